@@ -1,0 +1,175 @@
+"""The extended Hata model, Report ITU-R SM.2028-2, Annex 2, Appendix 1, section 6, with both ends outdoors."""
+
+from collections.abc import Callable
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dttmc.radio.propagation import free_space
+
+Array = NDArray[np.float64]
+Environment = Literal["urban", "suburban", "rural"]
+
+FREQUENCY_MHZ = (30, 3000)
+MAX_DISTANCE_KM = 100
+ADVISED_DISTANCE_KM = 40
+ADVISED_HEIGHT_M = (1, 200)
+
+# Free space holds up to the first distance and Hata's formula from the second.
+_NEAR_KM = 0.04
+_FAR_KM = 0.1
+
+_SIGMA_DISTANCES_KM = (_NEAR_KM, _FAR_KM, 0.2, 0.6)
+_SIGMA_ABOVE_ROOF_DB = (3.5, 12.0, 12.0, 9.0)
+_SIGMA_BELOW_ROOF_DB = (3.5, 17.0, 17.0, 9.0)
+
+
+def median_loss_db(
+    *,
+    distance_km: ArrayLike,
+    frequency_mhz: ArrayLike,
+    tx_height_m: ArrayLike,
+    rx_height_m: ArrayLike,
+    environment: Environment,
+) -> Array:
+    """Median loss, never under that of free space.
+
+    Parameters
+    ----------
+    distance_km : array_like
+        Horizontal distance, up to `MAX_DISTANCE_KM`. It may be 0 if the heights, once raised to 1 m, differ.
+    frequency_mhz : array_like
+        Within `FREQUENCY_MHZ`. The Report's formulas step up by 1.16 dB just above 1500 MHz.
+    tx_height_m, rx_height_m : array_like
+        Heights above ground, which are interchangeable. One under 1 m counts as 1 m, in the free-space bound too.
+    environment : {"urban", "suburban", "rural"}
+        "rural" is the Report's open area.
+
+    Returns
+    -------
+    ndarray
+        Loss [dB], in the broadcast shape of the arguments. Ranges are not checked.
+
+    References
+    ----------
+    Rep. ITU-R SM.2028-2, Annex 2, Appendix 1, section 6.1. Two misprints are corrected: the suburban term is
+    -2 [log(f/28)]² - 5.4, and the distance term is (log d)^α. The formula for the lowest band, which the Report
+    opens above 30 MHz, also serves 30 MHz itself.
+
+    Examples
+    --------
+    >>> loss = median_loss_db(distance_km=1, frequency_mhz=1000, tx_height_m=30, rx_height_m=1.5, environment="urban")
+    >>> round(float(loss), 2)
+    127.77
+    """
+    return _median_loss_db(distance_km, frequency_mhz, tx_height_m, rx_height_m, environment, _base_gain_db)
+
+
+def sigma_db(*, distance_km: ArrayLike, below_roof: ArrayLike) -> Array:
+    """Standard deviation of the log-normal shadowing.
+
+    Parameters
+    ----------
+    distance_km : array_like
+        Horizontal distance.
+    below_roof : array_like of bool
+        True where both antennas are lower than the roofs.
+
+    Returns
+    -------
+    ndarray
+        Standard deviation [dB], in the broadcast shape of the arguments.
+
+    References
+    ----------
+    Rep. ITU-R SM.2028-2, Annex 2, Appendix 1, section 6.2.
+
+    Examples
+    --------
+    >>> sigma_db(distance_km=[0.01, 0.15, 2], below_roof=True).tolist()
+    [3.5, 17.0, 9.0]
+    """
+    d = np.asarray(distance_km, dtype=np.float64)
+    if np.ndim(below_roof) == 0:
+        return np.asarray(
+            np.interp(d, _SIGMA_DISTANCES_KM, _SIGMA_BELOW_ROOF_DB if below_roof else _SIGMA_ABOVE_ROOF_DB)
+        )
+    return np.where(below_roof, sigma_db(distance_km=d, below_roof=True), sigma_db(distance_km=d, below_roof=False))
+
+
+def _median_loss_db(
+    distance_km: ArrayLike,
+    frequency_mhz: ArrayLike,
+    tx_height_m: ArrayLike,
+    rx_height_m: ArrayLike,
+    environment: Environment,
+    base_gain_db: Callable[[Array, Array], Array],
+) -> Array:
+    """Section 6.1 for a given b(Hb), a function of frequency and height: the one term that its variants change."""
+    d, f, tx, rx = (np.asarray(x, dtype=np.float64) for x in (distance_km, frequency_mhz, tx_height_m, rx_height_m))
+    mobile_m = np.maximum(np.minimum(tx, rx), 1.0)
+    base_m = np.maximum(np.maximum(tx, rx), 1.0)
+
+    log_base = np.log10(np.maximum(base_m, 30.0))
+    at_1_km_db = (
+        _frequency_term_db(f)
+        + _environment_term_db(f, environment)
+        - 13.82 * log_base
+        - _mobile_gain_db(f, mobile_m)
+        - base_gain_db(f, base_m)
+    )
+    loss = at_1_km_db + (44.9 - 6.55 * log_base) * _distance_term(np.maximum(d, _FAR_KM), f, base_m)
+
+    free_db = free_space.loss_db(distance_km=d, frequency_mhz=f, tx_height_m=base_m, rx_height_m=mobile_m)
+    if np.any(d < _FAR_KM):
+        near_db = free_space.loss_db(distance_km=_NEAR_KM, frequency_mhz=f, tx_height_m=base_m, rx_height_m=mobile_m)
+        weight = np.log10(np.maximum(d, _NEAR_KM) / _NEAR_KM) / np.log10(_FAR_KM / _NEAR_KM)
+        loss = np.where(d < _FAR_KM, near_db + weight * (loss - near_db), loss)
+        loss = np.where(d <= _NEAR_KM, free_db, loss)
+    return np.asarray(np.maximum(loss, free_db))
+
+
+def _frequency_term_db(f: Array) -> Array:
+    """The terms of the urban loss that depend on frequency alone."""
+    log_f = np.log10(f)
+    term_db = np.select(
+        [f <= 150, f <= 1500, f <= 2000],
+        [69.6 + 26.2 * np.log10(150) - 20 * (np.log10(150) - log_f), 69.6 + 26.2 * log_f, 46.3 + 33.9 * log_f],
+        46.3 + 33.9 * np.log10(2000) + 10 * (log_f - np.log10(2000)),
+    )
+    return np.asarray(term_db)
+
+
+def _environment_term_db(f: Array, environment: Environment) -> Array:
+    """What the environment adds to the urban loss."""
+    if environment == "urban":
+        return np.zeros(())
+    log_f = np.log10(np.clip(f, 150.0, 2000.0))
+    if environment == "suburban":
+        return np.asarray(-2 * (log_f - np.log10(28)) ** 2 - 5.4)
+    if environment == "rural":
+        return np.asarray(-4.78 * log_f**2 + 18.33 * log_f - 40.94)
+    raise ValueError(f"environment is {environment!r}, but Hata knows {', '.join(get_args(Environment))}")
+
+
+def _distance_term(d: Array, f: Array, base_m: Array) -> Array:
+    """(log d)^α, where α rises from 1 beyond 20 km."""
+    log_d = np.asarray(np.log10(d))
+    if not np.any(d > 20):
+        return log_d
+    # α is exactly 1 wherever log d is negative, so the power stays real.
+    alpha = 1 + (0.14 + 1.87e-4 * f + 1.07e-3 * base_m) * np.log10(np.maximum(d / 20, 1.0)) ** 0.8
+    return np.asarray(log_d**alpha)
+
+
+def _mobile_gain_db(f: Array, height_m: Array) -> Array:
+    """a(Hm)."""
+    log_f = np.log10(f)
+    up_to_10_m_db = (1.1 * log_f - 0.7) * np.minimum(height_m, 10.0) - (1.56 * log_f - 0.8)
+    return np.asarray(up_to_10_m_db + 20 * np.log10(np.maximum(height_m / 10, 1.0)))
+
+
+def _base_gain_db(_f: Array, height_m: Array) -> Array:
+    """b(Hb)."""
+    return np.asarray(20 * np.log10(np.minimum(height_m / 30, 1.0)))
