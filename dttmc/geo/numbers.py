@@ -1,0 +1,94 @@
+"""How numbers are spelled in tables: decimal marks, thousands separators and signs."""
+
+import contextlib
+import math
+import re
+from typing import Literal
+
+Mark = Literal[".", ","]
+MARKS: tuple[Mark, Mark] = (".", ",")
+OTHER_MARK: dict[Mark, Mark] = {".": ",", ",": "."}
+MARK_NAME: dict[Mark, str] = {".": "point", ",": "comma"}
+
+_MINUS = "\u2212\u2013\u2012\u2011\u2010"
+_SPACING = " \u00a0\u202f\u2009'\u2019"
+_SIGN = f"[-+{_MINUS}]?"
+_LEADING_GROUP = "[1-9][0-9]{0,2}"
+
+
+def _ungrouped(mark: Mark) -> str:
+    return rf"{_SIGN}(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE]{_SIGN}[0-9]+)?"
+
+
+def _grouped(mark: Mark) -> str:
+    separator = f"[{OTHER_MARK[mark]}{_SPACING}]"
+    return rf"{_SIGN}{_LEADING_GROUP}({separator})[0-9]{{3}}(?:\1[0-9]{{3}})*(?:[{mark}][0-9]*)?"
+
+
+_PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}\0]+") for mark in MARKS}
+_ONES = str.maketrans("23456789", "1" * 8)
+_NUMBER = {mark: re.compile(f"{_ungrouped(mark)}|{_grouped(mark)}") for mark in MARKS}
+# Programs write 6.82E+02 in any locale. It has one reading, and says nothing about the other cells.
+_SCIENTIFIC = re.compile(r"[-+]?[0-9]\.[0-9]+[eE][-+]?[0-9]+")
+_TO_PYTHON = {
+    mark: str.maketrans(mark + _MINUS, "." + "-" * len(_MINUS), OTHER_MARK[mark] + _SPACING) for mark in MARKS
+}
+
+#: Cells such as ``1,234``, where this mark may be either a decimal mark or a thousands separator.
+TWO_WAY = {mark: re.compile(rf"{_SIGN}{_LEADING_GROUP}[{mark}][0-9]{{3}}") for mark in MARKS}
+_NO_PROOF = rf"{_SIGN}{_LEADING_GROUP}[.,][0-9]{{3}}|{_SCIENTIFIC.pattern}"
+#: Cells that are a number with this decimal mark, and none with the other.
+PROOF = {mark: re.compile(rf"(?=[^.,]*[.,])(?!(?:{_NO_PROOF})\Z)(?:{_NUMBER[mark].pattern})") for mark in MARKS}
+
+
+def parse(cell: str, mark: Mark) -> float:
+    """The value of a stripped cell, or NaN if it is not a number with this decimal mark.
+
+    Examples
+    --------
+    >>> parse("1.234,5", ","), parse("1.234,5", ".")
+    (1234.5, nan)
+    """
+    if _NUMBER[mark].fullmatch(cell):
+        return float(cell.translate(_TO_PYTHON[mark]))
+    return float(cell) if _SCIENTIFIC.fullmatch(cell) else math.nan
+
+
+def parse_all(cells: list[str], mark: Mark) -> list[float]:
+    """`parse` for many cells, and faster when all are plainly spelled."""
+    joined = "\0".join(cells)
+    if _PLAIN[mark].fullmatch(joined):
+        with contextlib.suppress(ValueError):
+            return list(map(float, joined.replace(",", ".").split("\0")))
+    return [parse(cell, mark) for cell in cells]
+
+
+def spellings(cells: list[str]) -> dict[str, int]:
+    """Each way of writing that occurs, such as ``11,101`` for 54,607, with its first position.
+
+    `PROOF` and `TWO_WAY` fit a spelling just when they fit its cells, and a long column has few spellings.
+    """
+    spelled = "\0".join(cells).translate(_ONES).split("\0")
+    return dict(zip(reversed(spelled), reversed(range(len(spelled))), strict=True))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number with either decimal mark."""
+    return any(_NUMBER[mark].fullmatch(cell.strip()) for mark in MARKS)
+
+
+def fault(cell: str, mark: Mark) -> str:
+    """Why a cell gave no finite value, and the remedy, as the end of a sentence about it."""
+    if math.isinf(parse(cell, mark)):
+        return "is too large for a number. Correct it."
+    if is_number(cell):
+        return (
+            f"is not a number with a decimal {MARK_NAME[mark]}. Correct the cell or, if the whole table is written "
+            f'so, set decimal: "{OTHER_MARK[mark]}" beside file in the study.'
+        )
+    if re.match(r"(?i)[-+NSEW]? ?\d{1,3}(?:[.,]\d+ ?[°ºNSEW]\W*[NSEW]?$| ?[°º]|[ :NSEW]+\d{1,2}['′: ])", cell):
+        return (
+            "looks like an angle with a degree sign, a hemisphere or minutes and seconds, which dttmc does not read. "
+            "Write plain decimal degrees, negative for south and west."
+        )
+    return "is not a number. Write a finite number without a unit, or delete the row if it holds no data."
