@@ -1,0 +1,1 @@
+"""Physics as pure array functions. Ranges are checked by the study, not here."""

@@ -1,0 +1,1 @@
+"""Propagation models. Each gives a median loss in dB, broadcast over its arguments."""

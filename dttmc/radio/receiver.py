@@ -1,0 +1,91 @@
+"""When a receiver is served, and when interference makes it fail (Rec. ITU-R BT.2136-0, Annex 1, section 2)."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dttmc.radio.units import Floats, from_db, to_db
+
+Criterion = Literal["C/(N+I)", "C/I", "I/N", "(N+I)/N"]
+
+BOLTZMANN_J_K = 1.380649e-23
+TEMPERATURE_K = 290.0
+# A level exactly on the threshold passes. This margin keeps rounding from deciding that, and is too small to matter.
+TIE_DB = 1e-4
+
+
+def noise_dbm(*, bandwidth_mhz: float, noise_figure_db: float) -> float:
+    """kTB plus the noise figure (BT.2136-0, Annex 2)."""
+    return 10 * math.log10(BOLTZMANN_J_K * TEMPERATURE_K * bandwidth_mhz * 1e9) + noise_figure_db
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """The test that each event faces. The text's "(N+I)/I" is read as (N+I)/N, and N is added to the interference."""
+
+    criterion: Criterion
+    threshold_db: float
+    noise_dbm: float
+    sensitivity_dbm: float
+
+    @property
+    def served_dbm(self) -> float:
+        """The wanted level to exceed. Noise alone never fails a served location (eq. 3 and 4)."""
+        if self.criterion == "C/(N+I)":
+            return max(self.sensitivity_dbm, self.noise_dbm + self.threshold_db)
+        return self.sensitivity_dbm
+
+    @property
+    def uses_wanted(self) -> bool:
+        return self.criterion in ("C/(N+I)", "C/I")
+
+    def tolerance(self) -> tuple[float, float]:
+        """Every criterion as one line: an event fails when I > slope * C + offset_mw."""
+        ratio, noise_mw = 10 ** (self.threshold_db / 10), 10 ** (self.noise_dbm / 10)
+        return {
+            "C/(N+I)": (1 / ratio, -noise_mw),
+            "C/I": (1 / ratio, 0.0),
+            "I/N": (0.0, noise_mw * ratio),
+            "(N+I)/N": (0.0, noise_mw * (ratio - 1)),
+        }[self.criterion]
+
+    def tolerable_dbm(self, wanted_dbm: ArrayLike) -> Floats:
+        """The most interference that a wanted level survives."""
+        slope, offset_mw = self.tolerance()
+        return to_db(np.maximum(slope * from_db(wanted_dbm) + offset_mw, 0)) + TIE_DB
+
+    def needed_dbm(self, interference_mw: ArrayLike) -> Floats:
+        """The wanted level that survives this interference, under C/(N+I) or C/I."""
+        if self.criterion == "C/I":
+            return to_db(interference_mw) + self.threshold_db
+        # In this form, no interference gives `served_dbm`'s own sum to the last bit, and so no failure.
+        rise_db = 10 / math.log(10) * np.log1p(np.asarray(interference_mw, float) / from_db(self.noise_dbm))
+        return np.asarray((self.noise_dbm + self.threshold_db) + rise_db)
+
+
+def location_probability(*, median_dbm: ArrayLike, sigma_db: float, served_dbm: float) -> Floats:
+    """The share of locations that are served, for a log-normal wanted level."""
+    from scipy.special import ndtr
+
+    margin_db = np.asarray(median_dbm, float) - served_dbm
+    return np.asarray(ndtr(margin_db / sigma_db) if sigma_db > 0 else margin_db > 0, float)
+
+
+def failure_probability(
+    receiver: Receiver, *, interference_mw: ArrayLike, median_dbm: ArrayLike, sigma_db: float
+) -> Floats:
+    """The share of served locations that a given interference fails: eq. (1) and (2), integrated over the wanted level.
+
+    Table 1 of the text holds only with this condition on being served. The location must have some chance of it.
+    """
+    from scipy.special import ndtr
+
+    median_dbm = np.asarray(median_dbm, float)
+    if sigma_db == 0 or not receiver.uses_wanted:
+        return np.asarray(np.asarray(interference_mw) > from_db(receiver.tolerable_dbm(median_dbm)), float)
+    unserved = ndtr((receiver.served_dbm - median_dbm) / sigma_db)
+    below = ndtr((receiver.needed_dbm(interference_mw) - median_dbm) / sigma_db)
+    return np.asarray(np.maximum(below - unserved, 0) / (1 - unserved))
