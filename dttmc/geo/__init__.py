@@ -1,0 +1,1 @@
+"""Surfaces, grids, and the readers of users' files."""

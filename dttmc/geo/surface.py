@@ -1,0 +1,64 @@
+"""Distances and bearings, on the Earth or on a plane. Bearings are degrees clockwise from north."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Position = tuple[ArrayLike, ArrayLike]
+
+
+class Line(NamedTuple):
+    distance_km: Floats
+    outward_deg: Floats  # the bearing of the end, at the start
+    back_deg: Floats  # the bearing of the start, at the end
+
+
+class Surface(Protocol):
+    @property
+    def names(self) -> tuple[str, str]: ...
+
+    def line(self, start: Position, end: Position) -> Line: ...
+
+    def go(self, start: Position, bearing_deg: ArrayLike, distance_km: ArrayLike) -> tuple[Floats, Floats]: ...
+
+
+def _arrays(*values: ArrayLike) -> list[Floats]:
+    return [np.array(value, float, ndmin=1) for value in np.broadcast_arrays(*values)]
+
+
+class Earth:
+    """Positions are longitude and latitude; lines are geodesics on the WGS84 ellipsoid."""
+
+    names = ("longitude", "latitude")
+
+    def __init__(self) -> None:
+        import pyproj
+
+        self._geod = pyproj.Geod(ellps="WGS84")
+
+    def line(self, start: Position, end: Position) -> Line:
+        x0, y0, x1, y1 = _arrays(*start, *end)
+        outward_deg, back_deg, distance_m = self._geod.inv(x0, y0, x1, y1)
+        return Line(distance_m / 1000, outward_deg % 360, back_deg % 360)
+
+    def go(self, start: Position, bearing_deg: ArrayLike, distance_km: ArrayLike) -> tuple[Floats, Floats]:
+        x, y, bearing, distance = _arrays(*start, bearing_deg, distance_km)
+        longitude, latitude, _ = self._geod.fwd(x, y, bearing, 1000 * distance)
+        return longitude, latitude
+
+
+class Plane:
+    """Positions are kilometres east and north."""
+
+    names = ("x_km", "y_km")
+
+    def line(self, start: Position, end: Position) -> Line:
+        x0, y0, x1, y1 = _arrays(*start, *end)
+        outward_deg = np.degrees(np.arctan2(x1 - x0, y1 - y0))
+        return Line(np.hypot(x1 - x0, y1 - y0), outward_deg % 360, (outward_deg + 180) % 360)
+
+    def go(self, start: Position, bearing_deg: ArrayLike, distance_km: ArrayLike) -> tuple[Floats, Floats]:
+        x, y, bearing, distance = _arrays(*start, np.radians(bearing_deg), distance_km)
+        return x + distance * np.sin(bearing), y + distance * np.cos(bearing)
