@@ -1,0 +1,1 @@
+"""The study: its schema, its file, overrides, and the cells of its sweep."""

@@ -1,0 +1,229 @@
+"""The `propagation` mapping: each model's keys and range, tied to its functions in `radio`."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Literal, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from dttmc.radio.propagation import free_space, hata, p1546
+from dttmc.radio.units import Floats
+from dttmc.study.fields import Flag, Fraction, Loss, Number, Section, Sigma
+
+Argument = Literal["distance_km", "frequency_mhz", "tx_height_m", "rx_height_m"]
+
+HALF_THE_EARTH_KM = 20_040
+
+
+class Link(TypedDict):
+    distance_km: ArrayLike
+    frequency_mhz: ArrayLike
+    tx_height_m: ArrayLike
+    rx_height_m: ArrayLike
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A range of one argument. Beyond it the model is refused, or, given a `doubt`, used with that warning."""
+
+    argument: Argument
+    low: float
+    high: float
+    doubt: str | None = None
+
+    def describe(self, model: str) -> str:
+        unit = {"km": "km", "mhz": "MHz", "m": "m"}[self.argument.rpartition("_")[2]]
+        span = f"{self.low:g} to {self.high:g} {unit}"
+        if self.low == 0 or self.high == math.inf:
+            span = f"up to {self.high:g} {unit}" if self.low == 0 else f"from {self.low:g} {unit} up"
+        return f"{model} is meant for {span}: {self.doubt}" if self.doubt else f"{model} holds only for {span}"
+
+
+class Model(Section):
+    model: str
+    sigma_db: Sigma | None = None
+    """Standard deviation of the shadowing, in place of the model's own. For interferers only."""
+
+    @abstractmethod
+    def median_db(self, **link: Unpack[Link]) -> Floats: ...
+
+    def limits(self) -> tuple[Limit, ...]:
+        return ()
+
+    def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: float) -> ArrayLike:  # noqa: ARG002
+        return 0.0
+
+    def shadowing_db(self, distance_km: ArrayLike, frequency_mhz: float) -> Floats:
+        sigma_db = self.own_sigma_db(distance_km, frequency_mhz) if self.sigma_db is None else self.sigma_db
+        return np.broadcast_to(np.asarray(sigma_db, float), np.shape(distance_km))
+
+    @property
+    def is_median_of_locations(self) -> bool:
+        return True
+
+    @property
+    def reach_km(self) -> float:
+        reaches = [limit.high for limit in self.limits() if limit.argument == "distance_km" and not limit.doubt]
+        return min(reaches, default=HALF_THE_EARTH_KM)
+
+    def exceeded(self, argument: Argument, values: ArrayLike) -> Iterator[tuple[Limit, float]]:
+        """The limits that these values break, each with the first value that breaks it."""
+        values = np.ravel(values)
+        for limit in self.limits():
+            outside = values[(values < limit.low) | (values > limit.high)]
+            if limit.argument == argument and outside.size:
+                yield limit, float(outside[0])
+
+
+class Constant(Model):
+    """The same loss on every path, with no shadowing."""
+
+    model: Literal["constant"]
+    loss_db: Loss
+    """The loss."""
+
+    def median_db(self, **link: Unpack[Link]) -> Floats:
+        return np.full(np.broadcast(*link.values()).shape, self.loss_db)  # type: ignore[arg-type]
+
+
+class FreeSpace(Model):
+    """SM.2028's form: 32.4 dB and the slant distance, with no shadowing."""
+
+    model: Literal["free_space"]
+
+    def median_db(self, **link: Unpack[Link]) -> Floats:
+        return free_space.loss_db(**link)
+
+
+class ExtendedHata(Model):
+    """SM.2028-2, Annex 2, Appendix 1, section 6, with shadowing of 3.5 to 17 dB by distance."""
+
+    model: Literal["extended_hata"]
+    environment: hata.Environment
+    """`rural` is the Report's open area."""
+    below_roof: Flag = False
+    """Whether both ends are lower than the roofs. It widens the shadowing."""
+
+    def median_db(self, **link: Unpack[Link]) -> Floats:
+        return hata.median_loss_db(**link, environment=self.environment)
+
+    def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: float) -> ArrayLike:  # noqa: ARG002
+        return hata.sigma_db(distance_km=distance_km, below_roof=self.below_roof)
+
+    def limits(self) -> tuple[Limit, ...]:
+        heights = "SM.2028 raises a lower antenna to 1 m, and expects large errors from a higher one"
+        return (
+            Limit("frequency_mhz", *hata.FREQUENCY_MHZ),
+            Limit("distance_km", 0, hata.MAX_DISTANCE_KM),
+            Limit("distance_km", 0, hata.ADVISED_DISTANCE_KM, "SM.2028 allows 100 km, but does not advise it"),
+            Limit("tx_height_m", *hata.ADVISED_HEIGHT_M, heights),
+            Limit("rx_height_m", *hata.ADVISED_HEIGHT_M, heights),
+        )
+
+
+Angle = Annotated[Number, Field(ge=-90, le=90)]
+Altitude = Annotated[Number, Field(ge=-10_000, le=10_000)]
+
+
+class Ground(Section):
+    """What is known of the ground, the same for every path. A key that is left out skips its correction."""
+
+    profile_known: Flag = False
+    """Use P.1546's rules for a known terrain profile (sections 3 and 12)."""
+    near_height_m: Altitude | None = None
+    """The transmitter's height over the mean ground from 0.2 d to d, used under 15 km. Needs `profile_known`."""
+    square_m: Annotated[Number, Field(gt=0, le=100_000)] | None = None
+    """The side of the square that location variability refers to. Needs `profile_known`."""
+    clearance_angle_deg: Angle | None = None
+    """Terrain clearance angle at the receiver."""
+    tx_horizon_deg: Angle | None = None
+    """The transmitter's clearance angle, for tropospheric scatter."""
+    rx_horizon_deg: Angle | None = None
+    """The receiver's. Give both or neither."""
+    tx_ground_m: Altitude | None = None
+    """Altitude of the ground at the transmitter."""
+    rx_ground_m: Altitude | None = None
+    """At the receiver. Give both or neither."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> "Ground":
+        for tx, rx in (("tx_horizon_deg", "rx_horizon_deg"), ("tx_ground_m", "rx_ground_m")):
+            if (getattr(self, tx) is None) != (getattr(self, rx) is None):
+                raise ValueError(f"has only one of {tx} and {rx}. Give both, or neither.")
+        if not self.profile_known and (self.near_height_m, self.square_m) != (None, None):
+            raise ValueError("has near_height_m or square_m, which would be ignored. Add `profile_known: true`.")
+        return self
+
+
+class P1546(Model):
+    """Rec. ITU-R P.1546-6. Its own shadowing is 12 dB rural, 10 dB suburban, 8 dB urban and none at sea."""
+
+    model: Literal["p1546"]
+    environment: p1546.Environment
+    """The receiver's surroundings."""
+    time_percent: Annotated[Number, Field(ge=p1546.TIME_PERCENT[0], le=p1546.TIME_PERCENT[1])] = 50.0
+    """Per cent of the time that the field is exceeded, on every path at once."""
+    location_percent: Annotated[Number, Field(ge=p1546.LOCATION_PERCENT[0], le=p1546.LOCATION_PERCENT[1])] = 50.0
+    """Per cent of locations where it is exceeded. Any value but 50 takes the place of shadowing."""
+    clutter_height_m: Annotated[Number, Field(ge=0, le=1000)] | None = None
+    """Clutter at the receiver: 10 m if absent, 20 m urban, 30 m dense urban. Rural areas and sea always use 10 m."""
+    effective_height_m: Annotated[Number, Field(ge=-10_000, le=p1546.MAX_HEIGHT_M)] | None = None
+    """The transmitter's height over the mean ground 3 to 15 km away. The antenna's height if absent."""
+    tx_clutter_height_m: Annotated[Number, Field(ge=0, le=1000)] | None = None
+    """Clutter at the transmitter. No correction if absent."""
+    sea_fraction: Fraction | None = None
+    """Share of the path that is over sea. If absent, all of it when `environment` is `sea`, and otherwise none."""
+    sea: Literal["cold", "warm"] = "cold"
+    """The kind of sea. They differ below 50 % of the time."""
+    ground: Ground | None = None
+    """Terrain corrections."""
+
+    @model_validator(mode="after")
+    def _has_square(self) -> "P1546":
+        if self.ground and self.ground.profile_known and not self.ground.square_m and self.location_percent != 50:
+            raise ValueError("needs ground.square_m for a location_percent other than 50 on a known profile. Add it.")
+        return self
+
+    def median_db(self, **link: Unpack[Link]) -> Floats:
+        return p1546.loss_db(
+            **link,
+            environment=self.environment,
+            time_percent=self.time_percent,
+            location_percent=self.location_percent,
+            clutter_height_m=self.clutter_height_m,
+            effective_height_m=self.effective_height_m,
+            tx_clutter_height_m=self.tx_clutter_height_m,
+            sea_fraction=float(self.environment == "sea") if self.sea_fraction is None else self.sea_fraction,
+            warm_sea=self.sea == "warm",
+            terrain=p1546.Terrain(**dict(self.ground)) if self.ground else None,
+        )
+
+    @property
+    def is_median_of_locations(self) -> bool:
+        return self.location_percent == 50
+
+    def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: float) -> ArrayLike:  # noqa: ARG002
+        if not self.is_median_of_locations:
+            return 0.0
+        square_m = self.ground.square_m if self.ground else None
+        return p1546.location_sigma_db(environment=self.environment, frequency_mhz=frequency_mhz, square_m=square_m)
+
+    def limits(self) -> tuple[Limit, ...]:
+        lowest_m = p1546.MIN_RX_HEIGHT_AT_SEA_M if self.environment == "sea" else p1546.MIN_RX_HEIGHT_M
+        return (
+            Limit("frequency_mhz", *p1546.FREQUENCY_MHZ),
+            Limit("distance_km", 0, p1546.MAX_DISTANCE_KM),
+            Limit("tx_height_m", 0, p1546.MAX_HEIGHT_M),
+            Limit("rx_height_m", lowest_m, p1546.MAX_HEIGHT_M),
+        )
+
+
+Propagation = Annotated[Constant | FreeSpace | ExtendedHata | P1546, Field(discriminator="model")]
+
+
+class PropagationOnly(Section):
+    propagation: Propagation

@@ -1,0 +1,84 @@
+"""Write docs/study-keys.md from the schema. Run it after changing a key."""
+
+from pathlib import Path
+from typing import Annotated, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from dttmc.study.keys import choice_of, is_section, members
+from dttmc.study.propagation import Model
+from dttmc.study.schema import StudyFile
+
+PAGE = Path(__file__).parents[1] / "docs" / "study-keys.md"
+INTRODUCTION = """# Study keys
+
+Every key, with its default and its range. [The study](study.md) explains how they work together.
+`tools/study_keys.py` writes this page from the schema.
+"""
+BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+
+
+def constraints(annotation):
+    """The bounds on a number, wherever the annotation holds them."""
+    if get_origin(annotation) is Annotated:
+        for extra in get_args(annotation)[1:]:
+            yield from extra.metadata if isinstance(extra, FieldInfo) else [extra]
+        yield from constraints(get_args(annotation)[0])
+    elif get_origin(annotation) not in (Literal, tuple, dict):
+        for member in get_args(annotation):
+            yield from constraints(member)
+
+
+def values(field):
+    found = [*field.metadata, *constraints(field.annotation)]
+    bounds = [
+        f"{sign} {getattr(each, name):g}" for each in found for name, sign in BOUNDS.items() if hasattr(each, name)
+    ]
+    kinds = list(members(field.annotation))
+    choices = [f"`{choice}`" for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
+    return ", ".join([*bounds, *choices, *["`true`, `false`"] * (bool in kinds)])
+
+
+def default(name, field):
+    if field.is_required():
+        return "" if name == "name" else "required"
+    if field.default is None or field.default == () or field.default_factory:
+        return ""
+    return (
+        f"`{field.default:g}`"
+        if isinstance(field.default, float)
+        else f"`{str(field.default).replace('False', 'false')}`"
+    )
+
+
+def children(annotation, path):
+    for kind in members(annotation):
+        if is_section(kind):
+            yield kind, "propagation" if issubclass(kind, Model) else path
+        elif get_origin(kind) is dict:
+            yield from children(get_args(kind)[1], f"{path}.NAME")
+        elif get_origin(kind) is tuple:
+            yield from children(get_args(kind)[0], f"{path}[]")
+
+
+def tables(section, path, seen):
+    if section in seen:
+        return
+    seen.add(section)
+    choice = choice_of(section)
+    title = f"`{path}`" + (f" with `{choice[0]}: {choice[1]}`" if choice else "") if path else "Top level"
+    fields = {name: field for name, field in section.model_fields.items() if not choice or name != choice[0]}
+    rows = [f"| `{name}` | {default(name, f)} | {values(f)} | {f.description} |" for name, f in fields.items()]
+    about = [section.__doc__, ""] if path and section.__doc__ else []
+    yield "\n".join([f"## {title}", "", *about, "| Key | Default | Values | Meaning |", "|---|---|---|---|", *rows, ""])
+    for name, field in fields.items():
+        for child, where in children(field.annotation, f"{path}.{name}".lstrip(".")):
+            yield from tables(child, where, seen)
+
+
+def page():
+    return "\n".join([INTRODUCTION, *tables(StudyFile, "", set())])
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
