@@ -1,0 +1,1 @@
+"""The wanted side: where the pixels are, which transmitter serves each, and where coverage ends."""

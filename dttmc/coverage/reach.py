@@ -1,0 +1,66 @@
+"""Checking, before anything is written, that the wanted signal's model reaches every pixel."""
+
+import math
+
+import numpy as np
+import shapely
+
+from dttmc.coverage.layout import Layout, Places
+from dttmc.coverage.wanted import Field, WantedSide, within
+from dttmc.geo import grid as grids
+from dttmc.study.document import Document
+from dttmc.study.notes import Notes
+
+_PATHS = 300_000
+_KEY = ("wanted", "propagation")
+
+
+def check_reach(layout: Layout, document: Document, notes: Notes) -> None:
+    if layout.count() == (0, True):
+        raise document.error(("pixels", "size_m"), "is so large that no pixel's centre lies in the area. Lower it.")
+    # A grid's pixels stay where they are, so one side of each field will do.
+    sides = {side.source if layout.grid else side: side for side in layout.sides}
+    for side in sides.values():
+        if isinstance(side.source, Field):
+            _check_field(layout, side, side.source, document, notes)
+
+
+def _check_field(layout: Layout, side: WantedSide, field: Field, document: Document, notes: Notes) -> None:
+    transmitters, model, surface = field.network.transmitters, field.model, field.surface
+    places, margin_km = _samples(layout.grid, len(transmitters)) if layout.grid else (layout.listed[side], 0.0)
+    nearest_km, longest_km = np.full(places[0].shape, np.inf), 0.0
+    for transmitter in transmitters:
+        distance_km = surface.line(transmitter.position, places).distance_km
+        nearest_km, longest_km = np.minimum(nearest_km, distance_km), max(longest_km, distance_km.max(initial=0))
+    farthest_km = nearest_km.max(initial=0) + margin_km
+    area = layout.grid.area if layout.grid else None
+    if isinstance(area, grids.Discs) and set(area.centres) <= {transmitter.position for transmitter in transmitters}:
+        farthest_km = min(farthest_km, area.radius_km)
+
+    for limit, _ in model.exceeded("distance_km", farthest_km):
+        text = f"has pixels {farthest_km:,.0f} km from the nearest transmitter, but {limit.describe(model.model)}."
+        if limit.doubt:
+            notes.warn(document.place(_KEY), f"wanted.propagation {text}", (_KEY, limit))
+        elif not within(farthest_km, limit.high):
+            raise document.error(
+                _KEY,
+                f"{text} Check that longitude and latitude are not swapped; shrink the area; or choose another model.",
+            )
+    if not within(np.asarray(longest_km), model.reach_km):
+        text = f"{model.model} holds up to {model.reach_km:g} km, so no transmitter serves a pixel beyond that."
+        notes.warn(document.place(_KEY), text)
+
+
+def _samples(grid: grids.Grid, transmitters: int) -> tuple[Places, float]:
+    """Places in the area, and a distance within which every pixel has one of them."""
+    step = math.ceil(math.sqrt(math.prod(grid.shape) / max(_PATHS / transmitters, 2500)))
+    x_m, y_m = grid.lattice_m(step)
+    inside = grid.area.holds(x_m, y_m)
+    x_m, y_m = x_m[inside], y_m[inside]
+    spacing_m = step * grid.size_m
+    if step > 1 and isinstance(grid.area, grids.Polygons):
+        # Islands and spits lie between the lattice's points.
+        outline = shapely.get_coordinates(shapely.segmentize(grid.area.geometry, spacing_m))
+        outline = np.unique(np.round(outline / spacing_m), axis=0) * spacing_m
+        x_m, y_m = np.append(x_m, outline[:, 0]), np.append(y_m, outline[:, 1])
+    return grids.positions_of(grid.crs, x_m, y_m), 2 * spacing_m / 1000 * (step > 1)

@@ -1,0 +1,87 @@
+"""The coverage of one tile of pixels, before any interference."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dttmc.coverage.layout import Layout
+from dttmc.coverage.wanted import Field, Service, WantedSide
+from dttmc.geo.grid import Mask
+from dttmc.geo.window import Window
+from dttmc.radio.receiver import location_probability
+from dttmc.radio.units import Floats
+
+# A pixel with a smaller share of its locations served is "not served", and gets no estimate.
+LEAST_SERVED = 1e-3
+# A median that was set from the target must count as reaching it.
+_ROUNDING = 1e-12
+
+Coverage = dict[str, NDArray[Any]]
+Server = tuple[str, float, float]
+
+
+def reaches(share: Floats, target: float) -> Mask:
+    return share >= target - _ROUNDING
+
+
+def is_served(coverage: Coverage) -> Mask:
+    return np.asarray(coverage["location_probability"] >= LEAST_SERVED - _ROUNDING)
+
+
+def servers(layout: Layout) -> list[Server]:
+    """The name and position of every transmitter of every cell. A pixel's `server` is an index into this."""
+    fields = dict.fromkeys(side.source for side in layout.sides if isinstance(side.source, Field))
+    return list(dict.fromkeys(server for field in fields for server in _servers_of(field)))
+
+
+def _servers_of(field: Field) -> list[Server]:
+    return [(each.name or "", *each.position) for each in field.network.transmitters]
+
+
+def cover(layout: Layout, tile: Window, sides: Sequence[WantedSide]) -> Iterator[Coverage]:
+    """Each side's variables, in the tile's shape."""
+    # A border of one pixel shows whether the tile's outermost pixels have uncovered neighbours.
+    window = tile.grown(1)
+    numbers = {server: number for number, server in enumerate(servers(layout))}
+    inside, places = layout.places(window, sides[0])
+    services: dict[Field, Service] = {}
+    for side in sides:
+        if layout.grid is None:
+            inside, places = layout.places(window, side)
+            services.clear()
+        values: Coverage = dict(zip(layout.position_names, places, strict=False))
+        if isinstance(side.source, Field):
+            if side.source not in services:
+                services[side.source] = side.source.at(*places)
+            service = services[side.source]
+            renumber = np.array([*(numbers[server] for server in _servers_of(side.source)), -1], np.int32)
+            values["wanted_dbm"], values["server"] = service.level_dbm, renumber[service.server]
+            values["server_distance_km"], values["server_azimuth_deg"] = service.distance_km, service.azimuth_deg
+        else:
+            values["wanted_dbm"] = np.full(places[0].shape, side.source)
+        values["location_probability"] = location_probability(
+            median_dbm=values["wanted_dbm"], sigma_db=side.sigma_db, served_dbm=side.served_dbm
+        )
+        coverage = {name: _spread(column, inside) for name, column in values.items()}
+        coverage["is_covered"] = reaches(coverage["location_probability"], side.target)
+        coverage["is_edge"] = _is_edge(layout, coverage["is_covered"], inside)
+        yield {name: array[1:-1, 1:-1] for name, array in coverage.items()}
+
+
+def _spread(values: NDArray[Any], inside: Mask) -> NDArray[Any]:
+    array = np.full(inside.shape, np.nan if values.dtype.kind == "f" else -1, values.dtype)
+    array[inside] = values
+    return array
+
+
+def _is_edge(layout: Layout, covered: Mask, inside: Mask) -> Mask:
+    """Covered, beside a pixel of the area that is not. Scattered points have no neighbours."""
+    if layout.kind == "edge" or (layout.whole.size == 1 and layout.grid is None):
+        return inside
+    edge = np.zeros_like(covered)
+    if layout.kind != "points":
+        gap = inside & ~covered
+        edge[1:-1, 1:-1] = covered[1:-1, 1:-1] & (gap[:-2, 1:-1] | gap[2:, 1:-1] | gap[1:-1, :-2] | gap[1:-1, 2:])
+    return edge

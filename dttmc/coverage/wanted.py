@@ -1,0 +1,107 @@
+"""The median wanted level at a place."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from dttmc.geo.surface import Earth, Plane, Surface
+from dttmc.radio.units import Floats, eirp_dbm
+from dttmc.study.places import Transmitter
+from dttmc.study.propagation import Model
+from dttmc.study.schema import Scenario
+from dttmc.study.transmitters import Network
+
+# A pixel's centre may fall on the mast itself, where a model with equal heights has no value.
+NEAREST_KM = 0.001
+
+
+class Service(NamedTuple):
+    """`server` counts within the network. With none in the model's range it is -1, and the level is minus infinity."""
+
+    level_dbm: Floats
+    server: NDArray[np.int32]
+    distance_km: Floats
+    azimuth_deg: Floats
+
+
+@dataclass(frozen=True)
+class Field:
+    """What a network's transmitters deliver to a receiver's input."""
+
+    network: Network
+    model: Model
+    frequency_mhz: float
+    rx_height_m: float
+    net_gain_db: float
+
+    @property
+    def surface(self) -> Surface:
+        return Earth() if self.network.on_earth else Plane()
+
+    def at(self, east: Floats, north: Floats) -> Service:
+        """The strongest transmitter serves, and the antenna faces it (SM.2028-2, Annex 2, a)."""
+        surface, shape = self.surface, east.shape
+        best = Service(np.full(shape, -np.inf), np.full(shape, -1, np.int32), *np.full((2, *shape), np.nan))
+        for index, transmitter in enumerate(self.network.transmitters):
+            line = surface.line(transmitter.position, (east, north))
+            loss_db = self.model.median_db(
+                distance_km=np.clip(line.distance_km, NEAREST_KM, self.model.reach_km),
+                frequency_mhz=self.frequency_mhz,
+                tx_height_m=transmitter.height_m,
+                rx_height_m=self.rx_height_m,
+            )
+            level_dbm = eirp_dbm(erp_dbw(transmitter, line.outward_deg)) - loss_db + self.net_gain_db
+            stronger = (level_dbm > best.level_dbm) & within(line.distance_km, self.model.reach_km)
+            np.copyto(best.level_dbm, level_dbm, where=stronger)
+            np.copyto(best.server, index, where=stronger)
+            np.copyto(best.distance_km, line.distance_km, where=stronger)
+            np.copyto(best.azimuth_deg, line.back_deg, where=stronger)
+        return best
+
+
+def within(distance_km: Floats, reach_km: float) -> NDArray[np.bool_]:
+    """A pixel put at exactly the model's reach is in range, whatever the rounding of its position."""
+    return distance_km <= reach_km * (1 + 1e-9)
+
+
+def erp_dbw(transmitter: Transmitter, azimuth_deg: Floats) -> Floats | float:
+    pattern = transmitter.erp_dbw
+    if isinstance(pattern, dict):
+        return np.asarray(np.interp(azimuth_deg, list(pattern), list(pattern.values()), period=360))
+    return pattern
+
+
+@dataclass(frozen=True)
+class WantedSide:
+    """All that a cell's coverage depends on. Cells with equal sides share it."""
+
+    source: Field | float
+    sigma_db: float
+    served_dbm: float
+    target: float
+
+    @classmethod
+    def of(cls, scenario: Scenario, network: Network | None) -> "WantedSide":
+        wanted, victim = scenario.wanted, scenario.victim
+        source: Field | float
+        if network and wanted.propagation:
+            source = Field(network, wanted.propagation, victim.frequency_mhz, victim.height_m, victim.net_gain_db)
+        else:
+            source = given_median_dbm(scenario) or 0.0
+        return cls(source, wanted.sigma_db, victim.receiver.served_dbm, scenario.analysis.location_probability)
+
+    @property
+    def covered_dbm(self) -> float:
+        """The median at the edge of coverage."""
+        return self.served_dbm + self.sigma_db * float(ndtri(self.target))
+
+
+def given_median_dbm(scenario: Scenario) -> float | None:
+    """The median that the study sets for every pixel, unless it has transmitters."""
+    wanted = scenario.wanted
+    if wanted.location_probability is None:
+        return wanted.median_dbm
+    return scenario.victim.receiver.sensitivity_dbm + wanted.sigma_db * float(ndtri(wanted.location_probability))
