@@ -1,0 +1,1 @@
+"""One chunk's events, tallied. Knows nothing of Dask or of files."""

@@ -1,0 +1,112 @@
+"""Random numbers: many lanes of xoshiro128++ (Blackman and Vigna), seeded by SplitMix64 from a stream's key.
+
+Each (pixel, event block, link) has its own `LANES` generators, so any draw can be made again without the others.
+Event e of a block comes from lane e % LANES; a shorter run is therefore the start of a longer one.
+"""
+
+import math
+
+import numpy as np
+from numpy import float32 as f32
+from numpy import int32 as i32
+from numpy import uint32 as u32
+from numpy import uint64 as u64
+from numpy.typing import NDArray
+
+from dttmc.engine.kernels.elementary import bits_of, float_of, log2, sine_cosine
+from dttmc.engine.kernels.jit import inline, kernel
+
+LANES = 64
+STRIDE = 2 * LANES  # a run of events is a multiple of this long
+
+_GOLDEN = u64(0x9E3779B97F4A7C15)
+_LINK_BITS = 24
+
+
+@inline
+def _mix(x: u64) -> u64:
+    """SplitMix64's output function, a bijection."""
+    x = (x ^ (x >> u64(30))) * u64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> u64(27))) * u64(0x94D049BB133111EB)
+    return x ^ (x >> u64(31))
+
+
+@inline
+def _seed(key: NDArray[u64], pixel: int, block: int, link: int, state: NDArray[u32]) -> None:
+    # Three Feistel rounds: one to one, so no two addresses under a key start alike.
+    left, right = u64((pixel << _LINK_BITS) + link), u64(block)
+    left ^= _mix(right + key[0])
+    right ^= _mix(left + key[1])
+    left ^= _mix(right + key[2])
+    for lane in range(LANES):
+        left += _GOLDEN
+        right += _GOLDEN
+        first, second = _mix(left), _mix(right)
+        state[lane], state[LANES + lane] = u32(first), u32(first >> u64(32))
+        state[2 * LANES + lane], state[3 * LANES + lane] = u32(second), u32(second >> u64(32))
+
+
+@inline
+def _rotate(x: u32, bits: int) -> u32:
+    return u32(u32(x << u32(bits)) | u32(x >> u32(32 - bits)))
+
+
+@inline
+def _step(a: u32, b: u32, c: u32, d: u32) -> tuple[u32, u32, u32, u32, u32]:
+    """One step of xoshiro128++: the output, then the new state."""
+    output = u32(_rotate(u32(a + d), 7) + a)
+    c, d = u32(c ^ a), u32(d ^ b)
+    return output, u32(a ^ d), u32(b ^ c), u32(c ^ u32(b << u32(9))), _rotate(d, 11)
+
+
+@inline
+def next_pair(state: NDArray[u32], lane: int) -> tuple[u32, u32]:
+    first, a, b, c, d = _step(state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane])
+    second, a, b, c, d = _step(a, b, c, d)
+    state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane] = a, b, c, d
+    return first, second
+
+
+@inline
+def uniform_of(bits: u32) -> f32:
+    """A number in (0, 1]. All 32 bits count near zero, where the closest interferers are: the least is 2**-33."""
+    return f32(bits) * f32(2.0**-32) + f32(2.0**-33)
+
+
+@inline
+def normals_of(radial: u32, angular: u32) -> tuple[f32, f32]:
+    """Two independent standard normal deviates by Box and Muller's method. They reach 6.76."""
+    radius = f32(math.sqrt(f32(-2 * math.log(2)) * log2(uniform_of(radial))))
+    # The high bits give an angle within 45 degrees of an axis, and the two lowest choose the axis.
+    sine, cosine = sine_cosine(f32(i32(angular)) * f32(math.pi / 4 * 2.0**-31))
+    radius = float_of(bits_of(radius) ^ i32(angular << u32(31)))
+    swap = (angular & u32(2)) != 0
+    return radius * (sine if swap else cosine), radius * (cosine if swap else sine)
+
+
+@kernel
+def uniform(key: NDArray[u64], address: NDArray[np.int64], out: NDArray[f32]) -> None:
+    """Fill out[link, pixel, event]. `address` holds the event block, the first link, and then the pixels."""
+    state = np.empty(4 * LANES, u32)
+    for link in range(out.shape[0]):
+        for run in range(out.shape[1]):
+            _seed(key, address[2 + run], address[0], address[1] + link, state)
+            for start in range(0, out.shape[2], STRIDE):
+                part = out[link, run, start:]
+                for lane in range(LANES):
+                    first, second = next_pair(state, lane)
+                    part[lane], part[LANES + lane] = uniform_of(first), uniform_of(second)
+
+
+@kernel
+def normal(key: NDArray[u64], address: NDArray[np.int64], out: NDArray[f32]) -> None:
+    """As `uniform`, with standard normal deviates."""
+    state = np.empty(4 * LANES, u32)
+    for link in range(out.shape[0]):
+        for run in range(out.shape[1]):
+            _seed(key, address[2 + run], address[0], address[1] + link, state)
+            for start in range(0, out.shape[2], STRIDE):
+                part = out[link, run, start:]
+                for lane in range(LANES):
+                    first, second = next_pair(state, lane)
+                    part[lane], part[LANES + lane] = normals_of(first, second)

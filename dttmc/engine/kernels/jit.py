@@ -1,0 +1,50 @@
+"""How kernels are compiled, and where the machine code is kept."""
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-add only: the other fast-math flags would reorder sums, or assume infinity away.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """A writable folder for compiled kernels, or None, in which case each process compiles its own.
+
+    Numba notices a change to a kernel's own file only, so the folder is named after the source of all of them.
+    """
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    try:
+        base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folder = Path(base, "dttmc", digest)
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return None
+    return folder
+
+
+def kernel(function: Function) -> Function:
+    """Compile a stage on its first call."""
+    folder = cache_folder()
+    # Numba reads this setting while decorating, and other packages' functions should not end up in our folder.
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def inline(function: Function) -> Function:
+    """A scalar helper that is compiled into the loop that calls it."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))

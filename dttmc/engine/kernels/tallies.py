@@ -1,0 +1,100 @@
+"""The last stages: judging events, and adding them to histograms in float64.
+
+Arrays are (pixel, event), of which the events from `skip` up to `end` count.
+"""
+
+import math
+
+import numpy as np
+from numpy import float32 as f32
+from numpy import float64 as f64
+from numpy.typing import NDArray
+
+from dttmc.engine.kernels.elementary import exp2, log2
+from dttmc.engine.kernels.jit import inline, kernel
+
+Values = NDArray[f32]
+
+
+@kernel
+def count(
+    level_mw: Values, deviate: Values, margin: Values, law: Values, skip: int, end: int, counts: NDArray[f64]
+) -> None:
+    """BT.2136 eq. (2): add each pixel's served and failed events to `counts`.
+
+    The wanted level is x = margin + σ z octaves above the served limit, and tolerates base + slope (2**x - 1).
+    """
+    sigma, base_mw, slope_mw = law[0], law[1], law[2]
+    for run in range(counts.shape[0]):
+        levels, z, median = level_mw[run, skip:end], deviate[run, skip:end], margin[run]
+        served = failed = 0
+        for i in range(levels.size):
+            x = median + sigma * z[i]
+            # Just above the limit 2**x - 1 rounds to 0, and any interference at all would then seem a failure.
+            excess, tangent = exp2(x) - f32(1), x * f32(math.log(2))
+            excess = excess if excess > tangent else tangent
+            served += x > f32(0)
+            failed += (x > f32(0)) & (levels[i] > base_mw + slope_mw * excess)
+        counts[run, 0] += served
+        counts[run, 1] += failed
+
+
+@kernel
+def to_octaves(level_mw: Values, out: Values) -> None:
+    for i in range(level_mw.size):
+        out[i] = log2(level_mw[i])
+
+
+@inline
+def _slot(place: float, slots: int) -> int:
+    """Slot 0 is below the lattice, and the last is above it."""
+    return int(min(max(place + 1, 0.0), slots - 1.0))
+
+
+@kernel
+def add_to_histogram(
+    level_mw: Values,
+    octaves: Values,
+    weight: Values,
+    start_octaves: NDArray[f64],
+    bins_per_octave: float,
+    skip: int,
+    end: int,
+    histogram: NDArray[f64],
+) -> None:
+    """histogram[pixel, slot] holds Σw, Σwt, Σwt² and Σw²."""
+    slots = histogram.shape[1]
+    for run in range(histogram.shape[0]):
+        levels, logs, weights = level_mw[run, skip:end], octaves[run, skip:end], weight[run, skip:end]
+        start, bins = start_octaves[run], histogram[run]
+        per_start_mw = 2.0**-start
+        for i in range(levels.size):
+            place = (f64(logs[i]) - start) * bins_per_octave
+            slot = _slot(place, slots)
+            t = min(place + 1 - slot if slot > 0 else levels[i] * per_start_mw, 1.0)
+            w, row = f64(weights[i]), np.uint64(slot)
+            bins[row, 0] += w
+            bins[row, 1] += w * t
+            bins[row, 2] += w * t * t
+            bins[row, 3] += w * w
+
+
+@kernel
+def add_to_pairs(
+    total_mw: Values,
+    fixed_mw: Values,
+    weight: Values,
+    start_octaves: float,
+    bins_per_octave: float,
+    pairs: NDArray[f64],
+) -> None:
+    """pairs[slot of the fixed level, slot of what the rest adds] holds Σw, Σw² and the weighted sum of each level."""
+    for i in range(weight.size):
+        added_mw = max(total_mw[i] - fixed_mw[i], f32(0))
+        row = _slot((f64(log2(fixed_mw[i])) - start_octaves) * bins_per_octave, pairs.shape[0])
+        column = _slot((f64(log2(added_mw)) - start_octaves) * bins_per_octave, pairs.shape[1])
+        w = f64(weight[i])
+        pairs[row, column, 0] += w
+        pairs[row, column, 1] += w * w
+        pairs[row, column, 2] += w * fixed_mw[i]
+        pairs[row, column, 3] += w * added_mw

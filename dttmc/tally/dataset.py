@@ -1,0 +1,106 @@
+"""A tally as an xarray dataset. docs/result.md describes the variables.
+
+Below, w is an event's weight (under `counting`, 1 if it is served and otherwise 0), s its score (the chance that it
+fails a served location), d the total's score less this component's, and t its place in its bin, from 0 to 1.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from dttmc.radio.units import Floats
+from dttmc.tally.lattice import FINE_BINS, PAIR_BINS, WINDOW_BINS
+
+SUMS = ("w", "w2", "ws", "w2s", "w2s2", "w2d2")
+MOMENTS = ("w", "wt", "wt2", "w2")
+PAIR_MOMENTS = ("w", "w2", "w_fixed_mw", "w_added_mw")
+ADDITIVE = ("sums", "histogram", "pairs")
+PER_EVENT = ("interference_dbm", "weight", "wanted_deviate")
+
+TOTAL, FIXED = "total", "fixed"
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What each chunk of a run tallies."""
+
+    shared: bool
+    components: tuple[str, ...]
+    lattice: Literal["fine", "window"] | None
+    events: bool
+
+    @property
+    def bins(self) -> int:
+        return {"fine": FINE_BINS + 2, "window": WINDOW_BINS + 2, None: 0}[self.lattice]
+
+    @property
+    def pairs(self) -> bool:
+        return self.shared and FIXED in self.components
+
+    def bytes_per_pixel_cell(self, events: int) -> int:
+        """In memory."""
+        per_component = 8 * (len(SUMS) + self.bins * len(MOMENTS)) + 4 * events * self.events
+        pairs = 8 * (PAIR_BINS + 2) ** 2 * len(PAIR_MOMENTS) * self.pairs
+        return len(self.components) * per_component + pairs + 8 * events * self.events
+
+
+def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], events: range) -> xr.Dataset:
+    """`cells` and `pixels` are numbers in the whole study. Shared surroundings have the one pixel -1."""
+    tally = xr.Dataset(
+        coords={
+            "cell": np.array(list(cells), np.int64),
+            "component": np.array(contents.components, object),
+            "pixel": np.array(list(pixels), np.int64),
+        },
+        attrs={"events": len(events)},
+    )
+
+    def add(name: str, dims: tuple[str, ...], dtype: type = np.float64, **sizes: int) -> None:
+        tally[name] = dims, np.zeros([sizes.get(dim) or tally.sizes[dim] for dim in dims], dtype)
+
+    add("max_weight", ("cell",))
+    if not contents.shared:
+        tally.coords["sum"] = np.array(SUMS, object)
+        add("sums", ("cell", "component", "pixel", "sum"))
+    if contents.lattice:
+        tally.coords["moment"] = np.array(MOMENTS, object)
+        add("histogram", ("cell", "component", "pixel", "bin", "moment"), bin=contents.bins)
+        add("start_dbm", ("cell", "pixel"))
+        add("step_db", ("cell",))
+    if contents.pairs:
+        tally.coords["pair_moment"] = np.array(PAIR_MOMENTS, object)
+        sides = {"fixed_bin": PAIR_BINS + 2, "added_bin": PAIR_BINS + 2}
+        add("pairs", ("cell", *sides, "pair_moment"), np.float64, **sides)
+    if contents.events:
+        tally.coords["event"] = np.arange(events.start, events.stop)
+        add("interference_dbm", ("cell", "component", "pixel", "event"), np.float32)
+        add("weight", ("cell", "pixel", "event"), np.float32)
+        add("wanted_deviate", ("pixel", "event"), np.float32)
+    return tally
+
+
+def merge(tallies: Iterable[xr.Dataset]) -> xr.Dataset:
+    """The sum of batches of the same cells and pixels. The order is the caller's, and decides the last bit."""
+    total: xr.Dataset | None = None
+    for tally in tallies:
+        if total is None:
+            total = tally.drop_dims("event", errors="ignore").copy(deep=True)
+            continue
+        for name in ("cell", "pixel", "start_dbm"):
+            if name in total and not _agree(total[name].values, tally[name].values):
+                raise ValueError(f"batches that differ in {name} cannot be added")
+        for name in ADDITIVE:
+            if name in total:
+                total[name].values += tally[name].values
+        total.attrs["events"] += tally.attrs["events"]
+    if total is None:
+        raise ValueError("there is no batch to merge")
+    return total
+
+
+def _agree(first: Floats, second: Floats) -> bool:
+    # Another kind of processor may round a lattice's start otherwise.
+    return first.shape == second.shape and bool(np.allclose(first, second, rtol=0, atol=1e-7))

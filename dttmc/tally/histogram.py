@@ -1,0 +1,125 @@
+"""Scoring a histogram of interference against a wanted level.
+
+Each bin is scored at the mean level of its own events. That is exact for a constant interference, and otherwise in
+error by the score's curvature times the bin's variance: about 1e-5 of the result on the fine lattice.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dttmc.radio.receiver import Receiver, failure_probability
+from dttmc.radio.units import Floats, from_db
+from dttmc.radio.viewing import disruption_probability
+from dttmc.tally.interval import Estimate
+
+# The variance, relative to its square, of a level that is uniform over one bin of the table of pairs.
+_WITHIN_PAIR_BIN = 0.018
+_INSIDE = 1e-6
+
+
+@dataclass(frozen=True)
+class Judge:
+    """A receiver, and the spread of its wanted level."""
+
+    receiver: Receiver
+    sigma_db: float
+
+    def score(self, interference_mw: ArrayLike, median_dbm: Floats) -> Floats:
+        """Levels lie along the last axis, and pixels along the one before."""
+        return failure_probability(
+            self.receiver, interference_mw=interference_mw, median_dbm=median_dbm[:, None], sigma_db=self.sigma_db
+        )
+
+    def is_sharp(self, step_db: float) -> bool:
+        """Whether the score can change by much within a bin."""
+        return self.sigma_db < 5 * step_db or not self.receiver.uses_wanted
+
+
+@dataclass(frozen=True)
+class Bins:
+    """Rising levels along the last axis. `least_mw` and `most_mw` bound each bin's events."""
+
+    w: Floats
+    w2: Floats
+    mean_mw: Floats
+    least_mw: Floats
+    most_mw: Floats
+    step_db: float
+
+    @classmethod
+    def of(cls, histogram: Floats, start_dbm: Floats, step_db: float) -> "Bins":
+        """From (pixel, bin, moment). Bins that are empty in every pixel are left out."""
+        slots = np.flatnonzero(histogram[..., 0].any(axis=0))
+        w, wt, wt2, w2 = np.moveaxis(histogram[:, slots], -1, 0)
+        place = np.divide(wt, w, out=np.zeros_like(w), where=w > 0)
+        is_spread = wt2 - wt * place > 1e-9 * w
+
+        def level_mw(t: Floats) -> Floats:
+            start = start_dbm[:, None]
+            # In the slot below the lattice, t is the level as a share of the lattice's start.
+            return np.where(slots == 0, t * from_db(start), from_db(start + (slots - 1 + t) * step_db))
+
+        is_over = slots == histogram.shape[1] - 1
+        least_mw = level_mw(np.where(is_spread | is_over, _INSIDE, place))
+        most_mw = np.where(is_over, np.inf, level_mw(np.where(is_spread, 1 - _INSIDE, place)))
+        return cls(w, w2, np.where(is_over, np.inf, level_mw(place)), least_mw, most_mw, step_db)
+
+
+class Scored:
+    """Bins against the median wanted levels of some pixels. One row of bins may serve them all."""
+
+    def __init__(self, bins: Bins, judge: Judge, median_dbm: Floats) -> None:
+        self.bins = bins
+        self.score = judge.score(bins.mean_mw, median_dbm)
+        self._extremes = None
+        if judge.is_sharp(bins.step_db):
+            self._extremes = judge.score(bins.least_mw, median_dbm), judge.score(bins.most_mw, median_dbm)
+
+    def sums(self) -> Floats:
+        """As `dataset.SUMS`, for the total."""
+        w, w2, s = self.bins.w, self.bins.w2, self.score
+        terms = w.sum(axis=-1), w2.sum(axis=-1), np.vecdot(w, s), np.vecdot(w2, s), np.vecdot(w2, s * s), 0.0
+        return np.stack(np.broadcast_arrays(*terms), axis=-1)
+
+    def slack(self, share: Floats | None = None) -> tuple[Floats | float, Floats | float]:
+        """How far a mean of the scores could be from the truth, where a step may lie inside a bin."""
+        if self._extremes is None:
+            return 0.0, 0.0
+        share = self.bins.w / self.bins.w.sum(axis=-1, keepdims=True) if share is None else share
+        return np.vecdot(share, self.score - self._extremes[0]), np.vecdot(share, self._extremes[1] - self.score)
+
+    def worst_of(self, events: float, max_weight: float) -> tuple[Estimate, Floats]:
+        """The chance that any of n events fails a location that keeps its wanted level: the score of their largest I.
+
+        The second value is n times the weight of a typical event behind the estimate. It must be well under 1:
+        the largest of n cannot be learnt from fewer.
+        """
+        w, w2, s = self.bins.w, self.bins.w2, self.score
+        total = w.sum(axis=-1, keepdims=True)
+        survival = np.minimum(np.cumsum(w[:, ::-1], axis=-1)[:, ::-1] / total, 1)
+        share = -np.diff(disruption_probability(survival, events), append=0, axis=-1)
+        value = np.clip(np.vecdot(share, s), 0, 1)
+        # The delta method: an event moves the survival function of every bin up to its own.
+        influence = np.cumsum(events * (1 - survival) ** (events - 1) * np.diff(s, prepend=0, axis=-1), axis=-1)
+        influence -= np.vecdot(w / total, influence)[:, None]
+        variance = np.vecdot(w2 / total**2, influence * influence)
+        typical = np.vecdot(share * np.divide(w2, w * total, out=np.zeros_like(w), where=w > 0), s)
+        coarseness = events * np.divide(typical, value, out=np.zeros_like(value), where=value > 0)
+        unseen = np.broadcast_to(np.minimum(events * max_weight / total[:, 0], 1), value.shape)
+        return Estimate(value, variance, unseen, *self.slack(share)), coarseness
+
+
+def paired_gap(total: Floats, fixed: Floats, pairs: Floats | None, judge: Judge, median_dbm: Floats) -> Floats:
+    """Σw²d² of the fixed component, from its sums, the total's, and the rows of `PAIR_MOMENTS` that hold events."""
+    # d² ≤ s_total² − s_fixed², with equality when the score is a step.
+    bound = np.maximum(total[..., 4] - fixed[..., 4], 0)
+    if pairs is None or judge.is_sharp(0.4):
+        return bound
+    w, w2, fixed_mw, added_mw = pairs.T
+    gap = judge.score((fixed_mw + added_mw) / w, median_dbm) - judge.score(fixed_mw / w, median_dbm)
+    centred = (gap - (gap @ w / w.sum())[:, None]) ** 2 @ w2 + _WITHIN_PAIR_BIN * (gap**2 @ w2)
+    # The table is too coarse for the mean, so only the spread about it is taken from there.
+    mean = (total[..., 2] - fixed[..., 2]) / total[..., 0]
+    return np.asarray(np.minimum(bound, centred + 2 * mean * (total[..., 3] - fixed[..., 3]) - mean**2 * total[..., 1]))

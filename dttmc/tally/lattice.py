@@ -1,0 +1,57 @@
+"""The bins that interference levels are tallied in.
+
+A lattice has `bins` equal bins in dB, with one slot below them and one above, which also takes I = infinity.
+Its start is shifted so that the level where the score has a step or a corner is the boundary of two bins.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dttmc.radio.receiver import Receiver
+from dttmc.radio.units import Floats
+
+FLOOR_DBM, CEILING_DBM = -220.0, 60.0
+
+FINE_STEP_DB = 0.05
+FINE_BINS = round((CEILING_DBM - FLOOR_DBM) / FINE_STEP_DB)
+
+WINDOW_BINS = 160
+_WINDOW_BINS_BELOW = 96
+
+PAIR_STEP_DB = 2.0
+PAIR_BINS = round((CEILING_DBM - FLOOR_DBM) / PAIR_STEP_DB)
+
+
+@dataclass(frozen=True)
+class Lattice:
+    start_dbm: Floats
+    step_db: float
+    bins: int
+
+
+def _break_dbm(receiver: Receiver, sigma_db: float, median_dbm: ArrayLike | None) -> Floats:
+    """Where failures begin: at a step, or at the corner that a sensitivity above the noise limit makes."""
+    wanted_dbm = median_dbm if sigma_db == 0 and median_dbm is not None else receiver.served_dbm
+    return np.maximum(receiver.tolerable_dbm(wanted_dbm), FLOOR_DBM)
+
+
+def _aligned(near_dbm: ArrayLike, break_dbm: Floats, step_db: float) -> Floats:
+    return np.asarray(break_dbm + step_db * np.floor((np.asarray(near_dbm) - break_dbm) / step_db))
+
+
+def fine(receiver: Receiver, sigma_db: float, median_dbm: ArrayLike | None) -> Lattice:
+    """Every level that matters to any receiver. `median_dbm` is None when many pixels will share the tally."""
+    return Lattice(
+        _aligned(FLOOR_DBM, _break_dbm(receiver, sigma_db, median_dbm), FINE_STEP_DB), FINE_STEP_DB, FINE_BINS
+    )
+
+
+def window(receiver: Receiver, sigma_db: float, median_dbm: Floats) -> Lattice:
+    """Coarse bins from 8.7 σ below each pixel's own threshold to 5.8 σ above it, or 48 and 32 dB if that is more."""
+    step_db = 0.5 * max(1, math.ceil(sigma_db / 5.5))
+    centre_dbm = receiver.tolerable_dbm(np.maximum(median_dbm, receiver.served_dbm + 3))
+    start_dbm = _aligned(centre_dbm - _WINDOW_BINS_BELOW * step_db, _break_dbm(receiver, sigma_db, median_dbm), step_db)
+    return Lattice(start_dbm, step_db, WINDOW_BINS)

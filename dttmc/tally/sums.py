@@ -1,0 +1,48 @@
+"""Estimates from sums of weights and scores. The last axis of each array is `dataset.SUMS`."""
+
+import numpy as np
+
+from dttmc.radio.units import Floats
+from dttmc.tally.interval import Estimate
+
+
+def of_scores(weight: Floats, score: Floats, total_score: Floats) -> Floats:
+    """Sum events, which lie along the last axis."""
+    weighted, gap = weight * score, weight * (total_score - score)
+    terms = weight, weight * weight, weighted, weight * weighted, weighted * weighted, gap * gap
+    return np.stack([term.sum(axis=-1) for term in terms], axis=-1)
+
+
+def of_counts(served: Floats, failed: Floats, total_failed: Floats) -> Floats:
+    """The same sums for counted events. Whatever fails a component fails the total."""
+    return np.stack([served, served, failed, failed, failed, total_failed - failed], axis=-1)
+
+
+def _ratio(w: Floats, w2: Floats, ws: Floats, w2s: Floats, w2s2: Floats) -> tuple[Floats, Floats]:
+    """The self-normalised mean and its variance. Dividing by Σw keeps it within 0 and 1."""
+    p = np.clip(ws / w, 0, 1)
+    return p, np.maximum(w2s2 - 2 * p * w2s + p * p * w2, 0) / (w * w)
+
+
+def mean(sums: Floats, max_weight: float, below: Floats | float = 0.0, above: Floats | float = 0.0) -> Estimate:
+    w, w2, ws, w2s, w2s2, _ = np.moveaxis(sums, -1, 0)
+    return Estimate(*_ratio(w, w2, ws, w2s, w2s2), np.minimum(max_weight / w, 1), below, above)
+
+
+def beyond(total: Estimate, part: Estimate, total_sums: Floats, part_sums: Floats) -> tuple[Estimate, Floats]:
+    """The chance of failure among the locations that `part` leaves, and its correlation with `part`.
+
+    The two are scored on the same events, so their difference is far better known than either.
+    """
+    w, w2, ws, w2s, _, _ = np.moveaxis(total_sums, -1, 0)
+    gap, gap_variance = _ratio(w, w2, ws - part_sums[..., 2], w2s - part_sums[..., 3], part_sums[..., 5])
+    most = np.sqrt(gap_variance * part.variance)
+    covariance = np.clip((total.variance - part.variance - gap_variance) / 2, -most, most)
+
+    left = np.maximum(1 - part.value, 1e-15)
+    q = np.minimum(gap / left, 1)
+    variance = np.maximum(gap_variance + 2 * q * covariance + q * q * part.variance, 0) / left**2
+    scale = np.sqrt(variance * part.variance)
+    correlation = np.divide((covariance + q * part.variance) / left, scale, out=np.zeros_like(q), where=scale > 0)
+    below, above = (total.below + part.above) / left, (total.above + part.below) / left
+    return Estimate(q, variance, np.minimum(total.unseen / left, 1), below, above), np.clip(correlation, -1, 1)
