@@ -1,0 +1,61 @@
+"""The results of one tile, for a block of cells."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from dttmc.analysis.curve import Curve
+from dttmc.analysis.estimates import BOUNDS, Results, has_p_d, own_results
+from dttmc.coverage.tile import Coverage, is_served
+from dttmc.study.schema import Scenario
+
+
+def _blank(scenario: Scenario, size: int, *more: str) -> Results:
+    """Every tile of a cell holds the same names, even one with no served pixel."""
+    measures = ("p_i", "p_d") if has_p_d(scenario) else ("p_i",)
+    names = [name + suffix for name in measures for suffix in (*BOUNDS, *more)]
+    return {name: np.full(size, np.nan) for name in (*names, "effective_events")}
+
+
+def _put(results: Results, where: NDArray[np.intp], found: Results) -> None:
+    for name, values in found.items():
+        if name not in results and "household" not in name and name not in ("served_events", "failures"):
+            continue
+        results.setdefault(name, np.full(len(results["p_i"]), np.nan))[where] = values
+
+
+def shared_results(scenario: Scenario, coverage: Coverage, curve: Curve) -> Results:
+    """The coverage's arrays are flat, and so are the results."""
+    served = np.flatnonzero(is_served(coverage))
+    results = _blank(scenario, len(coverage["wanted_dbm"]))
+    if served.size:
+        _put(results, served, curve.at(coverage["wanted_dbm"][served]))
+    return results
+
+
+def sampled_results(
+    cells: Mapping[int, Scenario],
+    coverages: Sequence[Coverage],
+    pixels: NDArray[np.int64],
+    tallies: Iterable[xr.Dataset],
+    *,
+    counting: bool,
+) -> list[Results]:
+    """From the merged tallies of a tile's patches. `pixels` holds the rising numbers of the tile's pixels."""
+    all_results = [_blank(scenario, len(pixels), "_variance", "_unseen") for scenario in cells.values()]
+    served = [is_served(coverage) for coverage in coverages]
+    for tally in tallies:
+        places = np.searchsorted(pixels, tally["pixel"].values)
+        for index, scenario in enumerate(cells.values()):
+            chosen = np.flatnonzero(served[index][places] & (tally["sums"].values[index, 0, :, 0] > 0))
+            if chosen.size:
+                where = places[chosen]
+                own = tally.isel(cell=index, pixel=chosen)
+                _put(
+                    all_results[index],
+                    where,
+                    own_results(scenario, own, coverages[index]["wanted_dbm"][where], counting),
+                )
+    return all_results
