@@ -1,0 +1,10 @@
+"""Monte Carlo simulation of interference into digital terrestrial TV, by ITU-R BT.2136 and SM.2028.
+
+The names in `__all__` are the public API. Every submodule is private.
+"""
+
+from dttmc._version import __version__
+from dttmc.api import load_study, open_result, path_loss, run
+from dttmc.errors import InputError, RunError, StudyWarning
+
+__all__ = ["InputError", "RunError", "StudyWarning", "__version__", "load_study", "open_result", "path_loss", "run"]

@@ -1,0 +1,5 @@
+import sys
+
+from dttmc.cli import main
+
+sys.exit(main())

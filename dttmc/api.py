@@ -1,0 +1,117 @@
+"""The public functions. Each imports what it needs when it is called, so that `import dttmc` is quick."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import numpy as np
+    import xarray as xr
+    from numpy.typing import ArrayLike, NDArray
+
+    from dttmc.study.study import Study
+
+Location = str | os.PathLike[str]
+
+
+def load_study(path: Location, overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read and validate a study, with its input files.
+
+    Parameters
+    ----------
+    path
+        The YAML file.
+    overrides
+        KEY: value, as for ``--set``. None removes a key.
+
+    Returns
+    -------
+    The study, to pass to `run`. Its attributes are private.
+
+    Raises
+    ------
+    InputError
+        With the place, the cause and the remedy.
+    """
+    from dttmc.errors import InputError
+    from dttmc.study import loading
+    from dttmc.study.cells import Override
+
+    if not isinstance(overrides, Mapping | None):
+        raise InputError("overrides must map KEYs to values, as in {'duty_cycle': 0.5}.")
+    places = {key: f"overrides[{key!r}]" for key in overrides or {}}
+    changes = [
+        Override(str(key), loading.plain(value, places[key]), places[key]) for key, value in (overrides or {}).items()
+    ]
+    return loading.load(Path(path), changes)
+
+
+def run(study: Study | Location, store: Location, *, client: Any = None, overwrite: bool = False) -> xr.Dataset:
+    """Simulate a study into a store, or resume or extend the store, and return its result.
+
+    Parameters
+    ----------
+    study
+        From `load_study`, or the path of a study file.
+    store
+        A folder, or an fsspec URL.
+    client
+        A ``distributed.Client`` whose workers can reach the store. If None, this machine's cores are used.
+    overwrite
+        Replace the store instead of resuming it.
+
+    Raises
+    ------
+    InputError
+        For a bad study, or a store that holds another. Nothing is written.
+    RunError
+        If the run fails. What was finished is kept.
+    """
+    from dttmc.execution import cluster, local
+    from dttmc.execution import run as running
+    from dttmc.execution.job import Job
+    from dttmc.execution.watch import Watcher
+    from dttmc.store.files import Files
+
+    job = Job.prepare(load_study(study) if isinstance(study, str | os.PathLike) else study, Files(store))
+    where = local.on_this_machine(job, None) if client is None else cluster.given(client)
+    running.run(job, where, Watcher(), overwrite=overwrite)
+    return open_result(store)
+
+
+def open_result(store: Location) -> xr.Dataset:
+    """Open a store's result. A map is read lazily, as Dask arrays. An unfinished store gives a warning."""
+    from dttmc.store import result
+    from dttmc.store.files import Files
+
+    return result.open_result(Files(store))
+
+
+def path_loss(
+    model: Mapping[str, Any],
+    *,
+    distance_km: ArrayLike,
+    frequency_mhz: ArrayLike,
+    tx_height_m: ArrayLike,
+    rx_height_m: ArrayLike,
+) -> NDArray[np.float64]:
+    """The median loss in dB, broadcast over the arguments. `model` is a study's ``propagation`` mapping.
+
+    >>> loss = path_loss({"model": "free_space"}, distance_km=1, frequency_mhz=1000, tx_height_m=10, rx_height_m=10)
+    >>> round(float(loss), 1)
+    92.4
+    """
+    from dttmc.study.path_loss import median_loss_db
+
+    return median_loss_db(
+        model,
+        {
+            "distance_km": distance_km,
+            "frequency_mhz": frequency_mhz,
+            "tx_height_m": tx_height_m,
+            "rx_height_m": rx_height_m,
+        },
+    )

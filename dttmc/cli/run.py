@@ -1,0 +1,44 @@
+"""`dttmc run`."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from dttmc.cli import output
+from dttmc.cli.study import job_of
+
+if TYPE_CHECKING:
+    from dttmc.store.files import Files
+
+
+def main(options: argparse.Namespace) -> None:
+    job = job_of(options)
+
+    from dttmc.cli.progress import watching
+    from dttmc.execution import cluster, local, run
+
+    where = cluster.at_address(options.scheduler) if options.scheduler else local.on_this_machine(job, options.workers)
+    try:
+        with watching() as watcher:
+            run.run(job, where, watcher, overwrite=options.overwrite)
+    except KeyboardInterrupt:
+        again = "the same command again" + (", without --overwrite," if options.overwrite else "")
+        raise KeyboardInterrupt(f"What was finished is kept in {job.files.location}. Give {again} to resume.") from None
+    summarise(job.files, options.json)
+
+
+def summarise(files: "Files", as_json: bool) -> None:
+    from dttmc.report import summary
+    from dttmc.store.result import open_result
+    from dttmc.study.loading import restore
+
+    result = open_result(files)
+    study = restore(result.attrs["definition"], files.location)
+    rows = summary.rows(result, study)
+    facts = {
+        "store": files.location,
+        "complete": result.attrs["complete"],
+        **study.settings.model_dump(include={"name", "seed", "trials", "estimator"}),
+        "results": rows,
+        "warnings": [*result.attrs["warnings"], *result.attrs["result_warnings"]],
+    }
+    output.answer(as_json, facts, f"{summary.summary(rows, study)}\nThe result is in {files.location}")

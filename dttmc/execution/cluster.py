@@ -1,0 +1,70 @@
+"""A Dask cluster as a run sees it, and the way to one that exists already."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+
+from distributed import Client
+
+from dttmc.errors import InputError, RunError
+from dttmc.execution import entry
+from dttmc.execution.watch import Watcher
+
+LOOPBACK = "127.0.0.1"
+# Dask's HTTP servers listen on every interface unless told otherwise, even when its own traffic does not.
+PRIVATE_HTTP = f"{LOOPBACK}:0"
+
+_LOOK_EVERY_S = 2.0
+
+
+class Cluster:
+    def __init__(self, client: Client) -> None:
+        self.client = client
+        self._threads, self._looked_s = 0, -_LOOK_EVERY_S
+        self._idle_since_s: float | None = None
+
+    def tend(self, watcher: Watcher) -> int:
+        """Called often while the run waits. Returns the threads that the cluster has."""
+        if time.monotonic() - self._looked_s > _LOOK_EVERY_S:
+            self._looked_s = time.monotonic()
+            try:
+                self._threads = sum(self.client.nthreads().values())
+            except Exception as error:
+                raise RunError(
+                    f"The Dask scheduler is lost ({error}). Give the same command again to resume."
+                ) from None
+            self.look_after(watcher, self._threads)
+        return self._threads
+
+    def look_after(self, watcher: Watcher, threads: int) -> None:
+        if not threads and self._idle_since_s is None:
+            watcher.tell("The scheduler has no workers. Waiting for some.")
+        self._idle_since_s = None if threads else self._idle_since_s or time.monotonic()
+
+
+@contextlib.contextmanager
+def given(client: Client) -> Iterator[Cluster]:
+    """A user's own cluster. Workers that join later are checked by each task."""
+    try:
+        builds = client.run(entry.build)
+    except Exception as error:
+        raise InputError(
+            f"The cluster's workers cannot load dttmc ({error}). Install the same dttmc on them."
+        ) from None
+    for worker, build in builds.items():
+        if build != entry.build():
+            raise InputError(entry.mismatch(worker, build, entry.build()))
+    yield Cluster(client)
+
+
+@contextlib.contextmanager
+def at_address(address: str) -> Iterator[Cluster]:
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error}). Check the address, and for tls:// "
+            "the distributed.comm.tls settings in your Dask configuration."
+        ) from None
+    with client, given(client) as cluster:
+        yield cluster

@@ -1,0 +1,149 @@
+"""The stages of a run: cover the tiles, sample the chunks that are missing, reduce."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dttmc.errors import RunError
+from dttmc.execution import tasks
+from dttmc.execution.entry import WrongVersion
+from dttmc.execution.job import Job
+from dttmc.execution.plan import Chunk
+from dttmc.execution.runner import Runner, Task
+from dttmc.execution.watch import Watcher
+from dttmc.geo.window import Window
+from dttmc.store.files import DiskFull
+
+Item = TypeVar("Item")
+
+ATTEMPTS = 3
+_FAILURES_IN_A_ROW = 200
+_CHECKED_AT_ONCE = 256
+_MERGED_AT_ONCE = 32
+
+
+class FailedChunks(RunError):
+    def __init__(self, failures: dict[str, str]) -> None:
+        listed = "".join(f"\n  {name}: {cause}" for name, cause in itertools.islice(failures.items(), 10))
+        more = f"\n  and {len(failures) - 10:,} more" if len(failures) > 10 else ""
+        super().__init__(
+            f"{len(failures):,} of the chunks kept failing:{listed}{more}\n"
+            "The others are kept. Remove the cause, then give the same command again to resume."
+        )
+        self.failures = failures
+
+
+def _groups(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
+    items = iter(items)
+    while group := list(itertools.islice(items, size)):
+        yield group
+
+
+class Graph:
+    def __init__(self, job: Job, runner: Runner, watcher: Watcher) -> None:
+        self._job, self._runner, self._watcher = job, runner, watcher
+        self._tiles = job.layout.tiles()
+        self._served: dict[Window, NDArray[np.bool_]] = {}
+
+    def _counted(self, stage: str, total: int, all_tasks: Iterable[Task]) -> Iterator[Task]:
+        self._watcher.begin(stage, total)
+        for task in self._runner.each(all_tasks):
+            if error := task.error():
+                raise error
+            self._watcher.advance()
+            yield task
+
+    def cover(self) -> None:
+        pairs = list(itertools.product(self._tiles, range(len(self._job.coverage_blocks))))
+        for task in self._counted("Coverage", len(pairs), (Task(tasks.cover, pair) for pair in pairs)):
+            tile = task.arguments[0]
+            self._served[tile] = task.result() | self._served.get(tile, False)
+
+    def chunk_count(self) -> int:
+        patches = 1 if self._job.plan.contents.shared else sum(int(mask.sum()) for mask in self._served.values())
+        return patches * len(self._job.blocks) * self._job.plan.batch_count
+
+    def _chunks(self) -> Iterator[Chunk]:
+        job = self._job
+        patches: Iterable[Window | None] = [None]
+        if not job.plan.contents.shared:
+            in_tiles = (itertools.compress(tasks.patches_of(job, tile), self._served[tile]) for tile in self._tiles)
+            patches = itertools.chain.from_iterable(in_tiles)
+        for patch in patches:
+            for block in range(len(job.blocks)):
+                yield from (Chunk(patch, block, events) for events in job.plan.batches())
+
+    def sound_chunks(self) -> tuple[set[str], list[str]]:
+        """The names of the store's sound chunks, and of the damaged ones."""
+        names, damaged = self._job.chunks.names(), []
+        checks = (Task(tasks.find_damaged, (group,)) for group in _groups(names, _CHECKED_AT_ONCE))
+        if names:
+            for task in self._counted("Checking", -(-len(names) // _CHECKED_AT_ONCE), checks):
+                damaged += task.result()
+        return names.difference(damaged), sorted(damaged)
+
+    def is_result_sound(self) -> bool:
+        pairs = list(itertools.product(self._tiles, range(len(self._job.blocks))))
+        checks = (Task(tasks.is_result_sound, pair) for pair in pairs)
+        return all(task.result() for task in self._counted("Checking", len(pairs), checks))
+
+    def sample(self, done: set[str], on_failure: Callable[[dict[str, str]], None]) -> None:
+        """A chunk that fails is tried again after the others, and at last alone: it may have been a bystander."""
+        self._watcher.begin("Sampling", self.chunk_count(), len(done))
+        todo: Iterable[Chunk] = (chunk for chunk in self._chunks() if chunk.name not in done)
+        for attempt in range(1, ATTEMPTS + 1):
+            failed: dict[Chunk, str] = {}
+            in_a_row = 0
+            for task in self._runner.each((Task(tasks.sample, (chunk,)) for chunk in todo), singly=attempt == ATTEMPTS):
+                error = task.error()
+                if isinstance(error, DiskFull | WrongVersion):
+                    raise error
+                if error is None:
+                    self._watcher.advance()
+                    in_a_row = 0
+                    continue
+                failed[task.arguments[0]] = f"{type(error).__name__}: {error}"[:500]
+                in_a_row += 1
+                if in_a_row == _FAILURES_IN_A_ROW:
+                    break
+            causes = {chunk.name: cause for chunk, cause in failed.items()}
+            on_failure(causes)
+            if not failed:
+                return
+            if in_a_row == _FAILURES_IN_A_ROW:
+                break
+            todo = list(failed)
+        raise FailedChunks(causes)
+
+    def reduce(self) -> dict[int, dict[str, float]]:
+        """Write every pixel's results. Returns each cell's totals, the only numbers that reach this process."""
+        job = self._job
+        totals: dict[int, dict[str, float]] = {}
+        self._watcher.begin("Reducing", len(job.blocks) * len(self._tiles))
+        for task in self._runner.each(task for block in range(len(job.blocks)) for task in self._reducing(block)):
+            if error := task.error():
+                raise error
+            if task.function is tasks.reduce:
+                self._watcher.advance()
+            elif task.function is tasks.summarise:
+                totals |= dict(zip(job.cells(task.arguments[0]), task.result(), strict=True))
+        return totals
+
+    def _reducing(self, block: int) -> Iterator[Task]:
+        curves = None
+        if self._job.plan.contents.shared:
+            # A tree of fixed shape, so that the sums do not depend on which batch finished first.
+            level = [
+                Task(tasks.merge, (None, block, group)) for group in _groups(self._job.plan.batches(), _MERGED_AT_ONCE)
+            ]
+            yield from level
+            while len(level) > 1:
+                level = [Task(tasks.add, tuple(group)) for group in _groups(level, _MERGED_AT_ONCE)]
+                yield from level
+            yield (curves := Task(tasks.curves, (block, level[0])))
+        tiles = [Task(tasks.reduce, (tile, block, curves)) for tile in self._tiles]
+        yield from tiles
+        yield Task(tasks.summarise, (block, *tiles))

@@ -1,0 +1,148 @@
+"""A study made ready to run: everything that a task needs, checked before anything is written."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from dttmc.analysis import estimates
+from dttmc.coverage import tile
+from dttmc.coverage.layout import TILE_SIDE, Layout, lay_out
+from dttmc.coverage.reach import check_reach
+from dttmc.execution.plan import CELLS_AT_ONCE, Plan, Planner
+from dttmc.geo.projection import PLANE_WKT
+from dttmc.store.arrays import GRID_MAPPING, Arrays, Dimension
+from dttmc.store.chunks import Chunks
+from dttmc.store.files import Files
+from dttmc.store.variables import variables
+from dttmc.study import blocks
+from dttmc.study.blocks import Block
+from dttmc.study.notes import Notes
+from dttmc.study.places import Points
+from dttmc.study.schema import Scenario
+from dttmc.study.study import Study
+
+
+@dataclass(frozen=True)
+class Job:
+    study: Study
+    layout: Layout
+    plan: Plan
+    warnings: tuple[str, ...]
+    files: Files
+    identity: str = ""
+
+    @classmethod
+    def prepare(cls, study: Study, files: Files) -> "Job":
+        layout, notes = lay_out(study), Notes()
+        plan = Planner(study, layout).first()
+        check_reach(layout, study.document, notes)
+        return cls(study, layout, plan, (*study.warnings, *notes.texts), files)
+
+    @functools.cached_property
+    def planner(self) -> Planner:
+        return Planner(self.study, self.layout)
+
+    def continuing(self, plan: Plan, identity: str) -> "Job":
+        """This job on a store that was begun with `plan`."""
+        return replace(self, plan=self.planner.extended(plan), identity=identity)
+
+    @property
+    def is_counting(self) -> bool:
+        return self.study.settings.estimator == "counting"
+
+    @property
+    def chunks(self) -> Chunks:
+        return Chunks(self.files, self.identity)
+
+    @functools.cached_property
+    def blocks(self) -> list[Block]:
+        return blocks.blocks(self.study.shape, self.plan.block_shape)
+
+    def cells(self, block: int) -> dict[int, Scenario]:
+        return {
+            int(cell): self.study.cells[cell] for cell in blocks.cells_of(self.study.shape, self.blocks[block]).flat
+        }
+
+    @functools.cached_property
+    def _coverage_shape(self) -> tuple[int, ...]:
+        """The study's shape, with 1 for each axis that leaves the coverage alone."""
+        varying = blocks.varying_axes(self.study.shape, self.layout.sides)
+        return tuple(length if varies else 1 for length, varies in zip(self.study.shape, varying, strict=True))
+
+    @functools.cached_property
+    def coverage_blocks(self) -> list[Block]:
+        return blocks.blocks(self._coverage_shape, blocks.block_shape(self._coverage_shape, CELLS_AT_ONCE))
+
+    @functools.cached_property
+    def arrays(self) -> Arrays:
+        study, layout = self.study, self.layout
+        sizes = zip(("y", "x" if layout.grid else "pixel"), layout.shape, layout.block_shape(TILE_SIDE), strict=True)
+        pixel_dims = tuple(Dimension(name, size, min(size, side)) for name, size, side in sizes)
+        names = [axis.name for axis in study.axes]
+        coverage_axes = map(
+            Dimension, names, self._coverage_shape, blocks.block_shape(self._coverage_shape, CELLS_AT_ONCE)
+        )
+        described = variables(
+            measures=estimates.measures(study.cells),
+            positions=layout.position_names,
+            servers=tile.servers(layout),
+            is_grid=layout.grid is not None,
+            counting=self.is_counting,
+            judged=any(cell.loss for cell in study.cells),
+        )
+        return Arrays(
+            self.files,
+            tuple(described),
+            pixel_dims if layout.grid else pixel_dims[1:],
+            tuple(map(Dimension, names, study.shape, self.plan.block_shape)),
+            tuple(axis if axis.size > 1 else None for axis in coverage_axes),
+        )
+
+    def coordinates(self) -> xr.Dataset:
+        coordinates = xr.Dataset()
+        for axis in self.study.axes:
+            values = np.array(axis.values, object if isinstance(axis.values[0], str) else None)
+            coordinates.coords[axis.name] = axis.name, values, {"key": ".".join(map(str, axis.key or ("cases",)))}
+        grid, pixels = self.layout.grid, self.study.settings.pixels
+        if grid is None:
+            coordinates.coords["pixel"] = np.arange(self.layout.shape[1])
+            if isinstance(pixels, Points) and any(point.name for point in pixels.points):
+                coordinates.coords["name"] = "pixel", np.array([point.name or "" for point in pixels.points], object)
+            return coordinates
+        for name, values in (("y", grid.y_m(np.arange(grid.shape[0]))), ("x", grid.x_m(np.arange(grid.shape[1])))):
+            attrs = {"standard_name": f"projection_{name}_coordinate", "units": "m", "axis": name.upper()}
+            coordinates.coords[name] = name, values, attrs
+        mapping = grid.crs.to_cf() if grid.crs else {"crs_wkt": PLANE_WKT}
+        corner = grid.west * grid.size_m, grid.size_m, 0, grid.north * grid.size_m, 0, -grid.size_m
+        mapping |= {"spatial_ref": mapping["crs_wkt"], "GeoTransform": " ".join(map(repr, map(float, corner)))}
+        coordinates.coords[GRID_MAPPING] = (), 0, mapping
+        return coordinates
+
+    def footprint(self) -> tuple[int, int]:
+        """Upper estimates of the finished store's bytes and of its files, folders included."""
+        planner, contents, cells = self.planner, self.plan.contents, len(self.study.cells)
+        chunks = planner.chunk_count(self.plan)
+        size, files = 200_000 + 12_000 * chunks, chunks + 10 + 3 * (len(self.study.axes) + 3)
+        for variable in self.arrays.variables:
+            dims = self.arrays.dims_of(variable)
+            values = math.prod(dim.size for dim in dims)
+            if not variable.scope.endswith("total"):
+                values = values * planner.pixels // self.layout.whole.size
+            own_files = 2 + math.prod(math.ceil(dim.size / dim.chunk) for dim in dims)
+            # Whole numbers hardly differ from pixel to pixel, and compress to little.
+            size += values * (np.dtype(variable.dtype).itemsize if "float" in variable.dtype else 1) + 1000 * own_files
+            files += own_files
+        pixel_cells = cells * (1 if contents.shared else planner.pixels)
+        for (stop, batch), start in zip(
+            self.plan.segments, (0, *(stop for stop, _ in self.plan.segments)), strict=False
+        ):
+            batches = -(-stop // batch) - start // batch
+            # Empty bins compress to nothing, and an event fills one bin at most.
+            held = min(batches * contents.bytes_per_pixel_cell(0), 100 * batches + 100 * (stop - start))
+            size += pixel_cells * (
+                held + contents.bytes_per_pixel_cell(stop - start) - contents.bytes_per_pixel_cell(0)
+            )
+        return size, files

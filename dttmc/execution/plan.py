@@ -1,0 +1,173 @@
+"""How a study is cut into chunks. It depends on the study alone, never on the workers, and is kept in the store."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Literal, NamedTuple
+
+from dttmc.analysis import estimates
+from dttmc.coverage.layout import TILE_SIDE, Layout
+from dttmc.engine.sources import event_cost_ns, sources
+from dttmc.engine.streams import BLOCK_EVENTS
+from dttmc.geo.window import Window
+from dttmc.study import blocks, links
+from dttmc.study.study import Study
+from dttmc.tally.dataset import FIXED, TOTAL, Contents
+
+MAX_CORE_HOURS = 100_000
+MAX_CHUNKS = 5_000_000
+MAX_VALUES = 10**11
+
+CELLS_AT_ONCE = 32
+CHUNK_BYTES = 64 * 2**20
+# A chunk takes at least the first, and up to the second in a run that would otherwise have a great many.
+CHUNK_SECONDS = (3.0, 120.0)
+_MANY_CHUNKS = 100_000
+
+_FINE_PIXEL_CELLS = 2_000
+_AUTO_HISTOGRAM_PIXEL_CELLS = 200_000
+_PIXEL_CELL_NS = 2_000
+_SHORTEST_RUN = 128
+
+
+class Chunk(NamedTuple):
+    """`patch` is None for the surroundings that all pixels share."""
+
+    patch: Window | None
+    block: int
+    events: range
+
+    @property
+    def name(self) -> str:
+        where = f"row{self.patch.row}-column{self.patch.column}" if self.patch else "shared"
+        return f"{where}-block{self.block}-events{self.events.start}-{self.events.stop}"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`segments` holds (trials reached, events in a batch) for the first run and for each extension."""
+
+    contents: Contents
+    block_shape: tuple[int, ...]
+    patch_side: int
+    segments: tuple[tuple[int, int], ...]
+
+    def batches(self) -> Iterator[range]:
+        start = 0
+        for stop, size in self.segments:
+            while start < stop:
+                end = min((start // size + 1) * size, stop)
+                yield range(start, end)
+                start = end
+
+    @property
+    def batch_count(self) -> int:
+        starts = (0, *(stop for stop, _ in self.segments))
+        return sum(-(-stop // size) - start // size for start, (stop, size) in zip(starts, self.segments, strict=False))
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Plan":
+        data = json.loads(text)
+        contents = Contents(**data["contents"] | {"components": tuple(data["contents"]["components"])})
+        segments = tuple((stop, size) for stop, size in data["segments"])
+        return cls(contents, tuple(data["block_shape"]), data["patch_side"], segments)
+
+
+class Planner:
+    def __init__(self, study: Study, layout: Layout) -> None:
+        self.study, self.layout = study, layout
+        self.pixels, self.is_exact = layout.count()
+
+    def first(self) -> Plan:
+        contents = self._contents()
+        plan = Plan(contents, blocks.block_shape(self.study.shape, CELLS_AT_ONCE), TILE_SIDE, ())
+        trials, cells = self.study.settings.trials, math.prod(plan.block_shape)
+        by_time = self._chunk_ns(plan) / self._pixel_ns(max(self.event_ns(plan)), trials, cells)
+        by_memory = CHUNK_BYTES / (cells * contents.bytes_per_pixel_cell(BLOCK_EVENTS))
+        side = 2 ** int(math.log2(max(min(by_time, by_memory), 1)) / 2)
+        return self.extended(replace(plan, patch_side=min(side, TILE_SIDE)))
+
+    def extended(self, plan: Plan) -> Plan:
+        """The plan with batches added up to the study's trials. What it had stays as it is."""
+        trials = self.study.settings.trials
+        if plan.segments and plan.segments[-1][0] == trials:
+            return plan
+        pixels = 1 if plan.contents.shared else min(plan.patch_side**2, self.pixels or 1)
+        size = self._chunk_ns(plan) / (pixels * max(self.event_ns(plan)))
+        if plan.contents.events:
+            per_event = plan.contents.bytes_per_pixel_cell(1) - plan.contents.bytes_per_pixel_cell(0)
+            size = min(size, CHUNK_BYTES / (pixels * math.prod(plan.block_shape) * per_event))
+        plan = replace(plan, segments=(*plan.segments, (trials, math.ceil(size / BLOCK_EVENTS) * BLOCK_EVENTS)))
+        self._refuse_absurd(plan)
+        return plan
+
+    def _contents(self) -> Contents:
+        study, keep = self.study, self.study.settings.keep
+        aims_differ = self.layout.whole.size > 1 and any(
+            network and links.aim_matters(cell) for cell, network in zip(study.cells, study.networks, strict=True)
+        )
+        shared = study.settings.estimator == "auto" and not aims_differ
+        pixel_cells = self.pixels * len(study.cells)
+        wanted = pixel_cells <= _AUTO_HISTOGRAM_PIXEL_CELLS if keep == "auto" else keep != "sums"
+        lattice: Literal["fine", "window"] | None = None
+        # p_d_household cannot be had from sums.
+        if shared or wanted or any(map(estimates.has_household, study.cells)):
+            lattice = "fine" if shared or pixel_cells <= _FINE_PIXEL_CELLS else "window"
+        components = (TOTAL, FIXED) if any(cell.is_mixed for cell in study.cells) else (TOTAL,)
+        return Contents(shared, components, lattice, keep == "events")
+
+    def event_ns(self, plan: Plan) -> list[float]:
+        """Roughly what one event of one pixel takes on one core, for each block of cells."""
+        study, contents = self.study, plan.contents
+        counting = study.settings.estimator == "counting"
+        scoring_ns = 1 if counting else 0 if contents.shared else 50
+        tally_ns = len(contents.components) * (scoring_ns + 5 * bool(contents.lattice) + 40 * contents.events)
+        costs = []
+        for block in blocks.blocks(study.shape, plan.block_shape):
+            cells = [study.cells[cell] for cell in blocks.cells_of(study.shape, block).flat]
+            all_sources = [sources(cell, weighted=not counting) for cell in cells]
+            costs.append(event_cost_ns(all_sources) + len(cells) * (4 + tally_ns + 10 * contents.pairs))
+        return costs
+
+    @staticmethod
+    def _pixel_ns(event_ns: float, trials: int, cells: int) -> float:
+        return event_ns * max(trials, _SHORTEST_RUN) + _PIXEL_CELL_NS * cells
+
+    def sampling_seconds(self, plan: Plan) -> float:
+        """An upper estimate: pixels that turn out not to be served are never sampled."""
+        per_pixel_ns = self._pixel_ns(sum(self.event_ns(plan)), self.study.settings.trials, len(self.study.cells))
+        return (1 if plan.contents.shared else self.pixels) * per_pixel_ns / 1e9
+
+    def core_seconds(self, plan: Plan) -> float:
+        networks = {side.source: network for side, network in zip(self.layout.sides, self.study.networks, strict=True)}
+        paths = self.pixels * sum(len(network.transmitters) for network in networks.values() if network)
+        return self.sampling_seconds(plan) + 1.2e-6 * paths + 2e-7 * self.layout.whole.size * len(self.study.cells)
+
+    def _chunk_ns(self, plan: Plan) -> float:
+        return 1e9 * min(max(self.sampling_seconds(plan) / _MANY_CHUNKS, CHUNK_SECONDS[0]), CHUNK_SECONDS[1])
+
+    def chunk_count(self, plan: Plan) -> int:
+        """An estimate, for a map that is sampled pixel by pixel."""
+        patches = 1 if plan.contents.shared else math.ceil(self.pixels / plan.patch_side**2)
+        return patches * len(blocks.blocks(self.study.shape, plan.block_shape)) * plan.batch_count
+
+    def _refuse_absurd(self, plan: Plan) -> None:
+        document, values = self.study.document, self.layout.whole.size * len(self.study.cells)
+        if values > MAX_VALUES:
+            raise document.error(
+                ("pixels",),
+                f"times the cells make {values:.2g} results, but the limit is {MAX_VALUES:.0g}. "
+                "Use larger pixels, or sweep fewer values.",
+            )
+        hours, chunks = self.core_seconds(plan) / 3600, self.chunk_count(plan)
+        if hours > MAX_CORE_HOURS or chunks > MAX_CHUNKS:
+            raise document.error(
+                ("trials",),
+                f"is {self.study.settings.trials:,}, which would take about {hours:,.0f} core-hours in {chunks:,} "
+                f"chunks, but the limits are {MAX_CORE_HOURS:,} and {MAX_CHUNKS:,}. Lower trials, count or keep, "
+                "or use fewer pixels or cells.",
+            )

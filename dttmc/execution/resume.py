@@ -1,0 +1,64 @@
+"""What to do with a store that exists: resume it, extend it, or refuse."""
+
+import hashlib
+import json
+from typing import Any
+
+from dttmc._version import __version__
+from dttmc.analysis.changeable import changeable_keys
+from dttmc.engine.streams import SAMPLER_VERSION
+from dttmc.errors import InputError
+from dttmc.execution.job import Job
+from dttmc.execution.plan import Plan
+from dttmc.store import root
+from dttmc.study.loading import restore
+
+_REMEDY = "Use another path for the result, or add --overwrite to replace this one."
+
+
+def settle(job: Job, attrs: dict[str, Any] | None, *, overwrite: bool) -> tuple[Job, bool]:
+    """The job as it will run on a store with these attributes, and whether the store must be laid out first."""
+    if attrs is None or overwrite or not root.is_laid_out(attrs):
+        facts = [job.study.record(), job.plan.to_json(), sorted(job.study.checksums.items()), SAMPLER_VERSION]
+        return job.continuing(job.plan, hashlib.sha256(json.dumps(facts).encode()).hexdigest()), True
+
+    study, location = job.study, job.files.location
+    stored = restore(attrs["definition"], location)
+    differences = study.differences(stored)
+    if study.settings.trials > stored.settings.trials:
+        del differences["trials"]
+    if not differences and [axis.name for axis in study.axes] != [axis.name for axis in stored.axes]:
+        differences["sweep"] = "written with other KEYs, which name the result's dimensions"
+    if differences:
+        listed = "; ".join(f"{key} is {text}" for key, text in list(differences.items())[:5])
+        more = f"; and {len(differences) - 5} more" if len(differences) > 5 else ""
+        raise InputError(f"{location} holds another study: {listed}{more}. {_REMEDY}")
+    for name, checksum in json.loads(attrs["input_checksums"]).items():
+        if study.checksums.get(name) != checksum:
+            raise InputError(f"{name} has changed since {location} was begun. Put the old file back. Or: {_REMEDY}")
+    if attrs["sampler_version"] != SAMPLER_VERSION:
+        raise InputError(
+            f"{location} was sampled by dttmc {attrs[root.MARK]} (sampler {attrs['sampler_version']}), whose draws "
+            f"differ from this one's (sampler {SAMPLER_VERSION}). It can be read, but not continued. {_REMEDY}"
+        )
+    return job.continuing(Plan.from_json(attrs["plan"]), attrs["identity"]), False
+
+
+def attrs_of(job: Job) -> dict[str, Any]:
+    """An unfinished store's attributes. Nothing in them depends on when, where or on how many workers it runs."""
+    study = job.study
+    return {
+        "title": study.settings.name,
+        "Conventions": "CF-1.11",
+        "complete": False,
+        root.MARK: __version__,
+        "format_version": root.FORMAT_VERSION,
+        "sampler_version": SAMPLER_VERSION,
+        "study": json.dumps(study.resolved(), ensure_ascii=False),
+        "input_checksums": json.dumps(dict(study.checksums), ensure_ascii=False),
+        "changeable_keys": changeable_keys(study, job.plan.contents),
+        "warnings": list(job.warnings),
+        "definition": study.record(),
+        "identity": job.identity,
+        "plan": job.plan.to_json(),
+    }

@@ -1,0 +1,156 @@
+"""One run from start to finish: check, claim the store, start the cluster, work through the graph."""
+
+import contextlib
+import json
+import os
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from distributed import KilledWorker
+
+from dttmc.errors import InputError, RunError, StudyWarning
+from dttmc.execution import resume
+from dttmc.execution.cluster import Cluster
+from dttmc.execution.graph import Graph
+from dttmc.execution.job import Job
+from dttmc.execution.runner import Runner
+from dttmc.execution.watch import Watcher
+from dttmc.store import claim, root
+from dttmc.store.chunks import DamagedChunk
+from dttmc.store.files import Files
+from dttmc.tally.interval import FEW_EVENTS
+
+PROGRESS = f"{root.RUN}/progress.json"
+_PROGRESS_EVERY_S = 5.0
+_ROUNDS = 3
+
+
+def admit(job: Job, *, overwrite: bool) -> Job:
+    """Refuse a job that cannot run on its store. Nothing is written."""
+    files = job.files
+    job, _ = resume.settle(job, root.read_attrs(files), overwrite=overwrite)
+    if holder := claim.live_holder(files):
+        raise claim.Claimed(files, holder)
+    if files.is_local:
+        folder = next(path for path in (Path(files.location), *Path(files.location).parents) if os.path.lexists(path))
+        if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+            raise InputError(
+                f"{files.location} cannot be written, as {folder} is no writable folder. Give another path."
+            )
+    return job
+
+
+def run(
+    job: Job,
+    where: contextlib.AbstractContextManager[Cluster],
+    watcher: Watcher,
+    *,
+    overwrite: bool = False,
+    batch_job: str | None = None,
+) -> None:
+    admit(job, overwrite=overwrite)
+    for text in job.warnings:
+        warnings.warn(text, StudyWarning, stacklevel=3)
+    # The cluster comes first, so that one that cannot be reached leaves nothing written.
+    with where as cluster, claim.Claim(job.files, batch_job).held() as held:
+        job = lay_out(job, overwrite=overwrite)
+        log = _Log(job.files, watcher)
+
+        def tend() -> int:
+            held.check()
+            log.write()
+            return cluster.tend(watcher)
+
+        with log.closing():
+            _finish(job, Graph(job, Runner(cluster.client, job, tend), watcher), watcher, log)
+    for text in root.require_attrs(job.files)["result_warnings"]:
+        warnings.warn(text, StudyWarning, stacklevel=3)
+
+
+def lay_out(job: Job, *, overwrite: bool) -> Job:
+    """Make the store ready for the job, which must hold its claim."""
+    attrs = root.read_attrs(job.files)
+    job, is_new = resume.settle(job, attrs, overwrite=overwrite)
+    if is_new:
+        job.arrays.create(job.coordinates(), resume.attrs_of(job))
+    elif attrs and attrs["plan"] != job.plan.to_json():
+        root.write_attrs(job.files, resume.attrs_of(job) | {"members": attrs["members"]})
+    root.sweep(job.files)
+    return job
+
+
+def _finish(job: Job, graph: Graph, watcher: Watcher, log: "_Log") -> None:
+    for round_ in range(1, _ROUNDS + 1):
+        try:
+            done, damaged = graph.sound_chunks()
+            if damaged:
+                watcher.tell(f"{len(damaged):,} damaged chunks will be computed again, such as {damaged[0]}.")
+            attrs = root.require_attrs(job.files)
+            if attrs["complete"]:
+                counts = len(done), root.count_data_files(job.files, attrs)
+                if counts == (attrs["chunks"], attrs["data_files"]) and graph.is_result_sound():
+                    watcher.tell(f"{job.files.location} is complete already.")
+                    return
+                root.update_attrs(job.files, complete=False)
+            if done:
+                watcher.tell(f"Resuming, with {len(done):,} chunks done.")
+            graph.cover()
+            root.update_attrs(job.files, chunks=graph.chunk_count())
+            graph.sample(done, log.failures)
+            _seal(job, graph.reduce())
+            return
+        except (DamagedChunk, KilledWorker) as error:
+            if round_ == _ROUNDS:
+                raise RunError(f"{error} What was finished is kept: give the same command again to resume.") from None
+
+
+def _seal(job: Job, totals: dict[int, dict[str, float]]) -> None:
+    study = job.study
+
+    def gathered(name: str) -> Any:
+        return np.array([totals[cell].get(name, np.nan) for cell in range(len(study.cells))]).reshape(study.shape)
+
+    job.arrays.write_totals({variable.name: gathered(variable.name) for variable in job.arrays.variables})
+    doubts = []
+    if doubtful := np.count_nonzero(gathered("doubtful")):
+        doubts.append(
+            f"In {doubtful:,} of {len(study.cells):,} cells, fewer than {FEW_EVENTS} events carry a judged pixel's p_I "
+            "(see effective_events). Rely on its upper bound, or raise trials."
+        )
+    if unserved := np.count_nonzero(gathered("served") == 0):
+        doubts.append(f"In {unserved:,} of {len(study.cells):,} cells no pixel is served, so there is no p_I.")
+    data_files = root.count_data_files(job.files, root.require_attrs(job.files))
+    root.update_attrs(job.files, result_warnings=doubts, data_files=data_files, complete=True)
+
+
+class _Log:
+    """What `dttmc status` shows of a run. It is no part of the result, and is removed when the run succeeds."""
+
+    def __init__(self, files: Files, watcher: Watcher) -> None:
+        self._files, self._watcher = files, watcher
+        self._written_s = time.monotonic()
+        self._facts: dict[str, Any] = {"failures": {}, "stopped": None}
+
+    def failures(self, causes: dict[str, str]) -> None:
+        self._facts["failures"] = causes
+
+    def write(self, *, now: bool = False) -> None:
+        if now or time.monotonic() - self._written_s > _PROGRESS_EVERY_S:
+            self._written_s, watcher = time.monotonic(), self._watcher
+            progress = {"stage": watcher.stage, "done": watcher.done, "total": watcher.total}
+            self._files.write(PROGRESS, json.dumps(progress | self._facts).encode())
+
+    @contextlib.contextmanager
+    def closing(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            self._facts["stopped"] = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
+            with contextlib.suppress(OSError, RunError):
+                self.write(now=True)
+            raise
+        self._files.remove(PROGRESS)

@@ -1,0 +1,152 @@
+"""What the workers do. Every task may be run again, anywhere, and then writes the same."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from dttmc.analysis import tile as tile_results
+from dttmc.analysis import totals
+from dttmc.analysis.curve import EXACT_LEVELS, Curve
+from dttmc.analysis.estimates import Distribution, Results
+from dttmc.coverage import tile as tile_coverage
+from dttmc.coverage.layout import TILE_SIDE
+from dttmc.coverage.tile import Coverage, is_served
+from dttmc.coverage.wanted import Field
+from dttmc.engine.streams import SHARED
+from dttmc.execution.job import Job
+from dttmc.execution.plan import Chunk
+from dttmc.geo.window import Window
+from dttmc.store.variables import Status
+from dttmc.study import blocks, links
+from dttmc.tally import dataset
+
+
+def patches_of(job: Job, tile: Window) -> list[Window]:
+    return list(tile.split(*job.layout.block_shape(job.plan.patch_side)))
+
+
+def cover(job: Job, tile: Window, coverage_block: int) -> NDArray[np.bool_]:
+    """Write a tile's coverage. Returns which of its patches hold a served pixel, and so need sampling."""
+    block = job.coverage_blocks[coverage_block]
+    cells = blocks.cells_of(job.study.shape, block)
+    coverages = list(tile_coverage.cover(job.layout, tile, [job.layout.sides[cell] for cell in cells.flat]))
+    for variable in job.arrays.named("coverage"):
+        blank = np.full(tile.shape, variable.fill)
+        values = np.array([coverage.get(variable.name, blank) for coverage in coverages], variable.dtype)
+        job.arrays.write(variable, tile, block, values.reshape(*cells.shape, *tile.shape))
+    served = np.any([is_served(coverage) for coverage in coverages], axis=0)
+    return np.array([served[patch.within(tile)].any() for patch in patches_of(job, tile)])
+
+
+def _read_coverage(job: Job, window: Window, block: int, names: Sequence[str]) -> list[Coverage]:
+    """Each cell's coverage, as flat arrays."""
+    wanted = [variable for variable in job.arrays.named("coverage") if variable.name in names]
+    arrays = {variable.name: job.arrays.read(variable, window, job.blocks[block]) for variable in wanted}
+    shape = blocks.cells_of(job.study.shape, job.blocks[block]).shape
+    return [{name: array[index].reshape(-1) for name, array in arrays.items()} for index in np.ndindex(shape)]
+
+
+def sample(job: Job, chunk: Chunk) -> None:
+    """Simulate a chunk and write it, unless a sound one is there: Dask may run a task again after a worker dies."""
+    from dttmc.engine.chunk import Victims, simulate
+
+    if job.chunks.is_sound(chunk.name):
+        return
+    cells, layout = job.cells(chunk.block), job.layout
+    window = chunk.patch or Window(0, 0, 1, 1)
+    aimed = [job.study.networks[cell] is not None and links.aim_matters(scenario) for cell, scenario in cells.items()]
+    aim_deg = np.array([[scenario.victim.antenna.azimuth_deg or 0.0] * window.size for scenario in cells.values()])
+    if chunk.patch or any(aimed):
+        coverages = _read_coverage(
+            job, window, chunk.block, ("wanted_dbm", "location_probability", "server_azimuth_deg")
+        )
+        for index in np.flatnonzero(aimed):
+            aim_deg[index] = np.nan_to_num(coverages[index]["server_azimuth_deg"])
+    if chunk.patch:
+        wanted_dbm = np.array([np.where(is_served(coverage), coverage["wanted_dbm"], np.nan) for coverage in coverages])
+        used = ~np.isnan(wanted_dbm).all(axis=0)
+        tile = window.row // TILE_SIDE * math.ceil(layout.shape[1] / TILE_SIDE) + window.column // TILE_SIDE
+        pixels = window.numbers(layout.shape[1]).reshape(-1)
+        victims = Victims(1 + (tile if layout.grid else 0), pixels[used], wanted_dbm[:, used], aim_deg[:, used])
+    else:
+        sources = (layout.sides[cell].source for cell in cells)
+        wanted_dbm = np.array([[np.nan if isinstance(source, Field) else source] for source in sources])
+        victims = Victims(SHARED, np.array([-1]), wanted_dbm, aim_deg)
+    seed, contents = job.study.settings.seed, job.plan.contents
+    tally = simulate(cells, victims, chunk.events, seed=seed, counting=job.is_counting, contents=contents)
+    job.chunks.write(chunk.name, tally)
+
+
+def find_damaged(job: Job, names: Sequence[str]) -> list[str]:
+    return [name for name in names if not job.chunks.is_sound(name)]
+
+
+def is_result_sound(job: Job, tile: Window, block: int) -> bool:
+    arrays = job.arrays
+    checked = arrays.variables if (tile.row, tile.column, block) == (0, 0, 0) else arrays.named("coverage", "pixel")
+    return all(arrays.is_sound(variable, tile, job.blocks[block]) for variable in checked)
+
+
+def merge(job: Job, patch: Window | None, block: int, batches: Sequence[range]) -> xr.Dataset:
+    return dataset.merge(job.chunks.read(Chunk(patch, block, events).name) for events in batches)
+
+
+def add(_job: Job, *tallies: xr.Dataset) -> xr.Dataset:
+    return dataset.merge(tallies)
+
+
+def curves(job: Job, block: int, tally: xr.Dataset) -> list[Curve]:
+    many = job.layout.whole.size > EXACT_LEVELS
+    return [
+        Curve(scenario, Distribution.of(tally.isel(cell=index)), tabulate=many and job.study.networks[cell] is not None)
+        for index, (cell, scenario) in enumerate(job.cells(block).items())
+    ]
+
+
+def reduce(job: Job, tile: Window, block: int, shared: list[Curve] | None) -> list[totals.Part]:
+    """Write a tile's results for a block of cells. Returns what it adds to each cell's totals."""
+    cells, grid = job.cells(block), job.layout.grid
+    coverages = _read_coverage(job, tile, block, ("wanted_dbm", "location_probability", "is_covered", "is_edge"))
+    if shared is not None:
+        all_results = list(map(tile_results.shared_results, cells.values(), coverages, shared))
+    else:
+        served = np.any([is_served(coverage) for coverage in coverages], axis=0).reshape(tile.shape)
+        patches = [patch for patch in patches_of(job, tile) if served[patch.within(tile)].any()]
+        tallies = (merge(job, patch, block, list(job.plan.batches())) for patch in patches)
+        pixels = tile.numbers(job.layout.shape[1]).reshape(-1)
+        all_results = tile_results.sampled_results(cells, coverages, pixels, tallies, counting=job.is_counting)
+    _write_results(job, tile, block, coverages, all_results)
+    pixel_km2 = grid.pixel_km2(tile).reshape(-1) if grid else np.zeros(tile.size)
+    return [
+        totals.part_of(scenario, coverage, results, pixel_km2, listed=grid is None)
+        for scenario, coverage, results in zip(cells.values(), coverages, all_results, strict=True)
+    ]
+
+
+def _write_results(job: Job, tile: Window, block: int, coverages: list[Coverage], all_results: list[Results]) -> None:
+    shape = (*blocks.cells_of(job.study.shape, job.blocks[block]).shape, *tile.shape)
+    done = ~np.isnan([results["p_i"] for results in all_results])
+    outside = np.isnan([coverage["location_probability"] for coverage in coverages])
+    own = {
+        "trials": done * job.study.settings.trials,
+        "status": np.select([done, outside], [Status.DONE, Status.OUTSIDE_AREA], Status.NOT_SERVED),
+    }
+    blank = np.full(tile.size, np.nan)
+    # `status` comes last, so that it never says "done" of estimates that are not there yet.
+    for variable in job.arrays.named("pixel"):
+        values = own.get(variable.name)
+        if values is None:
+            values = np.array([results.get(variable.name, blank) for results in all_results])
+            values = values if "float" in variable.dtype else np.nan_to_num(values)
+        job.arrays.write(variable, tile, job.blocks[block], values.astype(variable.dtype).reshape(shape))
+
+
+def summarise(job: Job, block: int, *tiles: list[totals.Part]) -> list[dict[str, float]]:
+    independent = not job.plan.contents.shared
+    return [
+        totals.totals(scenario, parts, independent=independent)
+        for scenario, parts in zip(job.cells(block).values(), zip(*tiles, strict=True), strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""Studies and results as tables for people to read."""

@@ -1,0 +1,159 @@
+"""A study's inputs and what follows from them, in the order of BT.2136 Annex 2."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from dttmc.coverage.contour import edge_distances_km
+from dttmc.coverage.layout import Layout
+from dttmc.coverage.wanted import Field, WantedSide
+from dttmc.radio.receiver import location_probability
+from dttmc.radio.units import eirp_dbm
+from dttmc.report import text
+from dttmc.study import links
+from dttmc.study.schema import Interferer, Scenario
+from dttmc.study.study import Study
+from dttmc.study.transmitters import Network
+
+_AZIMUTHS_DEG = np.arange(0.0, 360, 30)
+_MOST_RADII = 100
+
+_LABELS = {
+    "transmitters": "Transmitters on the channel",
+    "transmitters_left_out": "Transmitters on other channels, left out",
+    "eirp_dbm": "Peak e.i.r.p., dBm",
+    "tx_height_m": "Transmitter height, m",
+    "rx_height_m": "Receiver height, m",
+    "frequency_mhz": "Frequency, MHz",
+    "bandwidth_mhz": "Bandwidth, MHz",
+    "noise_figure_db": "Noise figure, dB",
+    "noise_dbm": "Noise power, dBm",
+    "edge_location_probability": "Location probability at the edge",
+    "confidence_factor": "Gaussian confidence factor",
+    "sigma_db": "Shadowing σ, dB",
+    "fading_margin_db": "Log-normal fading margin, dB",
+    "edge_median_dbm": "Median wanted level at the edge, dBm",
+    "median_dbm": "Median wanted level, dBm",
+    "location_probability": "Location probability",
+    "feeder_loss_db": "Feeder loss, dB",
+    "gain_dbi": "Receiver antenna gain, dBi",
+    "coverage_radius_km": "Coverage radius, km",
+    "criterion": "Criterion",
+    "threshold_db": "Threshold, dB",
+    "sensitivity_dbm": "Sensitivity, dBm",
+    "served_dbm": "Served above, dBm",
+    "independent_events": "Independent events in the window, n",
+    "offset_mhz": "Frequency offset, MHz",
+    "unwanted_rejection_db": "Rejection of unwanted emission (ACLR), dB",
+    "blocking_rejection_db": "Rejection of blocking (ACS), dB",
+    "count": "Interferers in an event",
+    "radius_km": "Distance of the farthest (R_simu), km",
+}
+
+Facts = Iterator[tuple[str, Any]]
+
+
+def derived_values(study: Study, layout: Layout) -> dict[str, Any]:
+    """A value that differs between cells, transmitters or bearings is given as [least, most]."""
+    radii = functools.cache(_radii_km)
+    many = sum(
+        len(network.transmitters)
+        for network in dict(zip(layout.sides, study.networks, strict=True)).values()
+        if network
+    )
+    own: dict[str, list[Any]] = {}
+    groups: dict[str, dict[str, list[Any]]] = {}
+    for cell, side in zip(study.cells, layout.sides, strict=True):
+        facts = [
+            *_victim(cell, side),
+            *(("coverage_radius_km", km) for km in (radii(side) if many <= _MOST_RADII else ())),
+        ]
+        for name, value in facts:
+            own.setdefault(name, []).append(value)
+        for group_name, group in cell.interferers.items():
+            for name, value in _group(cell, group):
+                groups.setdefault(group_name, {}).setdefault(name, []).append(value)
+    for network in filter(None, dict.fromkeys(study.networks)):
+        for name, value in _network(network):
+            own.setdefault(name, []).append(value)
+    return _spans(own) | {"interferers": {name: _spans(values) for name, values in groups.items()}}
+
+
+def _spans(found: dict[str, list[Any]]) -> dict[str, Any]:
+    spans = {}
+    for name in _LABELS:
+        if values := sorted({value for value in found.get(name, ()) if value not in (None, -math.inf)}):
+            spans[name] = values[0] if len(values) == 1 else values if name == "criterion" else [values[0], values[-1]]
+    return spans
+
+
+def _network(network: Network) -> Facts:
+    yield "transmitters", len(network.transmitters)
+    yield "transmitters_left_out", network.left_out or None
+    for transmitter in network.transmitters:
+        erp_dbw = transmitter.erp_dbw
+        yield "eirp_dbm", float(eirp_dbm(max(erp_dbw.values()) if isinstance(erp_dbw, dict) else erp_dbw))
+        yield "tx_height_m", transmitter.height_m
+
+
+def _radii_km(side: WantedSide) -> list[float]:
+    """Of each transmitter by itself."""
+    field, radii_km = side.source, []
+    if isinstance(field, Field):
+        for transmitter in field.network.transmitters:
+            alone = Field(
+                Network((transmitter,), 0), field.model, field.frequency_mhz, field.rx_height_m, field.net_gain_db
+            )
+            radii_km += edge_distances_km(alone, side.covered_dbm, transmitter, _AZIMUTHS_DEG).round(3).tolist()
+    return [km for km in radii_km if math.isfinite(km)]
+
+
+def _victim(cell: Scenario, side: WantedSide) -> Facts:
+    victim, receiver = cell.victim, cell.victim.receiver
+    factor = float(ndtri(side.target))
+    yield from ((name, getattr(victim, name)) for name in ("frequency_mhz", "bandwidth_mhz", "noise_figure_db"))
+    yield from (
+        (name, getattr(receiver, name)) for name in ("noise_dbm", "criterion", "threshold_db", "sensitivity_dbm")
+    )
+    yield from {
+        "rx_height_m": victim.height_m,
+        "feeder_loss_db": victim.feeder_loss_db,
+        "gain_dbi": victim.antenna.gain_dbi,
+        "served_dbm": side.served_dbm,
+        "edge_location_probability": side.target,
+        "confidence_factor": factor,
+        "sigma_db": side.sigma_db,
+        "fading_margin_db": factor * side.sigma_db,
+        "edge_median_dbm": side.covered_dbm,
+        "independent_events": cell.time_window and cell.time_window.independent_events,
+    }.items()
+    if not isinstance(side.source, Field):
+        share = location_probability(median_dbm=side.source, sigma_db=side.sigma_db, served_dbm=side.served_dbm)
+        yield from (("median_dbm", side.source), ("location_probability", float(share)))
+
+
+def _group(cell: Scenario, group: Interferer) -> Facts:
+    spread = links.spread(group)
+    yield "eirp_dbm", group.power_dbm + group.antenna.gain_dbi
+    yield "offset_mhz", links.offset_mhz(cell.victim, group)
+    for mechanism in links.coupling(cell.victim, group).mechanisms:
+        yield f"{mechanism.name}_rejection_db", mechanism.rejection_db
+    yield from (("count", spread.count), ("radius_km", spread.outer_km if spread.count else None))
+
+
+def derived_text(values: dict[str, Any]) -> str:
+    def lines(title: str, found: dict[str, Any]) -> list[list[str]]:
+        return [[title, ""], *([f"  {_LABELS[name]}", _shown(found[name])] for name in _LABELS if name in found)]
+
+    groups = [line for name, found in values["interferers"].items() for line in lines(f"Interferers: {name}", found)]
+    return text.table([*lines("Television", values), *groups])
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return (", " if isinstance(value[0], str) else " to ").join(map(_shown, value))
+    return f"{value:.5g}" if isinstance(value, float) else str(value)

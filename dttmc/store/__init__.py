@@ -1,0 +1,1 @@
+"""The Zarr layout, its version and its integrity. Nothing else writes a store."""

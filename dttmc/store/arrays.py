@@ -1,0 +1,129 @@
+"""The result's Zarr arrays. Each task writes whole files of them, so there are no locks."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import ZstdCodec
+
+from dttmc.geo.window import Window
+from dttmc.store import root
+from dttmc.store.files import Files, writing
+from dttmc.store.variables import POSITIONS, Variable
+from dttmc.study.blocks import Block
+
+GRID_MAPPING = "spatial_ref"
+
+# Without the checksum a flipped bit reads as a wrong number. Without the dot, every index makes a folder.
+_ENCODING: dict[str, Any] = {
+    "compressors": [ZstdCodec(level=1, checksum=True)],
+    "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+}
+
+
+@dataclass(frozen=True)
+class Dimension:
+    name: str
+    size: int
+    chunk: int
+
+
+@dataclass(frozen=True)
+class Arrays:
+    """Values pass in and out as (*axes, rows, columns), over all the study's axes, whichever the variable has."""
+
+    files: Files
+    variables: tuple[Variable, ...]
+    pixel_dims: tuple[Dimension, ...]
+    axes: tuple[Dimension, ...]
+    coverage_axes: tuple[Dimension | None, ...]
+
+    def named(self, *scopes: str) -> list[Variable]:
+        return [variable for variable in self.variables if variable.scope in scopes]
+
+    def _axes_of(self, variable: Variable) -> tuple[Dimension | None, ...]:
+        return self.coverage_axes if variable.scope.startswith("coverage") else self.axes
+
+    def dims_of(self, variable: Variable) -> list[Dimension]:
+        axes = [axis for axis in self._axes_of(variable) if axis]
+        if variable.scope.endswith("total"):
+            return [Dimension(axis.name, axis.size, axis.size) for axis in axes]
+        return [*self.pixel_dims, *axes]
+
+    def create(self, coordinates: xr.Dataset, attrs: dict[str, Any]) -> None:
+        """Lay out an empty result. Until the last step it counts as not begun, and is cleared by the next run."""
+        members = [*map(str, coordinates.coords), *(variable.name for variable in self.variables), root.CHUNKS]
+        mark = root.clear(self.files, {key: attrs[key] for key in (root.MARK, "format_version")}, members)
+        extra = [str(name) for name in coordinates.coords if name not in coordinates.dims]
+        extra += [variable.name for variable in self.variables if variable.name in POSITIONS]
+        with writing(self.files.location), warnings.catch_warnings():
+            # Consolidated metadata is what lets a plain xarray.open_zarr open the store quickly and quietly.
+            warnings.filterwarnings("ignore", "Consolidated metadata|Object at")
+            encoding = {name: _ENCODING | {"chunks": array.shape} for name, array in coordinates.coords.items()}
+            for name, array in coordinates.coords.items():
+                encoding[name] |= {"_FillValue": None} if array.dtype.kind == "f" else {}
+            stored = coordinates.reset_coords().assign_attrs(mark)
+            stored.to_zarr(self.files.location, mode="a", zarr_format=3, consolidated=False, encoding=encoding)
+            group = zarr.open_group(self.files.location, mode="r+", use_consolidated=False)
+            for variable in self.variables:
+                self._create(group, variable, extra)
+            for name in (root.CHUNKS, root.RUN):
+                group.require_group(name)
+            zarr.consolidate_metadata(self.files.location)
+        root.write_attrs(self.files, attrs | {"members": members})
+
+    def _create(self, group: zarr.Group, variable: Variable, coordinates: list[str]) -> None:
+        dims = self.dims_of(variable)
+        attrs = {"long_name": variable.long_name, **({"units": variable.units} if variable.units else {})}
+        if coordinates and not variable.scope.endswith("total") and variable.name not in coordinates:
+            attrs["coordinates"] = " ".join(coordinates)
+            attrs |= {"grid_mapping": GRID_MAPPING} if GRID_MAPPING in coordinates else {}
+        group.create_array(
+            variable.name,
+            shape=tuple(dim.size for dim in dims),
+            chunks=tuple(dim.chunk for dim in dims),
+            dimension_names=[dim.name for dim in dims],
+            dtype=variable.dtype,
+            fill_value=variable.fill,
+            attributes=attrs | variable.attrs,
+            **_ENCODING,
+        )
+
+    def _open(self, variable: Variable, mode: str) -> Any:
+        return zarr.open_array(self.files.location, path=variable.name, mode=mode, zarr_format=3)
+
+    def _region(self, variable: Variable, window: Window, block: Block) -> tuple[slice, ...]:
+        kept = [span for span, axis in zip(block, self._axes_of(variable), strict=True) if axis]
+        return (*window.slices[-len(self.pixel_dims) :], *kept)
+
+    def write(self, variable: Variable, window: Window, block: Block, values: NDArray[Any]) -> None:
+        region = self._region(variable, window, block)
+        shaped = np.moveaxis(values, (-2, -1), (0, 1)).reshape([span.stop - span.start for span in region])
+        with writing(self.files.location):
+            self._open(variable, "r+")[region] = shaped
+
+    def read(self, variable: Variable, window: Window, block: Block) -> NDArray[Any]:
+        """Axes that the variable lacks are broadcast."""
+        lengths = [span.stop - span.start for span in block]
+        own = [length if axis else 1 for length, axis in zip(lengths, self._axes_of(variable), strict=True)]
+        values = self._open(variable, "r")[self._region(variable, window, block)].reshape(*window.shape, *own)
+        return np.broadcast_to(np.ascontiguousarray(np.moveaxis(values, (0, 1), (-2, -1))), (*lengths, *window.shape))
+
+    def write_totals(self, totals: Mapping[str, NDArray[np.float64]]) -> None:
+        for variable in self.named("total", "coverage total"):
+            values = totals[variable.name][tuple(slice(None) if axis else 0 for axis in self._axes_of(variable))]
+            with writing(self.files.location):
+                self._open(variable, "r+")[...] = values
+
+    def is_sound(self, variable: Variable, window: Window, block: Block) -> bool:
+        try:
+            array = self._open(variable, "r")
+            array[... if variable.scope.endswith("total") else self._region(variable, window, block)]
+        except (RuntimeError, ValueError):
+            return False
+        return True

@@ -1,0 +1,81 @@
+"""Chunks: each an xarray dataset in a zipped Zarr store of its own, whose presence marks it done.
+
+The zip file's comment is a SHA-256 of the store's identity, the chunk's name and every byte before it. So a chunk that
+is damaged, misnamed or from another study is never taken for a good one.
+"""
+
+import hashlib
+import io
+import zipfile
+from dataclasses import dataclass
+
+import xarray as xr
+from zarr.codecs import ZstdCodec
+from zarr.core.buffer import cpu
+from zarr.storage import MemoryStore
+
+from dttmc.errors import RunError
+from dttmc.store.files import Files
+from dttmc.store.root import CHUNKS
+
+SUFFIX = ".zarr.zip"
+
+_SEAL_BYTES = 64
+
+
+class DamagedChunk(RunError):
+    pass
+
+
+@dataclass(frozen=True)
+class Chunks:
+    files: Files
+    identity: str
+
+    def names(self) -> set[str]:
+        return {name.removesuffix(SUFFIX) for name in self.files.names(CHUNKS) if name.endswith(SUFFIX)}
+
+    def write(self, name: str, tally: xr.Dataset) -> None:
+        members: dict[str, cpu.Buffer] = {}
+        encoding = {
+            key: {"chunks": array.shape, "compressors": [ZstdCodec(level=1)]} for key, array in tally.data_vars.items()
+        }
+        tally.to_zarr(MemoryStore(members), zarr_format=3, consolidated=False, encoding=encoding)  # type: ignore[arg-type]
+        packed = io.BytesIO()
+        with zipfile.ZipFile(packed, "w") as archive:
+            archive.comment = bytes(_SEAL_BYTES)
+            for key in sorted(members):
+                # A bare ZipInfo has a fixed date, so the same tally gives the same bytes.
+                archive.writestr(zipfile.ZipInfo(key), members[key].to_bytes())
+        body = packed.getvalue()[:-_SEAL_BYTES]
+        self.files.write(_path(name), body + self._seal(name, body))
+
+    def is_sound(self, name: str) -> bool:
+        return self._content(name) is not None
+
+    def read(self, name: str, *, events: bool = False) -> xr.Dataset:
+        content = self._content(name)
+        if content is None:
+            raise DamagedChunk(
+                f"{self.files.location}/{_path(name)} is missing or damaged. Run the study again to recompute it."
+            )
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = {key: cpu.Buffer.from_bytes(archive.read(key)) for key in archive.namelist()}
+        tally: xr.Dataset = xr.open_zarr(MemoryStore(members), consolidated=False, chunks=None, zarr_format=3)  # type: ignore[arg-type]
+        return (tally if events else tally.drop_dims("event", errors="ignore")).load()
+
+    def remove(self, name: str) -> None:
+        self.files.remove(_path(name))
+
+    def _content(self, name: str) -> bytes | None:
+        content = self.files.read(_path(name)) or b""
+        return content if content[-_SEAL_BYTES:] == self._seal(name, content[:-_SEAL_BYTES]) else None
+
+    def _seal(self, name: str, body: bytes) -> bytes:
+        digest = hashlib.sha256(f"{self.identity}/{name}/".encode())
+        digest.update(body)
+        return digest.hexdigest().encode()
+
+
+def _path(name: str) -> str:
+    return f"{CHUNKS}/{name}{SUFFIX}"

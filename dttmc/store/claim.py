@@ -1,0 +1,155 @@
+"""One run at a time on a store.
+
+A run writes a claim of its own and then looks for others; if it finds a live one it withdraws. Of two that start
+together at least one sees the other, so this needs no atomic operation, which network and object stores may lack.
+"""
+
+import contextlib
+import json
+import os
+import random
+import secrets
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import psutil
+
+from dttmc.errors import InputError, RunError
+from dttmc.store.files import Files
+from dttmc.store.root import RUN
+
+RENEWAL_S = 10.0
+EXPIRY_S = 120.0
+
+_ATTEMPTS = 4
+
+
+def _machine() -> str:
+    """Containers may share a host name but not their process numbers."""
+    try:
+        return (
+            f"{Path('/proc/sys/kernel/random/boot_id').read_text().strip()}/{Path('/proc/self/ns/pid').stat().st_ino}"
+        )
+    except OSError:
+        return ""
+
+
+def _age_mark(process: psutil.Process) -> float:
+    """Tells a process from a later one with its number. Counted from the boot, so setting the clock changes nothing."""
+    return float(process.create_time() - psutil.boot_time())
+
+
+@dataclass(frozen=True)
+class Holder:
+    host: str
+    machine: str
+    pid: int
+    started_s: float
+    renewed_s: float
+    job: str | None
+
+    @classmethod
+    def this_process(cls, job: str | None) -> "Holder":
+        return cls(socket.gethostname(), _machine(), os.getpid(), _age_mark(psutil.Process()), time.time(), job)
+
+    @property
+    def is_here(self) -> bool:
+        return (self.host, self.machine) == (socket.gethostname(), _machine())
+
+    def is_alive(self) -> bool:
+        if self.is_here:
+            try:
+                process = psutil.Process(self.pid)
+                return process.status() != psutil.STATUS_ZOMBIE and abs(_age_mark(process) - self.started_s) < 2
+            except psutil.NoSuchProcess:
+                return False
+            except psutil.AccessDenied:
+                pass
+        return time.time() - self.renewed_s < EXPIRY_S
+
+    def __str__(self) -> str:
+        return f"process {self.pid} on {self.host}" + (f" (job {self.job})" if self.job else "")
+
+
+def holders(files: Files) -> dict[str, Holder | None]:
+    """Every claim, live or not, by the name of its file. One that cannot be read is None."""
+    found: dict[str, Holder | None] = {}
+    for name in files.names(RUN):
+        if name.startswith("claim-") and name.endswith(".json"):
+            try:
+                found[f"{RUN}/{name}"] = Holder(**json.loads(files.read(f"{RUN}/{name}") or ""))
+            except (ValueError, TypeError):
+                found[f"{RUN}/{name}"] = None
+    return found
+
+
+def live_holder(files: Files, *, besides: str = "") -> Holder | None:
+    others = (holder for name, holder in holders(files).items() if name != besides)
+    return next((holder for holder in others if holder and holder.is_alive()), None)
+
+
+class Claimed(InputError):
+    def __init__(self, files: Files, holder: Holder) -> None:
+        expiry = "" if holder.is_here else f" If that run is dead, its claim expires within {EXPIRY_S:.0f} s."
+        super().__init__(
+            f"{files.location} is being written by {holder}. Wait for it, stop it, or use another path.{expiry}"
+        )
+
+
+class Claim:
+    def __init__(self, files: Files, job: str | None) -> None:
+        self._files, self._holder = files, Holder.this_process(job)
+        self._name = f"{RUN}/claim-{secrets.token_hex(8)}.json"
+        self._stop = threading.Event()
+        self._usurper: Holder | None = None
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator["Claim"]:
+        renewer = threading.Thread(target=self._keep, daemon=True)
+        try:
+            self._take()
+            renewer.start()
+            yield self
+        finally:
+            self._stop.set()
+            if renewer.is_alive():
+                renewer.join()
+            self._files.remove(self._name)
+
+    def check(self) -> None:
+        if self._usurper:
+            raise RunError(f"This run stood still for so long that {self._usurper} took over {self._files.location}.")
+
+    def _write(self) -> None:
+        self._holder = replace(self._holder, renewed_s=time.time())
+        self._files.write(self._name, json.dumps(asdict(self._holder)).encode())
+
+    def _take(self) -> None:
+        for attempt in range(1, _ATTEMPTS + 1):
+            other = live_holder(self._files)
+            if other is None:
+                self._write()
+                other = live_holder(self._files, besides=self._name)
+                if other is None:
+                    break
+                self._files.remove(self._name)
+            if attempt == _ATTEMPTS:
+                raise Claimed(self._files, other)
+            time.sleep(random.SystemRandom().uniform(0.02, 0.2))
+        for name, holder in holders(self._files).items():
+            if name != self._name and not (holder and holder.is_alive()):
+                self._files.remove(name)
+
+    def _keep(self) -> None:
+        while not self._stop.wait(RENEWAL_S):
+            # A full or stalled disk is reported by the run's own writes.
+            with contextlib.suppress(OSError, RunError):
+                if self._files.read(self._name) is None:
+                    self._usurper = live_holder(self._files) or self._usurper
+                if self._usurper:
+                    return
+                self._write()

@@ -1,0 +1,99 @@
+"""The files of a store, on a disk or at an fsspec URL."""
+
+import contextlib
+import errno
+import os
+import re
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from dttmc.errors import InputError, RunError
+
+PARTIAL = ".partial"
+
+
+class DiskFull(RunError):
+    pass
+
+
+@contextlib.contextmanager
+def writing(location: str) -> Iterator[None]:
+    """Turn a full disk into an error that says so."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise DiskFull(
+            f"{location} cannot be written: {error.strerror}. What was finished is kept. "
+            "Free some space or raise the quota, then give the same command again to resume."
+        ) from None
+
+
+class Files:
+    """Names are relative to the store, with / between folders. A file appears whole or not at all."""
+
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        text = os.fspath(location).removeprefix("file://")
+        self.is_local = not re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", text)
+        # Absolute, because workers have their own working folders.
+        self.location = str(Path(text).expanduser().absolute()) if self.is_local else text.rstrip("/")
+
+    def _at(self, name: str) -> tuple[Any, str]:
+        import fsspec
+
+        try:
+            # Without a cache of listings, so that other writers' files are seen.
+            options = {} if self.is_local else {"use_listings_cache": False}
+            system = fsspec.filesystem("file" if self.is_local else self.location.partition("://")[0], **options)
+        except (ImportError, ValueError) as error:
+            extra = 'Install dttmc with its extra: pip install ".[s3]".' if self.location.startswith("s3:") else ""
+            raise InputError(
+                f"{self.location}: {error}. {extra or 'Give a path, or a URL that fsspec knows.'}"
+            ) from None
+        return system, f"{self.location}/{name}" if name else self.location
+
+    def read(self, name: str) -> bytes | None:
+        system, path = self._at(name)
+        try:
+            return bytes(system.cat_file(path))
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+
+    def write(self, name: str, content: bytes) -> None:
+        system, path = self._at(name)
+        if not self.is_local:
+            system.pipe_file(path, content)
+            return
+        temporary = Path(f"{path}.{secrets.token_hex(8)}{PARTIAL}")
+        with writing(self.location):
+            try:
+                temporary.parent.mkdir(parents=True, exist_ok=True)
+                with temporary.open("wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())
+                temporary.replace(path)
+            finally:
+                temporary.unlink(missing_ok=True)
+
+    def names(self, folder: str = "") -> list[str]:
+        system, path = self._at(folder)
+        try:
+            # A local listing by fsspec would look up every file, which is slow on a shared file system.
+            found = os.listdir(path) if self.is_local else system.ls(path, detail=False)  # noqa: PTH208
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        return [name.rstrip("/").rpartition("/")[2] for name in found]
+
+    def remove(self, name: str) -> None:
+        """A file, or an empty folder. One that is gone already is no error."""
+        system, path = self._at(name)
+        with contextlib.suppress(FileNotFoundError):
+            if self.is_local and Path(path).is_dir() and not Path(path).is_symlink():
+                with contextlib.suppress(OSError):
+                    Path(path).rmdir()
+            else:
+                system.rm_file(path)

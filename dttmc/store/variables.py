@@ -1,0 +1,89 @@
+"""The variables of a result: their types, their dimensions, and what they mean."""
+
+import enum
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+Scope = Literal["coverage", "pixel", "total", "coverage total"]
+
+
+class Status(enum.IntEnum):
+    DONE = 0
+    OUTSIDE_AREA = 1
+    NOT_SERVED = 2
+    UNFINISHED = 3
+
+
+@dataclass(frozen=True)
+class Variable:
+    """`scope` gives the dimensions. Coverage has only the axes that change it, and a total has no pixels."""
+
+    name: str
+    scope: Scope
+    long_name: str
+    units: str | None = "1"
+    dtype: str = "float64"
+    fill: Any = math.nan
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+
+_MEASURES = {
+    "p_i": "interference probability among served locations",
+    "p_d": "probability of a disruption within the time window",
+    "p_d_household": "probability of a disruption for a household that keeps its wanted level",
+}
+POSITIONS = {"longitude": "degrees_east", "latitude": "degrees_north", "x_km": "km", "y_km": "km"}
+
+
+def _estimate(name: str, scope: Scope, long_name: str, units: str = "1", dtype: str = "float64") -> Iterator[Variable]:
+    yield Variable(name, scope, long_name, units, dtype)
+    for suffix, side in (("_low", "lower"), ("_high", "upper")):
+        yield Variable(name + suffix, scope, f"{side} end of the 95 % interval of {name}", units, dtype)
+
+
+def variables(
+    *,
+    measures: Sequence[str],
+    positions: Sequence[str],
+    servers: Sequence[tuple[str, float, float]],
+    is_grid: bool,
+    counting: bool,
+    judged: bool,
+) -> Iterator[Variable]:
+    for name in positions:
+        yield Variable(name, "coverage", "position of the pixel", POSITIONS[name])
+    yield Variable("wanted_dbm", "coverage", "median wanted level at the receiver's input", "dBm")
+    yield Variable("location_probability", "coverage", "share of locations served without the interferers")
+    yield Variable("is_covered", "coverage", "location_probability reaches its target", None, "bool", False)
+    yield Variable("is_edge", "coverage", "pixel on the edge of coverage", None, "bool", False)
+    listed = {"names": [name for name, *_ in servers], "positions": [list(place) for _, *place in servers]}
+    yield Variable("server", "coverage", "serving transmitter, as an index into names", None, "int32", -1, listed)
+    if servers:
+        yield Variable("server_distance_km", "coverage", "distance to the server", "km")
+        yield Variable("server_azimuth_deg", "coverage", "bearing of the server from the pixel", "degree")
+
+    # Seven digits are far more than a map's estimates have, and halve its size.
+    dtype = "float32" if is_grid else "float64"
+    for name in measures:
+        yield from _estimate(name, "pixel", _MEASURES[name], dtype=dtype)
+    yield Variable("trials", "pixel", "events behind the estimates", dtype="int64", fill=0)
+    yield Variable("effective_events", "pixel", "counted failures that would make p_i as precise", dtype="float32")
+    if counting:
+        yield Variable("served_events", "pixel", "events that were served", dtype="int64", fill=0)
+        yield Variable("failures", "pixel", "served events that failed", dtype="int64", fill=0)
+    flags = {"flag_values": [int(flag) for flag in Status], "flag_meanings": " ".join(f.name.lower() for f in Status)}
+    yield Variable("status", "pixel", "whether the pixel has estimates", None, "int8", int(Status.UNFINISHED), flags)
+
+    for name in ("p_i", "p_d"):
+        if name in measures:
+            for suffix, statistic in (("mean", "mean"), ("p95", "95th percentile"), ("max", "largest value")):
+                yield from _estimate(f"edge_{name}_{suffix}", "total", f"{statistic} of {name} over the edge pixels")
+            yield from _estimate(f"area_{name}", "total", f"mean of {name} over the served locations of covered pixels")
+    if judged:
+        yield from _estimate("edge_share_over_limit", "total", "share of edge pixels whose loss exceeds the limit")
+    if is_grid:
+        yield Variable("covered_km2", "coverage total", "area covered without the interferers", "km2")
+    if is_grid and judged:
+        yield from _estimate("covered_km2_after", "total", "area still covered with the interferers", "km2")
