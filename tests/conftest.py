@@ -1,7 +1,13 @@
+import itertools
+import logging
 from pathlib import Path
 
 import pytest
+import support
 from hypothesis import settings
+
+import dttmc
+from dttmc.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -15,3 +21,43 @@ def shared():
     if not (SHARED / "reference").is_dir():
         pytest.skip("needs the reference data in ../shared")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def client():
+    """One worker thread in this process, listening on loopback only."""
+    from distributed import Client, LocalCluster
+
+    private = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    options = {"n_workers": 1, "threads_per_worker": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL}
+    with LocalCluster(processes=False, **private, **options) as cluster, Client(cluster, set_as_default=False) as own:
+        yield own
+
+
+@pytest.fixture
+def load(tmp_path):
+    """load(dict or YAML text, {KEY: value}) writes tmp_path/study.yaml and reads it."""
+    return lambda data, overrides=None: dttmc.load_study(support.write(tmp_path / "study.yaml", data), overrides)
+
+
+@pytest.fixture
+def run(load, client, tmp_path):
+    """run(dict, {KEY: value}) gives the result of a fresh store, or of tmp_path/store if one is named."""
+    names = (f"result{number}.zarr" for number in itertools.count())
+
+    def run(data, overrides=None, store=None, **options):
+        return dttmc.run(load(data, overrides), tmp_path / (store or next(names)), client=client, **options).load()
+
+    return run
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """cli(*arguments) runs the command in tmp_path, and gives its exit status, output and error text."""
+    monkeypatch.chdir(tmp_path)
+
+    def cli(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return cli
