@@ -21,9 +21,11 @@ def cache_folder() -> Path | None:
     """A writable folder for compiled kernels, or None, in which case each process compiles its own.
 
     Numba notices a change to a kernel's own file only, so the folder is named after the source of all of them.
+    It is also named after the processor: unlike nodes that fill one folder at once can get each other's code.
     """
     sources = sorted(Path(__file__).parent.glob("*.py"))
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+    target = numba.__version__, numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources) + repr(target).encode()).hexdigest()[:16]
     try:
         base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         folder = Path(base, "dttmc", digest)
