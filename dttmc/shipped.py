@@ -28,5 +28,6 @@ def copy_example(name: str, destination: Path) -> list[str]:
         if target.is_symlink() or target.is_dir() or (target.exists() and target.read_bytes() != source.read_bytes()):
             raise InputError(f"{target} exists and differs from the example. Move it away, or use another folder.")
     for source in sources:
-        (destination / source.name).write_bytes(source.read_bytes())
+        if not (destination / source.name).exists():
+            (destination / source.name).write_bytes(source.read_bytes())
     return [source.name for source in sources]
