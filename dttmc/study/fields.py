@@ -34,6 +34,7 @@ LIST, MAPPING, TEXT, NUMBER = Tag("<list>"), Tag("<mapping>"), Tag("<text>"), Ta
 WHOLE = BeforeValidator(_whole)
 
 FREQUENCY_MHZ = (20, 100_000)
+MAX_HEIGHT_M = 40_000
 
 Number = Annotated[float, Strict()]
 Flag = Annotated[bool, Strict()]
@@ -43,7 +44,7 @@ Fraction = Annotated[Number, Field(ge=0, le=1)]
 OpenFraction = Annotated[Number, Field(gt=0, lt=1)]
 Frequency = Annotated[Number, Field(ge=FREQUENCY_MHZ[0], le=FREQUENCY_MHZ[1])]
 Bandwidth = Annotated[Number, Field(ge=0.0001, le=2_000)]
-Height = Annotated[Number, Field(gt=0, le=40_000)]
+Height = Annotated[Number, Field(gt=0, le=MAX_HEIGHT_M)]
 Distance = Annotated[Number, Field(gt=0, le=20_000)]
 Azimuth = Annotated[Number, Field(ge=-360, le=360)]
 Level = Annotated[Number, Field(ge=-180, le=30)]

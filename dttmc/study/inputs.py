@@ -1,5 +1,6 @@
 """The files that a study names, and their checksums."""
 
+import contextlib
 import hashlib
 import os
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from typing import TypeVar
 
 from dttmc.errors import InputError
 from dttmc.study import keys
-from dttmc.study.document import Document, Key, dotted
+from dttmc.study.document import Document, Key, PlacedError, dotted
 from dttmc.study.notes import Notes
 
 Content = TypeVar("Content")
@@ -22,9 +23,11 @@ class InputFiles:
     def read(self, document: Document, key: Key, reader: Callable[[Path], Content]) -> Content:
         """Read the file that `key` names. An error in it also says where the study names it."""
         name: str = document.get(key)
-        path = self.folder / os.path.expanduser(name)  # noqa: PTH111  (Path.expanduser raises for an unknown user)
+        path = self.folder / (name if "\0" in name else os.path.expanduser(name))  # noqa: PTH111  (Path's raises)
         if not os.path.exists(path):  # noqa: PTH110  (Path.exists raises for some names)
-            beside = os.listdir(path.parent) if os.access(path.parent, os.R_OK) and path.parent.is_dir() else []  # noqa: PTH208
+            beside: list[str] = []
+            with contextlib.suppress(OSError, ValueError):
+                beside = [entry.name for entry in path.parent.iterdir()]
             slashes = "Separate folders with /, not \\. " if "\\" in name else ""
             raise document.error(
                 key,
@@ -34,10 +37,11 @@ class InputFiles:
         try:
             with self.notes.catching():
                 content = reader(path)
+        except PlacedError:
+            raise
         except InputError as error:
-            if str(error).startswith(document.source):
-                raise
-            raise InputError(f"{document.place(key)}: {dotted(key)}: {error}") from None
-        with path.open("rb") as file:
-            self.checksums[name] = "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
+            raise PlacedError(f"{document.place(key)}: {dotted(key)}: {error}") from None
+        if name not in self.checksums:
+            with path.open("rb") as file:
+                self.checksums[name] = "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
         return content

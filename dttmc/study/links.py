@@ -123,6 +123,7 @@ def aim_matters(scenario: Scenario) -> bool:
     It does not if bearings are uniform, unless an interferer's own antenna picks out a direction.
     """
     return scenario.victim.antenna.pattern != "omni" and any(
-        bearing_deg(group) is not None or isinstance(group.antenna.azimuth_deg, float)
+        bearing_deg(group) is not None
+        or (group.antenna.pattern != "omni" and isinstance(group.antenna.azimuth_deg, float))
         for group in scenario.interferers.values()
     )

@@ -1,54 +1,31 @@
 """From a study file and its overrides to a `Study`."""
 
 import json
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from dttmc.errors import InputError
 from dttmc.geo.text import read_text
-from dttmc.study import rules
-from dttmc.study.cells import Override, Variations, apply_overrides
-from dttmc.study.document import MAX_DEPTH, Document, dotted, parse
+from dttmc.study import rules, unused
+from dttmc.study.cells import Override, Variations
+from dttmc.study.document import Document, PlacedError, dotted, parse
 from dttmc.study.inputs import InputFiles
 from dttmc.study.notes import Notes
+from dttmc.study.overrides import apply_overrides, parse_override, plain
 from dttmc.study.places import Grid
 from dttmc.study.schema import Scenario, Settings, StudyFile
 from dttmc.study.study import Definition, Study
 from dttmc.study.transmitters import Networks
-from dttmc.study.validation import UnknownKey, validate
+from dttmc.study.validation import validate, validate_given
 
 if TYPE_CHECKING:
     import shapely
 
+__all__ = ["load", "parse_override", "plain", "reload", "restore"]
+
 MAX_BYTES = 5_000_000
-
-
-def parse_override(text: str) -> Override:
-    """A `--set KEY=VALUE`."""
-    key, equals, value = text.partition("=")
-    place = f"--set {text if len(text) <= 80 else text[:77] + '…'}"
-    if not equals or not key.strip() or not value.strip():
-        raise InputError(f"{place}: write KEY=VALUE, such as duty_cycle=0.5. To remove a key, write KEY=null.")
-    key = key.strip()
-    return Override(key, parse(value, place, key=tuple(key.split(".")), numbered=False).data, place)
-
-
-def plain(value: Any, place: str, depth: int = 0) -> Any:
-    """A caller's value as a study file would have given it."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping) and depth < MAX_DEPTH:
-        return {str(name): plain(child, place, depth + 1) for name, child in value.items()}
-    if isinstance(value, list | tuple | range) and depth < MAX_DEPTH:
-        return [plain(child, place, depth + 1) for child in value]
-    if isinstance(value, str | int | float | os.PathLike | None):
-        return os.fspath(value) if isinstance(value, os.PathLike) else value
-    raise InputError(f"{place}: a study cannot hold this {type(value).__name__}. Give numbers, text, lists and dicts.")
 
 
 def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
@@ -59,7 +36,7 @@ def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
         raise InputError(
             f"{path}: this is not a study, which is a mapping of keys. `dttmc example` lists some to copy."
         )
-    document = apply_overrides(document, list(overrides), notes)
+    document = apply_overrides(document, overrides, notes)
     if "name" not in document.data:
         document = replace(document, data={"name": path.stem, **document.data})
     return _with_inputs(*_define(document, notes), path.parent, notes)
@@ -86,19 +63,20 @@ def _restore(record: str, source: str, notes: Notes) -> tuple[Definition, list[D
 def _define(document: Document, notes: Notes) -> tuple[Definition, list[Document]]:
     settings = validate(Settings, document, StudyFile)
     rules.check_settings(settings, document)
-    try:
-        variations = Variations(document)
-    except InputError:
-        _refuse_unknown_keys(document)
-        raise
+    # Values that the sweep or the cases replace are checked too: the store records them.
+    validate_given(Scenario, document, StudyFile)
+    variations = Variations(document, notes)
     offsets = rules.OffsetRule()
     cells, documents = [], []
-    for case, cell in variations.cells():
-        scenario = validate(Scenario, cell, StudyFile)
-        rules.check_scenario(scenario, cell, notes)
+    for case, cell, labels in variations.cells():
+        try:
+            scenario = _checked(cell, notes)
+        except InputError as error:
+            raise _in_cell(error, labels, document) from None
         offsets.check(scenario, cell, case.name, case.keys)
         cells.append(scenario)
         documents.append(cell)
+    unused.note_unused(cells, documents, notes)
 
     data = dict(document.data)
     if "sweep" in data:
@@ -108,14 +86,20 @@ def _define(document: Document, notes: Notes) -> tuple[Definition, list[Document
     return Definition(replace(document, data=data), settings, variations.axes, tuple(cells)), documents
 
 
-def _refuse_unknown_keys(document: Document) -> None:
-    """A misspelt key also keeps the sweep from finding its own, and the spelling is the cause."""
+def _checked(document: Document, notes: Notes) -> Scenario:
+    scenario = validate(Scenario, document, StudyFile)
+    rules.check_scenario(scenario, document, notes)
+    return scenario
+
+
+def _in_cell(error: InputError, labels: str, base: Document) -> InputError:
+    """The error with its cell, unless the study has it without any sweep or case."""
     try:
-        validate(Scenario, document, StudyFile)
-    except UnknownKey as error:
-        raise error from None
-    except InputError:
-        pass
+        _checked(base, Notes())
+    except InputError as own:
+        if str(own) == str(error):
+            return error
+    return PlacedError(f"{error} This is where {labels}.")
 
 
 def _with_inputs(definition: Definition, documents: list[Document], folder: Path, notes: Notes) -> Study:

@@ -10,17 +10,29 @@ from numpy.typing import ArrayLike
 from dttmc.errors import InputError, StudyWarning
 from dttmc.radio.units import Floats
 from dttmc.study.document import Document
-from dttmc.study.fields import FREQUENCY_MHZ
-from dttmc.study.loading import plain
-from dttmc.study.propagation import Argument, Model, PropagationOnly
+from dttmc.study.fields import FREQUENCY_MHZ, MAX_HEIGHT_M
+from dttmc.study.overrides import plain
+from dttmc.study.propagation import HALF_THE_EARTH_KM, Argument, PropagationOnly
 from dttmc.study.validation import validate
 
 _PLACE = "path_loss"
+_RANGES = {
+    "distance_km": (0, HALF_THE_EARTH_KM),
+    "frequency_mhz": FREQUENCY_MHZ,
+    "tx_height_m": (0, MAX_HEIGHT_M),
+    "rx_height_m": (0, MAX_HEIGHT_M),
+}
 
 
 def median_loss_db(mapping: Mapping[str, Any], arguments: Mapping[Argument, ArrayLike]) -> Floats:
     model = validate(PropagationOnly, Document({"propagation": plain(mapping, _PLACE)}, _PLACE)).propagation
-    link = {name: _checked(model, name, values) for name, values in arguments.items()}
+    link = {name: _checked(name, values) for name, values in arguments.items()}
+    doubts = [f"{name} has no effect {reason}." for name, reason in model.unused(shadowing=True)]
+    for name, values in link.items():
+        for limit, value in model.exceeded(name, values):
+            doubts.append(f"{name} is {value:g}, but {limit.describe(model.model)}.")
+            if not limit.doubt:
+                raise InputError(f"{_PLACE}: {doubts[-1]} Correct it, or choose another model.")
     try:
         np.broadcast_shapes(*(values.shape for values in link.values()))
     except ValueError:
@@ -35,22 +47,21 @@ def median_loss_db(mapping: Mapping[str, Any], arguments: Mapping[Argument, Arra
         )
     if not np.isfinite(loss_db).all():
         raise InputError(f"{_PLACE}: distance_km is 0 between antennas of one height. Set them apart.")
+    for doubt in doubts:
+        warnings.warn(f"{_PLACE}: {doubt}", StudyWarning, stacklevel=3)
     return loss_db[()]
 
 
-def _checked(model: Model, name: Argument, values: ArrayLike) -> Floats:
+def _checked(name: Argument, values: ArrayLike) -> Floats:
     try:
-        array = np.asarray(values, float)
-    except (TypeError, ValueError):
+        array = np.asarray(values)
+        if array.dtype.kind not in "iufO" or np.ma.is_masked(values):
+            raise TypeError
+        array = array.astype(float)
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{_PLACE}: {name} is not a number or an array of numbers. Give one.") from None
-    least = FREQUENCY_MHZ[0] if name == "frequency_mhz" else 0
-    bad = array[~(np.isfinite(array) & (array >= least))]
+    low, high = _RANGES[name]
+    bad = array[~((array >= low) & (array <= high))]
     if bad.size:
-        raise InputError(f"{_PLACE}: {name} is {bad[0]:g}, but must be finite and at least {least}. Check its unit.")
-    exceeded = sorted(model.exceeded(name, array), key=lambda found: found[0].doubt is not None)
-    for limit, value in exceeded:
-        text = f"{_PLACE}: {name} is {value:g}, but {limit.describe(model.model)}."
-        if not limit.doubt:
-            raise InputError(f"{text} Correct it, or choose another model.")
-        warnings.warn(text, StudyWarning, stacklevel=5)
+        raise InputError(f"{_PLACE}: {name} is {bad[0]:g}, but must be from {low:,} to {high:,}. Check its unit.")
     return array

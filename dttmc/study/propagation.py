@@ -54,6 +54,10 @@ class Model(Section):
     def limits(self) -> tuple[Limit, ...]:
         return ()
 
+    def unused(self, *, shadowing: bool) -> Iterator[tuple[str, str]]:  # noqa: ARG002
+        """Keys that the other keys leave without effect, and why. `shadowing` is false if only the median is used."""
+        return iter(())
+
     def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: float) -> ArrayLike:  # noqa: ARG002
         return 0.0
 
@@ -113,6 +117,10 @@ class ExtendedHata(Model):
 
     def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: float) -> ArrayLike:  # noqa: ARG002
         return hata.sigma_db(distance_km=distance_km, below_roof=self.below_roof)
+
+    def unused(self, *, shadowing: bool) -> Iterator[tuple[str, str]]:
+        if self.below_roof and not (shadowing and self.sigma_db is None):
+            yield "below_roof", "here: it only changes the model's own shadowing, which is not used"
 
     def limits(self) -> tuple[Limit, ...]:
         heights = "SM.2028 raises a lower antenna to 1 m, and expects large errors from a higher one"
@@ -197,10 +205,22 @@ class P1546(Model):
             clutter_height_m=self.clutter_height_m,
             effective_height_m=self.effective_height_m,
             tx_clutter_height_m=self.tx_clutter_height_m,
-            sea_fraction=float(self.environment == "sea") if self.sea_fraction is None else self.sea_fraction,
+            sea_fraction=self._sea_fraction,
             warm_sea=self.sea == "warm",
             terrain=p1546.Terrain(**dict(self.ground)) if self.ground else None,
         )
+
+    @property
+    def _sea_fraction(self) -> float:
+        return float(self.environment == "sea") if self.sea_fraction is None else self.sea_fraction
+
+    def unused(self, *, shadowing: bool) -> Iterator[tuple[str, str]]:  # noqa: ARG002
+        if self.environment in ("rural", "sea") and self.clutter_height_m not in (None, 10):
+            yield "clutter_height_m", f"where environment is {self.environment}: P.1546 takes 10 m there"
+        if self.sea == "warm" and not self._sea_fraction:
+            yield "sea", "on a path that is all land. Give sea_fraction"
+        if self.environment == "sea" and not self.is_median_of_locations:
+            yield "location_percent", "at sea, where P.1546 has no spread over locations"
 
     @property
     def is_median_of_locations(self) -> bool:

@@ -5,10 +5,9 @@ import re
 from collections.abc import Mapping
 from itertools import pairwise
 
-from dttmc.errors import InputError
 from dttmc.radio.units import from_db
 from dttmc.study import links
-from dttmc.study.document import Document, Key, dotted
+from dttmc.study.document import Document, Key, dotted, within
 from dttmc.study.fields import Section
 from dttmc.study.notes import Notes
 from dttmc.study.places import MAX_POINTS, Grid, Points, Position, Radial
@@ -17,6 +16,7 @@ from dttmc.study.schema import Interferer, Relative, Scenario, Settings, TimeWin
 
 # The interference that a receiver starts to fail at must lie where the tallies can resolve it.
 TOLERABLE_DBM = (-210.0, 50.0)
+_ROUNDING_DB = 0.05
 
 
 def check_model_range(
@@ -25,7 +25,7 @@ def check_model_range(
     """`values` maps the key that is to blame to the argument that it sets."""
     for key, (argument, value) in values.items():
         for limit, _ in model.exceeded(argument, value):
-            stated = f"is {value:.6g}" if document.get(key) == value else f"reaches {value:.4g} km"
+            stated = f"reaches {value:.4g} km" if key[-1] == "placement" else f"is {value:.6g}"
             text = f"{stated}, but {limit.describe(model.model)}."
             if not limit.doubt:
                 raise document.error(key, f"{text} {remedy or 'Correct it, or choose another model.'}")
@@ -40,7 +40,13 @@ def _exactly_one(document: Document, key: Key, section: Section, *choices: tuple
         raise document.error(key, f"is incomplete. Give {listed}.")
     if len(given) > 1:
         first, second = (next(n for n in choice if getattr(section, n) is not None) for choice in given[:2])
-        raise document.error((*key, second), f"cannot be given together with {first}. Give {listed}.")
+        # The key that was set last is the one that brought the conflict.
+        if any(own == (*key, first) for own, _ in document.overlays):
+            first, second = second, first
+        raise document.error(
+            (*key, second),
+            f"cannot be given together with {first}. Give {listed}, and remove the rest or set it to null.",
+        )
     for name in given[0]:
         if getattr(section, name) is None:
             raise document.error((*key, name), f"is missing. Give {listed}.")
@@ -70,12 +76,13 @@ def check_settings(settings: Settings, document: Document) -> None:
 
 
 def check_scenario(scenario: Scenario, document: Document, notes: Notes) -> None:
-    _check_victim(scenario.victim, document)
+    _check_victim(scenario.victim, document, notes)
     _check_wanted(scenario.wanted, scenario.victim, document, notes)
     for name, group in scenario.interferers.items():
         key = ("interferers", name)
         if not name or re.search(r"[./\\\x00-\x1f]", name):
             raise document.error(key, "has a dot or a slash in its name, or no name. Rename the group.")
+        _check_band(group, key, document)
         _check_channel(scenario.victim, group, key, document, notes)
         _check_directions(scenario.victim, group, key, document)
         _check_paths(scenario.victim, group, key, document, notes)
@@ -83,7 +90,17 @@ def check_scenario(scenario: Scenario, document: Document, notes: Notes) -> None
         _check_time_window(scenario.time_window, document)
 
 
-def _check_victim(victim: Victim, document: Document) -> None:
+def _check_band(band: Victim | Interferer, key: Key, document: Document) -> None:
+    if band.bandwidth_mhz >= 2 * band.frequency_mhz:
+        raise document.error(
+            (*key, "bandwidth_mhz"),
+            f"is {band.bandwidth_mhz:g}, so a band around {band.frequency_mhz:g} MHz would reach down to 0. "
+            "Write both in MHz.",
+        )
+
+
+def _check_victim(victim: Victim, document: Document, notes: Notes) -> None:
+    _check_band(victim, ("victim",), document)
     if victim.criterion != "C/I" or (victim.noise_dbm, victim.noise_figure_db) != (None, None):
         _exactly_one(document, ("victim",), victim, ("noise_dbm",), ("noise_figure_db",))
     if victim.criterion != "C/(N+I)" and victim.sensitivity_dbm is None:
@@ -101,6 +118,13 @@ def _check_victim(victim: Victim, document: Document) -> None:
             threshold,
             f"is {victim.threshold_db:g}, which makes the receiver need {receiver.served_dbm:.0f} dBm and tolerate "
             f"{level_dbm:.0f} dBm of interference. No receiver does: check the threshold, noise and sensitivity.",
+        )
+    if receiver.served_dbm > receiver.sensitivity_dbm + _ROUNDING_DB:
+        notes.warn(
+            document.place(("victim", "sensitivity_dbm")),
+            f"victim.sensitivity_dbm is {receiver.sensitivity_dbm:g}, but a location is served only above the noise "
+            f"plus the threshold, {receiver.served_dbm:.2f} dBm.",
+            "sensitivity",
         )
 
 
@@ -172,10 +196,10 @@ def _check_channel(victim: Victim, group: Interferer, key: Key, document: Docume
 
 def _check_directions(victim: Victim, group: Interferer, key: Key, document: Document) -> None:
     directional = group.antenna.pattern != "omni"
-    if directional != (group.antenna.azimuth_deg is not None):
-        text = "is missing. Say where the antenna points: a number, or random."
-        unused = "means nothing for an omni antenna. Remove it, or give a pattern."
-        raise document.error((*key, "antenna", "azimuth_deg"), text if directional else unused)
+    if directional and group.antenna.azimuth_deg is None:
+        raise document.error(
+            (*key, "antenna", "azimuth_deg"), "is missing. Say where the antenna points: a number, or random."
+        )
     unaimed = isinstance(group.placement, Relative) and group.placement.azimuth_deg is None
     if unaimed and (directional or victim.antenna.pattern != "omni"):
         raise document.error(
@@ -235,10 +259,11 @@ class OffsetRule:
             for key in (("interferers", name, "aclr_db"), ("interferers", name, "acs_db")):
                 if not isinstance(getattr(group, key[-1]), float):
                     continue
-                author = case if any(key[: len(own)] == own for own in case_keys) else None
+                author = case if any(within(key, own) for own in case_keys) else None
                 first_mhz = self._seen.setdefault((key, author), offset_mhz)
                 if first_mhz != offset_mhz:
-                    raise InputError(
-                        f"{document.place(key)}: {dotted(key)} is a number, which holds for one frequency offset, but "
-                        f"the offset varies ({first_mhz:g} and {offset_mhz:g} MHz). Give a table of [offset_mhz, dB]."
+                    raise document.error(
+                        key,
+                        f"is a number, which holds for one frequency offset, but the offset varies ({first_mhz:g} and "
+                        f"{offset_mhz:g} MHz). Give a table of [offset_mhz, dB], or a number in each case.",
                     )

@@ -2,13 +2,15 @@
 
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dttmc.study import keys
 from dttmc.study.cells import Axis
-from dttmc.study.document import Document, dotted, walk
+from dttmc.study.document import Document, Key, dotted, walk
+from dttmc.study.fields import Section
 from dttmc.study.schema import Scenario, Settings
 from dttmc.study.transmitters import Network
 from dttmc.study.validation import shown
@@ -46,17 +48,19 @@ class Definition:
         return json.dumps({"written": self.document.data, "dimensions": [axis.name for axis in self.axes]})
 
     def resolved(self) -> dict[str, Any]:
-        """The study with its defaults written out."""
-        data = {**self.settings.model_dump(mode="json", exclude_none=True), **_dump(self.cells[0])}
-        cases = self.document.get(("cases",), {})
-        varied = {*self.document.get(("sweep",), {}), *next(iter(cases.values()), {})}
-        resolved = replace(self.document, data=data)
-        for key in dict.fromkeys(key for key, _ in (*walk(data), *walk(self.document.data)) if dotted(key) in varied):
-            resolved = resolved.with_value(key, self.document.get(key), "")
-        return {
-            **resolved.data,
-            **{name: self.document.data[name] for name in ("cases", "sweep") if self.document.get((name,))},
-        }
+        """The study with the defaults that hold in every cell written out. It is a study again, with the same cells."""
+        shared = dict(_defaults(self.cells[0]))
+        for cell in self.cells[1:]:
+            own = dict(_defaults(cell))
+            shared = {key: value for key, value in shared.items() if key in own and own[key] == value}
+        if not all(cell.time_window and cell.time_window.motion for cell in self.cells):
+            shared.pop(("time_window", "duration_s"), None)
+        # A key that only the cases' own sections have would be unknown in the section that they replace.
+        allowed = set(keys.allowed(Scenario, self.document.data))
+        resolved = self.document
+        for key, value in (*_defaults(self.settings), *(item for item in shared.items() if item[0] in allowed)):
+            resolved = resolved.with_value(key, value, "")
+        return {name: value for name, value in resolved.data.items() if value or name not in keys.VARIATIONS}
 
     def differences(self, other: "Definition") -> dict[str, str]:
         """Each key that differs, with its value here and in `other`."""
@@ -65,12 +69,12 @@ class Definition:
             for study in (self, other)
         ]
         found = _compare(*sides)
-        if self.axes == other.axes:
+        if [(axis.key, axis.values) for axis in self.axes] == [(axis.key, axis.values) for axis in other.axes]:
             for mine, theirs in zip(self.cells, other.cells, strict=True):
                 if mine != theirs:
                     found = _compare(_leaves(_dump(mine)), _leaves(_dump(theirs))) | found
-        elif not found:
-            found = _compare(*({"sweep": [axis.name for axis in study.axes]} for study in (self, other)))
+        if not any(key.startswith(keys.VARIATIONS) for key in found):
+            found |= _compare(*({"sweep": [axis.name for axis in study.axes]} for study in (self, other)))
         return found
 
 
@@ -83,6 +87,17 @@ class Study(Definition):
     area: "shapely.Geometry | None" = field(repr=False)
     checksums: Mapping[str, str] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
+
+
+def _defaults(section: Section, key: Key = ()) -> Iterator[tuple[Key, Any]]:
+    for name, value in section:
+        if isinstance(value, Section):
+            yield from _defaults(value, (*key, name))
+        elif isinstance(value, dict):
+            for group, child in value.items():
+                yield from _defaults(child, (*key, name, group))
+        elif name not in section.model_fields_set and value not in (None, ()):
+            yield (*key, name), value
 
 
 def _axis_key(axis: Axis) -> str:

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -11,8 +11,11 @@ from pydantic_core import ErrorDetails
 
 from dttmc.errors import InputError
 from dttmc.study import keys
-from dttmc.study.document import Document, Key, dotted
+from dttmc.study.document import Document, Key, dotted, within
 from dttmc.study.fields import Section
+from dttmc.study.places import Pixels
+from dttmc.study.propagation import Propagation
+from dttmc.study.schema import Interferer, Scenario
 
 Valid = TypeVar("Valid", bound=Section)
 
@@ -31,10 +34,13 @@ _EXPECTED = {
     "model_attributes_type": "a mapping of keys",
 }
 _FRACTIONS = ("duty_cycle", "location_probability", "limit", "share", "sea_fraction")
-
-
-class UnknownKey(InputError):
-    pass
+_LOSSES = ("loss_db", "feeder_loss_db", "aclr_db", "acs_db", "sigma_db", "noise_figure_db")
+_CHOICES = {
+    "pixels": keys.choices(Pixels),
+    "placement": keys.choices(Interferer.model_fields["placement"].annotation),
+    "propagation": keys.choices(Propagation),
+}
+_INCOMPLETE = ("missing", "union_tag_not_found", "value_error")
 
 
 def shown(value: Any) -> str:
@@ -49,14 +55,41 @@ def shown(value: Any) -> str:
 
 def validate(section: type[Valid], document: Document, whole: type[Section] | None = None) -> Valid:
     """The part of the document that `section` describes. `whole` describes all of it."""
-    whole = whole or section
-    others = whole.model_fields.keys() - section.model_fields.keys()
     try:
-        return section.model_validate({name: value for name, value in document.data.items() if name not in others})
+        return section.model_validate(_part(section, document, whole or section))
     except ValidationError as error:
-        # A misspelt key is also a missing one, and the spelling is the cause.
-        first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
-        raise _explain(first, document, whole) from None
+        raise _explain(error.errors(), document, whole or section) from None
+
+
+def validate_given(section: type[Section], document: Document, whole: type[Section]) -> None:
+    """Check the values that are there, in a document that may yet be completed."""
+    _refuse(section, document, whole, _is_wrong)
+
+
+def _is_wrong(details: ErrorDetails) -> bool:
+    kind = details["type"]
+    return kind == "extra_forbidden" or (kind not in _INCOMPLETE and details["input"] is not None)
+
+
+def refuse_unknown_keys(section: type[Section], document: Document, whole: type[Section]) -> None:
+    _refuse(section, document, whole, lambda details: details["type"] == "extra_forbidden")
+
+
+def _refuse(
+    section: type[Section], document: Document, whole: type[Section], counts: Callable[[ErrorDetails], bool]
+) -> None:
+    try:
+        section.model_validate(_part(section, document, whole))
+    except ValidationError as error:
+        # A list whose only item is incomplete is also reported as too short.
+        errors = [details for details in error.errors() if details["type"] != "too_short"]
+        if errors := list(filter(counts, errors)):
+            raise _explain(errors, document, whole) from None
+
+
+def _part(section: type[Section], document: Document, whole: type[Section]) -> dict[str, Any]:
+    others = whole.model_fields.keys() - section.model_fields.keys()
+    return {name: value for name, value in document.data.items() if name not in others}
 
 
 def _key_of(location: Key, document: Document) -> Key:
@@ -72,18 +105,31 @@ def _key_of(location: Key, document: Document) -> Key:
     return key
 
 
-def _explain(details: ErrorDetails, document: Document, whole: type[Section]) -> InputError:
+def _explain(errors: list[ErrorDetails], document: Document, whole: type[Section]) -> InputError:
+    # A misspelt key is also a missing one, and the spelling is the cause.
+    details = min(errors, key=lambda details: details["type"] != "extra_forbidden")
     key, kind = _key_of(details["loc"], document), details["type"]
-    context = details.get("ctx", {})
+    if key[:1] == ("interferers",) and isinstance(document.get(("interferers", "mobility")), str):
+        return document.error(
+            key[:1], "has no name for its group. Write one, such as `masts:`, above the group's keys."
+        )
     if kind == "extra_forbidden":
-        return UnknownKey(*document.error(key, _unknown(key, document, whole)).args)
+        return document.error(key, _unknown(key, document, whole))
+    if key[2:3] in (("aclr_db",), ("acs_db",)) and kind in ("missing", "tuple_type", "too_long"):
+        text = "Write one number, or pairs as in [[10, 50], [18, 60]]. To try several numbers, use sweep."
+        return document.error(key[:3], f"is {shown(document.get(key[:3]))}. {text}")
     if kind == "missing":
         return document.error(key, "is missing. Add it.")
-    if kind.startswith("union_tag"):
-        name = context["discriminator"].strip("'")
+    if kind.startswith("union_tag") or (kind == "model_attributes_type" and key[-1] in _CHOICES):
+        name, choices = _CHOICES[str(key[-1])]
+        if kind == "union_tag_invalid":
+            return document.error((*key, name), _wrong_choice(document.get((*key, name)), choices))
+        remedy = f"Write {key[-1]}: {{{name}: ...}}, with one of: {', '.join(choices)}."
         if kind == "union_tag_not_found":
-            return document.error((*key, name), f"is missing. Write {dotted(key[-1:])}: {{{name}: ...}}.")
-        return document.error((*key, name), _wrong_choice(document.get((*key, name)), context["expected_tags"]))
+            return document.error((*key, name), f"is missing. {remedy}")
+        return document.error(key, f"is {shown(details['input'])}. {remedy}")
+    if details["loc"][-1:] == ("[key]",):
+        return document.error(key, "is not an azimuth. Write degrees from 0 to 360, clockwise from north.")
     return document.error(key, complaint(details, key))
 
 
@@ -91,7 +137,7 @@ def complaint(details: ErrorDetails, key: Key) -> str:
     """What is wrong with one value, and the remedy, to follow its key's name."""
     kind, value, context = details["type"], details["input"], details.get("ctx", {})
     if kind == "literal_error":
-        return _wrong_choice(value, context["expected"])
+        return _wrong_choice(value, re.findall(r"'([^']*)'", context["expected"]))
     if kind == "value_error":
         return str(context["error"])
     if kind == "finite_number":
@@ -105,39 +151,62 @@ def complaint(details: ErrorDetails, key: Key) -> str:
             return f"is {shown(value)}, but must be {words} {bound}. {_remedy(key, float(value))}"
     expected = _EXPECTED.get(kind, details["msg"])
     if "number" in expected and isinstance(value, str):
-        expected += ", with a decimal point if it needs one and without quotes or a unit"
+        return f"is {shown(value)}. {_spelling(value, expected, key)}"
+    if kind == "string_type" and isinstance(value, int | float):
+        expected += ", in quotes"
+    if isinstance(value, list) and kind in ("float_type", "int_type") and key[0] in Scenario.model_fields:
+        expected += ". To try several, use sweep"
     return f"is {shown(value)}. Write {expected}."
 
 
+def _spelling(text: str, expected: str, key: Key) -> str:
+    """The remedy for text where a number belongs."""
+    if re.match(r"[\u2010-\u2015\u2212]", text):
+        return "Type its sign as a plain hyphen, -."
+    if key[-1] in _FRACTIONS and re.fullmatch(r"[0-9]+(\.[0-9]+)?\s*%", text):
+        return f"It is a fraction: write {float(text[:-1]) / 100:g}."
+    point = "" if "whole" in expected else " Its decimal mark is a point."
+    return f"Write {expected}, without quotes, a unit or thousands separators.{point}"
+
+
 def _unknown(key: Key, document: Document, whole: type[Section]) -> str:
-    if str(key[-1]).isdigit() and document.get(key) is None:
-        return "is not a key. If this is the end of a number, write a decimal point and no thousands separator."
+    name, section = str(key[-1]), key[:-1]
     known = list(dict.fromkeys(keys.allowed(whole, document.data)))
-    siblings = [str(other[-1]) for other in known if other[:-1] == key[:-1]]
-    elsewhere = [other for other in known if other[-1] == key[-1] and other[: len(key) - 1] == key[:-1]]
-    hint = f"Did you mean {dotted(elsewhere[0])}? " if elsewhere else keys.nearest(str(key[-1]), siblings)
-    return f"is not a known key. {hint}Use one of: {', '.join(siblings)}."
+    siblings = [str(other[-1]) for other in known if other[:-1] == section]
+    usable = f"Use one of: {', '.join(siblings)}."
+    if section and section[-1] in _CHOICES:
+        choice = (*section, _CHOICES[str(section[-1])][0])
+        if key in keys.allowed(whole, document.with_value(choice, None, "").data):
+            remedy = f"Remove it, or set it to null. To compare one {choice[-1]} with another, use cases."
+            return f"does not go with {choice[-1]}: {document.get(choice)}. {remedy}"
+    namesakes = [other for other in known if other[-1] == name]
+    misplaced = [other for other in namesakes if within(other, section)]
+    misplaced += [other for other in reversed(namesakes) if within(section, other[:-1]) and document.get(other) is None]
+    hint = f"Did you mean {dotted(misplaced[0])}? " if misplaced else keys.nearest(name, siblings)
+    return f"is not a known key. {hint}{usable}"
 
 
-def _wrong_choice(value: Any, expected: str) -> str:
-    choices = re.findall(r"'([^']*)'", expected)
-    return f"is {shown(value)}. {keys.nearest(str(value), choices)}Use one of: {', '.join(choices)}."
+def _wrong_choice(value: Any, choices: list[str]) -> str:
+    hint = keys.nearest(value, choices) if isinstance(value, str) else ""
+    return f"is {shown(value)}. {hint}Use one of: {', '.join(choices)}."
 
 
 def _remedy(key: Key, value: float) -> str:
     name = next((part for part in reversed(key) if isinstance(part, str)), "")
+    if name in ("location_probability", "limit") and value in (0, 1, 100):
+        return "It is a fraction between 0 and 1, such as 0.95 for 95 %."
     if name in _FRACTIONS and 1 < value <= 100:
         return f"It is a fraction: for {value:g} %, write {value / 100:g}."
     if name == "frequency_mhz" and 0 < value < 100:
         return f"It is in MHz: for {value:g} GHz, write {value * 1000:g}."
-    if name.endswith("_mhz") and value > 0:
+    if name.endswith("_mhz") and value > 1:
         return "It is in MHz, not kHz or Hz: convert it."
     if name.endswith("_percent") and 0 < value < 1:
         return f"It is in per cent: for a fraction of {value:g}, write {value * 100:g}."
-    if name.endswith("_db") and value < 0:
+    if name in _LOSSES and value < 0:
         return "Write a loss or a spread as a positive number."
     if "erp_dbw" in key:
         return "It is in dBW: convert W, kW or dBm."
-    if name in ("count", "trials") and value > 0:
-        return "Lower it."
+    if name in ("count", "trials", "seed"):
+        return "Lower it." if value > 0 else "Raise it."
     return "Correct the value, and check its unit."

@@ -1,0 +1,161 @@
+"""Values from `--set` or from Python. None is undone in silence, by another of them, a case or the sweep."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from dttmc.errors import InputError
+from dttmc.study import cells, keys
+from dttmc.study.cells import Case, Override
+from dttmc.study.document import MAX_DEPTH, MAX_VALUES, Document, Key, dotted, parse, too_large, within
+from dttmc.study.notes import Notes
+from dttmc.study.schema import Scenario, StudyFile
+from dttmc.study.validation import refuse_unknown_keys
+
+_LARGEST_WHOLE = 10**40
+
+
+def parse_override(text: str) -> Override:
+    """A `--set KEY=VALUE`."""
+    key, equals, value = text.partition("=")
+    place = f"--set {text if len(text) <= 80 else text[:77] + '…'}"
+    key = key.strip()
+    if equals and key:
+        data = parse(value, place, key=tuple(key.split(".")), numbered=False).data
+        if data is not None or value.strip().lower() in ("null", "~"):
+            return Override(key, data, place)
+    raise InputError(f"{place}: write KEY=VALUE, such as duty_cycle=0.5. To remove a key, write KEY=null.")
+
+
+def plain(value: Any, place: str) -> Any:
+    """A caller's value as a study file would have given it."""
+    count = 0
+
+    def convert(value: Any, depth: int) -> Any:
+        nonlocal count
+        count += 1
+        size = value.size if isinstance(value, np.ndarray) else 0
+        if count + size > MAX_VALUES or depth > MAX_DEPTH:
+            raise too_large(place)
+        if isinstance(value, np.floating) or (isinstance(value, np.ndarray) and value.dtype.kind == "f"):
+            # By way of the digits, so that a float32 0.1 stays 0.1.
+            value = np.asarray(value).astype(str).astype(float)
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, Mapping):
+            return {str(name): convert(child, depth + 1) for name, child in value.items()}
+        if isinstance(value, list | tuple | range):
+            return [convert(child, depth + 1) for child in value]
+        if isinstance(value, int) and abs(value) >= _LARGEST_WHOLE:
+            raise InputError(f"{place}: this number has more than 40 digits. Correct it.")
+        if isinstance(value, str | int | float | os.PathLike | None):
+            return os.fspath(value) if isinstance(value, os.PathLike) else value
+        raise InputError(
+            f"{place}: a study cannot hold this {type(value).__name__}. Give numbers, text, lists and dicts."
+        )
+
+    return convert(value, 0)
+
+
+def apply_overrides(written: Document, overrides: Iterable[Override], notes: Notes) -> Document:
+    document, finder = written, keys.Finder(written)
+    applied: dict[Key, Override] = {}
+    for override in overrides:
+        key = _as_written(finder.find(override.key, override.place), document, finder)
+        if override.value is None:
+            cells.check_removal(document, key, override.place)
+        for earlier in [earlier for earlier in applied if within(earlier, key)]:
+            notes.warn(override.place, f"this undoes {applied.pop(earlier).place}.")
+        applied[key] = override
+        document, finder = document.with_value(key, override.value, override.place), finder.after(key, override.value)
+    if not applied:
+        return document
+
+    try:
+        cases = cells.read_cases(document, finder)
+        swept = list(cells.swept_keys(document, cases))
+    except InputError:
+        # A misspelt key also keeps the sweep from finding its own, and the spelling is the cause.
+        refuse_unknown_keys(Scenario, document, StudyFile)
+        raise
+    for key, override in applied.items():
+        for case in cases:
+            _meet_case(key, override, case, notes)
+        for text, swept_key in swept:
+            document = _meet_sweep(document, key, override, text, swept_key, notes)
+    _note_moved_offsets(written, document, applied, notes)
+    return document
+
+
+def _as_written(key: Key, document: Document, finder: keys.Finder) -> Key:
+    """An entry of the sweep or of a case, under the KEY that the study has for it already."""
+    entries = document.get(key[:-1])
+    if (key[0], len(key)) not in (("sweep", 2), ("cases", 3)) or not isinstance(entries, dict) or key[-1] in entries:
+        return key
+    for text in entries:
+        with contextlib.suppress(InputError):
+            if finder.find(text, "") == finder.find(str(key[-1]), ""):
+                return (*key[:-1], text)
+    return key
+
+
+def _meet_case(key: Key, override: Override, case: Case, notes: Notes) -> None:
+    for other, value in case.values:
+        if within(key, other):
+            raise InputError(
+                f"{override.place}: {dotted(key)} is set by the case {case.name}, which would undo this. "
+                f"Set it case by case, as in cases.{case.name}.{override.key}."
+            )
+        if within(other, key) and override.value is None and value is not None:
+            raise InputError(
+                f"{override.place}: the case {case.name} would bring {dotted(key)} back. "
+                f"Also set cases.{case.name}.{dotted(other)} to null."
+            )
+        if cells.holds(key, override.value, other):
+            text = f"the case {case.name} sets {dotted(other)} itself, so the value given here is not used there."
+            notes.warn(override.place, text, (key, other))
+
+
+def _meet_sweep(document: Document, key: Key, override: Override, text: str, swept: Key, notes: Notes) -> Document:
+    if key == swept:
+        values = override.value if isinstance(override.value, list | None) else [override.value]
+        if values and any(isinstance(value, list | dict) for value in values):
+            raise InputError(
+                f"{override.place}: {dotted(key)} is swept, and a sweep takes only numbers or choices. "
+                f"Also set sweep.{text} to null."
+            )
+        notes.warn(override.place, f"{dotted(key)} is swept, so this replaces the sweep's values.")
+        document = document.with_value(key, values[0] if values else None, override.place)
+        return document.with_value(("sweep", text), values, override.place)
+    if within(swept, key) and override.value is None:
+        raise InputError(f"{override.place}: the sweep would bring {dotted(key)} back. Also set sweep.{text} to null.")
+    if within(key, swept):
+        raise InputError(f"{override.place}: the sweep would undo this. Also set sweep.{text} to null.")
+    if cells.holds(key, override.value, swept):
+        notes.warn(
+            override.place,
+            f"{dotted(swept)} is swept, so the value given here is not used. To use it, set sweep.{text} to null.",
+        )
+    return document
+
+
+def _note_moved_offsets(written: Document, document: Document, applied: Iterable[Key], notes: Notes) -> None:
+    """The file's ACLR and ACS, if they are numbers, were meant for the file's frequencies."""
+    groups = document.get(("interferers",))
+    for group in groups if isinstance(groups, dict) else ():
+        ends = ("interferers", group, "frequency_mhz"), ("victim", "frequency_mhz")
+        before, after = ([each.get(end) for end in ends] for each in (written, document))
+        if not all(isinstance(mhz, int | float) for mhz in (*before, *after)):
+            continue
+        old_mhz, new_mhz = (round(own - victim, 9) for own, victim in (before, after))
+        for key in (("interferers", group, "aclr_db"), ("interferers", group, "acs_db")):
+            is_kept = isinstance(document.get(key), int | float) and not any(within(key, own) for own in applied)
+            if is_kept and old_mhz != new_mhz:
+                notes.warn(
+                    document.place(key),
+                    f"{dotted(key)} was written for an offset of {old_mhz:g} MHz, and is now used at {new_mhz:g} MHz. "
+                    "Set it too, or give a table of [offset_mhz, dB].",
+                )
