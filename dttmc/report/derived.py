@@ -19,7 +19,6 @@ from dttmc.study.schema import Interferer, Scenario
 from dttmc.study.study import Study
 from dttmc.study.transmitters import Network
 
-_AZIMUTHS_DEG = np.arange(0.0, 360, 30)
 _MOST_RADII = 100
 
 _LABELS = {
@@ -101,15 +100,17 @@ def _network(network: Network) -> Facts:
 
 
 def _radii_km(side: WantedSide) -> list[float]:
-    """Of each transmitter by itself."""
+    """Of each transmitter by itself, on its weakest and strongest bearings. Infinite beyond the model's range."""
     field, radii_km = side.source, []
     if isinstance(field, Field):
         for transmitter in field.network.transmitters:
             alone = Field(
                 Network((transmitter,), 0), field.model, field.frequency_mhz, field.rx_height_m, field.net_gain_db
             )
-            radii_km += edge_distances_km(alone, side.covered_dbm, transmitter, _AZIMUTHS_DEG).round(3).tolist()
-    return [km for km in radii_km if math.isfinite(km)]
+            erp_dbw = transmitter.erp_dbw if isinstance(transmitter.erp_dbw, dict) else {0.0: 0.0}
+            extremes_deg = np.array([extreme(erp_dbw, key=erp_dbw.__getitem__) for extreme in (min, max)])
+            radii_km += edge_distances_km(alone, side.covered_dbm, transmitter, extremes_deg).round(3).tolist()
+    return radii_km
 
 
 def _victim(cell: Scenario, side: WantedSide) -> Facts:
@@ -156,4 +157,6 @@ def derived_text(values: dict[str, Any]) -> str:
 def _shown(value: Any) -> str:
     if isinstance(value, list):
         return (", " if isinstance(value[0], str) else " to ").join(map(_shown, value))
+    if value == math.inf:
+        return "beyond the model's range"
     return f"{value:.5g}" if isinstance(value, float) else str(value)
