@@ -27,7 +27,7 @@ bench: $(INSTALLED)
 	$(BIN)/python benchmarks/run.py
 
 lock: $(UV)
-	$(UV) pip compile --quiet pyproject.toml --group dev --universal --python-version 3.11 \
+	$(UV) pip compile --quiet pyproject.toml --group dev --all-extras --universal --python-version 3.11 \
 		--generate-hashes --no-header --no-annotate -o requirements.lock
 
 clean:

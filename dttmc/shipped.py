@@ -1,32 +1,36 @@
-"""The example studies that come with the package."""
+"""The example studies and cluster profiles that come with the package."""
 
 from pathlib import Path
 
 from dttmc.errors import InputError
 
+EXAMPLES, PROFILES = "configs", "cluster"
 
-def folder(name: str) -> Path:
+
+def folder(kind: str) -> Path:
     """A wheel carries the folder inside the package, and a checkout has it beside."""
     package = Path(__file__).parent
-    return package / name if (package / name).is_dir() else package.parent / name
+    return package / kind if (package / kind).is_dir() else package.parent / kind
 
 
-def examples() -> dict[str, str]:
-    """Each name, with the first line of its study."""
-    studies = sorted(folder("configs").glob("*.yaml"))
-    return {path.stem: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ") for path in studies}
+def listing(kind: str, suffixes: tuple[str, ...] = (".yaml", ".sh")) -> dict[str, str]:
+    """Each name, with the first comment of its file."""
+    paths = sorted(path for path in folder(kind).iterdir() if path.suffix in suffixes)
+    lines = {path.stem: path.read_text(encoding="utf-8").splitlines() for path in paths}
+    return {name: next(line[2:] for line in lines[name] if line.startswith("# ")) for name in lines}
 
 
-def copy_example(name: str, destination: Path) -> list[str]:
-    """Copy a study and its input files, which are named NAME.*. A file that has been edited is never replaced."""
-    name = name.removesuffix(".yaml")
-    if name not in examples():
-        raise InputError(f"There is no example called {name}. Choose one of: {', '.join(examples())}.")
-    sources = sorted(folder("configs").glob(f"{name}.*"), key=lambda path: (path.suffix != ".yaml", path))
+def copy(kind: str, name: str, destination: Path) -> list[str]:
+    """Copy a file and its input files, which are named NAME.*. One that has been edited is never replaced."""
+    name = name.removesuffix(".yaml").removesuffix(".sh")
+    if name not in listing(kind):
+        noun = "example" if kind == EXAMPLES else "profile"
+        raise InputError(f"There is no {noun} called {name}. Choose one of: {', '.join(listing(kind))}.")
+    sources = sorted(folder(kind).glob(f"{name}.*"), key=lambda path: (path.suffix != ".yaml", path))
     for source in sources:
         target = destination / source.name
         if target.is_symlink() or target.is_dir() or (target.exists() and target.read_bytes() != source.read_bytes()):
-            raise InputError(f"{target} exists and differs from the example. Move it away, or use another folder.")
+            raise InputError(f"{target} exists and differs from dttmc's own. Move it away, or use another folder.")
     for source in sources:
         if not (destination / source.name).exists():
             (destination / source.name).write_bytes(source.read_bytes())

@@ -30,6 +30,7 @@ def client():
 
     private = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     options = {"n_workers": 1, "threads_per_worker": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL}
+    private |= {"host": "127.0.0.1", "protocol": "tcp://"}
     with LocalCluster(processes=False, **private, **options) as cluster, Client(cluster, set_as_default=False) as own:
         yield own
 

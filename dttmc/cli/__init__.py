@@ -1,5 +1,5 @@
 """The command line: arguments in, text out."""
 
-from dttmc.cli.app import main
+from dttmc.cli.app import main, submit_main
 
-__all__ = ["main"]
+__all__ = ["main", "submit_main"]

@@ -52,16 +52,29 @@ def _parser() -> argparse.ArgumentParser:
         return own
 
     run = command("run", "simulate a study, or resume it, and print a summary", study=True)
-    run.add_argument("-o", "--output", metavar="OUT.zarr", help="the store (default: the study's file name, here)")
-    run.add_argument("--overwrite", action="store_true", help="replace the store instead of resuming it")
+    submit = command("submit", "run a study on a batch cluster, or resume it there", study=True)
+    for own in (run, submit):
+        own.add_argument("-o", "--output", metavar="OUT.zarr", help="the store (default: the study's file name, here)")
+        own.add_argument("--overwrite", action="store_true", help="replace the store instead of resuming it")
     where = run.add_mutually_exclusive_group()
     where.add_argument("--workers", type=_count, metavar="N", help="cores to use (default: all)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="use a Dask cluster that is running already")
+    where.add_argument("--launcher", metavar="COMMAND", help="start workers in this allocation with it, such as srun")
+    run.add_argument("--interface", metavar="NAME", help="with --launcher, the network between the nodes, such as ib0")
+    submit.add_argument("--profile", required=True, metavar="NAME|FILE", help="the site's profile")
+    how = submit.add_mutually_exclusive_group()
+    how.add_argument("--wait", action="store_true", help="follow the run, and print its summary")
+    how.add_argument("--dry-run", action="store_true", help="check, and print the job scripts; write nothing")
 
     command("check", "validate a study, and print its derived values and its cost", study=True)
+    for name, summary in (("status", "show a store's progress, jobs and failures"), ("cancel", "stop a store's jobs")):
+        command(name, summary).add_argument("store", metavar="STORE")
+    for name, things in (("example", "example studies"), ("profile", "cluster profiles")):
+        command(name, f"list the {things}, or copy one here").add_argument("name", nargs="?", metavar="NAME")
 
-    example = command("example", "list the example studies, or copy one here")
-    example.add_argument("name", nargs="?", metavar="NAME", help="the example to copy")
+    drive = commands.add_parser("drive")
+    drive.add_argument("folder")
+    drive.add_argument("seconds", type=float)
     return parser
 
 
@@ -99,3 +112,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         output.tell(f"Error: {error}")
         return FAILED
     return DONE
+
+
+def submit_main() -> int:
+    return main(["submit", *sys.argv[1:]])

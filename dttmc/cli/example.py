@@ -11,10 +11,10 @@ from dttmc.report import text
 
 def main(options: argparse.Namespace) -> None:
     if options.name is None:
-        examples = shipped.examples()
+        examples = shipped.listing(shipped.EXAMPLES)
         listing = f"{text.table(list(examples.items()))}\n\n`dttmc example NAME` copies one here."
         output.answer(options.json, {"examples": examples}, listing)
         return
-    names = shipped.copy_example(options.name, Path())
+    names = shipped.copy(shipped.EXAMPLES, options.name, Path())
     advice = f"Copied {', '.join(names)}. Next: dttmc run {shlex.quote(names[0])}"
     output.answer(options.json, {"study": names[0], "files": names}, advice)

@@ -5,21 +5,30 @@ from typing import TYPE_CHECKING
 
 from dttmc.cli import output
 from dttmc.cli.study import job_of
+from dttmc.errors import InputError
 
 if TYPE_CHECKING:
     from dttmc.store.files import Files
 
 
 def main(options: argparse.Namespace) -> None:
+    if options.interface and options.launcher is None:
+        raise InputError("--interface is for --launcher: a local run uses loopback. Remove it.")
     job = job_of(options)
 
     from dttmc.cli.progress import watching
-    from dttmc.execution import cluster, local, run
+    from dttmc.execution import cluster, launched, local, run
+    from dttmc.execution.batch.queue import own_job_id
 
-    where = cluster.at_address(options.scheduler) if options.scheduler else local.on_this_machine(job, options.workers)
+    if options.scheduler:
+        where = cluster.at_address(options.scheduler)
+    elif options.launcher is not None:
+        where = launched.by_launcher(job.files, options.launcher, options.interface)
+    else:
+        where = local.on_this_machine(job, options.workers)
     try:
         with watching() as watcher:
-            run.run(job, where, watcher, overwrite=options.overwrite)
+            run.run(job, where, watcher, overwrite=options.overwrite, batch_job=own_job_id())
     except KeyboardInterrupt:
         again = "the same command again" + (", without --overwrite," if options.overwrite else "")
         raise KeyboardInterrupt(f"What was finished is kept in {job.files.location}. Give {again} to resume.") from None

@@ -10,18 +10,14 @@ from dttmc.errors import InputError, RunError
 from dttmc.execution import entry
 from dttmc.execution.watch import Watcher
 
-LOOPBACK = "127.0.0.1"
-# Dask's HTTP servers listen on every interface unless told otherwise, even when its own traffic does not.
-PRIVATE_HTTP = f"{LOOPBACK}:0"
-
-_LOOK_EVERY_S = 2.0
+_LOOK_EVERY_S = 1.0
 
 
 class Cluster:
     def __init__(self, client: Client) -> None:
         self.client = client
         self._threads, self._looked_s = 0, -_LOOK_EVERY_S
-        self._idle_since_s: float | None = None
+        self._has_told = False
 
     def tend(self, watcher: Watcher) -> int:
         """Called often while the run waits. Returns the threads that the cluster has."""
@@ -37,9 +33,10 @@ class Cluster:
         return self._threads
 
     def look_after(self, watcher: Watcher, threads: int) -> None:
-        if not threads and self._idle_since_s is None:
+        """Start, replace and retire workers. A user's own cluster sees to that itself."""
+        if not threads and not self._has_told:
             watcher.tell("The scheduler has no workers. Waiting for some.")
-        self._idle_since_s = None if threads else self._idle_since_s or time.monotonic()
+        self._has_told = not threads
 
 
 @contextlib.contextmanager

@@ -13,7 +13,7 @@ from dttmc.execution.entry import WrongVersion
 from dttmc.execution.job import Job
 from dttmc.execution.plan import Chunk
 from dttmc.execution.runner import Runner, Task
-from dttmc.execution.watch import Watcher
+from dttmc.execution.watch import SAMPLING, Watcher
 from dttmc.geo.window import Window
 from dttmc.store.files import DiskFull
 
@@ -92,7 +92,7 @@ class Graph:
 
     def sample(self, done: set[str], on_failure: Callable[[dict[str, str]], None]) -> None:
         """A chunk that fails is tried again after the others, and at last alone: it may have been a bystander."""
-        self._watcher.begin("Sampling", self.chunk_count(), len(done))
+        self._watcher.begin(SAMPLING, self.chunk_count(), len(done))
         todo: Iterable[Chunk] = (chunk for chunk in self._chunks() if chunk.name not in done)
         for attempt in range(1, ATTEMPTS + 1):
             failed: dict[Chunk, str] = {}

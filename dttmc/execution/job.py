@@ -136,13 +136,7 @@ class Job:
             size += values * (np.dtype(variable.dtype).itemsize if "float" in variable.dtype else 1) + 1000 * own_files
             files += own_files
         pixel_cells = cells * (1 if contents.shared else planner.pixels)
-        for (stop, batch), start in zip(
-            self.plan.segments, (0, *(stop for stop, _ in self.plan.segments)), strict=False
-        ):
-            batches = -(-stop // batch) - start // batch
-            # Empty bins compress to nothing, and an event fills one bin at most.
-            held = min(batches * contents.bytes_per_pixel_cell(0), 100 * batches + 100 * (stop - start))
-            size += pixel_cells * (
-                held + contents.bytes_per_pixel_cell(stop - start) - contents.bytes_per_pixel_cell(0)
-            )
-        return size, files
+        trials, batches, tally = self.study.settings.trials, self.plan.batch_count, contents.bytes_per_pixel_cell(0)
+        # Empty bins compress to nothing, and an event fills one bin at most.
+        held = min(batches * tally, 100 * len(contents.components) * (batches + trials))
+        return size + pixel_cells * (held + contents.bytes_per_pixel_cell(trials) - tally), files

@@ -6,6 +6,7 @@ import os
 import time
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
@@ -24,17 +25,14 @@ from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import Files
 from dttmc.tally.interval import FEW_EVENTS
 
-PROGRESS = f"{root.RUN}/progress.json"
 _PROGRESS_EVERY_S = 5.0
 _ROUNDS = 3
 
 
-def admit(job: Job, *, overwrite: bool) -> Job:
+def admit(job: Job, *, overwrite: bool = False) -> Job:
     """Refuse a job that cannot run on its store. Nothing is written."""
     files = job.files
     job, _ = resume.settle(job, root.read_attrs(files), overwrite=overwrite)
-    if holder := claim.live_holder(files):
-        raise claim.Claimed(files, holder)
     if files.is_local:
         folder = next(path for path in (Path(files.location), *Path(files.location).parents) if os.path.lexists(path))
         if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
@@ -53,6 +51,8 @@ def run(
     batch_job: str | None = None,
 ) -> None:
     admit(job, overwrite=overwrite)
+    if holder := claim.live_holder(job.files):
+        raise claim.Claimed(job.files, holder)
     for text in job.warnings:
         warnings.warn(text, StudyWarning, stacklevel=3)
     # The cluster comes first, so that one that cannot be reached leaves nothing written.
@@ -77,8 +77,10 @@ def lay_out(job: Job, *, overwrite: bool) -> Job:
     job, is_new = resume.settle(job, attrs, overwrite=overwrite)
     if is_new:
         job.arrays.create(job.coordinates(), resume.attrs_of(job))
-    elif attrs and attrs["plan"] != job.plan.to_json():
-        root.write_attrs(job.files, resume.attrs_of(job) | {"members": attrs["members"]})
+    elif attrs:
+        if attrs["plan"] != job.plan.to_json():
+            root.write_attrs(job.files, resume.attrs_of(job) | {"members": attrs["members"]})
+        job.arrays.describe(job.coordinates())
     root.sweep(job.files)
     return job
 
@@ -103,7 +105,7 @@ def _finish(job: Job, graph: Graph, watcher: Watcher, log: "_Log") -> None:
             graph.sample(done, log.failures)
             _seal(job, graph.reduce())
             return
-        except (DamagedChunk, KilledWorker) as error:
+        except (DamagedChunk, KilledWorker, CancelledError) as error:
             if round_ == _ROUNDS:
                 raise RunError(f"{error} What was finished is kept: give the same command again to resume.") from None
 
@@ -141,16 +143,16 @@ class _Log:
     def write(self, *, now: bool = False) -> None:
         if now or time.monotonic() - self._written_s > _PROGRESS_EVERY_S:
             self._written_s, watcher = time.monotonic(), self._watcher
-            progress = {"stage": watcher.stage, "done": watcher.done, "total": watcher.total}
-            self._files.write(PROGRESS, json.dumps(progress | self._facts).encode())
+            progress = {name: getattr(watcher, name) for name in ("stage", "done", "total", "seconds_left")}
+            self._files.write(root.PROGRESS, json.dumps(progress | self._facts).encode())
 
     @contextlib.contextmanager
     def closing(self) -> Iterator[None]:
         try:
             yield
         except BaseException as error:
-            self._facts["stopped"] = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
+            self._facts["stopped"] = root.INTERRUPTED if isinstance(error, KeyboardInterrupt) else str(error)
             with contextlib.suppress(OSError, RunError):
                 self.write(now=True)
             raise
-        self._files.remove(PROGRESS)
+        self._files.remove(root.PROGRESS)

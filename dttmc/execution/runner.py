@@ -68,11 +68,6 @@ class Runner:
                 if task.future is not None:
                     task.future.release()
 
-    def results(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Any]]:
-        """As `each`, with the results. The first failure is raised."""
-        for task in self.each(tasks):
-            yield task, task.result()
-
     def _submit(self, task: Task) -> "Future[Any]":
         self._count += 1
         name = task.function.__name__

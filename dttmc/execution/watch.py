@@ -2,30 +2,30 @@
 
 import time
 
+SAMPLING = "Sampling"
+
 
 class Watcher:
     """Counts tasks. A subclass may show them."""
 
     def __init__(self) -> None:
         self.stage, self.total, self.done = "Starting", 0, 0
+        self.seconds_left: float | None = None
         self._begun = time.monotonic(), 0
 
     def begin(self, stage: str, total: int, done: int = 0) -> None:
-        self.stage, self.total, self.done = stage, total, done
         self._begun = time.monotonic(), done
-        self.show()
+        self.follow(stage, done, total)
 
     def advance(self) -> None:
-        self.done += 1
-        self.show()
+        """The time left is this stage's, at its pace so far."""
+        (begun_s, before), done = self._begun, self.done + 1
+        pace_s = (time.monotonic() - begun_s) / (done - before)
+        self.follow(self.stage, done, self.total, pace_s * max(self.total - done, 0))
 
-    @property
-    def seconds_left(self) -> float | None:
-        """Of this stage, at its pace so far."""
-        begun_s, before = self._begun
-        if self.done == before:
-            return None
-        return (time.monotonic() - begun_s) * max(self.total - self.done, 0) / (self.done - before)
+    def follow(self, stage: str, done: int, total: int, seconds_left: float | None = None) -> None:
+        self.stage, self.done, self.total, self.seconds_left = stage, done, total, seconds_left
+        self.show()
 
     def show(self) -> None:
         pass

@@ -1,4 +1,4 @@
-"""A worker process of a local cluster. It reads its orders from standard input, and ends when that closes."""
+"""One worker process of a `Crew`."""
 
 import asyncio
 import json
@@ -6,38 +6,56 @@ import logging
 import os
 import sys
 import threading
-from typing import Any
 
 import dask
 from distributed import Security, Worker
 
-from dttmc.execution.cluster import LOOPBACK, PRIVATE_HTTP
-from dttmc.execution.local import QUIET
+from dttmc.execution.crew import Orders
+from dttmc.execution.scheduler import PRIVATE_HTTP, SETTINGS
+
+_CONNECT_S = 45
 
 
-def _end_with_driver() -> None:
+def _end_with_parent() -> None:
     # Not through sys.stdin, whose lock this thread would hold while the interpreter shuts down.
     while os.read(0, 1024):
         pass
     os._exit(0)
 
 
-async def _work(orders: dict[str, str]) -> None:
+async def _work(orders: Orders) -> None:
     cert = orders["cert"]
-    security = Security(require_encryption=True, tls_ca_file=cert, tls_worker_cert=cert, tls_worker_key=orders["key"])
-    options: dict[str, Any] = {
-        "host": LOOPBACK,
-        "dashboard_address": PRIVATE_HTTP,
-        "dashboard": False,
-        "memory_limit": 0,
-    }
-    async with Worker(orders["address"], nthreads=1, security=security, **options) as worker:
+    async with Worker(
+        orders["address"],
+        name=f"{orders.get('crew', 'local')}/{os.getpid()}",
+        nthreads=1,
+        security=Security(
+            require_encryption=True, tls_ca_file=cert, tls_worker_cert=cert, tls_worker_key=orders["key"]
+        ),
+        interface=orders.get("interface"),
+        local_directory=orders.get("scratch"),
+        lifetime=orders.get("lifetime_s"),
+        lifetime_stagger=0,
+        lifetime_restart=False,
+        death_timeout=_CONNECT_S,
+        dashboard=False,
+        dashboard_address=PRIVATE_HTTP,
+        memory_limit=0,
+    ) as worker:
         await worker.finished()
 
 
+def main() -> None:
+    orders = json.loads(sys.stdin.readline() or sys.exit())
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    dask.config.set(SETTINGS)
+    # The driver reports every failed task itself.
+    logging.disable(logging.CRITICAL)
+    try:
+        asyncio.run(_work(orders))
+    except (OSError, RuntimeError, ValueError) as error:
+        sys.exit(f"A worker could not join {orders['address']}: {error.__cause__ or error}")
+
+
 if __name__ == "__main__":
-    _orders = json.loads(sys.stdin.readline() or sys.exit())
-    threading.Thread(target=_end_with_driver, daemon=True).start()
-    dask.config.set(QUIET)
-    logging.disable(logging.ERROR)
-    asyncio.run(_work(_orders))
+    main()

@@ -10,6 +10,8 @@ import xarray as xr
 import zarr
 from numpy.typing import NDArray
 from zarr.codecs import ZstdCodec
+from zarr.core.buffer import cpu
+from zarr.storage import MemoryStore
 
 from dttmc.geo.window import Window
 from dttmc.store import root
@@ -58,24 +60,34 @@ class Arrays:
     def create(self, coordinates: xr.Dataset, attrs: dict[str, Any]) -> None:
         """Lay out an empty result. Until the last step it counts as not begun, and is cleared by the next run."""
         members = [*map(str, coordinates.coords), *(variable.name for variable in self.variables), root.CHUNKS]
-        mark = root.clear(self.files, {key: attrs[key] for key in (root.MARK, "format_version")}, members)
-        extra = [str(name) for name in coordinates.coords if name not in coordinates.dims]
-        extra += [variable.name for variable in self.variables if variable.name in POSITIONS]
+        root.clear(self.files, {key: attrs[key] for key in (root.MARK, "format_version")}, members)
+        self.describe(coordinates)
         with writing(self.files.location), warnings.catch_warnings():
             # Consolidated metadata is what lets a plain xarray.open_zarr open the store quickly and quietly.
             warnings.filterwarnings("ignore", "Consolidated metadata|Object at")
-            encoding = {name: _ENCODING | {"chunks": array.shape} for name, array in coordinates.coords.items()}
-            for name, array in coordinates.coords.items():
-                encoding[name] |= {"_FillValue": None} if array.dtype.kind == "f" else {}
-            stored = coordinates.reset_coords().assign_attrs(mark)
-            stored.to_zarr(self.files.location, mode="a", zarr_format=3, consolidated=False, encoding=encoding)
-            group = zarr.open_group(self.files.location, mode="r+", use_consolidated=False)
-            for variable in self.variables:
-                self._create(group, variable, extra)
-            for name in (root.CHUNKS, root.RUN):
-                group.require_group(name)
             zarr.consolidate_metadata(self.files.location)
         root.write_attrs(self.files, attrs | {"members": members})
+
+    def describe(self, coordinates: xr.Dataset) -> None:
+        """Write the coordinates and the arrays' metadata, wherever those are missing or damaged."""
+        extra = [str(name) for name in coordinates.coords if name not in coordinates.dims]
+        extra += [variable.name for variable in self.variables if variable.name in POSITIONS]
+        members: dict[str, cpu.Buffer] = {}
+        encoding = {
+            name: _ENCODING | {"chunks": array.shape} | ({"_FillValue": None} if array.dtype.kind == "f" else {})
+            for name, array in coordinates.coords.items()
+        }
+        memory = MemoryStore(members)  # type: ignore[arg-type]
+        coordinates.reset_coords().to_zarr(memory, zarr_format=3, consolidated=False, encoding=encoding)
+        group = zarr.open_group(memory, mode="r+")
+        for variable in self.variables:
+            self._create(group, variable, extra)
+        for name in (root.CHUNKS, root.RUN):
+            group.create_group(name)
+        del members[root.METADATA]
+        for name, content in members.items():
+            if self.files.read(name) != content.to_bytes():
+                self.files.write(name, content.to_bytes())
 
     def _create(self, group: zarr.Group, variable: Variable, coordinates: list[str]) -> None:
         dims = self.dims_of(variable)
@@ -104,8 +116,7 @@ class Arrays:
     def write(self, variable: Variable, window: Window, block: Block, values: NDArray[Any]) -> None:
         region = self._region(variable, window, block)
         shaped = np.moveaxis(values, (-2, -1), (0, 1)).reshape([span.stop - span.start for span in region])
-        with writing(self.files.location):
-            self._open(variable, "r+")[region] = shaped
+        self._put(variable, region, shaped)
 
     def read(self, variable: Variable, window: Window, block: Block) -> NDArray[Any]:
         """Axes that the variable lacks are broadcast."""
@@ -117,8 +128,11 @@ class Arrays:
     def write_totals(self, totals: Mapping[str, NDArray[np.float64]]) -> None:
         for variable in self.named("total", "coverage total"):
             values = totals[variable.name][tuple(slice(None) if axis else 0 for axis in self._axes_of(variable))]
-            with writing(self.files.location):
-                self._open(variable, "r+")[...] = values
+            self._put(variable, ..., values)
+
+    def _put(self, variable: Variable, region: Any, values: NDArray[Any]) -> None:
+        with writing(self.files.location):
+            self._open(variable, "r+")[region] = values
 
     def is_sound(self, variable: Variable, window: Window, block: Block) -> bool:
         try:

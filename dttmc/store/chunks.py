@@ -16,9 +16,7 @@ from zarr.storage import MemoryStore
 
 from dttmc.errors import RunError
 from dttmc.store.files import Files
-from dttmc.store.root import CHUNKS
-
-SUFFIX = ".zarr.zip"
+from dttmc.store.root import CHUNK_SUFFIX, CHUNKS
 
 _SEAL_BYTES = 64
 
@@ -33,7 +31,7 @@ class Chunks:
     identity: str
 
     def names(self) -> set[str]:
-        return {name.removesuffix(SUFFIX) for name in self.files.names(CHUNKS) if name.endswith(SUFFIX)}
+        return {name.removesuffix(CHUNK_SUFFIX) for name in self.files.names(CHUNKS) if name.endswith(CHUNK_SUFFIX)}
 
     def write(self, name: str, tally: xr.Dataset) -> None:
         members: dict[str, cpu.Buffer] = {}
@@ -78,4 +76,4 @@ class Chunks:
 
 
 def _path(name: str) -> str:
-    return f"{CHUNKS}/{name}{SUFFIX}"
+    return f"{CHUNKS}/{name}{CHUNK_SUFFIX}"

@@ -105,11 +105,12 @@ class Claim:
         self._files, self._holder = files, Holder.this_process(job)
         self._name = f"{RUN}/claim-{secrets.token_hex(8)}.json"
         self._stop = threading.Event()
-        self._usurper: Holder | None = None
+        self._is_lost = False
 
     @contextlib.contextmanager
     def held(self) -> Iterator["Claim"]:
         renewer = threading.Thread(target=self._keep, daemon=True)
+        is_new = not self._files.names()
         try:
             self._take()
             renewer.start()
@@ -119,10 +120,15 @@ class Claim:
             if renewer.is_alive():
                 renewer.join()
             self._files.remove(self._name)
+            if is_new and self._files.is_local:
+                # They go only if they are still empty.
+                self._files.remove(RUN)
+                self._files.remove("")
 
     def check(self) -> None:
-        if self._usurper:
-            raise RunError(f"This run stood still for so long that {self._usurper} took over {self._files.location}.")
+        if self._is_lost:
+            other = live_holder(self._files) or "another run"
+            raise RunError(f"This run has lost its claim on {self._files.location}, to {other}. See `dttmc status`.")
 
     def _write(self) -> None:
         self._holder = replace(self._holder, renewed_s=time.time())
@@ -149,7 +155,6 @@ class Claim:
             # A full or stalled disk is reported by the run's own writes.
             with contextlib.suppress(OSError, RunError):
                 if self._files.read(self._name) is None:
-                    self._usurper = live_holder(self._files) or self._usurper
-                if self._usurper:
+                    self._is_lost = True
                     return
                 self._write()

@@ -11,7 +11,10 @@ from typing import Any
 
 from dttmc.errors import InputError, RunError
 
-PARTIAL = ".partial"
+
+def is_partial(name: str) -> bool:
+    """Whether a file is one that we or Zarr had not finished writing."""
+    return re.search(r"\.[0-9a-f]{32}\.partial$", name) is not None
 
 
 class DiskFull(RunError):
@@ -67,7 +70,7 @@ class Files:
         if not self.is_local:
             system.pipe_file(path, content)
             return
-        temporary = Path(f"{path}.{secrets.token_hex(8)}{PARTIAL}")
+        temporary = Path(f"{path}.{secrets.token_hex(16)}.partial")
         with writing(self.location):
             try:
                 temporary.parent.mkdir(parents=True, exist_ok=True)

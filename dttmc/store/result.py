@@ -16,6 +16,9 @@ def open_result(files: Files) -> xr.Dataset:
         warnings.warn(text, StudyWarning, stacklevel=3)
     elif root.count_data_files(files, attrs) != attrs["data_files"]:
         raise InputError(f"{files.location} has lost files since it was finished. Run the study again to restore them.")
-    result: xr.Dataset = xr.open_zarr(files.location, zarr_format=3)
-    # A map stays on disk until it is needed; a few pixels are handier in memory.
-    return result if "y" in result.dims or result.nbytes > 100e6 else result.load()
+    try:
+        result: xr.Dataset = xr.open_zarr(files.location, zarr_format=3)
+        # A map stays on disk until it is needed; a few pixels are handier in memory.
+        return result if "y" in result.dims or result.nbytes > 100e6 else result.load()
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"{files.location} is damaged ({error}). Run the study again to restore it.") from None

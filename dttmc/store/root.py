@@ -6,12 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from dttmc.errors import InputError
-from dttmc.store.files import PARTIAL, Files
+from dttmc.store.files import Files, is_partial
 
 FORMAT_VERSION = 1
 
 METADATA = "zarr.json"
 CHUNKS, RUN = "chunks", "run"
+PROGRESS, SUBMISSION = f"{RUN}/progress.json", f"{RUN}/submission.json"
+CHUNK_SUFFIX = ".zarr.zip"
+INTERRUPTED = "It was interrupted."
 MARK = "dttmc_version"
 
 _DATA_FILE = re.compile(r"c(\.\d+)*")
@@ -29,9 +32,9 @@ def read_attrs(files: Files) -> dict[str, Any] | None:
         ) from None
     if content is None:
         # A run that was killed in its first moments leaves no more than its claim and a half-written file.
-        begun = all(name.startswith(("claim-", METADATA)) for name in files.names(RUN))
+        begun = all(name.startswith(("claim-", "submission", METADATA)) for name in files.names(RUN))
         is_file = files.is_local and Path(location).exists() and not Path(location).is_dir()
-        if not is_file and all((name == RUN and begun) or name.endswith(PARTIAL) for name in names):
+        if not is_file and all((name == RUN and begun) or is_partial(name) for name in names):
             return None
     try:
         attrs: dict[str, Any] = json.loads(content or "{}").get("attributes", {})
@@ -72,10 +75,10 @@ def update_attrs(files: Files, **changes: Any) -> None:
     write_attrs(files, require_attrs(files) | changes)
 
 
-def clear(files: Files, mark: dict[str, Any], members: list[str]) -> dict[str, Any]:
+def clear(files: Files, mark: dict[str, Any], members: list[str]) -> None:
     """Remove the folders that an earlier run made, and nothing that a user has put beside them.
 
-    The attributes that it leaves, and returns, list those and the new `members`, so that it can be interrupted.
+    The attributes that it leaves list those and the new `members`, so that it can be interrupted.
     """
     old = set((read_attrs(files) or {}).get("members", [])) & set(files.names())
     mark = mark | {"complete": False, "members": sorted({*old, *members})}
@@ -85,17 +88,16 @@ def clear(files: Files, mark: dict[str, Any], members: list[str]) -> dict[str, A
             files.remove(folder)
             continue
         for name in files.names(folder):
-            if name == METADATA or name.endswith((PARTIAL, ".zarr.zip")) or _DATA_FILE.fullmatch(name):
+            if name == METADATA or name.endswith(CHUNK_SUFFIX) or is_partial(name) or _DATA_FILE.fullmatch(name):
                 files.remove(f"{folder}/{name}")
         files.remove(folder)
-    return mark
 
 
 def sweep(files: Files) -> None:
     """Remove the half-written files that killed processes left."""
-    for folder in ("", *(f"{member}/" for member in require_attrs(files)["members"])):
+    for folder in ("", *(f"{member}/" for member in set(require_attrs(files)["members"]) & set(files.names()))):
         for name in files.names(folder.rstrip("/")):
-            if name.endswith(PARTIAL):
+            if is_partial(name):
                 files.remove(folder + name)
 
 

@@ -1,0 +1,29 @@
+# HTCondor, on a pool with a shared file system.
+# Edit a copy, and give it to dask-submit as --profile FILE. Keys that are commented out are optional.
+system: htcondor
+# account: my_group          # given as accounting_group
+# directives:                # more lines of the submit description; driver and workers can each add their own
+#   - +MaxRuntime = 43200    # HTCondor has no standard wall time, so tell it in your site's way
+
+driver:                      # one core that holds the scheduler; it goes on in a new job when its time is up
+  walltime: "12:00:00"
+  memory_gb: 4
+  directives:                # on the submit host, since execute nodes can seldom submit jobs
+    - universe = local
+
+workers:
+  cores: 8                   # in each job
+  memory_gb: 12              # for the whole job; allow 1.5 for each core
+  walltime: "02:00:00"       # short jobs start sooner; each retires in time and is replaced
+  max_jobs: 20               # at once; fewer when there is little work left
+
+# setup:                     # shell lines that every job runs first
+#   - source /etc/profile
+#   - module load python/3.11
+# python: /path/to/venv/bin/python   # if the nodes must not use the one that runs dask-submit
+# interface: ib0             # the network between the nodes; without it, the one that the host name points to
+# scratch: $TMPDIR           # a node's own disk, for the workers' temporary files
+
+# quota:                     # what is left of yours; a study that may need more is refused before it queues
+#   bytes: 500e9
+#   files: 200000

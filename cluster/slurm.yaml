@@ -1,0 +1,28 @@
+# Slurm.
+# Edit a copy, and give it to dask-submit as --profile FILE. Keys that are commented out are optional.
+system: slurm
+# queue: compute             # the partition (`sinfo -s` lists them); driver and workers can each name their own
+# account: my-project
+# directives: [--qos=normal] # more #SBATCH lines; driver and workers can each add their own
+
+driver:                      # one core that holds the scheduler; it goes on in a new job when its time is up
+  walltime: "12:00:00"
+  memory_gb: 4
+
+workers:
+  cores: 8                   # in each job
+  memory_gb: 12              # for the whole job; allow 1.5 for each core
+  walltime: "02:00:00"       # short jobs start sooner; each retires in time and is replaced
+  max_jobs: 20               # at once; fewer when there is little work left
+  # queue: preemptible       # workers may be killed at any time: only the chunks in hand are lost
+
+# setup:                     # shell lines that every job runs first
+#   - source /etc/profile
+#   - module load python/3.11
+# python: /path/to/venv/bin/python   # if the nodes must not use the one that runs dask-submit
+# interface: ib0             # the network between the nodes; without it, the one that the host name points to
+# scratch: $TMPDIR           # a node's own disk, for the workers' temporary files
+
+# quota:                     # what is left of yours; a study that may need more is refused before it queues
+#   bytes: 500e9
+#   files: 200000

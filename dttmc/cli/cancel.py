@@ -1,0 +1,15 @@
+"""`dttmc cancel`."""
+
+import argparse
+
+from dttmc.cli import output
+from dttmc.execution.status import cancel
+from dttmc.report import text
+from dttmc.store.files import Files
+
+
+def main(options: argparse.Namespace) -> None:
+    files = Files(options.store)
+    jobs = cancel(files)
+    done = f"Cancelled {text.counted(len(jobs), 'job')}. What was finished is kept: submit again to resume."
+    output.answer(options.json, {"store": files.location, "cancelled": jobs}, done if jobs else "It has no jobs.")

@@ -1,0 +1,40 @@
+"""`dttmc status`."""
+
+import argparse
+from collections import Counter
+from dataclasses import asdict
+
+from dttmc.cli import output
+from dttmc.execution.status import Status, status_of
+from dttmc.report import text
+from dttmc.store.files import Files
+
+_FAILURES_SHOWN = 10
+
+
+def main(options: argparse.Namespace) -> None:
+    status = status_of(Files(options.store))
+    facts = asdict(status) | {"jobs": [job._asdict() for job in status.jobs]}
+    output.answer(options.json, facts, describe(status))
+
+
+def describe(status: Status) -> str:
+    total = "" if status.chunks is None else f" of {status.chunks:,}"
+    rows = [["State", status.state], ["Chunks", f"{status.chunks_done:,}{total} done"]]
+    if progress := status.progress:
+        left = f", about {text.duration(progress['seconds_left'])} left" if progress["seconds_left"] else ""
+        rows.append(["Stage", f"{progress['stage']}: {progress['done']:,} of {progress['total']:,}{left}"])
+    rows += [["Run by", status.holder]] if status.holder else []
+    rows += [["Driver", f"job {job.id}, {job.state}"] for job in status.jobs if job.role == "driver"]
+    if workers := Counter(job.state for job in status.jobs if job.role == "worker"):
+        rows.append(["Worker jobs", ", ".join(f"{count:,} {state}" for state, count in sorted(workers.items()))])
+    rows += [["Logs", status.logs]] if status.logs else []
+    lines = [f"{status.name}, in {status.store}", text.table(rows, indent="  ")]
+    if status.cause:
+        lines.append(f"Cause: {status.cause}")
+    elif status.failures:
+        lines.append(f"{text.counted(len(status.failures), 'chunk')} failed, and will be tried again:")
+        lines += [f"  {name}: {cause}" for name, cause in list(status.failures.items())[:_FAILURES_SHOWN]]
+    if status.state == "stopped":
+        lines.append("Give the same dttmc run or dask-submit command again to resume.")
+    return "\n".join(lines)

@@ -1,0 +1,72 @@
+"""`dask-submit`, which is also `dttmc submit`."""
+
+import argparse
+import contextlib
+import shlex
+import time
+from typing import TYPE_CHECKING
+
+from dttmc.cli import output
+from dttmc.cli.study import job_of
+from dttmc.errors import RunError
+from dttmc.execution.batch.profile import load_profile
+
+if TYPE_CHECKING:
+    from dttmc.store.files import Files
+
+
+def main(options: argparse.Namespace) -> None:
+    profile, document = load_profile(options.profile)
+    job = job_of(options)
+
+    from dttmc.execution.batch.submit import Submission
+    from dttmc.report import text
+
+    submission = Submission(job, profile, options.overwrite)
+    job = submission.check(document)
+    scripts = {name: content for script in submission.scripts().values() for name, content in script.files.items()}
+    for warning in job.warnings:
+        output.tell(f"Warning: {warning}")
+    facts = {"store": job.files.location, "logs": str(submission.folder.path)}
+    if options.dry_run:
+        listing = "\n".join(f"==> {name} <==\n{content}" for name, content in scripts.items())
+        output.answer(options.json, facts | {"scripts": scripts}, listing.rstrip())
+        return
+
+    number, store = submission.send(), shlex.quote(job.files.location)
+    work = text.duration(job.planner.core_seconds(job.plan))
+    sent = (
+        f"Submitted the driver as job {number}, for about {work} of one core's work. It goes on if you log out.\n"
+        f"  dttmc status {store}\n  dttmc cancel {store}"
+    )
+    if not options.wait:
+        output.answer(options.json, facts | {"job": number}, sent)
+        return
+    output.tell(sent)
+    try:
+        _follow(job.files, profile.poll_s)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(f"The jobs go on. To stop them: dttmc cancel {store}") from None
+
+    from dttmc.cli.run import summarise
+
+    summarise(job.files, options.json)
+
+
+def _follow(files: "Files", poll_s: float) -> None:
+    from dttmc.cli.progress import watching
+    from dttmc.execution.batch.queue import QueueError
+    from dttmc.execution.status import status_of
+
+    with watching() as watcher:
+        while True:
+            # A controller that is too busy to answer says nothing about the jobs.
+            with contextlib.suppress(QueueError):
+                status = status_of(files, strict=True)
+                if status.state not in ("queued", "running"):
+                    break
+                watcher.follow(**status.progress or {"stage": status.state.capitalize(), "done": 0, "total": 0})
+            time.sleep(poll_s)
+    if status.state != "complete":
+        again = "" if status.state == "failed" else " Submit again to resume."
+        raise RunError(f"The run {status.state} before it was complete.{again} {status.cause or ''}".strip())

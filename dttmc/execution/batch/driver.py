@@ -1,0 +1,65 @@
+"""The driver job: run the study that was submitted, and go on in a new job when this one's time is up."""
+
+import json
+import time
+from pathlib import Path
+
+from dttmc.errors import RunError
+from dttmc.execution import run
+from dttmc.execution.batch.pool import OutOfTime, from_queue
+from dttmc.execution.batch.profile import Profile
+from dttmc.execution.batch.queue import Queue, own_job_id
+from dttmc.execution.batch.scripts import full_name, script_of
+from dttmc.execution.batch.submit import ORDERS
+from dttmc.execution.folder import JobFolder
+from dttmc.execution.job import Job
+from dttmc.execution.watch import Watcher
+from dttmc.store import claim, root
+from dttmc.store.files import Files
+from dttmc.study import loading
+
+_IDLE_DRIVERS = 10
+_SUBMIT_ATTEMPTS = 3
+
+
+def drive(folder: JobFolder, seconds: float, watcher: Watcher) -> Files | None:
+    """The finished store, or None if a new job takes over."""
+    deadline_s = time.monotonic() + seconds
+    orders = folder.read(ORDERS)
+    if orders is None:
+        raise RunError(f"{folder.path / ORDERS} cannot be read on this node. Put the store on a shared file system.")
+    files, profile = Files(orders["store"]), Profile.model_validate(orders["profile"])
+    queue = Queue(profile.system, orders["name"])
+    # The submitting process may still be laying out the store, or a pre-empted driver's claim may have to expire.
+    patience_s = time.monotonic() + claim.EXPIRY_S + claim.RENEWAL_S
+    while claim.live_holder(files) and time.monotonic() < patience_s:
+        time.sleep(1)
+    root.require_attrs(files)
+
+    job = run.admit(Job.prepare(loading.reload(orders["study"], "the study", Path(orders["study_folder"])), files))
+    before = len(job.chunks.names())
+    cluster = from_queue(profile, queue, folder, deadline_s, max(job.planner.chunk_count(job.plan) - before, 0))
+    try:
+        run.run(job, cluster, watcher, batch_job=f"{own_job_id() or ''} {full_name(queue.name, 'driver')}".strip())
+    except OutOfTime:
+        idle = 0 if len(job.chunks.names()) > before else orders.get("idle_drivers", 0) + 1
+        if idle >= _IDLE_DRIVERS:
+            raise RunError(
+                f"{idle} drivers in a row reached their wall time with no chunk finished. Raise driver.walltime, or "
+                "ask for worker jobs that start sooner, then submit again."
+            ) from None
+        folder.write(ORDERS, json.dumps(orders | {"idle_drivers": idle}))
+        watcher.tell(f"This job's time is up. Job {_submit_successor(profile, queue, folder)} goes on from here.")
+        files.remove(root.PROGRESS)
+        return None
+    return files
+
+
+def _submit_successor(profile: Profile, queue: Queue, folder: JobFolder) -> str:
+    script = script_of(profile, "driver", queue.name, folder)
+    for _ in range(_SUBMIT_ATTEMPTS - 1):
+        try:
+            return queue.submit(script, folder.path)
+        except RunError:
+            time.sleep(profile.poll_s)
+    return queue.submit(script, folder.path)

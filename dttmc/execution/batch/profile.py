@@ -1,0 +1,135 @@
+"""A site's profile: what its batch system needs to be told."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, Strict
+
+from dttmc import shipped
+from dttmc.errors import InputError
+from dttmc.geo.text import read_text
+from dttmc.study.document import Document, parse
+from dttmc.study.fields import WHOLE, Number, Section, Text
+from dttmc.study.validation import validate
+
+System = Literal["slurm", "pbs", "sge", "lsf", "htcondor"]
+
+_MAX_BYTES = 100_000
+_WALLTIME = re.compile(r"(?:([0-9]{1,3})-)?([0-9]{1,4}):([0-5][0-9]):([0-5][0-9])")
+_LEAST_WALLTIME_S = 20
+_MARGIN_S = 300
+
+
+def seconds_of(walltime: str) -> int:
+    found = _WALLTIME.fullmatch(walltime)
+    days, hours, minutes, seconds = (int(part or 0) for part in found.groups()) if found else (0, 0, 0, 0)
+    return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+
+
+def _walltime(value: Any) -> Any:
+    # Batch systems disagree on what 12:00 means, and on a bare number.
+    if not isinstance(value, str) or seconds_of(value) < _LEAST_WALLTIME_S:
+        raise ValueError(f"is {value}. Write HH:MM:SS or D-HH:MM:SS, of at least {_LEAST_WALLTIME_S} seconds.")
+    return value
+
+
+def _word(value: Any) -> Any:
+    """It goes into a directive, where each batch system has its own rules for quoting."""
+    text = str(value) if type(value) is int else value
+    if isinstance(text, str) and not re.fullmatch(r"\w[\w@.,:+/-]*", text, re.ASCII):
+        raise ValueError(
+            f"is {text!r}, which is not a plain name. Use letters, digits and _@.,:+/-, or use directives."
+        )
+    return text
+
+
+def _line(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError("holds a line break or a control character. Give each directive as an item of the list.")
+    return text
+
+
+Word = Annotated[Text, BeforeValidator(_word)]
+Walltime = Annotated[str, BeforeValidator(_walltime)]
+Directives = tuple[Annotated[Text, AfterValidator(_line)], ...]
+Memory = Annotated[Number, Field(ge=0.1, le=100_000)]
+
+
+class Resources(Section):
+    walltime: Walltime
+    memory_gb: Memory
+    queue: Word | None = None
+    directives: Directives = ()
+
+    @property
+    def working_s(self) -> int:
+        """The wall time, less what it takes to finish a chunk and stop."""
+        walltime_s = seconds_of(self.walltime)
+        return walltime_s - min(_MARGIN_S, walltime_s // 4)
+
+
+class Driver(Resources):
+    memory_gb: Memory = 4.0
+
+
+class Workers(Resources):
+    cores: Annotated[int, Strict(), Field(ge=1, le=4096), WHOLE]
+    max_jobs: Annotated[int, Strict(), Field(ge=1, le=10_000), WHOLE]
+
+
+class Quota(Section):
+    bytes: Annotated[Number, Field(ge=1)] | None = None
+    files: Annotated[Number, Field(ge=1)] | None = None
+
+
+class Profile(Section):
+    system: System
+    queue: Word | None = None
+    account: Word | None = None
+    directives: Directives = ()
+    driver: Driver
+    workers: Workers
+    setup: tuple[Text, ...] = ()
+    python: Text | None = None
+    interface: Word | None = None
+    scratch: Text | None = None
+    dashboard_address: Word | None = None
+    quota: Quota = Field(default_factory=Quota)
+    poll_s: Annotated[Number, Field(ge=0.2, le=600)] = 20.0
+
+
+def load_profile(name: str) -> tuple[Profile, Document]:
+    """A file, or a profile that comes with dttmc."""
+    path, known = Path(name), shipped.listing(shipped.PROFILES, (".yaml",))
+    if not path.is_file() and name in known:
+        path = shipped.folder(shipped.PROFILES) / f"{name}.yaml"
+    elif not path.exists():
+        raise InputError(
+            f"--profile {name}: there is no such file. Give a profile's path, or one of: {', '.join(known)}."
+        )
+    document = parse(read_text(path, max_bytes=_MAX_BYTES), str(path))
+    if not isinstance(document.data, dict):
+        raise InputError(
+            f"{path}: this is not a profile, which is a mapping of keys. `dttmc profile` lists some to copy."
+        )
+    profile = validate(Profile, document)
+    if profile.system == "htcondor":
+        _check_htcondor(profile, document)
+    directives = (*profile.directives, *profile.workers.directives)
+    if profile.system == "sge" and profile.workers.cores > 1 and not any("-pe " in line for line in directives):
+        raise document.error(
+            ("workers", "cores"),
+            "is more than 1, but Grid Engine gives more only through a parallel environment. Add your site's to "
+            'workers.directives, as in "-pe smp {cores}".',
+        )
+    return profile, document
+
+
+def _check_htcondor(profile: Profile, document: Document) -> None:
+    for key, section in (((), profile), (("driver",), profile.driver), (("workers",), profile.workers)):
+        if section.queue:
+            raise document.error((*key, "queue"), "means nothing to HTCondor. Remove it, and use directives.")
+        for index, line in enumerate(section.directives):
+            if "=" not in line:
+                raise document.error((*key, "directives", index), f"is {line!r}. For HTCondor, write NAME = VALUE.")

@@ -1,0 +1,106 @@
+"""What happens on the login node: check everything, lay out the store, and queue the driver."""
+
+import contextlib
+import json
+import shutil
+import time
+from dataclasses import dataclass
+
+from dttmc.errors import InputError
+from dttmc.execution import run
+from dttmc.execution.batch.profile import Profile
+from dttmc.execution.batch.queue import Queue, QueueError
+from dttmc.execution.batch.scripts import Script, full_name, script_of
+from dttmc.execution.folder import JobFolder, job_name
+from dttmc.execution.job import Job
+from dttmc.store import claim, root
+from dttmc.study.document import Document
+
+ORDERS = "orders.json"
+
+_ENDING_S = 60.0
+_CHUNKS_PER_LIFE = 2
+
+
+@dataclass(frozen=True)
+class Submission:
+    job: Job
+    profile: Profile
+    overwrite: bool
+
+    @property
+    def folder(self) -> JobFolder:
+        return JobFolder.of(self.job.files)
+
+    @property
+    def queue(self) -> Queue:
+        return Queue(self.profile.system, job_name(self.job.files))
+
+    def scripts(self) -> dict[str, Script]:
+        return {role: script_of(self.profile, role, self.queue.name, self.folder) for role in ("driver", "worker")}
+
+    def check(self, document: Document) -> Job:
+        """The job as it will run. `document` is the profile's."""
+        job, quota = run.admit(self.job, overwrite=self.overwrite), self.profile.quota
+        self.folder.check()
+        size, files = job.footprint()
+        # Each job leaves two logs.
+        files += 10 + 2 * self.profile.workers.max_jobs
+        for name, needed, allowed in (("bytes", size, quota.bytes), ("files", files, quota.files)):
+            if allowed and needed > allowed:
+                raise document.error(
+                    ("quota", name),
+                    f"is {allowed:,.0f}, but this study may need {needed:,}. Lower keep or trials, use fewer pixels or "
+                    "cells, or raise the quota. `dttmc check` prints the estimate.",
+                )
+        chunk_s = job.planner.sampling_seconds(job.plan) / max(job.planner.chunk_count(job.plan), 1)
+        if _CHUNKS_PER_LIFE * chunk_s > self.profile.workers.working_s:
+            raise document.error(
+                ("workers", "walltime"), f"is too short for chunks of about {chunk_s:.0f} s. Raise it."
+            )
+        return job
+
+    def send(self) -> str:
+        """Queue the driver, and return its job id. If the queue refuses it, the store is as it was."""
+        job, folder, queue, script = self.job, self.folder, self.queue, self.scripts()["driver"]
+        queue.require_commands()
+        self._refuse_a_second_driver()
+        is_new = not folder.path.exists()
+        with claim.Claim(job.files, None).held():
+            self._refuse_a_second_driver()
+            folder.create()
+            script.save(folder)
+            orders = {
+                "store": job.files.location,
+                "name": queue.name,
+                "study": job.study.record(),
+                "study_folder": str(job.study.folder),
+                "profile": self.profile.model_dump(mode="json"),
+            }
+            folder.write(ORDERS, json.dumps(orders))
+            try:
+                number = queue.submit(script, folder.path)
+            except QueueError as error:
+                if is_new:
+                    shutil.rmtree(folder.path)
+                raise InputError(f"The driver job was refused: {error} Correct the profile.") from None
+            # The driver waits for this claim, so it finds the store ready.
+            run.lay_out(job, overwrite=self.overwrite)
+            job.files.remove(root.PROGRESS)
+            job.files.write(root.SUBMISSION, json.dumps({"system": queue.system, "folder": str(folder.path)}).encode())
+        return number
+
+    def _refuse_a_second_driver(self) -> None:
+        files, deadline_s = self.job.files, time.monotonic() + _ENDING_S
+        while drivers := [job for job in self.queue.jobs() if job.role == "driver"]:
+            if any(job.state != "ending" for job in drivers) or time.monotonic() > deadline_s:
+                raise InputError(
+                    f"{files.location} has a driver in the queue already, job {drivers[0].id}. Follow it with "
+                    "`dttmc status`, or stop it with `dttmc cancel`."
+                )
+            time.sleep(1)
+        # With no driver in the queue, a driver's claim is dead, and need not be waited out.
+        for name, holder in claim.holders(files).items():
+            if holder and not holder.is_here and (holder.job or "").endswith(full_name(self.queue.name, "driver")):
+                with contextlib.suppress(OSError):
+                    files.remove(name)

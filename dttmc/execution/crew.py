@@ -1,0 +1,54 @@
+"""Worker processes on one machine. Plain subprocesses: `multiprocessing` would import the caller's script in each."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+from typing import Any
+
+Orders = dict[str, Any]
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Crew:
+    """A worker gets its orders, keys included, on standard input, and ends when that closes. So none is orphaned."""
+
+    def __init__(self) -> None:
+        self.processes: list[subprocess.Popen[bytes]] = []
+
+    def start(self, orders: Orders) -> None:
+        # In a session of its own, a worker does not get the terminal's Ctrl-C.
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "dttmc.execution.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            start_new_session=True,
+            bufsize=0,
+        )
+        self.processes.append(process)
+        with contextlib.suppress(BrokenPipeError):
+            if process.stdin:
+                process.stdin.write(json.dumps(orders).encode() + b"\n")
+
+    def ended(self) -> list[int]:
+        """Forget the processes that have ended, and give their statuses. A negative one is a signal."""
+        ended = [process for process in self.processes if process.poll() is not None]
+        for process in ended:
+            self._forget(process)
+        return [process.returncode for process in ended]
+
+    def stop(self) -> None:
+        """Whatever a worker was writing appears whole or not at all, so it need not be asked."""
+        for process in self.processes:
+            process.kill()
+        for process in list(self.processes):
+            self._forget(process)
+
+    def _forget(self, process: "subprocess.Popen[bytes]") -> None:
+        process.wait()
+        if process.stdin:
+            process.stdin.close()
+        self.processes.remove(process)

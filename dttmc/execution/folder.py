@@ -1,0 +1,83 @@
+"""The folder beside a store that holds a cluster run's scripts, logs and keys. Only its owner may enter it.
+
+None of that belongs in the store, which travels.
+"""
+
+import hashlib
+import json
+import os
+import stat
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dttmc.errors import InputError
+from dttmc.store.files import Files, writing
+
+CONNECTION = "connection.json"
+
+_TAIL_LINES = 8
+
+
+def job_name(files: Files) -> str:
+    """The name of a store's batch jobs, by which they are found in the queue. PBS allows 15 characters in all."""
+    location = os.path.realpath(files.location) if files.is_local else files.location
+    return "dttmc-" + hashlib.sha256(os.fsencode(location)).hexdigest()[:7]
+
+
+@dataclass(frozen=True)
+class JobFolder:
+    path: Path
+
+    @classmethod
+    def of(cls, files: Files) -> "JobFolder":
+        """For a store at a URL, it is in the working folder."""
+        name = files.location if files.is_local else f"{files.location.rpartition('/')[2]}.{job_name(files)}"
+        return cls(Path(f"{name}.jobs").absolute())
+
+    def check(self) -> None:
+        if not os.path.lexists(self.path):
+            return
+        facts = self.path.lstat()
+        if not stat.S_ISDIR(facts.st_mode) or facts.st_uid != os.getuid() or facts.st_mode & 0o077:
+            raise InputError(
+                f"{self.path} is where this run's keys would go, but it is not a folder of yours that others cannot "
+                "enter. Move it away, or use another path for the store."
+            )
+
+    def create(self) -> None:
+        with writing(str(self.path)):
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self.path.mkdir(mode=0o700, exist_ok=True)
+        self.check()
+
+    def write(self, name: str, text: str) -> None:
+        temporary = self.path / f"{name}.{os.getpid()}"
+        with writing(str(self.path)):
+            with open(temporary, "w", encoding="utf-8", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+                file.write(text)
+            temporary.replace(self.path / name)
+
+    def read(self, name: str) -> Any:
+        """A JSON file's content, or None."""
+        try:
+            return json.loads((self.path / name).read_text(encoding="utf-8"))
+        except (OSError, ValueError):
+            return None
+
+    def withdraw(self, connection: dict[str, Any]) -> None:
+        """Remove a run's keys, unless a later run's have replaced them."""
+        if self.read(CONNECTION) == connection:
+            (self.path / CONNECTION).unlink(missing_ok=True)
+
+    def last_words(self, prefix: str) -> str:
+        """The end of the newest log of these jobs that has anything in it."""
+        try:
+            logs = [path for path in self.path.glob(f"{prefix}*") if path.is_file() and path.stat().st_size]
+            log = max(logs, key=lambda path: path.stat().st_mtime)
+            with log.open("rb") as file:
+                file.seek(max(log.stat().st_size - 4000, 0))
+                lines = file.read().decode(errors="replace").splitlines()[-_TAIL_LINES:]
+        except (OSError, ValueError):
+            return ""
+        return "\n  ".join([f"{log} ends:", *lines])

@@ -1,0 +1,77 @@
+"""A cluster inside one allocation, whose workers are started by a command such as `srun`."""
+
+import contextlib
+import json
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+
+from distributed import Client
+
+from dttmc.errors import InputError, RunError
+from dttmc.execution.cluster import Cluster
+from dttmc.execution.folder import CONNECTION, JobFolder
+from dttmc.execution.scheduler import address_of, own_scheduler
+from dttmc.execution.watch import Watcher
+from dttmc.store.files import Files
+
+_STOP_S = 10
+
+
+class _Launched(Cluster):
+    def __init__(
+        self, client: Client, folder: JobFolder, connection: dict[str, str | None], command: list[str]
+    ) -> None:
+        super().__init__(client)
+        self._folder, self._connection, self._command = folder, connection, command
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def look_after(self, watcher: Watcher, threads: int) -> None:  # noqa: ARG002
+        # The first call comes once the store is claimed, so a run that is refused disturbs no other run's keys.
+        if self._process is None:
+            self._folder.create()
+            self._folder.write(CONNECTION, json.dumps(self._connection))
+            node = [sys.executable, "-P", "-m", "dttmc.execution.node", str(self._folder.path), "1"]
+            self._process = subprocess.Popen(
+                [*self._command, *node], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL
+            )
+        elif self._process.poll() is not None:
+            raise RunError(
+                f"{self._command[0]} ended with status {self._process.returncode}, and took the workers with it. "
+                "What was finished is kept: give the same command again to resume."
+            )
+
+    def stop(self) -> None:
+        if self._process is None:
+            return
+        self._folder.withdraw(self._connection)
+        self._process.terminate()
+        try:
+            self._process.wait(_STOP_S)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        with contextlib.suppress(OSError):
+            self._folder.path.rmdir()
+
+
+@contextlib.contextmanager
+def by_launcher(files: Files, launcher: str, interface: str | None) -> Iterator[Cluster]:
+    try:
+        command = shlex.split(launcher)
+    except ValueError:
+        command = []
+    if not command or not shutil.which(command[0]):
+        raise InputError(
+            f"--launcher {launcher}: that is not a command here. Give one that starts a copy on each core."
+        )
+    folder = JobFolder.of(files)
+    folder.check()
+    with own_scheduler(address_of(interface)) as (client, orders):
+        cluster = _Launched(client, folder, orders | {"interface": interface}, command)
+        try:
+            yield cluster
+        finally:
+            cluster.stop()

@@ -1,0 +1,62 @@
+"""A Dask scheduler in this process. It runs whatever it is sent, so it talks only to holders of this run's own key."""
+
+import contextlib
+import logging
+import socket
+from collections.abc import Iterator
+
+import dask
+from distributed import Client, LocalCluster, Security
+
+from dttmc.errors import RunError
+from dttmc.execution import entry
+from dttmc.execution.crew import Orders
+
+LOOPBACK = "127.0.0.1"
+# Dask's HTTP servers listen on every interface unless told otherwise, even when its own traffic does not.
+PRIVATE_HTTP = f"{LOOPBACK}:0"
+
+SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+
+
+def address_of(interface: str | None) -> str:
+    """The one address of this machine that workers on others are to use."""
+    from distributed.utils import get_ip_interface
+
+    try:
+        return str(get_ip_interface(interface)) if interface else socket.gethostbyname(socket.gethostname())
+    except (OSError, ValueError) as error:
+        raise RunError(
+            f"{socket.gethostname()} has no address for the scheduler ({error}). Set the interface."
+        ) from None
+
+
+@contextlib.contextmanager
+def own_scheduler(host: str, *, threads: int = 0, dashboard: str | None = None) -> Iterator[tuple[Client, Orders]]:
+    """A client, and what a worker needs to join. `threads` workers are started in this process."""
+    security = Security.temporary()
+    with (
+        dask.config.set(SETTINGS),
+        LocalCluster(
+            n_workers=threads,
+            threads_per_worker=1,
+            processes=False,
+            protocol="tls://",
+            host=host,
+            security=security,
+            dashboard_address=dashboard or PRIVATE_HTTP,
+            worker_dashboard_address=PRIVATE_HTTP,
+            scheduler_kwargs={"dashboard": dashboard is not None},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        keys = security.get_tls_config_for_role("worker")
+        yield (
+            client,
+            {"address": cluster.scheduler_address, "key": keys["key"], "cert": keys["cert"], "build": entry.build()},
+        )

@@ -1,0 +1,112 @@
+"""How a store stands, and stopping its batch jobs. Reads only small files, so it is quick on a login node."""
+
+import json
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from dttmc.errors import InputError, RunError
+from dttmc.execution.batch.profile import System
+from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError
+from dttmc.execution.batch.scripts import full_name
+from dttmc.execution.folder import JobFolder, job_name
+from dttmc.store import claim, root
+from dttmc.store.files import Files
+
+_CANCEL_S = 120.0
+
+
+@dataclass(frozen=True)
+class Status:
+    store: str
+    name: str
+    state: Literal["complete", "running", "queued", "stopped", "failed"]
+    complete: bool
+    chunks_done: int
+    chunks: int | None
+    progress: dict[str, Any] | None
+    holder: str | None
+    jobs: list[QueuedJob]
+    failures: dict[str, str]
+    cause: str | None
+    logs: str | None
+
+
+def _read(files: Files, name: str) -> dict[str, Any]:
+    try:
+        content = json.loads(files.read(name) or "{}")
+    except ValueError:
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+def _queue_of(files: Files) -> Queue | None:
+    """The name comes from where the store is now, so a copy of a store never reaches the original's jobs."""
+    system: Any = _read(files, root.SUBMISSION).get("system")
+    return Queue(system, job_name(files)) if system in get_args(System) else None
+
+
+def status_of(files: Files, *, strict: bool = False) -> Status:
+    """With `strict`, a queue that does not answer is an error, and not a note."""
+    queue, jobs, cause = _queue_of(files), [], None
+    # The queue is asked first: a driver that has left it has written all that it will.
+    try:
+        jobs = queue.jobs() if queue else []
+    except QueueError as error:
+        if strict:
+            raise
+        cause = f"The queue cannot be asked from here: {error}"
+    attrs, holder, progress = root.require_attrs(files), claim.live_holder(files), _read(files, root.PROGRESS)
+    drivers = [job for job in jobs if job.role == "driver" and job.state != "ending"]
+    folder = _read(files, root.SUBMISSION).get("folder")
+    chunks = sum(name.endswith(root.CHUNK_SUFFIX) for name in files.names(root.CHUNKS))
+    complete = attrs["complete"]
+    if complete and (chunks, root.count_data_files(files, attrs)) != (attrs["chunks"], attrs["data_files"]):
+        complete, progress = False, {"stopped": "Files have been lost since it was finished."}
+
+    state: Literal["complete", "running", "queued", "stopped", "failed"]
+    if holder or drivers:
+        state = "running" if holder or any(job.state == "running" for job in drivers) else "queued"
+    elif complete:
+        state, cause = "complete", None
+    else:
+        stopped = progress.get("stopped")
+        state = "failed" if stopped not in (None, root.INTERRUPTED) else "stopped"
+        log = folder and JobFolder(Path(folder)).last_words(full_name(job_name(files), "driver"))
+        cause = stopped or log or cause
+    return Status(
+        store=files.location,
+        name=attrs["title"],
+        state=state,
+        complete=complete,
+        chunks_done=chunks,
+        chunks=attrs.get("chunks"),
+        progress={key: progress.get(key) for key in ("stage", "done", "total", "seconds_left")}
+        if holder and progress
+        else None,
+        holder=str(holder) if holder else None,
+        jobs=jobs,
+        failures=progress.get("failures", {}),
+        cause=cause,
+        logs=folder,
+    )
+
+
+def cancel(files: Files) -> list[str]:
+    """Stop a store's batch jobs, and wait until they have gone. Returns their ids."""
+    root.require_attrs(files)
+    queue, cancelled, deadline_s = _queue_of(files), set[str](), time.monotonic() + _CANCEL_S
+    # Again and again, because a driver may submit a job in its last moment.
+    while queue and (jobs := queue.jobs()):
+        if time.monotonic() > deadline_s:
+            raise RunError(f"Jobs {', '.join(job.id for job in jobs)} were cancelled, but are still in the queue.")
+        queue.cancel(sorted(job for job in jobs if job.state != "ending"))
+        cancelled |= {job.id for job in jobs}
+        time.sleep(1)
+    if not cancelled and (holder := claim.live_holder(files)):
+        raise InputError(
+            f"{files.location} has no jobs from dask-submit, but is being written by {holder}. "
+            "Stop that with Ctrl-C, kill, or the batch system's own command."
+        )
+    return sorted(cancelled)
