@@ -1,19 +1,24 @@
 """Each kernel against the same thing written plainly in float64."""
 
 import os
+import re
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
+import support
 from numpy import float32 as f32
 
 from dttmc.engine import tables
-from dttmc.engine.kernels import links, tallies
+from dttmc.engine.chunk import Victims, simulate
+from dttmc.engine.kernels import draws, jit, links, tallies
 from dttmc.radio.antenna import bt419_db
 from dttmc.radio.units import DB_PER_OCTAVE
 from dttmc.study.links import Coupling, Mechanism
 from dttmc.study.propagation import PropagationOnly
+from dttmc.tally.dataset import Contents
 
 EVENTS = 1024
 
@@ -167,3 +172,26 @@ def test_workers_that_start_together_share_one_new_cache(tmp_path):
 
     assert [process.communicate()[0].split()[0] for process in [start() for _ in range(4)]] == ["8.0"] * 4
     assert start().communicate()[0].split() == ["8.0", "1"]
+
+
+VECTOR_STAGES = [
+    *(draws.uniform, draws.normal, links.affine, links.draw_close, links.add_closeness, links.lose, links.point),
+    *(links.to_power, links.add_up, links.add_switched, links.keep_strongest, links.add_scaled),
+    *(tallies.count, tallies.to_octaves),
+]
+
+
+@pytest.mark.slow
+def test_every_stage_has_one_signature_and_compiles_to_vector_instructions(load):
+    masts = support.HANDSETS | {"mobility": "fixed", "duty_cycle": 0.5}
+    data = support.study(interferers={"handsets": support.HANDSETS, "masts": masts})
+    data["victim"]["antenna"] = {"pattern": "bt419"}
+    victims = Victims(1, np.array([0]), np.array([[-70.0]]), np.zeros((1, 1)))
+    for counting in (False, True):
+        contents = Contents(shared=False, components=("total",), lattice="fine", events=False)
+        simulate({0: load(data).cells[0]}, victims, range(10), seed=1, counting=counting, contents=contents)
+    for stage in VECTOR_STAGES:
+        (signature,) = stage.signatures
+        # Code that was loaded from the cache cannot be inspected.
+        fresh = numba.njit(signature, **jit._OPTIONS)(stage.py_func)
+        assert re.search(r"= (fadd|fmul|fcmp) [\w ]*<\d+ x float>", fresh.inspect_llvm(signature)), stage.__name__

@@ -1,0 +1,334 @@
+"""Profiles, job scripts and the queue, against stand-ins for each batch system's commands."""
+
+import json
+import os
+import stat
+import subprocess
+import sys
+import time
+from types import SimpleNamespace
+
+import processes
+import pytest
+import support
+
+import dttmc
+from dttmc.execution import entry, node
+from dttmc.execution.batch import pool
+from dttmc.execution.batch.profile import Profile
+from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError
+from dttmc.execution.folder import CONNECTION, JobFolder, job_name
+from dttmc.execution.watch import SAMPLING, Watcher
+from dttmc.store.files import Files
+
+SYSTEMS = ["slurm", "pbs", "sge", "lsf", "htcondor"]
+PROFILE = {
+    "system": "slurm",
+    "account": "radio-7",
+    "driver": {"walltime": "1-02:00:00"},
+    "workers": {"cores": 4, "memory_gb": 6, "walltime": "00:30:30", "max_jobs": 10},
+}
+AWKWARD = 'it\'s a "$(touch x)"; `touch y` & %j \\ *.zarr'
+
+
+@pytest.fixture
+def submit(cli, tmp_path):
+    def submit(*arguments, store="out.zarr", study=support.CONSTANT, **profile):
+        support.write(tmp_path / "study.yaml", study)
+        support.write(tmp_path / "site.yaml", PROFILE | profile)
+        return cli("submit", "study.yaml", "-o", store, "--profile", "site.yaml", *arguments)
+
+    return submit
+
+
+@pytest.fixture
+def commands(tmp_path_factory, monkeypatch):
+    """commands(name="shell text") puts stand-ins first on the PATH. Each call is noted in calls()."""
+    folder = tmp_path_factory.mktemp("bin")
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+
+    def commands(**bodies):
+        for name, body in bodies.items():
+            (folder / name).write_text(f'#!/bin/bash\necho "{name} $*" >>"{folder}/calls"\n{body}\n')
+            (folder / name).chmod(0o755)
+
+    commands.calls = lambda: (folder / "calls").read_text().splitlines()
+    return commands
+
+
+@pytest.mark.parametrize(
+    ("system", "worker", "driver"),
+    [
+        (
+            "slurm",
+            ["#SBATCH -A radio-7", "#SBATCH --cpus-per-task=4", "#SBATCH --mem=6G", "#SBATCH -t 00:30:30"],
+            "#SBATCH -t 26:00:00",
+        ),
+        (
+            "pbs",
+            ["#PBS -A radio-7", "#PBS -l select=1:ncpus=4:mem=6144MB", "#PBS -l walltime=00:30:30"],
+            "#PBS -l walltime=26:00:00",
+        ),
+        ("sge", ["#$ -P radio-7", "#$ -pe smp 4", "#$ -l h_rt=00:30:30", "#$ -S /bin/bash"], "#$ -l h_rt=26:00:00"),
+        ("lsf", ['#BSUB -P "radio-7"', "#BSUB -n 4", '#BSUB -R "span[hosts=1]"', "#BSUB -W 00:31"], "#BSUB -W 26:00"),
+        (
+            "htcondor",
+            ["accounting_group = radio-7", "MY.DaskWorkerCores = 4", "Arguments = worker.sh"],
+            "MY.DaskWorkerCores = 1",
+        ),
+    ],
+)
+def test_a_profile_becomes_its_systems_directives(submit, tmp_path, system, worker, driver):
+    workers = PROFILE["workers"] | {"directives": ["-pe smp {cores}"] * (system == "sge")}
+    status, out, _ = submit("--dry-run", "--json", system=system, workers=workers)
+    scripts, suffix = json.loads(out)["scripts"], "sub" if system == "htcondor" else "sh"
+    assert status == 0
+    assert set(worker) < set(scripts[f"worker.{suffix}"].splitlines())
+    assert driver in scripts[f"driver.{suffix}"].splitlines()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["site.yaml", "study.yaml"]
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_shipped_profiles_work_as_they_are_and_with_every_option_uncommented(cli, tmp_path, system):
+    support.write(tmp_path / "study.yaml", support.CONSTANT)
+    assert cli("submit", "study.yaml", "--profile", system, "--dry-run")[0] == 0
+    assert system in json.loads(cli("profile", "--json")[1])["profiles"]
+    assert cli("profile", system)[0] == 0
+    path = tmp_path / f"{system}.yaml"
+    lines = path.read_text().splitlines()
+    path.write_text(
+        "\n".join(line.replace("# ", "", 1) if line.lstrip().startswith("#") else line for line in lines[2:])
+    )
+    status, out, error = cli("submit", "study.yaml", "--profile", path, "--dry-run")
+    assert (status, error) == (0, "")
+    assert "module load" in out
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_names_and_paths_reach_the_command_as_text(submit, tmp_path, system):
+    python = tmp_path / "my python"
+    python.write_text(f"#!/bin/bash\nprintf '%s\\n' \"$@\" >>'{tmp_path}/arguments'\n")
+    python.chmod(0o755)
+    workers = PROFILE["workers"] | {"cores": 1}
+    study = support.CONSTANT | {"name": "x\n#SBATCH --exclusive\ntouch z"}
+    out = submit("--dry-run", "--json", store=AWKWARD, study=study, system=system, python=str(python), workers=workers)[
+        1
+    ]
+    folder = tmp_path / f"{AWKWARD}.jobs"
+    folder.mkdir()
+    for name, script in json.loads(out)["scripts"].items():
+        assert "exclusive" not in script
+        assert not any("touch" in line for line in script.splitlines() if not line.startswith("exec"))
+        if name.endswith(".sh"):
+            subprocess.run(["bash", "-c", script], cwd=tmp_path, check=True)
+    assert (tmp_path / "arguments").read_text().splitlines().count(str(folder)) == 2
+    assert not any((tmp_path / name).exists() for name in "xyz")
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"system": "slrum"}, 'line 1: system is "slrum". Did you mean slurm?'),
+        ({"queue": "short; reboot"}, "queue is 'short; reboot', which is not a plain name"),
+        ({"driver": {"walltime": "12:00"}}, "line 4: driver.walltime is 12:00. Write HH:MM:SS"),
+        ({"driver": {"walltime": 60}}, "driver.walltime is 60. Write HH:MM:SS"),
+        ({"driver": {"wall_time": "01:00:00"}}, "driver.wall_time is not a known key. Did you mean walltime?"),
+        ({"directives": ["--qos=a\nreboot"]}, "holds a line break"),
+        ({"system": "sge"}, "parallel environment"),
+        ({"system": "htcondor", "queue": "short"}, "means nothing to HTCondor"),
+        ({"system": "htcondor", "directives": ["--qos"]}, "NAME = VALUE"),
+        ({"quota": {"bytes": 1000}}, "quota.bytes is 1,000, but this study may need"),
+        ({"quota": {"files": 50}}, "quota.files is 50, but this study may need"),
+        ({"store": "two\nlines.zarr"}, "line break"),
+        ({"study": support.CONSTANT | {"trials": 0}}, "trials is 0"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_queued_or_written(submit, commands, tmp_path, changes, words):
+    commands(sbatch="exit 9", squeue="exit 9", scancel="")
+    status, out, error = submit(**changes)
+    assert (status, out, error.count("\n")) == (2, "", 1)
+    assert words in error
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["site.yaml", "study.yaml"]
+
+
+def test_a_machine_without_the_batch_system_says_so(submit, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    assert "There is no sbatch here" in submit()[2]
+
+
+def test_a_job_that_the_queue_refuses_leaves_the_store_as_it_was(submit, commands, run, tmp_path):
+    commands(sbatch="echo 'invalid partition specified' >&2; exit 1", squeue="", scancel="")
+    status, _, error = submit()
+    assert status == 2
+    assert "invalid partition specified" in error
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["site.yaml", "study.yaml"]
+    run(support.CONSTANT, store="out.zarr")
+    before = processes.contents(tmp_path / "out.zarr")
+    assert submit("--overwrite")[0] == 2
+    assert processes.contents(tmp_path / "out.zarr") == before
+
+
+def test_a_folder_that_others_can_enter_is_not_trusted_with_keys(submit, tmp_path):
+    (tmp_path / "out.zarr.jobs").mkdir()
+    (tmp_path / "out.zarr.jobs").chmod(0o755)
+    assert "others cannot enter" in submit("--dry-run")[2]
+
+
+def sge_job(number, name, state):
+    return (
+        f"<job_list><JB_job_number>{number}</JB_job_number><JB_name>{name}</JB_name><state>{state}</state></job_list>"
+    )
+
+
+# What each system prints: on submission, and for a running driver, a waiting worker and someone else's job.
+ANSWERS = {
+    "slurm": {"sbatch": "Submitted batch job 41", "squeue": "41 NAME-d RUNNING\n42 NAME-w PENDING\n43 other RUNNING"},
+    "pbs": {"qsub": "41"},
+    "sge": {
+        "qsub": 'Your job 41 ("NAME-d") has been submitted',
+        "qstat": f"<job_info>{''.join(map(sge_job, (41, 42, 43), ('NAME-d', 'NAME-w', 'x'), ('r', 'qw', 'r')))}</job_info>",
+    },
+    "lsf": {"bsub": "Job <41> is submitted to queue <normal>.", "bjobs": "41 NAME-d RUN\n42 NAME-w PEND\n43 other RUN"},
+    "htcondor": {
+        "condor_submit": "1 job(s) submitted to cluster 41.",
+        "condor_q": "41 NAME-d 2\n42 NAME-w 1\n43 other 2",
+    },
+}
+CANCEL = {"slurm": "scancel", "pbs": "qdel", "sge": "qdel", "lsf": "bkill", "htcondor": "condor_rm"}
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_submit_status_and_cancel_speak_each_systems_language(submit, cli, commands, tmp_path, system):
+    name, queued = job_name(Files(tmp_path / "out.zarr")), tmp_path / "queued"
+    (submitter, said), *listers = ANSWERS[system].items()
+    listing = {lister: f"cat <<'END'\n{text.replace('NAME', name)}\nEND" for lister, text in listers}
+    listing = listing or {"qselect": f'case "$*" in *"{name}-d -s R") echo 41;; *"{name}-w -s Q"*) echo 42;; esac'}
+    empty = {"sge": "echo '<job_info/>'", "lsf": "echo 'No unfinished job found' >&2; exit 255"}.get(system, ":")
+    commands(
+        **{submitter: f"test -f driver.sh && touch '{queued}' && echo '{said}'", CANCEL[system]: f"rm '{queued}'"},
+        **{lister: f"if [ -f '{queued}' ]; then\n{text}\nelse {empty}; fi" for lister, text in listing.items()},
+    )
+    profile = {"system": system, "workers": PROFILE["workers"] | {"cores": 1}}
+    assert json.loads(submit("--json", **profile)[1])["job"] == "41"
+    assert stat.S_IMODE((tmp_path / "out.zarr.jobs").stat().st_mode) == 0o700
+
+    status = json.loads(cli("status", "out.zarr", "--json")[1])
+    assert (status["state"], status["complete"]) == ("running", False)
+    assert [tuple(job.values()) for job in status["jobs"]] == [("41", "driver", "running"), ("42", "worker", "waiting")]
+    assert "in the queue already, job 41" in submit(**profile)[2]
+
+    (tmp_path / "out.zarr").rename(tmp_path / "copy.zarr")
+    assert json.loads(cli("cancel", "copy.zarr", "--json")[1])["cancelled"] == []
+    (tmp_path / "copy.zarr").rename(tmp_path / "out.zarr")
+    assert json.loads(cli("cancel", "out.zarr", "--json")[1])["cancelled"] == ["41", "42"]
+    assert f"{CANCEL[system]} 41 42" in commands.calls()
+    assert "stopped" in cli("status", "out.zarr")[1]
+
+
+def test_a_jobs_own_slurm_variables_do_not_pass_to_the_jobs_that_it_submits(commands, tmp_path, monkeypatch):
+    for name in ("SLURM_JOB_ID", "SLURM_MEM_PER_NODE", "SLURM_CONF"):
+        monkeypatch.setenv(name, "1")
+    commands(squeue=f"env >'{tmp_path}/env'")
+    Queue("slurm", "name").jobs()
+    assert [line for line in (tmp_path / "env").read_text().split() if line.startswith("SLURM_")] == ["SLURM_CONF=1"]
+
+
+class Site:
+    """A queue and a scheduler that do as they are told."""
+
+    name = "dttmc-test"
+
+    def __init__(self, tmp_path):
+        self.queued, self.crews, self.retired, self.submitted, self.refusal = [], [], [], 0, None
+        self.watcher, self.folder = Watcher(), JobFolder(tmp_path)
+        client = SimpleNamespace(
+            scheduler_info=self.scheduler_info, retire_workers=lambda idle, **_: self.retired.extend(idle)
+        )
+        profile = Profile.model_validate(PROFILE).model_copy(update={"poll_s": 0})
+        self.pool = pool.Pool(client, {"key": "secret"}, profile, self, self.folder, time.monotonic() + 600, 1000)
+
+    def scheduler_info(self, **_):
+        return {"workers": {f"{crew}:{core}": {"name": f"{crew}/{core}"} for crew in self.crews for core in range(4)}}
+
+    def jobs(self):
+        return list(self.queued)
+
+    def submit(self, *_):
+        if self.refusal:
+            raise QueueError(self.refusal)
+        self.submitted += 1
+        self.queued.append(QueuedJob(str(self.submitted), "worker", "waiting"))
+        return str(self.submitted)
+
+    def cancel(self, jobs):
+        self.queued = sorted(set(self.queued) - set(jobs))
+
+    def start(self, count):
+        self.queued[:count] = [job._replace(state="running") for job in self.queued[:count]]
+        self.crews = [job.id for job in self.queued[:count]]
+
+    def look(self, chunks_left):
+        self.watcher.begin(SAMPLING, chunks_left)
+        self.pool.look_after(self.watcher, 4 * len(self.crews))
+        return [job.state for job in self.queued]
+
+
+def test_worker_jobs_follow_the_work_that_is_left(tmp_path):
+    site = Site(tmp_path)
+    assert site.look(100_000) == ["waiting"] * 10
+    assert stat.S_IMODE((tmp_path / CONNECTION).stat().st_mode) == 0o600
+    site.start(3)
+    del site.queued[-1]
+    assert site.look(50_000) == ["running"] * 3 + ["waiting"] * 7
+    assert site.look(80) == ["running"] * 3 + ["waiting"] * 2
+    assert (site.look(12), site.retired) == (["running"] * 3, [])
+    site.look(5)
+    assert site.retired == ["3:0", "3:1", "3:2", "3:3"]
+    site.pool.stop(keep_waiting=False)
+    assert site.queued == []
+    assert not (tmp_path / CONNECTION).exists()
+
+
+def test_waiting_jobs_keep_their_place_for_the_next_driver(tmp_path):
+    site = Site(tmp_path)
+    site.look(100_000)
+    site.start(3)
+    site.pool.stop(keep_waiting=True)
+    assert [job.state for job in site.queued] == ["waiting"] * 7
+
+
+def test_worker_jobs_that_never_join_are_not_submitted_for_ever(tmp_path):
+    site = Site(tmp_path)
+    (tmp_path / "dttmc-test-w-1.err").write_text("module: command not found\n")
+    with pytest.raises(dttmc.RunError, match=r"(?s)keep ending without joining.*module: command not found"):
+        for _ in range(10):
+            site.look(1)
+            site.queued.clear()
+
+
+def test_a_limit_on_queued_jobs_is_borne_but_a_ban_is_reported(tmp_path):
+    site = Site(tmp_path)
+    site.look(1)
+    site.refusal = "QOSMaxSubmitJobPerUserLimit"
+    assert [site.look(100_000) for _ in range(20)] == [["waiting"]] * 20
+    site.queued.clear()
+    with pytest.raises(dttmc.RunError, match=r"QOSMax.*dttmc profile srun"):
+        site.look(100_000)
+
+
+def test_a_node_with_another_dttmc_does_not_join(tmp_path):
+    JobFolder(tmp_path).write(CONNECTION, json.dumps({"build": "0.0.1+abc"}))
+    with pytest.raises(SystemExit, match=r"has dttmc .* but this run has 0\.0\.1\+abc") as refusal:
+        node.main(JobFolder(tmp_path), 1, None)
+    assert entry.build() in str(refusal.value)
+
+
+def test_any_launcher_can_start_the_workers(run, cli, tmp_path):
+    expected = run(support.CONSTANT)
+    loopback = "lo0" if sys.platform == "darwin" else "lo"
+    assert cli("run", "study.yaml", "--launcher", "env LAUNCHED=1", "--interface", loopback)[0] == 0
+    assert dttmc.open_result(tmp_path / "study.zarr").identical(expected)
+    assert not (tmp_path / "study.zarr.jobs").exists()
+    status, _, error = cli("run", "study.yaml", "--overwrite", "--launcher", "false", "--interface", loopback)
+    assert (status, "false ended with status 1" in error) == (1, True)
+    assert cli("run", "study.yaml", "--launcher", "no-such-command")[0] == 2

@@ -1,0 +1,156 @@
+"""Against a real Slurm: `.ci/slurm make test-slow` starts a private one."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import processes
+import psutil
+import pytest
+import support
+
+pytestmark = [
+    pytest.mark.slow,
+    # Never merely because sbatch exists: that could be a cluster that other people are using.
+    pytest.mark.skipif("DTTMC_TEST_SLURM" not in os.environ, reason="needs the private Slurm that .ci/slurm starts"),
+]
+
+BIN = Path(sys.executable).parent
+PROFILE = {
+    "system": "slurm",
+    "queue": "test",
+    "driver": {"walltime": "00:10:00", "memory_gb": 1},
+    "workers": {"cores": 1, "memory_gb": 1, "walltime": "00:10:00", "max_jobs": 2},
+    "interface": "lo",
+    "poll_s": 1,
+}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    return support.write(tmp_path_factory.mktemp("study") / "long.yaml", processes.long_study(20))
+
+
+@pytest.fixture(scope="module")
+def expected(study):
+    store = processes.lay_out(study, study.with_suffix(".zarr"), 0.3)
+    assert processes.call("run", study, "-o", store).returncode == 0
+    return store
+
+
+@pytest.fixture(autouse=True)
+def empty_queue():
+    yield
+    subprocess.run(["scancel", f"--user={os.getuid()}"], check=True)
+    processes.wait_for(lambda: not queue())
+
+
+def queue(role=""):
+    time.sleep(0.2)
+    listing = subprocess.run(["squeue", "--noheader", "--format=%i %j %T"], capture_output=True, text=True).stdout
+    return {number: state for number, name, state in map(str.split, listing.splitlines()) if name.endswith(role)}
+
+
+def submit(study, store, *arguments, **profile):
+    site = support.write(store.parent / "site.yaml", PROFILE | profile)
+    command = [BIN / "dask-submit", study, "-o", store, "--profile", site, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, timeout=900)
+
+
+def logs(store, role):
+    return "".join(path.read_text() for path in Path(f"{store}.jobs").glob(f"dttmc-*-{role}-*"))
+
+
+def test_a_killed_worker_and_a_cancelled_driver_lose_nothing(study, expected, tmp_path):
+    store = processes.lay_out(study, tmp_path / 'it\'s 100% "mine" $(true) %j.zarr', 0.3)
+    driver = json.loads(submit(study, store, "--json").stdout)["job"]
+    assert submit(study, store).returncode == 2
+    processes.wait_for(lambda: len(processes.chunks(store)) >= 3)
+
+    connection = Path(f"{store}.jobs/connection.json")
+    assert json.loads(connection.read_text())["address"].startswith("tls://127.0.0.1:")
+    assert connection.stat().st_mode & 0o077 == connection.parent.stat().st_mode & 0o077 == 0
+    status = json.loads(processes.call("status", store, "--json").stdout)
+    assert status["state"] == "running"
+    assert [job["role"] for job in sorted(status["jobs"], key=lambda job: int(job["id"]))] == [
+        "driver",
+        "worker",
+        "worker",
+    ]
+    sockets = psutil.Process(int(status["holder"].split()[1])).net_connections()
+    assert {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+
+    workers = queue("-w")
+    subprocess.run(["scancel", "--signal=KILL", "--full", min(workers)], check=True)
+    processes.wait_for(lambda: queue("-w").keys() - workers.keys())
+    subprocess.run(["scancel", driver], check=True)
+    processes.wait_for(lambda: not queue())
+    assert not connection.exists()
+    assert json.loads(processes.call("status", store, "--json").stdout)["state"] == "stopped"
+    kept = processes.chunks(store)
+
+    ran = submit(study, store, "--wait")
+    assert ran.returncode == 0, ran.stderr
+    assert "verdict" in ran.stdout
+    assert kept.items() < processes.chunks(store).items()
+    processes.assert_same_result(store, expected)
+    processes.wait_for(lambda: not queue())
+
+
+def test_jobs_that_reach_their_wall_time_are_replaced(study, expected, tmp_path):
+    store = processes.lay_out(study, tmp_path / "store.zarr", 0.3)
+    workers = PROFILE["workers"] | {"walltime": "00:00:20", "max_jobs": 1}
+    ran = submit(study, store, "--wait", driver={"walltime": "00:00:36", "memory_gb": 1}, workers=workers)
+    assert ran.returncode == 0, ran.stderr
+    first_driver = min(Path(f"{store}.jobs").glob("dttmc-*-d-*.err"), key=lambda path: path.stat().st_mtime).read_text()
+    assert len(re.findall("Submitted worker job", first_driver)) >= 2
+    assert "goes on from here" in first_driver
+    assert "TIME LIMIT" not in logs(store, "w") + logs(store, "d")
+    assert "Traceback" not in logs(store, "w") + logs(store, "d")
+    processes.assert_same_result(store, expected)
+
+
+def test_cancel_stops_every_job(study, tmp_path):
+    store = tmp_path / "store.zarr"
+    assert submit(study, store, "--set", "trials=1e11").returncode == 0
+    processes.wait_for(lambda: list(queue().values()) == ["RUNNING"] * 3)
+    assert len(json.loads(processes.call("cancel", store, "--json").stdout)["cancelled"]) >= 3
+    assert queue() == {}
+
+
+def test_what_goes_wrong_on_a_node_is_reported_on_the_login_node(study, tmp_path):
+    store = tmp_path / "store.zarr"
+    ran = submit(study, store, queue="nonesuch")
+    assert (ran.returncode, store.exists()) == (2, False)
+    assert "nonesuch" in ran.stderr
+
+    ran = submit(study, store, "--wait", setup=["no-such-module-command"])
+    assert ran.returncode == 1
+    assert "no-such-module-command: command not found" in ran.stderr
+
+    ran = submit(study, store, "--wait", setup=['[[ $SLURM_JOB_NAME == *-d ]] || { echo "no licence" >&2; exit 1; }'])
+    assert ran.returncode == 1
+    assert "keep ending without joining" in ran.stderr
+    assert "no licence" in ran.stderr
+
+
+def test_the_script_for_one_allocation_stops_in_time_and_resumes(study, expected, tmp_path):
+    store = processes.lay_out(study, tmp_path / "a store.zarr", 0.3)
+    assert processes.call("profile", "srun", cwd=tmp_path).returncode == 0
+    command = ["sbatch", "--parsable", "--ntasks=2", "srun.sh", study, "-o", store, "--interface", "lo"]
+    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    job = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True).stdout.strip()
+    processes.wait_for(lambda: len(processes.chunks(store)) >= 3)
+
+    # The signal that Slurm sends five minutes before the wall time. A requeued job would wait two minutes more.
+    subprocess.run(["scancel", "--batch", "--signal=USR1", job], check=True)
+    processes.wait_for(lambda: queue() == {job: "PENDING"})
+    assert not processes.is_complete(store)
+    subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"], check=True)
+    processes.wait_for(lambda: not queue(), 400)
+    assert "Resuming" in (tmp_path / f"slurm-{job}.out").read_text()
+    processes.assert_same_result(store, expected)

@@ -1,0 +1,89 @@
+"""Running dttmc as users do, in processes of its own."""
+
+import contextlib
+import json
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+import support
+import xarray as xr
+
+import dttmc
+from dttmc.execution import plan, run
+from dttmc.execution.job import Job
+from dttmc.store.files import Files
+
+COMMAND = [sys.executable, "-m", "dttmc"]
+
+
+def long_study(core_seconds):
+    """A small map, swept, with both kinds of interferer."""
+    masts = support.HANDSETS | {"mobility": "fixed", "duty_cycle": 0.5, "height_m": 30}
+    return support.study(
+        trials=int(core_seconds * 1.1e7),
+        wanted=support.BROADCAST,
+        pixels={"kind": "grid", "size_m": 1000, "radius_km": 14},
+        interferers={"handsets": support.HANDSETS, "masts": masts},
+        time_window={"events": 50},
+        sweep={"handsets.placement.density_per_km2": [1, 10]},
+    )
+
+
+def lay_out(study_path, store, chunk_seconds):
+    """An empty store whose plan has short chunks. Any later run follows the plan that it finds."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(plan, "CHUNK_SECONDS", (chunk_seconds, chunk_seconds))
+        run.lay_out(Job.prepare(dttmc.load_study(study_path), Files(store)), overwrite=False)
+    return store
+
+
+def call(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
+
+
+@contextlib.contextmanager
+def started(*arguments):
+    """A command that is killed at the end, with its children, if it is still running."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with psutil.Popen([*COMMAND, *map(str, arguments)], **pipes) as process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                for each in [*process.children(recursive=True), process]:
+                    each.kill()
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {condition}"
+        time.sleep(0.02)
+    return found
+
+
+def is_gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def chunks(store):
+    """Each chunk's file, with what would change if it were written again."""
+    return {path.name: (path.stat().st_ino, path.stat().st_mtime_ns) for path in store.glob("chunks/*.zip")}
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def is_complete(store):
+    return json.loads((store / "zarr.json").read_text())["attributes"]["complete"]
+
+
+def assert_same_result(first, second):
+    xr.testing.assert_identical(*(xr.open_zarr(str(store)).load() for store in (first, second)))

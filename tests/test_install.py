@@ -1,0 +1,41 @@
+"""The package as users get it, away from the checkout."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+UV = shutil.which("uv", path=ROOT / ".tools/bin") or shutil.which("uv")
+
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not UV, reason="needs uv, which `make install` fetches")]
+
+
+def call(*command, cwd):
+    ran = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, timeout=900)
+    assert ran.returncode == 0, ran.stderr
+    return ran.stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_install_runs_the_demo(tmp_path, source):
+    if source == "wheel":
+        call(UV, "build", "--python", sys.executable, "--out-dir", tmp_path / "dist", cwd=ROOT)
+        (package,) = tmp_path.glob("dist/*.whl")
+    elif (ROOT / ".git").exists():
+        package = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("needs a git checkout")
+    call(UV, "venv", "--python", sys.executable, "venv", cwd=tmp_path)
+    call(UV, "pip", "install", "--python", "venv/bin/python", package, cwd=tmp_path)
+    commands = tmp_path / "venv/bin"
+
+    call(commands / "dttmc", "example", "coverage-area", cwd=tmp_path)
+    answer = json.loads(call(commands / "dttmc", "run", "coverage-area.yaml", "--json", cwd=tmp_path))
+    assert [row["verdict"] for row in answer["results"]] == ["pass"] * 3 + ["fail"] * 6
+    assert "#SBATCH" in call(
+        commands / "dask-submit", "coverage-area.yaml", "--profile", "slurm", "--dry-run", cwd=tmp_path
+    )
