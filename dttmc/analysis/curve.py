@@ -30,7 +30,7 @@ class Curve:
         if tabulate:
             nodes = self._exact(np.arange(self._first_dbm, max(_TOP_DBM, served_dbm + 1), self._step_db))
             for name, values in nodes.items():
-                if not name.endswith(("_variance", "_unseen")):
+                if not name.endswith(estimates.FOR_TOTALS):
                     margin = _CHORD_ERROR * (1 - values) * (name.endswith("_high") - name.endswith("_low"))
                     self._logs[name] = np.log(np.maximum(values * (1 + margin), np.exp(_LOG_ZERO)))
 

@@ -1,25 +1,32 @@
 """One cell's results for some pixels, from their tallies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from dttmc.radio.units import Floats
 from dttmc.radio.viewing import disruption_probability
+from dttmc.study import links
 from dttmc.study.schema import Scenario
 from dttmc.tally import histogram, sums
 from dttmc.tally.histogram import Bins, Judge, Scored
-from dttmc.tally.interval import Estimate
+from dttmc.tally.interval import FEW_EVENTS, Estimate
 
-# By name: NAME, NAME_low and NAME_high. For sums over independent pixels, also NAME_variance and NAME_unseen.
+# By name: NAME, NAME_low and NAME_high, and NAME with each of `FOR_TOTALS`, which sums over independent pixels need.
 Results = dict[str, Floats]
 BOUNDS = ("", "_low", "_high")
+FOR_TOTALS = ("_variance", "_unseen", "_bias")
 
 # Single precision leaves levels about 1e-5 dB out, which matters when the sampling error is nil.
 ARITHMETIC_ERROR = 2e-5
+_LEVEL_ERROR_DB = 5e-5
+# Two levels of one event share all their errors but the last rounding.
+_GAP_ERROR_DB = 1.5e-5
 _COARSEST = 0.1
+# A switch that is expected fewer times than this may well not be drawn.
+_RARE_SWITCHES = 5
 
 
 def has_p_d(scenario: Scenario) -> bool:
@@ -65,37 +72,78 @@ class Distribution:
         judge = judge_of(scenario)
         scored = [Scored(bins, judge, median_dbm) for bins in self.components[: 1 + scenario.is_mixed]]
         all_sums = [each.sums() for each in scored]
+        largest_gap: Floats | float = np.inf
         if scenario.is_mixed:
-            all_sums[1][:, -1] = histogram.paired_gap(all_sums[0], all_sums[1], self.pairs, judge, median_dbm)
-        means = [sums.mean(own, self.max_weight, *each.slack()) for own, each in zip(all_sums, scored, strict=True)]
-        results = _results(scenario, [_with_arithmetic(mean) for mean in means], all_sums)
-        return results | _household(scenario, scored[0], self.max_weight, results)
+            paired = histogram.paired_gap(all_sums[0], all_sums[1], self.pairs, judge, median_dbm)
+            all_sums[1][:, -1], largest_gap = paired
+        means = [each.mean(own, self.max_weight) for own, each in zip(all_sums, scored, strict=True)]
+        results = _results(scenario, means, all_sums, _Blind(scenario, median_dbm, all_sums[0][:, 0]), largest_gap)
+        return results | _household(scenario, scored[0], self.max_weight, results, median_dbm)
+
+
+@dataclass(frozen=True)
+class _Blind:
+    """The errors of an integrated score that its spread does not show. A count's interval covers its own."""
+
+    scenario: Scenario
+    median_dbm: Floats
+    trials: Floats
+
+    def rounding(self, mean: Estimate, error_db: float) -> Floats:
+        """Rounding cancels between events of different levels, so it counts as far as they are alike."""
+        square = mean.value**2
+        alike = np.divide(square, square + self.trials * mean.variance, out=np.zeros_like(square), where=square > 0)
+        rise = judge_of(self.scenario).rise_per_db(mean.value, self.median_dbm)
+        # Of levels that differ, few lie where a narrow σ makes the score steep.
+        return np.asarray(error_db * np.where(alike > 1 - 1e-9, rise, alike * np.minimum(rise, mean.value)))
+
+    def switching(self) -> tuple[Floats, Floats]:
+        """The chance of an interferer's being off, and of its being on, where that may never have been drawn."""
+        off, on = np.zeros((2, len(self.trials)))
+        for spread in map(links.spread, self.scenario.interferers.values()):
+            for total, share in ((off, 1 - spread.on_share), (on, spread.on_share)):
+                total += spread.count * share * (spread.count * share * self.trials < _RARE_SWITCHES)
+        return off, on
+
+    def covering(self, mean: Estimate, events: float = 1.0) -> Estimate:
+        p, (off, on) = mean.value, self.switching()
+        error = np.maximum(ARITHMETIC_ERROR * p * (1 - p), self.rounding(mean, _LEVEL_ERROR_DB))
+        return mean.widened(error + off * p, error + events * on * (1 - p))
 
 
 def own_results(scenario: Scenario, tally: xr.Dataset, median_dbm: Floats, counting: bool) -> Results:
     """From one cell's tally of pixels that were each sampled for themselves. Each needs a served event."""
     max_weight, all_sums = float(tally["max_weight"]), list(tally["sums"].values)
     means = [sums.mean(own, max_weight) for own in all_sums]
-    results = _results(scenario, means if counting else [_with_arithmetic(mean) for mean in means], all_sums)
+    trials = all_sums[0][:, 0]
+    blind = None if counting else _Blind(scenario, median_dbm, trials)
+    results = _results(scenario, means, all_sums, blind)
+    slopes: dict[str, Floats | float] = {"p_i": 1.0, "p_d": _slope(means[0].value, independent_events(scenario))}
+    rounding = blind.rounding(means[0], _LEVEL_ERROR_DB) if blind else 0.0
+    for name in slopes.keys() & results.keys():
+        # A ratio's bias is at most its deviation times the relative deviation of its divisor (Hartley and Ross).
+        bias = np.sqrt(results[name + "_variance"] * (max_weight - 1) / trials)
+        results[name + "_bias"] = bias + slopes[name] * rounding
     if counting:
         results |= {"served_events": all_sums[0][:, 0], "failures": all_sums[0][:, 2]}
     if has_household(scenario):
         bins = Bins.of(tally["histogram"].values[0], tally["start_dbm"].values, float(tally["step_db"]))
-        results |= _household(scenario, Scored(bins, judge_of(scenario), median_dbm), max_weight, results)
+        results |= _household(scenario, Scored(bins, judge_of(scenario), median_dbm), max_weight, results, median_dbm)
     return results
-
-
-def _with_arithmetic(mean: Estimate) -> Estimate:
-    error = ARITHMETIC_ERROR * mean.value * (1 - mean.value)
-    return replace(mean, below=mean.below + error, above=mean.above + error)
 
 
 def _named(name: str, value: Floats, low: Floats, high: Floats) -> Results:
     return {name + suffix: array for suffix, array in zip(BOUNDS, (value, low, high), strict=True)}
 
 
-def _results(scenario: Scenario, means: list[Estimate], all_sums: list[Floats]) -> Results:
-    total = means[0]
+def _results(
+    scenario: Scenario,
+    means: list[Estimate],
+    all_sums: list[Floats],
+    blind: _Blind | None,
+    largest_gap: Floats | float = np.inf,
+) -> Results:
+    total = blind.covering(means[0]) if blind else means[0]
     results = _named("p_i", total.value, *total.bounds())
     results |= {"p_i_variance": total.variance, "p_i_unseen": total.unseen}
     results["effective_events"] = np.minimum(total.effective_events, 1 / total.unseen)
@@ -104,7 +152,12 @@ def _results(scenario: Scenario, means: list[Estimate], all_sums: list[Floats]) 
     events = independent_events(scenario)
     results["p_d_unseen"] = np.minimum(events * total.unseen, 1)
     if scenario.is_mixed:
-        return results | _mixed(means[1], *sums.beyond(total, means[1], all_sums[0], all_sums[1]), events)
+        fixed = means[1]
+        moving, correlation = sums.beyond(means[0], fixed, all_sums[0], all_sums[1], largest_gap)
+        if blind:
+            error = blind.rounding(fixed, _GAP_ERROR_DB) / np.maximum(1 - fixed.value, 1e-15)
+            fixed, moving = blind.covering(fixed), moving.widened(error, error + blind.switching()[1])
+        return results | _mixed(fixed, moving, correlation, events)
     results["p_d_variance"] = total.variance * _slope(total.value, events) ** 2
     return results | disruption(results, events)
 
@@ -121,11 +174,14 @@ def _slope(p: Floats, events: float) -> Floats:
 def _mixed(fixed: Estimate, moving: Estimate, correlation: Floats, events: float) -> Results:
     """Each side of the interval joins what the two estimates' own bounds would do (Zou and Donner's method)."""
     value = disruption_probability(moving.value, events, fixed.value)
+    # Bounds that rest on events not drawn cannot be trusted to offset each other.
+    few = np.minimum(np.minimum(fixed.effective_events, moving.effective_events), 1 / fixed.unseen) < FEW_EVENTS
+    joint = np.where(few, np.maximum(correlation, 0), correlation)
     reaches = []
     for fixed_bound, moving_bound in zip(fixed.bounds(), moving.bounds(), strict=True):
         first = disruption_probability(moving.value, events, fixed_bound) - value
         second = disruption_probability(moving_bound, events, fixed.value) - value
-        reaches.append(np.sqrt(np.maximum(first**2 + second**2 + 2 * correlation * first * second, 0)))
+        reaches.append(np.sqrt(np.maximum(first**2 + second**2 + 2 * joint * first * second, 0)))
     first = np.sqrt(fixed.variance) * (1 - moving.value) ** events
     second = np.sqrt(moving.variance) * (1 - fixed.value) * _slope(moving.value, events)
     variance = np.maximum(first**2 + second**2 + 2 * correlation * first * second, 0)
@@ -133,11 +189,13 @@ def _mixed(fixed: Estimate, moving: Estimate, correlation: Floats, events: float
     return _named("p_d", value, *bounds) | {"p_d_variance": variance}
 
 
-def _household(scenario: Scenario, scored: Scored, max_weight: float, results: Results) -> Results:
+def _household(scenario: Scenario, scored: Scored, max_weight: float, results: Results, median_dbm: Floats) -> Results:
     if not has_household(scenario):
         return {}
-    worst, coarseness = scored.worst_of(independent_events(scenario), max_weight)
-    low, high = _with_arithmetic(worst).bounds()
+    events = independent_events(scenario)
+    worst, coarseness = scored.worst_of(events, max_weight)
+    trials = np.broadcast_to(scored.bins.w.sum(axis=-1), median_dbm.shape)
+    low, high = _Blind(scenario, median_dbm, trials).covering(worst, events).bounds()
     # With too few trials for n, all that is known is that the truth lies between p_I and p_d.
     coarse = coarseness > _COARSEST
     low = np.where(coarse, np.minimum(low, results["p_i_low"]), low)

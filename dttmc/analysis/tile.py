@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dttmc.analysis.curve import Curve
-from dttmc.analysis.estimates import BOUNDS, Results, has_p_d, own_results
+from dttmc.analysis.estimates import BOUNDS, FOR_TOTALS, Results, has_p_d, own_results
 from dttmc.coverage.tile import Coverage, is_served
 from dttmc.study.schema import Scenario
 
@@ -44,7 +44,7 @@ def sampled_results(
     counting: bool,
 ) -> list[Results]:
     """From the merged tallies of a tile's patches. `pixels` holds the rising numbers of the tile's pixels."""
-    all_results = [_blank(scenario, len(pixels), "_variance", "_unseen") for scenario in cells.values()]
+    all_results = [_blank(scenario, len(pixels), *FOR_TOTALS) for scenario in cells.values()]
     served = [is_served(coverage) for coverage in coverages]
     for tally in tallies:
         places = np.searchsorted(pixels, tally["pixel"].values)

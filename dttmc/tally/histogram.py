@@ -1,17 +1,21 @@
 """Scoring a histogram of interference against a wanted level.
 
 Each bin is scored at the mean level of its own events. That is exact for a constant interference, and otherwise in
-error by the score's curvature times the bin's variance: about 1e-5 of the result on the fine lattice.
+error by the score's curvature times the bin's variance: about 1e-5 of the result on the fine lattice. Where it would
+be more, each is scored at two levels that keep its variance too.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
 
 from dttmc.radio.receiver import Receiver, failure_probability
 from dttmc.radio.units import Floats, from_db
 from dttmc.radio.viewing import disruption_probability
+from dttmc.tally import sums
 from dttmc.tally.interval import Estimate
 
 # The variance, relative to its square, of a level that is uniform over one bin of the table of pairs.
@@ -36,16 +40,40 @@ class Judge:
         """Whether the score can change by much within a bin."""
         return self.sigma_db < 5 * step_db or not self.receiver.uses_wanted
 
+    def is_curved(self, step_db: float) -> bool:
+        """Whether the score bends within a bin, by much beside its size. Just past a corner it always does."""
+        has_corner = self.receiver.served_dbm > self.receiver.needed_dbm(0) + _INSIDE
+        return self.receiver.uses_wanted and (self.sigma_db < 50 * step_db or bool(has_corner))
+
+    def rise_per_db(self, score: Floats, median_dbm: Floats) -> Floats:
+        """How fast the score of a constant interference rises with its level. It is 0 on either side of a step."""
+        receiver, sigma_db = self.receiver, self.sigma_db
+        if sigma_db == 0 or not receiver.uses_wanted:
+            return np.zeros_like(score)
+        unserved = ndtr((receiver.served_dbm - median_dbm) / sigma_db)
+        deviate = np.clip(ndtri(np.minimum(unserved + score * (1 - unserved), 1)), -38, 38)
+        rise = np.exp(-(deviate**2) / 2) / (np.sqrt(2 * np.pi) * sigma_db * (1 - unserved))
+        if receiver.criterion == "C/(N+I)":
+            # Only the interference's share of N + I moves.
+            rise *= 1 - from_db(np.minimum(receiver.needed_dbm(0) - median_dbm - sigma_db * deviate, 0))
+        return np.where(score > 0, rise, 0.0)
+
 
 @dataclass(frozen=True)
 class Bins:
-    """Rising levels along the last axis. `least_mw` and `most_mw` bound each bin's events."""
+    """Rising levels along the last axis. `least_mw` and `most_mw` bound each bin's events.
+
+    `lower_mw` and `upper_mw`, the second with a share of `place`, have the bin's mean and variance.
+    """
 
     w: Floats
     w2: Floats
     mean_mw: Floats
     least_mw: Floats
     most_mw: Floats
+    lower_mw: Floats
+    upper_mw: Floats
+    place: Floats
     step_db: float
 
     @classmethod
@@ -64,18 +92,42 @@ class Bins:
         is_over = slots == histogram.shape[1] - 1
         least_mw = level_mw(np.where(is_spread | is_over, _INSIDE, place))
         most_mw = np.where(is_over, np.inf, level_mw(np.where(is_spread, 1 - _INSIDE, place)))
-        return cls(w, w2, np.where(is_over, np.inf, level_mw(place)), least_mw, most_mw, step_db)
+        most_variance = wt * (1 - place)
+        reach = np.divide(wt2 - wt * place, most_variance, out=np.zeros_like(w), where=is_spread & (most_variance > 0))
+        reach = np.minimum(np.sqrt(reach), 1 - _INSIDE)
+        places = place, place - reach * place, place + reach * (1 - place)
+        mean_mw, lower_mw, upper_mw = (np.where(is_over, np.inf, level_mw(t)) for t in places)
+        return cls(w, w2, mean_mw, least_mw, most_mw, lower_mw, upper_mw, place, step_db)
+
+    @property
+    def typical_share(self) -> Floats:
+        """The share of all the weight that one event of each bin has."""
+        return np.asarray(self.w2 / np.where(self.w > 0, self.w, 1) / self.w.sum(axis=-1, keepdims=True))
 
 
 class Scored:
     """Bins against the median wanted levels of some pixels. One row of bins may serve them all."""
 
     def __init__(self, bins: Bins, judge: Judge, median_dbm: Floats) -> None:
-        self.bins = bins
-        self.score = judge.score(bins.mean_mw, median_dbm)
-        self._extremes = None
-        if judge.is_sharp(bins.step_db):
-            self._extremes = judge.score(bins.least_mw, median_dbm), judge.score(bins.most_mw, median_dbm)
+        self.bins, self._judge, self._median_dbm = bins, judge, median_dbm
+        if judge.is_curved(bins.step_db):
+            lower = judge.score(bins.lower_mw, median_dbm)
+            self.score = lower + bins.place * (judge.score(bins.upper_mw, median_dbm) - lower)
+        else:
+            self.score = judge.score(bins.mean_mw, median_dbm)
+
+    @cached_property
+    def _extremes(self) -> tuple[Floats, Floats]:
+        least, most = (self._judge.score(mw, self._median_dbm) for mw in (self.bins.least_mw, self.bins.most_mw))
+        return least, most
+
+    def mean(self, own_sums: Floats, max_weight: float) -> Estimate:
+        """`own_sums` are those of `sums`."""
+        mean = sums.mean(own_sums, max_weight).widened(*self.slack())
+        return replace(mean, largest=self._largest(self.score - mean.value[:, None]))
+
+    def _largest(self, influence: Floats) -> Floats:
+        return np.asarray(np.abs(self.bins.typical_share * influence).max(axis=-1))
 
     def sums(self) -> Floats:
         """As `dataset.SUMS`, for the total."""
@@ -85,7 +137,7 @@ class Scored:
 
     def slack(self, share: Floats | None = None) -> tuple[Floats | float, Floats | float]:
         """How far a mean of the scores could be from the truth, where a step may lie inside a bin."""
-        if self._extremes is None:
+        if not self._judge.is_sharp(self.bins.step_db):
             return 0.0, 0.0
         share = self.bins.w / self.bins.w.sum(axis=-1, keepdims=True) if share is None else share
         return np.vecdot(share, self.score - self._extremes[0]), np.vecdot(share, self._extremes[1] - self.score)
@@ -105,21 +157,32 @@ class Scored:
         influence = np.cumsum(events * (1 - survival) ** (events - 1) * np.diff(s, prepend=0, axis=-1), axis=-1)
         influence -= np.vecdot(w / total, influence)[:, None]
         variance = np.vecdot(w2 / total**2, influence * influence)
-        typical = np.vecdot(share * np.divide(w2, w * total, out=np.zeros_like(w), where=w > 0), s)
+        typical = np.vecdot(share * self.bins.typical_share, s)
         coarseness = events * np.divide(typical, value, out=np.zeros_like(value), where=value > 0)
         unseen = np.broadcast_to(np.minimum(events * max_weight / total[:, 0], 1), value.shape)
-        return Estimate(value, variance, unseen, *self.slack(share)), coarseness
+        # Where several of the n fall in one bin, their largest lies above the bin's mean.
+        crowding = events * w / np.maximum(np.cumsum(w, axis=-1), 1e-300)
+        least, most = self._extremes
+        lift = np.vecdot(share, np.minimum(crowding / 8 * (most - least), most - s))
+        below, above = self.slack(share)
+        return Estimate(value, variance, unseen, below, above + lift, self._largest(influence)), coarseness
 
 
-def paired_gap(total: Floats, fixed: Floats, pairs: Floats | None, judge: Judge, median_dbm: Floats) -> Floats:
-    """Σw²d² of the fixed component, from its sums, the total's, and the rows of `PAIR_MOMENTS` that hold events."""
+def paired_gap(
+    total: Floats, fixed: Floats, pairs: Floats | None, judge: Judge, median_dbm: Floats
+) -> tuple[Floats, Floats | float]:
+    """Σw²d² of the fixed component, from its sums, the total's, and the rows of `PAIR_MOMENTS` that hold events.
+
+    The second value is the most that one event has added to the mean of d.
+    """
     # d² ≤ s_total² − s_fixed², with equality when the score is a step.
     bound = np.maximum(total[..., 4] - fixed[..., 4], 0)
     if pairs is None or judge.is_sharp(0.4):
-        return bound
+        return bound, np.inf
     w, w2, fixed_mw, added_mw = pairs.T
     gap = judge.score((fixed_mw + added_mw) / w, median_dbm) - judge.score(fixed_mw / w, median_dbm)
     centred = (gap - (gap @ w / w.sum())[:, None]) ** 2 @ w2 + _WITHIN_PAIR_BIN * (gap**2 @ w2)
     # The table is too coarse for the mean, so only the spread about it is taken from there.
     mean = (total[..., 2] - fixed[..., 2]) / total[..., 0]
-    return np.asarray(np.minimum(bound, centred + 2 * mean * (total[..., 3] - fixed[..., 3]) - mean**2 * total[..., 1]))
+    squares = centred + 2 * mean * (total[..., 3] - fixed[..., 3]) - mean**2 * total[..., 1]
+    return np.minimum(bound, squares), (gap * (w2 / w)).max(axis=-1) / w.sum()

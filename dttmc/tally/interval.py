@@ -1,6 +1,6 @@
 """95 % intervals for probabilities, whether counted or weighted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import betaincinv, ndtri
@@ -13,17 +13,26 @@ Z = float(ndtri(1 - TAIL))
 # With fewer events behind an estimate, their spread says too little about the events that were not drawn.
 FEW_EVENTS = 20
 _MANY_EVENTS = 1e5
+# How many times the largest contribution drawn the next one is allowed to be. It suits shadowing of up to 17 dB.
+_SURPRISE = 2.5
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """`unseen` is the most that one more event could add. `below` and `above` bound errors that are not random."""
+    """`unseen` is the most that one more event could add. `below` and `above` bound errors that are not random.
+
+    `largest` is the most that any event drawn has moved the value, where that is known.
+    """
 
     value: Floats
     variance: Floats
     unseen: Floats
     below: Floats | float = 0.0
     above: Floats | float = 0.0
+    largest: Floats | float = np.inf
+
+    def widened(self, below: Floats | float, above: Floats | float) -> "Estimate":
+        return replace(self, below=self.below + below, above=self.above + above)
 
     @property
     def effective_trials(self) -> Floats:
@@ -54,10 +63,35 @@ class Estimate:
         mostly_fails = (failed > passed)[skewed]
         low[skewed], high[skewed] = np.where(mostly_fails, 1 - large, small), np.where(mostly_fails, 1 - small, large)
 
+        low, high = low - self._tail(p, trials), high + self._tail(1 - p, trials)
+
         missed = -np.expm1(np.log(TAIL) * self.unseen)
-        high = np.where(failed < FEW_EVENTS, np.maximum(high, p + missed * (1 - p)), high)
-        low = np.where(passed < FEW_EVENTS, np.minimum(low, p * (1 - missed)), low)
+        few_trials = self.unseen * FEW_EVENTS > 1
+        high = np.where((failed < FEW_EVENTS) | few_trials, np.maximum(high, p + missed * (1 - p)), high)
+        low = np.where((passed < FEW_EVENTS) | few_trials, np.minimum(low, p * (1 - missed)), low)
         return np.clip(np.minimum(low, p) - self.below, 0, 1), np.clip(np.maximum(high, p) + self.above, 0, 1)
+
+    def _tail(self, room: Floats, trials: Floats) -> Floats:
+        """What one more large event adds to a bound (after Fay and Feuer), beyond the counted one that it allows for.
+
+        Under wide shadowing a sample that lacks its largest scores is low in both mean and variance.
+        """
+        deviation = np.sqrt(self.variance)
+        counted = room / np.maximum(trials, 1e-300)
+        size = np.maximum(np.minimum(room * self.unseen, _SURPRISE * np.minimum(self.largest, deviation)), counted)
+        return np.asarray(size - counted + Z * (np.hypot(deviation, size) - np.hypot(deviation, counted)))
+
+
+def at_once(value: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Bounds of independent estimates, stretched so that they all hold together (Bonferroni)."""
+    if len(value) < 2:
+        return low, high
+    stretch = -float(ndtri(TAIL / len(value))) / Z
+    # On this scale p_d is a count like p_I, and does not saturate. A count's upper bound grows as a square.
+    rate, least, most = (-np.log1p(-np.minimum(p, 1 - 1e-16)) for p in (value, low, high))
+    least = np.maximum(rate - stretch * (rate - least), 0)
+    most = (np.sqrt(rate) + stretch * (np.sqrt(most) - np.sqrt(rate))) ** 2
+    return np.minimum(-np.expm1(-least), low), np.maximum(-np.expm1(-most), high)
 
 
 def _binomial(events: Floats, trials: Floats) -> tuple[Floats, Floats]:

@@ -24,12 +24,14 @@ def _ratio(w: Floats, w2: Floats, ws: Floats, w2s: Floats, w2s2: Floats) -> tupl
     return p, np.maximum(w2s2 - 2 * p * w2s + p * p * w2, 0) / (w * w)
 
 
-def mean(sums: Floats, max_weight: float, below: Floats | float = 0.0, above: Floats | float = 0.0) -> Estimate:
+def mean(sums: Floats, max_weight: float) -> Estimate:
     w, w2, ws, w2s, w2s2, _ = np.moveaxis(sums, -1, 0)
-    return Estimate(*_ratio(w, w2, ws, w2s, w2s2), np.minimum(max_weight / w, 1), below, above)
+    return Estimate(*_ratio(w, w2, ws, w2s, w2s2), np.minimum(max_weight / w, 1))
 
 
-def beyond(total: Estimate, part: Estimate, total_sums: Floats, part_sums: Floats) -> tuple[Estimate, Floats]:
+def beyond(
+    total: Estimate, part: Estimate, total_sums: Floats, part_sums: Floats, largest_gap: Floats | float
+) -> tuple[Estimate, Floats]:
     """The chance of failure among the locations that `part` leaves, and its correlation with `part`.
 
     The two are scored on the same events, so their difference is far better known than either.
@@ -45,4 +47,5 @@ def beyond(total: Estimate, part: Estimate, total_sums: Floats, part_sums: Float
     scale = np.sqrt(variance * part.variance)
     correlation = np.divide((covariance + q * part.variance) / left, scale, out=np.zeros_like(q), where=scale > 0)
     below, above = (total.below + part.above) / left, (total.above + part.below) / left
-    return Estimate(q, variance, np.minimum(total.unseen / left, 1), below, above), np.clip(correlation, -1, 1)
+    unseen = np.minimum(total.unseen / left, 1)
+    return Estimate(q, variance, unseen, below, above, largest_gap / left), np.clip(correlation, -1, 1)
