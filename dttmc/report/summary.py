@@ -1,6 +1,7 @@
 """A result in a few lines: each cell's loss against the limit."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ MAX_ROWS = 60
 # Above this, p_d no longer compares with a loss of locations (BT.2136 section 2.2.4).
 _COMPARABLE_P_D = 0.03
 _TITLES = {"p_i": "p_I", "p_d": "p_d"}
+_OF_A_PIXEL = ("location_probability", "effective_events", "trials", "status")
 
 Row = dict[str, Any]
 
@@ -30,9 +32,10 @@ def rows(result: xr.Dataset, study: Definition) -> list[Row]:
     axes = [axis.name for axis in study.axes]
     if _by_pixel(study):
         axes.append("pixel")
-        names = [name for name in result.data_vars if str(name).startswith("p_") or name in ("trials", "status")]
+        names = [str(name) for name in result.data_vars if str(name).startswith("p_") or name in _OF_A_PIXEL]
     else:
-        names = [name for name, array in result.data_vars.items() if set(array.dims) <= set(axes)]
+        names = [str(name) for name, array in result.data_vars.items() if set(array.dims) <= set(axes)]
+    names.sort()
     shape = {name: result.sizes[name] for name in axes}
     every = xr.DataArray(np.zeros(tuple(shape.values())), dims=axes)
     columns = {name: result[name].broadcast_like(every).transpose(*axes).values.reshape(-1) for name in names}
@@ -40,9 +43,9 @@ def rows(result: xr.Dataset, study: Definition) -> list[Row]:
     found = []
     for index in range(len(study.cells) * pixels):
         cell, pixel = divmod(index, pixels)
-        row: Row = {"cell": study.labels(cell)} | {str(name): values[index].item() for name, values in columns.items()}
+        row: Row = {"cell": study.labels(cell)} | {name: values[index].item() for name, values in columns.items()}
         if _by_pixel(study):
-            row["pixel"] = str(result["name"].values[pixel]) if "name" in result.coords else pixel
+            row["pixel"] = ("name" in result.coords and str(result["name"].values[pixel])) or pixel
         found.append(row | _judgement(row, study.cells[cell], _by_pixel(study)))
     return found
 
@@ -72,22 +75,35 @@ def _share(value: float) -> str:
     return "-" if math.isnan(value) else text.percent(value)
 
 
-def _cells(row: Row, study: Definition, varying_limit: bool) -> dict[str, Any]:
+def _cells(row: Row, study: Definition, varying_limit: bool, measures: set[str]) -> dict[str, Any]:
     """A row's text, by heading."""
     cells = dict(row["cell"])
     if _by_pixel(study):
-        cells |= {"pixel": row["pixel"]} if study.settings.pixels else {}
+        if study.settings.pixels:
+            cells |= {"pixel": row["pixel"], "served %": _share(row["location_probability"])}
         cells |= {f"{title} %": _interval(row, name) for name, title in _TITLES.items() if name in row}
     else:
-        loss = "p_d" if "area_p_d" in row else "p_i"
+        measure = _measure(row)
+        title = _TITLES[measure] if len(measures) == 1 else "loss"
         cells["edge mean p_I %"] = _share(row["edge_p_i_mean"])
-        cells[f"edge max {_TITLES[loss]} %"] = _interval(row, f"edge_{loss}_max")
-        cells[f"area {_TITLES[loss]} %"] = _share(row[f"area_{loss}"])
+        cells |= {"loss": _TITLES[measure]} if len(measures) > 1 else {}
+        cells[f"edge max {title} %"] = _interval(row, f"edge_{measure}_max")
+        cells[f"area {title} %"] = _share(row[f"area_{measure}"])
     if "covered_km2" in row:
         after = row.get("covered_km2_after", math.nan)
         cells["covered km²"] = _area(row["covered_km2"]) + ("" if math.isnan(after) else f" → {_area(after)}")
-    cells |= {"limit %": _share(row["limit"])} if varying_limit else {}
+    cells |= {"limit %": _limit(row["limit"])} if varying_limit else {}
     return cells | {"verdict": _verdict(row)}
+
+
+def _measure(row: Row) -> str:
+    """The loss that is judged, or p_I where none is."""
+    return "p_d" if "p_d" in (row["judged"] or "") else "p_i"
+
+
+def _limit(share: float) -> str:
+    """In full: a rounded limit could seem to contradict the verdict."""
+    return text.printable(100 * share)
 
 
 def _area(km2: float) -> str:
@@ -96,29 +112,45 @@ def _area(km2: float) -> str:
 
 def summary(all_rows: list[Row], study: Definition) -> str:
     settings, limits = study.settings, {row["limit"] for row in all_rows}
-    shown = [_cells(row, study, len(limits) > 1) for row in all_rows[:MAX_ROWS]]
+    measures = set(map(_measure, all_rows))
+    shown = [_cells(row, study, len(limits) > 1, measures) for row in all_rows[:MAX_ROWS]]
     lines = [
         f"{text.printable(settings.name)}: {text.counted(len(study.cells), 'cell')}, "
         f"{text.counted(settings.trials, 'trial')}, estimator {settings.estimator}, seed {settings.seed}",
         "",
         text.table([list(shown[0]), *(list(cells.values()) for cells in shown)]),
     ]
-    if len(all_rows) > MAX_ROWS:
-        lines.append(f"… and {len(all_rows) - MAX_ROWS:,} more rows. The store and --json have them all.")
-    lines += ["", "Brackets hold 95 % intervals."]
-    losses = sorted({_TITLES[cell.loss] for cell in study.cells if cell.loss}, reverse=True)
-    if losses:
-        where = "" if _by_pixel(study) else " of the worst edge pixel"
-        limit = f"the limit of {text.percent(limits.pop())} %" if len(limits) == 1 else "the limit"
-        lines[-1] += f" The verdict sets {' or, where interferers move, '.join(losses)}{where} against {limit}."
-    verdicts = {_verdict(row) for row in all_rows}
-    if verdicts & {"pass?", "fail?"}:
-        lines.append("A question mark means that the limit lies inside the interval.")
-    if "none" in verdicts:
-        lines.append("Moving interferers are judged by p_d, so there is no verdict without a time_window.")
-    if "no edge" in verdicts:
-        wider = "Enlarge the grid" if isinstance(settings.pixels, Grid) else "Lengthen the line"
-        lines.append(f"Coverage does not end among these pixels, so there is no edge to judge. {wider}.")
-    if any("p_d" in (row["judged"] or "") and row[row["judged"]] > _COMPARABLE_P_D for row in all_rows):
-        lines.append("Above 3 %, p_d no longer compares with a loss of locations (BT.2136 §2.2.4).")
+    if hidden := all_rows[MAX_ROWS:]:
+        failed = sum(row["verdict"] == "fail" for row in hidden)
+        lines.append(
+            f"… and {text.counted(len(hidden), 'more row')}, {failed:,} failing. The store and --json have all."
+        )
+    lines += ["", "Brackets hold 95 % intervals." + _rule(study, limits), *_notes(all_rows, study)]
     return "\n".join(lines)
+
+
+def _rule(study: Definition, limits: set[float]) -> str:
+    losses = {_TITLES[cell.loss] for cell in study.cells if cell.loss}
+    if not losses:
+        return ""
+    loss = losses.pop() if len(losses) == 1 else "p_I (p_d where interferers move)"
+    where = "" if _by_pixel(study) else " of the worst edge pixel"
+    limit = f"the limit of {_limit(min(limits))} %" if len(limits) == 1 else "the limit"
+    return f" The verdict sets {loss}{where} against {limit}."
+
+
+def _notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
+    verdicts = {_verdict(row) for row in all_rows}
+    if any(not math.isnan(row.get("covered_km2_after", math.nan)) for row in all_rows):
+        yield "The covered area is given without the interferers, then with them."
+    if verdicts & {"pass?", "fail?"}:
+        yield "A question mark means that the limit lies inside the interval."
+    if "none" in verdicts:
+        yield "Moving interferers are judged by p_d, so there is no verdict without a time_window."
+    if "no edge" in verdicts:
+        remedy = "Enlarge the grid" if isinstance(study.settings.pixels, Grid) else "Lengthen the line"
+        if not any(cell.wanted.transmitters for cell in study.cells):
+            remedy = "With one wanted level for all of them, remove pixels to get a verdict"
+        yield f"Coverage does not end among these pixels, so there is no edge to judge. {remedy}."
+    if any(_measure(row) == "p_d" and row[row["judged"]] > _COMPARABLE_P_D for row in all_rows):
+        yield "Above 3 %, p_d no longer compares with a loss of locations (BT.2136 §2.2.4)."

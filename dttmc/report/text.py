@@ -1,5 +1,6 @@
 """Plain text for a terminal."""
 
+import decimal
 import math
 import re
 from collections.abc import Sequence
@@ -28,11 +29,16 @@ def percent(share: float, digits: int = 3) -> str:
 
 
 def percent_interval(value: float, low: float, high: float) -> str:
+    """The bounds are rounded outward, so that the printed interval holds too."""
     if math.isnan(value):
         return "-"
     if value == 0:
-        return f"0 (< {percent(high, 2)})"
-    return f"{percent(value, 4)} ({percent(low, 4)} to {percent(high, 4)})"
+        return f"0 (< {_bound(high, 2, decimal.ROUND_CEILING)})"
+    return f"{percent(value, 4)} ({_bound(low, 4, decimal.ROUND_FLOOR)} to {_bound(high, 4, decimal.ROUND_CEILING)})"
+
+
+def _bound(share: float, digits: int, rounding: str) -> str:
+    return percent(float(decimal.Context(digits, rounding).create_decimal(f"{share:.12g}")), digits)
 
 
 def size(count: float) -> str:

@@ -1,0 +1,136 @@
+"""What `dttmc run` prints. The figures are those of BT.2136 Table 1, or closed forms."""
+
+import json
+import re
+
+import pytest
+import support
+from scenes import SOURCE, source
+from support import BROADCAST
+
+from dttmc.report import summary, text
+
+pytestmark = pytest.mark.filterwarnings("ignore::dttmc.errors.StudyWarning")
+
+GRID = {"kind": "grid", "size_m": 2000, "radius_km": 30}
+MOVING = {"interferers": {"a": source(-20, mobility="moving")}}
+MOBILITIES = {"fixed": {"time_window": None}, "moving": MOVING, "no window": MOVING | {"time_window": None}}
+
+
+@pytest.fixture
+def report(run, load):
+    """The table as a list of {heading: text}, the lines below it, and the rows of the JSON."""
+
+    def report(**sections):
+        data = support.study(**sections)
+        rows = summary.rows(run(data), load(data))
+        _, table, notes = summary.summary(rows, load(data)).split("\n\n")
+        headings, *lines = (re.split("  +", line) for line in table.splitlines())
+        return [dict(zip(headings, line, strict=False)) for line in lines], notes, rows
+
+    return report
+
+
+def column(table, heading):
+    return [row[heading] for row in table]
+
+
+def test_a_lone_pixel(report):
+    table, notes, rows = report(sweep={"power_dbm": [-20, -10, -6]})
+    assert [cell.split()[0] for cell in column(table, "p_I %")] == ["0.08585", "0.8689", "2.217"]
+    assert column(table, "verdict") == ["pass", "pass", "fail"]
+    assert notes == "Brackets hold 95 % intervals. The verdict sets p_I against the limit of 0.869 %."
+    assert [(row["cell"], row["judged"], row["certain"]) for row in rows][2] == ({"power_dbm": -6}, "p_i", True)
+
+
+def test_a_count_near_the_limit_and_a_count_of_none(report):
+    table, notes, rows = report(estimator="counting", analysis={"limit": 0.022174}, sweep={"power_dbm": [-90, -6]})
+    assert table[0]["p_I %"] == "0 (< 0.020)"
+    assert table[0]["verdict"] == "pass" and table[1]["verdict"] in ("pass?", "fail?")
+    assert [row["certain"] for row in rows] == [True, False]
+    assert "limit of 2.2174 %" in notes and "question mark" in notes
+
+
+def test_p_d_decides_where_interferers_move(report):
+    table, notes, rows = report(time_window={"events": 100}, cases=MOBILITIES)
+    assert column(table, "verdict") == ["pass", "fail", "none"]
+    assert [cell.split()[0] for cell in column(table, "p_d %")] == ["-", "8.230", "-"]
+    assert [row["judged"] for row in rows] == ["p_i", "p_d", None]
+    assert "p_I (p_d where interferers move)" in notes
+    assert "no verdict without a time_window" in notes and "Above 3 %" in notes
+
+
+def test_a_map_shows_the_figure_that_each_verdict_rests_on(report):
+    table, _, _ = report(wanted=BROADCAST, pixels={"kind": "edge"}, time_window={"events": 100}, cases=MOBILITIES)
+    assert column(table, "loss") == ["p_I", "p_d", "p_I"]
+    assert [cell.split()[0] for cell in column(table, "edge max loss %")] == ["0.8689", "8.230", "0.08585"]
+    assert column(table, "verdict") == ["pass", "fail", "none"]
+
+
+@pytest.mark.parametrize(
+    ("pixels", "remedy"),
+    [(GRID, "Enlarge the grid"), ({"kind": "radial", "step_km": 1, "radius_km": 20}, "Lengthen the line")],
+)
+def test_coverage_that_is_absent_ends_or_does_not_end(report, pixels, remedy):
+    table, notes, rows = report(wanted=BROADCAST, pixels=pixels, sweep={"erp_dbw": [-60, 7, 30]})
+    assert column(table, "verdict") == ["not covered", "pass", "no edge"]
+    assert [row["verdict"] for row in rows] == [None, "pass", None]
+    assert "p_I of the worst edge pixel" in notes and remedy in notes
+    if pixels is GRID:
+        # Free space leaves 95 % of locations served out to 9.92 km.
+        before, after = map(int, table[1]["covered km²"].split(" → "))
+        assert after < before == pytest.approx(3.1416 * 9.92**2, rel=0.05)
+        assert "without the interferers, then with them" in notes
+
+
+def test_no_grid_is_large_enough_for_a_given_wanted_level(report):
+    _, notes, _ = report(pixels=GRID)
+    assert "remove pixels" in notes and "Enlarge" not in notes
+
+
+def test_points_are_told_apart_and_show_how_well_they_are_served(report):
+    points = [{"x_km": 1, "y_km": 0, "name": "Home"}, {"x_km": 28.1, "y_km": 0}, {"x_km": 3000, "y_km": 0}]
+    table, _, _ = report(wanted=BROADCAST, pixels={"kind": "points", "points": points})
+    assert column(table, "pixel") == ["Home", "1", "2"]
+    assert float(table[1]["served %"]) == pytest.approx(50, abs=0.5)
+    assert column(table, "verdict") == ["pass", "fail", "not served"]
+    assert table[2]["p_I %"] == "-"
+
+
+def test_failures_beyond_the_last_row_are_counted(report):
+    sweep = {"limit": [0.5, 0.001], "power_dbm": [-10 + step / 100 for step in range(32)]}
+    table, notes, rows = report(trials=100, analysis={"limit": 0.5}, sweep=sweep)
+    assert len(rows) == 64
+    assert column(table[:60], "limit %") == ["50"] * 32 + ["0.1"] * 28
+    assert table[60]["limit"].startswith("… and 4 more rows, 4 failing.")
+    assert notes.endswith("against the limit.")
+
+
+def test_json_has_null_for_what_does_not_exist(cli, run, tmp_path):
+    data = support.study(wanted={"median_dbm": -70, "sigma_db": 5.5}, sweep={"median_dbm": [-120, -79]})
+    run(data | {"interferers": {"a": SOURCE | {"power_dbm": 0}}}, store="done.zarr")
+    status, output, _ = cli("run", "study.yaml", "-o", "done.zarr", "--json")
+    lost, half = json.loads(output, parse_constant=pytest.fail)["results"]
+    assert (status, lost["p_i"], lost["p_i_high"], lost["verdict"], lost["status"]) == (0, None, None, None, 2)
+    # 2 Φ(3.0103 / 5.5) − 1
+    assert (half["p_i"], half["verdict"]) == (pytest.approx(0.41585, abs=1e-5), "fail")
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ((0.0123456, 0.0120099, 0.0130001), "1.235 (1.200 to 1.301)"),
+        ((0.5, 0.25, 0.75), "50.00 (25.00 to 75.00)"),
+        ((0, 0, 1.8401e-4), "0 (< 0.019)"),
+        ((0, 0, 1), "0 (< 100)"),
+        ((1, 0.999981, 1), "100 (99.99 to 100)"),
+        ((1.6304e-8, 1.61e-8, 1.65e-8), "1.630e-06 (1.610e-06 to 1.650e-06)"),
+        ((float("nan"),) * 3, "-"),
+    ],
+)
+def test_printed_intervals_are_rounded_outward(values, expected):
+    assert text.percent_interval(*values) == expected
+
+
+def test_a_name_cannot_move_the_cursor():
+    assert text.table([["a\x1b[2J", "b\nc"], ["d", True]]) == "a\\x1b[2J  b c\nd         true"
