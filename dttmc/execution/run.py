@@ -2,18 +2,16 @@
 
 import contextlib
 import json
-import os
 import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from distributed import KilledWorker
 
-from dttmc.errors import InputError, RunError, StudyWarning
+from dttmc.errors import RunError, StudyWarning
 from dttmc.execution import resume
 from dttmc.execution.cluster import Cluster
 from dttmc.execution.graph import Graph
@@ -31,14 +29,8 @@ _ROUNDS = 3
 
 def admit(job: Job, *, overwrite: bool = False) -> Job:
     """Refuse a job that cannot run on its store. Nothing is written."""
-    files = job.files
-    job, _ = resume.settle(job, root.read_attrs(files), overwrite=overwrite)
-    if files.is_local:
-        folder = next(path for path in (Path(files.location), *Path(files.location).parents) if os.path.lexists(path))
-        if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
-            raise InputError(
-                f"{files.location} cannot be written, as {folder} is no writable folder. Give another path."
-            )
+    job, _ = resume.settle(job, root.read_attrs(job.files), overwrite=overwrite)
+    job.files.check_writable()
     return job
 
 

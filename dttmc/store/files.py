@@ -58,6 +58,17 @@ class Files:
             ) from None
         return system, f"{self.location}/{name}" if name else self.location
 
+    def check_writable(self) -> None:
+        if self.is_local:
+            path = Path(self.location)
+            folder = next(each for each in (path, *path.parents) if os.path.lexists(each))
+            if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+                raise InputError(f"{path} cannot be written, as {folder} is no writable folder. Give another path.")
+        elif self.location.startswith("s3://"):
+            bucket = "/".join(self.location.split("/")[:3])
+            if not self._at("")[0].exists(bucket):
+                raise InputError(f"There is no bucket {bucket}. Create it, or give another URL.")
+
     def read(self, name: str) -> bytes | None:
         system, path = self._at(name)
         try:

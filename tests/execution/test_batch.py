@@ -186,7 +186,9 @@ ANSWERS = {
     "pbs": {"qsub": "41"},
     "sge": {
         "qsub": 'Your job 41 ("NAME-d") has been submitted',
-        "qstat": f"<job_info>{''.join(map(sge_job, (41, 42, 43), ('NAME-d', 'NAME-w', 'x'), ('r', 'qw', 'r')))}</job_info>",
+        "qstat": "<info>"
+        + "".join(map(sge_job, (41, 42, 43), ("NAME-d", "NAME-w", "x"), ("r", "qw", "r")))
+        + "</info>",
     },
     "lsf": {"bsub": "Job <41> is submitted to queue <normal>.", "bjobs": "41 NAME-d RUN\n42 NAME-w PEND\n43 other RUN"},
     "htcondor": {

@@ -48,7 +48,7 @@ def kill_at_random(study, store, rng, more_chunks):
 
 @pytest.mark.parametrize("estimator", ["auto", "counting"])
 def test_kills_and_damage_change_nothing(tmp_path, estimator):
-    data = processes.long_study(2 * local.THREADS_BELOW_SECONDS) | {"estimator": estimator}
+    data = processes.long_study(1.4 * local.THREADS_BELOW_SECONDS) | {"estimator": estimator}
     data["trials"] //= 600 if estimator == "counting" else 1
     study, rng = support.write(tmp_path / "study.yaml", data), random.Random(estimator)
     expected = processes.lay_out(study, tmp_path / "expected.zarr", 0.1)
@@ -87,7 +87,7 @@ def test_kills_and_damage_change_nothing(tmp_path, estimator):
 
 
 def test_a_run_outlives_its_workers(tmp_path):
-    study = support.write(tmp_path / "study.yaml", processes.long_study(2 * local.THREADS_BELOW_SECONDS))
+    study = support.write(tmp_path / "study.yaml", processes.long_study(1.4 * local.THREADS_BELOW_SECONDS))
     expected, store = (processes.lay_out(study, tmp_path / name, 0.1) for name in ("expected.zarr", "store.zarr"))
     assert processes.call("run", study, "-o", expected, "--workers", 1).returncode == 0
     total = len(processes.chunks(expected))

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import subprocess
 import sys
 import time
@@ -101,24 +100,24 @@ def test_a_killed_worker_and_a_cancelled_driver_lose_nothing(study, expected, tm
     processes.wait_for(lambda: not queue())
 
 
-def test_jobs_that_reach_their_wall_time_are_replaced(study, expected, tmp_path):
+def test_a_driver_that_reaches_its_wall_time_goes_on_in_a_new_job(study, expected, tmp_path):
     store = processes.lay_out(study, tmp_path / "store.zarr", 0.3)
-    workers = PROFILE["workers"] | {"walltime": "00:00:20", "max_jobs": 1}
-    ran = submit(study, store, "--wait", driver={"walltime": "00:00:36", "memory_gb": 1}, workers=workers)
+    # The first driver's workers never start, so it cannot finish however fast the machine is.
+    stall = "[[ $SLURM_JOB_NAME == *-d || $(ls ./*-d-*.err | wc -l) -gt 1 ]] || sleep 600"
+    ran = submit(study, store, "--wait", driver={"walltime": "00:00:44", "memory_gb": 1}, setup=[stall])
     assert ran.returncode == 0, ran.stderr
-    first_driver = min(Path(f"{store}.jobs").glob("dttmc-*-d-*.err"), key=lambda path: path.stat().st_mtime).read_text()
-    assert len(re.findall("Submitted worker job", first_driver)) >= 2
-    assert "goes on from here" in first_driver
-    assert "TIME LIMIT" not in logs(store, "w") + logs(store, "d")
+    assert "goes on from here" in logs(store, "d")
     assert "Traceback" not in logs(store, "w") + logs(store, "d")
     processes.assert_same_result(store, expected)
 
 
-def test_cancel_stops_every_job(study, tmp_path):
-    store = tmp_path / "store.zarr"
-    assert submit(study, store, "--set", "trials=1e11").returncode == 0
-    processes.wait_for(lambda: list(queue().values()) == ["RUNNING"] * 3)
-    assert len(json.loads(processes.call("cancel", store, "--json").stdout)["cancelled"]) >= 3
+def test_a_worker_job_retires_in_time_and_is_replaced_until_the_run_is_cancelled(study, tmp_path):
+    store, workers = tmp_path / "store.zarr", PROFILE["workers"] | {"walltime": "00:00:30", "max_jobs": 1}
+    assert submit(study, store, "--set", "trials=1e11", workers=workers).returncode == 0
+    (first,) = processes.wait_for(lambda: queue("-w"))
+    processes.wait_for(lambda: first not in queue() and queue("-w"))
+    assert "JobState=COMPLETED" in subprocess.check_output(["scontrol", "show", "job", first], text=True)
+    assert len(json.loads(processes.call("cancel", store, "--json").stdout)["cancelled"]) >= 2
     assert queue() == {}
 
 

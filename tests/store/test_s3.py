@@ -57,7 +57,7 @@ def bucket(tmp_path, monkeypatch):
 
 
 def test_a_store_on_s3_runs_resumes_and_is_guarded_like_any_other(bucket, tmp_path):
-    study, url = support.write(tmp_path / "study.yaml", processes.long_study(11)), "s3://results/a study.zarr"
+    study, url = support.write(tmp_path / "study.yaml", processes.long_study(6)), "s3://results/a study.zarr"
     expected = processes.lay_out(study, tmp_path / "expected.zarr", 0.5)
     assert processes.call("run", study, "-o", expected).returncode == 0
 
@@ -82,4 +82,7 @@ def test_a_store_on_s3_runs_resumes_and_is_guarded_like_any_other(bucket, tmp_pa
     for foreign in ("s3://results/papers", "s3://no-such-bucket/out.zarr"):
         ran = processes.call("run", small, "-o", foreign, "--overwrite")
         assert (ran.returncode, ran.stderr.count("\n")) == (2, 1), ran.stderr
+    anonymous = {name: value for name, value in os.environ.items() if "ACCESS_KEY" not in name}
+    ran = processes.call("status", url, env=anonymous | {"AWS_SHARED_CREDENTIALS_FILE": os.devnull})
+    assert (ran.returncode, ran.stderr.count("\n")) == (2, 1), ran.stderr
     assert bucket.find("results/papers") == ["results/papers/thesis.tex"]
