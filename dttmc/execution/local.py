@@ -17,6 +17,7 @@ from dttmc.execution.watch import Watcher
 # Less work than this is over before other processes have started.
 THREADS_BELOW_SECONDS = 5.0
 
+_FEW_WORKERS = 8
 _FALSE_STARTS = 5
 
 
@@ -25,9 +26,9 @@ class _Processes(Cluster):
         super().__init__(client)
         self._crew, self._orders, self._false_starts = crew, orders, 0
 
-    def look_after(self, watcher: Watcher, threads: int) -> None:
+    def look_after(self, watcher: Watcher, threads: int) -> None:  # noqa: ARG002
         for status in self._crew.ended():
-            self._false_starts = 0 if threads or status < 0 else self._false_starts + 1
+            self._false_starts += status > 0
             if self._false_starts > _FALSE_STARTS:
                 raise RunError("The worker processes cannot start; their messages are above. Try --workers 1.")
             watcher.tell(f"A worker process ended with status {status}. Starting another.")
@@ -42,10 +43,11 @@ def on_this_machine(job: Job, workers: int | None) -> Iterator[Cluster]:
         with own_scheduler(LOOPBACK, threads=min(count, CPU_COUNT)) as (client, _):
             yield Cluster(client)
         return
-    crew = Crew()
-    with own_scheduler(LOOPBACK) as (client, orders):
+    # This process has its imports done, so it works too, unless the scheduler needs it for many other workers.
+    crew, threads = Crew(), int(count <= _FEW_WORKERS)
+    with own_scheduler(LOOPBACK, threads=threads) as (client, orders):
         try:
-            for _ in range(count):
+            for _ in range(count - threads):
                 crew.start(orders)
             yield _Processes(client, crew, orders)
         finally:

@@ -21,8 +21,8 @@ MAX_VALUES = 10**11
 
 CELLS_AT_ONCE = 32
 CHUNK_BYTES = 64 * 2**20
-# A chunk takes at least the first, and up to the second in a run that would otherwise have a great many.
-CHUNK_SECONDS = (3.0, 120.0)
+# The least and the most that a chunk is planned to take. Within these, a long run has _MANY_CHUNKS.
+CHUNK_SECONDS = (1.0, 120.0)
 _MANY_CHUNKS = 100_000
 
 _FINE_PIXEL_CELLS = 2_000
@@ -148,7 +148,10 @@ class Planner:
         return self.sampling_seconds(plan) + 1.2e-6 * paths + 2e-7 * self.layout.whole.size * len(self.study.cells)
 
     def _chunk_ns(self, plan: Plan) -> float:
-        return 1e9 * min(max(self.sampling_seconds(plan) / _MANY_CHUNKS, CHUNK_SECONDS[0]), CHUNK_SECONDS[1])
+        total_s = self.sampling_seconds(plan)
+        # Writing a chunk takes 1/20 s, and the last one leaves the other workers idle. The root balances the two.
+        chunk_s = max(total_s / _MANY_CHUNKS, min(math.sqrt(total_s / 20), 3.0))
+        return 1e9 * min(max(chunk_s, CHUNK_SECONDS[0]), CHUNK_SECONDS[1])
 
     def chunk_count(self, plan: Plan) -> int:
         """An estimate, for a map that is sampled pixel by pixel."""

@@ -41,7 +41,7 @@ def test_a_chunk_fits_in_memory_and_takes_seconds(prepare, keep, trials):
     batch = next(job.plan.batches())
     pixels = job.plan.patch_side**2
     assert pixels * 2 * job.plan.contents.bytes_per_pixel_cell(len(batch)) <= 2 * plan.CHUNK_BYTES
-    assert pixels * len(batch) * max(job.planner.event_ns(job.plan)) < 2e9 * plan.CHUNK_SECONDS[0]
+    assert pixels * len(batch) * max(job.planner.event_ns(job.plan)) < 6e9
 
 
 @pytest.mark.parametrize(
