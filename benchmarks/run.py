@@ -1,0 +1,29 @@
+"""Print every figure of docs/performance.md: `python benchmarks/run.py [NAME ...]`, on a quiet machine.
+
+The studies and the NumPy baseline are read from ../shared, beside the checkout.
+"""
+
+import platform
+import sys
+
+import engine
+import scaling
+from measure import SHARED
+
+BENCHMARKS = {
+    "link": engine.cost_of_a_link,
+    "country": scaling.a_country,
+    "workers": scaling.two_workers,
+    "overhead": scaling.overhead,
+    "plan": scaling.a_large_plan,
+}
+
+if __name__ == "__main__":
+    names = sys.argv[1:] or list(BENCHMARKS)
+    if not SHARED.is_dir() or not set(names) <= set(BENCHMARKS):
+        sys.exit(f"This needs {SHARED}, and names from: {', '.join(BENCHMARKS)}.")
+    print(f"Python {platform.python_version()} on {platform.machine()}, {engine.processor()}")
+    for name in names:
+        print(f"\n{BENCHMARKS[name].__doc__}", flush=True)
+        for label, figure in BENCHMARKS[name]():
+            print(f"  {label:<64}{figure}", flush=True)
