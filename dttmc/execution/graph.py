@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.errors import RunError
-from dttmc.execution import tasks
+from dttmc.execution import sampling, tasks
 from dttmc.execution.entry import WrongVersion
 from dttmc.execution.job import Job
 from dttmc.execution.plan import Chunk
@@ -97,7 +97,9 @@ class Graph:
         for attempt in range(1, ATTEMPTS + 1):
             failed: dict[Chunk, str] = {}
             in_a_row = 0
-            for task in self._runner.each((Task(tasks.sample, (chunk,)) for chunk in todo), singly=attempt == ATTEMPTS):
+            for task in self._runner.each(
+                (Task(sampling.sample, (chunk,)) for chunk in todo), singly=attempt == ATTEMPTS
+            ):
                 error = task.error()
                 if isinstance(error, DiskFull | WrongVersion):
                     raise error

@@ -1,6 +1,5 @@
 """What the workers do. Every task may be run again, anywhere, and then writes the same."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,15 +11,12 @@ from dttmc.analysis import totals
 from dttmc.analysis.curve import EXACT_LEVELS, Curve
 from dttmc.analysis.estimates import Distribution, Results
 from dttmc.coverage import tile as tile_coverage
-from dttmc.coverage.layout import TILE_SIDE
 from dttmc.coverage.tile import Coverage, is_served
-from dttmc.coverage.wanted import Field
-from dttmc.engine.streams import SHARED
 from dttmc.execution.job import Job
 from dttmc.execution.plan import Chunk
 from dttmc.geo.window import Window
 from dttmc.store.variables import Status
-from dttmc.study import blocks, links
+from dttmc.study import blocks
 from dttmc.tally import dataset
 
 
@@ -41,43 +37,12 @@ def cover(job: Job, tile: Window, coverage_block: int) -> NDArray[np.bool_]:
     return np.array([served[patch.within(tile)].any() for patch in patches_of(job, tile)])
 
 
-def _read_coverage(job: Job, window: Window, block: int, names: Sequence[str]) -> list[Coverage]:
+def read_coverage(job: Job, window: Window, block: int, names: Sequence[str]) -> list[Coverage]:
     """Each cell's coverage, as flat arrays."""
     wanted = [variable for variable in job.arrays.named("coverage") if variable.name in names]
     arrays = {variable.name: job.arrays.read(variable, window, job.blocks[block]) for variable in wanted}
     shape = blocks.cells_of(job.study.shape, job.blocks[block]).shape
     return [{name: array[index].reshape(-1) for name, array in arrays.items()} for index in np.ndindex(shape)]
-
-
-def sample(job: Job, chunk: Chunk) -> None:
-    """Simulate a chunk and write it, unless a sound one is there: Dask may run a task again after a worker dies."""
-    from dttmc.engine.chunk import Victims, simulate
-
-    if job.chunks.is_sound(chunk.name):
-        return
-    cells, layout = job.cells(chunk.block), job.layout
-    window = chunk.patch or Window(0, 0, 1, 1)
-    aimed = [job.study.networks[cell] is not None and links.aim_matters(scenario) for cell, scenario in cells.items()]
-    aim_deg = np.array([[scenario.victim.antenna.azimuth_deg or 0.0] * window.size for scenario in cells.values()])
-    if chunk.patch or any(aimed):
-        coverages = _read_coverage(
-            job, window, chunk.block, ("wanted_dbm", "location_probability", "server_azimuth_deg")
-        )
-        for index in np.flatnonzero(aimed):
-            aim_deg[index] = np.nan_to_num(coverages[index]["server_azimuth_deg"])
-    if chunk.patch:
-        wanted_dbm = np.array([np.where(is_served(coverage), coverage["wanted_dbm"], np.nan) for coverage in coverages])
-        used = ~np.isnan(wanted_dbm).all(axis=0)
-        tile = window.row // TILE_SIDE * math.ceil(layout.shape[1] / TILE_SIDE) + window.column // TILE_SIDE
-        pixels = window.numbers(layout.shape[1]).reshape(-1)
-        victims = Victims(1 + (tile if layout.grid else 0), pixels[used], wanted_dbm[:, used], aim_deg[:, used])
-    else:
-        sources = (layout.sides[cell].source for cell in cells)
-        wanted_dbm = np.array([[np.nan if isinstance(source, Field) else source] for source in sources])
-        victims = Victims(SHARED, np.array([-1]), wanted_dbm, aim_deg)
-    seed, contents = job.study.settings.seed, job.plan.contents
-    tally = simulate(cells, victims, chunk.events, seed=seed, counting=job.is_counting, contents=contents)
-    job.chunks.write(chunk.name, tally)
 
 
 def find_damaged(job: Job, names: Sequence[str]) -> list[str]:
@@ -109,7 +74,7 @@ def curves(job: Job, block: int, tally: xr.Dataset) -> list[Curve]:
 def reduce(job: Job, tile: Window, block: int, shared: list[Curve] | None) -> list[totals.Part]:
     """Write a tile's results for a block of cells. Returns what it adds to each cell's totals."""
     cells, grid = job.cells(block), job.layout.grid
-    coverages = _read_coverage(job, tile, block, ("wanted_dbm", "location_probability", "is_covered", "is_edge"))
+    coverages = read_coverage(job, tile, block, ("wanted_dbm", "location_probability", "is_covered", "is_edge"))
     if shared is not None:
         all_results = list(map(tile_results.shared_results, cells.values(), coverages, shared))
     else:

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, Field, Strict
 from dttmc.radio import receiver, viewing
 from dttmc.radio.antenna import Pattern
 from dttmc.radio.receiver import Criterion
+from dttmc.study.analysis import Analysis
 from dttmc.study.fields import (
     LIST,
     MAPPING,
@@ -215,13 +216,6 @@ class TimeWindow(Section):
             users_per_active=self.users_per_active or 0.0,
             motion=[(users.share, users.speed_m_s, users.decorrelation_m) for users in self.motion],
         )
-
-
-class Analysis(Section):
-    location_probability: OpenFraction = 0.95
-    """A pixel is covered when this share of its locations is served."""
-    limit: OpenFraction = 0.00869
-    """The largest acceptable loss. The default is BT.2136's equivalent of I/N = −10 dB."""
 
 
 class Scenario(Section):
