@@ -43,4 +43,5 @@ def hold(packed_job: bytes) -> bytes:
 def call(version: str, packed_job: bytes, task: str, *arguments: Any) -> Any:
     if version != build():
         raise WrongVersion(mismatch(socket.gethostname(), build(), version))
-    return getattr(import_module("dttmc.execution.tasks"), task)(_unpack(packed_job), *arguments)
+    module, name = task.split(":")
+    return getattr(import_module(module), name)(_unpack(packed_job), *arguments)

@@ -70,8 +70,8 @@ class Runner:
 
     def _submit(self, task: Task) -> "Future[Any]":
         self._count += 1
-        name = task.function.__name__
+        name = f"{task.function.__module__}:{task.function.__name__}"
         arguments = [argument.future if isinstance(argument, Task) else argument for argument in task.arguments]
-        key = f"{name}-{self._prefix}{self._count:08x}"
+        key = f"{task.function.__name__}-{self._prefix}{self._count:08x}"
         task.future = self._client.submit(entry.call, entry.build(), self._job, name, *arguments, key=key)
         return task.future

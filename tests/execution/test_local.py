@@ -128,7 +128,7 @@ def test_workers_with_another_dttmc_are_refused(run, client, tmp_path, monkeypat
         run(support.CONSTANT, store="store.zarr")
     assert not (tmp_path / "store.zarr").exists()
     with pytest.raises(dttmc.RunError, match="Install the same dttmc"):
-        entry.call("0.0.1+abc", b"", "sample")
+        entry.call("0.0.1+abc", b"", "dttmc.execution.sampling:sample")
 
 
 def test_a_real_limit_on_file_size_gives_a_clear_error_and_a_store_that_resumes(run, tmp_path):
