@@ -32,6 +32,49 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _index(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) <= 18):
+        raise argparse.ArgumentTypeError(f"{text} is not a whole number from 0 up, of 18 digits at most")
+    return int(text)
+
+
+def _decimal(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if abs(float(text)) <= 1000:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text} is not a number from -1000 to 1000, with a decimal point and no unit")
+
+
+def _add_preset_options(preset: argparse.ArgumentParser) -> None:
+    preset.add_argument("name", nargs="?", metavar="NAME")
+    preset.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="choose a key of the preset or the system, such as modulation=64-QAM or load=low; repeatable",
+    )
+    preset.add_argument("--system", metavar="NAME", help="the interferer: dvb_t2, lte_base_station or lte_handset")
+    for flag, metavar, about in (
+        ("--frequency-mhz", "F", "the TV channel's centre (default: 650)"),
+        ("--location-probability", "P", "the share of locations that the field strength serves (default: 0.95)"),
+        ("--height-loss-db", "DB", "added to the field strength, to state it at another height than the antenna's"),
+        ("--offset-mhz", "F", "with --system, this offset alone: the interferer's centre less the TV channel's"),
+        ("--aclr-db", "DB", "with --offset-mhz, the interferer's ACLR in place of the one that the table assumes"),
+        ("--protection-ratio-db", "DB", "with --offset-mhz, a ratio measured at that ACLR, to recover the ACS from"),
+        ("--margin-db", "DB", "with --system, the wanted level over the sensitivity, to allow for noise (Note 5)"),
+    ):
+        preset.add_argument(flag, type=_decimal, metavar=metavar, help=about)
+    preset.add_argument(
+        "--nuisance",
+        type=_decimal,
+        nargs=3,
+        metavar=("E_50", "E_T", "ERP_DBW"),
+        help="with --offset-mhz, the nuisance field of an interferer with this e.r.p., whose field in dB(uV/m) "
+        "for 1 kW is E_50 for half of the time and E_T for t %% of it",
+    )
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="dttmc", description="Monte Carlo simulation of interference into digital terrestrial TV.")
     parser.add_argument("--version", action="version", version=f"dttmc {__version__}")
@@ -67,6 +110,17 @@ def _parser() -> argparse.ArgumentParser:
     how.add_argument("--dry-run", action="store_true", help="check, and print the job scripts; write nothing")
 
     command("check", "validate a study, and print its derived values and its cost", study=True)
+    explain = command("explain", "print one event's link budget, line by line", study=True)
+    explain.add_argument("--event", type=_index, default=0, metavar="N", help="the event, counted from 0 (default: 0)")
+    explain.add_argument("--pixel", type=_index, metavar="N", help="the pixel, counted from 0")
+    explain.add_argument("--cell", type=_index, default=0, metavar="N", help="the cell, counted from 0 (default: 0)")
+    explain.add_argument("--failed", action="store_true", help="take the first event from --event on that fails")
+    export = command("export", "write a result as GeoTIFF, CSV, xlsx, NetCDF or a slimmed store")
+    export.add_argument("store", metavar="STORE")
+    export.add_argument("-o", "--output", required=True, metavar="FILE", help="its ending chooses the format")
+    export.add_argument("--variables", metavar="A,B", help="write only these variables")
+    export.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    _add_preset_options(command("preset", "list the DVB-T2 receivers of ITU-R BT.2033, or explain one"))
     for name, summary in (("status", "show a store's progress, jobs and failures"), ("cancel", "stop a store's jobs")):
         command(name, summary).add_argument("store", metavar="STORE")
     for name, things in (("example", "example studies"), ("profile", "cluster profiles")):
