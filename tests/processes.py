@@ -65,6 +65,16 @@ def wait_for(condition, seconds=180):
     return found
 
 
+def listening(*servers):
+    """The addresses that these processes listen on, once each has opened its two: Dask's own, and HTTP."""
+
+    def of(server):
+        found = [each.laddr for each in server.net_connections() if each.status == psutil.CONN_LISTEN]
+        return found if len(found) >= 2 else None
+
+    return [address for server in servers for address in wait_for(lambda server=server: of(server))]
+
+
 def is_gone(process):
     try:
         return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE

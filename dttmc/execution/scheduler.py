@@ -16,10 +16,13 @@ LOOPBACK = "127.0.0.1"
 # Dask's HTTP servers listen on every interface unless told otherwise, even when its own traffic does not.
 PRIVATE_HTTP = f"{LOOPBACK}:0"
 
-SETTINGS = {
+SETTINGS: dict[str, object] = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    # The HTTP servers have no password, and other users of the machine can reach loopback. So they serve nothing.
+    "distributed.worker.http.routes": [],
 }
+_NO_DASHBOARD: dict[str, list[str]] = {"distributed.scheduler.http.routes": []}
 
 
 def address_of(interface: str | None) -> str:
@@ -39,7 +42,7 @@ def own_scheduler(host: str, *, threads: int = 0, dashboard: str | None = None) 
     """A client, and what a worker needs to join. `threads` workers are started in this process."""
     security = Security.temporary()
     with (
-        dask.config.set(SETTINGS),
+        dask.config.set(SETTINGS | ({} if dashboard else _NO_DASHBOARD)),
         LocalCluster(
             n_workers=threads,
             threads_per_worker=1,

@@ -9,6 +9,8 @@ import threading
 
 import dask
 from distributed import Security, Worker
+from distributed.comm import get_address_host
+from distributed.utils import get_ip
 
 from dttmc.execution.crew import Orders
 from dttmc.execution.scheduler import PRIVATE_HTTP, SETTINGS
@@ -24,7 +26,9 @@ def _end_with_parent() -> None:
 
 
 async def _work(orders: Orders) -> None:
-    cert = orders["cert"]
+    cert, interface = orders["cert"], orders.get("interface")
+    # Given neither, a worker listens on every interface. This is the address from which it reaches the scheduler.
+    host = None if interface else get_ip(get_address_host(orders["address"]))
     async with Worker(
         orders["address"],
         name=f"{orders.get('crew', 'local')}/{os.getpid()}",
@@ -32,7 +36,8 @@ async def _work(orders: Orders) -> None:
         security=Security(
             require_encryption=True, tls_ca_file=cert, tls_worker_cert=cert, tls_worker_key=orders["key"]
         ),
-        interface=orders.get("interface"),
+        host=host,
+        interface=interface,
         local_directory=orders.get("scratch"),
         lifetime=orders.get("lifetime_s"),
         lifetime_stagger=0,

@@ -134,6 +134,7 @@ def test_names_and_paths_reach_the_command_as_text(submit, tmp_path, system):
         ({"driver": {"walltime": 60}}, "driver.walltime is 60. Write HH:MM:SS"),
         ({"driver": {"wall_time": "01:00:00"}}, "driver.wall_time is not a known key. Did you mean walltime?"),
         ({"directives": ["--qos=a\nreboot"]}, "holds a line break"),
+        ({"dashboard_address": 8787}, "dashboard_address is 8787. Write HOST:PORT"),
         ({"system": "sge"}, "parallel environment"),
         ({"system": "htcondor", "queue": "short"}, "means nothing to HTCondor"),
         ({"system": "htcondor", "directives": ["--qos"]}, "NAME = VALUE"),

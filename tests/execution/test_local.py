@@ -7,6 +7,7 @@ import signal
 import ssl
 import subprocess
 import sys
+from http.client import HTTPConnection
 from socket import create_connection
 
 import processes
@@ -16,6 +17,7 @@ import support
 
 import dttmc
 from dttmc.execution import entry, local
+from dttmc.execution.crew import Crew
 from dttmc.execution.scheduler import LOOPBACK, own_scheduler
 
 CORE_SECONDS = local.THREADS_BELOW_SECONDS * 1.2
@@ -33,11 +35,6 @@ def expected(study):
     return store
 
 
-def listening(process):
-    everyone = [process, *process.children(recursive=True)]
-    return [each.laddr for one in everyone for each in one.net_connections() if each.status == psutil.CONN_LISTEN]
-
-
 def test_two_workers_and_interruptions_give_what_one_worker_gives(study, expected, tmp_path):
     store = processes.lay_out(study, tmp_path / "store.zarr", 0.2)
     for sign in (signal.SIGINT, signal.SIGTERM):
@@ -46,7 +43,7 @@ def test_two_workers_and_interruptions_give_what_one_worker_gives(study, expecte
             processes.wait_for(lambda before=before: len(processes.chunks(store)) >= len(before) + 2)
             workers = driver.children()
             assert len(workers) == 1
-            assert {address.ip for address in listening(driver)} == {"127.0.0.1"}
+            assert {address.ip for address in processes.listening(driver, *workers)} == {LOOPBACK}
             driver.send_signal(sign)
             out, error = driver.communicate(timeout=60)
         assert (driver.returncode, out) == (130, "")
@@ -93,6 +90,25 @@ def test_the_scheduler_does_not_talk_to_a_client_without_its_key():
         with contextlib.suppress(ssl.SSLError, ConnectionError), stranger.wrap_socket(plain) as secured:
             greeting = secured.recv(100)
         assert greeting == b""
+
+
+def test_every_port_is_on_the_schedulers_network_and_http_tells_nothing():
+    crew = Crew()
+    with own_scheduler(LOOPBACK, threads=1) as (client, orders):
+        try:
+            # As a local run starts a worker, and as a job does whose profile names no interface.
+            crew.start(orders)
+            crew.start(orders | {"interface": None, "crew": "node"})
+            client.wait_for_workers(3, timeout=180)
+            everyone = psutil.Process(), *(psutil.Process(process.pid) for process in crew.processes)
+            assert {address.ip for address in processes.listening(*everyone)} == {LOOPBACK}
+            scheduler = client.scheduler_info(n_workers=-1)
+            for server in (scheduler, *scheduler["workers"].values()):
+                with contextlib.closing(HTTPConnection(LOOPBACK, server["services"]["dashboard"])) as http:
+                    http.request("GET", "/health")
+                    assert http.getresponse().status == 404
+        finally:
+            crew.stop()
 
 
 def test_a_script_with_no_main_guard_runs_once(tmp_path):

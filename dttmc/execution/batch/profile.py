@@ -44,6 +44,14 @@ def _word(value: Any) -> Any:
     return text
 
 
+def _address(value: Any) -> Any:
+    # Dask takes a bare port for every interface.
+    found = re.fullmatch(r"\w[\w.-]*:([0-9]{1,5})", str(value), re.ASCII)
+    if not found or int(found[1]) > 65535:
+        raise ValueError(f"is {value}. Write HOST:PORT, such as 127.0.0.1:8787. Whoever reaches it can watch the run.")
+    return value
+
+
 def _line(text: str) -> str:
     if not text.isprintable():
         raise ValueError("holds a line break or a control character. Give each directive as an item of the list.")
@@ -94,7 +102,7 @@ class Profile(Section):
     python: Text | None = None
     interface: Word | None = None
     scratch: Text | None = None
-    dashboard_address: Word | None = None
+    dashboard_address: Annotated[Text, BeforeValidator(_address)] | None = None
     quota: Quota = Field(default_factory=Quota)
     poll_s: Annotated[Number, Field(ge=0.2, le=600)] = 20.0
 
