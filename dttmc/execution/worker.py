@@ -9,7 +9,7 @@ import threading
 
 import dask
 from distributed import Security, Worker
-from distributed.comm import get_address_host
+from distributed.comm.addressing import get_address_host
 from distributed.utils import get_ip
 
 from dttmc.execution.crew import Orders
