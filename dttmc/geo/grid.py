@@ -23,6 +23,8 @@ class Area(Protocol):
 
     def holds(self, x_m: Floats, y_m: Floats) -> Mask: ...
 
+    def outline(self) -> shapely.Geometry: ...
+
 
 @dataclass(frozen=True)
 class Polygons:
@@ -31,6 +33,9 @@ class Polygons:
     def bounds(self) -> tuple[float, float, float, float]:
         west, south, east, north = shapely.bounds(self.geometry)
         return west, south, east, north
+
+    def outline(self) -> shapely.Geometry:
+        return self.geometry
 
     def holds(self, x_m: Floats, y_m: Floats) -> Mask:
         box = shapely.box(x_m.min() - 1, y_m.min() - 1, x_m.max() + 1, y_m.max() + 1)
@@ -50,11 +55,17 @@ class Discs:
     centres: tuple[tuple[float, float], ...]
     radius_km: float
 
-    def bounds(self) -> tuple[float, float, float, float]:
+    def _rims_m(self, step_deg: float) -> tuple[Floats, Floats]:
         east, north = np.array(self.centres).T[:, :, None]
-        rim = surface_of(self.crs).go((east, north), np.arange(0, 360, 0.05), self.radius_km)
-        x_m, y_m = projection.to_metres(self.crs, *rim) if self.crs else 1000 * np.array(rim)
+        rim = surface_of(self.crs).go((east, north), np.arange(0, 360, step_deg), self.radius_km)
+        return projection.to_metres(self.crs, *rim) if self.crs else (1000 * rim[0], 1000 * rim[1])
+
+    def bounds(self) -> tuple[float, float, float, float]:
+        x_m, y_m = self._rims_m(0.05)
         return x_m.min(), y_m.min(), x_m.max(), y_m.max()
+
+    def outline(self) -> shapely.Geometry:
+        return shapely.union_all(shapely.polygons(np.stack(self._rims_m(0.5), axis=-1)))
 
     def holds(self, x_m: Floats, y_m: Floats) -> Mask:
         surface, positions = surface_of(self.crs), positions_of(self.crs, x_m, y_m)
