@@ -4,61 +4,38 @@ import json
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyproj
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError, StudyWarning
-from dttmc.geo.text import quoted, read_text
+from dttmc.geo.outlines import LON_LAT, MAX_COORDINATE, Layer, Outline, is_map_crs
+from dttmc.geo.text import quoted, read_text, some
 
-LON_LAT = "OGC:CRS84"
 _EXPORT = "Export the area as GeoJSON, for example with QGIS or ogr2ogr."
 _MEMBERS = {"FeatureCollection": "features", "GeometryCollection": "geometries", "MultiPolygon": "coordinates"}
 _NOT_AREAS = ("Point", "MultiPoint", "LineString", "MultiLineString")
-# No map of the Earth reaches this in metres or in feet.
-_MAX_COORDINATE = 1e9
 
 
-class Outline(NamedTuple):
-    """One polygon: its place for messages, its (n, 2) rings with the outer one first, and the name of their CRS."""
-
-    place: str
-    rings: list[NDArray[np.float64]]
-    crs: str
-
-
-def read_outlines(path: Path, *, max_bytes: int) -> list[Outline]:
-    """Every polygon of a file, at least one. Other geometry is left out with a warning."""
+def read_geojson(path: Path, *, max_bytes: int, shown: Path | None = None) -> Layer:
+    """`shown` is the archive that `path` was unpacked from."""
     text = read_text(path, max_bytes=max_bytes)
+    path = shown or path
     walk = _Walk(path)
     try:
         outlines = list(walk.visit(_parse(path, text), "", LON_LAT))
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be GeoJSON. {_EXPORT}") from None
-    if not outlines:
-        found = f", only {_some(walk.left_out)}" if walk.left_out else ""
-        raise InputError(f"{path} holds no polygon{found}. Draw or export the area as a Polygon or a MultiPolygon.")
-    if walk.left_out:
-        warnings.warn(
-            f"{path}: the area leaves out what is not a polygon: {_some(walk.left_out)}. "
-            "Convert these to polygons, or delete them.",
-            StudyWarning,
-            stacklevel=3,
-        )
     if walk.unclosed:
         warnings.warn(
             f"{path}: rings that do not end where they begin were closed with a straight edge: "
-            f"{_some(walk.unclosed)}. Check that no point is missing, and repeat the first point at the end.",
+            f"{some(walk.unclosed)}. Check that no point is missing, and repeat the first point at the end.",
             StudyWarning,
             stacklevel=3,
         )
-    return outlines
-
-
-def _some(items: list[str]) -> str:
-    return "; ".join(items[:3]) + (f" and {len(items) - 3} more" if len(items) > 3 else "")
+    return Layer(outlines, walk.records, walk.left_out)
 
 
 def _shown(value: object) -> str:
@@ -98,6 +75,9 @@ class _Walk:
         self.path = path
         self.left_out: list[str] = []
         self.unclosed: list[str] = []
+        # Polygons outside any Feature belong to record 0.
+        self.records: list[dict[str, Any]] = [{}]
+        self._record = 0
 
     def visit(self, node: object, trail: str, crs: str) -> Iterator[Outline]:
         if node is None:
@@ -109,7 +89,12 @@ class _Walk:
             crs = self._crs_name(node["crs"], trail)
         prefix = f"{trail}." if trail else ""
         if kind == "Feature":
+            properties = node.get("properties")
+            own_id = {"id": node["id"]} if "id" in node else {}
+            self._record = len(self.records)
+            self.records.append(own_id | (properties if isinstance(properties, dict) else {}))
             yield from self.visit(node.get("geometry"), f"{prefix}geometry", crs)
+            self._record = 0
         elif kind == "Polygon":
             yield from self._polygon(node.get("coordinates"), f"{prefix}coordinates", crs)
         elif kind in _MEMBERS:
@@ -139,7 +124,7 @@ class _Walk:
     def _polygon(self, value: object, trail: str, crs: str) -> Iterator[Outline]:
         rings = [self._ring(ring, f"{trail}[{index}]") for index, ring in enumerate(self._list(value, trail))]
         if rings:
-            yield Outline(self._place(trail), rings, crs)
+            yield Outline(self._place(trail), rings, crs, self._record)
         else:
             self.left_out.append(f"an empty polygon at {trail}")
 
@@ -152,7 +137,7 @@ class _Walk:
                     f"{self._place(trail)}[{index}]: {_shown(point)} is not a position. Write [x, y] or [x, y, z] "
                     "with decimal points and no quotation marks, and check the depth of the brackets."
                 )
-            if not (abs(point[0]) < _MAX_COORDINATE and abs(point[1]) < _MAX_COORDINATE):
+            if not (abs(point[0]) < MAX_COORDINATE and abs(point[1]) < MAX_COORDINATE):
                 raise InputError(
                     f"{self._place(trail)}[{index}]: {_shown(point)} is not a finite position on the Earth. "
                     "Correct or delete that point."
@@ -178,9 +163,7 @@ class _Walk:
             crs = pyproj.CRS(name) if any(sign in name for sign in ":=[") else None
         except (pyproj.exceptions.CRSError, ValueError):
             crs = None
-        if crs is None or not (
-            crs.is_projected or (crs.is_geographic and "degree" in crs.axis_info[0].unit_name.lower())
-        ):
+        if crs is None or not is_map_crs(crs):
             raise InputError(
                 f"{self._place(trail)}: the crs member {_shown(name or member)} names no known system of degrees or "
                 'projected coordinates. Write it like {"type": "name", "properties": {"name": "EPSG:3035"}}, or '

@@ -5,7 +5,6 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 
 from dttmc.errors import InputError, StudyWarning
 from dttmc.geo.text import quoted
@@ -31,13 +30,13 @@ def fold(name: str) -> str:
 class Header:
     """The header row of a table. `names` ends at the last column that has a name."""
 
-    def __init__(self, path: Path, line: int, cells: Sequence[str]) -> None:
+    def __init__(self, place: str, cells: Sequence[str], line: int = 0) -> None:
         names = [cell.strip() for cell in cells]
         while names and not names[-1]:
             names.pop()
         self.line = line
         self.names = tuple(names)
-        self._place = f"{path}, line {line}"
+        self._place = place
         self._folded = [fold(name) for name in names]
 
     def matches(self, column: str) -> list[int]:
@@ -95,13 +94,13 @@ class Header:
     def missing(self, column: str) -> MissingColumnError:
         """The error for a column that is not there."""
         names = [name for name in self.names if name]
-        listed = ", ".join(map(quoted, names[:_HEADERS_SHOWN]))
+        listed = ", ".join(map(quoted, names[:_HEADERS_SHOWN])) or "none"
         if len(names) > _HEADERS_SHOWN:
             listed += f" and {len(names) - _HEADERS_SHOWN} more"
         spelled = {fold(name)[:100]: name for name in names}
         nearest = difflib.get_close_matches(fold(column).replace(AZIMUTH, "0"), spelled, n=1, cutoff=0)
         hint = f" The nearest is {quoted(spelled[nearest[0]])}." if nearest else ""
-        if len(names) == 1:
+        if len(names) == 1 and self.line:
             hint += " Columns must be separated by commas, semicolons, tabs or |."
         return MissingColumnError(
             f"{self._place}: there is no column {quoted(column)}. The headers are {listed}.{hint} "

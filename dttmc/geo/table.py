@@ -53,6 +53,10 @@ class Table:
         """Whether a header fits this name or azimuth template."""
         return bool(self._header.matches(column))
 
+    def place(self, row: int) -> str:
+        """The place of a row, for a message: ``tx.csv, line 7``."""
+        return f"{self.path}, line {self.lines[row]}"
+
     def where(self, row: int, column: str) -> str:
         """The place of a cell, for a message: ``tx.csv, line 7, column LAT``."""
         found = self._header.matches(column)
@@ -184,7 +188,12 @@ class Table:
 
 
 def read_table(
-    path: Path, *, columns: Sequence[str], decimal: Literal[".", ","] | None = None, encoding: str | None = None
+    path: Path,
+    *,
+    columns: Sequence[str],
+    optional: Sequence[str] = (),
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
 ) -> Table:
     """Read a table from text separated by commas, semicolons, tabs or ``|``.
 
@@ -195,13 +204,16 @@ def read_table(
     columns : sequence of str
         The headers that must be there; they locate the header row and settle the separator. ``{azimuth}`` in a
         name stands for a number.
+    optional : sequence of str
+        Headers that count as `columns` if they are there.
     decimal : {".", ","}, optional
         The decimal mark. By default the table's own numbers settle it.
     encoding : str, optional
         See `dttmc.geo.text.read_text`.
     """
     text = DelimitedText(path, max_bytes=MAX_BYTES, encoding=encoding)
-    separator, header, titles = _find_header(text, columns)
+    separator, header, titles = _find_header(text, [*columns, *optional])
+    columns = [*columns, *filter(header.matches, optional)]
     needed = _needed_columns(header, columns)
     rows = text.rows(separator, first_line=header.line)
     if len(rows) < 2:
@@ -223,7 +235,7 @@ def _find_header(text: DelimitedText, columns: Sequence[str]) -> tuple[str, Head
     for separator in text.separators:
         rows = text.preview(separator, MAX_TITLE_ROWS + 1)
         for position, row in enumerate(rows):
-            header = Header(text.path, row.line, row.cells)
+            header = Header(f"{text.path}, line {row.line}", row.cells, row.line)
             found = sum(bool(header.matches(column)) for column in columns)
             # With no match at all, the row that the message should list is the first of several cells.
             rank = (found, len(header.names) > 1, -row.line, len(header.names))

@@ -58,7 +58,7 @@ def read_text(path: Path, *, max_bytes: int, encoding: str | None = None) -> str
         For a file without a byte-order mark. By default UTF-8 and UTF-16 are recognised, and a legacy code
         page is guessed with a `StudyWarning`.
     """
-    data = _read_bytes(path, max_bytes)
+    data = read_bytes(path, max_bytes)
     for signature, kind, remedy in _BINARY_FORMATS:
         if re.match(signature, data):
             raise InputError(f"{path} is {kind}, which dttmc does not read. {remedy}")
@@ -74,12 +74,30 @@ def read_text(path: Path, *, max_bytes: int, encoding: str | None = None) -> str
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
+def as_text(value: object) -> str:
+    """A typed value from a workbook or a layer, as its owner would write it: 12.0 is 12, and nothing is blank."""
+    if isinstance(value, float):
+        return "" if value != value else repr(float(value)).removesuffix(".0")
+    return "" if value is None else str(value)
+
+
 def quoted(value: str) -> str:
     """A value from a file as a message shows it: in quotes, on one line, and cut if it is long."""
     return repr(value if len(value) <= 60 else value[:57] + "...")
 
 
-def _read_bytes(path: Path, max_bytes: int) -> bytes:
+def some(items: list[str]) -> str:
+    """The first few of a list, for a message."""
+    return "; ".join(items[:3]) + (f" and {len(items) - 3:,} more" if len(items) > 3 else "")
+
+
+def companion(path: Path, suffix: str) -> Path | None:
+    """The file beside this one with the same stem and another suffix, in either case."""
+    return next(filter(Path.is_file, (path.with_suffix(suffix), path.with_suffix(suffix.upper()))), None)
+
+
+def read_bytes(path: Path, max_bytes: int, *, count: int = -1) -> bytes:
+    """A regular file of at most `max_bytes`, or its first `count` bytes."""
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
@@ -91,7 +109,8 @@ def _read_bytes(path: Path, max_bytes: int) -> bytes:
                 f"{path} has {status.st_size:,} bytes, and the limit for this kind of file is {max_bytes:,}. "
                 "Check that it is the right file, or cut it down to what the study needs."
             )
-        return path.read_bytes()
+        with path.open("rb") as file:
+            return file.read(count)
     except InputError:
         raise
     except (FileNotFoundError, NotADirectoryError):

@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import TypeVar
 
 from dttmc.errors import InputError
+from dttmc.geo.text import companion
 from dttmc.study import keys
 from dttmc.study.document import Document, Key, PlacedError, dotted
 from dttmc.study.notes import Notes
 
 Content = TypeVar("Content")
+# Files that are read along with the one that a study names.
+_COMPANIONS = {".az": (".el",), ".el": (".az",), ".shp": (".dbf", ".prj", ".cpg")}
 
 
 class InputFiles:
@@ -41,7 +44,13 @@ class InputFiles:
             raise
         except InputError as error:
             raise PlacedError(f"{document.place(key)}: {dotted(key)}: {error}") from None
+        self._add_checksum(name, path)
+        for suffix in _COMPANIONS.get(path.suffix.lower(), ()):
+            if other := companion(path, suffix):
+                self._add_checksum(name.removesuffix(path.suffix) + other.suffix, other)
+        return content
+
+    def _add_checksum(self, name: str, path: Path) -> None:
         if name not in self.checksums:
             with path.open("rb") as file:
                 self.checksums[name] = "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
-        return content

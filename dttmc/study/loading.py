@@ -128,4 +128,6 @@ def _read_area(definition: Definition, files: InputFiles) -> "shapely.Geometry |
         crs = projected_crs(pixels.crs)
     except InputError as error:
         raise document.error(("pixels", "crs"), str(error)) from None
-    return files.read(document, ("pixels", "area"), lambda path: read_area(path, crs)) if pixels.area else None
+    if not pixels.area:
+        return None
+    return files.read(document, ("pixels", "area"), lambda path: read_area(path, crs, layer=pixels.layer))

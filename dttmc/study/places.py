@@ -148,7 +148,9 @@ class Grid(Section):
     size_m: Annotated[Number, Field(ge=1, le=1_000_000)]
     """A pixel's side. Grid lines lie on its multiples."""
     area: Text | None = None
-    """A GeoJSON file of polygons, relative to the study."""
+    """A file of polygons, relative to the study: GeoJSON, GeoPackage or a shapefile, which may be zipped."""
+    layer: Text | None = None
+    """The layer of `area`, if it has several."""
     radius_km: Distance | None = None
     """The area is all within this distance of a transmitter, or of the origin if there is none."""
     crs: Text | None = None

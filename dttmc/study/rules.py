@@ -65,6 +65,8 @@ def check_settings(settings: Settings, document: Document) -> None:
         check_positions(document, ("pixels", "points"), pixels.points)
     elif isinstance(pixels, Grid):
         _exactly_one(document, ("pixels",), pixels, ("area",), ("radius_km",))
+        if pixels.layer and not pixels.area:
+            raise document.error(("pixels", "layer"), "goes with area. Remove it.")
         if pixels.area and not pixels.crs:
             raise document.error(("pixels", "crs"), "is missing. An area needs a projection, such as EPSG:3035.")
     elif isinstance(pixels, Radial):

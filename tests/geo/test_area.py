@@ -115,7 +115,7 @@ def test_both_lobes_of_a_bow_tie_are_kept(tmp_path):
         ("", "is empty"),
         ('{"type":\n"Polygon",\n}', "line 3, column 1.*not valid JSON"),
         ("<kml/>", "KML"),
-        ("SQLite format 3\0", "GeoPackage.*Export it as GeoJSON"),
+        ("SQLite format 3\0", "is damaged"),
         pytest.param("[" * 100_000, "nested too deeply", id="deep"),
         ('{"type": "Polygon", "coordinates": [], "coordinates": []}', "twice"),
         ([1, 2], "not a GeoJSON object"),

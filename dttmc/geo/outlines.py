@@ -1,0 +1,198 @@
+"""Polygons as a file holds them, and their way into valid shapes in the study's coordinates."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import NDArray
+from shapely.affinity import translate
+from shapely.geometry.base import BaseGeometry
+
+from dttmc.errors import InputError
+
+LON_LAT = "OGC:CRS84"
+#: No map of the Earth reaches this in metres or in feet.
+MAX_COORDINATE = 1e9
+MAX_POINTS = 20_000_000
+#: How far outside a CRS's area of use an area may lie. National grids often reach beyond their zone.
+MARGIN_DEG = 5.0
+# An edge this long departs from its projected curve by centimetres.
+_STEP_DEG = 0.01
+_STEP_M = 1000.0
+# Exports often miss the antimeridian or a pole by a rounding error.
+_ROUNDING_DEG = 1e-6
+CHECK_AXES = "Check that longitude (or easting) comes first, and that the crs of the file and of the study are right."
+
+
+class Outline(NamedTuple):
+    """One polygon: its place for messages, its (n, 2) rings with the outer one first, their CRS, and its record."""
+
+    place: str
+    rings: list[NDArray[np.float64]]
+    crs: str
+    record: int
+
+
+class Layer(NamedTuple):
+    """A file's polygons, the attributes of its features, and a description of all else that it holds."""
+
+    outlines: list[Outline]
+    records: list[dict[str, Any]]
+    left_out: list[str]
+
+
+def is_map_crs(crs: pyproj.CRS) -> bool:
+    return crs.is_projected or (crs.is_geographic and "degree" in crs.axis_info[0].unit_name.lower())
+
+
+@functools.lru_cache(maxsize=16)
+def _transformer(source: str, target: str) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
+def crs_name(crs: pyproj.CRS) -> str:
+    return crs.srs if crs.name == "unknown" else crs.name
+
+
+def valid_polygons(outline: Outline, in_degrees: bool, repairs: list[str]) -> list[BaseGeometry]:
+    """The outline, or the parts of its repair, which is then described in `repairs`."""
+    rings = [_check_degrees(outline.place, ring) for ring in outline.rings] if in_degrees else outline.rings
+    polygon = shapely.Polygon(rings[0], rings[1:])
+    if polygon.is_valid:
+        return [polygon]
+    repairs.append(f"{outline.place}: the polygon is invalid ({shapely.is_valid_reason(polygon)})")
+    return [part for part in shapely.get_parts(_repair(polygon)) if not part.is_empty]
+
+
+def merge(polygons: Sequence[BaseGeometry], in_degrees: bool) -> BaseGeometry:
+    """The union in the file's own coordinates, where neighbours still share their borders exactly."""
+    if len(polygons) == 1:
+        return polygons[0]
+    if in_degrees and tuple(shapely.total_bounds(polygons)[::2]) == (-180, 180):
+        # Move the western hemisphere next to the eastern, so that the cut at the antimeridian disappears.
+        polygons = [translate(polygon, 360) if polygon.bounds[2] < 0 else polygon for polygon in polygons]
+    return shapely.union_all(polygons)
+
+
+def cut(polygons: Sequence[BaseGeometry], window: BaseGeometry) -> list[BaseGeometry]:
+    parts = shapely.get_parts(shapely.intersection(polygons, window))
+    return [part for part in parts if part.area > 0]
+
+
+def window_about(bounds: Sequence[float], crs: pyproj.CRS, source: pyproj.CRS) -> BaseGeometry:
+    """A shape in `source` that holds a rectangle of `crs`, with a margin."""
+    x_min, y_min, x_max, y_max = bounds
+    pad = 0.01 * max(x_max - x_min, y_max - y_min)
+    west, south, east, north = _transformer(crs.srs, source.srs).transform_bounds(
+        x_min - pad, y_min - pad, x_max + pad, y_max + pad, densify_pts=100
+    )
+    if west > east:
+        return shapely.MultiPolygon([shapely.box(west, south, 180, north), shapely.box(-180, south, east, north)])
+    return shapely.box(west, south, east, north)
+
+
+def check_not_degrees(path: Path, area: BaseGeometry, source: pyproj.CRS) -> None:
+    if not source.is_geographic and source.area_of_use and shapely.box(-180, -90, 180, 90).covers(area):
+        raise InputError(
+            f"{path}: the file's CRS is {crs_name(source)}, but coordinates such as "
+            f"{_point(shapely.get_coordinates(area)[0])} look like degrees. If they are longitude and latitude, delete "
+            "the crs member, or assign WGS 84 to the layer in a GIS."
+        )
+
+
+def _repair(area: BaseGeometry) -> BaseGeometry:
+    # The default method would turn a part that a ring encloses twice into a hole.
+    return shapely.make_valid(area, method="structure", keep_collapsed=False)
+
+
+def _point(xy: NDArray[np.float64]) -> str:
+    return f"[{xy[0]:.10g}, {xy[1]:.10g}]"
+
+
+def _check_degrees(place: str, ring: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A ring of longitudes and latitudes, with rounding errors at the edges of the map taken out."""
+    limits = np.array([180.0, 90.0])
+    ring = np.where(np.abs(np.abs(ring) - limits) < _ROUNDING_DEG, np.copysign(limits, ring), ring)
+    outside = (np.abs(ring) > limits).any(axis=1)
+    if outside.any():
+        if (np.abs(ring) <= limits[::-1]).all():
+            remedy = "The axes look swapped: longitude must come first."
+        elif (np.abs(ring) <= [360, 90]).all():
+            remedy = "Write longitudes from -180 to 180, and split the polygon at the antimeridian if it crosses it."
+        else:
+            remedy = "If the coordinates are projected, export the area in WGS 84, or add a crs member to the file."
+        raise InputError(f"{place}: {_point(ring[outside][0])} is not a longitude and a latitude. {remedy}")
+    at_pole = np.abs(ring[:, 1]) == 90
+    jumps = np.flatnonzero((np.abs(np.diff(ring[:, 0])) > 180) & ~(at_pole[:-1] & at_pole[1:]))
+    if jumps.size:
+        raise InputError(
+            f"{place}: the edge from {_point(ring[jumps[0]])} to {_point(ring[jumps[0] + 1])} may either cross the "
+            "antimeridian or go the long way round. Split the polygon at 180 degrees, or add points along the edge."
+        )
+    return ring
+
+
+def _transform(area: BaseGeometry, transformer: pyproj.Transformer) -> BaseGeometry:
+    def move(xy: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.column_stack(transformer.transform(xy[:, 0], xy[:, 1], errcheck=False))
+
+    return shapely.transform(area, move)
+
+
+def check_area_of_use(path: Path, area: BaseGeometry, source: pyproj.CRS, crs: pyproj.CRS) -> None:
+    if crs.area_of_use is None:
+        return
+    west, south, east, north = crs.area_of_use.bounds
+    unwrapped_east = east + 360 * (east < west)
+    use = shapely.union_all([shapely.box(west + turn, south, unwrapped_east + turn, north) for turn in (-360, 0, 360)])
+    lon_lat = area
+    if not source.is_geographic:
+        lon_lat = _transform(area, _transformer(source.srs, LON_LAT))
+        if not np.isfinite(shapely.get_coordinates(lon_lat)).all():
+            raise InputError(f"{path}: some coordinates lie off the Earth in {crs_name(source)}. {CHECK_AXES}")
+    distance_deg = use.distance(lon_lat)
+    swapped = distance_deg > 0 and source.is_geographic and use.covers(shapely.transform(area, np.fliplr))
+    if swapped or distance_deg > MARGIN_DEG:
+        x_min, y_min, x_max, y_max = lon_lat.bounds
+        hint = "It would lie inside with its axes swapped. " if swapped else ""
+        raise InputError(
+            f"{path}: the area (longitude {x_min:.2f} to {x_max:.2f}, latitude {y_min:.2f} to {y_max:.2f}) lies "
+            f"outside the area of use of {crs_name(crs)} (longitude {west:g} to {east:g}, latitude {south:g} to "
+            f"{north:g}). {hint}{CHECK_AXES}"
+        )
+
+
+def _step(crs: pyproj.CRS) -> float:
+    """About a kilometre, in the unit of a CRS."""
+    return _STEP_DEG if crs.is_geographic else _STEP_M / crs.axis_info[0].unit_conversion_factor
+
+
+def project(path: Path, area: BaseGeometry, source: pyproj.CRS, crs: pyproj.CRS) -> BaseGeometry:
+    if source.is_projected and source == crs:
+        return area
+    if area.length / _step(source) > MAX_POINTS:
+        raise InputError(
+            f"{path}: the outline is too long to project, at more than {MAX_POINTS:,} km. "
+            "Simplify it, or cut it down to what the study needs."
+        )
+    transformer = _transformer(source.srs, crs.srs)
+    dense = shapely.segmentize(area, _step(source))
+    points, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(dense)), return_index=True)
+    ends = np.column_stack(transformer.transform(*points.T))
+    middles = np.column_stack(transformer.transform(*((points[:-1] + points[1:]) / 2).T))
+    # Where the map is cut, the middle of an edge lands beside one of its ends.
+    stray = np.hypot(*(middles - (ends[:-1] + ends[1:]) / 2).T)
+    whole = stray <= np.hypot(*np.diff(ends, axis=0).T) / 4 + _step(crs)
+    broken = np.flatnonzero((ring[:-1] == ring[1:]) & ~(whole & np.isfinite(stray)))
+    if broken.size:
+        raise InputError(
+            f"{path}: near {_point(points[broken[0]])} the area does not project into {crs_name(crs)}: it has no "
+            f"finite position there, or crosses the edge of the map. {CHECK_AXES}"
+        )
+    projected = _transform(dense, transformer)
+    # Straightening the edges can make borders cross that were centimetres apart.
+    return projected if projected.is_valid else _repair(projected)
