@@ -103,7 +103,7 @@ class Raster:
                 holes += int((np.isnan(values) & centred).sum())
                 known = values[touched & ~np.isnan(values)]
                 least, most = min(least, known.min(initial=math.inf)), max(most, known.max(initial=-math.inf))
-        cells = shapely.area(outlines[0])
+        cells = float(shapely.area(outlines[0]))
         return Survey(max(1 - covered / cells, 0), min(holes / cells, 1), holes, least, most)
 
     @contextlib.contextmanager
