@@ -62,3 +62,8 @@ def cli(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return cli
+
+
+def pytest_collection_modifyitems(items):
+    """Property tests go first. The client's threads use the global `random`, and Hypothesis would blame the test."""
+    items.sort(key=lambda item: item.get_closest_marker("hypothesis") is None)

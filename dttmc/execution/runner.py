@@ -1,9 +1,10 @@
 """Feeding a task graph to a Dask scheduler, a bounded window at a time."""
 
+import itertools
 import pickle
 import queue
 import secrets
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +15,8 @@ from dttmc.execution.job import Job
 
 _LEAST_WINDOW = 16
 _TASKS_PER_THREAD = 3
+# The scheduler takes many tasks in one message for much less than singly, so the window is left to drain by this share.
+_REFILL = 0.25
 _POLL_S = 0.25
 
 
@@ -42,7 +45,7 @@ class Runner:
     def __init__(self, client: Client, job: Job, tend: Callable[[], int]) -> None:
         """`tend` is called a few times a second. It may raise to stop the run, and returns the threads at work."""
         self._client, self._tend = client, tend
-        self._prefix, self._count = secrets.token_hex(4), 0
+        self._prefix, self._numbers = secrets.token_hex(4), itertools.count()
         self._job = client.submit(entry.hold, pickle.dumps(job), key=f"job-{self._prefix}")
 
     def each(self, tasks: Iterable[Task], *, singly: bool = False) -> Iterator[Task]:
@@ -51,11 +54,11 @@ class Runner:
         running: dict[str, Task] = {}
         try:
             while True:
-                window = max(_LEAST_WINDOW, _TASKS_PER_THREAD * self._tend())
-                while len(running) < (1 if singly else window) and (task := next(waiting, None)):
-                    future = self._submit(task)
-                    running[str(future.key)] = task
-                    future.add_done_callback(lambda done: ended.put(str(done.key)))
+                threads = self._tend()
+                window = 1 if singly else max(_LEAST_WINDOW, _TASKS_PER_THREAD * threads)
+                if (room := window - len(running)) >= _REFILL * window:
+                    for _, alike in itertools.groupby(itertools.islice(waiting, room), _kind):
+                        running |= self._submit(list(alike), lambda done: ended.put(str(done.key)))
                 if not running:
                     return
                 try:
@@ -68,10 +71,20 @@ class Runner:
                 if task.future is not None:
                     task.future.release()
 
-    def _submit(self, task: Task) -> "Future[Any]":
-        self._count += 1
-        name = f"{task.function.__module__}:{task.function.__name__}"
-        arguments = [argument.future if isinstance(argument, Task) else argument for argument in task.arguments]
-        key = f"{task.function.__name__}-{self._prefix}{self._count:08x}"
-        task.future = self._client.submit(entry.call, entry.build(), self._job, name, *arguments, key=key)
-        return task.future
+    def _submit(self, alike: list[Task], on_end: "Callable[[Future[Any]], None]") -> dict[str, Task]:
+        function, rows = alike[0].function, []
+        keys = [f"{function.__name__}-{self._prefix}{next(self._numbers):08x}" for _ in alike]
+        for task in alike:
+            arguments = (argument.future if isinstance(argument, Task) else argument for argument in task.arguments)
+            rows.append((entry.build(), self._job, f"{function.__module__}:{function.__name__}", *arguments))
+        futures = self._client.map(entry.call, *zip(*rows, strict=True), key=keys, pure=False)
+        for task, future in zip(alike, futures, strict=True):
+            task.future = future
+            future.add_done_callback(on_end)
+        return dict(zip(keys, alike, strict=True))
+
+
+def _kind(task: Task) -> Hashable:
+    """Tasks of one kind can be submitted together. One that needs another's result must wait for its future."""
+    is_dependent = any(isinstance(argument, Task) for argument in task.arguments)
+    return task if is_dependent else (task.function, len(task.arguments))

@@ -19,6 +19,8 @@ PRIVATE_HTTP = f"{LOOPBACK}:0"
 SETTINGS: dict[str, object] = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    # It would keep taking the job away from workers, which need it for every task.
+    "distributed.scheduler.active-memory-manager.start": False,
     # The HTTP servers have no password, and other users of the machine can reach loopback. So they serve nothing.
     "distributed.worker.http.routes": [],
 }
