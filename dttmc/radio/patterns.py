@@ -15,11 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dttmc.errors import InputError
-from dttmc.radio.units import Floats
+from dttmc.radio.units import LIGHT_SPEED_M_MHZ, Floats
 
 SideLobes = Literal["peak", "average"]
 
-_LIGHT_SPEED_M_MHZ = 299.792458
 # Average side lobes lie this far below the peak ones.
 _BELOW_PEAK_DB = {"peak": 0.0, "average": 3.0}
 
@@ -38,7 +37,7 @@ def f699_gain_dbi(
     """
     if not 100 <= frequency_mhz <= 86_000:
         raise InputError(f"F.699 covers 100 to 86000 MHz, not {frequency_mhz:g} MHz. Choose another pattern.")
-    size = 10 ** ((gain_dbi - 7.7) / 20) if diameter_m is None else diameter_m * frequency_mhz / _LIGHT_SPEED_M_MHZ
+    size = 10 ** ((gain_dbi - 7.7) / 20) if diameter_m is None else diameter_m * frequency_mhz / LIGHT_SPEED_M_MHZ
     if size <= 0.63:
         raise InputError(
             f"F.699 covers antennas more than 0.63 wavelengths across (3.7 dBi), and this one is {size:.2g}. "

@@ -9,6 +9,7 @@ Floats = NDArray[np.float64]
 
 DB_PER_OCTAVE = 10 * math.log10(2)
 DIPOLE_GAIN_DBI = 2.15
+LIGHT_SPEED_M_MHZ = 299.792458
 
 
 def from_db(level_db: ArrayLike) -> Floats:

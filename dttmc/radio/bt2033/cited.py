@@ -1,0 +1,24 @@
+"""A value that carries its table."""
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+Value = TypeVar("Value", covariant=True)
+
+
+@dataclass(frozen=True)
+class Cited(Generic[Value]):
+    value: Value
+    clause: str
+
+    @property
+    def source(self) -> str:
+        return f"BT.2033 {self.clause}"
+
+
+class NotTabulatedError(ValueError):
+    """BT.2033 has no figure for this value of `choice`. The text goes on from the choice's name."""
+
+    def __init__(self, choice: str, text: str) -> None:
+        super().__init__(text)
+        self.choice = choice
