@@ -13,11 +13,13 @@ def main(options: argparse.Namespace) -> None:
     from dttmc.analysis.changeable import changeable_keys
     from dttmc.report import text
     from dttmc.report.derived import derived_text, derived_values
+    from dttmc.report.preset_keys import filled_keys, filled_text
 
     study, planner, plan = job.study, job.planner, job.plan
     size, files = job.footprint()
     seconds, chunks = planner.core_seconds(plan), planner.chunk_count(plan)
     derived, keys = derived_values(study, job.layout), changeable_keys(study, plan.contents)
+    filled = filled_keys(study)
     facts = {
         "name": study.settings.name,
         "pixels": planner.pixels,
@@ -25,6 +27,7 @@ def main(options: argparse.Namespace) -> None:
         "dimensions": {axis.name: list(axis.values) for axis in study.axes},
         "trials": study.settings.trials,
         "derived": derived,
+        "filled": filled,
         "estimates": {"core_hours": seconds / 3600, "bytes": size, "files": files, "chunks": chunks},
         "changeable_keys": keys,
         "warnings": job.warnings,
@@ -45,5 +48,11 @@ def main(options: argparse.Namespace) -> None:
     changeable = textwrap.fill(f"A reanalysis of the store could change: {', '.join(keys)}.", 100)
     for warning in job.warnings:
         output.tell(f"Warning: {warning}")
-    report = f"{study.settings.name} is valid.", derived_text(derived), text.table(work), changeable
-    output.answer(options.json, facts, "\n\n".join(report))
+    report = (
+        f"{study.settings.name} is valid.",
+        filled_text(filled),
+        derived_text(derived),
+        text.table(work),
+        changeable,
+    )
+    output.answer(options.json, facts, "\n\n".join(filter(None, report)))

@@ -8,7 +8,7 @@ from typing import Any
 
 from dttmc.errors import InputError
 from dttmc.study import keys
-from dttmc.study.document import Document, Key, PlacedError, dotted, walk, within
+from dttmc.study.document import Document, Key, PlacedError, dotted, key_for, walk, within
 from dttmc.study.notes import Notes
 from dttmc.study.schema import Scenario
 from dttmc.study.validation import shown
@@ -97,7 +97,7 @@ def read_cases(document: Document, base: keys.Finder) -> list[Case]:
         seen: dict[Key, Any] = {}
         for text, value in _mapping(document, ("cases", name), "{environment: urban}").items():
             where = ("cases", name, text)
-            key = _varied_key(finder, document, where)
+            key = key_for(_varied_key(finder, document, where), value)
             for earlier in seen:
                 if within(earlier, key):
                     remedy = "Keep one of the two." if earlier == key else "Put the whole section first."
@@ -127,7 +127,7 @@ def swept_keys(document: Document, cases: list[Case]) -> Iterator[tuple[str, Key
         if len(found) > 1:
             listed = " and ".join(f"{dotted(key)} in the case {name}" for key, name in list(found.items())[:2])
             raise document.error(where, f"means {listed}. Sweep a key that every case has, or split the study.")
-        yield text, next(iter(found))
+        yield text, key_for(next(iter(found)), "")
 
 
 def _check_count(document: Document, cells: int, axes: int) -> None:

@@ -96,11 +96,27 @@ class Document:
 
     def with_value(self, key: Key, value: Any, place: str) -> "Document":
         """A copy with one value set. None removes the key."""
-        return replace(self, data=_set(self.data, key, value), overlays=(*self.overlays, (key, place)))
+        return self._with(key, value, place)
 
     def with_copy(self, key: Key, origin: Key) -> "Document":
         """A copy in which `key` has the value, and the place, of another key."""
-        return replace(self, data=_set(self.data, key, self.get(origin)), overlays=(*self.overlays, (key, origin)))
+        return self._with(key, self.get(origin), origin)
+
+    def _with(self, key: Key, value: Any, origin: str | Key) -> "Document":
+        data = self.data
+        if _is_named(key[:-1]) and isinstance(name := self.get(key[:-1]), str):
+            data = _set(data, key[:-1], {"name": name})
+        return replace(self, data=_set(data, key, value), overlays=(*self.overlays, (key, origin)))
+
+
+def key_for(key: Key, value: Any) -> Key:
+    """The key that a value sets. Text given to a preset or a system is its name, and leaves its other keys alone."""
+    return (*key, "name") if _is_named(key) and isinstance(value, str) else key
+
+
+def _is_named(key: Key) -> bool:
+    """Whether this section may be written as its name alone."""
+    return key == ("victim", "preset") or (key[:1], key[2:]) == (("interferers",), ("system",))
 
 
 def _set(node: Any, key: Key, value: Any) -> Any:

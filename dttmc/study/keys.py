@@ -11,7 +11,7 @@ from dttmc.study.schema import Interferer, StudyFile
 
 VARIATIONS = ("sweep", "cases")
 DISCRIMINATORS = ("kind", "model")
-_WITH_KINDS = ("pixels", "transmitters", "propagation", "placement")
+_WITH_KINDS = ("pixels", "transmitters", "propagation", "placement", "preset", "system")
 
 
 def members(annotation: Any) -> Iterator[Any]:

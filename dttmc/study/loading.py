@@ -11,6 +11,7 @@ from dttmc.geo.text import read_text
 from dttmc.study import rules, unused
 from dttmc.study.cells import Override, Variations
 from dttmc.study.document import Document, PlacedError, dotted, parse
+from dttmc.study.expansion import expand
 from dttmc.study.inputs import InputFiles
 from dttmc.study.notes import Notes
 from dttmc.study.overrides import apply_overrides, parse_override, plain
@@ -87,6 +88,7 @@ def _define(document: Document, notes: Notes) -> tuple[Definition, list[Document
 
 
 def _checked(document: Document, notes: Notes) -> Scenario:
+    document = expand(document, notes)
     scenario = validate(Scenario, document, StudyFile)
     rules.check_scenario(scenario, document, notes)
     return scenario

@@ -10,7 +10,7 @@ import numpy as np
 from dttmc.errors import InputError
 from dttmc.study import cells, keys
 from dttmc.study.cells import Case, Override
-from dttmc.study.document import MAX_DEPTH, MAX_VALUES, Document, Key, dotted, parse, too_large, within
+from dttmc.study.document import MAX_DEPTH, MAX_VALUES, Document, Key, dotted, key_for, parse, too_large, within
 from dttmc.study.notes import Notes
 from dttmc.study.schema import Scenario, StudyFile
 from dttmc.study.validation import refuse_unknown_keys
@@ -65,6 +65,7 @@ def apply_overrides(written: Document, overrides: Iterable[Override], notes: Not
     applied: dict[Key, Override] = {}
     for override in overrides:
         key = _as_written(finder.find(override.key, override.place), document, finder)
+        key = key_for(key, override.value[0] if isinstance(override.value, list) and override.value else override.value)
         if override.value is None:
             cells.check_removal(document, key, override.place)
         for earlier in [earlier for earlier in applied if within(earlier, key)]:

@@ -35,6 +35,7 @@ from dttmc.study.fields import (
     by_shape,
 )
 from dttmc.study.places import Pixels, Transmitter, TransmitterFile
+from dttmc.study.preset import PresetKey, SystemKey
 from dttmc.study.propagation import Propagation
 
 MAX_TRIALS = 10**13
@@ -75,6 +76,8 @@ class VictimAntenna(Section):
 class Victim(Section):
     """The TV receiver. Levels are at its input."""
 
+    preset: PresetKey | None = None
+    """A [receiver of BT.2033](receivers.md), such as `dvb_t2_fixed`. It fills in the keys that are left out."""
     frequency_mhz: Frequency
     """Centre of the channel."""
     bandwidth_mhz: Bandwidth
@@ -164,6 +167,8 @@ class Interferer(Section):
 
     mobility: Literal["fixed", "moving"]
     """`fixed` ones are also checked singly at full power (eq. 7); `moving` ones are judged by p_d (eq. 9)."""
+    system: SystemKey | None = None
+    """What they transmit, such as `lte_handset`. [BT.2033](receivers.md) then gives the ACS and the overload level."""
     frequency_mhz: Frequency
     """Centre of the emission."""
     bandwidth_mhz: Bandwidth

@@ -137,7 +137,7 @@ def complaint(details: ErrorDetails, key: Key) -> str:
     """What is wrong with one value, and the remedy, to follow its key's name."""
     kind, value, context = details["type"], details["input"], details.get("ctx", {})
     if kind == "literal_error":
-        return _wrong_choice(value, re.findall(r"'([^']*)'", context["expected"]))
+        return _wrong_choice(value, re.findall(r"'([^']*)'", context["expected"]) or context["expected"].split(" or "))
     if kind == "value_error":
         return str(context["error"])
     if kind == "finite_number":

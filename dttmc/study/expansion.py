@@ -1,0 +1,270 @@
+"""Filling in the keys that a study leaves to `victim.preset` and to its groups' `system`, before it is validated."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from dttmc.radio import channel, receiver
+from dttmc.radio.bt2033 import ratios
+from dttmc.radio.bt2033.cited import Cited, NotTabulatedError
+from dttmc.radio.bt2033.protection import LTE_BANDWIDTH_MHZ, Curve, Protection
+from dttmc.radio.units import DIPOLE_GAIN_DBI
+from dttmc.study.document import Document, Key, dotted
+from dttmc.study.fields import FREQUENCY_MHZ
+from dttmc.study.notes import Notes
+from dttmc.study.preset import Preset, System
+from dttmc.study.schema import Interferer, Scenario, StudyFile, Victim
+from dttmc.study.validation import validate_given
+
+PRESET = ("victim", "preset")
+# A table holds numbers, so this stands where a tuner was never overloaded. Its protection ratio fails long before.
+_NOT_REACHED_DBM = 30.0
+# Each of these is the user's own account of what the first would be filled with.
+_EMISSION = ("aclr_db", "mask", "unwanted_dbm")
+_BLOCKING = ("acs_db", "blocking_ratio_db", "blocking_level_dbm")
+
+Choice = TypeVar("Choice", Preset, System)
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Filled:
+    key: Key
+    value: Any
+    source: str
+
+
+def expand(document: Document, notes: Notes) -> Document:
+    """One cell's document, with what its preset and systems fill in."""
+    if document.get(PRESET) is None and not _systems(document):
+        return document
+    validate_given(Scenario, document, StudyFile)
+    for each in filled(document, notes):
+        is_victim = each.key[0] == "victim"
+        author = PRESET if is_victim else (*each.key[:2], "system")
+        if each.key[len(author) - 1] not in (Victim if is_victim else Interferer).model_fields:
+            notes.warn(document.place(author), f"{dotted(each.key[: len(author)])} is not simulated.")
+            continue
+        document = document.with_value(each.key, each.value, f"{document.place(author)}, by {each.source}")
+    return document
+
+
+def filled(document: Document, notes: Notes) -> list[Filled]:
+    """Each key that the cell leaves out, with its value and source. The values that it gives must be valid."""
+    preset, systems = choice(Preset, document, PRESET), _systems(document)
+    found = []
+    if preset:
+        _note_unused(preset, document, notes)
+        found += [each for each in _victim(preset, document, notes) if document.get(each.key) is None]
+    key: Key = ("victim", "bandwidth_mhz")
+    bandwidth_mhz = next((each.value for each in found if each.key == key), document.get(key))
+    for key in systems:
+        found += _group(key[:2], preset, bandwidth_mhz, document, notes)
+    return found
+
+
+def choice(section: type[Choice], document: Document, key: Key) -> Choice | None:
+    given = document.get(key)
+    if isinstance(given, Mapping):
+        _required(document, (*key, "name"))
+    return None if given is None else section.model_validate(given if isinstance(given, Mapping) else {"name": given})
+
+
+@contextlib.contextmanager
+def placing(document: Document, system: Key = ()) -> Iterator[None]:
+    """Turn what BT.2033 has no figure for into an error at the key that asked for it."""
+    try:
+        yield
+    except NotTabulatedError as error:
+        section = system if error.choice in System.model_fields else PRESET
+        key = ("victim", error.choice) if error.choice == "frequency_mhz" else (*section, error.choice)
+        raise document.error(key, str(error)) from None
+
+
+def _systems(document: Document) -> list[Key]:
+    groups = document.get(("interferers",))
+    keys: list[Key] = [("interferers", name, "system") for name in (groups if isinstance(groups, Mapping) else ())]
+    return [key for key in keys if document.get(key) is not None]
+
+
+def _required(document: Document, key: Key) -> Any:
+    if document.get(key) is None:
+        raise document.error(key, "is missing. Add it.")
+    return document.get(key)
+
+
+def _span_mhz(document: Document, section: Key) -> Span:
+    """The lowest and highest frequency that an event can have."""
+    key = (*section, "frequency_mhz")
+    value = _required(document, key)
+    if isinstance(value, int | float):
+        return value, value
+    if isinstance(value, Mapping) and len(ends := value.get("uniform") or ()) == 2:
+        return min(ends), max(ends)
+    raise document.error(key, "must be a number or {uniform: [low, high]} to look it up in BT.2033. Or sweep it.")
+
+
+def _note_unused(preset: Preset, document: Document, notes: Notes) -> None:
+    def given(*names: str) -> bool:
+        return any(document.get(("victim", name)) is not None for name in names)
+
+    no_tables = not _systems(document) and "without an interferer group that has a system"
+    has_own_sensitivity = document.get(("victim", "criterion")) in (None, "C/(N+I)") or given("sensitivity_dbm")
+    no_mode = given("threshold_db") and has_own_sensitivity and "beside victim.threshold_db"
+    reasons = {
+        **dict.fromkeys(("tuner", "percentile"), no_tables),
+        **dict.fromkeys(("modulation", "code_rate", "channel_model"), no_mode),
+        "man_made_noise": given("noise_dbm", "noise_figure_db") and "beside the victim's own noise",
+        "entry_loss": document.get(("victim", "indoor", "wall_loss_db")) is not None and "on the wall loss given",
+    }
+    for name, reason in reasons.items():
+        if reason and getattr(preset, name) is not None:
+            notes.warn(document.place((*PRESET, name)), f"{dotted(PRESET)}.{name} has no effect {reason}.")
+
+
+def _victim(preset: Preset, document: Document, notes: Notes) -> Iterator[Filled]:
+    def fill(path: str, value: Any, source: str) -> Filled:
+        return Filled(("victim", *path.split(".")), value, source)
+
+    def own(name: str, otherwise: Any = None) -> Any:
+        value = document.get(("victim", *name.split(".")))
+        return otherwise if value is None else value
+
+    with placing(document):
+        found, highest = (preset.reception(mhz) for mhz in _span_mhz(document, ("victim",)))
+    if replace(highest, frequency_mhz=found.frequency_mhz, band=found.band) != found:
+        raise document.error(("victim", "frequency_mhz"), "varies over a range in which the preset does too. Sweep it.")
+
+    for name in ("bandwidth_mhz", "height_m", "feeder_loss_db"):
+        yield fill(name, getattr(found, name).value, getattr(found, name).source)
+    figure, man_made, ratio = found.noise_figure_db, found.man_made_noise_db, found.carrier_to_noise_db
+    if own("noise_dbm") is None:
+        added = f", with {man_made.value:g} dB of man-made noise from {man_made.clause}" if man_made.value else ""
+        yield fill("noise_figure_db", figure.value + man_made.value, figure.source + added)
+    criterion = own("criterion", "C/(N+I)")
+    if criterion in ("C/(N+I)", "C/I"):
+        yield fill("threshold_db", ratio.value, ratio.source)
+    if criterion != "C/(N+I)" and not isinstance(own("noise_dbm", own("noise_figure_db")), Mapping):
+        noise_dbm = receiver.noise_dbm(
+            bandwidth_mhz=own("bandwidth_mhz", found.bandwidth_mhz.value),
+            noise_figure_db=own("noise_figure_db", figure.value + man_made.value),
+        )
+        level_dbm = round(own("noise_dbm", noise_dbm) + ratio.value, 6)
+        yield fill("sensitivity_dbm", level_dbm, f"the noise, plus the C/N of {ratio.source}")
+
+    yield fill("antenna.gain_dbi", round(found.gain_dbd.value + DIPOLE_GAIN_DBI, 6), found.gain_dbd.source)
+    if preset.name == "dvb_t2_fixed" and found.band != "III":
+        yield fill("antenna.pattern", "bt419", "BT.2033 Annex 3 §3")
+    elif preset.name == "dvb_t2_fixed" and own("antenna.pattern") is None:
+        text = "the preset's aerial has no directivity in Band III, since bt419 describes Bands IV and V."
+        notes.warn(document.place(PRESET), f"{text} Give victim.antenna.pattern.")
+    if entry := found.entry_db:
+        for name, value in zip(("share", "wall_loss_db", "wall_sigma_db"), (1.0, *entry.value), strict=True):
+            yield fill(f"indoor.{name}", value, entry.source)
+
+
+def _group(
+    group: Key, preset: Preset | None, victim_mhz: float | None, document: Document, notes: Notes
+) -> list[Filled]:
+    key = (*group, "system")
+    system = choice(System, document, key)
+    assert system
+    victim_mhz = victim_mhz or _required(document, ("victim", "bandwidth_mhz"))
+    with placing(document, key):
+        found = system.protection(preset, victim_mhz)
+
+    width = Cited(victim_mhz, "§1.4") if system.name == "dvb_t2" else Cited(LTE_BANDWIDTH_MHZ, "§1.2")
+    own_mhz = document.get((*group, "bandwidth_mhz"))
+    # The occupied width, 9 MHz of LTE's 10, describes the same signal.
+    if own_mhz and not 0.89 <= own_mhz / width.value <= 1.11:
+        notes.warn(
+            document.place((*group, "bandwidth_mhz")),
+            f"{dotted(group)} is {own_mhz:g} MHz wide, but BT.2033's figures are for {width.value:g} MHz.",
+        )
+    (low_mhz, high_mhz), (victim_low, victim_high) = _span_mhz(document, group), _span_mhz(document, ("victim",))
+    offsets_mhz = round(low_mhz - victim_high, 9), round(high_mhz - victim_low, 9)
+    overlaps = all(
+        channel.overlap_share(
+            offset_mhz=mhz, interferer_bandwidth_mhz=own_mhz or width.value, victim_bandwidth_mhz=victim_mhz
+        )
+        for mhz in offsets_mhz
+    )
+
+    def is_given(*names: str) -> bool:
+        return any(document.get((*group, name)) is not None for name in names)
+
+    curves = {
+        name: curve
+        for name, curve in (_on_channel(found) if offsets_mhz == (0, 0) else _off_channel(found)).items()
+        if not is_given(*{"aclr_db": _EMISSION, "acs_db": _BLOCKING}.get(name, (name,)))
+        and not (name == "overload_dbm" and document.get(("victim", name)) is not None)
+    }
+    if curves and offsets_mhz != (0, 0):
+        if overlaps:
+            text = f"overlaps the TV channel off centre, and BT.2033 has no figure for that. Its {system.name} gives"
+            notes.warn(document.place(key), f"{dotted(group)} {text} it no ACS, ACLR or overload level there.")
+            curves = {}
+        else:
+            rows_mhz = [offset_mhz for offset_mhz, _ in found.acs_db.value]
+            if _check_offsets(system, rows_mhz, offsets_mhz, group, document, notes):
+                curves = {name: _held(curve) for name, curve in curves.items()}
+    fills = [Filled((*group, name), list(map(list, curve.value)), curve.source) for name, curve in curves.items()]
+    return fills if own_mhz else [Filled((*group, "bandwidth_mhz"), width.value, width.source), *fills]
+
+
+def _on_channel(found: Protection) -> dict[str, Cited[Curve]]:
+    """On the victim's channel all the power counts as noise does, except that an idle signal does less harm."""
+    ratio = found.co_channel_db
+    return {"aclr_db": Cited(((0.0, ratios.CO_CHANNEL_DB - ratio.value),), f"{ratio.clause}, co-channel")}
+
+
+def _off_channel(found: Protection) -> dict[str, Cited[Curve]]:
+    overload = found.overload_dbm
+    if any(math.isinf(level_dbm) for _, level_dbm in overload.value):
+        points = tuple((mhz, min(level_dbm, _NOT_REACHED_DBM)) for mhz, level_dbm in overload.value)
+        overload = Cited(points, f"{overload.clause}, with {_NOT_REACHED_DBM:g} dBm where it was not reached")
+    return {"acs_db": found.acs_db, "overload_dbm": overload} | ({"aclr_db": found.aclr_db} if found.aclr_db else {})
+
+
+def _held(curve: Cited[Curve]) -> Cited[Curve]:
+    far_mhz, (first, *_, last) = float(FREQUENCY_MHZ[1]), curve.value
+    below = [(-far_mhz, first[1])] if first[0] < 0 else []
+    return Cited((*below, *curve.value, (far_mhz, last[1])), f"{curve.clause}, held beyond its last row")
+
+
+def _check_offsets(
+    system: System, rows_mhz: list[float], offsets_mhz: Span, group: Key, document: Document, notes: Notes
+) -> bool:
+    """Refuse or warn of every offset that is not a row of the table. True if the last row is to be held."""
+    key, (low_mhz, high_mhz) = (*group, "frequency_mhz"), offsets_mhz
+    shown = " to ".join(f"{mhz:g}" for mhz in dict.fromkeys(offsets_mhz))
+    stated = f"makes an offset of {shown} MHz"
+
+    def warn(text: str, topic: str) -> None:
+        notes.warn(document.place(key), f"{dotted(key)} {stated}, {text}", (key, topic))
+
+    is_mirrored = high_mhz < 0 < rows_mhz[0]
+    if is_mirrored:
+        low_mhz, high_mhz = -high_mhz, -low_mhz
+    nearest_mhz, last_mhz = min(map(abs, rows_mhz)), rows_mhz[-1]
+    if low_mhz < nearest_mhz and high_mhz > -nearest_mhz:
+        raise document.error(
+            key,
+            f"{stated}, but BT.2033 has nothing for {system.name} between 0 and {nearest_mhz:g} MHz. "
+            "Correct it, or give acs_db and the rest in place of system.",
+        )
+    is_beyond = max(-low_mhz, high_mhz) > last_mhz
+    if is_beyond and system.beyond_table != "hold":
+        raise document.error(
+            key,
+            f"{stated}, but BT.2033's table for {system.name} ends at {last_mhz:g} MHz. To use its last row there, "
+            f"write system: {{name: {system.name}, beyond_table: hold}}.",
+        )
+    if is_mirrored:
+        warn("but BT.2033 measured LTE only above the TV channel. The same figures are used below it.", "mirrored")
+    if low_mhz < last_mhz and high_mhz > -last_mhz and (low_mhz != high_mhz or low_mhz not in rows_mhz):
+        listed = ", ".join(f"{mhz:g}" for mhz in rows_mhz)
+        warn(f"where BT.2033 measured nothing. Its rows ({listed} MHz) are joined by straight lines.", "between")
+    return is_beyond
