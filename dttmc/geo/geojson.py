@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyproj
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError, StudyWarning
-from dttmc.geo.outlines import LON_LAT, MAX_COORDINATE, Layer, Outline, is_map_crs
+from dttmc.geo.outlines import LON_LAT, MAX_COORDINATE, Layer, Outline, named_crs
 from dttmc.geo.text import quoted, read_text, some
 
 _EXPORT = "Export the area as GeoJSON, for example with QGIS or ogr2ogr."
@@ -158,12 +157,7 @@ class _Walk:
                 name = f"EPSG:{code}".removesuffix(".0")
             case _:
                 name = ""
-        try:
-            # PROJ would take a bare word for whichever CRS has a similar name.
-            crs = pyproj.CRS(name) if any(sign in name for sign in ":=[") else None
-        except (pyproj.exceptions.CRSError, ValueError):
-            crs = None
-        if crs is None or not is_map_crs(crs):
+        if named_crs(name) is None:
             raise InputError(
                 f"{self._place(trail)}: the crs member {_shown(name or member)} names no known system of degrees or "
                 'projected coordinates. Write it like {"type": "name", "properties": {"name": "EPSG:3035"}}, or '

@@ -8,13 +8,12 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
-import pyproj
 import shapely
 
 from dttmc.errors import InputError, StudyWarning
 from dttmc.geo import archive
 from dttmc.geo.geojson import read_geojson
-from dttmc.geo.outlines import LON_LAT, MAX_COORDINATE, Layer, Outline, is_map_crs
+from dttmc.geo.outlines import LON_LAT, MAX_COORDINATE, Layer, Outline, named_crs
 from dttmc.geo.text import companion, quoted, read_bytes
 
 MAX_GEOJSON_BYTES = 200_000_000
@@ -142,9 +141,8 @@ def _decoded(path: Path, values: list[Any]) -> list[Any]:
 
 def _crs(path: Path, declared: str | None, geometries: Any) -> str:
     if declared and "undefined" not in declared[:40].lower():
-        with contextlib.suppress(pyproj.exceptions.CRSError):
-            if is_map_crs(pyproj.CRS(declared)):
-                return declared
+        if named_crs(declared):
+            return declared
         raise InputError(f"{path}: its CRS, {quoted(declared)}, is no known map of the Earth. Export it in WGS 84.")
     remedy = "Put the shapefile's .prj file beside it, or assign the layer its CRS in a GIS."
     if (np.abs(shapely.get_coordinates(geometries)) > [180.001, 90.001]).any():

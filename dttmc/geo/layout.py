@@ -4,12 +4,11 @@ import re
 import warnings
 from collections.abc import Sequence
 from itertools import pairwise
-from pathlib import Path
 
 from dttmc.errors import InputError, StudyWarning
+from dttmc.geo.cells import Origin, Row
 from dttmc.geo.headers import Header, fold
 from dttmc.geo.numbers import is_number
-from dttmc.geo.rows import Row
 from dttmc.geo.text import quoted
 
 _TOTAL = re.compile(r"(?:sub-? ?|grand )?totals?\W*", re.IGNORECASE)
@@ -21,7 +20,9 @@ _LAST_ROW_TOTAL = re.compile(
 _QUOTE_CELLS = "Put quotation marks around any cell that holds the separator, such as a number with a decimal comma"
 
 
-def check_cell_counts(path: Path, header: Header, rows: Sequence[Row], needed: Sequence[int], separator: str) -> None:
+def check_cell_counts(
+    origin: Origin, header: Header, rows: Sequence[Row], needed: Sequence[int], separator: str
+) -> None:
     """Refuse rows of delimited text that a separator too many or too few may have shifted.
 
     `rows` starts with the header's own row.
@@ -33,7 +34,7 @@ def check_cell_counts(path: Path, header: Header, rows: Sequence[Row], needed: S
     for line, cells in rows[1:]:
         if len(cells) <= last_needed:
             raise InputError(
-                f"{path}, line {line}: the row {quoted(separator.join(cells))} has {len(cells)} of the header's "
+                f"{origin.at(line)}: the row {quoted(separator.join(cells))} has {len(cells)} of the header's "
                 f"{width} cells, and none for column {header.names[last_needed]}. Complete it, or delete it if it "
                 "is not data."
             )
@@ -41,7 +42,7 @@ def check_cell_counts(path: Path, header: Header, rows: Sequence[Row], needed: S
             short.append(line)
         elif extra := next(filter(str.strip, cells[width:]), None):
             raise InputError(
-                f"{path}, line {line}: the row has more cells than the header's {width}, and {quoted(extra)} is in "
+                f"{origin.at(line)}: the row has more cells than the header's {width}, and {quoted(extra)} is in "
                 f"no column. {_QUOTE_CELLS}, or give that column a header."
             )
         # An optional last column can absorb a shift, and leave only an empty cell sticking out.
@@ -51,12 +52,12 @@ def check_cell_counts(path: Path, header: Header, rows: Sequence[Row], needed: S
             and (len(cells) > shortest or (separator == "," and _may_hold_decimal_commas(cells)))
         ):
             raise InputError(
-                f"{path}, line {line}: the row has {len(cells)} cells and the header has {written_width}, so its "
+                f"{origin.at(line)}: the row has {len(cells)} cells and the header has {written_width}, so its "
                 f"values may be in the wrong columns. {_QUOTE_CELLS}, or remove the separators that end the row."
             )
     if short:
         warnings.warn(
-            f"{path}, line {short[0]}: this row has fewer cells than the header's {width} (rows like it: "
+            f"{origin.at(short[0])}: this row has fewer cells than the header's {width} (rows like it: "
             f"{len(short)}). The missing cells were taken to be the last ones. Check that no value has slipped into "
             "the wrong column; ending each row with its empty cells settles it.",
             StudyWarning,
@@ -64,18 +65,18 @@ def check_cell_counts(path: Path, header: Header, rows: Sequence[Row], needed: S
         )
 
 
-def check_titles(path: Path, header: Header, titles: Sequence[Row], first: Row, needed: Sequence[int]) -> None:
+def check_titles(origin: Origin, header: Header, titles: Sequence[Row], first: Row, needed: Sequence[int]) -> None:
     """Refuse data above the header, where sorting a whole sheet puts it."""
     numeric = [index for index in needed if index < len(first.cells) and is_number(first.cells[index])]
     for line, cells in titles:
         if numeric and len(cells) > max(needed) and all(is_number(cells[index]) for index in numeric):
             raise InputError(
-                f"{path}, line {line}: this row looks like data, but it stands above the header on line "
+                f"{origin.at(line)}: this row looks like data, but it stands above the header on {origin.unit} "
                 f"{header.line}. Move the header above all data, or delete the row."
             )
 
 
-def check_rows_are_data(path: Path, header: Header, rows: Sequence[Row], needed: Sequence[int]) -> None:
+def check_rows_are_data(origin: Origin, header: Header, rows: Sequence[Row], needed: Sequence[int]) -> None:
     """Refuse repeated headers, notes and totals, which a caller that selects rows might never notice."""
     width = len(header.names)
     names = [(index, fold(header.names[index])) for index in needed or range(width)]
@@ -85,7 +86,7 @@ def check_rows_are_data(path: Path, header: Header, rows: Sequence[Row], needed:
         filled = filter(None, map(str.strip, cells))
         label = next(filled)
         if all(index < len(cells) and fold(cells[index]) == name for index, name in names):
-            kind = f"repeats the header of line {header.line}"
+            kind = f"repeats the header of {origin.unit} {header.line}"
         elif _TOTAL.fullmatch(label) or (line == rows[-1].line and _LAST_ROW_TOTAL.fullmatch(fold(label)[:100])):
             kind = "looks like a total"
         elif width > 2 and next(filled, None) is None:
@@ -97,12 +98,12 @@ def check_rows_are_data(path: Path, header: Header, rows: Sequence[Row], needed:
                 commented.append(line)
             continue
         raise InputError(
-            f"{path}, line {line}: the row that begins with {quoted(label)} {kind}. "
+            f"{origin.at(line)}: the row that begins with {quoted(label)} {kind}. "
             "Only data may stand below the header: delete the row, or correct it if it is data."
         )
     if 0 < len(commented) < len(rows):
         warnings.warn(
-            f"{path}, line {commented[0]}: this row begins with # (rows like it: {len(commented)}), and was read as "
+            f"{origin.at(commented[0])}: this row begins with # (rows like it: {len(commented)}), and was read as "
             "data, because tables have no comments. Delete any row that should not count.",
             StudyWarning,
             stacklevel=3,

@@ -86,9 +86,4 @@ def fault(cell: str, mark: Mark) -> str:
             f"is not a number with a decimal {MARK_NAME[mark]}. Correct the cell or, if the whole table is written "
             f'so, set decimal: "{OTHER_MARK[mark]}" beside file in the study.'
         )
-    if re.match(r"(?i)[-+NSEW]? ?\d{1,3}(?:[.,]\d+ ?[°ºNSEW]\W*[NSEW]?$| ?[°º]|[ :NSEW]+\d{1,2}['′: ])", cell):
-        return (
-            "looks like an angle with a degree sign, a hemisphere or minutes and seconds, which dttmc does not read. "
-            "Write plain decimal degrees, negative for south and west."
-        )
     return "is not a number. Write a finite number without a unit, or delete the row if it holds no data."

@@ -45,8 +45,17 @@ class Layer(NamedTuple):
     left_out: list[str]
 
 
-def is_map_crs(crs: pyproj.CRS) -> bool:
-    return crs.is_projected or (crs.is_geographic and "degree" in crs.axis_info[0].unit_name.lower())
+def named_crs(name: str) -> pyproj.CRS | None:
+    """The system of degrees or of projected coordinates that has this code or definition, if there is one."""
+    # PROJ would take a bare word for whichever CRS has a similar name.
+    if not any(sign in name for sign in ":=["):
+        return None
+    try:
+        crs = pyproj.CRS(name)
+        _transformer(crs.srs, LON_LAT)
+    except (pyproj.exceptions.ProjError, ValueError):
+        return None
+    return crs if crs.is_projected or (crs.is_geographic and "degree" in crs.axis_info[0].unit_name.lower()) else None
 
 
 @functools.lru_cache(maxsize=16)

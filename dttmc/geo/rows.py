@@ -3,23 +3,17 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
 
 from dttmc.errors import InputError
+from dttmc.geo.cells import Row
 from dttmc.geo.text import quoted, read_text
 
 # The comma comes last: where all fit equally well, as with a single column, it is a decimal mark.
 _SEPARATORS = (";", "\t", "|", ",")
+_LINE = re.compile(r".*\n|.+")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
-
-
-class Row(NamedTuple):
-    """The cells of one row as written, and the line of the file on which it starts."""
-
-    line: int
-    cells: list[str]
 
 
 class DelimitedText:
@@ -27,12 +21,13 @@ class DelimitedText:
 
     def __init__(self, path: Path, *, max_bytes: int, encoding: str | None) -> None:
         self.path = path
-        self._lines = read_text(path, max_bytes=max_bytes, encoding=encoding).split("\n")
+        self._text = read_text(path, max_bytes=max_bytes, encoding=encoding)
+        first = next(self._lines(1), "")
         self.separators: tuple[str, ...] = _SEPARATORS
-        declared = _SEPARATOR_LINE.fullmatch(self._lines[0])
+        declared = _SEPARATOR_LINE.fullmatch(first.rstrip("\n"))
         if declared and declared[1] not in '" ':
             self.separators = (declared[1],)
-            self._lines[0] = ""
+            self._text = self._text[len(first) - 1 :]
 
     def preview(self, separator: str, count: int) -> list[Row]:
         """The first rows that are not blank. Bad quoting is let through, as the separator may be the wrong one."""
@@ -48,16 +43,34 @@ class DelimitedText:
         """All rows from a line on that are not blank."""
         return list(self._split(separator, first_line=first_line, strict=True))
 
+    def below(self, line: int) -> str:
+        """The text of the lines after one."""
+        return self._text[sum(map(len, islice(self._lines(1), line))) :]
+
+    def _lines(self, first_line: int) -> Iterator[str]:
+        """One at a time, since a preview needs only the first of millions."""
+        return (
+            found[0].removesuffix("\n") + "\n" for found in islice(_LINE.finditer(self._text), first_line - 1, None)
+        )
+
     def _split(self, separator: str, *, first_line: int, strict: bool) -> Iterator[Row]:
-        lines = (line + "\n" for line in islice(self._lines, first_line - 1, None))
+        taken: list[str] = []
+
+        def lines() -> Iterator[str]:
+            # A quotation mark that is still open at the end takes in the extra line, and is noticed by that.
+            for text in chain(self._lines(first_line), ["\n"]):
+                taken.append(text[:-1])
+                yield text
+
         # Lenient, so that a quoted cell may be padded with spaces; quotes that join lines are checked below.
-        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
         line, width = first_line, 0
         try:
             for cells in reader:
                 next_line = first_line + reader.line_num
-                if strict and (next_line > line + 1 or next_line > len(self._lines)):
-                    self._check_quotes(self._lines[line - 1 : next_line - 1], line, separator, width)
+                if strict and len(taken) > 1:
+                    self._check_quotes(taken, line, separator, width)
+                taken.clear()
                 if any(map(str.strip, cells)):
                     width = width or len(cells)
                     yield Row(line, cells)
@@ -75,8 +88,7 @@ class DelimitedText:
         try:
             list(csv.reader((text + "\n" for text in lines), delimiter=separator, skipinitialspace=True, strict=True))
         except csv.Error:
-            if len(lines) == 1 and lines[0].count('"') % 2 == 0:
-                return
+            pass
         else:
             if whole_rows < 2:
                 return

@@ -1,8 +1,9 @@
-"""Read a user's table: find its header, and give its columns as text or numbers."""
+"""A user's table, with its columns as text or numbers."""
 
+import functools
 import unicodedata
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from re import Pattern
 from typing import Literal, NamedTuple
@@ -11,17 +12,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError, StudyWarning
-from dttmc.geo import layout
+from dttmc.geo.cells import Cells, Origin
 from dttmc.geo.headers import AZIMUTH, Header, MissingColumnError
 from dttmc.geo.numbers import MARK_NAME, MARKS, OTHER_MARK, PROOF, TWO_WAY, Mark, fault, parse, parse_all, spellings
-from dttmc.geo.rows import DelimitedText, Row
+from dttmc.geo.sources import open_source
 from dttmc.geo.text import quoted
 
-__all__ = ["MAX_BYTES", "MAX_TITLE_ROWS", "MissingColumnError", "Table", "read_table"]
+__all__ = ["MissingColumnError", "Reader", "Rows", "Table", "read_table"]
 
-MAX_BYTES = 200_000_000
-MAX_TITLE_ROWS = 100
+Rows = Sequence[int] | NDArray[np.intp]
 _SET_DECIMAL = 'set decimal: "." or decimal: "," beside file in the study'
+
+
+class Reader(NamedTuple):
+    """The values of some cells, NaN for a bad one; and what is wrong with such a cell, as the end of a sentence.
+
+    With `reads_stored`, it also gets the cells that the file stores as numbers.
+    """
+
+    values: Callable[[list[str]], Sequence[float]]
+    fault: Callable[[str], str]
+    reads_stored: bool = False
 
 
 class _Cell(NamedTuple):
@@ -31,19 +42,20 @@ class _Cell(NamedTuple):
 
 
 class Table:
-    """The data rows of a table, counted from 0. `lines` holds the line of the file for each."""
+    """The data rows of a table, counted from 0. `lines` holds the line or row of the file for each."""
 
     def __init__(
-        self, path: Path, header: Header, rows: Sequence[Row], needed: Sequence[int], decimal: Mark | None
+        self, path: Path, origin: Origin, header: Header, cells: Cells, needed: Sequence[int], decimal: Mark | None
     ) -> None:
         self.path = path
+        self.origin = origin
         self.headers = header.names
-        self.lines = tuple(row.line for row in rows)
+        self.lines = cells.lines
         self._header = header
-        self._rows = [row.cells for row in rows]
         self._needed = needed
         self._decimal = decimal
-        self._columns: dict[int, list[str]] = {}
+        self._column = functools.cache(cells.texts)
+        self._stored = functools.cache(cells.stored)
         self._spellings: dict[int, dict[str, int]] = {}
 
     def __len__(self) -> int:
@@ -53,37 +65,54 @@ class Table:
         """Whether a header fits this name or azimuth template."""
         return bool(self._header.matches(column))
 
+    def missing(self, column: str) -> MissingColumnError:
+        return self._header.missing(column)
+
+    def label(self, row: int) -> str:
+        """A row as a message names it once the file is known: ``line 7``."""
+        return f"{self.origin.unit} {self.lines[row]}"
+
     def place(self, row: int) -> str:
         """The place of a row, for a message: ``tx.csv, line 7``."""
-        return f"{self.path}, line {self.lines[row]}"
+        return self.origin.at(self.lines[row])
 
     def where(self, row: int, column: str) -> str:
         """The place of a cell, for a message: ``tx.csv, line 7, column LAT``."""
         found = self._header.matches(column)
-        return f"{self.path}, line {self.lines[row]}, column {self.headers[found[0]] if len(found) == 1 else column}"
+        return f"{self.place(row)}, column {self.headers[found[0]] if len(found) == 1 else column}"
 
     def texts(self, column: str) -> list[str]:
         """A column's cells without surrounding space, in Unicode normal form C. Blank cells are empty strings."""
         return [unicodedata.normalize("NFC", cell) for cell in self._column(self._header.index(column))]
 
-    def numbers(self, column: str, rows: Sequence[int] | None = None) -> NDArray[np.float64]:
-        """A column's finite numbers: all of them, or those of `rows` in that order. Other rows may hold anything."""
+    def numbers(
+        self, column: str, rows: Rows | None = None, *, allow_blank: bool = False, reader: Reader | None = None
+    ) -> NDArray[np.float64]:
+        """A column's finite numbers: all of them, or those of `rows` in that order. Other rows may hold anything.
+
+        With `allow_blank`, a blank cell gives NaN. `reader` reads the cells that are text, in place of the rules for
+        plain numbers.
+        """
         index = self._header.index(column)
-        cells = self._column(index)
-        if rows is None:
-            rows = range(len(self))
-        else:
-            cells = [cells[row] for row in rows]
-        mark = self._decimal or self._settle_mark(index, rows, cells)
-        values = np.array(parse_all(cells, mark), dtype=np.float64)
-        bad = np.flatnonzero(~np.isfinite(values))
-        if bad.size:
+        rows = np.arange(len(self)) if rows is None else np.asarray(rows, np.intp)
+        values = np.full(len(rows), np.nan) if reader and reader.reads_stored else self._stored(index)[rows]
+        written = np.flatnonzero(~np.isfinite(values))
+        if not written.size:
+            return values
+        texts = self._column(index)
+        cells = [texts[row] for row in rows[written].tolist()]
+        if reader is None:
+            mark = self._decimal or self._settle_mark(index, rows[written].tolist(), cells)
+            reader = Reader(functools.partial(parse_all, mark=mark), functools.partial(fault, mark=mark))
+        values[written] = reader.values(cells)
+        bad = [each for each in np.flatnonzero(~np.isfinite(values[written])) if cells[each] or not allow_blank]
+        if bad:
             cell = cells[bad[0]]
             cause = (
-                f"{quoted(cell)} {fault(cell, mark)}" if cell else "the cell is blank. Fill it in, or delete the row."
+                f"{quoted(cell)} {reader.fault(cell)}" if cell else "the cell is blank. Fill it in, or delete the row."
             )
-            count = f" In all, {bad.size} cells of this column cannot be read." if bad.size > 1 else ""
-            raise InputError(f"{self.where(rows[bad[0]], column)}: {cause}{count}")
+            count = f" In all, {len(bad):,} cells of this column cannot be read." if len(bad) > 1 else ""
+            raise InputError(f"{self.where(rows[written[bad[0]]], column)}: {cause}{count}")
         return values
 
     def by_azimuth(self, template: str) -> dict[float, str]:
@@ -103,23 +132,25 @@ class Table:
                 )
         return {azimuth: self.headers[index] for azimuth, index in sorted(found.items())}
 
-    def _column(self, index: int) -> list[str]:
-        if index not in self._columns:
-            self._columns[index] = [cells[index].strip() if index < len(cells) else "" for cells in self._rows]
-        return self._columns[index]
+    def _written(self, index: int) -> list[str]:
+        """A column with its stored numbers blanked, since they say nothing of how the others are written."""
+        stored = np.isfinite(self._stored(index))
+        if stored.all():
+            return []
+        return ["" if is_stored else cell for cell, is_stored in zip(self._column(index), stored.tolist(), strict=True)]
 
     def _find(self, pattern: Pattern[str], indices: Iterable[int]) -> _Cell | None:
         """The first cell of these columns that fits a pattern."""
         for index in indices:
             if index not in self._spellings:
-                self._spellings[index] = spellings(self._column(index))
+                self._spellings[index] = spellings(self._written(index))
             known = self._spellings[index]
             if rows := [known[spelling] for spelling in filter(pattern.fullmatch, known)]:
                 return _Cell(min(rows), index, self._column(index)[min(rows)])
         return None
 
     def _cite(self, cell: _Cell) -> str:
-        return f"{quoted(cell.text)} (line {self.lines[cell.row]}, column {self.headers[cell.column] or 'unnamed'})"
+        return f"{quoted(cell.text)} ({self.label(cell.row)}, column {self.headers[cell.column] or 'unnamed'})"
 
     def _settle_mark(self, index: int, rows: Sequence[int], cells: list[str]) -> Mark:
         """The decimal mark for some cells of a column, from the evidence of the table."""
@@ -134,8 +165,8 @@ class Table:
                 break
         if len(proofs) > 1:
             raise InputError(
-                f"{self.path}: {self._cite(proofs['.'])} needs a decimal point, but {self._cite(proofs[','])} needs "
-                f"a decimal comma. Write all numbers in one way or, if one of these is text, {_SET_DECIMAL}."
+                f"{self.origin.name}: {self._cite(proofs['.'])} needs a decimal point, but {self._cite(proofs[','])} "
+                f"needs a decimal comma. Write all numbers in one way or, if one of these is text, {_SET_DECIMAL}."
             )
         if not proofs:
             self._check_unproven_points(index, needed)
@@ -155,7 +186,9 @@ class Table:
             raise self._ambiguous(comma)
         cells = self._column(index)
         # A format that writes 12.500 for twelve and a half would not write 730 without decimals.
-        padded = next((cell for cell in cells if cell.endswith("0") and TWO_WAY["."].fullmatch(cell)), None)
+        padded = next(
+            (cell for cell in self._written(index) if cell.endswith("0") and TWO_WAY["."].fullmatch(cell)), None
+        )
         if padded and any(cell.isdigit() and len(cell) < 4 for cell in cells):
             warnings.warn(
                 f"{self.where(cells.index(padded), self.headers[index])}: {quoted(padded)} was read as "
@@ -167,7 +200,7 @@ class Table:
     def _check_thousands(self, cell: _Cell, mark: Mark, proof: _Cell) -> None:
         """1.234 among decimal commas is either thousands or a number pasted from elsewhere."""
         other = OTHER_MARK[mark]
-        if any(other in text and PROOF[mark].fullmatch(text) for text in self._column(cell.column)):
+        if any(other in text and PROOF[mark].fullmatch(text) for text in self._written(cell.column)):
             return
         if proof.column == cell.column or proof.column not in self._needed:
             raise self._ambiguous(cell)
@@ -194,62 +227,28 @@ def read_table(
     optional: Sequence[str] = (),
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Table:
-    """Read a table from text separated by commas, semicolons, tabs or ``|``.
+    """Read delimited text, an xlsx workbook or a Parquet file. docs/files.md states the limits.
 
     Parameters
     ----------
-    path : Path
-        A file of at most `MAX_BYTES`.
     columns : sequence of str
-        The headers that must be there; they locate the header row and settle the separator. ``{azimuth}`` in a
-        name stands for a number.
+        The headers that must be there; they locate the header row and settle the separator and the sheet.
+        ``{azimuth}`` in a name stands for a number.
     optional : sequence of str
         Headers that count as `columns` if they are there.
     decimal : {".", ","}, optional
-        The decimal mark. By default the table's own numbers settle it.
+        The decimal mark of numbers that are written as text. By default the table's own numbers settle it.
     encoding : str, optional
         See `dttmc.geo.text.read_text`.
+    sheet : str, optional
+        Needed if several sheets of a workbook have the columns.
     """
-    text = DelimitedText(path, max_bytes=MAX_BYTES, encoding=encoding)
-    separator, header, titles = _find_header(text, [*columns, *optional])
-    columns = [*columns, *filter(header.matches, optional)]
-    needed = _needed_columns(header, columns)
-    rows = text.rows(separator, first_line=header.line)
-    if len(rows) < 2:
-        raise InputError(f"{path}: there is no data below the header on line {header.line}. Add at least one row.")
-    layout.check_titles(path, header, titles, rows[1], needed)
-    layout.check_rows_are_data(path, header, rows[1:], needed)
-    layout.check_cell_counts(path, header, rows, needed, separator)
-    table = Table(path, header, rows[1:], needed, decimal)
+    origin, header, cells, needed = open_source(path, columns, optional, encoding=encoding, sheet=sheet)
+    table = Table(path, origin, header, cells, needed, decimal)
     for column in columns:
         if AZIMUTH in column:
             table.by_azimuth(column)
             header.warn_of_near_misses(column, needed)
     return table
-
-
-def _find_header(text: DelimitedText, columns: Sequence[str]) -> tuple[str, Header, list[Row]]:
-    """The separator, the row that holds most of the needed columns, and the rows above it."""
-    candidates = []
-    for separator in text.separators:
-        rows = text.preview(separator, MAX_TITLE_ROWS + 1)
-        for position, row in enumerate(rows):
-            header = Header(f"{text.path}, line {row.line}", row.cells, row.line)
-            found = sum(bool(header.matches(column)) for column in columns)
-            # With no match at all, the row that the message should list is the first of several cells.
-            rank = (found, len(header.names) > 1, -row.line, len(header.names))
-            candidates.append((rank, separator, header, rows[:position]))
-            if found == len(columns) and len(header.names) > 1:
-                break
-    if not candidates:
-        text.rows(text.separators[0], first_line=1)  # Raises if an overlong cell is why no row was seen.
-        raise InputError(f"{text.path} is empty. It needs a header row and at least one row of data.")
-    return max(candidates, key=lambda candidate: candidate[0])[1:]
-
-
-def _needed_columns(header: Header, columns: Sequence[str]) -> list[int]:
-    needed: list[int] = []
-    for column in columns:
-        needed += header.by_azimuth(column).values() if AZIMUTH in column else [header.index(column)]
-    return needed

@@ -16,17 +16,17 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_SAVE_AS_TEXT = "Save its content as text: CSV for a table, GeoJSON for an area."
-_SAVE_AS_CSV = "Save the table as CSV (UTF-8)."
-_SAVE_AS_GEOJSON = "Export it as GeoJSON (an area) or CSV (a table), for example with QGIS or ogr2ogr."
+_SAVE_AS_TEXT = "Check that it is the right file. A table may be CSV, xlsx or Parquet, and an area GeoJSON."
+_SAVE_AS_CSV = "For a table, save it as xlsx or CSV, without a password."
+_EXPORT_AS_CSV = "For a table, export it as CSV with its coordinates, for example with QGIS or ogr2ogr."
 _BINARY_FORMATS = (
     (rb"PK\x03\x04|PK\x05\x06", "an xlsx or ods workbook, or another zip archive", _SAVE_AS_TEXT),
     (rb"\xd0\xcf\x11\xe0", "an xls workbook or another Office file", _SAVE_AS_CSV),
-    (rb"PAR1[\x00-\x08\x15]", "a Parquet file", _SAVE_AS_CSV),
+    (rb"PAR1[\x00-\x08\x15]", "a Parquet file", _SAVE_AS_TEXT),
     (rb"%PDF-", "a PDF document", _SAVE_AS_TEXT),
     (rb"\{\\rtf", "an RTF document", "Save it as plain text."),
-    (rb"\x00\x00\x27\x0a", "a shapefile", _SAVE_AS_GEOJSON),
-    (rb"SQLite format 3\x00", "a GeoPackage or another SQLite database", _SAVE_AS_GEOJSON),
+    (rb"\x00\x00\x27\x0a", "a shapefile", _EXPORT_AS_CSV),
+    (rb"SQLite format 3\x00", "a GeoPackage or another SQLite database", _EXPORT_AS_CSV),
     (rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ|7z\xbc\xaf|\x28\xb5\x2f\xfd|Rar!\x1a", "compressed", "Unpack it first."),
     (rb"II[*+]\x00[^\x00]\x00\x00\x00|MM\x00[*+]|\x89PNG|\xff\xd8\xff", "an image or a raster", _SAVE_AS_TEXT),
     (rb"\x89HDF|CDF[\x01\x02]", "an HDF or NetCDF file", _SAVE_AS_TEXT),
@@ -61,7 +61,7 @@ def read_text(path: Path, *, max_bytes: int, encoding: str | None = None) -> str
     data = read_bytes(path, max_bytes)
     for signature, kind, remedy in _BINARY_FORMATS:
         if re.match(signature, data):
-            raise InputError(f"{path} is {kind}, which dttmc does not read. {remedy}")
+            raise InputError(f"{path} is {kind}, which dttmc does not read here. {remedy}")
     encoding = _marked_encoding(data) or encoding or _unmarked_utf16(data)
     if encoding is None:
         # Checked before guessing, so that a binary file gets no warning about its code page.

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dttmc.errors import InputError
+from dttmc.geo.region import Region
 from dttmc.geo.text import read_text
 from dttmc.study import rules, unused
 from dttmc.study.cells import Override, Variations
@@ -15,7 +16,7 @@ from dttmc.study.expansion import expand
 from dttmc.study.inputs import InputFiles
 from dttmc.study.notes import Notes
 from dttmc.study.overrides import apply_overrides, parse_override, plain
-from dttmc.study.places import Grid
+from dttmc.study.places import Grid, Points
 from dttmc.study.schema import Scenario, Settings, StudyFile
 from dttmc.study.study import Definition, Study
 from dttmc.study.transmitters import Networks
@@ -106,9 +107,10 @@ def _in_cell(error: InputError, labels: str, base: Document) -> InputError:
 
 def _with_inputs(definition: Definition, documents: list[Document], folder: Path, notes: Notes) -> Study:
     files = InputFiles(folder, notes)
-    builder = Networks(files, notes)
-    networks = tuple(builder.of(cell, document) for cell, document in zip(definition.cells, documents, strict=True))
     area = _read_area(definition, files)
+    region = _region(definition, area)
+    builder = Networks(files, notes, region)
+    networks = tuple(builder.of(cell, document) for cell, document in zip(definition.cells, documents, strict=True))
     return Study(
         **vars(definition),
         folder=folder.absolute(),
@@ -117,6 +119,16 @@ def _with_inputs(definition: Definition, documents: list[Document], folder: Path
         checksums=files.checksums,
         warnings=notes.texts,
     )
+
+
+def _region(definition: Definition, area: "shapely.Geometry | None") -> Region | None:
+    """Where the pixels lie on the Earth, unless they are placed about the transmitters."""
+    pixels = definition.settings.pixels
+    if isinstance(pixels, Grid) and pixels.crs and area is not None:
+        return Region.of_area(area, pixels.crs)
+    if isinstance(pixels, Points) and all(point.on_earth for point in pixels.points):
+        return Region.of_points([point.position for point in pixels.points])
+    return None
 
 
 def _read_area(definition: Definition, files: InputFiles) -> "shapely.Geometry | None":

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, Strict, ValidatorFunctionWrapHandler, WrapValidator
 
+from dttmc.radio.plans import Plan
 from dttmc.study.fields import (
     MAPPING,
     NUMBER,
@@ -17,8 +18,10 @@ from dttmc.study.fields import (
     Text,
     by_shape,
 )
+from dttmc.study.files import PlaceColumns, PlaceFile
 
 MAX_POINTS = 50_000
+ERP_DBW = (-100, 70)
 
 
 def _one_value_each(pattern: Any, validate: ValidatorFunctionWrapHandler) -> Any:
@@ -28,7 +31,7 @@ def _one_value_each(pattern: Any, validate: ValidatorFunctionWrapHandler) -> Any
     return valid
 
 
-Erp = Annotated[Number, Field(ge=-100, le=70)]
+Erp = Annotated[Number, Field(ge=ERP_DBW[0], le=ERP_DBW[1])]
 ErpByAzimuth = Annotated[
     dict[Annotated[float, Field(ge=0, le=360)], Erp], Field(min_length=1), WrapValidator(_one_value_each)
 ]
@@ -73,38 +76,29 @@ class Transmitter(Position):
     """Centre of its channel. The victim's if absent."""
 
 
-class Columns(Section):
-    """The header of each field's column. A field that is left out is looked for under its own name."""
+class Columns(PlaceColumns):
+    """The header of each field's column. A field that is left out is looked for under its own name.
 
-    name: Text | None = None
-    """Optional."""
-    longitude: Text | None = None
-    """Decimal degrees east."""
-    latitude: Text | None = None
-    """Decimal degrees north."""
-    x_km: Text | None = None
-    """In place of `longitude`, on a plane."""
-    y_km: Text | None = None
-    """In place of `latitude`, on a plane."""
-    height_m: Text | None = None
-    """Antenna height above ground."""
-    erp_dbw: Text | None = None
-    """One column, or one for each azimuth, as in `ERP_{azimuth}`."""
+    Give one power. Its header may stand for one column for each azimuth, as in `ERP_{azimuth}`.
+    """
+
     frequency_mhz: Text | None = None
     """Optional. Rows on other channels than the victim's are left out."""
+    channel: Text | None = None
+    """In place of `frequency_mhz`: the channel's number in `channel_plan`."""
 
 
-class TransmitterFile(Section):
+class TransmitterFile(PlaceFile):
     """Transmitters from a table."""
 
-    file: Text
-    """A CSV or TSV file, relative to the study."""
     columns: Columns = Field(default_factory=Columns)
     """Which column holds which field."""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark, for a file that leaves it in doubt."""
-    encoding: Text | None = None
-    """The file's encoding, such as `cp1257`, when it is not Unicode."""
+    height_m: Height | None = None
+    """Antenna height above ground, for a table or a row that gives none."""
+    erp_dbw: Erp | None = None
+    """E.r.p., likewise."""
+    channel_plan: Plan | None = None
+    """What channel numbers mean. It may be absent for `europe`, if the victim's bandwidth is over 7 MHz."""
 
 
 class Points(Section):

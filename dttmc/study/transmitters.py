@@ -8,19 +8,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from dttmc.errors import InputError, StudyWarning
-from dttmc.study import validation
-from dttmc.study.document import Document, Key, PlacedError, dotted
-from dttmc.study.fields import FREQUENCY_MHZ
+from dttmc.radio.plans import PLANS
+from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs import InputFiles
 from dttmc.study.notes import Notes
 from dttmc.study.places import Transmitter, TransmitterFile
 from dttmc.study.schema import Scenario, Victim
 
 if TYPE_CHECKING:
-    from dttmc.geo.table import Table
+    from dttmc.geo.region import Region
+    from dttmc.study.columns import Fields
 
 KEY: Key = ("wanted", "transmitters")
 
@@ -44,9 +43,9 @@ class Network:
 class Networks:
     """Builds each cell's network, reading every file once and giving equal networks one identity."""
 
-    def __init__(self, files: InputFiles, notes: Notes) -> None:
-        self._files, self._notes = files, notes
-        self._tables: dict[TransmitterFile, tuple[Table, dict[str, str]]] = {}
+    def __init__(self, files: InputFiles, notes: Notes, region: "Region | None") -> None:
+        self._files, self._notes, self._region = files, notes, region
+        self._tables: dict[TransmitterFile, Fields] = {}
         self._networks: dict[Any, tuple[Network, list[str]]] = {}
         self._checked: set[Any] = set()
 
@@ -72,7 +71,7 @@ class Networks:
         def read(path: Path) -> tuple[Network, list[str]]:
             if source not in self._tables:
                 self._tables[source] = _open_table(path, source, document)
-            return _rows_on_channel(*self._tables[source], victim, document)
+            return _rows_on_channel(self._tables[source], source, victim, document, self._region)
 
         return self._files.read(document, (*KEY, "file"), read)
 
@@ -128,91 +127,73 @@ def _from_list(listed: tuple[Transmitter, ...], victim: Victim, document: Docume
     return Network(named, len(listed) - len(rows)), [document.place((*KEY, row, "height_m")) for row in rows]
 
 
-def _open_table(path: Path, source: TransmitterFile, document: Document) -> tuple["Table", dict[str, str]]:
-    """The table, and the header of each field that it has."""
-    from dttmc.geo.table import MissingColumnError, read_table
+def _open_table(path: Path, source: TransmitterFile, document: Document) -> "Fields":
+    from dttmc.study import columns
 
-    given = {field: header for field, header in source.columns if header}
-    earth, plane = ("longitude", "latitude"), ("x_km", "y_km")
-    if given.keys() & earth and given.keys() & plane:
-        raise document.error((*KEY, "columns"), "names both longitude or latitude and x_km or y_km. Keep one pair.")
-
-    for field, header in given.items():
-        if "{azimuth}" in header and field != "erp_dbw":
-            raise document.error((*KEY, "columns", field), "holds {azimuth}, which only erp_dbw may. Name one column.")
-        first = next(other for other in given if given[other].casefold() == header.casefold())
-        if first != field and "name" not in (first, field):
-            raise document.error(
-                (*KEY, "columns", field), f"names {header}, as {first} does. Give each its own column."
-            )
-
-    def attempt(position: tuple[str, ...]) -> tuple["Table", dict[str, str]]:
-        headers = {field: field for field in (*position, "height_m", "erp_dbw")} | given
-        try:
-            table = read_table(path, columns=list(headers.values()), decimal=source.decimal, encoding=source.encoding)
-        except MissingColumnError as error:
-            field = next(field for field, header in headers.items() if header == error.column)
-            key = (*KEY, "columns", field)
-            raise MissingField(f"{document.place(key)}: {dotted(key)}: {error}", field) from None
-        return table, {field: field for field in ("name", "frequency_mhz") if table.has(field)} | headers
-
-    try:
-        return attempt(plane if given.keys() & plane else earth)
-    except MissingField as first:
-        if first.field not in earth or given.keys() & earth:
-            raise
-        try:
-            return attempt(plane)
-        except MissingField as second:
-            raise (first if second.field in plane else second) from None
-
-
-class MissingField(PlacedError):
-    def __init__(self, message: str, field: str) -> None:
-        super().__init__(message)
-        self.field = field
+    stand_ins = {columns.POSITION: None, columns.HEIGHT: source.height_m, columns.RADIATED: source.erp_dbw}
+    required = [choice for choice, value in stand_ins.items() if value is None]
+    optional = [*stand_ins, (("name",),), (("frequency_mhz",), ("channel",))]
+    return columns.open_fields(path, source, KEY, document, required, optional, by_azimuth=columns.RADIATED)
 
 
 def _rows_on_channel(
-    table: "Table", headers: dict[str, str], victim: Victim, document: Document
+    fields: "Fields", source: TransmitterFile, victim: Victim, document: Document, region: "Region | None"
 ) -> tuple[Network, list[str]]:
+    from dttmc.study import positions, quantities
+
+    table, headers = fields.table, fields.headers
     rows = list(range(len(table)))
-    if "frequency_mhz" in headers:
-        frequencies_mhz = table.numbers(headers["frequency_mhz"]).tolist()
-        rows = _on_channel(frequencies_mhz, victim, document)
-        _check_frequencies(table, headers["frequency_mhz"], frequencies_mhz)
-    elif unread := list(filter(_CHANNEL_HEADER.search, table.headers)):
+    frequencies_mhz: Sequence[float | None] = [None] * len(table)
+    if (listed_mhz := _frequencies_mhz(fields, source, victim, document)) is not None:
+        frequencies_mhz, rows = listed_mhz, _on_channel(listed_mhz, victim, document)
+    east, north, axes = positions.read(fields, source, rows, region)
+    heights_m = quantities.heights_m(fields, rows, allow_blank=source.height_m is not None)
+    heights_m[np.isnan(heights_m)] = source.height_m
+    erp_dbw = quantities.erp_dbw(fields, rows, heights_m, source.erp_dbw)
+    names = fields.labels("name")
+    transmitters = tuple(
+        Transmitter.model_validate(
+            {
+                "name": names[row] or table.label(row),
+                axes[0]: east[index],
+                axes[1]: north[index],
+                "height_m": heights_m[index],
+                "erp_dbw": erp_dbw[index],
+                "frequency_mhz": frequencies_mhz[row],
+            }
+        )
+        for index, row in enumerate(rows)
+    )
+    if twins := positions.twins(rows, [each.position for each in transmitters]):
         warnings.warn(
-            f"{table.path}: the column {unread[0]} is not read, so every row is taken to be on the victim's channel. "
-            f"If it holds frequencies in MHz, name it in {dotted(KEY)}.columns.frequency_mhz.",
+            f"{table.place(twins[0][0])}: this transmitter has the place and the channel of {table.label(twins[0][1])} "
+            f"(rows like it: {len(twins)}). Both are kept. Delete one if they are the same transmitter.",
             StudyWarning,
             stacklevel=2,
         )
-    by_azimuth = table.by_azimuth(headers["erp_dbw"]) if "{azimuth}" in headers["erp_dbw"] else {}
-    numeric = [field for field in headers if field != "name" and not (by_azimuth and field == "erp_dbw")]
-    numbers = {field: table.numbers(headers[field], rows).tolist() for field in numeric}
-    patterns = {azimuth: table.numbers(header, rows).tolist() for azimuth, header in by_azimuth.items()}
-    cells = table.texts(headers["name"]) if "name" in headers else [""] * len(table)
-    # A name is typed again in pixels.transmitter, with plain spaces.
-    names = [" ".join(cell.split()) for cell in cells]
-
-    transmitters = []
-    for position, row in enumerate(rows):
-        fields: dict[str, Any] = {field: values[position] for field, values in numbers.items()}
-        if by_azimuth:
-            fields["erp_dbw"] = {azimuth: values[position] for azimuth, values in patterns.items()}
-        try:
-            transmitters.append(Transmitter(name=names[row] or f"line {table.lines[row]}", **fields))
-        except ValidationError as error:
-            details = error.errors()[0]
-            field = str(details["loc"][0])
-            header = by_azimuth[float(details["loc"][-1])] if by_azimuth and field == "erp_dbw" else headers[field]
-            raise InputError(f"{table.where(row, header)}: {field} {validation.complaint(details, (field,))}") from None
-    return Network(tuple(transmitters), len(table) - len(rows)), [table.where(row, headers["height_m"]) for row in rows]
+    places = [table.where(row, headers["height_m"]) if "height_m" in headers else table.place(row) for row in rows]
+    return Network(transmitters, len(table) - len(rows)), places
 
 
-def _check_frequencies(table: "Table", header: str, frequencies_mhz: list[float]) -> None:
-    """A frequency in another unit would pass for another channel, and its row would be left out."""
-    for row, mhz in enumerate(frequencies_mhz):
-        if not FREQUENCY_MHZ[0] <= mhz <= FREQUENCY_MHZ[1]:
-            raise InputError(f"{table.where(row, header)}: {mhz:g} is not a frequency in MHz. Convert it.")
+def _frequencies_mhz(
+    fields: "Fields", source: TransmitterFile, victim: Victim, document: Document
+) -> list[float] | None:
+    from dttmc.study import quantities
+
+    if "channel" in fields.headers:
+        if source.channel_plan is None and victim.bandwidth_mhz <= 7:
+            raise document.error(
+                (*KEY, "channel_plan"),
+                f"is missing, and the table has channel numbers. Use one of: {', '.join(PLANS)}.",
+            )
+        return quantities.channel_centres_mhz(fields, source.channel_plan or "europe")
+    if "frequency_mhz" in fields.headers:
+        return list(map(float, quantities.frequencies_mhz(fields)))
+    if unread := list(filter(_CHANNEL_HEADER.search, fields.table.headers)):
+        warnings.warn(
+            f"{fields.table.path}: the column {unread[0]} is not read, so every row is taken to be on the victim's "
+            f"channel. Name it in {dotted(KEY)}.columns, as frequency_mhz or as channel.",
+            StudyWarning,
+            stacklevel=2,
+        )
+    return None

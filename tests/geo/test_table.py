@@ -156,7 +156,6 @@ def test_points_that_may_separate_thousands_are_decimal_with_a_warning(tmp_path)
 @pytest.mark.parametrize(
     ("cell", "cause"),
     [(cell, "not a number") for cell in ("NaN", "-inf", "n/a", "1_000", "12 m", "1.2.3", "12 34", "1,23,4", "٣")]
-    + [(cell, "decimal degrees") for cell in ("24 54 21S", "20E58'40\"", "54°41′", "54.5N")]
     + [("", "blank"), ("1e999", "too large")],
 )
 def test_a_bad_cell_is_refused_by_line(tmp_path, cell, cause):
@@ -222,15 +221,6 @@ def test_lithuanian_transmitters(shared):
     assert (len(table), len(set(table.texts("NAME")))) == (94, 34)
     assert list(pattern) == list(range(0, 360, 10))
     assert (erp_dbw.min(), erp_dbw.max(), table.numbers("LAT")[0]) == (2.6, 45, 54.396944)
-
-
-def test_australian_transmitters(shared):
-    path = shared / "reference/field/australia/Filtered_DTV_list_plain.csv"
-    table = read_table(path, columns=["Frequency(MHz)", "Latitude"])
-    frequency_mhz = table.numbers("Frequency(MHz)")
-    assert (len(table), frequency_mhz.min(), frequency_mhz.max()) == (95, 177.5, 226.625)
-    with pytest.raises(InputError, match=r"line 2, column Latitude: '24 54 21S'.*decimal degrees"):
-        table.numbers("Latitude")
 
 
 def test_us_stations(shared):
