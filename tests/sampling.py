@@ -41,7 +41,7 @@ def total_results(scenario, coverage, trials, seed, mode):
     lattice = "fine" if mode == "shared" else "window" if estimates.has_household(scenario) else None
     results = pixel_results(scenario, coverage, trials, seed, mode, lattice)
     part = totals.part_of(scenario, coverage, results, np.ones(len(results["p_i"])), listed=False)
-    return totals.totals(scenario, [part], independent=mode != "shared")
+    return totals.totals(scenario, [part])
 
 
 def held(all_results, name, truth):

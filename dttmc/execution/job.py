@@ -2,12 +2,14 @@
 
 import functools
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from dttmc.analysis import estimates
+from dttmc.analysis.residents import Residents
 from dttmc.coverage import tile
 from dttmc.coverage.layout import TILE_SIDE, Layout, lay_out
 from dttmc.coverage.reach import check_reach
@@ -16,7 +18,7 @@ from dttmc.geo.projection import PLANE_WKT
 from dttmc.store.arrays import GRID_MAPPING, Arrays, Dimension
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
-from dttmc.store.variables import variables
+from dttmc.store.variables import ALONG, REGION, TRANSMITTER, people_variables, variables
 from dttmc.study import blocks
 from dttmc.study.blocks import Block
 from dttmc.study.notes import Notes
@@ -32,6 +34,7 @@ class Job:
     plan: Plan
     warnings: tuple[str, ...]
     files: Files
+    residents: Residents | None = None
     identity: str = ""
 
     @classmethod
@@ -39,7 +42,12 @@ class Job:
         layout, notes = lay_out(study), Notes()
         plan = Planner(study, layout).first()
         check_reach(layout, study.document, notes)
-        return cls(study, layout, plan, (*study.warnings, *notes.texts), files)
+        residents = None
+        if study.census and layout.grid:
+            residents = Residents.of(study.census, layout.grid, study.document, notes)
+            # The job goes to every worker, and needs only the part of a table that lies in the area.
+            study = replace(study, census=None)
+        return cls(study, layout, plan, (*study.warnings, *notes.texts), files, residents)
 
     @functools.cached_property
     def planner(self) -> Planner:
@@ -77,6 +85,22 @@ class Job:
         return blocks.blocks(self._coverage_shape, blocks.block_shape(self._coverage_shape, CELLS_AT_ONCE))
 
     @functools.cached_property
+    def groups(self) -> dict[str, list[str]]:
+        """The labels of each dimension that people are totalled by."""
+        if self.residents is None:
+            return {}
+        regions, seen, transmitters = self.residents.regions, Counter[str](), []
+        for name, *_ in tile.servers(self.layout):
+            seen[name] += 1
+            transmitters.append(name if seen[name] == 1 and name else f"{name} ({seen[name]})".lstrip())
+        found = {
+            REGION: list(regions.polygons if regions else ()),
+            TRANSMITTER: transmitters,
+            ALONG: [axis.name for axis in self.study.axes],
+        }
+        return {name: labels for name, labels in found.items() if labels}
+
+    @functools.cached_property
     def arrays(self) -> Arrays:
         study, layout = self.study, self.layout
         sizes = zip(("y", "x" if layout.grid else "pixel"), layout.shape, layout.block_shape(TILE_SIDE), strict=True)
@@ -85,20 +109,29 @@ class Job:
         coverage_axes = map(
             Dimension, names, self._coverage_shape, blocks.block_shape(self._coverage_shape, CELLS_AT_ONCE)
         )
-        described = variables(
-            measures=estimates.measures(study.cells),
-            positions=layout.position_names,
-            servers=tile.servers(layout),
-            is_grid=layout.grid is not None,
-            counting=self.is_counting,
-            judged=any(cell.loss for cell in study.cells),
-        )
+        judged = any(cell.loss for cell in study.cells)
+        described = [
+            *variables(
+                measures=estimates.measures(study.cells),
+                positions=layout.position_names,
+                servers=tile.servers(layout),
+                is_grid=layout.grid is not None,
+                counting=self.is_counting,
+                judged=judged,
+            )
+        ]
+        if population := study.cells[0].analysis.population:
+            households = population.people_per_household is not None
+            described += people_variables(
+                unit=population.unit, households=households, groups=self.groups, judged=judged
+            )
         return Arrays(
             self.files,
             tuple(described),
             pixel_dims if layout.grid else pixel_dims[1:],
             tuple(map(Dimension, names, study.shape, self.plan.block_shape)),
             tuple(axis if axis.size > 1 else None for axis in coverage_axes),
+            {name: len(labels) for name, labels in self.groups.items()},
         )
 
     def coordinates(self) -> xr.Dataset:
@@ -106,6 +139,8 @@ class Job:
         for axis in self.study.axes:
             values = np.array(axis.values, object if isinstance(axis.values[0], str) else None)
             coordinates.coords[axis.name] = axis.name, values, {"key": ".".join(map(str, axis.key or ("cases",)))}
+        for name, labels in self.groups.items():
+            coordinates.coords[name] = np.array(labels, object)
         grid, pixels = self.layout.grid, self.study.settings.pixels
         if grid is None:
             coordinates.coords["pixel"] = np.arange(self.layout.shape[1])

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from distributed import KilledWorker
 
+from dttmc.analysis import people
 from dttmc.errors import RunError, StudyWarning
 from dttmc.execution import resume
 from dttmc.execution.cluster import Cluster
@@ -21,6 +22,7 @@ from dttmc.execution.watch import Watcher
 from dttmc.store import claim, root
 from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import Files
+from dttmc.store.variables import REGION
 from dttmc.tally.interval import FEW_EVENTS
 
 _PROGRESS_EVERY_S = 5.0
@@ -106,10 +108,13 @@ def _seal(job: Job, totals: dict[int, dict[str, float]]) -> None:
     study = job.study
 
     def gathered(name: str) -> Any:
-        return np.array([totals[cell].get(name, np.nan) for cell in range(len(study.cells))]).reshape(study.shape)
+        values = np.array([totals[cell].get(name, np.nan) for cell in range(len(study.cells))])
+        return values.reshape((*study.shape, *values.shape[1:]))
 
-    job.arrays.write_totals({variable.name: gathered(variable.name) for variable in job.arrays.variables})
-    doubts = []
+    found = {variable.name: gathered(variable.name) for variable in job.arrays.variables}
+    job.arrays.write_totals(found | people.recovered(found))
+    population = study.cells[0].analysis.population
+    doubts = [*people.doubts(totals[0], job.groups.get(REGION, ()), population.unit)] if population else []
     if doubtful := np.count_nonzero(gathered("doubtful")):
         doubts.append(
             f"In {doubtful:,} of {len(study.cells):,} cells, fewer than {FEW_EVENTS} events carry a judged pixel's p_I "

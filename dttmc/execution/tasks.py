@@ -1,13 +1,14 @@
 """What the workers do. Every task may be run again, anywhere, and then writes the same."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from dttmc.analysis import people, totals
 from dttmc.analysis import tile as tile_results
-from dttmc.analysis import totals
 from dttmc.analysis.curve import EXACT_LEVELS, Curve
 from dttmc.analysis.estimates import Distribution, Results
 from dttmc.coverage import tile as tile_coverage
@@ -15,7 +16,7 @@ from dttmc.coverage.tile import Coverage, is_served
 from dttmc.execution.job import Job
 from dttmc.execution.plan import Chunk
 from dttmc.geo.window import Window
-from dttmc.store.variables import Status
+from dttmc.store.variables import REGION, TRANSMITTER, Status
 from dttmc.study import blocks
 from dttmc.tally import dataset
 
@@ -33,13 +34,16 @@ def cover(job: Job, tile: Window, coverage_block: int) -> NDArray[np.bool_]:
         blank = np.full(tile.shape, variable.fill)
         values = np.array([coverage.get(variable.name, blank) for coverage in coverages], variable.dtype)
         job.arrays.write(variable, tile, block, values.reshape(*cells.shape, *tile.shape))
+    if job.residents and coverage_block == 0:
+        for variable in job.arrays.named("map"):
+            job.arrays.write(variable, tile, block, getattr(job.residents, variable.name)(tile))
     served = np.any([is_served(coverage) for coverage in coverages], axis=0)
     return np.array([served[patch.within(tile)].any() for patch in patches_of(job, tile)])
 
 
 def read_coverage(job: Job, window: Window, block: int, names: Sequence[str]) -> list[Coverage]:
     """Each cell's coverage, as flat arrays."""
-    wanted = [variable for variable in job.arrays.named("coverage") if variable.name in names]
+    wanted = [variable for variable in job.arrays.named("map", "coverage") if variable.name in names]
     arrays = {variable.name: job.arrays.read(variable, window, job.blocks[block]) for variable in wanted}
     shape = blocks.cells_of(job.study.shape, job.blocks[block]).shape
     return [{name: array[index].reshape(-1) for name, array in arrays.items()} for index in np.ndindex(shape)]
@@ -51,7 +55,9 @@ def find_damaged(job: Job, names: Sequence[str]) -> list[str]:
 
 def is_result_sound(job: Job, tile: Window, block: int) -> bool:
     arrays = job.arrays
-    checked = arrays.variables if (tile.row, tile.column, block) == (0, 0, 0) else arrays.named("coverage", "pixel")
+    checked = (
+        arrays.variables if (tile.row, tile.column, block) == (0, 0, 0) else arrays.named("map", "coverage", "pixel")
+    )
     return all(arrays.is_sound(variable, tile, job.blocks[block]) for variable in checked)
 
 
@@ -74,7 +80,9 @@ def curves(job: Job, block: int, tally: xr.Dataset) -> list[Curve]:
 def reduce(job: Job, tile: Window, block: int, shared: list[Curve] | None) -> list[totals.Part]:
     """Write a tile's results for a block of cells. Returns what it adds to each cell's totals."""
     cells, grid = job.cells(block), job.layout.grid
-    coverages = read_coverage(job, tile, block, ("wanted_dbm", "location_probability", "is_covered", "is_edge"))
+    names = ["wanted_dbm", "location_probability", "is_covered", "is_edge"]
+    names += ["population", "region_index", "server"] if job.residents else []
+    coverages = read_coverage(job, tile, block, names)
     if shared is not None:
         all_results = list(map(tile_results.shared_results, cells.values(), coverages, shared))
     else:
@@ -83,6 +91,11 @@ def reduce(job: Job, tile: Window, block: int, shared: list[Curve] | None) -> li
         tallies = (merge(job, patch, block, list(job.plan.batches())) for patch in patches)
         pixels = tile.numbers(job.layout.shape[1]).reshape(-1)
         all_results = tile_results.sampled_results(cells, coverages, pixels, tallies, counting=job.is_counting)
+    for scenario, coverage, results in zip(cells.values(), coverages, all_results, strict=True):
+        if grid and scenario.loss:
+            results["is_covered_after"] = 1.0 * totals.is_covered_after(scenario, coverage, results[scenario.loss])
+            if job.residents:
+                results["pixel_population_lost"] = people.served_in_pixels(scenario, coverage) * results[scenario.loss]
     _write_results(job, tile, block, coverages, all_results)
     pixel_km2 = grid.pixel_km2(tile).reshape(-1) if grid else np.zeros(tile.size)
     return [
@@ -109,9 +122,12 @@ def _write_results(job: Job, tile: Window, block: int, coverages: list[Coverage]
         job.arrays.write(variable, tile, job.blocks[block], values.astype(variable.dtype).reshape(shape))
 
 
-def summarise(job: Job, block: int, *tiles: list[totals.Part]) -> list[dict[str, float]]:
-    independent = not job.plan.contents.shared
-    return [
-        totals.totals(scenario, parts, independent=independent)
-        for scenario, parts in zip(job.cells(block).values(), zip(*tiles, strict=True), strict=True)
-    ]
+def summarise(job: Job, block: int, *tiles: list[totals.Part]) -> list[dict[str, Any]]:
+    found: list[dict[str, Any]] = []
+    regions, servers = (len(job.groups.get(name, ())) for name in (REGION, TRANSMITTER))
+    for scenario, parts in zip(job.cells(block).values(), zip(*tiles, strict=True), strict=True):
+        found.append(totals.totals(scenario, parts))
+        if job.residents:
+            found[-1] |= people.totals(scenario, [part.people for part in parts], regions=regions, servers=servers)
+            found[-1]["population_outside"] = np.maximum(job.residents.in_file - found[-1]["population_total"], 0)
+    return found

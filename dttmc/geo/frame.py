@@ -82,7 +82,7 @@ class Frame:
         """The cells within the bounds of some places. It is empty if they lie beyond the frame."""
         known = ~np.isnan(columns)
         (top, bottom), (left, right) = (
-            np.clip([np.floor(own.min(initial=size + margin)) - margin, own.max(initial=-2) + 1 + margin], 0, size)
+            np.clip([np.floor(own.min(initial=np.inf)) - margin, own.max(initial=-np.inf) + 1 + margin], 0, size)
             for own, size in zip((rows[known], columns[known]), self.shape, strict=True)
         )
         return Window(int(top), int(left), max(int(bottom) - int(top), 0), max(int(right) - int(left), 0))

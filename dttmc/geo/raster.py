@@ -48,7 +48,6 @@ class Raster:
     band: int
     frame: Frame
     size_bytes: int
-    sidecars: tuple[Path, ...]
 
     def read(self, window: Window) -> Floats:
         """The window must lie within the raster."""
@@ -157,8 +156,6 @@ def read_raster(path: Path, *, crs: pyproj.CRS | None = None, band: int | None =
     with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning), _opened(path) as dataset:
         count, transform, shape, types = dataset.count, dataset.transform, dataset.shape, dataset.dtypes
         own = pyproj.CRS.from_wkt(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
-        # GDAL's notes of statistics and its overviews come and go when the file is looked at in a GIS.
-        sidecars = tuple(Path(name) for name in dataset.files[1:] if not name.lower().endswith((".aux.xml", ".ovr")))
     if not 1 <= (band or 1) <= count or (band is None and count > 1):
         raise InputError(
             f"{path} has {count} bands. Set band beside file, to the number of the one that holds the data."
@@ -180,4 +177,4 @@ def read_raster(path: Path, *, crs: pyproj.CRS | None = None, band: int | None =
     if not on_earth and (own or crs):
         raise InputError(f"{path} is on the Earth, but the pixels are on a plane. Use longitudes and latitudes.")
     frame = Frame(str(path), own or crs, tuple(transform)[:6], shape)
-    return Raster(path, band or 1, frame, path.stat().st_size, sidecars)
+    return Raster(path, band or 1, frame, path.stat().st_size)

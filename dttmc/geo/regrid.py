@@ -50,7 +50,7 @@ class _Integral:
     def __init__(self, counts: Counts, window: Window) -> None:
         self._window = window
         # An empty cell on every side stands for all that lies beyond.
-        self._values = np.pad(np.nan_to_num(counts.read(window)), 1)
+        self._values = np.pad(np.fmax(counts.read(window), 0), 1)
         self._before = np.cumsum(self._values, axis=1) - self._values
         self.error = _ROUNDING * self._before.max() * window.rows
 
@@ -74,7 +74,7 @@ class _Integral:
 
 
 def in_pixels(counts: Counts, grid: Grid, window: Window) -> Floats:
-    """The count in each whole pixel. Holes add nothing: `Raster.survey` reports them. The window may pass the grid."""
+    """The count in each whole pixel. Holes and negative values add nothing: `Raster.survey` reports them."""
     rows, columns = np.mgrid[
         window.row : window.row + window.rows + 1, window.column : window.column + window.columns + 1
     ]

@@ -9,6 +9,7 @@ import xarray as xr
 
 from dttmc.analysis.estimates import BOUNDS
 from dttmc.report import text
+from dttmc.store.variables import ALONG
 from dttmc.study.places import Grid, Points
 from dttmc.study.schema import Scenario
 from dttmc.study.study import Definition
@@ -34,6 +35,8 @@ def rows(result: xr.Dataset, study: Definition) -> list[Row]:
         axes.append("pixel")
         names = [str(name) for name in result.data_vars if str(name).startswith("p_") or name in _OF_A_PIXEL]
     else:
+        if len(axes) == 1 and "population_recovered" in result and result["population_recovered"].max() > 0:
+            result = result.isel({ALONG: 0})
         names = [str(name) for name, array in result.data_vars.items() if set(array.dims) <= set(axes)]
     names.sort()
     shape = {name: result.sizes[name] for name in axes}
@@ -92,6 +95,13 @@ def _cells(row: Row, study: Definition, varying_limit: bool, measures: set[str])
     if "covered_km2" in row:
         after = row.get("covered_km2_after", math.nan)
         cells["covered km²"] = _area(row["covered_km2"]) + ("" if math.isnan(after) else f" → {_area(after)}")
+    if population := study.cells[0].analysis.population:
+        name, unit = ("households",) * 2 if population.people_per_household else ("population", population.unit)
+        cells[f"{unit} served"] = text.number(row[f"{name}_served"])
+        if f"{name}_lost" in row:
+            cells["lost"] = text.number_interval(*(row[f"{name}_lost{suffix}"] for suffix in BOUNDS))
+        if f"{name}_recovered" in row:
+            cells["recovered"] = text.number(row[f"{name}_recovered"])
     cells |= {"limit %": _limit(row["limit"])} if varying_limit else {}
     return cells | {"verdict": _verdict(row)}
 
@@ -143,6 +153,13 @@ def _notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
     verdicts = {_verdict(row) for row in all_rows}
     if any(not math.isnan(row.get("covered_km2_after", math.nan)) for row in all_rows):
         yield "The covered area is given without the interferers, then with them."
+    if population := study.cells[0].analysis.population:
+        first = all_rows[0]
+        outside = first["population_outside"]
+        rest = f"; {text.number(outside)} more in the file live outside it" if outside >= 0.5 else ""
+        yield f"{text.number(first['population_total'])} {population.unit} live in the area{rest}."
+        if "population_recovered" in first:
+            yield "Those recovered are counted against the first row, on the same draws."
     if verdicts & {"pass?", "fail?"}:
         yield "A question mark means that the limit lies inside the interval."
     if "none" in verdicts:

@@ -41,6 +41,21 @@ def _bound(share: float, digits: int, rounding: str) -> str:
     return percent(float(decimal.Context(digits, rounding).create_decimal(f"{share:.12g}")), digits)
 
 
+def number(count: float) -> str:
+    return "-" if math.isnan(count) else f"{count:,.0f}" if abs(count) >= 100 else f"{count:.3g}"
+
+
+def number_interval(value: float, low: float, high: float) -> str:
+    """The bounds are rounded outward."""
+    if math.isnan(value):
+        return "-"
+    ends = (
+        float(decimal.Context(max(3, len(f"{int(end)}")), rounding).create_decimal(f"{end:.12g}"))
+        for end, rounding in ((low, decimal.ROUND_FLOOR), (high, decimal.ROUND_CEILING))
+    )
+    return f"{number(value)} ({' to '.join(map(number, ends))})"
+
+
 def size(count: float) -> str:
     power = min(max(int(math.log10(max(count, 1)) // 3), 1), 4)
     count, unit = count / 1000**power, " kMGT"[power] + "B"

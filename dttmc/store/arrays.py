@@ -44,17 +44,21 @@ class Arrays:
     pixel_dims: tuple[Dimension, ...]
     axes: tuple[Dimension, ...]
     coverage_axes: tuple[Dimension | None, ...]
+    groups: Mapping[str, int]
 
     def named(self, *scopes: str) -> list[Variable]:
         return [variable for variable in self.variables if variable.scope in scopes]
 
     def _axes_of(self, variable: Variable) -> tuple[Dimension | None, ...]:
+        if variable.scope.startswith("map"):
+            return (None,) * len(self.axes)
         return self.coverage_axes if variable.scope.startswith("coverage") else self.axes
 
     def dims_of(self, variable: Variable) -> list[Dimension]:
         axes = [axis for axis in self._axes_of(variable) if axis]
         if variable.scope.endswith("total"):
-            return [Dimension(axis.name, axis.size, axis.size) for axis in axes]
+            sizes = [(variable.by, self.groups[variable.by])] if variable.by else []
+            return [Dimension(name, size, size) for name, size in (*sizes, *((axis.name, axis.size) for axis in axes))]
         return [*self.pixel_dims, *axes]
 
     def create(self, coordinates: xr.Dataset, attrs: dict[str, Any]) -> None:
@@ -126,9 +130,10 @@ class Arrays:
         return np.broadcast_to(np.ascontiguousarray(np.moveaxis(values, (0, 1), (-2, -1))), (*lengths, *window.shape))
 
     def write_totals(self, totals: Mapping[str, NDArray[np.float64]]) -> None:
-        for variable in self.named("total", "coverage total"):
+        """Each is (*axes), or (*axes, group)."""
+        for variable in self.named("map total", "coverage total", "total"):
             values = totals[variable.name][tuple(slice(None) if axis else 0 for axis in self._axes_of(variable))]
-            self._put(variable, ..., values)
+            self._put(variable, ..., np.moveaxis(values, -1, 0) if variable.by else values)
 
     def _put(self, variable: Variable, region: Any, values: NDArray[Any]) -> None:
         with writing(self.files.location):

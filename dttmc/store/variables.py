@@ -2,11 +2,11 @@
 
 import enum
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-Scope = Literal["coverage", "pixel", "total", "coverage total"]
+Scope = Literal["map", "coverage", "pixel", "map total", "coverage total", "total"]
 
 
 class Status(enum.IntEnum):
@@ -18,7 +18,10 @@ class Status(enum.IntEnum):
 
 @dataclass(frozen=True)
 class Variable:
-    """`scope` gives the dimensions. Coverage has only the axes that change it, and a total has no pixels."""
+    """`scope` gives the dimensions. A map has no axes, coverage only those that change it, and a total no pixels.
+
+    A total may be given `by` one more dimension, which comes first.
+    """
 
     name: str
     scope: Scope
@@ -27,6 +30,7 @@ class Variable:
     dtype: str = "float64"
     fill: Any = math.nan
     attrs: dict[str, Any] = field(default_factory=dict)
+    by: str | None = None
 
 
 _MEASURES = {
@@ -34,6 +38,7 @@ _MEASURES = {
     "p_d": "probability of a disruption within the time window",
     "p_d_household": "probability of a disruption for a household that keeps its wanted level",
 }
+REGION, TRANSMITTER, ALONG = "region", "transmitter", "along"
 POSITIONS = {"longitude": "degrees_east", "latitude": "degrees_north", "x_km": "km", "y_km": "km"}
 
 
@@ -73,6 +78,8 @@ def variables(
     if counting:
         yield Variable("served_events", "pixel", "events that were served", dtype="int64", fill=0)
         yield Variable("failures", "pixel", "served events that failed", dtype="int64", fill=0)
+    if is_grid and judged:
+        yield Variable("is_covered_after", "pixel", "still covered with the interferers", None, "bool", False)
     flags = {"flag_values": [int(flag) for flag in Status], "flag_meanings": " ".join(f.name.lower() for f in Status)}
     yield Variable("status", "pixel", "whether the pixel has estimates", None, "int8", int(Status.UNFINISHED), flags)
 
@@ -87,3 +94,24 @@ def variables(
         yield Variable("covered_km2", "coverage total", "area covered without the interferers", "km2")
     if is_grid and judged:
         yield from _estimate("covered_km2_after", "total", "area still covered with the interferers", "km2")
+
+
+def people_variables(*, unit: str, households: bool, groups: Collection[str], judged: bool) -> Iterator[Variable]:
+    """`groups` holds those of `REGION`, `TRANSMITTER` and `ALONG` that the result has."""
+    yield Variable("population", "map", f"{unit} in the pixel", unit)
+    if REGION in groups:
+        yield Variable("region_index", "map", "the pixel's region, as an index into region", None, "int32", -1)
+    if judged:
+        yield Variable("pixel_population_lost", "pixel", f"{unit} who lose reception in the pixel", unit, "float32")
+    for name, own in [("population", unit), *[("households", "households")] * households]:
+        served = Variable(f"{name}_served", "total", f"{own} who watch and are served without the interferers", own)
+        lost = list(_estimate(f"{name}_lost", "total", f"{own} who lose reception", own)) if judged else []
+        everyone = Variable(f"{name}_total", "total", f"all {own}", own)
+        yield from (everyone, served, *lost)
+        for group, members in ((REGION, (everyone, served, *lost)), (TRANSMITTER, (served, *lost))):
+            if group in groups:
+                yield from (replace(each, name=f"{group}_{each.name}", by=group) for each in members)
+        if judged and ALONG in groups:
+            about = f"fewer {own} lost than at the first value along an axis"
+            yield from (replace(each, by=ALONG) for each in _estimate(f"{name}_recovered", "total", about, own))
+    yield Variable("population_outside", "map total", f"{unit} of the file who live outside the area", unit)

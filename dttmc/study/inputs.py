@@ -16,6 +16,7 @@ from dttmc.study.notes import Notes
 Content = TypeVar("Content")
 # Files that are read along with the one that a study names.
 _COMPANIONS = {".az": (".el",), ".el": (".az",), ".shp": (".dbf", ".prj", ".cpg")}
+_COMPANIONS |= dict.fromkeys((".tif", ".tiff", ".asc", ".bil", ".flt", ".grd"), (".prj", ".tfw", ".hdr"))
 
 
 class InputFiles:

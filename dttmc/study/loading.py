@@ -111,11 +111,17 @@ def _with_inputs(definition: Definition, documents: list[Document], folder: Path
     region = _region(definition, area)
     builder = Networks(files, notes, region)
     networks = tuple(builder.of(cell, document) for cell, document in zip(definition.cells, documents, strict=True))
+    census = None
+    if any(cell.analysis.population or cell.analysis.regions for cell in definition.cells):
+        from dttmc.study.population import read_census
+
+        census = read_census(definition.settings, definition.cells, documents, networks, area, files)
     return Study(
         **vars(definition),
         folder=folder.absolute(),
         networks=networks,
         area=area,
+        census=census,
         checksums=files.checksums,
         warnings=notes.texts,
     )

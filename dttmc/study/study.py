@@ -18,6 +18,8 @@ from dttmc.study.validation import shown
 if TYPE_CHECKING:
     import shapely
 
+    from dttmc.study.population import Census
+
 
 @dataclass(frozen=True)
 class Definition:
@@ -85,6 +87,7 @@ class Study(Definition):
     folder: Path = field(repr=False)
     networks: tuple[Network | None, ...] = field(repr=False)
     area: "shapely.Geometry | None" = field(repr=False)
+    census: "Census | None" = field(repr=False)
     checksums: Mapping[str, str] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
 

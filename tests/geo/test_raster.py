@@ -138,7 +138,6 @@ def test_what_cannot_be_placed_or_read_is_refused(tmp_path):
             read_raster(path)
 
 
-def test_an_ascii_grid_names_the_file_that_holds_its_crs(tmp_path):
+def test_an_ascii_grid_agrees_with_another_spelling_of_its_crs(tmp_path):
     raster = read_raster(write(tmp_path / "a.asc", [[1.0, 2.0]], WEST, NORTH, 10, driver="AAIGrid"), crs=LAEA)
-    assert raster.sidecars == (tmp_path / "a.prj",)
     assert raster.read(Window(0, 0, 1, 2)).tolist() == [[1, 2]]

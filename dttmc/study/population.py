@@ -1,0 +1,171 @@
+"""Reading the files of `analysis.population` and `analysis.regions`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyproj
+import shapely
+
+from dttmc.errors import InputError
+from dttmc.geo import raster
+from dttmc.geo.area import read_features
+from dttmc.geo.counts import Cells, Points, as_cells
+from dttmc.geo.projection import equal_area_about
+from dttmc.geo.raster import Raster
+from dttmc.geo.table import read_table
+from dttmc.study.analysis import Population, Regions
+from dttmc.study.document import Document
+from dttmc.study.inputs import InputFiles
+from dttmc.study.places import Grid
+from dttmc.study.schema import Scenario, Settings
+from dttmc.study.transmitters import Network
+
+POPULATION, REGIONS = ("analysis", "population"), ("analysis", "regions")
+_SCALES = {"dtt_share", "people_per_household"}
+_FOR_TABLES = {"columns", "cell_m", "anchor", "decimal", "encoding"}
+
+
+@dataclass(frozen=True)
+class RegionMap:
+    crs: pyproj.CRS
+    polygons: dict[str, shapely.Geometry]
+
+
+@dataclass(frozen=True)
+class Census:
+    """A table is held whole, and a raster is left in its file."""
+
+    counts: Raster | Cells | Points
+    regions: RegionMap | None
+
+
+def read_census(
+    settings: Settings,
+    cells: Sequence[Scenario],
+    documents: Sequence[Document],
+    networks: Sequence[Network | None],
+    area: shapely.Geometry | None,
+    files: InputFiles,
+) -> Census:
+    population, regions, document = cells[0].analysis.population, cells[0].analysis.regions, documents[0]
+    _check_cells(cells, documents)
+    if population is None:
+        raise document.error(REGIONS, "has no people to count. Add analysis.population, or remove it.")
+    pixels = settings.pixels
+    if not isinstance(pixels, Grid):
+        raise document.error(POPULATION, "needs pixels of kind grid, which have an area. Use those, or remove it.")
+    masts = [each.position for network in networks if network and network.on_earth for each in network.transmitters]
+    on_earth = bool(pixels.crs or masts)
+    crs = _crs(population, document, on_earth)
+
+    def read_counts(path: Path) -> Raster | Cells | Points:
+        is_raster = path.suffix.lower() in raster.SUFFIXES
+        for name in sorted(population.model_fields_set & (_FOR_TABLES if is_raster else {"band"})):
+            kind = "raster" if is_raster else "table"
+            raise document.error((*POPULATION, name), f"does not apply to {path.name}, which is a {kind}. Remove it.")
+        if is_raster:
+            return raster.read_raster(path, crs=crs, band=population.band, on_earth=on_earth)
+        return _read_table(path, population, crs, on_earth)
+
+    counts = files.read(document, (*POPULATION, "file"), read_counts)
+    if regions is None:
+        return Census(counts, None)
+    if not on_earth:
+        raise document.error(REGIONS, "lie on the Earth, but the pixels are on a plane. Use longitudes and latitudes.")
+    own_crs = pyproj.CRS(pixels.crs) if pixels.crs else equal_area_about(*np.array(masts).T)
+    key, section = (REGIONS, Regions(file=regions)) if isinstance(regions, str) else ((*REGIONS, "file"), regions)
+    return Census(counts, files.read(document, key, lambda path: _read_regions(path, section, own_crs, area)))
+
+
+def _check_cells(cells: Sequence[Scenario], documents: Sequence[Document]) -> None:
+    def same_for_all(cell: Scenario) -> object:
+        own = cell.analysis.population
+        return own and (own.model_dump(exclude=_SCALES), own.people_per_household is None)
+
+    for cell, document in zip(cells, documents, strict=True):
+        if same_for_all(cell) != same_for_all(cells[0]) or cell.analysis.regions != cells[0].analysis.regions:
+            raise document.error(
+                ("analysis",),
+                "has another population or other regions in some cells. Only the values of dtt_share and "
+                "people_per_household may differ: run the study once for each file.",
+            )
+        own = cell.analysis.population
+        if own and own.unit == "households" and own.people_per_household:
+            raise document.error(
+                (*POPULATION, "people_per_household"), "does not apply to a file that counts households. Remove it."
+            )
+
+
+def _crs(population: Population, document: Document, on_earth: bool) -> pyproj.CRS | None:
+    if population.crs is None:
+        return None
+    if not on_earth:
+        raise document.error((*POPULATION, "crs"), "is given, but the pixels are on a plane. Remove it.")
+    try:
+        crs = pyproj.CRS.from_user_input(population.crs)
+        pyproj.Transformer.from_crs(crs, 4326)
+        if crs.is_projected or crs.is_geographic:
+            return crs
+    except pyproj.exceptions.ProjError:
+        pass
+    raise document.error(
+        (*POPULATION, "crs"), f"is {population.crs}, which is no known system of a map. Write one such as EPSG:3035."
+    )
+
+
+def _read_table(path: Path, population: Population, crs: pyproj.CRS | None, on_earth: bool) -> Cells | Points:
+    named = {name: header for name, header in population.columns if header}
+    headers = {name: named.get(name, name) for name, _ in population.columns}
+    table = read_table(
+        path,
+        columns=list({**named, "population": headers["population"]}.values()),
+        optional=[header for name, header in headers.items() if name not in (*named, "population")],
+        decimal=population.decimal,
+        encoding=population.encoding,
+    )
+    in_degrees = not named.keys() & {"x", "y"} and (
+        bool(named.keys() & {"longitude", "latitude"}) or (table.has("longitude") and not table.has("x"))
+    )
+    east, north = (headers[name] for name in (("longitude", "latitude") if in_degrees else ("x", "y")))
+    x, y, counts = map(table.numbers, (east, north, headers["population"]))
+    if in_degrees and on_earth and not (crs and crs.is_geographic):
+        if crs:
+            raise InputError(f"{path} has longitudes and latitudes, but crs is a projection. Remove crs.")
+        crs = pyproj.CRS(4326)
+    if on_earth and crs is None:
+        raise InputError(f"{path} does not say which system x and y are in. Set crs beside file, such as EPSG:3035.")
+    if in_degrees and not on_earth:
+        raise InputError(f"{path} is on the Earth, but the pixels are on a plane. Give x and y in metres.")
+    for row in np.flatnonzero(counts < 0)[:1]:
+        raise InputError(
+            f"{table.where(row, headers['population'])}: {counts[row]:g} is not a count. If it marks a cell without "
+            "data, write 0 or delete the row."
+        )
+    if population.cell_m is None:
+        raise InputError(f"{path} does not say how large its cells are. Set cell_m beside file; 0 means points.")
+    if crs and crs.is_geographic:
+        for row in np.flatnonzero((np.abs(x) > 360) | (np.abs(y) > 90))[:1]:
+            raise InputError(
+                f"{table.place(row)}: {x[row]:g}, {y[row]:g} is not a longitude and a latitude. Check columns and crs."
+            )
+        if population.cell_m:
+            raise InputError(
+                f"{path} is in degrees, so its cells are no squares of cell_m. Set cell_m: 0 to take the rows as "
+                "points, or save the cells as a raster."
+            )
+    points = Points(crs, x, y, counts)
+    return (
+        as_cells(points, str(path), population.cell_m, population.anchor, table.place) if population.cell_m else points
+    )
+
+
+def _read_regions(path: Path, regions: Regions, crs: pyproj.CRS, area: shapely.Geometry | None) -> RegionMap:
+    features = read_features(path, crs, layer=regions.layer, within=None if area is None else [*shapely.bounds(area)])
+    parts: dict[str, list[shapely.Geometry]] = {}
+    for row, name in enumerate(features.texts(regions.columns.name) if len(features) else ()):
+        if not name:
+            raise InputError(f"{features.where(row, regions.columns.name)}: the region has no name. Give it one.")
+        parts.setdefault(name, []).append(features.polygons[row])
+    return RegionMap(crs, {name: shapely.union_all(own) for name, own in parts.items()})
