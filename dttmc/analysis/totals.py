@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dttmc.analysis import estimates, people
 from dttmc.analysis.estimates import BOUNDS, Results
 from dttmc.analysis.means import Means
 from dttmc.coverage.tile import Coverage, reaches
-from dttmc.geo.grid import Mask
 from dttmc.radio.units import Floats
 from dttmc.radio.viewing import disruption_probability
 from dttmc.study.schema import Scenario
@@ -28,10 +29,18 @@ class Part:
     people: people.Part | None
 
 
-def is_covered_after(scenario: Scenario, coverage: Coverage, loss: Floats) -> Mask:
-    """The pixels of `covered_km2_after`."""
+def losses(scenario: Scenario, coverage: Coverage, results: Results) -> dict[str, NDArray[Any]]:
+    """The maps that `covered_km2_after` and `population_lost` add up."""
+    if not scenario.loss:
+        return {}
+    loss = results[scenario.loss]
     after = coverage["location_probability"] * (1 - np.fmax(loss, 0))
-    return reaches(after, scenario.analysis.location_probability)
+    lost = (
+        {"pixel_population_lost": people.served_in_pixels(scenario, coverage) * loss}
+        if "population" in coverage
+        else {}
+    )
+    return {"is_covered_after": reaches(after, scenario.analysis.location_probability), **lost}
 
 
 def part_of(scenario: Scenario, coverage: Coverage, results: Results, pixel_km2: Floats, *, listed: bool) -> Part:

@@ -91,11 +91,8 @@ def reduce(job: Job, tile: Window, block: int, shared: list[Curve] | None) -> li
         tallies = (merge(job, patch, block, list(job.plan.batches())) for patch in patches)
         pixels = tile.numbers(job.layout.shape[1]).reshape(-1)
         all_results = tile_results.sampled_results(cells, coverages, pixels, tallies, counting=job.is_counting)
-    for scenario, coverage, results in zip(cells.values(), coverages, all_results, strict=True):
-        if grid and scenario.loss:
-            results["is_covered_after"] = 1.0 * totals.is_covered_after(scenario, coverage, results[scenario.loss])
-            if job.residents:
-                results["pixel_population_lost"] = people.served_in_pixels(scenario, coverage) * results[scenario.loss]
+    for scenario, coverage, results in zip(cells.values(), coverages, all_results, strict=True) if grid else ():
+        results.update(totals.losses(scenario, coverage, results))
     _write_results(job, tile, block, coverages, all_results)
     pixel_km2 = grid.pixel_km2(tile).reshape(-1) if grid else np.zeros(tile.size)
     return [

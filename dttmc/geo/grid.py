@@ -1,5 +1,6 @@
 """A north-up grid of square pixels over an area."""
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import Protocol
@@ -39,12 +40,13 @@ class Polygons:
 
     def holds(self, x_m: Floats, y_m: Floats) -> Mask:
         box = shapely.box(x_m.min() - 1, y_m.min() - 1, x_m.max() + 1, y_m.max() + 1)
-        # A part of our own: it is quicker to ask, and a prepared geometry cannot be shared between threads.
         part = shapely.intersection(self.geometry, box)
         if part.is_empty or shapely.covers(part, box):
             return np.full(x_m.shape, not part.is_empty)
-        shapely.prepare(part)
-        return np.asarray(shapely.intersects_xy(part, x_m, y_m))
+        # Cutting moves edges by a rounding error, so the whole is asked. Threads cannot share a prepared geometry.
+        whole = copy.copy(self.geometry)
+        shapely.prepare(whole)
+        return np.asarray(shapely.intersects_xy(whole, x_m, y_m))
 
 
 @dataclass(frozen=True)

@@ -166,7 +166,7 @@ def test_moving_interferers_take_p_d_or_give_no_loss(run, country):
     assert np.isnan(result.population_lost.sel(case="no")) and (result.population_served > 0).all()
 
 
-@pytest.mark.parametrize(("mode", "trials"), [("shared", 4096), ("own", 64), ("own", 512), ("counting", 256)])
+@pytest.mark.parametrize(("mode", "trials"), [("shared", 4096), ("own", 64), ("own", 2048), ("counting", 256)])
 def test_the_intervals_of_totals_hold_over_100_seeds(load, mode, trials):
     study = support.study(interferers={"a": MASTS}, pixels={"kind": "grid", "size_m": 1000, "radius_km": 1})
     scenario, laws, levels_dbm = load(study).cells[0], reference.laws(study), np.linspace(-92, -55, 6)
