@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, Strict
 
 from dttmc.study.fields import MAPPING, TEXT, WHOLE, Number, OpenFraction, Section, Text, by_shape
+from dttmc.study.files import TableFile
 
 
 class PopulationColumns(Section):
@@ -22,7 +23,7 @@ class PopulationColumns(Section):
     """The count."""
 
 
-class Population(Section):
+class Population(TableFile):
     """Who lives where: counts in the cells of a raster or a table."""
 
     file: Text
@@ -39,10 +40,6 @@ class Population(Section):
     """The side of a table's cells, or 0 if its rows are points. Required for a table."""
     anchor: Literal["centre", "lower_left", "upper_left", "lower_right", "upper_right"] | None = None
     """The point of its cell that a row gives. Required unless all lie half a cell from multiples of `cell_m`."""
-    decimal: Literal[".", ","] | None = None
-    """A table's decimal mark, if it leaves that in doubt."""
-    encoding: Text | None = None
-    """A table's encoding, such as `cp1257`, when it is not Unicode."""
     people_per_household: Annotated[Number, Field(ge=1, le=100)] | None = None
     """Adds households to a result that counts people."""
     dtt_share: Annotated[Number, Field(gt=0, le=1)] = 1.0

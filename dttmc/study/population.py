@@ -11,7 +11,9 @@ import shapely
 from dttmc.errors import InputError
 from dttmc.geo import raster
 from dttmc.geo.area import read_features
+from dttmc.geo.coordinates import Axis, read_angles
 from dttmc.geo.counts import Cells, Points, as_cells
+from dttmc.geo.outlines import named_crs
 from dttmc.geo.projection import equal_area_about
 from dttmc.geo.raster import Raster
 from dttmc.geo.table import read_table
@@ -23,8 +25,9 @@ from dttmc.study.schema import Scenario, Settings
 from dttmc.study.transmitters import Network
 
 POPULATION, REGIONS = ("analysis", "population"), ("analysis", "regions")
+_AXES: tuple[Axis, Axis] = ("longitude", "latitude")
 _SCALES = {"dtt_share", "people_per_household"}
-_FOR_TABLES = {"columns", "cell_m", "anchor", "decimal", "encoding"}
+_FOR_TABLES = {"columns", "cell_m", "anchor", "sheet", "decimal", "encoding"}
 
 
 @dataclass(frozen=True)
@@ -103,13 +106,8 @@ def _crs(population: Population, document: Document, on_earth: bool) -> pyproj.C
         return None
     if not on_earth:
         raise document.error((*POPULATION, "crs"), "is given, but the pixels are on a plane. Remove it.")
-    try:
-        crs = pyproj.CRS.from_user_input(population.crs)
-        pyproj.Transformer.from_crs(crs, 4326)
-        if crs.is_projected or crs.is_geographic:
-            return crs
-    except pyproj.exceptions.ProjError:
-        pass
+    if crs := named_crs(f"EPSG:{population.crs}" if population.crs.isdigit() else population.crs):
+        return crs
     raise document.error(
         (*POPULATION, "crs"), f"is {population.crs}, which is no known system of a map. Write one such as EPSG:3035."
     )
@@ -124,12 +122,17 @@ def _read_table(path: Path, population: Population, crs: pyproj.CRS | None, on_e
         optional=[header for name, header in headers.items() if name not in (*named, "population")],
         decimal=population.decimal,
         encoding=population.encoding,
+        sheet=population.sheet,
     )
     in_degrees = not named.keys() & {"x", "y"} and (
-        bool(named.keys() & {"longitude", "latitude"}) or (table.has("longitude") and not table.has("x"))
+        bool(named.keys() & _AXES) or (table.has("longitude") and not table.has("x"))
     )
-    east, north = (headers[name] for name in (("longitude", "latitude") if in_degrees else ("x", "y")))
-    x, y, counts = map(table.numbers, (east, north, headers["population"]))
+    east, north = (headers[name] for name in (_AXES if in_degrees else ("x", "y")))
+    x, y = (
+        read_angles(table, header, axis) if in_degrees else table.numbers(header)
+        for header, axis in zip((east, north), _AXES, strict=True)
+    )
+    counts = table.numbers(headers["population"])
     if in_degrees and on_earth and not (crs and crs.is_geographic):
         if crs:
             raise InputError(f"{path} has longitudes and latitudes, but crs is a projection. Remove crs.")
