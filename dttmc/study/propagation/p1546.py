@@ -1,137 +1,15 @@
-"""The `propagation` mapping: each model's keys and range, tied to its functions in `radio`."""
+"""P.1546."""
 
-import math
-from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Annotated, Literal, TypedDict, Unpack
+from typing import Annotated, Literal, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from dttmc.radio.propagation import free_space, hata, p1546
+from dttmc.radio.propagation import p1546
 from dttmc.radio.units import Floats
-from dttmc.study.fields import Flag, Fraction, Loss, Number, Section, Sigma
-
-Argument = Literal["distance_km", "frequency_mhz", "tx_height_m", "rx_height_m"]
-
-HALF_THE_EARTH_KM = 20_040
-
-
-class Link(TypedDict):
-    distance_km: ArrayLike
-    frequency_mhz: ArrayLike
-    tx_height_m: ArrayLike
-    rx_height_m: ArrayLike
-
-
-@dataclass(frozen=True)
-class Limit:
-    """A range of one argument. Beyond it the model is refused, or, given a `doubt`, used with that warning."""
-
-    argument: Argument
-    low: float
-    high: float
-    doubt: str | None = None
-
-    def describe(self, model: str) -> str:
-        unit = {"km": "km", "mhz": "MHz", "m": "m"}[self.argument.rpartition("_")[2]]
-        span = f"{self.low:g} to {self.high:g} {unit}"
-        if self.low == 0 or self.high == math.inf:
-            span = f"up to {self.high:g} {unit}" if self.low == 0 else f"from {self.low:g} {unit} up"
-        return f"{model} is meant for {span}: {self.doubt}" if self.doubt else f"{model} holds only for {span}"
-
-
-class Model(Section):
-    model: str
-    sigma_db: Sigma | None = None
-    """Standard deviation of the shadowing, in place of the model's own. For interferers only."""
-
-    @abstractmethod
-    def median_db(self, **link: Unpack[Link]) -> Floats: ...
-
-    def limits(self) -> tuple[Limit, ...]:
-        return ()
-
-    def unused(self, *, shadowing: bool) -> Iterator[tuple[str, str]]:  # noqa: ARG002
-        """Keys that the other keys leave without effect, and why. `shadowing` is false if only the median is used."""
-        return iter(())
-
-    def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: float) -> ArrayLike:  # noqa: ARG002
-        return 0.0
-
-    def shadowing_db(self, distance_km: ArrayLike, frequency_mhz: float) -> Floats:
-        sigma_db = self.own_sigma_db(distance_km, frequency_mhz) if self.sigma_db is None else self.sigma_db
-        return np.broadcast_to(np.asarray(sigma_db, float), np.shape(distance_km))
-
-    @property
-    def is_median_of_locations(self) -> bool:
-        return True
-
-    @property
-    def reach_km(self) -> float:
-        reaches = [limit.high for limit in self.limits() if limit.argument == "distance_km" and not limit.doubt]
-        return min(reaches, default=HALF_THE_EARTH_KM)
-
-    def exceeded(self, argument: Argument, values: ArrayLike) -> Iterator[tuple[Limit, float]]:
-        """The limits that these values break, each with the first value that breaks it."""
-        values = np.ravel(values)
-        for limit in self.limits():
-            outside = values[(values < limit.low) | (values > limit.high)]
-            if limit.argument == argument and outside.size:
-                yield limit, float(outside[0])
-
-
-class Constant(Model):
-    """The same loss on every path, with no shadowing."""
-
-    model: Literal["constant"]
-    loss_db: Loss
-    """The loss."""
-
-    def median_db(self, **link: Unpack[Link]) -> Floats:
-        return np.full(np.broadcast(*link.values()).shape, self.loss_db)  # type: ignore[arg-type]
-
-
-class FreeSpace(Model):
-    """SM.2028's form: 32.4 dB and the slant distance, with no shadowing."""
-
-    model: Literal["free_space"]
-
-    def median_db(self, **link: Unpack[Link]) -> Floats:
-        return free_space.loss_db(**link)
-
-
-class ExtendedHata(Model):
-    """SM.2028-2, Annex 2, Appendix 1, section 6, with shadowing of 3.5 to 17 dB by distance."""
-
-    model: Literal["extended_hata"]
-    environment: hata.Environment
-    """`rural` is the Report's open area."""
-    below_roof: Flag = False
-    """Whether both ends are lower than the roofs. It widens the shadowing."""
-
-    def median_db(self, **link: Unpack[Link]) -> Floats:
-        return hata.median_loss_db(**link, environment=self.environment)
-
-    def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: float) -> ArrayLike:  # noqa: ARG002
-        return hata.sigma_db(distance_km=distance_km, below_roof=self.below_roof)
-
-    def unused(self, *, shadowing: bool) -> Iterator[tuple[str, str]]:
-        if self.below_roof and not (shadowing and self.sigma_db is None):
-            yield "below_roof", "here: it only changes the model's own shadowing, which is not used"
-
-    def limits(self) -> tuple[Limit, ...]:
-        heights = "SM.2028 raises a lower antenna to 1 m, and expects large errors from a higher one"
-        return (
-            Limit("frequency_mhz", *hata.FREQUENCY_MHZ),
-            Limit("distance_km", 0, hata.MAX_DISTANCE_KM),
-            Limit("distance_km", 0, hata.ADVISED_DISTANCE_KM, "SM.2028 allows 100 km, but does not advise it"),
-            Limit("tx_height_m", *hata.ADVISED_HEIGHT_M, heights),
-            Limit("rx_height_m", *hata.ADVISED_HEIGHT_M, heights),
-        )
-
+from dttmc.study.fields import Flag, Fraction, Number, Section
+from dttmc.study.propagation.model import Limit, Link, Model, Percents
 
 Angle = Annotated[Number, Field(ge=-90, le=90)]
 Altitude = Annotated[Number, Field(ge=-10_000, le=10_000)]
@@ -170,6 +48,9 @@ class Ground(Section):
 class P1546(Model):
     """Rec. ITU-R P.1546-6. Its own shadowing is 12 dB rural, 10 dB suburban, 8 dB urban and none at sea."""
 
+    edition = "Rec. ITU-R P.1546-6"
+    own_percent_keys = ("time_percent", "location_percent")
+
     model: Literal["p1546"]
     environment: p1546.Environment
     """The receiver's surroundings."""
@@ -196,12 +77,12 @@ class P1546(Model):
             raise ValueError("needs ground.square_m for a location_percent other than 50 on a known profile. Add it.")
         return self
 
-    def median_db(self, **link: Unpack[Link]) -> Floats:
+    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
         return p1546.loss_db(
             **link,
             environment=self.environment,
-            time_percent=self.time_percent,
-            location_percent=self.location_percent,
+            time_percent=percents["time_percent"],
+            location_percent=percents["location_percent"],
             clutter_height_m=self.clutter_height_m,
             effective_height_m=self.effective_height_m,
             tx_clutter_height_m=self.tx_clutter_height_m,
@@ -226,7 +107,7 @@ class P1546(Model):
     def is_median_of_locations(self) -> bool:
         return self.location_percent == 50
 
-    def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: float) -> ArrayLike:  # noqa: ARG002
+    def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: ArrayLike) -> ArrayLike:  # noqa: ARG002
         if not self.is_median_of_locations:
             return 0.0
         square_m = self.ground.square_m if self.ground else None
@@ -240,10 +121,3 @@ class P1546(Model):
             Limit("tx_height_m", 0, p1546.MAX_HEIGHT_M),
             Limit("rx_height_m", lowest_m, p1546.MAX_HEIGHT_M),
         )
-
-
-Propagation = Annotated[Constant | FreeSpace | ExtendedHata | P1546, Field(discriminator="model")]
-
-
-class PropagationOnly(Section):
-    propagation: Propagation
