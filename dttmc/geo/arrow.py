@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from dttmc.errors import InputError
 from dttmc.geo.cells import Row
 from dttmc.geo.headers import Header, fold
+from dttmc.geo.numbers import Mark
 from dttmc.geo.text import as_text
 
 MAX_ROWS = 50_000_000
@@ -24,8 +25,10 @@ _SAMPLE_ROWS = 1000
 
 
 class ArrowCells:
-    def __init__(self, column: Callable[[int], Any], lines: NDArray[np.int64]) -> None:
+    def __init__(self, column: Callable[[int], Any], lines: NDArray[np.int64], *, has_points: bool = False) -> None:
+        """`has_points` says that the decimal mark is known to be a point. A whole number is the same under either."""
         self.lines = lines
+        self._plain = r"^-?[0-9]{1,15}(\.[0-9]{1,30})?$" if has_points else r"^-?[0-9]{1,15}$"
         self._column = functools.cache(column)
 
     def texts(self, index: int) -> list[str]:
@@ -37,8 +40,7 @@ class ArrowCells:
     def stored(self, index: int) -> NDArray[np.float64]:
         column = self._column(index)
         if pa.types.is_large_string(column.type):
-            # A whole number is the same under either decimal mark.
-            column = pc.if_else(pc.match_substring_regex(column, r"^-?[0-9]{1,15}$"), column, None)
+            column = pc.if_else(pc.match_substring_regex(column, self._plain), column, None)
         elif not any(is_a(column.type) for is_a in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)):
             return np.full(len(self.lines), np.nan)
         return np.asarray(column.cast(pa.float64(), safe=False).to_numpy(), np.float64)
@@ -87,7 +89,7 @@ def read_parquet(path: Path) -> tuple[list[str], ArrowCells]:
 
 
 def split_regular(
-    body: str, separator: str, width: int, header: Header, first_line: int, needed: Sequence[int]
+    body: str, separator: str, width: int, header: Header, first_line: int, needed: Sequence[int], decimal: Mark | None
 ) -> tuple[ArrowCells, list[Row]] | None:
     """The cells of text that has `width` of them on every line, and the rows that may not be data.
 
@@ -95,6 +97,7 @@ def split_regular(
     """
     if '"' in body and (' "' in body or body.count('"') % 2):
         return None
+    body = body.rstrip(" \n")
     names = [str(index) for index in range(width)]
     try:
         table = pyarrow.csv.read_csv(
@@ -105,7 +108,7 @@ def split_regular(
         )
     except (pa.ArrowException, ValueError):
         return None
-    if table.num_rows != body.count("\n") + (not body.endswith("\n")):
+    if table.num_rows != body.count("\n") + 1:
         return None
     columns = list(map(_trimmed, table.columns))
     del table
@@ -128,4 +131,16 @@ def split_regular(
     cells = zip(*(column.take(chosen).to_pylist() for column in columns), strict=True)
     rows = [Row(first_line + int(row), list(each)) for row, each in zip(chosen, cells, strict=True)]
     whole = len(kept) == len(count)
-    return ArrowCells(lambda index: columns[index] if whole else columns[index].take(kept), first_line + kept), rows
+    has_points = decimal == "." if decimal else _prove_points([columns[index] for index in needed])
+    return ArrowCells(
+        lambda index: columns[index] if whole else columns[index].take(kept), first_line + kept, has_points=has_points
+    ), rows
+
+
+def _prove_points(columns: Sequence[Any]) -> bool:
+    """Whether no cell has a comma, and some number has a point that cannot separate thousands."""
+
+    def anywhere(pattern: str) -> bool:
+        return any(pc.any(pc.match_substring_regex(column, pattern)).as_py() for column in columns)
+
+    return anywhere(r"^-?([0-9]+\.([0-9]{1,2}|[0-9]{4,})|([0-9]{4,}|0)\.[0-9]+)$") and not anywhere(",")

@@ -27,6 +27,11 @@ def fold(name: str) -> str:
     return " ".join(visible.split()).lstrip("# ") or visible.strip()
 
 
+def letters(name: str) -> str:
+    """A folded name without what stands between its words, so that ``ERP (kW)`` is ``erp_kw``."""
+    return re.sub(r"[\s_()\[\]]|-(?![0-9])", "", fold(name))
+
+
 class Header:
     """The header row of a table. `names` ends at the last column that has a name."""
 
@@ -38,6 +43,7 @@ class Header:
         self.names = tuple(names)
         self._place = place
         self._folded = [fold(name) for name in names]
+        self._letters = [letters(name) for name in names]
 
     def matches(self, column: str) -> list[int]:
         """Positions of all headers that a name or an azimuth template stands for."""
@@ -46,8 +52,10 @@ class Header:
         folded = fold(column)
         if not folded:
             return []
-        exact = [index for index, name in enumerate(self.names) if name == column]
-        return exact or [index for index, name in enumerate(self._folded) if name == folded]
+        for names, wanted in ((self.names, column), (self._folded, folded), (self._letters, letters(column))):
+            if wanted and wanted in names:
+                return [index for index, name in enumerate(names) if name == wanted]
+        return []
 
     def index(self, column: str) -> int:
         """Position of the one column with this name."""

@@ -38,6 +38,8 @@ def read_layer(path: Path, layer: str | None) -> Layer:
         copy = Path(folder, "layer" + suffix)
         shutil.copyfile(path, copy)
         if suffix == ".gpkg":
+            if (log := Path(f"{path}-wal")).is_file() and log.stat().st_size:
+                raise InputError(f"{path} has changes that are still in {log.name}. Close the GIS that has it open.")
             return _read_with_gdal(path, copy, layer)
         _choose(path, [path.stem], layer)
         for part in _SHAPEFILE_PARTS:

@@ -8,6 +8,7 @@ from dttmc.errors import InputError
 from dttmc.geo import archive, layout, workbook
 from dttmc.geo.cells import Cells, Origin, Row, RowCells
 from dttmc.geo.headers import AZIMUTH, Header
+from dttmc.geo.numbers import Mark
 from dttmc.geo.rows import DelimitedText
 from dttmc.geo.text import quoted, read_bytes
 
@@ -34,7 +35,13 @@ class _Candidate(NamedTuple):
 
 
 def open_source(
-    path: Path, columns: Sequence[str], optional: Sequence[str], *, encoding: str | None, sheet: str | None
+    path: Path,
+    columns: Sequence[str],
+    optional: Sequence[str],
+    *,
+    decimal: Mark | None,
+    encoding: str | None,
+    sheet: str | None,
 ) -> Source:
     """The format is told by the content, not by the name."""
     start = read_bytes(path, MAX_BYTES, count=5)
@@ -44,7 +51,7 @@ def open_source(
         raise InputError(f"{path} is not an xlsx workbook, and has no sheet {quoted(sheet)}. Remove the sheet setting.")
     if start.startswith(b"PAR1") and start[4:] < b" ":
         return _from_parquet(path, columns, optional)
-    return _from_text(DelimitedText(path, max_bytes=MAX_BYTES, encoding=encoding), columns, optional)
+    return _from_text(DelimitedText(path, max_bytes=MAX_BYTES, encoding=encoding), columns, optional, decimal)
 
 
 def _best_header(origin: Origin, rows: list[Row], names: Sequence[str]) -> _Candidate:
@@ -78,7 +85,7 @@ def _check_rows(origin: Origin, found: _Candidate, rows: Sequence[Row], needed: 
     layout.check_rows_are_data(origin, found.header, rows, needed)
 
 
-def _from_text(text: DelimitedText, columns: Sequence[str], optional: Sequence[str]) -> Source:
+def _from_text(text: DelimitedText, columns: Sequence[str], optional: Sequence[str], decimal: Mark | None) -> Source:
     origin = Origin(str(text.path))
     previews = {each: rows for each in text.separators if (rows := text.preview(each, MAX_TITLE_ROWS + 1))}
     if not previews:
@@ -92,7 +99,7 @@ def _from_text(text: DelimitedText, columns: Sequence[str], optional: Sequence[s
     if len(top) > 1 and len(body := text.below(top[1].line - 1)) > LONG_TEXT_BYTES:
         from dttmc.geo.arrow import split_regular
 
-        if regular := split_regular(body, separator, len(top[0].cells), header, top[1].line, needed):
+        if regular := split_regular(body, separator, len(top[0].cells), header, top[1].line, needed, decimal):
             _check_rows(origin, found, regular[1], needed)
             return Source(origin, header, regular[0], needed)
     rows = text.rows(separator, first_line=header.line)

@@ -245,7 +245,9 @@ def read_table(
     sheet : str, optional
         Needed if several sheets of a workbook have the columns.
     """
-    origin, header, cells, needed = open_source(path, columns, optional, encoding=encoding, sheet=sheet)
+    origin, header, cells, needed = open_source(
+        path, columns, optional, decimal=decimal, encoding=encoding, sheet=sheet
+    )
     table = Table(path, origin, header, cells, needed, decimal)
     for column in columns:
         if AZIMUTH in column:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from dttmc.geo.headers import AZIMUTH, fold
+from dttmc.geo.headers import AZIMUTH, letters
 from dttmc.geo.table import MissingColumnError, Table, read_table
 from dttmc.study.document import Document, Key, PlacedError, dotted
 from dttmc.study.files import PlaceFile
@@ -28,6 +28,11 @@ class Fields:
 
     def chosen(self, choice: Choice) -> tuple[str, ...]:
         return next((way for way in choice if way[0] in self.headers), ())
+
+    def is_full(self, field: str) -> bool:
+        """Whether every row has a value."""
+        header = self.headers[field]
+        return all(self.table.texts(min(self.table.by_azimuth(header).values()) if AZIMUTH in header else header))
 
     def labels(self, field: str) -> list[str]:
         """A label is typed again in the study, with plain spaces. All are blank if there is no such column."""
@@ -61,8 +66,8 @@ def open_fields(
             headers = {field: field for field in ways[0]} | headers
         else:
             open_choices.append(choice)
-    taken = set(map(fold, headers.values()))
-    own_names = [field for choice in open_choices for way in choice for field in way if field not in taken]
+    taken = set(map(letters, headers.values()))
+    own_names = [field for choice in open_choices for way in choice for field in way if letters(field) not in taken]
     try:
         table = read_table(
             path,
@@ -86,15 +91,12 @@ def open_fields(
 
 
 def _check_given(headers: dict[str, str], key: Key, document: Document, by_azimuth: Choice) -> None:
+    owners: dict[str, str] = {}
     for field, header in headers.items():
         if AZIMUTH in header and (field,) not in by_azimuth:
             raise document.error(
                 (*key, field), "holds {azimuth}, which only a transmitter's power may. Name one column."
             )
-        first = (
-            next(other for other in headers if other not in _LABELS and fold(headers[other]) == fold(header))
-            if field not in _LABELS
-            else field
-        )
+        first = field if field in _LABELS else owners.setdefault(letters(header), field)
         if first != field:
             raise document.error((*key, field), f"names {header}, as {first} does. Give each its own column.")

@@ -119,7 +119,21 @@ def _degrees(fields: Fields, source: PlaceFile, rows: Rows) -> tuple[Floats, Flo
             StudyWarning,
             stacklevel=2,
         )
+    _doubt_decimals(table.where(rows[0], headers[second]), np.unique(np.abs([east, north])))
     return np.where(east > 180, east - 360, east), north
+
+
+def _doubt_decimals(place: str, degrees: Floats) -> None:
+    """Pocket calculators write 54°41′13″ as 54.4113. True decimals look so by chance once in 27,000 times."""
+    digits = np.round(degrees % 1 * 1e4, 6)
+    minutes, seconds = np.divmod(digits, 100)
+    if (digits % 1 == 0).all() and minutes.max() < 60 and seconds.max() < 60 and (seconds % 10 > 0).sum() >= 20:
+        warnings.warn(
+            f"{place}: no coordinate has 60 or more in its first or its second pair of decimals, as if they were "
+            "minutes and seconds. They were read as decimal degrees. If 54.4113 means 54°41′13″, write it 54 41 13.",
+            StudyWarning,
+            stacklevel=2,
+        )
 
 
 def _other_readings(source: PlaceFile, east: Floats, north: Floats) -> list[Reading]:

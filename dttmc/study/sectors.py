@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dttmc.errors import InputError, StudyWarning
-from dttmc.geo.headers import fold
+from dttmc.geo.headers import fold, letters
 from dttmc.geo.numbers import parse
 from dttmc.geo.region import Region
 from dttmc.geo.text import quoted, some
@@ -39,11 +39,11 @@ def open_table(path: Path, sites: Sites, key: Key, document: Document) -> Fields
         path, sites, key, document, [columns.POSITION], [_POWER, *(((field,),) for field in _OTHERS)]
     )
     read = {*fields.headers, *["power"] * bool(fields.chosen(_POWER))}
-    headers = set(map(fold, fields.headers.values()))
+    headers = set(map(letters, fields.headers.values()))
     unread = [
         quoted(header)
         for header in fields.table.headers
-        if fold(header) not in headers
+        if letters(header) not in headers
         and any(re.search(words, fold(header)) for field, words in _HINTS.items() if field not in read)
     ]
     if unread:
@@ -173,20 +173,14 @@ def _azimuths(fields: Fields, rows: np.ndarray) -> list[tuple[float, ...]]:
         return [()] * len(rows)
     table, header = fields.table, fields.headers["azimuth_deg"]
     cells = table.texts(header)
-    parts = {
-        row: cells[row].split(",") if re.fullmatch(r"\d+(?:,\d+){2,}", cells[row]) else _LIST_MARK.split(cells[row])
-        for row in rows.tolist()
-    }
     # No azimuth reaches the thousands, so a lone comma is a decimal mark, unless other cells list with commas.
-    lists_with_commas = any(
-        len(each) > 2 and "," in cells[row] and " " not in cells[row] and "," not in "".join(each)
-        for row, each in parts.items()
-    )
+    lists_with_commas = any(re.fullmatch(r"[0-9]+(?:,[0-9]+){2,}", cell) for cell in cells)
     azimuths = []
-    for row, each in parts.items():
-        each = each[0].split(",") if lists_with_commas and len(each) == 1 else each
+    for row in rows.tolist():
+        each = _LIST_MARK.split(cells[row].replace(",", "/") if lists_with_commas else cells[row])
         degrees = tuple(parse(part.removesuffix("°").replace(",", "."), ".") for part in each) if cells[row] else ()
-        if not all(abs(azimuth) <= 360 for azimuth in degrees):
+        # 0,120 is more likely two sectors than a tenth of a degree.
+        if not all(abs(azimuth) <= 360 for azimuth in degrees) or re.fullmatch(r"[0-9]+,[0-9]{2}0", each[0]):
             raise InputError(
                 f"{table.where(row, header)}: {quoted(cells[row])} is not an azimuth from 0 to 360, or a list such as "
                 "0/120/240. Correct it, or leave it blank."

@@ -133,7 +133,11 @@ def _open_table(path: Path, source: TransmitterFile, document: Document) -> "Fie
     stand_ins = {columns.POSITION: None, columns.HEIGHT: source.height_m, columns.RADIATED: source.erp_dbw}
     required = [choice for choice, value in stand_ins.items() if value is None]
     optional = [*stand_ins, (("name",),), (("frequency_mhz",), ("channel",))]
-    return columns.open_fields(path, source, KEY, document, required, optional, by_azimuth=columns.RADIATED)
+    fields = columns.open_fields(path, source, KEY, document, required, optional, by_azimuth=columns.RADIATED)
+    for name, choice in (("height_m", columns.HEIGHT), ("erp_dbw", columns.RADIATED)):
+        if stand_ins[choice] is not None and any(fields.is_full(field) for field in fields.chosen(choice)):
+            raise document.error((*KEY, name), "has no effect, since every row has its own. Remove it.")
+    return fields
 
 
 def _rows_on_channel(

@@ -88,6 +88,13 @@ def test_a_file_cut_short_is_refused(tmp_path, name):
         read_area(path, EUROPE)
 
 
+def test_a_geopackage_with_unsaved_changes_is_refused(tmp_path):
+    path = write(tmp_path / "a.gpkg")
+    (tmp_path / "a.gpkg-wal").write_bytes(b"changes")
+    with pytest.raises(InputError, match="Close the GIS"):
+        read_area(path, EUROPE)
+
+
 def test_a_map_of_the_world_is_cut_to_the_study(tmp_path):
     shapes = [shapely.box(-179, -80, -100, 80), shapely.box(-90, -80, 24, 80)]
     path = tmp_path / "world.geojson"

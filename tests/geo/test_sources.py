@@ -141,7 +141,9 @@ def outcome(path):
             return str(error)
 
 
-CELLS = st.sampled_from(["1", "1", " 20 ", "-3", "4,5", "1.234", "", '"5"', ' "6"', '"a;b"', '"', "#7", "Total", "0x1"])
+CELLS = st.sampled_from(
+    ["1", "1", " 20 ", "-3", "4,5", "1.234", "2.5", "7.500", "", '"5"', ' "6"', '"a;b"', '"', "#7", "Total", "0x1"]
+)
 LINES = st.lists(CELLS, min_size=3, max_size=3).map(";".join) | st.sampled_from(
     ["", ";;", "A;1;2", "NAME;lat;h", "1;2"]
 )

@@ -105,6 +105,11 @@ def test_headers_match_exactly_first_then_loosely(tmp_path):
     assert table.where(0, "P") == f"{tmp_path / 'tx.csv'}, line 3, column P"
 
 
+@pytest.mark.parametrize("header", ["ERP (kW)", "Erp Kw", "erpKW", "ERP [kW]", "erp-kw"])
+def test_a_header_may_be_written_as_words(tmp_path, header):
+    assert read(tmp_path, f"erp_w,{header}\n1,2\n", ["erp_kw"]).numbers("erp_kw").tolist() == [2]
+
+
 def test_a_single_column_may_have_decimal_commas(tmp_path):
     assert read(tmp_path, "h\n1,5\n2\n", ["h"]).numbers("h").tolist() == [1.5, 2]
 

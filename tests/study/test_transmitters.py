@@ -83,6 +83,7 @@ def test_each_cell_gets_the_transmitters_of_its_own_channel(load):
         ("150", "3500", {"wanted.propagation": P1546}, "line 4, column H: height_m is 3500.*above ground"),
         ("690", "650", {}, "victim.frequency_mhz is 690, but no transmitter.*650, 650.166, 698"),
         ("", "", {"co_channel": None}, "co_channel is missing, and 2 transmitters"),
+        ("", "", {"wanted.transmitters.erp_dbw": 30}, "erp_dbw has no effect"),
         ("", "", {"columns.x_km": "X"}, "Keep one pair"),
         ("", "", {"columns.latitude": "LON"}, "names LON, as longitude does"),
         ("", "", {"columns.height_m": "ERP_{azimuth}"}, "only a transmitter's power may"),
@@ -142,6 +143,7 @@ def test_channel_numbers_give_their_centres(load, tmp_path, plan, channel, centr
 
 
 PLACES = "longitude,latitude,height_m,erp_dbw\n{},100,40\n{},100,40\n{},100,40\n"
+CALCULATOR = PLACES.split("{")[0] + "".join(f"24.{n}{n + 9},54.{n + 20}{n},100,40\n" for n in range(11, 25))
 DENVER = {"pixels": {"kind": "points", "points": [{"longitude": -105, "latitude": 39.7}]}}
 LONDON = {"pixels": {"kind": "points", "points": [{"longitude": -2, "latitude": 52}]}}
 
@@ -195,6 +197,7 @@ def test_what_is_ambiguous_is_refused_with_the_cause(from_table, text, overrides
         (PLACES.format("-105,39", "-105,40", "-90,40"), DENVER, "line 4.*is 1,2.. km from the study's area"),
         (PLACES.format("24,55", "25,54", "24,55"), {}, "line 4.*place and the channel of line 2"),
         (PLACES.format("24,55", "25,54", "0,0"), {}, "line 4.*both 0"),
+        (CALCULATOR, {}, "as if they were minutes and seconds"),
         (PLACES.format("179,-17", "181,-17", "178,-17"), {}, "line 3.*179° west"),
         ("x_km,y_km,height_m,ERP\n0,0,200,10\n", {"columns.erp_dbw": "ERP"}, "line 2.*only 10 W.*erp_kw"),
         ("x_km,y_km,height_m,EIRP\n0,0,200,40\n", {"columns.erp_dbw": "EIRP"}, "If it is eirp_dbw"),
