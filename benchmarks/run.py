@@ -7,12 +7,14 @@ import platform
 import sys
 
 import engine
+import national
 import scaling
 from measure import SHARED
 
 BENCHMARKS = {
     "link": engine.cost_of_a_link,
     "country": scaling.a_country,
+    "national": national.small_pixels,
     "workers": scaling.two_workers,
     "overhead": scaling.overhead,
     "plan": scaling.a_large_plan,

@@ -21,7 +21,7 @@ from dttmc.study.population import POPULATION, REGIONS, Census, RegionMap
 
 # How many pixels away people may be counted, when the centre of their own lies outside the area.
 REACH = 2
-_STEPS = sorted(itertools.product(range(-REACH, REACH + 1), repeat=2), key=lambda step: math.hypot(*step))
+_SQUARES = np.add.outer(*[np.arange(-REACH, REACH + 1) ** 2] * 2)
 _MOST_CELLS_SUMMED = 10**8
 # Borders that were simplified one by one overlap a little.
 _SLIVER = 0.05
@@ -144,14 +144,16 @@ def _clipped(area: shapely.Geometry, pixels: NDArray[np.object_]) -> NDArray[np.
 
 
 def _gathered(counts: Floats, around: Mask) -> Floats:
-    """Move each count to the nearest pixel in the area. `around` marks those, out to `REACH` beyond the counts."""
+    """Share each count among the nearest pixels in the area. `around` marks those, out to `REACH` beyond the counts."""
     found = np.zeros(around.shape)
     rows, columns = np.nonzero(counts)
     values, rows, columns = counts[rows, columns], rows + REACH, columns + REACH
-    for down, across in _STEPS:
+    for ring in np.unique(_SQUARES):
+        down, across = np.array(np.nonzero(ring == _SQUARES))[:, :, None] - REACH
         there = around[rows + down, columns + across]
-        found[rows[there] + down, columns[there] + across] += values[there]
-        values, rows, columns = values[~there], rows[~there], columns[~there]
+        ways = there.sum(axis=0)
+        np.add.at(found, (rows + down, columns + across), there * values / np.maximum(ways, 1))
+        values, rows, columns = values[ways == 0], rows[ways == 0], columns[ways == 0]
     found[rows, columns] = values
     return found[REACH:-REACH, REACH:-REACH]
 

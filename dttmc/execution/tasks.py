@@ -1,5 +1,6 @@
 """What the workers do. Every task may be run again, anywhere, and then writes the same."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,7 +27,7 @@ def patches_of(job: Job, tile: Window) -> list[Window]:
 
 
 def cover(job: Job, tile: Window, coverage_block: int) -> NDArray[np.bool_]:
-    """Write a tile's coverage. Returns which of its patches hold a served pixel, and so need sampling."""
+    """Write a tile's coverage. Returns which of its patches need sampling for themselves."""
     block = job.coverage_blocks[coverage_block]
     cells = blocks.cells_of(job.study.shape, block)
     coverages = list(tile_coverage.cover(job.layout, tile, [job.layout.sides[cell] for cell in cells.flat]))
@@ -37,8 +38,14 @@ def cover(job: Job, tile: Window, coverage_block: int) -> NDArray[np.bool_]:
     if job.residents and coverage_block == 0:
         for variable in job.arrays.named("map"):
             job.arrays.write(variable, tile, block, getattr(job.residents, variable.name)(tile))
-    served = np.any([is_served(coverage) for coverage in coverages], axis=0)
-    return np.array([served[patch.within(tile)].any() for patch in patches_of(job, tile)])
+    return np.zeros(0, bool) if job.plan.contents.shared else _served_patches(job, tile, coverages)
+
+
+def _served_patches(job: Job, tile: Window, coverages: Sequence[Coverage]) -> NDArray[np.bool_]:
+    served = np.any([is_served(coverage) for coverage in coverages], axis=0).reshape(tile.shape)
+    for axis, side in enumerate(job.layout.block_shape(job.plan.patch_side)):
+        served = np.logical_or.reduceat(served, np.arange(0, tile.shape[axis], side), axis)
+    return np.reshape(served, -1)
 
 
 def read_coverage(job: Job, window: Window, block: int, names: Sequence[str]) -> list[Coverage]:
@@ -86,8 +93,7 @@ def reduce(job: Job, tile: Window, block: int, shared: list[Curve] | None) -> li
     if shared is not None:
         all_results = list(map(tile_results.shared_results, cells.values(), coverages, shared))
     else:
-        served = np.any([is_served(coverage) for coverage in coverages], axis=0).reshape(tile.shape)
-        patches = [patch for patch in patches_of(job, tile) if served[patch.within(tile)].any()]
+        patches = itertools.compress(patches_of(job, tile), _served_patches(job, tile, coverages))
         tallies = (merge(job, patch, block, list(job.plan.batches())) for patch in patches)
         pixels = tile.numbers(job.layout.shape[1]).reshape(-1)
         all_results = tile_results.sampled_results(cells, coverages, pixels, tallies, counting=job.is_counting)

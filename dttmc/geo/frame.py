@@ -1,16 +1,15 @@
 """Where the cells of a raster or a table lie. Places are given as (column, row), counted in cells from its corner."""
 
-import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 import pyproj
-import pyproj.network
 import shapely
 
 from dttmc.errors import InputError
 from dttmc.geo.grid import Grid
+from dttmc.geo.projection import transformer
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
 
@@ -19,18 +18,11 @@ _OUTLINE_STEP_M = 1000.0
 _JUMP = 100
 
 
-@functools.lru_cache(maxsize=16)
-def _transformer(source: str, target: str) -> pyproj.Transformer:
-    # Grids fetched on demand would make results depend on the network.
-    pyproj.network.set_network_enabled(False)  # type: ignore[attr-defined]
-    return pyproj.Transformer.from_crs(source, target, always_xy=True)
-
-
 def moved(source: pyproj.CRS | None, target: pyproj.CRS | None, x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """x is east and y north in both. A place that the target cannot show is NaN."""
     if source is None or target is None:
         return x, y
-    both = np.array(_transformer(source.srs, target.srs).transform(x, y), float)
+    both = np.array(transformer(source.srs, target.srs).transform(x, y), float)
     east, north = np.where(np.isfinite(both).all(axis=0), both, np.nan)
     return east, north
 

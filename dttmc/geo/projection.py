@@ -1,9 +1,11 @@
 """Map projections for grids."""
 
+import functools
 import math
 
 import numpy as np
 import pyproj
+import pyproj.network
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError
@@ -36,13 +38,21 @@ def equal_area_about(longitude: Floats, latitude: Floats) -> pyproj.CRS:
     return pyproj.CRS.from_proj4(f"+proj=laea +lon_0={centre:.6f} +lat_0={np.mean(latitude):.6f} +datum=WGS84 +units=m")
 
 
+@functools.lru_cache(maxsize=16)
+def transformer(source: str, target: str) -> pyproj.Transformer:
+    """Kept, since finding one takes as long as moving a tile's points. East comes first on both sides."""
+    # Grids fetched on demand would make results depend on the network.
+    pyproj.network.set_network_enabled(False)  # type: ignore[attr-defined]
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
 def to_degrees(crs: pyproj.CRS, x_m: Floats, y_m: Floats) -> tuple[Floats, Floats]:
-    longitude, latitude = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(x_m, y_m)
+    longitude, latitude = transformer(crs.srs, "EPSG:4326").transform(x_m, y_m)
     return longitude, latitude
 
 
 def to_metres(crs: pyproj.CRS, longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:
-    x_m, y_m = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(longitude, latitude)
+    x_m, y_m = transformer("EPSG:4326", crs.srs).transform(longitude, latitude)
     return x_m, y_m
 
 
