@@ -40,8 +40,8 @@ def parse_angle(cell: str, axis: Axis, *, packed: bool = False) -> Angle:
 
     Examples
     --------
-    >>> parse_angle("20W58'30\\"", "longitude").degrees, parse_angle("545830N", "latitude").degrees
-    (-20.975, 54.975)
+    >>> parse_angle("20W52'30\\"", "longitude").degrees, parse_angle("545230N", "latitude").degrees
+    (-20.875, 54.875)
     """
     found = _ANGLE.fullmatch(_plain(cell, axis)) if len(cell) < 60 else None
     if not found:
@@ -55,6 +55,8 @@ def parse_angle(cell: str, axis: Axis, *, packed: bool = False) -> Angle:
     whole, point, fraction = parts[0].partition(".")
     if len(parts) == 1 and (packed or (letters and len(whole) >= 6)):
         parts = [whole[:-4] or "0", whole[-4:-2] or "0", whole[-2:] + point + fraction]
+    elif len(whole) > 3:
+        raise ValueError("may hold minutes, or minutes and seconds. Put a space after the degrees.")
     if any("." in part for part in parts[:-1]):
         raise ValueError("has a fraction before its last part. Correct it.")
     # Rounding gives 60 seconds in real lists.

@@ -55,6 +55,8 @@ def test_each_spelling_comes_back(spelling, d, m, s, word):
         ("N24 54 21S", "twice"),
         ("24 60 00", "60 minutes"),
         ("24 10 75", "60 seconds"),
+        ("0045N", "space after the degrees"),
+        ("5441.22N", "space after the degrees"),
         ("24.5 30", "fraction"),
         *[(cell, "not a latitude") for cell in ('24°30"', "24D54M21S", "24 54 21 10", "54.687.123", "N", "24O", "٣")],
     ],
