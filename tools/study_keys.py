@@ -5,6 +5,8 @@ from typing import Annotated, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from dttmc.study.antenna import Antenna
+from dttmc.study.distributions import Distribution
 from dttmc.study.keys import choice_of, is_section, members
 from dttmc.study.propagation import Model
 from dttmc.study.schema import StudyFile
@@ -15,6 +17,8 @@ INTRODUCTION = """# Study keys
 Every key, with its default and its range. [The study](study.md) explains how they work together.
 `tools/study_keys.py` writes this page from the schema.
 """
+# Sections that appear in several places.
+SHARED = {Model: "propagation", Antenna: "antenna", Distribution: "distribution"}
 BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
@@ -36,7 +40,9 @@ def values(field):
     ]
     kinds = list(members(field.annotation))
     choices = [f"`{choice}`" for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
-    return ", ".join([*bounds, *choices, *["`true`, `false`"] * (bool in kinds)])
+    return ", ".join(
+        [*bounds, *choices, *["`true`, `false`"] * (bool in kinds), *["a distribution"] * (Distribution in kinds)]
+    )
 
 
 def default(name, field):
@@ -54,7 +60,7 @@ def default(name, field):
 def children(annotation, path):
     for kind in members(annotation):
         if is_section(kind):
-            yield kind, "propagation" if issubclass(kind, Model) else path
+            yield kind, next((name for base, name in SHARED.items() if issubclass(kind, base)), path)
         elif get_origin(kind) is dict:
             yield from children(get_args(kind)[1], f"{path}.NAME")
         elif get_origin(kind) is tuple:

@@ -9,7 +9,7 @@ def changeable_keys(study: Definition, contents: Contents) -> list[str]:
     keys = ["analysis.limit", "analysis.location_probability"]
     if any(cell.has("moving") for cell in study.cells):
         keys.append("time_window")
-    if contents.lattice is None:
+    if contents.lattice is None or contents.drawn:
         return keys
     keys += [
         f"victim.{name}" for name in ("criterion", "threshold_db", "noise_dbm", "noise_figure_db", "sensitivity_dbm")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from dttmc.event.wanted import wanted_law
 from dttmc.radio.units import Floats
 from dttmc.radio.viewing import disruption_probability
 from dttmc.study import links
@@ -34,7 +35,8 @@ def has_p_d(scenario: Scenario) -> bool:
 
 
 def has_household(scenario: Scenario) -> bool:
-    return has_p_d(scenario) and scenario.has("moving") and not scenario.has("fixed")
+    """A histogram of the interference gives it only if the wanted level is normal, and independent of that."""
+    return has_p_d(scenario) and scenario.has("moving") and not (scenario.has("fixed") or wanted_law(scenario).is_drawn)
 
 
 def measures(cells: Sequence[Scenario]) -> tuple[str, ...]:
@@ -49,7 +51,7 @@ def independent_events(scenario: Scenario) -> float:
 
 
 def judge_of(scenario: Scenario) -> Judge:
-    return Judge(scenario.victim.receiver, scenario.wanted.sigma_db)
+    return Judge(scenario.victim.receiver, wanted_law(scenario).sigma_db)
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,8 @@ class _Blind:
     def switching(self) -> tuple[Floats, Floats]:
         """The chance of an interferer's being off, and of its being on, where that may never have been drawn."""
         off, on = np.zeros((2, len(self.trials)))
-        for spread in map(links.spread, self.scenario.interferers.values()):
+        for group in self.scenario.interferers.values():
+            spread = links.spread(self.scenario, group)
             for total, share in ((off, 1 - spread.on_share), (on, spread.on_share)):
                 total += spread.count * share * (spread.count * share * self.trials < _RARE_SWITCHES)
         return off, on

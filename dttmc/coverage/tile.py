@@ -10,7 +10,6 @@ from dttmc.coverage.layout import Layout
 from dttmc.coverage.wanted import Field, Service, WantedSide
 from dttmc.geo.grid import Mask
 from dttmc.geo.window import Window
-from dttmc.radio.receiver import location_probability
 from dttmc.radio.units import Floats
 
 # A pixel with a smaller share of its locations served is "not served", and gets no estimate.
@@ -61,9 +60,7 @@ def cover(layout: Layout, tile: Window, sides: Sequence[WantedSide]) -> Iterator
             values["server_distance_km"], values["server_azimuth_deg"] = service.distance_km, service.azimuth_deg
         else:
             values["wanted_dbm"] = np.full(places[0].shape, side.source)
-        values["location_probability"] = location_probability(
-            median_dbm=values["wanted_dbm"], sigma_db=side.sigma_db, served_dbm=side.served_dbm
-        )
+        values["location_probability"] = side.law.location_probability(values["wanted_dbm"])
         coverage = {name: _spread(column, inside) for name, column in values.items()}
         coverage["is_covered"] = reaches(coverage["location_probability"], side.target)
         coverage["is_edge"] = _is_edge(layout, coverage["is_covered"], inside)

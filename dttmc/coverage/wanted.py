@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
+from dttmc.event.antennas import boresight_db
+from dttmc.event.wanted import WantedLaw, wanted_law
 from dttmc.geo.surface import Earth, Plane, Surface
 from dttmc.radio.units import Floats, eirp_dbm
+from dttmc.study.distributions import median
 from dttmc.study.places import Transmitter
 from dttmc.study.propagation import Model
 from dttmc.study.schema import Scenario
@@ -79,29 +81,21 @@ class WantedSide:
     """All that a cell's coverage depends on. Cells with equal sides share it."""
 
     source: Field | float
-    sigma_db: float
-    served_dbm: float
+    law: WantedLaw
     target: float
 
     @classmethod
     def of(cls, scenario: Scenario, network: Network | None) -> "WantedSide":
-        wanted, victim = scenario.wanted, scenario.victim
-        source: Field | float
-        if network and wanted.propagation:
-            source = Field(network, wanted.propagation, victim.frequency_mhz, victim.height_m, victim.net_gain_db)
-        else:
-            source = given_median_dbm(scenario) or 0.0
-        return cls(source, wanted.sigma_db, victim.receiver.served_dbm, scenario.analysis.location_probability)
+        victim, model, law = scenario.victim, scenario.wanted.propagation, wanted_law(scenario)
+        source: Field | float = law.median_dbm or 0.0
+        if network and model:
+            frequency_mhz, indoor = victim.centre_mhz, victim.indoor
+            gain_db = float(victim.net_gain_db(frequency_mhz)) + boresight_db(victim.antenna, frequency_mhz)
+            gain_db -= indoor.wall_loss_db if indoor and indoor.share == 1 else 0
+            source = Field(network, model, frequency_mhz, median(victim.height_m), gain_db)
+        return cls(source, law, scenario.analysis.location_probability)
 
     @property
     def covered_dbm(self) -> float:
         """The median at the edge of coverage."""
-        return self.served_dbm + self.sigma_db * float(ndtri(self.target))
-
-
-def given_median_dbm(scenario: Scenario) -> float | None:
-    """The median that the study sets for every pixel, unless it has transmitters."""
-    wanted = scenario.wanted
-    if wanted.location_probability is None:
-        return wanted.median_dbm
-    return scenario.victim.receiver.sensitivity_dbm + wanted.sigma_db * float(ndtri(wanted.location_probability))
+        return self.law.needed_dbm(self.target)

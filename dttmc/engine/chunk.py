@@ -11,18 +11,20 @@ from numpy.typing import NDArray
 
 from dttmc.engine import streams
 from dttmc.engine.kernels.draws import STRIDE
+from dttmc.engine.lowering import lowered
 from dttmc.engine.program import Program
-from dttmc.engine.recorder import Recorder, Span
-from dttmc.engine.sources import max_weight, sources
+from dttmc.engine.recorder import Levels, Recorder, Span
 from dttmc.engine.streams import BLOCK_EVENTS
-from dttmc.radio.units import Floats
+from dttmc.event.event import event_of
+from dttmc.event.victim import Places
+from dttmc.radio.units import Floats, Value
 from dttmc.study.schema import Scenario
 from dttmc.tally import dataset
 
 
 @dataclass(frozen=True)
 class Victims:
-    """The receivers of a chunk. The two arrays are (cell, pixel).
+    """The receivers of a chunk. The last three arrays are (cell, pixel), and the server's matter only on a map.
 
     Shared surroundings are the one pixel -1, whose wanted level is NaN unless every real pixel has the same.
     """
@@ -30,7 +32,12 @@ class Victims:
     surroundings: int
     pixels: NDArray[np.int64]
     wanted_dbm: Floats
-    aim_deg: Floats
+    server_deg: Floats
+    server_km: Floats | None = None
+
+    def places(self, cell: int) -> Places:
+        distance_km = np.ones(len(self.pixels)) if self.server_km is None else self.server_km[cell]
+        return Places(*map(np.nan_to_num, (self.wanted_dbm[cell], distance_km, self.server_deg[cell])))
 
 
 def simulate(
@@ -43,28 +50,24 @@ def simulate(
     contents: dataset.Contents,
 ) -> xr.Dataset:
     """The tally of these events. It is the same wherever and whenever it is computed, on one kind of processor."""
-    aims_deg, aim_of_cell = np.unique(victims.aim_deg, axis=0, return_inverse=True)
-    all_sources = [
-        sources(scenario, weighted=not counting, aim=int(aim))
-        for scenario, aim in zip(cells.values(), aim_of_cell.reshape(-1), strict=True)
-    ]
     tally = dataset.empty(contents, cells, victims.pixels, events)
-    tally["max_weight"].values[:] = [max_weight(cell) for cell in all_sources]
-    recorders = [
-        Recorder(tally, index, scenario, victims.wanted_dbm[index], contents, counting)
-        for index, scenario in enumerate(cells.values())
-    ]
+    if not len(victims.pixels):
+        return tally
+    recorders, roots = [], list[Value]()
+    for index, scenario in enumerate(cells.values()):
+        event = event_of(scenario, victims.places(index), weighted=not counting)
+        tally["max_weight"].values[index] = event.max_weight
+        recorders.append(Recorder(tally, index, scenario, victims.wanted_dbm[index], contents, counting))
+        roots += recorders[-1].needs(event)
 
     keys = functools.cache(functools.partial(streams.stream_key, seed, victims.surroundings))
-    programs = functools.cache(lambda shape: Program(all_sources, keys, shape, len(aims_deg)))
-    addresses = np.maximum(victims.pixels, 0)
-    for block, span in _spans(events, len(addresses)):
-        pixels = span.pixels
-        program = programs((pixels.stop - pixels.start, math.ceil(span.end / STRIDE) * STRIDE))
-        program.run(block, addresses[pixels], aims_deg[:, pixels])
-        deviate = program.wanted_deviate() if counting or contents.events else None
+    programs = functools.cache(functools.partial(Program, lowered(roots), keys))
+    numbers, width = np.maximum(victims.pixels, 0), len(Levels._fields)
+    for block, span in _spans(events, len(numbers)):
+        program = programs((span.pixels.stop - span.pixels.start, math.ceil(span.end / STRIDE) * STRIDE))
+        program.run(block, span.pixels, numbers[span.pixels])
         for index, recorder in enumerate(recorders):
-            recorder.add(program.levels(index), deviate, span)
+            recorder.add(Levels(*program.values[index * width : (index + 1) * width]), span)
     for recorder in recorders:
         recorder.finish()
     return tally

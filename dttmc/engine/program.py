@@ -1,202 +1,224 @@
-"""The stages that a set of cells needs, bound to their arrays once and then run for block after block.
+"""Expressions bound to arrays once, and then run for block after block as a list of kernel calls.
 
-Work arrays are (link, pixel, event) and hold a few links at a time, so that they stay in the processor's cache.
+Each group's links are taken a few at a time, and arrays are reused, so that the work stays in the processor's cache.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
-from dttmc.engine import tables
+from dttmc.engine import stages
 from dttmc.engine.kernels import draws, links
-from dttmc.engine.kernels.links import Values
-from dttmc.engine.sources import CLOSE_SHARE, Paths, Ring, Source
-from dttmc.radio.units import DB_PER_OCTAVE
+from dttmc.engine.kernels.arithmetic import Values
+from dttmc.engine.stages import Step
+from dttmc.event.expression import Expr, ordered
+from dttmc.event.rows import REDUCTIONS
+from dttmc.radio.units import Value
 
-Step = Callable[[], Any]
 Keys = Callable[[str, str], NDArray[np.uint64]]
 
-_LINKS_AT_ONCE = 6
-_BLOCK, _FIRST_LINK, _PIXELS = 0, 1, slice(2, None)
+_CACHE_VALUES = 150_000
+_MOST_ROWS = 8
+_LINE_VALUES = 16
 
 
-class Levels(NamedTuple):
-    """One cell's events, as (pixel, event). Levels follow BT.2136 eq. (7): max(sum, strongest fixed at full power)."""
+def _aligned(size: int) -> Values:
+    """Starting on a cache line, so that no vector straddles two."""
+    room = np.zeros(size + _LINE_VALUES, f32)
+    return room[-room.ctypes.data // 4 % _LINE_VALUES :][:size]
 
-    total_mw: Values
-    fixed_mw: Values
-    weight: Values
+
+def _slots(uses: Sequence[tuple[Sequence[Any], Sequence[Any]]], kept: Sequence[Any]) -> dict[Any, int]:
+    """For instructions that each write some things and read others, which array holds each thing."""
+    last = {thing: number for number, (_, read) in enumerate(uses) for thing in read} | dict.fromkeys(kept, len(uses))
+    slots: dict[Any, int] = {}
+    free: list[int] = []
+    count = 0
+    for number, (written, read) in enumerate(uses):
+        for thing in written:
+            slots[thing], count = (free.pop(), count) if free else (count, count + 1)
+        free += [slots[thing] for thing in dict.fromkeys(read) if thing in slots and last[thing] == number]
+    return slots
+
+
+@dataclass
+class Kept:
+    """The first `rows` of `values` hold this block's links."""
+
+    values: Values
+    rows: int = 0
 
 
 class Program:
-    def __init__(self, cells: Sequence[Sequence[Source]], keys: Keys, shape: tuple[int, int], aims: int) -> None:
-        """`shape` is the (pixels, events) of a block, and `aims` the number of rows of the victims' aims."""
-        self._keys, self._shape = keys, shape
-        self._address = np.zeros(2 + shape[0], np.int64)
-        self._aim_turns = np.zeros((aims, shape[0]), f32)
-        self._work: dict[str, Values] = defaultdict(lambda: np.zeros((_LINKS_AT_ONCE, *shape), f32))
-        # Sums over links, by what they are sums of.
-        self._sums: dict[Any, Values] = defaultdict(lambda: np.zeros(math.prod(shape), f32))
-        self._choice, self._deviate = np.zeros((2, 1, *shape), f32)
-        self._levels = Levels(*np.zeros((3, *shape), f32))
+    """After `run`, `values` holds each root as (pixel, event), or as `Kept`. The next run overwrites them."""
 
-        self._uses: dict[Paths, list[Source]] = defaultdict(list)
-        for cell in cells:
-            for source in cell:
-                self._uses[source.paths].append(source)
-        self._slabs = [
-            slab for group in dict.fromkeys(paths.group for paths in self._uses) for slab in self._cut(group)
+    def __init__(self, roots: Sequence[Value], keys: Keys, shape: tuple[int, int]) -> None:
+        """The roots must have been lowered. `shape` is the (pixels, events) of a block."""
+        self.keys, self.shape, self.size = keys, shape, math.prod(shape)
+        self.address, self.pixels, self.first_link = np.zeros(1 + shape[0], np.int64), slice(0), 0
+        self._link_arrays: dict[tuple[int, int], Values] = {}
+        schedule = list(self._schedule(roots))
+        uses = [
+            (each.reductions, each.inputs) if isinstance(each, _Loop) else ((each,), each.args) for each in schedule
         ]
-        self._combine = [list(self._combining(cell)) for cell in cells]
-        self._is_weighted = any(paths.ring.slot for paths in self._uses)
-
-    def run(self, block: int, pixels: NDArray[np.int64], aim_deg: NDArray[np.float64]) -> None:
-        """Simulate the links of one block of events for each of these pixels."""
-        address = self._address
-        address[_BLOCK], address[_FIRST_LINK], address[_PIXELS] = block, 0, pixels
-        self._aim_turns[:] = aim_deg / 360 % 1
-        if self._is_weighted:
-            draws.uniform(self._keys("", "close"), address, self._choice)
-        for total in self._sums.values():
-            total.fill(0)
-        for first_link, steps in self._slabs:
-            address[_FIRST_LINK] = first_link
-            for step in steps:
-                step()
-        address[_FIRST_LINK] = 0
-
-    def levels(self, cell: int) -> Levels:
-        """The arrays are reused by the next call."""
-        for step in self._combine[cell]:
-            step()
-        return self._levels
-
-    def wanted_deviate(self) -> Values:
-        draws.normal(self._keys("", "wanted"), self._address, self._deviate)
-        return np.asarray(self._deviate[0])
-
-    def _cut(self, group: str) -> Iterator[tuple[int, list[Step]]]:
-        """A group's links, a few at a time. Slabs that do the same share their steps."""
-        own = [paths for paths in self._uses if paths.group == group]
-        built: dict[Any, list[Step]] = {}
-        for first in range(0, max(paths.ring.count for paths in own), _LINKS_AT_ONCE):
-            rows = tuple(min(max(paths.ring.count - first, 0), _LINKS_AT_ONCE) for paths in own)
-            if (first == 0, rows) not in built:
-                active = {paths: count for paths, count in zip(own, rows, strict=True) if count}
-                built[first == 0, rows] = list(_Slab(self, group, active, first == 0).steps())
-            yield first, built[first == 0, rows]
-
-    def _combining(self, cell: Sequence[Source]) -> Iterator[Step]:
-        total, fixed, weight = (array.reshape(-1) for array in self._levels)
-        yield partial(total.fill, 0)
-        for is_fixed in (True, False):
-            for source in cell:
-                if source.is_fixed == is_fixed:
-                    yield partial(
-                        links.add_scaled, self._sums[source.paths, source.on_share], f32(source.peak_mw), total
-                    )
-            if is_fixed:
-                yield partial(np.copyto, fixed, total)
-        for source in cell:
-            if source.is_fixed:
-                for level in (total, fixed):
-                    yield partial(links.keep_strongest, self._sums[source.paths][None], f32(source.peak_mw), level)
-
-        tilted = [source.paths for source in cell if source.paths.ring.slot]
-        yield partial(weight.fill, 1 - CLOSE_SHARE if tilted else 1)
-        for paths in tilted:
-            yield partial(links.add_scaled, self._sums[paths.group, paths.ring], f32(paths.ring.density_ratio), weight)
-        if tilted:
-            yield partial(np.reciprocal, weight, weight)
-
-
-class _Slab:
-    """The steps for a few links of one group, in every cell. Each draw is made once, and each ring placed once."""
-
-    def __init__(self, program: Program, group: str, rows: dict[Paths, int], is_first: bool) -> None:
-        self.program, self.group, self.rows, self.is_first = program, group, rows, is_first
-        self.draws: dict[str, Step] = {}
-
-    def steps(self) -> list[Step]:
-        stages: list[Step] = []
-        for ring in dict.fromkeys(paths.ring for paths in self.rows):
-            on_ring = {paths: rows for paths, rows in self.rows.items() if paths.ring == ring}
-            if not ring.is_circle:
-                stages += self._place(ring, max(on_ring.values()))
-            for paths, rows in on_ring.items():
-                stages += [self._lose(paths, rows), *self._point(paths, rows), *self._add_up(paths, rows)]
-        return [*self.draws.values(), *stages]
-
-    def _work(self, name: str, rows: int) -> Values:
-        return self.program._work[name][:rows]
-
-    def _draw(self, quantity: str, rows: int, kernel: Callable[..., None] = draws.uniform) -> Values:
-        key, out = self.program._keys(self.group, quantity), self._work(quantity, max(self.rows.values()))
-        self.draws[quantity] = partial(kernel, key, self.program._address, out)
-        return out[:rows]
-
-    def _place(self, ring: Ring, rows: int) -> Iterator[Step]:
-        uniform, squared = self._draw("distance", rows), self._work("squared", rows)
-        span = f32(ring.outer_km2 - ring.inner_km2)
-        yield partial(links.affine, uniform.reshape(-1), f32(ring.inner_km2), span, squared.reshape(-1))
-        if ring.slot is None:
-            return
-        if self.is_first:
-            law = np.array(
-                [*ring.slot, ring.inner_km2, ring.outer_km2, ring.height_km2, ring.log_ratio / math.log(2)], f32
-            )
-            choice = self.program._choice.reshape(-1)
-            yield partial(links.draw_close, uniform[0].reshape(-1), choice, law, squared[0].reshape(-1))
-        closeness = self.program._sums[self.group, ring]
-        yield partial(links.add_closeness, squared.reshape(rows, -1), f32(ring.height_km2), closeness)
-
-    def _lose(self, paths: Paths, rows: int) -> Step:
-        ring, level = paths.ring, self._work("level", rows).reshape(-1)
-        if ring.is_circle:
-            distance_km = math.sqrt(ring.inner_km2)
-            median = f32(-paths.coupling.median_db(distance_km) / DB_PER_OCTAVE)
-            sigma = f32(paths.coupling.sigma_db(distance_km) / DB_PER_OCTAVE)
-            if sigma == 0:
-                return partial(level.fill, median)
-            return partial(links.affine, self._draw("shadowing", rows, draws.normal).reshape(-1), median, sigma, level)
-        table = tables.loss_table(paths.coupling, ring.inner_km2, ring.outer_km2)
-        deviate = self._draw("shadowing", rows, draws.normal) if table.is_shadowed else self._work("zero", rows)
-        squared = self._work("squared", rows).reshape(-1)
-        return partial(links.lose, squared, deviate.reshape(-1), table.rows, table.first, table.shift, level)
-
-    def _point(self, paths: Paths, rows: int) -> Iterator[Step]:
-        aerials, level = paths.aerials, self._work("level", rows)
-        if (aerials.victim, aerials.own) == ("omni", "omni"):
-            return
-        if aerials.bearing_deg is None:
-            bearing = self._draw("bearing", rows)
-        else:
-            bearing = self._work("given bearing", rows)
-            yield partial(bearing.fill, aerials.bearing_deg / 360 % 1)
-        if aerials.victim != "omni":
-            aim = self.program._aim_turns[aerials.aim]
-            yield partial(links.point, bearing, aim, tables.pattern_table(aerials.victim), level)
-        if aerials.own != "omni":
-            # The victim lies opposite the bearing. An antenna that points at random sees it at a random angle.
-            angle = self._draw("pointing", rows) if aerials.pointing_deg is None else bearing
-            aim = np.full(level.shape[1], ((aerials.pointing_deg or 0) / 360 - 0.5) % 1, f32)
-            yield partial(links.point, angle, aim, tables.pattern_table(aerials.own), level)
-
-    def _add_up(self, paths: Paths, rows: int) -> Iterator[Step]:
-        sums, uses = self.program._sums, self.program._uses[paths]
-        power = self._work("power", rows).reshape(rows, -1)
-        yield partial(links.to_power, self._work("level", rows).reshape(-1), power.reshape(-1))
-        for on_share in dict.fromkeys(source.on_share for source in uses):
-            if on_share == 1:
-                yield partial(links.add_up, power, sums[paths, on_share])
+        slots = _slots(uses, roots)
+        pool = {slot: _aligned(self.size) for slot in set(slots.values())}
+        self.arrays: dict[Expr, Any] = {
+            each: self._kept(each) if each.op == "kept" else pool[slot] for each, slot in slots.items()
+        }
+        self._steps: list[Step] = []
+        for each in schedule:
+            if isinstance(each, _Loop):
+                self._steps.append(each.run)
             else:
-                switch = self._draw("switch", rows).reshape(rows, -1)
-                yield partial(links.add_switched, power, switch, f32(on_share), sums[paths, on_share])
-        if any(source.is_fixed for source in uses):
-            yield partial(links.keep_strongest, power, f32(1), sums[paths])
+                self._steps += self.bound(each, self.arrays, self.arrays[each], np.zeros((1, shape[0], 1), f32))
+        self.values = [self._result(root) for root in roots]
+
+    def run(self, block: int, pixels: slice, numbers: NDArray[np.int64]) -> None:
+        """One block of events for a run of the pixels that values were given for. Draws go by their `numbers`."""
+        self.address[0], self.address[1:], self.pixels = block, numbers, pixels
+        for step in self._steps:
+            step()
+
+    def _schedule(self, roots: Sequence[Value]) -> Iterator["Expr | _Loop"]:
+        """What has a value for each event, in order, with one loop for all that is wanted of each group's links."""
+        needed, done = [each for each in ordered(roots) if each.scope is None], set[Expr]()
+        reductions: dict[str, list[Expr]] = {}
+        for each in needed:
+            if each.op in REDUCTIONS:
+                reductions.setdefault(each.params[0], []).append(each)
+        for each in needed:
+            if each in done:
+                continue
+            if each.op in REDUCTIONS:
+                loop = _Loop(self, reductions[each.params[0]])
+                before = [other for other in ordered(loop.inputs) if other not in done]
+                yield from before
+                yield loop
+                done.update(before, loop.reductions)
+            else:
+                yield each
+                done.add(each)
+
+    def link_array(self, slot: int, rows: int) -> Values:
+        """Room for some links. The groups take turns with it."""
+        if (slot, rows) not in self._link_arrays:
+            self._link_arrays[slot, rows] = _aligned(rows * self.size)
+        return self._link_arrays[slot, rows]
+
+    def _kept(self, expression: Expr) -> Kept:
+        _, most, _, event = expression.params
+        return Kept(np.zeros((most, self.size if event is None else 1), f32))
+
+    def _result(self, root: Value) -> Any:
+        if not isinstance(root, Expr):
+            return np.full(self.shape, root, f32)
+        return self.arrays[root] if root.op == "kept" else self.arrays[root].reshape(self.shape)
+
+    def bound(self, expression: Expr, arrays: dict[Expr, Any], out: Values, numbers: Values) -> list[Step]:
+        """The calls that compute one expression. `numbers` holds those of the links, as (link, pixel, 1)."""
+        op, params, cube = expression.op, expression.params, out.reshape(-1, *self.shape)
+        args: list[Any] = [arrays[arg] if isinstance(arg, Expr) else f32(arg) for arg in expression.args]
+        if op in ("uniform", "normal"):
+            sites = args[0].reshape(cube.shape) if args else numbers
+            return [partial(getattr(draws, op), self.keys(*params), self.address, sites, cube)]
+        if op == "index":
+            return [partial(np.copyto, cube, numbers)]
+        if op == "given":
+            return [partial(self._fill, params[0].array.astype(f32), expression.scope is not None, cube)]
+        if op == "pairs":
+            return [partial(self._add_pairs, args, f32(params[0]), params[1], out)]
+        return list(stages.steps(expression, args, out))
+
+    @staticmethod
+    def _add_pairs(kept: list[Kept], half_mhz: f32, is_one_group: bool, out: Values) -> None:
+        first, first_mhz, second, second_mhz = (each.values[: each.rows] for each in kept)
+        out.fill(0)
+        links.add_pairs(first, first_mhz, second, second_mhz, half_mhz, is_one_group, out)
+
+    def _fill(self, given: Values, is_per_link: bool, cube: Values) -> None:
+        part = given[self.first_link : self.first_link + len(cube)] if is_per_link else given
+        cube[: len(part)] = (part[:, self.pixels] if given.shape[1] > 1 else part)[..., None]
+        # Another cell may have more links.
+        cube[len(part) :] = 0
+
+
+class _Loop:
+    """Over one group's links, in every cell."""
+
+    def __init__(self, program: Program, reductions: list[Expr]) -> None:
+        self._program, self.reductions = program, reductions
+        values = [each.args[0] for each in reductions]
+        reads = [*values, *(arg for each in ordered(values) if each.scope for arg in each.args)]
+        # What is the same for every link is repeated to their shape once for each block.
+        self._repeated = list(dict.fromkeys(arg for arg in reads if isinstance(arg, Expr) and arg.scope is None))
+        self.inputs = [*self._repeated, *(each.args[1] for each in reductions)]
+        arrays = len(self._repeated) + 1 + max(self._plan(reductions)[1].values(), default=0)
+        self._rows = int(np.clip(_CACHE_VALUES // (arrays * program.size), 1, _MOST_ROWS))
+        self._numbers = np.zeros((self._rows, program.shape[0], 1), f32)
+        self._offsets = np.arange(self._rows, dtype=f32)[:, None, None]
+        self._slabs: dict[tuple[int, ...], list[Step]] = {}
+
+    @staticmethod
+    def _plan(reductions: Sequence[Expr]) -> tuple[list[Expr], dict[Expr, int]]:
+        wanted = set(reductions)
+        order = [each for each in ordered(reductions) if each.scope or each in wanted]
+        return order, _slots([((each,) if each.scope else (), each.args) for each in order], ())
+
+    def _array(self, slot: int, rows: int) -> Values:
+        return self._program.link_array(slot, self._rows)[: rows * self._program.size]
+
+    def run(self) -> None:
+        program, counts = self._program, []
+        for each in self.reductions:
+            count, result = each.args[1], program.arrays[each]
+            counts.append(int(program.arrays[count].max() if isinstance(count, Expr) else count))
+            if isinstance(result, Kept):
+                result.rows = counts[-1]
+            else:
+                result.fill(0)
+        for slot, each in enumerate(self._repeated):
+            self._array(slot, min(self._rows, max(counts))).reshape(-1, program.size)[:] = program.arrays[each]
+        for first in range(0, max(counts), self._rows):
+            rows = tuple([min(max(count - first, 0), self._rows) for count in counts])
+            if rows not in self._slabs:
+                self._slabs[rows] = self._slab(rows)
+            program.first_link = first
+            np.add(self._offsets, first, out=self._numbers)
+            for step in self._slabs[rows]:
+                step()
+
+    def _slab(self, counts: tuple[int, ...]) -> list[Step]:
+        program, rows = self._program, max(counts)
+        active = {each: count for each, count in zip(self.reductions, counts, strict=True) if count}
+        order, slots = self._plan(list(active))
+        arrays = {each: self._array(slot, rows) for slot, each in enumerate(self._repeated)}
+        arrays |= {each: self._array(len(self._repeated) + slot, rows) for each, slot in slots.items()}
+        steps: list[Step] = []
+        for each in order:
+            if each.scope:
+                steps += program.bound(each, arrays, arrays[each], self._numbers[:rows])
+                continue
+            value, result = each.args[0], program.arrays[each]
+            whole = (
+                arrays[value].reshape(rows, -1)
+                if isinstance(value, Expr)
+                else np.full((rows, program.size), value, f32)
+            )
+            if each.op == "kept":
+                steps.append(partial(self._keep, each.params[-1], whole[: active[each]], result))
+            else:
+                steps.append(
+                    partial(links.add_up if each.op == "sum" else links.keep_largest, whole[: active[each]], result)
+                )
+        return steps
+
+    def _keep(self, event: int | None, values: Values, kept: Kept) -> None:
+        first = self._program.first_link
+        kept.values[first : first + len(values)] = values if event is None else values[:, event, None]

@@ -6,15 +6,31 @@ import numpy as np
 import xarray as xr
 from numpy import float32 as f32
 
-from dttmc.engine.kernels import tallies
-from dttmc.engine.kernels.links import Values
-from dttmc.engine.program import Levels
+from dttmc.engine.kernels import arithmetic, tallies
+from dttmc.engine.kernels.arithmetic import Values
+from dttmc.event.event import Event
+from dttmc.event.rows import per_pixel
+from dttmc.event.victim import WANTED_DEVIATE
+from dttmc.event.wanted import wanted_law
 from dttmc.radio.receiver import TIE_DB, Receiver
-from dttmc.radio.units import DB_PER_OCTAVE, Floats, from_db, to_db
+from dttmc.radio.units import DB_PER_OCTAVE, Floats, Value, from_db, to_db
 from dttmc.study.schema import Scenario
 from dttmc.tally import lattice, sums
 from dttmc.tally.dataset import Contents
-from dttmc.tally.histogram import Judge
+
+# The power of the weight in each of the sums.
+_ORDERS = np.array([1, 2, 1, 2, 2, 2])
+
+
+class Levels(NamedTuple):
+    """One cell's events, as (pixel, event). The wanted level is margin + σ z octaves above the served limit."""
+
+    total_mw: Value
+    fixed_mw: Value
+    weight: Value
+    margin: Value
+    sigma: Value
+    deviate: Value
 
 
 class Span(NamedTuple):
@@ -31,15 +47,14 @@ class Recorder:
         self, tally: xr.Dataset, cell: int, scenario: Scenario, wanted_dbm: Floats, contents: Contents, counting: bool
     ) -> None:
         """A pixel whose `wanted_dbm` is NaN gets no sums."""
-        self._contents, self._counting = contents, counting
+        self._contents, self._counting, self._scenario = contents, counting, scenario
         self._arrays = {name: array.values[cell] for name, array in tally.items() if array.dims[0] == "cell"}
         self._deviates = tally["wanted_deviate"].values if contents.events else None
-        receiver, sigma_db = scenario.victim.receiver, scenario.wanted.sigma_db
-        self._judge = Judge(receiver, sigma_db)
+        receiver, self._wanted = scenario.victim.receiver, wanted_law(scenario)
+        sigma_db = self._wanted.sigma_db
         self._unknown = np.isnan(wanted_dbm)
         self._wanted_dbm = np.where(self._unknown, receiver.served_dbm + 3, wanted_dbm)
-        self._margin = ((self._wanted_dbm - receiver.served_dbm) / DB_PER_OCTAVE).astype(f32)
-        self._law = _counting_law(receiver, sigma_db)
+        self._law = _law(receiver, is_step=counting or self._wanted.is_drawn or not sigma_db)
         self._counts = np.zeros((len(contents.components), len(wanted_dbm), 2))
         if contents.lattice:
             if contents.lattice == "window":
@@ -50,37 +65,64 @@ class Recorder:
             self._start_octaves = self._arrays["start_dbm"] / DB_PER_OCTAVE
             self._bins_per_octave = DB_PER_OCTAVE / bins.step_db
 
-    def add(self, levels: Levels, deviate: Values | None, span: Span) -> None:
+    def needs(self, event: Event) -> Levels:
+        """The expressions whose values `add` takes. Those that it will not read are 0."""
+        contents, served_dbm = self._contents, self._wanted.served_dbm
+        margin_db = (
+            event.viewer.median_dbm - served_dbm if self._wanted.is_drawn else per_pixel(self._wanted_dbm - served_dbm)
+        )
+        return Levels(
+            event.total_mw,
+            event.fixed_mw if len(contents.components) > 1 else 0.0,
+            event.weight,
+            0.0 if contents.shared else margin_db / DB_PER_OCTAVE,
+            event.viewer.sigma_db / DB_PER_OCTAVE,
+            WANTED_DEVIATE if self._counting or contents.events else 0.0,
+        )
+
+    def add(self, levels: Levels, span: Span) -> None:
         components = (levels.total_mw, levels.fixed_mw)[: len(self._contents.components)]
-        pixels, events = span.pixels, slice(span.skip, span.end)
-        if self._counting and deviate is not None:
+        if self._counting:
             for level_mw, counts in zip(components, self._counts, strict=True):
-                tallies.count(level_mw, deviate, self._margin[pixels], self._law, span.skip, span.end, counts[pixels])
+                tallies.count(level_mw, *levels[3:], self._law, span.skip, span.end, counts[span.pixels])
         elif not self._contents.shared:
-            scores = [self._judge.score(level_mw[:, events], self._wanted_dbm[pixels]) for level_mw in components]
-            for score, out in zip(scores, self._arrays["sums"], strict=True):
-                out[pixels] += sums.of_scores(levels.weight[:, events].astype(float), score, scores[0])
+            self._integrate(components, levels, span)
         if self._contents.lattice:
             for level_mw, histogram in zip(components, self._arrays["histogram"], strict=True):
-                self._add_to_histogram(level_mw, levels.weight, span, histogram[pixels])
+                self._add_to_histogram(level_mw, levels.weight, span, histogram[span.pixels])
         if self._contents.pairs:
             start, per_octave = lattice.FLOOR_DBM / DB_PER_OCTAVE, DB_PER_OCTAVE / lattice.PAIR_STEP_DB
-            total_mw, fixed_mw, weight = (array[0, events] for array in levels)
+            total_mw, fixed_mw, weight = (array[0, span.skip : span.end] for array in levels[:3])
             tallies.add_to_pairs(total_mw, fixed_mw, weight, start, per_octave, self._arrays["pairs"])
-        if self._deviates is not None and deviate is not None:
-            kept = slice(span.offset, span.offset + span.end - span.skip)
-            for level_mw, out in zip(components, self._arrays["interference_dbm"], strict=True):
-                out[pixels, kept] = to_db(level_mw[:, events])
-            self._arrays["weight"][pixels, kept] = levels.weight[:, events]
-            self._deviates[pixels, kept] = deviate[:, events]
+        if self._deviates is not None:
+            self._keep(components, levels, span, self._deviates)
+
+    def _integrate(self, components: tuple[Values, ...], levels: Levels, span: Span) -> None:
+        served, *failed = np.empty((1 + len(components), *levels.weight.shape), f32)
+        for level_mw, own, out in zip(components, failed, self._arrays["sums"], strict=True):
+            level_mw, margin, sigma = (array.reshape(-1) for array in (level_mw, levels.margin, levels.sigma))
+            tallies.integrate(level_mw, margin, sigma, self._law, served.reshape(-1), own.reshape(-1))
+            tallies.add_to_sums(levels.weight, served, own, failed[0], span.skip, span.end, out[span.pixels])
 
     def _add_to_histogram(self, level_mw: Values, weight: Values, span: Span, histogram: Floats) -> None:
         octaves = np.empty_like(level_mw)
-        tallies.to_octaves(level_mw.reshape(-1), octaves.reshape(-1))
+        arithmetic.log2(level_mw.reshape(-1), f32(1), f32(0), octaves.reshape(-1))
         start = self._start_octaves[span.pixels]
         tallies.add_to_histogram(
             level_mw, octaves, weight, start, self._bins_per_octave, span.skip, span.end, histogram
         )
+
+    def _keep(self, components: tuple[Values, ...], levels: Levels, span: Span, deviates: Values) -> None:
+        events, kept = slice(span.skip, span.end), (span.pixels, slice(span.offset, span.offset + span.end - span.skip))
+        for level_mw, out in zip(components, self._arrays["interference_dbm"], strict=True):
+            out[kept] = to_db(level_mw[:, events])
+        self._arrays["weight"][kept], deviates[kept] = levels.weight[:, events], levels.deviate[:, events]
+        if self._contents.drawn:
+            level_dbm = (
+                self._wanted.served_dbm + DB_PER_OCTAVE * (levels.margin + levels.sigma * levels.deviate)[:, events]
+            )
+            cap_dbm = self._scenario.wanted.max_dbm
+            self._arrays["wanted_dbm"][kept] = level_dbm if cap_dbm is None else np.minimum(level_dbm, cap_dbm)
 
     def finish(self) -> None:
         if self._contents.shared:
@@ -88,10 +130,16 @@ class Recorder:
         if self._counting:
             served, failed = np.moveaxis(self._counts, -1, 0)
             self._arrays["sums"][:] = sums.of_counts(served, failed, failed[:1])
+        elif not self._wanted.is_drawn:
+            # Every event of a pixel has the same chance of being served, so each counts whole.
+            share = self._wanted.location_probability(self._wanted_dbm)
+            self._arrays["sums"] /= np.where(share > 0, share, 1)[:, None] ** _ORDERS
         self._arrays["sums"][:, self._unknown] = 0
 
 
-def _counting_law(receiver: Receiver, sigma_db: float) -> Values:
-    """The `law` of `kernels.tallies.count`."""
-    slope_mw = receiver.tolerance()[0] * from_db(receiver.served_dbm + TIE_DB)
-    return np.array([sigma_db / DB_PER_OCTAVE, from_db(receiver.tolerable_dbm(receiver.served_dbm)), slope_mw], f32)
+def _law(receiver: Receiver, *, is_step: bool) -> Values:
+    """The `law` of `kernels.tallies.count`. Where the score can be a step, a level that is on it passes."""
+    margin = from_db(TIE_DB if is_step or not receiver.uses_wanted else 0)
+    slope_mw = receiver.tolerance()[0] * from_db(receiver.working_dbm)
+    base_mw = from_db(receiver.tolerable_dbm(receiver.working_dbm) - TIE_DB)
+    return np.array([receiver.filter_loss_db / DB_PER_OCTAVE, margin * base_mw, margin * slope_mw], f32)

@@ -1,63 +1,93 @@
-"""Models and antenna patterns as tables, so that every model costs the same to simulate."""
+"""Models as tables, so that every model costs the same to simulate."""
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.radio.antenna import Pattern, pattern_db
-from dttmc.radio.units import DB_PER_OCTAVE, Floats
-from dttmc.study.links import Coupling
+from dttmc.event.paths import Path
+from dttmc.radio.units import Floats
+from dttmc.study.distributions import Extent
 
 TOLERANCE_DB = 0.01
+MOST_ROWS = 2**21
 
 _MANTISSA_BITS = 23
 _ROW_BITS = range(6, 13)  # log2 of the rows for each doubling of d²
-_PROBES = np.array([[0.25], [0.5], [0.75]])
+_PROBES = np.array([0.25, 0.5, 0.75])
 # A corner between two probes is missed by a quarter of its depth at most.
 _PROBED_SHARE = 0.75
-_PATTERN_STEPS = 8192
+_MOST_VALUES = 32
 
 
 @dataclass(frozen=True)
 class LossTable:
-    """The arguments of `kernels.links.lose`. `error_db` exceeds the tolerance only in a row where the model jumps."""
+    """`rows` and `shape` are the arguments of `kernels.lookups.lose`. There is a layer for each node of each axis.
+
+    `error_db` exceeds the tolerance only in a row where the model jumps.
+    """
 
     rows: NDArray[np.complex128]
-    first: int
-    shift: int
+    shape: NDArray[np.int32]
+    nodes: tuple[Floats, ...]
     error_db: float
-    is_shadowed: bool
 
 
-def _curves_db(coupling: Coupling, squared_km2: Floats) -> Floats:
-    distance_km = np.sqrt(squared_km2)
-    return np.array([-coupling.median_db(distance_km), coupling.sigma_db(distance_km)])
+def is_listed(axis: Extent) -> bool:
+    """Whether each value has a node. Otherwise the nodes are evenly spaced in the logarithm, and interpolated."""
+    return axis.values is not None and len(axis.values) <= _MOST_VALUES
 
 
-@functools.lru_cache(maxsize=64)
-def loss_table(coupling: Coupling, inner_km2: float, outer_km2: float) -> LossTable:
-    """The coarsest table within the tolerance, for the errors of the median and of σ together."""
-    ends = np.array([inner_km2, outer_km2], np.float32).view(np.uint32).tolist()
+def _curves_db(path: Path, squared_km2: Floats, nodes: list[Floats]) -> Floats:
+    """As (median or σ, node of each axis, distance)."""
+    *varying, distance_km = np.ix_(*nodes, np.sqrt(squared_km2))
+    shape = (*map(len, nodes), len(squared_km2))
+    return np.array([np.broadcast_to(curve, shape) for curve in path.curves_db(distance_km, *varying)])
+
+
+def _line_error_db(path: Path, squared_km2: Floats, nodes: list[Floats], axis: int) -> float:
+    """Of the median and σ together, between neighbours along an axis. The distance is axis -1."""
+    values_db = np.moveaxis(_curves_db(path, squared_km2, nodes), axis + (axis >= 0), -1)
+    errors_db = []
+    for probe in _PROBES:
+        if axis < 0:
+            probed_db = _curves_db(path, squared_km2[:-1] + probe * np.diff(squared_km2), nodes)
+        else:
+            between = nodes[axis][:-1] * (nodes[axis][1] / nodes[axis][0]) ** probe
+            probed_db = np.moveaxis(
+                _curves_db(path, squared_km2, [*nodes[:axis], between, *nodes[axis + 1 :]]), axis + 1, -1
+            )
+        errors_db.append(np.abs(probed_db - values_db[..., :-1] - probe * np.diff(values_db)).sum(axis=0).max())
+    return float(max(errors_db)) / _PROBED_SHARE
+
+
+@functools.lru_cache(maxsize=32)
+def loss_table(path: Path) -> LossTable | None:
+    """The coarsest table within the tolerance. None if its further axes would make that too large."""
+    few = [np.array(axis.values) if is_listed(axis) else np.geomspace(axis.low, axis.high, 3) for axis in path.axes]
+    smooth = [number for number, axis in enumerate(path.axes) if not is_listed(axis)]
+    share_db = TOLERANCE_DB / (1 + len(smooth))
+    ends = np.array([path.inner_km**2, path.outer_km**2], np.float32).view(np.int32).tolist()
     for row_bits in _ROW_BITS:
         shift = _MANTISSA_BITS - row_bits
-        # One spare row at each end takes what rounding puts just outside.
-        first, last = (ends[0] >> shift) - 1, (ends[1] >> shift) + 1
-        nodes_km2 = (np.arange(first, last + 2, dtype=np.uint32) << shift).view(np.float32).astype(float)
-        values_db, widths_km2 = _curves_db(coupling, nodes_km2), np.diff(nodes_km2)
-        probed_db = _curves_db(coupling, nodes_km2[:-1] + _PROBES * widths_km2)
-        lines_db = values_db[:, None, :-1] + _PROBES * np.diff(values_db)[:, None]
-        error_db = float(np.abs(probed_db - lines_db).sum(axis=0).max()) / _PROBED_SHARE
-        if error_db <= TOLERANCE_DB:
+        bits = np.arange(ends[0] >> shift, (ends[1] >> shift) + 2, dtype=np.int32) << shift
+        squared_km2 = bits.view(np.float32).astype(float)
+        if len(bits) * math.prod(map(len, few)) > MOST_ROWS:
+            return None
+        if (error_db := _line_error_db(path, squared_km2, few, -1)) <= share_db:
             break
-    rows = np.stack([values_db[:, :-1], np.diff(values_db) / widths_km2], axis=-1).transpose(1, 0, 2) / DB_PER_OCTAVE
-    packed = np.ascontiguousarray(rows, np.float32).reshape(-1).view(np.complex128)
-    return LossTable(packed, first, shift, error_db, bool(values_db[1].any()))
-
-
-@functools.cache
-def pattern_table(pattern: Pattern) -> NDArray[np.complex64]:
-    """The `rows` of `kernels.links.point`."""
-    gain = pattern_db(pattern, np.linspace(0, 360, _PATTERN_STEPS + 1)) / DB_PER_OCTAVE
-    return np.stack([gain[:-1], np.diff(gain)], axis=-1).astype(np.float32).reshape(-1).view(np.complex64)
+    nodes = list(few)
+    for axis in smooth:
+        while (
+            own_db := _line_error_db(path, squared_km2[::3], [*few[:axis], nodes[axis], *few[axis + 1 :]], axis)
+        ) > share_db:
+            nodes[axis] = np.geomspace(nodes[axis][0], nodes[axis][-1], 2 * len(nodes[axis]) - 1)
+            if len(bits) * math.prod(map(len, nodes)) > MOST_ROWS or len(nodes[axis]) > 1025:
+                return None
+        error_db += own_db
+    values_db = _curves_db(path, squared_km2, nodes)
+    rows = np.stack([values_db[..., :-1], np.diff(values_db) / np.diff(squared_km2)], axis=-1)
+    packed = np.ascontiguousarray(np.moveaxis(rows, 0, -2), np.float32).reshape(-1).view(np.complex128)
+    return LossTable(packed, np.array([bits[0], ends[1], shift, len(bits) - 1], np.int32), tuple(nodes), error_db)

@@ -8,8 +8,9 @@ from typing import Literal, NamedTuple
 
 from dttmc.analysis import estimates
 from dttmc.coverage.layout import TILE_SIDE, Layout
-from dttmc.engine.sources import event_cost_ns, sources
+from dttmc.engine.cost import event_cost_ns
 from dttmc.engine.streams import BLOCK_EVENTS
+from dttmc.event.event import event_of
 from dttmc.geo.window import Window
 from dttmc.study import blocks, links
 from dttmc.study.study import Study
@@ -29,6 +30,7 @@ _FINE_PIXEL_CELLS = 2_000
 _AUTO_HISTOGRAM_PIXEL_CELLS = 200_000
 _PIXEL_CELL_NS = 2_000
 _SHORTEST_RUN = 128
+_COSTED_BLOCKS = 16
 
 
 class Chunk(NamedTuple):
@@ -81,6 +83,7 @@ class Planner:
     def __init__(self, study: Study, layout: Layout) -> None:
         self.study, self.layout = study, layout
         self.pixels, self.is_exact = layout.count()
+        self._block_ns: dict[tuple[int, ...], float] = {}
 
     def first(self) -> Plan:
         contents = self._contents()
@@ -108,9 +111,10 @@ class Planner:
     def _contents(self) -> Contents:
         study, keep = self.study, self.study.settings.keep
         aims_differ = self.layout.whole.size > 1 and any(
-            network and links.aim_matters(cell) for cell, network in zip(study.cells, study.networks, strict=True)
+            network and links.depends_on_server(cell) for cell, network in zip(study.cells, study.networks, strict=True)
         )
-        shared = study.settings.estimator == "auto" and not aims_differ
+        drawn = any(side.law.is_drawn for side in self.layout.sides)
+        shared = study.settings.estimator == "auto" and not (aims_differ or drawn)
         pixel_cells = self.pixels * len(study.cells)
         wanted = pixel_cells <= _AUTO_HISTOGRAM_PIXEL_CELLS if keep == "auto" else keep != "sums"
         lattice: Literal["fine", "window"] | None = None
@@ -118,20 +122,25 @@ class Planner:
         if shared or wanted or any(map(estimates.has_household, study.cells)):
             lattice = "fine" if shared or pixel_cells <= _FINE_PIXEL_CELLS else "window"
         components = (TOTAL, FIXED) if any(cell.is_mixed for cell in study.cells) else (TOTAL,)
-        return Contents(shared, components, lattice, keep == "events")
+        return Contents(shared, components, lattice, keep == "events", drawn)
 
     def event_ns(self, plan: Plan) -> list[float]:
         """Roughly what one event of one pixel takes on one core, for each block of cells."""
         study, contents = self.study, plan.contents
         counting = study.settings.estimator == "counting"
-        scoring_ns = 1 if counting else 0 if contents.shared else 50
+        scoring_ns = 1 if counting else 0 if contents.shared else 5
         tally_ns = len(contents.components) * (scoring_ns + 5 * bool(contents.lattice) + 40 * contents.events)
-        costs = []
-        for block in blocks.blocks(study.shape, plan.block_shape):
-            cells = [study.cells[cell] for cell in blocks.cells_of(study.shape, block).flat]
-            all_sources = [sources(cell, weighted=not counting) for cell in cells]
-            costs.append(event_cost_ns(all_sources) + len(cells) * (4 + tally_ns + 10 * contents.pairs))
-        return costs
+        every = blocks.blocks(study.shape, plan.block_shape)
+        # Building a cell's event takes a millisecond, so some blocks stand for those beside them.
+        step, costs = math.ceil(len(every) / _COSTED_BLOCKS), []
+        for block in every[::step]:
+            cells = tuple(map(int, blocks.cells_of(study.shape, block).flat))
+            if cells not in self._block_ns:
+                events = [event_of(study.cells[cell], weighted=not counting) for cell in cells]
+                roots = [root for each in events for root in (each.total_mw, each.weight, each.viewer.median_dbm)]
+                self._block_ns[cells] = event_cost_ns(roots)
+            costs += [self._block_ns[cells] + len(cells) * (2 + tally_ns + 10 * contents.pairs)] * step
+        return costs[: len(every)]
 
     @staticmethod
     def _pixel_ns(event_ns: float, trials: int, cells: int) -> float:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dttmc.coverage.layout import TILE_SIDE
+from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.tile import is_served
 from dttmc.coverage.wanted import Field
 from dttmc.engine.streams import SHARED
@@ -15,6 +15,12 @@ from dttmc.geo.window import Window
 from dttmc.study import links
 
 
+def surroundings_of(layout: Layout, window: Window) -> int:
+    """The number of the streams of pixels that are sampled for themselves. Each tile of a grid has its own."""
+    tile = window.row // TILE_SIDE * math.ceil(layout.shape[1] / TILE_SIDE) + window.column // TILE_SIDE
+    return 1 + (tile if layout.grid else 0)
+
+
 def sample(job: Job, chunk: Chunk) -> None:
     """Simulate a chunk and write it, unless a sound one is there: Dask may run a task again after a worker dies."""
     from dttmc.engine.chunk import Victims, simulate
@@ -23,24 +29,26 @@ def sample(job: Job, chunk: Chunk) -> None:
         return
     cells, layout = job.cells(chunk.block), job.layout
     window = chunk.patch or Window(0, 0, 1, 1)
-    aimed = [job.study.networks[cell] is not None and links.aim_matters(scenario) for cell, scenario in cells.items()]
-    aim_deg = np.array([[scenario.victim.antenna.azimuth_deg or 0.0] * window.size for scenario in cells.values()])
-    if chunk.patch or any(aimed):
-        coverages = read_coverage(
-            job, window, chunk.block, ("wanted_dbm", "location_probability", "server_azimuth_deg")
-        )
-        for index in np.flatnonzero(aimed):
-            aim_deg[index] = np.nan_to_num(coverages[index]["server_azimuth_deg"])
+    networks = job.study.networks
+    names = ("wanted_dbm", "location_probability", "server_azimuth_deg", "server_distance_km")
+    if chunk.patch or any(networks[cell] and links.depends_on_server(scenario) for cell, scenario in cells.items()):
+        coverages = read_coverage(job, window, chunk.block, names)
+    else:
+        coverages = [{} for _ in cells]
+    server_deg, server_km = (
+        np.array([each.get(name, np.zeros(window.size)) for each in coverages], float) for name in names[2:]
+    )
     if chunk.patch:
         wanted_dbm = np.array([np.where(is_served(coverage), coverage["wanted_dbm"], np.nan) for coverage in coverages])
         used = ~np.isnan(wanted_dbm).all(axis=0)
-        tile = window.row // TILE_SIDE * math.ceil(layout.shape[1] / TILE_SIDE) + window.column // TILE_SIDE
-        pixels = window.numbers(layout.shape[1]).reshape(-1)
-        victims = Victims(1 + (tile if layout.grid else 0), pixels[used], wanted_dbm[:, used], aim_deg[:, used])
+        pixels = window.numbers(layout.shape[1]).reshape(-1)[used]
+        victims = Victims(
+            surroundings_of(layout, window), pixels, wanted_dbm[:, used], server_deg[:, used], server_km[:, used]
+        )
     else:
         sources = (layout.sides[cell].source for cell in cells)
         wanted_dbm = np.array([[np.nan if isinstance(source, Field) else source] for source in sources])
-        victims = Victims(SHARED, np.array([-1]), wanted_dbm, aim_deg)
+        victims = Victims(SHARED, np.array([-1]), wanted_dbm, server_deg, server_km)
     seed, contents = job.study.settings.seed, job.plan.contents
     tally = simulate(cells, victims, chunk.events, seed=seed, counting=job.is_counting, contents=contents)
     job.chunks.write(chunk.name, tally)

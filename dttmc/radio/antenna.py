@@ -1,20 +1,57 @@
-"""Antenna patterns, in dB relative to the peak gain."""
+"""Directions in an antenna's own frame, and its gain from cuts (Rep. ITU-R SM.2028-2, Annex 2, Appendix 12).
 
-from typing import Literal
+Azimuths run clockwise from the boresight, elevations are positive upwards, and a tilt is positive downwards.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dttmc.radio.units import Floats
+from dttmc.radio.units import Value, from_db, to_db
 
-Pattern = Literal["omni", "bt419"]
+# The Report prints "2", a ratio of powers.
+_CLOSE_DB = 3.0
 
 
-def bt419_db(off_axis_deg: ArrayLike) -> Floats:
+class Direction(NamedTuple):
+    """The azimuth is from -180 to 180 degrees."""
+
+    azimuth_deg: Value
+    elevation_deg: Value
+    off_axis_deg: Value
+
+
+def wrapped_deg(angle_deg: Value) -> Value:
+    return angle_deg - 360 * np.floor(angle_deg / 360 + 0.5)
+
+
+def direction(*, azimuth_deg: Value, distance_km: Value, rise_km: Value, tilt_deg: Value | None = None) -> Direction:
+    """Where a target lies, for an antenna that is tilted as a whole (Rec. ITU-R F.1336-5, Annex 5).
+
+    Such a tilt lowers the front and raises the back.
+    """
+    ahead, aside = (distance_km * part(np.radians(azimuth_deg)) for part in (np.cos, np.sin))
+    if tilt_deg is None:
+        azimuth_deg = wrapped_deg(azimuth_deg)
+    else:
+        cosine, sine = np.cos(np.radians(tilt_deg)), np.sin(np.radians(tilt_deg))
+        ahead, rise_km = ahead * cosine - rise_km * sine, rise_km * cosine + ahead * sine
+        azimuth_deg, distance_km = np.degrees(np.arctan2(aside, ahead)), np.hypot(ahead, aside)
+    elevation_deg = np.degrees(np.arctan2(rise_km, distance_km))
+    return Direction(azimuth_deg, elevation_deg, np.degrees(np.arctan2(np.hypot(aside, rise_km), ahead)))
+
+
+def joined_db(horizontal_db: Value, vertical_db: Value) -> Value:
+    """The root mean square of two cuts' gains where they are close, and otherwise the smaller."""
+    smaller_db, gap_db = np.minimum(horizontal_db, vertical_db), abs(horizontal_db - vertical_db)
+    return smaller_db + (gap_db < _CLOSE_DB) * to_db((1 + from_db(2 * np.minimum(gap_db, _CLOSE_DB))) / 2) / 2
+
+
+def bt419_db(off_axis_deg: Value) -> Value:
     """The rooftop aerial of Rec. ITU-R BT.419, Bands IV and V: flat to 20 degrees, and -16 dB from 60 degrees on."""
-    angle_deg = np.abs((np.asarray(off_axis_deg, float) + 180) % 360 - 180)
-    return np.asarray(np.interp(angle_deg, [20, 60], [0, -16]))
+    return -0.4 * np.clip(abs(off_axis_deg) - 20, 0, 40)
 
 
-def pattern_db(pattern: Pattern, off_axis_deg: ArrayLike) -> Floats:
-    return bt419_db(off_axis_deg) if pattern == "bt419" else np.zeros(np.shape(off_axis_deg))
+def cross_polar_db(pattern_db: Value, discrimination_db: Value) -> Value:
+    """Directivity and polarisation do not add (BT.419): the larger discrimination holds."""
+    return np.minimum(pattern_db, -discrimination_db)

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dttmc.radio.units import Floats, from_db, to_db
+from dttmc.radio.units import Floats, Value, from_db, to_db
 
 Criterion = Literal["C/(N+I)", "C/I", "I/N", "(N+I)/N"]
 
@@ -24,19 +24,28 @@ def noise_dbm(*, bandwidth_mhz: float, noise_figure_db: float) -> float:
 
 @dataclass(frozen=True)
 class Receiver:
-    """The test that each event faces. The text's "(N+I)/I" is read as (N+I)/N, and N is added to the interference."""
+    """The test that each event faces. The text's "(N+I)/I" is read as (N+I)/N, and N is added to the interference.
+
+    `filter_loss_db` is what a filter has added to the noise and the sensitivity.
+    """
 
     criterion: Criterion
     threshold_db: float
     noise_dbm: float
     sensitivity_dbm: float
+    filter_loss_db: float = 0.0
 
     @property
-    def served_dbm(self) -> float:
-        """The wanted level to exceed. Noise alone never fails a served location (eq. 3 and 4)."""
+    def working_dbm(self) -> float:
+        """The wanted level to exceed when there is no interference."""
         if self.criterion == "C/(N+I)":
             return max(self.sensitivity_dbm, self.noise_dbm + self.threshold_db)
         return self.sensitivity_dbm
+
+    @property
+    def served_dbm(self) -> float:
+        """The same without the filter. Noise alone never fails a served location (eq. 3 and 4), but a filter may."""
+        return self.working_dbm - self.filter_loss_db
 
     @property
     def uses_wanted(self) -> bool:
@@ -52,16 +61,27 @@ class Receiver:
             "(N+I)/N": (0.0, noise_mw * (ratio - 1)),
         }[self.criterion]
 
+    def ratio_db(self, wanted_dbm: float, interference_mw: float) -> float:
+        """The criterion's own ratio."""
+        own_dbm, sum_dbm = float(to_db(interference_mw)), float(to_db(interference_mw + from_db(self.noise_dbm)))
+        above, below = {
+            "C/(N+I)": (wanted_dbm, sum_dbm),
+            "C/I": (wanted_dbm, own_dbm),
+            "I/N": (own_dbm, self.noise_dbm),
+            "(N+I)/N": (sum_dbm, self.noise_dbm),
+        }[self.criterion]
+        return above - below
+
     def tolerable_dbm(self, wanted_dbm: ArrayLike) -> Floats:
         """The most interference that a wanted level survives."""
         slope, offset_mw = self.tolerance()
-        return to_db(np.maximum(slope * from_db(wanted_dbm) + offset_mw, 0)) + TIE_DB
+        return np.asarray(to_db(np.maximum(slope * from_db(wanted_dbm) + offset_mw, 0)) + TIE_DB)
 
     def needed_dbm(self, interference_mw: ArrayLike) -> Floats:
         """The wanted level that survives this interference, under C/(N+I) or C/I."""
         if self.criterion == "C/I":
-            return to_db(interference_mw) + self.threshold_db
-        # In this form, no interference gives `served_dbm`'s own sum to the last bit, and so no failure.
+            return np.asarray(to_db(interference_mw) + self.threshold_db)
+        # In this form, no interference gives `working_dbm`'s own sum to the last bit, and so no failure.
         rise_db = 10 / math.log(10) * np.log1p(np.asarray(interference_mw, float) / from_db(self.noise_dbm))
         return np.asarray((self.noise_dbm + self.threshold_db) + rise_db)
 
@@ -83,9 +103,36 @@ def failure_probability(
     """
     from scipy.special import ndtr
 
-    median_dbm = np.asarray(median_dbm, float)
+    median_dbm, working_dbm = np.asarray(median_dbm, float), receiver.working_dbm
     if sigma_db == 0 or not receiver.uses_wanted:
-        return np.asarray(np.asarray(interference_mw) > from_db(receiver.tolerable_dbm(median_dbm)), float)
+        exceeds = np.asarray(interference_mw) > from_db(receiver.tolerable_dbm(median_dbm))
+        if sigma_db == 0:
+            return np.asarray(exceeds | (median_dbm <= working_dbm), float)
+        needed_dbm = np.where(exceeds, np.inf, working_dbm)
+    else:
+        needed_dbm = np.maximum(receiver.needed_dbm(interference_mw), working_dbm)
     unserved = ndtr((receiver.served_dbm - median_dbm) / sigma_db)
-    below = ndtr((receiver.needed_dbm(interference_mw) - median_dbm) / sigma_db)
-    return np.asarray(np.maximum(below - unserved, 0) / (1 - unserved))
+    return np.asarray((ndtr((needed_dbm - median_dbm) / sigma_db) - unserved) / (1 - unserved))
+
+
+def chain_noise_rise_db(
+    *, noise_figure_db: float, gain_db: float, amplifier_figure_db: float, before_db: float, after_db: float
+) -> float:
+    """By Friis's formula, how much an amplifier between two losses raises a receiver's noise, referred to its front."""
+    factor = from_db(amplifier_figure_db) + (from_db(after_db + noise_figure_db) - 1) / from_db(gain_db)
+    return float(before_db + to_db(factor) - noise_figure_db)
+
+
+def blocking_ratio_attenuation_db(*, ratio_db: Value, protection_db: float) -> Value:
+    """From blocking given as I/C at 3 dB above the sensitivity (Rep. ITU-R SM.2028-2, Annex 2, Appendix 7)."""
+    return 3 + protection_db + ratio_db
+
+
+def blocking_level_attenuation_db(*, level_dbm: Value, protection_db: float, sensitivity_dbm: float) -> Value:
+    """From blocking given as an absolute level (SM.2028-2, Annex 2, b)."""
+    return protection_db + level_dbm - sensitivity_dbm
+
+
+def intermodulation_db(*, doubled_dbm: Value, other_dbm: Value, response_db: Value, sensitivity_dbm: float) -> Value:
+    """The product at 2 f1 - f2 over the *noise*, which is 0 dB in SM.2028-2, Annex 2, Appendix 9, eq. (4) and (5)."""
+    return 2 * doubled_dbm + other_dbm - 3 * response_db - 3 * sensitivity_dbm - 9

@@ -1,26 +1,30 @@
 """Decibels and the constants that go with them."""
 
 import math
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+# A number, an array, or the expression of a random quantity. A function of these keeps to NumPy's elementwise calls,
+# so that the engine can run it too.
+Value: TypeAlias = Any
 
 DB_PER_OCTAVE = 10 * math.log10(2)
 DIPOLE_GAIN_DBI = 2.15
 LIGHT_SPEED_M_MHZ = 299.792458
 
 
-def from_db(level_db: ArrayLike) -> Floats:
+def from_db(level_db: Value) -> Value:
     """A power ratio from dB, or mW from dBm."""
-    return np.asarray(10.0 ** (np.asarray(level_db, float) / 10))
+    return np.power(10.0, np.divide(level_db, 10, dtype=float))
 
 
-def to_db(power: ArrayLike) -> Floats:
+def to_db(power: Value) -> Value:
     """dB from a power ratio, or dBm from mW. Zero gives minus infinity."""
     with np.errstate(divide="ignore"):
-        return np.asarray(10 * np.log10(np.asarray(power, float)))
+        return 10 * np.log10(power, dtype=float)
 
 
 def eirp_dbm(erp_dbw: ArrayLike) -> Floats:

@@ -11,10 +11,11 @@ from scipy.special import ndtri
 from dttmc.coverage.contour import edge_distances_km
 from dttmc.coverage.layout import Layout
 from dttmc.coverage.wanted import Field, WantedSide
-from dttmc.radio.receiver import location_probability
-from dttmc.radio.units import eirp_dbm
+from dttmc.radio import channel
+from dttmc.radio.units import eirp_dbm, to_db
 from dttmc.report import text
-from dttmc.study import links
+from dttmc.study import links, mechanisms
+from dttmc.study.distributions import Varying, extent, median
 from dttmc.study.schema import Interferer, Scenario
 from dttmc.study.study import Study
 from dttmc.study.transmitters import Network
@@ -26,6 +27,7 @@ _LABELS = {
     "transmitters_left_out": "Transmitters on other channels, left out",
     "eirp_dbm": "Peak e.i.r.p., dBm",
     "tx_height_m": "Transmitter height, m",
+    "link_km": "Length of the link, km",
     "rx_height_m": "Receiver height, m",
     "frequency_mhz": "Frequency, MHz",
     "bandwidth_mhz": "Bandwidth, MHz",
@@ -44,6 +46,7 @@ _LABELS = {
     "criterion": "Criterion",
     "threshold_db": "Threshold, dB",
     "sensitivity_dbm": "Sensitivity, dBm",
+    "filter_loss_db": "Of which the filter costs, dB",
     "served_dbm": "Served above, dBm",
     "independent_events": "Independent events in the window, n",
     "offset_mhz": "Frequency offset, MHz",
@@ -116,34 +119,55 @@ def _radii_km(side: WantedSide) -> list[float]:
 def _victim(cell: Scenario, side: WantedSide) -> Facts:
     victim, receiver = cell.victim, cell.victim.receiver
     factor = float(ndtri(side.target))
-    yield from ((name, getattr(victim, name)) for name in ("frequency_mhz", "bandwidth_mhz", "noise_figure_db"))
+    yield from ((name, getattr(victim, name)) for name in ("bandwidth_mhz", "noise_figure_db"))
+    yield from _ends("frequency_mhz", victim.frequency_mhz)
+    yield from _ends("rx_height_m", victim.height_m)
+    if link := cell.wanted.link:
+        yield from _ends("eirp_dbm", link.power_dbm, float(link.antenna.peak_dbi(victim.centre_mhz)))
+        yield from _ends("tx_height_m", link.height_m)
+        yield from _ends("link_km", links.wanted_distance_km(cell) or 0.0)
     yield from (
         (name, getattr(receiver, name)) for name in ("noise_dbm", "criterion", "threshold_db", "sensitivity_dbm")
     )
     yield from {
-        "rx_height_m": victim.height_m,
+        "filter_loss_db": receiver.filter_loss_db or None,
         "feeder_loss_db": victim.feeder_loss_db,
-        "gain_dbi": victim.antenna.gain_dbi,
-        "served_dbm": side.served_dbm,
+        "gain_dbi": float(victim.antenna.peak_dbi(victim.centre_mhz)),
+        "served_dbm": side.law.served_dbm,
         "edge_location_probability": side.target,
-        "confidence_factor": factor,
-        "sigma_db": side.sigma_db,
-        "fading_margin_db": factor * side.sigma_db,
-        "edge_median_dbm": side.covered_dbm,
+        "sigma_db": side.law.sigma_db,
         "independent_events": cell.time_window and cell.time_window.independent_events,
     }.items()
+    if not side.law.is_drawn:
+        yield from (("confidence_factor", factor), ("fading_margin_db", factor * side.law.sigma_db))
+    if side.law.served_share is None:
+        yield "edge_median_dbm", side.covered_dbm
     if not isinstance(side.source, Field):
-        share = location_probability(median_dbm=side.source, sigma_db=side.sigma_db, served_dbm=side.served_dbm)
+        share = side.law.location_probability(np.array(side.source))
         yield from (("median_dbm", side.source), ("location_probability", float(share)))
 
 
+def _ends(name: str, quantity: Varying, added: float = 0.0) -> Facts:
+    yield from ((name, end + added) for end in extent(quantity)[:2])
+
+
 def _group(cell: Scenario, group: Interferer) -> Facts:
-    spread = links.spread(group)
-    yield "eirp_dbm", group.power_dbm + group.antenna.gain_dbi
-    yield "offset_mhz", links.offset_mhz(cell.victim, group)
-    for mechanism in links.coupling(cell.victim, group).mechanisms:
-        yield f"{mechanism.name}_rejection_db", mechanism.rejection_db
+    victim, spread = cell.victim, links.spread(cell, group)
+    yield from _ends("eirp_dbm", group.power_dbm, float(group.antenna.peak_dbi(median(group.frequency_mhz))))
+    for offset_mhz in {mhz for ends in links.offsets_mhz(victim, group) for mhz in ends}:
+        yield "offset_mhz", offset_mhz
+        if group.aclr_db is not None:
+            yield "unwanted_rejection_db", float(channel.at_offset(group.aclr_db, offset_mhz))
+        elif group.mask:
+            in_band_db = channel.mask_power_db(group.mask, centre_mhz=-offset_mhz, bandwidth_mhz=victim.bandwidth_mhz)
+            yield "unwanted_rejection_db", -float(in_band_db)
+        elif mechanisms.counts_overlap(group) and (share := mechanisms.overlap_share(victim, group, offset_mhz)):
+            yield "unwanted_rejection_db", 0.0 - float(to_db(share))
+        if mechanisms.given(group, mechanisms.BLOCKINGS):
+            yield "blocking_rejection_db", float(mechanisms.blocking_attenuation_db(victim, group, offset_mhz))
     yield from (("count", spread.count), ("radius_km", spread.outer_km if spread.count else None))
+    if (length_km := links.own_distance_km(group)) is not None:
+        yield from _ends("link_km", length_km)
 
 
 def derived_text(values: dict[str, Any]) -> str:

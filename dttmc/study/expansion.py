@@ -6,24 +6,28 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from pydantic import TypeAdapter
+
 from dttmc.radio import channel, receiver
 from dttmc.radio.bt2033 import ratios
 from dttmc.radio.bt2033.cited import Cited, NotTabulatedError
 from dttmc.radio.bt2033.protection import LTE_BANDWIDTH_MHZ, Curve, Protection
 from dttmc.radio.units import DIPOLE_GAIN_DBI
+from dttmc.study.antenna import TABLES
+from dttmc.study.distributions import Varying, extent
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.fields import FREQUENCY_MHZ
+from dttmc.study.mechanisms import BLOCKINGS, EMISSIONS
 from dttmc.study.notes import Notes
 from dttmc.study.preset import Preset, System
-from dttmc.study.schema import Interferer, Scenario, StudyFile, Victim
+from dttmc.study.schema import Scenario, StudyFile
 from dttmc.study.validation import validate_given
+from dttmc.study.varying import VaryingFrequency
 
 PRESET = ("victim", "preset")
 # A table holds numbers, so this stands where a tuner was never overloaded. Its protection ratio fails long before.
 _NOT_REACHED_DBM = 30.0
-# Each of these is the user's own account of what the first would be filled with.
-_EMISSION = ("aclr_db", "mask", "unwanted_dbm")
-_BLOCKING = ("acs_db", "blocking_ratio_db", "blocking_level_dbm")
+_FREQUENCY = TypeAdapter[Varying](VaryingFrequency, config={"defer_build": True})
 
 Choice = TypeVar("Choice", Preset, System)
 Span = tuple[float, float]
@@ -44,9 +48,6 @@ def expand(document: Document, notes: Notes) -> Document:
     for each in filled(document, notes):
         is_victim = each.key[0] == "victim"
         author = PRESET if is_victim else (*each.key[:2], "system")
-        if each.key[len(author) - 1] not in (Victim if is_victim else Interferer).model_fields:
-            notes.warn(document.place(author), f"{dotted(each.key[: len(author)])} is not simulated.")
-            continue
         document = document.with_value(each.key, each.value, f"{document.place(author)}, by {each.source}")
     return document
 
@@ -98,12 +99,7 @@ def _required(document: Document, key: Key) -> Any:
 def _span_mhz(document: Document, section: Key) -> Span:
     """The lowest and highest frequency that an event can have."""
     key = (*section, "frequency_mhz")
-    value = _required(document, key)
-    if isinstance(value, int | float):
-        return value, value
-    if isinstance(value, Mapping) and len(ends := value.get("uniform") or ()) == 2:
-        return min(ends), max(ends)
-    raise document.error(key, "must be a number or {uniform: [low, high]} to look it up in BT.2033. Or sweep it.")
+    return extent(_FREQUENCY.validate_python(_required(document, key)))[:2]
 
 
 def _note_unused(preset: Preset, document: Document, notes: Notes) -> None:
@@ -154,10 +150,12 @@ def _victim(preset: Preset, document: Document, notes: Notes) -> Iterator[Filled
         level_dbm = round(own("noise_dbm", noise_dbm) + ratio.value, 6)
         yield fill("sensitivity_dbm", level_dbm, f"the noise, plus the C/N of {ratio.source}")
 
-    yield fill("antenna.gain_dbi", round(found.gain_dbd.value + DIPOLE_GAIN_DBI, 6), found.gain_dbd.source)
-    if preset.name == "dvb_t2_fixed" and found.band != "III":
+    if own("antenna.file") is None:
+        yield fill("antenna.gain_dbi", round(found.gain_dbd.value + DIPOLE_GAIN_DBI, 6), found.gain_dbd.source)
+    is_aerial = preset.name == "dvb_t2_fixed" and all(own(f"antenna.{name}") is None for name in TABLES)
+    if is_aerial and found.band != "III":
         yield fill("antenna.pattern", "bt419", "BT.2033 Annex 3 §3")
-    elif preset.name == "dvb_t2_fixed" and own("antenna.pattern") is None:
+    elif is_aerial and own("antenna.pattern") is None:
         text = "the preset's aerial has no directivity in Band III, since bt419 describes Bands IV and V."
         notes.warn(document.place(PRESET), f"{text} Give victim.antenna.pattern.")
     if entry := found.entry_db:
@@ -198,7 +196,7 @@ def _group(
     curves = {
         name: curve
         for name, curve in (_on_channel(found) if offsets_mhz == (0, 0) else _off_channel(found)).items()
-        if not is_given(*{"aclr_db": _EMISSION, "acs_db": _BLOCKING}.get(name, (name,)))
+        if not is_given(*{"aclr_db": EMISSIONS, "acs_db": BLOCKINGS}.get(name, (name,)))
         and not (name == "overload_dbm" and document.get(("victim", name)) is not None)
     }
     if curves and offsets_mhz != (0, 0):

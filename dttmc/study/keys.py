@@ -5,13 +5,29 @@ import functools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, Literal, get_args, get_origin
 
+from dttmc.study.distributions import Distribution
 from dttmc.study.document import Document, Key, PlacedError, dotted, walk, within
 from dttmc.study.fields import Section
 from dttmc.study.schema import Interferer, StudyFile
 
 VARIATIONS = ("sweep", "cases")
 DISCRIMINATORS = ("kind", "model")
-_WITH_KINDS = ("pixels", "transmitters", "propagation", "placement", "preset", "system")
+_OPTIONAL = (
+    "pixels",
+    "transmitters",
+    "propagation",
+    "placement",
+    "preset",
+    "system",
+    "link",
+    "power_control",
+    "indoor",
+    "building",
+    "amplifier",
+    "filter",
+    "noise_limited",
+    "traffic_limited",
+)
 
 
 def members(annotation: Any) -> Iterator[Any]:
@@ -59,6 +75,8 @@ def allowed(annotation: Any, node: Any, key: Key = ()) -> Iterator[Key]:
     kinds = list(members(annotation))
     given = node if isinstance(node, Mapping) else {}
     sections = [kind for kind in kinds if is_section(kind) and not isinstance(node, list)]
+    if not given:
+        sections = [section for section in sections if section is not Distribution]
     chosen = [section for section in sections if (choice := choice_of(section)) and given.get(choice[0]) == choice[1]]
     for section in chosen or sections:
         for name, below in _fields(section):
@@ -153,8 +171,8 @@ class Finder:
         return {name: self._unchanged.get(name) or _Index(name, data) for name in {**data, **StudyFile.model_fields}}
 
     def _is_present(self, key: Key) -> bool:
-        """A section that has kinds has no defaults while it is absent: without pixels there is no `pixels.count`."""
-        sections = (key[: end + 1] for end, name in enumerate(key) if name in _WITH_KINDS)
+        """Such a section has no defaults while it is absent: without pixels there is no `pixels.count`."""
+        sections = (key[: end + 1] for end, name in enumerate(key) if name in _OPTIONAL)
         return all(self._document.get(section) is not None for section in sections)
 
     def _search(self, text: str, place: str) -> Key:

@@ -1,129 +1,188 @@
-"""What follows from an interferer group's keys: where its members are, and how their power reaches the receiver."""
+"""What follows from the keys: how many interferers there are and how far away, and the length of each link."""
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dttmc.radio import channel
-from dttmc.radio.units import Floats, to_db
+from dttmc.radio import cells
+from dttmc.radio.units import Floats
+from dttmc.study.distributions import Distribution, Extent, Varying, extent, median
+from dttmc.study.ends import Indoor, Link
+from dttmc.study.placement import Closest, Hexagonal, Poisson, Relative
 from dttmc.study.propagation import Model
-from dttmc.study.schema import Interferer, Relative, Scenario, Victim
+from dttmc.study.schema import Interferer, Scenario, Victim
+
+# No path is shorter. Two antennas at one height would otherwise have no loss at all.
+NEAREST_KM = 1e-6
+# The closest interferer lies within the area that holds this many on average, in all but 4 events in 10⁸.
+CLOSEST_REACH = 17.0
 
 
 @dataclass(frozen=True)
 class Spread:
-    """`count` interferers, uniform by area between two distances, each on with probability `on_share`."""
+    """`count` interferers on average, between two distances from the victim, each on with probability `on_share`.
 
-    count: int
+    Those placed by density lie `km2_each` apiece.
+    """
+
+    count: float
     inner_km: float
-    area_km2: float
+    outer_km: float
     on_share: float
-
-    @property
-    def outer_km(self) -> float:
-        """R_simu of SM.2028-2, Annex 2, b."""
-        return math.sqrt(self.inner_km**2 + self.area_km2 / math.pi)
+    km2_each: float = 0.0
 
 
-def spread(group: Interferer) -> Spread:
+def spread(scenario: Scenario, group: Interferer) -> Spread:
     placement = group.placement
     if isinstance(placement, Relative):
-        return Spread(placement.count, placement.distance_km, 0.0, group.duty_cycle)
+        return Spread(placement.count, *_relative_km(scenario, group, placement), group.on_share)
+    if isinstance(placement, Hexagonal):
+        return _hexagonal(placement, group.on_share)
     # Fixed interferers are all placed, since eq. (7) checks them on or off. Of moving ones, only the active are.
     moving = group.mobility == "moving"
-    density_per_km2 = placement.density_per_km2 * (group.duty_cycle if moving else 1)
-    count = placement.count if density_per_km2 > 0 else 0
-    area_km2 = count / density_per_km2 if count else 0.0
-    return Spread(count, placement.min_distance_km, area_km2, 1.0 if moving else group.duty_cycle)
+    density_per_km2 = placement.density_per_km2 * (group.on_share if moving else 1)
+    inner_km, on_share = placement.min_distance_km, 1.0 if moving else group.on_share
+    if density_per_km2 == 0:
+        return Spread(0, inner_km, inner_km, on_share)
+    if isinstance(placement, Poisson):
+        count = density_per_km2 * math.pi * (placement.radius_km**2 - inner_km**2)
+        return Spread(count, inner_km, placement.radius_km, on_share, 1 / density_per_km2)
+    count, filled = (1, CLOSEST_REACH) if isinstance(placement, Closest) else (placement.count, placement.count)
+    # R_simu of SM.2028-2, Annex 2, b.
+    outer_km = math.sqrt(inner_km**2 + filled / (math.pi * density_per_km2))
+    return Spread(count, inner_km, outer_km, on_share, 1 / density_per_km2)
 
 
-@dataclass(frozen=True)
-class Mechanism:
-    """One way into the victim's channel: a rejection, after the path loss at one frequency."""
-
-    name: str
-    frequency_mhz: float
-    rejection_db: float
-
-
-@dataclass(frozen=True)
-class Coupling:
-    """The loss from an interferer's e.i.r.p. to interference at an isotropic antenna, as a function of distance."""
-
-    model: Model
-    tx_height_m: float
-    rx_height_m: float
-    mechanisms: tuple[Mechanism, ...]
-
-    def median_db(self, distance_km: ArrayLike) -> Floats:
-        """The mechanisms add as powers. One shadowing draw serves them all, so it can be applied to their sum."""
-        losses_db = np.array(
-            [
-                mechanism.rejection_db
-                + self.model.median_db(
-                    distance_km=distance_km,
-                    frequency_mhz=mechanism.frequency_mhz,
-                    tx_height_m=self.tx_height_m,
-                    rx_height_m=self.rx_height_m,
-                )
-                for mechanism in self.mechanisms
-            ]
-        )
-        least_db = losses_db.min(axis=0)
-        return np.asarray(least_db - to_db((10 ** ((least_db - losses_db) / 10)).sum(axis=0)))
-
-    def sigma_db(self, distance_km: ArrayLike) -> Floats:
-        return self.model.shadowing_db(distance_km, self.mechanisms[0].frequency_mhz)
+def _relative_km(scenario: Scenario, group: Interferer, placement: Relative) -> tuple[float, float]:
+    """From a transmitter of a map, which may be anywhere, the farthest is the model's own reach."""
+    legs = [extent(placement.distance_km)]
+    if placement.placing == "receiver":
+        legs.append(extent(own_distance_km(group) or 0.0))
+    if placement.relative_to == "wanted_transmitter":
+        if not scenario.wanted.link:
+            return 0.0, group.propagation.reach_km
+        legs.append(extent(wanted_distance_km(scenario) or 0.0))
+    longest_km = sum(leg.high for leg in legs)
+    return max(0.0, *(leg.low - (longest_km - leg.high) for leg in legs)), longest_km
 
 
-def offset_mhz(victim: Victim, group: Interferer) -> float:
-    return round(group.frequency_mhz - victim.frequency_mhz, 9)
+def _hexagonal(placement: Hexagonal, on_share: float) -> Spread:
+    spacing_km, handsets = cells.site_spacing_km(placement.cell_radius_km), placement.handsets_per_sector
+    count = cells.SECTORS * cells.site_count(placement.rings) * (1 if handsets is None else handsets)
+    cell_km = 0.0 if handsets is None else placement.cell_radius_km
+    if placement.separation_km is None:
+        return Spread(count, 0.0, spacing_km * (placement.rings + 1 / math.sqrt(3)) + cell_km, on_share)
+    farthest_km = placement.separation_km + 2 * placement.rings * spacing_km + cell_km
+    return Spread(count, max(placement.separation_km - cell_km, 0), farthest_km, on_share)
 
 
-def overlap_share(victim: Victim, group: Interferer) -> float:
-    return channel.overlap_share(
-        offset_mhz=offset_mhz(victim, group),
-        interferer_bandwidth_mhz=group.bandwidth_mhz,
-        victim_bandwidth_mhz=victim.bandwidth_mhz,
-    )
+def wanted_distance_km(scenario: Scenario) -> Varying | None:
+    """The length of `wanted.link`. None if it is noise-limited, and there is no such distance."""
+    link, victim, model = scenario.wanted.link, scenario.victim, wanted_model(scenario)
+    if link is None or model is None:
+        return None
+    frequency_mhz = victim.centre_mhz
+    gains_db = link.antenna.peak_dbi(frequency_mhz) + victim.net_gain_db(frequency_mhz)
+    budget_db = median(link.power_dbm) + gains_db - victim.receiver.served_dbm
+    heights = link.height_m, victim.height_m
+    return _distance_km(link, model, budget_db, frequency_mhz, heights, (link.indoor, victim.indoor))
 
 
-def rejection_db(victim: Victim, group: Interferer, name: str) -> float | None:
-    """`aclr_db` or `acs_db` at the group's offset. None if it is not given, or its table does not reach so far."""
-    value: float | tuple[tuple[float, float], ...] | None = getattr(group, name)
-    return channel.rejection_db(value, offset_mhz(victim, group)) if isinstance(value, tuple) else value
+def wanted_model(scenario: Scenario) -> Model | None:
+    model, sigma_db = scenario.wanted.propagation, scenario.wanted.sigma_db
+    return model if model is None or sigma_db is None else model.model_copy(update={"sigma_db": sigma_db})
 
 
-def coupling(victim: Victim, group: Interferer) -> Coupling:
-    aclr_db, acs_db = rejection_db(victim, group, "aclr_db"), rejection_db(victim, group, "acs_db")
-    if aclr_db is None and acs_db is None:
-        aclr_db = 0.0 - float(to_db(overlap_share(victim, group)))
-    unwanted_mhz = victim.frequency_mhz if group.unwanted_loss_at == "victim" else group.frequency_mhz
-    both = ("unwanted", unwanted_mhz, aclr_db), ("blocking", group.frequency_mhz, acs_db)
-    mechanisms = tuple(Mechanism(name, mhz, value_db) for name, mhz, value_db in both if value_db is not None)
-    return Coupling(group.propagation, group.height_m, victim.height_m, mechanisms)
+def own_distance_km(group: Interferer) -> Varying | None:
+    """The same for an interferer's own link. A network's handsets are as far as they fall from their sites."""
+    link = group.link
+    if link is None:
+        return None
+    if isinstance(group.placement, Hexagonal):
+        return Distribution(uniform_area=(0.0, group.placement.cell_radius_km))
+    frequency_mhz = median(group.frequency_mhz)
+    budget_db = median(group.power_dbm) - median(group.body_loss_db or 0.0)
+    budget_db += group.antenna.peak_dbi(frequency_mhz) + link.antenna.peak_dbi(frequency_mhz)
+    budget_db -= link.noise_limited.sensitivity_dbm or 0.0 if link.noise_limited else 0.0
+    heights = group.height_m, link.height_m
+    return _distance_km(link, link.propagation, budget_db, frequency_mhz, heights, (group.indoor, link.indoor))
 
 
-def peak_level_dbm(victim: Victim, group: Interferer) -> float:
-    """Full power and both peak gains, less the feeder: the level that the coupling loss is taken from."""
-    return group.power_dbm + group.antenna.gain_dbi + victim.net_gain_db
+def _distance_km(
+    link: Link,
+    model: Model | None,
+    budget_db: float,
+    frequency_mhz: float,
+    heights_m: tuple[Varying, Varying],
+    indoors: tuple[Indoor | None, Indoor | None],
+) -> Varying | None:
+    radius_km = link.radius_km
+    if link.traffic_limited:
+        radius_km = cells.traffic_limited_radius_km(**dict(link.traffic_limited))
+    elif link.noise_limited and model:
+        walls = [indoor for indoor in indoors if indoor and indoor.share == 1]
+        # One-sided, as in Annex 2, a. Appendix 11 quotes two-sided factors.
+        factor = NormalDist().inv_cdf(link.noise_limited.location_probability)
+        tx_height_m, rx_height_m = map(median, heights_m)
+
+        def margin_db(distance_km: Floats) -> Floats:
+            loss_db = model.median_db(
+                distance_km=distance_km, frequency_mhz=frequency_mhz, tx_height_m=tx_height_m, rx_height_m=rx_height_m
+            )
+            variance = model.shadowing_db(distance_km, frequency_mhz, (tx_height_m, rx_height_m)) ** 2 + sum(
+                w.wall_sigma_db**2 for w in walls
+            )
+            return np.asarray(budget_db - loss_db - sum(w.wall_loss_db for w in walls) - factor * np.sqrt(variance))
+
+        radius_km = cells.noise_limited_radius_km(margin_db, model.reach_km)
+    if radius_km is None:
+        return link.distance_km
+    return Distribution.model_construct(uniform_area=(link.min_distance_km or 0.0, radius_km))
 
 
-def bearing_deg(group: Interferer) -> float | None:
-    """The group's bearing from the victim, or None if it is uniform."""
-    bearing = group.placement.azimuth_deg if isinstance(group.placement, Relative) else None
-    return bearing if isinstance(bearing, float) else None
+def offsets_mhz(victim: Victim, group: Interferer) -> list[tuple[float, float]]:
+    """The ranges that the interferer's frequency less the victim's can lie in, rising and apart."""
+    own, other = (_ranges(extent(each.frequency_mhz)) for each in (group, victim))
+    if len(own) * len(other) > 1_000_000:
+        own, other = ([(ranges[0][0], ranges[-1][1])] for ranges in (own, other))
+    found: list[tuple[float, float]] = []
+    for low, high in sorted({(round(a - d, 9), round(b - c, 9)) for a, b in own for c, d in other}):
+        if found and low <= found[-1][1]:
+            found[-1] = found[-1][0], max(high, found[-1][1])
+        else:
+            found.append((low, high))
+    return found
 
 
-def aim_matters(scenario: Scenario) -> bool:
-    """Whether the interference depends on where the victim's antenna points.
+def _ranges(frequency: Extent) -> list[tuple[float, float]]:
+    return [(value, value) for value in frequency.values] if frequency.values else [(frequency.low, frequency.high)]
 
-    It does not if bearings are uniform, unless an interferer's own antenna picks out a direction.
+
+def nearest_offset_mhz(victim: Victim, group: Interferer) -> float:
+    return min((min(max(0.0, low), high) for low, high in offsets_mhz(victim, group)), key=abs)
+
+
+def depends_on_server(scenario: Scenario) -> bool:
+    """Whether the interference at a pixel of a map depends on where its transmitter is.
+
+    The victim's aim does not matter while everything else is turned at random.
     """
-    return scenario.victim.antenna.pattern != "omni" and any(
-        bearing_deg(group) is not None
-        or (group.antenna.pattern != "omni" and isinstance(group.antenna.azimuth_deg, float))
-        for group in scenario.interferers.values()
-    )
+    groups = scenario.interferers.values()
+    is_aimed = scenario.victim.antenna.has_azimuth and not all(map(_is_isotropic, groups))
+    return is_aimed or any(map(is_tied_to_transmitter, groups))
+
+
+def is_tied_to_transmitter(group: Interferer) -> bool:
+    return isinstance(group.placement, Relative) and group.placement.relative_to == "wanted_transmitter"
+
+
+def _is_isotropic(group: Interferer) -> bool:
+    placement, link = group.placement, group.link
+    directions: list[Varying | str | None] = [
+        placement.azimuth_deg if isinstance(placement, Relative | Hexagonal) else None
+    ]
+    directions += [group.antenna.azimuth_deg if group.antenna.has_azimuth else None]
+    directions += [link.azimuth_deg, link.antenna.azimuth_deg] if link else []
+    return all(direction is None or isinstance(direction, str) for direction in directions)

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 from dttmc.errors import InputError
 from dttmc.geo.region import Region
 from dttmc.geo.text import read_text
-from dttmc.study import rules, unused
+from dttmc.study import rules, split, unused
+from dttmc.study.antenna_files import AntennaFiles
 from dttmc.study.cells import Override, Variations
 from dttmc.study.document import Document, PlacedError, dotted, parse
 from dttmc.study.expansion import expand
@@ -85,7 +86,12 @@ def _define(document: Document, notes: Notes) -> tuple[Definition, list[Document
         data["sweep"] = {dotted(axis.key): list(axis.values) for axis in variations.axes if axis.key}
     if "cases" in data:
         data["cases"] = {case.name: {dotted(key): value for key, value in case.values} for case in variations.cases}
-    return Definition(replace(document, data=data), settings, variations.axes, tuple(cells)), documents
+    axes = split.split_axes(settings.split, cells, document)
+    parts = [(part, own) for cell, own in zip(cells, documents, strict=True) for part in split.parts_of(cell, axes)]
+    definition = Definition(
+        replace(document, data=data), settings, (*variations.axes, *axes), tuple(part for part, _ in parts)
+    )
+    return definition, [own for _, own in parts]
 
 
 def _checked(document: Document, notes: Notes) -> Scenario:
@@ -107,6 +113,7 @@ def _in_cell(error: InputError, labels: str, base: Document) -> InputError:
 
 def _with_inputs(definition: Definition, documents: list[Document], folder: Path, notes: Notes) -> Study:
     files = InputFiles(folder, notes)
+    definition = replace(definition, cells=tuple(map(AntennaFiles(files).loaded, definition.cells, documents)))
     area = _read_area(definition, files)
     region = _region(definition, area)
     builder = Networks(files, notes, region)

@@ -4,29 +4,25 @@ Rules that tie several keys together are in `rules`.
 """
 
 import math
-from itertools import pairwise
-from typing import Annotated, Any, Literal
+from dataclasses import replace
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import AfterValidator, Field, Strict
+from pydantic import Field, Strict
 
 from dttmc.radio import receiver, viewing
-from dttmc.radio.antenna import Pattern
 from dttmc.radio.receiver import Criterion
+from dttmc.radio.units import Value
 from dttmc.study.analysis import Analysis
+from dttmc.study.antenna import Antenna
+from dttmc.study.distributions import median
+from dttmc.study.ends import Indoor, OwnLink, PowerControl, ReceiverIndoor, WantedLink
 from dttmc.study.fields import (
     LIST,
     MAPPING,
-    NUMBER,
-    TEXT,
     WHOLE,
-    Azimuth,
     Bandwidth,
-    Distance,
     Fraction,
-    Frequency,
-    Height,
     Level,
-    Loss,
     Number,
     OpenFraction,
     Section,
@@ -34,43 +30,35 @@ from dttmc.study.fields import (
     Text,
     by_shape,
 )
+from dttmc.study.front_end import Amplifier, Filter, NoiseFigure
+from dttmc.study.placement import Placement
 from dttmc.study.places import Pixels, Transmitter, TransmitterFile
 from dttmc.study.preset import PresetKey, SystemKey
 from dttmc.study.propagation import Propagation
+from dttmc.study.varying import (
+    ByOffset,
+    Mask,
+    Rejection,
+    SmallLoss,
+    VaryingFading,
+    VaryingFrequency,
+    VaryingHeight,
+    VaryingLevel,
+    VaryingLoss,
+    VaryingPower,
+)
 
 MAX_TRIALS = 10**13
-MAX_COUNT = 100_000
 MAX_GROUPS = 1_000
 
 
-def _rising(table: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
-    if not table or any(a[0] >= b[0] for a, b in pairwise(table)):
-        raise ValueError("must list [offset_mhz, dB] pairs by rising offset, each offset once. Sort the table.")
-    return table
+Mechanism = Literal["unwanted", "blocking", "overload", "intermodulation"]
+MECHANISMS: tuple[Mechanism, ...] = get_args(Mechanism)
 
-
-Count = Annotated[int, Strict(), Field(ge=0, le=MAX_COUNT), WHOLE]
-Gain = Annotated[Number, Field(ge=-100, le=100)]
-Direction = Annotated[
-    Annotated[Azimuth, NUMBER] | Annotated[Literal["random"], TEXT], by_shape("a number of degrees, or random")
-]
-Rejection = Annotated[
-    Annotated[Loss, NUMBER] | Annotated[tuple[tuple[Number, Loss], ...], AfterValidator(_rising), LIST],
-    by_shape("a number of dB, or a list of [offset_mhz, dB]"),
-]
 Transmitters = Annotated[
     Annotated[tuple[Transmitter, ...], Field(min_length=1), LIST] | Annotated[TransmitterFile, MAPPING],
     by_shape("a list of transmitters, or {file: ..., columns: ...}"),
 ]
-
-
-class VictimAntenna(Section):
-    gain_dbi: Gain = 0.0
-    """Peak gain."""
-    pattern: Pattern = "omni"
-    """`bt419` is 0 dB to 20° off axis, falls in a line to −16 dB at 60°, and is flat beyond."""
-    azimuth_deg: Azimuth | None = None
-    """Where it points when the study has no transmitters; north if absent. With transmitters it faces its server."""
 
 
 class Victim(Section):
@@ -78,15 +66,15 @@ class Victim(Section):
 
     preset: PresetKey | None = None
     """A [receiver of BT.2033](receivers.md), such as `dvb_t2_fixed`. It fills in the keys that are left out."""
-    frequency_mhz: Frequency
+    frequency_mhz: VaryingFrequency
     """Centre of the channel."""
     bandwidth_mhz: Bandwidth
     """Noise bandwidth, such as 7.61 for DVB-T in 8 MHz."""
-    height_m: Height
+    height_m: VaryingHeight
     """Antenna height above ground."""
     noise_dbm: Level | None = None
     """Noise power. Give this or `noise_figure_db`; `C/I` needs neither."""
-    noise_figure_db: Annotated[Number, Field(ge=0, le=60)] | None = None
+    noise_figure_db: NoiseFigure | None = None
     """Noise figure, at 290 K."""
     criterion: Criterion = "C/(N+I)"
     """The ratio that is tested."""
@@ -94,72 +82,86 @@ class Victim(Section):
     """The least C/(N+I) or C/I that passes, or the largest I/N or (N+I)/N."""
     sensitivity_dbm: Level | None = None
     """The wanted level that a served location exceeds. Noise plus threshold under `C/(N+I)`; otherwise required."""
-    antenna: VictimAntenna = Field(default_factory=VictimAntenna)
-    """The receiving antenna."""
-    feeder_loss_db: Annotated[Number, Field(ge=0, le=100)] = 0.0
+    antenna: Antenna = Field(default_factory=Antenna)
+    """The receiving antenna. It faces its transmitter if there is one, and otherwise north, unless it says."""
+    feeder_loss_db: SmallLoss = 0.0
     """Loss between the antenna and the receiver."""
+    body_loss_db: SmallLoss = 0.0
+    """What the viewer's body takes off every signal."""
+    indoor: ReceiverIndoor | None = None
+    """Outdoors if absent. A wanted level that is given has the wall in it already."""
+    overload_dbm: ByOffset | None = None
+    """The interference that stops the receiver whatever the wanted level: a number, or `[offset_mhz, dBm]` pairs."""
+    intermodulation_db: ByOffset | None = None
+    """How far above sensitivity + 3 dB two interferers make a product as strong as the noise. Pairs go by the first."""
+    amplifier: Amplifier | None = None
+    """None if absent."""
+    filter: Filter | None = None
+    """None if absent."""
+
+    def net_gain_db(self, frequency_mhz: Value) -> Value:
+        return self.antenna.peak_dbi(frequency_mhz) - self.feeder_loss_db - self.body_loss_db
 
     @property
-    def net_gain_db(self) -> float:
-        return self.antenna.gain_dbi - self.feeder_loss_db
+    def centre_mhz(self) -> float:
+        return median(self.frequency_mhz)
 
     @property
-    def receiver(self) -> receiver.Receiver:
+    def bare_receiver(self) -> receiver.Receiver:
+        """With no amplifier and no filter."""
         noise_dbm = -math.inf if self.noise_dbm is None else self.noise_dbm
         if self.noise_figure_db is not None:
             noise_dbm = receiver.noise_dbm(bandwidth_mhz=self.bandwidth_mhz, noise_figure_db=self.noise_figure_db)
         sensitivity_dbm = noise_dbm + self.threshold_db if self.sensitivity_dbm is None else self.sensitivity_dbm
         return receiver.Receiver(self.criterion, self.threshold_db, noise_dbm, sensitivity_dbm)
 
+    @property
+    def receiver(self) -> receiver.Receiver:
+        bare, rise_db = self.bare_receiver, self._noise_rise_db(self.filter)
+        return replace(
+            bare,
+            noise_dbm=bare.noise_dbm + rise_db,
+            sensitivity_dbm=bare.sensitivity_dbm + rise_db,
+            filter_loss_db=rise_db - self._noise_rise_db(None),
+        )
+
+    def _noise_rise_db(self, fitted: Filter | None) -> float:
+        loss_db = fitted.insertion_loss_db if fitted else 0.0
+        if self.amplifier is None:
+            return loss_db
+        before_db = loss_db if fitted and fitted.position == "before_amplifier" else 0.0
+        thermal_dbm = receiver.noise_dbm(bandwidth_mhz=self.bandwidth_mhz, noise_figure_db=0)
+        at_aerial_db = receiver.chain_noise_rise_db(
+            noise_figure_db=self.bare_receiver.noise_dbm - thermal_dbm,
+            gain_db=self.amplifier.gain_db,
+            amplifier_figure_db=self.amplifier.noise_figure_db,
+            before_db=before_db,
+            after_db=loss_db - before_db + self.feeder_loss_db,
+        )
+        return at_aerial_db - self.feeder_loss_db
+
 
 class Wanted(Section):
-    """The TV signal. Give one of `median_dbm`, `location_probability` and `transmitters`."""
+    """The TV signal. Give one of `median_dbm`, `location_probability`, `transmitters` and `link`."""
 
-    sigma_db: Sigma
-    """Standard deviation of the level over the locations of a pixel."""
-    median_dbm: Level | None = None
+    sigma_db: Sigma | None = None
+    """The level's spread over a pixel's locations. A `link` has its model's if absent, and a distribution none."""
+    median_dbm: VaryingLevel | None = None
     """Median level at the receiver's input, with antenna gain and feeder loss already in it."""
     location_probability: OpenFraction | None = None
     """Sets the median to sensitivity + σ Φ⁻¹(p)."""
     transmitters: Transmitters | None = None
     """A list, or a table file. The strongest on the victim's channel serves each pixel."""
+    link: WantedLink | None = None
+    """One transmitter at a given or random distance, as in SM.2028."""
     propagation: Propagation | None = None
-    """The model for the transmitters' median loss."""
+    """The model for `transmitters` or `link`."""
     co_channel: Literal["ignore"] | None = None
     """What the transmitters that do not serve a pixel do there. Required when several share the channel."""
-
-
-class UniformDensity(Section):
-    """`count` interferers, uniform by area in the ring around the victim that holds that many at the density."""
-
-    kind: Literal["uniform_density"]
-    density_per_km2: Annotated[Number, Field(ge=0, le=1e8)]
-    """Density of all interferers, on or off."""
-    count: Count
-    """How many are simulated. It should be so large that one more would add nothing."""
-    min_distance_km: Annotated[Number, Field(ge=0, le=20_000)] = 0.0
-    """The protection distance, inside which there is none."""
-
-
-class Relative(Section):
-    """Interferers at a given distance from the victim."""
-
-    kind: Literal["relative"]
-    distance_km: Distance
-    """Distance along the ground."""
-    count: Count = 1
-    """How many. Each has its own shadowing and switching."""
-    azimuth_deg: Direction | None = None
-    """Their bearing from the victim, or `random` for each. Required when an antenna is directional."""
-
-
-class InterfererAntenna(Section):
-    gain_dbi: Gain = 0.0
-    """Peak gain."""
-    pattern: Pattern = "omni"
-    """As for the victim."""
-    azimuth_deg: Direction | None = None
-    """Where it points, or `random` for each interferer. Required with a directional pattern."""
+    fading_db: VaryingFading | None = None
+    """Taken off `median_dbm` or the level of a `link`."""
+    max_dbm: Level | None = None
+    """The level never exceeds this, as when the link controls its power."""
 
 
 class Interferer(Section):
@@ -169,28 +171,58 @@ class Interferer(Section):
     """`fixed` ones are also checked singly at full power (eq. 7); `moving` ones are judged by p_d (eq. 9)."""
     system: SystemKey | None = None
     """What they transmit, such as `lte_handset`. [BT.2033](receivers.md) then gives the ACS and the overload level."""
-    frequency_mhz: Frequency
+    frequency_mhz: VaryingFrequency
     """Centre of the emission."""
     bandwidth_mhz: Bandwidth
     """Width of the emission."""
-    power_dbm: Annotated[Number, Field(ge=-1000, le=120)]
-    """Full power into the antenna."""
-    height_m: Height
+    power_dbm: VaryingPower
+    """Power into the antenna, before power control."""
+    height_m: VaryingHeight
     """Antenna height above ground."""
-    antenna: InterfererAntenna = Field(default_factory=InterfererAntenna)
-    """The transmitting antenna."""
+    antenna: Antenna = Field(default_factory=Antenna)
+    """The transmitting antenna. With a `link` it points along that, unless it says otherwise."""
     duty_cycle: Fraction = 1.0
     """The chance that one is on. For moving interferers placed by density, it scales the density."""
+    transmission_probability: Fraction = 1.0
+    """SM.2028's name for a factor of that chance."""
+    activity: Fraction = 1.0
+    """Another factor: the traffic at the hour studied, over its peak."""
     aclr_db: Rejection | None = None
     """Power over the part of it that falls in the victim's channel: a number, or `[offset_mhz, dB]` pairs."""
+    mask: Mask | None = None
+    """In place of that, the emission as `[offset_mhz, dBc, reference_bandwidth_mhz]`."""
+    unwanted_dbm: ByOffset | None = None
+    """Or the power into the antenna in the victim's channel, whatever `power_dbm` is: a number, or pairs."""
+    emission_floor: Mask | None = None
+    """The least that one emits while it is on, as `[offset_mhz, dBm, reference_bandwidth_mhz]`."""
     acs_db: Rejection | None = None
-    """The receiver's rejection of the interferer's own channel, in the same forms."""
+    """The receiver's rejection of the interferer's own channel: a number, or pairs."""
+    blocking_ratio_db: ByOffset | None = None
+    """In place of that, the I/C that it stands at 3 dB above its sensitivity."""
+    blocking_level_dbm: ByOffset | None = None
+    """Or the level that it stands."""
+    overload_dbm: ByOffset | None = None
+    """`victim.overload_dbm` for this group."""
     unwanted_loss_at: Literal["victim", "interferer"] = "victim"
     """Whose frequency the unwanted emission's path loss is taken at. SEAMCAT uses the interferer's."""
-    placement: Annotated[UniformDensity | Relative, Field(discriminator="kind")]
+    polarisation_discrimination_db: VaryingLoss | None = None
+    """The victim's gain towards them is at least this far below its peak. It does not add to the pattern."""
+    body_loss_db: VaryingLoss | None = None
+    """What the user's body takes off both paths."""
+    indoor: Indoor | None = None
+    """Outdoors if absent."""
+    placement: Placement
     """Where they are."""
     propagation: Propagation
     """The model for the path to the victim."""
+    link: OwnLink | None = None
+    """Each one's own receiver."""
+    power_control: PowerControl | None = None
+    """It needs a `link`."""
+
+    @property
+    def on_share(self) -> float:
+        return self.duty_cycle * self.transmission_probability * self.activity
 
 
 class Motion(Section):
@@ -232,6 +264,8 @@ class Scenario(Section):
     """The TV signal."""
     interferers: Annotated[dict[str, Interferer], Field(max_length=MAX_GROUPS)]
     """Groups of interferers, by name. `{}` is none."""
+    mechanisms: tuple[Mechanism, ...] | None = None
+    """Those that count. If absent, all that the other keys describe."""
     time_window: TimeWindow | None = None
     """The viewing period, for moving interferers."""
     analysis: Analysis = Field(default_factory=Analysis)
@@ -242,7 +276,9 @@ class Scenario(Section):
 
     @property
     def is_mixed(self) -> bool:
-        return self.has("fixed") and self.has("moving")
+        """Whether part of the loss is permanent, as a filter's own is, and part moves."""
+        has_lossy_filter = bool(self.victim.filter and self.victim.filter.insertion_loss_db)
+        return (self.has("fixed") or has_lossy_filter) and self.has("moving")
 
     @property
     def loss(self) -> str | None:
@@ -265,6 +301,8 @@ class Settings(Section):
     """`counting` is BT.2136 to the letter. `auto` estimates the same with far fewer events."""
     keep: Literal["auto", "sums", "histograms", "events"] = "auto"
     """How much the store holds for reanalysis."""
+    split: tuple[Literal["mechanism", "group"], ...] = ()
+    """Adds these dimensions to the result, with each mechanism or group alone beside `all`."""
     pixels: Pixels | None = None
     """Where results are wanted. One pixel if absent."""
 

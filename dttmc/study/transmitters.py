@@ -53,7 +53,7 @@ class Networks:
         source, victim = scenario.wanted.transmitters, scenario.victim
         if source is None:
             return None
-        identity = (repr(source), victim.frequency_mhz, victim.bandwidth_mhz)
+        identity = (repr(source), victim.centre_mhz, victim.bandwidth_mhz)
         if identity not in self._networks:
             if isinstance(source, tuple):
                 with self._notes.catching():
@@ -99,14 +99,14 @@ class Networks:
 
 def _on_channel(frequencies_mhz: Sequence[float], victim: Victim, document: Document) -> list[int]:
     """A transmitter is on the channel when its centre lies inside the victim's band, so offset carriers count."""
-    offsets_mhz = np.abs(np.asarray(frequencies_mhz) - victim.frequency_mhz)
+    offsets_mhz = np.abs(np.asarray(frequencies_mhz) - victim.centre_mhz)
     half_mhz = victim.bandwidth_mhz / 2
     rows = np.flatnonzero(offsets_mhz < half_mhz)
     if not rows.size:
         nearest = sorted(list(dict.fromkeys(frequencies_mhz[row] for row in np.argsort(offsets_mhz)))[:5])
         raise document.error(
             ("victim", "frequency_mhz"),
-            f"is {victim.frequency_mhz:g}, but no transmitter is on that channel: the nearest frequencies are "
+            f"is {victim.centre_mhz:g}, but no transmitter is on that channel: the nearest frequencies are "
             f"{', '.join(f'{mhz:.10g}' for mhz in nearest)}. Choose one, and check that they are centres in MHz.",
         )
     if near := np.flatnonzero(
@@ -114,7 +114,7 @@ def _on_channel(frequencies_mhz: Sequence[float], victim: Victim, document: Docu
     ).tolist():
         warnings.warn(
             f"{document.place(KEY)}: a transmitter on {frequencies_mhz[near[0]]:.10g} MHz is left out, although it is "
-            f"nearer to {victim.frequency_mhz:g} MHz than another channel would be. Check that this is its centre.",
+            f"nearer to {victim.centre_mhz:g} MHz than another channel would be. Check that this is its centre.",
             StudyWarning,
             stacklevel=2,
         )
@@ -122,7 +122,7 @@ def _on_channel(frequencies_mhz: Sequence[float], victim: Victim, document: Docu
 
 
 def _from_list(listed: tuple[Transmitter, ...], victim: Victim, document: Document) -> tuple[Network, list[str]]:
-    rows = _on_channel([each.frequency_mhz or victim.frequency_mhz for each in listed], victim, document)
+    rows = _on_channel([each.frequency_mhz or victim.centre_mhz for each in listed], victim, document)
     named = tuple(listed[row].model_copy(update={"name": listed[row].name or f"transmitter {row + 1}"}) for row in rows)
     return Network(named, len(listed) - len(rows)), [document.place((*KEY, row, "height_m")) for row in rows]
 

@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 from dttmc.errors import InputError
 from dttmc.study import keys
 from dttmc.study.document import Document, Key, dotted, within
+from dttmc.study.ends import PowerControl
 from dttmc.study.fields import Section
 from dttmc.study.places import Pixels
 from dttmc.study.propagation import Propagation
@@ -33,12 +34,48 @@ _EXPECTED = {
     "model_type": "a mapping of keys",
     "model_attributes_type": "a mapping of keys",
 }
-_FRACTIONS = ("duty_cycle", "location_probability", "limit", "share", "sea_fraction")
-_LOSSES = ("loss_db", "feeder_loss_db", "aclr_db", "acs_db", "sigma_db", "noise_figure_db")
+_FRACTIONS = (
+    "duty_cycle",
+    "location_probability",
+    "limit",
+    "share",
+    "sea_fraction",
+    "transmission_probability",
+    "activity",
+)
+_LOSSES = (
+    "loss_db",
+    "feeder_loss_db",
+    "aclr_db",
+    "acs_db",
+    "sigma_db",
+    "noise_figure_db",
+    "body_loss_db",
+    "wall_loss_db",
+    "insertion_loss_db",
+    "rejection_db",
+    "polarisation_discrimination_db",
+)
 _CHOICES = {
     "pixels": keys.choices(Pixels),
     "placement": keys.choices(Interferer.model_fields["placement"].annotation),
     "propagation": keys.choices(Propagation),
+    "power_control": keys.choices(PowerControl),
+}
+_ROWS = {
+    **dict.fromkeys(
+        ("aclr_db", "acs_db", "rejection_db", "intermodulation_db", "blocking_ratio_db"),
+        "Write one number, or pairs as in [[10, 50], [18, 60]]. To try several numbers, use sweep.",
+    ),
+    **dict.fromkeys(
+        ("unwanted_dbm", "blocking_level_dbm", "overload_dbm"),
+        "Write one number, or pairs as in [[10, -30], [18, -20]]. To try several numbers, use sweep.",
+    ),
+    **dict.fromkeys(("mask", "emission_floor"), "Write [offset_mhz, level, reference_bandwidth_mhz] for each point."),
+    **dict.fromkeys(("horizontal", "vertical", "spherical"), "Write [angle_deg, dB] for each point."),
+    **dict.fromkeys(("values", "cdf"), "Write [value, probability] for each point."),
+    **dict.fromkeys(("uniform", "uniform_area"), "Write [min, max]."),
+    "gain_dbi": "Write one number, or pairs as in [[690, 9], [790, 7]]. To try several numbers, use sweep.",
 }
 _INCOMPLETE = ("missing", "union_tag_not_found", "value_error")
 
@@ -115,9 +152,9 @@ def _explain(errors: list[ErrorDetails], document: Document, whole: type[Section
         )
     if kind == "extra_forbidden":
         return document.error(key, _unknown(key, document, whole))
-    if key[2:3] in (("aclr_db",), ("acs_db",)) and kind in ("missing", "tuple_type", "too_long"):
-        text = "Write one number, or pairs as in [[10, 50], [18, 60]]. To try several numbers, use sweep."
-        return document.error(key[:3], f"is {shown(document.get(key[:3]))}. {text}")
+    if kind in ("missing", "tuple_type", "too_long") and (table := next((n for n in key if n in _ROWS), None)):
+        key = key[: key.index(table) + 1]
+        return document.error(key, f"is {shown(document.get(key))}. {_ROWS[str(table)]}")
     if kind == "missing":
         return document.error(key, "is missing. Add it.")
     if kind.startswith("union_tag") or (kind == "model_attributes_type" and key[-1] in _CHOICES):

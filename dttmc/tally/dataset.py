@@ -1,6 +1,7 @@
 """A tally as an xarray dataset. docs/result.md describes the variables.
 
-Below, w is an event's weight (under `counting`, 1 if it is served and otherwise 0), s its score (the chance that it
+Below, w is an event's weight (under `counting`, 1 if it is served and otherwise 0; where the wanted level's
+median is drawn, times its chance of being served), s its score (the chance that it
 fails a served location), d the total's score less this component's, and t its place in its bin, from 0 to 1.
 """
 
@@ -25,12 +26,13 @@ TOTAL, FIXED = "total", "fixed"
 
 @dataclass(frozen=True)
 class Contents:
-    """What each chunk of a run tallies."""
+    """What each chunk of a run tallies. `drawn` says that some cell's wanted level has a random median or σ."""
 
     shared: bool
     components: tuple[str, ...]
     lattice: Literal["fine", "window"] | None
     events: bool
+    drawn: bool = False
 
     @property
     def bins(self) -> int:
@@ -44,7 +46,7 @@ class Contents:
         """In memory."""
         per_component = 8 * (len(SUMS) + self.bins * len(MOMENTS)) + 4 * events * self.events
         pairs = 8 * (PAIR_BINS + 2) ** 2 * len(PAIR_MOMENTS) * self.pairs
-        return len(self.components) * per_component + pairs + 8 * events * self.events
+        return len(self.components) * per_component + pairs + (8 + 4 * self.drawn) * events * self.events
 
 
 def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], events: range) -> xr.Dataset:
@@ -79,6 +81,8 @@ def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], event
         add("interference_dbm", ("cell", "component", "pixel", "event"), np.float32)
         add("weight", ("cell", "pixel", "event"), np.float32)
         add("wanted_deviate", ("pixel", "event"), np.float32)
+        if contents.drawn:
+            add("wanted_dbm", ("cell", "pixel", "event"), np.float32)
     return tally
 
 

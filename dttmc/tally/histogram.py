@@ -42,7 +42,7 @@ class Judge:
 
     def is_curved(self, step_db: float) -> bool:
         """Whether the score bends within a bin, by much beside its size. Just past a corner it always does."""
-        has_corner = self.receiver.served_dbm > self.receiver.needed_dbm(0) + _INSIDE
+        has_corner = self.receiver.working_dbm > self.receiver.needed_dbm(0) + _INSIDE
         return self.receiver.uses_wanted and (self.sigma_db < 50 * step_db or bool(has_corner))
 
     def rise_per_db(self, score: Floats, median_dbm: Floats) -> Floats:
@@ -87,7 +87,7 @@ class Bins:
         def level_mw(t: Floats) -> Floats:
             start = start_dbm[:, None]
             # In the slot below the lattice, t is the level as a share of the lattice's start.
-            return np.where(slots == 0, t * from_db(start), from_db(start + (slots - 1 + t) * step_db))
+            return np.asarray(np.where(slots == 0, t * from_db(start), from_db(start + (slots - 1 + t) * step_db)))
 
         is_over = slots == histogram.shape[1] - 1
         least_mw = level_mw(np.where(is_spread | is_over, _INSIDE, place))

@@ -34,7 +34,7 @@ class Lattice:
 
 def _break_dbm(receiver: Receiver, sigma_db: float, median_dbm: ArrayLike | None) -> Floats:
     """Where failures begin: at a step, or at the corner that a sensitivity above the noise limit makes."""
-    wanted_dbm = median_dbm if sigma_db == 0 and median_dbm is not None else receiver.served_dbm
+    wanted_dbm = median_dbm if sigma_db == 0 and median_dbm is not None else receiver.working_dbm
     return np.maximum(receiver.tolerable_dbm(wanted_dbm), FLOOR_DBM)
 
 
@@ -52,6 +52,6 @@ def fine(receiver: Receiver, sigma_db: float, median_dbm: ArrayLike | None) -> L
 def window(receiver: Receiver, sigma_db: float, median_dbm: Floats) -> Lattice:
     """Coarse bins from 8.7 σ below each pixel's own threshold to 5.8 σ above it, or 48 and 32 dB if that is more."""
     step_db = 0.5 * max(1, math.ceil(sigma_db / 5.5))
-    centre_dbm = receiver.tolerable_dbm(np.maximum(median_dbm, receiver.served_dbm + 3))
+    centre_dbm = receiver.tolerable_dbm(np.maximum(median_dbm, receiver.working_dbm + 3))
     start_dbm = _aligned(centre_dbm - _WINDOW_BINS_BELOW * step_db, _break_dbm(receiver, sigma_db, median_dbm), step_db)
     return Lattice(start_dbm, step_db, WINDOW_BINS)

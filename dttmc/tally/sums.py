@@ -6,15 +6,8 @@ from dttmc.radio.units import Floats
 from dttmc.tally.interval import Estimate
 
 
-def of_scores(weight: Floats, score: Floats, total_score: Floats) -> Floats:
-    """Sum events, which lie along the last axis."""
-    weighted, gap = weight * score, weight * (total_score - score)
-    terms = weight, weight * weight, weighted, weight * weighted, weighted * weighted, gap * gap
-    return np.stack([term.sum(axis=-1) for term in terms], axis=-1)
-
-
 def of_counts(served: Floats, failed: Floats, total_failed: Floats) -> Floats:
-    """The same sums for counted events. Whatever fails a component fails the total."""
+    """The sums of counted events. Whatever fails a component fails the total."""
     return np.stack([served, served, failed, failed, failed, total_failed - failed], axis=-1)
 
 

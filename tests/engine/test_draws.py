@@ -13,7 +13,10 @@ KEY = stream_key(1, 0, "group", "quantity")
 
 def draw(kernel, key=KEY, *, block=0, link=0, links=1, pixels=(0,), events=BLOCK_EVENTS):
     out = np.empty((links, len(pixels), events), np.float32)
-    kernel(key, np.array([block, link, *pixels]), out)
+    numbers = (
+        np.ones((*out.shape[:2], 1), np.float32) * np.arange(link, link + len(out), dtype=np.float32)[:, None, None]
+    )
+    kernel(key, np.array([block, *pixels]), numbers, out)
     return out.astype(float)
 
 

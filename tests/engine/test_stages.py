@@ -10,13 +10,18 @@ import numpy as np
 import pytest
 import support
 from numpy import float32 as f32
+from scipy.special import ndtr
 
-from dttmc.engine import tables
+from dttmc.engine import stages, tables
 from dttmc.engine.chunk import Victims, simulate
-from dttmc.engine.kernels import draws, jit, links, tallies
-from dttmc.radio.antenna import bt419_db
-from dttmc.radio.units import DB_PER_OCTAVE
-from dttmc.study.links import Coupling, Mechanism
+from dttmc.engine.kernels import arithmetic, draws, jit, links, lookups, tallies
+from dttmc.engine.lowering import lowered
+from dttmc.event import plain
+from dttmc.event.draws import Draws
+from dttmc.event.expression import Expr, node, ordered
+from dttmc.event.paths import Path
+from dttmc.event.pieces import Pieces
+from dttmc.study.distributions import Extent, extent
 from dttmc.study.propagation import PropagationOnly
 from dttmc.tally.dataset import Contents
 
@@ -29,43 +34,117 @@ def random():
     return lambda *shape: rng.random((*shape, EVENTS), f32)
 
 
-def test_affine(random):
-    x, out = random(), random()
-    links.affine(x, f32(2), f32(-3), out)
-    assert out == pytest.approx(2 - 3 * x.astype(float), abs=3e-7)
+def computed(root, inputs):
+    """By the kernels, with each draw replaced by an array."""
+    (root,), values = lowered([root]), dict(inputs)
+    for each in ordered([root]):
+        if each not in values:
+            values[each] = np.empty_like(next(iter(inputs.values())))
+            if each.op == "given":
+                values[each][:] = each.params[0].array.item()
+                continue
+            args = [values[arg] if isinstance(arg, Expr) else f32(arg) for arg in each.args]
+            for step in stages.steps(each, args, values[each]):
+                step()
+    return values[root]
 
 
-def test_draw_close_changes_only_the_chosen_events(random):
-    u, choice, plain = random(3)
-    inner, outer, height = 1e-4, 30.0, 7e-5
-    ratio = (outer + height) / (inner + height)
-    squared = plain.copy()
-    links.draw_close(u, choice, np.array([0.2, 0.6, inner, outer, height, np.log2(ratio)], f32), squared)
-    close = (inner + height) * ratio ** u.astype(float) - height
-    assert squared == pytest.approx(np.where((choice > 0.2) & (choice <= 0.6), close, plain), rel=5e-6)
+X, Y, Z = map(Draws("").uniform, "xyz")
+KNOTS = np.sort(np.random.default_rng(1).random(300)) ** 4
+OPERATIONS = {
+    "linear": (2 - 3 * X, X + 2 * Y - 1, X - Y + 4 * Z + abs(X - 0.5)),
+    "rounding": (np.floor(16 * X - 4), abs(X - Y)),
+    "roots and logs": (
+        np.sqrt(X - 0.25),
+        np.log2(3 * X),
+        np.log10(X * Y),
+        np.exp(-9 * X),
+        (X + 1) ** Y,
+        np.log1p(-X / 9),
+    ),
+    "angles": (np.sin(20 * X - 10), np.cos(20 * X - 10), np.arctan2(X - 0.5, Y - 0.5), np.arctan2(-0.1, Y - 0.5)),
+    "products": (X * Y, X / (Y + 0.1), 3 / (Y + 0.1), np.hypot(X, Y)),
+    "choices": (
+        np.minimum(X, Y),
+        np.maximum(X, 0.3),
+        np.where(X > Y, Z, 2),
+        np.where(X <= 0.5, 1, Z),
+        np.equal(X > Y, Y > Z),
+    ),
+    "pieces": (
+        np.interp(2 * X - 0.5, [0, 0.3, 0.3, 1], [1, 2, -1, 0]),
+        np.interp(X**4, KNOTS, np.sin(9 * KNOTS)),
+        node("piecewise", X, params=(1, 0, Pieces.steps(KNOTS, np.arange(300) % 3))),
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", OPERATIONS)
+def test_each_operation_equals_its_plain_twin(random, kind):
+    inputs = dict(zip((X, Y, Z), random(3), strict=True))
+    for root in OPERATIONS[kind]:
+        (expected,) = plain.evaluate([root], lambda draw: inputs[draw].astype(float))
+        assert computed(root, inputs) == pytest.approx(expected, abs=2e-6, rel=1e-6)
+
+
+def test_the_plain_twin_is_what_numpy_gives(random):
+    def formula(x, y):
+        return np.where(
+            x > y, np.log10(1 + x) / (2 + np.cos(y)), np.clip(np.degrees(np.arctan2(x, -y)), 100, 150) ** 0.3
+        )
+
+    x, y = random(2).astype(float)
+    assert plain.evaluate([formula(X, Y)], {X: x, Y: y}.get)[0] == pytest.approx(formula(x, y), rel=1e-12)
+
+
+def test_tables_are_never_left_whatever_the_input():
+    wild = np.resize(np.array([np.nan, -np.nan, np.inf, -np.inf, -1, 0, 1e30], f32), 128)
+    path = path_of({"model": "free_space"}, 1, 2, tx=Extent(1, 3))
+    assert np.isfinite(computed(np.interp(X, KNOTS, KNOTS), {X: wild})).all()
+    assert np.isfinite(computed(node("lose", X, 0, 0, X, params=(path,)), {X: wild})).all()
 
 
 def test_sums_over_links(random):
-    power, switch, start = random(5), random(5), random()
-    exact = power.astype(float)
-    for kernel, arguments, expected in [
-        (links.add_up, (power,), start + exact.sum(0)),
-        (links.add_switched, (power, switch, f32(0.3)), start + (exact * (switch <= 0.3)).sum(0)),
-        (links.keep_strongest, (power, f32(0.7)), np.maximum(start, 0.7 * exact.max(0))),
-        (links.add_closeness, (power, f32(0.1)), start + (1 / (exact + 0.1)).sum(0)),
-        (links.add_scaled, (power[0], f32(4)), start + 4 * exact[0]),
+    power, start = random(5), random()
+    for kernel, expected in [
+        (links.add_up, start + power.sum(0)),
+        (links.keep_largest, np.maximum(start, power.max(0))),
     ]:
         total = start.copy()
-        kernel(*arguments, total)
+        kernel(power, total)
         assert total == pytest.approx(expected, rel=1e-6)
 
 
-def test_point_follows_the_pattern_in_every_direction(random):
-    bearing, aims, start = random(2, 4), np.array([0, 0.1, 0.75, 1], f32), random(2, 4)
-    bearing[..., :2] = 0, 1
-    level = start.copy()
-    links.point(bearing, aims, tables.pattern_table("bt419"), level)
-    assert (level - start) * DB_PER_OCTAVE == pytest.approx(bt419_db(360.0 * (bearing - aims[:, None])), abs=0.005)
+@pytest.mark.parametrize("is_one_group", [False, True])
+def test_pairs_of_links(random, is_one_group):
+    a, a_mhz, b, b_mhz = random(4, 3)
+    total = np.zeros(EVENTS, f32)
+    links.add_pairs(a, a_mhz, b, b_mhz, f32(0.4), is_one_group, total)
+    counts = (np.abs(2 * a_mhz[:, None] - b_mhz) <= 0.4) * (1 - is_one_group * np.eye(3))[..., None]
+    assert total == pytest.approx((a[:, None] * b * counts).sum(axis=(0, 1)), rel=1e-6)
+
+
+def path_of(model, inner_km, outer_km, frequency=None, tx=None, rx=None, beside=None):
+    extents = frequency or extent(690.0), tx or extent(1.5), rx or extent(10.0)
+    return Path(PropagationOnly(propagation=model).propagation, extents, inner_km, outer_km, beside)
+
+
+def table_error_db(path):
+    """At one σ either way, and with a wall's spread."""
+    rng, size = np.random.default_rng(2), 128 * 1000
+    squared = np.geomspace(path.inner_km**2, path.outer_km**2, size)
+    varying = [
+        rng.choice(axis.values, size) if axis.values else rng.uniform(axis.low, axis.high, size) for axis in path.axes
+    ]
+    arrays = [
+        each.astype(f32) for each in (squared, rng.integers(-1, 2, size), 25 * rng.integers(0, 2, size), *varying)
+    ]
+    inputs = {Draws("").uniform(str(number)): array for number, array in enumerate(arrays)}
+    expected_db = plain.path_gain_db((path,), *(each.astype(float) for each in arrays))
+    return np.abs(computed(node("path", *inputs, params=(path,)), inputs) - expected_db).max()
+
+
+HATA = {"model": "extended_hata", "environment": "urban"}
 
 
 @pytest.mark.parametrize(
@@ -73,53 +152,81 @@ def test_point_follows_the_pattern_in_every_direction(random):
     [
         ({"model": "free_space", "sigma_db": 3}, 1e-6, 20_000),
         ({"model": "constant", "loss_db": 90}, 0.5, 0.5001),
-        ({"model": "extended_hata", "environment": "urban", "below_roof": True}, 1e-6, 100),
-        ({"model": "extended_hata", "environment": "rural"}, 0.01, 3),
+        (HATA | {"below_roof": True}, 1e-6, 100),
+        (HATA | {"environment": "rural"}, 0.01, 3),
         ({"model": "p1546", "environment": "urban", "time_percent": 1}, 0.001, 1000),
         ({"model": "p1546", "environment": "sea", "time_percent": 10}, 1, 300),
     ],
 )
-@pytest.mark.parametrize("tx_height_m", [1.5, 10, 120])
+@pytest.mark.parametrize("tx_height_m", [1.5, 10.0, 120.0])
 def test_tabulated_loss_is_within_a_hundredth_of_a_db_of_the_model(model, inner_km, outer_km, tx_height_m):
-    ways = Mechanism("unwanted", 690, 60), Mechanism("blocking", 708, 63)
-    coupling = Coupling(PropagationOnly(propagation=model).propagation, tx_height_m, 10, ways)
-    table = tables.loss_table(coupling, inner_km**2, outer_km**2)
-    squared = np.geomspace(inner_km**2, outer_km**2, 128 * 2000).astype(f32)
-    deviate = np.resize(np.array([-1, 0, 1], f32), squared.size)
-    level = np.empty_like(squared)
-    links.lose(squared, deviate, table.rows, table.first, table.shift, level)
+    path = path_of(model, inner_km, outer_km, tx=extent(tx_height_m), beside=(708, -3))
+    assert table_error_db(path) <= 0.01
+    assert tables.loss_table(path).error_db <= 0.01
 
-    distance_km = np.sqrt(squared.astype(float))
-    heights = {"distance_km": distance_km, "tx_height_m": tx_height_m, "rx_height_m": 10}
-    shares = [
-        10 ** -((coupling.model.median_db(frequency_mhz=w.frequency_mhz, **heights) + w.rejection_db) / 10)
-        for w in ways
-    ]
-    expected_db = 10 * np.log10(sum(shares)) + deviate * coupling.model.shadowing_db(distance_km, 690)
-    assert np.abs(level * DB_PER_OCTAVE - expected_db).max() <= 0.01
-    assert table.error_db <= 0.01
+
+@pytest.mark.parametrize(
+    ("axes", "is_tabulated"),
+    [
+        ({"tx": Extent(1.5, 3)}, True),
+        ({"frequency": Extent(470, 862)}, True),
+        ({"tx": Extent(1.5, 30, (1.5, 4.5, 30)), "frequency": Extent(702, 718)}, True),
+        ({"tx": Extent(1.5, 2), "frequency": Extent(702, 718)}, True),
+        ({"tx": Extent(1, 200), "rx": Extent(1, 200), "frequency": Extent(100, 2900)}, False),
+    ],
+)
+def test_heights_and_frequencies_that_vary_keep_that_error(axes, is_tabulated):
+    path = path_of(HATA, 0.01, 1, **axes)
+    assert table_error_db(path) <= 0.01
+    assert (tables.loss_table(path) is not None) == is_tabulated
 
 
 def test_a_table_owns_up_to_a_jump():
-    ground = {"profile_known": True, "near_height_m": 20}
-    model = PropagationOnly(propagation={"model": "p1546", "environment": "rural", "ground": ground}).propagation
-    assert tables.loss_table(Coupling(model, 300, 10, (Mechanism("unwanted", 690, 0),)), 14.1**2, 16.0**2).error_db > 1
+    model = {"model": "p1546", "environment": "rural", "ground": {"profile_known": True, "near_height_m": 20}}
+    assert tables.loss_table(path_of(model, 14.1, 16.0, tx=extent(300.0))).error_db > 1
 
 
 def test_count(random):
     rng = np.random.default_rng(3)
-    level, deviate = 10 * random(2), rng.standard_normal((2, EVENTS), f32)
-    margin, counts = np.array([1.5, -0.5], f32), np.ones((2, 2))
-    tallies.count(level, deviate, margin, np.array([1.8, 0.5, 2], f32), 10, 1000, counts)
-    x = margin[:, None] + 1.8 * deviate.astype(float)
-    served, failed = (mask[:, 10:1000].sum(1) for mask in (x > 0, (x > 0) & (level > 0.5 + 2 * (2**x - 1))))
+    level, margin, sigma = 10 * random(2), 2 * random(2) - 0.5, 3 * random(2)
+    deviate, counts = rng.standard_normal((2, EVENTS), f32), np.ones((2, 2))
+    tallies.count(level, margin, sigma, deviate, np.array([0.3, 0.5, 2], f32), 10, 1000, counts)
+    x = margin + sigma * deviate.astype(float)
+    fails = (x <= 0.3) | (level > 0.5 + 2 * (2 ** (x - 0.3) - 1))
+    served, failed = (mask[:, 10:1000].sum(1) for mask in (x > 0, (x > 0) & fails))
     assert counts.T.tolist() == [(1 + served).tolist(), (1 + failed).tolist()]
 
 
 def test_a_location_just_above_the_limit_survives_a_trace_of_interference():
     deviate, counts = np.geomspace(1e-12, 1e-5, EVENTS).astype(f32)[None], np.zeros((1, 2))
-    tallies.count(np.full_like(deviate, 1e-20), deviate, np.zeros(1, f32), np.array([1, 0, 1], f32), 0, EVENTS, counts)
+    trace, zero, one = (np.full_like(deviate, value) for value in (1e-20, 0, 1))
+    tallies.count(trace, zero, one, deviate, np.array([0, 0, 1], f32), 0, EVENTS, counts)
     assert counts.tolist() == [[EVENTS, 0]]
+
+
+def test_integrated_scores_keep_their_precision_down_to_the_faintest_interference(random):
+    level, sigma = np.exp2(60 * random(20).ravel() - 45), 0.2 + 3 * random(20).ravel()
+    margin, (served, failed) = sigma * (9 * random(20).ravel() - 3), np.empty((2, level.size), f32)
+    tallies.integrate(level, margin, sigma, np.array([0, 0, 1], f32), served, failed)
+    low, width = -margin.astype(float) / sigma, np.log1p(level.astype(float)) / np.log(2) / sigma
+    narrow = width * np.exp(-((low + width / 2) ** 2) / 2) / np.sqrt(2 * np.pi)
+    assert served == pytest.approx(ndtr(-low), rel=5e-6, abs=0)
+    assert failed == pytest.approx(np.where(width < 1e-4, narrow, ndtr(low + width) - ndtr(low)), rel=2e-5, abs=0)
+
+
+def test_integrated_scores_are_steps_without_a_spread():
+    level, margin = (np.array(each, f32) for each in ([0, 0.9, 1.1, np.inf, 5, 0], [1, 1, 1, 1, 0, -1]))
+    served, failed = np.empty((2, 6), f32)
+    tallies.integrate(level, margin, np.zeros(6, f32), np.array([0, 0, 1], f32), served, failed)
+    assert (served.tolist(), failed.tolist()) == ([1, 1, 1, 1, 0, 0], [0, 0, 1, 1, 0, 0])
+
+
+def test_sums(random):
+    weight, served, failed, all_failed = random(4, 2)
+    found = np.ones((2, 6))
+    tallies.add_to_sums(weight, served, failed, all_failed, 5, 900, found)
+    w, ws, wd = ((weight.astype(float) * each)[:, 5:900] for each in (served, failed, all_failed - failed))
+    assert pytest.approx(1 + np.sum([w, w * w, ws, w * ws, ws * ws, wd * wd], axis=-1), rel=1e-12) == found.T
 
 
 def test_histogram(random):
@@ -150,8 +257,8 @@ def test_kernels_load_with_no_writable_cache(tmp_path):
     blocked = tmp_path / "a file"
     blocked.touch()
     code = (
-        "import numpy as np; from dttmc.engine.kernels import jit, links\n"
-        "x = np.full(1, 3, np.float32); links.to_power(x, x); print(jit.cache_folder(), x[0])"
+        "import numpy as np; from dttmc.engine.kernels import jit, arithmetic\n"
+        "x = np.full(1, 3, np.float32); arithmetic.exp2(x, 1, 0, x); print(jit.cache_folder(), x[0])"
     )
     ran = subprocess.run(
         [sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": str(blocked)}, capture_output=True, text=True
@@ -161,9 +268,9 @@ def test_kernels_load_with_no_writable_cache(tmp_path):
 
 def test_workers_that_start_together_share_one_new_cache(tmp_path):
     code = (
-        "import numpy as np; from dttmc.engine.kernels import links\n"
-        "x = np.full(1, 3, np.float32); links.to_power(x, x)\n"
-        "print(x[0], sum(links.to_power.stats.cache_hits.values()))"
+        "import numpy as np; from dttmc.engine.kernels import arithmetic\n"
+        "x = np.full(1, 3, np.float32); arithmetic.exp2(x, 1, 0, x)\n"
+        "print(x[0], sum(arithmetic.exp2.stats.cache_hits.values()))"
     )
 
     def start():
@@ -175,23 +282,26 @@ def test_workers_that_start_together_share_one_new_cache(tmp_path):
 
 
 VECTOR_STAGES = [
-    *(draws.uniform, draws.normal, links.affine, links.draw_close, links.add_closeness, links.lose, links.point),
-    *(links.to_power, links.add_up, links.add_switched, links.keep_strongest, links.add_scaled),
-    *(tallies.count, tallies.to_octaves),
+    *(draws.uniform, draws.normal, lookups.lose, lookups.few_pieces, links.add_up, links.keep_largest, links.add_pairs),
+    *(tallies.count, tallies.integrate),
+    *(each for each in vars(arithmetic).values() if hasattr(each, "py_func")),
 ]
 
 
 @pytest.mark.slow
-def test_every_stage_has_one_signature_and_compiles_to_vector_instructions(load):
-    masts = support.HANDSETS | {"mobility": "fixed", "duty_cycle": 0.5}
-    data = support.study(interferers={"handsets": support.HANDSETS, "masts": masts})
-    data["victim"]["antenna"] = {"pattern": "bt419"}
+def test_every_stage_compiles_to_vector_instructions(load, random):
+    for kind in OPERATIONS:
+        test_each_operation_equals_its_plain_twin(random, kind)
+    test_pairs_of_links(random, True)
+    masts = support.HANDSETS | {"mobility": "fixed", "duty_cycle": 0.5, "indoor": {"share": 0.5}}
+    data = support.study(interferers={"handsets": support.HANDSETS | {"height_m": {"uniform": [1, 2]}}, "masts": masts})
     victims = Victims(1, np.array([0]), np.array([[-70.0]]), np.zeros((1, 1)))
     for counting in (False, True):
         contents = Contents(shared=False, components=("total",), lattice="fine", events=False)
         simulate({0: load(data).cells[0]}, victims, range(10), seed=1, counting=counting, contents=contents)
     for stage in VECTOR_STAGES:
-        (signature,) = stage.signatures
-        # Code that was loaded from the cache cannot be inspected.
-        fresh = numba.njit(signature, **jit._OPTIONS)(stage.py_func)
-        assert re.search(r"= (fadd|fmul|fcmp) [\w ]*<\d+ x float>", fresh.inspect_llvm(signature)), stage.__name__
+        assert stage.signatures, stage.__name__
+        for signature in stage.signatures:
+            # Code that was loaded from the cache cannot be inspected.
+            code = numba.njit(signature, **jit._OPTIONS)(stage.py_func).inspect_llvm(signature)
+            assert re.search(r"= (fadd|fmul|fdiv|fcmp) [\w ]*<\d+ x float>", code), (stage.__name__, signature)

@@ -1,6 +1,13 @@
+import csv
+
+import numpy as np
 import pytest
 
-from dttmc.radio.channel import overlap_share, rejection_db
+from dttmc.radio.channel import at_offset, covers, mask_power_db, overlap_share
+
+
+def rejection_db(table, offset_mhz):
+    return at_offset(table, offset_mhz) if covers(table, offset_mhz, offset_mhz) else None
 
 
 @pytest.mark.parametrize(
@@ -25,3 +32,25 @@ def test_a_one_sided_table_serves_both_sides_and_is_not_extrapolated(offset_mhz,
 @pytest.mark.parametrize(("offset_mhz", "expected"), [(-8, 40), (-4, 20), (8, 30), (-9, None)])
 def test_a_two_sided_table_keeps_its_sides(offset_mhz, expected):
     assert rejection_db([(-8, 40), (0, 0), (16, 60)], offset_mhz) == expected
+
+
+def test_masks_against_seamcat(shared):
+    with (shared / "reference/seamcat/emission_mask.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == 210
+    for row in rows:
+        mask = np.array([point.split() for point in row["mask_mhz_dbc_khz"].split(";")], float) / [1, 1, 1000]
+        band = {
+            "centre_mhz": float(row["victim_minus_interferer_mhz"]),
+            "bandwidth_mhz": float(row["victim_bandwidth_mhz"]),
+        }
+        assert mask_power_db(mask, **band) == pytest.approx(float(row["power_dbc"]), abs=0.01)
+
+
+@pytest.mark.parametrize("centre_mhz", [0, 3, -5.5, 9, -14])
+def test_a_mask_with_flats_slopes_and_a_step_against_a_plain_sum(centre_mhz):
+    mask = [(0, -10, 1), (5, -10, 1), (5, -50, 0.03), (10, -44, 1), (20, -90, 1)]
+    offsets_mhz = np.abs(centre_mhz + np.linspace(-4, 4, 800_001)[:-1] + 5e-6)
+    density_db = np.interp(offsets_mhz, [5, 10, 20], [-50 - 10 * np.log10(0.03), -44, -90], left=-10)
+    expected_db = 10 * np.log10(8 * np.mean(10 ** (density_db / 10)))
+    assert mask_power_db(mask, centre_mhz=centre_mhz, bandwidth_mhz=8) == pytest.approx(expected_db, abs=1e-4)

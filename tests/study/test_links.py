@@ -3,6 +3,7 @@ import math
 import pytest
 import support
 
+from dttmc.event.event import event_of
 from dttmc.study import links
 
 
@@ -23,7 +24,8 @@ def cell(load):
     ],
 )
 def test_spread(cell, overrides, count, outer_km, on_share):
-    spread = links.spread(cell({"duty_cycle": 0.2} | overrides).interferers["group"])
+    scenario = cell({"duty_cycle": 0.2} | overrides)
+    spread = links.spread(scenario, scenario.interferers["group"])
     assert (spread.count, spread.outer_km, spread.on_share) == (count, pytest.approx(outer_km), on_share)
 
 
@@ -39,16 +41,12 @@ def test_spread(cell, overrides, count, outer_km, on_share):
     ],
 )
 def test_mechanisms_add_as_powers_each_at_its_own_frequency(cell, overrides, ways):
-    scenario = cell(overrides)
+    gains = {"victim.antenna.gain_dbi": 13, "feeder_loss_db": 4, "group.antenna.gain_dbi": -3}
+    scenario = cell(overrides | gains | {"placement": {"kind": "relative", "distance_km": 2}})
     slant_km = math.hypot(2, 0.0085)
     gain = sum(share / (10**3.24 * (slant_km * mhz) ** 2) for mhz, share in ways)
-    coupling = links.coupling(scenario.victim, scenario.interferers["group"])
-    assert coupling.median_db(2.0) == pytest.approx(-10 * math.log10(gain), abs=1e-9)
-
-
-def test_the_peak_level_has_both_gains_and_the_feeder(cell):
-    scenario = cell({"victim.antenna.gain_dbi": 13, "feeder_loss_db": 4, "group.antenna.gain_dbi": -3})
-    assert links.peak_level_dbm(scenario.victim, scenario.interferers["group"]) == 23 - 3 + 13 - 4
+    level_mw = event_of(scenario, weighted=False).total_mw
+    assert 10 * math.log10(level_mw) == pytest.approx(23 - 3 + 13 - 4 + 10 * math.log10(gain), abs=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -63,7 +61,7 @@ def test_the_peak_level_has_both_gains_and_the_feeder(cell):
 )
 def test_shadowing(cell, model, sigma_db):
     scenario = cell({"propagation": model})
-    assert links.coupling(scenario.victim, scenario.interferers["group"]).sigma_db(2.0) == sigma_db
+    assert scenario.interferers["group"].propagation.shadowing_db(2.0, 690) == sigma_db
 
 
 @pytest.mark.parametrize(
@@ -80,4 +78,4 @@ def test_shadowing(cell, model, sigma_db):
 def test_whether_the_victims_aim_matters(cell, victim, bearing, antenna, matters):
     placement = {"kind": "relative", "distance_km": 1, "azimuth_deg": bearing}
     scenario = cell({"victim.antenna.pattern": victim, "placement": placement, "group.antenna": antenna})
-    assert links.aim_matters(scenario) is matters
+    assert links.depends_on_server(scenario) is matters

@@ -85,12 +85,12 @@ def normals_of(radial: u32, angular: u32) -> tuple[f32, f32]:
 
 
 @kernel
-def uniform(key: NDArray[u64], address: NDArray[np.int64], out: NDArray[f32]) -> None:
-    """Fill out[link, pixel, event]. `address` holds the event block, the first link, and then the pixels."""
+def uniform(key: NDArray[u64], address: NDArray[np.int64], links: NDArray[f32], out: NDArray[f32]) -> None:
+    """Fill out[link, pixel, event]. `address` holds the event block and the pixels, and `links` the links' numbers."""
     state = np.empty(4 * LANES, u32)
     for link in range(out.shape[0]):
         for run in range(out.shape[1]):
-            _seed(key, address[2 + run], address[0], address[1] + link, state)
+            _seed(key, address[1 + run], address[0], int(links[link, run, 0]), state)
             for start in range(0, out.shape[2], STRIDE):
                 part = out[link, run, start:]
                 for lane in range(LANES):
@@ -99,12 +99,12 @@ def uniform(key: NDArray[u64], address: NDArray[np.int64], out: NDArray[f32]) ->
 
 
 @kernel
-def normal(key: NDArray[u64], address: NDArray[np.int64], out: NDArray[f32]) -> None:
+def normal(key: NDArray[u64], address: NDArray[np.int64], links: NDArray[f32], out: NDArray[f32]) -> None:
     """As `uniform`, with standard normal deviates."""
     state = np.empty(4 * LANES, u32)
     for link in range(out.shape[0]):
         for run in range(out.shape[1]):
-            _seed(key, address[2 + run], address[0], address[1] + link, state)
+            _seed(key, address[1 + run], address[0], int(links[link, run, 0]), state)
             for start in range(0, out.shape[2], STRIDE):
                 part = out[link, run, start:]
                 for lane in range(LANES):

@@ -1,6 +1,6 @@
 """Elementary functions in float32, as polynomials: a call to the C library would stop a loop from vectorising.
 
-The coefficients are truncated series. Each stated error is checked in the tests.
+The coefficients are truncated series, but for one fit. Each stated error is checked in the tests.
 """
 
 import math
@@ -16,6 +16,25 @@ _EXP = tuple(f32(_LN2**k / math.factorial(k)) for k in range(7))
 _ATANH = tuple(f32(2 / (_LN2 * k)) for k in (1, 3, 5, 7))
 _SINE = tuple(f32((-1) ** (k // 2) / math.factorial(k)) for k in (1, 3, 5, 7))
 _COSINE = tuple(f32((-1) ** (k // 2) / math.factorial(k)) for k in (0, 2, 4, 6, 8))
+_ARCTAN = tuple(f32((-1) ** (k // 2) / k) for k in (1, 3, 5, 7, 9, 11, 13))
+# A least-squares fit up to z = 17 of log2(normal tail / t exp(-z² / 2)), as a polynomial in t = 1 / (1 + z / 3).
+_TAIL = tuple(
+    map(
+        f32,
+        (
+            -2.91075466,
+            1.44401002,
+            0.544281833,
+            0.28025975,
+            -0.606592196,
+            1.33045545,
+            -2.85278064,
+            2.90512835,
+            -1.39822144,
+            0.264213568,
+        ),
+    )
+)
 _ROOT_HALF_BITS = int(np.array(math.sqrt(0.5), f32).view(i32))
 _MANTISSA_BITS = 23
 
@@ -59,3 +78,65 @@ def sine_cosine(angle_rad: f32) -> tuple[f32, f32]:
     t, s, c = angle_rad * angle_rad, _SINE, _COSINE
     sine = angle_rad * (s[0] + t * (s[1] + t * (s[2] + t * s[3])))
     return sine, c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * c[4])))
+
+
+@inline
+def sine_of_turns(turns: f32) -> f32:
+    """Within 4e-7."""
+    quarters = np.floor(f32(4) * turns + f32(0.5))
+    sine, cosine = sine_cosine(f32(2 * math.pi) * (turns - f32(0.25) * quarters))
+    quadrant = i32(quarters)
+    value = cosine if quadrant & 1 else sine
+    return -value if quadrant & 2 else value
+
+
+@inline
+def arctan2(y: f32, x: f32) -> f32:
+    """Within 5e-7, and 0 at the origin."""
+    is_steep = abs(y) > abs(x)
+    small, large = (abs(x), abs(y)) if is_steep else (abs(y), abs(x))
+    # Beyond 22.5 degrees the series is taken about 45 degrees.
+    is_wide = small > f32(math.tan(math.pi / 8)) * large
+    ratio = (small - large if is_wide else small) / ((small + large if is_wide else large) + f32(1e-37))
+    t, c = ratio * ratio, _ARCTAN
+    angle = ratio * (c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * (c[5] + t * c[6]))))))
+    angle = angle + f32(math.pi / 4) if is_wide else angle
+    angle = f32(math.pi / 2) - angle if is_steep else angle
+    angle = f32(math.pi) - angle if x < f32(0) else angle
+    return -angle if y < f32(0) else angle
+
+
+@inline
+def log2_1p(x: f32) -> f32:
+    """log2(1 + x) within 2e-6 of its value, for x >= 0."""
+    s = x / (f32(2) + x)
+    t, c = s * s, _ATANH
+    whole = log2(f32(1) + x)
+    return s * (c[0] + t * (c[1] + t * (c[2] + t * c[3]))) if x < f32(0.4) else whole
+
+
+@inline
+def _smaller_tail(z: f32) -> f32:
+    t, c = f32(1) / (f32(1) + abs(z) * f32(1 / 3)), _TAIL
+    high = c[5] + t * (c[6] + t * (c[7] + t * (c[8] + t * c[9])))
+    rest = c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * high))))
+    return t * exp2(rest - z * z * f32(0.5 / _LN2))
+
+
+@inline
+def normal_tail(z: f32) -> f32:
+    """The chance that a standard normal deviate exceeds z, within 5e-6 of its value up to 7."""
+    tail = _smaller_tail(z)
+    return tail if z > f32(0) else f32(1) - tail
+
+
+@inline
+def normal_between(low: f32, width: f32, high: f32) -> f32:
+    """The chance that one lies between two bounds, within 2e-5 of its value however close they are."""
+    middle, w2 = low + f32(0.5) * width, width * width
+    m2 = middle * middle
+    series = f32(1) + w2 * ((m2 - f32(1)) * f32(1 / 24) + w2 * (m2 * (m2 - f32(6)) + f32(3)) * f32(1 / 1920))
+    narrow = width * series * exp2(f32(-0.5 * math.log2(2 * math.pi)) - m2 * f32(0.5 / _LN2))
+    first, second = _smaller_tail(low), _smaller_tail(high)
+    wide = first - second if low > f32(0) else (f32(1) - second if high > f32(0) else second) - first
+    return narrow if (w2 * (m2 + f32(4)) < f32(0.5)) & (m2 < f32(200)) else (wide if wide > f32(0) else f32(0))

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -50,3 +52,26 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A scalar helper that is compiled into the loop that calls it."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def is_array(operand: Any) -> bool:
+    """In a kernel, this is settled as it is compiled."""
+    return isinstance(operand, np.ndarray)
+
+
+def at(operand: Any, index: Any) -> Any:
+    """An array's element, or the number that stands for all of them."""
+    return operand[index] if is_array(operand) else operand
+
+
+@numba.extending.overload(is_array, jit_options={"forceinline": True})
+def _is_array(operand):  # type: ignore[no-untyped-def]  # Numba compares the signatures
+    answer = isinstance(operand, numba.types.Array)
+    return lambda operand: answer  # noqa: ARG005
+
+
+@numba.extending.overload(at, jit_options={"forceinline": True})
+def _at(operand, index):  # type: ignore[no-untyped-def]  # noqa: ARG001
+    if isinstance(operand, numba.types.Array):
+        return lambda operand, index: operand[index]
+    return lambda operand, index: operand  # noqa: ARG005

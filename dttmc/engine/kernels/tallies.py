@@ -10,39 +10,72 @@ from numpy import float32 as f32
 from numpy import float64 as f64
 from numpy.typing import NDArray
 
-from dttmc.engine.kernels.elementary import exp2, log2
+from dttmc.engine.kernels.arithmetic import Values
+from dttmc.engine.kernels.elementary import exp2, log2, log2_1p, normal_between, normal_tail
 from dttmc.engine.kernels.jit import inline, kernel
-
-Values = NDArray[f32]
 
 
 @kernel
 def count(
-    level_mw: Values, deviate: Values, margin: Values, law: Values, skip: int, end: int, counts: NDArray[f64]
+    level_mw: Values,
+    margin: Values,
+    sigma: Values,
+    deviate: Values,
+    law: Values,
+    skip: int,
+    end: int,
+    counts: NDArray[f64],
 ) -> None:
     """BT.2136 eq. (2): add each pixel's served and failed events to `counts`.
 
-    The wanted level is x = margin + σ z octaves above the served limit, and tolerates base + slope (2**x - 1).
+    The wanted level is margin + σ z octaves above the served limit. A filter takes `rise` off that, and what is left,
+    x, tolerates base + slope (2**x - 1).
     """
-    sigma, base_mw, slope_mw = law[0], law[1], law[2]
+    rise, base_mw, slope_mw = law[0], law[1], law[2]
     for run in range(counts.shape[0]):
-        levels, z, median = level_mw[run, skip:end], deviate[run, skip:end], margin[run]
+        levels, z = level_mw[run, skip:end], deviate[run, skip:end]
+        medians, sigmas = margin[run, skip:end], sigma[run, skip:end]
         served = failed = 0
         for i in range(levels.size):
-            x = median + sigma * z[i]
+            above = medians[i] + sigmas[i] * z[i]
+            x = above - rise
             # Just above the limit 2**x - 1 rounds to 0, and any interference at all would then seem a failure.
             excess, tangent = exp2(x) - f32(1), x * f32(math.log(2))
             excess = excess if excess > tangent else tangent
-            served += x > f32(0)
-            failed += (x > f32(0)) & (levels[i] > base_mw + slope_mw * excess)
+            served += above > f32(0)
+            failed += (above > f32(0)) & ((x <= f32(0)) | (levels[i] > base_mw + slope_mw * excess))
         counts[run, 0] += served
         counts[run, 1] += failed
 
 
 @kernel
-def to_octaves(level_mw: Values, out: Values) -> None:
-    for i in range(level_mw.size):
-        out[i] = log2(level_mw[i])
+def integrate(level_mw: Values, margin: Values, sigma: Values, law: Values, served: Values, failed: Values) -> None:
+    """The same with z integrated, on flat arrays: each event's chance of being served, and of that and failing."""
+    rise, base_mw, slope_mw = law[0], law[1], law[2]
+    for i in range(served.size):
+        over_mw = level_mw[i] - base_mw
+        ratio = over_mw / slope_mw if over_mw > f32(0) else f32(0)
+        needed = rise + (log2_1p(ratio) if ratio < f32(1e30) else f32(1e6))
+        # With no spread, a level that is on the limit is not served.
+        scale = f32(1) / (sigma[i] if sigma[i] > f32(1e-12) else f32(1e-12))
+        low = (f32(1e-10) - margin[i]) * scale
+        served[i], failed[i] = normal_tail(low), normal_between(low, needed * scale, (needed - margin[i]) * scale)
+
+
+@kernel
+def add_to_sums(
+    weight: Values, served: Values, failed: Values, all_failed: Values, skip: int, end: int, sums: NDArray[f64]
+) -> None:
+    """sums[pixel] holds `tally.dataset.SUMS`. `all_failed` is `failed` for the total."""
+    for run in range(sums.shape[0]):
+        w = w2 = ws = w2s = w2s2 = w2d2 = 0.0
+        for i in range(np.uint64(skip), np.uint64(end)):
+            own = f64(weight[run, i])
+            kept, lost, gap = own * served[run, i], own * failed[run, i], own * (all_failed[run, i] - failed[run, i])
+            w, w2, ws = w + kept, w2 + kept * kept, ws + lost
+            w2s, w2s2, w2d2 = w2s + kept * lost, w2s2 + lost * lost, w2d2 + gap * gap
+        for place, term in enumerate((w, w2, ws, w2s, w2s2, w2d2)):
+            sums[run, place] += term
 
 
 @inline

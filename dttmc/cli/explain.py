@@ -1,0 +1,18 @@
+"""`dttmc explain`."""
+
+import argparse
+
+from dttmc.cli import output
+from dttmc.cli.study import job_of
+
+
+def main(options: argparse.Namespace) -> None:
+    job = job_of(options)
+
+    from dttmc.execution.explain import explain
+    from dttmc.report.budget import budget_text
+
+    facts = explain(job, cell=options.cell, pixel=options.pixel, event=options.event, failed=options.failed)
+    for warning in job.warnings:
+        output.tell(f"Warning: {warning}")
+    output.answer(options.json, facts, budget_text(facts))

@@ -1,0 +1,61 @@
+"""The kernel calls that compute each elementwise operation."""
+
+import functools
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy import float32 as f32
+from numpy.typing import NDArray
+
+from dttmc.engine import tables
+from dttmc.engine.kernels import arithmetic, lookups
+from dttmc.engine.kernels.arithmetic import Values
+from dttmc.event import plain
+from dttmc.event.expression import Expr
+from dttmc.event.pieces import Pieces
+
+Step = Callable[[], Any]
+
+_FEW_PIECES = 12
+_GUIDE_STEPS = (2**10, 2**16)
+
+
+def steps(expression: Expr, args: list[Any], out: Values) -> Iterator[Step]:
+    """All the arrays are flat, and of one size."""
+    op, params = expression.op, expression.params
+    if op in ("linear", "sealed"):
+        offset, *scales = map(f32, params)
+        if len(args) == 1:
+            yield partial(arithmetic.affine, args[0], scales[0], offset, out)
+        else:
+            yield partial(arithmetic.affine_pair, args[0], scales[0], args[1], scales[1], offset, out)
+        for term, scale in zip(args[2:], scales[2:], strict=True):
+            yield partial(arithmetic.add_scaled, term, scale, out)
+    elif op == "piecewise":
+        kernel, table = _packed(params[2])
+        yield partial(kernel, *args, *map(f32, params[:2]), *table, out)
+    elif op == "lose":
+        found = tables.loss_table(params[0])
+        assert found is not None
+        yield partial(lookups.lose, args[0], args[1], args[2], args[3], found.rows, found.shape, out)
+    elif op == "path":
+        yield lambda: np.copyto(out, plain.path_gain_db(params, *(np.asarray(arg, float) for arg in args)))
+    else:
+        yield partial(getattr(arithmetic, op), *args, *map(f32, params), out)
+
+
+@functools.lru_cache(maxsize=256)
+def _packed(pieces: Pieces) -> tuple[Callable[..., None], tuple[NDArray[Any], ...]]:
+    knots = pieces.array[0]
+    rows = np.ascontiguousarray(np.transpose([*pieces.array, [*knots[1:], np.inf]]), f32)
+    if len(knots) <= _FEW_PIECES or knots[0] == knots[-1]:
+        return lookups.few_pieces, (rows,)
+    count = int(np.clip(16 * len(knots), *_GUIDE_STEPS))
+    # Each step's search starts a little early, so that rounding never puts it past its piece.
+    starts = knots[0] + (knots[-1] - knots[0]) * (np.arange(count + 1) - 0.05) / count
+    return lookups.many_pieces, (
+        rows,
+        np.maximum(np.searchsorted(knots, starts, side="right") - 1, 0).astype(np.uint32),
+    )

@@ -1,0 +1,132 @@
+"""An antenna's gain towards another (Rep. ITU-R SM.2028-2, Annex 2, Appendix 12)."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dttmc.event.draws import Drawn, Draws
+from dttmc.event.expression import is_random, piecewise
+from dttmc.event.geometry import Arrow
+from dttmc.event.pieces import Pieces
+from dttmc.geo.cuts import Cut
+from dttmc.radio import antenna as rules
+from dttmc.radio import patterns
+from dttmc.radio.units import Floats, Value
+from dttmc.study.antenna import Antenna
+from dttmc.study.distributions import Extent
+
+
+@dataclass(frozen=True)
+class Mounted:
+    antenna: Antenna
+    azimuth_deg: Value
+    tilt_deg: Value | None
+
+    @classmethod
+    def of(cls, antenna: Antenna, draws: Draws, name: str, along: Arrow | None, rise_km: Value = 0.0) -> "Mounted":
+        """`along` leads to the other end of its link, which is `rise_km` higher."""
+        if antenna.azimuth_deg in (None, "link"):
+            azimuth_deg = along.bearing_deg if along else 0.0
+        else:
+            azimuth_deg = draws.bearing_deg(f"{name} pointing", antenna.azimuth_deg)
+        if isinstance(antenna.tilt_deg, str):
+            tilt_deg = -np.degrees(np.arctan2(rise_km, along.distance_km)) if along else None
+        else:
+            tilt_deg = draws.value(f"{name} tilt", antenna.tilt_deg) if antenna.tilt_deg else None
+        return cls(antenna, azimuth_deg, tilt_deg)
+
+    def gain_dbi(self, frequency: Drawn, towards: Arrow, rise_km: Value) -> Value:
+        return self.antenna.peak_dbi(frequency.value) + self.pattern_db(frequency.extent, towards, rise_km)
+
+    def pattern_db(self, frequency: Extent, towards: Arrow, rise_km: Value) -> Value:
+        """Where the frequency varies, the pattern keeps the shape that it has in the middle of the range."""
+        antenna, azimuth_deg = self.antenna, towards.bearing_deg - self.azimuth_deg
+        if antenna.pattern == "omni":
+            return 0.0
+        if antenna.pattern == "bt419":
+            return rules.bt419_db(rules.wrapped_deg(azimuth_deg))
+        direction = rules.direction(
+            azimuth_deg=azimuth_deg, distance_km=towards.distance_km, rise_km=rise_km, tilt_deg=self.tilt_deg
+        )
+        middle_mhz = (frequency.low + frequency.high) / 2
+        if antenna.pattern == "f699":
+            return piecewise(direction.off_axis_deg, _f699(antenna, middle_mhz))
+        if antenna.spherical:
+            return piecewise(direction.off_axis_deg, Pieces.through(*zip(*antenna.spherical, strict=True)))
+        horizontal, vertical = _f1336(antenna, middle_mhz) if antenna.pattern == "f1336" else _cuts(antenna)
+        horizontal_db = piecewise(direction.azimuth_deg, horizontal) if horizontal else 0.0
+        vertical_db = piecewise(direction.elevation_deg, vertical) if vertical else 0.0
+        if horizontal and antenna.pattern == "f1336":
+            return horizontal_db + (1 - horizontal_db / horizontal.at(180)) * vertical_db
+        if horizontal and vertical and antenna.join != "sum":
+            return rules.joined_db(horizontal_db, vertical_db)
+        return horizontal_db + vertical_db
+
+
+def boresight_db(antenna: Antenna, frequency_mhz: float) -> float:
+    """The pattern towards a distant transmitter that the antenna faces."""
+    ahead = Arrow.polar(1.0, 0.0)
+    level_db = Mounted.of(antenna, Draws(""), "", ahead).pattern_db(Extent(frequency_mhz, frequency_mhz), ahead, 0.0)
+    assert not is_random(level_db)
+    return float(level_db)
+
+
+@functools.lru_cache(maxsize=256)
+def _f699(antenna: Antenna, frequency_mhz: float) -> Pieces:
+    peak_dbi = float(antenna.peak_dbi(frequency_mhz))
+
+    def pattern_db(angle_deg: Floats) -> Floats:
+        return patterns.f699_gain_dbi(angle_deg, peak_dbi, frequency_mhz, antenna.diameter_m) - peak_dbi
+
+    # The main lobe of a large dish would fall between the first knots of one range.
+    return Pieces.of(pattern_db, [(0, 2), (2, 180)])
+
+
+@functools.lru_cache(maxsize=256)
+def _f1336(antenna: Antenna, frequency_mhz: float) -> tuple[Pieces, Pieces]:
+    width_deg = antenna.beamwidth_deg or 0.0
+    k_a, k_h, k_v = (
+        usual if k is None else k for k, usual in ((antenna.k_a, 0.7), (antenna.k_h, 0.7), (antenna.k_v, 0.3))
+    )
+    common: dict[str, Any] = {
+        "elevation_beamwidth_deg": antenna.sector_height_deg(frequency_mhz),
+        "side_lobes": antenna.side_lobes or "average",
+        "k": k_a,
+    }
+
+    def horizontal_db(azimuth_deg: Floats) -> Floats:
+        return patterns.f1336_horizontal_db(azimuth_deg, azimuth_beamwidth_deg=width_deg, k_h=k_h, **common)
+
+    def vertical_db(elevation_deg: Floats) -> Floats:
+        untilted_deg = patterns.f1336_electrical_tilt_deg(elevation_deg, antenna.electrical_tilt_deg or 0.0)
+        return patterns.f1336_vertical_db(untilted_deg, k_v=k_v, **common)
+
+    return Pieces.of(horizontal_db, [(-180, 180)]), Pieces.of(vertical_db, [(-90, 90)])
+
+
+@functools.lru_cache(maxsize=256)
+def _cuts(antenna: Antenna) -> tuple[Pieces | None, Pieces | None]:
+    horizontal, vertical = antenna.cuts
+    return (
+        _all_round(horizontal) if horizontal else None,
+        _lowered(vertical, antenna.electrical_tilt_deg or 0.0) if vertical else None,
+    )
+
+
+def _all_round(cut: Cut) -> Pieces:
+    angles_deg, values_db = np.array(cut).T
+    if angles_deg[-1] - angles_deg[0] == 180:
+        angles_deg, values_db = np.append(angles_deg, -angles_deg), np.append(values_db, values_db)
+    knots_deg = np.unique([-180, 180, *rules.wrapped_deg(angles_deg)])
+    return Pieces.through(knots_deg, np.interp(knots_deg, angles_deg, values_db, period=360))
+
+
+def _lowered(cut: Cut, tilt_deg: float) -> Pieces:
+    """An electrical tilt stretches each half of the cut between the beam and its pole (F.1336-5, recommends 3.5)."""
+    angles_deg, values_db = np.array(cut).T
+    own_deg = np.union1d(angles_deg, [0])
+    return Pieces.through(
+        np.interp(own_deg, [-90, 0, 90], [-90, -tilt_deg, 90]), np.interp(own_deg, angles_deg, values_db)
+    )

@@ -1,0 +1,201 @@
+"""What a group's interferers deliver to the receiver in one event (Rep. ITU-R SM.2028-2, Annex 2, b and c)."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+
+from dttmc.event import placement as placements
+from dttmc.event.antennas import Mounted
+from dttmc.event.budget import Lines
+from dttmc.event.draws import Drawn, Draws
+from dttmc.event.expression import is_random, piecewise, split
+from dttmc.event.hexagonal import hexagonal
+from dttmc.event.paths import End, Route, is_shadowed
+from dttmc.event.pieces import Pieces
+from dttmc.event.placement import Placed, Scene
+from dttmc.radio import channel, power
+from dttmc.radio.antenna import cross_polar_db
+from dttmc.radio.units import Value, from_db, to_db
+from dttmc.study import links, mechanisms
+from dttmc.study.distributions import extent
+from dttmc.study.ends import OwnLink, Stepped
+from dttmc.study.placement import Hexagonal, Relative
+
+_NO_SHARE = 1e-30
+
+
+class Group:
+    """Each quantity has a value for every link. `lines` gathers them for `dttmc explain`."""
+
+    def __init__(self, scene: Scene, name: str, spread: links.Spread) -> None:
+        scenario, viewer = scene.scenario, scene.viewer
+        self._victim, self._viewer = scenario.victim, viewer
+        self.name, self.keys = name, scenario.interferers[name]
+        self.counted = mechanisms.counted(scenario, self.keys)
+        keys, draws = self.keys, Draws(name, name)
+
+        walls = [end.wall_sigma_db for end in (keys.indoor, self._victim.indoor) if end and end.share]
+        shadowed = is_shadowed(
+            keys.propagation, *(extent(law).low for law in (keys.frequency_mhz, keys.height_m, self._victim.height_m))
+        ) or any(walls)
+        self._placed = placed = _place(scene, name, spread, shadowed)
+        self.rows, self.present = placed.rows, placed.present
+        self.is_on = placed.present * draws.chance("switch", spread.on_share)
+        site = Draws(name, name, placed.site)
+        self._end = End.of(site, "own", keys.height_m, keys.indoor)
+        self._route = Route(
+            keys.propagation, self._end, viewer.end, placed.arrow, spread.inner_km, spread.outer_km, site, ""
+        )
+        self._deviate = self._tilted(scene, shadowed)
+
+        self._frequency = draws.drawn("frequency", keys.frequency_mhz)
+        self.offsets_mhz = links.offsets_mhz(self._victim, keys)
+        offset_mhz = self._frequency.value - viewer.frequency.value
+        self.offset_mhz = offset_mhz if is_random(offset_mhz) else round(offset_mhz, 9)
+        self._body_db = draws.value("body loss", keys.body_loss_db or 0.0)
+        self._polarisation_db = draws.value("polarisation", keys.polarisation_discrimination_db or 0.0)
+        self.lines: Lines = {"on": self.is_on, "distance_km": placed.arrow.distance_km}
+        self.lines |= {"bearing_deg": placed.arrow.bearing_deg, "tx_height_m": self._end.height.value}
+        self.lines |= {"indoors": self._end.inside} if self._end.indoor else {}
+        self.lines |= {"same_building": self._route.in_one_building} if self._route.may_share_building else {}
+        self.lines["frequency_mhz"] = self._frequency.value
+
+        far = End.of(draws, "its receiver's", keys.link.height_m, keys.link.indoor) if keys.link else self._end
+        self._mounted = Mounted.of(keys.antenna, draws, "own", placed.own, self._end.rise_km(far))
+        if placed.sector_deg is not None and placed.own is None:
+            self._mounted = replace(self._mounted, azimuth_deg=placed.sector_deg)
+        self.full_dbm, self.power_dbm = extent(keys.power_dbm).high, draws.value("power", keys.power_dbm)
+        if keys.link and keys.power_control:
+            self.lines["supplied_dbm"] = self.power_dbm
+            self.power_dbm = self._controlled_dbm(keys.link, far, draws)
+        self._note_budget()
+
+    def _tilted(self, scene: Scene, shadowed: bool) -> Value:
+        deviate, tilt, ratio = self._route.deviate, self._placed.tilt, 1.0
+        if tilt:
+            if shadowed:
+                deviate, ratio = tilt.slot.shadow(deviate, tilt.is_chosen)
+            scene.proposal.add(self.rows.sum(tilt.closeness * ratio), is_shadowing_alone=tilt.is_shadowing_alone)
+        return deviate
+
+    def _controlled_dbm(self, link: OwnLink, far: End, draws: Draws) -> Value:
+        along, control, length = self._placed.own, self.keys.power_control, links.own_distance_km(self.keys)
+        assert along and control and link.propagation and length
+        rise_km, frequency = self._end.rise_km(far), self._frequency
+        receiver = Mounted.of(link.antenna, draws, "its receiver's", along.back(), -rise_km)
+        if self._placed.sector_deg is not None:
+            receiver = replace(receiver, azimuth_deg=self._placed.sector_deg)
+        route = Route(link.propagation, self._end, far, along, *extent(length)[:2], draws, "own")
+        gains_db = self._mounted.gain_dbi(frequency, along, rise_km) + receiver.gain_dbi(
+            frequency, along.back(), -rise_km
+        )
+        loss_db = self._body_db - route.gain_db(frequency, route.deviate) - gains_db
+        self.lines |= {"own_distance_km": along.distance_km, "own_coupling_loss_db": loss_db}
+        rule = power.stepped_dbm if isinstance(control, Stepped) else power.open_loop_dbm
+        return rule(full_dbm=self.power_dbm, coupling_loss_db=loss_db, **control.model_dump(exclude={"kind"}))
+
+    def _gains_dbi(self, frequency: Drawn) -> tuple[Value, Value]:
+        arrow, rise_km, aerial = self._placed.arrow, self._viewer.end.rise_km(self._end), self._viewer.mounted
+        pattern_db = aerial.pattern_db(frequency.extent, arrow, rise_km)
+        if self.keys.polarisation_discrimination_db:
+            pattern_db = cross_polar_db(pattern_db, self._polarisation_db)
+        rx_dbi = aerial.antenna.peak_dbi(frequency.value) + pattern_db
+        return self._mounted.gain_dbi(frequency, arrow.back(), -rise_km), rx_dbi
+
+    def _net_gain_db(self, frequency: Drawn) -> Value:
+        return sum(self._gains_dbi(frequency)) - self._body_db - self._victim.feeder_loss_db - self._victim.body_loss_db
+
+    def received_dbm(self, power_dbm: Value) -> Value:
+        """The whole emission at the receiver's input, with no amplifier and no filter."""
+        return power_dbm + self._net_gain_db(self._frequency) + self._route.gain_db(self._frequency, self._deviate)
+
+    @property
+    def filter_db(self) -> Value:
+        return channel.at_offset(self._victim.filter.rejection_db, self.offset_mhz) if self._victim.filter else 0.0
+
+    def _in_band_db(self, mask: channel.Table) -> Value:
+        if not is_random(self.offset_mhz):
+            return float(
+                channel.mask_power_db(mask, centre_mhz=-self.offset_mhz, bandwidth_mhz=self._victim.bandwidth_mhz)
+            )
+        return piecewise(self.offset_mhz, _mask_pieces(mask, self._victim.bandwidth_mhz, tuple(self.offsets_mhz)))
+
+    def _emission_dbm(self, power_dbm: Value) -> Value:
+        """What one transmitter puts in the victim's channel. Its floor counts once, whatever it carries."""
+        keys, levels = self.keys, []
+        if keys.aclr_db is not None:
+            levels.append(power_dbm - channel.at_offset(keys.aclr_db, self.offset_mhz))
+        elif keys.mask:
+            levels.append(power_dbm + self._in_band_db(keys.mask))
+        elif keys.unwanted_dbm is not None:
+            levels.append(channel.at_offset(keys.unwanted_dbm, self.offset_mhz))
+        elif mechanisms.counts_overlap(keys):
+            share = mechanisms.overlap_share(self._victim, keys, self.offset_mhz)
+            levels.append(power_dbm + to_db(np.maximum(share, _NO_SHARE)))
+        if keys.emission_floor:
+            levels.append(self._in_band_db(keys.emission_floor))
+        return functools.reduce(np.maximum, levels)
+
+    @property
+    def _attenuation_db(self) -> Value:
+        return mechanisms.blocking_attenuation_db(self._victim, self.keys, self.offset_mhz) + self.filter_db
+
+    def _ways(self, power_dbm: Value) -> dict[str, tuple[Drawn, Value]]:
+        """Each mechanism's level before the path, with the frequency that the path is taken at."""
+        ways, own, other = {}, self._frequency, self._viewer.frequency
+        if "unwanted" in self.counted:
+            at = other if self.keys.unwanted_loss_at == "victim" else own
+            ways["unwanted"] = at, self._emission_dbm(power_dbm) + self._net_gain_db(other)
+        if "blocking" in self.counted:
+            ways["blocking"] = own, power_dbm - self._attenuation_db + self._net_gain_db(own)
+        return ways
+
+    def interference_mw(self, power_dbm: Value) -> Value:
+        """Unwanted emission and blocking add as powers. One shadowing draw serves both."""
+        ways, route = list(self._ways(power_dbm).values()), self._route
+        if len(ways) == 2:
+            (first, first_dbm), (second, second_dbm) = ways
+            gap_db, rest = split(second_dbm - first_dbm)
+            # Where they keep their ratio, one look at a table serves both.
+            if not is_random(rest) and abs(gap_db) < 300:
+                if first == second:
+                    ways = [(first, first_dbm + to_db(1 + from_db(gap_db)))]
+                elif not (is_random(first.value) or is_random(second.value) or route.may_share_building):
+                    return from_db(first_dbm + route.gain_db(first, self._deviate, (second.value, round(gap_db, 9))))
+        return sum(from_db(level_dbm + route.gain_db(frequency, self._deviate)) for frequency, level_dbm in ways)
+
+    def _note_budget(self) -> None:
+        route, own, other = self._route, self._frequency, self._viewer.frequency
+        median_db, ways = route.gain_db(own, 0.0), self._ways(self.power_dbm)
+        self.lines |= {"power_dbm": self.power_dbm} | dict(
+            zip(("tx_gain_dbi", "rx_gain_dbi"), self._gains_dbi(own), strict=True)
+        )
+        self.lines |= {"body_loss_db": self._body_db} if self.keys.body_loss_db else {}
+        self.lines |= {"median_loss_db": -median_db, "shadowing_db": median_db - route.gain_db(own, self._deviate)}
+        self.lines |= {"feeder_loss_db": self._victim.feeder_loss_db + self._victim.body_loss_db}
+        self.lines |= {"received_dbm": self.received_dbm(self.power_dbm)}
+        for name, (frequency, level_dbm) in ways.items():
+            gain_db = route.gain_db(frequency, self._deviate)
+            if name == "unwanted":
+                self.lines["emission_dbm"] = self._emission_dbm(self.power_dbm)
+                self.lines["in_channel_loss_db"] = -gain_db - self._net_gain_db(other)
+            else:
+                self.lines["attenuation_db"] = self._attenuation_db
+            self.lines[f"{name}_dbm"] = level_dbm + gain_db
+
+
+def _place(scene: Scene, name: str, spread: links.Spread, shadowed: bool) -> Placed:
+    placement = scene.scenario.interferers[name].placement
+    if isinstance(placement, Relative):
+        return placements.relative(scene, name, placement, shadowed)
+    if isinstance(placement, Hexagonal):
+        return hexagonal(scene, name, placement, shadowed)
+    return placements.by_density(scene, name, spread, shadowed)
+
+
+@functools.lru_cache(maxsize=256)
+def _mask_pieces(mask: channel.Table, bandwidth_mhz: float, offsets_mhz: tuple[tuple[float, float], ...]) -> Pieces:
+    return Pieces.of(
+        lambda at_mhz: channel.mask_power_db(mask, centre_mhz=-at_mhz, bandwidth_mhz=bandwidth_mhz), offsets_mhz
+    )

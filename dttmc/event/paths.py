@@ -1,0 +1,139 @@
+"""The path between two antennas: a model's loss and shadowing, walls, and the inside of one building."""
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dttmc.event.draws import Drawn, Draws
+from dttmc.event.expression import is_random, node
+from dttmc.event.geometry import Arrow
+from dttmc.radio import indoor as indoors
+from dttmc.radio.units import Floats, Value, from_db, to_db
+from dttmc.study.distributions import Extent, Varying
+from dttmc.study.ends import Building, Indoor, ReceiverIndoor
+from dttmc.study.links import NEAREST_KM
+from dttmc.study.propagation import Model
+
+
+class End(NamedTuple):
+    """`inside` is 1 indoors and 0 outdoors."""
+
+    height: Drawn
+    inside: Value
+    indoor: Indoor | None
+
+    @classmethod
+    def of(cls, draws: Draws, name: str, height_m: Varying, indoor: Indoor | None) -> "End":
+        inside = draws.chance(f"{name} indoors", indoor.share if indoor else 0.0)
+        return cls(draws.drawn(f"{name} height", height_m), inside, indoor if indoor and indoor.share else None)
+
+    @property
+    def wall_db(self) -> Value:
+        return self.inside * self.indoor.wall_loss_db if self.indoor else 0.0
+
+    @property
+    def wall_variance(self) -> Value:
+        return self.inside * self.indoor.wall_sigma_db**2 if self.indoor else 0.0
+
+    def rise_km(self, other: "End") -> Value:
+        return (other.height.value - self.height.value) / 1000
+
+
+@dataclass(frozen=True)
+class Path:
+    """A model as a function of the distance, and of those of the frequency and the two heights that vary.
+
+    `beside` is a second frequency, with its share of the power in dB, that adds to the first.
+    """
+
+    model: Model
+    extents: tuple[Extent, Extent, Extent]
+    inner_km: float
+    outer_km: float
+    beside: tuple[float, float] | None
+
+    @property
+    def axes(self) -> list[Extent]:
+        return [extent for extent in self.extents if extent.low < extent.high]
+
+    def curves_db(self, distance_km: ArrayLike, *varying: ArrayLike) -> tuple[Floats, Floats]:
+        """The median gain, and σ."""
+        rest = iter(varying)
+        frequency_mhz, tx_m, rx_m = (next(rest) if each.low < each.high else each.low for each in self.extents)
+        loss = functools.partial(self.model.median_db, distance_km=distance_km, tx_height_m=tx_m, rx_height_m=rx_m)
+        gain_db = -loss(frequency_mhz=frequency_mhz)
+        if self.beside:
+            gain_db = gain_db + to_db(1 + from_db(self.beside[1] - loss(frequency_mhz=self.beside[0]) - gain_db))
+        return gain_db, np.broadcast_to(
+            self.model.shadowing_db(distance_km, frequency_mhz, (tx_m, rx_m)), np.shape(gain_db)
+        )
+
+
+@dataclass(frozen=True)
+class Route:
+    """`arrow` is from `inner_km` to `outer_km` long. `name` tells its draws from those of its owner's other path."""
+
+    model: Model
+    tx: End
+    rx: End
+    arrow: Arrow
+    inner_km: float
+    outer_km: float
+    draws: Draws
+    name: str
+
+    @property
+    def may_share_building(self) -> bool:
+        return bool(self.tx.indoor and self.rx.indoor and self.inner_km < indoors.NEVER_SAME_KM)
+
+    @property
+    def deviate(self) -> Value:
+        return self.draws.normal(f"{self.name} shadowing")
+
+    def gain_db(self, frequency: Drawn, deviate: Value, beside: tuple[float, float] | None = None) -> Value:
+        """Less than 0 by the path loss. Each wall adds its loss, and its variance to that of the shadowing."""
+        gain_db = self._outdoor_db(frequency, deviate, beside) - self.tx.wall_db - self.rx.wall_db
+        if not self.may_share_building:
+            return gain_db
+        building = (self.rx.indoor.building if isinstance(self.rx.indoor, ReceiverIndoor) else None) or Building()
+        loss_db = indoors.same_building_loss_db(
+            distance_km=np.maximum(self.arrow.distance_km, NEAREST_KM),
+            frequency_mhz=frequency.value,
+            height_difference_m=self.tx.height.value - self.rx.height.value,
+            **building.model_dump(exclude={"sigma_db"}),
+        )
+        return np.where(self.in_one_building, building.sigma_db * deviate - loss_db, gain_db)
+
+    @property
+    def in_one_building(self) -> Value:
+        chance = indoors.same_building_probability(self.arrow.distance_km)
+        is_sure = not is_random(chance) and chance in (0, 1)
+        near = chance if is_sure else self.draws.uniform(f"{self.name} building") <= chance
+        return self.tx.inside * self.rx.inside * near
+
+    def sigma_db(self, frequency: Drawn) -> Value:
+        if self.model.sigma_db is None or self.may_share_building:
+            return self.gain_db(frequency, 1.0) - self.gain_db(frequency, 0.0)
+        return np.sqrt(self.model.sigma_db**2 + self.tx.wall_variance + self.rx.wall_variance)
+
+    def _outdoor_db(self, frequency: Drawn, deviate: Value, beside: tuple[float, float] | None) -> Value:
+        drawn = frequency, self.tx.height, self.rx.height
+        extents = frequency.extent, self.tx.height.extent, self.rx.height.extent
+        path = Path(self.model, extents, max(self.inner_km, NEAREST_KM), max(self.outer_km, NEAREST_KM), beside)
+        variance = self.tx.wall_variance + self.rx.wall_variance
+        varying = [each.value for each in drawn if each.extent.low < each.extent.high]
+        if not any(map(is_random, (self.arrow.squared_km2, *varying))):
+            median_db, sigma_db = map(float, path.curves_db(max(self.arrow.distance_km, NEAREST_KM), *varying))
+            return median_db + deviate * np.sqrt(sigma_db**2 + variance)
+        if not is_shadowed(self.model, *(each.low for each in extents)):
+            return node("path", self.arrow.squared_km2, 0, 0, *varying, params=(path,)) + deviate * np.sqrt(variance)
+        return node("path", self.arrow.squared_km2, deviate, variance, *varying, params=(path,))
+
+
+@functools.lru_cache(maxsize=256)
+def is_shadowed(model: Model, frequency_mhz: float, tx_height_m: float, rx_height_m: float) -> bool:
+    distance_km = np.geomspace(1e-3, model.reach_km, 20)
+    return bool(model.shadowing_db(distance_km, frequency_mhz, (tx_height_m, rx_height_m)).any())

@@ -1,0 +1,81 @@
+"""Arrays and piecewise linear functions as parts of an expression: equal when their contents are."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dttmc.radio.units import Floats
+
+TOLERANCE_DB = 0.002
+_FIRST_KNOTS = 257
+# A jump ends up spread over 2**-24 of the range.
+_HALVINGS = 16
+
+
+class Data:
+    def __init__(self, array: ArrayLike) -> None:
+        self.array: Floats = np.ascontiguousarray(array, float)
+
+    @cached_property
+    def _identity(self) -> tuple[tuple[int, ...], bytes]:
+        return self.array.shape, hashlib.sha256(self.array.data).digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Data) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+
+class Pieces(Data):
+    """Rows of knots, values and slopes. Each piece holds from its knot on, and the ends are flat.
+
+    The knots are exact in single precision, so that no piece is used beyond its own stretch.
+    """
+
+    @classmethod
+    def through(cls, knots: ArrayLike, values: ArrayLike) -> "Pieces":
+        """Two points at one knot make a jump."""
+        knots, values = np.asarray(knots, np.float32).astype(float), np.asarray(values, float)
+        starts = np.flatnonzero(np.diff(knots) > 0)
+        slopes = np.append(np.diff(values)[starts] / np.diff(knots)[starts], 0)
+        return cls([knots[[*starts, -1]], values[[*starts, -1]], slopes])
+
+    @classmethod
+    def steps(cls, knots: ArrayLike, values: ArrayLike) -> "Pieces":
+        return cls([np.asarray(knots, np.float32), np.asarray(values), np.zeros(np.shape(values))])
+
+    @classmethod
+    def of(cls, function_db: Callable[[Floats], Floats], ranges: Sequence[tuple[float, float]]) -> "Pieces":
+        """A function within the tolerance on these rising ranges, and flat around each."""
+        lows, highs = np.array(ranges, float).T
+        borders = np.concatenate([lows[:1], (highs[:-1] + lows[1:]) / 2, highs[-1:]])
+        if (lows == highs).all():
+            return cls.steps(borders[:-1], function_db(lows))
+        knots, values = [], []
+        for low, high, first, last in zip(lows, highs, borders, borders[1:], strict=False):
+            own = _refined(function_db, low, high)
+            knots.append(np.concatenate([[first], own, [last]]))
+            values.append(function_db(np.concatenate([[low], own, [high]])))
+        return cls.through(np.concatenate(knots), np.concatenate(values))
+
+    def at(self, x: ArrayLike) -> Floats:
+        knots, values, slopes = self.array
+        x = np.maximum(x, knots[0])
+        piece = np.searchsorted(knots, x, side="right") - 1
+        return np.asarray(values[piece] + slopes[piece] * (x - knots[piece]))
+
+
+def _refined(function_db: Callable[[Floats], Floats], low: float, high: float) -> Floats:
+    knots = np.linspace(low, high, _FIRST_KNOTS)
+    probes = np.array([[0.25], [0.5], [0.75]])
+    for _ in range(_HALVINGS):
+        values, inside = function_db(knots), knots[:-1] + probes * np.diff(knots)
+        error_db = np.abs(function_db(inside) - values[:-1] - probes * np.diff(values)).max(axis=0)
+        if error_db.max() <= TOLERANCE_DB:
+            break
+        knots = np.sort(np.append(knots, inside[1, error_db > TOLERANCE_DB]))
+    return knots

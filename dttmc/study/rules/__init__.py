@@ -1,0 +1,8 @@
+"""Rules that tie several keys together. Each refuses what would be ignored, or give a plausible wrong answer."""
+
+from dttmc.study.rules.channel import OffsetRule
+from dttmc.study.rules.common import check_model_range
+from dttmc.study.rules.scenario import check_scenario
+from dttmc.study.rules.settings import check_settings
+
+__all__ = ["OffsetRule", "check_model_range", "check_scenario", "check_settings"]

@@ -1,0 +1,78 @@
+"""The rules of antennas, and of where they point."""
+
+from collections.abc import Sequence
+
+from dttmc.errors import InputError
+from dttmc.radio.patterns import f699_gain_dbi
+from dttmc.study import links
+from dttmc.study.antenna import TABLES, Antenna
+from dttmc.study.distributions import Varying, extent
+from dttmc.study.document import Document, Key, dotted
+from dttmc.study.notes import Notes
+from dttmc.study.placement import Hexagonal, Relative
+from dttmc.study.schema import Interferer, Scenario
+
+_F1336_MHZ = (400, 6000)
+
+
+def check_antenna(antenna: Antenna, used_at: Sequence[Varying], key: Key, document: Document, notes: Notes) -> None:
+    """`used_at` holds the frequencies that its gain is needed at."""
+    frequencies_mhz = sorted(mhz for law in used_at for mhz in extent(law)[:2])
+    low_mhz, high_mhz = frequencies_mhz[0], frequencies_mhz[-1]
+    if isinstance(table := antenna.gain_dbi, tuple) and not table[0][0] <= low_mhz <= high_mhz <= table[-1][0]:
+        missed_mhz = low_mhz if low_mhz < table[0][0] else high_mhz
+        raise document.error((*key, "gain_dbi"), f"does not reach {missed_mhz:g} MHz. Extend the table.")
+    if antenna.pattern == "table":
+        given = [name for name in TABLES if getattr(antenna, name)]
+        if not given or (len(given) > 1 and given != ["horizontal", "vertical"]):
+            raise document.error(key, "needs horizontal, vertical or both; or spherical; or file. Give one of those.")
+    elif antenna.pattern == "f699":
+        try:
+            for mhz in frequencies_mhz:
+                f699_gain_dbi(0, float(antenna.peak_dbi(mhz)), mhz, antenna.diameter_m)
+        except InputError as error:
+            raise document.error((*key, "pattern"), f"is f699. {error}") from None
+    elif antenna.pattern == "f1336":
+        if antenna.beamwidth_deg is None:
+            raise document.error((*key, "beamwidth_deg"), "is missing. Give the sector's width, such as 65.")
+        if max(map(antenna.sector_height_deg, frequencies_mhz)) > 180:
+            text = "is too low for a sector of this width. Correct it, or give vertical_beamwidth_deg."
+            raise document.error((*key, "gain_dbi"), text)
+        if low_mhz < _F1336_MHZ[0] or high_mhz > _F1336_MHZ[1]:
+            text = f"{dotted(key)} is used beyond 400 to 6000 MHz, which this F.1336 pattern is meant for."
+            notes.warn(document.place((*key, "pattern")), text)
+
+
+def check_directions(scenario: Scenario, group: Interferer, key: Key, document: Document, notes: Notes) -> None:
+    victim, antenna, placement = scenario.victim, group.antenna, group.placement
+    both = [victim.frequency_mhz, group.frequency_mhz]
+    check_antenna(antenna, both, (*key, "antenna"), document, notes)
+    check_antenna(victim.antenna, both, ("victim", "antenna"), document, notes)
+    if group.link:
+        check_antenna(group.link.antenna, [group.frequency_mhz], (*key, "link", "antenna"), document, notes)
+    for name in ("azimuth_deg", "tilt_deg"):
+        if getattr(antenna, name) == "link" and not group.link:
+            raise document.error((*key, "antenna", name), "is link, but the group has none. Add one, or give a number.")
+    is_sector = isinstance(placement, Hexagonal) and placement.handsets_per_sector is None
+    if is_sector and antenna.azimuth_deg is not None:
+        raise document.error((*key, "antenna", "azimuth_deg"), "is given, but the network aims its sectors. Remove it.")
+    is_linked = group.link or isinstance(placement, Hexagonal)
+    if antenna.has_azimuth and antenna.azimuth_deg is None and not is_linked:
+        raise document.error(
+            (*key, "antenna", "azimuth_deg"), "is missing. Say where the antenna points: a number, or random."
+        )
+    if isinstance(placement, Relative):
+        matters = antenna.has_azimuth or victim.antenna.has_azimuth
+        if links.is_tied_to_transmitter(group) and placement.azimuth_deg is None:
+            raise document.error(
+                (*key, "placement", "azimuth_deg"), "is missing. Give the bearing from the transmitter, or random."
+            )
+    elif isinstance(placement, Hexagonal):
+        matters = victim.antenna.has_azimuth and placement.separation_km is not None
+    else:
+        return
+    if matters and placement.azimuth_deg is None:
+        raise document.error(
+            (*key, "placement", "azimuth_deg"),
+            "is missing, and an antenna is directional. Give the bearing from the victim, or random.",
+        )

@@ -1,0 +1,60 @@
+"""Checks that several rules share."""
+
+from collections.abc import Mapping
+
+from dttmc.study.distributions import Varying, extent
+from dttmc.study.document import Document, Key, dotted
+from dttmc.study.fields import Section
+from dttmc.study.notes import Notes
+from dttmc.study.places import Position
+from dttmc.study.propagation import Argument, Model
+
+
+def check_model_range(
+    document: Document, notes: Notes, model: Model, values: Mapping[Key, tuple[Argument, Varying]], remedy: str = ""
+) -> None:
+    """`values` maps the key that is to blame to the argument that it sets."""
+    for key, (argument, law) in values.items():
+        for limit, value in model.exceeded(argument, extent(law)[:2]):
+            stated = f"is {value:.6g}" if isinstance(law, int | float) else f"reaches {value:.6g}"
+            stated = f"reaches {value:.4g} km" if key[-1] in ("placement", "link") else stated
+            text = f"{stated}, but {limit.describe(model.model)}."
+            if not limit.doubt:
+                raise document.error(key, f"{text} {remedy or 'Correct it, or choose another model.'}")
+            notes.warn(document.place(key), f"{dotted(key)} {text}", (key, limit))
+
+
+def exactly_one(document: Document, key: Key, section: Section, *choices: tuple[str, ...]) -> None:
+    """Each choice is a set of keys that go together."""
+    given = [choice for choice in choices if any(getattr(section, name) is not None for name in choice)]
+    listed = "; or ".join(" and ".join(choice) for choice in choices)
+    if not given:
+        raise document.error(key, f"is incomplete. Give {listed}.")
+    if len(given) > 1:
+        first, second = (next(n for n in choice if getattr(section, n) is not None) for choice in given[:2])
+        # The key that was set last is the one that brought the conflict.
+        if any(own == (*key, first) for own, _ in document.overlays):
+            first, second = second, first
+        raise document.error(
+            (*key, second),
+            f"cannot be given together with {first}. Give {listed}, and remove the rest or set it to null.",
+        )
+    for name in given[0]:
+        if getattr(section, name) is None:
+            raise document.error((*key, name), f"is missing. Give {listed}.")
+
+
+def check_positions(document: Document, key: Key, positions: tuple[Position, ...]) -> None:
+    for index, position in enumerate(positions):
+        exactly_one(document, (*key, index), position, ("longitude", "latitude"), ("x_km", "y_km"))
+        if position.on_earth != positions[0].on_earth:
+            raise document.error((*key, index), "mixes longitude and latitude with x_km and y_km. Use one kind.")
+
+
+def check_one_spread(model: Model, sigma_db: float | None, key: Key, document: Document) -> None:
+    if sigma_db and not model.is_median_of_locations:
+        raise document.error(
+            (*key, "location_percent"),
+            f"is not 50 and sigma_db is {sigma_db:g}, so the spread over locations would count twice. "
+            "Remove location_percent, or make sigma_db 0.",
+        )

@@ -1,0 +1,151 @@
+"""The rules of where interferers are, and of the paths that lead from them."""
+
+from collections.abc import Callable
+from functools import partial
+
+from dttmc.study import links, mechanisms
+from dttmc.study.antenna import Antenna
+from dttmc.study.distributions import Distribution, Varying, extent
+from dttmc.study.document import Document, Key, dotted
+from dttmc.study.ends import Link
+from dttmc.study.notes import Notes
+from dttmc.study.placement import MAX_COUNT, Hexagonal, Poisson, Relative
+from dttmc.study.propagation import Argument, Model
+from dttmc.study.rules.common import check_model_range, check_one_spread, exactly_one
+from dttmc.study.schema import Interferer, Scenario
+
+_LENGTHS = ("distance_km", "radius_km", "noise_limited", "traffic_limited")
+_LAYOUT = ("cell_radius_km", "rings", "separation_km", "azimuth_deg")
+
+
+def _nowhere(document: Document, key: Key, inner_km: float, outer_km: float) -> Exception:
+    return document.error(
+        (*key, "min_distance_km"),
+        f"is {inner_km:g}, which leaves no room within the radius of {outer_km:.6g} km. Lower it, or raise the radius.",
+    )
+
+
+def check_length(
+    link: Link,
+    near: Antenna,
+    model: Model | None,
+    length: Callable[[], Varying | None],
+    key: Key,
+    document: Document,
+    notes: Notes,
+) -> None:
+    """`near` is the antenna at the end that `link` does not describe."""
+    exactly_one(document, key, link, *((name,) for name in _LENGTHS))
+    if link.distance_km is not None and link.min_distance_km is not None:
+        raise document.error((*key, "min_distance_km"), "goes with a radius. Remove it, and bound distance_km itself.")
+    if link.noise_limited and any(end.file and "gain_dbi" not in end.model_fields_set for end in (near, link.antenna)):
+        raise document.error((*key, "noise_limited"), "needs both antennas' gain_dbi, even beside a file. Give them.")
+    if (distance_km := length()) is None:
+        text = (
+            "gives no radius: the link fails at once, or works as far as the model reaches. Check its power and gains."
+        )
+        raise document.error((*key, "noise_limited"), text)
+    inner_km, outer_km, _ = extent(distance_km)
+    if link.distance_km is None and inner_km >= outer_km:
+        raise _nowhere(document, key, inner_km, outer_km)
+    if model:
+        check_model_range(document, notes, model, {key: ("distance_km", distance_km)})
+
+
+def check_own_link(group: Interferer, key: Key, document: Document, notes: Notes) -> None:
+    link, own, placement = group.link, (*key, "link"), group.placement
+    if group.mobility == "fixed" and isinstance(group.power_dbm, Distribution) and not group.power_dbm.has_maximum:
+        text = "has no greatest value, and a fixed interferer is checked at full power. Give the distribution a max."
+        raise document.error((*key, "power_dbm"), text)
+    if link is None:
+        if group.power_control or (isinstance(placement, Relative) and placement.placing == "receiver"):
+            raise document.error(own, "is missing. Describe the receiver that each interferer transmits to.")
+        return
+    if (model := link.propagation) is None:
+        if group.power_control or link.noise_limited:
+            raise document.error((*own, "propagation"), "is missing. Name the model for the interferer's own link.")
+    else:
+        check_one_spread(model, model.sigma_db, (*own, "propagation"), document)
+        values: dict[Key, tuple[Argument, Varying]] = {
+            (*key, "frequency_mhz"): ("frequency_mhz", group.frequency_mhz),
+            (*key, "height_m"): ("tx_height_m", group.height_m),
+            (*own, "height_m"): ("rx_height_m", link.height_m),
+        }
+        check_model_range(document, notes, model, values)
+    if link.noise_limited and link.noise_limited.sensitivity_dbm is None:
+        raise document.error((*own, "noise_limited", "sensitivity_dbm"), "is missing. Say what this receiver needs.")
+    if not isinstance(placement, Hexagonal):
+        check_length(link, group.antenna, model, partial(links.own_distance_km, group), own, document, notes)
+        return
+    if placement.handsets_per_sector is None:
+        raise document.error(own, "is given for a network's sites, which always send their power_dbm. Remove it.")
+    for path in (*((name,) for name in (*_LENGTHS, "min_distance_km", "azimuth_deg")), ("antenna", "azimuth_deg")):
+        if document.get((*own, *path)) is not None:
+            raise document.error((*own, *path), "is given, but the network decides where each site is. Remove it.")
+    if model:
+        check_model_range(document, notes, model, {own: ("distance_km", links.own_distance_km(group) or 0.0)})
+
+
+def check_placement(scenario: Scenario, group: Interferer, key: Key, document: Document) -> None:
+    placement, own = group.placement, (*key, "placement")
+    if isinstance(placement, Poisson) and placement.min_distance_km >= placement.radius_km:
+        raise _nowhere(document, own, placement.min_distance_km, placement.radius_km)
+    if links.is_tied_to_transmitter(group) and scenario.wanted.propagation is None:
+        text = "is wanted_transmitter, but the wanted level is given. Use wanted.link or wanted.transmitters."
+        raise document.error((*own, "relative_to"), text)
+    spread = links.spread(scenario, group)
+    if spread.count > MAX_COUNT:
+        text = f"makes {spread.count:,.4g} interferers in an event, but the limit is {MAX_COUNT:,}. Place fewer."
+        raise document.error(own, text)
+    if not isinstance(placement, Hexagonal):
+        return
+    if placement.azimuth_deg is not None and placement.separation_km is None:
+        raise document.error((*own, "azimuth_deg"), "goes with separation_km. Add that, or remove this.")
+    if placement.min_distance_km is not None:
+        if placement.handsets_per_sector is None:
+            raise document.error((*own, "min_distance_km"), "is for handsets. For sites, give separation_km.")
+        if placement.min_distance_km >= spread.outer_km:
+            raise _nowhere(document, own, placement.min_distance_km, spread.outer_km)
+    if placement.network is not None:
+        networks = {
+            name: other.placement
+            for name, other in scenario.interferers.items()
+            if isinstance(other.placement, Hexagonal) and other.placement.network is None
+        }
+        if placement.network not in networks:
+            remedy = f"Use one of: {', '.join(networks)}." if networks else "Remove it."
+            raise document.error((*own, "network"), f"names no hexagonal group that has sites of its own. {remedy}")
+        for name in _LAYOUT:
+            if getattr(placement, name) != getattr(networks[placement.network], name):
+                raise document.error(
+                    (*own, name), f"differs from that of {placement.network}, whose sites these are. Make them equal."
+                )
+
+
+def check_paths(scenario: Scenario, group: Interferer, key: Key, document: Document, notes: Notes) -> None:
+    victim, model, placement = scenario.victim, group.propagation, group.placement
+    check_one_spread(model, model.sigma_db, (*key, "propagation"), document)
+    values: dict[Key, tuple[Argument, Varying]] = {
+        (*key, "height_m"): ("tx_height_m", group.height_m),
+        ("victim", "height_m"): ("rx_height_m", victim.height_m),
+        (*key, "frequency_mhz"): ("frequency_mhz", group.frequency_mhz),
+    }
+    if "unwanted" in mechanisms.described(victim, group) and group.unwanted_loss_at == "victim":
+        values["victim", "frequency_mhz"] = ("frequency_mhz", victim.frequency_mhz)
+    spread = links.spread(scenario, group)
+    if isinstance(placement, Relative) and (placement.relative_to, placement.placing) == ("victim", "transmitter"):
+        values[*key, "placement", "distance_km"] = ("distance_km", placement.distance_km)
+    elif spread.count and not (scenario.wanted.transmitters and links.is_tied_to_transmitter(group)):
+        if spread.km2_each and spread.outer_km > model.reach_km and not isinstance(placement, Poisson):
+            raise document.error(
+                (*key, "placement", "density_per_km2"),
+                f"is {document.get((*key, 'placement', 'density_per_km2')):g}, which spreads {spread.count:,} "
+                f"interferers out to {spread.outer_km:,.6g} km, but {model.model} holds only up to {model.reach_km:,g} "
+                "km. Lower count or min_distance_km, raise the density, or choose another model.",
+            )
+        for distance_km in (spread.outer_km, spread.inner_km):
+            check_model_range(document, notes, model, {(*key, "placement"): ("distance_km", distance_km)})
+    check_model_range(document, notes, model, values)
+    if group.mobility == "fixed" and group.on_share == 0:
+        text = f"{dotted(key)} is never on, but BT.2136 eq. (7) still checks each fixed interferer at full power."
+        notes.warn(document.place((*key, "duty_cycle")), text)
