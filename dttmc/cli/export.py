@@ -9,10 +9,13 @@ from dttmc.report import text
 from dttmc.report.export import export
 from dttmc.store.files import Files
 
+_NAMES_SHOWN = 8
+
 
 def main(options: argparse.Namespace) -> None:
     path = Path(os.path.expanduser(options.output)).absolute()  # noqa: PTH111  (Path's raises)
     names = export(Files(options.store), path, options.variables, overwrite=options.overwrite)
     size = path.stat().st_size
     facts = {"file": str(path), "bytes": size, "variables": names}
-    output.answer(options.json, facts, f"Wrote {path} ({text.size(size)}), with {', '.join(names)}.")
+    held = ", ".join(names) if len(names) <= _NAMES_SHOWN else text.counted(len(names), "variable")
+    output.answer(options.json, facts, f"Wrote {path} ({text.size(size)}), with {held}.")

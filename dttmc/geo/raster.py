@@ -95,9 +95,12 @@ class Raster:
                 continue
             covered += part.area
             for block, values in self.blocks(self.frame.around(*shapely.get_coordinates(part).T)):
-                corner = Affine.translation(block.column, block.row)
+                corner, (rows, columns) = Affine.translation(block.column, block.row), block.grown(1).slices
+                near = shapely.clip_by_rect(part, columns.start, rows.start, columns.stop, rows.stop)
+                if not near.area:
+                    continue
                 centred, touched = (
-                    geometry_mask([part], block.shape, corner, all_touched=each, invert=True) for each in (False, True)
+                    geometry_mask([near], block.shape, corner, all_touched=each, invert=True) for each in (False, True)
                 )
                 holes += int((np.isnan(values) & centred).sum())
                 known = values[touched & ~np.isnan(values)]

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import resource
 import shutil
 
 import numpy as np
@@ -206,3 +207,18 @@ def test_refusals_write_nothing(cli, tmp_path, monkeypatch, country, one_pixel):
         assert (status, printed) == (2, "") and cause in error, (arguments, error)
         assert set(tmp_path.iterdir()) == before
     assert (tmp_path / "old.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("ending", [".tif", ".csv", ".zarr.zip"])
+def test_a_full_disk_leaves_no_file(cli, export, tmp_path, country, ending):
+    size, limits = (
+        export(country[0], f"a{ending}", "--variables", "p_i").stat().st_size,
+        resource.getrlimit(resource.RLIMIT_FSIZE),
+    )
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size - 100, limits[1]))
+    try:
+        status, _, error = cli("export", country[0], "-o", f"b{ending}", "--variables", "p_i")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert status == 1 and "cannot be written" in error
+    assert [path.name for path in tmp_path.iterdir()] == [f"a{ending}"]

@@ -41,7 +41,8 @@ def export(files: Files, path: Path, variables: str | None, *, overwrite: bool) 
             os.fsync(file.fileno())
         temporary.replace(path)
     except OSError as error:
-        raise RunError(f"{path} cannot be written: {error.strerror or error}. Check the free space.") from None
+        cause = os.strerror(error.errno) if error.errno else str(error.__cause__ or error).partition("\n")[0]
+        raise RunError(f"{path} cannot be written ({cause}). Check the free space and the quota.") from None
     finally:
         temporary.unlink(missing_ok=True)
     return written

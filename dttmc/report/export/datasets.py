@@ -33,8 +33,12 @@ def write_netcdf(source: Source, path: Path) -> list[str]:
                 "fletcher32": True,
             }
             result[name] = variable.chunk(dict(zip(variable.dims, chunks, strict=True)))
-    with source.reading():
+    source.check(source.names)
+    try:
         result.to_netcdf(path, engine="h5netcdf", compute=False).compute(scheduler="synchronous")
+    except RuntimeError as error:
+        # This is how h5py fails to close a file.
+        raise OSError("HDF5 could not finish it") from error
     return source.names
 
 
@@ -44,9 +48,6 @@ def write_packed(source: Source, path: Path) -> list[str]:
     if any(map(source.is_map, names)) and "status" in source.result and "status" not in names:
         names = [*names, "status"]
     # The copy is of bytes, so damage would otherwise first show when the store is out of reach.
-    for name in names:
-        for tile in source.tiles() if source.is_map(name) else [None]:
-            for block in source.blocks(name):
-                source.read(name, tile, block)
+    source.check(names)
     pack(source.files, {*names, *map(str, source.result.coords)}, path)
     return names

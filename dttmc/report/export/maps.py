@@ -2,6 +2,8 @@
 
 import json
 import math
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from dttmc.report.text import printable
 from dttmc.store.variables import REGION
 
 MAX_BANDS = 65_535
+_CACHE_BYTES = 64 * 2**20
 _CONTOURS = {"is_covered": "before", "is_covered_after": "after"}
 # A straight edge this long departs from its curve in degrees by centimetres.
 _STEP_M = 1000.0
@@ -55,7 +58,7 @@ def write_geotiff(source: Source, path: Path) -> list[str]:
     place = {"crs": _wkt(source), "transform": Affine.from_gdal(*source.geotransform), "nodata": math.nan}
     storage = {"tiled": True, "interleave": "band", "compress": "deflate", "zlevel": 1, "bigtiff": "if_safer"}
     with (
-        rasterio.Env(GDAL_CACHEMAX=64 * 2**20, GDAL_PAM_ENABLED=False),
+        rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_PAM_ENABLED=False),
         rasterio.open(path, "w", driver="GTiff", predictor=3, **profile, **place, **storage) as file,
     ):
         file.update_tags(**{name: printable(result.attrs[name]) for name in ("title", "dttmc_version")})
@@ -63,15 +66,31 @@ def write_geotiff(source: Source, path: Path) -> list[str]:
             cell = (f"{axis}={printable(value)}" for axis, value in labels.items())
             file.set_band_description(band, " ".join([name, *cell]))
             file.update_tags(band, variable=name, cell=json.dumps(labels), **_tags(source, name))
-        first = 1
-        for name in names:
-            for block in source.blocks(name):
-                indexes = (first + source.cells(name, block)).tolist()
-                for tile in source.tiles():
-                    spans = tuple((span.start, span.stop) for span in tile.slices)
-                    file.write(_planes(source, name, tile, block).astype(dtype), indexes, window=spans)
-            first += len(source.cells(name))
+        written = 0
+        for name, tile, block, where in _parts(source, names):
+            values = np.ascontiguousarray(_planes(source, name, tile, block), dtype)
+            file.write(values, **where)
+            written = zlib.crc32(values.tobytes(), written)
+    # GDAL writes the last blocks as it closes the file, and raises no error if that fails.
+    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), rasterio.open(path, driver="GTiff") as file:
+        found = 0
+        for *_, where in _parts(source, names):
+            found = zlib.crc32(file.read(**where).tobytes(), found)
+    if found != written:
+        raise OSError("it does not read back as it was written")
     return names
+
+
+def _parts(source: Source, names: list[str]) -> Iterator[tuple[str, Window, dict[str, slice], dict[str, Any]]]:
+    """Each of the store's files, with its bands and its window in the GeoTIFF."""
+    first = 1
+    for name in names:
+        for block in source.blocks(name):
+            indexes = (first + source.cells(name, block)).tolist()
+            for tile in source.tiles():
+                spans = tuple((span.start, span.stop) for span in tile.slices)
+                yield name, tile, block, {"indexes": indexes, "window": spans}
+        first += len(source.cells(name))
 
 
 def _wkt(source: Source) -> str:

@@ -1,6 +1,5 @@
 """The result that is exported, and the variables that were asked for."""
 
-import contextlib
 import fnmatch
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -91,17 +90,19 @@ class Source:
     def read(self, name: str, tile: Window | None = None, block: dict[str, slice] | None = None) -> xr.Variable:
         rows, columns = tile.slices if tile else (slice(None),) * 2
         where = {"y": rows, "x": columns, "pixel": columns} | (block or {})
-        with self.reading():
-            return self.result.variables[name].isel(where, missing_dims="ignore").compute()
-
-    @contextlib.contextmanager
-    def reading(self) -> Iterator[None]:
         try:
-            yield
+            return self.result.variables[name].isel(where, missing_dims="ignore").compute()
         except (RuntimeError, ValueError, zipfile.BadZipFile) as error:
             raise InputError(
                 f"{self.files.location} is damaged ({error}). Run the study again to restore it."
             ) from None
+
+    def check(self, names: Sequence[str]) -> None:
+        """Refuse damage to these variables, by reading them."""
+        for name in names:
+            for tile in self.tiles() if self.is_map(name) else [None]:
+                for block in self.blocks(name):
+                    self.read(name, tile, block)
 
     def cells(self, name: str, block: dict[str, slice] | None = None) -> NDArray[np.intp]:
         """The numbers of a block's cells, counted over the axes that a variable has."""
