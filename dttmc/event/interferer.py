@@ -75,7 +75,7 @@ class Group:
         deviate, tilt, ratio = self._route.deviate, self._placed.tilt, 1.0
         if tilt:
             if shadowed:
-                deviate, ratio = tilt.slot.shadow(deviate, tilt.is_chosen)
+                deviate, ratio = tilt.slot.shadow(deviate, tilt.is_chosen, is_alone=tilt.is_shadowing_alone)
             scene.proposal.add(self.rows.sum(tilt.closeness * ratio), is_shadowing_alone=tilt.is_shadowing_alone)
         return deviate
 

@@ -1,6 +1,6 @@
 """Importance sampling: drawing harmful events more often than they happen, and the weights that undo it.
 
-In a *slot*, one interferer is drawn close, and in half of those events its shadowing is drawn strong too. The weight
+In a *slot*, one interferer is drawn close, and in some of those events its shadowing is drawn strong too. The weight
 is the true density over that of the whole mixture, summed over which interferer it could have been.
 """
 
@@ -17,7 +17,8 @@ from dttmc.radio.units import Value
 TILTED_SHARE = 0.8
 # Strong shadowing is centred this many σ up, which serves probabilities from 10⁻² to 10⁻⁹.
 SHIFT_SIGMAS = 4.0
-_STRONG_SHARE = 0.5
+# The share of a slot's events with strong shadowing: where that is all that is tilted, and beside a close draw.
+_STRONG_ALONE, _STRONG_BESIDE = 0.5, 0.25
 _LEAST_SCALE = 1e-12
 
 
@@ -54,10 +55,11 @@ class Slot:
         number = np.minimum(np.floor(count * self.draws.uniform("chosen")), count - 1)
         return np.where(self.is_active, number, -1)
 
-    def shadow(self, deviate: Value, is_chosen: Value) -> tuple[Value, Value]:
+    def shadow(self, deviate: Value, is_chosen: Value, *, is_alone: bool) -> tuple[Value, Value]:
         """The deviates with the chosen link's raised, and for each link the ratio of densities had it been that."""
-        raised = deviate + SHIFT_SIGMAS * (is_chosen * self.draws.chance("strong", _STRONG_SHARE))
-        return raised, 1 - _STRONG_SHARE + _STRONG_SHARE * np.exp(SHIFT_SIGMAS * raised - SHIFT_SIGMAS**2 / 2)
+        share = _STRONG_ALONE if is_alone else _STRONG_BESIDE
+        raised = deviate + SHIFT_SIGMAS * (is_chosen * self.draws.chance("strong", share))
+        return raised, 1 - share + share * np.exp(SHIFT_SIGMAS * raised - SHIFT_SIGMAS**2 / 2)
 
 
 class Proposal:
@@ -79,7 +81,7 @@ class Proposal:
         """One slot's density, relative to the true one."""
         share = TILTED_SHARE / len(self._names)
         self._density = self._density + share * ratio
-        self._least += share * (1 - _STRONG_SHARE) * is_shadowing_alone
+        self._least += share * (1 - _STRONG_ALONE) * is_shadowing_alone
 
     @property
     def weight(self) -> Value:

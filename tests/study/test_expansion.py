@@ -55,7 +55,7 @@ def test_one_line_is_the_receiver_of_table_13(load):
 def test_the_least_field_with_man_made_noise_just_serves(load, name, frequency_mhz, field_dbuv_m):
     data = support.study(victim={"preset": f"dvb_t2_{name}", "frequency_mhz": frequency_mhz}, interferers={})
     victim = load(data).cells[0].victim
-    level_dbm = field_dbuv_m - 20 * math.log10(frequency_mhz) - 77.22 + victim.net_gain_db
+    level_dbm = field_dbuv_m - 20 * math.log10(frequency_mhz) - 77.22 + victim.net_gain_db(frequency_mhz)
     assert victim.receiver.served_dbm == pytest.approx(level_dbm, abs=0.1)
 
 

@@ -5,6 +5,11 @@ from scipy import stats
 from dttmc.tally import interval, sums
 
 
+def sums_of(w, s, total):
+    terms = w, w * w, w * s, w * w * s, (w * s) ** 2, (w * (total - s)) ** 2
+    return np.stack([term.sum(axis=-1) for term in terms], axis=-1)
+
+
 @pytest.mark.parametrize("trials", [1, 7, 1000, 10**9])
 def test_counts_get_the_exact_binomial_interval(trials):
     failed = np.unique(np.minimum([0, 1, 5, 19, 20, 400, trials - 1, trials], trials)).astype(float)
@@ -18,7 +23,7 @@ def test_a_weighted_mean_has_the_variance_of_its_repeats():
     # Uniform x, drawn with a density of 1/2 + x.
     x = np.sqrt(0.25 + 2 * rng.random((2000, 500))) - 0.5
     weight, total, part = 1 / (0.5 + x), x**2, x**2 - 0.01 * x**3
-    both = sums.of_scores(weight, total, total), sums.of_scores(weight, part, total)
+    both = sums_of(weight, total, total), sums_of(weight, part, total)
     means = [sums.mean(each, 2.0) for each in both]
     rest, correlation = sums.beyond(*means, *both, np.inf)
     for estimate, truth in ((means[0], 1 / 3), (rest, 0.0025 / (2 / 3 + 0.0025))):
@@ -29,7 +34,7 @@ def test_a_weighted_mean_has_the_variance_of_its_repeats():
 
 def test_a_few_equal_scores_prove_little():
     score = np.full((1, 3), 0.2)
-    low, high = sums.mean(sums.of_scores(np.ones((1, 3)), score, score), 1.0).bounds()
+    low, high = sums.mean(sums_of(np.ones((1, 3)), score, score), 1.0).bounds()
     assert low < 0.1 and high > 0.7
 
 
