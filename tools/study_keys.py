@@ -71,12 +71,18 @@ def tables(section, path, seen):
     if section in seen:
         return
     seen.add(section)
-    choice = choice_of(section)
+    is_model = issubclass(section, Model) and section is not Model
+    if is_model:
+        yield from tables(Model, path, seen)
+    choice = None if section is Model else choice_of(section)
     title = f"`{path}`" + (f" with `{choice[0]}: {choice[1]}`" if choice else "") if path else "Top level"
     fields = {name: field for name, field in section.model_fields.items() if not choice or name != choice[0]}
+    if is_model:
+        fields = {name: field for name, field in fields.items() if name not in Model.model_fields}
     rows = [f"| `{name}` | {default(name, f)} | {values(f)} | {f.description} |" for name, f in fields.items()]
     about = [section.__doc__, ""] if path and section.__doc__ else []
-    yield "\n".join([f"## {title}", "", *about, "| Key | Default | Values | Meaning |", "|---|---|---|---|", *rows, ""])
+    table = ["| Key | Default | Values | Meaning |", "|---|---|---|---|", *rows, ""] if rows else []
+    yield "\n".join([f"## {title}", "", *about, *table])
     for name, field in fields.items():
         for child, where in children(field.annotation, f"{path}.{name}".lstrip(".")):
             yield from tables(child, where, seen)

@@ -1,6 +1,5 @@
 """The extended Hata model, Report ITU-R SM.2028-2, Annex 2, Appendix 1, section 6, with both ends outdoors."""
 
-from collections.abc import Callable
 from typing import Literal, get_args
 
 import numpy as np
@@ -15,6 +14,8 @@ FREQUENCY_MHZ = (30, 3000)
 MAX_DISTANCE_KM = 100
 ADVISED_DISTANCE_KM = 40
 ADVISED_HEIGHT_M = (1, 200)
+SHORT_RANGE_KM = 0.3
+SHORT_RANGE_HEIGHT_M = (1.5, 3)
 
 # Free space holds up to the first distance and Hata's formula from the second.
 _NEAR_KM = 0.04
@@ -32,6 +33,7 @@ def median_loss_db(
     tx_height_m: ArrayLike,
     rx_height_m: ArrayLike,
     environment: Environment,
+    short_range: bool = False,
 ) -> Array:
     """Median loss, never under that of free space.
 
@@ -45,6 +47,8 @@ def median_loss_db(
         Heights above ground, which are interchangeable. One under 1 m counts as 1 m, in the free-space bound too.
     environment : {"urban", "suburban", "rural"}
         "rural" is the Report's open area.
+    short_range : bool
+        Hata-SRD: the higher antenna's height counts as a mobile's does.
 
     Returns
     -------
@@ -63,7 +67,27 @@ def median_loss_db(
     >>> round(float(loss), 2)
     127.77
     """
-    return _median_loss_db(distance_km, frequency_mhz, tx_height_m, rx_height_m, environment, _base_gain_db)
+    d, f, tx, rx = (np.asarray(x, dtype=np.float64) for x in (distance_km, frequency_mhz, tx_height_m, rx_height_m))
+    mobile_m = np.maximum(np.minimum(tx, rx), 1.0)
+    base_m = np.maximum(np.maximum(tx, rx), 1.0)
+
+    log_base = np.log10(np.maximum(base_m, 30.0))
+    at_1_km_db = (
+        _frequency_term_db(f)
+        + _environment_term_db(f, environment)
+        - 13.82 * log_base
+        - _mobile_gain_db(f, mobile_m)
+        - (_mobile_gain_db(f, base_m) if short_range else _base_gain_db(base_m))
+    )
+    loss = at_1_km_db + (44.9 - 6.55 * log_base) * _distance_term(np.maximum(d, _FAR_KM), f, base_m)
+
+    free_db = free_space.loss_db(distance_km=d, frequency_mhz=f, tx_height_m=base_m, rx_height_m=mobile_m)
+    if np.any(d < _FAR_KM):
+        near_db = free_space.loss_db(distance_km=_NEAR_KM, frequency_mhz=f, tx_height_m=base_m, rx_height_m=mobile_m)
+        weight = np.log10(np.maximum(d, _NEAR_KM) / _NEAR_KM) / np.log10(_FAR_KM / _NEAR_KM)
+        loss = np.where(d < _FAR_KM, near_db + weight * (loss - near_db), loss)
+        loss = np.where(d <= _NEAR_KM, free_db, loss)
+    return np.asarray(np.maximum(loss, free_db))
 
 
 def sigma_db(*, distance_km: ArrayLike, below_roof: ArrayLike) -> Array:
@@ -96,38 +120,6 @@ def sigma_db(*, distance_km: ArrayLike, below_roof: ArrayLike) -> Array:
             np.interp(d, _SIGMA_DISTANCES_KM, _SIGMA_BELOW_ROOF_DB if below_roof else _SIGMA_ABOVE_ROOF_DB)
         )
     return np.where(below_roof, sigma_db(distance_km=d, below_roof=True), sigma_db(distance_km=d, below_roof=False))
-
-
-def _median_loss_db(
-    distance_km: ArrayLike,
-    frequency_mhz: ArrayLike,
-    tx_height_m: ArrayLike,
-    rx_height_m: ArrayLike,
-    environment: Environment,
-    base_gain_db: Callable[[Array, Array], Array],
-) -> Array:
-    """Section 6.1 for a given b(Hb), a function of frequency and height: the one term that its variants change."""
-    d, f, tx, rx = (np.asarray(x, dtype=np.float64) for x in (distance_km, frequency_mhz, tx_height_m, rx_height_m))
-    mobile_m = np.maximum(np.minimum(tx, rx), 1.0)
-    base_m = np.maximum(np.maximum(tx, rx), 1.0)
-
-    log_base = np.log10(np.maximum(base_m, 30.0))
-    at_1_km_db = (
-        _frequency_term_db(f)
-        + _environment_term_db(f, environment)
-        - 13.82 * log_base
-        - _mobile_gain_db(f, mobile_m)
-        - base_gain_db(f, base_m)
-    )
-    loss = at_1_km_db + (44.9 - 6.55 * log_base) * _distance_term(np.maximum(d, _FAR_KM), f, base_m)
-
-    free_db = free_space.loss_db(distance_km=d, frequency_mhz=f, tx_height_m=base_m, rx_height_m=mobile_m)
-    if np.any(d < _FAR_KM):
-        near_db = free_space.loss_db(distance_km=_NEAR_KM, frequency_mhz=f, tx_height_m=base_m, rx_height_m=mobile_m)
-        weight = np.log10(np.maximum(d, _NEAR_KM) / _NEAR_KM) / np.log10(_FAR_KM / _NEAR_KM)
-        loss = np.where(d < _FAR_KM, near_db + weight * (loss - near_db), loss)
-        loss = np.where(d <= _NEAR_KM, free_db, loss)
-    return np.asarray(np.maximum(loss, free_db))
 
 
 def _frequency_term_db(f: Array) -> Array:
@@ -170,6 +162,6 @@ def _mobile_gain_db(f: Array, height_m: Array) -> Array:
     return np.asarray(up_to_10_m_db + 20 * np.log10(np.maximum(height_m / 10, 1.0)))
 
 
-def _base_gain_db(_f: Array, height_m: Array) -> Array:
+def _base_gain_db(height_m: Array) -> Array:
     """b(Hb)."""
     return np.asarray(20 * np.log10(np.minimum(height_m / 30, 1.0)))

@@ -1,79 +1,76 @@
 """What every propagation model offers to the rest of a study."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import ClassVar, Literal, TypedDict, Unpack
+from operator import attrgetter
+from typing import ClassVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dttmc.radio.units import Floats
 from dttmc.study.fields import Section, Sigma
+from dttmc.study.propagation.added import BuildingEntry, Clutter
+from dttmc.study.propagation.link import HALF_THE_EARTH_KM, Argument, Limit, Link
 
-Argument = Literal["distance_km", "frequency_mhz", "tx_height_m", "rx_height_m"]
+__all__ = ["Limit", "Link", "Model", "Percents"]
 
 Percents = Mapping[str, ArrayLike]
 
-HALF_THE_EARTH_KM = 20_040
-
-
-class Link(TypedDict):
-    distance_km: ArrayLike
-    frequency_mhz: ArrayLike
-    tx_height_m: ArrayLike
-    rx_height_m: ArrayLike
-
-
-@dataclass(frozen=True)
-class Limit:
-    """A range of one argument. Beyond it the model is refused, or, given a `doubt`, used with that warning."""
-
-    argument: Argument
-    low: float
-    high: float
-    doubt: str | None = None
-
-    def describe(self, model: str) -> str:
-        unit = {"km": "km", "mhz": "MHz", "m": "m"}[self.argument.rpartition("_")[2]]
-        span = f"{self.low:g} to {self.high:g} {unit}"
-        if self.low == 0 or self.high == math.inf:
-            span = f"up to {self.high:g} {unit}" if self.low == 0 else f"from {self.low:g} {unit} up"
-        return f"{model} is meant for {span}: {self.doubt}" if self.doubt else f"{model} holds only for {span}"
-
 
 class Model(Section):
-    """A model defines `edition` and `own_loss_db`. Its functions are pure, and broadcast over all their arguments."""
+    """Every model takes these keys."""
 
     edition: ClassVar[str]
     own_percent_keys: ClassVar[tuple[str, ...]] = ()
 
     model: str
+    """The model's name, or a plug-in's."""
     sigma_db: Sigma | None = None
     """Standard deviation of the shadowing, in place of the model's own. For interferers only."""
+    tx_clutter: Clutter | None = None
+    """Adds the loss of clutter around the transmitter."""
+    rx_clutter: Clutter | None = None
+    """Adds the loss of clutter around the receiver."""
+    building_entry: BuildingEntry | None = None
+    """Adds the loss of entering one building."""
 
     @abstractmethod
     def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
-        """`percents` holds a value for each of `own_percent_keys`."""
+        """Pure, and broadcast over all its arguments. `percents` holds a value for each of `own_percent_keys`."""
 
     def median_db(self, *, percents: Percents | None = None, **link: Unpack[Link]) -> Floats:
         """The loss without shadowing. `percents` takes the place of any of the section's own `percent_keys`."""
-        own = {key: getattr(self, key) for key in self.percent_keys}
-        if unknown := (percents or {}).keys() - own.keys():
-            raise KeyError(*unknown)
-        return self.own_loss_db({**own, **(percents or {})}, **link)
+        return np.asarray(
+            self.own_loss_db(self._completed(percents), **link) + self.added_db(percents=percents, **link)
+        )
+
+    def added_db(self, *, percents: Percents | None = None, **link: Unpack[Link]) -> Floats:
+        """The part of `median_db` that is clutter and building entry."""
+        percents, total_db = self._completed(percents), np.zeros(())
+        d, f = link["distance_km"], link["frequency_mhz"]
+        for key, clutter in self._clutter.items():
+            height_m = link["tx_height_m"] if key == "tx_clutter" else link["rx_height_m"]
+            total_db = total_db + clutter.loss_db(d, f, height_m, percents.get(f"{key}.location_percent", 50))
+        if self.building_entry:
+            total_db = total_db + self.building_entry.loss_db(f, percents["building_entry.probability_percent"])
+        return total_db
+
+    @property
+    def _clutter(self) -> dict[str, Clutter]:
+        return {key: clutter for key in ("tx_clutter", "rx_clutter") if (clutter := getattr(self, key))}
 
     @property
     def percent_keys(self) -> tuple[str, ...]:
-        return self.own_percent_keys
+        """Dotted paths within the section."""
+        clutter = [f"{key}.location_percent" for key, each in self._clutter.items() if each.method == "terrestrial"]
+        return (*self.own_percent_keys, *clutter, *["building_entry.probability_percent"] * bool(self.building_entry))
 
-    def limits(self) -> tuple[Limit, ...]:
-        return ()
-
-    def unused(self, *, shadowing: bool) -> Iterator[tuple[str, str]]:  # noqa: ARG002
-        """Keys that the other keys leave without effect, and why. `shadowing` is false if only the median is used."""
-        return iter(())
+    def _completed(self, percents: Percents | None) -> Percents:
+        own = {key: attrgetter(key)(self) for key in self.percent_keys}
+        if unknown := (percents or {}).keys() - own.keys():
+            raise KeyError(*unknown)
+        return {**own, **(percents or {})}
 
     def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: ArrayLike) -> ArrayLike:  # noqa: ARG002
         return 0.0
@@ -82,22 +79,66 @@ class Model(Section):
         self, distance_km: ArrayLike, frequency_mhz: ArrayLike, heights_m: tuple[ArrayLike, ArrayLike] | None = None
     ) -> Floats:
         """σ. Pass `heights_m`, the transmitter's and then the receiver's: a model's σ may depend on them."""
-        sigma_db = self.own_sigma_db(distance_km, frequency_mhz) if self.sigma_db is None else self.sigma_db
+        sigma_db: ArrayLike = self.sigma_db or 0.0
+        if self.uses_own_sigma:
+            sigma_db = self.own_sigma_db(distance_km, frequency_mhz)
         return np.asarray(np.add(sigma_db, np.zeros(np.broadcast(distance_km, frequency_mhz, *heights_m or ()).shape)))
 
     @property
+    def uses_own_sigma(self) -> bool:
+        return self.sigma_db is None and self.is_median_of_locations
+
+    @property
+    def location_key(self) -> str | None:
+        """The key that leaves the median over locations, and so takes the place of shadowing."""
+        keys = (key for key in self.percent_keys if key.endswith("location_percent"))
+        return next((key for key in keys if attrgetter(key)(self) != 50), None)
+
+    @property
     def is_median_of_locations(self) -> bool:
-        return True
+        return self.location_key is None
+
+    def limits(self) -> tuple[Limit, ...]:
+        return ()
+
+    def _all_limits(self) -> Iterator[Limit]:
+        yield from self.limits()
+        at_both_ends = [each.method for each in self._clutter.values()] == ["terrestrial"] * 2
+        yield from dict.fromkeys(limit for each in self._clutter.values() for limit in each.limits(at_both_ends))
+        if self.building_entry:
+            yield self.building_entry.limit
+
+    @property
+    def _distances(self) -> list[Limit]:
+        return [limit for limit in self._all_limits() if limit.argument == "distance_km" and not limit.doubt]
+
+    @property
+    def least_km(self) -> float:
+        return max((limit.low for limit in self._distances), default=0)
 
     @property
     def reach_km(self) -> float:
-        reaches = [limit.high for limit in self.limits() if limit.argument == "distance_km" and not limit.doubt]
-        return min(reaches, default=HALF_THE_EARTH_KM)
+        return min([HALF_THE_EARTH_KM, *(limit.high for limit in self._distances)])
 
     def exceeded(self, argument: Argument, values: ArrayLike) -> Iterator[tuple[Limit, float]]:
         """The limits that these values break, each with the first value that breaks it."""
         values = np.ravel(values)
-        for limit in self.limits():
+        for limit in self._all_limits():
             outside = values[(values < limit.low) | (values > limit.high)]
             if limit.argument == argument and outside.size:
                 yield limit, float(outside[0])
+
+    def unused(self, *, shadowing: bool) -> Iterator[tuple[str, str]]:  # noqa: ARG002
+        """Keys that the other keys leave without effect, and why. `shadowing` is false if only the median is used."""
+        return iter(())
+
+    @property
+    def cluttered_ends(self) -> tuple[str, ...]:
+        """Those of `tx_clutter` and `rx_clutter` whose loss the model has already."""
+        return ()
+
+    def doubts(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:  # noqa: ARG002
+        """Keys that make the loss on these paths doubtful, each with the rest of a warning."""
+        for key in self._clutter:
+            if key in self.cluttered_ends:
+                yield key, f"adds to the clutter that {self.model} has at that end already, so it counts twice."

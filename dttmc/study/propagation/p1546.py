@@ -100,16 +100,14 @@ class P1546(Model):
             yield "clutter_height_m", f"where environment is {self.environment}: P.1546 takes 10 m there"
         if self.sea == "warm" and not self._sea_fraction:
             yield "sea", "on a path that is all land. Give sea_fraction"
-        if self.environment == "sea" and not self.is_median_of_locations:
+        if self.environment == "sea" and self.location_percent != 50:
             yield "location_percent", "at sea, where P.1546 has no spread over locations"
 
     @property
-    def is_median_of_locations(self) -> bool:
-        return self.location_percent == 50
+    def cluttered_ends(self) -> tuple[str, ...]:
+        return ("rx_clutter",) if self.tx_clutter_height_m is None else ("tx_clutter", "rx_clutter")
 
     def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: ArrayLike) -> ArrayLike:  # noqa: ARG002
-        if not self.is_median_of_locations:
-            return 0.0
         square_m = self.ground.square_m if self.ground else None
         return p1546.location_sigma_db(environment=self.environment, frequency_mhz=frequency_mhz, square_m=square_m)
 

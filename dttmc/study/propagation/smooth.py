@@ -1,0 +1,90 @@
+"""Models of a smooth Earth."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Literal, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from dttmc.radio.propagation import p528, spherical
+from dttmc.radio.units import Floats
+from dttmc.study.fields import Flag, Number
+from dttmc.study.propagation.model import Limit, Link, Model, Percents
+
+
+class SphericalDiffraction(Model):
+    """SM.2028-2, Annex 2, Appendix 1, section 7, for open country near the horizon and beyond, with no shadowing."""
+
+    edition = "Rep. ITU-R SM.2028-2"
+    own_percent_keys = ("time_percent",)
+
+    model: Literal["spherical_diffraction"]
+    time_percent: Annotated[Number, Field(ge=0.001, le=100)] = 50.0
+    """Per cent of the time that the loss is not exceeded. Above 50 the loss is the median."""
+    water_vapour_g_m3: Annotated[Number, Field(ge=0, le=50)] = 3.0
+    """The density of water vapour."""
+    surface_admittance: Annotated[Number, Field(gt=0, le=1)] = 1e-5
+    """K, normalised."""
+    delta_n_per_km: Annotated[Number, Field(ge=0, le=125)] = 40.0
+    """ΔN, the mean fall of refractivity in the lowest kilometre."""
+    layer_percent: Annotated[Number, Field(gt=0, lt=50)] = 1.0
+    """β0, per cent of the time that there are super-refractive layers."""
+    free_space_floor: Flag = False
+    """Count the diffraction term as 0 where it is a gain. The Report does not."""
+
+    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
+        diffraction_db = self._diffraction_db(percents["time_percent"], link)
+        clear_db = spherical.clear_path_db(
+            distance_km=link["distance_km"],
+            frequency_mhz=link["frequency_mhz"],
+            water_vapour_g_m3=self.water_vapour_g_m3,
+        )
+        return clear_db + (np.maximum(diffraction_db, 0) if self.free_space_floor else diffraction_db)
+
+    def _diffraction_db(self, time_percent: ArrayLike, link: Link) -> Floats:
+        radius_km = spherical.earth_radius_km(
+            time_percent=time_percent, delta_n_per_km=self.delta_n_per_km, layer_percent=self.layer_percent
+        )
+        return spherical.diffraction_db(**link, radius_km=radius_km, surface_admittance=self.surface_admittance)
+
+    def limits(self) -> tuple[Limit, ...]:
+        lower = "SM.2028 allows 300 MHz, with caution"
+        return (
+            Limit("frequency_mhz", spherical.MIN_FREQUENCY_MHZ, math.inf),
+            Limit("frequency_mhz", spherical.ADVISED_FREQUENCY_MHZ, math.inf, lower),
+        )
+
+    def doubts(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
+        yield from super().doubts(**link)
+        if not self.free_space_floor and (self._diffraction_db(self.time_percent, link) < 0).any():
+            yield (
+                "model",
+                "is spherical_diffraction, whose formula gives less loss than free space on some of these paths: they "
+                "are well within the horizon. Set free_space_floor: true, or use p452.",
+            )
+
+
+class P528(Model):
+    """Rec. ITU-R P.528-5, for aircraft, with no shadowing. Heights are above a smooth Earth at sea level."""
+
+    edition = "Rec. ITU-R P.528-5"
+    own_percent_keys = ("time_percent",)
+
+    model: Literal["p528"]
+    time_percent: Annotated[Number, Field(ge=p528.TIME_PERCENT[0], le=p528.TIME_PERCENT[1])] = 50.0
+    """Per cent of the time that the loss is not exceeded."""
+    polarisation: p528.Polarisation = "horizontal"
+    """It affects the ray that the ground reflects, and diffraction."""
+
+    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
+        return p528.loss(**link, time_percent=percents["time_percent"], polarisation=self.polarisation).total_db
+
+    def limits(self) -> tuple[Limit, ...]:
+        return (
+            Limit("frequency_mhz", *p528.FREQUENCY_MHZ),
+            Limit("distance_km", 0, p528.MAX_DISTANCE_KM),
+            Limit("tx_height_m", *p528.HEIGHT_M),
+            Limit("rx_height_m", *p528.HEIGHT_M),
+        )
