@@ -21,7 +21,7 @@ def edge_distances_km(field: Field, covered_dbm: float, start: Transmitter, azim
     def is_covered(distance_km: Floats) -> np.typing.NDArray[np.bool_]:
         return field.at(*surface.go(start.position, azimuths_deg[:, None], distance_km)).level_dbm > covered_dbm
 
-    scan_km = np.geomspace(_FIRST_KM, field.model.reach_km, _SCAN_STEPS)
+    scan_km = np.geomspace(_FIRST_KM, field.paths.model.reach_km, _SCAN_STEPS)
     covered = is_covered(scan_km)
     first_out = np.argmin(covered, axis=1)
     inner_km, outer_km = scan_km[np.maximum(first_out - 1, 0), None], scan_km[first_out, None]

@@ -177,15 +177,15 @@ def _edge(
     if pixels.count * len(starts) > places.MAX_POINTS:
         raise document.error(("pixels", "count"), f"makes more than {places.MAX_POINTS:,} pixels. Lower it.")
     azimuths_deg = np.arange(pixels.count) * 360 / pixels.count
-    found = []
+    found, model = [], field.paths.model
     for start in starts:
         distances_km = edge_distances_km(field, side.covered_dbm, start, azimuths_deg)
-        for missed, cause in ((0, "covers nothing"), (np.inf, f"still covers at {field.model.reach_km:g} km")):
+        for missed, cause in ((0, "covers nothing"), (np.inf, f"still covers at {model.reach_km:g} km")):
             if (distances_km == missed).any():
                 raise document.error(
                     ("pixels", "kind"),
                     f"is edge, but toward {azimuths_deg[distances_km == missed][0]:g}° {start.name} {cause}, so "
-                    f"{field.model.model} finds no edge. Check the power and the sensitivity, or choose another model.",
+                    f"{model.model} finds no edge. Check the power and the sensitivity, or choose another model.",
                 )
         found.append(field.surface.go(start.position, azimuths_deg, distances_km))
     east, north = np.concatenate(found, axis=1)

@@ -26,7 +26,7 @@ def check_reach(layout: Layout, document: Document, notes: Notes) -> None:
 
 
 def _check_field(layout: Layout, side: WantedSide, field: Field, document: Document, notes: Notes) -> None:
-    transmitters, model, surface = field.network.transmitters, field.model, field.surface
+    transmitters, model, surface = field.network.transmitters, field.paths.model, field.surface
     places, margin_km = _samples(layout.grid, len(transmitters)) if layout.grid else (layout.listed[side], 0.0)
     nearest_km, longest_km = np.full(places[0].shape, np.inf), 0.0
     for transmitter in transmitters:

@@ -6,18 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dttmc.coverage.paths import Paths
 from dttmc.event.antennas import boresight_db
 from dttmc.event.wanted import WantedLaw, wanted_law
 from dttmc.geo.surface import Earth, Plane, Surface
 from dttmc.radio.units import Floats, eirp_dbm
 from dttmc.study.distributions import median
 from dttmc.study.places import Transmitter
-from dttmc.study.propagation import Model
 from dttmc.study.schema import Scenario
 from dttmc.study.transmitters import Network
-
-# A pixel's centre may fall on the mast itself, where a model with equal heights has no value.
-NEAREST_KM = 0.001
 
 
 class Service(NamedTuple):
@@ -34,9 +31,7 @@ class Field:
     """What a network's transmitters deliver to a receiver's input."""
 
     network: Network
-    model: Model
-    frequency_mhz: float
-    rx_height_m: float
+    paths: Paths
     net_gain_db: float
 
     @property
@@ -49,14 +44,9 @@ class Field:
         best = Service(np.full(shape, -np.inf), np.full(shape, -1, np.int32), *np.full((2, *shape), np.nan))
         for index, transmitter in enumerate(self.network.transmitters):
             line = surface.line(transmitter.position, (east, north))
-            loss_db = self.model.median_db(
-                distance_km=np.clip(line.distance_km, NEAREST_KM, self.model.reach_km),
-                frequency_mhz=self.frequency_mhz,
-                tx_height_m=transmitter.height_m,
-                rx_height_m=self.rx_height_m,
-            )
+            loss_db = self.paths.loss_db(transmitter, (east, north), line)
             level_dbm = eirp_dbm(erp_dbw(transmitter, line.outward_deg)) - loss_db + self.net_gain_db
-            stronger = (level_dbm > best.level_dbm) & within(line.distance_km, self.model.reach_km)
+            stronger = (level_dbm > best.level_dbm) & within(line.distance_km, self.paths.model.reach_km)
             np.copyto(best.level_dbm, level_dbm, where=stronger)
             np.copyto(best.server, index, where=stronger)
             np.copyto(best.distance_km, line.distance_km, where=stronger)
@@ -92,7 +82,7 @@ class WantedSide:
             frequency_mhz, indoor = victim.centre_mhz, victim.indoor
             gain_db = float(victim.net_gain_db(frequency_mhz)) + boresight_db(victim.antenna, frequency_mhz)
             gain_db -= indoor.wall_loss_db if indoor and indoor.share == 1 else 0
-            source = Field(network, model, frequency_mhz, median(victim.height_m), gain_db)
+            source = Field(network, Paths(model, frequency_mhz, median(victim.height_m)), gain_db)
         return cls(source, law, scenario.analysis.location_probability)
 
     @property

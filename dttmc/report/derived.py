@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -107,9 +108,7 @@ def _radii_km(side: WantedSide) -> list[float]:
     field, radii_km = side.source, []
     if isinstance(field, Field):
         for transmitter in field.network.transmitters:
-            alone = Field(
-                Network((transmitter,), 0), field.model, field.frequency_mhz, field.rx_height_m, field.net_gain_db
-            )
+            alone = replace(field, network=Network((transmitter,), 0))
             erp_dbw = transmitter.erp_dbw if isinstance(transmitter.erp_dbw, dict) else {0.0: 0.0}
             extremes_deg = np.array([extreme(erp_dbw, key=erp_dbw.__getitem__) for extreme in (min, max)])
             radii_km += edge_distances_km(alone, side.covered_dbm, transmitter, extremes_deg).round(3).tolist()
