@@ -11,8 +11,9 @@ def main(options: argparse.Namespace) -> None:
     job = job_of(options)
 
     from dttmc.analysis.changeable import changeable_keys
+    from dttmc.analysis.derived import derived_values
     from dttmc.report import text
-    from dttmc.report.derived import derived_text, derived_values
+    from dttmc.report.derived import derived_text
     from dttmc.report.preset_keys import filled_keys, filled_text
 
     study, planner, plan = job.study, job.planner, job.plan

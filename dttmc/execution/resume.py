@@ -6,6 +6,7 @@ from typing import Any
 
 from dttmc._version import __version__
 from dttmc.analysis.changeable import changeable_keys
+from dttmc.analysis.derived import derived_values
 from dttmc.engine.streams import SAMPLER_VERSION
 from dttmc.errors import InputError
 from dttmc.execution.job import Job
@@ -56,6 +57,7 @@ def attrs_of(job: Job) -> dict[str, Any]:
         "sampler_version": SAMPLER_VERSION,
         "study": json.dumps(study.resolved(), ensure_ascii=False),
         "input_checksums": json.dumps(dict(study.checksums), ensure_ascii=False),
+        "derived": json.dumps(derived_values(study, job.layout), ensure_ascii=False),
         "changeable_keys": changeable_keys(study, job.plan.contents),
         "warnings": list(job.warnings),
         "definition": study.record(),

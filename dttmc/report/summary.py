@@ -17,13 +17,13 @@ from dttmc.study.study import Definition
 MAX_ROWS = 60
 # Above this, p_d no longer compares with a loss of locations (BT.2136 section 2.2.4).
 _COMPARABLE_P_D = 0.03
-_TITLES = {"p_i": "p_I", "p_d": "p_d"}
+TITLES = {"p_i": "p_I", "p_d": "p_d"}
 _OF_A_PIXEL = ("location_probability", "effective_events", "trials", "status")
 
 Row = dict[str, Any]
 
 
-def _by_pixel(study: Definition) -> bool:
+def is_by_pixel(study: Definition) -> bool:
     """A lone pixel and scattered points have no edge to sum up, so each is shown."""
     return isinstance(study.settings.pixels, Points | None)
 
@@ -31,7 +31,7 @@ def _by_pixel(study: Definition) -> bool:
 def rows(result: xr.Dataset, study: Definition) -> list[Row]:
     """One for each cell, or for each cell and pixel. A value that does not exist is NaN."""
     axes = [axis.name for axis in study.axes]
-    if _by_pixel(study):
+    if is_by_pixel(study):
         axes.append("pixel")
         names = [str(name) for name in result.data_vars if str(name).startswith("p_") or name in _OF_A_PIXEL]
     else:
@@ -47,9 +47,9 @@ def rows(result: xr.Dataset, study: Definition) -> list[Row]:
     for index in range(len(study.cells) * pixels):
         cell, pixel = divmod(index, pixels)
         row: Row = {"cell": study.labels(cell)} | {name: values[index].item() for name, values in columns.items()}
-        if _by_pixel(study):
+        if is_by_pixel(study):
             row["pixel"] = ("name" in result.coords and str(result["name"].values[pixel])) or pixel
-        found.append(row | _judgement(row, study.cells[cell], _by_pixel(study)))
+        found.append(row | _judgement(row, study.cells[cell], is_by_pixel(study)))
     return found
 
 
@@ -62,7 +62,7 @@ def _judgement(row: Row, scenario: Scenario, by_pixel: bool) -> Row:
     return {"judged": judged, "limit": limit, "verdict": verdict, "certain": verdict and not low <= limit < high}
 
 
-def _verdict(row: Row) -> str:
+def verdict_of(row: Row) -> str:
     if math.isnan(row["p_i"] if "p_i" in row else np.fmax(row["area_p_i"], row["edge_p_i_max"])):
         return "not served" if "p_i" in row else "not covered"
     if row["verdict"]:
@@ -81,15 +81,15 @@ def _share(value: float) -> str:
 def _cells(row: Row, study: Definition, varying_limit: bool, measures: set[str]) -> dict[str, Any]:
     """A row's text, by heading."""
     cells = dict(row["cell"])
-    if _by_pixel(study):
+    if is_by_pixel(study):
         if study.settings.pixels:
             cells |= {"pixel": row["pixel"], "served %": _share(row["location_probability"])}
-        cells |= {f"{title} %": _interval(row, name) for name, title in _TITLES.items() if name in row}
+        cells |= {f"{title} %": _interval(row, name) for name, title in TITLES.items() if name in row}
     else:
         measure = _measure(row)
-        title = _TITLES[measure] if len(measures) == 1 else "loss"
+        title = TITLES[measure] if len(measures) == 1 else "loss"
         cells["edge mean p_I %"] = _share(row["edge_p_i_mean"])
-        cells |= {"loss": _TITLES[measure]} if len(measures) > 1 else {}
+        cells |= {"loss": TITLES[measure]} if len(measures) > 1 else {}
         cells[f"edge max {title} %"] = _interval(row, f"edge_{measure}_max")
         cells[f"area {title} %"] = _share(row[f"area_{measure}"])
     if "covered_km2" in row:
@@ -103,7 +103,7 @@ def _cells(row: Row, study: Definition, varying_limit: bool, measures: set[str])
         if f"{name}_recovered" in row:
             cells["recovered"] = text.number(row[f"{name}_recovered"])
     cells |= {"limit %": _limit(row["limit"])} if varying_limit else {}
-    return cells | {"verdict": _verdict(row)}
+    return cells | {"verdict": verdict_of(row)}
 
 
 def _measure(row: Row) -> str:
@@ -135,22 +135,22 @@ def summary(all_rows: list[Row], study: Definition) -> str:
         lines.append(
             f"… and {text.counted(len(hidden), 'more row')}, {failed:,} failing. The store and --json have all."
         )
-    lines += ["", "Brackets hold 95 % intervals." + _rule(study, limits), *_notes(all_rows, study)]
+    lines += ["", "Brackets hold 95 % intervals." + rule(study, limits), *notes(all_rows, study)]
     return "\n".join(lines)
 
 
-def _rule(study: Definition, limits: set[float]) -> str:
-    losses = {_TITLES[cell.loss] for cell in study.cells if cell.loss}
+def rule(study: Definition, limits: set[float]) -> str:
+    losses = {TITLES[cell.loss] for cell in study.cells if cell.loss}
     if not losses:
         return ""
     loss = losses.pop() if len(losses) == 1 else "p_I (p_d where interferers move)"
-    where = "" if _by_pixel(study) else " of the worst edge pixel"
+    where = "" if is_by_pixel(study) else " of the worst edge pixel"
     limit = f"the limit of {_limit(min(limits))} %" if len(limits) == 1 else "the limit"
     return f" The verdict sets {loss}{where} against {limit}."
 
 
-def _notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
-    verdicts = {_verdict(row) for row in all_rows}
+def notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
+    verdicts = {verdict_of(row) for row in all_rows}
     if any(not math.isnan(row.get("covered_km2_after", math.nan)) for row in all_rows):
         yield "The covered area is given without the interferers, then with them."
     if population := study.cells[0].analysis.population:
