@@ -1,15 +1,14 @@
 """The cost of one interfering link. Run as a script, it measures that once, in a process of its own."""
 
 import json
-import os
-import subprocess
 import sys
 import tempfile
 import time
 
-from measure import B1, SHARED
+from measure import B1, SCALE, SHARED, script
 
 ROUNDS = 3
+LINKS = 10  # in each event of B1
 
 
 def processor():
@@ -26,16 +25,15 @@ def measure_here(estimator):
 
     local.CPU_COUNT = 1
     with tempfile.TemporaryDirectory() as folder:
-        for trials in (1000, 50_000_000):
+        for trials in (1000, round(100_000_000 * SCALE)):
             begun = time.process_time()
             study = dttmc.load_study(B1, {"estimator": estimator, "trials": trials})
             p_i = dttmc.run(study, f"{folder}/{trials}.zarr").p_i.item()
-    return {"p_i": p_i, "ns_per_link": 1e9 * (time.process_time() - begun) / (trials * 10)}
+    return {"p_i": p_i, "ns_per_link": 1e9 * (time.process_time() - begun) / (trials * LINKS)}
 
 
-def _script(*arguments, **environment):
-    ran = subprocess.run([sys.executable, *arguments], env=os.environ | environment, capture_output=True, check=True)
-    return json.loads(ran.stdout)
+def in_a_process(estimator, **environment):
+    return script(__file__, estimator, **environment)
 
 
 def cost_of_a_link():
@@ -43,10 +41,10 @@ def cost_of_a_link():
     with tempfile.TemporaryDirectory() as cache:
         scalar = {"NUMBA_LOOP_VECTORIZE": "0", "NUMBA_SLP_VECTORIZE": "0", "NUMBA_CACHE_DIR": cache}
         runs = {
-            "NumPy baseline": lambda: _script(SHARED / "bench" / "b1_numpy.py"),
-            "dttmc, counting": lambda: _script(__file__, "counting"),
-            "dttmc, auto": lambda: _script(__file__, "auto"),
-            "dttmc, counting, compiled without vector instructions": lambda: _script(__file__, "counting", **scalar),
+            "NumPy baseline": lambda: script(SHARED / "bench" / "b1_numpy.py"),
+            "dttmc, counting": lambda: in_a_process("counting"),
+            "dttmc, auto": lambda: in_a_process("auto"),
+            "dttmc, counting, compiled without vector instructions": lambda: in_a_process("counting", **scalar),
         }
         rounds = [{name: run() for name, run in runs.items()} for _ in range(ROUNDS)]
     best = {name: min(each[name]["ns_per_link"] for each in rounds) for name in runs}

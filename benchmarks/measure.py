@@ -1,6 +1,8 @@
 """Timing commands, and watching their memory."""
 
 import contextlib
+import json
+import os
 import subprocess
 import sys
 import time
@@ -10,21 +12,28 @@ import psutil
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 B1 = SHARED / "studies" / "b1.yaml"
+# BENCH_SCALE=0.1 tries the long benchmarks at a tenth of their size.
+SCALE = float(os.environ.get("BENCH_SCALE", 1))
 
 
-def start(*arguments):
-    command = [sys.executable, "-m", "dttmc", *map(str, arguments)]
-    return psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+def script(*arguments, **environment):
+    """The JSON on the last line that a Python script prints."""
+    command = [sys.executable, *map(str, arguments)]
+    ran = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=False)
+    if ran.returncode:
+        sys.exit(f"{' '.join(command)} failed:\n{ran.stderr}")
+    return json.loads(ran.stdout.splitlines()[-1])
 
 
 def dttmc(*arguments):
     """The wall time of a command in seconds, and the most memory that it and its workers held together, in MB."""
     begun, peak = time.perf_counter(), 0
-    with start(*arguments) as process:
+    command = [sys.executable, "-m", "dttmc", *map(str, arguments)]
+    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with contextlib.suppress(psutil.NoSuchProcess):
                 peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children()]))
-            time.sleep(0.2)
+            time.sleep(0.05)
     if process.returncode:
         raise RuntimeError(f"dttmc {arguments} ended with status {process.returncode}")
     return time.perf_counter() - begun, peak / 1e6

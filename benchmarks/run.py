@@ -6,6 +6,7 @@ The studies and the NumPy baseline are read from ../shared, beside the checkout.
 import platform
 import sys
 
+import driver
 import engine
 import national
 import scaling
@@ -17,7 +18,8 @@ BENCHMARKS = {
     "national": national.small_pixels,
     "workers": scaling.two_workers,
     "overhead": scaling.overhead,
-    "plan": scaling.a_large_plan,
+    "plan": driver.a_large_plan,
+    "map": driver.a_large_map,
 }
 
 if __name__ == "__main__":

@@ -1,16 +1,17 @@
-"""Whole runs: a country, more workers, and large plans."""
+"""Whole runs: a country, and a long run on one and two workers. Run as a script, it is `dttmc` with its engine timed."""
 
+import functools
 import json
+import sys
 import tempfile
 import time
 from pathlib import Path
 from unittest import mock
 
-import psutil
-from measure import B1, SHARED, dttmc, start
+import engine
+from measure import B1, SCALE, SHARED, dttmc, script
 
-LONG = 3_000_000_000  # trials of B1: about three minutes on one core
-PLAN_CHUNKS = 100_000
+LONG_S = 75 * SCALE
 
 
 def a_country():
@@ -19,82 +20,77 @@ def a_country():
         study = SHARED / "studies" / "lithuania.yaml"
         seconds, megabytes = [dttmc("run", study, "-o", f"{folder}/{turn}.zarr") for turn in range(2)][-1]
         least, _ = dttmc("run", B1, "--set", "trials=1", "-o", f"{folder}/least.zarr")
-    yield (
-        "64,929 pixels × 20 cells",
-        f"{seconds:.1f} s, {seconds / least:.1f} times a run of one event; {megabytes:.0f} MB",
-    )
+    yield "Wall time", f"{seconds:.1f} s, {seconds / least:.1f} times a run of one event"
+    yield "Memory of all its processes", f"{megabytes:.0f} MB"
+
+
+@functools.cache
+def _long_trials():
+    return round(LONG_S * 1e9 / (engine.LINKS * engine.in_a_process("auto")["ns_per_link"]))
+
+
+@functools.cache
+def _long_run(workers):
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = ["run", B1, "--set", f"trials={_long_trials()}", "-o", folder, "--workers", workers]
+        begun = time.perf_counter()
+        timed = script(__file__, *arguments)
+        command_s = time.perf_counter() - begun
+        written = sorted(path.stat().st_mtime for path in Path(folder).glob("chunks/*.zip"))
+    # The middle of the run, when every worker has started and none has run out of chunks.
+    middle = written[len(written) // 5 : -workers]
+    facts = {"command_s": command_s, "chunks": len(written), "pace": (len(middle) - 1) / (middle[-1] - middle[0])}
+    return facts | timed
 
 
 def two_workers():
-    """A long run of B1: the whole command, start-up included, the best of two rounds taken in turn"""
-    with tempfile.TemporaryDirectory() as folder:
-        command = "run", B1, "--set", f"trials={LONG}", "-o", f"{folder}/store.zarr", "--overwrite", "--workers"
-        rounds = [[dttmc(*command, count)[0] for count in (1, 2)] for _ in range(2)]
-    one, two = map(min, zip(*rounds, strict=True))
-    every = "; ".join(f"{first:.0f} s and {second:.0f} s" for first, second in rounds)
-    yield "Two workers against one", f"{one / two:.2f} times as fast ({every})"
+    """A long run of B1: two workers against one"""
+    one, two = _long_run(1), _long_run(2)
+    times = f"{one['command_s']:.1f} s and {two['command_s']:.1f} s"
+    yield "The whole command, start-up included", f"{one['command_s'] / two['command_s']:.2f} times as fast ({times})"
+    yield "Chunks finished in a second, in mid-run", f"{two['pace'] / one['pace']:.2f} times as many"
 
 
 def overhead():
-    """The same run on one worker: wall time outside the engine, imports aside"""
-    import dttmc as api
-    from dttmc.engine import chunk
-    from dttmc.execution import local
+    """The same run on one worker: what is spent outside the engine, from the first chunk to the finished store"""
+    one = _long_run(1)
+    for name, clock in (("Wall time", "wall"), ("Processor time", "processor")):
+        outside_s = one[clock]["run_s"] - one[clock]["engine_s"]
+        share, each_ms = outside_s / one[clock]["run_s"], 1000 * outside_s / one["chunks"]
+        yield name, f"{100 * share:.1f} % of the run: {each_ms:.0f} ms for each of {one['chunks']} chunks"
+    yield "Starting, and printing the summary", f"{one['command_s'] - one['wall']['run_s']:.1f} s"
 
-    simulate, inside = chunk.simulate, []
+
+def _timed_command():
+    """Only this process's chunks are timed, which with one worker is all of them."""
+    from dttmc.cli import main
+    from dttmc.cli import run as command
+    from dttmc.engine import chunk
+
+    def now():
+        return {"wall": time.perf_counter(), "processor": time.process_time()}
+
+    simulate, spans, end = chunk.simulate, [], {}
 
     def timed(*arguments, **options):
-        begun = time.perf_counter()
+        # While a chunk is simulated, the process's other threads do the scheduling.
+        begun, thread_s = now(), time.thread_time()
         tally = simulate(*arguments, **options)
-        inside.append(time.perf_counter() - begun)
+        spans.append((begun, {"wall": now()["wall"] - begun["wall"], "processor": time.thread_time() - thread_s}))
         return tally
 
-    with tempfile.TemporaryDirectory() as folder, mock.patch.object(local, "CPU_COUNT", 1):
-        begun = time.perf_counter()
-        with mock.patch.object(chunk, "simulate", timed):
-            api.run(api.load_study(B1, {"trials": LONG}), f"{folder}/store.zarr")
-        share = 1 - sum(inside) / (time.perf_counter() - begun)
-    yield "Scheduling, writing and reducing", f"{100 * share:.1f} % of the run, in {len(inside)} chunks"
+    def summarise(*arguments, summarise=command.summarise):
+        end.update(now())
+        summarise(*arguments)
+
+    with mock.patch.object(chunk, "simulate", timed), mock.patch.object(command, "summarise", summarise):
+        if status := main():
+            sys.exit(status)
+    return {
+        clock: {"run_s": end[clock] - spans[0][0][clock], "engine_s": sum(taken[clock] for _, taken in spans)}
+        for clock in end
+    }
 
 
-def a_large_plan():
-    """A plan of 100,000 chunks, on two workers"""
-    import dttmc as api
-    from dttmc.execution import local, tasks
-    from dttmc.execution.job import Job
-    from dttmc.execution.runner import Runner, Task
-    from dttmc.execution.watch import Watcher
-    from dttmc.store.files import Files
-
-    trials = 8 * 10**12
-    with tempfile.TemporaryDirectory() as folder:
-        store, begun = Path(folder, "store.zarr"), time.perf_counter()
-        with start("run", B1, "--set", f"trials={trials}", "-o", store, "--workers", 2) as driver:
-            while not list(store.glob("chunks/*.zip")) and driver.poll() is None:
-                time.sleep(0.05)
-            seconds, megabytes = time.perf_counter() - begun, driver.memory_info().rss / 1e6
-            driver.terminate()
-        chunks = json.loads((store / "zarr.json").read_text())["attributes"]["chunks"]
-        yield (
-            f"From the command to the first of {chunks:,} chunks on disk",
-            f"{seconds:.1f} s; driver {megabytes:.0f} MB",
-        )
-
-        # The chunks would take days, so as many tasks that do nothing go the same way.
-        job, this = Job.prepare(api.load_study(B1, {"trials": trials}), Files(store)), psutil.Process()
-        with mock.patch.object(local, "_FEW_WORKERS", 0), local.on_this_machine(job, 2) as cluster:
-            runner, memory, begun = (
-                Runner(cluster.client, job, lambda: cluster.tend(Watcher())),
-                [],
-                time.process_time(),
-            )
-            for count, task in enumerate(runner.each(Task(tasks.find_damaged, ([],)) for _ in range(PLAN_CHUNKS))):
-                if error := task.error():
-                    raise error
-                memory += [this.memory_info().rss / 1e6] if count % 1000 == 0 else []
-            cost_ms = 1000 * (time.process_time() - begun) / PLAN_CHUNKS
-    yield (
-        "Driver and scheduler: memory after 10,000 tasks, and at most",
-        f"{memory[10]:.0f} MB and {max(memory):.0f} MB",
-    )
-    yield "Driver and scheduler: processor time for each task", f"{cost_ms:.2f} ms"
+if __name__ == "__main__":
+    print(json.dumps(_timed_command()))

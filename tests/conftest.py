@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 import support
-from hypothesis import settings
+from hypothesis import is_hypothesis_test, settings
 
 import dttmc
 from dttmc.cli import main
@@ -66,4 +66,4 @@ def cli(capsys, tmp_path, monkeypatch):
 
 def pytest_collection_modifyitems(items):
     """Property tests go first. The client's threads use the global `random`, and Hypothesis would blame the test."""
-    items.sort(key=lambda item: item.get_closest_marker("hypothesis") is None)
+    items.sort(key=lambda item: not is_hypothesis_test(item.obj))
