@@ -15,7 +15,7 @@ test: $(INSTALLED)
 	$(BIN)/pytest -n 2
 
 test-slow: $(INSTALLED)
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -m slow -n 2 --dist loadfile
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -16,7 +16,7 @@ from measure import B1, SCALE, SHARED, script
 
 from dttmc.execution.watch import SAMPLING, Watcher
 
-TRIALS = 2 * 10**13
+LARGE = {"trials": 10**13, "count": 1000}
 CHUNKS_FED = round(100_000 * min(SCALE, 1))
 CORES = 2_000
 # Heartbeats, looks at the queue, and bursts of chunks that end together get the rest of the scheduler's core.
@@ -25,7 +25,7 @@ PIXEL_SIZES_M = (1000, 125 / min(SCALE, 1) ** 0.5)
 
 
 def a_large_plan():
-    """B1 in a plan of 100,000 chunks. They would take days, so each is sent to a worker that then skips it"""
+    """B1 in a plan of over 100,000 chunks. They would take months, so each is sent to a worker that then skips it"""
     fed = script(__file__, "plan")
     yield f"From the command to the first of {fed['planned']:,} chunks at work", f"{fed['start_s']:.1f} s"
     yield (
@@ -94,7 +94,7 @@ def _feed():
         mock.patch.object(sampling, "sample", import_module("driver").skip),
         mock.patch.object(runner, "_LEAST_WINDOW", runner._TASKS_PER_THREAD * CORES),
     ):
-        return _drive(B1, {"trials": TRIALS}, _Meter(CHUNKS_FED))
+        return _drive(B1, LARGE, _Meter(CHUNKS_FED))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Whole runs: a country, and a long run on one and two workers. Run as a script, it is `dttmc` with its engine timed."""
+"""Whole runs: a country, and a long run on 1 and 2 workers. Run as a script, it is `dttmc` with its engine timed."""
 
 import functools
 import json

@@ -2,9 +2,11 @@
 
 import contextlib
 import json
+import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -19,17 +21,35 @@ from dttmc.store.files import Files
 COMMAND = [sys.executable, "-m", "dttmc"]
 
 
-def long_study(core_seconds):
-    """A small map, swept, with both kinds of interferer."""
+def long_study(folder, core_seconds, **sections):
+    """The file of a small map, swept, with both kinds of interferer, that the planner expects to take this long."""
     masts = support.HANDSETS | {"mobility": "fixed", "duty_cycle": 0.5, "height_m": 30}
-    return support.study(
-        trials=int(core_seconds * 1.1e7),
+    study = support.study(
+        trials=1_000_000,
         wanted=support.BROADCAST,
         pixels={"kind": "grid", "size_m": 1000, "radius_km": 14},
         interferers={"handsets": support.HANDSETS, "masts": masts},
         time_window={"events": 50},
         sweep={"handsets.placement.density_per_km2": [1, 10]},
+        **sections,
     )
+    job = Job.prepare(dttmc.load_study(support.write(folder / "long.yaml", study)), Files(folder / "none.zarr"))
+    trials = round(study["trials"] * core_seconds / job.planner.sampling_seconds(job.plan))
+    return support.write(folder / "long.yaml", study | {"trials": trials})
+
+
+def set_faults(store, **faults):
+    """See faulty_node/sitecustomize.py. They hold at once, in commands that were given `environment()`."""
+    draft = support.write(Path(f"{store}.draft"), json.dumps(faults))
+    draft.replace(f"{store}.faults")
+
+
+def environment():
+    """With the commands on the PATH, and open to `set_faults`."""
+    added = {"PATH": Path(sys.executable).parent, "PYTHONPATH": Path(__file__).parent / "faulty_node"}
+    return os.environ | {
+        name: os.pathsep.join(filter(None, (str(folder), os.environ.get(name)))) for name, folder in added.items()
+    }
 
 
 def lay_out(study_path, store, chunk_seconds):
@@ -47,7 +67,7 @@ def call(*arguments, **options):
 @contextlib.contextmanager
 def started(*arguments):
     """A command that is killed at the end, with its children, if it is still running."""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": environment()}
     with psutil.Popen([*COMMAND, *map(str, arguments)], **pipes) as process:
         try:
             yield process
@@ -57,7 +77,7 @@ def started(*arguments):
                     each.kill()
 
 
-def wait_for(condition, seconds=180):
+def wait_for(condition, seconds=300):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {condition}"
@@ -84,7 +104,12 @@ def is_gone(process):
 
 def chunks(store):
     """Each chunk's file, with what would change if it were written again."""
-    return {path.name: (path.stat().st_ino, path.stat().st_mtime_ns) for path in store.glob("chunks/*.zip")}
+    found = {}
+    for path in store.glob("chunks/*.zip"):
+        # A run removes the damaged ones.
+        with contextlib.suppress(FileNotFoundError):
+            found[path.name] = path.stat().st_ino, path.stat().st_mtime_ns
+    return found
 
 
 def contents(folder):

@@ -33,7 +33,7 @@ def describe(status: Status) -> str:
     if status.cause:
         lines.append(f"Cause: {status.cause}")
     elif status.failures:
-        lines.append(f"{text.counted(len(status.failures), 'chunk')} failed, and will be tried again:")
+        lines.append(f"{text.counted(status.chunks_failed, 'chunk')} failed, and will be tried again:")
         lines += [f"  {name}: {cause}" for name, cause in list(status.failures.items())[:_FAILURES_SHOWN]]
     if status.state == "stopped":
         lines.append("Give the same dttmc run or dask-submit command again to resume.")

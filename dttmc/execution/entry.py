@@ -44,4 +44,8 @@ def call(version: str, packed_job: bytes, task: str, *arguments: Any) -> Any:
     if version != build():
         raise WrongVersion(mismatch(socket.gethostname(), build(), version))
     module, name = task.split(":")
-    return getattr(import_module(module), name)(_unpack(packed_job), *arguments)
+    try:
+        return getattr(import_module(module), name)(_unpack(packed_job), *arguments)
+    except Exception as error:
+        error.add_note(f"(on {socket.gethostname()})")
+        raise

@@ -1,10 +1,12 @@
 """The stages of a run: cover the tiles, sample the chunks that are missing, reduce."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
 import numpy as np
+from distributed import KilledWorker
 from numpy.typing import NDArray
 
 from dttmc.errors import RunError
@@ -13,14 +15,13 @@ from dttmc.execution.entry import WrongVersion
 from dttmc.execution.job import Job
 from dttmc.execution.plan import Chunk
 from dttmc.execution.runner import Runner, Task
-from dttmc.execution.watch import SAMPLING, Watcher
+from dttmc.execution.watch import REDUCING, SAMPLING, Watcher
 from dttmc.geo.window import Window
 from dttmc.store.files import DiskFull
 
 Item = TypeVar("Item")
 
-ATTEMPTS = 3
-_FAILURES_IN_A_ROW = 200
+_HOPELESS = 200
 _CHECKED_AT_ONCE = 256
 _MERGED_AT_ONCE = 32
 
@@ -34,6 +35,12 @@ class FailedChunks(RunError):
             "The others are kept. Remove the cause, then give the same command again to resume."
         )
         self.failures = failures
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, KilledWorker):
+        return "Each worker that took it was killed. If for lack of memory, give the workers more."
+    return " ".join([f"{type(error).__name__}: {error}"[:500], *getattr(error, "__notes__", ())[-1:]])
 
 
 def _groups(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
@@ -77,12 +84,14 @@ class Graph:
                 yield from (Chunk(patch, block, events) for events in job.plan.batches())
 
     def sound_chunks(self) -> tuple[set[str], list[str]]:
-        """The names of the store's sound chunks, and of the damaged ones."""
+        """The names of the store's sound chunks, and of the damaged ones, which are removed."""
         names, damaged = self._job.chunks.names(), []
         checks = (Task(tasks.find_damaged, (group,)) for group in _groups(names, _CHECKED_AT_ONCE))
         if names:
             for task in self._counted("Checking", -(-len(names) // _CHECKED_AT_ONCE), checks):
                 damaged += task.result()
+        for name in damaged:
+            self._job.chunks.remove(name)
         return names.difference(damaged), sorted(damaged)
 
     def is_result_sound(self) -> bool:
@@ -90,41 +99,54 @@ class Graph:
         checks = (Task(tasks.is_result_sound, pair) for pair in pairs)
         return all(task.result() for task in self._counted("Checking", len(pairs), checks))
 
-    def sample(self, done: set[str], on_failure: Callable[[dict[str, str]], None]) -> None:
-        """A chunk that fails is tried again after the others, and at last alone: it may have been a bystander."""
+    def sample(self, done: set[str], failures: dict[str, str]) -> None:
+        """`failures` is kept up to date with the chunks that have failed, and why.
+
+        They are tried again after the others for as long as any gets done, since the fault may be one node's, or pass.
+        At last each is tried alone: it may have died with a worker that another chunk killed.
+        """
         self._watcher.begin(SAMPLING, self.chunk_count(), len(done))
-        todo: Iterable[Chunk] = (chunk for chunk in self._chunks() if chunk.name not in done)
-        for attempt in range(1, ATTEMPTS + 1):
-            failed: dict[Chunk, str] = {}
-            in_a_row = 0
-            for task in self._runner.each(
-                (Task(sampling.sample, (chunk,)) for chunk in todo), singly=attempt == ATTEMPTS
-            ):
-                error = task.error()
-                if isinstance(error, DiskFull | WrongVersion):
-                    raise error
+        untried = (chunk for chunk in self._chunks() if chunk.name not in done)
+        failed: dict[str, Chunk] = {}
+        singly = False
+        while True:
+            before, again = self._watcher.done, list(failed.values())
+            for chunk, error in self._attempts(again if singly else itertools.chain(untried, again), singly):
                 if error is None:
                     self._watcher.advance()
-                    in_a_row = 0
-                    continue
-                failed[task.arguments[0]] = f"{type(error).__name__}: {error}"[:500]
-                in_a_row += 1
-                if in_a_row == _FAILURES_IN_A_ROW:
-                    break
-            causes = {chunk.name: cause for chunk, cause in failed.items()}
-            on_failure(causes)
+                    failed.pop(chunk.name, None)
+                    failures.pop(chunk.name, None)
+                else:
+                    failed[chunk.name], failures[chunk.name] = chunk, _cause(error)
             if not failed:
-                return
-            if in_a_row == _FAILURES_IN_A_ROW:
-                break
-            todo = list(failed)
-        raise FailedChunks(causes)
+                if not singly:
+                    return
+            elif singly and self._watcher.done == before:
+                raise FailedChunks(failures)
+            singly = self._watcher.done == before
+
+    def _attempts(self, chunks: Iterable[Chunk], singly: bool) -> Iterator[tuple[Chunk, BaseException | None]]:
+        """No more are begun if the first hundreds all fail."""
+        ended = Counter[bool]()
+
+        def offered() -> Iterator[Task]:
+            for chunk in chunks:
+                yield Task(sampling.sample, (chunk,))
+                if ended[False] >= _HOPELESS and not ended[True]:
+                    return
+
+        for task in self._runner.each(offered(), singly=singly):
+            error = task.error()
+            if isinstance(error, DiskFull | WrongVersion):
+                raise error
+            ended[error is None] += 1
+            yield task.arguments[0], error
 
     def reduce(self) -> dict[int, dict[str, float]]:
         """Write every pixel's results. Returns each cell's totals, the only numbers that reach this process."""
         job = self._job
         totals: dict[int, dict[str, float]] = {}
-        self._watcher.begin("Reducing", len(job.blocks) * len(self._tiles))
+        self._watcher.begin(REDUCING, len(job.blocks) * len(self._tiles))
         for task in self._runner.each(task for block in range(len(job.blocks)) for task in self._reducing(block)):
             if error := task.error():
                 raise error

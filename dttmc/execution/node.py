@@ -31,13 +31,20 @@ def _connection(folder: JobFolder) -> Orders:
     return dict(orders)
 
 
+def _scratch(folder: str | None) -> str | None:
+    folder = folder and os.path.expanduser(os.path.expandvars(folder))  # noqa: PTH111
+    if folder and "$" in folder:
+        sys.exit(f"The profile's scratch, {folder}, has a variable that is not set on {socket.gethostname()}.")
+    return folder
+
+
 def main(folder: JobFolder, processes: int, lifetime_s: float | None) -> None:
     """A worker that is killed is replaced. One that retires, or whose scheduler has gone, is not."""
     begun_s, crew, name = time.monotonic(), Crew(), f"{socket.gethostname()}-{secrets.token_hex(4)}"
 
     def start() -> None:
         orders: Orders = _connection(folder) | {"crew": name}
-        orders["scratch"] = orders.get("scratch") and os.path.expandvars(orders["scratch"])
+        orders["scratch"] = _scratch(orders.get("scratch"))
         if lifetime_s is not None:
             orders["lifetime_s"] = lifetime_s - (time.monotonic() - begun_s)
         if orders.get("lifetime_s", _LEAST_LIFETIME_S) >= _LEAST_LIFETIME_S:

@@ -1,6 +1,7 @@
 """One run from start to finish: check, claim the store, start the cluster, work through the graph."""
 
 import contextlib
+import itertools
 import json
 import time
 import warnings
@@ -26,6 +27,7 @@ from dttmc.store.variables import REGION
 from dttmc.tally.interval import FEW_EVENTS
 
 _PROGRESS_EVERY_S = 5.0
+_FAILURES_LOGGED = 100
 _ROUNDS = 3
 
 
@@ -96,6 +98,7 @@ def _finish(job: Job, graph: Graph, watcher: Watcher, log: "_Log") -> None:
                 watcher.tell(f"Resuming, with {len(done):,} chunks done.")
             graph.cover()
             root.update_attrs(job.files, chunks=graph.chunk_count())
+            log.failures.clear()
             graph.sample(done, log.failures)
             _seal(job, graph.reduce())
             return
@@ -132,23 +135,26 @@ class _Log:
     def __init__(self, files: Files, watcher: Watcher) -> None:
         self._files, self._watcher = files, watcher
         self._written_s = time.monotonic()
-        self._facts: dict[str, Any] = {"failures": {}, "stopped": None}
-
-    def failures(self, causes: dict[str, str]) -> None:
-        self._facts["failures"] = causes
+        self._stopped: str | None = None
+        self.failures: dict[str, str] = {}
 
     def write(self, *, now: bool = False) -> None:
         if now or time.monotonic() - self._written_s > _PROGRESS_EVERY_S:
             self._written_s, watcher = time.monotonic(), self._watcher
             progress = {name: getattr(watcher, name) for name in ("stage", "done", "total", "seconds_left")}
-            self._files.write(root.PROGRESS, json.dumps(progress | self._facts).encode())
+            progress |= {
+                "failed": len(self.failures),
+                "failures": dict(itertools.islice(self.failures.items(), _FAILURES_LOGGED)),
+                "stopped": self._stopped,
+            }
+            self._files.write(root.PROGRESS, json.dumps(progress).encode())
 
     @contextlib.contextmanager
     def closing(self) -> Iterator[None]:
         try:
             yield
         except BaseException as error:
-            self._facts["stopped"] = root.INTERRUPTED if isinstance(error, KeyboardInterrupt) else str(error)
+            self._stopped = root.INTERRUPTED if isinstance(error, KeyboardInterrupt) else str(error)
             with contextlib.suppress(OSError, RunError):
                 self.write(now=True)
             raise

@@ -24,6 +24,7 @@ class Status:
     state: Literal["complete", "running", "queued", "stopped", "failed"]
     complete: bool
     chunks_done: int
+    chunks_failed: int
     chunks: int | None
     progress: dict[str, Any] | None
     holder: str | None
@@ -49,6 +50,7 @@ def _queue_of(files: Files) -> Queue | None:
 
 def status_of(files: Files, *, strict: bool = False) -> Status:
     """With `strict`, a queue that does not answer is an error, and not a note."""
+    root.require_attrs(files)
     queue, jobs, cause = _queue_of(files), [], None
     # The queue is asked first: a driver that has left it has written all that it will.
     try:
@@ -81,6 +83,7 @@ def status_of(files: Files, *, strict: bool = False) -> Status:
         state=state,
         complete=complete,
         chunks_done=chunks,
+        chunks_failed=progress.get("failed", 0),
         chunks=attrs.get("chunks"),
         progress={key: progress.get(key) for key in ("stage", "done", "total", "seconds_left")}
         if holder and progress

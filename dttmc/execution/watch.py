@@ -2,7 +2,7 @@
 
 import time
 
-SAMPLING = "Sampling"
+SAMPLING, REDUCING = "Sampling", "Reducing"
 
 
 class Watcher:

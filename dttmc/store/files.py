@@ -44,7 +44,9 @@ class Files:
         # Absolute, because workers have their own working folders.
         self.location = str(Path(text).expanduser().absolute()) if self.is_local else text.rstrip("/")
 
-    def _at(self, name: str) -> tuple[Any, str]:
+    @contextlib.contextmanager
+    def _at(self, name: str) -> Iterator[tuple[Any, str]]:
+        """The file system and the path. An object store's client has errors of its own, which become OSErrors."""
         import fsspec
 
         try:
@@ -56,7 +58,12 @@ class Files:
             raise InputError(
                 f"{self.location}: {error}. {extra or 'Give a path, or a URL that fsspec knows.'}"
             ) from None
-        return system, f"{self.location}/{name}" if name else self.location
+        try:
+            yield system, f"{self.location}/{name}" if name else self.location
+        except OSError:
+            raise
+        except Exception as error:
+            raise OSError(str(error)) from error
 
     def check_writable(self) -> None:
         if self.is_local:
@@ -66,21 +73,24 @@ class Files:
                 raise InputError(f"{path} cannot be written, as {folder} is no writable folder. Give another path.")
         elif self.location.startswith("s3://"):
             bucket = "/".join(self.location.split("/")[:3])
-            if not self._at("")[0].exists(bucket):
+            with self._at("") as (system, _):
+                exists = system.exists(bucket)
+            if not exists:
                 raise InputError(f"There is no bucket {bucket}. Create it, or give another URL.")
 
     def read(self, name: str) -> bytes | None:
-        system, path = self._at(name)
         try:
-            return bytes(system.cat_file(path))
+            with self._at(name) as (system, path):
+                return bytes(system.cat_file(path))
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
 
     def write(self, name: str, content: bytes) -> None:
-        system, path = self._at(name)
         if not self.is_local:
-            system.pipe_file(path, content)
+            with self._at(name) as (system, url):
+                system.pipe_file(url, content)
             return
+        path = f"{self.location}/{name}"
         temporary = Path(f"{path}.{secrets.token_hex(16)}.partial")
         with writing(self.location):
             try:
@@ -94,18 +104,17 @@ class Files:
                 temporary.unlink(missing_ok=True)
 
     def names(self, folder: str = "") -> list[str]:
-        system, path = self._at(folder)
         try:
-            # A local listing by fsspec would look up every file, which is slow on a shared file system.
-            found = os.listdir(path) if self.is_local else system.ls(path, detail=False)  # noqa: PTH208
+            with self._at(folder) as (system, path):
+                # A local listing by fsspec would look up every file, which is slow on a shared file system.
+                found = os.listdir(path) if self.is_local else system.ls(path, detail=False)  # noqa: PTH208
         except (FileNotFoundError, NotADirectoryError):
             return []
         return [name.rstrip("/").rpartition("/")[2] for name in found]
 
     def remove(self, name: str) -> None:
         """A file, or an empty folder. One that is gone already is no error."""
-        system, path = self._at(name)
-        with contextlib.suppress(FileNotFoundError):
+        with contextlib.suppress(FileNotFoundError), self._at(name) as (system, path):
             if self.is_local and Path(path).is_dir() and not Path(path).is_symlink():
                 with contextlib.suppress(OSError):
                     Path(path).rmdir()

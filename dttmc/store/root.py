@@ -26,10 +26,7 @@ def read_attrs(files: Files) -> dict[str, Any] | None:
     location = files.location
     try:
         content, names = files.read(METADATA), files.names()
-    except InputError:
-        raise
-    except Exception as error:
-        # An object store's client has errors of its own, such as for missing credentials.
+    except OSError as error:
         raise InputError(f"{location} cannot be read: {error}. Check the path, and your access to it.") from None
     if content is None:
         # A run that was killed in its first moments leaves no more than its claim and a half-written file.

@@ -126,6 +126,23 @@ def test_names_and_paths_reach_the_command_as_text(submit, tmp_path, system):
 
 
 @pytest.mark.parametrize(
+    ("setup", "starts"),
+    [
+        (["source ./site.sh", "module load python", "# a remark", "if true; then", "echo", "fi"], True),
+        (["source ./site.sh", "module load nonesuch", "echo"], False),
+        (["source ./absent.sh", "echo"], False),
+        (["no-such-command\necho"], False),
+    ],
+)
+def test_a_job_ends_if_a_line_of_its_setup_fails_but_not_for_what_fails_inside_it(submit, tmp_path, setup, starts):
+    support.write(tmp_path / "site.sh", 'false\nmodule() { false; [ "$2" = python ]; }\n')
+    scripts = json.loads(submit("--dry-run", "--json", setup=setup, python="echo")[1])["scripts"]
+    script = support.write(tmp_path / "driver.sh", scripts["driver.sh"])
+    ran = subprocess.run(["bash", script], cwd=tmp_path, capture_output=True, text=True)
+    assert (ran.returncode == 0, "dttmc drive" in ran.stdout, "setup failed" not in ran.stderr) == (starts,) * 3
+
+
+@pytest.mark.parametrize(
     ("changes", "words"),
     [
         ({"system": "slrum"}, 'line 1: system is "slrum". Did you mean slurm?'),
@@ -241,14 +258,15 @@ class Site:
 
     name = "dttmc-test"
 
-    def __init__(self, tmp_path):
+    def __init__(self, tmp_path, reductions=0):
         self.queued, self.crews, self.retired, self.submitted, self.refusal = [], [], [], 0, None
         self.watcher, self.folder = Watcher(), JobFolder(tmp_path)
         client = SimpleNamespace(
             scheduler_info=self.scheduler_info, retire_workers=lambda idle, **_: self.retired.extend(idle)
         )
         profile = Profile.model_validate(PROFILE).model_copy(update={"poll_s": 0})
-        self.pool = pool.Pool(client, {"key": "secret"}, profile, self, self.folder, time.monotonic() + 600, 1000)
+        work = pool.Work(1000, reductions)
+        self.pool = pool.Pool(client, {"key": "secret"}, profile, self, self.folder, time.monotonic() + 600, work)
 
     def scheduler_info(self, **_):
         return {"workers": {f"{crew}:{core}": {"name": f"{crew}/{core}"} for crew in self.crews for core in range(4)}}
@@ -292,6 +310,13 @@ def test_worker_jobs_follow_the_work_that_is_left(tmp_path):
     assert not (tmp_path / CONNECTION).exists()
 
 
+def test_worker_jobs_stay_for_the_reduction_of_a_large_map(tmp_path):
+    site = Site(tmp_path, reductions=500)
+    site.look(100_000)
+    site.start(10)
+    assert (site.look(1), site.retired) == (["running"] * 10, [])
+
+
 def test_waiting_jobs_keep_their_place_for_the_next_driver(tmp_path):
     site = Site(tmp_path)
     site.look(100_000)
@@ -324,6 +349,12 @@ def test_a_node_with_another_dttmc_does_not_join(tmp_path):
     with pytest.raises(SystemExit, match=r"has dttmc .* but this run has 0\.0\.1\+abc") as refusal:
         node.main(JobFolder(tmp_path), 1, None)
     assert entry.build() in str(refusal.value)
+
+
+def test_a_scratch_variable_that_the_node_lacks_is_named(tmp_path):
+    JobFolder(tmp_path).write(CONNECTION, json.dumps({"build": entry.build(), "scratch": "$NO_SUCH_SCRATCH/me"}))
+    with pytest.raises(SystemExit, match=r"\$NO_SUCH_SCRATCH/me, has a variable that is not set"):
+        node.main(JobFolder(tmp_path), 1, None)
 
 
 def test_any_launcher_can_start_the_workers(run, cli, tmp_path):

@@ -1,18 +1,20 @@
 """Whatever is killed or damaged, and whenever, the result is the same."""
 
 import contextlib
+import json
 import random
+import signal
 import time
 
 import processes
 import psutil
 import pytest
-import support
 import xarray as xr
 
 from dttmc.execution import local
 
 ROUNDS, ROUNDS_PER_STORE = 20, 5
+CORE_SECONDS = 1.2 * local.THREADS_BELOW_SECONDS
 
 pytestmark = pytest.mark.slow
 
@@ -30,37 +32,41 @@ def damage(path, rng):
 
 
 def kill_at_random(study, store, rng, more_chunks):
-    """Kill a worker and then the driver, once the run has got that far."""
-    goal = len(processes.chunks(store)) + more_chunks
+    """Kill a worker and then the driver, once the run has got that far. Returns whether it was still there to kill."""
+    goal, pauses_s = len(processes.chunks(store)) + more_chunks, (rng.uniform(0, 0.3), rng.uniform(0, 0.5))
+    claims = set(store.glob("run/claim*.json"))
     with processes.started("run", study, "-o", store, "--workers", 2) as driver:
-        processes.wait_for(lambda: list(store.glob("run/claim*.json")) or driver.poll() is not None)
+        processes.wait_for(lambda: set(store.glob("run/claim*.json")) - claims or driver.poll() is not None)
         processes.wait_for(lambda: len(processes.chunks(store)) >= goal or driver.poll() is not None)
-        with contextlib.suppress(psutil.NoSuchProcess, IndexError):
-            time.sleep(rng.uniform(0, 0.3))
-            workers = driver.children()
-            rng.choice(workers).kill()
-            time.sleep(rng.uniform(0, 1))
+        workers = []
+        with contextlib.suppress(psutil.NoSuchProcess):
+            time.sleep(pauses_s[0])
+            for worker in driver.children():
+                worker.kill()
+            time.sleep(pauses_s[1])
             workers = driver.children()
             driver.kill()
-            driver.wait()
-            processes.wait_for(lambda: all(map(processes.is_gone, workers)))
+        _, error = driver.communicate()
+        assert driver.returncode in (0, -signal.SIGKILL), error
+        processes.wait_for(lambda: all(map(processes.is_gone, workers)))
+    return driver.returncode != 0
 
 
 @pytest.mark.parametrize("estimator", ["auto", "counting"])
 def test_kills_and_damage_change_nothing(tmp_path, estimator):
-    data = processes.long_study(1.4 * local.THREADS_BELOW_SECONDS) | {"estimator": estimator}
-    data["trials"] //= 600 if estimator == "counting" else 1
-    study, rng = support.write(tmp_path / "study.yaml", data), random.Random(estimator)
+    study, rng = processes.long_study(tmp_path, CORE_SECONDS, estimator=estimator), random.Random(estimator)
     expected = processes.lay_out(study, tmp_path / "expected.zarr", 0.1)
     assert processes.call("run", study, "-o", expected, "--workers", 1).returncode == 0
-    total, unfinished = len(processes.chunks(expected)), 0
+    total, killed, unfinished = len(processes.chunks(expected)), 0, 0
 
     for number in range(ROUNDS // 2 // ROUNDS_PER_STORE):
         store, sound = processes.lay_out(study, tmp_path / f"store{number}.zarr", 0.1), {}
+        processes.set_faults(store, delay_s=0.1)
         for round_ in range(1, ROUNDS_PER_STORE + 1):
             left = total - len(processes.chunks(store))
             # The last round waits for every chunk, so that it strikes the reduction.
-            kill_at_random(study, store, rng, left if round_ == ROUNDS_PER_STORE else rng.randrange(left // 3 + 1))
+            more_chunks = left if round_ == ROUNDS_PER_STORE else round(rng.uniform(0, left / 3))
+            killed += kill_at_random(study, store, rng, more_chunks)
             assert sound.items() <= processes.chunks(store).items()
             if processes.is_complete(store):
                 processes.assert_same_result(store, expected)
@@ -83,19 +89,46 @@ def test_kills_and_damage_change_nothing(tmp_path, estimator):
         assert sound.items() < processes.chunks(store).items()
         processes.assert_same_result(store, expected)
         assert not list(store.rglob("*.partial"))
-    assert unfinished >= ROUNDS // 4
+    # Only a store's last round may come too late.
+    assert min(killed, unfinished) >= ROUNDS // 2 * (ROUNDS_PER_STORE - 1) // ROUNDS_PER_STORE
 
 
-def test_a_run_outlives_its_workers(tmp_path):
-    study = support.write(tmp_path / "study.yaml", processes.long_study(1.4 * local.THREADS_BELOW_SECONDS))
-    expected, store = (processes.lay_out(study, tmp_path / name, 0.1) for name in ("expected.zarr", "store.zarr"))
-    assert processes.call("run", study, "-o", expected, "--workers", 1).returncode == 0
-    total = len(processes.chunks(expected))
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    return processes.long_study(tmp_path_factory.mktemp("study"), CORE_SECONDS)
+
+
+@pytest.fixture(scope="module")
+def expected(study):
+    store = processes.lay_out(study, study.with_suffix(".zarr"), 0.2)
+    assert processes.call("run", study, "-o", store, "--workers", 1).returncode == 0
+    return store
+
+
+def test_a_run_outlives_its_workers(study, expected, tmp_path):
+    store, total = processes.lay_out(study, tmp_path / "store.zarr", 0.2), len(processes.chunks(expected))
+    processes.set_faults(store, delay_s=0.5)
     with processes.started("run", study, "-o", store, "--workers", 2) as driver:
-        for share in (0.1, 0.3, 0.5, 0.7, 1):
+        for share in (0.3, 0.7, 1):
             processes.wait_for(lambda share=share: len(processes.chunks(store)) >= share * total)
-            for worker in driver.children():
-                worker.kill()
+            with contextlib.suppress(psutil.NoSuchProcess):
+                for worker in driver.children():
+                    worker.kill()
         _, error = driver.communicate(timeout=300)
     assert driver.returncode == 0, error
+    assert "Starting another" in error
+    processes.assert_same_result(store, expected)
+
+
+def test_a_chunk_that_kills_its_workers_is_named_and_takes_no_other_with_it(study, expected, tmp_path):
+    store, names = processes.lay_out(study, tmp_path / "store.zarr", 0.2), set(processes.chunks(expected))
+    processes.set_faults(store, fatal=min(names))
+    # Dask gives a task up when its fourth worker dies. Here it does so at the first, which saves starting a dozen.
+    environment = processes.environment() | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
+    ran = processes.call("run", study, "-o", store, "--launcher", "env", "--interface", "lo", env=environment)
+    assert ran.returncode == 1
+    assert f"{min(names).removesuffix('.zarr.zip')}: Each worker that took it was killed" in ran.stderr
+    assert set(processes.chunks(store)) == names - {min(names)}
+    assert json.loads(processes.call("status", store, "--json").stdout)["chunks_failed"] == 1
+    assert processes.call("run", study, "-o", store).returncode == 0
     processes.assert_same_result(store, expected)

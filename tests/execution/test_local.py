@@ -25,7 +25,7 @@ CORE_SECONDS = local.THREADS_BELOW_SECONDS * 1.2
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    return support.write(tmp_path_factory.mktemp("study") / "long.yaml", processes.long_study(CORE_SECONDS))
+    return processes.long_study(tmp_path_factory.mktemp("study"), CORE_SECONDS)
 
 
 @pytest.fixture(scope="module")
@@ -37,15 +37,16 @@ def expected(study):
 
 def test_two_workers_and_interruptions_give_what_one_worker_gives(study, expected, tmp_path):
     store = processes.lay_out(study, tmp_path / "store.zarr", 0.2)
+    processes.set_faults(store, delay_s=1)
     for sign in (signal.SIGINT, signal.SIGTERM):
         before = processes.chunks(store)
         with processes.started("run", study, "-o", store, "--workers", 2) as driver:
-            processes.wait_for(lambda before=before: len(processes.chunks(store)) >= len(before) + 2)
+            processes.wait_for(lambda before=before: len(processes.chunks(store)) > len(before))
             workers = driver.children()
             assert len(workers) == 1
             assert {address.ip for address in processes.listening(driver, *workers)} == {LOOPBACK}
             driver.send_signal(sign)
-            out, error = driver.communicate(timeout=60)
+            out, error = driver.communicate(timeout=300)
         assert (driver.returncode, out) == (130, "")
         assert "again to resume" in error
         assert "Traceback" not in error
@@ -119,7 +120,7 @@ def test_a_script_with_no_main_guard_runs_once(tmp_path):
         "local.CPU_COUNT, plan.Planner.core_seconds = 2, lambda *_: 100\n"
         "print('begun')\nprint(round(dttmc.run('study.yaml', 'out.zarr').p_i.item(), 6))",
     )
-    ran = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    ran = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert (ran.stdout.split(), ran.stderr) == (["begun", "0.008689"], "")
 
 

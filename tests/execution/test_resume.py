@@ -11,7 +11,7 @@ import support
 import xarray as xr
 
 import dttmc
-from dttmc.execution import resume
+from dttmc.execution import graph, resume
 from dttmc.store.chunks import Chunks
 
 STUDY = support.study(interferers={"handsets": support.HANDSETS}, sweep={"density_per_km2": [1, 10]})
@@ -182,10 +182,10 @@ def test_a_store_whose_creation_was_cut_short_is_begun_again(run, store, monkeyp
 def test_a_chunk_that_keeps_failing_is_named_and_the_others_are_kept(run, cli, store, tmp_path):
     processes.lay_out(support.write(tmp_path / "study.yaml", STUDY), store, 1e-6)
     blocked = store / "chunks/shared-block0-events4096-8192.zarr.zip"
-    blocked.mkdir()
-    with pytest.raises(dttmc.RunError, match="shared-block0-events4096-8192: IsADirectoryError"):
+    (blocked / "in the way").mkdir(parents=True)
+    with pytest.raises(dttmc.RunError, match=r"shared-block0-events4096-8192: IsADirectoryError.* \(on "):
         run(STUDY, store=store)
-    blocked.rmdir()
+    shutil.rmtree(blocked)
     status = json.loads(cli("status", store, "--json")[1])
     assert (status["state"], status["chunks_done"], status["chunks"]) == ("failed", 4, 5)
     assert list(status["failures"]) == ["shared-block0-events4096-8192"]
@@ -210,6 +210,37 @@ def test_a_chunk_that_fails_once_is_tried_again(run, monkeypatch):
     monkeypatch.setattr(Chunks, "write", fail_at_first)
     assert run(STUDY).identical(expected)
     assert len(failed) == 5
+
+
+def test_chunks_are_tried_again_for_as_long_as_any_gets_done(run, monkeypatch):
+    """As when one node fails whatever it is given: here the nth chunk fails n times."""
+    expected, write, tries = run(STUDY), Chunks.write, []
+
+    def fail_often(self, name, tally):
+        tries.append(name)
+        if tries.count(name) <= list(dict.fromkeys(tries)).index(name):
+            raise OSError(errno.ESTALE, "Stale file handle")
+        write(self, name, tally)
+
+    monkeypatch.setattr(Chunks, "write", fail_often)
+    assert run(STUDY).identical(expected)
+    assert len(tries) == 1 + 2 + 3 + 4 + 5
+
+
+def test_a_run_in_which_every_chunk_fails_does_not_try_them_all(run, monkeypatch):
+    tried = set()
+    monkeypatch.setattr(graph, "_HOPELESS", 3)
+    monkeypatch.setattr(Chunks, "write", lambda _, name, tally: tried.add(name) or 1 / 0)
+    with pytest.raises(dttmc.RunError, match="ZeroDivisionError"):
+        run(STUDY, {"trials": 4096 * 1000})
+    assert 3 <= len(tried) < 50
+
+
+def test_a_stray_chunk_is_removed_and_the_store_stays_complete(run, cli, store):
+    first = run(STUDY, store=store)
+    (store / "chunks/shared-block7-events0-1.zarr.zip").write_bytes(b"from a run that was overwritten")
+    assert run(STUDY, store=store).identical(first)
+    assert json.loads(cli("status", store, "--json")[1])["state"] == "complete"
 
 
 @pytest.mark.parametrize("code", [errno.ENOSPC, errno.EDQUOT])

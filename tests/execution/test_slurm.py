@@ -3,7 +3,6 @@
 import json
 import os
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -18,7 +17,6 @@ pytestmark = [
     pytest.mark.skipif("DTTMC_TEST_SLURM" not in os.environ, reason="needs the private Slurm that .ci/slurm starts"),
 ]
 
-BIN = Path(sys.executable).parent
 PROFILE = {
     "system": "slurm",
     "queue": "test",
@@ -31,12 +29,12 @@ PROFILE = {
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    return support.write(tmp_path_factory.mktemp("study") / "long.yaml", processes.long_study(20))
+    return processes.long_study(tmp_path_factory.mktemp("study"), 4)
 
 
 @pytest.fixture(scope="module")
 def expected(study):
-    store = processes.lay_out(study, study.with_suffix(".zarr"), 0.3)
+    store = processes.lay_out(study, study.with_suffix(".zarr"), 0.1)
     assert processes.call("run", study, "-o", store).returncode == 0
     return store
 
@@ -56,8 +54,8 @@ def queue(role=""):
 
 def submit(study, store, *arguments, **profile):
     site = support.write(store.parent / "site.yaml", PROFILE | profile)
-    command = [BIN / "dask-submit", study, "-o", store, "--profile", site, *arguments]
-    return subprocess.run(command, capture_output=True, text=True, timeout=900)
+    command = ["dask-submit", study, "-o", store, "--profile", site, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, timeout=900, env=processes.environment())
 
 
 def logs(store, role):
@@ -65,10 +63,11 @@ def logs(store, role):
 
 
 def test_a_killed_worker_and_a_cancelled_driver_lose_nothing(study, expected, tmp_path):
-    store = processes.lay_out(study, tmp_path / 'it\'s 100% "mine" $(true) %j.zarr', 0.3)
+    store = processes.lay_out(study, tmp_path / 'it\'s 100% "mine" $(true) %j.zarr', 0.1)
+    processes.set_faults(store, delay_s=4)
     driver = json.loads(submit(study, store, "--json").stdout)["job"]
     assert submit(study, store).returncode == 2
-    processes.wait_for(lambda: len(processes.chunks(store)) >= 3)
+    processes.wait_for(lambda: processes.chunks(store))
 
     connection = Path(f"{store}.jobs/connection.json")
     assert json.loads(connection.read_text())["address"].startswith("tls://127.0.0.1:")
@@ -91,6 +90,7 @@ def test_a_killed_worker_and_a_cancelled_driver_lose_nothing(study, expected, tm
     assert not connection.exists()
     assert json.loads(processes.call("status", store, "--json").stdout)["state"] == "stopped"
     kept = processes.chunks(store)
+    processes.set_faults(store)
 
     ran = submit(study, store, "--wait")
     assert ran.returncode == 0, ran.stderr
@@ -101,10 +101,11 @@ def test_a_killed_worker_and_a_cancelled_driver_lose_nothing(study, expected, tm
 
 
 def test_a_driver_that_reaches_its_wall_time_goes_on_in_a_new_job(study, expected, tmp_path):
-    store = processes.lay_out(study, tmp_path / "store.zarr", 0.3)
+    store = processes.lay_out(study, tmp_path / "store.zarr", 0.1)
     # The first driver's workers never start, so it cannot finish however fast the machine is.
-    stall = "[[ $SLURM_JOB_NAME == *-d || $(ls ./*-d-*.err | wc -l) -gt 1 ]] || sleep 600"
-    ran = submit(study, store, "--wait", driver={"walltime": "00:00:44", "memory_gb": 1}, setup=[stall])
+    # Its shell is told that it has been running for all but 12 s of the 450 that it may work.
+    stall = "if [[ $(ls ./*-d-*.err | wc -l) == 1 ]]; then [[ $SLURM_JOB_NAME == *-d ]] && SECONDS=438 || sleep 600; fi"
+    ran = submit(study, store, "--wait", setup=[stall])
     assert ran.returncode == 0, ran.stderr
     assert "goes on from here" in logs(store, "d")
     assert "Traceback" not in logs(store, "w") + logs(store, "d")
@@ -113,7 +114,7 @@ def test_a_driver_that_reaches_its_wall_time_goes_on_in_a_new_job(study, expecte
 
 def test_a_worker_job_retires_in_time_and_is_replaced_until_the_run_is_cancelled(study, tmp_path):
     store, workers = tmp_path / "store.zarr", PROFILE["workers"] | {"walltime": "00:00:30", "max_jobs": 1}
-    assert submit(study, store, "--set", "trials=1e11", workers=workers).returncode == 0
+    assert submit(study, store, "--set", "trials=1e10", workers=workers).returncode == 0
     (first,) = processes.wait_for(lambda: queue("-w"))
     processes.wait_for(lambda: first not in queue() and queue("-w"))
     assert "JobState=COMPLETED" in subprocess.check_output(["scontrol", "show", "job", first], text=True)
@@ -138,17 +139,18 @@ def test_what_goes_wrong_on_a_node_is_reported_on_the_login_node(study, tmp_path
 
 
 def test_the_script_for_one_allocation_stops_in_time_and_resumes(study, expected, tmp_path):
-    store = processes.lay_out(study, tmp_path / "a store.zarr", 0.3)
+    store = processes.lay_out(study, tmp_path / "a store.zarr", 0.1)
     assert processes.call("profile", "srun", cwd=tmp_path).returncode == 0
     command = ["sbatch", "--parsable", "--ntasks=2", "srun.sh", study, "-o", store, "--interface", "lo"]
-    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-    job = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True).stdout.strip()
-    processes.wait_for(lambda: len(processes.chunks(store)) >= 3)
+    processes.set_faults(store, delay_s=2)
+    job = subprocess.check_output(command, cwd=tmp_path, env=processes.environment(), text=True).strip()
+    processes.wait_for(lambda: processes.chunks(store))
 
     # The signal that Slurm sends five minutes before the wall time. A requeued job would wait two minutes more.
     subprocess.run(["scancel", "--batch", "--signal=USR1", job], check=True)
     processes.wait_for(lambda: queue() == {job: "PENDING"})
     assert not processes.is_complete(store)
+    processes.set_faults(store)
     subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"], check=True)
     processes.wait_for(lambda: not queue(), 400)
     assert "Resuming" in (tmp_path / f"slurm-{job}.out").read_text()

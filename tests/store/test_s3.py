@@ -57,7 +57,7 @@ def bucket(tmp_path, monkeypatch):
 
 
 def test_a_store_on_s3_runs_resumes_and_is_guarded_like_any_other(bucket, tmp_path):
-    study, url = support.write(tmp_path / "study.yaml", processes.long_study(6)), "s3://results/a study.zarr"
+    study, url = processes.long_study(tmp_path, 6), "s3://results/a study.zarr"
     expected = processes.lay_out(study, tmp_path / "expected.zarr", 0.5)
     assert processes.call("run", study, "-o", expected).returncode == 0
 

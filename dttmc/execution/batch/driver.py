@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dttmc.errors import RunError
 from dttmc.execution import run
-from dttmc.execution.batch.pool import OutOfTime, from_queue
+from dttmc.execution.batch.pool import OutOfTime, Work, from_queue
 from dttmc.execution.batch.profile import Profile
 from dttmc.execution.batch.queue import Queue, own_job_id
 from dttmc.execution.batch.scripts import full_name, script_of
@@ -38,7 +38,8 @@ def drive(folder: JobFolder, seconds: float, watcher: Watcher) -> Files | None:
 
     job = run.admit(Job.prepare(loading.reload(orders["study"], "the study", Path(orders["study_folder"])), files))
     before = len(job.chunks.names())
-    cluster = from_queue(profile, queue, folder, deadline_s, max(job.planner.chunk_count(job.plan) - before, 0))
+    work = Work(max(job.planner.chunk_count(job.plan) - before, 0), len(job.layout.tiles()) * len(job.blocks))
+    cluster = from_queue(profile, queue, folder, deadline_s, work)
     try:
         run.run(job, cluster, watcher, batch_job=f"{own_job_id() or ''} {full_name(queue.name, 'driver')}".strip())
     except OutOfTime:

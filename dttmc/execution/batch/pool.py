@@ -6,6 +6,7 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from distributed import Client
 
@@ -17,7 +18,7 @@ from dttmc.execution.cluster import Cluster
 from dttmc.execution.crew import Orders
 from dttmc.execution.folder import CONNECTION, JobFolder
 from dttmc.execution.scheduler import address_of, own_scheduler
-from dttmc.execution.watch import SAMPLING, Watcher
+from dttmc.execution.watch import REDUCING, SAMPLING, Watcher
 
 # A job is worth its wait in the queue if each of its cores gets this many tasks.
 _TASKS_PER_CORE = 4
@@ -28,6 +29,18 @@ _REFUSALS = 5
 
 class OutOfTime(RunError):
     pass
+
+
+class Work(NamedTuple):
+    """About how many tasks a driver will have in its last two stages."""
+
+    chunks: int
+    reductions: int
+
+    def left(self, watcher: Watcher) -> int:
+        """Later stages count too, so that no job is given up and then queued for again."""
+        later = {SAMPLING: self.reductions, REDUCING: 0}.get(watcher.stage, self.chunks + self.reductions)
+        return watcher.total - watcher.done + later
 
 
 def jobs_for(tasks: int, cores: int, max_jobs: int) -> int:
@@ -43,14 +56,14 @@ class Pool(Cluster):
         queue: Queue,
         folder: JobFolder,
         deadline_s: float,
-        chunks: int,
+        work: Work,
     ) -> None:
-        """`deadline_s` is on the monotonic clock, and `chunks` is about how many are left."""
+        """`deadline_s` is on the monotonic clock."""
         super().__init__(client)
         self._connection = orders | {"interface": profile.interface, "scratch": profile.scratch}
         self._workers, self._poll_s = profile.workers, profile.poll_s
         self._queue, self._folder, self._script = queue, folder, script_of(profile, "worker", queue.name, folder)
-        self._deadline_s, self._chunks = deadline_s, chunks
+        self._deadline_s, self._work = deadline_s, work
         self._due_s: float | None = None
         self._known: set[str] = set()
         self._fruitless = self._refusals = 0
@@ -94,10 +107,7 @@ class Pool(Cluster):
         jobs = [job for job in jobs if job not in held]
         self._count_losses(jobs, threads)
 
-        left, cores = watcher.total - watcher.done, self._workers.cores
-        if watcher.stage == SAMPLING:
-            self._chunks = left
-        tasks = left if watcher.stage == SAMPLING else left + self._chunks
+        tasks, cores = self._work.left(watcher), self._workers.cores
         wanted = jobs_for(tasks, cores, self._workers.max_jobs)
         waiting = [job for job in jobs if job.state == "waiting"]
         self._queue.cancel(waiting[max(len(waiting) - (len(jobs) - wanted), 0) :] if len(jobs) > wanted else [])
@@ -133,9 +143,9 @@ class Pool(Cluster):
 
 
 @contextlib.contextmanager
-def from_queue(profile: Profile, queue: Queue, folder: JobFolder, deadline_s: float, chunks: int) -> Iterator[Cluster]:
+def from_queue(profile: Profile, queue: Queue, folder: JobFolder, deadline_s: float, work: Work) -> Iterator[Cluster]:
     with own_scheduler(address_of(profile.interface), dashboard=profile.dashboard_address) as (client, orders):
-        pool, handing_over = Pool(client, orders, profile, queue, folder, deadline_s, chunks), False
+        pool, handing_over = Pool(client, orders, profile, queue, folder, deadline_s, work), False
         try:
             yield pool
         except OutOfTime:

@@ -16,6 +16,9 @@ from dttmc.execution.folder import JobFolder
 
 Role = Literal["driver", "worker"]
 
+# Unlike `set -e`, this overlooks what fails inside a site's own functions and scripts, such as /etc/profile.
+_END_ON_FAILURE = """trap '[[ ${BASH_SOURCE:-$0} != "$0" ]] || { echo "The setup failed." >&2; exit 1; }' ERR"""
+
 
 def full_name(name: str, role: Role) -> str:
     return f"{name}-{role[0]}"
@@ -46,7 +49,8 @@ def script_of(profile: Profile, role: Role, name: str, folder: JobFolder) -> Scr
     # Slurm and LSF take % and \ in a log's folder for a pattern, and the job then dies unheard.
     own_log = profile.system in ("slurm", "lsf") and bool(set("%\\") & set(str(folder.path)))
     logging = [f'exec >>{path}/{full_name(name, role)}-"$HOSTNAME-$$".log 2>&1'] * own_log
-    body = "\n".join([*logging, "set -e", *profile.setup, command, ""])
+    setup = [_END_ON_FAILURE, *profile.setup] if profile.setup else []
+    body = "\n".join([*logging, *setup, command, ""])
 
     job = _jobqueue_job(profile, role, full_name(name, role), own_log)
     if profile.system != "htcondor":

@@ -1,0 +1,27 @@
+"""Faults for every Python that has this folder on its PYTHONPATH, set by the file STORE.faults beside a store.
+
+They strike as a chunk is put in place. `delay_s` makes the disk slow, so that a run lasts long enough to be disturbed
+however fast the machine is. `fatal` names a chunk that kills its process.
+"""
+
+import json
+import os
+import signal
+import time
+from pathlib import Path
+
+
+def replace(source, target, *, replace=os.replace, **options):
+    chunk = Path(os.fsdecode(target))
+    if chunk.name.endswith(".zarr.zip"):
+        try:
+            faults = json.loads(Path(f"{chunk.parents[1]}.faults").read_text())
+        except FileNotFoundError:
+            faults = {}
+        time.sleep(faults.get("delay_s", 0))
+        if chunk.name == faults.get("fatal"):
+            os.kill(os.getpid(), signal.SIGKILL)
+    replace(source, target, **options)
+
+
+os.replace = replace
