@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import socket
+import sys
 from collections.abc import Iterator
 
 import dask
@@ -24,6 +25,7 @@ SETTINGS: dict[str, object] = {
     # The HTTP servers have no password, and other users of the machine can reach loopback. So they serve nothing.
     "distributed.worker.http.routes": [],
 }
+_OPEN_FILES = 2**16
 _NO_DASHBOARD: dict[str, list[str]] = {"distributed.scheduler.http.routes": []}
 
 
@@ -39,9 +41,19 @@ def address_of(interface: str | None) -> str:
         ) from None
 
 
+def _allow_many_connections() -> None:
+    """Each worker holds several, and the usual limit of 1,024 open files would stop a run at a few hundred cores."""
+    if sys.platform == "linux":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _OPEN_FILES)), hard))
+
+
 @contextlib.contextmanager
 def own_scheduler(host: str, *, threads: int = 0, dashboard: str | None = None) -> Iterator[tuple[Client, Orders]]:
     """A client, and what a worker needs to join. `threads` workers are started in this process."""
+    _allow_many_connections()
     security = Security.temporary()
     with (
         dask.config.set(SETTINGS | ({} if dashboard else _NO_DASHBOARD)),

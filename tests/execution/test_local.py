@@ -93,6 +93,16 @@ def test_the_scheduler_does_not_talk_to_a_client_without_its_key():
         assert greeting == b""
 
 
+def test_the_scheduler_raises_its_limit_on_open_files():
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (512, hard))
+    try:
+        with own_scheduler(LOOPBACK):
+            assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] >= min(hard, 3 * 2000)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
+
+
 def test_every_port_is_on_the_schedulers_network_and_http_tells_nothing():
     crew = Crew()
     with own_scheduler(LOOPBACK, threads=1) as (client, orders):
