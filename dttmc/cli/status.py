@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import asdict
 
 from dttmc.cli import output
+from dttmc.execution.batch.queue import QueuedJob
 from dttmc.execution.status import Status, status_of
 from dttmc.report import text
 from dttmc.store.files import Files
@@ -18,6 +19,10 @@ def main(options: argparse.Namespace) -> None:
     output.answer(options.json, facts, describe(status))
 
 
+def _state(job: QueuedJob) -> str:
+    return f"{job.state} ({job.reason})" if job.reason else job.state
+
+
 def describe(status: Status) -> str:
     total = "" if status.chunks is None else f" of {status.chunks:,}"
     rows = [["State", status.state], ["Chunks", f"{status.chunks_done:,}{total} done"]]
@@ -25,8 +30,8 @@ def describe(status: Status) -> str:
         left = f", about {text.duration(progress['seconds_left'])} left" if progress["seconds_left"] else ""
         rows.append(["Stage", f"{progress['stage']}: {progress['done']:,} of {progress['total']:,}{left}"])
     rows += [["Run by", status.holder]] if status.holder else []
-    rows += [["Driver", f"job {job.id}, {job.state}"] for job in status.jobs if job.role == "driver"]
-    if workers := Counter(job.state for job in status.jobs if job.role == "worker"):
+    rows += [["Driver", f"job {job.id}, {_state(job)}"] for job in status.jobs if job.role == "driver"]
+    if workers := Counter(_state(job) for job in status.jobs if job.role == "worker"):
         rows.append(["Worker jobs", ", ".join(f"{count:,} {state}" for state, count in sorted(workers.items()))])
     rows += [["Logs", status.logs]] if status.logs else []
     lines = [f"{status.name}, in {status.store}", text.table(rows, indent="  ")]

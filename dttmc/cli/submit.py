@@ -34,7 +34,7 @@ def main(options: argparse.Namespace) -> None:
         return
 
     number, store = submission.send(), shlex.quote(job.files.location)
-    work = text.duration(job.planner.core_seconds(job.plan))
+    work = text.duration(max(job.planner.core_seconds(job.plan), 1))
     sent = (
         f"Submitted the driver as job {number}, for about {work} of one core's work. It goes on if you log out.\n"
         f"  dttmc status {store}\n  dttmc cancel {store}"
@@ -65,6 +65,8 @@ def _follow(files: "Files", poll_s: float) -> None:
                 status = status_of(files, strict=True)
                 if status.state not in ("queued", "running"):
                     break
+                if status.cause:
+                    raise RunError(status.cause)
                 watcher.follow(**status.progress or {"stage": status.state.capitalize(), "done": 0, "total": 0})
             time.sleep(poll_s)
     if status.state != "complete":

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 
 from dttmc.errors import InputError, RunError
 from dttmc.execution.batch.profile import System
-from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError
+from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError, never_starting
 from dttmc.execution.batch.scripts import full_name
 from dttmc.execution.folder import JobFolder, job_name
 from dttmc.store import claim, root
@@ -70,6 +70,8 @@ def status_of(files: Files, *, strict: bool = False) -> Status:
     state: Literal["complete", "running", "queued", "stopped", "failed"]
     if holder or drivers:
         state = "running" if holder or any(job.state == "running" for job in drivers) else "queued"
+        if never := never_starting(drivers):
+            cause = f"{never} Then `dttmc cancel` it, and submit again."
     elif complete:
         state, cause = "complete", None
     else:

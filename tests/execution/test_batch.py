@@ -200,7 +200,10 @@ def sge_job(number, name, state):
 
 # What each system prints: on submission, and for a running driver, a waiting worker and someone else's job.
 ANSWERS = {
-    "slurm": {"sbatch": "Submitted batch job 41", "squeue": "41 NAME-d RUNNING\n42 NAME-w PENDING\n43 other RUNNING"},
+    "slurm": {
+        "sbatch": "Submitted batch job 41",
+        "squeue": "41 NAME-d RUNNING None\n42 NAME-w PENDING Priority\n43 other RUNNING None",
+    },
     "pbs": {"qsub": "41"},
     "sge": {
         "qsub": 'Your job 41 ("NAME-d") has been submitted',
@@ -234,7 +237,10 @@ def test_submit_status_and_cancel_speak_each_systems_language(submit, cli, comma
 
     status = json.loads(cli("status", "out.zarr", "--json")[1])
     assert (status["state"], status["complete"]) == ("running", False)
-    assert [tuple(job.values()) for job in status["jobs"]] == [("41", "driver", "running"), ("42", "worker", "waiting")]
+    assert [tuple(job.values()) for job in status["jobs"]] == [
+        ("41", "driver", "running", None),
+        ("42", "worker", "waiting", "Priority" if system == "slurm" else None),
+    ]
     assert "in the queue already, job 41" in submit(**profile)[2]
 
     (tmp_path / "out.zarr").rename(tmp_path / "copy.zarr")
@@ -251,6 +257,11 @@ def test_a_jobs_own_slurm_variables_do_not_pass_to_the_jobs_that_it_submits(comm
     commands(squeue=f"env >'{tmp_path}/env'")
     Queue("slurm", "name").jobs()
     assert [line for line in (tmp_path / "env").read_text().split() if line.startswith("SLURM_")] == ["SLURM_CONF=1"]
+
+
+def test_a_job_that_slurm_holds_after_a_failed_launch_is_not_waited_for(commands):
+    commands(squeue="echo '7 name-w PENDING launch failed requeued held'")
+    assert [job.state for job in Queue("slurm", "name").jobs()] == ["held"]
 
 
 class Site:

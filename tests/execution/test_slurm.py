@@ -138,6 +138,18 @@ def test_what_goes_wrong_on_a_node_is_reported_on_the_login_node(study, tmp_path
     assert "no licence" in ran.stderr
 
 
+def test_a_job_that_could_never_start_is_not_waited_for(study, tmp_path):
+    store = tmp_path / "store.zarr"
+    ran = submit(study, store, "--wait", workers=PROFILE["workers"] | {"cores": 64})
+    assert ran.returncode == 1
+    assert "will not start. Correct the profile's workers" in ran.stderr
+
+    ran = submit(study, store, "--wait", driver={"walltime": "7-00:00:00", "memory_gb": 1})
+    assert ran.returncode == 1
+    assert "(PartitionTimeLimit), and will not start. Correct the profile's driver" in ran.stderr
+    assert "waiting (PartitionTimeLimit)" in processes.call("status", store).stdout
+
+
 def test_the_script_for_one_allocation_stops_in_time_and_resumes(study, expected, tmp_path):
     store = processes.lay_out(study, tmp_path / "a store.zarr", 0.1)
     assert processes.call("profile", "srun", cwd=tmp_path).returncode == 0

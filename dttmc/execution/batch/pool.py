@@ -12,7 +12,7 @@ from distributed import Client
 
 from dttmc.errors import RunError
 from dttmc.execution.batch.profile import Profile
-from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError
+from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError, never_starting
 from dttmc.execution.batch.scripts import full_name, script_of
 from dttmc.execution.cluster import Cluster
 from dttmc.execution.crew import Orders
@@ -106,6 +106,8 @@ class Pool(Cluster):
         self._queue.cancel(held)
         jobs = [job for job in jobs if job not in held]
         self._count_losses(jobs, threads)
+        if not threads and (cause := never_starting(jobs)):
+            raise RunError(f"{cause} Then submit again.")
 
         tasks, cores = self._work.left(watcher), self._workers.cores
         wanted = jobs_for(tasks, cores, self._workers.max_jobs)

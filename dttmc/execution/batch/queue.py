@@ -28,6 +28,9 @@ _COMMANDS = {
 }
 _JOB_ID = {"slurm": r"batch job (\d+)", "sge": r"job (\d+)", "lsf": r"<(\d+)>", "htcondor": r"cluster (\d+)"}
 _SLURM: dict[str, State] = {"PENDING": "waiting", "REQUEUED": "waiting", "COMPLETING": "ending"}
+_SLURM_NEVER = re.compile("PartitionConfig|PartitionTimeLimit|BadConstraints|InvalidAccount|InvalidQOS|PerJob")
+# Slurm holds a job whose node failed to start it, but still calls it pending.
+_SLURM_HELD = "launch failed requeued held"
 _PBS: dict[str, State] = {"QWT": "waiting", "R": "running", "E": "ending", "H": "held"}
 _LSF: dict[str, State] = {"PEND": "waiting", "PSUSP": "held", "DONE": "ending", "EXIT": "ending", "ZOMBI": "ending"}
 _HTCONDOR: dict[str, State] = {"1": "waiting", "3": "ending", "4": "ending", "5": "held"}
@@ -43,6 +46,19 @@ class QueuedJob(NamedTuple):
     id: str
     role: Role
     state: State
+    reason: str | None = None
+
+
+def never_starting(jobs: Iterable[QueuedJob]) -> str | None:
+    """What to tell the user, if one of the jobs would wait for ever. Slurm queues those unless the site says not to."""
+    for job in jobs:
+        if job.reason and _SLURM_NEVER.search(job.reason):
+            section = "driver" if job.role == "driver" else "workers"
+            return (
+                f"The {job.role} job {job.id} asks for more than its queue allows ({job.reason}), and will not start. "
+                f"Correct the profile's {section}, or its queue or account."
+            )
+    return None
 
 
 def own_job_id() -> str | None:
@@ -97,17 +113,23 @@ class Queue:
     def jobs(self) -> list[QueuedJob]:
         roles = {full_name(self.name, role): role for role in _ROLES}
         listed = getattr(self, f"_{self.system}")()
-        return [QueuedJob(number, roles[name], state) for number, name, state in listed if name in roles]
+        return [QueuedJob(number, roles[name], *facts) for number, name, *facts in listed if name in roles]
 
     def cancel(self, jobs: Iterable[QueuedJob]) -> None:
         """A job may end by itself meanwhile, so failure is no error: the caller looks at the queue again."""
         if numbers := [job.id for job in jobs]:
             _call([_COMMANDS[self.system][2], *numbers], harmless="")
 
-    def _slurm(self) -> Iterator[tuple[str, str, State]]:
+    def _slurm(self) -> Iterator[tuple[str, str, State, str | None]]:
         names = ",".join(full_name(self.name, role) for role in _ROLES)
-        command = ["squeue", "--noheader", "--all", f"--user={os.getuid()}", f"--name={names}", "--format=%i %j %T"]
-        return _rows(_call(command), _SLURM)
+        command = ["squeue", "--noheader", "--all", f"--user={os.getuid()}", f"--name={names}", "--format=%i %j %T %r"]
+        for words in map(str.split, _call(command).splitlines()):
+            if len(words) >= 3:
+                state, reason = _SLURM.get(words[2], "running"), " ".join(words[3:])
+                if state == "waiting" and reason not in ("", "None"):
+                    yield words[0], words[1], "held" if reason.replace("_", " ") == _SLURM_HELD else state, reason
+                else:
+                    yield words[0], words[1], state, None
 
     def _pbs(self) -> Iterator[tuple[str, str, State]]:
         for name in (full_name(self.name, role) for role in _ROLES):
