@@ -20,6 +20,10 @@ PRIVATE_HTTP = f"{LOOPBACK}:0"
 SETTINGS: dict[str, object] = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    # As often as Dask would look at itself, that takes 1 % of a core for each worker.
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.cycle": "5s",
     # It would keep taking the job away from workers, which need it for every task.
     "distributed.scheduler.active-memory-manager.start": False,
     # The HTTP servers have no password, and other users of the machine can reach loopback. So they serve nothing.

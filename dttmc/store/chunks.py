@@ -10,12 +10,10 @@ import zipfile
 from dataclasses import dataclass
 
 import xarray as xr
-from zarr.codecs import ZstdCodec
-from zarr.core.buffer import cpu
-from zarr.storage import MemoryStore
 
 from dttmc.errors import RunError
 from dttmc.store.files import Files
+from dttmc.store.packing import pack, unpack
 from dttmc.store.root import CHUNK_SUFFIX, CHUNKS
 
 _SEAL_BYTES = 64
@@ -34,17 +32,12 @@ class Chunks:
         return {name.removesuffix(CHUNK_SUFFIX) for name in self.files.names(CHUNKS) if name.endswith(CHUNK_SUFFIX)}
 
     def write(self, name: str, tally: xr.Dataset) -> None:
-        members: dict[str, cpu.Buffer] = {}
-        encoding = {
-            key: {"chunks": array.shape, "compressors": [ZstdCodec(level=1)]} for key, array in tally.data_vars.items()
-        }
-        tally.to_zarr(MemoryStore(members), zarr_format=3, consolidated=False, encoding=encoding)  # type: ignore[arg-type]
         packed = io.BytesIO()
         with zipfile.ZipFile(packed, "w") as archive:
             archive.comment = bytes(_SEAL_BYTES)
-            for key in sorted(members):
+            for key, content in sorted(pack(tally).items()):
                 # A bare ZipInfo has a fixed date, so the same tally gives the same bytes.
-                archive.writestr(zipfile.ZipInfo(key), members[key].to_bytes())
+                archive.writestr(zipfile.ZipInfo(key), content)
         body = packed.getvalue()[:-_SEAL_BYTES]
         self.files.write(_path(name), body + self._seal(name, body))
 
@@ -58,9 +51,8 @@ class Chunks:
                 f"{self.files.location}/{_path(name)} is missing or damaged. Run the study again to recompute it."
             )
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = {key: cpu.Buffer.from_bytes(archive.read(key)) for key in archive.namelist()}
-        tally: xr.Dataset = xr.open_zarr(MemoryStore(members), consolidated=False, chunks=None, zarr_format=3)  # type: ignore[arg-type]
-        return (tally if events else tally.drop_dims("event", errors="ignore")).load()
+            members = {key: archive.read(key) for key in archive.namelist()}
+        return unpack(members, without=None if events else "event")
 
     def remove(self, name: str) -> None:
         self.files.remove(_path(name))
