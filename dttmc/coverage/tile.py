@@ -60,11 +60,19 @@ def cover(layout: Layout, tile: Window, sides: Sequence[WantedSide]) -> Iterator
             values["server_distance_km"], values["server_azimuth_deg"] = service.distance_km, service.azimuth_deg
         else:
             values["wanted_dbm"] = np.full(places[0].shape, side.source)
-        values["location_probability"] = side.law.location_probability(values["wanted_dbm"])
-        coverage = {name: _spread(column, inside) for name, column in values.items()}
-        coverage["is_covered"] = reaches(coverage["location_probability"], side.target)
-        coverage["is_edge"] = _is_edge(layout, coverage["is_covered"], inside)
-        yield {name: array[1:-1, 1:-1] for name, array in coverage.items()}
+        yield judged(layout, side, values, inside)
+
+
+def judged(layout: Layout, side: WantedSide, values: Coverage, inside: Mask) -> Coverage:
+    """Who is served, from what the transmitters deliver. A reanalysis gives this the `values` that a run stored.
+
+    They are those of the pixels `inside`, which spans a tile and its border.
+    """
+    values = values | {"location_probability": side.law.location_probability(values["wanted_dbm"])}
+    coverage = {name: _spread(column, inside) for name, column in values.items()}
+    coverage["is_covered"] = reaches(coverage["location_probability"], side.target)
+    coverage["is_edge"] = _is_edge(layout, coverage["is_covered"], inside)
+    return {name: array[1:-1, 1:-1] for name, array in coverage.items()}
 
 
 def _spread(values: NDArray[Any], inside: Mask) -> NDArray[Any]:

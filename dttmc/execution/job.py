@@ -3,6 +3,7 @@
 import functools
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +14,9 @@ from dttmc.analysis.residents import Residents
 from dttmc.coverage import tile
 from dttmc.coverage.layout import TILE_SIDE, Layout, lay_out
 from dttmc.coverage.reach import check_reach
-from dttmc.execution.plan import CELLS_AT_ONCE, Plan, Planner
+from dttmc.execution.plan import CELLS_AT_ONCE, Chunk, Plan, Planner
 from dttmc.geo.projection import PLANE_WKT
+from dttmc.geo.window import Window
 from dttmc.store.arrays import GRID_MAPPING, Arrays, Dimension
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
@@ -25,6 +27,7 @@ from dttmc.study.notes import Notes
 from dttmc.study.places import Points
 from dttmc.study.schema import Scenario
 from dttmc.study.study import Study
+from dttmc.tally import dataset
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,14 @@ class Job:
     @property
     def chunks(self) -> Chunks:
         return Chunks(self.files, self.identity)
+
+    def coverages(self, window: Window, cells: Sequence[int]) -> list[tile.Coverage]:
+        """Of a tile. This and `tally` are all that the reduction rests on, and a reanalysis has its own."""
+        return list(tile.cover(self.layout, window, [self.layout.sides[cell] for cell in cells]))
+
+    def tally(self, patch: Window, block: int) -> xr.Dataset:
+        """Of all a patch's batches."""
+        return dataset.merge(self.chunks.read(Chunk(patch, block, events).name) for events in self.plan.batches())
 
     @functools.cached_property
     def blocks(self) -> list[Block]:

@@ -12,7 +12,6 @@ from dttmc.analysis import people, totals
 from dttmc.analysis import tile as tile_results
 from dttmc.analysis.curve import EXACT_LEVELS, Curve
 from dttmc.analysis.estimates import Distribution, Results
-from dttmc.coverage import tile as tile_coverage
 from dttmc.coverage.tile import Coverage, is_served
 from dttmc.execution.job import Job
 from dttmc.execution.plan import Chunk
@@ -30,7 +29,7 @@ def cover(job: Job, tile: Window, coverage_block: int) -> NDArray[np.bool_]:
     """Write a tile's coverage. Returns which of its patches need sampling for themselves."""
     block = job.coverage_blocks[coverage_block]
     cells = blocks.cells_of(job.study.shape, block)
-    coverages = list(tile_coverage.cover(job.layout, tile, [job.layout.sides[cell] for cell in cells.flat]))
+    coverages = job.coverages(tile, cells.ravel().tolist())
     for variable in job.arrays.named("coverage"):
         blank = np.full(tile.shape, variable.fill)
         values = np.array([coverage.get(variable.name, blank) for coverage in coverages], variable.dtype)
@@ -94,7 +93,7 @@ def reduce(job: Job, tile: Window, block: int, shared: list[Curve] | None) -> li
         all_results = list(map(tile_results.shared_results, cells.values(), coverages, shared))
     else:
         patches = itertools.compress(patches_of(job, tile), _served_patches(job, tile, coverages))
-        tallies = (merge(job, patch, block, list(job.plan.batches())) for patch in patches)
+        tallies = (job.tally(patch, block) for patch in patches)
         pixels = tile.numbers(job.layout.shape[1]).reshape(-1)
         all_results = tile_results.sampled_results(cells, coverages, pixels, tallies, counting=job.is_counting)
     for scenario, coverage, results in zip(cells.values(), coverages, all_results, strict=True) if grid else ():

@@ -26,7 +26,7 @@ from dttmc.study.validation import validate, validate_given
 if TYPE_CHECKING:
     import shapely
 
-__all__ = ["load", "parse_override", "plain", "reload", "restore"]
+__all__ = ["amend", "load", "parse_override", "plain", "reload", "restore", "with_inputs"]
 
 MAX_BYTES = 5_000_000
 
@@ -42,24 +42,28 @@ def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
     document = apply_overrides(document, overrides, notes)
     if "name" not in document.data:
         document = replace(document, data={"name": path.stem, **document.data})
-    return _with_inputs(*_define(document, notes), path.parent, notes)
+    return with_inputs(*_define(document, notes), path.parent, notes)
 
 
 def restore(record: str, source: str) -> Definition:
     """The definition that a store recorded. Its input files are not needed."""
-    return _restore(record, source, Notes())[0]
+    return amend(record, source, (), Notes())[0]
 
 
 def reload(record: str, source: str, folder: Path) -> Study:
     """The study that a store recorded, with its input files read afresh from `folder`."""
     notes = Notes()
-    return _with_inputs(*_restore(record, source, notes), folder, notes)
+    return with_inputs(*amend(record, source, (), notes), folder, notes)
 
 
-def _restore(record: str, source: str, notes: Notes) -> tuple[Definition, list[Document]]:
+def amend(record: str, source: str, overrides: Iterable[Override], notes: Notes) -> tuple[Definition, list[Document]]:
+    """A recorded definition with overrides applied, and its cells' documents. Its dimensions keep their names."""
     content = json.loads(record)
-    definition, documents = _define(Document(content["written"], source), notes)
-    axes = tuple(replace(axis, name=name) for axis, name in zip(definition.axes, content["dimensions"], strict=True))
+    written = Document(content["written"], source)
+    definition, documents = _define(apply_overrides(written, overrides, notes), notes)
+    swept = content["dimensions"][bool(written.get(("cases",))) :]
+    names = dict(zip(written.get(("sweep",)) or (), swept, strict=False))
+    axes = tuple(replace(axis, name=names.get(axis.name, axis.name)) for axis in definition.axes)
     return replace(definition, axes=axes), documents
 
 
@@ -111,7 +115,7 @@ def _in_cell(error: InputError, labels: str, base: Document) -> InputError:
     return PlacedError(f"{error} This is where {labels}.")
 
 
-def _with_inputs(definition: Definition, documents: list[Document], folder: Path, notes: Notes) -> Study:
+def with_inputs(definition: Definition, documents: list[Document], folder: Path, notes: Notes) -> Study:
     files = InputFiles(folder, notes)
     definition = replace(definition, cells=tuple(map(AntennaFiles(files).loaded, definition.cells, documents)))
     area = _read_area(definition, files)
