@@ -1,0 +1,100 @@
+"""The air and the radio-climatic zones of a path: Rec. ITU-R P.452-18, section 3.2."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dttmc.radio.propagation import p676
+from dttmc.radio.units import Floats
+
+Zone = Literal["inland", "coastal", "sea"]
+
+EARTH_RADIUS_KM = 6371.0
+# The effective radius that is exceeded for β0 % of the time, eq. (6b).
+DUCTING_RADIUS_KM = 3 * EARTH_RADIUS_KM
+
+
+@dataclass(frozen=True, kw_only=True)
+class Climate:
+    """At the middle of the path. Each value broadcasts with the paths.
+
+    Attributes
+    ----------
+    lapse_rate_n_km : array_like
+        ΔN, the mean fall of refractivity through the lowest kilometre.
+    refractivity_n : array_like
+        N0, at sea level.
+    pressure_hpa : array_like
+        Of the dry air.
+    water_vapour_g_m3 : array_like, optional
+        In place of eq. (9a), which has 7.5 over land and 10 over sea. Troposcatter always takes 3.
+    """
+
+    latitude_deg: ArrayLike
+    lapse_rate_n_km: ArrayLike
+    refractivity_n: ArrayLike
+    pressure_hpa: ArrayLike = 1013.25
+    temperature_c: ArrayLike = 15.0
+    water_vapour_g_m3: ArrayLike | None = None
+
+    @property
+    def median_radius_km(self) -> Floats:
+        """The effective radius of the Earth, eq. (5) and (6a)."""
+        return EARTH_RADIUS_KM * 157 / (157 - np.asarray(self.lapse_rate_n_km, float))
+
+    def gases_db_km(self, frequency_ghz: Floats, water_vapour_g_m3: ArrayLike) -> Floats:
+        temperature_k = np.add(self.temperature_c, 273.15)
+        return p676.attenuation_db_km(
+            frequency_mhz=1000 * frequency_ghz,
+            dry_hpa=self.pressure_hpa,
+            vapour_hpa=np.multiply(water_vapour_g_m3, temperature_k) / 216.7,
+            temperature_k=temperature_k,
+        )
+
+
+@dataclass(frozen=True)
+class Zones:
+    """ω, dtm and dlm: the share of a path over sea, and its longest unbroken stretches of any land and of inland."""
+
+    sea_fraction: Floats
+    land_km: Floats
+    inland_km: Floats
+
+    @classmethod
+    def uniform(cls, length_km: ArrayLike, zone: Zone) -> "Zones":
+        length = np.asarray(length_km, float)
+        return cls(np.asarray(float(zone == "sea")), length * (zone != "sea"), length * (zone == "inland"))
+
+    @classmethod
+    def of_points(cls, distance_km: Floats, zones: NDArray[np.str_]) -> "Zones":
+        """From the `Zone` of each point of a profile. Zones meet halfway between points."""
+        ends = np.concatenate([distance_km[..., :1], distance_km, distance_km[..., -1:]], axis=-1)
+        width_km = (ends[..., 2:] - ends[..., :-2]) / 2
+        sea_km = np.sum(width_km * (zones == "sea"), axis=-1)
+        return cls(
+            sea_km / distance_km[..., -1],
+            _longest_km(width_km, zones != "sea"),
+            _longest_km(width_km, zones == "inland"),
+        )
+
+    @property
+    def inland_factor(self) -> Floats:
+        """τ, eq. (3a)."""
+        return np.asarray(-np.expm1(-4.12e-4 * self.inland_km**2.41))
+
+
+def _longest_km(width_km: Floats, within: NDArray[np.bool_]) -> Floats:
+    so_far = np.cumsum(width_km * within, axis=-1)
+    at_last_break = np.maximum.accumulate(np.where(within, 0.0, so_far), axis=-1)
+    return np.asarray(np.max(so_far - at_last_break, axis=-1))
+
+
+def beta0_percent(latitude_deg: ArrayLike, zones: Zones) -> Floats:
+    """How often refractivity falls by over 100 N-units/km in the lowest 100 m, eq. (2) to (4)."""
+    latitude, tau = np.abs(np.asarray(latitude_deg, float)), zones.inland_factor
+    mu1 = np.minimum((10 ** (-zones.land_km / (16 - 6.6 * tau)) + 10 ** (-5 * (0.496 + 0.354 * tau))) ** 0.2, 1)
+    return np.where(
+        latitude <= 70, 10 ** (1.67 - 0.015 * latitude) * mu1 ** (0.065 + 0.0176 * latitude), 4.17 * mu1**1.3
+    )

@@ -1,0 +1,154 @@
+"""What a profile says of a path: Rec. ITU-R P.452-18, Attachment 2 to Annex 1, and the edges of section 4.2.1.
+
+This is all the work that grows with the number of points. None of it depends on frequency or time.
+
+Heights are measured from the straight line between the antennas. The slopes and angles of the Recommendation then
+differ from height over distance by a term that is the same for every point, so one search serves them all.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dttmc.radio.propagation.p452.climate import DUCTING_RADIUS_KM
+from dttmc.radio.propagation.profile import Profile, along, pick
+from dttmc.radio.units import Floats
+
+# Section 3.2, step 4.
+_CLEAR_OF_CLUTTER_KM = 0.05
+
+
+class Terminal(NamedTuple):
+    altitude_m: Floats  # hts, hrs
+    horizon_km: Floats  # dlt, dlr
+    horizon_mrad: Floats  # θt, θr
+    diffraction_height_m: Floats  # above the smooth Earth of the diffraction model, eq. (38)
+    ducting_height_m: Floats  # hte, hre
+
+
+class Edges(NamedTuple):
+    """The Bullington edge for one radius of the Earth, as ν √λ with λ in metres."""
+
+    radius_km: Floats
+    actual: Floats
+    smooth: Floats
+
+
+@dataclass(frozen=True)
+class Geometry:
+    length_km: Floats
+    tx: Terminal
+    rx: Terminal
+    obstruction_m_km: Floats  # Stim − Str over the bare ground: positive on a trans-horizon path
+    roughness_m: Floats  # hm
+    median: Edges
+    ducting: Edges
+
+    @property
+    def angular_distance_mrad(self) -> Floats:
+        """θ, eq. (159)."""
+        return 1000 * self.length_km / self.median.radius_km + self.tx.horizon_mrad + self.rx.horizon_mrad
+
+
+class _Points:
+    """The points between the terminals."""
+
+    def __init__(self, profile: Profile) -> None:
+        self.length_km = profile.length_km
+        self.from_tx_km = profile.distance_km[..., 1:-1]
+        self.from_rx_km = along(self.length_km) - self.from_tx_km
+        self.product = self.from_tx_km * self.from_rx_km
+        self.per_tx, self.per_rx, self.per_zone = 1 / self.from_tx_km, 1 / self.from_rx_km, 1 / np.sqrt(self.product)
+
+    def line_m(self, tx_m: Floats, rx_m: Floats) -> Floats:
+        return along(tx_m) + along((rx_m - tx_m) / self.length_km) * self.from_tx_km
+
+    def bulge_m(self, radius_km: Floats) -> Floats:
+        return along(500 / radius_km) * self.product
+
+    def steepest(self, above_m: Floats) -> tuple[Floats, Floats]:
+        return np.max(above_m * self.per_tx, axis=-1), np.max(above_m * self.per_rx, axis=-1)
+
+    def edge(self, above_m: Floats) -> Floats:
+        """Eq. (14) to (20). Beyond the horizon, (19) put into (20) leaves the geometric mean of the two slopes."""
+        tx_slope, rx_slope = self.steepest(above_m)
+        height = np.where(tx_slope < 0, np.max(above_m * self.per_zone, axis=-1), np.sqrt(np.abs(tx_slope * rx_slope)))
+        return np.asarray(height * np.sqrt(0.002 * self.length_km))
+
+
+def analyse(
+    profile: Profile, *, tx_height_m: ArrayLike, rx_height_m: ArrayLike, radius_km: Floats, clutter_m: ArrayLike | None
+) -> Geometry:
+    """`radius_km` is the median effective radius. Clutter stands on each point, and counts only for diffraction."""
+    points, length_km = _Points(profile), profile.length_km
+    grounds_m = profile.height_m[..., 0], profile.height_m[..., -1]
+    tx_m, rx_m = grounds_m[0] + np.asarray(tx_height_m, float), grounds_m[1] + np.asarray(rx_height_m, float)
+    flat_m = profile.height_m[..., 1:-1] - points.line_m(tx_m, rx_m)
+    tx_slope, rx_slope, tx_km, rx_km = _horizons(points, flat_m + points.bulge_m(radius_km))
+
+    fitted_m = _fitted_ends_m(profile)
+    tx_floor_m, rx_floor_m = map(np.minimum, _lowered_m(points, flat_m, fitted_m), grounds_m)
+    smooth_m = -points.line_m(tx_m - tx_floor_m, rx_m - rx_floor_m)
+    if clutter_m is not None:
+        flat_m = flat_m + _counted_clutter_m(profile, clutter_m)
+
+    def edges(radius_km: Floats) -> Edges:
+        bulge_m = points.bulge_m(radius_km)
+        return Edges(radius_km, points.edge(flat_m + bulge_m), points.edge(smooth_m + bulge_m))
+
+    # Eq. (168) to (171).
+    tx_base_m, rx_base_m = map(np.minimum, fitted_m, grounds_m)
+    between = (points.from_tx_km >= along(np.minimum(tx_km, rx_km))) & (points.from_tx_km <= along(rx_km))
+    rough_m = np.where(between, profile.height_m[..., 1:-1] - points.line_m(tx_base_m, rx_base_m), -np.inf)
+
+    def elevation_mrad(rise_m: Floats, slope: Floats) -> Floats:
+        """Eq. (152) to (157): the horizon, or the other antenna if that is higher."""
+        tangent = (rise_m / length_km + np.maximum(slope, 0)) / 1000 - length_km / (2 * radius_km)
+        return np.asarray(1000 * np.arctan(tangent))
+
+    return Geometry(
+        length_km,
+        Terminal(tx_m, tx_km, elevation_mrad(rx_m - tx_m, tx_slope), tx_m - tx_floor_m, tx_m - tx_base_m),
+        Terminal(rx_m, length_km - rx_km, elevation_mrad(tx_m - rx_m, rx_slope), rx_m - rx_floor_m, rx_m - rx_base_m),
+        tx_slope,
+        np.max(rough_m, axis=-1),
+        edges(radius_km),
+        edges(np.asarray(DUCTING_RADIUS_KM)),
+    )
+
+
+def _horizons(points: _Points, above_m: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The steepest slope from each end, and how far each end's horizon is from the transmitter, eq. (155) and (158).
+
+    In line of sight, the point that comes deepest into the Fresnel zones stands for both horizons.
+    """
+    from_tx, from_rx = above_m * points.per_tx, above_m * points.per_rx
+    tx, rx, deepest = (np.argmax(each, axis=-1) for each in (from_tx, from_rx, above_m * points.per_zone))
+    tx_slope, rx_slope = pick(from_tx, tx), pick(from_rx, rx)
+    tx_km, rx_km = (pick(points.from_tx_km, np.where(tx_slope > 0, own, deepest)) for own in (tx, rx))
+    return tx_slope, rx_slope, tx_km, rx_km
+
+
+def _fitted_ends_m(profile: Profile) -> tuple[Floats, Floats]:
+    """hst and hsr, the ends of the least-squares line through the ground, eq. (161) to (164)."""
+    d, h, length_km = profile.distance_km, profile.height_m, profile.length_km
+    step_km, sum_m, moment = np.diff(d), h[..., 1:] + h[..., :-1], h * d
+    v1 = np.sum(step_km * sum_m, axis=-1)
+    v2 = np.sum(step_km * (sum_m * (d[..., 1:] + d[..., :-1]) + moment[..., 1:] + moment[..., :-1]), axis=-1)
+    return (2 * v1 * length_km - v2) / length_km**2, (v2 - v1 * length_km) / length_km**2
+
+
+def _lowered_m(points: _Points, flat_m: Floats, fitted_m: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    """The fitted ends, which share a drop of the height of the highest obstacle, eq. (165) and (166)."""
+    obstacle_m = np.max(flat_m, axis=-1)
+    tx_slope, rx_slope = points.steepest(flat_m)
+    drop = np.divide(obstacle_m, tx_slope + rx_slope, out=np.zeros(np.shape(obstacle_m)), where=obstacle_m > 0)
+    return fitted_m[0] - drop * tx_slope, fitted_m[1] - drop * rx_slope
+
+
+def _counted_clutter_m(profile: Profile, clutter_m: ArrayLike) -> Floats:
+    d = profile.distance_km
+    counted = (d >= _CLEAR_OF_CLUTTER_KM) & (d <= along(profile.length_km - _CLEAR_OF_CLUTTER_KM))
+    return np.where(counted, clutter_m, 0.0)[..., 1:-1]
