@@ -8,8 +8,10 @@ from pydantic import Field, PlainSerializer, SerializationInfo, ValidatorFunctio
 from dttmc.study.fields import Section
 from dttmc.study.propagation import plugin
 from dttmc.study.propagation.hata import ExtendedHata, HataSrd, Jtg56
+from dttmc.study.propagation.itm import Itm
 from dttmc.study.propagation.link import HALF_THE_EARTH_KM, Argument, Limit
 from dttmc.study.propagation.model import Model
+from dttmc.study.propagation.p452 import P452
 from dttmc.study.propagation.p1546 import P1546
 from dttmc.study.propagation.simple import Constant, FreeSpace, Table
 from dttmc.study.propagation.smooth import P528, SphericalDiffraction
@@ -29,6 +31,8 @@ BuiltIn = (
     | Ieee80211C
     | SphericalDiffraction
     | P528
+    | P452
+    | Itm
 )
 _NAMES = {get_args(model.model_fields["model"].annotation)[0] for model in get_args(BuiltIn)}
 

@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 from dttmc.radio.propagation import p1546
 from dttmc.radio.units import Floats
 from dttmc.study.fields import Flag, Fraction, Number, Section
-from dttmc.study.propagation.model import Limit, Link, Model, Percents
+from dttmc.study.propagation.model import Limit, Link, Percents
+from dttmc.study.propagation.profiled import ProfiledModel, Surveyor
 
 Angle = Annotated[Number, Field(ge=-90, le=90)]
 Altitude = Annotated[Number, Field(ge=-10_000, le=10_000)]
@@ -45,11 +46,12 @@ class Ground(Section):
         return self
 
 
-class P1546(Model):
+class P1546(ProfiledModel):
     """Rec. ITU-R P.1546-6. Its own shadowing is 12 dB rural, 10 dB suburban, 8 dB urban and none at sea."""
 
     edition = "Rec. ITU-R P.1546-6"
     own_percent_keys = ("time_percent", "location_percent")
+    ends_km = p1546.SURVEYED_KM
 
     model: Literal["p1546"]
     environment: p1546.Environment
@@ -78,18 +80,44 @@ class P1546(Model):
         return self
 
     def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
+        survey, stretches, _ = self._course
+        terrain = p1546.Terrain(**dict(self.ground)) if self.ground else None
+        if survey:
+            terrain = p1546.Terrain(
+                profile_known=True,
+                clearance_angle_deg=survey.rx_clearance_deg,
+                tx_horizon_deg=survey.tx_clearance_deg,
+                rx_horizon_deg=survey.rx_clearance_deg,
+                tx_ground_m=survey.tx_ground_m,
+                rx_ground_m=survey.rx_ground_m,
+                square_m=terrain.square_m if terrain else None,
+            )
         return p1546.loss_db(
             **link,
             environment=self.environment,
             time_percent=percents["time_percent"],
             location_percent=percents["location_percent"],
             clutter_height_m=self.clutter_height_m,
-            effective_height_m=self.effective_height_m,
+            effective_height_m=survey.height_m if survey else self.effective_height_m,
             tx_clutter_height_m=self.tx_clutter_height_m,
-            sea_fraction=self._sea_fraction,
+            sea_fraction=stretches.sea_fraction if stretches else self._sea_fraction,
             warm_sea=self.sea == "warm",
-            terrain=p1546.Terrain(**dict(self.ground)) if self.ground else None,
+            terrain=terrain,
         )
+
+    def surveyor(self, tx_height_m: float, rx_height_m: float) -> Surveyor:
+        return Surveyor.of(p1546.survey, tx_height_m=tx_height_m, rx_height_m=rx_height_m)
+
+    def replaced_by_terrain(self) -> Iterator[str]:
+        if self.effective_height_m is not None:
+            yield "effective_height_m"
+        for key, value in self.ground or ():
+            if value is not None and key not in ("profile_known", "square_m"):
+                yield f"ground.{key}"
+
+    def replaced_by_land(self) -> Iterator[str]:
+        if self.sea_fraction is not None:
+            yield "sea_fraction"
 
     @property
     def _sea_fraction(self) -> float:

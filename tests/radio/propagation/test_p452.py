@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from dttmc.radio.propagation import p452
 from dttmc.radio.propagation.profile import Profile
 
-CLIMATE = p452.Climate(latitude_deg=50, lapse_rate_n_km=45, refractivity_n=325)
+CLIMATE = p452.Climate(latitude_deg=50, refractivity_n=325)
 # The vectors' README allows 0.01 dB. They are printed to six places, and the equations are the same.
 TOLERANCE = 1e-3
 
@@ -19,8 +19,6 @@ def read(shared, name):
 def predict_rows(rows, profile_of, zones, **more):
     column = {name: rows[name].to_numpy() for name in rows}
     stations = p452.Stations(
-        tx_height_m=column["htg_m"],
-        rx_height_m=column["hrg_m"],
         vertical=column["pol"] == "v",
         tx_gain_dbi=column["gt_dbi"],
         rx_gain_dbi=column["gr_dbi"],
@@ -29,13 +27,13 @@ def predict_rows(rows, profile_of, zones, **more):
     )
     climate = p452.Climate(
         latitude_deg=column["lat_mid_deg"],
-        lapse_rate_n_km=column["delta_n_per_km"],
         refractivity_n=column["n0"],
         pressure_hpa=column["pressure_hpa"],
         temperature_c=column["temp_c"],
     )
     wave = {"frequency_mhz": 1000 * column["f_ghz"], "time_percent": column["time_pct"]}
-    return p452.predict(profile_of(stations, climate), zones, stations, climate, **wave, **more)
+    ends = {"tx_height_m": column["htg_m"], "rx_height_m": column["hrg_m"], "lapse_rate_n_km": column["delta_n_per_km"]}
+    return p452.predict(p452.analyse(profile_of(ends), **ends, **more), zones, stations, climate, **wave)
 
 
 def assert_rows(found, rows):
@@ -73,23 +71,20 @@ def test_vectors_over_a_smooth_earth(shared):
     d = rows.d_km.to_numpy()
     zones = p452.Zones.uniform(d, "inland")
     assert (len(rows), set(rows.n_points)) == (420, {1001})
-    assert_rows(predict_rows(rows, lambda *own: p452.smooth_profile(d, *own, points=1001), zones), rows)
+    assert_rows(predict_rows(rows, lambda ends: p452.smooth_profile(d, **ends, points=1001), zones), rows)
     whole = Profile(np.linspace(0, d, 1001, axis=-1), np.zeros((len(d), 1001)))
     assert_rows(predict_rows(rows, lambda *_: whole, zones), rows)
 
 
 def smooth(distance_km, tx_m, rx_m, frequency_mhz=600, time_percent=50, points=None, zone="inland", vertical=False):
-    stations = p452.Stations(tx_height_m=tx_m, rx_height_m=rx_m, vertical=vertical)
-    profile = p452.smooth_profile(distance_km, stations, CLIMATE, points)
-    zones = p452.Zones.uniform(distance_km, zone)
-    return p452.predict(profile, zones, stations, CLIMATE, frequency_mhz=frequency_mhz, time_percent=time_percent)
+    profile = p452.smooth_profile(distance_km, tx_height_m=tx_m, rx_height_m=rx_m, lapse_rate_n_km=45, points=points)
+    return over(profile, tx_m, rx_m, frequency_mhz, time_percent, zone, vertical)
 
 
-def over(profile, tx_m=50, rx_m=10, frequency_mhz=600, time_percent=50, **more):
-    stations = p452.Stations(tx_height_m=tx_m, rx_height_m=rx_m)
-    zones = p452.Zones.uniform(profile.length_km, "inland")
-    wave = {"frequency_mhz": frequency_mhz, "time_percent": time_percent}
-    return p452.predict(profile, zones, stations, CLIMATE, **wave, **more)
+def over(profile, tx_m=50, rx_m=10, frequency_mhz=600, time_percent=50, zone="inland", vertical=False, **more):
+    path = p452.analyse(profile, tx_height_m=tx_m, rx_height_m=rx_m, lapse_rate_n_km=45, **more)
+    zones, stations = p452.Zones.uniform(profile.length_km, zone), p452.Stations(vertical=vertical)
+    return p452.predict(path, zones, stations, CLIMATE, frequency_mhz=frequency_mhz, time_percent=time_percent)
 
 
 def links(count, seed=1):

@@ -94,4 +94,4 @@ def _height_db(x: Floats, k: Floats) -> Floats:
     conducting_db = 2.5e-5 * x**2 / k + 20 * np.log10(k) - 15
     near_db = np.where((k < 1e-5) | (-x * np.log(k) ** 3 > 5495), low_db, conducting_db)
     weight = np.where(x < 2000, 0.0134 * x * np.exp(-0.005 * at_least_one), 0.0)
-    return np.where(x < 200, near_db, weight * low_db + (1 - weight) * _distance_db(at_least_one))
+    return np.asarray(np.where(x < 200, near_db, weight * low_db + (1 - weight) * _distance_db(at_least_one)))

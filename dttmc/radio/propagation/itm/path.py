@@ -51,7 +51,9 @@ class Path:
     @property
     def smooth_horizons_m(self) -> Floats:
         """dLs."""
-        return np.sqrt(2 * self.radius_m) * (np.sqrt(self.tx.effective_height_m) + np.sqrt(self.rx.effective_height_m))
+        return np.asarray(
+            np.sqrt(2 * self.radius_m) * (np.sqrt(self.tx.effective_height_m) + np.sqrt(self.rx.effective_height_m))
+        )
 
     def bend_rad(self, distance_m: Floats) -> Floats:
         """θ, eq. (4.12): the angle between the horizon rays, if the terminals were this far apart."""

@@ -75,13 +75,15 @@ class _Samples:
         self.steps, self.numbers = steps, np.arange(height_m.shape[-1])
         self.height_m = np.where(self.numbers < np.asarray(steps)[..., None], height_m, height_m[..., -1:])
         self.sums = np.cumsum(self.height_m, axis=-1)
-        self.moments = np.cumsum(self.height_m * self.numbers, axis=-1)
+        self.moments: Floats = np.cumsum(self.height_m * self.numbers, axis=-1)
 
     def middle_mean_m(self) -> Floats:
         """Without the first and the last tenth."""
         first = self.steps // 10
         last = self.steps - first
-        return (pick(self.sums, last) - pick(self.sums, first) + pick(self.height_m, first)) / (last - first + 1)
+        return np.asarray(
+            (pick(self.sums, last) - pick(self.sums, first) + pick(self.height_m, first)) / (last - first + 1)
+        )
 
     def fitted_ends_m(self, start: Floats, stop: Floats) -> tuple[Floats, Floats]:
         """At both ends of the path, the least-squares line through the samples that span a stretch of it."""
@@ -90,7 +92,8 @@ class _Samples:
         # The samples at the ends of the stretch have half the weight.
         first_m, last_m = pick(self.height_m, first), pick(self.height_m, last)
         total = pick(self.sums, last) - pick(self.sums, first) + (first_m - last_m) / 2
-        moment = pick(self.moments, last) - pick(self.moments, first) + (first * first_m - last * last_m) / 2
+        ends = (first_m * first - last_m * last) / 2
+        moment = pick(self.moments, last) - pick(self.moments, first) + ends
         slope = 12 * (moment - middle * total) / (count * (count**2 + 2.0))
         return total / count - slope * middle, total / count + slope * (self.steps - middle)
 

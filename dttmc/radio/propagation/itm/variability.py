@@ -135,7 +135,7 @@ def location_sigma_db(*, distance_km: ArrayLike, frequency_mhz: ArrayLike, irreg
     """σL, eq. (5.9): 0 on a plain, and near 10 dB among hills."""
     seen_m = np.asarray(irregularity_m, float) * seen_share(1000 * np.asarray(distance_km, float))
     roughness = wave_number(np.asarray(frequency_mhz, float)) * seen_m
-    return 10 * roughness / (roughness + 13)
+    return np.asarray(10 * roughness / (roughness + 13))
 
 
 def quantile_db(reference_db: Floats, path: Path, frequency_mhz: Floats, wanted: Variability) -> Floats:
@@ -175,7 +175,9 @@ def _effective_distance_km(path: Path, frequency_mhz: Floats) -> Floats:
     """Eq. (5.3) and (5.4): 130 km where diffraction and scatter are about equal."""
     horizons_m = np.sqrt(18e6 * path.tx.effective_height_m) + np.sqrt(18e6 * path.rx.effective_height_m)
     equal_m = horizons_m + np.cbrt(575.7e12 / wave_number(frequency_mhz))
-    return np.where(path.length_m < equal_m, 130 * path.length_m / equal_m, 130 + (path.length_m - equal_m) / 1000)
+    return np.asarray(
+        np.where(path.length_m < equal_m, 130 * path.length_m / equal_m, 130 + (path.length_m - equal_m) / 1000)
+    )
 
 
 def _time_sigma_db(climate: _Climate, distance_km: Floats, frequency_mhz: Floats, deviate: Floats) -> Floats:

@@ -21,6 +21,7 @@ from dttmc.radio.propagation.p1546.limits import (
     TIME_PERCENT,
 )
 from dttmc.radio.propagation.p1546.procedure import field_dbuv_m, loss_db
+from dttmc.radio.propagation.p1546.survey import SURVEYED_KM, survey
 from dttmc.radio.propagation.p1546.terrain import Terrain, h1_m
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "MIN_RX_HEIGHT_AT_SEA_M",
     "MIN_RX_HEIGHT_M",
     "MIN_SEA_HEIGHT_M",
+    "SURVEYED_KM",
     "TIME_PERCENT",
     "Environment",
     "Terrain",
@@ -38,4 +40,5 @@ __all__ = [
     "h1_m",
     "location_sigma_db",
     "loss_db",
+    "survey",
 ]

@@ -5,6 +5,7 @@ maps of them may not be passed on. Nothing here checks a range: callers do that,
 """
 
 from dttmc.radio.propagation.p452.climate import Climate, Zone, Zones
+from dttmc.radio.propagation.p452.geometry import analyse
 from dttmc.radio.propagation.p452.prediction import Prediction, Stations, predict
 from dttmc.radio.propagation.p452.smooth import smooth_profile
 
@@ -21,6 +22,7 @@ __all__ = [
     "Stations",
     "Zone",
     "Zones",
+    "analyse",
     "predict",
     "smooth_profile",
 ]

@@ -16,14 +16,17 @@ EARTH_RADIUS_KM = 6371.0
 DUCTING_RADIUS_KM = 3 * EARTH_RADIUS_KM
 
 
+def median_radius_km(lapse_rate_n_km: ArrayLike) -> Floats:
+    """The effective radius of the Earth, eq. (5) and (6a). ΔN is the fall of refractivity through the lowest km."""
+    return np.asarray(EARTH_RADIUS_KM * 157 / (157 - np.asarray(lapse_rate_n_km, float)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Climate:
     """At the middle of the path. Each value broadcasts with the paths.
 
     Attributes
     ----------
-    lapse_rate_n_km : array_like
-        ΔN, the mean fall of refractivity through the lowest kilometre.
     refractivity_n : array_like
         N0, at sea level.
     pressure_hpa : array_like
@@ -33,16 +36,10 @@ class Climate:
     """
 
     latitude_deg: ArrayLike
-    lapse_rate_n_km: ArrayLike
     refractivity_n: ArrayLike
     pressure_hpa: ArrayLike = 1013.25
     temperature_c: ArrayLike = 15.0
     water_vapour_g_m3: ArrayLike | None = None
-
-    @property
-    def median_radius_km(self) -> Floats:
-        """The effective radius of the Earth, eq. (5) and (6a)."""
-        return EARTH_RADIUS_KM * 157 / (157 - np.asarray(self.lapse_rate_n_km, float))
 
     def gases_db_km(self, frequency_ghz: Floats, water_vapour_g_m3: ArrayLike) -> Floats:
         temperature_k = np.add(self.temperature_c, 273.15)

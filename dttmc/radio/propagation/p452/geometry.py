@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dttmc.radio.propagation.p452.climate import DUCTING_RADIUS_KM
+from dttmc.radio.propagation.p452.climate import DUCTING_RADIUS_KM, median_radius_km
 from dttmc.radio.propagation.profile import Profile, along, pick
 from dttmc.radio.units import Floats
 
@@ -79,9 +79,19 @@ class _Points:
 
 
 def analyse(
-    profile: Profile, *, tx_height_m: ArrayLike, rx_height_m: ArrayLike, radius_km: Floats, clutter_m: ArrayLike | None
+    profile: Profile,
+    *,
+    tx_height_m: ArrayLike,
+    rx_height_m: ArrayLike,
+    lapse_rate_n_km: ArrayLike,
+    clutter_m: ArrayLike | None = None,
 ) -> Geometry:
-    """`radius_km` is the median effective radius. Clutter stands on each point, and counts only for diffraction."""
+    """The antennas' heights are above the ground, and positive. `lapse_rate_n_km` is ΔN.
+
+    `clutter_m` is the height of the ground cover at each point. It counts only for diffraction, and not within 50 m of
+    a terminal.
+    """
+    radius_km = median_radius_km(lapse_rate_n_km)
     points, length_km = _Points(profile), profile.length_km
     grounds_m = profile.height_m[..., 0], profile.height_m[..., -1]
     tx_m, rx_m = grounds_m[0] + np.asarray(tx_height_m, float), grounds_m[1] + np.asarray(rx_height_m, float)

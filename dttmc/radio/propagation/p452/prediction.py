@@ -7,9 +7,8 @@ from numpy.typing import ArrayLike
 
 from dttmc.radio.propagation.p452 import diffraction, ducting, line_of_sight
 from dttmc.radio.propagation.p452.climate import Climate, Zones, beta0_percent
-from dttmc.radio.propagation.p452.geometry import Geometry, analyse
+from dttmc.radio.propagation.p452.geometry import Geometry
 from dttmc.radio.propagation.p452.troposcatter import troposcatter_db
-from dttmc.radio.propagation.profile import Profile
 from dttmc.radio.units import Floats
 
 
@@ -19,8 +18,6 @@ class Stations:
 
     Attributes
     ----------
-    tx_height_m, rx_height_m : array_like
-        Above the ground, and positive.
     vertical : array_like of bool
         The polarisation.
     tx_gain_dbi, rx_gain_dbi : array_like
@@ -29,8 +26,6 @@ class Stations:
         Over land to the coast, along the path. 0 on a ship.
     """
 
-    tx_height_m: ArrayLike
-    rx_height_m: ArrayLike
     vertical: ArrayLike = False
     tx_gain_dbi: ArrayLike = 0.0
     rx_gain_dbi: ArrayLike = 0.0
@@ -54,36 +49,28 @@ class Prediction:
 
 
 def predict(
-    profile: Profile,
+    path: Geometry,
     zones: Zones,
     stations: Stations,
     climate: Climate,
     *,
     frequency_mhz: ArrayLike,
     time_percent: ArrayLike,
-    clutter_m: ArrayLike | None = None,
 ) -> Prediction:
     """The basic transmission loss that is not exceeded for `time_percent` of an average year, with its steps.
 
-    `clutter_m` is the height of the ground cover at each point of the profile. Within 50 m of a terminal it is ignored.
-
     Examples
     --------
+    >>> from dttmc.radio.propagation.p452 import analyse
+    >>> from dttmc.radio.propagation.profile import Profile
     >>> ridge = Profile(np.array([0.0, 10, 20, 30]), np.array([0.0, 0, 300, 0]))
-    >>> stations = Stations(tx_height_m=100, rx_height_m=10)
-    >>> climate = Climate(latitude_deg=50, lapse_rate_n_km=45, refractivity_n=325)
-    >>> found = predict(ridge, Zones.uniform(30, "inland"), stations, climate, frequency_mhz=600, time_percent=50)
+    >>> path = analyse(ridge, tx_height_m=100, rx_height_m=10, lapse_rate_n_km=45)
+    >>> climate = Climate(latitude_deg=50, refractivity_n=325)
+    >>> found = predict(path, Zones.uniform(30, "inland"), Stations(), climate, frequency_mhz=600, time_percent=50)
     >>> float(found.path.tx.horizon_km), round(float(found.loss_db))
     (20.0, 157)
     """
     f, p = np.asarray(frequency_mhz, float) / 1000, np.asarray(time_percent, float)
-    path = analyse(
-        profile,
-        tx_height_m=stations.tx_height_m,
-        rx_height_m=stations.rx_height_m,
-        radius_km=climate.median_radius_km,
-        clutter_m=clutter_m,
-    )
     beta0, sea = beta0_percent(climate.latitude_deg, zones), zones.sea_fraction
     vapour_g_m3 = 7.5 + 2.5 * sea if climate.water_vapour_g_m3 is None else climate.water_vapour_g_m3
     gases_db_km = climate.gases_db_km(f, vapour_g_m3)

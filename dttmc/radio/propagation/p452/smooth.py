@@ -3,23 +3,29 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dttmc.radio.propagation.p452.climate import DUCTING_RADIUS_KM, Climate
+from dttmc.radio.propagation.p452.climate import DUCTING_RADIUS_KM, median_radius_km
 from dttmc.radio.propagation.p452.diffraction import least_clearance_km
-from dttmc.radio.propagation.p452.prediction import Stations
 from dttmc.radio.propagation.profile import Profile, along
 
 _NEAREST_SHARE = 1e-9
 
 
-def smooth_profile(distance_km: ArrayLike, stations: Stations, climate: Climate, points: int | None = None) -> Profile:
+def smooth_profile(
+    distance_km: ArrayLike,
+    *,
+    tx_height_m: ArrayLike,
+    rx_height_m: ArrayLike,
+    lapse_rate_n_km: ArrayLike,
+    points: int | None = None,
+) -> Profile:
     """A profile that gives the same prediction as `points` equally spaced ones, or as the unbroken surface if None.
 
     Every search along a smooth Earth has one peak, at a horizon or at the point of least clearance. Those are known in
     closed form for both radii of the Earth, and with equal spacing the best point is next to one of them.
     """
-    d, tx_m, rx_m = (np.asarray(each, float) for each in (distance_km, stations.tx_height_m, stations.rx_height_m))
+    d, tx_m, rx_m = (np.asarray(each, float) for each in (distance_km, tx_height_m, rx_height_m))
     peaks_km = []
-    for radius_km in (climate.median_radius_km, np.asarray(DUCTING_RADIUS_KM)):
+    for radius_km in (median_radius_km(lapse_rate_n_km), np.asarray(DUCTING_RADIUS_KM)):
         tx_km, rx_km = np.sqrt(radius_km * tx_m / 500), np.sqrt(radius_km * rx_m / 500)
         peaks_km += [tx_km, d - rx_km, least_clearance_km(d, tx_m, rx_m, radius_km)]
     shares = np.stack(np.broadcast_arrays(*peaks_km), axis=-1) / along(d)
