@@ -135,7 +135,7 @@ def summary(all_rows: list[Row], study: Definition) -> str:
         lines.append(
             f"… and {text.counted(len(hidden), 'more row')}, {failed:,} failing. The store and --json have all."
         )
-    lines += ["", "Brackets hold 95 % intervals." + rule(study, limits), *notes(all_rows, study)]
+    lines += ["", "Brackets hold 95 % intervals." + rule(study, limits), *_notes(all_rows, study)]
     return "\n".join(lines)
 
 
@@ -149,8 +149,7 @@ def rule(study: Definition, limits: set[float]) -> str:
     return f" The verdict sets {loss}{where} against {limit}."
 
 
-def notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
-    verdicts = {verdict_of(row) for row in all_rows}
+def _notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
     if any(not math.isnan(row.get("covered_km2_after", math.nan)) for row in all_rows):
         yield "The covered area is given without the interferers, then with them."
     if population := study.cells[0].analysis.population:
@@ -160,6 +159,12 @@ def notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
         yield f"{text.number(first['population_total'])} {population.unit} live in the area{rest}."
         if "population_recovered" in first:
             yield "Those recovered are counted against the first row, on the same draws."
+    yield from cautions(all_rows, study)
+
+
+def cautions(all_rows: list[Row], study: Definition) -> Iterator[str]:
+    """What a reader of the verdicts must know."""
+    verdicts = {verdict_of(row) for row in all_rows}
     if verdicts & {"pass?", "fail?"}:
         yield "A question mark means that the limit lies inside the interval."
     if "none" in verdicts:
