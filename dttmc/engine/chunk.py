@@ -2,8 +2,9 @@
 
 import functools
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,14 +18,18 @@ from dttmc.engine.recorder import Levels, Recorder, Span
 from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.event.event import event_of
 from dttmc.event.victim import Places
+from dttmc.geo.nearby import Spots
 from dttmc.radio.units import Floats, Value
+from dttmc.study import links
 from dttmc.study.schema import Scenario
 from dttmc.tally import dataset
+
+_SECTORS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
 class Victims:
-    """The receivers of a chunk. The last three arrays are (cell, pixel), and the server's matter only on a map.
+    """The receivers of a chunk. Levels and the server's arrays are (cell, pixel), and each cell has its `spots`.
 
     Shared surroundings are the one pixel -1, whose wanted level is NaN unless every real pixel has the same.
     """
@@ -34,10 +39,21 @@ class Victims:
     wanted_dbm: Floats
     server_deg: Floats
     server_km: Floats | None = None
+    spots: Sequence[Spots] | None = None
 
     def places(self, cell: int) -> Places:
         distance_km = np.ones(len(self.pixels)) if self.server_km is None else self.server_km[cell]
-        return Places(*map(np.nan_to_num, (self.wanted_dbm[cell], distance_km, self.server_deg[cell])))
+        level_dbm, bearing_deg = np.nan_to_num(self.wanted_dbm[cell]), np.nan_to_num(self.server_deg[cell])
+        return Places(
+            level_dbm, np.nan_to_num(distance_km), bearing_deg, spots=self.spots[cell] if self.spots else None
+        )
+
+    def part(self, pixels: slice) -> "Victims":
+        arrays: dict[str, Any] = {
+            name: each[..., pixels] for name, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
+        cut = {spots: spots[pixels] for spots in self.spots or ()}
+        return replace(self, **arrays, spots=[cut[spots] for spots in self.spots or ()])
 
 
 def simulate(
@@ -51,8 +67,33 @@ def simulate(
 ) -> xr.Dataset:
     """The tally of these events. It is the same wherever and whenever it is computed, on one kind of processor."""
     tally = dataset.empty(contents, cells, victims.pixels, events)
-    if not len(victims.pixels):
-        return tally
+    for part in _parts(cells, victims):
+        _fill(tally.isel(pixel=part), cells, victims.part(part), events, seed, counting, contents)
+    return tally
+
+
+def _parts(cells: Mapping[int, Scenario], victims: Victims) -> Iterator[slice]:
+    """Runs of pixels whose tables of the sectors near each are small enough to hold."""
+    searches = {
+        (each.listed, spots, each.radius_km)
+        for scenario, spots in zip(cells.values(), victims.spots or (), strict=False)
+        for each in links.sites_of(scenario).values()
+        if each.listed
+    }
+    most = sum(int(listed.index.count(spots, radius_km).max(initial=0)) for listed, spots, radius_km in searches)
+    size = max(_SECTORS_AT_ONCE // most if most else len(victims.pixels), 1)
+    return (slice(start, start + size) for start in range(0, len(victims.pixels), size))
+
+
+def _fill(
+    tally: xr.Dataset,
+    cells: Mapping[int, Scenario],
+    victims: Victims,
+    events: range,
+    seed: int,
+    counting: bool,
+    contents: dataset.Contents,
+) -> None:
     recorders, roots = [], list[Value]()
     for index, scenario in enumerate(cells.values()):
         event = event_of(scenario, victims.places(index), weighted=not counting)
@@ -70,7 +111,6 @@ def simulate(
             recorder.add(Levels(*program.values[index * width : (index + 1) * width]), span)
     for recorder in recorders:
         recorder.finish()
-    return tally
 
 
 def _spans(events: range, pixels: int) -> Iterator[tuple[int, Span]]:

@@ -14,6 +14,7 @@ from dttmc.event.hexagonal import hexagonal
 from dttmc.event.paths import End, Route, is_shadowed
 from dttmc.event.pieces import Pieces
 from dttmc.event.placement import Placed, Scene
+from dttmc.event.sites import sites
 from dttmc.radio import channel, power
 from dttmc.radio.antenna import cross_polar_db
 from dttmc.radio.units import Value, from_db, to_db
@@ -21,6 +22,7 @@ from dttmc.study import links, mechanisms
 from dttmc.study.distributions import extent
 from dttmc.study.ends import OwnLink, Stepped
 from dttmc.study.placement import Hexagonal, Relative
+from dttmc.study.sites import Sites
 
 _NO_SHARE = 1e-30
 
@@ -31,9 +33,9 @@ class Group:
     def __init__(self, scene: Scene, name: str, spread: links.Spread) -> None:
         scenario, viewer = scene.scenario, scene.viewer
         self._victim, self._viewer = scenario.victim, viewer
-        self.name, self.keys = name, scenario.interferers[name]
+        self.name, self.keys = name, links.as_listed(scenario.interferers[name])
         self.counted = mechanisms.counted(scenario, self.keys)
-        keys, draws = self.keys, Draws(name, name)
+        keys, written, draws = self.keys, scenario.interferers[name], Draws(name, name)
 
         walls = [end.wall_sigma_db for end in (keys.indoor, self._victim.indoor) if end and end.share]
         shadowed = is_shadowed(
@@ -43,13 +45,14 @@ class Group:
         self.rows, self.present = placed.rows, placed.present
         self.is_on = placed.present * draws.chance("switch", spread.on_share)
         site = Draws(name, name, placed.site)
-        self._end = End.of(site, "own", keys.height_m, keys.indoor)
-        self._route = Route(
-            keys.propagation, self._end, viewer.end, placed.arrow, spread.inner_km, spread.outer_km, site, ""
-        )
+        end = End.of(site, "own", written.height_m, keys.indoor)
+        self._end = end._replace(height=Drawn(placed.value_of("height_m", end.height.value), extent(keys.height_m)))
+        reach_km = spread.inner_km, placed.outer_km or spread.outer_km
+        self._route = Route(keys.propagation, self._end, viewer.end, placed.arrow, *reach_km, site, "")
         self._deviate = self._tilted(scene, shadowed)
 
-        self._frequency = draws.drawn("frequency", keys.frequency_mhz)
+        frequency_mhz = placed.value_of("frequency_mhz", draws.drawn("frequency", written.frequency_mhz).value)
+        self._frequency = Drawn(frequency_mhz, extent(keys.frequency_mhz))
         self.offsets_mhz = links.offsets_mhz(self._victim, keys)
         offset_mhz = self._frequency.value - viewer.frequency.value
         self.offset_mhz = offset_mhz if is_random(offset_mhz) else round(offset_mhz, 9)
@@ -57,6 +60,7 @@ class Group:
         self._polarisation_db = draws.value("polarisation", keys.polarisation_discrimination_db or 0.0)
         self.lines: Lines = {"on": self.is_on, "distance_km": placed.arrow.distance_km}
         self.lines |= {"bearing_deg": placed.arrow.bearing_deg, "tx_height_m": self._end.height.value}
+        self.lines |= {"line": placed.site} if isinstance(keys.placement, Sites) and placed.site is not None else {}
         self.lines |= {"indoors": self._end.inside} if self._end.indoor else {}
         self.lines |= {"same_building": self._route.in_one_building} if self._route.may_share_building else {}
         self.lines["frequency_mhz"] = self._frequency.value
@@ -65,7 +69,14 @@ class Group:
         self._mounted = Mounted.of(keys.antenna, draws, "own", placed.own, self._end.rise_km(far))
         if placed.sector_deg is not None and placed.own is None:
             self._mounted = replace(self._mounted, azimuth_deg=placed.sector_deg)
-        self.full_dbm, self.power_dbm = extent(keys.power_dbm).high, draws.value("power", keys.power_dbm)
+        self._mounted = replace(self._mounted, azimuth_deg=placed.value_of("azimuth_deg", self._mounted.azimuth_deg))
+        if "tilt_deg" in placed.listed:
+            tilt_deg = self._mounted.tilt_deg
+            tilt_deg = placed.value_of("tilt_deg", 0.0 if tilt_deg is None else tilt_deg)
+            self._mounted = replace(self._mounted, tilt_deg=tilt_deg)
+        cut_db = keys.placement.power_cut_db if isinstance(keys.placement, Sites) else 0.0
+        self.full_dbm = placed.value_of("power_dbm", extent(keys.power_dbm).high) - cut_db
+        self.power_dbm = placed.value_of("power_dbm", draws.value("power", keys.power_dbm)) - cut_db
         if keys.link and keys.power_control:
             self.lines["supplied_dbm"] = self.power_dbm
             self.power_dbm = self._controlled_dbm(keys.link, far, draws)
@@ -73,7 +84,13 @@ class Group:
 
     def _tilted(self, scene: Scene, shadowed: bool) -> Value:
         deviate, tilt, ratio = self._route.deviate, self._placed.tilt, 1.0
-        if tilt:
+        if tilt and tilt.site is not None:
+            # One site's draw is made again by itself, so that the weight costs nothing for each link.
+            own = replace(self._route, draws=Draws(self.name, None, tilt.site)).deviate
+            raised, ratio = tilt.slot.shadow(own, tilt.slot.is_active, is_alone=True)
+            deviate = deviate + tilt.is_chosen * (raised - own)
+            scene.proposal.add(ratio, is_shadowing_alone=True)
+        elif tilt:
             if shadowed:
                 deviate, ratio = tilt.slot.shadow(deviate, tilt.is_chosen, is_alone=tilt.is_shadowing_alone)
             scene.proposal.add(self.rows.sum(tilt.closeness * ratio), is_shadowing_alone=tilt.is_shadowing_alone)
@@ -191,6 +208,8 @@ def _place(scene: Scene, name: str, spread: links.Spread, shadowed: bool) -> Pla
         return placements.relative(scene, name, placement, shadowed)
     if isinstance(placement, Hexagonal):
         return hexagonal(scene, name, placement, shadowed)
+    if isinstance(placement, Sites):
+        return sites(scene, name, placement, shadowed)
     return placements.by_density(scene, name, spread, shadowed)
 
 

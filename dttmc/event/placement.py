@@ -1,13 +1,14 @@
 """Where a group's interferers are in one event (Rep. ITU-R SM.2028-2, Annex 2, b)."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from dttmc.event.draws import Draws, exponential, squared_quantile
-from dttmc.event.expression import Expr, piecewise
+from dttmc.event.expression import Expr, is_random, piecewise
 from dttmc.event.geometry import Arrow
 from dttmc.event.pieces import Pieces
 from dttmc.event.proposal import Nearness, Proposal, Slot
@@ -26,12 +27,16 @@ _LEAST_CHANCE = 1e-10
 
 @dataclass(frozen=True)
 class Tilt:
-    """`closeness` sums over the links to the slot's ratio of densities, before the shadowing is counted."""
+    """`closeness` sums over the links to the slot's ratio of densities, before the shadowing is counted.
+
+    With a `site`, the chosen links are that one's in every event.
+    """
 
     slot: Slot
     is_chosen: Value
     closeness: Value
     is_shadowing_alone: bool
+    site: Expr | None = None
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ class Placed:
     """`arrow` leads from the victim to each, and `own` from there to its receiver. A row may be empty: `present` is 0.
 
     Rows of one `site` share their path. `sector_deg` is where a site's antenna points, at either end of the link.
+    `listed` holds, by key, the values that a table gives the rows, and which rows have one.
     """
 
     rows: Rows
@@ -48,6 +54,12 @@ class Placed:
     present: Value = 1.0
     site: Expr | None = None
     sector_deg: Value | None = None
+    listed: Mapping[str, tuple[Value, Value]] = field(default_factory=dict)
+    outer_km: float | None = None
+
+    def value_of(self, key: str, otherwise: Value) -> Value:
+        values, is_known = self.listed.get(key, (otherwise, 1.0))
+        return np.where(is_known, values, otherwise) if is_random(is_known) else values
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from dttmc.event.draws import Drawn, Draws, squared_quantile
 from dttmc.event.geometry import Arrow
 from dttmc.event.paths import End, Route
 from dttmc.event.rows import per_pixel
+from dttmc.geo.nearby import Spots
 from dttmc.radio.units import Floats, Value
 from dttmc.study import links
 from dttmc.study.distributions import Distribution, Varying, extent
@@ -23,11 +24,15 @@ WANTED_DEVIATE = DRAWS.normal("wanted")
 
 @dataclass(frozen=True)
 class Places:
-    """Some pixels of a map: each one's median level, and the distance and bearing of its transmitter."""
+    """Some pixels of a map: each one's median level, and the distance and bearing of its transmitter.
+
+    `spots` says where they are, if that matters.
+    """
 
     wanted_dbm: Floats
     server_km: Floats
     server_deg: Floats
+    spots: Spots | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,7 @@ class Viewer:
     median_dbm: Value
     sigma_db: Value
     lines: Lines
+    spots: Spots | None
 
 
 def viewer_of(scenario: Scenario, places: Places | None) -> Viewer:
@@ -74,7 +80,8 @@ def viewer_of(scenario: Scenario, places: Places | None) -> Viewer:
     fading_db, more = _term("wanted fading", wanted.fading_db or 0.0)
     lines |= {"fading_db": fading_db} if wanted.fading_db else {}
     lines |= {"azimuth_deg": mounted.azimuth_deg} if victim.antenna.has_azimuth else {}
-    return Viewer(frequency, end, mounted, along, median_dbm - fading_db, np.sqrt(variance + more), lines)
+    spots = places.spots if places else None
+    return Viewer(frequency, end, mounted, along, median_dbm - fading_db, np.sqrt(variance + more), lines, spots)
 
 
 def _term(quantity: str, law: Varying, origin: float = 0.0) -> tuple[Value, float]:

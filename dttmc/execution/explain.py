@@ -11,7 +11,7 @@ from dttmc.errors import InputError
 from dttmc.event.event import Event, event_of
 from dttmc.event.victim import WANTED_DEVIATE, Places
 from dttmc.execution.job import Job
-from dttmc.execution.sampling import surroundings_of
+from dttmc.execution.sampling import spots_for, surroundings_of
 from dttmc.geo.window import Window
 from dttmc.radio.receiver import Receiver
 from dttmc.radio.units import Floats, Value, from_db, to_db
@@ -33,7 +33,8 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
         if number >= count:
             raise InputError(f"--{flag} is {number}, but the study has {count:,}. Give one from 0 to {count - 1}.")
     scenario, (pixel, window, coverage) = study.cells[cell], _served_pixel(job, cell, pixel)
-    places = Places(*(coverage.get(name, np.zeros(1)).ravel() for name in _PLACES))
+    level_dbm, distance_km, bearing_deg = (coverage.get(name, np.zeros(1)).ravel() for name in _PLACES)
+    places = Places(level_dbm, distance_km, bearing_deg, *spots_for(job, [cell], np.array([pixel])))
     built, receiver = event_of(scenario, places, weighted=not job.is_counting), scenario.victim.receiver
     address = {"seed": study.settings.seed, "surroundings": SHARED, "pixel": 0}
     if not job.plan.contents.shared:
@@ -134,6 +135,8 @@ def _budget(built: Event, wanted_dbm: Value, event: int, address: dict[str, int]
 def _shown(name: str, value: float) -> float | bool:
     if name in ("on", "indoors", "same_building"):
         return bool(value)
+    if name == "line":
+        return int(value)
     if name.endswith(("_dbm", "overload_db")):
         return -np.inf if value < _NONE_DB else float(value)
     return float(value % 360 if name in ("bearing_deg", "azimuth_deg") else value)

@@ -14,6 +14,7 @@ from dttmc.analysis.residents import Residents
 from dttmc.coverage import tile
 from dttmc.coverage.layout import TILE_SIDE, Layout, lay_out
 from dttmc.coverage.reach import check_reach
+from dttmc.coverage.spots import check_sites
 from dttmc.execution.plan import CELLS_AT_ONCE, Chunk, Plan, Planner
 from dttmc.geo.projection import PLANE_WKT
 from dttmc.geo.window import Window
@@ -43,6 +44,7 @@ class Job:
     @classmethod
     def prepare(cls, study: Study, files: Files) -> "Job":
         layout, notes = lay_out(study), Notes()
+        check_sites(study, layout, notes)
         plan = Planner(study, layout).first()
         check_reach(layout, study.document, notes)
         residents = None

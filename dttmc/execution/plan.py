@@ -1,16 +1,22 @@
 """How a study is cut into chunks. It depends on the study alone, never on the workers, and is kept in the store."""
 
+import functools
 import json
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from dttmc.analysis import estimates
 from dttmc.coverage.layout import TILE_SIDE, Layout
+from dttmc.coverage.spots import sampled_pixels, spots_of
 from dttmc.engine.cost import event_cost_ns
 from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.event.event import event_of
+from dttmc.event.victim import Places
+from dttmc.geo.nearby import Spots
 from dttmc.geo.window import Window
 from dttmc.study import blocks, links
 from dttmc.study.study import Study
@@ -31,6 +37,7 @@ _AUTO_HISTOGRAM_PIXEL_CELLS = 200_000
 _PIXEL_CELL_NS = 2_000
 _SHORTEST_RUN = 128
 _COSTED_BLOCKS = 16
+_COSTED_PIXELS = 100
 
 
 class Chunk(NamedTuple):
@@ -114,7 +121,8 @@ class Planner:
             network and links.depends_on_server(cell) for cell, network in zip(study.cells, study.networks, strict=True)
         )
         drawn = any(side.law.is_drawn for side in self.layout.sides)
-        shared = study.settings.estimator == "auto" and not (aims_differ or drawn)
+        has_sites = any(map(links.sites_of, study.cells))
+        shared = study.settings.estimator == "auto" and not (aims_differ or drawn or has_sites)
         pixel_cells = self.pixels * len(study.cells)
         wanted = pixel_cells <= _AUTO_HISTOGRAM_PIXEL_CELLS if keep == "auto" else keep != "sums"
         lattice: Literal["fine", "window"] | None = None
@@ -136,11 +144,22 @@ class Planner:
         for block in every[::step]:
             cells = tuple(map(int, blocks.cells_of(study.shape, block).flat))
             if cells not in self._block_ns:
-                events = [event_of(study.cells[cell], weighted=not counting) for cell in cells]
+                events = [event_of(study.cells[cell], self._places(cell), weighted=not counting) for cell in cells]
                 roots = [root for each in events for root in (each.total_mw, each.weight, each.viewer.median_dbm)]
                 self._block_ns[cells] = event_cost_ns(roots)
             costs += [self._block_ns[cells] + len(cells) * (2 + tally_ns + 10 * contents.pairs)] * step
         return costs[: len(every)]
+
+    def _places(self, cell: int) -> Places | None:
+        """Some pixels that stand for all, where the number of links depends on the pixel."""
+        if not links.sites_of(self.study.cells[cell]) or not len(self._spots.east):
+            return None
+        ones = np.ones(len(self._spots.east))
+        return Places(ones, ones, ones, spots=self._spots)
+
+    @functools.cached_property
+    def _spots(self) -> Spots:
+        return spots_of(self.layout, sampled_pixels(self.layout, _COSTED_PIXELS), self.layout.sides[0])
 
     @staticmethod
     def _pixel_ns(event_ns: float, trials: int, cells: int) -> float:

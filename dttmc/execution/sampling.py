@@ -1,16 +1,20 @@
 """The task that simulates a chunk."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dttmc.coverage.layout import TILE_SIDE, Layout
+from dttmc.coverage.spots import spots_of
 from dttmc.coverage.tile import is_served
 from dttmc.coverage.wanted import Field
 from dttmc.engine.streams import SHARED
 from dttmc.execution.job import Job
 from dttmc.execution.plan import Chunk
 from dttmc.execution.tasks import read_coverage
+from dttmc.geo.nearby import Spots
 from dttmc.geo.window import Window
 from dttmc.study import links
 
@@ -19,6 +23,15 @@ def surroundings_of(layout: Layout, window: Window) -> int:
     """The number of the streams of pixels that are sampled for themselves. Each tile of a grid has its own."""
     tile = window.row // TILE_SIDE * math.ceil(layout.shape[1] / TILE_SIDE) + window.column // TILE_SIDE
     return 1 + (tile if layout.grid else 0)
+
+
+def spots_for(job: Job, cells: Collection[int], pixels: NDArray[np.int64]) -> list[Spots]:
+    """For each cell, or none if no interferer has a real position. A grid's pixels are the same in every cell."""
+    if not len(pixels) or not any(links.sites_of(job.study.cells[cell]) for cell in cells):
+        return []
+    sides = [job.layout.sides[0 if job.layout.grid else cell] for cell in cells]
+    found = {side: spots_of(job.layout, pixels, side) for side in set(sides)}
+    return [found[side] for side in sides]
 
 
 def sample(job: Job, chunk: Chunk) -> None:
@@ -42,9 +55,8 @@ def sample(job: Job, chunk: Chunk) -> None:
         wanted_dbm = np.array([np.where(is_served(coverage), coverage["wanted_dbm"], np.nan) for coverage in coverages])
         used = ~np.isnan(wanted_dbm).all(axis=0)
         pixels = window.numbers(layout.shape[1]).reshape(-1)[used]
-        victims = Victims(
-            surroundings_of(layout, window), pixels, wanted_dbm[:, used], server_deg[:, used], server_km[:, used]
-        )
+        arrays = wanted_dbm[:, used], server_deg[:, used], server_km[:, used]
+        victims = Victims(surroundings_of(layout, window), pixels, *arrays, spots=spots_for(job, cells, pixels))
     else:
         sources = (layout.sides[cell].source for cell in cells)
         wanted_dbm = np.array([[np.nan if isinstance(source, Field) else source] for source in sources])

@@ -7,6 +7,7 @@ from dttmc.report import text
 
 _LABELS = {
     "number": "Interferer",
+    "line": "Its site's first line in the table",
     "on": "On",
     "distance_km": "Distance, km",
     "bearing_deg": "Bearing from the victim, °",

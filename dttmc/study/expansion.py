@@ -206,7 +206,8 @@ def _group(
             curves = {}
         else:
             rows_mhz = [offset_mhz for offset_mhz, _ in found.acs_db.value]
-            if _check_offsets(system, rows_mhz, offsets_mhz, group, document, notes):
+            _check_offsets(system, rows_mhz, offsets_mhz, group, document, notes)
+            if system.beyond_table == "hold":
                 curves = {name: _held(curve) for name, curve in curves.items()}
     fills = [Filled((*group, name), list(map(list, curve.value)), curve.source) for name, curve in curves.items()]
     return fills if own_mhz else [Filled((*group, "bandwidth_mhz"), width.value, width.source), *fills]
@@ -234,8 +235,8 @@ def _held(curve: Cited[Curve]) -> Cited[Curve]:
 
 def _check_offsets(
     system: System, rows_mhz: list[float], offsets_mhz: Span, group: Key, document: Document, notes: Notes
-) -> bool:
-    """Refuse or warn of every offset that is not a row of the table. True if the last row is to be held."""
+) -> None:
+    """Refuse or warn of every offset that is not a row of the table."""
     key, (low_mhz, high_mhz) = (*group, "frequency_mhz"), offsets_mhz
     shown = " to ".join(f"{mhz:g}" for mhz in dict.fromkeys(offsets_mhz))
     stated = f"makes an offset of {shown} MHz"
@@ -265,4 +266,3 @@ def _check_offsets(
     if low_mhz < last_mhz and high_mhz > -last_mhz and (low_mhz != high_mhz or low_mhz not in rows_mhz):
         listed = ", ".join(f"{mhz:g}" for mhz in rows_mhz)
         warn(f"where BT.2033 measured nothing. Its rows ({listed} MHz) are joined by straight lines.", "between")
-    return is_beyond

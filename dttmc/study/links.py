@@ -1,5 +1,6 @@
 """What follows from the keys: how many interferers there are and how far away, and the length of each link."""
 
+import functools
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -13,6 +14,7 @@ from dttmc.study.ends import Indoor, Link
 from dttmc.study.placement import Closest, Hexagonal, Poisson, Relative
 from dttmc.study.propagation import Model
 from dttmc.study.schema import Interferer, Scenario, Victim
+from dttmc.study.sites import Sites
 
 # No path is shorter. Two antennas at one height would otherwise have no loss at all.
 NEAREST_KM = 1e-6
@@ -40,6 +42,11 @@ def spread(scenario: Scenario, group: Interferer) -> Spread:
         return Spread(placement.count, *_relative_km(scenario, group, placement), group.on_share)
     if isinstance(placement, Hexagonal):
         return _hexagonal(placement, group.on_share)
+    if isinstance(placement, Sites):
+        # How many are near depends on the pixel.
+        return Spread(
+            int(placement.listed is None or len(placement.listed) > 0), 0.0, placement.radius_km, group.on_share
+        )
     # Fixed interferers are all placed, since eq. (7) checks them on or off. Of moving ones, only the active are.
     moving = group.mobility == "moving"
     density_per_km2 = placement.density_per_km2 * (group.on_share if moving else 1)
@@ -76,6 +83,37 @@ def _hexagonal(placement: Hexagonal, on_share: float) -> Spread:
         return Spread(count, 0.0, spacing_km * (placement.rings + 1 / math.sqrt(3)) + cell_km, on_share)
     farthest_km = placement.separation_km + 2 * placement.rings * spacing_km + cell_km
     return Spread(count, max(placement.separation_km - cell_km, 0), farthest_km, on_share)
+
+
+def sites_of(scenario: Scenario) -> dict[str, Sites]:
+    groups = scenario.interferers.items()
+    return {name: group.placement for name, group in groups if isinstance(group.placement, Sites)}
+
+
+def as_listed(group: Interferer) -> Interferer:
+    """With a height and a frequency that span those of its table of sites. Only their extents mean anything."""
+    if not isinstance(group.placement, Sites) or not group.placement.listed:
+        return group
+    distinct = group.placement.listed.distinct.items()
+    return group.model_copy(
+        update={
+            name: _spanning(values, getattr(group, name) if is_open else None) for name, (values, is_open) in distinct
+        }
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _spanning(values: tuple[float, ...], rest: Varying | None) -> Varying:
+    if rest is not None:
+        if not values:
+            return rest
+        low, high, others = extent(rest)
+        if others is None:
+            return Distribution.model_construct(uniform=(min(low, values[0]), max(high, values[-1])))
+        values = tuple(sorted({*values, *others}))
+    if len(values) == 1:
+        return values[0]
+    return Distribution.model_construct(values=tuple((value, 1 / len(values)) for value in values))
 
 
 def wanted_distance_km(scenario: Scenario) -> Varying | None:
@@ -144,7 +182,7 @@ def _distance_km(
 
 def offsets_mhz(victim: Victim, group: Interferer) -> list[tuple[float, float]]:
     """The ranges that the interferer's frequency less the victim's can lie in, rising and apart."""
-    own, other = (_ranges(extent(each.frequency_mhz)) for each in (group, victim))
+    own, other = (_ranges(extent(each.frequency_mhz)) for each in (as_listed(group), victim))
     if len(own) * len(other) > 1_000_000:
         own, other = ([(ranges[0][0], ranges[-1][1])] for ranges in (own, other))
     found: list[tuple[float, float]] = []
@@ -180,6 +218,8 @@ def is_tied_to_transmitter(group: Interferer) -> bool:
 
 def _is_isotropic(group: Interferer) -> bool:
     placement, link = group.placement, group.link
+    if isinstance(placement, Sites):
+        return False
     directions: list[Varying | str | None] = [
         placement.azimuth_deg if isinstance(placement, Relative | Hexagonal) else None
     ]

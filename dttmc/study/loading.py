@@ -3,13 +3,14 @@
 import json
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dttmc.errors import InputError
 from dttmc.geo.region import Region
 from dttmc.geo.text import read_text
-from dttmc.study import rules, split, unused
+from dttmc.study import links, rules, split, unused
 from dttmc.study.antenna_files import AntennaFiles
 from dttmc.study.cells import Override, Variations
 from dttmc.study.document import Document, PlacedError, dotted, parse
@@ -122,6 +123,12 @@ def with_inputs(definition: Definition, documents: list[Document], folder: Path,
     region = _region(definition, area)
     builder = Networks(files, notes, region)
     networks = tuple(builder.of(cell, document) for cell, document in zip(definition.cells, documents, strict=True))
+    if any(map(links.sites_of, definition.cells)):
+        from dttmc.study.site_groups import with_sites
+        from dttmc.study.site_list import SiteLists
+
+        sites = partial(with_sites, settings=definition.settings, lists=SiteLists(files, notes, region), notes=notes)
+        definition = replace(definition, cells=tuple(map(sites, definition.cells, documents, networks)))
     census = None
     if any(cell.analysis.population or cell.analysis.regions for cell in definition.cells):
         from dttmc.study.population import read_census

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, Strict
 
 from dttmc.study.fields import WHOLE, Distance, Section, Text
+from dttmc.study.sites import Sites
 from dttmc.study.varying import Bearing, Density, Separation, VaryingDistance
 
 MAX_COUNT = 100_000
@@ -82,4 +83,4 @@ class Hexagonal(Section):
     """Another `hexagonal` group whose sites these are too."""
 
 
-Placement = Annotated[UniformDensity | Poisson | Closest | Relative | Hexagonal, Field(discriminator="kind")]
+Placement = Annotated[UniformDensity | Poisson | Closest | Relative | Hexagonal | Sites, Field(discriminator="kind")]

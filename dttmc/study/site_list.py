@@ -1,5 +1,6 @@
 """Real base stations from a table, one entry for each sector."""
 
+import functools
 import warnings
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from dttmc.errors import StudyWarning
 from dttmc.geo.cells import Origin
+from dttmc.geo.nearby import Index
 from dttmc.geo.region import Region
 from dttmc.radio.units import Floats
 from dttmc.study.document import Document, Key, dotted
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from dttmc.study.columns import Fields
 
 _HOW_TO_READ = ("file", "sheet", "decimal", "encoding", "columns")
+_STREAMS = 2**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,24 @@ class SiteList:
     def __len__(self) -> int:
         return len(self.row)
 
+    @functools.cached_property
+    def index(self) -> Index:
+        return Index(self.east, self.north, self.on_earth)
+
+    @functools.cached_property
+    def stream(self) -> NDArray[np.int64]:
+        """The address of each sector's shadowing: its mast's first line, which stays when other masts are left out."""
+        return np.asarray(self.row[np.unique(self.mast, return_index=True)[1]][self.mast] % _STREAMS)
+
+    @functools.cached_property
+    def distinct(self) -> dict[str, tuple[tuple[float, ...], bool]]:
+        """The heights and the frequencies that occur, and whether some sector has none."""
+        columns = {name: getattr(self, name) for name in ("height_m", "frequency_mhz")}
+        return {
+            name: (tuple(np.unique(values[~np.isnan(values)]).tolist()), bool(np.isnan(values).any()))
+            for name, values in columns.items()
+        }
+
     def where(self, sector: int) -> str:
         """A sector's place in the file, for a message."""
         return self.origin.at(self.row[sector])
@@ -82,7 +103,7 @@ class SiteLists:
 
     def of(self, sites: Sites, key: Key, document: Document, network: Network | None = None) -> SiteList:
         """`key` is that of the placement. The network stands for the study's area if nothing else does."""
-        identity = sites.model_dump_json(exclude={"radius_km"})
+        identity = sites.model_dump_json(exclude={"radius_km", "power_cut_db"})
         if identity not in self._lists:
             if sites.border:
                 whole = self.of(sites.model_copy(update={"border": None}), key, document, network)

@@ -1,11 +1,14 @@
 """The keys of real base stations. `site_list` reads their table."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from dttmc.study.fields import Azimuth, Distance, Frequency, Height, Number, Section, Text
 from dttmc.study.files import PlaceColumns, PlaceFile
+
+if TYPE_CHECKING:
+    from dttmc.study.site_list import SiteList
 
 MAX_TILT_DEG = 90
 
@@ -93,9 +96,23 @@ class Sites(PlaceFile):
     duplicates: Literal["keep", "leave_out"] | None = None
     """What becomes of a row that repeats another in all but its name. Kept with a warning if absent."""
     radius_km: Distance = 20.0
-    """The cut-off: a pixel sees the sites within this distance."""
+    """The cut-off: a pixel sees the sites within this distance of it."""
+    power_cut_db: Annotated[Number, Field(ge=-100, le=100)] = 0.0
+    """Taken off every sector's power, wherever that comes from."""
     border: Border | None = None
     """Leaves out the sites near a border."""
+
+    _listed: "SiteList | None" = PrivateAttr(None)
+
+    @property
+    def listed(self) -> "SiteList | None":
+        """None in a study that a store recorded, whose files are not read."""
+        return self._listed
+
+    def with_list(self, listed: "SiteList") -> "Sites":
+        copy = self.model_copy()
+        copy._listed = listed
+        return copy
 
     def __hash__(self) -> int:
         return hash((self.file, self.columns, self.sectors_deg, self.radius_km, self.border))

@@ -11,6 +11,7 @@ from dttmc.study.document import Document, Key, dotted
 from dttmc.study.notes import Notes
 from dttmc.study.placement import Hexagonal, Relative
 from dttmc.study.schema import Interferer, Scenario
+from dttmc.study.sites import Sites
 
 _F1336_MHZ = (400, 6000)
 
@@ -56,7 +57,7 @@ def check_directions(scenario: Scenario, group: Interferer, key: Key, document: 
     is_sector = isinstance(placement, Hexagonal) and placement.handsets_per_sector is None
     if is_sector and antenna.azimuth_deg is not None:
         raise document.error((*key, "antenna", "azimuth_deg"), "is given, but the network aims its sectors. Remove it.")
-    is_linked = group.link or isinstance(placement, Hexagonal)
+    is_linked = group.link or isinstance(placement, Hexagonal | Sites)
     if antenna.has_azimuth and antenna.azimuth_deg is None and not is_linked:
         raise document.error(
             (*key, "antenna", "azimuth_deg"), "is missing. Say where the antenna points: a number, or random."

@@ -1,0 +1,110 @@
+"""Which of many points lie near each of some places, and where they are as seen from there."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dttmc.geo.surface import Floats
+
+_EQUATOR_KM = 6378.137
+_ECCENTRICITY2 = 6.69437999014e-3
+_MEAN_RADIUS_KM = 6371.0
+
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    """Places, each the centre of a parallelogram. `sides_km` is (side, east or north, place), and None for points."""
+
+    east: Floats
+    north: Floats
+    sides_km: Floats | None = None
+
+    def __getitem__(self, part: slice) -> "Spots":
+        return Spots(self.east[part], self.north[part], None if self.sides_km is None else self.sides_km[..., part])
+
+    @property
+    def corner_km(self) -> Floats:
+        """From each centre to its farthest corner."""
+        if self.sides_km is None:
+            return np.zeros(len(self.east))
+        first, second = self.sides_km
+        return np.asarray(np.maximum(np.hypot(*(first + second)), np.hypot(*(first - second))) / 2)
+
+
+class Seen(NamedTuple):
+    """Arrays of (rank by distance, place). Past a place's count they hold the first point, at the radius.
+
+    `turn_deg` is where north at the point lies, clockwise from north at the place.
+    """
+
+    counts: NDArray[np.intp]
+    points: NDArray[np.intp]
+    east_km: Floats
+    north_km: Floats
+    turn_deg: Floats
+
+
+def _in_space(east: Floats, north: Floats, on_earth: bool) -> Floats:
+    """As (axis, point), in km. On the WGS84 ellipsoid there is then no seam at the antimeridian."""
+    if not on_earth:
+        return np.array([east, north])
+    longitude, latitude = np.radians(east), np.radians(north)
+    normal_km = _EQUATOR_KM / np.sqrt(1 - _ECCENTRICITY2 * np.sin(latitude) ** 2)
+    across = np.cos(latitude)
+    parts = across * np.cos(longitude), across * np.sin(longitude), (1 - _ECCENTRICITY2) * np.sin(latitude)
+    return np.asarray(normal_km * np.array(parts))
+
+
+class Index:
+    """A k-d tree. Distances on the Earth are within 10⁻⁵ of the geodesic's up to 500 km."""
+
+    def __init__(self, east: Floats, north: Floats, on_earth: bool) -> None:
+        from scipy.spatial import KDTree
+
+        self._east, self._north, self._on_earth = east, north, on_earth
+        self._points = _in_space(east, north, on_earth)
+        self._tree = KDTree(self._points.T)
+
+    def _chord_km(self, radius_km: Floats) -> Floats:
+        if not self._on_earth:
+            return radius_km
+        return np.asarray(2 * _MEAN_RADIUS_KM * np.sin(np.minimum(radius_km / (2 * _MEAN_RADIUS_KM), np.pi / 2)))
+
+    def count(self, spots: Spots, radius_km: float) -> NDArray[np.intp]:
+        """Of the points within the radius of the circle around each spot."""
+        centres = _in_space(spots.east, spots.north, self._on_earth).T
+        reach_km = self._chord_km(radius_km + spots.corner_km)
+        return np.asarray(self._tree.query_ball_point(centres, reach_km, return_length=True), np.intp)
+
+    def nearest_km(self, spots: Spots) -> Floats:
+        """The straight distance to the nearest point."""
+        return np.asarray(self._tree.query(_in_space(spots.east, spots.north, self._on_earth).T)[0])
+
+    def seen(self, spots: Spots, radius_km: float) -> Seen:
+        """The same points. There is always one rank."""
+        count, centres = self.count(spots, radius_km), _in_space(spots.east, spots.north, self._on_earth)
+        ranks = np.arange(max(count.max(), 1))
+        is_near = ranks[:, None] < count
+        index = np.where(is_near, self._tree.query(centres.T, ranks + 1)[1].T, 0)
+        offsets_km, turn_deg = self._points[:, index] - centres[:, None], np.zeros(index.shape)
+        if self._on_earth:
+            offsets_km, turn_deg = _on_the_ground(offsets_km, spots), self._turn_deg(index, spots)
+        east_km, north_km = np.where(is_near, offsets_km, np.array([radius_km, 0])[:, None, None])
+        return Seen(count, index, east_km, north_km, turn_deg)
+
+    def _turn_deg(self, index: NDArray[np.intp], spots: Spots) -> Floats:
+        """The convergence of the two meridians, by Napier's analogy."""
+        own, other = np.radians(spots.north) / 2, np.radians(self._north[index]) / 2
+        half = np.tan(np.radians(self._east[index] - spots.east) / 2) * np.sin(own + other) / np.cos(own - other)
+        return np.asarray(-2 * np.degrees(np.arctan(half)))
+
+
+def _on_the_ground(chords_km: Floats, spots: Spots) -> Floats:
+    """East and north in each spot's horizontal plane, stretched to the length of the arc."""
+    (x, y, z), longitude, latitude = chords_km, np.radians(spots.east), np.radians(spots.north)
+    east_km = y * np.cos(longitude) - x * np.sin(longitude)
+    north_km = z * np.cos(latitude) - (x * np.cos(longitude) + y * np.sin(longitude)) * np.sin(latitude)
+    arc_km = 2 * _MEAN_RADIUS_KM * np.arcsin(np.minimum(np.sqrt(x * x + y * y + z * z) / (2 * _MEAN_RADIUS_KM), 1))
+    return np.asarray(np.array([east_km, north_km]) * (arc_km / np.maximum(np.hypot(east_km, north_km), 1e-300)))
