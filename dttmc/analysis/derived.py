@@ -76,7 +76,7 @@ def _radii_km(side: WantedSide) -> list[float]:
             alone = replace(field, network=Network((transmitter,), 0))
             erp_dbw = transmitter.erp_dbw if isinstance(transmitter.erp_dbw, dict) else {0.0: 0.0}
             extremes_deg = np.array([extreme(erp_dbw, key=erp_dbw.__getitem__) for extreme in (min, max)])
-            radii_km += edge_distances_km(alone, side.covered_dbm, transmitter, extremes_deg).round(3).tolist()
+            radii_km += edge_distances_km(alone, side, transmitter, extremes_deg).round(3).tolist()
     return radii_km
 
 
@@ -100,6 +100,7 @@ def _victim(cell: Scenario, side: WantedSide) -> Facts:
         "served_dbm": side.law.served_dbm,
         "edge_location_probability": side.target,
         "sigma_db": side.law.sigma_db,
+        "co_channel_time_percent": getattr(cell.has_existing and cell.wanted.co_channel_model, "time_percent", None),
         "independent_events": cell.time_window and cell.time_window.independent_events,
     }.items()
     if not side.law.is_drawn:

@@ -1,7 +1,7 @@
 """One cell's results for some pixels, from their tallies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -50,8 +50,8 @@ def independent_events(scenario: Scenario) -> float:
     return scenario.time_window.independent_events if scenario.time_window and scenario.has("moving") else 1.0
 
 
-def judge_of(scenario: Scenario) -> Judge:
-    return Judge(scenario.victim.receiver, wanted_law(scenario).sigma_db)
+def judge_of(scenario: Scenario, existing_dbm: Floats | None = None) -> Judge:
+    return Judge(scenario.victim.receiver, wanted_law(scenario).sigma_db, existing_dbm)
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,8 @@ class Distribution:
         pairs = tally["pairs"].values if "pairs" in tally else None
         return cls(components, None if pairs is None else pairs[pairs[..., 0] > 0], float(tally["max_weight"]))
 
-    def results(self, scenario: Scenario, median_dbm: Floats) -> Results:
-        judge = judge_of(scenario)
+    def results(self, scenario: Scenario, median_dbm: Floats, existing_dbm: Floats | None = None) -> Results:
+        judge = judge_of(scenario, existing_dbm)
         scored = [Scored(bins, judge, median_dbm) for bins in self.components[: 1 + scenario.is_mixed]]
         all_sums = [each.sums() for each in scored]
         largest_gap: Floats | float = np.inf
@@ -79,8 +79,9 @@ class Distribution:
             paired = histogram.paired_gap(all_sums[0], all_sums[1], self.pairs, judge, median_dbm)
             all_sums[1][:, -1], largest_gap = paired
         means = [each.mean(own, self.max_weight) for own, each in zip(all_sums, scored, strict=True)]
-        results = _results(scenario, means, all_sums, _Blind(scenario, median_dbm, all_sums[0][:, 0]), largest_gap)
-        return results | _household(scenario, scored[0], self.max_weight, results, median_dbm)
+        blind = _Blind(scenario, judge, median_dbm, all_sums[0][:, 0])
+        results = _results(scenario, means, all_sums, blind, largest_gap)
+        return results | _household(blind, scored[0], self.max_weight, results)
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ class _Blind:
     """The errors of an integrated score that its spread does not show. A count's interval covers its own."""
 
     scenario: Scenario
+    judge: Judge
     median_dbm: Floats
     trials: Floats
 
@@ -95,7 +97,7 @@ class _Blind:
         """Rounding cancels between events of different levels, so it counts as far as they are alike."""
         square = mean.value**2
         alike = np.divide(square, square + self.trials * mean.variance, out=np.zeros_like(square), where=square > 0)
-        rise = judge_of(self.scenario).rise_per_db(mean.value, self.median_dbm)
+        rise = self.judge.rise_per_db(mean.value, self.median_dbm)
         # Of levels that differ, few lie where a narrow σ makes the score steep.
         return np.asarray(error_db * np.where(alike > 1 - 1e-9, rise, alike * np.minimum(rise, mean.value)))
 
@@ -114,15 +116,17 @@ class _Blind:
         return mean.widened(error + off * p, error + events * on * (1 - p))
 
 
-def own_results(scenario: Scenario, tally: xr.Dataset, median_dbm: Floats, counting: bool) -> Results:
+def own_results(
+    scenario: Scenario, tally: xr.Dataset, median_dbm: Floats, counting: bool, existing_dbm: Floats | None = None
+) -> Results:
     """From one cell's tally of pixels that were each sampled for themselves. Each needs a served event."""
     max_weight, all_sums = float(tally["max_weight"]), list(tally["sums"].values)
     means = [sums.mean(own, max_weight) for own in all_sums]
-    trials = all_sums[0][:, 0]
-    blind = None if counting else _Blind(scenario, median_dbm, trials)
-    results = _results(scenario, means, all_sums, blind)
+    trials, judge = all_sums[0][:, 0], judge_of(scenario, existing_dbm)
+    blind = _Blind(scenario, judge, median_dbm, trials)
+    results = _results(scenario, means, all_sums, None if counting else blind)
     slopes: dict[str, Floats | float] = {"p_i": 1.0, "p_d": _slope(means[0].value, independent_events(scenario))}
-    rounding = blind.rounding(means[0], _LEVEL_ERROR_DB) if blind else 0.0
+    rounding = 0.0 if counting else blind.rounding(means[0], _LEVEL_ERROR_DB)
     for name in slopes.keys() & results.keys():
         # A ratio's bias is at most its deviation times the relative deviation of its divisor (Hartley and Ross).
         bias = np.sqrt(results[name + "_variance"] * (max_weight - 1) / trials)
@@ -131,7 +135,7 @@ def own_results(scenario: Scenario, tally: xr.Dataset, median_dbm: Floats, count
         results |= {"served_events": all_sums[0][:, 0], "failures": all_sums[0][:, 2]}
     if has_household(scenario):
         bins = Bins.of(tally["histogram"].values[0], tally["start_dbm"].values, float(tally["step_db"]))
-        results |= _household(scenario, Scored(bins, judge_of(scenario), median_dbm), max_weight, results, median_dbm)
+        results |= _household(blind, Scored(bins, judge, median_dbm), max_weight, results)
     return results
 
 
@@ -192,13 +196,13 @@ def _mixed(fixed: Estimate, moving: Estimate, correlation: Floats, events: float
     return _named("p_d", value, *bounds) | {"p_d_variance": variance}
 
 
-def _household(scenario: Scenario, scored: Scored, max_weight: float, results: Results, median_dbm: Floats) -> Results:
-    if not has_household(scenario):
+def _household(blind: _Blind, scored: Scored, max_weight: float, results: Results) -> Results:
+    if not has_household(blind.scenario):
         return {}
-    events = independent_events(scenario)
+    events = independent_events(blind.scenario)
     worst, coarseness = scored.worst_of(events, max_weight)
-    trials = np.broadcast_to(scored.bins.w.sum(axis=-1), median_dbm.shape)
-    low, high = _Blind(scenario, median_dbm, trials).covering(worst, events).bounds()
+    trials = np.broadcast_to(scored.bins.w.sum(axis=-1), blind.median_dbm.shape)
+    low, high = replace(blind, trials=trials).covering(worst, events).bounds()
     # With too few trials for n, all that is known is that the truth lies between p_I and p_d.
     coarse = coarseness > _COARSEST
     low = np.where(coarse, np.minimum(low, results["p_i_low"]), low)

@@ -46,9 +46,9 @@ class Noise:
     unfiltered_dbm: Floats
 
     @classmethod
-    def of(cls, scenario: Scenario, pixels: int) -> "Noise":
-        receiver = scenario.victim.receiver
-        return cls(np.full(pixels, receiver.noise_dbm), np.full(pixels, receiver.noise_dbm - receiver.filter_loss_db))
+    def of(cls, scenario: Scenario, pixels: int, existing_dbm: Floats | None = None) -> "Noise":
+        both = scenario.victim.receiver, scenario.victim.receiver.unfiltered
+        return cls(*(np.full(pixels, receiver.beside(existing_dbm).noise_dbm) for receiver in both))
 
 
 def _has_wanted(name: str) -> bool:

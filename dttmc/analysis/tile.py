@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dttmc.analysis.curve import Curve
 from dttmc.analysis.estimates import BOUNDS, FOR_TOTALS, Results, has_p_d, own_results
-from dttmc.coverage.tile import Coverage, is_served
+from dttmc.coverage.tile import Coverage, existing_dbm, is_served
 from dttmc.study.schema import Scenario
 
 
@@ -31,7 +31,7 @@ def shared_results(scenario: Scenario, coverage: Coverage, curve: Curve) -> Resu
     served = np.flatnonzero(is_served(coverage))
     results = _blank(scenario, len(coverage["wanted_dbm"]))
     if served.size:
-        _put(results, served, curve.at(coverage["wanted_dbm"][served]))
+        _put(results, served, curve.at(coverage["wanted_dbm"][served], existing_dbm(scenario, coverage, served)))
     return results
 
 
@@ -52,10 +52,9 @@ def sampled_results(
             chosen = np.flatnonzero(served[index][places] & (tally["sums"].values[index, 0, :, 0] > 0))
             if chosen.size:
                 where = places[chosen]
-                own = tally.isel(cell=index, pixel=chosen)
-                _put(
-                    all_results[index],
-                    where,
-                    own_results(scenario, own, coverages[index]["wanted_dbm"][where], counting),
+                own, median_dbm = tally.isel(cell=index, pixel=chosen), coverages[index]["wanted_dbm"][where]
+                found = own_results(
+                    scenario, own, median_dbm, counting, existing_dbm(scenario, coverages[index], where)
                 )
+                _put(all_results[index], where, found)
     return all_results

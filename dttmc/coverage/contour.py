@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dttmc.coverage.wanted import Field
+from dttmc.coverage.wanted import Field, WantedSide
 from dttmc.radio.units import Floats
 from dttmc.study.places import Transmitter
 
@@ -11,15 +11,16 @@ _SCAN_STEPS = 400
 _HALVINGS = 40
 
 
-def edge_distances_km(field: Field, covered_dbm: float, start: Transmitter, azimuths_deg: Floats) -> Floats:
+def edge_distances_km(field: Field, side: WantedSide, start: Transmitter, azimuths_deg: Floats) -> Floats:
     """How far each line runs before the network's coverage first ends, a hair on the covered side.
 
     It is 0 where the line starts uncovered, and infinite where it is still covered at the end of the model's range.
     """
-    surface = field.surface
+    surface, margin_db = field.surface, side.covered_dbm - side.law.served_dbm
 
     def is_covered(distance_km: Floats) -> np.typing.NDArray[np.bool_]:
-        return field.at(*surface.go(start.position, azimuths_deg[:, None], distance_km)).level_dbm > covered_dbm
+        service = field.at(*surface.go(start.position, azimuths_deg[:, None], distance_km))
+        return np.asarray(service.level_dbm - side.served_dbm(service.existing_dbm) > margin_db)
 
     scan_km = np.geomspace(_FIRST_KM, field.paths.model.reach_km, _SCAN_STEPS)
     covered = is_covered(scan_km)

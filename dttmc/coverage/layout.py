@@ -179,7 +179,7 @@ def _edge(
     azimuths_deg = np.arange(pixels.count) * 360 / pixels.count
     found, model = [], field.paths.model
     for start in starts:
-        distances_km = edge_distances_km(field, side.covered_dbm, start, azimuths_deg)
+        distances_km = edge_distances_km(field, side, start, azimuths_deg)
         for missed, cause in ((0, "covers nothing"), (np.inf, f"still covers at {model.reach_km:g} km")):
             if (distances_km == missed).any():
                 raise document.error(

@@ -11,6 +11,7 @@ from dttmc.coverage.wanted import Field, Service, WantedSide
 from dttmc.geo.grid import Mask
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
+from dttmc.study.schema import Scenario
 
 # A pixel with a smaller share of its locations served is "not served", and gets no estimate.
 LEAST_SERVED = 1e-3
@@ -27,6 +28,11 @@ def reaches(share: Floats, target: float) -> Mask:
 
 def is_served(coverage: Coverage) -> Mask:
     return np.asarray(coverage["location_probability"] >= LEAST_SERVED - _ROUNDING)
+
+
+def existing_dbm(scenario: Scenario, coverage: Coverage, pixels: Any = ...) -> Floats | None:
+    """The interference that counts as noise in these pixels, as `Receiver.beside` takes it."""
+    return coverage["co_channel_dbm"][pixels] if scenario.has_existing else None
 
 
 def servers(layout: Layout) -> list[Server]:
@@ -58,6 +64,7 @@ def cover(layout: Layout, tile: Window, sides: Sequence[WantedSide]) -> Iterator
             renumber = np.array([*(numbers[server] for server in _servers_of(side.source)), -1], np.int32)
             values["wanted_dbm"], values["server"] = service.level_dbm, renumber[service.server]
             values["server_distance_km"], values["server_azimuth_deg"] = service.distance_km, service.azimuth_deg
+            values["co_channel_dbm"] = service.existing_dbm
         else:
             values["wanted_dbm"] = np.full(places[0].shape, side.source)
         yield judged(layout, side, values, inside)
@@ -68,7 +75,8 @@ def judged(layout: Layout, side: WantedSide, values: Coverage, inside: Mask) -> 
 
     They are those of the pixels `inside`, which spans a tile and its border.
     """
-    values = values | {"location_probability": side.law.location_probability(values["wanted_dbm"])}
+    share = side.law.location_probability(values["wanted_dbm"], side.served_dbm(values.get("co_channel_dbm")))
+    values = values | {"location_probability": share}
     coverage = {name: _spread(column, inside) for name, column in values.items()}
     coverage["is_covered"] = reaches(coverage["location_probability"], side.target)
     coverage["is_edge"] = _is_edge(layout, coverage["is_covered"], inside)

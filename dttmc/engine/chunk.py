@@ -40,6 +40,7 @@ class Victims:
     server_deg: Floats
     server_km: Floats | None = None
     spots: Sequence[Spots] | None = None
+    existing_dbm: Floats | None = None
 
     def places(self, cell: int) -> Places:
         distance_km = np.ones(len(self.pixels)) if self.server_km is None else self.server_km[cell]
@@ -98,7 +99,8 @@ def _fill(
     for index, scenario in enumerate(cells.values()):
         event = event_of(scenario, victims.places(index), weighted=not counting)
         tally["max_weight"].values[index] = event.max_weight
-        recorders.append(Recorder(tally, index, scenario, victims.wanted_dbm[index], contents, counting))
+        existing_dbm = None if victims.existing_dbm is None else victims.existing_dbm[index]
+        recorders.append(Recorder(tally, index, scenario, victims.wanted_dbm[index], contents, counting, existing_dbm))
         roots += recorders[-1].needs(event)
 
     keys = functools.cache(functools.partial(streams.stream_key, seed, victims.surroundings))

@@ -44,17 +44,26 @@ class Span(NamedTuple):
 
 class Recorder:
     def __init__(
-        self, tally: xr.Dataset, cell: int, scenario: Scenario, wanted_dbm: Floats, contents: Contents, counting: bool
+        self,
+        tally: xr.Dataset,
+        cell: int,
+        scenario: Scenario,
+        wanted_dbm: Floats,
+        contents: Contents,
+        counting: bool,
+        existing_dbm: Floats | None = None,
     ) -> None:
-        """A pixel whose `wanted_dbm` is NaN gets no sums."""
+        """A pixel whose `wanted_dbm` is NaN gets no sums. `existing_dbm` is the interference that each has already."""
         self._contents, self._counting, self._scenario = contents, counting, scenario
         self._arrays = {name: array.values[cell] for name, array in tally.items() if array.dims[0] == "cell"}
         self._deviates = tally["wanted_deviate"].values if contents.events else None
-        receiver, self._wanted = scenario.victim.receiver, wanted_law(scenario)
-        sigma_db = self._wanted.sigma_db
-        self._unknown = np.isnan(wanted_dbm)
+        self._unknown, self._wanted = np.isnan(wanted_dbm), wanted_law(scenario)
+        receiver, sigma_db = scenario.victim.receiver, self._wanted.sigma_db
+        if existing_dbm is not None and scenario.has_existing:
+            receiver = receiver.beside(np.where(self._unknown, -np.inf, existing_dbm))
+        self._served_dbm = np.broadcast_to(receiver.served_dbm, wanted_dbm.shape)
         self._wanted_dbm = np.where(self._unknown, receiver.served_dbm + 3, wanted_dbm)
-        self._law = _law(receiver, is_step=counting or self._wanted.is_drawn or not sigma_db)
+        self._law = _law(receiver, len(wanted_dbm), is_step=counting or self._wanted.is_drawn or not sigma_db)
         self._counts = np.zeros((len(contents.components), len(wanted_dbm), 2))
         if contents.lattice:
             if contents.lattice == "window":
@@ -68,9 +77,10 @@ class Recorder:
     def needs(self, event: Event) -> Levels:
         """The expressions whose values `add` takes. Those that it will not read are 0."""
         contents, served_dbm = self._contents, self._wanted.served_dbm
-        margin_db = (
-            event.viewer.median_dbm - served_dbm if self._wanted.is_drawn else per_pixel(self._wanted_dbm - served_dbm)
-        )
+        margin_db = per_pixel(self._wanted_dbm - self._served_dbm)
+        if self._wanted.is_drawn:
+            raised_db = per_pixel(self._served_dbm - served_dbm) if self._scenario.has_existing else 0.0
+            margin_db = event.viewer.median_dbm - served_dbm - raised_db
         return Levels(
             event.total_mw,
             event.fixed_mw if len(contents.components) > 1 else 0.0,
@@ -84,7 +94,7 @@ class Recorder:
         components = (levels.total_mw, levels.fixed_mw)[: len(self._contents.components)]
         if self._counting:
             for level_mw, counts in zip(components, self._counts, strict=True):
-                tallies.count(level_mw, *levels[3:], self._law, span.skip, span.end, counts[span.pixels])
+                tallies.count(level_mw, *levels[3:], self._law[span.pixels], span.skip, span.end, counts[span.pixels])
         elif not self._contents.shared:
             self._integrate(components, levels, span)
         if self._contents.lattice:
@@ -100,8 +110,7 @@ class Recorder:
     def _integrate(self, components: tuple[Values, ...], levels: Levels, span: Span) -> None:
         served, *failed = np.empty((1 + len(components), *levels.weight.shape), f32)
         for level_mw, own, out in zip(components, failed, self._arrays["sums"], strict=True):
-            level_mw, margin, sigma = (array.reshape(-1) for array in (level_mw, levels.margin, levels.sigma))
-            tallies.integrate(level_mw, margin, sigma, self._law, served.reshape(-1), own.reshape(-1))
+            tallies.integrate(level_mw, levels.margin, levels.sigma, self._law[span.pixels], served, own)
             tallies.add_to_sums(levels.weight, served, own, failed[0], span.skip, span.end, out[span.pixels])
 
     def _add_to_histogram(self, level_mw: Values, weight: Values, span: Span, histogram: Floats) -> None:
@@ -118,9 +127,8 @@ class Recorder:
             out[kept] = to_db(level_mw[:, events])
         self._arrays["weight"][kept], deviates[kept] = levels.weight[:, events], levels.deviate[:, events]
         if self._contents.drawn:
-            level_dbm = (
-                self._wanted.served_dbm + DB_PER_OCTAVE * (levels.margin + levels.sigma * levels.deviate)[:, events]
-            )
+            above_db = DB_PER_OCTAVE * (levels.margin + levels.sigma * levels.deviate)[:, events]
+            level_dbm = self._served_dbm[span.pixels, None] + above_db
             cap_dbm = self._scenario.wanted.max_dbm
             self._arrays["wanted_dbm"][kept] = level_dbm if cap_dbm is None else np.minimum(level_dbm, cap_dbm)
 
@@ -132,14 +140,15 @@ class Recorder:
             self._arrays["sums"][:] = sums.of_counts(served, failed, failed[:1])
         elif not self._wanted.is_drawn:
             # Every event of a pixel has the same chance of being served, so each counts whole.
-            share = self._wanted.location_probability(self._wanted_dbm)
+            share = self._wanted.location_probability(self._wanted_dbm, self._served_dbm)
             self._arrays["sums"] /= np.where(share > 0, share, 1)[:, None] ** _ORDERS
         self._arrays["sums"][:, self._unknown] = 0
 
 
-def _law(receiver: Receiver, *, is_step: bool) -> Values:
+def _law(receiver: Receiver, pixels: int, *, is_step: bool) -> Values:
     """The `law` of `kernels.tallies.count`. Where the score can be a step, a level that is on it passes."""
     margin = from_db(TIE_DB if is_step or not receiver.uses_wanted else 0)
     slope_mw = receiver.tolerance()[0] * from_db(receiver.working_dbm)
     base_mw = from_db(receiver.tolerable_dbm(receiver.working_dbm) - TIE_DB)
-    return np.array([receiver.filter_loss_db / DB_PER_OCTAVE, margin * base_mw, margin * slope_mw], f32)
+    terms = receiver.filter_loss_db / DB_PER_OCTAVE, margin * base_mw, margin * slope_mw
+    return np.stack([np.broadcast_to(term, pixels) for term in terms], axis=-1).astype(f32)

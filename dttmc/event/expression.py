@@ -217,7 +217,9 @@ def _where(condition: Value, chosen: Value, otherwise: Value) -> Value:
 
 
 def piecewise(value: Value, pieces: Pieces) -> Value:
-    return _unary("piecewise", value, pieces) if isinstance(value, Expr) else float(pieces.at(value))
+    if isinstance(value, Expr):
+        return _unary("piecewise", value, pieces)
+    return pieces.at(value) if np.ndim(value) else float(pieces.at(value))
 
 
 _UFUNCS: dict[np.ufunc, Callable[..., Value]] = {

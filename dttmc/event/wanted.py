@@ -32,11 +32,13 @@ class WantedLaw:
     parts: tuple[tuple[float, float, float], ...]
     served_share: float | None
 
-    def location_probability(self, median_dbm: Floats) -> Floats:
+    def location_probability(self, median_dbm: Floats, served_dbm: Floats | None = None) -> Floats:
+        """`served_dbm` is each pixel's own limit, where existing interference raises it."""
+        limit_dbm = self.served_dbm if served_dbm is None else served_dbm
         if self.served_share is not None:
             return np.full(np.shape(median_dbm), self.served_share)
         shares = (
-            share * location_probability(median_dbm=median_dbm - loss_db, sigma_db=sigma_db, served_dbm=self.served_dbm)
+            share * location_probability(median_dbm=median_dbm - loss_db, sigma_db=sigma_db, served_dbm=limit_dbm)
             for share, loss_db, sigma_db in self.parts
         )
         return np.asarray(sum(shares))

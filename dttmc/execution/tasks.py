@@ -86,7 +86,7 @@ def curves(job: Job, block: int, tally: xr.Dataset) -> list[Curve]:
 def reduce(job: Job, tile: Window, block: int, shared: list[Curve] | None) -> list[totals.Part]:
     """Write a tile's results for a block of cells. Returns what it adds to each cell's totals."""
     cells, grid = job.cells(block), job.layout.grid
-    names = ["wanted_dbm", "location_probability", "is_covered", "is_edge"]
+    names = ["wanted_dbm", "location_probability", "co_channel_dbm", "is_covered", "is_edge"]
     names += ["population", "region_index", "server"] if job.residents else []
     coverages = read_coverage(job, tile, block, names)
     if shared is not None:

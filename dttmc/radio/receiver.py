@@ -1,7 +1,7 @@
 """When a receiver is served, and when interference makes it fail (Rec. ITU-R BT.2136-0, Annex 1, section 2)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -26,24 +26,41 @@ def noise_dbm(*, bandwidth_mhz: float, noise_figure_db: float) -> float:
 class Receiver:
     """The test that each event faces. The text's "(N+I)/I" is read as (N+I)/N, and N is added to the interference.
 
-    `filter_loss_db` is what a filter has added to the noise and the sensitivity.
+    `filter_loss_db` is what a filter has added to the noise and the sensitivity. The receiver that `beside` gives
+    has an array for that and for its noise, with a value for each pixel.
     """
 
     criterion: Criterion
     threshold_db: float
-    noise_dbm: float
+    noise_dbm: Value
     sensitivity_dbm: float
-    filter_loss_db: float = 0.0
+    filter_loss_db: Value = 0.0
 
     @property
-    def working_dbm(self) -> float:
+    def unfiltered(self) -> "Receiver":
+        noise_dbm, sensitivity_dbm = self.noise_dbm - self.filter_loss_db, self.sensitivity_dbm - self.filter_loss_db
+        return Receiver(self.criterion, self.threshold_db, noise_dbm, sensitivity_dbm)
+
+    def beside(self, existing_dbm: Value | None) -> "Receiver":
+        """With interference that exists already counted as noise. A filter weakens that too, so it then costs less."""
+        if existing_dbm is None:
+            return self
+        own, bare = (
+            replace(each, noise_dbm=to_db(from_db(each.noise_dbm) + from_db(existing_dbm)))
+            for each in (self, self.unfiltered)
+        )
+        return replace(own, filter_loss_db=own.working_dbm - bare.working_dbm)
+
+    @property
+    def working_dbm(self) -> Value:
         """The wanted level to exceed when there is no interference."""
         if self.criterion == "C/(N+I)":
-            return max(self.sensitivity_dbm, self.noise_dbm + self.threshold_db)
+            larger = np.maximum if np.ndim(self.noise_dbm) else max
+            return larger(self.sensitivity_dbm, self.noise_dbm + self.threshold_db)
         return self.sensitivity_dbm
 
     @property
-    def served_dbm(self) -> float:
+    def served_dbm(self) -> Value:
         """The same without the filter. Noise alone never fails a served location (eq. 3 and 4), but a filter may."""
         return self.working_dbm - self.filter_loss_db
 
@@ -51,7 +68,7 @@ class Receiver:
     def uses_wanted(self) -> bool:
         return self.criterion in ("C/(N+I)", "C/I")
 
-    def tolerance(self) -> tuple[float, float]:
+    def tolerance(self) -> tuple[float, Value]:
         """Every criterion as one line: an event fails when I > slope * C + offset_mw."""
         ratio, noise_mw = 10 ** (self.threshold_db / 10), 10 ** (self.noise_dbm / 10)
         return {
@@ -70,7 +87,7 @@ class Receiver:
             "I/N": (own_dbm, self.noise_dbm),
             "(N+I)/N": (sum_dbm, self.noise_dbm),
         }[self.criterion]
-        return above - below
+        return float(above - below)
 
     def tolerable_dbm(self, wanted_dbm: ArrayLike) -> Floats:
         """The most interference that a wanted level survives."""
@@ -86,7 +103,7 @@ class Receiver:
         return np.asarray((self.noise_dbm + self.threshold_db) + rise_db)
 
 
-def location_probability(*, median_dbm: ArrayLike, sigma_db: float, served_dbm: float) -> Floats:
+def location_probability(*, median_dbm: ArrayLike, sigma_db: float, served_dbm: Value) -> Floats:
     """The share of locations that are served, for a log-normal wanted level."""
     from scipy.special import ndtr
 

@@ -8,6 +8,7 @@ from dttmc.report import text
 LABELS = {
     "transmitters": "Transmitters on the channel",
     "transmitters_left_out": "Transmitters on other channels, left out",
+    "co_channel_time_percent": "Time that co-channel interference is exceeded, %",
     "eirp_dbm": "Peak e.i.r.p., dBm",
     "tx_height_m": "Transmitter height, m",
     "link_km": "Length of the link, km",

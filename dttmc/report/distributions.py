@@ -87,7 +87,8 @@ def _signals(files: Files, result: xr.Dataset, study: Definition, cell: int, pix
         return tally.sel(cell=[cell], pixel=[-1 if plan["contents"]["shared"] else pixel])
 
     batches = map(own, _chunk_names(chunks, plan, study, cell, (row, column), is_grid="y" in result.dims))
-    median_dbm, noise = here["wanted_dbm"].values.reshape(1), Noise.of(scenario, 1)
+    existing_dbm = here["co_channel_dbm"].values if scenario.has_existing else None
+    median_dbm, noise = here["wanted_dbm"].values.reshape(1), Noise.of(scenario, 1, existing_dbm)
     if law.is_drawn:
         return Listed(Events.of(scenario, signals.with_events(batches).isel(cell=0), median_dbm), noise)
     return Tallied(Histogram.of(scenario, dataset.merge(batches).isel(cell=0)), median_dbm, law.sigma_db, noise)

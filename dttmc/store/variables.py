@@ -56,6 +56,7 @@ def variables(
     is_grid: bool,
     counting: bool,
     judged: bool,
+    interfered: bool = False,
 ) -> Iterator[Variable]:
     for name in positions:
         yield Variable(name, "coverage", "position of the pixel", POSITIONS[name])
@@ -68,6 +69,8 @@ def variables(
     if servers:
         yield Variable("server_distance_km", "coverage", "distance to the server", "km")
         yield Variable("server_azimuth_deg", "coverage", "bearing of the server from the pixel", "degree")
+    if interfered:
+        yield Variable("co_channel_dbm", "coverage", "other transmitters' interference, which counts as noise", "dBm")
 
     # Seven digits are far more than a map's estimates have, and halve its size.
     dtype = "float32" if is_grid else "float64"

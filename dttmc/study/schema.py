@@ -156,12 +156,22 @@ class Wanted(Section):
     """One transmitter at a given or random distance, as in SM.2028."""
     propagation: Propagation | None = None
     """The model for `transmitters` or `link`."""
-    co_channel: Literal["ignore"] | None = None
-    """What the transmitters that do not serve a pixel do there. Required when several share the channel."""
+    co_channel: Literal["ignore", "add", "interfere"] | None = None
+    """What [the other transmitters](networks.md) on the channel do in a pixel. Required when there are several."""
+    co_channel_time_percent: Annotated[Number, Field(gt=0, lt=100)] | None = None
+    """With `interfere`: the model's `time_percent` for the other transmitters. 1 if absent."""
     fading_db: VaryingFading | None = None
     """Taken off `median_dbm` or the level of a `link`."""
     max_dbm: Level | None = None
     """The level never exceeds this, as when the link controls its power."""
+
+    @property
+    def co_channel_model(self) -> Propagation | None:
+        """The model for the transmitters that do not serve."""
+        model = self.propagation
+        if model is None or self.co_channel != "interfere" or "time_percent" not in model.own_percent_keys:
+            return model
+        return model.model_copy(update={"time_percent": self.co_channel_time_percent or 1.0})
 
 
 class Interferer(Section):
@@ -273,6 +283,11 @@ class Scenario(Section):
 
     def has(self, mobility: str) -> bool:
         return any(group.mobility == mobility for group in self.interferers.values())
+
+    @property
+    def has_existing(self) -> bool:
+        """Whether other transmitters add to the noise that the criterion holds, which then differs between pixels."""
+        return self.wanted.co_channel == "interfere" and self.victim.criterion != "C/I"
 
     @property
     def is_mixed(self) -> bool:

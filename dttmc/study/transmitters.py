@@ -80,8 +80,9 @@ class Networks:
         if len(network.transmitters) > 1 and not wanted.co_channel:
             raise document.error(
                 ("wanted", "co_channel"),
-                f"is missing, and {len(network.transmitters)} transmitters share the channel. Write "
-                "`co_channel: ignore` to let the strongest serve each pixel and leave the others out.",
+                f"is missing, and {len(network.transmitters)} transmitters share the channel. The "
+                "strongest serves each pixel. Say what the others do there: add (a single-frequency network), "
+                "interfere (they count as noise), or ignore.",
             )
         heights_m = [transmitter.height_m for transmitter in network.transmitters]
         model = wanted.propagation

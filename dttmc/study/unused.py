@@ -54,6 +54,7 @@ def _reasons(cell: Scenario) -> Reasons:
         yield ("victim", name), "under C/I" if victim.criterion == "C/I" and not uses_noise else None
     yield from _of_antenna(victim.antenna, ("victim", "antenna"))
     yield from _of_victim(cell)
+    yield from _of_network(cell)
     if cell.wanted.link:
         yield from _of_antenna(cell.wanted.link.antenna, ("wanted", "link", "antenna"))
     for name, group in groups.items():
@@ -77,6 +78,17 @@ def _of_antenna(antenna: Antenna, key: Key) -> Reasons:
         }
     for name in antenna.model_fields_set - {"gain_dbi", "pattern"}:
         yield (*key, name), None if name in used else reason
+
+
+def _of_network(cell: Scenario) -> Reasons:
+    interferes, model = cell.wanted.co_channel == "interfere", cell.wanted.propagation
+    yield (
+        ("wanted", "co_channel"),
+        "under C/I, which has no noise to add to" if interferes != cell.has_existing else None,
+    )
+    is_timed = interferes and model and "time_percent" in model.own_percent_keys
+    reason = "without `co_channel: interfere` and a model that has time_percent"
+    yield ("wanted", "co_channel_time_percent"), None if is_timed else reason
 
 
 def _of_victim(cell: Scenario) -> Reasons:

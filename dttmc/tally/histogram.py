@@ -25,15 +25,17 @@ _INSIDE = 1e-6
 
 @dataclass(frozen=True)
 class Judge:
-    """A receiver, and the spread of its wanted level."""
+    """A receiver, the spread of its wanted level, and any interference that exists already in each pixel."""
 
     receiver: Receiver
     sigma_db: float
+    existing_dbm: Floats | None = None
 
     def score(self, interference_mw: ArrayLike, median_dbm: Floats) -> Floats:
         """Levels lie along the last axis, and pixels along the one before."""
+        receiver = self.receiver.beside(None if self.existing_dbm is None else self.existing_dbm[:, None])
         return failure_probability(
-            self.receiver, interference_mw=interference_mw, median_dbm=median_dbm[:, None], sigma_db=self.sigma_db
+            receiver, interference_mw=interference_mw, median_dbm=median_dbm[:, None], sigma_db=self.sigma_db
         )
 
     def is_sharp(self, step_db: float) -> bool:
@@ -47,7 +49,7 @@ class Judge:
 
     def rise_per_db(self, score: Floats, median_dbm: Floats) -> Floats:
         """How fast the score of a constant interference rises with its level. It is 0 on either side of a step."""
-        receiver, sigma_db = self.receiver, self.sigma_db
+        receiver, sigma_db = self.receiver.beside(self.existing_dbm), self.sigma_db
         if sigma_db == 0 or not receiver.uses_wanted:
             return np.zeros_like(score)
         unserved = ndtr((receiver.served_dbm - median_dbm) / sigma_db)

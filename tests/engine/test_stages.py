@@ -190,7 +190,7 @@ def test_count(random):
     rng = np.random.default_rng(3)
     level, margin, sigma = 10 * random(2), 2 * random(2) - 0.5, 3 * random(2)
     deviate, counts = rng.standard_normal((2, EVENTS), f32), np.ones((2, 2))
-    tallies.count(level, margin, sigma, deviate, np.array([0.3, 0.5, 2], f32), 10, 1000, counts)
+    tallies.count(level, margin, sigma, deviate, np.array([[0.3, 0.5, 2]] * 2, f32), 10, 1000, counts)
     x = margin + sigma * deviate.astype(float)
     fails = (x <= 0.3) | (level > 0.5 + 2 * (2 ** (x - 0.3) - 1))
     served, failed = (mask[:, 10:1000].sum(1) for mask in (x > 0, (x > 0) & fails))
@@ -200,14 +200,14 @@ def test_count(random):
 def test_a_location_just_above_the_limit_survives_a_trace_of_interference():
     deviate, counts = np.geomspace(1e-12, 1e-5, EVENTS).astype(f32)[None], np.zeros((1, 2))
     trace, zero, one = (np.full_like(deviate, value) for value in (1e-20, 0, 1))
-    tallies.count(trace, zero, one, deviate, np.array([0, 0, 1], f32), 0, EVENTS, counts)
+    tallies.count(trace, zero, one, deviate, np.array([[0, 0, 1]], f32), 0, EVENTS, counts)
     assert counts.tolist() == [[EVENTS, 0]]
 
 
 def test_integrated_scores_keep_their_precision_down_to_the_faintest_interference(random):
     level, sigma = np.exp2(60 * random(20).ravel() - 45), 0.2 + 3 * random(20).ravel()
     margin, (served, failed) = sigma * (9 * random(20).ravel() - 3), np.empty((2, level.size), f32)
-    tallies.integrate(level, margin, sigma, np.array([0, 0, 1], f32), served, failed)
+    tallies.integrate(level[None], margin[None], sigma[None], np.array([[0, 0, 1]], f32), served[None], failed[None])
     low, width = -margin.astype(float) / sigma, np.log1p(level.astype(float)) / np.log(2) / sigma
     narrow = width * np.exp(-((low + width / 2) ** 2) / 2) / np.sqrt(2 * np.pi)
     assert served == pytest.approx(ndtr(-low), rel=5e-6, abs=0)
@@ -217,7 +217,8 @@ def test_integrated_scores_keep_their_precision_down_to_the_faintest_interferenc
 def test_integrated_scores_are_steps_without_a_spread():
     level, margin = (np.array(each, f32) for each in ([0, 0.9, 1.1, np.inf, 5, 0], [1, 1, 1, 1, 0, -1]))
     served, failed = np.empty((2, 6), f32)
-    tallies.integrate(level, margin, np.zeros(6, f32), np.array([0, 0, 1], f32), served, failed)
+    law = np.array([[0, 0, 1]], f32)
+    tallies.integrate(level[None], margin[None], np.zeros((1, 6), f32), law, served[None], failed[None])
     assert (served.tolist(), failed.tolist()) == ([1, 1, 1, 1, 0, 0], [0, 0, 1, 1, 0, 0])
 
 

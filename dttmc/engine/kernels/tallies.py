@@ -29,10 +29,10 @@ def count(
     """BT.2136 eq. (2): add each pixel's served and failed events to `counts`.
 
     The wanted level is margin + σ z octaves above the served limit. A filter takes `rise` off that, and what is left,
-    x, tolerates base + slope (2**x - 1).
+    x, tolerates base + slope (2**x - 1). Each pixel's `law` holds those three.
     """
-    rise, base_mw, slope_mw = law[0], law[1], law[2]
     for run in range(counts.shape[0]):
+        rise, base_mw, slope_mw = law[run, 0], law[run, 1], law[run, 2]
         levels, z = level_mw[run, skip:end], deviate[run, skip:end]
         medians, sigmas = margin[run, skip:end], sigma[run, skip:end]
         served = failed = 0
@@ -50,16 +50,18 @@ def count(
 
 @kernel
 def integrate(level_mw: Values, margin: Values, sigma: Values, law: Values, served: Values, failed: Values) -> None:
-    """The same with z integrated, on flat arrays: each event's chance of being served, and of that and failing."""
-    rise, base_mw, slope_mw = law[0], law[1], law[2]
-    for i in range(served.size):
-        over_mw = level_mw[i] - base_mw
-        ratio = over_mw / slope_mw if over_mw > f32(0) else f32(0)
-        needed = rise + (log2_1p(ratio) if ratio < f32(1e30) else f32(1e6))
-        # With no spread, a level that is on the limit is not served.
-        scale = f32(1) / (sigma[i] if sigma[i] > f32(1e-12) else f32(1e-12))
-        low = (f32(1e-10) - margin[i]) * scale
-        served[i], failed[i] = normal_tail(low), normal_between(low, needed * scale, (needed - margin[i]) * scale)
+    """The same with z integrated: each event's chance of being served, and of that and failing."""
+    for run in range(served.shape[0]):
+        rise, base_mw, slope_mw = law[run, 0], law[run, 1], law[run, 2]
+        levels, medians, sigmas, kept, lost = level_mw[run], margin[run], sigma[run], served[run], failed[run]
+        for i in range(levels.size):
+            over_mw = levels[i] - base_mw
+            ratio = over_mw / slope_mw if over_mw > f32(0) else f32(0)
+            needed = rise + (log2_1p(ratio) if ratio < f32(1e30) else f32(1e6))
+            # With no spread, a level that is on the limit is not served.
+            scale = f32(1) / (sigmas[i] if sigmas[i] > f32(1e-12) else f32(1e-12))
+            low = (f32(1e-10) - medians[i]) * scale
+            kept[i], lost[i] = normal_tail(low), normal_between(low, needed * scale, (needed - medians[i]) * scale)
 
 
 @kernel
