@@ -1,4 +1,4 @@
-"""The cost of one interfering link. Run as a script, it measures that once, in a process of its own."""
+"""What an event costs. Run as a script, it measures some variants of B1 in a process of its own."""
 
 import json
 import sys
@@ -9,6 +9,27 @@ from measure import B1, SCALE, SHARED, script
 
 ROUNDS = 3
 LINKS = 10  # in each event of B1
+TRIALS = 40_000_000
+
+POWER_CONTROL = {
+    "victim.antenna.pattern": "bt419",
+    "handsets.indoor": {"share": 0.7, "wall_loss_db": 11, "wall_sigma_db": 6},
+    "handsets.link": {
+        "radius_km": 1,
+        "height_m": 30,
+        "antenna": {"gain_dbi": 15},
+        "propagation": {"model": "extended_hata", "environment": "urban"},
+    },
+    "handsets.power_control": {"kind": "open_loop", "p0_dbm": -92, "alpha": 0.8, "resource_blocks": 16, "range_db": 63},
+}
+VARIANTS = {
+    "counting": (B1, {}),
+    "auto": (B1, {"estimator": "auto"}),
+    "control": (B1, POWER_CONTROL),
+    "height": (B1, {"handsets.height_m": {"uniform": [1, 3]}}),
+    "sweep": (SHARED / "studies" / "b1-sweep.yaml", {}),
+    "sweep auto": (SHARED / "studies" / "b1-sweep.yaml", {"estimator": "auto"}),
+}
 
 
 def processor():
@@ -18,39 +39,107 @@ def processor():
     return f"{binding.get_host_cpu_name()} ({next((f for f in ('avx512f', 'avx2', 'neon') if features.get(f)), '')})"
 
 
-def measure_here(estimator):
-    """A whole run on one worker, from reading the study to opening the result, with the kernels already loaded."""
+def timed(path, overrides):
+    """A whole run on one worker, from reading the study to opening the result: its processor time, and the result."""
     import dttmc
     from dttmc.execution import local
 
     local.CPU_COUNT = 1
     with tempfile.TemporaryDirectory() as folder:
-        for trials in (1000, round(100_000_000 * SCALE)):
-            begun = time.process_time()
-            study = dttmc.load_study(B1, {"estimator": estimator, "trials": trials})
-            p_i = dttmc.run(study, f"{folder}/{trials}.zarr").p_i.item()
-    return {"p_i": p_i, "ns_per_link": 1e9 * (time.process_time() - begun) / (trials * LINKS)}
+        begun = time.process_time()
+        result = dttmc.run(dttmc.load_study(path, overrides), f"{folder}/store.zarr").load()
+        return time.process_time() - begun, result
 
 
-def in_a_process(estimator, **environment):
-    return script(__file__, estimator, **environment)
+def measure_here(name):
+    """Start-up is left out: it is what a run of a thousand events takes, once the kernels are loaded."""
+    if name == "rare":
+        return _rare()
+    path, overrides = VARIANTS[name]
+    trials = round(TRIALS * SCALE / (5 if "sweep" in name else 1))
+    runs = [timed(path, {"estimator": "counting", **overrides, "trials": count}) for count in (1000, 1000, trials)]
+    ns = 1e9 * (runs[2][0] - runs[1][0]) / (trials * LINKS)
+    return {"p_i": float(runs[2][1].p_i.max()), "ns_per_link": ns}
+
+
+def _rare():
+    """B1 with the density that makes p_I 10⁻⁶, and the trials that `auto` needs there for ±5 %."""
+    overrides = {"estimator": "auto", "trials": 4_000_000, "density_per_km2": 0.001}
+    overrides["density_per_km2"] *= 1e-6 / timed(B1, overrides)[1].p_i.item()
+    result = timed(B1, overrides)[1]
+    p_i = result.p_i.item()
+    half_width = (result.p_i_high - result.p_i_low).item() / 2 / p_i
+    return {"p_i": p_i, "trials": overrides["trials"] * (half_width / 0.05) ** 2}
+
+
+def _variants(*names, **environment):
+    return script(__file__, *names, **environment)
+
+
+def in_a_process(name, **environment):
+    return _variants(name, **environment)[name]
+
+
+def _baseline():
+    return script(SHARED / "bench" / "b1_numpy.py", 2_000_000)
+
+
+def _best(rounds):
+    return {name: min(each[name]["ns_per_link"] for each in rounds) for name in rounds[0]}
+
+
+def _without_avx512():
+    from llvmlite import binding
+
+    features = binding.get_host_cpu_features()
+    kept = (
+        ("+" if on and not name.startswith(("avx512", "avx10", "evex")) else "-") + name
+        for name, on in features.items()
+    )
+    return {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ",".join(kept)} if features.get("avx2") else None
 
 
 def cost_of_a_link():
     """B1 on one core: processor time for each link, the best of three rounds taken in turn"""
     with tempfile.TemporaryDirectory() as cache:
-        scalar = {"NUMBA_LOOP_VECTORIZE": "0", "NUMBA_SLP_VECTORIZE": "0", "NUMBA_CACHE_DIR": cache}
-        runs = {
-            "NumPy baseline": lambda: script(SHARED / "bench" / "b1_numpy.py"),
-            "dttmc, counting": lambda: in_a_process("counting"),
-            "dttmc, auto": lambda: in_a_process("auto"),
-            "dttmc, counting, compiled without vector instructions": lambda: in_a_process("counting", **scalar),
+        limits = {
+            "limited to AVX2": _without_avx512(),
+            "without vector instructions": {
+                "NUMBA_LOOP_VECTORIZE": "0",
+                "NUMBA_SLP_VECTORIZE": "0",
+                "NUMBA_CACHE_DIR": cache,
+            },
         }
-        rounds = [{name: run() for name, run in runs.items()} for _ in range(ROUNDS)]
-    best = {name: min(each[name]["ns_per_link"] for each in rounds) for name in runs}
+        rounds = []
+        for _ in range(ROUNDS):
+            own = {f"dttmc, {name}": each for name, each in _variants("counting", "auto").items()}
+            for label, environment in limits.items():
+                if environment:
+                    own[f"dttmc, counting, {label}"] = in_a_process("counting", **environment)
+            rounds.append({"NumPy baseline": _baseline(), **own})
+    best = _best(rounds)
     for name, ns in best.items():
-        yield name, f"{ns:5.1f} ns, {best['NumPy baseline'] / ns:4.1f} times as fast, p_I {rounds[0][name]['p_i']:.5f}"
+        yield name, f"{ns:5.2f} ns, {best['NumPy baseline'] / ns:4.1f} times as fast, p_I {rounds[0][name]['p_i']:.5f}"
+    rare = in_a_process("rare")
+    counted = (1.96 / 0.05) ** 2 / rare["p_i"]
+    ratio = counted * best["NumPy baseline"] / (rare["trials"] * best["dttmc, auto"])
+    yield (
+        f"±5 % at p_I = {rare['p_i']:.2g}",
+        f"{rare['trials']:,.0f} events for {counted:.2g}: {ratio:,.0f} times less time",
+    )
+
+
+def cost_of_features():
+    """Variants of B1 on one core, against B1 in the same process: the best of three rounds"""
+    best = _best([_variants(*VARIANTS) for _ in range(ROUNDS)])
+    for name, label, base in (
+        ("control", "with a BT.419 aerial, 70 % indoors and power control", "counting"),
+        ("height", "with a random handset height", "counting"),
+        ("sweep", "b1-sweep.yaml, 20 cells, counting", "counting"),
+        ("sweep auto", "b1-sweep.yaml, 20 cells, auto", "auto"),
+    ):
+        yield label, f"{best[name]:5.2f} ns, {best[name] / best[base]:.2f} times B1"
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure_here(sys.argv[1])))
+    print(json.dumps({name: measure_here(name) for name in sys.argv[1:]}))

@@ -14,6 +14,7 @@ from measure import SHARED
 
 BENCHMARKS = {
     "link": engine.cost_of_a_link,
+    "features": engine.cost_of_features,
     "country": scaling.a_country,
     "national": national.small_pixels,
     "workers": scaling.two_workers,
