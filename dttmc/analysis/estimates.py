@@ -121,10 +121,11 @@ def own_results(
 ) -> Results:
     """From one cell's tally of pixels that were each sampled for themselves. Each needs a served event."""
     max_weight, all_sums = float(tally["max_weight"]), list(tally["sums"].values)
-    means = [sums.mean(own, max_weight) for own in all_sums]
+    largest = tally["largest"].values
+    means = [sums.mean(own, max_weight, terms[:, 0]) for own, terms in zip(all_sums, largest, strict=True)]
     trials, judge = all_sums[0][:, 0], judge_of(scenario, existing_dbm)
     blind = _Blind(scenario, judge, median_dbm, trials)
-    results = _results(scenario, means, all_sums, None if counting else blind)
+    results = _results(scenario, means, all_sums, None if counting else blind, largest[-1, :, 1] / trials)
     slopes: dict[str, Floats | float] = {"p_i": 1.0, "p_d": _slope(means[0].value, independent_events(scenario))}
     rounding = 0.0 if counting else blind.rounding(means[0], _LEVEL_ERROR_DB)
     for name in slopes.keys() & results.keys():

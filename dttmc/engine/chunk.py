@@ -1,6 +1,7 @@
 """Simulating one chunk: some pixels, some cells, and a batch of events."""
 
 import functools
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dttmc.engine import streams
+from dttmc.engine.blame import Blame
 from dttmc.engine.kernels.draws import STRIDE
 from dttmc.engine.lowering import lowered
 from dttmc.engine.program import Program
@@ -21,8 +23,9 @@ from dttmc.event.victim import Places
 from dttmc.geo.nearby import Spots
 from dttmc.radio.units import Floats, Value
 from dttmc.study import links
+from dttmc.study.masts import Numbers
 from dttmc.study.schema import Scenario
-from dttmc.tally import dataset
+from dttmc.tally import blame, dataset
 
 _SECTORS_AT_ONCE = 500_000
 
@@ -30,6 +33,8 @@ _SECTORS_AT_ONCE = 500_000
 @dataclass(frozen=True)
 class Victims:
     """The receivers of a chunk. Levels and the server's arrays are (cell, pixel), and each cell has its `spots`.
+
+    With `stakes`, which hold what each pixel has to lose, failures are blamed on sites.
 
     Shared surroundings are the one pixel -1, whose wanted level is NaN unless every real pixel has the same.
     """
@@ -41,6 +46,8 @@ class Victims:
     server_km: Floats | None = None
     spots: Sequence[Spots] | None = None
     existing_dbm: Floats | None = None
+    stakes: Floats | None = None
+    site_numbers: Numbers | None = None
 
     def places(self, cell: int) -> Places:
         distance_km = np.ones(len(self.pixels)) if self.server_km is None else self.server_km[cell]
@@ -68,9 +75,11 @@ def simulate(
 ) -> xr.Dataset:
     """The tally of these events. It is the same wherever and whenever it is computed, on one kind of processor."""
     tally = dataset.empty(contents, cells, victims.pixels, events)
+    table = blame.NONE
     for part in _parts(cells, victims):
-        _fill(tally.isel(pixel=part), cells, victims.part(part), events, seed, counting, contents)
-    return tally
+        found = _fill(tally.isel(pixel=part), cells, victims.part(part), events, seed, counting, contents)
+        table = blame.joined([table, *found])
+    return tally if victims.stakes is None else blame.with_table(tally, table, len(events))
 
 
 def _parts(cells: Mapping[int, Scenario], victims: Victims) -> Iterator[slice]:
@@ -94,25 +103,34 @@ def _fill(
     seed: int,
     counting: bool,
     contents: dataset.Contents,
-) -> None:
-    recorders, roots = [], list[Value]()
+) -> list[Floats]:
+    """Returns the tables of blame."""
+    recorders, blames, needs = [], dict[int, Blame](), list[Sequence[Value]]()
     for index, scenario in enumerate(cells.values()):
         event = event_of(scenario, victims.places(index), weighted=not counting)
         tally["max_weight"].values[index] = event.max_weight
         existing_dbm = None if victims.existing_dbm is None else victims.existing_dbm[index]
         recorders.append(Recorder(tally, index, scenario, victims.wanted_dbm[index], contents, counting, existing_dbm))
-        roots += recorders[-1].needs(event)
+        needs.append(recorders[-1].needs(event))
+        if victims.stakes is not None and victims.site_numbers:
+            stakes = np.where(np.isnan(victims.wanted_dbm[index]), 0, victims.stakes)
+            blames[index] = Blame(event, victims.site_numbers, stakes)
+            needs[-1] = *needs[-1], *blames[index].needs
 
     keys = functools.cache(functools.partial(streams.stream_key, seed, victims.surroundings))
-    programs = functools.cache(functools.partial(Program, lowered(roots), keys))
+    programs = functools.cache(functools.partial(Program, lowered(list(itertools.chain(*needs))), keys))
     numbers, width = np.maximum(victims.pixels, 0), len(Levels._fields)
     for block, span in _spans(events, len(numbers)):
         program = programs((span.pixels.stop - span.pixels.start, math.ceil(span.end / STRIDE) * STRIDE))
         program.run(block, span.pixels, numbers[span.pixels])
+        values = iter(program.values)
         for index, recorder in enumerate(recorders):
-            recorder.add(Levels(*program.values[index * width : (index + 1) * width]), span)
+            recorder.add(levels := Levels(*itertools.islice(values, width)), span)
+            if more := list(itertools.islice(values, len(needs[index]) - width)):
+                blames[index].add(more, recorder.lost_to_fixed(levels, span), span)
     for recorder in recorders:
         recorder.finish()
+    return [table for index, cell in enumerate(cells) if index in blames for table in blames[index].tables(cell)]
 
 
 def _spans(events: range, pixels: int) -> Iterator[tuple[int, Span]]:

@@ -213,6 +213,8 @@ class _Loop:
             )
             if each.op == "kept":
                 steps.append(partial(self._keep, each.params[-1], whole[: active[each]], result))
+            elif each.op == "strongest":
+                steps.append(partial(links.keep_strongest, whole[: active[each]], self._numbers, result))
             else:
                 steps.append(
                     partial(links.add_up if each.op == "sum" else links.keep_largest, whole[: active[each]], result)

@@ -109,9 +109,19 @@ class Recorder:
 
     def _integrate(self, components: tuple[Values, ...], levels: Levels, span: Span) -> None:
         served, *failed = np.empty((1 + len(components), *levels.weight.shape), f32)
-        for level_mw, own, out in zip(components, failed, self._arrays["sums"], strict=True):
+        for index, (level_mw, own) in enumerate(zip(components, failed, strict=True)):
+            out = self._arrays["sums"][index, span.pixels], self._arrays["largest"][index, span.pixels]
             tallies.integrate(level_mw, levels.margin, levels.sigma, self._law[span.pixels], served, own)
-            tallies.add_to_sums(levels.weight, served, own, failed[0], span.skip, span.end, out[span.pixels])
+            tallies.add_to_sums(levels.weight, served, own, failed[0], span.skip, span.end, *out)
+
+    def lost_to_fixed(self, levels: Levels, span: Span) -> Values:
+        """Each event's weight times its chance of being served and failing, beyond what a filter's own loss does."""
+        served, failed, anyway = np.zeros((3, *levels.weight.shape), f32)
+        level_mw, law = levels.fixed_mw if self._scenario.is_mixed else levels.total_mw, self._law[span.pixels]
+        if self._scenario.victim.filter:
+            tallies.integrate(np.zeros_like(level_mw), levels.margin, levels.sigma, law, served, anyway)
+        tallies.integrate(level_mw, levels.margin, levels.sigma, law, served, failed)
+        return np.asarray(levels.weight * np.maximum(failed - anyway, 0))
 
     def _add_to_histogram(self, level_mw: Values, weight: Values, span: Span, histogram: Floats) -> None:
         octaves = np.empty_like(level_mw)
@@ -138,11 +148,13 @@ class Recorder:
         if self._counting:
             served, failed = np.moveaxis(self._counts, -1, 0)
             self._arrays["sums"][:] = sums.of_counts(served, failed, failed[:1])
+            self._arrays["largest"][:] = 1
         elif not self._wanted.is_drawn:
             # Every event of a pixel has the same chance of being served, so each counts whole.
             share = self._wanted.location_probability(self._wanted_dbm, self._served_dbm)
             self._arrays["sums"] /= np.where(share > 0, share, 1)[:, None] ** _ORDERS
-        self._arrays["sums"][:, self._unknown] = 0
+            self._arrays["largest"] /= np.where(share > 0, share, 1)[:, None]
+        self._arrays["sums"][:, self._unknown] = self._arrays["largest"][:, self._unknown] = 0
 
 
 def _law(receiver: Receiver, pixels: int, *, is_step: bool) -> Values:

@@ -9,7 +9,7 @@ from dttmc.event.expression import Expr, factored, interned
 from dttmc.event.pieces import Data
 from dttmc.radio.units import Value
 
-REDUCTIONS = ("sum", "largest", "kept")
+REDUCTIONS = ("sum", "largest", "strongest", "kept")
 
 
 def per_pixel(values: ArrayLike) -> Expr:
@@ -46,6 +46,10 @@ class Rows:
     def largest(self, value: Value) -> Value:
         """Of values that are not negative."""
         return self._reduced("largest", value) if self._varies(value) else value * (self.count > 0)
+
+    def strongest(self, value: Expr) -> Expr:
+        """Which row has the largest value, as `kernels.links.keep_strongest` packs it."""
+        return interned("strongest", (factored(value)[1], self.count), (self.scope, self.most, self.usual), None)
 
     def kept(self, value: Value, event: int | None = None) -> Expr:
         """Every row, for all the events of a block or for one."""

@@ -13,9 +13,11 @@ import numpy as np
 import xarray as xr
 
 from dttmc.radio.units import Floats
+from dttmc.tally import blame
 from dttmc.tally.lattice import FINE_BINS, PAIR_BINS, WINDOW_BINS
 
 SUMS = ("w", "w2", "ws", "w2s", "w2s2", "w2d2")
+TERMS = ("ws", "wd")
 MOMENTS = ("w", "wt", "wt2", "w2")
 PAIR_MOMENTS = ("w", "w2", "w_fixed_mw", "w_added_mw")
 ADDITIVE = ("sums", "histogram", "pairs")
@@ -44,7 +46,7 @@ class Contents:
 
     def bytes_per_pixel_cell(self, events: int) -> int:
         """In memory."""
-        per_component = 8 * (len(SUMS) + self.bins * len(MOMENTS)) + 4 * events * self.events
+        per_component = 8 * (len(SUMS) + len(TERMS) + self.bins * len(MOMENTS)) + 4 * events * self.events
         pairs = 8 * (PAIR_BINS + 2) ** 2 * len(PAIR_MOMENTS) * self.pairs
         return len(self.components) * per_component + pairs + (8 + 4 * self.drawn) * events * self.events
 
@@ -67,6 +69,8 @@ def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], event
     if not contents.shared:
         tally.coords["sum"] = np.array(SUMS, object)
         add("sums", ("cell", "component", "pixel", "sum"))
+        tally.coords["term"] = np.array(TERMS, object)
+        add("largest", ("cell", "component", "pixel", "term"))
     if contents.lattice:
         tally.coords["moment"] = np.array(MOMENTS, object)
         add("histogram", ("cell", "component", "pixel", "bin", "moment"), bin=contents.bins)
@@ -99,6 +103,9 @@ def merge(tallies: Iterable[xr.Dataset]) -> xr.Dataset:
         for name in ADDITIVE:
             if name in total:
                 total[name].values += tally[name].values
+        if "largest" in total:
+            np.maximum(total["largest"].values, tally["largest"].values, out=total["largest"].values)
+        total = blame.merged(total, tally)
         total.attrs["events"] += tally.attrs["events"]
     if total is None:
         raise ValueError("there is no batch to merge")

@@ -17,9 +17,11 @@ def _ratio(w: Floats, w2: Floats, ws: Floats, w2s: Floats, w2s2: Floats) -> tupl
     return p, np.maximum(w2s2 - 2 * p * w2s + p * p * w2, 0) / (w * w)
 
 
-def mean(sums: Floats, max_weight: float) -> Estimate:
+def mean(sums: Floats, max_weight: float, largest_ws: Floats | float = np.inf) -> Estimate:
     w, w2, ws, w2s, w2s2, _ = np.moveaxis(sums, -1, 0)
-    return Estimate(*_ratio(w, w2, ws, w2s, w2s2), np.minimum(max_weight / w, 1))
+    p, variance = _ratio(w, w2, ws, w2s, w2s2)
+    # An event moves the mean up by its weighted score at most, and down by its weight times the mean.
+    return Estimate(p, variance, np.minimum(max_weight / w, 1), largest=np.maximum(largest_ws, max_weight * p) / w)
 
 
 def beyond(

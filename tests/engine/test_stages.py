@@ -224,10 +224,11 @@ def test_integrated_scores_are_steps_without_a_spread():
 
 def test_sums(random):
     weight, served, failed, all_failed = random(4, 2)
-    found = np.ones((2, 6))
-    tallies.add_to_sums(weight, served, failed, all_failed, 5, 900, found)
+    found, largest = np.ones((2, 6)), np.zeros((2, 2))
+    tallies.add_to_sums(weight, served, failed, all_failed, 5, 900, found, largest)
     w, ws, wd = ((weight.astype(float) * each)[:, 5:900] for each in (served, failed, all_failed - failed))
     assert pytest.approx(1 + np.sum([w, w * w, ws, w * ws, ws * ws, wd * wd], axis=-1), rel=1e-12) == found.T
+    assert pytest.approx(np.max([ws, wd], axis=-1)) == largest.T
 
 
 def test_histogram(random):

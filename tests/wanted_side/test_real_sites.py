@@ -78,7 +78,7 @@ def test_one_mast_makes_the_hole_of_geometry(run, sited, size_m, estimator, tria
 def test_a_tiny_hole_in_a_large_pixel_takes_few_events(run, sited):
     study = sited("x_km,y_km\n0.3,0.4\n", group={"power_dbm": power_dbm(0.002)}, pixels=grid(1000, 0.8))
     pixel = run(study).sel(x=500, y=500)
-    assert support.agrees(pixel, "p_i", math.pi * 0.002**2, slack=0)
+    assert support.agrees(pixel, "p_i", math.pi * 0.002**2, slack=0) and pixel["p_i_high"] < 1.3 * pixel["p_i"]
 
 
 @pytest.mark.parametrize(("crs", "longitude", "latitude"), [("EPSG:3035", 30, 65), ("EPSG:3857", -70, -50)])
@@ -150,6 +150,7 @@ def test_the_sectors_of_a_mast_share_their_shadowing_and_a_rare_failure_is_found
     result = run(study | {"pixels": points((0.1, 0), (0, 3))})
     margins_db = 20 * np.log10(np.array([0.1, 3]) / 0.06) - 10 * math.log10(3)
     assert support.agrees(result, "p_i", stats.norm.sf(margins_db / 6), slack=0.002)
+    assert (result["p_i_high"] < 1.1 * result["p_i"]).all()
 
 
 def test_the_aerial_faces_each_pixels_server(run, sited):

@@ -1,9 +1,12 @@
 """Stages that work across links. Arrays are (link, event), and links are taken in order."""
 
 from numpy import float32 as f32
+from numpy import int32 as i32
 
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.kernels.jit import kernel
+
+LINK_MASK = 2**16 - 1
 
 
 @kernel
@@ -21,6 +24,16 @@ def keep_largest(values: Values, largest: Values) -> None:
         for i in range(largest.size):
             value, kept = row[i], largest[i]
             largest[i] = value if value > kept else kept
+
+
+@kernel
+def keep_strongest(values: Values, numbers: Values, packed: Values) -> None:
+    """The leading bits of the largest value, which order it to 0.03 dB, with its link's number in the rest."""
+    kept = packed.view(i32)
+    for link in range(values.shape[0]):
+        row, number = values[link].view(i32), i32(numbers[link, 0, 0])
+        for i in range(kept.size):
+            kept[i] = max(kept[i], i32(row[i] & ~LINK_MASK) | number)
 
 
 @kernel

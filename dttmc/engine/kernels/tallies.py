@@ -66,16 +66,26 @@ def integrate(level_mw: Values, margin: Values, sigma: Values, law: Values, serv
 
 @kernel
 def add_to_sums(
-    weight: Values, served: Values, failed: Values, all_failed: Values, skip: int, end: int, sums: NDArray[f64]
+    weight: Values,
+    served: Values,
+    failed: Values,
+    all_failed: Values,
+    skip: int,
+    end: int,
+    sums: NDArray[f64],
+    largest: NDArray[f64],
 ) -> None:
-    """sums[pixel] holds `tally.dataset.SUMS`. `all_failed` is `failed` for the total."""
+    """sums[pixel] holds `tally.dataset.SUMS`, and largest[pixel] `TERMS`. `all_failed` is `failed` for the total."""
     for run in range(sums.shape[0]):
         w = w2 = ws = w2s = w2s2 = w2d2 = 0.0
+        most_lost, most_gap = largest[run, 0], largest[run, 1]
         for i in range(np.uint64(skip), np.uint64(end)):
             own = f64(weight[run, i])
             kept, lost, gap = own * served[run, i], own * failed[run, i], own * (all_failed[run, i] - failed[run, i])
             w, w2, ws = w + kept, w2 + kept * kept, ws + lost
             w2s, w2s2, w2d2 = w2s + kept * lost, w2s2 + lost * lost, w2d2 + gap * gap
+            most_lost, most_gap = max(most_lost, lost), max(most_gap, gap)
+        largest[run, 0], largest[run, 1] = most_lost, most_gap
         for place, term in enumerate((w, w2, ws, w2s, w2s2, w2d2)):
             sums[run, place] += term
 
