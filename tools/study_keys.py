@@ -9,6 +9,7 @@ from dttmc.study.antenna import Antenna
 from dttmc.study.distributions import Distribution
 from dttmc.study.keys import choice_of, is_section, members
 from dttmc.study.propagation import Model
+from dttmc.study.propagation.percent import DrawnPercent
 from dttmc.study.schema import StudyFile
 
 PAGE = Path(__file__).parents[1] / "docs" / "study-keys.md"
@@ -18,7 +19,7 @@ Every key, with its default and its range. [The study](study.md) explains how th
 `tools/study_keys.py` writes this page from the schema.
 """
 # Sections that appear in several places.
-SHARED = {Model: "propagation", Antenna: "antenna", Distribution: "distribution"}
+SHARED = {Model: "propagation", DrawnPercent: "percentage", Antenna: "antenna", Distribution: "distribution"}
 BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
@@ -41,7 +42,12 @@ def values(field):
     kinds = list(members(field.annotation))
     choices = [f"`{choice}`" for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
     return ", ".join(
-        [*bounds, *choices, *["`true`, `false`"] * (bool in kinds), *["a distribution"] * (Distribution in kinds)]
+        [
+            *bounds,
+            *choices,
+            *["`true`, `false`"] * (bool in kinds),
+            *["a distribution"] * bool({Distribution, DrawnPercent} & {*kinds}),
+        ]
     )
 
 
@@ -72,13 +78,14 @@ def tables(section, path, seen):
         return
     seen.add(section)
     is_model = issubclass(section, Model) and section is not Model
-    if is_model:
-        yield from tables(Model, path, seen)
+    base = Model if is_model else Distribution if section is DrawnPercent else None
+    if base:
+        yield from tables(base, SHARED[base], seen)
     choice = None if section is Model else choice_of(section)
     title = f"`{path}`" + (f" with `{choice[0]}: {choice[1]}`" if choice else "") if path else "Top level"
     fields = {name: field for name, field in section.model_fields.items() if not choice or name != choice[0]}
-    if is_model:
-        fields = {name: field for name, field in fields.items() if name not in Model.model_fields}
+    if base:
+        fields = {name: field for name, field in fields.items() if name not in base.model_fields}
     rows = [f"| `{name}` | {default(name, f)} | {values(f)} | {f.description} |" for name, f in fields.items()]
     about = [section.__doc__, ""] if path and section.__doc__ else []
     table = ["| Key | Default | Values | Meaning |", "|---|---|---|---|", *rows, ""] if rows else []

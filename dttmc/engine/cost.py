@@ -1,8 +1,10 @@
 """Roughly what an event takes on one core. It decides how the work is cut, so it must not depend on the machine."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from dttmc.event.expression import ordered
+from dttmc.engine.lowering import table_of
+from dttmc.event.expression import Expr, ordered
+from dttmc.event.paths import Path
 from dttmc.event.rows import REDUCTIONS
 from dttmc.radio.units import Value
 
@@ -17,10 +19,23 @@ def event_cost_ns(roots: Sequence[Value]) -> float:
     for each in needed:
         if each.op in REDUCTIONS:
             links[each.params[0]] = max(links.get(each.params[0], 0), each.params[2])
-    total_ns = 0.0
+    total_ns, slow = 0.0, untabulated(needed)
     for each in needed:
-        ns = _NS.get(each.op, _OTHER_NS) * links[each.params[0] if each.op in REDUCTIONS else each.scope]
+        ns = _NS.get(each.op, _OTHER_NS)
+        if each.op == "path":
+            path = each.params[0]
+            ns = path.model.cost_ns * (2 if path.beside else 1) if each in slow else ns * 2 ** len(path.axes)
+        ns *= links[each.params[0] if each.op in REDUCTIONS else each.scope]
         if each.op == "pairs":
             ns *= each.args[0].params[2] * each.args[2].params[2]
-        total_ns += ns * (2 ** len(each.params[0].axes) if each.op == "path" else 1)
+        total_ns += ns
     return total_ns
+
+
+def untabulated(expressions: Iterable[Expr]) -> dict[Expr, Path]:
+    """The paths that no table can hold. The first of a kind stands for the others, since tables take time to build."""
+    paths: dict[Expr, Path] = {each: each.params[0] for each in expressions if each.op == "path"}
+    kinds = {each: (each.scope, path.model.model, len(path.axes), path.is_interpolated) for each, path in paths.items()}
+    firsts = {kinds[each]: paths[each] for each in reversed(paths)}
+    slow = {kind for kind, path in firsts.items() if table_of(path) is None}
+    return {each: path for each, path in paths.items() if kinds[each] in slow}

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dttmc.engine import tables
+from dttmc.engine import axes, tables
 from dttmc.event import plain
 from dttmc.event.expression import Expr, interned, node, ordered, piecewise, sealed
 from dttmc.event.paths import Path
 from dttmc.event.pieces import Data, Pieces
-from dttmc.radio.units import Value
+from dttmc.radio.units import Floats, Value
 
 
 def lowered(roots: Sequence[Value]) -> list[Value]:
@@ -38,33 +38,42 @@ def _is_given(args: Sequence[Value]) -> bool:
     return all(arg.op == "given" for arg in args if isinstance(arg, Expr))
 
 
-def _looked_up(path: Path, squared_km2: Value, deviate: Value, variance: Value, *varying: Value) -> Value:
-    """Where no table would do, the model itself is called on each block."""
+def table_of(path: Path) -> tables.LossTable | None:
     if path.inner_km < path.outer_km:
         # The cells of a sweep of density then share a few tables.
-        path = replace(
-            path, outer_km=max(min(4.0 ** math.ceil(math.log(path.outer_km, 4)), path.model.reach_km), path.outer_km)
-        )
-    table = tables.loss_table(path)
-    if table is None:
+        rounded_km = min(4.0 ** math.ceil(math.log(path.outer_km, 4)), path.model.reach_km)
+        path = replace(path, outer_km=max(rounded_km, path.outer_km))
+    return tables.loss_table(path)
+
+
+def _looked_up(path: Path, squared_km2: Value, deviate: Value, variance: Value, *varying: Value) -> Value:
+    """Where no table would do, the model itself is called on each block."""
+    if (table := table_of(path)) is None:
         return node("path", squared_km2, deviate, variance, *varying, params=(path,))
     if not isinstance(squared_km2, Expr):
         squared_km2 = interned("given", (), (Data([[squared_km2]]),), None)
-    layer, stride, fractions = 0.0, 1, []
+    offset, stride, fractions = _count_passed(squared_km2, table.breaks_km2), table.height, []
     for axis, nodes, value in reversed(list(zip(path.axes, table.nodes, varying, strict=True))):
-        if tables.is_listed(axis):
-            place = piecewise(value, Pieces.steps([nodes[0], *(nodes[:-1] + nodes[1:]) / 2], np.arange(len(nodes))))
+        if axis.is_listed:
+            node_number = _count_passed(value, (nodes[:-1] + nodes[1:]) / 2)
         else:
-            exact = sealed(np.log2(value / nodes[0]) / math.log2(nodes[1] / nodes[0]))
-            place = np.floor(np.clip(exact, 0, len(nodes) - 1.5))
-            fractions.append((stride, exact - place))
-        layer, stride = layer + stride * place, stride * len(nodes)
+            exact = piecewise(axes.coordinate(axis, value), Pieces.through(nodes, np.arange(len(nodes))))
+            node_number = np.floor(np.minimum(exact, len(nodes) - 1.5))
+            fractions.append((stride, exact - node_number))
+        offset, stride = offset + stride * node_number, stride * len(nodes)
 
     def between(first: Value, left: list[tuple[int, Value]]) -> Value:
         if not left:
-            return node("lose", squared_km2, deviate, variance, first, params=(path,))
+            return node("lose", squared_km2, deviate, variance, first, params=(table,))
         (step, fraction), *rest = left
         low = between(first, rest)
         return low + fraction * (between(first + step, rest) - low)
 
-    return between(layer, fractions)
+    return between(offset, fractions)
+
+
+def _count_passed(value: Value, marks: Floats) -> Value:
+    """How many of these rising marks the value has reached."""
+    if len(marks) < 2:
+        return sum(value >= mark for mark in marks.tolist())
+    return piecewise(value, Pieces.steps([0, *marks], np.arange(len(marks) + 1)))

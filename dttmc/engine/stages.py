@@ -9,7 +9,6 @@ import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
-from dttmc.engine import tables
 from dttmc.engine.kernels import arithmetic, lookups
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.event import plain
@@ -37,9 +36,7 @@ def steps(expression: Expr, args: list[Any], out: Values) -> Iterator[Step]:
         kernel, table = _packed(params[2])
         yield partial(kernel, *args, *map(f32, params[:2]), *table, out)
     elif op == "lose":
-        found = tables.loss_table(params[0])
-        assert found is not None
-        yield partial(lookups.lose, args[0], args[1], args[2], args[3], found.rows, found.shape, out)
+        yield partial(lookups.lose, args[0], args[1], args[2], args[3], params[0].rows, params[0].shape, out)
     elif op == "path":
         yield lambda: np.copyto(out, plain.path_gain_db(params, *(np.asarray(arg, float) for arg in args)))
     else:

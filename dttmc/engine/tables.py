@@ -1,93 +1,216 @@
-"""Models as tables, so that every model costs the same to simulate."""
+"""Models as tables, so that every model costs the same to simulate.
+
+Distances are the bits of d² in single precision. A table's *rows* are lines in d², evenly spaced in those bits, and a
+*break* cuts a row in two where the model jumps. There is a layer of rows for each node of each further axis.
+"""
 
 import functools
+import itertools
 import math
+import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dttmc.engine.axes import coordinate, value_at
 from dttmc.event.paths import Path
 from dttmc.radio.units import Floats
-from dttmc.study.distributions import Extent
 
 TOLERANCE_DB = 0.01
-MOST_ROWS = 2**21
+MOST_ROWS = 2**20
+CACHE_BYTES = 2**28
 
-_MANTISSA_BITS = 23
-_ROW_BITS = range(6, 13)  # log2 of the rows for each doubling of d²
-_PROBES = np.array([0.25, 0.5, 0.75])
-# A corner between two probes is missed by a quarter of its depth at most.
-_PROBED_SHARE = 0.75
-_MOST_VALUES = 32
+Bits = NDArray[np.int32]
+
+# A row spans 2**shift values: from a 64th of a doubling of d², down to a 4,096th.
+_WIDEST_SHIFT, _NARROWEST_SHIFT = 17, 11
+_PROBES = np.array([0, 0.25, 0.5, 0.75, 1])
+# The probes see at least this share of the error of a corner or a jump between them.
+_PROBED_SHARE = 2 / 3
+_MOST_NS = 1.5e8
+# A jump along a further axis is spread over this much of its coordinate.
+_NARROWEST_STEP = 2e-5
+_AROUND = np.arange(-2, 2)
+_SPOT_CHECKS = 8192
+_AT_ONCE = 2**17
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LossTable:
-    """`rows` and `shape` are the arguments of `kernels.lookups.lose`. There is a layer for each node of each axis.
+    """`rows` and `shape` are the arguments of `kernels.lookups.lose`. A layer has `height` rows.
 
-    `error_db` exceeds the tolerance only in a row where the model jumps.
+    From each of `breaks_km2` on, a distance's row is one further. `nodes` are in each axis's coordinate.
     """
 
     rows: NDArray[np.complex128]
     shape: NDArray[np.int32]
+    height: int
+    breaks_km2: Floats
     nodes: tuple[Floats, ...]
-    error_db: float
 
 
-def is_listed(axis: Extent) -> bool:
-    """Whether each value has a node. Otherwise the nodes are evenly spaced in the logarithm, and interpolated."""
-    return axis.values is not None and len(axis.values) <= _MOST_VALUES
+class _TooLarge(Exception):
+    pass
 
 
-def _curves_db(path: Path, squared_km2: Floats, nodes: list[Floats]) -> Floats:
-    """As (median or σ, node of each axis, distance)."""
-    *varying, distance_km = np.ix_(*nodes, np.sqrt(squared_km2))
-    shape = (*map(len, nodes), len(squared_km2))
-    return np.array([np.broadcast_to(curve, shape) for curve in path.curves_db(distance_km, *varying)])
+_built: dict[Path, LossTable | None] = {}
+_building = threading.Lock()
 
 
-def _line_error_db(path: Path, squared_km2: Floats, nodes: list[Floats], axis: int) -> float:
-    """Of the median and σ together, between neighbours along an axis. The distance is axis -1."""
-    values_db = np.moveaxis(_curves_db(path, squared_km2, nodes), axis + (axis >= 0), -1)
-    errors_db = []
-    for probe in _PROBES:
-        if axis < 0:
-            probed_db = _curves_db(path, squared_km2[:-1] + probe * np.diff(squared_km2), nodes)
-        else:
-            between = nodes[axis][:-1] * (nodes[axis][1] / nodes[axis][0]) ** probe
-            probed_db = np.moveaxis(
-                _curves_db(path, squared_km2, [*nodes[:axis], between, *nodes[axis + 1 :]]), axis + 1, -1
-            )
-        errors_db.append(np.abs(probed_db - values_db[..., :-1] - probe * np.diff(values_db)).sum(axis=0).max())
-    return float(max(errors_db)) / _PROBED_SHARE
-
-
-@functools.lru_cache(maxsize=32)
 def loss_table(path: Path) -> LossTable | None:
-    """The coarsest table within the tolerance. None if its further axes would make that too large."""
-    few = [np.array(axis.values) if is_listed(axis) else np.geomspace(axis.low, axis.high, 3) for axis in path.axes]
-    smooth = [number for number, axis in enumerate(path.axes) if not is_listed(axis)]
-    share_db = TOLERANCE_DB / (1 + len(smooth))
-    ends = np.array([path.inner_km**2, path.outer_km**2], np.float32).view(np.int32).tolist()
-    for row_bits in _ROW_BITS:
-        shift = _MANTISSA_BITS - row_bits
-        bits = np.arange(ends[0] >> shift, (ends[1] >> shift) + 2, dtype=np.int32) << shift
-        squared_km2 = bits.view(np.float32).astype(float)
-        if len(bits) * math.prod(map(len, few)) > MOST_ROWS:
-            return None
-        if (error_db := _line_error_db(path, squared_km2, few, -1)) <= share_db:
+    """The coarsest table within the tolerance, built once in each process. None if there is none of a useful size."""
+    with _building:
+        if path in _built:
+            _built[path] = _built.pop(path)
+            return _built[path]
+        _built[path] = table = _build(path)
+        while sum(each.rows.nbytes if each else 2**16 for each in _built.values()) > CACHE_BYTES:
+            del _built[next(iter(_built))]
+        return table
+
+
+def _build(path: Path) -> LossTable | None:
+    least, most = np.array([path.inner_km**2, path.outer_km**2], np.float32).view(np.int32).tolist()
+    grid = _uneven_grid if path.is_interpolated else _even_grid
+    try:
+        shift, breaks, nodes = grid(path, least, most)
+        knots = _knots(least, most, shift, breaks)
+        _check_size(path, len(knots), math.prod(map(len, nodes)))
+    except _TooLarge:
+        return None
+    starts, lasts = knots[:-1], knots[1:] - 1
+    first_db = _curves_db(path, starts, nodes)
+    slopes = (_curves_db(path, lasts, nodes) - first_db) / np.where(lasts > starts, _km2(lasts) - _km2(starts), np.inf)
+    if not _holds(path, knots, nodes, first_db, slopes):
+        return None
+    # The kernel measures from the start of the whole row.
+    first_db -= slopes * (_km2(starts) - _km2(starts >> shift << shift))
+    rows = np.ascontiguousarray(np.moveaxis(np.stack([first_db, slopes], axis=-1), 0, -2), np.float32)
+    shape, inside = np.array([least, most, shift], np.int32), knots[1:-1][knots[1:-1] % 2**shift > 0]
+    return LossTable(rows.reshape(-1).view(np.complex128), shape, len(starts), _km2(inside), tuple(nodes))
+
+
+def _km2(bits: Bits) -> Floats:
+    return bits.astype(np.int32).view(np.float32).astype(float)
+
+
+def _knots(least: int, most: int, shift: int, breaks: Bits) -> Bits:
+    """Each row reaches from its knot to just before the next."""
+    even = np.arange((least >> shift) + 1, (most >> shift) + 1) << shift
+    return np.unique(np.concatenate([[least, most + 1], even, breaks])).astype(np.int32)
+
+
+def _model_db(path: Path, bits: Bits, places: Sequence[Floats]) -> tuple[Floats, Floats]:
+    return path.curves_db(np.sqrt(_km2(bits)), *map(value_at, path.axes, places))
+
+
+def _curves_db(path: Path, bits: Bits, nodes: Sequence[Floats]) -> Floats:
+    """As (median or σ, node of each axis, distance)."""
+    curves_db = np.empty((2, *map(len, nodes), len(bits)))
+    step = 1 + _AT_ONCE // math.prod(map(len, nodes))
+    for start in range(0, len(bits), step):
+        *places, own = np.ix_(*nodes, bits[start : start + step])
+        curves_db[0, ..., start : start + step], curves_db[1, ..., start : start + step] = _model_db(path, own, places)
+    return curves_db
+
+
+def _check_size(path: Path, rows: int, layers: int) -> None:
+    """A slow model gets fewer rows, so that finding out takes seconds at most."""
+    if rows * layers > min(MOST_ROWS, _MOST_NS / path.model.cost_ns * (1 if path.is_interpolated else 10)):
+        raise _TooLarge
+
+
+def _even_grid(path: Path, least: int, most: int) -> tuple[int, Bits, list[Floats]]:
+    """The rows' shift, the breaks and the nodes. Narrow rows take the corners, since a search for breaks costs time."""
+    nodes, allowed_db = [np.array(axis.values) for axis in path.axes], _PROBED_SHARE * TOLERANCE_DB
+    even, breaks = _WIDEST_SHIFT - _NARROWEST_SHIFT, np.zeros(0, np.int32)
+    cuts = _cuts(path, _knots(least, most, _WIDEST_SHIFT, breaks), nodes, allowed_db)
+    if cuts[even:]:
+        # The last cut on the way to a jump is beside it. With one break on the jump, the rows may be wide again.
+        deep = np.concatenate(cuts[even:][::-1])
+        around = np.clip(deep[np.unique(deep >> _NARROWEST_SHIFT, return_index=True)[1], None] + _AROUND, least, most)
+        steps_db = np.diff(_curves_db(path, around.ravel(), nodes).reshape(-1, *around.shape))
+        breaks = around[np.arange(len(around)), 1 + np.abs(steps_db).sum(axis=0).argmax(axis=1)]
+        cuts = _cuts(path, _knots(least, most, _WIDEST_SHIFT, breaks), nodes, allowed_db)
+    return _WIDEST_SHIFT - min(len(cuts), even), np.unique(np.concatenate([breaks, *cuts[even:]])), nodes
+
+
+def _uneven_grid(path: Path, least: int, most: int) -> tuple[int, Bits, list[Floats]]:
+    """The same for many layers, whose rows must be few: they are wide, and breaks take the corners too."""
+    smooth = [number for number, axis in enumerate(path.axes) if not axis.is_listed]
+    allowed_db = _PROBED_SHARE * TOLERANCE_DB / (1 + len(smooth))
+    few = [
+        np.array(axis.values)
+        if axis.is_listed
+        else np.linspace(coordinate(axis, axis.low), coordinate(axis, axis.high), 3)
+        for axis in path.axes
+    ]
+    nodes, knots = list(few), _knots(least, most, _WIDEST_SHIFT, np.zeros(0, np.int32))
+    # The first round's breaks gather at the corners that move along an axis, and show them to the second.
+    for _ in range(2):
+        for axis in smooth:
+            others = math.prod(map(len, nodes)) // len(nodes[axis])
+            nodes[axis] = _nodes(path, knots[:-1], few, axis, allowed_db, len(knots) * others)
+        knots = np.sort(np.concatenate([knots, *_cuts(path, knots, nodes, allowed_db)]))
+    return _WIDEST_SHIFT, knots[1:-1], nodes
+
+
+def _cuts(path: Path, knots: Bits, nodes: Sequence[Floats], allowed_db: float) -> list[Bits]:
+    """Halve the rows that err, until none does. For each round, where they were cut."""
+    starts, stops, cuts = knots[:-1], knots[1:], list[Bits]()
+    for shift in reversed(range(_WIDEST_SHIFT)):
+        _check_size(path, len(knots) + sum(map(len, cuts)), math.prod(map(len, nodes)))
+        past = np.rint(_PROBES[:, None] * (stops - 1 - starts)).astype(np.int32)
+        probed_db = _curves_db(path, (starts + past).ravel(), nodes).reshape(2, -1, *past.shape)
+        errs = _line_error_db(probed_db, past / np.maximum(past[-1], 1)) > allowed_db
+        if not errs.any():
             break
-    nodes = list(few)
-    for axis in smooth:
-        while (
-            own_db := _line_error_db(path, squared_km2[::3], [*few[:axis], nodes[axis], *few[axis + 1 :]], axis)
-        ) > share_db:
-            nodes[axis] = np.geomspace(nodes[axis][0], nodes[axis][-1], 2 * len(nodes[axis]) - 1)
-            if len(bits) * math.prod(map(len, nodes)) > MOST_ROWS or len(nodes[axis]) > 1025:
-                return None
-        error_db += own_db
-    values_db = _curves_db(path, squared_km2, nodes)
-    rows = np.stack([values_db[..., :-1], np.diff(values_db) / np.diff(squared_km2)], axis=-1)
-    packed = np.ascontiguousarray(np.moveaxis(rows, 0, -2), np.float32).reshape(-1).view(np.complex128)
-    return LossTable(packed, np.array([bits[0], ends[1], shift, len(bits) - 1], np.int32), tuple(nodes), error_db)
+        starts, stops = starts[errs], stops[errs]
+        middles = (starts >> shift | 1) << shift
+        inside = (starts < middles) & (middles < stops)
+        cuts.append(middles[inside])
+        starts, stops = np.append(starts, cuts[-1]), np.append(np.where(inside, middles, stops), stops[inside])
+    return cuts
+
+
+def _line_error_db(probed_db: Floats, shares: Floats) -> Floats:
+    """Of the median and σ together, for each stretch. From (median or σ, any, probe, stretch)."""
+    first_db, last_db = probed_db[:, :, :1], probed_db[:, :, -1:]
+    return np.asarray(np.abs(probed_db - first_db - shares * (last_db - first_db)).sum(axis=0).max(axis=(0, 1)))
+
+
+def _nodes(path: Path, bits: Bits, few: Sequence[Floats], axis: int, allowed_db: float, rows: int) -> Floats:
+    """Of one axis: its steps are halved wherever they err. Each node takes so many rows."""
+    nodes = few[axis][[0, -1]]
+    starts, step = nodes[:1], nodes[1] - nodes[0]
+    while step > _NARROWEST_STEP and len(starts):
+        places = starts + step * _PROBES[:, None]
+        probed_db = np.moveaxis(_curves_db(path, bits, [*few[:axis], places.ravel(), *few[axis + 1 :]]), 1 + axis, -1)
+        starts = starts[_line_error_db(probed_db.reshape(2, -1, *places.shape), _PROBES[:, None]) > allowed_db]
+        step /= 2
+        nodes, starts = np.append(nodes, starts + step), np.append(starts, starts + step)
+        _check_size(path, rows, len(nodes))
+    return np.sort(nodes)
+
+
+def _holds(path: Path, knots: Bits, nodes: Sequence[Floats], first_db: Floats, slopes: Floats) -> bool:
+    """Whether the whole table is right at scattered points. Each axis was probed at a few nodes of the others only."""
+    rng = np.random.default_rng(0)
+    bits = rng.integers(knots[0], knots[-1], _SPOT_CHECKS, np.int32)
+    row, counts = np.searchsorted(knots, bits, side="right") - 1, np.ones(_SPOT_CHECKS, bool)
+    places, sides = [], []
+    for axis, own in zip(path.axes, nodes, strict=True):
+        place = rng.uniform(own[0], own[-1], _SPOT_CHECKS)
+        places.append(coordinate(axis, rng.choice(axis.values, _SPOT_CHECKS)) if axis.values else place)
+        node = np.clip(np.searchsorted(own, places[-1]) - 1, 0, len(own) - 2)
+        share = (places[-1] - own[node]) / np.diff(own)[node]
+        sides.append(((node, 1 - share), (node + 1, share)))
+        counts &= (np.diff(own)[node] > _NARROWEST_STEP) | bool(axis.values)
+    error_db, past_km2 = np.array(_model_db(path, bits, places)), _km2(bits) - _km2(knots[row])
+    for corner in itertools.product(*sides):
+        at: tuple[Any, ...] = (slice(None), *(node for node, _ in corner), row)
+        error_db -= functools.reduce(np.multiply, (share for _, share in corner), first_db[at] + slopes[at] * past_km2)
+    return bool((np.abs(error_db).sum(axis=0)[counts] <= TOLERANCE_DB).all())

@@ -7,15 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dttmc.event.draws import Drawn, Draws
+from dttmc.errors import InputError
+from dttmc.event.draws import Drawn, Draws, quantile
 from dttmc.event.expression import is_random, node
 from dttmc.event.geometry import Arrow
 from dttmc.radio import indoor as indoors
-from dttmc.radio.units import Floats, Value, from_db, to_db
+from dttmc.radio.units import DB_PER_OCTAVE, Floats, Value
 from dttmc.study.distributions import Extent, Varying
 from dttmc.study.ends import Building, Indoor, ReceiverIndoor
 from dttmc.study.links import NEAREST_KM
 from dttmc.study.propagation import Model
+
+_MOST_LISTED = 32
 
 
 class End(NamedTuple):
@@ -42,9 +45,23 @@ class End(NamedTuple):
         return (other.height.value - self.height.value) / 1000
 
 
+class Axis(NamedTuple):
+    """The extent of something besides the distance that varies."""
+
+    low: float
+    high: float
+    values: tuple[float, ...] | None
+    is_percent: bool
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether a table has a node for each value. Otherwise it interpolates."""
+        return self.values is not None and len(self.values) <= _MOST_LISTED
+
+
 @dataclass(frozen=True)
 class Path:
-    """A model as a function of the distance, and of those of the frequency and the two heights that vary.
+    """A model as a function of the distance, and of what else varies: frequency, heights, and then percentages.
 
     `beside` is a second frequency, with its share of the power in dB, that adds to the first.
     """
@@ -55,21 +72,33 @@ class Path:
     outer_km: float
     beside: tuple[float, float] | None
 
+    @functools.cached_property
+    def axes(self) -> list[Axis]:
+        own = [Axis(*extent, False) for extent in self.extents if extent.low < extent.high]
+        return own + [Axis(*law.extent, True) for law in self.model.drawn_percents.values()]
+
     @property
-    def axes(self) -> list[Extent]:
-        return [extent for extent in self.extents if extent.low < extent.high]
+    def is_interpolated(self) -> bool:
+        return not all(axis.is_listed for axis in self.axes)
 
     def curves_db(self, distance_km: ArrayLike, *varying: ArrayLike) -> tuple[Floats, Floats]:
-        """The median gain, and σ."""
-        rest = iter(varying)
+        """The median gain, and σ. What rounding has put beyond an end of its range is taken at that end."""
+        distance_km = np.clip(distance_km, self.inner_km, self.outer_km)
+        rest = (np.clip(value, axis.low, axis.high) for value, axis in zip(varying, self.axes, strict=True))
         frequency_mhz, tx_m, rx_m = (next(rest) if each.low < each.high else each.low for each in self.extents)
-        loss = functools.partial(self.model.median_db, distance_km=distance_km, tx_height_m=tx_m, rx_height_m=rx_m)
+        percents = dict(zip(self.model.drawn_percents, rest, strict=True))
+        loss = functools.partial(
+            self.model.median_db, percents=percents, distance_km=distance_km, tx_height_m=tx_m, rx_height_m=rx_m
+        )
         gain_db = -loss(frequency_mhz=frequency_mhz)
         if self.beside:
-            gain_db = gain_db + to_db(1 + from_db(self.beside[1] - loss(frequency_mhz=self.beside[0]) - gain_db))
-        return gain_db, np.broadcast_to(
-            self.model.shadowing_db(distance_km, frequency_mhz, (tx_m, rx_m)), np.shape(gain_db)
-        )
+            other_db = self.beside[1] - loss(frequency_mhz=self.beside[0])
+            gain_db = DB_PER_OCTAVE * np.logaddexp2(gain_db / DB_PER_OCTAVE, other_db / DB_PER_OCTAVE)
+        if not np.isfinite(gain_db).all():
+            at_km = np.broadcast_to(distance_km, np.shape(gain_db))[~np.isfinite(gain_db)][0]
+            raise InputError(f"{self.model.model} gives no loss at {at_km:.4g} km. Check its keys, or choose another.")
+        sigma_db = self.model.shadowing_db(distance_km, frequency_mhz, (tx_m, rx_m))
+        return gain_db, np.broadcast_to(sigma_db, np.shape(gain_db))
 
 
 @dataclass(frozen=True)
@@ -119,14 +148,24 @@ class Route:
             return self.gain_db(frequency, 1.0) - self.gain_db(frequency, 0.0)
         return np.sqrt(self.model.sigma_db**2 + self.tx.wall_variance + self.rx.wall_variance)
 
+    @property
+    def percents(self) -> dict[str, Value]:
+        """The model's drawn percentages. All paths that draw one for each event are at the same quantile of it."""
+        return {
+            key: quantile(
+                law, Draws("").uniform(key) if law.per == "event" else self.draws.uniform(f"{self.name} {key}")
+            )
+            for key, law in self.model.drawn_percents.items()
+        }
+
     def _outdoor_db(self, frequency: Drawn, deviate: Value, beside: tuple[float, float] | None) -> Value:
         drawn = frequency, self.tx.height, self.rx.height
         extents = frequency.extent, self.tx.height.extent, self.rx.height.extent
         path = Path(self.model, extents, max(self.inner_km, NEAREST_KM), max(self.outer_km, NEAREST_KM), beside)
         variance = self.tx.wall_variance + self.rx.wall_variance
-        varying = [each.value for each in drawn if each.extent.low < each.extent.high]
+        varying = [*(each.value for each in drawn if each.extent.low < each.extent.high), *self.percents.values()]
         if not any(map(is_random, (self.arrow.squared_km2, *varying))):
-            median_db, sigma_db = map(float, path.curves_db(max(self.arrow.distance_km, NEAREST_KM), *varying))
+            median_db, sigma_db = map(float, path.curves_db(self.arrow.distance_km, *varying))
             return median_db + deviate * np.sqrt(sigma_db**2 + variance)
         if not is_shadowed(self.model, *(each.low for each in extents)):
             return node("path", self.arrow.squared_km2, 0, 0, *varying, params=(path,)) + deviate * np.sqrt(variance)

@@ -26,7 +26,7 @@ def path_gain_db(
     params: tuple[Path], squared_km2: Floats, deviate: Floats, variance: Floats, *varying: Floats
 ) -> Floats:
     (path,) = params
-    median_db, sigma_db = path.curves_db(np.clip(np.sqrt(squared_km2), path.inner_km, path.outer_km), *varying)
+    median_db, sigma_db = path.curves_db(np.sqrt(squared_km2), *varying)
     return np.asarray(median_db + deviate * np.sqrt(sigma_db**2 + variance))
 
 

@@ -85,8 +85,8 @@ class Distribution(Section):
 
     @model_validator(mode="after")
     def _is_one_law(self) -> "Distribution":
-        if sum(value is not None for _, value in self) != 1:
-            raise ValueError(f"must hold exactly one of: {', '.join(type(self).model_fields)}.")
+        if sum(getattr(self, name) is not None for name in Distribution.model_fields) != 1:
+            raise ValueError(f"must hold exactly one of: {', '.join(Distribution.model_fields)}.")
         if fault := self._fault():
             raise ValueError(fault)
         return self

@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from dttmc.study.distributions import Distribution
 from dttmc.study.document import Document, Key, PlacedError, dotted, walk, within
 from dttmc.study.fields import Section
+from dttmc.study.propagation import Model, plugin_name
+from dttmc.study.propagation.plugin import parameter_names
 from dttmc.study.schema import Interferer, StudyFile
 
 VARIATIONS = ("sweep", "cases")
@@ -27,6 +29,9 @@ _OPTIONAL = (
     "filter",
     "noise_limited",
     "traffic_limited",
+    "tx_clutter",
+    "rx_clutter",
+    "building_entry",
 )
 
 
@@ -76,8 +81,11 @@ def allowed(annotation: Any, node: Any, key: Key = ()) -> Iterator[Key]:
     given = node if isinstance(node, Mapping) else {}
     sections = [kind for kind in kinds if is_section(kind) and not isinstance(node, list)]
     if not given:
-        sections = [section for section in sections if section is not Distribution]
+        sections = [section for section in sections if not issubclass(section, Distribution)]
     chosen = [section for section in sections if (choice := choice_of(section)) and given.get(choice[0]) == choice[1]]
+    if key[-1:] == ("propagation",) and (plugin := plugin_name(given)):
+        chosen = [Model]
+        yield from ((*key, name) for name in parameter_names(plugin, given))
     for section in chosen or sections:
         for name, below in _fields(section):
             yield (*key, name)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from dttmc.study.document import Document
 from dttmc.study.fields import FREQUENCY_MHZ, MAX_HEIGHT_M
 from dttmc.study.overrides import plain
 from dttmc.study.propagation import HALF_THE_EARTH_KM, Argument, PropagationOnly
+from dttmc.study.propagation.link import Link
 from dttmc.study.validation import validate
 
 _PLACE = "path_loss"
@@ -26,6 +27,8 @@ _RANGES = {
 
 def median_loss_db(mapping: Mapping[str, Any], arguments: Mapping[Argument, ArrayLike]) -> Floats:
     model = validate(PropagationOnly, Document({"propagation": plain(mapping, _PLACE)}, _PLACE)).propagation
+    for key in model.drawn_percents:
+        raise InputError(f"{_PLACE}: {key} is a distribution, which only a study draws from. Give a number.")
     link = {name: _checked(name, values) for name, values in arguments.items()}
     doubts = [f"{name} has no effect {reason}." for name, reason in model.unused(shadowing=True)]
     for name, values in link.items():
@@ -38,18 +41,24 @@ def median_loss_db(mapping: Mapping[str, Any], arguments: Mapping[Argument, Arra
     except ValueError:
         shapes = ", ".join(f"{name} {values.shape}" for name, values in link.items())
         raise InputError(f"{_PLACE}: the shapes do not broadcast: {shapes}. Make them agree.") from None
+    paths = cast(Link, link)
     with np.errstate(divide="ignore", invalid="ignore"):
-        loss_db = model.median_db(
-            distance_km=link["distance_km"],
-            frequency_mhz=link["frequency_mhz"],
-            tx_height_m=link["tx_height_m"],
-            rx_height_m=link["rx_height_m"],
-        )
-    if not np.isfinite(loss_db).all():
-        raise InputError(f"{_PLACE}: distance_km is 0 between antennas of one height. Set them apart.")
+        loss_db = model.median_db(**paths)
+        if not np.isfinite(loss_db).all():
+            raise InputError(f"{_PLACE}: {_no_loss(link, loss_db, model.model)}")
+        doubts += [f"{name} {text}" for name, text in model.doubts(**paths)]
     for doubt in doubts:
         warnings.warn(f"{_PLACE}: {doubt}", StudyWarning, stacklevel=3)
     return loss_db[()]
+
+
+def _no_loss(link: Mapping[Argument, Floats], loss_db: Floats, model: str) -> str:
+    path = {name: np.broadcast_to(values, loss_db.shape)[~np.isfinite(loss_db)][0] for name, values in link.items()}
+    if path["distance_km"] == 0 and path["tx_height_m"] == path["rx_height_m"]:
+        return "distance_km is 0 between antennas of one height. Set them apart."
+    zero = [name for name, value in path.items() if value == 0]
+    where = ", ".join(f"{name} is {path[name]:g}" for name in zero or path)
+    return f"{model} has no loss where {where}. Correct it, or choose another model."
 
 
 def _checked(name: Argument, values: ArrayLike) -> Floats:

@@ -15,7 +15,7 @@ from dttmc.study.document import Document, Key, dotted, within
 from dttmc.study.ends import PowerControl
 from dttmc.study.fields import Section
 from dttmc.study.places import Pixels
-from dttmc.study.propagation import Propagation
+from dttmc.study.propagation import Propagation, plugin
 from dttmc.study.schema import Interferer, Scenario
 
 Valid = TypeVar("Valid", bound=Section)
@@ -159,6 +159,7 @@ def _explain(errors: list[ErrorDetails], document: Document, whole: type[Section
         return document.error(key, "is missing. Add it.")
     if kind.startswith("union_tag") or (kind == "model_attributes_type" and key[-1] in _CHOICES):
         name, choices = _CHOICES[str(key[-1])]
+        choices = [*choices, *plugin.names()] if name == "model" else choices
         if kind == "union_tag_invalid":
             return document.error((*key, name), _wrong_choice(document.get((*key, name)), choices))
         remedy = f"Write {key[-1]}: {{{name}: ...}}, with one of: {', '.join(choices)}."

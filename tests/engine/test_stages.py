@@ -15,7 +15,7 @@ from scipy.special import ndtr
 from dttmc.engine import stages, tables
 from dttmc.engine.chunk import Victims, simulate
 from dttmc.engine.kernels import arithmetic, draws, jit, links, lookups, tallies
-from dttmc.engine.lowering import lowered
+from dttmc.engine.lowering import lowered, table_of
 from dttmc.event import plain
 from dttmc.event.draws import Draws
 from dttmc.event.expression import Expr, node, ordered
@@ -101,7 +101,7 @@ def test_tables_are_never_left_whatever_the_input():
     wild = np.resize(np.array([np.nan, -np.nan, np.inf, -np.inf, -1, 0, 1e30], f32), 128)
     path = path_of({"model": "free_space"}, 1, 2, tx=Extent(1, 3))
     assert np.isfinite(computed(np.interp(X, KNOTS, KNOTS), {X: wild})).all()
-    assert np.isfinite(computed(node("lose", X, 0, 0, X, params=(path,)), {X: wild})).all()
+    assert np.isfinite(computed(node("lose", X, 0, 0, X, params=(tables.loss_table(path),)), {X: wild})).all()
 
 
 def test_sums_over_links(random):
@@ -129,10 +129,10 @@ def path_of(model, inner_km, outer_km, frequency=None, tx=None, rx=None, beside=
     return Path(PropagationOnly(propagation=model).propagation, extents, inner_km, outer_km, beside)
 
 
-def table_error_db(path):
+def table_error_db(path, squared=None):
     """At one σ either way, and with a wall's spread."""
-    rng, size = np.random.default_rng(2), 128 * 1000
-    squared = np.geomspace(path.inner_km**2, path.outer_km**2, size)
+    squared = np.geomspace(path.inner_km**2, path.outer_km**2, 128 * 1000) if squared is None else squared
+    rng, size = np.random.default_rng(2), len(squared)
     varying = [
         rng.choice(axis.values, size) if axis.values else rng.uniform(axis.low, axis.high, size) for axis in path.axes
     ]
@@ -162,13 +162,14 @@ HATA = {"model": "extended_hata", "environment": "urban"}
 def test_tabulated_loss_is_within_a_hundredth_of_a_db_of_the_model(model, inner_km, outer_km, tx_height_m):
     path = path_of(model, inner_km, outer_km, tx=extent(tx_height_m), beside=(708, -3))
     assert table_error_db(path) <= 0.01
-    assert tables.loss_table(path).error_db <= 0.01
+    assert tables.loss_table(path) is not None
 
 
 @pytest.mark.parametrize(
     ("axes", "is_tabulated"),
     [
         ({"tx": Extent(1.5, 3)}, True),
+        ({"tx": Extent(1.5, 30)}, True),
         ({"frequency": Extent(470, 862)}, True),
         ({"tx": Extent(1.5, 30, (1.5, 4.5, 30)), "frequency": Extent(702, 718)}, True),
         ({"tx": Extent(1.5, 2), "frequency": Extent(702, 718)}, True),
@@ -181,9 +182,74 @@ def test_heights_and_frequencies_that_vary_keep_that_error(axes, is_tabulated):
     assert (tables.loss_table(path) is not None) == is_tabulated
 
 
-def test_a_table_owns_up_to_a_jump():
-    model = {"model": "p1546", "environment": "rural", "ground": {"profile_known": True, "near_height_m": 20}}
-    assert tables.loss_table(path_of(model, 14.1, 16.0, tx=extent(300.0))).error_db > 1
+NEAR_HEIGHT = {"model": "p1546", "environment": "rural", "ground": {"profile_known": True, "near_height_m": 20}}
+
+
+@pytest.mark.parametrize(
+    ("model", "tx", "jump_km"),
+    [
+        (NEAR_HEIGHT, extent(300.0), 15),
+        (NEAR_HEIGHT, Extent(100, 300), 15),
+        ({"model": "ieee80211c", "breakpoint_m": 17}, extent(1.5), 0.017),
+        ({"model": "ieee80211c", "breakpoint_m": 125}, Extent(1, 3, (1, 3)), 0.125),
+    ],
+)
+def test_a_table_holds_right_up_to_both_sides_of_a_jump(model, tx, jump_km):
+    path = path_of(model, jump_km / 3, jump_km * 2, tx=tx)
+    squared = (f32(jump_km**2).view(np.int32) + np.arange(-512, 512, dtype=np.int32)).view(f32)
+    assert np.abs(np.diff(path.curves_db(np.sqrt(squared, dtype=float), *[tx.high] * len(path.axes)))).max() > 1
+    assert tables.loss_table(path).height < 2000
+    assert table_error_db(path, squared) <= 0.01
+
+
+def uniform(low, high):
+    return {"uniform": [low, high]}
+
+
+ENTRY = {"building_entry": {"building": "thermally_efficient", "probability_percent": uniform(0.001, 99.999)}}
+
+
+@pytest.mark.parametrize(
+    ("model", "inner_km", "outer_km", "is_tabulated"),
+    [
+        ({"model": "hata_srd", "environment": "suburban"}, 0.001, 0.3, True),
+        ({"model": "jtg56", "environment": "urban", "time_percent": 1}, 0.001, 1000, True),
+        ({"model": "p1411", "environment": "urban", "transition_m": 0.01}, 0.001, 3, True),
+        ({"model": "p528", "time_percent": 10}, 5, 40, True),
+        ({"model": "p452", "time_percent": 1}, 1, 200, True),
+        ({"model": "itm"}, 1, 2000, True),
+        ({"model": "table", "loss_db": [[0.1, 60], [1, 80], [1.0001, 130], [5, 140]]}, 0.1, 5, True),
+        ({"model": "spherical_diffraction", "time_percent": uniform(0.001, 100)}, 10, 30, True),
+        ({"model": "p1546", "environment": "urban", "time_percent": uniform(1, 50)}, 1, 100, True),
+        ({"model": "p1546", "environment": "urban", "time_percent": {"values": [[1, 0.5], [50, 0.5]]}}, 1, 100, True),
+        (
+            {"model": "free_space", "rx_clutter": {"method": "terrestrial", "location_percent": uniform(1, 99)}},
+            1,
+            3,
+            True,
+        ),
+        (HATA | ENTRY, 0.01, 1, True),
+        ({"model": "p1411", "environment": "urban", "location_percent": uniform(1, 99)}, 0.01, 1, False),
+    ],
+)
+def test_every_model_and_drawn_percentage_keeps_that_error(model, inner_km, outer_km, is_tabulated):
+    path = path_of(model, inner_km, outer_km)
+    assert (table_of(path) is not None) == is_tabulated
+    assert table_error_db(path, np.geomspace(inner_km**2, outer_km**2, 128 * 250)) <= 0.01
+
+
+def test_a_table_is_built_once_however_many_chunks_and_cells_use_it(load, monkeypatch):
+    built = []
+    monkeypatch.setattr(tables, "_built", {})
+    monkeypatch.setattr(tables, "_build", lambda path, build=tables._build: built.append(path) or build(path))
+    sweep = {"handsets.height_m": list(range(1, 41)), "handsets.power_dbm": [10, 20]}
+    handsets = support.HANDSETS | {"propagation": {"model": "free_space"}}
+    study = load(support.study(interferers={"handsets": handsets}, sweep=sweep))
+    victims = Victims(0, np.array([-1]), np.full((80, 1), np.nan), np.zeros((80, 1)))
+    for events in (range(10), range(10, 20)):
+        contents = Contents(True, ("total",), "fine", False)
+        simulate(dict(enumerate(study.cells)), victims, events, seed=1, counting=False, contents=contents)
+    assert len(built) == 40
 
 
 def test_count(random):

@@ -19,7 +19,7 @@ def lose(
     squared_km2: Values,
     deviate: Operand,
     variance: Operand,
-    layer: Operand,
+    offset: Operand,
     rows: NDArray[np.complex128],
     shape: NDArray[i32],
     out: Values,
@@ -27,9 +27,9 @@ def lose(
     """Median gain plus shadowing, from a table that is indexed by the leading bits of d², so that no log is taken.
 
     A row is four floats (median, its slope, σ, its slope), typed as one complex number so that one move fetches it.
-    `shape` holds the least and greatest bits of d², the bits that a row spans, and the rows of a layer.
+    `shape` holds the least and greatest bits of d², and the bits that a row spans. `offset` is added to the row.
     """
-    least, most, shift, height = shape[0], shape[1], shape[2], shape[3]
+    least, most, shift = shape[0], shape[1], shape[2]
     index, past, fetched = np.empty(_BATCH, u32), np.empty(_BATCH, f32), np.empty(_BATCH, np.complex128)
     terms, mask, last = fetched.view(f32), i32(-1 << shift), u32(rows.size - 1)
     for start in range(0, out.size, _BATCH):
@@ -37,8 +37,8 @@ def lose(
         for i in range(_BATCH):
             bits = min(max(bits_of(x[i]), least), most)
             past[i] = float_of(bits) - float_of(bits & mask)
-            row = i32(i32(bits - least) >> shift)
-            index[i] = min(u32(row + i32(at(layer, u64(start + i))) * height), last) if is_array(layer) else row
+            row = i32(i32(bits - i32(least & mask)) >> shift)
+            index[i] = min(u32(row + i32(at(offset, u64(start + i)))), last) if is_array(offset) else row
         for i in range(_BATCH):
             fetched[i] = rows[u64(index[i])]
         for i in range(_BATCH):

@@ -10,8 +10,9 @@ from dttmc.radio.propagation import p2108, p2109
 from dttmc.radio.units import Floats
 from dttmc.study.fields import Number, Section
 from dttmc.study.propagation.link import Limit
+from dttmc.study.propagation.percent import Percent, Within
 
-Percent = Annotated[Number, Field(gt=0, lt=100)]
+OpenPercent = Annotated[Percent, Within(0.001, 99.999)]
 
 
 class Clutter(Section):
@@ -25,7 +26,7 @@ class Clutter(Section):
     """For `height_gain`. 10 m if absent, 15 m urban, 20 m dense urban."""
     street_width_m: Annotated[Number, Field(gt=0, le=1000)] | None = None
     """For `height_gain` among buildings. 27 m if absent."""
-    location_percent: Percent = 50.0
+    location_percent: OpenPercent = 50.0
     """For `terrestrial`: where the loss is not exceeded. Any value but 50 takes the place of shadowing."""
 
     @model_validator(mode="after")
@@ -71,7 +72,7 @@ class BuildingEntry(Section):
 
     building: p2109.Building
     """`thermally_efficient` has metallised glass or foil-backed panels."""
-    probability_percent: Percent = 50.0
+    probability_percent: OpenPercent = 50.0
     """The chance that the loss is not exceeded."""
     elevation_deg: Annotated[Number, Field(ge=-90, le=90)] = 0.0
     """The path's elevation at the façade."""

@@ -71,6 +71,7 @@ class Jtg56(Model):
     """Free space, then Hata at 100 m, then P.1546. Shadowing is 5.5 dB, or 7 dB with no end above the clutter."""
 
     edition = "Rep. ITU-R SM.2028-2, with Rec. ITU-R P.1546-6"
+    cost_ns = 200
     own_percent_keys = ("time_percent",)
 
     model: Literal["jtg56"]

@@ -12,9 +12,10 @@ from dttmc.radio.propagation import itm
 from dttmc.radio.units import Floats
 from dttmc.study.fields import Flag, Number
 from dttmc.study.propagation.model import Limit, Link, Percents
+from dttmc.study.propagation.percent import Percent, Within
 from dttmc.study.propagation.profiled import ProfiledModel, Surveyor
 
-Percent = Annotated[Number, Field(ge=0.1, le=99.9)]
+ItmPercent = Annotated[Percent, Within(0.1, 99.9)]
 
 _AREA_KEYS = ("irregularity_m", "tx_siting", "rx_siting")
 # The percentage that takes in the spread over locations.
@@ -30,6 +31,7 @@ class Itm(ProfiledModel):
     """Longley-Rice 1.2.2: area mode, or point to point over `wanted.terrain`. Its own shadowing is up to 10 dB."""
 
     edition = "ITM 1.2.2"
+    cost_ns = 600
     own_percent_keys = ("time_percent", "location_percent", "confidence_percent")
     follows_coasts = False
 
@@ -50,11 +52,11 @@ class Itm(ProfiledModel):
     """A site that was chosen with care is on higher ground."""
     rx_siting: itm.Siting = "random"
     """Likewise."""
-    time_percent: Percent = 50.0
+    time_percent: ItmPercent = 50.0
     """Per cent of the time that the loss is not exceeded."""
-    location_percent: Percent = 50.0
+    location_percent: ItmPercent = 50.0
     """Per cent of locations where it is not exceeded. Any value but 50 takes the place of shadowing."""
-    confidence_percent: Percent = 50.0
+    confidence_percent: ItmPercent = 50.0
     """Per cent of like situations in which that holds."""
     variability: itm.Mode = "broadcast"
     """`mobile` counts locations with time, `accidental` with situations, and `single_message` counts all with those."""

@@ -39,7 +39,7 @@ class Limit:
         unit = {"km": "km", "mhz": "MHz", "m": "m"}[self.argument.rpartition("_")[2]]
         span = f"{self.low:g} to {self.high:g} {unit}"
         if self.low == 0 or self.high == math.inf:
-            span = f"up to {self.high:g} {unit}" if self.low == 0 else f"from {self.low:g} {unit} up"
+            span = f"up to {self.high:g} {unit}" if self.low == 0 else f"{self.low:g} {unit} or more"
         model = self.owner or model
         return f"{model} is meant for {span}: {self.doubt}" if self.doubt else f"{model} holds only for {span}"
 

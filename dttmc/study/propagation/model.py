@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dttmc.radio.units import Floats
+from dttmc.study.distributions import median
 from dttmc.study.fields import Section, Sigma
 from dttmc.study.propagation.added import BuildingEntry, Clutter
 from dttmc.study.propagation.link import HALF_THE_EARTH_KM, Argument, Limit, Link
+from dttmc.study.propagation.percent import DrawnPercent
 
 __all__ = ["Limit", "Link", "Model", "Percents"]
 
@@ -22,6 +24,8 @@ class Model(Section):
     """Every model takes these keys."""
 
     edition: ClassVar[str]
+    # Roughly what one path takes on one core. It decides how work is cut, so it must not depend on the machine.
+    cost_ns: ClassVar[float] = 100
     own_percent_keys: ClassVar[tuple[str, ...]] = ()
 
     model: str
@@ -40,7 +44,7 @@ class Model(Section):
         """Pure, and broadcast over all its arguments. `percents` holds a value for each of `own_percent_keys`."""
 
     def median_db(self, *, percents: Percents | None = None, **link: Unpack[Link]) -> Floats:
-        """The loss without shadowing. `percents` takes the place of any of the section's own `percent_keys`."""
+        """The loss without shadowing. `percents` sets any of `percent_keys`; a drawn one is otherwise its median."""
         return np.asarray(
             self.own_loss_db(self._completed(percents), **link) + self.added_db(percents=percents, **link)
         )
@@ -66,8 +70,13 @@ class Model(Section):
         clutter = [f"{key}.location_percent" for key, each in self._clutter.items() if each.method == "terrestrial"]
         return (*self.own_percent_keys, *clutter, *["building_entry.probability_percent"] * bool(self.building_entry))
 
+    @property
+    def drawn_percents(self) -> dict[str, DrawnPercent]:
+        percents = {key: attrgetter(key)(self) for key in self.percent_keys}
+        return {key: law for key, law in percents.items() if isinstance(law, DrawnPercent)}
+
     def _completed(self, percents: Percents | None) -> Percents:
-        own = {key: attrgetter(key)(self) for key in self.percent_keys}
+        own = {key: median(attrgetter(key)(self)) for key in self.percent_keys}
         if unknown := (percents or {}).keys() - own.keys():
             raise KeyError(*unknown)
         return {**own, **(percents or {})}
@@ -101,29 +110,32 @@ class Model(Section):
     def limits(self) -> tuple[Limit, ...]:
         return ()
 
-    def _all_limits(self) -> Iterator[Limit]:
+    def all_limits(self) -> Iterator[Limit]:
         yield from self.limits()
         at_both_ends = [each.method for each in self._clutter.values()] == ["terrestrial"] * 2
         yield from dict.fromkeys(limit for each in self._clutter.values() for limit in each.limits(at_both_ends))
         if self.building_entry:
             yield self.building_entry.limit
 
-    @property
-    def _distances(self) -> list[Limit]:
-        return [limit for limit in self._all_limits() if limit.argument == "distance_km" and not limit.doubt]
+    def nearest(self, argument: Argument, value: float) -> float:
+        """The nearest value that is not refused."""
+        for limit in self.all_limits():
+            if limit.argument == argument and not limit.doubt:
+                value = min(max(value, limit.low), limit.high)
+        return value
 
     @property
     def least_km(self) -> float:
-        return max((limit.low for limit in self._distances), default=0)
+        return self.nearest("distance_km", 0)
 
     @property
     def reach_km(self) -> float:
-        return min([HALF_THE_EARTH_KM, *(limit.high for limit in self._distances)])
+        return self.nearest("distance_km", HALF_THE_EARTH_KM)
 
     def exceeded(self, argument: Argument, values: ArrayLike) -> Iterator[tuple[Limit, float]]:
         """The limits that these values break, each with the first value that breaks it."""
         values = np.ravel(values)
-        for limit in self._all_limits():
+        for limit in self.all_limits():
             outside = values[(values < limit.low) | (values > limit.high)]
             if limit.argument == argument and outside.size:
                 yield limit, float(outside[0])

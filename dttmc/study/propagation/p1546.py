@@ -10,6 +10,7 @@ from dttmc.radio.propagation import p1546
 from dttmc.radio.units import Floats
 from dttmc.study.fields import Flag, Fraction, Number, Section
 from dttmc.study.propagation.model import Limit, Link, Percents
+from dttmc.study.propagation.percent import Percent, Within
 from dttmc.study.propagation.profiled import ProfiledModel, Surveyor
 
 Angle = Annotated[Number, Field(ge=-90, le=90)]
@@ -50,15 +51,16 @@ class P1546(ProfiledModel):
     """Rec. ITU-R P.1546-6. Its own shadowing is 12 dB rural, 10 dB suburban, 8 dB urban and none at sea."""
 
     edition = "Rec. ITU-R P.1546-6"
+    cost_ns = 150
     own_percent_keys = ("time_percent", "location_percent")
     ends_km = p1546.SURVEYED_KM
 
     model: Literal["p1546"]
     environment: p1546.Environment
     """The receiver's surroundings."""
-    time_percent: Annotated[Number, Field(ge=p1546.TIME_PERCENT[0], le=p1546.TIME_PERCENT[1])] = 50.0
-    """Per cent of the time that the field is exceeded, on every path at once."""
-    location_percent: Annotated[Number, Field(ge=p1546.LOCATION_PERCENT[0], le=p1546.LOCATION_PERCENT[1])] = 50.0
+    time_percent: Annotated[Percent, Within(*p1546.TIME_PERCENT)] = 50.0
+    """Per cent of the time that the field is exceeded. A number holds on every path at once."""
+    location_percent: Annotated[Percent, Within(*p1546.LOCATION_PERCENT)] = 50.0
     """Per cent of locations where it is exceeded. Any value but 50 takes the place of shadowing."""
     clutter_height_m: Annotated[Number, Field(ge=0, le=1000)] | None = None
     """Clutter at the receiver: 10 m if absent, 20 m urban, 30 m dense urban. Rural areas and sea always use 10 m."""

@@ -11,6 +11,7 @@ from dttmc.radio.propagation import p452
 from dttmc.radio.units import Floats
 from dttmc.study.fields import WHOLE, Loss, Number
 from dttmc.study.propagation.model import Limit, Link, Percents
+from dttmc.study.propagation.percent import Percent, Within
 from dttmc.study.propagation.profiled import ProfiledModel, Surveyor
 
 Gain = Annotated[Number, Field(ge=-50, le=70)]
@@ -27,7 +28,7 @@ class P452(ProfiledModel):
     own_percent_keys = ("time_percent",)
 
     model: Literal["p452"]
-    time_percent: Annotated[Number, Field(ge=p452.TIME_PERCENT[0], le=p452.TIME_PERCENT[1])] = 50.0
+    time_percent: Annotated[Percent, Within(*p452.TIME_PERCENT)] = 50.0
     """Per cent of an average year that the loss is not exceeded."""
     polarisation: Literal["horizontal", "vertical"] = "horizontal"
     """It matters to diffraction over sea and at low frequencies."""

@@ -82,6 +82,13 @@ def installed(name: str) -> Installed:
         ) from error
 
 
+def parameter_names(name: str, written: Mapping[str, Any]) -> list[str]:
+    """On record, those that were written."""
+    if is_on_record():
+        return [key for key in written if key not in Model.model_fields]
+    return list(installed(name).parameters.model_fields)
+
+
 def _signature(function: Callable[..., Any]) -> tuple[tuple[Argument, ...], type[BaseModel]]:
     """The arguments of a link that it takes, and the schema of its other parameters."""
     given = inspect.signature(function).parameters
@@ -113,11 +120,14 @@ class Plugin(Model):
 
     model_config = ConfigDict(extra="allow")
 
+    _package: str | None = None
+
     @classmethod
     def of(cls, written: Mapping[str, Any]) -> "Plugin":
         plugin = cls.model_validate(written)
         if not is_on_record():
             installed(plugin.model).values(plugin._given)
+            plugin._package = installed(plugin.model).package
         return plugin
 
     @property
@@ -139,6 +149,10 @@ class Plugin(Model):
 
     def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:  # noqa: ARG002
         own = installed(self.model)
+        if self._package not in (None, own.package):
+            raise InputError(
+                f"The study was read with {self._package}, but a worker has {own.package}. Make them equal."
+            )
         arrays = np.broadcast_arrays(*(np.asarray(link[name], float) for name in own.arguments))
         arguments = {name: array.flatten() for name, array in zip(own.arguments, arrays, strict=True)}
         who = f"The propagation plug-in {self.model}, from {own.package},"

@@ -10,8 +10,10 @@ from pydantic import Field
 
 from dttmc.radio.propagation import p528, spherical
 from dttmc.radio.units import Floats
+from dttmc.study.distributions import extent
 from dttmc.study.fields import Flag, Number
 from dttmc.study.propagation.model import Limit, Link, Model, Percents
+from dttmc.study.propagation.percent import Percent, Within
 
 
 class SphericalDiffraction(Model):
@@ -21,7 +23,7 @@ class SphericalDiffraction(Model):
     own_percent_keys = ("time_percent",)
 
     model: Literal["spherical_diffraction"]
-    time_percent: Annotated[Number, Field(ge=0.001, le=100)] = 50.0
+    time_percent: Annotated[Percent, Within(0.001, 100)] = 50.0
     """Per cent of the time that the loss is not exceeded. Above 50 the loss is the median."""
     water_vapour_g_m3: Annotated[Number, Field(ge=0, le=50)] = 3.0
     """The density of water vapour."""
@@ -58,7 +60,7 @@ class SphericalDiffraction(Model):
 
     def doubts(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
         yield from super().doubts(**link)
-        if not self.free_space_floor and (self._diffraction_db(self.time_percent, link) < 0).any():
+        if not self.free_space_floor and (self._diffraction_db(extent(self.time_percent).low, link) < 0).any():
             yield (
                 "model",
                 "is spherical_diffraction, whose formula gives less loss than free space on some of these paths: they "
@@ -70,10 +72,11 @@ class P528(Model):
     """Rec. ITU-R P.528-5, for aircraft, with no shadowing. Heights are above a smooth Earth at sea level."""
 
     edition = "Rec. ITU-R P.528-5"
+    cost_ns = 8000
     own_percent_keys = ("time_percent",)
 
     model: Literal["p528"]
-    time_percent: Annotated[Number, Field(ge=p528.TIME_PERCENT[0], le=p528.TIME_PERCENT[1])] = 50.0
+    time_percent: Annotated[Percent, Within(*p528.TIME_PERCENT)] = 50.0
     """Per cent of the time that the loss is not exceeded."""
     polarisation: p528.Polarisation = "horizontal"
     """It affects the ray that the ground reflects, and diffraction."""
@@ -88,3 +91,14 @@ class P528(Model):
             Limit("tx_height_m", *p528.HEIGHT_M),
             Limit("rx_height_m", *p528.HEIGHT_M),
         )
+
+    def doubts(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
+        yield from super().doubts(**link)
+        values = extent(self.time_percent).values
+        if values is None or not set(values) <= set(p528.TABULATED_PERCENTS):
+            listed = ", ".join(f"{percent:g}" for percent in p528.TABULATED_PERCENTS)
+            yield (
+                "time_percent",
+                "falls between the percentages of P.528's fading table. There dttmc follows the reference software, "
+                f"whose interpolation is faulty: see docs/propagation.md. These are sound: {listed}.",
+            )

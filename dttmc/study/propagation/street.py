@@ -12,6 +12,7 @@ from dttmc.radio.units import Floats
 from dttmc.study.fields import Number, Sigma
 from dttmc.study.propagation.link import over_all
 from dttmc.study.propagation.model import Limit, Link, Model, Percents
+from dttmc.study.propagation.percent import Percent, Within
 
 
 class P1411(Model):
@@ -23,7 +24,7 @@ class P1411(Model):
     model: Literal["p1411"]
     environment: p1411.Environment
     """`dense_urban` includes high-rise areas."""
-    location_percent: Annotated[Number, Field(ge=1, le=99)] = 50.0
+    location_percent: Annotated[Percent, Within(1, 99)] = 50.0
     """Per cent of locations where the loss is not exceeded. Any value but 50 takes the place of shadowing."""
     transition_m: Annotated[Number, Field(gt=0, le=1000)] = 15.0
     """The distance over which the line of sight is lost: a street's width. The default is SM.2028's."""

@@ -1,9 +1,12 @@
 """Checks that several rules share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
-from dttmc.study.distributions import Varying, extent
+import numpy as np
+
+from dttmc.study.distributions import Varying, extent, median
 from dttmc.study.document import Document, Key, dotted
+from dttmc.study.ends import Indoor
 from dttmc.study.fields import Section
 from dttmc.study.notes import Notes
 from dttmc.study.places import Position
@@ -52,9 +55,32 @@ def check_positions(document: Document, key: Key, positions: tuple[Position, ...
 
 
 def check_one_spread(model: Model, sigma_db: float | None, key: Key, document: Document) -> None:
-    if sigma_db and not model.is_median_of_locations:
+    if sigma_db and (name := model.location_key):
         raise document.error(
-            (*key, "location_percent"),
+            (*key, *name.split(".")),
             f"is not 50 and sigma_db is {sigma_db:g}, so the spread over locations would count twice. "
-            "Remove location_percent, or make sigma_db 0.",
+            f"Remove {name}, or make sigma_db 0.",
         )
+
+
+def note_doubts(
+    model: Model,
+    link: tuple[Varying, ...],
+    indoors: Iterable[Indoor | None],
+    key: Key,
+    document: Document,
+    notes: Notes,
+) -> None:
+    """What the model doubts of some paths. `link` is their distance, frequency, and two heights, in that order."""
+    distance_km, frequency_mhz, tx_height_m, rx_height_m = link
+    inner_km, outer_km = (model.nearest("distance_km", max(end, 1e-3)) for end in extent(distance_km)[:2])
+    found = model.doubts(
+        distance_km=np.geomspace(inner_km, outer_km, 16),
+        frequency_mhz=model.nearest("frequency_mhz", median(frequency_mhz)),
+        tx_height_m=model.nearest("tx_height_m", median(tx_height_m)),
+        rx_height_m=model.nearest("rx_height_m", median(rx_height_m)),
+    )
+    walls = "adds to the wall that `indoor` has on this path already. Remove one, unless they are two buildings."
+    is_walled = model.building_entry and any(indoor and indoor.share for indoor in indoors)
+    for name, text in (*found, *[("building_entry", walls)] * bool(is_walled)):
+        notes.warn(document.place((*key, name)), f"{dotted(key)}.{name} {text}")

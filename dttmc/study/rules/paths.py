@@ -7,14 +7,15 @@ from dttmc.study import links, mechanisms
 from dttmc.study.antenna import Antenna
 from dttmc.study.distributions import Distribution, Varying, extent
 from dttmc.study.document import Document, Key, dotted
-from dttmc.study.ends import Link
+from dttmc.study.ends import Link, OwnLink
 from dttmc.study.notes import Notes
 from dttmc.study.placement import MAX_COUNT, Hexagonal, Poisson, Relative
 from dttmc.study.propagation import Argument, Model
-from dttmc.study.rules.common import check_model_range, check_one_spread, exactly_one
+from dttmc.study.rules.common import check_model_range, check_one_spread, exactly_one, note_doubts
 from dttmc.study.schema import Interferer, Scenario
 
 _LENGTHS = ("distance_km", "radius_km", "noise_limited", "traffic_limited")
+_NEARER = "Raise min_distance_km or separation_km where there is one, or choose another model."
 _LAYOUT = ("cell_radius_km", "rings", "separation_km", "azimuth_deg")
 
 
@@ -49,7 +50,8 @@ def check_length(
     if link.distance_km is None and inner_km >= outer_km:
         raise _nowhere(document, key, inner_km, outer_km)
     if model:
-        check_model_range(document, notes, model, {key: ("distance_km", distance_km)})
+        remedy = _NEARER if link.distance_km is None and inner_km < model.least_km else ""
+        check_model_range(document, notes, model, {key: ("distance_km", distance_km)}, remedy)
 
 
 def check_own_link(group: Interferer, key: Key, document: Document, notes: Notes) -> None:
@@ -76,13 +78,22 @@ def check_own_link(group: Interferer, key: Key, document: Document, notes: Notes
         raise document.error((*own, "noise_limited", "sensitivity_dbm"), "is missing. Say what this receiver needs.")
     if not isinstance(placement, Hexagonal):
         check_length(link, group.antenna, model, partial(links.own_distance_km, group), own, document, notes)
-        return
+    else:
+        _check_link_to_site(group, link, placement, own, document, notes)
+    if model:
+        paths = links.own_distance_km(group) or 0.0, group.frequency_mhz, group.height_m, link.height_m
+        note_doubts(model, paths, (group.indoor, link.indoor), (*own, "propagation"), document, notes)
+
+
+def _check_link_to_site(
+    group: Interferer, link: OwnLink, placement: Hexagonal, own: Key, document: Document, notes: Notes
+) -> None:
     if placement.handsets_per_sector is None:
         raise document.error(own, "is given for a network's sites, which always send their power_dbm. Remove it.")
     for path in (*((name,) for name in (*_LENGTHS, "min_distance_km", "azimuth_deg")), ("antenna", "azimuth_deg")):
         if document.get((*own, *path)) is not None:
             raise document.error((*own, *path), "is given, but the network decides where each site is. Remove it.")
-    if model:
+    if model := link.propagation:
         check_model_range(document, notes, model, {own: ("distance_km", links.own_distance_km(group) or 0.0)})
 
 
@@ -135,7 +146,15 @@ def check_paths(scenario: Scenario, group: Interferer, key: Key, document: Docum
     spread = links.spread(scenario, group)
     if isinstance(placement, Relative) and (placement.relative_to, placement.placing) == ("victim", "transmitter"):
         values[*key, "placement", "distance_km"] = ("distance_km", placement.distance_km)
-    elif spread.count and not (scenario.wanted.transmitters and links.is_tied_to_transmitter(group)):
+    elif scenario.wanted.transmitters and links.is_tied_to_transmitter(group):
+        wanted = scenario.wanted.propagation
+        if wanted and (model.least_km or model.reach_km < wanted.reach_km):
+            text = (
+                f"{dotted(key)} may be at any distance from a pixel, but {model.model} holds from {model.least_km:g} "
+                f"to {model.reach_km:g} km. Beyond that it is taken to be at the end of the range."
+            )
+            notes.warn(document.place((*key, "propagation")), text)
+    elif spread.count:
         if spread.km2_each and spread.outer_km > model.reach_km and not isinstance(placement, Poisson):
             raise document.error(
                 (*key, "placement", "density_per_km2"),
@@ -143,9 +162,13 @@ def check_paths(scenario: Scenario, group: Interferer, key: Key, document: Docum
                 f"interferers out to {spread.outer_km:,.6g} km, but {model.model} holds only up to {model.reach_km:,g} "
                 "km. Lower count or min_distance_km, raise the density, or choose another model.",
             )
-        for distance_km in (spread.outer_km, spread.inner_km):
-            check_model_range(document, notes, model, {(*key, "placement"): ("distance_km", distance_km)})
+        for end_km in (spread.outer_km, spread.inner_km):
+            remedy = _NEARER if end_km < model.least_km else ""
+            check_model_range(document, notes, model, {(*key, "placement"): ("distance_km", end_km)}, remedy)
     check_model_range(document, notes, model, values)
+    distance_km = Distribution.model_construct(uniform=(spread.inner_km, spread.outer_km))
+    paths = distance_km, group.frequency_mhz, group.height_m, victim.height_m
+    note_doubts(model, paths, (group.indoor, victim.indoor), (*key, "propagation"), document, notes)
     if group.mobility == "fixed" and group.on_share == 0:
         text = f"{dotted(key)} is never on, but BT.2136 eq. (7) still checks each fixed interferer at full power."
         notes.warn(document.place((*key, "duty_cycle")), text)

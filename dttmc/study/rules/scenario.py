@@ -13,13 +13,14 @@ from dttmc.study.notes import Notes
 from dttmc.study.propagation import Argument
 from dttmc.study.rules.antennas import check_antenna, check_directions
 from dttmc.study.rules.channel import check_channel, check_mechanisms
-from dttmc.study.rules.common import check_model_range, check_one_spread, check_positions, exactly_one
+from dttmc.study.rules.common import check_model_range, check_one_spread, check_positions, exactly_one, note_doubts
 from dttmc.study.rules.paths import check_length, check_own_link, check_paths, check_placement
 from dttmc.study.schema import Interferer, Scenario, TimeWindow, Victim
 
 # The interference that a receiver starts to fail at must lie where the tallies can resolve it.
 TOLERABLE_DBM = (-210.0, 50.0)
 _ROUNDING_DB = 0.05
+_ANY_MAP_KM, _ANY_MAST_M = Distribution.model_construct(uniform=(1.0, 100.0)), 100.0
 
 
 def check_scenario(scenario: Scenario, document: Document, notes: Notes) -> None:
@@ -124,12 +125,16 @@ def _check_wanted(scenario: Scenario, document: Document, notes: Notes) -> None:
     check_model_range(document, notes, model, ends)
     if link is None:
         _check_map(scenario, document)
+        paths = _ANY_MAP_KM, victim.frequency_mhz, _ANY_MAST_M, victim.height_m
+        note_doubts(model, paths, (victim.indoor,), (*key, "propagation"), document, notes)
         return
     check_antenna(link.antenna, [victim.frequency_mhz], (*key, "link", "antenna"), document, notes)
     if link.noise_limited and link.noise_limited.sensitivity_dbm is not None:
         raise document.error((*key, "link", "noise_limited", "sensitivity_dbm"), "is the victim's own here. Remove it.")
     length = partial(links.wanted_distance_km, scenario)
     check_length(link, victim.antenna, model, length, (*key, "link"), document, notes)
+    own = length() or 0.0, victim.frequency_mhz, link.height_m, victim.height_m
+    note_doubts(model, own, (link.indoor, victim.indoor), (*key, "propagation"), document, notes)
 
 
 def _check_map(scenario: Scenario, document: Document) -> None:
@@ -141,15 +146,17 @@ def _check_map(scenario: Scenario, document: Document) -> None:
         raise document.error(
             ("victim", "antenna", "azimuth_deg"), "is given, but the antenna faces its server. Remove it."
         )
-    varying = {
-        ("frequency_mhz",): victim.frequency_mhz,
-        ("height_m",): victim.height_m,
-        ("antenna", "tilt_deg"): antenna.tilt_deg,
+    varying: dict[Key, object] = {
+        ("victim", "frequency_mhz"): victim.frequency_mhz,
+        ("victim", "height_m"): victim.height_m,
+        ("victim", "antenna", "tilt_deg"): antenna.tilt_deg,
     }
+    if model := scenario.wanted.propagation:
+        varying |= {("wanted", "propagation", *name.split(".")): law for name, law in model.drawn_percents.items()}
     for key, value in varying.items():
         if isinstance(value, Distribution | str):
             text = "must be a number with transmitters, which give each pixel one level. Sweep it, or use wanted.link."
-            raise document.error(("victim", *key), text)
+            raise document.error(key, text)
 
 
 def _check_time_window(window: TimeWindow, document: Document) -> None:

@@ -31,6 +31,7 @@ _STRATA = np.array(
 _ROOT_STEP = 0.08
 _NODES_KM = (_ROOT_STEP * np.arange(128)) ** 2
 _LOG_STEP = 0.0025
+_HALVINGS = 18
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
@@ -103,9 +104,8 @@ class Absorption:
 
     def slant(self, height_km: Floats, elevation_rad: Floats) -> Floats:
         """The length and the loss of a ray that leaves the first height at this elevation, and rises to the second."""
-        optical_km, dips = _optical_radii()[0], elevation_rad < 0
-        turn_km = np.interp(height_km[0], _BORDERS_KM, optical_km) * np.cos(elevation_rad)
-        foot_km = np.where(dips, np.minimum(np.interp(turn_km, optical_km, _BORDERS_KM), height_km[0]), height_km[0])
+        foot_km, dips = height_km[0].copy(), elevation_rad < 0
+        foot_km[dips] = _lowest_km(foot_km[dips], elevation_rad[dips])
         upward_rad = np.maximum(elevation_rad, 0)
         return np.asarray(sum(self._climb(foot_km, top_km, upward_rad) for top_km in height_km[int(not dips.any()) :]))
 
@@ -143,6 +143,20 @@ class Absorption:
             return np.asarray((1 - share) * table.take(at) + share * table.take(at + 1))
 
         return np.asarray((1 - self._share) * along(self._row) + self._share * along(self._row + 1))
+
+
+def _lowest_km(height_km: Floats, elevation_rad: Floats) -> Floats:
+    """Where a dipping ray is level, by halving to within a metre, as in the reference software.
+
+    Near the ground that metre is kilometres of ray, and 0.05 dB at 10 GHz.
+    """
+    optical_km = _optical_radii()[0]
+    turn_km = np.interp(height_km, _BORDERS_KM, optical_km) * np.cos(elevation_rad)
+    foot_km = height_km / 2
+    for halving in range(2, _HALVINGS):
+        miss_km = np.interp(foot_km, _BORDERS_KM, optical_km) - turn_km
+        foot_km -= np.sign(miss_km) * (np.abs(miss_km) > 0.001) * height_km / 2**halving
+    return foot_km
 
 
 @functools.cache

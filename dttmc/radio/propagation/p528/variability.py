@@ -8,8 +8,10 @@ from dttmc.radio.propagation.p528.earth import Index, Terminals
 from dttmc.radio.propagation.p1546.formulas import inverse_q
 from dttmc.radio.units import Floats
 
+TABULATED_PERCENTS = (1, 2, 5, 10, 15, 20, 30, 40, 50, 60, 70, 80, 85, 90, 95, 98, 99)
+
 _RATIOS_DB = np.array([-40.0, -25, *range(-20, 8, 2), 20])
-_PERCENTS = np.array([1.0, 2, 5, 10, 15, 20, 30, 40, 50, 60, 70, 80, 85, 90, 95, 98, 99])
+_PERCENTS = np.array(TABULATED_PERCENTS, float)
 # c1, n1, c2, n2, c3, n3, f∞ and fm, for a continental temperate climate.
 _DECILE_BELOW = 2.93e-4, 2.0, 3.78e-8, 2.88, 1.02e-7, 3.15, 3.2, 8.2
 _DECILE_ABOVE = 5.25e-4, 1.97, 1.57e-6, 2.31, 4.7e-7, 2.9, 5.4, 10.0

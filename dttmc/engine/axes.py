@@ -1,0 +1,36 @@
+"""The further axes of a table, each in a coordinate that the loss is nearly linear in."""
+
+import functools
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from dttmc.event.expression import is_random, piecewise
+from dttmc.event.paths import Axis
+from dttmc.event.pieces import Pieces
+from dttmc.radio.units import Floats, Value
+
+# A little over 100, which a percentage may be.
+_WHOLE_PERCENT = 100.0001
+# Far more than any model's dB for each σ.
+_DB_PER_SIGMA = 100
+
+
+def coordinate(axis: Axis, value: Value) -> Value:
+    """The normal deviate of a percentage, or the octaves of a height or a frequency."""
+    if axis.is_listed:
+        return value
+    if not axis.is_percent:
+        return np.log2(value / axis.low)
+    return piecewise(value, _deviates_db(axis)) / _DB_PER_SIGMA if is_random(value) else ndtri(value / _WHOLE_PERCENT)
+
+
+def value_at(axis: Axis, place: Floats) -> Floats:
+    if axis.is_listed:
+        return place
+    return np.clip(_WHOLE_PERCENT * ndtr(place) if axis.is_percent else axis.low * np.exp2(place), axis.low, axis.high)
+
+
+@functools.lru_cache(maxsize=64)
+def _deviates_db(axis: Axis) -> Pieces:
+    return Pieces.of(lambda percent: _DB_PER_SIGMA * coordinate(axis, percent), [(axis.low, axis.high)])
