@@ -4,7 +4,17 @@ The names in `__all__` are the public API. Every submodule is private.
 """
 
 from dttmc._version import __version__
-from dttmc.api import load_study, open_result, path_loss, run
+from dttmc.api import analyse, load_study, open_result, path_loss, run
 from dttmc.errors import InputError, RunError, StudyWarning
 
-__all__ = ["InputError", "RunError", "StudyWarning", "__version__", "load_study", "open_result", "path_loss", "run"]
+__all__ = [
+    "InputError",
+    "RunError",
+    "StudyWarning",
+    "__version__",
+    "analyse",
+    "load_study",
+    "open_result",
+    "path_loss",
+    "run",
+]

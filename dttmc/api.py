@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike, NDArray
 
+    from dttmc.study.cells import Override
     from dttmc.study.study import Study
 
 Location = str | os.PathLike[str]
+_IN_MEMORY_BYTES = 100e6
 
 
 def load_study(path: Location, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -36,6 +38,12 @@ def load_study(path: Location, overrides: Mapping[str, Any] | None = None) -> St
     InputError
         With the place, the cause and the remedy.
     """
+    from dttmc.study import loading
+
+    return loading.load(Path(path), _overrides(overrides))
+
+
+def _overrides(overrides: Mapping[str, Any] | None) -> list[Override]:
     from dttmc.errors import InputError
     from dttmc.study import loading
     from dttmc.study.cells import Override
@@ -43,10 +51,9 @@ def load_study(path: Location, overrides: Mapping[str, Any] | None = None) -> St
     if not isinstance(overrides, Mapping | None):
         raise InputError("overrides must map KEYs to values, as in {'duty_cycle': 0.5}.")
     places = {key: f"overrides[{key!r}]" for key in overrides or {}}
-    changes = [
+    return [
         Override(str(key), loading.plain(value, places[key]), places[key]) for key, value in (overrides or {}).items()
     ]
-    return loading.load(Path(path), changes)
 
 
 def run(study: Study | Location, store: Location, *, client: Any = None, overwrite: bool = False) -> xr.Dataset:
@@ -80,6 +87,57 @@ def run(study: Study | Location, store: Location, *, client: Any = None, overwri
     where = local.on_this_machine(job, None) if client is None else cluster.given(client)
     running.run(job, where, Watcher(), overwrite=overwrite)
     return open_result(store)
+
+
+def analyse(
+    store: Location,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    output: Location | None = None,
+    client: Any = None,
+    overwrite: bool = False,
+) -> xr.Dataset:
+    """Answer a changed question from a finished store, which is only read. Nothing is simulated.
+
+    Parameters
+    ----------
+    store
+        A folder, a zip of one, or an fsspec URL.
+    overrides
+        KEY: value, as for ``--set``. ``{"sweep.threshold_db": [18, 19, 20]}`` sweeps a key.
+    output
+        A store to keep the result in. If None, a large map is held in a temporary folder until Python exits.
+    client
+        A ``distributed.Client`` whose workers can reach both stores. If None, this machine's cores are used.
+    overwrite
+        Replace `output` if it exists.
+
+    Raises
+    ------
+    InputError
+        For a change that the store cannot answer, with the `keep` level or the run that would. Nothing is written.
+    """
+    import atexit
+    import contextlib
+    import tempfile
+
+    from dttmc.execution import cluster, local
+    from dttmc.execution.reanalysis import run as reanalysing
+    from dttmc.execution.reanalysis.job import Reanalysis
+    from dttmc.execution.reanalysis.source import Source
+    from dttmc.execution.watch import Watcher
+    from dttmc.store.files import Files
+
+    with contextlib.ExitStack() as stack:
+        location = output or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dttmc-")), "new.zarr")
+        job = Reanalysis.of(Source.open(Files(store)), _overrides(overrides), Files(location))
+        where = local.on_this_machine(job, None) if client is None else cluster.given(client)
+        reanalysing.analyse(job, where, Watcher(), overwrite=overwrite)
+        result = open_result(location)
+        if output is None and result.nbytes < _IN_MEMORY_BYTES:
+            return result.load()
+        atexit.register(stack.pop_all().close)
+        return result
 
 
 def open_result(store: Location) -> xr.Dataset:

@@ -123,6 +123,9 @@ def own_results(
     max_weight, all_sums = float(tally["max_weight"]), list(tally["sums"].values)
     largest = tally["largest"].values
     means = [sums.mean(own, max_weight, terms[:, 0]) for own, terms in zip(all_sums, largest, strict=True)]
+    # Sums that a reanalysis scored from a histogram come with bounds on the error of that.
+    errors = tally["errors"].values if "errors" in tally else np.zeros((len(means), 1, 2))
+    means = [mean.widened(*own.T) for mean, own in zip(means, errors, strict=True)]
     trials, judge = all_sums[0][:, 0], judge_of(scenario, existing_dbm)
     blind = _Blind(scenario, judge, median_dbm, trials)
     results = _results(scenario, means, all_sums, None if counting else blind, largest[-1, :, 1] / trials)
@@ -131,7 +134,7 @@ def own_results(
     for name in slopes.keys() & results.keys():
         # A ratio's bias is at most its deviation times the relative deviation of its divisor (Hartley and Ross).
         bias = np.sqrt(results[name + "_variance"] * (max_weight - 1) / trials)
-        results[name + "_bias"] = bias + slopes[name] * rounding
+        results[name + "_bias"] = bias + slopes[name] * (rounding + errors[0].max(axis=-1))
     if counting:
         results |= {"served_events": all_sums[0][:, 0], "failures": all_sums[0][:, 2]}
     if has_household(scenario):

@@ -56,7 +56,7 @@ class Residents:
             is_empty = not counts.counts.any()
         if is_empty:
             raise document.error(key, "has nobody in the area. Check its crs, and that east and north are not swapped.")
-        return cls(grid, counts, census.regions and _in_area(census.regions, grid, document, notes), in_file)
+        return cls(grid, counts, census.regions and regions_in_area(census.regions, grid, document, notes), in_file)
 
     def population(self, tile: Window) -> Floats:
         """NaN outside the area, except for people of the area who have no pixel of it within reach."""
@@ -158,7 +158,7 @@ def _gathered(counts: Floats, around: Mask) -> Floats:
     return found[REACH:-REACH, REACH:-REACH]
 
 
-def _in_area(regions: RegionMap, grid: Grid, document: Document, notes: Notes) -> RegionMap:
+def regions_in_area(regions: RegionMap, grid: Grid, document: Document, notes: Notes) -> RegionMap:
     """The regions that reach into the area."""
     outline = shapely.transform(
         grid.area.outline(), lambda points: np.column_stack(moved(grid.crs, regions.crs, *points.T))

@@ -75,6 +75,29 @@ def _add_preset_options(preset: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_set(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a key, named by its dotted path or the end of it; VALUE is YAML; repeatable",
+    )
+
+
+def _add_analyse_options(analyse: argparse.ArgumentParser) -> None:
+    analyse.add_argument("store", metavar="STORE", help="a finished run: a folder, a zip of one, or a URL")
+    _add_set(analyse)
+    analyse.add_argument(
+        "--sweep", action="append", default=[], metavar="KEY=A,B,...", help="try several values of a key; repeatable"
+    )
+    analyse.add_argument("-o", "--output", metavar="NEW.zarr", help="keep the result in this store")
+    analyse.add_argument("--overwrite", action="store_true", help="replace NEW.zarr if it exists")
+    where = analyse.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=_count, metavar="N", help="cores to use (default: all)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="use a Dask cluster that is running already")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="dttmc", description="Monte Carlo simulation of interference into digital terrestrial TV.")
     parser.add_argument("--version", action="version", version=f"dttmc {__version__}")
@@ -84,13 +107,7 @@ def _parser() -> argparse.ArgumentParser:
         own = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
         if study:
             own.add_argument("study", metavar="STUDY", help="the study's YAML file")
-            own.add_argument(
-                "--set",
-                action="append",
-                default=[],
-                metavar="KEY=VALUE",
-                help="change a key, named by its dotted path or the end of it; VALUE is YAML; repeatable",
-            )
+            _add_set(own)
         own.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
         return own
 
@@ -115,6 +132,7 @@ def _parser() -> argparse.ArgumentParser:
     explain.add_argument("--pixel", type=_index, metavar="N", help="the pixel, counted from 0")
     explain.add_argument("--cell", type=_index, default=0, metavar="N", help="the cell, counted from 0 (default: 0)")
     explain.add_argument("--failed", action="store_true", help="take the first event from --event on that fails")
+    _add_analyse_options(command("analyse", "answer a changed question from a store, without simulating"))
     export = command("export", "write a result as GeoTIFF, CSV, xlsx, NetCDF or a slimmed store")
     export.add_argument("store", metavar="STORE")
     export.add_argument("-o", "--output", required=True, metavar="FILE", help="its ending chooses the format")

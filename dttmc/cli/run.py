@@ -1,7 +1,7 @@
 """`dttmc run`."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dttmc.cli import output
 from dttmc.cli.study import job_of
@@ -36,6 +36,11 @@ def main(options: argparse.Namespace) -> None:
 
 
 def summarise(files: "Files", as_json: bool) -> None:
+    facts, text = summary_of(files)
+    output.answer(as_json, facts, f"{text}\nThe result is in {files.location}")
+
+
+def summary_of(files: "Files") -> tuple[dict[str, Any], str]:
     from dttmc.report import summary
     from dttmc.store.result import open_result
     from dttmc.study.loading import restore
@@ -50,4 +55,4 @@ def summarise(files: "Files", as_json: bool) -> None:
         "results": rows,
         "warnings": [*result.attrs["warnings"], *result.attrs["result_warnings"]],
     }
-    output.answer(as_json, facts, f"{summary.summary(rows, study)}\nThe result is in {files.location}")
+    return facts, summary.summary(rows, study)

@@ -2,8 +2,8 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 from distributed import KilledWorker
@@ -159,15 +159,24 @@ class Graph:
     def _reducing(self, block: int) -> Iterator[Task]:
         curves = None
         if self._job.plan.contents.shared:
-            # A tree of fixed shape, so that the sums do not depend on which batch finished first.
-            level = [
-                Task(tasks.merge, (None, block, group)) for group in _groups(self._job.plan.batches(), _MERGED_AT_ONCE)
-            ]
-            yield from level
-            while len(level) > 1:
-                level = [Task(tasks.add, tuple(group)) for group in _groups(level, _MERGED_AT_ONCE)]
-                yield from level
-            yield (curves := Task(tasks.curves, (block, level[0])))
+            merged = yield from self._shared_tally(block)
+            yield (curves := Task(tasks.curves, (block, merged)))
         tiles = [Task(tasks.reduce, (tile, block, curves)) for tile in self._tiles]
         yield from tiles
         yield Task(tasks.summarise, (block, *tiles))
+
+    def _shared_tally(self, block: int) -> Generator[Task, None, Task]:
+        """Yields the tasks that make it, and returns the last."""
+        return self._merging(tasks.merge, (None, block), self._job.plan.batches())
+
+    @staticmethod
+    def _merging(
+        merge: Callable[..., Any], arguments: tuple[Any, ...], batches: Iterable[range]
+    ) -> Generator[Task, None, Task]:
+        """A tree of fixed shape, so that the sums do not depend on which batch finished first."""
+        level = [Task(merge, (*arguments, group)) for group in _groups(batches, _MERGED_AT_ONCE)]
+        yield from level
+        while len(level) > 1:
+            level = [Task(tasks.add, tuple(group)) for group in _groups(level, _MERGED_AT_ONCE)]
+            yield from level
+        return level[0]

@@ -24,6 +24,8 @@ def settle(job: Job, attrs: dict[str, Any] | None, *, overwrite: bool) -> tuple[
         return job.continuing(job.plan, hashlib.sha256(json.dumps(facts).encode()).hexdigest()), True
 
     study, location = job.study, job.files.location
+    if root.ANALYSED in attrs:
+        raise InputError(f"{location} holds a reanalysis, which has no events to go on from. {_REMEDY}")
     stored = restore(attrs["definition"], location)
     differences = study.differences(stored)
     if study.settings.trials > stored.settings.trials:

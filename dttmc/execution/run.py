@@ -5,7 +5,7 @@ import itertools
 import json
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -23,7 +23,9 @@ from dttmc.execution.watch import Watcher
 from dttmc.store import claim, root
 from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import Files
+from dttmc.store.inputs import write_inputs
 from dttmc.store.variables import REGION
+from dttmc.study.recorded import Recorded
 from dttmc.tally.interval import FEW_EVENTS
 
 _PROGRESS_EVERY_S = 5.0
@@ -77,6 +79,7 @@ def lay_out(job: Job, *, overwrite: bool) -> Job:
         if attrs["plan"] != job.plan.to_json():
             root.write_attrs(job.files, resume.attrs_of(job) | {"members": attrs["members"]})
         job.arrays.describe(job.coordinates())
+    write_inputs(job.files, Recorded.of(job.study).to_json())
     root.sweep(job.files)
     return job
 
@@ -100,14 +103,15 @@ def _finish(job: Job, graph: Graph, watcher: Watcher, log: "_Log") -> None:
             root.update_attrs(job.files, chunks=graph.chunk_count())
             log.failures.clear()
             graph.sample(done, log.failures)
-            _seal(job, graph.reduce())
+            seal(job, graph.reduce())
             return
         except (DamagedChunk, KilledWorker, CancelledError) as error:
             if round_ == _ROUNDS:
                 raise RunError(f"{error} What was finished is kept: give the same command again to resume.") from None
 
 
-def _seal(job: Job, totals: dict[int, dict[str, float]]) -> None:
+def seal(job: Job, totals: dict[int, dict[str, float]], more_doubts: Sequence[str] = ()) -> None:
+    """Write the totals, and mark the store complete."""
     study = job.study
 
     def gathered(name: str) -> Any:
@@ -126,7 +130,7 @@ def _seal(job: Job, totals: dict[int, dict[str, float]]) -> None:
     if unserved := np.count_nonzero(gathered("served") == 0):
         doubts.append(f"In {unserved:,} of {len(study.cells):,} cells no pixel is served, so there is no p_I.")
     data_files = root.count_data_files(job.files, root.require_attrs(job.files))
-    root.update_attrs(job.files, result_warnings=doubts, data_files=data_files, complete=True)
+    root.update_attrs(job.files, result_warnings=[*doubts, *more_doubts], data_files=data_files, complete=True)
 
 
 class _Log:

@@ -63,7 +63,8 @@ class Arrays:
 
     def create(self, coordinates: xr.Dataset, attrs: dict[str, Any]) -> None:
         """Lay out an empty result. Until the last step it counts as not begun, and is cleared by the next run."""
-        members = [*map(str, coordinates.coords), *(variable.name for variable in self.variables), root.CHUNKS]
+        members = [*map(str, coordinates.coords), *(variable.name for variable in self.variables)]
+        members += [root.CHUNKS, root.INPUTS]
         root.clear(self.files, {key: attrs[key] for key in (root.MARK, "format_version")}, members)
         self.describe(coordinates)
         with writing(self.files.location), warnings.catch_warnings():

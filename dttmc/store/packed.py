@@ -1,8 +1,11 @@
-"""A result in one zip file, without its tallies."""
+"""A store in one zip file: a user's own, or a result that was exported without its tallies."""
 
 import contextlib
+import functools
 import json
+import posixpath
 import zipfile
+import zlib
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
@@ -12,29 +15,50 @@ from dttmc.store.files import Files, is_partial
 
 
 class Packed(Files):
-    """For reading only."""
+    """For reading only. The store lies at the top of the zip file, or in one folder of it."""
 
     @staticmethod
     def holds(files: Files) -> bool:
         return files.is_local and files.location.lower().endswith(".zip") and Path(files.location).is_file()
 
     @contextlib.contextmanager
-    def _opened(self) -> Iterator[zipfile.ZipFile]:
+    def _opened(self) -> Iterator[tuple[zipfile.ZipFile, dict[str, dict[str, None]], str]]:
         try:
-            with zipfile.ZipFile(self.location) as archive:
-                yield archive
-        except zipfile.BadZipFile as error:
+            state = Path(self.location).stat()
+            yield _index(self.location, state.st_ino, state.st_size, state.st_mtime_ns)
+        except (zipfile.BadZipFile, zlib.error, EOFError) as error:
             raise InputError(f"{self.location} is damaged ({error}). Copy it, or export it, again.") from None
+        except RuntimeError as error:
+            raise InputError(f"{self.location} cannot be read ({error}). Unpack it, and give the folder.") from None
+
+    @property
+    def prefix(self) -> str:
+        with self._opened() as (_, _, prefix):
+            return prefix
 
     def read(self, name: str) -> bytes | None:
-        with self._opened() as archive:
-            return archive.read(name) if name in archive.namelist() else None
+        with self._opened() as (archive, _, prefix), contextlib.suppress(KeyError):
+            return archive.read(posixpath.join(prefix, name))
+        return None
 
     def names(self, folder: str = "") -> list[str]:
-        prefix = f"{folder}/" if folder else ""
-        with self._opened() as archive:
-            within = (name.removeprefix(prefix) for name in archive.namelist() if name.startswith(prefix))
-            return list(dict.fromkeys(name.partition("/")[0] for name in within))
+        with self._opened() as (_, folders, prefix):
+            return list(folders.get(posixpath.join(prefix, folder).rstrip("/"), ()))
+
+
+@functools.lru_cache(maxsize=2)
+def _index(location: str, *_state: int) -> tuple[zipfile.ZipFile, dict[str, dict[str, None]], str]:
+    """The open file, what each folder holds, and the store's folder. Listing 100,000 chunks for each would not do."""
+    archive, folders = zipfile.ZipFile(location), dict[str, dict[str, None]]()
+    for path in archive.namelist():
+        parts = path.rstrip("/").split("/")
+        for depth, part in enumerate(parts):
+            folders.setdefault("/".join(parts[:depth]), {})[part] = None
+    groups = [folder for folder, names in folders.items() if root.METADATA in names]
+    tops = [folder for folder in groups if not folder or posixpath.dirname(folder) not in groups]
+    if len(tops) > 1:
+        raise InputError(f"{location} holds several stores, such as {tops[0]} and {tops[1]}. Unpack it, and give one.")
+    return archive, folders, tops[0] if tops else ""
 
 
 def readable(files: Files) -> Files:

@@ -1,10 +1,15 @@
 """Opening a store's result."""
 
+import contextlib
+import json
 import warnings
 import zipfile
+import zlib
+from collections.abc import Iterator
+from typing import Any
 
 import xarray as xr
-from zarr.storage import ZipStore
+from zarr.storage import StorePath, ZipStore
 
 from dttmc.errors import InputError, StudyWarning
 from dttmc.store import root
@@ -15,16 +20,48 @@ from dttmc.store.packed import Packed, readable
 def open_result(files: Files, *, in_tiles: bool = True) -> xr.Dataset:
     """Without `in_tiles` a map is no Dask array, and indexing it reads just what is asked for."""
     files = readable(files)
-    attrs = root.require_attrs(files)
-    if not attrs["complete"]:
+    if root.require_attrs(files)["complete"]:
+        require_complete(files)
+    else:
         text = f"{files.location} is unfinished: see its `status` variable. Run the study again to resume."
         warnings.warn(text, StudyWarning, stacklevel=3)
-    elif root.count_data_files(files, attrs) != attrs["data_files"]:
-        raise InputError(f"{files.location} has lost files since it was finished. Run the study again to restore them.")
-    try:
-        store = ZipStore(files.location, mode="r") if isinstance(files, Packed) else files.location
-        result: xr.Dataset = xr.open_zarr(store, zarr_format=3, chunks={} if in_tiles else None)
+    result = opened(files, in_tiles=in_tiles)
+    with reading(files):
         # A map stays on disk until it is needed; a few pixels are handier in memory.
         return result if "y" in result.dims or result.nbytes > 100e6 else result.load()
-    except (RuntimeError, ValueError, zipfile.BadZipFile) as error:
+
+
+def require_complete(files: Files) -> dict[str, Any]:
+    """The attributes of a store that was finished, and still has its results."""
+    attrs = root.require_attrs(files)
+    if not attrs["complete"]:
+        raise InputError(
+            f"{files.location} is unfinished. `dttmc status` shows how far it is; wait for its run, or give that "
+            "command again to resume."
+        )
+    if root.count_data_files(files, attrs) != attrs["data_files"]:
+        raise InputError(f"{files.location} has lost files since it was finished. Run the study again to restore them.")
+    return attrs
+
+
+def opened(files: Files, *, in_tiles: bool) -> xr.Dataset:
+    """With nothing checked, and nothing read yet."""
+    with reading(files):
+        store: Any = files.location
+        if isinstance(files, Packed):
+            store = StorePath(ZipStore(files.location, mode="r"), files.prefix)
+        result: xr.Dataset = xr.open_zarr(store, zarr_format=3, chunks={} if in_tiles else None)
+        return result
+
+
+@contextlib.contextmanager
+def reading(files: Files) -> Iterator[None]:
+    try:
+        yield
+    except (RuntimeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{files.location} is damaged ({error}). Run the study again to restore it.") from None
+
+
+def origin(attrs: dict[str, Any]) -> dict[str, Any]:
+    """Where a reanalysis came from."""
+    return dict(json.loads(attrs[root.ANALYSED]))

@@ -11,11 +11,12 @@ from dttmc.store.files import Files, is_partial
 FORMAT_VERSION = 1
 
 METADATA = "zarr.json"
-CHUNKS, RUN = "chunks", "run"
+CHUNKS, RUN, INPUTS = "chunks", "run", "inputs"
 PROGRESS, SUBMISSION = f"{RUN}/progress.json", f"{RUN}/submission.json"
 CHUNK_SUFFIX = ".zarr.zip"
 INTERRUPTED = "It was interrupted."
 MARK = "dttmc_version"
+ANALYSED = "analysed_from"
 
 _DATA_FILE = re.compile(r"c(\.\d+)*")
 _BARE_GROUP = {"zarr_format": 3, "node_type": "group"}

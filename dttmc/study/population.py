@@ -52,43 +52,18 @@ def read_census(
     area: shapely.Geometry | None,
     files: InputFiles,
 ) -> Census:
-    population, regions, document = cells[0].analysis.population, cells[0].analysis.regions, documents[0]
-    _check_cells(cells, documents)
-    if population is None:
-        raise document.error(REGIONS, "has no people to count. Add analysis.population, or remove it.")
-    pixels = settings.pixels
-    if not isinstance(pixels, Grid):
-        raise document.error(POPULATION, "needs pixels of kind grid, which have an area. Use those, or remove it.")
-    masts = [each.position for network in networks if network and network.on_earth for each in network.transmitters]
-    on_earth = bool(pixels.crs or masts)
-    crs = _crs(population, document, on_earth)
-
-    def read_counts(path: Path) -> Raster | Cells | Points:
-        is_raster = path.suffix.lower() in raster.SUFFIXES
-        for name in sorted(population.model_fields_set & (_FOR_TABLES if is_raster else {"band"})):
-            kind = "raster" if is_raster else "table"
-            raise document.error((*POPULATION, name), f"does not apply to {path.name}, which is a {kind}. Remove it.")
-        if is_raster:
-            return raster.read_raster(path, crs=crs, band=population.band, on_earth=on_earth)
-        return _read_table(path, population, crs, on_earth)
-
-    counts = files.read(document, (*POPULATION, "file"), read_counts)
-    if regions is None:
-        return Census(counts, None)
-    if not on_earth:
-        raise document.error(REGIONS, "lie on the Earth, but the pixels are on a plane. Use longitudes and latitudes.")
-    own_crs = pyproj.CRS(pixels.crs) if pixels.crs else equal_area_about(*np.array(masts).T)
-    key, section = (REGIONS, Regions(file=regions)) if isinstance(regions, str) else ((*REGIONS, "file"), regions)
-    return Census(counts, files.read(document, key, lambda path: _read_regions(path, section, own_crs, area)))
+    check_census(settings, cells, documents)
+    own = cells[0], documents[0], settings, networks
+    return Census(read_counts(*own, files), read_regions(*own, area, files) if cells[0].analysis.regions else None)
 
 
-def _check_cells(cells: Sequence[Scenario], documents: Sequence[Document]) -> None:
+def check_census(settings: Settings, cells: Sequence[Scenario], documents: Sequence[Document]) -> None:
     def same_for_all(cell: Scenario) -> object:
         own = cell.analysis.population
-        return own and (own.model_dump(exclude=_SCALES), own.people_per_household is None)
+        return counted_by(cell), own and own.people_per_household is None, cell.analysis.regions
 
     for cell, document in zip(cells, documents, strict=True):
-        if same_for_all(cell) != same_for_all(cells[0]) or cell.analysis.regions != cells[0].analysis.regions:
+        if same_for_all(cell) != same_for_all(cells[0]):
             raise document.error(
                 ("analysis",),
                 "has another population or other regions in some cells. Only the values of dtt_share and "
@@ -99,6 +74,56 @@ def _check_cells(cells: Sequence[Scenario], documents: Sequence[Document]) -> No
             raise document.error(
                 (*POPULATION, "people_per_household"), "does not apply to a file that counts households. Remove it."
             )
+    if cells[0].analysis.population is None:
+        raise documents[0].error(REGIONS, "has no people to count. Add analysis.population, or remove it.")
+    if not isinstance(settings.pixels, Grid):
+        raise documents[0].error(POPULATION, "needs pixels of kind grid, which have an area. Use those, or remove it.")
+
+
+def counted_by(cell: Scenario) -> object:
+    """The keys that decide how many live in each pixel."""
+    return cell.analysis.population and cell.analysis.population.model_dump(exclude=_SCALES)
+
+
+def _masts(networks: Sequence[Network | None]) -> list[tuple[float, float]]:
+    return [each.position for network in networks if network and network.on_earth for each in network.transmitters]
+
+
+def read_counts(
+    cell: Scenario, document: Document, settings: Settings, networks: Sequence[Network | None], files: InputFiles
+) -> Raster | Cells | Points:
+    population, pixels = cell.analysis.population, settings.pixels
+    assert population and isinstance(pixels, Grid)
+    on_earth = bool(pixels.crs or _masts(networks))
+    crs = _crs(population, document, on_earth)
+
+    def read(path: Path) -> Raster | Cells | Points:
+        is_raster = path.suffix.lower() in raster.SUFFIXES
+        for name in sorted(population.model_fields_set & (_FOR_TABLES if is_raster else {"band"})):
+            kind = "raster" if is_raster else "table"
+            raise document.error((*POPULATION, name), f"does not apply to {path.name}, which is a {kind}. Remove it.")
+        if is_raster:
+            return raster.read_raster(path, crs=crs, band=population.band, on_earth=on_earth)
+        return _read_table(path, population, crs, on_earth)
+
+    return files.read(document, (*POPULATION, "file"), read)
+
+
+def read_regions(
+    cell: Scenario,
+    document: Document,
+    settings: Settings,
+    networks: Sequence[Network | None],
+    area: shapely.Geometry | None,
+    files: InputFiles,
+) -> RegionMap:
+    regions, pixels, masts = cell.analysis.regions, settings.pixels, _masts(networks)
+    assert regions and isinstance(pixels, Grid)
+    if not (pixels.crs or masts):
+        raise document.error(REGIONS, "lie on the Earth, but the pixels are on a plane. Use longitudes and latitudes.")
+    own_crs = pyproj.CRS(pixels.crs) if pixels.crs else equal_area_about(*np.array(masts).T)
+    key, section = (REGIONS, Regions(file=regions)) if isinstance(regions, str) else ((*REGIONS, "file"), regions)
+    return files.read(document, key, lambda path: _read_regions(path, section, own_crs, area))
 
 
 def _crs(population: Population, document: Document, on_earth: bool) -> pyproj.CRS | None:

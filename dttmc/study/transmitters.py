@@ -67,6 +67,10 @@ class Networks:
             self._checked.add(checked)
         return network
 
+    def check(self, network: Network, scenario: Scenario, document: Document) -> None:
+        """Of a network that a store recorded."""
+        self._check(network, [f"The transmitter {each.name}" for each in network.transmitters], scenario, document)
+
     def _from_table(self, source: TransmitterFile, victim: Victim, document: Document) -> tuple[Network, list[str]]:
         def read(path: Path) -> tuple[Network, list[str]]:
             if source not in self._tables:

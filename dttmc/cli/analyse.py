@@ -1,0 +1,59 @@
+"""`dttmc analyse`."""
+
+import argparse
+import contextlib
+import tempfile
+from pathlib import Path
+
+from dttmc.cli import output
+from dttmc.errors import InputError
+from dttmc.store.files import Files
+from dttmc.store.packed import readable
+from dttmc.store.root import require_attrs
+from dttmc.study.cells import Override
+from dttmc.study.document import parse
+from dttmc.study.loading import parse_override
+
+
+def main(options: argparse.Namespace) -> None:
+    overrides = [*map(parse_override, options.set), *map(_parse_sweep, options.sweep)]
+    if options.overwrite and not options.output:
+        raise InputError("--overwrite is for -o: the store that is analysed is never changed. Add -o, or remove it.")
+    require_attrs(readable(Files(options.store)))
+
+    from dttmc.cli.progress import watching
+    from dttmc.execution import cluster, local
+    from dttmc.execution.reanalysis.job import Reanalysis
+    from dttmc.execution.reanalysis.run import analyse
+    from dttmc.execution.reanalysis.source import Source
+
+    with contextlib.ExitStack() as stack:
+        location = options.output or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dttmc-")), "new.zarr")
+        job = Reanalysis.of(Source.open(Files(options.store)), overrides, Files(location))
+        if options.scheduler:
+            where = cluster.at_address(options.scheduler)
+        else:
+            where = local.on_this_machine(job, options.workers)
+        with watching() as watcher:
+            analyse(job, where, watcher, overwrite=options.overwrite)
+        _summarise(job.files, options)
+
+
+def _parse_sweep(text: str) -> Override:
+    key, _, values = (part.strip() for part in text.partition("="))
+    place = f"--sweep {text if len(text) <= 80 else text[:77] + '…'}"
+    if not key or not values:
+        raise InputError(f"{place}: write KEY=A,B,…, such as threshold_db=18,19,20.")
+    listed = values if values.startswith("[") else f"[{values}]"
+    return Override(f"sweep.{key}", parse(listed, place, key=("sweep", key), numbered=False).data, place)
+
+
+def _summarise(files: Files, options: argparse.Namespace) -> None:
+    from dttmc.cli.run import summary_of
+    from dttmc.store.result import origin
+
+    facts, text = summary_of(files)
+    came_from = origin(require_attrs(files))
+    facts |= {"store": files.location if options.output else None, "analysed_from": came_from}
+    kept = f"The result is in {files.location}" if options.output else "Add -o NEW.zarr to keep the result."
+    output.answer(options.json, facts, f"{text}\nAnalysed from {came_from['store']}, with nothing simulated.\n{kept}")

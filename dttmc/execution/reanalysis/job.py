@@ -1,0 +1,215 @@
+"""A question made ready to answer: a job whose coverage and tallies come from a store."""
+
+import functools
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from dttmc.coverage import tile
+from dttmc.coverage.layout import TILE_SIDE, Layout, lay_out
+from dttmc.coverage.reach import check_reach
+from dttmc.coverage.tile import Coverage, is_served
+from dttmc.errors import InputError
+from dttmc.event.wanted import wanted_law
+from dttmc.execution import tasks
+from dttmc.execution.job import Job
+from dttmc.execution.plan import CELLS_AT_ONCE, CHUNK_BYTES, Plan, Planner
+from dttmc.execution.reanalysis import tallies
+from dttmc.execution.reanalysis.question import Origin, Question, has_same_field
+from dttmc.execution.reanalysis.residents import residents_of
+from dttmc.execution.reanalysis.source import Source
+from dttmc.geo.grid import Mask
+from dttmc.geo.window import Window
+from dttmc.store.files import Files
+from dttmc.study import blocks, links
+from dttmc.study.cells import Override
+from dttmc.study.inputs import InputFiles
+from dttmc.study.notes import Notes
+from dttmc.tally.rescoring import ABSOLUTE_ERROR, RELATIVE_ERROR
+
+_JUDGED = ("location_probability", "is_covered", "is_edge")
+_TO_SERVER = ("server_distance_km", "server_azimuth_deg")
+_RUN_IT = "Give the change to `dttmc run`."
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reanalysis(Job):
+    """`files` is the new store. If it `recovers`, the transmitters' levels are worked out again, and not read."""
+
+    source: Source
+    origins: tuple[Origin, ...]
+    asked: dict[str, object]
+    recovers: bool
+
+    @classmethod
+    def of(cls, source: Source, overrides: Iterable[Override], files: Files) -> "Reanalysis":
+        inputs = InputFiles(Path.cwd(), Notes())
+        question = Question.of(source, overrides, inputs)
+        study, origins = question.study, _scored_alike(question, source)
+        layout, before = lay_out(study), lay_out(question.before)
+        recovers = any(
+            cell.wanted.transmitters is None
+            or network is not question.before.networks[origin.cell]
+            or (cell.has_existing and "co_channel_dbm" not in source.result)
+            or not has_same_field(cell, question.before.cells[origin.cell])
+            or (layout.kind == "edge" and side != before.sides[origin.cell])
+            for cell, network, side, origin in zip(study.cells, study.networks, layout.sides, origins, strict=True)
+        )
+        if recovers:
+            check_reach(layout, study.document, inputs.notes)
+        _check_pixels(layout, before, origins, source)
+        residents = residents_of(question, source, layout.grid, inputs)
+        study = replace(study, checksums={**study.checksums, **inputs.checksums})
+        facts = [source.attrs["identity"], study.record(), sorted(study.checksums.items())]
+        return cls(
+            study,
+            layout,
+            _plan(source.plan, study.shape, layout),
+            (*source.attrs["warnings"], *study.warnings, *inputs.notes.texts, *_notices(source, origins)),
+            files,
+            residents,
+            hashlib.sha256(json.dumps(facts).encode()).hexdigest(),
+            source=source,
+            origins=origins,
+            asked={override.key: override.value for override in question.asked},
+            recovers=recovers,
+        )
+
+    @functools.cached_property
+    def planner(self) -> Planner:
+        return _Planner(self)
+
+    @property
+    def is_counting(self) -> bool:
+        return super().is_counting and all(origin.change.scoring != "histogram" for origin in self.origins)
+
+    def coverages(self, window: Window, cells: Sequence[int]) -> list[Coverage]:
+        found = super().coverages(window, cells) if self.recovers else self._stored_coverages(window, cells)
+        stored = [self.origins[cell].cell for cell in cells]
+        aimed = [index for index, cell in enumerate(cells) if self._depends_on_server(cell)] if self.recovers else []
+        for name in _TO_SERVER if aimed else ():
+            before = self.source.read(name, window, stored)
+            for index in aimed:
+                if not np.isclose(found[index][name], before[index])[is_served(found[index])].all():
+                    raise self._refusal("some pixels would face another way, and their interference depends on that")
+        if not self.plan.contents.shared:
+            for cell, coverage, missing in zip(cells, found, self.unsampled(window, cells, found), strict=True):
+                each_counts = self.layout.kind in ("one", "points") or self.study.networks[cell] is None
+                if (missing & (coverage["is_covered"] | each_counts)).any():
+                    raise self._refusal("it would judge pixels that were not served, and so were never sampled")
+        return found
+
+    def _depends_on_server(self, cell: int) -> bool:
+        return self.study.networks[cell] is not None and links.depends_on_server(self.study.cells[cell])
+
+    def _refusal(self, cause: str) -> InputError:
+        return InputError(f"{self.source.files.location} cannot answer this: {cause}. {_RUN_IT}")
+
+    def _stored_coverages(self, window: Window, cells: Sequence[int]) -> list[Coverage]:
+        source, stored, grown = self.source, [self.origins[cell].cell for cell in cells], window.grown(1)
+        names = [each.name for each in self.arrays.named("coverage") if each.name not in _JUDGED]
+        columns = {name: source.read(name, grown, stored) for name in names}
+        # Fewer cells may have fewer transmitters.
+        numbers = {server: number for number, server in enumerate(tile.servers(self.layout))}
+        listed = source.result["server"].attrs
+        known = ((name, *place) for name, place in zip(listed["names"], listed["positions"], strict=True))
+        renumber = np.array([*(numbers.get(server, -1) for server in known), -1], np.int32)
+        found = []
+        for index, cell in enumerate(cells):
+            inside = ~np.isnan(columns["wanted_dbm"][index])
+            values = {name: column[index][inside] for name, column in columns.items()}
+            values["server"] = renumber[values["server"]]
+            found.append(tile.judged(self.layout, self.layout.sides[cell], values, inside))
+        return found
+
+    def unsampled(self, window: Window, cells: Sequence[int], coverages: Sequence[Coverage]) -> list[Mask]:
+        """The pixels that are served now, and were not in the stored cell."""
+        before = self.source.read("location_probability", window, [self.origins[cell].cell for cell in cells])
+        return [
+            is_served(coverage).reshape(window.shape) & ~is_served({"location_probability": share})
+            for coverage, share in zip(coverages, before, strict=True)
+        ]
+
+    def tally(self, patch: Window, block: int) -> xr.Dataset:
+        rows, columns = self.layout.block_shape(TILE_SIDE)
+        row, column = patch.row // rows * rows, patch.column // columns * columns
+        window = Window(row, column, min(rows, self.layout.shape[0] - row), min(columns, self.layout.shape[1] - column))
+        return tallies.of_patch(self, patch, block, *self._written(window, block))
+
+    @functools.cached_property
+    def _written(self) -> Callable[[Window, int], tuple[NDArray[np.int64], list[Coverage]]]:
+        """A tile's pixels and their new coverage. A task asks for them once for each of its patches."""
+
+        @functools.lru_cache(maxsize=8)
+        def read(window: Window, block: int) -> tuple[NDArray[np.int64], list[Coverage]]:
+            names = "wanted_dbm", "location_probability", "co_channel_dbm"
+            return window.numbers(self.layout.shape[1]).reshape(-1), tasks.read_coverage(self, window, block, names)
+
+        return read
+
+
+class _Planner(Planner):
+    def __init__(self, job: Reanalysis) -> None:
+        super().__init__(job.study, job.layout)
+        self._chunks = job.source.attrs["chunks"]
+
+    def sampling_seconds(self, plan: Plan) -> float:
+        """Reading and scoring stand in for it."""
+        scored = 0 if plan.contents.shared else self.pixels * len(self.study.cells)
+        return float(0.005 * self._chunks + 2e-5 * scored)
+
+
+def _scored_alike(question: Question, source: Source) -> tuple[Origin, ...]:
+    """One counted point would stand out on a curve whose other points are integrated."""
+    origins = question.origins
+    if source.study.settings.estimator != "counting" or all(each.change.scoring != "histogram" for each in origins):
+        return origins
+    return tuple(
+        origin if wanted_law(cell).is_drawn else origin._replace(change=replace(origin.change, scoring="histogram"))
+        for cell, origin in zip(question.study.cells, origins, strict=True)
+    )
+
+
+def _check_pixels(layout: Layout, before: Layout, origins: Sequence[Origin], source: Source) -> None:
+    def frame(own: Layout) -> object:
+        return own.shape, own.grid and (own.grid.crs, own.grid.west, own.grid.north)
+
+    cause = None
+    if frame(layout) != frame(before):
+        cause = "the pixels lie about the transmitters, and would be others"
+    elif not (layout.grid or source.plan.contents.shared):
+        pairs = {(side, before.sides[origin.cell]) for side, origin in zip(layout.sides, origins, strict=True)}
+        if not all(np.allclose(layout.listed[new], before.listed[old], rtol=0, atol=1e-7) for new, old in pairs):
+            cause = "the pixels would move with the coverage, and each was sampled for itself where it lay"
+    if cause:
+        raise InputError(f"{source.files.location} cannot answer this: {cause}. {_RUN_IT}")
+
+
+def _plan(stored: Plan, shape: tuple[int, ...], layout: Layout) -> Plan:
+    """Patches stay as they were, so fewer cells may fit in memory beside each other."""
+    contents = replace(stored.contents, events=False)
+    pixels = 1 if contents.shared else min(stored.patch_side**2, layout.whole.size)
+    most = min(max(2 * CHUNK_BYTES // (pixels * contents.bytes_per_pixel_cell(0)), 1), CELLS_AT_ONCE)
+    return replace(stored, contents=contents, block_shape=blocks.block_shape(shape, most))
+
+
+def _notices(source: Source, origins: Sequence[Origin]) -> Iterable[str]:
+    if source.plan.contents.shared or all(origin.change.scoring != "histogram" for origin in origins):
+        return
+    if source.study.settings.estimator == "counting":
+        yield (
+            "The store was counted, but kept no events to count again. The wanted level is integrated over them, as "
+            "under estimator: auto, so there are no served_events or failures. keep: events would give those."
+        )
+    if source.plan.contents.lattice == "window":
+        yield (
+            f"Each pixel is scored from a coarse window of its histogram, to within {100 * RELATIVE_ERROR:g} % of its "
+            f"p_I plus {ABSOLUTE_ERROR:g}. Where the score is a step (I/N, (N+I)/N, or σ under 0.3 dB) the error is "
+            "up to one bin's events, and the intervals cover it."
+        )

@@ -1,0 +1,178 @@
+"""A stored study with some keys changed, and the stored cell that answers each of its cells."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dttmc.analysis.changeable import Change, Unanswerable, change_of, is_fixed, leaves
+from dttmc.errors import InputError
+from dttmc.execution.reanalysis.source import Source
+from dttmc.store.inputs import read_inputs
+from dttmc.study import links, loading
+from dttmc.study.cells import Override
+from dttmc.study.document import Document, Key, dotted
+from dttmc.study.inputs import InputFiles
+from dttmc.study.notes import Notes
+from dttmc.study.recorded import Recorded
+from dttmc.study.schema import Scenario
+from dttmc.study.study import Definition, Study
+from dttmc.study.transmitters import Networks
+
+_OWN_SETTINGS = ("name", "split")
+_KEYS_NAMED = 3
+_TABLE: Key = ("wanted", "transmitters", "file")
+
+
+class Origin(NamedTuple):
+    cell: int
+    change: Change
+
+
+@dataclass(frozen=True)
+class Question:
+    """`before` holds the stored cells with their antennas' patterns, and `asked` the overrides as they were given."""
+
+    study: Study
+    documents: list[Document]
+    before: Study
+    origins: tuple[Origin, ...]
+    asked: tuple[Override, ...]
+
+    @classmethod
+    def of(cls, source: Source, overrides: Iterable[Override], files: InputFiles) -> "Question":
+        asked, notes = tuple(overrides), Notes()
+        definition, documents = loading.amend(source.attrs["definition"], source.files.location, asked, notes)
+        _check_settings(definition, source)
+        recorded, stored = Recorded.from_json(read_inputs(source.files)), source.study
+        before = _study(source, stored, recorded, range(len(stored.cells)))
+        origins = tuple(_origins(definition, documents, before, recorded, source))
+        study = _study(source, definition, recorded, [origin.cell for origin in origins])
+
+        builder, networks = Networks(files, files.notes, None), list(study.networks)
+        for index, (cell, origin) in enumerate(zip(study.cells, origins, strict=True)):
+            old, document = before.cells[origin.cell], documents[index]
+            if cell.wanted.transmitters != old.wanted.transmitters or _is_overridden(document, _TABLE):
+                networks[index] = builder.of(cell, document)
+            elif (network := networks[index]) and not has_same_field(cell, old):
+                builder.check(network, cell, document)
+            _note_idle(cell, old, origin.change, document, notes)
+        for name, checksum in files.checksums.items():
+            if before.checksums.get(name, checksum) != checksum:
+                raise InputError(f"{name} has changed since the run. Give the new table another name.")
+        # The stored study's own doubts are known already.
+        known = {text.partition(": ")[2] for text in source.attrs["warnings"]}
+        doubts = tuple(text for text in notes.texts if not any(text.endswith(own) for own in known))
+        return cls(replace(study, networks=tuple(networks), warnings=doubts), documents, before, origins, asked)
+
+    def names_anew(self, key: Key) -> bool:
+        """Whether an override gives this file's name. It is then read again, since its content may be another."""
+        return _is_overridden(self.documents[0], key)
+
+
+def _is_overridden(document: Document, key: Key) -> bool:
+    return document.place(key) != document.source
+
+
+def _note_idle(new: Scenario, old: Scenario, change: Change, document: Document, notes: Notes) -> None:
+    for name, group in new.interferers.items() if not change.shift_db else ():
+        key = ("interferers", name, "power_dbm")
+        if name in links.sites_of(new) and group.power_dbm != old.interferers[name].power_dbm:
+            text = f"{dotted(key)} has no effect: every sector has its own. To change them all, use power_cut_db."
+            notes.warn(document.place(key), text, key)
+
+
+def _study(source: Source, definition: Definition, recorded: Recorded, cells: Sequence[int]) -> Study:
+    return Study(
+        **vars(replace(definition, cells=tuple(map(recorded.loaded, definition.cells, cells)))),
+        folder=Path.cwd(),
+        networks=tuple(map(recorded.network, cells)),
+        area=recorded.area,
+        census=None,
+        checksums=json.loads(source.attrs["input_checksums"]),
+        warnings=(),
+    )
+
+
+def _check_settings(definition: Definition, source: Source) -> None:
+    for name, value in definition.settings:
+        if name not in _OWN_SETTINGS and value != getattr(source.study.settings, name):
+            raise definition.document.error(
+                (name,), "decides what is sampled, and `analyse` never simulates. Give it to `dttmc run`."
+            )
+
+
+def _origins(
+    study: Definition, documents: Sequence[Document], before: Study, recorded: Recorded, source: Source
+) -> Iterator[Origin]:
+    stored = [leaves(cell) for cell in before.cells]
+    fixed = {key: is_fixed(key) for cell in stored for key in cell}
+
+    def kind(cell: dict[Key, Any]) -> str:
+        return repr([item for item in cell.items() if (fixed[item[0]] if item[0] in fixed else is_fixed(item[0]))])
+
+    alike: dict[str, list[int]] = {}
+    for number, cell in enumerate(stored):
+        alike.setdefault(kind(cell), []).append(number)
+    same = {repr(cell): number for number, cell in enumerate(stored)}
+
+    for index, scenario in enumerate(study.cells):
+        own = leaves(scenario)
+        candidates = alike.get(kind(own), [])
+        if repr(own) in same:
+            candidates = [same[repr(own)]]
+        errors = []
+        for number in sorted(candidates, key=lambda number: _distance(own, stored[number])):
+            try:
+                change = change_of(recorded.loaded(scenario, number), before.cells[number], source.plan.contents)
+            except Unanswerable as error:
+                errors.append((number, error))
+            else:
+                yield Origin(number, change)
+                break
+        else:
+            if errors:
+                keys, cause = _differing(own, stored[errors[0][0]]), errors[0][1]
+            else:
+                keys = min(([key for key in _differing(own, cell) if is_fixed(key)] for cell in stored), key=len)
+                cause = Unanswerable("it changes the events themselves")
+            raise _refusal(keys, cause, documents[index], source)
+
+
+def _differing(mine: dict[Key, Any], theirs: dict[Key, Any]) -> list[Key]:
+    return [key for key in mine | theirs if mine.get(key) != theirs.get(key)]
+
+
+def _distance(mine: dict[Key, Any], theirs: dict[Key, Any]) -> tuple[int, float]:
+    """The nearest cell's window is the best placed, and its pixels the likeliest to have been served."""
+    keys = _differing(mine, theirs)
+    pairs = ((mine.get(key), theirs.get(key)) for key in keys)
+    return len(keys), sum(abs(a - b) for a, b in pairs if isinstance(a, float) and isinstance(b, float))
+
+
+def _refusal(keys: list[Key], cause: Unanswerable, document: Document, source: Source) -> InputError:
+    acting = [key for key in keys if key[0] not in ("analysis", "time_window")] or keys
+    names = list(dict.fromkeys(dotted(_section(key)) for key in acting))
+    listed = ", ".join(names[:_KEYS_NAMED]) + (", …" if len(names) > _KEYS_NAMED else "")
+    if cause.keep:
+        remedy = f"Run the study with keep: {cause.keep}, or with this change."
+    else:
+        remedy = "Give the change to `dttmc run`; a sweep there answers several values on the same draws."
+    where = next((document.place(key) for key in acting if _is_overridden(document, key)), "")
+    return InputError(
+        f"{where + ': ' * bool(where)}{source.files.location} cannot answer for another {listed}: {cause}. {remedy}"
+    )
+
+
+def _section(key: Key) -> Key:
+    """Without the places in a table."""
+    return key[: next((end for end, part in enumerate(key) if isinstance(part, int)), None)]
+
+
+def has_same_field(new: Scenario, old: Scenario) -> bool:
+    """Whether the transmitters deliver the same to every pixel."""
+    judging = {"sigma_db", "max_dbm"}
+    return (new.victim.antenna, new.victim.feeder_loss_db) == (old.victim.antenna, old.victim.feeder_loss_db) and all(
+        value == getattr(old.wanted, name) for name, value in new.wanted if name not in judging
+    )

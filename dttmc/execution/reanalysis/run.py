@@ -1,0 +1,102 @@
+"""One reanalysis from start to finish. It is written aside, and put in its place only when it is whole."""
+
+import contextlib
+import json
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from dataclasses import replace
+from pathlib import Path
+
+from distributed import KilledWorker
+
+from dttmc.errors import InputError, RunError, StudyWarning
+from dttmc.execution import resume
+from dttmc.execution.cluster import Cluster
+from dttmc.execution.reanalysis.graph import Rereading
+from dttmc.execution.reanalysis.job import Reanalysis
+from dttmc.execution.run import seal
+from dttmc.execution.runner import Runner
+from dttmc.execution.watch import Watcher
+from dttmc.store import claim, root
+from dttmc.store.files import Files
+
+
+def analyse(
+    job: Reanalysis, where: contextlib.AbstractContextManager[Cluster], watcher: Watcher, *, overwrite: bool = False
+) -> None:
+    _admit(job, overwrite)
+    with where as cluster, _aside(job.files) as files:
+        _check_reach(cluster, job.source.files, files)
+        job = replace(job, files=files)
+        origin = {
+            "store": job.source.files.location,
+            **{name: job.source.attrs[name] for name in ("identity", "title", root.MARK)},
+            "overrides": job.asked,
+        }
+        own = {"sampler_version": job.source.attrs["sampler_version"], "changeable_keys": [], "chunks": 0}
+        job.arrays.create(job.coordinates(), resume.attrs_of(job) | own | {root.ANALYSED: json.dumps(origin)})
+        graph = Rereading(job, Runner(cluster.client, job, lambda: cluster.tend(watcher)), watcher)
+        try:
+            graph.cover()
+            totals = graph.reduce()
+            unsampled = graph.mark_unsampled()
+        except (KilledWorker, CancelledError) as error:
+            raise RunError(f"{error} Give the same command again.") from None
+        seal(job, totals, [_unsampled(job, unsampled)] if unsampled else [])
+        attrs = root.require_attrs(files)
+    for text in (*attrs["warnings"], *attrs["result_warnings"]):
+        warnings.warn(text, StudyWarning, stacklevel=3)
+
+
+def _unsampled(job: Reanalysis, count: int) -> str:
+    people = " population_lost counts nobody in them, and its upper bound all who are served." * bool(job.residents)
+    return (
+        f"{'Up to ' * (len(job.study.cells) > 1)}{count:,} pixels that were not served, and so not sampled, are served "
+        f"now. They have no estimates, and the status unfinished. None is covered, so the edge and area statistics are "
+        f"whole.{people} A run with this change would fill them in."
+    )
+
+
+def _admit(job: Reanalysis, overwrite: bool) -> None:
+    files, source = job.files, job.source.files
+    ours, theirs = (Path(each.location).resolve() if each.is_local else Path(each.location) for each in (files, source))
+    if ours.is_relative_to(theirs) or theirs.is_relative_to(ours):
+        raise InputError(f"{files.location} would change {source.location}, which is only read. Give another path.")
+    if files.location.lower().endswith(".zip"):
+        raise InputError(f"{files.location} would be a folder. End it in .zarr; `dttmc export` then makes the zip.")
+    if (attrs := root.read_attrs(files)) is not None:
+        if not overwrite:
+            kind = "an earlier reanalysis" if root.ANALYSED in attrs else "a run"
+            raise InputError(f"{files.location} holds {kind}. Use another path, or add --overwrite to replace it.")
+        if holder := claim.live_holder(files):
+            raise claim.Claimed(files, holder)
+    files.check_writable()
+
+
+@contextlib.contextmanager
+def _aside(files: Files) -> Iterator[Files]:
+    """A question may yet be refused at its last pixel. An object store cannot rename, so it is written in place."""
+    if not files.is_local:
+        yield files
+        return
+    path = Path(files.location)
+    folder = next(each for each in (path, *path.parents) if each.is_dir())
+    with tempfile.TemporaryDirectory(prefix=".analysing-", dir=folder, ignore_cleanup_errors=True) as name:
+        yield (draft := Files(Path(name, "store")))
+        attrs = root.require_attrs(draft)
+        root.clear(files, {key: attrs[key] for key in (root.MARK, "format_version")}, attrs["members"])
+        for member in set(attrs["members"]) & set(draft.names()):
+            (path / member).mkdir(exist_ok=True)
+            for file in Path(draft.location, member).iterdir():
+                file.replace(path / member / file.name)
+        Path(draft.location, root.METADATA).replace(path / root.METADATA)
+
+
+def _check_reach(cluster: Cluster, source: Files, files: Files) -> None:
+    for own, path in ((source, source.location), (files, str(Path(files.location).parent))):
+        if own.is_local and not all(cluster.client.run(os.path.exists, path).values()):
+            remedy = "Move the store to" if own is source else "Give an output on"
+            raise InputError(f"The cluster's workers cannot see {path}. {remedy} a file system that they share.")

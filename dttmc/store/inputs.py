@@ -1,0 +1,28 @@
+"""The little that a store keeps of its input files, so that it can be reanalysed when they are gone."""
+
+import hashlib
+import json
+
+from dttmc.errors import InputError
+from dttmc.store import root
+from dttmc.store.files import Files
+
+_NAME = f"{root.INPUTS}/{root.METADATA}"
+
+
+def write_inputs(files: Files, record: str) -> None:
+    """As a group that the consolidated metadata does not list, so that only a reanalysis reads it."""
+    attrs = {"record": record, "sha256": hashlib.sha256(record.encode()).hexdigest()}
+    content = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attrs}).encode()
+    if files.read(_NAME) != content:
+        files.write(_NAME, content)
+
+
+def read_inputs(files: Files) -> str:
+    try:
+        attrs = json.loads(files.read(_NAME) or "")["attributes"]
+        if hashlib.sha256(attrs["record"].encode()).hexdigest() == attrs["sha256"]:
+            return str(attrs["record"])
+    except (ValueError, KeyError, TypeError, AttributeError):
+        pass
+    raise InputError(f"{files.location}/{_NAME} is missing or damaged. Run the study again to restore it.")
