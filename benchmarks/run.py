@@ -9,6 +9,7 @@ import sys
 import driver
 import engine
 import national
+import p452
 import scaling
 from measure import SHARED
 
@@ -21,6 +22,8 @@ BENCHMARKS = {
     "overhead": scaling.overhead,
     "plan": driver.a_large_plan,
     "map": driver.a_large_map,
+    "p452": p452.against_pycraf,
+    "terrain": p452.a_map_over_terrain,
 }
 
 if __name__ == "__main__":

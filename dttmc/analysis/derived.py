@@ -71,7 +71,8 @@ def _network(network: Network) -> Facts:
 def _radii_km(side: WantedSide) -> list[float]:
     """Of each transmitter by itself, on its weakest and strongest bearings. Infinite beyond the model's range."""
     field, radii_km = side.source, []
-    if isinstance(field, Field):
+    # Over terrain no two bearings stand for the rest.
+    if isinstance(field, Field) and field.paths.ground is None:
         for transmitter in field.network.transmitters:
             alone = replace(field, network=Network((transmitter,), 0))
             erp_dbw = transmitter.erp_dbw if isinstance(transmitter.erp_dbw, dict) else {0.0: 0.0}

@@ -180,7 +180,7 @@ def _edge(
     found, model = [], field.paths.model
     for start in starts:
         distances_km = edge_distances_km(field, side, start, azimuths_deg)
-        for missed, cause in ((0, "covers nothing"), (np.inf, f"still covers at {model.reach_km:g} km")):
+        for missed, cause in ((0, "covers nothing"), (np.inf, f"still covers at {field.paths.reach_km:g} km")):
             if (distances_km == missed).any():
                 raise document.error(
                     ("pixels", "kind"),

@@ -1,16 +1,28 @@
 """The loss from a broadcast transmitter to a set of places."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dttmc.coverage.courses import course
 from dttmc.geo.surface import Line
 from dttmc.radio.units import Floats
 from dttmc.study.places import Transmitter
 from dttmc.study.propagation import Model
+from dttmc.study.propagation.profiled import ProfiledModel
+
+if TYPE_CHECKING:
+    from dttmc.study.ground import Ground
 
 # A pixel's centre may fall on the mast itself, where a model with equal heights has no value.
 NEAREST_KM = 0.001
+_SHORTEST_PROFILE_KM = 0.01
+
+
+def within(distance_km: Floats, reach_km: float) -> np.typing.NDArray[np.bool_]:
+    """A pixel put at exactly the model's reach is in range, whatever the rounding of its position."""
+    return distance_km <= reach_km * (1 + 1e-9)
 
 
 @dataclass(frozen=True)
@@ -20,12 +32,34 @@ class Paths:
     model: Model
     frequency_mhz: float
     rx_height_m: float
+    ground: "Ground | None"
 
-    def loss_db(self, transmitter: Transmitter, places: tuple[Floats, Floats], line: Line) -> Floats:  # noqa: ARG002
-        """The median loss along `line`, from the transmitter to `places`. It is finite beyond the model's range too."""
-        return self.model.median_db(
-            distance_km=np.clip(line.distance_km, NEAREST_KM, self.model.reach_km),
+    @property
+    def reach_km(self) -> float:
+        return min(self.model.reach_km, self.ground.radius_km) if self.ground else self.model.reach_km
+
+    def loss_db(self, transmitter: Transmitter, line: Line) -> Floats:
+        """The median loss along `line`, which starts at the transmitter. It is infinite beyond `reach_km`.
+
+        Nearer than the model's range, it falls from the loss at that range as in free space.
+        """
+        loss_db, reached = np.full(line.distance_km.shape, np.inf), within(line.distance_km, self.reach_km)
+        if not reached.any():
+            return loss_db
+        model, least_km = self.model, max(self.model.least_km, _SHORTEST_PROFILE_KM if self.ground else 0)
+        distance_km = np.clip(line.distance_km[reached], NEAREST_KM, self.reach_km)
+        length_km = np.maximum(distance_km, least_km)
+        if isinstance(model, ProfiledModel):
+            bearing_deg = line.outward_deg[reached]
+            model = model.over(course(self.ground, model, transmitter, self.rx_height_m, bearing_deg, length_km))
+        found_db = model.median_db(
+            distance_km=length_km,
             frequency_mhz=self.frequency_mhz,
             tx_height_m=transmitter.height_m,
             rx_height_m=self.rx_height_m,
         )
+        if distance_km.min() < least_km:
+            rise_km = (transmitter.height_m - self.rx_height_m) / 1000
+            found_db = found_db + 20 * np.log10(np.hypot(distance_km, rise_km) / np.hypot(length_km, rise_km))
+        loss_db[reached] = found_db
+        return loss_db

@@ -6,7 +6,8 @@ import numpy as np
 import shapely
 
 from dttmc.coverage.layout import Layout, Places
-from dttmc.coverage.wanted import Field, WantedSide, within
+from dttmc.coverage.paths import within
+from dttmc.coverage.wanted import Field, WantedSide
 from dttmc.geo import grid as grids
 from dttmc.study.document import Document
 from dttmc.study.notes import Notes
@@ -46,7 +47,10 @@ def _check_field(layout: Layout, side: WantedSide, field: Field, document: Docum
                 _KEY,
                 f"{text} Check that longitude and latitude are not swapped; shrink the area; or choose another model.",
             )
-    if not within(np.asarray(longest_km), model.reach_km):
+    if model.least_km and nearest_km.min(initial=np.inf) - margin_km < model.least_km * (1 - 1e-9):
+        text = f"{model.model} holds from {model.least_km:g} km. Nearer a mast, the loss falls as in free space."
+        notes.warn(document.place(_KEY), text)
+    if field.paths.reach_km == model.reach_km and not within(np.asarray(longest_km), model.reach_km):
         text = f"{model.model} holds up to {model.reach_km:g} km, so no transmitter serves a pixel beyond that."
         notes.warn(document.place(_KEY), text)
 

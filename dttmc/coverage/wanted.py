@@ -70,7 +70,7 @@ class Field:
         transmitters, surface, places = self.network.transmitters, self.surface, (east, north)
         lines = [surface.line(transmitter.position, places) for transmitter in transmitters]
         levels_dbm, bearings_deg = (
-            self._levels_dbm(self.paths, places, lines),
+            self._levels_dbm(self.paths, lines),
             np.array([each.back_deg for each in lines]),
         )
         chosen = levels_dbm.argmax(axis=0), np.arange(len(east))
@@ -78,7 +78,7 @@ class Field:
         is_reached, others_dbm = level_dbm > -np.inf, np.full(level_dbm.shape, -np.inf)
         if others := self.others:
             if others.paths != self.paths:
-                levels_dbm = self._levels_dbm(others.paths, places, lines)
+                levels_dbm = self._levels_dbm(others.paths, lines)
             levels_dbm += discrimination_db(others.aerial, self.paths.frequency_mhz, bearings_deg - azimuth_deg)
             levels_dbm[chosen] = -np.inf
             others_dbm = to_db(from_db(levels_dbm).sum(axis=0))
@@ -92,13 +92,13 @@ class Field:
         distance_km, azimuth_deg = np.where(is_reached, [distance_km, azimuth_deg], np.nan)
         return Service(level_dbm, server, distance_km, azimuth_deg, others_dbm)
 
-    def _levels_dbm(self, paths: Paths, places: tuple[Floats, Floats], lines: Sequence[Line]) -> Floats:
+    def _levels_dbm(self, paths: Paths, lines: Sequence[Line]) -> Floats:
         """(transmitter, place), with the antenna facing each."""
         found = []
         for transmitter, line in zip(self.network.transmitters, lines, strict=True):
-            loss_db = paths.loss_db(transmitter, places, line)
+            loss_db = paths.loss_db(transmitter, line)
             level_dbm = eirp_dbm(erp_dbw(transmitter, line.outward_deg)) - loss_db + self.net_gain_db
-            found.append(np.where(within(line.distance_km, paths.model.reach_km), level_dbm, -np.inf))
+            found.append(level_dbm)
         return np.array(found)
 
 
@@ -107,11 +107,6 @@ def discrimination_db(aerial: Antenna, frequency_mhz: float, off_axis_deg: Float
     mounted = Mounted.of(aerial, Draws(""), "", Arrow.polar(1.0, 0.0))
     level_db = mounted.pattern_db(Extent(frequency_mhz, frequency_mhz), Arrow.polar(1.0, off_axis_deg), 0.0)
     return np.asarray(level_db - boresight_db(aerial, frequency_mhz))
-
-
-def within(distance_km: Floats, reach_km: float) -> NDArray[np.bool_]:
-    """A pixel put at exactly the model's reach is in range, whatever the rounding of its position."""
-    return distance_km <= reach_km * (1 + 1e-9)
 
 
 def erp_dbw(transmitter: Transmitter, azimuth_deg: Floats) -> Floats | float:
@@ -141,7 +136,7 @@ class WantedSide:
             frequency_mhz, indoor = victim.centre_mhz, victim.indoor
             gain_db = float(victim.net_gain_db(frequency_mhz)) + boresight_db(victim.antenna, frequency_mhz)
             gain_db -= indoor.wall_loss_db if indoor and indoor.share == 1 else 0
-            paths, others = Paths(model, frequency_mhz, median(victim.height_m)), None
+            paths, others = Paths(model, frequency_mhz, median(victim.height_m), scenario.wanted.ground), None
             if (mode := scenario.wanted.co_channel) in ("add", "interfere"):
                 others = Others(
                     mode == "add", replace(paths, model=scenario.wanted.co_channel_model or model), victim.antenna

@@ -15,6 +15,7 @@ from dttmc.coverage import tile
 from dttmc.coverage.layout import TILE_SIDE, Layout, lay_out
 from dttmc.coverage.reach import check_reach
 from dttmc.coverage.spots import check_sites
+from dttmc.coverage.underfoot import check_ground
 from dttmc.execution.plan import CELLS_AT_ONCE, Chunk, Plan, Planner
 from dttmc.geo.projection import PLANE_WKT
 from dttmc.geo.window import Window
@@ -46,6 +47,7 @@ class Job:
         layout, notes = lay_out(study), Notes()
         check_sites(study, layout, notes)
         plan = Planner(study, layout).first()
+        check_ground(layout, study.document, notes)
         check_reach(layout, study.document, notes)
         residents = None
         if study.census and layout.grid:

@@ -40,6 +40,11 @@ class Land:
         shapely.prepare(self.geometry)
         return np.asarray(shapely.intersects_xy(self.geometry, *to_metres(self.crs, longitude, latitude)))
 
+    def is_near(self, longitude: Floats, latitude: Floats, *, within_m: float) -> NDArray[np.bool_]:
+        shapely.prepare(self.geometry)
+        points = shapely.points(*to_metres(self.crs, longitude, latitude))
+        return np.asarray(shapely.dwithin(self.geometry, points, within_m))
+
     def seen_from(self, start: tuple[float, float]) -> "Coast":
         rings = shapely.get_rings(shapely.get_parts(self.geometry))
         points_m, ring = shapely.get_coordinates(rings, return_index=True)

@@ -3,7 +3,7 @@
 import contextlib
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TypeVar
 
@@ -24,8 +24,17 @@ class InputFiles:
         self.folder, self.notes = folder, notes
         self.checksums: dict[str, str] = {}
 
-    def read(self, document: Document, key: Key, reader: Callable[[Path], Content]) -> Content:
-        """Read the file that `key` names. An error in it also says where the study names it."""
+    def read(
+        self,
+        document: Document,
+        key: Key,
+        reader: Callable[[Path], Content],
+        parts: Callable[[Content], Iterable[Path]] | None = None,
+    ) -> Content:
+        """Read the file that `key` names. An error in it also says where the study names it.
+
+        If it may be a folder, `parts` gives the files in it that are used.
+        """
         name: str = document.get(key)
         path = self.folder / (name if "\0" in name else os.path.expanduser(name))  # noqa: PTH111  (Path's raises)
         if not os.path.exists(path):  # noqa: PTH110  (Path.exists raises for some names)
@@ -45,10 +54,12 @@ class InputFiles:
             raise
         except InputError as error:
             raise PlacedError(f"{document.place(key)}: {dotted(key)}: {error}") from None
-        self._add_checksum(name, path)
-        for suffix in _COMPANIONS.get(path.suffix.lower(), ()):
-            if other := companion(path, suffix):
-                self._add_checksum(name.removesuffix(path.suffix) + other.suffix, other)
+        for part in parts(content) if parts and path.is_dir() else [path]:
+            own = name if part is path else f"{name.rstrip('/')}/{part.name}"
+            self._add_checksum(own, part)
+            for suffix in _COMPANIONS.get(part.suffix.lower(), ()):
+                if other := companion(part, suffix):
+                    self._add_checksum(own.removesuffix(part.suffix) + other.suffix, other)
         return content
 
     def _add_checksum(self, name: str, path: Path) -> None:

@@ -123,6 +123,11 @@ def with_inputs(definition: Definition, documents: list[Document], folder: Path,
     region = _region(definition, area)
     builder = Networks(files, notes, region)
     networks = tuple(builder.of(cell, document) for cell, document in zip(definition.cells, documents, strict=True))
+    if any(cell.wanted.terrain or cell.wanted.land for cell in definition.cells):
+        from dttmc.study.ground import Grounds
+
+        grounds = Grounds(files, definition.settings.pixels, area, networks)
+        definition = replace(definition, cells=tuple(map(grounds.loaded, definition.cells, documents)))
     if any(map(links.sites_of, definition.cells)):
         from dttmc.study.site_groups import with_sites
         from dttmc.study.site_list import SiteLists

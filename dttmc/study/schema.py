@@ -5,7 +5,7 @@ Rules that tie several keys together are in `rules`.
 
 import math
 from dataclasses import replace
-from typing import Annotated, Any, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast, get_args
 
 from pydantic import Field, Strict
 
@@ -35,6 +35,7 @@ from dttmc.study.placement import Placement
 from dttmc.study.places import Pixels, Transmitter, TransmitterFile
 from dttmc.study.preset import PresetKey, SystemKey
 from dttmc.study.propagation import Propagation
+from dttmc.study.terrain import LandFile, Terrain
 from dttmc.study.varying import (
     ByOffset,
     Mask,
@@ -47,6 +48,9 @@ from dttmc.study.varying import (
     VaryingLoss,
     VaryingPower,
 )
+
+if TYPE_CHECKING:
+    from dttmc.study.ground import Ground
 
 MAX_TRIALS = 10**13
 MAX_GROUPS = 1_000
@@ -156,6 +160,10 @@ class Wanted(Section):
     """One transmitter at a given or random distance, as in SM.2028."""
     propagation: Propagation | None = None
     """The model for `transmitters` or `link`."""
+    terrain: Terrain | None = None
+    """The hills between `transmitters` and the pixels."""
+    land: LandFile | None = None
+    """Which parts of those paths are over sea."""
     co_channel: Literal["ignore", "add", "interfere"] | None = None
     """What [the other transmitters](networks.md) on the channel do in a pixel. Required when there are several."""
     co_channel_time_percent: Annotated[Number, Field(gt=0, lt=100)] | None = None
@@ -164,6 +172,18 @@ class Wanted(Section):
     """Taken off `median_dbm` or the level of a `link`."""
     max_dbm: Level | None = None
     """The level never exceeds this, as when the link controls its power."""
+
+    _ground: Any = None
+
+    @property
+    def ground(self) -> "Ground | None":
+        """The content of `terrain` and `land`, once the study's files are read."""
+        return cast("Ground | None", self._ground)
+
+    def on(self, ground: "Ground") -> "Wanted":
+        copy = self.model_copy()
+        copy._ground = ground
+        return copy
 
     @property
     def co_channel_model(self) -> Propagation | None:

@@ -28,6 +28,8 @@ def note_unused(cells: Sequence[Scenario], documents: Sequence[Document], notes:
             for name, reason in model.unused(
                 shadowing=key[0] != "wanted" or (bool(cell.wanted.link) and cell.wanted.sigma_db is None)
             ):
+                if (*key, name) == ("wanted", "propagation", "sea") and cell.wanted.land:
+                    continue
                 text = f"{dotted(key)}.{name} has no effect {reason}."
                 notes.warn(document.place((*key, name)), text)
     for key, (document, reason) in found.items():

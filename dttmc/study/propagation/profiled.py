@@ -40,6 +40,7 @@ class ProfiledModel(Model):
     # How much of a profile it reads at each end, if not the whole.
     ends_km: ClassVar[float | None] = None
     follows_coasts: ClassVar[bool] = True
+    needs_latitude: ClassVar[bool] = False
 
     _course: Course = Course()
 

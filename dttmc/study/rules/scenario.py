@@ -14,6 +14,7 @@ from dttmc.study.propagation import Argument
 from dttmc.study.rules.antennas import check_antenna, check_directions
 from dttmc.study.rules.channel import check_channel, check_mechanisms
 from dttmc.study.rules.common import check_model_range, check_one_spread, check_positions, exactly_one, note_doubts
+from dttmc.study.rules.ground import check_ground
 from dttmc.study.rules.paths import check_length, check_own_link, check_paths, check_placement
 from dttmc.study.schema import Interferer, Scenario, TimeWindow, Victim
 
@@ -26,6 +27,7 @@ _ANY_MAP_KM, _ANY_MAST_M = Distribution.model_construct(uniform=(1.0, 100.0)), 1
 def check_scenario(scenario: Scenario, document: Document, notes: Notes) -> None:
     _check_victim(scenario.victim, document, notes)
     _check_wanted(scenario, document, notes)
+    check_ground(scenario.wanted, document)
     for name, group in scenario.interferers.items():
         key = ("interferers", name)
         if not name or re.search(r"[./\\\x00-\x1f]", name):

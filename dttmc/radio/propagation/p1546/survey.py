@@ -56,5 +56,5 @@ def _area(profile: Profile, areas: Array, stop_km: Array) -> Array:
 
 
 def _clearance_deg(distance_km: Array, rise_m: Array, within_km: float) -> Array:
-    slopes = np.where(distance_km <= within_km, rise_m / distance_km, -np.inf)
+    slopes = np.where(distance_km <= within_km + 1e-9, rise_m / distance_km, -np.inf)
     return np.asarray(np.degrees(np.arctan(np.max(slopes, axis=-1) / 1000)))

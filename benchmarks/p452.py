@@ -1,0 +1,103 @@
+"""P.452 against pycraf, and the cost of terrain on a map."""
+
+import json
+import os
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from measure import SHARED
+
+UV = Path(__file__).resolve().parents[1] / ".tools/bin/uv"
+PEER = "pycraf==2.1.0"
+PATHS, PEER_PATHS, POINTS = 4000, 200, 501
+LINK = {"frequency_mhz": 600, "tx_height_m": 150, "rx_height_m": 10}
+MAP = """
+trials: 1000
+victim: {{frequency_mhz: 600, bandwidth_mhz: 7.61, noise_dbm: -100, threshold_db: 21, height_m: 10}}
+interferers: {{}}
+pixels: {{kind: grid, size_m: 100, radius_km: 20}}
+wanted:
+  sigma_db: 5.5
+  transmitters: [{{longitude: 174.26, latitude: -35.7, height_m: 100, erp_dbw: 40}}]
+  terrain: {{file: {tile}}}
+  propagation: {model}
+"""
+
+
+def timed(work):
+    begun = time.process_time()
+    result = work()
+    return time.process_time() - begun, result
+
+
+def peer(distance_km, height_m):
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(paths := Path(folder, "paths.npz"), distance_km=distance_km, height_m=height_m)
+        script = Path(__file__).with_name("p452_peer.py")
+        command = [UV, "run", "--quiet", "--no-project", "--isolated", "--with", PEER, "python", "-I", script, paths]
+        done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"OMP_NUM_THREADS": "1"})
+    if done.returncode:
+        raise RuntimeError(f"{PEER} did not run:\n{done.stderr}")
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def against_pycraf():
+    """P.452 on paths of 20 to 80 km with 501 points, against pycraf (edition 16): processor time for each path"""
+    from dttmc.coverage.courses import surveyed
+    from dttmc.geo.radials import Profiles
+    from dttmc.study.propagation import PropagationOnly
+    from dttmc.study.propagation.profiled import Course
+
+    rng = np.random.default_rng(1)
+    length_km = rng.uniform(20, 80, PATHS)
+    distance_km = length_km[:, None] * np.linspace(0, 1, POINTS)
+    height_m = np.abs(np.cumsum(rng.normal(0, 5, distance_km.shape), axis=1))
+    model = PropagationOnly(propagation={"model": "p452", "time_percent": 10}).propagation
+
+    def hills():
+        parts = (Profiles(rows, distance_km[rows], height_m[rows]) for rows in np.split(np.arange(PATHS), 50))
+        survey = surveyed(model.surveyor(LINK["tx_height_m"], LINK["rx_height_m"]), parts)
+        return model.over(Course(survey)).median_db(distance_km=length_km, **LINK)
+
+    theirs = peer(distance_km[:PEER_PATHS], height_m[:PEER_PATHS])
+    ours = {"hills": hills, "smooth": lambda: model.median_db(distance_km=length_km, **LINK)}
+    each_s = {}
+    for name, label in (("hills", "Over hills"), ("smooth", "Over a smooth Earth")):
+        seconds, loss_db = min((timed(ours[name]) for _ in range(3)), key=lambda run: run[0])
+        each_s[name], (their_s, their_db) = seconds / PATHS, theirs[name]
+        apart_db = np.median(np.abs(loss_db[:PEER_PATHS] - their_db))
+        yield (
+            label,
+            f"{1e6 * each_s[name]:.1f} µs against {1e6 * their_s:,.0f} µs: {their_s / each_s[name]:,.0f} times as fast "
+            f"(aim: 10). The losses differ by {apart_db:.2f} dB in the median",
+        )
+    yield (
+        "Against pycraf's compiled loop over all the points of one radial",
+        f"{1e6 * theirs['radial']:.1f} µs: {theirs['radial'] / each_s['hills']:.1f} times as fast over hills, "
+        f"{theirs['radial'] / each_s['smooth']:.1f} over a smooth Earth",
+    )
+
+
+def a_map_over_terrain():
+    """Coverage within 20 km of one transmitter, in 100 m pixels over SRTM 3″: processor time for each pixel"""
+    from dataclasses import replace
+
+    import dttmc
+    from dttmc.coverage.layout import lay_out
+
+    tile = SHARED / "reference/field/terrain/S36E174.SRTMGL3.hgt.zip"
+    for model in ("{model: p1546, environment: rural}", "{model: p452}", "{model: itm}"):
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "map.yaml")).write_text(MAP.format(tile=tile, model=model))
+            layout = lay_out(dttmc.load_study(path))
+        field = layout.sides[0].source
+        places = [layout.places(window, layout.sides[0])[1] for window in layout.tiles()]
+        first_us, again_us, flat_us = (
+            1e6 * timed(lambda own=own, places=places: [own.at(*each) for each in places])[0] / layout.count()[0]
+            for change in ({}, {"frequency_mhz": 700}, {"ground": None})
+            for own in [replace(field, paths=replace(field.paths, **change))]
+        )
+        yield model, f"{first_us:.1f} µs; {again_us:.1f} µs at a second frequency; {flat_us:.1f} µs without terrain"
