@@ -5,6 +5,8 @@ neighbouring site. The frame is then turned: at random around the victim, or to 
 """
 
 import math
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -13,21 +15,27 @@ from dttmc.event.draws import Draws
 from dttmc.event.expression import sealed
 from dttmc.event.geometry import Arrow
 from dttmc.event.placement import Placed, Scene, Tilt, shadow_tilt
-from dttmc.event.proposal import Nearness
+from dttmc.event.proposal import Nearness, Slot
 from dttmc.event.rows import Rows
 from dttmc.radio import cells
 from dttmc.radio.units import Value
+from dttmc.study import mechanisms
 from dttmc.study.placement import Hexagonal
 
 _SECTORS_DEG = np.array([180.0, 300.0, 60.0])
 
 
 class Frame(NamedTuple):
-    """Where the victim is from the middle site, and how the network is turned."""
+    """Where the victim is from the middle site, and how the network is turned.
+
+    In the `slots` of the network's groups of masts it is drawn near that site, with `closeness` the ratio of densities.
+    """
 
     east_km: Value
     north_km: Value
     turn_deg: Value
+    slots: Mapping[str, Slot | None] = MappingProxyType({})
+    closeness: Value = 1.0
 
 
 def _in_hexagon(area: Value, around: Value, radius_km: float, corner_deg: float) -> tuple[Value, Value]:
@@ -46,17 +54,28 @@ def _frame(scene: Scene, network: str, placement: Hexagonal) -> Frame:
         return Frame(0.0, -placement.separation_km - placement.rings * spacing_km, turn_deg)
     # The lattice repeats, so the area nearest to one site stands for all of it.
     area = draws.uniform("victim's distance")
-    masts = [
-        scene.near_km2(group, 0.0)
-        for name, group in scene.scenario.interferers.items()
+    masts = {
+        name: scene.near_km2(group, 0.0)
+        for name, group in sorted(scene.scenario.interferers.items())
         if isinstance(own := group.placement, Hexagonal) and (own.network or name) == network
-        if own.handsets_per_sector is None
-    ]
-    nearness = Nearness.of(min(masts) / (spacing_km / 2) ** 2) if masts else None
-    if nearness and (slot := scene.proposal.slot(f"{network}/victim")):
-        area = np.where(slot.is_active, nearness.draw(area), area)
-        scene.proposal.add(nearness.density(area))
-    return Frame(*_in_hexagon(area, draws.uniform("victim's bearing"), spacing_km / math.sqrt(3), 30), turn_deg)
+        if own.handsets_per_sector is None and mechanisms.counted(scene.scenario, group)
+    }
+    nearness = Nearness.of(min(masts.values()) / (spacing_km / 2) ** 2) if masts else None
+    slots, closeness = {}, 1.0
+    if nearness:
+        slots = {name: scene.proposal.slot(name) for name in masts}
+        area = np.where(sum(slot.is_active for slot in slots.values() if slot), nearness.draw(area), area)
+        closeness = nearness.density(area)
+    place_km = _in_hexagon(area, draws.uniform("victim's bearing"), spacing_km / math.sqrt(3), 30)
+    return Frame(*place_km, turn_deg, slots, closeness)
+
+
+def _mast_tilt(scene: Scene, frame: Frame, rows: Rows, site: Value, is_shadowed: bool) -> Tilt | None:
+    """The site that the victim is drawn near is the one whose shadowing may be strong too."""
+    if rows.scope not in frame.slots:
+        return shadow_tilt(scene, rows.scope, site, rows.most // cells.SECTORS, 1 / rows.most) if is_shadowed else None
+    slot, is_middle = frame.slots[rows.scope], np.equal(site, 0)
+    return Tilt(slot, slot.is_active * is_middle, frame.closeness * is_middle / cells.SECTORS, False) if slot else None
 
 
 def hexagonal(scene: Scene, name: str, placement: Hexagonal, is_shadowed: bool) -> Placed:
@@ -64,8 +83,7 @@ def hexagonal(scene: Scene, name: str, placement: Hexagonal, is_shadowed: bool) 
     if network not in scene.networks:
         scene.networks[network] = _frame(scene, network, placement)
     frame, each = scene.networks[network], placement.handsets_per_sector or 1
-    sites = cells.site_count(placement.rings)
-    rows = Rows.exactly(name, sites * cells.SECTORS * each)
+    rows = Rows.exactly(name, cells.site_count(placement.rings) * cells.SECTORS * each)
     site = np.arange(rows.most) // (cells.SECTORS * each)
     sector_deg = _SECTORS_DEG[np.arange(rows.most) // each % cells.SECTORS]
     east, north = (
@@ -74,7 +92,7 @@ def hexagonal(scene: Scene, name: str, placement: Hexagonal, is_shadowed: bool) 
     to_site = Arrow.to(rows.given(east) - frame.east_km, rows.given(north) - frame.north_km)
     pointing_deg = rows.given(sector_deg) + frame.turn_deg
     if placement.handsets_per_sector is None:
-        tilt = shadow_tilt(scene, name, rows.given(site), sites, 1 / rows.most) if is_shadowed else None
+        tilt = _mast_tilt(scene, frame, rows, rows.given(site), is_shadowed)
         return Placed(rows, to_site.turned(frame.turn_deg), None, tilt, site=rows.given(site), sector_deg=pointing_deg)
 
     side_km, draws = placement.cell_radius_km / 2, Draws(name, name)

@@ -89,11 +89,11 @@ class Group:
             own = replace(self._route, draws=Draws(self.name, None, tilt.site)).deviate
             raised, ratio = tilt.slot.shadow(own, tilt.slot.is_active, is_alone=True)
             deviate = deviate + tilt.is_chosen * (raised - own)
-            scene.proposal.add(ratio, is_shadowing_alone=True)
+            scene.proposal.add(ratio)
         elif tilt:
             if shadowed:
                 deviate, ratio = tilt.slot.shadow(deviate, tilt.is_chosen, is_alone=tilt.is_shadowing_alone)
-            scene.proposal.add(self.rows.sum(tilt.closeness * ratio), is_shadowing_alone=tilt.is_shadowing_alone)
+            scene.proposal.add(self.rows.sum(tilt.closeness * ratio))
         return deviate
 
     def _controlled_dbm(self, link: OwnLink, far: End, draws: Draws) -> Value:

@@ -13,12 +13,13 @@ import numpy as np
 from dttmc.event.draws import Draws
 from dttmc.radio.units import Value
 
-# The share of events that go to the slots. The others bound every weight by 1 / (1 - share).
-TILTED_SHARE = 0.8
+# The share of events that go to the slots. The others bound every weight by 1 / (1 - share), and so too the variance
+# against that of counting.
+TILTED_SHARE = 0.5
 # Strong shadowing is centred this many σ up, which serves probabilities from 10⁻² to 10⁻⁹.
 SHIFT_SIGMAS = 4.0
 # The share of a slot's events with strong shadowing: where that is all that is tilted, and beside a close draw.
-_STRONG_ALONE, _STRONG_BESIDE = 0.5, 0.25
+_STRONG_ALONE, _STRONG_BESIDE = 1.0, 0.4
 _LEAST_SCALE = 1e-12
 
 
@@ -68,7 +69,6 @@ class Proposal:
     def __init__(self, names: Sequence[str] = ()) -> None:
         self._names, self.asked = names, list[str]()
         self._density: Value = 1 - TILTED_SHARE if names else 1.0
-        self._least: float = self._density
 
     def slot(self, name: str) -> Slot | None:
         self.asked.append(name)
@@ -77,11 +77,9 @@ class Proposal:
         choice = Draws("").uniform("slot") * (len(self._names) / TILTED_SHARE)
         return Slot(np.equal(np.floor(choice), self._names.index(name)), Draws(name))
 
-    def add(self, ratio: Value, *, is_shadowing_alone: bool = False) -> None:
+    def add(self, ratio: Value) -> None:
         """One slot's density, relative to the true one."""
-        share = TILTED_SHARE / len(self._names)
-        self._density = self._density + share * ratio
-        self._least += share * (1 - _STRONG_ALONE) * is_shadowing_alone
+        self._density = self._density + TILTED_SHARE / len(self._names) * ratio
 
     @property
     def weight(self) -> Value:
@@ -89,4 +87,4 @@ class Proposal:
 
     @property
     def max_weight(self) -> float:
-        return 1 / self._least
+        return 1 / (1 - TILTED_SHARE) if self._names else 1.0

@@ -182,7 +182,7 @@ def test_rare_handsets_beside_a_permanent_hole(run):
     """q is a thousandth of p_f and less, so only a paired estimate of it can give p_d."""
     holes = {"constant": SOURCE, "shadowed": source(-12, 6), "scattered": MASTS}
     cases = {name: {"interferers": {"a": handsets(0.003, 1), "b": hole}} for name, hole in holes.items()}
-    base = support.study(trials=1_000_000, time_window={"events": 20_000})
+    base = support.study(trials=1_600_000, time_window={"events": 20_000})
     result = run(base | {"cases": cases}).isel(pixel=0)
     for name, case in cases.items():
         expected = reference.probabilities(base | case, *reference.laws(base | case))["p_d"]
@@ -209,8 +209,8 @@ def test_nothing_in_range_fails_nothing(run, estimator):
     for name in ("p_i", "p_d", "edge_p_i_max"):
         value, low, high = bounds(result, name)
         assert (value == 0).all() and (low == 0).all() and (high > 0).all(), name
-    # Under auto, 60 % of a shadowed source's events are drawn as they happen, and only those bound what was not seen.
-    plain = np.array([0.6 if estimator == "auto" and "faint" in name else 1 for name in cases])
+    # Under auto, half of a shadowed source's events are drawn as they happen, and only those bound what was not seen.
+    plain = np.array([0.5 if estimator == "auto" and "faint" in name else 1 for name in cases])
     assert (result["p_i_high"] < 4.2 / (20_000 * plain)).all()
 
 
