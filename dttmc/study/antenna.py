@@ -1,6 +1,7 @@
 """An antenna's keys."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
@@ -89,7 +90,7 @@ class Antenna(Section):
 
     def with_file(self, read: AntennaPattern) -> "Antenna":
         copy = self.model_copy()
-        copy._read = read
+        copy._read = replace(read, gain_dbi=None) if "gain_dbi" in self.model_fields_set else read
         return copy
 
     @property
@@ -103,10 +104,16 @@ class Antenna(Section):
         return first, second
 
     @property
+    def awaits_file(self) -> bool:
+        return self.pattern == "table" and bool(self.file) and not self._read
+
+    @property
     def has_azimuth(self) -> bool:
-        """Whether it matters where it points."""
-        is_upright_pole = self.vertical and not self.horizontal and not self.tilt_deg
-        return self.pattern != "omni" and not is_upright_pole
+        """Whether it matters where it points, or may until its file is read."""
+        if self.pattern != "table" or self.spherical or self.awaits_file:
+            return self.pattern != "omni"
+        horizontal, vertical = self.cuts
+        return bool(horizontal or (vertical and self.tilt_deg))
 
     def sector_height_deg(self, frequency_mhz: float) -> float:
         """The 3 dB width in elevation of an F.1336 sector."""
@@ -118,5 +125,4 @@ class Antenna(Section):
         if isinstance(self.gain_dbi, tuple):
             frequencies_mhz, gains_dbi = np.transpose(self.gain_dbi)
             return np.interp(frequency_mhz, frequencies_mhz, gains_dbi)
-        stated_dbi = self._read.gain_dbi if self._read and "gain_dbi" not in self.model_fields_set else None
-        return self.gain_dbi if stated_dbi is None else stated_dbi
+        return self._read.gain_dbi if self._read and self._read.gain_dbi is not None else self.gain_dbi

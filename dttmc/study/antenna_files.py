@@ -9,6 +9,7 @@ from dttmc.study.distributions import median
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.fields import Section
 from dttmc.study.inputs import InputFiles
+from dttmc.study.rules.antennas import check_bearings
 from dttmc.study.schema import Scenario
 
 Owner = TypeVar("Owner", bound=Section)
@@ -29,7 +30,12 @@ class AntennaFiles:
             name: self._within(getattr(cell, name), (name,), cell.victim.centre_mhz, document)
             for name in ("victim", "wanted")
         }
-        return cell.model_copy(update={"interferers": groups, **ends}) if self._read else cell
+        if not self._read:
+            return cell
+        cell = cell.model_copy(update={"interferers": groups, **ends})
+        for name, group in groups.items():
+            check_bearings(cell, group, ("interferers", name), document)
+        return cell
 
     def _within(self, owner: Owner, key: Key, frequency_mhz: float, document: Document) -> Owner:
         changed: dict[str, Any] = {}

@@ -99,6 +99,8 @@ def _defaults(section: Section, key: Key = ()) -> Iterator[tuple[Key, Any]]:
         elif isinstance(value, dict):
             for group, child in value.items():
                 yield from _defaults(child, (*key, name, group))
+        elif name == "gain_dbi" and getattr(section, "file", None):
+            continue  # An antenna's file states it.
         elif name not in section.model_fields_set and value not in (None, ()):
             yield (*key, name), value
 

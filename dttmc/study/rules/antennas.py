@@ -57,19 +57,28 @@ def check_directions(scenario: Scenario, group: Interferer, key: Key, document: 
     is_sector = isinstance(placement, Hexagonal) and placement.handsets_per_sector is None
     if is_sector and antenna.azimuth_deg is not None:
         raise document.error((*key, "antenna", "azimuth_deg"), "is given, but the network aims its sectors. Remove it.")
+    check_bearings(scenario, group, key, document)
+
+
+def check_bearings(scenario: Scenario, group: Interferer, key: Key, document: Document) -> None:
+    """A bearing must be given where it matters. Whether it does to a file's pattern is known once that is read."""
+    antenna, placement = group.antenna, group.placement
+    is_aimed, is_victim_aimed = (
+        each.has_azimuth and not each.awaits_file for each in (antenna, scenario.victim.antenna)
+    )
     is_linked = group.link or isinstance(placement, Hexagonal | Sites)
-    if antenna.has_azimuth and antenna.azimuth_deg is None and not is_linked:
+    if is_aimed and antenna.azimuth_deg is None and not is_linked:
         raise document.error(
             (*key, "antenna", "azimuth_deg"), "is missing. Say where the antenna points: a number, or random."
         )
     if isinstance(placement, Relative):
-        matters = antenna.has_azimuth or victim.antenna.has_azimuth
+        matters = is_aimed or is_victim_aimed
         if links.is_tied_to_transmitter(group) and placement.azimuth_deg is None:
             raise document.error(
                 (*key, "placement", "azimuth_deg"), "is missing. Give the bearing from the transmitter, or random."
             )
     elif isinstance(placement, Hexagonal):
-        matters = victim.antenna.has_azimuth and placement.separation_km is not None
+        matters = is_victim_aimed and placement.separation_km is not None
     else:
         return
     if matters and placement.azimuth_deg is None:
