@@ -74,6 +74,7 @@ def _interference_mw(scenario: Scenario, groups: Sequence[Group]) -> tuple[Value
     for device in ("receiver", "amplifier"):
         if (load := _load(victim, [group for group in groups if "overload" in group.counted], device)) is not None:
             level_mw, lines[f"{device}_overload_db"] = _infinite_if(load > from_db(TIE_DB), level_mw), to_db(load)
+    lines["total_mw"] = level_mw
     if scenario.wanted.max_dbm is not None and victim.receiver.uses_wanted:
         # What the highest wanted level cannot stand, none can; and below that the cap changes no verdict.
         most_mw = float(from_db(victim.receiver.tolerable_dbm(scenario.wanted.max_dbm)))

@@ -104,7 +104,7 @@ def _budget(built: Event, wanted_dbm: Value, event: int, address: dict[str, int]
     sections: dict[str, dict[str, Value]] = {
         "wanted": viewer.lines
         | {"median_dbm": viewer.median_dbm, "sigma_db": viewer.sigma_db, "level_dbm": wanted_dbm},
-        "interference": built.lines | {"total_mw": built.total_mw, "weight": built.weight},
+        "interference": built.lines | {"weight": built.weight},
     }
     links = {
         group.name: {
