@@ -1,16 +1,22 @@
-"""Checking, before anything is written, that the wanted signal's model reaches every pixel."""
+"""Checking, before anything is written, that each model reaches the pixels that it is used for."""
 
+import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 
 from dttmc.coverage.layout import Layout, Places
 from dttmc.coverage.paths import within
+from dttmc.coverage.tile import is_served
 from dttmc.coverage.wanted import Field, WantedSide
 from dttmc.geo import grid as grids
-from dttmc.study.document import Document
+from dttmc.study import links
+from dttmc.study.document import Document, dotted
 from dttmc.study.notes import Notes
+from dttmc.study.schema import Scenario
 
 _PATHS = 300_000
 _KEY = ("wanted", "propagation")
@@ -53,6 +59,38 @@ def _check_field(layout: Layout, side: WantedSide, field: Field, document: Docum
     if field.paths.reach_km == model.reach_km and not within(np.asarray(longest_km), model.reach_km):
         text = f"{model.model} holds up to {model.reach_km:g} km, so no transmitter serves a pixel beyond that."
         notes.warn(document.place(_KEY), text)
+
+
+def check_tied_paths(layout: Layout, cells: Sequence[Scenario], document: Document, notes: Notes) -> None:
+    """Interferers that are placed from a pixel's server can be as far from the pixel as that and their own distance."""
+    served = functools.cache(functools.partial(_from_servers, layout))
+    for cell, side in zip(cells, layout.sides, strict=True):
+        for name, group in cell.interferers.items():
+            if not (cell.wanted.transmitters and links.is_tied_to_transmitter(group)):
+                continue
+            (pixels_km, margin_km), key, model = served(side), ("interferers", name, "placement"), group.propagation
+            if not pixels_km.size:
+                continue
+            nearest_km, farthest_km = links.tied_lengths_km(group, pixels_km)
+            for limit, km in model.exceeded("distance_km", [farthest_km + margin_km, max(nearest_km - margin_km, 0)]):
+                text = f"can be {km:.4g} km from a served pixel, but {limit.describe(model.model)}."
+                if limit.doubt:
+                    notes.warn(document.place(key), f"{dotted(key)} {text}", (key, limit))
+                elif not limit.low <= km * (1 + 1e-9) <= limit.high * (1 + 2e-9):
+                    raise document.error(key, f"{text} Change the pixels or the distance, or choose another model.")
+
+
+def _from_servers(layout: Layout, side: WantedSide) -> tuple[NDArray[np.complex128], float]:
+    """Where served pixels lie from their servers, as north + east j in km, and how far others may be from those."""
+    field = side.source
+    assert isinstance(field, Field)
+    # A level costs more than a distance, so there are fewer samples.
+    count = 10 * len(field.network.transmitters)
+    places, margin_km = _samples(layout.grid, count) if layout.grid else (layout.listed[side], 0.0)
+    service = field.at(*places)
+    served = is_served({"location_probability": side.law.location_probability(service.level_dbm)})
+    to_server_km = service.distance_km[served] * np.exp(1j * np.radians(service.azimuth_deg[served]))
+    return np.asarray(-to_server_km, complex), margin_km
 
 
 def _samples(grid: grids.Grid, transmitters: int) -> tuple[Places, float]:

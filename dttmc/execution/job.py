@@ -13,7 +13,7 @@ from dttmc.analysis import estimates
 from dttmc.analysis.residents import Residents
 from dttmc.coverage import tile
 from dttmc.coverage.layout import TILE_SIDE, Layout, lay_out
-from dttmc.coverage.reach import check_reach
+from dttmc.coverage.reach import check_reach, check_tied_paths
 from dttmc.coverage.spots import check_sites
 from dttmc.coverage.underfoot import check_ground
 from dttmc.execution.plan import CELLS_AT_ONCE, Chunk, Plan, Planner
@@ -49,6 +49,7 @@ class Job:
         plan = Planner(study, layout).first()
         check_ground(layout, study.document, notes)
         check_reach(layout, study.document, notes)
+        check_tied_paths(layout, study.cells, study.document, notes)
         residents = None
         if study.census and layout.grid:
             residents = Residents.of(study.census, layout.grid, study.document, notes)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dttmc.radio import cells
 from dttmc.radio.units import Floats
@@ -63,14 +64,31 @@ def spread(scenario: Scenario, group: Interferer) -> Spread:
 
 
 def _relative_km(scenario: Scenario, group: Interferer, placement: Relative) -> tuple[float, float]:
-    """From a transmitter of a map, which may be anywhere, the farthest is the model's own reach."""
-    legs = [extent(placement.distance_km)]
-    if placement.placing == "receiver":
-        legs.append(extent(own_distance_km(group) or 0.0))
+    """From a transmitter of a map, which may be anywhere, they are the model's own range."""
+    legs = _legs(group, placement)
     if placement.relative_to == "wanted_transmitter":
         if not scenario.wanted.link:
-            return 0.0, group.propagation.reach_km
+            return group.propagation.least_km, group.propagation.reach_km
         legs.append(extent(wanted_distance_km(scenario) or 0.0))
+    return _end_to_end_km(legs)
+
+
+def tied_lengths_km(group: Interferer, victims_km: NDArray[np.complex128]) -> tuple[float, float]:
+    """The shortest and longest path to victims at these places from their transmitter, given as north + east j."""
+    placement = group.placement
+    assert isinstance(placement, Relative)
+    legs = _legs(group, placement)
+    if isinstance(placement.distance_km, float) and isinstance(placement.azimuth_deg, float):
+        victims_km = victims_km - legs.pop(0).low * np.exp(1j * math.radians(placement.azimuth_deg))
+    return _end_to_end_km([*legs, Extent(np.abs(victims_km).min(), np.abs(victims_km).max())])
+
+
+def _legs(group: Interferer, placement: Relative) -> list[Extent]:
+    own = [extent(own_distance_km(group) or 0.0)] if placement.placing == "receiver" else []
+    return [extent(placement.distance_km), *own]
+
+
+def _end_to_end_km(legs: list[Extent]) -> tuple[float, float]:
     longest_km = sum(leg.high for leg in legs)
     return max(0.0, *(leg.low - (longest_km - leg.high) for leg in legs)), longest_km
 
