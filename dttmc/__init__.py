@@ -1,6 +1,6 @@
 """Monte Carlo simulation of interference into digital terrestrial TV, by ITU-R BT.2136 and SM.2028.
 
-The names in `__all__` are the public API. Every submodule is private.
+The names in `__all__`, and those of `dttmc.figures`, are the public API. Every other submodule is private.
 """
 
 from dttmc._version import __version__

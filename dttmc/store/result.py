@@ -27,6 +27,7 @@ def open_result(files: Files, *, in_tiles: bool = True) -> xr.Dataset:
         warnings.warn(text, StudyWarning, stacklevel=3)
     result = opened(files, in_tiles=in_tiles)
     with reading(files):
+        result.encoding["source"] = files.location
         # A map stays on disk until it is needed; a few pixels are handier in memory.
         return result if "y" in result.dims or result.nbytes > 100e6 else result.load()
 

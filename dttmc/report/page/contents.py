@@ -1,0 +1,41 @@
+"""The sections of a report, in their order. One with nothing to show is left out."""
+
+import dataclasses
+
+import xarray as xr
+
+from dttmc.report import text, words
+from dttmc.report.page import cells, curves, inputs, record, tables, verdict
+from dttmc.report.page.parts import Page, Paragraph, Part, Section
+from dttmc.report.selection import Selection
+
+
+def page_of(result: xr.Dataset) -> Page:
+    found = verdict.Verdict.of(Selection.of(_with_totals_read(result)))
+    whole, settings = found.whole, found.every.study.settings
+    first: list[Part] = list(verdict.parts(found))
+    if count := len(record.warnings(whole)):
+        first.append(Paragraph(f"Read the {text.counted(count, 'warning')} below before citing this.", "warnings"))
+    intervals = Paragraph("Under each estimate is its 95 % interval, rounded outward.")
+    sections: dict[str, list[Part]] = {
+        "Verdict": first,
+        "Inputs": list(inputs.parts(whole)),
+        "Results": [intervals, *tables.results(whole, found.all_rows)],
+        "Curves": list(curves.sweeps(found)),
+        "Distributions": list(curves.distributions(found)),
+        "Split by " + " and ".join(settings.split): list(curves.splits(found)),
+        cells.title(found): list(cells.parts(found)),
+        "Warnings and assumptions": list(record.doubts(whole)),
+        "Running it again": list(record.again(whole)),
+    }
+    size = f"{text.counted(len(found.rows), 'cell')} · {text.counted(settings.trials, 'trial')} · seed {settings.seed}"
+    page = Page(words.line(settings.name), size, found.cell)
+    return dataclasses.replace(page, sections=[Section(title, parts) for title, parts in sections.items() if parts])
+
+
+def _with_totals_read(result: xr.Dataset) -> xr.Dataset:
+    """Totals are small, and are looked at many times."""
+    for variable in result.variables.values():
+        if not {"y", "x", "pixel"} & set(variable.dims):
+            variable.load()
+    return result

@@ -1,0 +1,102 @@
+"""The sections on what the result rests on, and on how to get it again."""
+
+import json
+from collections.abc import Iterator
+
+import yaml
+
+from dttmc._version import __version__
+from dttmc.report import text, words
+from dttmc.report.page.parts import Bullets, Entry, Listing, Paragraph, Part, Table
+from dttmc.report.selection import Selection
+from dttmc.store.root import ANALYSED, MARK
+from dttmc.study.document import parse
+
+
+def warnings(whole: Selection) -> list[str]:
+    attrs = whole.result.attrs
+    return [text.printable(warning) for name in ("warnings", "result_warnings") for warning in attrs.get(name, ())]
+
+
+def doubts(whole: Selection) -> Iterator[Part]:
+    found = warnings(whole)
+    yield Bullets(found, "warnings") if found else Paragraph("The study and its result raised no warning.")
+    yield Bullets(list(_assumptions(whole)))
+
+
+def _assumptions(whole: Selection) -> Iterator[str]:
+    cells, result = whole.scenarios, whole.result
+    yield (
+        "p_I is the share of served locations that fail the criterion. Locations that are not served without the "
+        "interferers are not counted, as in BT.2136 eq. (2)."
+    )
+    yield "Intervals cover the error of sampling. They say nothing of errors in the inputs or in the models."
+    if whole.study.settings.estimator == "auto":
+        yield (
+            "The estimator integrates over the wanted level and draws close interferers more often, with weights. "
+            "It estimates the same quantity as counting does, from fewer events."
+        )
+    if any(cell.has("fixed") for cell in cells):
+        yield (
+            "Each fixed interferer is also tested alone at full power, whether it is on or not (BT.2136 eq. 7). "
+            "So a lower duty cycle does little to lower p_I."
+        )
+    if any(cell.loss == "p_d" for cell in cells):
+        yield (
+            "p_d is the chance of at least one disruption in the viewing time, from n independent events "
+            "(BT.2136 eq. 9). It is the loss that is judged when any interferer moves."
+        )
+    if any(cell.is_mixed and cell.loss for cell in cells):
+        yield "A permanent loss is counted once in p_d, and only the rest is drawn n times. This extends BT.2136."
+    if "p_d_household" in result:
+        yield "For p_d of one household, the wanted level stays the same all the while. This extends BT.2136."
+    if any(cell.wanted.co_channel == "ignore" for cell in cells):
+        yield "The strongest transmitter serves each pixel. The others on its channel neither help nor harm."
+    if any("limit" not in cell.analysis.model_fields_set and cell.loss for cell in cells):
+        yield "The limit of 0.869 % is the default: the loss that I/N = −10 dB causes in BT.2136 Table 1."
+    if "population_total" in result:
+        everyone, outside = float(result["population_total"].max()), float(result["population_outside"])
+        rest = f", and {text.number(outside)} more of the file outside it" if outside >= 0.5 else ""
+        yield (
+            f"{text.number(everyone)} {result['population_total'].attrs['units']} live in the area{rest}. Only those "
+            "who watch terrestrial TV count as served or lost, in every pixel that is served, covered or not."
+        )
+
+
+def again(whole: Selection) -> Iterator[Part]:
+    attrs, settings = whole.result.attrs, whole.study.settings
+    facts = {
+        "Seed": settings.seed,
+        "Events behind each estimate": f"{settings.trials:,}",
+        "Estimator": settings.estimator,
+        "Result written by": f"dttmc {attrs['dttmc_version']}",
+        "Version of the sampler": attrs["sampler_version"],
+        "Format of the store": attrs["format_version"],
+        "Report written by": f"dttmc {__version__}",
+        "Method": "Rec. ITU-R BT.2136-0, with events as in Rep. ITU-R SM.2028-2",
+    }
+    if ANALYSED in attrs:
+        origin = json.loads(attrs[ANALYSED])
+        facts["Reanalysed from"] = (
+            f"{origin['title']}, by dttmc {origin[MARK]}, with identity {origin['identity'][:16]}"
+        )
+        facts["Changed without simulating"] = "; ".join(
+            f"{key} = {value}" for key, value in origin["overrides"].items()
+        )
+    yield Table("The run.", (), [[Entry(name), Entry(words.line(value))] for name, value in facts.items()])
+    if checksums := json.loads(attrs["input_checksums"]):
+        rows = [[Entry(words.line(name), own, "checksum")] for name, own in checksums.items()]
+        yield Table("The input files, with their checksums.", (), rows)
+    files = " with those files where it names them," if checksums else ""
+    yield Paragraph(
+        f"Save the study below as study.yaml,{files} and give the command dttmc run study.yaml. The same version "
+        "of the sampler draws the same events on any number of workers."
+    )
+    yield Listing("The study, with its defaults written out", _study(attrs["study"]))
+
+
+def _study(record: str) -> str:
+    """As YAML, unless a name such as 1e3 would then be read as a number. JSON is YAML too."""
+    study = json.loads(record)
+    written = yaml.safe_dump(study, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)
+    return written if parse(written, "the study").data == study else json.dumps(study, indent=1, ensure_ascii=False)

@@ -1,0 +1,135 @@
+"""Tables of estimates, each with its interval."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from dttmc.analysis.estimates import BOUNDS
+from dttmc.report import summary, text, words
+from dttmc.report.page.parts import Entry, Table
+from dttmc.report.plots.curves import positions
+from dttmc.report.plots.rankings import counted
+from dttmc.report.selection import Selection, spread
+from dttmc.store.variables import ALONG
+
+MAX_ROWS = 300
+_MOST_COLUMNS = 6
+# Each table's caption and variables. Any other total goes into a last one.
+_TOTALS = {
+    "The edge of coverage.": "edge_p_i_mean edge_p_i_p95 edge_p_i_max edge_share_over_limit",
+    "The edge of coverage, over the viewing time.": "edge_p_d_mean edge_p_d_p95 edge_p_d_max",
+    "The covered area.": "area_p_i area_p_d covered_km2 covered_km2_after",
+    "Those who are served without the interferers, and those who lose reception.": (
+        "population_served population_lost population_lost_any households_served households_lost households_lost_any"
+    ),
+}
+_OF_PIXELS = "location_probability p_i p_d p_d_household".split()  # noqa: SIM905
+_EVENTS = "trials served_events failures effective_events".split()  # noqa: SIM905
+_TOLD_ELSEWHERE = ("population_total", "households_total", "population_outside")
+
+
+def style_of(verdict: str) -> str:
+    return "unsure" if verdict.endswith("?") else verdict if verdict in ("pass", "fail") else "none"
+
+
+def column(result: xr.Dataset, name: str, shape: Mapping[str, int]) -> list[Entry]:
+    """A variable's first rows, with the last of the dimensions running fastest."""
+    names = [name + suffix for suffix in BOUNDS if name + suffix in result]
+    values = (spread(result[own], shape).flat[:MAX_ROWS].tolist() for own in names)
+    is_share, unit = words.is_share(result[name]), words.unit(result[name])
+    return [_entry(own, is_share, unit) for own in zip(*values, strict=True)]
+
+
+def _entry(values: Sequence[float], is_share: bool, unit: str) -> Entry:
+    if math.isnan(values[0]):
+        return Entry("–", style="number")
+    if len(values) == 1:
+        value = values[0]
+        shown = text.percent(value, 4) if is_share else f"{value:.2f}" if "dB" in unit else text.number(value)
+    elif "dB" in unit:
+        low, high = (rounded(100 * end) / 100 for rounded, end in zip((np.floor, np.ceil), values[1:], strict=True))
+        shown = f"{values[0]:.2f} ({low:.2f} to {high:.2f})"
+    else:
+        shown = (text.percent_interval if is_share else text.number_interval)(*values)
+    shown, _, below = re.sub(r"(?<!e)-", "−", shown).replace("inf", "∞").partition(" (")
+    return Entry(shown, below.removesuffix(")"), "number")
+
+
+def head(result: xr.Dataset, name: str) -> Entry:
+    return Entry(words.with_unit(words.title(name, result[name]), words.unit(result[name])), style="number")
+
+
+def table(
+    selection: Selection, caption: str, names: Sequence[str], dims: Sequence[str], verdicts: Sequence[str] = ()
+) -> Table:
+    """A row for each combination of `dims`. The caller's variables have no other dimensions."""
+    result = selection.result
+    shape = {dim: result.sizes[dim] for dim in dims}
+    labelled = [positions(selection) if dim == "pixel" else (words.key_title(dim), result[dim].values) for dim in dims]
+    labels = itertools.product(*([Entry(words.line(value)) for value in values.tolist()] for _, values in labelled))
+    columns = [column(result, name, shape) for name in names]
+    heads = [*(Entry(title) for title, _ in labelled), *(head(result, name) for name in names)]
+    if verdicts:
+        columns.append([Entry(verdict, style=f"middle {style_of(verdict)}") for verdict in verdicts[:MAX_ROWS]])
+        heads.append(Entry("Verdict", style="middle"))
+    rows = [[*first, *rest] for first, rest in zip(labels, zip(*columns, strict=True), strict=False)]
+    count = math.prod(shape.values())
+    note = f"The first {MAX_ROWS} of {count:,} rows. dttmc export writes them all." if count > MAX_ROWS else ""
+    return Table(caption, heads, rows, note)
+
+
+def _known(result: xr.Dataset, names: Sequence[str]) -> list[str]:
+    return [name for name in names if name in result and result[name].notnull().any()]
+
+
+def _others(result: xr.Dataset, dims: Sequence[str], told: Sequence[str]) -> list[str]:
+    """Estimates that have no table of their own."""
+    names = [str(name) for name, array in result.data_vars.items() if set(array.dims) <= set(dims)]
+    return _known(result, sorted(name for name in names if f"{name}_low" in result and name not in told))
+
+
+def results(whole: Selection, rows: Sequence[summary.Row]) -> Iterator[Table]:
+    verdicts, dims = list(map(summary.verdict_of, rows)), list(map(str, whole.cells.dims))
+    told = [*_OF_PIXELS, *_TOLD_ELSEWHERE, *" ".join(_TOTALS.values()).split()]
+    if summary.is_by_pixel(whole.study) or whole.result.sizes.get("pixel") == 1:
+        whole, dims = (
+            (whole.isel({"pixel": 0}), dims) if whole.result.sizes["pixel"] == 1 else (whole, [*dims, "pixel"])
+        )
+        yield table(whole, "The estimates.", _known(whole.result, _OF_PIXELS), dims, verdicts)
+        yield table(whole, "The events behind them.", _known(whole.result, _EVENTS), dims)
+    else:
+        judged = {row["judged"] for row in rows}
+        for caption, listed in _TOTALS.items():
+            if names := _known(whole.result, listed.split()):
+                yield table(whole, caption, names, dims, verdicts if judged & set(names) else ())
+        if "failures" in whole.result and whole.result["is_edge"].any():
+            yield _counted_edge(whole, dims)
+    yield from _recovered(whole, dims)
+    others = _others(whole.result, dims, told)
+    for start in range(0, len(others), _MOST_COLUMNS):
+        yield table(whole, "Other measures.", others[start : start + _MOST_COLUMNS], dims)
+
+
+def _recovered(whole: Selection, dims: list[str]) -> Iterator[Table]:
+    """Along each axis whose first value loses most, as it does when the others are remedies."""
+    name = counted(whole.result, "recovered")
+    for place, axis in enumerate(whole.result[ALONG].values.tolist() if name in whole.result else ()):
+        part = whole.isel({ALONG: place})
+        if axis in dims and part.result[name].min() >= 0 < part.result[name].max():
+            first = words.cell({axis: part.result[axis].values.tolist()[0]})
+            yield table(part, f"How many fewer are lost than with {first}, on the same draws.", [name], dims)
+
+
+def _counted_edge(whole: Selection, dims: list[str]) -> Table:
+    names, is_edge = _EVENTS[:3], whole.result["is_edge"]
+    sums = whole.result[names].where(is_edge, 0).sum(set(is_edge.dims) - set(dims), keep_attrs=True).compute()
+    return table(Selection(sums, whole.study, whole.cells), "The events of all edge pixels together.", names, dims)
+
+
+def pixels(one: Selection) -> Table:
+    """Of one cell's line or contour."""
+    return table(one, "Each pixel.", _known(one.result, ["wanted_dbm", *_OF_PIXELS, *_EVENTS[1:3]]), ["pixel"])

@@ -1,0 +1,142 @@
+"""Some cells of a result, with the study that they came from."""
+
+import functools
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from dttmc.errors import InputError
+from dttmc.report import summary, words
+from dttmc.study import keys
+from dttmc.study.loading import restore
+from dttmc.study.schema import Scenario
+from dttmc.study.split import ALL
+from dttmc.study.study import Definition
+
+_restore = functools.lru_cache(maxsize=2)(restore)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`data` holds `value`, `low`, `high`, and `limit`, which is NaN where the value is not a loss."""
+
+    data: xr.Dataset
+    title: str
+    unit: str
+    limit_title: str = "Limit"
+
+    @property
+    def is_share(self) -> bool:
+        return self.unit == "%"
+
+
+def spread(array: xr.DataArray, sizes: Mapping[Any, int]) -> NDArray[Any]:
+    """Its values along all these dimensions, in their order."""
+    return np.asarray(array.variable.set_dims(sizes).values)  # type: ignore[no-untyped-call]
+
+
+def _allowed_p_i(cell: Scenario) -> float:
+    """With a permanent loss beside the moving one, p_d does not follow from p_I alone."""
+    if cell.time_window is None or cell.is_mixed:
+        return np.nan
+    return float(-np.expm1(np.log1p(-cell.analysis.limit) / cell.time_window.independent_events))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`cells` holds the numbers of the cells, over the axes that `result` still has."""
+
+    result: xr.Dataset
+    study: Definition
+    cells: xr.DataArray
+
+    @classmethod
+    def of(cls, result: xr.Dataset) -> "Selection":
+        if not isinstance(result, xr.Dataset) or "definition" not in result.attrs:
+            raise InputError("Give the Dataset of a dttmc result, or a part of it from .sel(), with its attributes.")
+        study = _restore(result.attrs["definition"], "the result")
+        cells = xr.DataArray(np.arange(len(study.cells)).reshape(study.shape), dims=[axis.name for axis in study.axes])
+        for axis in study.axes:
+            held = result[axis.name].values if axis.name in result.coords else np.array([])
+            if not held.size or not set(held.ravel().tolist()) <= set(axis.values):
+                raise InputError(
+                    f"This has no values of {axis.name} that were simulated. Choose cells with .sel() or .isel(), "
+                    "without drop=True."
+                )
+            places = [axis.values.index(value) for value in held.ravel().tolist()]
+            cells = cells.isel({axis.name: places if held.ndim else places[0]})
+        return cls(result, study, cells)
+
+    def isel(self, places: dict[str, Any]) -> "Selection":
+        cells = self.cells.isel(places, missing_dims="ignore")
+        return Selection(self.result.isel(places, missing_dims="ignore"), self.study, cells)
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        return [self.study.cells[cell] for cell in self.cells.values.flat]
+
+    def one(self) -> "Selection":
+        """The only cell, without the dimensions that it does not need."""
+        if several := [dim for dim, size in self.cells.sizes.items() if size > 1]:
+            example = {dim: self.result[dim].values.tolist()[0] for dim in several}
+            raise InputError(f"This figure shows one cell of {self.cells.size:,}. Choose it: result.sel({example}).")
+        return self.isel(dict.fromkeys(map(str, self.cells.dims), 0))
+
+    @property
+    def held(self) -> dict[str, Any]:
+        """The value of each axis that has only one here. The whole of a split goes without saying."""
+        labels = self.study.labels(int(self.cells.values.flat[0]))
+        wholes = [(name, ALL) for name in self.study.settings.split]
+        return dict(item for item in labels.items() if self.cells.sizes.get(item[0], 1) == 1 and item not in wholes)
+
+    def each(self, function: Callable[[Scenario], Any]) -> xr.DataArray:
+        return self.cells.copy(data=np.reshape(list(map(function, self.scenarios)), self.cells.shape))
+
+    def require(self, name: str) -> xr.DataArray:
+        if name not in self.result:
+            names = [str(own) for own in self.result.data_vars if not str(own).endswith(("_low", "_high"))]
+            raise InputError(
+                f"The result has no variable {name}. {keys.nearest(name, names)}It has {', '.join(names)}."
+            )
+        return self.result[name]
+
+    def estimate(self, name: str) -> Estimate:
+        value = self.require(name)
+        bounds = {side: self.result.get(f"{name}_{side}", value) for side in ("low", "high")}
+        found = re.fullmatch(r"(?:edge_|area_)?(p_i|p_d)(?:_mean|_p95|_max)?", name)
+        limit = self.each(lambda cell: cell.analysis.limit if found and found[1] == cell.loss else np.nan)
+        limit_title = "Limit"
+        if name in ("p_i", "edge_p_i_max") and limit.isnull().all():
+            limit, limit_title = self.each(_allowed_p_i), "Where p_d is at\nits limit"
+        data = xr.Dataset({"value": value, **bounds, "limit": limit})
+        return Estimate(data, words.title(name, value), words.unit(value), limit_title)
+
+    def loss(self, statistic: str) -> Estimate:
+        """In each cell the measure that is judged, or p_I where none is. `statistic` has `{}` for its name."""
+        is_moving = self.each(lambda cell: cell.loss == "p_d")
+        if is_moving.all() or not is_moving.any():
+            return self.estimate(statistic.format("p_d" if is_moving.all() else "p_i"))
+        p_d, p_i = (self.estimate(statistic.format(name)).data for name in ("p_d", "p_i"))
+        return Estimate(p_d.where(is_moving, p_i), words.title(statistic.format("loss"), is_moving), "%")
+
+    @property
+    def statistic(self) -> str:
+        """What the verdict follows or, where coverage has no edge, the mean over the area."""
+        if summary.is_by_pixel(self.study):
+            return "{}"
+        return "edge_{}_max" if self.require("edge_p_i_max").notnull().any() else "area_{}"
+
+    def worst_pixel(self) -> "Selection":
+        """In one cell, the pixel with the largest loss: of the edge or, without one, of those covered."""
+        one = self.one()
+        loss = one.loss("{}").data["value"]
+        if not summary.is_by_pixel(self.study):
+            among = (one.require(name) for name in ("is_edge", "is_covered"))
+            loss = loss.where(next((mask for mask in among if mask.any()), True))
+        place = np.unravel_index(int(loss.fillna(-1).data.argmax()), loss.shape)
+        return one.isel(dict(zip(map(str, loss.dims), place, strict=True)))

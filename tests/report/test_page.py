@@ -1,0 +1,184 @@
+"""What a report says, and the command that writes it."""
+
+import html
+import json
+import re
+import shutil
+
+import pytest
+import support
+from PIL import Image
+
+import dttmc
+from dttmc.report.page import cells
+from dttmc.report.page.contents import page_of
+from dttmc.report.page.parts import Chooser, Panel, Table
+
+MOVING = {"interferers": {"source": support.CONSTANT["interferers"]["source"] | {"mobility": "moving"}}}
+
+
+def sections(result):
+    return {section.title: section.parts for section in page_of(result).sections}
+
+
+def rows(parts, caption):
+    (table,) = [part for part in parts if isinstance(part, Table) and part.caption.startswith(caption)]
+    return [[entry.text for entry in row] for row in table.rows if not isinstance(row, str)]
+
+
+def test_the_verdict_comes_first_and_what_a_study_lacks_is_left_out(table1_store):
+    found = sections(dttmc.open_result(table1_store))
+    assert list(found) == [
+        *("Verdict", "Inputs", "Results", "Curves", "Distributions", "Warnings and assumptions", "Running it again")
+    ]
+    banner = found["Verdict"][0]
+    assert (banner.headline, banner.style) == ("The limit is exceeded in 1 of 3 cells", "fail")
+    assert "power −6 dBm" in banner.text
+    assert [(name, fact.text) for name, fact in banner.facts] == [("p_I", "2.217 %"), ("Limit", "0.869 %")]
+    assert rows(found["Results"], "The estimates") == [
+        ["−20", "95.00", "0.08585", "pass"],
+        ["−10", "95.00", "0.8689", "pass"],
+        ["−6", "95.00", "2.217", "fail"],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("study", "headline"),
+    [
+        ({}, "The limit is met"),
+        ({"estimator": "counting", "trials": 2000}, "The limit is (met|exceeded), but not with certainty"),
+        (MOVING, "There is no verdict"),
+        (MOVING | {"time_window": {"events": 2}}, "The limit is exceeded"),
+        ({"wanted": {"median_dbm": -150, "sigma_db": 1}}, "There is no verdict"),
+        ({"wanted": {"median_dbm": -60, "sigma_db": 1}, "sweep": {"median_dbm": [-150, -60]}}, ".*met in 1 of 2 cells"),
+        ({"wanted": support.BROADCAST, "pixels": {"kind": "grid", "size_m": 1000, "radius_km": 2}}, ".* no verdict"),
+    ],
+)
+def test_headlines(run, study, headline):
+    assert re.fullmatch(headline, sections(run(support.study(**study)))["Verdict"][0].headline)
+
+
+def test_the_worst_of_scattered_pixels_decides_and_the_parts_of_a_split_do_not(run):
+    points = [{"name": name, "x_km": km, "y_km": 0} for name, km in (("near", 1), ("far", 12), ("middle", 5))]
+    study = support.study(wanted=support.BROADCAST, pixels={"kind": "points", "points": points}, split=["group"])
+    study["interferers"]["other"] = study["interferers"]["source"] | {"power_dbm": -40}
+    result = run(study)
+    found = sections(result)
+    banner = found["Verdict"][0]
+    assert banner.headline == "The limit is exceeded" and "pixel far" in banner.text
+    worst = 100 * result.p_i.isel(pixel=1)
+    assert float(banner.facts[0][1].text.removesuffix(" %")) == pytest.approx(worst[0].item(), rel=1e-3)
+    split = rows(found["Split by group"], "The split")
+    assert {row[0]: float(row[1]) for row in split} == pytest.approx(worst.to_series().to_dict(), rel=1e-3)
+
+
+def test_inputs_follow_annex_2_and_name_their_sources(run):
+    victim = {"preset": "dvb_t2_fixed", "frequency_mhz": 650, "feeder_loss_db": 3}
+    pixels = {"kind": "edge", "count": 1}
+    study = support.study(victim=victim, wanted=support.BROADCAST, pixels=pixels, sweep={"power_dbm": [-20, -10]})
+    study["interferers"]["source"] |= {"frequency_mhz": 660, "acs_db": 55, "aclr_db": 60}
+    study["interferers"]["source"]["placement"]["azimuth_deg"] = 0
+    inputs = sections(run(study))["Inputs"]
+    annex = {name: rest for name, *rest in rows(inputs, "Television")}
+    words = "e.i.r.p. Transmitter Receiver Frequency figure power edge confidence σ margin Median Feeder gain radius"
+    words += " selectivity Boltzmann temperature bandwidth C/N Criterion Threshold Sensitivity"
+    assert all(word in name for word, name in zip(words.split(), annex, strict=True))
+    # BT.2033 Table 13 has a noise figure of 6 dB in 7.77 MHz, and 11 dBd.
+    assert annex["Noise power"] == ["−99.071", "dBm", "10 log kTB + noise figure"]
+    assert annex["Receiver antenna gain"][:2] == ["13.15", "dBi"] and "Table 13" in annex["Receiver antenna gain"][2]
+    assert annex["Feeder loss"] == ["3", "dB", "Study"]
+    assert annex["Location probability at the edge"] == ["95", "%", "Default"]
+    group = {name: rest for name, *rest in rows(inputs, "The interferers")}
+    assert (group["Power"], group["Duty cycle"]) == (["−20; −10", "dBm", "Study, swept"], ["1", "", "Default"])
+
+
+def test_a_long_sweep_is_thinned_but_keeps_its_worst_cell(run, monkeypatch):
+    monkeypatch.setattr(cells, "MAX_CELLS", 3)
+    pixels = {"kind": "radial", "step_km": 4, "radius_km": 12}
+    result = run(support.study(wanted=support.BROADCAST, pixels=pixels, sweep={"power_dbm": [-9, -8, -7, 0, -6]}))
+    parts = sections(result)["Pixels"]
+    assert parts[0] == Chooser([("Power, dBm", [(0, "−9", False), (3, "0", True), (4, "−6", False)])])
+    assert "3 of the 5" in parts[1].text
+    for panel in (part for part in parts if isinstance(part, Panel)):
+        shown = [float(row[3]) for row in rows(panel.parts, "Each pixel")]
+        assert shown == pytest.approx(100 * result.p_i.values[:, panel.cells[0]], rel=1e-3)
+
+
+def test_people_are_tabulated_for_each_cell(map_store):
+    result = dttmc.open_result(map_store)
+    found = sections(result)
+    panels = {part.cells[0]: part.parts for part in found["Maps and people"] if isinstance(part, Panel)}
+    for cell, parts in panels.items():
+        lost = result.region_population_lost.isel(case=cell // 2, power_dbm=cell % 2).to_series()
+        shown = {row[0]: float(row[-1].replace(",", "")) for row in rows(parts, "Each region")}
+        assert shown == pytest.approx(lost.to_dict(), rel=5e-3)
+    assert len(panels) == 4 and len(rows(found["Results"], "How many fewer are lost than with power 0 dBm")) == 4
+
+
+def test_the_page_holds_a_study_that_gives_the_same_result(cli, run, tmp_path):
+    study = support.study(name="1e3", interferers={"1e3": support.HANDSETS}, seed=7, trials=3000)
+    result = run(study, store="first.zarr")
+    assert cli("report", "first.zarr", "-o", "page.html")[0] == 0
+    (listing,) = re.findall(r"(?s)<pre>(.*)</pre>", (tmp_path / "page.html").read_text(encoding="utf-8"))
+    assert run(html.unescape(listing)).p_i.item() == result.p_i.item() > 0
+
+
+def test_figures_are_written_as_files_and_the_same_each_time(cli, tmp_path, table1_store):
+    status, printed, error = cli("report", table1_store, "-o", "a.html", "--figures", "a", "--json")
+    assert (status, error) == (0, "")
+    assert len(json.loads(printed)["figures"]) == len(list((tmp_path / "a").iterdir())) == 9
+    assert Image.open(tmp_path / "a/p_i-by-power_dbm.png").size == (1920, 1110)
+    assert (tmp_path / "a/p_i-by-power_dbm.pdf").read_bytes().startswith(b"%PDF")
+    assert cli("report", table1_store, "-o", "b.html", "--figures", "b", "--format", "svg")[0] == 0
+    assert (tmp_path / "a.html").read_bytes() == (tmp_path / "b.html").read_bytes()
+    written = {path.name: path.read_bytes() for path in (tmp_path / "b").iterdir()}
+    assert written == {path.name: path.read_bytes() for path in tmp_path.glob("a/*.svg")}
+
+
+def test_distributions_need_the_tallies(cli, run, table1_store):
+    cli("export", table1_store, "-o", "home.zarr.zip")
+    assert "Distributions" not in sections(dttmc.open_result("home.zarr.zip"))
+    zipped = shutil.make_archive("whole", "zip", table1_store)
+    assert len(sections(dttmc.open_result(zipped))["Distributions"]) == 3
+    (note,) = sections(run(support.study(estimator="counting", keep="sums")))["Distributions"]
+    assert note.text.startswith("The store does not hold") and "keep: histograms" in note.text
+
+
+def test_a_reanalysis_says_where_it_came_from(table1_store, client, tmp_path):
+    result = dttmc.analyse(table1_store, {"limit": 0.03}, output=tmp_path / "new.zarr", client=client)
+    found = sections(result)
+    assert found["Verdict"][0].headline == "The limit is met in all 3 cells"
+    facts = dict(rows(found["Running it again"], "The run"))
+    assert "limit" in facts["Changed without simulating"]
+    assert dttmc.open_result(table1_store).attrs["identity"][:16] in facts["Reanalysed from"]
+
+
+def test_refusals_write_nothing(cli, tmp_path, table1_store, map_store):
+    unfinished, damaged = (shutil.copytree(map_store, tmp_path / name) for name in ("unfinished", "damaged"))
+    metadata = unfinished / "zarr.json"
+    metadata.write_text(metadata.read_text().replace('"complete": true', '"complete": false'))
+    last = max((damaged / "p_i").glob("c.*"))
+    last.write_bytes(last.read_bytes()[:-5] + b"wrong")
+    cli("export", table1_store, "-o", "slim.zarr.zip", "--variables", "p_i")
+    (tmp_path / "figures").mkdir()
+    mine = [tmp_path / "old.html", tmp_path / "figures/distribution-of-ratio.pdf"]
+    for path in mine:
+        path.write_text("mine")
+    before = set(tmp_path.rglob("*"))
+    for store, arguments, cause in [
+        (table1_store, ["a.pdf"], "End its name with .html"),
+        (table1_store, ["old.html"], "--overwrite"),
+        (table1_store, ["absent/a.html"], "no writable folder"),
+        (table1_store, ["a.html", "--figures", "figures"], "distribution-of-ratio.pdf exists"),
+        (table1_store, ["a.html", "--figures", "old.html"], "is a file"),
+        (table1_store, ["a.html", "--figures", "absent/figures"], "no writable folder"),
+        (table1_store, ["a.html", "--format", "png"], "is for --figures"),
+        (table1_store, ["a.html", "--figures", "new", "--format", "jpg"], "invalid choice"),
+        (unfinished, ["a.html"], "is unfinished"),
+        (damaged, ["a.html", "--figures", "new"], "is damaged"),
+        ("slim.zarr.zip", ["a.html"], "was slimmed without"),
+        ("absent.zarr", ["a.html"], "no store"),
+    ]:
+        status, printed, error = cli("report", store, "-o", *arguments)
+        assert (status, printed) == (2, "") and cause in error, (arguments, error)
+    assert set(tmp_path.rglob("*")) == before and {path.read_text() for path in mine} == {"mine"}
