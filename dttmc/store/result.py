@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import xarray as xr
+from zarr.core.sync import sync
 from zarr.storage import StorePath, ZipStore
 
 from dttmc.errors import InputError, StudyWarning
@@ -50,7 +51,7 @@ def opened(files: Files, *, in_tiles: bool) -> xr.Dataset:
     with reading(files):
         store: Any = files.location
         if isinstance(files, Packed):
-            store = StorePath(ZipStore(files.location, mode="r"), files.prefix)
+            store = sync(StorePath.open(ZipStore(files.location, mode="r"), files.prefix))
         result: xr.Dataset = xr.open_zarr(store, zarr_format=3, chunks={} if in_tiles else None)
         return result
 
