@@ -9,6 +9,7 @@ from dttmc._version import __version__
 from dttmc.report import text, words
 from dttmc.report.page.parts import Bullets, Entry, Listing, Paragraph, Part, Table
 from dttmc.report.selection import Selection
+from dttmc.store.result import origin
 from dttmc.store.root import ANALYSED, MARK
 from dttmc.study.document import parse
 
@@ -76,12 +77,12 @@ def again(whole: Selection) -> Iterator[Part]:
         "Method": "Rec. ITU-R BT.2136-0, with events as in Rep. ITU-R SM.2028-2",
     }
     if ANALYSED in attrs:
-        origin = json.loads(attrs[ANALYSED])
+        source = origin(attrs)
         facts["Reanalysed from"] = (
-            f"{origin['title']}, by dttmc {origin[MARK]}, with identity {origin['identity'][:16]}"
+            f"{source['title']}, by dttmc {source[MARK]}, with identity {source['identity'][:16]}"
         )
         facts["Changed without simulating"] = "; ".join(
-            f"{key} = {value}" for key, value in origin["overrides"].items()
+            f"{key} = {value}" for key, value in source["overrides"].items()
         )
     yield Table("The run.", (), [[Entry(name), Entry(words.line(value))] for name, value in facts.items()])
     if checksums := json.loads(attrs["input_checksums"]):

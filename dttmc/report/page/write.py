@@ -2,8 +2,7 @@
 
 import contextlib
 import re
-import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from dttmc.errors import InputError
@@ -33,10 +32,14 @@ def write(files: Files, path: Path, folder: Path | None, formats: Sequence[str],
 
     from dttmc.report.page import render
     from dttmc.report.page.contents import page_of
-    from dttmc.store.result import open_result
+    from dttmc.store.result import open_result, reading
 
-    with _reading(files):
+    try:
         page = page_of(open_result(files))
+    except (RuntimeError, ValueError) as error:
+        # A map is read as it is needed. These are how Zarr's codecs fail, and no other fault is to pass for damage.
+        with reading(files) if re.search("checksum|decompress", str(error)) else contextlib.nullcontext():
+            raise
     places = _places(page.pictures(), folder, formats) if folder else {}
     every = [place for own in places.values() for place in own]
     for place in every if folder and folder.is_dir() else ():
@@ -46,23 +49,12 @@ def write(files: Files, path: Path, folder: Path | None, formats: Sequence[str],
         for picture in page.pictures():
             figure = render.figure_of(picture)
             addresses[picture] = render.address_of(picture, figure)
+            figure.set_layout_engine("none")
             for place in places.get(picture, ()):
                 place.parent.mkdir(exist_ok=True)
                 _write(place, render.file_of(figure, place.suffix[1:]))
     _write(path, render.html_of(page, addresses).encode())
     return every
-
-
-@contextlib.contextmanager
-def _reading(files: Files) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (RuntimeError, ValueError, zipfile.BadZipFile) as error:
-        if isinstance(error, ValueError) and "checksum" not in str(error):
-            raise
-        raise InputError(f"{files.location} is damaged ({error}). Run the study again to restore it.") from None
 
 
 def _places(pictures: list[Picture], folder: Path, formats: Sequence[str]) -> dict[Picture, list[Path]]:
