@@ -34,15 +34,17 @@ def main(options: argparse.Namespace) -> None:
         "warnings": job.warnings,
     }
     pixels = ("" if planner.is_exact else "about ") + text.counted(planner.pixels, "pixel")
+    trials, most = text.counted(study.settings.trials, "trial"), "up to " * bool(study.settings.precision)
     work = [
         [
             "Size",
-            f"{pixels} × {text.counted(len(study.cells), 'cell')} × {text.counted(study.settings.trials, 'trial')}",
+            f"{pixels} × {text.counted(len(study.cells), 'cell')} × {most}{trials}",
         ],
         ["Sampling", "once for all pixels" if plan.contents.shared else "each pixel for itself"],
         [
             "Time",
-            f"about {seconds / 3600:.2g} core-hours ({text.duration(seconds)}), in {text.counted(chunks, 'chunk')}",
+            f"{most}about {seconds / 3600:.2g} core-hours ({text.duration(seconds)}), "
+            f"in {text.counted(chunks, 'chunk')}",
         ],
         ["Store", f"up to about {text.size(size)}, in {text.counted(files, 'file')}"],
     ]

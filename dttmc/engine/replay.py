@@ -11,6 +11,7 @@ from dttmc.event.wanted import wanted_law
 from dttmc.radio.units import DB_PER_OCTAVE, Floats, from_db
 from dttmc.study.schema import Scenario
 from dttmc.tally import dataset
+from dttmc.tally.partial import emptied
 
 
 def replay(
@@ -44,4 +45,4 @@ def replay(
     levels = Levels(*(np.array(np.broadcast_to(column, deviate.shape), f32, order="C") for column in columns))
     recorder.add(levels, Span(slice(0, len(wanted_dbm)), 0, count, 0))
     recorder.finish()
-    return tally
+    return emptied(tally, kept["trials"].values[None] > 0) if "trials" in kept else tally

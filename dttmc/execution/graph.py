@@ -3,20 +3,23 @@
 import itertools
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 from distributed import KilledWorker
 from numpy.typing import NDArray
 
+from dttmc.analysis.precision import Stop
 from dttmc.errors import RunError
-from dttmc.execution import sampling, tasks
+from dttmc.execution import rounds, sampling, tasks
 from dttmc.execution.entry import WrongVersion
 from dttmc.execution.job import Job
 from dttmc.execution.plan import Chunk
 from dttmc.execution.runner import Runner, Task
 from dttmc.execution.watch import REDUCING, SAMPLING, Watcher
 from dttmc.geo.window import Window
+from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import DiskFull
 
 Item = TypeVar("Item")
@@ -69,19 +72,14 @@ class Graph:
             tile = task.arguments[0]
             self._served[tile] = task.result() | self._served.get(tile, False)
 
-    def chunk_count(self) -> int:
-        patches = 1 if self._job.plan.contents.shared else sum(int(mask.sum()) for mask in self._served.values())
-        return patches * len(self._job.blocks) * self._job.plan.batch_count
-
-    def _chunks(self) -> Iterator[Chunk]:
+    def _units(self) -> Iterator[tuple[Window | None, int]]:
+        """Each patch that is served, with each block."""
         job = self._job
         patches: Iterable[Window | None] = [None]
         if not job.plan.contents.shared:
             in_tiles = (itertools.compress(tasks.patches_of(job, tile), self._served[tile]) for tile in self._tiles)
             patches = itertools.chain.from_iterable(in_tiles)
-        for patch in patches:
-            for block in range(len(job.blocks)):
-                yield from (Chunk(patch, block, events) for events in job.plan.batches())
+        return ((patch, block) for patch in patches for block in range(len(job.blocks)))
 
     def sound_chunks(self) -> tuple[set[str], list[str]]:
         """The names of the store's sound chunks, and of the damaged ones, which are removed."""
@@ -99,14 +97,49 @@ class Graph:
         checks = (Task(tasks.is_result_sound, pair) for pair in pairs)
         return all(task.result() for task in self._counted("Checking", len(pairs), checks))
 
-    def sample(self, done: set[str], failures: dict[str, str]) -> None:
+    def sample(self, done: set[str], failures: dict[str, str], expect: Callable[[int], None]) -> list[Stop]:
+        """Returns why each cell stopped. `expect` is told how many chunks there will be, as far as that is known."""
+        job = self._job
+        if job.plan.goals:
+            return self._sample_in_rounds(done, failures, expect)
+        patches = 1 if job.plan.contents.shared else sum(int(mask.sum()) for mask in self._served.values())
+        expect(count := patches * len(job.blocks) * job.plan.batch_count)
+        self._watcher.begin(SAMPLING, count, len(done))
+        chunks = (Chunk(*unit, events) for unit in self._units() for events in job.plan.batches())
+        self._sample((chunk for chunk in chunks if chunk.name not in done), failures)
+        return [Stop.TRIALS] * len(job.study.cells)
+
+    def _sample_in_rounds(self, done: set[str], failures: dict[str, str], expect: Callable[[int], None]) -> list[Stop]:
+        job, watcher = self._job, self._watcher
+        units = [rounds.Unit(*unit) for unit in self._units()]
+        sampled, stops, count = {}, np.zeros(len(job.study.cells), int), len(done)
+        while units:
+            before, units = units, []
+            for task in self._runner.each(Task(rounds.advance, (unit,)) for unit in before):
+                if not (unit := task.result()).is_finished:
+                    units.append(unit)
+                else:
+                    sampled[unit.patch, unit.block] = [chunk.name for chunk in unit.chunks()]
+                    np.maximum.at(stops, list(job.cells(unit.block)), unit.stops)
+            chunks = [chunk for unit in units for chunk in unit.chunks(-1) if chunk.name not in done]
+            expect(count := count + len(chunks))
+            watcher.ahead = len(chunks)
+            watcher.begin(SAMPLING, count, count - len(chunks))
+            self._sample(iter(chunks), failures)
+        # Another kind of processor may have decided otherwise before, and its chunks must not count twice.
+        for name in done.difference(*sampled.values()):
+            job.chunks.remove(name)
+        expect(sum(map(len, sampled.values())))
+        self._job = replace(job, sampled=sampled)
+        self._runner = self._runner.of(self._job)
+        return list(map(Stop, stops))
+
+    def _sample(self, untried: Iterator[Chunk], failures: dict[str, str]) -> None:
         """`failures` is kept up to date with the chunks that have failed, and why.
 
         They are tried again after the others for as long as any gets done, since the fault may be one node's, or pass.
         At last each is tried alone: it may have died with a worker that another chunk killed.
         """
-        self._watcher.begin(SAMPLING, self.chunk_count(), len(done))
-        untried = (chunk for chunk in self._chunks() if chunk.name not in done)
         failed: dict[str, Chunk] = {}
         singly = False
         while True:
@@ -137,7 +170,7 @@ class Graph:
 
         for task in self._runner.each(offered(), singly=singly):
             error = task.error()
-            if isinstance(error, DiskFull | WrongVersion):
+            if isinstance(error, DiskFull | WrongVersion | DamagedChunk):
                 raise error
             ended[error is None] += 1
             yield task.arguments[0], error
@@ -167,11 +200,11 @@ class Graph:
 
     def _shared_tally(self, block: int) -> Generator[Task, None, Task]:
         """Yields the tasks that make it, and returns the last."""
-        return self._merging(tasks.merge, (None, block), self._job.plan.batches())
+        return self._merging(tasks.merge, (), self._job.chunk_names(None, block))
 
     @staticmethod
     def _merging(
-        merge: Callable[..., Any], arguments: tuple[Any, ...], batches: Iterable[range]
+        merge: Callable[..., Any], arguments: tuple[Any, ...], batches: Iterable[str]
     ) -> Generator[Task, None, Task]:
         """A tree of fixed shape, so that the sums do not depend on which batch finished first."""
         level = [Task(merge, (*arguments, group)) for group in _groups(batches, _MERGED_AT_ONCE)]

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,6 +41,8 @@ class Job:
     files: Files
     residents: Residents | None = None
     identity: str = ""
+    # With `precision`, once the rounds are over: the names of the chunks of each patch and block.
+    sampled: Mapping[tuple[Window | None, int], Sequence[str]] | None = None
 
     @classmethod
     def prepare(cls, study: Study, files: Files) -> "Job":
@@ -79,7 +81,12 @@ class Job:
 
     def tally(self, patch: Window, block: int) -> xr.Dataset:
         """Of all a patch's batches."""
-        return dataset.merge(self.chunks.read(Chunk(patch, block, events).name) for events in self.plan.batches())
+        return dataset.merge(map(self.chunks.read, self.chunk_names(patch, block)))
+
+    def chunk_names(self, patch: Window | None, block: int) -> Sequence[str]:
+        if self.sampled is not None:
+            return self.sampled[patch, block]
+        return [Chunk(patch, block, events).name for events in self.plan.batches()]
 
     @functools.cached_property
     def blocks(self) -> list[Block]:

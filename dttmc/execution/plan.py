@@ -1,6 +1,7 @@
 """How a study is cut into chunks. It depends on the study alone, never on the workers, and is kept in the store."""
 
 import functools
+import hashlib
 import json
 import math
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from dttmc.analysis import estimates
+from dttmc.analysis.precision import Goal
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.spots import sampled_pixels, spots_of
 from dttmc.engine.cost import event_cost_ns
@@ -41,34 +43,59 @@ _COSTED_PIXELS = 100
 
 
 class Chunk(NamedTuple):
-    """`patch` is None for the surroundings that all pixels share."""
+    """`patch` is None for the surroundings that all pixels share.
+
+    If only some of its cells and pixels are sampled, `active` holds a bit for each.
+    """
 
     patch: Window | None
     block: int
     events: range
+    active: bytes = b""
 
     @property
     def name(self) -> str:
-        where = f"row{self.patch.row}-column{self.patch.column}" if self.patch else "shared"
-        return f"{where}-block{self.block}-events{self.events.start}-{self.events.stop}"
+        part = f"-part{hashlib.sha256(self.active).hexdigest()[:12]}" if self.active else ""
+        return chunk_name(self.patch, self.block, f"{self.events.start}-{self.events.stop}{part}")
+
+
+def chunk_name(patch: Window | None, block: int, batch: str) -> str:
+    where = f"row{patch.row}-column{patch.column}" if patch else "shared"
+    return f"{where}-block{block}-events{batch}"
+
+
+def batches_of(events: range, size: int) -> Iterator[range]:
+    start = events.start
+    while start < events.stop:
+        end = min((start // size + 1) * size, events.stop)
+        yield range(start, end)
+        start = end
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`segments` holds (trials reached, events in a batch) for the first run and for each extension."""
+    """`segments` holds (trials reached, events in a batch) for the first run and for each extension.
+
+    With `precision` each round is a segment, and `goals` holds what the first run and each extension asked for.
+    """
 
     contents: Contents
     block_shape: tuple[int, ...]
     patch_side: int
     segments: tuple[tuple[int, int], ...]
+    goals: tuple[Goal, ...] = ()
 
     def batches(self) -> Iterator[range]:
+        """Of a run that needs every trial."""
         start = 0
         for stop, size in self.segments:
-            while start < stop:
-                end = min((start // size + 1) * size, stop)
-                yield range(start, end)
-                start = end
+            yield from batches_of(range(start, stop), size)
+            start = stop
+
+    @property
+    def certain(self) -> "Plan":
+        """The part that is sampled whatever the results."""
+        return replace(self, segments=self.segments[:1]) if self.goals else self
 
     @property
     def batch_count(self) -> int:
@@ -76,14 +103,15 @@ class Plan:
         return sum(-(-stop // size) - start // size for start, (stop, size) in zip(starts, self.segments, strict=False))
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self))
+        return json.dumps({name: value for name, value in asdict(self).items() if value or name != "goals"})
 
     @classmethod
     def from_json(cls, text: str) -> "Plan":
         data = json.loads(text)
         contents = Contents(**data["contents"] | {"components": tuple(data["contents"]["components"])})
         segments = tuple((stop, size) for stop, size in data["segments"])
-        return cls(contents, tuple(data["block_shape"]), data["patch_side"], segments)
+        goals = tuple(Goal(**goal) for goal in data.get("goals", ()))
+        return cls(contents, tuple(data["block_shape"]), data["patch_side"], segments, goals)
 
 
 class Planner:
@@ -95,25 +123,39 @@ class Planner:
     def first(self) -> Plan:
         contents = self._contents()
         plan = Plan(contents, blocks.block_shape(self.study.shape, CELLS_AT_ONCE), TILE_SIDE, ())
-        trials, cells = self.study.settings.trials, math.prod(plan.block_shape)
-        by_time = self._chunk_ns(plan) / self._pixel_ns(max(self.event_ns(plan)), trials, cells)
+        trials, cells = next(self._stops(0)), math.prod(plan.block_shape)
+        by_time = self._chunk_ns(plan, trials) / self._pixel_ns(max(self.event_ns(plan)), trials, cells)
         by_memory = CHUNK_BYTES / (cells * contents.bytes_per_pixel_cell(BLOCK_EVENTS))
         side = 2 ** int(math.log2(max(min(by_time, by_memory), 1)) / 2)
         return self.extended(replace(plan, patch_side=min(side, TILE_SIDE)))
 
     def extended(self, plan: Plan) -> Plan:
         """The plan with batches added up to the study's trials. What it had stays as it is."""
-        trials = self.study.settings.trials
-        if plan.segments and plan.segments[-1][0] == trials:
-            return plan
+        goal, reached = Goal.of(self.study.settings), plan.segments[-1][0] if plan.segments else 0
+        goals = plan.goals
+        if (goals or goal.precision) and goal not in goals[-1:]:
+            goals = (*(goals or [Goal(reached)] * bool(reached)), goal)
+        segments = tuple((stop, self._batch(plan, stop)) for stop in self._stops(reached))
+        plan = replace(plan, segments=plan.segments + segments, goals=goals)
+        if segments:
+            self._refuse_absurd(plan.certain if goal.precision else plan)
+        return plan
+
+    def _stops(self, reached: int) -> Iterator[int]:
+        """The ends of the segments to add. Each round doubles the trials."""
+        settings, stop = self.study.settings, BLOCK_EVENTS
+        while settings.precision and stop < settings.trials:
+            yield from [stop] * (stop > reached)
+            stop *= 2
+        yield from [settings.trials] * (settings.trials > reached)
+
+    def _batch(self, plan: Plan, trials: int) -> int:
         pixels = 1 if plan.contents.shared else min(plan.patch_side**2, self.pixels or 1)
-        size = self._chunk_ns(plan) / (pixels * max(self.event_ns(plan)))
+        size = self._chunk_ns(plan, trials) / (pixels * max(self.event_ns(plan)))
         if plan.contents.events:
             per_event = plan.contents.bytes_per_pixel_cell(1) - plan.contents.bytes_per_pixel_cell(0)
             size = min(size, CHUNK_BYTES / (pixels * math.prod(plan.block_shape) * per_event))
-        plan = replace(plan, segments=(*plan.segments, (trials, math.ceil(size / BLOCK_EVENTS) * BLOCK_EVENTS)))
-        self._refuse_absurd(plan)
-        return plan
+        return math.ceil(size / BLOCK_EVENTS) * BLOCK_EVENTS
 
     def _contents(self) -> Contents:
         study, keep = self.study, self.study.settings.keep
@@ -165,9 +207,9 @@ class Planner:
     def _pixel_ns(event_ns: float, trials: int, cells: int) -> float:
         return event_ns * max(trials, _SHORTEST_RUN) + _PIXEL_CELL_NS * cells
 
-    def sampling_seconds(self, plan: Plan) -> float:
+    def sampling_seconds(self, plan: Plan, trials: int | None = None) -> float:
         """An upper estimate: pixels that turn out not to be served are never sampled."""
-        per_pixel_ns = self._pixel_ns(sum(self.event_ns(plan)), self.study.settings.trials, len(self.study.cells))
+        per_pixel_ns = self._pixel_ns(sum(self.event_ns(plan)), trials or plan.segments[-1][0], len(self.study.cells))
         return (1 if plan.contents.shared else self.pixels) * per_pixel_ns / 1e9
 
     def core_seconds(self, plan: Plan) -> float:
@@ -175,8 +217,8 @@ class Planner:
         paths = self.pixels * sum(len(network.transmitters) for network in networks.values() if network)
         return self.sampling_seconds(plan) + 1.2e-6 * paths + 2e-7 * self.layout.whole.size * len(self.study.cells)
 
-    def _chunk_ns(self, plan: Plan) -> float:
-        total_s = self.sampling_seconds(plan)
+    def _chunk_ns(self, plan: Plan, trials: int) -> float:
+        total_s = self.sampling_seconds(plan, trials)
         # Writing a chunk takes 1/20 s, and the last one leaves the other workers idle. The root balances the two.
         chunk_s = max(total_s / _MANY_CHUNKS, min(math.sqrt(total_s / 20), 3.0))
         return 1e9 * min(max(chunk_s, CHUNK_SECONDS[0]), CHUNK_SECONDS[1])

@@ -2,17 +2,20 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 from typing import Any
 
 from dttmc._version import __version__
 from dttmc.analysis.changeable import changeable_keys
 from dttmc.analysis.derived import derived_values
+from dttmc.analysis.precision import Goal
 from dttmc.engine.streams import SAMPLER_VERSION
 from dttmc.errors import InputError
 from dttmc.execution.job import Job
 from dttmc.execution.plan import Plan
 from dttmc.store import root
 from dttmc.study.loading import restore
+from dttmc.study.study import Definition
 
 _REMEDY = "Use another path for the result, or add --overwrite to replace this one."
 
@@ -28,8 +31,8 @@ def settle(job: Job, attrs: dict[str, Any] | None, *, overwrite: bool) -> tuple[
         raise InputError(f"{location} holds a reanalysis, which has no events to go on from. {_REMEDY}")
     stored = restore(attrs["definition"], location)
     differences = study.differences(stored)
-    if study.settings.trials > stored.settings.trials:
-        del differences["trials"]
+    for key in _asking_more(study, stored):
+        differences.pop(key, None)
     if not differences and [axis.name for axis in study.axes] != [axis.name for axis in stored.axes]:
         differences["sweep"] = "written with other KEYs, which name the result's dimensions"
     if differences:
@@ -45,6 +48,20 @@ def settle(job: Job, attrs: dict[str, Any] | None, *, overwrite: bool) -> tuple[
             f"differ from this one's (sampler {SAMPLER_VERSION}). It can be read, but not continued. {_REMEDY}"
         )
     return job.continuing(Plan.from_json(attrs["plan"]), attrs["identity"]), False
+
+
+def _asking_more(study: Definition, stored: Definition) -> Iterator[str]:
+    """The keys that ask for at least what the store was asked for."""
+    new, old = Goal.of(study.settings), Goal.of(stored.settings)
+    if new.trials >= old.trials:
+        yield "trials"
+    if not (new.precision and old.precision):
+        yield from ("precision", "precision_floor")
+        return
+    if new.precision <= old.precision:
+        yield "precision"
+    if all(new.floor_of(cell) <= old.floor_of(cell) for cell in stored.cells):
+        yield "precision_floor"
 
 
 def attrs_of(job: Job) -> dict[str, Any]:

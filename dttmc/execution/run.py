@@ -13,6 +13,7 @@ import numpy as np
 from distributed import KilledWorker
 
 from dttmc.analysis import people
+from dttmc.analysis.precision import Stop
 from dttmc.errors import RunError, StudyWarning
 from dttmc.execution import resume
 from dttmc.execution.cluster import Cluster
@@ -100,14 +101,25 @@ def _finish(job: Job, graph: Graph, watcher: Watcher, log: "_Log") -> None:
             if done:
                 watcher.tell(f"Resuming, with {len(done):,} chunks done.")
             graph.cover()
-            root.update_attrs(job.files, chunks=graph.chunk_count())
             log.failures.clear()
-            graph.sample(done, log.failures)
-            seal(job, graph.reduce())
+            stops = graph.sample(done, log.failures, lambda count: root.update_attrs(job.files, chunks=count))
+            seal(job, graph.reduce(), _record_stops(job, stops))
             return
         except (DamagedChunk, KilledWorker, CancelledError) as error:
             if round_ == _ROUNDS:
                 raise RunError(f"{error} What was finished is kept: give the same command again to resume.") from None
+
+
+def _record_stops(job: Job, stops: Sequence[Stop]) -> list[str]:
+    """Returns the doubts that they raise."""
+    if not job.study.settings.precision:
+        return []
+    root.update_attrs(job.files, stopped_by=[stop.name.lower() for stop in stops])
+    short = stops.count(Stop.TRIALS)
+    return [
+        f"In {short:,} of {len(stops):,} cells, trials ran out before every pixel had the precision. "
+        "Raise trials and run again to go on."
+    ] * bool(short)
 
 
 def seal(job: Job, totals: dict[int, dict[str, float]], more_doubts: Sequence[str] = ()) -> None:

@@ -48,6 +48,10 @@ class Runner:
         self._prefix, self._numbers = secrets.token_hex(4), itertools.count()
         self._job = client.submit(entry.hold, pickle.dumps(job), key=f"job-{self._prefix}")
 
+    def of(self, job: Job) -> "Runner":
+        """Another job's, on the same cluster."""
+        return Runner(self._client, job, self._tend)
+
     def each(self, tasks: Iterable[Task], *, singly: bool = False) -> Iterator[Task]:
         """Run the tasks, and yield each when it has finished or failed. Its future lives as long as the Task does."""
         waiting, ended = iter(tasks), queue.SimpleQueue[str]()

@@ -1,5 +1,6 @@
 """The task that simulates a chunk."""
 
+import itertools
 import math
 from collections.abc import Collection
 
@@ -17,6 +18,7 @@ from dttmc.execution.tasks import read_coverage
 from dttmc.geo.nearby import Spots
 from dttmc.geo.window import Window
 from dttmc.study import links
+from dttmc.tally.partial import padded
 
 
 def surroundings_of(layout: Layout, window: Window) -> int:
@@ -48,6 +50,15 @@ def sample(job: Job, chunk: Chunk) -> None:
         coverages = read_coverage(job, window, chunk.block, names)
     else:
         coverages = [{} for _ in cells]
+    if chunk.active:
+        first = job.chunks.read(Chunk(chunk.patch, chunk.block, next(job.plan.batches())).name, bins=False)
+        shape = len(cells), first.sizes["pixel"]
+        active = np.unpackbits(np.frombuffer(chunk.active, np.uint8), count=math.prod(shape)).reshape(shape) > 0
+        for coverage, own in zip(coverages, active, strict=True) if chunk.patch else ():
+            chosen = np.isin(window.numbers(layout.shape[1]).reshape(-1), first["pixel"].values[own])
+            coverage["location_probability"] = np.where(chosen, coverage["location_probability"], np.nan)
+        kept = list(map(np.any, active))
+        cells, coverages = dict(itertools.compress(cells.items(), kept)), list(itertools.compress(coverages, kept))
     server_deg, server_km = (
         np.array([each.get(name, np.zeros(window.size)) for each in coverages], float) for name in names[2:]
     )
@@ -63,4 +74,4 @@ def sample(job: Job, chunk: Chunk) -> None:
         victims = Victims(SHARED, np.array([-1]), wanted_dbm, server_deg, server_km)
     seed, contents = job.study.settings.seed, job.plan.contents
     tally = simulate(cells, victims, chunk.events, seed=seed, counting=job.is_counting, contents=contents)
-    job.chunks.write(chunk.name, tally)
+    job.chunks.write(chunk.name, padded(tally, first, active, contents) if chunk.active else tally)

@@ -1,8 +1,8 @@
 """What the workers do. Every task may be run again, anywhere, and then writes the same."""
 
 import itertools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,11 +14,20 @@ from dttmc.analysis.curve import EXACT_LEVELS, Curve
 from dttmc.analysis.estimates import Distribution, Results
 from dttmc.coverage.tile import Coverage, is_served
 from dttmc.execution.job import Job
-from dttmc.execution.plan import Chunk
 from dttmc.geo.window import Window
 from dttmc.store.variables import REGION, TRANSMITTER, Status
 from dttmc.study import blocks
 from dttmc.tally import dataset
+
+# All that scoring a pixel needs of its coverage.
+SCORED = ("wanted_dbm", "location_probability", "co_channel_dbm")
+
+
+class Shared(NamedTuple):
+    """A block's shared surroundings. `trials` is (cell, 1)."""
+
+    curves: list[Curve]
+    trials: NDArray[np.int64]
 
 
 def patches_of(job: Job, tile: Window) -> list[Window]:
@@ -48,8 +57,8 @@ def _served_patches(job: Job, tile: Window, coverages: Sequence[Coverage]) -> ND
 
 
 def read_coverage(job: Job, window: Window, block: int, names: Sequence[str]) -> list[Coverage]:
-    """Each cell's coverage, as flat arrays."""
-    wanted = [variable for variable in job.arrays.named("map", "coverage") if variable.name in names]
+    """Each cell's coverage, or any other variables of its pixels, as flat arrays."""
+    wanted = [variable for variable in job.arrays.named("map", "coverage", "pixel") if variable.name in names]
     arrays = {variable.name: job.arrays.read(variable, window, job.blocks[block]) for variable in wanted}
     shape = blocks.cells_of(job.study.shape, job.blocks[block]).shape
     return [{name: array[index].reshape(-1) for name, array in arrays.items()} for index in np.ndindex(shape)]
@@ -67,38 +76,48 @@ def is_result_sound(job: Job, tile: Window, block: int) -> bool:
     return all(arrays.is_sound(variable, tile, job.blocks[block]) for variable in checked)
 
 
-def merge(job: Job, patch: Window | None, block: int, batches: Sequence[range]) -> xr.Dataset:
-    return dataset.merge(job.chunks.read(Chunk(patch, block, events).name) for events in batches)
+def merge(job: Job, names: Sequence[str]) -> xr.Dataset:
+    return dataset.merge(map(job.chunks.read, names))
 
 
 def add(_job: Job, *tallies: xr.Dataset) -> xr.Dataset:
     return dataset.merge(tallies)
 
 
-def curves(job: Job, block: int, tally: xr.Dataset) -> list[Curve]:
-    many = job.layout.whole.size > EXACT_LEVELS
-    return [
-        Curve(scenario, Distribution.of(tally.isel(cell=index)), tabulate=many and job.study.networks[cell] is not None)
+def is_tabulated(job: Job, cell: int) -> bool:
+    return job.layout.whole.size > EXACT_LEVELS and job.study.networks[cell] is not None
+
+
+def curves(job: Job, block: int, tally: xr.Dataset) -> Shared:
+    found = [
+        Curve(scenario, Distribution.of(tally.isel(cell=index)), tabulate=is_tabulated(job, cell))
         for index, (cell, scenario) in enumerate(job.cells(block).items())
     ]
+    return Shared(found, dataset.trials(tally))
 
 
-def reduce(job: Job, tile: Window, block: int, shared: list[Curve] | None) -> list[totals.Part]:
+def reduce(job: Job, tile: Window, block: int, shared: Shared | None) -> list[totals.Part]:
     """Write a tile's results for a block of cells. Returns what it adds to each cell's totals."""
     cells, grid = job.cells(block), job.layout.grid
-    names = ["wanted_dbm", "location_probability", "co_channel_dbm", "is_covered", "is_edge"]
+    names = [*SCORED, "is_covered", "is_edge"]
     names += ["population", "region_index", "server"] if job.residents else []
     coverages = read_coverage(job, tile, block, names)
     if shared is not None:
-        all_results = list(map(tile_results.shared_results, cells.values(), coverages, shared))
+        all_results = list(map(tile_results.shared_results, cells.values(), coverages, shared.curves))
+        trials = shared.trials
     else:
         patches = itertools.compress(patches_of(job, tile), _served_patches(job, tile, coverages))
-        tallies = (job.tally(patch, block) for patch in patches)
-        pixels = tile.numbers(job.layout.shape[1]).reshape(-1)
-        all_results = tile_results.sampled_results(cells, coverages, pixels, tallies, counting=job.is_counting)
+        pixels, trials = tile.numbers(job.layout.shape[1]).reshape(-1), np.zeros((len(cells), tile.size), np.int64)
+
+        def tallies() -> Iterator[xr.Dataset]:
+            for tally in (job.tally(patch, block) for patch in patches):
+                trials[:, np.searchsorted(pixels, tally["pixel"].values)] = dataset.trials(tally)
+                yield tally
+
+        all_results = tile_results.sampled_results(cells, coverages, pixels, tallies(), counting=job.is_counting)
     for scenario, coverage, results in zip(cells.values(), coverages, all_results, strict=True) if grid else ():
         results.update(totals.losses(scenario, coverage, results))
-    _write_results(job, tile, block, coverages, all_results)
+    _write_results(job, tile, block, coverages, all_results, trials)
     pixel_km2 = grid.pixel_km2(tile).reshape(-1) if grid else np.zeros(tile.size)
     return [
         totals.part_of(scenario, coverage, results, pixel_km2, listed=grid is None)
@@ -106,12 +125,14 @@ def reduce(job: Job, tile: Window, block: int, shared: list[Curve] | None) -> li
     ]
 
 
-def _write_results(job: Job, tile: Window, block: int, coverages: list[Coverage], all_results: list[Results]) -> None:
+def _write_results(
+    job: Job, tile: Window, block: int, coverages: list[Coverage], all_results: list[Results], trials: NDArray[np.int64]
+) -> None:
     shape = (*blocks.cells_of(job.study.shape, job.blocks[block]).shape, *tile.shape)
     done = ~np.isnan([results["p_i"] for results in all_results])
     outside = np.isnan([coverage["location_probability"] for coverage in coverages])
     own = {
-        "trials": done * job.study.settings.trials,
+        "trials": done * trials,
         "status": np.select([done, outside], [Status.DONE, Status.OUTSIDE_AREA], Status.NOT_SERVED),
     }
     blank = np.full(tile.size, np.nan)

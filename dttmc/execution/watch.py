@@ -11,6 +11,8 @@ class Watcher:
     def __init__(self) -> None:
         self.stage, self.total, self.done = "Starting", 0, 0
         self.seconds_left: float | None = None
+        # About how many chunks may follow in later rounds.
+        self.ahead = 0
         self._begun = time.monotonic(), 0
 
     def begin(self, stage: str, total: int, done: int = 0) -> None:

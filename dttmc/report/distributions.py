@@ -22,7 +22,7 @@ from dttmc.study import blocks
 from dttmc.study.study import Definition
 from dttmc.tally import dataset
 
-_CHUNK = re.compile(r"(?:shared|row(\d+)-column(\d+))-block(\d+)-events(\d+)-\d+")
+_CHUNK = re.compile(r"(?:shared|row(\d+)-column(\d+))-block(\d+)-events(\d+)-\d+(?:-part\w+)?")
 _POINTS = 200
 _TAIL = 1e-6
 
@@ -86,7 +86,8 @@ def _signals(files: Files, result: xr.Dataset, study: Definition, cell: int, pix
         tally = chunks.read(name, events=law.is_drawn)
         return tally.sel(cell=[cell], pixel=[-1 if plan["contents"]["shared"] else pixel])
 
-    batches = map(own, _chunk_names(chunks, plan, study, cell, (row, column), is_grid="y" in result.dims))
+    names = _chunk_names(chunks, plan, study, cell, (row, column), is_grid="y" in result.dims)
+    batches = (batch for batch in map(own, names) if dataset.trials(batch).all())
     existing_dbm = here["co_channel_dbm"].values if scenario.has_existing else None
     median_dbm, noise = here["wanted_dbm"].values.reshape(1), Noise.of(scenario, 1, existing_dbm)
     if law.is_drawn:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from dttmc.analysis.estimates import BOUNDS
+from dttmc.analysis.precision import Goal
 from dttmc.report import text
 from dttmc.store.variables import ALONG
 from dttmc.study.places import Grid, Points
@@ -49,6 +50,7 @@ def rows(result: xr.Dataset, study: Definition) -> list[Row]:
         row: Row = {"cell": study.labels(cell)} | {name: values[index].item() for name, values in columns.items()}
         if is_by_pixel(study):
             row["pixel"] = ("name" in result.coords and str(result["name"].values[pixel])) or pixel
+        row |= {"stopped_by": result.attrs["stopped_by"][cell]} if "stopped_by" in result.attrs else {}
         found.append(row | _judgement(row, study.cells[cell], is_by_pixel(study)))
     return found
 
@@ -102,6 +104,9 @@ def _cells(row: Row, study: Definition, varying_limit: bool, measures: set[str])
             cells["lost"] = text.number_interval(*(row[f"{name}_lost{suffix}"] for suffix in BOUNDS))
         if f"{name}_recovered" in row:
             cells["recovered"] = text.number(row[f"{name}_recovered"])
+    if "stopped_by" in row:
+        cells |= {"trials": f"{row['trials']:,}"} if "trials" in row else {}
+        cells["stopped by"] = row["stopped_by"].replace("_", " ")
     cells |= {"limit %": _limit(row["limit"])} if varying_limit else {}
     return cells | {"verdict": verdict_of(row)}
 
@@ -126,7 +131,7 @@ def summary(all_rows: list[Row], study: Definition) -> str:
     shown = [_cells(row, study, len(limits) > 1, measures) for row in all_rows[:MAX_ROWS]]
     lines = [
         f"{text.printable(settings.name)}: {text.counted(len(study.cells), 'cell')}, "
-        f"{text.counted(settings.trials, 'trial')}, estimator {settings.estimator}, seed {settings.seed}",
+        f"{effort(study)}, estimator {settings.estimator}, seed {settings.seed}",
         "",
         text.table([list(shown[0]), *(list(cells.values()) for cells in shown)]),
     ]
@@ -137,6 +142,11 @@ def summary(all_rows: list[Row], study: Definition) -> str:
         )
     lines += ["", "Brackets hold 95 % intervals." + rule(study, limits), *_notes(all_rows, study)]
     return "\n".join(lines)
+
+
+def effort(study: Definition) -> str:
+    trials, precision = text.counted(study.settings.trials, "trial"), study.settings.precision
+    return f"p_I to ±{_limit(precision)} % in up to {trials}" if precision else trials
 
 
 def rule(study: Definition, limits: set[float]) -> str:
@@ -159,6 +169,10 @@ def _notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
         yield f"{text.number(first['population_total'])} {population.unit} live in the area{rest}."
         if "population_recovered" in first:
             yield "Those recovered are counted against the first row, on the same draws."
+    if study.settings.precision:
+        floors = list(map(Goal.of(study.settings).floor_of, study.cells))
+        span = " to ".join(dict.fromkeys(text.percent(end(floors)) for end in (min, max)))
+        yield f"A pixel also stops once its p_I is surely under the floor of {span} %."
     yield from cautions(all_rows, study)
 
 

@@ -44,7 +44,7 @@ class Chunks:
     def is_sound(self, name: str) -> bool:
         return self._content(name) is not None
 
-    def read(self, name: str, *, events: bool = False) -> xr.Dataset:
+    def read(self, name: str, *, events: bool = False, bins: bool = True) -> xr.Dataset:
         content = self._content(name)
         if content is None:
             raise DamagedChunk(
@@ -52,7 +52,7 @@ class Chunks:
             )
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = {key: archive.read(key) for key in archive.namelist()}
-        return unpack(members, without=None if events else "event")
+        return unpack(members, without=["event"] * (not events) + ["bin", "fixed_bin"] * (not bins))
 
     def remove(self, name: str) -> None:
         self.files.remove(_path(name))

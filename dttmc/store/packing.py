@@ -4,7 +4,7 @@ xarray's own writer and reader take 2 ms for each array, which made up half of a
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -45,13 +45,13 @@ def pack(dataset: xr.Dataset) -> dict[str, bytes]:
     return files
 
 
-def unpack(files: Mapping[str, bytes], *, without: str | None = None) -> xr.Dataset:
-    """What `pack` was given, less the arrays along the dimension `without`."""
+def unpack(files: Mapping[str, bytes], *, without: Collection[str] = ()) -> xr.Dataset:
+    """What `pack` was given, less the arrays along the dimensions `without`."""
     variables = {}
     for name in sorted(path.removesuffix(f"/{METADATA}") for path in files if path.endswith(f"/{METADATA}")):
         array = json.loads(files[f"{name}/{METADATA}"])
         dims, is_text = array["dimension_names"], array["data_type"] == _TEXT
-        if without in dims:
+        if any(dim in without for dim in dims):
             continue
         values = np.empty(array["shape"], object if is_text else np.dtype(array["data_type"]).newbyteorder("<"))
         if (content := files.get(_data_file(name, len(dims)))) is None:

@@ -35,6 +35,7 @@ _EXPECTED = {
     "model_attributes_type": "a mapping of keys",
 }
 _FRACTIONS = (
+    "precision",
     "duty_cycle",
     "location_probability",
     "limit",

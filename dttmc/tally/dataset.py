@@ -11,6 +11,7 @@ from typing import Literal
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from dttmc.radio.units import Floats
 from dttmc.tally import blame
@@ -90,12 +91,20 @@ def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], event
     return tally
 
 
+def trials(tally: xr.Dataset) -> NDArray[np.int64]:
+    """The events behind each (cell, pixel). Under `precision`, a batch may leave some of them out."""
+    if "trials" in tally:
+        return tally["trials"].values
+    return np.full((tally.sizes["cell"], tally.sizes["pixel"]), tally.attrs["events"], np.int64)
+
+
 def merge(tallies: Iterable[xr.Dataset]) -> xr.Dataset:
     """The sum of batches of the same cells and pixels. The order is the caller's, and decides the last bit."""
     total: xr.Dataset | None = None
     for tally in tallies:
         if total is None:
             total = tally.drop_dims("event", errors="ignore").copy(deep=True)
+            total["trials"] = ("cell", "pixel"), trials(total)
             continue
         for name in ("cell", "pixel", "start_dbm"):
             if name in total and not _agree(total[name].values, tally[name].values):
@@ -106,6 +115,7 @@ def merge(tallies: Iterable[xr.Dataset]) -> xr.Dataset:
         if "largest" in total:
             np.maximum(total["largest"].values, tally["largest"].values, out=total["largest"].values)
         total = blame.merged(total, tally)
+        total["trials"].values += trials(tally)
         total.attrs["events"] += tally.attrs["events"]
     if total is None:
         raise ValueError("there is no batch to merge")

@@ -45,4 +45,4 @@ def test_a_dataset_comes_back_as_it_was(read):
 
 
 def test_a_dimension_can_be_left_unread():
-    xr.testing.assert_identical(unpack(pack(DATASET), without="event"), DATASET.drop_dims("event"))
+    xr.testing.assert_identical(unpack(pack(DATASET), without=["event"]), DATASET.drop_dims("event"))

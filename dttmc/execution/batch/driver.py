@@ -38,7 +38,7 @@ def drive(folder: JobFolder, seconds: float, watcher: Watcher) -> Files | None:
 
     job = run.admit(Job.prepare(loading.reload(orders["study"], "the study", Path(orders["study_folder"])), files))
     before = len(job.chunks.names())
-    work = Work(max(job.planner.chunk_count(job.plan) - before, 0), len(job.layout.tiles()) * len(job.blocks))
+    work = Work(max(job.planner.chunk_count(job.plan.certain) - before, 0), len(job.layout.tiles()) * len(job.blocks))
     cluster = from_queue(profile, queue, folder, deadline_s, work)
     try:
         run.run(job, cluster, watcher, batch_job=f"{own_job_id() or ''} {full_name(queue.name, 'driver')}".strip())

@@ -40,7 +40,7 @@ class Work(NamedTuple):
     def left(self, watcher: Watcher) -> int:
         """Later stages count too, so that no job is given up and then queued for again."""
         later = {SAMPLING: self.reductions, REDUCING: 0}.get(watcher.stage, self.chunks + self.reductions)
-        return watcher.total - watcher.done + later
+        return watcher.total - watcher.done + later + watcher.ahead
 
 
 def jobs_for(tasks: int, cores: int, max_jobs: int) -> int:

@@ -159,7 +159,7 @@ class _Planner(Planner):
         super().__init__(job.study, job.layout)
         self._chunks = job.source.attrs["chunks"]
 
-    def sampling_seconds(self, plan: Plan) -> float:
+    def sampling_seconds(self, plan: Plan, trials: int | None = None) -> float:  # noqa: ARG002
         """Reading and scoring stand in for it."""
         scored = 0 if plan.contents.shared else self.pixels * len(self.study.cells)
         return float(0.005 * self._chunks + 2e-5 * scored)

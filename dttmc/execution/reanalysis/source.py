@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError
-from dttmc.execution.plan import Chunk, Plan
+from dttmc.execution.plan import Plan, chunk_name
 from dttmc.geo.window import Window
 from dttmc.store import result, root
 from dttmc.store.chunks import Chunks, DamagedChunk
@@ -21,7 +21,7 @@ from dttmc.study import blocks
 from dttmc.study.loading import restore
 from dttmc.study.study import Definition
 
-_NAME = re.compile(r"(?:shared|row(\d+)-column(\d+))-block(\d+)-events(\d+)-(\d+)")
+_NAME = re.compile(r"(?:shared|row(\d+)-column(\d+))-block(\d+)-events(\d+-\d+(?:-part\w+)?)")
 
 # The corner of a patch, or None for shared surroundings.
 Corner = tuple[int, int] | None
@@ -29,13 +29,13 @@ Corner = tuple[int, int] | None
 
 @dataclass(frozen=True)
 class Source:
-    """`batches` holds the events of each chunk, by patch and block."""
+    """`batches` holds the end of each chunk's name, by patch and block."""
 
     files: Files
     attrs: dict[str, Any] = field(repr=False)
     study: Definition
     plan: Plan
-    batches: dict[tuple[Corner, int], tuple[range, ...]] = field(repr=False)
+    batches: dict[tuple[Corner, int], tuple[str, ...]] = field(repr=False)
 
     @classmethod
     def open(cls, files: Files) -> "Source":
@@ -77,13 +77,13 @@ class Source:
         """A cell's block, and its place in that."""
         return self._places[cell]
 
-    def events(self, patch: Window | None, block: int) -> tuple[range, ...]:
+    def events(self, patch: Window | None, block: int) -> tuple[str, ...]:
         """None at all for a patch that was not served."""
         return self.batches.get((patch and patch[:2], block), ())
 
-    def chunk(self, patch: Window | None, block: int, batch: range, *, events: bool = False) -> xr.Dataset:
+    def chunk(self, patch: Window | None, block: int, batch: str, *, events: bool = False) -> xr.Dataset:
         try:
-            tally = Chunks(self.files, self.attrs["identity"]).read(Chunk(patch, block, batch).name, events=events)
+            tally = Chunks(self.files, self.attrs["identity"]).read(chunk_name(patch, block, batch), events=events)
         except DamagedChunk as error:
             raise InputError(str(error)) from None
         return tally.drop_vars(["blame", "blame_column"], errors="ignore")
@@ -105,13 +105,15 @@ class Source:
         return [padded[tuple(back[place] for _, back in chosen.values())] for place in range(len(cells))]
 
 
-def _batches(names: set[str]) -> dict[tuple[Corner, int], tuple[range, ...]]:
-    found: dict[tuple[Corner, int], list[range]] = {}
+def _batches(names: set[str]) -> dict[tuple[Corner, int], tuple[str, ...]]:
+    found: dict[tuple[Corner, int], list[str]] = {}
     for match in filter(None, map(_NAME.fullmatch, names)):
-        row, column, block, start, stop = match.groups()
+        row, column, block, batch = match.groups()
         corner = (int(row), int(column)) if row else None
-        found.setdefault((corner, int(block)), []).append(range(int(start), int(stop)))
+        found.setdefault((corner, int(block)), []).append(batch)
     # Most patches have the same batches, and one copy of them keeps the job small.
-    once: dict[tuple[range, ...], tuple[range, ...]] = {}
-    ordered = {key: tuple(sorted(own, key=lambda batch: batch.start)) for key, own in found.items()}
+    once: dict[tuple[str, ...], tuple[str, ...]] = {}
+    ordered = {
+        key: tuple(sorted(own, key=lambda batch: (int(batch.partition("-")[0]), batch))) for key, own in found.items()
+    }
     return {key: once.setdefault(own, own) for key, own in ordered.items()}

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _MARGINS_DB = np.array([0.01, 3, 10, 30, 60])
 
 
-def merge(job: "Reanalysis", block: int, batches: Sequence[range]) -> xr.Dataset:
+def merge(job: "Reanalysis", block: int, batches: Sequence[str]) -> xr.Dataset:
     """Of a stored block's shared surroundings."""
     return dataset.merge(job.source.chunk(None, block, batch) for batch in batches)
 
@@ -85,7 +85,7 @@ def _shifted(tally: xr.Dataset, shift_db: float) -> xr.Dataset:
     return tally.assign(changed)
 
 
-def _replayed(job: "Reanalysis", cell: int, patch: Window, batch: range, coverage: Coverage) -> xr.Dataset:
+def _replayed(job: "Reanalysis", cell: int, patch: Window, batch: str, coverage: Coverage) -> xr.Dataset:
     from dttmc.engine.replay import replay
 
     (number, place), change = job.source.place(job.origins[cell].cell), job.origins[cell].change

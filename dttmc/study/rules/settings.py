@@ -9,6 +9,8 @@ from dttmc.study.schema import Settings
 
 
 def check_settings(settings: Settings, document: Document) -> None:
+    if settings.precision_floor and not settings.precision:
+        raise document.error(("precision_floor",), "goes with precision. Add that, or remove this.")
     pixels = settings.pixels
     if isinstance(pixels, Points):
         check_positions(document, ("pixels", "points"), pixels.points)
