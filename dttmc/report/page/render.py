@@ -22,11 +22,11 @@ from dttmc.errors import StudyWarning
 from dttmc.report.page.parts import Page, Picture
 from dttmc.report.plots import style
 
-_PAGE_DPI, _FILE_DPI, _PAGE_COLOURS = 190, 300, 64
+_PAGE_DPI, _FILE_DPI, _PAGE_COLOURS = 190, 300, 96
 # For letters that matplotlib's own font lacks.
 _FALLBACKS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "WenQuanYi Zen Hei")
 _STYLE = {
-    "font.size": 8.5,
+    "font.size": style.FONT_SIZE,
     "axes.linewidth": 0.7,
     "figure.constrained_layout.w_pad": 0.06,
     "figure.constrained_layout.h_pad": 0.06,

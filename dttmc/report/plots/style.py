@@ -18,7 +18,8 @@ INK, MUTED, GRID = "#1b1f24", "#57606a", "#e3e6ea"
 BLUE, LIMIT = "#0072b2", "#d55e00"
 _CATEGORIES = (BLUE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", INK)
 MARKERS = "os^DPX*h<>pd"
-CHART_SIZE = (6.4, 3.7)
+# Sizes are in inches, for text of this many points.
+CHART_SIZE, FONT_SIZE = (6.4, 3.7), 8.5
 _MOST_LETTERS = 40
 
 
@@ -27,7 +28,8 @@ def axes(ax: Axes | None, size: tuple[float, float] = CHART_SIZE) -> Axes:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=size, layout="compressed").add_subplot()
+    scale = matplotlib.rcParams["font.size"] / FONT_SIZE
+    return pyplot.figure(figsize=(scale * size[0], scale * size[1]), layout="compressed").add_subplot()
 
 
 def colours(count: int, *, ordered: bool) -> list[Any]:
