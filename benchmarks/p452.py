@@ -101,3 +101,10 @@ def a_map_over_terrain():
             for own in [replace(field, paths=replace(field.paths, **change))]
         )
         yield model, f"{first_us:.1f} µs; {again_us:.1f} µs at a second frequency; {flat_us:.1f} µs without terrain"
+        some = np.concatenate(places, axis=1)[:, ::20]
+        exact = replace(field, paths=replace(field.paths, ground=replace(field.paths.ground, is_map=False)))
+        apart_db = field.at(*some).level_dbm - exact.at(*some).level_dbm
+        yield (
+            "  Against exact profiles: bias; median error, 95th percentile",
+            "{:.2f}; {:.1f}, {:.1f} dB".format(apart_db.mean(), *np.percentile(np.abs(apart_db), [50, 95])),
+        )

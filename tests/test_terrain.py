@@ -12,6 +12,7 @@ from scipy import ndimage
 
 import dttmc
 from dttmc.coverage.layout import lay_out
+from dttmc.coverage.underfoot import survey_seconds
 from dttmc.geo.projection import to_degrees
 from dttmc.geo.relief import Relief
 from dttmc.geo.surface import Earth
@@ -157,7 +158,7 @@ def test_p452_sees_a_ridge_as_a_knife_edge(ground, loss_db):
     assert loss_db(study(MODELS[1], [10], terrain=TERRAIN)) == pytest.approx(expected_db, abs=0.3)
 
 
-@each_model
+@pytest.mark.parametrize("model", [MODELS[1], *(pytest.param(each, marks=pytest.mark.slow) for each in MODELS[::2])])
 def test_the_hills_of_northland_cast_shadows(shared, run, model):
     tile, site = shared / "reference/field/terrain/S36E174.SRTMGL3.hgt.zip", (174.26, -35.7)
     result = run(study(model, grid(20, 800), site, terrain={"file": str(tile)}))
@@ -179,7 +180,7 @@ def test_the_hills_of_northland_cast_shadows(shared, run, model):
 
 
 @each_model
-def test_a_sweep_reads_the_ground_once_and_equals_separate_runs(ground, run, load, monkeypatch, model):
+def test_a_sweep_reads_the_ground_once_and_equals_separate_studies(ground, loss_db, load, monkeypatch, model):
     ground(lambda east, north: 150 + 100 * np.sin(east) * np.cos(north))
     data, read = study(model, grid(20, 2000), terrain=TERRAIN), []
     sweep = {"victim.frequency_mhz": [500, 690], "wanted.propagation.time_percent": [50, 1]}
@@ -189,8 +190,8 @@ def test_a_sweep_reads_the_ground_once_and_equals_separate_runs(ground, run, loa
         patch.setattr(Relief, "heights_m", lambda *given: read.append(1) or reader(*given))
         levels_dbm = [side.source.at(*places).level_dbm for side in layout.sides]
     assert len(read) == 1
-    alone_dbm = run(data, {"wanted.propagation.time_percent": 1}).wanted_dbm.values
-    np.testing.assert_allclose(levels_dbm[3], alone_dbm[np.isfinite(alone_dbm)], atol=1e-4)
+    alone_db = loss_db(study(model | {"time_percent": 1}, data["pixels"], terrain=TERRAIN))
+    np.testing.assert_allclose(levels_dbm[3], EIRP_DBM - alone_db, atol=1e-9)
     assert np.mean(levels_dbm[3] - levels_dbm[2]) > 0.05
 
 
@@ -317,7 +318,7 @@ def test_p452_gets_its_zones_coasts_and_latitude(coast, loss_db):
 def test_a_border_in_place_of_the_land_is_noticed(ground, coast, check):
     ground(lambda *_: 300)
     assert "leaves out ground up to 300 m high" in check(study(terrain=TERRAIN, land=coast((-50, 15))))
-    assert "puts the transmitter A out at sea" in check(study(land=coast((8, 50))))
+    assert "puts A out at sea" in check(study(land=coast((8, 50))))
 
 
 def test_itm_is_free_space_inside_its_first_kilometre(loss_db, check):
@@ -345,6 +346,31 @@ def test_itm_is_free_space_inside_its_first_kilometre(loss_db, check):
 )
 def test_refusals(check, model, wanted, message):
     assert message in check(study(model, **wanted), 2)
+
+
+def test_a_renamed_tile_and_a_map_in_feet(tmp_path, check):
+    srtm(tmp_path, "hills")
+    assert "Give it back its own" in check(study(terrain={"file": "hills.hgt"}), 2)
+    save(tmp_path / "feet.tif", np.zeros((9, 9)), Affine(3e4, 0, -135e3, 0, -3e4, 135e3), about(SITE) + " +units=us-ft")
+    assert "heights are read as metres" in check(study(terrain={"file": "feet.tif"}))
+
+
+def test_pixels_beyond_the_radius_are_not_served_and_need_no_ground(ground, check, loss_db):
+    ground(lambda *_: 0)
+    data = study(pixels=[20, 60], terrain=TERRAIN | {"radius_km": 30})
+    assert np.isfinite(loss_db(data)).tolist() == [True, False]
+    assert "pixels 60 km from the nearest transmitter" in check(data)
+
+
+def test_the_estimate_counts_the_profiles_once(ground, load):
+    ground(lambda *_: 0)
+    data = study(MODELS[1], grid(30, 100), terrain=TERRAIN)
+
+    def seconds(**sweep):
+        return survey_seconds(lay_out(load(data | {"sweep": sweep})), 10**6)
+
+    assert seconds(**{"victim.frequency_mhz": [500, 600]}) == seconds(**{"victim.height_m": [10]}) > 1
+    assert seconds(**{"victim.height_m": [5, 10]}) == 2 * seconds(**{"victim.height_m": [10]})
 
 
 def test_files_from_elsewhere_are_refused(ground, coast, check):

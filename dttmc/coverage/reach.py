@@ -53,6 +53,12 @@ def _check_field(layout: Layout, side: WantedSide, field: Field, document: Docum
                 _KEY,
                 f"{text} Check that longitude and latitude are not swapped; shrink the area; or choose another model.",
             )
+    if not within(nearest_km.max(initial=0) - margin_km, field.paths.reach_km):
+        key = ("wanted", "terrain", "radius_km")
+        text = (
+            f"leaves unserved all beyond it, and there are pixels {farthest_km:,.0f} km from the nearest transmitter."
+        )
+        notes.warn(document.place(key), f"{dotted(key)} {text}", key)
     if model.least_km and nearest_km.min(initial=np.inf) - margin_km < model.least_km * (1 - 1e-9):
         text = f"{model.model} holds from {model.least_km:g} km. Nearer a mast, the loss falls as in free space."
         notes.warn(document.place(_KEY), text)

@@ -1,4 +1,4 @@
-"""Looking over the ground of a sample of the paths, before anything is written."""
+"""Looking over the ground of a sample of the paths, before anything is written: its faults, and its cost."""
 
 import math
 from typing import TYPE_CHECKING
@@ -8,6 +8,7 @@ import shapely
 
 from dttmc.coverage.layout import Layout, Places
 from dttmc.coverage.paths import Paths, within
+from dttmc.coverage.spots import sampled_pixels, spots_of
 from dttmc.coverage.wanted import Field
 from dttmc.errors import InputError
 from dttmc.geo import grid as grids
@@ -24,6 +25,9 @@ _INNER_PLACES = 200
 # Lower than this is seldom land, and higher seldom sea. Coastlines and terrain differ a little, so some of it may be.
 _SEA_FLOOR_M, _HIGH_GROUND_M, _STRAY_SHARE = -50, 50, 0.1
 _OFFSHORE_M = 2000
+# For each point of a profile.
+_SURVEY_NS, _READ_NS = 50, 250
+_STEPS_UNSHARED = 15
 
 
 def check_ground(layout: Layout, document: Document, notes: Notes) -> None:
@@ -44,6 +48,31 @@ def check_ground(layout: Layout, document: Document, notes: Notes) -> None:
             _check_relief(ground, _points(field, list(sites), places), document, notes)
         if ground.land:
             _check_ashore(ground, sites, document, notes)
+
+
+def survey_seconds(layout: Layout, pixel_count: int) -> float:
+    """Roughly, the processor time that all the profiles take."""
+    seconds, seen, some = 0.0, set(), None
+    for side in dict.fromkeys(layout.sides):
+        field = side.source
+        # A reanalysis that keeps the stored levels has read no relief.
+        if not (isinstance(field, Field) and (ground := field.paths.ground) and getattr(ground, "relief", None)):
+            continue
+        model = field.paths.model
+        assert isinstance(model, ProfiledModel)
+        some = sampled_pixels(layout, _INNER_PLACES) if some is None else some
+        spots = spots_of(layout, some, side)
+        for each in field.network.transmitters if some.size else ():
+            if (work := (ground, each.position, model.surveyor(each.height_m, field.paths.rx_height_m))) in seen:
+                continue
+            seen.add(work)
+            length_km = field.surface.line(each.position, (spots.east, spots.north)).distance_km
+            points = np.minimum(length_km, 2 * (model.ends_km or math.inf)) / ground.step_km
+            # The coarser the pixels, the fewer share a radial.
+            read = min(layout.grid.size_m / ground.step_km / 1000 / _STEPS_UNSHARED, 1) if layout.grid else 1
+            path_ns = np.mean(points * within(length_km, field.paths.reach_km)) * (_SURVEY_NS + read * _READ_NS)
+            seconds += pixel_count * float(path_ns) / 1e9
+    return seconds
 
 
 def _outermost_and_some(grid: grids.Grid) -> Places:
@@ -109,7 +138,7 @@ def _check_ashore(
     assert ground.land
     if (afloat := np.flatnonzero(~ground.land.is_near(*np.array(list(sites)).T, within_m=_OFFSHORE_M))).size:
         text = (
-            f"wanted.land puts the transmitter {list(sites.values())[afloat[0]]} out at sea (transmitters like it: "
+            f"wanted.land puts {list(sites.values())[afloat[0]]} out at sea (transmitters like it: "
             f"{afloat.size}). It must hold all the land that paths cross, and not one country's alone."
         )
         notes.warn(document.place(LAND), text, (LAND, "afloat"))

@@ -14,6 +14,7 @@ from dttmc.analysis import estimates
 from dttmc.analysis.precision import Goal
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.spots import sampled_pixels, spots_of
+from dttmc.coverage.underfoot import survey_seconds
 from dttmc.engine.cost import event_cost_ns
 from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.event.event import event_of
@@ -215,7 +216,8 @@ class Planner:
     def core_seconds(self, plan: Plan) -> float:
         networks = {side.source: network for side, network in zip(self.layout.sides, self.study.networks, strict=True)}
         paths = self.pixels * sum(len(network.transmitters) for network in networks.values() if network)
-        return self.sampling_seconds(plan) + 1.2e-6 * paths + 2e-7 * self.layout.whole.size * len(self.study.cells)
+        coverage_s = 1.2e-6 * paths + survey_seconds(self.layout, self.pixels)
+        return self.sampling_seconds(plan) + coverage_s + 2e-7 * self.layout.whole.size * len(self.study.cells)
 
     def _chunk_ns(self, plan: Plan, trials: int) -> float:
         total_s = self.sampling_seconds(plan, trials)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,9 +11,9 @@ import numpy as np
 import pyproj
 from numpy.typing import NDArray
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, StudyWarning
 from dttmc.geo.projection import transformer
-from dttmc.geo.raster import SUFFIXES, Raster
+from dttmc.geo.raster import SUFFIXES, Raster, read_raster
 from dttmc.geo.surface import Earth, Floats
 
 TILE_NAME = re.compile(r"(N[0-8]\d|S(?!00)([0-8]\d|90))(E(0\d|1[0-7])\d|W(?!000)((0\d|1[0-7])\d|180))")
@@ -40,6 +41,19 @@ def rasters_in(folder: Path) -> list[Path]:
     if found := [path for path in paths if path.name.lower().endswith((*SUFFIXES, ".hgt.zip"))]:
         return found
     raise InputError(f"{folder} holds no .hgt, .hgt.zip or GeoTIFF file. Name the folder that they are directly in.")
+
+
+def read_heights(path: Path, *, crs: pyproj.CRS | None, band: int | None, on_earth: bool) -> Raster:
+    name = path.name.upper()
+    if name.endswith((".HGT", ".HGT.ZIP")) and not TILE_NAME.match(name):
+        raise InputError(f"{path} says where it lies by its name alone. Give it back its own, such as N54E020.hgt.")
+    raster = read_raster(path, crs=crs, band=band, on_earth=on_earth)
+    if raster.frame.crs and any("foot" in axis.unit_name for axis in raster.frame.crs.axis_info):
+        text = (
+            f"{path} has a CRS in feet, but its heights are read as metres. If they are feet, multiply them by 0.3048."
+        )
+        warnings.warn(text, StudyWarning, stacklevel=2)
+    return raster
 
 
 def degree_bounds(crs: pyproj.CRS, bounds: Bounds) -> Bounds:

@@ -13,8 +13,8 @@ from dttmc.errors import InputError
 from dttmc.geo import projection
 from dttmc.geo.land import Land, read_land
 from dttmc.geo.outlines import named_crs
-from dttmc.geo.raster import Raster, read_raster
-from dttmc.geo.relief import Bounds, Relief, degree_bounds, rasters_in, tile_names
+from dttmc.geo.raster import Raster
+from dttmc.geo.relief import Bounds, Relief, degree_bounds, rasters_in, read_heights, tile_names
 from dttmc.geo.surface import Floats
 from dttmc.study.document import Document, Key
 from dttmc.study.inputs import InputFiles
@@ -135,7 +135,7 @@ class Grounds:
         def read(path: Path) -> Relief:
             paths = rasters_in(path) if path.is_dir() else [path]
             on_earth = self._window is not None
-            found = Relief(tuple(read_raster(each, crs=crs, band=terrain.band, on_earth=on_earth) for each in paths))
+            found = Relief(tuple(read_heights(each, crs=crs, band=terrain.band, on_earth=on_earth) for each in paths))
             return found.within(degree_bounds(*self._window)) if self._window else found
 
         key, rasters = (*TERRAIN, "file"), list[Raster]()

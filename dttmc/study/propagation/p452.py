@@ -27,6 +27,7 @@ class P452(ProfiledModel):
     edition = "Rec. ITU-R P.452-18"
     own_percent_keys = ("time_percent",)
     needs_latitude = True
+    cost_ns = 1800
 
     model: Literal["p452"]
     time_percent: Annotated[Percent, Within(*p452.TIME_PERCENT)] = 50.0
