@@ -140,6 +140,17 @@ def analyse(
         return result
 
 
+def compare(first: Location, second: Location) -> xr.Dataset:
+    """The second store's results less the first's, each with its 95 % interval. Maps are worked out lazily.
+
+    The attribute ``inputs`` is JSON: each key or file that differs, with its value in either store.
+    """
+    from dttmc.report.compare import Comparison
+    from dttmc.store.files import Files
+
+    return Comparison.of(Files(first), Files(second)).differences()
+
+
 def open_result(store: Location) -> xr.Dataset:
     """Open a store's result. A map is read lazily, as Dask arrays. An unfinished store gives a warning."""
     from dttmc.store import result

@@ -23,6 +23,7 @@ from dttmc.radio.receiver import Criterion
 from dttmc.study import links, mechanisms
 from dttmc.study.document import Key, dotted, walk
 from dttmc.study.fields import Section
+from dttmc.study.places import Edge, Grid
 from dttmc.study.schema import Scenario
 from dttmc.study.site_sketch import sketched
 from dttmc.study.study import Definition
@@ -80,7 +81,7 @@ def is_among(key: Key, patterns: tuple[str, ...]) -> bool:
 
 def is_fixed(key: Key) -> bool:
     """Whether no store can answer for another value of this key."""
-    is_read = key[0] == "wanted" and key[-1] == "file" and key[1] != "transmitters"
+    is_read = key[0] == "wanted" and key[-1] == "file" and key[1] not in ("transmitters", "terrain", "land")
     return is_read or not is_among(key, (*_JUDGING, *_EXAMINED))
 
 
@@ -159,13 +160,8 @@ def _wanted_shift_db(new: Scenario, old: Scenario, mine: Event, theirs: Event) -
 
 def changeable_keys(study: Definition, contents: Contents) -> list[str]:
     """The usual keys that a reanalysis can change, each by itself, in every cell. Each is found by trying it."""
-    keys = (
-        ["analysis"]
-        if _can_move_edge(study, contents)
-        else [
-            f"analysis.{name}" for name in type(study.cells[0].analysis).model_fields if name != "location_probability"
-        ]
-    )
+    keys = ["analysis.limit", *["analysis.location_probability"] * _can_move_edge(study, contents)]
+    keys += ["analysis.population", "analysis.regions"] * isinstance(study.settings.pixels, Grid)
     if any(cell.has("moving") for cell in study.cells):
         needs_histogram = any(
             cell.has("moving") and not (cell.has("fixed") or wanted_law(cell).is_drawn) for cell in study.cells
@@ -185,7 +181,7 @@ def changeable_keys(study: Definition, contents: Contents) -> list[str]:
 
 def _can_move_edge(study: Definition, contents: Contents) -> bool:
     """Pixels on the coverage contour move with it, and only shared surroundings are known everywhere."""
-    return contents.shared or not study.settings.pixels or study.settings.pixels.kind != "edge"
+    return contents.shared or not isinstance(study.settings.pixels, Edge)
 
 
 def _kinds(study: Definition) -> list[Scenario]:
@@ -212,7 +208,9 @@ def _trials(cell: Scenario) -> Iterator[tuple[Key, Scenario]]:
         values["interferers", name, "placement", "power_cut_db"] = getattr(group.placement, "power_cut_db", None)
     for key, value in values.items():
         if isinstance(value, int | float):
-            yield key, _with(cell, key, value / 2 if key[-1] == "location_probability" else value + 1)
+            # A floor may come into play only far below the study's own power.
+            steps = (-60, 60) if key[0] == "interferers" else (-value / 2,) if "probability" in str(key[-1]) else (1,)
+            yield from ((key, _with(cell, key, value + step)) for step in steps)
 
 
 def _with(owner: Any, key: Key, value: Any) -> Any:

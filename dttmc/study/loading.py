@@ -27,7 +27,7 @@ from dttmc.study.validation import validate, validate_given
 if TYPE_CHECKING:
     import shapely
 
-__all__ = ["amend", "load", "parse_override", "plain", "reload", "restore", "with_inputs"]
+__all__ = ["amend", "load", "parse_override", "plain", "region_of", "reload", "restore", "with_inputs"]
 
 MAX_BYTES = 5_000_000
 
@@ -120,7 +120,7 @@ def with_inputs(definition: Definition, documents: list[Document], folder: Path,
     files = InputFiles(folder, notes)
     definition = replace(definition, cells=tuple(map(AntennaFiles(files).loaded, definition.cells, documents)))
     area = _read_area(definition, files)
-    region = _region(definition, area)
+    region = region_of(definition, area)
     builder = Networks(files, notes, region)
     networks = tuple(builder.of(cell, document) for cell, document in zip(definition.cells, documents, strict=True))
     if any(cell.wanted.terrain or cell.wanted.land for cell in definition.cells):
@@ -150,7 +150,7 @@ def with_inputs(definition: Definition, documents: list[Document], folder: Path,
     )
 
 
-def _region(definition: Definition, area: "shapely.Geometry | None") -> Region | None:
+def region_of(definition: Definition, area: "shapely.Geometry | None") -> Region | None:
     """Where the pixels lie on the Earth, unless they are placed about the transmitters."""
     pixels = definition.settings.pixels
     if isinstance(pixels, Grid) and pixels.crs and area is not None:

@@ -12,16 +12,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dttmc.coverage import tile
-from dttmc.coverage.layout import TILE_SIDE, Layout, lay_out
-from dttmc.coverage.reach import check_reach
+from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.tile import Coverage, is_served
 from dttmc.errors import InputError
 from dttmc.event.wanted import wanted_law
 from dttmc.execution import tasks
 from dttmc.execution.job import Job
 from dttmc.execution.plan import CELLS_AT_ONCE, CHUNK_BYTES, Plan, Planner
-from dttmc.execution.reanalysis import tallies
-from dttmc.execution.reanalysis.question import Origin, Question, has_same_field
+from dttmc.execution.reanalysis import pixels, tallies
+from dttmc.execution.reanalysis.question import Origin, Question
 from dttmc.execution.reanalysis.residents import residents_of
 from dttmc.execution.reanalysis.source import Source
 from dttmc.geo.grid import Mask
@@ -35,7 +34,6 @@ from dttmc.tally.rescoring import ABSOLUTE_ERROR, RELATIVE_ERROR
 
 _JUDGED = ("location_probability", "is_covered", "is_edge")
 _TO_SERVER = ("server_distance_km", "server_azimuth_deg")
-_RUN_IT = "Give the change to `dttmc run`."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,19 +49,11 @@ class Reanalysis(Job):
     def of(cls, source: Source, overrides: Iterable[Override], files: Files) -> "Reanalysis":
         inputs = InputFiles(Path.cwd(), Notes())
         question = Question.of(source, overrides, inputs)
-        study, origins = question.study, _scored_alike(question, source)
-        layout, before = lay_out(study), lay_out(question.before)
-        recovers = any(
-            cell.wanted.transmitters is None
-            or network is not question.before.networks[origin.cell]
-            or (cell.has_existing and "co_channel_dbm" not in source.result)
-            or not has_same_field(cell, question.before.cells[origin.cell])
-            or (layout.kind == "edge" and side != before.sides[origin.cell])
-            for cell, network, side, origin in zip(study.cells, study.networks, layout.sides, origins, strict=True)
-        )
-        if recovers:
-            check_reach(layout, study.document, inputs.notes)
-        _check_pixels(layout, before, origins, source)
+        origins, recovers = _scored_alike(question, source), pixels.works_out_levels(question, source)
+        study, layout = pixels.afresh(question, source, inputs) if recovers else pixels.as_stored(question, source)
+        for name, checksum in inputs.checksums.items():
+            if study.checksums.get(name, checksum) != checksum:
+                raise InputError(f"{name} has changed since the run. Put it back, or give the new file another name.")
         residents = residents_of(question, source, layout.grid, inputs)
         study = replace(study, checksums={**study.checksums, **inputs.checksums})
         facts = [source.attrs["identity"], study.record(), sorted(study.checksums.items())]
@@ -97,19 +87,18 @@ class Reanalysis(Job):
             before = self.source.read(name, window, stored)
             for index in aimed:
                 if not np.isclose(found[index][name], before[index])[is_served(found[index])].all():
-                    raise self._refusal("some pixels would face another way, and their interference depends on that")
+                    raise self.source.refusal(
+                        "some pixels would face another way, and their interference depends on that"
+                    )
         if not self.plan.contents.shared:
             for cell, coverage, missing in zip(cells, found, self.unsampled(window, cells, found), strict=True):
                 each_counts = self.layout.kind in ("one", "points") or self.study.networks[cell] is None
                 if (missing & (coverage["is_covered"] | each_counts)).any():
-                    raise self._refusal("it would judge pixels that were not served, and so were never sampled")
+                    raise self.source.refusal("it would judge pixels that were not served, and so were never sampled")
         return found
 
     def _depends_on_server(self, cell: int) -> bool:
         return self.study.networks[cell] is not None and links.depends_on_server(self.study.cells[cell])
-
-    def _refusal(self, cause: str) -> InputError:
-        return InputError(f"{self.source.files.location} cannot answer this: {cause}. {_RUN_IT}")
 
     def _stored_coverages(self, window: Window, cells: Sequence[int]) -> list[Coverage]:
         source, stored, grown = self.source, [self.origins[cell].cell for cell in cells], window.grown(1)
@@ -176,27 +165,12 @@ def _scored_alike(question: Question, source: Source) -> tuple[Origin, ...]:
     )
 
 
-def _check_pixels(layout: Layout, before: Layout, origins: Sequence[Origin], source: Source) -> None:
-    def frame(own: Layout) -> object:
-        return own.shape, own.grid and (own.grid.crs, own.grid.west, own.grid.north)
-
-    cause = None
-    if frame(layout) != frame(before):
-        cause = "the pixels lie about the transmitters, and would be others"
-    elif not (layout.grid or source.plan.contents.shared):
-        pairs = {(side, before.sides[origin.cell]) for side, origin in zip(layout.sides, origins, strict=True)}
-        if not all(np.allclose(layout.listed[new], before.listed[old], rtol=0, atol=1e-7) for new, old in pairs):
-            cause = "the pixels would move with the coverage, and each was sampled for itself where it lay"
-    if cause:
-        raise InputError(f"{source.files.location} cannot answer this: {cause}. {_RUN_IT}")
-
-
 def _plan(stored: Plan, shape: tuple[int, ...], layout: Layout) -> Plan:
     """Patches stay as they were, so fewer cells may fit in memory beside each other."""
-    contents = replace(stored.contents, events=False)
-    pixels = 1 if contents.shared else min(stored.patch_side**2, layout.whole.size)
-    most = min(max(2 * CHUNK_BYTES // (pixels * contents.bytes_per_pixel_cell(0)), 1), CELLS_AT_ONCE)
-    return replace(stored, contents=contents, block_shape=blocks.block_shape(shape, most))
+    contents = stored.contents
+    count = 1 if contents.shared else min(stored.patch_side**2, layout.whole.size)
+    most = min(max(2 * CHUNK_BYTES // (count * contents.bytes_per_pixel_cell(0)), 1), CELLS_AT_ONCE)
+    return replace(stored, block_shape=blocks.block_shape(shape, most))
 
 
 def _notices(source: Source, origins: Sequence[Origin]) -> Iterable[str]:

@@ -50,7 +50,7 @@ class Question:
         origins = tuple(_origins(definition, documents, before, recorded, source))
         study = _study(source, definition, recorded, [origin.cell for origin in origins])
 
-        builder, networks = Networks(files, files.notes, None), list(study.networks)
+        builder, networks = Networks(files, files.notes, loading.region_of(study, study.area)), list(study.networks)
         for index, (cell, origin) in enumerate(zip(study.cells, origins, strict=True)):
             old, document = before.cells[origin.cell], documents[index]
             if cell.wanted.transmitters != old.wanted.transmitters or _is_overridden(document, _TABLE):
@@ -58,9 +58,6 @@ class Question:
             elif (network := networks[index]) and not has_same_field(cell, old):
                 builder.check(network, cell, document)
             _note_idle(cell, old, origin.change, document, notes)
-        for name, checksum in files.checksums.items():
-            if before.checksums.get(name, checksum) != checksum:
-                raise InputError(f"{name} has changed since the run. Give the new table another name.")
         # The stored study's own doubts are known already.
         known = {text.partition(": ")[2] for text in source.attrs["warnings"]}
         doubts = tuple(text for text in notes.texts if not any(text.endswith(own) for own in known))

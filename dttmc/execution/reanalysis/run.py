@@ -47,7 +47,8 @@ def analyse(
             raise RunError(f"{error} Give the same command again.") from None
         seal(job, totals, [_unsampled(job, unsampled)] if unsampled else [])
         attrs = root.require_attrs(files)
-    for text in (*attrs["warnings"], *attrs["result_warnings"]):
+    # The run has told its own doubts about the study, which stay on record.
+    for text in (*job.warnings[len(job.source.attrs["warnings"]) :], *attrs["result_warnings"]):
         warnings.warn(text, StudyWarning, stacklevel=3)
 
 

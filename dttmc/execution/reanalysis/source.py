@@ -57,6 +57,9 @@ class Source:
             )
         return cls(files, attrs, restore(attrs["definition"], location), Plan.from_json(attrs["plan"]), batches)
 
+    def refusal(self, cause: str) -> InputError:
+        return InputError(f"{self.files.location} cannot answer this: {cause}. Give the change to `dttmc run`.")
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "result"}
 

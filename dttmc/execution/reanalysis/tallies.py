@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,7 +56,7 @@ def of_patch(
     for index, cell in sorted(enumerate(cells), key=lambda pair: source.place(job.origins[pair[1]].cell)):
         (number, place), change = source.place(job.origins[cell].cell), job.origins[cell].change
         if not source.events(patch, number):
-            parts[cell] = dataset.empty(job.plan.contents, [cell], [], range(0))
+            parts[cell] = dataset.empty(replace(job.plan.contents, events=False), [cell], [], range(0))
             continue
         part = _shifted(merged(number).isel(cell=[place]), change.shift_db)
         places = np.searchsorted(numbers, part["pixel"].values)
@@ -94,7 +95,7 @@ def _replayed(job: "Reanalysis", cell: int, patch: Window, batch: str, coverage:
         job.study.cells[cell],
         np.where(is_served(coverage), coverage["wanted_dbm"], np.nan),
         existing_dbm(job.study.cells[cell], coverage),
-        job.plan.contents,
+        replace(job.plan.contents, events=False),
         counting=job.is_counting,
         shift_db=change.shift_db,
         wanted_shift_db=change.wanted_shift_db,
