@@ -93,7 +93,9 @@ def loss_db(load):
 
 
 @pytest.fixture
-def check(cli, tmp_path):
+def check(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("dttmc.coverage.underfoot._POINTS", 20_000)
+
     def check(data, status=0):
         found, _, message = cli("check", support.write(tmp_path / "study.yaml", data))
         assert found == status, message
@@ -364,7 +366,7 @@ def test_pixels_beyond_the_radius_are_not_served_and_need_no_ground(ground, chec
 
 def test_the_estimate_counts_the_profiles_once(ground, load):
     ground(lambda *_: 0)
-    data = study(MODELS[1], grid(30, 100), terrain=TERRAIN)
+    data = study(MODELS[1], grid(30, 1000), terrain=TERRAIN)
 
     def seconds(**sweep):
         return survey_seconds(lay_out(load(data | {"sweep": sweep})), 10**6)

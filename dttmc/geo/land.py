@@ -1,5 +1,7 @@
 """Land and sea along paths, from polygons of the land."""
 
+import contextlib
+import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +20,7 @@ from dttmc.geo.surface import Earth, Floats
 # An edge this short is as good as straight in any projection about a place nearby.
 _EDGE_M = 2000.0
 _CROSSINGS_AT_ONCE = 1_000_000
+_INDEX_LOCK = threading.Lock()
 
 
 class Stretches(NamedTuple):
@@ -37,13 +40,20 @@ class Land:
     crs: pyproj.CRS
 
     def holds(self, longitude: Floats, latitude: Floats) -> NDArray[np.bool_]:
-        shapely.prepare(self.geometry)
-        return np.asarray(shapely.intersects_xy(self.geometry, *to_metres(self.crs, longitude, latitude)))
+        with self._indexed() as geometry:
+            return np.asarray(shapely.intersects_xy(geometry, *to_metres(self.crs, longitude, latitude)))
 
     def is_near(self, longitude: Floats, latitude: Floats, *, within_m: float) -> NDArray[np.bool_]:
-        shapely.prepare(self.geometry)
         points = shapely.points(*to_metres(self.crs, longitude, latitude))
-        return np.asarray(shapely.dwithin(self.geometry, points, within_m))
+        with self._indexed() as geometry:
+            return np.asarray(shapely.dwithin(geometry, points, within_m))
+
+    @contextlib.contextmanager
+    def _indexed(self) -> Iterator[shapely.Geometry]:
+        # GEOS builds its index on first use, which two threads must not do at once.
+        with _INDEX_LOCK:
+            shapely.prepare(self.geometry)
+            yield self.geometry
 
     def seen_from(self, start: tuple[float, float]) -> "Coast":
         rings = shapely.get_rings(shapely.get_parts(self.geometry))
