@@ -25,11 +25,15 @@ def script(*arguments, **environment):
     return json.loads(ran.stdout.splitlines()[-1])
 
 
+def start(*arguments):
+    command = [sys.executable, "-m", "dttmc", *map(str, arguments)]
+    return psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+
+
 def dttmc(*arguments):
     """The wall time of a command in seconds, and the most memory that it and its workers held together, in MB."""
     begun, peak = time.perf_counter(), 0
-    command = [sys.executable, "-m", "dttmc", *map(str, arguments)]
-    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    with start(*arguments) as process:
         while process.poll() is None:
             with contextlib.suppress(psutil.NoSuchProcess):
                 peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children()]))
