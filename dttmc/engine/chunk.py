@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from dttmc.engine.recorder import Levels, Recorder, Span
 from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.event.event import event_of
 from dttmc.event.victim import Places
+from dttmc.event.wanted import wanted_law
 from dttmc.geo.nearby import Spots
 from dttmc.radio.units import Floats, Value
 from dttmc.study import links
@@ -104,32 +105,41 @@ def _fill(
     counting: bool,
     contents: dataset.Contents,
 ) -> list[Floats]:
-    """Returns the tables of blame."""
-    recorders, blames, needs = [], dict[int, Blame](), list[Sequence[Value]]()
+    """Returns the tables of blame. A cell that equals an earlier one, as in a sweep of two factors, is copied."""
+    recorders, blames, needs = dict[int, Recorder](), dict[int, Blame](), dict[int, Sequence[Value]]()
+    firsts, twins = dict[Hashable, int](), list[int]()
     for index, scenario in enumerate(cells.values()):
         event = event_of(scenario, victims.places(index), weighted=not counting)
         tally["max_weight"].values[index] = event.max_weight
         existing_dbm = None if victims.existing_dbm is None else victims.existing_dbm[index]
-        recorders.append(Recorder(tally, index, scenario, victims.wanted_dbm[index], contents, counting, existing_dbm))
-        needs.append(recorders[-1].needs(event))
+        recorder = Recorder(tally, index, scenario, victims.wanted_dbm[index], contents, counting, existing_dbm)
+        own: Sequence[Value] = recorder.needs(event)
         if victims.stakes is not None and victims.site_numbers:
             stakes = np.where(np.isnan(victims.wanted_dbm[index]), 0, victims.stakes)
             blames[index] = Blame(event, victims.site_numbers, stakes)
-            needs[-1] = *needs[-1], *blames[index].needs
+            own = *own, *blames[index].needs
+        given = victims.wanted_dbm[index].tobytes(), existing_dbm is not None and existing_dbm.tobytes()
+        alike = *own, *given, scenario.victim, wanted_law(scenario), scenario.wanted.max_dbm, scenario.has_existing
+        twins.append(index if index in blames else firsts.setdefault(alike, index))
+        if twins[-1] == index:
+            recorders[index], needs[index] = recorder, own
 
     keys = functools.cache(functools.partial(streams.stream_key, seed, victims.surroundings))
-    programs = functools.cache(functools.partial(Program, lowered(list(itertools.chain(*needs))), keys))
+    programs = functools.cache(functools.partial(Program, lowered(list(itertools.chain(*needs.values()))), keys))
     numbers, width = np.maximum(victims.pixels, 0), len(Levels._fields)
     for block, span in _spans(events, len(numbers)):
         program = programs((span.pixels.stop - span.pixels.start, math.ceil(span.end / STRIDE) * STRIDE))
         program.run(block, span.pixels, numbers[span.pixels])
         values = iter(program.values)
-        for index, recorder in enumerate(recorders):
+        for index, recorder in recorders.items():
             recorder.add(levels := Levels(*itertools.islice(values, width)), span)
             if more := list(itertools.islice(values, len(needs[index]) - width)):
                 blames[index].add(more, recorder.lost_to_fixed(levels, span), span)
-    for recorder in recorders:
+    for recorder in recorders.values():
         recorder.finish()
+    for array in tally.values() if len(recorders) < len(cells) else ():
+        if array.dims[0] == "cell":
+            array.values[:] = array.values[twins]
     return [table for index, cell in enumerate(cells) if index in blames for table in blames[index].tables(cell)]
 
 

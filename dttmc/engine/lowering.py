@@ -8,10 +8,12 @@ import numpy as np
 
 from dttmc.engine import axes, tables
 from dttmc.event import plain
-from dttmc.event.expression import Expr, interned, node, ordered, piecewise, sealed
+from dttmc.event.expression import Expr, interned, is_random, node, ordered, piecewise, sealed
 from dttmc.event.paths import Path
 from dttmc.event.pieces import Data, Pieces
 from dttmc.radio.units import Floats, Value
+
+_FEW_BREAKS = 24
 
 
 def lowered(roots: Sequence[Value]) -> list[Value]:
@@ -51,25 +53,44 @@ def _looked_up(path: Path, squared_km2: Value, deviate: Value, variance: Value, 
     if (table := table_of(path)) is None:
         return node("path", squared_km2, deviate, variance, *varying, params=(path,))
     if not isinstance(squared_km2, Expr):
-        squared_km2 = interned("given", (), (Data([[squared_km2]]),), None)
-    offset, stride, fractions = _count_passed(squared_km2, table.breaks_km2), table.height, []
+        squared_km2 = _given(squared_km2)
+    # The kernel takes a few breaks and one smooth axis by itself.
+    breaks_km2 = tuple(table.breaks_km2.tolist()) if len(table.breaks_km2) <= _FEW_BREAKS else ()
+    offset: Value = 0.0 if breaks_km2 else _count_passed(squared_km2, table.breaks_km2)
+    place: Value = 0.0
+    stride, layers, fractions = table.height, (0, 0), []
     for axis, nodes, value in reversed(list(zip(path.axes, table.nodes, varying, strict=True))):
         if axis.is_listed:
-            node_number = _count_passed(value, (nodes[:-1] + nodes[1:]) / 2)
+            offset += stride * _count_passed(value, (nodes[:-1] + nodes[1:]) / 2)
+        elif is_random(exact := _place(axes.coordinate(axis, value), nodes)) and not is_random(place):
+            place, layers = exact, (stride, len(nodes))
         else:
-            exact = piecewise(axes.coordinate(axis, value), Pieces.through(nodes, np.arange(len(nodes))))
-            node_number = np.floor(np.minimum(exact, len(nodes) - 1.5))
+            node_number = np.floor(np.clip(exact, 0, len(nodes) - 1.5))
             fractions.append((stride, exact - node_number))
-        offset, stride = offset + stride * node_number, stride * len(nodes)
+            offset += stride * node_number
+        stride *= len(nodes)
 
     def between(first: Value, left: list[tuple[int, Value]]) -> Value:
         if not left:
-            return node("lose", squared_km2, deviate, variance, first, params=(table,))
+            if not is_random(first) and first:
+                first = _given(first)
+            return node("lose", squared_km2, deviate, variance, first, place, params=(table, breaks_km2, *layers))
         (step, fraction), *rest = left
         low = between(first, rest)
         return low + fraction * (between(first + step, rest) - low)
 
     return between(offset, fractions)
+
+
+def _given(value: float) -> Value:
+    return interned("given", (), (Data([[value]]),), None)
+
+
+def _place(coordinate: Value, nodes: Floats) -> Value:
+    """Counted in nodes, with a fraction."""
+    if np.allclose(np.diff(nodes), step := nodes[1] - nodes[0], rtol=1e-9, atol=0):
+        return (coordinate - nodes[0]) / step
+    return piecewise(coordinate, Pieces.through(nodes, np.arange(len(nodes))))
 
 
 def _count_passed(value: Value, marks: Floats) -> Value:

@@ -33,10 +33,13 @@ def steps(expression: Expr, args: list[Any], out: Values) -> Iterator[Step]:
         for term, scale in zip(args[2:], scales[2:], strict=True):
             yield partial(arithmetic.add_scaled, term, scale, out)
     elif op == "piecewise":
-        kernel, table = _packed(params[2])
-        yield partial(kernel, *args, *map(f32, params[:2]), *table, out)
+        kernel, pieces = _packed(params[2])
+        yield partial(kernel, *args, *map(f32, params[:2]), *pieces, out)
     elif op == "lose":
-        yield partial(lookups.lose, args[0], args[1], args[2], args[3], params[0].rows, params[0].shape, out)
+        table, breaks_km2, *layers = params
+        shape = np.array([*table.shape, *layers], np.int32)
+        marks_km2 = np.array([*breaks_km2, *[np.nan] * (-len(breaks_km2) % 4)], f32)
+        yield partial(lookups.lose, args[0], args[1], args[2], args[3], args[4], table.rows, shape, marks_km2, out)
     elif op == "path":
         yield lambda: np.copyto(out, plain.path_gain_db(params, *(np.asarray(arg, float) for arg in args)))
     else:

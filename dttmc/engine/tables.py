@@ -36,6 +36,7 @@ _NARROWEST_STEP = 2e-5
 _AROUND = np.arange(-2, 2)
 _SPOT_CHECKS = 8192
 _AT_ONCE = 2**17
+_MOST_EVEN = 65
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,7 +194,9 @@ def _nodes(path: Path, bits: Bits, few: Sequence[Floats], axis: int, allowed_db:
         step /= 2
         nodes, starts = np.append(nodes, starts + step), np.append(starts, starts + step)
         _check_size(path, rows, len(nodes))
-    return np.sort(nodes)
+    # Even nodes are found without a search.
+    even = round((nodes[1] - nodes[0]) / np.diff(np.sort(nodes)).min()) + 1
+    return np.linspace(nodes[0], nodes[1], even) if even <= min(2 * len(nodes), _MOST_EVEN) else np.sort(nodes)
 
 
 def _holds(path: Path, knots: Bits, nodes: Sequence[Floats], first_db: Floats, slopes: Floats) -> bool:

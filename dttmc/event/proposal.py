@@ -21,6 +21,7 @@ SHIFT_SIGMAS = 4.0
 # The share of a slot's events with strong shadowing: where that is all that is tilted, and beside a close draw.
 _STRONG_ALONE, _STRONG_BESIDE = 1.0, 0.4
 _LEAST_SCALE = 1e-12
+_SCALE_STEP = 8.0
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,10 @@ class Nearness:
 
     @classmethod
     def of(cls, scale: float) -> "Nearness | None":
-        """None where no draw is much closer than another."""
-        return cls(max(scale, _LEAST_SCALE)) if scale < 1 / (math.e - 1) else None
+        """None where no draw is much closer than another. It is rounded, so that cells share their weights."""
+        if scale >= 1 / (math.e - 1):
+            return None
+        return cls(_SCALE_STEP ** min(round(math.log(max(scale, _LEAST_SCALE), _SCALE_STEP)), -1))
 
     def draw(self, uniform: Value) -> Value:
         return np.clip(self.scale * (np.exp(math.log1p(1 / self.scale) * uniform) - 1), 0, 1)

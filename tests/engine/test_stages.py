@@ -101,7 +101,9 @@ def test_tables_are_never_left_whatever_the_input():
     wild = np.resize(np.array([np.nan, -np.nan, np.inf, -np.inf, -1, 0, 1e30], f32), 128)
     path = path_of({"model": "free_space"}, 1, 2, tx=Extent(1, 3))
     assert np.isfinite(computed(np.interp(X, KNOTS, KNOTS), {X: wild})).all()
-    assert np.isfinite(computed(node("lose", X, 0, 0, X, params=(tables.loss_table(path),)), {X: wild})).all()
+    params = tables.loss_table(path), (0.5,), 10, 3
+    assert np.isfinite(computed(node("lose", X, 0, 0, X, 0, params=params), {X: wild})).all()
+    assert np.isfinite(computed(node("lose", X, 0, 0, X, X, params=params), {X: wild})[np.isfinite(wild)]).all()
 
 
 def test_sums_over_links(random):

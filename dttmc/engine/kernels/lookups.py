@@ -20,32 +20,55 @@ def lose(
     deviate: Operand,
     variance: Operand,
     offset: Operand,
+    place: Operand,
     rows: NDArray[np.complex128],
     shape: NDArray[i32],
+    breaks_km2: Values,
     out: Values,
 ) -> None:
     """Median gain plus shadowing, from a table that is indexed by the leading bits of d², so that no log is taken.
 
     A row is four floats (median, its slope, σ, its slope), typed as one complex number so that one move fetches it.
-    `shape` holds the least and greatest bits of d², and the bits that a row spans. `offset` is added to the row.
+    `shape` holds the least and greatest bits of d², the bits that a row spans, the rows from one layer to the next,
+    and the layers. `offset` and the breaks passed, which come in fours, are added to the row. An array `place`
+    lies between two layers.
     """
-    least, most, shift = shape[0], shape[1], shape[2]
-    index, past, fetched = np.empty(_BATCH, u32), np.empty(_BATCH, f32), np.empty(_BATCH, np.complex128)
-    terms, mask, last = fetched.view(f32), i32(-1 << shift), u32(rows.size - 1)
+    least, most, shift, stride, top = shape[0], shape[1], shape[2], shape[3], f32(shape[4] - 1.5)
+    index, past, share = np.empty(_BATCH, i32), np.empty(_BATCH, f32), np.empty(_BATCH, f32)
+    fetched, above = np.empty(_BATCH, np.complex128), np.empty(_BATCH, np.complex128)
+    terms, others, mask = fetched.view(f32), above.view(f32), i32(-1 << shift)
+    last = u32(rows.size - 1 - (stride if is_array(place) else 0))
     for start in range(0, out.size, _BATCH):
         x, level = squared_km2[start:], out[start:]
         for i in range(_BATCH):
             bits = min(max(bits_of(x[i]), least), most)
             past[i] = float_of(bits) - float_of(bits & mask)
             row = i32(i32(bits - i32(least & mask)) >> shift)
-            index[i] = min(u32(row + i32(at(offset, u64(start + i)))), last) if is_array(offset) else row
+            if is_array(place):
+                exact = at(place, u64(start + i))
+                layer = i32(exact if exact < top else top)
+                row, share[i] = i32(row + i32(layer * stride)), exact - f32(layer)
+            if is_array(offset):
+                row = i32(row + i32(at(offset, u64(start + i))))
+            index[i] = min(u32(row), last) if is_array(offset) or is_array(place) else row
+        for first in range(0, breaks_km2.size, 4):
+            a, b, c, d = breaks_km2[first], breaks_km2[first + 1], breaks_km2[first + 2], breaks_km2[first + 3]
+            for i in range(_BATCH):
+                passed = i32(x[i] >= a) + i32(x[i] >= b) + i32(x[i] >= c) + i32(x[i] >= d)
+                index[i] = min(u32(index[i] + i32(passed)), last)
         for i in range(_BATCH):
-            fetched[i] = rows[u64(index[i])]
+            fetched[i] = rows[u64(u32(index[i]))]
+            if is_array(place):
+                above[i] = rows[u64(u32(index[i])) + u64(stride)]
         for i in range(_BATCH):
-            sigma, more = terms[4 * i + 2] + terms[4 * i + 3] * past[i], at(variance, u64(start + i))
+            median, sigma = terms[4 * i] + terms[4 * i + 1] * past[i], terms[4 * i + 2] + terms[4 * i + 3] * past[i]
+            if is_array(place):
+                median += share[i] * (others[4 * i] + others[4 * i + 1] * past[i] - median)
+                sigma += share[i] * (others[4 * i + 2] + others[4 * i + 3] * past[i] - sigma)
+            more = at(variance, u64(start + i))
             if is_array(variance) or more > f32(0):
                 sigma = np.sqrt(sigma * sigma + more)
-            level[i] = terms[4 * i] + terms[4 * i + 1] * past[i] + at(deviate, u64(start + i)) * sigma
+            level[i] = median + at(deviate, u64(start + i)) * sigma
 
 
 @kernel
