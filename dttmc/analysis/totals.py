@@ -14,7 +14,7 @@ from dttmc.coverage.tile import Coverage, reaches
 from dttmc.radio.units import Floats
 from dttmc.radio.viewing import disruption_probability
 from dttmc.study.schema import Scenario
-from dttmc.tally import interval
+from dttmc.tally import blame, interval
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Part:
     served: int
     doubtful: int  # judged pixels whose estimate rests on few events
     people: people.Part | None
+    blame: Floats | None = None
 
 
 def losses(scenario: Scenario, coverage: Coverage, results: Results) -> dict[str, NDArray[Any]]:
@@ -96,6 +97,19 @@ def totals(scenario: Scenario, parts: Sequence[Part]) -> dict[str, float]:
     named = {name + suffix: value for name in found for suffix, value in zip(BOUNDS, found[name], strict=True)}
     counts = {"served": sum(part.served for part in parts), "doubtful": sum(part.doubtful for part in parts)}
     return named | {"covered_km2": covered_km2[0]} | counts
+
+
+def by_site(scenario: Scenario, parts: Sequence[Part], sites: int) -> dict[str, Floats]:
+    found = blame.estimates(blame.joined([part.blame for part in parts if part.blame is not None]), sites)
+    scales = {"site_lost_km2": 1.0}
+    if population := scenario.analysis.population:
+        scales = {"site_population_lost": population.dtt_share}
+        scales["site_households_lost"] = population.dtt_share / (population.people_per_household or 1)
+    return {
+        name + suffix: scale * values
+        for name, scale in scales.items()
+        for suffix, values in zip(BOUNDS, found, strict=True)
+    }
 
 
 def _together(scenario: Scenario, results: Results, name: str) -> tuple[Floats, Floats]:

@@ -30,6 +30,11 @@ def is_served(coverage: Coverage) -> Mask:
     return np.asarray(coverage["location_probability"] >= LEAST_SERVED - _ROUNDING)
 
 
+def some(coverage: Coverage, places: NDArray[Any]) -> Coverage:
+    """Of flat arrays."""
+    return {name: values[places] for name, values in coverage.items()}
+
+
 def existing_dbm(scenario: Scenario, coverage: Coverage, pixels: Any = ...) -> Floats | None:
     """The interference that counts as noise in these pixels, as `Receiver.beside` takes it."""
     return coverage["co_channel_dbm"][pixels] if scenario.has_existing else None

@@ -45,7 +45,7 @@ class Victims:
     wanted_dbm: Floats
     server_deg: Floats
     server_km: Floats | None = None
-    spots: Sequence[Spots] | None = None
+    spots: Sequence[Spots] = ()
     existing_dbm: Floats | None = None
     stakes: Floats | None = None
     site_numbers: Numbers | None = None
@@ -61,8 +61,8 @@ class Victims:
         arrays: dict[str, Any] = {
             name: each[..., pixels] for name, each in vars(self).items() if isinstance(each, np.ndarray)
         }
-        cut = {spots: spots[pixels] for spots in self.spots or ()}
-        return replace(self, **arrays, spots=[cut[spots] for spots in self.spots or ()])
+        cut = {spots: spots[pixels] for spots in self.spots}
+        return replace(self, **arrays, spots=[cut[spots] for spots in self.spots])
 
 
 def simulate(
@@ -87,7 +87,7 @@ def _parts(cells: Mapping[int, Scenario], victims: Victims) -> Iterator[slice]:
     """Runs of pixels whose tables of the sectors near each are small enough to hold."""
     searches = {
         (each.listed, spots, each.radius_km)
-        for scenario, spots in zip(cells.values(), victims.spots or (), strict=False)
+        for scenario, spots in zip(cells.values(), victims.spots, strict=False)
         for each in links.sites_of(scenario).values()
         if each.listed
     }

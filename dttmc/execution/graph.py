@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from dttmc.analysis.precision import Stop
 from dttmc.errors import RunError
-from dttmc.execution import rounds, sampling, tasks
+from dttmc.execution import cut_off, rounds, sampling, tasks
 from dttmc.execution.entry import WrongVersion
 from dttmc.execution.job import Job
 from dttmc.execution.plan import Chunk
@@ -21,6 +21,7 @@ from dttmc.execution.watch import REDUCING, SAMPLING, Watcher
 from dttmc.geo.window import Window
 from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import DiskFull
+from dttmc.study import links
 
 Item = TypeVar("Item")
 
@@ -187,6 +188,14 @@ class Graph:
                 self._watcher.advance()
             elif task.function is tasks.summarise:
                 totals |= dict(zip(job.cells(task.arguments[0]), task.result(), strict=True))
+        return totals
+
+    def with_cut_off(self, totals: dict[int, dict[str, float]]) -> dict[int, dict[str, float]]:
+        job = self._job
+        blocks = [block for block in range(len(job.blocks)) if any(map(links.sites_of, job.cells(block).values()))]
+        probes = (Task(cut_off.left_out, (block,)) for block in blocks)
+        for task in self._counted("Cut-off", len(blocks), probes) if blocks else ():
+            totals |= {cell: totals[cell] | found for cell, found in task.result().items()}
         return totals
 
     def _reducing(self, block: int) -> Iterator[Task]:

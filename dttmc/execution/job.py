@@ -18,13 +18,24 @@ from dttmc.coverage.spots import check_sites
 from dttmc.coverage.underfoot import check_ground
 from dttmc.execution.plan import CELLS_AT_ONCE, Chunk, Plan, Planner
 from dttmc.geo.projection import PLANE_WKT
+from dttmc.geo.surface import Earth, Plane
 from dttmc.geo.window import Window
 from dttmc.store.arrays import GRID_MAPPING, Arrays, Dimension
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
-from dttmc.store.variables import ALONG, REGION, TRANSMITTER, people_variables, variables
-from dttmc.study import blocks
+from dttmc.store.variables import (
+    ALONG,
+    POSITIONS,
+    REGION,
+    SITE,
+    TRANSMITTER,
+    people_variables,
+    site_variables,
+    variables,
+)
+from dttmc.study import blocks, links
 from dttmc.study.blocks import Block
+from dttmc.study.masts import Masts
 from dttmc.study.notes import Notes
 from dttmc.study.places import Points
 from dttmc.study.schema import Scenario
@@ -108,10 +119,17 @@ class Job:
         return blocks.blocks(self._coverage_shape, blocks.block_shape(self._coverage_shape, CELLS_AT_ONCE))
 
     @functools.cached_property
+    def masts(self) -> Masts | None:
+        """The sites that are ranked, which needs a grid."""
+        found = Masts.of(self.study.cells) if self.layout.grid else None
+        return found if found and found.names else None
+
+    @functools.cached_property
     def groups(self) -> dict[str, list[str]]:
-        """The labels of each dimension that people are totalled by."""
+        """The labels of each dimension that the loss is totalled by."""
+        sites = {SITE: self.masts.names} if self.masts else {}
         if self.residents is None:
-            return {}
+            return sites
         regions, seen, transmitters = self.residents.regions, Counter[str](), []
         for name, *_ in tile.servers(self.layout):
             seen[name] += 1
@@ -121,7 +139,7 @@ class Job:
             TRANSMITTER: transmitters,
             ALONG: [axis.name for axis in self.study.axes],
         }
-        return {name: labels for name, labels in found.items() if labels}
+        return {name: labels for name, labels in found.items() if labels} | sites
 
     @functools.cached_property
     def arrays(self) -> Arrays:
@@ -143,11 +161,15 @@ class Job:
                 judged=judged,
             )
         ]
-        if population := study.cells[0].analysis.population:
-            households = population.people_per_household is not None
+        population = study.cells[0].analysis.population
+        households = bool(population and population.people_per_household)
+        if population:
             described += people_variables(
                 unit=population.unit, households=households, groups=self.groups, judged=judged
             )
+        if any(map(links.sites_of, study.cells)):
+            unit = population.unit if population else None
+            described += site_variables(unit=unit, households=households, ranked=SITE in self.groups)
         return Arrays(
             self.files,
             tuple(described),
@@ -164,6 +186,12 @@ class Job:
             coordinates.coords[axis.name] = axis.name, values, {"key": ".".join(map(str, axis.key or ("cases",)))}
         for name, labels in self.groups.items():
             coordinates.coords[name] = np.array(labels, object)
+        if masts := self.masts:
+            names = Earth.names if self.layout.on_earth else Plane.names
+            for name, values in zip(names, (masts.east, masts.north), strict=True):
+                coordinates.coords[f"site_{name}"] = SITE, values, {"units": POSITIONS[name]}
+            for name, labels in (("group", masts.groups), ("operator", masts.operators)):
+                coordinates.coords[f"site_{name}"] = SITE, np.array(labels, object)
         grid, pixels = self.layout.grid, self.study.settings.pixels
         if grid is None:
             coordinates.coords["pixel"] = np.arange(self.layout.shape[1])

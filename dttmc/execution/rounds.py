@@ -7,7 +7,7 @@ resumes makes the same ones again.
 
 import functools
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from dttmc.analysis import tile as tile_results
 from dttmc.analysis.curve import Curve
 from dttmc.analysis.estimates import Distribution
 from dttmc.analysis.precision import Goal, Stop
-from dttmc.coverage.tile import Coverage, is_served
+from dttmc.coverage.tile import Coverage, is_served, some
 from dttmc.execution.job import Job
 from dttmc.execution.plan import Chunk, batches_of
 from dttmc.execution.tasks import SCORED, is_tabulated, read_coverage
@@ -102,7 +102,7 @@ def _of_patch(job: Job, unit: Unit, goal: Goal, tally: xr.Dataset, asked: Mask) 
         return np.zeros(asked.shape, np.int8)
     cells, pixels = job.cells(unit.block), tally["pixel"].values
     places = np.searchsorted(unit.patch.numbers(job.layout.shape[1]).reshape(-1), pixels)
-    coverages = [_some(coverage, places) for coverage in read_coverage(job, unit.patch, unit.block, SCORED)]
+    coverages = [some(coverage, places) for coverage in read_coverage(job, unit.patch, unit.block, SCORED)]
     for coverage, own in zip(coverages, asked, strict=True):
         coverage["location_probability"] = np.where(own, coverage["location_probability"], np.nan)
     plain = {cell: _for_p_i(scenario) for cell, scenario in cells.items()}
@@ -135,15 +135,11 @@ def _of_shared(job: Job, unit: Unit, goal: Goal, tally: xr.Dataset, asked: Mask)
             # A table takes long to make, and a few pixels mostly show that it is not worth making yet.
             tabulate, few = is_tabulated(job, cells[index]), served[:: -(-len(served) // _TRIED_FIRST)]
             is_first = tabulate and not stops[index]
-            if is_first and stop(index, _some(coverages[index], few), tabulate=False) == Stop.TRIALS:
+            if is_first and stop(index, some(coverages[index], few), tabulate=False) == Stop.TRIALS:
                 stops[index] = Stop.TRIALS
             else:
-                stops[index] = max(stops[index, 0], stop(index, _some(coverages[index], served), tabulate=tabulate))
+                stops[index] = max(stops[index, 0], stop(index, some(coverages[index], served), tabulate=tabulate))
     return stops
-
-
-def _some(coverage: Mapping[str, NDArray[np.generic]], places: NDArray[np.intp]) -> Coverage:
-    return {name: values[places] for name, values in coverage.items()}
 
 
 def _for_p_i(scenario: Scenario) -> Scenario:

@@ -15,7 +15,7 @@ from distributed import KilledWorker
 from dttmc.analysis import people
 from dttmc.analysis.precision import Stop
 from dttmc.errors import RunError, StudyWarning
-from dttmc.execution import resume
+from dttmc.execution import cut_off, resume
 from dttmc.execution.cluster import Cluster
 from dttmc.execution.graph import Graph
 from dttmc.execution.job import Job
@@ -103,7 +103,8 @@ def _finish(job: Job, graph: Graph, watcher: Watcher, log: "_Log") -> None:
             graph.cover()
             log.failures.clear()
             stops = graph.sample(done, log.failures, lambda count: root.update_attrs(job.files, chunks=count))
-            seal(job, graph.reduce(), _record_stops(job, stops))
+            totals = graph.with_cut_off(graph.reduce())
+            seal(job, totals, [*_record_stops(job, stops), *cut_off.doubts(job, totals)])
             return
         except (DamagedChunk, KilledWorker, CancelledError) as error:
             if round_ == _ROUNDS:

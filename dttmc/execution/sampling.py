@@ -2,23 +2,33 @@
 
 import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.spots import spots_of
-from dttmc.coverage.tile import is_served
+from dttmc.coverage.tile import Coverage, is_served, some
 from dttmc.coverage.wanted import Field
 from dttmc.engine.streams import SHARED
 from dttmc.execution.job import Job
 from dttmc.execution.plan import Chunk
-from dttmc.execution.tasks import read_coverage
+from dttmc.execution.tasks import SCORED, read_coverage
 from dttmc.geo.nearby import Spots
 from dttmc.geo.window import Window
+from dttmc.radio.units import Floats
 from dttmc.study import links
 from dttmc.tally.partial import padded
+
+if TYPE_CHECKING:
+    from dttmc.engine.chunk import Victims
+
+_SERVER = ("server_azimuth_deg", "server_distance_km")
+# All that sampling a pixel needs of its coverage.
+NEEDED = (*SCORED, *_SERVER, "population")
 
 
 def surroundings_of(layout: Layout, window: Window) -> int:
@@ -36,6 +46,22 @@ def spots_for(job: Job, cells: Collection[int], pixels: NDArray[np.int64]) -> li
     return [found[side] for side in sides]
 
 
+def victims_of(
+    job: Job, cells: Collection[int], coverages: Sequence[Coverage], pixels: NDArray[np.int64], *, stream: int
+) -> "Victims":
+    """Pixels that are each sampled for themselves, from their coverage of `NEEDED` in each cell."""
+    from dttmc.engine.chunk import Victims
+
+    wanted_dbm = np.array([np.where(is_served(coverage), coverage["wanted_dbm"], np.nan) for coverage in coverages])
+    existing_dbm = _column(coverages, "co_channel_dbm", len(pixels)) if "co_channel_dbm" in coverages[0] else None
+    server_deg, server_km = (_column(coverages, name, len(pixels)) for name in _SERVER)
+    return Victims(stream, pixels, wanted_dbm, server_deg, server_km, spots_for(job, cells, pixels), existing_dbm)
+
+
+def _column(coverages: Sequence[Coverage], name: str, size: int) -> Floats:
+    return np.array([coverage.get(name, np.zeros(size)) for coverage in coverages], float)
+
+
 def sample(job: Job, chunk: Chunk) -> None:
     """Simulate a chunk and write it, unless a sound one is there: Dask may run a task again after a worker dies."""
     from dttmc.engine.chunk import Victims, simulate
@@ -45,9 +71,8 @@ def sample(job: Job, chunk: Chunk) -> None:
     cells, layout = job.cells(chunk.block), job.layout
     window = chunk.patch or Window(0, 0, 1, 1)
     networks = job.study.networks
-    names = ("wanted_dbm", "location_probability", "server_azimuth_deg", "server_distance_km")
     if chunk.patch or any(networks[cell] and links.depends_on_server(scenario) for cell, scenario in cells.items()):
-        coverages = read_coverage(job, window, chunk.block, names)
+        coverages = read_coverage(job, window, chunk.block, NEEDED)
     else:
         coverages = [{} for _ in cells]
     if chunk.active:
@@ -59,18 +84,17 @@ def sample(job: Job, chunk: Chunk) -> None:
             coverage["location_probability"] = np.where(chosen, coverage["location_probability"], np.nan)
         kept = list(map(np.any, active))
         cells, coverages = dict(itertools.compress(cells.items(), kept)), list(itertools.compress(coverages, kept))
-    server_deg, server_km = (
-        np.array([each.get(name, np.zeros(window.size)) for each in coverages], float) for name in names[2:]
-    )
     if chunk.patch:
-        wanted_dbm = np.array([np.where(is_served(coverage), coverage["wanted_dbm"], np.nan) for coverage in coverages])
-        used = ~np.isnan(wanted_dbm).all(axis=0)
-        pixels = window.numbers(layout.shape[1]).reshape(-1)[used]
-        arrays = wanted_dbm[:, used], server_deg[:, used], server_km[:, used]
-        victims = Victims(surroundings_of(layout, window), pixels, *arrays, spots=spots_for(job, cells, pixels))
+        used = np.any([is_served(coverage) for coverage in coverages], axis=0)
+        pixels, coverages = window.numbers(layout.shape[1]).reshape(-1)[used], [some(each, used) for each in coverages]
+        victims = victims_of(job, cells, coverages, pixels, stream=surroundings_of(layout, window))
+        if job.masts and layout.grid and not chunk.active:
+            stakes = coverages[0].get("population", layout.grid.pixel_km2(window).reshape(-1)[used])
+            victims = replace(victims, stakes=np.nan_to_num(stakes), site_numbers=job.masts.numbers)
     else:
         sources = (layout.sides[cell].source for cell in cells)
         wanted_dbm = np.array([[np.nan if isinstance(source, Field) else source] for source in sources])
+        server_deg, server_km = (_column(coverages, name, 1) for name in _SERVER)
         victims = Victims(SHARED, np.array([-1]), wanted_dbm, server_deg, server_km)
     seed, contents = job.study.settings.seed, job.plan.contents
     tally = simulate(cells, victims, chunk.events, seed=seed, counting=job.is_counting, contents=contents)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,10 @@ from dttmc.analysis.estimates import Distribution, Results
 from dttmc.coverage.tile import Coverage, is_served
 from dttmc.execution.job import Job
 from dttmc.geo.window import Window
+from dttmc.radio.units import Floats
 from dttmc.store.variables import REGION, TRANSMITTER, Status
 from dttmc.study import blocks
-from dttmc.tally import dataset
+from dttmc.tally import blame, dataset
 
 # All that scoring a pixel needs of its coverage.
 SCORED = ("wanted_dbm", "location_probability", "co_channel_dbm")
@@ -102,6 +104,7 @@ def reduce(job: Job, tile: Window, block: int, shared: Shared | None) -> list[to
     names = [*SCORED, "is_covered", "is_edge"]
     names += ["population", "region_index", "server"] if job.residents else []
     coverages = read_coverage(job, tile, block, names)
+    tables: list[Floats] = []
     if shared is not None:
         all_results = list(map(tile_results.shared_results, cells.values(), coverages, shared.curves))
         trials = shared.trials
@@ -112,6 +115,7 @@ def reduce(job: Job, tile: Window, block: int, shared: Shared | None) -> list[to
         def tallies() -> Iterator[xr.Dataset]:
             for tally in (job.tally(patch, block) for patch in patches):
                 trials[:, np.searchsorted(pixels, tally["pixel"].values)] = dataset.trials(tally)
+                tables.extend([blame.per_event(tally)] if "blame" in tally else ())
                 yield tally
 
         all_results = tile_results.sampled_results(cells, coverages, pixels, tallies(), counting=job.is_counting)
@@ -119,9 +123,13 @@ def reduce(job: Job, tile: Window, block: int, shared: Shared | None) -> list[to
         results.update(totals.losses(scenario, coverage, results))
     _write_results(job, tile, block, coverages, all_results, trials)
     pixel_km2 = grid.pixel_km2(tile).reshape(-1) if grid else np.zeros(tile.size)
+    table = blame.joined(tables)
     return [
-        totals.part_of(scenario, coverage, results, pixel_km2, listed=grid is None)
-        for scenario, coverage, results in zip(cells.values(), coverages, all_results, strict=True)
+        replace(
+            totals.part_of(scenario, coverage, results, pixel_km2, listed=grid is None),
+            blame=table[table[:, 0] == cell],
+        )
+        for (cell, scenario), coverage, results in zip(cells.items(), coverages, all_results, strict=True)
     ]
 
 
@@ -150,6 +158,8 @@ def summarise(job: Job, block: int, *tiles: list[totals.Part]) -> list[dict[str,
     regions, servers = (len(job.groups.get(name, ())) for name in (REGION, TRANSMITTER))
     for scenario, parts in zip(job.cells(block).values(), zip(*tiles, strict=True), strict=True):
         found.append(totals.totals(scenario, parts))
+        if job.masts:
+            found[-1] |= totals.by_site(scenario, parts, len(job.masts.names))
         if job.residents:
             found[-1] |= people.totals(scenario, [part.people for part in parts], regions=regions, servers=servers)
             found[-1]["population_outside"] = np.maximum(job.residents.in_file - found[-1]["population_total"], 0)

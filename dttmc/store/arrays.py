@@ -16,10 +16,11 @@ from zarr.storage import MemoryStore
 from dttmc.geo.window import Window
 from dttmc.store import root
 from dttmc.store.files import Files, writing
-from dttmc.store.variables import POSITIONS, Variable
+from dttmc.store.variables import POSITIONS, SITE, Variable
 from dttmc.study.blocks import Block
 
 GRID_MAPPING = "spatial_ref"
+_OF_A_SITE = {f"site_{name}" for name in (*POSITIONS, "group", "operator")}
 
 # Without the checksum a flipped bit reads as a wrong number. Without the dot, every index makes a folder.
 _ENCODING: dict[str, Any] = {
@@ -75,7 +76,11 @@ class Arrays:
 
     def describe(self, coordinates: xr.Dataset) -> None:
         """Write the coordinates and the arrays' metadata, wherever those are missing or damaged."""
-        extra = [str(name) for name in coordinates.coords if name not in coordinates.dims]
+        extra = [
+            str(name)
+            for name in coordinates.coords
+            if name not in coordinates.dims and SITE not in coordinates[name].dims
+        ]
         extra += [variable.name for variable in self.variables if variable.name in POSITIONS]
         members: dict[str, cpu.Buffer] = {}
         encoding = {
@@ -100,6 +105,8 @@ class Arrays:
         if coordinates and not variable.scope.endswith("total") and variable.name not in coordinates:
             attrs["coordinates"] = " ".join(coordinates)
             attrs |= {"grid_mapping": GRID_MAPPING} if GRID_MAPPING in coordinates else {}
+        if variable.by == SITE:
+            attrs["coordinates"] = " ".join(sorted(name for name in group.array_keys() if name in _OF_A_SITE))
         group.create_array(
             variable.name,
             shape=tuple(dim.size for dim in dims),

@@ -38,7 +38,7 @@ _MEASURES = {
     "p_d": "probability of a disruption within the time window",
     "p_d_household": "probability of a disruption for a household that keeps its wanted level",
 }
-REGION, TRANSMITTER, ALONG = "region", "transmitter", "along"
+REGION, TRANSMITTER, SITE, ALONG = "region", "transmitter", "site", "along"
 POSITIONS = {"longitude": "degrees_east", "latitude": "degrees_north", "x_km": "km", "y_km": "km"}
 
 
@@ -118,3 +118,16 @@ def people_variables(*, unit: str, households: bool, groups: Collection[str], ju
             about = f"fewer {own} lost than at the first value along an axis"
             yield from (replace(each, by=ALONG) for each in _estimate(f"{name}_recovered", "total", about, own))
     yield Variable("population_outside", "map total", f"{unit} of the file who live outside the area", unit)
+
+
+def site_variables(*, unit: str | None, households: bool, ranked: bool) -> Iterator[Variable]:
+    """`unit` is that of the population, if there is one."""
+    yield Variable("cut_off_p_i", "total", "mean p_i that the sites beyond the cut-off would add, in sampled pixels")
+    stakes = (
+        [("population_lost", unit), *[("households_lost", "households")] * households]
+        if unit
+        else [("lost_km2", "km2")]
+    )
+    for name, own in stakes if ranked else ():
+        about = f"{own if unit else 'area'} lost where the site is the strongest fixed interferer"
+        yield from (replace(each, by=SITE) for each in _estimate(f"site_{name}", "total", about, own))

@@ -187,6 +187,59 @@ def test_a_pixel_is_the_same_however_the_pixels_are_grouped(run, sited, monkeypa
     np.testing.assert_allclose(run(study)["p_i"], whole["p_i"], rtol=1e-5)
 
 
+RANKED = "name,operator,x_km,y_km,power_dbm\n" + "".join(
+    f"{name},Red,{x},0.1,{power_dbm(hole_km)}\n"
+    for name, x, hole_km in (("A", -1.3, 0.05), ("B", 0.1, 0.1), ("B", 1.4, 0.02))
+)
+
+
+@pytest.mark.parametrize("more", [{}, {"estimator": "counting"}, {"precision": 0.02, "trials": 20_000}])
+def test_each_site_is_blamed_for_its_own_hole(run, sited, more):
+    result = run(
+        sited(RANKED, pixels=grid(500, 2), sweep={"power_cut_db": [0, 20 * math.log10(2)]}, **{"trials": 8000} | more)
+    )
+    assert result["site"].values.tolist() == ["A", "B", "B (2)"] and result["site_x_km"].values.tolist() == [
+        -1.3,
+        0.1,
+        1.4,
+    ]
+    holes_km2 = math.pi * np.array([0.05, 0.1, 0.02])[:, None] ** 2 / [1, 4]
+    # The other masts' power widens a hole by under 1 %.
+    assert support.agrees(result, "site_lost_km2", holes_km2, slack=0.01)
+    assert (result["site_lost_km2_high"][1] < 1.2 * holes_km2[1]).all()
+
+
+def test_sites_are_ranked_by_people_and_a_stronger_group_takes_the_blame(run, sited, cli, tmp_path):
+    (tmp_path / "people.csv").write_text("x,y,population\n-1250,250,1000\n250,250,10\n")
+    population = {"file": "people.csv", "cell_m": 500, "dtt_share": 0.5, "people_per_household": 2}
+    study = sited(RANKED, pixels=grid(500, 2), analysis={"population": population}, trials=8000)
+    study["interferers"]["other"] = support.CONSTANT["interferers"]["source"]
+    result = run(study | {"sweep": {"other.power_dbm": [-60, 90]}}, store="sites.zarr")
+    expected = 0.5 * np.array([1000 * 0.05**2, 10 * 0.1**2]) * math.pi / 0.25
+    assert support.agrees(
+        result.isel(site=[0, 1], **{"other.power_dbm": 0}), "site_population_lost", expected, slack=0.01
+    )
+    assert result["site_households_lost"].values == pytest.approx(result["site_population_lost"].values / 2)
+    assert result["site_population_lost"].sum("site").values == pytest.approx(
+        [float(result["population_lost"][0]), 0], rel=0.03, abs=0.01
+    )
+    assert cli("export", "sites.zarr", "-o", "sites.csv", "--variables", "site_population_lost", "--overwrite")[0] == 0
+    assert "site_group,site_operator,site_x_km,site_y_km,site_population_lost" in (tmp_path / "sites.csv").read_text()
+
+
+def test_the_result_says_what_the_cut_off_leaves_out(run, sited):
+    study = sited(
+        "x_km,y_km\n3,0\n", group={"power_dbm": power_dbm(3), "propagation": {"model": "free_space", "sigma_db": 5}}
+    )
+    with pytest.warns(UserWarning, match=r"In 1 of 2 cells the sites beyond radius_km matter.* from 0 % to \d\d"):
+        result = run(
+            study
+            | {"sweep": {"placement.radius_km": [4, 2]}, "pixels": points(*[(0, y / 100) for y in range(30)])}
+            | {"trials": 100}
+        )
+    assert result["cut_off_p_i"].values == pytest.approx([0, 0.5], abs=0.03)
+
+
 @pytest.mark.parametrize(
     ("table", "placement", "group", "message"),
     [

@@ -17,13 +17,13 @@ from dttmc.geo import projection
 from dttmc.geo.window import Window
 from dttmc.report.export.source import TOTALS, Source
 from dttmc.report.text import printable
-from dttmc.store.variables import ALONG, POSITIONS, REGION, TRANSMITTER, Status
+from dttmc.store.variables import ALONG, POSITIONS, REGION, SITE, TRANSMITTER, Status
 
 MAX_XLSX_ROWS = 1_048_575
 _MAX_XLSX_TEXT = 32_767
 _ROWS_AT_ONCE = 20_000
 _PIXELS, _CELLS = "pixels", "cells"
-_SHEETS = {REGION: "regions", TRANSMITTER: "transmitters", ALONG: "recovered"}
+_SHEETS = {REGION: "regions", TRANSMITTER: "transmitters", SITE: "sites", ALONG: "recovered"}
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 Columns = dict[str, NDArray[Any]]
@@ -83,7 +83,8 @@ def _rows(source: Source, names: list[str]) -> Iterator[Columns]:
     result, axes = source.result, source.axes_of(names)
     if not any(map(source.is_map, names)):
         dims = [*(dim for dim in _SHEETS if any(dim in result[name].dims for name in names)), *axes]
-        yield from _flat({name: source.read(name) for name in (*dims, *names)}, dims)
+        about = [str(name) for name, each in result.coords.items() if each.dims == (SITE,) and SITE in dims]
+        yield from _flat({name: source.read(name) for name in (*dims, *sorted(about), *names)}, dims)
         return
     listed = [] if source.is_grid else [name for name in ("pixel", "name", *POSITIONS) if name in result.coords]
     axes = source.axes_of([*names, *listed])
