@@ -75,7 +75,7 @@ def against_pycraf():
             f"(aim: 10). The losses differ by {apart_db:.2f} dB in the median",
         )
     yield (
-        "Against pycraf's compiled loop over all the points of one radial",
+        "pycraf's compiled loop over the points of one radial",
         f"{1e6 * theirs['radial']:.1f} µs: {theirs['radial'] / each_s['hills']:.1f} times as fast over hills, "
         f"{theirs['radial'] / each_s['smooth']:.1f} over a smooth Earth",
     )

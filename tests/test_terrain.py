@@ -204,6 +204,16 @@ def test_other_heights_are_surveyed_afresh(ground, run):
     np.testing.assert_array_equal(swept.isel({"victim.height_m": 1}), run(data, {"victim.height_m": 40}).wanted_dbm)
 
 
+def test_a_reanalysis_keeps_the_hills(ground, run, tmp_path, monkeypatch):
+    ground(lambda east, _: 300 * np.exp(-((east - 20) ** 2)))
+    stored_dbm, store = run(study(terrain=TERRAIN), store="hills.zarr").wanted_dbm, tmp_path / "hills.zarr"
+    np.testing.assert_array_equal(dttmc.analyse(store, {"threshold_db": 18}).wanted_dbm, stored_dbm)
+    with pytest.raises(dttmc.InputError, match="holds no terrain"):
+        dttmc.analyse(store, {"feeder_loss_db": 2})
+    monkeypatch.chdir(tmp_path)
+    np.testing.assert_allclose(dttmc.analyse(store, {"feeder_loss_db": 2}).wanted_dbm, stored_dbm - 2, atol=1e-4)
+
+
 def test_co_channel_transmitters_cross_the_terrain_too(ground, load, loss_db):
     ground(lambda east, _: 300 * np.exp(-((east - 20) ** 2)))
     far = tuple(each.item() for each in Earth().go(SITE, 90, 35))
