@@ -6,7 +6,7 @@ from pydantic import Field, Strict
 
 from dttmc.study.fields import WHOLE, Distance, Section, Text
 from dttmc.study.sites import Sites
-from dttmc.study.varying import Bearing, Density, Separation, VaryingDistance
+from dttmc.study.varying import Bearing, Density, Separation, VaryingSeparation
 
 MAX_COUNT = 100_000
 
@@ -51,8 +51,8 @@ class Relative(Section):
     """Interferers at a given distance from one end of the victim's link."""
 
     kind: Literal["relative"]
-    distance_km: VaryingDistance
-    """Distance along the ground."""
+    distance_km: VaryingSeparation
+    """Distance along the ground. 0 is on the same mast."""
     count: Count = 1
     """How many. Each has its own draws."""
     azimuth_deg: Bearing | None = None

@@ -52,6 +52,9 @@ VaryingFading = Annotated[
 VaryingDistance = Annotated[
     Annotated[Distance, NUMBER] | Annotated[Distribution, AfterValidator(between(0, 20_000)), MAPPING], BY_LAW
 ]
+VaryingSeparation = Annotated[
+    Annotated[Separation, NUMBER] | Annotated[Distribution, AfterValidator(between(0, 20_000)), MAPPING], BY_LAW
+]
 
 _Azimuths = Annotated[Distribution, AfterValidator(between(-720, 720)), MAPPING]
 Bearing = Annotated[

@@ -68,6 +68,8 @@ def test_a_protection_distance_beyond_the_radius_is_refused(load, overrides):
         ({"mobility": "fixed", "source.power_dbm": {"normal": {"mean": 0, "sigma": 3}}}, "no greatest value"),
         ({"mobility": "fixed", "source.power_dbm": {"rayleigh": {"sigma": 3}}}, "no greatest value"),
         ({"power_control": CONTROL}, "link is missing"),
+        ({"placement": at(0)}, "the two antennas can be in one place"),
+        ({"placement": at(0), "source.height_m": {"uniform": [5, 15]}}, "the two antennas can be in one place"),
         ({"placing": "receiver"}, "link is missing"),
         ({"power_control": CONTROL, "source.link": {"height_m": 30, "radius_km": 1}}, "link.propagation is missing"),
         ({"source.link": OWN | {"distance_km": 1}}, "cannot be given together"),
@@ -132,6 +134,8 @@ def test_refusals(load, overrides, message):
     [
         ({"aclr_db": None, "mask": [[0, -10, 0.001], [50, -60, 1]]}, "more than the carrier"),
         ({"aclr_db": None, "acs_db": None, "victim.overload_dbm": -20}, "no unwanted emission and no blocking"),
+        ({"aclr_db": None, "unwanted_dbm": 42}, "puts 42 dBm in the victim's channel, more than the whole 0 dBm"),
+        ({"emission_floor": [[0, 50, 1], [50, 50, 1]]}, "emission_floor puts 59.03 dBm"),
         ({"mechanisms": ["unwanted", "overload"]}, "lists overload, but no key describes it"),
         ({"intermodulation_db": 60}, "no product 2 f1 - f2 falls in the band"),
         ({"acs_db": None, "filter": {"rejection_db": 20}}, "no effect on unwanted emission"),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import support
-from events import FREE_SPACE, at, free_space_db, study
+from events import FREE_SPACE, at, free_space_db, interference_dbm, study, wanted_lines
 from scipy import stats
 
 from dttmc import InputError
@@ -38,3 +38,15 @@ def test_a_tied_path_within_its_model_is_not(run):
     result = run(tied(90, 90, (20, 0), (-5000, 0), model=HATA))
     assert result["status"].values.tolist() == [0, 2]
     assert "70 km" in str(result.attrs["warnings"])
+
+
+def test_one_on_the_tv_mast_itself_keeps_its_ratio_to_the_wanted_level(cell):
+    wanted = {"link": {"power_dbm": 50, "height_m": 10, "radius_km": 20}, "propagation": FREE_SPACE}
+    placement = {"kind": "relative", "distance_km": 0, "relative_to": "wanted_transmitter"}
+    scenario = cell({"antenna": {"pattern": "bt419"}}, wanted, placement=placement, propagation=FREE_SPACE)
+    assert wanted_lines(scenario, "level_dbm") - interference_dbm(scenario) == pytest.approx(50, abs=0.02)
+
+
+def test_one_on_the_victims_own_mast(cell):
+    keys = {"antenna": {"vertical": [[-90, -30], [0, 0], [90, -10]]}, "height_m": 15, "propagation": FREE_SPACE}
+    assert interference_dbm(cell(placement=at(0), **keys)) == pytest.approx(-30 - free_space_db(0.005), abs=0.01)

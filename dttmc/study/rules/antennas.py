@@ -72,6 +72,8 @@ def check_bearings(scenario: Scenario, group: Interferer, key: Key, document: Do
             (*key, "antenna", "azimuth_deg"), "is missing. Say where the antenna points: a number, or random."
         )
     if isinstance(placement, Relative):
+        if placement.distance_km == 0 and (placement.relative_to, placement.placing) != ("victim", "transmitter"):
+            return
         matters = is_aimed or is_victim_aimed
         if links.is_tied_to_transmitter(group) and placement.azimuth_deg is None:
             raise document.error(

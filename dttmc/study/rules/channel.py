@@ -5,10 +5,12 @@ import math
 from dttmc.radio import channel
 from dttmc.radio.units import from_db
 from dttmc.study import links, mechanisms
+from dttmc.study.distributions import extent
 from dttmc.study.document import Document, Key, dotted, within
 from dttmc.study.mechanisms import BLOCKINGS, EMISSIONS
 from dttmc.study.notes import Notes
 from dttmc.study.schema import Interferer, Scenario, Victim
+from dttmc.study.sites import Sites
 
 MAX_MIXING = 1_000
 _FOR_ONE_OFFSET = ("aclr_db", "acs_db")
@@ -102,8 +104,9 @@ def _check_share(victim: Victim, group: Interferer, key: Key, document: Document
     if group.mask:
         width_mhz = 2 * max(abs(group.mask[0][0]), abs(group.mask[-1][0]))
         if (whole_db := channel.mask_power_db(group.mask, centre_mhz=0, bandwidth_mhz=width_mhz)) > _MOST_MASK_DB:
-            text = f"{dotted(key)}.mask holds {whole_db:.1f} dB more than the carrier. Check its bandwidths, in MHz."
+            text = f"{dotted(key)}.mask holds {whole_db:.1f} dB more than the carrier. Check its signs and bandwidths."
             notes.warn(document.place((*key, "mask")), text)
+    _check_absolute(victim, group, offset_mhz, key, document, notes)
     given = mechanisms.given(group, _FOR_ONE_OFFSET)
     share = sum(float(from_db(-channel.at_offset(getattr(group, name), offset_mhz))) for name in given)
     is_all = given == mechanisms.given(group, (*EMISSIONS, *BLOCKINGS))
@@ -114,6 +117,23 @@ def _check_share(victim: Victim, group: Interferer, key: Key, document: Document
             f"its power, while {100 * overlap:.3g} % of its band lies in the victim's.",
             (key, "share"),
         )
+
+
+def _check_absolute(
+    victim: Victim, group: Interferer, offset_mhz: float, key: Key, document: Document, notes: Notes
+) -> None:
+    """A limit of -42 dBm is easily written as 42. A table of sites may hold greater powers than the group's."""
+    levels_dbm = {}
+    if group.unwanted_dbm is not None:
+        levels_dbm["unwanted_dbm"] = channel.at_offset(group.unwanted_dbm, offset_mhz)
+    if floor := group.emission_floor:
+        levels_dbm["emission_floor"] = channel.mask_power_db(
+            floor, centre_mhz=-offset_mhz, bandwidth_mhz=victim.bandwidth_mhz
+        )
+    for name, level_dbm in levels_dbm.items():
+        if not isinstance(group.placement, Sites) and level_dbm > (full_dbm := extent(group.power_dbm).high):
+            text = f"puts {level_dbm:.4g} dBm in the victim's channel, more than the whole {full_dbm:g} dBm."
+            notes.warn(document.place((*key, name)), f"{dotted((*key, name))} {text} Check its sign.")
 
 
 def check_mechanisms(scenario: Scenario, document: Document, notes: Notes) -> None:

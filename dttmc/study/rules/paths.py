@@ -105,6 +105,11 @@ def check_placement(scenario: Scenario, group: Interferer, key: Key, document: D
         text = "is wanted_transmitter, but the wanted level is given. Use wanted.link or wanted.transmitters."
         raise document.error((*own, "relative_to"), text)
     spread = links.spread(scenario, group)
+    if isinstance(placement, Relative) and spread.outer_km == 0:
+        first, second = extent(group.height_m), extent(scenario.victim.height_m)
+        if first.low <= second.high and second.low <= first.high:
+            text = "is 0 and the heights meet, so the two antennas can be in one place. Set them apart."
+            raise document.error((*own, "distance_km"), text)
     if spread.count > MAX_COUNT:
         text = f"makes {spread.count:,.4g} interferers in an event, but the limit is {MAX_COUNT:,}. Place fewer."
         raise document.error(own, text)
