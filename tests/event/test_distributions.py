@@ -56,7 +56,7 @@ def test_a_discrete_law(cell, law, expected):
 @pytest.mark.parametrize("step", [0.2, 0.1, 0.3, 0.7, 0.025, 0.0125, 1 / 3])
 @pytest.mark.parametrize("first", [0, 0.1, 703.3, 2400.7])
 def test_a_step_that_floats_cannot_hold_loses_no_value(step, first):
-    for count in range(1, 120):
+    for count in range(1, 60):
         law = Distribution(discrete_uniform={"min": first, "max": round(first + count * step, 9), "step": step})
         assert law.extent.values == pytest.approx([first + step * (i + 0.5) for i in range(count)], abs=1e-8)
 

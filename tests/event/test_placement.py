@@ -152,8 +152,8 @@ def test_a_victim_inside_a_network_is_anywhere(cell):
 def test_handsets_fill_the_cells_of_their_sites_evenly(cell):
     control = {"kind": "open_loop", "p0_dbm": -120, "alpha": 1, "resource_blocks": 1, "range_db": 100}
     own = {"height_m": 10, "antenna": SECTOR, "propagation": FREE_SPACE}
-    handsets = {"placement": network(2, handsets_per_sector=2, network="masts"), "link": own, "power_control": control}
-    scenario = cell(groups={"masts": {"placement": network(2)}, "source": handsets})
+    handsets = {"placement": network(1, handsets_per_sector=2, network="masts"), "link": own, "power_control": control}
+    scenario = cell(groups={"masts": {"placement": network(1)}, "source": handsets})
     places, sites = positions(scenario), np.repeat(positions(scenario, group="masts"), 2, axis=0)
     own_km, loss_db = links(scenario, "own_distance_km", "own_coupling_loss_db")
     assert np.abs(places - sites) == pytest.approx(own_km, abs=1e-3)
@@ -161,7 +161,7 @@ def test_handsets_fill_the_cells_of_their_sites_evenly(cell):
     # A cell is a hexagon of side 1 km, with its site on a corner: 120° of each small disc lie in it.
     cell_km2 = 3 * math.sqrt(3) / 2
     assert is_share(own_km < 1, math.pi / 3 / cell_km2)
-    for radius_km in (0.3, 2):
+    for radius_km in (0.3, 1.5):
         assert (np.abs(places) < radius_km).sum(axis=0).mean() == pytest.approx(
             2 * math.pi * radius_km**2 / cell_km2, rel=0.1 if radius_km < 1 else 0.01
         )

@@ -122,24 +122,37 @@ def study(scenario, **settings):
     return events.study(receiver, signal, settings=settings, **keys)
 
 
-@pytest.mark.parametrize("estimator", ["auto", pytest.param("counting", marks=pytest.mark.slow)])
+def agrees(result, p, served_events):
+    error = math.hypot(events.half_width(result) / 1.96, math.sqrt(p * (1 - p) / served_events))
+    return abs(result["p_i"] - p) <= 4 * error
+
+
 @pytest.mark.parametrize("name", NAMES)
-def test_p_i_under_each_criterion_and_mechanism(run, scenarios, name, estimator):
+def test_p_i_by_both_estimators(load, scenarios, name):
+    scenario, expected = scenarios[name], outputs(scenarios[name])
+    threshold_db = scenario["inputs"]["victim"]["criteria_db"][scenario["criterion"]]
+    (cell,) = load(study(scenario), {"criterion": scenario["criterion"], "victim.threshold_db": threshold_db}).cells
+    for mode in ("own", "counting"):
+        assert agrees(events.estimate(cell, 10**6, mode), expected["p_i"], expected["served_events"]), mode
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", NAMES)
+def test_p_i_under_each_criterion_and_mechanism(run, scenarios, name):
     scenario, expected = scenarios[name], outputs(scenarios[name])
     thresholds_db = scenario["inputs"]["victim"]["criteria_db"]
     cases = {
         f"case{number}": {"criterion": criterion, "victim.threshold_db": db}
         for number, (criterion, db) in enumerate(thresholds_db.items())
     }
-    result = run(study(scenario, cases=cases, split=["mechanism"], trials=400_000, estimator=estimator))
+    result = run(study(scenario, cases=cases, split=["mechanism"], trials=400_000))
     assert result["location_probability"].values == pytest.approx(
         expected["served_events"] / expected["events"], abs=1e-3
     )
     for case, keys in cases.items():
         for mechanism, p in expected["p_i_by_criterion"][keys["criterion"]].items():
             own = result.sel(case=case, mechanism=mechanism.replace("both", "all")).squeeze()
-            error = math.hypot(events.half_width(own) / 1.96, math.sqrt(p * (1 - p) / expected["served_events"]))
-            assert abs(own["p_i"] - p) <= 4 * error, (keys, mechanism)
+            assert agrees(own, p, expected["served_events"]), (keys, mechanism)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -155,16 +168,14 @@ def test_mean_and_spread_of_each_level(load, scenarios, name):
         assert (values.mean(), values.std()) == pytest.approx((expected["mean"], expected["std"]), abs=0.1), level
 
 
-def test_its_own_radial_law_is_why_b1_differs(run, scenarios):
+def test_its_own_radial_law_is_why_b1_differs(load, scenarios):
     """It draws d0 + (R - d0) √u."""
     expected = scenarios["benchmark_b1"]["outputs"]
     shares = np.linspace(0, 1, 400) ** 2
     cdf = np.column_stack([0.01 + (expected["simulation_radius_km"] - 0.01) * np.sqrt(shares), shares]).tolist()
-    data = study(scenarios["benchmark_b1"], trials=400_000)
+    data = study(scenarios["benchmark_b1"])
     data["interferers"]["source"]["placement"] = at({"cdf": cdf}, "random", count=10)
-    result = run(data).squeeze()
-    error = math.hypot(events.half_width(result) / 1.96, expected["p_i_standard_error"])
-    assert abs(result["p_i"] - expected["p_i"]) <= 4 * error
+    assert agrees(events.estimate(load(data).cells[0], 400_000), expected["p_i"], expected["served_events"])
 
 
 def test_the_indoor_rows_of_extended_hata(shared, load):

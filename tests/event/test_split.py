@@ -7,7 +7,6 @@ import pytest
 import support
 import xarray as xr
 from events import FREE_SPACE, at, constant, free_space_db, power_sum_db, study
-from random_studies import random_study
 from scipy import stats
 from zarr.storage import ZipStore
 
@@ -48,7 +47,7 @@ def test_a_split_reaches_the_summary_and_the_store(cli, tmp_path):
     assert rows[-2]["cell"] == {"mechanism": "blocking", "group": "mast"}
 
 
-@pytest.mark.parametrize("estimator", ["auto", "counting"])
+@pytest.mark.parametrize("estimator", ["auto", pytest.param("counting", marks=pytest.mark.slow)])
 def test_each_part_is_the_study_with_that_part_alone(run, estimator):
     near = {"placement": at({"uniform": [0.05, 1]}, "random", count=2), "propagation": FREE_SPACE, "power_dbm": 35}
     groups = {"a": MAST | near, "b": MAST | near | {"frequency_mhz": 726, "aclr_db": 70}}
@@ -69,17 +68,6 @@ def test_each_part_is_the_study_with_that_part_alone(run, estimator):
     ]
 
 
-@pytest.fixture
-def explain(cli, tmp_path):
-    def explain(data, *flags):
-        support.write(tmp_path / "study.yaml", data)
-        status, output, error = cli("explain", "study.yaml", *flags)
-        assert status == 0, error
-        return json.loads(output) if "--json" in flags else output
-
-    return explain
-
-
 def test_explain_gives_the_handbooks_budget(explain):
     """SEAMCAT's Handbook has -53.5, -54.5, -77.5 and -113.5 dBm, with 32.5 dB for the Report's 32.4."""
     victim = {"frequency_mhz": 1000, "bandwidth_mhz": 0.2, "antenna": {"gain_dbi": 9}, "threshold_db": 16}
@@ -97,23 +85,7 @@ def test_explain_gives_the_handbooks_budget(explain):
     assert text.split()[-2:] == ["Outcome", "passes"]
 
 
-@pytest.mark.parametrize("seed", range(7))
-def test_explains_lines_add_up(explain, seed):
-    facts = explain(random_study(seed), "--json", "--event", 5000)
-    assert explain(random_study(seed), "--event", 5000).count(" placed, ") == len(facts["interferers"])
-    for group in facts["interferers"].values():
-        for link in group["strongest"]:
-            losses_db = sum(
-                link.get(f"{name}_db", 0) for name in ("body_loss", "median_loss", "shadowing", "feeder_loss")
-            )
-            gains_dbi = link["tx_gain_dbi"] + link["rx_gain_dbi"]
-            assert link["received_dbm"] == pytest.approx(link["power_dbm"] + gains_dbi - losses_db, abs=1e-3)
-            assert link["unwanted_dbm"] == pytest.approx(link["emission_dbm"] - link["in_channel_loss_db"], abs=1e-3)
-            if "blocking_dbm" in link:
-                assert link["blocking_dbm"] == pytest.approx(link["received_dbm"] - link["attenuation_db"], abs=1e-3)
-
-
-@pytest.mark.parametrize("estimator", ["auto", "counting"])
+@pytest.mark.parametrize("estimator", ["auto", pytest.param("counting", marks=pytest.mark.slow)])
 def test_explain_shows_the_runs_own_event(explain, run, tmp_path, estimator):
     settings = {"estimator": estimator, "keep": "events", "trials": 5000, "sweep": {"power_dbm": [0, -20]}}
     settings["pixels"] = {"kind": "radial", "distances_km": [2, 9]}

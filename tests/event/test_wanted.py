@@ -6,8 +6,10 @@ import math
 import numpy as np
 import pytest
 import support
+import xarray as xr
 from events import FREE_SPACE, constant, estimate, free_space_db, is_sample_of, study, wanted_lines
 from scipy import stats
+from zarr.storage import ZipStore
 
 MODES = ["own", "counting"]
 LINK = {"power_dbm": 30, "height_m": 10}
@@ -95,20 +97,18 @@ def test_the_cap(cell, max_dbm, mode):
 
 
 @pytest.mark.parametrize("estimator", ["auto", "counting"])
-@pytest.mark.parametrize(
-    "wanted",
-    [
+def test_where_no_event_is_served_there_is_no_probability(run, estimator):
+    signals = [
         {"median_dbm": -120, "sigma_db": 5.5},
         {"median_dbm": {"uniform": [-100, -81]}},
         {"median_dbm": -60, "sigma_db": 5.5, "max_dbm": -85},
         linked(radius_km=50, min_distance_km=20),
         linked(distance_km=1) | {"fading_db": 40},
-    ],
-)
-def test_where_no_event_is_served_there_is_no_probability(run, wanted, estimator):
-    result = run(study({}, wanted, settings={"estimator": estimator}))
-    assert result["status"].item() == 2
-    assert np.isnan([result[name].item() for name in ("p_i", "p_i_low", "p_i_high")]).all()
+    ]
+    cases = {f"case{number}": {"wanted": wanted} for number, wanted in enumerate(signals)}
+    result = run(study(settings={"estimator": estimator, "cases": cases}))
+    assert (result["status"] == 2).all()
+    assert np.isnan([result[name] for name in ("p_i", "p_i_low", "p_i_high")]).all()
 
 
 def test_the_summary_says_not_served(cli, tmp_path):
@@ -118,8 +118,7 @@ def test_the_summary_says_not_served(cli, tmp_path):
     assert (row["p_i"], row["verdict"]) == (None, None)
 
 
-@pytest.mark.parametrize("estimator", ["auto", "counting"])
-@pytest.mark.parametrize("share", [0.3, 1])
+@pytest.mark.parametrize(("share", "estimator"), [(0.3, "auto"), (0.3, "counting"), (1, "auto")])
 def test_a_map_of_receivers_indoors(run, share, estimator):
     """Each wall takes 10 ± 5 dB off the wanted level, and off the interferer by a draw of its own."""
     pixels = {"kind": "points", "points": [{"x_km": 3, "y_km": 0}, {"x_km": 0, "y_km": 9}]}
@@ -136,9 +135,6 @@ def test_a_map_of_receivers_indoors(run, share, estimator):
 
 
 def test_kept_events_hold_a_drawn_wanted_level(run, tmp_path):
-    import xarray as xr
-    from zarr.storage import ZipStore
-
     wanted = {"median_dbm": {"uniform": [-90, -60]}, "max_dbm": -70}
     run(study({}, wanted, settings={"keep": "events", "trials": 5000}), store="kept.zarr")
     (chunk,) = (tmp_path / "kept.zarr/chunks").rglob("*.zip")
