@@ -174,6 +174,8 @@ def _plan(stored: Plan, shape: tuple[int, ...], layout: Layout) -> Plan:
 
 
 def _notices(source: Source, origins: Sequence[Origin]) -> Iterable[str]:
+    if source.study.settings.precision and any(origin.change.scoring != "sums" for origin in origins):
+        yield "Sampling stopped at the precision for the stored question. This one may fall short: see its intervals."
     if source.plan.contents.shared or all(origin.change.scoring != "histogram" for origin in origins):
         return
     if source.study.settings.estimator == "counting":

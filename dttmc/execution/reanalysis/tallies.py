@@ -14,7 +14,7 @@ from dttmc.coverage.tile import Coverage, existing_dbm, is_served
 from dttmc.errors import InputError
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
-from dttmc.tally import dataset, histogram
+from dttmc.tally import dataset, histogram, partial
 from dttmc.tally.histogram import Bins, Scored
 from dttmc.tally.rescoring import ABSOLUTE_ERROR, RELATIVE_ERROR, end_error
 
@@ -64,7 +64,7 @@ def of_patch(
         if change.scoring == "events":
             part = dataset.merge(_replayed(job, cell, patch, batch, coverage) for batch in source.events(patch, number))
         elif change.scoring == "histogram":
-            served = np.flatnonzero(is_served(coverage))
+            served = np.flatnonzero(is_served(coverage) & (dataset.trials(part)[0] > 0))
             part = part.assign({name: xr.zeros_like(part[name]) for name in ("sums", "largest")})
             part["errors"] = (*part["sums"].dims[:3], "side"), np.zeros(part["largest"].shape)
             if served.size:
@@ -90,8 +90,9 @@ def _replayed(job: "Reanalysis", cell: int, patch: Window, batch: str, coverage:
     from dttmc.engine.replay import replay
 
     (number, place), change = job.source.place(job.origins[cell].cell), job.origins[cell].change
-    return replay(
-        job.source.chunk(patch, number, batch, events=True).isel(cell=place),
+    kept = job.source.chunk(patch, number, batch, events=True)
+    tally = replay(
+        kept.isel(cell=place),
         job.study.cells[cell],
         np.where(is_served(coverage), coverage["wanted_dbm"], np.nan),
         existing_dbm(job.study.cells[cell], coverage),
@@ -100,6 +101,7 @@ def _replayed(job: "Reanalysis", cell: int, patch: Window, batch: str, coverage:
         shift_db=change.shift_db,
         wanted_shift_db=change.wanted_shift_db,
     )
+    return partial.emptied(tally, dataset.trials(kept)[[place]] > 0)
 
 
 def _rescored(
