@@ -16,7 +16,11 @@ from dttmc import InputError
 X, Y = 4_321_000, 3_210_000
 STUDY = support.study(
     victim=support.CONSTANT["victim"] | {"antenna": {"file": "aerial.csv", "gain_dbi": 3}},
-    wanted={"transmitters": {"file": "tv.csv"}, "propagation": {"model": "p1546", "environment": "rural"}, "sigma_db": 5.5},
+    wanted={
+        "transmitters": {"file": "tv.csv"},
+        "propagation": {"model": "p1546", "environment": "rural"},
+        "sigma_db": 5.5,
+    },
     pixels={"kind": "grid", "size_m": 3000, "area": "border.geojson", "crs": "EPSG:3035"},
     interferers={"masts": HANDSETS | {"mobility": "fixed", "power_dbm": 40}},
     analysis={"population": {"file": "people.tif"}, "regions": "halves.geojson"},

@@ -25,10 +25,9 @@ def drawn(rng):
     def step(size):
         return round(float(rng.uniform(-size, size)), 2)
 
-    wanted = pick(
-        support.CONSTANT["wanted"], {"median_dbm": -68, "sigma_db": 5.5}, LINK | {"sigma_db": 5.5}, BROADCAST, BROADCAST,
-        BROADCAST | {"transmitters": TWO, "co_channel": pick("add", "interfere")},
-    )  # fmt: skip
+    given = support.CONSTANT["wanted"], {"median_dbm": -68, "sigma_db": 5.5}, LINK | {"sigma_db": 5.5}
+    network = BROADCAST | {"transmitters": TWO, "co_channel": pick("add", "interfere")}
+    wanted = pick(*given, BROADCAST, BROADCAST, network)
     is_map = "transmitters" in wanted
     masts = MASTS | pick({}, {}, {"placement": NEIGHBOUR}, {"acs_db": None, "blocking_ratio_db": 40})
     masts = pick(masts, MASTS | {"placement": {"kind": "sites", "file": "sites.csv"}}) if is_map else masts

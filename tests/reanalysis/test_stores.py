@@ -13,6 +13,7 @@ import dttmc
 from dttmc import InputError, StudyWarning
 
 NEIGHBOUR = HANDSETS | {"mobility": "fixed", "placement": {"kind": "relative", "distance_km": 0.02, "azimuth_deg": 40}}
+NEIGHBOUR["propagation"] = {"model": "free_space", "sigma_db": 17}
 # Each pixel's aerial faces another way, so each is sampled for itself. There are enough of them for a coarse window.
 WINDOWED = support.study(
     victim=support.CONSTANT["victim"] | {"antenna": {"pattern": "bt419"}},
@@ -45,7 +46,9 @@ def made(tmp_path_factory, client):
 def test_the_command_records_its_source_and_leaves_it_alone(made, cli, tmp_path):
     source = made(support.CONSTANT)
     before = contents(source)
-    status, out, _ = cli("analyse", source, "--sweep", "power_dbm=-20,-6", "--set", "limit=0.01", "-o", "new.zarr", "--json")
+    status, out, _ = cli(
+        "analyse", source, "--sweep", "power_dbm=-20,-6", "--set", "limit=0.01", "-o", "new.zarr", "--json"
+    )
     facts, written = json.loads(out), xr.open_zarr(tmp_path / "new.zarr")
     assert status == 0 and [row["verdict"] for row in facts["results"]] == ["pass", "fail"]
     assert written["p_i"].values[0].tolist() == [row["p_i"] for row in facts["results"]]

@@ -12,7 +12,7 @@ from dttmc.execution.reanalysis.source import Source
 from dttmc.store.inputs import read_inputs
 from dttmc.study import links, loading
 from dttmc.study.cells import Override
-from dttmc.study.document import Document, Key, dotted
+from dttmc.study.document import Document, Key, dotted, within
 from dttmc.study.inputs import InputFiles
 from dttmc.study.notes import Notes
 from dttmc.study.recorded import Recorded
@@ -69,7 +69,10 @@ class Question:
 
 
 def _is_overridden(document: Document, key: Key) -> bool:
-    return document.place(key) != document.source
+    for prefix, origin in reversed(document.overlays):
+        if within(key, prefix):
+            return isinstance(origin, str) or _is_overridden(document, (*origin, *key[len(prefix) :]))
+    return False
 
 
 def _note_idle(new: Scenario, old: Scenario, change: Change, document: Document, notes: Notes) -> None:
