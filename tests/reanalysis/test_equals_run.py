@@ -6,6 +6,8 @@ import support
 import xarray as xr
 from support import BROADCAST, HANDSETS
 
+from dttmc import InputError
+
 MASTS = HANDSETS | {"mobility": "fixed", "power_dbm": 43, "height_m": 30, "duty_cycle": 0.5}
 NEIGHBOUR = MASTS | {"placement": {"kind": "relative", "distance_km": 0.4, "azimuth_deg": 40}}
 VICTIM = support.CONSTANT["victim"]
@@ -70,6 +72,19 @@ def test_it_equals_a_fresh_run(run, analyse, tmp_path, study, change, rtol, boun
     before, fresh = run(study, store="source.zarr"), run(study, change)
     (tmp_path / "sites.csv").unlink()
     found = analyse(change)
+    for name in (name for name in fresh.data_vars if name.startswith(("site_", "cut_off"))):
+        assert found[name].isnull().all() and not fresh[name].isnull().any()
+        found[name] = fresh[name]
     assert_same(found, fresh, rtol, bounds)
     with pytest.raises(AssertionError):
         xr.testing.assert_allclose(before["p_i"], fresh["p_i"], rtol=0.01)
+
+
+def test_the_sites_ranking_carries_over_while_the_scores_do(run, analyse, tmp_path):
+    (tmp_path / "sites.csv").write_text(SITES)
+    before = run(SITED_MAP, store="source.zarr")
+    found = analyse({"limit": 0.05, "sweep.power_cut_db": [0, 3]})
+    assert before["site_lost_km2"].min() > 0 and found["site_lost_km2"].sel(power_cut_db=3).isnull().all()
+    xr.testing.assert_equal(found["site_lost_km2"].sel(power_cut_db=0, drop=True), before["site_lost_km2"])
+    with pytest.raises(InputError, match="power_dbm: it would not move"):
+        analyse({"masts.power_dbm": 30})

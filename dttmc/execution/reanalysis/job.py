@@ -21,14 +21,17 @@ from dttmc.execution.job import Job
 from dttmc.execution.plan import CELLS_AT_ONCE, CHUNK_BYTES, Plan, Planner
 from dttmc.execution.reanalysis import pixels, tallies
 from dttmc.execution.reanalysis.question import Origin, Question
-from dttmc.execution.reanalysis.residents import residents_of
+from dttmc.execution.reanalysis.residents import Kept, residents_of
+from dttmc.execution.reanalysis.sites import stored_masts
 from dttmc.execution.reanalysis.source import Source
 from dttmc.geo.grid import Mask
 from dttmc.geo.window import Window
 from dttmc.store.files import Files
 from dttmc.study import blocks, links
 from dttmc.study.cells import Override
+from dttmc.study.document import walk
 from dttmc.study.inputs import InputFiles
+from dttmc.study.masts import Masts
 from dttmc.study.notes import Notes
 from dttmc.tally.rescoring import ABSOLUTE_ERROR, RELATIVE_ERROR
 
@@ -40,6 +43,7 @@ _TO_SERVER = ("server_distance_km", "server_azimuth_deg")
 class Reanalysis(Job):
     """`files` is the new store. If it `recovers`, the transmitters' levels are worked out again, and not read."""
 
+    residents: Kept | None
     source: Source
     origins: tuple[Origin, ...]
     asked: dict[str, object]
@@ -55,7 +59,7 @@ class Reanalysis(Job):
             if study.checksums.get(name, checksum) != checksum:
                 raise InputError(f"{name} has changed since the run. Put it back, or give the new file another name.")
         residents = residents_of(question, source, layout.grid, inputs)
-        study = replace(study, checksums={**study.checksums, **inputs.checksums})
+        study = replace(study, checksums=_still_named(question) | inputs.checksums)
         facts = [source.attrs["identity"], study.record(), sorted(study.checksums.items())]
         return cls(
             study,
@@ -63,8 +67,8 @@ class Reanalysis(Job):
             _plan(source.plan, study.shape, layout),
             (*source.attrs["warnings"], *study.warnings, *inputs.notes.texts, *_notices(source, origins)),
             files,
-            residents,
-            hashlib.sha256(json.dumps(facts).encode()).hexdigest(),
+            residents=residents,
+            identity=hashlib.sha256(json.dumps(facts).encode()).hexdigest(),
             source=source,
             origins=origins,
             asked={override.key: override.value for override in question.asked},
@@ -74,6 +78,10 @@ class Reanalysis(Job):
     @functools.cached_property
     def planner(self) -> Planner:
         return _Planner(self)
+
+    @functools.cached_property
+    def masts(self) -> Masts | None:
+        return stored_masts(self.source)
 
     @property
     def is_counting(self) -> bool:
@@ -152,6 +160,15 @@ class _Planner(Planner):
         """Reading and scoring stand in for it."""
         scored = 0 if plan.contents.shared else self.pixels * len(self.study.cells)
         return float(0.005 * self._chunks + 2e-5 * scored)
+
+
+def _still_named(question: Question) -> dict[str, str]:
+    """The stored checksums, less those of files that were replaced. A file's companions have its stem."""
+    old, new = (
+        {value.rpartition(".")[0] for _, value in walk(study.document.data) if isinstance(value, str)}
+        for study in (question.before, question.study)
+    )
+    return {name: own for name, own in question.before.checksums.items() if name.rpartition(".")[0] not in old - new}
 
 
 def _scored_alike(question: Question, source: Source) -> tuple[Origin, ...]:

@@ -18,14 +18,18 @@ from dttmc.study.population import POPULATION, REGIONS, Census, RegionMap
 
 
 @dataclass(frozen=True)
-class _Partly(Residents):
+class Kept(Residents):
     """`stored` names the maps that come from the store. Its regions are known only by name."""
 
     source: Source
     stored: tuple[str, ...]
 
+    @property
+    def has_stored_people(self) -> bool:
+        return "population" in self.stored
+
     def population(self, tile: Window) -> Floats:
-        return self.source.read("population", tile, [0])[0] if "population" in self.stored else super().population(tile)
+        return self.source.read("population", tile, [0])[0] if self.has_stored_people else super().population(tile)
 
     def region_index(self, tile: Window) -> NDArray[np.int32]:
         if "region_index" in self.stored:
@@ -33,7 +37,7 @@ class _Partly(Residents):
         return super().region_index(tile)
 
 
-def residents_of(question: Question, source: Source, grid: Grid | None, files: InputFiles) -> Residents | None:
+def residents_of(question: Question, source: Source, grid: Grid | None, files: InputFiles) -> Kept | None:
     study, documents, result = question.study, question.documents, source.result
     if not any(cell.analysis.population or cell.analysis.regions for cell in study.cells):
         return None
@@ -57,4 +61,4 @@ def residents_of(question: Question, source: Source, grid: Grid | None, files: I
             read = population.read_regions(new, document, *place, study.area, files)
             regions = regions_in_area(read, grid, document, files.notes)
         found = replace(found, regions=regions)
-    return _Partly(**vars(found), source=source, stored=stored)
+    return Kept(**vars(found), source=source, stored=stored)

@@ -17,6 +17,7 @@ from dttmc.execution import resume
 from dttmc.execution.cluster import Cluster
 from dttmc.execution.reanalysis.graph import Rereading
 from dttmc.execution.reanalysis.job import Reanalysis
+from dttmc.execution.reanalysis.sites import with_sites
 from dttmc.execution.run import seal
 from dttmc.execution.runner import Runner
 from dttmc.execution.watch import Watcher
@@ -45,7 +46,8 @@ def analyse(
             unsampled = graph.mark_unsampled()
         except (KilledWorker, CancelledError) as error:
             raise RunError(f"{error} Give the same command again.") from None
-        seal(job, totals, [_unsampled(job, unsampled)] if unsampled else [])
+        doubts = with_sites(job, totals)
+        seal(job, totals, doubts + [_unsampled(job, unsampled)] * bool(unsampled))
         attrs = root.require_attrs(files)
     # The run has told its own doubts about the study, which stay on record.
     for text in (*job.warnings[len(job.source.attrs["warnings"]) :], *attrs["result_warnings"]):

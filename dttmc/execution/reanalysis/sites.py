@@ -1,0 +1,62 @@
+"""What a run says of real sites: which is to blame, and what the cut-off leaves out.
+
+Both need the sites' own links, which no store keeps. They carry over to a cell whose scores are the stored ones.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dttmc.analysis.estimates import BOUNDS
+from dttmc.execution.reanalysis.source import Source
+from dttmc.geo.surface import Earth, Plane
+from dttmc.store.variables import SITE
+from dttmc.study import links
+from dttmc.study.masts import Masts
+
+if TYPE_CHECKING:
+    from dttmc.execution.reanalysis.job import Reanalysis
+
+_CUT_OFF = "cut_off_p_i"
+
+
+def stored_masts(source: Source) -> Masts | None:
+    result = source.result
+    if SITE not in result.coords:
+        return None
+    names, groups, operators = (result[name].values.tolist() for name in (SITE, "site_group", "site_operator"))
+    east, north = (result[f"site_{name}"].values for name in (*Earth.names, *Plane.names) if f"site_{name}" in result)
+    return Masts({}, names, groups, operators, east, north)
+
+
+def with_sites(job: "Reanalysis", totals: dict[int, dict[str, Any]]) -> list[str]:
+    """Put them in the cells' totals, as NaN where they are not known. Returns the doubt that that raises."""
+    if not any(map(links.sites_of, job.study.cells)):
+        return []
+    names = [each.name for each in job.arrays.variables if each.by == SITE or each.name == _CUT_OFF]
+    stored = {name: job.source.result[name].load() for name in names if name in job.source.result}
+    unknown = set()
+    for cell, origin in enumerate(job.origins):
+        known = _scales(job, cell) if origin.change.scoring == "sums" else {}
+        labels = job.source.study.labels(origin.cell)
+        for name in names:
+            if name in stored and name in known:
+                totals[cell][name] = known[name] * stored[name].sel(labels).values
+            else:
+                totals[cell][name] = np.full(() if name == _CUT_OFF else len(job.groups[SITE]), np.nan)
+                unknown.add(name)
+    listed = " and ".join(name for name in names if name in unknown and not name.endswith(BOUNDS[1:]))
+    return [f"Only a run can work out {listed} for this change, so those values are NaN."] * bool(unknown)
+
+
+def _scales(job: "Reanalysis", cell: int) -> dict[str, float]:
+    """What each stored variable that still holds is multiplied by."""
+    new, old = (
+        job.study.cells[cell].analysis.population,
+        job.source.study.cells[job.origins[cell].cell].analysis.population,
+    )
+    scales = {"site_lost_km2": 1.0}
+    if new and old and job.residents and job.residents.has_stored_people:
+        scales["site_population_lost"] = share = new.dtt_share / old.dtt_share
+        scales["site_households_lost"] = share * (old.people_per_household or 1) / (new.people_per_household or 1)
+    return {name + suffix: scale for name, scale in scales.items() for suffix in BOUNDS} | {_CUT_OFF: 1.0}
