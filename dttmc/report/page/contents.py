@@ -1,10 +1,8 @@
 """The sections of a report, in their order. One with nothing to show is left out."""
 
-import dataclasses
-
 import xarray as xr
 
-from dttmc.report import text, words
+from dttmc.report import summary, text, words
 from dttmc.report.page import cells, curves, inputs, record, tables, verdict
 from dttmc.report.page.parts import Page, Paragraph, Part, Section
 from dttmc.report.selection import Selection
@@ -28,9 +26,9 @@ def page_of(result: xr.Dataset) -> Page:
         "Warnings and assumptions": list(record.doubts(whole)),
         "Running it again": list(record.again(whole)),
     }
-    size = f"{text.counted(len(found.rows), 'cell')} · {text.counted(settings.trials, 'trial')} · seed {settings.seed}"
-    page = Page(words.line(settings.name), size, found.cell)
-    return dataclasses.replace(page, sections=[Section(title, parts) for title, parts in sections.items() if parts])
+    size = f"{text.counted(len(found.rows), 'cell')} · {summary.effort(whole.study)} · seed {settings.seed}"
+    shown = [Section(title, parts) for title, parts in sections.items() if parts]
+    return Page(words.line(settings.name), size, found.cell, shown)
 
 
 def _with_totals_read(result: xr.Dataset) -> xr.Dataset:

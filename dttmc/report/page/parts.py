@@ -1,7 +1,7 @@
 """What a page is made of. All text is plain: the template escapes it."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 
@@ -91,8 +91,8 @@ class Page:
 
     title: str
     subtitle: str
-    cell: int = 0
-    sections: Sequence[Section] = field(default_factory=tuple)
+    cell: int
+    sections: Sequence[Section]
 
     def pictures(self) -> list[Picture]:
         return list(_pictures(part for section in self.sections for part in section.parts))

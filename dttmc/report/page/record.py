@@ -1,11 +1,13 @@
 """The sections on what the result rests on, and on how to get it again."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
 
 import yaml
 
 from dttmc._version import __version__
+from dttmc.analysis.precision import Goal
 from dttmc.report import text, words
 from dttmc.report.page.parts import Bullets, Entry, Listing, Paragraph, Part, Table
 from dttmc.report.selection import Selection
@@ -68,7 +70,8 @@ def again(whole: Selection) -> Iterator[Part]:
     attrs, settings = whole.result.attrs, whole.study.settings
     facts = {
         "Seed": settings.seed,
-        "Events behind each estimate": f"{settings.trials:,}",
+        "Events behind each estimate": f"{'Up to ' * bool(settings.precision)}{settings.trials:,}",
+        **_precision(whole),
         "Estimator": settings.estimator,
         "Result written by": f"dttmc {attrs['dttmc_version']}",
         "Version of the sampler": attrs["sampler_version"],
@@ -94,6 +97,19 @@ def again(whole: Selection) -> Iterator[Part]:
         "of the sampler draws the same events on any number of workers."
     )
     yield Listing("The study, with its defaults written out", _study(attrs["study"]))
+
+
+def _precision(whole: Selection) -> dict[str, str]:
+    settings = whole.study.settings
+    if not settings.precision:
+        return {}
+    floors = list(map(Goal.of(settings).floor_of, whole.scenarios))
+    span = " to ".join(dict.fromkeys(text.percent(end(floors)) for end in (min, max)))
+    facts = {"Precision": f"p_I to ±{words.line(100 * settings.precision)} %, unless it is surely under {span} %"}
+    if stopped_by := whole.result.attrs.get("stopped_by"):
+        reasons = Counter(stopped_by[cell].replace("_", " ") for cell in whole.cells.values.flat)
+        facts["Stopped by"] = "; ".join(f"{why} in {text.counted(count, 'cell')}" for why, count in reasons.items())
+    return facts
 
 
 def _study(record: str) -> str:
