@@ -23,11 +23,15 @@ _restore = functools.lru_cache(maxsize=2)(restore)
 
 @dataclass(frozen=True)
 class Estimate:
-    """`data` holds `value`, `low`, `high`, and `limit`, which is NaN where the value is not a loss."""
+    """`data` holds `value`, `low`, `high`, and the limit as `allowed`, since `limit` may be a dimension.
+
+    That is NaN where the value is not a loss.
+    """
 
     data: xr.Dataset
     title: str
     unit: str
+    held: dict[str, Any]
     limit_title: str = "Limit"
 
     @property
@@ -94,6 +98,11 @@ class Selection:
         wholes = [(name, ALL) for name in self.study.settings.split]
         return dict(item for item in labels.items() if self.cells.sizes.get(item[0], 1) == 1 and item not in wholes)
 
+    def held_for(self, name: str) -> dict[str, Any]:
+        """Without the axes that a variable does not depend on. Its chunks tell which it was stored with."""
+        stored = self.result[name].encoding.get("preferred_chunks")
+        return {axis: value for axis, value in self.held.items() if stored is None or axis in stored}
+
     def each(self, function: Callable[[Scenario], Any]) -> xr.DataArray:
         return self.cells.copy(data=np.reshape(list(map(function, self.scenarios)), self.cells.shape))
 
@@ -113,8 +122,8 @@ class Selection:
         limit_title = "Limit"
         if name in ("p_i", "edge_p_i_max") and limit.isnull().all():
             limit, limit_title = self.each(_allowed_p_i), "Where p_d is at\nits limit"
-        data = xr.Dataset({"value": value, **bounds, "limit": limit})
-        return Estimate(data, words.title(name, value), words.unit(value), limit_title)
+        data = xr.Dataset({"value": value, **bounds, "allowed": limit if found else np.nan})
+        return Estimate(data, words.title(name, value), words.unit(value), self.held_for(name), limit_title)
 
     def loss(self, statistic: str) -> Estimate:
         """In each cell the measure that is judged, or p_I where none is. `statistic` has `{}` for its name."""
@@ -122,7 +131,7 @@ class Selection:
         if is_moving.all() or not is_moving.any():
             return self.estimate(statistic.format("p_d" if is_moving.all() else "p_i"))
         p_d, p_i = (self.estimate(statistic.format(name)).data for name in ("p_d", "p_i"))
-        return Estimate(p_d.where(is_moving, p_i), words.title(statistic.format("loss"), is_moving), "%")
+        return Estimate(p_d.where(is_moving, p_i), words.title(statistic.format("loss"), is_moving), "%", self.held)
 
     @property
     def statistic(self) -> str:

@@ -43,10 +43,18 @@ _TITLES = {
     "wanted_dbm": "Median wanted level",
     "covered_km2": "Covered before",
     "covered_km2_after": "Covered after",
+    "site_lost_km2": "Area lost",
+    "cut_off_p_i": "p_I left out by the cut-off",
     "trials": "Events, K",
     "served_events": "Served events, M",
     "failures": "Failures",
     "effective_events": "Effective failures",
+}
+_COUNTS = {
+    "total": "in all",
+    "served_any": "served on any multiplex",
+    "lost_any": "who lose any multiplex",
+    "recovered_any": "who no longer lose any",
 }
 
 
@@ -57,6 +65,8 @@ def capital(text: str) -> str:
 def key_words(key: str) -> tuple[str, str]:
     """The words and the unit of a key's last part."""
     name = key.rpartition(".")[2]
+    if key == "channel":
+        return name, "MHz"
     ending = next((ending for ending in _UNITS if name.endswith(ending)), "")
     words = (_SPELLINGS.get(word, word) for word in name.removesuffix(ending).split("_"))
     return " ".join(words).replace("co channel", "co-channel"), _UNITS.get(ending, "")
@@ -100,8 +110,8 @@ def cell(labels: Mapping[str, Any]) -> str:
 
 def title(name: str, array: xr.DataArray) -> str:
     """A variable's name in words, without its unit."""
-    if counted := re.fullmatch(r"(?:\w+_)?(?:population|households)_(total|served|lost|lost_any|recovered)", name):
-        what = {"total": "in all", "lost_any": "who lose any multiplex"}.get(counted[1], counted[1])
+    if counted := re.fullmatch(r"(?:\w+_)?(?:population|households)_(total|(?:served|lost|recovered)(?:_any)?)", name):
+        what = _COUNTS.get(counted[1], counted[1])
         return f"{capital(array.attrs['units'])} {what}"
     return _TITLES.get(name) or capital(str(array.attrs.get("long_name", name)))
 

@@ -74,6 +74,13 @@ def test_each_line_has_the_measure_and_the_limit_of_its_own_cells(run):
     assert ax.get_title("left") == "Case lenient"
 
 
+def test_a_swept_limit_is_drawn_only_against_the_loss(run, ax):
+    result = run(support.study(sweep={"limit": [0.001, 0.01]}))
+    figures.curve(result, "limit", ax=ax)
+    assert lines(ax, "limit")[0].get_ydata().tolist() == [0.001, 0.01]
+    assert not lines(figures.curve(result, "limit", "edge_share_over_limit", ax=Figure().add_subplot()), "limit")
+
+
 def test_a_radial_is_drawn_against_distance(run, ax):
     result = run(support.study(wanted=support.BROADCAST, pixels={"kind": "radial", "step_km": 4, "radius_km": 12}))
     figures.curve(result.isel(pixel=slice(1, None)), "pixel", ax=ax)
@@ -98,7 +105,8 @@ def test_the_contour_is_the_circle_of_free_space(country, ax):
     radius_km = 10 ** ((39.15 + 79 - 5.5 * norm.ppf(0.95) - 32.4 - 20 * np.log10(690)) / 20)
     figures.coverage_map(country.isel(case=0), ax=ax)
     points = ax.collections[-1].get_paths()[0].vertices
-    assert np.abs(np.hypot(*(points - [4321, 3210]).T) - radius_km).max() < 0.6
+    # It follows the sides of the pixels, so it may stray by half a diagonal.
+    assert np.abs(np.hypot(*(points - [4321, 3210]).T) - radius_km).max() < 0.5**0.5
     assert "power" not in ax.get_title("left")
 
 

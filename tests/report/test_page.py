@@ -5,11 +5,14 @@ import json
 import re
 import shutil
 
+import numpy as np
 import pytest
 import support
+from matplotlib.figure import Figure
 from PIL import Image
 
 import dttmc
+from dttmc import figures
 from dttmc.report.page import cells
 from dttmc.report.page.contents import page_of
 from dttmc.report.page.parts import Chooser, Panel, Table
@@ -113,6 +116,27 @@ def test_people_are_tabulated_for_each_cell(map_store):
         shown = {row[0]: float(row[-1].replace(",", "")) for row in rows(parts, "Each region")}
         assert shown == pytest.approx(lost.to_dict(), rel=5e-3)
     assert len(panels) == 4 and len(rows(found["Results"], "How many fewer are lost than with power 0 dBm")) == 4
+
+
+def test_sites_are_ranked_and_the_worst_are_marked(run, tmp_path):
+    # In free space these leave the noise's -100 dBm at 100, 200 and 50 m, and I/N fails within that.
+    holes_km = np.array([0.1, 0.2, 0.05])
+    powers_dbm = -67.6 + 20 * np.log10(690 * holes_km)
+    listed = "".join(
+        f"{name},{at - 1},0.3,{dbm}\n" for at, (name, dbm) in enumerate(zip("ABC", powers_dbm, strict=True))
+    )
+    (tmp_path / "sites.csv").write_text("name,x_km,y_km,power_dbm\n" + listed)
+    study = support.study(wanted={"median_dbm": -40, "sigma_db": 0}, trials=4000)
+    study |= {"pixels": {"kind": "grid", "size_m": 1000, "radius_km": 2}}
+    study["victim"] |= {"criterion": "I/N", "threshold_db": 0, "sensitivity_dbm": -80}
+    own = {"placement": {"kind": "sites", "file": "sites.csv"}, "propagation": {"model": "free_space"}}
+    study["interferers"]["source"] |= own
+    result = run(study)
+    ranked = rows(sections(result)["Maps"][-1].parts, "Each site")
+    assert [row[:2] for row in ranked] == [["B", "0, 0.3"], ["A", "−1, 0.3"], ["C", "1, 0.3"]]
+    assert [float(row[2]) for row in ranked] == pytest.approx(np.pi * holes_km[[1, 0, 2]] ** 2, rel=0.15)
+    ax = figures.loss_map(result, ax=Figure().add_subplot())
+    assert [line.get_xdata().tolist() for line in ax.lines if "worst sites" in line.get_label()] == [[0, -1, 1]]
 
 
 def test_the_page_holds_a_study_that_gives_the_same_result(cli, run, tmp_path):

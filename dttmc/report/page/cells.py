@@ -14,7 +14,7 @@ from dttmc.report.page.verdict import Verdict
 from dttmc.report.plots import maps, rankings
 from dttmc.report.plots.sheets import Sheet
 from dttmc.report.selection import Selection
-from dttmc.store.variables import REGION, TRANSMITTER
+from dttmc.store.variables import REGION, SITE, TRANSMITTER
 
 # These keep a page to a few megabytes. A cell with people has more to show.
 MAX_CELLS, MAX_CELLS_WITH_PEOPLE = 48, 24
@@ -63,8 +63,8 @@ def parts(verdict: Verdict) -> Iterator[Part]:
         found: list[Part] = [_map("loss", _loss_caption(own), own, maps.draw_loss)]
         if has_people and one.scenarios[0].loss:
             caption = f"Where the {one.result['population'].attrs['units']} who lose reception live, covered or not."
-            found += [_map("people", caption, own, maps.draw_people), *_people(one)]
-        yield Panel([int(one.cells)], found)
+            found.append(_map("people", caption, own, maps.draw_people))
+        yield Panel([int(one.cells)], [*found, *_rankings(one)])
 
 
 def _chooser(verdict: Verdict, offered: dict[str, list[int]]) -> Chooser:
@@ -107,7 +107,9 @@ def _squares(sheet: Sheet, statistic: str) -> str:
 
 
 def _loss_caption(sheet: Sheet) -> str:
-    scale = " Blue is within the limit, and orange to red is over it." if sheet.selection.scenarios[0].loss else ""
+    scale = (
+        " A blue estimate is within the limit, and a warmer one over it." if sheet.selection.scenarios[0].loss else ""
+    )
     return f"{sheet.selection.loss('{}').title} in the covered pixels.{scale}{_squares(sheet, 'worst')}"
 
 
@@ -116,9 +118,9 @@ def _of(table: Table, one: Selection) -> Table:
     return Table(table.caption + cell, table.heads, table.rows, table.note)
 
 
-def _people(one: Selection) -> Iterator[Part]:
-    for by in (REGION, TRANSMITTER):
-        if (lost := rankings.counted(one.result, "lost", by)) not in one.result:
+def _rankings(one: Selection) -> Iterator[Part]:
+    for by in (REGION, TRANSMITTER, SITE):
+        if (lost := rankings.counted(one.result, "lost", by)) not in one.result or one.result[lost].isnull().all():
             continue
         count, title = one.result.sizes[by], words.title(lost, one.result[lost])
         if count > 1:
@@ -129,6 +131,8 @@ def _people(one: Selection) -> Iterator[Part]:
         order = np.argsort(-one.result[lost].values, kind="stable")[:_MOST_RANKED]
         names = [rankings.counted(one.result, what, by) for what in ("total", "served", "lost")]
         caption = f"Each {by}." if count == len(order) else f"The {len(order)} worst of {text.counted(count, by)}."
+        if by == SITE:
+            caption += " A failure is put down to the strongest fixed interferer of its event."
         yield _of(tables.table(one.isel({by: order}), caption, [own for own in names if own in one.result], [by]), one)
 
 

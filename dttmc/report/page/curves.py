@@ -56,8 +56,8 @@ def sweeps(verdict: Verdict) -> Iterator[Part]:
     for along in alongs:
         part = _part(verdict, along, *_lines(verdict, along))
         statistic = "{}" if along == "pixel" else part.statistic
-        for name in (statistic.format("p_i"), statistic.format("p_d"), counted(result, "lost")):
-            if name in result and result[name].notnull().any():
+        for name in (*map(statistic.format, ("p_i", "p_d")), counted(result, "lost"), counted(result, "lost_any")):
+            if name in result and along in result[name].dims and result[name].notnull().any():
                 estimate = part.estimate(name)
                 against = (
                     "in each pixel" if along == "pixel" else f"against {words.key_name(along)}{_where(verdict, part)}"

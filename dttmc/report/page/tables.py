@@ -14,7 +14,7 @@ from dttmc.report.page.parts import Entry, Table
 from dttmc.report.plots.curves import positions
 from dttmc.report.plots.rankings import counted
 from dttmc.report.selection import Selection, spread
-from dttmc.store.variables import ALONG
+from dttmc.store.variables import ALONG, POSITIONS, SITE
 
 MAX_ROWS = 300
 _MOST_COLUMNS = 6
@@ -22,9 +22,12 @@ _MOST_COLUMNS = 6
 _TOTALS = {
     "The edge of coverage.": "edge_p_i_mean edge_p_i_p95 edge_p_i_max edge_share_over_limit",
     "The edge of coverage, over the viewing time.": "edge_p_d_mean edge_p_d_p95 edge_p_d_max",
-    "The covered area.": "area_p_i area_p_d covered_km2 covered_km2_after",
+    "The covered area.": "area_p_i area_p_d covered_km2 covered_km2_after cut_off_p_i",
     "Those who are served without the interferers, and those who lose reception.": (
-        "population_served population_lost population_lost_any households_served households_lost households_lost_any"
+        "population_served population_lost households_served households_lost"
+    ),
+    "All multiplexes together, with each home counted once.": (
+        "population_served_any population_lost_any households_served_any households_lost_any"
     ),
 }
 _OF_PIXELS = "location_probability p_i p_d p_d_household".split()  # noqa: SIM905
@@ -73,6 +76,9 @@ def table(
     labels = itertools.product(*([Entry(words.line(value)) for value in values.tolist()] for _, values in labelled))
     columns = [column(result, name, shape) for name in names]
     heads = [*(Entry(title) for title, _ in labelled), *(head(result, name) for name in names)]
+    for title, texts in reversed(_of_sites(result).items()) if SITE in dims else ():
+        columns.insert(0, list(map(Entry, texts)))
+        heads.insert(len(dims), Entry(title))
     if verdicts:
         columns.append([Entry(verdict, style=f"middle {style_of(verdict)}") for verdict in verdicts[:MAX_ROWS]])
         heads.append(Entry("Verdict", style="middle"))
@@ -80,6 +86,16 @@ def table(
     count = math.prod(shape.values())
     note = f"The first {MAX_ROWS} of {count:,} rows. dttmc export writes them all." if count > MAX_ROWS else ""
     return Table(caption, heads, rows, note)
+
+
+def _of_sites(result: xr.Dataset) -> dict[str, list[str]]:
+    """What tells the listed sites apart, besides their names."""
+    found = {name.title(): result[f"site_{name}"].values.tolist() for name in ("group", "operator")}
+    found = {title: list(map(words.line, own)) for title, own in found.items() if len(set(own)) > 1}
+    names = [name for name in POSITIONS if f"site_{name}" in result.coords]
+    places = zip(*(result[f"site_{name}"].values.round(5).tolist() for name in names), strict=True)
+    title = "Longitude, latitude" if "longitude" in names else "East, north, km"
+    return found | {title: [", ".join(map(words.line, place)) for place in places]}
 
 
 def _known(result: xr.Dataset, names: Sequence[str]) -> list[str]:
@@ -105,7 +121,8 @@ def results(whole: Selection, rows: Sequence[summary.Row]) -> Iterator[Table]:
         judged = {row["judged"] for row in rows}
         for caption, listed in _TOTALS.items():
             if names := _known(whole.result, listed.split()):
-                yield table(whole, caption, names, dims, verdicts if judged & set(names) else ())
+                own = [dim for dim in dims if any(dim in whole.result[name].dims for name in names)]
+                yield table(whole, caption, names, own, verdicts if judged & set(names) else ())
         if "failures" in whole.result and whole.result["is_edge"].any():
             yield _counted_edge(whole, dims)
     yield from _recovered(whole, dims)

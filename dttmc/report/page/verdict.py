@@ -82,6 +82,7 @@ def _headline(verdict: Verdict) -> tuple[str, str, str]:
     )
     unsure = sum(bool(own["verdict"]) and not own["certain"] for own in verdict.all_rows)
     is_sure = any(own["certain"] for own in rows if own["verdict"] == "fail") if counts["fail"] else not unsure
+    scope = scope.replace("all 2 ", "both ")
     labels = {name: value for name, value in row["cell"].items() if name in verdict.whole.cells.dims}
     if verdict.every.result.sizes.get("pixel", 1) > 1 and "pixel" in row:
         labels["pixel"] = row["pixel"]
@@ -119,10 +120,11 @@ def _facts(verdict: Verdict, row: summary.Row) -> Iterator[tuple[str, Entry]]:
     yield from fact(name, " %")
     if row["verdict"]:
         yield "Limit", Entry(f"{words.line(100 * row['limit'])} %")
-    if "covered_km2_after" in one.result and not np.isnan(one.result["covered_km2_after"]):
+    if "covered_km2_after" in one.result and one.result["covered_km2_after"].notnull() and one.result["covered_km2"]:
         before, after = (text.number(float(one.result[name])) for name in ("covered_km2", "covered_km2_after"))
         yield "Still covered", Entry(f"{after} km²", f"of {before} km²")
-    yield from fact(counted(one.result, "lost"), "")
+    for what in ("lost", "lost_any"):
+        yield from fact(counted(one.result, what), "")
 
 
 def _matrix(verdict: Verdict) -> Table | None:

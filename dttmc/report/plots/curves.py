@@ -59,10 +59,10 @@ def draw_curve(selection: Selection, along: str, estimate: Estimate, ax: Axes | 
         )
     sizes = {dim: estimate.data.sizes[dim] for dim in (*others, along, *estimate.data.dims)}
     value, low, high, limit = (
-        spread(estimate.data[name], sizes).reshape(math.prod(shape), -1) for name in ("value", "low", "high", "limit")
+        spread(estimate.data[name], sizes).reshape(math.prod(shape), -1) for name in ("value", "low", "high", "allowed")
     )
     ax = style.axes(ax)
-    style.chart(ax, selection.held)
+    style.chart(ax, estimate.held)
     x = _x_axis(ax, selection, along, len(value))
     is_log = estimate.is_share and bool((high > 0).any())
     is_bound = is_log & (value == 0)
@@ -147,7 +147,7 @@ def _x_axis(ax: Axes, selection: Selection, along: str, lines: int) -> NDArray[A
         names = list(map(style.name, values.tolist()))
         if len(names) <= _MOST_NAMES:
             slant: dict[str, Any] = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-            ax.set_xticks(range(len(names)), names, **(slant if max(map(len, names)) * len(names) > 60 else {}))
+            ax.set_xticks(range(len(names)), names, **(slant if max(map(len, names)) * len(names) > 45 else {}))
         ax.set_xlim(-0.6, len(names) - 0.4)
         ax.grid(False, axis="x")
         return np.arange(len(names)) + (np.arange(lines)[:, None] - (lines - 1) / 2) * min(0.12, 0.7 / lines)
@@ -170,7 +170,7 @@ def _y_axis(ax: Axes, estimate: Estimate, drawn: NDArray[Any], high: NDArray[Any
         drawn = drawn[drawn > 0]
         bottom, top = drawn.min() / 2, min(1.2, 2 * max(drawn.max(), np.nanmax(high)))
         ax.set_yscale("log")
-        ax.set_ylim(min(bottom, top / 8), top)
+        ax.set_ylim(min(bottom, top / 10), top)
         style.in_percent(ax.yaxis, *ax.get_ylim())
     elif estimate.is_share:
         ax.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}"))

@@ -10,14 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from dttmc.geo import projection
+from dttmc.radio.units import Floats
 from dttmc.report.plots import style
+from dttmc.report.plots.rankings import counted
 from dttmc.report.plots.sheets import Sheet
 from dttmc.store.arrays import GRID_MAPPING
+from dttmc.store.variables import POSITIONS, SITE
 
 _HALO = [withStroke(linewidth=2.2, foreground="white")]
-_MOST_NAMES = 30
+_MOST_NAMES, _MOST_SITES = 30, 10
 # The width of a letter and the height of a line, as shares of a map's longer side.
 _LETTER, _LINE = 0.0125, 0.028
 _SIDES = ((1, 0, "left"), (-1, 0, "right"), (0, 1, "center"), (0, -1, "center"), (1, 1, "left"), (1, -1, "left"))
@@ -78,17 +82,38 @@ def _scale(ax: Axes, crs: pyproj.CRS | None) -> None:
     ax.annotate(f"{length_km:g} km", (ends[1], y_km), (5, 0), path_effects=_HALO, **place)
 
 
+def _placed(ax: Axes, sheet: Sheet, east: Floats, north: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """Where points lie on the map, and which are in its frame."""
+    crs = _crs(sheet)
+    x_km, y_km = np.divide(projection.to_metres(crs, east, north), 1000) if crs else (east, north)
+    (west_km, east_km), (south_km, north_km) = ax.get_xlim(), ax.get_ylim()
+    return x_km, y_km, (west_km < x_km) & (x_km < east_km) & (south_km < y_km) & (y_km < north_km)
+
+
+def sites(ax: Axes, sheet: Sheet) -> Line2D | None:
+    """Those that do most harm. All of a country's would hide the map."""
+    result = sheet.selection.result
+    if (name := counted(result, "lost", SITE)) not in result:
+        return None
+    lost = result[name].values
+    worst = np.argsort(-lost, kind="stable")[: min(_MOST_SITES, int((lost > 0).sum()))]
+    east, north = (result[name].values[worst] for own in POSITIONS if (name := f"site_{own}") in result.coords)
+    x_km, y_km, shown = _placed(ax, sheet, east, north)
+    if not shown.any():
+        return None
+    look: dict[str, Any] = {"color": "none", "markeredgecolor": style.INK, "path_effects": _HALO, "zorder": 4}
+    label = f"The {len(worst)} worst sites" if len(worst) > 1 else "The worst site"
+    return ax.plot(x_km[shown], y_km[shown], "o", ms=6, label=label, **look)[0]
+
+
 def transmitters(ax: Axes, sheet: Sheet) -> Line2D | None:
     """Those in the frame. If the cells differ in their transmitters, only those that serve some pixel of this one."""
-    selection, crs = sheet.selection, _crs(sheet)
+    selection = sheet.selection
     attrs = selection.result["server"].attrs
     if not attrs["names"]:
         return None
-    east, north = np.array(attrs["positions"], float).T
-    x_km, y_km = np.divide(projection.to_metres(crs, east, north), 1000) if crs else (east, north)
-    (west_km, east_km), (south_km, north_km) = ax.get_xlim(), ax.get_ylim()
-    shown = (west_km < x_km) & (x_km < east_km) & (south_km < y_km) & (y_km < north_km)
-    served = np.bincount(sheet.layers["server"].values.astype(int).ravel() + 1, minlength=len(east) + 1)[1:]
+    x_km, y_km, shown = _placed(ax, sheet, *np.array(attrs["positions"], float).T)
+    served = np.bincount(sheet.layers["server"].values.astype(int).ravel() + 1, minlength=len(x_km) + 1)[1:]
     first, *rest = ((cell.wanted.transmitters, cell.victim.frequency_mhz) for cell in selection.study.cells)
     if any(other != first for other in rest):
         shown &= served > 0

@@ -21,6 +21,7 @@ from dttmc.report.selection import Selection
 Draw = Callable[[Sheet, Axes | None], Axes]
 
 _BLANK = "#dedbd6"
+_MEASURES = {"p_i": "Interference probability p_I", "p_d": "Disruption probability p_d"}
 _SHARES = (0.1, 0.5, 0.7, 0.9, 0.95, 0.99, 0.999)
 _LOSSES = sorted(step * 10.0**power for power in range(-16, 0) for step in (1, 3))
 
@@ -76,17 +77,18 @@ def draw_coverage(sheet: Sheet, ax: Axes | None) -> Axes:
     selection = sheet.selection
     target = selection.scenarios[0].analysis.location_probability
     bounds = sorted({0, *(share for share in _SHARES if not math.isclose(share, target)), target, 1})
-    ax, bar = _draw(sheet, ax, "location_probability", bounds, _ramp("YlGnBu", 0.03, 0.72, len(bounds) - 1))
+    # A share on the target reaches it.
+    ax, bar = _draw(
+        sheet,
+        ax,
+        "location_probability",
+        [bound - 2e-7 for bound in bounds],
+        _ramp("YlGnBu", 0.03, 0.72, len(bounds) - 1),
+    )
     _label(bar, "Location probability, %", bounds, {target: "target"})
-    varying = {name: value for name, value in selection.held.items() if _changes_coverage(selection, name)}
+    varying = selection.held_for("location_probability")
     _finish(ax, sheet, varying, [_contour(ax, sheet, "covered", "-", "Edge of coverage")])
     return ax
-
-
-def _changes_coverage(selection: Selection, axis: str) -> bool:
-    """A variable's chunks are listed by the dimensions that it was stored with."""
-    stored = selection.result["location_probability"].encoding.get("preferred_chunks")
-    return stored is None or axis in stored
 
 
 def draw_loss(sheet: Sheet, ax: Axes | None) -> Axes:
@@ -101,14 +103,14 @@ def draw_loss(sheet: Sheet, ax: Axes | None) -> Axes:
         bounds = [0, *10.0 ** np.arange(-7, 1)]
         colours = _ramp("Purples", 0.12, 1, len(bounds) - 1)
     ax, bar = _draw(sheet, ax, "loss", bounds, colours)
-    title = sheet.selection.loss("{}").title + (", worst pixel of each square" if sheet.side > 1 else "")
+    title = _MEASURES[cell.loss or "p_i"] + (", worst pixel" if sheet.side > 1 else "")
     _label(bar, f"{title}, %", bounds, {limit: "limit"} if cell.loss else {})
     handles = [_contour(ax, sheet, "covered", "-", "Edge of coverage")]
     if cell.loss:
         handles.append(_contour(ax, sheet, "covered_after", (0, (3, 2)), "Edge with interference"))
     is_blank = (sheet.layers["inside"] > 0) & sheet.layers["loss"].isnull()
     blank = Patch(color=_BLANK, label="Not covered") if is_blank.any() else None
-    _finish(ax, sheet, sheet.selection.held, [*handles, blank])
+    _finish(ax, sheet, sheet.selection.held, [frames.sites(ax, sheet), *handles, blank])
     return ax
 
 
@@ -140,7 +142,7 @@ def _draw(
     # A value on a bound belongs to the class below it, as one on the limit passes.
     classes = np.searchsorted(np.array(bounds[1:-1], values.dtype), values) + np.where(np.isnan(values), np.nan, 0.5)
     image = ax.imshow(classes, ListedColormap(colours), vmin=0, vmax=len(colours), **place)
-    _outline(ax, sheet, np.pad(inside.astype(float), 1), colors="#8b9198", linewidths=0.5)
+    _outline(ax, sheet, inside.astype(float), 0, colors="#8b9198", linewidths=0.5)
     frames.frame(ax, sheet)
     bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
     bar.outline.set_edgecolor("#9aa1a9")
@@ -157,19 +159,23 @@ def _label(bar: Colorbar, title: str, bounds: Sequence[float], marked: dict[floa
         bar.ax.get_yticklabels()[bounds.index(bound)].set_fontweight("bold")
 
 
-def _outline(ax: Axes, sheet: Sheet, padded: np.ndarray, **look: Any) -> bool:
-    """Where a layer with a border of one square crosses a half. False if it nowhere does."""
+def _outline(ax: Axes, sheet: Sheet, layer: np.ndarray, beyond: float, **look: Any) -> bool:
+    """Where a layer crosses a half. False if it nowhere does."""
+    # Squares that are large enough to see are cut up, so that the line follows their sides.
+    parts = max(1, 200 // max(layer.shape))
+    padded = np.pad(layer.repeat(parts, 0).repeat(parts, 1), 1, constant_values=beyond)
     if not ((padded > 0.5).any() and (padded < 0.5).any()):
         return False
     west, _, _, north = sheet.extent_km
-    rows, columns = ((np.arange(length) - 0.5) * sheet.square_km for length in padded.shape)
+    rows, columns = ((np.arange(length) - 0.5) * sheet.square_km / parts for length in padded.shape)
     ax.contour(west + columns, north - rows, padded, [0.5], **look)
     return True
 
 
 def _contour(ax: Axes, sheet: Sheet, layer: str, dashes: Any, label: str) -> Line2D | None:
-    padded = np.pad(sheet.layers[layer].values, 1, constant_values=np.nan)
-    is_drawn = _outline(ax, sheet, padded, colors=style.INK, linewidths=0.9, linestyles=[dashes])
+    is_drawn = _outline(
+        ax, sheet, sheet.layers[layer].values, np.nan, colors=style.INK, linewidths=0.9, linestyles=[dashes]
+    )
     return Line2D([], [], color=style.INK, linewidth=1.1, linestyle=dashes, label=label) if is_drawn else None
 
 
@@ -178,4 +184,11 @@ def _finish(ax: Axes, sheet: Sheet, held: dict[str, Any], handles: list[Any]) ->
     if shown := [handle for handle in (frames.transmitters(ax, sheet), *handles) if handle]:
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "columnspacing": 1.2}
         below = 4.2 if ax.get_xlabel() else 2.2
-        ax.legend(handles=shown, ncols=4, frameon=False, fontsize="small", borderaxespad=below, **place)
+        ax.legend(
+            handles=shown,
+            ncols=3 if len(shown) > 4 else 4,
+            frameon=False,
+            fontsize="small",
+            borderaxespad=below,
+            **place,
+        )

@@ -19,11 +19,11 @@ def ranking(result: xr.Dataset, by: str, variable: str | None = None, *, ax: Axe
     Parameters
     ----------
     result
-        One cell of a result that counts people.
+        One cell of a result that counts people, or has interferers at listed sites.
     by
-        ``region`` or ``transmitter``.
+        ``region``, ``transmitter`` or ``site``.
     variable
-        One with that dimension. If None, the households lost or, if those are not counted, the people.
+        One with that dimension. If None, the first that the result counts of the households, people and area lost.
     ax
         Where to draw. If None, a new pyplot figure.
     """
@@ -53,6 +53,8 @@ def ranking(result: xr.Dataset, by: str, variable: str | None = None, *, ax: Axe
 
 def counted(result: xr.Dataset, what: str, by: str = "") -> str:
     """The name of a total, in households if the result counts them."""
+    if f"{by}_{what}_km2" in result:
+        return f"{by}_{what}_km2"
     return f"{by}_{'households' if 'households_total' in result else 'population'}_{what}".lstrip("_")
 
 
