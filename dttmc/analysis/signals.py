@@ -46,12 +46,23 @@ class Noise:
     unfiltered_dbm: Floats
 
     @classmethod
-    def of(cls, scenario: Scenario, pixels: int, existing_dbm: Floats | None = None) -> "Noise":
-        both = scenario.victim.receiver, scenario.victim.receiver.unfiltered
-        return cls(*(np.full(pixels, receiver.beside(existing_dbm).noise_dbm) for receiver in both))
+    def of(cls, scenario: Scenario, rise_db: Floats) -> "Noise":
+        """From `noise_rise_db`."""
+        receiver = scenario.victim.receiver
+        unfiltered_dbm = receiver.noise_dbm - receiver.filter_loss_db + rise_db
+        filter_mw = from_db(receiver.noise_dbm) - from_db(receiver.noise_dbm - receiver.filter_loss_db)
+        return cls(to_db(from_db(unfiltered_dbm) + filter_mw), unfiltered_dbm)
 
 
-def _has_wanted(name: str) -> bool:
+def noise_rise_db(scenario: Scenario, existing_dbm: Floats) -> Floats:
+    """What the other transmitters add to the noise (SM.1751, Note 3). NaN is none."""
+    receiver = scenario.victim.receiver
+    if receiver.noise_dbm == -np.inf:
+        return np.zeros_like(existing_dbm)
+    return np.asarray(to_db(1 + np.nan_to_num(from_db(existing_dbm - receiver.noise_dbm + receiver.filter_loss_db))))
+
+
+def has_wanted(name: str) -> bool:
     return name == WANTED or name.startswith("C/")
 
 
@@ -61,7 +72,7 @@ def _rest_db(name: str, interference_mw: Floats, noise: Noise) -> Floats:
     if name in (WANTED, UNDISTURBED):
         return np.zeros_like(noise_dbm) if name == WANTED else -noise.unfiltered_dbm[:, None]
     level_dbm = to_db(interference_mw + from_db(noise_dbm) if "N+I" in name else interference_mw)
-    return np.asarray(-level_dbm if _has_wanted(name) else level_dbm - noise_dbm if name in RATIOS else level_dbm)
+    return np.asarray(-level_dbm if has_wanted(name) else level_dbm - noise_dbm if name in RATIOS else level_dbm)
 
 
 class _Atoms(NamedTuple):
@@ -156,7 +167,7 @@ class Tallied:
             exact = self._law(level_db, none, none + 1, none, 0.0, self.sigma_db)
             return Bracket(exact, exact, exact)
         laws = []
-        falls = _has_wanted(name)
+        falls = has_wanted(name)
         sigma_db = self.sigma_db * falls
         for sign, atoms in zip((0, -1, 1), self.histogram.sides(sigma_db), strict=True):
             rounding = from_db(sign * _ROUNDING_DB)
@@ -194,7 +205,7 @@ class Events:
             wanted_dbm = median_dbm[:, None] + wanted_law(scenario).sigma_db * tally["wanted_deviate"].values.astype(
                 float
             )
-        level_dbm, weight = tally["interference_dbm"].values[0].astype(float), tally["weight"].values.astype(float)
+        level_dbm, weight = tally["interference_dbm"].values.astype(float), tally["weight"].values.astype(float)
         return cls(wanted_dbm, level_dbm, weight, float(tally["max_weight"]))
 
 
@@ -207,7 +218,7 @@ class Listed:
 
     def values(self, name: str) -> Floats:
         rest_db = _rest_db(name, from_db(self.events.interference_dbm), self.noise)
-        return self.events.wanted_dbm + rest_db if _has_wanted(name) else rest_db
+        return self.events.wanted_dbm + rest_db if has_wanted(name) else rest_db
 
     def bracket(self, name: str) -> Bracket:
         values = self.values(name)
@@ -221,7 +232,7 @@ Signals = Tallied | Listed
 
 
 def with_events(batches: Iterable[xr.Dataset]) -> xr.Dataset:
-    """The events of batches of the same cells and pixels, one after another."""
+    """The events of batches of the same cells and pixels, one after another, with the total interference alone."""
     names = ["interference_dbm", "weight", "wanted_deviate", "wanted_dbm", "max_weight"]
-    kept = [batch[[name for name in names if name in batch]].isel(component=[0]) for batch in batches]
+    kept = [batch[[name for name in names if name in batch]].isel(component=0, drop=True) for batch in batches]
     return xr.concat(kept, "event", data_vars="minimal", coords="minimal", compat="override", join="override")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.analysis import estimates, people
+from dttmc.analysis import estimates, located, people
 from dttmc.analysis.estimates import BOUNDS, Results
 from dttmc.analysis.means import Means
 from dttmc.coverage.tile import Coverage, reaches
@@ -27,6 +27,7 @@ class Part:
     served: int
     doubtful: int  # judged pixels whose estimate rests on few events
     people: people.Part | None
+    located: located.Part
     blame: Floats | None = None
 
 
@@ -44,7 +45,9 @@ def losses(scenario: Scenario, coverage: Coverage, results: Results) -> dict[str
     return {"is_covered_after": reaches(after, scenario.analysis.location_probability), **lost}
 
 
-def part_of(scenario: Scenario, coverage: Coverage, results: Results, pixel_km2: Floats, *, listed: bool) -> Part:
+def part_of(
+    scenario: Scenario, coverage: Coverage, results: Results, pixel_km2: Floats, *, listed: bool, independent: int = 0
+) -> Part:
     """The arrays are flat, and NaN marks a pixel that has no estimate."""
     done = ~np.isnan(results["p_i"])
     covered, on_edge = coverage["is_covered"], np.flatnonzero(coverage["is_edge"] & done)
@@ -72,6 +75,7 @@ def part_of(scenario: Scenario, coverage: Coverage, results: Results, pixel_km2:
         served=int(np.count_nonzero(done)),
         doubtful=int(((events > 0) & (events < interval.FEW_EVENTS)).sum()),
         people=people.part_of(scenario, coverage, results) if "population" in coverage else None,
+        located=located.part_of(coverage, results, independent=independent, listed=listed),
     )
 
 

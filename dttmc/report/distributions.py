@@ -88,8 +88,9 @@ def _signals(files: Files, result: xr.Dataset, study: Definition, cell: int, pix
 
     names = _chunk_names(chunks, plan, study, cell, (row, column), is_grid="y" in result.dims)
     batches = (batch for batch in map(own, names) if dataset.trials(batch).all())
-    existing_dbm = here["co_channel_dbm"].values if scenario.has_existing else None
-    median_dbm, noise = here["wanted_dbm"].values.reshape(1), Noise.of(scenario, 1, existing_dbm)
+    median_dbm = here["wanted_dbm"].values.reshape(1)
+    existing_dbm = here["co_channel_dbm"].values.reshape(1) if scenario.has_existing else np.full(1, np.nan)
+    noise = Noise.of(scenario, signals.noise_rise_db(scenario, existing_dbm))
     if law.is_drawn:
         return Listed(Events.of(scenario, signals.with_events(batches).isel(cell=0), median_dbm), noise)
     return Tallied(Histogram.of(scenario, dataset.merge(batches).isel(cell=0)), median_dbm, law.sigma_db, noise)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from dttmc.analysis.estimates import BOUNDS
 from dttmc.analysis.precision import Goal
+from dttmc.report import measures as further
 from dttmc.report import text
 from dttmc.store.variables import ALONG
 from dttmc.study.places import Grid, Points
@@ -52,6 +53,7 @@ def rows(result: xr.Dataset, study: Definition) -> list[Row]:
             row["pixel"] = ("name" in result.coords and str(result["name"].values[pixel])) or pixel
         row |= {"stopped_by": result.attrs["stopped_by"][cell]} if "stopped_by" in result.attrs else {}
         found.append(row | _judgement(row, study.cells[cell], is_by_pixel(study)))
+    further.add_to(found, result, study)
     return found
 
 
@@ -141,7 +143,7 @@ def summary(all_rows: list[Row], study: Definition) -> str:
             f"… and {text.counted(len(hidden), 'more row')}, {failed:,} failing. The store and --json have all."
         )
     lines += ["", "Brackets hold 95 % intervals." + rule(study, limits), *_notes(all_rows, study)]
-    return "\n".join(lines)
+    return "\n".join([*lines, *further.tables(all_rows, study)])
 
 
 def effort(study: Definition) -> str:

@@ -19,7 +19,19 @@ MAX_CELL_VALUES = 5_000_000
 
 CASE = "case"
 # Keys that share their name with something in the result. A sweep over one is named by its full path.
-_TAKEN = {"location_probability", "longitude", "latitude", "x_km", "y_km", "name", "server", "status", CASE}
+_TAKEN = {
+    "location_probability",
+    "longitude",
+    "latitude",
+    "x_km",
+    "y_km",
+    "name",
+    "server",
+    "status",
+    "outage",
+    "correlation",
+    CASE,
+}
 
 
 @dataclass(frozen=True)

@@ -75,6 +75,7 @@ _ROWS = {
     **dict.fromkeys(("mask", "emission_floor"), "Write [offset_mhz, level, reference_bandwidth_mhz] for each point."),
     **dict.fromkeys(("horizontal", "vertical", "spherical"), "Write [angle_deg, dB] for each point."),
     **dict.fromkeys(("values", "cdf"), "Write [value, probability] for each point."),
+    "ber_curve": "Write [C/(N+I) in dB, BER] for each point.",
     **dict.fromkeys(("uniform", "uniform_area"), "Write [min, max]."),
     "gain_dbi": "Write one number, or pairs as in [[690, 9], [790, 7]]. To try several numbers, use sweep.",
 }

@@ -21,6 +21,9 @@ FINE_BINS = round((CEILING_DBM - FLOOR_DBM) / FINE_STEP_DB)
 WINDOW_BINS = 160
 _WINDOW_BINS_BELOW = 96
 
+WIDE_STEP_DB = 0.5
+WIDE_BINS = round((CEILING_DBM - FLOOR_DBM) / WIDE_STEP_DB)
+
 PAIR_STEP_DB = 2.0
 PAIR_BINS = round((CEILING_DBM - FLOOR_DBM) / PAIR_STEP_DB)
 
@@ -46,6 +49,13 @@ def fine(receiver: Receiver, sigma_db: float, median_dbm: ArrayLike | None) -> L
     """Every level that matters to any receiver. `median_dbm` is None when many pixels will share the tally."""
     return Lattice(
         _aligned(FLOOR_DBM, _break_dbm(receiver, sigma_db, median_dbm), FINE_STEP_DB), FINE_STEP_DB, FINE_BINS
+    )
+
+
+def wide(receiver: Receiver, sigma_db: float, median_dbm: Floats) -> Lattice:
+    """A window on every level. A quantile may lie far from the pixel's threshold."""
+    return Lattice(
+        _aligned(FLOOR_DBM, _break_dbm(receiver, sigma_db, median_dbm), WIDE_STEP_DB), WIDE_STEP_DB, WIDE_BINS
     )
 
 

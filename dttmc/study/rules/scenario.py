@@ -15,6 +15,7 @@ from dttmc.study.rules.antennas import check_antenna, check_directions
 from dttmc.study.rules.channel import check_channel, check_mechanisms
 from dttmc.study.rules.common import check_model_range, check_one_spread, check_positions, exactly_one, note_doubts
 from dttmc.study.rules.ground import check_ground
+from dttmc.study.rules.measures import check_measures
 from dttmc.study.rules.paths import check_length, check_own_link, check_paths, check_placement
 from dttmc.study.schema import Interferer, Scenario, TimeWindow, Victim
 
@@ -39,6 +40,7 @@ def check_scenario(scenario: Scenario, document: Document, notes: Notes) -> None
         check_placement(scenario, group, key, document)
         check_paths(scenario, group, key, document, notes)
     check_mechanisms(scenario, document, notes)
+    check_measures(scenario, document)
     if scenario.time_window:
         _check_time_window(scenario.time_window, document)
 
