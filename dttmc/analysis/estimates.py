@@ -64,10 +64,10 @@ class Distribution:
 
     @classmethod
     def of(cls, tally: xr.Dataset) -> "Distribution":
-        """From one cell's tally."""
+        """From one cell's tally of one kind of surroundings."""
         start_dbm, step_db = tally["start_dbm"].values, float(tally["step_db"])
         components = tuple(Bins.of(component, start_dbm, step_db) for component in tally["histogram"].values)
-        pairs = tally["pairs"].values if "pairs" in tally else None
+        pairs = tally["pairs"].values[0] if "pairs" in tally else None
         return cls(components, None if pairs is None else pairs[pairs[..., 0] > 0], float(tally["max_weight"]))
 
     def results(self, scenario: Scenario, median_dbm: Floats, existing_dbm: Floats | None = None) -> Results:

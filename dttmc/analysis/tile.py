@@ -1,6 +1,6 @@
 """The results of one tile, for a block of cells."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dttmc.analysis.curve import Curve
 from dttmc.analysis.estimates import BOUNDS, FOR_TOTALS, Results, has_p_d, own_results
-from dttmc.coverage.tile import Coverage, existing_dbm, is_served
+from dttmc.coverage.tile import Coverage, existing_dbm, is_served, some
 from dttmc.study.schema import Scenario
 
 
@@ -32,6 +32,20 @@ def shared_results(scenario: Scenario, coverage: Coverage, curve: Curve) -> Resu
     results = _blank(scenario, len(coverage["wanted_dbm"]))
     if served.size:
         _put(results, served, curve.at(coverage["wanted_dbm"][served], existing_dbm(scenario, coverage, served)))
+    return results
+
+
+def by_surroundings(coverage: Coverage, count: int, score: Callable[[int, Coverage], Results]) -> Results:
+    """The results of a tile whose pixels lie in so many kinds of shared surroundings, each scored by itself."""
+    if count == 1:
+        return score(0, coverage)
+    numbers, results = np.maximum(coverage["surroundings"], 0), Results()
+    for number in np.unique(numbers):
+        where = np.flatnonzero(numbers == number)
+        for name, values in score(int(number), some(coverage, where)).items():
+            if name not in results:
+                results[name] = np.full(len(numbers), np.nan)
+            results[name][where] = values
     return results
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dttmc.coverage.environments import service_of
 from dttmc.coverage.layout import Layout
 from dttmc.coverage.wanted import Field, Service, WantedSide
 from dttmc.geo.grid import Mask
@@ -50,8 +51,10 @@ def _servers_of(field: Field) -> list[Server]:
     return [(each.name or "", *each.position) for each in field.network.transmitters]
 
 
-def cover(layout: Layout, tile: Window, sides: Sequence[WantedSide]) -> Iterator[Coverage]:
-    """Each side's variables, in the tile's shape."""
+def cover(
+    layout: Layout, tile: Window, sides: Sequence[WantedSide], environments: NDArray[np.integer] | None = None
+) -> Iterator[Coverage]:
+    """Each side's variables, in the tile's shape. `environments` spans the tile and a border of one pixel."""
     # A border of one pixel shows whether the tile's outermost pixels have uncovered neighbours.
     window = tile.grown(1)
     numbers = {server: number for number, server in enumerate(servers(layout))}
@@ -64,7 +67,9 @@ def cover(layout: Layout, tile: Window, sides: Sequence[WantedSide]) -> Iterator
         values: Coverage = dict(zip(layout.position_names, places, strict=False))
         if isinstance(side.source, Field):
             if side.source not in services:
-                services[side.source] = side.source.at(*places)
+                services[side.source] = service_of(
+                    side.source, places, None if environments is None else environments[inside]
+                )
             service = services[side.source]
             renumber = np.array([*(numbers[server] for server in _servers_of(side.source)), -1], np.int32)
             values["wanted_dbm"], values["server"] = service.level_dbm, renumber[service.server]

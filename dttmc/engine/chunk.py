@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -37,7 +37,8 @@ class Victims:
 
     With `stakes`, which hold what each pixel has to lose, failures are blamed on sites.
 
-    Shared surroundings are the one pixel -1, whose wanted level is NaN unless every real pixel has the same.
+    Shared surroundings are pixels below 0, whose wanted level is NaN unless every real pixel has the same.
+    Where there are maps, `kinds` holds the number of each pixel's surroundings.
     """
 
     surroundings: int
@@ -49,6 +50,7 @@ class Victims:
     existing_dbm: Floats | None = None
     stakes: Floats | None = None
     site_numbers: Numbers | None = None
+    kinds: NDArray[np.integer] | None = None
 
     def places(self, cell: int) -> Places:
         distance_km = np.ones(len(self.pixels)) if self.server_km is None else self.server_km[cell]
@@ -57,7 +59,7 @@ class Victims:
             level_dbm, np.nan_to_num(distance_km), bearing_deg, spots=self.spots[cell] if self.spots else None
         )
 
-    def part(self, pixels: slice) -> "Victims":
+    def part(self, pixels: slice | NDArray[np.intp]) -> "Victims":
         arrays: dict[str, Any] = {
             name: each[..., pixels] for name, each in vars(self).items() if isinstance(each, np.ndarray)
         }
@@ -73,13 +75,26 @@ def simulate(
     seed: int,
     counting: bool,
     contents: dataset.Contents,
+    within: Callable[[Scenario, int], Scenario] = lambda cell, _: cell,
 ) -> xr.Dataset:
-    """The tally of these events. It is the same wherever and whenever it is computed, on one kind of processor."""
+    """The tally of these events. It is the same wherever and whenever it is computed, on one kind of processor.
+
+    `within` gives a cell as it is in one kind of surroundings.
+    """
     tally = dataset.empty(contents, cells, victims.pixels, events)
     table = blame.NONE
-    for part in _parts(cells, victims):
-        found = _fill(tally.isel(pixel=part), cells, victims.part(part), events, seed, counting, contents)
-        table = blame.joined([table, *found])
+    kinds = np.zeros(len(victims.pixels), int) if victims.kinds is None else victims.kinds
+    for kind in np.unique(kinds).tolist():
+        own, alike = {cell: within(scenario, kind) for cell, scenario in cells.items()}, np.flatnonzero(kinds == kind)
+        for part in _parts(own, victims.part(alike)):
+            pixels = alike[part]
+            is_run = pixels[-1] - pixels[0] == len(pixels) - 1
+            piece = tally.isel(pixel=slice(pixels[0], pixels[-1] + 1) if is_run else pixels)
+            table = blame.joined([table, *_fill(piece, own, victims.part(pixels), events, seed, counting, contents)])
+            # Only a run of pixels is a view of the whole.
+            for name, array in piece.items() if not is_run else ():
+                if "pixel" in array.dims:
+                    tally.variables[name][{"pixel": pixels}] = array.variable
     return tally if victims.stakes is None else blame.with_table(tally, table, len(events))
 
 
@@ -110,7 +125,7 @@ def _fill(
     firsts, twins = dict[Hashable, int](), list[int]()
     for index, scenario in enumerate(cells.values()):
         event = event_of(scenario, victims.places(index), weighted=not counting)
-        tally["max_weight"].values[index] = event.max_weight
+        tally["max_weight"].values[index] = max(tally["max_weight"].values[index], event.max_weight)
         existing_dbm = None if victims.existing_dbm is None else victims.existing_dbm[index]
         recorder = Recorder(tally, index, scenario, victims.wanted_dbm[index], contents, counting, existing_dbm)
         own: Sequence[Value] = recorder.needs(event)
@@ -138,7 +153,7 @@ def _fill(
     for recorder in recorders.values():
         recorder.finish()
     for array in tally.values() if len(recorders) < len(cells) else ():
-        if array.dims[0] == "cell":
+        if array.dims[0] == "cell" and array.name != "max_weight":
             array.values[:] = array.values[twins]
     return [table for index, cell in enumerate(cells) if index in blames for table in blames[index].tables(cell)]
 

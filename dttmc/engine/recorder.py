@@ -103,7 +103,7 @@ class Recorder:
         if self._contents.pairs:
             start, per_octave = lattice.FLOOR_DBM / DB_PER_OCTAVE, DB_PER_OCTAVE / lattice.PAIR_STEP_DB
             total_mw, fixed_mw, weight = (array[0, span.skip : span.end] for array in levels[:3])
-            tallies.add_to_pairs(total_mw, fixed_mw, weight, start, per_octave, self._arrays["pairs"])
+            tallies.add_to_pairs(total_mw, fixed_mw, weight, start, per_octave, self._arrays["pairs"][0])
         if self._deviates is not None:
             self._keep(components, levels, span, self._deviates)
 

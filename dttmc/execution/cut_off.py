@@ -34,7 +34,15 @@ def left_out(job: Job, block: int) -> dict[int, dict[str, float]]:
     wider = {cell: _widened(scenario, victims.spots[index]) for index, (cell, scenario) in enumerate(cells.items())}
     contents, means = replace(job.plan.contents, components=(TOTAL,), lattice=None, events=False), []
     for own in (cells, wider):
-        tally = simulate(own, victims, range(_EVENTS), seed=job.study.settings.seed, counting=False, contents=contents)
+        tally = simulate(
+            own,
+            victims,
+            range(_EVENTS),
+            seed=job.study.settings.seed,
+            counting=False,
+            contents=contents,
+            within=job.within,
+        )
         w, ws = (tally["sums"].sel(sum=name).values[:, 0] for name in ("w", "ws"))
         means.append((ws / np.where(w > 0, w, 1)).sum(axis=1) / np.maximum((w > 0).sum(axis=1), 1))
     return {

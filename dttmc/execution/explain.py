@@ -33,6 +33,8 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
         if number >= count:
             raise InputError(f"--{flag} is {number}, but the study has {count:,}. Give one from 0 to {count - 1}.")
     scenario, (pixel, window, coverage) = study.cells[cell], _served_pixel(job, cell, pixel)
+    if job.atlas:
+        scenario = job.within(scenario, job.atlas.at(window).item())
     level_dbm, distance_km, bearing_deg = (coverage.get(name, np.zeros(1)).ravel() for name in _PLACES)
     places = Places(level_dbm, distance_km, bearing_deg, *spots_for(job, [cell], np.array([pixel])))
     built, receiver = event_of(scenario, places, weighted=not job.is_counting), scenario.victim.receiver
@@ -71,12 +73,12 @@ def _served_pixel(job: Job, cell: int, pixel: int | None) -> tuple[int, Window, 
     layout, side = job.layout, job.layout.sides[cell]
     rows, columns = layout.shape
     if pixel is None:
-        (row,) = tile.cover(layout, Window(rows // 2, 0, 1, columns), [side])
+        (row,) = job.coverages(Window(rows // 2, 0, 1, columns), [cell])
         pixel = rows // 2 * columns + int(
             np.nan_to_num(np.abs(row["location_probability"] - side.target), nan=2).argmin()
         )
     window = Window(*divmod(pixel, columns), 1, 1)
-    (coverage,) = tile.cover(layout, window, [side])
+    (coverage,) = job.coverages(window, [cell])
     if not tile.is_served(coverage).item():
         raise InputError(
             f"pixel {pixel} is not served, so no event is simulated there. Choose another --pixel or --cell."

@@ -199,11 +199,12 @@ class Graph:
         return totals
 
     def _reducing(self, block: int) -> Iterator[Task]:
-        curves = None
+        curves: list[Task] = []
         if self._job.plan.contents.shared:
             merged = yield from self._shared_tally(block)
-            yield (curves := Task(tasks.curves, (block, merged)))
-        tiles = [Task(tasks.reduce, (tile, block, curves)) for tile in self._tiles]
+            curves = [Task(tasks.curves, (block, kind, merged)) for kind in range(self._job.plan.contents.surroundings)]
+            yield from curves
+        tiles = [Task(tasks.reduce, (tile, block, *curves)) for tile in self._tiles]
         yield from tiles
         yield Task(tasks.summarise, (block, *tiles))
 

@@ -5,13 +5,16 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from dttmc.analysis import estimates
 from dttmc.analysis.residents import Residents
 from dttmc.coverage import tile
+from dttmc.coverage.atlas import Surveyed, survey, variables_of
 from dttmc.coverage.layout import TILE_SIDE, Layout, lay_out
 from dttmc.coverage.reach import check_reach, check_tied_paths
 from dttmc.coverage.spots import check_sites
@@ -29,17 +32,20 @@ from dttmc.store.variables import (
     REGION,
     SITE,
     TRANSMITTER,
+    map_variables,
     people_variables,
     site_variables,
     variables,
 )
 from dttmc.study import blocks, links
 from dttmc.study.blocks import Block
+from dttmc.study.maps import WANTED
 from dttmc.study.masts import Masts
 from dttmc.study.notes import Notes
 from dttmc.study.places import Points
 from dttmc.study.schema import Scenario
 from dttmc.study.study import Study
+from dttmc.study.surroundings import check_surroundings, follows_environment, within
 from dttmc.tally import dataset
 
 
@@ -54,6 +60,7 @@ class Job:
     identity: str = ""
     # With `precision`, once the rounds are over: the names of the chunks of each patch and block.
     sampled: Mapping[tuple[Window | None, int], Sequence[str]] | None = None
+    atlas: Surveyed | None = None
 
     @classmethod
     def prepare(cls, study: Study, files: Files) -> "Job":
@@ -68,7 +75,12 @@ class Job:
             residents = Residents.of(study.census, layout.grid, study.document, notes)
             # The job goes to every worker, and needs only the part of a table that lies in the area.
             study = replace(study, census=None)
-        return cls(study, layout, plan, (*study.warnings, *notes.texts), files, residents)
+        atlas = None
+        if maps := study.settings.maps:
+            atlas = survey(layout, maps, residents.population if residents else None, study.document, notes)
+            check_surroundings(study.cells, study.document, maps, atlas.listed, notes)
+            plan = Planner(study, layout).first(len(atlas.listed))
+        return cls(study, layout, plan, (*study.warnings, *notes.texts), files, residents, atlas=atlas)
 
     @functools.cached_property
     def planner(self) -> Planner:
@@ -88,7 +100,21 @@ class Job:
 
     def coverages(self, window: Window, cells: Sequence[int]) -> list[tile.Coverage]:
         """Of a tile. This and `tally` are all that the reduction rests on, and a reanalysis has its own."""
-        return list(tile.cover(self.layout, window, [self.layout.sides[cell] for cell in cells]))
+        environments = None
+        if self.atlas and follows_environment(self.study.settings.maps, WANTED):
+            environments = variables_of(self.atlas, window.grown(1))["environment"]
+        return list(tile.cover(self.layout, window, [self.layout.sides[cell] for cell in cells], environments))
+
+    def map_values(self, window: Window) -> dict[str, NDArray[Any]]:
+        """The variables that are the same in every cell."""
+        found = variables_of(self.atlas, window) if self.atlas else {}
+        names = (variable.name for variable in self.arrays.named("map"))
+        return {name: found[name] if name in found else getattr(self.residents, name)(window) for name in names}
+
+    def within(self, cell: Scenario, kind: int) -> Scenario:
+        """The cell as it is in one kind of surroundings."""
+        maps = self.study.settings.maps
+        return within(cell, maps, self.atlas.listed[kind]) if maps and self.atlas else cell
 
     def tally(self, patch: Window, block: int) -> xr.Dataset:
         """Of all a patch's batches."""
@@ -170,6 +196,10 @@ class Job:
         if any(map(links.sites_of, study.cells)):
             unit = population.unit if population else None
             described += site_variables(unit=unit, households=households, ranked=SITE in self.groups)
+        if self.atlas and (maps := study.settings.maps):
+            described += map_variables(
+                self.atlas.listed, environment=bool(maps.environment), density=bool(maps.density)
+            )
         return Arrays(
             self.files,
             tuple(described),
@@ -221,7 +251,7 @@ class Job:
             # Whole numbers hardly differ from pixel to pixel, and compress to little.
             size += values * (np.dtype(variable.dtype).itemsize if "float" in variable.dtype else 1) + 1000 * own_files
             files += own_files
-        pixel_cells = cells * (1 if contents.shared else planner.pixels)
+        pixel_cells = cells * (contents.surroundings if contents.shared else planner.pixels)
         trials, batches, tally = self.study.settings.trials, self.plan.batch_count, contents.bytes_per_pixel_cell(0)
         # Empty bins compress to nothing, and an event fills one bin at most.
         held = min(batches * tally, 100 * len(contents.components) * (batches + trials))

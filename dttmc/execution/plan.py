@@ -121,9 +121,12 @@ class Planner:
         self.pixels, self.is_exact = layout.count()
         self._block_ns: dict[tuple[int, ...], float] = {}
 
-    def first(self) -> Plan:
-        contents = self._contents()
-        plan = Plan(contents, blocks.block_shape(self.study.shape, CELLS_AT_ONCE), TILE_SIDE, ())
+    def first(self, surroundings: int = 1) -> Plan:
+        contents, most = self._contents(), CELLS_AT_ONCE
+        if contents.shared:
+            contents = replace(contents, surroundings=surroundings)
+            most = min(max(CHUNK_BYTES // (surroundings * contents.bytes_per_pixel_cell(0)), 1), most)
+        plan = Plan(contents, blocks.block_shape(self.study.shape, most), TILE_SIDE, ())
         trials, cells = next(self._stops(0)), math.prod(plan.block_shape)
         by_time = self._chunk_ns(plan, trials) / self._pixel_ns(max(self.event_ns(plan)), trials, cells)
         by_memory = CHUNK_BYTES / (cells * contents.bytes_per_pixel_cell(BLOCK_EVENTS))
@@ -151,7 +154,7 @@ class Planner:
         yield from [settings.trials] * (settings.trials > reached)
 
     def _batch(self, plan: Plan, trials: int) -> int:
-        pixels = 1 if plan.contents.shared else min(plan.patch_side**2, self.pixels or 1)
+        pixels = plan.contents.surroundings if plan.contents.shared else min(plan.patch_side**2, self.pixels or 1)
         size = self._chunk_ns(plan, trials) / (pixels * max(self.event_ns(plan)))
         if plan.contents.events:
             per_event = plan.contents.bytes_per_pixel_cell(1) - plan.contents.bytes_per_pixel_cell(0)
@@ -211,7 +214,7 @@ class Planner:
     def sampling_seconds(self, plan: Plan, trials: int | None = None) -> float:
         """An upper estimate: pixels that turn out not to be served are never sampled."""
         per_pixel_ns = self._pixel_ns(sum(self.event_ns(plan)), trials or plan.segments[-1][0], len(self.study.cells))
-        return (1 if plan.contents.shared else self.pixels) * per_pixel_ns / 1e9
+        return (plan.contents.surroundings if plan.contents.shared else self.pixels) * per_pixel_ns / 1e9
 
     def core_seconds(self, plan: Plan) -> float:
         networks = {side.source: network for side, network in zip(self.layout.sides, self.study.networks, strict=True)}

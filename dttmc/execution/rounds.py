@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from dttmc.analysis import tile as tile_results
 from dttmc.analysis.curve import Curve
-from dttmc.analysis.estimates import Distribution
+from dttmc.analysis.estimates import Distribution, Results
 from dttmc.analysis.precision import Goal, Stop
 from dttmc.coverage.tile import Coverage, is_served, some
 from dttmc.execution.job import Job
@@ -112,21 +112,27 @@ def _of_patch(job: Job, unit: Unit, goal: Goal, tally: xr.Dataset, asked: Mask) 
 
 def _of_shared(job: Job, unit: Unit, goal: Goal, tally: xr.Dataset, asked: Mask) -> Stops:
     """A map is gone through only as far as its first pixel that needs more."""
-    cells, stops = list(job.cells(unit.block)), np.zeros(asked.shape, np.int8)
+    cells, stops, kinds = list(job.cells(unit.block)), np.zeros(len(asked), np.int8), asked.shape[1]
 
     @functools.cache
-    def curve(index: int, tabulate: bool) -> Curve:
+    def curve(index: int, kind: int, tabulate: bool) -> Curve:
         return Curve(
-            _for_p_i(job.study.cells[cells[index]]), Distribution.of(tally.isel(cell=index)), tabulate=tabulate
+            _for_p_i(job.study.cells[cells[index]]),
+            Distribution.of(tally.isel(cell=index, pixel=[kind])),
+            tabulate=tabulate,
         )
 
     def stop(index: int, coverage: Coverage, *, tabulate: bool) -> int:
         scenario = job.study.cells[cells[index]]
-        results = tile_results.shared_results(_for_p_i(scenario), coverage, curve(index, tabulate))
+
+        def score(kind: int, own: Coverage) -> Results:
+            return tile_results.shared_results(_for_p_i(scenario), own, curve(index, kind, tabulate))
+
+        results = tile_results.by_surroundings(coverage, kinds, score)
         return int(goal.stops(scenario, results).max())
 
     for tile in job.layout.tiles():
-        if not (waiting := np.flatnonzero(asked & (stops != Stop.TRIALS)).tolist()):
+        if not (waiting := np.flatnonzero(asked[:, 0] & (stops != Stop.TRIALS)).tolist()):
             break
         coverages = read_coverage(job, tile, unit.block, SCORED)
         for index in waiting:
@@ -138,8 +144,8 @@ def _of_shared(job: Job, unit: Unit, goal: Goal, tally: xr.Dataset, asked: Mask)
             if is_first and stop(index, some(coverages[index], few), tabulate=False) == Stop.TRIALS:
                 stops[index] = Stop.TRIALS
             else:
-                stops[index] = max(stops[index, 0], stop(index, some(coverages[index], served), tabulate=tabulate))
-    return stops
+                stops[index] = max(stops[index], stop(index, some(coverages[index], served), tabulate=tabulate))
+    return stops[:, None].repeat(kinds, axis=1)
 
 
 def _for_p_i(scenario: Scenario) -> Scenario:

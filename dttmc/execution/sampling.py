@@ -55,7 +55,8 @@ def victims_of(
     wanted_dbm = np.array([np.where(is_served(coverage), coverage["wanted_dbm"], np.nan) for coverage in coverages])
     existing_dbm = _column(coverages, "co_channel_dbm", len(pixels)) if "co_channel_dbm" in coverages[0] else None
     server_deg, server_km = (_column(coverages, name, len(pixels)) for name in _SERVER)
-    return Victims(stream, pixels, wanted_dbm, server_deg, server_km, spots_for(job, cells, pixels), existing_dbm)
+    spots, kinds = spots_for(job, cells, pixels), coverages[0].get("surroundings")
+    return Victims(stream, pixels, wanted_dbm, server_deg, server_km, spots, existing_dbm, kinds=kinds)
 
 
 def _column(coverages: Sequence[Coverage], name: str, size: int) -> Floats:
@@ -95,7 +96,11 @@ def sample(job: Job, chunk: Chunk) -> None:
         sources = (layout.sides[cell].source for cell in cells)
         wanted_dbm = np.array([[np.nan if isinstance(source, Field) else source] for source in sources])
         server_deg, server_km = (_column(coverages, name, 1) for name in _SERVER)
-        victims = Victims(SHARED, np.array([-1]), wanted_dbm, server_deg, server_km)
+        kinds = np.arange(job.plan.contents.surroundings)
+        wanted_dbm, server_deg, server_km = (each.repeat(len(kinds), 1) for each in (wanted_dbm, server_deg, server_km))
+        victims = Victims(SHARED, kinds - len(kinds), wanted_dbm, server_deg, server_km, kinds=kinds)
     seed, contents = job.study.settings.seed, job.plan.contents
-    tally = simulate(cells, victims, chunk.events, seed=seed, counting=job.is_counting, contents=contents)
+    tally = simulate(
+        cells, victims, chunk.events, seed=seed, counting=job.is_counting, contents=contents, within=job.within
+    )
     job.chunks.write(chunk.name, padded(tally, first, active, contents) if chunk.active else tally)

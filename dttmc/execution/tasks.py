@@ -1,5 +1,6 @@
 """What the workers do. Every task may be run again, anywhere, and then writes the same."""
 
+import functools
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -19,14 +20,15 @@ from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
 from dttmc.store.variables import REGION, TRANSMITTER, Status
 from dttmc.study import blocks
+from dttmc.study.schema import Scenario
 from dttmc.tally import blame, dataset
 
 # All that scoring a pixel needs of its coverage.
-SCORED = ("wanted_dbm", "location_probability", "co_channel_dbm")
+SCORED = ("wanted_dbm", "location_probability", "co_channel_dbm", "surroundings")
 
 
 class Shared(NamedTuple):
-    """A block's shared surroundings. `trials` is (cell, 1)."""
+    """One kind of a block's shared surroundings. `trials` is (cell, 1)."""
 
     curves: list[Curve]
     trials: NDArray[np.int64]
@@ -45,9 +47,9 @@ def cover(job: Job, tile: Window, coverage_block: int) -> NDArray[np.bool_]:
         blank = np.full(tile.shape, variable.fill)
         values = np.array([coverage.get(variable.name, blank) for coverage in coverages], variable.dtype)
         job.arrays.write(variable, tile, block, values.reshape(*cells.shape, *tile.shape))
-    if job.residents and coverage_block == 0:
-        for variable in job.arrays.named("map"):
-            job.arrays.write(variable, tile, block, getattr(job.residents, variable.name)(tile))
+    if coverage_block == 0:
+        for variable, values in zip(job.arrays.named("map"), job.map_values(tile).values(), strict=True):
+            job.arrays.write(variable, tile, block, values)
     return np.zeros(0, bool) if job.plan.contents.shared else _served_patches(job, tile, coverages)
 
 
@@ -90,7 +92,8 @@ def is_tabulated(job: Job, cell: int) -> bool:
     return job.layout.whole.size > EXACT_LEVELS and job.study.networks[cell] is not None
 
 
-def curves(job: Job, block: int, tally: xr.Dataset) -> Shared:
+def curves(job: Job, block: int, kind: int, tally: xr.Dataset) -> Shared:
+    tally = tally.isel(pixel=[kind])
     found = [
         Curve(scenario, Distribution.of(tally.isel(cell=index)), tabulate=is_tabulated(job, cell))
         for index, (cell, scenario) in enumerate(job.cells(block).items())
@@ -98,16 +101,19 @@ def curves(job: Job, block: int, tally: xr.Dataset) -> Shared:
     return Shared(found, dataset.trials(tally))
 
 
-def reduce(job: Job, tile: Window, block: int, shared: Shared | None) -> list[totals.Part]:
+def reduce(job: Job, tile: Window, block: int, *shared: Shared) -> list[totals.Part]:
     """Write a tile's results for a block of cells. Returns what it adds to each cell's totals."""
     cells, grid = job.cells(block), job.layout.grid
     names = [*SCORED, "is_covered", "is_edge"]
     names += ["population", "region_index", "server"] if job.residents else []
     coverages = read_coverage(job, tile, block, names)
     tables: list[Floats] = []
-    if shared is not None:
-        all_results = list(map(tile_results.shared_results, cells.values(), coverages, shared.curves))
-        trials = shared.trials
+    if shared:
+        all_results = [
+            tile_results.by_surroundings(coverage, len(shared), functools.partial(_score, scenario, index, shared))
+            for index, (scenario, coverage) in enumerate(zip(cells.values(), coverages, strict=True))
+        ]
+        trials = shared[0].trials
     else:
         patches = itertools.compress(patches_of(job, tile), _served_patches(job, tile, coverages))
         pixels, trials = tile.numbers(job.layout.shape[1]).reshape(-1), np.zeros((len(cells), tile.size), np.int64)
@@ -131,6 +137,10 @@ def reduce(job: Job, tile: Window, block: int, shared: Shared | None) -> list[to
         )
         for (cell, scenario), coverage, results in zip(cells.items(), coverages, all_results, strict=True)
     ]
+
+
+def _score(scenario: Scenario, index: int, shared: Sequence[Shared], kind: int, coverage: Coverage) -> Results:
+    return tile_results.shared_results(scenario, coverage, shared[kind].curves[index])
 
 
 def _write_results(

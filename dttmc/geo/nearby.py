@@ -21,7 +21,7 @@ class Spots:
     north: Floats
     sides_km: Floats | None = None
 
-    def __getitem__(self, part: slice) -> "Spots":
+    def __getitem__(self, part: slice | NDArray[np.intp]) -> "Spots":
         return Spots(self.east[part], self.north[part], None if self.sides_km is None else self.sides_km[..., part])
 
     @property

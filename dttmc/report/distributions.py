@@ -84,7 +84,8 @@ def _signals(files: Files, result: xr.Dataset, study: Definition, cell: int, pix
 
     def own(name: str) -> xr.Dataset:
         tally = chunks.read(name, events=law.is_drawn)
-        return tally.sel(cell=[cell], pixel=[-1 if plan["contents"]["shared"] else pixel])
+        kind = int(here["surroundings"]) if "surroundings" in here else 0
+        return tally.sel(cell=[cell], pixel=[kind - tally.sizes["pixel"] if plan["contents"]["shared"] else pixel])
 
     names = _chunk_names(chunks, plan, study, cell, (row, column), is_grid="y" in result.dims)
     batches = (batch for batch in map(own, names) if dataset.trials(batch).all())

@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from dttmc.study.maps import ENVIRONMENTS, Surroundings
+
 Scope = Literal["map", "coverage", "pixel", "map total", "coverage total", "total"]
 
 
@@ -131,3 +133,19 @@ def site_variables(*, unit: str | None, households: bool, ranked: bool) -> Itera
     for name, own in stakes if ranked else ():
         about = f"{own if unit else 'area'} lost where the site is the strongest fixed interferer"
         yield from (replace(each, by=SITE) for each in _estimate(f"site_{name}", "total", about, own))
+
+
+def map_variables(listed: Sequence[Surroundings], *, environment: bool, density: bool) -> Iterator[Variable]:
+    attrs = {
+        "environments": [each.environment or "" for each in listed],
+        "densities": [each.density for each in listed],
+    }
+    about = "the pixel's surroundings, as an index into environments and densities"
+    yield Variable("surroundings", "map", about, None, "int16", -1, attrs)
+    if environment:
+        flags = {"flag_values": list(range(len(ENVIRONMENTS))), "flag_meanings": " ".join(ENVIRONMENTS)}
+        yield Variable(
+            "environment", "map", "the pixel's environment, or -1 for each model's own", None, "int8", -1, flags
+        )
+    if density:
+        yield Variable("density", "map", "the factor on density_per_km2 that was used")

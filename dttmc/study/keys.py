@@ -14,25 +14,6 @@ from dttmc.study.schema import Interferer, StudyFile
 
 VARIATIONS = ("sweep", "cases")
 DISCRIMINATORS = ("kind", "model")
-_OPTIONAL = (
-    "pixels",
-    "transmitters",
-    "propagation",
-    "placement",
-    "preset",
-    "system",
-    "link",
-    "power_control",
-    "indoor",
-    "building",
-    "amplifier",
-    "filter",
-    "noise_limited",
-    "traffic_limited",
-    "tx_clutter",
-    "rx_clutter",
-    "building_entry",
-)
 
 
 def members(annotation: Any) -> Iterator[Any]:
@@ -49,6 +30,21 @@ def members(annotation: Any) -> Iterator[Any]:
 
 def is_section(member: Any) -> bool:
     return isinstance(member, type) and issubclass(member, Section)
+
+
+@functools.cache
+def _optional() -> set[str]:
+    """The names of the sections that a study can do without. One key is enough to start a time_window."""
+    names, seen, waiting = {"propagation", "placement"}, set[type](), list[type[Section]]([StudyFile])
+    while waiting:
+        for name, field in waiting.pop().model_fields.items():
+            kinds = list(members(field.annotation))
+            kinds += [own for kind in kinds if get_origin(kind) is dict for own in members(get_args(kind)[1])]
+            sections = [kind for kind in kinds if is_section(kind) and not issubclass(kind, Distribution)]
+            names |= {name} if sections and field.default is None else set()
+            waiting += [section for section in sections if section not in seen]
+            seen.update(sections)
+    return names - {"time_window", "operators"}
 
 
 def choice_of(section: type[Section]) -> tuple[str, str] | None:
@@ -180,7 +176,7 @@ class Finder:
 
     def _is_present(self, key: Key) -> bool:
         """Such a section has no defaults while it is absent: without pixels there is no `pixels.count`."""
-        sections = (key[: end + 1] for end, name in enumerate(key) if name in _OPTIONAL)
+        sections = (key[: end + 1] for end, name in enumerate(key) if name in _optional())
         return all(self._document.get(section) is not None for section in sections)
 
     def _search(self, text: str, place: str) -> Key:
@@ -204,6 +200,7 @@ class Finder:
             raise PlacedError(f"{place}: {text} is ambiguous: it could be {listed}. Write more of the path.")
 
         if alike:
+            alike = [key for key in alike if set(text.split(".")) <= set(map(str, key))] or alike
             hint = f"Did you mean {difflib.get_close_matches(text, map(dotted, alike[:100]), 1, 0)[0]}? "
         else:
             hint = nearest(tail, (name for index in indexes for name in index.known))

@@ -21,6 +21,7 @@ from dttmc.study.overrides import apply_overrides, parse_override, plain
 from dttmc.study.places import Grid, Points
 from dttmc.study.schema import Scenario, Settings, StudyFile
 from dttmc.study.study import Definition, Study
+from dttmc.study.surroundings import check_maps
 from dttmc.study.transmitters import Networks
 from dttmc.study.validation import validate, validate_given
 
@@ -85,6 +86,7 @@ def _define(document: Document, notes: Notes) -> tuple[Definition, list[Document
         cells.append(scenario)
         documents.append(cell)
     unused.note_unused(cells, documents, notes)
+    check_maps(settings, cells, document)
 
     data = dict(document.data)
     if "sweep" in data:
@@ -134,6 +136,11 @@ def with_inputs(definition: Definition, documents: list[Document], folder: Path,
 
         sites = partial(with_sites, settings=definition.settings, lists=SiteLists(files, notes, region), notes=notes)
         definition = replace(definition, cells=tuple(map(sites, definition.cells, documents, networks)))
+    if (settings := definition.settings).maps and isinstance(settings.pixels, Grid):
+        from dttmc.study.map_files import read_maps
+
+        maps = read_maps(settings.maps, settings.pixels, area, networks, definition.document, files)
+        definition = replace(definition, settings=settings.model_copy(update={"maps": maps}))
     census = None
     if any(cell.analysis.population or cell.analysis.regions for cell in definition.cells):
         from dttmc.study.population import read_census

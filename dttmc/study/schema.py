@@ -31,6 +31,7 @@ from dttmc.study.fields import (
     by_shape,
 )
 from dttmc.study.front_end import Amplifier, Filter, NoiseFigure
+from dttmc.study.maps import Maps
 from dttmc.study.placement import Placement
 from dttmc.study.places import Pixels, Transmitter, TransmitterFile
 from dttmc.study.preset import PresetKey, SystemKey
@@ -344,6 +345,8 @@ class Settings(Section):
     """Adds these dimensions to the result, with each mechanism or group alone beside `all`."""
     pixels: Pixels | None = None
     """Where results are wanted. One pixel if absent."""
+    maps: Maps | None = None
+    """Each pixel's [environment and density](country.md#maps)."""
 
 
 class StudyFile(Scenario, Settings):

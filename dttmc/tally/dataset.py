@@ -29,13 +29,17 @@ TOTAL, FIXED = "total", "fixed"
 
 @dataclass(frozen=True)
 class Contents:
-    """What each chunk of a run tallies. `drawn` says that some cell's wanted level has a random median or σ."""
+    """What each chunk of a run tallies. `drawn` says that some cell's wanted level has a random median or σ.
+
+    If they are `shared`, there are so many `surroundings`.
+    """
 
     shared: bool
     components: tuple[str, ...]
     lattice: Literal["fine", "window"] | None
     events: bool
     drawn: bool = False
+    surroundings: int = 1
 
     @property
     def bins(self) -> int:
@@ -53,7 +57,7 @@ class Contents:
 
 
 def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], events: range) -> xr.Dataset:
-    """`cells` and `pixels` are numbers in the whole study. Shared surroundings have the one pixel -1."""
+    """`cells` and `pixels` are numbers in the whole study. Shared surroundings are the pixels below 0."""
     tally = xr.Dataset(
         coords={
             "cell": np.array(list(cells), np.int64),
@@ -80,7 +84,7 @@ def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], event
     if contents.pairs:
         tally.coords["pair_moment"] = np.array(PAIR_MOMENTS, object)
         sides = {"fixed_bin": PAIR_BINS + 2, "added_bin": PAIR_BINS + 2}
-        add("pairs", ("cell", *sides, "pair_moment"), np.float64, **sides)
+        add("pairs", ("cell", "pixel", *sides, "pair_moment"), np.float64, **sides)
     if contents.events:
         tally.coords["event"] = np.arange(events.start, events.stop)
         add("interference_dbm", ("cell", "component", "pixel", "event"), np.float32)

@@ -20,6 +20,7 @@ from dttmc.execution import tasks
 from dttmc.execution.job import Job
 from dttmc.execution.plan import CELLS_AT_ONCE, CHUNK_BYTES, Plan, Planner
 from dttmc.execution.reanalysis import pixels, tallies
+from dttmc.execution.reanalysis.atlas import StoredAtlas
 from dttmc.execution.reanalysis.question import Origin, Question
 from dttmc.execution.reanalysis.residents import Kept, residents_of
 from dttmc.execution.reanalysis.sites import stored_masts
@@ -69,6 +70,7 @@ class Reanalysis(Job):
             files,
             residents=residents,
             identity=hashlib.sha256(json.dumps(facts).encode()).hexdigest(),
+            atlas=StoredAtlas.of(source),
             source=source,
             origins=origins,
             asked={override.key: override.value for override in question.asked},
@@ -185,7 +187,7 @@ def _scored_alike(question: Question, source: Source) -> tuple[Origin, ...]:
 def _plan(stored: Plan, shape: tuple[int, ...], layout: Layout) -> Plan:
     """Patches stay as they were, so fewer cells may fit in memory beside each other."""
     contents = stored.contents
-    count = 1 if contents.shared else min(stored.patch_side**2, layout.whole.size)
+    count = contents.surroundings if contents.shared else min(stored.patch_side**2, layout.whole.size)
     most = min(max(2 * CHUNK_BYTES // (count * contents.bytes_per_pixel_cell(0)), 1), CELLS_AT_ONCE)
     return replace(stored, block_shape=blocks.block_shape(shape, most))
 

@@ -37,7 +37,8 @@ def of_shared(job: "Reanalysis", block: int, stored_blocks: Sequence[int], *merg
         parts.append(part := _shifted(stored[number].isel(cell=[place]), job.origins[cell].change.shift_db))
         if job.origins[cell].change.scoring == "histogram":
             median_dbm = scenario.victim.receiver.served_dbm + _MARGINS_DB
-            _rescored(job, cell, part, np.zeros(1, np.intp), median_dbm, None)
+            for kind in range(part.sizes["pixel"]):
+                _rescored(job, cell, part, np.array([kind]), median_dbm, None)
     return _joined(list(job.cells(block)), parts)
 
 

@@ -163,7 +163,7 @@ def check_paths(scenario: Scenario, group: Interferer, key: Key, document: Docum
         if spread.km2_each and spread.outer_km > model.reach_km and not isinstance(placement, Poisson):
             raise document.error(
                 (*key, "placement", "density_per_km2"),
-                f"is {document.get((*key, 'placement', 'density_per_km2')):g}, which spreads {spread.count:,} "
+                f"is {getattr(placement, 'density_per_km2', 0):g}, which spreads {spread.count:,} "
                 f"interferers out to {spread.outer_km:,.6g} km, but {model.model} holds only up to {model.reach_km:,g} "
                 "km. Lower count or min_distance_km, raise the density, or choose another model.",
             )

@@ -1,0 +1,94 @@
+"""Reading the files under `maps`."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyproj
+import shapely
+
+from dttmc.errors import InputError
+from dttmc.geo import raster
+from dttmc.geo.area import Features, read_features
+from dttmc.geo.headers import fold
+from dttmc.geo.outlines import named_crs
+from dttmc.geo.projection import equal_area_about
+from dttmc.geo.zones import Zones
+from dttmc.radio.units import Floats
+from dttmc.study.document import Document, Key
+from dttmc.study.inputs import InputFiles
+from dttmc.study.maps import ENVIRONMENTS, EnvironmentMap, MapFile, Maps
+from dttmc.study.places import Grid
+from dttmc.study.transmitters import Network
+
+
+def read_maps(
+    maps: Maps,
+    pixels: Grid,
+    area: shapely.Geometry | None,
+    networks: Sequence[Network | None],
+    document: Document,
+    files: InputFiles,
+) -> Maps:
+    masts = [each.position for network in networks if network and network.on_earth for each in network.transmitters]
+    crs = pyproj.CRS(pixels.crs) if pixels.crs else equal_area_about(*np.array(masts).T) if masts else None
+    found = {}
+    for name in ("environment", "density"):
+        if (own := getattr(maps, name)) and own.file:
+            reader = partial(_read, own=own, key=("maps", name), crs=crs, area=area, document=document)
+            found[name] = own.holding(files.read(document, ("maps", name, "file"), reader))
+    return maps.model_copy(update=found)
+
+
+def _read(
+    path: Path, *, own: MapFile, key: Key, crs: pyproj.CRS | None, area: shapely.Geometry | None, document: Document
+) -> raster.Raster | Zones:
+    is_raster = path.suffix.lower() in raster.SUFFIXES
+    for name in ("column", "layer") if is_raster else ("band", "crs"):
+        if getattr(own, name):
+            kind = "a raster" if is_raster else "polygons"
+            raise document.error((*key, name), f"does not apply to {path.name}, which holds {kind}. Remove it.")
+    codes = codes_of(own, key, document) if isinstance(own, EnvironmentMap) else None
+    if is_raster:
+        if codes is not None and not all(isinstance(code, float) for code in codes):
+            text = "must list the raster's numbers for each environment, as in {urban: [1, 2], rural: [3]}."
+            raise document.error((*key, "classes"), text)
+        stated = named_crs(f"EPSG:{own.crs}" if own.crs.isdigit() else own.crs) if own.crs else None
+        if own.crs and not stated:
+            raise document.error((*key, "crs"), "is no known system of a map. Write one such as EPSG:3035.")
+        return raster.read_raster(path, crs=stated, band=own.band, on_earth=crs is not None)
+    if crs is None:
+        raise InputError(f"{path} lies on the Earth, but the pixels are on a plane. Use a raster in metres.")
+    features = read_features(path, crs, layer=own.layer, within=None if area is None else [*shapely.bounds(area)])
+    if not len(features):
+        raise InputError(f"{path} has no polygon in the area. Check the file and its CRS.")
+    if not own.column:
+        listed = ", ".join(list(features.attributes)[:20])
+        raise document.error((*key, "column"), f"is missing. Name the attribute that holds the value: {listed}.")
+    values = features.numbers(own.column) if codes is None else _environments(features, own.column, codes)
+    return Zones(crs, features.polygons, values)
+
+
+def codes_of(own: EnvironmentMap, key: Key, document: Document) -> dict[float | str, int]:
+    """The place in `ENVIRONMENTS` of each of a file's values."""
+    if own.classes is None:
+        return {name: index for index, name in enumerate(ENVIRONMENTS)}
+    codes: dict[float | str, int] = {}
+    for index, name in enumerate(ENVIRONMENTS):
+        for code in getattr(own.classes, name):
+            if codes.setdefault(_code(code), index) != index:
+                raise document.error((*key, "classes", name), f"lists {code}, as another does. Keep one.")
+    return codes
+
+
+def _code(value: float | str) -> float | str:
+    """An attribute of 111 is the same whether it was saved as a number or as text."""
+    try:
+        return float(value)
+    except ValueError:
+        return fold(str(value))
+
+
+def _environments(features: Features, column: str, codes: dict[float | str, int]) -> Floats:
+    return np.array([codes.get(_code(text), np.nan) for text in features.texts(column)], float)
