@@ -8,6 +8,7 @@ import sys
 
 import driver
 import engine
+import models
 import national
 import p452
 import scaling
@@ -22,6 +23,8 @@ BENCHMARKS = {
     "overhead": scaling.overhead,
     "plan": driver.a_large_plan,
     "map": driver.a_large_map,
+    "models": models.each_model,
+    "p1546": models.p1546_on_arrays,
     "p452": p452.against_pycraf,
     "terrain": p452.a_map_over_terrain,
 }

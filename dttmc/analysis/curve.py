@@ -23,6 +23,7 @@ _AT_ONCE = 200
 class Curve:
     def __init__(self, scenario: Scenario, distribution: Distribution, *, tabulate: bool) -> None:
         self._scenario, self._distribution = scenario, distribution
+        self.out_of_range_events = distribution.out_of_range_events
         sigma_db, served_dbm = estimates.judge_of(scenario).sigma_db, scenario.victim.receiver.served_dbm
         self._step_db = max(sigma_db / _NODES_PER_SIGMA, _LEAST_STEP_DB)
         self._first_dbm = served_dbm - 3.2 * sigma_db

@@ -11,7 +11,7 @@ from dttmc.radio.units import Floats
 from dttmc.radio.viewing import disruption_probability
 from dttmc.study import links
 from dttmc.study.schema import Scenario
-from dttmc.tally import histogram, sums
+from dttmc.tally import histogram, ranges, sums
 from dttmc.tally.histogram import Bins, Judge, Scored
 from dttmc.tally.interval import FEW_EVENTS, Estimate
 
@@ -61,6 +61,7 @@ class Distribution:
     components: tuple[Bins, ...]
     pairs: Floats | None
     max_weight: float
+    out_of_range_events: float = 0.0
 
     @classmethod
     def of(cls, tally: xr.Dataset) -> "Distribution":
@@ -68,7 +69,8 @@ class Distribution:
         start_dbm, step_db = tally["start_dbm"].values, float(tally["step_db"])
         components = tuple(Bins.of(component, start_dbm, step_db) for component in tally["histogram"].values)
         pairs = tally["pairs"].values[0] if "pairs" in tally else None
-        return cls(components, None if pairs is None else pairs[pairs[..., 0] > 0], float(tally["max_weight"]))
+        pairs = None if pairs is None else pairs[pairs[..., 0] > 0]
+        return cls(components, pairs, float(tally["max_weight"]), ranges.events(tally).item())
 
     def results(self, scenario: Scenario, median_dbm: Floats, existing_dbm: Floats | None = None) -> Results:
         judge = judge_of(scenario, existing_dbm)

@@ -10,6 +10,7 @@ from dttmc.analysis.curve import Curve
 from dttmc.analysis.estimates import BOUNDS, FOR_TOTALS, Results, has_p_d, own_results
 from dttmc.coverage.tile import Coverage, existing_dbm, is_served, some
 from dttmc.study.schema import Scenario
+from dttmc.tally import ranges
 
 
 def _blank(scenario: Scenario, size: int, *more: str) -> Results:
@@ -21,7 +22,7 @@ def _blank(scenario: Scenario, size: int, *more: str) -> Results:
 
 def _put(results: Results, where: NDArray[np.intp], found: Results) -> None:
     for name, values in found.items():
-        if name not in results and "household" not in name and name not in ("served_events", "failures"):
+        if name not in results and "household" not in name and name not in ("served_events", "failures", ranges.EVENTS):
             continue
         results.setdefault(name, np.full(len(results["p_i"]), np.nan))[where] = values
 
@@ -32,6 +33,8 @@ def shared_results(scenario: Scenario, coverage: Coverage, curve: Curve) -> Resu
     results = _blank(scenario, len(coverage["wanted_dbm"]))
     if served.size:
         _put(results, served, curve.at(coverage["wanted_dbm"][served], existing_dbm(scenario, coverage, served)))
+    if curve.out_of_range_events:
+        _put(results, served, {ranges.EVENTS: np.array(curve.out_of_range_events)})
     return results
 
 
@@ -70,5 +73,5 @@ def sampled_results(
                 found = own_results(
                     scenario, own, median_dbm, counting, existing_dbm(scenario, coverages[index], where)
                 )
-                _put(all_results[index], where, found)
+                _put(all_results[index], where, found | {ranges.EVENTS: ranges.events(own)})
     return all_results

@@ -24,9 +24,10 @@ from dttmc.event.wanted import wanted_law
 from dttmc.geo.nearby import Spots
 from dttmc.radio.units import Floats, Value
 from dttmc.study import links
+from dttmc.study.advice import may_leave_range
 from dttmc.study.masts import Numbers
 from dttmc.study.schema import Scenario
-from dttmc.tally import blame, dataset
+from dttmc.tally import blame, dataset, ranges
 
 _SECTORS_AT_ONCE = 500_000
 
@@ -82,6 +83,8 @@ def simulate(
     `within` gives a cell as it is in one kind of surroundings.
     """
     tally = dataset.empty(contents, cells, victims.pixels, events)
+    if any(map(may_leave_range, cells.values())):
+        ranges.add_to(tally)
     table = blame.NONE
     kinds = np.zeros(len(victims.pixels), int) if victims.kinds is None else victims.kinds
     for kind in np.unique(kinds).tolist():
@@ -123,12 +126,14 @@ def _fill(
     """Returns the tables of blame. A cell that equals an earlier one, as in a sweep of two factors, is copied."""
     recorders, blames, needs = dict[int, Recorder](), dict[int, Blame](), dict[int, Sequence[Value]]()
     firsts, twins = dict[Hashable, int](), list[int]()
+    weights = tally[ranges.NAME].values if ranges.NAME in tally else None
     for index, scenario in enumerate(cells.values()):
         event = event_of(scenario, victims.places(index), weighted=not counting)
         tally["max_weight"].values[index] = max(tally["max_weight"].values[index], event.max_weight)
         existing_dbm = None if victims.existing_dbm is None else victims.existing_dbm[index]
         recorder = Recorder(tally, index, scenario, victims.wanted_dbm[index], contents, counting, existing_dbm)
         own: Sequence[Value] = recorder.needs(event)
+        own = (*own, event.out_of_range) if weights is not None else own
         if victims.stakes is not None and victims.site_numbers:
             stakes = np.where(np.isnan(victims.wanted_dbm[index]), 0, victims.stakes)
             blames[index] = Blame(event, victims.site_numbers, stakes)
@@ -148,7 +153,9 @@ def _fill(
         values = iter(program.values)
         for index, recorder in recorders.items():
             recorder.add(levels := Levels(*itertools.islice(values, width)), span)
-            if more := list(itertools.islice(values, len(needs[index]) - width)):
+            if weights is not None:
+                ranges.count(next(values), levels.weight, slice(span.skip, span.end), weights[index, span.pixels])
+            if more := list(itertools.islice(values, len(needs[index]) - width - (weights is not None))):
                 blames[index].add(more, recorder.lost_to_fixed(levels, span), span)
     for recorder in recorders.values():
         recorder.finish()

@@ -10,7 +10,7 @@ from dttmc.event.victim import viewer_of
 from dttmc.event.wanted import wanted_law
 from dttmc.radio.units import DB_PER_OCTAVE, Floats, from_db
 from dttmc.study.schema import Scenario
-from dttmc.tally import dataset
+from dttmc.tally import dataset, ranges
 from dttmc.tally.partial import emptied
 
 
@@ -29,6 +29,9 @@ def replay(
     count = kept.sizes["event"]
     tally = dataset.empty(contents, [int(kept["cell"])], kept["pixel"].values, range(count))
     tally["max_weight"].values[0] = kept["max_weight"]
+    if ranges.NAME in kept:
+        ranges.add_to(tally)
+        tally[ranges.NAME].values[0] = kept[ranges.NAME]
     law, deviate = wanted_law(scenario), kept["wanted_deviate"].values
     median_dbm, sigma_db = np.nan_to_num(wanted_dbm)[:, None], law.sigma_db
     if law.is_drawn:

@@ -37,6 +37,11 @@ class Event:
     max_weight: float
     lines: Lines
 
+    @property
+    def out_of_range(self) -> Value:
+        """1 if some path is outside a range that its model is meant for, and otherwise 0."""
+        return 1.0 * (sum((group.out_of_range for group in self.groups), self.viewer.out_of_range) > 0)
+
 
 def event_of(scenario: Scenario, places: Places | None = None, *, weighted: bool) -> Event:
     viewer, proposal = viewer_of(scenario, places), Proposal()

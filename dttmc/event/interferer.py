@@ -77,6 +77,7 @@ class Group:
         cut_db = keys.placement.power_cut_db if isinstance(keys.placement, Sites) else 0.0
         self.full_dbm = placed.value_of("power_dbm", extent(keys.power_dbm).high) - cut_db
         self.power_dbm = placed.value_of("power_dbm", draws.value("power", keys.power_dbm)) - cut_db
+        self._own_outside: Value = 0.0
         if keys.link and keys.power_control:
             self.lines["supplied_dbm"] = self.power_dbm
             self.power_dbm = self._controlled_dbm(keys.link, far, draws)
@@ -104,6 +105,7 @@ class Group:
         if self._placed.sector_deg is not None:
             receiver = replace(receiver, azimuth_deg=self._placed.sector_deg)
         route = Route(link.propagation, self._end, far, along, *extent(length)[:2], draws, "own")
+        self._own_outside = route.out_of_range(frequency)
         gains_db = self._mounted.gain_dbi(frequency, along, rise_km) + receiver.gain_dbi(
             frequency, along.back(), -rise_km
         )
@@ -111,6 +113,15 @@ class Group:
         self.lines |= {"own_distance_km": along.distance_km, "own_coupling_loss_db": loss_db}
         rule = power.stepped_dbm if isinstance(control, Stepped) else power.open_loop_dbm
         return rule(full_dbm=self.power_dbm, coupling_loss_db=loss_db, **control.model_dump(exclude={"kind"}))
+
+    @property
+    def out_of_range(self) -> Value:
+        """Above 0 in an event where some link is outside a range that its model is meant for."""
+        at_victim = (
+            [self._viewer.frequency] if "unwanted" in self.counted and self.keys.unwanted_loss_at == "victim" else []
+        )
+        outside = self._route.out_of_range(self._frequency, *at_victim) + self._own_outside
+        return self.rows.largest(self.present * outside)
 
     def _gains_dbi(self, frequency: Drawn) -> tuple[Value, Value]:
         arrow, rise_km, aerial = self._placed.arrow, self._viewer.end.rise_km(self._end), self._viewer.mounted

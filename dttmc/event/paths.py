@@ -19,6 +19,8 @@ from dttmc.study.links import NEAREST_KM
 from dttmc.study.propagation import Model
 
 _MOST_LISTED = 32
+# A value on a limit is inside it, in single precision too.
+_ROUNDING = 1e-6
 
 
 class End(NamedTuple):
@@ -147,6 +149,17 @@ class Route:
         if self.model.sigma_db is None or self.may_share_building:
             return self.gain_db(frequency, 1.0) - self.gain_db(frequency, 0.0)
         return np.sqrt(self.model.sigma_db**2 + self.tx.wall_variance + self.rx.wall_variance)
+
+    def out_of_range(self, *frequencies: Drawn) -> Value:
+        """Above 0 where the path is outside a range that its model is meant for."""
+        distance = Drawn(self.arrow.distance_km, Extent(self.inner_km, self.outer_km))
+        ends = {"distance_km": [distance], "tx_height_m": [self.tx.height], "rx_height_m": [self.rx.height]}
+        total: Value = 0.0
+        for limit in self.model.all_limits():
+            for value, (low, high, _) in ends.get(limit.argument, frequencies) if limit.doubt else ():
+                total = total + (value < limit.low * (1 - _ROUNDING) if low < limit.low else 0.0)
+                total = total + (value > limit.high * (1 + _ROUNDING) if high > limit.high else 0.0)
+        return total
 
     @property
     def percents(self) -> dict[str, Value]:

@@ -47,6 +47,7 @@ class Viewer:
     sigma_db: Value
     lines: Lines
     spots: Spots | None
+    out_of_range: Value = 0.0
 
 
 def viewer_of(scenario: Scenario, places: Places | None) -> Viewer:
@@ -57,9 +58,9 @@ def viewer_of(scenario: Scenario, places: Places | None) -> Viewer:
     served_dbm, sigma_db = victim.receiver.served_dbm, wanted.sigma_db or 0.0
     lines: Lines = {"frequency_mhz": frequency.value, "height_m": end.height.value}
     lines |= {"indoors": end.inside} if end.indoor else {}
-    along, variance = None, sigma_db**2
+    along, variance, outside = None, sigma_db**2, 0.0
     if wanted.link:
-        along, mounted, median_dbm, variance = _from_link(scenario, wanted.link, frequency, end, lines)
+        along, mounted, median_dbm, variance, outside = _from_link(scenario, wanted.link, frequency, end, lines)
     else:
         if wanted.transmitters is not None:
             median_dbm, along = served_dbm, Arrow.polar(1.0, 0.0)
@@ -81,7 +82,9 @@ def viewer_of(scenario: Scenario, places: Places | None) -> Viewer:
     lines |= {"fading_db": fading_db} if wanted.fading_db else {}
     lines |= {"azimuth_deg": mounted.azimuth_deg} if victim.antenna.has_azimuth else {}
     spots = places.spots if places else None
-    return Viewer(frequency, end, mounted, along, median_dbm - fading_db, np.sqrt(variance + more), lines, spots)
+    return Viewer(
+        frequency, end, mounted, along, median_dbm - fading_db, np.sqrt(variance + more), lines, spots, outside
+    )
 
 
 def _term(quantity: str, law: Varying, origin: float = 0.0) -> tuple[Value, float]:
@@ -93,7 +96,7 @@ def _term(quantity: str, law: Varying, origin: float = 0.0) -> tuple[Value, floa
 
 def _from_link(
     scenario: Scenario, link: WantedLink, frequency: Drawn, end: End, lines: Lines
-) -> tuple[Arrow, Mounted, Value, Value]:
+) -> tuple[Arrow, Mounted, Value, Value, Value]:
     victim, model, distance_km = scenario.victim, links.wanted_model(scenario), links.wanted_distance_km(scenario)
     assert model is not None and distance_km is not None
     squared_km2 = squared_quantile(distance_km, DRAWS.uniform("wanted distance"))
@@ -111,4 +114,5 @@ def _from_link(
     lines |= {"distance_km": along.distance_km, "bearing_deg": along.bearing_deg, "tx_height_m": far.height.value}
     lines |= {"power_dbm": power_dbm, "tx_gain_dbi": tx_dbi, "median_loss_db": -gain_db, "rx_gain_dbi": rx_dbi}
     lines |= {"feeder_loss_db": loss_db}
-    return along, mounted, power_dbm + tx_dbi + gain_db + rx_dbi - loss_db, variance + route.sigma_db(frequency) ** 2
+    median_dbm = power_dbm + tx_dbi + gain_db + rx_dbi - loss_db
+    return along, mounted, median_dbm, variance + route.sigma_db(frequency) ** 2, route.out_of_range(frequency)

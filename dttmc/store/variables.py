@@ -59,6 +59,7 @@ def variables(
     counting: bool,
     judged: bool,
     interfered: bool = False,
+    doubted: bool = False,
 ) -> Iterator[Variable]:
     for name in positions:
         yield Variable(name, "coverage", "position of the pixel", POSITIONS[name])
@@ -83,6 +84,9 @@ def variables(
     if counting:
         yield Variable("served_events", "pixel", "events that were served", dtype="int64", fill=0)
         yield Variable("failures", "pixel", "served events that failed", dtype="int64", fill=0)
+    if doubted:
+        meaning = "events with a path outside the range that its model is meant for"
+        yield Variable("out_of_range_events", "pixel", meaning, dtype="int64", fill=0)
     if is_grid and judged:
         yield Variable("is_covered_after", "pixel", "still covered with the interferers", None, "bool", False)
     flags = {"flag_values": [int(flag) for flag in Status], "flag_meanings": " ".join(f.name.lower() for f in Status)}

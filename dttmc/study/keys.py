@@ -9,7 +9,7 @@ from dttmc.study.distributions import Distribution
 from dttmc.study.document import Document, Key, PlacedError, dotted, walk, within
 from dttmc.study.fields import Section
 from dttmc.study.propagation import Model, plugin_name
-from dttmc.study.propagation.plugin import parameter_names
+from dttmc.study.propagation.plugin import is_on_record, parameter_names
 from dttmc.study.schema import Interferer, StudyFile
 
 VARIATIONS = ("sweep", "cases")
@@ -166,6 +166,10 @@ class Finder:
             name = max((name for name in names if f"{rest}.".startswith(f"{name}.")), key=len, default=None)
             name = rest.partition(".")[0] if name is None else name
             return (section, name, rest[len(name) + 1 :]) if rest != name else (section, name)
+        *parent, last = text.split(".")
+        # On record, a plug-in is not asked for its keys.
+        if is_on_record() and parent[-1] == "propagation" and plugin_name(self._document.get(tuple(parent))):
+            return *parent, last
         is_group = "." not in rest and (rest in names or rest not in Interferer.model_fields)
         return (section, rest) if section == "interferers" and is_group else None
 

@@ -184,6 +184,7 @@ def _distance_km(
         tx_height_m, rx_height_m = map(median, heights_m)
 
         def margin_db(distance_km: Floats) -> Floats:
+            distance_km = np.maximum(distance_km, model.least_km)
             loss_db = model.median_db(
                 distance_km=distance_km, frequency_mhz=frequency_mhz, tx_height_m=tx_height_m, rx_height_m=rx_height_m
             )

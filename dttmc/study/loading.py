@@ -19,6 +19,7 @@ from dttmc.study.inputs import InputFiles
 from dttmc.study.notes import Notes
 from dttmc.study.overrides import apply_overrides, parse_override, plain
 from dttmc.study.places import Grid, Points
+from dttmc.study.propagation import plugin
 from dttmc.study.schema import Scenario, Settings, StudyFile
 from dttmc.study.study import Definition, Study
 from dttmc.study.surroundings import check_maps
@@ -47,6 +48,7 @@ def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
     return with_inputs(*_define(document, notes), path.parent, notes)
 
 
+@plugin.on_record()
 def restore(record: str, source: str) -> Definition:
     """The definition that a store recorded. Its input files are not needed."""
     return amend(record, source, (), Notes())[0]

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from dttmc.tally import dataset
+from dttmc.tally import dataset, ranges
 
 _OF_THE_LATTICE = ("max_weight", "start_dbm", "step_db")
 
@@ -15,12 +15,14 @@ def padded(part: xr.Dataset, first: xr.Dataset, active: NDArray[np.bool_], conte
     whole = dataset.empty(
         contents, first["cell"].values, first["pixel"].values, range(start, start + part.attrs["events"])
     )
+    if ranges.NAME in first:
+        ranges.add_to(whole)
     places = {dim: np.searchsorted(first[dim].values, part[dim].values) for dim in ("cell", "pixel")}
     for name, array in whole.items():
         if name in _OF_THE_LATTICE:
             array.values[:] = first[name].values
-            continue
-        array.variable[{dim: own for dim, own in places.items() if dim in array.dims}] = part[name].variable
+        elif name in part:
+            array.variable[{dim: own for dim, own in places.items() if dim in array.dims}] = part[name].variable
     return emptied(whole, active)
 
 

@@ -130,8 +130,8 @@ def test_clutter_and_entry_add_to_any_model():
     [
         (TABLE, (0.05, 600, 1, 1), "the table of loss_db holds only for 0.1 to 10 km"),
         (TABLE | {"loss_db": [[1, 90], [1, 95]]}, (1, 600, 1, 1), "by rising distance"),
-        (TABLE | {"loss_db": 90}, (1, 600, 1, 1), "Write a list"),
-        (TABLE | {"loss_db": [1, 90]}, (1, 600, 1, 1), "Write a list"),
+        (TABLE | {"loss_db": 90}, (1, 600, 1, 1), "must list [distance_km, dB] pairs"),
+        (TABLE | {"loss_db": [1, 90]}, (1, 600, 1, 1), "must list [distance_km, dB] pairs"),
         (SRD, (0.4, 600, 2, 2), "hata_srd holds only for up to 0.3 km"),
         (JTG, (1, 500, 30, 2), "600 to 2000 MHz"),
         (JTG | {"time_percent": 10}, (1, 700, 30, 2), "1 and 50 only"),
@@ -159,6 +159,7 @@ def test_refusals(model, link, message):
         ({"model": "p528", "time_percent": 7}, {}, "falls between the percentages"),
         (JTG | {"rx_clutter": TOWN}, {}, "counts twice"),
         (FREE | ENTRY, {"indoor": {"share": 0.5}}, "adds to the wall"),
+        (FREE | {"tx_clutter": TOWN | {"location_percent": 0.5}}, {}, "For a fraction, write 50"),
         (JTG, {"height_m": 1.5}, "jtg56 is meant for 30 to 200 m"),
     ],
 )

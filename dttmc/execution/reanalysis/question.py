@@ -15,6 +15,7 @@ from dttmc.study.cells import Override
 from dttmc.study.document import Document, Key, dotted, within
 from dttmc.study.inputs import InputFiles
 from dttmc.study.notes import Notes
+from dttmc.study.propagation import plugin
 from dttmc.study.recorded import Recorded
 from dttmc.study.schema import Scenario
 from dttmc.study.study import Definition, Study
@@ -43,7 +44,8 @@ class Question:
     @classmethod
     def of(cls, source: Source, overrides: Iterable[Override], files: InputFiles) -> "Question":
         asked, notes = tuple(overrides), Notes()
-        definition, documents = loading.amend(source.attrs["definition"], source.files.location, asked, notes)
+        with plugin.on_record():
+            definition, documents = loading.amend(source.attrs["definition"], source.files.location, asked, notes)
         _check_settings(definition, source)
         recorded, stored = Recorded.from_json(read_inputs(source.files)), source.study
         before = _study(source, stored, recorded, range(len(stored.cells)))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dttmc.radio.units import Floats
-from dttmc.study.distributions import median
+from dttmc.study.distributions import extent, median
 from dttmc.study.fields import Section, Sigma
 from dttmc.study.propagation.added import BuildingEntry, Clutter
 from dttmc.study.propagation.link import HALF_THE_EARTH_KM, Argument, Limit, Link
@@ -63,6 +63,15 @@ class Model(Section):
     @property
     def _clutter(self) -> dict[str, Clutter]:
         return {key: clutter for key in ("tx_clutter", "rx_clutter") if (clutter := getattr(self, key))}
+
+    @property
+    def editions(self) -> dict[str, str]:
+        added = dict.fromkeys(self._clutter, "Rec. ITU-R P.2108-1")
+        return (
+            {self.model: self.edition}
+            | added
+            | ({"building_entry": "Rec. ITU-R P.2109-1"} if self.building_entry else {})
+        )
 
     @property
     def percent_keys(self) -> tuple[str, ...]:
@@ -154,3 +163,6 @@ class Model(Section):
         for key in self._clutter:
             if key in self.cluttered_ends:
                 yield key, f"adds to the clutter that {self.model} has at that end already, so it counts twice."
+        for key in self.percent_keys:
+            if not key.endswith("time_percent") and (most := extent(attrgetter(key)(self)).high) < 1:
+                yield key, f"is in per cent, so {most:g} is far out in the tail. For a fraction, write {100 * most:g}."

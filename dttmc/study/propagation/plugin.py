@@ -7,7 +7,7 @@ import contextlib
 import functools
 import inspect
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib import metadata
@@ -130,16 +130,21 @@ class Plugin(Model):
             plugin._package = installed(plugin.model).package
         return plugin
 
+    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
+        """Its parameters are values of any shape, and no part of the schema."""
+        return ((name, value) for name, value in super().__iter__() if name not in self._given)
+
     @property
     def _given(self) -> dict[str, Any]:
         return self.model_extra or {}
 
     @property
     def edition(self) -> str:  # type: ignore[override]
-        return installed(self.model).package
+        return self._package or "a plug-in"
 
     def limits(self) -> tuple[Limit, ...]:
-        return () if is_on_record() else installed(self.model).limits
+        is_absent = is_on_record() or (self._package is None and self.model not in names())
+        return () if is_absent else installed(self.model).limits
 
     def doubts(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
         """Calling it here finds a faulty function before anything is written."""

@@ -1,7 +1,7 @@
 """Free space, and losses that the study gives outright."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Unpack
+from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -48,6 +48,17 @@ class Table(Model):
     model: Literal["table"]
     loss_db: Annotated[tuple[Row, ...], Field(max_length=100_000)]
     """`[[distance_km, dB], …]`, joined by lines in log distance. From a row at 0 km, the line is in distance."""
+
+    @field_validator("loss_db", mode="before")
+    @classmethod
+    def _is_pairs(cls, rows: Any) -> Any:
+        if not isinstance(rows, list | tuple) or not all(
+            isinstance(row, list | tuple) and len(row) == 2 for row in rows
+        ):
+            raise ValueError(
+                "must list [distance_km, dB] pairs, as in [[0.01, 50], [10, 140]]. Write them in the study."
+            )
+        return rows
 
     @field_validator("loss_db")
     @classmethod

@@ -83,4 +83,4 @@ def note_doubts(
     walls = "adds to the wall that `indoor` has on this path already. Remove one, unless they are two buildings."
     is_walled = model.building_entry and any(indoor and indoor.share for indoor in indoors)
     for name, text in (*found, *[("building_entry", walls)] * bool(is_walled)):
-        notes.warn(document.place((*key, name)), f"{dotted(key)}.{name} {text}")
+        notes.warn(document.place((*key, *name.split("."))), f"{dotted(key)}.{name} {text}")

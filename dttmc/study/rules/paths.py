@@ -151,15 +151,7 @@ def check_paths(scenario: Scenario, group: Interferer, key: Key, document: Docum
     spread = links.spread(scenario, group)
     if isinstance(placement, Relative) and (placement.relative_to, placement.placing) == ("victim", "transmitter"):
         values[*key, "placement", "distance_km"] = ("distance_km", placement.distance_km)
-    elif scenario.wanted.transmitters and links.is_tied_to_transmitter(group):
-        wanted = scenario.wanted.propagation
-        if wanted and (model.least_km or model.reach_km < wanted.reach_km):
-            text = (
-                f"{dotted(key)} may be at any distance from a pixel, but {model.model} holds from {model.least_km:g} "
-                f"to {model.reach_km:g} km. Beyond that it is taken to be at the end of the range."
-            )
-            notes.warn(document.place((*key, "propagation")), text)
-    elif spread.count:
+    elif spread.count and not (scenario.wanted.transmitters and links.is_tied_to_transmitter(group)):
         if spread.km2_each and spread.outer_km > model.reach_km and not isinstance(placement, Poisson):
             raise document.error(
                 (*key, "placement", "density_per_km2"),
