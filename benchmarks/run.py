@@ -11,6 +11,7 @@ import engine
 import models
 import national
 import p452
+import reanalysis
 import scaling
 from measure import SHARED
 
@@ -25,6 +26,7 @@ BENCHMARKS = {
     "map": driver.a_large_map,
     "models": models.each_model,
     "p1546": models.p1546_on_arrays,
+    "reanalysis": reanalysis.against_a_run,
     "p452": p452.against_pycraf,
     "terrain": p452.a_map_over_terrain,
 }

@@ -8,7 +8,7 @@ import xarray as xr
 
 from dttmc.event.wanted import wanted_law
 from dttmc.radio.units import Floats
-from dttmc.radio.viewing import disruption_probability
+from dttmc.radio.viewing import disruption_probability, probability_of_exactly
 from dttmc.study import links
 from dttmc.study.schema import Scenario
 from dttmc.tally import histogram, ranges, sums
@@ -42,7 +42,25 @@ def has_household(scenario: Scenario) -> bool:
 def measures(cells: Sequence[Scenario]) -> tuple[str, ...]:
     """The probabilities that a study's result holds."""
     p_d = any(has_p_d(cell) and cell.has("moving") for cell in cells)
-    return ("p_i", *["p_d"] * p_d, *["p_d_household"] * any(map(has_household, cells)))
+    found = {"p_i": True, "p_d": p_d, "p_d_household": any(map(has_household, cells)), "p_k": any(map(_has_p_k, cells))}
+    return tuple(name for name, is_held in found.items() if is_held)
+
+
+def _has_p_k(scenario: Scenario) -> bool:
+    window = scenario.time_window
+    return bool(window and window.disruptions is not None and scenario.loss == "p_d" and not scenario.is_mixed)
+
+
+def exactly_k(scenario: Scenario, results: Results) -> Results:
+    """The chance of k disruptions peaks where p_I is k / n, which may lie within p_I's interval."""
+    if not (_has_p_k(scenario) and scenario.time_window):
+        return {}
+    count, events = scenario.time_window.disruptions or 0, independent_events(scenario)
+    p_i, least, most = (results["p_i" + suffix] for suffix in BOUNDS)
+    value, first, last, peak = probability_of_exactly(
+        count, [p_i, least, most, np.clip(count / events, least, most)], events
+    )
+    return _named("p_k", value, np.minimum(first, last), peak)
 
 
 def independent_events(scenario: Scenario) -> float:

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dttmc.analysis.curve import Curve
-from dttmc.analysis.estimates import BOUNDS, FOR_TOTALS, Results, has_p_d, own_results
+from dttmc.analysis.estimates import BOUNDS, FOR_TOTALS, Results, exactly_k, has_p_d, own_results
 from dttmc.coverage.tile import Coverage, existing_dbm, is_served, some
 from dttmc.study.schema import Scenario
 from dttmc.tally import ranges
@@ -35,7 +35,7 @@ def shared_results(scenario: Scenario, coverage: Coverage, curve: Curve) -> Resu
         _put(results, served, curve.at(coverage["wanted_dbm"][served], existing_dbm(scenario, coverage, served)))
     if curve.out_of_range_events:
         _put(results, served, {ranges.EVENTS: np.array(curve.out_of_range_events)})
-    return results
+    return results | exactly_k(scenario, results)
 
 
 def by_surroundings(coverage: Coverage, count: int, score: Callable[[int, Coverage], Results]) -> Results:
@@ -75,3 +75,5 @@ def sampled_results(
                 )
                 _put(all_results[index], where, found | {ranges.EVENTS: ranges.events(own)})
     return all_results
+                _put(all_results[index], where, found)
+    return [own | exactly_k(scenario, own) for scenario, own in zip(cells.values(), all_results, strict=True)]

@@ -12,7 +12,7 @@ from dttmc.analysis.estimates import BOUNDS, Results
 from dttmc.analysis.means import Means
 from dttmc.coverage.tile import Coverage, reaches
 from dttmc.radio.units import Floats
-from dttmc.radio.viewing import disruption_probability
+from dttmc.radio.viewing import COMPARABLE_P_D, allowed_probability, disruption_probability
 from dttmc.study.schema import Scenario
 from dttmc.tally import blame, interval
 
@@ -26,6 +26,7 @@ class Part:
     covered_km2: Floats  # before the interference; then after it, with its low and high
     served: int
     doubtful: int  # judged pixels whose estimate rests on few events
+    incomparable: int  # judged pixels whose p_d is too high to compare with a loss of locations
     people: people.Part | None
     located: located.Part
     blame: Floats | None = None
@@ -67,13 +68,14 @@ def part_of(
         # A covered pixel with no served event has an unknown loss: none for the estimate, anything for the bounds.
         covered_km2[[1, 3]] += pixel_km2[covered & ~done].sum()
 
-    events = results["effective_events"][done if listed else on_edge]
+    events, moves = results["effective_events"][done if listed else on_edge], scenario.loss == "p_d"
     return Part(
         area={name: Means.of(inner, name, share) for name in names},
         edge={key: values[on_edge] for key, values in used.items()},
         covered_km2=covered_km2,
         served=int(np.count_nonzero(done)),
         doubtful=int(((events > 0) & (events < interval.FEW_EVENTS)).sum()),
+        incomparable=int((results["p_d"][done if listed else on_edge] > COMPARABLE_P_D).sum() if moves else 0),
         people=people.part_of(scenario, coverage, results) if "population" in coverage else None,
         located=located.part_of(coverage, results, independent=independent, listed=listed),
     )
@@ -99,7 +101,9 @@ def totals(scenario: Scenario, parts: Sequence[Part]) -> dict[str, float]:
     covered_km2 = np.sum([part.covered_km2 for part in parts], axis=0)
     found["covered_km2_after"] = tuple(covered_km2[1:])
     named = {name + suffix: value for name in found for suffix, value in zip(BOUNDS, found[name], strict=True)}
-    counts = {"served": sum(part.served for part in parts), "doubtful": sum(part.doubtful for part in parts)}
+    counts = {name: sum(getattr(part, name) for part in parts) for name in ("served", "doubtful", "incomparable")}
+    if scenario.loss == "p_d":
+        named["allowed_p_i"] = allowed_probability(scenario.analysis.limit, estimates.independent_events(scenario))
     return named | {"covered_km2": covered_km2[0]} | counts
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from dttmc.cli import output
 from dttmc.errors import InputError
+from dttmc.report.text import percent
 from dttmc.store.files import Files
 from dttmc.store.packed import readable
 from dttmc.store.root import require_attrs
@@ -55,5 +56,8 @@ def _summarise(files: Files, options: argparse.Namespace) -> None:
     facts, text = summary_of(files)
     came_from = origin(require_attrs(files))
     facts |= {"store": files.location if options.output else None, "analysed_from": came_from}
+    if allowed := sorted({row["allowed_p_i"] for row in facts["results"] if row.get("allowed_p_i", 0) > 0}):
+        span = " to ".join(dict.fromkeys(percent(each, 4) for each in (allowed[0], allowed[-1])))
+        text += f"\nAt the limit of p_d, moving interferers alone may have a p_I of {span} % (allowed_p_i)."
     kept = f"The result is in {files.location}" if options.output else "Add -o NEW.zarr to keep the result."
     output.answer(options.json, facts, f"{text}\nAnalysed from {came_from['store']}, with nothing simulated.\n{kept}")

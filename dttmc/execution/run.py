@@ -140,6 +140,11 @@ def seal(job: Job, totals: dict[int, dict[str, float]], more_doubts: Sequence[st
             f"In {doubtful:,} of {len(study.cells):,} cells, fewer than {FEW_EVENTS} events carry a judged pixel's p_I "
             "(see effective_events). Rely on its upper bound, or raise trials."
         )
+    if high := np.count_nonzero(gathered("incomparable")):
+        doubts.append(
+            f"In {high:,} of {len(study.cells):,} cells a judged pixel's p_d is above 3 %, where it no longer compares "
+            "with a loss of locations (BT.2136 §2.2.4)."
+        )
     if unserved := np.count_nonzero(gathered("served") == 0):
         doubts.append(f"In {unserved:,} of {len(study.cells):,} cells no pixel is served, so there is no p_I.")
     data_files = root.count_data_files(job.files, root.require_attrs(job.files))

@@ -9,6 +9,7 @@ import xarray as xr
 
 from dttmc.analysis.estimates import BOUNDS
 from dttmc.analysis.precision import Goal
+from dttmc.radio.viewing import COMPARABLE_P_D
 from dttmc.report import measures as further
 from dttmc.report import text
 from dttmc.store.variables import ALONG
@@ -17,10 +18,8 @@ from dttmc.study.schema import Scenario
 from dttmc.study.study import Definition
 
 MAX_ROWS = 60
-# Above this, p_d no longer compares with a loss of locations (BT.2136 section 2.2.4).
-_COMPARABLE_P_D = 0.03
-TITLES = {"p_i": "p_I", "p_d": "p_d"}
-_OF_A_PIXEL = ("location_probability", "effective_events", "trials", "status")
+TITLES = {"p_i": "p_I", "p_d": "p_d", "p_k": "p_k"}
+_OF_A_PIXEL = ("allowed_p_i", "location_probability", "effective_events", "trials", "status")
 
 Row = dict[str, Any]
 
@@ -190,5 +189,5 @@ def cautions(all_rows: list[Row], study: Definition) -> Iterator[str]:
         if not any(cell.wanted.transmitters for cell in study.cells):
             remedy = "With one wanted level for all of them, remove pixels to get a verdict"
         yield f"Coverage does not end among these pixels, so there is no edge to judge. {remedy}."
-    if any(_measure(row) == "p_d" and row[row["judged"]] > _COMPARABLE_P_D for row in all_rows):
+    if any(_measure(row) == "p_d" and row[row["judged"]] > COMPARABLE_P_D for row in all_rows):
         yield "Above 3 %, p_d no longer compares with a loss of locations (BT.2136 §2.2.4)."

@@ -39,6 +39,7 @@ _MEASURES = {
     "p_i": "interference probability among served locations",
     "p_d": "probability of a disruption within the time window",
     "p_d_household": "probability of a disruption for a household that keeps its wanted level",
+    "p_k": "probability of exactly time_window.disruptions within the time window",
 }
 REGION, TRANSMITTER, SITE, ALONG = "region", "transmitter", "site", "along"
 POSITIONS = {"longitude": "degrees_east", "latitude": "degrees_north", "x_km": "km", "y_km": "km"}
@@ -97,6 +98,8 @@ def variables(
             for suffix, statistic in (("mean", "mean"), ("p95", "95th percentile"), ("max", "largest value")):
                 yield from _estimate(f"edge_{name}_{suffix}", "total", f"{statistic} of {name} over the edge pixels")
             yield from _estimate(f"area_{name}", "total", f"mean of {name} over the served locations of covered pixels")
+    if "p_d" in measures:
+        yield Variable("allowed_p_i", "total", "p_i of moving interferers at which p_d reaches the limit")
     if judged:
         yield from _estimate("edge_share_over_limit", "total", "share of edge pixels whose loss exceeds the limit")
     if is_grid:

@@ -276,6 +276,8 @@ class TimeWindow(Section):
     """Classes of moving users. Their shares add up to 1 at most."""
     events: Annotated[Number, Field(ge=1, le=1e12)] | None = None
     """n itself."""
+    disruptions: Annotated[int, Strict(), Field(ge=0, le=10**9), WHOLE] | None = None
+    """k. It adds `p_k`, the chance of exactly so many (eq. 8), where every interferer moves. Sweep it for several."""
 
     @property
     def independent_events(self) -> float:

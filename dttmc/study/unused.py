@@ -64,6 +64,7 @@ def _reasons(cell: Scenario) -> Reasons:
     if window:
         still = "when no interferer is moving: the loss is p_I, and there is no p_d"
         yield ("time_window",), None if cell.has("moving") else still
+        yield ("time_window", "disruptions"), "where part of the loss is permanent" if cell.is_mixed else None
         reason = "beside events, which is n itself" if window.events else "without motion: n is users_per_active"
         yield ("time_window", "duration_s"), None if window.motion else reason
 

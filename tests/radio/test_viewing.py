@@ -1,8 +1,9 @@
+import math
 from decimal import Decimal
 
 import pytest
 
-from dttmc.radio.viewing import disruption_probability, independent_events
+from dttmc.radio.viewing import disruption_probability, independent_events, probability_of_exactly
 
 
 @pytest.mark.parametrize(("motion", "events"), [([], 20), ([(0.3, 1, 20), (0.05, 10, 50)], 20 + 54 + 36)])
@@ -21,3 +22,11 @@ def test_equation_9_keeps_its_precision(share, events):
 @pytest.mark.parametrize(("moving", "expected"), [(0, 0.2), (0.5, 0.2 + 0.8 * 0.875), (1, 1)])
 def test_a_permanent_hole_counts_once(moving, expected):
     assert disruption_probability(moving, 3, 0.2) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("count", "p_i", "events"), [(0, 0.01, 50), (3, 0.01, 50), (2, 1e-9, 10**5), (4, 1, 4), (5, 0.5, 4)]
+)
+def test_the_chance_of_k_disruptions_is_binomial(count, p_i, events):
+    exact = math.comb(events, count) * p_i**count * (1 - p_i) ** max(events - count, 0)
+    assert probability_of_exactly(count, p_i, events) == pytest.approx(exact, rel=1e-9, abs=0)

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 import support
 import xarray as xr
+from scipy import stats
 from support import BROADCAST, HANDSETS
 
-from dttmc import InputError
+from dttmc import InputError, StudyWarning
 
 MASTS = HANDSETS | {"mobility": "fixed", "power_dbm": 43, "height_m": 30, "duty_cycle": 0.5}
 NEIGHBOUR = MASTS | {"placement": {"kind": "relative", "distance_km": 0.4, "azimuth_deg": 40}}
@@ -88,3 +89,18 @@ def test_the_sites_ranking_carries_over_while_the_scores_do(run, analyse, tmp_pa
     xr.testing.assert_equal(found["site_lost_km2"].sel(power_cut_db=0, drop=True), before["site_lost_km2"])
     with pytest.raises(InputError, match="power_dbm: it would not move"):
         analyse({"masts.power_dbm": 30})
+
+
+def test_a_viewing_period_is_added_to_a_run_that_had_none(run, analyse):
+    moving = support.study()
+    moving["interferers"]["source"]["mobility"] = "moving"
+    run(moving, store="source.zarr")
+    with pytest.warns(StudyWarning, match="In 4 of 4 cells .* above 3 %"):
+        found = analyse({"time_window.events": 100, "limit": 0.03, "sweep.disruptions": [0, 1, 2, 3]}).isel(pixel=0)
+    p_i = 0.0086894  # Table 1 of BT.2136, with the digits of its formula
+    assert found["p_d"].values == pytest.approx(1 - (1 - p_i) ** 100, rel=1e-4)
+    assert found["p_k"].values == pytest.approx(stats.binom.pmf([0, 1, 2, 3], 100, p_i), rel=1e-4)
+    assert ((found["p_k_low"] < found["p_k"]) & (found["p_k"] < found["p_k_high"])).all()
+    assert (1 - found["allowed_p_i"].values) ** 100 == pytest.approx(0.97, rel=1e-12)
+    # A constant interference fails the same households all hour.
+    assert found["p_d_household"].values == pytest.approx(p_i, rel=1e-4)
