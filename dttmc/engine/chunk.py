@@ -83,10 +83,10 @@ def simulate(
     `within` gives a cell as it is in one kind of surroundings.
     """
     tally = dataset.empty(contents, cells, victims.pixels, events)
-    if any(map(may_leave_range, cells.values())):
-        ranges.add_to(tally)
     table = blame.NONE
     kinds = np.zeros(len(victims.pixels), int) if victims.kinds is None else victims.kinds
+    if any(may_leave_range(within(cell, kind)) for kind in np.unique(kinds).tolist() for cell in cells.values()):
+        ranges.add_to(tally)
     for kind in np.unique(kinds).tolist():
         own, alike = {cell: within(scenario, kind) for cell, scenario in cells.items()}, np.flatnonzero(kinds == kind)
         for part in _parts(own, victims.part(alike)):
