@@ -74,6 +74,4 @@ def sampled_results(
                     scenario, own, median_dbm, counting, existing_dbm(scenario, coverages[index], where)
                 )
                 _put(all_results[index], where, found | {ranges.EVENTS: ranges.events(own)})
-    return all_results
-                _put(all_results[index], where, found)
     return [own | exactly_k(scenario, own) for scenario, own in zip(cells.values(), all_results, strict=True)]
