@@ -148,7 +148,7 @@ def _wanted_shift_db(new: Scenario, old: Scenario, mine: Event, theirs: Event) -
     """Only the drawn level was kept, and not its parts. On a map, the pixels' own levels have their own shifts."""
     (first, rest), (second, old_rest) = split(mine.viewer.median_dbm), split(theirs.viewer.median_dbm)
     is_same_spread = common(1.0, ratio(mine.viewer.sigma_db, theirs.viewer.sigma_db)) is not None
-    if new.wanted.transmitters is not None:
+    if new.wanted.is_map:
         is_shifted, shift_db = _judged_by(new)[1:] == _judged_by(old)[1:], 0.0  # type: ignore[index]
     else:
         is_shifted, shift_db = is_random(rest) and common(1.0, ratio(rest, old_rest)) is not None, first - second

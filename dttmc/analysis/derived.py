@@ -45,9 +45,12 @@ def derived_values(study: Study, layout: Layout) -> dict[str, Any]:
         for group_name, group in cell.interferers.items():
             for name, value in _group(cell, group):
                 groups.setdefault(group_name, {}).setdefault(name, []).append(value)
+    if serving := layout.sides[0].serving:
+        own |= {"channels": [len(serving.numbers)], "serving_sites": [len(serving.sites)]}
     for network in filter(None, dict.fromkeys(study.networks)):
         for name, value in _network(network):
-            own.setdefault(name, []).append(value)
+            if not (serving and name == "transmitters_left_out"):
+                own.setdefault(name, []).append(value)
     return _spans(own) | {"interferers": {name: _spans(values) for name, values in groups.items()}}
 
 
@@ -72,12 +75,14 @@ def _radii_km(side: WantedSide) -> list[float]:
     """Of each transmitter by itself, on its weakest and strongest bearings. Infinite beyond the model's range."""
     field, radii_km = side.source, []
     # Over terrain no two bearings stand for the rest.
-    if isinstance(field, Field) and field.paths.ground is None:
+    if isinstance(field, Field) and field.paths.ground is None and not side.planned:
         for transmitter in field.network.transmitters:
             alone = replace(field, network=Network((transmitter,), 0))
             erp_dbw = transmitter.erp_dbw if isinstance(transmitter.erp_dbw, dict) else {0.0: 0.0}
             extremes_deg = np.array([extreme(erp_dbw, key=erp_dbw.__getitem__) for extreme in (min, max)])
-            radii_km += edge_distances_km(alone, side, transmitter, extremes_deg).round(3).tolist()
+            radii_km += (
+                edge_distances_km(alone, replace(side, serving=None), transmitter, extremes_deg).round(3).tolist()
+            )
     return radii_km
 
 
@@ -108,9 +113,9 @@ def _victim(cell: Scenario, side: WantedSide) -> Facts:
         yield from (("confidence_factor", factor), ("fading_margin_db", factor * side.law.sigma_db))
     if side.law.served_share is None:
         yield "edge_median_dbm", side.covered_dbm
-    if not isinstance(side.source, Field):
-        share = side.law.location_probability(np.array(side.source))
-        yield from (("median_dbm", side.source), ("location_probability", float(share)))
+    if not cell.wanted.is_map:
+        share = side.law.location_probability(np.array(side.given_dbm))
+        yield from (("median_dbm", side.given_dbm), ("location_probability", float(share)))
 
 
 def _ends(name: str, quantity: Varying, added: float = 0.0) -> Facts:

@@ -17,6 +17,7 @@ from dttmc.study.schema import Scenario
 _SERVERS = 2**31
 # Less than this is the rounding of the regridding.
 _SOMEBODY = 0.5
+_LOST = {f"{unit}_lost{which}" for unit in ("population", "households") for which in ("", "_any")}
 
 
 @dataclass(frozen=True)
@@ -69,25 +70,26 @@ def totals(scenario: Scenario, parts: Sequence[Part], *, regions: int, servers: 
     return found | {"stranded": sum(part.stranded for part in parts)}
 
 
-def recovered(totals: Mapping[str, Floats]) -> dict[str, Floats]:
+def recovered(totals: Mapping[str, Floats], channel_axis: int | None = None) -> dict[str, Floats]:
     """For each axis of the sweep, as a last dimension: those lost at its first value, less those lost here.
 
     The cells share their draws, so their errors mostly cancel. How far is not known, so the interval joins them as
     if they were independent (Zou and Donner's method), which errs on the wide side.
     """
     found: dict[str, Floats] = {}
-    for unit in ("population", "households"):
-        if f"{unit}_lost" in totals and totals[f"{unit}_lost"].ndim:
-            here = np.array([totals[f"{unit}_lost{suffix}"] for suffix in BOUNDS])
+    for name in sorted(_LOST & totals.keys()):
+        if swept := [axis + 1 for axis in range(totals[name].ndim) if axis != channel_axis]:
+            here = np.array([totals[name + suffix] for suffix in BOUNDS])
             axes = []
-            for axis in range(1, here.ndim):
+            for axis in swept:
                 first = here.take([0], axis)
                 value = first[0] - here[0]
                 below = np.hypot(first[0] - first[1], here[2] - here[0])
                 above = np.hypot(first[2] - first[0], here[0] - here[1])
                 axes.append(np.array([value, value - below, value + above]))
                 np.moveaxis(axes[-1], axis, 0)[0] *= 0
-            found |= dict(zip((f"{unit}_recovered{suffix}" for suffix in BOUNDS), np.stack(axes, -1), strict=True))
+            names = (name.replace("lost", "recovered") + suffix for suffix in BOUNDS)
+            found |= dict(zip(names, np.stack(axes, -1), strict=True))
     return found
 
 

@@ -1,5 +1,7 @@
 """Where lines from a transmitter leave the coverage."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dttmc.coverage.wanted import Field, WantedSide
@@ -20,7 +22,7 @@ def edge_distances_km(field: Field, side: WantedSide, start: Transmitter, azimut
     surface, margin_db = field.surface, side.covered_dbm - side.law.served_dbm
 
     def is_covered(lines_deg: Floats, distance_km: Floats) -> np.typing.NDArray[np.bool_]:
-        service = field.at(*surface.go(start.position, lines_deg[:, None], distance_km))
+        service = replace(side, source=field).at(*surface.go(start.position, lines_deg[:, None], distance_km))
         return np.asarray(service.level_dbm - side.served_dbm(service.existing_dbm) > margin_db)
 
     scan_km = np.geomspace(_FIRST_KM, field.paths.reach_km, _SCAN_STEPS)

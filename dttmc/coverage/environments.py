@@ -1,27 +1,41 @@
 """The wanted level where the receiver's environment differs from place to place."""
 
+import functools
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.coverage.paths import Paths
-from dttmc.coverage.wanted import Field, Service
+from dttmc.coverage.serving import ServingSites
+from dttmc.coverage.wanted import Field, Service, WantedSide
 from dttmc.radio.units import Floats
 from dttmc.study.maps import ENVIRONMENTS
 from dttmc.study.surroundings import in_environment
 
+# What has been worked out for the same places, by environment.
+Known = dict[int | None, dict[Hashable, Service]]
 
-def service_of(field: Field, places: tuple[Floats, Floats], environments: NDArray[np.integer] | None) -> Service:
+
+def service_of(
+    side: WantedSide, places: tuple[Floats, Floats], environments: NDArray[np.integer] | None, known: Known
+) -> Service:
     """`environments` holds each place's index in `ENVIRONMENTS`, or -1 for the model's own."""
-    if environments is None or not len(environments):
-        return field.at(*places)
+    if environments is None or not len(environments) or not isinstance(field := side.source, Field):
+        return side.at(*places, known.setdefault(None, {}))
+    parts = []
+    for index in np.unique(environments).tolist():
+        own = replace(side, source=_within(field, index), serving=side.serving and _sites_within(side.serving, index))
+        chosen = environments == index
+        parts.append(own.at(places[0][chosen], places[1][chosen], known.setdefault(index, {})))
     order = np.argsort(environments, kind="stable")
-    parts = [
-        _within(field, int(index)).at(*(each[environments == index] for each in places))
-        for index in np.unique(environments)
-    ]
     return Service(*(np.concatenate(columns)[np.argsort(order)] for columns in zip(*parts, strict=True)))
+
+
+@functools.lru_cache(maxsize=64)
+def _sites_within(serving: ServingSites, index: int) -> ServingSites:
+    return replace(serving, numbers={_within(field, index): own for field, own in serving.numbers.items()})
 
 
 def _within(field: Field, index: int) -> Field:

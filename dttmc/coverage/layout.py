@@ -1,12 +1,14 @@
 """Where a study's pixels are."""
 
+import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from dttmc.coverage.contour import edge_distances_km
+from dttmc.coverage.serving import ServingSites
 from dttmc.coverage.wanted import Field, WantedSide
 from dttmc.geo import grid as grids
 from dttmc.geo import projection
@@ -14,7 +16,7 @@ from dttmc.geo.grid import Mask
 from dttmc.geo.surface import Earth, Plane
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
-from dttmc.study import keys, places
+from dttmc.study import channels, keys, places
 from dttmc.study.document import Document
 from dttmc.study.study import Study
 
@@ -75,7 +77,7 @@ class Layout:
 
 def lay_out(study: Study) -> Layout:
     pixels, document = study.settings.pixels, study.document
-    sides = tuple(WantedSide.of(cell, network) for cell, network in zip(study.cells, study.networks, strict=True))
+    sides = sides_of(study)
     on_earth = _is_on_earth(study)
     if isinstance(pixels, places.Grid):
         grid = _grid(study, pixels, on_earth)
@@ -87,6 +89,16 @@ def lay_out(study: Study) -> Layout:
             ("pixels", "transmitter"), "is missing, and the cells differ in their transmitters. Name one."
         )
     return Layout(pixels.kind if pixels else "one", (1, counts.pop()), on_earth, sides, None, listed)
+
+
+def sides_of(study: Study) -> tuple[WantedSide, ...]:
+    sides = [WantedSide.of(cell, network) for cell, network in zip(study.cells, study.networks, strict=True)]
+    serving = functools.cache(ServingSites.of)
+    for cells in channels.lineups(study.axes):
+        own = serving(tuple(field for cell in cells if isinstance(field := sides[cell].source, Field)))
+        for cell in cells:
+            sides[cell] = replace(sides[cell], serving=own)
+    return tuple(sides)
 
 
 def _is_on_earth(study: Study) -> bool:

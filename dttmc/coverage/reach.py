@@ -26,14 +26,16 @@ def check_reach(layout: Layout, document: Document, notes: Notes) -> None:
     if layout.count() == (0, True):
         raise document.error(("pixels", "size_m"), "is so large that no pixel's centre lies in the area. Lower it.")
     # A grid's pixels stay where they are, so one side of each field will do.
-    sides = {side.source if layout.grid else side: side for side in layout.sides}
+    sides = {(side.serving or side.source, side.planned) if layout.grid else side: side for side in layout.sides}
     for side in sides.values():
         if isinstance(side.source, Field):
             _check_field(layout, side, side.source, document, notes)
+        if side.planned:
+            side.planned.check(layout.grid or layout.listed[side], document, notes)
 
 
 def _check_field(layout: Layout, side: WantedSide, field: Field, document: Document, notes: Notes) -> None:
-    transmitters, model, surface = field.network.transmitters, field.paths.model, field.surface
+    transmitters, model, surface = side.servers, field.paths.model, field.surface
     places, margin_km = _samples(layout.grid, len(transmitters)) if layout.grid else (layout.listed[side], 0.0)
     nearest_km, longest_km = np.full(places[0].shape, np.inf), 0.0
     for transmitter in transmitters:
@@ -41,7 +43,7 @@ def _check_field(layout: Layout, side: WantedSide, field: Field, document: Docum
         nearest_km, longest_km = np.minimum(nearest_km, distance_km), max(longest_km, distance_km.max(initial=0))
     farthest_km = nearest_km.max(initial=0) + margin_km
     area = layout.grid.area if layout.grid else None
-    if isinstance(area, grids.Discs) and set(area.centres) <= {transmitter.position for transmitter in transmitters}:
+    if isinstance(area, grids.Discs) and set(area.centres) <= {each.position for each in transmitters}:
         farthest_km = min(farthest_km, area.radius_km)
 
     for limit, _ in model.exceeded("distance_km", farthest_km):
@@ -88,12 +90,10 @@ def check_tied_paths(layout: Layout, cells: Sequence[Scenario], document: Docume
 
 def _from_servers(layout: Layout, side: WantedSide) -> tuple[NDArray[np.complex128], float]:
     """Where served pixels lie from their servers, as north + east j in km, and how far others may be from those."""
-    field = side.source
-    assert isinstance(field, Field)
     # A level costs more than a distance, so there are fewer samples.
-    count = 10 * len(field.network.transmitters)
+    count = 10 * len(side.servers)
     places, margin_km = _samples(layout.grid, count) if layout.grid else (layout.listed[side], 0.0)
-    service = field.at(*places)
+    service = side.at(*places)
     served = is_served({"location_probability": side.law.location_probability(service.level_dbm)})
     to_server_km = service.distance_km[served] * np.exp(1j * np.radians(service.azimuth_deg[served]))
     return np.asarray(-to_server_km, complex), margin_km

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.coverage.environments import service_of
+from dttmc.coverage.environments import Known, service_of
 from dttmc.coverage.layout import Layout
-from dttmc.coverage.wanted import Field, Service, WantedSide
+from dttmc.coverage.wanted import WantedSide
 from dttmc.geo.grid import Mask
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
@@ -43,12 +43,12 @@ def existing_dbm(scenario: Scenario, coverage: Coverage, pixels: Any = ...) -> F
 
 def servers(layout: Layout) -> list[Server]:
     """The name and position of every transmitter of every cell. A pixel's `server` is an index into this."""
-    fields = dict.fromkeys(side.source for side in layout.sides if isinstance(side.source, Field))
-    return list(dict.fromkeys(server for field in fields for server in _servers_of(field)))
+    sides = {side.serving or side.source: side for side in layout.sides}
+    return list(dict.fromkeys(server for side in sides.values() for server in _servers_of(side)))
 
 
-def _servers_of(field: Field) -> list[Server]:
-    return [(each.name or "", *each.position) for each in field.network.transmitters]
+def _servers_of(side: WantedSide) -> list[Server]:
+    return [(each.name or "", *each.position) for each in side.servers]
 
 
 def cover(
@@ -59,24 +59,18 @@ def cover(
     window = tile.grown(1)
     numbers = {server: number for number, server in enumerate(servers(layout))}
     inside, places = layout.places(window, sides[0])
-    services: dict[Field, Service] = {}
+    services: Known = {}
     for side in sides:
         if layout.grid is None:
             inside, places = layout.places(window, side)
             services.clear()
         values: Coverage = dict(zip(layout.position_names, places, strict=False))
-        if isinstance(side.source, Field):
-            if side.source not in services:
-                services[side.source] = service_of(
-                    side.source, places, None if environments is None else environments[inside]
-                )
-            service = services[side.source]
-            renumber = np.array([*(numbers[server] for server in _servers_of(side.source)), -1], np.int32)
-            values["wanted_dbm"], values["server"] = service.level_dbm, renumber[service.server]
+        service = service_of(side, places, None if environments is None else environments[inside], services)
+        values["wanted_dbm"] = service.level_dbm
+        if side.servers:
+            renumber = np.array([*(numbers[server] for server in _servers_of(side)), -1], np.int32)
+            values["server"], values["co_channel_dbm"] = renumber[service.server], service.existing_dbm
             values["server_distance_km"], values["server_azimuth_deg"] = service.distance_km, service.azimuth_deg
-            values["co_channel_dbm"] = service.existing_dbm
-        else:
-            values["wanted_dbm"] = np.full(places[0].shape, side.source)
         yield judged(layout, side, values, inside)
 
 

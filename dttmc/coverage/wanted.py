@@ -1,28 +1,36 @@
 """The median wanted level at a place."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.coverage.paths import Paths
-from dttmc.event.antennas import Mounted, boresight_db
-from dttmc.event.draws import Draws
+from dttmc.coverage.planned import Planned
+from dttmc.coverage.radiation import erp_dbw, pattern_db
+from dttmc.event.antennas import boresight_db
 from dttmc.event.geometry import Arrow
 from dttmc.event.wanted import WantedLaw, wanted_law
 from dttmc.geo.surface import Earth, Line, Plane, Surface
 from dttmc.radio.receiver import Receiver
-from dttmc.radio.units import Floats, Value, eirp_dbm, from_db, to_db
+from dttmc.radio.units import Floats, Value, eirp_dbm, from_db, isotropic_dbm, to_db
 from dttmc.study.antenna import Antenna
-from dttmc.study.distributions import Extent, median
+from dttmc.study.distributions import median
 from dttmc.study.places import Transmitter
-from dttmc.study.schema import Scenario
+from dttmc.study.schema import Scenario, Victim
 from dttmc.study.transmitters import Network
 
-_PATHS_AT_ONCE = 2_000_000
+if TYPE_CHECKING:
+    from dttmc.coverage.serving import ServingSites
+
+_PATHS_AT_ONCE = 1_000_000
+
+Places = tuple[Floats, Floats]
+# The site of each of a network's transmitters, and the site of each place.
+Sites = tuple[NDArray[np.int32], NDArray[np.int32]]
 
 
 class Service(NamedTuple):
@@ -36,6 +44,12 @@ class Service(NamedTuple):
     distance_km: Floats
     azimuth_deg: Floats
     existing_dbm: Floats
+
+    @classmethod
+    def without_server(cls, level_dbm: Floats) -> "Service":
+        shape = level_dbm.shape
+        distance_km, azimuth_deg = np.full((2, *shape), np.nan)
+        return cls(level_dbm, np.full(shape, -1, np.int32), distance_km, azimuth_deg, np.full(shape, -np.inf))
 
 
 @dataclass(frozen=True)
@@ -60,90 +74,107 @@ class Field:
     def surface(self) -> Surface:
         return Earth() if self.network.on_earth else Plane()
 
-    def at(self, east: Floats, north: Floats) -> Service:
-        """The strongest transmitter serves, and the antenna faces it (SM.2028-2, Annex 2, a)."""
-        parts = math.ceil(east.size * len(self.network.transmitters) / _PATHS_AT_ONCE) or 1
-        served = map(self._serve, *(np.array_split(each.ravel(), parts) for each in (east, north)))
-        return Service(*(np.concatenate(columns).reshape(east.shape) for columns in zip(*served, strict=True)))
+    def at(self, east: Floats, north: Floats, sites: Sites | None = None) -> Service:
+        """The strongest transmitter serves, and the antenna faces it (SM.2028-2, Annex 2, a).
 
-    def _serve(self, east: Floats, north: Floats) -> Service:
-        transmitters, surface, places = self.network.transmitters, self.surface, (east, north)
-        lines = [surface.line(transmitter.position, places) for transmitter in transmitters]
-        levels_dbm, bearings_deg = (
-            self._levels_dbm(self.paths, lines),
-            np.array([each.back_deg for each in lines]),
-        )
-        chosen = levels_dbm.argmax(axis=0), np.arange(len(east))
-        level_dbm, azimuth_deg = levels_dbm[chosen], bearings_deg[chosen]
-        is_reached, others_dbm = level_dbm > -np.inf, np.full(level_dbm.shape, -np.inf)
+        With `sites`, only a transmitter at a place's own site may.
+        """
+        found, size = [], max(_PATHS_AT_ONCE // len(self.network.transmitters), 1)
+        for part in (slice(start, start + size) for start in range(0, east.size or 1, size)):
+            may_serve = sites is None or sites[0][:, None] == sites[1][part]
+            found.append(self._serve((east.ravel()[part], north.ravel()[part]), may_serve))
+        return Service(*(np.concatenate(columns).reshape(east.shape) for columns in zip(*found, strict=True)))
+
+    def level_dbm(self, transmitter: Transmitter, places: Places, line: Line, paths: Paths | None = None) -> Floats:
+        """With the antenna facing it. `line` leads from the transmitter to the places."""
+        paths = paths or self.paths
+        loss_db = paths.loss_db(transmitter, line)
+        radiated_dbw = erp_dbw(transmitter, places, line, paths, np.isfinite(loss_db))
+        return eirp_dbm(radiated_dbw) - loss_db + self.net_gain_db
+
+    def _serve(self, places: Places, may_serve: NDArray[np.bool_] | bool) -> Service:
+        surface = self.surface
+        lines = [(each, places, surface.line(each.position, places)) for each in self.network.transmitters]
+        distances_km, _, bearings_deg = np.swapaxes([line for *_, line in lines], 0, 1)
+        levels_dbm = np.array([self.level_dbm(*each) for each in lines])
+        offered_dbm = np.where(may_serve, levels_dbm, -np.inf)
+        chosen = offered_dbm.argmax(axis=0), np.arange(len(places[0]))
+        level_dbm, existing_dbm = offered_dbm[chosen], np.full(len(places[0]), -np.inf)
+        is_reached = level_dbm > -np.inf
         if others := self.others:
             if others.paths != self.paths:
-                levels_dbm = self._levels_dbm(others.paths, lines)
-            levels_dbm += discrimination_db(others.aerial, self.paths.frequency_mhz, bearings_deg - azimuth_deg)
+                levels_dbm = np.array([self.level_dbm(*each, others.paths) for each in lines])
+            aerial, frequency_mhz = others.aerial, self.paths.frequency_mhz
+            levels_dbm += pattern_db(aerial, frequency_mhz, Arrow.polar(1.0, bearings_deg - bearings_deg[chosen]))
             levels_dbm[chosen] = -np.inf
-            others_dbm = to_db(from_db(levels_dbm).sum(axis=0))
+            others_mw = from_db(levels_dbm - boresight_db(aerial, frequency_mhz)).sum(axis=0) * is_reached
             if others.adds:
-                level_dbm, others_dbm = (
-                    to_db(from_db(level_dbm) + from_db(others_dbm)),
-                    np.full_like(others_dbm, -np.inf),
-                )
-        distance_km = np.array([line.distance_km for line in lines])[chosen]
+                level_dbm = to_db(from_db(level_dbm) + others_mw)
+            else:
+                existing_dbm = to_db(others_mw)
+        distance_km, azimuth_deg = np.where(is_reached, [distances_km[chosen], bearings_deg[chosen]], np.nan)
         server = np.where(is_reached, chosen[0], -1).astype(np.int32)
-        distance_km, azimuth_deg = np.where(is_reached, [distance_km, azimuth_deg], np.nan)
-        return Service(level_dbm, server, distance_km, azimuth_deg, others_dbm)
-
-    def _levels_dbm(self, paths: Paths, lines: Sequence[Line]) -> Floats:
-        """(transmitter, place), with the antenna facing each."""
-        found = []
-        for transmitter, line in zip(self.network.transmitters, lines, strict=True):
-            loss_db = paths.loss_db(transmitter, line)
-            level_dbm = eirp_dbm(erp_dbw(transmitter, line.outward_deg)) - loss_db + self.net_gain_db
-            found.append(level_dbm)
-        return np.array(found)
-
-
-def discrimination_db(aerial: Antenna, frequency_mhz: float, off_axis_deg: Floats) -> Floats:
-    """The gain towards the horizon at this angle from the server, less that towards the server."""
-    mounted = Mounted.of(aerial, Draws(""), "", Arrow.polar(1.0, 0.0))
-    level_db = mounted.pattern_db(Extent(frequency_mhz, frequency_mhz), Arrow.polar(1.0, off_axis_deg), 0.0)
-    return np.asarray(level_db - boresight_db(aerial, frequency_mhz))
-
-
-def erp_dbw(transmitter: Transmitter, azimuth_deg: Floats) -> Floats | float:
-    pattern = transmitter.erp_dbw
-    if isinstance(pattern, dict):
-        return np.asarray(np.interp(azimuth_deg, list(pattern), list(pattern.values()), period=360))
-    return pattern
+        return Service(level_dbm, server, distance_km, azimuth_deg, existing_dbm)
 
 
 @dataclass(frozen=True)
 class WantedSide:
     """All that a cell's coverage depends on. Cells with equal sides share it.
 
-    `unfiltered` is the receiver, where existing interference decides who is served.
+    `unfiltered` is the receiver, where existing interference decides who is served. `planned` overrides the level
+    of the `source`, which is minus infinity if there are no transmitters beside it.
     """
 
     source: Field | float
     law: WantedLaw
     target: float
     unfiltered: Receiver | None = None
+    planned: Planned | None = None
+    serving: "ServingSites | None" = None
 
     @classmethod
     def of(cls, scenario: Scenario, network: Network | None) -> "WantedSide":
-        victim, model, law = scenario.victim, scenario.wanted.propagation, wanted_law(scenario)
-        source: Field | float = law.median_dbm or 0.0
-        if network and model:
-            frequency_mhz, indoor = victim.centre_mhz, victim.indoor
-            gain_db = float(victim.net_gain_db(frequency_mhz)) + boresight_db(victim.antenna, frequency_mhz)
-            gain_db -= indoor.wall_loss_db if indoor and indoor.share == 1 else 0
-            paths, others = Paths(model, frequency_mhz, median(victim.height_m), scenario.wanted.ground), None
-            if (mode := scenario.wanted.co_channel) in ("add", "interfere"):
-                others = Others(
-                    mode == "add", replace(paths, model=scenario.wanted.co_channel_model or model), victim.antenna
-                )
-            source = Field(network, paths, gain_db, others)
+        victim, wanted, law = scenario.victim, scenario.wanted, wanted_law(scenario)
+        source: Field | float = -math.inf if law.median_dbm is None else law.median_dbm
+        planned = None
+        if network and (model := wanted.propagation):
+            paths, others = Paths(model, victim.centre_mhz, median(victim.height_m), wanted.ground), None
+            if wanted.co_channel in ("add", "interfere"):
+                theirs = replace(paths, model=wanted.co_channel_model or model)
+                others = Others(wanted.co_channel == "add", theirs, victim.antenna)
+            source = Field(network, paths, _net_gain_db(victim), others)
+        if raster := wanted.raster:
+            from_field_db = isotropic_dbm(field_dbuv_m=0, frequency_mhz=victim.centre_mhz) + _net_gain_db(victim)
+            planned = Planned(raster, from_field_db if raster.unit == "dbuv_m" else 0.0)
         unfiltered = victim.model_copy(update={"filter": None}).receiver if scenario.has_existing else None
-        return cls(source, law, scenario.analysis.location_probability, unfiltered)
+        return cls(source, law, scenario.analysis.location_probability, unfiltered, planned)
+
+    @property
+    def given_dbm(self) -> float:
+        """The level of every pixel, or NaN on a map."""
+        return math.nan if self.planned or isinstance(self.source, Field) else self.source
+
+    @property
+    def servers(self) -> tuple[Transmitter, ...]:
+        """What `Service.server` counts in."""
+        if self.serving:
+            return self.serving.sites
+        return self.source.network.transmitters if isinstance(self.source, Field) else ()
+
+    def at(self, east: Floats, north: Floats, known: dict[Hashable, Service] | None = None) -> Service:
+        """Sides that are asked about the same places share their work through `known`."""
+        field, serving, known = self.source, self.serving, {} if known is None else known
+        if not isinstance(field, Field):
+            service = Service.without_server(np.full(east.shape, field))
+        elif (field, serving) in known:
+            service = known[field, serving]
+        elif serving:
+            if serving not in known:
+                known[serving] = serving.choose(east, north)
+            service = known[field, serving] = serving.serve(field, east, north, known[serving])
+        else:
+            service = known[field, serving] = field.at(east, north)
+        return service._replace(level_dbm=self.planned.level_dbm(east, north)) if self.planned else service
 
     def served_dbm(self, existing_dbm: Floats | None) -> Value:
         """The level that a served location exceeds."""
@@ -153,3 +184,10 @@ class WantedSide:
     def covered_dbm(self) -> float:
         """The median at the edge of coverage, where there is no existing interference."""
         return self.law.needed_dbm(self.target)
+
+
+def _net_gain_db(victim: Victim) -> float:
+    """From an isotropic antenna outdoors to the receiver's input, towards the server."""
+    frequency_mhz, indoor = victim.centre_mhz, victim.indoor
+    gain_db = float(victim.net_gain_db(frequency_mhz)) + boresight_db(victim.antenna, frequency_mhz)
+    return gain_db - (indoor.wall_loss_db if indoor and indoor.share == 1 else 0)

@@ -62,11 +62,11 @@ def viewer_of(scenario: Scenario, places: Places | None) -> Viewer:
     if wanted.link:
         along, mounted, median_dbm, variance, outside = _from_link(scenario, wanted.link, frequency, end, lines)
     else:
-        if wanted.transmitters is not None:
+        if wanted.is_map:
             median_dbm, along = served_dbm, Arrow.polar(1.0, 0.0)
             if places:
                 median_dbm += per_pixel(places.wanted_dbm - served_dbm)
-                if links.depends_on_server(scenario):
+                if wanted.transmitters and links.depends_on_server(scenario):
                     along = Arrow.polar(per_pixel(places.server_km**2), per_pixel(places.server_deg))
             # A map's level is that indoors only if every receiver is.
             median_dbm -= end.wall_db if end.indoor and end.indoor.share < 1 else 0.0

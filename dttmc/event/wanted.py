@@ -61,7 +61,7 @@ def _law(victim: Victim, wanted: Wanted) -> WantedLaw:
     viewer = viewer_of(Scenario.model_construct(victim=victim, wanted=wanted, interferers={}), None)
     is_drawn, served_dbm = is_random(viewer.median_dbm) or is_random(viewer.sigma_db), victim.receiver.served_dbm
     median_dbm, sigma_db, share, indoor = viewer.median_dbm, viewer.sigma_db, None, victim.indoor
-    if wanted.transmitters is not None and is_drawn and indoor:
+    if wanted.is_map and is_drawn and indoor:
         sigma_db = wanted.sigma_db or 0.0
         inside = indoor.share, indoor.wall_loss_db, math.hypot(sigma_db, indoor.wall_sigma_db)
         parts: tuple[tuple[float, float, float], ...] = ((1 - indoor.share, 0.0, sigma_db), inside)
@@ -71,7 +71,7 @@ def _law(victim: Victim, wanted: Wanted) -> WantedLaw:
         parts = ((1.0, 0.0, float(sigma_db)),)
     if wanted.max_dbm is not None and wanted.max_dbm <= served_dbm:
         share = 0.0
-    given_dbm = float(median_dbm) if wanted.transmitters is None else None
+    given_dbm = None if wanted.is_map else float(median_dbm)
     return WantedLaw(given_dbm, float(sigma_db), is_drawn, served_dbm, parts, share)
 
 

@@ -37,7 +37,9 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
         scenario = job.within(scenario, job.atlas.at(window).item())
     level_dbm, distance_km, bearing_deg = (coverage.get(name, np.zeros(1)).ravel() for name in _PLACES)
     places = Places(level_dbm, distance_km, bearing_deg, *spots_for(job, [cell], np.array([pixel])))
-    built, receiver = event_of(scenario, places, weighted=not job.is_counting), scenario.victim.receiver
+    existing = {"co_channel_dbm": coverage["co_channel_dbm"].item()} if scenario.has_existing else {}
+    built = event_of(scenario, places, weighted=not job.is_counting)
+    receiver = scenario.victim.receiver.beside(existing.get("co_channel_dbm"))
     address = {"seed": study.settings.seed, "surroundings": SHARED, "pixel": 0}
     if not job.plan.contents.shared:
         address |= {"surroundings": surroundings_of(job.layout, window), "pixel": pixel}
@@ -55,6 +57,7 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
         facts["wanted"] = {"distance_km": float(places.server_km[0])} | facts["wanted"]
     facts["verdict"] = {
         "criterion": receiver.criterion,
+        **existing,
         "noise_dbm": receiver.noise_dbm,
         "served_dbm": receiver.served_dbm,
         "ratio_db": receiver.ratio_db(level_dbm, total_mw),

@@ -10,11 +10,13 @@ import numpy as np
 from distributed import KilledWorker
 from numpy.typing import NDArray
 
+from dttmc.analysis import multiplexes
 from dttmc.analysis.precision import Stop
 from dttmc.errors import RunError
 from dttmc.execution import cut_off, rounds, sampling, tasks
 from dttmc.execution.entry import WrongVersion
 from dttmc.execution.job import Job
+from dttmc.execution.overlap import overlap
 from dttmc.execution.plan import Chunk
 from dttmc.execution.runner import Runner, Task
 from dttmc.execution.watch import REDUCING, SAMPLING, Watcher
@@ -22,6 +24,7 @@ from dttmc.geo.window import Window
 from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import DiskFull
 from dttmc.study import links
+from dttmc.study.channels import lineups
 
 Item = TypeVar("Item")
 
@@ -188,6 +191,8 @@ class Graph:
                 self._watcher.advance()
             elif task.function is tasks.summarise:
                 totals |= dict(zip(job.cells(task.arguments[0]), task.result(), strict=True))
+        if job.residents and (all_cells := lineups(job.study.axes).tolist()):
+            self._count_once(all_cells, totals)
         return totals
 
     def with_cut_off(self, totals: dict[int, dict[str, float]]) -> dict[int, dict[str, float]]:
@@ -197,6 +202,17 @@ class Graph:
         for task in self._counted("Cut-off", len(blocks), probes) if blocks else ():
             totals |= {cell: totals[cell] | found for cell, found in task.result().items()}
         return totals
+
+    def _count_once(self, all_cells: list[list[int]], totals: dict[int, dict[str, float]]) -> None:
+        """Add those who lose any channel to the totals of each lineup's cells."""
+        pairs = [(tile, tuple(cells)) for cells in all_cells for tile in self._tiles]
+        done = self._counted("Multiplexes", len(pairs), (Task(overlap, pair) for pair in pairs))
+        found = {task.arguments: task.result() for task in done}
+        for cells in all_cells:
+            tiles = [found[tile, tuple(cells)] for tile in self._tiles]
+            once = multiplexes.totals(self._job.study.cells[cells[0]], [totals[cell] for cell in cells], tiles)
+            for cell in cells:
+                totals[cell] |= once
 
     def _reducing(self, block: int) -> Iterator[Task]:
         curves: list[Task] = []

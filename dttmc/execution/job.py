@@ -39,6 +39,7 @@ from dttmc.store.variables import (
 )
 from dttmc.study import blocks, links
 from dttmc.study.blocks import Block
+from dttmc.study.channels import channel_place
 from dttmc.study.maps import WANTED
 from dttmc.study.masts import Masts
 from dttmc.study.notes import Notes
@@ -93,6 +94,10 @@ class Job:
     @property
     def is_counting(self) -> bool:
         return self.study.settings.estimator == "counting"
+
+    @property
+    def may_simulate(self) -> bool:
+        return True
 
     @property
     def chunks(self) -> Chunks:
@@ -163,7 +168,7 @@ class Job:
         found = {
             REGION: list(regions.polygons if regions else ()),
             TRANSMITTER: transmitters,
-            ALONG: [axis.name for axis in self.study.axes],
+            ALONG: [axis.name for place, axis in enumerate(self.study.axes) if place != channel_place(self.study.axes)],
         }
         return {name: labels for name, labels in found.items() if labels} | sites
 
@@ -185,13 +190,18 @@ class Job:
                 is_grid=layout.grid is not None,
                 counting=self.is_counting,
                 judged=judged,
+                interfered=any(cell.has_existing for cell in study.cells),
             )
         ]
         population = study.cells[0].analysis.population
         households = bool(population and population.people_per_household)
         if population:
             described += people_variables(
-                unit=population.unit, households=households, groups=self.groups, judged=judged
+                unit=population.unit,
+                households=households,
+                groups=self.groups,
+                judged=judged,
+                by_channel=channel_place(study.axes) is not None,
             )
         if any(map(links.sites_of, study.cells)):
             unit = population.unit if population else None
@@ -214,6 +224,8 @@ class Job:
         for axis in self.study.axes:
             values = np.array(axis.values, object if isinstance(axis.values[0], str) else None)
             coordinates.coords[axis.name] = axis.name, values, {"key": ".".join(map(str, axis.key or ("cases",)))}
+        if (place := channel_place(self.study.axes)) is not None:
+            coordinates[self.study.axes[place].name].attrs["units"] = "MHz"
         for name, labels in self.groups.items():
             coordinates.coords[name] = np.array(labels, object)
         if masts := self.masts:

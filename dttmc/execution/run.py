@@ -26,6 +26,7 @@ from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import Files
 from dttmc.store.inputs import write_inputs
 from dttmc.store.variables import REGION
+from dttmc.study.channels import channel_place
 from dttmc.study.recorded import Recorded
 from dttmc.tally.interval import FEW_EVENTS
 
@@ -132,9 +133,11 @@ def seal(job: Job, totals: dict[int, dict[str, float]], more_doubts: Sequence[st
         return values.reshape((*study.shape, *values.shape[1:]))
 
     found = {variable.name: gathered(variable.name) for variable in job.arrays.variables}
-    job.arrays.write_totals(found | people.recovered(found))
+    job.arrays.write_totals(found | people.recovered(found, channel_place(study.axes)))
     population = study.cells[0].analysis.population
     doubts = [*people.doubts(totals[0], job.groups.get(REGION, ()), population.unit)] if population else []
+    if not job.may_simulate and "population_lost_any" in found:
+        doubts.append("population_lost_any needs events of its own, so a reanalysis gives only its bounds.")
     if doubtful := np.count_nonzero(gathered("doubtful")):
         doubts.append(
             f"In {doubtful:,} of {len(study.cells):,} cells, fewer than {FEW_EVENTS} events carry a judged pixel's p_I "

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.spots import spots_of
 from dttmc.coverage.tile import Coverage, is_served, some
-from dttmc.coverage.wanted import Field
 from dttmc.engine.streams import SHARED
 from dttmc.execution.job import Job
 from dttmc.execution.plan import Chunk
@@ -93,8 +92,7 @@ def sample(job: Job, chunk: Chunk) -> None:
             stakes = coverages[0].get("population", layout.grid.pixel_km2(window).reshape(-1)[used])
             victims = replace(victims, stakes=np.nan_to_num(stakes), site_numbers=job.masts.numbers)
     else:
-        sources = (layout.sides[cell].source for cell in cells)
-        wanted_dbm = np.array([[np.nan if isinstance(source, Field) else source] for source in sources])
+        wanted_dbm = np.array([[layout.sides[cell].given_dbm] for cell in cells])
         server_deg, server_km = (_column(coverages, name, 1) for name in _SERVER)
         kinds = np.arange(job.plan.contents.surroundings)
         wanted_dbm, server_deg, server_km = (each.repeat(len(kinds), 1) for each in (wanted_dbm, server_deg, server_km))

@@ -89,7 +89,7 @@ def add(_job: Job, *tallies: xr.Dataset) -> xr.Dataset:
 
 
 def is_tabulated(job: Job, cell: int) -> bool:
-    return job.layout.whole.size > EXACT_LEVELS and job.study.networks[cell] is not None
+    return job.layout.whole.size > EXACT_LEVELS and job.study.cells[cell].wanted.is_map
 
 
 def curves(job: Job, block: int, kind: int, tally: xr.Dataset) -> Shared:

@@ -29,3 +29,8 @@ def to_db(power: Value) -> Value:
 
 def eirp_dbm(erp_dbw: ArrayLike) -> Floats:
     return np.asarray(np.add(erp_dbw, 30 + DIPOLE_GAIN_DBI), float)
+
+
+def isotropic_dbm(*, field_dbuv_m: float, frequency_mhz: float) -> float:
+    """The power that an isotropic antenna takes from a field: the flux E² / 120π through the aperture λ² / 4π."""
+    return field_dbuv_m - 90 + 10 * math.log10((LIGHT_SPEED_M_MHZ / frequency_mhz) ** 2 / (480 * math.pi**2))

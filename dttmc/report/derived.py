@@ -6,6 +6,8 @@ from typing import Any
 from dttmc.report import text
 
 LABELS = {
+    "channels": "Channels",
+    "serving_sites": "Transmitter sites",
     "transmitters": "Transmitters on the channel",
     "transmitters_left_out": "Transmitters on other channels, left out",
     "co_channel_time_percent": "Time that co-channel interference is exceeded, %",

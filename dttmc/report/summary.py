@@ -13,6 +13,7 @@ from dttmc.radio.viewing import COMPARABLE_P_D
 from dttmc.report import measures as further
 from dttmc.report import text
 from dttmc.store.variables import ALONG
+from dttmc.study.channels import CHANNEL, lineups
 from dttmc.study.places import Grid, Points
 from dttmc.study.schema import Scenario
 from dttmc.study.study import Definition
@@ -141,6 +142,8 @@ def summary(all_rows: list[Row], study: Definition) -> str:
         lines.append(
             f"… and {text.counted(len(hidden), 'more row')}, {failed:,} failing. The store and --json have all."
         )
+    if "population_served_any" in all_rows[0]:
+        lines += ["", _any_channel(all_rows, study)]
     lines += ["", "Brackets hold 95 % intervals." + rule(study, limits), *_notes(all_rows, study)]
     return "\n".join([*lines, *further.tables(all_rows, study)])
 
@@ -148,6 +151,26 @@ def summary(all_rows: list[Row], study: Definition) -> str:
 def effort(study: Definition) -> str:
     trials, precision = text.counted(study.settings.trials, "trial"), study.settings.precision
     return f"p_I to ±{_limit(precision)} % in up to {trials}" if precision else trials
+
+
+def _any_channel(all_rows: list[Row], study: Definition) -> str:
+    """A row for each lineup of channels."""
+    population = study.cells[0].analysis.population
+    assert population
+    name, unit = ("households",) * 2 if population.people_per_household else ("population", population.unit)
+    shown = []
+    for row in (all_rows[cell] for cell in lineups(study.axes)[:MAX_ROWS, 0]):
+        cells = {axis: value for axis, value in row["cell"].items() if axis != CHANNEL}
+        cells[f"{unit} served on any channel"] = text.number(row[f"{name}_served_any"])
+        if f"{name}_lost_any" in row:
+            value, low, high = (row[f"{name}_lost_any{suffix}"] for suffix in BOUNDS)
+            is_bounded = math.isnan(value) and not math.isnan(low)
+            lost = (
+                f"{text.number(low)} to {text.number(high)}" if is_bounded else text.number_interval(value, low, high)
+            )
+            cells["lose at least one"] = lost
+        shown.append(cells)
+    return text.table([list(shown[0]), *(list(cells.values()) for cells in shown)])
 
 
 def rule(study: Definition, limits: set[float]) -> str:
@@ -168,6 +191,8 @@ def _notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
         outside = first["population_outside"]
         rest = f"; {text.number(outside)} more in the file live outside it" if outside >= 0.5 else ""
         yield f"{text.number(first['population_total'])} {population.unit} live in the area{rest}."
+        if "population_lost_any" in first:
+            yield "Those who lose several channels count once. The assumed correlation between channels is 1."
         if "population_recovered" in first:
             yield "Those recovered are counted against the first row, on the same draws."
     if study.settings.precision:
@@ -186,7 +211,7 @@ def cautions(all_rows: list[Row], study: Definition) -> Iterator[str]:
         yield "Moving interferers are judged by p_d, so there is no verdict without a time_window."
     if "no edge" in verdicts:
         remedy = "Enlarge the grid" if isinstance(study.settings.pixels, Grid) else "Lengthen the line"
-        if not any(cell.wanted.transmitters for cell in study.cells):
+        if not any(cell.wanted.is_map for cell in study.cells):
             remedy = "With one wanted level for all of them, remove pixels to get a verdict"
         yield f"Coverage does not end among these pixels, so there is no edge to judge. {remedy}."
     if any(_measure(row) == "p_d" and row[row["judged"]] > COMPARABLE_P_D for row in all_rows):

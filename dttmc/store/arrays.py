@@ -53,7 +53,9 @@ class Arrays:
     def _axes_of(self, variable: Variable) -> tuple[Dimension | None, ...]:
         if variable.scope.startswith("map"):
             return (None,) * len(self.axes)
-        return self.coverage_axes if variable.scope.startswith("coverage") else self.axes
+        if variable.scope.startswith("coverage"):
+            return self.coverage_axes
+        return tuple(None if axis.name == variable.without else axis for axis in self.axes)
 
     def dims_of(self, variable: Variable) -> list[Dimension]:
         axes = [axis for axis in self._axes_of(variable) if axis]

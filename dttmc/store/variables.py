@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from dttmc.study.channels import CHANNEL
 from dttmc.study.maps import ENVIRONMENTS, Surroundings
 
 Scope = Literal["map", "coverage", "pixel", "map total", "coverage total", "total"]
@@ -22,7 +23,7 @@ class Status(enum.IntEnum):
 class Variable:
     """`scope` gives the dimensions. A map has no axes, coverage only those that change it, and a total no pixels.
 
-    A total may be given `by` one more dimension, which comes first.
+    A total may be given `by` one more dimension, which comes first, or be `without` one of the axes.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Variable:
     fill: Any = math.nan
     attrs: dict[str, Any] = field(default_factory=dict)
     by: str | None = None
+    without: str | None = None
 
 
 _MEASURES = {
@@ -59,7 +61,7 @@ def variables(
     is_grid: bool,
     counting: bool,
     judged: bool,
-    interfered: bool = False,
+    interfered: bool,
     doubted: bool = False,
 ) -> Iterator[Variable]:
     for name in positions:
@@ -108,7 +110,19 @@ def variables(
         yield from _estimate("covered_km2_after", "total", "area still covered with the interferers", "km2")
 
 
-def people_variables(*, unit: str, households: bool, groups: Collection[str], judged: bool) -> Iterator[Variable]:
+def _of_any(name: str, unit: str, swept: bool, judged: bool) -> Iterator[Variable]:
+    yield Variable(f"{name}_served_any", "total", f"{unit} who watch and are served on at least one channel", unit)
+    if judged:
+        about = f"{unit} who lose at least one channel, with shadowing fully correlated between channels"
+        yield from _estimate(f"{name}_lost_any", "total", about, unit)
+    if judged and swept:
+        about = f"fewer {unit} who lose at least one channel than at the first value along an axis"
+        yield from (replace(each, by=ALONG) for each in _estimate(f"{name}_recovered_any", "total", about, unit))
+
+
+def people_variables(
+    *, unit: str, households: bool, groups: Collection[str], judged: bool, by_channel: bool
+) -> Iterator[Variable]:
     """`groups` holds those of `REGION`, `TRANSMITTER` and `ALONG` that the result has."""
     yield Variable("population", "map", f"{unit} in the pixel", unit)
     if REGION in groups:
@@ -126,6 +140,8 @@ def people_variables(*, unit: str, households: bool, groups: Collection[str], ju
         if judged and ALONG in groups:
             about = f"fewer {own} lost than at the first value along an axis"
             yield from (replace(each, by=ALONG) for each in _estimate(f"{name}_recovered", "total", about, own))
+        if by_channel:
+            yield from (replace(each, without=CHANNEL) for each in _of_any(name, own, ALONG in groups, judged))
     yield Variable("population_outside", "map total", f"{unit} of the file who live outside the area", unit)
 
 

@@ -1,7 +1,7 @@
 """From a study file and its overrides to a `Study`."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from dttmc.errors import InputError
 from dttmc.geo.region import Region
 from dttmc.geo.text import read_text
-from dttmc.study import links, rules, split, unused
+from dttmc.study import channels, links, rules, split, unused
 from dttmc.study.antenna_files import AntennaFiles
 from dttmc.study.cells import Override, Variations
 from dttmc.study.document import Document, PlacedError, dotted, parse
@@ -20,10 +20,11 @@ from dttmc.study.notes import Notes
 from dttmc.study.overrides import apply_overrides, parse_override, plain
 from dttmc.study.places import Grid, Points
 from dttmc.study.propagation import plugin
+from dttmc.study.raster import WantedRaster
 from dttmc.study.schema import Scenario, Settings, StudyFile
 from dttmc.study.study import Definition, Study
 from dttmc.study.surroundings import check_maps
-from dttmc.study.transmitters import Networks
+from dttmc.study.transmitters import Network, Networks
 from dttmc.study.validation import validate, validate_given
 
 if TYPE_CHECKING:
@@ -45,7 +46,8 @@ def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
     document = apply_overrides(document, overrides, notes)
     if "name" not in document.data:
         document = replace(document, data={"name": path.stem, **document.data})
-    return with_inputs(*_define(document, notes), path.parent, notes)
+    channels_mhz = channels.channels_mhz(document, InputFiles(path.parent, notes))
+    return with_inputs(*_define(document, channels_mhz, notes), path.parent, notes)
 
 
 @plugin.on_record()
@@ -64,26 +66,28 @@ def amend(record: str, source: str, overrides: Iterable[Override], notes: Notes)
     """A recorded definition with overrides applied, and its cells' documents. Its dimensions keep their names."""
     content = json.loads(record)
     written = Document(content["written"], source)
-    definition, documents = _define(apply_overrides(written, overrides, notes), notes)
+    definition, documents = _define(apply_overrides(written, overrides, notes), content.get("channels_mhz", ()), notes)
     swept = content["dimensions"][bool(written.get(("cases",))) :]
     names = dict(zip(written.get(("sweep",)) or (), swept, strict=False))
     axes = tuple(replace(axis, name=names.get(axis.name, axis.name)) for axis in definition.axes)
     return replace(definition, axes=axes), documents
 
 
-def _define(document: Document, notes: Notes) -> tuple[Definition, list[Document]]:
+def _define(document: Document, channels_mhz: Sequence[float], notes: Notes) -> tuple[Definition, list[Document]]:
     settings = validate(Settings, document, StudyFile)
     rules.check_settings(settings, document)
     # Values that the sweep or the cases replace are checked too: the store records them.
-    validate_given(Scenario, document, StudyFile)
+    base = channels.on_first(document, channels_mhz)
+    validate_given(Scenario, base, StudyFile)
     variations = Variations(document, notes)
+    by_channel = channels.channel_axes(channels_mhz, variations, document)
     offsets = rules.OffsetRule()
     cells, documents = [], []
-    for case, cell, labels in variations.cells():
+    for case, cell, labels in channels.on_each(variations.cells(), by_channel):
         try:
             scenario = _checked(cell, notes)
         except InputError as error:
-            raise _in_cell(error, labels, document) from None
+            raise _in_cell(error, labels, base) from None
         offsets.check(scenario, cell, case.name, case.keys)
         cells.append(scenario)
         documents.append(cell)
@@ -98,7 +102,7 @@ def _define(document: Document, notes: Notes) -> tuple[Definition, list[Document
     axes = split.split_axes(settings.split, cells, document)
     parts = [(part, own) for cell, own in zip(cells, documents, strict=True) for part in split.parts_of(cell, axes)]
     definition = Definition(
-        replace(document, data=data), settings, (*variations.axes, *axes), tuple(part for part, _ in parts)
+        replace(document, data=data), settings, (*variations.axes, *by_channel, *axes), tuple(part for part, _ in parts)
     )
     return definition, [own for _, own in parts]
 
@@ -127,6 +131,9 @@ def with_inputs(definition: Definition, documents: list[Document], folder: Path,
     region = region_of(definition, area)
     builder = Networks(files, notes, region)
     networks = tuple(builder.of(cell, document) for cell, document in zip(definition.cells, documents, strict=True))
+    channels.check_lineups(definition.axes, networks, definition.document)
+    if any(cell.wanted.raster for cell in definition.cells):
+        definition = _with_rasters(definition, documents, networks, files)
     if any(cell.wanted.terrain or cell.wanted.land for cell in definition.cells):
         from dttmc.study.ground import Grounds
 
@@ -157,6 +164,23 @@ def with_inputs(definition: Definition, documents: list[Document], folder: Path,
         checksums=files.checksums,
         warnings=notes.texts,
     )
+
+
+def _with_rasters(
+    definition: Definition, documents: list[Document], networks: Sequence[Network | None], files: InputFiles
+) -> Definition:
+    pixels, cells, read = definition.settings.pixels, [], dict[WantedRaster, WantedRaster]()
+    on_earth = any(network.on_earth for network in networks if network) or bool(isinstance(pixels, Grid) and pixels.crs)
+    on_earth |= isinstance(pixels, Points) and pixels.points[0].on_earth
+    for cell, document in zip(definition.cells, documents, strict=True):
+        raster = cell.wanted.raster
+        if raster and pixels is None:
+            raise document.error(("pixels",), "is missing. Say which part of wanted.raster to use: a grid, or points.")
+        if raster and raster not in read:
+            read[raster] = raster.read(document, files, on_earth=on_earth)
+        wanted = cell.wanted.model_copy(update={"raster": read[raster]}) if raster else cell.wanted
+        cells.append(cell.model_copy(update={"wanted": wanted}))
+    return replace(definition, cells=tuple(cells))
 
 
 def region_of(definition: Definition, area: "shapely.Geometry | None") -> Region | None:

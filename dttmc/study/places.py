@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, Strict, ValidatorFunctionWrapHandler, WrapValidator
 
 from dttmc.radio.plans import Plan
+from dttmc.study.antenna import Antenna
 from dttmc.study.fields import (
     MAPPING,
     NUMBER,
@@ -74,6 +75,8 @@ class Transmitter(Position):
     """E.r.p.: a number, or `{azimuth: dBW, …}`, which is interpolated in dB."""
     frequency_mhz: Frequency | None = None
     """Centre of its channel. The victim's if absent."""
+    antenna: Antenna | None = None
+    """Its [pattern and beam tilt](networks.md#a-transmitters-antenna), which are taken off the e.r.p."""
 
 
 class Columns(PlaceColumns):
@@ -86,6 +89,10 @@ class Columns(PlaceColumns):
     """Optional. Rows on other channels than the victim's are left out."""
     channel: Text | None = None
     """In place of `frequency_mhz`: the channel's number in `channel_plan`."""
+    azimuth_deg: Text | None = None
+    """With `antenna`: where it points. It is read only if it is named here."""
+    electrical_tilt_deg: Text | None = None
+    """With `antenna`: its beam tilt, downwards. Likewise."""
 
 
 class TransmitterFile(PlaceFile):
@@ -97,6 +104,8 @@ class TransmitterFile(PlaceFile):
     """Antenna height above ground, for a table or a row that gives none."""
     erp_dbw: Erp | None = None
     """E.r.p., likewise."""
+    antenna: Antenna | None = None
+    """The [pattern and beam tilt](networks.md#a-transmitters-antenna) of every row."""
     channel_plan: Plan | None = None
     """What channel numbers mean. It may be absent for `europe`, if the victim's bandwidth is over 7 MHz."""
 

@@ -36,6 +36,7 @@ from dttmc.study.placement import Placement
 from dttmc.study.places import Pixels, Transmitter, TransmitterFile
 from dttmc.study.preset import PresetKey, SystemKey
 from dttmc.study.propagation import Propagation
+from dttmc.study.raster import WantedRaster
 from dttmc.study.terrain import LandFile, Terrain
 from dttmc.study.varying import (
     ByOffset,
@@ -72,7 +73,7 @@ class Victim(Section):
     preset: PresetKey | None = None
     """A [receiver of BT.2033](receivers.md), such as `dvb_t2_fixed`. It fills in the keys that are left out."""
     frequency_mhz: VaryingFrequency
-    """Centre of the channel."""
+    """Centre of the channel, or `all` for [each that the transmitters use](networks.md#every-multiplex)."""
     bandwidth_mhz: Bandwidth
     """Noise bandwidth, such as 7.61 for DVB-T in 8 MHz."""
     height_m: VaryingHeight
@@ -147,7 +148,7 @@ class Victim(Section):
 
 
 class Wanted(Section):
-    """The TV signal. Give one of `median_dbm`, `location_probability`, `transmitters` and `link`."""
+    """The TV signal. Give one of `median_dbm`, `location_probability`, `transmitters`, `raster` and `link`."""
 
     sigma_db: Sigma | None = None
     """The level's spread over a pixel's locations. A `link` has its model's if absent, and a distribution none."""
@@ -157,6 +158,8 @@ class Wanted(Section):
     """Sets the median to sensitivity + σ Φ⁻¹(p)."""
     transmitters: Transmitters | None = None
     """A list, or a table file. The strongest on the victim's channel serves each pixel."""
+    raster: WantedRaster | None = None
+    """The level from a planning tool's map. Any `transmitters` then say where the aerials point."""
     link: WantedLink | None = None
     """One transmitter at a given or random distance, as in SM.2028."""
     propagation: Propagation | None = None
@@ -185,6 +188,11 @@ class Wanted(Section):
         copy = self.model_copy()
         copy._ground = ground
         return copy
+
+    @property
+    def is_map(self) -> bool:
+        """Whether each pixel has a level of its own."""
+        return self.transmitters is not None or self.raster is not None
 
     @property
     def co_channel_model(self) -> Propagation | None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from dttmc.study import keys
 from dttmc.study.cells import Axis
+from dttmc.study.channels import channel_place
 from dttmc.study.document import Document, Key, dotted, walk
 from dttmc.study.fields import Section
 from dttmc.study.schema import Scenario, Settings
@@ -47,7 +48,10 @@ class Definition:
 
     def record(self) -> str:
         """What `loading.restore` needs."""
-        return json.dumps({"written": self.document.data, "dimensions": [axis.name for axis in self.axes]})
+        record = {"written": self.document.data, "dimensions": [axis.name for axis in self.axes]}
+        if (place := channel_place(self.axes)) is not None:
+            record["channels_mhz"] = self.axes[place].values
+        return json.dumps(record)
 
     def resolved(self) -> dict[str, Any]:
         """The study with the defaults that hold in every cell written out. It is a study again, with the same cells."""

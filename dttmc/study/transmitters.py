@@ -11,6 +11,8 @@ import numpy as np
 
 from dttmc.errors import InputError, StudyWarning
 from dttmc.radio.plans import PLANS
+from dttmc.study import transmit_antennas
+from dttmc.study.antenna import Antenna
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs import InputFiles
 from dttmc.study.notes import Notes
@@ -25,6 +27,7 @@ KEY: Key = ("wanted", "transmitters")
 
 # A neighbouring channel is at least this many bandwidths away, even where 7 and 8 MHz channels meet.
 _NEXT_CHANNEL = 0.75
+_AIMS = {"azimuth_deg": 360, "electrical_tilt_deg": 89}
 _CHANNEL_HEADER = re.compile(r"freq|mhz|^chan|^ch$|^f$", re.IGNORECASE)
 
 
@@ -57,7 +60,7 @@ class Networks:
         if identity not in self._networks:
             if isinstance(source, tuple):
                 with self._notes.catching():
-                    self._networks[identity] = _from_list(source, victim, document)
+                    self._networks[identity] = _from_list(source, victim, document, self._files)
             else:
                 self._networks[identity] = self._from_table(source, victim, document)
         network, height_places = self._networks[identity]
@@ -75,9 +78,15 @@ class Networks:
         def read(path: Path) -> tuple[Network, list[str]]:
             if source not in self._tables:
                 self._tables[source] = _open_table(path, source, document)
-            return _rows_on_channel(self._tables[source], source, victim, document, self._region)
+            return _rows_on_channel(self._tables[source], source, antenna, victim, document, self._region)
 
-        return self._files.read(document, (*KEY, "file"), read)
+        key, files = (*KEY, "antenna"), self._files
+        antenna = source.antenna and transmit_antennas.read_antenna(
+            source.antenna, key, victim.centre_mhz, document, files
+        )
+        network, places = files.read(document, (*KEY, "file"), read)
+        mounted = tuple(transmit_antennas.mounted(each, key, document, files) for each in network.transmitters)
+        return Network(mounted, network.left_out), places
 
     def _check(self, network: Network, height_places: list[str], scenario: Scenario, document: Document) -> None:
         wanted = scenario.wanted
@@ -100,6 +109,23 @@ class Networks:
             key = ("wanted", "propagation", "effective_height_m")
             text = f"{dotted(key)} holds for every transmitter, so from 15 km on their own heights hardly count."
             self._notes.warn(document.place(key), text)
+
+
+def listed_mhz(source: tuple[Transmitter, ...] | TransmitterFile, document: Document, files: InputFiles) -> list[float]:
+    """The frequency of every transmitter, for a victim that has none of its own."""
+    need = "victim.frequency_mhz is all, so each transmitter needs one."
+    if isinstance(source, tuple):
+        for row in (row for row, each in enumerate(source) if each.frequency_mhz is None):
+            raise document.error((*KEY, row, "frequency_mhz"), f"is missing. {need}")
+        return [each.frequency_mhz or 0.0 for each in source]
+
+    def read(path: Path) -> list[float]:
+        fields = _open_table(path, source, document)
+        if not fields.headers.keys() & {"frequency_mhz", "channel"}:
+            raise document.error((*KEY, "columns"), f"names no frequency_mhz and no channel. {need}")
+        return _frequencies_mhz(fields, source) or []
+
+    return files.read(document, (*KEY, "file"), read)
 
 
 def _on_channel(frequencies_mhz: Sequence[float], victim: Victim, document: Document) -> list[int]:
@@ -126,10 +152,17 @@ def _on_channel(frequencies_mhz: Sequence[float], victim: Victim, document: Docu
     return [int(row) for row in rows]
 
 
-def _from_list(listed: tuple[Transmitter, ...], victim: Victim, document: Document) -> tuple[Network, list[str]]:
+def _from_list(
+    listed: tuple[Transmitter, ...], victim: Victim, document: Document, files: InputFiles
+) -> tuple[Network, list[str]]:
     rows = _on_channel([each.frequency_mhz or victim.centre_mhz for each in listed], victim, document)
-    named = tuple(listed[row].model_copy(update={"name": listed[row].name or f"transmitter {row + 1}"}) for row in rows)
-    return Network(named, len(listed) - len(rows)), [document.place((*KEY, row, "height_m")) for row in rows]
+    named = []
+    for row in rows:
+        own, key = listed[row], (*KEY, row, "antenna")
+        antenna = own.antenna and transmit_antennas.read_antenna(own.antenna, key, victim.centre_mhz, document, files)
+        own = own.model_copy(update={"name": own.name or f"transmitter {row + 1}", "antenna": antenna})
+        named.append(transmit_antennas.mounted(own, key, document, files))
+    return Network(tuple(named), len(listed) - len(rows)), [document.place((*KEY, row, "height_m")) for row in rows]
 
 
 def _open_table(path: Path, source: TransmitterFile, document: Document) -> "Fields":
@@ -139,6 +172,8 @@ def _open_table(path: Path, source: TransmitterFile, document: Document) -> "Fie
     required = [choice for choice, value in stand_ins.items() if value is None]
     optional = [*stand_ins, (("name",),), (("frequency_mhz",), ("channel",))]
     fields = columns.open_fields(path, source, KEY, document, required, optional, by_azimuth=columns.RADIATED)
+    for name in (name for name in _AIMS if name in fields.headers and not source.antenna):
+        raise document.error((*KEY, "columns", name), "has no pattern to aim. Add antenna beside file, or remove this.")
     for name, choice in (("height_m", columns.HEIGHT), ("erp_dbw", columns.RADIATED)):
         if stand_ins[choice] is not None and any(fields.is_full(field) for field in fields.chosen(choice)):
             raise document.error((*KEY, name), "has no effect, since every row has its own. Remove it.")
@@ -146,20 +181,29 @@ def _open_table(path: Path, source: TransmitterFile, document: Document) -> "Fie
 
 
 def _rows_on_channel(
-    fields: "Fields", source: TransmitterFile, victim: Victim, document: Document, region: "Region | None"
+    fields: "Fields",
+    source: TransmitterFile,
+    antenna: Antenna | None,
+    victim: Victim,
+    document: Document,
+    region: "Region | None",
 ) -> tuple[Network, list[str]]:
     from dttmc.study import positions, quantities
 
     table, headers = fields.table, fields.headers
     rows = list(range(len(table)))
     frequencies_mhz: Sequence[float | None] = [None] * len(table)
-    if (listed_mhz := _frequencies_mhz(fields, source, victim, document)) is not None:
-        frequencies_mhz, rows = listed_mhz, _on_channel(listed_mhz, victim, document)
+    if "channel" in headers and source.channel_plan is None and victim.bandwidth_mhz <= 7:
+        raise document.error(
+            (*KEY, "channel_plan"), f"is missing, and the table has channel numbers. Use one of: {', '.join(PLANS)}."
+        )
+    if (own_mhz := _frequencies_mhz(fields, source)) is not None:
+        frequencies_mhz, rows = own_mhz, _on_channel(own_mhz, victim, document)
     east, north, axes = positions.read(fields, source, rows, region)
     heights_m = quantities.heights_m(fields, rows, allow_blank=source.height_m is not None)
     heights_m[np.isnan(heights_m)] = source.height_m
     erp_dbw = quantities.erp_dbw(fields, rows, heights_m, source.erp_dbw)
-    names = fields.labels("name")
+    names, antennas = fields.labels("name"), _aimed(fields, rows, antenna)
     transmitters = tuple(
         Transmitter.model_validate(
             {
@@ -169,6 +213,7 @@ def _rows_on_channel(
                 "height_m": heights_m[index],
                 "erp_dbw": erp_dbw[index],
                 "frequency_mhz": frequencies_mhz[row],
+                "antenna": antennas[index],
             }
         )
         for index, row in enumerate(rows)
@@ -184,17 +229,29 @@ def _rows_on_channel(
     return Network(transmitters, len(table) - len(rows)), places
 
 
-def _frequencies_mhz(
-    fields: "Fields", source: TransmitterFile, victim: Victim, document: Document
-) -> list[float] | None:
+def _aimed(fields: "Fields", rows: list[int], antenna: Antenna | None) -> Sequence[Antenna | None]:
+    """The antenna of each row. A blank cell leaves it as the study has it."""
+    from dttmc.study import quantities
+
+    if antenna is None:
+        return [None] * len(rows)
+    aims: list[dict[str, float]] = [{} for _ in rows]
+    for name in sorted(_AIMS.keys() & fields.headers.keys()):
+        angles_deg = fields.table.numbers(fields.headers[name], rows, allow_blank=True)
+        quantities.within(fields, name, rows, angles_deg, -_AIMS[name], _AIMS[name], "Correct it.")
+        if name == "electrical_tilt_deg" and np.nansum(np.sign(angles_deg)) < 0:
+            place = fields.table.where(rows[np.nanargmin(angles_deg)], fields.headers[name])
+            text = f"{place}: most tilts are negative, which is read as upwards. If they are downwards, drop the sign."
+            warnings.warn(text, StudyWarning, stacklevel=2)
+        for index in np.flatnonzero(~np.isnan(angles_deg)):
+            aims[index][name] = float(angles_deg[index])
+    return [antenna.model_copy(update=own) for own in aims]
+
+
+def _frequencies_mhz(fields: "Fields", source: TransmitterFile) -> list[float] | None:
     from dttmc.study import quantities
 
     if "channel" in fields.headers:
-        if source.channel_plan is None and victim.bandwidth_mhz <= 7:
-            raise document.error(
-                (*KEY, "channel_plan"),
-                f"is missing, and the table has channel numbers. Use one of: {', '.join(PLANS)}.",
-            )
         return quantities.channel_centres_mhz(fields, source.channel_plan or "europe")
     if "frequency_mhz" in fields.headers:
         return list(map(float, quantities.frequencies_mhz(fields)))

@@ -86,6 +86,10 @@ class Reanalysis(Job):
         return stored_masts(self.source)
 
     @property
+    def may_simulate(self) -> bool:
+        return False
+
+    @property
     def is_counting(self) -> bool:
         return super().is_counting and all(origin.change.scoring != "histogram" for origin in self.origins)
 
@@ -102,7 +106,7 @@ class Reanalysis(Job):
                     )
         if not self.plan.contents.shared:
             for cell, coverage, missing in zip(cells, found, self.unsampled(window, cells, found), strict=True):
-                each_counts = self.layout.kind in ("one", "points") or self.study.networks[cell] is None
+                each_counts = self.layout.kind in ("one", "points") or not self.study.cells[cell].wanted.is_map
                 if (missing & (coverage["is_covered"] | each_counts)).any():
                     raise self.source.refusal("it would judge pixels that were not served, and so were never sampled")
         return found

@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from dttmc.coverage.layout import Layout, lay_out
+from dttmc.coverage.layout import Layout, lay_out, sides_of
 from dttmc.coverage.reach import check_reach
 from dttmc.coverage.underfoot import check_ground
 from dttmc.coverage.wanted import WantedSide
@@ -35,7 +35,7 @@ def works_out_levels(question: Question, source: Source) -> bool:
     study, before = question.study, question.before
     for cell, network, origin in zip(study.cells, study.networks, question.origins, strict=True):
         old = before.cells[origin.cell]
-        if network is None or network is not before.networks[origin.cell] or not has_same_field(cell, old):
+        if not cell.wanted.is_map or network is not before.networks[origin.cell] or not has_same_field(cell, old):
             return True
         if cell.has_existing and "co_channel_dbm" not in source.result:
             return True
@@ -53,7 +53,7 @@ def as_stored(question: Question, source: Source) -> tuple[Study, Layout]:
     if pixels is None or isinstance(pixels, Grid):
         _check_grid(question, source)
         return study, lay_out(study)
-    sides, on_earth = tuple(map(WantedSide.of, cells, study.networks)), Earth.names[0] in source.result.variables
+    sides, on_earth = sides_of(study), Earth.names[0] in source.result.variables
     listed = {side: (east, north) for side, (east, north) in zip(sides, _places(question, source), strict=True)}
     return study, Layout(pixels.kind, (1, source.result.sizes["pixel"]), on_earth, sides, None, listed)
 

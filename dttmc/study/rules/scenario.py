@@ -16,6 +16,7 @@ from dttmc.study.rules.channel import check_channel, check_mechanisms
 from dttmc.study.rules.common import check_model_range, check_one_spread, check_positions, exactly_one, note_doubts
 from dttmc.study.rules.ground import check_ground
 from dttmc.study.rules.measures import check_measures
+from dttmc.study.rules.network import check_co_channel, note_aim
 from dttmc.study.rules.paths import check_length, check_own_link, check_paths, check_placement
 from dttmc.study.schema import Interferer, Scenario, TimeWindow, Victim
 
@@ -98,7 +99,9 @@ def _check_front_end(victim: Victim, document: Document) -> None:
 
 def _check_wanted(scenario: Scenario, document: Document, notes: Notes) -> None:
     wanted, victim, key = scenario.wanted, scenario.victim, ("wanted",)
-    exactly_one(document, key, wanted, ("median_dbm",), ("location_probability",), ("transmitters",), ("link",))
+    # Transmitters may stand beside a raster, to say where the aerials point.
+    maps = [("transmitters",)] * (not (wanted.raster and wanted.transmitters)) + [("raster",)]
+    exactly_one(document, key, wanted, ("median_dbm",), ("location_probability",), *maps, ("link",))
     model, has_path = wanted.propagation, bool(wanted.transmitters or wanted.link)
     if has_path != (model is not None):
         text = "is missing. Name a model." if has_path else "means nothing without transmitters or a link. Remove it."
@@ -108,13 +111,15 @@ def _check_wanted(scenario: Scenario, document: Document, notes: Notes) -> None:
         raise document.error((*key, "sigma_db"), "is missing. Add it.")
     if wanted.location_probability and wanted.sigma_db == 0:
         raise document.error((*key, "sigma_db"), "is 0, so no location_probability but 0 or 1 exists. Give median_dbm.")
-    if wanted.fading_db is not None and (wanted.transmitters or wanted.location_probability):
+    if wanted.fading_db is not None and (wanted.is_map or wanted.location_probability):
         raise document.error((*key, "fading_db"), "goes with median_dbm or link. Remove it, and use sigma_db.")
-    if wanted.co_channel and not wanted.transmitters:
-        raise document.error((*key, "co_channel"), "means nothing without transmitters. Remove it.")
+    check_co_channel(wanted, document)
     for name in ("azimuth_deg", "tilt_deg"):
         if getattr(victim.antenna, name) == "link" and not has_path:
             raise document.error(("victim", "antenna", name), "is link, but there is no transmitter. Give a number.")
+    if wanted.is_map:
+        _check_map(scenario, document)
+        note_aim(scenario, document, notes)
     if model is None:
         return
     if wanted.sigma_db is not None and model.sigma_db not in (None, wanted.sigma_db):
@@ -128,7 +133,6 @@ def _check_wanted(scenario: Scenario, document: Document, notes: Notes) -> None:
         ends[*key, "link", "height_m"] = ("tx_height_m", link.height_m)
     check_model_range(document, notes, model, ends)
     if link is None:
-        _check_map(scenario, document)
         paths = _ANY_MAP_KM, victim.frequency_mhz, _ANY_MAST_M, victim.height_m
         note_doubts(model, paths, (victim.indoor,), (*key, "propagation"), document, notes)
         return
@@ -146,7 +150,7 @@ def _check_map(scenario: Scenario, document: Document) -> None:
     victim, antenna = scenario.victim, scenario.victim.antenna
     if isinstance(scenario.wanted.transmitters, tuple):
         check_positions(document, ("wanted", "transmitters"), scenario.wanted.transmitters)
-    if antenna.azimuth_deg not in (None, "link"):
+    if scenario.wanted.transmitters and antenna.azimuth_deg not in (None, "link"):
         raise document.error(
             ("victim", "antenna", "azimuth_deg"), "is given, but the antenna faces its server. Remove it."
         )
@@ -159,7 +163,7 @@ def _check_map(scenario: Scenario, document: Document) -> None:
         varying |= {("wanted", "propagation", *name.split(".")): law for name, law in model.drawn_percents.items()}
     for key, value in varying.items():
         if isinstance(value, Distribution | str):
-            text = "must be a number with transmitters, which give each pixel one level. Sweep it, or use wanted.link."
+            text = "must be a number on a map, where each pixel has one level. Sweep it, or use wanted.link."
             raise document.error(key, text)
 
 

@@ -1,0 +1,46 @@
+"""What a broadcast transmitter radiates towards a receiver."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dttmc.coverage.paths import Paths
+from dttmc.event.antennas import Mounted
+from dttmc.event.draws import Draws
+from dttmc.event.geometry import Arrow
+from dttmc.geo.surface import Line
+from dttmc.radio.units import Floats
+from dttmc.study.antenna import Antenna
+from dttmc.study.distributions import Extent
+from dttmc.study.places import Transmitter
+
+# Four thirds of the Earth's radius, over which a ray in the standard atmosphere is straight.
+_EFFECTIVE_RADIUS_KM = 4 / 3 * 6371
+
+
+def erp_dbw(
+    transmitter: Transmitter, places: tuple[Floats, Floats], line: Line, paths: Paths, reached: NDArray[np.bool_]
+) -> Floats | float:
+    """`line` leads from the transmitter to the places. The ground's height is needed only at those `reached`."""
+    peak_dbw: Floats | float
+    if isinstance(listed := transmitter.erp_dbw, dict):
+        peak_dbw = np.interp(line.outward_deg, list(listed), list(listed.values()), period=360)
+    else:
+        peak_dbw = listed
+    if transmitter.antenna is None or not reached.any():
+        return peak_dbw
+    rise_km = np.full(reached.shape, (paths.rx_height_m - transmitter.height_m) / 1000)
+    if (ground := paths.ground) and ground.relief:
+        foot_m = ground.heights_m(*np.reshape(transmitter.position, (2, 1)))
+        rise_km[reached] += (ground.heights_m(places[0][reached], places[1][reached]) - foot_m) / 1000
+    # A beam is a degree or two wide, so the Earth's bulge counts. Past the horizon, the grazing ray stands in.
+    horizon_km = np.where(rise_km < 0, np.sqrt(2 * _EFFECTIVE_RADIUS_KM * np.abs(rise_km)), np.inf)
+    distance_km = np.minimum(line.distance_km, horizon_km)
+    rise_km -= distance_km**2 / (2 * _EFFECTIVE_RADIUS_KM)
+    towards = Arrow.polar(distance_km**2, line.outward_deg)
+    return peak_dbw + pattern_db(transmitter.antenna, paths.frequency_mhz, towards, rise_km)
+
+
+def pattern_db(antenna: Antenna, frequency_mhz: float, towards: Arrow, rise_km: Floats | float = 0.0) -> Floats:
+    """Relative to the peak, for an antenna that points north unless it has an azimuth."""
+    mounted = Mounted.of(antenna, Draws(""), "", Arrow.polar(1.0, 0.0))
+    return np.asarray(mounted.pattern_db(Extent(frequency_mhz, frequency_mhz), towards, rise_km))
