@@ -79,9 +79,9 @@ def _timed_command():
         spans.append((begun, {"wall": now()["wall"] - begun["wall"], "processor": time.thread_time() - thread_s}))
         return tally
 
-    def summarise(*arguments, summarise=command.summarise):
+    def summarise(*arguments, summarise=command.summarise, **options):
         end.update(now())
-        summarise(*arguments)
+        summarise(*arguments, **options)
 
     with mock.patch.object(chunk, "simulate", timed), mock.patch.object(command, "summarise", summarise):
         if status := main():

@@ -151,6 +151,60 @@ def compare(first: Location, second: Location) -> xr.Dataset:
     return Comparison.of(Files(first), Files(second)).differences()
 
 
+def solve(
+    study: Study | Location,
+    store: Location | None = None,
+    *,
+    vary: str,
+    between: ArrayLike,
+    target: Mapping[str, float] | str,
+    client: Any = None,
+    overwrite: bool = False,
+) -> xr.Dataset:
+    """Find, for each cell, the value of a key at which a result meets a target.
+
+    Parameters
+    ----------
+    study, client, overwrite
+        As for `run`.
+    store
+        Where to keep the result. If None, nothing is kept, and a grid's maps are left out.
+    vary
+        A KEY that takes a number.
+    between
+        The two ends of the range to search.
+    target
+        One variable of the result with its value, such as ``{"p_i": 0.00869}`` or ``"p_i=0.00869"``.
+
+    Returns
+    -------
+    The result of a scan over the range, with `value`, its interval from `low` to `high`, and `reachable`.
+    """
+    import contextlib
+    import tempfile
+
+    from dttmc.execution import cluster, local
+    from dttmc.execution import run as running
+    from dttmc.execution.job import Job
+    from dttmc.execution.watch import Watcher
+    from dttmc.store.files import Files
+    from dttmc.study.problem import parse_target, pose
+
+    study = load_study(study) if isinstance(study, str | os.PathLike) else study
+    study, problem = pose(study, vary, between, parse_target(target) if isinstance(target, str) else target)
+    with contextlib.ExitStack() as stack:
+        location = store
+        if location is None:
+            # A client's workers are likeliest to see the working folder.
+            folder = tempfile.TemporaryDirectory(prefix=".solving-", dir=None if client is None else Path.cwd())
+            location = Path(stack.enter_context(folder), "solve.zarr")
+        job = Job.prepare(study, Files(location)).solving(problem)
+        where = local.on_this_machine(job, None) if client is None else cluster.given(client)
+        running.run(job, where, Watcher(), overwrite=overwrite)
+        result = open_result(location)
+        return result.drop_dims(["y", "x"], errors="ignore").load() if store is None else result
+
+
 def open_result(store: Location) -> xr.Dataset:
     """Open a store's result. A map is read lazily, as Dask arrays. An unfinished store gives a warning."""
     from dttmc.store import result

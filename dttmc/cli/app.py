@@ -98,6 +98,20 @@ def _add_analyse_options(analyse: argparse.ArgumentParser) -> None:
     where.add_argument("--scheduler", metavar="ADDRESS", help="use a Dask cluster that is running already")
 
 
+def _add_where(own: argparse.ArgumentParser) -> None:
+    where = own.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=_count, metavar="N", help="cores to use (default: all)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="use a Dask cluster that is running already")
+    where.add_argument("--launcher", metavar="COMMAND", help="start workers in this allocation with it, such as srun")
+    own.add_argument("--interface", metavar="NAME", help="with --launcher, the network between the nodes, such as ib0")
+
+
+def _add_problem(own: argparse.ArgumentParser, *, required: bool) -> None:
+    own.add_argument("--vary", required=required, metavar="KEY", help="solve for this key")
+    own.add_argument("--between", required=required, type=float, nargs=2, metavar=("A", "B"), help="its range")
+    own.add_argument("--target", required=required, metavar="NAME=X", help="the result to meet, such as p_i=0.00869")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="dttmc", description="Monte Carlo simulation of interference into digital terrestrial TV.")
     parser.add_argument("--version", action="version", version=f"dttmc {__version__}")
@@ -116,11 +130,13 @@ def _parser() -> argparse.ArgumentParser:
     for own in (run, submit):
         own.add_argument("-o", "--output", metavar="OUT.zarr", help="the store (default: the study's file name, here)")
         own.add_argument("--overwrite", action="store_true", help="replace the store instead of resuming it")
-    where = run.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=_count, metavar="N", help="cores to use (default: all)")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="use a Dask cluster that is running already")
-    where.add_argument("--launcher", metavar="COMMAND", help="start workers in this allocation with it, such as srun")
-    run.add_argument("--interface", metavar="NAME", help="with --launcher, the network between the nodes, such as ib0")
+    solve = command("solve", "find the value of a key at which a result meets a target", study=True)
+    solve.add_argument("-o", "--output", metavar="OUT.zarr", help="keep the solution and the scan in this store")
+    solve.add_argument("--overwrite", action="store_true", help="replace the store instead of resuming it")
+    _add_problem(solve, required=True)
+    _add_problem(submit, required=False)
+    _add_where(run)
+    _add_where(solve)
     submit.add_argument("--profile", required=True, metavar="NAME|FILE", help="the site's profile")
     how = submit.add_mutually_exclusive_group()
     how.add_argument("--wait", action="store_true", help="follow the run, and print its summary")

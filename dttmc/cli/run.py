@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from dttmc.store.files import Files
 
 
-def main(options: argparse.Namespace) -> None:
+def main(options: argparse.Namespace, *, is_kept: bool = True) -> None:
     if options.interface and options.launcher is None:
         raise InputError("--interface is for --launcher: a local run uses loopback. Remove it.")
     job = job_of(options)
@@ -30,29 +30,35 @@ def main(options: argparse.Namespace) -> None:
         with watching() as watcher:
             run.run(job, where, watcher, overwrite=options.overwrite, batch_job=own_job_id())
     except KeyboardInterrupt:
+        if not is_kept:
+            raise KeyboardInterrupt("Nothing is kept. With -o, a search can be resumed.") from None
         again = "the same command again" + (", without --overwrite," if options.overwrite else "")
         raise KeyboardInterrupt(f"What was finished is kept in {job.files.location}. Give {again} to resume.") from None
-    summarise(job.files, options.json)
+    summarise(job.files, options.json, is_kept=is_kept)
 
 
-def summarise(files: "Files", as_json: bool) -> None:
+def summarise(files: "Files", as_json: bool, *, is_kept: bool = True) -> None:
     facts, text = summary_of(files)
-    output.answer(as_json, facts, f"{text}\nThe result is in {files.location}")
+    if is_kept:
+        output.answer(as_json, facts, f"{text}\nThe result is in {files.location}")
+    else:
+        output.answer(as_json, facts | {"store": None}, text)
 
 
 def summary_of(files: "Files") -> tuple[dict[str, Any], str]:
-    from dttmc.report import summary
+    from dttmc.report import solution, summary
     from dttmc.store.result import open_result
     from dttmc.study.loading import restore
 
     result = open_result(files)
     study = restore(result.attrs["definition"], files.location)
-    rows = summary.rows(result, study)
     facts = {
         "store": files.location,
         "complete": result.attrs["complete"],
         **study.settings.model_dump(include={"name", "seed", "trials", "estimator"}),
-        "results": rows,
         "warnings": [*result.attrs["warnings"], *result.attrs["result_warnings"]],
     }
-    return facts, summary.summary(rows, study)
+    if problem := solution.problem_of(result):
+        return facts | solution.facts(result, problem), solution.summary(result, problem)
+    rows = summary.rows(result, study)
+    return facts | {"results": rows}, summary.summary(rows, study)

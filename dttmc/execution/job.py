@@ -26,6 +26,7 @@ from dttmc.geo.window import Window
 from dttmc.store.arrays import GRID_MAPPING, Arrays, Dimension
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
+from dttmc.store.solution import solution_variables
 from dttmc.store.variables import (
     ALONG,
     POSITIONS,
@@ -44,10 +45,13 @@ from dttmc.study.maps import WANTED
 from dttmc.study.masts import Masts
 from dttmc.study.notes import Notes
 from dttmc.study.places import Points
+from dttmc.study.problem import Problem, check_target
 from dttmc.study.schema import Scenario
 from dttmc.study.study import Study
 from dttmc.study.surroundings import check_surroundings, follows_environment, within
 from dttmc.tally import dataset
+
+_STORES_OF_A_SEARCH = 4
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class Job:
     files: Files
     residents: Residents | None = None
     identity: str = ""
+    problem: Problem | None = None
     # With `precision`, once the rounds are over: the names of the chunks of each patch and block.
     sampled: Mapping[tuple[Window | None, int], Sequence[str]] | None = None
     atlas: Surveyed | None = None
@@ -90,6 +95,14 @@ class Job:
     def continuing(self, plan: Plan, identity: str) -> "Job":
         """This job on a store that was begun with `plan`."""
         return replace(self, plan=self.planner.extended(plan), identity=identity)
+
+    def solving(self, problem: Problem | None) -> "Job":
+        """This job as the scan of a search."""
+        if problem:
+            units = {each.name: each.units for each in self.arrays.named("pixel", "total") if not each.by}
+            many = [each.name for each in self.arrays.named("pixel") if self.layout.whole.size > 1]
+            check_target(problem, units, many)
+        return replace(self, problem=problem)
 
     @property
     def is_counting(self) -> bool:
@@ -210,6 +223,9 @@ class Job:
             described += map_variables(
                 self.atlas.listed, environment=bool(maps.environment), density=bool(maps.density)
             )
+        if self.problem:
+            units = next(each.units for each in described if each.name == self.problem.variable)
+            described += solution_variables(self.problem, units)
         return Arrays(
             self.files,
             tuple(described),
@@ -217,6 +233,7 @@ class Job:
             tuple(map(Dimension, names, study.shape, self.plan.block_shape)),
             tuple(axis if axis.size > 1 else None for axis in coverage_axes),
             {name: len(labels) for name, labels in self.groups.items()},
+            self.problem.axis if self.problem else None,
         )
 
     def coordinates(self) -> xr.Dataset:
@@ -267,4 +284,6 @@ class Job:
         trials, batches, tally = self.study.settings.trials, self.plan.batch_count, contents.bytes_per_pixel_cell(0)
         # Empty bins compress to nothing, and an event fills one bin at most.
         held = min(batches * tally, 100 * len(contents.components) * (batches + trials))
-        return size + pixel_cells * (held + contents.bytes_per_pixel_cell(trials) - tally), files
+        # The rounds of a search are kept until it ends. There are seldom more than three, each smaller than the scan.
+        stores = _STORES_OF_A_SEARCH if self.problem else 1
+        return stores * (size + pixel_cells * (held + contents.bytes_per_pixel_cell(trials) - tally)), stores * files

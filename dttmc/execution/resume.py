@@ -15,6 +15,7 @@ from dttmc.execution.job import Job
 from dttmc.execution.plan import Plan
 from dttmc.store import root
 from dttmc.study.loading import restore
+from dttmc.study.problem import Problem
 from dttmc.study.study import Definition
 
 _REMEDY = "Use another path for the result, or add --overwrite to replace this one."
@@ -29,6 +30,8 @@ def settle(job: Job, attrs: dict[str, Any] | None, *, overwrite: bool) -> tuple[
     study, location = job.study, job.files.location
     if root.ANALYSED in attrs:
         raise InputError(f"{location} holds a reanalysis, which has no events to go on from. {_REMEDY}")
+    if (asked := Problem.from_json(attrs[root.PROBLEM]) if root.PROBLEM in attrs else None) != job.problem:
+        raise InputError(f"{location} holds {f'the solution of {asked}' if asked else 'a plain run'}. {_REMEDY}")
     stored = restore(attrs["definition"], location)
     differences = study.differences(stored)
     for key in _asking_more(study, stored):
@@ -82,4 +85,5 @@ def attrs_of(job: Job) -> dict[str, Any]:
         "definition": study.record(),
         "identity": job.identity,
         "plan": job.plan.to_json(),
+        **({root.PROBLEM: job.problem.to_json()} if job.problem else {}),
     }

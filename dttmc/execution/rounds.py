@@ -80,6 +80,9 @@ def advance(job: Job, unit: Unit) -> Unit:
             continue
         stops = judge(job, unit, goals[goal], tally, dataset.trials(tally) == reached)
         active = (stops == Stop.TRIALS) & (reached < goals[goal].trials)
+        if goal == 0 and not goals[0].precision:
+            # A store that began without `precision` has whole chunks.
+            active[:] = reached < goals[0].trials
         if goal == len(goals) - 1:
             unit = unit._replace(stops=np.maximum(unit.stops, (stops * ~active).max(axis=1)))
         if not active.any():

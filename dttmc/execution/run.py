@@ -14,8 +14,8 @@ from distributed import KilledWorker
 
 from dttmc.analysis import people
 from dttmc.analysis.precision import Stop
-from dttmc.errors import RunError, StudyWarning
-from dttmc.execution import cut_off, resume
+from dttmc.errors import InputError, RunError, StudyWarning
+from dttmc.execution import cut_off, resume, solving
 from dttmc.execution.cluster import Cluster
 from dttmc.execution.graph import Graph
 from dttmc.execution.job import Job
@@ -66,7 +66,7 @@ def run(
             return cluster.tend(watcher)
 
         with log.closing():
-            _finish(job, Graph(job, Runner(cluster.client, job, tend), watcher), watcher, log)
+            _finish(job, Runner(cluster.client, job, tend), watcher, log)
     for text in root.require_attrs(job.files)["result_warnings"]:
         warnings.warn(text, StudyWarning, stacklevel=3)
 
@@ -86,9 +86,27 @@ def lay_out(job: Job, *, overwrite: bool) -> Job:
     return job
 
 
-def _finish(job: Job, graph: Graph, watcher: Watcher, log: "_Log") -> None:
+def _finish(job: Job, runner: Runner, watcher: Watcher, log: "_Log") -> None:
+    def keep_workers() -> None:
+        """Another round of a search may follow a reduction."""
+        watcher.ahead = watcher.total if job.problem else 0
+
+    def evaluate(probe: Job) -> solving.Totals:
+        try:
+            probe = lay_out(probe, overwrite=False)
+        except InputError:
+            # It is left from a search on fewer trials, which tried other values.
+            probe = lay_out(probe, overwrite=True)
+        own = Graph(probe, runner.of(probe), watcher)
+        done = own.sound_chunks()[0]
+        own.cover()
+        own.sample(done, log.failures, lambda _: None)
+        keep_workers()
+        return own.reduce()
+
     for round_ in range(1, _ROUNDS + 1):
         try:
+            graph = Graph(job, runner, watcher)
             done, damaged = graph.sound_chunks()
             if damaged:
                 watcher.tell(f"{len(damaged):,} damaged chunks will be computed again, such as {damaged[0]}.")
@@ -97,6 +115,7 @@ def _finish(job: Job, graph: Graph, watcher: Watcher, log: "_Log") -> None:
                 counts = len(done), root.count_data_files(job.files, attrs)
                 if counts == (attrs["chunks"], attrs["data_files"]) and graph.is_result_sound():
                     watcher.tell(f"{job.files.location} is complete already.")
+                    root.remove_probes(job.files)
                     return
                 root.update_attrs(job.files, complete=False)
             if done:
@@ -104,8 +123,12 @@ def _finish(job: Job, graph: Graph, watcher: Watcher, log: "_Log") -> None:
             graph.cover()
             log.failures.clear()
             stops = graph.sample(done, log.failures, lambda count: root.update_attrs(job.files, chunks=count))
+            keep_workers()
             totals = graph.with_cut_off(graph.reduce())
-            seal(job, totals, [*_record_stops(job, stops), *cut_off.doubts(job, totals)])
+            doubts = [*_record_stops(job, stops), *cut_off.doubts(job, totals)]
+            doubts += solving.solve(job, job.problem, totals, evaluate) if job.problem else []
+            seal(job, totals, doubts)
+            root.remove_probes(job.files)
             return
         except (DamagedChunk, KilledWorker, CancelledError) as error:
             if round_ == _ROUNDS:

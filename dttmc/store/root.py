@@ -16,7 +16,7 @@ PROGRESS, SUBMISSION = f"{RUN}/progress.json", f"{RUN}/submission.json"
 CHUNK_SUFFIX = ".zarr.zip"
 INTERRUPTED = "It was interrupted."
 MARK = "dttmc_version"
-ANALYSED = "analysed_from"
+ANALYSED, PROBLEM = "analysed_from", "solved_for"
 
 _DATA_FILE = re.compile(r"c(\.\d+)*")
 _BARE_GROUP = {"zarr_format": 3, "node_type": "group"}
@@ -82,6 +82,7 @@ def clear(files: Files, mark: dict[str, Any], members: list[str]) -> None:
     old = set((read_attrs(files) or {}).get("members", [])) & set(files.names())
     mark = mark | {"complete": False, "members": sorted({*old, *members})}
     files.write(METADATA, json.dumps(_BARE_GROUP | {"attributes": mark}).encode())
+    remove_probes(files)
     for folder in old:
         if files.is_local and Path(files.location, folder).is_symlink():
             files.remove(folder)
@@ -90,6 +91,24 @@ def clear(files: Files, mark: dict[str, Any], members: list[str]) -> None:
             if name == METADATA or name.endswith(CHUNK_SUFFIX) or is_partial(name) or _DATA_FILE.fullmatch(name):
                 files.remove(f"{folder}/{name}")
         files.remove(folder)
+
+
+def probe(files: Files, number: int) -> Files:
+    """The store of one round of `solve`'s search."""
+    return Files(f"{files.location}/{RUN}/probe{number}")
+
+
+def probes(files: Files) -> list[Files]:
+    found = [probe(files, int(name[5:])) for name in files.names(RUN) if re.fullmatch(r"probe(0|[1-9][0-9]*)", name)]
+    return [each for each in found if not (each.is_local and Path(each.location).is_symlink())]
+
+
+def remove_probes(files: Files) -> None:
+    for each in probes(files):
+        if attrs := read_attrs(each):
+            clear(each, {key: attrs[key] for key in (MARK, "format_version")}, [])
+        for name in (f"{RUN}/{METADATA}", RUN, *filter(is_partial, each.names()), METADATA, ""):
+            each.remove(name)
 
 
 def sweep(files: Files) -> None:

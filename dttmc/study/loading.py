@@ -30,7 +30,7 @@ from dttmc.study.validation import validate, validate_given
 if TYPE_CHECKING:
     import shapely
 
-__all__ = ["amend", "load", "parse_override", "plain", "region_of", "reload", "restore", "with_inputs"]
+__all__ = ["amend", "load", "parse_override", "plain", "region_of", "reload", "restore", "varied", "with_inputs"]
 
 MAX_BYTES = 5_000_000
 
@@ -60,6 +60,14 @@ def reload(record: str, source: str, folder: Path) -> Study:
     """The study that a store recorded, with its input files read afresh from `folder`."""
     notes = Notes()
     return with_inputs(*amend(record, source, (), notes), folder, notes)
+
+
+def varied(study: Study, document: Document) -> Study:
+    """The study of a changed copy of `study.document`. The dimensions that they share keep their names."""
+    notes, names = Notes(), {axis.key: axis.name for axis in study.axes}
+    definition, documents = _define(document, notes)
+    axes = tuple(replace(axis, name=names.get(axis.key, axis.name)) for axis in definition.axes)
+    return with_inputs(replace(definition, axes=axes), documents, study.folder, notes)
 
 
 def amend(record: str, source: str, overrides: Iterable[Override], notes: Notes) -> tuple[Definition, list[Document]]:

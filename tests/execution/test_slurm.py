@@ -112,6 +112,17 @@ def test_a_driver_that_reaches_its_wall_time_goes_on_in_a_new_job(study, expecte
     processes.assert_same_result(store, expected)
 
 
+def test_a_search_with_precision_gives_what_it_gives_locally(tmp_path):
+    study = support.study(interferers={"a": support.HANDSETS}, trials=10**8, precision=0.03)
+    study, store = support.write(tmp_path / "study.yaml", study), tmp_path / "store.zarr"
+    problem = "--vary", "density_per_km2", "--between", "0.1", "100", "--target", "p_i=0.01", "--json"
+    ran = submit(study, store, *problem, "--wait")
+    assert ran.returncode == 0, ran.stderr
+    assert json.loads(ran.stdout)["reachable"]
+    assert processes.call("solve", study, *problem, "-o", tmp_path / "local.zarr").returncode == 0
+    processes.assert_same_result(store, tmp_path / "local.zarr")
+
+
 def test_a_worker_job_retires_in_time_and_is_replaced_until_the_run_is_cancelled(study, tmp_path):
     store, workers = tmp_path / "store.zarr", PROFILE["workers"] | {"walltime": "00:00:30", "max_jobs": 1}
     assert submit(study, store, "--set", "trials=1e10", workers=workers).returncode == 0

@@ -74,9 +74,12 @@ def test_a_store_on_s3_runs_resumes_and_is_guarded_like_any_other(bucket, tmp_pa
     processes.assert_same_result(url, expected)
 
     small = support.write(tmp_path / "small.yaml", support.CONSTANT)
-    assert processes.call("run", small, "-o", url, "--overwrite").returncode == 0
-    assert xr.open_zarr(url).p_i.values == pytest.approx([0.008689], rel=1e-4)
+    problem = "--vary", "power_dbm", "--between", -30, 0, "--target", "p_i=0.008689"
+    ran = processes.call("solve", small, *problem, "-o", url, "--overwrite")
+    assert ran.returncode == 0, ran.stderr
+    assert xr.open_zarr(url).value.values == pytest.approx(-10, abs=0.001)
     assert not bucket.exists(f"{url}/spatial_ref")
+    assert [name.rpartition("/")[2] for name in bucket.find(f"{url}/run")] == ["zarr.json"]
 
     bucket.pipe_file("results/papers/thesis.tex", b"years of work")
     for foreign in ("s3://results/papers", "s3://no-such-bucket/out.zarr"):

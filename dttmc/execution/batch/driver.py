@@ -15,8 +15,10 @@ from dttmc.execution.folder import JobFolder
 from dttmc.execution.job import Job
 from dttmc.execution.watch import Watcher
 from dttmc.store import claim, root
+from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
 from dttmc.study import loading
+from dttmc.study.problem import Problem
 
 _IDLE_DRIVERS = 10
 _SUBMIT_ATTEMPTS = 3
@@ -36,14 +38,15 @@ def drive(folder: JobFolder, seconds: float, watcher: Watcher) -> Files | None:
         time.sleep(1)
     root.require_attrs(files)
 
-    job = run.admit(Job.prepare(loading.reload(orders["study"], "the study", Path(orders["study_folder"])), files))
-    before = len(job.chunks.names())
+    job = Job.prepare(loading.reload(orders["study"], "the study", Path(orders["study_folder"])), files)
+    job = run.admit(job.solving(Problem.from_json(orders["problem"]) if orders["problem"] else None))
+    before = _chunks_in(files)
     work = Work(max(job.planner.chunk_count(job.plan.certain) - before, 0), len(job.layout.tiles()) * len(job.blocks))
     cluster = from_queue(profile, queue, folder, deadline_s, work)
     try:
         run.run(job, cluster, watcher, batch_job=f"{own_job_id() or ''} {full_name(queue.name, 'driver')}".strip())
     except OutOfTime:
-        idle = 0 if len(job.chunks.names()) > before else orders.get("idle_drivers", 0) + 1
+        idle = 0 if _chunks_in(files) > before else orders.get("idle_drivers", 0) + 1
         if idle >= _IDLE_DRIVERS:
             raise RunError(
                 f"{idle} drivers in a row reached their wall time with no chunk finished. Raise driver.walltime, or "
@@ -54,6 +57,10 @@ def drive(folder: JobFolder, seconds: float, watcher: Watcher) -> Files | None:
         files.remove(root.PROGRESS)
         return None
     return files
+
+
+def _chunks_in(files: Files) -> int:
+    return sum(len(Chunks(each, "").names()) for each in (files, *root.probes(files)))
 
 
 def _submit_successor(profile: Profile, queue: Queue, folder: JobFolder) -> str:

@@ -75,6 +75,7 @@ class Submission:
                 "name": queue.name,
                 "study": job.study.record(),
                 "study_folder": str(job.study.folder),
+                "problem": job.problem and job.problem.to_json(),
                 "profile": self.profile.model_dump(mode="json"),
             }
             folder.write(ORDERS, json.dumps(orders))

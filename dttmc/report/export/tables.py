@@ -17,12 +17,14 @@ from dttmc.geo import projection
 from dttmc.geo.window import Window
 from dttmc.report.export.source import TOTALS, Source
 from dttmc.report.text import printable
+from dttmc.store.root import PROBLEM
+from dttmc.store.solution import SOLUTION
 from dttmc.store.variables import ALONG, POSITIONS, REGION, SITE, TRANSMITTER, Status
 
 MAX_XLSX_ROWS = 1_048_575
 _MAX_XLSX_TEXT = 32_767
 _ROWS_AT_ONCE = 20_000
-_PIXELS, _CELLS = "pixels", "cells"
+_SOLUTION, _PIXELS, _CELLS = "solution", "pixels", "cells"
 _SHEETS = {REGION: "regions", TRANSMITTER: "transmitters", SITE: "sites", ALONG: "recovered"}
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
@@ -30,8 +32,9 @@ Columns = dict[str, NDArray[Any]]
 
 
 def _by_table(source: Source) -> dict[str, list[str]]:
-    tables: dict[str, list[str]] = {name: [] for name in (_PIXELS, _CELLS, *_SHEETS.values())}
-    for name in source.names:
+    tables: dict[str, list[str]] = {name: [] for name in (_SOLUTION, _PIXELS, _CELLS, *_SHEETS.values())}
+    tables[_SOLUTION] = [name for name in SOLUTION if name in source.names and PROBLEM in source.result.attrs]
+    for name in (name for name in source.names if name not in tables[_SOLUTION]):
         by = next((sheet for dim, sheet in _SHEETS.items() if dim in source.result[name].dims), _CELLS)
         tables[_PIXELS if source.is_map(name) else by].append(name)
     return {table: names for table, names in tables.items() if names}
@@ -126,8 +129,8 @@ def _is_ascii(source: Source) -> bool:
 def write_csv(source: Source, path: Path) -> list[str]:
     tables = _by_table(source)
     if source.variables in (None, TOTALS):
-        names = next(iter(tables.values()))
-    elif len(own := tables.keys() - {_CELLS}) > 1:
+        names = tables[_CELLS] if source.variables and _CELLS in tables else next(iter(tables.values()))
+    elif len(own := tables.keys() - {_CELLS, _SOLUTION}) > 1:
         first, second = (tables[table][0] for table in sorted(own)[:2])
         raise InputError(
             f"A CSV file holds one table, but {first} and {second} have different rows. Export them one at a time, "

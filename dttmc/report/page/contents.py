@@ -3,7 +3,7 @@
 import xarray as xr
 
 from dttmc.report import summary, text, words
-from dttmc.report.page import cells, curves, inputs, record, tables, verdict
+from dttmc.report.page import cells, curves, inputs, record, solution, tables, verdict
 from dttmc.report.page.parts import Page, Paragraph, Part, Section
 from dttmc.report.selection import Selection
 
@@ -16,6 +16,7 @@ def page_of(result: xr.Dataset) -> Page:
         first.append(Paragraph(f"Read the {text.counted(count, 'warning')} below before citing this.", "warnings"))
     intervals = Paragraph("Under each estimate is its 95 % interval, rounded outward.")
     sections: dict[str, list[Part]] = {
+        "Solution": list(solution.parts(result)),
         "Verdict": first,
         "Inputs": list(inputs.parts(whole)),
         "Results": [intervals, *tables.results(whole, found.all_rows)],

@@ -9,6 +9,7 @@ import yaml
 from dttmc._version import __version__
 from dttmc.analysis.precision import Goal
 from dttmc.report import text, words
+from dttmc.report.page import solution
 from dttmc.report.page.parts import Bullets, Entry, Listing, Paragraph, Part, Table
 from dttmc.report.selection import Selection
 from dttmc.store.result import origin
@@ -93,8 +94,8 @@ def again(whole: Selection) -> Iterator[Part]:
         yield Table("The input files, with their checksums.", (), rows)
     files = " with those files where it names them," if checksums else ""
     yield Paragraph(
-        f"Save the study below as study.yaml,{files} and give the command dttmc run study.yaml. The same version "
-        "of the sampler draws the same events on any number of workers."
+        f"Save the study below as study.yaml,{files} and give the command {solution.command(whole.result)}. "
+        "The same version of the sampler draws the same events on any number of workers."
     )
     yield Listing("The study, with its defaults written out", _study(attrs["study"]))
 
