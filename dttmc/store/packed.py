@@ -70,7 +70,8 @@ def pack(files: Files, members: Collection[str], path: Path) -> None:
     files = readable(files)
     group = json.loads(files.read(root.METADATA) or "")
     attrs, listed = group["attributes"], group["consolidated_metadata"]
-    attrs["left_out"] = sorted({*attrs.get("left_out", ()), *listed["metadata"]} - set(members))
+    arrays = (name for name, content in listed["metadata"].items() if content["node_type"] == "array")
+    attrs["left_out"] = sorted({*attrs.get("left_out", ()), *arrays} - set(members))
     attrs |= {"members": sorted(members), "chunks": 0, "changeable_keys": []}
     attrs["data_files"] = root.count_data_files(files, attrs)
     listed["metadata"] = {name: content for name, content in listed["metadata"].items() if name in members}
