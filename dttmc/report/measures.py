@@ -134,8 +134,8 @@ def _modem(keys: Sequence[Baseband]) -> str:
     return "The BER is that of ber_curve."
 
 
-def tables(rows: Sequence[Row], study: Definition) -> Iterator[str]:
-    """The lines of each measure that the study asks for."""
+def asked(rows: Sequence[Row], study: Definition) -> Iterator[tuple[str, list[Row]]]:
+    """The title of each measure that the study asks for, and its lines of text by heading."""
     modems = [cell.analysis.baseband for cell in study.cells if cell.analysis.baseband]
     sections = {
         "Energy margin loss (SM.1751), with outage over all events:": _eml,
@@ -152,7 +152,12 @@ def tables(rows: Sequence[Row], study: Definition) -> Iterator[str]:
             for line in lines_of(row)
         ]
         if lines:
-            yield from ("", title, text.table([list(lines[0]), *(list(line.values()) for line in lines[:_MAX_LINES])]))
+            yield title, lines
+
+
+def tables(rows: Sequence[Row], study: Definition) -> Iterator[str]:
+    for title, lines in asked(rows, study):
+        yield from ("", title, text.table([list(lines[0]), *(list(line.values()) for line in lines[:_MAX_LINES])]))
         if len(lines) > _MAX_LINES:
             yield f"… and {text.counted(len(lines) - _MAX_LINES, 'more row')}. The store and --json have all."
     if QUANTILE not in rows[0] and any(cell.analysis.distributions for cell in study.cells):

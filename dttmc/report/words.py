@@ -27,7 +27,14 @@ _UNITS = {
 }
 _SPELLINGS = {word: word.upper() for word in ("aclr", "acs", "crs", "dtt", "eml", "ber", "esr", "sesr", "bber")}
 _SPELLINGS |= {"erp": "e.r.p.", "eirp": "e.i.r.p.", "sigma": "σ", "min": "minimum", "max": "maximum"}
-_MEASURES = {"p_i": "p_I", "p_d": "p_d", "loss": "Loss"}
+_MEASURES = {
+    "p_i": "p_I",
+    "p_d": "p_d",
+    "loss": "Loss",
+    "eml_db": "EML",
+    "unavailability": "Unavailability",
+    "esr": "ESR",
+}
 _STATISTICS = {
     "{}": "{}",
     "edge_{}_max": "{} of the worst edge pixel",

@@ -3,6 +3,8 @@
 import functools
 from collections.abc import Iterator
 
+import numpy as np
+
 from dttmc.errors import InputError
 from dttmc.report import summary, words
 from dttmc.report.page import tables
@@ -14,6 +16,7 @@ from dttmc.report.plots.rankings import counted
 from dttmc.report.selection import Estimate, Selection
 
 _MOST_LINES = 6
+_CHARTED = ("p_i", "p_d", "eml_db", "unavailability", "esr")
 
 
 def _picture(name: str, caption: str, selection: Selection, along: str, estimate: Estimate) -> Picture:
@@ -56,8 +59,8 @@ def sweeps(verdict: Verdict) -> Iterator[Part]:
     for along in alongs:
         part = _part(verdict, along, *_lines(verdict, along))
         statistic = "{}" if along == "pixel" else part.statistic
-        for name in (*map(statistic.format, ("p_i", "p_d")), counted(result, "lost"), counted(result, "lost_any")):
-            if name in result and along in result[name].dims and result[name].notnull().any():
+        for name in (*map(statistic.format, _CHARTED), counted(result, "lost"), counted(result, "lost_any")):
+            if name in result and along in result[name].dims and np.isfinite(result[name]).any():
                 estimate = part.estimate(name)
                 against = (
                     "in each pixel" if along == "pixel" else f"against {words.key_name(along)}{_where(verdict, part)}"

@@ -4,21 +4,21 @@ import itertools
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from dttmc.analysis.estimates import BOUNDS
-from dttmc.report import summary, text, words
+from dttmc.report import measures, summary, text, words
 from dttmc.report.page.parts import Entry, Table
 from dttmc.report.plots.curves import positions
 from dttmc.report.plots.rankings import counted
 from dttmc.report.selection import Selection, spread
 from dttmc.store.variables import ALONG, POSITIONS, SITE
+from dttmc.study.study import Definition
 
 MAX_ROWS = 300
-_MOST_COLUMNS = 6
-# Each table's caption and variables. Any other total goes into a last one.
+# Each table's caption and variables.
 _TOTALS = {
     "The edge of coverage.": "edge_p_i_mean edge_p_i_p95 edge_p_i_max edge_share_over_limit",
     "The edge of coverage, over the viewing time.": "edge_p_d_mean edge_p_d_p95 edge_p_d_max",
@@ -32,7 +32,6 @@ _TOTALS = {
 }
 _OF_PIXELS = "location_probability p_i p_d p_d_household".split()  # noqa: SIM905
 _EVENTS = "trials served_events failures effective_events".split()  # noqa: SIM905
-_TOLD_ELSEWHERE = ("population_total", "households_total", "population_outside")
 
 
 def style_of(verdict: str) -> str:
@@ -53,13 +52,15 @@ def _entry(values: Sequence[float], is_share: bool, unit: str) -> Entry:
     if len(values) == 1:
         value = values[0]
         shown = text.percent(value, 4) if is_share else f"{value:.2f}" if "dB" in unit else text.number(value)
-    elif "dB" in unit:
-        low, high = (rounded(100 * end) / 100 for rounded, end in zip((np.floor, np.ceil), values[1:], strict=True))
-        shown = f"{values[0]:.2f} ({low:.2f} to {high:.2f})"
     else:
         shown = (text.percent_interval if is_share else text.number_interval)(*values)
+    return _figure(shown)
+
+
+def _figure(shown: str) -> Entry:
+    """From a number, with any interval in brackets."""
     shown, _, below = re.sub(r"(?<!e)-", "−", shown).replace("inf", "∞").partition(" (")
-    return Entry(shown, below.removesuffix(")"), "number")
+    return Entry("–" if shown == "−" else shown, below.replace(")", ""), "number")
 
 
 def head(result: xr.Dataset, name: str) -> Entry:
@@ -83,9 +84,7 @@ def table(
         columns.append([Entry(verdict, style=f"middle {style_of(verdict)}") for verdict in verdicts[:MAX_ROWS]])
         heads.append(Entry("Verdict", style="middle"))
     rows = [[*first, *rest] for first, rest in zip(labels, zip(*columns, strict=True), strict=False)]
-    count = math.prod(shape.values())
-    note = f"The first {MAX_ROWS} of {count:,} rows. dttmc export writes them all." if count > MAX_ROWS else ""
-    return Table(caption, heads, rows, note)
+    return Table(caption, heads, rows, _rest(math.prod(shape.values())))
 
 
 def _of_sites(result: xr.Dataset) -> dict[str, list[str]]:
@@ -102,15 +101,8 @@ def _known(result: xr.Dataset, names: Sequence[str]) -> list[str]:
     return [name for name in names if name in result and result[name].notnull().any()]
 
 
-def _others(result: xr.Dataset, dims: Sequence[str], told: Sequence[str]) -> list[str]:
-    """Estimates that have no table of their own."""
-    names = [str(name) for name, array in result.data_vars.items() if set(array.dims) <= set(dims)]
-    return _known(result, sorted(name for name in names if f"{name}_low" in result and name not in told))
-
-
 def results(whole: Selection, rows: Sequence[summary.Row]) -> Iterator[Table]:
     verdicts, dims = list(map(summary.verdict_of, rows)), list(map(str, whole.cells.dims))
-    told = [*_OF_PIXELS, *_TOLD_ELSEWHERE, *" ".join(_TOTALS.values()).split()]
     if summary.is_by_pixel(whole.study) or whole.result.sizes.get("pixel") == 1:
         whole, dims = (
             (whole.isel({"pixel": 0}), dims) if whole.result.sizes["pixel"] == 1 else (whole, [*dims, "pixel"])
@@ -126,9 +118,35 @@ def results(whole: Selection, rows: Sequence[summary.Row]) -> Iterator[Table]:
         if "failures" in whole.result and whole.result["is_edge"].any():
             yield _counted_edge(whole, dims)
     yield from _recovered(whole, dims)
-    others = _others(whole.result, dims, told)
-    for start in range(0, len(others), _MOST_COLUMNS):
-        yield table(whole, "Other measures.", others[start : start + _MOST_COLUMNS], dims)
+    for title, lines in measures.asked(rows, whole.study):
+        yield of_lines(whole.study, title.removesuffix(":").removesuffix(".") + ".", lines)
+
+
+def of_lines(study: Definition, caption: str, lines: Sequence[Mapping[str, Any]]) -> Table:
+    """From a table for the terminal, whose lines hold the cell's labels and then text by heading."""
+    axes = {axis.name for axis in study.axes}
+    names = [name for name in lines[0] if name not in study.settings.split or len({own[name] for own in lines}) > 1]
+    is_number = [name not in axes and any(re.match(r"-?[\d∞]", str(own[name])) for own in lines) for name in names]
+    heads = [
+        Entry(
+            words.key_title(name) if name in axes else words.capital(re.sub(" (%|dBm?)$", r", \1", name)), style=style
+        )
+        for name, style in zip(names, ("number" * own for own in is_number), strict=True)
+    ]
+    rows = [
+        [
+            _figure(str(own[name]))
+            if number and name != "pixel"
+            else Entry(words.line(own[name]), style="number" * number)
+            for name, number in zip(names, is_number, strict=True)
+        ]
+        for own in lines[:MAX_ROWS]
+    ]
+    return Table(caption, heads, rows, _rest(len(lines)))
+
+
+def _rest(count: int) -> str:
+    return f"The first {MAX_ROWS} of {count:,} rows. dttmc export writes them all." if count > MAX_ROWS else ""
 
 
 def _recovered(whole: Selection, dims: list[str]) -> Iterator[Table]:

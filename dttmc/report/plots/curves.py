@@ -66,6 +66,9 @@ def draw_curve(selection: Selection, along: str, estimate: Estimate, ax: Axes | 
     x = _x_axis(ax, selection, along, len(value))
     is_log = estimate.is_share and bool((high > 0).any())
     is_bound = is_log & (value == 0)
+    # An open end of an interval runs far off the axes.
+    far = 1e3 * (1 + np.abs(value[np.isfinite(value)]).max(initial=0))
+    is_open, low, high = np.isinf(low).any() | np.isinf(high).any(), np.clip(low, -far, far), np.clip(high, -far, far)
     limits = np.unique(limit[~np.isnan(limit)])
     is_one_limit = len(limits) == 1 and not np.isnan(limit).any()
     _y_axis(ax, estimate, np.append(np.where(is_bound, high, value), limits), high, is_log)
@@ -77,7 +80,10 @@ def draw_curve(selection: Selection, along: str, estimate: Estimate, ax: Axes | 
     for line, colour in enumerate(style.colours(len(value), ordered=is_ordered)):
         order = np.argsort(x[line])
         own_x, own, lows, highs, bound = (part[line][order] for part in (x, value, low, high, is_bound))
-        own = np.where(bound, np.nan, own)
+        # Infinity, as of a margin that overload takes, is marked at the top.
+        for at in own_x[np.isposinf(own)]:
+            ax.text(at, 1, "∞", color=colour, ha="center", va="top", transform=ax.get_xaxis_transform())
+        own = np.where(bound | np.isinf(own), np.nan, own)
         is_dense = is_joined and len(own) > _MOST_MARKERS
         look = {"marker": "." if is_dense else style.MARKERS[line], "linestyle": "-" if is_joined else "", "ms": 4.5}
         handles += ax.plot(own_x, own, color=colour, linewidth=1.4, zorder=3, **look)  # type: ignore[arg-type]
@@ -107,6 +113,9 @@ def draw_curve(selection: Selection, along: str, estimate: Estimate, ax: Axes | 
         handles.append(Line2D([], [], color=style.MUTED if others else style.LIMIT, **_DASHED))
         names.append(style.typeset(estimate.limit_title))
     style.legend(ax, handles, names, ";\n".join(map(words.key_title, others)))
+    if is_open and (finite := value[np.isfinite(value)]).size:
+        room = 0.3 * np.ptp(finite) or 1
+        ax.set_ylim(finite.min() - room, finite.max() + room)
     if np.isnan(value).all():
         style.nothing(ax, "No estimates")
     return ax
