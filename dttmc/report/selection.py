@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError
+from dttmc.radio.viewing import allowed_probability
 from dttmc.report import summary, words
 from dttmc.study import keys
 from dttmc.study.loading import restore
@@ -48,7 +49,7 @@ def _allowed_p_i(cell: Scenario) -> float:
     """With a permanent loss beside the moving one, p_d does not follow from p_I alone."""
     if cell.time_window is None or cell.is_mixed:
         return np.nan
-    return float(-np.expm1(np.log1p(-cell.analysis.limit) / cell.time_window.independent_events))
+    return allowed_probability(cell.analysis.limit, cell.time_window.independent_events)
 
 
 @dataclass(frozen=True)

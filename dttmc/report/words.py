@@ -45,6 +45,7 @@ _STATISTICS = {
 _TITLES = {
     **{name.format(key): title.format(own) for name, title in _STATISTICS.items() for key, own in _MEASURES.items()},
     "p_d_household": "p_d of one household",
+    "p_k": "Exactly k disruptions",
     "edge_share_over_limit": "Edge pixels over the limit",
     "location_probability": "Location probability",
     "wanted_dbm": "Median wanted level",

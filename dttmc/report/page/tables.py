@@ -30,7 +30,7 @@ _TOTALS = {
         "population_served_any population_lost_any households_served_any households_lost_any"
     ),
 }
-_OF_PIXELS = "location_probability p_i p_d p_d_household".split()  # noqa: SIM905
+_OF_PIXELS = "location_probability p_i p_d p_d_household p_k".split()  # noqa: SIM905
 _EVENTS = "trials served_events failures effective_events".split()  # noqa: SIM905
 
 
