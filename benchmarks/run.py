@@ -13,11 +13,13 @@ import national
 import p452
 import reanalysis
 import scaling
+import startup
 from measure import SHARED
 
 BENCHMARKS = {
     "link": engine.cost_of_a_link,
     "features": engine.cost_of_features,
+    "start": startup.answering_at_once,
     "country": scaling.a_country,
     "national": national.small_pixels,
     "workers": scaling.two_workers,

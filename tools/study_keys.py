@@ -1,5 +1,8 @@
 """Write docs/study-keys.md from the schema. Run it after changing a key."""
 
+import ast
+import inspect
+import itertools
 from pathlib import Path
 from typing import Annotated, Literal, get_args, get_origin
 
@@ -63,6 +66,16 @@ def default(name, field):
     )
 
 
+def meanings(section):
+    """The docstring under each key. pydantic could find them, but would then do so whenever dttmc starts."""
+    found = {}
+    for own in filter(is_section, reversed(section.__mro__)):
+        for key, text in itertools.pairwise(ast.parse(inspect.getsource(own)).body[0].body):
+            if isinstance(key, ast.AnnAssign) and isinstance(text, ast.Expr):
+                found[key.target.id] = inspect.cleandoc(text.value.value)
+    return found
+
+
 def children(annotation, path):
     for kind in members(annotation):
         if is_section(kind):
@@ -86,7 +99,8 @@ def tables(section, path, seen):
     fields = {name: field for name, field in section.model_fields.items() if not choice or name != choice[0]}
     if base:
         fields = {name: field for name, field in fields.items() if name not in base.model_fields}
-    rows = [f"| `{name}` | {default(name, f)} | {values(f)} | {f.description} |" for name, f in fields.items()]
+    said = meanings(section)
+    rows = [f"| `{name}` | {default(name, f)} | {values(f)} | {said[name]} |" for name, f in fields.items()]
     about = [section.__doc__, ""] if path and section.__doc__ else []
     table = ["| Key | Default | Values | Meaning |", "|---|---|---|---|", *rows, ""] if rows else []
     yield "\n".join([f"## {title}", "", *about, *table])
