@@ -13,6 +13,7 @@ import national
 import p452
 import reanalysis
 import scaling
+import sites
 import startup
 from measure import SHARED
 
@@ -22,6 +23,7 @@ BENCHMARKS = {
     "start": startup.answering_at_once,
     "country": scaling.a_country,
     "national": national.small_pixels,
+    "sites": sites.poland,
     "workers": scaling.two_workers,
     "overhead": scaling.overhead,
     "plan": driver.a_large_plan,

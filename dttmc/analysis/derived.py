@@ -17,6 +17,7 @@ from dttmc.radio.units import eirp_dbm, to_db
 from dttmc.study import links, mechanisms
 from dttmc.study.distributions import Varying, extent, median
 from dttmc.study.schema import Interferer, Scenario
+from dttmc.study.sites import Sites
 from dttmc.study.study import Study
 from dttmc.study.transmitters import Network
 
@@ -124,7 +125,12 @@ def _ends(name: str, quantity: Varying, added: float = 0.0) -> Facts:
 
 def _group(cell: Scenario, group: Interferer) -> Facts:
     victim, spread = cell.victim, links.spread(cell, group)
-    yield from _ends("eirp_dbm", group.power_dbm, float(group.antenna.peak_dbi(median(group.frequency_mhz))))
+    gain_dbi = float(group.antenna.peak_dbi(median(group.frequency_mhz)))
+    if isinstance(group.placement, Sites):
+        yield from _sites(group, group.placement, gain_dbi)
+    else:
+        yield from _ends("eirp_dbm", group.power_dbm, gain_dbi)
+        yield from (("count", spread.count), ("radius_km", spread.outer_km if spread.count else None))
     for offset_mhz in {mhz for ends in links.offsets_mhz(victim, group) for mhz in ends}:
         yield "offset_mhz", offset_mhz
         if group.aclr_db is not None:
@@ -136,6 +142,19 @@ def _group(cell: Scenario, group: Interferer) -> Facts:
             yield "unwanted_rejection_db", 0.0 - float(to_db(share))
         if mechanisms.given(group, mechanisms.BLOCKINGS):
             yield "blocking_rejection_db", float(mechanisms.blocking_attenuation_db(victim, group, offset_mhz))
-    yield from (("count", spread.count), ("radius_km", spread.outer_km if spread.count else None))
     if (length_km := links.own_distance_km(group)) is not None:
         yield from _ends("link_km", length_km)
+
+
+def _sites(group: Interferer, sites: Sites, gain_dbi: float) -> Facts:
+    yield "cut_off_km", sites.radius_km
+    if (listed := sites.listed) is None:
+        return
+    yield from (("sites", int(listed.mast.max(initial=-1)) + 1), ("sectors", len(listed)))
+    yield "rows_left_out", sum(map(len, listed.left_out.values())) or None
+    own_dbm = np.fmax(listed.eirp_dbm, listed.power_dbm + gain_dbi) - sites.power_cut_db
+    if not np.isnan(own_dbm).all():
+        yield from (("eirp_dbm", float(end(own_dbm))) for end in (np.nanmin, np.nanmax))
+    if np.isnan(own_dbm).any():
+        yield from _ends("eirp_dbm", group.power_dbm, gain_dbi - sites.power_cut_db)
+    yield from _ends("tx_height_m", links.as_listed(group).height_m)

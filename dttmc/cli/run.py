@@ -46,7 +46,7 @@ def summarise(files: "Files", as_json: bool, *, is_kept: bool = True) -> None:
 
 
 def summary_of(files: "Files") -> tuple[dict[str, Any], str]:
-    from dttmc.report import solution, summary
+    from dttmc.report import sites, solution, summary
     from dttmc.store.result import open_result
     from dttmc.study.loading import restore
 
@@ -61,4 +61,4 @@ def summary_of(files: "Files") -> tuple[dict[str, Any], str]:
     if problem := solution.problem_of(result):
         return facts | solution.facts(result, problem), solution.summary(result, problem)
     rows = summary.rows(result, study)
-    return facts | {"results": rows}, summary.summary(rows, study)
+    return facts | {"results": rows}, "\n".join([summary.summary(rows, study), *sites.lines(result)])

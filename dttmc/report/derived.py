@@ -38,6 +38,10 @@ LABELS = {
     "offset_mhz": "Frequency offset, MHz",
     "unwanted_rejection_db": "Rejection of unwanted emission (ACLR), dB",
     "blocking_rejection_db": "Rejection of blocking (ACS), dB",
+    "sites": "Sites",
+    "sectors": "Sectors",
+    "rows_left_out": "Rows left out, as the placement asks",
+    "cut_off_km": "Cut-off, km",
     "count": "Interferers in an event",
     "radius_km": "Distance of the farthest (R_simu), km",
 }

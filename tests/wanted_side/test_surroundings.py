@@ -87,11 +87,13 @@ def test_population_gives_both_and_many_values_are_rounded(run, study, tmp_path)
         maps=maps, analysis={"population": {"file": "people.tif"}}, pixels=PIXELS | {"size_m": 250}, trials=100
     )
     with pytest.warns(UserWarning, match="rounded to 2 steps a decade, by up to 78 %, and values below 1 are raised"):
-        result = run(data, {"density_per_km2": 0.01})
+        result = run(data, {"density_per_km2": 0.01}, store="people.zarr")
     inside, per_km2 = result["surroundings"].values >= 0, 16 * people
     assert (result["environment"].values == 2 - (per_km2 >= 300) - (per_km2 >= 1500))[inside].all()
     expected = np.maximum(10 ** (np.round(2 * np.log10(per_km2)) / 2), 1)
     assert result["density"].values[inside] == pytest.approx(expected[inside])
+    with pytest.raises(InputError, match="its maps go by the population"):
+        dttmc.analyse(tmp_path / "people.zarr", {"population.file": str(tmp_path / "density.tif")})
 
 
 def test_people_are_counted_over_a_square_around_the_pixel(run, study, tmp_path):

@@ -1,0 +1,31 @@
+"""What a summary says of real sites."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from dttmc.analysis.estimates import BOUNDS
+from dttmc.report import text
+from dttmc.store.variables import SITE
+
+_MOST_SITES = 5
+_STAKES = {"site_households_lost": "households lost", "site_population_lost": None, "site_lost_km2": "km² lost"}
+
+
+def lines(result: xr.Dataset) -> Iterator[str]:
+    if "cut_off_p_i" in result and (most := float(result["cut_off_p_i"].max())) >= 0:
+        yield f"The sites beyond radius_km would add a p_I of about {100 * most:.2g} %, on average, in the worst row."
+    if (name := next((name for name in _STAKES if name in result), None)) is None:
+        return
+    first = result.isel({dim: 0 for dim in result[name].dims if dim != SITE})
+    lost = np.array([first[name + suffix].values for suffix in BOUNDS])
+    worst = [site for site in np.argsort(-lost[0], kind="stable")[:_MOST_SITES] if lost[0, site] > 0]
+    if worst:
+        heading = _STAKES[name] or f"{result[name].attrs['units']} lost"
+        rows = [
+            [first[SITE].values[site], first["site_operator"].values[site], text.number_interval(*lost[:, site])]
+            for site in worst
+        ]
+        where = " in the first row" * (result[name].ndim > 1)
+        yield from ("", f"The sites that do most harm{where}:", text.table([[SITE, "operator", heading], *rows]))
