@@ -14,6 +14,7 @@ from dttmc.errors import InputError
 from dttmc.execution.job import Job
 from dttmc.execution.plan import Plan
 from dttmc.store import root
+from dttmc.study.advice import editions
 from dttmc.study.loading import restore
 from dttmc.study.problem import Problem
 from dttmc.study.study import Definition
@@ -45,6 +46,10 @@ def settle(job: Job, attrs: dict[str, Any] | None, *, overwrite: bool) -> tuple[
     for name, checksum in json.loads(attrs["input_checksums"]).items():
         if study.checksums.get(name) != checksum:
             raise InputError(f"{name} has changed since {location} was begun. Put the old file back. Or: {_REMEDY}")
+    before = json.loads(attrs.get("model_editions", "{}"))
+    for name, edition in editions(study.cells).items():
+        if before.get(name, edition) != edition:
+            raise InputError(f"{location} was begun with {before[name]} for {name}, but this is {edition}. {_REMEDY}")
     if attrs["sampler_version"] != SAMPLER_VERSION:
         raise InputError(
             f"{location} was sampled by dttmc {attrs[root.MARK]} (sampler {attrs['sampler_version']}), whose draws "
@@ -79,6 +84,7 @@ def attrs_of(job: Job) -> dict[str, Any]:
         "sampler_version": SAMPLER_VERSION,
         "study": json.dumps(study.resolved(), ensure_ascii=False),
         "input_checksums": json.dumps(dict(study.checksums), ensure_ascii=False),
+        "model_editions": json.dumps(editions(study.cells), ensure_ascii=False),
         "derived": json.dumps(derived_values(study, job.layout), ensure_ascii=False),
         "changeable_keys": changeable_keys(study, job.plan.contents),
         "warnings": list(job.warnings),

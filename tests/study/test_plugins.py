@@ -1,3 +1,4 @@
+import json
 import math
 import os
 import re
@@ -111,6 +112,22 @@ def test_a_default_can_be_swept_and_the_run_equals_free_space(install, run):
         run(study, {"propagation": {"model": "free_space", "sigma_db": 4}}).p_i.item(), 1e-3
     )
     assert found[1] > 1.5 * found[0]
+
+
+def test_a_store_opens_without_its_plugin_and_resumes_only_with_the_same_version(install, run, cli):
+    def by_ground(distance_km, losses_db: dict[str, float], more_db=0):
+        return losses_db["dry"] + more_db + 0 * distance_km
+
+    install(by_ground)
+    changes = {"propagation": {"model": "mine", "losses_db": {"dry": 100}}, "sweep": {"more_db": [0, 1]}}
+    assert json.loads(run(support.CONSTANT, changes, "own.zarr").attrs["model_editions"]) == {"mine": "own 1.0"}
+    install(by_ground, "1.1")
+    with pytest.raises(dttmc.InputError, match=re.escape("was begun with own 1.0 for mine, but this is own 1.1")):
+        run(support.CONSTANT, changes | {"trials": 30_000}, "own.zarr")
+    assert cli("analyse", "own.zarr", "--set", "threshold_db=20", "-o", "new.zarr")[0] == 0
+    install(None)
+    assert cli("export", "own.zarr", "-o", "own.csv")[0] == 0
+    assert "plug-in mine is not installed here" in cli("analyse", "own.zarr", "--set", "threshold_db=20")[2]
 
 
 @pytest.mark.slow
