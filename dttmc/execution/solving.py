@@ -18,7 +18,7 @@ from dttmc.execution.tasks import read_coverage
 from dttmc.radio.units import Floats
 from dttmc.store import root
 from dttmc.study.cells import MAX_CELLS
-from dttmc.study.problem import Met, Problem, is_split, probing
+from dttmc.study.problem import Met, Problem, added_axes, probing
 from dttmc.study.validation import shown
 
 Totals = dict[int, dict[str, Any]]
@@ -35,15 +35,15 @@ def solve(job: Job, problem: Problem, totals: Totals, evaluate: Callable[[Job], 
     for search, points in zip(searches, scan.reshape(len(labels), -1, 3).tolist(), strict=True):
         search.add(dict(zip(study.axes[scanned].values, points, strict=True)))
 
-    # The splits are the last axes, and every probe brings all of them along.
-    splits = [name for name in others if is_split(study, name)]
-    parts, numbers = math.prod(len(others[name]) for name in splits), itertools.count()
+    # Every probe brings all the cells of these axes along.
+    added = added_axes(study)
+    parts, numbers = math.prod(len(others[name]) for name in added), itertools.count()
     while wanted := sorted({(cell // parts, value) for cell, own in enumerate(searches) for value in own.wanted()}):
         found: list[dict[float, list[float]]] = [{} for _ in labels]
         for start in range(0, len(wanted), MAX_CELLS // parts):
             some = wanted[start : start + MAX_CELLS // parts]
             probes = [labels[whole * parts] | {problem.axis: value} for whole, value in some]
-            probed = probing(study, [{name: own[name] for name in own if name not in splits} for own in probes])
+            probed = probing(study, [{name: own[name] for name in own if name not in added} for own in probes])
             probe = Job.prepare(probed, root.probe(job.files, next(numbers)))
             results = _results(probe, problem, evaluate(probe)).reshape(len(some), parts, 3)
             for (whole, value), points in zip(some, results.tolist(), strict=True):

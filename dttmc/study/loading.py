@@ -65,7 +65,8 @@ def reload(record: str, source: str, folder: Path) -> Study:
 def varied(study: Study, document: Document) -> Study:
     """The study of a changed copy of `study.document`. The dimensions that they share keep their names."""
     notes, names = Notes(), {axis.key: axis.name for axis in study.axes}
-    definition, documents = _define(document, notes)
+    channels_mhz = channels.channels_mhz(document, InputFiles(study.folder, notes))
+    definition, documents = _define(document, channels_mhz, notes)
     axes = tuple(replace(axis, name=names.get(axis.key, axis.name)) for axis in definition.axes)
     return with_inputs(replace(definition, axes=axes), documents, study.folder, notes)
 

@@ -171,12 +171,14 @@ def _value_of(node: Any, key: Key) -> Any:
     return None
 
 
-def is_split(study: Definition, axis: str) -> bool:
-    return axis in study.settings.split and any(own.key == ("split", axis) for own in study.axes)
+def added_axes(study: Definition) -> list[str]:
+    """The last axes, which come from neither the cases nor the sweep: the channels and the splits."""
+    given = bool(study.document.get(("cases",))) + len(study.document.get(("sweep",)) or ())
+    return [axis.name for axis in study.axes[given:]]
 
 
 def probing(study: Study, probes: Sequence[Mapping[str, Any]]) -> Study:
-    """The study with one case for each of these sets of labels, which have a value for each axis but the splits."""
+    """The study with one case for each of these sets of labels, which have a value for each axis but the added."""
     written, paths = study.document.get(("cases",)), {axis.name: axis.key for axis in study.axes}
     cases = {}
     for number, labels in enumerate(probes):
