@@ -225,7 +225,7 @@ class Job:
             )
         if self.problem:
             units = next(each.units for each in described if each.name == self.problem.variable)
-            described += solution_variables(self.problem, units)
+            described += (replace(each, without=self.problem.axis) for each in solution_variables(self.problem, units))
         return Arrays(
             self.files,
             tuple(described),
@@ -233,7 +233,6 @@ class Job:
             tuple(map(Dimension, names, study.shape, self.plan.block_shape)),
             tuple(axis if axis.size > 1 else None for axis in coverage_axes),
             {name: len(labels) for name, labels in self.groups.items()},
-            self.problem.axis if self.problem else None,
         )
 
     def coordinates(self) -> xr.Dataset:

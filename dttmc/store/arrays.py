@@ -16,7 +16,6 @@ from zarr.storage import MemoryStore
 from dttmc.geo.window import Window
 from dttmc.store import root
 from dttmc.store.files import Files, writing
-from dttmc.store.solution import SOLUTION
 from dttmc.store.variables import POSITIONS, SITE, Variable
 from dttmc.study.blocks import Block
 
@@ -47,14 +46,11 @@ class Arrays:
     axes: tuple[Dimension, ...]
     coverage_axes: tuple[Dimension | None, ...]
     groups: Mapping[str, int]
-    solved_axis: str | None = None
 
     def named(self, *scopes: str) -> list[Variable]:
         return [variable for variable in self.variables if variable.scope in scopes]
 
     def _axes_of(self, variable: Variable) -> tuple[Dimension | None, ...]:
-        if self.solved_axis and variable.name in SOLUTION:
-            return tuple(None if axis.name == self.solved_axis else axis for axis in self.axes)
         if variable.scope.startswith("map"):
             return (None,) * len(self.axes)
         if variable.scope.startswith("coverage"):

@@ -118,6 +118,22 @@ def test_a_map_is_solved_by_its_totals(solve, run, tmp_path, target):
     assert run(study, {"power_dbm": result.value.item()})[name] == pytest.approx(level, rel=1e-3)
 
 
+def test_each_channel_has_its_own_solution(solve, run):
+    [mast] = support.BROADCAST["transmitters"]
+    masts = [mast | {"frequency_mhz": 690}, mast | {"name": "B", "frequency_mhz": 698, "erp_dbw": 10}]
+    wide = CONSTANT["interferers"]["source"] | {"frequency_mhz": 694, "bandwidth_mhz": 20}
+    study = CONSTANT | {
+        "victim": CONSTANT["victim"] | {"frequency_mhz": "all"},
+        "wanted": support.BROADCAST | {"transmitters": masts},
+        "pixels": {"kind": "points", "points": [{"x_km": 9, "y_km": 0}]},
+        "interferers": {"source": wide},
+    }
+    result = solve(study, between=(-20, 20))
+    assert result.value.dims == ("channel",)
+    plain = run(study | {"sweep": {"power_dbm": result.value.values.tolist()}})
+    assert np.diag(plain.p_i.squeeze()) == pytest.approx([0.00869] * 2, rel=1e-3)
+
+
 def test_the_store_is_reported_exported_and_analysed(cli, tmp_path):
     support.write(tmp_path / "study.yaml", CONSTANT | {"sweep": {"wanted.sigma_db": [3, 5.5]}})
     command = (
