@@ -90,7 +90,7 @@ def check(study: Definition, layout: Layout, contents: Contents, block_shape: Se
                 raise document.error(key, f"needs the events{reason}. Run the study with `keep: events`.")
             if not (reason or contents.lattice):
                 raise document.error(key, "needs each pixel's histogram. Run the study with `keep: histograms`.")
-            if reason and trials > (most := _MOST_EVENTS // math.prod(block_shape)):
+            if reason and trials > (most := _MOST_EVENTS // (math.prod(block_shape) * contents.surroundings)):
                 raise document.error(
                     ("trials",),
                     f"is {trials:,}, but {dotted(key)} sorts the events in memory, and takes {most:,} for each of "

@@ -164,6 +164,15 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("-o", "--output", required=True, metavar="FILE", help="its ending chooses the format")
     export.add_argument("--variables", metavar="A,B", help="write only these variables")
     export.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+    baseband = command("baseband", "give a fixed link's errors (ITU-R M.1474) from a table of C/(N+I)")
+    baseband.add_argument("table", metavar="TABLE", help="another simulator's distribution, as CSV, xlsx or Parquet")
+    baseband.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a key of analysis.baseband, bandwidth_mhz, or a header such as columns.ratio_db=CNIR; repeatable",
+    )
     _add_preset_options(command("preset", "list the DVB-T2 receivers of ITU-R BT.2033, or explain one"))
     for name, summary in (("status", "show a store's progress, jobs and failures"), ("cancel", "stop a store's jobs")):
         command(name, summary).add_argument("store", metavar="STORE")

@@ -67,7 +67,7 @@ class Recorder:
         self._counts = np.zeros((len(contents.components), len(wanted_dbm), 2))
         if contents.lattice:
             if contents.lattice == "window":
-                bins = lattice.window(receiver, sigma_db, self._wanted_dbm)
+                bins = (lattice.wide if contents.wide else lattice.window)(receiver, sigma_db, self._wanted_dbm)
             else:
                 bins = lattice.fine(receiver, sigma_db, None if self._unknown.all() else self._wanted_dbm)
             self._arrays["start_dbm"][:], tally["step_db"].values[cell] = bins.start_dbm, bins.step_db

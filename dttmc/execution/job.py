@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from dttmc.analysis import estimates
+from dttmc.analysis import asked, estimates, signals
+from dttmc.analysis.asked import QUANTILES, Asked
 from dttmc.analysis.residents import Residents
 from dttmc.coverage import tile
 from dttmc.coverage.atlas import Surveyed, survey, variables_of
@@ -26,6 +27,7 @@ from dttmc.geo.window import Window
 from dttmc.store.arrays import GRID_MAPPING, Arrays, Dimension
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
+from dttmc.store.measures import measure_variables
 from dttmc.store.solution import solution_variables
 from dttmc.store.variables import (
     ALONG,
@@ -74,6 +76,7 @@ class Job:
         check_sites(study, layout, notes)
         plan = Planner(study, layout).first()
         check_ground(layout, study.document, notes)
+        asked.check(study, layout, plan.contents, plan.block_shape)
         check_reach(layout, study.document, notes)
         check_tied_paths(layout, study.cells, study.document, notes)
         residents = None
@@ -143,6 +146,13 @@ class Job:
             return self.sampled[patch, block]
         return [Chunk(patch, block, events).name for events in self.plan.batches()]
 
+    def events(self, patch: Window | None, block: int) -> xr.Dataset:
+        return signals.with_events(self.chunks.read(name, events=True) for name in self.chunk_names(patch, block))
+
+    @functools.cached_property
+    def measures(self) -> Asked:
+        return Asked.of(self.study.cells)
+
     @functools.cached_property
     def blocks(self) -> list[Block]:
         return blocks.blocks(self.study.shape, self.plan.block_shape)
@@ -206,6 +216,14 @@ class Job:
                 interfered=any(cell.has_existing for cell in study.cells),
             )
         ]
+        described[:0] = measure_variables(
+            dimensions=self.measures.labels,
+            baseband=self.measures.baseband,
+            quantiles={QUANTILES[name]: name for name in self.measures.quantiles},
+            correlation=self.measures.correlation,
+            product=self.measures.product,
+            is_grid=layout.grid is not None,
+        )
         population = study.cells[0].analysis.population
         households = bool(population and population.people_per_household)
         if population:
@@ -232,7 +250,7 @@ class Job:
             pixel_dims if layout.grid else pixel_dims[1:],
             tuple(map(Dimension, names, study.shape, self.plan.block_shape)),
             tuple(axis if axis.size > 1 else None for axis in coverage_axes),
-            {name: len(labels) for name, labels in self.groups.items()},
+            {name: len(labels) for name, labels in (*self.groups.items(), *self.measures.labels.items())},
         )
 
     def coordinates(self) -> xr.Dataset:
@@ -250,6 +268,8 @@ class Job:
                 coordinates.coords[f"site_{name}"] = SITE, values, {"units": POSITIONS[name]}
             for name, labels in (("group", masts.groups), ("operator", masts.operators)):
                 coordinates.coords[f"site_{name}"] = SITE, np.array(labels, object)
+        for name, own in self.measures.labels.items():
+            coordinates.coords[name] = np.array(own, object if isinstance(own[0], str) else float)
         grid, pixels = self.layout.grid, self.study.settings.pixels
         if grid is None:
             coordinates.coords["pixel"] = np.arange(self.layout.shape[1])

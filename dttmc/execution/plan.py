@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from dttmc.analysis import estimates
+from dttmc.analysis import asked, estimates
 from dttmc.analysis.precision import Goal
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.spots import sampled_pixels, spots_of
@@ -37,6 +37,7 @@ _MANY_CHUNKS = 100_000
 
 _FINE_PIXEL_CELLS = 2_000
 _AUTO_HISTOGRAM_PIXEL_CELLS = 200_000
+_AUTO_EVENTS = 30_000_000
 _PIXEL_CELL_NS = 2_000
 _SHORTEST_RUN = 128
 _COSTED_BLOCKS = 16
@@ -170,13 +171,16 @@ class Planner:
         has_sites = any(map(links.sites_of, study.cells))
         shared = study.settings.estimator == "auto" and not (aims_differ or drawn or has_sites)
         pixel_cells = self.pixels * len(study.cells)
-        wanted = pixel_cells <= _AUTO_HISTOGRAM_PIXEL_CELLS if keep == "auto" else keep != "sums"
+        measured = any(map(asked.uses_signals, study.cells))
+        wanted = measured or pixel_cells <= _AUTO_HISTOGRAM_PIXEL_CELLS if keep == "auto" else keep != "sums"
         lattice: Literal["fine", "window"] | None = None
         # p_d_household cannot be had from sums.
         if shared or wanted or any(map(estimates.has_household, study.cells)):
             lattice = "fine" if shared or pixel_cells <= _FINE_PIXEL_CELLS else "window"
         components = (TOTAL, FIXED) if any(cell.is_mixed for cell in study.cells) else (TOTAL,)
-        return Contents(shared, components, lattice, keep == "events", drawn)
+        few_events = (len(study.cells) if shared else pixel_cells) * study.settings.trials <= _AUTO_EVENTS
+        events = keep == "events" or (keep == "auto" and few_events and any(map(asked.uses_events, study.cells)))
+        return Contents(shared, components, lattice, events, drawn, wide=measured and lattice == "window")
 
     def event_ns(self, plan: Plan) -> list[float]:
         """Roughly what one event of one pixel takes on one core, for each block of cells."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from distributed import KilledWorker
 
-from dttmc.analysis import people
+from dttmc.analysis import located, people
 from dttmc.analysis.precision import Stop
 from dttmc.errors import InputError, RunError, StudyWarning
 from dttmc.execution import cut_off, resume, solving
@@ -171,6 +171,8 @@ def seal(job: Job, totals: dict[int, dict[str, float]], more_doubts: Sequence[st
             f"In {high:,} of {len(study.cells):,} cells a judged pixel's p_d is above 3 %, where it no longer compares "
             "with a loss of locations (BT.2136 §2.2.4)."
         )
+    contents = job.plan.contents
+    doubts += located.doubts(list(totals.values()), is_window=contents.lattice == "window" and not contents.wide)
     if unserved := np.count_nonzero(gathered("served") == 0):
         doubts.append(f"In {unserved:,} of {len(study.cells):,} cells no pixel is served, so there is no p_I.")
     data_files = root.count_data_files(job.files, root.require_attrs(job.files))

@@ -10,11 +10,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from dttmc.analysis import people, totals
+from dttmc.analysis import located, people, totals
 from dttmc.analysis import tile as tile_results
 from dttmc.analysis.curve import EXACT_LEVELS, Curve
 from dttmc.analysis.estimates import Distribution, Results
+from dttmc.analysis.measures import Common
 from dttmc.coverage.tile import Coverage, is_served
+from dttmc.execution import measuring
 from dttmc.execution.job import Job
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
@@ -32,6 +34,7 @@ class Shared(NamedTuple):
 
     curves: list[Curve]
     trials: NDArray[np.int64]
+    signals: list[Common | None]
 
 
 def patches_of(job: Job, tile: Window) -> list[Window]:
@@ -98,7 +101,7 @@ def curves(job: Job, block: int, kind: int, tally: xr.Dataset) -> Shared:
         Curve(scenario, Distribution.of(tally.isel(cell=index)), tabulate=is_tabulated(job, cell))
         for index, (cell, scenario) in enumerate(job.cells(block).items())
     ]
-    return Shared(found, dataset.trials(tally))
+    return Shared(found, dataset.trials(tally), measuring.shared(job, block, tally))
 
 
 def reduce(job: Job, tile: Window, block: int, *shared: Shared) -> list[totals.Part]:
@@ -114,8 +117,9 @@ def reduce(job: Job, tile: Window, block: int, *shared: Shared) -> list[totals.P
             for index, (scenario, coverage) in enumerate(zip(cells.values(), coverages, strict=True))
         ]
         trials = shared[0].trials
+        measuring.add_shared(job, [each.signals for each in shared], coverages, all_results)
     else:
-        patches = itertools.compress(patches_of(job, tile), _served_patches(job, tile, coverages))
+        patches = list(itertools.compress(patches_of(job, tile), _served_patches(job, tile, coverages)))
         pixels, trials = tile.numbers(job.layout.shape[1]).reshape(-1), np.zeros((len(cells), tile.size), np.int64)
 
         def tallies() -> Iterator[xr.Dataset]:
@@ -125,14 +129,17 @@ def reduce(job: Job, tile: Window, block: int, *shared: Shared) -> list[totals.P
                 yield tally
 
         all_results = tile_results.sampled_results(cells, coverages, pixels, tallies(), counting=job.is_counting)
+        measuring.add_sampled(job, tile, block, patches, coverages, all_results)
+    measuring.add_products(job, block, all_results)
     for scenario, coverage, results in zip(cells.values(), coverages, all_results, strict=True) if grid else ():
         results.update(totals.losses(scenario, coverage, results))
     _write_results(job, tile, block, coverages, all_results, trials)
     pixel_km2 = grid.pixel_km2(tile).reshape(-1) if grid else np.zeros(tile.size)
     table = blame.joined(tables)
+    independent = 0 if shared else job.layout.whole.size
     return [
         replace(
-            totals.part_of(scenario, coverage, results, pixel_km2, listed=grid is None),
+            totals.part_of(scenario, coverage, results, pixel_km2, listed=grid is None, independent=independent),
             blame=table[table[:, 0] == cell],
         )
         for (cell, scenario), coverage, results in zip(cells.items(), coverages, all_results, strict=True)
@@ -146,18 +153,18 @@ def _score(scenario: Scenario, index: int, shared: Sequence[Shared], kind: int, 
 def _write_results(
     job: Job, tile: Window, block: int, coverages: list[Coverage], all_results: list[Results], trials: NDArray[np.int64]
 ) -> None:
-    shape = (*blocks.cells_of(job.study.shape, job.blocks[block]).shape, *tile.shape)
+    shape = (*blocks.cells_of(job.study.shape, job.blocks[block]).shape, -1, *tile.shape)
     done = ~np.isnan([results["p_i"] for results in all_results])
     outside = np.isnan([coverage["location_probability"] for coverage in coverages])
     own = {
         "trials": done * trials,
         "status": np.select([done, outside], [Status.DONE, Status.OUTSIDE_AREA], Status.NOT_SERVED),
     }
-    blank = np.full(tile.size, np.nan)
     # `status` comes last, so that it never says "done" of estimates that are not there yet.
     for variable in job.arrays.named("pixel"):
         values = own.get(variable.name)
         if values is None:
+            blank = np.full((job.arrays.groups[variable.by], tile.size) if variable.by else tile.size, np.nan)
             values = np.array([results.get(variable.name, blank) for results in all_results])
             values = values if "float" in variable.dtype else np.nan_to_num(values)
         job.arrays.write(variable, tile, job.blocks[block], values.astype(variable.dtype).reshape(shape))
@@ -168,6 +175,7 @@ def summarise(job: Job, block: int, *tiles: list[totals.Part]) -> list[dict[str,
     regions, servers = (len(job.groups.get(name, ())) for name in (REGION, TRANSMITTER))
     for scenario, parts in zip(job.cells(block).values(), zip(*tiles, strict=True), strict=True):
         found.append(totals.totals(scenario, parts))
+        found[-1] |= located.totals(scenario, job.measures, [part.located for part in parts])
         if job.masts:
             found[-1] |= totals.by_site(scenario, parts, len(job.masts.names))
         if job.residents:

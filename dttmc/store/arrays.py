@@ -38,7 +38,10 @@ class Dimension:
 
 @dataclass(frozen=True)
 class Arrays:
-    """Values pass in and out as (*axes, rows, columns), over all the study's axes, whichever the variable has."""
+    """Values pass in and out as (*axes, rows, columns), over all the study's axes, whichever the variable has.
+
+    A further dimension is written before the rows.
+    """
 
     files: Files
     variables: tuple[Variable, ...]
@@ -62,7 +65,8 @@ class Arrays:
         if variable.scope.endswith("total"):
             sizes = [(variable.by, self.groups[variable.by])] if variable.by else []
             return [Dimension(name, size, size) for name, size in (*sizes, *((axis.name, axis.size) for axis in axes))]
-        return [*self.pixel_dims, *axes]
+        further = [Dimension(variable.by, *[self.groups[variable.by]] * 2)] if variable.by else []
+        return [*self.pixel_dims, *axes, *further]
 
     def create(self, coordinates: xr.Dataset, attrs: dict[str, Any]) -> None:
         """Lay out an empty result. Until the last step it counts as not begun, and is cleared by the next run."""
@@ -125,6 +129,7 @@ class Arrays:
 
     def _region(self, variable: Variable, window: Window, block: Block) -> tuple[slice, ...]:
         kept = [span for span, axis in zip(block, self._axes_of(variable), strict=True) if axis]
+        kept += [slice(0, self.groups[variable.by])] if variable.by else []
         return (*window.slices[-len(self.pixel_dims) :], *kept)
 
     def write(self, variable: Variable, window: Window, block: Block, values: NDArray[Any]) -> None:

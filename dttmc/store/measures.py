@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
-from dttmc.store.variables import Variable, _estimate
+from dttmc.store.variables import Variable, estimate
 
 _BASEBAND = {
     "unavailability": "share of the time with a BER above 0.001",
@@ -27,7 +27,7 @@ def measure_variables(
     dtype = "float32" if is_grid else "float64"
 
     def of_pixels(name: str, long_name: str, units: str = "1", by: str | None = None) -> Iterator[Variable]:
-        return (replace(each, by=by) for each in _estimate(name, "pixel", long_name, units, dtype))
+        return (replace(each, by=by) for each in estimate(name, "pixel", long_name, units, dtype))
 
     averaged = {"eml_db": "energy margin loss: the largest over the objectives"} if "outage" in dimensions else {}
     averaged |= _BASEBAND if baseband else {}
@@ -35,15 +35,15 @@ def measure_variables(
     for name, long_name in averaged.items():
         units = "dB" if name.endswith("_db") else "1"
         yield from of_pixels(name, long_name, units)
-        yield from _estimate(f"edge_{name}_mean", "total", f"mean of {name} over the edge pixels", units)
-        yield from _estimate(
+        yield from estimate(f"edge_{name}_mean", "total", f"mean of {name} over the edge pixels", units)
+        yield from estimate(
             f"area_{name}", "total", f"mean of {name} over the served locations of covered pixels", units
         )
     if "outage" in dimensions:
         yield from of_pixels("eml_objective_db", "energy margin loss for each outage objective", "dB", "outage")
         for place, pixels in (("edge", "the edge pixels"), ("area", "the covered pixels")):
-            yield from _estimate(f"{place}_eml_db_max", "total", f"largest value of eml_db over {pixels}", "dB")
-            ranked = _estimate(f"{place}_eml_db_percentile", "total", f"percentile of eml_db over {pixels}", "dB")
+            yield from estimate(f"{place}_eml_db_max", "total", f"largest value of eml_db over {pixels}", "dB")
+            ranked = estimate(f"{place}_eml_db_percentile", "total", f"percentile of eml_db over {pixels}", "dB")
             yield from (replace(each, by="percentile") for each in ranked)
     for name, quantity in quantiles.items():
         units = "dBm" if name.endswith("_dbm") else "dB"

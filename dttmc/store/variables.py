@@ -24,6 +24,7 @@ class Variable:
     """`scope` gives the dimensions. A map has no axes, coverage only those that change it, and a total no pixels.
 
     A total may be given `by` one more dimension, which comes first, or be `without` one of the axes.
+    In a pixel's variable that dimension comes last.
     """
 
     name: str
@@ -47,7 +48,7 @@ REGION, TRANSMITTER, SITE, ALONG = "region", "transmitter", "site", "along"
 POSITIONS = {"longitude": "degrees_east", "latitude": "degrees_north", "x_km": "km", "y_km": "km"}
 
 
-def _estimate(name: str, scope: Scope, long_name: str, units: str = "1", dtype: str = "float64") -> Iterator[Variable]:
+def estimate(name: str, scope: Scope, long_name: str, units: str = "1", dtype: str = "float64") -> Iterator[Variable]:
     yield Variable(name, scope, long_name, units, dtype)
     for suffix, side in (("_low", "lower"), ("_high", "upper")):
         yield Variable(name + suffix, scope, f"{side} end of the 95 % interval of {name}", units, dtype)
@@ -81,7 +82,7 @@ def variables(
     # Seven digits are far more than a map's estimates have, and halve its size.
     dtype = "float32" if is_grid else "float64"
     for name in measures:
-        yield from _estimate(name, "pixel", _MEASURES[name], dtype=dtype)
+        yield from estimate(name, "pixel", _MEASURES[name], dtype=dtype)
     yield Variable("trials", "pixel", "events behind the estimates", dtype="int64", fill=0)
     yield Variable("effective_events", "pixel", "counted failures that would make p_i as precise", dtype="float32")
     if counting:
@@ -98,26 +99,26 @@ def variables(
     for name in ("p_i", "p_d"):
         if name in measures:
             for suffix, statistic in (("mean", "mean"), ("p95", "95th percentile"), ("max", "largest value")):
-                yield from _estimate(f"edge_{name}_{suffix}", "total", f"{statistic} of {name} over the edge pixels")
-            yield from _estimate(f"area_{name}", "total", f"mean of {name} over the served locations of covered pixels")
+                yield from estimate(f"edge_{name}_{suffix}", "total", f"{statistic} of {name} over the edge pixels")
+            yield from estimate(f"area_{name}", "total", f"mean of {name} over the served locations of covered pixels")
     if "p_d" in measures:
         yield Variable("allowed_p_i", "total", "p_i of moving interferers at which p_d reaches the limit")
     if judged:
-        yield from _estimate("edge_share_over_limit", "total", "share of edge pixels whose loss exceeds the limit")
+        yield from estimate("edge_share_over_limit", "total", "share of edge pixels whose loss exceeds the limit")
     if is_grid:
         yield Variable("covered_km2", "coverage total", "area covered without the interferers", "km2")
     if is_grid and judged:
-        yield from _estimate("covered_km2_after", "total", "area still covered with the interferers", "km2")
+        yield from estimate("covered_km2_after", "total", "area still covered with the interferers", "km2")
 
 
 def _of_any(name: str, unit: str, swept: bool, judged: bool) -> Iterator[Variable]:
     yield Variable(f"{name}_served_any", "total", f"{unit} who watch and are served on at least one channel", unit)
     if judged:
         about = f"{unit} who lose at least one channel, with shadowing fully correlated between channels"
-        yield from _estimate(f"{name}_lost_any", "total", about, unit)
+        yield from estimate(f"{name}_lost_any", "total", about, unit)
     if judged and swept:
         about = f"fewer {unit} who lose at least one channel than at the first value along an axis"
-        yield from (replace(each, by=ALONG) for each in _estimate(f"{name}_recovered_any", "total", about, unit))
+        yield from (replace(each, by=ALONG) for each in estimate(f"{name}_recovered_any", "total", about, unit))
 
 
 def people_variables(
@@ -131,7 +132,7 @@ def people_variables(
         yield Variable("pixel_population_lost", "pixel", f"{unit} who lose reception in the pixel", unit, "float32")
     for name, own in [("population", unit), *[("households", "households")] * households]:
         served = Variable(f"{name}_served", "total", f"{own} who watch and are served without the interferers", own)
-        lost = list(_estimate(f"{name}_lost", "total", f"{own} who lose reception", own)) if judged else []
+        lost = list(estimate(f"{name}_lost", "total", f"{own} who lose reception", own)) if judged else []
         everyone = Variable(f"{name}_total", "total", f"all {own}", own)
         yield from (everyone, served, *lost)
         for group, members in ((REGION, (everyone, served, *lost)), (TRANSMITTER, (served, *lost))):
@@ -139,7 +140,7 @@ def people_variables(
                 yield from (replace(each, name=f"{group}_{each.name}", by=group) for each in members)
         if judged and ALONG in groups:
             about = f"fewer {own} lost than at the first value along an axis"
-            yield from (replace(each, by=ALONG) for each in _estimate(f"{name}_recovered", "total", about, own))
+            yield from (replace(each, by=ALONG) for each in estimate(f"{name}_recovered", "total", about, own))
         if by_channel:
             yield from (replace(each, without=CHANNEL) for each in _of_any(name, own, ALONG in groups, judged))
     yield Variable("population_outside", "map total", f"{unit} of the file who live outside the area", unit)
@@ -155,7 +156,7 @@ def site_variables(*, unit: str | None, households: bool, ranked: bool) -> Itera
     )
     for name, own in stakes if ranked else ():
         about = f"{own if unit else 'area'} lost where the site is the strongest fixed interferer"
-        yield from (replace(each, by=SITE) for each in _estimate(f"site_{name}", "total", about, own))
+        yield from (replace(each, by=SITE) for each in estimate(f"site_{name}", "total", about, own))
 
 
 def map_variables(listed: Sequence[Surroundings], *, environment: bool, density: bool) -> Iterator[Variable]:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from dttmc.radio.units import Floats
 from dttmc.tally import blame
-from dttmc.tally.lattice import FINE_BINS, PAIR_BINS, WINDOW_BINS
+from dttmc.tally.lattice import FINE_BINS, PAIR_BINS, WIDE_BINS, WINDOW_BINS
 
 SUMS = ("w", "w2", "ws", "w2s", "w2s2", "w2d2")
 TERMS = ("ws", "wd")
@@ -31,7 +31,7 @@ TOTAL, FIXED = "total", "fixed"
 class Contents:
     """What each chunk of a run tallies. `drawn` says that some cell's wanted level has a random median or σ.
 
-    If they are `shared`, there are so many `surroundings`.
+    If they are `shared`, there are so many `surroundings`. A window that is `wide` spans every level.
     """
 
     shared: bool
@@ -39,11 +39,12 @@ class Contents:
     lattice: Literal["fine", "window"] | None
     events: bool
     drawn: bool = False
+    wide: bool = False
     surroundings: int = 1
 
     @property
     def bins(self) -> int:
-        return {"fine": FINE_BINS + 2, "window": WINDOW_BINS + 2, None: 0}[self.lattice]
+        return {"fine": FINE_BINS + 2, "window": (WIDE_BINS if self.wide else WINDOW_BINS) + 2, None: 0}[self.lattice]
 
     @property
     def pairs(self) -> bool:

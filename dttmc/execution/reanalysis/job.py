@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from dttmc.analysis.asked import check as check_measures
 from dttmc.coverage import tile
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.tile import Coverage, is_served
@@ -59,13 +60,15 @@ class Reanalysis(Job):
         for name, checksum in inputs.checksums.items():
             if study.checksums.get(name, checksum) != checksum:
                 raise InputError(f"{name} has changed since the run. Put it back, or give the new file another name.")
+        plan = _plan(source.plan, study.shape, layout)
+        check_measures(study, layout, source.plan.contents, plan.block_shape)
         residents = residents_of(question, source, layout.grid, inputs)
         study = replace(study, checksums=_still_named(question) | inputs.checksums)
         facts = [source.attrs["identity"], study.record(), sorted(study.checksums.items())]
         return cls(
             study,
             layout,
-            _plan(source.plan, study.shape, layout),
+            plan,
             (*source.attrs["warnings"], *study.warnings, *inputs.notes.texts, *_notices(source, origins)),
             files,
             residents=residents,
@@ -138,6 +141,9 @@ class Reanalysis(Job):
             is_served(coverage).reshape(window.shape) & ~is_served({"location_probability": share})
             for coverage, share in zip(coverages, before, strict=True)
         ]
+
+    def events(self, patch: Window | None, block: int) -> xr.Dataset:
+        return tallies.events_of(self, patch, block)
 
     def tally(self, patch: Window, block: int) -> xr.Dataset:
         rows, columns = self.layout.block_shape(TILE_SIDE)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from dttmc.analysis import estimates
+from dttmc.analysis import estimates, signals
 from dttmc.coverage.tile import Coverage, existing_dbm, is_served
 from dttmc.errors import InputError
 from dttmc.geo.window import Window
@@ -74,6 +74,26 @@ def of_patch(
                     part[name].values[0][:, served] = values
         parts[cell] = part
     return _joined(cells, [parts[cell] for cell in cells])
+
+
+def events_of(job: "Reanalysis", patch: Window | None, block: int) -> xr.Dataset:
+    source, cells, parts = job.source, list(job.cells(block)), []
+
+    @functools.lru_cache(maxsize=1)
+    def stored(number: int) -> xr.Dataset:
+        return signals.with_events(
+            source.chunk(patch, number, own, events=True) for own in source.events(patch, number)
+        )
+
+    for cell in cells:
+        (number, place), change = source.place(job.origins[cell].cell), job.origins[cell].change
+        if not source.events(patch, number):
+            parts.append(dataset.empty(job.plan.contents, [cell], [], range(0)))
+            continue
+        part = stored(number).isel(cell=[place])
+        shifts_db = {"interference_dbm": change.shift_db, "wanted_dbm": change.wanted_shift_db}
+        parts.append(part.assign({name: part[name] + shift_db for name, shift_db in shifts_db.items() if name in part}))
+    return _joined(cells, parts)
 
 
 def _shifted(tally: xr.Dataset, shift_db: float) -> xr.Dataset:

@@ -11,6 +11,7 @@ import pyproj
 import xarray as xr
 from numpy.typing import NDArray
 
+from dttmc.analysis.asked import OUTAGE, QUANTILE, SIGNAL
 from dttmc.errors import InputError
 from dttmc.geo.window import Window
 from dttmc.store.arrays import GRID_MAPPING
@@ -20,6 +21,7 @@ from dttmc.study import keys
 from dttmc.study.loading import restore
 
 TOTALS = "totals"
+FURTHER = (OUTAGE, QUANTILE, SIGNAL)
 _PIXELS = ("y", "x", "pixel")
 # What a reader looks for first. The rest follow by name.
 _FIRST = ("p_i", "p_d", "population_", "households_", "pixel_population_lost", "edge_", "area_")
@@ -40,6 +42,8 @@ class Source:
     def of(cls, files: Files, variables: str | None) -> "Source":
         result = open_result(files, in_tiles=False)
         axes = tuple(axis.name for axis in restore(result.attrs["definition"], files.location).axes)
+        # A pixel's further dimension comes last, and is exported as one more axis.
+        axes += tuple(dim for dim in FURTHER if dim in result.dims and dim not in axes)
         names = sorted(map(str, result.data_vars), key=_rank)
         if variables is not None:
             names = list(

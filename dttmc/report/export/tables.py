@@ -12,10 +12,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from dttmc.analysis.asked import PERCENTILE
 from dttmc.errors import InputError
 from dttmc.geo import projection
 from dttmc.geo.window import Window
-from dttmc.report.export.source import TOTALS, Source
+from dttmc.report.export.source import FURTHER, TOTALS, Source
 from dttmc.report.text import printable
 from dttmc.store.root import PROBLEM
 from dttmc.store.solution import SOLUTION
@@ -25,18 +26,19 @@ MAX_XLSX_ROWS = 1_048_575
 _MAX_XLSX_TEXT = 32_767
 _ROWS_AT_ONCE = 20_000
 _SOLUTION, _PIXELS, _CELLS = "solution", "pixels", "cells"
-_SHEETS = {REGION: "regions", TRANSMITTER: "transmitters", SITE: "sites", ALONG: "recovered"}
+_SHEETS = {REGION: "regions", TRANSMITTER: "transmitters", SITE: "sites", ALONG: "recovered", PERCENTILE: "percentiles"}
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 Columns = dict[str, NDArray[Any]]
 
 
 def _by_table(source: Source) -> dict[str, list[str]]:
-    tables: dict[str, list[str]] = {name: [] for name in (_SOLUTION, _PIXELS, _CELLS, *_SHEETS.values())}
+    tables: dict[str, list[str]] = {name: [] for name in (_SOLUTION, _PIXELS, _CELLS, *_SHEETS.values(), *FURTHER)}
     tables[_SOLUTION] = [name for name in SOLUTION if name in source.names and PROBLEM in source.result.attrs]
     for name in (name for name in source.names if name not in tables[_SOLUTION]):
         by = next((sheet for dim, sheet in _SHEETS.items() if dim in source.result[name].dims), _CELLS)
-        tables[_PIXELS if source.is_map(name) else by].append(name)
+        further = next((dim for dim in FURTHER if dim in source.result[name].dims), _PIXELS)
+        tables[further if source.is_map(name) else by].append(name)
     return {table: names for table, names in tables.items() if names}
 
 
@@ -56,7 +58,7 @@ def _in_area(source: Source, tile: Window) -> Any:
     if not source.is_grid:
         return None
     status = source.read(source.require("status"), tile, dict.fromkeys(source.axes, slice(0, 1)))
-    inside = status.isel(dict.fromkeys(source.axes, 0)) != Status.OUTSIDE_AREA
+    inside = status.isel(dict.fromkeys(source.axes, 0), missing_dims="ignore") != Status.OUTSIDE_AREA
     return inside | (source.read("population", tile) > 0) if "population" in source.result else inside
 
 
@@ -157,7 +159,9 @@ def _check_size(source: Source, table: str, names: list[str]) -> None:
         inside = sum(int(_in_area(source, tile).sum()) for tile in source.tiles())
         count = count // (sizes["y"] * sizes["x"]) * inside
     if count > MAX_XLSX_ROWS:
-        remedy = f"Add --variables {TOTALS} to leave the pixels out, or write" if table == _PIXELS else "Write"
+        remedy = (
+            f"Add --variables {TOTALS} to leave the pixels out, or write" if table in (_PIXELS, *FURTHER) else "Write"
+        )
         raise InputError(
             f"The sheet of {table} would have {count:,} rows, but xlsx holds {MAX_XLSX_ROWS:,}. {remedy} .csv or .nc."
         )
