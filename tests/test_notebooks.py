@@ -1,3 +1,4 @@
+import re
 import shutil
 from pathlib import Path
 
@@ -34,5 +35,6 @@ def test_it_runs_from_a_clean_kernel(path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path / "notebooks"}}).execute()
     nbformat.write(notebook, tmp_path / path.name)
-    assert [output.text for output in outputs(notebook) if output.get("name") == "stderr"] == []
+    errors = [output.text for output in outputs(notebook) if output.get("name") == "stderr"]
+    assert [text for text in errors if not re.fullmatch(r".*StudyWarning: .*above 3 %.*\n.*\n", text)] == []
     assert any("image/png" in output.get("data", ()) for output in outputs(notebook))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from dttmc.errors import InputError
 from dttmc.radio.viewing import allowed_probability
 from dttmc.report import summary, words
+from dttmc.report.solution import problem_of
 from dttmc.study import keys
 from dttmc.study.loading import restore
 from dttmc.study.schema import Scenario
@@ -26,7 +27,7 @@ _restore = functools.lru_cache(maxsize=2)(restore)
 class Estimate:
     """`data` holds `value`, `low`, `high`, and the limit as `allowed`, since `limit` may be a dimension.
 
-    That is NaN where the value is not a loss.
+    That is NaN where the value is not a loss. With `solved_along`, `solved_value` and its bounds are the solution.
     """
 
     data: xr.Dataset
@@ -34,6 +35,7 @@ class Estimate:
     unit: str
     held: dict[str, Any]
     limit_title: str = "Limit"
+    solved_along: str | None = None
 
     @property
     def is_share(self) -> bool:
@@ -124,7 +126,12 @@ class Selection:
         if name in ("p_i", "edge_p_i_max") and limit.isnull().all():
             limit, limit_title = self.each(_allowed_p_i), "Where p_d is at\nits limit"
         data = xr.Dataset({"value": value, **bounds, "allowed": limit if found else np.nan})
-        return Estimate(data, words.title(name, value), words.unit(value), self.held_for(name), limit_title)
+        problem = problem_of(self.result)
+        if problem and problem.variable == name:
+            data["allowed"], limit_title = problem.target, "Target"
+            data = data.assign({f"solved_{end}": self.result[end] for end in ("value", "low", "high")})
+        along = problem.axis if problem and problem.variable == name else None
+        return Estimate(data, words.title(name, value), words.unit(value), self.held_for(name), limit_title, along)
 
     def loss(self, statistic: str) -> Estimate:
         """In each cell the measure that is judged, or p_I where none is. `statistic` has `{}` for its name."""

@@ -139,6 +139,41 @@ def test_sites_are_ranked_and_the_worst_are_marked(run, tmp_path):
     assert [line.get_xdata().tolist() for line in ax.lines if "worst sites" in line.get_label()] == [[0, -1, 1]]
 
 
+def test_a_solution_comes_first_with_the_bound_that_holds_in_every_cell(load, client, tmp_path):
+    study = load(support.study(trials=1000, cases={"plain": {}, "quiet": {"noise_dbm": -103}}))
+    question = {"vary": "power_dbm", "target": {"p_i": 0.00869}, "client": client}
+    result = dttmc.solve(study, tmp_path / "s.zarr", between=(-20, 0), **question)
+    found = sections(result)
+    assert list(found)[:2] == ["Solution", "Verdict on the scan"]
+    banner = found["Solution"][0]
+    # Table 1 has this loss at I/N = -10 dB.
+    (bound,) = re.fullmatch("The power must be at most −(.*) dBm", banner.headline).groups()
+    assert float(bound) == pytest.approx(13, abs=0.01) and "case quiet" in banner.text
+    ax = figures.curve(result, "power_dbm", ax=Figure().add_subplot())
+    (marks,) = [line.get_xydata() for line in ax.lines if line.get_label() == "solution"]
+    assert marks == pytest.approx(np.array([[-10, 0.00869], [-13, 0.00869]]), rel=1e-3)
+    result = dttmc.solve(study, tmp_path / "t.zarr", between=(-12, 0), **question)
+    assert sections(result)["Solution"][0].headline == "No power in the range meets the target in 1 of 2 cells"
+
+
+def test_those_who_lose_any_multiplex_are_counted_once(run, tmp_path):
+    (tmp_path / "homes.csv").write_text("x,y,population\n5500,500,1000\n")
+    masts = [support.BROADCAST["transmitters"][0] | {"frequency_mhz": mhz} for mhz in (682, 690)]
+    study = support.study(wanted=support.BROADCAST | {"transmitters": masts}, trials=1000, sweep={"power_dbm": [0, 9]})
+    study |= {"pixels": {"kind": "grid", "size_m": 3000, "radius_km": 13}}
+    study |= {"analysis": {"population": {"file": "homes.csv", "cell_m": 0}}}
+    study["victim"]["frequency_mhz"] = "all"
+    study["interferers"]["source"] |= {"frequency_mhz": 686, "bandwidth_mhz": 16}
+    result = run(study)
+    found = sections(result)
+    shown = [float(row[-1]) for row in rows(found["Results"], "All multiplexes")]
+    assert shown == pytest.approx(result.population_lost_any.values, rel=5e-3)
+    assert "channel 6" in found["Verdict"][0].text and "any multiplex" in found["Verdict"][0].facts[-1][0]
+    assert "population_lost_any-by-power_dbm" in [getattr(part, "name", "") for part in found["Curves"]]
+    ax = figures.curve(result.sel(channel=690), "power_dbm", "population_lost_any", ax=Figure().add_subplot())
+    assert ax.get_title("left") == ""
+
+
 def test_the_page_holds_a_study_that_gives_the_same_result(cli, run, tmp_path):
     study = support.study(name="1e3", interferers={"1e3": support.HANDSETS}, seed=7, trials=3000)
     result = run(study, store="first.zarr")

@@ -6,6 +6,7 @@ from dttmc.report import summary, text, words
 from dttmc.report.page import cells, curves, inputs, record, solution, tables, verdict
 from dttmc.report.page.parts import Page, Paragraph, Part, Section
 from dttmc.report.selection import Selection
+from dttmc.store.root import PROBLEM
 
 
 def page_of(result: xr.Dataset) -> Page:
@@ -13,11 +14,13 @@ def page_of(result: xr.Dataset) -> Page:
     whole, settings = found.whole, found.every.study.settings
     first: list[Part] = list(verdict.parts(found))
     if count := len(record.warnings(whole)):
-        first.append(Paragraph(f"Read the {text.counted(count, 'warning')} below before citing this.", "warnings"))
+        first.append(
+            Paragraph(f"Before citing this, read its {text.counted(count, 'warning')}, near the end.", "warnings")
+        )
     intervals = Paragraph("Under each estimate is its 95 % interval, rounded outward.")
     sections: dict[str, list[Part]] = {
-        "Solution": list(solution.parts(result)),
-        "Verdict": first,
+        "Solution": list(solution.parts(found)),
+        "Verdict on the scan" if PROBLEM in result.attrs else "Verdict": first,
         "Inputs": list(inputs.parts(whole)),
         "Results": [intervals, *tables.results(whole, found.all_rows)],
         "Curves": list(curves.sweeps(found)),

@@ -14,6 +14,7 @@ from dttmc.report.plots import levels, style
 from dttmc.report.plots.curves import draw_curve
 from dttmc.report.plots.rankings import counted
 from dttmc.report.selection import Estimate, Selection
+from dttmc.study.problem import Problem
 
 _MOST_LINES = 6
 _CHARTED = ("p_i", "p_d", "eml_db", "unavailability", "esr")
@@ -66,6 +67,13 @@ def sweeps(verdict: Verdict) -> Iterator[Part]:
                     "in each pixel" if along == "pixel" else f"against {words.key_name(along)}{_where(verdict, part)}"
                 )
                 yield _picture(f"{name}-by-{along}", f"{estimate.title} {against}.", part, along, estimate)
+
+
+def solved(verdict: Verdict, problem: Problem) -> Picture:
+    part = _part(verdict, problem.axis, *_lines(verdict, problem.axis))
+    estimate = part.estimate(problem.variable)
+    caption = f"{estimate.title} over the range that was searched. A cross marks each solution, with its interval."
+    return _picture("solution", caption, part, problem.axis, estimate)
 
 
 def splits(verdict: Verdict) -> Iterator[Part]:

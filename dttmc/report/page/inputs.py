@@ -134,7 +134,7 @@ def _plain(value: Any) -> Any:
 
 def _derived(name: str, value: Any, source: str) -> Row:
     label, _, unit = _LABELS[name].rpartition(", ")
-    if unit not in ("dB", "dBm", "dBi", "m", "km", "MHz"):
+    if unit not in ("dB", "dBm", "dBi", "m", "km", "MHz", "%"):
         label, unit = _LABELS[name], ""
     if name.endswith(_IN_PERCENT):
         value, unit = np.multiply(100, value).tolist(), "%"

@@ -56,6 +56,14 @@ def _assumptions(whole: Selection) -> Iterator[str]:
         yield "For p_d of one household, the wanted level stays the same all the while. This extends BT.2136."
     if any(cell.wanted.co_channel == "ignore" for cell in cells):
         yield "The strongest transmitter serves each pixel. The others on its channel neither help nor harm."
+    if any(cell.wanted.co_channel == "add" for cell in cells):
+        yield "Transmitters on one channel add their medians as powers, as if all arrived within the guard interval."
+    if any(cell.wanted.co_channel == "interfere" for cell in cells):
+        yield "The other transmitters on a pixel's channel count as noise, at their medians over its locations."
+    if "population_served_any" in result:
+        yield "Shadowing is taken to be fully correlated between channels. Those who lose several count once."
+    if "cut_off_p_i" in result:
+        yield "Listed sites beyond the cut-off are left out. The results estimate what they would add to p_I."
     if any("limit" not in cell.analysis.model_fields_set and cell.loss for cell in cells):
         yield "The limit of 0.869 % is the default: the loss that I/N = −10 dB causes in BT.2136 Table 1."
     if "population_total" in result:

@@ -3,22 +3,54 @@
 import shlex
 from collections.abc import Iterator
 
+import numpy as np
 import xarray as xr
 
-from dttmc.report import solution, words
-from dttmc.report.page.parts import Entry, Paragraph, Part, Table
+from dttmc.report import solution, text, words
+from dttmc.report.page import curves, tables
+from dttmc.report.page.parts import Banner, Entry, Paragraph, Part
+from dttmc.report.page.verdict import Verdict
+from dttmc.study.problem import Met, Problem
 
 
-def parts(result: xr.Dataset) -> Iterator[Part]:
+def parts(verdict: Verdict) -> Iterator[Part]:
+    result, study = verdict.every.result, verdict.every.study
     if not (problem := solution.problem_of(result)):
         return
-    rows = list(solution.rows(result, problem))
-    yield Table(
-        f"The value of {words.line(solution.question(result, problem))}. Brackets hold 95 % intervals.",
-        [Entry(words.line(heading)) for heading in rows[0]],
-        [[Entry(words.line(value)) for value in row.values()] for row in rows],
+    yield _banner(verdict.whole.result, problem)
+    yield tables.of_lines(
+        study, "The solution, with its 95 % interval.", list(solution.rows(result, problem)), problem.axis
     )
+    yield curves.solved(verdict, problem)
     yield Paragraph("The rest of this report is of the scan over that range, and not of the solution.", "note")
+
+
+def _banner(whole: xr.Dataset, problem: Problem) -> Banner:
+    """One value is given only if it holds for every cell: the strictest."""
+    met, array, key = whole["met"].values.ravel(), whole[problem.variable], problem.axis
+    unit, name = words.unit(array), words.key_name(key)
+    target = f"{words.line(problem.target * (100 if words.is_share(array) else 1))} {unit}".strip()
+    ends = words.line(problem.between[0]), words.amount(key, problem.between[1])
+    said = f"The target is {target} at most, for: {words.title(problem.variable, array)}. "
+    said += f"The {name} was searched from {ends[0]} to {ends[1]}."
+    kinds = set(met.tolist()) - {Met.EVERYWHERE}
+    if missed := int((met == Met.NOWHERE).sum()):
+        where = f" in {missed:,} of {text.counted(met.size, 'cell')}" if met.size > 1 else ""
+        return Banner(f"No {name} in the range meets the target{where}", said, "fail", ())
+    if not kinds:
+        return Banner("The target is met all through the range", said, "pass", ())
+    if kinds not in ({Met.ABOVE}, {Met.BELOW}) or not whole["is_monotonic"].all():
+        return Banner("No one bound holds throughout", f"{said} See the table and the warnings.", "unsure", ())
+    is_least = kinds == {Met.ABOVE}
+    cell = int((np.nanargmax if is_least else np.nanargmin)(whole["value"].values))
+    row, key_unit = list(solution.rows(whole, problem))[cell], words.key_words(key)[1]
+    entry = tables.figure(row[key])
+    if met.size > 1:
+        labels = {str(dim): row[str(dim)] for dim in whole["value"].dims}
+        said += f" This is the strictest of {met.size:,} cells: {words.cell(labels)}."
+    value, interval = (f"{own} {key_unit}".strip() for own in (entry.text, entry.below))
+    headline = f"The {name} must be at {'least' if is_least else 'most'} {value}"
+    return Banner(headline, said, "pass", [(words.capital(name), Entry(value, f"95 % interval {interval}"))])
 
 
 def command(result: xr.Dataset) -> str:

@@ -48,16 +48,18 @@ def column(result: xr.Dataset, name: str, shape: Mapping[str, int]) -> list[Entr
 
 def _entry(values: Sequence[float], is_share: bool, unit: str) -> Entry:
     if math.isnan(values[0]):
-        return Entry("–", style="number")
+        # A reanalysis may know a count only within bounds.
+        is_bounded = not is_share and len(values) > 1 and not math.isnan(values[1])
+        return Entry("–", " to ".join(map(text.number, values[1:])) if is_bounded else "", "number")
     if len(values) == 1:
         value = values[0]
         shown = text.percent(value, 4) if is_share else f"{value:.2f}" if "dB" in unit else text.number(value)
     else:
         shown = (text.percent_interval if is_share else text.number_interval)(*values)
-    return _figure(shown)
+    return figure(shown)
 
 
-def _figure(shown: str) -> Entry:
+def figure(shown: str) -> Entry:
     """From a number, with any interval in brackets."""
     shown, _, below = re.sub(r"(?<!e)-", "−", shown).replace("inf", "∞").partition(" (")
     return Entry("–" if shown == "−" else shown, below.replace(")", ""), "number")
@@ -98,7 +100,7 @@ def _of_sites(result: xr.Dataset) -> dict[str, list[str]]:
 
 
 def _known(result: xr.Dataset, names: Sequence[str]) -> list[str]:
-    return [name for name in names if name in result and result[name].notnull().any()]
+    return [name for name in names if name in result and result.get(f"{name}_low", result[name]).notnull().any()]
 
 
 def results(whole: Selection, rows: Sequence[summary.Row]) -> Iterator[Table]:
@@ -122,11 +124,16 @@ def results(whole: Selection, rows: Sequence[summary.Row]) -> Iterator[Table]:
         yield of_lines(whole.study, title.removesuffix(":").removesuffix(".") + ".", lines)
 
 
-def of_lines(study: Definition, caption: str, lines: Sequence[Mapping[str, Any]]) -> Table:
-    """From a table for the terminal, whose lines hold the cell's labels and then text by heading."""
+def of_lines(study: Definition, caption: str, lines: Sequence[Mapping[str, Any]], solved: str = "") -> Table:
+    """From a table for the terminal, whose lines hold the cell's labels and then text by heading.
+
+    `solved` is an axis whose column holds an estimate.
+    """
     axes = {axis.name for axis in study.axes}
     names = [name for name in lines[0] if name not in study.settings.split or len({own[name] for own in lines}) > 1]
-    is_number = [name not in axes and any(re.match(r"-?[\d∞]", str(own[name])) for own in lines) for name in names]
+    is_number = [
+        name not in axes - {solved} and any(re.match(r"-?[\d∞]", str(own[name])) for own in lines) for name in names
+    ]
     heads = [
         Entry(
             words.key_title(name) if name in axes else words.capital(re.sub(" (%|dBm?)$", r", \1", name)), style=style
@@ -135,7 +142,7 @@ def of_lines(study: Definition, caption: str, lines: Sequence[Mapping[str, Any]]
     ]
     rows = [
         [
-            _figure(str(own[name]))
+            figure(str(own[name]))
             if number and name != "pixel"
             else Entry(words.line(own[name]), style="number" * number)
             for name, number in zip(names, is_number, strict=True)

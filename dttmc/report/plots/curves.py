@@ -14,6 +14,7 @@ from dttmc.errors import InputError
 from dttmc.report import words
 from dttmc.report.plots import style
 from dttmc.report.selection import Estimate, Selection, spread
+from dttmc.report.solution import problem_of
 from dttmc.study.places import Edge, Radial
 
 MAX_LINES = len(style.MARKERS)
@@ -31,11 +32,13 @@ def curve(result: xr.Dataset, along: str, variable: str | None = None, *, ax: Ax
     along
         A swept KEY, or another dimension: ``case``, ``mechanism``, ``group`` or ``pixel``.
     variable
-        Such as ``area_p_i`` or ``population_lost``. If None, the loss that the verdict follows.
+        Such as ``area_p_i`` or ``population_lost``. If None, the loss that the verdict follows, or that was solved for.
     ax
         Where to draw. If None, a new pyplot figure.
     """
     selection = Selection.of(result)
+    if not variable and (problem := problem_of(result)) and along != "pixel":
+        variable = problem.variable
     estimate = selection.estimate(variable) if variable else selection.loss(_statistic(selection, along))
     return draw_curve(selection, along, estimate, ax)
 
@@ -107,11 +110,15 @@ def draw_curve(selection: Selection, along: str, estimate: Estimate, ax: Axes | 
         names.append("Upper bound of a 0")
     if is_one_limit:
         handles.append(ax.axhline(limits[0], color=style.LIMIT, **_DASHED))
-        digits = 6 if estimate.limit_title == "Limit" else 3
-        names.append(style.typeset(f"{estimate.limit_title}, {style.percent(limits[0], digits)} %"))
+        digits = 6 if estimate.limit_title in ("Limit", "Target") else 3
+        level = style.percent(limits[0], digits) if estimate.is_share else f"{limits[0]:,.10g}"
+        names.append(style.typeset(f"{estimate.limit_title}, {level} {estimate.unit}".strip()))
     elif len(limits):
         handles.append(Line2D([], [], color=style.MUTED if others else style.LIMIT, **_DASHED))
         names.append(style.typeset(estimate.limit_title))
+    if along == estimate.solved_along and (marks := _solutions(ax, estimate)):
+        handles.append(marks)
+        names.append("Solution")
     style.legend(ax, handles, names, ";\n".join(map(words.key_title, others)))
     if is_open and (finite := value[np.isfinite(value)]).size:
         room = 0.3 * np.ptp(finite) or 1
@@ -119,6 +126,16 @@ def draw_curve(selection: Selection, along: str, estimate: Estimate, ax: Axes | 
     if np.isnan(value).all():
         style.nothing(ax, "No estimates")
     return ax
+
+
+def _solutions(ax: Axes, estimate: Estimate) -> Line2D | None:
+    value, low, high = (estimate.data[f"solved_{end}"].values.ravel() for end in ("value", "low", "high"))
+    if np.isnan(value).all():
+        return None
+    level, ends = np.full(value.shape, float(estimate.data["allowed"])), ax.get_xlim()
+    ax.hlines(level, np.clip(low, *ends), np.clip(high, *ends), color=style.INK, linewidth=1.5, zorder=4)
+    ax.set_xlim(ends)
+    return ax.plot(value, level, "x", color=style.INK, markersize=7, zorder=4, label="solution")[0]
 
 
 def _values(result: xr.Dataset, dim: str) -> list[Any]:
