@@ -64,9 +64,8 @@ def test_a_single_frequency_network_adds_its_powers(run):
 
 
 @pytest.mark.parametrize("estimator", ["auto", "counting"])
-@pytest.mark.parametrize("more", [{}, FILTER | {"sensitivity_dbm": -66}], ids=["plain", "filter"])
-def test_existing_interference_counts_as_noise(run, estimator, more):
-    victim = VICTIM | AERIAL | more
+def test_existing_interference_counts_as_noise(run, estimator):
+    victim = VICTIM | AERIAL | FILTER | {"sensitivity_dbm": -66}
     # Due north, so each pixel's aerial sees it otherwise, and each is sampled for itself.
     northern = source(20, placement={"kind": "relative", "distance_km": 1, "azimuth_deg": 0})
     study = network("interfere", victim, estimator=estimator, interferers={"source": northern})

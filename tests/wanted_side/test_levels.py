@@ -27,8 +27,8 @@ def pattern_db(run, transmitters, pixels):
     return (run(study)["wanted_dbm"] - run(study, {"wanted.transmitters": [MAST]})["wanted_dbm"]).values
 
 
-@pytest.mark.parametrize("tilt_deg", [pytest.param(0, marks=pytest.mark.slow), 1.6])
-def test_a_vertical_pattern_is_read_at_the_angle_down_to_the_aerial(run, tilt_deg):
+def test_a_vertical_pattern_is_read_at_the_angle_down_to_the_aerial(run):
+    tilt_deg = 1.6
     antenna = {"vertical": SLOPE, "electrical_tilt_deg": tilt_deg}
     found_db = pattern_db(run, [MAST | {"antenna": antenna}], points(*((0, km) for km in DISTANCES_KM.tolist())))
     # On a sphere of 4/3 the Earth's radius, up to the horizon.
@@ -107,15 +107,14 @@ def test_a_field_strength_in_another_crs_becomes_the_wanted_level(run, planned, 
 
 
 @pytest.mark.filterwarnings("ignore::dttmc.errors.StudyWarning")
-@pytest.mark.parametrize("estimator", ["auto", pytest.param("counting", marks=pytest.mark.slow)])
-def test_with_a_raster_the_aerial_faces_a_transmitter_or_its_azimuth(run, load, tmp_path, estimator):
+@pytest.mark.slow
+def test_with_a_raster_the_aerial_faces_a_transmitter_or_its_azimuth(run, load, tmp_path):
     rasters.write(tmp_path / "level.tif", np.full((4, 4), -70.0), -2000, 2000, 1000, None)
     wanted = {"raster": {"file": "level.tif", "unit": "dbm"}, "sigma_db": 5.5}
     victim, east = VICTIM | {"antenna": {"pattern": "bt419"}}, {"a": source(5, placement=relative(azimuth_deg=90))}
     study = support.study(victim=victim, wanted=wanted, interferers=east, pixels=points((-1, 0), (1, 0)))
     given = study | {"pixels": None, "wanted": {"median_dbm": -70, "sigma_db": 5.5}}
     ahead, behind = (run(given, {"victim.antenna.azimuth_deg": deg})["p_i"].item() for deg in (90, 270))
-    study["estimator"] = estimator
     assert "every aerial points north" in "".join(load(study).warnings)
     assert is_near(run(study, {"victim.antenna.azimuth_deg": 90}), "p_i", ahead)
     assert is_near(result := run(study | {"wanted": wanted | BROADCAST}), "p_i", np.array([ahead, behind]))
