@@ -161,7 +161,8 @@ def _wanted_shift_db(new: Scenario, old: Scenario, mine: Event, theirs: Event) -
 def changeable_keys(study: Definition, contents: Contents) -> list[str]:
     """The usual keys that a reanalysis can change, each by itself, in every cell. Each is found by trying it."""
     keys = ["analysis.limit", *["analysis.location_probability"] * _can_move_edge(study, contents)]
-    keys += ["analysis.population", "analysis.regions"] * isinstance(study.settings.pixels, Grid)
+    if isinstance(study.settings.pixels, Grid):
+        keys += [*["analysis.population"] * (not follows_people(study)), "analysis.regions"]
     if any(cell.has("moving") for cell in study.cells):
         needs_histogram = any(
             cell.has("moving") and not (cell.has("fixed") or wanted_law(cell).is_drawn) for cell in study.cells
@@ -177,6 +178,12 @@ def changeable_keys(study: Definition, contents: Contents) -> list[str]:
                 is_answered = False
             verdicts[dotted(key)] = is_answered and verdicts.get(dotted(key), True)
     return keys + [key for key, is_answered in verdicts.items() if is_answered]
+
+
+def follows_people(study: Definition) -> bool:
+    """Whether the population decides the pixels' surroundings."""
+    maps = study.settings.maps
+    return bool(maps and any(own and own.from_population for own in (maps.environment, maps.density)))
 
 
 def _can_move_edge(study: Definition, contents: Contents) -> bool:
@@ -203,7 +210,7 @@ def _trials(cell: Scenario) -> Iterator[tuple[Key, Scenario]]:
     }
     values["victim", "sensitivity_dbm"] = bare.sensitivity_dbm
     values |= {("wanted", name): getattr(wanted, name) for name in ("sigma_db", "median_dbm", "location_probability")}
-    for name, group in cell.interferers.items():
+    for name, group in cell.interferers.items() if len(cell.interferers) == 1 else ():
         values["interferers", name, "power_dbm"] = group.power_dbm
         values["interferers", name, "placement", "power_cut_db"] = getattr(group.placement, "power_cut_db", None)
     for key, value in values.items():

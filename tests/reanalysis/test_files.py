@@ -10,7 +10,7 @@ import support
 import xarray as xr
 from support import HANDSETS
 
-from dttmc import InputError
+from dttmc import InputError, StudyWarning
 
 # 10° E 52° N, the origin of EPSG:3035.
 X, Y = 4_321_000, 3_210_000
@@ -88,3 +88,34 @@ def test_levels_over_terrain_are_read_and_never_worked_out_without_it(run, analy
     np.testing.assert_allclose(analyse({"threshold_db": 24})["wanted_dbm"], fresh["wanted_dbm"] + 2)
     with pytest.raises(InputError, match="holds no terrain"):
         analyse({"victim.feeder_loss_db": 2})
+
+
+def test_those_who_lose_any_channel_carry_over_while_the_losses_do(run, analyse, files, tmp_path):
+    rows = "Hill,10,52,100,20,674\nHill,10,52,100,18,690\n"
+    (tmp_path / "tv.csv").write_text(f"name,longitude,latitude,height_m,erp_dbw,frequency_mhz\n{rows}")
+    tables = dict.fromkeys(("aclr_db", "acs_db"), ((10, 55), (40, 60)))
+    before = run(STUDY, {"victim.frequency_mhz": "all", **tables}, store="source.zarr")
+    fresh = run(STUDY, {"victim.frequency_mhz": "all", **tables, "threshold_db": 24})
+    files()
+    with pytest.warns(StudyWarning, match="population_lost_any .* bounds hold"):
+        found = analyse({"dtt_share": 0.5, "sweep.threshold_db": [21, 24]})
+    same, other = (found.sel(threshold_db=threshold_db) for threshold_db in (21, 24))
+    assert same["population_lost_any"] == before["population_lost_any"] / 2
+    assert other["population_lost_any_low"] < fresh["population_lost_any"] / 2 < other["population_lost_any_high"]
+    np.testing.assert_allclose(other["population_lost"], fresh["population_lost"] / 2, rtol=1e-3)
+    with pytest.raises(InputError, match="not for one alone"):
+        analyse({"victim.frequency_mhz": 690})
+
+
+def test_surroundings_that_a_change_would_not_keep_are_refused(run, analyse, files):
+    # With no shadowing the interference is constant, and its two paths differ by another ratio in each environment.
+    model = {"model": "extended_hata", "environment": "urban", "sigma_db": 0}
+    near = HANDSETS | {"placement": {"kind": "relative", "distance_km": 0.2}, "propagation": model}
+    maps = {"environment": {"from_population": {"urban": 10, "suburban": 5}, "applies_to": ["near"]}}
+    run(
+        STUDY | {"interferers": {"near": near}, "maps": maps, "victim": support.CONSTANT["victim"]}, store="source.zarr"
+    )
+    with pytest.raises(InputError, match="maps follow the population"):
+        analyse({"population.file": "later.tif"})
+    with pytest.raises(InputError, match="in each environment"):
+        analyse({"aclr_db": 70})

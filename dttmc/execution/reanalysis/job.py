@@ -22,12 +22,13 @@ from dttmc.execution.job import Job
 from dttmc.execution.plan import CELLS_AT_ONCE, CHUNK_BYTES, Plan, Planner
 from dttmc.execution.reanalysis import pixels, tallies
 from dttmc.execution.reanalysis.atlas import StoredAtlas
+from dttmc.execution.reanalysis.carried import stored_masts
 from dttmc.execution.reanalysis.question import Origin, Question
 from dttmc.execution.reanalysis.residents import Kept, residents_of
-from dttmc.execution.reanalysis.sites import stored_masts
 from dttmc.execution.reanalysis.source import Source
 from dttmc.geo.grid import Mask
 from dttmc.geo.window import Window
+from dttmc.store import root
 from dttmc.store.files import Files
 from dttmc.study import blocks, links
 from dttmc.study.cells import Override
@@ -203,6 +204,8 @@ def _plan(stored: Plan, shape: tuple[int, ...], layout: Layout) -> Plan:
 
 
 def _notices(source: Source, origins: Sequence[Origin]) -> Iterable[str]:
+    if root.PROBLEM in source.attrs:
+        yield "The store holds a solution, which is not carried over. These are the results at the values tried."
     if source.study.settings.precision and any(origin.change.scoring != "sums" for origin in origins):
         yield "Sampling stopped at the precision for the stored question. This one may fall short: see its intervals."
     if source.plan.contents.shared or all(origin.change.scoring != "histogram" for origin in origins):

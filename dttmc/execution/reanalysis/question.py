@@ -1,6 +1,7 @@
 """A stored study with some keys changed, and the stored cell that answers each of its cells."""
 
 import json
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,17 +9,20 @@ from typing import Any, NamedTuple
 
 from dttmc.analysis.changeable import Change, Unanswerable, change_of, is_fixed, leaves
 from dttmc.errors import InputError
+from dttmc.execution.reanalysis.atlas import StoredAtlas
 from dttmc.execution.reanalysis.source import Source
 from dttmc.store.inputs import read_inputs
-from dttmc.study import links, loading
+from dttmc.study import channels, links, loading
 from dttmc.study.cells import Override
 from dttmc.study.document import Document, Key, dotted, within
 from dttmc.study.inputs import InputFiles
+from dttmc.study.maps import Surroundings
 from dttmc.study.notes import Notes
 from dttmc.study.propagation import plugin
 from dttmc.study.recorded import Recorded
 from dttmc.study.schema import Scenario
 from dttmc.study.study import Definition, Study
+from dttmc.study.surroundings import within as in_surroundings
 from dttmc.study.transmitters import Networks
 
 _OWN_SETTINGS = ("name", "split")
@@ -60,6 +64,7 @@ class Question:
             elif (network := networks[index]) and not has_same_field(cell, old):
                 builder.check(network, cell, document)
             _note_idle(cell, old, origin.change, document, notes)
+        channels.check_lineups(study.axes, networks, study.document)
         # The stored study's own doubts are known already.
         known = {text.partition(": ")[2] for text in source.attrs["warnings"]}
         doubts = tuple(text for text in notes.texts if not any(text.endswith(own) for own in known))
@@ -103,6 +108,8 @@ def _check_settings(definition: Definition, source: Source) -> None:
             raise definition.document.error(
                 (name,), "decides what is sampled, and `analyse` never simulates. Give it to `dttmc run`."
             )
+    if channels.is_all(source.study.document) and not channels.is_all(definition.document):
+        raise source.refusal("it chose each pixel's transmitter for all channels together, and not for one alone")
 
 
 def _origins(
@@ -119,6 +126,7 @@ def _origins(
         alike.setdefault(kind(cell), []).append(number)
     same = {repr(cell): number for number, cell in enumerate(stored)}
 
+    surroundings = _extremes(source)
     for index, scenario in enumerate(study.cells):
         own = leaves(scenario)
         candidates = alike.get(kind(own), [])
@@ -127,7 +135,7 @@ def _origins(
         errors = []
         for number in sorted(candidates, key=lambda number: _distance(own, stored[number])):
             try:
-                change = change_of(recorded.loaded(scenario, number), before.cells[number], source.plan.contents)
+                change = _change(recorded.loaded(scenario, number), before.cells[number], source, surroundings)
             except Unanswerable as error:
                 errors.append((number, error))
             else:
@@ -140,6 +148,26 @@ def _origins(
                 keys = min(([key for key in _differing(own, cell) if is_fixed(key)] for cell in stored), key=len)
                 cause = Unanswerable("it changes the events themselves")
             raise _refusal(keys, cause, documents[index], source)
+
+
+def _extremes(source: Source) -> list[Surroundings]:
+    """The sparsest and the densest surroundings of each environment."""
+    atlas, by_environment = StoredAtlas.of(source), dict[object, list[Surroundings]]()
+    for each in sorted(atlas.listed, key=lambda own: own.density) if atlas else ():
+        by_environment.setdefault(each.environment, []).append(each)
+    return list(dict.fromkeys(own[end] for own in by_environment.values() for end in (0, -1)))
+
+
+def _change(new: Scenario, old: Scenario, source: Source, surroundings: Sequence[Surroundings]) -> Change:
+    """A constant interference moves by one number of dB whatever is changed, but not the same in every environment."""
+    contents, maps = source.plan.contents, source.study.settings.maps
+    change = change_of(new, old, contents)
+    for each in surroundings:
+        assert maps
+        own = change_of(in_surroundings(new, maps, each), in_surroundings(old, maps, each), contents)
+        if each.density and not math.isclose(own.shift_db, change.shift_db, abs_tol=1e-6):
+            raise Unanswerable("it would move the interference by another number of dB in each environment")
+    return change
 
 
 def _differing(mine: dict[Key, Any], theirs: dict[Key, Any]) -> list[Key]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from dttmc.analysis.changeable import follows_people
 from dttmc.analysis.residents import Residents, regions_in_area
 from dttmc.execution.reanalysis.question import Question
 from dttmc.execution.reanalysis.source import Source
@@ -50,8 +51,8 @@ def residents_of(question: Question, source: Source, grid: Grid | None, files: I
     if population.counted_by(new) == population.counted_by(old) and not question.names_anew((*POPULATION, "file")):
         in_file = float(result["population_total"].values.flat[0] + result["population_outside"].values)
         found, stored = Residents(grid, None, None, in_file), ("population",)  # type: ignore[arg-type]
-    elif (maps := study.settings.maps) and any(own and own.from_population for own in (maps.environment, maps.density)):
-        raise source.refusal("its maps go by the population, so another would change the interferers")
+    elif follows_people(study):
+        raise source.refusal("the study's maps follow the population, so other people would change the interference")
     else:
         census = Census(population.read_counts(new, document, *place, files), None)
         found = Residents.of(census, grid, document, files.notes)

@@ -15,9 +15,9 @@ from distributed import KilledWorker
 from dttmc.errors import InputError, RunError, StudyWarning
 from dttmc.execution import resume
 from dttmc.execution.cluster import Cluster
+from dttmc.execution.reanalysis.carried import with_overlap, with_sites
 from dttmc.execution.reanalysis.graph import Rereading
 from dttmc.execution.reanalysis.job import Reanalysis
-from dttmc.execution.reanalysis.sites import with_sites
 from dttmc.execution.run import seal
 from dttmc.execution.runner import Runner
 from dttmc.execution.watch import Watcher
@@ -46,7 +46,7 @@ def analyse(
             unsampled = graph.mark_unsampled()
         except (KilledWorker, CancelledError) as error:
             raise RunError(f"{error} Give the same command again.") from None
-        doubts = with_sites(job, totals)
+        doubts = with_sites(job, totals) + with_overlap(job, totals)
         seal(job, totals, doubts + [_unsampled(job, unsampled)] * bool(unsampled))
         attrs = root.require_attrs(files)
     # The run has told its own doubts about the study, which stay on record.

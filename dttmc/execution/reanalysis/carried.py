@@ -1,6 +1,6 @@
-"""What a run says of real sites: which is to blame, and what the cut-off leaves out.
+"""What a run finds by simulating beside its tallies: the blame on sites, the cut-off's share, and overlapping losses.
 
-Both need the sites' own links, which no store keeps. They carry over to a cell whose scores are the stored ones.
+Each carries over to a cell whose scores are the stored ones, and is otherwise unknown.
 """
 
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ from dttmc.execution.reanalysis.source import Source
 from dttmc.geo.surface import Earth, Plane
 from dttmc.store.variables import SITE
 from dttmc.study import links
+from dttmc.study.channels import lineups
 from dttmc.study.masts import Masts
 
 if TYPE_CHECKING:
@@ -49,6 +50,23 @@ def with_sites(job: "Reanalysis", totals: dict[int, dict[str, Any]]) -> list[str
     return [f"Only a run can work out {listed} for this change, so those values are NaN."] * bool(unknown)
 
 
+def with_overlap(job: "Reanalysis", totals: dict[int, dict[str, Any]]) -> list[str]:
+    """Likewise those who lose any of several channels. The reduction has given their bounds."""
+    names, result = [each.name for each in job.arrays.variables if "_lost_any" in each.name], job.source.result
+    is_unknown = False
+    for cells in lineups(job.study.axes) if names else ():
+        origin, scales = job.origins[cells[0]], _scales(job, cells[0])
+        is_same = job.study.cells[cells[0]].time_window == job.source.study.cells[origin.cell].time_window
+        if is_same and all(job.origins[cell].change.scoring == "sums" for cell in cells):
+            labels = job.source.study.labels(origin.cell)
+            for name in (name for name in names if name in result and name in scales):
+                stored = result[name].sel({axis: labels[axis] for axis in labels if axis in result[name].dims})
+                for cell in cells:
+                    totals[cell][name] = scales[name] * float(stored)
+        is_unknown |= bool(np.isnan(totals[cells[0]]["population_lost_any"]))
+    return ["Only a run can work out population_lost_any for this change. It is NaN, but its bounds hold."] * is_unknown
+
+
 def _scales(job: "Reanalysis", cell: int) -> dict[str, float]:
     """What each stored variable that still holds is multiplied by."""
     new, old = (
@@ -57,6 +75,7 @@ def _scales(job: "Reanalysis", cell: int) -> dict[str, float]:
     )
     scales = {"site_lost_km2": 1.0}
     if new and old and job.residents and job.residents.has_stored_people:
-        scales["site_population_lost"] = share = new.dtt_share / old.dtt_share
-        scales["site_households_lost"] = share * (old.people_per_household or 1) / (new.people_per_household or 1)
+        share, size = new.dtt_share / old.dtt_share, (new.people_per_household or 1) / (old.people_per_household or 1)
+        for unit, scale in (("population", share), ("households", share / size)):
+            scales |= dict.fromkeys((f"site_{unit}_lost", f"{unit}_lost_any"), scale)
     return {name + suffix: scale for name, scale in scales.items() for suffix in BOUNDS} | {_CUT_OFF: 1.0}
