@@ -161,20 +161,21 @@ def seal(job: Job, totals: dict[int, dict[str, float]], more_doubts: Sequence[st
     doubts = [*people.doubts(totals[0], job.groups.get(REGION, ()), population.unit)] if population else []
     if not job.may_simulate and "population_lost_any" in found:
         doubts.append("population_lost_any needs events of its own, so a reanalysis gives only its bounds.")
+    cells = f"{len(study.cells):,} cells" + " of the scan" * bool(job.problem)
     if doubtful := np.count_nonzero(gathered("doubtful")):
         doubts.append(
-            f"In {doubtful:,} of {len(study.cells):,} cells, fewer than {FEW_EVENTS} events carry a judged pixel's p_I "
+            f"In {doubtful:,} of {cells}, fewer than {FEW_EVENTS} events carry a judged pixel's p_I "
             "(see effective_events). Rely on its upper bound, or raise trials."
         )
     if high := np.count_nonzero(gathered("incomparable")):
         doubts.append(
-            f"In {high:,} of {len(study.cells):,} cells a judged pixel's p_d is above 3 %, where it no longer compares "
+            f"In {high:,} of {cells} a judged pixel's p_d is above 3 %, where it no longer compares "
             "with a loss of locations (BT.2136 §2.2.4)."
         )
     contents = job.plan.contents
     doubts += located.doubts(list(totals.values()), is_window=contents.lattice == "window" and not contents.wide)
     if unserved := np.count_nonzero(gathered("served") == 0):
-        doubts.append(f"In {unserved:,} of {len(study.cells):,} cells no pixel is served, so there is no p_I.")
+        doubts.append(f"In {unserved:,} of {cells} no pixel is served, so there is no p_I.")
     data_files = root.count_data_files(job.files, root.require_attrs(job.files))
     root.update_attrs(job.files, result_warnings=[*doubts, *more_doubts], data_files=data_files, complete=True)
 

@@ -50,6 +50,7 @@ def test_each_cell_stops_at_the_first_round_that_is_good_enough(run):
 
 @pytest.mark.filterwarnings("ignore::dttmc.StudyWarning")
 @pytest.mark.parametrize("estimator", ["counting", "auto"])
+@pytest.mark.slow
 def test_pixels_stop_one_by_one_and_their_trials_are_those_of_a_plain_run(run, estimator):
     # An aimed antenna makes `auto` sample each pixel for itself.
     aimed = {"antenna": {"pattern": "bt419"}}
@@ -83,6 +84,7 @@ def test_nothing_is_simulated_for_a_pixel_that_has_stopped(run, monkeypatch):
     assert result.p_i_high[0] < 0.0005 < result.p_i[1]
 
 
+@pytest.mark.slow
 def test_a_map_that_shares_its_draws_stops_when_every_pixel_would(run):
     result = run(MAP)
     assert is_finished(result, 0.03, 0.0000869).equals(result.status == 0)
@@ -138,6 +140,7 @@ def test_neither_the_cut_nor_an_interruption_nor_damage_changes_the_result(run, 
         {"precision": None, "precision_floor": None, "trials": 4096},
     ],
 )
+@pytest.mark.slow
 def test_asking_for_more_extends_a_store_to_what_a_fresh_run_gives(run, tmp_path, first):
     store = tmp_path / "store.zarr"
     run(LINE, first, store=store)
@@ -151,6 +154,7 @@ def test_asking_for_more_extends_a_store_to_what_a_fresh_run_gives(run, tmp_path
 
 @pytest.mark.filterwarnings("ignore::dttmc.StudyWarning")
 @pytest.mark.parametrize("study", [LONE, LINE | {"keep": "events", "trials": 20_000}])
+@pytest.mark.slow
 def test_a_reanalysis_rests_on_each_pixels_own_trials(run, tmp_path, study):
     result = run(study, store="store.zarr")
     changed = dttmc.analyse(tmp_path / "store.zarr", {"threshold_db": 20})

@@ -87,6 +87,7 @@ def test_a_count_is_the_most_that_meets_the_target(solve):
     assert result.value == math.floor(10 ** ((i_over_n_db(0.05) + 10) / 10))
 
 
+@pytest.mark.slow
 def test_a_guard_band_is_found_from_a_table_of_offsets(solve):
     table = {"frequency_mhz": 700, "power_dbm": 40, "aclr_db": [[8, 30], [28, 70]], "acs_db": [[8, 200], [28, 200]]}
     study = CONSTANT | {"interferers": {"source": CONSTANT["interferers"]["source"] | table}}
@@ -94,6 +95,7 @@ def test_a_guard_band_is_found_from_a_table_of_offsets(solve):
     assert result.value == pytest.approx(698 + (10 - i_over_n_db(0.00869)) / 2, abs=0.002)
 
 
+@pytest.mark.slow
 def test_a_curve_that_turns_is_noticed(solve):
     placed = {"placement": {"kind": "relative", "distance_km": 1, "azimuth_deg": 0}, "power_dbm": -2}
     study = CONSTANT | {"interferers": {"source": CONSTANT["interferers"]["source"] | placed}}
@@ -105,6 +107,7 @@ def test_a_curve_that_turns_is_noticed(solve):
 
 
 @pytest.mark.parametrize("target", [{"edge_p_i_max": 0.00869}, {"population_lost": 5}])
+@pytest.mark.slow
 def test_a_map_is_solved_by_its_totals(solve, run, tmp_path, target):
     (tmp_path / "people.csv").write_text("x,y,population\n8500,500,1000\n500,6500,300\n")
     pixels = {"kind": "grid", "size_m": 1000, "radius_km": 14}
@@ -118,6 +121,7 @@ def test_a_map_is_solved_by_its_totals(solve, run, tmp_path, target):
     assert run(study, {"power_dbm": result.value.item()})[name] == pytest.approx(level, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_each_channel_has_its_own_solution(solve, run):
     [mast] = support.BROADCAST["transmitters"]
     masts = [mast | {"frequency_mhz": 690}, mast | {"name": "B", "frequency_mhz": 698, "erp_dbw": 10}]
@@ -134,6 +138,7 @@ def test_each_channel_has_its_own_solution(solve, run):
     assert np.diag(plain.p_i.squeeze()) == pytest.approx([0.00869] * 2, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_store_is_reported_exported_and_analysed(cli, tmp_path):
     support.write(tmp_path / "study.yaml", CONSTANT | {"sweep": {"wanted.sigma_db": [3, 5.5]}})
     command = (
@@ -170,6 +175,7 @@ def test_the_store_is_reported_exported_and_analysed(cli, tmp_path):
         assert (status, "holds the solution of power_dbm between -20 and 0 for p_i=0.00869" in err) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_search_resumes_and_is_extended(solve, tmp_path, monkeypatch):
     problem = {"vary": "aclr_db", "between": (30, 80), "target": "p_i=0.01"}
     expected, write, written = solve(HANDSETS, **problem), Chunks.write, []
