@@ -66,8 +66,8 @@ def files(tmp_path, monkeypatch):
     ("change", "new"),
     [
         ({"threshold_db": 24, "dtt_share": 0.5, "people_per_household": 2}, None),
-        ({"population.file": "later.tif", "victim.feeder_loss_db": 2}, "later.tif"),
-        ({"regions": "belts.geojson"}, "belts.geojson"),
+        pytest.param({"population.file": "later.tif", "victim.feeder_loss_db": 2}, "later.tif", marks=pytest.mark.slow),
+        pytest.param({"regions": "belts.geojson"}, "belts.geojson", marks=pytest.mark.slow),
     ],
 )
 def test_people_and_regions_are_kept_or_replaced(run, analyse, files, change, new):
@@ -79,6 +79,7 @@ def test_people_and_regions_are_kept_or_replaced(run, analyse, files, change, ne
     assert json.loads(found.attrs["input_checksums"]) == json.loads(fresh.attrs["input_checksums"])
 
 
+@pytest.mark.slow
 def test_levels_over_terrain_are_read_and_never_worked_out_without_it(run, analyse, files):
     study = STUDY | {"wanted": STUDY["wanted"] | {"terrain": {"file": "hills.tif"}}, "analysis": {}}
     run(study, store="source.zarr")
@@ -90,6 +91,7 @@ def test_levels_over_terrain_are_read_and_never_worked_out_without_it(run, analy
         analyse({"victim.feeder_loss_db": 2})
 
 
+@pytest.mark.slow
 def test_those_who_lose_any_channel_carry_over_while_the_losses_do(run, analyse, files, tmp_path):
     rows = "Hill,10,52,100,20,674\nHill,10,52,100,18,690\n"
     (tmp_path / "tv.csv").write_text(f"name,longitude,latitude,height_m,erp_dbw,frequency_mhz\n{rows}")

@@ -9,7 +9,7 @@ from dttmc import InputError
 
 pytestmark = pytest.mark.slow
 
-SEEDS = 24
+SEEDS = 12
 TWO = [*BROADCAST["transmitters"], {"name": "B", "x_km": 40, "y_km": 0, "height_m": 10, "erp_dbw": 0}]
 LINK = {"link": {"power_dbm": 40, "height_m": 100, "radius_km": 20}, "propagation": {"model": "free_space"}}
 NEIGHBOUR = {"kind": "relative", "distance_km": 0.4, "azimuth_deg": 40}

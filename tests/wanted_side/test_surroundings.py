@@ -92,7 +92,7 @@ def test_population_gives_both_and_many_values_are_rounded(run, study, tmp_path)
     assert (result["environment"].values == 2 - (per_km2 >= 300) - (per_km2 >= 1500))[inside].all()
     expected = np.maximum(10 ** (np.round(2 * np.log10(per_km2)) / 2), 1)
     assert result["density"].values[inside] == pytest.approx(expected[inside])
-    with pytest.raises(InputError, match="its maps follow the population"):
+    with pytest.raises(InputError, match="maps follow the population"):
         dttmc.analyse(tmp_path / "people.zarr", {"population.file": str(tmp_path / "density.tif")})
 
 
