@@ -31,8 +31,10 @@ class Blame:
             sites, spots = group.keys.placement, event.viewer.spots
             if isinstance(sites, Sites) and sites.listed and spots:
                 seen = seen_from(sites.listed, spots, sites.radius_km)
-                near, places = np.unique(numbers[group.name, sites.listed][seen.points], return_inverse=True)
-                sums, places = np.zeros((3, len(near))), places.reshape(seen.points.shape)
+                own_numbers = numbers[group.name, sites.listed][seen.points]
+                is_seen = np.bincount(own_numbers.ravel()) > 0
+                near, places = np.flatnonzero(is_seen), (np.cumsum(is_seen) - 1)[own_numbers]
+                sums = np.zeros((3, len(near)))
                 is_near = np.arange(len(places))[:, None] < seen.counts
                 np.maximum.at(sums[2], places.ravel(), (is_near * stakes * event.max_weight).ravel())
                 self._groups.append(_Near(near, places, sums))

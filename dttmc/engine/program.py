@@ -3,6 +3,7 @@
 Each group's links are taken a few at a time, and arrays are reused, so that the work stays in the processor's cache.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -61,8 +62,10 @@ class Program:
     def __init__(self, roots: Sequence[Value], keys: Keys, shape: tuple[int, int]) -> None:
         """The roots must have been lowered. `shape` is the (pixels, events) of a block."""
         self.keys, self.shape, self.size = keys, shape, math.prod(shape)
-        self.address, self.pixels, self.first_link = np.zeros(1 + shape[0], np.int64), slice(0), 0
+        # The block and its pixels' numbers; and the first link and the first pixel of those that are being run.
+        self.address, self.firsts = np.zeros(1 + shape[0], np.int64), np.zeros(2, np.int64)
         self._link_arrays: dict[tuple[int, int], Values] = {}
+        self._given = functools.cache(lambda data: np.ascontiguousarray(data.array, f32))
         schedule = list(self._schedule(roots))
         uses = [
             (each.reductions, each.inputs) if isinstance(each, _Loop) else ((each,), each.args) for each in schedule
@@ -82,7 +85,7 @@ class Program:
 
     def run(self, block: int, pixels: slice, numbers: NDArray[np.int64]) -> None:
         """One block of events for a run of the pixels that values were given for. Draws go by their `numbers`."""
-        self.address[0], self.address[1:], self.pixels = block, numbers, pixels
+        self.address[0], self.address[1:], self.firsts[1] = block, numbers, pixels.start
         for step in self._steps:
             step()
 
@@ -131,7 +134,7 @@ class Program:
         if op == "index":
             return [partial(np.copyto, cube, numbers)]
         if op == "given":
-            return [partial(self._fill, params[0].array.astype(f32), expression.scope is not None, cube)]
+            return [partial(links.spread, self._given(params[0]), self.firsts, expression.scope is not None, cube)]
         if op == "pairs":
             return [partial(self._add_pairs, args, f32(params[0]), params[1], out)]
         return list(stages.steps(expression, args, out))
@@ -141,12 +144,6 @@ class Program:
         first, first_mhz, second, second_mhz = (each.values[: each.rows] for each in kept)
         out.fill(0)
         links.add_pairs(first, first_mhz, second, second_mhz, half_mhz, is_one_group, out)
-
-    def _fill(self, given: Values, is_per_link: bool, cube: Values) -> None:
-        part = given[self.first_link : self.first_link + len(cube)] if is_per_link else given
-        cube[: len(part)] = (part[:, self.pixels] if given.shape[1] > 1 else part)[..., None]
-        # Another cell may have more links.
-        cube[len(part) :] = 0
 
 
 class _Loop:
@@ -185,11 +182,13 @@ class _Loop:
                 result.fill(0)
         for slot, each in enumerate(self._repeated):
             self._array(slot, min(self._rows, max(counts))).reshape(-1, program.size)[:] = program.arrays[each]
+        whole, least = (self._rows,) * len(counts), min(counts)
         for first in range(0, max(counts), self._rows):
-            rows = tuple([min(max(count - first, 0), self._rows) for count in counts])
+            is_whole = first + self._rows <= least
+            rows = whole if is_whole else tuple([min(max(count - first, 0), self._rows) for count in counts])
             if rows not in self._slabs:
                 self._slabs[rows] = self._slab(rows)
-            program.first_link = first
+            program.firsts[0] = first
             np.add(self._offsets, first, out=self._numbers)
             for step in self._slabs[rows]:
                 step()
@@ -222,5 +221,5 @@ class _Loop:
         return steps
 
     def _keep(self, event: int | None, values: Values, kept: Kept) -> None:
-        first = self._program.first_link
+        first = self._program.firsts[0]
         kept.values[first : first + len(values)] = values if event is None else values[:, event, None]

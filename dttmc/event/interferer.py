@@ -28,7 +28,7 @@ _NO_SHARE = 1e-30
 
 
 class Group:
-    """Each quantity has a value for every link. `lines` gathers them for `dttmc explain`."""
+    """Each quantity has a value for every link."""
 
     def __init__(self, scene: Scene, name: str, spread: links.Spread) -> None:
         scenario, viewer = scene.scenario, scene.viewer
@@ -58,12 +58,7 @@ class Group:
         self.offset_mhz = offset_mhz if is_random(offset_mhz) else round(offset_mhz, 9)
         self._body_db = draws.value("body loss", keys.body_loss_db or 0.0)
         self._polarisation_db = draws.value("polarisation", keys.polarisation_discrimination_db or 0.0)
-        self.lines: Lines = {"on": self.is_on, "distance_km": placed.arrow.distance_km}
-        self.lines |= {"bearing_deg": placed.arrow.bearing_deg, "tx_height_m": self._end.height.value}
-        self.lines |= {"line": placed.site} if isinstance(keys.placement, Sites) and placed.site is not None else {}
-        self.lines |= {"indoors": self._end.inside} if self._end.indoor else {}
-        self.lines |= {"same_building": self._route.in_one_building} if self._route.may_share_building else {}
-        self.lines["frequency_mhz"] = self._frequency.value
+        self._control_lines: Lines = {}
 
         far = End.of(draws, "its receiver's", keys.link.height_m, keys.link.indoor) if keys.link else self._end
         self._mounted = Mounted.of(keys.antenna, draws, "own", placed.own, self._end.rise_km(far))
@@ -78,10 +73,10 @@ class Group:
         self.full_dbm = placed.value_of("power_dbm", extent(keys.power_dbm).high) - cut_db
         self.power_dbm = placed.value_of("power_dbm", draws.value("power", keys.power_dbm)) - cut_db
         self._own_outside: Value = 0.0
+        self._net_gains_db: dict[Drawn, Value] = {}
         if keys.link and keys.power_control:
-            self.lines["supplied_dbm"] = self.power_dbm
+            self._control_lines["supplied_dbm"] = self.power_dbm
             self.power_dbm = self._controlled_dbm(keys.link, far, draws)
-        self._note_budget()
 
     def _tilted(self, scene: Scene, shadowed: bool) -> Value:
         deviate, tilt, ratio = self._route.deviate, self._placed.tilt, 1.0
@@ -110,7 +105,7 @@ class Group:
             frequency, along.back(), -rise_km
         )
         loss_db = self._body_db - route.gain_db(frequency, route.deviate) - gains_db
-        self.lines |= {"own_distance_km": along.distance_km, "own_coupling_loss_db": loss_db}
+        self._control_lines |= {"own_distance_km": along.distance_km, "own_coupling_loss_db": loss_db}
         rule = power.stepped_dbm if isinstance(control, Stepped) else power.open_loop_dbm
         return rule(full_dbm=self.power_dbm, coupling_loss_db=loss_db, **control.model_dump(exclude={"kind"}))
 
@@ -132,7 +127,10 @@ class Group:
         return self._mounted.gain_dbi(frequency, arrow.back(), -rise_km), rx_dbi
 
     def _net_gain_db(self, frequency: Drawn) -> Value:
-        return sum(self._gains_dbi(frequency)) - self._body_db - self._victim.feeder_loss_db - self._victim.body_loss_db
+        if frequency not in self._net_gains_db:
+            gain_db = sum(self._gains_dbi(frequency)) - self._body_db
+            self._net_gains_db[frequency] = gain_db - self._victim.feeder_loss_db - self._victim.body_loss_db
+        return self._net_gains_db[frequency]
 
     def received_dbm(self, power_dbm: Value) -> Value:
         """The whole emission at the receiver's input, with no amplifier and no filter."""
@@ -193,24 +191,35 @@ class Group:
                     return from_db(first_dbm + route.gain_db(first, self._deviate, (second.value, round(gap_db, 9))))
         return sum(from_db(level_dbm + route.gain_db(frequency, self._deviate)) for frequency, level_dbm in ways)
 
-    def _note_budget(self) -> None:
+    @property
+    def lines(self) -> Lines:
+        """For `dttmc explain`."""
+        keys, placed = self.keys, self._placed
+        lines: Lines = {"on": self.is_on, "distance_km": placed.arrow.distance_km}
+        lines |= {"bearing_deg": placed.arrow.bearing_deg, "tx_height_m": self._end.height.value}
+        lines |= {"line": placed.site} if isinstance(keys.placement, Sites) and placed.site is not None else {}
+        lines |= {"indoors": self._end.inside} if self._end.indoor else {}
+        lines |= {"same_building": self._route.in_one_building} if self._route.may_share_building else {}
+        lines["frequency_mhz"] = self._frequency.value
+        lines |= self._control_lines
         route, own, other = self._route, self._frequency, self._viewer.frequency
         median_db, ways = route.gain_db(own, 0.0), self._ways(self.power_dbm)
-        self.lines |= {"power_dbm": self.power_dbm} | dict(
+        lines |= {"power_dbm": self.power_dbm} | dict(
             zip(("tx_gain_dbi", "rx_gain_dbi"), self._gains_dbi(own), strict=True)
         )
-        self.lines |= {"body_loss_db": self._body_db} if self.keys.body_loss_db else {}
-        self.lines |= {"median_loss_db": -median_db, "shadowing_db": median_db - route.gain_db(own, self._deviate)}
-        self.lines |= {"feeder_loss_db": self._victim.feeder_loss_db + self._victim.body_loss_db}
-        self.lines |= {"received_dbm": self.received_dbm(self.power_dbm)}
+        lines |= {"body_loss_db": self._body_db} if self.keys.body_loss_db else {}
+        lines |= {"median_loss_db": -median_db, "shadowing_db": median_db - route.gain_db(own, self._deviate)}
+        lines |= {"feeder_loss_db": self._victim.feeder_loss_db + self._victim.body_loss_db}
+        lines |= {"received_dbm": self.received_dbm(self.power_dbm)}
         for name, (frequency, level_dbm) in ways.items():
             gain_db = route.gain_db(frequency, self._deviate)
             if name == "unwanted":
-                self.lines["emission_dbm"] = self._emission_dbm(self.power_dbm)
-                self.lines["in_channel_loss_db"] = -gain_db - self._net_gain_db(other)
+                lines["emission_dbm"] = self._emission_dbm(self.power_dbm)
+                lines["in_channel_loss_db"] = -gain_db - self._net_gain_db(other)
             else:
-                self.lines["attenuation_db"] = self._attenuation_db
-            self.lines[f"{name}_dbm"] = level_dbm + gain_db
+                lines["attenuation_db"] = self._attenuation_db
+            lines[f"{name}_dbm"] = level_dbm + gain_db
+        return lines
 
 
 def _place(scene: Scene, name: str, spread: links.Spread, shadowed: bool) -> Placed:

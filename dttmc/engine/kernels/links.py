@@ -1,12 +1,27 @@
 """Stages that work across links. Arrays are (link, event), and links are taken in order."""
 
+import numpy as np
 from numpy import float32 as f32
 from numpy import int32 as i32
+from numpy.typing import NDArray
 
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.kernels.jit import kernel
 
 LINK_MASK = 2**16 - 1
+
+
+@kernel
+def spread(given: Values, firsts: NDArray[np.int64], is_per_link: bool, out: Values) -> None:
+    """Fill out[link, pixel, event] from given[link, pixel], or its one column. `firsts` are a link and a pixel."""
+    for link in range(out.shape[0]):
+        row = firsts[0] + link if is_per_link else 0
+        for run in range(out.shape[1]):
+            # Another cell may have more links.
+            value = given[row, firsts[1] + run if given.shape[1] > 1 else 0] if row < given.shape[0] else f32(0)
+            events = out[link, run]
+            for i in range(events.size):
+                events[i] = value
 
 
 @kernel
