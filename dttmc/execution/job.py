@@ -21,6 +21,7 @@ from dttmc.coverage.reach import check_reach, check_tied_paths
 from dttmc.coverage.spots import check_sites
 from dttmc.coverage.underfoot import check_ground
 from dttmc.execution.plan import CELLS_AT_ONCE, Chunk, Plan, Planner
+from dttmc.execution.slow_paths import note_slow_paths
 from dttmc.geo.projection import PLANE_WKT
 from dttmc.geo.surface import Earth, Plane
 from dttmc.geo.window import Window
@@ -41,6 +42,7 @@ from dttmc.store.variables import (
     variables,
 )
 from dttmc.study import blocks, links
+from dttmc.study.advice import may_leave_range
 from dttmc.study.blocks import Block
 from dttmc.study.channels import channel_place
 from dttmc.study.maps import WANTED
@@ -79,6 +81,7 @@ class Job:
         asked.check(study, layout, plan.contents, plan.block_shape)
         check_reach(layout, study.document, notes)
         check_tied_paths(layout, study.cells, study.document, notes)
+        note_slow_paths(study, notes)
         residents = None
         if study.census and layout.grid:
             residents = Residents.of(study.census, layout.grid, study.document, notes)
@@ -205,6 +208,7 @@ class Job:
             Dimension, names, self._coverage_shape, blocks.block_shape(self._coverage_shape, CELLS_AT_ONCE)
         )
         judged = any(cell.loss for cell in study.cells)
+        kinds = range(len(self.atlas.listed) if self.atlas else 1)
         described = [
             *variables(
                 measures=estimates.measures(study.cells),
@@ -212,6 +216,7 @@ class Job:
                 servers=tile.servers(layout),
                 is_grid=layout.grid is not None,
                 counting=self.is_counting,
+                doubted=any(may_leave_range(self.within(cell, kind)) for kind in kinds for cell in study.cells),
                 judged=judged,
                 interfered=any(cell.has_existing for cell in study.cells),
             )
