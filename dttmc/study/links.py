@@ -45,9 +45,8 @@ def spread(scenario: Scenario, group: Interferer) -> Spread:
         return _hexagonal(placement, group.on_share)
     if isinstance(placement, Sites):
         # How many are near depends on the pixel.
-        return Spread(
-            int(placement.listed is None or len(placement.listed) > 0), 0.0, placement.radius_km, group.on_share
-        )
+        has_sites = placement.listed is None or len(placement.listed) > 0
+        return Spread(int(has_sites), placement.min_distance_km, placement.radius_km, group.on_share)
     # Fixed interferers are all placed, since eq. (7) checks them on or off. Of moving ones, only the active are.
     moving = group.mobility == "moving"
     density_per_km2 = placement.density_per_km2 * (group.on_share if moving else 1)

@@ -103,7 +103,7 @@ class SiteLists:
 
     def of(self, sites: Sites, key: Key, document: Document, network: Network | None = None) -> SiteList:
         """`key` is that of the placement. The network stands for the study's area if nothing else does."""
-        identity = sites.model_dump_json(exclude={"radius_km", "power_cut_db"})
+        identity = sites.model_dump_json(exclude={"radius_km", "min_distance_km", "power_cut_db"})
         if identity not in self._lists:
             if sites.border:
                 whole = self.of(sites.model_copy(update={"border": None}), key, document, network)

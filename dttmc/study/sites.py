@@ -97,6 +97,8 @@ class Sites(PlaceFile):
     """What becomes of a row that repeats another in all but its name. Kept with a warning if absent."""
     radius_km: Distance = 20.0
     """The cut-off: a pixel sees the sites within this distance of it."""
+    min_distance_km: Annotated[Number, Field(ge=0, le=20_000)] = 0.0
+    """A shorter path has the loss of one this long. For a model that does not hold down to 0."""
     power_cut_db: Annotated[Number, Field(ge=-100, le=100)] = 0.0
     """Taken off every sector's power, wherever that comes from."""
     border: Border | None = None

@@ -154,6 +154,17 @@ def test_the_sectors_of_a_mast_share_their_shadowing_and_a_rare_failure_is_found
     assert (result["p_i_high"] < 1.1 * result["p_i"]).all()
 
 
+def test_a_path_shorter_than_the_least_distance_has_its_loss(run, sited):
+    study = sited(
+        "x_km,y_km\n0.037,-0.021\n",
+        pixels=grid(100, 0.2),
+        trials=2000,
+        sweep={"placement.min_distance_km": [0.059, 0.061]},
+    )
+    lost_km2 = run(study)["site_lost_km2"].values[0]
+    assert lost_km2 == pytest.approx([math.pi * 0.06**2, 0], rel=0.05)
+
+
 def test_the_aerial_faces_each_pixels_server(run, sited):
     # Both pixels are 1 km from the mast. The first has it in front, and the second behind, where the gain is -16 dB.
     study = sited("x_km,y_km\n3,0\n", group={"power_dbm": power_dbm(2)}, pixels=points((4, 0), (2, 0)))

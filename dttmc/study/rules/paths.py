@@ -13,6 +13,7 @@ from dttmc.study.placement import MAX_COUNT, Hexagonal, Poisson, Relative
 from dttmc.study.propagation import Argument, Model
 from dttmc.study.rules.common import check_model_range, check_one_spread, exactly_one, note_doubts
 from dttmc.study.schema import Interferer, Scenario
+from dttmc.study.sites import Sites
 
 _LENGTHS = ("distance_km", "radius_km", "noise_limited", "traffic_limited")
 _NEARER = "Raise min_distance_km or separation_km where there is one, or choose another model."
@@ -99,7 +100,7 @@ def _check_link_to_site(
 
 def check_placement(scenario: Scenario, group: Interferer, key: Key, document: Document) -> None:
     placement, own = group.placement, (*key, "placement")
-    if isinstance(placement, Poisson) and placement.min_distance_km >= placement.radius_km:
+    if isinstance(placement, Poisson | Sites) and placement.min_distance_km >= placement.radius_km:
         raise _nowhere(document, own, placement.min_distance_km, placement.radius_km)
     if links.is_tied_to_transmitter(group) and scenario.wanted.propagation is None:
         text = "is wanted_transmitter, but the wanted level is given. Use wanted.link or wanted.transmitters."
