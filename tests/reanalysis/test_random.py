@@ -79,7 +79,8 @@ def disagreements(found, fresh, is_paired):
             is_out = abs(value - own) > 0.01 * own + 2e-6 + 0.3 * np.maximum(high - low, most - least)
         else:
             is_out = (low > most + 1e-7) | (high < least - 1e-7)
-        if np.mean(is_out) > (0 if is_paired else 0.02):
+        # An integrated score may be all but exact, and a count's 95 % interval misses that in up to one pixel in 20.
+        if np.mean(is_out) > (0 if is_paired else 0.05):
             yield name
 
 
