@@ -48,7 +48,8 @@ def drawn(rng):
     study |= {"time_window": {"events": 20}} if "handsets" in groups else {}
     if is_map:
         grids = ({"kind": "grid", "size_m": size_m, "radius_km": 20} for size_m in (5000, 750))
-        study["pixels"] = pick(*grids, {"kind": "radial", "radius_km": 20, "step_km": 4}, {"kind": "edge", "count": 4})
+        radial = {"kind": "radial", "radius_km": 20, "step_km": 4, "transmitter": "A"}
+        study["pixels"] = pick(*grids, radial, {"kind": "edge", "count": 4})
         study["trials"] //= 10 if study["pixels"].get("size_m") == 750 else 1
 
     power_db = step(10)
