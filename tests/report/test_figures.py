@@ -110,6 +110,7 @@ def test_the_contour_is_the_circle_of_free_space(country, ax):
     assert "power" not in ax.get_title("left")
 
 
+@pytest.mark.slow
 def test_the_scale_and_the_graticule_are_true_in_mercator(run, ax):
     mast = {"longitude": 180, "latitude": 60, "height_m": 10, "erp_dbw": 7}
     pixels = {"kind": "grid", "size_m": 4000, "radius_km": 20, "crs": "EPSG:3832"}

@@ -4,10 +4,12 @@ import html
 import json
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 import support
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -91,6 +93,7 @@ def test_inputs_follow_annex_2_and_name_their_sources(run):
     assert annex["Receiver antenna gain"][:2] == ["13.15", "dBi"] and "Table 13" in annex["Receiver antenna gain"][2]
     assert annex["Feeder loss"] == ["3", "dB", "Study"]
     assert annex["Location probability at the edge"] == ["95", "%", "Default"]
+    assert ["Preset: name", "dvb_t2_fixed", "", "Study"] in rows(inputs, "The other")
     group = {name: rest for name, *rest in rows(inputs, "The interferers")}
     assert (group["Power"], group["Duty cycle"]) == (["−20; −10", "dBm", "Study, swept"], ["1", "", "Default"])
 
@@ -118,6 +121,7 @@ def test_people_are_tabulated_for_each_cell(map_store):
     assert len(panels) == 4 and len(rows(found["Results"], "How many fewer are lost than with power 0 dBm")) == 4
 
 
+@pytest.mark.slow
 def test_sites_are_ranked_and_the_worst_are_marked(run, tmp_path):
     # In free space these leave the noise's -100 dBm at 100, 200 and 50 m, and I/N fails within that.
     holes_km = np.array([0.1, 0.2, 0.05])
@@ -139,6 +143,24 @@ def test_sites_are_ranked_and_the_worst_are_marked(run, tmp_path):
     assert [line.get_xdata().tolist() for line in ax.lines if "worst sites" in line.get_label()] == [[0, -1, 1]]
 
 
+@pytest.mark.slow
+def test_further_measures_have_their_tables_and_curves(run):
+    baseband = {"psk_states": 4, "bit_rate_mbit_s": 2, "bits_per_block": 2000}
+    analysis = {"eml": {"outage": [0.05]}, "baseband": baseband}
+    study = support.study(analysis=analysis, sweep={"power_dbm": [-10, 0, 20]}, trials=2000)
+    study["victim"]["overload_dbm"] = -90
+    result = run(study)
+    found = sections(result)
+    # For constant interference it is 10 log(1 + I/N), and no margin helps against overload.
+    assert rows(found["Results"], "Energy margin") == [["−10", "5", "0.414"], ["0", "5", "3.010"], ["20", "5", "∞"]]
+    assert len(rows(found["Results"], "Baseband")) == 15
+    assert "eml_db-by-power_dbm" in [getattr(part, "name", "") for part in found["Curves"]]
+    ax = figures.curve(result, "power_dbm", "eml_db", ax=Figure().add_subplot())
+    assert [(text.get_position()[0], text.get_text()) for text in ax.texts] == [(20, "∞")]
+    assert ax.get_ylim()[0] < 0.414 < 3.01 < ax.get_ylim()[1] < 5
+
+
+@pytest.mark.slow
 def test_a_solution_comes_first_with_the_bound_that_holds_in_every_cell(load, client, tmp_path):
     study = load(support.study(trials=1000, cases={"plain": {}, "quiet": {"noise_dbm": -103}}))
     question = {"vary": "power_dbm", "target": {"p_i": 0.00869}, "client": client}
@@ -156,6 +178,7 @@ def test_a_solution_comes_first_with_the_bound_that_holds_in_every_cell(load, cl
     assert sections(result)["Solution"][0].headline == "No power in the range meets the target in 1 of 2 cells"
 
 
+@pytest.mark.slow
 def test_those_who_lose_any_multiplex_are_counted_once(run, tmp_path):
     (tmp_path / "homes.csv").write_text("x,y,population\n5500,500,1000\n")
     masts = [support.BROADCAST["transmitters"][0] | {"frequency_mhz": mhz} for mhz in (682, 690)]
@@ -182,6 +205,7 @@ def test_the_page_holds_a_study_that_gives_the_same_result(cli, run, tmp_path):
     assert run(html.unescape(listing)).p_i.item() == result.p_i.item() > 0
 
 
+@pytest.mark.slow
 def test_figures_are_written_as_files_and_the_same_each_time(cli, tmp_path, table1_store):
     status, printed, error = cli("report", table1_store, "-o", "a.html", "--figures", "a", "--json")
     assert (status, error) == (0, "")
@@ -194,6 +218,7 @@ def test_figures_are_written_as_files_and_the_same_each_time(cli, tmp_path, tabl
     assert written == {path.name: path.read_bytes() for path in tmp_path.glob("a/*.svg")}
 
 
+@pytest.mark.slow
 def test_distributions_need_the_tallies(cli, run, table1_store):
     cli("export", table1_store, "-o", "home.zarr.zip")
     assert "Distributions" not in sections(dttmc.open_result("home.zarr.zip"))
@@ -203,6 +228,7 @@ def test_distributions_need_the_tallies(cli, run, table1_store):
     assert note.text.startswith("The store does not hold") and "keep: histograms" in note.text
 
 
+@pytest.mark.slow
 def test_a_reanalysis_says_where_it_came_from(table1_store, client, tmp_path):
     result = dttmc.analyse(table1_store, {"limit": 0.03}, output=tmp_path / "new.zarr", client=client)
     found = sections(result)
@@ -210,6 +236,17 @@ def test_a_reanalysis_says_where_it_came_from(table1_store, client, tmp_path):
     facts = dict(rows(found["Running it again"], "The run"))
     assert "limit" in facts["Changed without simulating"]
     assert dttmc.open_result(table1_store).attrs["identity"][:16] in facts["Reanalysed from"]
+
+
+@pytest.mark.slow
+def test_the_manual_works_word_for_word(cli, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs/report.md").read_text(encoding="utf-8")
+    commands, code = re.findall(r"(?ms)^```\w+\n(.*?)^```", manual)
+    assert [cli(*line.split()[1:])[0] for line in commands.splitlines()] == [0, 0, 0]
+    exec(code, {})
+    pyplot.close("all")
+    assert (tmp_path / "aclr.pdf").stat().st_size > 0
+    assert [name for name in figures.__all__ if f"`{name}(" not in manual] == []
 
 
 def test_refusals_write_nothing(cli, tmp_path, table1_store, map_store):

@@ -15,7 +15,10 @@ def page_of(result: xr.Dataset) -> Page:
     first: list[Part] = list(verdict.parts(found))
     if count := len(record.warnings(whole)):
         first.append(
-            Paragraph(f"Before citing this, read its {text.counted(count, 'warning')}, near the end.", "warnings")
+            Paragraph(
+                f"Before citing this, read the {text.counted(count, 'warning').removeprefix('1 ')} near the end.",
+                "warnings",
+            )
         )
     intervals = Paragraph("Under each estimate is its 95 % interval, rounded outward.")
     sections: dict[str, list[Part]] = {

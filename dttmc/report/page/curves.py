@@ -110,7 +110,8 @@ def distributions(verdict: Verdict) -> Iterator[Part]:
     cell = " of the worst cell" if len(verdict.rows) > 1 else ""
     yield Paragraph(
         f"These are for {where}{cell}, with 95 % bands. They count all events, served or not, so p_I cannot be read "
-        "off them. The interference is what the criterion is tested with, after the ACLR and ACS."
+        "off them. The interference is what the criterion is tested with, after the ACLR and ACS. "
+        "Overload counts as infinite."
     )
     criterion = pixel.scenarios[0].victim.criterion
     for name, caption, names in (

@@ -14,7 +14,6 @@ from dttmc.report.preset_keys import filled_keys
 from dttmc.report.selection import Selection
 from dttmc.study.distributions import Distribution
 from dttmc.study.fields import Section
-from dttmc.study.propagation import Model
 from dttmc.study.study import Definition
 
 _MOST_VALUES, _MOST_LETTERS = 8, 110
@@ -61,18 +60,17 @@ class _Keys:
     def __init__(self, study: Definition, cells: Sequence[Section]) -> None:
         self.study, self.filled = study, filled_keys(study)
         self.values: dict[tuple[str, ...], dict[str, Any]] = {}
-        self.editions: dict[tuple[str, ...], dict[str, None]] = {}
         for cell in cells:
             self._add(cell, ())
-        self._add(study.settings.pixels, ("pixels",))
+        for name, section in study.settings:
+            if isinstance(section, Section):
+                self._add(section, (name,))
 
     def _add(self, node: Any, key: tuple[str, ...]) -> None:
-        # A plug-in's edition is that of the package that is installed now, which need not be the one that ran.
-        if isinstance(node, Model) and isinstance(edition := getattr(type(node), "edition", None), str):
-            self.editions.setdefault((*key, "model"), {})[edition] = None
         if key[-1:] == ("columns",):
             return
-        if key == ("interferers",) or (isinstance(node, Section) and not isinstance(node, Distribution)):
+        is_named = isinstance(node, Mapping) and all(isinstance(child, Section) for child in node.values())
+        if is_named or (isinstance(node, Section) and not isinstance(node, Distribution)):
             for name, child in dict(node).items():
                 self._add(child, (*key, name))
         elif node not in (None, ()):
@@ -89,10 +87,9 @@ class _Keys:
             found.append("Study, swept")
         elif any(map(touches, (document.get(("cases",)) or {}).values())):
             found.append("Study, by case")
-        elif document.get(key) is not None:
+        elif document.get(key) is not None or (key[-1] == "name" and isinstance(document.get(key[:-1]), str)):
             found.append("Study")
-        editions = [edition for edition in self.editions.get(key, ()) if "study" not in edition]
-        return "; ".join([*(found or ["Default"]), *editions])
+        return "; ".join(found or ["Default"])
 
     def rows(self, *section: str) -> list[Row]:
         """Each key is given out once."""
@@ -171,7 +168,12 @@ def parts(whole: Selection) -> Iterator[Part]:
     if found:
         yield _annex_table(whole, found, groups, keys)
     rest: list[Row | str] = []
-    for name, title in (*_SECTIONS.items(), ("pixels", "Pixels"), ("mechanisms", "Mechanisms that count")):
+    for name, title in (
+        *_SECTIONS.items(),
+        ("pixels", "Pixels"),
+        ("maps", "Maps of the surroundings"),
+        ("mechanisms", "Mechanisms that count"),
+    ):
         rows = keys.rows(name)
         rest += [title, *rows] if rows else []
     if found := {name: value for name, value in found.items() if name in _LABELS}:
@@ -182,7 +184,9 @@ def parts(whole: Selection) -> Iterator[Part]:
         interferers += [words.line(name), *keys.rows("interferers", name), *own]
     if interferers:
         yield Table("The interferers, by group.", _HEADS, interferers)
-    yield Table("The other inputs.", _HEADS, [*rest, *keys.rows()])
+    if rows := keys.rows():
+        rest += ["Others", *rows]
+    yield Table("The other inputs.", _HEADS, rest)
     if cases := study.document.get(("cases",)):
         rows = [_row(words.line(name), _changes(changes)) for name, changes in cases.items()]
         yield Table("The cases.", [Entry("Case"), Entry("What it sets")], rows)

@@ -88,6 +88,7 @@ def again(whole: Selection) -> Iterator[Part]:
         "Report written by": f"dttmc {__version__}",
         "Method": "Rec. ITU-R BT.2136-0, with events as in Rep. ITU-R SM.2028-2",
     }
+    facts |= {f"Model {name}": own for name, own in json.loads(attrs.get("model_editions", "{}")).items()}
     if ANALYSED in attrs:
         source = origin(attrs)
         facts["Reanalysed from"] = (
@@ -96,7 +97,7 @@ def again(whole: Selection) -> Iterator[Part]:
         facts["Changed without simulating"] = "; ".join(
             f"{key} = {value}" for key, value in source["overrides"].items()
         )
-    yield Table("The run.", (), [[Entry(name), Entry(words.line(value))] for name, value in facts.items()])
+    yield Table("The run.", (), [[Entry(words.line(name)), Entry(words.line(value))] for name, value in facts.items()])
     if checksums := json.loads(attrs["input_checksums"]):
         rows = [[Entry(words.line(name), own, "checksum")] for name, own in checksums.items()]
         yield Table("The input files, with their checksums.", (), rows)

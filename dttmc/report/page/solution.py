@@ -31,7 +31,7 @@ def _banner(whole: xr.Dataset, problem: Problem) -> Banner:
     unit, name = words.unit(array), words.key_name(key)
     target = f"{words.line(problem.target * (100 if words.is_share(array) else 1))} {unit}".strip()
     ends = words.line(problem.between[0]), words.amount(key, problem.between[1])
-    said = f"The target is {target} at most, for: {words.title(problem.variable, array)}. "
+    said = f"{words.title(problem.variable, array)} may be {target} at most. "
     said += f"The {name} was searched from {ends[0]} to {ends[1]}."
     kinds = set(met.tolist()) - {Met.EVERYWHERE}
     if missed := int((met == Met.NOWHERE).sum()):

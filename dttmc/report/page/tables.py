@@ -42,8 +42,9 @@ def column(result: xr.Dataset, name: str, shape: Mapping[str, int]) -> list[Entr
     """A variable's first rows, with the last of the dimensions running fastest."""
     names = [name + suffix for suffix in BOUNDS if name + suffix in result]
     values = (spread(result[own], shape).flat[:MAX_ROWS].tolist() for own in names)
+    # Adding 0 takes the sign off a zero.
     is_share, unit = words.is_share(result[name]), words.unit(result[name])
-    return [_entry(own, is_share, unit) for own in zip(*values, strict=True)]
+    return [_entry([value + 0 for value in own], is_share, unit) for own in zip(*values, strict=True)]
 
 
 def _entry(values: Sequence[float], is_share: bool, unit: str) -> Entry:

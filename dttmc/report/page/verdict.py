@@ -74,8 +74,12 @@ def parts(verdict: Verdict) -> Iterator[Part]:
 def _headline(verdict: Verdict) -> tuple[str, str, str]:
     rows, row = verdict.rows.values(), verdict.rows[verdict.cell]
     counts, total = Counter(own["verdict"] for own in rows), len(rows)
+    labels = {name: value for name, value in row["cell"].items() if name in verdict.whole.cells.dims}
+    if verdict.every.result.sizes.get("pixel", 1) > 1 and "pixel" in row:
+        labels["pixel"] = row["pixel"]
+    said = [f"These figures are for the worst: {words.cell(labels)}."] if len(verdict.all_rows) > 1 else []
     if not row["verdict"]:
-        return "There is no verdict", _without(row), "none"
+        return "There is no verdict", " ".join([_without(row), *said]), "none"
     outcome, number = ("exceeded", counts["fail"]) if counts["fail"] else ("met", counts["pass"])
     scope = (
         "" if total == 1 else f" in all {total:,} cells" if number == total else f" in {number:,} of {total:,} cells"
@@ -83,10 +87,6 @@ def _headline(verdict: Verdict) -> tuple[str, str, str]:
     unsure = sum(bool(own["verdict"]) and not own["certain"] for own in verdict.all_rows)
     is_sure = any(own["certain"] for own in rows if own["verdict"] == "fail") if counts["fail"] else not unsure
     scope = scope.replace("all 2 ", "both ")
-    labels = {name: value for name, value in row["cell"].items() if name in verdict.whole.cells.dims}
-    if verdict.every.result.sizes.get("pixel", 1) > 1 and "pixel" in row:
-        labels["pixel"] = row["pixel"]
-    said = [f"These figures are for the worst: {words.cell(labels)}."] if len(verdict.all_rows) > 1 else []
     if counts[None]:
         said.append(f"There is no verdict for {text.counted(counts[None], 'cell')}.")
     if unsure:
