@@ -5,7 +5,7 @@ seed: 1
 trials: 100000
 
 victim:
-  preset: dvb_t2_fixed        # BT.2033's rooftop receiver. Its aerial faces the TV transmitter
+  preset: dvb_t2_fixed        # BT.2033's rooftop receiver. Its antenna faces the TV transmitter
   frequency_mhz: 690
 
 wanted:
@@ -31,7 +31,7 @@ interferers:
     propagation: {model: p1546, environment: rural, time_percent: 1, sigma_db: 5.5}
 
 cases:
-  behind the aerial: {placement.azimuth_deg: 0}
+  behind the antenna: {placement.azimuth_deg: 0}
   in its beam: {placement.azimuth_deg: 180}   # the network lies beyond the TV transmitter
 
 sweep:

@@ -1,11 +1,11 @@
-# An invented country: who loses channel 60 to LTE-800 masts, where, and from which mast.
-# The island, its people, transmitters, masts and operators are all invented. The other values are assumptions.
+# An invented country: who loses channel 60 to LTE-800 base stations, where, and from which site.
+# The island, its people, transmitters, sites and operators are all invented. The other values are assumptions.
 name: country
 seed: 1
-trials: 1000                # for each pixel: beside real masts, each is sampled for itself
+trials: 1000                # for each pixel: beside real sites, each is sampled for itself
 
 victim:
-  preset: dvb_t2_fixed      # BT.2033's rooftop receiver, with an aerial that faces its transmitter
+  preset: dvb_t2_fixed      # BT.2033's rooftop receiver, with an antenna that faces its transmitter
   frequency_mhz: 786
   filter: {insertion_loss_db: 0.5, rejection_db: [[10, 20], [30, 35]]}
 
@@ -36,11 +36,11 @@ interferers:
     antenna: {pattern: f1336, gain_dbi: 15, beamwidth_deg: 65, electrical_tilt_deg: 4}
     placement:
       kind: sites
-      file: country.masts.csv
+      file: country.sites.csv
       operators:
         Alpha: {frequency_mhz: 796}
         Beta: {frequency_mhz: 806}
-      radius_km: 30             # the result's cut_off_p_i says what the masts beyond this would add
+      radius_km: 30             # the result's cut_off_p_i says what the sites beyond this would add
     propagation: {model: extended_hata, environment: suburban}
 
 analysis:

@@ -1,10 +1,10 @@
-# One high-power transmitter's coverage against LTE-800 masts, by their density and duty cycle.
+# One high-power transmitter's coverage against LTE-800 base stations, by their density and duty cycle.
 # The transmitter is invented, and the other values are typical ones: replace them with your own.
 name: coverage-area
 seed: 1
 trials: 200000            # events behind each result
 
-victim:                   # a DVB-T2 receiver on channel 60, with a rooftop aerial
+victim:                   # a DVB-T2 receiver on channel 60, with a rooftop antenna
   frequency_mhz: 786
   bandwidth_mhz: 7.77
   noise_figure_db: 6

@@ -5,7 +5,7 @@ seed: 1
 trials: 1000000
 
 victim:
-  preset: dvb_t2_fixed        # BT.2033's rooftop receiver, with the BT.419 aerial. `dttmc check` lists what it fills in
+  preset: dvb_t2_fixed        # BT.2033's rooftop receiver, with the BT.419 antenna. `dttmc check` lists what it fills in
   frequency_mhz: 690
 
 wanted:                       # one pixel at the edge of coverage

@@ -1,4 +1,4 @@
-# A transmitter list and a border from files, against LTE-800 masts.
+# A transmitter list and a border from files, against LTE-800 base stations.
 # The island and its transmitters are invented, and the other values are typical ones.
 name: network
 seed: 1

@@ -66,7 +66,7 @@ def main():
         )
         for number, (place, first) in enumerate(zip(places, 10 * rng.integers(0, 12, MASTS), strict=True), start=1)
     ]
-    write_table("masts", "name,operator,longitude,latitude,height_m,azimuth_deg", rows)
+    write_table("sites", "name,operator,longitude,latitude,height_m,azimuth_deg", rows)
 
 
 if __name__ == "__main__":

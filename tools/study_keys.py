@@ -20,6 +20,7 @@ INTRODUCTION = """# Study keys
 
 Every key, with its default and its range. [The study](study.md) explains how they work together.
 `tools/study_keys.py` writes this page from the schema.
+An editor can [complete and check the keys](study.md#in-an-editor).
 """
 # Sections that appear in several places.
 SHARED = {Model: "propagation", DrawnPercent: "percentage", Antenna: "antenna", Distribution: "distribution"}
@@ -43,7 +44,7 @@ def values(field):
         f"{sign} {getattr(each, name):g}" for each in found for name, sign in BOUNDS.items() if hasattr(each, name)
     ]
     kinds = list(members(field.annotation))
-    choices = [f"`{choice}`" for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
+    choices = [f"`{written(choice)}`" for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
     return ", ".join(
         [
             *bounds,
@@ -54,16 +55,17 @@ def values(field):
     )
 
 
-def default(name, field):
+def written(value):
+    """As in a study."""
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(written, value))}]"
+    return f"{value:g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def default(field, path):
     if field.is_required():
-        return "" if name == "name" else "required"
-    if field.default is None or field.default == () or field.default_factory:
-        return ""
-    return (
-        f"`{field.default:g}`"
-        if isinstance(field.default, float)
-        else f"`{str(field.default).replace('False', 'false')}`"
-    )
+        return "" if path == ".name" else "required"
+    return "" if field.default in (None, ()) or field.default_factory else f"`{written(field.default)}`"
 
 
 def meanings(section):
@@ -100,8 +102,8 @@ def tables(section, path, seen):
     if base:
         fields = {name: field for name, field in fields.items() if name not in base.model_fields}
     said = meanings(section)
-    rows = [f"| `{name}` | {default(name, f)} | {values(f)} | {said[name]} |" for name, f in fields.items()]
-    about = [section.__doc__, ""] if path and section.__doc__ else []
+    rows = [f"| `{name}` | {default(f, f'{path}.{name}')} | {values(f)} | {said[name]} |" for name, f in fields.items()]
+    about = [inspect.cleandoc(section.__doc__), ""] if path and section.__doc__ else []
     table = ["| Key | Default | Values | Meaning |", "|---|---|---|---|", *rows, ""] if rows else []
     yield "\n".join([f"## {title}", "", *about, *table])
     for name, field in fields.items():

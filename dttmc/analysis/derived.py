@@ -150,7 +150,7 @@ def _sites(group: Interferer, sites: Sites, gain_dbi: float) -> Facts:
     yield "cut_off_km", sites.radius_km
     if (listed := sites.listed) is None:
         return
-    yield from (("sites", int(listed.mast.max(initial=-1)) + 1), ("sectors", len(listed)))
+    yield from (("sites", int(listed.site.max(initial=-1)) + 1), ("sectors", len(listed)))
     yield "rows_left_out", sum(map(len, listed.left_out.values())) or None
     own_dbm = np.fmax(listed.eirp_dbm, listed.power_dbm + gain_dbi) - sites.power_cut_db
     if not np.isnan(own_dbm).all():

@@ -163,7 +163,7 @@ def _listed(
     pairs: set[complex], is_rounded: bool, maps: Maps, document: Document, notes: Notes
 ) -> tuple[Surroundings, ...]:
     own, most = maps.density, max(pair.imag for pair in pairs)
-    least = (own and own.least) or _LEAST_SHARE * most * is_rounded
+    least = (own and own.min) or _LEAST_SHARE * most * is_rounded
     found = sorted({(int(pair.real), pair.imag and max(pair.imag, least)) for pair in pairs})
     if len(found) > MOST_SURROUNDINGS:
         text = f"makes {len(found):,} kinds of surroundings, but the limit is {MOST_SURROUNDINGS:,}. Lower it."

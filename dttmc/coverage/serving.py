@@ -1,4 +1,4 @@
-"""One serving site for all channels, since a home has one aerial."""
+"""One serving site for all channels, since a home has one antenna."""
 
 import itertools
 from collections.abc import Sequence

@@ -15,7 +15,7 @@ from dttmc.event.expression import is_random
 from dttmc.event.interferer import Group
 from dttmc.event.sites import seen_from
 from dttmc.radio.units import Floats, Value, from_db
-from dttmc.study.masts import Numbers
+from dttmc.study.ranked_sites import Numbers
 from dttmc.study.sites import Sites
 
 

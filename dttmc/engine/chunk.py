@@ -25,7 +25,7 @@ from dttmc.geo.nearby import Spots
 from dttmc.radio.units import Floats, Value
 from dttmc.study import links
 from dttmc.study.advice import may_leave_range
-from dttmc.study.masts import Numbers
+from dttmc.study.ranked_sites import Numbers
 from dttmc.study.schema import Scenario
 from dttmc.tally import blame, dataset, ranges
 
@@ -42,7 +42,7 @@ class Victims:
     Where there are maps, `kinds` holds the number of each pixel's surroundings.
     """
 
-    surroundings: int
+    stream: int
     pixels: NDArray[np.int64]
     wanted_dbm: Floats
     server_deg: Floats
@@ -144,7 +144,7 @@ def _fill(
         if twins[-1] == index:
             recorders[index], needs[index] = recorder, own
 
-    keys = functools.cache(functools.partial(streams.stream_key, seed, victims.surroundings))
+    keys = functools.cache(functools.partial(streams.stream_key, seed, victims.stream))
     programs = functools.cache(functools.partial(Program, lowered(list(itertools.chain(*needs.values()))), keys))
     numbers, width = np.maximum(victims.pixels, 0), len(Levels._fields)
     for block, span in _spans(events, len(numbers)):

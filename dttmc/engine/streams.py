@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 SAMPLER_VERSION = 1
 
 BLOCK_EVENTS = 4096
-SHARED = 0  # the surroundings that all pixels share; a tile's are 1 + its index
+SHARED = 0  # the stream of the pixels that share their draws; a tile's is 1 + its index
 
 
-def stream_key(seed: int, surroundings: int, group: str, quantity: str) -> NDArray[np.uint64]:
+def stream_key(seed: int, stream: int, group: str, quantity: str) -> NDArray[np.uint64]:
     """The key of one quantity of one group. The kernels branch it by pixel, event block and link."""
     digest = hashlib.sha256(json.dumps([group, quantity]).encode()).digest()
     purpose = [int.from_bytes(digest[start : start + 4], "little") for start in range(0, 16, 4)]
-    sequence = np.random.SeedSequence(seed, spawn_key=(surroundings, *purpose))
+    sequence = np.random.SeedSequence(seed, spawn_key=(stream, *purpose))
     return np.asarray(sequence.generate_state(3, np.uint64), np.uint64)

@@ -14,10 +14,8 @@ from dttmc.radio.units import Floats, Value
 class Trace:
     """For one pixel, on the draws of a run. What differs between links must be given as `Rows.kept`."""
 
-    def __init__(
-        self, values: Sequence[Value], *, seed: int, surroundings: int = streams.SHARED, pixel: int = 0
-    ) -> None:
-        keys = functools.partial(streams.stream_key, seed, surroundings)
+    def __init__(self, values: Sequence[Value], *, seed: int, stream: int = streams.SHARED, pixel: int = 0) -> None:
+        keys = functools.partial(streams.stream_key, seed, stream)
         self._program, self._pixel = Program(lowered(values), keys, (1, streams.BLOCK_EVENTS)), np.array([pixel])
 
     def of_block(self, block: int) -> list[Floats]:

@@ -11,7 +11,7 @@ from dttmc.errors import InputError
 from dttmc.event.event import Event, event_of
 from dttmc.event.victim import WANTED_DEVIATE, Places
 from dttmc.execution.job import Job
-from dttmc.execution.sampling import spots_for, surroundings_of
+from dttmc.execution.sampling import spots_for, stream_of
 from dttmc.geo.window import Window
 from dttmc.radio.receiver import Receiver
 from dttmc.radio.units import Floats, Value, from_db, to_db
@@ -40,9 +40,9 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
     existing = {"co_channel_dbm": coverage["co_channel_dbm"].item()} if scenario.has_existing else {}
     built = event_of(scenario, places, weighted=not job.is_counting)
     receiver = scenario.victim.receiver.beside(existing.get("co_channel_dbm"))
-    address = {"seed": study.settings.seed, "surroundings": SHARED, "pixel": 0}
+    address = {"seed": study.settings.seed, "stream": SHARED, "pixel": 0}
     if not job.plan.contents.shared:
-        address |= {"surroundings": surroundings_of(job.layout, window), "pixel": pixel}
+        address |= {"stream": stream_of(job.layout, window), "pixel": pixel}
     wanted_dbm = built.viewer.median_dbm + built.viewer.sigma_db * WANTED_DEVIATE
     if scenario.wanted.max_dbm is not None:
         wanted_dbm = np.minimum(wanted_dbm, scenario.wanted.max_dbm)

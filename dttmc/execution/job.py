@@ -46,10 +46,10 @@ from dttmc.study.advice import may_leave_range
 from dttmc.study.blocks import Block
 from dttmc.study.channels import channel_place
 from dttmc.study.maps import WANTED
-from dttmc.study.masts import Masts
 from dttmc.study.notes import Notes
 from dttmc.study.places import Points
 from dttmc.study.problem import Problem, check_target
+from dttmc.study.ranked_sites import RankedSites
 from dttmc.study.schema import Scenario
 from dttmc.study.study import Study
 from dttmc.study.surroundings import check_surroundings, follows_environment, within
@@ -176,15 +176,15 @@ class Job:
         return blocks.blocks(self._coverage_shape, blocks.block_shape(self._coverage_shape, CELLS_AT_ONCE))
 
     @functools.cached_property
-    def masts(self) -> Masts | None:
+    def ranked_sites(self) -> RankedSites | None:
         """The sites that are ranked, which needs a grid."""
-        found = Masts.of(self.study.cells) if self.layout.grid else None
+        found = RankedSites.of(self.study.cells) if self.layout.grid else None
         return found if found and found.names else None
 
     @functools.cached_property
     def groups(self) -> dict[str, list[str]]:
         """The labels of each dimension that the loss is totalled by."""
-        sites = {SITE: self.masts.names} if self.masts else {}
+        sites = {SITE: self.ranked_sites.names} if self.ranked_sites else {}
         if self.residents is None:
             return sites
         regions, seen, transmitters = self.residents.regions, Counter[str](), []
@@ -267,11 +267,11 @@ class Job:
             coordinates[self.study.axes[place].name].attrs["units"] = "MHz"
         for name, labels in self.groups.items():
             coordinates.coords[name] = np.array(labels, object)
-        if masts := self.masts:
+        if ranked := self.ranked_sites:
             names = Earth.names if self.layout.on_earth else Plane.names
-            for name, values in zip(names, (masts.east, masts.north), strict=True):
+            for name, values in zip(names, (ranked.east, ranked.north), strict=True):
                 coordinates.coords[f"site_{name}"] = SITE, values, {"units": POSITIONS[name]}
-            for name, labels in (("group", masts.groups), ("operator", masts.operators)):
+            for name, labels in (("group", ranked.groups), ("operator", ranked.operators)):
                 coordinates.coords[f"site_{name}"] = SITE, np.array(labels, object)
         for name, own in self.measures.labels.items():
             coordinates.coords[name] = np.array(own, object if isinstance(own[0], str) else float)

@@ -11,7 +11,7 @@ from dttmc.analysis import multiplexes, people
 from dttmc.analysis.multiplexes import Overlap
 from dttmc.coverage.tile import Coverage, is_served, some
 from dttmc.execution.job import Job
-from dttmc.execution.sampling import NEEDED, surroundings_of, victims_of
+from dttmc.execution.sampling import NEEDED, stream_of, victims_of
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
 
@@ -63,9 +63,7 @@ def _jointly(
     from dttmc.engine.chunk import simulate
 
     cells, coverages = {cell: job.study.cells[cell] for cell in picked}, list(picked.values())
-    victims = replace(
-        victims_of(job, cells, coverages, pixels, stream=surroundings_of(job.layout, tile)), pixels=numbers
-    )
+    victims = replace(victims_of(job, cells, coverages, pixels, stream=stream_of(job.layout, tile)), pixels=numbers)
     contents = replace(job.plan.contents, shared=False, lattice=None, events=True)
     for counting in (False, True):
         tally = simulate(

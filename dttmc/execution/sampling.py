@@ -30,8 +30,8 @@ _SERVER = ("server_azimuth_deg", "server_distance_km")
 NEEDED = (*SCORED, *_SERVER, "population")
 
 
-def surroundings_of(layout: Layout, window: Window) -> int:
-    """The number of the streams of pixels that are sampled for themselves. Each tile of a grid has its own."""
+def stream_of(layout: Layout, window: Window) -> int:
+    """The stream of pixels that are sampled for themselves. Each tile of a grid has its own."""
     tile = window.row // TILE_SIDE * math.ceil(layout.shape[1] / TILE_SIDE) + window.column // TILE_SIDE
     return 1 + (tile if layout.grid else 0)
 
@@ -87,10 +87,10 @@ def sample(job: Job, chunk: Chunk) -> None:
     if chunk.patch:
         used = np.any([is_served(coverage) for coverage in coverages], axis=0)
         pixels, coverages = window.numbers(layout.shape[1]).reshape(-1)[used], [some(each, used) for each in coverages]
-        victims = victims_of(job, cells, coverages, pixels, stream=surroundings_of(layout, window))
-        if job.masts and layout.grid and not chunk.active:
+        victims = victims_of(job, cells, coverages, pixels, stream=stream_of(layout, window))
+        if job.ranked_sites and layout.grid and not chunk.active:
             stakes = coverages[0].get("population", layout.grid.pixel_km2(window).reshape(-1)[used])
-            victims = replace(victims, stakes=np.nan_to_num(stakes), site_numbers=job.masts.numbers)
+            victims = replace(victims, stakes=np.nan_to_num(stakes), site_numbers=job.ranked_sites.numbers)
     else:
         wanted_dbm = np.array([[layout.sides[cell].given_dbm] for cell in cells])
         server_deg, server_km = (_column(coverages, name, 1) for name in _SERVER)

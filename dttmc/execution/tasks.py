@@ -176,8 +176,8 @@ def summarise(job: Job, block: int, *tiles: list[totals.Part]) -> list[dict[str,
     for scenario, parts in zip(job.cells(block).values(), zip(*tiles, strict=True), strict=True):
         found.append(totals.totals(scenario, parts))
         found[-1] |= located.totals(scenario, job.measures, [part.located for part in parts])
-        if job.masts:
-            found[-1] |= totals.by_site(scenario, parts, len(job.masts.names))
+        if job.ranked_sites:
+            found[-1] |= totals.by_site(scenario, parts, len(job.ranked_sites.names))
         if job.residents:
             found[-1] |= people.totals(scenario, [part.people for part in parts], regions=regions, servers=servers)
             found[-1]["population_outside"] = np.maximum(job.residents.in_file - found[-1]["population_total"], 0)

@@ -48,7 +48,7 @@ def joined_db(horizontal_db: Value, vertical_db: Value) -> Value:
 
 
 def bt419_db(off_axis_deg: Value) -> Value:
-    """The rooftop aerial of Rec. ITU-R BT.419, Bands IV and V: flat to 20 degrees, and -16 dB from 60 degrees on."""
+    """The rooftop antenna of Rec. ITU-R BT.419, Bands IV and V: flat to 20 degrees, and -16 dB from 60 degrees on."""
     return -0.4 * np.clip(abs(off_axis_deg) - 20, 0, 40)
 
 

@@ -15,7 +15,7 @@ from dttmc.report import text
 Facts = dict[str, Any]
 
 _PRESETS = {
-    "dvb_t2_fixed": "A rooftop aerial at 10 m",
+    "dvb_t2_fixed": "A rooftop antenna at 10 m",
     "dvb_t2_portable_outdoor": "A portable antenna outdoors, at 1.5 m",
     "dvb_t2_portable_indoor": "The same behind a building's wall",
     "dvb_t2_mobile": "A monopole on a car's roof",

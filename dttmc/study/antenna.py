@@ -48,7 +48,7 @@ class Antenna(Section):
     gain_dbi: GainByFrequency = 0.0
     """Peak gain: a number, or `[frequency_mhz, dBi]` pairs. With a `file` that states it, that if absent."""
     pattern: Pattern = "omni"
-    """`bt419` is a rooftop aerial, `f699` a dish or Yagi, and `f1336` a sector. It is `table` if one is given."""
+    """`bt419` is a rooftop antenna, `f699` a dish or Yagi, and `f1336` a sector. It is `table` if one is given."""
     azimuth_deg: Pointing | None = None
     """Where it points: a bearing, a distribution, `random`, or `link` for the other end of its own link."""
     tilt_deg: Tilt | None = None

@@ -152,11 +152,11 @@ def _victim(preset: Preset, document: Document, notes: Notes) -> Iterator[Filled
 
     if own("antenna.file") is None:
         yield fill("antenna.gain_dbi", round(found.gain_dbd.value + DIPOLE_GAIN_DBI, 6), found.gain_dbd.source)
-    is_aerial = preset.name == "dvb_t2_fixed" and all(own(f"antenna.{name}") is None for name in TABLES)
-    if is_aerial and found.band != "III":
+    is_rooftop = preset.name == "dvb_t2_fixed" and all(own(f"antenna.{name}") is None for name in TABLES)
+    if is_rooftop and found.band != "III":
         yield fill("antenna.pattern", "bt419", "BT.2033 Annex 3 §3")
-    elif is_aerial and own("antenna.pattern") is None:
-        text = "the preset's aerial has no directivity in Band III, since bt419 describes Bands IV and V."
+    elif is_rooftop and own("antenna.pattern") is None:
+        text = "the preset's antenna has no directivity in Band III, since bt419 describes Bands IV and V."
         notes.warn(document.place(PRESET), f"{text} Give victim.antenna.pattern.")
     if entry := found.entry_db:
         for name, value in zip(("share", "wall_loss_db", "wall_sigma_db"), (1.0, *entry.value), strict=True):

@@ -1,4 +1,4 @@
-"""What stands between the victim's aerial and its receiver."""
+"""What stands between the victim's antenna and its receiver."""
 
 from typing import Annotated, Literal
 
@@ -11,7 +11,7 @@ NoiseFigure = Annotated[Number, Field(ge=0, le=60)]
 
 
 class Amplifier(Section):
-    """An amplifier at the aerial, ahead of the feeder. Levels are still stated as they would be without it."""
+    """An amplifier at the antenna, ahead of the feeder. Levels are still stated as they would be without it."""
 
     gain_db: SmallLoss
     """Its gain, which brings overload and intermodulation that much nearer."""

@@ -31,8 +31,8 @@ def read_maps(
     document: Document,
     files: InputFiles,
 ) -> Maps:
-    masts = [each.position for network in networks if network and network.on_earth for each in network.transmitters]
-    crs = pyproj.CRS(pixels.crs) if pixels.crs else equal_area_about(*np.array(masts).T) if masts else None
+    positions = [each.position for network in networks if network and network.on_earth for each in network.transmitters]
+    crs = pyproj.CRS(pixels.crs) if pixels.crs else equal_area_about(*np.array(positions).T) if positions else None
     found = {}
     for name in ("environment", "density"):
         if (own := getattr(maps, name)) and own.file:
@@ -45,7 +45,7 @@ def _read(
     path: Path, *, own: MapFile, key: Key, crs: pyproj.CRS | None, area: shapely.Geometry | None, document: Document
 ) -> raster.Raster | Zones:
     is_raster = path.suffix.lower() in raster.SUFFIXES
-    for name in ("column", "layer") if is_raster else ("band", "crs"):
+    for name in ("columns", "layer") if is_raster else ("band", "crs"):
         if getattr(own, name):
             kind = "a raster" if is_raster else "polygons"
             raise document.error((*key, name), f"does not apply to {path.name}, which holds {kind}. Remove it.")
@@ -63,10 +63,11 @@ def _read(
     features = read_features(path, crs, layer=own.layer, within=None if area is None else [*shapely.bounds(area)])
     if not len(features):
         raise InputError(f"{path} has no polygon in the area. Check the file and its CRS.")
-    if not own.column:
+    if not own.columns:
         listed = ", ".join(list(features.attributes)[:20])
-        raise document.error((*key, "column"), f"is missing. Name the attribute that holds the value: {listed}.")
-    values = features.numbers(own.column) if codes is None else _environments(features, own.column, codes)
+        raise document.error((*key, "columns"), f"is missing. Write {{value: NAME}}, with one of: {listed}.")
+    column = own.columns.value
+    values = features.numbers(column) if codes is None else _environments(features, column, codes)
     return Zones(crs, features.polygons, values)
 
 

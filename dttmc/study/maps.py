@@ -22,11 +22,16 @@ class Surroundings(NamedTuple):
     density: float
 
 
+class MapColumns(Section):
+    value: Text
+    """The attribute that holds the value. Where polygons overlap, the first counts."""
+
+
 class MapFile(Section):
     file: Text | None = None
     """A raster, or polygons in the formats of `pixels.area`. Each pixel takes the value at its centre."""
-    column: Text | None = None
-    """For polygons: the attribute that holds the value. Where they overlap, the first counts."""
+    columns: MapColumns | None = None
+    """For polygons, which need it: which attribute holds the value."""
     layer: Text | None = None
     """For polygons, if the file has several."""
     band: Annotated[int, Strict(), Field(ge=1), WHOLE] | None = None
@@ -96,7 +101,7 @@ class DensityMap(MapFile):
     """The value goes by `maps.environment`."""
     steps_per_decade: Annotated[int, Strict(), Field(ge=1, le=200), WHOLE] = 20
     """A map with more than 64 values is rounded to so many, each sampled once. 20 are within 6 %."""
-    least: Annotated[Number, Field(gt=0, le=1e9)] | None = None
+    min: Annotated[Number, Field(gt=0, le=1e9)] | None = None
     """A smaller value, but for 0, is raised to this. If absent, 10⁻⁴ of the largest in a map that is rounded."""
     applies_to: Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
     """Names of groups. If absent, all that are placed by density."""

@@ -85,7 +85,7 @@ def counted_by(cell: Scenario) -> object:
     return cell.analysis.population and cell.analysis.population.model_dump(exclude=_SCALES)
 
 
-def _masts(networks: Sequence[Network | None]) -> list[tuple[float, float]]:
+def _positions(networks: Sequence[Network | None]) -> list[tuple[float, float]]:
     return [each.position for network in networks if network and network.on_earth for each in network.transmitters]
 
 
@@ -94,7 +94,7 @@ def read_counts(
 ) -> Raster | Cells | Points:
     population, pixels = cell.analysis.population, settings.pixels
     assert population and isinstance(pixels, Grid)
-    on_earth = bool(pixels.crs or _masts(networks))
+    on_earth = bool(pixels.crs or _positions(networks))
     crs = _crs(population, document, on_earth)
 
     def read(path: Path) -> Raster | Cells | Points:
@@ -117,11 +117,11 @@ def read_regions(
     area: shapely.Geometry | None,
     files: InputFiles,
 ) -> RegionMap:
-    regions, pixels, masts = cell.analysis.regions, settings.pixels, _masts(networks)
+    regions, pixels, positions = cell.analysis.regions, settings.pixels, _positions(networks)
     assert regions and isinstance(pixels, Grid)
-    if not (pixels.crs or masts):
+    if not (pixels.crs or positions):
         raise document.error(REGIONS, "lie on the Earth, but the pixels are on a plane. Use longitudes and latitudes.")
-    own_crs = pyproj.CRS(pixels.crs) if pixels.crs else equal_area_about(*np.array(masts).T)
+    own_crs = pyproj.CRS(pixels.crs) if pixels.crs else equal_area_about(*np.array(positions).T)
     key, section = (REGIONS, Regions(file=regions)) if isinstance(regions, str) else ((*REGIONS, "file"), regions)
     return files.read(document, key, lambda path: _read_regions(path, section, own_crs, area))
 

@@ -21,7 +21,7 @@ class WantedRaster(Section):
     file: Text
     """A GeoTIFF or another raster, relative to the study."""
     unit: Literal["dbuv_m", "dbm"]
-    """`dbuv_m` is the field strength at the aerial. `dbm` is at the receiver's input, with gain and feeder in it."""
+    """`dbuv_m` is the field strength at the antenna. `dbm` is at the receiver's input, with gain and feeder in it."""
     crs: Text | None = None
     """The raster's system, such as `EPSG:3035`, if the file names none."""
     band: Annotated[int, Strict(), Field(ge=1), WHOLE] | None = None

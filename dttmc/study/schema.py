@@ -137,14 +137,14 @@ class Victim(Section):
             return loss_db
         before_db = loss_db if fitted and fitted.position == "before_amplifier" else 0.0
         thermal_dbm = receiver.noise_dbm(bandwidth_mhz=self.bandwidth_mhz, noise_figure_db=0)
-        at_aerial_db = receiver.chain_noise_rise_db(
+        at_antenna_db = receiver.chain_noise_rise_db(
             noise_figure_db=self.bare_receiver.noise_dbm - thermal_dbm,
             gain_db=self.amplifier.gain_db,
             amplifier_figure_db=self.amplifier.noise_figure_db,
             before_db=before_db,
             after_db=loss_db - before_db + self.feeder_loss_db,
         )
-        return at_aerial_db - self.feeder_loss_db
+        return at_antenna_db - self.feeder_loss_db
 
 
 class Wanted(Section):
@@ -159,7 +159,7 @@ class Wanted(Section):
     transmitters: Transmitters | None = None
     """A list, or a table file. The strongest on the victim's channel serves each pixel."""
     raster: WantedRaster | None = None
-    """The level from a planning tool's map. Any `transmitters` then say where the aerials point."""
+    """The level from a planning tool's map. Any `transmitters` then say where the antennas point."""
     link: WantedLink | None = None
     """One transmitter at a given or random distance, as in SM.2028."""
     propagation: Propagation | None = None

@@ -33,7 +33,7 @@ class SiteList:
 
     `east` and `north` are longitude and latitude if `on_earth`, and otherwise km. The values from `power_dbm` to
     `frequency_mhz` are NaN where the group's own key applies, and a sector has at most one of the two powers.
-    `row` is the line or row in the file. `mast` numbers the distinct positions from 0, as they first occur.
+    `row` is the line or row in the file. `site` numbers the distinct positions from 0, as they first occur.
     `left_out` holds the lines or rows that were left out, by a phrase that says why.
     """
 
@@ -51,11 +51,11 @@ class SiteList:
     names: NDArray[np.object_]
     operators: NDArray[np.object_]
     left_out: dict[str, tuple[int, ...]]
-    mast: NDArray[np.int64] = field(init=False)
+    site: NDArray[np.int64] = field(init=False)
 
     def __post_init__(self) -> None:
         _, first, which = np.unique(self.east + 1j * self.north, return_index=True, return_inverse=True)
-        object.__setattr__(self, "mast", np.argsort(np.argsort(first))[which])
+        object.__setattr__(self, "site", np.argsort(np.argsort(first))[which])
 
     def __len__(self) -> int:
         return len(self.row)
@@ -66,8 +66,8 @@ class SiteList:
 
     @functools.cached_property
     def stream(self) -> NDArray[np.int64]:
-        """The address of each sector's shadowing: its mast's first line, which stays when other masts are left out."""
-        return np.asarray(self.row[np.unique(self.mast, return_index=True)[1]][self.mast] % _STREAMS)
+        """The address of each sector's shadowing: its site's first line, which stays when other sites are left out."""
+        return np.asarray(self.row[np.unique(self.site, return_index=True)[1]][self.site] % _STREAMS)
 
     @functools.cached_property
     def distinct(self) -> dict[str, tuple[tuple[float, ...], bool]]:
@@ -166,7 +166,7 @@ def _without_duplicates(listed: SiteList, sites: Sites, key: Key) -> SiteList:
         listed.frequency_mhz,
     )
     # NaN differs from itself.
-    numbers = np.nan_to_num(np.column_stack([listed.mast, *values]), nan=np.inf).tolist()
+    numbers = np.nan_to_num(np.column_stack([listed.site, *values]), nan=np.inf).tolist()
     pairs = twins(range(len(listed)), zip(listed.operators, map(tuple, numbers), strict=True))
     repeats = np.isin(np.arange(len(listed)), [sector for sector, _ in pairs])
     if sites.duplicates == "leave_out":

@@ -112,7 +112,7 @@ def check_surroundings(
                 except InputError as error:
                     where = [f"the environment is {environment}"] * bool(environment)
                     where += [f"maps.density multiplies the density by {density:.3g}"] * bool(maps.density)
-                    remedy = " maps.density.least raises the smallest values." * bool(
+                    remedy = " maps.density.min raises the smallest values." * bool(
                         maps.density and density < max(some)
                     )
                     raise PlacedError(f"{error} This is where {' and '.join(where)}.{remedy}") from None

@@ -30,7 +30,7 @@ def test_p452_keys_give_the_vectors(shared):
             "model": "p452",
             "time_percent": row.time_pct,
             "polarisation": POLARISATIONS[row.pol],
-            "latitude_deg": row.lat_mid_deg,
+            "latitude": row.lat_mid_deg,
             "lapse_rate_n_km": row.delta_n_per_km,
             "refractivity_n": row.n0,
             "pressure_hpa": row.pressure_hpa,

@@ -44,7 +44,7 @@ def read(tmp_path):
 def test_a_value_comes_from_the_row_then_the_operator_then_the_group(read):
     sites, warnings = read(operators=OPERATORS)
     sites = pickle.loads(pickle.dumps(sites))
-    assert (list(sites.names), sites.row.tolist(), sites.mast.tolist()) == (
+    assert (list(sites.names), sites.row.tolist(), sites.site.tolist()) == (
         [*"ABBCC"],
         [2, 3, 3, 4, 4],
         [0, 1, 1, 0, 0],
@@ -88,7 +88,7 @@ def test_the_border_is_measured_along_the_ground(read, tmp_path):
     text = "longitude,latitude\n" + "".join(f"{x},{y}\n" for x, y in zip(east, north, strict=True))
     lists = SiteLists(InputFiles(tmp_path, Notes()), Notes(), None)
     sites, _ = read(text, lists=lists, border={"file": "land.geojson", "distance_km": 10})
-    assert (sites.row.tolist(), sites.mast.tolist()) == ([3, 5], [0, 1])
+    assert (sites.row.tolist(), sites.site.tolist()) == ([3, 5], [0, 1])
     assert sites.left_out == {"within 10 km of the border": (2, 4)}
     assert read("", lists=lists, border={"file": "land.geojson", "distance_km": 10}, radius_km=3)[0] is sites
     assert len(read("", lists=lists, border={"file": "land.geojson", "distance_km": 11})[0]) == 0
@@ -132,7 +132,7 @@ def test_a_doubtful_table_gets_a_warning(read, text, keys, message):
     assert re.search(message, warning)
 
 
-def test_polands_masts(read, shared):
+def test_polands_sites(read, shared):
     folder = shared / "reference/field/poland"
     land = read_area(folder / "POL.geojson", pyproj.CRS(2180))
     sites, warnings = read(
@@ -141,7 +141,7 @@ def test_polands_masts(read, shared):
         columns={"longitude": "Dł geogr stacji", "latitude": "Szer geogr stacji", "operator": "Nazwa Operatora"},
         duplicates="keep",
     )
-    assert (len(sites), sites.mast.max() + 1, len(set(sites.operators)), warnings) == (20_136, 18_533, 3, ())
+    assert (len(sites), sites.site.max() + 1, len(set(sites.operators)), warnings) == (20_136, 18_533, 3, ())
     x_m, y_m = pyproj.Transformer.from_crs(4326, 2180, always_xy=True).transform(sites.east, sites.north)
     # The outline is drawn for a scale of 1:10 million, and three rows are platforms in the Baltic.
     assert (sites.north[~shapely.contains_xy(land.buffer(5000), x_m, y_m)] > 55.4).tolist() == [True] * 3

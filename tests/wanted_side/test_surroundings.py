@@ -119,7 +119,7 @@ def test_polygons_and_a_raster_in_another_crs_give_the_same_map(run, study, tmp_
     rasters.write(tmp_path / "use.tif", [[1, 1, 3, 9]] * 2, 23.8, 55.1, 0.1, "EPSG:4326", dtype="uint8")
     pixels = {"kind": "grid", "size_m": 2000, "area": "land.geojson", "crs": "EPSG:3035"}
     density = {"by_environment": {"urban": 5, "suburban": 2, "rural": 0.1}}
-    for source in ({"file": "land.geojson", "column": "use"}, LAND | {"file": "use.tif"}):
+    for source in ({"file": "land.geojson", "columns": {"value": "use"}}, LAND | {"file": "use.tif"}):
         maps = {"environment": source | {"elsewhere": "suburban"}, "density": density}
         result = run(study(pixels=pixels, maps=maps, trials=100))
         longitude, _ = pyproj.Transformer.from_crs(3035, 4326, always_xy=True).transform(
@@ -153,11 +153,11 @@ def test_explain_uses_the_pixels_surroundings(study, cli, tmp_path):
             "no density for 4 pixels.*elsewhere",
         ),
         ({"maps": {"density": {"file": "density.tif"}}, "density": (1, -3, 1, 1)}, "has a value of -3"),
-        ({"maps": {"density": {"file": "density.tif"}}, "density": (1, 1e-7, 1, 1)}, "holds only up to.*least raises"),
+        ({"maps": {"density": {"file": "density.tif"}}, "density": (1, 1e-7, 1, 1)}, "holds only up to.*min raises"),
         ({"maps": {"environment": {"file": "land.tif"}}}, "classes must list the raster's numbers"),
         ({"maps": {"environment": LAND}, "land": (7, 7, 7, 7)}, "Check classes"),
         ({"maps": {"environment": LAND | {"classes": {"urban": [1], "rural": [1]}}}}, "as another does"),
-        ({"maps": {"environment": LAND | {"column": "use"}}}, "does not apply to land.tif"),
+        ({"maps": {"environment": LAND | {"columns": {"value": "use"}}}}, "does not apply to land.tif"),
         ({"maps": {"environment": LAND | {"applies_to": ["wanted"]}}}, "can apply only to: handsets"),
         ({"maps": {"environment": LAND}, "pixels": None}, "needs pixels of kind grid"),
         ({"maps": {"environment": LAND}, "interferers": {}}, "changes nothing"),

@@ -13,7 +13,7 @@ from dttmc.geo.surface import Earth, Plane
 from dttmc.store.variables import SITE
 from dttmc.study import links
 from dttmc.study.channels import lineups
-from dttmc.study.masts import Masts
+from dttmc.study.ranked_sites import RankedSites
 
 if TYPE_CHECKING:
     from dttmc.execution.reanalysis.job import Reanalysis
@@ -21,13 +21,13 @@ if TYPE_CHECKING:
 _CUT_OFF = "cut_off_p_i"
 
 
-def stored_masts(source: Source) -> Masts | None:
+def stored_sites(source: Source) -> RankedSites | None:
     result = source.result
     if SITE not in result.coords:
         return None
     names, groups, operators = (result[name].values.tolist() for name in (SITE, "site_group", "site_operator"))
     east, north = (result[f"site_{name}"].values for name in (*Earth.names, *Plane.names) if f"site_{name}" in result)
-    return Masts({}, names, groups, operators, east, north)
+    return RankedSites({}, names, groups, operators, east, north)
 
 
 def with_sites(job: "Reanalysis", totals: dict[int, dict[str, Any]]) -> list[str]:

@@ -22,7 +22,7 @@ from dttmc.execution.job import Job
 from dttmc.execution.plan import CELLS_AT_ONCE, CHUNK_BYTES, Plan, Planner
 from dttmc.execution.reanalysis import pixels, tallies
 from dttmc.execution.reanalysis.atlas import StoredAtlas
-from dttmc.execution.reanalysis.carried import stored_masts
+from dttmc.execution.reanalysis.carried import stored_sites
 from dttmc.execution.reanalysis.question import Origin, Question
 from dttmc.execution.reanalysis.residents import Kept, residents_of
 from dttmc.execution.reanalysis.source import Source
@@ -34,8 +34,8 @@ from dttmc.study import blocks, links
 from dttmc.study.cells import Override
 from dttmc.study.document import walk
 from dttmc.study.inputs import InputFiles
-from dttmc.study.masts import Masts
 from dttmc.study.notes import Notes
+from dttmc.study.ranked_sites import RankedSites
 from dttmc.tally.rescoring import ABSOLUTE_ERROR, RELATIVE_ERROR
 
 _JUDGED = ("location_probability", "is_covered", "is_edge")
@@ -86,8 +86,8 @@ class Reanalysis(Job):
         return _Planner(self)
 
     @functools.cached_property
-    def masts(self) -> Masts | None:
-        return stored_masts(self.source)
+    def ranked_sites(self) -> RankedSites | None:
+        return stored_sites(self.source)
 
     @property
     def may_simulate(self) -> bool:

@@ -9,11 +9,11 @@ from dttmc.radio.propagation import normal
 from dttmc.radio.propagation.p1546.formulas import knife_edge_db
 from dttmc.radio.units import Floats
 
-Environment = Literal["water", "rural", "suburban", "urban", "dense_urban"]
+Environment = Literal["sea", "rural", "suburban", "urban", "dense_urban"]
 
-CLUTTER_HEIGHT_M = {"water": 10.0, "rural": 10.0, "suburban": 10.0, "urban": 15.0, "dense_urban": 20.0}
+CLUTTER_HEIGHT_M = {"sea": 10.0, "rural": 10.0, "suburban": 10.0, "urban": 15.0, "dense_urban": 20.0}
 STREET_WIDTH_M = 27.0
-OPEN_ENVIRONMENTS = ("water", "rural")
+OPEN_ENVIRONMENTS = ("sea", "rural")
 HEIGHT_GAIN_MHZ = (30, 3000)
 TERRESTRIAL_MHZ = (500, 67_000)
 LEAST_KM_FOR_ONE_END = 0.25

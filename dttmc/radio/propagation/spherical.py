@@ -26,9 +26,9 @@ def _water_db_km(f: Floats, rho: Floats) -> Floats:
     return np.asarray((0.05 + 0.0021 * rho + lines) * f**2 * rho * 1e-4)
 
 
-def earth_radius_km(*, time_percent: ArrayLike, delta_n_per_km: float, layer_percent: float) -> Floats:
+def earth_radius_km(*, time_percent: ArrayLike, lapse_rate_n_km: float, layer_percent: float) -> Floats:
     """The effective radius that is exceeded for this percentage of the time. From 50 % up it is the median."""
-    median, p = 157 / (157 - delta_n_per_km), np.asarray(time_percent, float)
+    median, p = 157 / (157 - lapse_rate_n_km), np.asarray(time_percent, float)
     rarity = np.where(p < 50, (1.7 - np.log10(p)) / (1.7 - np.log10(layer_percent)), 0)
     return np.asarray(6375 * (median + (5 - median) * rarity))
 

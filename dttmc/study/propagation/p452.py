@@ -36,7 +36,7 @@ class P452(ProfiledModel):
     """It matters to diffraction over sea and at low frequencies."""
     zone: p452.Zone = "inland"
     """The radio-climatic zone of the path, or of its parts on `wanted.land`. `sea` puts both ends on the shore."""
-    latitude_deg: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
     """Of the middle of the path, for ducting. If absent, the true one for TV transmitters on the Earth, or else 45."""
     lapse_rate_n_km: Annotated[Number, Field(gt=0, le=100)] = 40.0
     """ΔN, the mean fall of refractivity through the lowest kilometre, from ITU's map."""
@@ -83,7 +83,7 @@ class P452(ProfiledModel):
             rx_coast_km=coasts_km[1],
         )
         climate = p452.Climate(
-            latitude_deg=next(each for each in (self.latitude_deg, latitude_deg, _LATITUDE_DEG) if each is not None),
+            latitude_deg=next(each for each in (self.latitude, latitude_deg, _LATITUDE_DEG) if each is not None),
             refractivity_n=self.refractivity_n,
             pressure_hpa=self.pressure_hpa,
             temperature_c=self.temperature_c,

@@ -29,7 +29,7 @@ class SphericalDiffraction(Model):
     """The density of water vapour."""
     surface_admittance: Annotated[Number, Field(gt=0, le=1)] = 1e-5
     """K, normalised."""
-    delta_n_per_km: Annotated[Number, Field(ge=0, le=125)] = 40.0
+    lapse_rate_n_km: Annotated[Number, Field(ge=0, le=125)] = 40.0
     """ΔN, the mean fall of refractivity in the lowest kilometre."""
     layer_percent: Annotated[Number, Field(gt=0, lt=50)] = 1.0
     """β0, per cent of the time that there are super-refractive layers."""
@@ -47,7 +47,7 @@ class SphericalDiffraction(Model):
 
     def _diffraction_db(self, time_percent: ArrayLike, link: Link) -> Floats:
         radius_km = spherical.earth_radius_km(
-            time_percent=time_percent, delta_n_per_km=self.delta_n_per_km, layer_percent=self.layer_percent
+            time_percent=time_percent, lapse_rate_n_km=self.lapse_rate_n_km, layer_percent=self.layer_percent
         )
         return spherical.diffraction_db(**link, radius_km=radius_km, surface_admittance=self.surface_admittance)
 

@@ -29,7 +29,7 @@ def note_aim(scenario: Scenario, document: Document, notes: Notes) -> None:
     is_unaimed = not scenario.wanted.transmitters and scenario.victim.antenna.azimuth_deg is None
     if is_unaimed and scenario.victim.antenna.has_azimuth and links.depends_on_server(scenario):
         text = (
-            "wanted.raster does not say where the signal comes from, so every aerial points north. Add "
+            "wanted.raster does not say where the signal comes from, so every antenna points north. Add "
             "wanted.transmitters and wanted.propagation to aim them, or give victim.antenna.azimuth_deg."
         )
         notes.warn(document.place(("wanted", "raster")), text)

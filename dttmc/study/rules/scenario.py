@@ -99,7 +99,7 @@ def _check_front_end(victim: Victim, document: Document) -> None:
 
 def _check_wanted(scenario: Scenario, document: Document, notes: Notes) -> None:
     wanted, victim, key = scenario.wanted, scenario.victim, ("wanted",)
-    # Transmitters may stand beside a raster, to say where the aerials point.
+    # Transmitters may stand beside a raster, to say where the antennas point.
     maps = [("transmitters",)] * (not (wanted.raster and wanted.transmitters)) + [("raster",)]
     exactly_one(document, key, wanted, ("median_dbm",), ("location_probability",), *maps, ("link",))
     model, has_path = wanted.propagation, bool(wanted.transmitters or wanted.link)

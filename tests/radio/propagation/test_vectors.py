@@ -52,7 +52,7 @@ def test_spherical_diffraction(rows):
             "time_percent": row["time_percent"],
             "water_vapour_g_m3": row["water_g_m3"],
             "surface_admittance": row["surface_admittance"],
-            "delta_n_per_km": row["refractivity_gradient_n_km"],
+            "lapse_rate_n_km": row["refractivity_gradient_n_km"],
             "layer_percent": row["layer_probability_percent"],
         }
         link = [row[name] for name in LINK]
@@ -86,9 +86,9 @@ def test_p528_and_its_parts(rows, polarisation):
 
 def test_p2108_height_gain_at_either_end(rows):
     for row in rows("propagation/p2108_height_gain", 50):
-        environment = row["clutter"]
+        environment = row["clutter"].replace("water", "sea")
         clutter = {"method": "height_gain", "environment": environment, "clutter_height_m": row["r_m"]}
-        clutter |= {} if environment in ("water", "rural") else {"street_width_m": row["ws_m"]}
+        clutter |= {} if environment in ("sea", "rural") else {"street_width_m": row["ws_m"]}
         for key, heights_m in (("tx_clutter", (row["h_m"], 500)), ("rx_clutter", (500, row["h_m"]))):
             found_db = loss(NO_LOSS | {key: clutter}, 1, 1000 * row["f_ghz"], *heights_m)
             assert found_db == pytest.approx(row["loss_db"], abs=1e-5), row

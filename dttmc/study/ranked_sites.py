@@ -16,7 +16,7 @@ Numbers = dict[tuple[str, SiteList], NDArray[np.int64]]
 
 
 @dataclass(frozen=True)
-class Masts:
+class RankedSites:
     """A site is one position of one fixed group. `numbers` gives that of each sector in each list of a group."""
 
     numbers: Numbers
@@ -27,7 +27,7 @@ class Masts:
     north: Floats
 
     @classmethod
-    def of(cls, cells: Sequence[Scenario]) -> "Masts":
+    def of(cls, cells: Sequence[Scenario]) -> "RankedSites":
         lists = dict.fromkeys(
             (name, sites.listed)
             for cell in cells

@@ -1,6 +1,6 @@
-# Channel 60 against an LTE-800 network: what do an aerial amplifier and a filter do to a viewer among its masts?
+# Channel 60 against an LTE-800 network: what do a masthead amplifier and a filter do to a viewer among its sites?
 # Values marked "assumed" are usual in such studies, but were not checked against a source: replace them with your own.
-name: lte800-masts
+name: lte800-base-stations
 seed: 1
 trials: 200000
 
