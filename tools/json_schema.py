@@ -1,0 +1,81 @@
+"""Write docs/study.schema.json, for editors, from the schema. Run it after changing a key."""
+
+import json
+import re
+import runpy
+from pathlib import Path
+
+from pydantic.json_schema import GenerateJsonSchema
+
+from dttmc.study.keys import choices
+from dttmc.study.propagation import Propagation
+from dttmc.study.schema import StudyFile, Victim
+
+FILE = Path(__file__).parents[1] / "docs" / "study.schema.json"
+meanings = runpy.run_path(str(Path(__file__).with_name("study_keys.py")))["meanings"]
+
+
+def any_of(*schemas):
+    members = [member for schema in schemas for member in schema.get("anyOf", [schema])]
+    return {"anyOf": [member for index, member in enumerate(members) if member not in members[:index]]}
+
+
+def without_links(text):
+    return re.sub(r"\[([^][]+)\]\([^()]+\)", r"\1", text)
+
+
+class ForEditors(GenerateJsonSchema):
+    """What a file may hold. That is looser than a cell, which presets, cases and the sweep have completed."""
+
+    def field_is_required(self, *_, **__):
+        return False
+
+    def field_title_should_be_set(self, _):
+        return False
+
+    def model_schema(self, schema):
+        found, section = super().model_schema(schema), schema["cls"]
+        said = meanings(section)
+        for name, own in found["properties"].items():
+            default = {"default": own.pop("default")} if "default" in own else {}
+            others = [{"const": "all"}] * (section is Victim and name == "frequency_mhz")
+            about = {"description": without_links(said[name])} if name in said else {}
+            found["properties"][name] = any_of(own, *others, {"type": "null"}) | default | about
+        if "description" in found:
+            found["description"] = without_links(found["description"])
+        return found
+
+    def tagged_union_schema(self, schema):
+        members = list(map(self.generate_inner, schema["choices"].values()))
+        if schema["discriminator"] == "model":
+            plug_in = {"type": "string", "not": {"enum": choices(Propagation)[1]}}
+            members.append({"type": "object", "properties": {"model": plug_in}, "required": ["model"]})
+        return any_of(*members)
+
+    def function_before_schema(self, schema):
+        """Short forms: a name for its mapping, and a number for a list of one."""
+        found = super().function_before_schema(schema)
+        match schema["function"]["function"].__name__:
+            case "_named":
+                return any_of(found, self.resolve_ref_schema(found)["properties"]["name"])
+            case "_listed":
+                return any_of(found, found["items"])
+        return found
+
+
+def dumped(node, name="", indent=""):
+    """JSON with one line for each key of a study."""
+    if name not in ("$defs", "properties") and not (isinstance(node, dict) and "properties" in node):
+        return json.dumps(node, ensure_ascii=False)
+    lines = [f'{indent}  "{key}": {dumped(value, key, indent + "  ")}' for key, value in node.items()]
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+
+def text():
+    schema = StudyFile.model_json_schema(schema_generator=ForEditors)
+    schema |= {"title": "dttmc study", "description": "A study's keys. `dttmc check` also checks how they go together."}
+    return dumped({"$schema": ForEditors.schema_dialect} | schema) + "\n"
+
+
+if __name__ == "__main__":
+    FILE.write_text(text(), encoding="utf-8")
