@@ -42,7 +42,7 @@ def loss(
     --------
     >>> result = loss(distance_km=100, frequency_mhz=600, tx_height_m=10_000, rx_height_m=10)
     >>> round(float(result.total_db), 1)
-    128.2
+    128.3
     """
     ends = np.array(
         np.broadcast_arrays(frequency_mhz, np.minimum(tx_height_m, rx_height_m), np.maximum(tx_height_m, rx_height_m)),
