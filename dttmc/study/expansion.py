@@ -66,6 +66,23 @@ def filled(document: Document, notes: Notes) -> list[Filled]:
     return found
 
 
+def check_frequencies(document: Document, group: Key, places: Mapping[float, str], notes: Notes) -> None:
+    """A `system` was filled in for the group's own frequency. It must hold for those of a table of sites too."""
+    if document.get((*group, "system")) is None:
+        return
+    key, preset = (*group, "frequency_mhz"), choice(Preset, document, PRESET)
+    victim_mhz = expand(document, notes).get(("victim", "bandwidth_mhz"))
+    own = _group(group, preset, victim_mhz, document, notes)
+    for mhz, place in places.items():
+        if _group(group, preset, victim_mhz, document.with_value(key, mhz, place), notes) != own:
+            raise document.error(
+                (*group, "system"),
+                f"has other figures for {mhz:g} MHz ({place}) than for the group's own frequency_mhz, since one "
+                f"overlaps the TV channel at {document.get(('victim', 'frequency_mhz'))} MHz. Put the sites of each "
+                "frequency in a group that has that frequency_mhz, or give tables for aclr_db and acs_db.",
+            )
+
+
 def choice(section: type[Choice], document: Document, key: Key) -> Choice | None:
     given = document.get(key)
     if isinstance(given, Mapping):

@@ -7,6 +7,7 @@ import numpy as np
 from dttmc.errors import InputError
 from dttmc.study import links, rules
 from dttmc.study.document import Document, Key, PlacedError, dotted, within
+from dttmc.study.expansion import check_frequencies
 from dttmc.study.notes import Notes
 from dttmc.study.places import Grid
 from dttmc.study.schema import Interferer, Scenario, Settings
@@ -32,6 +33,7 @@ def with_sites(
         groups[name] = groups[name].model_copy(update={"placement": sites.with_list(listed)})
         if len(listed):
             _check_keys(groups[name], listed, key, document, notes)
+            check_frequencies(document, key, _frequencies(groups[name], listed), notes)
         # A receiver in one corner of its pixel sees the sites that are near the other.
         reach_km = sites.radius_km + (
             math.sqrt(2e-6) * settings.pixels.size_m if isinstance(settings.pixels, Grid) else 0
@@ -51,6 +53,12 @@ def with_sites(
     except InputError as error:
         raise PlacedError(f"{error} This is with the heights and frequencies that the sites have.") from None
     return cell.model_copy(update={"interferers": groups})
+
+
+def _frequencies(group: Interferer, listed: SiteList) -> dict[float, str]:
+    """Each that the table or the operators give, with the first row that has it."""
+    found = listed.distinct["frequency_mhz"][0] if group.system else ()
+    return {mhz: listed.where(int((listed.frequency_mhz == mhz).argmax())) for mhz in found}
 
 
 def _check_keys(group: Interferer, listed: SiteList, key: Key, document: Document, notes: Notes) -> None:
