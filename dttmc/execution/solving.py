@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from dttmc.analysis import asked
 from dttmc.analysis.crossing import Search, Solution
 from dttmc.analysis.estimates import BOUNDS
 from dttmc.execution.job import Job
@@ -19,6 +20,7 @@ from dttmc.radio.units import Floats
 from dttmc.store import root
 from dttmc.study.cells import MAX_CELLS
 from dttmc.study.problem import Met, Problem, added_axes, probing
+from dttmc.study.study import Study
 from dttmc.study.validation import shown
 
 Totals = dict[int, dict[str, Any]]
@@ -36,14 +38,14 @@ def solve(job: Job, problem: Problem, totals: Totals, evaluate: Callable[[Job], 
         search.add(dict(zip(study.axes[scanned].values, points, strict=True)))
 
     # Every probe brings all the cells of these axes along.
-    added = added_axes(study)
+    added, keep = added_axes(study), _least_kept(study)
     parts, numbers = math.prod(len(others[name]) for name in added), itertools.count()
     while wanted := sorted({(cell // parts, value) for cell, own in enumerate(searches) for value in own.wanted()}):
         found: list[dict[float, list[float]]] = [{} for _ in labels]
         for start in range(0, len(wanted), MAX_CELLS // parts):
             some = wanted[start : start + MAX_CELLS // parts]
             probes = [labels[whole * parts] | {problem.axis: value} for whole, value in some]
-            probed = probing(study, [{name: own[name] for name in own if name not in added} for own in probes])
+            probed = probing(study, [{name: own[name] for name in own if name not in added} for own in probes], keep)
             probe = Job.prepare(probed, root.probe(job.files, next(numbers)))
             results = _results(probe, problem, evaluate(probe)).reshape(len(some), parts, 3)
             for (whole, value), points in zip(some, results.tolist(), strict=True):
@@ -58,6 +60,13 @@ def solve(job: Job, problem: Problem, totals: Totals, evaluate: Callable[[Job], 
         for cell in own:
             totals[cell] |= _variables(solution)
     return list(_doubts(problem, solutions, labels))
+
+
+def _least_kept(study: Study) -> str:
+    """No probe is reanalysed, but the further measures need more than sums."""
+    if any(map(asked.uses_events, study.cells)):
+        return "events"
+    return "histograms" if any(map(asked.uses_signals, study.cells)) else "sums"
 
 
 def _results(job: Job, problem: Problem, totals: Totals) -> Floats:

@@ -177,7 +177,7 @@ def added_axes(study: Definition) -> list[str]:
     return [axis.name for axis in study.axes[given:]]
 
 
-def probing(study: Study, probes: Sequence[Mapping[str, Any]]) -> Study:
+def probing(study: Study, probes: Sequence[Mapping[str, Any]], keep: str) -> Study:
     """The study with one case for each of these sets of labels, which have a value for each axis but the added."""
     written, paths = study.document.get(("cases",)), {axis.name: axis.key for axis in study.axes}
     cases = {}
@@ -185,7 +185,7 @@ def probing(study: Study, probes: Sequence[Mapping[str, Any]]) -> Study:
         own = {dotted(key): value for name, value in labels.items() if (key := paths[name])}
         cases[str(number)] = (written[labels[cells.CASE]] if written else {}) | own
     data = {name: value for name, value in study.document.data.items() if name != "sweep"}
-    probed = loading.varied(study, replace(study.document, data=data | {"cases": cases, "keep": "sums"}))
+    probed = loading.varied(study, replace(study.document, data=data | {"cases": cases, "keep": keep}))
     for name, checksum in probed.checksums.items():
         if study.checksums.get(name, checksum) != checksum:
             raise InputError(f"{name} has changed since the search began. Put the old file back, and solve again.")
