@@ -159,8 +159,6 @@ def seal(job: Job, totals: dict[int, dict[str, float]], more_doubts: Sequence[st
     job.arrays.write_totals(found | people.recovered(found, channel_place(study.axes)))
     population = study.cells[0].analysis.population
     doubts = [*people.doubts(totals[0], job.groups.get(REGION, ()), population.unit)] if population else []
-    if not job.may_simulate and "population_lost_any" in found:
-        doubts.append("population_lost_any needs events of its own, so a reanalysis gives only its bounds.")
     cells = f"{len(study.cells):,} cells" + " of the scan" * bool(job.problem)
     if doubtful := np.count_nonzero(gathered("doubtful")):
         doubts.append(

@@ -105,6 +105,7 @@ def test_those_who_lose_any_channel_carry_over_while_the_losses_do(run, analyse,
     assert same["population_lost_any"] == before["population_lost_any"] / 2
     assert other["population_lost_any_low"] < fresh["population_lost_any"] / 2 < other["population_lost_any_high"]
     np.testing.assert_allclose(other["population_lost"], fresh["population_lost"] / 2, rtol=1e-3)
+    assert not any("lost_any" in text for text in analyse({"dtt_share": 0.5}).attrs["result_warnings"])
     with pytest.raises(InputError, match="not for one alone"):
         analyse({"victim.frequency_mhz": 690})
 
