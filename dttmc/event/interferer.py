@@ -201,7 +201,7 @@ class Group:
         lines |= {"indoors": self._end.inside} if self._end.indoor else {}
         lines |= {"same_building": self._route.in_one_building} if self._route.may_share_building else {}
         lines["frequency_mhz"] = self._frequency.value
-        lines |= self._control_lines
+        lines |= self._control_lines | self._route.percents
         route, own, other = self._route, self._frequency, self._viewer.frequency
         median_db, ways = route.gain_db(own, 0.0), self._ways(self.power_dbm)
         lines |= {"power_dbm": self.power_dbm} | dict(

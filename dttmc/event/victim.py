@@ -112,6 +112,7 @@ def _from_link(
     power_dbm, variance = _term("wanted power", link.power_dbm)
     gain_db, loss_db = route.gain_db(frequency, 0.0), victim.feeder_loss_db + victim.body_loss_db
     lines |= {"distance_km": along.distance_km, "bearing_deg": along.bearing_deg, "tx_height_m": far.height.value}
+    lines |= route.percents
     lines |= {"power_dbm": power_dbm, "tx_gain_dbi": tx_dbi, "median_loss_db": -gain_db, "rx_gain_dbi": rx_dbi}
     lines |= {"feeder_loss_db": loss_db}
     median_dbm = power_dbm + tx_dbi + gain_db + rx_dbi - loss_db

@@ -54,6 +54,10 @@ _LABELS = {
 }
 
 
+def _label(name: str) -> str:
+    return f"Drawn {name}" if name.endswith("_percent") else _LABELS[name]
+
+
 def _shown(name: str, value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
@@ -61,11 +65,11 @@ def _shown(name: str, value: Any) -> str:
         return str(value)
     if math.isinf(value):
         return ("none" if value < 0 else "infinite") if name.endswith("_dbm") else "−∞" if value < 0 else "∞"
-    return f"{value:.4g}" if name.endswith("_km") or name == "weight" else f"{value + 0.0:.2f}"
+    return f"{value:.4g}" if name.endswith(("_km", "_percent")) or name == "weight" else f"{value + 0.0:.2f}"
 
 
 def _section(title: str, *columns: dict[str, Any]) -> str:
-    rows = [[f"  {_LABELS[name]}", *(_shown(name, column[name]) for column in columns)] for name in columns[0]]
+    rows = [[f"  {_label(name)}", *(_shown(name, column[name]) for column in columns)] for name in columns[0]]
     return f"{title}\n{text.table(rows)}"
 
 

@@ -1,0 +1,85 @@
+"""Features that meet in one study, each against a closed form or against the same study put another way."""
+
+import json
+import math
+
+import pytest
+import support
+from scenes import SOURCE, VICTIM, relative
+
+import dttmc
+
+pytestmark = pytest.mark.filterwarnings("ignore::dttmc.StudyWarning")
+
+
+@pytest.mark.parametrize("asked", [{}, {"distributions": {"correlation": True}}])
+def test_solve_finds_an_energy_margin_loss_where_each_pixel_is_sampled(load, client, asked):
+    study = support.study(trials=100, estimator="counting", analysis={"eml": {"outage": [0.05]}} | asked)
+    found = dttmc.solve(load(study), vary="power_dbm", between=(-9, 1), target={"eml_db": 1}, client=client)
+    assert found["value"].item() == pytest.approx(10 * math.log10(10**0.1 - 1), abs=0.01)
+
+
+@pytest.fixture
+def on_frequencies(tmp_path):
+    """A study whose two sites have frequencies of their own, and whose group has a system."""
+
+    def on_frequencies(system, own_mhz, *listed_mhz):
+        rows = "".join(f"{number},0,{mhz}\n" for number, mhz in enumerate(listed_mhz, 1))
+        (tmp_path / "sites.csv").write_text(f"x_km,y_km,frequency_mhz\n{rows}")
+        group = SOURCE | {
+            "system": system,
+            "frequency_mhz": own_mhz,
+            "placement": {"kind": "sites", "file": "sites.csv"},
+        }
+        del group["bandwidth_mhz"]
+        return support.study(victim=VICTIM | {"bandwidth_mhz": 7.77}, interferers={"masts": group})
+
+    return on_frequencies
+
+
+@pytest.mark.parametrize(
+    ("system", "frequencies_mhz", "cause"),
+    [
+        ("dvb_t2", (698, 698, 690), r"other figures for 690 MHz \(.*sites.csv.*3\)"),
+        ("dvb_t2", (690, 690, 698), "other figures for 698 MHz"),
+        ("lte_base_station", (692, 692, 708), "other figures for 708 MHz"),
+        ("lte_base_station", (700, 700, 699), "sites.csv.*3.*nothing for lte_base_station between 0 and 10 MHz"),
+        ("lte_base_station", (700, 700, 900), "sites.csv.*3.*beyond_table: hold"),
+    ],
+)
+def test_a_system_that_does_not_hold_for_a_site_is_refused(load, on_frequencies, system, frequencies_mhz, cause):
+    with pytest.raises(dttmc.InputError, match=cause):
+        load(on_frequencies(system, *frequencies_mhz))
+
+
+def test_a_site_is_warned_of_as_its_group_would_be(load, on_frequencies):
+    assert any(
+        "only above the TV channel" in text for text in load(on_frequencies("lte_base_station", 700, 680)).warnings
+    )
+
+
+def explained(cli, tmp_path, study, *flags):
+    status, out, err = cli("explain", support.write(tmp_path / "study.yaml", study), *flags)
+    assert status == 0, err
+    return json.loads(out) if "--json" in flags else out
+
+
+def test_a_site_has_its_systems_figures_at_its_own_offset(cli, tmp_path, on_frequencies):
+    study = on_frequencies("lte_base_station", 700, 716)
+    (site,) = explained(cli, tmp_path, study, "--json")["interferers"]["masts"]["strongest"]
+    study["interferers"]["masts"] |= {"frequency_mhz": 716, "placement": relative()}
+    (alone,) = explained(cli, tmp_path, study, "--json")["interferers"]["masts"]["strongest"]
+    for name in ("attenuation_db", "blocking_dbm"):
+        assert site[name] == pytest.approx(alone[name], abs=1e-3)
+
+
+def test_explain_lists_the_percentage_that_gave_the_loss(cli, tmp_path):
+    model = {"model": "p1546", "environment": "rural", "sigma_db": 0, "time_percent": {"uniform": [1, 50]}}
+    study = support.study(
+        interferers={"far": SOURCE | {"height_m": 100, "placement": relative(150), "propagation": model}}
+    )
+    (link,) = explained(cli, tmp_path, study, "--json")["interferers"]["far"]["strongest"]
+    fixed = model | {"time_percent": link["time_percent"]}
+    loss_db = dttmc.path_loss(fixed, distance_km=150, frequency_mhz=690, tx_height_m=100, rx_height_m=10)
+    assert link["median_loss_db"] == pytest.approx(loss_db, abs=0.05)
+    assert "Drawn time_percent" in explained(cli, tmp_path, study)
