@@ -133,7 +133,7 @@ def cost_of_features():
     """Variants of B1 on one core, against B1 in the same process: the best of three rounds"""
     best = _best([_variants(*VARIANTS) for _ in range(ROUNDS)])
     for name, label, base in (
-        ("control", "with a BT.419 aerial, 70 % indoors and power control", "counting"),
+        ("control", "with a BT.419 antenna, 70 % indoors and power control", "counting"),
         ("height", "with a random handset height", "counting"),
         ("sweep", "b1-sweep.yaml, 20 cells, counting", "counting"),
         ("sweep auto", "b1-sweep.yaml, 20 cells, auto", "auto"),

@@ -49,7 +49,7 @@ def poland():
     """Poland's 20,136 masts with a given wanted level, under auto on one core: processor time of the whole run"""
     plain = _b1_ns({})
     antennas = _b1_ns(ANTENNAS | {"handsets.antenna.azimuth_deg": "random"}) - plain
-    yield "B1, and what a BT.419 aerial and F.1336 sectors add to it", f"{plain:.2f} ns and {antennas:.2f} ns"
+    yield "B1, and what a BT.419 antenna and F.1336 sectors add to it", f"{plain:.2f} ns and {antennas:.2f} ns"
     variants = (("omni", 1000, {}, 0), ("three sectors", 3000, ANTENNAS | {"sectors_deg": [0, 120, 240]}, antennas))
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for label, size_m, overrides, more in variants:

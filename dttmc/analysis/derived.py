@@ -47,7 +47,7 @@ def derived_values(study: Study, layout: Layout) -> dict[str, Any]:
             for name, value in _group(cell, group):
                 groups.setdefault(group_name, {}).setdefault(name, []).append(value)
     if serving := layout.sides[0].serving:
-        own |= {"channels": [len(serving.numbers)], "serving_sites": [len(serving.sites)]}
+        own |= {"channels": [len(serving.numbers)], "serving_masts": [len(serving.masts)]}
     for network in filter(None, dict.fromkeys(study.networks)):
         for name, value in _network(network):
             if not (serving and name == "transmitters_left_out"):

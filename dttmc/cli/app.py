@@ -137,7 +137,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_problem(submit, required=False)
     _add_where(run)
     _add_where(solve)
-    submit.add_argument("--profile", required=True, metavar="NAME|FILE", help="the site's profile")
+    submit.add_argument("--profile", required=True, metavar="NAME|FILE", help="the cluster's profile")
     how = submit.add_mutually_exclusive_group()
     how.add_argument("--wait", action="store_true", help="follow the run, and print its summary")
     how.add_argument("--dry-run", action="store_true", help="check, and print the job scripts; write nothing")

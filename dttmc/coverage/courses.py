@@ -56,7 +56,7 @@ def course(
     bearing_deg: Floats,
     length_km: Floats,
 ) -> Course:
-    """Neither frequency nor time comes into this, so all channels of a site share it."""
+    """Neither frequency nor time comes into this, so all channels of a mast share it."""
     start, survey, stretches, latitude_deg = transmitter.position, None, None, None
     if transmitter.on_earth and model.needs_latitude:
         latitude_deg = Earth().go(start, bearing_deg, length_km / 2)[1]

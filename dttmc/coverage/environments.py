@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.coverage.paths import Paths
-from dttmc.coverage.serving import ServingSites
+from dttmc.coverage.serving import ServingMasts
 from dttmc.coverage.wanted import Field, Service, WantedSide
 from dttmc.radio.units import Floats
 from dttmc.study.maps import ENVIRONMENTS
@@ -26,7 +26,7 @@ def service_of(
         return side.at(*places, known.setdefault(None, {}))
     parts = []
     for index in np.unique(environments).tolist():
-        own = replace(side, source=_within(field, index), serving=side.serving and _sites_within(side.serving, index))
+        own = replace(side, source=_within(field, index), serving=side.serving and _masts_within(side.serving, index))
         chosen = environments == index
         parts.append(own.at(places[0][chosen], places[1][chosen], known.setdefault(index, {})))
     order = np.argsort(environments, kind="stable")
@@ -34,7 +34,7 @@ def service_of(
 
 
 @functools.lru_cache(maxsize=64)
-def _sites_within(serving: ServingSites, index: int) -> ServingSites:
+def _masts_within(serving: ServingMasts, index: int) -> ServingMasts:
     return replace(serving, numbers={_within(field, index): own for field, own in serving.numbers.items()})
 
 

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from dttmc.coverage.contour import edge_distances_km
-from dttmc.coverage.serving import ServingSites
+from dttmc.coverage.serving import ServingMasts
 from dttmc.coverage.wanted import Field, WantedSide
 from dttmc.geo import grid as grids
 from dttmc.geo import projection
@@ -93,7 +93,7 @@ def lay_out(study: Study) -> Layout:
 
 def sides_of(study: Study) -> tuple[WantedSide, ...]:
     sides = [WantedSide.of(cell, network) for cell, network in zip(study.cells, study.networks, strict=True)]
-    serving = functools.cache(ServingSites.of)
+    serving = functools.cache(ServingMasts.of)
     for cells in channels.lineups(study.axes):
         own = serving(tuple(field for cell in cells if isinstance(field := sides[cell].source, Field)))
         for cell in cells:

@@ -24,7 +24,7 @@ from dttmc.study.schema import Scenario, Victim
 from dttmc.study.transmitters import Network
 
 if TYPE_CHECKING:
-    from dttmc.coverage.serving import ServingSites
+    from dttmc.coverage.serving import ServingMasts
 
 _PATHS_AT_ONCE = 1_000_000
 
@@ -130,7 +130,7 @@ class WantedSide:
     target: float
     unfiltered: Receiver | None = None
     planned: Planned | None = None
-    serving: "ServingSites | None" = None
+    serving: "ServingMasts | None" = None
 
     @classmethod
     def of(cls, scenario: Scenario, network: Network | None) -> "WantedSide":
@@ -158,7 +158,7 @@ class WantedSide:
     def servers(self) -> tuple[Transmitter, ...]:
         """What `Service.server` counts in."""
         if self.serving:
-            return self.serving.sites
+            return self.serving.masts
         return self.source.network.transmitters if isinstance(self.source, Field) else ()
 
     def at(self, east: Floats, north: Floats, known: dict[Hashable, Service] | None = None) -> Service:

@@ -21,8 +21,9 @@ def note_slow_paths(study: Study, notes: Notes) -> None:
             name, owners = path.model.model, [group for group in event.groups if group.keys.propagation == path.model]
             key = ("interferers", owners[0].name, "propagation") if owners else ()
             text = (
-                f"no table of {name} is within {TOLERANCE_DB:g} dB over all that {dotted(key[:2]) or 'a link'} draws, "
-                "so the model is called for every path. That is exact, but slow. To avoid it, draw fewer heights, "
-                "frequencies and percentages, or draw them from a short list of values."
+                f"no lookup table of {name} is within {TOLERANCE_DB:g} dB over all that "
+                f"{dotted(key[:2]) or 'a link'} draws, so the model is called for every path. That is exact, but slow. "
+                "To avoid it, draw fewer heights, frequencies and percentages, or draw them from a short list of "
+                "values."
             )
             notes.warn(study.document.place(key), text, (key, name))

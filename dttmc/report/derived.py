@@ -7,7 +7,7 @@ from dttmc.report import text
 
 LABELS = {
     "channels": "Channels",
-    "serving_sites": "Transmitter sites",
+    "serving_masts": "TV masts",
     "transmitters": "Transmitters on the channel",
     "transmitters_left_out": "Transmitters on other channels, left out",
     "co_channel_time_percent": "Time that co-channel interference is exceeded, %",

@@ -59,4 +59,4 @@ def test_a_study_in_range_has_no_count_and_names_its_editions(run):
 def test_a_model_that_no_table_holds_is_reported(run):
     model = {"model": "p1411", "environment": "urban", "location_percent": {"uniform": [1, 99]}}
     texts = run(study(propagation=model, placement=relative({"uniform": [0.02, 0.9]}))).attrs["warnings"]
-    assert sum("no table of p1411 is within 0.01 dB" in text for text in texts) == 1
+    assert sum("no lookup table of p1411 is within 0.01 dB" in text for text in texts) == 1

@@ -74,7 +74,7 @@ def test_each_channel_equals_a_run_of_its_own(run):
     assert result["server"].attrs["names"] == ["A"]
 
 
-def test_one_site_serves_every_channel(run):
+def test_one_mast_serves_every_channel(run):
     masts = [mast("A", 0, 674, 10), mast("A", 0, 682, -10), mast("B", 10, 682, 7), mast("B", 10, 690, 7)]
     points = {"kind": "points", "points": [{"x_km": x_km, "y_km": 0} for x_km in (4, 8)]}
     study = lineup(*masts, pixels=points, victim=ALL | {"antenna": {"pattern": "bt419"}})
