@@ -1,4 +1,4 @@
-"""Rewrite what the tutorial and the README show of a command's output: `python tools/printed_output.py`.
+"""Rewrite what the manual shows of a command's output: `python tools/printed_output.py`.
 
 A `text` block is a paragraph of what the command before it prints, from the line that begins with the block's first
 word. Read the prose around it afterwards.
@@ -15,7 +15,7 @@ from pathlib import Path
 from dttmc.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = (ROOT / "docs" / "tutorial.md", ROOT / "README.md")
+PAGES = (ROOT / "docs" / "tutorial.md", ROOT / "docs" / "solve.md", ROOT / "README.md")
 
 
 def refreshed(page):

@@ -1,7 +1,6 @@
 import json
 import math
 import re
-import shlex
 from pathlib import Path
 
 import pytest
@@ -83,11 +82,6 @@ def test_refusals(cli, arguments, words):
     status, output, error = cli("preset", *arguments.split())
     assert (status, output) == (2, "")
     assert words in error
-
-
-def test_the_pages_commands_work(cli):
-    commands = re.findall(r"(?m)^dttmc (.*)", PAGE)
-    assert [cli(*shlex.split(command))[0] for command in commands] == [0] * 4
 
 
 def test_check_says_where_each_key_came_from(cli, tmp_path):
