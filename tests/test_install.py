@@ -10,6 +10,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 UV = shutil.which("uv", path=ROOT / ".tools/bin") or shutil.which("uv")
+# The newest for which every dependency has wheels. `.ci/run` installs it.
+NEWEST = shutil.which("python3.14") or sys.executable
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not UV, reason="needs uv, which `make install` fetches")]
 
@@ -20,8 +22,8 @@ def call(*command, cwd):
     return ran.stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_runs_the_demo(tmp_path, source):
+@pytest.mark.parametrize(("source", "python"), [("wheel", NEWEST), ("git", sys.executable)], ids=["wheel", "git"])
+def test_an_install_runs_the_demo(tmp_path, source, python):
     if source == "wheel":
         call(UV, "build", "--python", sys.executable, "--out-dir", tmp_path / "dist", cwd=ROOT)
         (package,) = tmp_path.glob("dist/*.whl")
@@ -29,7 +31,7 @@ def test_an_install_runs_the_demo(tmp_path, source):
         package = f"git+{ROOT.as_uri()}"
     else:
         pytest.skip("needs a git checkout")
-    call(UV, "venv", "--python", sys.executable, "venv", cwd=tmp_path)
+    call(UV, "venv", "--python", python, "venv", cwd=tmp_path)
     call(UV, "pip", "install", "--python", "venv/bin/python", package, cwd=tmp_path)
     commands = tmp_path / "venv/bin"
 
