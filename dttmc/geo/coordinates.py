@@ -4,13 +4,10 @@ import math
 import re
 from typing import Literal, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from dttmc.geo.numbers import parse_all
+from dttmc.geo.surface import Floats
 from dttmc.geo.table import Reader, Rows, Table
 
-Floats = NDArray[np.float64]
 Axis = Literal["longitude", "latitude"]
 
 _LETTERS = {"longitude": "EW", "latitude": "NS"}

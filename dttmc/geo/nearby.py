@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.geo.surface import Floats
+from dttmc.geo.surface import MEAN_RADIUS_KM, Floats
 
 _EQUATOR_KM = 6378.137
 _ECCENTRICITY2 = 6.69437999014e-3
-_MEAN_RADIUS_KM = 6371.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +69,7 @@ class Index:
     def _chord_km(self, radius_km: Floats) -> Floats:
         if not self._on_earth:
             return radius_km
-        return np.asarray(2 * _MEAN_RADIUS_KM * np.sin(np.minimum(radius_km / (2 * _MEAN_RADIUS_KM), np.pi / 2)))
+        return np.asarray(2 * MEAN_RADIUS_KM * np.sin(np.minimum(radius_km / (2 * MEAN_RADIUS_KM), np.pi / 2)))
 
     def count(self, spots: Spots, radius_km: float) -> NDArray[np.intp]:
         """Of the points within the radius of the circle around each spot."""
@@ -106,5 +105,5 @@ def _on_the_ground(chords_km: Floats, spots: Spots) -> Floats:
     (x, y, z), longitude, latitude = chords_km, np.radians(spots.east), np.radians(spots.north)
     east_km = y * np.cos(longitude) - x * np.sin(longitude)
     north_km = z * np.cos(latitude) - (x * np.cos(longitude) + y * np.sin(longitude)) * np.sin(latitude)
-    arc_km = 2 * _MEAN_RADIUS_KM * np.arcsin(np.minimum(np.sqrt(x * x + y * y + z * z) / (2 * _MEAN_RADIUS_KM), 1))
+    arc_km = 2 * MEAN_RADIUS_KM * np.arcsin(np.minimum(np.sqrt(x * x + y * y + z * z) / (2 * MEAN_RADIUS_KM), 1))
     return np.asarray(np.array([east_km, north_km]) * (arc_km / np.maximum(np.hypot(east_km, north_km), 1e-300)))

@@ -6,11 +6,9 @@ import math
 import numpy as np
 import pyproj
 import pyproj.network
-from numpy.typing import NDArray
 
 from dttmc.errors import InputError
-
-Floats = NDArray[np.float64]
+from dttmc.geo.surface import Floats
 
 PLANE_WKT = (
     'ENGCRS["plane",EDATUM["the study\'s plane"],CS[Cartesian,2],'

@@ -6,20 +6,18 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dttmc.errors import InputError, StudyWarning
+from dttmc.geo.surface import MEAN_RADIUS_KM, Floats
 
 if TYPE_CHECKING:
     import shapely
 
-Floats = NDArray[np.float64]
 
 #: A place this near may well matter to the study.
 NEAR_KM = 100.0
 #: One that is this far away is remarked on, and if all are ten times as far as `NEAR_KM` the table is refused.
 FAR_KM = 300.0
-_EARTH_RADIUS_KM = 6371.0
 _STEPS = 100
 
 
@@ -71,8 +69,8 @@ class Region:
         valid = np.isfinite(longitude) & (np.abs(latitude) <= 90)
         chord = np.full(len(valid), np.inf)
         points = _on_sphere(longitude[valid], latitude[valid])
-        chord[valid] = self._tree.query(points, distance_upper_bound=limit_km / _EARTH_RADIUS_KM)[0]
-        return np.where(chord <= 2.001, 2 * _EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1)), np.inf)
+        chord[valid] = self._tree.query(points, distance_upper_bound=limit_km / MEAN_RADIUS_KM)[0]
+        return np.where(chord <= 2.001, 2 * MEAN_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1)), np.inf)
 
 
 def _on_sphere(longitude: Floats, latitude: Floats) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+MEAN_RADIUS_KM = 6371.0
 Position = tuple[ArrayLike, ArrayLike]
 
 

@@ -23,7 +23,7 @@ _UNIT_IN_HEADER = re.compile(r"(?:(?<![a-z])|(?<=rp))(db ?\(?(?:kw|k|w|m)|[km]?w
 _LOWEST_FREQUENCY_OF_LISTS_MHZ = 70
 
 
-def _warn(text: str) -> None:
+def warn(text: str) -> None:
     warnings.warn(text, StudyWarning, stacklevel=3)
 
 
@@ -51,7 +51,7 @@ def power_dbw(fields: Fields, field: str, header: str, rows: Rows, *, allow_blan
         )
     named = re.search(r"(?<![a-z])(e\.?i\.?r\.?p|e\.?r\.?p)", fold(header))
     if named and (other := named[1].replace(".", "")) != kind:
-        _warn(f"{table.origin.name}: {quoted(header)} is read as {field}. If it is {other}_{unit}, say so in {key}.")
+        warn(f"{table.origin.name}: {quoted(header)} is read as {field}. If it is {other}_{unit}, say so in {key}.")
     values = table.numbers(header, rows, allow_blank=allow_blank)
     levels_dbw = (values if unit.startswith("db") else to_db(np.maximum(values, 0))) + _DBW_OF[unit]
     if (bad := np.flatnonzero((levels_dbw < ERP_DBW[0]) | (levels_dbw > ERP_DBW[1]))).size:
@@ -94,7 +94,7 @@ def _doubt_decibels(fields: Fields, field: str, rows: Rows, peaks_dbw: Floats, h
     feeble = (peaks_dbw < 1) | ((peaks_dbw <= 20) & (heights_m >= 100))
     if peaks_dbw.min() > 0 and feeble.mean() >= 0.25:
         first = int(feeble.argmax())
-        _warn(
+        warn(
             f"{fields.table.where(rows[first], fields.headers[field])}: {peaks_dbw[first]:g} dBW is only "
             f"{10 ** (peaks_dbw[first] / 10):.3g} W, from a height of {heights_m[first]:g} m (rows like it: "
             f"{feeble.sum()}). If the column is in kW, name it as {field.replace('dbw', 'kw')}; if not, put dBW in its "
@@ -110,7 +110,7 @@ def heights_m(fields: Fields, rows: Rows, *, allow_blank: bool) -> Floats:
     if re.search(r"(?<![a-z])(?:ft|feet)(?![a-z])", fold(header)):
         raise InputError(f"{name}: the header {quoted(header)} says feet, but height_m is in metres. Convert it.")
     if re.search(r"msl|(?<![a-z])(?:m?asl|haat|sea|heff|h_eff|effective)(?![a-z])", fold(header)):
-        _warn(f"{name}: {quoted(header)} is read as the height above ground, which its name puts in doubt.")
+        warn(f"{name}: {quoted(header)} is read as the height above ground, which its name puts in doubt.")
     values = fields.table.numbers(header, rows, allow_blank=allow_blank)
     return within(fields, "height_m", rows, values, 0.01, MAX_HEIGHT_M, "Give the height above ground, in metres.")
 

@@ -1,13 +1,12 @@
 """The sectors of a table of sites. A value comes from the row, or else from its operator, or else is NaN."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dttmc.errors import InputError, StudyWarning
+from dttmc.errors import InputError
 from dttmc.geo.headers import fold, letters
 from dttmc.geo.numbers import parse
 from dttmc.geo.region import Region
@@ -16,6 +15,7 @@ from dttmc.radio.units import DIPOLE_GAIN_DBI, Floats
 from dttmc.study import columns, keys, positions, quantities
 from dttmc.study.columns import Choice, Fields
 from dttmc.study.document import Document, Key, dotted
+from dttmc.study.quantities import warn
 from dttmc.study.sites import MAX_TILT_DEG, Operator, Sites
 
 MAX_SECTORS = 2_000_000
@@ -47,12 +47,8 @@ def open_table(path: Path, sites: Sites, key: Key, document: Document) -> Fields
         and any(re.search(words, fold(header)) for field, words in _HINTS.items() if field not in read)
     ]
     if unread:
-        _warn(f"{path}: these columns are not read: {some(unread)}. Name them in {dotted(key)}.columns if they apply.")
+        warn(f"{path}: these columns are not read: {some(unread)}. Name them in {dotted(key)}.columns if they apply.")
     return fields
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, StudyWarning, stacklevel=3)
 
 
 def read(fields: Fields, sites: Sites, document: Document, region: Region | None) -> dict[str, Any]:
@@ -73,7 +69,7 @@ def read(fields: Fields, sites: Sites, document: Document, region: Region | None
         )
         if np.nansum(np.sign(tilts_deg)) < 0:
             place = table.where(rows[np.nanargmin(tilts_deg)], fields.headers["tilt_deg"])
-            _warn(f"{place}: most tilts are negative, which is read as upwards. If they are downwards, drop the sign.")
+            warn(f"{place}: most tilts are negative, which is read as upwards. If they are downwards, drop the sign.")
     if "frequency_mhz" in fields.headers:
         values["frequency_mhz"] = quantities.frequencies_mhz(fields, allow_blank=True)[rows]
     _fill_from_operators(fields, rows, values, own)
@@ -124,7 +120,7 @@ def _operators(fields: Fields, sites: Sites, names: list[str], document: Documen
         listed[fold(name)] = operator
     settings = [listed.get(folded[name]) for name in names]
     if not sites.other_operators and (others := [name for name in folded if folded[name] not in listed]):
-        _warn(
+        warn(
             f"{fields.table.where(names.index(others[0]), fields.headers['operator'])}: {dotted(key)} does not list "
             f"{some(list(map(quoted, others)))}, so the group's own keys hold there. List them, or set other_operators."
         )
@@ -140,7 +136,7 @@ def _powers(fields: Fields, rows: np.ndarray) -> dict[str, Floats]:
             levels_dbm + DIPOLE_GAIN_DBI * field.startswith("erp")
         )
         if (levels_dbm > _MOST_DBM).any() and not quantities.states_unit(header):
-            _warn(
+            warn(
                 f"{fields.table.where(rows[np.nanargmax(levels_dbm)], header)}: as {field} this is "
                 f"{10 ** (np.nanmax(levels_dbm) / 10 - 6):,.0f} kW, which is much for a base station. Check the unit, "
                 "and put it in the header."
@@ -161,7 +157,7 @@ def _fill_from_operators(fields: Fields, rows: np.ndarray, values: dict[str, Flo
 
 def _warn_of_blanks(fields: Fields, field: str, rows: np.ndarray, is_blank: np.ndarray) -> None:
     if is_blank.any():
-        _warn(
+        warn(
             f"{fields.table.where(rows[is_blank.argmax()], fields.headers[field])}: the cell is blank (rows like it: "
             f"{is_blank.sum():,}), so the group's own key holds there."
         )

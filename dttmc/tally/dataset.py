@@ -22,7 +22,6 @@ TERMS = ("ws", "wd")
 MOMENTS = ("w", "wt", "wt2", "w2")
 PAIR_MOMENTS = ("w", "w2", "w_fixed_mw", "w_added_mw")
 ADDITIVE = ("sums", "histogram", "pairs", "ranges")
-PER_EVENT = ("interference_dbm", "weight", "wanted_deviate", "wanted_dbm")
 
 TOTAL, FIXED = "total", "fixed"
 

@@ -31,7 +31,7 @@ def test_batches_cut_anywhere_make_the_same_events_and_sums(load, counting):
         tally(study, range(*ends), counting=counting)
         for ends in [(0, 1), (1, 200), (200, 4096), (4096, 5000), (5000, 9000)]
     ]
-    for name in set(dataset.PER_EVENT) & set(whole):
+    for name in {"interference_dbm", "weight", "wanted_deviate", "wanted_dbm"} & set(whole):
         assert np.array_equal(np.concatenate([part[name] for part in parts], axis=-1), whole[name])
     merged = dataset.merge(parts)
     assert merged.attrs["events"] == 9000

@@ -5,8 +5,6 @@ from typing import Literal, NamedTuple
 
 # PR0 of section 1.5.2: the ratio measured against noise on the same channel. Table 2 calculates 19.7 dB.
 CO_CHANNEL_DB = 19.0
-# Section 1.8: what a handset that starts up after the receiver has settled adds to the ratio.
-TRANSIENT_DB = (10.0, 12.0)
 
 
 def acs_db(*, protection_ratio_db: float, aclr_db: float = math.inf) -> float:
