@@ -6,15 +6,17 @@ INSTALLED := .venv/.installed
 
 .PHONY: install demo test test-slow lint bench lock clean
 
+# Where Python may not write bytecode by itself, every worker would compile the package again.
 install: $(INSTALLED)
+	$(BIN)/python -m compileall -q dttmc
 
-demo: $(INSTALLED)
+demo: install
 	$(BIN)/dttmc run configs/coverage-area.yaml -o coverage-area.zarr --overwrite
 
-test: $(INSTALLED)
+test: install
 	$(BIN)/pytest -n 2
 
-test-slow: $(INSTALLED)
+test-slow: install
 	$(BIN)/pytest -m slow -n 2 --dist loadfile
 
 lint: $(INSTALLED)
@@ -23,7 +25,7 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(INSTALLED)
+bench: install
 	$(BIN)/python benchmarks/run.py
 
 lock: $(UV)
