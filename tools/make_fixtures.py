@@ -1,9 +1,11 @@
-"""Write tests/fixtures/formatN-KEEP.zip for today's format: `python tools/make_fixtures.py`.
+"""Write tests/fixtures/formatN-KIND.zip for today's format: `python tools/make_fixtures.py`.
 
 Run it when FORMAT_VERSION rises. The stores of a format that has been released must never be made again.
-Each holds two rows of BT.2136 Table 1, beside moving interferers that are too weak to matter.
+One for each `keep` holds two rows of BT.2136 Table 1, beside moving interferers that are too weak to matter.
+One is the invented country in large pixels, and one is a solution.
 """
 
+import contextlib
 import tempfile
 import warnings
 import zipfile
@@ -12,9 +14,10 @@ from pathlib import Path
 import yaml
 
 import dttmc
+from dttmc import shipped
 from dttmc.store.root import FORMAT_VERSION
 
-FIXTURES = Path(__file__).parents[1] / "tests" / "fixtures"
+FIXTURES = Path(__file__).resolve().parents[1] / "tests" / "fixtures"
 
 STUDY = """
 name: table1
@@ -52,13 +55,11 @@ KINDS = {
     },
     "events": {"trials": 200},
 }
+COUNTRY = {"size_m": 8000, "trials": 128, "sweep": {"power_cut_db": [0, 6]}}
 
 
-def write(keep, folder):
-    study, store = folder / f"{keep}.yaml", folder / f"{keep}.zarr"
-    study.write_text(yaml.safe_dump(yaml.safe_load(STUDY) | KINDS[keep] | {"keep": keep}, sort_keys=False))
-    dttmc.run(study, store)
-    with zipfile.ZipFile(FIXTURES / f"format{FORMAT_VERSION}-{keep}.zip", "w") as archive:
+def write(kind, store):
+    with zipfile.ZipFile(FIXTURES / f"format{FORMAT_VERSION}-{kind}.zip", "w") as archive:
         for path in sorted(path for path in store.rglob("*") if path.is_file()):
             # A bare ZipInfo has a fixed date, so the same store gives the same bytes.
             archive.writestr(
@@ -66,9 +67,21 @@ def write(keep, folder):
             )
 
 
+def main():
+    for keep, changes in KINDS.items():
+        Path("study.yaml").write_text(yaml.safe_dump(yaml.safe_load(STUDY) | changes | {"keep": keep}, sort_keys=False))
+        dttmc.run("study.yaml", f"{keep}.zarr")
+    for name in ("country", "table1"):
+        shipped.copy(shipped.EXAMPLES, name, Path())
+    dttmc.run(dttmc.load_study("country.yaml", COUNTRY), "country.zarr")
+    study = dttmc.load_study("table1.yaml", {"sweep": None, "trials": 1000})
+    dttmc.solve(study, vary="power_dbm", between=(-20, 0), target={"p_i": 0.00869}, store="solution.zarr")
+    for store in Path().glob("*.zarr"):
+        write(store.stem, store)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", dttmc.StudyWarning)
     FIXTURES.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory() as name:
-        for keep in KINDS:
-            write(keep, Path(name))
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        main()
