@@ -35,10 +35,10 @@ class Nearness:
 
     @classmethod
     def of(cls, scale: float) -> "Nearness | None":
-        """None where no draw is much closer than another. It is rounded, so that cells share their weights."""
+        """None where no draw is much closer than another. Rounding down loses nothing, and cells then share weights."""
         if scale >= 1 / (math.e - 1):
             return None
-        return cls(_SCALE_STEP ** min(round(math.log(max(scale, _LEAST_SCALE), _SCALE_STEP)), -1))
+        return cls(_SCALE_STEP ** math.floor(math.log(max(scale, _LEAST_SCALE), _SCALE_STEP)))
 
     def draw(self, uniform: Value) -> Value:
         return np.clip(self.scale * (np.exp(math.log1p(1 / self.scale) * uniform) - 1), 0, 1)

@@ -78,7 +78,7 @@ def test_locations_and_a_sigma_are_refused_together(load, model, place):
 
 def test_a_map_refuses_a_drawn_percentage(load):
     wanted = support.BROADCAST | {"propagation": {"model": "p1546", "environment": "rural", "time_percent": TIME}}
-    with pytest.raises(dttmc.InputError, match=r"wanted\.propagation\.time_percent must be a number with transmitters"):
+    with pytest.raises(dttmc.InputError, match=r"wanted\.propagation\.time_percent must be a number on a map"):
         load(support.study(wanted=wanted, pixels={"kind": "edge"}))
 
 

@@ -34,10 +34,15 @@ def scored(load, lattice, sigma_db):
         level_mw, weight = reference.mw(own["interference_dbm"].values), own["weight"].values.astype(float)
         # A step lies 0.0001 dB above the threshold.
         is_step = sigma_db == 0 or not scene["victim"].get("criterion", "C").startswith("C")
-        score = reference.lost(base | scene, level_mw / reference.mw(1e-4 * is_step), MEDIANS_DBM[:, None])
+        # Kept levels are in single precision, which cannot tell on which side of it an event within 1e-5 dB fell.
+        least, most = (
+            np.average(reference.lost(base | scene, level_mw / reference.mw(db), MEDIANS_DBM[:, None]), 1, weight)
+            for db in is_step * np.array([1.1e-4, 0.9e-4])
+        )
         bins = Bins.of(own["histogram"].values, own["start_dbm"].values, float(own["step_db"]))
         each = Scored(bins, judge_of(cell), MEDIANS_DBM)
-        yield np.average(score, 1, weight), each.mean(each.sums(), float(own["max_weight"]))
+        estimate = each.mean(each.sums(), float(own["max_weight"]))
+        yield np.clip(estimate.value, least, most), estimate
 
 
 @pytest.mark.parametrize("sigma_db", [0, 1, 2.5, 5.5, 12])
