@@ -247,8 +247,9 @@ class Job:
                 self.atlas.listed, environment=bool(maps.environment), density=bool(maps.density)
             )
         if self.problem:
-            units = next(each.units for each in described if each.name == self.problem.variable)
-            described += (replace(each, without=self.problem.axis) for each in solution_variables(self.problem, units))
+            target = next(each for each in described if each.name == self.problem.variable)
+            without = (self.problem.axis, *target.without)
+            described += (replace(each, without=without) for each in solution_variables(self.problem, target.units))
         return Arrays(
             self.files,
             tuple(described),

@@ -59,7 +59,13 @@ def solve(job: Job, problem: Problem, totals: Totals, evaluate: Callable[[Job], 
     for own, solution in zip(cells.tolist(), solutions, strict=True):
         for cell in own:
             totals[cell] |= _variables(solution)
-    return list(_doubts(problem, solutions, labels))
+    # A total over all the channels has one solution for them all.
+    (without,) = (each.without for each in job.arrays.variables if each.name == problem.variable)
+    shown = {
+        tuple(item for item in own.items() if item[0] not in without): each
+        for own, each in zip(labels, solutions, strict=True)
+    }
+    return list(_doubts(problem, list(shown.values()), list(map(dict, shown))))
 
 
 def _least_kept(study: Study) -> str:

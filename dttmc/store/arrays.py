@@ -58,7 +58,7 @@ class Arrays:
             return (None,) * len(self.axes)
         if variable.scope.startswith("coverage"):
             return self.coverage_axes
-        return tuple(None if axis.name == variable.without else axis for axis in self.axes)
+        return tuple(None if axis.name in variable.without else axis for axis in self.axes)
 
     def dims_of(self, variable: Variable) -> list[Dimension]:
         axes = [axis for axis in self._axes_of(variable) if axis]

@@ -23,7 +23,7 @@ class Status(enum.IntEnum):
 class Variable:
     """`scope` gives the dimensions. A map has no axes, coverage only those that change it, and a total no pixels.
 
-    A total may be given `by` one more dimension, which comes first, or be `without` one of the axes.
+    A total may be given `by` one more dimension, which comes first, or be `without` some of the axes.
     In a pixel's variable that dimension comes last.
     """
 
@@ -35,7 +35,7 @@ class Variable:
     fill: Any = math.nan
     attrs: dict[str, Any] = field(default_factory=dict)
     by: str | None = None
-    without: str | None = None
+    without: tuple[str, ...] = ()
 
 
 _MEASURES = {
@@ -142,7 +142,7 @@ def people_variables(
             about = f"fewer {own} lost than at the first value along an axis"
             yield from (replace(each, by=ALONG) for each in estimate(f"{name}_recovered", "total", about, own))
         if by_channel:
-            yield from (replace(each, without=CHANNEL) for each in _of_any(name, own, ALONG in groups, judged))
+            yield from (replace(each, without=(CHANNEL,)) for each in _of_any(name, own, ALONG in groups, judged))
     yield Variable("population_outside", "map total", f"{unit} of the file who live outside the area", unit)
 
 
