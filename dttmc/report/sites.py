@@ -18,14 +18,19 @@ def lines(result: xr.Dataset) -> Iterator[str]:
         yield f"The sites beyond radius_km would add a p_I of about {100 * most:.2g} %, on average, in the worst row."
     if (name := next((name for name in _STAKES if name in result), None)) is None:
         return
-    first = result.isel({dim: 0 for dim in result[name].dims if dim != SITE})
-    lost = np.array([first[name + suffix].values for suffix in BOUNDS])
+    total = result[name].sum(SITE).compute()
+    cell = result.isel(dict(zip(total.dims, np.unravel_index(total.values.argmax(), total.shape), strict=True)))
+    lost = np.array([cell[name + suffix].values for suffix in BOUNDS])
     worst = [site for site in np.argsort(-lost[0], kind="stable")[:_MOST_SITES] if lost[0, site] > 0]
     if worst:
         heading = _STAKES[name] or f"{result[name].attrs['units']} lost"
         rows = [
-            [first[SITE].values[site], first["site_operator"].values[site], text.number_interval(*lost[:, site])]
+            [cell[SITE].values[site], cell["site_operator"].values[site], text.number_interval(*lost[:, site])]
             for site in worst
         ]
-        where = " in the first row" * (result[name].ndim > 1)
-        yield from ("", f"The sites that do most harm{where}:", text.table([[SITE, "operator", heading], *rows]))
+        where = " and ".join(f"{dim} is {text.printable(cell[dim].item())}" for dim in total.dims)
+        yield from (
+            "",
+            f"The sites that do most harm{' where ' * bool(where)}{where}:",
+            text.table([[SITE, "operator", heading], *rows]),
+        )

@@ -236,7 +236,9 @@ def test_sites_are_ranked_by_people_and_a_stronger_group_takes_the_blame(run, si
         [float(result["population_lost"][0]), 0], rel=0.03, abs=0.01
     )
     status, out, _ = cli("run", "study.yaml", "-o", "sites.zarr", "--workers", 1)
-    assert status == 0 and re.search(r"most harm in the first row:\nsite +operator +households lost\nA +Red +[78]", out)
+    assert status == 0 and re.search(
+        r"most harm where other.power_dbm is -60:\nsite +operator +households lost\nA +Red +[78]", out
+    )
     assert re.search(r"Sites +3\n +Sectors +3\n +Cut-off, km +20\n", cli("check", "study.yaml")[1])
     assert cli("export", "sites.zarr", "-o", "sites.csv", "--variables", "site_population_lost", "--overwrite")[0] == 0
     assert "site_group,site_operator,site_x_km,site_y_km,site_population_lost" in (tmp_path / "sites.csv").read_text()
