@@ -6,6 +6,7 @@ import math
 import pytest
 import support
 from scenes import SOURCE, VICTIM, relative
+from support import BROADCAST
 
 import dttmc
 
@@ -83,3 +84,46 @@ def test_explain_lists_the_percentage_that_gave_the_loss(cli, tmp_path):
     loss_db = dttmc.path_loss(fixed, distance_km=150, frequency_mhz=690, tx_height_m=100, rx_height_m=10)
     assert link["median_loss_db"] == pytest.approx(loss_db, abs=0.05)
     assert "Drawn time_percent" in explained(cli, tmp_path, study)
+
+
+@pytest.fixture
+def two_channels(tmp_path):
+    """One mast with a weak and a strong channel, a site that harms the upper one most, and people beside it."""
+    (tmp_path / "sites.csv").write_text("x_km,y_km\n1.4,1.4\n")
+    (tmp_path / "people.csv").write_text("x,y,population\n1500,1500,1000\n")
+    masts = [BROADCAST["transmitters"][0] | {"erp_dbw": -5, "frequency_mhz": mhz} for mhz in (682, 690)]
+    group = SOURCE | {"frequency_mhz": 700, "aclr_db": [[10, 20], [18, 40]]}
+    return support.study(
+        trials=100,
+        victim=VICTIM | {"frequency_mhz": "all"},
+        wanted=BROADCAST | {"transmitters": masts},
+        pixels={"kind": "grid", "size_m": 1000, "radius_km": 2.2},
+        interferers={"masts": group | {"power_dbm": 20, "placement": {"kind": "sites", "file": "sites.csv"}}},
+        analysis={"population": {"file": "people.csv", "cell_m": 0}},
+    )
+
+
+def test_the_summary_ranks_the_sites_on_the_channel_that_they_harm_most(cli, tmp_path, two_channels):
+    status, out, _ = cli("run", support.write(tmp_path / "study.yaml", two_channels), "--workers", 1)
+    assert status == 0 and "most harm where channel is 690:" in out
+
+
+@pytest.mark.slow
+def test_those_who_lose_any_channel_have_one_solution(load, run, client, cli, tmp_path, two_channels):
+    question = {"vary": "power_cut_db", "between": (0, 20), "target": {"population_lost_any": 10}}
+    found = dttmc.solve(load(two_channels), tmp_path / "solved.zarr", client=client, **question)
+    assert found["value"].dims == ()
+    again = run(two_channels, {"power_cut_db": float(found["value"])})
+    assert again["population_lost_any"].item() == pytest.approx(10, rel=0.01)
+    assert (
+        cli("report", "solved.zarr", "-o", "solved.html")[0]
+        == cli("export", "solved.zarr", "-o", "solved.xlsx")[0]
+        == 0
+    )
+
+
+def test_explain_finds_a_served_pixel_away_from_the_middle_row(cli, tmp_path):
+    masts = [BROADCAST["transmitters"][0] | {"erp_dbw": -30, "y_km": y_km} for y_km in (-20, 20)]
+    wanted = BROADCAST | {"transmitters": masts, "co_channel": "ignore"}
+    study = support.study(wanted=wanted, pixels={"kind": "grid", "size_m": 1000, "radius_km": 3})
+    assert explained(cli, tmp_path, study, "--json")["wanted"]["distance_km"] < 3

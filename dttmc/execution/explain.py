@@ -1,5 +1,6 @@
 """One event of a study, as the engine computes it. No store is needed."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from dttmc.radio.units import Floats, Value, from_db, to_db
 
 MOST_SEARCHED = 10_000_000
 MOST_SHOWN = 5
+_ROWS_TRIED = 64
 _PLACES = ("wanted_dbm", "server_distance_km", "server_azimuth_deg")
 # The engine's logarithm of 0 is just below this.
 _NONE_DB = -380.0
@@ -72,21 +74,26 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
 
 
 def _served_pixel(job: Job, cell: int, pixel: int | None) -> tuple[int, Window, tile.Coverage]:
-    """Without a number, the pixel of the middle row that is nearest to the coverage target."""
-    layout, side = job.layout, job.layout.sides[cell]
-    rows, columns = layout.shape
-    if pixel is None:
-        (row,) = job.coverages(Window(rows // 2, 0, 1, columns), [cell])
-        pixel = rows // 2 * columns + int(
-            np.nan_to_num(np.abs(row["location_probability"] - side.target), nan=2).argmin()
-        )
-    window = Window(*divmod(pixel, columns), 1, 1)
+    pixel = _near_the_edge(job, cell) if pixel is None else pixel
+    window = Window(*divmod(pixel, job.layout.shape[1]), 1, 1)
     (coverage,) = job.coverages(window, [cell])
     if not tile.is_served(coverage).item():
         raise InputError(
             f"pixel {pixel} is not served, so no event is simulated there. Choose another --pixel or --cell."
         )
     return pixel, window, coverage
+
+
+def _near_the_edge(job: Job, cell: int) -> int:
+    """The served pixel that is nearest to the coverage target, in the most central row that has any."""
+    rows, columns = job.layout.shape
+    step = math.ceil(rows / _ROWS_TRIED)
+    for row in sorted(range(rows // 2 % step, rows, step), key=lambda row: abs(row - rows // 2)):
+        (coverage,) = job.coverages(Window(row, 0, 1, columns), [cell])
+        if (served := tile.is_served(coverage)).any():
+            gap = np.abs(coverage["location_probability"] - job.layout.sides[cell].target)
+            return row * columns + int(np.where(served, gap, np.inf).argmin())
+    return rows // 2 * columns
 
 
 def _fails(receiver: Receiver, wanted_dbm: Floats, level_mw: Floats) -> Any:
