@@ -127,3 +127,26 @@ def test_explain_finds_a_served_pixel_away_from_the_middle_row(cli, tmp_path):
     wanted = BROADCAST | {"transmitters": masts, "co_channel": "ignore"}
     study = support.study(wanted=wanted, pixels={"kind": "grid", "size_m": 1000, "radius_km": 3})
     assert explained(cli, tmp_path, study, "--json")["wanted"]["distance_km"] < 3
+
+
+def test_a_sweep_of_an_environment_that_a_map_replaces_is_warned_of(load, two_channels):
+    two_channels["interferers"]["masts"]["propagation"] = {"model": "extended_hata", "environment": "urban"}
+    swept = two_channels | {"sweep": {"masts.propagation.environment": ["urban", "rural"]}}
+    maps = {"maps": {"environment": {"from_population": {"urban": 1500, "suburban": 300}}}}
+    studies = swept | maps, swept, two_channels | maps
+    warned = [any("environment varies, but has no effect" in text for text in load(own).warnings) for own in studies]
+    assert warned == [True, False, False]
+
+
+def test_sites_on_frequencies_that_mix_are_not_said_to_be_harmless(load, on_frequencies):
+    study = load(on_frequencies("lte_base_station", 700, 700, 710), {"victim.intermodulation_db": 45})
+    assert not any("no product" in text for text in study.warnings)
+
+
+def test_one_aclr_does_not_serve_a_sweep_of_an_operators_frequency(load, tmp_path):
+    (tmp_path / "sites.csv").write_text("x_km,y_km,operator\n1,0,Red\n")
+    placement = {"kind": "sites", "file": "sites.csv", "operators": {"Red": {"frequency_mhz": 700}}}
+    study = support.study(interferers={"masts": SOURCE | {"frequency_mhz": 700, "aclr_db": 60, "placement": placement}})
+    load(study | {"sweep": {"masts.power_dbm": [40, 43]}})
+    with pytest.raises(dttmc.InputError, match=r"aclr_db is a number.*offset varies \(10 and 20 MHz\)"):
+        load(study | {"sweep": {"Red.frequency_mhz": [700, 710]}})

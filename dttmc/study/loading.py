@@ -23,7 +23,7 @@ from dttmc.study.propagation import plugin
 from dttmc.study.raster import WantedRaster
 from dttmc.study.schema import Scenario, Settings, StudyFile
 from dttmc.study.study import Definition, Study
-from dttmc.study.surroundings import check_maps
+from dttmc.study.surroundings import check_maps, note_replaced
 from dttmc.study.transmitters import Network, Networks
 from dttmc.study.validation import validate, validate_given
 
@@ -102,6 +102,7 @@ def _define(document: Document, channels_mhz: Sequence[float], notes: Notes) -> 
         documents.append(cell)
     unused.note_unused(cells, documents, notes)
     check_maps(settings, cells, document)
+    note_replaced(settings.maps, cells, document, notes)
 
     data = dict(document.data)
     if "sweep" in data:

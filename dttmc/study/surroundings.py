@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from dttmc.errors import InputError
 from dttmc.study import links
-from dttmc.study.document import Document, PlacedError
+from dttmc.study.document import Document, Key, PlacedError, dotted
 from dttmc.study.maps import ENVIRONMENTS, WANTED, Environment, MapFile, Maps, Surroundings
 from dttmc.study.notes import Notes
 from dttmc.study.places import Grid
@@ -96,6 +96,20 @@ def check_maps(settings: Settings, cells: Sequence[Scenario], document: Document
                 raise document.error(
                     (*key, "applies_to"), f"lists {name}, but it can apply only to: {', '.join(able)}."
                 )
+
+
+def note_replaced(maps: Maps | None, cells: Sequence[Scenario], document: Document, notes: Notes) -> None:
+    """Warn where the cells differ in an environment that the map replaces."""
+    found: dict[Key, set[str]] = {}
+    for cell in cells:
+        models: dict[Key, Model | None] = {(WANTED,): cell.wanted.propagation} if cell.wanted.transmitters else {}
+        models |= {("interferers", name): group.propagation for name, group in cell.interferers.items()}
+        for key, model in models.items():
+            if follows_environment(maps, str(key[-1])) and (environment := getattr(model, "environment", None)):
+                found.setdefault((*key, "propagation", "environment"), set()).add(environment)
+    for key in (key for key, values in found.items() if len(values) > 1):
+        text = f"{dotted(key)} varies, but has no effect where maps.environment gives one. See its applies_to."
+        notes.warn(document.place(ENVIRONMENT), text, key)
 
 
 def check_surroundings(

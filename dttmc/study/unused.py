@@ -107,6 +107,8 @@ def _of_victim(cell: Scenario) -> Reasons:
     if victim.intermodulation_db is not None:
         offsets_mhz = [links.offsets_mhz(victim, group) for group in groups]
         mixes = any(mechanisms.may_mix(victim, *pair) for pair in itertools.product(offsets_mhz, repeat=2))
+        # The frequencies in a table of sites are not known yet.
+        mixes = mixes or bool(links.sites_of(cell))
         yield ("victim", "intermodulation_db"), None if mixes else "here: no product 2 f1 - f2 falls in the band"
     if victim.indoor:
         ends = [*(group.indoor for group in groups), cell.wanted.link and cell.wanted.link.indoor]
