@@ -102,6 +102,9 @@ def check_placement(scenario: Scenario, group: Interferer, key: Key, document: D
     placement, own = group.placement, (*key, "placement")
     if isinstance(placement, Poisson | Sites) and placement.min_distance_km >= placement.radius_km:
         raise _nowhere(document, own, placement.min_distance_km, placement.radius_km)
+    if isinstance(placement, Sites) and group.link:
+        text = "cannot go with sites, whose table gives each sector its power and its aim. Remove it."
+        raise document.error((*key, "link"), text)
     if links.is_tied_to_transmitter(group) and scenario.wanted.propagation is None:
         text = "is wanted_transmitter, but the wanted level is given. Use wanted.link or wanted.transmitters."
         raise document.error((*own, "relative_to"), text)
