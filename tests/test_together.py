@@ -150,3 +150,25 @@ def test_one_aclr_does_not_serve_a_sweep_of_an_operators_frequency(load, tmp_pat
     load(study | {"sweep": {"masts.power_dbm": [40, 43]}})
     with pytest.raises(dttmc.InputError, match=r"aclr_db is a number.*offset varies \(10 and 20 MHz\)"):
         load(study | {"sweep": {"Red.frequency_mhz": [700, 710]}})
+
+
+def test_sites_have_no_link(load, two_channels):
+    link = {"distance_km": 0.5, "height_m": 1.5, "propagation": {"model": "free_space"}}
+    with pytest.raises(dttmc.InputError, match="link cannot go with sites"):
+        load(two_channels, {"masts.link": link})
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"aclr_db": 60, "emission_floor": [[0, -30, 7.61], [50, -30, 7.61]]},
+        {"unwanted_dbm": -30, "acs_db": 60, "unwanted_loss_at": "interferer"},
+    ],
+)
+def test_a_reanalysis_does_not_take_the_sites_powers_to_be_alike(run, client, tmp_path, keys):
+    """Part of what each site emits does not follow its power, so a cut moves the two by different dB."""
+    (tmp_path / "sites.csv").write_text("x_km,y_km,power_dbm\n1,0,20\n2,0,33\n")
+    group = SOURCE | {"frequency_mhz": 700, "placement": {"kind": "sites", "file": "sites.csv"}} | keys
+    run(support.study(trials=100, interferers={"masts": group}), store="source.zarr")
+    with pytest.raises(dttmc.InputError, match=r"same number of dB.*sectors with powers of their own"):
+        dttmc.analyse(tmp_path / "source.zarr", {"power_cut_db": 6}, client=client)

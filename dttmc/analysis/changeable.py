@@ -138,6 +138,9 @@ def _entanglements(cell: Scenario) -> Iterator[str]:
     yield from ["both unwanted emission and blocking"] * (counted >= {"unwanted", "blocking"})
     for name in ("blocking_ratio_db", "blocking_level_dbm", "emission_floor", "unwanted_dbm", "power_control"):
         yield from [name] * any(getattr(group, name) is not None for group in groups)
+    lists = [own.listed for own in links.sites_of(cell).values() if own.listed]
+    has_powers = any(not np.isnan([own.power_dbm, own.eirp_dbm]).all() for own in lists)
+    yield from ["sectors with powers of their own"] * has_powers
     yield from ["wanted.max_dbm"] * (cell.wanted.max_dbm is not None)
     own_links = cell.wanted.link, *(group.link for group in groups)
     yield from ["a noise-limited link"] * any(link and link.noise_limited for link in own_links)

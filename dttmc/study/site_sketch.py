@@ -26,10 +26,16 @@ def kinds_of(listed: SiteList) -> Kinds:
 
 @functools.cache
 def sketch(kinds: Kinds) -> SiteList:
-    """One sector of each kind, at the origin of a plane. A key acts on these as it does on the real ones."""
+    """Two sectors of each kind, at the origin of a plane. A key acts on these as it does on the real ones.
+
+    Their powers differ, so that nothing which depends on the power is worked out for a stand-in.
+    """
+    kinds *= 2
     values = {
         name: np.array([value if name in given else np.nan for _, given in kinds]) for name, value in _STAND_INS.items()
     }
+    for name in ("power_dbm", "eirp_dbm"):
+        values[name][len(kinds) // 2 :] += 1
     nowhere, nameless = np.zeros(len(kinds)), np.full(len(kinds), "", object)
     return SiteList(
         Origin("the store's sketch of the sites"),
