@@ -336,6 +336,7 @@ def test_kernels_load_with_no_writable_cache(tmp_path):
     assert ran.stdout.split() == ["None", "8.0"], ran.stderr
 
 
+@pytest.mark.slow
 def test_workers_that_start_together_share_one_new_cache(tmp_path):
     code = (
         "import numpy as np; from dttmc.engine.kernels import arithmetic\n"

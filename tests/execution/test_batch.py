@@ -368,6 +368,7 @@ def test_a_scratch_variable_that_the_node_lacks_is_named(tmp_path):
         node.main(JobFolder(tmp_path), 1, None)
 
 
+@pytest.mark.slow
 def test_any_launcher_can_start_the_workers(run, cli, tmp_path):
     expected = run(support.CONSTANT)
     loopback = "lo0" if sys.platform == "darwin" else "lo"

@@ -35,6 +35,7 @@ def expected(study):
     return store
 
 
+@pytest.mark.slow
 def test_two_workers_and_interruptions_give_what_one_worker_gives(study, expected, tmp_path):
     store = processes.lay_out(study, tmp_path / "store.zarr", 0.2)
     processes.set_faults(store, delay_s=1)
@@ -158,6 +159,7 @@ def test_workers_with_another_dttmc_are_refused(run, client, tmp_path, monkeypat
         entry.call("0.0.1+abc", b"", "dttmc.execution.sampling:sample")
 
 
+@pytest.mark.slow
 def test_a_real_limit_on_file_size_gives_a_clear_error_and_a_store_that_resumes(run, tmp_path):
     study = support.study(interferers={"handsets": support.HANDSETS}, keep="events", trials=50_000)
     expected = run(study)

@@ -131,7 +131,7 @@ def test_stores_of_format_1_open_whole(tmp_path, keep):
         archive.extractall(tmp_path)
     result = dttmc.open_result(tmp_path).load()
     assert (result.attrs["format_version"], result.attrs["complete"]) == (1, True)
-    assert set(result.variables) == set(result.attrs["members"]) - {"chunks"}
+    assert set(result.variables) == set(result.attrs["members"]) - {"chunks", "inputs"}
     done = result.where(result.status == 0)
     assert done.p_i.count() > 0
     assert support.agrees(
@@ -142,3 +142,18 @@ def test_stores_of_format_1_open_whole(tmp_path, keep):
     tallies = [chunks.read(name, events=True) for name in chunks.names()]
     assert len(tallies) == result.attrs["chunks"]
     assert all(("weight" in tally) == (keep == "events") for tally in tallies)
+
+
+@pytest.mark.filterwarnings("ignore::dttmc.StudyWarning")
+@pytest.mark.parametrize("kind", ["country", "solution"])
+def test_a_map_and_a_solution_of_format_1_open_whole_and_answer_again(tmp_path, client, kind):
+    with zipfile.ZipFile(FIXTURES / f"format1-{kind}.zip") as archive:
+        archive.extractall(tmp_path)
+    result = dttmc.open_result(tmp_path).load()
+    assert set(result.variables) == set(result.attrs["members"]) - {"chunks", "inputs"}
+    if kind == "solution":
+        assert result["value"].item() == pytest.approx(-10, abs=0.01)
+        return
+    assert result.sizes["site"] == 70 and result["population_lost"].min() > 0
+    again = dttmc.analyse(tmp_path, {"dtt_share": 0.25}, client=client)
+    assert again["population_lost"].values == pytest.approx(result["population_lost"].values / 2)

@@ -76,6 +76,7 @@ def test_warnings(check, data, message):
     assert message in warning
 
 
+@pytest.mark.slow
 def test_the_longest_list_of_points_fits_in_a_study(load, tmp_path):
     points = "".join(f"  - {{name: p{n}, longitude: 24.{n:05}, latitude: 55.12345}}\n" for n in range(50_000))
     text = support.write(tmp_path / "base.yaml", support.study()).read_text()
