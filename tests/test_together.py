@@ -143,13 +143,18 @@ def test_sites_on_frequencies_that_mix_are_not_said_to_be_harmless(load, on_freq
     assert not any("no product" in text for text in study.warnings)
 
 
-def test_one_aclr_does_not_serve_a_sweep_of_an_operators_frequency(load, tmp_path):
+def test_one_aclr_does_not_serve_cells_whose_sites_differ_in_frequency(load, tmp_path):
     (tmp_path / "sites.csv").write_text("x_km,y_km,operator\n1,0,Red\n")
     placement = {"kind": "sites", "file": "sites.csv", "operators": {"Red": {"frequency_mhz": 700}}}
     study = support.study(interferers={"masts": SOURCE | {"frequency_mhz": 700, "aclr_db": 60, "placement": placement}})
     load(study | {"sweep": {"masts.power_dbm": [40, 43]}})
     with pytest.raises(dttmc.InputError, match=r"aclr_db is a number.*offset varies \(10 and 20 MHz\)"):
         load(study | {"sweep": {"Red.frequency_mhz": [700, 710]}})
+    (tmp_path / "other.csv").write_text("x_km,y_km,operator,frequency_mhz\n1,0,Red,710\n")
+    other = {"masts.placement.file": "other.csv"}
+    load(study | {"cases": {"now": {}, "later": other | {"aclr_db": 70}}})
+    with pytest.raises(dttmc.InputError, match="offset varies"):
+        load(study | {"cases": {"now": {}, "later": other}})
 
 
 def test_sites_have_no_link(load, two_channels):

@@ -12,7 +12,7 @@ from dttmc.geo.region import Region
 from dttmc.geo.text import read_text
 from dttmc.study import channels, links, rules, split, unused
 from dttmc.study.antenna_files import AntennaFiles
-from dttmc.study.cells import Override, Variations
+from dttmc.study.cells import CASE, Override, Variations
 from dttmc.study.document import Document, PlacedError, dotted, parse
 from dttmc.study.expansion import expand
 from dttmc.study.inputs import InputFiles
@@ -155,6 +155,7 @@ def with_inputs(definition: Definition, documents: list[Document], folder: Path,
 
         sites = partial(with_sites, settings=definition.settings, lists=SiteLists(files, notes, region), notes=notes)
         definition = replace(definition, cells=tuple(map(sites, definition.cells, documents, networks)))
+        _check_listed_offsets(definition, documents)
     if (settings := definition.settings).maps and isinstance(settings.pixels, Grid):
         from dttmc.study.map_files import read_maps
 
@@ -174,6 +175,14 @@ def with_inputs(definition: Definition, documents: list[Document], folder: Path,
         checksums=files.checksums,
         warnings=notes.texts,
     )
+
+
+def _check_listed_offsets(definition: Definition, documents: list[Document]) -> None:
+    """The cells' tables of sites may differ in their frequencies, where their groups do not."""
+    rule, cases = rules.OffsetRule(), definition.document.get(("cases",)) or {}
+    for number, (cell, document) in enumerate(zip(definition.cells, documents, strict=True)):
+        case = definition.labels(number)[CASE] if cases else ""
+        rule.check(cell, document, case, tuple(tuple(key.split(".")) for key in cases.get(case, ())))
 
 
 def _with_rasters(

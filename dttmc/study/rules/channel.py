@@ -158,23 +158,15 @@ class OffsetRule:
     """An ACLR or ACS that is a number holds for one offset, so the cells that share it must share that offset."""
 
     def __init__(self) -> None:
-        self._seen: dict[tuple[Key, str | None, str | None], float] = {}
+        self._seen: dict[tuple[Key, str | None], float] = {}
 
     def check(self, scenario: Scenario, document: Document, case: str, case_keys: tuple[Key, ...]) -> None:
         for name, group in scenario.interferers.items():
             for key in (
                 ("interferers", name, own) for own in _FOR_ONE_OFFSET if isinstance(getattr(group, own), float)
             ):
+                offset_mhz = links.nearest_offset_mhz(scenario.victim, group)
                 author = case if any(within(key, own) for own in case_keys) else None
-                for operator, offset_mhz in _operators_offsets_mhz(scenario.victim, group).items():
-                    first_mhz = self._seen.setdefault((key, author, operator), offset_mhz)
-                    if first_mhz != offset_mhz:
-                        raise _offset_varies(document, key, first_mhz, offset_mhz, ", or a number in each case.")
-
-
-def _operators_offsets_mhz(victim: Victim, group: Interferer) -> dict[str | None, float]:
-    """The group's own is under None."""
-    groups: dict[str | None, Interferer] = {None: group}
-    for name, operator in (getattr(group.placement, "operators", None) or {}).items():
-        groups[name] = group.model_copy(update={"frequency_mhz": operator.frequency_mhz or group.frequency_mhz})
-    return {name: links.nearest_offset_mhz(victim, own) for name, own in groups.items()}
+                first_mhz = self._seen.setdefault((key, author), offset_mhz)
+                if first_mhz != offset_mhz:
+                    raise _offset_varies(document, key, first_mhz, offset_mhz, ", or a number in each case.")
