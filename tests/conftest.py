@@ -1,3 +1,4 @@
+import gc
 import itertools
 import logging
 from pathlib import Path
@@ -26,13 +27,25 @@ def shared():
 @pytest.fixture(scope="session")
 def client():
     """One worker thread in this process, listening on loopback only."""
+    import dask
     from distributed import Client, LocalCluster
 
     private = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     options = {"n_workers": 1, "threads_per_worker": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL}
     private |= {"host": "127.0.0.1", "protocol": "tcp://"}
-    with LocalCluster(processes=False, **private, **options) as cluster, Client(cluster, set_as_default=False) as own:
+    # Dask's profiler and clocks would take a share of every test that follows.
+    quiet = {"worker.profile.enabled": False, "admin.tick.interval": "5s", "admin.system-monitor.interval": "60s"}
+    with dask.config.set({f"distributed.{key}": value for key, value in quiet.items()}):
+        cluster = LocalCluster(processes=False, **private, **options)
+    with cluster, Client(cluster, set_as_default=False) as own:
         yield own
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _spare_the_collector():
+    """It would go through the libraries' millions of objects again and again."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture

@@ -67,7 +67,7 @@ def require_attrs(files: Files) -> dict[str, Any]:
 def write_attrs(files: Files, attrs: dict[str, Any]) -> None:
     """Replace the attributes in one step, keeping the arrays' consolidated metadata."""
     group = json.loads(files.read(METADATA) or json.dumps(_BARE_GROUP))
-    files.write(METADATA, json.dumps(group | {"attributes": attrs}, indent=1).encode())
+    files.write(METADATA, json.dumps(group | {"attributes": attrs}).encode())
 
 
 def update_attrs(files: Files, **changes: Any) -> None:
