@@ -25,6 +25,8 @@ def sampled(scenario, pixels, trials, *, counting, lattice="window", wide=True, 
     victims = Victims(1, np.arange(pixels), levels_dbm, np.zeros_like(levels_dbm))
     contents = Contents(False, (TOTAL,), lattice, drawn, drawn, wide=wide)
     tally = simulate({0: scenario}, victims, range(trials), seed=1, counting=counting, contents=contents)
+    if drawn:
+        tally["interference_dbm"] = tally["interference_dbm"].isel(component=0, drop=True)
     return measures.of_sampled(scenario, tally.isel(cell=0), levels_dbm[0], np.full(pixels, np.nan))
 
 
