@@ -15,7 +15,7 @@ from dttmc.engine import streams
 from dttmc.engine.blame import Blame
 from dttmc.engine.kernels.draws import STRIDE
 from dttmc.engine.lowering import lowered
-from dttmc.engine.program import Program
+from dttmc.engine.program import Program, blocks_at_once
 from dttmc.engine.recorder import Levels, Recorder, Span
 from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.event.event import event_of
@@ -145,9 +145,10 @@ def _fill(
             recorders[index], needs[index] = recorder, own
 
     keys = functools.cache(functools.partial(streams.stream_key, seed, victims.stream))
-    programs = functools.cache(functools.partial(Program, lowered(list(itertools.chain(*needs.values()))), keys))
+    roots = lowered(list(itertools.chain(*needs.values())))
+    programs = functools.cache(functools.partial(Program, roots, keys))
     numbers, width = np.maximum(victims.pixels, 0), len(Levels._fields)
-    for block, span in _spans(events, len(numbers)):
+    for block, span in _spans(events, len(numbers), blocks_at_once(roots)):
         program = programs((span.pixels.stop - span.pixels.start, math.ceil(span.end / STRIDE) * STRIDE))
         program.run(block, span.pixels, numbers[span.pixels])
         values = iter(program.values)
@@ -165,11 +166,11 @@ def _fill(
     return [table for index, cell in enumerate(cells) if index in blames for table in blames[index].tables(cell)]
 
 
-def _spans(events: range, pixels: int) -> Iterator[tuple[int, Span]]:
-    """The event blocks that the batch touches. Where it needs only the start of one, several pixels go together."""
-    for block in range(events.start // BLOCK_EVENTS, math.ceil(events.stop / BLOCK_EVENTS)):
+def _spans(events: range, pixels: int, blocks: int) -> Iterator[tuple[int, Span]]:
+    """The event blocks that the batch touches, so many at once. With only the start of one, pixels go together."""
+    for block in range(events.start // BLOCK_EVENTS, math.ceil(events.stop / BLOCK_EVENTS), blocks):
         first = block * BLOCK_EVENTS
-        skip, end = max(events.start - first, 0), min(events.stop - first, BLOCK_EVENTS)
-        together = BLOCK_EVENTS // (math.ceil(end / STRIDE) * STRIDE)
+        skip, end = max(events.start - first, 0), min(events.stop - first, blocks * BLOCK_EVENTS)
+        together = max(BLOCK_EVENTS // (math.ceil(end / STRIDE) * STRIDE), 1)
         for start in range(0, pixels, together):
             yield block, Span(slice(start, min(start + together, pixels)), skip, end, first + skip - events.start)

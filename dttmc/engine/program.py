@@ -26,6 +26,7 @@ Keys = Callable[[str, str], NDArray[np.uint64]]
 
 _CACHE_VALUES = 150_000
 _MOST_ROWS = 8
+_BLOCKS, _FEW_STAGES = 4, 100
 _LINE_VALUES = 16
 
 
@@ -33,6 +34,13 @@ def _aligned(size: int) -> Values:
     """Starting on a cache line, so that no vector straddles two."""
     room = np.zeros(size + _LINE_VALUES, f32)
     return room[-room.ctypes.data // 4 % _LINE_VALUES :][:size]
+
+
+def blocks_at_once(roots: Sequence[Value]) -> int:
+    """Several blocks spread the cost of each call, but a large program would then leave the cache."""
+    needed = list(ordered(roots))
+    is_small = sum(each.scope is not None for each in needed) <= _FEW_STAGES
+    return _BLOCKS if is_small and all(each.op != "kept" for each in needed) else 1
 
 
 def _slots(uses: Sequence[tuple[Sequence[Any], Sequence[Any]]], kept: Sequence[Any]) -> dict[Any, int]:

@@ -118,3 +118,13 @@ def test_a_draw_depends_on_its_address_alone(kernel):
     whole = draw(kernel, block=3, links=6, pixels=(5, 9, 70))
     part = draw(kernel, block=3, link=4, links=2, pixels=(70, 9), events=2 * draws.STRIDE)
     assert np.array_equal(part, whole[4:, [2, 1], : 2 * draws.STRIDE])
+
+
+@pytest.mark.parametrize("kernel", [draws.uniform, draws.normal])
+def test_blocks_drawn_at_once_are_those_drawn_in_turn(kernel):
+    key, links = stream_key(1, 0, "group", "quantity"), np.zeros((1, 1, 1), np.float32)
+    together, apart = np.zeros((2, 3, BLOCK_EVENTS), np.float32)
+    kernel(key, np.array([5, 0]), links, together.reshape(1, 1, -1))
+    for block, out in enumerate(apart, start=5):
+        kernel(key, np.array([block, 0]), links, out.reshape(1, 1, -1))
+    assert (together == apart).all() and (together[0] != together[1]).any()

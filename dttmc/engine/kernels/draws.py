@@ -19,6 +19,7 @@ from dttmc.engine.kernels.jit import inline, kernel
 LANES = 64
 STRIDE = 2 * LANES  # a run of events is a multiple of this long
 
+_BLOCK = 4096  # `streams.BLOCK_EVENTS`: compiled code is kept by the source of this folder alone
 _GOLDEN = u64(0x9E3779B97F4A7C15)
 _LINK_BITS = 24
 
@@ -86,12 +87,13 @@ def normals_of(radial: u32, angular: u32) -> tuple[f32, f32]:
 
 @kernel
 def uniform(key: NDArray[u64], address: NDArray[np.int64], links: NDArray[f32], out: NDArray[f32]) -> None:
-    """Fill out[link, pixel, event]. `address` holds the event block and the pixels, and `links` the links' numbers."""
+    """Fill out[link, pixel, event]. `address` holds the first event block and the pixels, and `links` their numbers."""
     state = np.empty(4 * LANES, u32)
     for link in range(out.shape[0]):
         for run in range(out.shape[1]):
-            _seed(key, address[1 + run], address[0], int(links[link, run, 0]), state)
             for start in range(0, out.shape[2], STRIDE):
+                if start % _BLOCK == 0:
+                    _seed(key, address[1 + run], address[0] + start // _BLOCK, int(links[link, run, 0]), state)
                 part = out[link, run, start:]
                 for lane in range(LANES):
                     first, second = next_pair(state, lane)
@@ -104,8 +106,9 @@ def normal(key: NDArray[u64], address: NDArray[np.int64], links: NDArray[f32], o
     state = np.empty(4 * LANES, u32)
     for link in range(out.shape[0]):
         for run in range(out.shape[1]):
-            _seed(key, address[1 + run], address[0], int(links[link, run, 0]), state)
             for start in range(0, out.shape[2], STRIDE):
+                if start % _BLOCK == 0:
+                    _seed(key, address[1 + run], address[0] + start // _BLOCK, int(links[link, run, 0]), state)
                 part = out[link, run, start:]
                 for lane in range(LANES):
                     first, second = next_pair(state, lane)
