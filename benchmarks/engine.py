@@ -9,7 +9,7 @@ from measure import B1, SCALE, SHARED, script
 
 ROUNDS = 3
 LINKS = 10  # in each event of B1
-TRIALS = 40_000_000
+TRIALS = 80_000_000
 
 POWER_CONTROL = {
     "victim.antenna.pattern": "bt419",
@@ -56,10 +56,10 @@ def measure_here(name):
     if name == "rare":
         return _rare()
     path, overrides = VARIANTS[name]
-    trials = round(TRIALS * SCALE / (5 if "sweep" in name else 1))
+    trials = round(TRIALS * SCALE / {"counting": 1, "sweep": 10, "sweep auto": 10}.get(name, 2))
     runs = [timed(path, {"estimator": "counting", **overrides, "trials": count}) for count in (1000, 1000, trials)]
-    ns = 1e9 * (runs[2][0] - runs[1][0]) / (trials * LINKS)
-    return {"p_i": float(runs[2][1].p_i.max()), "ns_per_link": ns}
+    start_ns, whole_ns = (1e9 * seconds / (trials * LINKS) for seconds, _ in runs[1:])
+    return {"p_i": float(runs[2][1].p_i.max()), "ns_per_link": whole_ns - start_ns, "start_ns": start_ns}
 
 
 def _rare():
@@ -85,7 +85,13 @@ def _baseline():
 
 
 def _best(rounds):
-    return {name: min(each[name]["ns_per_link"] for each in rounds) for name in rounds[0]}
+    """The quickest whole run less the quickest start. The least difference would pick a round that started slowly."""
+    best = {}
+    for name in rounds[0]:
+        starts = [each[name].get("start_ns", 0) for each in rounds]
+        wholes = [each[name]["ns_per_link"] + start for each, start in zip(rounds, starts, strict=True)]
+        best[name] = min(wholes) - min(starts)
+    return best
 
 
 def _without_avx512():
