@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import time
 from pathlib import Path
@@ -157,8 +158,10 @@ def test_a_job_that_could_never_start_is_not_waited_for(study, tmp_path):
 
     ran = submit(study, store, "--wait", driver={"walltime": "7-00:00:00", "memory_gb": 1})
     assert ran.returncode == 1
-    assert "(PartitionTimeLimit), and will not start. Correct the profile's driver" in ran.stderr
-    assert "waiting (PartitionTimeLimit)" in processes.call("status", store).stdout
+    # Which of the two Slurm names depends on which of its schedulers saw the job last.
+    reason = r"\(Partition(TimeLimit|Config)\)"
+    assert re.search(f"{reason}, and will not start. Correct the profile's driver", ran.stderr), ran.stderr
+    assert re.search(f"waiting {reason}", processes.call("status", store).stdout)
 
 
 def test_the_script_for_one_allocation_stops_in_time_and_resumes(study, expected, tmp_path):
@@ -174,6 +177,8 @@ def test_the_script_for_one_allocation_stops_in_time_and_resumes(study, expected
     processes.wait_for(lambda: queue() == {job: "PENDING"})
     assert not processes.is_complete(store)
     processes.set_faults(store)
+    # The node refuses a job that starts again in the very second in which it ended.
+    time.sleep(2)
     subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"], check=True)
     processes.wait_for(lambda: not queue(), 400)
     assert "Resuming" in (tmp_path / f"slurm-{job}.out").read_text()
