@@ -33,7 +33,7 @@ def percent_interval(value: float, low: float, high: float) -> str:
     if math.isnan(value):
         return "-"
     if value == 0:
-        return f"0 (< {_bound(high, 2, decimal.ROUND_CEILING)})"
+        return f"0 (< {_bound(high, 2, decimal.ROUND_CEILING)})" if high else "0 (0 to 0)"
     return f"{percent(value, 4)} ({_bound(low, 4, decimal.ROUND_FLOOR)} to {_bound(high, 4, decimal.ROUND_CEILING)})"
 
 
