@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from dttmc.engine import axes, tables
+from dttmc.engine.fusion import fused
 from dttmc.event import plain
 from dttmc.event.expression import Expr, interned, is_random, node, ordered, piecewise, sealed
 from dttmc.event.paths import Path
@@ -33,7 +34,7 @@ def lowered(roots: Sequence[Value]) -> list[Value]:
             folded[each] = interned("given", (), (Data(plain.ELEMENTWISE[each.op](each.params, *arrays)),), each.scope)
         else:
             folded[each] = interned(each.op, args, each.params, each.scope)
-    return [folded[root] if isinstance(root, Expr) else root for root in tabled]
+    return fused([folded[root] if isinstance(root, Expr) else root for root in tabled])
 
 
 def _is_given(args: Sequence[Value]) -> bool:

@@ -222,6 +222,8 @@ class _Loop:
                 steps.append(partial(self._keep, each.params[-1], whole[: active[each]], result))
             elif each.op == "strongest":
                 steps.append(partial(links.keep_strongest, whole[: active[each]], self._numbers, result))
+            elif exponent := each.params[3:]:
+                steps.append(partial(links.add_exp2, whole[: active[each]], f32(exponent[0]), f32(exponent[1]), result))
             else:
                 steps.append(
                     partial(links.add_up if each.op == "sum" else links.keep_largest, whole[: active[each]], result)

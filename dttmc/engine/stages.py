@@ -36,10 +36,11 @@ def steps(expression: Expr, args: list[Any], out: Values) -> Iterator[Step]:
         kernel, pieces = _packed(params[2])
         yield partial(kernel, *args, *map(f32, params[:2]), *pieces, out)
     elif op == "lose":
-        table, breaks_km2, *layers = params
+        table, breaks_km2, *layers, scaling = params
         shape = np.array([*table.shape, *layers], np.int32)
         marks_km2 = np.array([*breaks_km2, *[np.nan] * (-len(breaks_km2) % 4)], f32)
-        yield partial(lookups.lose, args[0], args[1], args[2], args[3], args[4], table.rows, shape, marks_km2, out)
+        arguments: list[Any] = [*args, np.array(scaling, f32), table.rows, shape, marks_km2, out]
+        yield partial(lookups.lose, *arguments)
     elif op == "path":
         yield lambda: np.copyto(out, plain.path_gain_db(params, *(np.asarray(arg, float) for arg in args)))
     else:

@@ -46,7 +46,7 @@ class LossTable:
     From each of `breaks_km2` on, a distance's row is one further. `nodes` are in each axis's coordinate.
     """
 
-    rows: NDArray[np.complex128]
+    rows: NDArray[np.float32]
     shape: NDArray[np.int32]
     height: int
     breaks_km2: Floats
@@ -91,7 +91,7 @@ def _build(path: Path) -> LossTable | None:
     first_db -= slopes * (_km2(starts) - _km2(starts >> shift << shift))
     rows = np.ascontiguousarray(np.moveaxis(np.stack([first_db, slopes], axis=-1), 0, -2), np.float32)
     shape, inside = np.array([least, most, shift], np.int32), knots[1:-1][knots[1:-1] % 2**shift > 0]
-    return LossTable(rows.reshape(-1).view(np.complex128), shape, len(starts), _km2(inside), tuple(nodes))
+    return LossTable(rows.reshape(-1, 4), shape, len(starts), _km2(inside), tuple(nodes))
 
 
 def _km2(bits: Bits) -> Floats:

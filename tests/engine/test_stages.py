@@ -16,11 +16,13 @@ from dttmc.engine import stages, tables
 from dttmc.engine.chunk import Victims, simulate
 from dttmc.engine.kernels import arithmetic, draws, jit, links, lookups, tallies
 from dttmc.engine.lowering import lowered, table_of
+from dttmc.engine.trace import Trace
 from dttmc.event import plain
 from dttmc.event.draws import Draws
 from dttmc.event.expression import Expr, node, ordered
 from dttmc.event.paths import Path
 from dttmc.event.pieces import Pieces
+from dttmc.event.rows import Rows
 from dttmc.study.distributions import Extent, extent
 from dttmc.study.propagation import PropagationOnly
 from dttmc.tally.dataset import Contents
@@ -67,6 +69,8 @@ OPERATIONS = {
     "choices": (
         np.minimum(X, Y),
         np.maximum(X, 0.3),
+        np.clip(3 * X - 1, 0.25, 1.5),
+        np.clip(X - Y, -0.5, Z),
         np.where(X > Y, Z, 2),
         np.where(X <= 0.5, 1, Z),
         np.equal(X > Y, Y > Z),
@@ -115,6 +119,19 @@ def test_sums_over_links(random):
         total = start.copy()
         kernel(power, total)
         assert total == pytest.approx(expected, rel=1e-6)
+    total = start.copy()
+    links.add_exp2(power, f32(-20), f32(3), total)
+    assert total == pytest.approx(start + np.exp2(3 - 20 * power.astype(float)).sum(0), rel=2e-6)
+
+
+def test_a_sum_is_the_same_whether_or_not_its_terms_are_wanted_too():
+    rows = Rows.exactly("group", 5)
+    terms = np.exp(3 * Draws("group", "group").normal("level"))
+    assert [each.op for each in ordered(lowered([rows.sum(terms)]))] == ["normal", "sum"]
+    (alone,) = Trace([rows.sum(terms)], seed=1).of_block(0)
+    beside, each = Trace([rows.sum(terms), rows.kept(terms)], seed=1).of_block(0)
+    assert (alone == beside).all()
+    assert alone == pytest.approx(each.sum(0), rel=1e-6)
 
 
 @pytest.mark.parametrize("is_one_group", [False, True])
@@ -354,7 +371,7 @@ def test_workers_that_start_together_share_one_new_cache(tmp_path):
 
 VECTOR_STAGES = [
     *(draws.uniform, draws.normal, lookups.lose, lookups.few_pieces, links.add_up, links.keep_largest, links.add_pairs),
-    *(tallies.count, tallies.integrate),
+    *(links.add_exp2, lookups.many_pieces, tallies.count, tallies.integrate),
     *(each for each in vars(arithmetic).values() if hasattr(each, "py_func")),
 ]
 
@@ -363,6 +380,7 @@ VECTOR_STAGES = [
 def test_every_stage_compiles_to_vector_instructions(load, random):
     for kind in OPERATIONS:
         test_each_operation_equals_its_plain_twin(random, kind)
+    test_sums_over_links(random)
     test_pairs_of_links(random, True)
     masts = support.HANDSETS | {"mobility": "fixed", "duty_cycle": 0.5, "indoor": {"share": 0.5}}
     data = support.study(interferers={"handsets": support.HANDSETS | {"height_m": {"uniform": [1, 2]}}, "masts": masts})

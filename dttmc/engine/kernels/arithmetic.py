@@ -72,6 +72,14 @@ def sine_of_turns(x: Values, scale: f32, offset: f32, out: Values) -> None:
 
 
 @kernel
+def clip(x: Values, scale: f32, offset: f32, low: f32, high: f32, out: Values) -> None:
+    for i in range(out.size):
+        value = scale * x[i] + offset
+        value = value if value > low else low
+        out[i] = value if value < high else high
+
+
+@kernel
 def multiply(x: Values, y: Values, out: Values) -> None:
     for i in range(out.size):
         out[i] = x[i] * y[i]

@@ -6,6 +6,7 @@ from numpy import int32 as i32
 from numpy.typing import NDArray
 
 from dttmc.engine.kernels.arithmetic import Values
+from dttmc.engine.kernels.elementary import exp2
 from dttmc.engine.kernels.jit import kernel
 
 LINK_MASK = 2**16 - 1
@@ -30,6 +31,14 @@ def add_up(values: Values, total: Values) -> None:
         row = values[link]
         for i in range(total.size):
             total[i] += row[i]
+
+
+@kernel
+def add_exp2(values: Values, scale: f32, offset: f32, total: Values) -> None:
+    for link in range(values.shape[0]):
+        row = values[link]
+        for i in range(total.size):
+            total[i] += exp2(scale * row[i] + offset)
 
 
 @kernel

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from dttmc.engine.kernels.arithmetic import Operand, Values
 from dttmc.engine.kernels.elementary import bits_of, float_of
-from dttmc.engine.kernels.jit import at, is_array, kernel
+from dttmc.engine.kernels.fetching import ROWS_AT_ONCE, fetch_rows
+from dttmc.engine.kernels.jit import at, inline, is_array, kernel
 
 _BATCH = 128  # divides the length of every array
 
@@ -21,31 +22,32 @@ def lose(
     variance: Operand,
     offset: Operand,
     place: Operand,
-    rows: NDArray[np.complex128],
+    scaling: Values,
+    rows: Values,
     shape: NDArray[i32],
     breaks_km2: Values,
     out: Values,
 ) -> None:
     """Median gain plus shadowing, from a table that is indexed by the leading bits of d², so that no log is taken.
 
-    A row is four floats (median, its slope, σ, its slope), typed as one complex number so that one move fetches it.
+    Each of the `rows` is four floats: the median, its slope, σ and its slope.
     `shape` holds the least and greatest bits of d², the bits that a row spans, the rows from one layer to the next,
     and the layers. `offset` and the breaks passed, which come in fours, are added to the row. An array `place`
-    lies between two layers.
+    lies between two layers. `scaling` holds the scale and offset of d², and then those of `place`.
     """
-    least, most, shift, stride, top = shape[0], shape[1], shape[2], shape[3], f32(shape[4] - 1.5)
-    index, past, share = np.empty(_BATCH, i32), np.empty(_BATCH, f32), np.empty(_BATCH, f32)
-    fetched, above = np.empty(_BATCH, np.complex128), np.empty(_BATCH, np.complex128)
-    terms, others, mask = fetched.view(f32), above.view(f32), i32(-1 << shift)
-    last = u32(rows.size - 1 - (stride if is_array(place) else 0))
+    least, most, shift, stride, top = shape[0], shape[1], u32(shape[2] & 31), shape[3], f32(shape[4] - 1.5)
+    scale, least_km2, place_scale, least_place = scaling[0], scaling[1], scaling[2], scaling[3]
+    index, room = np.empty(_BATCH, i32), np.empty((10, _BATCH), f32)
+    terms, others, past, share, mask = room[:4], room[4:8], room[8], room[9], i32(-1 << shift)
+    above = rows[stride if is_array(place) else 0 :]
+    last = u32(len(above) - 1)
     for start in range(0, out.size, _BATCH):
-        x, level = squared_km2[start:], out[start:]
         for i in range(_BATCH):
-            bits = min(max(bits_of(x[i]), least), most)
+            bits = min(max(bits_of(scale * squared_km2[u64(start + i)] + least_km2), least), most)
             past[i] = float_of(bits) - float_of(bits & mask)
-            row = i32(i32(bits - i32(least & mask)) >> shift)
+            row = i32(u32(bits - i32(least & mask)) >> shift)
             if is_array(place):
-                exact = at(place, u64(start + i))
+                exact = place_scale * at(place, u64(start + i)) + least_place
                 layer = i32(exact if exact < top else top)
                 row, share[i] = i32(row + i32(layer * stride)), exact - f32(layer)
             if is_array(offset):
@@ -54,21 +56,22 @@ def lose(
         for first in range(0, breaks_km2.size, 4):
             a, b, c, d = breaks_km2[first], breaks_km2[first + 1], breaks_km2[first + 2], breaks_km2[first + 3]
             for i in range(_BATCH):
-                passed = i32(x[i] >= a) + i32(x[i] >= b) + i32(x[i] >= c) + i32(x[i] >= d)
+                own = scale * squared_km2[u64(start + i)] + least_km2
+                passed = i32(own >= a) + i32(own >= b) + i32(own >= c) + i32(own >= d)
                 index[i] = min(u32(index[i] + i32(passed)), last)
-        for i in range(_BATCH):
-            fetched[i] = rows[u64(u32(index[i]))]
+        for first in range(0, _BATCH, ROWS_AT_ONCE):
+            fetch_rows(rows, index, first, terms)
             if is_array(place):
-                above[i] = rows[u64(u32(index[i])) + u64(stride)]
+                fetch_rows(above, index, first, others)
         for i in range(_BATCH):
-            median, sigma = terms[4 * i] + terms[4 * i + 1] * past[i], terms[4 * i + 2] + terms[4 * i + 3] * past[i]
+            median, sigma = terms[0, i] + terms[1, i] * past[i], terms[2, i] + terms[3, i] * past[i]
             if is_array(place):
-                median += share[i] * (others[4 * i] + others[4 * i + 1] * past[i] - median)
-                sigma += share[i] * (others[4 * i + 2] + others[4 * i + 3] * past[i] - sigma)
+                median += share[i] * (others[0, i] + others[1, i] * past[i] - median)
+                sigma += share[i] * (others[2, i] + others[3, i] * past[i] - sigma)
             more = at(variance, u64(start + i))
             if is_array(variance) or more > f32(0):
                 sigma = np.sqrt(sigma * sigma + more)
-            level[i] = median + at(deviate, u64(start + i)) * sigma
+            out[u64(start + i)] = median + at(deviate, u64(start + i)) * sigma
 
 
 @kernel
@@ -88,17 +91,33 @@ def few_pieces(x: Values, scale: f32, offset: f32, pieces: Values, out: Values) 
 def many_pieces(x: Values, scale: f32, offset: f32, pieces: Values, guide: NDArray[u32], out: Values) -> None:
     """The same, where `guide` holds a piece to search from for each equal step from the first knot to the last."""
     low, high = pieces[0, 0], pieces[-1, 0]
-    per_step, flat = f32((guide.size - 1) / (high - low)), pieces.reshape(-1)
-    clipped, step = np.empty(_BATCH, f32), np.empty(_BATCH, i32)
+    per_step = f32((guide.size - 1) / (high - low))
+    clipped, index, terms = np.empty(_BATCH, f32), np.empty(_BATCH, i32), np.empty((4, _BATCH), f32)
     for start in range(0, out.size, _BATCH):
         own, result = x[start:], out[start:]
         for i in range(_BATCH):
             value = scale * own[i] + offset
             value = value if value > low else low
             clipped[i] = value = value if value < high else high
-            step[i] = i32((value - low) * per_step)
+            index[i] = i32((value - low) * per_step)
         for i in range(_BATCH):
-            value, row = clipped[i], u64(4) * u64(guide[u32(step[i])])
-            while value >= flat[row + u64(3)]:
-                row += u64(4)
-            result[i] = flat[row + u64(1)] + flat[row + u64(2)] * (value - flat[row])
+            # Few steps hold two knots, so the search below is seldom needed.
+            piece = u64(guide[u32(index[i])])
+            index[i] = piece + u64(clipped[i] >= pieces[piece, 3])
+        for first in range(0, _BATCH, ROWS_AT_ONCE):
+            fetch_rows(pieces, index, first, terms)
+        missed = i32(0)
+        for i in range(_BATCH):
+            result[i] = terms[1, i] + terms[2, i] * (clipped[i] - terms[0, i])
+            missed = i32(missed | i32(clipped[i] >= terms[3, i]))
+        for i in range(_BATCH if missed else 0):
+            if clipped[i] >= terms[3, i]:
+                result[i] = _further_on(pieces, u32(index[i]), clipped[i])
+
+
+@inline
+def _further_on(pieces: Values, first: u32, value: f32) -> f32:
+    row = u64(first) + u64(1)
+    while value >= pieces[row, 3]:
+        row += u64(1)
+    return f32(pieces[row, 1] + pieces[row, 2] * (value - pieces[row, 0]))

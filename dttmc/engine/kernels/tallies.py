@@ -8,11 +8,14 @@ import math
 import numpy as np
 from numpy import float32 as f32
 from numpy import float64 as f64
+from numpy import uint64 as u64
 from numpy.typing import NDArray
 
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.kernels.elementary import exp2, log2, log2_1p, normal_between, normal_tail
 from dttmc.engine.kernels.jit import inline, kernel
+
+_BATCH = 256
 
 
 @kernel
@@ -79,7 +82,7 @@ def add_to_sums(
     for run in range(sums.shape[0]):
         w = w2 = ws = w2s = w2s2 = w2d2 = 0.0
         most_lost, most_gap = largest[run, 0], largest[run, 1]
-        for i in range(np.uint64(skip), np.uint64(end)):
+        for i in range(u64(skip), u64(end)):
             own = f64(weight[run, i])
             kept, lost, gap = own * served[run, i], own * failed[run, i], own * (all_failed[run, i] - failed[run, i])
             w, w2, ws = w + kept, w2 + kept * kept, ws + lost
@@ -108,20 +111,26 @@ def add_to_histogram(
     histogram: NDArray[f64],
 ) -> None:
     """histogram[pixel, slot] holds Σw, Σwt, Σwt² and Σw²."""
-    slots = histogram.shape[1]
+    top, slots, shares = histogram.shape[1] - 1.0, np.empty(_BATCH, np.int32), np.empty(_BATCH)
     for run in range(histogram.shape[0]):
-        levels, logs, weights = level_mw[run, skip:end], octaves[run, skip:end], weight[run, skip:end]
-        start, bins = start_octaves[run], histogram[run]
+        start, bins = start_octaves[run], histogram[run].reshape(-1)
         per_start_mw = 2.0**-start
-        for i in range(levels.size):
-            place = (f64(logs[i]) - start) * bins_per_octave
-            slot = _slot(place, slots)
-            t = min(place + 1 - slot if slot > 0 else levels[i] * per_start_mw, 1.0)
-            w, row = f64(weights[i]), np.uint64(slot)
-            bins[row, 0] += w
-            bins[row, 1] += w * t
-            bins[row, 2] += w * t * t
-            bins[row, 3] += w * w
+        for first in range(skip, end, _BATCH):
+            events = slice(first, min(first + _BATCH, end))
+            levels, logs, weights = level_mw[run, events], octaves[run, events], weight[run, events]
+            # Finding the slots vectorises, and adding to them cannot.
+            for i in range(levels.size):
+                place, below = (f64(logs[i]) - start) * bins_per_octave + 1, levels[i] * per_start_mw
+                inside = place if place > 0 else 0.0
+                slots[i] = slot = np.int32(inside if inside < top else top)
+                t = place - slot if slot > 0 else below
+                shares[i] = t if t < 1 else 1.0
+            for i in range(levels.size):
+                w, t, row = f64(weights[i]), shares[i], u64(4) * u64(np.uint32(slots[i]))
+                bins[row] += w
+                bins[row + u64(1)] += w * t
+                bins[row + u64(2)] += w * t * t
+                bins[row + u64(3)] += w * w
 
 
 @kernel
