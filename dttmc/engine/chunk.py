@@ -91,7 +91,7 @@ def simulate(
         own, alike = {cell: within(scenario, kind) for cell, scenario in cells.items()}, np.flatnonzero(kinds == kind)
         for part in _parts(own, victims.part(alike)):
             pixels = alike[part]
-            is_run = pixels[-1] - pixels[0] == len(pixels) - 1
+            is_run = (np.diff(pixels) == 1).all()
             piece = tally.isel(pixel=slice(pixels[0], pixels[-1] + 1) if is_run else pixels)
             table = blame.joined([table, *_fill(piece, own, victims.part(pixels), events, seed, counting, contents)])
             # Only a run of pixels is a view of the whole.
@@ -101,17 +101,22 @@ def simulate(
     return tally if victims.stakes is None else blame.with_table(tally, table, len(events))
 
 
-def _parts(cells: Mapping[int, Scenario], victims: Victims) -> Iterator[slice]:
-    """Runs of pixels whose tables of the sectors near each are small enough to hold."""
+def _parts(cells: Mapping[int, Scenario], victims: Victims) -> Iterator[NDArray[np.intp]]:
+    """Sets of pixels whose tables of the sectors near each are small enough to hold.
+
+    Pixels that are run together take as long as the one with most sectors, so they are sorted by that number.
+    """
     searches = {
         (each.listed, spots, each.radius_km)
         for scenario, spots in zip(cells.values(), victims.spots, strict=False)
         for each in links.sites_of(scenario).values()
         if each.listed
     }
-    most = sum(int(listed.index.count(spots, radius_km).max(initial=0)) for listed, spots, radius_km in searches)
-    size = max(_SECTORS_AT_ONCE // most if most else len(victims.pixels), 1)
-    return (slice(start, start + size) for start in range(0, len(victims.pixels), size))
+    counts = [listed.index.count(spots, radius_km) for listed, spots, radius_km in searches]
+    order = np.argsort(sum(counts, np.zeros(len(victims.pixels), int)), kind="stable")
+    most = sum(int(each.max(initial=0)) for each in counts)
+    size = max(_SECTORS_AT_ONCE // most if most else len(order), 1)
+    return (order[start : start + size] for start in range(0, len(order), size))
 
 
 def _fill(

@@ -24,7 +24,8 @@ from dttmc.radio.units import Value
 
 Keys = Callable[[str, str], NDArray[np.uint64]]
 
-_CACHE_VALUES = 150_000
+# Half of this would fit more caches, but the calls would then cost more than was saved.
+_CACHE_VALUES = 300_000
 _MOST_ROWS = 8
 _BLOCKS, _FEW_STAGES = 4, 100
 _LINE_VALUES = 16

@@ -43,11 +43,12 @@ def add_exp2(values: Values, scale: f32, offset: f32, total: Values) -> None:
 
 @kernel
 def keep_largest(values: Values, largest: Values) -> None:
+    """Of values that are not negative, whose bits are in the same order. Floats would compile to slow masked stores."""
+    kept = largest.view(i32)
     for link in range(values.shape[0]):
-        row = values[link]
-        for i in range(largest.size):
-            value, kept = row[i], largest[i]
-            largest[i] = value if value > kept else kept
+        row = values[link].view(i32)
+        for i in range(kept.size):
+            kept[i] = max(kept[i], row[i])
 
 
 @kernel

@@ -77,14 +77,18 @@ def lose(
 @kernel
 def few_pieces(x: Values, scale: f32, offset: f32, pieces: Values, out: Values) -> None:
     """A piecewise linear function, by trying each piece. `pieces` has a row of (knot, value, slope, next knot) each."""
+    # Two rows take turns: writing back to one would compile to slow masked stores.
+    rows = np.empty((2, _BATCH), f32)
     for start in range(0, out.size, _BATCH):
         own, result = x[start:], out[start:]
-        result[:_BATCH] = pieces[0, 1]
+        rows[0] = pieces[0, 1]
         for piece in range(pieces.shape[0]):
             knot, value, slope = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
             for i in range(_BATCH):
-                past, kept = scale * own[i] + offset - knot, result[i]
-                result[i] = value + slope * past if past >= f32(0) else kept
+                past, kept = scale * own[i] + offset - knot, rows[piece & 1, i]
+                rows[~piece & 1, i] = value + slope * past if past >= f32(0) else kept
+        for i in range(_BATCH):
+            result[i] = rows[pieces.shape[0] & 1, i]
 
 
 @kernel
