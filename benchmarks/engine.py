@@ -7,7 +7,7 @@ import time
 
 from measure import B1, SCALE, SHARED, script
 
-ROUNDS = 3
+ROUNDS = 5
 LINKS = 10  # in each event of B1
 TRIALS = 80_000_000
 
@@ -106,7 +106,7 @@ def _without_avx512():
 
 
 def cost_of_a_link():
-    """B1 on one core: processor time for each link, the best of three rounds taken in turn"""
+    """B1 on one core: processor time for each link, the best of five rounds taken in turn"""
     with tempfile.TemporaryDirectory() as cache:
         limits = {
             "limited to AVX2": _without_avx512(),
@@ -136,7 +136,7 @@ def cost_of_a_link():
 
 
 def cost_of_features():
-    """Variants of B1 on one core, against B1 in the same process: the best of three rounds"""
+    """Variants of B1 on one core, against B1 in the same process: the best of five rounds"""
     best = _best([_variants(*VARIANTS) for _ in range(ROUNDS)])
     for name, label, base in (
         ("control", "with a BT.419 antenna, 70 % indoors and power control", "counting"),

@@ -30,10 +30,10 @@ def against_a_run():
         (folder / "masts.yaml").write_text(MASTS)
         sites_km = np.random.default_rng(0).uniform(-50, 50, (400, 2))
         np.savetxt(folder / "sites.csv", sites_km, "%.3f", ",", header="x_km,y_km", comments="")
-        studies = {"B1": (B1, 10**9, 20), "a map with 400 masts": (folder / "masts.yaml", 20_000, 56)}
+        studies = {"B1": (B1, 800_000_000, 20), "a map with 400 masts": (folder / "masts.yaml", 10_000, 56)}
         for index, (label, (study, trials, power_dbm)) in enumerate(studies.items()):
             store = folder / f"{index}.zarr"
-            run_s, _ = dttmc("run", study, "--set", f"trials={round(trials * SCALE / 2)}", "-o", store, "--workers", 1)
+            run_s, _ = dttmc("run", study, "--set", f"trials={round(trials * SCALE)}", "-o", store, "--workers", 1)
             changes = "--set", "threshold_db=22", "--set", f"power_dbm={power_dbm}"
             own_s, _ = dttmc("analyse", store, *changes, "--workers", 1)
-            yield f"{label}: run, reanalysis", f"{run_s:.1f} s, {own_s:.1f} s"
+            yield f"{label}: run, reanalysis", f"{run_s:.1f} s, {own_s:.1f} s: {own_s / run_s:.3f} of it"

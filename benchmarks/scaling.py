@@ -5,13 +5,14 @@ import json
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest import mock
 
 import engine
 from measure import B1, SCALE, SHARED, dttmc, script
 
-LONG_S = 75 * SCALE
+LONG_S = 150 * SCALE
 
 
 def a_country():
@@ -30,16 +31,21 @@ def _long_trials():
 
 
 @functools.cache
-def _long_run(workers):
+def _long_run(workers, share=1):
     with tempfile.TemporaryDirectory() as folder:
-        arguments = ["run", B1, "--set", f"trials={_long_trials()}", "-o", folder, "--workers", workers]
+        arguments = ["run", B1, "--set", f"trials={round(share * _long_trials())}", "-o", folder, "--workers", workers]
         begun = time.perf_counter()
         timed = script(__file__, *arguments)
         command_s = time.perf_counter() - begun
         written = sorted(path.stat().st_mtime for path in Path(folder).glob("chunks/*.zip"))
     # The middle of the run, when every worker has started and none has run out of chunks.
     middle = written[len(written) // 5 : -workers]
-    facts = {"command_s": command_s, "chunks": len(written), "pace": (len(middle) - 1) / (middle[-1] - middle[0])}
+    each = share / len(written)
+    facts = {
+        "command_s": command_s,
+        "chunks": len(written),
+        "pace": each * (len(middle) - 1) / (middle[-1] - middle[0]),
+    }
     return facts | timed
 
 
@@ -48,7 +54,11 @@ def two_workers():
     one, two = _long_run(1), _long_run(2)
     times = f"{one['command_s']:.1f} s and {two['command_s']:.1f} s"
     yield "The whole command, start-up included", f"{one['command_s'] / two['command_s']:.2f} times as fast ({times})"
-    yield "Chunks finished in a second, in mid-run", f"{two['pace'] / one['pace']:.2f} times as many"
+    yield "Events in a second, in mid-run", f"{two['pace'] / one['pace']:.2f} times as many"
+    half = functools.partial(_long_run.__wrapped__, 1, 0.5)
+    with ThreadPoolExecutor() as pool:
+        pace = sum(each.result()["pace"] for each in [pool.submit(half), pool.submit(half)])
+    yield "The same for two separate runs at once: the machine's limit", f"{pace / one['pace']:.2f} times as many"
 
 
 def overhead():

@@ -24,8 +24,9 @@ from dttmc.radio.units import Value
 
 Keys = Callable[[str, str], NDArray[np.uint64]]
 
-# Half of this would fit more caches, but the calls would then cost more than was saved.
-_CACHE_VALUES = 300_000
+_CACHE_VALUES = 150_000
+# On fewer values a call costs more than staying in the cache saves.
+_CALL_VALUES = 16_384
 _MOST_ROWS = 8
 _BLOCKS, _FEW_STAGES = 4, 100
 _LINE_VALUES = 16
@@ -166,7 +167,7 @@ class _Loop:
         self._repeated = list(dict.fromkeys(arg for arg in reads if isinstance(arg, Expr) and arg.scope is None))
         self.inputs = [*self._repeated, *(each.args[1] for each in reductions)]
         arrays = len(self._repeated) + 1 + max(self._plan(reductions)[1].values(), default=0)
-        self._rows = int(np.clip(_CACHE_VALUES // (arrays * program.size), 1, _MOST_ROWS))
+        self._rows = int(np.clip(max(_CACHE_VALUES // arrays, _CALL_VALUES) // program.size, 1, _MOST_ROWS))
         self._numbers = np.zeros((self._rows, program.shape[0], 1), f32)
         self._offsets = np.arange(self._rows, dtype=f32)[:, None, None]
         self._slabs: dict[tuple[int, ...], list[Step]] = {}
