@@ -86,12 +86,18 @@ class Table:
         return [unicodedata.normalize("NFC", cell) for cell in self._column(self._header.index(column))]
 
     def numbers(
-        self, column: str, rows: Rows | None = None, *, allow_blank: bool = False, reader: Reader | None = None
+        self,
+        column: str,
+        rows: Rows | None = None,
+        *,
+        allow_blank: bool = False,
+        reader: Reader | None = None,
+        counts: bool = False,
     ) -> NDArray[np.float64]:
         """A column's finite numbers: all of them, or those of `rows` in that order. Other rows may hold anything.
 
         With `allow_blank`, a blank cell gives NaN. `reader` reads the cells that are text, in place of the rules for
-        plain numbers.
+        plain numbers. `counts` says that whole numbers are likeliest, so that 1.234 may well be over a thousand.
         """
         index = self._header.index(column)
         rows = np.arange(len(self)) if rows is None else np.asarray(rows, np.intp)
@@ -102,7 +108,7 @@ class Table:
         texts = self._column(index)
         cells = [texts[row] for row in rows[written].tolist()]
         if reader is None:
-            mark = self._decimal or self._settle_mark(index, rows[written].tolist(), cells)
+            mark = self._decimal or self._settle_mark(index, rows[written].tolist(), cells, counts)
             reader = Reader(functools.partial(parse_all, mark=mark), functools.partial(fault, mark=mark))
         values[written] = reader.values(cells)
         bad = [each for each in np.flatnonzero(~np.isfinite(values[written])) if cells[each] or not allow_blank]
@@ -152,7 +158,7 @@ class Table:
     def _cite(self, cell: _Cell) -> str:
         return f"{quoted(cell.text)} ({self.label(cell.row)}, column {self.headers[cell.column] or 'unnamed'})"
 
-    def _settle_mark(self, index: int, rows: Sequence[int], cells: list[str]) -> Mark:
+    def _settle_mark(self, index: int, rows: Sequence[int], cells: list[str], counts: bool) -> Mark:
         """The decimal mark for some cells of a column, from the evidence of the table."""
         joined = "".join(cells)
         if "." not in joined and "," not in joined:
@@ -169,7 +175,7 @@ class Table:
                 f"needs a decimal comma. Write all numbers in one way or, if one of these is text, {_SET_DECIMAL}."
             )
         if not proofs:
-            self._check_unproven_points(index, needed)
+            self._check_unproven_points(index, needed, counts)
             return "."
         [(mark, proof)] = proofs.items()
         other = OTHER_MARK[mark]
@@ -180,19 +186,18 @@ class Table:
                 self._check_thousands(_Cell(row, index, column[row]), mark, proof)
         return mark
 
-    def _check_unproven_points(self, index: int, needed: Sequence[int]) -> None:
+    def _check_unproven_points(self, index: int, needed: Sequence[int], counts: bool) -> None:
         """Without any proof, 54.687 is a decimal number unless a comma might be a decimal mark too."""
         if comma := self._find(TWO_WAY[","], needed):
             raise self._ambiguous(comma)
         cells = self._column(index)
         # A format that writes 12.500 for twelve and a half would not write 730 without decimals.
-        padded = next(
-            (cell for cell in self._written(index) if cell.endswith("0") and TWO_WAY["."].fullmatch(cell)), None
-        )
-        if padded and any(cell.isdigit() and len(cell) < 4 for cell in cells):
+        suspects = (cell for cell in self._written(index) if counts or cell.endswith("0"))
+        doubted = next(filter(TWO_WAY["."].fullmatch, suspects), None)
+        if doubted and (counts or any(cell.isdigit() and len(cell) < 4 for cell in cells)):
             warnings.warn(
-                f"{self.where(cells.index(padded), self.headers[index])}: {quoted(padded)} was read as "
-                f"{parse(padded, '.'):g}, but its point may separate thousands. To settle it, {_SET_DECIMAL}.",
+                f"{self.where(cells.index(doubted), self.headers[index])}: {quoted(doubted)} was read as "
+                f"{parse(doubted, '.'):g}, but its point may separate thousands. To settle it, {_SET_DECIMAL}.",
                 StudyWarning,
                 stacklevel=4,
             )

@@ -157,7 +157,7 @@ def _read_table(path: Path, population: Population, crs: pyproj.CRS | None, on_e
         read_angles(table, header, axis) if in_degrees else table.numbers(header)
         for header, axis in zip((east, north), _AXES, strict=True)
     )
-    counts = table.numbers(headers["population"])
+    counts = table.numbers(headers["population"], counts=True)
     if in_degrees and on_earth and not (crs and crs.is_geographic):
         if crs:
             raise InputError(f"{path} has longitudes and latitudes, but crs is a projection. Remove crs.")

@@ -28,7 +28,10 @@ KEY: Key = ("wanted", "transmitters")
 # A neighbouring channel is at least this many bandwidths away, even where 7 and 8 MHz channels meet.
 _NEXT_CHANNEL = 0.75
 _AIMS = {"azimuth_deg": 360, "electrical_tilt_deg": 89}
-_CHANNEL_HEADER = re.compile(r"freq|mhz|^chan|^ch$|^f$", re.IGNORECASE)
+_CHANNEL_HEADER = re.compile(
+    r"fr[eé][qkc]|[mk]hz|^f$|chann|multiplex|(?<![a-z])([ck]an[aá]a?[lł]|(ch|chan|chnl|uhf|mux)(?![a-z]))",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -156,6 +156,8 @@ def test_other_columns_are_evidence(tmp_path):
 def test_points_that_may_separate_thousands_are_decimal_with_a_warning(tmp_path):
     with pytest.warns(StudyWarning, match="may separate thousands"):
         assert column_of(tmp_path, ["12.500", "730"]) == [12.5, 730]
+    with pytest.warns(StudyWarning, match=r"'1\.234' was read as 1.234, but its point may separate thousands"):
+        read(tmp_path, "name;lat;h\nA;54;1.234\n").numbers("h", counts=True)
 
 
 @pytest.mark.parametrize(

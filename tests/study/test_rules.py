@@ -119,6 +119,7 @@ C_I = {"criterion": "C/I", "sensitivity_dbm": -79}
         (MOVING, {"aclr_db": 0, "acs_db": 0}, "let in 200 %"),
         (FIXED, {"aclr_db": [[0, 30], [10, 50]]}, "let in 0.1 % of its power, while 100 %"),
         (FIXED, {"duty_cycle": 0}, "still checks"),
+        (FIXED, {"analysis.limit": 0.869}, "for 0.869 %, write 0.00869"),
         (FIXED, {"sensitivity_dbm": -85}, "served only above.*-79.00 dBm"),
         (FIXED, C_I, "noise_dbm has no effect under C/I"),
         (FIXED, {"time_window": {"events": 5}}, "time_window has no effect"),

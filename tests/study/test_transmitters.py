@@ -112,6 +112,13 @@ def test_a_doubtful_table_gets_a_warning(from_table, text, overrides, message):
     assert message in warning
 
 
+@pytest.mark.parametrize("header", ["TV channel", "Ch. no", "RF_CH", "Kanal", "Canale", "Fréquence", "Frekvens", "Mux"])
+def test_an_unread_column_of_channels_gets_a_warning(from_table, header):
+    text = TABLE.replace("55.25,698,n/a", "55,698,9").replace("MHz", header)
+    (warning,) = from_table(text, {"columns.frequency_mhz": None}).warnings
+    assert f"column {header} is not read" in warning
+
+
 def first(loaded):
     return loaded.networks[0].transmitters[0]
 
