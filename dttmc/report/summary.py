@@ -211,6 +211,8 @@ def cautions(all_rows: list[Row], study: Definition) -> Iterator[str]:
         yield "Moving interferers are judged by p_d, so there is no verdict without a time_window."
     if "no edge" in verdicts:
         remedy = "Enlarge the grid" if isinstance(study.settings.pixels, Grid) else "Lengthen the line"
+        if isinstance(study.settings.pixels, Grid) and study.settings.pixels.area:
+            remedy += " or, if pixels.area is all that matters, go by the loss over the area"
         if not any(cell.wanted.is_map for cell in study.cells):
             remedy = "With one wanted level for all of them, remove pixels to get a verdict"
         yield f"Coverage does not end among these pixels, so there is no edge to judge. {remedy}."
