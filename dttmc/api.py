@@ -38,9 +38,28 @@ def load_study(path: Location, overrides: Mapping[str, Any] | None = None) -> St
     InputError
         With the place, the cause and the remedy.
     """
+    from dttmc.errors import InputError
     from dttmc.study import loading
 
-    return loading.load(Path(path), _overrides(overrides))
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A study is read from a YAML file, not from a {type(path).__name__}. Give the file's path.")
+    return loading.load(Path(os.path.expanduser(path)), _overrides(overrides))  # noqa: PTH111  (Path's raises)
+
+
+def _study(study: Study | Location) -> Study:
+    from dttmc.study.study import Study
+
+    return study if isinstance(study, Study) else load_study(study)
+
+
+def _check_client(client: Any) -> None:
+    from dttmc.errors import InputError
+
+    if client is not None and not hasattr(client, "submit"):
+        raise InputError(
+            f"client is a {type(client).__name__}. Give a distributed.Client, as from Client(address) or "
+            "Client(cluster), or None for this machine's cores."
+        )
 
 
 def _overrides(overrides: Mapping[str, Any] | None) -> list[Override]:
@@ -83,7 +102,8 @@ def run(study: Study | Location, store: Location, *, client: Any = None, overwri
     from dttmc.execution.watch import Watcher
     from dttmc.store.files import Files
 
-    job = Job.prepare(load_study(study) if isinstance(study, str | os.PathLike) else study, Files(store))
+    _check_client(client)
+    job = Job.prepare(_study(study), Files(store))
     where = local.on_this_machine(job, None) if client is None else cluster.given(client)
     running.run(job, where, Watcher(), overwrite=overwrite)
     return open_result(store)
@@ -128,8 +148,11 @@ def analyse(
     from dttmc.execution.watch import Watcher
     from dttmc.store.files import Files
 
+    _check_client(client)
     with contextlib.ExitStack() as stack:
-        location = output or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dttmc-")), "new.zarr")
+        location = output
+        if location is None:
+            location = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dttmc-")), "new.zarr")
         job = Reanalysis.of(Source.open(Files(store)), _overrides(overrides), Files(location))
         where = local.on_this_machine(job, None) if client is None else cluster.given(client)
         reanalysing.analyse(job, where, Watcher(), overwrite=overwrite)
@@ -190,8 +213,8 @@ def solve(
     from dttmc.store.files import Files
     from dttmc.study.problem import parse_target, pose
 
-    study = load_study(study) if isinstance(study, str | os.PathLike) else study
-    study, problem = pose(study, vary, between, parse_target(target) if isinstance(target, str) else target)
+    _check_client(client)
+    study, problem = pose(_study(study), vary, between, parse_target(target) if isinstance(target, str) else target)
     with contextlib.ExitStack() as stack:
         location = store
         if location is None:

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import re
 import signal
 import sys
 import threading
@@ -21,9 +22,18 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a later release adds a flag.
         super().__init__(allow_abbrev=False, **options)
+        # Before Python 3.14, argparse takes -3e1 or -30,5 for a flag, and says that the value is missing.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _path(text: str) -> str:
+    """A script's unset variable must not stand for the default, which --overwrite would then replace."""
+    if not text.strip():
+        raise argparse.ArgumentTypeError("the path is blank")
+    return text
 
 
 def _count(text: str) -> int:
@@ -91,7 +101,7 @@ def _add_analyse_options(analyse: argparse.ArgumentParser) -> None:
     analyse.add_argument(
         "--sweep", action="append", default=[], metavar="KEY=A,B,...", help="try several values of a key; repeatable"
     )
-    analyse.add_argument("-o", "--output", metavar="NEW.zarr", help="keep the result in this store")
+    analyse.add_argument("-o", "--output", type=_path, metavar="NEW.zarr", help="keep the result in this store")
     analyse.add_argument("--overwrite", action="store_true", help="replace NEW.zarr if it exists")
     where = analyse.add_mutually_exclusive_group()
     where.add_argument("--workers", type=_count, metavar="N", help="cores to use (default: all)")
@@ -128,10 +138,14 @@ def _parser() -> argparse.ArgumentParser:
     run = command("run", "simulate a study, or resume it, and print a summary", study=True)
     submit = command("submit", "run a study on a batch cluster, or resume it there", study=True)
     for own in (run, submit):
-        own.add_argument("-o", "--output", metavar="OUT.zarr", help="the store (default: the study's file name, here)")
+        own.add_argument(
+            "-o", "--output", type=_path, metavar="OUT.zarr", help="the store (default: the study's file name, here)"
+        )
         own.add_argument("--overwrite", action="store_true", help="replace the store instead of resuming it")
     solve = command("solve", "find the value of a key at which a result meets a target", study=True)
-    solve.add_argument("-o", "--output", metavar="OUT.zarr", help="keep the solution and the scan in this store")
+    solve.add_argument(
+        "-o", "--output", type=_path, metavar="OUT.zarr", help="keep the solution and the scan in this store"
+    )
     solve.add_argument("--overwrite", action="store_true", help="replace the store instead of resuming it")
     _add_problem(solve, required=True)
     _add_problem(submit, required=False)
@@ -151,8 +165,8 @@ def _parser() -> argparse.ArgumentParser:
     _add_analyse_options(command("analyse", "answer a changed question from a store, without simulating"))
     report = command("report", "write a result as one HTML page, and its figures as files")
     report.add_argument("store", metavar="STORE")
-    report.add_argument("-o", "--output", required=True, metavar="FILE.html", help="the page")
-    report.add_argument("--figures", metavar="FOLDER", help="also write each figure there")
+    report.add_argument("-o", "--output", type=_path, required=True, metavar="FILE.html", help="the page")
+    report.add_argument("--figures", type=_path, metavar="FOLDER", help="also write each figure there")
     kinds = ("png", "svg", "pdf")
     report.add_argument("--format", action="append", choices=kinds, help="of the figures (default: all); repeatable")
     report.add_argument("--overwrite", action="store_true", help="replace files that exist")
@@ -161,7 +175,9 @@ def _parser() -> argparse.ArgumentParser:
     compare.add_argument("second", metavar="SECOND")
     export = command("export", "write a result as GeoTIFF, CSV, xlsx, NetCDF or a slimmed store")
     export.add_argument("store", metavar="STORE")
-    export.add_argument("-o", "--output", required=True, metavar="FILE", help="its ending chooses the format")
+    export.add_argument(
+        "-o", "--output", type=_path, required=True, metavar="FILE", help="its ending chooses the format"
+    )
     export.add_argument("--variables", metavar="A,B", help="write only these variables")
     export.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
     baseband = command("baseband", "give a fixed link's errors (ITU-R M.1474) from a table of C/(N+I)")

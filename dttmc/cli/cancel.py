@@ -6,10 +6,11 @@ from dttmc.cli import output
 from dttmc.execution.status import cancel
 from dttmc.report import text
 from dttmc.store.files import Files
+from dttmc.store.packed import readable
 
 
 def main(options: argparse.Namespace) -> None:
-    files = Files(options.store)
+    files = readable(Files(options.store))
     jobs = cancel(files)
     done = f"Cancelled {text.counted(len(jobs), 'job')}. What was finished is kept: submit again to resume."
     output.answer(options.json, {"store": files.location, "cancelled": jobs}, done if jobs else "It has no jobs.")

@@ -9,12 +9,13 @@ from dttmc.execution.batch.queue import QueuedJob
 from dttmc.execution.status import Status, status_of
 from dttmc.report import text
 from dttmc.store.files import Files
+from dttmc.store.packed import readable
 
 _FAILURES_SHOWN = 10
 
 
 def main(options: argparse.Namespace) -> None:
-    status = status_of(Files(options.store))
+    status = status_of(readable(Files(options.store)))
     facts = asdict(status) | {"jobs": [job._asdict() for job in status.jobs]}
     output.answer(options.json, facts, describe(status))
 

@@ -11,10 +11,17 @@ from typing import Any
 
 from dttmc.errors import InputError, RunError
 
+_FILE_ENDINGS = (".csv", ".xlsx", ".tif", ".tiff", ".geojson", ".nc", ".zip", ".html", ".htm")
+
 
 def is_partial(name: str) -> bool:
     """Whether a file is one that we or Zarr had not finished writing."""
     return re.search(r"\.[0-9a-f]{32}\.partial$", name) is not None
+
+
+def local_path(name: str | os.PathLike[str]) -> Path:
+    """As in a shell, a ~ before no user's name stays as it is."""
+    return Path(os.path.expanduser(name)).absolute()  # noqa: PTH111  (Path's raises)
 
 
 class DiskFull(RunError):
@@ -39,10 +46,18 @@ class Files:
     """Names are relative to the store, with / between folders. A file appears whole or not at all."""
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
+        if not isinstance(location, str | os.PathLike):
+            raise InputError(
+                f"A store is given by its path, not as a {type(location).__name__}. Give its folder or URL."
+            )
         text = os.fspath(location).removeprefix("file://")
+        if not text.strip():
+            raise InputError("The store's path is blank. Give its folder or URL.")
         self.is_local = not re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", text)
         # Absolute, because workers have their own working folders.
-        self.location = str(Path(text).expanduser().absolute()) if self.is_local else text.rstrip("/")
+        self.location = str(local_path(text)) if self.is_local else text.rstrip("/")
+        if self.is_local and "::" in self.location:
+            raise InputError(f"{self.location} holds ::, which Zarr reads as a chain of URLs. Give a path without it.")
 
     @contextlib.contextmanager
     def _at(self, name: str) -> Iterator[tuple[Any, str]]:
@@ -71,6 +86,11 @@ class Files:
             folder = next(each for each in (path, *path.parents) if os.path.lexists(each))
             if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
                 raise InputError(f"{path} cannot be written, as {folder} is no writable folder. Give another path.")
+            if folder != path and path.suffix.lower() in _FILE_ENDINGS:
+                raise InputError(
+                    f"{path} would be a store, which is a folder and no {path.suffix} file. End its name with .zarr; "
+                    "`dttmc export` and `dttmc report` then write files from it."
+                )
         elif self.location.startswith("s3://"):
             bucket = "/".join(self.location.split("/")[:3])
             with self._at("") as (system, _):

@@ -33,6 +33,8 @@ def read_attrs(files: Files) -> dict[str, Any] | None:
         # A run that was killed in its first moments leaves no more than its claim and a half-written file.
         begun = all(name.startswith(("claim-", "submission", METADATA)) for name in files.names(RUN))
         is_file = files.is_local and Path(location).exists() and not Path(location).is_dir()
+        if is_file and location.lower().endswith(".zip"):
+            raise InputError(f"{location} is a zip file, which dttmc only reads. Unpack it, or give another path.")
         if not is_file and all((name == RUN and begun) or is_partial(name) for name in names):
             return None
     try:

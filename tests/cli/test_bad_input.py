@@ -2,6 +2,9 @@ import time
 
 import pytest
 
+import dttmc
+from dttmc.store.files import Files
+
 STUDY = """\
 trials: 1000
 victim:
@@ -95,3 +98,43 @@ def test_a_bad_setting_is_quoted(refused, setting, remedy):
 )
 def test_a_path_that_is_no_study(refused, path, cause):
     assert cause in refused(STUDY, path)
+
+
+@pytest.fixture
+def study(tmp_path):
+    (tmp_path / "tx.csv").write_text("x_km,y_km,height_m,ERP\n1,2,100,30\n")
+    (tmp_path / "study.yaml").write_text(STUDY + "pixels: {kind: edge, count: 1}\n")
+    return tmp_path / "study.yaml"
+
+
+@pytest.mark.parametrize(
+    ("store", "cause"),
+    [("", "is blank"), ("a::b.zarr", "without it"), ("out.csv", "dttmc export"), ("out.zarr.zip", "dttmc export")],
+)
+def test_a_path_that_cannot_be_a_store(cli, study, store, cause):
+    status, _, error = cli("run", study, "-o", store, "--overwrite")
+    assert status == 2
+    assert cause in error
+    assert sorted(path.name for path in study.parent.iterdir()) == ["study.yaml", "tx.csv"]
+
+
+def test_a_tilde_means_what_it_does_in_a_shell(study, monkeypatch):
+    monkeypatch.setenv("HOME", str(study.parent))
+    assert dttmc.load_study("~/study.yaml").settings.name == "study"
+    assert Files("~no such user.zarr").location.endswith("/~no such user.zarr")
+
+
+@pytest.mark.parametrize(("ends", "cause"), [(["-3e1", "-30"], "ends are the same"), (["-30,5", "0"], "'-30,5'")])
+def test_a_negative_number_is_no_flag(cli, study, ends, cause):
+    assert cause in cli("solve", study, "--vary", "power_dbm", "--between", *ends, "--target", "p_i=0.01")[2]
+
+
+def test_python_arguments_of_the_wrong_kind(study):
+    store = study.with_suffix(".zarr")
+    with pytest.raises(dttmc.InputError, match="not from a dict"):
+        dttmc.run({"trials": 1}, store)
+    with pytest.raises(dttmc.InputError, match="given by its path"):
+        dttmc.analyse(dttmc.load_study(study))
+    with pytest.raises(dttmc.InputError, match=r"Give a distributed\.Client"):
+        dttmc.run(study, store, client="a scheduler's address")
+    assert not store.exists()

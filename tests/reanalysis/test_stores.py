@@ -147,3 +147,13 @@ def test_a_question_beyond_the_pixels_or_their_windows_leaves_nothing(made, anal
     with pytest.raises(InputError, match=cause):
         analyse(change, made(WINDOWED), output=tmp_path / "new.zarr")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_zip_has_a_status_but_is_not_written(run, cli, tmp_path):
+    run(support.study(), store="s.zarr")
+    packed = shutil.make_archive(tmp_path / "s.zarr", "zip", tmp_path / "s.zarr")
+    assert json.loads(cli("status", packed, "--json")[1])["state"] == "complete"
+    assert cli("cancel", packed)[0] == 0
+    status, _, error = cli("run", "study.yaml", "-o", packed)
+    assert status == 2
+    assert "Unpack it" in error
