@@ -92,13 +92,19 @@ def simulate(
         for part in _parts(own, victims.part(alike)):
             pixels = alike[part]
             is_run = (np.diff(pixels) == 1).all()
-            piece = tally.isel(pixel=slice(pixels[0], pixels[-1] + 1) if is_run else pixels)
+            piece = tally.isel(pixel=slice(pixels[0], pixels[-1] + 1)) if is_run else _picked(tally, pixels)
             table = blame.joined([table, *_fill(piece, own, victims.part(pixels), events, seed, counting, contents)])
             # Only a run of pixels is a view of the whole.
             for name, array in piece.items() if not is_run else ():
                 if "pixel" in array.dims:
                     tally.variables[name][{"pixel": pixels}] = array.variable
     return tally if victims.stakes is None else blame.with_table(tally, table, len(events))
+
+
+def _picked(tally: xr.Dataset, pixels: NDArray[np.intp]) -> xr.Dataset:
+    """Laid out as the kernels need it: indexing alone would put the pixels first in memory."""
+    piece = tally.isel(pixel=pixels)
+    return piece.copy(data={name: np.asarray(array.values, order="C") for name, array in piece.items()})
 
 
 def _parts(cells: Mapping[int, Scenario], victims: Victims) -> Iterator[NDArray[np.intp]]:

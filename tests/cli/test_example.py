@@ -23,6 +23,16 @@ def test_every_example_passes_check_where_it_is_copied(cli, tmp_path, name):
     assert output.startswith(f"{name} is valid.")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", NAMES)
+def test_every_example_runs_to_a_report(cli, name):
+    study = json.loads(cli("example", name, "--json")[1])["study"]
+    status, _, error = cli("run", study, "--set", "trials=300", "-o", "out.zarr", "--workers", 1)
+    assert status == 0, error
+    assert json.loads(cli("status", "out.zarr", "--json")[1])["state"] == "complete"
+    assert cli("report", "out.zarr", "-o", "out.html")[0] == 0
+
+
 def test_copying_again_restores_what_is_missing(cli, tmp_path):
     cli("example", "network")
     (tmp_path / "network.csv").unlink()

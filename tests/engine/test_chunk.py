@@ -6,6 +6,7 @@ import support
 from scipy import stats
 
 from dttmc.engine.chunk import Victims, simulate
+from dttmc.geo.nearby import Spots
 from dttmc.tally import dataset
 
 MASTS = support.HANDSETS | {"mobility": "fixed", "duty_cycle": 0.4, "height_m": 30}
@@ -43,6 +44,23 @@ def test_a_pixel_is_the_same_in_any_company(load):
     study = load(BOTH)
     many, alone = tally(study, range(300), range(40)), tally(study, range(300), [33])
     assert many.sel(pixel=[33]).identical(alone)
+
+
+def test_a_pixel_keeps_its_own_tally_when_pixels_are_sorted_by_their_sites(load, tmp_path):
+    (tmp_path / "sites.csv").write_text("x_km,y_km\n0,1\n1,0\n0,-1\n20,1\n40,1\n41,0\n")
+    masts = MASTS | {"placement": {"kind": "sites", "file": "sites.csv", "radius_km": 5}}
+    east_km = np.array([0.0, 20, 40])
+    pixels = {"kind": "points", "points": [{"x_km": x, "y_km": 0} for x in east_km.tolist()]}
+    study = load(support.study(interferers={"handsets": support.HANDSETS, "masts": masts}, pixels=pixels))
+    cells, spots = dict.fromkeys(range(2), study.cells[0]), Spots(east_km, np.zeros(3))
+    victims = Victims(1, np.arange(3), -60.0 - np.arange(6).reshape(2, 3), np.zeros((2, 3)), spots=[spots] * 2)
+    contents = dataset.Contents(shared=False, components=("total", "fixed"), lattice="window", events=True)
+    together, *alone = (
+        simulate(cells, each, range(300), seed=1, counting=False, contents=contents)
+        for each in (victims, *(victims.part(slice(pixel, pixel + 1)) for pixel in range(3)))
+    )
+    assert all(together.isel(pixel=[pixel]).identical(own) for pixel, own in enumerate(alone))
+    assert together.histogram.any()
 
 
 def test_a_cell_is_the_same_in_any_sweep(load):
