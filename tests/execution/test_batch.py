@@ -125,6 +125,27 @@ def test_names_and_paths_reach_the_command_as_text(submit, tmp_path, system):
     assert not any((tmp_path / name).exists() for name in "xyz")
 
 
+def test_the_nodes_python_may_be_in_the_home_folder(submit, tmp_path):
+    (python := tmp_path / "my python").write_text("#!/bin/bash\necho started\n")
+    python.chmod(0o755)
+    script = json.loads(submit("--dry-run", "--json", python="~/my python")[1])["scripts"]["worker.sh"]
+    environment = os.environ | {"HOME": str(tmp_path)}
+    assert subprocess.check_output(["bash", "-c", script], env=environment, text=True) == "started\n"
+
+
+@pytest.mark.parametrize(
+    ("profile", "message"),
+    [
+        ({"directives": ["#SBATCH --qos=normal"]}, "Leave out its first word"),
+        ({"workers": PROFILE["workers"] | {"memory_gb": 12000}}, "memory_gb is 12000, which looks like MB"),
+        ({"driver": PROFILE["driver"] | {"memory_gb": 4096}}, "memory_gb is 4096, which looks like MB"),
+    ],
+)
+def test_lines_and_units_copied_from_a_job_script_are_refused(submit, profile, message):
+    status, _, error = submit("--dry-run", **profile)
+    assert status == 2 and message in error
+
+
 @pytest.mark.parametrize(
     ("setup", "starts"),
     [

@@ -55,6 +55,8 @@ def _address(value: Any) -> Any:
 def _line(text: str) -> str:
     if not text.isprintable():
         raise ValueError("holds a line break or a control character. Give each directive as an item of the list.")
+    if text.lstrip().startswith("#"):
+        raise ValueError(f"is {text!r}. Leave out its first word: dttmc begins each line with the system's own mark.")
     return text
 
 
@@ -124,6 +126,9 @@ def load_profile(name: str) -> tuple[Profile, Document]:
     profile = validate(Profile, document)
     if profile.system == "htcondor":
         _check_htcondor(profile, document)
+    for role, cores in (("driver", 1), ("workers", profile.workers.cores)):
+        if (memory_gb := getattr(profile, role).memory_gb) >= max(1000, 64 * cores):
+            raise document.error((role, "memory_gb"), f"is {memory_gb:g}, which looks like MB. Give it in GB.")
     directives = (*profile.directives, *profile.workers.directives)
     if profile.system == "sge" and profile.workers.cores > 1 and not any("-pe " in line for line in directives):
         raise document.error(

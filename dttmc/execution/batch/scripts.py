@@ -5,6 +5,7 @@ folder, and log there. Paths appear only in the shell's part of a script, quoted
 """
 
 import math
+import re
 import shlex
 import sys
 from dataclasses import dataclass
@@ -40,7 +41,9 @@ def script_of(profile: Profile, role: Role, name: str, folder: JobFolder) -> Scr
     # Grid Engine and LSF take a directive from any line, even one inside quotes.
     if not f"{folder.path}{python}".isprintable():
         raise InputError(f"{str(folder.path)!r} has a line break or a control character in it. Use another path.")
-    start = f"exec {shlex.quote(python)} -P -m"
+    # The node's shell must still see the ~ of a home folder.
+    home = found[0] if (found := re.match(r"~[\w.-]*/", python, re.ASCII)) else ""
+    start = f"exec {home}{shlex.quote(python.removeprefix(home))} -P -m"
     path, resources = shlex.quote(str(folder.path)), profile.driver if role == "driver" else profile.workers
     seconds_left = f"$(({resources.working_s} - SECONDS))"
     command = f"{start} dttmc drive {path} {seconds_left}"
