@@ -182,7 +182,9 @@ def paired_gap(
     if pairs is None or judge.is_sharp(0.4):
         return bound, np.inf
     w, w2, fixed_mw, added_mw = pairs.T
-    gap = judge.score((fixed_mw + added_mw) / w, median_dbm) - judge.score(fixed_mw / w, median_dbm)
+    # Where the fixed ones overload by themselves, what the rest add is ∞ − ∞.
+    total_mw = np.where(np.isinf(fixed_mw), np.inf, fixed_mw + added_mw)
+    gap = judge.score(total_mw / w, median_dbm) - judge.score(fixed_mw / w, median_dbm)
     centred = (gap - (gap @ w / w.sum())[:, None]) ** 2 @ w2 + _WITHIN_PAIR_BIN * (gap**2 @ w2)
     # The table is too coarse for the mean, so only the spread about it is taken from there.
     mean = (total[..., 2] - fixed[..., 2]) / total[..., 0]

@@ -9,6 +9,7 @@ import reference
 import support
 import xarray as xr
 from scenes import CRITERIA, MASTS, SOURCE, VICTIM, bounds, handsets, is_near, relative, source
+from scipy.special import ndtr
 from support import HANDSETS
 
 pytestmark = pytest.mark.filterwarnings("ignore::dttmc.errors.StudyWarning")
@@ -189,6 +190,23 @@ def test_rare_handsets_beside_a_permanent_hole(run):
         cell = result.sel(case=name)
         assert is_near(cell, "p_d", expected), name
         assert np.ptp(bounds(cell, "p_d")) < 0.02 * expected, name
+
+
+def test_a_hole_of_overload_leaves_p_d_its_interval(run):
+    """Two masts overload the receiver when both are on. The handset adds only while one is, by eq. (7)."""
+    masts = source(-6, placement=relative(count=2), duty_cycle=0.3)
+    groups = {"a": masts, "b": source(-12, mobility="moving", duty_cycle=0.4)}
+    victim, wanted = VICTIM | {"overload_dbm": -104}, {"median_dbm": -70, "sigma_db": 5.5}
+    study = support.study(trials=20_000, victim=victim, wanted=wanted, interferers=groups, time_window={"events": 7})
+    served_dbm = VICTIM["noise_dbm"] + VICTIM["threshold_db"]
+    needed_dbm = served_dbm + 10 * np.log10([1, 1 + 10**-0.6, 1 + 10**-0.6 + 10**-1.2])
+    served, beside_mast, beside_both = ndtr((-70 - needed_dbm) / 5.5)
+    one_on, both_on = 2 * 0.3 * 0.7, 0.3**2
+    p_f = 1 - (1 - both_on) * beside_mast / served
+    q = 0.4 * one_on / (1 - both_on) * (1 - beside_both / beside_mast)
+    result = run(study)
+    assert np.ptp(bounds(result, "p_d")) < 0.02
+    assert is_near(result, "p_d", p_f + (1 - p_f) * (1 - (1 - q) ** 7))
 
 
 @ESTIMATORS
