@@ -10,7 +10,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from dttmc.radio.units import Floats
 from dttmc.study.problem import Met, Problem
@@ -93,6 +92,9 @@ class Search:
         above = np.log(ends / target) if ends[1] > 0 else ends - target
         straight = curved = failing + (meeting - failing) * above[0] / (above[0] - above[1])
         if (curve[near] > 0).all():
+            # Every run imports this module, and few need a library that takes 0.3 s to load.
+            from scipy.interpolate import PchipInterpolator
+
             order = np.argsort(places[near])
             roots = PchipInterpolator(places[near][order], np.log(curve[near] / target)[order]).roots()
             curved = next((root for root in roots if (root - failing) * (meeting - root) >= 0), straight)
