@@ -117,6 +117,7 @@ def test_the_versions_that_are_stated_are_the_packages():
     assert f"format **{FORMAT_VERSION}**" in read("docs/result.md")
 
 
+@pytest.mark.slow
 def test_examples_in_docstrings_hold():
     names = [found.name for found in pkgutil.walk_packages(dttmc.__path__, "dttmc.") if "__main__" not in found.name]
     results = [doctest.testmod(importlib.import_module(name)) for name in names]

@@ -204,6 +204,7 @@ def test_other_heights_are_surveyed_afresh(ground, run):
     np.testing.assert_array_equal(swept.isel({"victim.height_m": 1}), run(data, {"victim.height_m": 40}).wanted_dbm)
 
 
+@pytest.mark.slow
 def test_a_reanalysis_keeps_the_hills(ground, run, tmp_path, monkeypatch):
     ground(lambda east, _: 300 * np.exp(-((east - 20) ** 2)))
     stored_dbm, store = run(study(terrain=TERRAIN), store="hills.zarr").wanted_dbm, tmp_path / "hills.zarr"

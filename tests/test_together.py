@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::dttmc.StudyWarning")
 
 
 @pytest.mark.parametrize("asked", [{}, {"distributions": {"correlation": True}}])
+@pytest.mark.slow
 def test_solve_finds_an_energy_margin_loss_where_each_pixel_is_sampled(load, client, asked):
     study = support.study(trials=100, estimator="counting", analysis={"eml": {"outage": [0.05]}} | asked)
     found = dttmc.solve(load(study), vary="power_dbm", between=(-9, 1), target={"eml_db": 1}, client=client)

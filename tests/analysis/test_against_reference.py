@@ -249,6 +249,7 @@ def test_a_pixel_that_is_not_served_has_no_estimate(run, estimator):
 
 
 @ESTIMATORS
+@pytest.mark.slow
 def test_each_cell_equals_that_study_alone(run, estimator):
     cases = {
         "moving": {"interferers": {"a": HANDSETS}},
@@ -266,6 +267,7 @@ def test_each_cell_equals_that_study_alone(run, estimator):
 
 
 @ESTIMATORS
+@pytest.mark.slow
 def test_keep_changes_no_estimate(run, estimator):
     study = support.study(estimator=estimator, interferers={"a": HANDSETS}, time_window=HOUR)
     first, *others = (run(study | {"keep": keep}) for keep in ("sums", "histograms", "events"))

@@ -89,6 +89,7 @@ def check_totals(load, name, pixels, trials, spread_db, modes, repeats):
 
 
 @pytest.mark.parametrize(("pixels", "trials", "spread_db"), [(20, 2000, 0), (300, 2, 6), (500, 128, 6)])
+@pytest.mark.slow
 def test_totals_over_independent_pixels(load, pixels, trials, spread_db):
     check_totals(load, "mixed", pixels, trials, spread_db, MODES[1:], 30)
 

@@ -167,6 +167,7 @@ def test_moving_interferers_take_p_d_or_give_no_loss(run, country):
 
 
 @pytest.mark.parametrize(("mode", "trials"), [("shared", 4096), ("own", 64), ("own", 2048), ("counting", 256)])
+@pytest.mark.slow
 def test_the_intervals_of_totals_hold_over_100_seeds(load, mode, trials):
     study = support.study(interferers={"a": MASTS}, pixels={"kind": "grid", "size_m": 1000, "radius_km": 1})
     scenario, laws, levels_dbm = load(study).cells[0], reference.laws(study), np.linspace(-92, -55, 6)
@@ -273,6 +274,7 @@ def test_households_on_a_plane(run, tmp_path):
     assert result.population_lost.attrs["units"] == "households"
 
 
+@pytest.mark.slow
 def test_lithuania_has_its_people_at_any_pixel_size(shared):
     table = TABLE | {"file": "../reference/field/europe/pop_2018_5km_snappy.parquet", "cell_m": 5000}
     for size_m in (400, 3000, 20_000):

@@ -48,6 +48,7 @@ def test_a_split_reaches_the_summary_and_the_store(cli, tmp_path):
 
 
 @pytest.mark.parametrize("estimator", ["auto", pytest.param("counting", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_each_part_is_the_study_with_that_part_alone(run, estimator):
     near = {"placement": at({"uniform": [0.05, 1]}, "random", count=2), "propagation": FREE_SPACE, "power_dbm": 35}
     groups = {"a": MAST | near, "b": MAST | near | {"frequency_mhz": 726, "aclr_db": 70}}

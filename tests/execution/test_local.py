@@ -63,6 +63,7 @@ def test_two_workers_and_interruptions_give_what_one_worker_gives(study, expecte
     processes.assert_same_result(store, expected)
 
 
+@pytest.mark.slow
 def test_a_second_run_is_refused_and_a_dead_one_is_taken_over_at_once(study, cli, tmp_path):
     store = processes.lay_out(study, tmp_path / "store.zarr", 0.2)
     arguments = "run", study, "-o", store, "--workers", 2, "--set", "trials=1e10"
@@ -123,6 +124,7 @@ def test_every_port_is_on_the_schedulers_network_and_http_tells_nothing():
             crew.stop()
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_runs_once(tmp_path):
     support.write(tmp_path / "study.yaml", support.CONSTANT)
     script = support.write(

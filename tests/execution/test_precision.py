@@ -106,6 +106,7 @@ def test_the_reason_for_stopping_is_recorded_and_shown(cli, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::dttmc.StudyWarning")
+@pytest.mark.slow
 def test_neither_the_cut_nor_an_interruption_nor_damage_changes_the_result(run, tmp_path, monkeypatch):
     uncut = run(LINE)
     monkeypatch.setattr(plan, "CHUNK_SECONDS", (0.0002, 0.0002))

@@ -60,6 +60,7 @@ def test_b1_cannot_be_brought_under_its_selectivity_floor(cli, shared, run):
     assert "selectivity" in err
 
 
+@pytest.mark.slow
 def test_each_cell_case_and_split_has_its_own_solution(solve):
     cases = {"near": {"loss_db": 97, "power_dbm": 5}, "far": {}}
     study = CONSTANT | {"cases": cases, "sweep": {"wanted.sigma_db": [3, 5.5, 8]}, "split": ["group"]}
@@ -69,6 +70,7 @@ def test_each_cell_case_and_split_has_its_own_solution(solve):
     assert ((result.low <= expected) & (expected <= result.high) & (result.high - result.low < 0.01)).all()
 
 
+@pytest.mark.slow
 def test_the_interval_is_where_a_plain_run_on_the_same_draws_cannot_tell(solve, run):
     result = solve(HANDSETS, vary="density_per_km2", between=(0.001, 100), target="p_d=0.01")
     found = [result[name].item() for name in ("low", "value", "high")]

@@ -81,6 +81,7 @@ def test_it_equals_a_fresh_run(run, analyse, tmp_path, study, change, rtol, boun
         xr.testing.assert_allclose(before["p_i"], fresh["p_i"], rtol=0.01)
 
 
+@pytest.mark.slow
 def test_the_sites_ranking_carries_over_while_the_scores_do(run, analyse, tmp_path):
     (tmp_path / "sites.csv").write_text(SITES)
     before = run(SITED_MAP, store="source.zarr")

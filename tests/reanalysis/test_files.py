@@ -70,6 +70,7 @@ def files(tmp_path, monkeypatch):
         pytest.param({"regions": "belts.geojson"}, "belts.geojson", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_people_and_regions_are_kept_or_replaced(run, analyse, files, change, new):
     before, fresh = run(STUDY, store="source.zarr"), run(STUDY, change)
     files(new)

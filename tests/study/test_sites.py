@@ -132,6 +132,7 @@ def test_a_doubtful_table_gets_a_warning(read, text, keys, message):
     assert re.search(message, warning)
 
 
+@pytest.mark.slow
 def test_polands_sites(read, shared):
     folder = shared / "reference/field/poland"
     land = read_area(folder / "POL.geojson", pyproj.CRS(2180))

@@ -56,6 +56,7 @@ def map_at(run, folder, longitude, latitude):
     return run(study).isel(y=slice(None, None, flip))
 
 
+@pytest.mark.slow
 def test_east_west_south_and_the_antimeridian_give_the_same_map(run, tmp_path):
     first = map_at(run, tmp_path, 24.5, LATITUDE)
     assert first.p_i.max() > 5 * first.p_i.where(first.is_edge).min() and (first.region_population_lost > 0).all()

@@ -88,6 +88,7 @@ def ground_km2(result):
 
 
 @ESTIMATORS
+@pytest.mark.slow
 def test_a_grid_of_several_tiles(run, estimator):
     masts = on_plane(-6.03, 0.51), on_plane(5.02, 9.04)
     study = support.study(estimator=estimator, trials=128, wanted=network(*masts), interferers={"a": source(-9)})
@@ -150,6 +151,7 @@ def test_a_hole_and_a_border_are_no_edge(run, tmp_path):
 
 
 @pytest.mark.parametrize("pixels", [490, 510], ids=["scored", "tabulated"])
+@pytest.mark.slow
 def test_a_line_on_either_side_of_the_switch_to_a_table(run, pixels):
     wanted = network(on_plane(1, 2))
     moving = {"a": source(-5, 5, mobility="moving")}
@@ -232,6 +234,7 @@ def test_points_face_the_strongest_of_several_servers(run, estimator, points):
 
 
 @ESTIMATORS
+@pytest.mark.slow
 def test_a_map_whose_cells_differ_in_coverage(run, estimator):
     study = support.study(
         estimator=estimator,
