@@ -86,7 +86,7 @@ class Index:
         count, centres = self.count(spots, radius_km), _in_space(spots.east, spots.north, self._on_earth)
         ranks = np.arange(max(count.max(), 1))
         is_near = ranks[:, None] < count
-        distances_km, found = self._tree.query(centres.T, ranks + 1)
+        distances_km, found = map(np.asarray, self._tree.query(centres.T, ranks + 1))
         # The tree's order of equal distances depends on how many are asked for, and so on the other spots.
         index = np.where(is_near, np.take_along_axis(found, np.lexsort((found, distances_km)), axis=1).T, 0)
         offsets_km, turn_deg = self._points[:, index] - centres[:, None], np.zeros(index.shape)
