@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -68,6 +69,8 @@ def call(*arguments, **options):
 def started(*arguments):
     """A command that is killed at the end, with its children, if it is still running."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "env": environment()}
+    # In a shell's background Ctrl-C is ignored, which the command would inherit. A handler it does not.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with psutil.Popen([*COMMAND, *map(str, arguments)], **pipes) as process:
         try:
             yield process
