@@ -393,4 +393,5 @@ def test_every_stage_compiles_to_vector_instructions(load, random):
         for signature in stage.signatures:
             # Code that was loaded from the cache cannot be inspected.
             code = numba.njit(signature, **jit._OPTIONS)(stage.py_func).inspect_llvm(signature)
-            assert re.search(r"= (fadd|fmul|fdiv|fcmp) [\w ]*<\d+ x float>", code), (stage.__name__, signature)
+            in_floats, in_bits = r"= (fadd|fmul|fdiv|fcmp) [\w ]*<\d+ x float>", r"call <\d+ x i32> @llvm\.smax"
+            assert re.search(in_bits if stage is links.keep_largest else in_floats, code), (stage.__name__, signature)
