@@ -1,19 +1,17 @@
 """`dttmc export`."""
 
 import argparse
-import os
-from pathlib import Path
 
 from dttmc.cli import output
 from dttmc.report import text
 from dttmc.report.export import export
-from dttmc.store.files import Files
+from dttmc.store.files import Files, local_path
 
 _NAMES_SHOWN = 8
 
 
 def main(options: argparse.Namespace) -> None:
-    path = Path(os.path.expanduser(options.output)).absolute()  # noqa: PTH111  (Path's raises)
+    path = local_path(options.output)
     names = export(Files(options.store), path, options.variables, overwrite=options.overwrite)
     size = path.stat().st_size
     facts = {"file": str(path), "bytes": size, "variables": names}

@@ -1,24 +1,18 @@
 """`dttmc report`."""
 
 import argparse
-import os
-from pathlib import Path
 
 from dttmc.cli import output
 from dttmc.errors import InputError
 from dttmc.report import text
 from dttmc.report.page.write import FORMATS, write
-from dttmc.store.files import Files
-
-
-def _path(name: str) -> Path:
-    return Path(os.path.expanduser(name)).absolute()  # noqa: PTH111  (Path's raises)
+from dttmc.store.files import Files, local_path
 
 
 def main(options: argparse.Namespace) -> None:
     if options.format and options.figures is None:
         raise InputError("--format is for --figures FOLDER. Add that, or remove it.")
-    path, folder = _path(options.output), None if options.figures is None else _path(options.figures)
+    path, folder = local_path(options.output), None if options.figures is None else local_path(options.figures)
     formats = list(dict.fromkeys(options.format or FORMATS))
     figures = write(Files(options.store), path, folder, formats, overwrite=options.overwrite)
     size = path.stat().st_size
