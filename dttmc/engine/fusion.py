@@ -3,16 +3,16 @@
 import collections
 from collections.abc import Sequence
 
-from dttmc.event.expression import Expr, interned, ordered
+from dttmc.event.expression import Expr, interned, mapped, ordered
 from dttmc.radio.units import Value
 
 
 def fused(roots: Sequence[Value]) -> list[Value]:
     """A lookup takes in its arguments' scaling, two bounds become a `clip`, and a sum takes in the exp2 before it."""
-    needed, new = list(ordered(roots)), dict[Expr, Value]()
-    readers = collections.Counter([*roots, *(arg for each in needed for arg in each.args)])
-    for each in needed:
-        op, args, params = each.op, [new[arg] if isinstance(arg, Expr) else arg for arg in each.args], each.params
+    readers = collections.Counter([*roots, *(arg for each in ordered(roots) for arg in each.args)])
+
+    def joined(each: Expr, args: list[Value]) -> Value:
+        op, params = each.op, each.params
         first: Value = args[0] if args else None
         if op == "lose":
             (args[0], distance), (args[4], place) = _unscaled(args[0]), _unscaled(args[4])
@@ -22,8 +22,9 @@ def fused(roots: Sequence[Value]) -> list[Value]:
             op, args, params = "clip", [value], (*scaling, first.args[1], args[1])
         elif op == "sum" and isinstance(first, Expr) and first.op == "exp2" and readers[each.args[0]] == 1:
             args[0], params = first.args[0], (*params, *first.params)
-        new[each] = interned(op, args, params, each.scope)
-    return [new[root] if isinstance(root, Expr) else root for root in roots]
+        return interned(op, args, params, each.scope)
+
+    return mapped(roots, joined)
 
 
 def _unscaled(value: Value) -> tuple[Value, tuple[float, float]]:

@@ -9,7 +9,7 @@ import numpy as np
 from dttmc.engine import axes, tables
 from dttmc.engine.fusion import fused
 from dttmc.event import plain
-from dttmc.event.expression import Expr, interned, is_random, node, ordered, piecewise, sealed
+from dttmc.event.expression import Expr, interned, is_random, mapped, node, piecewise, sealed
 from dttmc.event.paths import Path
 from dttmc.event.pieces import Data, Pieces
 from dttmc.radio.units import Floats, Value
@@ -19,22 +19,20 @@ _FEW_BREAKS = 24
 
 def lowered(roots: Sequence[Value]) -> list[Value]:
     """What is the same in every event is worked out here, once, and each model becomes a table."""
-    new: dict[Expr, Value] = {}
-    for each in ordered(roots):
-        args = [new[arg] if isinstance(arg, Expr) else arg for arg in each.args]
-        if each.op == "path" and not _is_given(args):
-            new[each] = sealed(_looked_up(each.params[0], *args))
-        else:
-            new[each] = interned(each.op, args, each.params, each.scope)
-    folded: dict[Expr, Value] = {}
-    for each in ordered(tabled := [new[root] if isinstance(root, Expr) else root for root in roots]):
-        args = [folded[arg] if isinstance(arg, Expr) else arg for arg in each.args]
-        if each.op in plain.ELEMENTWISE and _is_given(args):
-            arrays = (arg.params[0].array if isinstance(arg, Expr) else arg for arg in args)
-            folded[each] = interned("given", (), (Data(plain.ELEMENTWISE[each.op](each.params, *arrays)),), each.scope)
-        else:
-            folded[each] = interned(each.op, args, each.params, each.scope)
-    return fused([folded[root] if isinstance(root, Expr) else root for root in tabled])
+    return fused(mapped(mapped(roots, _tabled), _folded))
+
+
+def _tabled(each: Expr, args: list[Value]) -> Value:
+    if each.op == "path" and not _is_given(args):
+        return sealed(_looked_up(each.params[0], *args))
+    return interned(each.op, args, each.params, each.scope)
+
+
+def _folded(each: Expr, args: list[Value]) -> Value:
+    if each.op in plain.ELEMENTWISE and _is_given(args):
+        arrays = (arg.params[0].array if isinstance(arg, Expr) else arg for arg in args)
+        return interned("given", (), (Data(plain.ELEMENTWISE[each.op](each.params, *arrays)),), each.scope)
+    return interned(each.op, args, each.params, each.scope)
 
 
 def _is_given(args: Sequence[Value]) -> bool:

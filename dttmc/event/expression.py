@@ -7,7 +7,7 @@ else is, which keeps a cell the same in any sweep.
 
 import math
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -114,6 +114,14 @@ def ordered(roots: Iterable[Value]) -> Iterator[Expr]:
         elif isinstance(current, Expr) and current not in seen:
             seen.add(current)
             stack += [(current, True), *((arg, False) for arg in reversed(current.args))]
+
+
+def mapped(roots: Sequence[Value], rule: Callable[[Expr, list[Value]], Value]) -> list[Value]:
+    """What the rule makes of each root. It is given each expression once, with what it made of the arguments."""
+    made: dict[Expr, Value] = {}
+    for each in ordered(roots):
+        made[each] = rule(each, [made[arg] if isinstance(arg, Expr) else arg for arg in each.args])
+    return [made[root] if isinstance(root, Expr) else root for root in roots]
 
 
 def _terms(value: Value) -> tuple[float, dict[Expr, float]]:

@@ -1,11 +1,10 @@
 """Each operation in plain NumPy and double precision: what it means, and what the engine's kernels are tested by."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from dttmc.event.expression import Expr, ordered
+from dttmc.event.expression import Expr, mapped
 from dttmc.event.paths import Path
 from dttmc.radio.units import Floats, Value
 
@@ -55,8 +54,8 @@ ELEMENTWISE: dict[str, Callable[..., Value]] = {
 
 def evaluate(roots: Sequence[Value], other: Callable[..., Value]) -> list[Value]:
     """`other(expression, *arguments)` gives whatever is not elementwise, such as a draw."""
-    values: dict[Any, Value] = {}
-    for each in ordered(roots):
-        args = [values[arg] if isinstance(arg, Expr) else arg for arg in each.args]
-        values[each] = ELEMENTWISE[each.op](each.params, *args) if each.op in ELEMENTWISE else other(each, *args)
-    return [values[root] if isinstance(root, Expr) else root for root in roots]
+
+    def value(each: Expr, args: list[Value]) -> Value:
+        return ELEMENTWISE[each.op](each.params, *args) if each.op in ELEMENTWISE else other(each, *args)
+
+    return mapped(roots, value)
