@@ -5,30 +5,24 @@ import itertools
 import json
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from typing import Any
 
-import numpy as np
 from distributed import KilledWorker
 
-from dttmc.analysis import located, people
-from dttmc.analysis.precision import Stop
 from dttmc.errors import InputError, RunError, StudyWarning
 from dttmc.execution import cut_off, resume, solving
 from dttmc.execution.cluster import Cluster
 from dttmc.execution.graph import Graph
 from dttmc.execution.job import Job
 from dttmc.execution.runner import Runner
+from dttmc.execution.sealing import record_stops, seal
 from dttmc.execution.watch import Watcher
 from dttmc.store import claim, root
 from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import Files
 from dttmc.store.inputs import write_inputs
-from dttmc.store.variables import REGION
-from dttmc.study.channels import channel_place
 from dttmc.study.recorded import Recorded
-from dttmc.tally.interval import FEW_EVENTS
 
 _PROGRESS_EVERY_S = 5.0
 _FAILURES_LOGGED = 100
@@ -125,7 +119,7 @@ def _finish(job: Job, runner: Runner, watcher: Watcher, log: "_Log") -> None:
             stops = graph.sample(done, log.failures, lambda count: root.update_attrs(job.files, chunks=count))
             keep_workers()
             totals = graph.with_cut_off(graph.reduce())
-            doubts = [*_record_stops(job, stops), *cut_off.doubts(job, totals)]
+            doubts = [*record_stops(job, stops), *cut_off.doubts(job, totals)]
             doubts += solving.solve(job, job.problem, totals, evaluate) if job.problem else []
             seal(job, totals, doubts)
             root.remove_probes(job.files)
@@ -133,49 +127,6 @@ def _finish(job: Job, runner: Runner, watcher: Watcher, log: "_Log") -> None:
         except (DamagedChunk, KilledWorker, CancelledError) as error:
             if round_ == _ROUNDS:
                 raise RunError(f"{error} What was finished is kept: give the same command again to resume.") from None
-
-
-def _record_stops(job: Job, stops: Sequence[Stop]) -> list[str]:
-    """Returns the doubts that they raise."""
-    if not job.study.settings.precision:
-        return []
-    root.update_attrs(job.files, stopped_by=[stop.name.lower() for stop in stops])
-    short = stops.count(Stop.TRIALS)
-    return [
-        f"In {short:,} of {len(stops):,} cells, trials ran out before every pixel had the precision. "
-        "Raise trials and run again to go on."
-    ] * bool(short)
-
-
-def seal(job: Job, totals: dict[int, dict[str, float]], more_doubts: Sequence[str] = ()) -> None:
-    """Write the totals, and mark the store complete."""
-    study = job.study
-
-    def gathered(name: str) -> Any:
-        values = np.array([totals[cell].get(name, np.nan) for cell in range(len(study.cells))])
-        return values.reshape((*study.shape, *values.shape[1:]))
-
-    found = {variable.name: gathered(variable.name) for variable in job.arrays.variables}
-    job.arrays.write_totals(found | people.recovered(found, channel_place(study.axes)))
-    population = study.cells[0].analysis.population
-    doubts = [*people.doubts(totals[0], job.groups.get(REGION, ()), population.unit)] if population else []
-    cells = f"{len(study.cells):,} cells" + " of the scan" * bool(job.problem)
-    if doubtful := np.count_nonzero(gathered("doubtful")):
-        doubts.append(
-            f"In {doubtful:,} of {cells}, fewer than {FEW_EVENTS} events carry a judged pixel's p_I "
-            "(see effective_events). Rely on its upper bound, or raise trials."
-        )
-    if high := np.count_nonzero(gathered("incomparable")):
-        doubts.append(
-            f"In {high:,} of {cells} a judged pixel's p_d is above 3 %, where it no longer compares "
-            "with a loss of locations (BT.2136 §2.2.4)."
-        )
-    contents = job.plan.contents
-    doubts += located.doubts(list(totals.values()), is_window=contents.lattice == "window" and not contents.wide)
-    if unserved := np.count_nonzero(gathered("served") == 0):
-        doubts.append(f"In {unserved:,} of {cells} no pixel is served, so there is no p_I.")
-    data_files = root.count_data_files(job.files, root.require_attrs(job.files))
-    root.update_attrs(job.files, result_warnings=[*doubts, *more_doubts], data_files=data_files, complete=True)
 
 
 class _Log:

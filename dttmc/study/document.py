@@ -98,6 +98,10 @@ class Document:
         """A copy with one value set. None removes the key."""
         return self._with(key, value, place)
 
+    def with_default(self, key: Key, value: Any) -> "Document":
+        """A copy with a value that nobody wrote, and that so has no place of its own."""
+        return replace(self, data=self._with(key, value, "").data)
+
     def with_copy(self, key: Key, origin: Key) -> "Document":
         """A copy in which `key` has the value, and the place, of another key."""
         return self._with(key, self.get(origin), origin)

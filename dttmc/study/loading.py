@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from dttmc.errors import InputError
 from dttmc.geo.region import Region
 from dttmc.geo.text import read_text
-from dttmc.study import channels, links, rules, split, unused
+from dttmc.study import channels, links, migration, rules, split, unused
 from dttmc.study.antenna_files import AntennaFiles
 from dttmc.study.cells import CASE, Override, Variations
 from dttmc.study.document import Document, PlacedError, dotted, parse
@@ -47,13 +47,13 @@ def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
     if "name" not in document.data:
         document = replace(document, data={"name": path.stem, **document.data})
     channels_mhz = channels.channels_mhz(document, InputFiles(path.parent, notes))
-    return with_inputs(*_define(document, channels_mhz, notes), path.parent, notes)
+    return with_inputs(*_define(document, channels_mhz, migration.DEFAULTS, notes), path.parent, notes)
 
 
 @plugin.on_record()
 def restore(record: str, source: str) -> Definition:
     """The definition that a store recorded. Its input files are not needed."""
-    return amend(record, source, (), Notes())[0]
+    return amend(record, source, (), Notes(is_recorded=True))[0]
 
 
 def reload(record: str, source: str, folder: Path) -> Study:
@@ -66,23 +66,34 @@ def varied(study: Study, document: Document) -> Study:
     """The study of a changed copy of `study.document`. The dimensions that they share keep their names."""
     notes, names = Notes(), {axis.key: axis.name for axis in study.axes}
     channels_mhz = channels.channels_mhz(document, InputFiles(study.folder, notes))
-    definition, documents = _define(document, channels_mhz, notes)
+    definition, documents = _define(document, channels_mhz, study.defaults, notes)
     axes = tuple(replace(axis, name=names.get(axis.key, axis.name)) for axis in definition.axes)
     return with_inputs(replace(definition, axes=axes), documents, study.folder, notes)
 
 
-def amend(record: str, source: str, overrides: Iterable[Override], notes: Notes) -> tuple[Definition, list[Document]]:
+def amend(record: str, source: str, overrides: Sequence[Override], notes: Notes) -> tuple[Definition, list[Document]]:
     """A recorded definition with overrides applied, and its cells' documents. Its dimensions keep their names."""
     content = json.loads(record)
     written = Document(content["written"], source)
-    definition, documents = _define(apply_overrides(written, overrides, notes), content.get("channels_mhz", ()), notes)
+    # Stores of format 1 do not name their defaults.
+    channels_mhz, defaults = content.get("channels_mhz", ()), content.get("defaults", 1)
+    definition, documents = _define(apply_overrides(written, overrides, notes), channels_mhz, defaults, notes)
+    if notes.refusals and overrides:
+        # What the stored study did itself is excused, but not what the overrides bring.
+        stored = Notes(is_recorded=True)
+        _define(written, channels_mhz, defaults, stored)
+        for topic, error in notes.refusals.items():
+            if topic not in stored.refusals:
+                raise error
     swept = content["dimensions"][bool(written.get(("cases",))) :]
     names = dict(zip(written.get(("sweep",)) or (), swept, strict=False))
     axes = tuple(replace(axis, name=names.get(axis.name, axis.name)) for axis in definition.axes)
     return replace(definition, axes=axes), documents
 
 
-def _define(document: Document, channels_mhz: Sequence[float], notes: Notes) -> tuple[Definition, list[Document]]:
+def _define(
+    document: Document, channels_mhz: Sequence[float], defaults: int, notes: Notes
+) -> tuple[Definition, list[Document]]:
     settings = validate(Settings, document, StudyFile)
     rules.check_settings(settings, document)
     # Values that the sweep or the cases replace are checked too: the store records them.
@@ -93,6 +104,7 @@ def _define(document: Document, channels_mhz: Sequence[float], notes: Notes) -> 
     offsets = rules.OffsetRule()
     cells, documents = [], []
     for case, cell, labels in channels.on_each(variations.cells(), by_channel):
+        cell = migration.with_defaults(cell, defaults)
         try:
             scenario = _checked(cell, notes)
         except InputError as error:
@@ -112,7 +124,11 @@ def _define(document: Document, channels_mhz: Sequence[float], notes: Notes) -> 
     axes = split.split_axes(settings.split, cells, document)
     parts = [(part, own) for cell, own in zip(cells, documents, strict=True) for part in split.parts_of(cell, axes)]
     definition = Definition(
-        replace(document, data=data), settings, (*variations.axes, *by_channel, *axes), tuple(part for part, _ in parts)
+        replace(document, data=data),
+        settings,
+        (*variations.axes, *by_channel, *axes),
+        tuple(part for part, _ in parts),
+        defaults,
     )
     return definition, [own for _, own in parts]
 

@@ -4,12 +4,16 @@ import contextlib
 import warnings
 from collections.abc import Hashable, Iterator
 
-from dttmc.errors import StudyWarning
+from dttmc.errors import InputError, StudyWarning
 
 
 class Notes:
-    def __init__(self) -> None:
+    """`is_recorded` is true for the study of a store, which was accepted when it was run."""
+
+    def __init__(self, *, is_recorded: bool = False) -> None:
         self._by_topic: dict[Hashable, str] = {}
+        self.is_recorded = is_recorded
+        self.refusals: dict[Hashable, InputError] = {}
 
     @property
     def texts(self) -> tuple[str, ...]:
@@ -18,6 +22,12 @@ class Notes:
     def warn(self, place: str, text: str, topic: Hashable = None) -> None:
         """Only the first note on a topic is kept: the cells of a sweep would repeat it."""
         self._by_topic.setdefault(topic or text, f"{place}: {text}")
+
+    def refuse(self, error: InputError, topic: Hashable) -> None:
+        """Refuse what can be computed, but would mislead. A store must stay readable, so its study is only noted."""
+        if not self.is_recorded:
+            raise error
+        self.refusals.setdefault(topic, error)
 
     @contextlib.contextmanager
     def catching(self) -> Iterator[None]:

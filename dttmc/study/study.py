@@ -27,13 +27,14 @@ class Definition:
     """What a study says, without the content of its files. A store keeps this.
 
     `document` has its overrides applied, and full paths in `sweep` and `cases`.
-    `cells` is in row-major order of `axes`.
+    `cells` is in row-major order of `axes`. `defaults` is the edition of the defaults that it is read with.
     """
 
     document: Document = field(repr=False)
     settings: Settings
     axes: tuple[Axis, ...]
     cells: tuple[Scenario, ...] = field(repr=False)
+    defaults: int = field(repr=False)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -48,7 +49,8 @@ class Definition:
 
     def record(self) -> str:
         """What `loading.restore` needs."""
-        record = {"written": self.document.data, "dimensions": [axis.name for axis in self.axes]}
+        dimensions = [axis.name for axis in self.axes]
+        record = {"written": self.document.data, "dimensions": dimensions, "defaults": self.defaults}
         if (place := channel_place(self.axes)) is not None:
             record["channels_mhz"] = self.axes[place].values
         return json.dumps(record)

@@ -47,7 +47,7 @@ class Question:
 
     @classmethod
     def of(cls, source: Source, overrides: Iterable[Override], files: InputFiles) -> "Question":
-        asked, notes = tuple(overrides), Notes()
+        asked, notes = tuple(overrides), Notes(is_recorded=True)
         with plugin.on_record():
             definition, documents = loading.amend(source.attrs["definition"], source.files.location, asked, notes)
         _check_settings(definition, source)

@@ -18,8 +18,8 @@ from dttmc.execution.cluster import Cluster
 from dttmc.execution.reanalysis.carried import with_overlap, with_sites
 from dttmc.execution.reanalysis.graph import Rereading
 from dttmc.execution.reanalysis.job import Reanalysis
-from dttmc.execution.run import seal
 from dttmc.execution.runner import Runner
+from dttmc.execution.sealing import seal
 from dttmc.execution.watch import Watcher
 from dttmc.store import claim, root
 from dttmc.store.files import Files
