@@ -1,0 +1,68 @@
+"""The limit that a cell's loss is judged against (Rec. ITU-R BT.2136-0, Annex 1, Table 1)."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from dttmc.event.wanted import WantedLaw, wanted_law
+from dttmc.study import links
+from dttmc.study.distributions import Distribution, extent
+from dttmc.study.schema import Scenario
+
+# What interference at I/N = -10 dB adds to the noise.
+NOISE_RISE_DB = 10 * math.log10(1.1)
+# A loss on the limit passes. This share of the limit keeps single precision from deciding that.
+TIE = 1e-4
+
+
+def limit_of(scenario: Scenario) -> float | None:
+    """Return the limit in force: the study's own, or else the loss that I/N = -10 dB causes at the edge of coverage.
+
+    There is no default where the threshold is itself a protection ratio to the noise, or the level has no spread.
+    """
+    if scenario.analysis.limit is not None:
+        return scenario.analysis.limit
+    if not scenario.victim.receiver.uses_wanted:
+        return None
+    law, target = _local_law(scenario), scenario.analysis.location_probability
+    if not any(sigma_db > 0 for _, _, sigma_db in law.parts):
+        return None
+    if len(law.parts) == 1:
+        return noise_rise_loss(sigma_db=law.sigma_db, location_probability=target)
+    # With some homes indoors the level is a mixture, which no one σ describes.
+    edge_dbm = law.needed_dbm(target)
+    before, after = law.location_probability(np.array([edge_dbm, edge_dbm - NOISE_RISE_DB]))
+    return float(1 - after / before)
+
+
+def noise_rise_loss(*, sigma_db: float, location_probability: float) -> float:
+    """Return the share of the served locations that I/N = -10 dB fails.
+
+    >>> round(100 * noise_rise_loss(sigma_db=5.5, location_probability=0.95), 3)
+    0.869
+    """
+    return float(1 - ndtr(ndtri(location_probability) - NOISE_RISE_DB / sigma_db) / location_probability)
+
+
+def highest_passing(limit: float) -> float:
+    """Return the largest loss that counts as within a limit."""
+    return limit * (1 + TIE)
+
+
+def roaming_radius_km(scenario: Scenario) -> float | None:
+    """Return the radius within which the receiver of a `link` may be anywhere, if it is placed so."""
+    distance_km = links.wanted_distance_km(scenario)
+    if isinstance(distance_km, Distribution) and distance_km.uniform_area:
+        return distance_km.uniform_area[1]
+    return None
+
+
+def _local_law(scenario: Scenario) -> WantedLaw:
+    """Return the wanted level's law at one place. The length of a link is no part of σ, so it is held at its most."""
+    link, distance_km = scenario.wanted.link, links.wanted_distance_km(scenario)
+    if link is None or not isinstance(distance_km, Distribution):
+        return wanted_law(scenario)
+    lengths = dict.fromkeys(("radius_km", "noise_limited", "traffic_limited", "min_distance_km"))
+    held = link.model_copy(update=lengths | {"distance_km": extent(distance_km).high})
+    return wanted_law(scenario.model_copy(update={"wanted": scenario.wanted.model_copy(update={"link": held})}))
