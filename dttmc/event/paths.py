@@ -126,7 +126,16 @@ class Route:
 
     def gain_db(self, frequency: Drawn, deviate: Value, beside: tuple[float, float] | None = None) -> Value:
         """Less than 0 by the path loss. Each wall adds its loss, and its variance to that of the shadowing."""
-        gain_db = self._outdoor_db(frequency, deviate, beside) - self.tx.wall_db - self.rx.wall_db
+        variance = self.tx.wall_variance + self.rx.wall_variance
+        if (floor := self.model.floor) is None or not self._is_shadowed(frequency):
+            gain_db = self._outdoor_db(self.model, frequency, deviate, variance, beside)
+        else:
+            # The floor holds for the model's shadowing alone, so the walls vary by a draw of their own.
+            shadowed_db = self._outdoor_db(self.model, frequency, deviate, 0.0, beside)
+            most_db = self._outdoor_db(floor, frequency, 0.0, 0.0, beside)
+            wall_deviate = self.draws.normal(f"{self.name} walls") if is_random(deviate) else deviate
+            gain_db = np.minimum(shadowed_db, most_db) + wall_deviate * np.sqrt(variance)
+        gain_db = gain_db - self.tx.wall_db - self.rx.wall_db
         if not self.may_share_building:
             return gain_db
         building = (self.rx.indoor.building if isinstance(self.rx.indoor, ReceiverIndoor) else None) or Building()
@@ -144,6 +153,13 @@ class Route:
         is_sure = not is_random(chance) and chance in (0, 1)
         near = chance if is_sure else self.draws.uniform(f"{self.name} building") <= chance
         return self.tx.inside * self.rx.inside * near
+
+    def is_normal(self, frequency: Drawn) -> bool:
+        """Return whether the shadowing is normal in dB, so that `sigma_db` describes it."""
+        return self.model.floor is None or not self._is_shadowed(frequency)
+
+    def _is_shadowed(self, frequency: Drawn) -> bool:
+        return is_shadowed(self.model, frequency.extent.low, self.tx.height.extent.low, self.rx.height.extent.low)
 
     def sigma_db(self, frequency: Drawn) -> Value:
         if self.model.sigma_db is None or self.may_share_building:
@@ -171,16 +187,17 @@ class Route:
             for key, law in self.model.drawn_percents.items()
         }
 
-    def _outdoor_db(self, frequency: Drawn, deviate: Value, beside: tuple[float, float] | None) -> Value:
+    def _outdoor_db(
+        self, model: Model, frequency: Drawn, deviate: Value, variance: Value, beside: tuple[float, float] | None
+    ) -> Value:
         drawn = frequency, self.tx.height, self.rx.height
         extents = frequency.extent, self.tx.height.extent, self.rx.height.extent
-        path = Path(self.model, extents, max(self.inner_km, NEAREST_KM), max(self.outer_km, NEAREST_KM), beside)
-        variance = self.tx.wall_variance + self.rx.wall_variance
+        path = Path(model, extents, max(self.inner_km, NEAREST_KM), max(self.outer_km, NEAREST_KM), beside)
         varying = [*(each.value for each in drawn if each.extent.low < each.extent.high), *self.percents.values()]
         if not any(map(is_random, (self.arrow.squared_km2, *varying))):
             median_db, sigma_db = map(float, path.curves_db(self.arrow.distance_km, *varying))
             return median_db + deviate * np.sqrt(sigma_db**2 + variance)
-        if not is_shadowed(self.model, *(each.low for each in extents)):
+        if not is_shadowed(model, *(each.low for each in extents)):
             return node("path", self.arrow.squared_km2, 0, 0, *varying, params=(path,)) + deviate * np.sqrt(variance)
         return node("path", self.arrow.squared_km2, deviate, variance, *varying, params=(path,))
 

@@ -115,5 +115,12 @@ def _from_link(
     lines |= route.percents
     lines |= {"power_dbm": power_dbm, "tx_gain_dbi": tx_dbi, "median_loss_db": -gain_db, "rx_gain_dbi": rx_dbi}
     lines |= {"feeder_loss_db": loss_db}
+    if route.is_normal(frequency):
+        variance = variance + route.sigma_db(frequency) ** 2
+    else:
+        # Only normal shadowing can be integrated, so this is drawn with the rest of the link.
+        shadowed_db = route.gain_db(frequency, route.deviate)
+        lines |= {"shadowing_db": gain_db - shadowed_db}
+        gain_db = shadowed_db
     median_dbm = power_dbm + tx_dbi + gain_db + rx_dbi - loss_db
-    return along, mounted, median_dbm, variance + route.sigma_db(frequency) ** 2, route.out_of_range(frequency)
+    return along, mounted, median_dbm, variance, route.out_of_range(frequency)

@@ -137,6 +137,7 @@ def _checked(document: Document, notes: Notes) -> Scenario:
     document = expand(document, notes)
     scenario = validate(Scenario, document, StudyFile)
     rules.check_scenario(scenario, document, notes)
+    rules.note_capped_times(scenario, document, notes)
     return scenario
 
 

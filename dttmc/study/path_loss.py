@@ -46,6 +46,8 @@ def median_loss_db(mapping: Mapping[str, Any], arguments: Mapping[Argument, Arra
         loss_db = model.median_db(**paths)
         if not np.isfinite(loss_db).all():
             raise InputError(f"{_PLACE}: {_no_loss(link, loss_db, model.model)}")
+        for key, text in model.faults(**paths):
+            raise InputError(f"{_PLACE}: {key} {text}")
         doubts += [f"{name} {text}" for name, text in model.doubts(**paths)]
     for doubt in doubts:
         warnings.warn(f"{_PLACE}: {doubt}", StudyWarning, stacklevel=3)

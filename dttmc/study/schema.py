@@ -7,7 +7,7 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal, cast, get_args
 
-from pydantic import Field, Strict
+from pydantic import Field, Strict, ValidatorFunctionWrapHandler, field_validator
 
 from dttmc.radio import receiver, viewing
 from dttmc.radio.receiver import Criterion
@@ -35,7 +35,7 @@ from dttmc.study.maps import Maps
 from dttmc.study.placement import Placement
 from dttmc.study.places import Pixels, Transmitter, TransmitterFile
 from dttmc.study.preset import PresetKey, SystemKey
-from dttmc.study.propagation import Propagation
+from dttmc.study.propagation import Propagation, interfering
 from dttmc.study.raster import WantedRaster
 from dttmc.study.terrain import LandFile, Terrain
 from dttmc.study.varying import (
@@ -197,10 +197,9 @@ class Wanted(Section):
     @property
     def co_channel_model(self) -> Propagation | None:
         """The model for the transmitters that do not serve."""
-        model = self.propagation
-        if model is None or self.co_channel != "interfere" or "time_percent" not in model.own_percent_keys:
-            return model
-        return model.model_copy(update={"time_percent": self.co_channel_time_percent or 1.0})
+        if self.propagation is None or self.co_channel != "interfere":
+            return self.propagation
+        return interfering.co_channel_model(self.propagation, self.co_channel_time_percent)
 
 
 class Interferer(Section):
@@ -253,11 +252,16 @@ class Interferer(Section):
     placement: Placement
     """Where they are."""
     propagation: Propagation
-    """The model for the path to the victim."""
+    """The model for the path to the victim. Its `time_percent`, if it has one, is 1 if absent."""
     link: OwnLink | None = None
     """Each one's own receiver."""
     power_control: PowerControl | None = None
     """It needs a `link`."""
+
+    @field_validator("propagation", mode="wrap")
+    @classmethod
+    def _interferes(cls, written: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        return interfering.interferers_model(written, validate)
 
     @property
     def on_share(self) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dttmc.study import keys
+from dttmc.study import keys, migration
 from dttmc.study.cells import Axis
 from dttmc.study.channels import channel_place
 from dttmc.study.document import Document, Key, dotted, walk
@@ -65,10 +65,20 @@ class Definition:
             shared.pop(("time_window", "duration_s"), None)
         # A key that only the cases' own sections have would be unknown in the section that they replace.
         allowed = set(keys.allowed(Scenario, self.document.data))
+        shared |= self._earlier_defaults()
         resolved = self.document
         for key, value in (*_defaults(self.settings), *(item for item in shared.items() if item[0] in allowed)):
             resolved = resolved.with_value(key, value, "")
         return {name: value for name, value in resolved.data.items() if value or name not in keys.VARIATIONS}
+
+    def _earlier_defaults(self) -> dict[Key, Any]:
+        """Return the keys that spell out an earlier edition of the defaults, where they hold in every cell."""
+        spelt_out = migration.with_defaults(self.document, self.defaults)
+        found = {key: value for key, value in walk(spelt_out.data) if self.document.get(key) is None}
+        for cell in self.cells if found else ():
+            own = Document(_dump(cell), "")
+            found = {key: value for key, value in found.items() if own.get(key) == value}
+        return found
 
     def differences(self, other: "Definition") -> dict[str, str]:
         """Each key that differs, with its value here and in `other`."""

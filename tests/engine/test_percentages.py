@@ -13,6 +13,7 @@ from dttmc.event import plain
 from dttmc.event.event import event_of
 
 LINK = {"frequency_mhz": 690, "tx_height_m": 10, "rx_height_m": 10}
+LOW_LINK = {"frequency_mhz": 690, "tx_height_m": 2, "rx_height_m": 2}
 P1546 = {"model": "p1546", "environment": "rural", "sigma_db": 0}
 TIME = {"uniform": [1, 50]}
 
@@ -59,8 +60,9 @@ def test_one_draw_for_each_event_serves_the_wanted_link_too(load):
 def test_drawn_locations_take_the_place_of_shadowing(load, distance_km):
     """Out of sight, P.1411 is normal with 7 dB. With its shadowing as well, the spread would be 9.5 dB."""
     model = {"model": "p1411", "environment": "urban"}
-    median_db = dttmc.path_loss(model, distance_km=1, **LINK)
-    found_db = losses_db(load(study(model | {"location_percent": {"uniform": [5, 95]}}, distance_km)))
+    median_db = dttmc.path_loss(model, distance_km=1, **LOW_LINK)
+    data = study(model | {"location_percent": {"uniform": [5, 95]}}, distance_km, height_m=2)
+    found_db = losses_db(load(data, {"victim.height_m": 2}))
     assert stats.kstest(found_db.ravel(), stats.truncnorm(-1.645, 1.645, median_db, 7).cdf).pvalue > 1e-3
 
 
@@ -101,17 +103,18 @@ def test_a_run_with_a_drawn_building_entry(run, estimator):
     ("model", "sigma_db"),
     [
         ({"model": "hata_srd", "environment": "urban"}, 12),
-        ({"model": "spherical_diffraction"}, 0),
-        ({"model": "jtg56", "environment": "urban"}, 7),
+        ({"model": "spherical_diffraction", "time_percent": 50}, 0),
+        ({"model": "jtg56", "environment": "urban", "time_percent": 50}, 7),
         ({"model": "ieee80211c"}, 5),
     ],
 )
 @pytest.mark.parametrize("walls", [1, 2])
 def test_each_wall_adds_its_loss_and_its_variance(load, model, sigma_db, walls):
     """SM.2028-2, Annex 2, Appendix 1, section 8: 10 dB, with a σ of 5 dB."""
-    data = study(model, {"uniform": [0.1499, 0.1501]}, indoor={"share": 1})
-    data["victim"]["indoor"] = {"share": walls - 1}
-    law = stats.norm(dttmc.path_loss(model, distance_km=0.15, **LINK) + 10 * walls, np.sqrt(sigma_db**2 + 25 * walls))
+    data = study(model, {"uniform": [0.1499, 0.1501]}, indoor={"share": 1}, height_m=2)
+    data["victim"] |= {"indoor": {"share": walls - 1}, "height_m": 2}
+    median_db = dttmc.path_loss(model, distance_km=0.15, **LOW_LINK)
+    law = stats.norm(median_db + 10 * walls, np.sqrt(sigma_db**2 + 25 * walls))
     assert stats.kstest(losses_db(load(data)).ravel(), law.cdf).pvalue > 1e-3
 
 

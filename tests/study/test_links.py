@@ -55,7 +55,9 @@ def test_mechanisms_add_as_powers_each_at_its_own_frequency(cell, overrides, way
         ({"model": "free_space"}, 0),
         ({"model": "extended_hata", "environment": "urban"}, 9),
         ({"model": "extended_hata", "environment": "urban", "sigma_db": 0}, 0),
-        ({"model": "p1546", "environment": "suburban"}, 10),
+        ({"model": "p1546", "environment": "suburban"}, 5.5),
+        ({"model": "p1546", "environment": "suburban", "sigma_by_environment": True}, 10),
+        ({"model": "p1546", "environment": "sea", "base": "transmitter"}, 0),
         ({"model": "p1546", "environment": "suburban", "location_percent": 10}, 0),
     ],
 )

@@ -20,7 +20,8 @@ STREET = {"model": "p1411", "environment": "urban"}
 TABLE = {"model": "table", "loss_db": [[0.1, 60], [1, 90], [10, 130]]}
 TOWN = {"method": "terrestrial"}
 ENTRY = {"building_entry": {"building": "traditional"}}
-BOUNDED = [SRD, JTG, JTG | {"environment": "rural", "time_percent": 1}, CROWD]
+SPHERE = {"model": "spherical_diffraction"}
+BOUNDED = [SRD, JTG, JTG | {"environment": "rural", "time_percent": 1}, CROWD, SPHERE]
 OTHERS = [
     STREET | {"location_percent": 1},
     {"model": "spherical_diffraction", "time_percent": 0.001},
@@ -42,6 +43,8 @@ def section(model):
 def links_in_range(model, count):
     """Every corner of the range, and then scattered paths."""
     ranges = np.array([[section(model).nearest(name, end) for end in WIDEST[name]] for name in LINK], float)
+    if model["model"] in ("hata_srd", "p1411"):
+        ranges[2:, 1] = 3
     corners = np.reshape(np.meshgrid(*ranges), (4, -1))
     return np.append(corners, np.exp(np.random.default_rng(8).uniform(*np.log(ranges.T), (count, 4))).T, axis=1)
 
@@ -72,18 +75,32 @@ def test_continuous_at_joins(model, joins_km):
         np.testing.assert_allclose(below_db, above_db, rtol=0, atol=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("environment", "time_percent", "link", "seamcat_db"),
+    [
+        ("urban", 1, (0.1, 1620, 53.98, 10), 77.40),
+        ("suburban", 50, (0.06819, 771, 36.91, 3.744), 67.78),
+        ("urban", 50, (0.08994, 1829, 121.1, 1.5), 98.54),
+        ("rural", 50, (0.4513, 609.8, 33.03, 1.5), 96.27),
+        ("urban", 1, (0.3465, 662.5, 68.36, 10), 94.06),
+        ("suburban", 50, (1.707, 744.8, 50.03, 9.196), 110.72),
+        ("urban", 50, (7.452, 848, 92.28, 10), 144.82),
+    ],
+)
+def test_jtg56_gives_seamcats_loss_whichever_end_transmits(environment, time_percent, link, seamcat_db):
+    model = JTG | {"environment": environment, "time_percent": time_percent}
+    distance_km, frequency_mhz, mast_m, low_m = link
+    found_db = loss(model, distance_km, frequency_mhz, [mast_m, low_m], [low_m, mast_m])
+    np.testing.assert_allclose(found_db, seamcat_db, rtol=0, atol=0.1)
+
+
 @pytest.mark.parametrize("environment", ["urban", "suburban", "rural"])
 @pytest.mark.parametrize("time_percent", [1, 50])
-def test_jtg56_equals_its_parts_and_joins_them_in_log_distance(environment, time_percent):
-    rest, own = (900, 30, 1.5), {"environment": environment}
-    near_db = loss(FREE, [0.001, 0.04], *rest)
-    middle_db = loss({"model": "extended_hata"} | own, 0.1, *rest)
-    own["time_percent"] = time_percent
-    far_db = loss({"model": "p1546"} | own, [1, 30, 1000], *rest)
-    found_db = loss(JTG | own, [0.001, 0.04, 0.004**0.5, 0.1, 0.1**0.5, 1, 30, 1000], *rest)
-    between_db = max((near_db[1] + middle_db) / 2, loss(FREE, 0.004**0.5, *rest))
-    expected_db = [*near_db, between_db, middle_db, (middle_db + far_db[0]) / 2, *far_db]
-    np.testing.assert_allclose(found_db, expected_db, rtol=0, atol=1e-9)
+def test_jtg56_is_free_space_near_and_p1546_far(environment, time_percent):
+    rest, own = (900, 30, 1.5), {"environment": environment, "time_percent": time_percent}
+    np.testing.assert_allclose(loss(JTG | own, [0.001, 0.04], *rest), loss(FREE, [0.001, 0.04], *rest), atol=1e-9)
+    far_db = loss({"model": "p1546"} | own, [30, 1000], *rest)
+    np.testing.assert_allclose(loss(JTG | own, [30, 1000], *rest), far_db, rtol=0, atol=0.01)
 
 
 def test_model_c_is_free_space_and_then_35_db_a_decade():
@@ -145,6 +162,10 @@ def test_clutter_and_entry_add_to_any_model():
         (FREE | {"tx_clutter": {"method": "height_gain"}}, (1, 700, 2, 2), "needs an environment"),
         (FREE | {"tx_clutter": TOWN | {"environment": "urban"}}, (1, 700, 2, 2), "which terrestrial does not use"),
         (FREE | ENTRY, (1, 50, 2, 2), "P.2109's building entry holds only"),
+        (SPHERE | {"free_space_floor": False}, (1, 700, 30, 2), "less loss than free space"),
+        (STREET, (1, 700, 2, 10), "two antennas no higher than 3 m"),
+        (JTG | {"rx_clutter": TOWN}, (1, 700, 30, 2), "counts twice"),
+        (JTG | {"tx_clutter": TOWN}, (1, 700, 2, 30), "counts twice"),
     ],
 )
 def test_refusals(model, link, message):
@@ -155,10 +176,6 @@ def test_refusals(model, link, message):
 @pytest.mark.parametrize(
     ("model", "keys", "message"),
     [
-        ({"model": "spherical_diffraction"}, {"height_m": 300}, "less loss than free space"),
-        ({"model": "p528", "time_percent": 7}, {}, "falls between the percentages"),
-        (JTG | {"rx_clutter": TOWN}, {}, "counts twice"),
-        (FREE | ENTRY, {"indoor": {"share": 0.5}}, "adds to the wall"),
         (FREE | {"tx_clutter": TOWN | {"location_percent": 0.5}}, {}, "For a fraction, write 50"),
         (JTG, {"height_m": 1.5}, "jtg56 is meant for 30 to 200 m"),
     ],
@@ -167,6 +184,27 @@ def test_a_study_warns_of_each_doubt_once(load, model, keys, message):
     sweep = {"power_dbm": [1, 2]}
     study = load(support.study(sweep=sweep), {"propagation": model} | {f"source.{k}": v for k, v in keys.items()})
     assert sum(message in text for text in study.warnings) == 1
+
+
+@pytest.mark.parametrize(
+    ("model", "keys", "message"),
+    [
+        (SPHERE | {"free_space_floor": False}, {}, "free_space_floor is false"),
+        (JTG | {"rx_clutter": TOWN}, {}, "rx_clutter adds to the clutter"),
+        ({"model": "p1546", "environment": "urban", "tx_clutter": TOWN}, {"height_m": 2}, "tx_clutter adds to the"),
+        (FREE | ENTRY, {"indoor": {"share": 0.5}}, "building_entry adds to the wall"),
+        (STREET, {"height_m": 2}, "model is p1411, which describes two antennas no higher than 3 m"),
+    ],
+)
+def test_a_study_refuses_a_loss_that_would_be_wrong(load, model, keys, message):
+    with pytest.raises(dttmc.InputError, match=f"interferers.source.propagation.{message}"):
+        load(support.study(), {"propagation": model} | {f"source.{k}": v for k, v in keys.items()})
+
+
+def test_clutter_that_a_mast_stands_above_does_not_count_twice():
+    hata = {"model": "extended_hata", "environment": "urban"}
+    cluttered = hata | {"tx_clutter": {"method": "height_gain", "environment": "urban"}}
+    assert loss(cluttered, 1, 700, 30, 1.5) == loss(hata, 1, 700, 30, 1.5)
 
 
 def test_keys_of_absent_clutter_leave_a_models_own_unambiguous(load):

@@ -127,7 +127,7 @@ def test_itm_keeps_the_shadow_of_a_cliff_where_its_formula_has_no_value():
 @pytest.mark.parametrize("name", ["p452", "itm"])
 def test_a_study_draws_around_the_model(run, name):
     """Under I/N, the share of events over the threshold is the normal tail of the shadowing."""
-    model = {"model": name} | ({"sigma_db": 6} if name == "p452" else {})
+    model = {"model": name, "time_percent": 50} | ({"sigma_db": 6} if name == "p452" else {})
     sigma_db = float(section(**model).shadowing_db(60, 690))
     study = support.study()
     study["victim"] |= {"criterion": "I/N", "threshold_db": 0, "sensitivity_dbm": -79}

@@ -165,7 +165,7 @@ def test_the_edge_moves_in_and_explain_uses_the_pixels_noise(run, cli):
 def test_keys_that_cannot_work_are_named(load):
     p1546 = {"wanted.propagation": {"model": "p1546", "environment": "rural"}}
     with pytest.raises(InputError, match="co_channel_time_percent is beyond the time_percent of p1546"):
-        load(network("interfere"), p1546 | {"wanted.co_channel_time_percent": 70})
+        load(network("interfere"), p1546 | {"wanted.co_channel_time_percent": 0.5})
     with pytest.raises(InputError, match="max_dbm cannot be given"):
         load(network("interfere"), {"wanted.max_dbm": -40})
     (warning,) = load(network("interfere"), {"wanted.co_channel_time_percent": 5}).warnings

@@ -74,7 +74,7 @@ def median_loss_db(
     log_base = np.log10(np.maximum(base_m, 30.0))
     at_1_km_db = (
         _frequency_term_db(f)
-        + _environment_term_db(f, environment)
+        + environment_term_db(f, environment)
         - 13.82 * log_base
         - _mobile_gain_db(f, mobile_m)
         - (_mobile_gain_db(f, base_m) if short_range else _base_gain_db(base_m))
@@ -122,6 +122,14 @@ def sigma_db(*, distance_km: ArrayLike, below_roof: ArrayLike) -> Array:
     return np.where(below_roof, sigma_db(distance_km=d, below_roof=True), sigma_db(distance_km=d, below_roof=False))
 
 
+def urban_formula_db(*, distance_km: Array, frequency_mhz: Array, base_m: Array, mobile_m: Array) -> Array:
+    """Return the bare urban formula of 150 to 1500 MHz and up to 20 km, with no bound at free space."""
+    log_base = np.log10(np.maximum(base_m, 30.0))
+    at_1_km_db = 69.6 + 26.2 * np.log10(frequency_mhz) - 13.82 * log_base
+    gains_db = _mobile_gain_db(frequency_mhz, mobile_m) + _base_gain_db(base_m)
+    return np.asarray(at_1_km_db - gains_db + (44.9 - 6.55 * log_base) * np.log10(distance_km))
+
+
 def _frequency_term_db(f: Array) -> Array:
     """The terms of the urban loss that depend on frequency alone."""
     log_f = np.log10(f)
@@ -133,7 +141,7 @@ def _frequency_term_db(f: Array) -> Array:
     return np.asarray(term_db)
 
 
-def _environment_term_db(f: Array, environment: Environment) -> Array:
+def environment_term_db(f: Array, environment: Environment) -> Array:
     """What the environment adds to the urban loss."""
     if environment == "urban":
         return np.zeros(())

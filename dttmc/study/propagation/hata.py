@@ -10,7 +10,8 @@ from pydantic import Field, field_validator
 from dttmc.radio.propagation import hata, jtg56, p1546
 from dttmc.radio.units import Floats
 from dttmc.study.fields import Flag, Number
-from dttmc.study.propagation.model import Limit, Link, Model, Percents
+from dttmc.study.propagation.link import too_high
+from dttmc.study.propagation.model import ClutterKey, Limit, Link, Model, Percents
 
 
 class _Hata(Model):
@@ -31,9 +32,8 @@ class _Hata(Model):
         if self.below_roof and not (shadowing and self.uses_own_sigma):
             yield "below_roof", "here: it only changes the model's own shadowing, which is not used"
 
-    @property
-    def cluttered_ends(self) -> tuple[str, ...]:
-        return "tx_clutter", "rx_clutter"
+    def has_clutter(self, end: ClutterKey, link: Link) -> ArrayLike:  # noqa: ARG002
+        return True
 
 
 class ExtendedHata(_Hata):
@@ -58,7 +58,7 @@ class HataSrd(_Hata):
     model: Literal["hata_srd"]
 
     def limits(self) -> tuple[Limit, ...]:
-        heights = "it takes both antennas for handsets. With a higher one, use extended_hata"
+        heights = "it takes both antennas for handsets"
         return (
             Limit("frequency_mhz", *hata.FREQUENCY_MHZ),
             Limit("distance_km", 0, hata.SHORT_RANGE_KM),
@@ -66,19 +66,23 @@ class HataSrd(_Hata):
             Limit("rx_height_m", *hata.SHORT_RANGE_HEIGHT_M, heights),
         )
 
+    def faults(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
+        yield from super().faults(**link)
+        yield from too_high(self.model, hata.SHORT_RANGE_HEIGHT_M[1], link)
+
 
 class Jtg56(Model):
     """Free space, then Hata at 100 m, then P.1546. Shadowing is 5.5 dB, or 7 dB with no end above the clutter."""
 
-    edition = "Rep. ITU-R SM.2028-2, with Rec. ITU-R P.1546-6"
+    edition = "Rep. ITU-R SM.2028-2, joined as in SEAMCAT 5"
     cost_ns = 200
     own_percent_keys = ("time_percent",)
 
     model: Literal["jtg56"]
     environment: hata.Environment
-    """The receiver's surroundings."""
+    """The surroundings of the lower end."""
     time_percent: Number = 50.0
-    """1 or 50: per cent of the time that the field is exceeded."""
+    """1 or 50: per cent of the time that the field is exceeded. From an interferer to the victim, 1 if absent."""
     cutoff_m: Annotated[Number, Field(gt=0, lt=100)] = 40.0
     """Free space holds up to this distance."""
     clutter_height_m: Annotated[Number, Field(ge=0, le=1000)] | None = None
@@ -126,6 +130,6 @@ class Jtg56(Model):
             Limit("rx_height_m", *jtg56.RX_HEIGHT_M, heights),
         )
 
-    @property
-    def cluttered_ends(self) -> tuple[str, ...]:
-        return ("rx_clutter",)
+    def has_clutter(self, end: ClutterKey, link: Link) -> ArrayLike:
+        is_reversed = np.less(link["tx_height_m"], link["rx_height_m"])
+        return is_reversed if end == "tx_clutter" else ~is_reversed

@@ -53,7 +53,7 @@ class Itm(ProfiledModel):
     rx_siting: itm.Siting = "random"
     """Likewise."""
     time_percent: ItmPercent = 50.0
-    """Per cent of the time that the loss is not exceeded."""
+    """Per cent of the time that the loss is not exceeded. From an interferer to the victim, 1 if absent."""
     location_percent: ItmPercent = 50.0
     """Per cent of locations where it is not exceeded. Any value but 50 takes the place of shadowing."""
     confidence_percent: ItmPercent = 50.0
@@ -114,6 +114,13 @@ class Itm(ProfiledModel):
             return key
         added = (key for key in self.percent_keys if key.endswith(".location_percent"))
         return next((key for key in added if attrgetter(key)(self) != 50), None)
+
+    @property
+    def mixed_time_key(self) -> str | None:
+        """The percentage that counts the time together with something else, if the time has none to itself."""
+        if self.variability == "single_message":
+            return "confidence_percent"
+        return "time_percent" if self.variability == "mobile" and self.location_variability else None
 
     def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: ArrayLike) -> ArrayLike:
         if not self.location_variability:

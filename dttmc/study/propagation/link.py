@@ -1,6 +1,7 @@
 """The arguments of a model, and their ranges."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal, TypedDict
 
@@ -47,3 +48,13 @@ class Limit:
 def over_all(loss_db: ArrayLike, link: Link) -> Floats:
     """A loss that ignores some of the arguments, in the shape of them all."""
     return np.asarray(np.add(loss_db, np.zeros(np.broadcast(*link.values()).shape)))  # type: ignore[arg-type]
+
+
+def too_high(model: str, most_m: float, link: Link) -> Iterator[tuple[str, str]]:
+    """Yield the fault of a model for two low antennas, if either is higher than `most_m`."""
+    if np.any(np.maximum(link["tx_height_m"], link["rx_height_m"]) > most_m):
+        yield (
+            "model",
+            f"is {model}, which describes two antennas no higher than {most_m:g} m, but one is higher. "
+            "Use extended_hata.",
+        )

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from operator import attrgetter
-from typing import ClassVar, Unpack
+from typing import ClassVar, Literal, Unpack, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +15,10 @@ from dttmc.study.propagation.added import BuildingEntry, Clutter
 from dttmc.study.propagation.link import HALF_THE_EARTH_KM, Argument, Limit, Link
 from dttmc.study.propagation.percent import DrawnPercent
 
-__all__ = ["Limit", "Link", "Model", "Percents"]
+__all__ = ["ClutterKey", "Limit", "Link", "Model", "Percents"]
 
 Percents = Mapping[str, ArrayLike]
+ClutterKey = Literal["tx_clutter", "rx_clutter"]
 
 
 class Model(Section):
@@ -61,12 +62,12 @@ class Model(Section):
         return total_db
 
     @property
-    def _clutter(self) -> dict[str, Clutter]:
-        return {key: clutter for key in ("tx_clutter", "rx_clutter") if (clutter := getattr(self, key))}
+    def _clutter(self) -> dict[ClutterKey, Clutter]:
+        return {key: clutter for key in get_args(ClutterKey) if (clutter := getattr(self, key))}
 
     @property
     def editions(self) -> dict[str, str]:
-        added = dict.fromkeys(self._clutter, "Rec. ITU-R P.2108-1")
+        added: dict[str, str] = dict.fromkeys(self._clutter, "Rec. ITU-R P.2108-1")
         return (
             {self.model: self.edition}
             | added
@@ -101,6 +102,11 @@ class Model(Section):
         if self.uses_own_sigma:
             sigma_db = self.own_sigma_db(distance_km, frequency_mhz)
         return np.asarray(np.add(sigma_db, np.zeros(np.broadcast(distance_km, frequency_mhz, *heights_m or ()).shape)))
+
+    @property
+    def floor(self) -> "Model | None":
+        """The model whose loss this one's never falls below after shadowing, if there is one."""
+        return None
 
     @property
     def uses_own_sigma(self) -> bool:
@@ -153,16 +159,24 @@ class Model(Section):
         """Keys that the other keys leave without effect, and why. `shadowing` is false if only the median is used."""
         return iter(())
 
-    @property
-    def cluttered_ends(self) -> tuple[str, ...]:
-        """Those of `tx_clutter` and `rx_clutter` whose loss the model has already."""
-        return ()
+    def has_clutter(self, end: ClutterKey, link: Link) -> ArrayLike:  # noqa: ARG002
+        """Return where the model's own loss includes that of the clutter at this end."""
+        return False
+
+    def faults(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
+        """Yield the keys that make the loss on these paths wrong, each with the rest of a refusal."""
+        for key, clutter in self._clutter.items():
+            height_m = link["tx_height_m"] if key == "tx_clutter" else link["rx_height_m"]
+            adds_loss = clutter.loss_db(link["distance_km"], link["frequency_mhz"], height_m, 50) != 0
+            if np.any(adds_loss & self.has_clutter(key, link)):
+                yield (
+                    key,
+                    f"adds to the clutter that {self.model} has at that end already, so it counts twice. "
+                    "Remove it, or choose a model without clutter, such as free_space, p452 or itm.",
+                )
 
     def doubts(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:  # noqa: ARG002
         """Keys that make the loss on these paths doubtful, each with the rest of a warning."""
-        for key in self._clutter:
-            if key in self.cluttered_ends:
-                yield key, f"adds to the clutter that {self.model} has at that end already, so it counts twice."
         for key in self.percent_keys:
             if not key.endswith("time_percent") and (most := extent(attrgetter(key)(self)).high) < 1:
                 yield key, f"is in per cent, so {most:g} is far out in the tail. For a fraction, write {100 * most:g}."

@@ -10,7 +10,7 @@ from pydantic import Field
 from dttmc.radio.propagation import p452
 from dttmc.radio.units import Floats
 from dttmc.study.fields import WHOLE, Loss, Number
-from dttmc.study.propagation.model import Limit, Link, Percents
+from dttmc.study.propagation.model import ClutterKey, Limit, Link, Percents
 from dttmc.study.propagation.percent import Percent, Within
 from dttmc.study.propagation.profiled import ProfiledModel, Surveyor
 
@@ -31,7 +31,7 @@ class P452(ProfiledModel):
 
     model: Literal["p452"]
     time_percent: Annotated[Percent, Within(*p452.TIME_PERCENT)] = 50.0
-    """Per cent of an average year that the loss is not exceeded."""
+    """Per cent of an average year that the loss is not exceeded. From an interferer to the victim, 1 if absent."""
     polarisation: Literal["horizontal", "vertical"] = "horizontal"
     """It matters to diffraction over sea and at low frequencies."""
     zone: p452.Zone = "inland"
@@ -110,9 +110,8 @@ class P452(ProfiledModel):
         if self.zone == "sea":
             yield "zone"
 
-    @property
-    def cluttered_ends(self) -> tuple[str, ...]:
-        return tuple(end for end in ("tx_clutter", "rx_clutter") if getattr(self, f"{end}_loss_db"))
+    def has_clutter(self, end: ClutterKey, link: Link) -> bool:  # noqa: ARG002
+        return bool(getattr(self, f"{end}_loss_db"))
 
     def limits(self) -> tuple[Limit, ...]:
         aloft = "its stations are near the ground, and p528 is for aircraft"

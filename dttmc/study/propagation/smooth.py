@@ -5,12 +5,10 @@ from collections.abc import Iterator
 from typing import Annotated, Literal, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import Field
 
-from dttmc.radio.propagation import p528, spherical
+from dttmc.radio.propagation import free_space, p528, spherical
 from dttmc.radio.units import Floats
-from dttmc.study.distributions import extent
 from dttmc.study.fields import Flag, Number
 from dttmc.study.propagation.model import Limit, Link, Model, Percents
 from dttmc.study.propagation.percent import Percent, Within
@@ -19,12 +17,11 @@ from dttmc.study.propagation.percent import Percent, Within
 class SphericalDiffraction(Model):
     """SM.2028-2, Annex 2, Appendix 1, section 7, for open country near the horizon and beyond, with no shadowing."""
 
-    edition = "Rep. ITU-R SM.2028-2"
     own_percent_keys = ("time_percent",)
 
     model: Literal["spherical_diffraction"]
     time_percent: Annotated[Percent, Within(0.001, 100)] = 50.0
-    """Per cent of the time that the loss is not exceeded. Above 50 the loss is the median."""
+    """Per cent of the time that the loss is not exceeded, which is the median above 50. To the victim, 1 if absent."""
     water_vapour_g_m3: Annotated[Number, Field(ge=0, le=50)] = 3.0
     """The density of water vapour."""
     surface_admittance: Annotated[Number, Field(gt=0, le=1)] = 1e-5
@@ -33,23 +30,31 @@ class SphericalDiffraction(Model):
     """ΔN, the mean fall of refractivity in the lowest kilometre."""
     layer_percent: Annotated[Number, Field(gt=0, lt=50)] = 1.0
     """β0, per cent of the time that there are super-refractive layers."""
-    free_space_floor: Flag = False
-    """Count the diffraction term as 0 where it is a gain. The Report does not."""
+    free_space_floor: Flag = True
+    """The loss is never under that of free space. Only a store can have it false."""
+
+    @property
+    def edition(self) -> str:  # type: ignore[override]
+        return "Rep. ITU-R SM.2028-2, never under free space" if self.free_space_floor else "Rep. ITU-R SM.2028-2"
 
     def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
-        diffraction_db = self._diffraction_db(percents["time_percent"], link)
+        radius_km = spherical.earth_radius_km(
+            time_percent=percents["time_percent"],
+            lapse_rate_n_km=self.lapse_rate_n_km,
+            layer_percent=self.layer_percent,
+        )
+        diffraction_db = spherical.diffraction_db(
+            **link, radius_km=radius_km, surface_admittance=self.surface_admittance
+        )
         clear_db = spherical.clear_path_db(
             distance_km=link["distance_km"],
             frequency_mhz=link["frequency_mhz"],
             water_vapour_g_m3=self.water_vapour_g_m3,
         )
-        return clear_db + (np.maximum(diffraction_db, 0) if self.free_space_floor else diffraction_db)
-
-    def _diffraction_db(self, time_percent: ArrayLike, link: Link) -> Floats:
-        radius_km = spherical.earth_radius_km(
-            time_percent=time_percent, lapse_rate_n_km=self.lapse_rate_n_km, layer_percent=self.layer_percent
-        )
-        return spherical.diffraction_db(**link, radius_km=radius_km, surface_admittance=self.surface_admittance)
+        if not self.free_space_floor:
+            return clear_db + diffraction_db
+        # The clear path is taken along the ground, which near a mast is much shorter than the ray.
+        return np.asarray(np.maximum(clear_db + np.maximum(diffraction_db, 0), free_space.loss_db(**link)))
 
     def limits(self) -> tuple[Limit, ...]:
         lower = "SM.2028 allows 300 MHz, with caution"
@@ -58,26 +63,22 @@ class SphericalDiffraction(Model):
             Limit("frequency_mhz", spherical.ADVISED_FREQUENCY_MHZ, math.inf, lower),
         )
 
-    def doubts(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
-        yield from super().doubts(**link)
-        if not self.free_space_floor and (self._diffraction_db(extent(self.time_percent).low, link) < 0).any():
-            yield (
-                "model",
-                "is spherical_diffraction, whose formula gives less loss than free space on some of these paths: they "
-                "are well within the horizon. Set free_space_floor: true, or use p452.",
-            )
+    def faults(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
+        yield from super().faults(**link)
+        if not self.free_space_floor:
+            yield "free_space_floor", "is false, which gives less loss than free space within the horizon. Remove it."
 
 
 class P528(Model):
     """Rec. ITU-R P.528-5, for aircraft, with no shadowing. Heights are above a smooth Earth at sea level."""
 
-    edition = "Rec. ITU-R P.528-5"
+    edition = "Rec. ITU-R P.528-5, with its fading table interpolated linearly"
     cost_ns = 8000
     own_percent_keys = ("time_percent",)
 
     model: Literal["p528"]
     time_percent: Annotated[Percent, Within(*p528.TIME_PERCENT)] = 50.0
-    """Per cent of the time that the loss is not exceeded."""
+    """Per cent of the time that the loss is not exceeded. From an interferer to the victim, 1 if absent."""
     polarisation: p528.Polarisation = "horizontal"
     """It affects the ray that the ground reflects, and diffraction."""
 
@@ -91,14 +92,3 @@ class P528(Model):
             Limit("tx_height_m", *p528.HEIGHT_M),
             Limit("rx_height_m", *p528.HEIGHT_M),
         )
-
-    def doubts(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
-        yield from super().doubts(**link)
-        values = extent(self.time_percent).values
-        if values is None or not set(values) <= set(p528.TABULATED_PERCENTS):
-            listed = ", ".join(f"{percent:g}" for percent in p528.TABULATED_PERCENTS)
-            yield (
-                "time_percent",
-                "falls between the percentages of P.528's fading table. There dttmc follows the reference software, "
-                f"whose interpolation is faulty: see docs/propagation.md. These are sound: {listed}.",
-            )

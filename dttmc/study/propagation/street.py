@@ -10,9 +10,10 @@ from pydantic import Field
 from dttmc.radio.propagation import ieee80211c, p1411
 from dttmc.radio.units import Floats
 from dttmc.study.fields import Number, Sigma
-from dttmc.study.propagation.link import over_all
-from dttmc.study.propagation.model import Limit, Link, Model, Percents
+from dttmc.study.propagation.link import over_all, too_high
+from dttmc.study.propagation.model import ClutterKey, Limit, Link, Model, Percents
 from dttmc.study.propagation.percent import Percent, Within
+from dttmc.study.propagation.simple import FreeSpace
 
 
 class P1411(Model):
@@ -51,15 +52,18 @@ class P1411(Model):
             Limit("rx_height_m", *p1411.HEIGHT_M, heights),
         )
 
-    @property
-    def cluttered_ends(self) -> tuple[str, ...]:
-        return "tx_clutter", "rx_clutter"
+    def has_clutter(self, end: ClutterKey, link: Link) -> ArrayLike:  # noqa: ARG002
+        return True
+
+    def faults(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
+        yield from super().faults(**link)
+        yield from too_high(self.model, p1411.HEIGHT_M[1], link)
 
 
 class Ieee80211C(Model):
     """SM.2028-2, Annex 2, Appendix 1, section 11, in crowds. The Report gives no defaults: these are IEEE's."""
 
-    edition = "Rep. ITU-R SM.2028-2"
+    edition = "Rep. ITU-R SM.2028-2, never under free space"
 
     model: Literal["ieee80211c"]
     breakpoint_m: Annotated[Number, Field(gt=0, le=100_000)] = 5.0
@@ -74,6 +78,16 @@ class Ieee80211C(Model):
 
     def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: ArrayLike) -> ArrayLike:  # noqa: ARG002
         return np.where(np.less(distance_km, self.breakpoint_m / 1000), self.near_sigma_db, self.far_sigma_db)
+
+    @property
+    def floor(self) -> Model:
+        """Free space, as section 11 says. Clutter and building entry add to it as they do to the model."""
+        return FreeSpace(
+            model="free_space",
+            tx_clutter=self.tx_clutter,
+            rx_clutter=self.rx_clutter,
+            building_entry=self.building_entry,
+        )
 
     def unused(self, *, shadowing: bool) -> Iterator[tuple[str, str]]:
         for key in ("near_sigma_db", "far_sigma_db"):

@@ -11,6 +11,7 @@ from dttmc.study.fields import Section
 from dttmc.study.notes import Notes
 from dttmc.study.places import Position
 from dttmc.study.propagation import Argument, Model
+from dttmc.study.propagation.link import Link
 
 
 def check_model_range(
@@ -71,16 +72,28 @@ def note_doubts(
     document: Document,
     notes: Notes,
 ) -> None:
-    """What the model doubts of some paths. `link` is their distance, frequency, and two heights, in that order."""
+    """Refuse what makes the loss of some paths wrong, and warn of what makes it doubtful.
+
+    `link` is their distance, frequency, and two heights, in that order.
+    """
     distance_km, frequency_mhz, tx_height_m, rx_height_m = link
     inner_km, outer_km = (model.nearest("distance_km", max(end, 1e-3)) for end in extent(distance_km)[:2])
-    found = model.doubts(
+    tx_m = [model.nearest("tx_height_m", end) for end in extent(tx_height_m)[:2]]
+    rx_m = [model.nearest("rx_height_m", end) for end in extent(rx_height_m)[:2]]
+    paths = Link(
         distance_km=np.geomspace(inner_km, outer_km, 16),
         frequency_mhz=model.nearest("frequency_mhz", median(frequency_mhz)),
-        tx_height_m=model.nearest("tx_height_m", median(tx_height_m)),
-        rx_height_m=model.nearest("rx_height_m", median(rx_height_m)),
+        tx_height_m=np.reshape(tx_m, (2, 1, 1)),
+        rx_height_m=np.reshape(rx_m, (2, 1)),
     )
-    walls = "adds to the wall that `indoor` has on this path already. Remove one, unless they are two buildings."
-    is_walled = model.building_entry and any(indoor and indoor.share for indoor in indoors)
-    for name, text in (*found, *[("building_entry", walls)] * bool(is_walled)):
+    faults = list(model.faults(**paths))
+    if model.building_entry and any(indoor and indoor.share for indoor in indoors):
+        text = (
+            "adds to the wall that `indoor` has on this path already. Remove one. For two buildings, give each end "
+            "its own `indoor`."
+        )
+        faults.append(("building_entry", text))
+    for name, text in faults:
+        notes.refuse(document.error((*key, name), text), (key, name))
+    for name, text in model.doubts(**paths):
         notes.warn(document.place((*key, *name.split("."))), f"{dotted(key)}.{name} {text}")

@@ -56,12 +56,20 @@ def test_spherical_diffraction(rows):
             "layer_percent": row["layer_probability_percent"],
         }
         link = [row[name] for name in LINK]
-        assert loss(model, *link) == pytest.approx(row["loss_db"], abs=2e-6), row
         clear_db = spherical.clear_path_db(
             distance_km=link[0], frequency_mhz=link[1], water_vapour_g_m3=row["water_g_m3"]
         )
         floored_db = clear_db if row["negative_diffraction_loss"] == "true" else row["loss_db"]
-        assert loss(model | {"free_space_floor": True}, *link) == pytest.approx(floored_db, abs=2e-6), row
+        expected_db = max(floored_db, loss({"model": "free_space"}, *link))
+        assert loss(model, *link) == pytest.approx(expected_db, abs=2e-6), row
+
+
+def test_jtg56(rows):
+    """SEAMCAT's free space is 0.04 dB more. It also reads P.1546's curves as if they were for 600 and 1,800 MHz."""
+    for row in rows("seamcat5/jtg56", 300):
+        model = {"environment": row["environment"], "time_percent": row["time_pct"], "cutoff_m": row["cutoff_m"]}
+        found_db = loss({"model": "jtg56"} | model, row["d_km"], row["f_mhz"], row["tx_m"], row["rx_m"])
+        assert found_db == pytest.approx(row["lb_db"], abs=0.15 if row["d_km"] < 15 else 0.5), row
 
 
 def test_p1411(rows):
@@ -73,13 +81,20 @@ def test_p1411(rows):
 
 @pytest.mark.parametrize("polarisation", ["horizontal", "vertical"])
 def test_p528_and_its_parts(rows, polarisation):
+    """The reference's slip has no effect at a tabulated percentage, nor far beyond the horizon, where K is 20 dB."""
     own = [row for row in rows("propagation/p528", 105) if row["pol"] == polarisation[0]]
     column = {name: np.array([row[name] for row in own]) for name in own[0]}
     link = dict(zip(LINK, map(column.get, ("d_km", "f_mhz", "h1_m", "h2_m")), strict=True))
     found = p528.loss(**link, time_percent=column["time_pct"], polarisation=polarisation)
-    for values_db, name in zip(found, ("lb_db", "free_space_db", "absorption_db"), strict=True):
-        np.testing.assert_allclose(values_db, column[name], rtol=0, atol=0.05)
-    for row in own[:5]:
+    np.testing.assert_allclose(found.free_space_db, column["free_space_db"], rtol=0, atol=0.05)
+    np.testing.assert_allclose(found.absorption_db, column["absorption_db"], rtol=0, atol=0.05)
+
+    beyond_km = column["d_km"] - 4.3 * (np.sqrt(column["h1_m"]) + np.sqrt(column["h2_m"]))
+    is_sound = np.isin(column["time_pct"], p528.TABULATED_PERCENTS) | (beyond_km > 250)
+    assert is_sound.sum() >= 15
+    np.testing.assert_allclose(found.total_db[is_sound], column["lb_db"][is_sound], rtol=0, atol=0.05)
+    for index in np.flatnonzero(is_sound)[:5]:
+        row = own[index]
         model = {"model": "p528", "time_percent": row["time_pct"], "polarisation": polarisation}
         assert loss(model, row["d_km"], row["f_mhz"], row["h2_m"], row["h1_m"]) == pytest.approx(row["lb_db"], abs=0.05)
 

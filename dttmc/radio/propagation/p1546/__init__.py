@@ -9,7 +9,13 @@ Where the order of the steps or the reach of the field-strength ceiling matters,
 Nothing here checks a range. Callers do that, with the constants exported here.
 """
 
-from dttmc.radio.propagation.p1546.corrections import Environment, location_sigma_db
+from dttmc.radio.propagation.p1546.base import is_receiver_base
+from dttmc.radio.propagation.p1546.corrections import (
+    BROADCAST_SIGMA_DB,
+    CLUTTER_HEIGHT_M,
+    Environment,
+    location_sigma_db,
+)
 from dttmc.radio.propagation.p1546.limits import (
     FREQUENCY_MHZ,
     LOCATION_PERCENT,
@@ -25,6 +31,8 @@ from dttmc.radio.propagation.p1546.survey import SURVEYED_KM, survey
 from dttmc.radio.propagation.p1546.terrain import Terrain, h1_m
 
 __all__ = [
+    "BROADCAST_SIGMA_DB",
+    "CLUTTER_HEIGHT_M",
     "FREQUENCY_MHZ",
     "LOCATION_PERCENT",
     "MAX_DISTANCE_KM",
@@ -38,6 +46,7 @@ __all__ = [
     "Terrain",
     "field_dbuv_m",
     "h1_m",
+    "is_receiver_base",
     "location_sigma_db",
     "loss_db",
     "survey",

@@ -23,7 +23,9 @@ from dttmc.radio.propagation.p1546.formulas import (
 Environment = Literal["rural", "suburban", "urban", "dense_urban", "sea"]
 
 _LOCATION_SIGMA_DB = {"rural": 12.0, "suburban": 10.0, "urban": 8.0, "dense_urban": 8.0, "sea": 0.0}
-_CLUTTER_HEIGHT_M = {"suburban": 10.0, "urban": 20.0, "dense_urban": 30.0}
+# The spread over the locations of a small area that digital broadcasting is planned with.
+BROADCAST_SIGMA_DB = 5.5
+CLUTTER_HEIGHT_M = {"rural": 10.0, "suburban": 10.0, "urban": 20.0, "dense_urban": 30.0, "sea": 10.0}
 
 _FREE_SPACE_KM = 0.04
 _EFFECTIVE_EARTH_RADIUS_KM = 4 / 3 * 6370
@@ -66,14 +68,19 @@ def receiver_db(
         start_km, stop_km = fresnel_km(frequency_mhz, h1_m, rx_height_m), fresnel_km(frequency_mhz, h1_m, 10)
         return np.where(rx_height_m >= 10, open_db, open_db * log_ramp(distance_km, start_km, stop_km))
 
-    nominal_m = floats(_CLUTTER_HEIGHT_M[environment] if clutter_height_m is None else clutter_height_m)
+    nominal_m = floats(CLUTTER_HEIGHT_M[environment] if clutter_height_m is None else clutter_height_m)
     # The next line is singular at 15 m, but free space replaces the field of paths that short.
     distance_m = 1000 * np.maximum(distance_km, _FREE_SPACE_KM)
     clutter_m = np.maximum((distance_m * nominal_m - 15 * h1_m) / (distance_m - 15), 1.0)
-    below_db = 6.03 - knife_edge_db(_clutter_parameter(frequency_mhz, clutter_m - rx_height_m))
+    below_db = under_clutter_db(frequency_mhz, clutter_m - rx_height_m)
     above_db = gain_per_decade_db * np.log10(rx_height_m / clutter_m)
     low_clutter_db = gain_per_decade_db * np.log10(np.minimum(clutter_m / 10, 1.0))
     return floats(np.where(rx_height_m < clutter_m, below_db, above_db) + low_clutter_db)
+
+
+def under_clutter_db(frequency_mhz: Array, depth_m: Array) -> Array:
+    """Return the correction for a receiver that is `depth_m` under the top of the clutter (section 9)."""
+    return floats(6.03 - knife_edge_db(_clutter_parameter(frequency_mhz, depth_m)))
 
 
 def transmitter_clutter_db(frequency_mhz: Array, tx_height_m: Array, clutter_height_m: Array) -> Array:

@@ -73,16 +73,15 @@ def _rice_db() -> Floats:
 
 
 def fade_db(ratio_db: Floats, percent: Floats) -> Floats:
-    """Section 15, interpolated as the reference software does it.
+    """Return the multipath fade of section 15, interpolated linearly in K and in the percentage.
 
-    Between two of the table's percentages, that takes one corner of the cell as 1 dB less than the next corner.
+    The reference software differs between two of the table's percentages. By a slip of its indices, it takes one
+    corner of the cell as 1 dB less than the next corner.
     """
     table = _rice_db()
     row, across = _cell(_RATIOS_DB, ratio_db)
     column, along = _cell(_PERCENTS, percent)
-    inside = (ratio_db > _RATIOS_DB[0]) & (ratio_db <= _RATIOS_DB[-1]) & (percent > _PERCENTS[0])
-    corner_db = np.where(inside, table[row, column + 1] - 1, table[row, column])
-    before_db = (1 - across) * corner_db + across * table[row + 1, column]
+    before_db = (1 - across) * table[row, column] + across * table[row + 1, column]
     after_db = (1 - across) * table[row, column + 1] + across * table[row + 1, column + 1]
     return np.asarray((1 - along) * before_db + along * after_db)
 
