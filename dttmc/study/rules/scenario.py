@@ -42,7 +42,7 @@ def check_scenario(scenario: Scenario, document: Document, notes: Notes) -> None
         check_paths(scenario, group, key, document, notes)
     check_mechanisms(scenario, document, notes)
     check_measures(scenario, document)
-    if (limit := scenario.analysis.limit) > 0.5:
+    if (limit := scenario.analysis.limit or 0) > 0.5:
         text = f"analysis.limit is {limit:g}, which lets most viewers lose reception. It is a fraction:"
         notes.warn(document.place(("analysis", "limit")), f"{text} for {limit:g} %, write {limit / 100:g}.", "limit")
     if scenario.time_window:
