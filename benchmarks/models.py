@@ -18,16 +18,17 @@ LINKS = 10
 
 URBAN = {"environment": "urban"}
 ENTRY = {"building": "traditional", "probability_percent": {"uniform": [1, 99]}}
-# Where a model does not hold for B1's distances, they are moved into its range.
+# Where a model does not hold for B1's distances or heights, they are moved into its range.
+LOW = {"victim.height_m": 1.5}
 NEARER, FARTHER = {"density_per_km2": 40}, {"density_per_km2": 0.1, "min_distance_km": 1}
 MODELS = {
     "extended_hata, which is B1": ({"model": "extended_hata"} | URBAN, {}),
     "free_space": ({"model": "free_space"}, {}),
     "table": ({"model": "table", "loss_db": [[0.01, 50], [0.1, 75], [1, 120]]}, {}),
-    "hata_srd": ({"model": "hata_srd"} | URBAN, NEARER),
+    "hata_srd": ({"model": "hata_srd"} | URBAN, NEARER | LOW),
     "jtg56": ({"model": "jtg56"} | URBAN, {}),
     "p1546": ({"model": "p1546"} | URBAN, {}),
-    "p1411": ({"model": "p1411"} | URBAN, {}),
+    "p1411": ({"model": "p1411"} | URBAN, LOW),
     "ieee80211c, with its jump": ({"model": "ieee80211c", "breakpoint_m": 20}, {}),
     "spherical_diffraction": ({"model": "spherical_diffraction"}, {}),
     "p528": ({"model": "p528"}, {}),

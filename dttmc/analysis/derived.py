@@ -14,7 +14,7 @@ from dttmc.coverage.layout import Layout
 from dttmc.coverage.wanted import Field, WantedSide
 from dttmc.radio import channel
 from dttmc.radio.units import eirp_dbm, to_db
-from dttmc.study import links, mechanisms
+from dttmc.study import assumptions, links, mechanisms
 from dttmc.study.distributions import Varying, extent, median
 from dttmc.study.schema import Interferer, Scenario
 from dttmc.study.sites import Sites
@@ -52,7 +52,10 @@ def derived_values(study: Study, layout: Layout) -> dict[str, Any]:
         for name, value in _network(network):
             if not (serving and name == "transmitters_left_out"):
                 own.setdefault(name, []).append(value)
-    return _spans(own) | {"interferers": {name: _spans(values) for name, values in groups.items()}}
+    return _spans(own) | {
+        "interferers": {name: _spans(values) for name, values in groups.items()},
+        "paths": assumptions.of_paths(study, study.networks),
+    }
 
 
 def _spans(found: dict[str, list[Any]]) -> dict[str, Any]:

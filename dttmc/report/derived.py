@@ -45,6 +45,16 @@ LABELS = {
     "count": "Interferers in an event",
     "radius_km": "Distance of the farthest (R_simu), km",
 }
+PATH_LABELS = ("Model", "Shadowing σ", "Time", "Other percentages", "P.1546's base", "Ground")
+_PATH_NAMES = {
+    "wanted": "the wanted signal",
+    "aiming": "the transmitters that the antennas face",
+    "co_channel": "co-channel television",
+    "to_victim": "{group} to the victim",
+    "own_link": "{group} to its own receiver",
+}
+_SIGMA_SOURCES = {"model": "the model's own", "study": "from the study", "none": "taken at the median"}
+_BASES = {"transmitter": "the transmitter", "receiver": "the receiver", "either": "either end, by their heights"}
 
 
 def derived_text(values: dict[str, Any]) -> str:
@@ -52,7 +62,36 @@ def derived_text(values: dict[str, Any]) -> str:
         return [[title, ""], *([f"  {LABELS[name]}", shown(found[name])] for name in LABELS if name in found)]
 
     groups = [line for name, found in values["interferers"].items() for line in lines(f"Interferers: {name}", found)]
-    return text.table([*lines("Television", values), *groups])
+    paths = []
+    for path in values["paths"]:
+        paths += [[f"Path: {path_name(path)}", ""], *([f"  {label}", own] for label, own in path_facts(path).items())]
+    return text.table([*lines("Television", values), *groups, *paths])
+
+
+def path_name(path: dict[str, Any]) -> str:
+    """Return the name of one of `assumptions.of_paths`."""
+    return _PATH_NAMES[path["path"]].format(group=path["group"])
+
+
+def path_facts(path: dict[str, Any]) -> dict[str, str]:
+    """Return what one of `assumptions.of_paths` assumes, by label."""
+
+    def percent(key: str, value: Any) -> str:
+        return f"{shown(value)} %, drawn" if key in path["drawn"] else f"{shown(value)} %"
+
+    source = _SIGMA_SOURCES.get(path["sigma_source"], f"replaced by {path['sigma_source']}")
+    facts = {
+        "Model": ", ".join([path["model"], *path.get("environments", ())]),
+        "Shadowing σ": f"{shown(path['sigma_db'])} dB, {source}",
+        "Time": percent("time_percent", path["time_percent"]) if path["time_percent"] else "not in the model",
+    }
+    if others := [f"{key} {percent(key, value)}" for key, value in path["other_percents"].items()]:
+        facts["Other percentages"] = "; ".join(others)
+    if "base" in path:
+        facts["P.1546's base"] = _BASES[path["base"]]
+    ground = "follows the terrain" if path["follows_ground"] else "level, with no terrain"
+    facts["Ground"] = f"{ground}; land and sea from the map" if path["follows_coasts"] else ground
+    return facts
 
 
 def shown(value: Any) -> str:

@@ -12,6 +12,7 @@ from dttmc.report import derived, text, words
 from dttmc.report.page.parts import Entry, Paragraph, Part, Table
 from dttmc.report.preset_keys import filled_keys
 from dttmc.report.selection import Selection
+from dttmc.study import assumptions
 from dttmc.study.distributions import Distribution
 from dttmc.study.fields import Section
 from dttmc.study.study import Definition
@@ -161,12 +162,16 @@ def parts(whole: Selection) -> Iterator[Part]:
     study, cells = whole.study, whole.scenarios
     keys, found = _Keys(study, cells), json.loads(whole.result.attrs.get("derived", "{}"))
     groups = found.pop("interferers", {})
+    # A store of release 1 does not list its paths, but its study is read with the defaults that it was run with.
+    paths = found.pop("paths") if "paths" in found else assumptions.of_paths(study)
     yield Paragraph(
         "Levels are at the receiver's input. A range spans the cells, the transmitters or the bearings. "
         "A value from the study was chosen by its author."
     )
     if found:
         yield _annex_table(whole, found, groups, keys)
+    if paths:
+        yield _paths_table(paths)
     rest: list[Row | str] = []
     for name, title in (
         *_SECTIONS.items(),
@@ -190,6 +195,16 @@ def parts(whole: Selection) -> Iterator[Part]:
     if cases := study.document.get(("cases",)):
         rows = [_row(words.line(name), _changes(changes)) for name, changes in cases.items()]
         yield Table("The cases.", [Entry("Case"), Entry("What it sets")], rows)
+
+
+def _paths_table(paths: Sequence[dict[str, Any]]) -> Table:
+    facts = [derived.path_facts(path) for path in paths]
+    labels = [label for label in derived.PATH_LABELS if any(label in own for own in facts)]
+    rows = [
+        _row(words.line(derived.path_name(path)), *(words.line(own.get(label, "")) for label in labels))
+        for path, own in zip(paths, facts, strict=True)
+    ]
+    return Table("What each path assumes.", [Entry("Path"), *map(Entry, labels)], rows)
 
 
 def _changes(changes: Mapping[str, Any]) -> str:

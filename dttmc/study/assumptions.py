@@ -1,0 +1,175 @@
+"""What each kind of path in a study assumes, whether the study says so or leaves it to a default."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dttmc.study import links
+from dttmc.study.distributions import Extent, extent, median
+from dttmc.study.maps import ENVIRONMENTS, WANTED, Maps
+from dttmc.study.propagation import Model
+from dttmc.study.propagation.p1546 import P1546
+from dttmc.study.schema import Scenario
+from dttmc.study.study import Definition
+from dttmc.study.surroundings import follows_environment, in_environment
+from dttmc.study.transmitters import Network
+
+# Enough to find the peak of a σ that varies with distance, as Hata's does between 100 and 200 m.
+_DISTANCES = 100
+
+
+class _Paths(NamedTuple):
+    """Like paths of one cell. `sigma_source` is `model`, `study`, `none`, or the percentage that takes its place."""
+
+    kind: str
+    group: str | None
+    model: Model
+    sigma_source: str
+    distance_km: Extent
+    frequency_mhz: float
+    tx_height_m: Extent
+    rx_height_m: Extent
+    has_mapped_environment: bool
+    follows_ground: bool = False
+    follows_coasts: bool = False
+
+
+def of_paths(study: Definition, networks: Sequence[Network | None] = ()) -> list[dict[str, Any]]:
+    """Return the assumptions of each path, in one entry for each model that the cells use on it.
+
+    A number that differs between cells, distances or draws is given as [least, most]. Without `networks`, the
+    transmitters of a map are taken to be higher than the receiver.
+    """
+    mast_heights_m = functools.cache(_mast_heights_m)
+    distinct: dict[_Paths, None] = {}
+    for number, cell in enumerate(study.cells):
+        masts_m = mast_heights_m(networks[number]) if networks else None
+        distinct |= dict.fromkeys(
+            (*_wanted(cell, masts_m, study.settings.maps), *_interfering(cell, study.settings.maps))
+        )
+    alike: dict[tuple[Any, ...], list[_Paths]] = {}
+    for paths in distinct:
+        key = paths.kind, paths.group, paths.model.model, paths.sigma_source, paths.follows_ground, paths.follows_coasts
+        alike.setdefault(key, []).append(paths)
+    return [_entry(each) for each in alike.values()]
+
+
+def _mast_heights_m(network: Network | None) -> Extent | None:
+    heights_m = [transmitter.height_m for transmitter in network.transmitters] if network else []
+    return Extent(min(heights_m), max(heights_m)) if heights_m else None
+
+
+def _sigma_source(model: Model) -> str:
+    return model.location_key or ("model" if model.sigma_db is None else "study")
+
+
+def _wanted(cell: Scenario, masts_m: Extent | None, maps: Maps | None) -> Iterator[_Paths]:
+    wanted, victim, model = cell.wanted, cell.victim, links.wanted_model(cell)
+    if model is None:
+        return
+    victim_m = extent(victim.height_m)
+    if wanted.link:
+        distance_km, masts_m = extent(links.wanted_distance_km(cell) or 0.0), extent(wanted.link.height_m)
+    else:
+        distance_km = Extent(model.least_km, model.reach_km)
+    paths = _Paths(
+        # Beside a raster, the model only finds the transmitter that each antenna faces.
+        "aiming" if wanted.raster else "wanted",
+        None,
+        model,
+        _sigma_source(model),
+        distance_km,
+        victim.centre_mhz,
+        masts_m or Extent(victim_m.high, victim_m.high),
+        victim_m,
+        bool(wanted.transmitters) and follows_environment(maps, WANTED),
+        follows_ground=wanted.terrain is not None,
+        follows_coasts=wanted.land is not None,
+    )
+    yield paths
+    if cell.has_existing and (theirs := wanted.co_channel_model):
+        unshadowed = theirs.model_copy(update={"sigma_db": 0.0})
+        yield paths._replace(kind="co_channel", model=unshadowed, sigma_source=theirs.location_key or "none")
+
+
+def _interfering(cell: Scenario, maps: Maps | None) -> Iterator[_Paths]:
+    for name, written in cell.interferers.items():
+        group, spread = links.as_listed(written), links.spread(cell, written)
+        paths = _Paths(
+            "to_victim",
+            name,
+            group.propagation,
+            _sigma_source(group.propagation),
+            Extent(spread.inner_km, spread.outer_km),
+            median(group.frequency_mhz),
+            extent(group.height_m),
+            extent(cell.victim.height_m),
+            follows_environment(maps, name),
+        )
+        yield paths
+        link = group.link
+        if link and link.propagation and (group.power_control or link.noise_limited):
+            yield paths._replace(
+                kind="own_link",
+                model=link.propagation,
+                sigma_source=_sigma_source(link.propagation),
+                distance_km=extent(links.own_distance_km(group) or 0.0),
+                rx_height_m=extent(link.height_m),
+            )
+
+
+def _entry(alike: Sequence[_Paths]) -> dict[str, Any]:
+    first = alike[0]
+    entry: dict[str, Any] = {"path": first.kind, "group": first.group, "model": first.model.model}
+    if "environment" in type(first.model).model_fields:
+        named = (
+            "from the map" if each.has_mapped_environment else attrgetter("environment")(each.model) for each in alike
+        )
+        entry["environments"] = list(dict.fromkeys(named))
+    entry["sigma_db"] = _span([sigma_db for paths in alike for sigma_db in _sigmas_db(paths)])
+    entry["sigma_source"] = first.sigma_source
+
+    percents: dict[str, list[float]] = {}
+    for paths in alike:
+        for key in paths.model.percent_keys:
+            percents.setdefault(key, []).extend(extent(attrgetter(key)(paths.model))[:2])
+    entry["time_percent"] = _span(percents.pop("time_percent")) if "time_percent" in percents else None
+    entry["other_percents"] = {key: _span(values) for key, values in percents.items() if set(values) != {50}}
+    entry["drawn"] = list(dict.fromkeys(key for paths in alike for key in paths.model.drawn_percents))
+
+    if bases := {base for paths in alike for base in _bases(paths)}:
+        entry["base"] = bases.pop() if len(bases) == 1 else "either"
+    return entry | {"follows_ground": first.follows_ground, "follows_coasts": first.follows_coasts}
+
+
+def _models(paths: _Paths) -> list[Model]:
+    if not paths.has_mapped_environment:
+        return [paths.model]
+    return [in_environment(paths.model, environment) for environment in ENVIRONMENTS]
+
+
+def _corners_m(paths: _Paths) -> tuple[Any, Any]:
+    """Return the lowest and highest of each end's heights, shaped so that they pair up beside a row of distances."""
+    return np.reshape(paths.tx_height_m[:2], (2, 1, 1)), np.reshape(paths.rx_height_m[:2], (2, 1))
+
+
+def _sigmas_db(paths: _Paths) -> Iterator[float]:
+    inner_km, outer_km = (max(end, links.NEAREST_KM) for end in paths.distance_km[:2])
+    distance_km = np.geomspace(inner_km, outer_km, _DISTANCES)
+    for model in _models(paths):
+        sigma_db = model.shadowing_db(distance_km, paths.frequency_mhz, _corners_m(paths))
+        yield from (round(float(sigma_db.min()), 2), round(float(sigma_db.max()), 2))
+
+
+def _bases(paths: _Paths) -> Iterator[str]:
+    for model in _models(paths):
+        if isinstance(model, P1546):
+            is_reversed = model.is_receiver_base(*_corners_m(paths)) & (not paths.follows_ground)
+            yield from ("receiver" if each else "transmitter" for each in np.ravel(is_reversed))
+
+
+def _span(values: Sequence[float]) -> float | list[float]:
+    return min(values) if min(values) == max(values) else [min(values), max(values)]
