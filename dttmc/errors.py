@@ -11,3 +11,7 @@ class RunError(RuntimeError):
 
 class StudyWarning(UserWarning):
     """The study is valid, but something in it or in its result deserves a second look."""
+
+
+class MisreadWarning(StudyWarning):
+    """A reader's sign that a file does not mean what it was read as. Loading a study turns it into an `InputError`."""

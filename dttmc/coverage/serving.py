@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 from dttmc.coverage.wanted import Field, Service
 from dttmc.radio.units import Floats
 from dttmc.study.places import Transmitter
-
-# Lists give the antennas of one mast slightly different positions.
-SAME_MAST_KM = 0.25
+from dttmc.study.repeats import SAME_MAST_KM
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,12 +45,16 @@ def read_antenna_table(path: Path) -> AntennaPattern:
     peak_db = max(values) if unit in ("gain_dbi", "gain_dbd") else 0.0
     sign = -1 if unit == "attenuation_db" else 1
     made = {"azimuth_deg": cuts.FLAT_HORIZONTAL, "elevation_deg": cuts.FLAT_VERTICAL}
+    every_point: list[Point] = []
     for kind, texts in angles.items():
         if rows := [row for row, text in enumerate(texts) if text]:
             listed = zip(rows, table.numbers(headers[kind], rows).tolist(), strict=True)
             points = [Point(table.place(row), angle, sign * values[row] - peak_db) for row, angle in listed]
             make = cuts.horizontal if kind == "azimuth_deg" else cuts.vertical
-            made[kind] = make(path, cuts.from_field(points) if unit == "field" else points)
+            points = cuts.from_field(points) if unit == "field" else points
+            made[kind] = make(path, points)
+            every_point += points
+    cuts.check_peak(path, every_point)
     if abs(peak_db) > cuts.MAX_GAIN_DBI:
         raise InputError(f"{path}: the peak of {peak_db:g} is not an antenna's gain in dB. Check the column's unit.")
     return AntennaPattern({"gain_dbi": peak_db, "gain_dbd": peak_db + DIPOLE_GAIN_DBI}.get(unit), *made.values())

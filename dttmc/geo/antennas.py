@@ -11,6 +11,7 @@ from dttmc.errors import InputError, StudyWarning
 from dttmc.geo import cuts
 from dttmc.geo.antenna_table import read_antenna_table
 from dttmc.geo.cuts import DIPOLE_GAIN_DBI, AntennaPattern, Point
+from dttmc.geo.doubts import misread
 from dttmc.geo.numbers import parse
 from dttmc.geo.text import companion, quoted, read_bytes, read_text
 
@@ -94,6 +95,7 @@ def _read_pairs(path: Path, lines: Sequence[tuple[int, str]]) -> AntennaPattern:
             f"{positive.place}: {positive.value:g} may be a gain, an attenuation or a field ratio. Add a header that "
             "says which: azimuth_deg, then gain_dbi, attenuation_db or field."
         )
+    cuts.check_peak(path, points)
     return AntennaPattern(None, cuts.horizontal(path, points), cuts.FLAT_VERTICAL)
 
 
@@ -203,6 +205,7 @@ def _points(path: Path, section: _Section) -> list[Point]:
 
 def _pattern_of(path: Path, band: _Band) -> AntennaPattern:
     points = {plane: _points(path, section) for plane, section in band.sections.items()}
+    cuts.check_peak(path, [point for cut in points.values() for point in cut])
     if len(points) == 1:
         _warn_of_one_cut(path, "vertical" if "horizontal" in points else "horizontal")
     return AntennaPattern(
@@ -219,24 +222,27 @@ def _warn_of_one_cut(path: Path, missing: str) -> None:
 def _read_splat(path: Path) -> AntennaPattern:
     given = {suffix: path if path.suffix.lower() == suffix else companion(path, suffix) for suffix in (".az", ".el")}
     horizontal, vertical = cuts.FLAT_HORIZONTAL, cuts.FLAT_VERTICAL
+    listed: list[Point] = []
     if file := given[".az"]:
         (rotation_deg,), points = _splat_file(file, "the rotation in degrees, such as 0", 1)
         horizontal = cuts.horizontal(file, points, rotation_deg=rotation_deg)
+        listed += points
     if file := given[".el"]:
         (tilt_deg, towards_deg), points = _splat_file(file, "the mechanical tilt and its azimuth, such as 0 0", 2)
         if tilt_deg:
             # A mechanical tilt lowers one side and lifts the other, which two cuts cannot hold.
+            misread(
+                f"{file}: its mechanical tilt of {tilt_deg:g}° towards {towards_deg:g}° would be applied at every "
+                "azimuth. Write 0 0 on its first line, and give the antenna tilt_deg, which leans it towards "
+                "azimuth_deg."
+            )
             peaks = [azimuth for azimuth, db in horizontal if db == 0]
             peaks += [towards_deg] * (horizontal == cuts.FLAT_HORIZONTAL)
             tilt_deg *= max(math.cos(math.radians(azimuth - towards_deg)) for azimuth in peaks)
-            warnings.warn(
-                f"{file}: the mechanical tilt lowers the main lobe by {tilt_deg:.2g}°, and that is applied at every "
-                "azimuth.",
-                StudyWarning,
-                stacklevel=3,
-            )
         upward = [point._replace(angle_deg=-point.angle_deg) for point in points]
         vertical = cuts.vertical(file, upward, tilt_deg=tilt_deg)
+        listed += points
+    cuts.check_peak(path, listed)
     if not all(given.values()):
         _warn_of_one_cut(path, "vertical (.el)" if given[".az"] else "horizontal (.az)")
     return AntennaPattern(None, horizontal, vertical)

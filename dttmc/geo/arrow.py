@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from dttmc.errors import InputError
 from dttmc.geo.cells import Row
 from dttmc.geo.headers import Header, fold
+from dttmc.geo.layout import COMMENT
 from dttmc.geo.numbers import Mark
 from dttmc.geo.text import as_text
 
@@ -122,12 +123,15 @@ def split_regular(
         label = column if is_filled.all() else pc.if_else(is_filled, column, label)
     key = needed[0] if needed else 0
     doubtful = (count == 1) & (len(header.names) > 2)
-    doubtful |= pc.match_substring_regex(label, "(?i)^#|total").to_numpy()
+    is_commented = pc.match_substring_regex(label, f"^(?:{COMMENT})").to_numpy()
+    doubtful |= is_commented | pc.match_substring(label, "total", ignore_case=True).to_numpy()
     doubtful |= pc.match_substring(pc.utf8_lower(columns[key]), fold(header.names[key])).to_numpy()
     kept = np.flatnonzero(count)
     doubtful[kept[[0, -1]]] = True
     chosen = np.flatnonzero(doubtful & (count > 0))
-    chosen = np.unique([*chosen[:_SAMPLE_ROWS], chosen[-1]])
+    # One row with a comment's mark and one without, if there are both.
+    mixed = kept[[is_commented[kept].argmax(), is_commented[kept].argmin()]]
+    chosen = np.unique([*chosen[:_SAMPLE_ROWS], chosen[-1], *mixed])
     cells = zip(*(column.take(chosen).to_pylist() for column in columns), strict=True)
     rows = [Row(first_line + int(row), list(each)) for row, each in zip(chosen, cells, strict=True)]
     whole = len(kept) == len(count)

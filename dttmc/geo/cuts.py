@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dttmc.errors import InputError, StudyWarning
+from dttmc.geo.doubts import misread
 
 Cut = tuple[tuple[float, float], ...]
 
@@ -21,6 +22,8 @@ MAX_GAIN_DBI = 100
 #: What a field ratio of zero stands for. Files give ratios to three decimals at most.
 NULL_DB = -60.0
 PEAK_TOLERANCE_DB = 0.5
+# A sparse table may miss the peak by this much.
+_MISSED_PEAK_DB = 1.0
 _MAX_DEPTH_DB = 1000
 _MAX_GAP_DEG = 120
 
@@ -50,6 +53,18 @@ def from_field(points: Sequence[Point]) -> list[Point]:
         if not 0 <= ratio <= 1.01:
             raise InputError(f"{place}: {ratio:g} is not a field ratio from 0 to 1. Convert dB or per cent.")
     return [point._replace(value=20 * math.log10(point.value) if point.value else NULL_DB) for point in points]
+
+
+def check_peak(path: Path, points: Sequence[Point]) -> None:
+    """Refuse a file whose gain is reached in neither cut, since shifting both would raise the whole pattern.
+
+    One cut alone may miss the peak, as the horizontal one of a tilted antenna does.
+    """
+    if points and (peak_db := max(point.value for point in points)) < -_MISSED_PEAK_DB:
+        misread(
+            f"{path}: the pattern peaks at {peak_db:.3g} dB, so it is not clear what its values are relative to. Write "
+            "them relative to the peak, and give the gain or the e.r.p. of that peak."
+        )
 
 
 def horizontal(path: Path, points: Sequence[Point], *, rotation_deg: float = 0.0) -> Cut:

@@ -3,10 +3,9 @@
 import difflib
 import re
 import unicodedata
-import warnings
 from collections.abc import Sequence
 
-from dttmc.errors import InputError, StudyWarning
+from dttmc.errors import InputError
 from dttmc.geo.text import quoted
 
 AZIMUTH = "{azimuth}"
@@ -82,22 +81,15 @@ class Header:
             raise self.missing(template)
         return found
 
-    def warn_of_near_misses(self, template: str, needed: Sequence[int]) -> None:
-        """A mistyped header would leave a gap in an antenna pattern."""
+    def near_misses(self, template: str, needed: Sequence[int]) -> list[str]:
+        """Return the unread headers that resemble an azimuth template. A mistyped one leaves a gap in a pattern."""
         before, _, after = (re.sub(r"[\W_]", "", part) for part in fold(template).partition(AZIMUTH))
         near = re.compile(rf"{before}\d.*{after}")
-        names = [
-            quoted(self.names[index])
+        return [
+            self.names[index]
             for index, name in enumerate(self._folded)
             if index not in needed and near.fullmatch(re.sub(r"[\W_]", "", name))
         ]
-        if names:
-            warnings.warn(
-                f"{self._place}: headers that resemble {quoted(template)} but do not fit it were not read: "
-                f"{', '.join(names[:_HEADERS_SHOWN])}. Correct them if they belong to the pattern.",
-                StudyWarning,
-                stacklevel=2,
-            )
 
     def missing(self, column: str) -> MissingColumnError:
         """The error for a column that is not there."""

@@ -1,12 +1,12 @@
 """Check that the rows under a header are data, and that their cells stand in the right columns."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 
-from dttmc.errors import InputError, StudyWarning
+from dttmc.errors import InputError
 from dttmc.geo.cells import Origin, Row
+from dttmc.geo.doubts import COMMENTED_ROWS, SHORT_ROWS, doubt
 from dttmc.geo.headers import Header, fold
 from dttmc.geo.numbers import is_number
 from dttmc.geo.text import quoted
@@ -17,11 +17,13 @@ _LAST_ROW_TOTAL = re.compile(
     r"total\b.*|.*\btotal|(?:sum|summe|summa|suma|somme|totale|totaal|gesamt\w*|insgesamt|razem|ogółem|celkem|"
     r"(?:iš )?viso|kopā|kokku|yhteensä|összesen|ukupno|toplam|итого|всего|average|mean)\W*"
 )
+#: How a row begins that someone has commented out. Arrow reads this pattern too.
+COMMENT = r"#|//|(?:[%!;]|--) *[^-%!; ]"
 _QUOTE_CELLS = "Put quotation marks around any cell that holds the separator, such as a number with a decimal comma"
 
 
 def check_cell_counts(
-    origin: Origin, header: Header, rows: Sequence[Row], needed: Sequence[int], separator: str
+    origin: Origin, header: Header, rows: Sequence[Row], needed: Sequence[int], separator: str, confirmed: Sequence[str]
 ) -> None:
     """Refuse rows of delimited text that a separator too many or too few may have shifted.
 
@@ -30,7 +32,7 @@ def check_cell_counts(
     width, written_width = len(header.names), len(rows[0].cells)
     shortest = min(len(row.cells) for row in rows[1:])
     last_needed = max(needed, default=-1)
-    short: list[int] = []
+    short: list[Row] = []
     for line, cells in rows[1:]:
         if len(cells) <= last_needed:
             raise InputError(
@@ -39,7 +41,7 @@ def check_cell_counts(
                 "is not data."
             )
         if len(cells) < width:
-            short.append(line)
+            short.append(Row(line, cells))
         elif extra := next(filter(str.strip, cells[width:]), None):
             raise InputError(
                 f"{origin.at(line)}: the row has more cells than the header's {width}, and {quoted(extra)} is in "
@@ -55,14 +57,34 @@ def check_cell_counts(
                 f"{origin.at(line)}: the row has {len(cells)} cells and the header has {written_width}, so its "
                 f"values may be in the wrong columns. {_QUOTE_CELLS}, or remove the separators that end the row."
             )
-    if short:
-        warnings.warn(
-            f"{origin.at(short[0])}: this row has fewer cells than the header's {width} (rows like it: "
-            f"{len(short)}). The missing cells were taken to be the last ones. Check that no value has slipped into "
-            "the wrong column; ending each row with its empty cells settles it.",
-            StudyWarning,
-            stacklevel=3,
+    if slipped := _may_have_slipped(short, rows[1:], last_needed, width):
+        doubt(
+            confirmed,
+            SHORT_ROWS,
+            f"{origin.at(slipped[0].line)}: this row has fewer cells than the header's {width} (rows like it: "
+            f"{len(slipped):,}), so a value may have slipped into the wrong column. Give it a separator for each cell.",
+            unless="the cells that are missing are the last ones",
         )
+
+
+def _may_have_slipped(short: Sequence[Row], rows: Sequence[Row], last_needed: int, width: int) -> list[Row]:
+    """Return the short rows in which a lost cell would not show.
+
+    A lost cell moves a later one into the last column that is read. If that column still holds a number, and the later
+    ones never do, none was lost: spreadsheets just leave off the separators of blank notes.
+    """
+    if not short:
+        return []
+    numeric = [
+        index
+        for index in range(last_needed + 1, width)
+        if any(index < len(cells) and is_number(cells[index]) for _, cells in rows)
+    ]
+    return [
+        row
+        for row in short
+        if not is_number(row.cells[last_needed]) or (numeric and numeric[0] <= last_needed + width - len(row.cells))
+    ]
 
 
 def check_titles(origin: Origin, header: Header, titles: Sequence[Row], first: Row, needed: Sequence[int]) -> None:
@@ -76,12 +98,14 @@ def check_titles(origin: Origin, header: Header, titles: Sequence[Row], first: R
             )
 
 
-def check_rows_are_data(origin: Origin, header: Header, rows: Sequence[Row], needed: Sequence[int]) -> None:
-    """Refuse repeated headers, notes and totals, which a caller that selects rows might never notice."""
+def check_rows_are_data(
+    origin: Origin, header: Header, rows: Sequence[Row], needed: Sequence[int], confirmed: Sequence[str]
+) -> None:
+    """Refuse repeated headers, notes, comments and totals, which a caller that selects rows might never notice."""
     width = len(header.names)
     names = [(index, fold(header.names[index])) for index in needed or range(width)]
     column_numbers = [str(number + 1) for number in range(width)]
-    commented: list[int] = []
+    commented: dict[int, str] = {}
     for line, cells in rows:
         filled = filter(None, map(str.strip, cells))
         label = next(filled)
@@ -94,19 +118,22 @@ def check_rows_are_data(origin: Origin, header: Header, rows: Sequence[Row], nee
         elif width > 4 and line == rows[0].line and cells[:width] == column_numbers:
             kind = "only numbers the columns"
         else:
-            if label.startswith("#"):
-                commented.append(line)
+            if re.match(COMMENT, label):
+                commented[line] = label
             continue
         raise InputError(
             f"{origin.at(line)}: the row that begins with {quoted(label)} {kind}. "
             "Only data may stand below the header: delete the row, or correct it if it is data."
         )
-    if 0 < len(commented) < len(rows):
-        warnings.warn(
-            f"{origin.at(commented[0])}: this row begins with # (rows like it: {len(commented)}), and was read as "
-            "data, because tables have no comments. Delete any row that should not count.",
-            StudyWarning,
-            stacklevel=3,
+    is_numbered = len(commented) == len(rows) and all(re.match(r"# ?[0-9]", label) for label in commented.values())
+    if commented and not is_numbered:
+        line, label = next(iter(commented.items()))
+        doubt(
+            confirmed,
+            COMMENTED_ROWS,
+            f"{origin.at(line)}: the row that begins with {quoted(label)} looks commented out, but a table has no "
+            "comments, and it would be read as data. Delete each such row that is not to count.",
+            unless="all are to count",
         )
 
 

@@ -79,9 +79,14 @@ def _on_sphere(longitude: Floats, latitude: Floats) -> Floats:
 
 
 def check_places(
-    longitude: Floats, latitude: Floats, others: Sequence[Reading], region: Region | None, place: Callable[[int], str]
+    longitude: Floats,
+    latitude: Floats,
+    others: Sequence[Reading],
+    region: Region | None,
+    place: Callable[[int], str],
+    doubt: Callable[[str], None],
 ) -> None:
-    """Refuse a table that misses the region as a whole, and warn of rows that do.
+    """Refuse a table that misses the region as a whole, `doubt` rows that look misread, and warn of other far ones.
 
     With no region, rows are only compared with the middle of the table.
     """
@@ -110,7 +115,7 @@ def check_places(
         )
         if distance_km.min() > FAR_KM:
             raise InputError(text)
-        warnings.warn(text, StudyWarning, stacklevel=2)
+        doubt(text)
         return
     if region and not np.isfinite(distance_km).any():
         raise InputError(
@@ -122,7 +127,12 @@ def check_places(
     if explained:
         row, other = explained[0]
         text = f"{cite(row)}, but would be near it if {other.cause} (far rows: {far.sum():,}). Correct that row."
-        warnings.warn(text, StudyWarning, stacklevel=2)
+        # A list that takes in the neighbours has other far rows, and some mirror the area by chance.
+        all_explained = np.any([fit for fit, _ in fits], axis=0)[far].all()
+        if all_explained or not np.isfinite(distance_km[row]):
+            doubt(text)
+        else:
+            warnings.warn(text, StudyWarning, stacklevel=2)
     elif region and far.any():
         text = f"{cite(int(distance_km.argmax()))} (rows over {FAR_KM:.0f} km away: {far.sum():,} of {len(far):,})."
         warnings.warn(f"{text} They are kept. Correct any that belong in the area.", StudyWarning, stacklevel=2)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from dttmc.errors import InputError
 from dttmc.geo import archive, layout, workbook
 from dttmc.geo.cells import Cells, Origin, Row, RowCells
+from dttmc.geo.doubts import HIDDEN_ROWS, doubt
 from dttmc.geo.headers import AZIMUTH, Header
 from dttmc.geo.numbers import Mark
 from dttmc.geo.rows import DelimitedText
@@ -42,16 +43,18 @@ def open_source(
     decimal: Mark | None,
     encoding: str | None,
     sheet: str | None,
+    confirmed: Sequence[str],
 ) -> Source:
     """The format is told by the content, not by the name."""
     start = read_bytes(path, MAX_BYTES, count=5)
     if start.startswith(archive.SIGNATURE):
-        return _from_workbook(path, columns, optional, sheet)
+        return _from_workbook(path, columns, optional, sheet, confirmed)
     if sheet is not None:
         raise InputError(f"{path} is not an xlsx workbook, and has no sheet {quoted(sheet)}. Remove the sheet setting.")
     if start.startswith(b"PAR1") and start[4:] < b" ":
         return _from_parquet(path, columns, optional)
-    return _from_text(DelimitedText(path, max_bytes=MAX_BYTES, encoding=encoding), columns, optional, decimal)
+    text = DelimitedText(path, max_bytes=MAX_BYTES, encoding=encoding)
+    return _from_text(text, columns, optional, decimal, confirmed)
 
 
 def _best_header(origin: Origin, rows: list[Row], names: Sequence[str]) -> _Candidate:
@@ -76,16 +79,20 @@ def _needed(header: Header, columns: Sequence[str], optional: Sequence[str]) -> 
     return needed
 
 
-def _check_rows(origin: Origin, found: _Candidate, rows: Sequence[Row], needed: Sequence[int]) -> None:
+def _check_rows(
+    origin: Origin, found: _Candidate, rows: Sequence[Row], needed: Sequence[int], confirmed: Sequence[str]
+) -> None:
     if not rows:
         raise InputError(
             f"{origin.name}: there is no data below the header on {origin.unit} {found.header.line}. Add a row."
         )
     layout.check_titles(origin, found.header, found.titles, rows[0], needed)
-    layout.check_rows_are_data(origin, found.header, rows, needed)
+    layout.check_rows_are_data(origin, found.header, rows, needed, confirmed)
 
 
-def _from_text(text: DelimitedText, columns: Sequence[str], optional: Sequence[str], decimal: Mark | None) -> Source:
+def _from_text(
+    text: DelimitedText, columns: Sequence[str], optional: Sequence[str], decimal: Mark | None, confirmed: Sequence[str]
+) -> Source:
     origin = Origin(str(text.path))
     previews = {each: rows for each in text.separators if (rows := text.preview(each, MAX_TITLE_ROWS + 1))}
     if not previews:
@@ -100,15 +107,17 @@ def _from_text(text: DelimitedText, columns: Sequence[str], optional: Sequence[s
         from dttmc.geo.arrow import split_regular
 
         if regular := split_regular(body, separator, len(top[0].cells), header, top[1].line, needed, decimal):
-            _check_rows(origin, found, regular[1], needed)
+            _check_rows(origin, found, regular[1], needed, confirmed)
             return Source(origin, header, regular[0], needed)
     rows = text.rows(separator, first_line=header.line)
-    _check_rows(origin, found, rows[1:], needed)
-    layout.check_cell_counts(origin, header, rows, needed, separator)
+    _check_rows(origin, found, rows[1:], needed, confirmed)
+    layout.check_cell_counts(origin, header, rows, needed, separator, confirmed)
     return Source(origin, header, RowCells(rows[1:]), needed)
 
 
-def _from_workbook(path: Path, columns: Sequence[str], optional: Sequence[str], title: str | None) -> Source:
+def _from_workbook(
+    path: Path, columns: Sequence[str], optional: Sequence[str], title: str | None, confirmed: Sequence[str]
+) -> Source:
     with workbook.sheets(path, title) as sheets:
         previews = {sheet: rows for sheet in sheets if (rows := sheet.rows(MAX_TITLE_ROWS + 1))}
         if not previews:
@@ -129,7 +138,16 @@ def _from_workbook(path: Path, columns: Sequence[str], optional: Sequence[str], 
                 "study to one of them, or gather their rows on one sheet."
             )
         rows = [row for row in sheet.rows() if row.line > found.header.line]
-    _check_rows(sheet.origin, found, rows, needed)
+        hidden = sorted(sheet.hidden_rows().intersection(row.line for row in rows))
+    _check_rows(sheet.origin, found, rows, needed, confirmed)
+    if hidden:
+        doubt(
+            confirmed,
+            HIDDEN_ROWS,
+            f"{sheet.origin.at(hidden[0])}: this row is hidden, perhaps by a filter (rows like it: {len(hidden):,}), "
+            "but it would count like the others. Delete the hidden rows, or copy the visible ones to a new sheet.",
+            unless="all are to count",
+        )
     return Source(sheet.origin, found.header, RowCells(rows), needed)
 
 

@@ -3,7 +3,7 @@
 import functools
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from re import Pattern
 from typing import Literal, NamedTuple
@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError, StudyWarning
+from dttmc.geo import doubts
 from dttmc.geo.cells import Cells, Origin
-from dttmc.geo.headers import AZIMUTH, Header, MissingColumnError
+from dttmc.geo.headers import AZIMUTH, Header, MissingColumnError, letters
 from dttmc.geo.numbers import MARK_NAME, MARKS, OTHER_MARK, PROOF, TWO_WAY, Mark, fault, parse, parse_all, spellings
 from dttmc.geo.sources import open_source
-from dttmc.geo.text import quoted
+from dttmc.geo.text import quoted, some
 
 __all__ = ["MissingColumnError", "Reader", "Rows", "Table", "read_table"]
 
@@ -45,7 +46,14 @@ class Table:
     """The data rows of a table, counted from 0. `lines` holds the line or row of the file for each."""
 
     def __init__(
-        self, path: Path, origin: Origin, header: Header, cells: Cells, needed: Sequence[int], decimal: Mark | None
+        self,
+        path: Path,
+        origin: Origin,
+        header: Header,
+        cells: Cells,
+        needed: Sequence[int],
+        decimal: Mark | None,
+        confirmed: Sequence[str],
     ) -> None:
         self.path = path
         self.origin = origin
@@ -54,6 +62,7 @@ class Table:
         self._header = header
         self._needed = needed
         self._decimal = decimal
+        self._confirmed = confirmed
         self._column = functools.cache(cells.texts)
         self._stored = functools.cache(cells.stored)
         self._spellings: dict[int, dict[str, int]] = {}
@@ -67,6 +76,17 @@ class Table:
 
     def missing(self, column: str) -> MissingColumnError:
         return self._header.missing(column)
+
+    def doubt(self, topic: str, text: str, *, unless: str) -> None:
+        """Report a probable misreading of this table, as `doubts.doubt` does."""
+        doubts.doubt(self._confirmed, topic, text, unless=unless)
+
+    def other_columns(self, read: Iterable[str]) -> Iterator[tuple[str, list[str]]]:
+        """Yield the header and the cells of each column that none of these names or azimuth templates stands for."""
+        taken = {index for column in read for index in self._header.matches(column)}
+        for index, header in enumerate(self.headers):
+            if index not in taken:
+                yield header, self._column(index)
 
     def label(self, row: int) -> str:
         """A row as a message names it once the file is known: ``line 7``."""
@@ -195,11 +215,9 @@ class Table:
         suspects = (cell for cell in self._written(index) if counts or cell.endswith("0"))
         doubted = next(filter(TWO_WAY["."].fullmatch, suspects), None)
         if doubted and (counts or any(cell.isdigit() and len(cell) < 4 for cell in cells)):
-            warnings.warn(
-                f"{self.where(cells.index(doubted), self.headers[index])}: {quoted(doubted)} was read as "
-                f"{parse(doubted, '.'):g}, but its point may separate thousands. To settle it, {_SET_DECIMAL}.",
-                StudyWarning,
-                stacklevel=4,
+            doubts.misread(
+                f"{self.where(cells.index(doubted), self.headers[index])}: {quoted(doubted)} would be read as "
+                f"{parse(doubted, '.'):g}, but its point may separate thousands. To settle it, {_SET_DECIMAL}."
             )
 
     def _check_thousands(self, cell: _Cell, mark: Mark, proof: _Cell) -> None:
@@ -233,6 +251,7 @@ def read_table(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    confirmed: Sequence[str] = (),
 ) -> Table:
     """Read delimited text, an xlsx workbook or a Parquet file. docs/files.md states the limits.
 
@@ -249,13 +268,28 @@ def read_table(
         See `dttmc.geo.text.read_text`.
     sheet : str, optional
         Needed if several sheets of a workbook have the columns.
+    confirmed : sequence of str, optional
+        The headers and the `doubts.TOPICS` that are not to be doubted.
     """
     origin, header, cells, needed = open_source(
-        path, columns, optional, decimal=decimal, encoding=encoding, sheet=sheet
+        path, columns, optional, decimal=decimal, encoding=encoding, sheet=sheet, confirmed=confirmed
     )
-    table = Table(path, origin, header, cells, needed, decimal)
+    for topic in confirmed:
+        if not header.matches(topic) and letters(topic) not in map(letters, doubts.TOPICS):
+            raise InputError(
+                f"{origin.name}: confirmed lists {quoted(topic)}, which is neither a header of this table nor one of "
+                f"{', '.join(map(quoted, doubts.TOPICS))}. Correct or remove it."
+            )
+    table = Table(path, origin, header, cells, needed, decimal, confirmed)
     for column in columns:
-        if AZIMUTH in column:
-            table.by_azimuth(column)
-            header.warn_of_near_misses(column, needed)
+        if AZIMUTH not in column:
+            continue
+        table.by_azimuth(column)
+        if near := header.near_misses(column, needed):
+            table.doubt(
+                column,
+                f"{origin.name}: headers that resemble {quoted(column)} but do not fit it are not read: "
+                f"{some(list(map(quoted, near)))}. Correct them if they belong to the pattern.",
+                unless="they do not",
+            )
     return table

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
+from xml.parsers import expat
 
 from dttmc.errors import InputError
 from dttmc.geo import archive
@@ -29,6 +30,25 @@ class Sheet:
         """The rows that are not blank, or the first of them. A formula gives the value that was saved with it."""
         with _parsing(self._path):
             return list(islice(self._rows(), count))
+
+    def hidden_rows(self) -> set[int]:
+        """Return the numbers of the rows that are hidden, by hand or by a filter."""
+        hidden: set[int] = set()
+        number = 0
+
+        def note(tag: str, attributes: dict[str, str]) -> None:
+            nonlocal number
+            if tag.rpartition(":")[2] == "row":
+                number = int(float(attributes.get("r", number + 1)))
+                if attributes.get("hidden") in ("1", "true"):
+                    hidden.add(number)
+
+        # openpyxl drops this when it streams a sheet, so the sheet's XML is read again.
+        parser = expat.ParserCreate()
+        parser.StartElementHandler = note
+        with _parsing(self._path), self._worksheet._get_source() as source:
+            parser.ParseFile(source)
+        return hidden
 
     def _rows(self) -> Iterator[Row]:
         seen = 0

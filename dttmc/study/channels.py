@@ -101,7 +101,8 @@ def check_lineups(axes: Sequence[Axis], networks: Sequence[Network | None], docu
         own = [network for cell in cells if (network := networks[cell])]
         if len(own) < len(cells):
             raise document.error(FREQUENCY, "is all, but a case has no wanted.transmitters. Run that case apart.")
-        placed, listed = sum(len(each.transmitters) for each in own), len(own[0].transmitters) + own[0].left_out
+        rows = [len(each.transmitters) + each.repeated for each in own]
+        placed, listed = sum(rows), rows[0] + own[0].left_out
         if placed > listed:
             text = "is so wide that it takes in two of the transmitters' channels. Check it, and their frequencies."
             raise document.error(("victim", "bandwidth_mhz"), text)

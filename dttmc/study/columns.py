@@ -8,6 +8,7 @@ from dttmc.geo.headers import AZIMUTH, letters
 from dttmc.geo.table import MissingColumnError, Table, read_table
 from dttmc.study.document import Document, Key, PlacedError, dotted
 from dttmc.study.files import PlaceFile
+from dttmc.study.header_words import check_headers
 
 #: Ways of giving one thing, each a tuple of fields.
 Choice = tuple[tuple[str, ...], ...]
@@ -76,6 +77,7 @@ def open_fields(
             decimal=source.decimal,
             encoding=source.encoding,
             sheet=source.sheet,
+            confirmed=source.confirmed or (),
         )
         for choice in open_choices:
             present = [[field in own_names and table.has(field) for field in way] for way in choice]
@@ -87,6 +89,7 @@ def open_fields(
     except MissingColumnError as error:
         place = (*key, "columns", next(field for field, header in headers.items() if header == error.column))
         raise PlacedError(f"{document.place(place)}: {dotted(place)}: {error}") from None
+    check_headers(table, headers, (*key, "columns"))
     return Fields(table, headers, key)
 
 

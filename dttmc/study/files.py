@@ -1,6 +1,8 @@
 """The keys that say how to read a table."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from dttmc.study.fields import Section, Text
 
@@ -14,6 +16,8 @@ class TableFile(Section):
     """The decimal mark, for a file that leaves it in doubt."""
     encoding: Text | None = None
     """The file's encoding, such as `cp1257`, when it is not Unicode."""
+    confirmed: Annotated[tuple[Text, ...], Field(max_length=1000)] | None = None
+    """Headers, or kinds of row, that are right although they [look wrong](files.md#what-is-questioned)."""
 
 
 class PlaceColumns(Section):

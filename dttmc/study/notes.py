@@ -4,7 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Hashable, Iterator
 
-from dttmc.errors import InputError, StudyWarning
+from dttmc.errors import InputError, MisreadWarning, StudyWarning
 
 
 class Notes:
@@ -30,13 +30,28 @@ class Notes:
         self.refusals.setdefault(topic, error)
 
     @contextlib.contextmanager
+    def as_recorded(self) -> Iterator[None]:
+        """Excuse, for a while, the inputs that a stored study was run with."""
+        before, self.is_recorded = self.is_recorded, True
+        try:
+            yield
+        finally:
+            self.is_recorded = before
+
+    @contextlib.contextmanager
     def catching(self) -> Iterator[None]:
-        """Take in the warnings of a file reader."""
+        """Take in the warnings of a file reader, and refuse what it has probably misread."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", StudyWarning)
-            yield
+            if not self.is_recorded:
+                # At once, and so ahead of any error that follows from the misreading.
+                warnings.simplefilter("error", MisreadWarning)
+            try:
+                yield
+            except MisreadWarning as misreading:
+                raise InputError(str(misreading)) from None
         for warning in caught:
             if warning.category is StudyWarning:
                 self._by_topic.setdefault(str(warning.message), str(warning.message))
-            else:
+            elif warning.category is not MisreadWarning:
                 warnings.warn(warning.message, stacklevel=3)

@@ -107,7 +107,7 @@ class TransmitterFile(PlaceFile):
     antenna: Antenna | None = None
     """The [pattern and beam tilt](networks.md#a-transmitters-antenna) of every row."""
     channel_plan: Plan | None = None
-    """What channel numbers mean. It may be absent for `europe`, if the victim's bandwidth is over 7 MHz."""
+    """What channel numbers mean. It may be absent for `europe`, if the victim is on one of its 8 MHz channels."""
 
 
 class Points(Section):

@@ -1,16 +1,18 @@
 """The positions of a table's rows, as WGS84 degrees or on a plane, and the doubts about them."""
 
 import warnings
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dttmc.errors import InputError, StudyWarning
 from dttmc.geo.coordinates import read_angles
+from dttmc.geo.doubts import POSITIONS
 from dttmc.geo.headers import fold
-from dttmc.geo.region import Reading, Region, check_places
-from dttmc.geo.table import Rows
+from dttmc.geo.region import NEAR_KM, Reading, Region, check_places
+from dttmc.geo.table import Rows, Table
 from dttmc.radio.units import Floats
 from dttmc.study.columns import POSITION, Fields
 from dttmc.study.document import dotted
@@ -41,28 +43,24 @@ def read(
     crs = _crs(fields, source)
     if crs and crs.is_projected:
         _refuse_keys(fields, source, _ANGLE_KEYS, "projected coordinates")
-        east, north, others = _projected(fields, crs, rows)
+        east, north, others = _projected(fields, crs, rows, region)
     else:
         east, north = _degrees(fields, source, rows)
         if crs:
             east, north = _to_wgs84(crs, east, north)
         others = _other_readings(source, east, north)
     if (nowhere := np.flatnonzero((east == 0) & (north == 0))).size:
-        warnings.warn(
+        _doubt(
+            table,
             f"{table.place(rows[nowhere[0]])}: longitude and latitude are both 0, which often stands for an unknown "
             f"position (rows like it: {nowhere.size:,}). Correct or delete the row.",
-            StudyWarning,
-            stacklevel=2,
         )
-    check_places(east, north, others, region, lambda index: table.place(rows[index]))
+    check_places(east, north, others, region, lambda index: table.place(rows[index]), partial(_doubt, table))
     return east, north, EARTH
 
 
-def twins(rows: Iterable[int], identities: Iterable[Hashable]) -> list[tuple[int, int]]:
-    """Each row that repeats an earlier one, with that one."""
-    first: dict[Hashable, int] = {}
-    pairs = ((row, first.setdefault(identity, row)) for row, identity in zip(rows, identities, strict=True))
-    return [(row, earlier) for row, earlier in pairs if row != earlier]
+def _doubt(table: Table, text: str) -> None:
+    table.doubt(POSITIONS, text, unless="every position is right as it stands")
 
 
 def _refuse_keys(fields: Fields, source: PlaceFile, names: Iterable[str], what: str) -> None:
@@ -119,20 +117,19 @@ def _degrees(fields: Fields, source: PlaceFile, rows: Rows) -> tuple[Floats, Flo
             StudyWarning,
             stacklevel=2,
         )
-    _doubt_decimals(table.where(rows[0], headers[second]), np.unique(np.abs([east, north])))
+    _doubt_decimals(table, table.where(rows[0], headers[second]), np.unique(np.abs([east, north])))
     return np.where(east > 180, east - 360, east), north
 
 
-def _doubt_decimals(place: str, degrees: Floats) -> None:
+def _doubt_decimals(table: Table, place: str, degrees: Floats) -> None:
     """Pocket calculators write 54°41′13″ as 54.4113. True decimals look so by chance once in 27,000 times."""
     digits = np.round(degrees % 1 * 1e4, 6)
     minutes, seconds = np.divmod(digits, 100)
     if (digits % 1 == 0).all() and minutes.max() < 60 and seconds.max() < 60 and (seconds % 10 > 0).sum() >= 20:
-        warnings.warn(
+        _doubt(
+            table,
             f"{place}: no coordinate has 60 or more in its first or its second pair of decimals, as if they were "
-            "minutes and seconds. They were read as decimal degrees. If 54.4113 means 54°41′13″, write it 54 41 13.",
-            StudyWarning,
-            stacklevel=2,
+            "minutes and seconds, and not decimal degrees. If 54.4113 means 54°41′13″, write it 54 41 13.",
         )
 
 
@@ -150,7 +147,9 @@ def _other_readings(source: PlaceFile, east: Floats, north: Floats) -> list[Read
     return [*others, Reading(north, east, _SWAPPED, _EXCHANGE)]
 
 
-def _projected(fields: Fields, crs: "pyproj.CRS", rows: Rows) -> tuple[Floats, Floats, list[Reading]]:
+def _projected(
+    fields: Fields, crs: "pyproj.CRS", rows: Rows, region: Region | None
+) -> tuple[Floats, Floats, list[Reading]]:
     from dttmc.geo.outlines import MARGIN_DEG, crs_name
 
     table, headers = fields.table, [fields.headers[field] for field in fields.chosen(POSITION)]
@@ -181,11 +180,17 @@ def _projected(fields: Fields, crs: "pyproj.CRS", rows: Rows) -> tuple[Floats, F
         )
     first_axis = crs.to_json_dict().get("coordinate_system", {}).get("axis", [{}])[0]
     calls_north_x = first_axis.get("direction") == "north" and first_axis.get("abbreviation", "").lower() == "x"
+    # Either way round may be meant, unless only one of them lies near the study's area.
     if calls_north_x and fold(headers[0]) == "x" and not is_outside(*swapped).any():
-        warnings.warn(
-            f"{table.origin.name}: the column {headers[0]} is read as the easting, but in {crs_name(crs)} X is "
-            "officially the northing. If it is here too, write columns: {x: Y, y: X}; if not, rename it easting.",
-            StudyWarning,
-            stacklevel=2,
-        )
+        is_settled = region and _count_near(region, *straight) > 1.25 * _count_near(region, *swapped)
+        if not is_settled:
+            _doubt(
+                table,
+                f"{table.origin.name}: the column {headers[0]} would be read as the easting, but in {crs_name(crs)} X "
+                "is officially the northing. If it is here too, write columns: {x: Y, y: X}.",
+            )
     return *straight, [Reading(*swapped, _SWAPPED, _EXCHANGE)]
+
+
+def _count_near(region: Region, longitude: Floats, latitude: Floats) -> int:
+    return int(np.isfinite(region.distance_km(longitude, latitude, limit_km=NEAR_KM)).sum())

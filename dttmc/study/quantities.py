@@ -1,30 +1,24 @@
 """Powers, heights and frequencies from a table's columns, checked against their headers and their likely sizes."""
 
-import re
-import warnings
 from typing import Any
 
 import numpy as np
 
-from dttmc.errors import InputError, StudyWarning
+from dttmc.errors import InputError
 from dttmc.geo.headers import AZIMUTH, fold
 from dttmc.geo.table import Rows
 from dttmc.geo.text import quoted
-from dttmc.radio.plans import PLANS, Plan
+from dttmc.radio.plans import PLANS, Plan, channel_number
 from dttmc.radio.units import DIPOLE_GAIN_DBI, Floats, to_db
 from dttmc.study.columns import RADIATED, Fields
 from dttmc.study.document import dotted
 from dttmc.study.fields import FREQUENCY_MHZ, MAX_HEIGHT_M
+from dttmc.study.header_words import power_units
 from dttmc.study.places import ERP_DBW
 
 # What a unit's zero level, or its one, is in dBW.
 _DBW_OF = {"dbw": 0.0, "dbm": -30.0, "w": 0.0, "kw": 30.0}
-_UNIT_IN_HEADER = re.compile(r"(?:(?<![a-z])|(?<=rp))(db ?\(?(?:kw|k|w|m)|[km]?w)(?:atts?)?(?![a-z])")
 _LOWEST_FREQUENCY_OF_LISTS_MHZ = 70
-
-
-def warn(text: str) -> None:
-    warnings.warn(text, StudyWarning, stacklevel=3)
 
 
 def within(fields: Fields, field: str, rows: Rows, values: Floats, low: float, high: float, remedy: str) -> Floats:
@@ -42,16 +36,6 @@ def power_dbw(fields: Fields, field: str, header: str, rows: Rows, *, allow_blan
     """The column of a field such as `erp_kw`, in dBW of the same kind."""
     kind, unit = field.split("_")
     table, key = fields.table, dotted((*fields.key, "columns"))
-    stated = [re.sub(r"\W", "", each) for each in _UNIT_IN_HEADER.findall(fold(header))]
-    if stated and unit not in stated:
-        remedy = f"Name it as {kind}_{stated[0]} in {key}" if stated[0] in _DBW_OF else "Convert it to dBW or W"
-        raise InputError(
-            f"{table.origin.name}: the header {quoted(header)} gives another unit than {field}. {remedy}, or correct "
-            "the header."
-        )
-    named = re.search(r"(?<![a-z])(e\.?i\.?r\.?p|e\.?r\.?p)", fold(header))
-    if named and (other := named[1].replace(".", "")) != kind:
-        warn(f"{table.origin.name}: {quoted(header)} is read as {field}. If it is {other}_{unit}, say so in {key}.")
     values = table.numbers(header, rows, allow_blank=allow_blank)
     levels_dbw = (values if unit.startswith("db") else to_db(np.maximum(values, 0))) + _DBW_OF[unit]
     if (bad := np.flatnonzero((levels_dbw < ERP_DBW[0]) | (levels_dbw > ERP_DBW[1]))).size:
@@ -61,10 +45,6 @@ def power_dbw(fields: Fields, field: str, header: str, rows: Rows, *, allow_blan
             f"it or, if the column is in another unit, name it in {key} as one of {others}."
         )
     return levels_dbw
-
-
-def states_unit(header: str) -> bool:
-    return bool(_UNIT_IN_HEADER.search(fold(header)))
 
 
 def erp_dbw(fields: Fields, rows: Rows, heights_m: Floats, stand_in_dbw: float | None) -> list[Any]:
@@ -80,7 +60,7 @@ def erp_dbw(fields: Fields, rows: Rows, heights_m: Floats, stand_in_dbw: float |
         given = given[[any(cells[row] for cells in columns) for row in rows]]
     rows = np.asarray(rows)[given]
     levels_dbw = np.array([power_dbw(fields, field, header, rows) for header in headers.values()])
-    if given.size and field.endswith("dbw") and not states_unit(template):
+    if given.size and field.endswith("dbw") and not power_units(template):
         _doubt_decibels(fields, field, rows, levels_dbw.max(axis=0), heights_m[given])
     levels_dbw = np.maximum(levels_dbw - DIPOLE_GAIN_DBI * field.startswith("eirp"), ERP_DBW[0])
     powers: list[Any] = [stand_in_dbw] * len(heights_m)
@@ -94,24 +74,35 @@ def _doubt_decibels(fields: Fields, field: str, rows: Rows, peaks_dbw: Floats, h
     feeble = (peaks_dbw < 1) | ((peaks_dbw <= 20) & (heights_m >= 100))
     if peaks_dbw.min() > 0 and feeble.mean() >= 0.25:
         first = int(feeble.argmax())
-        warn(
+        fields.table.doubt(
+            fields.headers[field],
             f"{fields.table.where(rows[first], fields.headers[field])}: {peaks_dbw[first]:g} dBW is only "
             f"{10 ** (peaks_dbw[first] / 10):.3g} W, from a height of {heights_m[first]:g} m (rows like it: "
-            f"{feeble.sum()}). If the column is in kW, name it as {field.replace('dbw', 'kw')}; if not, put dBW in its "
-            "header."
+            f"{feeble.sum()}). If the column is in kW, name it as {field.replace('dbw', 'kw')}.",
+            unless="it is in dBW",
         )
+
+
+def tilts_deg(fields: Fields, field: str, rows: Rows, limit_deg: float) -> Floats:
+    """Return a column of downward tilts, with NaN for a blank cell."""
+    table, header = fields.table, fields.headers[field]
+    values = table.numbers(header, rows, allow_blank=True)
+    within(fields, field, rows, values, -limit_deg, limit_deg, "Correct it.")
+    if np.nansum(np.sign(values)) < 0:
+        table.doubt(
+            header,
+            f"{table.where(rows[np.nanargmin(values)], header)}: most tilts are negative, which is read as upwards. If "
+            "they are downwards, change their signs.",
+            unless="they are upwards",
+        )
+    return values
 
 
 def heights_m(fields: Fields, rows: Rows, *, allow_blank: bool) -> Floats:
     """NaN where the table gives none."""
     if "height_m" not in fields.headers:
         return np.full(len(rows), np.nan)
-    header, name = fields.headers["height_m"], fields.table.origin.name
-    if re.search(r"(?<![a-z])(?:ft|feet)(?![a-z])", fold(header)):
-        raise InputError(f"{name}: the header {quoted(header)} says feet, but height_m is in metres. Convert it.")
-    if re.search(r"msl|(?<![a-z])(?:m?asl|haat|sea|heff|h_eff|effective)(?![a-z])", fold(header)):
-        warn(f"{name}: {quoted(header)} is read as the height above ground, which its name puts in doubt.")
-    values = fields.table.numbers(header, rows, allow_blank=allow_blank)
+    values = fields.table.numbers(fields.headers["height_m"], rows, allow_blank=allow_blank)
     return within(fields, "height_m", rows, values, 0.01, MAX_HEIGHT_M, "Give the height above ground, in metres.")
 
 
@@ -139,11 +130,11 @@ def channel_centres_mhz(fields: Fields, plan: Plan) -> list[float]:
     """Of every row. A number may be written like K21, E21, Ch 21, 21+ or 21.0."""
     header, centres_mhz = fields.headers["channel"], []
     for row, cell in enumerate(fields.table.texts(header)):
-        found = re.fullmatch(r"(?:[CEK]|CH|CHANNEL)?[ .]*0*([0-9]+A?)(?:[.,]0+)? ?[-+]?", cell.upper())
-        if not found or found[1] not in PLANS[plan]:
+        number = channel_number(cell)
+        if number is None or number not in PLANS[plan]:
             raise InputError(
                 f"{fields.table.where(row, header)}: {quoted(cell)} is not a channel of the plan {plan}. Correct it, "
                 f"set channel_plan to one of {', '.join(PLANS)}, or give frequency_mhz."
             )
-        centres_mhz.append(PLANS[plan][found[1]])
+        centres_mhz.append(PLANS[plan][number])
     return centres_mhz

@@ -1,34 +1,27 @@
 """The sectors of a table of sites. A value comes from the row, or else from its operator, or else is NaN."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dttmc.errors import InputError
-from dttmc.geo.headers import fold, letters
+from dttmc.errors import InputError, StudyWarning
+from dttmc.geo.headers import fold
 from dttmc.geo.numbers import parse
 from dttmc.geo.region import Region
 from dttmc.geo.text import quoted, some
 from dttmc.radio.units import DIPOLE_GAIN_DBI, Floats
-from dttmc.study import columns, keys, positions, quantities
+from dttmc.study import columns, keys, positions, quantities, unread
 from dttmc.study.columns import Choice, Fields
 from dttmc.study.document import Document, Key, dotted
-from dttmc.study.quantities import warn
+from dttmc.study.header_words import power_units
 from dttmc.study.sites import MAX_TILT_DEG, Operator, Sites
 
 MAX_SECTORS = 2_000_000
 _POWER: Choice = (*((f"power_{unit}",) for unit in ("dbm", "dbw", "w", "kw")), *columns.RADIATED)
 _OTHERS = ("name", "operator", "height_m", "azimuth_deg", "tilt_deg", "frequency_mhz")
-# Headers that suggest a field, for a column that the study may have forgotten to name.
-_HINTS = {
-    "azimuth_deg": r"^az(?:im|ym|\b)|bearing",
-    "tilt_deg": r"tilt",
-    "height_m": r"height",
-    "frequency_mhz": r"freq|mhz",
-    "power": r"power|^ei?rp",
-}
 _LIST_MARK = re.compile(r"\s*[/;|]\s*|,\s+")
 # No base station's sector radiates more, though watts read as decibels do.
 _MOST_DBM = 80
@@ -38,16 +31,7 @@ def open_table(path: Path, sites: Sites, key: Key, document: Document) -> Fields
     fields = columns.open_fields(
         path, sites, key, document, [columns.POSITION], [_POWER, *(((field,),) for field in _OTHERS)]
     )
-    read = {*fields.headers, *["power"] * bool(fields.chosen(_POWER))}
-    headers = set(map(letters, fields.headers.values()))
-    unread = [
-        quoted(header)
-        for header in fields.table.headers
-        if letters(header) not in headers
-        and any(re.search(words, fold(header)) for field, words in _HINTS.items() if field not in read)
-    ]
-    if unread:
-        warn(f"{path}: these columns are not read: {some(unread)}. Name them in {dotted(key)}.columns if they apply.")
+    unread.check_site_columns_are_read(fields, has_power=bool(fields.chosen(_POWER)))
     return fields
 
 
@@ -63,13 +47,7 @@ def read(fields: Fields, sites: Sites, document: Document, region: Region | None
     values = _powers(fields, rows) | {"height_m": quantities.heights_m(fields, rows, allow_blank=True)}
     values["tilt_deg"], values["frequency_mhz"] = np.full((2, len(rows)), np.nan)
     if "tilt_deg" in fields.headers:
-        tilts_deg = table.numbers(fields.headers["tilt_deg"], rows, allow_blank=True)
-        values["tilt_deg"] = quantities.within(
-            fields, "tilt_deg", rows, tilts_deg, -MAX_TILT_DEG, MAX_TILT_DEG, "Correct it."
-        )
-        if np.nansum(np.sign(tilts_deg)) < 0:
-            place = table.where(rows[np.nanargmin(tilts_deg)], fields.headers["tilt_deg"])
-            warn(f"{place}: most tilts are negative, which is read as upwards. If they are downwards, drop the sign.")
+        values["tilt_deg"] = quantities.tilts_deg(fields, "tilt_deg", rows, MAX_TILT_DEG)
     if "frequency_mhz" in fields.headers:
         values["frequency_mhz"] = quantities.frequencies_mhz(fields, allow_blank=True)[rows]
     _fill_from_operators(fields, rows, values, own)
@@ -120,9 +98,10 @@ def _operators(fields: Fields, sites: Sites, names: list[str], document: Documen
         listed[fold(name)] = operator
     settings = [listed.get(folded[name]) for name in names]
     if not sites.other_operators and (others := [name for name in folded if folded[name] not in listed]):
-        warn(
+        raise InputError(
             f"{fields.table.where(names.index(others[0]), fields.headers['operator'])}: {dotted(key)} does not list "
-            f"{some(list(map(quoted, others)))}, so the group's own keys hold there. List them, or set other_operators."
+            f"{some(list(map(quoted, others)))}. List them, or set other_operators: keep gives them the group's own "
+            "keys, and leave_out drops them."
         )
     return settings
 
@@ -135,11 +114,13 @@ def _powers(fields: Fields, rows: np.ndarray) -> dict[str, Floats]:
         powers["power_dbm" if field.startswith("power") else "eirp_dbm"] = (
             levels_dbm + DIPOLE_GAIN_DBI * field.startswith("erp")
         )
-        if (levels_dbm > _MOST_DBM).any() and not quantities.states_unit(header):
-            warn(
+        if (levels_dbm > _MOST_DBM).any() and not power_units(header):
+            fields.table.doubt(
+                header,
                 f"{fields.table.where(rows[np.nanargmax(levels_dbm)], header)}: as {field} this is "
-                f"{10 ** (np.nanmax(levels_dbm) / 10 - 6):,.0f} kW, which is much for a base station. Check the unit, "
-                "and put it in the header."
+                f"{10 ** (np.nanmax(levels_dbm) / 10 - 6):,.0f} kW, which is much for a base station. Name the column "
+                "as the field that has its unit.",
+                unless=f"it does hold {field}",
             )
     return powers
 
@@ -157,9 +138,11 @@ def _fill_from_operators(fields: Fields, rows: np.ndarray, values: dict[str, Flo
 
 def _warn_of_blanks(fields: Fields, field: str, rows: np.ndarray, is_blank: np.ndarray) -> None:
     if is_blank.any():
-        warn(
+        warnings.warn(
             f"{fields.table.where(rows[is_blank.argmax()], fields.headers[field])}: the cell is blank (rows like it: "
-            f"{is_blank.sum():,}), so the group's own key holds there."
+            f"{is_blank.sum():,}), so the group's own key holds there.",
+            StudyWarning,
+            stacklevel=2,
         )
 
 

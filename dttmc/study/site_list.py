@@ -9,21 +9,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.errors import StudyWarning
+from dttmc.errors import InputError, StudyWarning
 from dttmc.geo.cells import Origin
+from dttmc.geo.headers import letters
 from dttmc.geo.nearby import Index
 from dttmc.geo.region import Region
+from dttmc.geo.text import quoted
 from dttmc.radio.units import Floats
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs import InputFiles
 from dttmc.study.notes import Notes
+from dttmc.study.repeats import twins
 from dttmc.study.sites import Sites
 from dttmc.study.transmitters import Network
 
 if TYPE_CHECKING:
     from dttmc.study.columns import Fields
 
-_HOW_TO_READ = ("file", "sheet", "decimal", "encoding", "columns")
+_HOW_TO_READ = ("file", "sheet", "decimal", "encoding", "columns", "confirmed")
 _STREAMS = 2**24
 
 
@@ -124,7 +127,7 @@ class SiteLists:
             if how not in self._tables:
                 self._tables[how] = sectors.open_table(path, sites, key, document)
             listed = SiteList(**sectors.read(replace(self._tables[how], key=key), sites, document, region))
-            return _without_duplicates(listed, sites, key)
+            return _without_duplicates(listed, self._tables[how], sites, key)
 
         return self._files.read(document, (*key, "file"), read)
 
@@ -152,9 +155,8 @@ class SiteLists:
         return kept
 
 
-def _without_duplicates(listed: SiteList, sites: Sites, key: Key) -> SiteList:
-    from dttmc.study.positions import twins
-
+def _without_duplicates(listed: SiteList, columns: "Fields", sites: Sites, key: Key) -> SiteList:
+    """Return the list with each sector once, unless the study keeps the duplicates."""
     if sites.duplicates == "keep":
         return listed
     values = (
@@ -167,16 +169,35 @@ def _without_duplicates(listed: SiteList, sites: Sites, key: Key) -> SiteList:
     )
     # NaN differs from itself.
     numbers = np.nan_to_num(np.column_stack([listed.site, *values]), nan=np.inf).tolist()
-    pairs = twins(range(len(listed)), zip(listed.operators, map(tuple, numbers), strict=True))
+    pairs = twins(zip(listed.operators, map(tuple, numbers), strict=True))
     repeats = np.isin(np.arange(len(listed)), [sector for sector, _ in pairs])
-    if sites.duplicates == "leave_out":
-        return listed.without(repeats, "a duplicate")
-    if pairs:
+    if pairs and sites.duplicates is None:
+        setting = dotted((*key, "duplicates"))
+        _check_are_duplicates(listed, pairs, columns, setting)
         warnings.warn(
-            f"{listed.where(pairs[0][0])}: this site has the place, operator and values of {listed.origin.unit} "
-            f"{listed.row[pairs[0][1]]}, and both radiate (rows like it: {len(set(listed.row[repeats])):,}). Set "
-            f"{dotted((*key, 'duplicates'))} to keep or leave_out. If each row is a sector, name its azimuth's column.",
+            f"{listed.where(pairs[0][0])}: this sector has the place, operator and values of {listed.origin.unit} "
+            f"{listed.row[pairs[0][1]]}, and is left out (rows like it: {len(set(listed.row[repeats])):,}). If both "
+            f"radiate, set {setting} to keep.",
             StudyWarning,
             stacklevel=2,
         )
-    return listed
+    return listed.without(repeats, "a duplicate")
+
+
+def _check_are_duplicates(listed: SiteList, pairs: list[tuple[int, int]], columns: "Fields", setting: str) -> None:
+    """Refuse rows that agree in all that is read, if another column may tell them apart."""
+    rows = np.searchsorted(columns.table.lines, listed.row)
+    has_azimuth, has_operator = ~np.isnan(listed.azimuth_deg), "operator" in columns.headers
+    name = columns.headers.get("name")
+    read = [header for field, header in columns.headers.items() if field != "name"]
+    for header, cells in columns.table.other_columns(read):
+        is_name = name is not None and letters(header) == letters(name)
+        for sector, earlier in pairs:
+            is_settled = has_azimuth[sector] and (has_operator or is_name)
+            if not is_settled and cells[rows[sector]] != cells[rows[earlier]]:
+                raise InputError(
+                    f"{listed.where(sector)}: this row has the place and the values of {listed.origin.unit} "
+                    f"{listed.row[earlier]}, but differs in the column {quoted(header)}. If the rows are different "
+                    "sectors or operators, name the column that says so, as azimuth_deg or operator. Otherwise set "
+                    f"{setting} to leave_out, or to keep if both radiate."
+                )

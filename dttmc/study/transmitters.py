@@ -1,17 +1,16 @@
 """The TV transmitters on the victim's channel, from a list or from a table."""
 
-import re
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from dttmc.errors import InputError, StudyWarning
-from dttmc.radio.plans import PLANS
-from dttmc.study import transmit_antennas
+from dttmc.errors import InputError
+from dttmc.geo.doubts import misread
+from dttmc.study import repeats, transmit_antennas
 from dttmc.study.antenna import Antenna
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs import InputFiles
@@ -27,23 +26,30 @@ KEY: Key = ("wanted", "transmitters")
 
 # A neighbouring channel is at least this many bandwidths away, even where 7 and 8 MHz channels meet.
 _NEXT_CHANNEL = 0.75
-_AIMS = {"azimuth_deg": 360, "electrical_tilt_deg": 89}
-_CHANNEL_HEADER = re.compile(
-    r"fr[eé][qkc]|[mk]hz|^f$|chann|multiplex|(?<![a-z])([ck]an[aá]a?[lł]|(ch|chan|chnl|uhf|mux)(?![a-z]))",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """The transmitters on one channel, each with a name, and how many others were listed."""
+    """The transmitters on one channel, each with a name, and how many other rows were listed.
+
+    `left_out` counts the rows on other channels, and `repeated` those that gave one of these transmitters again.
+    """
 
     transmitters: tuple[Transmitter, ...]
     left_out: int
+    repeated: int = 0
 
     @property
     def on_earth(self) -> bool:
         return self.transmitters[0].on_earth
+
+
+class _Place(NamedTuple):
+    """Where a transmitter is written, for messages: its row, that row in short, and its height."""
+
+    row: str
+    label: str
+    height: str
 
 
 class Networks:
@@ -52,35 +58,41 @@ class Networks:
     def __init__(self, files: InputFiles, notes: Notes, region: "Region | None") -> None:
         self._files, self._notes, self._region = files, notes, region
         self._tables: dict[TransmitterFile, Fields] = {}
-        self._networks: dict[Any, tuple[Network, list[str]]] = {}
+        self._networks: dict[Any, tuple[Network, list[_Place]]] = {}
         self._checked: set[Any] = set()
 
     def of(self, scenario: Scenario, document: Document) -> Network | None:
         source, victim = scenario.wanted.transmitters, scenario.victim
         if source is None:
             return None
-        identity = (repr(source), victim.centre_mhz, victim.bandwidth_mhz)
+        identity = (repr(source), victim.centre_mhz, victim.bandwidth_mhz, self._notes.is_recorded)
         if identity not in self._networks:
             if isinstance(source, tuple):
                 with self._notes.catching():
-                    self._networks[identity] = _from_list(source, victim, document, self._files)
+                    listed = _from_list(source, victim, document, self._files)
             else:
-                self._networks[identity] = self._from_table(source, victim, document)
-        network, height_places = self._networks[identity]
-        checked = (network, scenario.wanted.propagation, scenario.wanted.co_channel)
+                listed = self._from_table(source, victim, document)
+            # A store of release 1 was run with every row.
+            self._networks[identity] = listed if self._notes.is_recorded else self._each_once(*listed)
+        network, places = self._networks[identity]
+        checked = (network, scenario.wanted.propagation, scenario.wanted.co_channel, self._notes.is_recorded)
         if checked not in self._checked:
-            self._check(network, height_places, scenario, document)
+            self._check(network, places, scenario, document)
             self._checked.add(checked)
         return network
 
     def check(self, network: Network, scenario: Scenario, document: Document) -> None:
         """Of a network that a store recorded."""
-        self._check(network, [f"The transmitter {each.name}" for each in network.transmitters], scenario, document)
+        names = [each.name or "" for each in network.transmitters]
+        places = [_Place(f"The transmitter {name}", name, f"The transmitter {name}") for name in names]
+        self._check(network, places, scenario, document)
 
-    def _from_table(self, source: TransmitterFile, victim: Victim, document: Document) -> tuple[Network, list[str]]:
-        def read(path: Path) -> tuple[Network, list[str]]:
+    def _from_table(self, source: TransmitterFile, victim: Victim, document: Document) -> tuple[Network, list[_Place]]:
+        from dttmc.study.transmitter_table import open_table
+
+        def read(path: Path) -> tuple[Network, list[_Place]]:
             if source not in self._tables:
-                self._tables[source] = _open_table(path, source, document)
+                self._tables[source] = open_table(path, source, KEY, document)
             return _rows_on_channel(self._tables[source], source, antenna, victim, document, self._region)
 
         key, files = (*KEY, "antenna"), self._files
@@ -91,7 +103,37 @@ class Networks:
         mounted = tuple(transmit_antennas.mounted(each, key, document, files) for each in network.transmitters)
         return Network(mounted, network.left_out), places
 
-    def _check(self, network: Network, height_places: list[str], scenario: Scenario, document: Document) -> None:
+    def _each_once(self, network: Network, places: list[_Place]) -> tuple[Network, list[_Place]]:
+        """Return the network and its places, without the rows that repeat another."""
+        listed = network.transmitters
+        repeated = repeats.repeated(listed)
+        if repeated:
+            row, other = next(iter(repeated.items()))
+            self._notes.warn(
+                places[row].row,
+                f"this transmitter has the place and the channel of {places[other].label}, and is no stronger, so it "
+                f"is left out as a repeat (rows like it: {len(repeated):,}).",
+                (KEY, places[row].row),
+            )
+        kept = [row for row in range(len(listed)) if row not in repeated]
+        return Network(tuple(listed[row] for row in kept), network.left_out, len(repeated)), [
+            places[row] for row in kept
+        ]
+
+    def _check_masts(self, network: Network, places: list[_Place], co_channel: str | None) -> None:
+        """Refuse two rows of one mast that would jam each other, or add up although they are one transmitter."""
+        listed = network.transmitters
+        for first, second in repeats.on_one_mast(listed) if co_channel in ("add", "interfere") else ():
+            if co_channel == "add" and repeats.are_sectors(listed[first], listed[second]):
+                continue
+            error = InputError(
+                f"{places[second].row}: this transmitter has the place and the channel of {places[first].label}, so "
+                f"under `co_channel: {co_channel}` one station would count twice. Keep the row that is in force, or "
+                "join the two in one row with an e.r.p. by azimuth."
+            )
+            self._notes.refuse(error, (KEY, "mast"))
+
+    def _check(self, network: Network, places: list[_Place], scenario: Scenario, document: Document) -> None:
         wanted = scenario.wanted
         if len(network.transmitters) > 1 and not wanted.co_channel:
             raise document.error(
@@ -100,10 +142,11 @@ class Networks:
                 "strongest serves each pixel. Say what the others do there: add (a single-frequency network), "
                 "interfere (they count as noise), or ignore.",
             )
+        self._check_masts(network, places, wanted.co_channel)
         heights_m = [transmitter.height_m for transmitter in network.transmitters]
         model = wanted.propagation
         for limit, value in model.exceeded("tx_height_m", heights_m) if model else ():
-            place = height_places[heights_m.index(value)]
+            place = places[heights_m.index(value)].height
             text = f"height_m is {value:g}, but {limit.describe(model.model if model else '')}."
             if not limit.doubt:
                 raise InputError(f"{place}: {text} Give the height above ground, or choose another model.")
@@ -123,15 +166,19 @@ def listed_mhz(source: tuple[Transmitter, ...] | TransmitterFile, document: Docu
         return [each.frequency_mhz or 0.0 for each in source]
 
     def read(path: Path) -> list[float]:
-        fields = _open_table(path, source, document)
+        from dttmc.study.transmitter_table import frequencies_mhz, open_table
+
+        fields = open_table(path, source, KEY, document)
         if not fields.headers.keys() & {"frequency_mhz", "channel"}:
             raise document.error((*KEY, "columns"), f"names no frequency_mhz and no channel. {need}")
-        return _frequencies_mhz(fields, source) or []
+        return frequencies_mhz(fields, source) or []
 
     return files.read(document, (*KEY, "file"), read)
 
 
-def _on_channel(frequencies_mhz: Sequence[float], victim: Victim, document: Document) -> list[int]:
+def _on_channel(
+    frequencies_mhz: Sequence[float], victim: Victim, document: Document, doubt: Callable[[str], None]
+) -> list[int]:
     """A transmitter is on the channel when its centre lies inside the victim's band, so offset carriers count."""
     offsets_mhz = np.abs(np.asarray(frequencies_mhz) - victim.centre_mhz)
     half_mhz = victim.bandwidth_mhz / 2
@@ -146,41 +193,28 @@ def _on_channel(frequencies_mhz: Sequence[float], victim: Victim, document: Docu
     if near := np.flatnonzero(
         (offsets_mhz >= half_mhz) & (offsets_mhz < _NEXT_CHANNEL * victim.bandwidth_mhz)
     ).tolist():
-        warnings.warn(
-            f"{document.place(KEY)}: a transmitter on {frequencies_mhz[near[0]]:.10g} MHz is left out, although it is "
-            f"nearer to {victim.centre_mhz:g} MHz than another channel would be. Check that this is its centre.",
-            StudyWarning,
-            stacklevel=2,
+        doubt(
+            f"{document.place(KEY)}: a transmitter on {frequencies_mhz[near[0]]:.10g} MHz would be left out, although "
+            f"it overlaps the channel on {victim.centre_mhz:g} MHz. Give the centre of its channel, or delete it."
         )
     return [int(row) for row in rows]
 
 
 def _from_list(
     listed: tuple[Transmitter, ...], victim: Victim, document: Document, files: InputFiles
-) -> tuple[Network, list[str]]:
-    rows = _on_channel([each.frequency_mhz or victim.centre_mhz for each in listed], victim, document)
+) -> tuple[Network, list[_Place]]:
+    rows = _on_channel([each.frequency_mhz or victim.centre_mhz for each in listed], victim, document, misread)
     named = []
     for row in rows:
         own, key = listed[row], (*KEY, row, "antenna")
         antenna = own.antenna and transmit_antennas.read_antenna(own.antenna, key, victim.centre_mhz, document, files)
         own = own.model_copy(update={"name": own.name or f"transmitter {row + 1}", "antenna": antenna})
         named.append(transmit_antennas.mounted(own, key, document, files))
-    return Network(tuple(named), len(listed) - len(rows)), [document.place((*KEY, row, "height_m")) for row in rows]
-
-
-def _open_table(path: Path, source: TransmitterFile, document: Document) -> "Fields":
-    from dttmc.study import columns
-
-    stand_ins = {columns.POSITION: None, columns.HEIGHT: source.height_m, columns.RADIATED: source.erp_dbw}
-    required = [choice for choice, value in stand_ins.items() if value is None]
-    optional = [*stand_ins, (("name",),), (("frequency_mhz",), ("channel",))]
-    fields = columns.open_fields(path, source, KEY, document, required, optional, by_azimuth=columns.RADIATED)
-    for name in (name for name in _AIMS if name in fields.headers and not source.antenna):
-        raise document.error((*KEY, "columns", name), "has no pattern to aim. Add antenna beside file, or remove this.")
-    for name, choice in (("height_m", columns.HEIGHT), ("erp_dbw", columns.RADIATED)):
-        if stand_ins[choice] is not None and any(fields.is_full(field) for field in fields.chosen(choice)):
-            raise document.error((*KEY, name), "has no effect, since every row has its own. Remove it.")
-    return fields
+    places = [
+        _Place(document.place((*KEY, row)), f"number {row + 1} of the list", document.place((*KEY, row, "height_m")))
+        for row in rows
+    ]
+    return Network(tuple(named), len(listed) - len(rows)), places
 
 
 def _rows_on_channel(
@@ -190,79 +224,23 @@ def _rows_on_channel(
     victim: Victim,
     document: Document,
     region: "Region | None",
-) -> tuple[Network, list[str]]:
-    from dttmc.study import positions, quantities
+) -> tuple[Network, list[_Place]]:
+    from dttmc.study import transmitter_table, unread
 
     table, headers = fields.table, fields.headers
-    rows = list(range(len(table)))
-    frequencies_mhz: Sequence[float | None] = [None] * len(table)
-    if "channel" in headers and source.channel_plan is None and victim.bandwidth_mhz <= 7:
-        raise document.error(
-            (*KEY, "channel_plan"), f"is missing, and the table has channel numbers. Use one of: {', '.join(PLANS)}."
-        )
-    if (own_mhz := _frequencies_mhz(fields, source)) is not None:
-        frequencies_mhz, rows = own_mhz, _on_channel(own_mhz, victim, document)
-    east, north, axes = positions.read(fields, source, rows, region)
-    heights_m = quantities.heights_m(fields, rows, allow_blank=source.height_m is not None)
-    heights_m[np.isnan(heights_m)] = source.height_m
-    erp_dbw = quantities.erp_dbw(fields, rows, heights_m, source.erp_dbw)
-    names, antennas = fields.labels("name"), _aimed(fields, rows, antenna)
-    transmitters = tuple(
-        Transmitter.model_validate(
-            {
-                "name": names[row] or table.label(row),
-                axes[0]: east[index],
-                axes[1]: north[index],
-                "height_m": heights_m[index],
-                "erp_dbw": erp_dbw[index],
-                "frequency_mhz": frequencies_mhz[row],
-                "antenna": antennas[index],
-            }
-        )
-        for index, row in enumerate(rows)
-    )
-    if twins := positions.twins(rows, [each.position for each in transmitters]):
-        warnings.warn(
-            f"{table.place(twins[0][0])}: this transmitter has the place and the channel of {table.label(twins[0][1])} "
-            f"(rows like it: {len(twins)}). Both are kept. Delete one if they are the same transmitter.",
-            StudyWarning,
-            stacklevel=2,
-        )
-    places = [table.where(row, headers["height_m"]) if "height_m" in headers else table.place(row) for row in rows]
+    if transmitter_table.assumes_plan(fields, source):
+        transmitter_table.check_plan(fields, victim, document)
+    centres_mhz = transmitter_table.frequencies_mhz(fields, source)
+    if centres_mhz is None:
+        unread.check_channel_is_read(fields, victim.centre_mhz)
+        rows = list(range(len(table)))
+    else:
+        header = headers.get("channel") or headers["frequency_mhz"]
+        rows = _on_channel(centres_mhz, victim, document, partial(table.doubt, header, unless="it is to be left out"))
+    transmitters = transmitter_table.transmitters_of(fields, source, rows, centres_mhz, antenna, region)
+    height = headers.get("height_m")
+    places = [
+        _Place(table.place(row), table.label(row), table.where(row, height) if height else table.place(row))
+        for row in rows
+    ]
     return Network(transmitters, len(table) - len(rows)), places
-
-
-def _aimed(fields: "Fields", rows: list[int], antenna: Antenna | None) -> Sequence[Antenna | None]:
-    """The antenna of each row. A blank cell leaves it as the study has it."""
-    from dttmc.study import quantities
-
-    if antenna is None:
-        return [None] * len(rows)
-    aims: list[dict[str, float]] = [{} for _ in rows]
-    for name in sorted(_AIMS.keys() & fields.headers.keys()):
-        angles_deg = fields.table.numbers(fields.headers[name], rows, allow_blank=True)
-        quantities.within(fields, name, rows, angles_deg, -_AIMS[name], _AIMS[name], "Correct it.")
-        if name == "electrical_tilt_deg" and np.nansum(np.sign(angles_deg)) < 0:
-            place = fields.table.where(rows[np.nanargmin(angles_deg)], fields.headers[name])
-            text = f"{place}: most tilts are negative, which is read as upwards. If they are downwards, drop the sign."
-            warnings.warn(text, StudyWarning, stacklevel=2)
-        for index in np.flatnonzero(~np.isnan(angles_deg)):
-            aims[index][name] = float(angles_deg[index])
-    return [antenna.model_copy(update=own) for own in aims]
-
-
-def _frequencies_mhz(fields: "Fields", source: TransmitterFile) -> list[float] | None:
-    from dttmc.study import quantities
-
-    if "channel" in fields.headers:
-        return quantities.channel_centres_mhz(fields, source.channel_plan or "europe")
-    if "frequency_mhz" in fields.headers:
-        return list(map(float, quantities.frequencies_mhz(fields)))
-    if unread := list(filter(_CHANNEL_HEADER.search, fields.table.headers)):
-        warnings.warn(
-            f"{fields.table.path}: the column {unread[0]} is not read, so every row is taken to be on the victim's "
-            f"channel. Name it in {dotted(KEY)}.columns, as frequency_mhz or as channel.",
-            StudyWarning,
-            stacklevel=2,
-        )
-    return None

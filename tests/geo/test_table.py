@@ -3,11 +3,12 @@ import pickle
 import warnings
 
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dttmc.errors import InputError, StudyWarning
+from dttmc.errors import InputError, MisreadWarning, StudyWarning
 from dttmc.geo.table import MissingColumnError, read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -80,15 +81,48 @@ def test_rows_never_shift_or_vanish(tmp_path, text, cause):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"),
+    ("text", "cause", "topic"),
     [
-        ("name,lat,h,note\nA,54,100,x\nB,55,80\n", "line 3.*fewer cells"),
-        ("name,lat,h\nA,54,100\n#B,55,80\n", "line 3.*read as data"),
+        ("name,lat,h,id\nA,54,100,7\nB,55,80\n", "line 3.*fewer cells", "short rows"),
+        ("name,lat,h\nA,54,100\n#B,55,80\n", "line 3.*read as data", "commented rows"),
+        ("name,lat,h\n// A,54,100\n// B,55,80\n", "line 2.*read as data", "commented rows"),
+        ("id,name,lat,h\n1,A,54,100\n#2,B,55,80\n", "line 3.*read as data", "commented rows"),
     ],
 )
-def test_doubtful_rows_are_read_with_a_warning(tmp_path, text, cause):
-    with pytest.warns(StudyWarning, match=cause):
-        assert read(tmp_path, text).numbers("h").tolist() == [100, 80]
+def test_doubtful_rows_are_read_once_they_are_confirmed(tmp_path, text, cause, topic):
+    with pytest.raises(MisreadWarning, match=f"{cause}.*{topic}"):
+        read(tmp_path, text)
+    assert read(tmp_path, text, confirmed=[topic]).numbers("h").tolist() == [100, 80]
+
+
+@pytest.mark.parametrize("text", ["name,lat,h,note\nA,54,100,x\nB,55,80\n", "name,lat,h\n#1,54,100\n#2,55,80\n"])
+def test_a_missing_note_and_numbered_rows_are_in_no_doubt(tmp_path, text):
+    assert read(tmp_path, text).numbers("h").tolist() == [100, 80]
+
+
+def test_a_long_table_is_doubted_for_its_comments_too(tmp_path):
+    rows = "".join(f"{number},site,54,100\n" for number in range(2, 40_000))
+    with pytest.raises(MisreadWarning, match=r"line 2.*commented out"):
+        read(tmp_path, f"id,name,lat,h\n#1,A,54,100\n{rows}#40000,B,55,80\n")
+
+
+def test_hidden_rows_of_a_workbook_count_once_they_are_confirmed(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["name", "h"], ["A", 100], [], ["B", 80]):
+        book.active.append(row)
+    book.active.row_dimensions[3].hidden = True
+    book.save(tmp_path / "blank.xlsx")
+    assert len(read_table(tmp_path / "blank.xlsx", columns=["name", "h"])) == 2
+    book.active.row_dimensions[4].hidden = True
+    book.save(tmp_path / "tx.xlsx")
+    with pytest.raises(MisreadWarning, match="row 4: this row is hidden"):
+        read_table(tmp_path / "tx.xlsx", columns=["name", "h"])
+    assert len(read_table(tmp_path / "tx.xlsx", columns=["name", "h"], confirmed=["hidden rows"])) == 2
+
+
+def test_what_is_confirmed_must_exist(tmp_path):
+    with pytest.raises(InputError, match="confirmed lists 'Kanal', which is neither a header"):
+        read(tmp_path, "name,lat,h\nA,54,100\n", confirmed=["Kanal"])
 
 
 def test_a_missing_column_names_the_headers_and_the_nearest(tmp_path):
@@ -153,10 +187,10 @@ def test_other_columns_are_evidence(tmp_path):
         read(tmp_path, "name;lat;h;channels\nA;54.687;1;21,24\n").numbers("lat")
 
 
-def test_points_that_may_separate_thousands_are_decimal_with_a_warning(tmp_path):
-    with pytest.warns(StudyWarning, match="may separate thousands"):
+def test_points_that_may_separate_thousands_are_doubted(tmp_path):
+    with pytest.warns(MisreadWarning, match="may separate thousands"):
         assert column_of(tmp_path, ["12.500", "730"]) == [12.5, 730]
-    with pytest.warns(StudyWarning, match=r"'1\.234' was read as 1.234, but its point may separate thousands"):
+    with pytest.warns(MisreadWarning, match=r"'1\.234' would be read as 1.234, but its point may separate thousands"):
         read(tmp_path, "name;lat;h\nA;54;1.234\n").numbers("h", counts=True)
 
 
@@ -198,7 +232,7 @@ def test_bad_azimuth_columns_are_refused(tmp_path, header, cause):
 
 
 def test_a_mistyped_azimuth_header_is_reported(tmp_path):
-    with pytest.warns(StudyWarning, match="not read: 'E 10', 'E_2O'"):
+    with pytest.warns(MisreadWarning, match="not read: 'E 10'; 'E_2O'"):
         read(tmp_path, "E_0,E 10,E_2O\n1,2,3\n", ["E_{azimuth}"])
 
 

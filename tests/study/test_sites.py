@@ -98,6 +98,7 @@ def test_the_border_is_measured_along_the_ground(read, tmp_path):
     ("old", "new", "keys", "message"),
     [
         ("", "", {"operators": {"Bleu": {}}}, "operators.Bleu is in no row. Did you mean Blue"),
+        ("", "", {"operators": {"Red": {}}}, "line 4, column operator.*does not list 'Blue'.*other_operators"),
         ("operator;", "owner;", {"operators": OPERATORS}, "needs a column of operators"),
         ("", "", {"other_operators": "keep"}, "goes with operators"),
         ("", "", {"columns": {"eirp_w": "eirp_w", "power_dbm": "tilt_deg"}}, "names both"),
@@ -119,17 +120,73 @@ def test_a_bad_table_is_refused(read, old, new, keys, message):
 @pytest.mark.parametrize(
     ("text", "keys", "message"),
     [
-        (TABLE, {"operators": {"Red": OPERATORS["red"]}}, "line 4, column operator.*does not list 'Blue'"),
         ("x_km,y_km,height_m\n0,0,30\n1,1,\n", {}, "line 3, column height_m: the cell is blank"),
-        ("x_km,y_km\n0,0\n1,1\n0,0\n", {}, "line 4.*values of line 2, and both radiate"),
-        ("x_km,y_km,Azimuth\n0,0,30\n", {}, "not read: 'Azimuth'"),
-        ("x_km,y_km,tilt_deg\n0,0,-4\n", {}, "line 2.*read as upwards"),
-        ("x_km,y_km,P\n0,0,60\n", {"columns": {"eirp_dbw": "P"}}, "line 2.*1,000 kW"),
+        ("x_km,y_km\n0,0\n1,1\n0,0\n", {}, "line 4.*values of line 2, and is left out"),
     ],
 )
 def test_a_doubtful_table_gets_a_warning(read, text, keys, message):
     (warning,) = read(text, **keys)[1]
     assert re.search(message, warning)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "columns", "message"),
+    [
+        ("Azimuth", "30", {}, "'Azimuth' is not read.*as azimuth_deg"),
+        ("Azymut", "0/120/240", {}, "as azimuth_deg"),
+        ("Antennenhöhe", "30", {}, "as height_m"),
+        ("EIRP (dBm)_max", "61", {}, "as power_dbm or another power"),
+        ("Częstotliwość", "1815", {}, "as frequency_mhz"),
+        ("EARFCN", "6300", {}, "as frequency_mhz"),
+        ("tilt_deg", "-4", {}, "line 2.*read as upwards"),
+        ("P", "60", {"eirp_dbw": "P"}, "line 2.*1,000 kW"),
+        ("EIRP", "60", {"power_dbm": "EIRP"}, "Name it as eirp_dbm"),
+        ("Output power", "46", {"eirp_dbm": "Output power"}, "name it as power_dbm"),
+        ("Height ASL", "430", {"height_m": "Height ASL"}, "altitude_m"),
+        ("Electrical tilt", "4", {"tilt_deg": "Electrical tilt"}, "electrical_tilt_deg"),
+    ],
+)
+def test_a_doubtful_column_is_refused_until_it_is_confirmed(read, header, cell, columns, message):
+    text = f"x_km,y_km,{header}\n0,0,{cell}\n"
+    with pytest.raises(InputError, match=f"{message}.*confirmed"):
+        read(text, columns=columns)
+    sites, warnings = read(text, columns=columns, confirmed=[header])
+    assert (len(sites), warnings) == (1, ())
+
+
+def test_columns_that_no_field_could_take_are_ignored(read):
+    sites, warnings = read("x_km,y_km,Power supply,Ground height,Bandwidth MHz,Band\n0,0,mains,410,10,LTE800\n")
+    assert (len(sites), warnings) == (1, ())
+
+
+SECTORS = {"sectors_deg": [0, 120, 240]}
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "sectors"),
+    [
+        ("name,x_km,y_km,note\nA,0,0,new\nA,0,0,new\n", {}, 1),
+        ("name,x_km,y_km\nA,0,0\nB,0,0\n", SECTORS, 3),
+        ("x_km,y_km,azimuth_deg\n0,0,0/120/360\n0,0,120\n", {}, 2),
+        ("operator,x_km,y_km,permit\nRed,0,0,1\nRed,0,0,2\nBlue,0,0,3\n", SECTORS, 6),
+        ("x_km,y_km,frequency_mhz\n0,0,796\n0,0,806\n", SECTORS, 6),
+        ("x_km,y_km\n0,0\n0,0\n", {"duplicates": "keep"}, 2),
+    ],
+)
+def test_a_sector_radiates_once_however_often_it_is_listed(read, text, keys, sectors):
+    assert len(read(text, **keys)[0]) == sectors
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "column"),
+    [("name,x_km,y_km\nA1,0,0\nA2,0,0\n", {}, "name"), ("Holder,x_km,y_km\nRed,0,0\nBlue,0,0\n", SECTORS, "Holder")],
+    ids=["may be sectors", "may be operators"],
+)
+def test_rows_that_an_unread_column_tells_apart_need_duplicates(read, text, keys, column):
+    with pytest.raises(InputError, match=f"line 3.*line 2, but differs in the column '{column}'.*duplicates"):
+        read(text, **keys)
+    once, twice = (len(read(text, duplicates=each, **keys)[0]) for each in ("leave_out", "keep"))
+    assert twice == 2 * once
 
 
 @pytest.mark.slow

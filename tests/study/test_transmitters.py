@@ -62,7 +62,7 @@ def test_columns_default_to_the_fields_own_names(from_table):
 
 
 def test_each_cell_gets_the_transmitters_of_its_own_channel(load):
-    listed = [A | {"frequency_mhz": 690}, A, A | {"frequency_mhz": 698}]
+    listed = [A | {"frequency_mhz": 690}, A | {"x_km": 9}, A | {"frequency_mhz": 698}]
     sweep = {"victim.frequency_mhz": [690, 698], "threshold_db": [20, 21]}
     networks = load(study(listed) | {"interferers": {}, "sweep": sweep}).networks
     assert [[each.name[-1] for each in network.transmitters] for network in networks[::2]] == [["1", "2"], ["2", "3"]]
@@ -82,6 +82,7 @@ def test_each_cell_gets_the_transmitters_of_its_own_channel(load):
         ("698", "0.698", {}, "line 3, column MHz: 0.698 is not a frequency in MHz"),
         ("150", "3500", {"wanted.propagation": P1546}, "line 4, column H: height_m is 3500.*above ground"),
         ("690", "650", {}, "victim.frequency_mhz is 690, but no transmitter.*650, 650.166, 698"),
+        ("698", "686", {}, "686 MHz would be left out, although it overlaps"),
         ("", "", {"co_channel": None}, "co_channel is missing, and 2 transmitters"),
         ("", "", {"wanted.transmitters.erp_dbw": 30}, "erp_dbw has no effect"),
         ("", "", {"columns.x_km": "X"}, "Keep one pair"),
@@ -101,8 +102,6 @@ def test_a_bad_table_is_refused_at_its_cell(from_table, old, new, overrides, mes
 @pytest.mark.parametrize(
     ("text", "overrides", "message"),
     [
-        (TABLE.replace("55.25,698,n/a", "55,698,9"), {"columns.frequency_mhz": None}, "column MHz is not read"),
-        (TABLE.replace("698", "686"), {}, "686 MHz is left out"),
         (TABLE, {"wanted.propagation": P1546 | {"effective_height_m": 300}}, "holds for every transmitter"),
         (TABLE.replace("North", "Köln").encode("cp1252"), {}, "guessed to be cp1252"),
     ],
@@ -110,13 +109,6 @@ def test_a_bad_table_is_refused_at_its_cell(from_table, old, new, overrides, mes
 def test_a_doubtful_table_gets_a_warning(from_table, text, overrides, message):
     (warning,) = from_table(text, overrides).warnings
     assert message in warning
-
-
-@pytest.mark.parametrize("header", ["TV channel", "Ch. no", "RF_CH", "Kanal", "Canale", "Fréquence", "Frekvens", "Mux"])
-def test_an_unread_column_of_channels_gets_a_warning(from_table, header):
-    text = TABLE.replace("55.25,698,n/a", "55,698,9").replace("MHz", header)
-    (warning,) = from_table(text, {"columns.frequency_mhz": None}).warnings
-    assert f"column {header} is not read" in warning
 
 
 def first(loaded):
@@ -198,18 +190,9 @@ def test_what_is_ambiguous_is_refused_with_the_cause(from_table, text, overrides
 @pytest.mark.parametrize(
     ("text", "overrides", "message"),
     [
-        (PLACES.format("2,52", "2.1,52", "1.9,52"), LONDON, "line 2.*3 of 3 rows.*unsigned_longitude: west"),
-        (PLACES.format("-105,39", "105,40", "-104,40"), DENVER, "line 3.*longitude had the other sign"),
-        (PLACES.format("24,55", "25,54", "55,24"), {}, "line 4.*middle of the table.*swapped"),
         (PLACES.format("-105,39", "-105,40", "-90,40"), DENVER, "line 4.*is 1,2.. km from the study's area"),
         (PLACES.format("24,55", "25,54", "24,55"), {}, "line 4.*place and the channel of line 2"),
-        (PLACES.format("24,55", "25,54", "0,0"), {}, "line 4.*both 0"),
-        (CALCULATOR, {}, "as if they were minutes and seconds"),
         (PLACES.format("179,-17", "181,-17", "178,-17"), {}, "line 3.*179° west"),
-        ("x_km,y_km,height_m,ERP\n0,0,200,10\n", {"columns.erp_dbw": "ERP"}, "line 2.*only 10 W.*erp_kw"),
-        ("x_km,y_km,height_m,EIRP\n0,0,200,40\n", {"columns.erp_dbw": "EIRP"}, "If it is eirp_dbw"),
-        ("x_km,y_km,haat,erp_kw\n0,0,200,40\n", {"columns.height_m": "haat"}, "height above ground"),
-        ("X,Y,height_m,erp_kw\n486000,637000,200,40\n", {"transmitters.crs": "EPSG:2180"}, "officially the northing"),
     ],
 )
 def test_what_is_doubtful_is_named_by_row_and_cause(from_table, text, overrides, message):
@@ -217,12 +200,38 @@ def test_what_is_doubtful_is_named_by_row_and_cause(from_table, text, overrides,
     assert re.search(message, warning)
 
 
+POLISH = "X,Y,height_m,erp_kw\n486000,737000,200,40\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "overrides", "message"),
+    [
+        (PLACES.format("2,52", "2.1,52", "1.9,52"), LONDON, "line 2.*3 of 3 rows.*unsigned_longitude: west"),
+        (PLACES.format("-105,39", "105,40", "-104,40"), DENVER, "line 3.*longitude had the other sign"),
+        (PLACES.format("24,55", "25,54", "55,24"), {}, "line 4.*middle of the table.*swapped"),
+        (PLACES.format("24,55", "25,54", "0,0"), {}, "line 4.*both 0"),
+        (CALCULATOR, {}, "as if they were minutes and seconds"),
+        (POLISH, {"transmitters.crs": "EPSG:2180"}, "officially the northing"),
+    ],
+)
+def test_positions_that_look_misread_are_refused_until_they_are_confirmed(from_table, text, overrides, message):
+    with pytest.raises(InputError, match=rf'{message}.*confirmed: \["positions"\]'):
+        from_table(text, overrides, {})
+    assert from_table(text, overrides | {"transmitters.confirmed": ["positions"]}, {}).warnings == ()
+
+
+def test_the_area_settles_which_of_x_and_y_is_the_easting(from_table):
+    gdansk = {"pixels": {"kind": "points", "points": [{"longitude": 18.6, "latitude": 54.35}]}}
+    loaded = from_table(POLISH, gdansk | {"transmitters.crs": "EPSG:2180"}, {})
+    assert first(loaded).position == pytest.approx((18.8, 54.5), abs=0.05)
+
+
 def every_row(load, path, frequencies_mhz, **keys):
-    """The transmitters of all channels, and the warnings."""
+    """The transmitters of all channels, their positions, and the study."""
     data = study({"file": str(path), **keys}) | {"interferers": {}, "sweep": {"victim.frequency_mhz": frequencies_mhz}}
     loaded = load(data, {"victim.bandwidth_mhz": 5.4})
     listed = [each for network in loaded.networks for each in network.transmitters]
-    return listed, np.array([each.position for each in listed]).T, " ".join(loaded.warnings)
+    return listed, np.array([each.position for each in listed]).T, loaded
 
 
 def test_lithuanias_list(load, shared):
@@ -230,10 +239,12 @@ def test_lithuanias_list(load, shared):
     path = folder / "transmitter_table.csv"
     columns = {"longitude": "LON", "latitude": "LAT", "height_m": "H_TRAN", "erp_dbw": "ERP_{azimuth}"}
     centres_mhz = sorted(set(read_table(path, columns=["F_MHZ"]).numbers("F_MHZ").tolist()))
-    listed, (east, north), warnings = every_row(load, path, centres_mhz, columns=columns, channel_plan="europe")
-    assert len(listed) == 94
+    listed, (east, north), loaded = every_row(load, path, centres_mhz, columns=columns, channel_plan="europe")
+    # Molėtai has two rows on channel 57, and the one with 35.1 dBW to the north is the stronger.
+    assert len(listed) == 93
+    assert [each.erp_dbw[0] for each in listed if (each.name, each.frequency_mhz) == ("Molėtai", 762)] == [35.1]
     assert shapely.contains_xy(shapely.from_geojson((folder / "LTU.geojson").read_text()), east, north).all()
-    assert re.fullmatch(r".*place and the channel of line \d+ \(rows like it: 1\)[^/]*", warnings)
+    assert re.fullmatch(r".*place and the channel of line \d+, .* \(rows like it: 1\)[^/]*", " ".join(loaded.warnings))
 
 
 def test_australias_list(load, shared):
@@ -256,8 +267,10 @@ def test_the_united_states_list(load, shared):
     # No row has a height above ground, and 20 have no power.
     keys |= {"height_m": 200, "erp_dbw": -7}
     columns = {"name": "state", "longitude": "lon", "latitude": "lat", "erp_kw": "erp"}
-    listed, (east, north), _ = every_row(load, path, centres_mhz, columns=columns, **keys)
-    assert (len(listed), sum(each.erp_dbw == -7 for each in listed)) == (2290, 20)
+    listed, (east, north), loaded = every_row(load, path, centres_mhz, columns=columns, **keys)
+    assert len(listed) + sum(network.repeated for network in loaded.networks) == 2290
+    assert len({(each.position, each.frequency_mhz) for each in listed}) == len(listed) > 2250
+    assert any(each.erp_dbw == -7 for each in listed)
     assert (east.min() > -162, east.max() < -64, north.min() > 17, north.max() < 66) == (True,) * 4
     # Colorado is a rectangle.
     colorado = np.array([each.name == "CO" for each in listed])

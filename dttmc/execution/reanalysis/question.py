@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -59,10 +60,13 @@ class Question:
         builder, networks = Networks(files, files.notes, loading.region_of(study, study.area)), list(study.networks)
         for index, (cell, origin) in enumerate(zip(study.cells, origins, strict=True)):
             old, document = before.cells[origin.cell], documents[index]
-            if cell.wanted.transmitters != old.wanted.transmitters or _is_overridden(document, _TABLE):
-                networks[index] = builder.of(cell, document)
-            elif (network := networks[index]) and not has_same_field(cell, old):
-                builder.check(network, cell, document)
+            # Release 1 ran lists that are now refused or read otherwise, and its stores keep them as they were.
+            is_excused = stored.defaults == 1 and _rows_of(cell) == _rows_of(old)
+            with files.notes.as_recorded() if is_excused else nullcontext():
+                if cell.wanted.transmitters != old.wanted.transmitters or _is_overridden(document, _TABLE):
+                    networks[index] = builder.of(cell, document)
+                elif (network := networks[index]) and not has_same_field(cell, old):
+                    builder.check(network, cell, document)
             _note_idle(cell, old, origin.change, document, notes)
         channels.check_lineups(study.axes, networks, study.document)
         # The stored study's own doubts are known already.
@@ -73,6 +77,16 @@ class Question:
     def names_anew(self, key: Key) -> bool:
         """Whether an override gives this file's name. It is then read again, since its content may be another."""
         return _is_overridden(self.documents[0], key)
+
+
+def _rows_of(cell: Scenario) -> object:
+    """Return what decides which transmitters a cell has, and whether one that is listed twice counts twice."""
+    source = cell.wanted.transmitters or ()
+    if isinstance(source, tuple):
+        rows: object = [(each.position, each.frequency_mhz) for each in source]
+    else:
+        rows = source.file, source.sheet, source.columns
+    return rows, cell.wanted.co_channel
 
 
 def _is_overridden(document: Document, key: Key) -> bool:
