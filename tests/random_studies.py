@@ -134,4 +134,17 @@ def random_study(seed):
         },
     )
     kinds = [KINDS[seed % len(KINDS)], *dice.sample(KINDS, dice.one(0, 1, 1, 2))]
-    return study(victim, wanted, {f"{kind}{n}": _group(dice, kind, "link" in wanted) for n, kind in enumerate(kinds)})
+    groups = {f"{kind}{n}": _group(dice, kind, "link" in wanted) for n, kind in enumerate(kinds)}
+    return study(victim, wanted, groups, _mechanisms(victim, groups.values()))
+
+
+def _mechanisms(victim, groups):
+    """A study in which some group has no blocking key says that it leaves blocking out."""
+    if all(keys.keys() & {"acs_db", "blocking_ratio_db", "blocking_level_dbm"} for keys in groups):
+        return {}
+    listed = ["unwanted"]
+    if "amplifier" in victim or any("overload_dbm" in keys for keys in (victim, *groups)):
+        listed.append("overload")
+    if "intermodulation_db" in victim:
+        listed.append("intermodulation")
+    return {"mechanisms": listed}

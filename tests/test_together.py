@@ -100,6 +100,7 @@ def two_channels(tmp_path):
         wanted=BROADCAST | {"transmitters": masts},
         pixels={"kind": "grid", "size_m": 1000, "radius_km": 2.2},
         interferers={"masts": group | {"power_dbm": 20, "placement": {"kind": "sites", "file": "sites.csv"}}},
+        mechanisms=["unwanted"],
         analysis={"population": {"file": "people.csv", "cell_m": 0}},
     )
 
@@ -148,6 +149,7 @@ def test_one_aclr_does_not_serve_cells_whose_sites_differ_in_frequency(load, tmp
     (tmp_path / "sites.csv").write_text("x_km,y_km,operator\n1,0,Red\n")
     placement = {"kind": "sites", "file": "sites.csv", "operators": {"Red": {"frequency_mhz": 700}}}
     study = support.study(interferers={"masts": SOURCE | {"frequency_mhz": 700, "aclr_db": 60, "placement": placement}})
+    study["mechanisms"] = ["unwanted"]
     load(study | {"sweep": {"masts.power_dbm": [40, 43]}})
     with pytest.raises(dttmc.InputError, match=r"aclr_db is a number.*offset varies \(10 and 20 MHz\)"):
         load(study | {"sweep": {"Red.frequency_mhz": [700, 710]}})
@@ -167,7 +169,7 @@ def test_sites_have_no_link(load, two_channels):
 @pytest.mark.parametrize(
     "keys",
     [
-        {"aclr_db": 60, "emission_floor": [[0, -30, 7.61], [50, -30, 7.61]]},
+        {"aclr_db": 60, "acs_db": 80, "emission_floor": [[0, -30, 7.61], [50, -30, 7.61]]},
         {"unwanted_dbm": -30, "acs_db": 60, "unwanted_loss_at": "interferer"},
     ],
 )

@@ -46,7 +46,8 @@ class Mounted:
         if antenna.pattern == "omni":
             return 0.0
         if antenna.pattern == "bt419":
-            return rules.bt419_db(rules.wrapped_deg(azimuth_deg))
+            assert antenna.band
+            return rules.bt419_db(rules.wrapped_deg(azimuth_deg), antenna.band)
         direction = rules.direction(
             azimuth_deg=azimuth_deg, distance_km=towards.distance_km, rise_km=rise_km, tilt_deg=self.tilt_deg
         )

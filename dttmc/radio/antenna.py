@@ -3,7 +3,7 @@
 Azimuths run clockwise from the boresight, elevations are positive upwards, and a tilt is positive downwards.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from dttmc.radio.units import Value, from_db, to_db
 
 # The Report prints "2", a ratio of powers.
 _CLOSE_DB = 3.0
+
+Band = Literal["I", "III", "IV/V"]
+# BT.419-3, Figure 1: the angles at which the gain starts and stops falling, and by how many dB it falls.
+_BT419: dict[Band, tuple[float, float, float]] = {"I": (50, 70, 6), "III": (26.5, 60, 12), "IV/V": (20, 60, 16)}
 
 
 class Direction(NamedTuple):
@@ -47,9 +51,18 @@ def joined_db(horizontal_db: Value, vertical_db: Value) -> Value:
     return smaller_db + (gap_db < _CLOSE_DB) * to_db((1 + from_db(2 * np.minimum(gap_db, _CLOSE_DB))) / 2) / 2
 
 
-def bt419_db(off_axis_deg: Value) -> Value:
-    """The rooftop antenna of Rec. ITU-R BT.419, Bands IV and V: flat to 20 degrees, and -16 dB from 60 degrees on."""
-    return -0.4 * np.clip(abs(off_axis_deg) - 20, 0, 40)
+def bt419_band(frequency_mhz: float) -> Band:
+    """Return the TV band whose rooftop antenna serves this frequency. Each reaches into the gaps beside it."""
+    if frequency_mhz < 130:
+        return "I"
+    return "III" if frequency_mhz < 300 else "IV/V"
+
+
+def bt419_db(off_axis_deg: Value, band: Band = "IV/V") -> Value:
+    """Return the gain of the rooftop antenna of Rec. ITU-R BT.419-3, Figure 1, relative to its peak."""
+    first_deg, last_deg, depth_db = _BT419[band]
+    span_deg = last_deg - first_deg
+    return -depth_db / span_deg * np.clip(abs(off_axis_deg) - first_deg, 0, span_deg)
 
 
 def cross_polar_db(pattern_db: Value, discrimination_db: Value) -> Value:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from dttmc.report import text
+from dttmc.study import channels, migration
 from dttmc.study.cells import Variations
 from dttmc.study.document import dotted
 from dttmc.study.expansion import filled
@@ -15,8 +16,11 @@ _MOST_SHOWN = 6
 def filled_keys(study: Definition) -> dict[str, list[dict[str, Any]]]:
     """For each key, the values that its cells take, each once."""
     found: dict[str, dict[str, dict[str, Any]]] = {}
-    for _, cell, _ in Variations(study.document, Notes()).cells():
-        for each in filled(cell, Notes()):
+    # The study has passed its rules already, perhaps those of an earlier release.
+    notes, place = Notes(is_recorded=True), channels.channel_place(study.axes)
+    by_channel = () if place is None else (study.axes[place],)
+    for _, cell, _ in channels.on_each(Variations(study.document, notes).cells(), by_channel):
+        for each in filled(migration.with_defaults(cell, study.defaults), notes):
             entry = {"value": each.value, "source": each.source}
             found.setdefault(dotted(each.key), {})[repr(entry)] = entry
     return {key: list(entries.values()) for key, entries in found.items()}

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from dttmc.geo.cuts import AntennaPattern, Cut
+from dttmc.radio.antenna import Band
 from dttmc.radio.patterns import f1336_elevation_beamwidth_deg
 from dttmc.radio.units import Value
 from dttmc.study.fields import Azimuth, Fraction, Number, Section, Text
@@ -20,7 +21,7 @@ TABLES = ("horizontal", "vertical", "spherical", "file")
 # The keys that each pattern reads, besides the gain and the pointing.
 KEYS: dict[Pattern, tuple[str, ...]] = {
     "omni": (),
-    "bt419": (),
+    "bt419": ("band",),
     "f699": ("diameter_m",),
     "f1336": ("beamwidth_deg", "vertical_beamwidth_deg", "side_lobes", "k_a", "k_h", "k_v", "electrical_tilt_deg"),
     "table": (*TABLES, "join", "electrical_tilt_deg"),
@@ -65,6 +66,8 @@ class Antenna(Section):
     """An MSI or SPLAT! file, or a table, with the two cuts."""
     join: Literal["sm2028", "sum"] | None = None
     """How two cuts combine. If absent, `sm2028`: the smaller gain, or their r.m.s. within 3 dB. `sum` adds the dB."""
+    band: Band | None = None
+    """For `bt419`: the TV band that it is made for. If absent, that of its owner's frequency."""
     diameter_m: Annotated[Number, Field(gt=0, le=1000)] | None = None
     """For `f699`. From the gain if absent."""
     beamwidth_deg: Annotated[Number, Field(ge=1, le=120)] | None = None

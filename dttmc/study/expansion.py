@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 from dttmc.radio import channel, receiver
 from dttmc.radio.bt2033 import ratios
 from dttmc.radio.bt2033.cited import Cited, NotTabulatedError
-from dttmc.radio.bt2033.protection import LTE_BANDWIDTH_MHZ, Curve, Protection
+from dttmc.radio.bt2033.protection import LTE_BANDWIDTH_MHZ, Curve, Protection, past_image_channel
 from dttmc.radio.units import DIPOLE_GAIN_DBI
 from dttmc.study.antenna import TABLES
 from dttmc.study.distributions import Varying, extent
@@ -58,7 +58,7 @@ def filled(document: Document, notes: Notes) -> list[Filled]:
     found = []
     if preset:
         _note_unused(preset, document, notes)
-        found += [each for each in _victim(preset, document, notes) if document.get(each.key) is None]
+        found += [each for each in _victim(preset, document) if document.get(each.key) is None]
     key: Key = ("victim", "bandwidth_mhz")
     bandwidth_mhz = next((each.value for each in found if each.key == key), document.get(key))
     for key in systems:
@@ -113,7 +113,7 @@ def _required(document: Document, key: Key) -> Any:
     return document.get(key)
 
 
-def _span_mhz(document: Document, section: Key) -> Span:
+def span_mhz(document: Document, section: Key) -> Span:
     """The lowest and highest frequency that an event can have."""
     key = (*section, "frequency_mhz")
     return extent(_FREQUENCY.validate_python(_required(document, key)))[:2]
@@ -137,7 +137,7 @@ def _note_unused(preset: Preset, document: Document, notes: Notes) -> None:
             notes.warn(document.place((*PRESET, name)), f"{dotted(PRESET)}.{name} has no effect {reason}.")
 
 
-def _victim(preset: Preset, document: Document, notes: Notes) -> Iterator[Filled]:
+def _victim(preset: Preset, document: Document) -> Iterator[Filled]:
     def fill(path: str, value: Any, source: str) -> Filled:
         return Filled(("victim", *path.split(".")), value, source)
 
@@ -146,7 +146,7 @@ def _victim(preset: Preset, document: Document, notes: Notes) -> Iterator[Filled
         return otherwise if value is None else value
 
     with placing(document):
-        found, highest = (preset.reception(mhz) for mhz in _span_mhz(document, ("victim",)))
+        found, highest = (preset.reception(mhz) for mhz in span_mhz(document, ("victim",)))
     if replace(highest, frequency_mhz=found.frequency_mhz, band=found.band) != found:
         raise document.error(("victim", "frequency_mhz"), "varies over a range in which the preset does too. Sweep it.")
 
@@ -169,12 +169,8 @@ def _victim(preset: Preset, document: Document, notes: Notes) -> Iterator[Filled
 
     if own("antenna.file") is None:
         yield fill("antenna.gain_dbi", round(found.gain_dbd.value + DIPOLE_GAIN_DBI, 6), found.gain_dbd.source)
-    is_rooftop = preset.name == "dvb_t2_fixed" and all(own(f"antenna.{name}") is None for name in TABLES)
-    if is_rooftop and found.band != "III":
+    if preset.name == "dvb_t2_fixed" and all(own(f"antenna.{name}") is None for name in TABLES):
         yield fill("antenna.pattern", "bt419", "BT.2033 Annex 3 §3")
-    elif is_rooftop and own("antenna.pattern") is None:
-        text = "the preset's antenna has no directivity in Band III, since bt419 describes Bands IV and V."
-        notes.warn(document.place(PRESET), f"{text} Give victim.antenna.pattern.")
     if entry := found.entry_db:
         for name, value in zip(("share", "wall_loss_db", "wall_sigma_db"), (1.0, *entry.value), strict=True):
             yield fill(f"indoor.{name}", value, entry.source)
@@ -192,13 +188,7 @@ def _group(
 
     width = Cited(victim_mhz, "§1.4") if system.name == "dvb_t2" else Cited(LTE_BANDWIDTH_MHZ, "§1.2")
     own_mhz = document.get((*group, "bandwidth_mhz"))
-    # The occupied width, 9 MHz of LTE's 10, describes the same signal.
-    if own_mhz and not 0.89 <= own_mhz / width.value <= 1.11:
-        notes.warn(
-            document.place((*group, "bandwidth_mhz")),
-            f"{dotted(group)} is {own_mhz:g} MHz wide, but BT.2033's figures are for {width.value:g} MHz.",
-        )
-    (low_mhz, high_mhz), (victim_low, victim_high) = _span_mhz(document, group), _span_mhz(document, ("victim",))
+    (low_mhz, high_mhz), (victim_low, victim_high) = span_mhz(document, group), span_mhz(document, ("victim",))
     offsets_mhz = round(low_mhz - victim_high, 9), round(high_mhz - victim_low, 9)
     overlaps = all(
         channel.overlap_share(
@@ -216,18 +206,46 @@ def _group(
         if not is_given(*{"aclr_db": EMISSIONS, "acs_db": BLOCKINGS}.get(name, (name,)))
         and not (name == "overload_dbm" and document.get(("victim", name)) is not None)
     }
+    if offsets_mhz != (0, 0) and not overlaps and not found.aclr_db:
+        _check_ratio_is_whole(system, group, document, notes)
     if curves and offsets_mhz != (0, 0):
         if overlaps:
-            text = f"overlaps the TV channel off centre, and BT.2033 has no figure for that. Its {system.name} gives"
-            notes.warn(document.place(key), f"{dotted(group)} {text} it no ACS, ACLR or overload level there.")
+            text = f"overlaps the TV channel off centre, where BT.2033 has no figure for {system.name}."
+            notes.warn(document.place(key), f"{dotted(group)} {text} The overlap counts, unless its own keys say.")
             curves = {}
         else:
             rows_mhz = [offset_mhz for offset_mhz, _ in found.acs_db.value]
             _check_offsets(system, rows_mhz, offsets_mhz, group, document, notes)
             if system.beyond_table == "hold":
-                curves = {name: _held(curve) for name, curve in curves.items()}
+                curves = {name: _held(curve, found.has_image_channel) for name, curve in curves.items()}
+    # The occupied width, 9 MHz of LTE's 10, describes the same signal.
+    if curves and own_mhz and not 0.89 <= own_mhz / width.value <= 1.11:
+        text = (
+            f"is {own_mhz:g}, but BT.2033's figures are for {width.value:g} MHz. Remove it, or give aclr_db, acs_db "
+            "and overload_dbm for this width in place of system. `dttmc preset` prints BT.2033's."
+        )
+        notes.refuse(document.error((*group, "bandwidth_mhz"), text), (group, "width", own_mhz))
     fills = [Filled((*group, name), list(map(list, curve.value)), curve.source) for name, curve in curves.items()]
     return fills if own_mhz else [Filled((*group, "bandwidth_mhz"), width.value, width.source), *fills]
+
+
+def _check_ratio_is_whole(system: System, group: Key, document: Document, notes: Notes) -> None:
+    """Refuse a better receiver beside a ratio that holds the interferer's leakage too, unless the emission is given.
+
+    The whole ratio is filled in as the ACS. A filter or another ACS would then take the leakage away with it.
+    """
+    chosen = document.get(("mechanisms",))
+    has_emission = any(document.get((*group, name)) is not None for name in (*EMISSIONS, "emission_floor"))
+    if has_emission or (chosen is not None and "unwanted" not in chosen):
+        return
+    for key in (("victim", "filter"), *((*group, name) for name in BLOCKINGS)):
+        if document.get(key) is not None:
+            text = (
+                f"acts on blocking alone, but BT.2033's ratio for {system.name} does not tell that from unwanted "
+                f"emission. Give {dotted(group)} its aclr_db, mask or unwanted_dbm. To leave the emission out on "
+                "purpose, list the mechanisms without unwanted, as in mechanisms: [blocking, overload]."
+            )
+            notes.refuse(document.error(key, text), (group, key))
 
 
 def _on_channel(found: Protection) -> dict[str, Cited[Curve]]:
@@ -244,10 +262,15 @@ def _off_channel(found: Protection) -> dict[str, Cited[Curve]]:
     return {"acs_db": found.acs_db, "overload_dbm": overload} | ({"aclr_db": found.aclr_db} if found.aclr_db else {})
 
 
-def _held(curve: Cited[Curve]) -> Cited[Curve]:
+def _held(curve: Cited[Curve], has_image_channel: bool) -> Cited[Curve]:
+    """Return the curve out to any offset, with the figure that holds beyond its last row."""
+    if has_image_channel:
+        curve = past_image_channel(curve)
+    else:
+        curve = Cited(curve.value, f"{curve.clause}, held beyond its last row")
     far_mhz, (first, *_, last) = float(FREQUENCY_MHZ[1]), curve.value
     below = [(-far_mhz, first[1])] if first[0] < 0 else []
-    return Cited((*below, *curve.value, (far_mhz, last[1])), f"{curve.clause}, held beyond its last row")
+    return Cited((*below, *curve.value, (far_mhz, last[1])), curve.clause)
 
 
 def _check_offsets(
@@ -275,7 +298,7 @@ def _check_offsets(
     if is_beyond and system.beyond_table != "hold":
         raise document.error(
             key,
-            f"{stated}, but BT.2033's table for {system.name} ends at {last_mhz:g} MHz. To use its last row there, "
+            f"{stated}, but BT.2033's table for {system.name} ends at {last_mhz:g} MHz. To go on beyond it, "
             f"write system: {{name: {system.name}, beyond_table: hold}}.",
         )
     if is_mirrored:

@@ -11,11 +11,13 @@ from dttmc.errors import InputError
 from dttmc.geo.region import Region
 from dttmc.geo.text import read_text
 from dttmc.study import channels, links, migration, rules, split, unused
+from dttmc.study.antenna_bands import with_bands
 from dttmc.study.antenna_files import AntennaFiles
 from dttmc.study.cells import CASE, Override, Variations
 from dttmc.study.document import Document, PlacedError, dotted, parse
 from dttmc.study.expansion import expand
 from dttmc.study.inputs import InputFiles
+from dttmc.study.moved_offsets import check_moved_offsets
 from dttmc.study.notes import Notes
 from dttmc.study.overrides import apply_overrides, parse_override, plain
 from dttmc.study.places import Grid, Points
@@ -38,16 +40,18 @@ MAX_BYTES = 5_000_000
 def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
     notes = Notes()
     with notes.catching():
-        document = parse(read_text(path, max_bytes=MAX_BYTES), str(path))
-    if not isinstance(document.data, dict):
+        written = parse(read_text(path, max_bytes=MAX_BYTES), str(path))
+    if not isinstance(written.data, dict):
         raise InputError(
             f"{path}: this is not a study, which is a mapping of keys. `dttmc example` lists some to copy."
         )
-    document = apply_overrides(document, overrides, notes)
+    document = apply_overrides(written, overrides, notes)
     if "name" not in document.data:
         document = replace(document, data={"name": path.stem, **document.data})
     channels_mhz = channels.channels_mhz(document, InputFiles(path.parent, notes))
-    return with_inputs(*_define(document, channels_mhz, migration.DEFAULTS, notes), path.parent, notes)
+    definition, documents = _define(document, channels_mhz, migration.DEFAULTS, notes)
+    check_moved_offsets(written, definition, documents)
+    return with_inputs(definition, documents, path.parent, notes)
 
 
 @plugin.on_record()
@@ -135,7 +139,7 @@ def _define(
 
 def _checked(document: Document, notes: Notes) -> Scenario:
     document = expand(document, notes)
-    scenario = validate(Scenario, document, StudyFile)
+    scenario = with_bands(validate(Scenario, document, StudyFile))
     rules.check_scenario(scenario, document, notes)
     rules.note_capped_times(scenario, document, notes)
     return scenario
@@ -154,6 +158,8 @@ def _in_cell(error: InputError, labels: str, base: Document) -> InputError:
 def with_inputs(definition: Definition, documents: list[Document], folder: Path, notes: Notes) -> Study:
     files = InputFiles(folder, notes)
     definition = replace(definition, cells=tuple(map(AntennaFiles(files).loaded, definition.cells, documents)))
+    for cell, document in zip(definition.cells, documents, strict=True):
+        rules.check_aim(cell, document, notes)
     area = _read_area(definition, files)
     region = region_of(definition, area)
     builder = Networks(files, notes, region)

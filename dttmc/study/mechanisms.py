@@ -7,6 +7,10 @@ from dttmc.study.schema import MECHANISMS, Interferer, Mechanism, Scenario, Vict
 
 EMISSIONS = ("aclr_db", "mask", "unwanted_dbm")
 BLOCKINGS = ("acs_db", "blocking_ratio_db", "blocking_level_dbm")
+# As numbers, these hold for one offset. The other keys may state a limit or a response that is flat.
+FOR_ONE_OFFSET = ("aclr_db", "acs_db")
+# Where less of the narrower band overlaps, the leakage beside the overlap is no longer small against it.
+_LEAST_OVERLAP = 0.05
 
 
 def given(group: Interferer, names: tuple[str, ...]) -> list[str]:
@@ -21,6 +25,13 @@ def overlap_share(victim: Victim, group: Interferer, offset_mhz: Value) -> Value
 
 def largest_overlap(victim: Victim, group: Interferer) -> float:
     return float(overlap_share(victim, group, links.nearest_offset_mhz(victim, group)))
+
+
+def offset_outside_mhz(victim: Victim, group: Interferer) -> float | None:
+    """Return an offset at which the group can lie outside the victim's channel, or None if it never does."""
+    farthest_mhz = max((mhz for ends in links.offsets_mhz(victim, group) for mhz in ends), key=abs)
+    common_mhz = overlap_share(victim, group, farthest_mhz) * group.bandwidth_mhz
+    return farthest_mhz if common_mhz < _LEAST_OVERLAP * min(victim.bandwidth_mhz, group.bandwidth_mhz) else None
 
 
 def counts_overlap(group: Interferer) -> bool:
@@ -44,9 +55,12 @@ def described(victim: Victim, group: Interferer) -> list[Mechanism]:
     return [name for name in MECHANISMS if has[name]]
 
 
+def is_chosen(scenario: Scenario, name: Mechanism) -> bool:
+    return scenario.mechanisms is None or name in scenario.mechanisms
+
+
 def counted(scenario: Scenario, group: Interferer) -> list[Mechanism]:
-    chosen = MECHANISMS if scenario.mechanisms is None else scenario.mechanisms
-    return [name for name in described(scenario.victim, group) if name in chosen]
+    return [name for name in described(scenario.victim, group) if is_chosen(scenario, name)]
 
 
 def may_mix(victim: Victim, first: list[tuple[float, float]], second: list[tuple[float, float]]) -> bool:

@@ -6,7 +6,12 @@ A store names its edition of the defaults. Where today's differ, each cell gets 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from dttmc.study.document import Document, Key
+from dttmc.radio.bt2033.reception import BANDS_MHZ
+from dttmc.study.document import Document, Key, walk
+from dttmc.study.expansion import PRESET, Filled, filled, span_mhz
+from dttmc.study.notes import Notes
+from dttmc.study.schema import Scenario, StudyFile
+from dttmc.study.validation import validate_given
 
 # Raised whenever the meaning of an absent key changes.
 DEFAULTS = 2
@@ -29,8 +34,38 @@ def _propagation(cell: Document) -> Iterator[tuple[Key, Any]]:
             yield (*key, "free_space_floor"), False
 
 
+def _rooftop_antennas(cell: Document) -> Iterator[tuple[Key, Any]]:
+    """Yield the pattern of Bands IV and V for `bt419` in any band, and none for the preset's antenna in Band III."""
+    for key, value in walk(cell.data):
+        if key[-2:] == ("antenna", "pattern") and value == "bt419" and key[0] in Scenario.model_fields:
+            yield (*key[:-1], "band"), "IV/V"
+    if cell.get(PRESET) is not None:
+        found = {each.key: each.value for each in _filled(cell)}
+        if ("victim", "antenna", "pattern") in found and span_mhz(cell, ("victim",))[0] <= BANDS_MHZ["III"][1]:
+            yield ("victim", "antenna", "pattern"), "omni"
+
+
+def _can_tuners(cell: Document) -> Iterator[tuple[Key, Any]]:
+    """Yield a can tuner's tables with the image channel's row, at 74 MHz, held at every larger offset."""
+    if not str(cell.get((*PRESET, "tuner"))).startswith("can"):
+        return
+    for each in _filled(cell):
+        if each.key[-1] in ("acs_db", "overload_dbm") and cell.get((*each.key[:2], "system", "beyond_table")) == "hold":
+            measured, (far_mhz, _) = [row for row in each.value if row[0] <= 74], each.value[-1]
+            yield each.key, [*measured, [far_mhz, measured[-1][1]]]
+
+
+def _filled(cell: Document) -> list[Filled]:
+    validate_given(Scenario, cell, StudyFile)
+    return filled(cell, Notes(is_recorded=True))
+
+
 # Each gives the keys that one cell of edition 1 must spell out. The cell has not been validated yet.
-_OF_EDITION_1: tuple[Callable[[Document], Iterable[tuple[Key, Any]]], ...] = (_propagation,)
+_OF_EDITION_1: tuple[Callable[[Document], Iterable[tuple[Key, Any]]], ...] = (
+    _propagation,
+    _rooftop_antennas,
+    _can_tuners,
+)
 
 
 def with_defaults(cell: Document, edition: int) -> Document:

@@ -87,7 +87,6 @@ def apply_overrides(written: Document, overrides: Iterable[Override], notes: Not
             _meet_case(key, override, case, notes)
         for text, swept_key in swept:
             document = _meet_sweep(document, key, override, text, swept_key, notes)
-    _note_moved_offsets(written, document, applied, notes)
     return document
 
 
@@ -141,22 +140,3 @@ def _meet_sweep(document: Document, key: Key, override: Override, text: str, swe
             f"{dotted(swept)} is swept, so the value given here is not used. To use it, set sweep.{text} to null.",
         )
     return document
-
-
-def _note_moved_offsets(written: Document, document: Document, applied: Iterable[Key], notes: Notes) -> None:
-    """The file's ACLR and ACS, if they are numbers, were meant for the file's frequencies."""
-    groups = document.get(("interferers",))
-    for group in groups if isinstance(groups, dict) else ():
-        ends = ("interferers", group, "frequency_mhz"), ("victim", "frequency_mhz")
-        before, after = ([each.get(end) for end in ends] for each in (written, document))
-        if not all(isinstance(mhz, int | float) for mhz in (*before, *after)):
-            continue
-        old_mhz, new_mhz = (round(own - victim, 9) for own, victim in (before, after))
-        for key in (("interferers", group, "aclr_db"), ("interferers", group, "acs_db")):
-            is_kept = isinstance(document.get(key), int | float) and not any(within(key, own) for own in applied)
-            if is_kept and old_mhz != new_mhz:
-                notes.warn(
-                    document.place(key),
-                    f"{dotted(key)} was written for an offset of {old_mhz:g} MHz, and is now used at {new_mhz:g} MHz. "
-                    "Set it too, or give a table of [offset_mhz, dB].",
-                )

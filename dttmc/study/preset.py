@@ -70,7 +70,7 @@ class System(Section):
     transient_db: Annotated[Number, Field(ge=0, le=20)] | None = None
     """Taken off the ACS, for handsets that start up after the receiver has settled. BT.2033 measured 10 to 12."""
     beyond_table: Literal["refuse", "hold"] | None = None
-    """`hold` uses the last row at larger offsets, which are otherwise refused."""
+    """`hold` uses the last row at larger offsets, or a can tuner's row N+8. They are otherwise refused."""
 
     def protection(self, preset: Preset | None, victim_bandwidth_mhz: float) -> Protection:
         tuner, percentile = (preset.tuner, preset.percentile) if preset else (None, None)

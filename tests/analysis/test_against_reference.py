@@ -142,7 +142,8 @@ def constant_scenes():
         "wider": {"frequency_mhz": 691, "bandwidth_mhz": 20, "power_dbm": -30},
         "narrower": {"frequency_mhz": 688, "bandwidth_mhz": 1, "power_dbm": -35},
     }.items():
-        yield name, {"interferers": {"a": UNTUNED | near | keys}}
+        listed = [own for key, own in (("aclr_db", "unwanted"), ("acs_db", "blocking")) if key in keys]
+        yield name, {"interferers": {"a": UNTUNED | near | keys}, "mechanisms": listed or None}
 
 
 @ESTIMATORS

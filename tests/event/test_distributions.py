@@ -63,7 +63,12 @@ def test_a_step_that_floats_cannot_hold_loses_no_value(step, first):
 
 def test_every_channel_of_a_200_khz_raster_is_drawn_alike(cell):
     raster = {"discrete_uniform": {"min": 703, "max": 733, "step": 0.2}}
-    scenario = cell(frequency_mhz=raster, aclr_db=[[10, 50], [50, 70]], placement=at(1, count=8))
+    scenario = cell(
+        settings={"mechanisms": ["unwanted"]},
+        frequency_mhz=raster,
+        aclr_db=[[10, 50], [50, 70]],
+        placement=at(1, count=8),
+    )
     channels, counts = np.unique(links(scenario, "frequency_mhz").round(3), return_counts=True)
     assert channels == pytest.approx(703.1 + 0.2 * np.arange(150))
     assert stats.chisquare(counts).pvalue > 1e-4

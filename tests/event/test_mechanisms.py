@@ -22,6 +22,8 @@ from scipy import stats
 from dttmc import InputError
 
 ADJACENT = {"frequency_mhz": 708, "bandwidth_mhz": 10}
+UNWANTED, BLOCKING = {"mechanisms": ["unwanted"]}, {"mechanisms": ["blocking"]}
+AT_THE_RECEIVER = {"mechanisms": ["blocking", "overload"]}
 # 10 log 8 = 9.03 dB more in the victim's band than in 1 MHz.
 BAND_DB = 10 * math.log10(8)
 FLOOR = [[0, -50, 1], [100, -50, 1]]
@@ -47,7 +49,7 @@ def level_dbm(scenario):
 @pytest.mark.parametrize("name", EMISSIONS)
 def test_emission_is_never_below_its_floor_whichever_way_it_is_given(cell, name, floor):
     keys, emitted_dbm = EMISSIONS[name]
-    scenario = cell(**ADJACENT, **keys, emission_floor=floor, power_dbm={"uniform": [-30, 30]})
+    scenario = cell(settings=UNWANTED, **ADJACENT, **keys, emission_floor=floor, power_dbm={"uniform": [-30, 30]})
     expected = np.maximum(emitted_dbm(links(scenario, "power_dbm")[0]), -50 + BAND_DB if floor else -np.inf)
     assert interference_dbm(scenario) == pytest.approx(expected - 100, abs=2e-3)
 
@@ -68,7 +70,8 @@ def test_emission_is_never_below_its_floor_whichever_way_it_is_given(cell, name,
     ],
 )
 def test_the_floor_is_never_ignored(cell, keys):
-    assert level_dbm(cell(**ADJACENT | keys, emission_floor=FLOOR)) == -150 + BAND_DB
+    settings = {} if "acs_db" in keys else UNWANTED
+    assert level_dbm(cell(settings=settings, **ADJACENT | keys, emission_floor=FLOOR)) == -150 + BAND_DB
 
 
 @pytest.mark.parametrize("emission", [{"emission_floor": FLOOR}, {"unwanted_dbm": -50 + BAND_DB}])
@@ -77,13 +80,15 @@ def test_a_masts_spurious_emission_does_not_grow_with_its_users(load, emission, 
     sites = {"kind": "hexagonal", "cell_radius_km": 2, "rings": 0}
     masts = ADJACENT | emission | {"mobility": "fixed", "power_dbm": power_dbm, "placement": sites}
     handsets = {"placement": sites | {"handsets_per_sector": users, "network": "masts"}}
-    _, alone, _ = load(study(groups={"masts": masts, "handsets": handsets}, settings={"split": ["group"]})).cells
+    _, alone, _ = load(
+        study(groups={"masts": masts, "handsets": handsets}, settings=UNWANTED | {"split": ["group"]})
+    ).cells
     assert level_dbm(alone) == -150 + BAND_DB + 10 * math.log10(3)
 
 
 def test_a_mask_is_integrated_at_each_drawn_frequency(cell):
     mask = [[0, -10, 1], [5, -10, 1], [5, -30, 1], [10, -58, 0.1], [40, -70, 1]]
-    scenario = cell(frequency_mhz={"uniform": [670, 720]}, mask=mask)
+    scenario = cell(settings=UNWANTED, frequency_mhz={"uniform": [670, 720]}, mask=mask)
     offsets_mhz = links(scenario, "frequency_mhz")[0, :200] - 690
     inside_mhz = np.abs(offsets_mhz[:, None] + np.linspace(-4, 4, 16_001)[:-1] + 0.00025)
     density_db = np.where(inside_mhz < 5, -10, np.interp(inside_mhz, [5, 10, 40], [-30, -48, -70]))
@@ -107,11 +112,11 @@ def test_a_mask_is_integrated_at_each_drawn_frequency(cell):
 )
 def test_a_mask_that_misses_any_of_the_band_is_refused(load, key, offsets_mhz, overrides):
     with pytest.raises(InputError, match=f"{key} does not cover the victim's band"):
-        load(study(**ADJACENT, **{key: [[mhz, -60, 1] for mhz in offsets_mhz]}), overrides)
+        load(study(settings=UNWANTED, **ADJACENT, **{key: [[mhz, -60, 1] for mhz in offsets_mhz]}), overrides)
 
 
 def test_a_mask_that_just_covers_the_band_is_not(cell):
-    assert level_dbm(cell(**ADJACENT, mask=[[14, -60, 1], [22, -60, 1]])) == -160 + BAND_DB
+    assert level_dbm(cell(settings=UNWANTED, **ADJACENT, mask=[[14, -60, 1], [22, -60, 1]])) == -160 + BAND_DB
 
 
 @pytest.mark.parametrize("as_curve", [False, True])
@@ -122,7 +127,7 @@ def test_a_mask_that_just_covers_the_band_is_not(cell):
 @pytest.mark.parametrize("victim", [{}, {"criterion": "I/N", "threshold_db": -6, "sensitivity_dbm": -80}])
 def test_blocking_in_its_three_modes(cell, victim, key, value, attenuation_db, as_curve):
     given = [[-30, 0], [16, value - 1], [20, value + 1]] if as_curve else value
-    assert level_dbm(cell(victim, **ADJACENT, **{key: given})) == -100 - attenuation_db
+    assert level_dbm(cell(victim, settings=BLOCKING, **ADJACENT, **{key: given})) == -100 - attenuation_db
 
 
 @pytest.mark.parametrize("frequency_mhz", [790, {"values": [[770, 0.5], [790, 0.5]]}, {"uniform": [750, 790]}])
@@ -150,7 +155,8 @@ def test_the_user_picks_the_mechanisms(cell, chosen):
 @pytest.mark.parametrize("median_dbm", [-70, 0])
 def test_overload_does_not_depend_on_the_wanted_level(cell, median_dbm, mode):
     victim, wanted = {"overload_dbm": [[10, -98], [26, -82]]}, {"median_dbm": median_dbm, "sigma_db": 5.5}
-    result = estimate(cell(victim, wanted, **ADJACENT, acs_db=150, propagation=constant(100, 8)), 50_000, mode)
+    scenario = cell(victim, wanted, settings=AT_THE_RECEIVER, **ADJACENT, acs_db=150, propagation=constant(100, 8))
+    result = estimate(scenario, 50_000, mode)
     assert result["p_i"] == pytest.approx(stats.norm.sf(10 / 8), abs=result["p_i_high"] - result["p_i_low"])
 
 
@@ -177,7 +183,7 @@ BEFORE, AFTER = (FILTER | {"position": f"{where}_amplifier"} for where in ("befo
 )
 def test_the_level_at_the_aerial_that_overloads(load, victim, keys, most_dbm):
     sweep = {"sweep": {"power_dbm": [most_dbm + 99.98, most_dbm + 100.02]}}
-    cells = load(study(victim, settings=sweep, **ADJACENT, acs_db=150, **keys)).cells
+    cells = load(study(victim, settings=sweep | AT_THE_RECEIVER, **ADJACENT, acs_db=150, **keys)).cells
     assert [np.isposinf(interference_dbm(each)).mean() for each in cells] == [0, 1]
 
 
@@ -204,14 +210,15 @@ def friis_db(*stages):
 )
 def test_the_noise_of_the_chain(cell, keys, stages):
     victim = {"noise_dbm": None, "noise_figure_db": 7, "feeder_loss_db": 4} | keys
-    receiver = cell(victim, **ADJACENT, acs_db=60).victim.receiver
+    receiver = cell(victim, settings=BLOCKING, **ADJACENT, acs_db=60).victim.receiver
     at_aerial_dbm = -113.975 + BAND_DB + friis_db(*stages, (0, 7))
     assert (receiver.noise_dbm, receiver.sensitivity_dbm - 20) == pytest.approx((at_aerial_dbm - 4,) * 2, abs=1e-3)
 
 
 @pytest.mark.parametrize("mode", ["own", "shared", "counting"])
 def test_a_home_that_the_filter_itself_loses_counts_as_lost(cell, mode):
-    result, law = estimate(cell({"filter": FILTER}, **ADJACENT, acs_db=150), 100_000, mode), stats.norm(-70, 5.5)
+    scenario = cell({"filter": FILTER}, settings=BLOCKING, **ADJACENT, acs_db=150)
+    result, law = estimate(scenario, 100_000, mode), stats.norm(-70, 5.5)
     expected = (law.cdf(-78) - law.cdf(-80)) / law.sf(-80)
     assert result["p_i"] == pytest.approx(expected, abs=result["p_i_high"] - result["p_i_low"] + 1e-5)
 

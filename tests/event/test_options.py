@@ -60,7 +60,7 @@ OPTIONS = [
     (
         adjacent(
             frequency_mhz={"uniform": [700, 730]},
-            aclr_db=None,
+            aclr_db=[[10, 200], [40, 200]],
             acs_db=None,
             blocking_ratio_db=50,
             placement=at(0.1, count=3),

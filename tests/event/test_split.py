@@ -11,7 +11,7 @@ from scipy import stats
 from zarr.storage import ZipStore
 
 MAST = {"mobility": "fixed", "frequency_mhz": 708, "power_dbm": 50, "aclr_db": 53, "acs_db": 56}
-GROUPS = {"mast": MAST, "phone": MAST | {"mobility": "moving", "aclr_db": 60, "acs_db": None}}
+GROUPS = {"mast": MAST, "phone": MAST | {"mobility": "moving", "aclr_db": 60, "acs_db": 300}}
 SPLIT = {"split": ["mechanism", "group"], "time_window": {"events": 10}}
 
 

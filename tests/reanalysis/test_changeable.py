@@ -32,7 +32,7 @@ EVERY = {*RECEIVER, *WANTED, "power_dbm"}
         ({"acs_db": None, "blocking_ratio_db": 40}, EVERY - {"threshold_db"}),
         ({"acs_db": None, "blocking_level_dbm": -30}, EVERY - {"noise_dbm", "sensitivity_dbm"}),
         # Where blocking is all there is, they only move it.
-        ({"acs_db": None, "aclr_db": None, "blocking_level_dbm": -30}, EVERY),
+        ({"acs_db": None, "aclr_db": None, "blocking_level_dbm": -30, "mechanisms": ["blocking"]}, EVERY),
         ({"victim.intermodulation_db": 40, "masts.frequency_mhz": {"uniform": [700, 730]},
           "aclr_db": [[10, 60], [40, 70]], "acs_db": [[10, 60], [40, 70]]}, {"criterion", *WANTED}),
         ({"wanted.max_dbm": -60}, {"sensitivity_dbm", *WANTED}),

@@ -163,11 +163,9 @@ def test_table_3_follows_the_channel_width(load):
         ({"lte.frequency_mhz": 712}, "offset of 22 MHz, where BT.2033 measured nothing"),
         ({"lte.frequency_mhz": 672}, "only above the TV channel"),
         ({"lte.frequency_mhz": 695}, "overlaps the TV channel off centre"),
-        ({"lte.bandwidth_mhz": 5}, "figures are for 10 MHz"),
         ({"threshold_db": 21, "modulation": "QPSK"}, "modulation has no effect"),
         ({"noise_dbm": -99, "man_made_noise": "rural"}, "man_made_noise has no effect"),
         ({"lte": None, "tuner": "can"}, "tuner has no effect"),
-        ({"lte": None, "victim.frequency_mhz": 200}, "no directivity in Band III"),
     ],
 )
 def test_doubts_are_said(load, overrides, words):
@@ -192,6 +190,7 @@ def test_doubts_are_said(load, overrides, words):
         ({"victim.bandwidth_mhz": 6.66}, "has for 8 MHz TV channels"),
         ({"preset": None}, "victim.bandwidth_mhz is missing"),
         ({"criterion": "I/N"}, "threshold_db is missing"),
+        ({"lte.bandwidth_mhz": 5}, "figures are for 10 MHz"),
         ({"lte.frequency_mhz": 699}, "nothing for lte_handset between 0 and 10 MHz"),
         ({"lte.frequency_mhz": 770}, "beyond_table: hold"),
         ({"system": "dvb_t2", "load": "low"}, "system.load is low"),

@@ -34,8 +34,8 @@ def test_spread(cell, overrides, count, outer_km, on_share):
     [
         ({}, [(690, 1e-6), (708, 10**-6.2)]),
         ({"unwanted_loss_at": "interferer"}, [(708, 1e-6), (708, 10**-6.2)]),
-        ({"acs_db": None}, [(690, 1e-6)]),
-        ({"aclr_db": None, "acs_db": [[10, 50], [20, 60]]}, [(708, 10**-5.8)]),
+        ({"acs_db": None, "mechanisms": ["unwanted"]}, [(690, 1e-6)]),
+        ({"aclr_db": None, "acs_db": [[10, 50], [20, 60]], "mechanisms": ["blocking"]}, [(708, 10**-5.8)]),
         # 688 to 698 MHz against a band that ends at 693.805 MHz.
         ({"aclr_db": None, "acs_db": None, "group.frequency_mhz": 693}, [(690, 0.5805)]),
     ],

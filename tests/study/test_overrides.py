@@ -99,19 +99,3 @@ WINDOW = {"time_window": {"events": 5}}
 def test_a_refusal_names_the_override(load, data, overrides, message):
     with pytest.raises(InputError, match=rf"^overrides\['{next(iter(overrides))}'\]: .*{message}"):
         load(data, overrides)
-
-
-@pytest.mark.parametrize(
-    ("overrides", "stale"),
-    [
-        ({"handsets.frequency_mhz": 718}, ["aclr_db", "acs_db"]),
-        ({"victim.frequency_mhz": 682, "aclr_db": 70}, ["acs_db"]),
-        ({"victim.frequency_mhz": 682, "handsets.frequency_mhz": 700}, []),
-    ],
-)
-def test_a_rejection_that_was_written_for_another_offset_is_pointed_out(load, overrides, stale):
-    warnings = load(support.study(interferers={"handsets": support.HANDSETS}), overrides).warnings
-    assert len(warnings) == len(stale)
-    assert all(
-        f"{name} was written for an offset of 18 MHz" in text for name, text in zip(stale, warnings, strict=True)
-    )

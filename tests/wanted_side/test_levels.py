@@ -115,7 +115,8 @@ def test_with_a_raster_the_aerial_faces_a_transmitter_or_its_azimuth(run, load, 
     study = support.study(victim=victim, wanted=wanted, interferers=east, pixels=points((-1, 0), (1, 0)))
     given = study | {"pixels": None, "wanted": {"median_dbm": -70, "sigma_db": 5.5}}
     ahead, behind = (run(given, {"victim.antenna.azimuth_deg": deg})["p_i"].item() for deg in (90, 270))
-    assert "every antenna points north" in "".join(load(study).warnings)
+    with pytest.raises(dttmc.InputError, match="does not say where it points"):
+        load(study)
     assert is_near(run(study, {"victim.antenna.azimuth_deg": 90}), "p_i", ahead)
     assert is_near(result := run(study | {"wanted": wanted | BROADCAST}), "p_i", np.array([ahead, behind]))
     assert result["wanted_dbm"].values.tolist() == [-70, -70]

@@ -125,6 +125,7 @@ def test_each_value_comes_from_the_row_the_operator_or_the_group(sited, cli, tmp
             "operators": {"Blue": {"power_dbm": 40, "sectors_deg": [20], "frequency_mhz": 715}},
         },
         {"frequency_mhz": 725, "power_dbm": 30, "aclr_db": [[10, 40], [40, 70]], "antenna": antenna | {"join": "sum"}},
+        mechanisms=["unwanted"],
     )
     status, out, _ = cli("explain", support.write(tmp_path / "study.yaml", study), "--json")
     found = json.loads(out)["interferers"]["masts"]
@@ -266,13 +267,13 @@ def test_the_result_says_what_the_cut_off_leaves_out(run, sited):
         (
             "x_km,y_km,frequency_mhz\n1,0,708\n2,0,718\n",
             {},
-            {"frequency_mhz": 708, "aclr_db": 60},
+            {"frequency_mhz": 708, "aclr_db": 60, "acs_db": 60},
             "holds for one frequency offset.*frequencies that the sites have",
         ),
         (
             "x_km,y_km,frequency_mhz\n1,0,796\n",
             {},
-            {"frequency_mhz": 708, "acs_db": [[10, 40], [30, 60]]},
+            {"frequency_mhz": 708, "unwanted_dbm": -60, "acs_db": [[10, 40], [30, 60]]},
             "does not reach the offset of 106 MHz",
         ),
     ],

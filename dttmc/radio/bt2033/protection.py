@@ -39,6 +39,8 @@ class Protection:
     """The interferer's ACLR that the tabulated ratios assume, if they assume one."""
     overload_dbm: Cited[Curve]
     """Infinite where it was not reached."""
+    has_image_channel: bool = False
+    """Whether the last row, N+9, lies on the tuner's image channel, as a can tuner's does."""
 
 
 @functools.cache
@@ -85,6 +87,7 @@ def protection(
         Cited(_curve((offset, acs_db(offset)) for offset in overload_table), f"Table {ratio_number} and §1.5.2"),
         _handset_aclr() if is_handset else None,
         Cited(overload_dbm, f"Table {overload_number}"),
+        has_image_channel=is_can,
     )
 
 
@@ -96,6 +99,16 @@ def on_raster(found: Protection, channel_mhz: float) -> Protection:
         return Cited(points, f"{curve.clause}, on {channel_mhz:g} MHz channels")
 
     return replace(found, acs_db=moved(found.acs_db), overload_dbm=moved(found.overload_dbm))
+
+
+def past_image_channel(curve: Cited[Curve]) -> Cited[Curve]:
+    """Return a can tuner's curve with a row for N+10, which has the figure of N+8 (Annex 1, Appendix 4).
+
+    N+9 is worse than its neighbours only because the image channel lies there, 72 MHz up.
+    """
+    *_, (_, clear), (image_mhz, _) = curve.value
+    points = (*curve.value, (image_mhz + CHANNEL_MHZ, clear))
+    return Cited(points, f"{curve.clause}, with N+8 beyond the image channel by Annex 1, Appendix 4")
 
 
 def with_transient(found: Protection, transient_db: float) -> Protection:

@@ -2,8 +2,9 @@
 
 from dttmc.study.rules.channel import OffsetRule
 from dttmc.study.rules.common import check_model_range
+from dttmc.study.rules.network import check_aim
 from dttmc.study.rules.scenario import check_scenario
 from dttmc.study.rules.settings import check_settings
 from dttmc.study.rules.time import note_capped_times
 
-__all__ = ["OffsetRule", "check_model_range", "check_scenario", "check_settings", "note_capped_times"]
+__all__ = ["OffsetRule", "check_aim", "check_model_range", "check_scenario", "check_settings", "note_capped_times"]

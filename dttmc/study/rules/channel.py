@@ -3,18 +3,14 @@
 import math
 
 from dttmc.radio import channel
-from dttmc.radio.units import from_db
 from dttmc.study import links, mechanisms
-from dttmc.study.distributions import extent
-from dttmc.study.document import Document, Key, dotted, within
-from dttmc.study.mechanisms import BLOCKINGS, EMISSIONS
+from dttmc.study.document import Document, Key, within
+from dttmc.study.mechanisms import BLOCKINGS, EMISSIONS, FOR_ONE_OFFSET
 from dttmc.study.notes import Notes
+from dttmc.study.rules.coupling import check_coupling, check_listed_mechanisms
 from dttmc.study.schema import Interferer, Scenario, Victim
-from dttmc.study.sites import Sites
 
 MAX_MIXING = 1_000
-_FOR_ONE_OFFSET = ("aclr_db", "acs_db")
-_MOST_MASK_DB = 1.0
 
 
 def check_channel(scenario: Scenario, group: Interferer, key: Key, document: Document, notes: Notes) -> None:
@@ -27,13 +23,8 @@ def check_channel(scenario: Scenario, group: Interferer, key: Key, document: Doc
     described = mechanisms.described(victim, group)
     apart = f"is {abs(links.nearest_offset_mhz(victim, group)):g} MHz from the victim's and the bands do not overlap"
     if not described:
-        text = f"{apart}, so nothing would couple them. Give aclr_db, acs_db or both."
+        text = f"{apart}, so nothing would couple them. Give aclr_db and acs_db, or a system."
         raise document.error((*key, "frequency_mhz"), text)
-    if not {"unwanted", "blocking"} & set(described) and scenario.mechanisms is None:
-        text = (
-            f"{dotted(key)} has no unwanted emission and no blocking. Give aclr_db and acs_db, or list the mechanisms."
-        )
-        notes.warn(document.place(key), text)
     if mechanisms.given(group, BLOCKINGS[1:]) and victim.bare_receiver.noise_dbm == -math.inf:
         text = "needs the receiver's C/(N+I), and so its noise. Give victim.noise_dbm or noise_figure_db."
         raise document.error((*key, mechanisms.given(group, BLOCKINGS)[0]), text)
@@ -52,19 +43,19 @@ def check_channel(scenario: Scenario, group: Interferer, key: Key, document: Doc
             _check_reach(curve, offsets_mhz, own, document)
     for name in mechanisms.given(group, ("mask", "emission_floor")):
         _check_mask(victim, getattr(group, name), offsets_mhz, (*key, name), document)
-    _check_share(victim, group, key, document, notes)
+    check_coupling(scenario, group, key, document, notes)
 
 
 def _check_number(victim: Victim, group: Interferer, key: Key, document: Document) -> None:
     offsets_mhz = links.offsets_mhz(victim, group)
     if mechanisms.largest_overlap(victim, group):
-        remedy = "Remove aclr_db and acs_db to count the overlap, or give" if key[-1] in _FOR_ONE_OFFSET else "Give"
+        remedy = "Remove aclr_db and acs_db to count the overlap, or give" if key[-1] in FOR_ONE_OFFSET else "Give"
         raise document.error(
             key,
             f"is a number, which describes separate channels, but at an offset of "
             f"{links.nearest_offset_mhz(victim, group):g} MHz the bands overlap. {remedy} tables of [offset_mhz, dB].",
         )
-    if key[-1] in _FOR_ONE_OFFSET and offsets_mhz[0][0] < offsets_mhz[-1][1]:
+    if key[-1] in FOR_ONE_OFFSET and offsets_mhz[0][0] < offsets_mhz[-1][1]:
         raise _offset_varies(document, key, offsets_mhz[0][0], offsets_mhz[-1][1], ".")
 
 
@@ -99,50 +90,11 @@ def _check_mask(
             )
 
 
-def _check_share(victim: Victim, group: Interferer, key: Key, document: Document, notes: Notes) -> None:
-    offset_mhz, overlap = links.nearest_offset_mhz(victim, group), mechanisms.largest_overlap(victim, group)
-    if group.mask:
-        width_mhz = 2 * max(abs(group.mask[0][0]), abs(group.mask[-1][0]))
-        if (whole_db := channel.mask_power_db(group.mask, centre_mhz=0, bandwidth_mhz=width_mhz)) > _MOST_MASK_DB:
-            text = f"{dotted(key)}.mask holds {whole_db:.1f} dB more than the carrier. Check its signs and bandwidths."
-            notes.warn(document.place((*key, "mask")), text)
-    _check_absolute(victim, group, offset_mhz, key, document, notes)
-    given = mechanisms.given(group, _FOR_ONE_OFFSET)
-    share = sum(float(from_db(-channel.at_offset(getattr(group, name), offset_mhz))) for name in given)
-    is_all = given == mechanisms.given(group, (*EMISSIONS, *BLOCKINGS))
-    if given and (share > 1.001 or (is_all and share < overlap / 2)):
-        notes.warn(
-            document.place((*key, given[0])),
-            f"at an offset of {offset_mhz:g} MHz, {' and '.join(given)} of {dotted(key)} let in {100 * share:.3g} % of "
-            f"its power, while {100 * overlap:.3g} % of its band lies in the victim's.",
-            (key, "share"),
-        )
-
-
-def _check_absolute(
-    victim: Victim, group: Interferer, offset_mhz: float, key: Key, document: Document, notes: Notes
-) -> None:
-    """A limit of -42 dBm is easily written as 42. A table of sites may hold greater powers than the group's."""
-    levels_dbm = {}
-    if group.unwanted_dbm is not None:
-        levels_dbm["unwanted_dbm"] = channel.at_offset(group.unwanted_dbm, offset_mhz)
-    if floor := group.emission_floor:
-        levels_dbm["emission_floor"] = channel.mask_power_db(
-            floor, centre_mhz=-offset_mhz, bandwidth_mhz=victim.bandwidth_mhz
-        )
-    for name, level_dbm in levels_dbm.items():
-        if not isinstance(group.placement, Sites) and level_dbm > (full_dbm := extent(group.power_dbm).high):
-            text = f"puts {level_dbm:.4g} dBm in the victim's channel, more than the whole {full_dbm:g} dBm."
-            notes.warn(document.place((*key, name)), f"{dotted((*key, name))} {text} Check its sign.")
-
-
 def check_mechanisms(scenario: Scenario, document: Document, notes: Notes) -> None:
     victim, groups = scenario.victim, list(scenario.interferers.values())
     if scenario.mechanisms == ():
         raise document.error(("mechanisms",), "is empty, so nothing would count. List some, or remove it.")
-    for name in scenario.mechanisms or ():
-        if groups and not any(name in mechanisms.described(victim, group) for group in groups):
-            notes.warn(document.place(("mechanisms",)), f"mechanisms lists {name}, but no key describes it.")
+    check_listed_mechanisms(scenario, document, notes)
     if (response := victim.intermodulation_db) is None:
         return
     key, offsets_mhz = ("victim", "intermodulation_db"), [links.offsets_mhz(victim, group) for group in groups]
@@ -162,9 +114,7 @@ class OffsetRule:
 
     def check(self, scenario: Scenario, document: Document, case: str, case_keys: tuple[Key, ...]) -> None:
         for name, group in scenario.interferers.items():
-            for key in (
-                ("interferers", name, own) for own in _FOR_ONE_OFFSET if isinstance(getattr(group, own), float)
-            ):
+            for key in (("interferers", name, own) for own in FOR_ONE_OFFSET if isinstance(getattr(group, own), float)):
                 offset_mhz = links.nearest_offset_mhz(scenario.victim, group)
                 author = case if any(within(key, own) for own in case_keys) else None
                 first_mhz = self._seen.setdefault((key, author), offset_mhz)

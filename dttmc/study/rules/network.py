@@ -3,7 +3,7 @@
 from pydantic import ValidationError
 
 from dttmc.study import links
-from dttmc.study.document import Document
+from dttmc.study.document import Document, PlacedError
 from dttmc.study.notes import Notes
 from dttmc.study.schema import Scenario, Wanted
 
@@ -25,11 +25,21 @@ def check_co_channel(wanted: Wanted, document: Document) -> None:
         raise document.error(("wanted", "max_dbm"), "cannot be given with `co_channel: interfere`. Remove one.")
 
 
-def note_aim(scenario: Scenario, document: Document, notes: Notes) -> None:
-    is_unaimed = not scenario.wanted.transmitters and scenario.victim.antenna.azimuth_deg is None
-    if is_unaimed and scenario.victim.antenna.has_azimuth and links.depends_on_server(scenario):
+def check_aim(scenario: Scenario, document: Document, notes: Notes) -> None:
+    """Refuse directional antennas on a map where nothing says which way they point.
+
+    Whether a file's pattern is directional is known once that is read, so this is called again then.
+    """
+    wanted, antenna = scenario.wanted, scenario.victim.antenna
+    is_aimed = wanted.transmitters or wanted.link or antenna.azimuth_deg is not None
+    if is_aimed or not antenna.has_azimuth or antenna.awaits_file:
+        return
+    # Without a map, a bearing that the study gives is one from the antenna's boresight.
+    if (wanted.raster and links.depends_on_server(scenario)) or links.sites_of(scenario):
+        level = "wanted.raster" if wanted.raster else "a wanted level that is given"
+        remedy = "Add wanted.transmitters and wanted.propagation" if wanted.raster else "Use wanted.transmitters"
         text = (
-            "wanted.raster does not say where the signal comes from, so every antenna points north. Add "
-            "wanted.transmitters and wanted.propagation to aim them, or give victim.antenna.azimuth_deg."
+            f"the victim's antenna is directional, and {level} does not say where it points. {remedy} to aim each "
+            "at its server, or give victim.antenna.azimuth_deg: a bearing, or random."
         )
-        notes.warn(document.place(("wanted", "raster")), text)
+        notes.refuse(PlacedError(f"{document.place(('wanted',))}: {text}"), "aim")

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import partial
 
 from dttmc.radio.receiver import noise_dbm
-from dttmc.study import links
+from dttmc.study import links, split
 from dttmc.study.distributions import Distribution, Varying, extent
 from dttmc.study.document import Document, Key
 from dttmc.study.notes import Notes
@@ -16,7 +16,7 @@ from dttmc.study.rules.channel import check_channel, check_mechanisms
 from dttmc.study.rules.common import check_model_range, check_one_spread, check_positions, exactly_one, note_doubts
 from dttmc.study.rules.ground import check_ground
 from dttmc.study.rules.measures import check_measures
-from dttmc.study.rules.network import check_co_channel, note_aim
+from dttmc.study.rules.network import check_aim, check_co_channel
 from dttmc.study.rules.paths import check_length, check_own_link, check_paths, check_placement
 from dttmc.study.schema import Interferer, Scenario, TimeWindow, Victim
 
@@ -27,6 +27,8 @@ _ANY_MAP_KM, _ANY_MAST_M = Distribution.model_construct(uniform=(1.0, 100.0)), 1
 
 
 def check_scenario(scenario: Scenario, document: Document, notes: Notes) -> None:
+    if split.is_part(scenario, document):
+        return  # It leaves things out on purpose, and the whole cell is checked beside it.
     _check_victim(scenario.victim, document, notes)
     _check_wanted(scenario, document, notes)
     check_ground(scenario.wanted, document)
@@ -43,8 +45,9 @@ def check_scenario(scenario: Scenario, document: Document, notes: Notes) -> None
     check_mechanisms(scenario, document, notes)
     check_measures(scenario, document)
     if (limit := scenario.analysis.limit or 0) > 0.5:
-        text = f"analysis.limit is {limit:g}, which lets most viewers lose reception. It is a fraction:"
-        notes.warn(document.place(("analysis", "limit")), f"{text} for {limit:g} %, write {limit / 100:g}.", "limit")
+        key = ("analysis", "limit")
+        text = f"is {limit:g}, which lets most viewers lose reception. It is a fraction: for {limit:g} %, write"
+        notes.refuse(document.error(key, f"{text} {limit / 100:g}."), (key, limit))
     if scenario.time_window:
         _check_time_window(scenario.time_window, document)
 
@@ -122,7 +125,7 @@ def _check_wanted(scenario: Scenario, document: Document, notes: Notes) -> None:
             raise document.error(("victim", "antenna", name), "is link, but there is no transmitter. Give a number.")
     if wanted.is_map:
         _check_map(scenario, document)
-        note_aim(scenario, document, notes)
+    check_aim(scenario, document, notes)
     if model is None:
         return
     if wanted.sigma_db is not None and model.sigma_db not in (None, wanted.sigma_db):

@@ -1,0 +1,75 @@
+"""An ACLR or an ACS that is a number stays with the frequency offset that it was written for."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+
+from dttmc.errors import InputError
+from dttmc.study.cells import CASE, Variations
+from dttmc.study.document import Document, Key, dotted, walk, within
+from dttmc.study.mechanisms import FOR_ONE_OFFSET
+from dttmc.study.notes import Notes
+from dttmc.study.study import Definition
+
+
+def check_moved_offsets(written: Document, study: Definition, documents: Sequence[Document]) -> None:
+    """Refuse a cell that keeps a number of the file, although an override, a case or the sweep moved its offset.
+
+    `written` is the file before any override, and `documents` are those of the cells. `rules.OffsetRule` compares the
+    cells with each other, so it cannot see a change that they all share.
+    """
+    first_cells = _first_cells(written)
+    for number, document in enumerate(documents):
+        case = study.labels(number)[CASE] if study.document.get(("cases",)) else ""
+        for key, origin in _kept_numbers(document):
+            group = key[:2]
+            # A number outside the cases belongs to the frequencies beside it, where the file has any there.
+            meant = {} if origin[0] == "cases" else _offsets_mhz(written, group)
+            meant = meant or _offsets_mhz(first_cells.get(case, written), group)
+            for frequency, offset_mhz in _offsets_mhz(document, group).items():
+                old_mhz = meant.get(frequency, meant.get((*group, "frequency_mhz"), offset_mhz))
+                if old_mhz != offset_mhz:
+                    where = f" in the case {case}" if case else ""
+                    raise document.error(
+                        key,
+                        f"is a number, which was written for an offset of {old_mhz:g} MHz, but {dotted(frequency)} is "
+                        f"{offset_mhz:g} MHz from the victim's{where}. Set it too, or give a table of "
+                        "[offset_mhz, dB].",
+                    )
+
+
+def _first_cells(written: Document) -> dict[str, Document]:
+    """Return the first cell of each case, or none if only the overrides make the cases and the sweep valid."""
+    found: dict[str, Document] = {}
+    with contextlib.suppress(InputError):
+        for case, cell, _ in Variations(written, Notes()).cells():
+            found.setdefault(case.name, cell)
+    return found
+
+
+def _kept_numbers(cell: Document) -> Iterator[tuple[Key, Key]]:
+    """Yield each ACLR and ACS that is a number from the file, with the key that it stands at there."""
+    for group in cell.get(("interferers",)):
+        for name in FOR_ONE_OFFSET:
+            key = ("interferers", group, name)
+            if isinstance(cell.get(key), int | float) and (origin := _origin(cell, key)):
+                yield key, origin
+
+
+def _origin(cell: Document, key: Key) -> Key | None:
+    """Return the key of the file that a cell's value was copied from, or None if an override gave it."""
+    for prefix, origin in reversed(cell.overlays):
+        if within(key, prefix):
+            return None if isinstance(origin, str) else _origin(cell, (*origin, *key[len(prefix) :]))
+    return key
+
+
+def _offsets_mhz(document: Document, group: Key) -> dict[Key, float]:
+    """Return the offsets of the group's frequency and its operators', by key, where both ends are numbers."""
+    victim_mhz, operators = document.get(("victim", "frequency_mhz")), (*group, "placement", "operators")
+    keys = [(*group, "frequency_mhz")]
+    keys += [key for key, _ in walk(document.get(operators), operators) if key[-1] == "frequency_mhz"]
+    return {
+        key: round(mhz - victim_mhz, 9)
+        for key in keys
+        if isinstance(mhz := document.get(key), int | float) and isinstance(victim_mhz, int | float)
+    }
