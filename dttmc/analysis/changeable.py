@@ -13,12 +13,11 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from dttmc.analysis import estimates
+from dttmc.analysis.exact import ANY_PIXEL
 from dttmc.event.event import Event, event_of
 from dttmc.event.expression import is_random, split
 from dttmc.event.ratio import common, ratio
-from dttmc.event.victim import Places
 from dttmc.event.wanted import wanted_law
-from dttmc.geo.nearby import Spots
 from dttmc.radio.receiver import Criterion
 from dttmc.study import links, mechanisms
 from dttmc.study.document import Key, dotted, walk
@@ -40,8 +39,6 @@ _EXAMINED = (
     *(f"interferers.*.{name}" for name in ("aclr_db", "unwanted_dbm", *mechanisms.BLOCKINGS)),
     "interferers.*.placement.power_cut_db",
 )
-# Stands for any pixel of a map, so that nothing which depends on the pixel is taken for a constant.
-_ANY_PIXEL = Places(np.zeros(1), np.ones(1), np.zeros(1), spots=Spots(np.zeros(1), np.zeros(1)))
 _NO_SHIFT_DB = 1e-9
 
 
@@ -91,7 +88,7 @@ def change_of(new: Scenario, old: Scenario, contents: Contents) -> Change:
         raise Unanswerable("p_d_household needs each pixel's histogram, and the store holds only sums", "histograms")
     if all(getattr(new, name) == value for name, value in old if name not in _JUDGING):
         return Change(0.0, "sums")
-    mine, theirs = (event_of(sketched(cell), _ANY_PIXEL, weighted=False) for cell in (new, old))
+    mine, theirs = (event_of(sketched(cell), ANY_PIXEL, weighted=False) for cell in (new, old))
     shift_db = _shift_db(mine, theirs, new)
     if new.is_mixed and FIXED not in contents.components:
         raise Unanswerable("p_d would need the permanent loss apart from the rest, and that was not tallied")

@@ -17,7 +17,7 @@ _LEAST_STEP_DB = 0.02
 _TOP_DBM = 20.0
 # log p has a curvature of at most 1 / σ², so a chord of σ / 32 is within 1 / (8 · 32²) of it.
 _CHORD_ERROR = 1.25e-4
-_AT_ONCE = 200
+_SCORES_AT_ONCE = 1_000_000
 
 
 class Curve:
@@ -85,6 +85,7 @@ class Curve:
         levels_dbm, index = np.unique(given, axis=1 if len(given) > 1 else None, return_inverse=True)
         levels_dbm, index = np.atleast_2d(levels_dbm), index.ravel()
         # Scoring takes memory for every level times every bin.
-        starts = range(0, levels_dbm.shape[1], _AT_ONCE)
-        parts = [self._distribution.results(self._scenario, *levels_dbm[:, at : at + _AT_ONCE]) for at in starts]
+        size = max(_SCORES_AT_ONCE // (self._distribution.size or 1), 1)
+        starts = range(0, levels_dbm.shape[1], size)
+        parts = [self._distribution.results(self._scenario, *levels_dbm[:, at : at + size]) for at in starts]
         return {name: np.concatenate([part[name] for part in parts])[index] for name in parts[0]}

@@ -90,6 +90,11 @@ class Distribution:
         pairs = None if pairs is None else pairs[pairs[..., 0] > 0]
         return cls(components, pairs, float(tally["max_weight"]), ranges.events(tally).item())
 
+    @property
+    def size(self) -> int:
+        """The number of levels of interference that each wanted level is scored against."""
+        return sum(bins.w.shape[-1] for bins in self.components) + (0 if self.pairs is None else len(self.pairs))
+
     def results(self, scenario: Scenario, median_dbm: Floats, existing_dbm: Floats | None = None) -> Results:
         judge = judge_of(scenario, existing_dbm)
         scored = [Scored(bins, judge, median_dbm) for bins in self.components[: 1 + scenario.is_mixed]]

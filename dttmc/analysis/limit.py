@@ -50,14 +50,6 @@ def highest_passing(limit: float) -> float:
     return limit * (1 + TIE)
 
 
-def roaming_radius_km(scenario: Scenario) -> float | None:
-    """Return the radius within which the receiver of a `link` may be anywhere, if it is placed so."""
-    distance_km = links.wanted_distance_km(scenario)
-    if isinstance(distance_km, Distribution) and distance_km.uniform_area:
-        return distance_km.uniform_area[1]
-    return None
-
-
 def _local_law(scenario: Scenario) -> WantedLaw:
     """Return the wanted level's law at one place. The length of a link is no part of σ, so it is held at its most."""
     link, distance_km = scenario.wanted.link, links.wanted_distance_km(scenario)

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from dttmc.analysis.asked import PERCENTILE, Asked
 from dttmc.analysis.estimates import BOUNDS, Results
 from dttmc.analysis.means import Labels, grouped
+from dttmc.analysis.places import Extents, Mask
 from dttmc.coverage.tile import Coverage
 from dttmc.radio.baseband import FIGURES
 from dttmc.radio.units import Floats
@@ -25,28 +26,29 @@ _INFINITE = 2**40
 
 @dataclass(frozen=True)
 class Part:
-    """What one tile gives, by the name of the statistic. `ranks` counts the pixels at each value, low and high."""
+    """What one tile gives, by the name of the statistic. `ranks` holds the area at each value, low and high."""
 
     sums: dict[str, Floats]
     ranks: dict[str, list[tuple[Labels, Floats]]]
     counts: dict[str, int]
 
 
-def _places(coverage: Coverage, done: np.typing.NDArray[np.bool_]) -> Iterator[tuple[str, str, Labels, Floats]]:
-    edge, area = (np.flatnonzero(coverage[name] & done) for name in ("is_edge", "is_covered"))
-    yield "edge", "_mean", edge, np.ones(len(edge))
-    yield "area", "", area, coverage["location_probability"][area]
+def _places(coverage: Coverage, extents: Extents, done: Mask) -> Iterator[tuple[str, str, Labels, Floats, Floats]]:
+    """Yield the edge and the area, each with its pixels, their sizes, and their weights in a mean."""
+    edge, area = np.flatnonzero(coverage["is_edge"] & done), np.flatnonzero((extents.area > 0) & done)
+    yield "edge", "_mean", edge, np.ones(len(edge)), np.ones(len(edge))
+    yield "area", "", area, extents.area[area], extents.area[area] * coverage["location_probability"][area]
 
 
-def part_of(coverage: Coverage, results: Results, *, independent: int, listed: bool) -> Part:
+def part_of(coverage: Coverage, results: Results, extents: Extents, *, independent: int, listed: bool) -> Part:
     """`independent` is the number of the map's pixels that have draws of their own."""
     part = Part({}, {}, {})
     for name in (name for name in AVERAGED if name in results):
         bounded = np.array([results[name + suffix] for suffix in BOUNDS])
-        for place, mean, where, weight in _places(coverage, ~np.isnan(bounded[0])):
+        for place, mean, where, size, weight in _places(coverage, extents, ~np.isnan(bounded[0])):
             part.sums[f"{place}_{name}{mean}"] = np.append(bounded[:, where] @ weight, weight.sum())
             if name == "eml_db":
-                part.ranks[place] = _ranks(bounded[:, where], independent)
+                part.ranks[place] = _ranks(bounded[:, where], size, independent)
     if "eml_db" in results:
         value, low, high = (results["eml_db" + suffix][listed | coverage["is_covered"]] for suffix in BOUNDS)
         part.counts["eml_wide"] = int(np.count_nonzero(high > low + WIDE_DB))
@@ -54,14 +56,14 @@ def part_of(coverage: Coverage, results: Results, *, independent: int, listed: b
     return part
 
 
-def _ranks(bounded: Floats, independent: int) -> list[tuple[Labels, Floats]]:
+def _ranks(bounded: Floats, size: Floats, independent: int) -> list[tuple[Labels, Floats]]:
     """Of many independent pixels, some are sure to have too high a lower bound, so those are stretched (Bonferroni)."""
     value, low, high = bounded
     stretch = -float(ndtri(TAIL / max(independent, 1))) / Z - 1
     gap = np.subtract(value, low, out=np.zeros_like(low), where=np.isfinite(value))
     steps = np.rint(value / _STEP_DB), np.floor(np.maximum(low - stretch * gap, 0) / _STEP_DB), np.ceil(high / _STEP_DB)
-    counted = (np.unique(np.minimum(each, _INFINITE).astype(np.int64), return_counts=True) for each in steps)
-    return [(labels, counts.astype(float)) for labels, counts in counted]
+    ranked = (np.unique(np.minimum(each, _INFINITE).astype(np.int64), return_inverse=True) for each in steps)
+    return [(labels, np.bincount(places, size, len(labels))) for labels, places in ranked]
 
 
 def totals(scenario: Scenario, every: Asked, parts: Sequence[Part]) -> dict[str, Floats | float]:

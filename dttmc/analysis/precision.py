@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.analysis.estimates import Results, independent_events
+from dttmc.analysis.limit import limit_of
 from dttmc.study.schema import Scenario, Settings
 
 LONE_PIXEL_FLOOR = 1e-9
 SHARE_OF_LIMIT = 0.01
+# It sets the floor of a map that has no limit.
+_TYPICAL_LIMIT = 0.01
 
 
 class Stop(enum.IntEnum):
@@ -41,7 +44,7 @@ class Goal:
             return self.floor
         if self.is_lone:
             return LONE_PIXEL_FLOOR
-        return SHARE_OF_LIMIT * scenario.analysis.limit / max(independent_events(scenario), 1)
+        return SHARE_OF_LIMIT * (limit_of(scenario) or _TYPICAL_LIMIT) / max(independent_events(scenario), 1)
 
     def stops(self, scenario: Scenario, results: Results) -> NDArray[np.int8]:
         """For each pixel, the reason to stop now: `TRIALS` if there is none other."""

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.analysis import estimates, located, people
+from dttmc.analysis import estimates, located, people, verdict
 from dttmc.analysis.estimates import BOUNDS, Results
+from dttmc.analysis.limit import limit_of
 from dttmc.analysis.means import Means
+from dttmc.analysis.places import Extents
+from dttmc.analysis.verdict import together
 from dttmc.coverage.tile import Coverage, reaches
 from dttmc.radio.units import Floats
-from dttmc.radio.viewing import COMPARABLE_P_D, allowed_probability, disruption_probability
+from dttmc.radio.viewing import COMPARABLE_P_D, allowed_probability
 from dttmc.study.schema import Scenario
 from dttmc.tally import blame, interval
 
@@ -22,7 +25,9 @@ class Part:
     """What one tile gives to one cell's totals."""
 
     area: dict[str, Means]
+    edge_mean: dict[str, Means]
     edge: Results
+    verdict: verdict.Part
     covered_km2: Floats  # before the interference; then after it, with its low and high
     served: int
     doubtful: int  # judged pixels whose estimate rests on few events
@@ -32,52 +37,71 @@ class Part:
     blame: Floats | None = None
 
 
-def losses(scenario: Scenario, coverage: Coverage, results: Results) -> dict[str, NDArray[Any]]:
-    """The maps that `covered_km2_after` and `population_lost` add up."""
+def losses(scenario: Scenario, coverage: Coverage, even: Results, results: Results) -> dict[str, NDArray[Any]]:
+    """Return the maps that `covered_km2_after` and `population_lost` add up. The arguments are as for `part_of`."""
     if not scenario.loss:
         return {}
-    loss = results[scenario.loss]
-    after = coverage["location_probability"] * (1 - np.fmax(loss, 0))
-    lost = (
-        {"pixel_population_lost": people.served_in_pixels(scenario, coverage) * loss}
-        if "population" in coverage
-        else {}
-    )
-    return {"is_covered_after": reaches(after, scenario.analysis.location_probability), **lost}
+    after = coverage["location_probability"] * (1 - np.fmax(results[scenario.loss], 0))
+    found: dict[str, NDArray[Any]] = {"is_covered_after": reaches(after, scenario.analysis.location_probability)}
+    if "population" in coverage:
+        found["pixel_population_lost"] = people.served_in_pixels(scenario, coverage) * even[scenario.loss]
+    return found
 
 
 def part_of(
-    scenario: Scenario, coverage: Coverage, results: Results, pixel_km2: Floats, *, listed: bool, independent: int = 0
+    scenario: Scenario,
+    coverage: Coverage,
+    even: Results,
+    results: Results,
+    extents: Extents,
+    *,
+    bar: float | None,
+    listed: bool,
+    independent: int,
 ) -> Part:
-    """The arrays are flat, and NaN marks a pixel that has no estimate."""
-    done = ~np.isnan(results["p_i"])
-    covered, on_edge = coverage["is_covered"], np.flatnonzero(coverage["is_edge"] & done)
-    judged = np.flatnonzero(covered & done)
-    names = ("p_i", "p_d") if estimates.has_p_d(scenario) else ("p_i",)
-    used = {key: values for key, values in results.items() if key[:3] in names and "household" not in key}
-    inner = {key: values[judged] for key, values in used.items()}
-    share = coverage["location_probability"][judged]
+    """Return what a tile gives to a cell's totals. The arrays are flat, and NaN marks a pixel with no estimate.
 
+    `results` rest on all the events, and `even` leaves out those that only contenders got. Sums and means are taken
+    of that: to sample again only the estimates that came out high would pull them down.
+    """
+    done, names = ~np.isnan(results["p_i"]), ("p_i", "p_d") if estimates.has_p_d(scenario) else ("p_i",)
+
+    def picked(source: Results, pixels: NDArray[np.bool_]) -> Results:
+        return {key: values[pixels] for key, values in source.items() if key[:3] in names and "household" not in key}
+
+    def means(weight: Floats) -> dict[str, Means]:
+        pixels = (weight > 0) & ~np.isnan(even["p_i"])
+        own = picked(even, pixels)
+        return {name: Means.of(own, name, weight[pixels]) for name in names}
+
+    covered, share = coverage["is_covered"], coverage["location_probability"]
     covered_km2 = np.full(4, np.nan)
-    covered_km2[0] = pixel_km2[covered].sum()
+    covered_km2[0] = extents.km2[covered].sum()
     if scenario.loss:
-        low, high = _together(scenario, inner, scenario.loss)
-        judged_km2, target = pixel_km2[judged], scenario.analysis.location_probability
+        known = covered & done
+        inner = picked(results, known)
+        low, high = together(scenario, inner, scenario.loss, len(inner["p_i"]))
         for index, loss in enumerate((inner[scenario.loss], high, low), start=1):
-            covered_km2[index] = (judged_km2 * reaches(share * (1 - loss), target)).sum()
+            is_kept = reaches(share[known] * (1 - loss), scenario.analysis.location_probability)
+            covered_km2[index] = extents.km2[known][is_kept].sum()
         # A covered pixel with no served event has an unknown loss: none for the estimate, anything for the bounds.
-        covered_km2[[1, 3]] += pixel_km2[covered & ~done].sum()
+        covered_km2[[1, 3]] += extents.km2[covered & ~done].sum()
 
-    events, moves = results["effective_events"][done if listed else on_edge], scenario.loss == "p_d"
+    on_edge = coverage["is_edge"] & done
+    shown = done if extents.each_is_shown else on_edge
+    events = results["effective_events"][shown & (results["p_i_low"] < results["p_i_high"])]
+    is_high = results["p_d"] > COMPARABLE_P_D if scenario.loss == "p_d" else np.zeros(len(done), bool)
     return Part(
-        area={name: Means.of(inner, name, share) for name in names},
-        edge={key: values[on_edge] for key, values in used.items()},
+        area=means(extents.area * share),
+        edge_mean=means(on_edge.astype(float)),
+        edge=picked(results, on_edge),
+        verdict=verdict.part_of(scenario, coverage, results, extents, bar),
         covered_km2=covered_km2,
         served=int(np.count_nonzero(done)),
         doubtful=int(((events > 0) & (events < interval.FEW_EVENTS)).sum()),
-        incomparable=int((results["p_d"][done if listed else on_edge] > COMPARABLE_P_D).sum() if moves else 0),
-        people=people.part_of(scenario, coverage, results) if "population" in coverage else None,
-        located=located.part_of(coverage, results, independent=independent, listed=listed),
+        incomparable=int(is_high[shown | extents.is_judged].sum()),
+        people=people.part_of(scenario, coverage, even) if "population" in coverage else None,
+        located=located.part_of(coverage, even, extents, independent=independent, listed=listed),
     )
 
 
@@ -89,21 +113,18 @@ def totals(scenario: Scenario, parts: Sequence[Part]) -> dict[str, float]:
     for name in parts[0].area:
         events = estimates.independent_events(scenario) if name == "p_d" else 1.0
         found[f"area_{name}"] = Means.joined([part.area[name] for part in parts]).mean(events)
-        found[f"edge_{name}_mean"] = mean = Means.of(edge, name, np.ones(count)).mean(events)
+        found[f"edge_{name}_mean"] = mean = Means.joined([part.edge_mean[name] for part in parts]).mean(events)
         value, high = edge[name], edge[name + "_high"]
         if count:
-            least, most = _together(scenario, edge, name)
+            least, _ = together(scenario, edge, name, count)
             found[f"edge_{name}_p95"] = tuple(np.percentile([value, least, high], 95, axis=1))
-            found[f"edge_{name}_max"] = value.max(), max(mean[1], least.max()), high.max()
-            if name == scenario.loss:
-                is_over = np.array([value, least, most]) > scenario.analysis.limit
-                found["edge_share_over_limit"] = tuple(is_over.mean(axis=1))
+            found[f"edge_{name}_max"] = value.max(), min(np.fmax(mean[1], least.max()), value.max()), high.max()
     covered_km2 = np.sum([part.covered_km2 for part in parts], axis=0)
     found["covered_km2_after"] = tuple(covered_km2[1:])
     named = {name + suffix: value for name in found for suffix, value in zip(BOUNDS, found[name], strict=True)}
     counts = {name: sum(getattr(part, name) for part in parts) for name in ("served", "doubtful", "incomparable")}
-    if scenario.loss == "p_d":
-        named["allowed_p_i"] = allowed_probability(scenario.analysis.limit, estimates.independent_events(scenario))
+    if scenario.loss == "p_d" and (limit := limit_of(scenario)) is not None:
+        named["allowed_p_i"] = allowed_probability(limit, estimates.independent_events(scenario))
     return named | {"covered_km2": covered_km2[0]} | counts
 
 
@@ -118,18 +139,3 @@ def by_site(scenario: Scenario, parts: Sequence[Part], sites: int) -> dict[str, 
         for name, scale in scales.items()
         for suffix, values in zip(BOUNDS, found, strict=True)
     }
-
-
-def _together(scenario: Scenario, results: Results, name: str) -> tuple[Floats, Floats]:
-    """Bounds that hold for all these pixels at once. Of many independent ones, some pixel's own are sure not to."""
-    if "p_i_variance" not in results:
-        return results[name + "_low"], results[name + "_high"]
-    low, high = interval.at_once(*(results["p_i" + suffix] for suffix in BOUNDS))
-    if name == "p_i":
-        return low, high
-    if not scenario.is_mixed:
-        events = estimates.independent_events(scenario)
-        return disruption_probability(low, events), disruption_probability(high, events)
-    least, most = interval.at_once(*(results["p_d" + suffix] for suffix in BOUNDS))
-    # With fewer trials than n, a stray event or two round p_d to 1, and no stretch brings it back.
-    return np.where((results["p_d_unseen"] >= 1) & (results["p_d"] > 1 - 1e-12), low, least), most

@@ -12,7 +12,9 @@ def main(options: argparse.Namespace) -> None:
 
     from dttmc.analysis.changeable import changeable_keys
     from dttmc.analysis.derived import derived_values
-    from dttmc.report import text
+    from dttmc.analysis.limit import limit_of
+    from dttmc.execution import contest
+    from dttmc.report import judging, text
     from dttmc.report.derived import derived_text
     from dttmc.report.preset_keys import filled_keys, filled_text
 
@@ -21,15 +23,19 @@ def main(options: argparse.Namespace) -> None:
     seconds, chunks = planner.core_seconds(plan), planner.chunk_count(plan)
     derived, keys = derived_values(study, job.layout), changeable_keys(study, plan.contents)
     filled = filled_keys(study)
+    further_events = contest.most_events(job)
+    further_seconds = further_events * sum(planner.event_ns(plan)) / 1e9
     facts = {
         "name": study.settings.name,
         "pixels": planner.pixels,
         "cells": len(study.cells),
         "dimensions": {axis.name: list(axis.values) for axis in study.axes},
         "trials": study.settings.trials,
+        "limits": list(map(limit_of, study.cells)),
         "derived": derived,
         "filled": filled,
         "estimates": {"core_hours": seconds / 3600, "bytes": size, "files": files, "chunks": chunks},
+        "if_undecided": {"events_per_cell": further_events, "core_hours": further_seconds / 3600},
         "changeable_keys": keys,
         "warnings": job.warnings,
     }
@@ -48,6 +54,9 @@ def main(options: argparse.Namespace) -> None:
         ],
         ["Store", f"up to about {text.size(size)}, in {text.counted(files, 'file')}"],
     ]
+    if further_events:
+        more = f"up to {further_events:,} more events in each cell ({text.duration(further_seconds)} in all)"
+        work.append(["If undecided", f"{more}, for the pixels near the limit"])
     changeable = textwrap.fill(f"A reanalysis of the store could change: {', '.join(keys)}.", 100)
     for warning in job.warnings:
         output.tell(f"Warning: {warning}")
@@ -55,6 +64,7 @@ def main(options: argparse.Namespace) -> None:
         f"{study.settings.name} is valid.",
         filled_text(filled),
         derived_text(derived),
+        textwrap.fill(judging.limits_line(study), 100),
         text.table(work),
         changeable,
     )

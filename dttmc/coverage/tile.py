@@ -83,7 +83,7 @@ def judged(layout: Layout, side: WantedSide, values: Coverage, inside: Mask) -> 
     values = values | {"location_probability": share}
     coverage = {name: _spread(column, inside) for name, column in values.items()}
     coverage["is_covered"] = reaches(coverage["location_probability"], side.target)
-    coverage["is_edge"] = _is_edge(layout, coverage["is_covered"], inside)
+    coverage["is_edge"] = _is_edge(layout, coverage["is_covered"], inside) & (not side.roams)
     return {name: array[1:-1, 1:-1] for name, array in coverage.items()}
 
 

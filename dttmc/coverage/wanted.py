@@ -20,6 +20,7 @@ from dttmc.radio.units import Floats, Value, eirp_dbm, from_db, isotropic_dbm, t
 from dttmc.study.antenna import Antenna
 from dttmc.study.distributions import median
 from dttmc.study.places import Transmitter
+from dttmc.study.roaming import roaming_radius_km
 from dttmc.study.schema import Scenario, Victim
 from dttmc.study.transmitters import Network
 
@@ -122,7 +123,8 @@ class WantedSide:
     """All that a cell's coverage depends on. Cells with equal sides share it.
 
     `unfiltered` is the receiver, where existing interference decides who is served. `planned` overrides the level
-    of the `source`, which is minus infinity if there are no transmitters beside it.
+    of the `source`, which is minus infinity if there are no transmitters beside it. A receiver that `roams` is
+    anywhere within its link's radius, and so on no edge.
     """
 
     source: Field | float
@@ -131,6 +133,7 @@ class WantedSide:
     unfiltered: Receiver | None = None
     planned: Planned | None = None
     serving: "ServingMasts | None" = None
+    roams: bool = False
 
     @classmethod
     def of(cls, scenario: Scenario, network: Network | None) -> "WantedSide":
@@ -147,7 +150,8 @@ class WantedSide:
             from_field_db = isotropic_dbm(field_dbuv_m=0, frequency_mhz=victim.centre_mhz) + _net_gain_db(victim)
             planned = Planned(raster, from_field_db if raster.unit == "dbuv_m" else 0.0)
         unfiltered = victim.model_copy(update={"filter": None}).receiver if scenario.has_existing else None
-        return cls(source, law, scenario.analysis.location_probability, unfiltered, planned)
+        roams = roaming_radius_km(scenario) is not None
+        return cls(source, law, scenario.analysis.location_probability, unfiltered, planned, roams=roams)
 
     @property
     def given_dbm(self) -> float:

@@ -1,8 +1,8 @@
-"""The stages of a run: cover the tiles, sample the chunks that are missing, reduce."""
+"""The stages of a run: cover the tiles, sample the chunks that are missing, reduce, and decide."""
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from dttmc.analysis import multiplexes
 from dttmc.analysis.precision import Stop
+from dttmc.analysis.verdict import CONTENDERS
 from dttmc.errors import RunError
-from dttmc.execution import cut_off, rounds, sampling, tasks
+from dttmc.execution import contest, cut_off, rounds, sampling, tasks
 from dttmc.execution.entry import WrongVersion
 from dttmc.execution.job import Job
 from dttmc.execution.overlap import overlap
@@ -27,6 +28,7 @@ from dttmc.study import links
 from dttmc.study.channels import lineups
 
 Item = TypeVar("Item")
+Totals = dict[int, dict[str, Any]]
 
 _HOPELESS = 200
 _CHECKED_AT_ONCE = 256
@@ -61,6 +63,7 @@ class Graph:
         self._job, self._runner, self._watcher = job, runner, watcher
         self._tiles = job.layout.tiles()
         self._served: dict[Window, NDArray[np.bool_]] = {}
+        self._sampling: tuple[set[str], dict[str, str], Callable[[int], None]] | None = None
 
     def _counted(self, stage: str, total: int, all_tasks: Iterable[Task]) -> Iterator[Task]:
         self._watcher.begin(stage, total)
@@ -103,7 +106,7 @@ class Graph:
 
     def sample(self, done: set[str], failures: dict[str, str], expect: Callable[[int], None]) -> list[Stop]:
         """Returns why each cell stopped. `expect` is told how many chunks there will be, as far as that is known."""
-        job = self._job
+        job, self._sampling = self._job, (done, failures, expect)
         if job.plan.goals:
             return self._sample_in_rounds(done, failures, expect)
         patches = 1 if job.plan.contents.shared else sum(int(mask.sum()) for mask in self._served.values())
@@ -130,10 +133,6 @@ class Graph:
             watcher.ahead = len(chunks)
             watcher.begin(SAMPLING, count, count - len(chunks))
             self._sample(iter(chunks), failures)
-        # Another kind of processor may have decided otherwise before, and its chunks must not count twice.
-        for name in done.difference(*sampled.values()):
-            job.chunks.remove(name)
-        expect(sum(map(len, sampled.values())))
         self._job = replace(job, sampled=sampled)
         self._runner = self._runner.of(self._job)
         return list(map(Stop, stops))
@@ -179,20 +178,65 @@ class Graph:
             ended[error is None] += 1
             yield task.arguments[0], error
 
-    def reduce(self) -> dict[int, dict[str, float]]:
-        """Write every pixel's results. Returns each cell's totals, the only numbers that reach this process."""
+    def reduce(self) -> Totals:
+        """Write every pixel's results, and return each cell's totals.
+
+        If this graph has sampled, the contenders of each verdict that is still open get further events.
+        """
         job = self._job
-        totals: dict[int, dict[str, float]] = {}
-        self._watcher.begin(REDUCING, len(job.blocks) * len(self._tiles))
-        for task in self._runner.each(task for block in range(len(job.blocks)) for task in self._reducing(block)):
+        totals = self._reduce_blocks(range(len(job.blocks)))
+        if self._sampling:
+            self._decide(totals, *self._sampling)
+        if job.residents and (all_cells := lineups(job.study.axes).tolist()):
+            self._count_once(all_cells, totals)
+        return totals
+
+    def _decide(self, totals: Totals, done: set[str], failures: dict[str, str], expect: Callable[[int], None]) -> None:
+        """Sample contenders in rounds, and keep `totals` up to date. The other arguments are those of `sample`."""
+        job = self._job
+        used = {name for unit in self._units() for name in job.chunk_names(*unit)}
+        purse = contest.Contest(job)
+        for events in purse.rounds():
+            contenders = {cell: own[CONTENDERS] for cell, own in totals.items()}
+            asked = [
+                Task(contest.chunks_of, (patch, block, pixels, events))
+                for block in range(len(job.blocks))
+                for patch, pixels in purse.admitted(block, contenders, events).items()
+            ]
+            if not asked:
+                break
+            chunks: list[Chunk] = [chunk for task in self._runner.each(asked) for chunk in task.result()]
+            missing = [chunk for chunk in chunks if chunk.name not in done]
+            used.update(chunk.name for chunk in chunks)
+            expect(len(used))
+            self._watcher.ahead = len(missing)
+            self._watcher.begin(SAMPLING, len(used), len(used) - len(missing))
+            self._sample(iter(missing), failures)
+            self._add_further(chunks)
+            totals |= self._reduce_blocks(sorted({chunk.block for chunk in chunks}))
+        # Fewer trials, or another kind of processor, chose otherwise before. Those chunks must not count too.
+        for name in done - used:
+            job.chunks.remove(name)
+        expect(len(used))
+
+    def _add_further(self, chunks: Iterable[Chunk]) -> None:
+        further = {unit: list(names) for unit, names in self._job.further.items()}
+        for chunk in sorted(chunks, key=lambda chunk: chunk.events.start):
+            further.setdefault((chunk.patch, chunk.block), []).append(chunk.name)
+        self._job = replace(self._job, further=further)
+        self._runner = self._runner.of(self._job)
+
+    def _reduce_blocks(self, blocks: Sequence[int]) -> Totals:
+        job = self._job
+        totals: Totals = {}
+        self._watcher.begin(REDUCING, len(blocks) * len(self._tiles))
+        for task in self._runner.each(task for block in blocks for task in self._reducing(block)):
             if error := task.error():
                 raise error
             if task.function is tasks.reduce:
                 self._watcher.advance()
             elif task.function is tasks.summarise:
                 totals |= dict(zip(job.cells(task.arguments[0]), task.result(), strict=True))
-        if job.residents and (all_cells := lineups(job.study.axes).tolist()):
-            self._count_once(all_cells, totals)
         return totals
 
     def with_cut_off(self, totals: dict[int, dict[str, float]]) -> dict[int, dict[str, float]]:

@@ -4,15 +4,16 @@ import functools
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from dttmc.analysis import asked, estimates, signals
+from dttmc.analysis import asked, estimates, exact, signals
 from dttmc.analysis.asked import QUANTILES, Asked
+from dttmc.analysis.limit import limit_of
 from dttmc.analysis.residents import Residents
 from dttmc.coverage import tile
 from dttmc.coverage.atlas import Surveyed, survey, variables_of
@@ -71,6 +72,10 @@ class Job:
     # With `precision`, once the rounds are over: the names of the chunks of each patch and block.
     sampled: Mapping[tuple[Window | None, int], Sequence[str]] | None = None
     atlas: Surveyed | None = None
+    # The names of the chunks that go beyond `trials`, for the contenders of each patch and block.
+    further: Mapping[tuple[Window | None, int], Sequence[str]] = field(default_factory=dict)
+    # In a search, and in the further values that it tries: the variable that is solved for, and its target.
+    target: tuple[str, float] | None = None
 
     @classmethod
     def prepare(cls, study: Study, files: Files) -> "Job":
@@ -108,7 +113,7 @@ class Job:
             units = {each.name: each.units for each in self.arrays.named("pixel", "total") if not each.by}
             many = [each.name for each in self.arrays.named("pixel") if self.layout.whole.size > 1]
             check_target(problem, units, many)
-        return replace(self, problem=problem)
+        return replace(self, problem=problem, target=(problem.variable, problem.target) if problem else None)
 
     @property
     def is_counting(self) -> bool:
@@ -117,6 +122,17 @@ class Job:
     @property
     def may_simulate(self) -> bool:
         return True
+
+    def is_exact(self, cell: int) -> bool:
+        """Return whether a cell's results are free of sampling error."""
+        if cell not in self._exact:
+            scenario, on_grid = self.study.cells[cell], self.layout.grid is not None
+            self._exact[cell] = exact.is_exact(scenario, counting=self.is_counting, on_grid=on_grid)
+        return self._exact[cell]
+
+    @functools.cached_property
+    def _exact(self) -> dict[int, bool]:
+        return {}
 
     @property
     def chunks(self) -> Chunks:
@@ -140,14 +156,20 @@ class Job:
         maps = self.study.settings.maps
         return within(cell, maps, self.atlas.listed[kind]) if maps and self.atlas else cell
 
-    def tally(self, patch: Window, block: int) -> xr.Dataset:
-        """Of all a patch's batches."""
-        return dataset.merge(map(self.chunks.read, self.chunk_names(patch, block)))
+    def tally(self, patch: Window, block: int, *, further: bool = False) -> xr.Dataset:
+        """Return the sum of a patch's batches. With `further`, that includes what its contenders got."""
+        names = [*self.chunk_names(patch, block), *(self.further.get((patch, block), ()) if further else ())]
+        return dataset.merge(map(self.chunks.read, names))
+
+    def has_further(self, patch: Window, block: int) -> bool:
+        return (patch, block) in self.further
 
     def chunk_names(self, patch: Window | None, block: int) -> Sequence[str]:
+        """Return the batches that no pixel was singled out for. Those of shared surroundings are all so."""
+        further = () if patch else self.further.get((patch, block), ())
         if self.sampled is not None:
-            return self.sampled[patch, block]
-        return [Chunk(patch, block, events).name for events in self.plan.batches()]
+            return [*self.sampled[patch, block], *further]
+        return [*(Chunk(patch, block, events).name for events in self.plan.batches()), *further]
 
     def events(self, patch: Window | None, block: int) -> xr.Dataset:
         return signals.with_events(self.chunks.read(name, events=True) for name in self.chunk_names(patch, block))
@@ -208,6 +230,7 @@ class Job:
             Dimension, names, self._coverage_shape, blocks.block_shape(self._coverage_shape, CELLS_AT_ONCE)
         )
         judged = any(cell.loss for cell in study.cells)
+        limited = any(cell.loss and limit_of(cell) for cell in study.cells)
         kinds = range(len(self.atlas.listed) if self.atlas else 1)
         described = [
             *variables(
@@ -218,6 +241,7 @@ class Job:
                 counting=self.is_counting,
                 doubted=any(may_leave_range(self.within(cell, kind)) for kind in kinds for cell in study.cells),
                 judged=judged,
+                limited=limited,
                 interfered=any(cell.has_existing for cell in study.cells),
             )
         ]
@@ -237,6 +261,7 @@ class Job:
                 households=households,
                 groups=self.groups,
                 judged=judged,
+                limited=limited,
                 by_channel=channel_place(study.axes) is not None,
             )
         if any(map(links.sites_of, study.cells)):

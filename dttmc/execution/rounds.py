@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from dttmc.analysis import exact
 from dttmc.analysis import tile as tile_results
 from dttmc.analysis.curve import Curve
 from dttmc.analysis.estimates import Distribution, Results
@@ -110,6 +111,7 @@ def _of_patch(job: Job, unit: Unit, goal: Goal, tally: xr.Dataset, asked: Mask) 
         coverage["location_probability"] = np.where(own, coverage["location_probability"], np.nan)
     plain = {cell: _for_p_i(scenario) for cell, scenario in cells.items()}
     found = tile_results.sampled_results(plain, coverages, pixels, [tally], counting=job.is_counting)
+    found = [exact.without_error(own) if job.is_exact(cell) else own for cell, own in zip(cells, found, strict=True)]
     return np.where(list(map(is_served, coverages)), list(map(goal.stops, cells.values(), found)), 0).astype(np.int8)
 
 
@@ -132,6 +134,7 @@ def _of_shared(job: Job, unit: Unit, goal: Goal, tally: xr.Dataset, asked: Mask)
             return tile_results.shared_results(_for_p_i(scenario), own, curve(index, kind, tabulate))
 
         results = tile_results.by_surroundings(coverage, kinds, score)
+        results = exact.without_error(results) if job.is_exact(cells[index]) else results
         return int(goal.stops(scenario, results).max())
 
     for tile in job.layout.tiles():

@@ -7,6 +7,7 @@ It has the scan's seed, and so its draws.
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ def solve(job: Job, problem: Problem, totals: Totals, evaluate: Callable[[Job], 
             some = wanted[start : start + MAX_CELLS // parts]
             probes = [labels[whole * parts] | {problem.axis: value} for whole, value in some]
             probed = probing(study, [{name: own[name] for name in own if name not in added} for own in probes], keep)
-            probe = Job.prepare(probed, root.probe(job.files, next(numbers)))
+            probe = replace(Job.prepare(probed, root.probe(job.files, next(numbers))), target=job.target)
             results = _results(probe, problem, evaluate(probe)).reshape(len(some), parts, 3)
             for (whole, value), points in zip(some, results.tolist(), strict=True):
                 for part, point in enumerate(points):

@@ -10,11 +10,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from dttmc.analysis import located, people, totals
+from dttmc.analysis import exact, located, people, totals, verdict
 from dttmc.analysis import tile as tile_results
 from dttmc.analysis.curve import EXACT_LEVELS, Curve
 from dttmc.analysis.estimates import Distribution, Results
+from dttmc.analysis.limit import limit_of
 from dttmc.analysis.measures import Common
+from dttmc.analysis.places import Extents
 from dttmc.coverage.tile import Coverage, is_served
 from dttmc.execution import measuring
 from dttmc.execution.job import Job
@@ -22,6 +24,7 @@ from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
 from dttmc.store.variables import REGION, TRANSMITTER, Status
 from dttmc.study import blocks
+from dttmc.study.places import Points
 from dttmc.study.schema import Scenario
 from dttmc.tally import blame, dataset
 
@@ -92,7 +95,21 @@ def add(_job: Job, *tallies: xr.Dataset) -> xr.Dataset:
 
 
 def is_tabulated(job: Job, cell: int) -> bool:
-    return job.layout.whole.size > EXACT_LEVELS and job.study.cells[cell].wanted.is_map
+    """Return whether a cell's pixels are interpolated. An exact one has a single level to score, which is quick."""
+    return job.layout.whole.size > EXACT_LEVELS and job.study.cells[cell].wanted.is_map and not job.is_exact(cell)
+
+
+def bar_of(job: Job, scenario: Scenario) -> float | None:
+    """Return the loss that a cell's worst pixel must be told from: a search's target for it, or else the limit.
+
+    A lone pixel is not the largest of many estimates, and gets the trials that the study gives it.
+    """
+    if job.layout.whole.size == 1:
+        return None
+    if job.target and job.target[0] == f"worst_{scenario.loss}":
+        return job.target[1]
+    # The further values that a search tries get no verdict.
+    return None if job.target and not job.problem else limit_of(scenario)
 
 
 def curves(job: Job, block: int, kind: int, tally: xr.Dataset) -> Shared:
@@ -110,40 +127,65 @@ def reduce(job: Job, tile: Window, block: int, *shared: Shared) -> list[totals.P
     names = [*SCORED, "is_covered", "is_edge"]
     names += ["population", "region_index", "server"] if job.residents else []
     coverages = read_coverage(job, tile, block, names)
+    pixels, trials = tile.numbers(job.layout.shape[1]).reshape(-1), np.zeros((len(cells), tile.size), np.int64)
     tables: list[Floats] = []
+
+    def sampled(patches: Sequence[Window], *, further: bool) -> list[Results]:
+        def tallies() -> Iterator[xr.Dataset]:
+            for tally in (job.tally(patch, block, further=further) for patch in patches):
+                trials[:, np.searchsorted(pixels, tally["pixel"].values)] = dataset.trials(tally)
+                if "blame" in tally and not further:
+                    tables.append(blame.per_event(tally))
+                yield tally
+
+        return tile_results.sampled_results(cells, coverages, pixels, tallies(), counting=job.is_counting)
+
     if shared:
-        all_results = [
+        patches, trials[:] = [], shared[0].trials
+        all_even = [
             tile_results.by_surroundings(coverage, len(shared), functools.partial(_score, scenario, index, shared))
             for index, (scenario, coverage) in enumerate(zip(cells.values(), coverages, strict=True))
         ]
-        trials = shared[0].trials
-        measuring.add_shared(job, [each.signals for each in shared], coverages, all_results)
+        measuring.add_shared(job, [each.signals for each in shared], coverages, all_even)
     else:
         patches = list(itertools.compress(patches_of(job, tile), _served_patches(job, tile, coverages)))
-        pixels, trials = tile.numbers(job.layout.shape[1]).reshape(-1), np.zeros((len(cells), tile.size), np.int64)
-
-        def tallies() -> Iterator[xr.Dataset]:
-            for tally in (job.tally(patch, block) for patch in patches):
-                trials[:, np.searchsorted(pixels, tally["pixel"].values)] = dataset.trials(tally)
-                tables.extend([blame.per_event(tally)] if "blame" in tally else ())
-                yield tally
-
-        all_results = tile_results.sampled_results(cells, coverages, pixels, tallies(), counting=job.is_counting)
-        measuring.add_sampled(job, tile, block, patches, coverages, all_results)
-    measuring.add_products(job, block, all_results)
-    for scenario, coverage, results in zip(cells.values(), coverages, all_results, strict=True) if grid else ():
-        results.update(totals.losses(scenario, coverage, results))
-    _write_results(job, tile, block, coverages, all_results, trials)
-    pixel_km2 = grid.pixel_km2(tile).reshape(-1) if grid else np.zeros(tile.size)
-    table = blame.joined(tables)
-    independent = 0 if shared else job.layout.whole.size
-    return [
-        replace(
-            totals.part_of(scenario, coverage, results, pixel_km2, listed=grid is None, independent=independent),
-            blame=table[table[:, 0] == cell],
-        )
-        for (cell, scenario), coverage, results in zip(cells.items(), coverages, all_results, strict=True)
+        all_even = sampled(patches, further=False)
+        measuring.add_sampled(job, tile, block, patches, coverages, all_even)
+    all_even = [
+        exact.without_error(own) if job.is_exact(cell) else own for cell, own in zip(cells, all_even, strict=True)
     ]
+    measuring.add_products(job, block, all_even)
+
+    all_results = all_even
+    if contested := [patch for patch in patches if job.has_further(patch, block)]:
+        before = trials.copy()
+        all_further = sampled(contested, further=True)
+        all_results = list(map(_updated, all_even, all_further, trials > before))
+
+    parts, table = [], blame.joined(tables)
+    for (cell, scenario), coverage, even, results in zip(cells.items(), coverages, all_even, all_results, strict=True):
+        part = totals.part_of(
+            scenario,
+            coverage,
+            even,
+            results,
+            Extents.of(job.study, job.layout, tile, scenario, coverage),
+            bar=bar_of(job, scenario),
+            listed=grid is None,
+            independent=0 if shared else job.layout.whole.size,
+        )
+        parts.append(replace(part, blame=table[table[:, 0] == cell]))
+        if grid:
+            results.update(totals.losses(scenario, coverage, even, results))
+    _write_results(job, tile, block, coverages, all_results, trials)
+    return parts
+
+
+def _updated(results: Results, further: Results, pixels: NDArray[np.bool_]) -> Results:
+    """Return the results with those that rest on further events in place of these pixels' own."""
+    if not pixels.any():
+        return results
+    return results | {name: np.where(pixels, values, results.get(name, np.nan)) for name, values in further.items()}
 
 
 def _score(scenario: Scenario, index: int, shared: Sequence[Shared], kind: int, coverage: Coverage) -> Results:
@@ -175,6 +217,8 @@ def summarise(job: Job, block: int, *tiles: list[totals.Part]) -> list[dict[str,
     regions, servers = (len(job.groups.get(name, ())) for name in (REGION, TRANSMITTER))
     for scenario, parts in zip(job.cells(block).values(), zip(*tiles, strict=True), strict=True):
         found.append(totals.totals(scenario, parts))
+        judged, each_counts = [part.verdict for part in parts], isinstance(job.study.settings.pixels, Points)
+        found[-1] |= verdict.totals(scenario, judged, found[-1], bar_of(job, scenario), each_counts=each_counts)
         found[-1] |= located.totals(scenario, job.measures, [part.located for part in parts])
         if job.ranked_sites:
             found[-1] |= totals.by_site(scenario, parts, len(job.ranked_sites.names))

@@ -11,8 +11,9 @@ import xarray as xr
 
 from dttmc.analysis.changeable import leaves
 from dttmc.analysis.estimates import BOUNDS
+from dttmc.analysis.limit import limit_of
 from dttmc.errors import InputError
-from dttmc.report import text
+from dttmc.report import judging, text
 from dttmc.store import root
 from dttmc.store.arrays import GRID_MAPPING
 from dttmc.store.files import Files
@@ -30,7 +31,8 @@ _PIXELS = {"y", "x", "pixel"}
 _NO_QUANTITY = ("effective_events", "server_azimuth_deg", "server_distance_km")
 _MOST_ROWS, _MOST_INPUTS = 60, 30
 _OF_A_PIXEL = ("p_", "eml_db")
-_HEADLINES = ("edge_", "area_", "covered_", "population_lost", "households_lost")
+_HEADLINES = ("worst_", "edge_", "area_", "covered_", "km2_over_limit")
+_OF_PEOPLE = ("population_lost", "households_lost", "population_over_limit", "households_over_limit")
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Comparison:
             require_complete(readable(each))
         results = [open_result(each) for each in files]
         studies = [restore(own.attrs["definition"], each.location) for own, each in zip(results, files, strict=True)]
+        results = list(map(judging.with_worst, results))
         inputs, notes = _inputs(results, studies), []
         if not _has_same_pixels(results, studies):
             results = [own.drop_dims(_PIXELS, errors="ignore") for own in results]
@@ -132,6 +135,7 @@ def _inputs(results: list[xr.Dataset], studies: list[Definition]) -> dict[str, t
         side = {dotted(key): [value] for key, value in walk(settings) if not isinstance(value, dict | list)}
         cells = [leaves(cell) for cell in study.cells]
         side |= {dotted(key): [own.get(key) for own in cells] for key in {key: 0 for own in cells for key in own}}
+        side["analysis.limit"] = list(map(limit_of, study.cells))
         side["cases"] = list(study.document.get(("cases",)) or [None])
         side |= {name: [result.attrs[name]] for name in (root.MARK, "sampler_version")}
         sides.append(side)
@@ -199,7 +203,7 @@ def comparison_text(comparison: Comparison, rows: list[dict[str, Any]]) -> str:
     parts = ["No input differs."]
     if inputs:
         parts = [text.table([["input", "first", "second"], *inputs[:_MOST_INPUTS]]) + _more(inputs, _MOST_INPUTS)]
-    headlines = _OF_A_PIXEL if comparison.by_pixel else _HEADLINES
+    headlines = _OF_A_PIXEL if comparison.by_pixel else (*_HEADLINES, *_OF_PEOPLE)
     lines = [_line(row, comparison) for row in rows if row["variable"].startswith(headlines)]
     if lines:
         table = text.table([list(lines[0]), *(list(line.values()) for line in lines[:_MOST_ROWS])])

@@ -10,12 +10,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from dttmc.analysis.limit import limit_of
 from dttmc.errors import InputError
 from dttmc.radio.viewing import allowed_probability
-from dttmc.report import summary, words
+from dttmc.report import judging, summary, words
 from dttmc.report.solution import problem_of
 from dttmc.study import keys
 from dttmc.study.loading import restore
+from dttmc.study.roaming import roaming_radius_km
 from dttmc.study.schema import Scenario
 from dttmc.study.split import ALL
 from dttmc.study.study import Definition
@@ -47,11 +49,18 @@ def spread(array: xr.DataArray, sizes: Mapping[Any, int]) -> NDArray[Any]:
     return np.asarray(array.variable.set_dims(sizes).values)  # type: ignore[no-untyped-call]
 
 
+def _limit(cell: Scenario) -> float:
+    """Return the limit to draw, or NaN. It holds for a place, and not for a receiver that roams an area."""
+    limit = limit_of(cell)
+    return np.nan if limit is None or roaming_radius_km(cell) is not None else limit
+
+
 def _allowed_p_i(cell: Scenario) -> float:
     """With a permanent loss beside the moving one, p_d does not follow from p_I alone."""
-    if cell.time_window is None or cell.is_mixed:
+    limit = _limit(cell)
+    if cell.time_window is None or cell.is_mixed or np.isnan(limit):
         return np.nan
-    return allowed_probability(cell.analysis.limit, cell.time_window.independent_events)
+    return allowed_probability(limit, cell.time_window.independent_events)
 
 
 @dataclass(frozen=True)
@@ -77,7 +86,7 @@ class Selection:
                 )
             places = [axis.values.index(value) for value in held.ravel().tolist()]
             cells = cells.isel({axis.name: places if held.ndim else places[0]})
-        return cls(result, study, cells)
+        return cls(judging.with_worst(result), study, cells)
 
     def isel(self, places: dict[str, Any]) -> "Selection":
         cells = self.cells.isel(places, missing_dims="ignore")
@@ -120,10 +129,10 @@ class Selection:
     def estimate(self, name: str) -> Estimate:
         value = self.require(name)
         bounds = {side: self.result.get(f"{name}_{side}", value) for side in ("low", "high")}
-        found = re.fullmatch(r"(?:edge_|area_)?(p_i|p_d)(?:_mean|_p95|_max)?", name)
-        limit = self.each(lambda cell: cell.analysis.limit if found and found[1] == cell.loss else np.nan)
+        found = re.fullmatch(r"(?:worst_|edge_|area_)?(p_i|p_d)(?:_mean|_p95|_max)?", name)
+        limit = self.each(lambda cell: _limit(cell) if found and found[1] == cell.loss else np.nan)
         limit_title = "Limit"
-        if name in ("p_i", "edge_p_i_max") and limit.isnull().all():
+        if name in ("p_i", "worst_p_i", "edge_p_i_max") and limit.isnull().all():
             limit, limit_title = self.each(_allowed_p_i), "Where p_d is at\nits limit"
         data = xr.Dataset({"value": value, **bounds, "allowed": limit if found else np.nan})
         problem = problem_of(self.result)
@@ -143,17 +152,14 @@ class Selection:
 
     @property
     def statistic(self) -> str:
-        """What the verdict follows or, where coverage has no edge, the mean over the area."""
-        if summary.is_by_pixel(self.study):
-            return "{}"
-        return "edge_{}_max" if self.require("edge_p_i_max").notnull().any() else "area_{}"
+        """What the verdict follows."""
+        return "{}" if summary.is_by_pixel(self.study) else "worst_{}"
 
     def worst_pixel(self) -> "Selection":
-        """In one cell, the pixel with the largest loss: of the edge or, without one, of those covered."""
+        """In one cell, the covered pixel with the largest loss. If none is covered, it is the worst of all."""
         one = self.one()
         loss = one.loss("{}").data["value"]
-        if not summary.is_by_pixel(self.study):
-            among = (one.require(name) for name in ("is_edge", "is_covered"))
-            loss = loss.where(next((mask for mask in among if mask.any()), True))
+        if (is_judged := one.require("is_covered") | one.require("is_edge")).any():
+            loss = loss.where(is_judged)
         place = np.unravel_index(int(loss.fillna(-1).data.argmax()), loss.shape)
         return one.isel(dict(zip(map(str, loss.dims), place, strict=True)))

@@ -8,19 +8,22 @@ import numpy as np
 import xarray as xr
 
 from dttmc.analysis.estimates import BOUNDS
+from dttmc.analysis.limit import highest_passing, limit_of
+from dttmc.analysis.places import has_area
 from dttmc.analysis.precision import Goal
 from dttmc.radio.viewing import COMPARABLE_P_D
+from dttmc.report import judging, text
 from dttmc.report import measures as further
-from dttmc.report import text
 from dttmc.store.variables import ALONG
 from dttmc.study.channels import CHANNEL, lineups
-from dttmc.study.places import Grid, Points
+from dttmc.study.places import Points
+from dttmc.study.roaming import roaming_radius_km
 from dttmc.study.schema import Scenario
 from dttmc.study.study import Definition
 
 MAX_ROWS = 60
 TITLES = {"p_i": "p_I", "p_d": "p_d", "p_k": "p_k"}
-_OF_A_PIXEL = ("allowed_p_i", "location_probability", "effective_events", "trials", "status")
+_OF_A_PIXEL = ("allowed_p_i", "location_probability", "effective_events", "trials", "status", "is_covered")
 
 Row = dict[str, Any]
 
@@ -32,10 +35,12 @@ def is_by_pixel(study: Definition) -> bool:
 
 def rows(result: xr.Dataset, study: Definition) -> list[Row]:
     """One for each cell, or for each cell and pixel. A value that does not exist is NaN."""
-    axes = [axis.name for axis in study.axes]
+    axes, result = [axis.name for axis in study.axes], judging.with_worst(result)
     if is_by_pixel(study):
         axes.append("pixel")
-        names = [str(name) for name in result.data_vars if str(name).startswith("p_") or name in _OF_A_PIXEL]
+        names = [
+            name for name in map(str, result.data_vars) if name.startswith(("p_", "worst_")) or name in _OF_A_PIXEL
+        ]
     else:
         if len(axes) == 1 and "population_recovered" in result and result["population_recovered"].max() > 0:
             result = result.isel({ALONG: 0})
@@ -52,26 +57,33 @@ def rows(result: xr.Dataset, study: Definition) -> list[Row]:
         if is_by_pixel(study):
             row["pixel"] = ("name" in result.coords and str(result["name"].values[pixel])) or pixel
         row |= {"stopped_by": result.attrs["stopped_by"][cell]} if "stopped_by" in result.attrs else {}
-        found.append(row | _judgement(row, study.cells[cell], is_by_pixel(study)))
+        found.append(row | _judgement(row, study.cells[cell], is_by_pixel(study), is_lone=pixels == 1))
     further.add_to(found, result, study)
     return found
 
 
-def _judgement(row: Row, scenario: Scenario, by_pixel: bool) -> Row:
-    """The verdict follows the estimate at the worst edge pixel. It is certain if the whole interval agrees."""
-    limit, loss = scenario.analysis.limit, scenario.loss
-    judged = loss and (loss if by_pixel else f"edge_{loss}_max")
-    value, low, high = (row[judged + suffix] if judged else math.nan for suffix in BOUNDS)
-    verdict = None if math.isnan(value) else "pass" if value <= limit else "fail"
-    return {"judged": judged, "limit": limit, "verdict": verdict, "certain": verdict and not low <= limit < high}
+def _judgement(row: Row, scenario: Scenario, by_pixel: bool, *, is_lone: bool) -> Row:
+    """Return the verdict on the worst covered pixel's estimate. It is certain if the whole interval agrees."""
+    limit, loss = limit_of(scenario), scenario.loss
+    judged = loss and (loss if by_pixel else f"worst_{loss}")
+    found = {"judged": judged, "limit": limit, "verdict": None, "certain": None}
+    if by_pixel and math.isnan(row["p_i"]):
+        return found | {"reason": "not served"}
+    if roaming_radius_km(scenario) is not None:
+        return found | {"reason": "no edge"}
+    if math.isnan(row["worst_p_i"]) or (by_pixel and not is_lone and not row["is_covered"]):
+        return found | {"reason": "not covered"}
+    if not judged or limit is None:
+        return found | {"reason": "no limit" if judged else "none"}
+    value, high, bar = row[judged], row[f"{judged}_high"], highest_passing(limit)
+    # Among many listed points, some one's own lower bound may be over the limit by chance.
+    low = min(row[f"{judged}_low"], row[f"worst_{loss}_low"])
+    return found | {"verdict": "pass" if value <= bar else "fail", "certain": not low <= bar < high, "reason": None}
 
 
 def verdict_of(row: Row) -> str:
-    if math.isnan(row["p_i"] if "p_i" in row else np.fmax(row["area_p_i"], row["edge_p_i_max"])):
-        return "not served" if "p_i" in row else "not covered"
-    if row["verdict"]:
-        return str(row["verdict"]) + ("" if row["certain"] else "?")
-    return "no edge" if row["judged"] else "none"
+    """Return a row's verdict in a word or two, or the reason that it has none."""
+    return str(row["reason"] or row["verdict"] + ("" if row["certain"] else "?"))
 
 
 def _interval(row: Row, name: str) -> str:
@@ -94,13 +106,18 @@ def _cells(row: Row, study: Definition, varying_limit: bool, measures: set[str])
         title = TITLES[measure] if len(measures) == 1 else "loss"
         cells["edge mean p_I %"] = _share(row["edge_p_i_mean"])
         cells |= {"loss": TITLES[measure]} if len(measures) > 1 else {}
-        cells[f"edge max {title} %"] = _interval(row, f"edge_{measure}_max")
-        cells[f"area {title} %"] = _share(row[f"area_{measure}"])
+        cells[f"worst {title} %"] = _interval(row, f"worst_{measure}")
+        if has_area(study):
+            cells[f"area {title} %"] = _share(row[f"area_{measure}"])
     if "covered_km2" in row:
         after = row.get("covered_km2_after", math.nan)
         cells["covered km²"] = _area(row["covered_km2"]) + ("" if math.isnan(after) else f" → {_area(after)}")
+    if "km2_over_limit" in row:
+        cells["km² over limit"] = text.number(row["km2_over_limit"])
     if population := study.cells[0].analysis.population:
         name, unit = ("households",) * 2 if population.people_per_household else ("population", population.unit)
+        if f"{name}_over_limit" in row:
+            cells[f"{unit} there"] = text.number(row[f"{name}_over_limit"])
         cells[f"{unit} served"] = text.number(row[f"{name}_served"])
         if f"{name}_lost" in row:
             cells["lost"] = text.number_interval(*(row[f"{name}_lost{suffix}"] for suffix in BOUNDS))
@@ -109,18 +126,13 @@ def _cells(row: Row, study: Definition, varying_limit: bool, measures: set[str])
     if "stopped_by" in row:
         cells |= {"trials": f"{row['trials']:,}"} if "trials" in row else {}
         cells["stopped by"] = row["stopped_by"].replace("_", " ")
-    cells |= {"limit %": _limit(row["limit"])} if varying_limit else {}
+    cells |= {"limit %": judging.limit_text(row["limit"])} if varying_limit else {}
     return cells | {"verdict": verdict_of(row)}
 
 
 def _measure(row: Row) -> str:
     """The loss that is judged, or p_I where none is."""
     return "p_d" if "p_d" in (row["judged"] or "") else "p_i"
-
-
-def _limit(share: float) -> str:
-    """In full: a rounded limit could seem to contradict the verdict."""
-    return text.printable(100 * share)
 
 
 def _area(km2: float) -> str:
@@ -150,7 +162,7 @@ def summary(all_rows: list[Row], study: Definition) -> str:
 
 def effort(study: Definition) -> str:
     trials, precision = text.counted(study.settings.trials, "trial"), study.settings.precision
-    return f"p_I to ±{_limit(precision)} % in up to {trials}" if precision else trials
+    return f"p_I to ±{text.printable(100 * precision)} % in up to {trials}" if precision else trials
 
 
 def _any_channel(all_rows: list[Row], study: Definition) -> str:
@@ -173,14 +185,16 @@ def _any_channel(all_rows: list[Row], study: Definition) -> str:
     return text.table([list(shown[0]), *(list(cells.values()) for cells in shown)])
 
 
-def rule(study: Definition, limits: set[float]) -> str:
-    losses = {TITLES[cell.loss] for cell in study.cells if cell.loss}
+def rule(study: Definition, limits: set[float | None]) -> str:
+    """Return the sentences that say what is judged, against which limit, and where that comes from."""
+    cells = [cell for cell in study.cells if limit_of(cell) is not None and roaming_radius_km(cell) is None]
+    losses, known = {TITLES[cell.loss] for cell in cells if cell.loss}, limits - {None}
     if not losses:
         return ""
     loss = losses.pop() if len(losses) == 1 else "p_I (p_d where interferers move)"
-    where = "" if is_by_pixel(study) else " of the worst edge pixel"
-    limit = f"the limit of {_limit(min(limits))} %" if len(limits) == 1 else "the limit"
-    return f" The verdict sets {loss}{where} against {limit}."
+    where = "" if is_by_pixel(study) else " of the worst covered pixel"
+    limit = f"the limit of {judging.limit_text(known.pop())} %" if len(known) == 1 else "the limit"
+    return f" The verdict sets {loss}{where} against {limit}.\n{judging.limit_source(study)}"
 
 
 def _notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
@@ -206,15 +220,11 @@ def cautions(all_rows: list[Row], study: Definition) -> Iterator[str]:
     """What a reader of the verdicts must know."""
     verdicts = {verdict_of(row) for row in all_rows}
     if verdicts & {"pass?", "fail?"}:
-        yield "A question mark means that the limit lies inside the interval."
+        yield "A question mark means that the limit lies inside the interval, so the verdict is undecided."
     if "none" in verdicts:
         yield "Moving interferers are judged by p_d, so there is no verdict without a time_window."
-    if "no edge" in verdicts:
-        remedy = "Enlarge the grid" if isinstance(study.settings.pixels, Grid) else "Lengthen the line"
-        if isinstance(study.settings.pixels, Grid) and study.settings.pixels.area:
-            remedy += " or, if pixels.area is all that matters, go by the loss over the area"
-        if not any(cell.wanted.is_map for cell in study.cells):
-            remedy = "With one wanted level for all of them, remove pixels to get a verdict"
-        yield f"Coverage does not end among these pixels, so there is no edge to judge. {remedy}."
+    if "no limit" in verdicts:
+        yield judging.NO_LIMIT
+    yield from judging.cautions(study)
     if any(_measure(row) == "p_d" and row[row["judged"]] > COMPARABLE_P_D for row in all_rows):
         yield "Above 3 %, p_d no longer compares with a loss of locations (BT.2136 §2.2.4)."

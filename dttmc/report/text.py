@@ -29,11 +29,13 @@ def percent(share: float, digits: int = 3) -> str:
 
 
 def percent_interval(value: float, low: float, high: float) -> str:
-    """The bounds are rounded outward, so that the printed interval holds too."""
+    """The bounds are rounded outward, so that the printed interval holds too. An exact value has none."""
     if math.isnan(value):
         return "-"
+    if low == high:
+        return percent(value, 4)
     if value == 0:
-        return f"0 (< {_bound(high, 2, decimal.ROUND_CEILING)})" if high else "0 (0 to 0)"
+        return f"0 (< {_bound(high, 2, decimal.ROUND_CEILING)})"
     return f"{percent(value, 4)} ({_bound(low, 4, decimal.ROUND_FLOOR)} to {_bound(high, 4, decimal.ROUND_CEILING)})"
 
 

@@ -37,6 +37,7 @@ _MEASURES = {
 }
 _STATISTICS = {
     "{}": "{}",
+    "worst_{}": "{} of the worst covered pixel",
     "edge_{}_max": "{} of the worst edge pixel",
     "edge_{}_p95": "{}, 95th percentile of the edge",
     "edge_{}_mean": "{}, mean of the edge",
@@ -47,6 +48,7 @@ _TITLES = {
     "p_d_household": "p_d of one household",
     "p_k": "Exactly k disruptions",
     "edge_share_over_limit": "Edge pixels over the limit",
+    "km2_over_limit": "Over the limit",
     "location_probability": "Location probability",
     "wanted_dbm": "Median wanted level",
     "covered_km2": "Covered before",
@@ -60,6 +62,7 @@ _TITLES = {
 }
 _COUNTS = {
     "total": "in all",
+    "over_limit": "in pixels over the limit",
     "served_any": "served on any multiplex",
     "lost_any": "who lose any multiplex",
     "recovered_any": "who no longer lose any",
@@ -118,7 +121,9 @@ def cell(labels: Mapping[str, Any]) -> str:
 
 def title(name: str, array: xr.DataArray) -> str:
     """A variable's name in words, without its unit."""
-    if counted := re.fullmatch(r"(?:\w+_)?(?:population|households)_(total|(?:served|lost|recovered)(?:_any)?)", name):
+    if counted := re.fullmatch(
+        r"(?:\w+_)?(?:population|households)_(total|over_limit|(?:served|lost|recovered)(?:_any)?)", name
+    ):
         what = _COUNTS.get(counted[1], counted[1])
         return f"{capital(array.attrs['units'])} {what}"
     return _TITLES.get(name) or capital(str(array.attrs.get("long_name", name)))

@@ -62,6 +62,7 @@ def variables(
     is_grid: bool,
     counting: bool,
     judged: bool,
+    limited: bool,
     interfered: bool,
     doubted: bool = False,
 ) -> Iterator[Variable]:
@@ -98,12 +99,17 @@ def variables(
 
     for name in ("p_i", "p_d"):
         if name in measures:
+            yield from estimate(f"worst_{name}", "total", f"largest value of {name} over the covered pixels")
             for suffix, statistic in (("mean", "mean"), ("p95", "95th percentile"), ("max", "largest value")):
                 yield from estimate(f"edge_{name}_{suffix}", "total", f"{statistic} of {name} over the edge pixels")
-            yield from estimate(f"area_{name}", "total", f"mean of {name} over the served locations of covered pixels")
+            yield from estimate(
+                f"area_{name}", "total", f"mean of {name} over the served locations of the covered area"
+            )
     if "p_d" in measures:
         yield Variable("allowed_p_i", "total", "p_i of moving interferers at which p_d reaches the limit")
-    if judged:
+    if is_grid and limited:
+        yield from estimate("km2_over_limit", "total", "area of the covered pixels whose loss exceeds the limit", "km2")
+    if limited:
         yield from estimate("edge_share_over_limit", "total", "share of edge pixels whose loss exceeds the limit")
     if is_grid:
         yield Variable("covered_km2", "coverage total", "area covered without the interferers", "km2")
@@ -122,7 +128,7 @@ def _of_any(name: str, unit: str, swept: bool, judged: bool) -> Iterator[Variabl
 
 
 def people_variables(
-    *, unit: str, households: bool, groups: Collection[str], judged: bool, by_channel: bool
+    *, unit: str, households: bool, groups: Collection[str], judged: bool, limited: bool, by_channel: bool
 ) -> Iterator[Variable]:
     """`groups` holds those of `REGION`, `TRANSMITTER` and `ALONG` that the result has."""
     yield Variable("population", "map", f"{unit} in the pixel", unit)
@@ -135,6 +141,9 @@ def people_variables(
         lost = list(estimate(f"{name}_lost", "total", f"{own} who lose reception", own)) if judged else []
         everyone = Variable(f"{name}_total", "total", f"all {own}", own)
         yield from (everyone, served, *lost)
+        if limited:
+            about = f"{own} who live in covered pixels whose loss exceeds the limit"
+            yield from estimate(f"{name}_over_limit", "total", about, own)
         for group, members in ((REGION, (everyone, served, *lost)), (TRANSMITTER, (served, *lost))):
             if group in groups:
                 yield from (replace(each, name=f"{group}_{each.name}", by=group) for each in members)

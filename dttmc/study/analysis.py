@@ -47,6 +47,8 @@ class Population(TableFile):
     """The system of `x` and `y`, or of a raster that names none."""
     band: Annotated[int, Strict(), Field(ge=1), WHOLE] | None = None
     """Required for a raster with several."""
+    elsewhere: Literal[0] | None = None
+    """0 says that nobody lives beyond the raster's edges. Without it, the raster must reach over `pixels.area`."""
     columns: PopulationColumns = Field(default_factory=PopulationColumns)
     """Which column of a table holds which field."""
     cell_m: Annotated[Number, Field(ge=0, le=1_000_000)] | None = None
@@ -118,8 +120,8 @@ class Distributions(Section):
 class Analysis(Section):
     location_probability: OpenFraction = 0.95
     """A pixel is covered when this share of its locations is served."""
-    limit: OpenFraction = 0.00869
-    """The largest acceptable loss. The default is BT.2136's equivalent of I/N = −10 dB."""
+    limit: OpenFraction | None = 0.00869
+    """The largest acceptable loss. If absent, [the loss that I/N = −10 dB causes](verdict.md#the-limit)."""
     population: Population | None = None
     """People to count as served and lost, on a grid."""
     regions: Annotated[Annotated[Text, TEXT] | Annotated[Regions, MAPPING], by_shape("a file, or {file: …}")] | None = (

@@ -82,11 +82,11 @@ class Estimate:
         return np.asarray(size - counted + Z * (np.hypot(deviation, size) - np.hypot(deviation, counted)))
 
 
-def at_once(value: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """Bounds of independent estimates, stretched so that they all hold together (Bonferroni)."""
-    if len(value) < 2:
+def at_once(value: Floats, low: Floats, high: Floats, *, count: int) -> tuple[Floats, Floats]:
+    """Return the bounds of independent estimates, stretched so that `count` of them hold together (Bonferroni)."""
+    if count < 2:
         return low, high
-    stretch = -float(ndtri(TAIL / len(value))) / Z
+    stretch = -float(ndtri(TAIL / count)) / Z
     # On this scale p_d is a count like p_I, and does not saturate. A count's upper bound grows as a square.
     rate, least, most = (-np.log1p(-np.minimum(p, 1 - 1e-16)) for p in (value, low, high))
     least = np.maximum(rate - stretch * (rate - least), 0)

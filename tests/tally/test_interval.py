@@ -42,7 +42,7 @@ def test_a_few_equal_scores_prove_little():
 def test_stretched_bounds_are_as_wide_as_bonferronis(pixels):
     trials, failed = 5000.0, np.resize([0.0, 1, 3, 30, 1000], pixels)
     estimate = sums.mean(sums.of_counts(np.full(pixels, trials), failed, failed), 1.0)
-    low, high = interval.at_once(estimate.value, *estimate.bounds())
+    low, high = interval.at_once(estimate.value, *estimate.bounds(), count=len(estimate.value))
     tail = 0.025 / pixels
     assert (low <= 1.001 * np.nan_to_num(stats.beta.ppf(tail, failed, trials - failed + 1))).all()
     exact = stats.beta.isf(tail, failed + 1, trials - failed)

@@ -146,11 +146,15 @@ class Reanalysis(Job):
     def events(self, patch: Window | None, block: int) -> xr.Dataset:
         return tallies.events_of(self, patch, block)
 
-    def tally(self, patch: Window, block: int) -> xr.Dataset:
+    def has_further(self, patch: Window, block: int) -> bool:
+        stored = {self.source.place(self.origins[cell].cell)[0] for cell in self.cells(block)}
+        return any(self.source.events(patch, own, further=True) != self.source.events(patch, own) for own in stored)
+
+    def tally(self, patch: Window, block: int, *, further: bool = False) -> xr.Dataset:
         rows, columns = self.layout.block_shape(TILE_SIDE)
         row, column = patch.row // rows * rows, patch.column // columns * columns
         window = Window(row, column, min(rows, self.layout.shape[0] - row), min(columns, self.layout.shape[1] - column))
-        return tallies.of_patch(self, patch, block, *self._written(window, block))
+        return tallies.of_patch(self, patch, block, *self._written(window, block), further=further)
 
     @functools.cached_property
     def _written(self) -> Callable[[Window, int], tuple[NDArray[np.int64], list[Coverage]]]:

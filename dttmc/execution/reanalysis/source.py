@@ -80,9 +80,12 @@ class Source:
         """A cell's block, and its place in that."""
         return self._places[cell]
 
-    def events(self, patch: Window | None, block: int) -> tuple[str, ...]:
-        """None at all for a patch that was not served."""
-        return self.batches.get((patch and patch[:2], block), ())
+    def events(self, patch: Window | None, block: int, *, further: bool = False) -> tuple[str, ...]:
+        """Return the batches as `Job.tally` takes them: none at all for a patch that was not served."""
+        batches = self.batches.get((patch and patch[:2], block), ())
+        if further or patch is None:
+            return batches
+        return tuple(batch for batch in batches if int(batch.partition("-")[0]) < self.study.settings.trials)
 
     def chunk(self, patch: Window | None, block: int, batch: str, *, events: bool = False) -> xr.Dataset:
         try:

@@ -43,14 +43,22 @@ def of_shared(job: "Reanalysis", block: int, stored_blocks: Sequence[int], *merg
 
 
 def of_patch(
-    job: "Reanalysis", patch: Window, block: int, numbers: NDArray[np.int64], coverages: Sequence[Coverage]
+    job: "Reanalysis",
+    patch: Window,
+    block: int,
+    numbers: NDArray[np.int64],
+    coverages: Sequence[Coverage],
+    *,
+    further: bool,
 ) -> xr.Dataset:
     """`coverages` are each cell's, of the patch's tile, whose pixels have these `numbers`."""
     source, cells = job.source, list(job.cells(block))
 
     @functools.lru_cache(maxsize=1)
     def merged(number: int) -> xr.Dataset:
-        return dataset.merge(source.chunk(patch, number, batch) for batch in source.events(patch, number))
+        return dataset.merge(
+            source.chunk(patch, number, batch) for batch in source.events(patch, number, further=further)
+        )
 
     parts: dict[int, xr.Dataset] = {}
     # By stored block, so that each is read once.
@@ -63,7 +71,8 @@ def of_patch(
         places = np.searchsorted(numbers, part["pixel"].values)
         coverage = {name: values[places] for name, values in coverages[index].items()}
         if change.scoring == "events":
-            part = dataset.merge(_replayed(job, cell, patch, batch, coverage) for batch in source.events(patch, number))
+            batches = source.events(patch, number, further=further)
+            part = dataset.merge(_replayed(job, cell, patch, batch, coverage) for batch in batches)
         elif change.scoring == "histogram":
             served = np.flatnonzero(is_served(coverage) & (dataset.trials(part)[0] > 0))
             part = part.assign({name: xr.zeros_like(part[name]) for name in ("sums", "largest")})

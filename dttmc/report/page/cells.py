@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
+from dttmc.analysis.limit import limit_of
 from dttmc.report import summary, text, words
 from dttmc.report.page import tables
 from dttmc.report.page.parts import Chooser, Panel, Paragraph, Part, Picture, Table
@@ -107,9 +108,8 @@ def _squares(sheet: Sheet, statistic: str) -> str:
 
 
 def _loss_caption(sheet: Sheet) -> str:
-    scale = (
-        " A blue estimate is within the limit, and a warmer one over it." if sheet.selection.scenarios[0].loss else ""
-    )
+    cell = sheet.selection.scenarios[0]
+    scale = " A blue estimate is within the limit, and a warmer one over it." if cell.loss and limit_of(cell) else ""
     return f"{sheet.selection.loss('{}').title} in the covered pixels.{scale}{_squares(sheet, 'worst')}"
 
 

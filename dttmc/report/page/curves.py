@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dttmc.analysis.places import has_area
 from dttmc.errors import InputError
 from dttmc.report import summary, words
 from dttmc.report.page import tables
@@ -17,7 +18,7 @@ from dttmc.report.selection import Estimate, Selection
 from dttmc.study.problem import Problem
 
 _MOST_LINES = 6
-_CHARTED = ("p_i", "p_d", "eml_db", "unavailability", "esr")
+_FURTHER = ("eml_db", "unavailability", "esr")
 
 
 def _picture(name: str, caption: str, selection: Selection, along: str, estimate: Estimate) -> Picture:
@@ -60,7 +61,10 @@ def sweeps(verdict: Verdict) -> Iterator[Part]:
     for along in alongs:
         part = _part(verdict, along, *_lines(verdict, along))
         statistic = "{}" if along == "pixel" else part.statistic
-        for name in (*map(statistic.format, _CHARTED), counted(result, "lost"), counted(result, "lost_any")):
+        # The further measures have their largest value over the edge.
+        further = "{}" if statistic == "{}" else "edge_{}_max" if result["edge_p_i_max"].notnull().any() else "area_{}"
+        charted = *map(statistic.format, ("p_i", "p_d")), *map(further.format, _FURTHER)
+        for name in (*charted, counted(result, "lost"), counted(result, "lost_any")):
             if name in result and along in result[name].dims and np.isfinite(result[name]).any():
                 estimate = part.estimate(name)
                 against = (
@@ -92,7 +96,7 @@ def splits(verdict: Verdict) -> Iterator[Part]:
         part = _part(verdict, by, *_swept(verdict))
         names = [name for name in map(part.statistic.format, ("p_i", "p_d")) if name in part.result]
         names += [name for name in ("area_p_i", counted(part.result, "lost")) if name in part.result.keys() - names]
-        names = [name for name in names if not (name == "area_p_i" and summary.is_by_pixel(part.study))]
+        names = [name for name in names if not (name == "area_p_i" and not has_area(part.study))]
         yield tables.table(part, f"The split by {by}{_where(verdict, part)}.", names, list(map(str, part.cells.dims)))
 
 

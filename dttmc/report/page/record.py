@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import yaml
 
 from dttmc._version import __version__
+from dttmc.analysis.limit import limit_of
 from dttmc.analysis.precision import Goal
-from dttmc.report import text, words
+from dttmc.report import judging, text, words
 from dttmc.report.page import solution
 from dttmc.report.page.parts import Bullets, Entry, Listing, Paragraph, Part, Table
 from dttmc.report.selection import Selection
@@ -64,8 +65,8 @@ def _assumptions(whole: Selection) -> Iterator[str]:
         yield "Shadowing is taken to be fully correlated between channels. Those who lose several count once."
     if "cut_off_p_i" in result:
         yield "Listed sites beyond the cut-off are left out. The results estimate what they would add to p_I."
-    if any("limit" not in cell.analysis.model_fields_set and cell.loss for cell in cells):
-        yield "The limit of 0.869 % is the default: the loss that I/N = −10 dB causes in BT.2136 Table 1."
+    if any(cell.loss and limit_of(cell) for cell in cells):
+        yield judging.limit_source(whole.study)
     if "population_total" in result:
         everyone, outside = float(result["population_total"].max()), float(result["population_outside"])
         rest = f", and {text.number(outside)} more of the file outside it" if outside >= 0.5 else ""
@@ -81,6 +82,7 @@ def again(whole: Selection) -> Iterator[Part]:
         "Seed": settings.seed,
         "Events behind each estimate": f"{'Up to ' * bool(settings.precision)}{settings.trials:,}",
         **_precision(whole),
+        **_further(whole),
         "Estimator": settings.estimator,
         "Result written by": f"dttmc {attrs['dttmc_version']}",
         "Version of the sampler": attrs["sampler_version"],
@@ -107,6 +109,11 @@ def again(whole: Selection) -> Iterator[Part]:
         "The same version of the sampler draws the same events on any number of workers."
     )
     yield Listing("The study, with its defaults written out", _study(attrs["study"]))
+
+
+def _further(whole: Selection) -> dict[str, str]:
+    most = int(whole.result["trials"].max())
+    return {"Events where the verdict was open": f"Up to {most:,}"} if most > whole.study.settings.trials else {}
 
 
 def _precision(whole: Selection) -> dict[str, str]:

@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from dttmc.analysis.estimates import BOUNDS
+from dttmc.analysis.places import has_area
 from dttmc.report import measures, summary, text, words
 from dttmc.report.page.parts import Entry, Table
 from dttmc.report.plots.curves import positions
@@ -20,6 +21,9 @@ from dttmc.study.study import Definition
 MAX_ROWS = 300
 # Each table's caption and variables.
 _TOTALS = {
+    "The worst covered pixel, and what lies over the limit.": (
+        "worst_p_i worst_p_d km2_over_limit population_over_limit households_over_limit"
+    ),
     "The edge of coverage.": "edge_p_i_mean edge_p_i_p95 edge_p_i_max edge_share_over_limit",
     "The edge of coverage, over the viewing time.": "edge_p_d_mean edge_p_d_p95 edge_p_d_max",
     "The covered area.": "area_p_i area_p_d covered_km2 covered_km2_after cut_off_p_i",
@@ -115,7 +119,8 @@ def results(whole: Selection, rows: Sequence[summary.Row]) -> Iterator[Table]:
     else:
         judged = {row["judged"] for row in rows}
         for caption, listed in _TOTALS.items():
-            if names := _known(whole.result, listed.split()):
+            is_shown = has_area(whole.study) or not listed.startswith("area_")
+            if names := _known(whole.result, listed.split() if is_shown else ["cut_off_p_i"]):
                 own = [dim for dim in dims if any(dim in whole.result[name].dims for name in names)]
                 yield table(whole, caption, names, own, verdicts if judged & set(names) else ())
         if "failures" in whole.result and whole.result["is_edge"].any():

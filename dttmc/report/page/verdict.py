@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dttmc.report import summary, text, words
+from dttmc.report import judging, summary, text, words
 from dttmc.report.page import tables
 from dttmc.report.page.parts import Banner, Entry, Paragraph, Part, Table
 from dttmc.report.plots.rankings import counted
@@ -59,7 +59,7 @@ class Verdict:
 def _harm(row: summary.Row) -> tuple[bool, float]:
     if row["verdict"]:
         return True, row[row["judged"]] / row["limit"]
-    return False, float(np.nan_to_num(row["p_i" if "p_i" in row else "area_p_i"], nan=-1))
+    return False, float(np.nan_to_num(row["p_i" if "p_i" in row else "worst_p_i"], nan=-1))
 
 
 def parts(verdict: Verdict) -> Iterator[Part]:
@@ -68,7 +68,7 @@ def parts(verdict: Verdict) -> Iterator[Part]:
     if len(verdict.rows) > 1 and row["verdict"] and (matrix := _matrix(verdict)):
         yield matrix
     rule = summary.rule(study, {own["limit"] for own in verdict.rows.values()})
-    yield Paragraph(" ".join([rule.strip(), *summary.cautions(verdict.all_rows, study)]), "note")
+    yield Paragraph(" ".join([*rule.split(), *summary.cautions(verdict.all_rows, study)]), "note")
 
 
 def _headline(verdict: Verdict) -> tuple[str, str, str]:
@@ -100,7 +100,8 @@ def _without(row: summary.Row) -> str:
     return {
         "not served": "No pixel is served, even without the interferers.",
         "not covered": "No pixel is covered, even without the interferers.",
-        "no edge": "Coverage has no edge among these pixels.",
+        "no edge": "The receiver is anywhere within its link's radius, so this is a mean over that area.",
+        "no limit": "The study gives no limit, and has no default one.",
         "none": "The study has no viewing time to judge its moving interferers by.",
     }[summary.verdict_of(row)]
 
@@ -119,7 +120,9 @@ def _facts(verdict: Verdict, row: summary.Row) -> Iterator[tuple[str, Entry]]:
 
     yield from fact(name, " %")
     if row["verdict"]:
-        yield "Limit", Entry(f"{words.line(100 * row['limit'])} %")
+        yield "Limit", Entry(f"{judging.limit_text(row['limit'])} %")
+        yield from fact("km2_over_limit", " km²")
+        yield from fact(counted(one.result, "over_limit"), "")
     if "covered_km2_after" in one.result and one.result["covered_km2_after"].notnull() and one.result["covered_km2"]:
         before, after = (text.number(float(one.result[name])) for name in ("covered_km2", "covered_km2_after"))
         yield "Still covered", Entry(f"{after} km²", f"of {before} km²")

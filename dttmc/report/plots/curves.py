@@ -50,7 +50,7 @@ def _statistic(selection: Selection, along: str) -> str:
 def draw_curve(selection: Selection, along: str, estimate: Estimate, ax: Axes | None) -> Axes:
     dims = list(map(str, estimate.data["value"].dims))
     if {"x", "y"} & set(dims):
-        raise InputError("That variable is a map. Choose a total such as edge_p_i_max, or one pixel with .sel().")
+        raise InputError("That variable is a map. Choose a total such as worst_p_i, or one pixel with .sel().")
     if along not in dims:
         raise InputError(f"That has no dimension {along}. It has {', '.join(dims) or 'none'}.")
     others = [dim for dim in dims if dim != along and estimate.data.sizes[dim] > 1]

@@ -13,6 +13,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from dttmc.analysis.limit import highest_passing, limit_of
 from dttmc.report import words
 from dttmc.report.plots import frames, style
 from dttmc.report.plots.sheets import Sheet
@@ -93,8 +94,8 @@ def draw_coverage(sheet: Sheet, ax: Axes | None) -> Axes:
 
 def draw_loss(sheet: Sheet, ax: Axes | None) -> Axes:
     cell = sheet.selection.scenarios[0]
-    limit = cell.analysis.limit
-    if cell.loss:
+    limit = limit_of(cell) if cell.loss else None
+    if limit is not None:
         below = [share for share in _LOSSES if share < limit / 1.5][-3:]
         above = [share for share in _LOSSES if share > limit * 1.5][:3]
         bounds = [0, *below, limit, *above, 1]
@@ -102,9 +103,9 @@ def draw_loss(sheet: Sheet, ax: Axes | None) -> Axes:
     else:
         bounds = [0, *10.0 ** np.arange(-7, 1)]
         colours = _ramp("Purples", 0.12, 1, len(bounds) - 1)
-    ax, bar = _draw(sheet, ax, "loss", bounds, colours)
+    ax, bar = _draw(sheet, ax, "loss", [highest_passing(bound) for bound in bounds], colours)
     title = _MEASURES[cell.loss or "p_i"] + (", worst pixel" if sheet.side > 1 else "")
-    _label(bar, f"{title}, %", bounds, {limit: "limit"} if cell.loss else {})
+    _label(bar, f"{title}, %", bounds, {} if limit is None else {limit: "limit"})
     handles = [_contour(ax, sheet, "covered", "-", "Edge of coverage")]
     if cell.loss:
         handles.append(_contour(ax, sheet, "covered_after", (0, (3, 2)), "Edge with interference"))

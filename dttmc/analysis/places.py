@@ -1,0 +1,75 @@
+"""Which pixels the statistics of a cell are taken over, and how much of the area each stands for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dttmc.coverage.layout import Layout
+from dttmc.coverage.tile import Coverage
+from dttmc.geo.window import Window
+from dttmc.radio.units import Floats
+from dttmc.study.places import Grid, Points, Radial
+from dttmc.study.roaming import roaming_radius_km
+from dttmc.study.schema import Scenario
+from dttmc.study.study import Definition
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Extents:
+    """A tile's pixels, as flat arrays.
+
+    `area` is each one's weight in a figure of the covered area, and is 0 for those that are no part of it. `km2` is
+    its size on the ground, where it has one. `count` is the number of the whole map's pixels. Where
+    `each_is_shown`, a summary has a row for every pixel.
+    """
+
+    numbers: NDArray[np.int64]
+    is_judged: Mask
+    area: Floats
+    km2: Floats
+    count: int
+    each_is_shown: bool
+
+    @classmethod
+    def of(cls, study: Definition, layout: Layout, tile: Window, scenario: Scenario, coverage: Coverage) -> "Extents":
+        numbers, covered = tile.numbers(layout.shape[1]).reshape(-1), coverage["is_covered"]
+        km2 = layout.grid.pixel_km2(tile).reshape(-1) if layout.grid else np.zeros(tile.size)
+        pixels = study.settings.pixels
+        # A lone pixel, and one on the contour, is judged even if it falls short of the target.
+        is_judged = covered | coverage["is_edge"]
+        if roaming_radius_km(scenario) is not None:
+            is_judged, area = np.zeros(tile.size, bool), km2 if layout.grid else np.ones(tile.size)
+        elif weighs_pixels_alike(study):
+            area = covered.astype(float)
+        elif isinstance(pixels, Radial):
+            distances_km = np.array(pixels.distances_km or np.arange(1.0, layout.whole.size + 1))
+            area = covered * ring_km2(distances_km)[numbers]
+        else:
+            area = covered * km2
+        return cls(numbers, is_judged, area, km2, layout.whole.size, isinstance(pixels, Points | None))
+
+
+def has_area(study: Definition) -> bool:
+    """Return whether a study's pixels tile an area, or stand for the rings of one."""
+    return isinstance(study.settings.pixels, Grid | Radial)
+
+
+def weighs_pixels_alike(study: Definition) -> bool:
+    """Return whether this is a stored study of release 1, whose area figures are plain means over its pixels."""
+    return study.defaults == 1
+
+
+def ring_km2(distances_km: Floats) -> Floats:
+    """Return the area of the ring that each pixel of a radial stands for, out to halfway to its neighbours.
+
+    >>> (ring_km2(np.array([1.0, 3.0, 7.0])) / np.pi).round(9).tolist()
+    [4.0, 21.0, 56.0]
+    """
+    if len(distances_km) < 2:
+        return np.zeros(len(distances_km))
+    beyond_km = np.pad(distances_km, 1, "reflect", reflect_type="odd")
+    borders_km = np.maximum((beyond_km[1:] + beyond_km[:-1]) / 2, 0)
+    return np.asarray(np.pi * np.diff(borders_km**2))

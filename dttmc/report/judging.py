@@ -1,0 +1,82 @@
+"""The limit and the worst pixel of a result, as a reader needs them."""
+
+import functools
+import json
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from dttmc.analysis.estimates import BOUNDS
+from dttmc.analysis.limit import limit_of
+from dttmc.analysis.places import weighs_pixels_alike
+from dttmc.report import text
+from dttmc.study.places import Radial
+from dttmc.study.roaming import roaming_radius_km
+from dttmc.study.study import Definition
+from dttmc.tally import interval
+
+NO_LIMIT = "There is no default limit under I/N or (N+I)/N, or where σ is 0. Give analysis.limit to get a verdict."
+
+
+def limit_text(limit: float | None) -> str:
+    """Return a limit in per cent, with as many digits as the estimates that are set against it."""
+    return "-" if limit is None else text.printable(float(f"{100 * limit:.4g}"))
+
+
+def limit_source(study: Definition) -> str:
+    """Return a sentence that says where the limits of a study's cells come from."""
+    given = {cell.analysis.limit for cell in study.cells if limit_of(cell) is not None}
+    if study.defaults == 1:
+        return "The limit is that of the stored study, which is 0.869 % at any σ unless it gives analysis.limit."
+    if None not in given:
+        return "The limit is the study's own analysis.limit."
+    default = "the loss that I/N = −10 dB causes at the study's σ and coverage target"
+    return f"The limit is {default}." if len(given) == 1 else f"Where analysis.limit is absent, the limit is {default}."
+
+
+def limits_line(study: Definition) -> str:
+    """Return what `check` says of the limit."""
+    limits = sorted({limit for limit in map(limit_of, study.cells) if limit is not None})
+    if not limits:
+        return NO_LIMIT
+    span = " to ".join(dict.fromkeys(map(limit_text, (limits[0], limits[-1]))))
+    return f"Limit: {span} %. {limit_source(study)}"
+
+
+def cautions(study: Definition) -> Iterator[str]:
+    """Yield what a reader must know of a study's area figures."""
+    radii_km = sorted({radius_km for radius_km in map(roaming_radius_km, study.cells) if radius_km is not None})
+    if radii_km:
+        span = " to ".join(dict.fromkeys(f"{radius_km:.4g}" for radius_km in (radii_km[0], radii_km[-1])))
+        yield (
+            f"The receiver is anywhere within {span} km, so the loss is a mean over that area, and the edge's is "
+            "higher. For a verdict, put it at the edge: give wanted.link that distance_km in place of its radius."
+        )
+    if weighs_pixels_alike(study) and isinstance(study.settings.pixels, Radial):
+        yield "This store's area figures are plain means along the line. Run the study again for means by area."
+
+
+def with_worst(result: xr.Dataset) -> xr.Dataset:
+    """Return the result with `worst_p_i` and `worst_p_d`, which a store of format 1 holds only the pixels for."""
+    if "worst_p_i" in result or result.attrs.get("format_version") != 1:
+        return result
+    is_shared = json.loads(result.attrs["plan"])["contents"]["shared"]
+    dims = [dim for dim in ("y", "x", "pixel") if dim in result.dims]
+    count = 1 if is_shared else int(np.prod([result.sizes[dim] for dim in dims]))
+    found = xr.Dataset()
+    for name in ("p_i", "p_d"):
+        means = [f"area_{name}_low", f"edge_{name}_mean_low"]
+        if not {*(name + end for end in BOUNDS), *means, "is_covered", "is_edge"} <= result.keys():
+            continue
+        is_judged = result["is_covered"] | result["is_edge"]
+        value, low, high = (result[name + end].astype(float).where(is_judged) for end in BOUNDS)
+        least = xr.apply_ufunc(
+            lambda *own: interval.at_once(*own, count=count)[0], value, low, high, dask="parallelized"
+        )
+        # No loss is below 0, so -1 stands for a pixel that is not judged.
+        value, least, high = (each.fillna(-1).max(dims) for each in (value, least, high))
+        least = np.minimum(functools.reduce(np.fmax, (result[mean] for mean in means), least), value)
+        for end, each in zip(BOUNDS, (value, least, high), strict=True):
+            found[f"worst_{name}{end}"] = each.where(value >= 0).drop_attrs(deep=False).assign_attrs(units="1")
+    return result.assign({name: array.variable for name, array in found.compute().items()})
