@@ -6,11 +6,11 @@ from dttmc.cli import output
 from dttmc.execution.status import cancel
 from dttmc.report import text
 from dttmc.store.files import Files
-from dttmc.store.packed import readable
+from dttmc.store.packed import unpacked
 
 
 def main(options: argparse.Namespace) -> None:
-    files = readable(Files(options.store))
+    files = unpacked(Files(options.store))
     jobs = cancel(files)
     done = f"Cancelled {text.counted(len(jobs), 'job')}. What was finished is kept: submit again to resume."
     output.answer(options.json, {"store": files.location, "cancelled": jobs}, done if jobs else "It has no jobs.")

@@ -32,8 +32,8 @@ def main(options: argparse.Namespace, *, is_kept: bool = True) -> None:
     except KeyboardInterrupt:
         if not is_kept:
             raise KeyboardInterrupt("Nothing is kept. With -o, a search can be resumed.") from None
-        again = "the same command again" + (", without --overwrite," if options.overwrite else "")
-        raise KeyboardInterrupt(f"What was finished is kept in {job.files.location}. Give {again} to resume.") from None
+        kept = f"What was finished is kept in {job.files.location}."
+        raise KeyboardInterrupt(f"{kept} Give the same command again to resume.") from None
     summarise(job.files, options.json, is_kept=is_kept)
 
 

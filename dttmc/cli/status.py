@@ -9,13 +9,13 @@ from dttmc.execution.batch.queue import QueuedJob
 from dttmc.execution.status import Status, status_of
 from dttmc.report import text
 from dttmc.store.files import Files
-from dttmc.store.packed import readable
+from dttmc.store.packed import unpacked
 
 _FAILURES_SHOWN = 10
 
 
 def main(options: argparse.Namespace) -> None:
-    status = status_of(readable(Files(options.store)))
+    status = status_of(unpacked(Files(options.store)))
     facts = asdict(status) | {"jobs": [job._asdict() for job in status.jobs]}
     output.answer(options.json, facts, describe(status))
 
@@ -41,6 +41,11 @@ def describe(status: Status) -> str:
     elif status.failures:
         lines.append(f"{text.counted(status.chunks_failed, 'chunk')} failed, and will be tried again:")
         lines += [f"  {name}: {cause}" for name, cause in list(status.failures.items())[:_FAILURES_SHOWN]]
+    if status.draft:
+        earlier = "The earlier result can be read" if status.has_result else "The earlier run is kept"
+        lines.append(f"{earlier} until this one is complete. Deleting {status.draft} drops this one.")
+    elif status.has_result and not status.complete and not status.cause:
+        lines.append("The new result is complete and can be read, but not all of its files are in place yet.")
     if status.state == "stopped":
         lines.append("Give the same dttmc run or dask-submit command again to resume.")
     return "\n".join(lines)

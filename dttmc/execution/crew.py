@@ -19,17 +19,19 @@ class Crew:
         self.processes: list[subprocess.Popen[bytes]] = []
 
     def start(self, orders: Orders) -> None:
-        # In a session of its own, a worker does not get the terminal's Ctrl-C.
+        # In a session of its own, or on Windows a process group, a worker does not get the terminal's Ctrl-C.
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "dttmc.execution.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             bufsize=0,
         )
         self.processes.append(process)
-        with contextlib.suppress(BrokenPipeError):
+        # A worker that has died already breaks the pipe, which Windows reports as an invalid argument.
+        with contextlib.suppress(OSError):
             if process.stdin:
                 process.stdin.write(json.dumps(orders).encode() + b"\n")
 

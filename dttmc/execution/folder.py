@@ -38,6 +38,8 @@ class JobFolder:
     def check(self) -> None:
         if not os.path.lexists(self.path):
             return
+        if os.name != "posix":
+            raise InputError("Batch jobs and --launcher need Linux or macOS. Run locally, or with --scheduler.")
         facts = self.path.lstat()
         if not stat.S_ISDIR(facts.st_mode) or facts.st_uid != os.getuid() or facts.st_mode & 0o077:
             raise InputError(

@@ -1,8 +1,10 @@
-"""What to do with a store that exists: resume it, extend it, or refuse."""
+"""Whether a job may go on from a store that exists, and the attributes that say so."""
 
 import hashlib
+import inspect
 import json
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from dttmc._version import __version__
@@ -17,45 +19,84 @@ from dttmc.store import root
 from dttmc.study.advice import editions
 from dttmc.study.loading import restore
 from dttmc.study.problem import Problem
+from dttmc.study.propagation import plugin
 from dttmc.study.study import Definition
 
-_REMEDY = "Use another path for the result, or add --overwrite to replace this one."
+REMEDY = "Use another path for the result, or add --overwrite to replace this one."
 
 
-def settle(job: Job, attrs: dict[str, Any] | None, *, overwrite: bool) -> tuple[Job, bool]:
-    """The job as it will run on a store with these attributes, and whether the store must be laid out first."""
-    if attrs is None or overwrite or not root.is_laid_out(attrs):
-        facts = [job.study.record(), job.plan.to_json(), sorted(job.study.checksums.items()), SAMPLER_VERSION]
-        return job.continuing(job.plan, hashlib.sha256(json.dumps(facts).encode()).hexdigest()), True
+class Outdated(InputError):
+    """The store holds the same study, but was begun with other files or other code."""
 
+
+class AsksLess(InputError):
+    """The store holds the same study, but was asked for more trials or a finer precision."""
+
+
+def _digest(facts: list[Any]) -> str:
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
+
+
+def afresh(job: Job) -> Job:
+    """Return the job as the first run of a store."""
+    facts = [job.study.record(), job.plan.to_json(), sorted(job.study.checksums.items()), SAMPLER_VERSION]
+    return job.continuing(job.plan, _digest(facts))
+
+
+def order_of(job: Job) -> str:
+    """Return a digest of what the job asks for. It covers its plug-ins' code, which may change within a version."""
+    used = [plugin.installed(name).function for name in editions(job.study.cells) if name in plugin.names()]
+    paths = (getattr(inspect.getmodule(function), "__file__", None) for function in used)
+    code = [hashlib.sha256(Path(path).read_bytes()).hexdigest() for path in paths if path and Path(path).is_file()]
+    return _digest([job.study.record(), job.problem and job.problem.to_json(), code])
+
+
+def continuing(job: Job, attrs: dict[str, Any]) -> Job:
+    """Return the job as it will go on from a store with these attributes, or refuse it."""
     study, location = job.study, job.files.location
     if root.ANALYSED in attrs:
-        raise InputError(f"{location} holds a reanalysis, which has no events to go on from. {_REMEDY}")
+        raise InputError(f"{location} holds a reanalysis, which has no events to go on from. {REMEDY}")
     if (asked := Problem.from_json(attrs[root.PROBLEM]) if root.PROBLEM in attrs else None) != job.problem:
-        raise InputError(f"{location} holds {f'the solution of {asked}' if asked else 'a plain run'}. {_REMEDY}")
+        raise InputError(f"{location} holds {f'the solution of {asked}' if asked else 'a plain run'}. {REMEDY}")
     stored = restore(attrs["definition"], location)
     differences = study.differences(stored)
     for key in _asking_more(study, stored):
         differences.pop(key, None)
     if not differences and [axis.name for axis in study.axes] != [axis.name for axis in stored.axes]:
         differences["sweep"] = "written with other KEYs, which name the result's dimensions"
-    if differences:
-        listed = "; ".join(f"{key} is {text}" for key, text in list(differences.items())[:5])
+    listed = "; ".join(f"{key} is {text}" for key, text in list(differences.items())[:5])
+    if differences.keys() - {"trials", "precision", "precision_floor"}:
         more = f"; and {len(differences) - 5} more" if len(differences) > 5 else ""
-        raise InputError(f"{location} holds another study: {listed}{more}. {_REMEDY}")
-    for name, checksum in json.loads(attrs["input_checksums"]).items():
-        if study.checksums.get(name) != checksum:
-            raise InputError(f"{name} has changed since {location} was begun. Put the old file back. Or: {_REMEDY}")
+        raise InputError(f"{location} holds another study: {listed}{more}. {REMEDY}")
+    _check_sources(job, attrs)
+    if differences:
+        raise AsksLess(f"{location} was asked for more than this: {listed}. {REMEDY}")
+    return job.continuing(Plan.from_json(attrs["plan"]), attrs["identity"])
+
+
+def is_asked_again(job: Job, attrs: dict[str, Any]) -> bool:
+    """Return whether a job that goes on from a store asks for no more than the store was asked for."""
+    return job.plan == Plan.from_json(attrs["plan"])
+
+
+def _check_sources(job: Job, attrs: dict[str, Any]) -> None:
+    """Refuse input files, models or a sampler that are not those that the store was begun with."""
+    study, location = job.study, job.files.location
+    begun_with = json.loads(attrs["input_checksums"])
+    for name in {**begun_with, **study.checksums}:
+        if name not in begun_with:
+            raise Outdated(f"{name} has appeared since {location} was begun. Move it away. Or: {REMEDY}")
+        if study.checksums.get(name) != begun_with[name]:
+            raise Outdated(f"{name} has changed since {location} was begun. Put the old file back. Or: {REMEDY}")
     before = json.loads(attrs.get("model_editions", "{}"))
     for name, edition in editions(study.cells).items():
         if before.get(name, edition) != edition:
-            raise InputError(f"{location} was begun with {before[name]} for {name}, but this is {edition}. {_REMEDY}")
+            raise Outdated(f"{location} was begun with {before[name]} for {name}, but this is {edition}. {REMEDY}")
     if attrs["sampler_version"] != SAMPLER_VERSION:
-        raise InputError(
+        raise Outdated(
             f"{location} was sampled by dttmc {attrs[root.MARK]} (sampler {attrs['sampler_version']}), whose draws "
-            f"differ from this one's (sampler {SAMPLER_VERSION}). It can be read, but not continued. {_REMEDY}"
+            f"differ from this one's (sampler {SAMPLER_VERSION}). It can be read, but not continued. {REMEDY}"
         )
-    return job.continuing(Plan.from_json(attrs["plan"]), attrs["identity"]), False
 
 
 def _asking_more(study: Definition, stored: Definition) -> Iterator[str]:

@@ -10,30 +10,30 @@ from concurrent.futures import CancelledError
 
 from distributed import KilledWorker
 
-from dttmc.errors import InputError, RunError, StudyWarning
-from dttmc.execution import cut_off, resume, solving
+from dttmc.errors import RunError, StudyWarning
+from dttmc.execution import cut_off, solving
 from dttmc.execution.cluster import Cluster
+from dttmc.execution.course import Course, course_of, lay_out, lay_out_probe
 from dttmc.execution.graph import Graph
 from dttmc.execution.job import Job
 from dttmc.execution.runner import Runner
 from dttmc.execution.sealing import record_stops, seal
+from dttmc.execution.soundness import is_whole
 from dttmc.execution.watch import Watcher
-from dttmc.store import claim, root
+from dttmc.store import claim, draft, root
 from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import Files
-from dttmc.store.inputs import write_inputs
-from dttmc.study.recorded import Recorded
 
 _PROGRESS_EVERY_S = 5.0
 _FAILURES_LOGGED = 100
 _ROUNDS = 3
 
 
-def admit(job: Job, *, overwrite: bool = False) -> Job:
-    """Refuse a job that cannot run on its store. Nothing is written."""
-    job, _ = resume.settle(job, root.read_attrs(job.files), overwrite=overwrite)
+def admit(job: Job, *, overwrite: bool = False) -> Course:
+    """Return what the job is to do with its store, or refuse a job that cannot write it. Nothing is written."""
+    course = course_of(job, overwrite=overwrite)
     job.files.check_writable()
-    return job
+    return course
 
 
 def run(
@@ -44,40 +44,54 @@ def run(
     overwrite: bool = False,
     batch_job: str | None = None,
 ) -> None:
-    admit(job, overwrite=overwrite)
-    if holder := claim.live_holder(job.files):
-        raise claim.Claimed(job.files, holder)
+    files, course = job.files, course_of(job, overwrite=overwrite)
+    if not files.is_read_only() and (holder := claim.live_holder(files)):
+        raise claim.Claimed(files, holder)
+    is_done = course.is_finished and is_whole(course.job, watcher)
+    if not is_done:
+        files.check_writable()
     for text in job.warnings:
         warnings.warn(text, StudyWarning, stacklevel=3)
-    # The cluster comes first, so that one that cannot be reached leaves nothing written.
-    with where as cluster, claim.Claim(job.files, batch_job).held() as held:
-        job = lay_out(job, overwrite=overwrite)
-        log = _Log(job.files, watcher)
+    if is_done:
+        watcher.tell(f"{files.location} is complete already.")
+        _clear_leftovers(job)
+    else:
+        # The cluster comes first, so that one that cannot be reached leaves nothing written.
+        with where as cluster, claim.Claim(files, batch_job).held() as held:
+            own, log = lay_out(job, overwrite=overwrite), _Log(files, watcher)
 
-        def tend() -> int:
-            held.check()
-            log.write()
-            return cluster.tend(watcher)
+            def tend() -> int:
+                held.check()
+                log.write()
+                return cluster.tend(watcher)
 
-        with log.closing():
-            _finish(job, Runner(cluster.client, job, tend), watcher, log)
-    for text in root.require_attrs(job.files)["result_warnings"]:
+            with log.closing():
+                _finish(own, Runner(cluster.client, own, tend), watcher, log)
+                if own.files.location != files.location:
+                    held.confirm()
+                    draft.put_in_place(files)
+            files.remove(root.PURPOSE)
+    if draft.attrs(files):
+        watcher.tell(
+            f"An unfinished run that is to take this result's place is kept in {draft.of(files).location}. Give its "
+            "command again to resume it, or delete that folder."
+        )
+    for text in root.require_attrs(files)["result_warnings"]:
         warnings.warn(text, StudyWarning, stacklevel=3)
 
 
-def lay_out(job: Job, *, overwrite: bool) -> Job:
-    """Make the store ready for the job, which must hold its claim."""
-    attrs = root.read_attrs(job.files)
-    job, is_new = resume.settle(job, attrs, overwrite=overwrite)
-    if is_new:
-        job.arrays.create(job.coordinates(), resume.attrs_of(job))
-    elif attrs:
-        if attrs["plan"] != job.plan.to_json():
-            root.write_attrs(job.files, resume.attrs_of(job) | {"members": attrs["members"]})
-        job.arrays.describe(job.coordinates())
-    write_inputs(job.files, Recorded.of(job.study).to_json())
-    root.sweep(job.files)
-    return job
+def _clear_leftovers(job: Job) -> None:
+    """Remove what interrupted runs have left in a complete store, if it can be written."""
+    files = job.files
+    usual = {f"{root.RUN}/{root.METADATA}", root.SUBMISSION}
+    if files.is_read_only() or all(f"{root.RUN}/{name}" in usual for name in files.names(root.RUN)):
+        return
+    with contextlib.suppress(PermissionError), claim.Claim(files, None).held():
+        lay_out(job, overwrite=False)
+        root.remove_probes(files)
+        files.remove(root.PURPOSE)
+        if not draft.attrs(files):
+            files.remove(root.PROGRESS)
 
 
 def _finish(job: Job, runner: Runner, watcher: Watcher, log: "_Log") -> None:
@@ -86,11 +100,7 @@ def _finish(job: Job, runner: Runner, watcher: Watcher, log: "_Log") -> None:
         watcher.ahead = watcher.total if job.problem else 0
 
     def evaluate(probe: Job) -> solving.Totals:
-        try:
-            probe = lay_out(probe, overwrite=False)
-        except InputError:
-            # It is left from a search on fewer trials, which tried other values.
-            probe = lay_out(probe, overwrite=True)
+        probe = lay_out_probe(probe)
         own = Graph(probe, runner.of(probe), watcher)
         done = own.sound_chunks()[0]
         own.cover()
@@ -104,14 +114,7 @@ def _finish(job: Job, runner: Runner, watcher: Watcher, log: "_Log") -> None:
             done, damaged = graph.sound_chunks()
             if damaged:
                 watcher.tell(f"{len(damaged):,} damaged chunks will be computed again, such as {damaged[0]}.")
-            attrs = root.require_attrs(job.files)
-            if attrs["complete"]:
-                counts = len(done), root.count_data_files(job.files, attrs)
-                if counts == (attrs["chunks"], attrs["data_files"]) and graph.is_result_sound():
-                    watcher.tell(f"{job.files.location} is complete already.")
-                    root.remove_probes(job.files)
-                    return
-                root.update_attrs(job.files, complete=False)
+            root.update_attrs(job.files, complete=False)
             if done:
                 watcher.tell(f"Resuming, with {len(done):,} chunks done.")
             graph.cover()
@@ -122,6 +125,7 @@ def _finish(job: Job, runner: Runner, watcher: Watcher, log: "_Log") -> None:
             doubts = [*record_stops(job, stops), *cut_off.doubts(job, totals)]
             doubts += solving.solve(job, job.problem, totals, evaluate) if job.problem else []
             seal(job, totals, doubts)
+            root.write_spare(job.files)
             root.remove_probes(job.files)
             return
         except (DamagedChunk, KilledWorker, CancelledError) as error:

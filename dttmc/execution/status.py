@@ -11,7 +11,7 @@ from dttmc.execution.batch.profile import System
 from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError, never_starting
 from dttmc.execution.batch.scripts import full_name
 from dttmc.execution.folder import JobFolder, job_name
-from dttmc.store import claim, root
+from dttmc.store import claim, draft, root
 from dttmc.store.files import Files
 
 _CANCEL_S = 120.0
@@ -19,6 +19,8 @@ _CANCEL_S = 120.0
 
 @dataclass(frozen=True)
 class Status:
+    """While an unfinished `draft` is to take a result's place, the state and the chunks are the draft's."""
+
     store: str
     name: str
     state: Literal["complete", "running", "queued", "stopped", "failed"]
@@ -32,6 +34,8 @@ class Status:
     failures: dict[str, str]
     cause: str | None
     logs: str | None
+    draft: str | None
+    has_result: bool
 
 
 def _read(files: Files, name: str) -> dict[str, Any]:
@@ -48,9 +52,26 @@ def _queue_of(files: Files) -> Queue | None:
     return Queue(system, job_name(files)) if system in get_args(System) else None
 
 
+def _latest(files: Files) -> tuple[Files, dict[str, Any]]:
+    """Return the files and the attributes of the run that was last asked for: the draft's, if there is one."""
+    if attrs := draft.attrs(files):
+        return draft.with_chunks(files), attrs
+    own = draft.seen(files)
+    return own, root.require_attrs(own)
+
+
+def _has_result(files: Files) -> bool:
+    try:
+        own = draft.seen(files)
+        attrs = root.require_attrs(own)
+    except InputError:
+        return False
+    return bool(attrs["complete"]) and root.count_data_files(own, attrs) == attrs["data_files"]
+
+
 def status_of(files: Files, *, strict: bool = False) -> Status:
     """With `strict`, a queue that does not answer is an error, and not a note."""
-    root.require_attrs(files)
+    _latest(files)
     queue, jobs, cause = _queue_of(files), [], None
     # The queue is asked first: a driver that has left it has written all that it will.
     try:
@@ -59,11 +80,13 @@ def status_of(files: Files, *, strict: bool = False) -> Status:
         if strict:
             raise
         cause = f"The queue cannot be asked from here: {error}"
-    attrs, holder, progress = root.require_attrs(files), claim.live_holder(files), _read(files, root.PROGRESS)
+    holder, progress = claim.live_holder(files), _read(files, root.PROGRESS)
+    own, attrs = _latest(files)
+    is_draft = own.location != files.location
     drivers = [job for job in jobs if job.role == "driver" and job.state != "ending"]
     folder = _read(files, root.SUBMISSION).get("folder")
-    chunks = sum(name.endswith(root.CHUNK_SUFFIX) for name in files.names(root.CHUNKS))
-    complete = attrs["complete"]
+    chunks = sum(name.endswith(root.CHUNK_SUFFIX) for name in own.names(root.CHUNKS))
+    complete = attrs["complete"] and not is_draft and not draft.is_swapping(files)
     if complete and (chunks, root.count_data_files(files, attrs)) != (attrs["chunks"], attrs["data_files"]):
         complete, progress = False, {"stopped": "Files have been lost since it was finished."}
 
@@ -95,12 +118,14 @@ def status_of(files: Files, *, strict: bool = False) -> Status:
         failures=progress.get("failures", {}),
         cause=cause,
         logs=folder,
+        draft=own.location if is_draft else None,
+        has_result=complete or _has_result(files),
     )
 
 
 def cancel(files: Files) -> list[str]:
     """Stop a store's batch jobs, and wait until they have gone. Returns their ids."""
-    root.require_attrs(files)
+    _latest(files)
     queue, cancelled, deadline_s = _queue_of(files), set[str](), time.monotonic() + _CANCEL_S
     # Again and again, because a driver may submit a job in its last moment.
     while queue and (jobs := queue.jobs()):

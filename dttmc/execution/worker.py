@@ -18,11 +18,22 @@ from dttmc.execution.scheduler import PRIVATE_HTTP, SETTINGS
 _CONNECT_S = 45
 
 
-def _end_with_parent() -> None:
-    # Not through sys.stdin, whose lock this thread would hold while the interpreter shuts down.
-    while os.read(0, 1024):
+def _end_with_parent(pipe: int) -> None:
+    while os.read(pipe, 1024):
         pass
     os._exit(0)
+
+
+def _take_standard_input() -> int:
+    """Return a private descriptor of the parent's pipe, and leave the null device as standard input.
+
+    As SciPy's libraries load on Windows they look at standard input, and wait behind any thread that is blocked in
+    reading it (numpy issue 24290).
+    """
+    pipe, nothing = os.dup(0), os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
+    return pipe
 
 
 async def _work(orders: Orders) -> None:
@@ -52,7 +63,7 @@ async def _work(orders: Orders) -> None:
 
 def main() -> None:
     orders = json.loads(sys.stdin.readline() or sys.exit())
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=_end_with_parent, args=(_take_standard_input(),), daemon=True).start()
     dask.config.set(SETTINGS)
     # The driver reports every failed task itself.
     logging.disable(logging.CRITICAL)

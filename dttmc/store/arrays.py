@@ -1,5 +1,6 @@
 """The result's Zarr arrays. Each task writes whole files of them, so there are no locks."""
 
+import json
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from zarr.storage import MemoryStore
 
 from dttmc.geo.window import Window
 from dttmc.store import root
-from dttmc.store.files import Files, writing
+from dttmc.store.files import Files, patiently, writing
 from dttmc.store.variables import POSITIONS, SITE, Variable
 from dttmc.study.blocks import Block
 
@@ -69,19 +70,20 @@ class Arrays:
         return [*self.pixel_dims, *axes, *further]
 
     def create(self, coordinates: xr.Dataset, attrs: dict[str, Any]) -> None:
-        """Lay out an empty result. Until the last step it counts as not begun, and is cleared by the next run."""
-        members = [*map(str, coordinates.coords), *(variable.name for variable in self.variables)]
-        members += [root.CHUNKS, root.INPUTS]
-        root.clear(self.files, {key: attrs[key] for key in (root.MARK, "format_version")}, members)
-        self.describe(coordinates)
-        with writing(self.files.location), warnings.catch_warnings():
-            # Consolidated metadata is what lets a plain xarray.open_zarr open the store quickly and quietly.
-            warnings.filterwarnings("ignore", "Consolidated metadata|Object at")
-            zarr.consolidate_metadata(self.files.location)
-        root.write_attrs(self.files, attrs | {"members": members})
+        """Lay out an empty result where there is none. Until the last step it counts as not begun."""
+        members = self.members(coordinates)
+        left_over = set(root.attrs_in(self.files.read(root.METADATA)).get("members", [])) & set(self.files.names())
+        root.mark_unfinished(self.files, [*left_over, *members])
+        root.remove_members(self.files, left_over)
+        self.describe(coordinates, attrs | {"members": members})
 
-    def describe(self, coordinates: xr.Dataset) -> None:
-        """Write the coordinates and the arrays' metadata, wherever those are missing or damaged."""
+    def members(self, coordinates: xr.Dataset) -> list[str]:
+        """Return the folders that hold the result and its tallies."""
+        arrays = [*map(str, coordinates.coords), *(variable.name for variable in self.variables)]
+        return [*arrays, root.CHUNKS, root.INPUTS]
+
+    def describe(self, coordinates: xr.Dataset, attrs: dict[str, Any]) -> None:
+        """Write the coordinates, the arrays' metadata and at last the root, wherever those are missing or differ."""
         extra = [
             str(name)
             for name in coordinates.coords
@@ -100,10 +102,16 @@ class Arrays:
             self._create(group, variable, extra)
         for name in (root.CHUNKS, root.RUN):
             group.create_group(name)
-        del members[root.METADATA]
-        for name, content in members.items():
-            if self.files.read(name) != content.to_bytes():
-                self.files.write(name, content.to_bytes())
+        with warnings.catch_warnings():
+            # Consolidated metadata is what lets a plain xarray.open_zarr open the store quickly and quietly.
+            warnings.filterwarnings("ignore", "Consolidated metadata")
+            zarr.consolidate_metadata(memory)
+        contents = {name: content.to_bytes() for name, content in members.items()}
+        listing = json.loads(contents.pop(root.METADATA))
+        contents[root.METADATA] = json.dumps(listing | {"attributes": attrs}).encode()
+        for name, content in contents.items():
+            if self.files.read(name) != content:
+                self.files.write(name, content)
 
     def _create(self, group: zarr.Group, variable: Variable, coordinates: list[str]) -> None:
         dims = self.dims_of(variable)
@@ -151,8 +159,12 @@ class Arrays:
             self._put(variable, ..., np.moveaxis(values, -1, 0) if variable.by else values)
 
     def _put(self, variable: Variable, region: Any, values: NDArray[Any]) -> None:
-        with writing(self.files.location):
+        def put() -> None:
             self._open(variable, "r+")[region] = values
+
+        # Zarr renames each file into place, and does not try again.
+        with writing(self.files.location):
+            patiently(put)
 
     def is_sound(self, variable: Variable, window: Window, block: Block) -> bool:
         try:

@@ -130,6 +130,12 @@ class Claim:
             other = live_holder(self._files) or "another run"
             raise RunError(f"This run has lost its claim on {self._files.location}, to {other}. See `dttmc status`.")
 
+    def confirm(self) -> None:
+        """Look at the claim itself, before a step that no run may take without it."""
+        if self._files.read(self._name) is None:
+            self._is_lost = True
+        self.check()
+
     def _write(self) -> None:
         self._holder = replace(self._holder, renewed_s=time.time())
         self._files.write(self._name, json.dumps(asdict(self._holder)).encode())

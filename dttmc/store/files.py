@@ -2,16 +2,47 @@
 
 import contextlib
 import errno
+import hashlib
 import os
 import re
 import secrets
-from collections.abc import Iterator
+import shutil
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from dttmc.errors import InputError, RunError
 
 _FILE_ENDINGS = (".csv", ".xlsx", ".tif", ".tiff", ".geojson", ".nc", ".zip", ".html", ".htm")
+_AT_ONCE = 16
+# About five seconds in all.
+_PAUSES_S = tuple(0.01 * 2**attempt for attempt in range(9))
+
+Answer = TypeVar("Answer")
+
+
+def patiently(action: Callable[..., Answer], *arguments: Any) -> Answer:
+    """Return what the action returns, trying it again for some seconds while it is denied.
+
+    Windows denies the renaming or deletion of a file that a reader, a virus scanner or an indexer has open.
+    """
+    for pause_s in _PAUSES_S:
+        try:
+            return action(*arguments)
+        except PermissionError:
+            time.sleep(pause_s)
+    return action(*arguments)
+
+
+def for_each(action: Callable[[str], None], names: Iterable[str]) -> None:
+    """Do something to many files, several at a time, since an object store is slow to answer each request."""
+    pool = ThreadPoolExecutor(_AT_ONCE)
+    try:
+        list(pool.map(action, names))
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def is_partial(name: str) -> bool:
@@ -80,6 +111,10 @@ class Files:
         except Exception as error:
             raise OSError(str(error)) from error
 
+    def is_read_only(self) -> bool:
+        """Return whether this is a folder that exists and cannot be written. An object store does not tell."""
+        return self.is_local and os.access(self.location, os.F_OK) and not os.access(self.location, os.W_OK)
+
     def check_writable(self) -> None:
         if self.is_local:
             path = Path(self.location)
@@ -101,7 +136,7 @@ class Files:
     def read(self, name: str) -> bytes | None:
         try:
             with self._at(name) as (system, path):
-                return bytes(system.cat_file(path))
+                return bytes(patiently(system.cat_file, path) if self.is_local else system.cat_file(path))
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
 
@@ -119,9 +154,39 @@ class Files:
                     file.write(content)
                     file.flush()
                     os.fsync(file.fileno())
-                temporary.replace(path)
+                patiently(temporary.replace, path)
             finally:
-                temporary.unlink(missing_ok=True)
+                with contextlib.suppress(FileNotFoundError):
+                    patiently(temporary.unlink)
+
+    def move(self, name: str, to: "Files") -> None:
+        """Move a file to a store on the same file system. It leaves here only when it is whole there."""
+        with writing(to.location), self._at(name) as (system, path):
+            target = f"{to.location}/{name}"
+            if self.is_local:
+                Path(target).parent.mkdir(exist_ok=True)
+                patiently(shutil.move, path, target)
+            else:
+                system.cp_file(path, target)
+                system.rm_file(path)
+
+    def stamp(self, name: str) -> str | None:
+        """Return a text that changes whenever the file is written, or None if there is no such file."""
+        try:
+            with self._at(name) as (system, path):
+                if not self.is_local:
+                    return str(system.ukey(path))
+                # The time alone is too coarse on some file systems.
+                return f"{hashlib.sha256(self.read(name) or b'').hexdigest()}@{Path(path).stat().st_mtime_ns}"
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def is_folder(self, name: str) -> bool:
+        with self._at(name) as (system, path):
+            return bool(system.isdir(path))
+
+    def is_link(self, name: str) -> bool:
+        return self.is_local and Path(self.location, name).is_symlink()
 
     def names(self, folder: str = "") -> list[str]:
         try:
@@ -138,5 +203,7 @@ class Files:
             if self.is_local and Path(path).is_dir() and not Path(path).is_symlink():
                 with contextlib.suppress(OSError):
                     Path(path).rmdir()
+            elif self.is_local:
+                patiently(system.rm_file, path)
             else:
                 system.rm_file(path)

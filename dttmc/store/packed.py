@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from dttmc.errors import InputError
-from dttmc.store import root
+from dttmc.store import draft, root
 from dttmc.store.files import Files, is_partial
 
 
@@ -31,10 +31,11 @@ class Packed(Files):
         except RuntimeError as error:
             raise InputError(f"{self.location} cannot be read ({error}). Unpack it, and give the folder.") from None
 
-    @property
-    def prefix(self) -> str:
-        with self._opened() as (_, _, prefix):
-            return prefix
+    def stamp(self, name: str) -> str | None:  # noqa: ARG002
+        with contextlib.suppress(FileNotFoundError):
+            state = Path(self.location).stat()
+            return f"{state.st_size}@{state.st_mtime_ns}"
+        return None
 
     def read(self, name: str) -> bytes | None:
         with self._opened() as (archive, _, prefix), contextlib.suppress(KeyError):
@@ -61,13 +62,62 @@ def _index(location: str, *_state: int) -> tuple[zipfile.ZipFile, dict[str, dict
     return archive, folders, tops[0] if tops else ""
 
 
-def readable(files: Files) -> Files:
+def unpacked(files: Files) -> Files:
+    """Return the same files, looking into a zip file if they are one."""
     return Packed(files.location) if Packed.holds(files) else files
+
+
+def readable(files: Files) -> Files:
+    """Return the files of the result that a store holds, whether it is zipped or in the middle of a swap."""
+    return draft.seen(unpacked(files)) if type(files) is Files else files
+
+
+class Replaced(InputError):
+    pass
+
+
+class Pinned(Files):
+    """The result that a store held when this was made. Reading it fails once the store holds anything else.
+
+    Whatever changes a result first changes the root. So a file is the right one if the root is still the same after it.
+    """
+
+    def __init__(self, files: Files) -> None:
+        super().__init__(files.location)
+        self._store = unpacked(files)
+        # `read_attrs` has the messages for a path that cannot be read.
+        root.read_attrs(self._store)
+        self._stamp = self._store.stamp(root.METADATA)
+        self._files = draft.seen(self._store)
+
+    def read(self, name: str) -> bytes | None:
+        try:
+            return self._files.read(name)
+        finally:
+            self._check()
+
+    def names(self, folder: str = "") -> list[str]:
+        try:
+            return self._files.names(folder)
+        finally:
+            self._check()
+
+    def _check(self) -> None:
+        if self._store.stamp(root.METADATA) != self._stamp:
+            raise Replaced(
+                f"{self.location} has been replaced, extended or removed since this result was opened. Open it again; "
+                "to keep a result's numbers, call its .load() first, or give each run a store of its own."
+            )
+
+
+def pinned(files: Files) -> Files:
+    """Return the files of the result that a store holds at this moment."""
+    return files if isinstance(files, Pinned) else Pinned(Files(files.location))
 
 
 def pack(files: Files, members: Collection[str], path: Path) -> None:
     """Copy these arrays file by file. They are compressed already."""
-    files = readable(files)
+    files = pinned(files)
     group = json.loads(files.read(root.METADATA) or "")
     attrs, listed = group["attributes"], group["consolidated_metadata"]
     arrays = (name for name, content in listed["metadata"].items() if content["node_type"] == "array")

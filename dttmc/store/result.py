@@ -9,18 +9,17 @@ from collections.abc import Iterator
 from typing import Any
 
 import xarray as xr
-from zarr.core.sync import sync
-from zarr.storage import StorePath, ZipStore
 
 from dttmc.errors import InputError, StudyWarning
 from dttmc.store import root
 from dttmc.store.files import Files
-from dttmc.store.packed import Packed, readable
+from dttmc.store.packed import pinned
+from dttmc.store.reader import Reader
 
 
 def open_result(files: Files, *, in_tiles: bool = True) -> xr.Dataset:
     """Without `in_tiles` a map is no Dask array, and indexing it reads just what is asked for."""
-    files = readable(files)
+    files = pinned(files)
     if root.require_attrs(files)["complete"]:
         require_complete(files)
     else:
@@ -49,10 +48,7 @@ def require_complete(files: Files) -> dict[str, Any]:
 def opened(files: Files, *, in_tiles: bool) -> xr.Dataset:
     """With nothing checked, and nothing read yet."""
     with reading(files):
-        store: Any = files.location
-        if isinstance(files, Packed):
-            store = sync(StorePath.open(ZipStore(files.location, mode="r"), files.prefix))
-        result: xr.Dataset = xr.open_zarr(store, zarr_format=3, chunks={} if in_tiles else None)
+        result: xr.Dataset = xr.open_zarr(Reader(pinned(files)), zarr_format=3, chunks={} if in_tiles else None)
         return result
 
 
@@ -60,6 +56,8 @@ def opened(files: Files, *, in_tiles: bool) -> xr.Dataset:
 def reading(files: Files) -> Iterator[None]:
     try:
         yield
+    except InputError:
+        raise
     except (RuntimeError, ValueError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{files.location} is damaged ({error}). Run the study again to restore it.") from None
 

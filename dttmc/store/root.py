@@ -1,25 +1,42 @@
 """Recognising a store, and its attributes. Needs neither Zarr nor xarray, so it answers at once."""
 
+import contextlib
+import hashlib
 import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from dttmc._version import __version__
 from dttmc.errors import InputError
-from dttmc.store.files import Files, is_partial
+from dttmc.store.files import Files, for_each, is_partial
 
 FORMAT_VERSION = 1
 
 METADATA = "zarr.json"
 CHUNKS, RUN, INPUTS = "chunks", "run", "inputs"
 PROGRESS, SUBMISSION = f"{RUN}/progress.json", f"{RUN}/submission.json"
-CHUNK_SUFFIX = ".zarr.zip"
+DRAFT, PURPOSE = f"{RUN}/next", f"{RUN}/purpose.json"
+SPARE = f"{INPUTS}/attributes.json"
+CHUNK_SUFFIX, DROPPED = ".zarr.zip", ".dropped"
 INTERRUPTED = "It was interrupted."
 MARK = "dttmc_version"
 ANALYSED, PROBLEM = "analysed_from", "solved_for"
 
 _DATA_FILE = re.compile(r"c(\.\d+)*")
+_CHUNK_FILE = re.compile(r"(?:shared|row\d+-column\d+)-block\d+-events(\d+)-(\d+)(?:-part\w+)?\.zarr\.zip")
+_PROBE = re.compile(r"probe(0|[1-9][0-9]*)")
 _BARE_GROUP = {"zarr_format": 3, "node_type": "group"}
+_LAID_OUT_WITH = {"complete", "title", "definition", "identity", "plan", "members", "sampler_version", "warnings"}
+
+
+class LostRoot(InputError):
+    def __init__(self, files: Files) -> None:
+        super().__init__(
+            f"{files.location}/{METADATA} is damaged or missing, so the store cannot be read. `dttmc run` with the "
+            "same study rebuilds it, and keeps the chunks. If another command made the store, give that one again."
+        )
 
 
 def read_attrs(files: Files) -> dict[str, Any] | None:
@@ -30,28 +47,58 @@ def read_attrs(files: Files) -> dict[str, Any] | None:
     except OSError as error:
         raise InputError(f"{location} cannot be read: {error}. Check the path, and your access to it.") from None
     if content is None:
-        # A run that was killed in its first moments leaves no more than its claim and a half-written file.
-        begun = all(name.startswith(("claim-", "submission", METADATA)) for name in files.names(RUN))
+        # A run that was killed in its first moments leaves no more than these, and half-written files.
+        begun = all(name.startswith(("claim-", "submission", "purpose", "next", METADATA)) for name in files.names(RUN))
         is_file = files.is_local and Path(location).exists() and not Path(location).is_dir()
         if is_file and location.lower().endswith(".zip"):
             raise InputError(f"{location} is a zip file, which dttmc only reads. Unpack it, or give another path.")
         if not is_file and all((name == RUN and begun) or is_partial(name) for name in names):
             return None
+    attrs = attrs_in(content)
+    version = attrs.get("format_version")
+    if MARK in attrs and isinstance(version, int):
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{location} has format {version}, written by dttmc {attrs[MARK]}, but this dttmc knows formats up to "
+                f"{FORMAT_VERSION}. Upgrade dttmc."
+            )
+        if attrs.keys() >= _LAID_OUT_WITH or not attrs.keys() & {"identity", "plan"}:
+            return attrs
+    is_foreign = attrs and not attrs.keys() & {MARK, "sampler_version"}
+    if not is_foreign and (read_spare(files) or sampled_events(files)):
+        raise LostRoot(files)
+    raise InputError(f"{location} is not a dttmc store, and dttmc never changes anything else. Give another path.")
+
+
+def attrs_in(content: bytes | None) -> dict[str, Any]:
+    """Return the attributes in the content of a root file, which are none if it is missing or garbled."""
     try:
-        attrs: dict[str, Any] = json.loads(content or "{}").get("attributes", {})
-        version = int(attrs["format_version"]) if MARK in attrs else None
-    except (ValueError, AttributeError, KeyError, TypeError):
-        raise InputError(
-            f"{location}/{METADATA} is damaged, so the store cannot be read. Restore that file, or use another path."
-        ) from None
-    if version is None:
-        raise InputError(f"{location} is not a dttmc store, and dttmc never changes anything else. Give another path.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{location} has format {version}, written by dttmc {attrs[MARK]}, but this dttmc knows formats up to "
-            f"{FORMAT_VERSION}. Upgrade dttmc."
-        )
-    return attrs
+        return dict(json.loads(content or "")["attributes"])
+    except (ValueError, KeyError, TypeError):
+        return {}
+
+
+def sampled_events(files: Files) -> list[range]:
+    """Return the events of each chunk, as its name gives them."""
+    matches = filter(None, map(_CHUNK_FILE.fullmatch, files.names(CHUNKS)))
+    return [range(int(match[1]), int(match[2])) for match in matches]
+
+
+def write_spare(files: Files) -> None:
+    """Keep a copy of the attributes. A study alone does not give the identity and plan of a store that was extended."""
+    record = json.dumps(require_attrs(files))
+    content = json.dumps({"record": record, "sha256": hashlib.sha256(record.encode()).hexdigest()}).encode()
+    if files.read(SPARE) != content:
+        files.write(SPARE, content)
+
+
+def read_spare(files: Files) -> dict[str, Any] | None:
+    """Return the copy of the attributes, if there is a sound one."""
+    with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
+        spare = json.loads(files.read(SPARE) or "")
+        if hashlib.sha256(spare["record"].encode()).hexdigest() == spare["sha256"]:
+            return dict(json.loads(spare["record"]))
+    return None
 
 
 def is_laid_out(attrs: dict[str, Any] | None) -> bool:
@@ -76,23 +123,43 @@ def update_attrs(files: Files, **changes: Any) -> None:
     write_attrs(files, require_attrs(files) | changes)
 
 
-def clear(files: Files, mark: dict[str, Any], members: list[str]) -> None:
-    """Remove the folders that an earlier run made, and nothing that a user has put beside them.
+def mark_unfinished(files: Files, members: Iterable[str], **more: Any) -> None:
+    """Write a root that lists no arrays, but names the folders that are ours, so that the next run can go on."""
+    attrs = {MARK: __version__, "format_version": FORMAT_VERSION, "complete": False, "members": sorted(set(members))}
+    files.write(METADATA, json.dumps(_BARE_GROUP | {"attributes": attrs | more}).encode())
 
-    The attributes that it leaves list those and the new `members`, so that it can be interrupted.
-    """
-    old = set((read_attrs(files) or {}).get("members", [])) & set(files.names())
-    mark = mark | {"complete": False, "members": sorted({*old, *members})}
-    files.write(METADATA, json.dumps(_BARE_GROUP | {"attributes": mark}).encode())
-    remove_probes(files)
-    for folder in old:
-        if files.is_local and Path(files.location, folder).is_symlink():
-            files.remove(folder)
-            continue
-        for name in files.names(folder):
-            if name == METADATA or name.endswith(CHUNK_SUFFIX) or is_partial(name) or _DATA_FILE.fullmatch(name):
-                files.remove(f"{folder}/{name}")
+
+def own_files(files: Files, folder: str) -> list[str]:
+    """Return the files that dttmc wrote in one of a store's folders, and none that a user has put beside them."""
+    return [
+        f"{folder}/{name}"
+        for name in files.names(folder)
+        if name == METADATA
+        or f"{folder}/{name}" in (SPARE, PURPOSE)
+        or name.endswith((CHUNK_SUFFIX, CHUNK_SUFFIX + DROPPED))
+        or is_partial(name)
+        or _DATA_FILE.fullmatch(name)
+    ]
+
+
+def remove_members(files: Files, members: Iterable[str]) -> None:
+    """Remove our files from these folders, and each folder that is then empty. A link is not followed."""
+    for folder in set(members) & set(files.names()):
+        if not files.is_link(folder):
+            for_each(files.remove, own_files(files, folder))
         files.remove(folder)
+
+
+def remove_inner(files: Files, folder: str) -> None:
+    """Remove a store that dttmc keeps in this folder of another. It counts as gone from the first step on."""
+    if not files.is_link(folder):
+        inner = Files(f"{files.location}/{folder}")
+        inner.remove(METADATA)
+        if not inner.is_link(RUN):
+            remove_probes(inner)
+        remove_members(inner, [name for name in inner.names() if inner.is_folder(name)])
+        for_each(inner.remove, filter(is_partial, inner.names()))
+    files.remove(folder)
 
 
 def probe(files: Files, number: int) -> Files:
@@ -101,16 +168,12 @@ def probe(files: Files, number: int) -> Files:
 
 
 def probes(files: Files) -> list[Files]:
-    found = [probe(files, int(name[5:])) for name in files.names(RUN) if re.fullmatch(r"probe(0|[1-9][0-9]*)", name)]
-    return [each for each in found if not (each.is_local and Path(each.location).is_symlink())]
+    return [Files(f"{files.location}/{RUN}/{name}") for name in filter(_PROBE.fullmatch, files.names(RUN))]
 
 
 def remove_probes(files: Files) -> None:
-    for each in probes(files):
-        if attrs := read_attrs(each):
-            clear(each, {key: attrs[key] for key in (MARK, "format_version")}, [])
-        for name in (f"{RUN}/{METADATA}", RUN, *filter(is_partial, each.names()), METADATA, ""):
-            each.remove(name)
+    for name in filter(_PROBE.fullmatch, files.names(RUN)):
+        remove_inner(files, f"{RUN}/{name}")
 
 
 def sweep(files: Files) -> None:

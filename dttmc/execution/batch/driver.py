@@ -14,7 +14,7 @@ from dttmc.execution.batch.submit import ORDERS
 from dttmc.execution.folder import JobFolder
 from dttmc.execution.job import Job
 from dttmc.execution.watch import Watcher
-from dttmc.store import claim, root
+from dttmc.store import claim, draft, root
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
 from dttmc.study import loading
@@ -36,17 +36,21 @@ def drive(folder: JobFolder, seconds: float, watcher: Watcher) -> Files | None:
     patience_s = time.monotonic() + claim.EXPIRY_S + claim.RENEWAL_S
     while claim.live_holder(files) and time.monotonic() < patience_s:
         time.sleep(1)
-    root.require_attrs(files)
+    if not draft.attrs(files):
+        root.require_attrs(draft.seen(files))
 
     job = Job.prepare(loading.reload(orders["study"], "the study", Path(orders["study_folder"])), files)
-    job = run.admit(job.solving(Problem.from_json(orders["problem"]) if orders["problem"] else None))
-    before = _chunks_in(files)
-    work = Work(max(job.planner.chunk_count(job.plan.certain) - before, 0), len(job.layout.tiles()) * len(job.blocks))
+    # The submission has laid out whatever --overwrite asked for, so the driver only ever goes on with it.
+    job = job.solving(Problem.from_json(orders["problem"]) if orders["problem"] else None)
+    course = run.admit(job)
+    own = draft.with_chunks(files) if course.is_aside else files
+    before, expected = _chunks_in(own), job.planner.chunk_count(course.job.plan.certain)
+    work = Work(max(expected - before, 0), len(job.layout.tiles()) * len(job.blocks))
     cluster = from_queue(profile, queue, folder, deadline_s, work)
     try:
         run.run(job, cluster, watcher, batch_job=f"{own_job_id() or ''} {full_name(queue.name, 'driver')}".strip())
     except OutOfTime:
-        idle = 0 if _chunks_in(files) > before else orders.get("idle_drivers", 0) + 1
+        idle = 0 if _chunks_in(own) > before else orders.get("idle_drivers", 0) + 1
         if idle >= _IDLE_DRIVERS:
             raise RunError(
                 f"{idle} drivers in a row reached their wall time with no chunk finished. Raise driver.walltime, or "

@@ -11,6 +11,7 @@ from dttmc.execution import run
 from dttmc.execution.batch.profile import Profile
 from dttmc.execution.batch.queue import Queue, QueueError
 from dttmc.execution.batch.scripts import Script, full_name, script_of
+from dttmc.execution.course import lay_out
 from dttmc.execution.folder import JobFolder, job_name
 from dttmc.execution.job import Job
 from dttmc.store import claim, root
@@ -41,7 +42,7 @@ class Submission:
 
     def check(self, document: Document) -> Job:
         """The job as it will run. `document` is the profile's."""
-        job, quota = run.admit(self.job, overwrite=self.overwrite), self.profile.quota
+        job, quota = run.admit(self.job, overwrite=self.overwrite).job, self.profile.quota
         self.folder.check()
         size, files = job.footprint()
         # Each job leaves two logs.
@@ -86,7 +87,7 @@ class Submission:
                     shutil.rmtree(folder.path)
                 raise InputError(f"The driver job was refused: {error} Correct the profile.") from None
             # The driver waits for this claim, so it finds the store ready.
-            run.lay_out(job, overwrite=self.overwrite)
+            lay_out(job, overwrite=self.overwrite)
             job.files.remove(root.PROGRESS)
             job.files.write(root.SUBMISSION, json.dumps({"system": queue.system, "folder": str(folder.path)}).encode())
         return number

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import tempfile
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
@@ -21,7 +20,7 @@ from dttmc.execution.reanalysis.job import Reanalysis
 from dttmc.execution.runner import Runner
 from dttmc.execution.sealing import seal
 from dttmc.execution.watch import Watcher
-from dttmc.store import claim, root
+from dttmc.store import claim, draft, root
 from dttmc.store.files import Files
 
 
@@ -29,7 +28,7 @@ def analyse(
     job: Reanalysis, where: contextlib.AbstractContextManager[Cluster], watcher: Watcher, *, overwrite: bool = False
 ) -> None:
     _admit(job, overwrite)
-    with where as cluster, _aside(job.files) as files:
+    with where as cluster, _aside(job, overwrite) as files:
         _check_reach(cluster, job.source.files, files)
         job = replace(job, files=files)
         origin = {
@@ -48,6 +47,7 @@ def analyse(
             raise RunError(f"{error} Give the same command again.") from None
         doubts = with_sites(job, totals) + with_overlap(job, totals)
         seal(job, totals, doubts + [_unsampled(job, unsampled)] * bool(unsampled))
+        root.write_spare(files)
         attrs = root.require_attrs(files)
     # The run has told its own doubts about the study, which stay on record.
     for text in (*job.warnings[len(job.source.attrs["warnings"]) :], *attrs["result_warnings"]):
@@ -70,32 +70,40 @@ def _admit(job: Reanalysis, overwrite: bool) -> None:
         raise InputError(f"{files.location} would change {source.location}, which is only read. Give another path.")
     if files.location.lower().endswith(".zip"):
         raise InputError(f"{files.location} would be a folder. End it in .zarr; `dttmc export` then makes the zip.")
-    if (attrs := root.read_attrs(files)) is not None:
-        if not overwrite:
-            kind = "an earlier reanalysis" if root.ANALYSED in attrs else "a run"
-            raise InputError(f"{files.location} holds {kind}. Use another path, or add --overwrite to replace it.")
-        if holder := claim.live_holder(files):
-            raise claim.Claimed(files, holder)
+    _check_free(files, overwrite)
+    if holder := claim.live_holder(files):
+        raise claim.Claimed(files, holder)
     files.check_writable()
 
 
+def _check_free(files: Files, overwrite: bool) -> None:
+    try:
+        attrs = root.read_attrs(draft.seen(files))
+    except root.LostRoot:
+        attrs = root.read_spare(files) or {}
+    if attrs is not None and not overwrite:
+        kind = "an earlier reanalysis" if root.ANALYSED in attrs else "a run"
+        raise InputError(f"{files.location} holds {kind}. Use another path, or add --overwrite to replace it.")
+
+
 @contextlib.contextmanager
-def _aside(files: Files) -> Iterator[Files]:
-    """A question may yet be refused at its last pixel. An object store cannot rename, so it is written in place."""
-    if not files.is_local:
-        yield files
-        return
-    path = Path(files.location)
-    folder = next(each for each in (path, *path.parents) if each.is_dir())
-    with tempfile.TemporaryDirectory(prefix=".analysing-", dir=folder, ignore_cleanup_errors=True) as name:
-        yield (draft := Files(Path(name, "store")))
-        attrs = root.require_attrs(draft)
-        root.clear(files, {key: attrs[key] for key in (root.MARK, "format_version")}, attrs["members"])
-        for member in set(attrs["members"]) & set(draft.names()):
-            (path / member).mkdir(exist_ok=True)
-            for file in Path(draft.location, member).iterdir():
-                file.replace(path / member / file.name)
-        Path(draft.location, root.METADATA).replace(path / root.METADATA)
+def _aside(job: Reanalysis, overwrite: bool) -> Iterator[Files]:
+    """A question may yet be refused at its last pixel, and then nothing of it is left."""
+    files = job.files
+    with claim.Claim(files, None).held() as held:
+        # Another command may have made the store while the cluster started.
+        _check_free(files, overwrite)
+        draft.end_swap(files)
+        draft.discard(files)
+        try:
+            yield draft.of(files)
+        except BaseException:
+            with contextlib.suppress(OSError):
+                draft.discard(files)
+            raise
+        held.confirm()
+        draft.put_in_place(files)
+        files.remove(root.PROGRESS)
 
 
 def _check_reach(cluster: Cluster, source: Files, files: Files) -> None:
