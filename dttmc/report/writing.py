@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from dttmc.errors import InputError, RunError
-from dttmc.store.files import Files
+from dttmc.store.files import Files, check_length, patiently
 
 
 def check_place(files: Files, path: Path, overwrite: bool) -> None:
+    check_length(path)
     if not path.parent.is_dir() or not os.access(path.parent, os.W_OK | os.X_OK):
         raise InputError(f"{path} cannot be written, as {path.parent} is no writable folder. Give another path.")
     if path.is_dir() or path.resolve() == Path(files.location).resolve():
@@ -27,7 +28,7 @@ def whole_file(path: Path) -> Iterator[Path]:
         yield temporary
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
-        temporary.replace(path)
+        patiently(temporary.replace, path)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error.__cause__ or error).partition("\n")[0]
         raise RunError(f"{path} cannot be written ({cause}). Check the free space and the quota.") from None

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 from dttmc.errors import InputError, RunError
 
 _FILE_ENDINGS = (".csv", ".xlsx", ".tif", ".tiff", ".geojson", ".nc", ".zip", ".html", ".htm")
+_LONGEST_NAME = 255
 _AT_ONCE = 16
 # About five seconds in all.
 _PAUSES_S = tuple(0.01 * 2**attempt for attempt in range(9))
@@ -55,6 +56,17 @@ def local_path(name: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(name)).absolute()  # noqa: PTH111  (Path's raises)
 
 
+def check_length(path: Path) -> None:
+    """Refuse a path that the file system finds too long, or that has a name longer than any of them takes."""
+    is_too_long = max(map(len, path.parts)) > _LONGEST_NAME
+    try:
+        path.lstat()
+    except OSError as error:
+        is_too_long |= error.errno == errno.ENAMETOOLONG
+    if is_too_long:
+        raise InputError(f"{path} is too long a name for the file system. Give a shorter one.")
+
+
 class DiskFull(RunError):
     pass
 
@@ -87,6 +99,8 @@ class Files:
         self.is_local = not re.match(r"[a-zA-Z][a-zA-Z0-9+.-]+://", text)
         # Absolute, because workers have their own working folders.
         self.location = str(local_path(text)) if self.is_local else text.rstrip("/")
+        if self.is_local:
+            check_length(Path(self.location))
         if self.is_local and "::" in self.location:
             raise InputError(f"{self.location} holds ::, which Zarr reads as a chain of URLs. Give a path without it.")
 

@@ -62,7 +62,7 @@ def test_the_command_records_its_source_and_leaves_it_alone(made, cli, tmp_path)
         (("analyse", source, "-o", "new.zarr"), "add --overwrite"),
         (("analyse", source, "-o", source, "--overwrite"), "is only read"),
         (("analyse", source, "-o", source / "inner.zarr"), "is only read"),
-        (("analyse", "new.zarr"), f"Analyse the store that it came from, {source}"),
+        (("analyse", "new.zarr"), f"Analyse the store that it came from, {source.name}"),
         (("run", source.parent / "study.yaml", "-o", "new.zarr"), "holds a reanalysis"),
         (("analyse", source, "--sweep", "power_dbm"), "write KEY=A,B"),
         (("analyse", source, "--set", "trials=5"), "never simulates"),

@@ -15,6 +15,7 @@ from dttmc.errors import InputError, RunError, StudyWarning
 from dttmc.execution import resume
 from dttmc.execution.cluster import Cluster
 from dttmc.execution.reanalysis.carried import with_overlap, with_sites
+from dttmc.execution.reanalysis.editions import kept_attrs
 from dttmc.execution.reanalysis.graph import Rereading
 from dttmc.execution.reanalysis.job import Reanalysis
 from dttmc.execution.runner import Runner
@@ -32,12 +33,14 @@ def analyse(
         _check_reach(cluster, job.source.files, files)
         job = replace(job, files=files)
         origin = {
-            "store": job.source.files.location,
+            # A store is passed on, so it holds none of its author's paths.
+            "store": Path(job.source.files.location).name,
             **{name: job.source.attrs[name] for name in ("identity", "title", root.MARK)},
             "overrides": job.asked,
         }
         own = {"sampler_version": job.source.attrs["sampler_version"], "changeable_keys": [], "chunks": 0}
-        job.arrays.create(job.coordinates(), resume.attrs_of(job) | own | {root.ANALYSED: json.dumps(origin)})
+        described = kept_attrs(resume.attrs_of(job), job.study, job.source)
+        job.arrays.create(job.coordinates(), described | own | {root.ANALYSED: json.dumps(origin)})
         graph = Rereading(job, Runner(cluster.client, job, lambda: cluster.tend(watcher)), watcher)
         try:
             graph.cover()

@@ -16,7 +16,7 @@ from dttmc.geo.window import Window
 from dttmc.store import result, root
 from dttmc.store.chunks import Chunks, DamagedChunk
 from dttmc.store.files import Files
-from dttmc.store.packed import readable
+from dttmc.store.packed import pinned
 from dttmc.study import blocks
 from dttmc.study.loading import restore
 from dttmc.study.study import Definition
@@ -39,7 +39,7 @@ class Source:
 
     @classmethod
     def open(cls, files: Files) -> "Source":
-        files = readable(files)
+        files = pinned(files)
         attrs, location = result.require_complete(files), files.location
         if root.ANALYSED in attrs:
             raise InputError(
