@@ -6,31 +6,26 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
-from pydantic import TypeAdapter
-
 from dttmc.radio import channel, receiver
 from dttmc.radio.bt2033 import ratios
 from dttmc.radio.bt2033.cited import Cited, NotTabulatedError
 from dttmc.radio.bt2033.protection import LTE_BANDWIDTH_MHZ, Curve, Protection, past_image_channel
 from dttmc.radio.units import DIPOLE_GAIN_DBI
 from dttmc.study.antenna import TABLES
-from dttmc.study.distributions import Varying, extent
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.fields import FREQUENCY_MHZ
 from dttmc.study.mechanisms import BLOCKINGS, EMISSIONS
 from dttmc.study.notes import Notes
 from dttmc.study.preset import Preset, System
 from dttmc.study.schema import Scenario, StudyFile
+from dttmc.study.system_rules import check_leap, check_offsets, check_ratio_is_whole, required, span_mhz
 from dttmc.study.validation import validate_given
-from dttmc.study.varying import VaryingFrequency
 
 PRESET = ("victim", "preset")
 # A table holds numbers, so this stands where a tuner was never overloaded. Its protection ratio fails long before.
 _NOT_REACHED_DBM = 30.0
-_FREQUENCY = TypeAdapter[Varying](VaryingFrequency, config={"defer_build": True})
 
 Choice = TypeVar("Choice", Preset, System)
-Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -86,7 +81,7 @@ def check_frequencies(document: Document, group: Key, places: Mapping[float, str
 def choice(section: type[Choice], document: Document, key: Key) -> Choice | None:
     given = document.get(key)
     if isinstance(given, Mapping):
-        _required(document, (*key, "name"))
+        required(document, (*key, "name"))
     return None if given is None else section.model_validate(given if isinstance(given, Mapping) else {"name": given})
 
 
@@ -105,18 +100,6 @@ def _systems(document: Document) -> list[Key]:
     groups = document.get(("interferers",))
     keys: list[Key] = [("interferers", name, "system") for name in (groups if isinstance(groups, Mapping) else ())]
     return [key for key in keys if document.get(key) is not None]
-
-
-def _required(document: Document, key: Key) -> Any:
-    if document.get(key) is None:
-        raise document.error(key, "is missing. Add it.")
-    return document.get(key)
-
-
-def span_mhz(document: Document, section: Key) -> Span:
-    """The lowest and highest frequency that an event can have."""
-    key = (*section, "frequency_mhz")
-    return extent(_FREQUENCY.validate_python(_required(document, key)))[:2]
 
 
 def _note_unused(preset: Preset, document: Document, notes: Notes) -> None:
@@ -182,7 +165,7 @@ def _group(
     key = (*group, "system")
     system = choice(System, document, key)
     assert system
-    victim_mhz = victim_mhz or _required(document, ("victim", "bandwidth_mhz"))
+    victim_mhz = victim_mhz or required(document, ("victim", "bandwidth_mhz"))
     with placing(document, key):
         found = system.protection(preset, victim_mhz)
 
@@ -207,7 +190,7 @@ def _group(
         and not (name == "overload_dbm" and document.get(("victim", name)) is not None)
     }
     if offsets_mhz != (0, 0) and not overlaps and not found.aclr_db:
-        _check_ratio_is_whole(system, group, document, notes)
+        check_ratio_is_whole(system, group, document, notes)
     if curves and offsets_mhz != (0, 0):
         if overlaps:
             text = f"overlaps the TV channel off centre, where BT.2033 has no figure for {system.name}."
@@ -215,9 +198,12 @@ def _group(
             curves = {}
         else:
             rows_mhz = [offset_mhz for offset_mhz, _ in found.acs_db.value]
-            _check_offsets(system, rows_mhz, offsets_mhz, group, document, notes)
+            check_offsets(system, rows_mhz, offsets_mhz, group, document, notes)
+            if "aclr_db" in curves:
+                check_leap(group, document, notes)
             if system.beyond_table == "hold":
-                curves = {name: _held(curve, found.has_image_channel) for name, curve in curves.items()}
+                has_image = found.has_image_channel
+                curves = {name: _held(curve, has_image and name != "aclr_db") for name, curve in curves.items()}
     # The occupied width, 9 MHz of LTE's 10, describes the same signal.
     if curves and own_mhz and not 0.89 <= own_mhz / width.value <= 1.11:
         text = (
@@ -227,25 +213,6 @@ def _group(
         notes.refuse(document.error((*group, "bandwidth_mhz"), text), (group, "width", own_mhz))
     fills = [Filled((*group, name), list(map(list, curve.value)), curve.source) for name, curve in curves.items()]
     return fills if own_mhz else [Filled((*group, "bandwidth_mhz"), width.value, width.source), *fills]
-
-
-def _check_ratio_is_whole(system: System, group: Key, document: Document, notes: Notes) -> None:
-    """Refuse a better receiver beside a ratio that holds the interferer's leakage too, unless the emission is given.
-
-    The whole ratio is filled in as the ACS. A filter or another ACS would then take the leakage away with it.
-    """
-    chosen = document.get(("mechanisms",))
-    has_emission = any(document.get((*group, name)) is not None for name in (*EMISSIONS, "emission_floor"))
-    if has_emission or (chosen is not None and "unwanted" not in chosen):
-        return
-    for key in (("victim", "filter"), *((*group, name) for name in BLOCKINGS)):
-        if document.get(key) is not None:
-            text = (
-                f"acts on blocking alone, but BT.2033's ratio for {system.name} does not tell that from unwanted "
-                f"emission. Give {dotted(group)} its aclr_db, mask or unwanted_dbm. To leave the emission out on "
-                "purpose, list the mechanisms without unwanted, as in mechanisms: [blocking, overload]."
-            )
-            notes.refuse(document.error(key, text), (group, key))
 
 
 def _on_channel(found: Protection) -> dict[str, Cited[Curve]]:
@@ -271,38 +238,3 @@ def _held(curve: Cited[Curve], has_image_channel: bool) -> Cited[Curve]:
     far_mhz, (first, *_, last) = float(FREQUENCY_MHZ[1]), curve.value
     below = [(-far_mhz, first[1])] if first[0] < 0 else []
     return Cited((*below, *curve.value, (far_mhz, last[1])), curve.clause)
-
-
-def _check_offsets(
-    system: System, rows_mhz: list[float], offsets_mhz: Span, group: Key, document: Document, notes: Notes
-) -> None:
-    """Refuse or warn of every offset that is not a row of the table."""
-    key, (low_mhz, high_mhz) = (*group, "frequency_mhz"), offsets_mhz
-    shown = " to ".join(f"{mhz:g}" for mhz in dict.fromkeys(offsets_mhz))
-    stated = f"makes an offset of {shown} MHz"
-
-    def warn(text: str, topic: str) -> None:
-        notes.warn(document.place(key), f"{dotted(key)} {stated}, {text}", (key, topic))
-
-    is_mirrored = high_mhz < 0 < rows_mhz[0]
-    if is_mirrored:
-        low_mhz, high_mhz = -high_mhz, -low_mhz
-    nearest_mhz, last_mhz = min(map(abs, rows_mhz)), rows_mhz[-1]
-    if low_mhz < nearest_mhz and high_mhz > -nearest_mhz:
-        raise document.error(
-            key,
-            f"{stated}, but BT.2033 has nothing for {system.name} between 0 and {nearest_mhz:g} MHz. "
-            "Correct it, or give acs_db and the rest in place of system.",
-        )
-    is_beyond = max(-low_mhz, high_mhz) > last_mhz
-    if is_beyond and system.beyond_table != "hold":
-        raise document.error(
-            key,
-            f"{stated}, but BT.2033's table for {system.name} ends at {last_mhz:g} MHz. To go on beyond it, "
-            f"write system: {{name: {system.name}, beyond_table: hold}}.",
-        )
-    if is_mirrored:
-        warn("but BT.2033 measured LTE only above the TV channel. The same figures are used below it.", "mirrored")
-    if low_mhz < last_mhz and high_mhz > -last_mhz and (low_mhz != high_mhz or low_mhz not in rows_mhz):
-        listed = ", ".join(f"{mhz:g}" for mhz in rows_mhz)
-        warn(f"where BT.2033 measured nothing. Its rows ({listed} MHz) are joined by straight lines.", "between")

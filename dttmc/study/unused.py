@@ -85,10 +85,6 @@ def _of_antenna(antenna: Antenna, key: Key) -> Reasons:
 
 def _of_network(cell: Scenario) -> Reasons:
     interferes, model = cell.wanted.co_channel == "interfere", cell.wanted.propagation
-    yield (
-        ("wanted", "co_channel"),
-        "under C/I, which has no noise to add to" if interferes != cell.has_existing else None,
-    )
     is_timed = interferes and model and "time_percent" in model.own_percent_keys
     reason = "without `co_channel: interfere` and a model that has time_percent"
     yield ("wanted", "co_channel_time_percent"), None if is_timed else reason

@@ -117,6 +117,7 @@ OPTIONS = [
         },
     ),
     (adjacent({"antenna": {"pattern": "f699", "gain_dbi": 20}}), {"victim.antenna.diameter_m": 1.5}),
+    (adjacent({"antenna": {"pattern": "bt419"}}), {"victim.antenna.band": "III"}),
     (
         adjacent({"antenna": CUTS}, placement=at(0.1, 40)),
         {

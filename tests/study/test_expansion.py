@@ -160,7 +160,7 @@ def test_table_3_follows_the_channel_width(load):
 @pytest.mark.parametrize(
     ("overrides", "words"),
     [
-        ({"lte.frequency_mhz": 712}, "offset of 22 MHz, where BT.2033 measured nothing"),
+        ({"lte.frequency_mhz": 720}, "offset of 30 MHz, where BT.2033 measured nothing"),
         ({"lte.frequency_mhz": 672}, "only above the TV channel"),
         ({"lte.frequency_mhz": 695}, "overlaps the TV channel off centre"),
         ({"threshold_db": 21, "modulation": "QPSK"}, "modulation has no effect"),
@@ -191,6 +191,8 @@ def test_doubts_are_said(load, overrides, words):
         ({"preset": None}, "victim.bandwidth_mhz is missing"),
         ({"criterion": "I/N"}, "threshold_db is missing"),
         ({"lte.bandwidth_mhz": 5}, "figures are for 10 MHz"),
+        ({"lte.frequency_mhz": 712}, "between 18 and 26 MHz.*leaps from 32.2 to 88 dB"),
+        ({"lte.frequency_mhz": {"uniform": [708, 728]}}, "between 18 and 26 MHz"),
         ({"lte.frequency_mhz": 699}, "nothing for lte_handset between 0 and 10 MHz"),
         ({"lte.frequency_mhz": 770}, "beyond_table: hold"),
         ({"system": "dvb_t2", "load": "low"}, "system.load is low"),
@@ -203,7 +205,8 @@ def test_refusals(load, overrides, words):
 
 
 def test_a_frequency_that_varies_is_held_to_the_table_at_both_ends():
-    assert "lte.acs_db" in fills(group={"frequency_mhz": {"uniform": [708, 728]}})
+    assert "lte.aclr_db" in fills(group={"frequency_mhz": {"values": [[708, 0.5], [718, 0.5]]}})
+    assert "lte.acs_db" in fills(group={"frequency_mhz": {"uniform": [716, 728]}})
     for system, ends, words in (("lte_handset", [708, 770], "ends at 74"), ("dvb_t2", [682, 698], "between 0 and 8")):
         with pytest.raises(InputError, match=words):
             fills(group={"system": system, "frequency_mhz": {"uniform": ends}})

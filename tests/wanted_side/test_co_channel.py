@@ -170,4 +170,5 @@ def test_keys_that_cannot_work_are_named(load):
         load(network("interfere"), {"wanted.max_dbm": -40})
     (warning,) = load(network("interfere"), {"wanted.co_channel_time_percent": 5}).warnings
     assert "co_channel_time_percent has no effect" in warning
-    assert "co_channel has no effect under C/I" in "".join(load(network("interfere", CRITERIA["C/I"])).warnings)
+    with pytest.raises(InputError, match="the criterion C/I has no noise"):
+        load(network("interfere", CRITERIA["C/I"]))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dttmc.errors import InputError
 from dttmc.radio.patterns import f699_gain_dbi
 from dttmc.study import links
-from dttmc.study.antenna import TABLES, Antenna
+from dttmc.study.antenna import KEYS, TABLES, Antenna
 from dttmc.study.distributions import Varying, extent
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.notes import Notes
@@ -23,6 +23,8 @@ def check_antenna(antenna: Antenna, used_at: Sequence[Varying], key: Key, docume
     if isinstance(table := antenna.gain_dbi, tuple) and not table[0][0] <= low_mhz <= high_mhz <= table[-1][0]:
         missed_mhz = low_mhz if low_mhz < table[0][0] else high_mhz
         raise document.error((*key, "gain_dbi"), f"does not reach {missed_mhz:g} MHz. Extend the table.")
+    if "pattern" not in antenna.model_fields_set:
+        _check_no_shape(antenna, key, document, notes)
     if antenna.pattern == "table":
         given = [name for name in TABLES if getattr(antenna, name)]
         if not given or (len(given) > 1 and given != ["horizontal", "vertical"]):
@@ -42,6 +44,15 @@ def check_antenna(antenna: Antenna, used_at: Sequence[Varying], key: Key, docume
         if low_mhz < _F1336_MHZ[0] or high_mhz > _F1336_MHZ[1]:
             text = f"{dotted(key)} is used beyond 400 to 6000 MHz, which this F.1336 pattern is meant for."
             notes.warn(document.place((*key, "pattern")), text)
+
+
+def _check_no_shape(antenna: Antenna, key: Key, document: Document, notes: Notes) -> None:
+    """Refuse the keys of a beam beside no pattern, since the antenna would have its peak gain all round."""
+    for pattern in ("f1336", "f699", "bt419"):
+        for name in KEYS[pattern]:
+            if getattr(antenna, name) is not None and name != "electrical_tilt_deg":
+                text = f"is given, but an antenna with no pattern has its peak gain all round. Add pattern: {pattern}."
+                notes.refuse(document.error((*key, name), text), (key, name))
 
 
 def check_directions(scenario: Scenario, group: Interferer, key: Key, document: Document, notes: Notes) -> None:

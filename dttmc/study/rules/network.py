@@ -25,6 +25,16 @@ def check_co_channel(wanted: Wanted, document: Document) -> None:
         raise document.error(("wanted", "max_dbm"), "cannot be given with `co_channel: interfere`. Remove one.")
 
 
+def check_co_channel_counts(scenario: Scenario, document: Document, notes: Notes) -> None:
+    """Refuse other transmitters that are said to interfere, under the one criterion that would leave them out."""
+    if scenario.wanted.co_channel == "interfere" and not scenario.has_existing:
+        text = (
+            "is interfere, which adds the other transmitters to the noise, but the criterion C/I has no noise. "
+            "Use C/(N+I), or write ignore to leave them out."
+        )
+        notes.refuse(document.error(("wanted", "co_channel"), text), "co-channel under C/I")
+
+
 def check_aim(scenario: Scenario, document: Document, notes: Notes) -> None:
     """Refuse directional antennas on a map where nothing says which way they point.
 

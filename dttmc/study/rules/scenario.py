@@ -16,7 +16,7 @@ from dttmc.study.rules.channel import check_channel, check_mechanisms
 from dttmc.study.rules.common import check_model_range, check_one_spread, check_positions, exactly_one, note_doubts
 from dttmc.study.rules.ground import check_ground
 from dttmc.study.rules.measures import check_measures
-from dttmc.study.rules.network import check_aim, check_co_channel
+from dttmc.study.rules.network import check_aim, check_co_channel, check_co_channel_counts
 from dttmc.study.rules.paths import check_length, check_own_link, check_paths, check_placement
 from dttmc.study.schema import Interferer, Scenario, TimeWindow, Victim
 
@@ -44,6 +44,7 @@ def check_scenario(scenario: Scenario, document: Document, notes: Notes) -> None
         check_paths(scenario, group, key, document, notes)
     check_mechanisms(scenario, document, notes)
     check_measures(scenario, document)
+    check_co_channel_counts(scenario, document, notes)
     if (limit := scenario.analysis.limit or 0) > 0.5:
         key = ("analysis", "limit")
         text = f"is {limit:g}, which lets most viewers lose reception. It is a fraction: for {limit:g} %, write"
