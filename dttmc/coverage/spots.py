@@ -9,10 +9,9 @@ from dttmc.geo import grid as grids
 from dttmc.geo.nearby import Spots
 from dttmc.study import links
 from dttmc.study.notes import Notes
+from dttmc.study.sites import MAX_SECTORS_SEEN
 from dttmc.study.study import Study
 
-# The engine numbers a pixel's sectors in 16 bits.
-MAX_SECTORS_SEEN = 65_000
 _SAMPLED = 400
 
 
@@ -64,6 +63,8 @@ def check_sites(study: Study, layout: Layout, notes: Notes) -> None:
                 f"has sites {kinds[listed.on_earth]}, but the pixels are {kinds[layout.on_earth]}. Give pixels and "
                 "sites of one kind: longitudes and latitudes or a crs, or x_km and y_km.",
             )
+        if radius_km is None:
+            continue
         around = Spots(*(each[:: len(listed) // 1000 + 1] for each in (listed.east, listed.north)))
         if (most := listed.index.count(around, radius_km).max()) > MAX_SECTORS_SEEN:
             text = f"puts {most:,} sectors around one place, but the limit is {MAX_SECTORS_SEEN:,}. Lower it."

@@ -13,7 +13,6 @@ from dttmc.engine.recorder import Span
 from dttmc.event.event import Event
 from dttmc.event.expression import is_random
 from dttmc.event.interferer import Group
-from dttmc.event.sites import seen_from
 from dttmc.radio.units import Floats, Value, from_db
 from dttmc.study.ranked_sites import Numbers
 from dttmc.study.sites import Sites
@@ -28,9 +27,8 @@ class Blame:
         largest = [group.rows.largest(level) for group, level in zip(fixed, levels, strict=True)]
         self._stakes, self._groups, self.needs = stakes, list[_Near](), list[Value]()
         for group, level, own in zip(fixed, levels, largest, strict=True):
-            sites, spots = group.keys.placement, event.viewer.spots
-            if isinstance(sites, Sites) and sites.listed and spots:
-                seen = seen_from(sites.listed, spots, sites.radius_km)
+            sites, seen = group.keys.placement, group.placed.seen
+            if isinstance(sites, Sites) and sites.listed and seen:
                 own_numbers = numbers[group.name, sites.listed][seen.points]
                 is_seen = np.bincount(own_numbers.ravel()) > 0
                 near, places = np.flatnonzero(is_seen), (np.cumsum(is_seen) - 1)[own_numbers]

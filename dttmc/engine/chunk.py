@@ -19,6 +19,7 @@ from dttmc.engine.program import Program, blocks_at_once
 from dttmc.engine.recorder import Levels, Recorder, Span
 from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.event.event import event_of
+from dttmc.event.far_field.division import USUAL_LINKS
 from dttmc.event.victim import Places
 from dttmc.event.wanted import wanted_law
 from dttmc.geo.nearby import Spots
@@ -118,7 +119,12 @@ def _parts(cells: Mapping[int, Scenario], victims: Victims) -> Iterator[NDArray[
         for each in links.sites_of(scenario).values()
         if each.listed
     }
-    counts = [listed.index.count(spots, radius_km) for listed, spots, radius_km in searches]
+    counts = [
+        np.full(len(spots.east), min(len(listed), USUAL_LINKS))
+        if radius_km is None
+        else listed.index.count(spots, radius_km)
+        for listed, spots, radius_km in searches
+    ]
     order = np.argsort(sum(counts, np.zeros(len(victims.pixels), int)), kind="stable")
     most = sum(int(each.max(initial=0)) for each in counts)
     size = max(_SECTORS_AT_ONCE // most if most else len(order), 1)

@@ -38,7 +38,7 @@ class Frame(NamedTuple):
     closeness: Value = 1.0
 
 
-def _in_hexagon(area: Value, around: Value, radius_km: float, corner_deg: float) -> tuple[Value, Value]:
+def in_hexagon(area: Value, around: Value, radius_km: float, corner_deg: float) -> tuple[Value, Value]:
     """A uniform point, from two uniform draws: a place on the outline, drawn in by the root of the first."""
     corners, shares = np.radians(corner_deg + 60 * np.arange(7)), np.arange(7) / 6
     east_km, north_km = (
@@ -51,7 +51,7 @@ def _frame(scene: Scene, network: str, placement: Hexagonal) -> Frame:
     draws, spacing_km = Draws(network), cells.site_spacing_km(placement.cell_radius_km)
     turn_deg = draws.bearing_deg("network bearing", placement.azimuth_deg)
     if placement.separation_km is not None:
-        return Frame(0.0, -placement.separation_km - placement.rings * spacing_km, turn_deg)
+        return Frame(0.0, -placement.separation_km - (placement.rings or 0) * spacing_km, turn_deg)
     # The lattice repeats, so the area nearest to one site stands for all of it.
     area = draws.uniform("victim's distance")
     masts = {
@@ -66,7 +66,7 @@ def _frame(scene: Scene, network: str, placement: Hexagonal) -> Frame:
         slots = {name: scene.proposal.slot(name) for name in masts}
         area = np.where(sum(slot.is_active for slot in slots.values() if slot), nearness.draw(area), area)
         closeness = nearness.density(area)
-    place_km = _in_hexagon(area, draws.uniform("victim's bearing"), spacing_km / math.sqrt(3), 30)
+    place_km = in_hexagon(area, draws.uniform("victim's bearing"), spacing_km / math.sqrt(3), 30)
     return Frame(*place_km, turn_deg, slots, closeness)
 
 
@@ -79,6 +79,8 @@ def _mast_tilt(scene: Scene, frame: Frame, rows: Rows, site: Value, is_shadowed:
 
 
 def hexagonal(scene: Scene, name: str, placement: Hexagonal, is_shadowed: bool) -> Placed:
+    """Return the links of a network that has its `rings`."""
+    assert placement.rings is not None
     network = placement.network or name
     if network not in scene.networks:
         scene.networks[network] = _frame(scene, network, placement)
@@ -97,7 +99,7 @@ def hexagonal(scene: Scene, name: str, placement: Hexagonal, is_shadowed: bool) 
 
     side_km, draws = placement.cell_radius_km / 2, Draws(name, name)
     centre = to_site.then(Arrow.polar(side_km**2, rows.given(sector_deg)))
-    arrow = centre.then(Arrow.to(*_in_hexagon(draws.uniform("distance"), draws.uniform("bearing"), side_km, 0)))
+    arrow = centre.then(Arrow.to(*in_hexagon(draws.uniform("distance"), draws.uniform("bearing"), side_km, 0)))
     arrow, tilt = _drawn_close(scene, placement, rows, centre, arrow, is_shadowed)
     present = arrow.squared_km2 >= placement.min_distance_km**2 if placement.min_distance_km else 1.0
     own = arrow.back().then(to_site)

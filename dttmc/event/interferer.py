@@ -13,7 +13,7 @@ from dttmc.event.expression import is_random, piecewise, split
 from dttmc.event.hexagonal import hexagonal
 from dttmc.event.paths import End, Route, is_shadowed
 from dttmc.event.pieces import Pieces
-from dttmc.event.placement import Placed, Scene
+from dttmc.event.placement import Placed, Placer, Scene
 from dttmc.event.sites import sites
 from dttmc.radio import channel, power
 from dttmc.radio.antenna import cross_polar_db
@@ -21,16 +21,19 @@ from dttmc.radio.units import Value, from_db, to_db
 from dttmc.study import links, mechanisms
 from dttmc.study.distributions import extent
 from dttmc.study.ends import OwnLink, Stepped
-from dttmc.study.placement import Hexagonal, Relative
+from dttmc.study.placement import Hexagonal, Poisson, Relative
+from dttmc.study.schema import Victim
 from dttmc.study.sites import Sites
 
+INTERFERENCE = "interference"
+DEVICES = ("receiver", "amplifier")
 _NO_SHARE = 1e-30
 
 
 class Group:
-    """Each quantity has a value for every link."""
+    """Each quantity has a value for every link. `place` puts the links elsewhere than the study's placement does."""
 
-    def __init__(self, scene: Scene, name: str, spread: links.Spread) -> None:
+    def __init__(self, scene: Scene, name: str, spread: links.Spread, place: Placer | None = None) -> None:
         scenario, viewer = scene.scenario, scene.viewer
         self._victim, self._viewer = scenario.victim, viewer
         self.name, self.keys = name, links.as_listed(scenario.interferers[name])
@@ -41,7 +44,7 @@ class Group:
         shadowed = is_shadowed(
             keys.propagation, *(extent(law).low for law in (keys.frequency_mhz, keys.height_m, self._victim.height_m))
         ) or any(walls)
-        self._placed = placed = _place(scene, name, spread, shadowed)
+        self.placed = placed = place(scene, shadowed) if place else _place(scene, name, spread, shadowed)
         self.rows, self.present = placed.rows, placed.present
         self.is_on = placed.present * draws.chance("switch", spread.on_share)
         site = Draws(name, name, placed.site)
@@ -49,7 +52,7 @@ class Group:
         self._end = end._replace(height=Drawn(placed.value_of("height_m", end.height.value), extent(keys.height_m)))
         reach_km = spread.inner_km, placed.outer_km or spread.outer_km
         self._route = Route(keys.propagation, self._end, viewer.end, placed.arrow, *reach_km, site, "")
-        self._deviate = self._tilted(scene, shadowed)
+        self.deviate = self._tilted(scene, shadowed)
 
         frequency_mhz = placed.value_of("frequency_mhz", draws.drawn("frequency", written.frequency_mhz).value)
         self._frequency = Drawn(frequency_mhz, extent(keys.frequency_mhz))
@@ -79,7 +82,7 @@ class Group:
             self.power_dbm = self._controlled_dbm(keys.link, far, draws)
 
     def _tilted(self, scene: Scene, shadowed: bool) -> Value:
-        deviate, tilt, ratio = self._route.deviate, self._placed.tilt, 1.0
+        deviate, tilt, ratio = self._route.deviate, self.placed.tilt, 1.0
         if tilt and tilt.site is not None:
             # One site's draw is made again by itself, so that the weight costs nothing for each link.
             own = replace(self._route, draws=Draws(self.name, None, tilt.site)).deviate
@@ -93,12 +96,12 @@ class Group:
         return deviate
 
     def _controlled_dbm(self, link: OwnLink, far: End, draws: Draws) -> Value:
-        along, control, length = self._placed.own, self.keys.power_control, links.own_distance_km(self.keys)
+        along, control, length = self.placed.own, self.keys.power_control, links.own_distance_km(self.keys)
         assert along and control and link.propagation and length
         rise_km, frequency = self._end.rise_km(far), self._frequency
         receiver = Mounted.of(link.antenna, draws, "its receiver's", along.back(), -rise_km)
-        if self._placed.sector_deg is not None:
-            receiver = replace(receiver, azimuth_deg=self._placed.sector_deg)
+        if self.placed.sector_deg is not None:
+            receiver = replace(receiver, azimuth_deg=self.placed.sector_deg)
         route = Route(link.propagation, self._end, far, along, *extent(length)[:2], draws, "own")
         self._own_outside = route.out_of_range(frequency)
         gains_db = self._mounted.gain_dbi(frequency, along, rise_km) + receiver.gain_dbi(
@@ -119,7 +122,7 @@ class Group:
         return self.rows.largest(self.present * outside)
 
     def _gains_dbi(self, frequency: Drawn) -> tuple[Value, Value]:
-        arrow, rise_km, aerial = self._placed.arrow, self._viewer.end.rise_km(self._end), self._viewer.mounted
+        arrow, rise_km, aerial = self.placed.arrow, self._viewer.end.rise_km(self._end), self._viewer.mounted
         pattern_db = aerial.pattern_db(frequency.extent, arrow, rise_km)
         if self.keys.polarisation_discrimination_db:
             pattern_db = cross_polar_db(pattern_db, self._polarisation_db)
@@ -134,7 +137,7 @@ class Group:
 
     def received_dbm(self, power_dbm: Value) -> Value:
         """The whole emission at the receiver's input, with no amplifier and no filter."""
-        return power_dbm + self._net_gain_db(self._frequency) + self._route.gain_db(self._frequency, self._deviate)
+        return power_dbm + self._net_gain_db(self._frequency) + self._route.gain_db(self._frequency, self.deviate)
 
     @property
     def filter_db(self) -> Value:
@@ -188,13 +191,40 @@ class Group:
                 if first == second:
                     ways = [(first, first_dbm + to_db(1 + from_db(gap_db)))]
                 elif not (is_random(first.value) or is_random(second.value) or route.may_share_building):
-                    return from_db(first_dbm + route.gain_db(first, self._deviate, (second.value, round(gap_db, 9))))
-        return sum(from_db(level_dbm + route.gain_db(frequency, self._deviate)) for frequency, level_dbm in ways)
+                    return from_db(first_dbm + route.gain_db(first, self.deviate, (second.value, round(gap_db, 9))))
+        return sum(from_db(level_dbm + route.gain_db(frequency, self.deviate)) for frequency, level_dbm in ways)
+
+    def _overload_dbm(self, device: str) -> Value | None:
+        """The received level, as it would be with no amplifier and no filter, at which the device is overloaded."""
+        victim = self._victim
+        if device == "receiver":
+            curve = mechanisms.overload_dbm(victim, self.keys)
+            if curve is None:
+                return None
+            return channel.at_offset(curve, self.offset_mhz) - chain_gain_db(victim) + self.filter_db
+        if victim.amplifier is None or victim.amplifier.overload_dbm is None:
+            return None
+        level_dbm = victim.amplifier.overload_dbm - victim.feeder_loss_db
+        if victim.filter and victim.filter.position == "before_amplifier":
+            return level_dbm + victim.filter.insertion_loss_db + self.filter_db
+        return level_dbm
+
+    def terms(self, power_dbm: Value) -> dict[str, Value]:
+        """Return what each link adds to the event's sums.
+
+        Those are `INTERFERENCE` in mW, and the share of the overload level of each of `DEVICES` that has one.
+        """
+        terms = {INTERFERENCE: self.interference_mw(power_dbm)}
+        if "overload" in self.counted:
+            for device in DEVICES:
+                if (limit_dbm := self._overload_dbm(device)) is not None:
+                    terms[device] = from_db(self.received_dbm(power_dbm) - limit_dbm)
+        return terms
 
     @property
     def lines(self) -> Lines:
         """For `dttmc explain`."""
-        keys, placed = self.keys, self._placed
+        keys, placed = self.keys, self.placed
         lines: Lines = {"on": self.is_on, "distance_km": placed.arrow.distance_km}
         lines |= {"bearing_deg": placed.arrow.bearing_deg, "tx_height_m": self._end.height.value}
         lines |= {"line": placed.site} if isinstance(keys.placement, Sites) and placed.site is not None else {}
@@ -208,11 +238,11 @@ class Group:
             zip(("tx_gain_dbi", "rx_gain_dbi"), self._gains_dbi(own), strict=True)
         )
         lines |= {"body_loss_db": self._body_db} if self.keys.body_loss_db else {}
-        lines |= {"median_loss_db": -median_db, "shadowing_db": median_db - route.gain_db(own, self._deviate)}
+        lines |= {"median_loss_db": -median_db, "shadowing_db": median_db - route.gain_db(own, self.deviate)}
         lines |= {"feeder_loss_db": self._victim.feeder_loss_db + self._victim.body_loss_db}
         lines |= {"received_dbm": self.received_dbm(self.power_dbm)}
         for name, (frequency, level_dbm) in ways.items():
-            gain_db = route.gain_db(frequency, self._deviate)
+            gain_db = route.gain_db(frequency, self.deviate)
             if name == "unwanted":
                 lines["emission_dbm"] = self._emission_dbm(self.power_dbm)
                 lines["in_channel_loss_db"] = -gain_db - self._net_gain_db(other)
@@ -220,6 +250,12 @@ class Group:
                 lines["attenuation_db"] = self._attenuation_db
             lines[f"{name}_dbm"] = level_dbm + gain_db
         return lines
+
+
+def chain_gain_db(victim: Victim) -> float:
+    """Return the gain of the amplifier and the filter, in the victim's channel."""
+    gain_db = victim.amplifier.gain_db if victim.amplifier else 0.0
+    return gain_db - (victim.filter.insertion_loss_db if victim.filter else 0.0)
 
 
 def _place(scene: Scene, name: str, spread: links.Spread, shadowed: bool) -> Placed:
@@ -230,7 +266,7 @@ def _place(scene: Scene, name: str, spread: links.Spread, shadowed: bool) -> Pla
         return hexagonal(scene, name, placement, shadowed)
     if isinstance(placement, Sites):
         return sites(scene, name, placement, shadowed)
-    return placements.by_density(scene, name, spread, shadowed)
+    return placements.by_density(scene, name, spread, shadowed, is_poisson=isinstance(placement, Poisson))
 
 
 @functools.lru_cache(maxsize=256)

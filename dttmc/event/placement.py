@@ -1,7 +1,7 @@
 """Where a group's interferers are in one event (Rep. ITU-R SM.2028-2, Annex 2, b)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,10 +14,11 @@ from dttmc.event.pieces import Pieces
 from dttmc.event.proposal import Nearness, Proposal, Slot
 from dttmc.event.rows import Rows
 from dttmc.event.victim import Viewer
+from dttmc.geo.nearby import Seen
 from dttmc.radio.units import Value
 from dttmc.study import links
 from dttmc.study.distributions import Distribution, extent
-from dttmc.study.placement import Closest, Poisson, Relative
+from dttmc.study.placement import Closest, Relative
 from dttmc.study.schema import Interferer, Scenario
 
 _LEAST_HEIGHT_KM = 1e-3
@@ -44,7 +45,8 @@ class Placed:
     """`arrow` leads from the victim to each, and `own` from there to its receiver. A row may be empty: `present` is 0.
 
     Rows of one `site` share their path. `sector_deg` is where a site's antenna points, at either end of the link.
-    `listed` holds, by key, the values that a table gives the rows, and which rows have one.
+    `listed` holds, by key, the values that a table gives the rows, and which rows have one. `seen` says which
+    of its sectors they are, in each pixel. `far` is what the rest of a whole field adds to each of `Group.terms`.
     """
 
     rows: Rows
@@ -56,6 +58,8 @@ class Placed:
     sector_deg: Value | None = None
     listed: Mapping[str, tuple[Value, Value]] = field(default_factory=dict)
     outer_km: float | None = None
+    seen: Seen | None = None
+    far: Mapping[str, Value] = field(default_factory=dict)
 
     def value_of(self, key: str, otherwise: Value) -> Value:
         values, is_known = self.listed.get(key, (otherwise, 1.0))
@@ -78,13 +82,18 @@ class Scene:
         return inner_km**2 + max(height_km, _LEAST_HEIGHT_KM) ** 2
 
 
+# Places a group's links in a scene. The flag says whether their paths are shadowed.
+Placer = Callable[[Scene, bool], Placed]
+
+
 def shadow_tilt(scene: Scene, name: str, number: Value, count: Value, share: Value) -> Tilt | None:
     """For a group that is not drawn close. `number` is below `count`, and `share` adds up to 1 over the rows."""
     slot = scene.proposal.slot(name)
     return Tilt(slot, np.equal(number, slot.pick(count)), share, True) if slot else None
 
 
-def _own_arrow(group: Interferer, draws: Draws) -> Arrow | None:
+def own_arrow(group: Interferer, draws: Draws) -> Arrow | None:
+    """Return the way from each interferer to its own receiver, if it has a link."""
     distance_km = links.own_distance_km(group)
     if group.link is None or distance_km is None:
         return None
@@ -110,22 +119,25 @@ def _one_of(
     return _tilted(slot, nearness, u, np.equal(rows.index, slot.pick(1)), 1 / rows.most) if slot else (u, None)
 
 
-def by_density(scene: Scene, name: str, spread: links.Spread, is_shadowed: bool) -> Placed:
+def by_density(
+    scene: Scene, name: str, spread: links.Spread, is_shadowed: bool, *, is_poisson: bool, stretch: Value = 1.0
+) -> Placed:
+    """Return interferers that are uniform in a ring. In each event `stretch` multiplies the ring's area."""
     group, draws = scene.scenario.interferers[name], Draws(name, name)
     inner_km2, is_closest = max(spread.inner_km, links.NEAREST_KM) ** 2, isinstance(group.placement, Closest)
     span_km2 = spread.count * spread.km2_each / math.pi
     nearness = Nearness.of(scene.near_km2(group, spread.inner_km) / span_km2)
     u, present = draws.uniform("distance"), 1.0
-    if isinstance(group.placement, Poisson):
+    if is_poisson:
         rows, u, tilt = _poisson(scene, name, spread.count, nearness, u)
         present = rows.index < rows.count
     else:
         rows = Rows.exactly(name, int(spread.count))
         u, tilt = _one_of(scene, rows, nearness, u, is_shadowed)
     # The closest one's distance is Rayleigh, without the factor R_simu that the Report misprints.
-    squared_km2 = inner_km2 + span_km2 * (exponential(u) if is_closest else u)
+    squared_km2 = inner_km2 + span_km2 * stretch * (exponential(u) if is_closest else u)
     arrow = Arrow.polar(squared_km2, draws.bearing_deg("bearing", None))
-    return Placed(rows, arrow, _own_arrow(group, draws), tilt, present)
+    return Placed(rows, arrow, own_arrow(group, draws), tilt, present)
 
 
 def _poisson(
@@ -150,7 +162,7 @@ def _poisson(
 
 def relative(scene: Scene, name: str, placement: Relative, is_shadowed: bool) -> Placed:
     group, draws, law = scene.scenario.interferers[name], Draws(name, name), placement.distance_km
-    rows, own, nearness = Rows.exactly(name, placement.count), _own_arrow(group, draws), None
+    rows, own, nearness = Rows.exactly(name, placement.count), own_arrow(group, draws), None
     is_direct = (placement.relative_to, placement.placing) == ("victim", "transmitter")
     if is_direct and isinstance(law, Distribution) and law.outcomes is None:
         inner_km = law.extent.low

@@ -20,6 +20,8 @@ TILTED_SHARE = 0.5
 SHIFT_SIGMAS = 4.0
 # The share of a slot's events with strong shadowing: where that is all that is tilted, and beside a close draw.
 _STRONG_ALONE, _STRONG_BESIDE = 1.0, 0.4
+# A group whose name ends in this gets no slot, so that adding it leaves the others' events alone. No user's name can.
+UNTILTED = "/untilted"
 _LEAST_SCALE = 1e-12
 _SCALE_STEP = 8.0
 
@@ -74,6 +76,8 @@ class Proposal:
         self._density: Value = 1 - TILTED_SHARE if names else 1.0
 
     def slot(self, name: str) -> Slot | None:
+        if name.endswith(UNTILTED):
+            return None
         self.asked.append(name)
         if not self._names:
             return None

@@ -2,8 +2,10 @@
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dttmc.event.geometry import Arrow
 from dttmc.event.placement import Placed, Scene, Tilt
@@ -21,39 +23,53 @@ from dttmc.study.sites import Sites
 _PLACE = "/victim"
 
 
+class Column(NamedTuple):
+    """Each sector's value, or one for all; and which sectors have one, unless all do. The others take the group's."""
+
+    values: Floats | float
+    is_known: NDArray[np.bool_] | None
+
+
 @functools.lru_cache(maxsize=4)
 def seen_from(listed: SiteList, spots: Spots, radius_km: float) -> Seen:
     return listed.index.seen(spots, radius_km)
 
 
 def sites(scene: Scene, name: str, placement: Sites, is_shadowed: bool) -> Placed:
-    """With no pixels, or no table read, one sector at the cut-off stands for them."""
+    """Return the sectors within `radius_km`. With no pixels, or no table read, one sector there stands for them."""
     listed, spots = placement.listed, scene.viewer.spots
+    radius_km = links.spread(scene.scenario, scene.scenario.interferers[name]).outer_km
     if listed is None or spots is None:
-        return Placed(Rows.exactly(name, 1), Arrow.to(placement.radius_km, 0.0), None, None)
-    seen = seen_from(listed, spots, placement.radius_km)
+        return Placed(Rows.exactly(name, 1), Arrow.to(radius_km, 0.0), None, None)
+    outer_km = radius_km + 2 * float(spots.corner_km.max())
+    return sectors(scene, is_shadowed, name, listed, seen_from(listed, spots, radius_km), outer_km)
+
+
+def sectors(scene: Scene, is_shadowed: bool, name: str, listed: SiteList, seen: Seen, outer_km: float) -> Placed:
+    """Return the sectors that each pixel sees as a group's links. No path is longer than `outer_km`."""
     rows = Rows(name, per_pixel(seen.counts), len(seen.points), float(seen.counts.mean()))
-    if _PLACE not in scene.networks:
-        scene.networks[_PLACE] = _within_pixel_km(scene, spots)
-    east_km, north_km = scene.networks[_PLACE]
+    east_km, north_km = within_pixel_km(scene)
     arrow = Arrow.to(rows.given(seen.east_km) - east_km, rows.given(seen.north_km) - north_km)
     is_near, site = np.arange(rows.most)[:, None] < seen.counts, listed.stream[seen.points]
-
     own: dict[str, tuple[Value, Value]] = {}
-    for key, values in _values(listed, scene.scenario.interferers[name]).items():
-        if not (is_open := np.isnan(values)).all():
-            near = np.nan_to_num(values, nan=np.nanmin(values))[seen.points]
-            near = near + seen.turn_deg if key == "azimuth_deg" else near
-            is_alike = key != "azimuth_deg" and np.nanmin(values) == np.nanmax(values)
-            is_known = rows.given(~is_open[seen.points]) if is_open.any() else 1.0
-            own[key] = float(near[0, 0]) if is_alike else rows.given(near), is_known
-
+    for key, (values, is_known) in columns_of(listed, scene.scenario.interferers[name]).items():
+        if not isinstance(values, float):
+            values = rows.given(values[seen.points] + (seen.turn_deg if key == "azimuth_deg" else 0))
+        own[key] = values, 1.0 if is_known is None else rows.given(is_known[seen.points])
     tilt = None
     if is_shadowed and (slot := scene.proposal.slot(name)):
         tilt = Tilt(slot, rows.given(site == site[0]), 1.0, True, per_pixel(site[0]))
-    outer_km = placement.radius_km + 2 * float(spots.corner_km.max())
     present = rows.given(is_near)
-    return Placed(rows, arrow, None, tilt, present, rows.given(site), listed=own, outer_km=outer_km)
+    return Placed(rows, arrow, None, tilt, present, rows.given(site), listed=own, outer_km=outer_km, seen=seen)
+
+
+def within_pixel_km(scene: Scene) -> tuple[Value, Value]:
+    """Return how far east and north of its pixel's centre the victim is, which is the same for every group."""
+    if _PLACE not in scene.networks:
+        assert scene.viewer.spots
+        scene.networks[_PLACE] = _within_pixel_km(scene, scene.viewer.spots)
+    east_km, north_km = scene.networks[_PLACE]
+    return east_km, north_km
 
 
 def _within_pixel_km(scene: Scene, spots: Spots) -> tuple[Value, Value]:
@@ -86,16 +102,28 @@ def _nearest_km(scene: Scene, spots: Spots) -> tuple[Floats, float]:
     offsets_km, near_km2 = [], math.inf
     for group in scene.scenario.interferers.values():
         if isinstance(own := group.placement, Sites) and own.listed:
-            seen = seen_from(own.listed, spots, own.radius_km)
+            seen = (
+                own.listed.index.nearest(spots)
+                if own.radius_km is None
+                else seen_from(own.listed, spots, own.radius_km)
+            )
             offsets_km.append([seen.east_km[0], seen.north_km[0]])
             near_km2 = min(near_km2, scene.near_km2(links.as_listed(group), 0.0))
     nearest = np.argmin(np.linalg.norm(offsets_km, axis=1), axis=0)
     return np.array(offsets_km)[nearest, :, np.arange(len(nearest))].T, math.sqrt(near_km2)
 
 
-def _values(listed: SiteList, group: Interferer) -> dict[str, Floats]:
-    """Each sector's, and NaN where the group's own key holds."""
+def columns_of(listed: SiteList, group: Interferer) -> dict[str, Column]:
+    """Return what the table gives the sectors, by the key that it replaces."""
     frequency_mhz = np.nan_to_num(listed.frequency_mhz, nan=median(group.frequency_mhz))
-    power_dbm = np.fmax(listed.power_dbm, listed.eirp_dbm - group.antenna.peak_dbi(frequency_mhz))
-    names = ("height_m", "azimuth_deg", "tilt_deg", "frequency_mhz")
-    return {"power_dbm": power_dbm} | {name: getattr(listed, name) for name in names}
+    given = {"power_dbm": np.fmax(listed.power_dbm, listed.eirp_dbm - group.antenna.peak_dbi(frequency_mhz))}
+    given |= {name: getattr(listed, name) for name in ("height_m", "azimuth_deg", "tilt_deg", "frequency_mhz")}
+    columns = {}
+    for key, values in given.items():
+        is_known = ~np.isnan(values)
+        if is_known.any():
+            least = float(np.nanmin(values))
+            is_alike = key != "azimuth_deg" and least == np.nanmax(values)
+            filled = least if is_alike else np.nan_to_num(values, nan=least)
+            columns[key] = Column(filled, None if is_known.all() else is_known)
+    return columns

@@ -21,6 +21,7 @@ from dttmc.coverage.layout import TILE_SIDE, Layout, lay_out
 from dttmc.coverage.reach import check_reach, check_tied_paths
 from dttmc.coverage.spots import check_sites
 from dttmc.coverage.underfoot import check_ground
+from dttmc.execution.far_field import check_whole_fields
 from dttmc.execution.plan import CELLS_AT_ONCE, Chunk, Plan, Planner
 from dttmc.execution.slow_paths import note_slow_paths
 from dttmc.geo.projection import PLANE_WKT
@@ -33,6 +34,7 @@ from dttmc.store.measures import measure_variables
 from dttmc.store.solution import solution_variables
 from dttmc.store.variables import (
     ALONG,
+    CUT_OFF,
     POSITIONS,
     REGION,
     SITE,
@@ -53,7 +55,7 @@ from dttmc.study.problem import Problem, check_target
 from dttmc.study.ranked_sites import RankedSites
 from dttmc.study.schema import Scenario
 from dttmc.study.study import Study
-from dttmc.study.surroundings import check_surroundings, follows_environment, within
+from dttmc.study.surroundings import check_surroundings, extreme_surroundings, follows_environment, within
 from dttmc.tally import dataset
 
 _STORES_OF_A_SEARCH = 4
@@ -81,6 +83,8 @@ class Job:
     def prepare(cls, study: Study, files: Files) -> "Job":
         layout, notes = lay_out(study), Notes()
         check_sites(study, layout, notes)
+        if not study.settings.maps:
+            check_whole_fields(study, layout, lambda cell: [cell], notes)
         plan = Planner(study, layout).first()
         check_ground(layout, study.document, notes)
         asked.check(study, layout, plan.contents, plan.block_shape)
@@ -96,6 +100,8 @@ class Job:
         if maps := study.settings.maps:
             atlas = survey(layout, maps, residents.population if residents else None, study.document, notes)
             check_surroundings(study.cells, study.document, maps, atlas.listed, notes)
+            extremes = extreme_surroundings(atlas.listed)
+            check_whole_fields(study, layout, lambda cell: [within(cell, maps, each) for each in extremes], notes)
             plan = Planner(study, layout).first(len(atlas.listed))
         return cls(study, layout, plan, (*study.warnings, *notes.texts), files, residents, atlas=atlas)
 
@@ -264,6 +270,8 @@ class Job:
                 limited=limited,
                 by_channel=channel_place(study.axes) is not None,
             )
+        if any(links.sites_of(cell) or links.bounds_of(cell) for cell in study.cells):
+            described.append(CUT_OFF)
         if any(map(links.sites_of, study.cells)):
             unit = population.unit if population else None
             described += site_variables(unit=unit, households=households, ranked=SITE in self.groups)

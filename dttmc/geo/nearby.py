@@ -89,11 +89,33 @@ class Index:
         distances_km, found = map(np.asarray, self._tree.query(centres.T, ranks + 1))
         # The tree's order of equal distances depends on how many are asked for, and so on the other spots.
         index = np.where(is_near, np.take_along_axis(found, np.lexsort((found, distances_km)), axis=1).T, 0)
-        offsets_km, turn_deg = self._points[:, index] - centres[:, None], np.zeros(index.shape)
-        if self._on_earth:
-            offsets_km, turn_deg = _on_the_ground(offsets_km, spots), self._turn_deg(index, spots)
-        east_km, north_km = np.where(is_near, offsets_km, np.array([radius_km, 0])[:, None, None])
-        return Seen(count, index, east_km, north_km, turn_deg)
+        return self.chosen(spots, index, count, radius_km)
+
+    def nearest(self, spots: Spots) -> Seen:
+        """Return the nearest point to each spot, however far it is."""
+        _, index = self._tree.query(_in_space(spots.east, spots.north, self._on_earth).T)
+        return self.chosen(spots, np.asarray(index)[None], np.ones(len(spots.east), np.intp), 0.0)
+
+    def chosen(self, spots: Spots, index: NDArray[np.intp], counts: NDArray[np.intp], otherwise_km: float) -> Seen:
+        """Return the points of `index`, as (rank, place). Past a place's count they lie `otherwise_km` to the east."""
+        offsets_km, turn_deg = self.offsets_km(spots, index)
+        is_near = np.arange(len(index))[:, None] < counts
+        east_km, north_km = np.where(is_near, offsets_km, np.array([otherwise_km, 0])[:, None, None])
+        return Seen(counts, index, east_km, north_km, turn_deg)
+
+    def offsets_km(self, spots: Spots, index: NDArray[np.intp]) -> tuple[Floats, Floats]:
+        """Return how far east and north of the spots some points are, and `turn_deg`. `index` is (any, place)."""
+        offsets_km = self._points[:, index] - _in_space(spots.east, spots.north, self._on_earth)[:, None]
+        if not self._on_earth:
+            return offsets_km, np.zeros(index.shape)
+        return _on_the_ground(offsets_km, spots), self._turn_deg(index, spots)
+
+    def distances_km(self, spots: Spots, index: NDArray[np.intp]) -> Floats:
+        """Return the distance along the ground from every spot to each of these points, as (point, place)."""
+        squared_km2 = np.zeros((len(index), len(spots.east)))
+        for own, centres in zip(self._points, _in_space(spots.east, spots.north, self._on_earth), strict=True):
+            squared_km2 += (own[index, None] - centres) ** 2
+        return _arc_km(np.sqrt(squared_km2)) if self._on_earth else np.sqrt(squared_km2)
 
     def _turn_deg(self, index: NDArray[np.intp], spots: Spots) -> Floats:
         """The convergence of the two meridians, by Napier's analogy."""
@@ -102,10 +124,14 @@ class Index:
         return np.asarray(-2 * np.degrees(np.arctan(half)))
 
 
+def _arc_km(chord_km: Floats) -> Floats:
+    return np.asarray(2 * MEAN_RADIUS_KM * np.arcsin(np.minimum(chord_km / (2 * MEAN_RADIUS_KM), 1)))
+
+
 def _on_the_ground(chords_km: Floats, spots: Spots) -> Floats:
     """East and north in each spot's horizontal plane, stretched to the length of the arc."""
     (x, y, z), longitude, latitude = chords_km, np.radians(spots.east), np.radians(spots.north)
     east_km = y * np.cos(longitude) - x * np.sin(longitude)
     north_km = z * np.cos(latitude) - (x * np.cos(longitude) + y * np.sin(longitude)) * np.sin(latitude)
-    arc_km = 2 * MEAN_RADIUS_KM * np.arcsin(np.minimum(np.sqrt(x * x + y * y + z * z) / (2 * MEAN_RADIUS_KM), 1))
+    arc_km = _arc_km(np.sqrt(x * x + y * y + z * z))
     return np.asarray(np.array([east_km, north_km]) * (arc_km / np.maximum(np.hypot(east_km, north_km), 1e-300)))

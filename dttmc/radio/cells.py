@@ -35,6 +35,11 @@ def site_spacing_km(cell_radius_km: float) -> float:
     return 1.5 * cell_radius_km
 
 
+def site_area_km2(cell_radius_km: float) -> float:
+    """Return the area that a network has for each site."""
+    return math.sqrt(3) / 2 * site_spacing_km(cell_radius_km) ** 2
+
+
 def site_count(rings: int) -> int:
     return 1 + 3 * rings * (rings + 1)
 

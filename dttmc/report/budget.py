@@ -37,6 +37,7 @@ _LABELS = {
     "median_dbm": "Median level, dBm",
     "sigma_db": "Its σ, dB",
     "level_dbm": "Level C in this event, dBm",
+    "far_dbm": "The far field, as a mean, dBm",
     "sum_dbm": "Sum of all that are on, dBm",
     "intermodulation_dbm": "Intermodulation, dBm",
     "strongest_dbm": "Strongest fixed one at full power, dBm",

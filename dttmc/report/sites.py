@@ -14,8 +14,6 @@ _STAKES = {"site_households_lost": "households lost", "site_population_lost": No
 
 
 def lines(result: xr.Dataset) -> Iterator[str]:
-    if "cut_off_p_i" in result and (most := float(result["cut_off_p_i"].max())) >= 0:
-        yield f"The sites beyond radius_km would add a p_I of about {100 * most:.2g} %, on average, in the worst row."
     if (name := next((name for name in _STAKES if name in result), None)) is None:
         return
     total = result[name].sum(SITE).compute()

@@ -54,7 +54,7 @@ _TITLES = {
     "covered_km2": "Covered before",
     "covered_km2_after": "Covered after",
     "site_lost_km2": "Area lost",
-    "cut_off_p_i": "p_I left out by the cut-off",
+    "cut_off_p_i": "p_I from beyond the bound",
     "trials": "Events, K",
     "served_events": "Served events, M",
     "failures": "Failures",

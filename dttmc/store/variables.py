@@ -155,9 +155,11 @@ def people_variables(
     yield Variable("population_outside", "map total", f"{unit} of the file who live outside the area", unit)
 
 
+CUT_OFF = Variable("cut_off_p_i", "total", "mean p_i that the interferers beyond the study's bounds would add")
+
+
 def site_variables(*, unit: str | None, households: bool, ranked: bool) -> Iterator[Variable]:
     """`unit` is that of the population, if there is one."""
-    yield Variable("cut_off_p_i", "total", "mean p_i that the sites beyond the cut-off would add, in sampled pixels")
     stakes = (
         [("population_lost", unit), *[("households_lost", "households")] * households]
         if unit

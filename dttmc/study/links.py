@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -12,7 +12,7 @@ from dttmc.radio import cells
 from dttmc.radio.units import Floats
 from dttmc.study.distributions import Distribution, Extent, Varying, extent, median
 from dttmc.study.ends import Indoor, Link
-from dttmc.study.placement import Closest, Hexagonal, Poisson, Relative
+from dttmc.study.placement import Closest, Hexagonal, Poisson, Relative, is_whole_field
 from dttmc.study.propagation import Model
 from dttmc.study.schema import Interferer, Scenario, Victim
 from dttmc.study.sites import Sites
@@ -27,7 +27,8 @@ CLOSEST_REACH = 17.0
 class Spread:
     """`count` interferers on average, between two distances from the victim, each on with probability `on_share`.
 
-    Those placed by density lie `km2_each` apiece.
+    Those placed by density lie `km2_each` apiece. A whole field stands as one interferer, anywhere out to the distance
+    that its model is meant for: `event.far_field` decides how many of it are simulated.
     """
 
     count: float
@@ -42,10 +43,14 @@ def spread(scenario: Scenario, group: Interferer) -> Spread:
     if isinstance(placement, Relative):
         return Spread(placement.count, *_relative_km(scenario, group, placement), group.on_share)
     if isinstance(placement, Hexagonal):
-        return _hexagonal(placement, group.on_share)
+        if placement.rings is None:
+            return _whole_field(group, 0.0, group.on_share, is_empty=placement.handsets_per_sector == 0)
+        return hexagonal_spread(placement, placement.rings, group.on_share)
     if isinstance(placement, Sites):
         # How many are near depends on the pixel.
         has_sites = placement.listed is None or len(placement.listed) > 0
+        if placement.radius_km is None:
+            return _whole_field(group, placement.min_distance_km, group.on_share, is_empty=not has_sites)
         return Spread(int(has_sites), placement.min_distance_km, placement.radius_km, group.on_share)
     # Fixed interferers are all placed, since eq. (7) checks them on or off. Of moving ones, only the active are.
     moving = group.mobility == "moving"
@@ -53,13 +58,50 @@ def spread(scenario: Scenario, group: Interferer) -> Spread:
     inner_km, on_share = placement.min_distance_km, 1.0 if moving else group.on_share
     if density_per_km2 == 0:
         return Spread(0, inner_km, inner_km, on_share)
-    if isinstance(placement, Poisson):
-        count = density_per_km2 * math.pi * (placement.radius_km**2 - inner_km**2)
-        return Spread(count, inner_km, placement.radius_km, on_share, 1 / density_per_km2)
-    count, filled = (1, CLOSEST_REACH) if isinstance(placement, Closest) else (placement.count, placement.count)
+    if isinstance(placement, Closest):
+        count, filled = 1, CLOSEST_REACH
+    elif isinstance(placement, Poisson) and placement.radius_km is not None:
+        mean_count = density_per_km2 * math.pi * (placement.radius_km**2 - inner_km**2)
+        return Spread(mean_count, inner_km, placement.radius_km, on_share, 1 / density_per_km2)
+    elif isinstance(placement, Poisson) or placement.count is None:
+        return replace(_whole_field(group, inner_km, on_share), km2_each=1 / density_per_km2)
+    else:
+        count, filled = placement.count, placement.count
     # R_simu of SM.2028-2, Annex 2, b.
     outer_km = math.sqrt(inner_km**2 + filled / (math.pi * density_per_km2))
     return Spread(count, inner_km, outer_km, on_share, 1 / density_per_km2)
+
+
+def advised_km(model: Model) -> float:
+    """Return the greatest distance that a model is meant for, which may be less than it allows."""
+    return min([model.reach_km, *(limit.high for limit in model.all_limits() if limit.argument == "distance_km")])
+
+
+def typical_loss_db(group: Interferer, victim: Victim, distance_km: Floats) -> Floats:
+    """Return the median loss from a group's interferers at these distances, at the median heights and frequency."""
+    model = group.propagation
+    return model.median_db(
+        distance_km=np.clip(distance_km, max(model.least_km, NEAREST_KM), model.reach_km),
+        frequency_mhz=model.nearest("frequency_mhz", median(group.frequency_mhz)),
+        tx_height_m=model.nearest("tx_height_m", median(group.height_m)),
+        rx_height_m=model.nearest("rx_height_m", median(victim.height_m)),
+    )
+
+
+def is_divergent(group: Interferer, victim: Victim) -> bool:
+    """Return whether the level falls too slowly for the sum of a whole plane of these interferers to have a limit."""
+    # Free space has an exponent of 2, but for rounding.
+    return exponent_at_reach(group, victim) <= 2.001
+
+
+def exponent_at_reach(group: Interferer, victim: Victim) -> float:
+    """Return the power of the distance by which the level falls, over the last tenth of the model's range."""
+    near_db, far_db = typical_loss_db(group, victim, group.propagation.reach_km * np.array([0.9, 1.0]))
+    return float((near_db - far_db) / (10 * math.log10(0.9)))
+
+
+def _whole_field(group: Interferer, inner_km: float, on_share: float, *, is_empty: bool = False) -> Spread:
+    return Spread(0 if is_empty else 1, inner_km, max(inner_km, advised_km(group.propagation)), on_share)
 
 
 def _relative_km(scenario: Scenario, group: Interferer, placement: Relative) -> tuple[float, float]:
@@ -92,14 +134,34 @@ def _end_to_end_km(legs: list[Extent]) -> tuple[float, float]:
     return max(0.0, *(leg.low - (longest_km - leg.high) for leg in legs)), longest_km
 
 
-def _hexagonal(placement: Hexagonal, on_share: float) -> Spread:
+def hexagonal_spread(placement: Hexagonal, rings: int, on_share: float) -> Spread:
+    """Return the spread of a network with so many rings of sites."""
     spacing_km, handsets = cells.site_spacing_km(placement.cell_radius_km), placement.handsets_per_sector
-    count = cells.SECTORS * cells.site_count(placement.rings) * (1 if handsets is None else handsets)
+    count = cells.SECTORS * cells.site_count(rings) * (1 if handsets is None else handsets)
     cell_km = 0.0 if handsets is None else placement.cell_radius_km
     if placement.separation_km is None:
-        return Spread(count, 0.0, spacing_km * (placement.rings + 1 / math.sqrt(3)) + cell_km, on_share)
-    farthest_km = placement.separation_km + 2 * placement.rings * spacing_km + cell_km
+        return Spread(count, 0.0, spacing_km * (rings + 1 / math.sqrt(3)) + cell_km, on_share)
+    farthest_km = placement.separation_km + 2 * rings * spacing_km + cell_km
     return Spread(count, max(placement.separation_km - cell_km, 0), farthest_km, on_share)
+
+
+def bound_key(group: Interferer) -> str:
+    """Return the key of a placement that says where its field ends."""
+    return "kind" if isinstance(group.placement, Closest | Relative) else group.placement.bound_key
+
+
+def bounds_of(scenario: Scenario) -> dict[str, str]:
+    """Return the key that cuts a field short, for each group that has one. A network at a distance ends by itself."""
+    bounds = {}
+    for name, group in scenario.interferers.items():
+        placement = group.placement
+        is_apart = isinstance(placement, Hexagonal) and placement.separation_km is not None
+        if (
+            not (isinstance(placement, Relative) or is_apart or is_whole_field(placement))
+            and spread(scenario, group).count
+        ):
+            bounds[name] = bound_key(group)
+    return bounds
 
 
 def sites_of(scenario: Scenario) -> dict[str, Sites]:
@@ -226,7 +288,7 @@ def depends_on_server(scenario: Scenario) -> bool:
     The victim's aim does not matter while everything else is turned at random.
     """
     groups = scenario.interferers.values()
-    is_aimed = scenario.victim.antenna.has_azimuth and not all(map(_is_isotropic, groups))
+    is_aimed = scenario.victim.antenna.has_azimuth and not all(map(is_isotropic, groups))
     return is_aimed or any(map(is_tied_to_transmitter, groups))
 
 
@@ -234,7 +296,8 @@ def is_tied_to_transmitter(group: Interferer) -> bool:
     return isinstance(group.placement, Relative) and group.placement.relative_to == "wanted_transmitter"
 
 
-def _is_isotropic(group: Interferer) -> bool:
+def is_isotropic(group: Interferer) -> bool:
+    """Return whether the group looks the same from every bearing, on average."""
     placement, link = group.placement, group.link
     if isinstance(placement, Sites):
         return False

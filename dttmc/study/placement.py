@@ -1,6 +1,6 @@
 """The keys that say where a group's interferers are."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, Strict
 
@@ -14,15 +14,17 @@ Count = Annotated[int, Strict(), Field(ge=0, le=MAX_COUNT), WHOLE]
 
 
 class UniformDensity(Section):
-    """`count` interferers, uniform by area in the ring around the victim that holds that many at the density."""
+    """Interferers that are uniform by area around the victim."""
 
     kind: Literal["uniform_density"]
     density_per_km2: Density
     """Density of all interferers, on or off."""
-    count: Count
-    """How many are simulated. It should be so large that one more would add nothing."""
+    count: Count | None = None
+    """Only so many, in the ring that holds them at the density. The whole field if absent."""
     min_distance_km: Separation = 0.0
     """The protection distance, inside which there is none."""
+
+    bound_key: ClassVar[str] = "count"
 
 
 class Poisson(Section):
@@ -31,10 +33,12 @@ class Poisson(Section):
     kind: Literal["poisson"]
     density_per_km2: Density
     """Density of all interferers, on or off."""
-    radius_km: Distance
-    """The ring's outer edge."""
+    radius_km: Distance | None = None
+    """The ring's outer edge. The whole field if absent."""
     min_distance_km: Separation = 0.0
     """The protection distance, inside which there is none."""
+
+    bound_key: ClassVar[str] = "radius_km"
 
 
 class Closest(Section):
@@ -69,8 +73,8 @@ class Hexagonal(Section):
     kind: Literal["hexagonal"]
     cell_radius_km: Distance
     """From a site to the far corner of a sector's cell. Sites are 1.5 times this apart."""
-    rings: Annotated[int, Strict(), Field(ge=0, le=100), WHOLE]
-    """Rings of sites around the middle one: 2 make 19 sites."""
+    rings: Annotated[int, Strict(), Field(ge=0, le=100), WHOLE] | None = None
+    """Rings of sites around the middle one: 2 make 19 sites. The whole field if absent; `separation_km` needs it."""
     separation_km: Distance | None = None
     """Puts the network's nearest site this far from the victim. A sector of each site then faces the victim's way."""
     azimuth_deg: Bearing | None = None
@@ -82,5 +86,12 @@ class Hexagonal(Section):
     network: Text | None = None
     """Another `hexagonal` group whose sites these are too."""
 
+    bound_key: ClassVar[str] = "rings"
+
 
 Placement = Annotated[UniformDensity | Poisson | Closest | Relative | Hexagonal | Sites, Field(discriminator="kind")]
+
+
+def is_whole_field(placement: Placement) -> bool:
+    """Return whether the placement sets no bound, so that every interferer within the model's range counts."""
+    return not isinstance(placement, Closest | Relative) and getattr(placement, placement.bound_key) is None

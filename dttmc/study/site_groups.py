@@ -34,17 +34,16 @@ def with_sites(
         if len(listed):
             _check_keys(groups[name], listed, key, document, notes)
             check_frequencies(document, key, _frequencies(groups[name], listed), notes)
-        # A receiver in one corner of its pixel sees the sites that are near the other.
-        reach_km = sites.radius_km + (
-            math.sqrt(2e-6) * settings.pixels.size_m if isinstance(settings.pixels, Grid) else 0
-        )
-        rules.check_model_range(
-            document,
-            notes,
-            groups[name].propagation,
-            {(*key, "placement"): ("distance_km", reach_km)},
-            "Lower its radius_km by the diagonal of a pixel, or choose another model.",
-        )
+        if sites.radius_km is not None:
+            # A receiver in one corner of its pixel sees the sites that are near the other.
+            diagonal_km = math.sqrt(2e-6) * settings.pixels.size_m if isinstance(settings.pixels, Grid) else 0
+            rules.check_model_range(
+                document,
+                notes,
+                groups[name].propagation,
+                {(*key, "placement"): ("distance_km", sites.radius_km + diagonal_km)},
+                "Lower its radius_km by the diagonal of a pixel, remove that, or choose another model.",
+            )
     if not links.sites_of(cell):
         return cell
     spanning = {name: links.as_listed(group) for name, group in groups.items()}

@@ -1,6 +1,6 @@
 """The keys of real base stations. `site_list` reads their table."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from dttmc.study.site_list import SiteList
 
 MAX_TILT_DEG = 90
+# The engine numbers a pixel's sectors in 16 bits.
+MAX_SECTORS_SEEN = 65_000
 
 
 def _distinct(azimuths_deg: tuple[float, ...]) -> tuple[float, ...]:
@@ -95,8 +97,8 @@ class Sites(PlaceFile):
     """The azimuth of each sector, for rows that get none from the table or their operator."""
     duplicates: Literal["keep", "leave_out"] | None = None
     """What becomes of a row that repeats another in all but its name. Kept with a warning if absent."""
-    radius_km: Distance = 20.0
-    """The cut-off: a pixel sees the sites within this distance of it."""
+    radius_km: Distance | None = None
+    """A pixel sees only the sites within this distance of it. The whole field if absent."""
     min_distance_km: Annotated[Number, Field(ge=0, le=20_000)] = 0.0
     """A shorter path has the loss of one this long. For a model that does not hold down to 0."""
     power_cut_db: Annotated[Number, Field(ge=-100, le=100)] = 0.0
@@ -104,6 +106,7 @@ class Sites(PlaceFile):
     border: Border | None = None
     """Leaves out the sites near a border."""
 
+    bound_key: ClassVar[str] = "radius_km"
     _listed: "SiteList | None" = PrivateAttr(None)
 
     @property

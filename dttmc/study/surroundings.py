@@ -1,5 +1,6 @@
 """A cell as it is in one kind of surroundings."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -62,6 +63,16 @@ def within(cell: Scenario, maps: Maps, surroundings: Surroundings) -> Scenario:
     return cell.model_copy(update={"interferers": groups})
 
 
+def extreme_surroundings(listed: Sequence[Surroundings]) -> list[Surroundings]:
+    """Return the sparsest surroundings that have interferers, and the densest, of each environment."""
+    extremes = []
+    for environment in (None, *ENVIRONMENTS):
+        densities = [each.density for each in listed if each.environment == environment]
+        if some := [density for density in densities if density] or densities:
+            extremes += [Surroundings(environment, density) for density in dict.fromkeys((min(some), max(some)))]
+    return extremes
+
+
 def check_maps(settings: Settings, cells: Sequence[Scenario], document: Document) -> None:
     """The rules that need no file."""
     if (maps := settings.maps) is None:
@@ -116,20 +127,17 @@ def check_surroundings(
     cells: Sequence[Scenario], document: Document, maps: Maps, listed: Sequence[Surroundings], notes: Notes
 ) -> None:
     """Each cell must hold in the sparsest and the densest surroundings of each environment."""
-    for environment in (None, *ENVIRONMENTS):
-        densities = [each.density for each in listed if each.environment == environment]
-        some = [density for density in densities if density] or densities
-        for density in dict.fromkeys((min(some), max(some)) if some else ()):
-            for cell in cells:
-                try:
-                    _check_paths(within(cell, maps, Surroundings(environment, density)), document, notes)
-                except InputError as error:
-                    where = [f"the environment is {environment}"] * bool(environment)
-                    where += [f"maps.density multiplies the density by {density:.3g}"] * bool(maps.density)
-                    remedy = " maps.density.min raises the smallest values." * bool(
-                        maps.density and density < max(some)
-                    )
-                    raise PlacedError(f"{error} This is where {' and '.join(where)}.{remedy}") from None
+    for surroundings, cell in itertools.product(extreme_surroundings(listed), cells):
+        try:
+            _check_paths(within(cell, maps, surroundings), document, notes)
+        except InputError as error:
+            environment, density = surroundings.environment, surroundings.density
+            where, remedy = [f"the environment is {environment}"] if environment else [], ""
+            if maps.density:
+                where.append(f"maps.density multiplies the density by {density:.3g}")
+                if density < max(each.density for each in listed if each.environment == environment):
+                    remedy = " maps.density.min raises the smallest values."
+            raise PlacedError(f"{error} This is where {' and '.join(where)}.{remedy}") from None
 
 
 def _check_paths(cell: Scenario, document: Document, notes: Notes) -> None:

@@ -10,15 +10,14 @@ import numpy as np
 from dttmc.analysis.estimates import BOUNDS
 from dttmc.execution.reanalysis.source import Source
 from dttmc.geo.surface import Earth, Plane
-from dttmc.store.variables import SITE
-from dttmc.study import links
+from dttmc.store.variables import CUT_OFF, SITE
 from dttmc.study.channels import lineups
 from dttmc.study.ranked_sites import RankedSites
 
 if TYPE_CHECKING:
     from dttmc.execution.reanalysis.job import Reanalysis
 
-_CUT_OFF = "cut_off_p_i"
+_CUT_OFF = CUT_OFF.name
 
 
 def stored_sites(source: Source) -> RankedSites | None:
@@ -32,8 +31,6 @@ def stored_sites(source: Source) -> RankedSites | None:
 
 def with_sites(job: "Reanalysis", totals: dict[int, dict[str, Any]]) -> list[str]:
     """Put them in the cells' totals, as NaN where they are not known. Returns the doubt that that raises."""
-    if not any(map(links.sites_of, job.study.cells)):
-        return []
     names = [each.name for each in job.arrays.variables if each.by == SITE or each.name == _CUT_OFF]
     stored = {name: job.source.result[name].load() for name in names if name in job.source.result}
     unknown = set()
@@ -41,6 +38,8 @@ def with_sites(job: "Reanalysis", totals: dict[int, dict[str, Any]]) -> list[str
         known = _scales(job, cell) if origin.change.scoring == "sums" else {}
         labels = job.source.study.labels(origin.cell)
         for name in names:
+            if name == _CUT_OFF and (name in totals[cell] or not totals[cell]["served"]):
+                continue
             if name in stored and name in known:
                 totals[cell][name] = known[name] * stored[name].sel(labels).values
             else:

@@ -25,6 +25,9 @@ class Rereading(Graph):
         yield (task := Task(tallies.of_shared, (block, stored, *merged)))
         return task
 
+    def reduce(self) -> dict[int, dict[str, float]]:
+        return self.with_cut_off(super().reduce())
+
     def mark_unsampled(self) -> int:
         """The most pixels of any cell that are served now, but have no events."""
         job, counts = self._job, np.zeros(len(self._job.study.cells), int)

@@ -23,6 +23,7 @@ from dttmc.study.propagation import plugin
 from dttmc.study.recorded import Recorded
 from dttmc.study.schema import Scenario
 from dttmc.study.study import Definition, Study
+from dttmc.study.surroundings import extreme_surroundings
 from dttmc.study.surroundings import within as in_surroundings
 from dttmc.study.transmitters import Networks
 
@@ -140,7 +141,8 @@ def _origins(
         alike.setdefault(kind(cell), []).append(number)
     same = {repr(cell): number for number, cell in enumerate(stored)}
 
-    surroundings = _extremes(source)
+    atlas = StoredAtlas.of(source)
+    surroundings = extreme_surroundings(atlas.listed) if atlas else []
     for index, scenario in enumerate(study.cells):
         own = leaves(scenario)
         candidates = alike.get(kind(own), [])
@@ -162,14 +164,6 @@ def _origins(
                 keys = min(([key for key in _differing(own, cell) if is_fixed(key)] for cell in stored), key=len)
                 cause = Unanswerable("it changes the events themselves")
             raise _refusal(keys, cause, documents[index], source)
-
-
-def _extremes(source: Source) -> list[Surroundings]:
-    """The sparsest and the densest surroundings of each environment."""
-    atlas, by_environment = StoredAtlas.of(source), dict[object, list[Surroundings]]()
-    for each in sorted(atlas.listed, key=lambda own: own.density) if atlas else ():
-        by_environment.setdefault(each.environment, []).append(each)
-    return list(dict.fromkeys(own[end] for own in by_environment.values() for end in (0, -1)))
 
 
 def _change(new: Scenario, old: Scenario, source: Source, surroundings: Sequence[Surroundings]) -> Change:

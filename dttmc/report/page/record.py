@@ -9,7 +9,7 @@ import yaml
 from dttmc._version import __version__
 from dttmc.analysis.limit import limit_of
 from dttmc.analysis.precision import Goal
-from dttmc.report import judging, text, words
+from dttmc.report import bounds, judging, text, words
 from dttmc.report.page import solution
 from dttmc.report.page.parts import Bullets, Entry, Listing, Paragraph, Part, Table
 from dttmc.report.selection import Selection
@@ -63,8 +63,8 @@ def _assumptions(whole: Selection) -> Iterator[str]:
         yield "The other transmitters on a pixel's channel count as noise, at their medians over its locations."
     if "population_served_any" in result:
         yield "Shadowing is taken to be fully correlated between channels. Those who lose several count once."
-    if "cut_off_p_i" in result:
-        yield "Listed sites beyond the cut-off are left out. The results estimate what they would add to p_I."
+    yield from bounds.whole_fields(cells)
+    yield from bounds.beyond_bounds(result, cells)
     if any(cell.loss and limit_of(cell) for cell in cells):
         yield judging.limit_source(whole.study)
     if "population_total" in result:

@@ -9,7 +9,7 @@ from dttmc.study.distributions import Distribution, Varying, extent
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.ends import Link, OwnLink
 from dttmc.study.notes import Notes
-from dttmc.study.placement import MAX_COUNT, Hexagonal, Poisson, Relative
+from dttmc.study.placement import MAX_COUNT, Closest, Hexagonal, Poisson, Relative, is_whole_field
 from dttmc.study.propagation import Argument, Model
 from dttmc.study.rules.common import check_model_range, check_one_spread, exactly_one, note_doubts
 from dttmc.study.schema import Interferer, Scenario
@@ -100,8 +100,12 @@ def _check_link_to_site(
 
 def check_placement(scenario: Scenario, group: Interferer, key: Key, document: Document) -> None:
     placement, own = group.placement, (*key, "placement")
-    if isinstance(placement, Poisson | Sites) and placement.min_distance_km >= placement.radius_km:
-        raise _nowhere(document, own, placement.min_distance_km, placement.radius_km)
+    if is_whole_field(placement):
+        _check_whole_field(scenario, group, own, document)
+    elif isinstance(placement, Poisson | Sites) and placement.min_distance_km >= (
+        radius_km := placement.radius_km or 0
+    ):
+        raise _nowhere(document, own, placement.min_distance_km, radius_km)
     if isinstance(placement, Sites) and group.link:
         text = "cannot go with sites, whose table gives each sector its power and its aim. Remove it."
         raise document.error((*key, "link"), text)
@@ -142,6 +146,32 @@ def check_placement(scenario: Scenario, group: Interferer, key: Key, document: D
                 )
 
 
+def _check_whole_field(scenario: Scenario, group: Interferer, key: Key, document: Document) -> None:
+    """What needs the interferers' levels is checked by `execution.far_field`."""
+    placement, model = group.placement, group.propagation
+    assert not isinstance(placement, Closest | Relative)
+    bound = (*key, placement.bound_key)
+    least_km = placement.min_distance_km or 0.0
+    if isinstance(placement, Hexagonal):
+        if placement.separation_km is not None:
+            raise document.error(
+                bound, "is missing. A network at separation_km ends somewhere: say after how many rings."
+            )
+        least_km = links.hexagonal_spread(placement, 1, 1.0).outer_km
+    if least_km >= model.reach_km:
+        raise document.error(
+            key,
+            f"reaches {least_km:.4g} km with its nearest interferers, but {model.model} holds only up to "
+            f"{model.reach_km:,g} km. Choose another model.",
+        )
+    if not isinstance(placement, Sites) and links.is_divergent(group, scenario.victim):
+        raise document.error(
+            bound,
+            f"is missing, and under {model.model} the loss grows no faster with distance than the number of "
+            f"interferers does, so their sum has no limit. Give {placement.bound_key}, or choose another model.",
+        )
+
+
 def check_paths(scenario: Scenario, group: Interferer, key: Key, document: Document, notes: Notes) -> None:
     victim, model, placement = scenario.victim, group.propagation, group.placement
     check_one_spread(model, model.sigma_db, (*key, "propagation"), document)
@@ -161,7 +191,7 @@ def check_paths(scenario: Scenario, group: Interferer, key: Key, document: Docum
                 (*key, "placement", "density_per_km2"),
                 f"is {getattr(placement, 'density_per_km2', 0):g}, which spreads {spread.count:,} "
                 f"interferers out to {spread.outer_km:,.6g} km, but {model.model} holds only up to {model.reach_km:,g} "
-                "km. Lower count or min_distance_km, raise the density, or choose another model.",
+                "km. Remove or lower count, raise the density, or choose another model.",
             )
         for end_km in (spread.outer_km, spread.inner_km):
             remedy = _NEARER if end_km < model.least_km else ""

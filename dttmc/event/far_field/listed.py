@@ -1,0 +1,55 @@
+"""The whole field of a table of sites. Each pixel draws its strongest sites, wherever they are."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dttmc.event import sites as placing
+from dttmc.event.far_field import division
+from dttmc.event.far_field.division import Demands, Field
+from dttmc.event.far_field.site_choice import divided
+from dttmc.event.far_field.site_levels import site_levels_of
+from dttmc.event.placement import Placed, Scene
+from dttmc.event.rows import per_pixel
+from dttmc.event.victim import Viewer
+from dttmc.radio.units import Value
+from dttmc.study import links
+from dttmc.study.schema import Scenario
+from dttmc.study.sites import Sites
+
+# A table of no more sectors than this is drawn whole.
+_SHORT_TABLE = 64
+
+
+def field_of_sites(scenario: Scenario, name: str, viewer: Viewer) -> Field:
+    """Return the sectors that each of the viewer's pixels draws, with the mean of the others."""
+    group, spots = scenario.interferers[name], viewer.spots
+    assert isinstance(group.placement, Sites)
+    spread, listed, reach_km = links.spread(scenario, group), group.placement.listed, group.propagation.reach_km
+    if listed is None or spots is None:
+        return Field(spread)
+    if len(listed) <= _SHORT_TABLE:
+        seen = placing.seen_from(listed, spots, reach_km - 2 * float(spots.corner_km.max()))
+        return Field(
+            spread, lambda scene, is_shadowed: placing.sectors(scene, is_shadowed, name, listed, seen, reach_km)
+        )
+
+    table, probe = site_levels_of(scenario, name, viewer)
+    is_mean_followed = not (probe.levels.shared_draws or division.has_products(scenario, name))
+    seen, means, slopes = divided(
+        table, spots, Demands(probe.terms, division.is_threshold_blurred(scenario), is_mean_followed)
+    )
+
+    def place(scene: Scene, is_shadowed: bool) -> Placed:
+        near = placing.sectors(scene, is_shadowed, name, listed, seen, reach_km)
+        east_km, north_km = placing.within_pixel_km(scene)
+        far: dict[str, Value] = {}
+        for term in probe.terms:
+            level = per_pixel(means[term.place])
+            if spots.sides_km is not None:
+                east, north = slopes[term.place]
+                level = level * np.exp(per_pixel(east) * east_km + per_pixel(north) * north_km)
+            far[term.name] = probe.factors[term.name] * level
+        return replace(near, far=far)
+
+    return Field(spread, place)
