@@ -16,6 +16,7 @@ _SAYS = {
     "households": r"household|dwelling|\b(?:homes|hh)\b|haushalt|ménage|menage|logement|hogar|huishoud|gospodarstw",
     "people": r"\b(?:people|persons|inhabitants|residents)\b|einwohner|habitant",
 }
+_DENSITY = r"densi|dichte|(?:/|per)[ _]?(?:sq[ ._]*)?(?:km|ha\b)"
 # The homes of one building share a position, and often their size. No home is larger than this.
 _LARGEST_HOME = 12
 
@@ -31,10 +32,9 @@ def check_people(
     units = [unit for unit, pattern in _SAYS.items() if re.search(pattern, text)]
     if units and population.unit not in units:
         table.doubt(header, f"{start} {units[0]}, but unit is {population.unit}. Set unit: {units[0]}.", unless=unless)
-    is_density = re.search(r"densi|dichte|\bper (?:sq )?(?:km|ha)\b|\bkm\b", text) and re.search(
-        r"(?i)dens|dichte|per|/", header
-    )
-    if (is_density and population.cell_m != 1000) or re.search(r"\b(?:thousands?|percent)\b", text):
+    # The density in a cell of 1 km² is its count.
+    is_density = re.search(_DENSITY, header, re.IGNORECASE) and population.cell_m != 1000
+    if is_density or re.search(r"\b(?:thousands?|percent)\b", text):
         table.doubt(header, f"{start} that it is not a count. Give the number in each row's cell.", unless=unless)
     if population.cell_m == 0:
         _check_points_differ(table, x, y, counts)

@@ -78,6 +78,9 @@ def _check_keys(group: Interferer, listed: SiteList, key: Key, document: Documen
     place = document.place((*key, "antenna"))
     if antenna.pattern == "omni" and not is_open["azimuth_deg"].all():
         text = f"{dotted(key)} has sectors but an omni antenna, so each sector radiates all round. Give a pattern."
+        has_several = np.bincount(listed.site[~is_open["azimuth_deg"]]).max() > 1
+        if has_several and document.get((*key, "antenna", "pattern")) is None:
+            notes.refuse(PlacedError(f"{place}: {text} If that is meant, write pattern: omni."), (key, "sectors"))
         notes.warn(place, text)
     if antenna.pattern in ("omni", "bt419") and np.nan_to_num(listed.tilt_deg).any():
         notes.warn(place, f"The tilts of {dotted(key)} have no effect with pattern: {antenna.pattern}.")

@@ -92,11 +92,11 @@ class Sites(PlaceFile):
     operators: Annotated[dict[str, Operator], Field(max_length=1000)] | None = None
     """Values for each operator, by the name in the `operator` column."""
     other_operators: Literal["keep", "leave_out"] | None = None
-    """What becomes of the rows of operators that are not listed. Kept with a warning if absent."""
+    """What becomes of the rows of operators that are not listed. Required if there are any."""
     sectors_deg: Sectors | None = None
     """The azimuth of each sector, for rows that get none from the table or their operator."""
     duplicates: Literal["keep", "leave_out"] | None = None
-    """What becomes of a row that repeats another in all but its name. Kept with a warning if absent."""
+    """What becomes of a sector that [repeats another](files.md#repeated-rows). Left out with a warning if absent."""
     radius_km: Distance | None = None
     """A pixel sees only the sites within this distance of it. The whole field if absent."""
     min_distance_km: Annotated[Number, Field(ge=0, le=20_000)] = 0.0

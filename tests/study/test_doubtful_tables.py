@@ -284,3 +284,16 @@ def test_a_store_of_release_1_keeps_its_reading_of_a_table_but_not_of_a_new_one(
 def test_the_reference_lists_cover_what_the_clean_one_does(client, shared, tmp_path, changes):
     loaded = dttmc.load_study(shared / "cases/defaults/table.yaml", {"wanted.transmitters": changes, "interferers": {}})
     assert dttmc.run(loaded, tmp_path / "out.zarr", client=client).is_covered.sum() * 3**2 == 6192
+
+
+def test_sectors_need_a_pattern_or_the_word_that_they_have_none(load, tmp_path):
+    (tmp_path / "sites.csv").write_text("x_km,y_km\n1,0\n")
+    placement = {"kind": "sites", "file": "sites.csv", "sectors_deg": [0, 120, 240], "radius_km": 20}
+    masts = support.HANDSETS | {"mobility": "fixed", "placement": placement}
+    data = support.study(interferers={"masts": masts}, pixels={"kind": "points", "points": [{"x_km": 0, "y_km": 0}]})
+    with pytest.raises(InputError, match=r"each sector radiates all round.*pattern: omni"):
+        load(data)
+    assert (
+        len(load(data, {"interferers.masts.antenna.pattern": "omni"}).cells[0].interferers["masts"].placement.listed)
+        == 3
+    )

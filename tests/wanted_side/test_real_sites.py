@@ -123,6 +123,7 @@ def test_each_value_comes_from_the_row_the_operator_or_the_group(sited, cli, tmp
             "radius_km": 5,
             "power_cut_db": 3,
             "operators": {"Blue": {"power_dbm": 40, "sectors_deg": [20], "frequency_mhz": 715}},
+            "other_operators": "keep",
         },
         {"frequency_mhz": 725, "power_dbm": 30, "aclr_db": [[10, 40], [40, 70]], "antenna": antenna | {"join": "sum"}},
         mechanisms=["unwanted"],
