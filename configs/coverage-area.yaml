@@ -47,7 +47,7 @@ interferers:
 
 analysis:
   location_probability: 0.95   # a pixel is covered when 95 % of its locations are served
-  limit: 0.00869               # the loss that I/N = -10 dB would cause
+  # With no `limit`, every covered pixel may lose what I/N = -10 dB would take at the edge: here 0.869 %.
 
 sweep:                    # every combination is a cell of the result
   density_per_km2: [0.005, 0.02, 0.08]

@@ -26,6 +26,7 @@ class Part:
 
     lost: Means
     stranded: float  # in the area, but with no pixel of it near
+    unsampled: float  # served, in pixels that have no estimate
 
 
 def served_in_pixels(scenario: Scenario, coverage: Coverage) -> Floats:
@@ -44,9 +45,10 @@ def part_of(scenario: Scenario, coverage: Coverage, results: Results) -> Part:
         values[unknown] = key.endswith(("_high", "_unseen"))
     region = coverage["region_index"][homes].astype(np.int64) if "region_index" in coverage else np.int64(-1)
     labels = (region + 1) * _SERVERS + coverage["server"][homes] + 1
-    lost = Means.of(own, name, served_in_pixels(scenario, coverage)[homes], labels)
+    served = served_in_pixels(scenario, coverage)[homes]
+    lost = Means.of(own, name, served, labels)
     lost.columns.update(grouped(labels, {"residents": population[homes]})[1])
-    return Part(lost, population[homes][np.isnan(coverage["location_probability"][homes])].sum())
+    return Part(lost, population[homes][np.isnan(coverage["location_probability"][homes])].sum(), served[unknown].sum())
 
 
 def totals(scenario: Scenario, parts: Sequence[Part], *, regions: int, servers: int) -> dict[str, Any]:
@@ -67,7 +69,7 @@ def totals(scenario: Scenario, parts: Sequence[Part], *, regions: int, servers: 
     found |= {f"transmitter_{name}": values for name, values in by(joined.labels % _SERVERS, servers).items()}
     if size := scenario.analysis.population and scenario.analysis.population.people_per_household:
         found |= {name.replace("population", "households"): values / size for name, values in found.items()}
-    return found | {"stranded": sum(part.stranded for part in parts)}
+    return found | {name: sum(getattr(part, name) for part in parts) for name in ("stranded", "unsampled")}
 
 
 def recovered(totals: Mapping[str, Floats], channel_axis: int | None = None) -> dict[str, Floats]:
@@ -95,8 +97,6 @@ def recovered(totals: Mapping[str, Floats], channel_axis: int | None = None) -> 
 
 def doubts(cell: Mapping[str, Any], regions: Sequence[str], unit: str) -> Iterator[str]:
     """From any one cell's `totals`."""
-    if cell["population_total"] == 0:
-        yield "Nobody lives in the area. Check the crs of analysis.population, and that its axes are not swapped."
     if cell["stranded"] > _SOMEBODY:
         yield (
             f"{cell['stranded']:,.0f} {unit} live on parts of the area that are too small or narrow to hold the centre "

@@ -42,7 +42,7 @@ class Extents:
         is_judged = covered | coverage["is_edge"]
         if roaming_radius_km(scenario) is not None:
             is_judged, area = np.zeros(tile.size, bool), km2 if layout.grid else np.ones(tile.size)
-        elif weighs_pixels_alike(study):
+        elif pixels is None or weighs_pixels_alike(study):
             area = covered.astype(float)
         elif isinstance(pixels, Radial):
             distances_km = np.array(pixels.distances_km or np.arange(1.0, layout.whole.size + 1))

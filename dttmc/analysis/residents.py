@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from dttmc.coverage.layout import TILE_SIDE
 from dttmc.geo import regrid
 from dttmc.geo.counts import Cells, Points
 from dttmc.geo.frame import moved
@@ -54,7 +55,9 @@ class Residents:
             in_file = float(counts.counts.sum())
             counts = counts.on(grid) if isinstance(counts, Points) else _cropped(counts, grid)
             is_empty = not counts.counts.any()
-        if is_empty:
+        # People may live within the grid's rectangle, and yet none in its area.
+        found, tiles = cls(grid, counts, None, in_file), Window(0, 0, *grid.shape).split(TILE_SIDE, TILE_SIDE)
+        if is_empty or not any((found.population(tile) > 0).any() for tile in tiles):
             raise document.error(key, "has nobody in the area. Check its crs, and that east and north are not swapped.")
         return cls(grid, counts, census.regions and regions_in_area(census.regions, grid, document, notes), in_file)
 

@@ -19,18 +19,21 @@ from dttmc.tally import interval
 
 CONTENDERS = "contenders"
 
+# Widened for a large map, most intervals hold the limit. So only this many are sampled for each whose own one does.
+_RUNNERS_UP, _LEAST_SAMPLED = 4, 64
+
 
 @dataclass(frozen=True)
 class Part:
     """What one tile gives to one cell. The arrays of `worst` and `over` hold an estimate, its low and its high.
 
-    `contenders` holds the numbers of the pixels that may lie on either side of the bar, and `losses` their estimates.
+    `contenders` holds the numbers of the pixels that may lie on either side of the bar, and `highs` their bounds.
     """
 
     worst: dict[str, Floats]
     over: dict[str, Floats]
     contenders: NDArray[np.int64]
-    losses: Floats
+    highs: Floats
 
 
 def part_of(scenario: Scenario, coverage: Coverage, results: Results, extents: Extents, bar: float | None) -> Part:
@@ -39,7 +42,7 @@ def part_of(scenario: Scenario, coverage: Coverage, results: Results, extents: E
     own = {name: values[judged] for name, values in results.items() if name.startswith(("p_i", "p_d"))}
     # A pixel that drew no served event has an unknown loss: none for the estimate, anything for the bounds.
     is_unknown = np.isnan(own["p_i"])
-    worst, over, is_contender, losses = {}, {}, np.zeros(len(judged), bool), np.zeros(len(judged))
+    worst, over, is_contender, highs = {}, {}, np.zeros(len(judged), bool), np.zeros(len(judged))
     for name in ("p_i", "p_d") if estimates.has_p_d(scenario) else ("p_i",):
         least, most = together(scenario, own, name, extents.count)
         value, least = np.nan_to_num(own[name]), np.nan_to_num(least)
@@ -60,8 +63,8 @@ def part_of(scenario: Scenario, coverage: Coverage, results: Results, extents: E
             if "population" in coverage:
                 over["population"] = is_over @ np.nan_to_num(coverage["population"][judged])
         if bar is not None:
-            is_contender, losses = (least <= highest_passing(bar)) & (most > highest_passing(bar)), value
-    return Part(worst, over, extents.numbers[judged][is_contender], losses[is_contender])
+            is_contender, highs = (least <= highest_passing(bar)) & (most > highest_passing(bar)), high
+    return Part(worst, over, extents.numbers[judged][is_contender], highs[is_contender])
 
 
 def totals(
@@ -95,8 +98,9 @@ def totals(
     named: dict[str, Any] = {name + end: own for name in found for end, own in zip(BOUNDS, found[name], strict=True)}
     contenders = np.zeros(0, np.int64)
     if bar is not None and high > highest_passing(bar) and (each_counts or low <= highest_passing(bar)):
-        order = np.argsort(-np.concatenate([part.losses for part in parts]), kind="stable")
-        contenders = np.concatenate([part.contenders for part in parts])[order]
+        highs = np.concatenate([part.highs for part in parts])
+        count = max(_RUNNERS_UP * np.count_nonzero(highs > highest_passing(bar)), _LEAST_SAMPLED)
+        contenders = np.concatenate([part.contenders for part in parts])[np.argsort(-highs, kind="stable")[:count]]
     return named | {CONTENDERS: contenders}
 
 

@@ -24,7 +24,7 @@ from dttmc.execution.watch import REDUCING, SAMPLING, Watcher
 from dttmc.geo.window import Window
 from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import DiskFull
-from dttmc.study import links
+from dttmc.store.variables import CUT_OFF
 from dttmc.study.channels import lineups
 
 Item = TypeVar("Item")
@@ -241,7 +241,7 @@ class Graph:
 
     def with_cut_off(self, totals: dict[int, dict[str, float]]) -> dict[int, dict[str, float]]:
         job = self._job
-        blocks = [block for block in range(len(job.blocks)) if any(map(links.sites_of, job.cells(block).values()))]
+        blocks = list(range(len(job.blocks))) if CUT_OFF in job.arrays.variables else []
         probes = (Task(cut_off.left_out, (block,)) for block in blocks)
         for task in self._counted("Cut-off", len(blocks), probes) if blocks else ():
             totals |= {cell: totals[cell] | found for cell, found in task.result().items()}

@@ -165,7 +165,9 @@ class Job:
     def tally(self, patch: Window, block: int, *, further: bool = False) -> xr.Dataset:
         """Return the sum of a patch's batches. With `further`, that includes what its contenders got."""
         names = [*self.chunk_names(patch, block), *(self.further.get((patch, block), ()) if further else ())]
-        return dataset.merge(map(self.chunks.read, names))
+        # Further events are scored from their sums alone, but for p_d_household.
+        bins = not further or any(map(estimates.has_household, self.cells(block).values()))
+        return dataset.merge(self.chunks.read(name, bins=bins) for name in names)
 
     def has_further(self, patch: Window, block: int) -> bool:
         return (patch, block) in self.further

@@ -20,8 +20,10 @@ NO_LIMIT = "There is no default limit under I/N or (N+I)/N, or where σ is 0. Gi
 
 
 def limit_text(limit: float | None) -> str:
-    """Return a limit in per cent, with as many digits as the estimates that are set against it."""
-    return "-" if limit is None else text.printable(float(f"{100 * limit:.4g}"))
+    """Return a limit in per cent: in full if it has an end, as a given one has, and otherwise to three digits."""
+    if limit is None:
+        return "-"
+    return text.printable(100 * limit) if float(f"{limit:.10g}") == limit else text.percent(limit)
 
 
 def limit_source(study: Definition) -> str:

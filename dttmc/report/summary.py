@@ -223,6 +223,8 @@ def cautions(all_rows: list[Row], study: Definition) -> Iterator[str]:
         yield "A question mark means that the limit lies inside the interval, so the verdict is undecided."
     if "none" in verdicts:
         yield "Moving interferers are judged by p_d, so there is no verdict without a time_window."
+    if "not covered" in verdicts and is_by_pixel(study):
+        yield "A point that is not covered even without the interferers is not judged."
     if "no limit" in verdicts:
         yield judging.NO_LIMIT
     yield from judging.cautions(study)

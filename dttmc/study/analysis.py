@@ -120,7 +120,7 @@ class Distributions(Section):
 class Analysis(Section):
     location_probability: OpenFraction = 0.95
     """A pixel is covered when this share of its locations is served."""
-    limit: OpenFraction | None = 0.00869
+    limit: OpenFraction | None = None
     """The largest acceptable loss. If absent, [the loss that I/N = −10 dB causes](verdict.md#the-limit)."""
     population: Population | None = None
     """People to count as served and lost, on a grid."""

@@ -346,11 +346,11 @@ class Settings(Section):
     seed: Annotated[int, Strict(), Field(ge=0, lt=2**128), WHOLE] = 0
     """The same seed gives the same result."""
     trials: Annotated[int, Strict(), Field(ge=1, le=MAX_TRIALS), WHOLE]
-    """Events behind each result cell. With `precision`, the most that any gets."""
+    """Events behind each result cell. With `precision`, the most. [An open verdict](verdict.md) takes more."""
     precision: Annotated[Number, Field(ge=0.0001, lt=1)] | None = None
     """[Stop](precision.md) once the 95 % half-width is this fraction of p_I, such as 0.05."""
     precision_floor: OpenFraction | None = None
-    """Or once p_I is surely below this. If absent: 1e-9 for one pixel; with `pixels`, `analysis.limit` / (100 n)."""
+    """Or once p_I is surely below this. If absent: 1e-9 for one pixel; with `pixels`, the limit / (100 n)."""
     estimator: Literal["auto", "counting"] = "auto"
     """`counting` is BT.2136 to the letter. `auto` estimates the same with far fewer events."""
     keep: Literal["auto", "sums", "histograms", "events"] = "auto"

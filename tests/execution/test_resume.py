@@ -105,7 +105,7 @@ def test_more_trials_add_chunks_and_give_what_a_fresh_run_gives(run, store, stud
         ({"trials": 100}, "trials is 100, was 20000"),
         ({"trials": 50_000, "aclr_db": 61}, "interferers.handsets.aclr_db is 61, was 60"),
         ({"sweep.density_per_km2": [1, 20]}, "sweep.interferers.handsets.placement.density_per_km2 is"),
-        ({"analysis.limit": 0.01}, "analysis.limit is 0.01, was 0.00869"),
+        ({"analysis.limit": 0.01}, "analysis.limit is 0.01, was absent"),
         ({"keep": "events"}, "keep is"),
     ],
 )

@@ -38,7 +38,7 @@ def test_a_curve_has_table_1_the_limit_and_a_log_scale(table1_store, ax):
     assert figures.curve(dttmc.open_result(table1_store), "power_dbm", ax=ax) is ax
     assert ax.lines[0].get_xdata().tolist() == [-20, -10, -6]
     assert ax.lines[0].get_ydata() == pytest.approx(TABLE_1, rel=1e-3)
-    assert lines(ax, "limit")[0].get_ydata() == [0.00869] * 2
+    assert lines(ax, "limit")[0].get_ydata() == pytest.approx([0.0086892] * 2, rel=1e-5)
     assert (ax.get_yscale(), ax.get_xlabel(), legend(ax)) == ("log", "Power, dBm", ["Limit, 0.869 %"])
     assert ax.yaxis.get_major_formatter()(0.002) == "0.2" and ax.get_ylabel().endswith("%")
 
@@ -68,7 +68,7 @@ def test_each_line_has_the_measure_and_the_limit_of_its_own_cells(run):
     p_i = np.array(TABLE_1[:2])
     drawn = [line.get_ydata() for line in ax.lines if line.get_marker() in ("o", "s", "^")]
     assert np.array(drawn) == pytest.approx(np.array([p_i, 1 - (1 - p_i) ** 10, 1 - (1 - p_i) ** 10]), rel=1e-3)
-    assert [line.get_ydata()[0] for line in lines(ax, "limit")] == [0.00869, 0.00869, 0.1]
+    assert [line.get_ydata()[0] for line in lines(ax, "limit")] == pytest.approx([0.0086892, 0.0086892, 0.1], rel=1e-5)
     ax = figures.curve(result.sel(case="lenient"), "power_dbm", "p_i", ax=Figure().add_subplot())
     assert lines(ax, "limit")[0].get_ydata()[0] == pytest.approx(1 - 0.9**0.1)
     assert ax.get_title("left") == "Case lenient"

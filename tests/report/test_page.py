@@ -56,7 +56,7 @@ def test_the_verdict_comes_first_and_what_a_study_lacks_is_left_out(table1_store
         (MOVING | {"time_window": {"events": 2}}, "The limit is exceeded"),
         ({"wanted": {"median_dbm": -150, "sigma_db": 1}}, "There is no verdict"),
         ({"wanted": {"median_dbm": -60, "sigma_db": 1}, "sweep": {"median_dbm": [-150, -60]}}, ".*met in 1 of 2 cells"),
-        ({"wanted": support.BROADCAST, "pixels": {"kind": "grid", "size_m": 1000, "radius_km": 2}}, ".* no verdict"),
+        ({"wanted": support.BROADCAST, "pixels": {"kind": "grid", "size_m": 1000, "radius_km": 2}}, "The limit is met"),
     ],
 )
 def test_headlines(run, study, headline):
@@ -64,9 +64,9 @@ def test_headlines(run, study, headline):
 
 
 def test_the_worst_of_scattered_pixels_decides_and_the_parts_of_a_split_do_not(run):
-    points = [{"name": name, "x_km": km, "y_km": 0} for name, km in (("near", 1), ("far", 12), ("middle", 5))]
+    points = [{"name": name, "x_km": km, "y_km": 0} for name, km in (("near", 1), ("far", 9.9), ("middle", 5))]
     study = support.study(wanted=support.BROADCAST, pixels={"kind": "points", "points": points}, split=["group"])
-    study["interferers"]["other"] = study["interferers"]["source"] | {"power_dbm": -40}
+    study["interferers"]["other"] = study["interferers"]["source"] | {"power_dbm": -20}
     result = run(study)
     found = sections(result)
     banner = found["Verdict"][0]

@@ -39,7 +39,7 @@ def test_a_lone_pixel(report):
     table, notes, rows = report(sweep={"power_dbm": [-20, -10, -6]})
     assert [cell.split()[0] for cell in column(table, "p_I %")] == ["0.08585", "0.8689", "2.217"]
     assert column(table, "verdict") == ["pass", "pass", "fail"]
-    assert notes == "Brackets hold 95 % intervals. The verdict sets p_I against the limit of 0.869 %."
+    assert notes.startswith("Brackets hold 95 % intervals. The verdict sets p_I against the limit of 0.869 %.")
     assert [(row["cell"], row["judged"], row["certain"]) for row in rows][2] == ({"power_dbm": -6}, "p_i", True)
 
 
@@ -63,19 +63,16 @@ def test_p_d_decides_where_interferers_move(report):
 def test_a_map_shows_the_figure_that_each_verdict_rests_on(report):
     table, _, _ = report(wanted=BROADCAST, pixels={"kind": "edge"}, time_window={"events": 100}, cases=MOBILITIES)
     assert column(table, "loss") == ["p_I", "p_d", "p_I"]
-    assert [cell.split()[0] for cell in column(table, "edge max loss %")] == ["0.8689", "8.230", "0.08585"]
+    assert [cell.split()[0] for cell in column(table, "worst loss %")] == ["0.8689", "8.230", "0.08585"]
     assert column(table, "verdict") == ["pass", "fail", "none"]
 
 
-@pytest.mark.parametrize(
-    ("pixels", "remedy"),
-    [(GRID, "Enlarge the grid"), ({"kind": "radial", "step_km": 1, "radius_km": 20}, "Lengthen the line")],
-)
-def test_coverage_that_is_absent_ends_or_does_not_end(report, pixels, remedy):
+@pytest.mark.parametrize("pixels", [GRID, {"kind": "radial", "step_km": 1, "radius_km": 20}])
+def test_coverage_that_is_absent_ends_or_does_not_end(report, pixels):
     table, notes, rows = report(wanted=BROADCAST, pixels=pixels, sweep={"erp_dbw": [-60, 7, 30]})
-    assert column(table, "verdict") == ["not covered", "pass", "no edge"]
-    assert [row["verdict"] for row in rows] == [None, "pass", None]
-    assert "p_I of the worst edge pixel" in notes and remedy in notes
+    assert column(table, "verdict") == ["not covered", "pass", "pass"]
+    assert [row["verdict"] for row in rows] == [None, "pass", "pass"]
+    assert "p_I of the worst covered pixel" in notes
     if pixels is GRID:
         # Free space leaves 95 % of locations served out to 9.92 km.
         before, after = map(int, table[1]["covered km²"].split(" → "))
@@ -83,9 +80,10 @@ def test_coverage_that_is_absent_ends_or_does_not_end(report, pixels, remedy):
         assert "without the interferers, then with them" in notes
 
 
-def test_no_grid_is_large_enough_for_a_given_wanted_level(report):
-    _, notes, _ = report(pixels=GRID)
-    assert "remove pixels" in notes and "Enlarge" not in notes
+def test_a_grid_with_one_wanted_level_is_judged_though_it_has_no_edge(report):
+    table, _, _ = report(pixels=GRID, sweep={"power_dbm": [-10, -6]})
+    assert column(table, "verdict") == ["pass", "fail"]
+    assert column(table, "km² over limit") == ["0", table[1]["covered km²"].split(" → ")[0]]
 
 
 def test_points_are_told_apart_and_show_how_well_they_are_served(report):
@@ -93,7 +91,7 @@ def test_points_are_told_apart_and_show_how_well_they_are_served(report):
     table, _, _ = report(wanted=BROADCAST, pixels={"kind": "points", "points": points})
     assert column(table, "pixel") == ["Home", "1", "2"]
     assert float(table[1]["served %"]) == pytest.approx(50, abs=0.5)
-    assert column(table, "verdict") == ["pass", "fail", "not served"]
+    assert column(table, "verdict") == ["pass", "not covered", "not served"]
     assert table[2]["p_I %"] == "-"
 
 
@@ -103,7 +101,7 @@ def test_failures_beyond_the_last_row_are_counted(report):
     assert len(rows) == 64
     assert column(table[:60], "limit %") == ["50"] * 32 + ["0.1"] * 28
     assert table[60]["limit"].startswith("… and 4 more rows, 4 failing.")
-    assert notes.endswith("against the limit.")
+    assert notes.endswith("against the limit.\nThe limit is the study's own analysis.limit.")
 
 
 def test_json_has_null_for_what_does_not_exist(cli, run, tmp_path):
@@ -123,7 +121,7 @@ def test_json_has_null_for_what_does_not_exist(cli, run, tmp_path):
         ((0.5, 0.25, 0.75), "50.00 (25.00 to 75.00)"),
         ((0, 0, 1.8401e-4), "0 (< 0.019)"),
         ((0, 0, 1), "0 (< 100)"),
-        ((0, 0, 0), "0 (0 to 0)"),
+        ((0, 0, 0), "0"),
         ((1, 0.999981, 1), "100 (99.99 to 100)"),
         ((1.6304e-8, 1.61e-8, 1.65e-8), "1.630e-06 (1.610e-06 to 1.650e-06)"),
         ((float("nan"),) * 3, "-"),

@@ -51,7 +51,7 @@ def test_a_resolved_study_loads_and_means_the_same(load, data):
 def test_a_resolved_study_holds_its_defaults_but_not_a_cells_values(load):
     resolved = load(support.study(sweep={"duty_cycle": [0.1]}), {"name": None}).resolved()
     assert (resolved["name"], resolved["estimator"], resolved["victim"]["criterion"]) == ("study", "auto", "C/(N+I)")
-    assert resolved["analysis"] == {"location_probability": 0.95, "limit": 0.00869}
+    assert resolved["analysis"] == {"location_probability": 0.95}
     assert resolved["sweep"] == {"interferers.source.duty_cycle": [0.1]}
     assert "duty_cycle" not in resolved["interferers"]["source"]
 

@@ -6,16 +6,29 @@ from collections.abc import Generator
 import numpy as np
 
 from dttmc.execution import tasks
-from dttmc.execution.graph import Graph
+from dttmc.execution.graph import Graph, Totals
 from dttmc.execution.reanalysis import tallies
 from dttmc.execution.reanalysis.job import Reanalysis
 from dttmc.execution.runner import Task
 from dttmc.geo.window import Window
 from dttmc.store.variables import Status
 
+# The largest share of those served whom `population_lost` may leave out.
+_MOST_UNSAMPLED = 0.005
+
 
 class Rereading(Graph):
     _job: Reanalysis
+
+    def reduce(self) -> Totals:
+        totals = super().reduce()
+        for cell, own in totals.items() if self._job.residents else ():
+            if self._job.study.cells[cell].loss and own["unsampled"] > _MOST_UNSAMPLED * own["population_served"]:
+                raise self._job.source.refusal(
+                    f"{100 * own['unsampled'] / own['population_served']:.2g} % of those served would live in pixels "
+                    "that were never sampled, and their loss would be left out"
+                )
+        return totals
 
     def _shared_tally(self, block: int) -> Generator[Task, None, Task]:
         source, merged = self._job.source, []
