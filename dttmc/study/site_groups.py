@@ -6,6 +6,7 @@ import numpy as np
 
 from dttmc.errors import InputError
 from dttmc.study import links, rules
+from dttmc.study.distributions import median
 from dttmc.study.document import Document, Key, PlacedError, dotted, within
 from dttmc.study.expansion import check_frequencies
 from dttmc.study.notes import Notes
@@ -79,7 +80,9 @@ def _check_keys(group: Interferer, listed: SiteList, key: Key, document: Documen
     if antenna.pattern == "omni" and not is_open["azimuth_deg"].all():
         text = f"{dotted(key)} has sectors but an omni antenna, so each sector radiates all round. Give a pattern."
         has_several = np.bincount(listed.site[~is_open["azimuth_deg"]]).max() > 1
-        if has_several and document.get((*key, "antenna", "pattern")) is None:
+        # At 0 dBi the sectors' powers add up to the site's. With a gain, each sends its peak every way.
+        has_gain = antenna.peak_dbi(median(group.frequency_mhz)) > 0 or not np.isnan(listed.eirp_dbm).all()
+        if has_several and has_gain and document.get((*key, "antenna", "pattern")) is None:
             notes.refuse(PlacedError(f"{place}: {text} If that is meant, write pattern: omni."), (key, "sectors"))
         notes.warn(place, text)
     if antenna.pattern in ("omni", "bt419") and np.nan_to_num(listed.tilt_deg).any():

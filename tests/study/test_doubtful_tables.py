@@ -289,7 +289,7 @@ def test_the_reference_lists_cover_what_the_clean_one_does(client, shared, tmp_p
 def test_sectors_need_a_pattern_or_the_word_that_they_have_none(load, tmp_path):
     (tmp_path / "sites.csv").write_text("x_km,y_km\n1,0\n")
     placement = {"kind": "sites", "file": "sites.csv", "sectors_deg": [0, 120, 240], "radius_km": 20}
-    masts = support.HANDSETS | {"mobility": "fixed", "placement": placement}
+    masts = support.HANDSETS | {"mobility": "fixed", "antenna": {"gain_dbi": 15}, "placement": placement}
     data = support.study(interferers={"masts": masts}, pixels={"kind": "points", "points": [{"x_km": 0, "y_km": 0}]})
     with pytest.raises(InputError, match=r"each sector radiates all round.*pattern: omni"):
         load(data)
