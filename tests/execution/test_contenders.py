@@ -1,4 +1,4 @@
-"""Sampling beyond `trials` where a verdict is open. Counting a constant interferer gives a known p_I with much noise."""
+"""Sampling beyond `trials` where a verdict is open. A constant interferer, counted, gives a known but noisy p_I."""
 
 import math
 import shutil

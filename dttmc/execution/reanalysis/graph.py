@@ -28,7 +28,7 @@ class Rereading(Graph):
                     f"{100 * own['unsampled'] / own['population_served']:.2g} % of those served would live in pixels "
                     "that were never sampled, and their loss would be left out"
                 )
-        return totals
+        return self.with_cut_off(totals)
 
     def _shared_tally(self, block: int) -> Generator[Task, None, Task]:
         source, merged = self._job.source, []
@@ -37,9 +37,6 @@ class Rereading(Graph):
             merged.append((yield from self._merging(tallies.merge, (number,), source.events(None, number))))
         yield (task := Task(tallies.of_shared, (block, stored, *merged)))
         return task
-
-    def reduce(self) -> dict[int, dict[str, float]]:
-        return self.with_cut_off(super().reduce())
 
     def mark_unsampled(self) -> int:
         """The most pixels of any cell that are served now, but have no events."""
