@@ -280,18 +280,12 @@ def test_a_void_is_named_and_a_second_file_fills_it(tmp_path, check, ground, los
     np.testing.assert_allclose(filled_db, loss_db(study(terrain=TERRAIN)), atol=1e-6)
 
 
-def test_a_void_that_only_the_run_meets_stops_it(ground, run, monkeypatch):
-    ground(lambda east, north: np.where(np.hypot(east - 5, north) < 0.2, np.nan, 0))
-    monkeypatch.setattr("dttmc.coverage.underfoot._check_relief", lambda *_: None)
-    with pytest.raises(dttmc.InputError, match=r"has a void in .*ground.tif at longitude 20.57"):
-        run(study(terrain=TERRAIN))
-
-
 def test_impossible_heights_are_refused_and_the_sea_floor_is_flooded(ground, check, coast, loss_db):
     ground(lambda east, _: np.where(east > 20, -9999, 0))
     assert "has a height of -9,999 m" in check(study(terrain=TERRAIN), 2)
     ground(lambda east, _: np.where(east > 20, -200, 0))
-    assert "falls to -200 m" in check(study(terrain=TERRAIN))
+    assert "falls to -200 m" in check(study(terrain=TERRAIN), 2)
+    assert "falls to" not in check(study(terrain=TERRAIN | {"lowest_m": -210}))
     land = coast((-50, 19))
     flooded_db = loss_db(study(MODELS[1], terrain=TERRAIN, land=land))
     np.testing.assert_allclose(flooded_db, loss_db(study(MODELS[1], land=land)), atol=0.01)
@@ -330,8 +324,8 @@ def test_p452_gets_its_zones_coasts_and_latitude(coast, loss_db):
 
 def test_a_border_in_place_of_the_land_is_noticed(ground, coast, check):
     ground(lambda *_: 300)
-    assert "leaves out ground up to 300 m high" in check(study(terrain=TERRAIN, land=coast((-50, 15))))
-    assert "puts A out at sea" in check(study(land=coast((8, 50))))
+    assert "leaves out ground up to 300 m high" in check(study(terrain=TERRAIN, land=coast((-50, 15))), 2)
+    assert "puts A out at sea" in check(study(land=coast((8, 50))), 2)
 
 
 def test_itm_is_free_space_inside_its_first_kilometre(loss_db, check):
@@ -365,7 +359,8 @@ def test_a_renamed_tile_and_a_map_in_feet(tmp_path, check):
     srtm(tmp_path, "hills")
     assert "Give it back its own" in check(study(terrain={"file": "hills.hgt"}), 2)
     save(tmp_path / "feet.tif", np.zeros((9, 9)), Affine(3e4, 0, -135e3, 0, -3e4, 135e3), about(SITE) + " +units=us-ft")
-    assert "heights are read as metres" in check(study(terrain={"file": "feet.tif"}))
+    assert "Set unit beside file" in check(study(terrain={"file": "feet.tif"}), 2)
+    check(study(terrain={"file": "feet.tif", "unit": "ft"}))
 
 
 def test_pixels_beyond_the_radius_are_not_served_and_need_no_ground(ground, check, loss_db):

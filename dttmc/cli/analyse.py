@@ -60,4 +60,4 @@ def _summarise(files: Files, options: argparse.Namespace) -> None:
         span = " to ".join(dict.fromkeys(percent(each, 4) for each in (allowed[0], allowed[-1])))
         text += f"\nAt the limit of p_d, moving interferers alone may have a p_I of {span} % (allowed_p_i)."
     kept = f"The result is in {files.location}" if options.output else "Add -o NEW.zarr to keep the result."
-    output.answer(options.json, facts, f"{text}\nAnalysed from {came_from['store']}, with nothing simulated.\n{kept}")
+    output.answer(options.json, facts, f"{text}\nAnalysed from {options.store}, with nothing simulated.\n{kept}")

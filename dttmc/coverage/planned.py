@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dttmc.geo.frame import moved
 from dttmc.geo.grid import Grid
 from dttmc.radio.units import Floats
 from dttmc.study.document import Document
@@ -13,6 +14,8 @@ from dttmc.study.raster import KEY, WantedRaster
 # The strongest level of a map must lie in this range, or it is in the other unit, or holds no levels at all.
 _PEAKS = {"dbm": (-150, 20), "dbuv_m": (20, 180)}
 _NAMES = {"dbm": "dBm", "dbuv_m": "dBµV/m"}
+# An area and a map that were drawn apart differ by less than this share of the area.
+_TELLING_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Planned:
             return opened.sample(None, 1000 * east, 1000 * north)
         return opened.sample(pyproj.CRS(4326), east, north)
 
-    def check(self, pixels: Grid | tuple[Floats, Floats], document: Document, notes: Notes) -> None:
+    def check(self, pixels: Grid | tuple[Floats, Floats], covered_dbm: float, document: Document, notes: Notes) -> None:
         key, unit = (*KEY, "file"), self.raster.unit
         if isinstance(pixels, Grid):
             survey = self.raster.opened.survey(pixels)
@@ -52,5 +55,24 @@ class Planned:
                 f"is {unit}, but the strongest level among the pixels is {peak:.4g}, which is no TV signal in "
                 f"{_NAMES[unit]}. Check the unit, and that the file's scale and its no-data value are set.",
             )
+        if isinstance(pixels, Grid) and self._is_cut_short(pixels, survey.beyond_share, covered_dbm):
+            raise document.error(
+                key,
+                f"ends where there is still coverage, and leaves {100 * survey.beyond_share:.3g} % of the area beyond "
+                "its edges. Give a larger map or a smaller area. If nobody is served there, set elsewhere: unserved "
+                "beside file.",
+            )
         if gaps:
-            notes.warn(document.place(key), f"{self.raster.file} {gaps}. Nobody is served there.")
+            notes.warn(document.place(key), f"{self.raster.opened.path.name} {gaps}. Nobody is served there.")
+
+    def _is_cut_short(self, grid: Grid, beyond_share: float, covered_dbm: float) -> bool:
+        """Return whether the coverage runs up to an edge of the raster, and the area on beyond it."""
+        if self.raster.elsewhere or beyond_share <= _TELLING_SHARE:
+            return False
+        opened = self.raster.opened
+        for values, x, y in opened.edge_cells():
+            covered = values + self.offset_db >= covered_dbm
+            x_m, y_m = moved(opened.frame.crs, grid.crs, x[covered], y[covered])
+            if (known := ~np.isnan(x_m)).any() and grid.area.holds(x_m[known], y_m[known]).any():
+                return True
+        return False

@@ -31,7 +31,7 @@ def check_reach(layout: Layout, document: Document, notes: Notes) -> None:
         if isinstance(side.source, Field):
             _check_field(layout, side, side.source, document, notes)
         if side.planned:
-            side.planned.check(layout.grid or layout.listed[side], document, notes)
+            side.planned.check(layout.grid or layout.listed[side], side.covered_dbm, document, notes)
 
 
 def _check_field(layout: Layout, side: WantedSide, field: Field, document: Document, notes: Notes) -> None:

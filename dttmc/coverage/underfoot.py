@@ -1,6 +1,8 @@
-"""Looking over the ground of a sample of the paths, before anything is written: its faults, and its cost."""
+"""Looking over the ground of the paths before anything is written: its faults, and its cost."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,8 +14,10 @@ from dttmc.coverage.spots import sampled_pixels, spots_of
 from dttmc.coverage.wanted import Field
 from dttmc.errors import InputError
 from dttmc.geo import grid as grids
+from dttmc.geo.surface import Floats
 from dttmc.study.document import Document, PlacedError
 from dttmc.study.notes import Notes
+from dttmc.study.places import Transmitter
 from dttmc.study.propagation.profiled import ProfiledModel
 
 if TYPE_CHECKING:
@@ -24,30 +28,48 @@ _LATTICE_SIDE = 300
 _INNER_PLACES = 200
 # Lower than this is seldom land, and higher seldom sea. Coastlines and terrain differ a little, so some of it may be.
 _SEA_FLOOR_M, _HIGH_GROUND_M, _STRAY_SHARE = -50, 50, 0.1
+# Of the ground under the paths. Less than this moves no result.
+_TELLING_SHARE = 0.01
 _OFFSHORE_M = 2000
+_OUTLINE_STEP_M = 5000
 # For each point of a profile.
 _SURVEY_NS, _READ_NS = 50, 250
 _STEPS_UNSHARED = 15
 
 
 def check_ground(layout: Layout, document: Document, notes: Notes) -> None:
-    """A void that the sample misses is refused by the task that meets it."""
+    """Refuse terrain or land that the run could not use, or that would mislead it."""
     seen = set()
     for side in dict.fromkeys(layout.sides):
         field = side.source
         if not isinstance(field, Field) or not (ground := field.paths.ground):
             continue
-        sites = {each.position: each.name for each in field.network.transmitters}
+        masts = {each.position: each for each in field.network.transmitters}
         listed = None if layout.grid else np.array(layout.listed[side]).tobytes()
         alike = ground, type(field.paths.model), listed
-        if not (sites := {site: name for site, name in sites.items() if (alike, site) not in seen}):
+        if not (masts := {site: mast for site, mast in masts.items() if (alike, site) not in seen}):
             continue
-        seen |= {(alike, site) for site in sites}
+        seen |= {(alike, site) for site in masts}
+        places = _outermost_and_some(layout.grid) if layout.grid else layout.listed[side]
         if ground.relief:
-            places = _outermost_and_some(layout.grid) if layout.grid else layout.listed[side]
-            _check_relief(ground, _points(field, list(sites), places), document, notes)
+            points = _points(field, list(masts), places)
+            with _placed(document):
+                _check_relief(ground, points, document, notes)
+                _check_gaps(field, list(masts.values()), layout.grid or places, points, document, notes)
         if ground.land:
-            _check_ashore(ground, sites, document, notes)
+            _check_ashore(field, list(masts.values()), places, document, notes)
+
+
+@contextlib.contextmanager
+def _placed(document: Document) -> Iterator[None]:
+    from dttmc.study.ground import TERRAIN
+
+    try:
+        yield
+    except PlacedError:
+        raise
+    except InputError as error:
+        raise PlacedError(f"{document.place(TERRAIN, in_full=True)}: {error}") from None
 
 
 def survey_seconds(layout: Layout, pixel_count: int) -> float:
@@ -100,45 +122,111 @@ def _points(field: Field, sites: list[tuple[float, float]], places: Places) -> P
     return east, north
 
 
+def _check_gaps(
+    field: Field,
+    masts: list[Transmitter],
+    pixels: grids.Grid | Places,
+    points: Places,
+    document: Document,
+    notes: Notes,
+) -> None:
+    """Refuse a gap that any path meets, and say which voids are filled. `points` is a sample along the paths."""
+    from dttmc.coverage.gaps import Gaps
+    from dttmc.study.ground import TERRAIN
+
+    ground = field.paths.ground
+    assert ground
+    if isinstance(pixels, grids.Grid):
+        corners_m = shapely.get_coordinates(shapely.segmentize(pixels.area.outline(), _OUTLINE_STEP_M))
+        centres_m = (np.unique(np.floor(corners_m / pixels.size_m), axis=0) + 0.5) * pixels.size_m
+        ends = grids.positions_of(pixels.crs, *centres_m.T)
+    else:
+        ends = pixels
+    east, north = np.concatenate([points, ends, np.transpose([mast.position for mast in masts])], axis=1)
+    gaps = Gaps.of(ground, (east, north), ends)
+    for mast in masts:
+        if isinstance(pixels, grids.Grid):
+            gaps.follow_grid(field, mast, pixels)
+        else:
+            gaps.follow_listed(field, mast, pixels)
+    if count := gaps.filled[0].size:
+        text = (
+            f"wanted.terrain has small voids near the paths, which are filled from the ground around them: {count:,}, "
+            f"such as at {ground.place(gaps.filled[0][0], gaps.filled[1][0])}."
+        )
+        notes.warn(document.place(TERRAIN), text, (TERRAIN, "filled"))
+
+
 def _check_relief(ground: "Ground", points: Places, document: Document, notes: Notes) -> None:
-    from dttmc.study.ground import LAND, TERRAIN, listed_tiles
+    from dttmc.study.ground import TERRAIN, listed_tiles
 
     east, north = points
     if not (east.size and ground.relief):
         return
-    try:
-        heights_m = ground.heights_m(east, north)
-    except InputError as error:
-        raise PlacedError(f"{document.place(TERRAIN)}: {error}") from None
+    heights_m = ground.heights_m(east, north)
     if not ground.land:
-        if heights_m[lowest := np.argmin(heights_m)] < _SEA_FLOOR_M:
-            where = ground.place(east[lowest], north[lowest])
-            text = f"falls to {heights_m[lowest]:.0f} m at {where}. If that is the sea floor, give wanted.land."
-            notes.warn(document.place(TERRAIN), f"wanted.terrain {text}", (TERRAIN, "floor"))
+        _check_floor(ground, points, heights_m, document, notes)
         return
     at_sea = ~ground.land.holds(east, north)
-    east, north, heights_m = east[at_sea], north[at_sea], heights_m[at_sea]
-    if np.count_nonzero(high := heights_m > _HIGH_GROUND_M) > _STRAY_SHARE * high.size:
-        top = np.argmax(heights_m)
-        text = (
-            f"wanted.land leaves out ground up to {heights_m[top]:.0f} m high, at {ground.place(east[top], north[top])}"
-            ", which then counts as sea. It must hold all the land that paths cross, and not one country's alone."
-        )
-        notes.warn(document.place(LAND), text, (LAND, "high"))
+    east, north = east[at_sea], north[at_sea]
+    _check_hills_at_sea(ground, (east, north), heights_m[at_sea], at_sea.size, document, notes)
     if (beyond := ground.relief.holder(east, north) < 0).any():
         text = f"has no file for ground in {listed_tiles(east[beyond], north[beyond])}, which wanted.land says is sea."
         notes.warn(document.place(TERRAIN), f"wanted.terrain {text}", (TERRAIN, "sea"))
 
 
-def _check_ashore(
-    ground: "Ground", sites: dict[tuple[float, float], str | None], document: Document, notes: Notes
+def _check_floor(ground: "Ground", points: Places, heights_m: Floats, document: Document, notes: Notes) -> None:
+    """Refuse what looks like the sea floor. A mine or a stray cell is too small to matter, and gets a warning."""
+    from dttmc.study.ground import TERRAIN
+
+    deep = heights_m < (_SEA_FLOOR_M if ground.lowest_m is None else min(ground.lowest_m, _SEA_FLOOR_M))
+    if not deep.any():
+        return
+    lowest, topic = np.argmin(heights_m), (TERRAIN, "floor")
+    text = (
+        f"falls to {heights_m[lowest]:.0f} m at {ground.place(points[0][lowest], points[1][lowest])}. If that is the "
+        f"sea floor, give wanted.land. If it is dry, set lowest_m beside file, such as to -450."
+    )
+    if deep.mean() > _TELLING_SHARE:
+        notes.refuse(document.error(TERRAIN, text), topic)
+    notes.warn(document.place(TERRAIN), f"wanted.terrain {text}", topic)
+
+
+def _check_hills_at_sea(
+    ground: "Ground", at_sea: Places, heights_m: Floats, point_count: int, document: Document, notes: Notes
 ) -> None:
+    """Refuse land that the polygons leave out. A hole in them may be a lake, which can lie high."""
     from dttmc.study.ground import LAND
 
     assert ground.land
-    if (afloat := np.flatnonzero(~ground.land.is_near(*np.array(list(sites)).T, within_m=_OFFSHORE_M))).size:
+    high = heights_m > _HIGH_GROUND_M
+    if np.count_nonzero(high) <= _STRAY_SHARE * high.size:
+        return
+    top, topic = np.argmax(heights_m), (LAND, "high")
+    text = (
+        f"leaves out ground up to {heights_m[top]:.0f} m high, at {ground.place(at_sea[0][top], at_sea[1][top])}, "
+        "which then counts as sea. It must hold all the land that paths cross, and not one country's alone."
+    )
+    outside = ~ground.land.with_lakes().holds(at_sea[0][high], at_sea[1][high])
+    if np.count_nonzero(outside) > max(_TELLING_SHARE * point_count, _STRAY_SHARE * high.size):
+        notes.refuse(document.error(LAND, text), topic)
+    notes.warn(document.place(LAND), f"wanted.land {text}", topic)
+
+
+def _check_ashore(field: Field, masts: list[Transmitter], places: Places, document: Document, notes: Notes) -> None:
+    from dttmc.study.ground import LAND
+
+    ground = field.paths.ground
+    assert ground and ground.land
+    ashore = ground.land.is_near(*np.transpose([mast.position for mast in masts]), within_m=_OFFSHORE_M)
+    afloat = [
+        mast
+        for mast, is_ashore in zip(masts, ashore, strict=True)
+        if not is_ashore and within(field.surface.line(mast.position, places).distance_km, field.paths.reach_km).any()
+    ]
+    if afloat:
         text = (
-            f"wanted.land puts {list(sites.values())[afloat[0]]} out at sea (transmitters like it: "
-            f"{afloat.size}). It must hold all the land that paths cross, and not one country's alone."
+            f"puts {afloat[0].name} out at sea (transmitters like it: {len(afloat)}). It must hold all the land that "
+            "paths cross, and not one country's alone. For a mast on an islet or a platform, add a small polygon."
         )
-        notes.warn(document.place(LAND), text, (LAND, "afloat"))
+        notes.refuse(document.error(LAND, text), (LAND, "afloat"))

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from dttmc.errors import InputError
 
@@ -16,10 +17,13 @@ DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, Run
 
 
 @contextlib.contextmanager
-def opened(path: Path, *, max_unpacked_bytes: int) -> Iterator[zipfile.ZipFile]:
-    """The sizes in the directory can be trusted, since zipfile never gives more of a member than it declares."""
+def opened(path: Path, *, max_unpacked_bytes: int, content: BinaryIO | None = None) -> Iterator[zipfile.ZipFile]:
+    """Yield the archive at `path`, or the one in `content` if that has been read from there already.
+
+    The sizes in the directory can be trusted, since zipfile never gives more of a member than it declares.
+    """
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(content or path) as archive:
             members = archive.infolist()
             size = sum(member.file_size for member in members)
             if size > max_unpacked_bytes or len(members) > MAX_MEMBERS:

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pyproj
-import pyproj.network
 import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
@@ -100,8 +99,6 @@ def read_features(
 
 @contextlib.contextmanager
 def _projecting(path: Path, crs: pyproj.CRS) -> Iterator[None]:
-    # Grids fetched on demand would make results depend on the network.
-    pyproj.network.set_network_enabled(False)  # type: ignore[attr-defined]
     try:
         # Degenerate edges raise floating-point flags inside GEOS; the results are checked instead.
         with np.errstate(all="ignore"):

@@ -104,8 +104,10 @@ def as_cells(points: Points, name: str, cell_m: float, anchor: str | None, place
             "cell, and check that the file does not mix years or groups with their totals."
         )
     if len(rows) >= _TELLING_ROWS and (spacing := np.gcd.reduce([*map(np.gcd.reduce, (rows, columns))])) > 1:
-        text = f"{name}: cell_m is {cell_m:g}, but the rows lie {spacing * cell_m:g} m apart. Check cell_m."
-        warnings.warn(text, StudyWarning, stacklevel=2)
+        raise InputError(
+            f"{name}: cell_m is {cell_m:g}, but the rows lie {spacing * cell_m:g} m apart. Set cell_m to that; if the "
+            "rows are points, set cell_m: 0."
+        )
 
     east, south = _ANCHORS[_checked_anchor(name, anchor, np.array([points.x[0], points.y[0]]) / side)]
     west, north = points.x[0] + (least[0] - east) * side, points.y[0] - (least[1] - south) * side

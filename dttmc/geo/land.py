@@ -43,6 +43,11 @@ class Land:
         with self._indexed() as geometry:
             return np.asarray(shapely.intersects_xy(geometry, *to_metres(self.crs, longitude, latitude)))
 
+    def with_lakes(self) -> "Land":
+        """Return the land with its holes closed."""
+        shells = shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(self.geometry)))
+        return Land(shapely.union_all(shells), self.crs)
+
     def is_near(self, longitude: Floats, latitude: Floats, *, within_m: float) -> NDArray[np.bool_]:
         points = shapely.points(*to_metres(self.crs, longitude, latitude))
         with self._indexed() as geometry:

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from dttmc.errors import InputError, StudyWarning
-from dttmc.geo import archive
+from dttmc.geo import archive, geopackage
 from dttmc.geo.geojson import read_geojson
 from dttmc.geo.outlines import LON_LAT, MAX_COORDINATE, Layer, Outline, named_crs
 from dttmc.geo.text import companion, quoted, read_bytes
@@ -38,8 +38,6 @@ def read_layer(path: Path, layer: str | None) -> Layer:
         copy = Path(folder, "layer" + suffix)
         shutil.copyfile(path, copy)
         if suffix == ".gpkg":
-            if (log := Path(f"{path}-wal")).is_file() and log.stat().st_size:
-                raise InputError(f"{path} has changes that are still in {log.name}. Close the GIS that has it open.")
             return _read_with_gdal(path, copy, layer)
         _choose(path, [path.stem], layer)
         for part in _SHAPEFILE_PARTS:
@@ -90,6 +88,8 @@ def _read_with_gdal(path: Path, copy: Path, layer: str | None) -> Layer:
 
     if copy.suffix == ".shp":
         _check_shapefile(path, copy)
+    else:
+        geopackage.check(path, copy)
     try:
         with warnings.catch_warnings():
             # GDAL remarks on matters of form, such as the winding of rings. The polygons are checked here.

@@ -1,6 +1,5 @@
 """Polygons as a file holds them, and their way into valid shapes in the study's coordinates."""
 
-import functools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
 from dttmc.errors import InputError
+from dttmc.geo.projection import names_a_file, transformer
 
 LON_LAT = "OGC:CRS84"
 #: No map of the Earth reaches this in metres or in feet.
@@ -48,19 +48,14 @@ class Layer(NamedTuple):
 def named_crs(name: str) -> pyproj.CRS | None:
     """The system of degrees or of projected coordinates that has this code or definition, if there is one."""
     # PROJ would take a bare word for whichever CRS has a similar name.
-    if not any(sign in name for sign in ":=["):
+    if not any(sign in name for sign in ":=[") or names_a_file(name):
         return None
     try:
         crs = pyproj.CRS(name)
-        _transformer(crs.srs, LON_LAT)
+        transformer(crs.srs, LON_LAT)
     except (pyproj.exceptions.ProjError, ValueError):
         return None
     return crs if crs.is_projected or (crs.is_geographic and "degree" in crs.axis_info[0].unit_name.lower()) else None
-
-
-@functools.lru_cache(maxsize=16)
-def _transformer(source: str, target: str) -> pyproj.Transformer:
-    return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
 def crs_name(crs: pyproj.CRS) -> str:
@@ -96,7 +91,7 @@ def window_about(bounds: Sequence[float], crs: pyproj.CRS, source: pyproj.CRS) -
     """A shape in `source` that holds a rectangle of `crs`, with a margin."""
     x_min, y_min, x_max, y_max = bounds
     pad = 0.01 * max(x_max - x_min, y_max - y_min)
-    west, south, east, north = _transformer(crs.srs, source.srs).transform_bounds(
+    west, south, east, north = transformer(crs.srs, source.srs).transform_bounds(
         x_min - pad, y_min - pad, x_max + pad, y_max + pad, densify_pts=100
     )
     if west > east:
@@ -145,9 +140,9 @@ def _check_degrees(place: str, ring: NDArray[np.float64]) -> NDArray[np.float64]
     return ring
 
 
-def _transform(area: BaseGeometry, transformer: pyproj.Transformer) -> BaseGeometry:
+def _transform(area: BaseGeometry, mover: pyproj.Transformer) -> BaseGeometry:
     def move(xy: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.column_stack(transformer.transform(xy[:, 0], xy[:, 1], errcheck=False))
+        return np.column_stack(mover.transform(xy[:, 0], xy[:, 1], errcheck=False))
 
     return shapely.transform(area, move)
 
@@ -160,7 +155,7 @@ def check_area_of_use(path: Path, area: BaseGeometry, source: pyproj.CRS, crs: p
     use = shapely.union_all([shapely.box(west + turn, south, unwrapped_east + turn, north) for turn in (-360, 0, 360)])
     lon_lat = area
     if not source.is_geographic:
-        lon_lat = _transform(area, _transformer(source.srs, LON_LAT))
+        lon_lat = _transform(area, transformer(source.srs, LON_LAT))
         if not np.isfinite(shapely.get_coordinates(lon_lat)).all():
             raise InputError(f"{path}: some coordinates lie off the Earth in {crs_name(source)}. {CHECK_AXES}")
     distance_deg = use.distance(lon_lat)
@@ -188,11 +183,11 @@ def project(path: Path, area: BaseGeometry, source: pyproj.CRS, crs: pyproj.CRS)
             f"{path}: the outline is too long to project, at more than {MAX_POINTS:,} km. "
             "Simplify it, or cut it down to what the study needs."
         )
-    transformer = _transformer(source.srs, crs.srs)
+    mover = transformer(source.srs, crs.srs)
     dense = shapely.segmentize(area, _step(source))
     points, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(dense)), return_index=True)
-    ends = np.column_stack(transformer.transform(*points.T))
-    middles = np.column_stack(transformer.transform(*((points[:-1] + points[1:]) / 2).T))
+    ends = np.column_stack(mover.transform(*points.T))
+    middles = np.column_stack(mover.transform(*((points[:-1] + points[1:]) / 2).T))
     # Where the map is cut, the middle of an edge lands beside one of its ends.
     stray = np.hypot(*(middles - (ends[:-1] + ends[1:]) / 2).T)
     whole = stray <= np.hypot(*np.diff(ends, axis=0).T) / 4 + _step(crs)
@@ -202,6 +197,6 @@ def project(path: Path, area: BaseGeometry, source: pyproj.CRS, crs: pyproj.CRS)
             f"{path}: near {_point(points[broken[0]])} the area does not project into {crs_name(crs)}: it has no "
             f"finite position there, or crosses the edge of the map. {CHECK_AXES}"
         )
-    projected = _transform(dense, transformer)
+    projected = _transform(dense, mover)
     # Straightening the edges can make borders cross that were centimetres apart.
     return projected if projected.is_valid else _repair(projected)

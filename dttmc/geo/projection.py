@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 
 import numpy as np
 import pyproj
@@ -14,14 +15,29 @@ PLANE_WKT = (
     'ENGCRS["plane",EDATUM["the study\'s plane"],CS[Cartesian,2],'
     'AXIS["easting",east,ORDER[1],LENGTHUNIT["metre",1]],AXIS["northing",north,ORDER[2],LENGTHUNIT["metre",1]]]'
 )
+# A grid or a definition with a folder or an address, in a PROJ string, in WKT or in PROJJSON.
+_FILE_IN_CRS = re.compile(
+    r"""(?:init|grids|file|model)\s*=\s*(?:"+[^"]*|[^\s"]*)[/\\]"""
+    r"""|PARAMETERFILE\s*[\[(]\s*"[^"]*"\s*,\s*"[^"]*[/\\]"""
+    r"""|PROJ4_GRIDS"\s*,\s*"[^"]*[/\\]"""
+    r"""|"value"\s*:\s*"[^"]*[/\\]""",
+    re.IGNORECASE,
+)
+
+
+def names_a_file(definition: str) -> bool:
+    """Return whether the definition of a CRS would have PROJ open a file that is not among its own data."""
+    return bool(_FILE_IN_CRS.search(definition))
 
 
 def projected_crs(text: str) -> pyproj.CRS:
     """The error's text goes on from the name of the key that holds `text`."""
     remedy = "Give a projection in metres, such as EPSG:3035 for Europe or the UTM zone."
+    if names_a_file(text):
+        raise InputError(f"is {text}, which names a file or an address. {remedy}")
     try:
         crs = pyproj.CRS.from_user_input(text)
-        pyproj.Transformer.from_crs(crs, 4326)
+        transformer(crs.srs, "EPSG:4326")
     except pyproj.exceptions.ProjError:
         raise InputError(f"is {text}, which is not a known projection of the Earth. {remedy}") from None
     if not crs.is_projected or crs.axis_info[0].unit_conversion_factor != 1:
@@ -36,11 +52,16 @@ def equal_area_about(longitude: Floats, latitude: Floats) -> pyproj.CRS:
     return pyproj.CRS.from_proj4(f"+proj=laea +lon_0={centre:.6f} +lat_0={np.mean(latitude):.6f} +datum=WGS84 +units=m")
 
 
-@functools.lru_cache(maxsize=16)
 def transformer(source: str, target: str) -> pyproj.Transformer:
-    """Kept, since finding one takes as long as moving a tile's points. East comes first on both sides."""
-    # Grids fetched on demand would make results depend on the network.
+    """Return the transformer between two systems, with east first on both sides. Use it only in the calling thread."""
+    # Grids fetched on demand would make results depend on the network. Each thread has this setting for itself.
     pyproj.network.set_network_enabled(False)  # type: ignore[attr-defined]
+    return _kept_transformer(source, target)
+
+
+@functools.lru_cache(maxsize=32)
+def _kept_transformer(source: str, target: str) -> pyproj.Transformer:
+    # Finding one takes as long as moving a tile's points.
     return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 

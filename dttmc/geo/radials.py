@@ -68,9 +68,16 @@ class Radials:
             line = np.repeat(np.arange(offsets.size), sizes[batch])
             numbers = np.arange(line.size) - offsets[line]
             numbers += skipped[batch][line] * (numbers > end)
-            ground_m = self.heights_m(*self._places(lines.real[batch], line, numbers * lines.imag[batch][line]))
-
             own = np.flatnonzero((radial >= batch.start) & (radial < batch.stop))
+            used = numbers <= end
+            if self.ends_km:
+                # The ground between the far ends of two paths is not read, so that a gap there stops nothing.
+                far = own[steps[own] > end]
+                stops = offsets[radial[far] - batch.start] + steps[far] - skipped[radial[far]] + 1
+                used |= _in_spans(stops - np.minimum(steps[far] - end, end), stops, line.size)
+            ground_m, line, numbers = np.full(line.size, np.nan), line[used], numbers[used]
+            ground_m[used] = self.heights_m(*self._places(lines.real[batch], line, numbers * lines.imag[batch][line]))
+
             own = own[np.argsort(steps[own], kind="stable")]
             for run in _runs(np.minimum(steps[own], 2 * end), _POINTS_AT_ONCE):
                 paths = own[run]
@@ -91,6 +98,11 @@ class Radials:
             knots[knot] + share * np.diff(knots)[knot] for knots in (np.unwrap(east, period=360).ravel(), north.ravel())
         )
         return east, north
+
+
+def _in_spans(starts: Counts, stops: Counts, size: int) -> NDArray[np.bool_]:
+    """Return which of `size` items lie in any of the spans."""
+    return np.cumsum(np.bincount(starts, minlength=size + 1) - np.bincount(stops, minlength=size + 1))[:size] > 0
 
 
 def _runs(sizes: Counts, most: int) -> Iterator[slice]:

@@ -1,27 +1,31 @@
 """A user's raster, read a window at a time. A hole, or a place beyond the raster, is NaN and never zero."""
 
-import contextlib
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyproj
 import shapely
 
-from dttmc.errors import InputError, RunError
+from dttmc.errors import InputError
 from dttmc.geo.frame import Frame, moved
 from dttmc.geo.grid import Grid
+from dttmc.geo.projection import names_a_file
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
 
-# Formats that hold their own data. Others, such as VRT, can name any file or address for GDAL to open.
-_DRIVERS = ["GTiff", "AAIGrid", "HFA", "EHdr", "ENVI", "SRTMHGT", "GPKG", "GSBG", "GS7BG", "GSAG", "NWT_GRD"]
+if TYPE_CHECKING:
+    from dttmc.geo.guarded import OpenRaster, RasterFiles
+
 SUFFIXES = (".tif", ".tiff", ".gtiff", ".asc", ".img", ".bil", ".flt", ".hgt", ".grd")
 _BLOCK_SIDE = 1024
+
+# From a window's values, and the rows and columns of points within it, to the points' values.
+Rule = Callable[[Floats, Floats, Floats], Floats]
 
 
 class Survey(NamedTuple):
@@ -42,45 +46,73 @@ class Survey(NamedTuple):
 
 @dataclass(frozen=True)
 class Raster:
-    """One band of a file. It holds no values, so it is cheap to send to a worker, which must see the same `path`."""
+    """One band of a file. It holds no values, so it is cheap to send to a worker, which must see the same `path`.
 
-    path: Path
+    `unit` is the one that the band declares, if any.
+    """
+
+    files: "RasterFiles"
     band: int
     frame: Frame
-    size_bytes: int
+    unit: str
+
+    @property
+    def path(self) -> Path:
+        return self.files.path
 
     def read(self, window: Window) -> Floats:
         """The window must lie within the raster."""
-        with self._opened() as dataset:
-            return self._values(dataset, window)
+        with self.files.opened() as opened:
+            return self._values(opened, window)
 
     def blocks(self, window: Window) -> Iterator[tuple[Window, Floats]]:
-        with self._opened() as dataset:
+        with self.files.opened() as opened:
             # A file in strips is unpacked a whole row at a time.
-            columns = max(_BLOCK_SIDE, min(dataset.block_shapes[self.band - 1][1], window.columns))
+            _, stored_columns = opened.ask(lambda dataset: dataset.block_shapes[self.band - 1])
+            columns = max(_BLOCK_SIDE, min(stored_columns, window.columns))
             for block in window.split(max(_BLOCK_SIDE**2 // columns, 1), columns):
-                yield block, self._values(dataset, block)
+                yield block, self._values(opened, block)
 
     def sample(self, crs: pyproj.CRS | None, x: Floats, y: Floats, *, smooth: bool = False) -> Floats:
         """The value of the cell that holds each point. x is east and y north, in `crs`, which is None on a plane.
 
         With `smooth` it is interpolated between the centres of those cells around the point that have a value.
         """
+        return self.sample_with(interpolated if smooth else _of_cell, crs, x, y)
+
+    def sample_with(self, rule: Rule, crs: pyproj.CRS | None, x: Floats, y: Floats, *, margin: int = 1) -> Floats:
+        """Return what `rule` makes of the cells about each point. It is given those within `margin` cells, at least."""
         columns, rows = (each.reshape(-1) for each in self.frame.locate(crs, x, y))
         height, width = self.frame.shape
         found = np.full(rows.shape, np.nan)
         inside = np.flatnonzero((rows >= 0) & (rows < height) & (columns >= 0) & (columns < width))
         block = rows[inside] // _BLOCK_SIDE * width + columns[inside] // _BLOCK_SIDE
         order = np.argsort(block, kind="stable")
-        with self._opened() as dataset:
+        with self.files.opened() as opened:
             for points in np.split(inside[order], np.flatnonzero(np.diff(block[order])) + 1) if inside.size else ():
-                window = self.frame.around(columns[points], rows[points], margin=1)
-                values = np.pad(self._values(dataset, window), 1, constant_values=np.nan)
-                own = rows[points] - window.row + 1, columns[points] - window.column + 1
-                found[points] = (
-                    _interpolated(values, *own) if smooth else values[own[0].astype(int), own[1].astype(int)]
+                window = self.frame.around(columns[points], rows[points], margin)
+                found[points] = rule(
+                    self._values(opened, window), rows[points] - window.row, columns[points] - window.column
                 )
         return found.reshape(np.shape(x))
+
+    def beyond_share(self, grid: Grid) -> float:
+        """Return the share of a grid's area that lies beyond the raster's edges."""
+        outlines, whole = self.frame.outlines(grid), shapely.box(0, 0, *self.frame.shape[::-1])
+        return max(1 - float(shapely.area(shapely.intersection(outlines, whole)).sum() / outlines[0].area), 0)
+
+    def edge_cells(self) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Yield the values along each of the four edges, and the x and y of a point one cell beyond each value."""
+        height, width = self.frame.shape
+        for window, down, across in (
+            (Window(0, 0, 1, width), -1, 0),
+            (Window(height - 1, 0, 1, width), 1, 0),
+            (Window(0, 0, height, 1), 0, -1),
+            (Window(0, width - 1, height, 1), 0, 1),
+        ):
+            rows, columns = np.mgrid[window.slices].reshape(2, -1) + 0.5
+            x, y = np.reshape(self.frame.transform, (2, 3)) @ [columns + across, rows + down, np.ones(rows.size)]
+            yield self.read(window).ravel(), x, y
 
     def survey(self, grid: Grid) -> Survey:
         """Look at every cell that the grid's area touches, a block at a time. Holes count if their centre is in it."""
@@ -88,12 +120,11 @@ class Raster:
         from rasterio.transform import Affine
 
         outlines, whole = self.frame.outlines(grid), shapely.box(0, 0, *self.frame.shape[::-1])
-        covered, holes, least, most = 0.0, 0, math.inf, -math.inf
+        holes, least, most = 0, math.inf, -math.inf
         for outline in outlines:
             part = shapely.intersection(outline, whole)
             if not part.area:
                 continue
-            covered += part.area
             for block, values in self.blocks(self.frame.around(*shapely.get_coordinates(part).T)):
                 corner, (rows, columns) = Affine.translation(block.column, block.row), block.grown(1).slices
                 near = shapely.clip_by_rect(part, columns.start, rows.start, columns.stop, rows.stop)
@@ -106,25 +137,25 @@ class Raster:
                 known = values[touched & ~np.isnan(values)]
                 least, most = min(least, known.min(initial=math.inf)), max(most, known.max(initial=-math.inf))
         cells = float(shapely.area(outlines[0]))
-        return Survey(max(1 - covered / cells, 0), min(holes / cells, 1), holes, least, most)
+        return Survey(self.beyond_share(grid), min(holes / cells, 1), holes, least, most)
 
-    @contextlib.contextmanager
-    def _opened(self) -> Iterator[Any]:
-        if not self.path.is_file() or self.path.stat().st_size != self.size_bytes:
-            raise RunError(
-                f"{self.path} is missing, or has changed since the run began. Every worker must see that same file."
-            )
-        with _opened(self.path) as dataset:
-            yield dataset
-
-    def _values(self, dataset: Any, window: Window) -> Floats:
+    def _values(self, opened: "OpenRaster", window: Window) -> Floats:
         spans = tuple((span.start, span.stop) for span in window.slices)
-        values = dataset.read(self.band, window=spans, masked=True).astype(float).filled(np.nan)
+        stored, scales, offsets = opened.ask(
+            lambda dataset: (dataset.read(self.band, window=spans, masked=True), dataset.scales, dataset.offsets)
+        )
+        values = stored.astype(float).filled(np.nan)
         values[np.isinf(values)] = np.nan
-        return np.asarray(values * dataset.scales[self.band - 1] + dataset.offsets[self.band - 1])
+        return np.asarray(values * scales[self.band - 1] + offsets[self.band - 1])
 
 
-def _interpolated(values: Floats, rows: Floats, columns: Floats) -> Floats:
+def _of_cell(values: Floats, rows: Floats, columns: Floats) -> Floats:
+    return np.asarray(values[rows.astype(int), columns.astype(int)])
+
+
+def interpolated(values: Floats, rows: Floats, columns: Floats) -> Floats:
+    """Return the bilinear mean of the cells around each point that have a value, or NaN if its own has none."""
+    values, rows, columns = np.pad(values, 1, constant_values=np.nan), rows + 1, columns + 1
     top, left = (rows - 0.5).astype(int), (columns - 0.5).astype(int)
     down, across = rows - 0.5 - top, columns - 0.5 - left
     corners = np.array([values[top + i, left + j] for i in (0, 1) for j in (0, 1)])
@@ -134,31 +165,26 @@ def _interpolated(values: Floats, rows: Floats, columns: Floats) -> Floats:
     return np.asarray(np.divide(sums, weights.sum(axis=0), out=np.full(rows.shape, np.nan), where=known))
 
 
-@contextlib.contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    import rasterio
+def read_raster(
+    path: Path, *, crs: pyproj.CRS | None = None, band: int | None = None, on_earth: bool = True, pinned: bool = True
+) -> Raster:
+    """Return a raster whose header has been checked.
 
-    try:
-        with (
-            rasterio.Env(GDAL_CACHEMAX=64 * 2**20),
-            rasterio.DatasetReader(path, driver=_DRIVERS, sharing=False) as own,
-        ):
-            yield own
-    except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
-        raise InputError(
-            f"{path} cannot be read as a raster ({error.__cause__ or error}). Check that it is whole, or save it as "
-            "GeoTIFF."
-        ) from None
-
-
-def read_raster(path: Path, *, crs: pyproj.CRS | None = None, band: int | None = None, on_earth: bool = True) -> Raster:
-    """Check a raster's header. `crs` is for a file that names none; on a plane there is none, and it is in metres."""
+    `crs` is for a file that names none; on a plane there is none, and it is in metres. Pinning reads the whole file,
+    and may be left out only to learn where the raster lies.
+    """
     from rasterio.errors import NotGeoreferencedWarning
 
+    from dttmc.geo.guarded import RasterFiles
+
     path = path.absolute()
-    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning), _opened(path) as dataset:
-        count, transform, shape, types = dataset.count, dataset.transform, dataset.shape, dataset.dtypes
-        own = pyproj.CRS.from_wkt(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
+    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+        files = RasterFiles.of(path, pinned=pinned)
+        shape, transform, wkt, types, units = files.header()
+    count = len(types)
+    if wkt and names_a_file(wkt):
+        raise InputError(f"{path} has a CRS that names another file or an address. Save it with an EPSG code.")
+    own = pyproj.CRS.from_wkt(wkt) if wkt else None
     if not 1 <= (band or 1) <= count or (band is None and count > 1):
         raise InputError(
             f"{path} has {count} bands. Set band beside file, to the number of the one that holds the data."
@@ -180,4 +206,4 @@ def read_raster(path: Path, *, crs: pyproj.CRS | None = None, band: int | None =
     if not on_earth and (own or crs):
         raise InputError(f"{path} is on the Earth, but the pixels are on a plane. Use longitudes and latitudes.")
     frame = Frame(str(path), own or crs, tuple(transform)[:6], shape)
-    return Raster(path, band or 1, frame, path.stat().st_size)
+    return Raster(files, band or 1, frame, units[(band or 1) - 1] or "")

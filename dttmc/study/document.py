@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from pathlib import PurePath
 from typing import Any
 
 import yaml
@@ -70,20 +71,24 @@ class Document:
     lines: Mapping[Key, int] = field(default_factory=dict)
     overlays: tuple[tuple[Key, str | Key], ...] = ()
 
-    def place(self, key: Key) -> str:
+    def place(self, key: Key, *, in_full: bool = False) -> str:
+        """Return where a key was written. A warning is kept in the store, so only an error names the folder."""
         for prefix, origin in reversed(self.overlays):
             if within(key, prefix):
-                return origin if isinstance(origin, str) else self.place((*origin, *key[len(prefix) :]))
+                return (
+                    origin if isinstance(origin, str) else self.place((*origin, *key[len(prefix) :]), in_full=in_full)
+                )
         while key and key not in self.lines:
             # A section that is not in the file stands where its first key was set.
             if below := [prefix for prefix, _ in self.overlays if within(prefix, key)]:
-                return self.place(below[0])
+                return self.place(below[0], in_full=in_full)
             key = key[:-1]
-        return f"{self.source}, line {self.lines[key]}" if key in self.lines else self.source
+        source = self.source if in_full else PurePath(self.source).name
+        return f"{source}, line {self.lines[key]}" if key in self.lines else source
 
     def error(self, key: Key, text: str) -> InputError:
         """An error whose text goes on from the key's name."""
-        return PlacedError(f"{self.place(key)}: {dotted(key)} {text}")
+        return PlacedError(f"{self.place(key, in_full=True)}: {dotted(key)} {text}")
 
     def get(self, key: Key, default: Any = None) -> Any:
         node = self.data

@@ -1,6 +1,6 @@
 """Reading `wanted.terrain` and `wanted.land`, for the part of the world that the study's paths cross."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,10 +11,23 @@ import shapely
 
 from dttmc.errors import InputError
 from dttmc.geo import projection
+from dttmc.geo.grid import Mask
 from dttmc.geo.land import Land, read_land
 from dttmc.geo.outlines import named_crs
 from dttmc.geo.raster import Raster
-from dttmc.geo.relief import Bounds, Relief, degree_bounds, rasters_in, read_heights, tile_names
+from dttmc.geo.relief import (
+    HEIGHT_M,
+    Bounds,
+    Heights,
+    Places,
+    Relief,
+    degree_bounds,
+    near,
+    rasters_in,
+    read_heights,
+    tile_names,
+    unit_m,
+)
 from dttmc.geo.surface import Floats
 from dttmc.study.document import Document, Key
 from dttmc.study.inputs import InputFiles
@@ -27,8 +40,7 @@ TERRAIN: Key = ("wanted", "terrain")
 LAND: Key = ("wanted", "land")
 
 _STEP_M = (30, 1000)
-# From the shore of the Dead Sea to above Everest.
-_HEIGHT_M = (-500, 9000)
+_M_PER_DEGREE = 111_000
 _FARTHEST_EDGE_KM = 1000
 _NAMED_TILES = 30
 
@@ -44,9 +56,37 @@ class Ground:
     sea_tiles: tuple[str, ...]
     on_earth: bool
     is_map: bool
+    lowest_m: float | None = None
 
     def heights_m(self, east: Floats, north: Floats) -> Floats:
         """Of the surface, be it land or water. A place with no height, or an impossible one, is refused."""
+        assert self.relief
+        heights_m = self._filled_m(east, north)
+        if (bad := _is_impossible(heights_m)).any():
+            raise InputError(f"wanted.terrain {self._fault(self.relief, east[bad], north[bad], heights_m[bad])}")
+        return heights_m
+
+    def is_faulty(self, east: Floats, north: Floats) -> Mask:
+        """Return which places `heights_m` would refuse."""
+        return _is_impossible(self._filled_m(east, north))
+
+    def is_filled(self, east: Floats, north: Floats) -> Mask:
+        """Return which places have a height only because their void is filled."""
+        return np.isnan(self._known_m(east, north)) & ~self.is_faulty(east, north)
+
+    def shores(self, step_m: float) -> Iterator[Places]:
+        """Yield points along the land's side of the coast, and round the squares of `sea_tiles`."""
+        if self.land:
+            inland = shapely.segmentize(shapely.buffer(self.land.geometry, -1, join_style="bevel"), step_m)
+            yield projection.to_degrees(self.land.crs, *shapely.get_coordinates(inland).T)
+        for name in self.sea_tiles:
+            south, west = int(name[1:3]) * (-1 if name[0] == "S" else 1), int(name[4:]) * (-1 if name[3] == "W" else 1)
+            square = shapely.box(west, south, west + 1, south + 1).buffer(1e-6, join_style="mitre")
+            longitude, latitude = shapely.get_coordinates(shapely.segmentize(square, step_m / _M_PER_DEGREE)).T
+            yield longitude, latitude
+
+    def _known_m(self, east: Floats, north: Floats) -> Floats:
+        """Return the heights that the files give, with the sea at 0."""
         assert self.relief
         heights_m = self.relief.heights_m(east, north)
         if self.land and (low := np.flatnonzero(~(heights_m >= 0))).size:
@@ -54,8 +94,13 @@ class Ground:
         if self.sea_tiles and (gaps := np.flatnonzero(np.isnan(heights_m))).size:
             names, which = tile_names(east[gaps], north[gaps])
             heights_m[gaps[np.isin(names, self.sea_tiles)[which]]] = 0
-        if (bad := ~((heights_m >= _HEIGHT_M[0]) & (heights_m <= _HEIGHT_M[1]))).any():
-            raise InputError(f"wanted.terrain {self._fault(self.relief, east[bad], north[bad], heights_m[bad])}")
+        return heights_m
+
+    def _filled_m(self, east: Floats, north: Floats) -> Floats:
+        assert self.relief
+        heights_m = self._known_m(east, north)
+        gaps = np.isnan(heights_m)
+        heights_m[gaps] = self.relief.filled_m(east[gaps], north[gaps])
         return heights_m
 
     def _fault(self, relief: Relief, east: Floats, north: Floats, heights_m: Floats) -> str:
@@ -70,7 +115,7 @@ class Ground:
         where = f"in {relief.rasters[holder[worst]].path} at {self.place(east[worst], north[worst])}"
         if np.isnan(heights_m[worst]):
             sea = " If it is sea, give wanted.land." if self.on_earth and not self.land else ""
-            return f"has a void {where}. Use void-filled data, or list a second file to fill it.{sea}"
+            return f"has a void {where}, too wide to fill. Use void-filled data, or list a second file after it.{sea}"
         return (
             f"has a height of {heights_m[worst]:,.0f} m {where}. Check that the file is in metres and declares its "
             "no-data value. If that is the sea floor, give wanted.land."
@@ -80,6 +125,10 @@ class Ground:
         if self.on_earth:
             return f"longitude {(east + 180) % 360 - 180:.4f}, latitude {north:.4f}"
         return f"x_km {east:.3f}, y_km {north:.3f}"
+
+
+def _is_impossible(heights_m: Floats) -> Mask:
+    return ~((heights_m >= HEIGHT_M[0]) & (heights_m <= HEIGHT_M[1]))
 
 
 def listed_tiles(longitude: Floats, latitude: Floats) -> str:
@@ -125,28 +174,34 @@ class Grounds:
             step_m = terrain.step_m or float(np.clip(round(relief.cell_m), *_STEP_M))
         radius_km, sea_tiles = (terrain.radius_km, terrain.sea_tiles) if terrain else (None, ())
         is_map = isinstance(self._pixels, Grid)
-        return Ground(relief, land, step_m / 1000, radius_km or np.inf, sea_tiles, self._window is not None, is_map)
+        on_earth, lowest_m = self._window is not None, terrain.lowest_m if terrain else None
+        return Ground(relief, land, step_m / 1000, radius_km or np.inf, sea_tiles, on_earth, is_map, lowest_m)
 
     def _relief(self, terrain: Terrain, document: Document) -> Relief:
         crs = named_crs(terrain.crs) if terrain.crs else None
         if terrain.crs and not crs:
             raise document.error((*TERRAIN, "crs"), f"is {terrain.crs}, which is not known. Give a code, as EPSG:4326.")
 
-        def read(path: Path) -> Relief:
-            paths = rasters_in(path) if path.is_dir() else [path]
-            on_earth = self._window is not None
-            found = Relief(tuple(read_heights(each, crs=crs, band=terrain.band, on_earth=on_earth) for each in paths))
-            return found.within(degree_bounds(*self._window)) if self._window else found
+        read_one = partial(read_heights, crs=crs, band=terrain.band, on_earth=self._window is not None)
 
-        key, rasters = (*TERRAIN, "file"), list[Raster]()
+        def read(path: Path) -> list[Raster]:
+            paths = rasters_in(path) if path.is_dir() else [path]
+            if self._window:
+                # A folder may hold the whole world, so only the files near the study are read whole.
+                located = [read_one(each, pinned=False) for each in paths]
+                paths = [each.path for each in near(located, degree_bounds(*self._window))]
+            rasters = [read_one(each, pinned=True) for each in paths]
+            layers.extend(Heights(each, unit_m(each, terrain.unit)) for each in rasters)
+            return rasters
+
+        key, layers = (*TERRAIN, "file"), list[Heights]()
         for own in [key] if isinstance(terrain.file, str) else [(*key, row) for row in range(len(terrain.file))]:
-            relief = self._files.read(document, own, read, parts=lambda found: [each.path for each in found.rasters])
-            rasters += relief.rasters
-        if not rasters:
+            self._files.read_rasters(document, own, read)
+        if not layers:
             raise document.error(
                 key, "has no ground near the transmitters or the pixels. Check the files, and the longitudes' signs."
             )
-        return Relief(tuple(rasters))
+        return Relief(tuple(layers))
 
 
 def _window(sites: Floats, pixels: Pixels | None, area: shapely.Geometry | None) -> tuple[pyproj.CRS, Bounds]:

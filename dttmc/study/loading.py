@@ -48,10 +48,11 @@ def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
     document = apply_overrides(written, overrides, notes)
     if "name" not in document.data:
         document = replace(document, data={"name": path.stem, **document.data})
-    channels_mhz = channels.channels_mhz(document, InputFiles(path.parent, notes))
+    files = InputFiles(path.parent, notes)
+    channels_mhz = channels.channels_mhz(document, files)
     definition, documents = _define(document, channels_mhz, migration.DEFAULTS, notes)
     check_moved_offsets(written, definition, documents)
-    return with_inputs(definition, documents, path.parent, notes)
+    return with_inputs(definition, documents, path.parent, notes, files)
 
 
 @plugin.on_record()
@@ -69,10 +70,11 @@ def reload(record: str, source: str, folder: Path) -> Study:
 def varied(study: Study, document: Document) -> Study:
     """The study of a changed copy of `study.document`. The dimensions that they share keep their names."""
     notes, names = Notes(), {axis.key: axis.name for axis in study.axes}
-    channels_mhz = channels.channels_mhz(document, InputFiles(study.folder, notes))
+    files = InputFiles(study.folder, notes)
+    channels_mhz = channels.channels_mhz(document, files)
     definition, documents = _define(document, channels_mhz, study.defaults, notes)
     axes = tuple(replace(axis, name=names.get(axis.key, axis.name)) for axis in definition.axes)
-    return with_inputs(replace(definition, axes=axes), documents, study.folder, notes)
+    return with_inputs(replace(definition, axes=axes), documents, study.folder, notes, files)
 
 
 def amend(record: str, source: str, overrides: Sequence[Override], notes: Notes) -> tuple[Definition, list[Document]]:
@@ -155,8 +157,11 @@ def _in_cell(error: InputError, labels: str, base: Document) -> InputError:
     return PlacedError(f"{error} This is where {labels}.")
 
 
-def with_inputs(definition: Definition, documents: list[Document], folder: Path, notes: Notes) -> Study:
-    files = InputFiles(folder, notes)
+def with_inputs(
+    definition: Definition, documents: list[Document], folder: Path, notes: Notes, files: InputFiles | None = None
+) -> Study:
+    """Return the study with its files read. If `files` has read some already, those must not have changed since."""
+    files = files or InputFiles(folder, notes)
     definition = replace(definition, cells=tuple(map(AntennaFiles(files).loaded, definition.cells, documents)))
     for cell, document in zip(definition.cells, documents, strict=True):
         rules.check_aim(cell, document, notes)
@@ -196,7 +201,7 @@ def with_inputs(definition: Definition, documents: list[Document], folder: Path,
         area=area,
         census=census,
         checksums=files.checksums,
-        warnings=notes.texts,
+        warnings=files.without_folders(notes.texts),
     )
 
 

@@ -36,28 +36,41 @@ def read_maps(
     found = {}
     for name in ("environment", "density"):
         if (own := getattr(maps, name)) and own.file:
-            reader = partial(_read, own=own, key=("maps", name), crs=crs, area=area, document=document)
-            found[name] = own.holding(files.read(document, ("maps", name, "file"), reader))
+            found[name] = own.holding(_read(own, ("maps", name), crs, area, document, files))
     return maps.model_copy(update=found)
 
 
 def _read(
-    path: Path, *, own: MapFile, key: Key, crs: pyproj.CRS | None, area: shapely.Geometry | None, document: Document
+    own: MapFile, key: Key, crs: pyproj.CRS | None, area: shapely.Geometry | None, document: Document, files: InputFiles
 ) -> raster.Raster | Zones:
-    is_raster = path.suffix.lower() in raster.SUFFIXES
+    named = Path(own.file or "")
+    is_raster = named.suffix.lower() in raster.SUFFIXES
     for name in ("columns", "layer") if is_raster else ("band", "crs"):
         if getattr(own, name):
             kind = "a raster" if is_raster else "polygons"
-            raise document.error((*key, name), f"does not apply to {path.name}, which holds {kind}. Remove it.")
+            raise document.error((*key, name), f"does not apply to {named.name}, which holds {kind}. Remove it.")
     codes = codes_of(own, key, document) if isinstance(own, EnvironmentMap) else None
-    if is_raster:
-        if codes is not None and not all(isinstance(code, float) for code in codes):
-            text = "must list the raster's numbers for each environment, as in {urban: [1, 2], rural: [3]}."
-            raise document.error((*key, "classes"), text)
-        stated = named_crs(f"EPSG:{own.crs}" if own.crs.isdigit() else own.crs) if own.crs else None
-        if own.crs and not stated:
-            raise document.error((*key, "crs"), "is no known system of a map. Write one such as EPSG:3035.")
-        return raster.read_raster(path, crs=stated, band=own.band, on_earth=crs is not None)
+    if not is_raster:
+        return files.read(document, (*key, "file"), lambda path: _zones(path, own, codes, crs, area, key, document))
+    if codes is not None and not all(isinstance(code, float) for code in codes):
+        text = "must list the raster's numbers for each environment, as in {urban: [1, 2], rural: [3]}."
+        raise document.error((*key, "classes"), text)
+    stated = named_crs(f"EPSG:{own.crs}" if own.crs.isdigit() else own.crs) if own.crs else None
+    if own.crs and not stated:
+        raise document.error((*key, "crs"), "is no known system of a map. Write one such as EPSG:3035.")
+    reader = partial(raster.read_raster, crs=stated, band=own.band, on_earth=crs is not None)
+    return files.read_raster(document, (*key, "file"), reader)
+
+
+def _zones(
+    path: Path,
+    own: MapFile,
+    codes: dict[float | str, int] | None,
+    crs: pyproj.CRS | None,
+    area: shapely.Geometry | None,
+    key: Key,
+    document: Document,
+) -> Zones:
     if crs is None:
         raise InputError(f"{path} lies on the Earth, but the pixels are on a plane. Use a raster in metres.")
     features = read_features(path, crs, layer=own.layer, within=None if area is None else [*shapely.bounds(area)])

@@ -55,6 +55,12 @@ def _can_tuners(cell: Document) -> Iterator[tuple[Key, Any]]:
             yield each.key, [*measured, [far_mhz, measured[-1][1]]]
 
 
+def _terrain_in_metres(cell: Document) -> Iterator[tuple[Key, Any]]:
+    """Yield metres for the heights of the terrain, whatever unit its files declare."""
+    if cell.get(("wanted", "terrain", "file")) is not None:
+        yield ("wanted", "terrain", "unit"), "m"
+
+
 def _filled(cell: Document) -> list[Filled]:
     validate_given(Scenario, cell, StudyFile)
     return filled(cell, Notes(is_recorded=True))
@@ -65,6 +71,7 @@ _OF_EDITION_1: tuple[Callable[[Document], Iterable[tuple[Key, Any]]], ...] = (
     _propagation,
     _rooftop_antennas,
     _can_tuners,
+    _terrain_in_metres,
 )
 
 

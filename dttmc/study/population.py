@@ -1,7 +1,9 @@
 """Reading the files of `analysis.population` and `analysis.regions`."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ import pyproj
 import shapely
 
 from dttmc.errors import InputError
+from dttmc.geo import grid as grids
 from dttmc.geo import raster
 from dttmc.geo.area import read_features
 from dttmc.geo.coordinates import Axis, read_angles
@@ -27,6 +30,10 @@ from dttmc.study.transmitters import Network
 POPULATION, REGIONS = ("analysis", "population"), ("analysis", "regions")
 _AXES: tuple[Axis, Axis] = ("longitude", "latitude")
 _SCALES = {"dtt_share", "people_per_household"}
+_PER_AREA = re.compile(r"(/|\bper[ _])\s*(sq\w*[ ._]*)?(km|kilomet|ha|hectare|m2|m²|mi)|km\^?-2", re.IGNORECASE)
+# A border and a raster that were drawn apart differ by less than this share of the area.
+_TELLING_SHARE = 0.02
+_FOR_RASTERS = {"band", "elsewhere"}
 _FOR_TABLES = {"columns", "cell_m", "anchor", "sheet", "decimal", "encoding"}
 
 
@@ -54,7 +61,9 @@ def read_census(
 ) -> Census:
     check_census(settings, cells, documents)
     own = cells[0], documents[0], settings, networks
-    return Census(read_counts(*own, files), read_regions(*own, area, files) if cells[0].analysis.regions else None)
+    return Census(
+        read_counts(*own, area, files), read_regions(*own, area, files) if cells[0].analysis.regions else None
+    )
 
 
 def check_census(settings: Settings, cells: Sequence[Scenario], documents: Sequence[Document]) -> None:
@@ -90,23 +99,49 @@ def _positions(networks: Sequence[Network | None]) -> list[tuple[float, float]]:
 
 
 def read_counts(
-    cell: Scenario, document: Document, settings: Settings, networks: Sequence[Network | None], files: InputFiles
+    cell: Scenario,
+    document: Document,
+    settings: Settings,
+    networks: Sequence[Network | None],
+    area: shapely.Geometry | None,
+    files: InputFiles,
 ) -> Raster | Cells | Points:
     population, pixels = cell.analysis.population, settings.pixels
     assert population and isinstance(pixels, Grid)
     on_earth = bool(pixels.crs or _positions(networks))
     crs = _crs(population, document, on_earth)
 
-    def read(path: Path) -> Raster | Cells | Points:
-        is_raster = path.suffix.lower() in raster.SUFFIXES
-        for name in sorted(population.model_fields_set & (_FOR_TABLES if is_raster else {"band"})):
-            kind = "raster" if is_raster else "table"
-            raise document.error((*POPULATION, name), f"does not apply to {path.name}, which is a {kind}. Remove it.")
-        if is_raster:
-            return raster.read_raster(path, crs=crs, band=population.band, on_earth=on_earth)
-        return _read_table(path, population, crs, on_earth)
+    named, key = Path(population.file), (*POPULATION, "file")
+    is_raster = named.suffix.lower() in raster.SUFFIXES
+    for name in sorted(population.model_fields_set & (_FOR_TABLES if is_raster else _FOR_RASTERS)):
+        kind = "raster" if is_raster else "table"
+        raise document.error((*POPULATION, name), f"does not apply to {named.name}, which is a {kind}. Remove it.")
+    if is_raster:
+        reader = partial(raster.read_raster, crs=crs, band=population.band, on_earth=on_earth)
+        counts = files.read_raster(document, key, reader)
+        _check_raster(counts, population, pixels, area, document)
+        return counts
+    return files.read(document, key, partial(_read_table, population=population, crs=crs, on_earth=on_earth))
 
-    return files.read(document, (*POPULATION, "file"), read)
+
+def _check_raster(
+    counts: Raster, population: Population, pixels: Grid, area: shapely.Geometry | None, document: Document
+) -> None:
+    """Refuse a raster whose total would be wrong: one of densities, or one that ends short of the border."""
+    key = (*POPULATION, "file")
+    if _PER_AREA.search(counts.unit):
+        text = f"is in {counts.unit}, which is a density. Give a raster of the count in each cell."
+        raise document.error(key, text)
+    # A radius often reaches out to sea or abroad, and is no border.
+    if area is None or population.elsewhere is not None:
+        return
+    share = counts.beyond_share(grids.Grid.over(grids.Polygons(area), pyproj.CRS(pixels.crs), pixels.size_m))
+    if _TELLING_SHARE < share < 1:
+        raise document.error(
+            key,
+            f"leaves {100 * share:.3g} % of the area beyond its edges. Give a raster that reaches over pixels.area. "
+            "If nobody lives there, set elsewhere: 0 beside file.",
+        )
 
 
 def read_regions(

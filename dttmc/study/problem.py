@@ -11,6 +11,7 @@ from typing import Any
 from dttmc.errors import InputError
 from dttmc.study import cells, keys, loading
 from dttmc.study.document import Key, dotted
+from dttmc.study.inputs import first_changed
 from dttmc.study.schema import Scenario
 from dttmc.study.study import Definition, Study
 
@@ -186,7 +187,6 @@ def probing(study: Study, probes: Sequence[Mapping[str, Any]], keep: str) -> Stu
         cases[str(number)] = (written[labels[cells.CASE]] if written else {}) | own
     data = {name: value for name, value in study.document.data.items() if name != "sweep"}
     probed = loading.varied(study, replace(study.document, data=data | {"cases": cases, "keep": keep}))
-    for name, checksum in probed.checksums.items():
-        if study.checksums.get(name, checksum) != checksum:
-            raise InputError(f"{name} has changed since the search began. Put the old file back, and solve again.")
+    if name := first_changed(study.checksums, probed.checksums):
+        raise InputError(f"{name} has changed since the search began. Put the old file back, and solve again.")
     return probed

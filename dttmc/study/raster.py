@@ -26,6 +26,8 @@ class WantedRaster(Section):
     """The raster's system, such as `EPSG:3035`, if the file names none."""
     band: Annotated[int, Strict(), Field(ge=1), WHOLE] | None = None
     """The band that holds the level, if there are several."""
+    elsewhere: Literal["unserved"] | None = None
+    """Says that nobody is served beyond the raster. Without it, a map that ends within the coverage is refused."""
 
     _opened: "Raster | None" = PrivateAttr(None)
 
@@ -47,7 +49,7 @@ class WantedRaster(Section):
             text = f"is {self.crs}, which is no known system of a map. Write one such as EPSG:3035."
             raise document.error((*KEY, "crs"), text)
         copy = self.model_copy()
-        copy._opened = files.read(
+        copy._opened = files.read_raster(
             document, (*KEY, "file"), lambda path: read_raster(path, crs=crs, band=self.band, on_earth=on_earth)
         )
         return copy

@@ -1,6 +1,6 @@
 """The keys that name the terrain and the land under the TV transmitters' paths."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, Strict
 
@@ -25,11 +25,15 @@ class Terrain(Section):
     """[Terrain](terrain.md) under the paths of `wanted.transmitters`, for `p1546`, `p452` and `itm`."""
 
     file: Files
-    """Metres above sea level: a GeoTIFF, an SRTM `.hgt` or `.hgt.zip`, a folder of them, or a list. The first wins."""
+    """Heights above sea level: a GeoTIFF, an SRTM `.hgt` or `.hgt.zip`, a folder of them, or a list. The first wins."""
     crs: Text | None = None
     """The system of files that name none, such as `EPSG:3035`."""
     band: Annotated[int, Strict(), Field(ge=1), WHOLE] | None = None
     """The band that holds the heights, if there are several."""
+    unit: Literal["m", "ft"] | None = None
+    """The unit of the heights. If absent, the one that each file declares, or else metres."""
+    lowest_m: Annotated[Number, Field(ge=-500, le=0)] | None = None
+    """How low the dry land goes, in a depression. Ground far below sea level is otherwise refused, as sea floor."""
     step_m: Annotated[Number, Field(ge=5, le=2000)] | None = None
     """The spacing of a profile's points. If absent, the finest file's cell, within 30 to 1,000 m."""
     radius_km: Distance | None = None

@@ -208,7 +208,9 @@ def test_what_is_left_out_is_reported(run, country, tmp_path):
     counts = COUNTS.copy()
     counts[8, 8] = -1
     rasters.write(tmp_path / "people.tif", counts[:, 4:], X - 13_000, Y + 16_000, 2000, nodata=-1)
-    result = run(country, {"analysis.population": {"file": "people.tif"}})
+    with pytest.raises(dttmc.InputError, match=r"of the area beyond its edges.*elsewhere: 0"):
+        run(country, {"analysis.population": {"file": "people.tif"}})
+    result = run(country, {"analysis.population": {"file": "people.tif", "elsewhere": 0}})
     said = " ".join([*result.attrs["warnings"], *result.attrs["result_warnings"]])
     beyond = 100 * (BORDER & half(-20_000, -13_000)).area / (BORDER | island).area
     assert f"leaves {beyond:.3g} % of the area beyond its edges, and has no data in 1 of its cells" in said
@@ -259,9 +261,10 @@ def test_refusals(load, country, tmp_path, changes, cause):
         prepared(load(country, changes))
 
 
-def test_a_likely_slip_in_cell_m_or_anchor_gets_a_warning(load, country):
-    said = " ".join(load(country, {"cell_m": 1000, "anchor": "centre"}).warnings)
-    assert "the rows lie 2000 m apart" in said and "the rows look like corners" in said
+def test_a_slip_in_cell_m_is_refused_and_a_likely_one_in_anchor_gets_a_warning(load, country):
+    with pytest.raises(dttmc.InputError, match="the rows lie 2000 m apart"):
+        load(country, {"cell_m": 1000})
+    assert "the rows look like corners" in " ".join(load(country, {"anchor": "centre"}).warnings)
 
 
 def test_households_on_a_plane(run, tmp_path):

@@ -68,7 +68,7 @@ def test_a_layer_is_chosen_by_name(tmp_path, load):
 def test_a_shapefile_that_lacks_parts(tmp_path, load):
     path = write(tmp_path / "a.shp")
     pixels = {"kind": "grid", "size_m": 1000, "area": "a.shp", "crs": "EPSG:3035"}
-    assert set(load(support.study(pixels=pixels)).checksums) == {"a.shp", "a.dbf", "a.prj", "a.cpg"}
+    assert set(load(support.study(pixels=pixels)).checksums) == {"a.shp", "a.shx", "a.dbf", "a.prj", "a.cpg"}
     path.with_suffix(".cpg").unlink()
     assert read_features(path, EUROPE).texts("name") == NAMES
     for suffix, cause in ((".prj", "which CRS"), (".shx", "lacks its .shx")):

@@ -33,7 +33,7 @@ from dttmc.store.files import Files
 from dttmc.study import blocks, links
 from dttmc.study.cells import Override
 from dttmc.study.document import walk
-from dttmc.study.inputs import InputFiles
+from dttmc.study.inputs import InputFiles, first_changed
 from dttmc.study.notes import Notes
 from dttmc.study.ranked_sites import RankedSites
 from dttmc.tally.rescoring import ABSOLUTE_ERROR, RELATIVE_ERROR
@@ -58,19 +58,20 @@ class Reanalysis(Job):
         question = Question.of(source, overrides, inputs)
         origins, recovers = _scored_alike(question, source), pixels.works_out_levels(question, source)
         study, layout = pixels.afresh(question, source, inputs) if recovers else pixels.as_stored(question, source)
-        for name, checksum in inputs.checksums.items():
-            if study.checksums.get(name, checksum) != checksum:
-                raise InputError(f"{name} has changed since the run. Put it back, or give the new file another name.")
+        # The first edition's stores do not list every sidecar.
+        if name := first_changed(study.checksums, inputs.checksums, sidecars=study.defaults > 1):
+            raise InputError(f"{name} has changed since the run. Put it back, or give the new file another name.")
         plan = _plan(source.plan, study.shape, layout)
         check_measures(study, layout, source.plan.contents, plan.block_shape)
         residents = residents_of(question, source, layout.grid, inputs)
         study = replace(study, checksums=_still_named(question) | inputs.checksums)
         facts = [source.attrs["identity"], study.record(), sorted(study.checksums.items())]
+        doubts = inputs.without_folders((*study.warnings, *inputs.notes.texts))
         return cls(
             study,
             layout,
             plan,
-            (*source.attrs["warnings"], *study.warnings, *inputs.notes.texts, *_notices(source, origins)),
+            (*source.attrs["warnings"], *doubts, *_notices(source, origins)),
             files,
             residents=residents,
             identity=hashlib.sha256(json.dumps(facts).encode()).hexdigest(),
@@ -181,11 +182,13 @@ class _Planner(Planner):
 
 def _still_named(question: Question) -> dict[str, str]:
     """The stored checksums, less those of files that were replaced. A file's companions have its stem."""
+    checksums = question.before.checksums
     old, new = (
         {value.rpartition(".")[0] for _, value in walk(study.document.data) if isinstance(value, str)}
         for study in (question.before, question.study)
     )
-    return {name: own for name, own in question.before.checksums.items() if name.rpartition(".")[0] not in old - new}
+    stems = {name: name.removesuffix(".aux.xml").removesuffix(".msk").rpartition(".")[0] for name in checksums}
+    return {name: own for name, own in checksums.items() if stems[name] not in old - new}
 
 
 def _scored_alike(question: Question, source: Source) -> tuple[Origin, ...]:

@@ -17,6 +17,7 @@ from dttmc.geo.surface import Earth, Plane
 from dttmc.geo.window import Window
 from dttmc.study.ground import Grounds
 from dttmc.study.inputs import InputFiles
+from dttmc.study.notes import Notes
 from dttmc.study.places import Edge, Grid
 from dttmc.study.study import Study
 
@@ -71,9 +72,15 @@ def afresh(question: Question, source: Source, files: InputFiles) -> tuple[Study
         listed = np.array([layout.listed[side] for side in layout.sides])
         if not source.plan.contents.shared and not np.allclose(listed, stored, rtol=0, atol=1e-7):
             raise source.refusal("the pixels would move with the coverage, and each was sampled where it lay")
-    check_ground(layout, study.document, files.notes)
+    # Ground that the first edition ran on is not refused now.
+    notes = Notes(is_recorded=study.defaults == 1 and _grounds(study) <= _grounds(question.before))
+    check_ground(layout, study.document, notes)
     check_reach(layout, study.document, files.notes)
-    return study, layout
+    return replace(study, warnings=(*study.warnings, *notes.texts)), layout
+
+
+def _grounds(study: Study) -> set[object]:
+    return {(cell.wanted.terrain, cell.wanted.land) for cell in study.cells}
 
 
 def _on_ground(question: Question, source: Source, files: InputFiles) -> Study:

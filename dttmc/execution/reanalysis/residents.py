@@ -54,7 +54,7 @@ def residents_of(question: Question, source: Source, grid: Grid | None, files: I
     elif follows_people(study):
         raise source.refusal("the study's maps follow the population, so other people would change the interference")
     else:
-        census = Census(population.read_counts(new, document, *place, files), None)
+        census = Census(population.read_counts(new, document, *place, study.area, files), None)
         found = Residents.of(census, grid, document, files.notes)
     if new.analysis.regions:
         if new.analysis.regions == old.analysis.regions and not question.names_anew((*REGIONS, "file")):

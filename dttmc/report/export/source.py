@@ -24,7 +24,17 @@ TOTALS = "totals"
 FURTHER = (OUTAGE, QUANTILE, SIGNAL)
 _PIXELS = ("y", "x", "pixel")
 # What a reader looks for first. The rest follow by name.
-_FIRST = ("p_i", "p_d", "population_", "households_", "pixel_population_lost", "edge_", "area_")
+_FIRST = (
+    "p_i",
+    "p_d",
+    "population_",
+    "households_",
+    "pixel_population_lost",
+    "worst_",
+    "km2_over_limit",
+    "edge_",
+    "area_",
+)
 _BOUND_ORDER = {"_low": "\0a", "_high": "\0b"}
 
 
@@ -96,6 +106,8 @@ class Source:
         where = {"y": rows, "x": columns, "pixel": columns} | (block or {})
         try:
             return self.result.variables[name].isel(where, missing_dims="ignore").compute()
+        except InputError:
+            raise
         except (RuntimeError, ValueError, zipfile.BadZipFile) as error:
             raise InputError(
                 f"{self.files.location} is damaged ({error}). Run the study again to restore it."
