@@ -9,7 +9,7 @@ of 2.6 and 3.5, shadowing of 0 to 13 dB, and with and without a protection dista
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +48,8 @@ class Field:
     place: Placer | None = None
 
 
-class Sources(NamedTuple):
+@dataclass(frozen=True)
+class Sources:
     """Parts of a field, such as rings or sites, as (source, pixel) in the order in which they would be drawn.
 
     Each holds `count` interferers, which are on with the chance `on_share`. `mean` and `mean_square` are those of one
@@ -177,7 +178,7 @@ def is_enough(sources: Sequence[Sources], drawn_links: Floats, demands: Demands)
         if not demands.is_mean_followed:
             enough &= errors.of_mean <= _OF_MEAN
         if term.full_place is not None:
-            alone = errors_of(sources[term.full_place]._replace(on_share=1.0))
+            alone = errors_of(replace(sources[term.full_place], on_share=1.0))
             # No mean stands for the strongest one, but that does not matter where the sum is usually more.
             is_hidden = term.most_load is not None or (term.full_place == term.place and errors.mean >= alone.cap)
             enough &= _is_within(alone, is_relaxed & is_hidden)
