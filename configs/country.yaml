@@ -40,7 +40,6 @@ interferers:
       operators:
         Alpha: {frequency_mhz: 796}
         Beta: {frequency_mhz: 806}
-      radius_km: 30             # the result's cut_off_p_i says what the sites beyond this would add
     propagation: {model: extended_hata, environment: suburban}
 
 analysis:

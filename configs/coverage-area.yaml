@@ -38,10 +38,9 @@ interferers:
     antenna: {gain_dbi: 13}
     aclr_db: 75           # with a filter at the mast
     acs_db: 80            # and one at the receiver
-    placement:            # the 12 nearest, at random places in every event
+    placement:            # at random places in every event, and all of them count
       kind: uniform_density
       density_per_km2: 0.02
-      count: 12
       min_distance_km: 0.05
     propagation: {model: extended_hata, environment: suburban}
 

@@ -23,7 +23,7 @@ interferers:
     power_dbm: 30
     height_m: 1.5
     duty_cycle: 0.05
-    placement: {kind: uniform_density, density_per_km2: 0.03, count: 5, min_distance_km: 5}
+    placement: {kind: uniform_density, density_per_km2: 0.03, min_distance_km: 5}
     propagation: {model: extended_hata, environment: suburban}
 
 analysis:

@@ -32,7 +32,7 @@ interferers:
     duty_cycle: 0.1       # the share that transmits at any instant
     aclr_db: 65           # a number holds for this one offset; a table of [offset_mhz, dB] would allow others
     acs_db: 80
-    placement: {kind: uniform_density, density_per_km2: 20, count: 10, min_distance_km: 0.01}
+    placement: {kind: uniform_density, density_per_km2: 20, min_distance_km: 0.01}
     propagation: {model: extended_hata, environment: urban}
 
 time_window:              # n = 20 + 3600 x (0.3 x 1 / 20 + 0.05 x 10 / 50) = 110 independent events

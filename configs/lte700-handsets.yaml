@@ -23,8 +23,8 @@ interferers:
     antenna: {gain_dbi: -3}   # assumed
     body_loss_db: 4           # assumed
     indoor: {share: 0.7, wall_loss_db: 20, wall_sigma_db: 5}   # assumed: a town
-    # Assumed: 2 handsets per km² transmit at any instant. The 10 nearest are simulated.
-    placement: {kind: uniform_density, density_per_km2: 2, count: 10, min_distance_km: 0.01}
+    # Assumed: 2 handsets per km² transmit at any instant.
+    placement: {kind: uniform_density, density_per_km2: 2, min_distance_km: 0.01}
     propagation: {model: extended_hata, environment: urban}
     link:                     # each handset's own base station, all assumed
       height_m: 30

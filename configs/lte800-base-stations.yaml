@@ -23,8 +23,8 @@ interferers:
     duty_cycle: 0.5           # assumed. Each sector is also checked alone at full power
     height_m: 30              # assumed
     antenna: {pattern: f1336, gain_dbi: 15, beamwidth_deg: 65, tilt_deg: 3}   # the sector of Report ITU-R M.2292
-    # Assumed: 7 sites of three sectors, 3 km apart. The viewer is anywhere around the middle one.
-    placement: {kind: hexagonal, cell_radius_km: 2, rings: 1}
+    # Assumed: sites of three sectors, 3 km apart, in every direction. The viewer is anywhere among them.
+    placement: {kind: hexagonal, cell_radius_km: 2}
     propagation: {model: extended_hata, environment: suburban}
 
 cases:                        # the amplifier and the filter are invented

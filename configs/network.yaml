@@ -43,7 +43,7 @@ interferers:
     antenna: {gain_dbi: 13}
     aclr_db: 75
     acs_db: 55
-    placement: {kind: uniform_density, density_per_km2: 0.02, count: 12, min_distance_km: 0.05}
+    placement: {kind: uniform_density, density_per_km2: 0.02, min_distance_km: 0.05}
     propagation: {model: extended_hata, environment: suburban}
 
 sweep:

@@ -66,11 +66,20 @@ def _filled(cell: Document) -> list[Filled]:
     return filled(cell, Notes(is_recorded=True))
 
 
+def _cut_offs(cell: Document) -> Iterator[tuple[Key, Any]]:
+    """Yield 20 km as the bound of every table of sites."""
+    groups = cell.get(("interferers",))
+    for name in groups if isinstance(groups, Mapping) else ():
+        if cell.get(("interferers", name, "placement", "kind")) == "sites":
+            yield ("interferers", name, "placement", "radius_km"), 20.0
+
+
 # Each gives the keys that one cell of edition 1 must spell out. The cell has not been validated yet.
 _OF_EDITION_1: tuple[Callable[[Document], Iterable[tuple[Key, Any]]], ...] = (
     _propagation,
     _rooftop_antennas,
     _can_tuners,
+    _cut_offs,
     _terrain_in_metres,
 )
 
