@@ -3,7 +3,7 @@
 #
 #   sbatch srun.sh STUDY -o OUT.zarr
 #
-# Edit the lines below first. Submitting again resumes. Leave out --overwrite, which a requeued job would obey again.
+# Edit the lines below first. Submitting again resumes, with --overwrite too.
 #SBATCH --job-name=dttmc
 #SBATCH --ntasks=32
 #SBATCH --cpus-per-task=1

@@ -46,7 +46,7 @@ def summarise(files: "Files", as_json: bool, *, is_kept: bool = True) -> None:
 
 
 def summary_of(files: "Files") -> tuple[dict[str, Any], str]:
-    from dttmc.report import sites, solution, summary
+    from dttmc.report import bounds, sites, solution, summary
     from dttmc.store.result import open_result
     from dttmc.study.loading import restore
 
@@ -58,7 +58,8 @@ def summary_of(files: "Files") -> tuple[dict[str, Any], str]:
         **study.settings.model_dump(include={"name", "seed", "trials", "estimator"}),
         "warnings": [*result.attrs["warnings"], *result.attrs["result_warnings"]],
     }
+    beyond = list(bounds.beyond_bounds(result, study.cells))
     if problem := solution.problem_of(result):
-        return facts | solution.facts(result, problem), solution.summary(result, problem)
+        return facts | solution.facts(result, problem), "\n".join([solution.summary(result, problem), *beyond])
     rows = summary.rows(result, study)
-    return facts | {"results": rows}, "\n".join([summary.summary(rows, study), *sites.lines(result)])
+    return facts | {"results": rows}, "\n".join([summary.summary(rows, study), *beyond, *sites.lines(result)])

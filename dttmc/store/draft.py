@@ -145,10 +145,12 @@ def seen(files: Files) -> Files:
 def put_in_place(files: Files) -> None:
     """Make the complete draft the store's result. The caller holds the store's claim."""
     draft = of(files)
-    old = root.read_spare(files) or {}, root.attrs_in(files.read(root.METADATA))
-    members = [root.CHUNKS, root.INPUTS, *(name for each in old for name in each.get("members", ()))]
+    new = json.loads(draft.read(root.METADATA) or "")
+    # The old root may be lost, and nothing of its result may stay among the new one's files.
+    records = new["attributes"], root.attrs_in(files.read(root.METADATA)), root.read_spare(files) or {}
+    members = [name for record in records for name in record.get("members", ())]
     kept = [root.CHUNKS] if Purpose.read(draft).extends else []
-    swap = {"step": _CLEARING, "kept": kept, "root": json.loads(draft.read(root.METADATA) or "")}
+    swap = {"step": _CLEARING, "kept": kept, "root": new}
     root.mark_unfinished(files, members, **{_SWAP: swap})
     end_swap(files)
 

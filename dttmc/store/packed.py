@@ -12,6 +12,7 @@ from pathlib import Path
 from dttmc.errors import InputError
 from dttmc.store import draft, root
 from dttmc.store.files import Files, is_partial
+from dttmc.store.pinned import Pinned
 
 
 class Packed(Files):
@@ -72,47 +73,9 @@ def readable(files: Files) -> Files:
     return draft.seen(unpacked(files)) if type(files) is Files else files
 
 
-class Replaced(InputError):
-    pass
-
-
-class Pinned(Files):
-    """The result that a store held when this was made. Reading it fails once the store holds anything else.
-
-    Whatever changes a result first changes the root. So a file is the right one if the root is still the same after it.
-    """
-
-    def __init__(self, files: Files) -> None:
-        super().__init__(files.location)
-        self._store = unpacked(files)
-        # `read_attrs` has the messages for a path that cannot be read.
-        root.read_attrs(self._store)
-        self._stamp = self._store.stamp(root.METADATA)
-        self._files = draft.seen(self._store)
-
-    def read(self, name: str) -> bytes | None:
-        try:
-            return self._files.read(name)
-        finally:
-            self._check()
-
-    def names(self, folder: str = "") -> list[str]:
-        try:
-            return self._files.names(folder)
-        finally:
-            self._check()
-
-    def _check(self) -> None:
-        if self._store.stamp(root.METADATA) != self._stamp:
-            raise Replaced(
-                f"{self.location} has been replaced, extended or removed since this result was opened. Open it again; "
-                "to keep a result's numbers, call its .load() first, or give each run a store of its own."
-            )
-
-
 def pinned(files: Files) -> Files:
     """Return the files of the result that a store holds at this moment."""
-    return files if isinstance(files, Pinned) else Pinned(Files(files.location))
+    return files if isinstance(files, Pinned) else Pinned(unpacked(Files(files.location)))
 
 
 def pack(files: Files, members: Collection[str], path: Path) -> None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from dttmc.errors import InputError
 from dttmc.geo.region import Region
 from dttmc.geo.text import read_text
-from dttmc.study import channels, links, migration, rules, split, unused
+from dttmc.study import channels, dimensions, links, migration, rules, split, unused
 from dttmc.study.antenna_bands import with_bands
 from dttmc.study.antenna_files import AntennaFiles
 from dttmc.study.cells import CASE, Override, Variations
@@ -52,7 +52,8 @@ def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
     channels_mhz = channels.channels_mhz(document, files)
     definition, documents = _define(document, channels_mhz, migration.DEFAULTS, notes)
     check_moved_offsets(written, definition, documents)
-    return with_inputs(definition, documents, path.parent, notes, files)
+    axes = dimensions.named(definition.axes, [None] * len(definition.axes))
+    return with_inputs(replace(definition, axes=axes), documents, path.parent, notes, files)
 
 
 @plugin.on_record()
@@ -73,7 +74,7 @@ def varied(study: Study, document: Document) -> Study:
     files = InputFiles(study.folder, notes)
     channels_mhz = channels.channels_mhz(document, files)
     definition, documents = _define(document, channels_mhz, study.defaults, notes)
-    axes = tuple(replace(axis, name=names.get(axis.key, axis.name)) for axis in definition.axes)
+    axes = dimensions.named(definition.axes, [names.get(axis.key) for axis in definition.axes])
     return with_inputs(replace(definition, axes=axes), documents, study.folder, notes, files)
 
 
@@ -93,7 +94,7 @@ def amend(record: str, source: str, overrides: Sequence[Override], notes: Notes)
                 raise error
     swept = content["dimensions"][bool(written.get(("cases",))) :]
     names = dict(zip(written.get(("sweep",)) or (), swept, strict=False))
-    axes = tuple(replace(axis, name=names.get(axis.name, axis.name)) for axis in definition.axes)
+    axes = dimensions.named(definition.axes, [names.get(axis.name) for axis in definition.axes])
     return replace(definition, axes=axes), documents
 
 

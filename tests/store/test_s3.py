@@ -12,6 +12,10 @@ import pytest
 import support
 import xarray as xr
 
+import dttmc
+from dttmc.store.chunks import Chunks
+from dttmc.store.files import Files
+
 pytestmark = [
     pytest.mark.slow,
     pytest.mark.skipif(not shutil.which("minio"), reason="needs the MinIO server, `minio`, on the PATH"),
@@ -89,3 +93,37 @@ def test_a_store_on_s3_runs_resumes_and_is_guarded_like_any_other(bucket, tmp_pa
     ran = processes.call("status", url, env=anonymous | {"AWS_SHARED_CREDENTIALS_FILE": os.devnull})
     assert (ran.returncode, ran.stderr.count("\n")) == (2, 1), ran.stderr
     assert bucket.find("results/papers") == ["results/papers/thesis.tex"]
+
+
+def test_a_result_on_s3_stays_whole_until_its_successor_is_complete(bucket, load, client, tmp_path, monkeypatch):
+    url, pixels = "s3://results/map.zarr", {"kind": "grid", "size_m": 4000, "radius_km": 8}
+    study = support.study(wanted=support.BROADCAST, pixels=pixels, trials=100)
+    old = dttmc.run(load(study), url, client=client).load()
+    new = dttmc.run(load(study, {"power_dbm": 0}), tmp_path / "new.zarr", client=client).load()
+    lazy = dttmc.open_result(url)
+    bucket.pipe_file(f"{url}/p_i/comment.txt", b"mine")
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("dttmc.execution.run.seal", interrupt)
+        dttmc.run(load(study, {"power_dbm": 0}), url, client=client, overwrite=True)
+    assert lazy.compute().identical(old)
+
+    monkeypatch.delattr(Chunks, "write")
+    move = Files.move
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Files, "move", lambda own, name, to: (interrupt if "p_i/" in name else move)(own, name, to))
+        dttmc.run(load(study, {"power_dbm": 0}), url, client=client, overwrite=True)
+    assert dttmc.open_result(url).identical(new)
+    with pytest.raises(dttmc.InputError, match="since this result was opened"):
+        lazy.compute()
+
+    assert dttmc.run(load(study, {"power_dbm": 0}), url, client=client, overwrite=True).identical(new)
+    bucket.rm_file(f"{url}/zarr.json")
+    assert dttmc.run(load(study, {"power_dbm": 0}), url, client=client).identical(new)
+    again = dttmc.analyse(tmp_path / "new.zarr", {"power_dbm": -10}, output=url, client=client, overwrite=True)
+    xr.testing.assert_allclose(again.p_i, old.p_i, rtol=1e-3)
+    assert bucket.cat_file(f"{url}/p_i/comment.txt") == b"mine"
+    assert [name.rpartition("/")[2] for name in bucket.find(f"{url}/run")] == ["zarr.json"]
