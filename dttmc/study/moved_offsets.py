@@ -18,6 +18,7 @@ def check_moved_offsets(written: Document, study: Definition, documents: Sequenc
     cells with each other, so it cannot see a change that they all share.
     """
     first_cells = _first_cells(written)
+    varied = {axis.key for axis in study.axes if len(axis.values) > 1}
     for number, document in enumerate(documents):
         case = study.labels(number)[CASE] if study.document.get(("cases",)) else ""
         for key, origin in _kept_numbers(document):
@@ -27,7 +28,7 @@ def check_moved_offsets(written: Document, study: Definition, documents: Sequenc
             meant = meant or _offsets_mhz(first_cells.get(case, written), group)
             for frequency, offset_mhz in _offsets_mhz(document, group).items():
                 old_mhz = meant.get(frequency, meant.get((*group, "frequency_mhz"), offset_mhz))
-                if old_mhz != offset_mhz:
+                if old_mhz != offset_mhz and frequency not in varied:
                     where = f" in the case {case}" if case else ""
                     raise document.error(
                         key,
