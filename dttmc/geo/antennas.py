@@ -20,7 +20,9 @@ __all__ = ["MAX_BYTES", "AntennaPattern", "read_antenna"]
 MAX_BYTES = 2_000_000
 #: A pattern measured at one frequency is doubted beyond this ratio from it.
 _FREQUENCY_RATIO = 1.15
-_VALUE = r"[-+−]?[0-9]{1,9}(?:[.,][0-9]{1,30})?"
+# Some files give a few figures of their own ahead of the cuts.
+_MOST_STRAY_LINES = 3
+_VALUE = r"[-+−]?(?:[0-9]{1,9}(?:[.,][0-9]{1,30})?|\.[0-9]{1,30})"
 _HEADING = re.compile(r"(?i)(?:(horizontal|azimuth?)|vertical|[eé]l[eé]vation):?(?:[\s;,]+([0-9]{1,6}))?")
 _GAIN = re.compile(rf"(?i)gain\W*?(?:(db[id]?)\W*?)?({_VALUE})[\s(\[]*(db[id]?)?[)\]]?")
 _BAND = re.compile(rf"(?i)(?:frequency\W+)?({_VALUE}) ?([mg]hz)?(?:(?: ?[-–/] ?|[,;] | to )({_VALUE}) ?([mg]hz)?)?")
@@ -102,6 +104,7 @@ def _read_pairs(path: Path, lines: Sequence[tuple[int, str]]) -> AntennaPattern:
 def _bands(path: Path, lines: Sequence[tuple[int, str]]) -> list[_Band]:
     """MSI files and lists of values are both keywords, then sections of numbers under headings."""
     bands, section = [_Band()], None
+    stray: list[int] = []
     for line, text in lines:
         place = f"{path}, line {line}"
         if heading := _HEADING.fullmatch(text):
@@ -119,6 +122,13 @@ def _bands(path: Path, lines: Sequence[tuple[int, str]]) -> list[_Band]:
             bands[-1].gain_dbi = _gain_dbi(place, text)
         elif section and not re.match(r"(?i)#|//|(?:comments?|name|make)\b|end$", text):
             raise InputError(f"{place}: {quoted(text)} is not a line of numbers. Correct or delete it.")
+        elif _numbers(text):
+            stray.append(line)
+    if len(stray) > _MOST_STRAY_LINES:
+        misread(
+            f"{path}, line {stray[0]}: these numbers stand under no heading that is known, so their cut would be lost. "
+            "Write the line above them like HORIZONTAL 360 or VERTICAL 360."
+        )
     return [band for band in bands if band.sections]
 
 

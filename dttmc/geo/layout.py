@@ -19,6 +19,7 @@ _LAST_ROW_TOTAL = re.compile(
 )
 #: How a row begins that someone has commented out. Arrow reads this pattern too.
 COMMENT = r"#|//|(?:[%!;]|--) *[^-%!; ]"
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _QUOTE_CELLS = "Put quotation marks around any cell that holds the separator, such as a number with a decimal comma"
 
 
@@ -118,7 +119,7 @@ def check_rows_are_data(
         elif width > 4 and line == rows[0].line and cells[:width] == column_numbers:
             kind = "only numbers the columns"
         else:
-            if re.match(COMMENT, label):
+            if re.match(COMMENT, label) and not _SPREADSHEET_ERROR.fullmatch(label):
                 commented[line] = label
             continue
         raise InputError(

@@ -36,7 +36,7 @@ def power_dbw(fields: Fields, field: str, header: str, rows: Rows, *, allow_blan
     """The column of a field such as `erp_kw`, in dBW of the same kind."""
     kind, unit = field.split("_")
     table, key = fields.table, dotted((*fields.key, "columns"))
-    values = table.numbers(header, rows, allow_blank=allow_blank)
+    values = table.numbers(header, rows, allow_blank=allow_blank, counts=unit == "w")
     levels_dbw = (values if unit.startswith("db") else to_db(np.maximum(values, 0))) + _DBW_OF[unit]
     if (bad := np.flatnonzero((levels_dbw < ERP_DBW[0]) | (levels_dbw > ERP_DBW[1]))).size:
         others = ", ".join(f"{kind}_{each}" for each in _DBW_OF if each != unit)

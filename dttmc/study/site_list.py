@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from dttmc.errors import InputError, StudyWarning
 from dttmc.geo.cells import Origin
-from dttmc.geo.headers import letters
+from dttmc.geo.headers import fold, letters
 from dttmc.geo.nearby import Index
 from dttmc.geo.region import Region
 from dttmc.geo.text import quoted
@@ -167,9 +167,10 @@ def _without_duplicates(listed: SiteList, columns: "Fields", sites: Sites, key: 
         listed.tilt_deg,
         listed.frequency_mhz,
     )
+    operators = {name: fold(name) for name in set(listed.operators)}
     # NaN differs from itself.
     numbers = np.nan_to_num(np.column_stack([listed.site, *values]), nan=np.inf).tolist()
-    pairs = twins(zip(listed.operators, map(tuple, numbers), strict=True))
+    pairs = twins(zip((operators[name] for name in listed.operators), map(tuple, numbers), strict=True))
     repeats = np.isin(np.arange(len(listed)), [sector for sector, _ in pairs])
     if pairs and sites.duplicates is None:
         setting = dotted((*key, "duplicates"))

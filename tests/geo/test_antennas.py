@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dttmc.errors import InputError, StudyWarning
+from dttmc.errors import InputError, MisreadWarning, StudyWarning
 from dttmc.geo.antennas import MAX_BYTES, read_antenna
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -137,6 +137,15 @@ def test_a_bad_file_is_refused_with_the_cause(tmp_path, name, text, cause):
 def test_a_doubtful_file_gets_a_warning(tmp_path, name, text, cause):
     with pytest.warns(StudyWarning, match=cause):
         read(tmp_path, text, name, frequency_mhz=800)
+
+
+def test_a_gain_needs_no_leading_zero(tmp_path):
+    assert read(tmp_path, MSI.replace("13 dBd", ".85 dBd")).gain_dbi == pytest.approx(3)
+
+
+def test_a_cut_under_an_unknown_heading_is_not_dropped(tmp_path):
+    with pytest.raises(MisreadWarning, match="line 5: these numbers stand under no heading"):
+        read(tmp_path, MSI.replace("HORIZONTAL 4", "H-PLANE 4"))
 
 
 PIECES = st.sampled_from(["", *"0159.,;- \n\te", "1e999", "1e-320", "nan", "360", "\nVERTICAL\n", "\nFREQUENCY 0\n"])

@@ -95,7 +95,14 @@ def test_doubtful_rows_are_read_once_they_are_confirmed(tmp_path, text, cause, t
     assert read(tmp_path, text, confirmed=[topic]).numbers("h").tolist() == [100, 80]
 
 
-@pytest.mark.parametrize("text", ["name,lat,h,note\nA,54,100,x\nB,55,80\n", "name,lat,h\n#1,54,100\n#2,55,80\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,lat,h,note\nA,54,100,x\nB,55,80\n",
+        "name,lat,h\n#1,54,100\n#2,55,80\n",
+        "name,lat,h\nA,54,100\n#N/A,55,80\n",
+    ],
+)
 def test_a_missing_note_and_numbered_rows_are_in_no_doubt(tmp_path, text):
     assert read(tmp_path, text).numbers("h").tolist() == [100, 80]
 

@@ -202,6 +202,13 @@ def test_an_ordinary_header_is_read(table, field, header):
     assert table(text, columns=columns)[0].transmitters[0].height_m == 150
 
 
+def test_watts_with_a_point_that_may_separate_thousands_are_refused(table):
+    text = "x_km;y_km;height_m;erp_w\n0;0;200;10.000\n"
+    with pytest.raises(InputError, match="may separate thousands"):
+        table(text)
+    assert table(text, decimal=",")[0].transmitters[0].erp_dbw == pytest.approx(40)
+
+
 def test_decibels_that_look_like_kilowatts_are_refused(table):
     with pytest.raises(InputError, match=r"line 2.*only 10 W.*erp_kw"):
         table("x_km,y_km,height_m,ERP\n0,0,200,10\n", columns={"erp_dbw": "ERP"})

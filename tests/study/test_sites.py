@@ -168,7 +168,7 @@ SECTORS = {"sectors_deg": [0, 120, 240]}
         ("name,x_km,y_km,note\nA,0,0,new\nA,0,0,new\n", {}, 1),
         ("name,x_km,y_km\nA,0,0\nB,0,0\n", SECTORS, 3),
         ("x_km,y_km,azimuth_deg\n0,0,0/120/360\n0,0,120\n", {}, 2),
-        ("operator,x_km,y_km,permit\nRed,0,0,1\nRed,0,0,2\nBlue,0,0,3\n", SECTORS, 6),
+        ("operator,x_km,y_km,permit\nRed,0,0,1\nRED,0,0,2\nBlue,0,0,3\n", SECTORS, 6),
         ("x_km,y_km,frequency_mhz\n0,0,796\n0,0,806\n", SECTORS, 6),
         ("x_km,y_km\n0,0\n0,0\n", {"duplicates": "keep"}, 2),
     ],
