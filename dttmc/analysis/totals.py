@@ -30,7 +30,7 @@ class Part:
     verdict: verdict.Part
     covered_km2: Floats  # before the interference; then after it, with its low and high
     served: int
-    doubtful: int  # judged pixels whose estimate rests on few events
+    doubtful: int  # of the pixels that a summary shows, or of the tile's worst: those that rest on few events
     incomparable: int  # judged pixels whose p_d is too high to compare with a loss of locations
     people: people.Part | None
     located: located.Part
@@ -88,7 +88,9 @@ def part_of(
         covered_km2[[1, 3]] += extents.km2[covered & ~done].sum()
 
     on_edge = coverage["is_edge"] & done
-    shown = done if extents.each_is_shown else on_edge
+    shown = done if extents.each_is_shown else done & extents.is_judged
+    if shown.any() and not extents.each_is_shown:
+        shown = np.arange(len(done)) == np.where(shown, results["p_i"], -1).argmax()
     events = results["effective_events"][shown & (results["p_i_low"] < results["p_i_high"])]
     is_high = results["p_d"] > COMPARABLE_P_D if scenario.loss == "p_d" else np.zeros(len(done), bool)
     return Part(
@@ -122,7 +124,8 @@ def totals(scenario: Scenario, parts: Sequence[Part]) -> dict[str, float]:
     covered_km2 = np.sum([part.covered_km2 for part in parts], axis=0)
     found["covered_km2_after"] = tuple(covered_km2[1:])
     named = {name + suffix: value for name in found for suffix, value in zip(BOUNDS, found[name], strict=True)}
-    counts = {name: sum(getattr(part, name) for part in parts) for name in ("served", "doubtful", "incomparable")}
+    counts = {name: sum(getattr(part, name) for part in parts) for name in ("served", "incomparable")}
+    counts["doubtful"] = max(parts, key=lambda part: np.nan_to_num(part.verdict.worst["p_i"][0])).doubtful
     if scenario.loss == "p_d" and (limit := limit_of(scenario)) is not None:
         named["allowed_p_i"] = allowed_probability(limit, estimates.independent_events(scenario))
     return named | {"covered_km2": covered_km2[0]} | counts

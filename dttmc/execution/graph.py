@@ -209,7 +209,6 @@ class Graph:
             missing = [chunk for chunk in chunks if chunk.name not in done]
             used.update(chunk.name for chunk in chunks)
             expect(len(used))
-            self._watcher.ahead = len(missing)
             self._watcher.begin(SAMPLING, len(used), len(used) - len(missing))
             self._sample(iter(missing), failures)
             self._add_further(chunks)

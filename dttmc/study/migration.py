@@ -74,9 +74,15 @@ def _cut_offs(cell: Document) -> Iterator[tuple[Key, Any]]:
             yield ("interferers", name, "placement", "radius_km"), 20.0
 
 
+def _limit(_cell: Document) -> Iterator[tuple[Key, Any]]:
+    """Yield the one limit that held at any σ and coverage target."""
+    yield ("analysis", "limit"), 0.00869
+
+
 # Each gives the keys that one cell of edition 1 must spell out. The cell has not been validated yet.
 _OF_EDITION_1: tuple[Callable[[Document], Iterable[tuple[Key, Any]]], ...] = (
     _propagation,
+    _limit,
     _rooftop_antennas,
     _can_tuners,
     _cut_offs,
