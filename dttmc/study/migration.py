@@ -18,7 +18,7 @@ DEFAULTS = 2
 
 
 def _propagation(cell: Document) -> Iterator[tuple[Key, Any]]:
-    """Yield 50 % of the time for every path, P.1546's base and shadowing, and diffraction without its floor."""
+    """Yield 50 % of the time for every path, P.1546's base and shadowing, and no floor at free space."""
     groups = cell.get(("interferers",))
     names = list(groups) if isinstance(groups, Mapping) else []
     to_victim: list[Key] = [("interferers", name, "propagation") for name in names]
@@ -30,7 +30,7 @@ def _propagation(cell: Document) -> Iterator[tuple[Key, Any]]:
         if model == "p1546":
             yield (*key, "base"), "transmitter"
             yield (*key, "sigma_by_environment"), True
-        if model == "spherical_diffraction":
+        if model in ("spherical_diffraction", "ieee80211c"):
             yield (*key, "free_space_floor"), False
 
 

@@ -58,5 +58,6 @@ def test_a_study_in_range_has_no_count_and_names_its_editions(run):
 
 def test_a_model_that_no_table_holds_is_reported(run):
     model = {"model": "p1411", "environment": "urban", "location_percent": {"uniform": [1, 99]}}
-    texts = run(study(propagation=model, placement=relative({"uniform": [0.02, 0.9]}))).attrs["warnings"]
+    data = study(propagation=model, placement=relative({"uniform": [0.02, 0.9]}), height_m=2)
+    texts = run(data, {"victim.height_m": 2}).attrs["warnings"]
     assert sum("no lookup table of p1411 is within 0.01 dB" in text for text in texts) == 1

@@ -1,7 +1,6 @@
 """Models of a smooth Earth."""
 
 import math
-from collections.abc import Iterator
 from typing import Annotated, Literal, Unpack
 
 import numpy as np
@@ -9,12 +8,13 @@ from pydantic import Field
 
 from dttmc.radio.propagation import free_space, p528, spherical
 from dttmc.radio.units import Floats
-from dttmc.study.fields import Flag, Number
+from dttmc.study.fields import Number
+from dttmc.study.propagation.bounded import BoundedModel
 from dttmc.study.propagation.model import Limit, Link, Model, Percents
 from dttmc.study.propagation.percent import Percent, Within
 
 
-class SphericalDiffraction(Model):
+class SphericalDiffraction(BoundedModel):
     """SM.2028-2, Annex 2, Appendix 1, section 7, for open country near the horizon and beyond, with no shadowing."""
 
     own_percent_keys = ("time_percent",)
@@ -30,12 +30,6 @@ class SphericalDiffraction(Model):
     """ΔN, the mean fall of refractivity in the lowest kilometre."""
     layer_percent: Annotated[Number, Field(gt=0, lt=50)] = 1.0
     """β0, per cent of the time that there are super-refractive layers."""
-    free_space_floor: Flag = True
-    """The loss is never under that of free space. Only a store can have it false."""
-
-    @property
-    def edition(self) -> str:  # type: ignore[override]
-        return "Rep. ITU-R SM.2028-2, never under free space" if self.free_space_floor else "Rep. ITU-R SM.2028-2"
 
     def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
         radius_km = spherical.earth_radius_km(
@@ -62,11 +56,6 @@ class SphericalDiffraction(Model):
             Limit("frequency_mhz", spherical.MIN_FREQUENCY_MHZ, math.inf),
             Limit("frequency_mhz", spherical.ADVISED_FREQUENCY_MHZ, math.inf, lower),
         )
-
-    def faults(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
-        yield from super().faults(**link)
-        if not self.free_space_floor:
-            yield "free_space_floor", "is false, which gives less loss than free space within the horizon. Remove it."
 
 
 class P528(Model):

@@ -10,6 +10,7 @@ from pydantic import Field
 from dttmc.radio.propagation import ieee80211c, p1411
 from dttmc.radio.units import Floats
 from dttmc.study.fields import Number, Sigma
+from dttmc.study.propagation.bounded import BoundedModel
 from dttmc.study.propagation.link import over_all, too_high
 from dttmc.study.propagation.model import ClutterKey, Limit, Link, Model, Percents
 from dttmc.study.propagation.percent import Percent, Within
@@ -60,10 +61,8 @@ class P1411(Model):
         yield from too_high(self.model, p1411.HEIGHT_M[1], link)
 
 
-class Ieee80211C(Model):
+class Ieee80211C(BoundedModel):
     """SM.2028-2, Annex 2, Appendix 1, section 11, in crowds. The Report gives no defaults: these are IEEE's."""
-
-    edition = "Rep. ITU-R SM.2028-2, never under free space"
 
     model: Literal["ieee80211c"]
     breakpoint_m: Annotated[Number, Field(gt=0, le=100_000)] = 5.0
@@ -80,8 +79,10 @@ class Ieee80211C(Model):
         return np.where(np.less(distance_km, self.breakpoint_m / 1000), self.near_sigma_db, self.far_sigma_db)
 
     @property
-    def floor(self) -> Model:
+    def floor(self) -> Model | None:
         """Free space, as section 11 says. Clutter and building entry add to it as they do to the model."""
+        if not self.free_space_floor:
+            return None
         return FreeSpace(
             model="free_space",
             tx_clutter=self.tx_clutter,
