@@ -156,7 +156,8 @@ def p_i_in_pixels(cell, east_km, size_km, trials=2048):
     "keys",
     [
         {},
-        pytest.param({"duty_cycle": 0.2}, marks=pytest.mark.slow),
+        # Sectors are switched by their place among those that are drawn, so these two differ by more chance.
+        pytest.param({"duty_cycle": 0.2, "trials": 32_768}, marks=pytest.mark.slow),
         pytest.param({"indoor": {"share": 0.5}}, marks=pytest.mark.slow),
         pytest.param({"victim": {"indoor": {"share": 0.5}}}, marks=pytest.mark.slow),
     ],
@@ -164,9 +165,11 @@ def p_i_in_pixels(cell, east_km, size_km, trials=2048):
 def test_a_long_table_of_sites_counts_whole_inside_it_and_far_from_it(load, tmp_path, keys):
     """Both have the same shadowing for each site, so they differ far less than their intervals."""
     write_sites(tmp_path / "sites.csv", 400)
-    study, east_km = study_of_sites(40, **keys), [0, 31, 70, 120]
-    whole, drawn = p_i_in_pixels(load(study).cells[0], east_km, 4)
-    every, _ = p_i_in_pixels(load(study, {"radius_km": 300}).cells[0], east_km, 4)
+    keys, east_km = dict(keys), [0, 31, 70, 120]
+    trials = keys.pop("trials", 2048)
+    study = study_of_sites(40, **keys)
+    whole, drawn = p_i_in_pixels(load(study).cells[0], east_km, 4, trials)
+    every, _ = p_i_in_pixels(load(study, {"radius_km": 300}).cells[0], east_km, 4, trials)
     assert whole == pytest.approx(every, rel=0.01)
     assert drawn[0] < 600 and every.min() > 1e-4
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import gammaincinv, ndtr, ndtri
 
 from dttmc.event import placement as placements
+from dttmc.event.antennas import Mounted
 from dttmc.event.draws import Draws
 from dttmc.event.expression import Expr, is_random, piecewise
 from dttmc.event.far_field import division
@@ -21,8 +22,9 @@ from dttmc.event.placement import Placed, Scene
 from dttmc.event.rows import Rows
 from dttmc.event.victim import Viewer, viewer_of
 from dttmc.radio import cells
-from dttmc.radio.units import Floats, Value
+from dttmc.radio.units import Floats, Value, from_db
 from dttmc.study import links
+from dttmc.study.distributions import extent
 from dttmc.study.placement import MAX_COUNT, Hexagonal
 from dttmc.study.rules.channel import MAX_MIXING
 from dttmc.study.schema import Interferer, Scenario
@@ -73,11 +75,11 @@ def plane_of(scenario: Scenario, name: str) -> Plane:
     """Return the rings of a group's whole field, and how many of them must be drawn."""
     group = scenario.interferers[name]
     placement, spread = group.placement, links.spread(scenario, group)
-    inner_km, km2_each, links_each = spread.inner_km, spread.km2_each, 1
+    inner_km, km2_each, links_each, square_factor = spread.inner_km, spread.km2_each, 1, 1.0
     if isinstance(placement, Hexagonal):
         inner_km, km2_each = placement.min_distance_km or 0.0, cells.site_area_km2(placement.cell_radius_km)
         if placement.handsets_per_sector is None:
-            links_each = cells.SECTORS  # They share their shadowing.
+            links_each, square_factor = cells.SECTORS, _site_square_factor(group)
         else:
             km2_each /= cells.SECTORS * placement.handsets_per_sector
 
@@ -85,7 +87,7 @@ def plane_of(scenario: Scenario, name: str) -> Plane:
     edges_km2 = _edges_km2(inner_km, group.propagation.reach_km)
     counts = np.diff(edges_km2, prepend=0)[:, None] * math.pi / km2_each
     sources = [
-        Sources(counts, spread.on_share, links_each * mean[:, None], links_each**2 * mean_square[:, None])
+        Sources(counts, spread.on_share, links_each * mean[:, None], square_factor * mean_square[:, None])
         for mean, mean_square in _moments(probe.levels, inner_km, group.propagation.reach_km)
     ]
     drawn_links = links_each * np.append(0, np.cumsum(counts))[:, None]
@@ -96,6 +98,14 @@ def plane_of(scenario: Scenario, name: str) -> Plane:
     is_enough |= drawn_links > (division.USUAL_LINKS if links.is_divergent(group, scenario.victim) else most)
     is_enough[-1] = True
     return Plane(probe, inner_km, edges_km2, km2_each, links_each, sources, int(is_enough.argmax()))
+
+
+def _site_square_factor(group: Interferer) -> float:
+    """The mean square of a site's level over that of one sector's. They share their shadowing, and face apart."""
+    distant = Arrow.polar(1.0, np.arange(0.0, 360.0).reshape(cells.SECTORS, -1))
+    pattern_db = Mounted(group.antenna, 0.0, None).pattern_db(extent(group.frequency_mhz), distant, 0.0)
+    gains = np.broadcast_to(from_db(pattern_db), np.shape(distant.bearing_deg))
+    return float(np.mean(gains.sum(axis=0) ** 2) / np.mean(gains**2))
 
 
 def field_in_plane(scenario: Scenario, name: str, viewer: Viewer) -> Field:
