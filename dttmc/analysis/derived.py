@@ -16,6 +16,7 @@ from dttmc.radio import channel
 from dttmc.radio.units import eirp_dbm, to_db
 from dttmc.study import assumptions, links, mechanisms
 from dttmc.study.distributions import Varying, extent, median
+from dttmc.study.placement import is_whole_field
 from dttmc.study.schema import Interferer, Scenario
 from dttmc.study.sites import Sites
 from dttmc.study.study import Study
@@ -133,6 +134,11 @@ def _group(cell: Scenario, group: Interferer) -> Facts:
         yield from _sites(group, group.placement, gain_dbi)
     else:
         yield from _ends("eirp_dbm", group.power_dbm, gain_dbi)
+    if is_whole_field(group.placement):
+        yield "field_km", group.propagation.reach_km
+    elif isinstance(group.placement, Sites):
+        yield "cut_off_km", group.placement.radius_km
+    else:
         yield from (("count", spread.count), ("radius_km", spread.outer_km if spread.count else None))
     for offset_mhz in {mhz for ends in links.offsets_mhz(victim, group) for mhz in ends}:
         yield "offset_mhz", offset_mhz
@@ -150,7 +156,6 @@ def _group(cell: Scenario, group: Interferer) -> Facts:
 
 
 def _sites(group: Interferer, sites: Sites, gain_dbi: float) -> Facts:
-    yield "cut_off_km", sites.radius_km
     if (listed := sites.listed) is None:
         return
     yield from (("sites", int(listed.site.max(initial=-1)) + 1), ("sectors", len(listed)))

@@ -42,6 +42,7 @@ LABELS = {
     "sectors": "Sectors",
     "rows_left_out": "Rows left out, as the placement asks",
     "cut_off_km": "Cut-off, km",
+    "field_km": "Reach of the whole field, km",
     "count": "Interferers in an event",
     "radius_km": "Distance of the farthest (R_simu), km",
 }

@@ -77,3 +77,11 @@ def test_the_report_has_a_row_for_each_path(run, cli, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     row = re.search(r"station to the victim.*?</tr>", page, re.DOTALL)[0].replace("\N{NO-BREAK SPACE}", " ")
     assert all(part in row for part in ("5.5 dB", "1 %", "the transmitter", "level"))
+
+
+def test_a_whole_field_reaches_as_far_as_its_model(cli, tmp_path):
+    field = support.HANDSETS | {"placement": {"kind": "uniform_density", "density_per_km2": 1, "min_distance_km": 0.01}}
+    support.write(tmp_path / "study.yaml", support.study(interferers={"handsets": field}))
+    derived = json.loads(cli("check", "study.yaml", "--json")[1])["derived"]["interferers"]["handsets"]
+    assert derived["field_km"] == 100
+    assert not {"count", "radius_km"} & derived.keys()
