@@ -3,8 +3,7 @@
 from typing import Any
 
 from dttmc.report import text
-from dttmc.study import channels, migration
-from dttmc.study.cells import Variations
+from dttmc.study import migration
 from dttmc.study.document import dotted
 from dttmc.study.expansion import filled
 from dttmc.study.notes import Notes
@@ -17,9 +16,8 @@ def filled_keys(study: Definition) -> dict[str, list[dict[str, Any]]]:
     """For each key, the values that its cells take, each once."""
     found: dict[str, dict[str, dict[str, Any]]] = {}
     # The study has passed its rules already, perhaps those of an earlier release.
-    notes, place = Notes(is_recorded=True), channels.channel_place(study.axes)
-    by_channel = () if place is None else (study.axes[place],)
-    for _, cell, _ in channels.on_each(Variations(study.document, notes).cells(), by_channel):
+    notes = Notes(is_recorded=True)
+    for cell in study.cell_documents():
         for each in filled(migration.with_defaults(cell, study.defaults), notes):
             entry = {"value": each.value, "source": each.source}
             found.setdefault(dotted(each.key), {})[repr(entry)] = entry

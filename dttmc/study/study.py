@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dttmc.study import keys, migration
-from dttmc.study.cells import Axis
-from dttmc.study.channels import channel_place
+from dttmc.study.cells import Axis, Variations
+from dttmc.study.channels import channel_place, on_each
 from dttmc.study.document import Document, Key, dotted, walk
 from dttmc.study.fields import Section
+from dttmc.study.notes import Notes
 from dttmc.study.schema import Scenario, Settings
 from dttmc.study.transmitters import Network
 from dttmc.study.validation import shown
@@ -47,6 +48,13 @@ class Definition:
             labels[axis.name] = axis.values[cell // math.prod(self.shape[position + 1 :]) % len(axis.values)]
         return labels
 
+    def cell_documents(self) -> Iterator[Document]:
+        """Yield each cell's document, with its case, its swept values and its channel, and before any split."""
+        place = channel_place(self.axes)
+        by_channel = () if place is None else (self.axes[place],)
+        for _, cell, _ in on_each(Variations(self.document, Notes()).cells(), by_channel):
+            yield cell
+
     def record(self) -> str:
         """What `loading.restore` needs."""
         dimensions = [axis.name for axis in self.axes]
@@ -73,8 +81,11 @@ class Definition:
 
     def _earlier_defaults(self) -> dict[Key, Any]:
         """Return the keys that spell out an earlier edition of the defaults, where they hold in every cell."""
-        spelt_out = migration.with_defaults(self.document, self.defaults)
-        found = {key: value for key, value in walk(spelt_out.data) if self.document.get(key) is None}
+        if self.defaults == migration.DEFAULTS:
+            return {}
+        first = next(self.cell_documents())
+        spelt_out = migration.with_defaults(first, self.defaults)
+        found = {key: value for key, value in walk(spelt_out.data) if first.get(key) is None}
         for cell in self.cells if found else ():
             own = Document(_dump(cell), "")
             found = {key: value for key, value in found.items() if own.get(key) == value}

@@ -73,6 +73,13 @@ def test_the_presets_antenna_is_that_of_its_band(load):
     assert gain_dbi(of_release_1(with_preset(690, placement=at(1, 180)))) == [13.15 - 16]
 
 
+def test_a_stored_study_spells_out_its_antenna_though_only_its_cells_have_a_frequency(load):
+    data = with_preset(205.5, frequency_mhz=205.5, placement=at(1, 180))
+    del data["victim"]["frequency_mhz"]
+    record = {"written": data | {"name": "old", "sweep": {"victim.frequency_mhz": [205.5]}}, "dimensions": ["mhz"]}
+    assert gain_dbi(load(restore(json.dumps(record), "old.zarr").resolved())) == [9.15]
+
+
 def test_bt419_goes_by_its_owners_frequency(load):
     antenna = {"pattern": "bt419", "azimuth_deg": 0}
     keys = {"frequency_mhz": 470, "aclr_db": 50, "acs_db": 50, "antenna": antenna | {"azimuth_deg": 180}}
