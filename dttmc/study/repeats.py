@@ -71,4 +71,5 @@ def _points_km(transmitters: Sequence[Transmitter]) -> Floats:
     if not transmitters[0].on_earth:
         return positions
     east, north = np.radians(positions.T)
-    return MEAN_RADIUS_KM * np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    directions = [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    return np.asarray(MEAN_RADIUS_KM * np.column_stack(directions), np.float64)

@@ -83,8 +83,8 @@ class Networks:
 
     def check(self, network: Network, scenario: Scenario, document: Document) -> None:
         """Of a network that a store recorded."""
-        names = [each.name or "" for each in network.transmitters]
-        places = [_Place(f"The transmitter {name}", name, f"The transmitter {name}") for name in names]
+        names = [repr(each.name) for each in network.transmitters]
+        places = [_Place(f"The stored {name}", name, f"The transmitter {name}") for name in names]
         self._check(network, places, scenario, document)
 
     def _from_table(self, source: TransmitterFile, victim: Victim, document: Document) -> tuple[Network, list[_Place]]:
