@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dttmc.analysis.estimates import FOR_TOTALS, Results
+from dttmc.analysis.estimates import ARITHMETIC_ERROR, BOUNDS, FOR_TOTALS, Results
 from dttmc.event.event import event_of
 from dttmc.event.expression import is_random, ordered
 from dttmc.event.victim import Places
@@ -11,6 +11,9 @@ from dttmc.geo.nearby import Spots
 from dttmc.study import links
 from dttmc.study.schema import Scenario
 from dttmc.study.site_sketch import sketched
+
+# The widest interval, as a share of its value, that rounding alone gives.
+MOST_ROUNDING = 1e-3
 
 # Stands for any pixel of a map, so that nothing which depends on the pixel is taken for a constant.
 ANY_PIXEL = Places(np.zeros(1), np.ones(1), np.zeros(1), spots=Spots(np.zeros(1), np.zeros(1)))
@@ -32,9 +35,16 @@ def is_exact(scenario: Scenario, *, counting: bool, on_grid: bool) -> bool:
 
 
 def without_error(results: Results) -> Results:
-    """Return the results of an exact cell with each probability as its own bounds."""
+    """Return the results of an exact cell, with bounds that allow for single precision and for nothing else.
+
+    A probability of 0 or 1 is then its own bounds.
+    """
     found = {name: values for name, values in results.items() if not name.endswith(FOR_TOTALS)}
     for name in ("p_i", "p_d", "p_d_household", "p_k"):
         if name in found:
-            found[f"{name}_low"] = found[f"{name}_high"] = found[name]
+            value, low, high = (found[name + suffix] for suffix in BOUNDS)
+            # A wider interval allows for events that were not drawn, and here there are no others.
+            is_tight, error = high - low <= MOST_ROUNDING * value * (1 - value), ARITHMETIC_ERROR * value * (1 - value)
+            found[f"{name}_low"] = np.where(is_tight, low, value - error)
+            found[f"{name}_high"] = np.where(is_tight, high, value + error)
     return found

@@ -111,7 +111,8 @@ def test_a_result_with_nothing_random_is_exact(run, sections, expected):
     result = run(support.study(trials=5, **sections))
     for name in ("p_i", "worst_p_i", "edge_p_i_mean"):
         assert result[name].values == pytest.approx(expected, rel=1e-4)
-        assert (result[f"{name}_low"] == result[name]).all() and (result[f"{name}_high"] == result[name]).all()
+        # Only single precision is left, which 0 does not suffer from.
+        assert (result[f"{name}_high"] - result[f"{name}_low"] <= 1e-4 * expected).all()
     assert verdicts(result) == ["pass"] and not result.attrs["result_warnings"] and result.trials.max() == 5
 
 

@@ -62,12 +62,13 @@ def check_totals(result, pixel_km2=None, limit=0.00869):
     edge = covered & (sum(gap.shift({dim: step}, fill_value=False) for dim in dims for step in (1, -1)) > 0)
     assert edge.any()
     assert (result["is_edge"] == edge).all() and (result["is_covered"] == covered).all()
-    expected = {}
+    # A radial's pixels are evenly spaced here, so each ring's area goes with its radius.
+    expected, area = {}, result["server_distance_km"].fillna(0) if pixel_km2 is None else pixel_km2
     for name in {"p_i", "p_d"} & set(result):
         on_edge = result[name].astype(float).where(edge)
         expected[f"edge_{name}_mean"], expected[f"edge_{name}_max"] = on_edge.mean(dims), on_edge.max(dims)
         expected[f"edge_{name}_p95"] = on_edge.quantile(0.95, dims)
-        expected[f"area_{name}"] = result[name].weighted(share.where(covered, 0)).mean(dims)
+        expected[f"area_{name}"] = result[name].weighted(area * share.where(covered, 0)).mean(dims)
     loss = result["p_d" if "p_d" in result else "p_i"]
     expected["edge_share_over_limit"] = ((loss > limit) & edge).sum(dims) / edge.sum(dims)
     if pixel_km2 is not None:
