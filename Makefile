@@ -2,9 +2,10 @@
 PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
+LOWEST := .tools/lowest
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test test-slow lint bench lock clean
+.PHONY: install demo test test-slow test-lowest lint bench lock clean
 
 # Where Python may not write bytecode by itself, every worker would compile the package again.
 install: $(INSTALLED)
@@ -18,6 +19,14 @@ test: install
 
 test-slow: install
 	$(BIN)/pytest -m slow -n 2 --dist loadfile
+
+# The oldest releases that pyproject.toml allows, in an environment of their own. No example has a raster.
+test-lowest: $(UV)
+	$(UV) venv --quiet --clear --python .tools/bin/python $(LOWEST)
+	$(UV) pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct --editable . \
+		"pytest>=8.4" "hypothesis>=6.140"
+	.ci/lowest $(LOWEST)/bin/dttmc
+	$(LOWEST)/bin/pytest tests/geo/test_guarded.py tests/geo/test_raster.py tests/geo/test_layers.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -99,7 +99,7 @@ class Raster:
     def beyond_share(self, grid: Grid) -> float:
         """Return the share of a grid's area that lies beyond the raster's edges."""
         outlines, whole = self.frame.outlines(grid), shapely.box(0, 0, *self.frame.shape[::-1])
-        return max(1 - float(shapely.area(shapely.intersection(outlines, whole)).sum() / outlines[0].area), 0)
+        return max(1 - float(shapely.area(shapely.intersection(outlines, whole)).sum() / shapely.area(outlines[0])), 0)
 
     def edge_cells(self) -> Iterator[tuple[Floats, Floats, Floats]]:
         """Yield the values along each of the four edges, and the x and y of a point one cell beyond each value."""

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from affine import Affine, loadsw
 from rasterio.io import MemoryFile
+from rasterio.transform import Affine
 
 from dttmc.errors import InputError
 
@@ -37,9 +37,11 @@ def possible_sidecars(path: Path) -> list[tuple[Path, Path]]:
 def world_transform(path: Path, content: bytes) -> Affine:
     """Return the transform of a world file, from the corner of the first cell."""
     try:
-        return loadsw(" ".join(content.decode("utf-8-sig").replace(",", ".").split()[:6]))
+        a, d, b, e, x, y = map(float, content.decode("utf-8-sig").replace(",", ".").split()[:6])
     except ValueError:
         raise InputError(f"{path} is no world file, which has six numbers. Save the raster as GeoTIFF.") from None
+    # The file gives the centre of that cell.
+    return Affine(a, b, x - (a + b) / 2, d, e, y - (d + e) / 2)
 
 
 def prj_wkt(content: bytes) -> str | None:

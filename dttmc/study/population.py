@@ -23,6 +23,7 @@ from dttmc.geo.table import read_table
 from dttmc.study.analysis import Population, Regions
 from dttmc.study.document import Document
 from dttmc.study.inputs import InputFiles
+from dttmc.study.people_table import check_people
 from dttmc.study.places import Grid
 from dttmc.study.schema import Scenario, Settings
 from dttmc.study.transmitters import Network
@@ -34,7 +35,7 @@ _PER_AREA = re.compile(r"(/|\bper[ _])\s*(sq\w*[ ._]*)?(km|kilomet|ha|hectare|m2
 # A border and a raster that were drawn apart differ by less than this share of the area.
 _TELLING_SHARE = 0.02
 _FOR_RASTERS = {"band", "elsewhere"}
-_FOR_TABLES = {"columns", "cell_m", "anchor", "sheet", "decimal", "encoding"}
+_FOR_TABLES = {"columns", "cell_m", "anchor", "sheet", "decimal", "encoding", "confirmed"}
 
 
 @dataclass(frozen=True)
@@ -183,6 +184,7 @@ def _read_table(path: Path, population: Population, crs: pyproj.CRS | None, on_e
         decimal=population.decimal,
         encoding=population.encoding,
         sheet=population.sheet,
+        confirmed=population.confirmed or (),
     )
     in_degrees = not named.keys() & {"x", "y"} and (
         bool(named.keys() & _AXES) or (table.has("longitude") and not table.has("x"))
@@ -218,6 +220,8 @@ def _read_table(path: Path, population: Population, crs: pyproj.CRS | None, on_e
                 f"{path} is in degrees, so its cells are no squares of cell_m. Set cell_m: 0 to take the rows as "
                 "points, or save the cells as a raster."
             )
+    read = {name: headers[name] for name in (*(_AXES if in_degrees else ("x", "y")), "population")}
+    check_people(table, read, population, x, y, counts)
     points = Points(crs, x, y, counts)
     return (
         as_cells(points, str(path), population.cell_m, population.anchor, table.place) if population.cell_m else points

@@ -1,6 +1,7 @@
 """Each format, read back by another program's library and compared with the store."""
 
 import csv
+import gc
 import json
 import resource
 import shutil
@@ -125,7 +126,7 @@ def test_names_stay_text_in_a_workbook(export, country):
 def test_netcdf_and_the_slim_store_hold_the_result(export, country):
     store, result = country
     with xr.open_dataset(export(store, "a.nc")) as opened:
-        xr.testing.assert_equal(opened, result)
+        xr.testing.assert_equal(opened, result.transpose(..., "y", "x"))
         assert opened.spatial_ref.attrs == result.spatial_ref.attrs and opened.p_i.attrs == result.p_i.attrs
     packed = export(store, "a.zarr.zip")
     xr.testing.assert_equal(dttmc.open_result(packed).load(), result)
@@ -134,6 +135,14 @@ def test_netcdf_and_the_slim_store_hold_the_result(export, country):
     slimmer = dttmc.open_result(export(packed, "b.zarr.zip", "--variables", "p_i,population_lost"))
     assert set(slimmer.data_vars) == {"p_i", "status", "population_lost"}
     xr.testing.assert_equal(slimmer.p_i.load(), result.p_i)
+
+
+def test_gdal_reads_each_cell_of_a_swept_netcdf_map_as_a_band(export, country):
+    store, result = country
+    with rasterio.open(f"netcdf:{export(store, 'a.nc', '--variables', 'p_i')}:p_i") as file:
+        expected = result.p_i.transpose("case", "power_dbm", "y", "x").values
+        np.testing.assert_array_equal(file.read(), expected.reshape(6, *expected.shape[2:]))
+        assert file.crs.to_epsg() == 3035 and file.xy(0, 0) == pytest.approx((result.x[0], result.y[0]))
 
 
 def test_a_lone_pixel_in_every_format(export, one_pixel):
@@ -209,16 +218,20 @@ def test_refusals_write_nothing(cli, tmp_path, monkeypatch, country, one_pixel):
     assert (tmp_path / "old.csv").read_text() == "mine"
 
 
-@pytest.mark.parametrize("ending", [".tif", ".csv", ".zarr.zip"])
-def test_a_full_disk_leaves_no_file(cli, export, tmp_path, country, ending):
-    size, limits = (
-        export(country[0], f"a{ending}", "--variables", "p_i").stat().st_size,
-        resource.getrlimit(resource.RLIMIT_FSIZE),
-    )
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size - 100, limits[1]))
-    try:
-        status, _, error = cli("export", country[0], "-o", f"b{ending}", "--variables", "p_i")
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert status == 1 and "cannot be written" in error
-    assert [path.name for path in tmp_path.iterdir()] == [f"a{ending}"]
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize("ending", [".tif", ".csv", ".zarr.zip", ".nc", ".xlsx", ".geojson", ".html"])
+def test_a_full_disk_keeps_the_earlier_file_and_leaves_no_other(cli, tmp_path, country, one_pixel, ending):
+    path, limits = tmp_path / f"a{ending}", resource.getrlimit(resource.RLIMIT_FSIZE)
+    variables = ["--variables", "is_covered" if ending == ".geojson" else "p_i"]
+    command = ["report", one_pixel[0]] if ending == ".html" else ["export", country[0], *variables]
+    assert cli(*command, "-o", path)[0] == 0
+    earlier = path.read_bytes()
+    for room in (len(earlier) // 3, len(earlier) - 100):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+        try:
+            status, _, error = cli(*command, "-o", path, "--overwrite")
+            gc.collect()
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        assert status == 1 and "cannot be written" in error and "Traceback" not in error
+        assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == earlier

@@ -4,9 +4,13 @@ import json
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from dttmc.report.export.output import failing_last
 from dttmc.report.export.source import Source
 from dttmc.store.packed import pack
 
+_COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
 _RECORDS = ("complete", "definition", "identity", "plan", "members", "chunks", "data_files", "changeable_keys")
 
 
@@ -19,26 +23,21 @@ def _plain(attrs: dict[str, Any]) -> dict[str, Any]:
 def write_netcdf(source: Source, path: Path) -> list[str]:
     result = source.result[source.names].copy()
     result.attrs = _plain({name: value for name, value in result.attrs.items() if name not in _RECORDS})
-    for name, variable in result.variables.items():
-        chunks, variable.attrs = variable.encoding.get("chunks", ()), _plain(variable.attrs)
+    for name, variable in list(result.variables.items()):
+        chunks = dict(zip(variable.dims, variable.encoding.get("chunks", ()), strict=False))
+        variable.attrs = _plain(variable.attrs)
         variable.encoding = {"_FillValue": None} if name in result.dims else {}
-        if variable.dtype.kind == "T":
-            result.coords[name] = variable.astype(object)
+        if variable.dtype.kind in "OT":
+            # Not every release of xarray can write NumPy's strings of any length.
+            result.coords[name] = variable.dims, np.array(variable.values.tolist(), str), variable.attrs
         elif name in source.names and source.is_map(str(name)):
-            variable.encoding = {
-                "chunksizes": chunks,
-                "zlib": True,
-                "complevel": 1,
-                "shuffle": True,
-                "fletcher32": True,
-            }
-            result[name] = variable.chunk(dict(zip(variable.dims, chunks, strict=True)))
+            # GDAL takes the last two dimensions for the map, and makes a band of each value of the others.
+            tiled = variable.chunk(chunks).transpose(..., "y", "x", missing_dims="ignore")
+            tiled.encoding = {"chunksizes": tuple(chunks[dim] for dim in tiled.dims), **_COMPRESSION}
+            result[name] = tiled
     source.check(source.names)
-    try:
-        result.to_netcdf(path, engine="h5netcdf", compute=False).compute(scheduler="synchronous")
-    except RuntimeError as error:
-        # This is how h5py fails to close a file.
-        raise OSError("HDF5 could not finish it") from error
+    with failing_last(path) as file:
+        result.to_netcdf(file, engine="h5netcdf", compute=False).compute(scheduler="synchronous")
     return source.names
 
 

@@ -1,5 +1,6 @@
 """GeoTIFF of the pixels, and GeoJSON of the coverage before and after the interference."""
 
+import contextlib
 import json
 import math
 import zlib
@@ -72,8 +73,12 @@ def write_geotiff(source: Source, path: Path) -> list[str]:
             file.write(values, **where)
             written = zlib.crc32(values.tobytes(), written)
     # GDAL writes the last blocks as it closes the file, and raises no error if that fails.
-    with rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES), rasterio.open(path, driver="GTiff") as file:
-        found = 0
+    found = 0
+    with (
+        contextlib.suppress(rasterio.errors.RasterioIOError),
+        rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
+        rasterio.open(path, driver="GTiff") as file,
+    ):
         for *_, where in _parts(source, names):
             found = zlib.crc32(file.read(**where).tobytes(), found)
     if found != written:

@@ -1,5 +1,6 @@
 """CSV and xlsx: a row for each cell of each pixel, region or transmitter."""
 
+import contextlib
 import csv
 import json
 import math
@@ -16,6 +17,7 @@ from dttmc.analysis.asked import PERCENTILE
 from dttmc.errors import InputError
 from dttmc.geo import projection
 from dttmc.geo.window import Window
+from dttmc.report.export.output import failing_last
 from dttmc.report.export.source import FURTHER, TOTALS, Source
 from dttmc.report.text import printable
 from dttmc.store.root import PROBLEM
@@ -183,12 +185,31 @@ def _about(source: Source) -> Iterator[list[str]]:
 
 def write_xlsx(source: Source, path: Path) -> list[str]:
     from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
 
     tables = _by_table(source)
     for table, names in tables.items():
         _check_size(source, table, names)
     book = Workbook(write_only=True)
+    try:
+        _fill(book, source, tables)
+        with failing_last(path) as file:
+            book.save(file)
+    except BaseException:
+        _abandon(book)
+        raise
+    return source.names
+
+
+def _abandon(book: Any) -> None:
+    """Close each sheet's temporary file. On a full disk, leaving that to the garbage collector prints a traceback."""
+    for sheet in book.worksheets:
+        for stream in filter(None, (sheet._rows, sheet._writer)):
+            with contextlib.suppress(Exception):
+                stream.close()
+
+
+def _fill(book: Any, source: Source, tables: dict[str, list[str]]) -> None:
+    from openpyxl.cell import WriteOnlyCell
 
     def as_text(sheet: Any, value: Any) -> Any:
         cell = WriteOnlyCell(sheet, re.sub("[\ufffe\uffff]", "\ufffd", printable(value)))
@@ -207,5 +228,3 @@ def write_xlsx(source: Source, path: Path) -> list[str]:
     sheet = book.create_sheet("about")
     for texts in _about(source):
         sheet.append([as_text(sheet, text) for text in texts])
-    book.save(path)
-    return source.names
