@@ -13,6 +13,7 @@ POLAND = SHARED / "reference" / "field" / "poland"
 TRIALS = 1024
 ANTENNAS = {
     "victim.antenna.pattern": "bt419",
+    "victim.antenna.azimuth_deg": 0,
     "handsets.antenna": {"pattern": "f1336", "gain_dbi": 15, "beamwidth_deg": 65, "electrical_tilt_deg": 4},
 }
 

@@ -8,9 +8,10 @@ from typing import Any
 
 from dttmc.radio.bt2033.reception import BANDS_MHZ
 from dttmc.study.document import Document, Key, walk
-from dttmc.study.expansion import PRESET, Filled, filled, span_mhz
+from dttmc.study.expansion import PRESET, Filled, filled
 from dttmc.study.notes import Notes
 from dttmc.study.schema import Scenario, StudyFile
+from dttmc.study.system_rules import span_mhz
 from dttmc.study.validation import validate_given
 
 # Raised whenever the meaning of an absent key changes.

@@ -142,7 +142,7 @@ def check_listed_mechanisms(scenario: Scenario, document: Document, notes: Notes
         if name not in described and (is_needed or described.isdisjoint(scenario.mechanisms)):
             text = f"lists {name}, but no key describes it. Give {_KEYS[name]}, or take it off the list."
             notes.refuse(document.error(key, text), (key, name))
-    for name, group in groups.items():
+    for label, group in groups.items():
         if not mechanisms.counted(scenario, group):
             own = " and ".join(mechanisms.described(victim, group))
-            notes.warn(document.place(key), f"interferers.{name} has no effect, since mechanisms leaves out {own}.")
+            notes.warn(document.place(key), f"interferers.{label} has no effect, since mechanisms leaves out {own}.")
