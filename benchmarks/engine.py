@@ -27,6 +27,7 @@ VARIANTS = {
     "auto": (B1, {"estimator": "auto"}),
     "control": (B1, POWER_CONTROL),
     "height": (B1, {"handsets.height_m": {"uniform": [1, 3]}}),
+    "whole": (B1, {"placement.count": None}),
     "sweep": (SHARED / "studies" / "b1-sweep.yaml", {}),
     "sweep auto": (SHARED / "studies" / "b1-sweep.yaml", {"estimator": "auto"}),
 }
@@ -141,6 +142,7 @@ def cost_of_features():
     for name, label, base in (
         ("control", "with a BT.419 antenna, 70 % indoors and power control", "counting"),
         ("height", "with a random handset height", "counting"),
+        ("whole", "with no count: the whole field, for each event", "counting"),
         ("sweep", "b1-sweep.yaml, 20 cells, counting", "counting"),
         ("sweep auto", "b1-sweep.yaml, 20 cells, auto", "auto"),
     ):

@@ -24,6 +24,7 @@ BENCHMARKS = {
     "country": scaling.a_country,
     "national": national.small_pixels,
     "sites": sites.poland,
+    "whole": sites.whole_list,
     "workers": scaling.two_workers,
     "overhead": scaling.overhead,
     "plan": driver.a_large_plan,

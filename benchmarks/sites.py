@@ -21,7 +21,7 @@ ANTENNAS = {
 def _study(folder, size_m):
     study = yaml.safe_load(B1.read_text())
     study["pixels"] = {"kind": "grid", "size_m": size_m, "area": str(POLAND / "POL.geojson"), "crs": "EPSG:2180"}
-    sites = {"kind": "sites", "file": str(next(POLAND.glob("*.xlsx"))), "duplicates": "keep"}
+    sites = {"kind": "sites", "file": str(next(POLAND.glob("*.xlsx"))), "duplicates": "keep", "radius_km": 20}
     sites["columns"] = {"longitude": "Dł geogr stacji", "latitude": "Szer geogr stacji"}
     study["interferers"]["handsets"] |= {"mobility": "fixed", "power_dbm": 43, "height_m": 30, "placement": sites}
     (path := Path(folder, "poland.yaml")).write_text(yaml.safe_dump(study | {"trials": TRIALS, "keep": "sums"}))
@@ -60,3 +60,13 @@ def poland():
                 f"{seconds:.0f} s, {ns:.2f} ns a link: {(ns - more) / plain:.2f} times B1"
                 + ", antennas aside" * bool(more),
             )
+
+
+def whole_list():
+    """Poland's masts with three sectors: processor time of the whole run with every site, against a bound of 20 km"""
+    overrides = ANTENNAS | {"sectors_deg": [0, 120, 240]}
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        path = _study(folder, round(6000 / SCALE**0.5))
+        engine.timed(B1, {"trials": 1000})
+        bounded, whole = (engine.timed(path, overrides | {"placement.radius_km": km})[0] for km in (20, None))
+    yield "The whole field", f"{whole:.0f} s against {bounded:.0f} s: {whole / bounded:.2f} times"

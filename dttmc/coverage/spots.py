@@ -47,13 +47,13 @@ def sampled_pixels(layout: Layout, count: int = _SAMPLED) -> NDArray[np.int64]:
 
 def check_sites(study: Study, layout: Layout, notes: Notes) -> None:
     searches = {
-        (name, sites.listed, sites.radius_km): side
+        (name, sites.listed, sites.radius_km, cell.interferers[name].propagation.reach_km): side
         for cell, side in zip(study.cells, layout.sides, strict=True)
         for name, sites in links.sites_of(cell).items()
         if sites.listed
     }
     pixels = sampled_pixels(layout) if searches else None
-    for (name, listed, radius_km), side in searches.items():
+    for (name, listed, radius_km, reach_km), side in searches.items():
         assert pixels is not None
         key = ("interferers", name, "placement")
         if listed.on_earth != layout.on_earth:
@@ -63,16 +63,18 @@ def check_sites(study: Study, layout: Layout, notes: Notes) -> None:
                 f"has sites {kinds[listed.on_earth]}, but the pixels are {kinds[layout.on_earth]}. Give pixels and "
                 "sites of one kind: longitudes and latitudes or a crs, or x_km and y_km.",
             )
-        if radius_km is None:
-            continue
         around = Spots(*(each[:: len(listed) // 1000 + 1] for each in (listed.east, listed.north)))
-        if (most := listed.index.count(around, radius_km).max()) > MAX_SECTORS_SEEN:
-            text = f"puts {most:,} sectors around one place, but the limit is {MAX_SECTORS_SEEN:,}. Lower it."
+        if radius_km and (most := listed.index.count(around, radius_km).max()) > MAX_SECTORS_SEEN:
+            text = f"puts {most:,} sectors around one place, but the limit is {MAX_SECTORS_SEEN:,}. Lower or remove it."
             raise study.document.error((*key, "radius_km"), text)
-        if len(pixels) and not listed.index.count(spots := spots_of(layout, pixels, side), radius_km).any():
-            nearest_km = listed.index.nearest_km(spots).min()
+        if not len(pixels):
+            continue
+        spots, within_km = spots_of(layout, pixels, side), radius_km or reach_km
+        distance_km = listed.index.nearest_km(spots)
+        if (distance_km > within_km + spots.corner_km).all():
+            remedy = "remove radius_km" if radius_km else "choose a model that reaches farther"
             notes.warn(
                 study.document.place(key),
-                f"No site of interferers.{name} lies within {radius_km:g} km of {len(pixels):,} pixels spread over the "
-                f"map; the nearest is {nearest_km:,.0f} km away. Check the positions, or raise radius_km.",
+                f"No site of interferers.{name} lies within {within_km:g} km of {len(pixels):,} pixels spread over the "
+                f"map; the nearest is {distance_km.min():,.0f} km away. Check the positions, or {remedy}.",
             )

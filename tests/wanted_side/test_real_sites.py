@@ -241,7 +241,9 @@ def test_sites_are_ranked_by_people_and_a_stronger_group_takes_the_blame(run, si
     assert status == 0 and re.search(
         r"most harm where other.power_dbm is -60:\nsite +operator +households lost\nA +Red +[78]", out
     )
-    assert re.search(r"Sites +3\n +Sectors +3\n +Cut-off, km +20\n", cli("check", "study.yaml")[1])
+    assert re.search(
+        r"Sites +3\n +Sectors +3\n +The whole field counts, out to, km +20,?040\n", cli("check", "study.yaml")[1]
+    )
     assert cli("export", "sites.zarr", "-o", "sites.csv", "--variables", "site_population_lost", "--overwrite")[0] == 0
     assert "site_group,site_operator,site_x_km,site_y_km,site_population_lost" in (tmp_path / "sites.csv").read_text()
 
@@ -250,7 +252,9 @@ def test_the_result_says_what_the_cut_off_leaves_out(run, sited):
     study = sited(
         "x_km,y_km\n3,0\n", group={"power_dbm": power_dbm(3), "propagation": {"model": "free_space", "sigma_db": 5}}
     )
-    with pytest.warns(UserWarning, match=r"In 1 of 2 cells the sites beyond radius_km matter.* from 0 % to \d\d"):
+    with pytest.warns(
+        UserWarning, match=r"In 1 of 2 cells the interferers beyond the study's bound matter.* from 0 % to \d\d"
+    ):
         result = run(
             study
             | {"sweep": {"placement.radius_km": [4, 2]}, "pixels": points(*[(0, y / 100) for y in range(30)])}
@@ -294,7 +298,7 @@ def test_what_cannot_be_simulated_is_refused(run, sited, table, placement, group
         ),
         ("x_km,y_km,azimuth_deg\n1,0,0/120\n", {}, "each sector radiates all round"),
         ("x_km,y_km,tilt_deg\n1,0,3\n", {}, "tilts of interferers.masts have no effect"),
-        ("x_km,y_km\n100,0\n", {}, "the nearest is 100 km away"),
+        ("x_km,y_km\n100,0\n", {"placement.radius_km": 20}, "the nearest is 100 km away"),
     ],
 )
 def test_what_is_probably_not_meant_gets_a_warning(run, sited, table, overrides, message):
