@@ -63,6 +63,8 @@ def check_length(path: Path) -> None:
         path.lstat()
     except OSError as error:
         is_too_long |= error.errno == errno.ENAMETOOLONG
+    except ValueError as error:
+        raise InputError(f"{str(path)!r} is no path ({error}). Give another.") from None
     if is_too_long:
         raise InputError(f"{path} is too long a name for the file system. Give a shorter one.")
 

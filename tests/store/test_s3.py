@@ -31,6 +31,8 @@ def is_listening(port):
 def bucket(tmp_path, monkeypatch):
     import s3fs
 
+    # An earlier test's client would go to that test's server.
+    s3fs.S3FileSystem.clear_instance_cache()
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
