@@ -3,8 +3,9 @@
 import numpy as np
 import reference
 
-from dttmc.analysis import estimates, tile, totals
+from dttmc.analysis import estimates, tile, totals, verdict
 from dttmc.analysis.curve import Curve
+from dttmc.analysis.places import Extents
 from dttmc.engine.chunk import Victims, simulate
 from dttmc.tally.dataset import FIXED, TOTAL, Contents
 
@@ -40,8 +41,11 @@ def total_results(scenario, coverage, trials, seed, mode):
     """Each pixel has an area of 1 km²."""
     lattice = "fine" if mode == "shared" else "window" if estimates.has_household(scenario) else None
     results = pixel_results(scenario, coverage, trials, seed, mode, lattice)
-    part = totals.part_of(scenario, coverage, results, np.ones(len(results["p_i"])), listed=False)
-    return totals.totals(scenario, [part])
+    count = len(results["p_i"])
+    extents = Extents(np.arange(count), coverage["is_covered"], np.ones(count), np.ones(count), count, False)
+    part = totals.part_of(scenario, coverage, results, results, extents, bar=None, listed=False, independent=0)
+    found = totals.totals(scenario, [part])
+    return found | verdict.totals(scenario, [part.verdict], found, None, each_counts=False)
 
 
 def held(all_results, name, truth):

@@ -78,9 +78,11 @@ def check_totals(load, name, pixels, trials, spread_db, modes, repeats):
         values = np.resize([found[measure] for found in each], pixels)
         truths[f"area_{measure}"], truths[f"edge_{measure}_mean"] = np.average(values, weights=share), values.mean()
         truths[f"edge_{measure}_p95"], truths[f"edge_{measure}_max"] = np.percentile(values, 95), values.max()
+        truths[f"worst_{measure}"] = values.max()
     # The hardest targets are those that the pixels only just meet.
     limit, target = float(1.001 * values[2]), float(0.9999 * share[2] * (1 - values[2]))
     truths["edge_share_over_limit"] = np.mean(values > limit)
+    truths["km2_over_limit"] = np.sum(values > limit)
     truths["covered_km2_after"] = np.sum(share * (1 - values) >= target)
     scenario = load(study | {"analysis": {"limit": limit, "location_probability": target}}).cells[0]
     for mode in modes:
