@@ -63,7 +63,7 @@ def _ranks(bounded: Floats, size: Floats, independent: int) -> list[tuple[Labels
     gap = np.subtract(value, low, out=np.zeros_like(low), where=np.isfinite(value))
     steps = np.rint(value / _STEP_DB), np.floor(np.maximum(low - stretch * gap, 0) / _STEP_DB), np.ceil(high / _STEP_DB)
     ranked = (np.unique(np.minimum(each, _INFINITE).astype(np.int64), return_inverse=True) for each in steps)
-    return [(labels, np.bincount(places, size, len(labels))) for labels, places in ranked]
+    return [(labels, np.bincount(places, size, len(labels)).astype(float)) for labels, places in ranked]
 
 
 def totals(scenario: Scenario, every: Asked, parts: Sequence[Part]) -> dict[str, Floats | float]:

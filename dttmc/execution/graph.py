@@ -99,11 +99,6 @@ class Graph:
             self._job.chunks.remove(name)
         return names.difference(damaged), sorted(damaged)
 
-    def is_result_sound(self) -> bool:
-        pairs = list(itertools.product(self._tiles, range(len(self._job.blocks))))
-        checks = (Task(tasks.is_result_sound, pair) for pair in pairs)
-        return all(task.result() for task in self._counted("Checking", len(pairs), checks))
-
     def sample(self, done: set[str], failures: dict[str, str], expect: Callable[[int], None]) -> list[Stop]:
         """Returns why each cell stopped. `expect` is told how many chunks there will be, as far as that is known."""
         job, self._sampling = self._job, (done, failures, expect)

@@ -78,7 +78,7 @@ def with_worst(result: xr.Dataset) -> xr.Dataset:
         )
         # No loss is below 0, so -1 stands for a pixel that is not judged.
         value, least, high = (each.fillna(-1).max(dims) for each in (value, least, high))
-        least = np.minimum(functools.reduce(np.fmax, (result[mean] for mean in means), least), value)
+        least = functools.reduce(np.fmax, (result[mean] for mean in means), least).clip(max=value)
         for end, each in zip(BOUNDS, (value, least, high), strict=True):
             found[f"worst_{name}{end}"] = each.where(value >= 0).drop_attrs(deep=False).assign_attrs(units="1")
     return result.assign({name: array.variable for name, array in found.compute().items()})

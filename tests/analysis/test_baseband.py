@@ -126,7 +126,8 @@ def test_a_map_is_interpolated_within_its_intervals(run):
         for name, expected in baseband(own.wanted_dbm.item() + 100, 5.5, -10, 0).items():
             assert own[f"{name}_low"] <= expected <= own[f"{name}_high"] <= 1.02 * own[f"{name}_low"]
     covered = result.where(result.is_covered)
-    assert result.area_esr == pytest.approx(covered.esr.weighted(covered.location_probability.fillna(0)).mean())
+    by_area = (covered.location_probability * covered.server_distance_km).fillna(0)
+    assert result.area_esr == pytest.approx(covered.esr.weighted(by_area).mean())
 
 
 @pytest.mark.slow

@@ -119,6 +119,8 @@ def test_points_count_whole_if_they_are_in_the_area(load, country, tmp_path):
 @pytest.mark.parametrize("estimator", ["auto", "counting"])
 def test_those_lost_are_those_served_times_the_loss(run, country, tmp_path, estimator):
     country["analysis"]["population"] |= {"people_per_household": 2.5}
+    # No verdict is left open, so every p_i rests on the same events as the sums.
+    country["analysis"]["limit"] = 0.3
     sweep = {"power_dbm": [0, -6, -12], "dtt_share": [1, 0.4]}
     size_m, trials = (100, 20_000) if estimator == "auto" else (1000, 2000)
     run(country | {"sweep": sweep, "estimator": estimator, "trials": trials}, {"size_m": size_m}, store="s.zarr")
