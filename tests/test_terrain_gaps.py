@@ -14,6 +14,7 @@ from dttmc.coverage import tile
 from dttmc.coverage.layout import lay_out
 from dttmc.coverage.underfoot import check_ground
 from dttmc.geo import voids
+from dttmc.study import loading
 from dttmc.study.notes import Notes
 
 EAST_KM, NORTH_KM = np.meshgrid(np.arange(-500, 501) / 10, np.arange(500, -501, -1) / 10)
@@ -168,3 +169,13 @@ def test_heights_in_feet_are_converted(tmp_path, load):
         file.units = ["degree"]
     with pytest.raises(dttmc.InputError, match="no unit of height"):
         load(study())
+
+
+def test_a_store_of_the_first_edition_keeps_its_heights_in_metres(tmp_path, load):
+    path = save(tmp_path, SLOPE_M)
+    loaded = load(study())
+    in_metres_dbm, record = levels_dbm(loaded), json.loads(loaded.record())
+    with rasterio.open(path, "r+") as file:
+        file.units = ["ft"]
+    del record["defaults"]
+    np.testing.assert_array_equal(levels_dbm(loading.reload(json.dumps(record), "old.zarr", tmp_path)), in_metres_dbm)

@@ -53,7 +53,7 @@ class Gaps:
         crs = projection.equal_area_about(*spread) if ground.on_earth else None
         step_m = 1000 * ground.step_km
         scan = rims.scan(ground.relief, spread, _SPARE_M + _SPARE_STEPS * step_m)
-        suspects = [*scan.rims, ends, *ground.shores(step_m / 2)]
+        suspects = [*scan.rims, ends, *ground.shores(spread, step_m / 2)]
         faulty_m = np.concatenate([_on_map(crs, _faulty(ground, each)) for each in suspects])
         # Neighbouring points are merged, so that a long rim stays cheap.
         merged_m = np.unique(np.round(faulty_m[np.isfinite(faulty_m).all(axis=1)] / step_m), axis=0) * step_m

@@ -40,7 +40,13 @@ _SIGNATURE_BYTES = 16
 _SIDECAR_DRIVERS = {".msk": "GTiff", ".aux": "HFA"}
 _MAX_TILE_BYTES = 200_000_000
 _FOLDER = "raster"
-_OPTIONS = {"GDAL_CACHEMAX": 64 * 2**20, "CPL_VSIL_CURL_ALLOWED_FILENAME": "none"}
+_OPTIONS = {
+    "GDAL_CACHEMAX": 64 * 2**20,
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
+    # A worker's environment must not hide the sidecars.
+    "GDAL_PAM_ENABLED": True,
+    "GDAL_DISABLE_READDIR_ON_OPEN": False,
+}
 # rasterio adds a file system to GDAL's list at each opening, and nothing guards that list against other threads.
 _GDAL_LOCK = threading.RLock()
 

@@ -41,6 +41,7 @@ LAND: Key = ("wanted", "land")
 
 _STEP_M = (30, 1000)
 _M_PER_DEGREE = 111_000
+_SPARE_M = 10_000
 _FARTHEST_EDGE_KM = 1000
 _NAMED_TILES = 30
 
@@ -74,10 +75,13 @@ class Ground:
         """Return which places have a height only because their void is filled."""
         return np.isnan(self._known_m(east, north)) & ~self.is_faulty(east, north)
 
-    def shores(self, step_m: float) -> Iterator[Places]:
-        """Yield points along the land's side of the coast, and round the squares of `sea_tiles`."""
+    def shores(self, spread: Places, step_m: float) -> Iterator[Places]:
+        """Yield points along the land's side of the coast near some places, and round the squares of `sea_tiles`."""
         if self.land:
-            inland = shapely.segmentize(shapely.buffer(self.land.geometry, -1, join_style="bevel"), step_m)
+            x_m, y_m = projection.to_metres(self.land.crs, *spread)
+            bounds = shapely.box(x_m.min(), y_m.min(), x_m.max(), y_m.max()).buffer(_SPARE_M, join_style="mitre")
+            nearby = shapely.intersection(self.land.geometry, bounds)
+            inland = shapely.segmentize(shapely.buffer(nearby, -1, join_style="bevel"), step_m)
             yield projection.to_degrees(self.land.crs, *shapely.get_coordinates(inland).T)
         for name in self.sea_tiles:
             south, west = int(name[1:3]) * (-1 if name[0] == "S" else 1), int(name[4:]) * (-1 if name[3] == "W" else 1)

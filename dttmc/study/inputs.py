@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from dttmc.errors import InputError
 from dttmc.geo.pinned import Pinned
-from dttmc.geo.text import companion
+from dttmc.geo.text import companion, read_bytes
 from dttmc.study import keys
 from dttmc.study.document import Document, Key, PlacedError, dotted
 from dttmc.study.notes import Notes
@@ -21,6 +21,8 @@ Content = TypeVar("Content")
 # Files that are read along with the one that a study names. A shapefile is known by its content, whatever its name.
 _PATTERN_PARTS = {".az": (".el",), ".el": (".az",)}
 _SHAPEFILE_START, _SHAPEFILE_PARTS = b"\x00\x00\x27\x0a", (".shx", ".dbf", ".prj", ".cpg")
+# No reader takes a larger file, so none is checksummed first.
+_MAX_BYTES = 1_000_000_000
 
 
 class InputFiles:
@@ -44,7 +46,7 @@ class InputFiles:
             content = reader(path)
             if _state_of(path) != before:
                 raise InputError(f"{path} changed while it was being read. Wait until it is saved, and try again.")
-            for pinned, _ in before:
+            for _, pinned in before:
                 self._record(document.get(key), path, pinned)
         return content
 
@@ -114,13 +116,9 @@ def first_changed(before: Mapping[str, str], now: Mapping[str, str], *, sidecars
     return found[0] if found else None
 
 
-def _state_of(path: Path) -> list[tuple[Pinned, int]]:
-    """Return the content of a file and of its companions, and when each last changed, in case a change was undone."""
-    # The reader refuses a folder or a pipe in its own words.
-    if not path.is_file():
-        return []
-    named = Pinned.of(path)
-    is_shapefile = named.size_bytes > 0 and named.block(0).startswith(_SHAPEFILE_START)
+def _state_of(path: Path) -> list[tuple[int, Pinned]]:
+    """Return when a file and its companions last changed, in case a change was undone, and what they hold."""
+    is_shapefile = read_bytes(path, _MAX_BYTES, count=len(_SHAPEFILE_START)) == _SHAPEFILE_START
     suffixes = _SHAPEFILE_PARTS if is_shapefile else _PATTERN_PARTS.get(path.suffix.lower(), ())
-    others = [Pinned.of(other) for suffix in suffixes if (other := companion(path, suffix))]
-    return [(each, each.path.stat().st_ctime_ns) for each in (named, *others)]
+    paths = [path, *(other for suffix in suffixes if (other := companion(path, suffix)))]
+    return [(each.stat().st_ctime_ns, Pinned.of(each)) for each in paths]

@@ -86,6 +86,15 @@ def test_a_world_file_a_mask_and_a_scale_take_effect(tmp_path):
     assert {each.path.name.lower() for each in raster.files.members} == {"a.tif", "a.tfw", "a.tif.msk", "a.tif.aux.xml"}
 
 
+def test_pyramids_in_an_aux_file_do_no_harm(tmp_path):
+    path = write(tmp_path / "a.tif", VALUES, WEST, NORTH, 100)
+    with rasterio.Env(USE_RRD=True), rasterio.open(path, "r+") as file:
+        file.build_overviews([2])
+    raster = read_raster(path)
+    assert [each.path.name for each in raster.files.members] == ["a.tif", "a.aux"]
+    np.testing.assert_array_equal(raster.read(WHOLE), VALUES)
+
+
 def rewrite(path, old, new):
     """In place, with the same size and time."""
     status, content = path.stat(), path.read_bytes()

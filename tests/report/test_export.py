@@ -142,7 +142,7 @@ def test_gdal_reads_each_cell_of_a_swept_netcdf_map_as_a_band(export, country):
     with rasterio.open(f"netcdf:{export(store, 'a.nc', '--variables', 'p_i')}:p_i") as file:
         expected = result.p_i.transpose("case", "power_dbm", "y", "x").values
         np.testing.assert_array_equal(file.read(), expected.reshape(6, *expected.shape[2:]))
-        assert file.crs.to_epsg() == 3035 and file.xy(0, 0) == pytest.approx((result.x[0], result.y[0]))
+        assert file.crs.to_epsg() == 3035 and file.xy(0, 0) == pytest.approx((result.x.values[0], result.y.values[0]))
 
 
 def test_a_lone_pixel_in_every_format(export, one_pixel):
