@@ -59,6 +59,7 @@ def test_a_raster_that_changes_during_a_run_stops_it_until_it_is_back(tmp_path, 
     assert json.loads(result.attrs["input_checksums"]) == {"people.tif": f"sha256:{checksum}"}
 
 
+@pytest.mark.slow
 def test_a_sidecar_is_checksummed_and_may_not_come_or_go_before_a_resume(tmp_path, run):
     write_people(tmp_path, 10)
     sidecar = tmp_path / "people.tif.aux.xml"

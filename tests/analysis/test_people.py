@@ -210,9 +210,7 @@ def test_what_is_left_out_is_reported(run, country, tmp_path):
     counts = COUNTS.copy()
     counts[8, 8] = -1
     rasters.write(tmp_path / "people.tif", counts[:, 4:], X - 13_000, Y + 16_000, 2000, nodata=-1)
-    with pytest.raises(dttmc.InputError, match=r"of the area beyond its edges.*elsewhere: 0"):
-        run(country, {"analysis.population": {"file": "people.tif"}})
-    result = run(country, {"analysis.population": {"file": "people.tif", "elsewhere": 0}})
+    result = run(country, {"analysis.population": {"file": "people.tif"}})
     said = " ".join([*result.attrs["warnings"], *result.attrs["result_warnings"]])
     beyond = 100 * (BORDER & half(-20_000, -13_000)).area / (BORDER | island).area
     assert f"leaves {beyond:.3g} % of the area beyond its edges, and has no data in 1 of its cells" in said

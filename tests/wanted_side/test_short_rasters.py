@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import rasterio
 import rasters
+import shapely
 import support
 
 import dttmc
@@ -21,6 +22,16 @@ def test_a_map_of_levels_may_end_only_where_the_coverage_has(tmp_path, run):
     with pytest.raises(dttmc.InputError, match="ends where there is still coverage"):
         run(study)
     assert run(study, {"wanted.raster.elsewhere": "unserved"}).covered_km2 == 8
+
+
+def test_people_must_reach_the_border_unless_nobody_lives_beyond(tmp_path, load):
+    (tmp_path / "area.geojson").write_text(shapely.to_geojson(shapely.box(10, 52, 10.4, 52.1)))
+    rasters.write(tmp_path / "people.tif", np.ones((3, 4)), 9.9, 52.2, 0.1, "EPSG:4326")
+    pixels = {"kind": "grid", "size_m": 1000, "area": "area.geojson", "crs": "EPSG:3035"}
+    study = support.study(pixels=pixels, analysis={"population": {"file": "people.tif"}})
+    with pytest.raises(dttmc.InputError, match="leaves 25 % of the area beyond its edges"):
+        load(study)
+    assert list(load(study, {"analysis.population.elsewhere": 0}).checksums) == ["area.geojson", "people.tif"]
 
 
 def test_a_density_is_not_taken_for_a_count(tmp_path, load):
