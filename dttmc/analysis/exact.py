@@ -11,9 +11,7 @@ from dttmc.geo.nearby import Spots
 from dttmc.study import links
 from dttmc.study.schema import Scenario
 from dttmc.study.site_sketch import sketched
-
-# The widest interval, as a share of its value, that rounding alone gives.
-MOST_ROUNDING = 1e-3
+from dttmc.tally.interval import FEW_EVENTS
 
 # Stands for any pixel of a map, so that nothing which depends on the pixel is taken for a constant.
 ANY_PIXEL = Places(np.zeros(1), np.ones(1), np.zeros(1), spots=Spots(np.zeros(1), np.zeros(1)))
@@ -43,8 +41,9 @@ def without_error(results: Results) -> Results:
     for name in ("p_i", "p_d", "p_d_household", "p_k"):
         if name in found:
             value, low, high = (found[name + suffix] for suffix in BOUNDS)
-            # A wider interval allows for events that were not drawn, and here there are no others.
-            is_tight, error = high - low <= MOST_ROUNDING * value * (1 - value), ARITHMETIC_ERROR * value * (1 - value)
+            error = ARITHMETIC_ERROR * value * (1 - value)
+            # Otherwise the interval allows for events that were not drawn, and here there are no others.
+            is_tight = (error > 0) & (found["effective_events"] >= FEW_EVENTS)
             found[f"{name}_low"] = np.where(is_tight, low, value - error)
             found[f"{name}_high"] = np.where(is_tight, high, value + error)
     return found

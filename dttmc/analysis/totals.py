@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from dttmc.analysis import estimates, located, people, verdict
 from dttmc.analysis.estimates import BOUNDS, Results
-from dttmc.analysis.exact import MOST_ROUNDING
 from dttmc.analysis.limit import limit_of
 from dttmc.analysis.means import Means
 from dttmc.analysis.places import Extents
@@ -92,7 +91,8 @@ def part_of(
     shown = done if extents.each_is_shown else done & extents.is_judged
     if shown.any() and not extents.each_is_shown:
         shown = np.arange(len(done)) == np.where(shown, results["p_i"], -1).argmax()
-    is_sampled = results["p_i_high"] - results["p_i_low"] > MOST_ROUNDING * results["p_i"]
+    # An exact result needs no more events, however few it has.
+    is_sampled = results["p_i_high"] - results["p_i_low"] > 3 * estimates.ARITHMETIC_ERROR * results["p_i"]
     events = results["effective_events"][shown & is_sampled]
     is_high = results["p_d"] > COMPARABLE_P_D if scenario.loss == "p_d" else np.zeros(len(done), bool)
     return Part(
