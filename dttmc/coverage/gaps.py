@@ -88,8 +88,8 @@ class Gaps:
             centres = grids.positions_of(grid.crs, x_m[kept], y_m[kept])
             kept = kept[self._may_meet(field, transmitter, centres, _STRETCH * radius_m)]
             half = side // 2
-            rows = (rows[kept, None] + [0, 0, half, half]).ravel()
-            columns = (columns[kept, None] + [0, half, 0, half]).ravel()
+            rows = (rows[kept, None] + half * np.array([0, 0, 1, 1])).ravel()
+            columns = (columns[kept, None] + half * np.array([0, 1, 0, 1])).ravel()
             for start in range(0, rows.size, _PATHS_AT_ONCE):
                 part = slice(start, start + _PATHS_AT_ONCE)
                 yield from pixels_in(rows[part], columns[part], half)

@@ -130,7 +130,7 @@ class RasterFiles:
         try:
             folder.call(lambda: datasets.append(rasterio.open(name, driver=self.driver, sharing=False, opener=folder)))
             opened = OpenRaster(datasets[0], folder)
-            # GDAL would open that file when it first looks for a mask.
+            # GDAL opens that file, with any driver, if anything makes it look for overviews.
             if opened.ask(lambda dataset: dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS")) is not None:
                 raise InputError(
                     f"{self.path}, or the .aux.xml beside it, names another file for its overviews, which dttmc does "

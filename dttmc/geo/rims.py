@@ -74,7 +74,7 @@ def _gaps_in(layer: Heights, block: Window) -> tuple[Places, Places]:
         rim = large & ~binary_erosion(large)
 
     def centres(marked: np.typing.NDArray[np.bool_]) -> Places:
-        rows, columns = np.nonzero(marked[block.within(read)])
+        rows, columns = np.array(np.nonzero(marked[block.within(read)]), float)
         return layer.places(block.column + columns + 0.5, block.row + rows + 0.5)
 
     return centres(rim), centres(first)
