@@ -227,6 +227,7 @@ def test_sites_that_matter_beyond_the_models_range_are_refused(run, tmp_path):
     assert run(study_of_sites(90, propagation=power_law(3.5, 5.5, 20)))["p_i"].item() < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bound", [{"count": 2}, {"kind": "poisson", "radius_km": 1.8}, {"kind": "closest"}])
 def test_what_lies_beyond_a_bound_is_told(cli, tmp_path, bound):
     study = events.study(wanted=EDGE, placement=RING | bound, propagation=power_law(3.5, 5.5), power_dbm=-8)
@@ -239,7 +240,7 @@ def test_what_lies_beyond_a_bound_is_told(cli, tmp_path, bound):
     assert status == 0 and result["cut_off_p_i"].item() == pytest.approx(whole - result["p_i"].item(), rel=0.1)
     assert f"would add a p_I of about {100 * result['cut_off_p_i'].item():.2g} %" in summary
     assert "beyond the study's bound matter" in warnings
-    assert cli("report", "study.zarr")[0] == 0
+    assert cli("report", "study.zarr", "-o", "study.html")[0] == 0
     assert "of source are left out. They would add" in (tmp_path / "study.html").read_text(encoding="utf-8")
 
 

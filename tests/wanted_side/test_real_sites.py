@@ -242,7 +242,7 @@ def test_sites_are_ranked_by_people_and_a_stronger_group_takes_the_blame(run, si
         r"most harm where other.power_dbm is -60:\nsite +operator +households lost\nA +Red +[78]", out
     )
     assert re.search(
-        r"Sites +3\n +Sectors +3\n +The whole field counts, out to, km +20,?040\n", cli("check", "study.yaml")[1]
+        r"Sites +3\n +Sectors +3\n +Reach of the whole field, km +20,?040\n", cli("check", "study.yaml")[1]
     )
     assert cli("export", "sites.zarr", "-o", "sites.csv", "--variables", "site_population_lost", "--overwrite")[0] == 0
     assert "site_group,site_operator,site_x_km,site_y_km,site_population_lost" in (tmp_path / "sites.csv").read_text()

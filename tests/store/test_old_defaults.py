@@ -1,0 +1,70 @@
+"""A store of release 1 whose study leans on that release's defaults, and would be refused or read otherwise today.
+
+It has a transmitter that is listed twice, sites with no radius, P.1546 with no time or σ, a mast that is lower than the
+victim, an ACLR with no ACS, a can tuner beyond its table, and no limit at a σ of 7 dB. The figures are release 1's own.
+"""
+
+import html
+import json
+import re
+import zipfile
+from pathlib import Path
+
+import pytest
+import support
+
+import dttmc
+
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "format1-defaults.zip"
+AS_RUN = {"area_p_i": 0.00120557, "edge_p_i_max": 0.00541078, "covered_km2": 2352}
+
+
+def figures(result):
+    return {name: float(result[name]) for name in AS_RUN}
+
+
+@pytest.fixture
+def store(tmp_path):
+    with zipfile.ZipFile(FIXTURE) as archive:
+        archive.extractall(tmp_path / "old.zarr")
+    return tmp_path / "old.zarr"
+
+
+def test_it_opens_and_its_study_is_refused_as_a_new_one(store, tmp_path):
+    result = dttmc.open_result(store)
+    assert figures(result) == pytest.approx(AS_RUN, rel=1e-5)
+    written = json.loads(result.attrs["definition"])["written"]
+    with pytest.raises(dttmc.InputError, match="acs_db"):
+        dttmc.load_study(support.write(tmp_path / "study.yaml", written))
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({}, AS_RUN),
+        (
+            {"victim.threshold_db": 22, "wanted.sigma_db": 6},
+            {"area_p_i": 0.00146168, "edge_p_i_max": 0.00669209, "covered_km2": 2352},
+        ),
+    ],
+)
+def test_it_is_reanalysed_as_release_1_did(store, client, changes, expected):
+    assert figures(dttmc.analyse(store, changes, client=client)) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_its_report_and_that_of_its_reanalysis_show_what_it_was_run_with(store, cli, client, tmp_path):
+    dttmc.analyse(store, {"wanted.sigma_db": 6}, output=tmp_path / "new.zarr", client=client)
+    for name in ("old", "new"):
+        assert cli("report", f"{name}.zarr", "-o", f"{name}.html")[0] == 0
+        page = (tmp_path / f"{name}.html").read_text(encoding="utf-8")
+        text = " ".join(html.unescape(re.sub("<[^>]+>", " ", page)).split())
+        for shown in (
+            "Limit 0.869 %",
+            "masts to the victim p1546, rural 12 dB, the model's own 50 % the transmitter",
+            "relay to the victim p1546, suburban 10 dB, the model's own 50 % the transmitter",
+            "Placement: radius 20 km",
+            "selectivity against relay 63 dB",
+            "Transmitters on the channel 2",
+        ):
+            assert shown in text, name
