@@ -19,11 +19,16 @@ from dttmc.tally import interval
 NO_LIMIT = "There is no default limit under I/N or (N+I)/N, or where σ is 0. Give analysis.limit to get a verdict."
 
 
+def is_round(limit: float) -> bool:
+    """Return whether a limit has few digits, as one that a study gives has and a default has not."""
+    return float(f"{limit:.10g}") == limit
+
+
 def limit_text(limit: float | None) -> str:
-    """Return a limit in per cent: in full if it has an end, as a given one has, and otherwise to three digits."""
+    """Return a limit in per cent: in full if it is round, and otherwise to three digits."""
     if limit is None:
         return "-"
-    return text.printable(100 * limit) if float(f"{limit:.10g}") == limit else text.percent(limit)
+    return text.printable(100 * limit) if is_round(limit) else text.percent(limit)
 
 
 def limit_source(study: Definition) -> str:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from dttmc.errors import InputError
 from dttmc.report import words
+from dttmc.report.judging import is_round
 from dttmc.report.plots import style
 from dttmc.report.selection import Estimate, Selection, spread
 from dttmc.report.solution import problem_of
@@ -110,7 +111,7 @@ def draw_curve(selection: Selection, along: str, estimate: Estimate, ax: Axes | 
         names.append("Upper bound of a 0")
     if is_one_limit:
         handles.append(ax.axhline(limits[0], color=style.LIMIT, **_DASHED))
-        digits = 6 if estimate.limit_title in ("Limit", "Target") else 3
+        digits = 6 if estimate.limit_title in ("Limit", "Target") and is_round(limits[0]) else 3
         level = style.percent(limits[0], digits) if estimate.is_share else f"{limits[0]:,.10g}"
         names.append(style.typeset(f"{estimate.limit_title}, {level} {estimate.unit}".strip()))
     elif len(limits):

@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 
 from dttmc.analysis.limit import highest_passing, limit_of
 from dttmc.report import words
+from dttmc.report.judging import is_round
 from dttmc.report.plots import frames, style
 from dttmc.report.plots.sheets import Sheet
 from dttmc.report.selection import Selection
@@ -152,7 +153,8 @@ def _draw(
 
 
 def _label(bar: Colorbar, title: str, bounds: Sequence[float], marked: dict[float, str]) -> None:
-    labels = [style.percent(bound) + (f"\n{marked[bound]}" if bound in marked else "") for bound in bounds]
+    numbers = {bound: style.percent(bound, 6 if is_round(bound) else 3) for bound in bounds}
+    labels = [numbers[bound] + (f"\n{marked[bound]}" if bound in marked else "") for bound in bounds]
     bar.set_ticks(range(len(bounds)), labels=labels)
     bar.set_label(style.typeset(title))
     for bound in marked:
