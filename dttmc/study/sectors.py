@@ -98,10 +98,12 @@ def _operators(fields: Fields, sites: Sites, names: list[str], document: Documen
         listed[fold(name)] = operator
     settings = [listed.get(folded[name]) for name in names]
     if not sites.other_operators and (others := [name for name in folded if folded[name] not in listed]):
-        raise InputError(
+        warnings.warn(
             f"{fields.table.where(names.index(others[0]), fields.headers['operator'])}: {dotted(key)} does not list "
-            f"{some(list(map(quoted, others)))}. List them, or set other_operators: keep gives them the group's own "
-            "keys, and leave_out drops them."
+            f"{some(list(map(quoted, others)))}, so the group's own keys hold there. List them, or set "
+            "other_operators.",
+            StudyWarning,
+            stacklevel=2,
         )
     return settings
 

@@ -92,7 +92,7 @@ class Sites(PlaceFile):
     operators: Annotated[dict[str, Operator], Field(max_length=1000)] | None = None
     """Values for each operator, by the name in the `operator` column."""
     other_operators: Literal["keep", "leave_out"] | None = None
-    """What becomes of the rows of operators that are not listed. Required if there are any."""
+    """What becomes of the rows of operators that are not listed. Kept with a warning if absent."""
     sectors_deg: Sectors | None = None
     """The azimuth of each sector, for rows that get none from the table or their operator."""
     duplicates: Literal["keep", "leave_out"] | None = None

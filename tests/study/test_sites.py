@@ -98,7 +98,6 @@ def test_the_border_is_measured_along_the_ground(read, tmp_path):
     ("old", "new", "keys", "message"),
     [
         ("", "", {"operators": {"Bleu": {}}}, "operators.Bleu is in no row. Did you mean Blue"),
-        ("", "", {"operators": {"Red": {}}}, "line 4, column operator.*does not list 'Blue'.*other_operators"),
         ("operator;", "owner;", {"operators": OPERATORS}, "needs a column of operators"),
         ("", "", {"other_operators": "keep"}, "goes with operators"),
         ("", "", {"columns": {"eirp_w": "eirp_w", "power_dbm": "tilt_deg"}}, "names both"),
@@ -203,3 +202,9 @@ def test_polands_sites(read, shared):
     x_m, y_m = pyproj.Transformer.from_crs(4326, 2180, always_xy=True).transform(sites.east, sites.north)
     # The outline is drawn for a scale of 1:10 million, and three rows are platforms in the Baltic.
     assert (sites.north[~shapely.contains_xy(land.buffer(5000), x_m, y_m)] > 55.4).tolist() == [True] * 3
+
+
+def test_an_operator_that_is_not_listed_takes_the_groups_keys_with_a_warning(read):
+    sites, warnings = read(operators={"Red": OPERATORS["red"]})
+    assert_allclose(sites.frequency_mhz, [796, 796, 796, NAN, NAN])
+    assert any("line 4, column operator" in text and "does not list 'Blue'" in text for text in warnings)
