@@ -21,6 +21,8 @@ OWN_MAP = SHARED_MAP | {"victim": AERIAL, "interferers": {"masts": NEIGHBOUR}, "
 
 SITES = "x_km,y_km,power_dbm\n1,1,50\n-6,3,\n9,-4,55\n"
 SITED_MAP = OWN_MAP | {"interferers": {"masts": MASTS | {"placement": {"kind": "sites", "file": "sites.csv"}}}}
+# A plain fail, so that neither run singles out pixels for further events.
+SITED_MAP["analysis"] = {"limit": 1e-6}
 
 
 def assert_same(found, fresh, rtol, bounds=0.1):
