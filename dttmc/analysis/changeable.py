@@ -6,7 +6,7 @@ That is decided by building both events and comparing them, so it holds for what
 
 import fnmatch
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
@@ -16,6 +16,7 @@ from dttmc.analysis import estimates
 from dttmc.analysis.exact import ANY_PIXEL
 from dttmc.event.event import Event, event_of
 from dttmc.event.expression import is_random, split
+from dttmc.event.far_field.division import USUAL_LINKS, is_threshold_blurred
 from dttmc.event.ratio import common, ratio
 from dttmc.event.wanted import wanted_law
 from dttmc.radio.receiver import Criterion
@@ -111,6 +112,17 @@ def change_of(new: Scenario, old: Scenario, contents: Contents) -> Change:
     return Change(shift_db, "histogram")
 
 
+def check_sites_drawn(new: Scenario, old: Scenario, sectors: Mapping[str, float]) -> None:
+    """Raise `Unanswerable` if a whole table of sites may have been drawn only as finely as a blurred threshold needs.
+
+    `sectors` holds the length of each group's table, which a store's sketch of it does not show.
+    """
+    if is_threshold_blurred(old) and not is_threshold_blurred(new):
+        for name, sites in links.sites_of(old).items():
+            if sites.radius_km is None and sectors.get(name, 0) > USUAL_LINKS:
+                raise Unanswerable(f"so sharp a threshold may need more of the sites of {name} drawn")
+
+
 def _judged_by(cell: Scenario) -> object:
     victim = cell.victim
     return victim.receiver, cell.wanted, victim.antenna, victim.feeder_loss_db
@@ -170,8 +182,10 @@ def changeable_keys(study: Definition, contents: Contents) -> list[str]:
         keys += ["time_window"] * bool(contents.lattice or not needs_histogram)
     verdicts: dict[str, bool] = {}
     for cell in _kinds(study):
+        sectors = {name: len(sites.listed or ()) for name, sites in links.sites_of(cell).items()}
         for key, changed in _trials(cell):
             try:
+                check_sites_drawn(changed, cell, sectors)
                 change_of(changed, cell, contents)
                 is_answered = key[0] == "interferers" or _can_move_edge(study, contents)
             except Unanswerable:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Raise this with any change to what a seed draws, or to how draws become tallies: stores begun before cannot resume.
-SAMPLER_VERSION = 1
+SAMPLER_VERSION = 2
 
 BLOCK_EVENTS = 4096
 SHARED = 0  # the stream of the pixels that share their draws; a tile's is 1 + its index

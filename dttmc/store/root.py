@@ -12,7 +12,7 @@ from dttmc._version import __version__
 from dttmc.errors import InputError
 from dttmc.store.files import Files, for_each, is_partial
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 METADATA = "zarr.json"
 CHUNKS, RUN, INPUTS = "chunks", "run", "inputs"

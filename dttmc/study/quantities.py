@@ -91,8 +91,8 @@ def tilts_deg(fields: Fields, field: str, rows: Rows, limit_deg: float) -> Float
     if np.nansum(np.sign(values)) < 0:
         table.doubt(
             header,
-            f"{table.where(rows[int(np.nanargmin(values))], header)}: most tilts are negative, which is read as upwards. If "
-            "they are downwards, change their signs.",
+            f"{table.where(rows[int(np.nanargmin(values))], header)}: most tilts are negative, which is read as "
+            "upwards. If they are downwards, change their signs.",
             unless="they are upwards",
         )
     return values

@@ -90,14 +90,14 @@ def test_stores_that_cannot_be_analysed_say_why(made, cli, tmp_path):
 
     xr.Dataset({"rain": ("x", [1.0])}).to_zarr(tmp_path / "foreign.zarr", consolidated=False)
     copy("unfinished.zarr", complete=False)
-    copy("newer.zarr", format_version=2, dttmc_version="9.0")
+    copy("newer.zarr", format_version=99, dttmc_version="9.0")
     next(copy("lost.zarr").glob("chunks/*.zip")).unlink()
     next(copy("damaged.zarr").glob("chunks/*.zip")).write_bytes(b"PK")
     (copy("bare.zarr") / "inputs/zarr.json").write_text("{}")
     for name, cause in (
         ("foreign", "is not a dttmc store"),
         ("unfinished", "is unfinished"),
-        ("newer", "has format 2, written by dttmc 9.0"),
+        ("newer", "has format 99, written by dttmc 9.0"),
         ("absent", "There is no store"),
         ("lost", "has 0 chunks, but was finished with 1"),
         ("damaged", "is missing or damaged"),

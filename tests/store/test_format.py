@@ -17,6 +17,7 @@ from zarr.storage import ZipStore
 import dttmc
 from dttmc.store.chunks import Chunks, DamagedChunk
 from dttmc.store.files import Files
+from dttmc.store.root import FORMAT_VERSION
 from dttmc.study.loading import restore
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -111,7 +112,7 @@ def test_no_flipped_bit_or_cut_in_a_chunk_goes_unseen(tmp_path):
 def test_a_newer_format_and_a_foreign_store_get_a_clear_message(run, tmp_path):
     run(support.CONSTANT, store="new.zarr")
     metadata = tmp_path / "new.zarr/zarr.json"
-    metadata.write_text(metadata.read_text().replace('"format_version": 1', '"format_version": 99'))
+    metadata.write_text(metadata.read_text().replace(f'"format_version": {FORMAT_VERSION}', '"format_version": 99'))
     with pytest.raises(dttmc.InputError, match=r"format 99.*Upgrade dttmc"):
         dttmc.open_result(tmp_path / "new.zarr")
     metadata.write_text(metadata.read_text()[:100])

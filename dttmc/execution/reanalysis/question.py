@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dttmc.analysis.changeable import Change, Unanswerable, change_of, is_fixed, leaves
+import numpy as np
+
+from dttmc.analysis.changeable import Change, Unanswerable, change_of, check_sites_drawn, is_fixed, leaves
 from dttmc.errors import InputError
 from dttmc.execution.reanalysis.atlas import StoredAtlas
 from dttmc.execution.reanalysis.source import Source
@@ -169,6 +171,9 @@ def _origins(
 def _change(new: Scenario, old: Scenario, source: Source, surroundings: Sequence[Surroundings]) -> Change:
     """A constant interference moves by one number of dB whatever is changed, but not the same in every environment."""
     contents, maps = source.plan.contents, source.study.settings.maps
+    if links.sites_of(old):
+        groups = json.loads(source.attrs["derived"])["interferers"]
+        check_sites_drawn(new, old, {name: np.max(facts.get("sectors", 0)) for name, facts in groups.items()})
     change = change_of(new, old, contents)
     for each in surroundings:
         assert maps
