@@ -31,6 +31,8 @@ _UNNOTICED = 1e-3
 # A warning is due if this share comes from farther than the model is meant for.
 _BEYOND_ADVICE = 0.1
 _PIXELS = 100
+# Under a model of short range, the harm beyond it lies in small patches around the sites, which few pixels would miss.
+_SHORT_RANGE_KM, _MOST_PIXELS, _MOST_PAIRS = 50.0, 20_000, 1_000_000
 
 
 def check_whole_fields(
@@ -106,12 +108,22 @@ def _check_plane(cell: Scenario, name: str, document: Document, notes: Notes) ->
 
 def _check_sites(cell: Scenario, name: str, layout: Layout, side: WantedSide, document: Document) -> None:
     """By the rough levels, in a sample of the pixels."""
-    group, pixels = cell.interferers[name], sampled_pixels(layout, _PIXELS)
+    group = cell.interferers[name]
     assert isinstance(group.placement, Sites) and group.placement.listed
-    listed, model = group.placement.listed, group.propagation
+    listed, model, count = group.placement.listed, group.propagation, _PIXELS
+    if model.reach_km < _SHORT_RANGE_KM:
+        count = max(_PIXELS, min(_MOST_PIXELS, _MOST_PAIRS // len(listed)))
+    pixels = sampled_pixels(layout, count)
     if not len(pixels):
         return
     spots = spots_of(layout, pixels, side)
+    if (diagonal_km := 2 * float(spots.corner_km.max())) > model.reach_km:
+        raise document.error(
+            ("interferers", name, "propagation", "model"),
+            f"is {model.model}, which holds only up to {model.reach_km:,g} km, so a site would not reach across its "
+            f"own pixel, whose diagonal is {diagonal_km:.3g} km. Lower pixels.size_m, or choose a model that reaches "
+            "farther.",
+        )
     distance_km = listed.index.distances_km(spots, np.unique(listed.site, return_index=True)[1])
     is_beyond = distance_km > model.reach_km - spots.corner_km
     if not is_beyond.any():
