@@ -1,8 +1,9 @@
 """Refuse a table with a column that would change the answer, if the study had named it."""
 
+import itertools
 import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from dttmc.geo.doubts import UNNAMED
 from dttmc.geo.numbers import MARKS, parse
@@ -13,8 +14,8 @@ from dttmc.study.document import dotted
 from dttmc.study.header_words import is_above_ground, words
 
 _CHANNEL = (
-    r"chann|\b(?:rf|tv|uhf)?(?:ch|chan|chn|chnl|k|uhf|vhf)\b|[ck]an[aá]a?[lł]|kanav|csatorn|канал|κανάλ|δίαυλ|"
-    r"قناة|کانال|ערוץ|kênh|saluran|频道|頻道|信道|チャンネル|채널"
+    r"chann|\b(?:rf|tv|uhf)?(?:ch|chan|chn|chnl|uhf|vhf)\b|^(?:rf|tv|uhf)? ?k\b|[ck]an[aá]a?[lł]|kanav|csatorn|"
+    r"канал|κανάλ|δίαυλ|قناة|کانال|ערוץ|kênh|saluran|频道|頻道|信道|チャンネル|채널"
 )
 _FREQUENCY = (
     r"fr[eé][qkc]|\bfrq|hz\b|^f[co]?$|arfcn|cz[eę]stotl|kmito[cč]|da[zž]n|sagedus|taajuus|частот|гц\b|συχνότ|تردد|"
@@ -22,7 +23,10 @@ _FREQUENCY = (
 )
 _MULTIPLEX = r"mul?tiple[xk]|mux\b|múltiple|мультиплекс"
 # These are about a channel, and do not say which it is.
-_NOT_A_CENTRE = r"width|\bbw\b|breite|largeur|ancho|offset|versatz|spacing|raster|\b(?:count|number of|tolerance)\b"
+_NOT_A_CENTRE = (
+    r"width|\bbw\b|breite|largeur|ancho|offset|versatz|spacing|raster|\b(?:count|(?:number|no) of|anzahl|tolerance)\b|"
+    r"^(?:n|num|nb) (?:channels|frequencies|multiplexes)"
+)
 _POWER = r"power|\bei?rp|\bpire\b|leistung|puissance|poten[cztț]|\bmoc\b|мощност|\bd ?b[mw]\b"
 _HEIGHT = r"height|agl\b|höhe|hoehe|hauteur|altura|altezza|hoogte|wysoko|výška|высота"
 _OF_SITES = {
@@ -31,8 +35,18 @@ _OF_SITES = {
     "height_m": _HEIGHT,
     "power_dbm or another power": _POWER,
 }
-_OTHER_QUANTITY = "|".join([*_OF_SITES.values(), r"\b(?:id|gain|alt|altitude|elevation|haat|m|km|deg)\b"])
+# These have a word of `_OF_SITES`, and are not about the antenna or what it radiates.
+_NOT_OF_THE_ANTENNA = r"\b(?:id|supply|backup|battery|consumption|hours|rsrp|rssi)\b|^building height"
+_OTHER_QUANTITY = "|".join(
+    [
+        *_OF_SITES.values(),
+        r"\b(?:id|gain|alt|altitude|elevation|haat|m|km|deg)\b",
+        r"\b(?:row|index|site|station|mast|age|year|date|licen[cs]e|population|households|region|district|dept)\b",
+        r"postcode|postal|\bzip\b",
+    ]
+)
 _LOWEST_CENTRE_MHZ = 50
+_LEAST_NUMBERED_ROWS = 5
 
 
 def check_channel_is_read(fields: Fields, victim_mhz: float) -> None:
@@ -40,12 +54,13 @@ def check_channel_is_read(fields: Fields, victim_mhz: float) -> None:
     table = fields.table
     for header, cells in table.other_columns(fields.headers.values()):
         text, values = words(header), set(cells) - {""}
-        if re.search(_NOT_A_CENTRE, text):
+        if re.search(_NOT_A_CENTRE, text) or _is_only_centre(values, victim_mhz):
             continue
+        is_something_else = re.search(_OTHER_QUANTITY, text) or _numbers_rows(cells)
         if (
             _is_named_as_channel(text, values)
             or (re.search(_MULTIPLEX, text) and len(values) > 1)
-            or (not re.search(_OTHER_QUANTITY, text) and _lists_channels(values, victim_mhz))
+            or (not is_something_else and _lists_channels(values, victim_mhz))
         ):
             table.doubt(
                 header or UNNAMED,
@@ -67,6 +82,8 @@ def check_site_columns_are_read(fields: Fields, *, has_power: bool) -> None:
     for header, cells in table.other_columns(fields.headers.values()):
         text, values = words(header), set(cells) - {""}
         field = next((field for field, pattern in open_fields.items() if re.search(pattern, text)), None)
+        if field and re.search(_NOT_OF_THE_ANTENNA, text):
+            continue
         if field == "height_m" and not is_above_ground(header):
             continue
         if field is None and "frequency_mhz" not in fields.headers and not re.search(_NOT_A_CENTRE, text):
@@ -79,6 +96,18 @@ def check_site_columns_are_read(fields: Fields, *, has_power: bool) -> None:
                 f"for every row. Name it in {dotted(fields.key)}.columns, as {field}.",
                 unless="it is to be ignored",
             )
+
+
+def _is_only_centre(values: Collection[str], victim_mhz: float) -> bool:
+    """Return whether every cell gives the victim's own frequency, so that reading them would change nothing."""
+    return all(math.isclose(_mhz(value), victim_mhz) for value in values)
+
+
+def _numbers_rows(cells: Sequence[str]) -> bool:
+    """Return whether the cells count up by one, for longer than a run of channels would."""
+    if len(cells) < _LEAST_NUMBERED_ROWS or not all(cell.isdecimal() for cell in cells):
+        return False
+    return all(int(later) == int(earlier) + 1 for earlier, later in itertools.pairwise(cells))
 
 
 def _has_digits(values: Iterable[str]) -> bool:

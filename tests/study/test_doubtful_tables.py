@@ -103,6 +103,8 @@ def test_a_commented_row_is_refused(table):
         *[(header, "60", "22") for header in ("TV channel", "Ch. no", "RF_CH", "Kanal", "Kanał", "Канал", "频道")],
         *[(header, "786", "482") for header in ("MHz", "Fréquence", "Frekvens", "Taajuus", "CentreFreq")],
         ("Kanal", "22", "22"),
+        ("N° canal", "22", "25"),
+        ("MHz", "482", "482"),
         ("Channels", "60 57 53", "22 25 28"),
         ("Mux", "A", "B"),
         # Only their values tell these.
@@ -134,10 +136,21 @@ def test_a_column_of_channels_that_is_named_chooses_the_rows(table):
         ("Mast height", "60", "45"),
         ("Staff", "22", "35"),
         ("Site", "60", "1007"),
+        ("Site no", "60", "59"),
+        ("Households", "60", "22"),
+        ("Population (k)", "120", "300"),
+        ("No. of multiplexes", "3", "6"),
+        ("n_channels", "3", "6"),
+        ("Freq MHz", "786", "786.0"),
     ],
 )
 def test_other_columns_are_not_taken_for_channels(table, header, own, other):
     assert len(table(f"{HEADERS},{header}\nA,0,0,150,45,{own}\nB,30,0,150,45,{other}\n")[0].transmitters) == 2
+
+
+def test_rows_that_are_numbered_through_the_channels_are_not_taken_for_them(table):
+    rows = "".join(f"T{number},{number},0,150,45,{number}\n" for number in range(41, 61))
+    assert len(table(f"{HEADERS},Nr\n{rows}")[0].transmitters) == 20
 
 
 def with_column(field, header):
@@ -304,3 +317,12 @@ def test_sectors_need_a_pattern_or_the_word_that_they_have_none(load, tmp_path):
         len(load(data, {"interferers.masts.antenna.pattern": "omni"}).cells[0].interferers["masts"].placement.listed)
         == 3
     )
+
+
+@pytest.mark.parametrize("header", ["Power supply (V)", "Backup power hours", "Building height", "RSRP dBm"])
+def test_other_columns_of_sites_are_not_taken_for_their_antennas(load, tmp_path, header):
+    (tmp_path / "sites.csv").write_text(f"x_km,y_km,{header}\n1,0,12\n2,0,48\n")
+    masts = {"mobility": "fixed", "frequency_mhz": 786, "bandwidth_mhz": 8, "power_dbm": 40, "height_m": 30}
+    masts |= {"placement": {"kind": "sites", "file": "sites.csv"}, "propagation": {"model": "free_space"}}
+    data = study([{"x_km": 0, "y_km": 0, "height_m": 150, "erp_dbw": 45}], None) | {"interferers": {"masts": masts}}
+    assert len(load(data).cells[0].interferers["masts"].placement.listed) == 2
