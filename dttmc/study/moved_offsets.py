@@ -1,7 +1,7 @@
 """An ACLR or an ACS that is a number stays with the frequency offset that it was written for."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from dttmc.errors import InputError
 from dttmc.study.cells import CASE, Variations
@@ -66,11 +66,19 @@ def _origin(cell: Document, key: Key) -> Key | None:
 
 def _offsets_mhz(document: Document, group: Key) -> dict[Key, float]:
     """Return the offsets of the group's frequency and its operators', by key, where both ends are numbers."""
-    victim_mhz, operators = document.get(("victim", "frequency_mhz")), (*group, "placement", "operators")
+    victim_mhz, operators = _number(document, ("victim", "frequency_mhz")), (*group, "placement", "operators")
     keys = [(*group, "frequency_mhz")]
     keys += [key for key, _ in walk(document.get(operators), operators) if key[-1] == "frequency_mhz"]
     return {
         key: round(mhz - victim_mhz, 9)
         for key in keys
-        if isinstance(mhz := document.get(key), int | float) and isinstance(victim_mhz, int | float)
+        if (mhz := _number(document, key)) is not None and victim_mhz is not None
     }
+
+
+def _number(document: Document, key: Key) -> float | None:
+    """Return the number at a key, which may be written as `{constant: …}`, or None if there is none."""
+    value = document.get(key)
+    if isinstance(value, Mapping):
+        value = value.get("constant")
+    return value if isinstance(value, int | float) else None

@@ -136,6 +136,7 @@ OWN_NUMBERS = adjacent(settings={"cases": {"a": {"aclr_db": 50, "acs_db": 50}}})
     ("data", "overrides", "kept"),
     [
         (BOTH, {"source.frequency_mhz": 718}, "aclr_db"),
+        (BOTH, {"source.frequency_mhz": {"constant": 718}}, "aclr_db"),
         (BOTH, {"victim.frequency_mhz": 680, "aclr_db": 70}, "acs_db"),
         (BOTH, {"sweep.source.frequency_mhz": [718]}, "aclr_db"),
         (BOTH | {"cases": {"only": {"source.frequency_mhz": 718}}}, {}, "aclr_db"),
