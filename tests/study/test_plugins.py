@@ -131,6 +131,19 @@ def test_a_store_opens_without_its_plugin_and_resumes_only_with_the_same_version
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("bound", [{}, {"count": 5}])
+def test_a_store_of_a_field_opens_without_its_plugin(install, run, cli, bound):
+    install(slope)
+    placement = {"kind": "uniform_density", "density_per_km2": 1, "min_distance_km": 0.01} | bound
+    handsets = support.HANDSETS | {"placement": placement, "propagation": SLOPE | {"exponent": 4}}
+    run(support.study(interferers={"handsets": handsets}), {"trials": 500}, "own.zarr")
+    install(None)
+    for command, name in (("export", "own.csv"), ("report", "own.html")):
+        status, _, error = cli(command, "own.zarr", "-o", name)
+        assert status == 0, error
+
+
+@pytest.mark.slow
 @pytest.mark.skipif(not UV, reason="needs uv, which `make install` fetches")
 def test_an_installed_package_runs_on_worker_processes(tmp_path, monkeypatch, install, load):
     site, callers = tmp_path / "site", tmp_path / "callers"

@@ -11,6 +11,7 @@ from dttmc.study.ends import Link, OwnLink
 from dttmc.study.notes import Notes
 from dttmc.study.placement import MAX_COUNT, Closest, Hexagonal, Poisson, Relative, is_whole_field
 from dttmc.study.propagation import Argument, Model
+from dttmc.study.propagation.plugin import is_on_record
 from dttmc.study.rules.common import check_model_range, check_one_spread, exactly_one, note_doubts
 from dttmc.study.schema import Interferer, Scenario
 from dttmc.study.sites import Sites
@@ -164,7 +165,8 @@ def _check_whole_field(scenario: Scenario, group: Interferer, key: Key, document
             f"reaches {least_km:.4g} km with its nearest interferers, but {model.model} holds only up to "
             f"{model.reach_km:,g} km. Choose another model.",
         )
-    if not isinstance(placement, Sites) and links.is_divergent(group, scenario.victim):
+    # A store's field was found to converge when it was run, and its plug-in may not be installed here.
+    if not isinstance(placement, Sites) and not is_on_record() and links.is_divergent(group, scenario.victim):
         raise document.error(
             bound,
             f"is missing, and under {model.model} the loss grows no faster with distance than the number of "
