@@ -8,6 +8,7 @@ import contextlib
 import io
 import re
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -15,6 +16,7 @@ from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 import rasterio
 from rasterio.abc import FileContainer
+from rasterio.errors import NotGeoreferencedWarning
 
 from dttmc.errors import InputError, RunError
 from dttmc.geo import archive, geopackage
@@ -127,8 +129,16 @@ class RasterFiles:
     def _opened(self) -> Iterator["OpenRaster"]:
         folder, datasets = _Folder(self), list[Any]()
         name = f"{_FOLDER}/{folder.main}"
+        # GDAL misses a world file, which `header` reads itself. Only then is a filter set, as threads share them.
+        has_world_file = any(each.path.suffix.lower() in world_suffixes(self.path) for each in self.members[1:])
+        quiet = warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning)
+
+        def open_dataset() -> None:
+            with quiet if has_world_file else contextlib.nullcontext():
+                datasets.append(rasterio.open(name, driver=self.driver, sharing=False, opener=folder))
+
         try:
-            folder.call(lambda: datasets.append(rasterio.open(name, driver=self.driver, sharing=False, opener=folder)))
+            folder.call(open_dataset)
             opened = OpenRaster(datasets[0], folder)
             # GDAL opens that file, with any driver, if anything makes it look for overviews.
             if opened.ask(lambda dataset: dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS")) is not None:

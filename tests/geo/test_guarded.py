@@ -5,6 +5,7 @@ import os
 import sqlite3
 import subprocess
 import sys
+import warnings
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -82,7 +83,8 @@ def test_a_world_file_a_mask_and_a_scale_take_effect(tmp_path):
     (tmp_path / "a.tif.aux.xml").write_text(SCALED)
     raster = read_raster(path)
     assert raster.frame.transform == (100, 0, WEST, 0, -100, NORTH)
-    np.testing.assert_array_equal(raster.read(WHOLE), np.where(VALUES > 0, 3 * VALUES, np.nan))
+    with warnings.catch_warnings(action="error"):
+        np.testing.assert_array_equal(raster.read(WHOLE), np.where(VALUES > 0, 3 * VALUES, np.nan))
     assert {each.path.name.lower() for each in raster.files.members} == {"a.tif", "a.tfw", "a.tif.msk", "a.tif.aux.xml"}
 
 
