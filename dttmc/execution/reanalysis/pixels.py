@@ -10,7 +10,7 @@ from dttmc.coverage.reach import check_reach
 from dttmc.coverage.underfoot import check_ground
 from dttmc.coverage.wanted import WantedSide
 from dttmc.errors import InputError
-from dttmc.execution.reanalysis.editions import check_wanted_model
+from dttmc.execution.reanalysis.editions import check_wanted_model, with_stored_links
 from dttmc.execution.reanalysis.question import Question, has_same_field
 from dttmc.execution.reanalysis.source import Source
 from dttmc.geo.surface import Earth, Plane
@@ -61,10 +61,10 @@ def as_stored(question: Question, source: Source) -> tuple[Study, Layout]:
 
 
 def afresh(question: Question, source: Source, files: InputFiles) -> tuple[Study, Layout]:
-    check_wanted_model(question.study, source)
+    check_wanted_model(question, source)
     study = _on_ground(question, source, files)
     _check_grid(question, source)
-    layout = lay_out(study)
+    layout = with_stored_links(lay_out(study), question, source)
     if layout.position_names:
         stored = _places(question, source)
         if layout.shape[1] != stored.shape[-1]:
