@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from dttmc.analysis.asked import OUTAGE, QUANTILE, SIGNAL
 from dttmc.errors import InputError
 from dttmc.geo.window import Window
+from dttmc.report.folders import without_folders
 from dttmc.store.arrays import GRID_MAPPING
 from dttmc.store.files import Files
 from dttmc.store.result import open_result
@@ -51,6 +52,7 @@ class Source:
     @classmethod
     def of(cls, files: Files, variables: str | None) -> "Source":
         result = open_result(files, in_tiles=False)
+        result.attrs = without_folders(result.attrs)
         axes = tuple(axis.name for axis in restore(result.attrs["definition"], files.location).axes)
         # A pixel's further dimension comes last, and is exported as one more axis.
         axes += tuple(dim for dim in FURTHER if dim in result.dims and dim not in axes)

@@ -3,6 +3,7 @@
 import xarray as xr
 
 from dttmc.report import summary, text, words
+from dttmc.report.folders import without_folders
 from dttmc.report.page import cells, curves, inputs, record, solution, tables, verdict
 from dttmc.report.page.parts import Page, Paragraph, Part, Section
 from dttmc.report.selection import Selection
@@ -10,6 +11,7 @@ from dttmc.store.root import PROBLEM
 
 
 def page_of(result: xr.Dataset) -> Page:
+    result = result.assign_attrs(without_folders(result.attrs))
     found = verdict.Verdict.of(Selection.of(_with_totals_read(result)))
     whole, settings = found.whole, found.every.study.settings
     first: list[Part] = list(verdict.parts(found))
