@@ -123,7 +123,8 @@ def _attrs_from_study(job: Job) -> dict[str, Any]:
     if not any(map(job.chunks.is_sound, job.chunks.names())):
         raise InputError(
             f"{job.files.location} has lost its {root.METADATA}, and its chunks are those of another study, other "
-            f"trials or another dttmc. Give the study that it was first run with. Or: {resume.REMEDY}"
+            "trials or another dttmc. Give the study that it was first run with, or use another path for the result. "
+            f"{root.NO_SPARE}"
         )
     return resume.attrs_of(job) | {"members": job.arrays.members(job.coordinates())}
 

@@ -56,6 +56,8 @@ def continuing(job: Job, attrs: dict[str, Any]) -> Job:
     study, location = job.study, job.files.location
     if root.ANALYSED in attrs:
         raise InputError(f"{location} holds a reanalysis, which has no events to go on from. {REMEDY}")
+    # This comes first, since another release's defaults would make the same study seem another.
+    _check_sampler(attrs, location)
     if (asked := Problem.from_json(attrs[root.PROBLEM]) if root.PROBLEM in attrs else None) != job.problem:
         raise InputError(f"{location} holds {f'the solution of {asked}' if asked else 'a plain run'}. {REMEDY}")
     stored = restore(attrs["definition"], location)
@@ -80,7 +82,7 @@ def is_asked_again(job: Job, attrs: dict[str, Any]) -> bool:
 
 
 def _check_sources(job: Job, attrs: dict[str, Any]) -> None:
-    """Refuse input files, models or a sampler that are not those that the store was begun with."""
+    """Refuse input files or models that are not those that the store was begun with."""
     study, location = job.study, job.files.location
     begun_with = json.loads(attrs["input_checksums"])
     for name in {**begun_with, **study.checksums}:
@@ -92,11 +94,18 @@ def _check_sources(job: Job, attrs: dict[str, Any]) -> None:
     for name, edition in editions(study.cells).items():
         if before.get(name, edition) != edition:
             raise Outdated(f"{location} was begun with {before[name]} for {name}, but this is {edition}. {REMEDY}")
-    if attrs["sampler_version"] != SAMPLER_VERSION:
-        raise Outdated(
-            f"{location} was sampled by dttmc {attrs[root.MARK]} (sampler {attrs['sampler_version']}), whose draws "
-            f"differ from this one's (sampler {SAMPLER_VERSION}). It can be read, but not continued. {REMEDY}"
-        )
+
+
+def _check_sampler(attrs: dict[str, Any], location: str) -> None:
+    """Refuse a store of another sampler. What it holds cannot be made again, so --overwrite is not advised."""
+    if attrs["sampler_version"] == SAMPLER_VERSION:
+        return
+    advice = "`dttmc report`, `export` and `analyse` read it as it is." if attrs["complete"] else ""
+    raise Outdated(
+        f"{location} was sampled by dttmc {attrs[root.MARK]} (sampler {attrs['sampler_version']}), whose draws differ "
+        f"from this one's (sampler {SAMPLER_VERSION}), so it cannot be continued, mended or made again here. "
+        f"{advice or root.how_to_finish(attrs)} Use another path for a new result."
+    )
 
 
 def _asking_more(study: Definition, stored: Definition) -> Iterator[str]:

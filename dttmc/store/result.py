@@ -20,10 +20,11 @@ from dttmc.store.reader import Reader
 def open_result(files: Files, *, in_tiles: bool = True) -> xr.Dataset:
     """Without `in_tiles` a map is no Dask array, and indexing it reads just what is asked for."""
     files = pinned(files)
-    if root.require_attrs(files)["complete"]:
+    attrs = root.require_attrs(files)
+    if attrs["complete"]:
         require_complete(files)
     else:
-        text = f"{files.location} is unfinished: see its `status` variable. Run the study again to resume."
+        text = f"{files.location} is unfinished: see its `status` variable. {root.how_to_finish(attrs)}"
         warnings.warn(text, StudyWarning, stacklevel=3)
     result = opened(files, in_tiles=in_tiles)
     with reading(files):
@@ -34,12 +35,7 @@ def open_result(files: Files, *, in_tiles: bool = True) -> xr.Dataset:
 
 def require_complete(files: Files) -> dict[str, Any]:
     """The attributes of a store that was finished, and still has its results."""
-    attrs = root.require_attrs(files)
-    if not attrs["complete"]:
-        raise InputError(
-            f"{files.location} is unfinished. `dttmc status` shows how far it is; wait for its run, or give that "
-            "command again to resume."
-        )
+    attrs = root.require_finished(files)
     if root.count_data_files(files, attrs) != attrs["data_files"]:
         raise InputError(f"{files.location} has lost files since it was finished. Run the study again to restore them.")
     return attrs

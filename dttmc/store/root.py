@@ -21,6 +21,10 @@ DRAFT, PURPOSE = f"{RUN}/next", f"{RUN}/purpose.json"
 SPARE = f"{INPUTS}/attributes.json"
 CHUNK_SUFFIX, DROPPED = ".zarr.zip", ".dropped"
 INTERRUPTED = "It was interrupted."
+NO_SPARE = (
+    f"A store of dttmc 0.1 cannot be rebuilt: take its {METADATA} from a copy, or read each variable's folder with "
+    "zarr.open_array."
+)
 MARK = "dttmc_version"
 ANALYSED, PROBLEM = "analysed_from", "solved_for"
 
@@ -36,6 +40,7 @@ class LostRoot(InputError):
         super().__init__(
             f"{files.location}/{METADATA} is damaged or missing, so the store cannot be read. `dttmc run` with the "
             "same study rebuilds it, and keeps the chunks. If another command made the store, give that one again."
+            + ("" if read_spare(files) else f" {NO_SPARE}")
         )
 
 
@@ -110,6 +115,24 @@ def require_attrs(files: Files) -> dict[str, Any]:
     attrs = read_attrs(files)
     if attrs is None or not is_laid_out(attrs):
         raise InputError(f"There is no store at {files.location} yet. Check the path, or make one with `dttmc run`.")
+    return attrs
+
+
+def how_to_finish(attrs: dict[str, Any]) -> str:
+    """Return the advice for a store that is unfinished."""
+    if attrs["format_version"] == FORMAT_VERSION:
+        return "`dttmc status` shows how far it is; wait for its run, or give that command again to resume."
+    return (
+        f"Only dttmc {attrs[MARK]}, which began it, can finish it. If it was finished once, and then asked for more "
+        "trials, keep it: dttmc.open_result reads the earlier numbers."
+    )
+
+
+def require_finished(files: Files) -> dict[str, Any]:
+    """Return the attributes of a store whose run came to its end."""
+    attrs = require_attrs(files)
+    if not attrs["complete"]:
+        raise InputError(f"{files.location} is unfinished. {how_to_finish(attrs)}")
     return attrs
 
 

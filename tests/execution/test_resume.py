@@ -136,7 +136,7 @@ def test_an_input_file_that_changed_is_refused_by_name(run, store, tmp_path):
 def test_another_sampler_does_not_continue_a_store(run, store, monkeypatch):
     run(STUDY, store=store)
     monkeypatch.setattr(resume, "SAMPLER_VERSION", resume.SAMPLER_VERSION + 1)
-    with pytest.raises(dttmc.InputError, match="can be read, but not continued"):
+    with pytest.raises(dttmc.InputError, match="cannot be continued"):
         run(STUDY, {"trials": 50_000}, store=store)
 
 

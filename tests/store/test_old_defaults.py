@@ -10,6 +10,7 @@ import re
 import zipfile
 from pathlib import Path
 
+import processes
 import pytest
 import support
 
@@ -66,5 +67,33 @@ def test_its_report_and_that_of_its_reanalysis_show_what_it_was_run_with(store, 
             "Placement: radius 20 km",
             "selectivity against relay 63 dB",
             "Transmitters on the channel 2",
+            "To get these numbers again, use dttmc 0.1.",
         ):
             assert shown in text, name
+        assert "dttmc run study.yaml" not in text
+
+
+def with_attrs(store, **changes):
+    group = json.loads((store / "zarr.json").read_text())
+    (store / "zarr.json").write_text(json.dumps(group | {"attributes": group["attributes"] | changes}))
+
+
+@pytest.mark.parametrize(
+    ("harm", "advice"),
+    [
+        (lambda store: None, "`dttmc report`, `export` and `analyse` read it as it is"),
+        (lambda store: with_attrs(store, complete=False), "dttmc.open_result reads the earlier numbers"),
+        (lambda store: (store / "zarr.json").unlink(), "A store of dttmc 0.1 cannot be rebuilt"),
+    ],
+    ids=["complete", "unfinished", "no root"],
+)
+def test_no_message_leads_its_owner_to_overwrite_it(store, cli, tmp_path, harm, advice):
+    harm(store)
+    before = processes.contents(store)
+    commands = [["run", support.write(tmp_path / "study.yaml", support.study()), "-o", store]]
+    if "read it as it is" not in advice:
+        commands += [["analyse", store], ["export", store, "-o", "a.csv"], ["report", store, "-o", "a.html"]]
+    for command in commands:
+        code, _, error = cli(*command)
+        assert code == 2 and advice in " ".join(error.split()) and "--overwrite" not in error
+    assert processes.contents(store) == before

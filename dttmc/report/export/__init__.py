@@ -26,8 +26,7 @@ def export(files: Files, path: Path, variables: str | None, *, overwrite: bool) 
     writer = next((name for ending, name in _FORMATS.items() if path.name.lower().endswith(ending)), None)
     if writer is None:
         raise InputError(f"{path}: the name's ending chooses the format. End it with one of {', '.join(_FORMATS)}.")
-    if not root.require_attrs(readable(files))["complete"]:
-        raise InputError(f"{files.location} is unfinished. Run the study again to finish it, then export it.")
+    root.require_finished(readable(files))
     check_place(files, path, overwrite)
 
     from dttmc.report.export.source import Source

@@ -16,6 +16,7 @@ from dttmc.report.selection import Selection
 from dttmc.store.result import origin
 from dttmc.store.root import ANALYSED, MARK
 from dttmc.study.document import parse
+from dttmc.study.migration import DEFAULTS
 
 
 def warnings(whole: Selection) -> list[str]:
@@ -103,6 +104,14 @@ def again(whole: Selection) -> Iterator[Part]:
     if checksums := json.loads(attrs["input_checksums"]):
         rows = [[Entry(words.line(name), own, "checksum")] for name, own in checksums.items()]
         yield Table("The input files, with their checksums.", (), rows)
+    if whole.study.defaults != DEFAULTS:
+        yield Paragraph(
+            "These numbers rest on the defaults, the models and the draws of dttmc 0.1. Later versions give other "
+            "numbers for the study below, or refuse it: CHANGELOG.md says what has moved. To get these numbers again, "
+            "use dttmc 0.1."
+        )
+        yield Listing("The study, with the defaults of dttmc 0.1 written out", _study(attrs["study"]))
+        return
     files = " with those files where it names them," if checksums else ""
     yield Paragraph(
         f"Save the study below as study.yaml,{files} and give the command {solution.command(whole.result)}. "

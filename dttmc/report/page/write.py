@@ -19,9 +19,7 @@ def write(files: Files, path: Path, folder: Path | None, formats: Sequence[str],
     """Returns the figures' files, which are written only with a `folder`."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report is a page. End its name with .html; --figures writes PNG, SVG and PDF.")
-    attrs = root.require_attrs(readable(files))
-    if not attrs["complete"]:
-        raise InputError(f"{files.location} is unfinished. Run the study again to finish it, then report it.")
+    attrs = root.require_finished(readable(files))
     if left_out := attrs.get("left_out"):
         raise InputError(f"{files.location} was slimmed without {left_out[0]}. Export it without --variables.")
     check_place(files, path, overwrite)
