@@ -29,11 +29,14 @@ def limit_of(scenario: Scenario) -> float | None:
     if not any(sigma_db > 0 for _, _, sigma_db in law.parts):
         return None
     if len(law.parts) == 1:
-        return noise_rise_loss(sigma_db=law.sigma_db, location_probability=target)
-    # With some homes indoors the level is a mixture, which no one σ describes.
-    edge_dbm = law.needed_dbm(target)
-    before, after = law.location_probability(np.array([edge_dbm, edge_dbm - NOISE_RISE_DB]))
-    return float(1 - after / before)
+        limit = noise_rise_loss(sigma_db=law.sigma_db, location_probability=target)
+    else:
+        # With some homes indoors the level is a mixture, which no one σ describes.
+        edge_dbm = law.needed_dbm(target)
+        before, after = law.location_probability(np.array([edge_dbm, edge_dbm - NOISE_RISE_DB]))
+        limit = float(1 - after / before)
+    # A σ of hundredths of a dB is as good as none: every loss would pass.
+    return limit if highest_passing(limit) < 1 else None
 
 
 def noise_rise_loss(*, sigma_db: float, location_probability: float) -> float:

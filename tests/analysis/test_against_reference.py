@@ -227,7 +227,9 @@ def test_nothing_in_range_fails_nothing(run, estimator):
     result = run(support.study(estimator=estimator, time_window=HOUR, cases=cases))
     for name in ("p_i", "p_d", "edge_p_i_max"):
         value, low, high = bounds(result, name)
-        assert (value == 0).all() and (low == 0).all() and (high > 0).all(), name
+        assert (value == 0).all() and (low == 0).all(), name
+        # With no interferer the result is exact.
+        assert (high > 0).ravel().tolist() == ["faint" in case for case in cases], name
     # Under auto, half of a shadowed source's events are drawn as they happen, and only those bound what was not seen.
     plain = np.array([0.5 if estimator == "auto" and "faint" in name else 1 for name in cases])
     assert (result["p_i_high"] < 4.2 / (20_000 * plain)).all()

@@ -225,3 +225,7 @@ def test_the_cases_that_release_1_judged_wrongly(shared, client, tmp_path, name,
     result = dttmc.run(shared / f"cases/defaults/{name}.yaml", tmp_path / "s.zarr", client=client).load()
     assert verdicts(result) == verdict
     assert {own: float(result[own]) for own in figures} == pytest.approx(figures, rel=0.05, nan_ok=True)
+
+
+def test_a_sigma_so_small_that_every_loss_would_pass_has_no_default_limit(load):
+    assert limit_of(load(support.study(wanted={"median_dbm": -70, "sigma_db": 0.01})).cells[0]) is None
