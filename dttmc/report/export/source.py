@@ -1,7 +1,6 @@
 """The result that is exported, and the variables that were asked for."""
 
 import fnmatch
-import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +16,7 @@ from dttmc.geo.window import Window
 from dttmc.report.folders import without_folders
 from dttmc.store.arrays import GRID_MAPPING
 from dttmc.store.files import Files
-from dttmc.store.result import open_result
+from dttmc.store.result import open_result, reading
 from dttmc.study import keys
 from dttmc.study.loading import restore
 
@@ -106,14 +105,8 @@ class Source:
     def read(self, name: str, tile: Window | None = None, block: dict[str, slice] | None = None) -> xr.Variable:
         rows, columns = tile.slices if tile else (slice(None),) * 2
         where = {"y": rows, "x": columns, "pixel": columns} | (block or {})
-        try:
+        with reading(self.files):
             return self.result.variables[name].isel(where, missing_dims="ignore").compute()
-        except InputError:
-            raise
-        except (RuntimeError, ValueError, zipfile.BadZipFile) as error:
-            raise InputError(
-                f"{self.files.location} is damaged ({error}). Run the study again to restore it."
-            ) from None
 
     def check(self, names: Sequence[str]) -> None:
         """Refuse damage to these variables, by reading them."""
