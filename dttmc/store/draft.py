@@ -14,6 +14,7 @@ from typing import Any
 from dttmc.errors import InputError
 from dttmc.store import root
 from dttmc.store.files import Files, for_each, is_partial
+from dttmc.store.stranded import Stranded
 
 _SWAP = "swap"
 _CLEARING, _MOVING = "clearing", "moving"
@@ -125,11 +126,15 @@ def discard(files: Files) -> None:
     root.remove_inner(files, root.DRAFT)
 
 
-def _swap_of(files: Files) -> dict[str, Any] | None:
+def _root_attrs(files: Files) -> dict[str, Any]:
     try:
-        return (root.read_attrs(files) or {}).get(_SWAP)
+        return root.read_attrs(files) or {}
     except root.LostRoot:
-        return None
+        return {}
+
+
+def _swap_of(files: Files) -> dict[str, Any] | None:
+    return _root_attrs(files).get(_SWAP)
 
 
 def is_swapping(files: Files) -> bool:
@@ -138,8 +143,10 @@ def is_swapping(files: Files) -> bool:
 
 def seen(files: Files) -> Files:
     """Return the files of the store's result, which during a swap is the new one."""
-    swap = _swap_of(files)
-    return _Swapping(files, swap) if swap else files
+    found = _root_attrs(files)
+    if _SWAP in found:
+        return _Swapping(files, found[_SWAP])
+    return Stranded(files) if Stranded.holds(files, found) else files
 
 
 def put_in_place(files: Files) -> None:

@@ -85,8 +85,13 @@ def attrs_in(content: bytes | None) -> dict[str, Any]:
 
 def sampled_events(files: Files) -> list[range]:
     """Return the events of each chunk, as its name gives them."""
-    matches = filter(None, map(_CHUNK_FILE.fullmatch, files.names(CHUNKS)))
-    return [range(int(match[1]), int(match[2])) for match in matches]
+    return [events for events in map(events_in, files.names(CHUNKS)) if events]
+
+
+def events_in(name: str) -> range:
+    """Return the events in a file of this name, which are none unless it is a chunk."""
+    match = _CHUNK_FILE.fullmatch(name)
+    return range(int(match[1]), int(match[2])) if match else range(0)
 
 
 def write_spare(files: Files) -> None:
@@ -122,10 +127,7 @@ def how_to_finish(attrs: dict[str, Any]) -> str:
     """Return the advice for a store that is unfinished."""
     if attrs["format_version"] == FORMAT_VERSION:
         return "`dttmc status` shows how far it is; wait for its run, or give that command again to resume."
-    return (
-        f"Only dttmc {attrs[MARK]}, which began it, can finish it. If it was finished once, and then asked for more "
-        "trials, keep it: dttmc.open_result reads the earlier numbers."
-    )
+    return f"Only dttmc {attrs[MARK]}, which began it, can finish it. dttmc.open_result reads the numbers that it has."
 
 
 def require_finished(files: Files) -> dict[str, Any]:

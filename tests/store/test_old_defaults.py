@@ -82,7 +82,7 @@ def with_attrs(store, **changes):
     ("harm", "advice"),
     [
         (lambda store: None, "`dttmc report`, `export` and `analyse` read it as it is"),
-        (lambda store: with_attrs(store, complete=False), "dttmc.open_result reads the earlier numbers"),
+        (lambda store: with_attrs(store, complete=False), "Only dttmc 0.1.0, which began it, can finish it"),
         (lambda store: (store / "zarr.json").unlink(), "A store of dttmc 0.1 cannot be rebuilt"),
     ],
     ids=["complete", "unfinished", "no root"],
@@ -97,3 +97,39 @@ def test_no_message_leads_its_owner_to_overwrite_it(store, cli, tmp_path, harm, 
         code, _, error = cli(*command)
         assert code == 2 and advice in " ".join(error.split()) and "--overwrite" not in error
     assert processes.contents(store) == before
+
+
+def begin_extension(store, trials, sampled):
+    """Leave the store as release 1 did, when it was asked for these trials and stopped after so many events."""
+    group = json.loads((store / "zarr.json").read_text())
+    attrs = group["attributes"]
+    plan, record = json.loads(attrs["plan"]), json.loads(attrs["definition"])
+    ((before, batch),) = plan["segments"]
+    plan["segments"].append([trials, batch])
+    record["written"]["trials"] = trials
+    study = json.loads(attrs["study"]) | {"trials": trials}
+    attrs.update(complete=False, plan=json.dumps(plan), definition=json.dumps(record), study=json.dumps(study))
+    del attrs["data_files"], attrs["result_warnings"]
+    (store / "zarr.json").write_text(json.dumps(group))
+    first = min(store.glob("chunks/*.zip"))
+    first.with_name(re.sub(r"events\d+-\d+", f"events{before}-{sampled}", first.name)).write_bytes(b"more events")
+
+
+def test_its_result_is_read_again_after_a_mistyped_trials(store, cli, client):
+    finished = dttmc.open_result(store).load()
+    begin_extension(store, trials=10**9, sampled=10**6)
+    found = dttmc.open_result(store)
+    assert found.equals(finished)
+    for name in ("complete", "definition", "study", "plan", "chunks", "data_files"):
+        assert found.attrs[name] == finished.attrs[name]
+    assert cli("export", store, "-o", "a.csv")[0] == 0
+    assert figures(dttmc.analyse(store, client=client)) == pytest.approx(AS_RUN, rel=1e-5)
+
+
+@pytest.mark.parametrize("was_finished", [True, False])
+def test_arrays_that_may_be_mixed_or_were_never_finished_stay_unfinished(store, cli, was_finished):
+    begin_extension(store, trials=10**9, sampled=10**9 if was_finished else 10**6)
+    if not was_finished:
+        for path in (*store.glob("edge_*/c*"), *store.glob("area_*/c*")):
+            path.unlink()
+    assert "is unfinished" in cli("export", store, "-o", "a.csv")[2]
