@@ -125,13 +125,17 @@ def test_a_newer_format_and_a_foreign_store_get_a_clear_message(run, tmp_path):
         dttmc.open_result(tmp_path / "absent.zarr")
 
 
+EVERY_FORMAT = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+
+
+@EVERY_FORMAT
 @pytest.mark.parametrize("keep", ["sums", "histograms", "events"])
-def test_stores_of_format_1_open_whole(tmp_path, keep):
+def test_stores_of_every_format_open_whole(tmp_path, keep, version):
     """Each holds BT.2136 Table 1, beside moving interferers that are too weak to matter."""
-    with zipfile.ZipFile(FIXTURES / f"format1-{keep}.zip") as archive:
+    with zipfile.ZipFile(FIXTURES / f"format{version}-{keep}.zip") as archive:
         archive.extractall(tmp_path)
     result = dttmc.open_result(tmp_path).load()
-    assert (result.attrs["format_version"], result.attrs["complete"]) == (1, True)
+    assert (result.attrs["format_version"], result.attrs["complete"]) == (version, True)
     assert set(result.variables) == set(result.attrs["members"]) - {"chunks", "inputs"}
     done = result.where(result.status == 0)
     assert done.p_i.count() > 0
@@ -147,8 +151,9 @@ def test_stores_of_format_1_open_whole(tmp_path, keep):
 
 @pytest.mark.filterwarnings("ignore::dttmc.StudyWarning")
 @pytest.mark.parametrize("kind", ["country", "solution"])
-def test_a_map_and_a_solution_of_format_1_open_whole_and_answer_again(tmp_path, client, kind):
-    with zipfile.ZipFile(FIXTURES / f"format1-{kind}.zip") as archive:
+@EVERY_FORMAT
+def test_a_map_and_a_solution_of_every_format_open_whole_and_answer_again(tmp_path, client, kind, version):
+    with zipfile.ZipFile(FIXTURES / f"format{version}-{kind}.zip") as archive:
         archive.extractall(tmp_path)
     result = dttmc.open_result(tmp_path).load()
     assert set(result.variables) == set(result.attrs["members"]) - {"chunks", "inputs"}
