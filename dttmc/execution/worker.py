@@ -28,7 +28,7 @@ def _take_standard_input() -> int:
     """Return a private descriptor of the parent's pipe, and leave the null device as standard input.
 
     As SciPy's libraries load on Windows they look at standard input, and wait behind any thread that is blocked in
-    reading it (numpy issue 24290).
+    reading it (github.com/numpy/numpy/issues/24290).
     """
     pipe, nothing = os.dup(0), os.open(os.devnull, os.O_RDONLY)
     os.dup2(nothing, 0)
