@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dttmc.analysis.estimates import independent_events
 from dttmc.analysis.limit import limit_of
@@ -40,32 +39,37 @@ _SHARE_OF_P_I, _SHARE_OF_LIMIT = 0.05, 0.01
 def left_out(job: Job, block: int) -> dict[int, dict[str, float]]:
     """Return for a block's cells the mean p_I of some pixels, and how much more the whole field makes it.
 
-    The pixels are covered ones, or served ones where the sample holds none that is covered.
+    No cell's figures depend on the others. Those that take the same pixels and events are simulated together.
     """
-    found = {cell: {NAME: 0.0} for cell, scenario in job.cells(block).items() if not links.bounds_of(scenario)}
-    cells = [cell for cell, scenario in job.cells(block).items() if cell not in found and _can_simulate(job, scenario)]
+    scenarios = job.cells(block)
+    found = {cell: {NAME: 0.0} for cell, scenario in scenarios.items() if not links.bounds_of(scenario)}
+    cells = [cell for cell, scenario in scenarios.items() if cell not in found and _can_simulate(job, scenario)]
     if not cells:
         return found
-    pixels, all_coverages = _served_sample(job, block)
-    if not len(pixels):
-        return found
-    scenarios = {cell: job.study.cells[cell] for cell in cells}
-    coverages = [coverage for cell, coverage in zip(job.cells(block), all_coverages, strict=True) if cell in cells]
-    victims = sampling.victims_of(job, scenarios, coverages, pixels, stream=0)
-    # Intermodulation, or a sharp threshold far inside a protection distance, can make the whole field costly.
-    event_ns = event_cost_ns([event_of(_whole(scenarios[cells[0]]), victims.places(0), weighted=False).total_mw])
-    affordable = min(_EVENTS, 2 ** math.floor(math.log2(_MOST_NS / max(event_ns, 1))))
-    kept = slice(None, None, math.ceil(len(pixels) * _LEAST_EVENTS / max(affordable, _LEAST_EVENTS)))
-    victims = victims.part(kept)
-    events = range(max(affordable // len(victims.pixels), _LEAST_EVENTS))
-    bounded, whole = (_p_i(job, scenarios, victims, events, is_whole=is_whole) for is_whole in (False, True))
-    for cell, coverage, near, every in zip(cells, coverages, bounded, whole, strict=True):
-        counts = ~np.isnan(near)
-        if (counts & coverage["is_covered"][kept]).any():
-            counts &= coverage["is_covered"][kept]
-        if counts.any():
-            found[cell] = {"sampled_p_i": near[counts].mean(), NAME: max((every - near)[counts].mean(), 0.0)}
+    samples = dict(zip(scenarios, _samples(job, block), strict=True))
+    alike: dict[tuple[bytes, range], dict[int, Coverage]] = {}
+    for cell in cells:
+        if len(samples[cell]["pixel"]):
+            sample, events = _affordable(job, cell, samples[cell])
+            alike.setdefault((sample["pixel"].tobytes(), events), {})[cell] = sample
+    for (_, events), together in alike.items():
+        coverages, own = list(together.values()), {cell: scenarios[cell] for cell in together}
+        victims = sampling.victims_of(job, own, coverages, coverages[0]["pixel"], stream=0)
+        bounded, whole = (_p_i(job, own, victims, events, is_whole=is_whole) for is_whole in (False, True))
+        for cell, near, every in zip(own, bounded, whole, strict=True):
+            found[cell] = {"sampled_p_i": near, NAME: max(every - near, 0.0)}
     return found
+
+
+def _affordable(job: Job, cell: int, sample: Coverage) -> tuple[Coverage, range]:
+    """The pixels and the events of each. Intermodulation, or a sharp threshold, can make the whole field costly."""
+    few = some(sample, np.arange(0, len(sample["pixel"]), _PIXELS // 8))
+    places = sampling.victims_of(job, [cell], [few], few["pixel"], stream=0).places(0)
+    event_ns = event_cost_ns([event_of(_whole(job.study.cells[cell]), places, weighted=False).total_mw])
+    events = int(np.clip(2.0 ** math.floor(math.log2(_MOST_NS / max(event_ns, 1))), _LEAST_EVENTS, _EVENTS))
+    count = len(sample["pixel"])
+    kept = np.arange(0, count, math.ceil(count * _LEAST_EVENTS / events))
+    return some(sample, kept), range(events // len(kept))
 
 
 def _can_simulate(job: Job, scenario: Scenario) -> bool:
@@ -78,7 +82,7 @@ def _can_simulate(job: Job, scenario: Scenario) -> bool:
 
 
 def _p_i(job: Job, cells: Mapping[int, Scenario], victims: "Victims", events: range, *, is_whole: bool) -> Floats:
-    """As (cell, pixel), and NaN where the pixel is not served."""
+    """The mean over the pixels, for each cell."""
     from dttmc.engine.chunk import simulate
 
     def within(scenario: Scenario, kind: int) -> Scenario:
@@ -89,30 +93,28 @@ def _p_i(job: Job, cells: Mapping[int, Scenario], victims: "Victims", events: ra
     seed = job.study.settings.seed
     tally = simulate(cells, victims, events, seed=seed, counting=False, contents=contents, within=within)
     weights, scores = (tally["sums"].sel(sum=name).values[:, 0] for name in ("w", "ws"))
-    return np.asarray(scores / np.where(weights > 0, weights, np.nan))
+    return np.asarray((scores / np.where(weights > 0, weights, 1)).mean(axis=1))
 
 
-def _served_sample(job: Job, block: int) -> tuple[NDArray[np.int64], list[Coverage]]:
-    """The same pixels for every cell of the block, spread evenly over those that are covered, or else served."""
+def _samples(job: Job, block: int) -> list[Coverage]:
+    """For each cell, some pixels that are spread evenly over those that are covered, or else served."""
     tried, found = sampled_pixels(job.layout, _TRIED), []
     for tile in job.layout.tiles():
         numbers = tile.numbers(job.layout.shape[1]).reshape(-1)
-        if (places := np.flatnonzero(np.isin(numbers, tried))).size:
+        places = np.flatnonzero(np.isin(numbers, tried))
+        if places.size or not found:
             coverages = tasks.read_coverage(job, tile, block, (*sampling.NEEDED, "is_covered"))
             found.append([{"pixel": numbers[places]} | some(coverage, places) for coverage in coverages])
-    joined = [
-        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        for parts in zip(*found, strict=True)
-    ]
-    if not joined:
-        return np.zeros(0, np.int64), []
-    is_useful = np.any([each["is_covered"] if each["is_covered"].any() else is_served(each) for each in joined], axis=0)
-    useful = np.flatnonzero(is_useful)[np.argsort(joined[0]["pixel"][is_useful])]
     # Steps of the golden ratio never line up with the rows.
-    shares = (0.5 + np.arange(_PIXELS) * 0.6180339887498949) % 1
-    chosen = useful if len(useful) <= _PIXELS else useful[np.unique((shares * len(useful)).astype(int))]
-    coverages = [some(coverage, chosen) for coverage in joined]
-    return coverages[0]["pixel"], coverages
+    shares, samples = (0.5 + np.arange(_PIXELS) * 0.6180339887498949) % 1, []
+    for parts in zip(*found, strict=True):
+        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        is_useful = joined["is_covered"] if joined["is_covered"].any() else is_served(joined)
+        useful = np.flatnonzero(is_useful)[np.argsort(joined["pixel"][is_useful])]
+        if len(useful) > _PIXELS:
+            useful = useful[np.unique((shares * len(useful)).astype(int))]
+        samples.append(some(joined, useful))
+    return samples
 
 
 def _whole(scenario: Scenario) -> Scenario:
