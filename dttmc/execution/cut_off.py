@@ -98,7 +98,8 @@ def _p_i(job: Job, cells: Mapping[int, Scenario], victims: "Victims", events: ra
 
 def _samples(job: Job, block: int) -> list[Coverage]:
     """For each cell, some pixels that are spread evenly over those that are covered, or else served."""
-    tried, found = sampled_pixels(job.layout, _TRIED), []
+    tried = sampled_pixels(job.layout, _TRIED)
+    found: list[list[Coverage]] = []
     for tile in job.layout.tiles():
         numbers = tile.numbers(job.layout.shape[1]).reshape(-1)
         places = np.flatnonzero(np.isin(numbers, tried))

@@ -1,5 +1,6 @@
 """`check` and the report show what each path assumes."""
 
+import html
 import json
 import re
 
@@ -74,7 +75,7 @@ def test_a_study_of_release_1_shows_what_it_was_run_with():
 def test_the_report_has_a_row_for_each_path(run, cli, tmp_path):
     run(STUDY, store="result.zarr")
     assert cli("report", "result.zarr", "-o", "report.html")[0] == 0
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     row = re.search(r"station to the victim.*?</tr>", page, re.DOTALL)[0].replace("\N{NO-BREAK SPACE}", " ")
     assert all(part in row for part in ("5.5 dB", "1 %", "the transmitter", "level"))
 
