@@ -26,7 +26,7 @@ test-lowest: $(UV)
 	$(UV) pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct --editable . \
 		"pytest>=8.4" "hypothesis>=6.140"
 	.ci/lowest $(LOWEST)/bin/dttmc
-	$(LOWEST)/bin/pytest tests/geo/test_guarded.py tests/geo/test_raster.py tests/geo/test_layers.py
+	$(LOWEST)/bin/pytest tests/readers/test_guarded.py tests/readers/test_raster.py tests/readers/test_layers.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -14,7 +14,7 @@ from unittest import mock
 import psutil
 from measure import B1, SCALE, SHARED, script
 
-from dttmc.execution.watch import SAMPLING, Watcher
+from dttmc.pipeline.progress import SAMPLING, Watcher
 
 LARGE = {"trials": 10**13, "count": 1000}
 CHUNKS_FED = round(100_000 * min(SCALE, 1))
@@ -75,19 +75,21 @@ class _Meter(Watcher):
 
 def _drive(study, overrides, meter):
     import dttmc
-    from dttmc.execution import local, run
-    from dttmc.execution.job import Job
+    from dttmc.execution import processes
+    from dttmc.pipeline import run
+    from dttmc.pipeline.job import Job
     from dttmc.store.files import Files
 
-    with tempfile.TemporaryDirectory() as folder, mock.patch.multiple(local, _FEW_WORKERS=0, THREADS_BELOW_SECONDS=0):
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(processes, "_FEW_WORKERS", 0):
         job = Job.prepare(dttmc.load_study(study, overrides), Files(folder))
         with contextlib.suppress(_Enough):
-            run.run(job, local.on_this_machine(job, 2), meter)
+            run.run(job, processes.local_cluster(2), meter)
     return meter.facts | {"pixels": job.planner.pixels}
 
 
 def _feed():
-    from dttmc.execution import runner, sampling
+    from dttmc.execution import runner
+    from dttmc.pipeline import sampling
 
     # Workers find a task by its module's name, which here is __main__. The window is that of a large cluster.
     with (

@@ -46,10 +46,10 @@ def peer(distance_km, height_m):
 
 def against_pycraf():
     """P.452 on paths of 20 to 80 km with 501 points, against pycraf (edition 16): processor time for each path"""
-    from dttmc.coverage.courses import surveyed
+    from dttmc.coverage.terrain_paths import surveyed
     from dttmc.geo.radials import Profiles
-    from dttmc.study.propagation import PropagationOnly
-    from dttmc.study.propagation.profiled import Course
+    from dttmc.schema.propagation import PropagationOnly
+    from dttmc.schema.propagation.profiled import Course
 
     rng = np.random.default_rng(1)
     length_km = rng.uniform(20, 80, PATHS)

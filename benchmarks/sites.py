@@ -32,7 +32,7 @@ def _ns_per_link(path, overrides):
     """Of the whole run, with the reading of the workbook. Also gives the pixels, and the sectors that each sees."""
     import dttmc
     from dttmc.coverage.layout import lay_out
-    from dttmc.coverage.spots import spots_of
+    from dttmc.coverage.pixel_geometry import spots_of
 
     seconds, result = engine.timed(path, overrides)
     study, pixels = dttmc.load_study(path, overrides), np.flatnonzero(result.trials.values)

@@ -8,12 +8,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from contextlib import AbstractContextManager
+
     import numpy as np
     import xarray as xr
     from numpy.typing import ArrayLike, NDArray
 
-    from dttmc.study.cells import Override
+    from dttmc.pipeline.executor import Workers
+    from dttmc.pipeline.job import Job
     from dttmc.study.study import Study
+    from dttmc.study.sweep import Override
 
 Location = str | os.PathLike[str]
 _IN_MEMORY_BYTES = 100e6
@@ -62,10 +66,20 @@ def _check_client(client: Any) -> None:
         )
 
 
+def _workers(job: Job, client: Any) -> AbstractContextManager[Workers]:
+    if client is None:
+        from dttmc.execution.local import on_this_machine
+
+        return on_this_machine(job, None)
+    from dttmc.execution.cluster import given
+
+    return given(client)
+
+
 def _overrides(overrides: Mapping[str, Any] | None) -> list[Override]:
     from dttmc.errors import InputError
     from dttmc.study import loading
-    from dttmc.study.cells import Override
+    from dttmc.study.sweep import Override
 
     if not isinstance(overrides, Mapping | None):
         raise InputError("overrides must map KEYs to values, as in {'duty_cycle': 0.5}.")
@@ -96,15 +110,14 @@ def run(study: Study | Location, store: Location, *, client: Any = None, overwri
     RunError
         If the run fails. What was finished is kept.
     """
-    from dttmc.execution import cluster, local
-    from dttmc.execution import run as running
-    from dttmc.execution.job import Job
-    from dttmc.execution.watch import Watcher
+    from dttmc.pipeline import run as running
+    from dttmc.pipeline.job import Job
+    from dttmc.pipeline.progress import Watcher
     from dttmc.store.files import Files
 
     _check_client(client)
     job = Job.prepare(_study(study), Files(store))
-    where = local.on_this_machine(job, None) if client is None else cluster.given(client)
+    where = _workers(job, client)
     running.run(job, where, Watcher(), overwrite=overwrite)
     return open_result(store)
 
@@ -141,11 +154,10 @@ def analyse(
     import contextlib
     import tempfile
 
-    from dttmc.execution import cluster, local
-    from dttmc.execution.reanalysis import run as reanalysing
-    from dttmc.execution.reanalysis.job import Reanalysis
-    from dttmc.execution.reanalysis.source import Source
-    from dttmc.execution.watch import Watcher
+    from dttmc.pipeline.progress import Watcher
+    from dttmc.pipeline.reanalysis import run as reanalysing
+    from dttmc.pipeline.reanalysis.job import Reanalysis
+    from dttmc.pipeline.reanalysis.source import Source
     from dttmc.store.files import Files
 
     _check_client(client)
@@ -154,7 +166,7 @@ def analyse(
         if location is None:
             location = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dttmc-")), "new.zarr")
         job = Reanalysis.of(Source.open(Files(store)), _overrides(overrides), Files(location))
-        where = local.on_this_machine(job, None) if client is None else cluster.given(client)
+        where = _workers(job, client)
         reanalysing.analyse(job, where, Watcher(), overwrite=overwrite)
         result = open_result(location)
         if output is None and result.nbytes < _IN_MEMORY_BYTES:
@@ -168,7 +180,7 @@ def compare(first: Location, second: Location) -> xr.Dataset:
 
     The attribute ``inputs`` is JSON: each key or file that differs, with its value in either store.
     """
-    from dttmc.report.compare import Comparison
+    from dttmc.report.text.compare import Comparison
     from dttmc.store.files import Files
 
     return Comparison.of(Files(first), Files(second)).differences()
@@ -206,12 +218,11 @@ def solve(
     import contextlib
     import tempfile
 
-    from dttmc.execution import cluster, local
-    from dttmc.execution import run as running
-    from dttmc.execution.job import Job
-    from dttmc.execution.watch import Watcher
+    from dttmc.pipeline import run as running
+    from dttmc.pipeline.job import Job
+    from dttmc.pipeline.progress import Watcher
     from dttmc.store.files import Files
-    from dttmc.study.problem import parse_target, pose
+    from dttmc.study.solve import parse_target, pose
 
     _check_client(client)
     study, problem = pose(_study(study), vary, between, parse_target(target) if isinstance(target, str) else target)
@@ -222,7 +233,7 @@ def solve(
             folder = tempfile.TemporaryDirectory(prefix=".solving-", dir=None if client is None else Path.cwd())
             location = Path(stack.enter_context(folder), "solve.zarr")
         job = Job.prepare(study, Files(location)).solving(problem)
-        where = local.on_this_machine(job, None) if client is None else cluster.given(client)
+        where = _workers(job, client)
         running.run(job, where, Watcher(), overwrite=overwrite)
         result = open_result(location)
         return result.drop_dims(["y", "x"], errors="ignore").load() if store is None else result

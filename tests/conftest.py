@@ -48,6 +48,14 @@ def _spare_the_collector():
     gc.freeze()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _one_core():
+    """A run in a test's own process stays there unless it asks for workers: the other core has tests of its own."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("dask.system.CPU_COUNT", 1)
+        yield
+
+
 @pytest.fixture
 def load(tmp_path):
     """load(dict or YAML text, {KEY: value}) writes tmp_path/study.yaml and reads it."""
@@ -55,12 +63,12 @@ def load(tmp_path):
 
 
 @pytest.fixture
-def run(load, client, tmp_path):
+def run(load, tmp_path):
     """run(dict, {KEY: value}) gives the result of a fresh store, or of tmp_path/store if one is named."""
     names = (f"result{number}.zarr" for number in itertools.count())
 
     def run(data, overrides=None, store=None, **options):
-        return dttmc.run(load(data, overrides), tmp_path / (store or next(names)), client=client, **options).load()
+        return dttmc.run(load(data, overrides), tmp_path / (store or next(names)), **options).load()
 
     return run
 
@@ -75,6 +83,12 @@ def cli(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return cli
+
+
+@pytest.fixture
+def short_chunks(monkeypatch):
+    """Chunks of one block of events each, so that a small study has several."""
+    monkeypatch.setattr("dttmc.pipeline.plan.CHUNK_SECONDS", (1e-6, 1e-6))
 
 
 def pytest_collection_modifyitems(items):

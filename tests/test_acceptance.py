@@ -14,11 +14,11 @@ CELLS = {"density_per_km2": [0.01, 0.05, 0.2], "duty_cycle": [0.1, 1]}
 
 
 @pytest.fixture
-def accept(shared, client, tmp_path):
+def accept(shared, tmp_path):
     def accept(name, estimator="auto", **overrides):
         overrides |= {} if estimator == "auto" else {"estimator": estimator}
         study = dttmc.load_study(shared / "studies" / f"{name}.yaml", overrides)
-        return dttmc.run(study, tmp_path / "result.zarr", client=client).load().squeeze()
+        return dttmc.run(study, tmp_path / "result.zarr").load().squeeze()
 
     return accept
 

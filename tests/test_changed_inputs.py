@@ -10,9 +10,9 @@ import rasters
 import support
 
 import dttmc
-from dttmc.execution.job import Job
+from dttmc.pipeline.job import Job
 from dttmc.study.document import Document
-from dttmc.study.inputs import InputFiles, first_changed
+from dttmc.study.inputs.files import InputFiles, first_changed
 from dttmc.study.notes import Notes
 
 SCALED = '<PAMDataset><PAMRasterBand band="1"><Scale>3</Scale></PAMRasterBand></PAMDataset>'
@@ -32,12 +32,12 @@ def write_people(folder, count):
     return path
 
 
-def test_a_raster_that_changes_after_loading_is_refused(tmp_path, load, client):
+def test_a_raster_that_changes_after_loading_is_refused(tmp_path, load):
     write_people(tmp_path, 10)
     study = load(PEOPLE)
     write_people(tmp_path, 30)
     with pytest.raises(dttmc.RunError, match=r"people\.tif is missing, or has changed"):
-        dttmc.run(study, tmp_path / "a.zarr", client=client)
+        dttmc.run(study, tmp_path / "a.zarr")
     assert not (tmp_path / "a.zarr").exists()
 
 
@@ -108,7 +108,7 @@ def test_a_study_names_only_local_files(load, name):
 
 
 @pytest.mark.parametrize("is_absolute", [True, False])
-def test_nothing_kept_shows_the_authors_folders(tmp_path, client, monkeypatch, is_absolute):
+def test_nothing_kept_shows_the_authors_folders(tmp_path, monkeypatch, is_absolute):
     folder = tmp_path / "private papers"
     (folder / "maps").mkdir(parents=True)
     monkeypatch.chdir(tmp_path)
@@ -117,7 +117,7 @@ def test_nothing_kept_shows_the_authors_folders(tmp_path, client, monkeypatch, i
     rasters.write(folder / "people.tif", [[5.0, np.nan]], 10, 52.03, 0.03, "EPSG:4326")
     pixels = {"kind": "grid", "size_m": 1000, "area": "maps/area.geojson", "crs": "EPSG:3035"}
     path = support.write(folder / "study.yaml", PEOPLE | {"pixels": pixels})
-    result = dttmc.run(path if is_absolute else path.relative_to(tmp_path), folder / "a.zarr", client=client)
+    result = dttmc.run(path if is_absolute else path.relative_to(tmp_path), folder / "a.zarr")
     said = " ".join(result.attrs["warnings"])
     assert "area.geojson: rings that do not end" in said and "study.yaml, line" in said
     again = dttmc.analyse(folder / "a.zarr", {"threshold_db": 20})

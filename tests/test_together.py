@@ -15,9 +15,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::dttmc.StudyWarning")
 
 @pytest.mark.parametrize("asked", [{}, {"distributions": {"correlation": True}}])
 @pytest.mark.slow
-def test_solve_finds_an_energy_margin_loss_where_each_pixel_is_sampled(load, client, asked):
+def test_solve_finds_an_energy_margin_loss_where_each_pixel_is_sampled(load, asked):
     study = support.study(trials=100, estimator="counting", analysis={"eml": {"outage": [0.05]}} | asked)
-    found = dttmc.solve(load(study), vary="power_dbm", between=(-9, 1), target={"eml_db": 1}, client=client)
+    found = dttmc.solve(load(study), vary="power_dbm", between=(-9, 1), target={"eml_db": 1})
     assert found["value"].item() == pytest.approx(10 * math.log10(10**0.1 - 1), abs=0.01)
 
 
@@ -111,9 +111,9 @@ def test_the_summary_ranks_the_sites_on_the_channel_that_they_harm_most(cli, tmp
 
 
 @pytest.mark.slow
-def test_those_who_lose_any_channel_have_one_solution(load, run, client, cli, tmp_path, two_channels):
+def test_those_who_lose_any_channel_have_one_solution(load, run, cli, tmp_path, two_channels):
     question = {"vary": "power_cut_db", "between": (0, 20), "target": {"population_lost_any": 10}}
-    found = dttmc.solve(load(two_channels), tmp_path / "solved.zarr", client=client, **question)
+    found = dttmc.solve(load(two_channels), tmp_path / "solved.zarr", **question)
     assert found["value"].dims == ()
     again = run(two_channels, {"power_cut_db": float(found["value"])})
     assert again["population_lost_any"].item() == pytest.approx(10, rel=0.01)
@@ -173,10 +173,10 @@ def test_sites_have_no_link(load, two_channels):
         {"unwanted_dbm": -30, "acs_db": 60, "unwanted_loss_at": "interferer"},
     ],
 )
-def test_a_reanalysis_does_not_take_the_sites_powers_to_be_alike(run, client, tmp_path, keys):
+def test_a_reanalysis_does_not_take_the_sites_powers_to_be_alike(run, tmp_path, keys):
     """Part of what each site emits does not follow its power, so a cut moves the two by different dB."""
     (tmp_path / "sites.csv").write_text("x_km,y_km,power_dbm\n1,0,20\n2,0,33\n")
     group = SOURCE | {"frequency_mhz": 700, "placement": {"kind": "sites", "file": "sites.csv"}} | keys
     run(support.study(trials=100, interferers={"masts": group}), store="source.zarr")
     with pytest.raises(dttmc.InputError, match=r"same number of dB.*sectors with powers of their own"):
-        dttmc.analyse(tmp_path / "source.zarr", {"power_cut_db": 6}, client=client)
+        dttmc.analyse(tmp_path / "source.zarr", {"power_cut_db": 6})

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from pydantic.json_schema import GenerateJsonSchema
 
+from dttmc.schema.propagation import Propagation
+from dttmc.schema.scenario import StudyFile, Victim
 from dttmc.study.keys import choices
-from dttmc.study.propagation import Propagation
-from dttmc.study.schema import StudyFile, Victim
 
 FILE = Path(__file__).parents[1] / "docs" / "study.schema.json"
 meanings = runpy.run_path(str(Path(__file__).with_name("study_keys.py")))["meanings"]

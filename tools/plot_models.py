@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import dttmc
-from dttmc.study.propagation import PropagationOnly
+from dttmc.schema.propagation import PropagationOnly
 
 PICTURE = Path(__file__).parents[1] / "docs" / "propagation.svg"
 FREQUENCY_MHZ = 700

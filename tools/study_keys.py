@@ -8,12 +8,12 @@ from typing import Annotated, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from dttmc.study.antenna import Antenna
-from dttmc.study.distributions import Distribution
+from dttmc.schema.antenna import Antenna
+from dttmc.schema.distributions import Distribution
+from dttmc.schema.propagation import Model
+from dttmc.schema.propagation.percent import DrawnPercent
+from dttmc.schema.scenario import StudyFile
 from dttmc.study.keys import choice_of, is_section, members
-from dttmc.study.propagation import Model
-from dttmc.study.propagation.percent import DrawnPercent
-from dttmc.study.schema import StudyFile
 
 PAGE = Path(__file__).parents[1] / "docs" / "study-keys.md"
 INTRODUCTION = """# Study keys

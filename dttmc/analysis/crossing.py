@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dttmc.radio.units import Floats
-from dttmc.study.problem import Met, Problem
+from dttmc.study.solve import Met, Problem
 
 # A crossing is closed in to this share of its interval, or of the range if that is more.
 _OF_INTERVAL, _OF_RANGE = 0.5, 1e-4

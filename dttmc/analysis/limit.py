@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from dttmc.event.wanted import WantedLaw, wanted_law
-from dttmc.study import links
-from dttmc.study.distributions import Distribution, extent
-from dttmc.study.schema import Scenario
+from dttmc.schema import distances
+from dttmc.schema.distributions import Distribution, extent
+from dttmc.schema.scenario import Scenario
 
 # What interference at I/N = -10 dB adds to the noise.
 NOISE_RISE_DB = 10 * math.log10(1.1)
@@ -55,7 +55,7 @@ def highest_passing(limit: float) -> float:
 
 def _local_law(scenario: Scenario) -> WantedLaw:
     """Return the wanted level's law at one place. The length of a link is no part of σ, so it is held at its most."""
-    link, distance_km = scenario.wanted.link, links.wanted_distance_km(scenario)
+    link, distance_km = scenario.wanted.link, distances.wanted_distance_km(scenario)
     if link is None or not isinstance(distance_km, Distribution):
         return wanted_law(scenario)
     lengths = dict.fromkeys(("radius_km", "noise_limited", "traffic_limited", "min_distance_km"))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.analysis.estimates import ARITHMETIC_ERROR, BOUNDS, Results
+from dttmc.analysis.scoring.estimates import ARITHMETIC_ERROR, BOUNDS, Results
 from dttmc.radio.units import Floats
 from dttmc.tally.interval import FEW_EVENTS, Estimate
 

@@ -9,9 +9,9 @@ from dttmc.coverage.layout import Layout
 from dttmc.coverage.tile import Coverage
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
-from dttmc.study.places import Grid, Points, Radial
-from dttmc.study.roaming import roaming_radius_km
-from dttmc.study.schema import Scenario
+from dttmc.schema.places import Grid, Points, Radial
+from dttmc.schema.roaming import roaming_radius_km
+from dttmc.schema.scenario import Scenario
 from dttmc.study.study import Definition
 
 Mask = NDArray[np.bool_]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.analysis.estimates import Results, independent_events
 from dttmc.analysis.limit import limit_of
-from dttmc.study.schema import Scenario, Settings
+from dttmc.analysis.scoring.estimates import Results, independent_events
+from dttmc.schema.scenario import Scenario, Settings
 
 LONE_PIXEL_FLOOR = 1e-9
 SHARE_OF_LIMIT = 0.01

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from dttmc.cli import output
 from dttmc.errors import InputError
-from dttmc.report.text import percent
+from dttmc.report.formatting import percent
 from dttmc.store.files import Files
-from dttmc.store.packed import readable
 from dttmc.store.root import require_attrs
-from dttmc.study.cells import Override
+from dttmc.store.zipped import readable
 from dttmc.study.document import parse
 from dttmc.study.loading import parse_override
+from dttmc.study.sweep import Override
 
 
 def main(options: argparse.Namespace) -> None:
@@ -23,16 +23,20 @@ def main(options: argparse.Namespace) -> None:
     require_attrs(readable(Files(options.store)))
 
     from dttmc.cli.progress import watching
-    from dttmc.execution import cluster, local
-    from dttmc.execution.reanalysis.job import Reanalysis
-    from dttmc.execution.reanalysis.run import analyse
-    from dttmc.execution.reanalysis.source import Source
+    from dttmc.execution import local
+    from dttmc.pipeline.executor import Workers
+    from dttmc.pipeline.reanalysis.job import Reanalysis
+    from dttmc.pipeline.reanalysis.run import analyse
+    from dttmc.pipeline.reanalysis.source import Source
 
     with contextlib.ExitStack() as stack:
         location = options.output or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dttmc-")), "new.zarr")
         job = Reanalysis.of(Source.open(Files(options.store)), overrides, Files(location))
+        where: contextlib.AbstractContextManager[Workers]
         if options.scheduler:
-            where = cluster.at_address(options.scheduler)
+            from dttmc.execution.cluster import at_address
+
+            where = at_address(options.scheduler)
         else:
             where = local.on_this_machine(job, options.workers)
         with watching() as watcher:

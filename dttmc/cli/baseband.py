@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from dttmc.cli import output
-from dttmc.report import measures
+from dttmc.report.text import measures
+from dttmc.study.inputs.ratio_table import keys_of, read_ratios
 from dttmc.study.overrides import parse_override
-from dttmc.study.ratio_table import keys_of, read_ratios
 
 
 def main(options: argparse.Namespace) -> None:

@@ -10,20 +10,20 @@ from dttmc.cli.study import job_of
 def main(options: argparse.Namespace) -> None:
     job = job_of(options)
 
-    from dttmc.analysis.changeable import changeable_keys
     from dttmc.analysis.derived import derived_values
     from dttmc.analysis.limit import limit_of
-    from dttmc.execution import contest
-    from dttmc.report import judging, text
-    from dttmc.report.derived import derived_text
-    from dttmc.report.preset_keys import filled_keys, filled_text
+    from dttmc.pipeline import contenders
+    from dttmc.pipeline.equivalence import changeable_keys
+    from dttmc.report import formatting, judging
+    from dttmc.report.text.derived import derived_text
+    from dttmc.report.text.preset_keys import filled_keys, filled_text
 
     study, planner, plan = job.study, job.planner, job.plan
     size, files = job.footprint()
     seconds, chunks = planner.core_seconds(plan), planner.chunk_count(plan)
     derived, keys = derived_values(study, job.layout), changeable_keys(study, plan.contents)
     filled = filled_keys(study)
-    further_events = contest.most_events(job)
+    further_events = contenders.most_events(job)
     further_seconds = further_events * sum(planner.event_ns(plan)) / 1e9
     facts = {
         "name": study.settings.name,
@@ -39,23 +39,23 @@ def main(options: argparse.Namespace) -> None:
         "changeable_keys": keys,
         "warnings": job.warnings,
     }
-    pixels = ("" if planner.is_exact else "about ") + text.counted(planner.pixels, "pixel")
-    trials, most = text.counted(study.settings.trials, "trial"), "up to " * bool(study.settings.precision)
+    pixels = ("" if planner.is_exact else "about ") + formatting.counted(planner.pixels, "pixel")
+    trials, most = formatting.counted(study.settings.trials, "trial"), "up to " * bool(study.settings.precision)
     work = [
         [
             "Size",
-            f"{pixels} × {text.counted(len(study.cells), 'cell')} × {most}{trials}",
+            f"{pixels} × {formatting.counted(len(study.cells), 'cell')} × {most}{trials}",
         ],
         ["Sampling", "once for all pixels" if plan.contents.shared else "each pixel for itself"],
         [
             "Time",
-            f"{most}about {seconds / 3600:.2g} core-hours ({text.duration(seconds)}), "
-            f"in {text.counted(chunks, 'chunk')}",
+            f"{most}about {seconds / 3600:.2g} core-hours ({formatting.duration(seconds)}), "
+            f"in {formatting.counted(chunks, 'chunk')}",
         ],
-        ["Store", f"up to about {text.size(size)}, in {text.counted(files, 'file')}"],
+        ["Store", f"up to about {formatting.size(size)}, in {formatting.counted(files, 'file')}"],
     ]
     if further_events:
-        more = f"up to {further_events:,} more events in each cell ({text.duration(further_seconds)} in all)"
+        more = f"up to {further_events:,} more events in each cell ({formatting.duration(further_seconds)} in all)"
         work.append(["If undecided", f"{more}, for the pixels near the limit"])
     changeable = textwrap.fill(f"A reanalysis of the store could change: {', '.join(keys)}.", 100)
     for warning in job.warnings:
@@ -65,7 +65,7 @@ def main(options: argparse.Namespace) -> None:
         filled_text(filled),
         derived_text(derived),
         textwrap.fill(judging.limits_line(study), 100),
-        text.table(work),
+        formatting.table(work),
         changeable,
     )
     output.answer(options.json, facts, "\n\n".join(filter(None, report)))

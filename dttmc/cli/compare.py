@@ -3,7 +3,7 @@
 import argparse
 
 from dttmc.cli import output
-from dttmc.report.compare import Comparison, comparison_text
+from dttmc.report.text.compare import Comparison, comparison_text
 from dttmc.store.files import Files
 
 

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from dttmc import shipped
 from dttmc.cli import output
-from dttmc.report import text
+from dttmc.report import formatting
 
 
 def main(options: argparse.Namespace) -> None:
     if options.name is None:
         examples = shipped.listing(shipped.EXAMPLES)
-        listing = f"{text.table(list(examples.items()))}\n\n`dttmc example NAME` copies one here."
+        listing = f"{formatting.table(list(examples.items()))}\n\n`dttmc example NAME` copies one here."
         output.answer(options.json, {"examples": examples}, listing)
         return
     names = shipped.copy(shipped.EXAMPLES, options.name, Path())

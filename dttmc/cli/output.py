@@ -5,7 +5,7 @@ import math
 import sys
 from typing import Any, TextIO
 
-from dttmc.report.text import printable
+from dttmc.report.formatting import printable
 
 
 def _write(stream: TextIO, text: str) -> None:

@@ -10,13 +10,13 @@ from dttmc.errors import InputError
 from dttmc.radio.bt2033 import ratios
 from dttmc.radio.bt2033.cited import Cited
 from dttmc.radio.bt2033.protection import Protection
-from dttmc.report import preset as report
+from dttmc.report.text import preset as report
+from dttmc.schema.preset import Preset, System
+from dttmc.schema.scenario import Scenario, StudyFile
 from dttmc.study import keys
 from dttmc.study.document import Document, Key
-from dttmc.study.expansion import PRESET, choice, placing
 from dttmc.study.overrides import parse_override
-from dttmc.study.preset import Preset, System
-from dttmc.study.schema import Scenario, StudyFile
+from dttmc.study.presets import PRESET, choice, placing
 from dttmc.study.validation import validate_given
 
 _SYSTEM = ("interferers", "NAME", "system")

@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from dttmc.cli import output
-from dttmc.execution.watch import Watcher
-from dttmc.report import text
+from dttmc.pipeline.progress import Watcher
+from dttmc.report import formatting as text
 
 _FIRST_LINE_S, _LINE_EVERY_S = 5.0, 60.0
 

@@ -4,7 +4,7 @@ import argparse
 
 from dttmc.cli import output
 from dttmc.errors import InputError
-from dttmc.report import text
+from dttmc.report import formatting
 from dttmc.report.page.write import FORMATS, write
 from dttmc.store.files import Files, local_path
 
@@ -16,6 +16,6 @@ def main(options: argparse.Namespace) -> None:
     formats = list(dict.fromkeys(options.format or FORMATS))
     figures = write(Files(options.store), path, folder, formats, overwrite=options.overwrite)
     size = path.stat().st_size
-    beside = f", and {text.counted(len(figures), 'file')} of figures in {folder}" if folder else ""
+    beside = f", and {formatting.counted(len(figures), 'file')} of figures in {folder}" if folder else ""
     facts = {"file": str(path), "bytes": size, "figures": list(map(str, figures))}
-    output.answer(options.json, facts, f"Wrote {path} ({text.size(size)}){beside}.")
+    output.answer(options.json, facts, f"Wrote {path} ({formatting.size(size)}){beside}.")

@@ -8,6 +8,9 @@ from dttmc.cli.study import job_of
 from dttmc.errors import InputError
 
 if TYPE_CHECKING:
+    from contextlib import AbstractContextManager
+
+    from dttmc.pipeline.executor import Workers
     from dttmc.store.files import Files
 
 
@@ -17,13 +20,19 @@ def main(options: argparse.Namespace, *, is_kept: bool = True) -> None:
     job = job_of(options)
 
     from dttmc.cli.progress import watching
-    from dttmc.execution import cluster, launched, local, run
+    from dttmc.execution import local
     from dttmc.execution.batch.queue import own_job_id
+    from dttmc.pipeline import run
 
+    where: AbstractContextManager[Workers]
     if options.scheduler:
-        where = cluster.at_address(options.scheduler)
+        from dttmc.execution.cluster import at_address
+
+        where = at_address(options.scheduler)
     elif options.launcher is not None:
-        where = launched.by_launcher(job.files, options.launcher, options.interface)
+        from dttmc.execution.launched import by_launcher
+
+        where = by_launcher(job.files, options.launcher, options.interface)
     else:
         where = local.on_this_machine(job, options.workers)
     try:
@@ -46,7 +55,7 @@ def summarise(files: "Files", as_json: bool, *, is_kept: bool = True) -> None:
 
 
 def summary_of(files: "Files") -> tuple[dict[str, Any], str]:
-    from dttmc.report import bounds, sites, solution, summary
+    from dttmc.report.text import bounds, sites, solution, summary
     from dttmc.store.result import open_result
     from dttmc.study.loading import restore
 

@@ -7,9 +7,9 @@ from dataclasses import asdict
 from dttmc.cli import output
 from dttmc.execution.batch.queue import QueuedJob
 from dttmc.execution.status import Status, status_of
-from dttmc.report import text
+from dttmc.report import formatting
 from dttmc.store.files import Files
-from dttmc.store.packed import unpacked
+from dttmc.store.zipped import unpacked
 
 _FAILURES_SHOWN = 10
 
@@ -28,18 +28,18 @@ def describe(status: Status) -> str:
     total = "" if status.chunks is None else f" of {status.chunks:,}"
     rows = [["State", status.state], ["Chunks", f"{status.chunks_done:,}{total} done"]]
     if progress := status.progress:
-        left = f", about {text.duration(progress['seconds_left'])} left" if progress["seconds_left"] else ""
+        left = f", about {formatting.duration(progress['seconds_left'])} left" if progress["seconds_left"] else ""
         rows.append(["Stage", f"{progress['stage']}: {progress['done']:,} of {progress['total']:,}{left}"])
     rows += [["Run by", status.holder]] if status.holder else []
     rows += [["Driver", f"job {job.id}, {_state(job)}"] for job in status.jobs if job.role == "driver"]
     if workers := Counter(_state(job) for job in status.jobs if job.role == "worker"):
         rows.append(["Worker jobs", ", ".join(f"{count:,} {state}" for state, count in sorted(workers.items()))])
     rows += [["Logs", status.logs]] if status.logs else []
-    lines = [f"{status.name}, in {status.store}", text.table(rows, indent="  ")]
+    lines = [f"{status.name}, in {status.store}", formatting.table(rows, indent="  ")]
     if status.cause:
         lines.append(f"Cause: {status.cause}")
     elif status.failures:
-        lines.append(f"{text.counted(status.chunks_failed, 'chunk')} failed, and will be tried again:")
+        lines.append(f"{formatting.counted(status.chunks_failed, 'chunk')} failed, and will be tried again:")
         lines += [f"  {name}: {cause}" for name, cause in list(status.failures.items())[:_FAILURES_SHOWN]]
     if status.draft:
         earlier = "The earlier result can be read" if status.has_result else "The earlier run is kept"

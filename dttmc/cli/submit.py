@@ -20,7 +20,7 @@ def main(options: argparse.Namespace) -> None:
     job = job_of(options)
 
     from dttmc.execution.batch.submit import Submission
-    from dttmc.report import text
+    from dttmc.report import formatting
 
     submission = Submission(job, profile, options.overwrite)
     job = submission.check(document)
@@ -34,7 +34,7 @@ def main(options: argparse.Namespace) -> None:
         return
 
     number, store = submission.send(), shlex.quote(job.files.location)
-    work = text.duration(max(job.planner.core_seconds(job.plan), 1))
+    work = formatting.duration(max(job.planner.core_seconds(job.plan), 1))
     sent = (
         f"Submitted the driver as job {number}, for about {work} of one core's work. It goes on if you log out.\n"
         f"  dttmc status {store}\n  dttmc cancel {store}"

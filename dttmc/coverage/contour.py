@@ -6,7 +6,7 @@ import numpy as np
 
 from dttmc.coverage.wanted import Field, WantedSide
 from dttmc.radio.units import Floats
-from dttmc.study.places import Transmitter
+from dttmc.schema.places import Transmitter
 
 _FIRST_KM = 0.01
 _SCAN_STEPS = 400

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.coverage.paths import Paths
-from dttmc.coverage.serving import ServingMasts
-from dttmc.coverage.wanted import Field, Service, WantedSide
+from dttmc.coverage.wanted import Field, Service, ServingMasts, WantedSide
 from dttmc.radio.units import Floats
-from dttmc.study.maps import ENVIRONMENTS
+from dttmc.schema.maps import ENVIRONMENTS
 from dttmc.study.surroundings import in_environment
 
 # What has been worked out for the same places, by environment.

@@ -8,15 +8,15 @@ from typing import Literal
 import numpy as np
 
 from dttmc.coverage.contour import edge_distances_km
-from dttmc.coverage.serving import ServingMasts
-from dttmc.coverage.wanted import Field, WantedSide
+from dttmc.coverage.wanted import Field, ServingMasts, WantedSide
 from dttmc.geo import grid as grids
 from dttmc.geo import projection
 from dttmc.geo.grid import Mask
 from dttmc.geo.surface import Earth, Plane
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
-from dttmc.study import channels, keys, places
+from dttmc.schema import places
+from dttmc.study import channels, keys
 from dttmc.study.document import Document
 from dttmc.study.study import Study
 

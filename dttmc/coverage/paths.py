@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dttmc.coverage.courses import course
+from dttmc.coverage.terrain_paths import course
 from dttmc.geo.surface import Line
 from dttmc.radio.units import Floats
-from dttmc.study.places import Transmitter
-from dttmc.study.propagation import Model
-from dttmc.study.propagation.profiled import ProfiledModel
+from dttmc.schema.places import Transmitter
+from dttmc.schema.propagation import Model
+from dttmc.schema.propagation.profiled import ProfiledModel
 
 if TYPE_CHECKING:
-    from dttmc.study.ground import Ground
+    from dttmc.study.inputs.ground import Ground
 
 # A pixel's centre may fall on the mast itself, where a model with equal heights has no value.
 NEAREST_KM = 0.001

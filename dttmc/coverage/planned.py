@@ -7,9 +7,9 @@ import numpy as np
 from dttmc.geo.frame import moved
 from dttmc.geo.grid import Grid
 from dttmc.radio.units import Floats
+from dttmc.schema.wanted_raster import KEY, WantedRaster
 from dttmc.study.document import Document
 from dttmc.study.notes import Notes
-from dttmc.study.raster import KEY, WantedRaster
 
 # The strongest level of a map must lie in this range, or it is in the other unit, or holds no levels at all.
 _PEAKS = {"dbm": (-150, 20), "dbuv_m": (20, 180)}

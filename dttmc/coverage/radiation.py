@@ -9,9 +9,9 @@ from dttmc.event.draws import Draws
 from dttmc.event.geometry import Arrow
 from dttmc.geo.surface import Line
 from dttmc.radio.units import Floats
-from dttmc.study.antenna import Antenna
-from dttmc.study.distributions import Extent
-from dttmc.study.places import Transmitter
+from dttmc.schema.antenna import Antenna
+from dttmc.schema.distributions import Extent
+from dttmc.schema.places import Transmitter
 
 # Four thirds of the Earth's radius, over which a ray in the standard atmosphere is straight.
 _EFFECTIVE_RADIUS_KM = 4 / 3 * 6371

@@ -12,7 +12,7 @@ from dttmc.coverage.wanted import WantedSide
 from dttmc.geo.grid import Mask
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
-from dttmc.study.schema import Scenario
+from dttmc.schema.scenario import Scenario
 
 # A pixel with a smaller share of its locations served is "not served", and gets no estimate.
 LEAST_SERVED = 1e-3

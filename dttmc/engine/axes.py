@@ -5,9 +5,9 @@ import functools
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from dttmc.event.expression import is_random, piecewise
 from dttmc.event.paths import Axis
-from dttmc.event.pieces import Pieces
+from dttmc.expr.expression import is_random, piecewise
+from dttmc.expr.pieces import Pieces
 from dttmc.radio.units import Floats, Value
 
 # A little over 100, which a percentage may be.

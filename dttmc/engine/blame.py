@@ -11,11 +11,11 @@ from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.kernels.links import LINK_MASK
 from dttmc.engine.recorder import Span
 from dttmc.event.event import Event
-from dttmc.event.expression import is_random
 from dttmc.event.interferer import Group
+from dttmc.expr.expression import is_random
 from dttmc.radio.units import Floats, Value, from_db
-from dttmc.study.ranked_sites import Numbers
-from dttmc.study.sites import Sites
+from dttmc.schema.sites import Sites
+from dttmc.study.inputs.sites.numbering import Numbers
 
 
 class Blame:

@@ -24,10 +24,10 @@ from dttmc.event.victim import Places
 from dttmc.event.wanted import wanted_law
 from dttmc.geo.nearby import Spots
 from dttmc.radio.units import Floats, Value
-from dttmc.study import links
-from dttmc.study.advice import may_leave_range
-from dttmc.study.ranked_sites import Numbers
-from dttmc.study.schema import Scenario
+from dttmc.schema import distances
+from dttmc.schema.scenario import Scenario
+from dttmc.study.inputs.sites.numbering import Numbers
+from dttmc.study.rules.advice import may_leave_range
 from dttmc.tally import blame, dataset, ranges
 
 _SECTORS_AT_ONCE = 500_000
@@ -116,7 +116,7 @@ def _parts(cells: Mapping[int, Scenario], victims: Victims) -> Iterator[NDArray[
     searches = {
         (each.listed, spots, each.radius_km)
         for scenario, spots in zip(cells.values(), victims.spots, strict=False)
-        for each in links.sites_of(scenario).values()
+        for each in distances.sites_of(scenario).values()
         if each.listed
     }
     counts = [

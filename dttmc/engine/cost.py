@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 from dttmc.engine.lowering import table_of
-from dttmc.event.expression import Expr, ordered
 from dttmc.event.paths import Path
-from dttmc.event.rows import REDUCTIONS
+from dttmc.expr.expression import Expr, ordered
+from dttmc.expr.rows import REDUCTIONS
 from dttmc.radio.units import Value
 
 _NS = {"uniform": 0.3, "normal": 0.9, "path": 1.1, "piecewise": 0.8, "exp2": 0.25, "log2": 0.3, "arctan2": 0.4}

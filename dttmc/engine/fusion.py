@@ -3,7 +3,7 @@
 import collections
 from collections.abc import Sequence
 
-from dttmc.event.expression import Expr, interned, mapped, ordered
+from dttmc.expr.expression import Expr, interned, mapped, ordered
 from dttmc.radio.units import Value
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from dttmc.engine import axes, tables
 from dttmc.engine.fusion import fused
-from dttmc.event import plain
-from dttmc.event.expression import Expr, interned, is_random, mapped, node, piecewise, sealed
 from dttmc.event.paths import Path
-from dttmc.event.pieces import Data, Pieces
+from dttmc.expr import reference
+from dttmc.expr.expression import Expr, interned, is_random, mapped, node, piecewise, sealed
+from dttmc.expr.pieces import Data, Pieces
 from dttmc.radio.units import Floats, Value
 
 _FEW_BREAKS = 24
@@ -29,9 +29,9 @@ def _tabled(each: Expr, args: list[Value]) -> Value:
 
 
 def _folded(each: Expr, args: list[Value]) -> Value:
-    if each.op in plain.ELEMENTWISE and _is_given(args):
+    if each.op in reference.ELEMENTWISE and _is_given(args):
         arrays = (arg.params[0].array if isinstance(arg, Expr) else arg for arg in args)
-        return interned("given", (), (Data(plain.ELEMENTWISE[each.op](each.params, *arrays)),), each.scope)
+        return interned("given", (), (Data(reference.ELEMENTWISE[each.op](each.params, *arrays)),), each.scope)
     return interned(each.op, args, each.params, each.scope)
 
 

@@ -18,8 +18,8 @@ from dttmc.engine import stages
 from dttmc.engine.kernels import draws, links
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.stages import Step
-from dttmc.event.expression import Expr, ordered
-from dttmc.event.rows import REDUCTIONS
+from dttmc.expr.expression import Expr, ordered
+from dttmc.expr.rows import REDUCTIONS
 from dttmc.radio.units import Value
 
 Keys = Callable[[str, str], NDArray[np.uint64]]

@@ -9,12 +9,12 @@ from numpy import float32 as f32
 from dttmc.engine.kernels import arithmetic, tallies
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.event.event import Event
-from dttmc.event.rows import per_pixel
 from dttmc.event.victim import WANTED_DEVIATE
 from dttmc.event.wanted import wanted_law
+from dttmc.expr.rows import per_pixel
 from dttmc.radio.receiver import TIE_DB, Receiver
 from dttmc.radio.units import DB_PER_OCTAVE, Floats, Value, from_db, to_db
-from dttmc.study.schema import Scenario
+from dttmc.schema.scenario import Scenario
 from dttmc.tally import lattice, sums
 from dttmc.tally.dataset import Contents
 

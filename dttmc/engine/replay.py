@@ -5,11 +5,11 @@ import xarray as xr
 from numpy import float32 as f32
 
 from dttmc.engine.recorder import Levels, Recorder, Span
-from dttmc.event.expression import is_random
 from dttmc.event.victim import viewer_of
 from dttmc.event.wanted import wanted_law
+from dttmc.expr.expression import is_random
 from dttmc.radio.units import DB_PER_OCTAVE, Floats, from_db
-from dttmc.study.schema import Scenario
+from dttmc.schema.scenario import Scenario
 from dttmc.tally import dataset, ranges
 from dttmc.tally.partial import emptied
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from dttmc.engine.kernels import arithmetic, lookups
 from dttmc.engine.kernels.arithmetic import Values
-from dttmc.event import plain
-from dttmc.event.expression import Expr
-from dttmc.event.pieces import Pieces
+from dttmc.expr import reference
+from dttmc.expr.expression import Expr
+from dttmc.expr.pieces import Pieces
 
 Step = Callable[[], Any]
 
@@ -42,7 +42,7 @@ def steps(expression: Expr, args: list[Any], out: Values) -> Iterator[Step]:
         arguments: list[Any] = [*args, np.array(scaling, f32), table.rows, shape, marks_km2, out]
         yield partial(lookups.lose, *arguments)
     elif op == "path":
-        yield lambda: np.copyto(out, plain.path_gain_db(params, *(np.asarray(arg, float) for arg in args)))
+        yield lambda: np.copyto(out, reference.path_gain_db(params, *(np.asarray(arg, float) for arg in args)))
     else:
         yield partial(getattr(arithmetic, op), *args, *map(f32, params), out)
 

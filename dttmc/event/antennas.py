@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from dttmc.event.draws import Drawn, Draws
-from dttmc.event.expression import is_random, piecewise
 from dttmc.event.geometry import Arrow
-from dttmc.event.pieces import Pieces
-from dttmc.geo.cuts import Cut
+from dttmc.expr.expression import is_random, piecewise
+from dttmc.expr.pieces import Pieces
 from dttmc.radio import antenna as rules
 from dttmc.radio import patterns
 from dttmc.radio.units import Floats, Value
-from dttmc.study.antenna import Antenna
-from dttmc.study.distributions import Extent
+from dttmc.readers.antennas.pattern import Cut
+from dttmc.schema.antenna import Antenna
+from dttmc.schema.distributions import Extent
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dttmc.event.expression import Expr, interned, piecewise, sealed
-from dttmc.event.pieces import Pieces
+from dttmc.expr.expression import Expr, interned, piecewise, sealed
+from dttmc.expr.pieces import Pieces
 from dttmc.radio.units import Value
-from dttmc.study.distributions import Distribution, Extent, Varying, extent
+from dttmc.schema.distributions import Distribution, Extent, Varying, extent
 
 _BELOW_ONE = 1 - 2.0**-24
 

@@ -9,18 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from dttmc.event.budget import Lines
-from dttmc.event.expression import is_random, sealed
 from dttmc.event.far_field import Field, fields_of
+from dttmc.event.importance import Proposal
 from dttmc.event.interferer import DEVICES, INTERFERENCE, Group, chain_gain_db
 from dttmc.event.placement import Scene
-from dttmc.event.proposal import Proposal
-from dttmc.event.rows import pair_sum
 from dttmc.event.victim import Places, Viewer, viewer_of
+from dttmc.expr.expression import is_random, sealed
+from dttmc.expr.rows import pair_sum
 from dttmc.radio import channel, receiver
 from dttmc.radio.receiver import TIE_DB
 from dttmc.radio.units import Value, from_db, to_db
-from dttmc.study import mechanisms
-from dttmc.study.schema import Scenario, Victim
+from dttmc.schema import mechanisms
+from dttmc.schema.scenario import Scenario, Victim
 
 # A product on the very edge of the band is inside it, whatever the rounding.
 _EDGE = 1 + 1e-5

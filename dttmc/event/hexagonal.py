@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from dttmc.event.draws import Draws
-from dttmc.event.expression import sealed
 from dttmc.event.geometry import Arrow
+from dttmc.event.importance import Nearness, Slot
 from dttmc.event.placement import Placed, Scene, Tilt, shadow_tilt
-from dttmc.event.proposal import Nearness, Slot
-from dttmc.event.rows import Rows
+from dttmc.expr.expression import sealed
+from dttmc.expr.rows import Rows
 from dttmc.radio import cells
 from dttmc.radio.units import Value
-from dttmc.study import mechanisms
-from dttmc.study.placement import Hexagonal
+from dttmc.schema import mechanisms
+from dttmc.schema.placement import Hexagonal
 
 _SECTORS_DEG = np.array([180.0, 300.0, 60.0])
 

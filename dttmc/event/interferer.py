@@ -9,21 +9,21 @@ from dttmc.event import placement as placements
 from dttmc.event.antennas import Mounted
 from dttmc.event.budget import Lines
 from dttmc.event.draws import Drawn, Draws
-from dttmc.event.expression import is_random, piecewise, split
 from dttmc.event.hexagonal import hexagonal
 from dttmc.event.paths import End, Route, is_shadowed
-from dttmc.event.pieces import Pieces
 from dttmc.event.placement import Placed, Placer, Scene
 from dttmc.event.sites import sites
+from dttmc.expr.expression import is_random, piecewise, split
+from dttmc.expr.pieces import Pieces
 from dttmc.radio import channel, power
 from dttmc.radio.antenna import cross_polar_db
 from dttmc.radio.units import Value, from_db, to_db
-from dttmc.study import links, mechanisms
-from dttmc.study.distributions import extent
-from dttmc.study.ends import OwnLink, Stepped
-from dttmc.study.placement import Hexagonal, Poisson, Relative
-from dttmc.study.schema import Victim
-from dttmc.study.sites import Sites
+from dttmc.schema import distances, mechanisms
+from dttmc.schema.distributions import extent
+from dttmc.schema.link import OwnLink, Stepped
+from dttmc.schema.placement import Hexagonal, Poisson, Relative
+from dttmc.schema.scenario import Victim
+from dttmc.schema.sites import Sites
 
 INTERFERENCE = "interference"
 DEVICES = ("receiver", "amplifier")
@@ -33,10 +33,10 @@ _NO_SHARE = 1e-30
 class Group:
     """Each quantity has a value for every link. `place` puts the links elsewhere than the study's placement does."""
 
-    def __init__(self, scene: Scene, name: str, spread: links.Spread, place: Placer | None = None) -> None:
+    def __init__(self, scene: Scene, name: str, spread: distances.Spread, place: Placer | None = None) -> None:
         scenario, viewer = scene.scenario, scene.viewer
         self._victim, self._viewer = scenario.victim, viewer
-        self.name, self.keys = name, links.as_listed(scenario.interferers[name])
+        self.name, self.keys = name, distances.as_listed(scenario.interferers[name])
         self.counted = mechanisms.counted(scenario, self.keys)
         keys, written, draws = self.keys, scenario.interferers[name], Draws(name, name)
 
@@ -56,7 +56,7 @@ class Group:
 
         frequency_mhz = placed.value_of("frequency_mhz", draws.drawn("frequency", written.frequency_mhz).value)
         self._frequency = Drawn(frequency_mhz, extent(keys.frequency_mhz))
-        self.offsets_mhz = links.offsets_mhz(self._victim, keys)
+        self.offsets_mhz = distances.offsets_mhz(self._victim, keys)
         offset_mhz = self._frequency.value - viewer.frequency.value
         self.offset_mhz = offset_mhz if is_random(offset_mhz) else round(offset_mhz, 9)
         self._body_db = draws.value("body loss", keys.body_loss_db or 0.0)
@@ -96,7 +96,7 @@ class Group:
         return deviate
 
     def _controlled_dbm(self, link: OwnLink, far: End, draws: Draws) -> Value:
-        along, control, length = self.placed.own, self.keys.power_control, links.own_distance_km(self.keys)
+        along, control, length = self.placed.own, self.keys.power_control, distances.own_distance_km(self.keys)
         assert along and control and link.propagation and length
         rise_km, frequency = self._end.rise_km(far), self._frequency
         receiver = Mounted.of(link.antenna, draws, "its receiver's", along.back(), -rise_km)
@@ -258,7 +258,7 @@ def chain_gain_db(victim: Victim) -> float:
     return gain_db - (victim.filter.insertion_loss_db if victim.filter else 0.0)
 
 
-def _place(scene: Scene, name: str, spread: links.Spread, shadowed: bool) -> Placed:
+def _place(scene: Scene, name: str, spread: distances.Spread, shadowed: bool) -> Placed:
     placement = scene.scenario.interferers[name].placement
     if isinstance(placement, Relative):
         return placements.relative(scene, name, placement, shadowed)

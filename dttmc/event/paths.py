@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from dttmc.errors import InputError
 from dttmc.event.draws import Drawn, Draws, quantile
-from dttmc.event.expression import is_random, node
 from dttmc.event.geometry import Arrow
+from dttmc.expr.expression import is_random, node
 from dttmc.radio import indoor as indoors
 from dttmc.radio.units import DB_PER_OCTAVE, Floats, Value
-from dttmc.study.distributions import Extent, Varying
-from dttmc.study.ends import Building, Indoor, ReceiverIndoor
-from dttmc.study.links import NEAREST_KM
-from dttmc.study.propagation import Model
+from dttmc.schema.distances import NEAREST_KM
+from dttmc.schema.distributions import Extent, Varying
+from dttmc.schema.link import Building, Indoor, ReceiverIndoor
+from dttmc.schema.propagation import Model
 
 _MOST_LISTED = 32
 # A value on a limit is inside it, in single precision too.

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from dttmc.event.draws import Draws, exponential, squared_quantile
-from dttmc.event.expression import Expr, is_random, piecewise
 from dttmc.event.geometry import Arrow
-from dttmc.event.pieces import Pieces
-from dttmc.event.proposal import Nearness, Proposal, Slot
-from dttmc.event.rows import Rows
+from dttmc.event.importance import Nearness, Proposal, Slot
 from dttmc.event.victim import Viewer
+from dttmc.expr.expression import Expr, is_random, piecewise
+from dttmc.expr.pieces import Pieces
+from dttmc.expr.rows import Rows
 from dttmc.geo.nearby import Seen
 from dttmc.radio.units import Value
-from dttmc.study import links
-from dttmc.study.distributions import Distribution, extent
-from dttmc.study.placement import Closest, Relative
-from dttmc.study.schema import Interferer, Scenario
+from dttmc.schema import distances
+from dttmc.schema.distributions import Distribution, extent
+from dttmc.schema.placement import Closest, Relative
+from dttmc.schema.scenario import Interferer, Scenario
 
 _LEAST_HEIGHT_KM = 1e-3
 # The least chance that a uniform draw resolves.
@@ -94,7 +94,7 @@ def shadow_tilt(scene: Scene, name: str, number: Value, count: Value, share: Val
 
 def own_arrow(group: Interferer, draws: Draws) -> Arrow | None:
     """Return the way from each interferer to its own receiver, if it has a link."""
-    distance_km = links.own_distance_km(group)
+    distance_km = distances.own_distance_km(group)
     if group.link is None or distance_km is None:
         return None
     squared_km2 = squared_quantile(distance_km, draws.uniform("own distance"))
@@ -120,11 +120,11 @@ def _one_of(
 
 
 def by_density(
-    scene: Scene, name: str, spread: links.Spread, is_shadowed: bool, *, is_poisson: bool, stretch: Value = 1.0
+    scene: Scene, name: str, spread: distances.Spread, is_shadowed: bool, *, is_poisson: bool, stretch: Value = 1.0
 ) -> Placed:
     """Return interferers that are uniform in a ring. In each event `stretch` multiplies the ring's area."""
     group, draws = scene.scenario.interferers[name], Draws(name, name)
-    inner_km2, is_closest = max(spread.inner_km, links.NEAREST_KM) ** 2, isinstance(group.placement, Closest)
+    inner_km2, is_closest = max(spread.inner_km, distances.NEAREST_KM) ** 2, isinstance(group.placement, Closest)
     span_km2 = spread.count * spread.km2_each / math.pi
     nearness = Nearness.of(scene.near_km2(group, spread.inner_km) / span_km2)
     u, present = draws.uniform("distance"), 1.0

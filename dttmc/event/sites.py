@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from dttmc.event.geometry import Arrow
 from dttmc.event.placement import Placed, Scene, Tilt
-from dttmc.event.rows import Rows, per_pixel
 from dttmc.event.victim import DRAWS
+from dttmc.expr.rows import Rows, per_pixel
 from dttmc.geo.nearby import Seen, Spots
 from dttmc.radio.units import Floats, Value
-from dttmc.study import links
-from dttmc.study.distributions import median
-from dttmc.study.schema import Interferer
-from dttmc.study.site_list import SiteList
-from dttmc.study.sites import Sites
+from dttmc.schema import distances
+from dttmc.schema.distributions import median
+from dttmc.schema.scenario import Interferer
+from dttmc.schema.sites import Sites
+from dttmc.study.inputs.sites.table import SiteList
 
 # The victim's place is shared by all groups, under a name that none of them can have.
 _PLACE = "/victim"
@@ -38,7 +38,7 @@ def seen_from(listed: SiteList, spots: Spots, radius_km: float) -> Seen:
 def sites(scene: Scene, name: str, placement: Sites, is_shadowed: bool) -> Placed:
     """Return the sectors within `radius_km`. With no pixels, or no table read, one sector there stands for them."""
     listed, spots = placement.listed, scene.viewer.spots
-    radius_km = links.spread(scene.scenario, scene.scenario.interferers[name]).outer_km
+    radius_km = distances.spread(scene.scenario, scene.scenario.interferers[name]).outer_km
     if listed is None or spots is None:
         return Placed(Rows.exactly(name, 1), Arrow.to(radius_km, 0.0), None, None)
     outer_km = radius_km + 2 * float(spots.corner_km.max())
@@ -108,7 +108,7 @@ def _nearest_km(scene: Scene, spots: Spots) -> tuple[Floats, float]:
                 else seen_from(own.listed, spots, own.radius_km)
             )
             offsets_km.append([seen.east_km[0], seen.north_km[0]])
-            near_km2 = min(near_km2, scene.near_km2(links.as_listed(group), 0.0))
+            near_km2 = min(near_km2, scene.near_km2(distances.as_listed(group), 0.0))
     nearest = np.argmin(np.linalg.norm(offsets_km, axis=1), axis=0)
     return np.array(offsets_km)[nearest, :, np.arange(len(nearest))].T, math.sqrt(near_km2)
 

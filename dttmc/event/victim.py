@@ -10,13 +10,13 @@ from dttmc.event.budget import Lines
 from dttmc.event.draws import Drawn, Draws, squared_quantile
 from dttmc.event.geometry import Arrow
 from dttmc.event.paths import End, Route
-from dttmc.event.rows import per_pixel
+from dttmc.expr.rows import per_pixel
 from dttmc.geo.nearby import Spots
 from dttmc.radio.units import Floats, Value
-from dttmc.study import links
-from dttmc.study.distributions import Distribution, Varying, extent
-from dttmc.study.ends import WantedLink
-from dttmc.study.schema import Scenario
+from dttmc.schema import distances
+from dttmc.schema.distributions import Distribution, Varying, extent
+from dttmc.schema.link import WantedLink
+from dttmc.schema.scenario import Scenario
 
 DRAWS = Draws("")
 WANTED_DEVIATE = DRAWS.normal("wanted")
@@ -66,7 +66,7 @@ def viewer_of(scenario: Scenario, places: Places | None) -> Viewer:
             median_dbm, along = served_dbm, Arrow.polar(1.0, 0.0)
             if places:
                 median_dbm += per_pixel(places.wanted_dbm - served_dbm)
-                if wanted.transmitters and links.depends_on_server(scenario):
+                if wanted.transmitters and distances.depends_on_server(scenario):
                     along = Arrow.polar(per_pixel(places.server_km**2), per_pixel(places.server_deg))
             # A map's level is that indoors only if every receiver is.
             median_dbm -= end.wall_db if end.indoor and end.indoor.share < 1 else 0.0
@@ -97,7 +97,11 @@ def _term(quantity: str, law: Varying, origin: float = 0.0) -> tuple[Value, floa
 def _from_link(
     scenario: Scenario, link: WantedLink, frequency: Drawn, end: End, lines: Lines
 ) -> tuple[Arrow, Mounted, Value, Value, Value]:
-    victim, model, distance_km = scenario.victim, links.wanted_model(scenario), links.wanted_distance_km(scenario)
+    victim, model, distance_km = (
+        scenario.victim,
+        distances.wanted_model(scenario),
+        distances.wanted_distance_km(scenario),
+    )
     assert model is not None and distance_km is not None
     squared_km2 = squared_quantile(distance_km, DRAWS.uniform("wanted distance"))
     along = Arrow.polar(squared_km2, DRAWS.bearing_deg("wanted bearing", link.azimuth_deg))

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from dttmc.event.expression import is_random, ordered
-from dttmc.event.plain import evaluate
 from dttmc.event.victim import viewer_of
+from dttmc.expr.expression import is_random, ordered
+from dttmc.expr.reference import evaluate
 from dttmc.radio.receiver import location_probability
 from dttmc.radio.units import Floats
-from dttmc.study.schema import Scenario, Victim, Wanted
+from dttmc.schema.scenario import Scenario, Victim, Wanted
 
 _POINTS_LOG2 = 16
 

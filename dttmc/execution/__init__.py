@@ -1,1 +1,1 @@
-"""The plan, the task graph and the clusters that run it. Nothing else knows Dask's `distributed`."""
+"""Running tasks on Dask: on this machine, on a given cluster, or through a batch system."""

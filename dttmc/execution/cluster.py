@@ -1,23 +1,39 @@
 """A Dask cluster as a run sees it, and the way to one that exists already."""
 
 import contextlib
+import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from distributed import Client
 
 from dttmc.errors import InputError, RunError
 from dttmc.execution import entry
-from dttmc.execution.watch import Watcher
+from dttmc.execution.runner import Runner
+from dttmc.pipeline.job import Job
+from dttmc.pipeline.progress import Watcher
 
 _LOOK_EVERY_S = 1.0
 
 
 class Cluster:
+    """The pipeline's `Workers` as a Dask cluster."""
+
     def __init__(self, client: Client) -> None:
         self.client = client
         self._threads, self._looked_s = 0, -_LOOK_EVERY_S
         self._has_told = False
+
+    def executor(self, job: Job, watcher: Watcher, heartbeat: Callable[[], None] | None = None) -> Runner:
+        def tend() -> int:
+            if heartbeat:
+                heartbeat()
+            return self.tend(watcher)
+
+        return Runner(self.client, job, tend)
+
+    def can_see(self, path: str) -> bool:
+        return all(self.client.run(os.path.exists, path).values())
 
     def tend(self, watcher: Watcher) -> int:
         """Called often while the run waits. Returns the threads that the cluster has."""

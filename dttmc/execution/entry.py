@@ -9,11 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dttmc._version import __version__
-from dttmc.errors import RunError
-
-
-class WrongVersion(RunError):
-    pass
+from dttmc.pipeline.executor import WrongVersion
 
 
 @functools.cache

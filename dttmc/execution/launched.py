@@ -14,7 +14,7 @@ from dttmc.errors import InputError, RunError
 from dttmc.execution.cluster import Cluster
 from dttmc.execution.folder import CONNECTION, JobFolder
 from dttmc.execution.scheduler import address_of, own_scheduler
-from dttmc.execution.watch import Watcher
+from dttmc.pipeline.progress import Watcher
 from dttmc.store.files import Files
 
 _STOP_S = 10

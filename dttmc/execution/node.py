@@ -8,8 +8,8 @@ import time
 from pathlib import Path
 
 from dttmc.execution import entry
-from dttmc.execution.crew import Crew, Orders
 from dttmc.execution.folder import CONNECTION, JobFolder
+from dttmc.execution.workers import Crew, Orders
 
 # A job that was queued by one driver may start just before the next one does.
 _WAIT_S = 45.0

@@ -5,13 +5,15 @@ import pickle
 import queue
 import secrets
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from dataclasses import dataclass, field
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
 from typing import Any
 
-from distributed import Client, Future
+from distributed import Client, Future, KilledWorker
 
 from dttmc.execution import entry
-from dttmc.execution.job import Job
+from dttmc.pipeline.executor import Task, TaskLost, WorkerKilled
+from dttmc.pipeline.job import Job
 
 _LEAST_WINDOW = 16
 _TASKS_PER_THREAD = 3
@@ -20,16 +22,23 @@ _REFILL = 0.25
 _POLL_S = 0.25
 
 
-@dataclass(eq=False)
-class Task:
-    """A function of `tasks`. An argument that is itself a Task stands for its result, and must be submitted earlier."""
+@dataclass(frozen=True)
+class _DaskOutcome:
+    """A Dask future, with Dask's own errors turned into the pipeline's."""
 
-    function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-    future: "Future[Any] | None" = field(default=None, repr=False)
+    future: "Future[Any]"
 
-    def error(self) -> BaseException | None:
-        if self.future is not None and self.future.status == "finished":
+    def result(self) -> Any:
+        try:
+            return self.future.result()
+        except KilledWorker as error:
+            raise WorkerKilled(str(error)) from None
+        except CancelledError as error:
+            raise TaskLost(str(error)) from None
+
+    def exception(self) -> BaseException | None:
+        # The value of a task that has finished stays on its worker until somebody needs it.
+        if self.future.status == "finished":
             return None
         try:
             self.result()
@@ -37,11 +46,15 @@ class Task:
             return error
         return None
 
-    def result(self) -> Any:
-        return None if self.future is None else self.future.result()
+
+def _future_of(task: Task) -> "Future[Any]":
+    assert isinstance(task.outcome, _DaskOutcome)
+    return task.outcome.future
 
 
 class Runner:
+    """The pipeline's `Executor` on a Dask cluster."""
+
     def __init__(self, client: Client, job: Job, tend: Callable[[], int]) -> None:
         """`tend` is called a few times a second. It may raise to stop the run, and returns the threads at work."""
         self._client, self._tend = client, tend
@@ -72,18 +85,17 @@ class Runner:
                 yield running.pop(key)
         finally:
             for task in running.values():
-                if task.future is not None:
-                    task.future.release()
+                _future_of(task).release()
 
     def _submit(self, alike: list[Task], on_end: "Callable[[Future[Any]], None]") -> dict[str, Task]:
         function, rows = alike[0].function, []
         keys = [f"{function.__name__}-{self._prefix}{next(self._numbers):08x}" for _ in alike]
         for task in alike:
-            arguments = (argument.future if isinstance(argument, Task) else argument for argument in task.arguments)
+            arguments = (_future_of(each) if isinstance(each, Task) else each for each in task.arguments)
             rows.append((entry.build(), self._job, f"{function.__module__}:{function.__name__}", *arguments))
         futures = self._client.map(entry.call, *zip(*rows, strict=True), key=keys, pure=False)
         for task, future in zip(alike, futures, strict=True):
-            task.future = future
+            task.outcome = _DaskOutcome(future)
             future.add_done_callback(on_end)
         return dict(zip(keys, alike, strict=True))
 

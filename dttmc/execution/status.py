@@ -11,7 +11,7 @@ from dttmc.execution.batch.profile import System
 from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError, never_starting
 from dttmc.execution.batch.scripts import full_name
 from dttmc.execution.folder import JobFolder, job_name
-from dttmc.store import claim, draft, root
+from dttmc.store import draft, lock, root
 from dttmc.store.files import Files
 
 _CANCEL_S = 120.0
@@ -80,7 +80,7 @@ def status_of(files: Files, *, strict: bool = False) -> Status:
         if strict:
             raise
         cause = f"The queue cannot be asked from here: {error}"
-    holder, progress = claim.live_holder(files), _read(files, root.PROGRESS)
+    holder, progress = lock.live_holder(files), _read(files, root.PROGRESS)
     own, attrs = _latest(files)
     is_draft = own.location != files.location
     drivers = [job for job in jobs if job.role == "driver" and job.state != "ending"]
@@ -134,7 +134,7 @@ def cancel(files: Files) -> list[str]:
         queue.cancel(sorted(job for job in jobs if job.state != "ending"))
         cancelled |= {job.id for job in jobs}
         time.sleep(1)
-    if not cancelled and (holder := claim.live_holder(files)):
+    if not cancelled and (holder := lock.live_holder(files)):
         raise InputError(
             f"{files.location} has no jobs from dask-submit, but is being written by {holder}. "
             "Stop that with Ctrl-C, kill, or the batch system's own command."

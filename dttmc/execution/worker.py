@@ -12,8 +12,8 @@ from distributed import Security, Worker
 from distributed.comm.addressing import get_address_host
 from distributed.utils import get_ip
 
-from dttmc.execution.crew import Orders
 from dttmc.execution.scheduler import PRIVATE_HTTP, SETTINGS
+from dttmc.execution.workers import Orders
 
 _CONNECT_S = 45
 

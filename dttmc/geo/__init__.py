@@ -1,1 +1,1 @@
-"""Surfaces, grids, and the readers of users' files."""
+"""Geometry: surfaces, grids, projections, neighbours, radials and regridding."""

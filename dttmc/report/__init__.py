@@ -1,1 +1,1 @@
-"""Studies and results as tables for people to read."""
+"""Results for people: text, pages and figures."""

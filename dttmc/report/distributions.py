@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dttmc.analysis import signals
-from dttmc.analysis.laws import Bracket
-from dttmc.analysis.signals import Events, Histogram, Listed, Noise, Signals, Tallied
+from dttmc.analysis.measures import signals
+from dttmc.analysis.measures.empirical import Bracket
+from dttmc.analysis.measures.signals import Events, Histogram, Listed, Noise, Signals, Tallied
 from dttmc.errors import InputError
 from dttmc.event.wanted import wanted_law
 from dttmc.radio.units import Floats
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
-from dttmc.store.packed import readable
 from dttmc.store.variables import Status
+from dttmc.store.zipped import readable
 from dttmc.study import blocks
 from dttmc.study.study import Definition
 from dttmc.tally import dataset

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from dttmc.analysis.estimates import BOUNDS
 from dttmc.analysis.limit import limit_of
 from dttmc.analysis.places import weighs_pixels_alike
-from dttmc.report import text
-from dttmc.study.places import Radial
-from dttmc.study.roaming import roaming_radius_km
+from dttmc.analysis.scoring.estimates import BOUNDS
+from dttmc.report import formatting
+from dttmc.schema.places import Radial
+from dttmc.schema.roaming import roaming_radius_km
 from dttmc.study.study import Definition
 from dttmc.tally import interval
 
@@ -28,7 +28,7 @@ def limit_text(limit: float | None) -> str:
     """Return a limit in per cent: in full if it is round, and otherwise to three digits."""
     if limit is None:
         return "-"
-    return text.printable(100 * limit) if is_round(limit) else text.percent(limit)
+    return formatting.printable(100 * limit) if is_round(limit) else formatting.percent(limit)
 
 
 def limit_source(study: Definition) -> str:

@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 from dttmc.analysis.limit import limit_of
 from dttmc.errors import InputError
 from dttmc.radio.viewing import allowed_probability
-from dttmc.report import judging, summary, words
-from dttmc.report.solution import problem_of
+from dttmc.report import judging, words
+from dttmc.report.text import summary
+from dttmc.report.text.solution import problem_of
+from dttmc.schema.roaming import roaming_radius_km
+from dttmc.schema.scenario import Scenario
 from dttmc.study import keys
 from dttmc.study.loading import restore
-from dttmc.study.roaming import roaming_radius_km
-from dttmc.study.schema import Scenario
 from dttmc.study.split import ALL
 from dttmc.study.study import Definition
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from dttmc.report.text import printable
+from dttmc.report.formatting import printable
 
 # Longer endings come first.
 _UNITS = {

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import xarray as xr
 
 from dttmc.errors import RunError
+from dttmc.store.chunk_codec import pack, unpack
 from dttmc.store.files import Files
-from dttmc.store.packing import pack, unpack
 from dttmc.store.root import CHUNK_SUFFIX, CHUNKS
 
 _SEAL_BYTES = 64

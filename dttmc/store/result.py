@@ -13,8 +13,8 @@ import xarray as xr
 from dttmc.errors import InputError, StudyWarning
 from dttmc.store import root
 from dttmc.store.files import Files
-from dttmc.store.packed import pinned
 from dttmc.store.reader import Reader
+from dttmc.store.zipped import pinned
 
 
 def open_result(files: Files, *, in_tiles: bool = True) -> xr.Dataset:

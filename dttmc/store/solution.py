@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from dttmc.store.variables import Variable
-from dttmc.study.problem import Met, Problem
+from dttmc.study.solve import Met, Problem
 
 SOLUTION = ("value", "low", "high", "reachable", "met", "is_monotonic", "floor", "floor_low", "floor_high", "floor_at")
 

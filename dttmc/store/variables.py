@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from dttmc.schema.maps import ENVIRONMENTS, Surroundings
 from dttmc.study.channels import CHANNEL
-from dttmc.study.maps import ENVIRONMENTS, Surroundings
 
 Scope = Literal["map", "coverage", "pixel", "map total", "coverage total", "total"]
 

@@ -1,1 +1,1 @@
-"""The study: its schema, its file, overrides, and the cells of its sweep."""
+"""From a document to a checked study: parsing, overrides, sweeps, presets, rules and input files."""

@@ -3,9 +3,9 @@
 from typing import Any, TypeVar
 
 from dttmc.radio.antenna import bt419_band
-from dttmc.study.distributions import median
-from dttmc.study.fields import Section
-from dttmc.study.schema import Scenario
+from dttmc.schema.distributions import median
+from dttmc.schema.fields import Section
+from dttmc.schema.scenario import Scenario
 
 Owner = TypeVar("Owner", bound=Section)
 

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dttmc.study import links
-from dttmc.study.distributions import Extent, extent, median
-from dttmc.study.maps import ENVIRONMENTS, WANTED, Maps
-from dttmc.study.propagation import Model
-from dttmc.study.propagation.p1546 import P1546
-from dttmc.study.schema import Scenario
+from dttmc.schema import distances
+from dttmc.schema.distributions import Extent, extent, median
+from dttmc.schema.maps import ENVIRONMENTS, WANTED, Maps
+from dttmc.schema.propagation import Model
+from dttmc.schema.propagation.p1546 import P1546
+from dttmc.schema.scenario import Scenario
+from dttmc.study.inputs.transmitters import Network
 from dttmc.study.study import Definition
 from dttmc.study.surroundings import follows_environment, in_environment
-from dttmc.study.transmitters import Network
 
 # Enough to find the peak of a σ that varies with distance, as Hata's does between 100 and 200 m.
 _DISTANCES = 100
@@ -67,12 +67,12 @@ def _sigma_source(model: Model) -> str:
 
 
 def _wanted(cell: Scenario, masts_m: Extent | None, maps: Maps | None) -> Iterator[_Paths]:
-    wanted, victim, model = cell.wanted, cell.victim, links.wanted_model(cell)
+    wanted, victim, model = cell.wanted, cell.victim, distances.wanted_model(cell)
     if model is None:
         return
     victim_m = extent(victim.height_m)
     if wanted.link:
-        distance_km, masts_m = extent(links.wanted_distance_km(cell) or 0.0), extent(wanted.link.height_m)
+        distance_km, masts_m = extent(distances.wanted_distance_km(cell) or 0.0), extent(wanted.link.height_m)
     else:
         distance_km = Extent(model.least_km, model.reach_km)
     paths = _Paths(
@@ -97,7 +97,7 @@ def _wanted(cell: Scenario, masts_m: Extent | None, maps: Maps | None) -> Iterat
 
 def _interfering(cell: Scenario, maps: Maps | None) -> Iterator[_Paths]:
     for name, written in cell.interferers.items():
-        group, spread = links.as_listed(written), links.spread(cell, written)
+        group, spread = distances.as_listed(written), distances.spread(cell, written)
         paths = _Paths(
             "to_victim",
             name,
@@ -116,7 +116,7 @@ def _interfering(cell: Scenario, maps: Maps | None) -> Iterator[_Paths]:
                 kind="own_link",
                 model=link.propagation,
                 sigma_source=_sigma_source(link.propagation),
-                distance_km=extent(links.own_distance_km(group) or 0.0),
+                distance_km=extent(distances.own_distance_km(group) or 0.0),
                 rx_height_m=extent(link.height_m),
             )
 
@@ -157,7 +157,7 @@ def _corners_m(paths: _Paths) -> tuple[Any, Any]:
 
 
 def _sigmas_db(paths: _Paths) -> Iterator[float]:
-    inner_km, outer_km = (max(end, links.NEAREST_KM) for end in paths.distance_km[:2])
+    inner_km, outer_km = (max(end, distances.NEAREST_KM) for end in paths.distance_km[:2])
     distance_km = np.geomspace(inner_km, outer_km, _DISTANCES)
     for model in _models(paths):
         sigma_db = model.shadowing_db(distance_km, paths.frequency_mhz, _corners_m(paths))

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.study.cells import CASE, MAX_CELLS, Axis, Case, Variations
+from dttmc.schema.fields import Section
+from dttmc.schema.scenario import StudyFile, Wanted
 from dttmc.study.document import Document, Key, dotted, within
-from dttmc.study.fields import Section
-from dttmc.study.inputs import InputFiles
-from dttmc.study.schema import StudyFile, Wanted
-from dttmc.study.transmitters import KEY, Network, listed_mhz
+from dttmc.study.inputs.files import InputFiles
+from dttmc.study.inputs.transmitters import KEY, Network, listed_mhz
+from dttmc.study.sweep import CASE, MAX_CELLS, Axis, Case, Variations
 from dttmc.study.validation import validate
 
 CHANNEL = "channel"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from dttmc.study.cells import Axis
+from dttmc.study.sweep import Axis
 
 _FORBIDDEN = re.compile(r'[<>:"/\\|?*\x00-\x1f]|[. ]\Z')
 # Windows takes these for devices, whatever follows a dot.

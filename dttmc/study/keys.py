@@ -5,12 +5,12 @@ import functools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from dttmc.study.distributions import Distribution
+from dttmc.schema.distributions import Distribution
+from dttmc.schema.fields import Section
+from dttmc.schema.propagation import Model, plugin_name
+from dttmc.schema.propagation.plugin import is_on_record, parameter_names
+from dttmc.schema.scenario import Interferer, StudyFile
 from dttmc.study.document import Document, Key, PlacedError, dotted, walk, within
-from dttmc.study.fields import Section
-from dttmc.study.propagation import Model, plugin_name
-from dttmc.study.propagation.plugin import is_on_record, parameter_names
-from dttmc.study.schema import Interferer, StudyFile
 
 VARIATIONS = ("sweep", "cases")
 DISCRIMINATORS = ("kind", "model")

@@ -8,25 +8,27 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dttmc.errors import InputError
-from dttmc.geo.region import Region
-from dttmc.geo.text import read_text
-from dttmc.study import channels, dimensions, links, migration, rules, split, unused
+from dttmc.readers.position_checks import Region
+from dttmc.readers.text import read_text
+from dttmc.schema import distances
+from dttmc.schema.places import Grid, Points
+from dttmc.schema.propagation import plugin
+from dttmc.schema.scenario import Scenario, Settings, StudyFile
+from dttmc.schema.wanted_raster import WantedRaster
+from dttmc.study import channels, dimensions, migration, rules, split
 from dttmc.study.antenna_bands import with_bands
-from dttmc.study.antenna_files import AntennaFiles
-from dttmc.study.cells import CASE, Override, Variations
 from dttmc.study.document import Document, PlacedError, dotted, parse
-from dttmc.study.expansion import expand
-from dttmc.study.inputs import InputFiles
+from dttmc.study.inputs.antenna_files import AntennaFiles
+from dttmc.study.inputs.files import InputFiles
+from dttmc.study.inputs.transmitters import Network, Networks
 from dttmc.study.moved_offsets import check_moved_offsets
 from dttmc.study.notes import Notes
 from dttmc.study.overrides import apply_overrides, parse_override, plain
-from dttmc.study.places import Grid, Points
-from dttmc.study.propagation import plugin
-from dttmc.study.raster import WantedRaster
-from dttmc.study.schema import Scenario, Settings, StudyFile
+from dttmc.study.presets import expand
+from dttmc.study.rules import unused
 from dttmc.study.study import Definition, Study
 from dttmc.study.surroundings import check_maps, note_replaced
-from dttmc.study.transmitters import Network, Networks
+from dttmc.study.sweep import CASE, Override, Variations
 from dttmc.study.validation import validate, validate_given
 
 if TYPE_CHECKING:
@@ -174,25 +176,25 @@ def with_inputs(
     if any(cell.wanted.raster for cell in definition.cells):
         definition = _with_rasters(definition, documents, networks, files)
     if any(cell.wanted.terrain or cell.wanted.land for cell in definition.cells):
-        from dttmc.study.ground import Grounds
+        from dttmc.study.inputs.ground import Grounds
 
         grounds = Grounds(files, definition.settings.pixels, area, networks)
         definition = replace(definition, cells=tuple(map(grounds.loaded, definition.cells, documents)))
-    if any(map(links.sites_of, definition.cells)):
-        from dttmc.study.site_groups import with_sites
-        from dttmc.study.site_list import SiteLists
+    if any(map(distances.sites_of, definition.cells)):
+        from dttmc.study.inputs.sites.groups import with_sites
+        from dttmc.study.inputs.sites.table import SiteLists
 
         sites = partial(with_sites, settings=definition.settings, lists=SiteLists(files, notes, region), notes=notes)
         definition = replace(definition, cells=tuple(map(sites, definition.cells, documents, networks)))
         _check_listed_offsets(definition, documents)
     if (settings := definition.settings).maps and isinstance(settings.pixels, Grid):
-        from dttmc.study.map_files import read_maps
+        from dttmc.study.inputs.map_files import read_maps
 
         maps = read_maps(settings.maps, settings.pixels, area, networks, definition.document, files)
         definition = replace(definition, settings=settings.model_copy(update={"maps": maps}))
     census = None
     if any(cell.analysis.population or cell.analysis.regions for cell in definition.cells):
-        from dttmc.study.population import read_census
+        from dttmc.study.inputs.population import read_census
 
         census = read_census(definition.settings, definition.cells, documents, networks, area, files)
     return Study(
@@ -245,8 +247,8 @@ def _read_area(definition: Definition, files: InputFiles) -> "shapely.Geometry |
     pixels, document = definition.settings.pixels, definition.document
     if not isinstance(pixels, Grid) or not pixels.crs:
         return None
-    from dttmc.geo.area import read_area
     from dttmc.geo.projection import projected_crs
+    from dttmc.readers.polygons.area import read_area
 
     try:
         crs = projected_crs(pixels.crs)

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from dttmc.radio.bt2033.reception import BANDS_MHZ
+from dttmc.schema.scenario import Scenario, StudyFile
 from dttmc.study.document import Document, Key, walk
-from dttmc.study.expansion import PRESET, Filled, filled
 from dttmc.study.notes import Notes
-from dttmc.study.schema import Scenario, StudyFile
-from dttmc.study.system_rules import span_mhz
+from dttmc.study.presets import PRESET, Filled, filled
+from dttmc.study.rules.systems import span_mhz
 from dttmc.study.validation import validate_given
 
 # Raised whenever the meaning of an absent key changes.

@@ -4,11 +4,11 @@ import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 
 from dttmc.errors import InputError
-from dttmc.study.cells import CASE, Variations
+from dttmc.schema.mechanisms import FOR_ONE_OFFSET
 from dttmc.study.document import Document, Key, dotted, walk, within
-from dttmc.study.mechanisms import FOR_ONE_OFFSET
 from dttmc.study.notes import Notes
 from dttmc.study.study import Definition
+from dttmc.study.sweep import CASE, Variations
 
 
 def check_moved_offsets(written: Document, study: Definition, documents: Sequence[Document]) -> None:

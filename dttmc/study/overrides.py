@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from dttmc.errors import InputError
-from dttmc.study import cells, keys
-from dttmc.study.cells import Case, Override
+from dttmc.schema.scenario import Scenario, StudyFile
+from dttmc.study import keys, sweep
 from dttmc.study.document import MAX_DEPTH, MAX_VALUES, Document, Key, dotted, key_for, parse, too_large, within
 from dttmc.study.notes import Notes
-from dttmc.study.schema import Scenario, StudyFile
+from dttmc.study.sweep import Case, Override
 from dttmc.study.validation import refuse_unknown_keys
 
 _LARGEST_WHOLE = 10**40
@@ -67,7 +67,7 @@ def apply_overrides(written: Document, overrides: Iterable[Override], notes: Not
         key = _as_written(finder.find(override.key, override.place), document, finder)
         key = key_for(key, override.value[0] if isinstance(override.value, list) and override.value else override.value)
         if override.value is None:
-            cells.check_removal(document, key, override.place)
+            sweep.check_removal(document, key, override.place)
         for earlier in [earlier for earlier in applied if within(earlier, key)]:
             notes.warn(override.place, f"this undoes {applied.pop(earlier).place}.")
         applied[key] = override
@@ -76,8 +76,8 @@ def apply_overrides(written: Document, overrides: Iterable[Override], notes: Not
         return document
 
     try:
-        cases = cells.read_cases(document, finder)
-        swept = list(cells.swept_keys(document, cases))
+        cases = sweep.read_cases(document, finder)
+        swept = list(sweep.swept_keys(document, cases))
     except InputError:
         # A misspelt key also keeps the sweep from finding its own, and the spelling is the cause.
         refuse_unknown_keys(Scenario, document, StudyFile)
@@ -114,7 +114,7 @@ def _meet_case(key: Key, override: Override, case: Case, notes: Notes) -> None:
                 f"{override.place}: the case {case.name} would bring {dotted(key)} back. "
                 f"Also set cases.{case.name}.{dotted(other)} to null."
             )
-        if cells.holds(key, override.value, other):
+        if sweep.holds(key, override.value, other):
             text = f"the case {case.name} sets {dotted(other)} itself, so the value given here is not used there."
             notes.warn(override.place, text, (key, other))
 
@@ -134,7 +134,7 @@ def _meet_sweep(document: Document, key: Key, override: Override, text: str, swe
         raise InputError(f"{override.place}: the sweep would bring {dotted(key)} back. Also set sweep.{text} to null.")
     if within(key, swept):
         raise InputError(f"{override.place}: the sweep would undo this. Also set sweep.{text} to null.")
-    if cells.holds(key, override.value, swept):
+    if sweep.holds(key, override.value, swept):
         notes.warn(
             override.place,
             f"{dotted(swept)} is swept, so the value given here is not used. To use it, set sweep.{text} to null.",

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from dttmc.errors import InputError, StudyWarning
 from dttmc.radio.units import Floats
+from dttmc.schema.fields import FREQUENCY_MHZ, MAX_HEIGHT_M
+from dttmc.schema.propagation import HALF_THE_EARTH_KM, Argument, PropagationOnly
+from dttmc.schema.propagation.link import Link
 from dttmc.study.document import Document
-from dttmc.study.fields import FREQUENCY_MHZ, MAX_HEIGHT_M
 from dttmc.study.overrides import plain
-from dttmc.study.propagation import HALF_THE_EARTH_KM, Argument, PropagationOnly
-from dttmc.study.propagation.link import Link
 from dttmc.study.validation import validate
 
 _PLACE = "path_loss"

@@ -3,10 +3,10 @@
 import itertools
 from collections.abc import Sequence
 
-from dttmc.study import mechanisms
-from dttmc.study.cells import MAX_CELLS, Axis
+from dttmc.schema import mechanisms
+from dttmc.schema.scenario import MECHANISMS, Scenario
 from dttmc.study.document import Document
-from dttmc.study.schema import MECHANISMS, Scenario
+from dttmc.study.sweep import MAX_CELLS, Axis
 
 ALL = "all"
 

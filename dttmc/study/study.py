@@ -7,20 +7,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dttmc.schema.fields import Section
+from dttmc.schema.scenario import Scenario, Settings
 from dttmc.study import keys, migration
-from dttmc.study.cells import Axis, Variations
 from dttmc.study.channels import channel_place, on_each
 from dttmc.study.document import Document, Key, dotted, walk
-from dttmc.study.fields import Section
+from dttmc.study.inputs.transmitters import Network
 from dttmc.study.notes import Notes
-from dttmc.study.schema import Scenario, Settings
-from dttmc.study.transmitters import Network
+from dttmc.study.sweep import Axis, Variations
 from dttmc.study.validation import shown
 
 if TYPE_CHECKING:
     import shapely
 
-    from dttmc.study.population import Census
+    from dttmc.study.inputs.population import Census
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 from dttmc.errors import InputError
-from dttmc.study import links
+from dttmc.schema import distances
+from dttmc.schema.maps import ENVIRONMENTS, WANTED, Environment, MapFile, Maps, Surroundings
+from dttmc.schema.places import Grid
+from dttmc.schema.propagation import Model
+from dttmc.schema.scenario import Interferer, Scenario, Settings
 from dttmc.study.document import Document, Key, PlacedError, dotted
-from dttmc.study.maps import ENVIRONMENTS, WANTED, Environment, MapFile, Maps, Surroundings
 from dttmc.study.notes import Notes
-from dttmc.study.places import Grid
-from dttmc.study.propagation import Model
 from dttmc.study.rules.common import exactly_one
 from dttmc.study.rules.paths import check_paths, check_placement
-from dttmc.study.schema import Interferer, Scenario, Settings
 
 Own = TypeVar("Own", bound=Model)
 ENVIRONMENT, DENSITY = ("maps", "environment"), ("maps", "density")
@@ -144,6 +144,6 @@ def _check_paths(cell: Scenario, document: Document, notes: Notes) -> None:
     for name, group in cell.interferers.items():
         key = ("interferers", name)
         check_placement(cell, group, key, document)
-        check_paths(cell, links.as_listed(group), key, document, notes)
-        if group.link and links.own_distance_km(group) is None:
+        check_paths(cell, distances.as_listed(group), key, document, notes)
+        if group.link and distances.own_distance_km(group) is None:
             raise document.error((*key, "link", "noise_limited"), "gives no radius. Check its power and gains.")

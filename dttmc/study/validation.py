@@ -10,13 +10,13 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from dttmc.errors import InputError
+from dttmc.schema.fields import Section
+from dttmc.schema.link import PowerControl
+from dttmc.schema.places import Pixels
+from dttmc.schema.propagation import Propagation, plugin
+from dttmc.schema.scenario import Interferer, Scenario
 from dttmc.study import keys
 from dttmc.study.document import Document, Key, dotted, within
-from dttmc.study.ends import PowerControl
-from dttmc.study.fields import Section
-from dttmc.study.places import Pixels
-from dttmc.study.propagation import Propagation, plugin
-from dttmc.study.schema import Interferer, Scenario
 
 Valid = TypeVar("Valid", bound=Section)
 

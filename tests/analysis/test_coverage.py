@@ -9,9 +9,9 @@ import sampling
 import support
 from scenes import handsets
 
-from dttmc.analysis import estimates, tile
-from dttmc.analysis.curve import Curve
 from dttmc.analysis.precision import Goal, Stop
+from dttmc.analysis.scoring import estimates, tile
+from dttmc.analysis.scoring.interpolation import Curve
 from dttmc.engine.chunk import Victims, simulate
 from dttmc.tally import dataset
 

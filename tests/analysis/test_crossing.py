@@ -5,7 +5,7 @@ import math
 import pytest
 
 from dttmc.analysis.crossing import Search
-from dttmc.study.problem import Met, Problem
+from dttmc.study.solve import Met, Problem
 
 
 def solved(curve, between, target, *, error=0.02, key="aclr_db", whole=False):

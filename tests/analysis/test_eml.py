@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 import dttmc
 from dttmc.errors import InputError, StudyWarning
-from dttmc.execution import plan
+from dttmc.pipeline import plan
 
 OUTAGES = [0.5, 0.05, 1e-3]
 SHADOWED = {"source.propagation.sigma_db": 6}
@@ -164,11 +164,11 @@ def test_what_cannot_be_answered_is_refused(run, tmp_path, changes, message):
         pytest.param({"wanted": UNIFORM, "keep": "events"}, id="drawn", marks=pytest.mark.slow),
     ],
 )
-def test_a_reanalysis_gives_what_a_run_would(run, tmp_path, client, sections):
+def test_a_reanalysis_gives_what_a_run_would(run, tmp_path, sections):
     data = support.study(sweep={"source.propagation.sigma_db": [3, 6]}, **sections)
     changes = {"analysis": {"eml": {"outage": [0.5, 0.05]}, "baseband": QPSK}, "power_dbm": -3}
     run(data, store="first.zarr")
-    found, fresh = dttmc.analyse(tmp_path / "first.zarr", changes, client=client), run(data, changes)
+    found, fresh = dttmc.analyse(tmp_path / "first.zarr", changes), run(data, changes)
     for name in ("eml_objective_db", "area_eml_db_percentile", "esr", "bber"):
         assert found[name].values == pytest.approx(fresh[name].values, rel=0.002)
 

@@ -7,7 +7,7 @@ import pytest
 import support
 from scipy import stats
 
-from dttmc.analysis import fit
+from dttmc.analysis.measures import fit
 from dttmc.errors import InputError
 
 P_VALUES = [name for name in fit.RESULTS if name.endswith("_p")]

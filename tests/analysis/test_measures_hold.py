@@ -6,7 +6,7 @@ import support
 from log_normal import QPSK, baseband, eml_db, rise_db
 from scipy import stats
 
-from dttmc.analysis import measures
+from dttmc.analysis.measures import per_pixel
 from dttmc.engine.chunk import Victims, simulate
 from dttmc.event.wanted import wanted_law
 from dttmc.tally.dataset import TOTAL, Contents
@@ -27,7 +27,7 @@ def sampled(scenario, pixels, trials, *, counting, lattice="window", wide=True, 
     tally = simulate({0: scenario}, victims, range(trials), seed=1, counting=counting, contents=contents)
     if drawn:
         tally["interference_dbm"] = tally["interference_dbm"].isel(component=0, drop=True)
-    return measures.of_sampled(scenario, tally.isel(cell=0), levels_dbm[0], np.full(pixels, np.nan))
+    return per_pixel.of_sampled(scenario, tally.isel(cell=0), levels_dbm[0], np.full(pixels, np.nan))
 
 
 def scenario_of(load, wanted, i_n_db, sigma_db, **analysis):

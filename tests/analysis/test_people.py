@@ -15,10 +15,10 @@ from scenes import MASTS, bounds, handsets, is_near, source
 from scipy import stats
 
 import dttmc
-from dttmc.analysis import people
-from dttmc.execution.job import Job
+from dttmc.analysis.totals import people
+from dttmc.pipeline.job import Job
+from dttmc.schema.analysis import Population
 from dttmc.store.files import Files
-from dttmc.study.analysis import Population
 
 # 10° E 52° N, the origin of EPSG:3035.
 X, Y = 4_321_000, 3_210_000

@@ -15,8 +15,8 @@ from support import BROADCAST
 
 import dttmc
 from dttmc.analysis.limit import limit_of
-from dttmc.report import summary
 from dttmc.report.page import contents
+from dttmc.report.text import summary
 from dttmc.study.loading import restore
 
 VICTIM = support.CONSTANT["victim"]
@@ -90,9 +90,9 @@ def test_without_a_default_limit_only_a_given_one_makes_a_verdict(run, sections)
     assert np.array_equal(result.km2_over_limit, [np.nan, 0], equal_nan=True)
 
 
-def test_a_reanalysis_moves_the_default_limit(run, client, tmp_path):
+def test_a_reanalysis_moves_the_default_limit(run, tmp_path):
     run(support.study(interferers={"a": source(-9)}), store="s.zarr")
-    again = dttmc.analyse(tmp_path / "s.zarr", {"wanted.sigma_db": 8.1}, client=client)
+    again = dttmc.analyse(tmp_path / "s.zarr", {"wanted.sigma_db": 8.1})
     assert again.p_i.item() == pytest.approx(lost(-9, sigma_db=8.1), rel=1e-4)
     assert verdicts(again) == ["fail"] and "limit of 0.579 %" in said(again)
 
@@ -187,7 +187,7 @@ def test_a_receiver_that_roams_has_an_area_figure_and_no_verdict(run):
 
 
 @pytest.mark.slow
-def test_a_store_of_release_1_keeps_its_limit_and_is_judged_whole(tmp_path, client):
+def test_a_store_of_release_1_keeps_its_limit_and_is_judged_whole(tmp_path):
     with zipfile.ZipFile(Path(__file__).parents[1] / "fixtures/format1-country.zip") as archive:
         archive.extractall(tmp_path)
     old = dttmc.open_result(tmp_path).load()
@@ -197,7 +197,7 @@ def test_a_store_of_release_1_keeps_its_limit_and_is_judged_whole(tmp_path, clie
     assert "worst_p_i" not in old and [row["worst_p_i"] for row in rows] == pytest.approx(worst)
     assert {row["limit"] for row in rows} == {0.00869}
     assert contents.page_of(old).sections[0].parts[0].facts[0][0] == "p_I of the worst covered pixel"
-    again = dttmc.analyse(tmp_path, {"dtt_share": 0.25}, client=client)
+    again = dttmc.analyse(tmp_path, {"dtt_share": 0.25})
     assert again.worst_p_i.values.ravel() == pytest.approx(worst, rel=1e-6)
     assert again.area_p_i.values == pytest.approx(old.area_p_i.values, rel=1e-9)
 
@@ -221,8 +221,8 @@ def test_check_shows_the_limit_and_the_cap(cli, tmp_path):
         ("area-link", ["no edge"], {"area_p_d": 0.00469, "edge_p_d_max": math.nan}),
     ],
 )
-def test_the_cases_that_release_1_judged_wrongly(shared, client, tmp_path, name, verdict, figures):
-    result = dttmc.run(shared / f"cases/defaults/{name}.yaml", tmp_path / "s.zarr", client=client).load()
+def test_the_cases_that_release_1_judged_wrongly(shared, tmp_path, name, verdict, figures):
+    result = dttmc.run(shared / f"cases/defaults/{name}.yaml", tmp_path / "s.zarr").load()
     assert verdicts(result) == verdict
     assert {own: float(result[own]) for own in figures} == pytest.approx(figures, rel=0.05, nan_ok=True)
 

@@ -7,7 +7,7 @@ import re
 import pytest
 import support
 
-from dttmc.report.derived import path_facts
+from dttmc.report.text.derived import path_facts
 from dttmc.study import assumptions
 from dttmc.study.loading import restore
 

@@ -9,8 +9,8 @@ from scipy import stats
 
 import dttmc
 from dttmc.engine.trace import Trace
-from dttmc.event import plain
 from dttmc.event.event import event_of
+from dttmc.expr import reference
 
 LINK = {"frequency_mhz": 690, "tx_height_m": 10, "rx_height_m": 10}
 LOW_LINK = {"frequency_mhz": 690, "tx_height_m": 2, "rx_height_m": 2}
@@ -128,5 +128,5 @@ def test_hata_srd_indoors_matches_seamcat(load, shared):
         data = study(model, row.distance_km, indoor={"share": int(row.tx_location == "indoor")}, **own)
         data["victim"] |= own | {"height_m": row.rx_height_m, "indoor": {"share": int(row.rx_location == "indoor")}}
         received_dbm = event_of(load(data).cells[0], weighted=False).groups[0].lines["received_dbm"]
-        at_median, at_sigma = (plain.evaluate([received_dbm], lambda _, z=z: z)[0] for z in (0.0, 1.0))
+        at_median, at_sigma = (reference.evaluate([received_dbm], lambda _, z=z: z)[0] for z in (0.0, 1.0))
         assert (-at_median, at_sigma - at_median) == pytest.approx((row.median_loss_db, row.sigma_db), abs=1e-5), row

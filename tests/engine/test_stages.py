@@ -17,14 +17,14 @@ from dttmc.engine.chunk import Victims, simulate
 from dttmc.engine.kernels import arithmetic, draws, jit, links, lookups, tallies
 from dttmc.engine.lowering import lowered, table_of
 from dttmc.engine.trace import Trace
-from dttmc.event import plain
 from dttmc.event.draws import Draws
-from dttmc.event.expression import Expr, node, ordered
 from dttmc.event.paths import Path
-from dttmc.event.pieces import Pieces
-from dttmc.event.rows import Rows
-from dttmc.study.distributions import Extent, extent
-from dttmc.study.propagation import PropagationOnly
+from dttmc.expr import reference
+from dttmc.expr.expression import Expr, node, ordered
+from dttmc.expr.pieces import Pieces
+from dttmc.expr.rows import Rows
+from dttmc.schema.distributions import Extent, extent
+from dttmc.schema.propagation import PropagationOnly
 from dttmc.tally.dataset import Contents
 
 EVENTS = 1024
@@ -87,7 +87,7 @@ OPERATIONS = {
 def test_each_operation_equals_its_plain_twin(random, kind):
     inputs = dict(zip((X, Y, Z), random(3), strict=True))
     for root in OPERATIONS[kind]:
-        (expected,) = plain.evaluate([root], lambda draw: inputs[draw].astype(float))
+        (expected,) = reference.evaluate([root], lambda draw: inputs[draw].astype(float))
         assert computed(root, inputs) == pytest.approx(expected, abs=2e-6, rel=1e-6)
 
 
@@ -98,7 +98,7 @@ def test_the_plain_twin_is_what_numpy_gives(random):
         )
 
     x, y = random(2).astype(float)
-    assert plain.evaluate([formula(X, Y)], {X: x, Y: y}.get)[0] == pytest.approx(formula(x, y), rel=1e-12)
+    assert reference.evaluate([formula(X, Y)], {X: x, Y: y}.get)[0] == pytest.approx(formula(x, y), rel=1e-12)
 
 
 def test_tables_are_never_left_whatever_the_input():
@@ -159,7 +159,7 @@ def table_error_db(path, squared=None):
         each.astype(f32) for each in (squared, rng.integers(-1, 2, size), 25 * rng.integers(0, 2, size), *varying)
     ]
     inputs = {Draws("").uniform(str(number)): array for number, array in enumerate(arrays)}
-    expected_db = plain.path_gain_db((path,), *(each.astype(float) for each in arrays))
+    expected_db = reference.path_gain_db((path,), *(each.astype(float) for each in arrays))
     return np.abs(computed(node("path", *inputs, params=(path,)), inputs) - expected_db).max()
 
 

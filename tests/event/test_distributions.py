@@ -6,7 +6,7 @@ from events import FREE_SPACE, at, constant, free_space_db, is_sample_of, is_sha
 from scipy import stats
 
 from dttmc import InputError
-from dttmc.study.distributions import Distribution, median
+from dttmc.schema.distributions import Distribution, median
 
 CONTINUOUS = {
     "uniform": ({"uniform": [2, 7]}, stats.uniform(2, 5).cdf),

@@ -203,13 +203,13 @@ def test_a_change_of_power_or_criterion_leaves_the_events_alone(run, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_sharper_threshold_than_the_field_was_drawn_for_is_refused(run, client, tmp_path):
+def test_a_sharper_threshold_than_the_field_was_drawn_for_is_refused(run, tmp_path):
     write_sites(tmp_path / "sites.csv", 100)
     crowd = events.study(placement=field(min_distance_km=5), propagation=power_law(3.5, 9))
     for name, study in (("sites.zarr", study_of_sites(40)), ("crowd.zarr", crowd)):
         assert "victim.criterion" not in run(study | {"trials": 64}, store=name).attrs["changeable_keys"]
         with pytest.raises(dttmc.InputError, match="cannot answer for another victim"):
-            dttmc.analyse(tmp_path / name, {f"victim.{key}": value for key, value in SHARP.items()}, client=client)
+            dttmc.analyse(tmp_path / name, {f"victim.{key}": value for key, value in SHARP.items()})
 
 
 @pytest.mark.parametrize(
@@ -258,6 +258,6 @@ def test_what_lies_beyond_a_bound_is_told(cli, tmp_path, bound):
 @pytest.mark.parametrize(
     ("name", "variable", "expected"), [("whole-field", "p_i", 0.0555), ("far-sites", "area_p_i", 0.0184)]
 )
-def test_the_cases_of_a_missing_bound(shared, client, tmp_path, name, variable, expected):
-    result = dttmc.run(shared / "cases" / "defaults" / f"{name}.yaml", tmp_path / "result.zarr", client=client)
+def test_the_cases_of_a_missing_bound(shared, tmp_path, name, variable, expected):
+    result = dttmc.run(shared / "cases" / "defaults" / f"{name}.yaml", tmp_path / "result.zarr")
     assert support.agrees(result, variable, expected, slack=0.01)

@@ -3,7 +3,9 @@
 import pytest
 from events import FREE_SPACE, SECTOR, at, estimate, study
 
-from dttmc.study import antenna, ends, front_end
+from dttmc.schema import antenna
+from dttmc.schema import link as ends
+from dttmc.schema import victim as front_end
 
 HATA = {"model": "extended_hata", "environment": "urban"}
 CUTS = {"horizontal": [[0, 0], [180, -9]], "vertical": [[-90, -20], [0, 0], [90, -20]], "azimuth_deg": 20}

@@ -8,10 +8,10 @@ from events import estimate, half_width
 from random_studies import random_study
 
 from dttmc.engine.trace import Trace
-from dttmc.event import plain
 from dttmc.event.event import event_of
-from dttmc.event.expression import ordered
-from dttmc.event.rows import Rows
+from dttmc.expr import reference
+from dttmc.expr.expression import ordered
+from dttmc.expr.rows import Rows
 
 EVENTS = 1024
 
@@ -42,7 +42,7 @@ def plainly(event, roots):
             return np.arange(rows[each.scope].most)[:, None]
         return each.params[0].array if each.op == "given" else drawn[each]
 
-    return [np.broadcast_to(values, (1, EVENTS))[0] for values in plain.evaluate(roots, other)]
+    return [np.broadcast_to(values, (1, EVENTS))[0] for values in reference.evaluate(roots, other)]
 
 
 def test_the_engine_equals_its_plain_twin(load, seed):

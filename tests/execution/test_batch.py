@@ -18,7 +18,7 @@ from dttmc.execution.batch import pool
 from dttmc.execution.batch.profile import Profile
 from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError
 from dttmc.execution.folder import CONNECTION, JobFolder, job_name
-from dttmc.execution.watch import SAMPLING, Watcher
+from dttmc.pipeline.progress import SAMPLING, Watcher
 from dttmc.store.files import Files
 
 SYSTEMS = ["slurm", "pbs", "sge", "lsf", "htcondor"]

@@ -14,7 +14,7 @@ import xarray as xr
 from dttmc.execution import local
 
 ROUNDS, ROUNDS_PER_STORE = 20, 5
-CORE_SECONDS = 1.2 * local.THREADS_BELOW_SECONDS
+CORE_SECONDS = 1.2 * local.IN_PROCESS_BELOW_SECONDS
 
 pytestmark = pytest.mark.slow
 

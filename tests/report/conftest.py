@@ -13,18 +13,18 @@ SCRIPT = "<script>window.ran = 1</script>"
 HOSTILE = ["<img src=x onerror='window.ran=1'>", r"_$\frac$"]
 
 
-def _stored(folder, client, study):
-    dttmc.run(support.write(folder / "study.yaml", study), folder / "s.zarr", client=client)
+def _stored(folder, study):
+    dttmc.run(support.write(folder / "study.yaml", study), folder / "s.zarr")
     return folder / "s.zarr"
 
 
 @pytest.fixture(scope="session")
-def table1_store(tmp_path_factory, client):
-    return _stored(tmp_path_factory.mktemp("table1"), client, support.study(sweep={"power_dbm": [-20, -10, -6]}))
+def table1_store(tmp_path_factory):
+    return _stored(tmp_path_factory.mktemp("table1"), support.study(sweep={"power_dbm": [-20, -10, -6]}))
 
 
 @pytest.fixture(scope="session")
-def map_store(tmp_path_factory, client):
+def map_store(tmp_path_factory):
     """One transmitter at the origin of EPSG:3035, with two regions of people, and names that are no plain words."""
     folder = tmp_path_factory.mktemp("map")
     halves = shapely.box(9.75, 51.88, 10.05, 52.15), shapely.box(10.05, 51.88, 10.25, 52.15)
@@ -44,4 +44,4 @@ def map_store(tmp_path_factory, client):
         cases={HOSTILE[0]: {}, HOSTILE[1]: {"erp_dbw": 4}},
         sweep={"power_dbm": [0, -20]},
     )
-    return _stored(folder, client, study)
+    return _stored(folder, study)

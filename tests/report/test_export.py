@@ -20,15 +20,15 @@ import xarray as xr
 from zarr.storage import ZipStore
 
 import dttmc
-from dttmc.execution import plan
-from dttmc.report.export import tables
+from dttmc.export import tables
+from dttmc.pipeline import plan
 
 NAME, CASES = "=1+1", ["@SUM(A1)", "Molėtai"]
 
 
-def made(folder, client, study):
+def made(folder, study):
     path = support.write(folder / "study.yaml", study)
-    return folder / "s.zarr", dttmc.run(path, folder / "s.zarr", client=client).load()
+    return folder / "s.zarr", dttmc.run(path, folder / "s.zarr").load()
 
 
 def on_earth(longitude, latitude, **pixels):
@@ -37,7 +37,7 @@ def on_earth(longitude, latitude, **pixels):
 
 
 @pytest.fixture(scope="module")
-def country(tmp_path_factory, client):
+def country(tmp_path_factory):
     """A strip of two tiles, with a region, and with more cells than one file holds."""
     folder = tmp_path_factory.mktemp("country")
     strip = shapely.Polygon([(9.8, 51.99), (10.2, 51.995), (10.2, 52.0), (9.8, 52.0)])
@@ -49,12 +49,12 @@ def country(tmp_path_factory, client):
     study |= {"cases": {CASES[0]: {}, CASES[1]: {"erp_dbw": 4}}, "sweep": {"power_dbm": [-10, 0, 3]}}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(plan, "CELLS_AT_ONCE", 2)
-        return made(folder, client, study)
+        return made(folder, study)
 
 
 @pytest.fixture(scope="module")
-def one_pixel(tmp_path_factory, client):
-    return made(tmp_path_factory.mktemp("one"), client, support.CONSTANT)
+def one_pixel(tmp_path_factory):
+    return made(tmp_path_factory.mktemp("one"), support.CONSTANT)
 
 
 @pytest.fixture
@@ -155,10 +155,10 @@ def test_a_lone_pixel_in_every_format(export, one_pixel):
     xr.testing.assert_equal(dttmc.open_result(export(store, "a.zarr.zip")), result)
 
 
-def test_listed_pixels_keep_their_names_and_places(export, tmp_path, client):
+def test_listed_pixels_keep_their_names_and_places(export, tmp_path):
     points = [{"name": "+A", "x_km": 3, "y_km": -4}, {"name": "B", "x_km": 900, "y_km": 0}]
     study = support.study(wanted=support.BROADCAST, pixels={"kind": "points", "points": points})
-    store, result = made(tmp_path, client, study | {"sweep": {"erp_dbw": [0, 7], "criterion": ["C/(N+I)"]}})
+    store, result = made(tmp_path, study | {"sweep": {"erp_dbw": [0, 7], "criterion": ["C/(N+I)"]}})
     table = pd.read_csv(export(store, "a.csv"))
     assert table[["name", "y_km", "erp_dbw"]].values.tolist()[1:3] == [["'+A", -4, 7], ["B", 0, 0]]
     np.testing.assert_allclose(table.p_i, result.p_i.values.ravel())
@@ -166,9 +166,9 @@ def test_listed_pixels_keep_their_names_and_places(export, tmp_path, client):
 
 
 @pytest.mark.parametrize("longitude", [10, 179.98])
-def test_contours_enclose_the_covered_pixels(export, tmp_path, client, longitude):
+def test_contours_enclose_the_covered_pixels(export, tmp_path, longitude):
     study = on_earth(longitude, -17, size_m=90, radius_km=12) | {"sweep": {"power_dbm": [-3, 60]}}
-    store, result = made(tmp_path, client, study)
+    store, result = made(tmp_path, study)
     meta, _, geometries, (coverage, power_dbm) = pyogrio.raw.read(export(store, "a.geojson"))
     assert meta["crs"] == "EPSG:4326" and list(coverage) == ["before", "after", "after"]
     before, after, none = shapely.from_wkb(geometries)

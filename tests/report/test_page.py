@@ -161,9 +161,9 @@ def test_further_measures_have_their_tables_and_curves(run):
 
 
 @pytest.mark.slow
-def test_a_solution_comes_first_with_the_bound_that_holds_in_every_cell(load, client, tmp_path):
+def test_a_solution_comes_first_with_the_bound_that_holds_in_every_cell(load, tmp_path):
     study = load(support.study(trials=1000, cases={"plain": {}, "quiet": {"noise_dbm": -103}}))
-    question = {"vary": "power_dbm", "target": {"p_i": 0.00869}, "client": client}
+    question = {"vary": "power_dbm", "target": {"p_i": 0.00869}}
     result = dttmc.solve(study, tmp_path / "s.zarr", between=(-20, 0), **question)
     found = sections(result)
     assert list(found)[:2] == ["Solution", "Verdict on the scan"]
@@ -229,8 +229,8 @@ def test_distributions_need_the_tallies(cli, run, table1_store):
 
 
 @pytest.mark.slow
-def test_a_reanalysis_says_where_it_came_from(table1_store, client, tmp_path):
-    result = dttmc.analyse(table1_store, {"limit": 0.03}, output=tmp_path / "new.zarr", client=client)
+def test_a_reanalysis_says_where_it_came_from(table1_store, tmp_path):
+    result = dttmc.analyse(table1_store, {"limit": 0.03}, output=tmp_path / "new.zarr")
     found = sections(result)
     assert found["Verdict"][0].headline == "The limit is met in all 3 cells"
     facts = dict(rows(found["Running it again"], "The run"))

@@ -8,7 +8,8 @@ import support
 from scenes import SOURCE, source
 from support import BROADCAST
 
-from dttmc.report import summary, text
+from dttmc.report import formatting
+from dttmc.report.text import summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::dttmc.errors.StudyWarning")
 
@@ -128,8 +129,8 @@ def test_json_has_null_for_what_does_not_exist(cli, run, tmp_path):
     ],
 )
 def test_printed_intervals_are_rounded_outward(values, expected):
-    assert text.percent_interval(*values) == expected
+    assert formatting.percent_interval(*values) == expected
 
 
 def test_a_name_cannot_move_the_cursor():
-    assert text.table([["a\x1b[2J", "b\nc"], ["d", True]]) == "a\\x1b[2J  b c\nd         true"
+    assert formatting.table([["a\x1b[2J", "b\nc"], ["d", True]]) == "a\\x1b[2J  b c\nd         true"

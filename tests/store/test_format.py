@@ -152,7 +152,7 @@ def test_stores_of_every_format_open_whole(tmp_path, keep, version):
 @pytest.mark.filterwarnings("ignore::dttmc.StudyWarning")
 @pytest.mark.parametrize("kind", ["country", "solution"])
 @EVERY_FORMAT
-def test_a_map_and_a_solution_of_every_format_open_whole_and_answer_again(tmp_path, client, kind, version):
+def test_a_map_and_a_solution_of_every_format_open_whole_and_answer_again(tmp_path, kind, version):
     with zipfile.ZipFile(FIXTURES / f"format{version}-{kind}.zip") as archive:
         archive.extractall(tmp_path)
     result = dttmc.open_result(tmp_path).load()
@@ -161,5 +161,5 @@ def test_a_map_and_a_solution_of_every_format_open_whole_and_answer_again(tmp_pa
         assert result["value"].item() == pytest.approx(-10, abs=0.01)
         return
     assert result.sizes["site"] == 70 and result["population_lost"].min() > 0
-    again = dttmc.analyse(tmp_path, {"dtt_share": 0.25}, client=client)
+    again = dttmc.analyse(tmp_path, {"dtt_share": 0.25})
     assert again["population_lost"].values == pytest.approx(result["population_lost"].values / 2)

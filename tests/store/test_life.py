@@ -13,7 +13,8 @@ import support
 import xarray as xr
 
 import dttmc
-from dttmc.execution import course, local, plan
+from dttmc.execution import local
+from dttmc.pipeline import plan, store_action
 from dttmc.store import draft, files
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import DiskFull, Files
@@ -128,7 +129,7 @@ def test_a_failed_solve_or_a_refused_reanalysis_leaves_the_old_result(stopping, 
     def refuse(*_):
         raise dttmc.InputError("at the last pixel")
 
-    monkeypatch.setattr("dttmc.execution.reanalysis.run.seal", refuse)
+    monkeypatch.setattr("dttmc.pipeline.reanalysis.run.seal", refuse)
     with pytest.raises(dttmc.InputError, match="last pixel"):
         dttmc.analyse(made(OTHER)[0], {"limit": 0.5}, output=store, client=client, overwrite=True)
     assert outside_run(store) == before and not (store / "run/next").exists()
@@ -206,7 +207,7 @@ def test_a_first_run_with_a_mistyped_number_gives_way_to_the_right_one(stopping,
 
 
 def test_hours_of_unfinished_work_are_not_dropped_without_overwrite(stopping, run, store, monkeypatch):
-    monkeypatch.setattr(course, "_SLIGHT_CORE_SECONDS", 1e-9)
+    monkeypatch.setattr(store_action, "_SLIGHT_CORE_SECONDS", 1e-9)
     for path in (store, "first.zarr"):
         with stopping(after=1):
             run(STUDY, {"trials": 4096 * 50}, store=path)

@@ -49,13 +49,13 @@ def test_it_opens_and_its_study_is_refused_as_a_new_one(store, tmp_path):
         ),
     ],
 )
-def test_it_is_reanalysed_as_release_1_did(store, client, changes, expected):
-    assert figures(dttmc.analyse(store, changes, client=client)) == pytest.approx(expected, rel=1e-5)
+def test_it_is_reanalysed_as_release_1_did(store, changes, expected):
+    assert figures(dttmc.analyse(store, changes)) == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.slow
-def test_its_report_and_that_of_its_reanalysis_show_what_it_was_run_with(store, cli, client, tmp_path):
-    dttmc.analyse(store, {"wanted.sigma_db": 6}, output=tmp_path / "new.zarr", client=client)
+def test_its_report_and_that_of_its_reanalysis_show_what_it_was_run_with(store, cli, tmp_path):
+    dttmc.analyse(store, {"wanted.sigma_db": 6}, output=tmp_path / "new.zarr")
     for name in ("old", "new"):
         assert cli("report", f"{name}.zarr", "-o", f"{name}.html")[0] == 0
         page = (tmp_path / f"{name}.html").read_text(encoding="utf-8")
@@ -115,7 +115,7 @@ def begin_extension(store, trials, sampled):
     first.with_name(re.sub(r"events\d+-\d+", f"events{before}-{sampled}", first.name)).write_bytes(b"more events")
 
 
-def test_its_result_is_read_again_after_a_mistyped_trials(store, cli, client):
+def test_its_result_is_read_again_after_a_mistyped_trials(store, cli):
     finished = dttmc.open_result(store).load()
     begin_extension(store, trials=10**9, sampled=10**6)
     found = dttmc.open_result(store)
@@ -123,7 +123,7 @@ def test_its_result_is_read_again_after_a_mistyped_trials(store, cli, client):
     for name in ("complete", "definition", "study", "plan", "chunks", "data_files"):
         assert found.attrs[name] == finished.attrs[name]
     assert cli("export", store, "-o", "a.csv")[0] == 0
-    assert figures(dttmc.analyse(store, client=client)) == pytest.approx(AS_RUN, rel=1e-5)
+    assert figures(dttmc.analyse(store)) == pytest.approx(AS_RUN, rel=1e-5)
 
 
 @pytest.mark.parametrize("was_finished", [True, False])

@@ -109,7 +109,7 @@ def test_a_result_on_s3_stays_whole_until_its_successor_is_complete(bucket, load
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("dttmc.execution.run.seal", interrupt)
+        patch.setattr("dttmc.pipeline.run.seal", interrupt)
         dttmc.run(load(study, {"power_dbm": 0}), url, client=client, overwrite=True)
     assert lazy.compute().identical(old)
 

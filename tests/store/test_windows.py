@@ -64,23 +64,23 @@ def test_no_dimension_has_a_name_that_windows_forbids(load):
 
 
 @pytest.mark.slow
-def test_a_group_with_a_colon_is_swept_solved_and_reanalysed(run, load, client, tmp_path):
+def test_a_group_with_a_colon_is_swept_solved_and_reanalysed(run, load, tmp_path):
     study = support.study(interferers={"LTE:800": SOURCE})
     result = run(study | {"sweep": {"LTE:800.height_m": [10]}}, store="run.zarr")
     assert result["LTE_800.height_m"].attrs["key"] == "interferers.LTE:800.height_m"
     overrides = {"sweep.LTE:800.power_dbm": [-10, -6]}
-    again = dttmc.analyse(tmp_path / "run.zarr", overrides, output=tmp_path / "again.zarr", client=client)
+    again = dttmc.analyse(tmp_path / "run.zarr", overrides, output=tmp_path / "again.zarr")
     assert again.p_i.values.ravel() == pytest.approx([0.008689, 0.022174], abs=1e-6)
     problem = {"vary": "LTE:800.power_dbm", "between": (-30, 0), "target": "p_i=0.008689"}
-    solved = dttmc.solve(load(study), tmp_path / "solved.zarr", client=client, **problem)
+    solved = dttmc.solve(load(study), tmp_path / "solved.zarr", **problem)
     assert solved["value"].item() == pytest.approx(-10, abs=0.01)
     assert not [path for path in Path(tmp_path).rglob("*") if ":" in path.name]
 
 
-def test_a_store_that_has_a_colon_in_a_folders_name_still_answers(run, client, tmp_path, monkeypatch):
+def test_a_store_that_has_a_colon_in_a_folders_name_still_answers(run, tmp_path, monkeypatch):
     study = support.study(interferers={"LTE:800": SOURCE}, sweep={"LTE:800.power_dbm": [-10, -6]})
     with monkeypatch.context() as patch:
         patch.setattr(dimensions, "named", lambda axes, _: tuple(axes))
         run(study, store="old.zarr")
-    again = dttmc.analyse(tmp_path / "old.zarr", {"limit": 0.5}, client=client)
+    again = dttmc.analyse(tmp_path / "old.zarr", {"limit": 0.5})
     assert again.p_i.sel({"LTE:800.power_dbm": -6}).item() == pytest.approx(0.022174, abs=1e-6)

@@ -11,10 +11,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from dttmc import InputError
+from dttmc.schema.scenario import StudyFile
 from dttmc.study.document import dotted, walk
 from dttmc.study.keys import allowed
 from dttmc.study.loading import restore
-from dttmc.study.schema import StudyFile
 
 VALID = support.study(
     wanted=support.BROADCAST | {"propagation": {"model": "p1546", "environment": "urban"}},

@@ -10,9 +10,9 @@ from events import at, interference_dbm, power_sum_db, study
 
 import dttmc
 from dttmc import InputError
-from dttmc.study.cells import Override
 from dttmc.study.loading import amend, restore
 from dttmc.study.notes import Notes
+from dttmc.study.sweep import Override
 
 MASK = [[0, -60, 1], [50, -60, 1]]
 TABLE = [[10, 50], [40, 60]]

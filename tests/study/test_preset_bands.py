@@ -8,7 +8,7 @@ from events import at, links, study
 
 from dttmc.radio.antenna import bt419_db
 from dttmc.radio.channel import at_offset
-from dttmc.report.preset_keys import filled_keys
+from dttmc.report.text.preset_keys import filled_keys
 from dttmc.study.loading import restore
 
 

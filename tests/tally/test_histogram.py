@@ -6,7 +6,7 @@ import reference
 import support
 from scenes import CRITERIA, VICTIM, handsets, source
 
-from dttmc.analysis.estimates import judge_of
+from dttmc.analysis.scoring.estimates import judge_of
 from dttmc.engine.chunk import Victims, simulate
 from dttmc.tally import dataset
 from dttmc.tally.histogram import Bins, Scored

@@ -8,10 +8,10 @@ from dttmc.event.far_field.division import Field
 from dttmc.event.far_field.listed import field_of_sites
 from dttmc.event.far_field.plane import field_in_plane
 from dttmc.event.victim import Viewer
-from dttmc.study import links, mechanisms
-from dttmc.study.placement import is_whole_field
-from dttmc.study.schema import Scenario
-from dttmc.study.sites import Sites
+from dttmc.schema import distances, mechanisms
+from dttmc.schema.placement import is_whole_field
+from dttmc.schema.scenario import Scenario
+from dttmc.schema.sites import Sites
 
 __all__ = ["Field", "fields_of"]
 
@@ -26,7 +26,7 @@ def fields_of(scenario: Scenario, viewer: Viewer) -> dict[str, Field]:
         group = groups[name]
         if not mechanisms.counted(scenario, group):
             continue
-        spread = links.spread(scenario, group)
+        spread = distances.spread(scenario, group)
         if not spread.count:
             continue
         if not is_whole_field(group.placement):

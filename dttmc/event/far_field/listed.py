@@ -10,12 +10,12 @@ from dttmc.event.far_field.division import Demands, Field
 from dttmc.event.far_field.site_choice import divided
 from dttmc.event.far_field.site_levels import site_levels_of
 from dttmc.event.placement import Placed, Scene
-from dttmc.event.rows import per_pixel
 from dttmc.event.victim import Viewer
+from dttmc.expr.rows import per_pixel
 from dttmc.radio.units import Value
-from dttmc.study import links
-from dttmc.study.schema import Scenario
-from dttmc.study.sites import Sites
+from dttmc.schema import distances
+from dttmc.schema.scenario import Scenario
+from dttmc.schema.sites import Sites
 
 # A table of no more sectors than this is drawn whole.
 _SHORT_TABLE = 64
@@ -25,7 +25,7 @@ def field_of_sites(scenario: Scenario, name: str, viewer: Viewer) -> Field:
     """Return the sectors that each of the viewer's pixels draws, with the mean of the others."""
     group, spots = scenario.interferers[name], viewer.spots
     assert isinstance(group.placement, Sites)
-    spread, listed, reach_km = links.spread(scenario, group), group.placement.listed, group.propagation.reach_km
+    spread, listed, reach_km = distances.spread(scenario, group), group.placement.listed, group.propagation.reach_km
     if listed is None or spots is None:
         return Field(spread)
     if len(listed) <= _SHORT_TABLE:

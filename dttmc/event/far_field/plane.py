@@ -11,23 +11,23 @@ from scipy.special import gammaincinv, ndtr, ndtri
 from dttmc.event import placement as placements
 from dttmc.event.antennas import Mounted
 from dttmc.event.draws import Draws
-from dttmc.event.expression import Expr, is_random, piecewise
 from dttmc.event.far_field import division
 from dttmc.event.far_field.division import Demands, Field, Sources
 from dttmc.event.far_field.probe import Levels, Probe, open_input
 from dttmc.event.geometry import Arrow
 from dttmc.event.hexagonal import hexagonal, in_hexagon
-from dttmc.event.pieces import Pieces
 from dttmc.event.placement import Placed, Scene
-from dttmc.event.rows import Rows
 from dttmc.event.victim import Viewer, viewer_of
+from dttmc.expr.expression import Expr, is_random, piecewise
+from dttmc.expr.pieces import Pieces
+from dttmc.expr.rows import Rows
 from dttmc.radio import cells
 from dttmc.radio.units import Floats, Value, from_db
-from dttmc.study import links
-from dttmc.study.distributions import extent
-from dttmc.study.placement import MAX_COUNT, Hexagonal
+from dttmc.schema import distances
+from dttmc.schema.distributions import extent
+from dttmc.schema.placement import MAX_COUNT, Hexagonal
+from dttmc.schema.scenario import Interferer, Scenario
 from dttmc.study.rules.channel import MAX_MIXING
-from dttmc.study.schema import Interferer, Scenario
 
 _LEAST_DRAWN = 8
 # The plane is cut into rings whose areas grow by this factor, from the least to the model's range.
@@ -74,7 +74,7 @@ class Plane:
 def plane_of(scenario: Scenario, name: str) -> Plane:
     """Return the rings of a group's whole field, and how many of them must be drawn."""
     group = scenario.interferers[name]
-    placement, spread = group.placement, links.spread(scenario, group)
+    placement, spread = group.placement, distances.spread(scenario, group)
     inner_km, km2_each, links_each, square_factor = spread.inner_km, spread.km2_each, 1, 1.0
     if isinstance(placement, Hexagonal):
         inner_km, km2_each = placement.min_distance_km or 0.0, cells.site_area_km2(placement.cell_radius_km)
@@ -95,7 +95,7 @@ def plane_of(scenario: Scenario, name: str) -> Plane:
     is_enough = division.is_enough(sources, drawn_links, demands) & (drawn_links >= _LEAST_DRAWN)
     # A study that needs more is refused. What lies beyond a study's own bound is then still estimated.
     most = MAX_COUNT if demands.is_mean_followed else MAX_MIXING
-    is_enough |= drawn_links > (division.USUAL_LINKS if links.is_divergent(group, scenario.victim) else most)
+    is_enough |= drawn_links > (division.USUAL_LINKS if distances.is_divergent(group, scenario.victim) else most)
     is_enough[-1] = True
     return Plane(probe, inner_km, edges_km2, km2_each, links_each, sources, int(is_enough.argmax()))
 
@@ -113,7 +113,7 @@ def field_in_plane(scenario: Scenario, name: str, viewer: Viewer) -> Field:
     group, plane = scenario.interferers[name], plane_of(scenario, name)
     if isinstance(group.placement, Hexagonal):
         return _network(plane, group, group.placement, name, viewer)
-    spread, count = links.spread(scenario, group), math.ceil(plane.drawn_sources)
+    spread, count = distances.spread(scenario, group), math.ceil(plane.drawn_sources)
     # Given the distance of the next one, the nearest `count` of a Poisson field are uniform within it. The area
     # within that distance has a gamma distribution.
     shares = ndtr(_DEVIATES)
@@ -147,7 +147,7 @@ def _network(plane: Plane, group: Interferer, placement: Hexagonal, name: str, v
     rings = 1
     while (
         cells.site_count(rings) < needed_sites
-        and links.hexagonal_spread(placement, rings + 1, 1.0).outer_km <= group.propagation.reach_km
+        and distances.hexagonal_spread(placement, rings + 1, 1.0).outer_km <= group.propagation.reach_km
     ):
         rings += 1
     sites = cells.site_count(rings) - (0 if placement.handsets_per_sector is None else _HANDSETS_NEARER_SITES)
@@ -157,7 +157,7 @@ def _network(plane: Plane, group: Interferer, placement: Hexagonal, name: str, v
     def place(scene: Scene, is_shadowed: bool) -> Placed:
         return replace(hexagonal(scene, name, near, is_shadowed), far=far)
 
-    return Field(links.hexagonal_spread(placement, rings, group.on_share), place)
+    return Field(distances.hexagonal_spread(placement, rings, group.on_share), place)
 
 
 def _far(plane: Plane, group: Interferer, viewer: Viewer, from_km2: float) -> dict[str, Value]:
@@ -182,7 +182,7 @@ def _far(plane: Plane, group: Interferer, viewer: Viewer, from_km2: float) -> di
 def _probing_viewer(scenario: Scenario, group: Interferer) -> Viewer:
     """The victim in no particular pixel. Its aim is one draw, however it comes about, or none if it does not matter."""
     viewer = viewer_of(scenario, None)
-    if links.is_isotropic(group):
+    if distances.is_isotropic(group):
         azimuth_deg: Value = 0.0
     elif is_random(viewer.mounted.azimuth_deg) or scenario.wanted.transmitters:
         azimuth_deg = 360 * _AIM

@@ -13,16 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from dttmc.event.expression import Expr, factored, interned, is_random, ordered
 from dttmc.event.far_field.division import Term
+from dttmc.event.importance import Proposal
 from dttmc.event.interferer import INTERFERENCE, Group
 from dttmc.event.placement import Placed, Scene
-from dttmc.event.plain import evaluate
-from dttmc.event.proposal import Proposal
 from dttmc.event.victim import Viewer
+from dttmc.expr.expression import Expr, factored, interned, is_random, ordered
+from dttmc.expr.reference import evaluate
 from dttmc.radio.units import Floats
-from dttmc.study import links
-from dttmc.study.schema import Scenario
+from dttmc.schema import distances
+from dttmc.schema.scenario import Scenario
 
 # Normal draws are spread wider than they happen, and weighted, since a level's mean lies in their tail.
 _WIDENING = 1.4
@@ -104,7 +104,7 @@ class Probe:
     def of(cls, scenario: Scenario, name: str, viewer: Viewer, placed: Placed) -> "Probe":
         """Return the probe of a group whose links are `placed` anywhere within the model's range."""
         keys = scenario.interferers[name]
-        spread = replace(links.spread(scenario, keys), outer_km=keys.propagation.reach_km)
+        spread = replace(distances.spread(scenario, keys), outer_km=keys.propagation.reach_km)
         group = Group(Scene(scenario, viewer, Proposal()), name, spread, lambda _scene, _is_shadowed: placed)
         at_full_power = group.terms(group.full_dbm)
         places: dict[Expr, int] = {}

@@ -14,7 +14,7 @@ from dttmc.event.far_field.division import Demands, Mask, Sources
 from dttmc.event.far_field.site_levels import FIRST_KM, Numbers, SiteLevels
 from dttmc.geo.nearby import Seen, Spots
 from dttmc.radio.units import Floats
-from dttmc.study.sites import MAX_SECTORS_SEEN
+from dttmc.schema.sites import MAX_SECTORS_SEEN
 
 _LEAST_SITES = 8
 # Sites within so many times the distance to a pixel's corner are drawn: their level is not smooth over the pixel.

@@ -7,18 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.event import sites as placing
-from dttmc.event.expression import Expr
 from dttmc.event.far_field.probe import Levels, Probe, open_input
 from dttmc.event.geometry import Arrow
-from dttmc.event.pieces import Data
 from dttmc.event.placement import Placed
-from dttmc.event.rows import Rows
 from dttmc.event.victim import Viewer
+from dttmc.expr.expression import Expr
+from dttmc.expr.pieces import Data
+from dttmc.expr.rows import Rows
 from dttmc.radio.units import Floats, from_db
-from dttmc.study import links
-from dttmc.study.schema import Scenario
-from dttmc.study.site_list import SiteList
-from dttmc.study.sites import Sites
+from dttmc.schema import distances
+from dttmc.schema.scenario import Scenario
+from dttmc.schema.sites import Sites
+from dttmc.study.inputs.sites.table import SiteList
 
 Numbers = NDArray[np.intp]
 
@@ -113,5 +113,5 @@ def site_levels_of(scenario: Scenario, name: str, viewer: Viewer) -> tuple[SiteL
     arrow = Arrow.to(open_input("east_km", name), open_input("north_km", name))
     probe = Probe.of(scenario, name, viewer, Placed(Rows.exactly(name, 1), arrow, None, None, listed=own))
     distances_km = np.exp(np.arange(np.log(FIRST_KM), np.log(reach_km), _STEP_NEPERS))
-    rough_db = -links.typical_loss_db(links.as_listed(group), scenario.victim, distances_km)
+    rough_db = -distances.typical_loss_db(distances.as_listed(group), scenario.victim, distances_km)
     return SiteLevels(probe.levels, listed, tuple(columns.items()), group.on_share, reach_km, Data(rough_db)), probe

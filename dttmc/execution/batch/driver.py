@@ -5,20 +5,20 @@ import time
 from pathlib import Path
 
 from dttmc.errors import RunError
-from dttmc.execution import run
 from dttmc.execution.batch.pool import OutOfTime, Work, from_queue
 from dttmc.execution.batch.profile import Profile
 from dttmc.execution.batch.queue import Queue, own_job_id
 from dttmc.execution.batch.scripts import full_name, script_of
 from dttmc.execution.batch.submit import ORDERS
 from dttmc.execution.folder import JobFolder
-from dttmc.execution.job import Job
-from dttmc.execution.watch import Watcher
-from dttmc.store import claim, draft, root
+from dttmc.pipeline import run
+from dttmc.pipeline.job import Job
+from dttmc.pipeline.progress import Watcher
+from dttmc.store import draft, lock, root
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
 from dttmc.study import loading
-from dttmc.study.problem import Problem
+from dttmc.study.solve import Problem
 
 _IDLE_DRIVERS = 10
 _SUBMIT_ATTEMPTS = 3
@@ -33,8 +33,8 @@ def drive(folder: JobFolder, seconds: float, watcher: Watcher) -> Files | None:
     files, profile = Files(orders["store"]), Profile.model_validate(orders["profile"])
     queue = Queue(profile.system, orders["name"])
     # The submitting process may still be laying out the store, or a pre-empted driver's claim may have to expire.
-    patience_s = time.monotonic() + claim.EXPIRY_S + claim.RENEWAL_S
-    while claim.live_holder(files) and time.monotonic() < patience_s:
+    patience_s = time.monotonic() + lock.EXPIRY_S + lock.RENEWAL_S
+    while lock.live_holder(files) and time.monotonic() < patience_s:
         time.sleep(1)
     if not draft.attrs(files):
         root.require_attrs(draft.seen(files))

@@ -15,10 +15,10 @@ from dttmc.execution.batch.profile import Profile
 from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError, never_starting
 from dttmc.execution.batch.scripts import full_name, script_of
 from dttmc.execution.cluster import Cluster
-from dttmc.execution.crew import Orders
 from dttmc.execution.folder import CONNECTION, JobFolder
 from dttmc.execution.scheduler import address_of, own_scheduler
-from dttmc.execution.watch import REDUCING, SAMPLING, Watcher
+from dttmc.execution.workers import Orders
+from dttmc.pipeline.progress import REDUCING, SAMPLING, Watcher
 
 # A job is worth its wait in the queue if each of its cores gets this many tasks.
 _TASKS_PER_CORE = 4

@@ -8,9 +8,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, Strict
 
 from dttmc import shipped
 from dttmc.errors import InputError
-from dttmc.geo.text import read_text
+from dttmc.readers.text import read_text
+from dttmc.schema.fields import WHOLE, Number, Section, Text
 from dttmc.study.document import Document, parse
-from dttmc.study.fields import WHOLE, Number, Section, Text
 from dttmc.study.validation import validate
 
 System = Literal["slurm", "pbs", "sge", "lsf", "htcondor"]

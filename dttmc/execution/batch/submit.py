@@ -7,14 +7,14 @@ import time
 from dataclasses import dataclass
 
 from dttmc.errors import InputError
-from dttmc.execution import run
 from dttmc.execution.batch.profile import Profile
 from dttmc.execution.batch.queue import Queue, QueueError
 from dttmc.execution.batch.scripts import Script, full_name, script_of
-from dttmc.execution.course import lay_out
 from dttmc.execution.folder import JobFolder, job_name
-from dttmc.execution.job import Job
-from dttmc.store import claim, root
+from dttmc.pipeline import run
+from dttmc.pipeline.job import Job
+from dttmc.pipeline.store_action import lay_out
+from dttmc.store import lock, root
 from dttmc.study.document import Document
 
 ORDERS = "orders.json"
@@ -67,7 +67,7 @@ class Submission:
         queue.require_commands()
         self._refuse_a_second_driver()
         is_new = not folder.path.exists()
-        with claim.Claim(job.files, None).held():
+        with lock.Claim(job.files, None).held():
             self._refuse_a_second_driver()
             folder.create()
             script.save(folder)
@@ -102,7 +102,7 @@ class Submission:
                 )
             time.sleep(1)
         # With no driver in the queue, a driver's claim is dead, and need not be waited out.
-        for name, holder in claim.holders(files).items():
+        for name, holder in lock.holders(files).items():
             if holder and not holder.is_here and (holder.job or "").endswith(full_name(self.queue.name, "driver")):
                 with contextlib.suppress(OSError):
                     files.remove(name)

@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dttmc.analysis.limit import limit_of
-from dttmc.report import summary, text, words
+from dttmc.report import formatting, words
 from dttmc.report.page import tables
 from dttmc.report.page.parts import Chooser, Panel, Paragraph, Part, Picture, Table
 from dttmc.report.page.verdict import Verdict
 from dttmc.report.plots import maps, rankings
 from dttmc.report.plots.sheets import Sheet
 from dttmc.report.selection import Selection
+from dttmc.report.text import summary
 from dttmc.store.variables import REGION, SITE, TRANSMITTER
 
 # These keep a page to a few megabytes. A cell with people has more to show.
@@ -130,7 +131,9 @@ def _rankings(one: Selection) -> Iterator[Part]:
             )
         order = np.argsort(-one.result[lost].values, kind="stable")[:_MOST_RANKED]
         names = [rankings.counted(one.result, what, by) for what in ("total", "served", "lost")]
-        caption = f"Each {by}." if count == len(order) else f"The {len(order)} worst of {text.counted(count, by)}."
+        caption = (
+            f"Each {by}." if count == len(order) else f"The {len(order)} worst of {formatting.counted(count, by)}."
+        )
         if by == SITE:
             caption += " A failure is put down to the strongest fixed interferer of its event."
         yield _of(tables.table(one.isel({by: order}), caption, [own for own in names if own in one.result], [by]), one)

@@ -2,11 +2,12 @@
 
 import xarray as xr
 
-from dttmc.report import summary, text, words
+from dttmc.report import formatting, words
 from dttmc.report.folders import without_folders
 from dttmc.report.page import cells, curves, inputs, record, solution, tables, verdict
 from dttmc.report.page.parts import Page, Paragraph, Part, Section
 from dttmc.report.selection import Selection
+from dttmc.report.text import summary
 from dttmc.store.root import PROBLEM
 
 
@@ -18,7 +19,7 @@ def page_of(result: xr.Dataset) -> Page:
     if count := len(record.warnings(whole)):
         first.append(
             Paragraph(
-                f"Before citing this, read the {text.counted(count, 'warning').removeprefix('1 ')} near the end.",
+                f"Before citing this, read the {formatting.counted(count, 'warning').removeprefix('1 ')} near the end.",
                 "warnings",
             )
         )
@@ -35,7 +36,7 @@ def page_of(result: xr.Dataset) -> Page:
         "Warnings and assumptions": list(record.doubts(whole)),
         "Running it again": list(record.again(whole)),
     }
-    size = f"{text.counted(len(found.rows), 'cell')} · {summary.effort(whole.study)} · seed {settings.seed}"
+    size = f"{formatting.counted(len(found.rows), 'cell')} · {summary.effort(whole.study)} · seed {settings.seed}"
     shown = [Section(title, parts) for title, parts in sections.items() if parts]
     return Page(words.line(settings.name), size, found.cell, shown)
 

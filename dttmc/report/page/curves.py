@@ -7,7 +7,7 @@ import numpy as np
 
 from dttmc.analysis.places import has_area
 from dttmc.errors import InputError
-from dttmc.report import summary, words
+from dttmc.report import words
 from dttmc.report.page import tables
 from dttmc.report.page.parts import Paragraph, Part, Picture
 from dttmc.report.page.verdict import Verdict
@@ -15,7 +15,8 @@ from dttmc.report.plots import levels, style
 from dttmc.report.plots.curves import draw_curve
 from dttmc.report.plots.rankings import counted
 from dttmc.report.selection import Estimate, Selection
-from dttmc.study.problem import Problem
+from dttmc.report.text import summary
+from dttmc.study.solve import Problem
 
 _MOST_LINES = 6
 _FURTHER = ("eml_db", "unavailability", "esr")

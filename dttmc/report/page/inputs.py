@@ -8,13 +8,14 @@ import numpy as np
 import yaml
 
 from dttmc.radio import receiver
-from dttmc.report import derived, text, words
+from dttmc.report import formatting, words
 from dttmc.report.page.parts import Entry, Paragraph, Part, Table
-from dttmc.report.preset_keys import filled_keys
 from dttmc.report.selection import Selection
+from dttmc.report.text import derived
+from dttmc.report.text.preset_keys import filled_keys
+from dttmc.schema.distributions import Distribution
+from dttmc.schema.fields import Section
 from dttmc.study import assumptions
-from dttmc.study.distributions import Distribution
-from dttmc.study.fields import Section
 from dttmc.study.study import Definition
 
 _MOST_VALUES, _MOST_LETTERS = 8, 110
@@ -225,7 +226,7 @@ def _annex_table(whole: Selection, found: dict[str, Any], groups: dict[str, Any]
         if "blocking_rejection_db" in own:
             key = ("interferers", name, "acs_db")
             source = keys.source(key) if key in keys.values else "The group's blocking response"
-            label = f"Adjacent channel selectivity against {text.printable(name)}"
+            label = f"Adjacent channel selectivity against {formatting.printable(name)}"
             rows.append(_row(label, derived.shown(own.pop("blocking_rejection_db")), "dB", source))
     if any(cell.victim.noise_figure_db is not None for cell in whole.scenarios):
         rows.append(_row("Boltzmann's constant, k", f"{receiver.BOLTZMANN_J_K / 1e-23:.7g} × 10⁻²³", "J/K", "Fixed"))

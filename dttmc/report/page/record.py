@@ -9,10 +9,11 @@ import yaml
 from dttmc._version import __version__
 from dttmc.analysis.limit import limit_of
 from dttmc.analysis.precision import Goal
-from dttmc.report import bounds, judging, text, words
+from dttmc.report import formatting, judging, words
 from dttmc.report.page import solution
 from dttmc.report.page.parts import Bullets, Entry, Listing, Paragraph, Part, Table
 from dttmc.report.selection import Selection
+from dttmc.report.text import bounds
 from dttmc.store.result import origin
 from dttmc.store.root import ANALYSED, MARK
 from dttmc.study.document import parse
@@ -21,7 +22,9 @@ from dttmc.study.migration import DEFAULTS
 
 def warnings(whole: Selection) -> list[str]:
     attrs = whole.result.attrs
-    return [text.printable(warning) for name in ("warnings", "result_warnings") for warning in attrs.get(name, ())]
+    return [
+        formatting.printable(warning) for name in ("warnings", "result_warnings") for warning in attrs.get(name, ())
+    ]
 
 
 def doubts(whole: Selection) -> Iterator[Part]:
@@ -70,9 +73,10 @@ def _assumptions(whole: Selection) -> Iterator[str]:
         yield judging.limit_source(whole.study)
     if "population_total" in result:
         everyone, outside = float(result["population_total"].max()), float(result["population_outside"])
-        rest = f", and {text.number(outside)} more of the file outside it" if outside >= 0.5 else ""
+        rest = f", and {formatting.number(outside)} more of the file outside it" if outside >= 0.5 else ""
         yield (
-            f"{text.number(everyone)} {result['population_total'].attrs['units']} live in the area{rest}. Only those "
+            f"{formatting.number(everyone)} {result['population_total'].attrs['units']} live in the area{rest}. "
+            "Only those "
             "who watch terrestrial TV count as served or lost, in every pixel that is served, covered or not."
         )
 
@@ -130,11 +134,13 @@ def _precision(whole: Selection) -> dict[str, str]:
     if not settings.precision:
         return {}
     floors = list(map(Goal.of(settings).floor_of, whole.scenarios))
-    span = " to ".join(dict.fromkeys(text.percent(end(floors)) for end in (min, max)))
+    span = " to ".join(dict.fromkeys(formatting.percent(end(floors)) for end in (min, max)))
     facts = {"Precision": f"p_I to ±{words.line(100 * settings.precision)} %, unless it is surely under {span} %"}
     if stopped_by := whole.result.attrs.get("stopped_by"):
         reasons = Counter(stopped_by[cell].replace("_", " ") for cell in whole.cells.values.flat)
-        facts["Stopped by"] = "; ".join(f"{why} in {text.counted(count, 'cell')}" for why, count in reasons.items())
+        facts["Stopped by"] = "; ".join(
+            f"{why} in {formatting.counted(count, 'cell')}" for why, count in reasons.items()
+        )
     return facts
 
 

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from dttmc.report import solution, text, words
+from dttmc.report import formatting, words
 from dttmc.report.page import curves, tables
 from dttmc.report.page.parts import Banner, Entry, Paragraph, Part
 from dttmc.report.page.verdict import Verdict
-from dttmc.study.problem import Met, Problem
+from dttmc.report.text import solution
+from dttmc.study.solve import Met, Problem
 
 
 def parts(verdict: Verdict) -> Iterator[Part]:
@@ -35,7 +36,7 @@ def _banner(whole: xr.Dataset, problem: Problem) -> Banner:
     said += f"The {name} was searched from {ends[0]} to {ends[1]}."
     kinds = set(met.tolist()) - {Met.EVERYWHERE}
     if missed := int((met == Met.NOWHERE).sum()):
-        where = f" in {missed:,} of {text.counted(met.size, 'cell')}" if met.size > 1 else ""
+        where = f" in {missed:,} of {formatting.counted(met.size, 'cell')}" if met.size > 1 else ""
         return Banner(f"No {name} in the range meets the target{where}", said, "fail", ())
     if not kinds:
         return Banner("The target is met all through the range", said, "pass", ())

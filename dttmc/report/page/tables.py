@@ -8,13 +8,14 @@ from typing import Any
 
 import xarray as xr
 
-from dttmc.analysis.estimates import BOUNDS
 from dttmc.analysis.places import has_area
-from dttmc.report import measures, summary, text, words
+from dttmc.analysis.scoring.estimates import BOUNDS
+from dttmc.report import formatting, words
 from dttmc.report.page.parts import Entry, Table
 from dttmc.report.plots.curves import positions
 from dttmc.report.plots.rankings import counted
 from dttmc.report.selection import Selection, spread
+from dttmc.report.text import measures, summary
 from dttmc.store.variables import ALONG, POSITIONS, SITE
 from dttmc.study.study import Definition
 
@@ -55,12 +56,14 @@ def _entry(values: Sequence[float], is_share: bool, unit: str) -> Entry:
     if math.isnan(values[0]):
         # A reanalysis may know a count only within bounds.
         is_bounded = not is_share and len(values) > 1 and not math.isnan(values[1])
-        return Entry("–", " to ".join(map(text.number, values[1:])) if is_bounded else "", "number")
+        return Entry("–", " to ".join(map(formatting.number, values[1:])) if is_bounded else "", "number")
     if len(values) == 1:
         value = values[0]
-        shown = text.percent(value, 4) if is_share else f"{value:.2f}" if "dB" in unit else text.number(value)
+        shown = (
+            formatting.percent(value, 4) if is_share else f"{value:.2f}" if "dB" in unit else formatting.number(value)
+        )
     else:
-        shown = (text.percent_interval if is_share else text.number_interval)(*values)
+        shown = (formatting.percent_interval if is_share else formatting.number_interval)(*values)
     return figure(shown)
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from dttmc.report import judging, summary, text, words
+from dttmc.report import formatting, judging, words
 from dttmc.report.page import tables
 from dttmc.report.page.parts import Banner, Entry, Paragraph, Part, Table
 from dttmc.report.plots.rankings import counted
 from dttmc.report.selection import Selection
+from dttmc.report.text import summary
 from dttmc.study.split import ALL
 
 _MOST_COLUMNS, _MOST_ROWS = 8, 40
@@ -88,7 +89,7 @@ def _headline(verdict: Verdict) -> tuple[str, str, str]:
     is_sure = any(own["certain"] for own in rows if own["verdict"] == "fail") if counts["fail"] else not unsure
     scope = scope.replace("all 2 ", "both ")
     if counts[None]:
-        said.append(f"There is no verdict for {text.counted(counts[None], 'cell')}.")
+        said.append(f"There is no verdict for {formatting.counted(counts[None], 'cell')}.")
     if unsure:
         where = "the interval" if len(verdict.all_rows) == 1 else f"{unsure:,} of the intervals"
         said.append(f"The limit lies inside {where}, so the estimate could be on its other side.")
@@ -124,7 +125,7 @@ def _facts(verdict: Verdict, row: summary.Row) -> Iterator[tuple[str, Entry]]:
         yield from fact("km2_over_limit", " km²")
         yield from fact(counted(one.result, "over_limit"), "")
     if "covered_km2_after" in one.result and one.result["covered_km2_after"].notnull() and one.result["covered_km2"]:
-        before, after = (text.number(float(one.result[name])) for name in ("covered_km2", "covered_km2_after"))
+        before, after = (formatting.number(float(one.result[name])) for name in ("covered_km2", "covered_km2_after"))
         yield "Still covered", Entry(f"{after} km²", f"of {before} km²")
     for what in ("lost", "lost_any"):
         yield from fact(counted(one.result, what), "")
@@ -159,5 +160,5 @@ def _matrix(verdict: Verdict) -> Table | None:
 
 def _outcome(row: summary.Row) -> Entry:
     outcome = summary.verdict_of(row)
-    shown = text.percent(row[row["judged"]], 4) if row["verdict"] else "–"
+    shown = formatting.percent(row[row["judged"]], 4) if row["verdict"] else "–"
     return Entry(shown, outcome, f"middle {tables.style_of(outcome)}")

@@ -10,7 +10,7 @@ from dttmc.report.page.parts import Picture
 from dttmc.report.writing import check_place, whole_file
 from dttmc.store import root
 from dttmc.store.files import Files
-from dttmc.store.packed import readable
+from dttmc.store.zipped import readable
 
 FORMATS = ("png", "svg", "pdf")
 

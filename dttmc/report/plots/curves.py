@@ -15,8 +15,8 @@ from dttmc.report import words
 from dttmc.report.judging import is_round
 from dttmc.report.plots import style
 from dttmc.report.selection import Estimate, Selection, spread
-from dttmc.report.solution import problem_of
-from dttmc.study.places import Edge, Radial
+from dttmc.report.text.solution import problem_of
+from dttmc.schema.places import Edge, Radial
 
 MAX_LINES = len(style.MARKERS)
 _DASHED: dict[str, Any] = {"linestyle": (0, (5, 3)), "linewidth": 1.2, "label": "limit"}

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from dttmc.analysis.signals import INTERFERENCE, WANTED
+from dttmc.analysis.measures.signals import INTERFERENCE, WANTED
 from dttmc.errors import InputError
 from dttmc.report import words
 from dttmc.report.distributions import Cumulative, distributions

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from dttmc.errors import InputError
-from dttmc.report import text, words
+from dttmc.report import formatting, words
 from dttmc.report.plots import style
 from dttmc.report.selection import Selection
 
@@ -39,7 +39,9 @@ def ranking(result: xr.Dataset, by: str, variable: str | None = None, *, ax: Axe
     rows, spans = np.arange(len(value)), np.maximum([value - low, high - value], 0)
     ax.barh(rows, value, 0.66, xerr=spans, color="#7fb8d8", error_kw={"linewidth": 1, "capsize": 2.5})
     for row, count, end in zip(rows, value, np.nan_to_num(high), strict=True):
-        ax.annotate(text.number(count), (end, row), (5, 0), textcoords="offset points", va="center", color=style.MUTED)
+        ax.annotate(
+            formatting.number(count), (end, row), (5, 0), textcoords="offset points", va="center", color=style.MUTED
+        )
     ax.set_yticks(rows, list(map(style.name, top[by].values.tolist())))
     ax.set(xlim=(0, 1.15 * np.nan_to_num(high).max() or 1), ylim=(len(rows) - 0.4, -0.6))
     ax.grid(False, axis="y")

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from dttmc.errors import InputError
 from dttmc.radio.patterns import f699_gain_dbi
-from dttmc.study import links
-from dttmc.study.antenna import KEYS, TABLES, Antenna
-from dttmc.study.distributions import Varying, extent
+from dttmc.schema import distances
+from dttmc.schema.antenna import KEYS, TABLES, Antenna
+from dttmc.schema.distributions import Varying, extent
+from dttmc.schema.placement import Hexagonal, Relative
+from dttmc.schema.scenario import Interferer, Scenario
+from dttmc.schema.sites import Sites
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.notes import Notes
-from dttmc.study.placement import Hexagonal, Relative
-from dttmc.study.schema import Interferer, Scenario
-from dttmc.study.sites import Sites
 
 _F1336_MHZ = (400, 6000)
 
@@ -86,7 +86,7 @@ def check_bearings(scenario: Scenario, group: Interferer, key: Key, document: Do
         if placement.distance_km == 0 and (placement.relative_to, placement.placing) != ("victim", "transmitter"):
             return
         matters = is_aimed or is_victim_aimed
-        if links.is_tied_to_transmitter(group) and placement.azimuth_deg is None:
+        if distances.is_tied_to_transmitter(group) and placement.azimuth_deg is None:
             raise document.error(
                 (*key, "placement", "azimuth_deg"), "is missing. Give the bearing from the transmitter, or random."
             )

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from dttmc.study.distributions import Varying, extent, median
+from dttmc.schema.distributions import Varying, extent, median
+from dttmc.schema.fields import Section
+from dttmc.schema.link import Indoor
+from dttmc.schema.places import Position
+from dttmc.schema.propagation import Argument, Model
+from dttmc.schema.propagation.link import Link
 from dttmc.study.document import Document, Key, dotted
-from dttmc.study.ends import Indoor
-from dttmc.study.fields import Section
 from dttmc.study.notes import Notes
-from dttmc.study.places import Position
-from dttmc.study.propagation import Argument, Model
-from dttmc.study.propagation.link import Link
 
 
 def check_model_range(

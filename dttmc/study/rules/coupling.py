@@ -2,13 +2,13 @@
 
 from dttmc.radio import channel
 from dttmc.radio.units import from_db
-from dttmc.study import links, mechanisms
-from dttmc.study.distributions import extent
+from dttmc.schema import distances, mechanisms
+from dttmc.schema.distributions import extent
+from dttmc.schema.mechanisms import BLOCKINGS, EMISSIONS
+from dttmc.schema.scenario import Interferer, Scenario, Victim
+from dttmc.schema.sites import Sites
 from dttmc.study.document import Document, Key, dotted
-from dttmc.study.mechanisms import BLOCKINGS, EMISSIONS
 from dttmc.study.notes import Notes
-from dttmc.study.schema import Interferer, Scenario, Victim
-from dttmc.study.sites import Sites
 
 # A mask is an envelope, so it may hold a little more than the carrier, but never twice as much.
 _DOUBTFUL_MASK_DB, _MOST_MASK_DB = 1.0, 3.0
@@ -24,7 +24,7 @@ _KEYS = {
 
 def check_coupling(scenario: Scenario, group: Interferer, key: Key, document: Document, notes: Notes) -> None:
     _check_both_halves(scenario, group, key, document, notes)
-    for low_mhz, high_mhz in links.offsets_mhz(scenario.victim, group):
+    for low_mhz, high_mhz in distances.offsets_mhz(scenario.victim, group):
         _check_share(scenario, group, min(max(0.0, low_mhz), high_mhz), key, document, notes)
     _check_mask_power(group, key, document, notes)
     _check_absolute(scenario.victim, group, key, document, notes)
@@ -109,7 +109,7 @@ def _check_mask_power(group: Interferer, key: Key, document: Document, notes: No
 
 def _check_absolute(victim: Victim, group: Interferer, key: Key, document: Document, notes: Notes) -> None:
     """Refuse a limit of -42 dBm that was written as 42. A table of sites may hold greater powers than the group's."""
-    offset_mhz, full_dbm = links.nearest_offset_mhz(victim, group), extent(group.power_dbm).high
+    offset_mhz, full_dbm = distances.nearest_offset_mhz(victim, group), extent(group.power_dbm).high
     levels_dbm = {}
     if group.unwanted_dbm is not None:
         levels_dbm["unwanted_dbm"] = channel.at_offset(group.unwanted_dbm, offset_mhz)

@@ -1,9 +1,9 @@
 """The rules of `wanted.terrain` and `wanted.land`."""
 
+from dttmc.schema.propagation.p1546 import P1546
+from dttmc.schema.propagation.profiled import ProfiledModel
+from dttmc.schema.scenario import Wanted
 from dttmc.study.document import Document
-from dttmc.study.propagation.p1546 import P1546
-from dttmc.study.propagation.profiled import ProfiledModel
-from dttmc.study.schema import Wanted
 
 _MODEL = ("wanted", "propagation")
 

@@ -4,10 +4,10 @@ import math
 from itertools import pairwise
 
 from dttmc.radio.baseband import UNAVAILABLE_BER
-from dttmc.study.analysis import Baseband
+from dttmc.schema.analysis import Baseband
+from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Document, Key
 from dttmc.study.rules.common import exactly_one
-from dttmc.study.schema import Scenario
 
 _LISTS = (("eml", "outage"), ("eml", "percentiles"), ("distributions", "quantiles"))
 

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from functools import partial
 
 from dttmc.radio.receiver import noise_dbm
-from dttmc.study import links, split
-from dttmc.study.distributions import Distribution, Varying, extent
+from dttmc.schema import distances
+from dttmc.schema.distributions import Distribution, Varying, extent
+from dttmc.schema.propagation import Argument
+from dttmc.schema.scenario import Interferer, Scenario, TimeWindow, Victim
+from dttmc.study import split
 from dttmc.study.document import Document, Key
 from dttmc.study.notes import Notes
-from dttmc.study.propagation import Argument
 from dttmc.study.rules.antennas import check_antenna, check_directions
 from dttmc.study.rules.channel import check_channel, check_mechanisms
 from dttmc.study.rules.common import check_model_range, check_one_spread, check_positions, exactly_one, note_doubts
@@ -18,7 +20,6 @@ from dttmc.study.rules.ground import check_ground
 from dttmc.study.rules.measures import check_measures
 from dttmc.study.rules.network import check_aim, check_co_channel, check_co_channel_counts
 from dttmc.study.rules.paths import check_length, check_own_link, check_paths, check_placement
-from dttmc.study.schema import Interferer, Scenario, TimeWindow, Victim
 
 # The interference that a receiver starts to fail at must lie where the tallies can resolve it.
 TOLERABLE_DBM = (-210.0, 50.0)
@@ -146,7 +147,7 @@ def _check_wanted(scenario: Scenario, document: Document, notes: Notes) -> None:
     check_antenna(link.antenna, [victim.frequency_mhz], (*key, "link", "antenna"), document, notes)
     if link.noise_limited and link.noise_limited.sensitivity_dbm is not None:
         raise document.error((*key, "link", "noise_limited", "sensitivity_dbm"), "is the victim's own here. Remove it.")
-    length = partial(links.wanted_distance_km, scenario)
+    length = partial(distances.wanted_distance_km, scenario)
     check_length(link, victim.antenna, model, length, (*key, "link"), document, notes)
     own = length() or 0.0, victim.frequency_mhz, link.height_m, victim.height_m
     note_doubts(model, own, (link.indoor, victim.indoor), (*key, "propagation"), document, notes)

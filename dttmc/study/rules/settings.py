@@ -2,10 +2,10 @@
 
 from itertools import pairwise
 
+from dttmc.schema.places import MAX_POINTS, Grid, Points, Radial
+from dttmc.schema.scenario import Settings
 from dttmc.study.document import Document
-from dttmc.study.places import MAX_POINTS, Grid, Points, Radial
 from dttmc.study.rules.common import check_positions, exactly_one
-from dttmc.study.schema import Settings
 
 
 def check_settings(settings: Settings, document: Document) -> None:

@@ -1,10 +1,10 @@
 """Saying where an interfering path's time percentage is not the one that the study wrote."""
 
+from dttmc.schema.propagation import interfering
+from dttmc.schema.propagation.p1546 import P1546
+from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.notes import Notes
-from dttmc.study.propagation import interfering
-from dttmc.study.propagation.p1546 import P1546
-from dttmc.study.schema import Scenario
 
 
 def note_capped_times(scenario: Scenario, document: Document, notes: Notes) -> None:

@@ -7,7 +7,7 @@ import pytest
 
 import dttmc
 from dttmc.radio.propagation import p528, spherical
-from dttmc.study.propagation import PropagationOnly
+from dttmc.schema.propagation import PropagationOnly
 
 LINK = ("distance_km", "frequency_mhz", "tx_height_m", "rx_height_m")
 NO_LOSS = {"model": "constant", "loss_db": 0}

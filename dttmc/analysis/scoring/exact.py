@@ -1,0 +1,49 @@
+"""Results that sampling adds no error to."""
+
+import numpy as np
+
+from dttmc.analysis.scoring.estimates import ARITHMETIC_ERROR, BOUNDS, FOR_TOTALS, Results
+from dttmc.event.event import event_of
+from dttmc.event.victim import Places
+from dttmc.event.wanted import wanted_law
+from dttmc.expr.expression import is_random, ordered
+from dttmc.geo.nearby import Spots
+from dttmc.schema import distances
+from dttmc.schema.scenario import Scenario
+from dttmc.study.inputs.sites.sketch import sketched
+from dttmc.tally.interval import FEW_EVENTS
+
+# Stands for any pixel of a map, so that nothing which depends on the pixel is taken for a constant.
+ANY_PIXEL = Places(np.zeros(1), np.ones(1), np.zeros(1), spots=Spots(np.zeros(1), np.zeros(1)))
+
+
+def is_exact(scenario: Scenario, *, counting: bool, on_grid: bool) -> bool:
+    """Return whether every event of a pixel has the same score, so that one event tells p_I."""
+    if on_grid and distances.sites_of(scenario):
+        # The victim's place within its pixel is drawn.
+        return False
+    interference_mw = event_of(sketched(scenario), ANY_PIXEL, weighted=False).total_mw
+    if any(each.op in ("uniform", "normal") for each in ordered([interference_mw])):
+        return False
+    receiver, law = scenario.victim.receiver, wanted_law(scenario)
+    is_silent = not is_random(interference_mw) and interference_mw == 0
+    if not receiver.filter_loss_db and (is_silent or not receiver.uses_wanted):
+        return True
+    return not law.is_drawn and (not counting or law.sigma_db == 0)
+
+
+def without_error(results: Results) -> Results:
+    """Return the results of an exact cell, with bounds that allow for single precision and for nothing else.
+
+    A probability of 0 or 1 is then its own bounds.
+    """
+    found = {name: values for name, values in results.items() if not name.endswith(FOR_TOTALS)}
+    for name in ("p_i", "p_d", "p_d_household", "p_k"):
+        if name in found:
+            value, low, high = (found[name + suffix] for suffix in BOUNDS)
+            error = ARITHMETIC_ERROR * value * (1 - value)
+            # Otherwise the interval allows for events that were not drawn, and here there are no others.
+            is_tight = (error > 0) & (found["effective_events"] >= FEW_EVENTS)
+            found[f"{name}_low"] = np.where(is_tight, low, value - error)
+            found[f"{name}_high"] = np.where(is_tight, high, value + error)
+    return found

@@ -1,0 +1,80 @@
+"""Where pixels lie on the ground, for the interferers that have real positions."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dttmc.coverage.layout import Layout
+from dttmc.coverage.wanted import WantedSide
+from dttmc.geo import grid as grids
+from dttmc.geo.nearby import Spots
+from dttmc.schema import distances
+from dttmc.schema.sites import MAX_SECTORS_SEEN
+from dttmc.study.notes import Notes
+from dttmc.study.study import Study
+
+_SAMPLED = 400
+
+
+def spots_of(layout: Layout, pixels: NDArray[np.int64], side: WantedSide) -> Spots:
+    """Of the pixels with these numbers. Only those of a grid have an extent."""
+    if (grid := layout.grid) is None:
+        east, north = layout.listed[side]
+        return Spots(east[pixels], north[pixels])
+    rows, columns = np.divmod(pixels, layout.shape[1])
+    x_m, y_m, half_m = grid.x_m(columns), grid.y_m(rows), grid.size_m / 2
+    centres, sides_km = grids.positions_of(grid.crs, x_m, y_m), np.zeros((2, 2, len(pixels)))
+    for side_km, (across_m, up_m) in zip(sides_km, ((half_m, 0), (0, half_m)), strict=True):
+        for sign in (1, -1):
+            end = grids.positions_of(grid.crs, x_m + sign * across_m, y_m + sign * up_m)
+            distance_km, bearing_deg, _ = grids.surface_of(grid.crs).line(centres, end)
+            side_km += sign * distance_km * np.array([np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg))])
+    return Spots(*centres, sides_km)
+
+
+def sampled_pixels(layout: Layout, count: int = _SAMPLED) -> NDArray[np.int64]:
+    """The rising numbers of about so many pixels, spread evenly over the area."""
+    size = layout.whole.size
+    if layout.grid is None:
+        return np.unique(np.linspace(0, size - 1, count).round().astype(np.int64))
+    tried = min(count * size // max(layout.count()[0], 1) + 1, 10**6)
+    # Steps of the golden ratio never line up with the rows.
+    pixels = (
+        np.arange(size) if size <= tried else np.unique((np.arange(tried) * 0.6180339887498949 % 1 * size).astype(int))
+    )
+    rows, columns = np.divmod(pixels, layout.shape[1])
+    return pixels[layout.grid.area.holds(layout.grid.x_m(columns), layout.grid.y_m(rows))]
+
+
+def check_sites(study: Study, layout: Layout, notes: Notes) -> None:
+    searches = {
+        (name, sites.listed, sites.radius_km, cell.interferers[name].propagation.reach_km): side
+        for cell, side in zip(study.cells, layout.sides, strict=True)
+        for name, sites in distances.sites_of(cell).items()
+        if sites.listed
+    }
+    pixels = sampled_pixels(layout) if searches else None
+    for (name, listed, radius_km, reach_km), side in searches.items():
+        assert pixels is not None
+        key = ("interferers", name, "placement")
+        if listed.on_earth != layout.on_earth:
+            kinds = ("on a plane", "on the Earth")
+            raise study.document.error(
+                key,
+                f"has sites {kinds[listed.on_earth]}, but the pixels are {kinds[layout.on_earth]}. Give pixels and "
+                "sites of one kind: longitudes and latitudes or a crs, or x_km and y_km.",
+            )
+        around = Spots(*(each[:: len(listed) // 1000 + 1] for each in (listed.east, listed.north)))
+        if radius_km and (most := listed.index.count(around, radius_km).max()) > MAX_SECTORS_SEEN:
+            text = f"puts {most:,} sectors around one place, but the limit is {MAX_SECTORS_SEEN:,}. Lower or remove it."
+            raise study.document.error((*key, "radius_km"), text)
+        if not len(pixels):
+            continue
+        spots, within_km = spots_of(layout, pixels, side), radius_km or reach_km
+        distance_km = listed.index.nearest_km(spots)
+        if (distance_km > within_km + spots.corner_km).all():
+            remedy = "remove radius_km" if radius_km else "choose a model that reaches farther"
+            notes.warn(
+                study.document.place(key),
+                f"No site of interferers.{name} lies within {within_km:g} km of {len(pixels):,} pixels spread over the "
+                f"map; the nearest is {distance_km.min():,.0f} km away. Check the positions, or {remedy}.",
+            )

@@ -1,0 +1,192 @@
+"""Who lives in each pixel, and in which region."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from dttmc.coverage.layout import TILE_SIDE
+from dttmc.geo import regrid
+from dttmc.geo.frame import moved
+from dttmc.geo.grid import Grid, Mask, Polygons
+from dttmc.geo.surface import Floats
+from dttmc.geo.window import Window
+from dttmc.readers.rasters.raster import Raster
+from dttmc.readers.tables.counts import Cells, Points
+from dttmc.study.document import Document
+from dttmc.study.inputs.population import POPULATION, REGIONS, Census, RegionMap
+from dttmc.study.notes import Notes
+
+# How many pixels away people may be counted, when the centre of their own lies outside the area.
+REACH = 2
+_SQUARES = np.add.outer(*[np.arange(-REACH, REACH + 1) ** 2] * 2)
+_MOST_CELLS_SUMMED = 10**8
+# Borders that were simplified one by one overlap a little.
+_SLIVER = 0.05
+
+
+@dataclass(frozen=True)
+class Residents:
+    """A census on a grid. `in_file` is its whole count, or NaN for a raster that is too large to add up."""
+
+    grid: Grid
+    counts: Raster | Cells | Points
+    regions: RegionMap | None
+    in_file: float
+
+    @classmethod
+    def of(cls, census: Census, grid: Grid, document: Document, notes: Notes) -> "Residents":
+        counts, key = census.counts, (*POPULATION, "file")
+        if isinstance(counts, Raster):
+            survey, in_file = counts.survey(grid), _total(counts)
+            if survey.least < 0:
+                raise document.error(
+                    key,
+                    f"has a count of {survey.least:g} in the area. If that marks a cell without data, save the "
+                    "raster with it as its no-data value.",
+                )
+            is_empty = not survey.most > 0
+            if gaps := survey.gaps():
+                notes.warn(document.place(key), f"{counts.path.name} {gaps}. Nobody is counted there.")
+        else:
+            in_file = float(counts.counts.sum())
+            counts = counts.on(grid) if isinstance(counts, Points) else _cropped(counts, grid)
+            is_empty = not counts.counts.any()
+        # People may live within the grid's rectangle, and yet none in its area.
+        found, tiles = cls(grid, counts, None, in_file), Window(0, 0, *grid.shape).split(TILE_SIDE, TILE_SIDE)
+        if is_empty or not any((found.population(tile) > 0).any() for tile in tiles):
+            raise document.error(key, "has nobody in the area. Check its crs, and that east and north are not swapped.")
+        return cls(grid, counts, census.regions and regions_in_area(census.regions, grid, document, notes), in_file)
+
+    def population(self, tile: Window) -> Floats:
+        """NaN outside the area, except for people of the area who have no pixel of it within reach."""
+        area, window = self.grid.area, tile.grown(REACH)
+        around = area.holds(*self.grid.centres_m(window.grown(REACH)))
+        inside = around[window.within(window.grown(REACH))]
+        if isinstance(area, Polygons):
+            counts = _gathered(self._within_border(area, window), around)
+        else:
+            # A radius is no border that anyone lives behind: the pixels are the area.
+            counts = np.where(inside, self._in_pixels(window, clipped=False), 0.0)
+        return np.where(inside | (counts > 0), counts, np.nan)[tile.within(window)]
+
+    def _in_pixels(self, window: Window, *, clipped: bool) -> Floats:
+        if isinstance(self.counts, Points):
+            return self.counts.in_pixels(self.grid, window, clipped=clipped)
+        return regrid.in_pixels(self.counts, self.grid, window)
+
+    def _within_border(self, area: Polygons, window: Window) -> Floats:
+        """So that the area's total is the same at any pixel size, only the part of a pixel within it counts."""
+        x_m, y_m = self.grid.centres_m(window)
+        size_m = self.grid.size_m
+        box = shapely.box(x_m.min() - size_m, y_m.min() - size_m, x_m.max() + size_m, y_m.max() + size_m)
+        part = shapely.intersection(area.geometry, box)
+        if part.is_empty:
+            return np.zeros(window.shape)
+        counts = self._in_pixels(window, clipped=True)
+        if isinstance(self.counts, Points):
+            return counts
+        cut = _beside(part, self.grid, window) & (counts > 0)
+        counts[~area.holds(x_m, y_m)] = 0
+        x_m, y_m = x_m[cut], y_m[cut]
+        pixels = shapely.box(x_m - size_m / 2, y_m - size_m / 2, x_m + size_m / 2, y_m + size_m / 2)
+        counts[cut] = regrid.in_polygons(self.counts, self.grid, _clipped(part, pixels))
+        return counts
+
+    def region_index(self, tile: Window) -> NDArray[np.int32]:
+        """The first region that holds the centre of each pixel of the area, or -1."""
+        found, centres_m = np.full(tile.shape, -1, np.int32), self.grid.centres_m(tile)
+        inside = self.grid.area.holds(*centres_m)
+        if self.regions is None or not inside.any():
+            return found
+        x_m, y_m = moved(self.grid.crs, self.regions.crs, *(each[inside] for each in centres_m))
+        polygons, own = list(self.regions.polygons.values()), found[inside]
+        for index, (west, south, east, north) in enumerate(shapely.bounds(polygons)):
+            near = np.flatnonzero((own < 0) & (x_m >= west) & (x_m <= east) & (y_m >= south) & (y_m <= north))
+            if near.size:
+                own[near[Polygons(polygons[index]).holds(x_m[near], y_m[near])]] = index
+        found[inside] = own
+        return found
+
+
+def _total(raster: Raster) -> float:
+    whole = Window(0, 0, *raster.frame.shape)
+    if whole.size > _MOST_CELLS_SUMMED:
+        return math.nan
+    return sum(float(values[values > 0].sum()) for _, values in raster.blocks(whole))
+
+
+def _cropped(cells: Cells, grid: Grid) -> Cells:
+    """Only what the pixels may need is sent to the workers."""
+    columns, rows = shapely.get_coordinates(cells.frame.outlines(grid)[0]).T
+    return cells.within(cells.frame.around(columns, rows, math.ceil(3 * grid.size_m / cells.frame.transform[0])))
+
+
+def _beside(area: shapely.Geometry, grid: Grid, window: Window) -> Mask:
+    """The pixels that an area's outline may pass through."""
+    x_m, y_m = shapely.get_coordinates(shapely.segmentize(area, grid.size_m / 2)).T
+    found = np.zeros(window.grown(2).shape, bool)
+    # Between two of these points the outline can cut a corner, but stays within a quarter of a pixel of one.
+    for east, south in itertools.product((-0.26, 0.26), repeat=2):
+        rows = np.floor(grid.north - y_m / grid.size_m + south).astype(np.intp) - window.row
+        columns = np.floor(x_m / grid.size_m - grid.west + east).astype(np.intp) - window.column
+        found[rows + 2, columns + 2] = True
+    return found[2:-2, 2:-2]
+
+
+def _clipped(area: shapely.Geometry, pixels: NDArray[np.object_]) -> NDArray[np.object_]:
+    """By halves, so that each pixel meets only the outline near it."""
+    if len(pixels) <= 16:
+        return shapely.intersection(area, pixels)
+    halves = np.array_split(pixels, 2)
+    near = (shapely.intersection(area, shapely.box(*shapely.total_bounds(half)).buffer(1, 1)) for half in halves)
+    return np.concatenate(list(map(_clipped, near, halves)))
+
+
+def _gathered(counts: Floats, around: Mask) -> Floats:
+    """Share each count among the nearest pixels in the area. `around` marks those, out to `REACH` beyond the counts."""
+    found = np.zeros(around.shape)
+    rows, columns = np.nonzero(counts)
+    values, rows, columns = counts[rows, columns], rows + REACH, columns + REACH
+    for ring in np.unique(_SQUARES):
+        down, across = np.array(np.nonzero(ring == _SQUARES))[:, :, None] - REACH
+        there = around[rows + down, columns + across]
+        ways = there.sum(axis=0)
+        np.add.at(found, (rows + down, columns + across), there * values / np.maximum(ways, 1))
+        values, rows, columns = values[ways == 0], rows[ways == 0], columns[ways == 0]
+    found[rows, columns] = values
+    return found[REACH:-REACH, REACH:-REACH]
+
+
+def regions_in_area(regions: RegionMap, grid: Grid, document: Document, notes: Notes) -> RegionMap:
+    """The regions that reach into the area."""
+    outline = shapely.transform(
+        grid.area.outline(), lambda points: np.column_stack(moved(grid.crs, regions.crs, *points.T))
+    )
+    shapely.prepare(outline := shapely.make_valid(outline))
+    kept = {
+        name: polygon
+        for name, polygon in regions.polygons.items()
+        if shapely.intersects(outline, polygon) and not shapely.touches(outline, polygon)
+    }
+    if not kept:
+        raise document.error(REGIONS, "has no region in the area. Check the file and its CRS.")
+    if outside := [name for name in regions.polygons if name not in kept]:
+        text = (
+            f"analysis.regions has {len(outside):,} that lie outside the area and are left out, such as {outside[0]}."
+        )
+        notes.warn(document.place(REGIONS), text)
+    names, polygons = list(kept), np.array(list(kept.values()))
+    pairs = shapely.STRtree(polygons).query(polygons, "intersects")
+    for first, second in pairs[:, pairs[0] < pairs[1]].T:
+        share = shapely.intersection(*polygons[[first, second]]).area / shapely.area(polygons[[first, second]]).min()
+        if share > _SLIVER:
+            raise document.error(
+                REGIONS,
+                f"has {names[first]} and {names[second]}, which overlap by {100 * share:.0f} % of the smaller. "
+                "A pixel is in one region: keep one level of them in the file.",
+            )
+    return RegionMap(regions.crs, kept)

@@ -1,0 +1,131 @@
+"""Finding every gap in the terrain that a path meets, without following every path.
+
+The rim of each gap is marked with points. The paths that come near one of those are then followed as the run will.
+"""
+
+import copy
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import NDArray
+
+from dttmc.coverage.layout import Places
+from dttmc.coverage.wanted import Field
+from dttmc.geo import grid as grids
+from dttmc.geo import projection
+from dttmc.geo.surface import Floats
+from dttmc.readers import elevation_edges
+from dttmc.schema.places import Transmitter
+from dttmc.schema.propagation.profiled import ProfiledModel
+
+if TYPE_CHECKING:
+    from dttmc.study.inputs.ground import Ground
+
+_PATHS_AT_ONCE = 4096
+# A path is drawn with this many corners, which keeps it within a step of its geodesic on the map.
+_CORNERS = 9
+# The map stretches distances a little, and the ends of a profile are rounded up to whole steps.
+_STRETCH = 1.1
+_SPARE_STEPS = 11
+_SPARE_M = 2000
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """`marks` holds the points, in metres of `crs` or of the plane. No gap begins farther than `margin_m` from one.
+
+    `filled` holds a place in each small void that is filled.
+    """
+
+    crs: pyproj.CRS | None
+    marks: shapely.STRtree
+    margin_m: float
+    filled: Places
+
+    @classmethod
+    def of(cls, ground: "Ground", spread: Places, ends: Places) -> "Gaps":
+        """Return the gaps within the bounds of `spread`. `ends` has a pixel in each separate part of the area."""
+        assert ground.relief
+        crs = projection.equal_area_about(*spread) if ground.on_earth else None
+        step_m = 1000 * ground.step_km
+        scan = elevation_edges.scan(ground.relief, spread, _SPARE_M + _SPARE_STEPS * step_m)
+        suspects = [*scan.rims, ends, *ground.shores(spread, step_m / 2)]
+        faulty_m = np.concatenate([_on_map(crs, _faulty(ground, each)) for each in suspects])
+        # Neighbouring points are merged, so that a long rim stays cheap.
+        merged_m = np.unique(np.round(faulty_m[np.isfinite(faulty_m).all(axis=1)] / step_m), axis=0) * step_m
+        filled = np.array(scan.filled)[:, ground.is_filled(*scan.filled)]
+        margin_m = 3 * step_m + 2 * scan.coarsest_m
+        return cls(crs, shapely.STRtree(shapely.points(merged_m)), margin_m, (filled[0], filled[1]))
+
+    def follow_listed(self, field: Field, transmitter: Transmitter, places: Places) -> None:
+        """Follow the paths to those places that may meet a gap. One that does meet it raises."""
+        near = self._may_meet(field, transmitter, places, 0.0)
+        if near.any():
+            line = field.surface.line(transmitter.position, (places[0][near], places[1][near]))
+            field.paths.loss_db(transmitter, line)
+
+    def follow_grid(self, field: Field, transmitter: Transmitter, grid: grids.Grid) -> None:
+        """Do likewise for the pixels of a grid."""
+        if not len(self.marks):
+            return
+        # A copy, since threads cannot share a prepared geometry.
+        outline = copy.copy(grid.area.outline())
+        shapely.prepare(outline)
+
+        def pixels_in(rows: NDArray[np.intp], columns: NDArray[np.intp], side: int) -> Iterator[Places]:
+            """Yield the pixels that may matter in some squares, by quartering those that may."""
+            x_m, y_m = grid.x_m(columns + (side - 1) / 2), grid.y_m(rows + (side - 1) / 2)
+            if side == 1:
+                inside = (rows < grid.shape[0]) & (columns < grid.shape[1]) & grid.area.holds(x_m, y_m)
+                yield grids.positions_of(grid.crs, x_m[inside], y_m[inside])
+                return
+            radius_m = side * grid.size_m / math.sqrt(2)
+            kept = np.flatnonzero(shapely.dwithin(outline, shapely.points(x_m, y_m), radius_m))
+            centres = grids.positions_of(grid.crs, x_m[kept], y_m[kept])
+            kept = kept[self._may_meet(field, transmitter, centres, _STRETCH * radius_m)]
+            half = side // 2
+            rows = (rows[kept, None] + half * np.array([0, 0, 1, 1])).ravel()
+            columns = (columns[kept, None] + half * np.array([0, 1, 0, 1])).ravel()
+            for start in range(0, rows.size, _PATHS_AT_ONCE):
+                part = slice(start, start + _PATHS_AT_ONCE)
+                yield from pixels_in(rows[part], columns[part], half)
+
+        whole, origin = 2 ** math.ceil(math.log2(max(grid.shape))), np.zeros(1, np.intp)
+        for places in pixels_in(origin, origin, whole):
+            self.follow_listed(field, transmitter, places)
+
+    def _may_meet(self, field: Field, transmitter: Transmitter, places: Places, radius_m: float) -> grids.Mask:
+        """Return whether a path to anywhere within `radius_m` of each place may come near a gap."""
+        paths, start = field.paths, transmitter.position
+        assert paths.ground and isinstance(paths.model, ProfiledModel)
+        line = field.surface.line(start, places)
+        near = np.zeros(line.distance_km.shape, bool)
+        reached = np.flatnonzero(line.distance_km - radius_m / 1000 <= paths.reach_km * (1 + 1e-6))
+        if not (reached.size and len(self.marks)):
+            return near
+        # A model follows a short path out to the least distance that it holds for.
+        length_km = np.maximum(line.distance_km[reached, None], paths.model.least_km)
+        ends_km = _STRETCH * (paths.model.ends_km or math.inf) + _SPARE_STEPS * paths.ground.step_km
+        along_km = np.minimum(length_km / 2, ends_km) * np.linspace(0, 1, _CORNERS)
+        margin_m = _STRETCH * (self.margin_m + 2 * radius_m)
+        for distance_km in (along_km, length_km - along_km):
+            corners_m = _on_map(self.crs, field.surface.go(start, line.outward_deg[reached, None], distance_km))
+            found, _ = self.marks.query_nearest(shapely.linestrings(corners_m), margin_m, all_matches=False)
+            near[reached[found]] = True
+        return near
+
+
+def _faulty(ground: "Ground", places: Places) -> Places:
+    east, north = np.array(places)[:, np.isfinite(places).all(axis=0)]
+    kept = ground.is_faulty(east, north)
+    return east[kept], north[kept]
+
+
+def _on_map(crs: pyproj.CRS | None, places: Places) -> Floats:
+    """Return metres, with x and y along the last axis."""
+    return np.stack(projection.to_metres(crs, *places) if crs else (1000 * places[0], 1000 * places[1]), axis=-1)

@@ -1,0 +1,52 @@
+"""NetCDF, and the store itself without its tallies."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dttmc.export.output import failing_last
+from dttmc.export.source import Source
+from dttmc.store.zipped import pack
+
+_COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+_RECORDS = ("complete", "definition", "identity", "plan", "members", "chunks", "data_files", "changeable_keys")
+
+
+def _plain(attrs: dict[str, Any]) -> dict[str, Any]:
+    """NetCDF has no nested or empty lists."""
+    lists = {"warnings", "result_warnings", "names", "positions"}
+    return {name: json.dumps(value) if name in lists else value for name, value in attrs.items()}
+
+
+def write_netcdf(source: Source, path: Path) -> list[str]:
+    result = source.result[source.names].copy()
+    result.attrs = _plain({name: value for name, value in result.attrs.items() if name not in _RECORDS})
+    for name, variable in list(result.variables.items()):
+        chunks = dict(zip(variable.dims, variable.encoding.get("chunks", ()), strict=False))
+        variable.attrs = _plain(variable.attrs)
+        variable.encoding = {"_FillValue": None} if name in result.dims else {}
+        if variable.dtype.kind in "OT":
+            # Not every release of xarray can write NumPy's strings of any length.
+            result.coords[name] = variable.dims, np.array(variable.values.tolist(), str), variable.attrs
+        elif name in source.names and source.is_map(str(name)):
+            # GDAL takes the last two dimensions for the map, and makes a band of each value of the others.
+            tiled = variable.chunk(chunks).transpose(..., "y", "x", missing_dims="ignore")
+            tiled.encoding = {"chunksizes": tuple(chunks[dim] for dim in tiled.dims), **_COMPRESSION}
+            result[name] = tiled
+    source.check(source.names)
+    with failing_last(path) as file:
+        result.to_netcdf(file, engine="h5netcdf", compute=False).compute(scheduler="synchronous")
+    return source.names
+
+
+def write_packed(source: Source, path: Path) -> list[str]:
+    """`status` goes with any pixels, since it says why an estimate is missing."""
+    names = source.names
+    if any(map(source.is_map, names)) and "status" in source.result and "status" not in names:
+        names = [*names, "status"]
+    # The copy is of bytes, so damage would otherwise first show when the store is out of reach.
+    source.check(names)
+    pack(source.files, {*names, *map(str, source.result.coords)}, path)
+    return names

@@ -1,0 +1,1 @@
+"""The expression language: random quantities as a graph of elementwise operations."""

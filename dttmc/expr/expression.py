@@ -1,0 +1,261 @@
+"""Random quantities as a graph of elementwise operations, built by ordinary arithmetic and NumPy calls.
+
+Equal expressions are one object, so cells share whatever they have in common. Constant terms and factors are carried
+to the end, so that a sweep of power shares all but its last sum. How an expression is computed never depends on what
+else is, which keeps a cell the same in any sweep.
+"""
+
+import math
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from dttmc.expr.pieces import Pieces
+from dttmc.radio.units import Value
+
+# A factor beyond this many octaves stays inside its exponential, where single precision can hold it.
+_LARGEST_FACTOR = 100
+
+
+class Expr:
+    """`scope` names the group over whose links it varies. Without one it has a value for each event."""
+
+    __slots__ = ("__weakref__", "args", "op", "params", "scope")
+
+    def __init__(self, op: str, args: tuple[Value, ...], params: tuple[Any, ...], scope: str | None) -> None:
+        self.op, self.args, self.params, self.scope = op, args, params, scope
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Value, **_: Any) -> Value:
+        return _UFUNCS[ufunc](*inputs)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Value:
+        return _FUNCTIONS[function](*args, **kwargs)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a random quantity is neither true nor false")
+
+    def __add__(self, other: Value) -> Value:
+        return _combine((1, self), (1, other))
+
+    def __sub__(self, other: Value) -> Value:
+        return _combine((1, self), (-1, other))
+
+    def __radd__(self, other: Value) -> Value:
+        return _combine((1, other), (1, self))
+
+    def __rsub__(self, other: Value) -> Value:
+        return _combine((1, other), (-1, self))
+
+    def __neg__(self) -> Value:
+        return _combine((-1, self))
+
+    def __mul__(self, other: Value) -> Value:
+        return _multiply(self, other)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Value) -> Value:
+        return _divide(self, other)
+
+    def __rtruediv__(self, other: Value) -> Value:
+        return _divide(other, self)
+
+    def __pow__(self, other: Value) -> Value:
+        return _power(self, other)
+
+    def __rpow__(self, other: Value) -> Value:
+        return _power(other, self)
+
+    def __abs__(self) -> Value:
+        return _unary("absolute", self)
+
+    def __gt__(self, other: Value) -> Value:
+        return node("greater", self, other)
+
+    def __lt__(self, other: Value) -> Value:
+        return node("greater", other, self)
+
+    def __ge__(self, other: Value) -> Value:
+        return node("at_least", self, other)
+
+    def __le__(self, other: Value) -> Value:
+        return node("at_least", other, self)
+
+
+_known: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()
+
+
+def is_random(value: Value) -> bool:
+    return isinstance(value, Expr)
+
+
+def interned(op: str, args: Iterable[Value], params: tuple[Any, ...], scope: str | None) -> Expr:
+    args = tuple(arg if isinstance(arg, Expr) else float(arg) for arg in args)
+    return _known.setdefault((op, args, params, scope), Expr(op, args, params, scope))
+
+
+def node(op: str, *args: Value, params: tuple[Any, ...] = ()) -> Expr:
+    """An elementwise operation."""
+    scopes = {arg.scope for arg in args if isinstance(arg, Expr)} - {None}
+    assert len(scopes) < 2, "the links of two groups cannot be paired off"
+    return interned(op, args, params, next(iter(scopes), None))
+
+
+def ordered(roots: Iterable[Value]) -> Iterator[Expr]:
+    """Each expression that the roots need, after those that it needs."""
+    seen: set[Expr] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        current, is_ready = stack.pop()
+        if is_ready:
+            yield current
+        elif isinstance(current, Expr) and current not in seen:
+            seen.add(current)
+            stack += [(current, True), *((arg, False) for arg in reversed(current.args))]
+
+
+def mapped(roots: Sequence[Value], rule: Callable[[Expr, list[Value]], Value]) -> list[Value]:
+    """What the rule makes of each root. It is given each expression once, with what it made of the arguments."""
+    made: dict[Expr, Value] = {}
+    for each in ordered(roots):
+        made[each] = rule(each, [made[arg] if isinstance(arg, Expr) else arg for arg in each.args])
+    return [made[root] if isinstance(root, Expr) else root for root in roots]
+
+
+def _terms(value: Value) -> tuple[float, dict[Expr, float]]:
+    if not isinstance(value, Expr):
+        return float(value), {}
+    if value.op == "linear":
+        return value.params[0], dict(zip(value.args, value.params[1:], strict=True))
+    return 0.0, {value: 1.0}
+
+
+def _linear(constant: float, terms: dict[Expr, float]) -> Value:
+    terms = {term: factor for term, factor in terms.items() if factor}
+    if not terms:
+        return constant
+    if (constant, *terms.values()) == (0, 1):
+        return next(iter(terms))
+    return node("linear", *terms, params=(constant, *terms.values()))
+
+
+def _combine(*parts: tuple[float, Value]) -> Value:
+    total, terms = 0.0, dict[Expr, float]()
+    for scale, value in parts:
+        constant, own = _terms(value)
+        total += scale * constant
+        for term, factor in own.items():
+            terms[term] = terms.get(term, 0.0) + scale * factor
+    return _linear(total, terms)
+
+
+def sealed(value: Value) -> Value:
+    """The same value, computed as it stands: no constant is carried out of it."""
+    is_linear = isinstance(value, Expr) and value.op == "linear"
+    return node("sealed", *value.args, params=value.params) if is_linear else value
+
+
+def split(value: Value) -> tuple[float, Value]:
+    """The constant term, and the rest."""
+    constant, terms = _terms(value)
+    return constant, _linear(0.0, terms)
+
+
+def factored(value: Expr) -> tuple[float, Expr]:
+    """A constant factor, and the rest."""
+    constant, terms = _terms(value)
+    if constant:
+        return 1.0, value
+    largest = max(terms.values(), key=abs)
+    # Rounded, so that ratios which differ only by arithmetic are equal.
+    return largest, _linear(0.0, {term: float(f"{factor / largest:.12g}") for term, factor in terms.items()})
+
+
+def _multiply(first: Value, second: Value) -> Value:
+    if not isinstance(first, Expr):
+        return _combine((float(first), second))
+    if not isinstance(second, Expr):
+        return _combine((float(second), first))
+    (a, x), (b, y) = factored(first), factored(second)
+    return _combine((a * b, node("multiply", x, y)))
+
+
+def _divide(first: Value, second: Value) -> Value:
+    if not isinstance(second, Expr):
+        return _combine((1 / float(second), first))
+    factor, rest = factored(first) if isinstance(first, Expr) else (float(first), 1.0)
+    return _combine((factor, node("divide", rest, second)))
+
+
+def _unary(op: str, value: Value, *params: Any) -> Expr:
+    """Each takes a scale and an offset along, which saves a pass over the block."""
+    constant, terms = _terms(value)
+    if len(terms) > 1:
+        return node(op, _linear(0.0, terms), params=(1.0, constant, *params))
+    ((term, factor),) = terms.items()
+    return node(op, term, params=(factor, constant, *params))
+
+
+def _exp2(value: Value) -> Value:
+    constant, rest = split(value)
+    return _unary("exp2", value) if abs(constant) > _LARGEST_FACTOR else 2**constant * _unary("exp2", rest)
+
+
+def _log2(value: Value) -> Value:
+    return _unary("log2", value)
+
+
+def _log1p(value: Value) -> Value:
+    series = value - value * value * (1 / 2 - value * (1 / 3 - value / 4))
+    return _where(abs(value) < 0.03, series, math.log(2) * _log2(1 + value))
+
+
+def _power(base: Value, exponent: Value) -> Value:
+    if not isinstance(exponent, Expr) and exponent == 2:
+        return base * base
+    return _exp2(exponent * np.log2(base))
+
+
+def _where(condition: Value, chosen: Value, otherwise: Value) -> Value:
+    if not isinstance(condition, Expr):
+        return chosen if condition else otherwise
+    return node("where", condition, chosen, otherwise)
+
+
+def piecewise(value: Value, pieces: Pieces) -> Value:
+    if isinstance(value, Expr):
+        return _unary("piecewise", value, pieces)
+    return pieces.at(value) if np.ndim(value) else float(pieces.at(value))
+
+
+_UFUNCS: dict[np.ufunc, Callable[..., Value]] = {
+    np.add: lambda a, b: _combine((1, a), (1, b)),
+    np.subtract: lambda a, b: _combine((1, a), (-1, b)),
+    np.multiply: _multiply,
+    np.divide: _divide,
+    np.power: _power,
+    np.minimum: lambda a, b: node("minimum", a, b),
+    np.maximum: lambda a, b: node("maximum", a, b),
+    np.greater: lambda a, b: node("greater", a, b),
+    np.less: lambda a, b: node("greater", b, a),
+    np.equal: lambda a, b: node("equal", a, b),
+    np.arctan2: lambda a, b: node("arctan2", a, b),
+    np.hypot: lambda a, b: np.sqrt(a * a + b * b),
+    np.floor: lambda x: _unary("floor", x),
+    np.sqrt: lambda x: _unary("sqrt", x),
+    np.exp: lambda x: _unary("exp2", x / math.log(2)),
+    np.log2: _log2,
+    np.log10: lambda x: math.log10(2) * _log2(x),
+    np.log1p: _log1p,
+    np.sin: lambda x: _unary("sine_of_turns", x / math.tau),
+    np.cos: lambda x: _unary("sine_of_turns", x / math.tau + 0.25),
+    np.radians: lambda x: x * (math.pi / 180),
+    np.degrees: lambda x: x * (180 / math.pi),
+}
+_FUNCTIONS: dict[Any, Callable[..., Value]] = {
+    np.where: _where,
+    np.clip: lambda x, low, high: np.minimum(np.maximum(x, low), high),
+    np.interp: lambda x, knots, values: piecewise(x, Pieces.through(knots, values)),
+}

@@ -1,0 +1,69 @@
+"""A group's links as the rows of an expression: what is given for each, and sums over them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dttmc.expr.expression import Expr, factored, interned
+from dttmc.expr.pieces import Data
+from dttmc.radio.units import Value
+
+REDUCTIONS = ("sum", "largest", "strongest", "kept")
+
+
+def per_pixel(values: ArrayLike) -> Expr:
+    return interned("given", (), (Data(np.reshape(values, (1, -1))),), None)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`count` may differ between events. It is at most `most`, and a block of events runs about `usual`.
+
+    Rows past an event's own count may be run too, so whatever is summed must be zero there.
+    """
+
+    scope: str
+    count: Value
+    most: int
+    usual: float
+
+    @classmethod
+    def exactly(cls, scope: str, count: int) -> "Rows":
+        return cls(scope, float(count), count, count)
+
+    @property
+    def index(self) -> Value:
+        return interned("index", (), (), self.scope)
+
+    def given(self, values: ArrayLike) -> Value:
+        """From (link) or (link, pixel)."""
+        return interned("given", (), (Data(np.reshape(values, (self.most, -1))),), self.scope)
+
+    def sum(self, value: Value) -> Value:
+        return self._reduced("sum", value) if self._varies(value) else value * self.count
+
+    def largest(self, value: Value) -> Value:
+        """Of values that are not negative."""
+        return self._reduced("largest", value) if self._varies(value) else value * (self.count > 0)
+
+    def strongest(self, value: Expr) -> Expr:
+        """Which row has the largest value, as `kernels.links.keep_strongest` packs it."""
+        return interned("strongest", (factored(value)[1], self.count), (self.scope, self.most, self.usual), None)
+
+    def kept(self, value: Value, event: int | None = None) -> Expr:
+        """Every row, for all the events of a block or for one."""
+        return interned("kept", (value, self.count), (self.scope, self.most, self.usual, event), None)
+
+    def _varies(self, value: Value) -> bool:
+        return isinstance(value, Expr) and value.scope is not None
+
+    def _reduced(self, op: str, value: Expr) -> Value:
+        factor, rest = factored(value)
+        return factor * interned(op, (rest, self.count), (self.scope, self.most, self.usual), None)
+
+
+def pair_sum(first: Expr, first_mhz: Expr, second: Expr, second_mhz: Expr, half_band_mhz: float) -> Expr:
+    """Of kept rows: the sum of first[i] second[j] wherever 2 first_mhz[i] - second_mhz[j] is in the band, and i ≠ j."""
+    is_one_group = first.params[0] == second.params[0]
+    return interned("pairs", (first, first_mhz, second, second_mhz), (half_band_mhz, is_one_group), None)

@@ -1,0 +1,142 @@
+"""Refusing a whole field that cannot be counted whole, before anything is written."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from dttmc.coverage.layout import Layout
+from dttmc.coverage.pixel_geometry import sampled_pixels, spots_of
+from dttmc.coverage.wanted import WantedSide
+from dttmc.event.far_field import division
+from dttmc.event.far_field.plane import middles_km2, plane_of
+from dttmc.event.far_field.site_levels import site_levels_of
+from dttmc.event.interferer import INTERFERENCE
+from dttmc.event.victim import viewer_of
+from dttmc.radio.units import from_db
+from dttmc.schema import distances, mechanisms
+from dttmc.schema.placement import MAX_COUNT, is_whole_field
+from dttmc.schema.scenario import Scenario
+from dttmc.schema.sites import Sites
+from dttmc.study.document import Document, Key, dotted
+from dttmc.study.notes import Notes
+from dttmc.study.rules.channel import MAX_MIXING
+from dttmc.study.study import Study
+
+# What lies beyond the model's range may be this share of the interference.
+_BEYOND_RANGE = 0.01
+# Sites beyond it may also be this share of the level that a receiver notices: that is a p_I of about 10⁻⁴.
+_UNNOTICED = 1e-3
+# A warning is due if this share comes from farther than the model is meant for.
+_BEYOND_ADVICE = 0.1
+_PIXELS = 100
+# Under a model of short range, the harm beyond it lies in small patches around the sites, which few pixels would miss.
+_SHORT_RANGE_KM, _MOST_PIXELS, _MOST_PAIRS = 50.0, 20_000, 1_000_000
+
+
+def check_whole_fields(
+    study: Study, layout: Layout, variants: Callable[[Scenario], list[Scenario]], notes: Notes
+) -> None:
+    """Refuse each whole field whose sum has not converged within its model's range, or that needs too many drawn.
+
+    `variants` gives a cell as it is in each of the surroundings that are checked.
+    """
+    checked = set()
+    for written, side in zip(study.cells, layout.sides, strict=True):
+        names = [name for name, group in written.interferers.items() if is_whole_field(group.placement)]
+        for cell, name in itertools.product(variants(written) if names else (), names):
+            group = cell.interferers[name]
+            alike = name, repr(group), repr(cell.victim), cell.mechanisms, division.is_threshold_blurred(cell)
+            if alike in checked or not (mechanisms.counted(cell, group) and distances.spread(cell, group).count):
+                continue
+            checked.add(alike)
+            if isinstance(group.placement, Sites):
+                _check_sites(cell, name, layout, side, study.document)
+            else:
+                _check_plane(cell, name, study.document, notes)
+
+
+def _bound(cell: Scenario, name: str) -> Key:
+    return "interferers", name, "placement", distances.bound_key(cell.interferers[name])
+
+
+def _noticed(cell: Scenario, term: str) -> float:
+    """The sum from which the chance of a failure no longer rises in proportion: about the noise, or overload."""
+    receiver = cell.victim.receiver
+    return float(from_db(receiver.tolerable_dbm(receiver.working_dbm + 3))) if term == INTERFERENCE else 1.0
+
+
+def _check_plane(cell: Scenario, name: str, document: Document, notes: Notes) -> None:
+    group, plane, key = cell.interferers[name], plane_of(cell, name), _bound(cell, name)
+    model, drawn = group.propagation, plane.drawn_sources * plane.links_each
+    has_products = division.has_products(cell, name)
+    if drawn > (most := MAX_MIXING if has_products else MAX_COUNT):
+        cause = "With intermodulation" if has_products else "To resolve this threshold"
+        raise document.error(
+            key,
+            f"is missing. {cause}, the whole field needs more than {most:,} interferers drawn in each event. "
+            f"Give {key[-1]}.",
+        )
+    exponent = distances.exponent_at_reach(group, cell.victim)
+    last_km2 = middles_km2(plane.inner_km, model.reach_km)[-1]
+    for term in plane.probe.terms:
+        sources = plane.sources[term.place]
+        noticed = _noticed(cell, term.name) / plane.probe.factors[term.name]
+        capped, _ = division.capped_moments(sources, np.maximum(division.errors_of(sources).cap, noticed))
+        whole = float(np.sum(sources.on_share * sources.count * capped))
+        # The level goes on falling as it does at the end of the range.
+        at_reach = sources.on_share * sources.mean[-1, 0] * (last_km2 / model.reach_km**2) ** (exponent / 2)
+        beyond = at_reach * math.pi * model.reach_km**2 / plane.km2_each * 2 / (exponent - 2)
+        if beyond > _BEYOND_RANGE * whole and (term.name == INTERFERENCE or beyond > _UNNOTICED * noticed):
+            raise document.error(
+                key,
+                f"is missing, and the sum has not converged where {model.model} ends, at {model.reach_km:,g} km: the "
+                f"interferers beyond would add about {100 * beyond / whole:.2g} % to it. Give {key[-1]}, or choose a "
+                "model that reaches farther.",
+            )
+        advised_km2 = distances.advised_km(model) ** 2 - plane.inner_km**2
+        doubted = whole if advised_km2 <= 0 else float(plane.beyond(term.place, advised_km2))
+        if term.name == INTERFERENCE and doubted > _BEYOND_ADVICE * whole > 0:
+            notes.warn(
+                document.place(key[:-1]),
+                f"{100 * min(doubted / whole, 1):.0f} % of the interference of {dotted(key[:2])} comes from beyond the "
+                f"{distances.advised_km(model):g} km that {model.model} is meant for.",
+                (key, "advice"),
+            )
+
+
+def _check_sites(cell: Scenario, name: str, layout: Layout, side: WantedSide, document: Document) -> None:
+    """By the rough levels, in a sample of the pixels."""
+    group = cell.interferers[name]
+    assert isinstance(group.placement, Sites) and group.placement.listed
+    listed, model, count = group.placement.listed, group.propagation, _PIXELS
+    if model.reach_km < _SHORT_RANGE_KM:
+        count = max(_PIXELS, min(_MOST_PIXELS, _MOST_PAIRS // len(listed)))
+    pixels = sampled_pixels(layout, count)
+    if not len(pixels):
+        return
+    spots = spots_of(layout, pixels, side)
+    if (diagonal_km := 2 * float(spots.corner_km.max())) > model.reach_km:
+        raise document.error(
+            ("interferers", name, "propagation", "model"),
+            f"is {model.model}, which holds only up to {model.reach_km:,g} km, so a site would not reach across its "
+            f"own pixel, whose diagonal is {diagonal_km:.3g} km. Lower pixels.size_m, or choose a model that reaches "
+            "farther.",
+        )
+    distance_km = listed.index.distances_km(spots, np.unique(listed.site, return_index=True)[1])
+    is_beyond = distance_km > model.reach_km - spots.corner_km
+    if not is_beyond.any():
+        return
+    table, probe = site_levels_of(cell, name, viewer_of(cell, None))
+    fall = np.maximum(distance_km / model.reach_km, 1) ** -max(distances.exponent_at_reach(group, cell.victim), 0)
+    for term in probe.terms:
+        strengths = probe.factors[term.name] * table.strengths[term.place, :, None] / _noticed(cell, term.name)
+        levels = strengths * table.rough_gain(distance_km) * fall
+        beyond, within = (levels * is_beyond).sum(axis=0), (np.minimum(levels, 1) * ~is_beyond).sum(axis=0)
+        if (beyond > np.maximum(_BEYOND_RANGE * within, _UNNOTICED)).any():
+            raise document.error(
+                _bound(cell, name),
+                f"is missing, and some pixels are harmed by sites beyond the {model.reach_km:,g} km that {model.model} "
+                "holds for. Choose a model that reaches farther, or give radius_km to leave those sites out.",
+            )

@@ -1,0 +1,25 @@
+"""The surroundings that a store's pixels had, so that its maps need not be read again."""
+
+from dataclasses import dataclass
+
+from dttmc.coverage.pixel_classes import Indices
+from dttmc.geo.window import Window
+from dttmc.pipeline.reanalysis.source import Source
+from dttmc.schema.maps import Surroundings
+
+
+@dataclass(frozen=True)
+class StoredAtlas:
+    source: Source
+    listed: tuple[Surroundings, ...]
+
+    @classmethod
+    def of(cls, source: Source) -> "StoredAtlas | None":
+        if "surroundings" not in source.result:
+            return None
+        attrs = source.result["surroundings"].attrs
+        pairs = zip(attrs["environments"], attrs["densities"], strict=True)
+        return cls(source, tuple(Surroundings(environment or None, density) for environment, density in pairs))
+
+    def at(self, window: Window) -> Indices:
+        return self.source.read("surroundings", window, [0])[0]

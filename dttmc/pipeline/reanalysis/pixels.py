@@ -1,0 +1,113 @@
+"""Where the pixels of a reanalysis are, and whether their wanted levels are read or worked out again."""
+
+from dataclasses import replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from dttmc.coverage.layout import Layout, lay_out, sides_of
+from dttmc.coverage.reach import check_reach
+from dttmc.coverage.terrain_checks import check_ground
+from dttmc.coverage.wanted import WantedSide
+from dttmc.errors import InputError
+from dttmc.geo.surface import Earth, Plane
+from dttmc.geo.window import Window
+from dttmc.pipeline.reanalysis.editions import check_wanted_model, with_stored_links
+from dttmc.pipeline.reanalysis.question import Question, has_same_field
+from dttmc.pipeline.reanalysis.source import Source
+from dttmc.schema.places import Edge, Grid
+from dttmc.study.inputs.files import InputFiles
+from dttmc.study.inputs.ground import Grounds
+from dttmc.study.notes import Notes
+from dttmc.study.study import Study
+
+
+class _Unread:
+    """Stands for terrain whose files are not read, so that nothing can take it for flat ground."""
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"{name} of the ground is not known to a reanalysis")
+
+
+_UNREAD: Any = _Unread()
+
+
+def works_out_levels(question: Question, source: Source) -> bool:
+    """Whether the stored levels will not do. Those that a study gives itself cost nothing to work out."""
+    study, before = question.study, question.before
+    for cell, network, origin in zip(study.cells, study.networks, question.origins, strict=True):
+        old = before.cells[origin.cell]
+        if not cell.wanted.is_map or network is not before.networks[origin.cell] or not has_same_field(cell, old):
+            return True
+        if cell.has_existing and "co_channel_dbm" not in source.result:
+            return True
+        if isinstance(study.settings.pixels, Edge) and WantedSide.of(cell, network) != WantedSide.of(old, network):
+            return True
+    return False
+
+
+def as_stored(question: Question, source: Source) -> tuple[Study, Layout]:
+    cells = tuple(
+        cell.model_copy(update={"wanted": cell.wanted.on(_UNREAD)}) if cell.wanted.terrain or cell.wanted.land else cell
+        for cell in question.study.cells
+    )
+    study, pixels = replace(question.study, cells=cells), question.study.settings.pixels
+    if pixels is None or isinstance(pixels, Grid):
+        _check_grid(question, source)
+        return study, lay_out(study)
+    sides, on_earth = sides_of(study), Earth.names[0] in source.result.variables
+    listed = {side: (east, north) for side, (east, north) in zip(sides, _places(question, source), strict=True)}
+    return study, Layout(pixels.kind, (1, source.result.sizes["pixel"]), on_earth, sides, None, listed)
+
+
+def afresh(question: Question, source: Source, files: InputFiles) -> tuple[Study, Layout]:
+    check_wanted_model(question, source)
+    study = _on_ground(question, source, files)
+    _check_grid(question, source)
+    layout = with_stored_links(lay_out(study), question, source)
+    if layout.position_names:
+        stored = _places(question, source)
+        if layout.shape[1] != stored.shape[-1]:
+            raise source.refusal("the pixels lie about the transmitters, and would be others")
+        listed = np.array([layout.listed[side] for side in layout.sides])
+        if not source.plan.contents.shared and not np.allclose(listed, stored, rtol=0, atol=1e-7):
+            raise source.refusal("the pixels would move with the coverage, and each was sampled where it lay")
+    # Ground that the first edition ran on is not refused now.
+    notes = Notes(is_recorded=study.defaults == 1 and _grounds(study) <= _grounds(question.before))
+    check_ground(layout, study.document, notes)
+    check_reach(layout, study.document, files.notes)
+    return replace(study, warnings=(*study.warnings, *notes.texts)), layout
+
+
+def _grounds(study: Study) -> set[object]:
+    return {(cell.wanted.terrain, cell.wanted.land) for cell in study.cells}
+
+
+def _on_ground(question: Question, source: Source, files: InputFiles) -> Study:
+    study = question.study
+    if not any(cell.wanted.terrain or cell.wanted.land for cell in study.cells):
+        return study
+    grounds = Grounds(files, study.settings.pixels, study.area, study.networks)
+    try:
+        return replace(study, cells=tuple(map(grounds.loaded, study.cells, question.documents)))
+    except InputError as error:
+        raise InputError(
+            f"{source.files.location} holds no terrain, and this change needs the wanted levels worked out over it "
+            f"again. Give the command in the study's folder. {error}"
+        ) from None
+
+
+def _places(question: Question, source: Source) -> np.typing.NDArray[np.float64]:
+    """Of listed pixels, as (cell, east or north, pixel)."""
+    names = Earth.names if Earth.names[0] in source.result.variables else Plane.names
+    whole, cells = Window(0, 0, 1, source.result.sizes["pixel"]), [origin.cell for origin in question.origins]
+    return np.concatenate([source.read(name, whole, cells) for name in names], axis=1)
+
+
+def _check_grid(question: Question, source: Source) -> None:
+    def centres(study: Study) -> set[tuple[float, float]]:
+        return {each.position for network in set(study.networks) if network for each in network.transmitters}
+
+    is_about_them = isinstance(question.study.settings.pixels, Grid) and question.study.area is None
+    if is_about_them and centres(question.study) != centres(question.before):
+        raise source.refusal("the pixels lie about the transmitters, and would be others")

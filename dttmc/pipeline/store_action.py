@@ -1,0 +1,186 @@
+"""What a run does with the store that it is given: begin it, go on with it, extend it or replace it."""
+
+import contextlib
+import enum
+from dataclasses import dataclass, replace
+from typing import Any
+
+from dttmc.errors import InputError
+from dttmc.pipeline import resume
+from dttmc.pipeline.job import Job
+from dttmc.store import draft, root
+from dttmc.store.files import Files
+from dttmc.store.inputs import write_inputs
+from dttmc.study.inputs.recorded import Recorded
+
+# Unfinished sampling of less than this is taken for a slip, and gives way to the next command without --overwrite.
+_SLIGHT_CORE_SECONDS = 3600.0
+
+
+class Action(enum.Enum):
+    BEGIN = enum.auto()
+    RESUME = enum.auto()
+    EXTEND = enum.auto()
+    REPLACE = enum.auto()
+    RESUME_DRAFT = enum.auto()
+
+
+@dataclass(frozen=True)
+class Course:
+    """`job` has the plan and the identity that it will run with. `attrs` are those that it goes on from."""
+
+    job: Job
+    action: Action
+    attrs: dict[str, Any] | None = None
+
+    @property
+    def is_aside(self) -> bool:
+        return self.action not in (Action.BEGIN, Action.RESUME)
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether the store says that it holds the job's result already."""
+        return self.action is Action.RESUME and self.attrs is not None and self.attrs["complete"]
+
+
+def course_of(job: Job, *, overwrite: bool) -> Course:
+    """Return what the job is to do with its store, or refuse the job. Nothing is written."""
+    files = job.files
+    result, pending = draft.seen(files), None if files.is_read_only() else draft.attrs(files)
+    order = resume.order_of(job) if overwrite else None
+    draft_refusal = None
+    if pending and (not overwrite or draft.Purpose.read(draft.of(files)).overwrite == order):
+        try:
+            if resume.is_asked_again(going_on := resume.continuing(job, pending), pending):
+                return Course(going_on, Action.RESUME_DRAFT, pending)
+        except resume.Outdated as error:
+            draft_refusal = error
+        except InputError:
+            pass
+    if overwrite:
+        return _overwriting(job, result, order)
+    try:
+        course = _going_on(job, result)
+    except InputError as error:
+        raise draft_refusal or error from None
+    if pending and course.is_aside and not is_slight(draft.of(files)):
+        raise InputError(
+            f"{files.location} is being extended or replaced by an unfinished run that asked for something else, and "
+            f"has done hours of work. Give that command again to finish it, or delete {draft.of(files).location}."
+        )
+    return course
+
+
+def is_slight(files: Files) -> bool:
+    """Return whether an unfinished store's chunks are so few that little is lost with them."""
+    return sum(map(len, root.sampled_events(files))) * draft.Purpose.read(files).event_s < _SLIGHT_CORE_SECONDS
+
+
+def _overwriting(job: Job, files: Files, order: str | None) -> Course:
+    with contextlib.suppress(root.LostRoot):
+        attrs = root.read_attrs(files)
+        if attrs is None or not root.is_laid_out(attrs):
+            return Course(resume.afresh(job), Action.BEGIN)
+        if draft.Purpose.read(files).overwrite == order:
+            with contextlib.suppress(InputError):
+                return _going_on(job, files)
+    return Course(resume.afresh(job), Action.REPLACE)
+
+
+def _going_on(job: Job, files: Files) -> Course:
+    attrs = _stored_attrs(job, files)
+    if attrs is None:
+        return Course(resume.afresh(job), Action.BEGIN)
+    try:
+        going_on = resume.continuing(job, attrs)
+    except resume.AsksLess:
+        # Only a store that was once finished has counted its files.
+        if "data_files" in attrs or not is_slight(files):
+            raise
+        return Course(resume.afresh(job), Action.REPLACE)
+    return Course(going_on, Action.RESUME if resume.is_asked_again(going_on, attrs) else Action.EXTEND, attrs)
+
+
+def _stored_attrs(job: Job, files: Files) -> dict[str, Any] | None:
+    """Return the attributes of a store that is laid out, or those that its damaged root should have."""
+    try:
+        attrs = root.read_attrs(files)
+    except root.LostRoot:
+        spare = root.read_spare(files)
+        return spare | {"complete": False} if spare else _attrs_from_study(job)
+    if attrs is None or not root.is_laid_out(attrs):
+        return None
+    spare = root.read_spare(files)
+    # With a wrong identity, every chunk would be taken for damaged.
+    if spare and any(spare[name] != attrs[name] for name in ("identity", "plan", "definition")):
+        return spare | {"complete": False}
+    return attrs
+
+
+def _attrs_from_study(job: Job) -> dict[str, Any]:
+    """Return a first run's attributes, if the chunks' seals show that the store is one of this very study."""
+    job = resume.afresh(job)
+    if not any(map(job.chunks.is_sound, job.chunks.names())):
+        raise InputError(
+            f"{job.files.location} has lost its {root.METADATA}, and its chunks are those of another study, other "
+            "trials or another dttmc. Give the study that it was first run with, or use another path for the result. "
+            f"{root.NO_SPARE}"
+        )
+    return resume.attrs_of(job) | {"members": job.arrays.members(job.coordinates())}
+
+
+def lay_out(job: Job, *, overwrite: bool) -> Job:
+    """Return the job on its store or on the store's draft, which is made ready. The caller holds the store's claim."""
+    files = job.files
+    draft.end_swap(files)
+    course = course_of(job, overwrite=overwrite)
+    job, action = course.job, course.action
+    if action in (Action.RESUME, Action.EXTEND):
+        _make_ready(job, course.attrs)
+    if action is not Action.RESUME_DRAFT and (action is not Action.RESUME or _is_draft_abandoned(files)):
+        draft.discard(files)
+    if action is Action.RESUME:
+        return job
+    own = replace(job, files=draft.of(files)) if course.is_aside else job
+    if action is Action.RESUME_DRAFT:
+        _make_ready(own, course.attrs)
+    else:
+        order = resume.order_of(job) if overwrite else None
+        draft.Purpose(order, action is Action.EXTEND, _event_seconds(job)).write(own.files)
+        _make_ready(own, None)
+    return replace(job, files=draft.with_chunks(files)) if course.is_aside else job
+
+
+def lay_out_probe(job: Job) -> Job:
+    """Return the job on the store of one round of a search. What is there is kept only if it is the same round."""
+    with contextlib.suppress(InputError):
+        attrs = root.require_attrs(job.files)
+        if resume.is_asked_again(going_on := resume.continuing(job, attrs), attrs):
+            _make_ready(going_on, attrs)
+            return going_on
+    job = resume.afresh(job)
+    _make_ready(job, None)
+    return job
+
+
+def _is_draft_abandoned(files: Files) -> bool:
+    """Return whether a run of the store's own study drops the draft, as after a mistyped `trials`."""
+    own = draft.of(files)
+    return draft.attrs(files) is None or (draft.Purpose.read(own).extends and is_slight(own))
+
+
+def _make_ready(job: Job, attrs: dict[str, Any] | None) -> None:
+    """Lay out a new store, or mend the metadata of one that is to have these attributes."""
+    if attrs is None:
+        job.arrays.create(job.coordinates(), resume.attrs_of(job))
+    else:
+        job.arrays.describe(job.coordinates(), attrs)
+    write_inputs(job.files, Recorded.of(job.study).to_json())
+    root.write_spare(job.files)
+    root.sweep(job.files)
+
+
+def _event_seconds(job: Job) -> float:
+    plan = job.plan
+    chunks_per_batch = max(job.planner.chunk_count(plan) / plan.batch_count, 1)
+    return job.planner.sampling_seconds(plan) / plan.segments[-1][0] / chunks_per_batch

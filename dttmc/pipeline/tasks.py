@@ -1,0 +1,230 @@
+"""What the workers do. Every task may be run again, anywhere, and then writes the same."""
+
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from dttmc.analysis.limit import limit_of
+from dttmc.analysis.measures import over_area
+from dttmc.analysis.measures.per_pixel import Common
+from dttmc.analysis.places import Extents
+from dttmc.analysis.scoring import exact
+from dttmc.analysis.scoring import tile as tile_results
+from dttmc.analysis.scoring.estimates import Distribution, Results
+from dttmc.analysis.scoring.interpolation import EXACT_LEVELS, Curve
+from dttmc.analysis.totals import area, people, verdict
+from dttmc.coverage.tile import Coverage, is_served
+from dttmc.geo.window import Window
+from dttmc.pipeline import scoring
+from dttmc.pipeline.job import Job
+from dttmc.radio.units import Floats
+from dttmc.schema.places import Points
+from dttmc.schema.scenario import Scenario
+from dttmc.store.variables import REGION, TRANSMITTER, Status
+from dttmc.study import blocks
+from dttmc.tally import blame, dataset
+
+# All that scoring a pixel needs of its coverage.
+SCORED = ("wanted_dbm", "location_probability", "co_channel_dbm", "surroundings")
+
+
+class Shared(NamedTuple):
+    """One kind of a block's shared surroundings. `trials` is (cell, 1)."""
+
+    curves: list[Curve]
+    trials: NDArray[np.int64]
+    signals: list[Common | None]
+
+
+def patches_of(job: Job, tile: Window) -> list[Window]:
+    return list(tile.split(*job.layout.block_shape(job.plan.patch_side)))
+
+
+def cover(job: Job, tile: Window, coverage_block: int) -> NDArray[np.bool_]:
+    """Write a tile's coverage. Returns which of its patches need sampling for themselves."""
+    block = job.coverage_blocks[coverage_block]
+    cells = blocks.cells_of(job.study.shape, block)
+    coverages = job.coverages(tile, cells.ravel().tolist())
+    for variable in job.arrays.named("coverage"):
+        blank = np.full(tile.shape, variable.fill)
+        values = np.array([coverage.get(variable.name, blank) for coverage in coverages], variable.dtype)
+        job.arrays.write(variable, tile, block, values.reshape(*cells.shape, *tile.shape))
+    if coverage_block == 0:
+        for variable, values in zip(job.arrays.named("map"), job.map_values(tile).values(), strict=True):
+            job.arrays.write(variable, tile, block, values)
+    return np.zeros(0, bool) if job.plan.contents.shared else _served_patches(job, tile, coverages)
+
+
+def _served_patches(job: Job, tile: Window, coverages: Sequence[Coverage]) -> NDArray[np.bool_]:
+    served = np.any([is_served(coverage) for coverage in coverages], axis=0).reshape(tile.shape)
+    for axis, side in enumerate(job.layout.block_shape(job.plan.patch_side)):
+        served = np.logical_or.reduceat(served, np.arange(0, tile.shape[axis], side), axis)
+    return np.reshape(served, -1)
+
+
+def read_coverage(job: Job, window: Window, block: int, names: Sequence[str]) -> list[Coverage]:
+    """Each cell's coverage, or any other variables of its pixels, as flat arrays."""
+    wanted = [variable for variable in job.arrays.named("map", "coverage", "pixel") if variable.name in names]
+    arrays = {variable.name: job.arrays.read(variable, window, job.blocks[block]) for variable in wanted}
+    shape = blocks.cells_of(job.study.shape, job.blocks[block]).shape
+    return [{name: array[index].reshape(-1) for name, array in arrays.items()} for index in np.ndindex(shape)]
+
+
+def find_damaged(job: Job, names: Sequence[str]) -> list[str]:
+    return [name for name in names if not job.chunks.is_sound(name)]
+
+
+def is_result_sound(job: Job, tile: Window, block: int) -> bool:
+    arrays = job.arrays
+    checked = (
+        arrays.variables if (tile.row, tile.column, block) == (0, 0, 0) else arrays.named("map", "coverage", "pixel")
+    )
+    return all(arrays.is_sound(variable, tile, job.blocks[block]) for variable in checked)
+
+
+def merge(job: Job, names: Sequence[str]) -> xr.Dataset:
+    return dataset.merge(map(job.chunks.read, names))
+
+
+def add(_job: Job, *tallies: xr.Dataset) -> xr.Dataset:
+    return dataset.merge(tallies)
+
+
+def is_tabulated(job: Job, cell: int) -> bool:
+    """Return whether a cell's pixels are interpolated. An exact one has a single level to score, which is quick."""
+    return job.layout.whole.size > EXACT_LEVELS and job.study.cells[cell].wanted.is_map and not job.is_exact(cell)
+
+
+def bar_of(job: Job, scenario: Scenario) -> float | None:
+    """Return the loss that a cell's worst pixel must be told from: a search's target for it, or else the limit.
+
+    A lone pixel is not the largest of many estimates, and gets the trials that the study gives it.
+    """
+    if job.layout.whole.size == 1:
+        return None
+    if job.target and job.target[0] == f"worst_{scenario.loss}":
+        return job.target[1]
+    # The further values that a search tries get no verdict.
+    return None if job.target and not job.problem else limit_of(scenario)
+
+
+def curves(job: Job, block: int, kind: int, tally: xr.Dataset) -> Shared:
+    tally = tally.isel(pixel=[kind])
+    found = [
+        Curve(scenario, Distribution.of(tally.isel(cell=index)), tabulate=is_tabulated(job, cell))
+        for index, (cell, scenario) in enumerate(job.cells(block).items())
+    ]
+    return Shared(found, dataset.trials(tally), scoring.shared(job, block, tally))
+
+
+def reduce(job: Job, tile: Window, block: int, *shared: Shared) -> list[area.Part]:
+    """Write a tile's results for a block of cells. Returns what it adds to each cell's totals."""
+    cells, grid = job.cells(block), job.layout.grid
+    names = [*SCORED, "is_covered", "is_edge"]
+    names += ["population", "region_index", "server"] if job.residents else []
+    coverages = read_coverage(job, tile, block, names)
+    pixels, trials = tile.numbers(job.layout.shape[1]).reshape(-1), np.zeros((len(cells), tile.size), np.int64)
+    tables: list[Floats] = []
+
+    def sampled(patches: Sequence[Window], *, further: bool) -> list[Results]:
+        def tallies() -> Iterator[xr.Dataset]:
+            for tally in (job.tally(patch, block, further=further) for patch in patches):
+                trials[:, np.searchsorted(pixels, tally["pixel"].values)] = dataset.trials(tally)
+                if "blame" in tally and not further:
+                    tables.append(blame.per_event(tally))
+                yield tally
+
+        return tile_results.sampled_results(cells, coverages, pixels, tallies(), counting=job.is_counting)
+
+    if shared:
+        patches, trials[:] = [], shared[0].trials
+        all_even = [
+            tile_results.by_surroundings(coverage, len(shared), functools.partial(_score, scenario, index, shared))
+            for index, (scenario, coverage) in enumerate(zip(cells.values(), coverages, strict=True))
+        ]
+        scoring.add_shared(job, [each.signals for each in shared], coverages, all_even)
+    else:
+        patches = list(itertools.compress(patches_of(job, tile), _served_patches(job, tile, coverages)))
+        all_even = sampled(patches, further=False)
+        scoring.add_sampled(job, tile, block, patches, coverages, all_even)
+    all_even = [
+        exact.without_error(own) if job.is_exact(cell) else own for cell, own in zip(cells, all_even, strict=True)
+    ]
+    scoring.add_products(job, block, all_even)
+
+    all_results = all_even
+    if contested := [patch for patch in patches if job.has_further(patch, block)]:
+        before = trials.copy()
+        all_further = sampled(contested, further=True)
+        all_results = list(map(_updated, all_even, all_further, trials > before))
+
+    parts, table = [], blame.joined(tables)
+    for (cell, scenario), coverage, even, results in zip(cells.items(), coverages, all_even, all_results, strict=True):
+        part = area.part_of(
+            scenario,
+            coverage,
+            even,
+            results,
+            Extents.of(job.study, job.layout, tile, scenario, coverage),
+            bar=bar_of(job, scenario),
+            listed=grid is None,
+            independent=0 if shared else job.layout.whole.size,
+        )
+        parts.append(replace(part, blame=table[table[:, 0] == cell]))
+        if grid:
+            results.update(area.losses(scenario, coverage, even, results))
+    _write_results(job, tile, block, coverages, all_results, trials)
+    return parts
+
+
+def _updated(results: Results, further: Results, pixels: NDArray[np.bool_]) -> Results:
+    """Return the results with those that rest on further events in place of these pixels' own."""
+    if not pixels.any():
+        return results
+    return results | {name: np.where(pixels, values, results.get(name, np.nan)) for name, values in further.items()}
+
+
+def _score(scenario: Scenario, index: int, shared: Sequence[Shared], kind: int, coverage: Coverage) -> Results:
+    return tile_results.shared_results(scenario, coverage, shared[kind].curves[index])
+
+
+def _write_results(
+    job: Job, tile: Window, block: int, coverages: list[Coverage], all_results: list[Results], trials: NDArray[np.int64]
+) -> None:
+    shape = (*blocks.cells_of(job.study.shape, job.blocks[block]).shape, -1, *tile.shape)
+    done = ~np.isnan([results["p_i"] for results in all_results])
+    outside = np.isnan([coverage["location_probability"] for coverage in coverages])
+    own = {
+        "trials": done * trials,
+        "status": np.select([done, outside], [Status.DONE, Status.OUTSIDE_AREA], Status.NOT_SERVED),
+    }
+    # `status` comes last, so that it never says "done" of estimates that are not there yet.
+    for variable in job.arrays.named("pixel"):
+        values = own.get(variable.name)
+        if values is None:
+            blank = np.full((job.arrays.groups[variable.by], tile.size) if variable.by else tile.size, np.nan)
+            values = np.array([results.get(variable.name, blank) for results in all_results])
+            values = values if "float" in variable.dtype else np.nan_to_num(values)
+        job.arrays.write(variable, tile, job.blocks[block], values.astype(variable.dtype).reshape(shape))
+
+
+def summarise(job: Job, block: int, *tiles: list[area.Part]) -> list[dict[str, Any]]:
+    found: list[dict[str, Any]] = []
+    regions, servers = (len(job.groups.get(name, ())) for name in (REGION, TRANSMITTER))
+    for scenario, parts in zip(job.cells(block).values(), zip(*tiles, strict=True), strict=True):
+        found.append(area.totals(scenario, parts))
+        judged, each_counts = [part.verdict for part in parts], isinstance(job.study.settings.pixels, Points)
+        found[-1] |= verdict.totals(scenario, judged, found[-1], bar_of(job, scenario), each_counts=each_counts)
+        found[-1] |= over_area.totals(scenario, job.measures, [part.located for part in parts])
+        if job.ranked_sites:
+            found[-1] |= area.by_site(scenario, parts, len(job.ranked_sites.names))
+        if job.residents:
+            found[-1] |= people.totals(scenario, [part.people for part in parts], regions=regions, servers=servers)
+            found[-1]["population_outside"] = np.maximum(job.residents.in_file - found[-1]["population_total"], 0)
+    return found

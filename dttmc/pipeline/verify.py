@@ -1,0 +1,45 @@
+"""Checking a finished store in this process. It only reads, so it serves a store that cannot be written."""
+
+import itertools
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+from dttmc.errors import InputError
+from dttmc.pipeline import tasks
+from dttmc.pipeline.job import Job
+from dttmc.pipeline.progress import Watcher
+from dttmc.store import result, root
+from dttmc.store.inputs import read_inputs
+
+# Each holds a chunk, and this may be a login node.
+_MOST_THREADS = 8
+
+
+def is_whole(job: Job, watcher: Watcher) -> bool:
+    """Return whether the job's store is complete, with every chunk and every array sound."""
+    try:
+        attrs = result.require_complete(job.files)
+        read_inputs(job.files)
+        with result.reading(job.files):
+            opened = result.opened(job.files, in_tiles=False)
+            opened.coords.to_dataset().load()
+    except InputError:
+        return False
+    arrays, names = set(attrs["members"]) - {root.CHUNKS, root.INPUTS}, job.chunks.names()
+    if len(names) != attrs["chunks"] or set(opened.variables) != arrays:
+        return False
+    if not all(job.files.read(f"{name}/{root.METADATA}") for name in arrays):
+        return False
+
+    parts = list(itertools.product(job.layout.tiles(), range(len(job.blocks))))
+    watcher.begin("Checking", len(names) + len(parts))
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    try:
+        chunks = pool.map(job.chunks.is_sound, names)
+        for is_sound in itertools.chain(chunks, pool.map(lambda part: tasks.is_result_sound(job, *part), parts)):
+            if not is_sound:
+                return False
+            watcher.advance()
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return True

@@ -1,0 +1,1 @@
+"""Antenna patterns from vendors' files and from tables."""

@@ -1,0 +1,1 @@
+"""Polygons from GeoJSON files, GeoPackages and shapefiles."""

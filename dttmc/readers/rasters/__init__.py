@@ -1,0 +1,1 @@
+"""Rasters, read through GDAL a window at a time."""

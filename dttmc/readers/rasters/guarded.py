@@ -1,0 +1,281 @@
+"""Opening a raster so that GDAL reads its own files, as they were pinned, and nothing else.
+
+GDAL never gets a real path. It sees a folder that holds the raster and its sidecars, and is held to one driver, for a
+format that holds its own data. Others, such as VRT, can name any file or address for it to open.
+"""
+
+import contextlib
+import io
+import re
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any, BinaryIO, NamedTuple, TypeVar
+
+import rasterio
+from rasterio.abc import FileContainer
+from rasterio.errors import NotGeoreferencedWarning
+
+from dttmc.errors import InputError, RunError
+from dttmc.readers import archive, geopackage
+from dttmc.readers.pinned import Pinned, changed
+from dttmc.readers.rasters.sidecars import prj_wkt, sidecars_of, world_suffixes, world_transform
+from dttmc.readers.text import read_bytes
+
+Answer = TypeVar("Answer")
+
+# GDAL's driver for each format, by the first bytes of the file.
+_SIGNATURES = {
+    "GTiff": rb"II[*+]\x00|MM\x00[*+]",
+    "HFA": rb"EHFA_HEADER_TAG\x00",
+    "GPKG": rb"SQLite format 3\x00",
+    "GSAG": rb"DSAA",
+    "GSBG": rb"DSBB",
+    "GS7BG": rb"DSRB",
+    "NWT_GRD": rb"HGPC1",
+    "AAIGrid": rb"(?i)ncols|nrows|[xy]llc|d[xy]\s|cellsize",
+}
+_SIGNATURE_BYTES = 16
+# GDAL opens these as rasters, with whichever driver claims them.
+_SIDECAR_DRIVERS = {".msk": "GTiff", ".aux": "HFA"}
+_MAX_TILE_BYTES = 200_000_000
+_FOLDER = "raster"
+_OPTIONS = {
+    "GDAL_CACHEMAX": 64 * 2**20,
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
+    # A worker's environment must not hide the sidecars.
+    "GDAL_PAM_ENABLED": True,
+    "GDAL_DISABLE_READDIR_ON_OPEN": False,
+}
+# rasterio adds a file system to GDAL's list at each opening, and nothing guards that list against other threads.
+_GDAL_LOCK = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Unpinned:
+    """Stands for a `Pinned` file where only its header is wanted, to decide whether the file is needed."""
+
+    path: Path
+
+    @property
+    def size_bytes(self) -> int:
+        return self.path.stat().st_size
+
+    def open(self, _on_change: object = None) -> BinaryIO:
+        return self.path.open("rb")
+
+
+class Header(NamedTuple):
+    """`types` and `units` have an entry for each band."""
+
+    shape: tuple[int, int]
+    transform: Any
+    wkt: str | None
+    types: tuple[str, ...]
+    units: tuple[str | None, ...]
+
+
+@dataclass(frozen=True)
+class RasterFiles:
+    """A raster's file, then its sidecars."""
+
+    members: tuple[Pinned | Unpinned, ...]
+    driver: str
+
+    @classmethod
+    def of(cls, path: Path, *, pinned: bool = True) -> "RasterFiles":
+        # This refuses a folder, a pipe, or a file that may not be read.
+        read_bytes(path, 2**63, count=0)
+        members = tuple(Pinned.of(each) if pinned else Unpinned(each) for each in (path, *sidecars_of(path)))
+        driver = _driver_of(members)
+        if driver == "GPKG":
+            geopackage.check(path, path)
+        for sidecar in members[1:]:
+            if expected := _SIDECAR_DRIVERS.get(sidecar.path.suffix.lower()):
+                if _signed_driver(sidecar) != expected:
+                    raise InputError(
+                        f"{sidecar.path} is not what its name says, and could send GDAL to other files. Delete it, or "
+                        f"save {path.name} again."
+                    )
+                # GDAL would pass over a damaged mask in silence.
+                with cls((sidecar,), expected)._opened():
+                    pass
+        return cls(members, driver)
+
+    @property
+    def path(self) -> Path:
+        return self.members[0].path
+
+    def header(self) -> Header:
+        """Return what the files say of the raster."""
+        with self.opened() as opened:
+            header = opened.ask(_header_of)
+        # GDAL takes these two for empty, since rasterio's opener reports the end of a file the wrong way round.
+        for sidecar in self.members[1:]:
+            suffix = sidecar.path.suffix.lower()
+            if suffix == ".prj" and header.wkt is None:
+                header = header._replace(wkt=prj_wkt(_content(sidecar)))
+            elif suffix in world_suffixes(self.path) and header.transform.is_identity:
+                header = header._replace(transform=world_transform(sidecar.path, _content(sidecar)))
+        return header
+
+    def opened(self) -> contextlib.AbstractContextManager["OpenRaster"]:
+        self._check_unmoved()
+        return self._opened()
+
+    @contextlib.contextmanager
+    def _opened(self) -> Iterator["OpenRaster"]:
+        folder, datasets = _Folder(self), list[Any]()
+        name = f"{_FOLDER}/{folder.main}"
+        # GDAL misses a world file, which `header` reads itself. Only then is a filter set, as threads share them.
+        has_world_file = any(each.path.suffix.lower() in world_suffixes(self.path) for each in self.members[1:])
+        quiet = warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning)
+
+        def open_dataset() -> None:
+            with quiet if has_world_file else contextlib.nullcontext():
+                datasets.append(rasterio.open(name, driver=self.driver, sharing=False, opener=folder))
+
+        try:
+            folder.call(open_dataset)
+            opened = OpenRaster(datasets[0], folder)
+            # GDAL opens that file, with any driver, if anything makes it look for overviews.
+            if opened.ask(lambda dataset: dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS")) is not None:
+                raise InputError(
+                    f"{self.path}, or the .aux.xml beside it, names another file for its overviews, which dttmc does "
+                    "not open. Save it again as a plain GeoTIFF."
+                )
+            yield opened
+        finally:
+            with _GDAL_LOCK:
+                for dataset in datasets:
+                    dataset.close()
+
+    def _check_unmoved(self) -> None:
+        """Refuse the changes that show without reading. The others are found in the blocks that are read."""
+        for member in self.members:
+            if not member.path.is_file() or member.path.stat().st_size != member.size_bytes:
+                raise changed(member.path)
+        known = [member.path for member in self.members]
+        for sidecar in sidecars_of(self.path):
+            if sidecar not in known:
+                raise changed(sidecar, "has appeared")
+
+
+def _header_of(dataset: Any) -> Header:
+    wkt = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
+    return Header(dataset.shape, dataset.transform, wkt, dataset.dtypes, dataset.units)
+
+
+def _start(member: Pinned | Unpinned) -> bytes:
+    with member.open() as file:
+        return file.read(_SIGNATURE_BYTES) or b""
+
+
+def _content(member: Pinned | Unpinned) -> bytes:
+    with member.open() as file:
+        return file.read()
+
+
+def _signed_driver(member: Pinned | Unpinned) -> str | None:
+    start = _start(member)
+    return next((driver for driver, signature in _SIGNATURES.items() if re.match(signature, start)), None)
+
+
+def _driver_of(members: tuple[Pinned | Unpinned, ...]) -> str:
+    path = members[0].path
+    if path.name.lower().endswith((".hgt", ".hgt.zip")):
+        return "SRTMHGT"
+    if driver := _signed_driver(members[0]):
+        return driver
+    # The other formats are bare numbers, which a header describes.
+    for sidecar in members[1:]:
+        if sidecar.path.suffix.lower() == ".hdr":
+            return "ENVI" if _start(sidecar).startswith(b"ENVI") else "EHdr"
+    raise InputError(
+        f"{path} cannot be read as a raster (it is in no format that dttmc knows, or lacks its .hdr file). Check that "
+        "it is whole, or save it as GeoTIFF."
+    )
+
+
+class _Folder(FileContainer):  # type: ignore[misc]
+    """The only files that GDAL can see. It can write none."""
+
+    def __init__(self, files: RasterFiles) -> None:
+        self._path, self._changes = files.path, list[RunError]()
+        self._members: dict[str, Pinned | Unpinned | bytes] = {each.path.name: each for each in files.members}
+        self.main = files.path.name
+        if files.driver == "SRTMHGT" and self.main.lower().endswith(".zip"):
+            # Unpacked here, since GDAL would look for sidecars in the archive too.
+            self.main = self.main[: -len(".zip")]
+            self._members = {self.main: _unpacked_tile(files.members[0])}
+
+    def call(self, work: Callable[[], Answer]) -> Answer:
+        """Return the result of some work of GDAL's. It raises if a file had changed, whatever GDAL made of that."""
+        cause = ""
+        try:
+            with _GDAL_LOCK, rasterio.Env(**_OPTIONS):
+                answer = work()
+            if not self._changes:
+                return answer
+        except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
+            cause = re.sub(rf"/vsi\w+/{_FOLDER}/", "", str(error.__cause__ or error))
+        # Raised here, since GDAL's own errors cannot be sent from a worker, even as the context of another.
+        if self._changes:
+            raise self._changes[0]
+        raise InputError(
+            f"{self._path} cannot be read as a raster ({cause}). Check that it is whole, or save it as GeoTIFF."
+        )
+
+    def _member(self, path: str) -> Pinned | Unpinned | bytes:
+        if not self.isfile(path):
+            raise FileNotFoundError(path)
+        return self._members[PurePosixPath(path).name]
+
+    def open(self, path: str, mode: str = "rb", **_: Any) -> Any:
+        if not mode.startswith("r") or "+" in mode:
+            raise PermissionError(path)
+        member = self._member(path)
+        return io.BytesIO(member) if isinstance(member, bytes) else member.open(self._changes.append)
+
+    def isfile(self, path: str) -> bool:
+        return self.isdir(str(PurePosixPath(path).parent)) and PurePosixPath(path).name in self._members
+
+    def isdir(self, path: str) -> bool:
+        return PurePosixPath(path) == PurePosixPath(_FOLDER)
+
+    def ls(self, path: str) -> list[str]:
+        return list(self._members) if self.isdir(path) else []
+
+    def mtime(self, _path: str) -> int:
+        return 0
+
+    def rm(self, path: str) -> None:
+        raise PermissionError(path)
+
+    def size(self, path: str) -> int:
+        if self.isdir(path):
+            return 0
+        member = self._member(path)
+        return len(member) if isinstance(member, bytes) else member.size_bytes
+
+
+def _unpacked_tile(packed: Pinned | Unpinned) -> bytes:
+    content = io.BytesIO(_content(packed))
+    with archive.opened(packed.path, max_unpacked_bytes=_MAX_TILE_BYTES, content=content) as zipped:
+        square = packed.path.name[: len("N54E020")].lower()
+        names = [name for name in zipped.namelist() if re.fullmatch(rf"(.*/)?{re.escape(square)}.*\.hgt", name.lower())]
+        if len(names) != 1:
+            raise InputError(f"{packed.path} must hold one file {square.upper()}.hgt. Unpack it, and name the tile.")
+        return zipped.read(names[0])
+
+
+@dataclass(frozen=True)
+class OpenRaster:
+    _dataset: Any
+    _folder: _Folder
+
+    def ask(self, question: Callable[[Any], Answer]) -> Answer:
+        """Return what a function makes of rasterio's dataset, if all that it read was as pinned."""
+        return self._folder.call(lambda: question(self._dataset))

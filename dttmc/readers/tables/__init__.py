@@ -1,0 +1,1 @@
+"""Tables from delimited text, workbooks and Parquet files."""

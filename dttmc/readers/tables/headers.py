@@ -1,0 +1,121 @@
+"""Match the column names that a study asks for with the headers of a table."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from dttmc.errors import InputError
+from dttmc.readers.text import quoted
+
+AZIMUTH = "{azimuth}"
+_HEADERS_SHOWN = 60
+
+
+class MissingColumnError(InputError):
+    """A table lacks a column. `column` is the name as it was asked for."""
+
+    def __init__(self, message: str, column: str = "") -> None:
+        super().__init__(message)
+        self.column = column
+
+
+def fold(name: str) -> str:
+    """A name without what the eye overlooks: case, Unicode form, kinds of space, and a comment sign in front."""
+    visible = unicodedata.normalize("NFKC", name).casefold().replace("\ufeff", "").replace("\u200b", "")
+    return " ".join(visible.split()).lstrip("# ") or visible.strip()
+
+
+def letters(name: str) -> str:
+    """A folded name without what stands between its words, so that ``ERP (kW)`` is ``erp_kw``."""
+    return re.sub(r"[\s_()\[\]]|-(?![0-9])", "", fold(name))
+
+
+class Header:
+    """The header row of a table. `names` ends at the last column that has a name."""
+
+    def __init__(self, place: str, cells: Sequence[str], line: int = 0) -> None:
+        names = [cell.strip() for cell in cells]
+        while names and not names[-1]:
+            names.pop()
+        self.line = line
+        self.names = tuple(names)
+        self._place = place
+        self._folded = [fold(name) for name in names]
+        self._letters = [letters(name) for name in names]
+
+    def matches(self, column: str) -> list[int]:
+        """Positions of all headers that a name or an azimuth template stands for."""
+        if AZIMUTH in column:
+            return list(self._azimuths(column))
+        folded = fold(column)
+        if not folded:
+            return []
+        for names, wanted in ((self.names, column), (self._folded, folded), (self._letters, letters(column))):
+            if wanted and wanted in names:
+                return [index for index, name in enumerate(names) if name == wanted]
+        return []
+
+    def index(self, column: str) -> int:
+        """Position of the one column with this name."""
+        found = self.matches(column)
+        if not found:
+            raise self.missing(column)
+        if len(found) > 1:
+            raise self._twice(f"the header {quoted(column)}", found[0], found[1])
+        return found[0]
+
+    def by_azimuth(self, template: str) -> dict[float, int]:
+        """Position of the column for each azimuth [deg], as the headers write it."""
+        found: dict[float, int] = {}
+        for index, azimuth in self._azimuths(template).items():
+            if abs(azimuth) > 360:
+                raise InputError(
+                    f"{self._place}: the header {quoted(self.names[index])} fits {quoted(template)}, but "
+                    f"{azimuth:g} is not an azimuth in degrees. Rename that column."
+                )
+            if azimuth in found:
+                raise self._twice(f"the azimuth {azimuth:g}", found[azimuth], index)
+            found[azimuth] = index
+        if not found:
+            raise self.missing(template)
+        return found
+
+    def near_misses(self, template: str, needed: Sequence[int]) -> list[str]:
+        """Return the unread headers that resemble an azimuth template. A mistyped one leaves a gap in a pattern."""
+        before, _, after = (re.sub(r"[\W_]", "", part) for part in fold(template).partition(AZIMUTH))
+        near = re.compile(rf"{before}\d.*{after}")
+        return [
+            self.names[index]
+            for index, name in enumerate(self._folded)
+            if index not in needed and near.fullmatch(re.sub(r"[\W_]", "", name))
+        ]
+
+    def missing(self, column: str) -> MissingColumnError:
+        """The error for a column that is not there."""
+        names = [name for name in self.names if name]
+        listed = ", ".join(map(quoted, names[:_HEADERS_SHOWN])) or "none"
+        if len(names) > _HEADERS_SHOWN:
+            listed += f" and {len(names) - _HEADERS_SHOWN} more"
+        spelled = {fold(name)[:100]: name for name in names}
+        nearest = difflib.get_close_matches(fold(column).replace(AZIMUTH, "0"), spelled, n=1, cutoff=0)
+        hint = f" The nearest is {quoted(spelled[nearest[0]])}." if nearest else ""
+        if len(names) == 1 and self.line:
+            hint += " Columns must be separated by commas, semicolons, tabs or |."
+        return MissingColumnError(
+            f"{self._place}: there is no column {quoted(column)}. The headers are {listed}.{hint} "
+            "Correct the name in the study or in the file.",
+            column,
+        )
+
+    def _azimuths(self, template: str) -> dict[int, float]:
+        before, _, after = map(re.escape, fold(template).partition(AZIMUTH))
+        pattern = re.compile(rf"{before}([-+]?[0-9]+(?:[.,][0-9]+)?){after}")
+        found = enumerate(map(pattern.fullmatch, self._folded))
+        return {index: float(match[1].replace(",", ".")) for index, match in found if match}
+
+    def _twice(self, what: str, first: int, second: int) -> InputError:
+        return InputError(
+            f"{self._place}: {what} appears twice, in columns {first + 1} ({quoted(self.names[first])}) and "
+            f"{second + 1} ({quoted(self.names[second])}). Rename or delete one of them."
+        )

@@ -1,0 +1,103 @@
+"""The sheets of an xlsx workbook as rows of cells."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+from xml.parsers import expat
+
+from dttmc.errors import InputError
+from dttmc.readers import archive
+from dttmc.readers.tables.cells import Origin, Row, Stored
+from dttmc.readers.text import as_text, quoted
+
+MAX_UNPACKED_BYTES = 200_000_000
+#: Blank ones count, since a few far-flung cells can stand for billions of them.
+MAX_CELLS = 10_000_000
+
+
+class Sheet:
+    def __init__(self, path: Path, worksheet: Any) -> None:
+        self.title: str = worksheet.title
+        self.origin = Origin(f"{path}, sheet {quoted(self.title)}", "row")
+        self._path, self._worksheet = path, worksheet
+        # Some programs declare a smaller range than they fill.
+        worksheet.reset_dimensions()
+
+    def rows(self, count: int | None = None) -> list[Row]:
+        """The rows that are not blank, or the first of them. A formula gives the value that was saved with it."""
+        with _parsing(self._path):
+            return list(islice(self._rows(), count))
+
+    def hidden_rows(self) -> set[int]:
+        """Return the numbers of the rows that are hidden, by hand or by a filter."""
+        hidden: set[int] = set()
+        number = 0
+
+        def note(tag: str, attributes: dict[str, str]) -> None:
+            nonlocal number
+            if tag.rpartition(":")[2] == "row":
+                number = int(float(attributes.get("r", number + 1)))
+                if attributes.get("hidden") in ("1", "true"):
+                    hidden.add(number)
+
+        # openpyxl drops this when it streams a sheet, so the sheet's XML is read again.
+        parser = expat.ParserCreate()
+        parser.StartElementHandler = note
+        with _parsing(self._path), self._worksheet._get_source() as source:
+            parser.ParseFile(source)
+        return hidden
+
+    def _rows(self) -> Iterator[Row]:
+        seen = 0
+        for number, values in enumerate(self._worksheet.iter_rows(values_only=True), 1):
+            seen += max(len(values), 5)
+            if seen > MAX_CELLS:
+                raise InputError(
+                    f"{self.origin.at(number)}: the sheet spans more than {MAX_CELLS:,} cells, which is the limit. "
+                    "Delete the rows and columns that the study does not need, or save it as CSV."
+                )
+            cells = [Stored(as_text(value)) if type(value) in (int, float) else as_text(value) for value in values]
+            if any(map(str.strip, cells)):
+                yield Row(number, cells)
+
+
+@contextlib.contextmanager
+def _parsing(path: Path) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            # openpyxl warns of styles and extensions that it would lose on saving.
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl has no error of its own for a damaged file.
+        raise InputError(
+            f"{path} is a damaged workbook ({str(error)[:200]}). Open it in a spreadsheet, and save it again."
+        ) from None
+
+
+@contextlib.contextmanager
+def sheets(path: Path, title: str | None) -> Iterator[list[Sheet]]:
+    """All sheets, or the one with this title."""
+    with archive.opened(path, max_unpacked_bytes=MAX_UNPACKED_BYTES) as zipped:
+        names = zipped.namelist()
+    if "[Content_Types].xml" not in names or "xl/workbook.bin" in names:
+        raise InputError(
+            f"{path} is a zip archive, or an ods or xlsb workbook, which dttmc does not read as a table. Unpack it, or "
+            "save it as xlsx or CSV."
+        )
+    import openpyxl
+
+    # From an open file, so that its name need not end in .xlsx.
+    with path.open("rb") as file:
+        with _parsing(path):
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            found = [Sheet(path, worksheet) for worksheet in book.worksheets]
+        chosen = [sheet for sheet in found if title is None or sheet.title.strip().lower() == title.strip().lower()]
+        if title is not None and not chosen:
+            listed = ", ".join(quoted(sheet.title) for sheet in found[:60])
+            raise InputError(f"{path} has no sheet {quoted(title)}. Set sheet to one of: {listed}.")
+        yield chosen

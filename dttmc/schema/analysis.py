@@ -1,0 +1,138 @@
+"""The keys under `analysis`."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, Strict
+
+from dttmc.radio.baseband import BerCurve, Link, Psk
+from dttmc.schema.fields import MAPPING, TEXT, WHOLE, Flag, Number, OpenFraction, Section, Text, by_shape
+from dttmc.schema.files import TableFile
+
+MAX_SHARES = 100
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, int | float) else value
+
+
+_SOME = Field(min_length=1, max_length=MAX_SHARES)
+Shares = Annotated[tuple[Annotated[Number, Field(ge=1e-12, le=1 - 1e-12)], ...], _SOME, BeforeValidator(_listed)]
+Percentiles = Annotated[tuple[Annotated[Number, Field(gt=0, le=100)], ...], _SOME, BeforeValidator(_listed)]
+BerPoint = tuple[Annotated[Number, Field(ge=-100, le=200)], Annotated[Number, Field(ge=1e-100, le=1)]]
+
+
+class PopulationColumns(Section):
+    """The header of each field's column. A field that is left out is looked for under its own name."""
+
+    x: Text | None = None
+    """East, in `crs`."""
+    y: Text | None = None
+    """North, in `crs`."""
+    longitude: Text | None = None
+    """In place of `x`, for points."""
+    latitude: Text | None = None
+    """In place of `y`, for points."""
+    population: Text | None = None
+    """The count."""
+
+
+class Population(TableFile):
+    """Who lives where: counts in the cells of a raster or a table."""
+
+    file: Text
+    """A raster such as GeoTIFF, or a table, relative to the study."""
+    unit: Literal["people", "households"] = "people"
+    """What the file counts."""
+    crs: Text | None = None
+    """The system of `x` and `y`, or of a raster that names none."""
+    band: Annotated[int, Strict(), Field(ge=1), WHOLE] | None = None
+    """Required for a raster with several."""
+    elsewhere: Literal[0] | None = None
+    """0 says that nobody lives beyond the raster's edges. Without it, the raster must reach over `pixels.area`."""
+    columns: PopulationColumns = Field(default_factory=PopulationColumns)
+    """Which column of a table holds which field."""
+    cell_m: Annotated[Number, Field(ge=0, le=1_000_000)] | None = None
+    """The side of a table's cells, or 0 if its rows are points. Required for a table."""
+    anchor: Literal["centre", "lower_left", "upper_left", "lower_right", "upper_right"] | None = None
+    """The point of its cell that a row gives. Required unless all lie half a cell from multiples of `cell_m`."""
+    people_per_household: Annotated[Number, Field(ge=1, le=100)] | None = None
+    """Adds households to a result that counts people."""
+    dtt_share: Annotated[Number, Field(gt=0, le=1)] = 1.0
+    """The share who watch terrestrial TV. Only they count as served or lost."""
+
+
+class RegionColumns(Section):
+    name: Text = "name"
+    """The attribute that names a region. Features with one name are one region."""
+
+
+class Regions(Section):
+    """Parts of the area that get their own totals of people."""
+
+    file: Text
+    """Polygons, in the formats of `pixels.area`."""
+    columns: RegionColumns = Field(default_factory=RegionColumns)
+    """Which attribute holds the name."""
+    layer: Text | None = None
+    """Required if the file has several."""
+
+
+class Eml(Section):
+    """The [energy margin loss](measures.md#energy-margin-loss) of ITU-R SM.1751."""
+
+    outage: Shares
+    """The objectives F: for each, the share of all events, served or not, in which it may be missed."""
+    percentiles: Percentiles = (50.0, 90.0, 95.0, 99.0)
+    """Those that are taken over a map's pixels, in per cent."""
+
+
+class Baseband(Section):
+    """A [fixed link's errors](measures.md#baseband-performance) by ITU-R M.1474. Give `psk_states` or `ber_curve`."""
+
+    psk_states: Annotated[int, Strict(), Field(ge=2, le=1024), WHOLE] | None = None
+    """M of uncoded M-PSK, such as 4 for QPSK. This formula is not DVB-T2's."""
+    ber_curve: Annotated[tuple[BerPoint, ...], Field(min_length=2, max_length=10_000)] | None = None
+    """`[[C/(N+I) in dB, BER], …]`, from a BER of 0.001 or more. Its last segment is continued."""
+    bit_rate_mbit_s: Annotated[Number, Field(ge=1e-6, le=1e6)] | None = None
+    """R. Required with `psk_states`."""
+    bits_per_block: Annotated[Number, Field(ge=1, le=1e9)]
+    """The size of the blocks whose errors are counted."""
+    blocks_per_s: Annotated[Number, Field(gt=0, le=1e12)] | None = None
+    """The bit rate over `bits_per_block` if absent."""
+
+    def link(self, bandwidth_mhz: float) -> Link:
+        rate_mbit_s = self.bit_rate_mbit_s or 0.0
+        modem = BerCurve(self.ber_curve) if self.ber_curve else Psk(self.psk_states or 0, bandwidth_mhz, rate_mbit_s)
+        return Link(modem, self.bits_per_block, self.blocks_per_s or 1e6 * rate_mbit_s / self.bits_per_block)
+
+
+class Distributions(Section):
+    """The [distributions](measures.md#distributions) of the wanted level, the interference and their ratios."""
+
+    quantiles: Shares = (0.01, 0.05, 0.5, 0.95, 0.99)
+    """The shares of all events, served or not, whose levels are wanted."""
+    tests: Flag = False
+    """Chi-square and Kolmogorov–Smirnov tests of stability and of a Gaussian fit. They need the events."""
+    correlation: Flag = False
+    """Of the wanted level with the interference, in dB. It needs the events."""
+
+
+class Analysis(Section):
+    location_probability: OpenFraction = 0.95
+    """A pixel is covered when this share of its locations is served."""
+    limit: OpenFraction | None = None
+    """The largest acceptable loss. If absent, [the loss that I/N = −10 dB causes](verdict.md#the-limit)."""
+    population: Population | None = None
+    """People to count as served and lost, on a grid."""
+    regions: Annotated[Annotated[Text, TEXT] | Annotated[Regions, MAPPING], by_shape("a file, or {file: …}")] | None = (
+        None
+    )
+    """Regions to count them in: a file, or a section."""
+    eml: Eml | None = None
+    """Adds the energy margin loss."""
+    baseband: Baseband | None = None
+    """Adds a fixed link's unavailability, BER, ESR, SESR and BBER."""
+    distributions: Distributions | None = None
+    """Adds quantiles of the signals. `{}` gives the usual ones."""
+    product_approximation: Flag | None = None
+    """Adds SM.2028's [approximation](measures.md#the-product-approximation) of p_I from the parts of a `split`."""

@@ -1,0 +1,131 @@
+"""An antenna's keys."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import pairwise
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
+
+from dttmc.radio.antenna import Band
+from dttmc.radio.patterns import f1336_elevation_beamwidth_deg
+from dttmc.radio.units import Value
+from dttmc.readers.antennas.pattern import AntennaPattern, Cut
+from dttmc.schema.fields import Azimuth, Fraction, Number, Section, Text
+from dttmc.schema.varying import GainByFrequency, Pointing, Tilt
+
+Pattern = Literal["omni", "bt419", "f699", "f1336", "table"]
+
+TABLES = ("horizontal", "vertical", "spherical", "file")
+# The keys that each pattern reads, besides the gain and the pointing.
+KEYS: dict[Pattern, tuple[str, ...]] = {
+    "omni": (),
+    "bt419": ("band",),
+    "f699": ("diameter_m",),
+    "f1336": ("beamwidth_deg", "vertical_beamwidth_deg", "side_lobes", "k_a", "k_h", "k_v", "electrical_tilt_deg"),
+    "table": (*TABLES, "join", "electrical_tilt_deg"),
+}
+
+
+def _spanning(*ranges: tuple[int, int]) -> AfterValidator:
+    def check(cut: Cut) -> Cut:
+        if len(cut) < 2 or any(a[0] >= b[0] for a, b in pairwise(cut)) or (cut[0][0], cut[-1][0]) not in ranges:
+            spans = ", or ".join(f"from {first} to {last}" for first, last in ranges)
+            raise ValueError(f"must list [angle_deg, dB] pairs by rising angle, {spans}. It is never extrapolated.")
+        if (peak_db := max(value for _, value in cut)) > 0:
+            raise ValueError(f"reaches {peak_db:g} dB. Write it relative to gain_dbi, so 0 or less.")
+        if cut[-1][0] - cut[0][0] == 360 and cut[0][1] != cut[-1][1]:
+            raise ValueError("has two values for the direction where it starts and ends. Make them equal.")
+        return cut
+
+    return AfterValidator(check)
+
+
+Points = tuple[tuple[Azimuth, Annotated[Number, Field(ge=-200)]], ...]
+
+
+class Antenna(Section):
+    gain_dbi: GainByFrequency = 0.0
+    """Peak gain: a number, or `[frequency_mhz, dBi]` pairs. With a `file` that states it, that if absent."""
+    pattern: Pattern = "omni"
+    """`bt419` is a rooftop antenna, `f699` a dish or Yagi, and `f1336` a sector. It is `table` if one is given."""
+    azimuth_deg: Pointing | None = None
+    """Where it points: a bearing, a distribution, `random`, or `link` for the other end of its own link."""
+    tilt_deg: Tilt | None = None
+    """Mechanical tilt, downwards: a number, a distribution, or `link`. It raises the back as it lowers the front."""
+    electrical_tilt_deg: Annotated[Number, Field(gt=-90, lt=90)] | None = None
+    """Electrical tilt, downwards on every azimuth. For `f1336` and vertical tables."""
+    horizontal: Annotated[Points, _spanning((0, 360), (-180, 180), (0, 180))] | None = None
+    """`[azimuth_deg, dB]` clockwise from the boresight, relative to the peak. From 0 to 180, it serves both sides."""
+    vertical: Annotated[Points, _spanning((-90, 90))] | None = None
+    """`[elevation_deg, dB]` from −90 to 90, positive upwards."""
+    spherical: Annotated[Points, _spanning((0, 180))] | None = None
+    """`[angle_deg, dB]` from 0 to 180 off the axis, in place of the two cuts."""
+    file: Text | None = None
+    """An MSI or SPLAT! file, or a table, with the two cuts."""
+    join: Literal["sm2028", "sum"] | None = None
+    """How two cuts combine. If absent, `sm2028`: the smaller gain, or their r.m.s. within 3 dB. `sum` adds the dB."""
+    band: Band | None = None
+    """For `bt419`: the TV band that it is made for. If absent, that of its owner's frequency."""
+    diameter_m: Annotated[Number, Field(gt=0, le=1000)] | None = None
+    """For `f699`. From the gain if absent."""
+    beamwidth_deg: Annotated[Number, Field(ge=1, le=120)] | None = None
+    """For `f1336`, which needs it: the 3 dB width in azimuth."""
+    vertical_beamwidth_deg: Annotated[Number, Field(ge=0.1, le=180)] | None = None
+    """For `f1336`. From the gain if absent."""
+    side_lobes: Literal["peak", "average"] | None = None
+    """For `f1336`. `average` if absent, as for the sum of many interferers."""
+    k_a: Fraction | None = None
+    """For `f1336`: k_a, or k_p with peak side lobes. 0.7 if absent."""
+    k_h: Fraction | None = None
+    """For `f1336`. 0.7 if absent."""
+    k_v: Fraction | None = None
+    """For `f1336`. 0.3 if absent."""
+
+    _read: AntennaPattern | None = PrivateAttr(None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tables_need_no_name(cls, data: Any) -> Any:
+        has_table = isinstance(data, Mapping) and any(data.get(name) is not None for name in TABLES)
+        return {"pattern": "table", **data} if has_table else data
+
+    def with_file(self, read: AntennaPattern) -> "Antenna":
+        copy = self.model_copy()
+        copy._read = replace(read, gain_dbi=None) if "gain_dbi" in self.model_fields_set else read
+        return copy
+
+    @property
+    def cuts(self) -> tuple[Cut | None, Cut | None]:
+        """Horizontal and vertical. A file's cut that is flat is taken to be left out."""
+        if not self._read:
+            return self.horizontal, self.vertical
+        first, second = (
+            cut if any(db for _, db in cut) else None for cut in (self._read.horizontal, self._read.vertical)
+        )
+        return first, second
+
+    @property
+    def awaits_file(self) -> bool:
+        return self.pattern == "table" and bool(self.file) and not self._read
+
+    @property
+    def has_azimuth(self) -> bool:
+        """Whether it matters where it points, or may until its file is read."""
+        if self.pattern != "table" or self.spherical or self.awaits_file:
+            return self.pattern != "omni"
+        horizontal, vertical = self.cuts
+        return bool(horizontal or (vertical and self.tilt_deg))
+
+    def sector_height_deg(self, frequency_mhz: float) -> float:
+        """The 3 dB width in elevation of an F.1336 sector."""
+        return self.vertical_beamwidth_deg or f1336_elevation_beamwidth_deg(
+            gain_dbi=float(self.peak_dbi(frequency_mhz)), azimuth_beamwidth_deg=self.beamwidth_deg or 0.0
+        )
+
+    def peak_dbi(self, frequency_mhz: Value) -> Value:
+        if isinstance(self.gain_dbi, tuple):
+            frequencies_mhz, gains_dbi = np.transpose(self.gain_dbi)
+            return np.interp(frequency_mhz, frequencies_mhz, gains_dbi)
+        return self._read.gain_dbi if self._read and self._read.gain_dbi is not None else self.gain_dbi

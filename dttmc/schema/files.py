@@ -1,0 +1,67 @@
+"""The keys that say how to read a table."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from dttmc.schema.fields import Section, Text
+
+
+class TableFile(Section):
+    file: Text
+    """A CSV, TSV, xlsx or Parquet file, relative to the study."""
+    sheet: Text | None = None
+    """The sheet of a workbook, if several have the columns."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, for a file that leaves it in doubt."""
+    encoding: Text | None = None
+    """The file's encoding, such as `cp1257`, when it is not Unicode."""
+    confirmed: Annotated[tuple[Text, ...], Field(max_length=1000)] | None = None
+    """Headers, or kinds of row, that are right although they [look wrong](files.md#what-is-questioned)."""
+
+
+class PlaceColumns(Section):
+    name: Text | None = None
+    """Optional."""
+    longitude: Text | None = None
+    """Degrees east: decimal, or with minutes and seconds."""
+    latitude: Text | None = None
+    """Degrees north, likewise."""
+    x: Text | None = None
+    """In place of `longitude`: the easting in `crs`."""
+    y: Text | None = None
+    """In place of `latitude`: the northing in `crs`."""
+    x_km: Text | None = None
+    """In place of `longitude`, on a plane."""
+    y_km: Text | None = None
+    """In place of `latitude`, on a plane."""
+    height_m: Text | None = None
+    """Antenna height above ground."""
+    erp_dbw: Text | None = None
+    """E.r.p. in dBW."""
+    erp_dbm: Text | None = None
+    """E.r.p. in dBm."""
+    erp_w: Text | None = None
+    """E.r.p. in W."""
+    erp_kw: Text | None = None
+    """E.r.p. in kW."""
+    eirp_dbw: Text | None = None
+    """E.i.r.p. in dBW."""
+    eirp_dbm: Text | None = None
+    """E.i.r.p. in dBm."""
+    eirp_w: Text | None = None
+    """E.i.r.p. in W."""
+    eirp_kw: Text | None = None
+    """E.i.r.p. in kW."""
+
+
+class PlaceFile(TableFile):
+    columns: PlaceColumns
+    crs: Text | None = None
+    """The system of the coordinates, such as `EPSG:2180`. WGS84 degrees if absent."""
+    angles: Literal["packed"] | None = None
+    """`packed` reads 1493047 as 149°30′47″."""
+    unsigned_longitude: Literal["east", "west"] | None = None
+    """Where a longitude with no sign or letter lies. East if absent, with a check against the study's area."""
+    unsigned_latitude: Literal["north", "south"] | None = None
+    """Likewise. North if absent."""

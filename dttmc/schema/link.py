@@ -1,0 +1,134 @@
+"""The keys of a link's other end, of being indoors, and of power control."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from dttmc.schema.antenna import Antenna
+from dttmc.schema.fields import Distance, Fraction, Level, Number, OpenFraction, Section, Sigma
+from dttmc.schema.propagation import Propagation
+from dttmc.schema.varying import Bearing, Separation, SmallLoss, VaryingDistance, VaryingHeight, VaryingPower
+
+Amount = Annotated[Number, Field(gt=0, le=1e9)]
+Range = Annotated[Number, Field(ge=0, le=200)]
+
+
+class Indoor(Section):
+    """SM.2028-2, Annex 2, Appendix 1, section 8."""
+
+    share: Fraction = 1.0
+    """The chance of being indoors."""
+    wall_loss_db: SmallLoss = 10.0
+    """Median loss of the outer wall."""
+    wall_sigma_db: Sigma = 5.0
+    """Its standard deviation, which joins each path's shadowing."""
+
+
+class Building(Section):
+    """The loss when both ends are in one building: always within 20 m, and never beyond 50 m."""
+
+    inner_wall_loss_db: SmallLoss = 5.0
+    """For each room between them."""
+    floor_loss_db: SmallLoss = 18.3
+    """Between adjacent floors."""
+    floor_factor: Fraction = 0.46
+    """The Report's empirical b."""
+    room_m: Annotated[Number, Field(ge=0.5, le=1000)] = 4.0
+    """The size of a room."""
+    floor_height_m: Annotated[Number, Field(ge=0.5, le=1000)] = 3.0
+    """The height of a floor."""
+    sigma_db: Sigma = 10.0
+    """Standard deviation of the loss."""
+
+
+class ReceiverIndoor(Indoor):
+    building: Building | None = None
+    """The building, for a transmitter that is in it too. The defaults if absent."""
+
+
+class NoiseLimited(Section):
+    """The radius is where the link first fails, at peak gains, median heights and power, and with any sure wall."""
+
+    location_probability: OpenFraction = 0.95
+    """The share of locations that work at that distance."""
+    sensitivity_dbm: Level | None = None
+    """What an interferer's own receiver needs. The victim has its own."""
+
+
+class TrafficLimited(Section):
+    """The radius is that of the area whose users fill the channels."""
+
+    channels: Amount
+    """The network's channels."""
+    users_per_channel: Amount
+    """The users that one serves."""
+    density_per_km2: Amount
+    """Density of the users."""
+    cluster: Amount = 1.0
+    """The cells that the channels are divided among."""
+
+
+class Link(Section):
+    height_m: VaryingHeight
+    """Antenna height above ground."""
+    antenna: Antenna = Field(default_factory=Antenna)
+    """Its antenna, which points along the link unless it says otherwise."""
+    distance_km: VaryingDistance | None = None
+    """The link's length. Give this, `radius_km`, `noise_limited` or `traffic_limited`."""
+    radius_km: Distance | None = None
+    """The receiver is anywhere within this distance of the transmitter."""
+    noise_limited: NoiseLimited | None = None
+    """The same, within the distance that the link reaches."""
+    traffic_limited: TrafficLimited | None = None
+    """The same, within a cell that is sized by its traffic."""
+    min_distance_km: Separation | None = None
+    """With a radius: the receiver is no nearer than this."""
+    azimuth_deg: Bearing | None = None
+    """The bearing of this end from the other. `random` if absent."""
+
+
+class WantedLink(Link):
+    """The victim's own transmitter, placed anew in each event."""
+
+    power_dbm: VaryingPower
+    """Power into the antenna."""
+    indoor: Indoor | None = None
+    """Outdoors if absent."""
+
+
+class OwnLink(Link):
+    """The receiver that an interferer transmits to."""
+
+    indoor: ReceiverIndoor | None = None
+    """Outdoors if absent."""
+    propagation: Propagation | None = None
+    """The model for this link, which power control and `noise_limited` need."""
+
+
+class Stepped(Section):
+    """SM.2028-2, Annex 2, Appendix 2: the power falls in steps while its receiver still gets the threshold."""
+
+    kind: Literal["stepped"]
+    threshold_dbm: Level
+    """The level that the interferer's own receiver needs."""
+    range_db: Range
+    """The most that the power falls."""
+    step_db: Range
+    """0 is continuous."""
+
+
+class OpenLoop(Section):
+    """LTE's uplink: 10 log(resource blocks) + P₀ + α × coupling loss, up to `power_dbm`."""
+
+    kind: Literal["open_loop"]
+    p0_dbm: Level
+    """The target for one resource block."""
+    alpha: Fraction
+    """The share of the loss that is made up."""
+    resource_blocks: Annotated[Number, Field(ge=1, le=10_000)]
+    """Those of one handset."""
+    range_db: Range
+    """How far below `power_dbm` the least power lies."""
+
+
+PowerControl = Annotated[Stepped | OpenLoop, Field(discriminator="kind")]

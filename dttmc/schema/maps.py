@@ -1,0 +1,118 @@
+"""The keys under `maps`, and what they make of a cell in one kind of surroundings."""
+
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args
+
+from pydantic import Field, PrivateAttr, Strict
+
+from dttmc.schema.fields import NUMBER, TEXT, WHOLE, Number, Section, Text, by_shape
+
+Environment = Literal["urban", "suburban", "rural"]
+ENVIRONMENTS: tuple[Environment, ...] = get_args(Environment)
+WANTED = "wanted"
+
+Factor = Annotated[Number, Field(ge=0, le=1e9)]
+Code = Annotated[Annotated[Number, NUMBER] | Annotated[Text, TEXT], by_shape("a number or a name")]
+Read = TypeVar("Read", bound="MapFile")
+
+
+class Surroundings(NamedTuple):
+    """With no environment, each model keeps its own."""
+
+    environment: Environment | None
+    density: float
+
+
+class MapColumns(Section):
+    value: Text
+    """The attribute that holds the value. Where polygons overlap, the first counts."""
+
+
+class MapFile(Section):
+    file: Text | None = None
+    """A raster, or polygons in the formats of `pixels.area`. Each pixel takes the value at its centre."""
+    columns: MapColumns | None = None
+    """For polygons, which need it: which attribute holds the value."""
+    layer: Text | None = None
+    """For polygons, if the file has several."""
+    band: Annotated[int, Strict(), Field(ge=1), WHOLE] | None = None
+    """For a raster, if it has several."""
+    crs: Text | None = None
+    """For a raster that names none."""
+
+    _content: Any = PrivateAttr(None)
+
+    @property
+    def content(self) -> Any:
+        """A `Raster` or `Zones`, once the study's files are read."""
+        return self._content
+
+    def holding(self: Read, content: Any) -> Read:
+        copy = self.model_copy()
+        copy._content = content
+        return copy
+
+
+class Classes(Section):
+    urban: tuple[Code, ...] = ()
+    """The file's values that mean urban."""
+    suburban: tuple[Code, ...] = ()
+    """Likewise."""
+    rural: tuple[Code, ...] = ()
+    """Likewise."""
+
+
+class Thresholds(Section):
+    urban: Annotated[Number, Field(gt=0)]
+    """The least population for each km² that is urban."""
+    suburban: Annotated[Number, Field(gt=0)]
+    """The least that is suburban. The rest is rural."""
+
+
+class EnvironmentMap(MapFile):
+    """It replaces the `environment` of models. Give `file` or `from_population`."""
+
+    classes: Classes | None = None
+    """Required unless the file holds the three names themselves."""
+    elsewhere: Environment | None = None
+    """Where the file has no value, or one that is not listed. If absent, each model's own, with a warning."""
+    from_population: Thresholds | None = None
+    """Goes by the density of `analysis.population`."""
+    applies_to: Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
+    """Names of groups, and `wanted`. If absent, all whose model has an `environment`."""
+
+
+class ByEnvironment(Section):
+    urban: Factor
+    """The value in urban pixels."""
+    suburban: Factor
+    """Likewise."""
+    rural: Factor
+    """Likewise."""
+
+
+class DensityMap(MapFile):
+    """A value for each pixel that multiplies `density_per_km2`. Give `file`, `from_population` or `by_environment`."""
+
+    elsewhere: Factor | None = None
+    """Where the file has no value. If absent, such a pixel is refused."""
+    from_population: Literal[True] | None = None
+    """The value is `analysis.population` for each km², so `density_per_km2` becomes the interferers for each person."""
+    by_environment: ByEnvironment | None = None
+    """The value goes by `maps.environment`."""
+    steps_per_decade: Annotated[int, Strict(), Field(ge=1, le=200), WHOLE] = 20
+    """A map with more than 64 values is rounded to so many, each sampled once. 20 are within 6 %."""
+    min: Annotated[Number, Field(gt=0, le=1e9)] | None = None
+    """A smaller value, but for 0, is raised to this. If absent, 10⁻⁴ of the largest in a map that is rounded."""
+    applies_to: Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
+    """Names of groups. If absent, all that are placed by density."""
+
+
+class Maps(Section):
+    """What differs from pixel to pixel of a grid. All of a pixel's surroundings are taken to be like the pixel."""
+
+    environment: EnvironmentMap | None = None
+    """Urban, suburban or rural."""
+    density: DensityMap | None = None
+    """How many interferers there are."""
+    population_km: Annotated[Number, Field(gt=0, le=100)] = 1.0
+    """For `from_population`: the side of the square around a pixel, in whole pixels, over which people are counted."""

@@ -1,0 +1,99 @@
+"""The keys that choose among the receivers and interferers of Rec. ITU-R BT.2033. `expansion` puts them to use."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from dttmc.radio.bt2033 import protection, reception
+from dttmc.radio.bt2033.cited import NotTabulatedError
+from dttmc.radio.bt2033.modes import Channel, CodeRate, Mode, Modulation
+from dttmc.radio.bt2033.protection import Load, Protection, SystemName, Tuner
+from dttmc.radio.bt2033.reception import EntryLoss, Kind, ManMadeNoise, Reception
+from dttmc.schema.fields import Number, Section
+
+PresetName = Literal[
+    "dvb_t2_fixed", "dvb_t2_portable_outdoor", "dvb_t2_portable_indoor", "dvb_t2_mobile", "dvb_t2_handheld"
+]
+_KINDS: dict[PresetName, Kind] = {
+    "dvb_t2_fixed": "fixed",
+    "dvb_t2_portable_outdoor": "portable_outdoor",
+    "dvb_t2_portable_indoor": "portable_indoor",
+    "dvb_t2_mobile": "mobile",
+    "dvb_t2_handheld": "handheld",
+}
+
+
+class Preset(Section):
+    """A DVB-T2 receiver of BT.2033. The name alone will do, as in `preset: dvb_t2_fixed`."""
+
+    name: PresetName
+    """The kind of reception."""
+    modulation: Modulation | None = None
+    """256-QAM for fixed reception, and otherwise 64-QAM, if absent."""
+    code_rate: CodeRate | None = None
+    """2/3 if absent."""
+    channel_model: Channel | None = None
+    """The fading: Ricean for fixed reception, and otherwise static Rayleigh, if absent."""
+    tuner: Tuner | None = None
+    """`recommended` is Table 11, and `can` the worst of three. If absent: `silicon` with a `percentile` or a `load`."""
+    percentile: Literal[50, 90] | None = None
+    """The share of silicon tuners that the figures protect, in per cent. 90 if absent."""
+    entry_loss: EntryLoss | None = None
+    """The loss into a building or a vehicle, for an indoor or handheld receiver. Indoors, `medium` if absent."""
+    man_made_noise: ManMadeNoise | None = None
+    """Whose allowance is added to the noise figure. `urban` if absent."""
+
+    @property
+    def mode(self) -> Mode:
+        usual = reception.usual_mode(_KINDS[self.name])
+        return Mode(
+            self.modulation or usual.modulation, self.code_rate or usual.code_rate, self.channel_model or usual.channel
+        )
+
+    def reception(self, frequency_mhz: float) -> Reception:
+        return reception.reception(
+            _KINDS[self.name],
+            frequency_mhz=frequency_mhz,
+            mode=self.mode,
+            entry_loss=self.entry_loss,
+            man_made_noise=self.man_made_noise or "urban",
+        )
+
+
+class System(Section):
+    """An interferer that BT.2033 measured receivers against. The name alone will do, as in `system: lte_handset`."""
+
+    name: SystemName
+    """LTE is 10 MHz wide. DVB-T2 is as wide as the victim."""
+    load: Load | None = None
+    """LTE's traffic: idle, half or full for base stations; 1, 10 or 20 Mbit/s for handsets. `worst` if absent."""
+    transient_db: Annotated[Number, Field(ge=0, le=20)] | None = None
+    """Taken off the ACS, for handsets that start up after the receiver has settled. BT.2033 measured 10 to 12."""
+    beyond_table: Literal["refuse", "hold"] | None = None
+    """`hold` uses the last row at larger offsets, or a can tuner's row N+8. They are otherwise refused."""
+
+    def protection(self, preset: Preset | None, victim_bandwidth_mhz: float) -> Protection:
+        tuner, percentile = (preset.tuner, preset.percentile) if preset else (None, None)
+        # Only the silicon tuners' tables have percentiles. A sweep over them then stays within one table.
+        tuner = tuner or ("silicon" if percentile or self.load else "recommended")
+        found = protection.protection(self.name, tuner=tuner, percentile=percentile or 90, load=self.load or "worst")
+        channel_mhz = next((width for width in (6, 7, 8) if width - 1 < victim_bandwidth_mhz <= width), None)
+        if channel_mhz != protection.CHANNEL_MHZ:
+            if self.name != "dvb_t2" or channel_mhz is None:
+                raise NotTabulatedError(
+                    "name",
+                    f"is {self.name}, which BT.2033 has for {'6, 7 and ' * (self.name == 'dvb_t2')}8 MHz TV channels, "
+                    f"but the receiver is {victim_bandwidth_mhz:g} MHz wide. Give acs_db and the rest in its place.",
+                )
+            found = protection.on_raster(found, channel_mhz)
+        if self.transient_db and self.name != "lte_handset":
+            raise NotTabulatedError("transient_db", "is for handsets, which come and go. Remove it.")
+        return protection.with_transient(found, self.transient_db) if self.transient_db else found
+
+
+def _named(value: Any) -> Any:
+    return value if isinstance(value, dict | Section) else {"name": value}
+
+
+PresetKey = Annotated[Preset, BeforeValidator(_named)]
+SystemKey = Annotated[System, BeforeValidator(_named)]

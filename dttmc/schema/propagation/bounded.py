@@ -1,0 +1,21 @@
+"""What the models of SM.2028 have in common whose formulas alone could give less loss than free space."""
+
+from collections.abc import Iterator
+from typing import Unpack
+
+from dttmc.schema.fields import Flag
+from dttmc.schema.propagation.model import Link, Model
+
+
+class BoundedModel(Model):
+    free_space_floor: Flag = True
+    """The loss is never under that of free space. False is refused, except in the study of a store."""
+
+    @property
+    def edition(self) -> str:  # type: ignore[override]
+        return "Rep. ITU-R SM.2028-2, never under free space" if self.free_space_floor else "Rep. ITU-R SM.2028-2"
+
+    def faults(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
+        yield from super().faults(**link)
+        if not self.free_space_floor:
+            yield "free_space_floor", "is false, which can give less loss than free space. Remove it."

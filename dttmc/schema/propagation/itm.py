@@ -1,0 +1,151 @@
+"""The Irregular Terrain Model."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from operator import attrgetter
+from typing import Annotated, Literal, Unpack
+
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from dttmc.radio.propagation import itm
+from dttmc.radio.units import Floats
+from dttmc.schema.fields import Flag, Number
+from dttmc.schema.propagation.model import Limit, Link, Percents
+from dttmc.schema.propagation.percent import Percent, Within
+from dttmc.schema.propagation.profiled import ProfiledModel, Surveyor
+
+ItmPercent = Annotated[Percent, Within(0.1, 99.9)]
+
+_AREA_KEYS = ("irregularity_m", "tx_siting", "rx_siting")
+# The percentage that takes in the spread over locations.
+_LOCATIONS_KEY = {
+    "broadcast": "location_percent",
+    "mobile": "time_percent",
+    "accidental": "confidence_percent",
+    "single_message": "confidence_percent",
+}
+
+
+class Itm(ProfiledModel):
+    """Longley-Rice 1.2.2: area mode, or point to point over `wanted.terrain`. Its own shadowing is up to 10 dB."""
+
+    edition = "ITM 1.2.2"
+    cost_ns = 600
+    own_percent_keys = ("time_percent", "location_percent", "confidence_percent")
+    follows_coasts = False
+
+    model: Literal["itm"]
+    climate: itm.Climate = "continental_temperate"
+    """It sets how the loss varies in time."""
+    refractivity_n: Annotated[Number, Field(ge=itm.REFRACTIVITY_N[0], le=itm.REFRACTIVITY_N[1])] | None = None
+    """At the ground, or with terrain at sea level. If absent, the climate's: 360, 320, 370, 280, 301, 320 or 350."""
+    irregularity_m: Annotated[Number, Field(ge=0, le=1000)] = 90.0
+    """Δh, the range of the middle 80 % of the terrain's heights: 30 on plains, 90 in hills, 200 to 500 in mountains."""
+    permittivity: Annotated[Number, Field(ge=2, le=100)] = 15.0
+    """Of the ground, relative: 4 poor, 15 average, 25 good, 81 water."""
+    conductivity_s_m: Annotated[Number, Field(gt=0, le=10)] = 0.005
+    """Of the ground: 0.001 poor, 0.005 average, 0.02 good, 0.01 fresh water, 5 sea."""
+    polarisation: Literal["horizontal", "vertical"] = "horizontal"
+    """It matters over sea and at low frequencies."""
+    tx_siting: itm.Siting = "random"
+    """A site that was chosen with care is on higher ground."""
+    rx_siting: itm.Siting = "random"
+    """Likewise."""
+    time_percent: ItmPercent = 50.0
+    """Per cent of the time that the loss is not exceeded. From an interferer to the victim, 1 if absent."""
+    location_percent: ItmPercent = 50.0
+    """Per cent of locations where it is not exceeded. Any value but 50 takes the place of shadowing."""
+    confidence_percent: ItmPercent = 50.0
+    """Per cent of like situations in which that holds."""
+    variability: itm.Mode = "broadcast"
+    """`mobile` counts locations with time, `accidental` with situations, and `single_message` counts all with those."""
+    location_variability: Flag = True
+    """False leaves out the spread over locations, and so the model's own shadowing."""
+    situation_variability: Flag = True
+    """False leaves out the direct spread over situations."""
+
+    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
+        path = self._course.survey
+        if path is None:
+            path = itm.area_path(
+                distance_km=link["distance_km"],
+                tx_height_m=link["tx_height_m"],
+                rx_height_m=link["rx_height_m"],
+                irregularity_m=self.irregularity_m,
+                refractivity_n=self._refractivity_n,
+                tx_siting=self.tx_siting,
+                rx_siting=self.rx_siting,
+            )
+        ground = itm.Ground(
+            permittivity=self.permittivity,
+            conductivity_s_m=self.conductivity_s_m,
+            vertical=self.polarisation == "vertical",
+        )
+        wanted = itm.Variability(
+            climate=self.climate,
+            mode=self.variability,
+            time_percent=percents["time_percent"],
+            location_percent=percents["location_percent"],
+            confidence_percent=percents["confidence_percent"],
+            over_locations=self.location_variability,
+            over_situations=self.situation_variability,
+        )
+        found = itm.predict(path, ground, wanted, frequency_mhz=link["frequency_mhz"])
+        if not found.is_defined.all():
+            # That would put free space behind a cliff. An edge so sharp treats both polarisations alike.
+            ground = replace(ground, vertical=found.is_defined & (self.polarisation == "vertical"))
+            found = itm.predict(path, ground, wanted, frequency_mhz=link["frequency_mhz"])
+        return found.loss_db
+
+    @property
+    def _refractivity_n(self) -> float:
+        return self.refractivity_n or itm.CLIMATES[self.climate].refractivity_n
+
+    def surveyor(self, tx_height_m: float, rx_height_m: float) -> Surveyor:
+        return Surveyor.of(
+            itm.profile_path, tx_height_m=tx_height_m, rx_height_m=rx_height_m, refractivity_n=self._refractivity_n
+        )
+
+    @property
+    def location_key(self) -> str | None:
+        key = _LOCATIONS_KEY[self.variability]
+        if self.location_variability and getattr(self, key) != 50:
+            return key
+        added = (key for key in self.percent_keys if key.endswith(".location_percent"))
+        return next((key for key in added if attrgetter(key)(self) != 50), None)
+
+    @property
+    def mixed_time_key(self) -> str | None:
+        """The percentage that counts the time together with something else, if the time has none to itself."""
+        if self.variability == "single_message":
+            return "confidence_percent"
+        return "time_percent" if self.variability == "mobile" and self.location_variability else None
+
+    def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: ArrayLike) -> ArrayLike:
+        if not self.location_variability:
+            return 0.0
+        return itm.location_sigma_db(
+            distance_km=distance_km, frequency_mhz=frequency_mhz, irregularity_m=self.irregularity_m
+        )
+
+    def unused(self, *, shadowing: bool) -> Iterator[tuple[str, str]]:  # noqa: ARG002
+        if self.location_percent != 50 and self.variability != "broadcast":
+            counted = _LOCATIONS_KEY[self.variability]
+            yield "location_percent", f"where variability is {self.variability}: {counted} takes in the locations"
+        elif self.location_percent != 50 and not self.location_variability:
+            yield "location_percent", "where location_variability is false"
+        if self.time_percent != 50 and self.variability == "single_message":
+            yield "time_percent", "where variability is single_message: confidence_percent takes in the time"
+
+    def replaced_by_terrain(self) -> Iterator[str]:
+        return (key for key in _AREA_KEYS if getattr(self, key) != type(self).model_fields[key].default)
+
+    def limits(self) -> tuple[Limit, ...]:
+        return (
+            Limit("frequency_mhz", itm.FREQUENCY_MHZ[0], 40_000),
+            Limit("frequency_mhz", 0, itm.FREQUENCY_MHZ[1], "SM.2028 allows 40 GHz, but it has no loss to gases"),
+            Limit("distance_km", *itm.DISTANCE_KM),
+            Limit("tx_height_m", *itm.HEIGHT_M),
+            Limit("rx_height_m", *itm.HEIGHT_M),
+        )

@@ -1,0 +1,32 @@
+"""A percentage of time or of locations, which may be drawn."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, GetCoreSchemaHandler
+
+from dttmc.schema.distributions import BY_LAW, Distribution, between
+from dttmc.schema.fields import MAPPING, NUMBER, Number
+
+
+class DrawnPercent(Distribution):
+    """A model's percentage takes one more key beside its distribution."""
+
+    per: Literal["link", "event"] = "link"
+    """`link`: each path draws its own. `event`: one draw serves this key on every path, in any group, that says so."""
+
+
+Percent = float | DrawnPercent
+
+
+@dataclass(frozen=True)
+class Within:
+    """The range of a `Percent`, whether it is given or drawn."""
+
+    ge: float
+    le: float
+
+    def __get_pydantic_core_schema__(self, _: Any, handler: GetCoreSchemaHandler) -> Any:
+        given = Annotated[Number, Field(ge=self.ge, le=self.le), NUMBER]
+        drawn = Annotated[DrawnPercent, AfterValidator(between(self.ge, self.le)), MAPPING]
+        return handler.generate_schema(Annotated[given | drawn, BY_LAW])

@@ -1,0 +1,83 @@
+"""Models of a smooth Earth."""
+
+import math
+from typing import Annotated, Literal, Unpack
+
+import numpy as np
+from pydantic import Field
+
+from dttmc.radio.propagation import free_space, p528, spherical
+from dttmc.radio.units import Floats
+from dttmc.schema.fields import Number
+from dttmc.schema.propagation.bounded import BoundedModel
+from dttmc.schema.propagation.model import Limit, Link, Model, Percents
+from dttmc.schema.propagation.percent import Percent, Within
+
+
+class SphericalDiffraction(BoundedModel):
+    """SM.2028-2, Annex 2, Appendix 1, section 7, for open country near the horizon and beyond, with no shadowing."""
+
+    own_percent_keys = ("time_percent",)
+
+    model: Literal["spherical_diffraction"]
+    time_percent: Annotated[Percent, Within(0.001, 100)] = 50.0
+    """Per cent of the time that the loss is not exceeded, which is the median above 50. To the victim, 1 if absent."""
+    water_vapour_g_m3: Annotated[Number, Field(ge=0, le=50)] = 3.0
+    """The density of water vapour."""
+    surface_admittance: Annotated[Number, Field(gt=0, le=1)] = 1e-5
+    """K, normalised."""
+    lapse_rate_n_km: Annotated[Number, Field(ge=0, le=125)] = 40.0
+    """ΔN, the mean fall of refractivity in the lowest kilometre."""
+    layer_percent: Annotated[Number, Field(gt=0, lt=50)] = 1.0
+    """β0, per cent of the time that there are super-refractive layers."""
+
+    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
+        radius_km = spherical.earth_radius_km(
+            time_percent=percents["time_percent"],
+            lapse_rate_n_km=self.lapse_rate_n_km,
+            layer_percent=self.layer_percent,
+        )
+        diffraction_db = spherical.diffraction_db(
+            **link, radius_km=radius_km, surface_admittance=self.surface_admittance
+        )
+        clear_db = spherical.clear_path_db(
+            distance_km=link["distance_km"],
+            frequency_mhz=link["frequency_mhz"],
+            water_vapour_g_m3=self.water_vapour_g_m3,
+        )
+        if not self.free_space_floor:
+            return clear_db + diffraction_db
+        # The clear path is taken along the ground, which near a mast is much shorter than the ray.
+        return np.asarray(np.maximum(clear_db + np.maximum(diffraction_db, 0), free_space.loss_db(**link)))
+
+    def limits(self) -> tuple[Limit, ...]:
+        lower = "SM.2028 allows 300 MHz, with caution"
+        return (
+            Limit("frequency_mhz", spherical.MIN_FREQUENCY_MHZ, math.inf),
+            Limit("frequency_mhz", spherical.ADVISED_FREQUENCY_MHZ, math.inf, lower),
+        )
+
+
+class P528(Model):
+    """Rec. ITU-R P.528-5, for aircraft, with no shadowing. Heights are above a smooth Earth at sea level."""
+
+    edition = "Rec. ITU-R P.528-5, with its fading table interpolated linearly"
+    cost_ns = 8000
+    own_percent_keys = ("time_percent",)
+
+    model: Literal["p528"]
+    time_percent: Annotated[Percent, Within(*p528.TIME_PERCENT)] = 50.0
+    """Per cent of the time that the loss is not exceeded. From an interferer to the victim, 1 if absent."""
+    polarisation: p528.Polarisation = "horizontal"
+    """It affects the ray that the ground reflects, and diffraction."""
+
+    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
+        return p528.loss(**link, time_percent=percents["time_percent"], polarisation=self.polarisation).total_db
+
+    def limits(self) -> tuple[Limit, ...]:
+        return (
+            Limit("frequency_mhz", *p528.FREQUENCY_MHZ),
+            Limit("distance_km", 0, p528.MAX_DISTANCE_KM),
+            Limit("tx_height_m", *p528.HEIGHT_M),
+            Limit("rx_height_m", *p528.HEIGHT_M),
+        )

@@ -1,0 +1,51 @@
+"""The keys that name the terrain and the land under the TV transmitters' paths."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, Strict
+
+from dttmc.schema.fields import LIST, TEXT, WHOLE, Distance, Number, Section, Text, by_shape
+
+
+def _tile_name(text: str) -> str:
+    from dttmc.readers.elevation import TILE_NAME
+
+    if not TILE_NAME.fullmatch(text.upper()):
+        raise ValueError(f"is {text}, which names no tile. Give its south-west corner, as in N54E020 or S36W073.")
+    return text.upper()
+
+
+Files = Annotated[
+    Annotated[Text, TEXT] | Annotated[tuple[Text, ...], Field(min_length=1), LIST],
+    by_shape("a file or a folder, or a list of them"),
+]
+
+
+class Terrain(Section):
+    """[Terrain](terrain.md) under the paths of `wanted.transmitters`, for `p1546`, `p452` and `itm`."""
+
+    file: Files
+    """Heights above sea level: a GeoTIFF, an SRTM `.hgt` or `.hgt.zip`, a folder of them, or a list. The first wins."""
+    crs: Text | None = None
+    """The system of files that name none, such as `EPSG:3035`."""
+    band: Annotated[int, Strict(), Field(ge=1), WHOLE] | None = None
+    """The band that holds the heights, if there are several."""
+    unit: Literal["m", "ft"] | None = None
+    """The unit of the heights. If absent, the one that each file declares, or else metres."""
+    lowest_m: Annotated[Number, Field(ge=-500, le=0)] | None = None
+    """How low the dry land goes, in a depression. Ground far below sea level is otherwise refused, as sea floor."""
+    step_m: Annotated[Number, Field(ge=5, le=2000)] | None = None
+    """The spacing of a profile's points. If absent, the finest file's cell, within 30 to 1,000 m."""
+    radius_km: Distance | None = None
+    """A transmitter is left out beyond this distance. If absent, it is followed as far as the model holds."""
+    sea_tiles: tuple[Annotated[Text, AfterValidator(_tile_name)], ...] = ()
+    """One-degree squares, such as `N55E019`, in which a place with no height is sea."""
+
+
+class LandFile(Section):
+    """Polygons of the land, for the [sea paths](terrain.md#sea-paths) of `p1546` and `p452`. All else is sea."""
+
+    file: Text
+    """GeoJSON, GeoPackage or a shapefile, which may be zipped. It must hold neighbouring countries too."""
+    layer: Text | None = None
+    """Its layer, if it has several."""

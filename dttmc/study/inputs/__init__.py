@@ -1,0 +1,1 @@
+"""Reading, numbering and recording the files that a study names."""

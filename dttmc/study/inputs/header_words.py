@@ -1,0 +1,141 @@
+"""Refuse a column whose header says that it holds another quantity, or another unit, than the field it is read as."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from dttmc.readers.tables.headers import AZIMUTH, fold
+from dttmc.readers.tables.table import Table
+from dttmc.readers.text import quoted
+from dttmc.study.document import Key, dotted
+
+
+class _Conflict(NamedTuple):
+    """What a header says that its column holds, and what to do if it does."""
+
+    says: str
+    remedy: str
+
+
+def words(header: str) -> str:
+    """Return a header as plain words, so that patterns need not know its punctuation.
+
+    Examples
+    --------
+    >>> words("HeightFt_(a.s.l.)"), words("ERPdBW")
+    ('height ft asl', 'erpd bw')
+    """
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header.replace(AZIMUTH, " "))
+    joined = re.sub(r"(?<![^\W\d_]{2})(?<=[^\W\d_])\. ?(?=[^\W\d_](?![^\W\d_]))", "", fold(spaced))
+    return " ".join(re.sub(r"[\W\d_]", " ", joined).split())
+
+
+_ABOVE_GROUND = r"agl\b|\b(?:above ground|über grund|üg|npt|au dessus du sol|sol|suelo)\b"
+_ABOVE_SEA = (
+    r"msl|asl\b|\b(?:sea|aod|ahd|datum|(?:ü|ue?)? ?nh?n|m?üm|meer\w*|ngf|mer|nap|m?npm|m?nm|mnv|m?snm|m?slm|mar|mare|"
+    r"moh|möh|mpy|моря|morza)\b|sealevel|nadmo[rř]|altitud|seehöhe|海拔|標高|해발"
+)
+_ALTITUDE = r"\b(?:alt|elev|elevation)\b"
+_EFFECTIVE = r"haat|\bh? ?eff?\b|\beffh|ef+e[ck]?t[iyí]|\baverage terrain|эффектив"
+_TERRAIN = r"^(?:ground|terrain|gelände) ?(?:height|level|elev|alt|höhe)"
+_FEET = r"\b(?:ft|feet|foot|pieds|pies|fuss)\b|(?:height|agl)ft\b"
+_METRES = r"\b(?:m|metres?|meters?)\b"
+_EIRP = r"\b(?:max|peak|tx)?(?:eirp|pire|эиим)|isotrop"
+_ERP = r"\b(?:max|peak|tx)?(?:erp|эим)|\b(?:par|pra)\b(?! [a-z]{4})|effective radiated"
+_CONDUCTED = r"\b(?:tpo|conducted)\b|\b(?:output|input|transmitter) power|\bpower (?:output|into)|ausgangsleistung"
+_EASTWARD = r"\b(?:lon|long|lng|longitude|east|easting)\b"
+_NORTHWARD = r"\b(?:lat|latitude|north|northing)\b"
+_UNIT = re.compile(r"(?:(?<![^\W\d_])|(?<=rp)|(?<=power))(db ?\(?(?:kw|k|w|m)|[km]?w)(?:atts?)?(?![^\W\d_])")
+_UNIT_SPELLINGS = {"kilow": "kw", "milliw": "mw", "megaw": "mw", "квт": "kw", "дбм": "dbm", "дб": "db", "вт": "w"}
+
+
+def power_units(header: str) -> list[str]:
+    """Return the units of power that a header names, such as `dbw` or `kw`."""
+    text = fold(header)
+    for spelling, unit in _UNIT_SPELLINGS.items():
+        text = text.replace(spelling, unit)
+    return [re.sub(r"\W", "", unit) for unit in _UNIT.findall(text)]
+
+
+def is_above_ground(header: str) -> bool:
+    """Return whether a column of heights with this header could be read as `height_m`, in some unit."""
+    return _other_height(words(header)) is None
+
+
+def check_headers(table: Table, headers: Mapping[str, str], key: Key) -> None:
+    """Doubt each header that contradicts its field. `key` is that of the study's `columns`."""
+    for field, header in headers.items():
+        for says, remedy in _conflicts(field, header, dotted(key)):
+            table.doubt(
+                header,
+                f"{table.origin.name}: the header {quoted(header)} says {says}, but it would be read as {field}. "
+                f"{remedy}",
+                unless=f"the column does hold {field}",
+            )
+
+
+def _conflicts(field: str, header: str, key: str) -> Iterator[_Conflict]:
+    text = words(header)
+
+    def says(pattern: str) -> bool:
+        return bool(re.search(pattern, text))
+
+    if field == "height_m":
+        if conflict := _other_height(text):
+            yield conflict
+        if says(_FEET):
+            yield _Conflict("feet", "Convert it to metres.")
+        if says(r"\b[ck]m\b"):
+            yield _Conflict("another unit than metres", "Convert it.")
+    elif field.startswith(("erp_", "eirp_", "power_")):
+        yield from _other_power(field, header, key)
+    elif field == "frequency_mhz" and says(r"\b[kg]? ?hz\b") and not says(r"m ?hz\b"):
+        yield _Conflict("another unit than MHz", "Convert it.")
+    elif field == "tilt_deg" and says(r"\bele[ck]|\be ?tilt|\bret\b") and not says("mech|total"):
+        yield _Conflict("electrical tilt", "A site's tilt_deg is mechanical: give the antenna electrical_tilt_deg.")
+    elif field == "electrical_tilt_deg" and says(r"\bmech|\bm ?tilt"):
+        yield _Conflict("mechanical tilt", "That is the antenna's tilt_deg, which cannot come from a column.")
+    elif field in ("x_km", "y_km") and (says(_METRES) or says(_FEET) or says(r"\b(?:mi|miles)\b")):
+        yield _Conflict("another unit than km", "Convert it or, if it is on a map, name it as x or y and give crs.")
+    elif field in ("x_km", "y_km") and says(r"\b(?:lon|lng|longitude|lat|latitude|deg|degrees)\b"):
+        yield _Conflict("degrees", f"Name the columns as longitude and latitude in {key}.")
+    elif field in ("x", "y") and says(r"\bkm\b"):
+        yield _Conflict("km", "Convert it to the unit of crs or, on a plane, name it as x_km or y_km.")
+    if field.endswith(("_deg", "itude")) and says(r"\b(?:rad|radians?|gon|mils)\b"):
+        yield _Conflict("another unit than degrees", "Convert it.")
+    if field in ("longitude", "x", "x_km") and says(_NORTHWARD) and not says(_EASTWARD):
+        yield _Conflict("north", f"The columns look swapped: exchange the two names in {key}.")
+    if field in ("latitude", "y", "y_km") and says(_EASTWARD) and not says(_NORTHWARD):
+        yield _Conflict("east", f"The columns look swapped: exchange the two names in {key}.")
+
+
+def _other_height(text: str) -> _Conflict | None:
+    instead = "Name a column of heights above ground, or leave this one out of columns and give height_m in the study."
+    if re.search(_TERRAIN, text):
+        return _Conflict("the height of the ground", instead)
+    if re.search(_ABOVE_GROUND, text):
+        return None
+    if re.search(_EFFECTIVE, text):
+        return _Conflict("effective height", f"That is effective_height_m, which a table cannot give yet. {instead}")
+    if re.search(_ABOVE_SEA, text) or re.search(_ALTITUDE, text):
+        return _Conflict("height above sea level", f"That is altitude_m, which a table cannot give yet. {instead}")
+    return None
+
+
+def _other_power(field: str, header: str, key: str) -> Iterator[_Conflict]:
+    kind, unit = field.split("_")
+    text, units = words(header), power_units(header)
+    kinds = [name for name, pattern in (("eirp", _EIRP), ("erp", _ERP)) if re.search(pattern, text)]
+    if not kinds and re.search(_CONDUCTED, text):
+        kinds = ["power"]
+    right_kind = kind if kind in kinds or not kinds else kinds[0]
+    right_unit = unit if unit in units or not units else units[0]
+    if right_unit not in ("dbw", "dbm", "w", "kw"):
+        yield _Conflict("another unit", "Convert it to dBW or W.")
+    elif right_kind == "power" != kind:
+        remedy = f"For sites, name it as power_{right_unit} in {key}. For TV, add the antenna's gain to get the e.r.p."
+        yield _Conflict("the power into the antenna", remedy)
+    elif (right_kind, right_unit) != (kind, unit):
+        yield _Conflict(f"{right_kind}_{right_unit}", f"Name it as {right_kind}_{right_unit} in {key}.")
+    elif not units and not unit.startswith("db") and re.search(r"\bdb\b", fold(header).replace("_", " ")):
+        yield _Conflict("decibels", f"Name it as {kind}_dbw or {kind}_dbm in {key}.")

@@ -1,0 +1,1 @@
+"""Real base stations, from a table."""

@@ -1,0 +1,53 @@
+"""The antennas of TV transmitters: checked, and with any file's pattern written out."""
+
+from dttmc.readers.antennas.pattern import FLAT_VERTICAL
+from dttmc.schema.antenna import KEYS, Antenna
+from dttmc.schema.distributions import Distribution
+from dttmc.schema.places import Transmitter
+from dttmc.study.document import Document, Key, dotted
+from dttmc.study.inputs.files import InputFiles
+
+_USED = {"pattern", "azimuth_deg", "tilt_deg", *KEYS["table"]} - {"spherical"}
+
+
+def read_antenna(antenna: Antenna, key: Key, frequency_mhz: float, document: Document, files: InputFiles) -> Antenna:
+    """The same antenna with its cuts in place of a file, so that a store can record it."""
+    if "gain_dbi" in antenna.model_fields_set:
+        raise document.error((*key, "gain_dbi"), "is in the e.r.p. already, which is that of the peak. Remove it.")
+    if antenna.pattern != "table" or bool(antenna.file) == bool(antenna.horizontal or antenna.vertical):
+        raise document.error(key, "needs horizontal, vertical or both; or file. Give one of those.")
+    for name in sorted(antenna.model_fields_set - _USED):
+        raise document.error((*key, name), "does not apply to a transmitter's antenna. Remove it.")
+    for name in ("azimuth_deg", "tilt_deg"):
+        if isinstance(getattr(antenna, name), Distribution | str):
+            raise document.error((*key, name), "must be a number, since each pixel has one level. Correct it.")
+    horizontal, vertical = antenna.horizontal, antenna.vertical
+    if antenna.file:
+        from dttmc.readers.antennas.formats import read_antenna as read_file
+
+        read = files.read(document, (*key, "file"), lambda path: read_file(path, frequency_mhz=frequency_mhz))
+        horizontal, vertical = antenna.with_file(read).cuts
+    if antenna.electrical_tilt_deg and not vertical:
+        raise document.error((*key, "electrical_tilt_deg"), "has no vertical pattern to tilt. Give one, or remove it.")
+    cuts = {"horizontal": horizontal, "vertical": vertical or FLAT_VERTICAL}
+    return antenna.model_copy(update={"file": None, "join": antenna.join or "sum", **cuts})
+
+
+def mounted(transmitter: Transmitter, key: Key, document: Document, files: InputFiles) -> Transmitter:
+    """A transmitter whose antenna has been read, checked against its e.r.p."""
+    if (antenna := transmitter.antenna) is None:
+        return transmitter
+    if antenna.horizontal and isinstance(transmitter.erp_dbw, dict):
+        text = f"The e.r.p. is given by azimuth, so the horizontal pattern of {dotted(key)} is not used."
+        files.notes.warn(document.place(key), text)
+        antenna = antenna.model_copy(update={"horizontal": None})
+    if antenna.azimuth_deg is None and antenna.tilt_deg:
+        raise document.error(
+            (*key, "tilt_deg"),
+            "leans the whole antenna, so it needs azimuth_deg. For a beam tilt all round, write electrical_tilt_deg.",
+        )
+    if antenna.azimuth_deg is None and antenna.horizontal:
+        raise document.error(
+            (*key, "azimuth_deg"), f"is missing for {transmitter.name}. Give the bearing of the pattern's 0°."
+        )
+    return transmitter.model_copy(update={"antenna": antenna})

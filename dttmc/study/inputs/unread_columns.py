@@ -1,0 +1,150 @@
+"""Refuse a table with a column that would change the answer, if the study had named it."""
+
+import itertools
+import math
+import re
+from collections.abc import Collection, Iterable, Sequence
+
+from dttmc.radio.plans import PLANS, Plan, channel_at, channel_number
+from dttmc.readers.tables.confirmation import UNNAMED
+from dttmc.readers.tables.numbers import MARKS, parse
+from dttmc.readers.text import quoted
+from dttmc.study.document import dotted
+from dttmc.study.inputs.columns import Fields
+from dttmc.study.inputs.header_words import is_above_ground, words
+
+_CHANNEL = (
+    r"chann|\b(?:rf|tv|uhf)?(?:ch|chan|chn|chnl|uhf|vhf)\b|^(?:rf|tv|uhf)? ?k\b|[ck]an[aá]a?[lł]|kanav|csatorn|"
+    r"канал|κανάλ|δίαυλ|قناة|کانال|ערוץ|kênh|saluran|频道|頻道|信道|チャンネル|채널"
+)
+_FREQUENCY = (
+    r"fr[eé][qkc]|\bfrq|hz\b|^f[co]?$|arfcn|cz[eę]stotl|kmito[cč]|da[zž]n|sagedus|taajuus|частот|гц\b|συχνότ|تردد|"
+    r"فرکانس|תדר|tần số|频率|頻率|周波数|주파수"
+)
+_MULTIPLEX = r"mul?tiple[xk]|mux\b|múltiple|мультиплекс"
+# These are about a channel, and do not say which it is.
+_NOT_A_CENTRE = (
+    r"width|\bbw\b|breite|largeur|ancho|offset|versatz|spacing|raster|\b(?:count|(?:number|no) of|anzahl|tolerance)\b|"
+    r"^(?:n|num|nb) (?:channels|frequencies|multiplexes)"
+)
+_POWER = r"power|\bei?rp|\bpire\b|leistung|puissance|poten[cztț]|\bmoc\b|мощност|\bd ?b[mw]\b"
+_HEIGHT = r"height|agl\b|höhe|hoehe|hauteur|altura|altezza|hoogte|wysoko|výška|высота"
+_OF_SITES = {
+    "azimuth_deg": r"\baz\b|\bazi|azym|acimut|bearing|азимут",
+    "tilt_deg": r"tilt",
+    "height_m": _HEIGHT,
+    "power_dbm or another power": _POWER,
+}
+# These have a word of `_OF_SITES`, and are not about the antenna or what it radiates.
+_NOT_OF_THE_ANTENNA = r"\b(?:id|supply|backup|battery|consumption|hours|rsrp|rssi)\b|^building height"
+_OTHER_QUANTITY = "|".join(
+    [
+        *_OF_SITES.values(),
+        r"\b(?:id|gain|alt|altitude|elevation|haat|m|km|deg)\b",
+        r"\b(?:row|index|site|station|mast|age|year|date|licen[cs]e|population|households|region|district|dept)\b",
+        r"postcode|postal|\bzip\b",
+    ]
+)
+_LOWEST_CENTRE_MHZ = 50
+_LEAST_NUMBERED_ROWS = 5
+
+
+def check_channel_is_read(fields: Fields, victim_mhz: float) -> None:
+    """Doubt a table of transmitters that is read with no channels, and has a column that seems to give them."""
+    table = fields.table
+    for header, cells in table.other_columns(fields.headers.values()):
+        text, values = words(header), set(cells) - {""}
+        if re.search(_NOT_A_CENTRE, text) or _is_only_centre(values, victim_mhz):
+            continue
+        is_something_else = re.search(_OTHER_QUANTITY, text) or _numbers_rows(cells)
+        if (
+            _is_named_as_channel(text, values)
+            or (re.search(_MULTIPLEX, text) and len(values) > 1)
+            or (not is_something_else and _lists_channels(values, victim_mhz))
+        ):
+            table.doubt(
+                header or UNNAMED,
+                f"{table.origin.name}: the column {quoted(header)} looks like channels or frequencies, but is not "
+                f"read, so every row would be on the victim's channel. Name it in {dotted(fields.key)}.columns, as "
+                "channel or as frequency_mhz.",
+                unless="all rows are on that channel",
+            )
+
+
+def check_site_columns_are_read(fields: Fields, *, has_power: bool) -> None:
+    """Doubt a table of sites with a column of numbers that seems to give a field which no column is read for."""
+    table = fields.table
+    open_fields = {
+        field: pattern
+        for field, pattern in _OF_SITES.items()
+        if field not in fields.headers and not (has_power and field.startswith("power"))
+    }
+    for header, cells in table.other_columns(fields.headers.values()):
+        text, values = words(header), set(cells) - {""}
+        field = next((field for field, pattern in open_fields.items() if re.search(pattern, text)), None)
+        if field and re.search(_NOT_OF_THE_ANTENNA, text):
+            continue
+        if field == "height_m" and not is_above_ground(header):
+            continue
+        if field is None and "frequency_mhz" not in fields.headers and not re.search(_NOT_A_CENTRE, text):
+            has_several_bands = re.search(r"\b(?:band|bande|banda|pasmo)\b", text) and len(values) > 1
+            field = "frequency_mhz" if has_several_bands or _is_named_as_channel(text, values) else None
+        if field and _has_digits(values):
+            table.doubt(
+                header,
+                f"{table.origin.name}: the column {quoted(header)} is not read, so the study's own value would hold "
+                f"for every row. Name it in {dotted(fields.key)}.columns, as {field}.",
+                unless="it is to be ignored",
+            )
+
+
+def _is_only_centre(values: Collection[str], victim_mhz: float) -> bool:
+    """Return whether every cell gives the victim's own frequency, so that reading them would change nothing."""
+    return all(math.isclose(_mhz(value), victim_mhz) for value in values)
+
+
+def _numbers_rows(cells: Sequence[str]) -> bool:
+    """Return whether the cells count up by one, for longer than a run of channels would."""
+    if len(cells) < _LEAST_NUMBERED_ROWS or not all(cell.isdecimal() for cell in cells):
+        return False
+    return all(int(later) == int(earlier) + 1 for earlier, later in itertools.pairwise(cells))
+
+
+def _has_digits(values: Iterable[str]) -> bool:
+    return any(re.search("[0-9]", value) for value in values)
+
+
+def _is_named_as_channel(text: str, values: Iterable[str]) -> bool:
+    return bool(re.search(f"{_CHANNEL}|{_FREQUENCY}", text)) and _has_digits(values)
+
+
+def _lists_channels(values: Collection[str], victim_mhz: float) -> bool:
+    """Return whether cells name the victim's channel and others of one plan, and next to nothing else.
+
+    That tells a column of channels under a header in any language.
+    """
+    if {"1", "2", "3"} <= set(values):  # It only numbers the rows.
+        return False
+    for plan in PLANS:
+        if (own := channel_at(plan, victim_mhz)) is None:
+            continue
+        channels = [channel for value in values if (channel := _channel(value, plan))]
+        if own in channels and len(set(channels)) > 1 and len(channels) >= 0.9 * len(values):
+            return True
+    return False
+
+
+def _channel(cell: str, plan: Plan) -> str | None:
+    """Return the channel that a cell names, by its number or its centre."""
+    number = channel_number(cell)
+    return number if number in PLANS[plan] else channel_at(plan, _mhz(cell))
+
+
+def _mhz(cell: str) -> float:
+    """Return a cell as MHz, whether it is written in GHz, MHz, kHz or Hz; or NaN."""
+    number = re.sub(r"(?i) ?[kmg]?hz$", "", cell)
+    for value in (parse(number, mark) for mark in MARKS):
+        for mhz in (value, value * 1e3, value / 1e3, value / 1e6):
+            if _LOWEST_CENTRE_MHZ <= mhz < 1000:
+                return mhz
+    return math.nan

@@ -1,0 +1,224 @@
+"""Cases and sweeps: from one document to the documents of its cells."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dttmc.errors import InputError
+from dttmc.schema.scenario import Scenario
+from dttmc.study import keys
+from dttmc.study.document import Document, Key, PlacedError, dotted, key_for, walk, within
+from dttmc.study.notes import Notes
+from dttmc.study.validation import shown
+
+MAX_CELLS = 10_000
+MAX_AXES = 16
+MAX_CELL_VALUES = 5_000_000
+
+CASE = "case"
+# Keys that share their name with something in the result. A sweep over one is named by its full path.
+_TAKEN = {
+    "location_probability",
+    "longitude",
+    "latitude",
+    "x_km",
+    "y_km",
+    "name",
+    "server",
+    "status",
+    "outage",
+    "correlation",
+    CASE,
+}
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One dimension of the result. `key` is None for the cases."""
+
+    name: str
+    key: Key | None
+    values: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Override:
+    key: str
+    value: Any
+    place: str
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    values: tuple[tuple[Key, Any], ...]
+    document: Document
+    finder: keys.Finder
+
+    @property
+    def keys(self) -> tuple[Key, ...]:
+        return tuple(key for key, _ in self.values)
+
+
+def check_removal(document: Document, key: Key, place: str) -> None:
+    """Refuse a null that would remove nothing because of a misspelt name, or that would renumber a list."""
+    if isinstance(key[-1], int):
+        raise PlacedError(
+            f"{place}: {dotted(key)} cannot be removed alone, since the items after it would be renumbered. "
+            f"Set {dotted(key[:-1])} to the list without it."
+        )
+    if key[:-1] == ("interferers",) or (key[0] in keys.VARIATIONS and len(key) > 1):
+        names = document.get(key[:-1])
+        names = list(names) if isinstance(names, Mapping) else []
+        if key[-1] not in names:
+            remedy = f"Name one of: {', '.join(names[:20])}." if names else "Leave this out."
+            raise PlacedError(f"{place}: there is no {dotted(key)} to remove. {remedy}")
+
+
+def holds(section: Key, value: Any, key: Key) -> bool:
+    """Whether giving `section` this value also gives `key` one."""
+    return within(key, section) and Document(value, "").get(key[len(section) :]) is not None
+
+
+def _mapping(document: Document, key: Key, example: str) -> Mapping[str, Any]:
+    node = document.get(key)
+    if not isinstance(node, Mapping | None):
+        raise document.error(key, f"is {shown(node)}. Write a mapping, such as {example}.")
+    return node or {}
+
+
+def _varied_key(finder: keys.Finder, document: Document, where: Key) -> Key:
+    key = finder.find(str(where[-1]), document.place(where))
+    if key[0] not in Scenario.model_fields:
+        raise PlacedError(
+            f"{document.place(where)}: {dotted(key)} holds for the whole run, so it cannot be in {where[0]}. "
+            "Run the study once for each value, with --set."
+        )
+    return key
+
+
+def read_cases(document: Document, base: keys.Finder) -> list[Case]:
+    """A study without cases has one, with no name."""
+    names = _mapping(document, ("cases",), "{urban: {environment: urban}}")
+    _check_count(document, len(names), 1)
+    cases = []
+    for name in names:
+        changed, finder = document, base
+        seen: dict[Key, Any] = {}
+        for text, value in _mapping(document, ("cases", name), "{environment: urban}").items():
+            where = ("cases", name, text)
+            key = key_for(_varied_key(finder, document, where), value)
+            for earlier in seen:
+                if within(earlier, key):
+                    remedy = "Keep one of the two." if earlier == key else "Put the whole section first."
+                    raise document.error(where, f"sets {dotted(earlier)} a second time. {remedy}")
+            if value is None:
+                check_removal(changed, key, document.place(where))
+            seen[key] = value
+            changed, finder = changed.with_copy(key, where), finder.after(key, value, in_file=True)
+        cases.append(Case(name, tuple(seen.items()), changed, finder))
+    return cases or [Case("", (), document, base)]
+
+
+def swept_keys(document: Document, cases: list[Case]) -> Iterator[tuple[str, Key]]:
+    """Each KEY of the sweep with its full path, which must be the same in every case."""
+    for text in _mapping(document, ("sweep",), "{duty_cycle: [0.1, 1]}"):
+        where = ("sweep", text)
+        found: dict[Key, str] = {}
+        failed: list[tuple[str, InputError]] = []
+        for finder, name in {case.finder: case.name for case in reversed(cases)}.items():
+            try:
+                found[_varied_key(finder, document, where)] = name
+            except InputError as error:
+                failed.append((name, error))
+        if failed:
+            name, cause = failed[-1]
+            raise PlacedError(f"{cause} That is in the case {name}; a sweep covers every case.") if found else cause
+        if len(found) > 1:
+            listed = " and ".join(f"{dotted(key)} in the case {name}" for key, name in list(found.items())[:2])
+            raise document.error(where, f"means {listed}. Sweep a key that every case has, or split the study.")
+        yield text, key_for(next(iter(found)), "")
+
+
+def _check_count(document: Document, cells: int, axes: int) -> None:
+    key = ("sweep",) if cells > len(document.get(("cases",)) or ()) else ("cases",)
+    if cells > MAX_CELLS or axes > MAX_AXES:
+        count = f"{cells:,}" if cells < 10**15 else f"about 1e{math.log10(cells):.0f}"
+        raise document.error(
+            key,
+            f"makes {count} cells in {axes} dimensions, but the limits are {MAX_CELLS:,} and {MAX_AXES}. "
+            "Use fewer values, or split the study.",
+        )
+    values = sum(1 for _ in walk([document.get((name,)) for name in Scenario.model_fields]))
+    if cells * values > MAX_CELL_VALUES:
+        raise document.error(
+            key,
+            f"makes {cells:,} cells of {values:,} values each, but the limit is {MAX_CELL_VALUES:,} in all. "
+            "Move a long list of transmitters into a file, use fewer cells, or split the study.",
+        )
+
+
+def _sweep_values(document: Document, where: Key) -> tuple[Any, ...]:
+    values = document.get(where)
+    if not isinstance(values, list) or not values:
+        raise document.error(where, f"is {shown(values)}. Write a list of values, such as [0.1, 0.5, 1].")
+    kinds = {float if type(value) is int else type(value) for value in values}
+    if kinds not in ({float}, {str}, {bool}):
+        raise document.error(
+            where,
+            f"is {shown(values)}. A sweep takes all numbers (without quotes or units) or all choices; for tables, "
+            "sections and nulls, use cases.",
+        )
+    seen = set()
+    for value in values:
+        if value in seen:
+            raise document.error(where, f"holds {shown(value)} twice. Remove one.")
+        seen.add(value)
+    return tuple(values)
+
+
+def _check_against_case(document: Document, where: Key, key: Key, case: Case, notes: Notes) -> None:
+    for other, value in case.values:
+        if within(other, key):
+            raise document.error(where, f"is also set by the case {case.name}. Keep one of the two.")
+        if within(key, other) and value is None:
+            raise document.error(
+                where, f"would bring back {dotted(other)}, which the case {case.name} removes. Run that case apart."
+            )
+        if holds(other, value, key):
+            text = f"{dotted(key)} is swept, so the value that the case {case.name} gives it is not used."
+            notes.warn(document.place(where), text, (where, "cases"))
+
+
+class Variations:
+    """A document's axes, and the document of each cell."""
+
+    def __init__(self, document: Document, notes: Notes) -> None:
+        self._cases = read_cases(document, keys.Finder(document))
+        self.cases = self._cases if document.get(("cases",)) else []
+        self._sweeps: list[tuple[Axis, str]] = []
+        for text, key in swept_keys(document, self._cases):
+            where = ("sweep", text)
+            for other in (axis.key or () for axis, _ in self._sweeps):
+                if within(key, other) or within(other, key):
+                    raise document.error(where, f"sweeps {dotted(key)} a second time. Keep one of the two.")
+            for case in self.cases:
+                _check_against_case(document, where, key, case, notes)
+            name = dotted(key) if text in _TAKEN else text
+            self._sweeps.append((Axis(name, key, _sweep_values(document, where)), text))
+        self.axes = tuple(axis for axis, _ in self._sweeps)
+        if self.cases:
+            self.axes = (Axis(CASE, None, tuple(case.name for case in self.cases)), *self.axes)
+        _check_count(document, math.prod(len(axis.values) for axis in self.axes), len(self.axes))
+
+    def cells(self) -> Iterator[tuple[Case, Document, str]]:
+        """In row-major order of the axes, each with its values in words."""
+        for case in self._cases:
+            for indices in itertools.product(*(range(len(axis.values)) for axis, _ in self._sweeps)):
+                document, labels = case.document, [f"{CASE} is {case.name}"] if self.cases else []
+                for (axis, text), index in zip(self._sweeps, indices, strict=True):
+                    document = document.with_copy(axis.key or (), ("sweep", text, index))
+                    labels.append(f"{axis.name} is {shown(axis.values[index])}")
+                yield case, document, " and ".join(labels)
