@@ -14,7 +14,7 @@ from unittest import mock
 import psutil
 from measure import B1, SCALE, SHARED, script
 
-from dttmc.pipeline.progress import SAMPLING, Watcher
+from dttmc.pipeline.progress import SAMPLING, Progress
 
 LARGE = {"trials": 10**13, "count": 1000}
 CHUNKS_FED = round(100_000 * min(SCALE, 1))
@@ -52,7 +52,7 @@ class _Enough(Exception):
     pass
 
 
-class _Meter(Watcher):
+class _Meter(Progress):
     def __init__(self, enough=None):
         super().__init__()
         self._enough, self._process, self._first_s = enough, psutil.Process(), 0.0

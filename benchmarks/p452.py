@@ -49,7 +49,7 @@ def against_pycraf():
     from dttmc.coverage.terrain_paths import surveyed
     from dttmc.geo.radials import Profiles
     from dttmc.schema.propagation import PropagationOnly
-    from dttmc.schema.propagation.profiled import Course
+    from dttmc.schema.propagation.profiled import TerrainPaths
 
     rng = np.random.default_rng(1)
     length_km = rng.uniform(20, 80, PATHS)
@@ -60,7 +60,7 @@ def against_pycraf():
     def hills():
         parts = (Profiles(rows, distance_km[rows], height_m[rows]) for rows in np.split(np.arange(PATHS), 50))
         survey = surveyed(model.surveyor(LINK["tx_height_m"], LINK["rx_height_m"]), parts)
-        return model.over(Course(survey)).median_db(distance_km=length_km, **LINK)
+        return model.over(TerrainPaths(survey)).median_db(distance_km=length_km, **LINK)
 
     theirs = peer(distance_km[:PEER_PATHS], height_m[:PEER_PATHS])
     ours = {"hills": hills, "smooth": lambda: model.median_db(distance_km=length_km, **LINK)}

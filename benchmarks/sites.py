@@ -32,12 +32,12 @@ def _ns_per_link(path, overrides):
     """Of the whole run, with the reading of the workbook. Also gives the pixels, and the sectors that each sees."""
     import dttmc
     from dttmc.coverage.layout import lay_out
-    from dttmc.coverage.pixel_geometry import spots_of
+    from dttmc.coverage.pixel_geometry import geometry_of
 
     seconds, result = engine.timed(path, overrides)
     study, pixels = dttmc.load_study(path, overrides), np.flatnonzero(result.trials.values)
     sites, layout = study.cells[0].interferers["handsets"].placement, lay_out(study)
-    links = sites.listed.index.count(spots_of(layout, pixels, layout.sides[0]), sites.radius_km).sum()
+    links = sites.listed.index.count(geometry_of(layout, pixels, layout.sides[0]), sites.radius_km).sum()
     return 1e9 * seconds / (links * TRIALS), seconds, len(pixels), links / len(pixels)
 
 

@@ -112,13 +112,13 @@ def run(study: Study | Location, store: Location, *, client: Any = None, overwri
     """
     from dttmc.pipeline import run as running
     from dttmc.pipeline.job import Job
-    from dttmc.pipeline.progress import Watcher
+    from dttmc.pipeline.progress import Progress
     from dttmc.store.files import Files
 
     _check_client(client)
     job = Job.prepare(_study(study), Files(store))
     where = _workers(job, client)
-    running.run(job, where, Watcher(), overwrite=overwrite)
+    running.run(job, where, Progress(), overwrite=overwrite)
     return open_result(store)
 
 
@@ -154,10 +154,10 @@ def analyse(
     import contextlib
     import tempfile
 
-    from dttmc.pipeline.progress import Watcher
+    from dttmc.pipeline.progress import Progress
     from dttmc.pipeline.reanalysis import run as reanalysing
     from dttmc.pipeline.reanalysis.job import Reanalysis
-    from dttmc.pipeline.reanalysis.source import Source
+    from dttmc.pipeline.reanalysis.source import SourceStore
     from dttmc.store.files import Files
 
     _check_client(client)
@@ -165,9 +165,9 @@ def analyse(
         location = output
         if location is None:
             location = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dttmc-")), "new.zarr")
-        job = Reanalysis.of(Source.open(Files(store)), _overrides(overrides), Files(location))
+        job = Reanalysis.of(SourceStore.open(Files(store)), _overrides(overrides), Files(location))
         where = _workers(job, client)
-        reanalysing.analyse(job, where, Watcher(), overwrite=overwrite)
+        reanalysing.analyse(job, where, Progress(), overwrite=overwrite)
         result = open_result(location)
         if output is None and result.nbytes < _IN_MEMORY_BYTES:
             return result.load()
@@ -220,7 +220,7 @@ def solve(
 
     from dttmc.pipeline import run as running
     from dttmc.pipeline.job import Job
-    from dttmc.pipeline.progress import Watcher
+    from dttmc.pipeline.progress import Progress
     from dttmc.store.files import Files
     from dttmc.study.solve import parse_target, pose
 
@@ -234,7 +234,7 @@ def solve(
             location = Path(stack.enter_context(folder), "solve.zarr")
         job = Job.prepare(study, Files(location)).solving(problem)
         where = _workers(job, client)
-        running.run(job, where, Watcher(), overwrite=overwrite)
+        running.run(job, where, Progress(), overwrite=overwrite)
         result = open_result(location)
         return result.drop_dims(["y", "x"], errors="ignore").load() if store is None else result
 

@@ -10,7 +10,7 @@ import pytest
 
 import dttmc
 from dttmc.cli.app import _parser
-from dttmc.execution.batch.profile import Profile, Quota, Workers
+from dttmc.execution.batch.profile import ClusterProfile, Quota, WorkerJobs
 from dttmc.store.root import FORMAT_VERSION
 
 ROOT = Path(__file__).parents[1]
@@ -105,7 +105,9 @@ def test_the_code_and_tests_that_the_validation_page_names_exist():
 def test_every_public_name_and_profile_key_is_documented():
     page, cluster = read("docs/commands.md"), read("docs/cluster.md")
     assert [name for name in dttmc.__all__ if f"`dttmc.{name}" not in page] == []
-    assert [key for kind in (Profile, Workers, Quota) for key in kind.model_fields if f"`{key}`" not in cluster] == []
+    assert [
+        key for kind in (ClusterProfile, WorkerJobs, Quota) for key in kind.model_fields if f"`{key}`" not in cluster
+    ] == []
     listed = re.findall(r"(?m)^    (\w+) ", _parser().format_help())
     assert "solve" in listed
     assert [name for name in listed if f"`dttmc {name}" not in page] == []

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from dttmc.coverage.contour import edge_distances_km
 from dttmc.coverage.layout import Layout
-from dttmc.coverage.wanted import Field, WantedSide
+from dttmc.coverage.wanted import NetworkSignal, WantedSide
 from dttmc.radio import channel
 from dttmc.radio.units import eirp_dbm, to_db
 from dttmc.schema import distances, mechanisms
@@ -81,7 +81,7 @@ def _radii_km(side: WantedSide) -> list[float]:
     """Of each transmitter by itself, on its weakest and strongest bearings. Infinite beyond the model's range."""
     field, radii_km = side.source, []
     # Over terrain no two bearings stand for the rest.
-    if isinstance(field, Field) and field.paths.ground is None and not side.planned:
+    if isinstance(field, NetworkSignal) and field.paths.ground is None and not side.planned:
         for transmitter in field.network.transmitters:
             alone = replace(field, network=Network((transmitter,), 0))
             erp_dbw = transmitter.erp_dbw if isinstance(transmitter.erp_dbw, dict) else {0.0: 0.0}

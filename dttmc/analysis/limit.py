@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from dttmc.event.wanted import WantedLaw, wanted_law
+from dttmc.event.wanted import WantedDistribution, wanted_distribution
 from dttmc.schema import distances
 from dttmc.schema.distributions import Distribution, extent
 from dttmc.schema.scenario import Scenario
@@ -53,11 +53,13 @@ def highest_passing(limit: float) -> float:
     return limit * (1 + TIE)
 
 
-def _local_law(scenario: Scenario) -> WantedLaw:
+def _local_law(scenario: Scenario) -> WantedDistribution:
     """Return the wanted level's law at one place. The length of a link is no part of σ, so it is held at its most."""
     link, distance_km = scenario.wanted.link, distances.wanted_distance_km(scenario)
     if link is None or not isinstance(distance_km, Distribution):
-        return wanted_law(scenario)
+        return wanted_distribution(scenario)
     lengths = dict.fromkeys(("radius_km", "noise_limited", "traffic_limited", "min_distance_km"))
     held = link.model_copy(update=lengths | {"distance_km": extent(distance_km).high})
-    return wanted_law(scenario.model_copy(update={"wanted": scenario.wanted.model_copy(update={"link": held})}))
+    return wanted_distribution(
+        scenario.model_copy(update={"wanted": scenario.wanted.model_copy(update={"link": held})})
+    )

@@ -27,11 +27,11 @@ def main(options: argparse.Namespace) -> None:
     from dttmc.pipeline.executor import Workers
     from dttmc.pipeline.reanalysis.job import Reanalysis
     from dttmc.pipeline.reanalysis.run import analyse
-    from dttmc.pipeline.reanalysis.source import Source
+    from dttmc.pipeline.reanalysis.source import SourceStore
 
     with contextlib.ExitStack() as stack:
         location = options.output or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dttmc-")), "new.zarr")
-        job = Reanalysis.of(Source.open(Files(options.store)), overrides, Files(location))
+        job = Reanalysis.of(SourceStore.open(Files(options.store)), overrides, Files(location))
         where: contextlib.AbstractContextManager[Workers]
         if options.scheduler:
             from dttmc.execution.cluster import at_address
@@ -39,8 +39,8 @@ def main(options: argparse.Namespace) -> None:
             where = at_address(options.scheduler)
         else:
             where = local.on_this_machine(job, options.workers)
-        with watching() as watcher:
-            analyse(job, where, watcher, overwrite=options.overwrite)
+        with watching() as progress:
+            analyse(job, where, progress, overwrite=options.overwrite)
         _summarise(job.files, options)
 
 

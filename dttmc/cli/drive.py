@@ -11,8 +11,8 @@ from dttmc.execution.folder import JobFolder
 
 def main(options: argparse.Namespace) -> None:
     try:
-        with watching() as watcher:
-            files = drive(JobFolder(Path(options.folder)), options.seconds, watcher)
+        with watching() as progress:
+            files = drive(JobFolder(Path(options.folder)), options.seconds, progress)
     except KeyboardInterrupt:
         raise KeyboardInterrupt("What was finished is kept. Submit again to resume.") from None
     if files:

@@ -5,16 +5,17 @@ import time
 from collections.abc import Iterator
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rich.progress import BarColumn, MofNCompleteColumn, TextColumn
+from rich.progress import Progress as RichProgress
 
 from dttmc.cli import output
-from dttmc.pipeline.progress import Watcher
+from dttmc.pipeline.progress import Progress
 from dttmc.report import formatting as text
 
 _FIRST_LINE_S, _LINE_EVERY_S = 5.0, 60.0
 
 
-class _Told(Watcher):
+class _Told(Progress):
     def tell(self, text: str) -> None:
         output.tell(text)
 
@@ -34,7 +35,7 @@ class _Lines(_Told):
 
 
 class _Bar(_Told):
-    def __init__(self, progress: Progress) -> None:
+    def __init__(self, progress: RichProgress) -> None:
         super().__init__()
         self._progress, self._task = progress, progress.add_task(self.stage, total=None, left="")
 
@@ -45,11 +46,13 @@ class _Bar(_Told):
 
 
 @contextlib.contextmanager
-def watching() -> Iterator[Watcher]:
+def watching() -> Iterator[Progress]:
     console = Console(stderr=True)
     if not console.is_terminal or console.is_dumb_terminal:
         yield _Lines()
         return
     columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TextColumn("{task.fields[left]}")
-    with Progress(*columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4) as progress:
+    with RichProgress(
+        *columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4
+    ) as progress:
         yield _Bar(progress)

@@ -36,8 +36,8 @@ def main(options: argparse.Namespace, *, is_kept: bool = True) -> None:
     else:
         where = local.on_this_machine(job, options.workers)
     try:
-        with watching() as watcher:
-            run.run(job, where, watcher, overwrite=options.overwrite, batch_job=own_job_id())
+        with watching() as progress:
+            run.run(job, where, progress, overwrite=options.overwrite, batch_job=own_job_id())
     except KeyboardInterrupt:
         if not is_kept:
             raise KeyboardInterrupt("Nothing is kept. With -o, a search can be resumed.") from None

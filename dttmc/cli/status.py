@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 from dttmc.cli import output
 from dttmc.execution.batch.queue import QueuedJob
-from dttmc.execution.status import Status, status_of
+from dttmc.execution.status import RunStatus, status_of
 from dttmc.report import formatting
 from dttmc.store.files import Files
 from dttmc.store.zipped import unpacked
@@ -24,7 +24,7 @@ def _state(job: QueuedJob) -> str:
     return f"{job.state} ({job.reason})" if job.reason else job.state
 
 
-def describe(status: Status) -> str:
+def describe(status: RunStatus) -> str:
     total = "" if status.chunks is None else f" of {status.chunks:,}"
     rows = [["State", status.state], ["Chunks", f"{status.chunks_done:,}{total} done"]]
     if progress := status.progress:

@@ -58,7 +58,7 @@ def _follow(files: "Files", poll_s: float) -> None:
     from dttmc.execution.batch.queue import QueueError
     from dttmc.execution.status import status_of
 
-    with watching() as watcher:
+    with watching() as progress:
         while True:
             # A controller that is too busy to answer says nothing about the jobs.
             with contextlib.suppress(QueueError):
@@ -67,7 +67,7 @@ def _follow(files: "Files", poll_s: float) -> None:
                     break
                 if status.cause:
                     raise RunError(status.cause)
-                watcher.follow(**status.progress or {"stage": status.state.capitalize(), "done": 0, "total": 0})
+                progress.follow(**status.progress or {"stage": status.state.capitalize(), "done": 0, "total": 0})
             time.sleep(poll_s)
     if status.state != "complete":
         again = "" if status.state == "failed" else " Submit again to resume."

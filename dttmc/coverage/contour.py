@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dttmc.coverage.wanted import Field, WantedSide
+from dttmc.coverage.wanted import NetworkSignal, WantedSide
 from dttmc.radio.units import Floats
 from dttmc.schema.places import Transmitter
 
@@ -14,7 +14,7 @@ _STAGES = 100
 _HALVINGS = 40
 
 
-def edge_distances_km(field: Field, side: WantedSide, start: Transmitter, azimuths_deg: Floats) -> Floats:
+def edge_distances_km(field: NetworkSignal, side: WantedSide, start: Transmitter, azimuths_deg: Floats) -> Floats:
     """How far each line runs before the network's coverage first ends, a hair on the covered side.
 
     It is 0 where the line starts uncovered, and infinite where it is still covered at the end of the model's range.

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.coverage.paths import Paths
-from dttmc.coverage.wanted import Field, Service, ServingMasts, WantedSide
+from dttmc.coverage.paths import BroadcastPaths
+from dttmc.coverage.wanted import NetworkSignal, Service, ServingMasts, WantedSide
 from dttmc.radio.units import Floats
 from dttmc.schema.maps import ENVIRONMENTS
 from dttmc.study.surroundings import in_environment
@@ -21,7 +21,7 @@ def service_of(
     side: WantedSide, places: tuple[Floats, Floats], environments: NDArray[np.integer] | None, known: Known
 ) -> Service:
     """`environments` holds each place's index in `ENVIRONMENTS`, or -1 for the model's own."""
-    if environments is None or not len(environments) or not isinstance(field := side.source, Field):
+    if environments is None or not len(environments) or not isinstance(field := side.source, NetworkSignal):
         return side.at(*places, known.setdefault(None, {}))
     parts = []
     for index in np.unique(environments).tolist():
@@ -37,8 +37,8 @@ def _masts_within(serving: ServingMasts, index: int) -> ServingMasts:
     return replace(serving, numbers={_within(field, index): own for field, own in serving.numbers.items()})
 
 
-def _within(field: Field, index: int) -> Field:
-    def changed(paths: Paths) -> Paths:
+def _within(field: NetworkSignal, index: int) -> NetworkSignal:
+    def changed(paths: BroadcastPaths) -> BroadcastPaths:
         return replace(paths, model=in_environment(paths.model, ENVIRONMENTS[index] if index >= 0 else None))
 
     others = field.others and replace(field.others, paths=changed(field.others.paths))

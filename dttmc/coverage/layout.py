@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from dttmc.coverage.contour import edge_distances_km
-from dttmc.coverage.wanted import Field, ServingMasts, WantedSide
+from dttmc.coverage.wanted import NetworkSignal, ServingMasts, WantedSide
 from dttmc.geo import grid as grids
 from dttmc.geo import projection
 from dttmc.geo.grid import Mask
@@ -36,7 +36,7 @@ class Layout:
     shape: tuple[int, int]
     on_earth: bool
     sides: tuple[WantedSide, ...]
-    grid: grids.Grid | None
+    grid: grids.PixelGrid | None
     listed: dict[WantedSide, Places]
 
     @property
@@ -95,7 +95,7 @@ def sides_of(study: Study) -> tuple[WantedSide, ...]:
     sides = [WantedSide.of(cell, network) for cell, network in zip(study.cells, study.networks, strict=True)]
     serving = functools.cache(ServingMasts.of)
     for cells in channels.lineups(study.axes):
-        own = serving(tuple(field for cell in cells if isinstance(field := sides[cell].source, Field)))
+        own = serving(tuple(field for cell in cells if isinstance(field := sides[cell].source, NetworkSignal)))
         for cell in cells:
             sides[cell] = replace(sides[cell], serving=own)
     return tuple(sides)
@@ -121,7 +121,7 @@ def _is_on_earth(study: Study) -> bool:
     return True in kinds
 
 
-def _grid(study: Study, pixels: places.Grid, on_earth: bool) -> grids.Grid:
+def _grid(study: Study, pixels: places.Grid, on_earth: bool) -> grids.PixelGrid:
     crs = projection.projected_crs(pixels.crs) if pixels.crs else None
     area: grids.Area
     if study.area is not None:
@@ -134,7 +134,7 @@ def _grid(study: Study, pixels: places.Grid, on_earth: bool) -> grids.Grid:
         area = grids.Discs(crs, centres or ((0.0, 0.0),), pixels.radius_km or 0.0)
     if not np.isfinite(area.bounds()).all():
         raise study.document.error(("pixels", "crs"), "cannot show this area. Choose a projection meant for it.")
-    grid = grids.Grid.over(area, crs, pixels.size_m)
+    grid = grids.PixelGrid.over(area, crs, pixels.size_m)
     if math.prod(grid.shape) > MAX_PIXELS:
         raise study.document.error(
             ("pixels", "size_m"),
@@ -150,12 +150,12 @@ def _list(pixels: places.Points | places.Radial | places.Edge | None, side: Want
         east, north = np.array([point.position for point in pixels.points]).T
         return east, north
     if pixels is None:
-        if isinstance(field, Field) and (0, 0) in (each.position for each in field.network.transmitters):
+        if isinstance(field, NetworkSignal) and (0, 0) in (each.position for each in field.network.transmitters):
             raise document.error(
                 ("pixels",), "is missing, so the one pixel is at the origin, under a transmitter. Add it."
             )
         return np.zeros(1), np.zeros(1)
-    if not isinstance(field, Field):
+    if not isinstance(field, NetworkSignal):
         raise document.error(
             ("pixels", "kind"),
             f"is {pixels.kind}, which needs wanted.transmitters. For a given wanted level, remove pixels.",
@@ -172,7 +172,7 @@ def _list(pixels: places.Points | places.Radial | places.Edge | None, side: Want
     return field.surface.go(starts[0].position, pixels.azimuth_deg, distances_km)
 
 
-def _starts(pixels: places.Radial | places.Edge, field: Field, document: Document) -> list[places.Transmitter]:
+def _starts(pixels: places.Radial | places.Edge, field: NetworkSignal, document: Document) -> list[places.Transmitter]:
     starts = [each for each in field.network.transmitters if pixels.transmitter in (None, each.name)]
     if not starts:
         hint = keys.nearest(pixels.transmitter or "", (each.name or "" for each in field.network.transmitters))
@@ -184,7 +184,7 @@ def _starts(pixels: places.Radial | places.Edge, field: Field, document: Documen
 
 
 def _edge(
-    pixels: places.Edge, starts: list[places.Transmitter], field: Field, side: WantedSide, document: Document
+    pixels: places.Edge, starts: list[places.Transmitter], field: NetworkSignal, side: WantedSide, document: Document
 ) -> Places:
     if pixels.count * len(starts) > places.MAX_POINTS:
         raise document.error(("pixels", "count"), f"makes more than {places.MAX_POINTS:,} pixels. Lower it.")

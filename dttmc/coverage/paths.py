@@ -26,7 +26,7 @@ def within(distance_km: Floats, reach_km: float) -> np.typing.NDArray[np.bool_]:
 
 
 @dataclass(frozen=True)
-class Paths:
+class BroadcastPaths:
     """All that the loss depends on, but for the two ends."""
 
     model: Model

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.coverage.layout import Layout
-from dttmc.geo.grid import Grid, Mask
+from dttmc.geo.grid import Mask, PixelGrid
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
 from dttmc.readers.rasters.raster import Raster
@@ -31,7 +31,7 @@ Indices = NDArray[np.int16]
 class Atlas:
     """`listed` holds the surroundings that occur. `people` gives a window's population, and NaN outside the area."""
 
-    grid: Grid
+    grid: PixelGrid
     maps: Maps
     codes: dict[float | str, int]
     people: Callable[[Window], Floats] | None

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from dttmc.coverage.layout import Layout
 from dttmc.coverage.wanted import WantedSide
 from dttmc.geo import grid as grids
-from dttmc.geo.nearby import Spots
+from dttmc.geo.nearby import PixelGeometry
 from dttmc.schema import distances
 from dttmc.schema.sites import MAX_SECTORS_SEEN
 from dttmc.study.notes import Notes
@@ -15,11 +15,11 @@ from dttmc.study.study import Study
 _SAMPLED = 400
 
 
-def spots_of(layout: Layout, pixels: NDArray[np.int64], side: WantedSide) -> Spots:
+def geometry_of(layout: Layout, pixels: NDArray[np.int64], side: WantedSide) -> PixelGeometry:
     """Of the pixels with these numbers. Only those of a grid have an extent."""
     if (grid := layout.grid) is None:
         east, north = layout.listed[side]
-        return Spots(east[pixels], north[pixels])
+        return PixelGeometry(east[pixels], north[pixels])
     rows, columns = np.divmod(pixels, layout.shape[1])
     x_m, y_m, half_m = grid.x_m(columns), grid.y_m(rows), grid.size_m / 2
     centres, sides_km = grids.positions_of(grid.crs, x_m, y_m), np.zeros((2, 2, len(pixels)))
@@ -28,7 +28,7 @@ def spots_of(layout: Layout, pixels: NDArray[np.int64], side: WantedSide) -> Spo
             end = grids.positions_of(grid.crs, x_m + sign * across_m, y_m + sign * up_m)
             distance_km, bearing_deg, _ = grids.surface_of(grid.crs).line(centres, end)
             side_km += sign * distance_km * np.array([np.sin(np.radians(bearing_deg)), np.cos(np.radians(bearing_deg))])
-    return Spots(*centres, sides_km)
+    return PixelGeometry(*centres, sides_km)
 
 
 def sampled_pixels(layout: Layout, count: int = _SAMPLED) -> NDArray[np.int64]:
@@ -63,15 +63,15 @@ def check_sites(study: Study, layout: Layout, notes: Notes) -> None:
                 f"has sites {kinds[listed.on_earth]}, but the pixels are {kinds[layout.on_earth]}. Give pixels and "
                 "sites of one kind: longitudes and latitudes or a crs, or x_km and y_km.",
             )
-        around = Spots(*(each[:: len(listed) // 1000 + 1] for each in (listed.east, listed.north)))
+        around = PixelGeometry(*(each[:: len(listed) // 1000 + 1] for each in (listed.east, listed.north)))
         if radius_km and (most := listed.index.count(around, radius_km).max()) > MAX_SECTORS_SEEN:
             text = f"puts {most:,} sectors around one place, but the limit is {MAX_SECTORS_SEEN:,}. Lower or remove it."
             raise study.document.error((*key, "radius_km"), text)
         if not len(pixels):
             continue
-        spots, within_km = spots_of(layout, pixels, side), radius_km or reach_km
-        distance_km = listed.index.nearest_km(spots)
-        if (distance_km > within_km + spots.corner_km).all():
+        pixel_geometry, within_km = geometry_of(layout, pixels, side), radius_km or reach_km
+        distance_km = listed.index.nearest_km(pixel_geometry)
+        if (distance_km > within_km + pixel_geometry.corner_km).all():
             remedy = "remove radius_km" if radius_km else "choose a model that reaches farther"
             notes.warn(
                 study.document.place(key),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dttmc.geo.frame import moved
-from dttmc.geo.grid import Grid
+from dttmc.geo.grid import PixelGrid
 from dttmc.radio.units import Floats
 from dttmc.schema.wanted_raster import KEY, WantedRaster
 from dttmc.study.document import Document
@@ -38,9 +38,11 @@ class Planned:
             return opened.sample(None, 1000 * east, 1000 * north)
         return opened.sample(pyproj.CRS(4326), east, north)
 
-    def check(self, pixels: Grid | tuple[Floats, Floats], covered_dbm: float, document: Document, notes: Notes) -> None:
+    def check(
+        self, pixels: PixelGrid | tuple[Floats, Floats], covered_dbm: float, document: Document, notes: Notes
+    ) -> None:
         key, unit = (*KEY, "file"), self.raster.unit
-        if isinstance(pixels, Grid):
+        if isinstance(pixels, PixelGrid):
             survey = self.raster.opened.survey(pixels)
             peak, gaps = survey.most, survey.gaps()
         else:
@@ -55,7 +57,7 @@ class Planned:
                 f"is {unit}, but the strongest level among the pixels is {peak:.4g}, which is no TV signal in "
                 f"{_NAMES[unit]}. Check the unit, and that the file's scale and its no-data value are set.",
             )
-        if isinstance(pixels, Grid) and self._is_cut_short(pixels, survey.beyond_share, covered_dbm):
+        if isinstance(pixels, PixelGrid) and self._is_cut_short(pixels, survey.beyond_share, covered_dbm):
             raise document.error(
                 key,
                 f"ends where there is still coverage, and leaves {100 * survey.beyond_share:.3g} % of the area beyond "
@@ -65,7 +67,7 @@ class Planned:
         if gaps:
             notes.warn(document.place(key), f"{self.raster.opened.path.name} {gaps}. Nobody is served there.")
 
-    def _is_cut_short(self, grid: Grid, beyond_share: float, covered_dbm: float) -> bool:
+    def _is_cut_short(self, grid: PixelGrid, beyond_share: float, covered_dbm: float) -> bool:
         """Return whether the coverage runs up to an edge of the raster, and the area on beyond it."""
         if self.raster.elsewhere or beyond_share <= _TELLING_SHARE:
             return False

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.coverage.paths import Paths
+from dttmc.coverage.paths import BroadcastPaths
 from dttmc.event.antennas import Mounted
 from dttmc.event.draws import Draws
-from dttmc.event.geometry import Arrow
+from dttmc.event.geometry import Displacement
 from dttmc.geo.surface import Line
 from dttmc.radio.units import Floats
 from dttmc.schema.antenna import Antenna
@@ -18,7 +18,11 @@ _EFFECTIVE_RADIUS_KM = 4 / 3 * 6371
 
 
 def erp_dbw(
-    transmitter: Transmitter, places: tuple[Floats, Floats], line: Line, paths: Paths, reached: NDArray[np.bool_]
+    transmitter: Transmitter,
+    places: tuple[Floats, Floats],
+    line: Line,
+    paths: BroadcastPaths,
+    reached: NDArray[np.bool_],
 ) -> Floats | float:
     """`line` leads from the transmitter to the places. The ground's height is needed only at those `reached`."""
     peak_dbw: Floats | float
@@ -36,11 +40,11 @@ def erp_dbw(
     horizon_km = np.where(rise_km < 0, np.sqrt(2 * _EFFECTIVE_RADIUS_KM * np.abs(rise_km)), np.inf)
     distance_km = np.minimum(line.distance_km, horizon_km)
     rise_km -= distance_km**2 / (2 * _EFFECTIVE_RADIUS_KM)
-    towards = Arrow.polar(distance_km**2, line.outward_deg)
+    towards = Displacement.polar(distance_km**2, line.outward_deg)
     return peak_dbw + pattern_db(transmitter.antenna, paths.frequency_mhz, towards, rise_km)
 
 
-def pattern_db(antenna: Antenna, frequency_mhz: float, towards: Arrow, rise_km: Floats | float = 0.0) -> Floats:
+def pattern_db(antenna: Antenna, frequency_mhz: float, towards: Displacement, rise_km: Floats | float = 0.0) -> Floats:
     """Relative to the peak, for an antenna that points north unless it has an azimuth."""
-    mounted = Mounted.of(antenna, Draws(""), "", Arrow.polar(1.0, 0.0))
+    mounted = Mounted.of(antenna, Draws(""), "", Displacement.polar(1.0, 0.0))
     return np.asarray(mounted.pattern_db(Extent(frequency_mhz, frequency_mhz), towards, rise_km))

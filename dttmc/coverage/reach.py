@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from dttmc.coverage.layout import Layout, Places
 from dttmc.coverage.paths import within
 from dttmc.coverage.tile import is_served
-from dttmc.coverage.wanted import Field, WantedSide
+from dttmc.coverage.wanted import NetworkSignal, WantedSide
 from dttmc.geo import grid as grids
 from dttmc.schema import distances
 from dttmc.schema.scenario import Scenario
@@ -28,13 +28,13 @@ def check_reach(layout: Layout, document: Document, notes: Notes) -> None:
     # A grid's pixels stay where they are, so one side of each field will do.
     sides = {(side.serving or side.source, side.planned) if layout.grid else side: side for side in layout.sides}
     for side in sides.values():
-        if isinstance(side.source, Field):
+        if isinstance(side.source, NetworkSignal):
             _check_field(layout, side, side.source, document, notes)
         if side.planned:
             side.planned.check(layout.grid or layout.listed[side], side.covered_dbm, document, notes)
 
 
-def _check_field(layout: Layout, side: WantedSide, field: Field, document: Document, notes: Notes) -> None:
+def _check_field(layout: Layout, side: WantedSide, field: NetworkSignal, document: Document, notes: Notes) -> None:
     transmitters, model, surface = side.servers, field.paths.model, field.surface
     places, margin_km = _samples(layout.grid, len(transmitters)) if layout.grid else (layout.listed[side], 0.0)
     nearest_km, longest_km = np.full(places[0].shape, np.inf), 0.0
@@ -99,7 +99,7 @@ def _from_servers(layout: Layout, side: WantedSide) -> tuple[NDArray[np.complex1
     return np.asarray(-to_server_km, complex), margin_km
 
 
-def _samples(grid: grids.Grid, transmitters: int) -> tuple[Places, float]:
+def _samples(grid: grids.PixelGrid, transmitters: int) -> tuple[Places, float]:
     """Places in the area, and a distance within which every pixel has one of them."""
     step = math.ceil(math.sqrt(math.prod(grid.shape) / max(_PATHS / transmitters, 2500)))
     x_m, y_m = grid.lattice_m(step)

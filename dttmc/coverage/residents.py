@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from dttmc.coverage.layout import TILE_SIDE
 from dttmc.geo import regrid
 from dttmc.geo.frame import moved
-from dttmc.geo.grid import Grid, Mask, Polygons
+from dttmc.geo.grid import Mask, PixelGrid, Polygons
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
 from dttmc.readers.rasters.raster import Raster
-from dttmc.readers.tables.counts import Cells, Points
+from dttmc.readers.tables.counts import LatticeCounts, PointCounts
 from dttmc.study.document import Document
 from dttmc.study.inputs.population import POPULATION, REGIONS, Census, RegionMap
 from dttmc.study.notes import Notes
@@ -32,13 +32,13 @@ _SLIVER = 0.05
 class Residents:
     """A census on a grid. `in_file` is its whole count, or NaN for a raster that is too large to add up."""
 
-    grid: Grid
-    counts: Raster | Cells | Points
+    grid: PixelGrid
+    counts: Raster | LatticeCounts | PointCounts
     regions: RegionMap | None
     in_file: float
 
     @classmethod
-    def of(cls, census: Census, grid: Grid, document: Document, notes: Notes) -> "Residents":
+    def of(cls, census: Census, grid: PixelGrid, document: Document, notes: Notes) -> "Residents":
         counts, key = census.counts, (*POPULATION, "file")
         if isinstance(counts, Raster):
             survey, in_file = counts.survey(grid), _total(counts)
@@ -53,7 +53,7 @@ class Residents:
                 notes.warn(document.place(key), f"{counts.path.name} {gaps}. Nobody is counted there.")
         else:
             in_file = float(counts.counts.sum())
-            counts = counts.on(grid) if isinstance(counts, Points) else _cropped(counts, grid)
+            counts = counts.on(grid) if isinstance(counts, PointCounts) else _cropped(counts, grid)
             is_empty = not counts.counts.any()
         # People may live within the grid's rectangle, and yet none in its area.
         found, tiles = cls(grid, counts, None, in_file), Window(0, 0, *grid.shape).split(TILE_SIDE, TILE_SIDE)
@@ -74,7 +74,7 @@ class Residents:
         return np.where(inside | (counts > 0), counts, np.nan)[tile.within(window)]
 
     def _in_pixels(self, window: Window, *, clipped: bool) -> Floats:
-        if isinstance(self.counts, Points):
+        if isinstance(self.counts, PointCounts):
             return self.counts.in_pixels(self.grid, window, clipped=clipped)
         return regrid.in_pixels(self.counts, self.grid, window)
 
@@ -87,7 +87,7 @@ class Residents:
         if part.is_empty:
             return np.zeros(window.shape)
         counts = self._in_pixels(window, clipped=True)
-        if isinstance(self.counts, Points):
+        if isinstance(self.counts, PointCounts):
             return counts
         cut = _beside(part, self.grid, window) & (counts > 0)
         counts[~area.holds(x_m, y_m)] = 0
@@ -119,13 +119,13 @@ def _total(raster: Raster) -> float:
     return sum(float(values[values > 0].sum()) for _, values in raster.blocks(whole))
 
 
-def _cropped(cells: Cells, grid: Grid) -> Cells:
+def _cropped(cells: LatticeCounts, grid: PixelGrid) -> LatticeCounts:
     """Only what the pixels may need is sent to the workers."""
     columns, rows = shapely.get_coordinates(cells.frame.outlines(grid)[0]).T
     return cells.within(cells.frame.around(columns, rows, math.ceil(3 * grid.size_m / cells.frame.transform[0])))
 
 
-def _beside(area: shapely.Geometry, grid: Grid, window: Window) -> Mask:
+def _beside(area: shapely.Geometry, grid: PixelGrid, window: Window) -> Mask:
     """The pixels that an area's outline may pass through."""
     x_m, y_m = shapely.get_coordinates(shapely.segmentize(area, grid.size_m / 2)).T
     found = np.zeros(window.grown(2).shape, bool)
@@ -161,7 +161,7 @@ def _gathered(counts: Floats, around: Mask) -> Floats:
     return found[REACH:-REACH, REACH:-REACH]
 
 
-def regions_in_area(regions: RegionMap, grid: Grid, document: Document, notes: Notes) -> RegionMap:
+def regions_in_area(regions: RegionMap, grid: PixelGrid, document: Document, notes: Notes) -> RegionMap:
     """The regions that reach into the area."""
     outline = shapely.transform(
         grid.area.outline(), lambda points: np.column_stack(moved(grid.crs, regions.crs, *points.T))

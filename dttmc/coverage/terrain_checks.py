@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 
 from dttmc.coverage.layout import Layout, Places
-from dttmc.coverage.paths import Paths, within
-from dttmc.coverage.pixel_geometry import sampled_pixels, spots_of
-from dttmc.coverage.wanted import Field
+from dttmc.coverage.paths import BroadcastPaths, within
+from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
+from dttmc.coverage.wanted import NetworkSignal
 from dttmc.errors import InputError
 from dttmc.geo import grid as grids
 from dttmc.geo.surface import Floats
@@ -42,7 +42,7 @@ def check_ground(layout: Layout, document: Document, notes: Notes) -> None:
     seen = set()
     for side in dict.fromkeys(layout.sides):
         field = side.source
-        if not isinstance(field, Field) or not (ground := field.paths.ground):
+        if not isinstance(field, NetworkSignal) or not (ground := field.paths.ground):
             continue
         masts = {each.position: each for each in field.network.transmitters}
         listed = None if layout.grid else np.array(layout.listed[side]).tobytes()
@@ -78,17 +78,19 @@ def survey_seconds(layout: Layout, pixel_count: int) -> float:
     for side in dict.fromkeys(layout.sides):
         field = side.source
         # A reanalysis that keeps the stored levels has read no relief.
-        if not (isinstance(field, Field) and (ground := field.paths.ground) and getattr(ground, "relief", None)):
+        if not (
+            isinstance(field, NetworkSignal) and (ground := field.paths.ground) and getattr(ground, "relief", None)
+        ):
             continue
         model = field.paths.model
         assert isinstance(model, ProfiledModel)
         some = sampled_pixels(layout, _INNER_PLACES) if some is None else some
-        spots = spots_of(layout, some, side)
+        pixel_geometry = geometry_of(layout, some, side)
         for each in field.network.transmitters if some.size else ():
             if (work := (ground, each.position, model.surveyor(each.height_m, field.paths.rx_height_m))) in seen:
                 continue
             seen.add(work)
-            length_km = field.surface.line(each.position, (spots.east, spots.north)).distance_km
+            length_km = field.surface.line(each.position, (pixel_geometry.east, pixel_geometry.north)).distance_km
             points = np.minimum(length_km, 2 * (model.ends_km or math.inf)) / ground.step_km
             # The coarser the pixels, the fewer share a radial.
             read = min(layout.grid.size_m / ground.step_km / 1000 / _STEPS_UNSHARED, 1) if layout.grid else 1
@@ -97,7 +99,7 @@ def survey_seconds(layout: Layout, pixel_count: int) -> float:
     return seconds
 
 
-def _outermost_and_some(grid: grids.Grid) -> Places:
+def _outermost_and_some(grid: grids.PixelGrid) -> Places:
     x_m, y_m = grid.lattice_m(math.ceil(math.sqrt(math.prod(grid.shape)) / _LATTICE_SIDE))
     centres_m = np.stack([x_m, y_m], axis=-1)[grid.area.holds(x_m, y_m)]
     hull_m = shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(centres_m)))
@@ -105,9 +107,9 @@ def _outermost_and_some(grid: grids.Grid) -> Places:
     return grids.positions_of(grid.crs, *np.concatenate([hull_m, some_m]).T)
 
 
-def _points(field: Field, sites: list[tuple[float, float]], places: Places) -> Places:
+def _points(field: NetworkSignal, sites: list[tuple[float, float]], places: Places) -> Places:
     """Along the paths to these places, where the model reads the ground."""
-    paths: Paths = field.paths
+    paths: BroadcastPaths = field.paths
     shares = np.linspace(0, 1, np.clip(_POINTS // max(len(sites) * places[0].size, 1), 3, 2000))
     ends_km = (isinstance(paths.model, ProfiledModel) and paths.model.ends_km) or math.inf
     found = []
@@ -123,9 +125,9 @@ def _points(field: Field, sites: list[tuple[float, float]], places: Places) -> P
 
 
 def _check_gaps(
-    field: Field,
+    field: NetworkSignal,
     masts: list[Transmitter],
-    pixels: grids.Grid | Places,
+    pixels: grids.PixelGrid | Places,
     points: Places,
     document: Document,
     notes: Notes,
@@ -136,7 +138,7 @@ def _check_gaps(
 
     ground = field.paths.ground
     assert ground
-    if isinstance(pixels, grids.Grid):
+    if isinstance(pixels, grids.PixelGrid):
         corners_m = shapely.get_coordinates(shapely.segmentize(pixels.area.outline(), _OUTLINE_STEP_M))
         centres_m = (np.unique(np.floor(corners_m / pixels.size_m), axis=0) + 0.5) * pixels.size_m
         ends = grids.positions_of(pixels.crs, *centres_m.T)
@@ -145,7 +147,7 @@ def _check_gaps(
     east, north = np.concatenate([points, ends, np.transpose([mast.position for mast in masts])], axis=1)
     gaps = Gaps.of(ground, (east, north), ends)
     for mast in masts:
-        if isinstance(pixels, grids.Grid):
+        if isinstance(pixels, grids.PixelGrid):
             gaps.follow_grid(field, mast, pixels)
         else:
             gaps.follow_listed(field, mast, pixels)
@@ -213,7 +215,9 @@ def _check_hills_at_sea(
     notes.warn(document.place(LAND), f"wanted.land {text}", topic)
 
 
-def _check_ashore(field: Field, masts: list[Transmitter], places: Places, document: Document, notes: Notes) -> None:
+def _check_ashore(
+    field: NetworkSignal, masts: list[Transmitter], places: Places, document: Document, notes: Notes
+) -> None:
     from dttmc.study.inputs.ground import LAND
 
     ground = field.paths.ground

@@ -15,7 +15,7 @@ import shapely
 from numpy.typing import NDArray
 
 from dttmc.coverage.layout import Places
-from dttmc.coverage.wanted import Field
+from dttmc.coverage.wanted import NetworkSignal
 from dttmc.geo import grid as grids
 from dttmc.geo import projection
 from dttmc.geo.surface import Floats
@@ -62,14 +62,14 @@ class Gaps:
         margin_m = 3 * step_m + 2 * scan.coarsest_m
         return cls(crs, shapely.STRtree(shapely.points(merged_m)), margin_m, (filled[0], filled[1]))
 
-    def follow_listed(self, field: Field, transmitter: Transmitter, places: Places) -> None:
+    def follow_listed(self, field: NetworkSignal, transmitter: Transmitter, places: Places) -> None:
         """Follow the paths to those places that may meet a gap. One that does meet it raises."""
         near = self._may_meet(field, transmitter, places, 0.0)
         if near.any():
             line = field.surface.line(transmitter.position, (places[0][near], places[1][near]))
             field.paths.loss_db(transmitter, line)
 
-    def follow_grid(self, field: Field, transmitter: Transmitter, grid: grids.Grid) -> None:
+    def follow_grid(self, field: NetworkSignal, transmitter: Transmitter, grid: grids.PixelGrid) -> None:
         """Do likewise for the pixels of a grid."""
         if not len(self.marks):
             return
@@ -99,7 +99,7 @@ class Gaps:
         for places in pixels_in(origin, origin, whole):
             self.follow_listed(field, transmitter, places)
 
-    def _may_meet(self, field: Field, transmitter: Transmitter, places: Places, radius_m: float) -> grids.Mask:
+    def _may_meet(self, field: NetworkSignal, transmitter: Transmitter, places: Places, radius_m: float) -> grids.Mask:
         """Return whether a path to anywhere within `radius_m` of each place may come near a gap."""
         paths, start = field.paths, transmitter.position
         assert paths.ground and isinstance(paths.model, ProfiledModel)

@@ -14,7 +14,7 @@ from dttmc.geo.surface import Earth, Plane
 from dttmc.radio.propagation.profile import Profile
 from dttmc.radio.units import Floats
 from dttmc.schema.places import Transmitter
-from dttmc.schema.propagation.profiled import Course, ProfiledModel, Surveyor
+from dttmc.schema.propagation.profiled import ProfiledModel, Surveyor, TerrainPaths
 
 if TYPE_CHECKING:
     from dttmc.study.inputs.ground import Ground
@@ -55,13 +55,13 @@ def course(
     rx_height_m: float,
     bearing_deg: Floats,
     length_km: Floats,
-) -> Course:
+) -> TerrainPaths:
     """Neither frequency nor time comes into this, so all channels of a mast share it."""
     start, survey, stretches, latitude_deg = transmitter.position, None, None, None
     if transmitter.on_earth and model.needs_latitude:
         latitude_deg = Earth().go(start, bearing_deg, length_km / 2)[1]
     if ground is None:
-        return Course(latitude_deg=latitude_deg)
+        return TerrainPaths(latitude_deg=latitude_deg)
     paths = ground, start, hashlib.sha1(np.array([bearing_deg, length_km]).data, usedforsecurity=False).digest()
     if ground.relief:
         surface = Earth() if ground.on_earth else Plane()
@@ -71,7 +71,7 @@ def course(
     if (land := ground.land) and model.follows_coasts:
         coast = _RECENT.get((land, start), lambda: land.seen_from(start))
         stretches = _RECENT.get(paths, lambda: coast.stretches(bearing_deg, length_km))
-    return Course(survey, stretches, latitude_deg)
+    return TerrainPaths(survey, stretches, latitude_deg)
 
 
 def surveyed(surveyor: Surveyor, parts: Iterable[Profiles]) -> Any:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.coverage.paths import Paths
+from dttmc.coverage.paths import BroadcastPaths
 from dttmc.coverage.planned import Planned
 from dttmc.coverage.radiation import erp_dbw, pattern_db
 from dttmc.event.antennas import boresight_db
-from dttmc.event.geometry import Arrow
-from dttmc.event.wanted import WantedLaw, wanted_law
+from dttmc.event.geometry import Displacement
+from dttmc.event.wanted import WantedDistribution, wanted_distribution
 from dttmc.geo.surface import Earth, Line, Plane, Surface
 from dttmc.radio.receiver import Receiver
 from dttmc.radio.units import Floats, Value, eirp_dbm, from_db, isotropic_dbm, to_db
@@ -57,16 +57,16 @@ class Others:
     """How the transmitters that do not serve a pixel reach it. They interfere, unless the network `adds` them."""
 
     adds: bool
-    paths: Paths
+    paths: BroadcastPaths
     aerial: Antenna
 
 
 @dataclass(frozen=True)
-class Field:
+class NetworkSignal:
     """What a network's transmitters deliver to a receiver's input."""
 
     network: Network
-    paths: Paths
+    paths: BroadcastPaths
     net_gain_db: float
     others: Others | None = None
 
@@ -85,7 +85,9 @@ class Field:
             found.append(self._serve((east.ravel()[part], north.ravel()[part]), may_serve))
         return Service(*(np.concatenate(columns).reshape(east.shape) for columns in zip(*found, strict=True)))
 
-    def level_dbm(self, transmitter: Transmitter, places: Places, line: Line, paths: Paths | None = None) -> Floats:
+    def level_dbm(
+        self, transmitter: Transmitter, places: Places, line: Line, paths: BroadcastPaths | None = None
+    ) -> Floats:
         """With the antenna facing it. `line` leads from the transmitter to the places."""
         paths = paths or self.paths
         loss_db = paths.loss_db(transmitter, line)
@@ -105,7 +107,9 @@ class Field:
             if others.paths != self.paths:
                 levels_dbm = np.array([self.level_dbm(*each, others.paths) for each in lines])
             aerial, frequency_mhz = others.aerial, self.paths.frequency_mhz
-            levels_dbm += pattern_db(aerial, frequency_mhz, Arrow.polar(1.0, bearings_deg - bearings_deg[chosen]))
+            levels_dbm += pattern_db(
+                aerial, frequency_mhz, Displacement.polar(1.0, bearings_deg - bearings_deg[chosen])
+            )
             levels_dbm[chosen] = -np.inf
             others_mw = from_db(levels_dbm - boresight_db(aerial, frequency_mhz)).sum(axis=0) * is_reached
             if others.adds:
@@ -122,10 +126,10 @@ class ServingMasts:
     """`masts` holds the first transmitter of each mast, and `numbers` the mast of each transmitter of each field."""
 
     masts: tuple[Transmitter, ...]
-    numbers: dict[Field, NDArray[np.int32]]
+    numbers: dict[NetworkSignal, NDArray[np.int32]]
 
     @classmethod
-    def of(cls, fields: Sequence[Field]) -> "ServingMasts":
+    def of(cls, fields: Sequence[NetworkSignal]) -> "ServingMasts":
         """From the field of each channel."""
         every = [transmitter for field in fields for transmitter in field.network.transmitters]
         east, north = np.array([transmitter.position for transmitter in every]).T
@@ -158,7 +162,7 @@ class ServingMasts:
                 np.copyto(best.azimuth_deg, line.back_deg, where=stronger)
         return best
 
-    def serve(self, field: Field, east: Floats, north: Floats, chosen: Service) -> Service:
+    def serve(self, field: NetworkSignal, east: Floats, north: Floats, chosen: Service) -> Service:
         """One channel from the `chosen` masts. Where a mast does not carry it, the level is minus infinity."""
         carried = np.isin(chosen.server, self.numbers[field])
         own = field.at(east[carried], north[carried], (self.numbers[field], chosen.server[carried]))
@@ -176,8 +180,8 @@ class WantedSide:
     anywhere within its link's radius, and so on no edge.
     """
 
-    source: Field | float
-    law: WantedLaw
+    source: NetworkSignal | float
+    law: WantedDistribution
     target: float
     unfiltered: Receiver | None = None
     planned: Planned | None = None
@@ -186,15 +190,15 @@ class WantedSide:
 
     @classmethod
     def of(cls, scenario: Scenario, network: Network | None) -> "WantedSide":
-        victim, wanted, law = scenario.victim, scenario.wanted, wanted_law(scenario)
-        source: Field | float = -math.inf if law.median_dbm is None else law.median_dbm
+        victim, wanted, law = scenario.victim, scenario.wanted, wanted_distribution(scenario)
+        source: NetworkSignal | float = -math.inf if law.median_dbm is None else law.median_dbm
         planned = None
         if network and (model := wanted.propagation):
-            paths, others = Paths(model, victim.centre_mhz, median(victim.height_m), wanted.ground), None
+            paths, others = BroadcastPaths(model, victim.centre_mhz, median(victim.height_m), wanted.ground), None
             if wanted.co_channel in ("add", "interfere"):
                 theirs = replace(paths, model=wanted.co_channel_model or model)
                 others = Others(wanted.co_channel == "add", theirs, victim.antenna)
-            source = Field(network, paths, _net_gain_db(victim), others)
+            source = NetworkSignal(network, paths, _net_gain_db(victim), others)
         if raster := wanted.raster:
             from_field_db = isotropic_dbm(field_dbuv_m=0, frequency_mhz=victim.centre_mhz) + _net_gain_db(victim)
             planned = Planned(raster, from_field_db if raster.unit == "dbuv_m" else 0.0)
@@ -205,19 +209,19 @@ class WantedSide:
     @property
     def given_dbm(self) -> float:
         """The level of every pixel, or NaN on a map."""
-        return math.nan if self.planned or isinstance(self.source, Field) else self.source
+        return math.nan if self.planned or isinstance(self.source, NetworkSignal) else self.source
 
     @property
     def servers(self) -> tuple[Transmitter, ...]:
         """What `Service.server` counts in."""
         if self.serving:
             return self.serving.masts
-        return self.source.network.transmitters if isinstance(self.source, Field) else ()
+        return self.source.network.transmitters if isinstance(self.source, NetworkSignal) else ()
 
     def at(self, east: Floats, north: Floats, known: dict[Hashable, Service] | None = None) -> Service:
         """Sides that are asked about the same places share their work through `known`."""
         field, serving, known = self.source, self.serving, {} if known is None else known
-        if not isinstance(field, Field):
+        if not isinstance(field, NetworkSignal):
             service = Service.without_server(np.full(east.shape, field))
         elif (field, serving) in known:
             service = known[field, serving]

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from dttmc.event.paths import Axis
+from dttmc.event.paths import VaryingArgument
 from dttmc.expr.expression import is_random, piecewise
 from dttmc.expr.pieces import Pieces
 from dttmc.radio.units import Floats, Value
@@ -16,7 +16,7 @@ _WHOLE_PERCENT = 100.0001
 _DB_PER_SIGMA = 100
 
 
-def coordinate(axis: Axis, value: Value) -> Value:
+def coordinate(axis: VaryingArgument, value: Value) -> Value:
     """The normal deviate of a percentage, or the octaves of a height or a frequency."""
     if axis.is_listed:
         return value
@@ -25,12 +25,12 @@ def coordinate(axis: Axis, value: Value) -> Value:
     return piecewise(value, _deviates_db(axis)) / _DB_PER_SIGMA if is_random(value) else ndtri(value / _WHOLE_PERCENT)
 
 
-def value_at(axis: Axis, place: Floats) -> Floats:
+def value_at(axis: VaryingArgument, place: Floats) -> Floats:
     if axis.is_listed:
         return place
     return np.clip(_WHOLE_PERCENT * ndtr(place) if axis.is_percent else axis.low * np.exp2(place), axis.low, axis.high)
 
 
 @functools.lru_cache(maxsize=64)
-def _deviates_db(axis: Axis) -> Pieces:
+def _deviates_db(axis: VaryingArgument) -> Pieces:
     return Pieces.of(lambda percent: _DB_PER_SIGMA * coordinate(axis, percent), [(axis.low, axis.high)])

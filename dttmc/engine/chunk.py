@@ -16,13 +16,13 @@ from dttmc.engine.blame import Blame
 from dttmc.engine.kernels.draws import STRIDE
 from dttmc.engine.lowering import lowered
 from dttmc.engine.program import Program, blocks_at_once
-from dttmc.engine.recorder import Levels, Recorder, Span
+from dttmc.engine.recorder import EventLevels, Recorder, Span
 from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.event.event import event_of
 from dttmc.event.far_field.division import USUAL_LINKS
 from dttmc.event.victim import Places
-from dttmc.event.wanted import wanted_law
-from dttmc.geo.nearby import Spots
+from dttmc.event.wanted import wanted_distribution
+from dttmc.geo.nearby import PixelGeometry
 from dttmc.radio.units import Floats, Value
 from dttmc.schema import distances
 from dttmc.schema.scenario import Scenario
@@ -35,7 +35,7 @@ _SECTORS_AT_ONCE = 500_000
 
 @dataclass(frozen=True)
 class Victims:
-    """The receivers of a chunk. Levels and the server's arrays are (cell, pixel), and each cell has its `spots`.
+    """The receivers of a chunk. Levels and the server's arrays are (cell, pixel). Each cell has its geometry.
 
     With `stakes`, which hold what each pixel has to lose, failures are blamed on sites.
 
@@ -48,7 +48,7 @@ class Victims:
     wanted_dbm: Floats
     server_deg: Floats
     server_km: Floats | None = None
-    spots: Sequence[Spots] = ()
+    pixel_geometry: Sequence[PixelGeometry] = ()
     existing_dbm: Floats | None = None
     stakes: Floats | None = None
     site_numbers: Numbers | None = None
@@ -58,15 +58,18 @@ class Victims:
         distance_km = np.ones(len(self.pixels)) if self.server_km is None else self.server_km[cell]
         level_dbm, bearing_deg = np.nan_to_num(self.wanted_dbm[cell]), np.nan_to_num(self.server_deg[cell])
         return Places(
-            level_dbm, np.nan_to_num(distance_km), bearing_deg, spots=self.spots[cell] if self.spots else None
+            level_dbm,
+            np.nan_to_num(distance_km),
+            bearing_deg,
+            pixel_geometry=self.pixel_geometry[cell] if self.pixel_geometry else None,
         )
 
     def part(self, pixels: slice | NDArray[np.intp]) -> "Victims":
         arrays: dict[str, Any] = {
             name: each[..., pixels] for name, each in vars(self).items() if isinstance(each, np.ndarray)
         }
-        cut = {spots: spots[pixels] for spots in self.spots}
-        return replace(self, **arrays, spots=[cut[spots] for spots in self.spots])
+        cut = {pixel_geometry: pixel_geometry[pixels] for pixel_geometry in self.pixel_geometry}
+        return replace(self, **arrays, pixel_geometry=[cut[pixel_geometry] for pixel_geometry in self.pixel_geometry])
 
 
 def simulate(
@@ -114,16 +117,16 @@ def _parts(cells: Mapping[int, Scenario], victims: Victims) -> Iterator[NDArray[
     Pixels that are run together take as long as the one with most sectors, so they are sorted by that number.
     """
     searches = {
-        (each.listed, spots, each.radius_km)
-        for scenario, spots in zip(cells.values(), victims.spots, strict=False)
+        (each.listed, pixel_geometry, each.radius_km)
+        for scenario, pixel_geometry in zip(cells.values(), victims.pixel_geometry, strict=False)
         for each in distances.sites_of(scenario).values()
         if each.listed
     }
     counts = [
-        np.full(len(spots.east), min(len(listed), USUAL_LINKS))
+        np.full(len(pixel_geometry.east), min(len(listed), USUAL_LINKS))
         if radius_km is None
-        else listed.index.count(spots, radius_km)
-        for listed, spots, radius_km in searches
+        else listed.index.count(pixel_geometry, radius_km)
+        for listed, pixel_geometry, radius_km in searches
     ]
     order = np.argsort(sum(counts, np.zeros(len(victims.pixels), int)), kind="stable")
     most = sum(int(each.max(initial=0)) for each in counts)
@@ -156,7 +159,14 @@ def _fill(
             blames[index] = Blame(event, victims.site_numbers, stakes)
             own = *own, *blames[index].needs
         given = victims.wanted_dbm[index].tobytes(), existing_dbm is not None and existing_dbm.tobytes()
-        alike = *own, *given, scenario.victim, wanted_law(scenario), scenario.wanted.max_dbm, scenario.has_existing
+        alike = (
+            *own,
+            *given,
+            scenario.victim,
+            wanted_distribution(scenario),
+            scenario.wanted.max_dbm,
+            scenario.has_existing,
+        )
         twins.append(index if index in blames else firsts.setdefault(alike, index))
         if twins[-1] == index:
             recorders[index], needs[index] = recorder, own
@@ -164,13 +174,13 @@ def _fill(
     keys = functools.cache(functools.partial(streams.stream_key, seed, victims.stream))
     roots = lowered(list(itertools.chain(*needs.values())))
     programs = functools.cache(functools.partial(Program, roots, keys))
-    numbers, width = np.maximum(victims.pixels, 0), len(Levels._fields)
+    numbers, width = np.maximum(victims.pixels, 0), len(EventLevels._fields)
     for block, span in _spans(events, len(numbers), blocks_at_once(roots)):
         program = programs((span.pixels.stop - span.pixels.start, math.ceil(span.end / STRIDE) * STRIDE))
         program.run(block, span.pixels, numbers[span.pixels])
         values = iter(program.values)
         for index, recorder in recorders.items():
-            recorder.add(levels := Levels(*itertools.islice(values, width)), span)
+            recorder.add(levels := EventLevels(*itertools.islice(values, width)), span)
             if weights is not None:
                 ranges.count(next(values), levels.weight, slice(span.skip, span.end), weights[index, span.pixels])
             if more := list(itertools.islice(values, len(needs[index]) - width - (weights is not None))):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from dttmc.engine.lowering import table_of
-from dttmc.event.paths import Path
+from dttmc.event.paths import PathModel
 from dttmc.expr.expression import Expr, ordered
 from dttmc.expr.rows import REDUCTIONS
 from dttmc.radio.units import Value
@@ -32,9 +32,9 @@ def event_cost_ns(roots: Sequence[Value]) -> float:
     return total_ns
 
 
-def untabulated(expressions: Iterable[Expr]) -> dict[Expr, Path]:
+def untabulated(expressions: Iterable[Expr]) -> dict[Expr, PathModel]:
     """The paths that no table can hold. The first of a kind stands for the others, since tables take time to build."""
-    paths: dict[Expr, Path] = {each: each.params[0] for each in expressions if each.op == "path"}
+    paths: dict[Expr, PathModel] = {each: each.params[0] for each in expressions if each.op == "path"}
     kinds = {each: (each.scope, path.model.model, len(path.axes), path.is_interpolated) for each, path in paths.items()}
     firsts = {kinds[each]: paths[each] for each in reversed(paths)}
     slow = {kind for kind, path in firsts.items() if table_of(path) is None}

@@ -8,7 +8,7 @@ import numpy as np
 
 from dttmc.engine import axes, tables
 from dttmc.engine.fusion import fused
-from dttmc.event.paths import Path
+from dttmc.event.paths import PathModel
 from dttmc.expr import reference
 from dttmc.expr.expression import Expr, interned, is_random, mapped, node, piecewise, sealed
 from dttmc.expr.pieces import Data, Pieces
@@ -39,7 +39,7 @@ def _is_given(args: Sequence[Value]) -> bool:
     return all(arg.op == "given" for arg in args if isinstance(arg, Expr))
 
 
-def table_of(path: Path) -> tables.LossTable | None:
+def table_of(path: PathModel) -> tables.LossTable | None:
     if path.inner_km < path.outer_km:
         # The cells of a sweep of density then share a few tables.
         rounded_km = min(4.0 ** math.ceil(math.log(path.outer_km, 4)), path.model.reach_km)
@@ -47,7 +47,7 @@ def table_of(path: Path) -> tables.LossTable | None:
     return tables.loss_table(path)
 
 
-def _looked_up(path: Path, squared_km2: Value, deviate: Value, variance: Value, *varying: Value) -> Value:
+def _looked_up(path: PathModel, squared_km2: Value, deviate: Value, variance: Value, *varying: Value) -> Value:
     """Where no table would do, the model itself is called on each block."""
     if (table := table_of(path)) is None:
         return node("path", squared_km2, deviate, variance, *varying, params=(path,))

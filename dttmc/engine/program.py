@@ -59,7 +59,7 @@ def _slots(uses: Sequence[tuple[Sequence[Any], Sequence[Any]]], kept: Sequence[A
 
 
 @dataclass
-class Kept:
+class KeptRows:
     """The first `rows` of `values` hold this block's links."""
 
     values: Values
@@ -67,7 +67,7 @@ class Kept:
 
 
 class Program:
-    """After `run`, `values` holds each root as (pixel, event), or as `Kept`. The next run overwrites them."""
+    """After `run`, `values` holds each root as (pixel, event), or as `KeptRows`. The next run overwrites them."""
 
     def __init__(self, roots: Sequence[Value], keys: Keys, shape: tuple[int, int]) -> None:
         """The roots must have been lowered. `shape` is the (pixels, events) of a block."""
@@ -125,9 +125,9 @@ class Program:
             self._link_arrays[slot, rows] = _aligned(rows * self.size)
         return self._link_arrays[slot, rows]
 
-    def _kept(self, expression: Expr) -> Kept:
+    def _kept(self, expression: Expr) -> KeptRows:
         _, most, _, event = expression.params
-        return Kept(np.zeros((most, self.size if event is None else 1), f32))
+        return KeptRows(np.zeros((most, self.size if event is None else 1), f32))
 
     def _result(self, root: Value) -> Any:
         if not isinstance(root, Expr):
@@ -150,7 +150,7 @@ class Program:
         return list(stages.steps(expression, args, out))
 
     @staticmethod
-    def _add_pairs(kept: list[Kept], half_mhz: f32, is_one_group: bool, out: Values) -> None:
+    def _add_pairs(kept: list[KeptRows], half_mhz: f32, is_one_group: bool, out: Values) -> None:
         first, first_mhz, second, second_mhz = (each.values[: each.rows] for each in kept)
         out.fill(0)
         links.add_pairs(first, first_mhz, second, second_mhz, half_mhz, is_one_group, out)
@@ -186,7 +186,7 @@ class _Loop:
         for each in self.reductions:
             count, result = each.args[1], program.arrays[each]
             counts.append(int(program.arrays[count].max() if isinstance(count, Expr) else count))
-            if isinstance(result, Kept):
+            if isinstance(result, KeptRows):
                 result.rows = counts[-1]
             else:
                 result.fill(0)
@@ -232,6 +232,6 @@ class _Loop:
                 )
         return steps
 
-    def _keep(self, event: int | None, values: Values, kept: Kept) -> None:
+    def _keep(self, event: int | None, values: Values, kept: KeptRows) -> None:
         first = self._program.firsts[0]
         kept.values[first : first + len(values)] = values if event is None else values[:, event, None]

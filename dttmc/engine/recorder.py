@@ -10,7 +10,7 @@ from dttmc.engine.kernels import arithmetic, tallies
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.event.event import Event
 from dttmc.event.victim import WANTED_DEVIATE
-from dttmc.event.wanted import wanted_law
+from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.rows import per_pixel
 from dttmc.radio.receiver import TIE_DB, Receiver
 from dttmc.radio.units import DB_PER_OCTAVE, Floats, Value, from_db, to_db
@@ -22,7 +22,7 @@ from dttmc.tally.dataset import Contents
 _ORDERS = np.array([1, 2, 1, 2, 2, 2])
 
 
-class Levels(NamedTuple):
+class EventLevels(NamedTuple):
     """One cell's events, as (pixel, event). The wanted level is margin + σ z octaves above the served limit."""
 
     total_mw: Value
@@ -57,7 +57,7 @@ class Recorder:
         self._contents, self._counting, self._scenario = contents, counting, scenario
         self._arrays = {name: array.values[cell] for name, array in tally.items() if array.dims[0] == "cell"}
         self._deviates = tally["wanted_deviate"].values if contents.events else None
-        self._unknown, self._wanted = np.isnan(wanted_dbm), wanted_law(scenario)
+        self._unknown, self._wanted = np.isnan(wanted_dbm), wanted_distribution(scenario)
         receiver, sigma_db = scenario.victim.receiver, self._wanted.sigma_db
         if existing_dbm is not None and scenario.has_existing:
             receiver = receiver.beside(np.where(self._unknown, -np.inf, existing_dbm))
@@ -74,23 +74,23 @@ class Recorder:
             self._start_octaves = self._arrays["start_dbm"] / DB_PER_OCTAVE
             self._bins_per_octave = DB_PER_OCTAVE / bins.step_db
 
-    def needs(self, event: Event) -> Levels:
+    def needs(self, event: Event) -> EventLevels:
         """The expressions whose values `add` takes. Those that it will not read are 0."""
         contents, served_dbm = self._contents, self._wanted.served_dbm
         margin_db = per_pixel(self._wanted_dbm - self._served_dbm)
         if self._wanted.is_drawn:
             raised_db = per_pixel(self._served_dbm - served_dbm) if self._scenario.has_existing else 0.0
-            margin_db = event.viewer.median_dbm - served_dbm - raised_db
-        return Levels(
+            margin_db = event.victim_link.median_dbm - served_dbm - raised_db
+        return EventLevels(
             event.total_mw,
             event.fixed_mw if len(contents.components) > 1 else 0.0,
             event.weight,
             0.0 if contents.shared else margin_db / DB_PER_OCTAVE,
-            event.viewer.sigma_db / DB_PER_OCTAVE,
+            event.victim_link.sigma_db / DB_PER_OCTAVE,
             WANTED_DEVIATE if self._counting or contents.events else 0.0,
         )
 
-    def add(self, levels: Levels, span: Span) -> None:
+    def add(self, levels: EventLevels, span: Span) -> None:
         components = (levels.total_mw, levels.fixed_mw)[: len(self._contents.components)]
         if self._counting:
             for level_mw, counts in zip(components, self._counts, strict=True):
@@ -107,14 +107,14 @@ class Recorder:
         if self._deviates is not None:
             self._keep(components, levels, span, self._deviates)
 
-    def _integrate(self, components: tuple[Values, ...], levels: Levels, span: Span) -> None:
+    def _integrate(self, components: tuple[Values, ...], levels: EventLevels, span: Span) -> None:
         served, *failed = np.empty((1 + len(components), *levels.weight.shape), f32)
         for index, (level_mw, own) in enumerate(zip(components, failed, strict=True)):
             out = self._arrays["sums"][index, span.pixels], self._arrays["largest"][index, span.pixels]
             tallies.integrate(level_mw, levels.margin, levels.sigma, self._law[span.pixels], served, own)
             tallies.add_to_sums(levels.weight, served, own, failed[0], span.skip, span.end, *out)
 
-    def lost_to_fixed(self, levels: Levels, span: Span) -> Values:
+    def lost_to_fixed(self, levels: EventLevels, span: Span) -> Values:
         """Each event's weight times its chance of being served and failing, beyond what a filter's own loss does."""
         served, failed, anyway = np.zeros((3, *levels.weight.shape), f32)
         level_mw, law = levels.fixed_mw if self._scenario.is_mixed else levels.total_mw, self._law[span.pixels]
@@ -131,7 +131,7 @@ class Recorder:
             level_mw, octaves, weight, start, self._bins_per_octave, span.skip, span.end, histogram
         )
 
-    def _keep(self, components: tuple[Values, ...], levels: Levels, span: Span, deviates: Values) -> None:
+    def _keep(self, components: tuple[Values, ...], levels: EventLevels, span: Span, deviates: Values) -> None:
         events, kept = slice(span.skip, span.end), (span.pixels, slice(span.offset, span.offset + span.end - span.skip))
         for level_mw, out in zip(components, self._arrays["interference_dbm"], strict=True):
             out[kept] = to_db(level_mw[:, events])

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 from numpy import float32 as f32
 
-from dttmc.engine.recorder import Levels, Recorder, Span
+from dttmc.engine.recorder import EventLevels, Recorder, Span
 from dttmc.event.victim import viewer_of
-from dttmc.event.wanted import wanted_law
+from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.expression import is_random
 from dttmc.radio.units import DB_PER_OCTAVE, Floats, from_db
 from dttmc.schema.scenario import Scenario
@@ -32,7 +32,7 @@ def replay(
     if ranges.NAME in kept:
         ranges.add_to(tally)
         tally[ranges.NAME].values[0] = kept[ranges.NAME]
-    law, deviate = wanted_law(scenario), kept["wanted_deviate"].values
+    law, deviate = wanted_distribution(scenario), kept["wanted_deviate"].values
     median_dbm, sigma_db = np.nan_to_num(wanted_dbm)[:, None], law.sigma_db
     if law.is_drawn:
         # Only the whole level was kept. Without a constant σ to take off again, it is judged as it stands.
@@ -45,7 +45,7 @@ def replay(
     margin, sigma = (median_dbm - served_dbm) / DB_PER_OCTAVE, sigma_db / DB_PER_OCTAVE
     columns = levels_mw[0], levels_mw[-1], kept["weight"].values, margin, sigma, deviate
     recorder = Recorder(tally, 0, scenario, wanted_dbm, contents, counting, existing_dbm)
-    levels = Levels(*(np.array(np.broadcast_to(column, deviate.shape), f32, order="C") for column in columns))
+    levels = EventLevels(*(np.array(np.broadcast_to(column, deviate.shape), f32, order="C") for column in columns))
     recorder.add(levels, Span(slice(0, len(wanted_dbm)), 0, count, 0))
     recorder.finish()
     return emptied(tally, kept["trials"].values[None] > 0) if "trials" in kept else tally

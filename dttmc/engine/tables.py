@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.engine.axes import coordinate, value_at
-from dttmc.event.paths import Path
+from dttmc.event.paths import PathModel
 from dttmc.radio.units import Floats
 
 TOLERANCE_DB = 0.01
@@ -57,11 +57,11 @@ class _TooLarge(Exception):
     pass
 
 
-_built: dict[Path, LossTable | None] = {}
+_built: dict[PathModel, LossTable | None] = {}
 _building = threading.Lock()
 
 
-def loss_table(path: Path) -> LossTable | None:
+def loss_table(path: PathModel) -> LossTable | None:
     """The coarsest table within the tolerance, built once in each process. None if there is none of a useful size."""
     with _building:
         if path in _built:
@@ -73,7 +73,7 @@ def loss_table(path: Path) -> LossTable | None:
         return table
 
 
-def _build(path: Path) -> LossTable | None:
+def _build(path: PathModel) -> LossTable | None:
     least, most = np.array([path.inner_km**2, path.outer_km**2], np.float32).view(np.int32).tolist()
     grid = _uneven_grid if path.is_interpolated else _even_grid
     try:
@@ -104,11 +104,11 @@ def _knots(least: int, most: int, shift: int, breaks: Bits) -> Bits:
     return np.unique(np.concatenate([[least, most + 1], even, breaks])).astype(np.int32)
 
 
-def _model_db(path: Path, bits: Bits, places: Sequence[Floats]) -> tuple[Floats, Floats]:
+def _model_db(path: PathModel, bits: Bits, places: Sequence[Floats]) -> tuple[Floats, Floats]:
     return path.curves_db(np.sqrt(_km2(bits)), *map(value_at, path.axes, places))
 
 
-def _curves_db(path: Path, bits: Bits, nodes: Sequence[Floats]) -> Floats:
+def _curves_db(path: PathModel, bits: Bits, nodes: Sequence[Floats]) -> Floats:
     """As (median or σ, node of each axis, distance)."""
     curves_db = np.empty((2, *map(len, nodes), len(bits)))
     step = 1 + _AT_ONCE // math.prod(map(len, nodes))
@@ -118,13 +118,13 @@ def _curves_db(path: Path, bits: Bits, nodes: Sequence[Floats]) -> Floats:
     return curves_db
 
 
-def _check_size(path: Path, rows: int, layers: int) -> None:
+def _check_size(path: PathModel, rows: int, layers: int) -> None:
     """A slow model gets fewer rows, so that finding out takes seconds at most."""
     if rows * layers > min(MOST_ROWS, _MOST_NS / path.model.cost_ns * (1 if path.is_interpolated else 10)):
         raise _TooLarge
 
 
-def _even_grid(path: Path, least: int, most: int) -> tuple[int, Bits, list[Floats]]:
+def _even_grid(path: PathModel, least: int, most: int) -> tuple[int, Bits, list[Floats]]:
     """The rows' shift, the breaks and the nodes. Narrow rows take the corners, since a search for breaks costs time."""
     nodes, allowed_db = [np.array(axis.values) for axis in path.axes], _PROBED_SHARE * TOLERANCE_DB
     even, breaks = _WIDEST_SHIFT - _NARROWEST_SHIFT, np.zeros(0, np.int32)
@@ -139,7 +139,7 @@ def _even_grid(path: Path, least: int, most: int) -> tuple[int, Bits, list[Float
     return _WIDEST_SHIFT - min(len(cuts), even), np.unique(np.concatenate([breaks, *cuts[even:]])), nodes
 
 
-def _uneven_grid(path: Path, least: int, most: int) -> tuple[int, Bits, list[Floats]]:
+def _uneven_grid(path: PathModel, least: int, most: int) -> tuple[int, Bits, list[Floats]]:
     """The same for many layers, whose rows must be few: they are wide, and breaks take the corners too."""
     smooth = [number for number, axis in enumerate(path.axes) if not axis.is_listed]
     allowed_db = _PROBED_SHARE * TOLERANCE_DB / (1 + len(smooth))
@@ -159,7 +159,7 @@ def _uneven_grid(path: Path, least: int, most: int) -> tuple[int, Bits, list[Flo
     return _WIDEST_SHIFT, knots[1:-1], nodes
 
 
-def _cuts(path: Path, knots: Bits, nodes: Sequence[Floats], allowed_db: float) -> list[Bits]:
+def _cuts(path: PathModel, knots: Bits, nodes: Sequence[Floats], allowed_db: float) -> list[Bits]:
     """Halve the rows that err, until none does. For each round, where they were cut."""
     starts, stops, cuts = knots[:-1], knots[1:], list[Bits]()
     for shift in reversed(range(_WIDEST_SHIFT)):
@@ -183,7 +183,7 @@ def _line_error_db(probed_db: Floats, shares: Floats) -> Floats:
     return np.asarray(np.abs(probed_db - first_db - shares * (last_db - first_db)).sum(axis=0).max(axis=(0, 1)))
 
 
-def _nodes(path: Path, bits: Bits, few: Sequence[Floats], axis: int, allowed_db: float, rows: int) -> Floats:
+def _nodes(path: PathModel, bits: Bits, few: Sequence[Floats], axis: int, allowed_db: float, rows: int) -> Floats:
     """Of one axis: its steps are halved wherever they err. Each node takes so many rows."""
     nodes = few[axis][[0, -1]]
     starts, step = nodes[:1], nodes[1] - nodes[0]
@@ -199,7 +199,7 @@ def _nodes(path: Path, bits: Bits, few: Sequence[Floats], axis: int, allowed_db:
     return np.linspace(nodes[0], nodes[1], even) if even <= min(2 * len(nodes), _MOST_EVEN) else np.sort(nodes)
 
 
-def _holds(path: Path, knots: Bits, nodes: Sequence[Floats], first_db: Floats, slopes: Floats) -> bool:
+def _holds(path: PathModel, knots: Bits, nodes: Sequence[Floats], first_db: Floats, slopes: Floats) -> bool:
     """Whether the whole table is right at scattered points. Each axis was probed at a few nodes of the others only."""
     rng = np.random.default_rng(0)
     bits = rng.integers(knots[0], knots[-1], _SPOT_CHECKS, np.int32)

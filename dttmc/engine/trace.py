@@ -7,7 +7,7 @@ import numpy as np
 
 from dttmc.engine import streams
 from dttmc.engine.lowering import lowered
-from dttmc.engine.program import Kept, Program
+from dttmc.engine.program import KeptRows, Program
 from dttmc.radio.units import Floats, Value
 
 
@@ -21,5 +21,5 @@ class Trace:
     def of_block(self, block: int) -> list[Floats]:
         """Each as (event), or as (link, event)."""
         self._program.run(block, slice(0, 1), self._pixel)
-        found = (each.values[: each.rows] if isinstance(each, Kept) else each[0] for each in self._program.values)
+        found = (each.values[: each.rows] if isinstance(each, KeptRows) else each[0] for each in self._program.values)
         return [each.astype(float) for each in found]

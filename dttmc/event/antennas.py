@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dttmc.event.draws import Drawn, Draws
-from dttmc.event.geometry import Arrow
+from dttmc.event.geometry import Displacement
 from dttmc.expr.expression import is_random, piecewise
 from dttmc.expr.pieces import Pieces
 from dttmc.radio import antenna as rules
@@ -25,7 +25,9 @@ class Mounted:
     tilt_deg: Value | None
 
     @classmethod
-    def of(cls, antenna: Antenna, draws: Draws, name: str, along: Arrow | None, rise_km: Value = 0.0) -> "Mounted":
+    def of(
+        cls, antenna: Antenna, draws: Draws, name: str, along: Displacement | None, rise_km: Value = 0.0
+    ) -> "Mounted":
         """`along` leads to the other end of its link, which is `rise_km` higher."""
         if antenna.azimuth_deg in (None, "link"):
             azimuth_deg = along.bearing_deg if along else 0.0
@@ -37,10 +39,10 @@ class Mounted:
             tilt_deg = draws.value(f"{name} tilt", antenna.tilt_deg) if antenna.tilt_deg else None
         return cls(antenna, azimuth_deg, tilt_deg)
 
-    def gain_dbi(self, frequency: Drawn, towards: Arrow, rise_km: Value) -> Value:
+    def gain_dbi(self, frequency: Drawn, towards: Displacement, rise_km: Value) -> Value:
         return self.antenna.peak_dbi(frequency.value) + self.pattern_db(frequency.extent, towards, rise_km)
 
-    def pattern_db(self, frequency: Extent, towards: Arrow, rise_km: Value) -> Value:
+    def pattern_db(self, frequency: Extent, towards: Displacement, rise_km: Value) -> Value:
         """Where the frequency varies, the pattern keeps the shape that it has in the middle of the range."""
         antenna, azimuth_deg = self.antenna, towards.bearing_deg - self.azimuth_deg
         if antenna.pattern == "omni":
@@ -68,7 +70,7 @@ class Mounted:
 
 def boresight_db(antenna: Antenna, frequency_mhz: float) -> float:
     """The pattern towards a distant transmitter that the antenna faces."""
-    ahead = Arrow.polar(1.0, 0.0)
+    ahead = Displacement.polar(1.0, 0.0)
     level_db = Mounted.of(antenna, Draws(""), "", ahead).pattern_db(Extent(frequency_mhz, frequency_mhz), ahead, 0.0)
     assert not is_random(level_db)
     return float(level_db)

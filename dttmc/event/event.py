@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dttmc.event.budget import Lines
-from dttmc.event.far_field import Field, fields_of
+from dttmc.event.far_field import DrawnField, fields_of
 from dttmc.event.importance import Proposal
 from dttmc.event.interferer import DEVICES, INTERFERENCE, Group, chain_gain_db
 from dttmc.event.placement import Scene
-from dttmc.event.victim import Places, Viewer, viewer_of
+from dttmc.event.victim import Places, VictimLink, viewer_of
 from dttmc.expr.expression import is_random, sealed
 from dttmc.expr.rows import pair_sum
 from dttmc.radio import channel, receiver
@@ -30,7 +30,7 @@ _EDGE = 1 + 1e-5
 class Event:
     """`fixed_mw` is the interference of the fixed groups alone. Overload makes a level infinite."""
 
-    viewer: Viewer
+    victim_link: VictimLink
     groups: tuple[Group, ...]
     total_mw: Value
     fixed_mw: Value
@@ -41,22 +41,22 @@ class Event:
     @property
     def out_of_range(self) -> Value:
         """1 if some path is outside a range that its model is meant for, and otherwise 0."""
-        return 1.0 * (sum((group.out_of_range for group in self.groups), self.viewer.out_of_range) > 0)
+        return 1.0 * (sum((group.out_of_range for group in self.groups), self.victim_link.out_of_range) > 0)
 
 
 def event_of(scenario: Scenario, places: Places | None = None, *, weighted: bool) -> Event:
-    viewer, proposal = viewer_of(scenario, places), Proposal()
-    fields = fields_of(scenario, viewer)
-    groups = _groups(Scene(scenario, viewer, proposal), fields)
+    victim_link, proposal = viewer_of(scenario, places), Proposal()
+    fields = fields_of(scenario, victim_link)
+    groups = _groups(Scene(scenario, victim_link, proposal), fields)
     if weighted and proposal.asked:
         proposal = Proposal(proposal.asked)
-        groups = _groups(Scene(scenario, viewer, proposal), fields)
+        groups = _groups(Scene(scenario, victim_link, proposal), fields)
     total_mw, lines = _interference_mw(scenario, groups)
     fixed_mw, _ = _interference_mw(scenario, [group for group in groups if group.keys.mobility == "fixed"])
-    return Event(viewer, groups, total_mw, fixed_mw, proposal.weight, proposal.max_weight, lines)
+    return Event(victim_link, groups, total_mw, fixed_mw, proposal.weight, proposal.max_weight, lines)
 
 
-def _groups(scene: Scene, fields: Mapping[str, Field]) -> tuple[Group, ...]:
+def _groups(scene: Scene, fields: Mapping[str, DrawnField]) -> tuple[Group, ...]:
     return tuple(Group(scene, name, field.spread, field.place) for name, field in fields.items())
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dttmc.event.draws import Draws
-from dttmc.event.geometry import Arrow
+from dttmc.event.geometry import Displacement
 from dttmc.event.importance import Nearness, Slot
 from dttmc.event.placement import Placed, Scene, Tilt, shadow_tilt
 from dttmc.expr.expression import sealed
@@ -25,7 +25,7 @@ from dttmc.schema.placement import Hexagonal
 _SECTORS_DEG = np.array([180.0, 300.0, 60.0])
 
 
-class Frame(NamedTuple):
+class NetworkFrame(NamedTuple):
     """Where the victim is from the middle site, and how the network is turned.
 
     In the `slots` of the network's groups of masts it is drawn near that site, with `closeness` the ratio of densities.
@@ -47,11 +47,11 @@ def in_hexagon(area: Value, around: Value, radius_km: float, corner_deg: float) 
     return east_km, north_km
 
 
-def _frame(scene: Scene, network: str, placement: Hexagonal) -> Frame:
+def _frame(scene: Scene, network: str, placement: Hexagonal) -> NetworkFrame:
     draws, spacing_km = Draws(network), cells.site_spacing_km(placement.cell_radius_km)
     turn_deg = draws.bearing_deg("network bearing", placement.azimuth_deg)
     if placement.separation_km is not None:
-        return Frame(0.0, -placement.separation_km - (placement.rings or 0) * spacing_km, turn_deg)
+        return NetworkFrame(0.0, -placement.separation_km - (placement.rings or 0) * spacing_km, turn_deg)
     # The lattice repeats, so the area nearest to one site stands for all of it.
     area = draws.uniform("victim's distance")
     masts = {
@@ -67,10 +67,10 @@ def _frame(scene: Scene, network: str, placement: Hexagonal) -> Frame:
         area = np.where(sum(slot.is_active for slot in slots.values() if slot), nearness.draw(area), area)
         closeness = nearness.density(area)
     place_km = in_hexagon(area, draws.uniform("victim's bearing"), spacing_km / math.sqrt(3), 30)
-    return Frame(*place_km, turn_deg, slots, closeness)
+    return NetworkFrame(*place_km, turn_deg, slots, closeness)
 
 
-def _mast_tilt(scene: Scene, frame: Frame, rows: Rows, site: Value, is_shadowed: bool) -> Tilt | None:
+def _mast_tilt(scene: Scene, frame: NetworkFrame, rows: Rows, site: Value, is_shadowed: bool) -> Tilt | None:
     """The site that the victim is drawn near is the one whose shadowing may be strong too."""
     if rows.scope not in frame.slots:
         return shadow_tilt(scene, rows.scope, site, rows.most // cells.SECTORS, 1 / rows.most) if is_shadowed else None
@@ -91,24 +91,28 @@ def hexagonal(scene: Scene, name: str, placement: Hexagonal, is_shadowed: bool) 
     east, north = (
         cells.site_spacing_km(placement.cell_radius_km) * part[site] for part in cells.site_positions(placement.rings)
     )
-    to_site = Arrow.to(rows.given(east) - frame.east_km, rows.given(north) - frame.north_km)
+    to_site = Displacement.to(rows.given(east) - frame.east_km, rows.given(north) - frame.north_km)
     pointing_deg = rows.given(sector_deg) + frame.turn_deg
     if placement.handsets_per_sector is None:
         tilt = _mast_tilt(scene, frame, rows, rows.given(site), is_shadowed)
         return Placed(rows, to_site.turned(frame.turn_deg), None, tilt, site=rows.given(site), sector_deg=pointing_deg)
 
     side_km, draws = placement.cell_radius_km / 2, Draws(name, name)
-    centre = to_site.then(Arrow.polar(side_km**2, rows.given(sector_deg)))
-    arrow = centre.then(Arrow.to(*in_hexagon(draws.uniform("distance"), draws.uniform("bearing"), side_km, 0)))
-    arrow, tilt = _drawn_close(scene, placement, rows, centre, arrow, is_shadowed)
-    present = arrow.squared_km2 >= placement.min_distance_km**2 if placement.min_distance_km else 1.0
-    own = arrow.back().then(to_site)
-    return Placed(rows, arrow.turned(frame.turn_deg), own.turned(frame.turn_deg), tilt, present, None, pointing_deg)
+    centre = to_site.then(Displacement.polar(side_km**2, rows.given(sector_deg)))
+    displacement = centre.then(
+        Displacement.to(*in_hexagon(draws.uniform("distance"), draws.uniform("bearing"), side_km, 0))
+    )
+    displacement, tilt = _drawn_close(scene, placement, rows, centre, displacement, is_shadowed)
+    present = displacement.squared_km2 >= placement.min_distance_km**2 if placement.min_distance_km else 1.0
+    own = displacement.back().then(to_site)
+    return Placed(
+        rows, displacement.turned(frame.turn_deg), own.turned(frame.turn_deg), tilt, present, None, pointing_deg
+    )
 
 
 def _drawn_close(
-    scene: Scene, placement: Hexagonal, rows: Rows, centre: Arrow, arrow: Arrow, is_shadowed: bool
-) -> tuple[Arrow, Tilt | None]:
+    scene: Scene, placement: Hexagonal, rows: Rows, centre: Displacement, displacement: Displacement, is_shadowed: bool
+) -> tuple[Displacement, Tilt | None]:
     """A point is drawn near the victim, and a handset of the cell that holds it goes there.
 
     With a ring of sites around the middle one, cells cover every such point.
@@ -117,18 +121,23 @@ def _drawn_close(
     near_km2 = scene.near_km2(scene.scenario.interferers[rows.scope], placement.min_distance_km or 0.0)
     nearness = Nearness.of(near_km2 / side_km**2) if placement.rings and placement.separation_km is None else None
     if nearness is None:
-        return arrow, shadow_tilt(scene, rows.scope, rows.index, rows.most, 1 / rows.most) if is_shadowed else None
+        return displacement, shadow_tilt(
+            scene, rows.scope, rows.index, rows.most, 1 / rows.most
+        ) if is_shadowed else None
     slot = scene.proposal.slot(rows.scope)
     if slot is None:
-        return arrow, None
-    near = Arrow.polar(side_km**2 * nearness.draw(slot.draws.uniform("nearness")), slot.draws.bearing_deg("near", None))
+        return displacement, None
+    near = Displacement.polar(
+        side_km**2 * nearness.draw(slot.draws.uniform("nearness")), slot.draws.bearing_deg("near", None)
+    )
     east_km, north_km = sealed(near.east_km - centre.east_km), sealed(near.north_km - centre.north_km)
     out_km = np.maximum(abs(east_km), abs(east_km) / 2 + abs(north_km) * (math.sqrt(3) / 2))
     is_its_turn = np.equal(rows.given(np.arange(rows.most) % each), slot.pick(each))
     is_chosen = (out_km < side_km * math.sqrt(3) / 2) * is_its_turn
-    arrow = Arrow.to(
-        np.where(is_chosen, near.east_km, arrow.east_km), np.where(is_chosen, near.north_km, arrow.north_km)
+    displacement = Displacement.to(
+        np.where(is_chosen, near.east_km, displacement.east_km),
+        np.where(is_chosen, near.north_km, displacement.north_km),
     )
-    u = arrow.squared_km2 / side_km**2
+    u = displacement.squared_km2 / side_km**2
     cell_over_disc = 3 * math.sqrt(3) / 2 / math.pi
-    return arrow, Tilt(slot, is_chosen, (u <= 1) * nearness.density(u) * (cell_over_disc / each), False)
+    return displacement, Tilt(slot, is_chosen, (u <= 1) * nearness.density(u) * (cell_over_disc / each), False)

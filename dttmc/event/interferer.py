@@ -34,8 +34,8 @@ class Group:
     """Each quantity has a value for every link. `place` puts the links elsewhere than the study's placement does."""
 
     def __init__(self, scene: Scene, name: str, spread: distances.Spread, place: Placer | None = None) -> None:
-        scenario, viewer = scene.scenario, scene.viewer
-        self._victim, self._viewer = scenario.victim, viewer
+        scenario, victim_link = scene.scenario, scene.victim_link
+        self._victim, self._viewer = scenario.victim, victim_link
         self.name, self.keys = name, distances.as_listed(scenario.interferers[name])
         self.counted = mechanisms.counted(scenario, self.keys)
         keys, written, draws = self.keys, scenario.interferers[name], Draws(name, name)
@@ -51,13 +51,13 @@ class Group:
         end = End.of(site, "own", written.height_m, keys.indoor)
         self._end = end._replace(height=Drawn(placed.value_of("height_m", end.height.value), extent(keys.height_m)))
         reach_km = spread.inner_km, placed.outer_km or spread.outer_km
-        self._route = Route(keys.propagation, self._end, viewer.end, placed.arrow, *reach_km, site, "")
+        self._route = Route(keys.propagation, self._end, victim_link.end, placed.displacement, *reach_km, site, "")
         self.deviate = self._tilted(scene, shadowed)
 
         frequency_mhz = placed.value_of("frequency_mhz", draws.drawn("frequency", written.frequency_mhz).value)
         self._frequency = Drawn(frequency_mhz, extent(keys.frequency_mhz))
         self.offsets_mhz = distances.offsets_mhz(self._victim, keys)
-        offset_mhz = self._frequency.value - viewer.frequency.value
+        offset_mhz = self._frequency.value - victim_link.frequency.value
         self.offset_mhz = offset_mhz if is_random(offset_mhz) else round(offset_mhz, 9)
         self._body_db = draws.value("body loss", keys.body_loss_db or 0.0)
         self._polarisation_db = draws.value("polarisation", keys.polarisation_discrimination_db or 0.0)
@@ -122,12 +122,16 @@ class Group:
         return self.rows.largest(self.present * outside)
 
     def _gains_dbi(self, frequency: Drawn) -> tuple[Value, Value]:
-        arrow, rise_km, aerial = self.placed.arrow, self._viewer.end.rise_km(self._end), self._viewer.mounted
-        pattern_db = aerial.pattern_db(frequency.extent, arrow, rise_km)
+        displacement, rise_km, aerial = (
+            self.placed.displacement,
+            self._viewer.end.rise_km(self._end),
+            self._viewer.mounted,
+        )
+        pattern_db = aerial.pattern_db(frequency.extent, displacement, rise_km)
         if self.keys.polarisation_discrimination_db:
             pattern_db = cross_polar_db(pattern_db, self._polarisation_db)
         rx_dbi = aerial.antenna.peak_dbi(frequency.value) + pattern_db
-        return self._mounted.gain_dbi(frequency, arrow.back(), -rise_km), rx_dbi
+        return self._mounted.gain_dbi(frequency, displacement.back(), -rise_km), rx_dbi
 
     def _net_gain_db(self, frequency: Drawn) -> Value:
         if frequency not in self._net_gains_db:
@@ -225,8 +229,8 @@ class Group:
     def lines(self) -> Lines:
         """For `dttmc explain`."""
         keys, placed = self.keys, self.placed
-        lines: Lines = {"on": self.is_on, "distance_km": placed.arrow.distance_km}
-        lines |= {"bearing_deg": placed.arrow.bearing_deg, "tx_height_m": self._end.height.value}
+        lines: Lines = {"on": self.is_on, "distance_km": placed.displacement.distance_km}
+        lines |= {"bearing_deg": placed.displacement.bearing_deg, "tx_height_m": self._end.height.value}
         lines |= {"line": placed.site} if isinstance(keys.placement, Sites) and placed.site is not None else {}
         lines |= {"indoors": self._end.inside} if self._end.indoor else {}
         lines |= {"same_building": self._route.in_one_building} if self._route.may_share_building else {}

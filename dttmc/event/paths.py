@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from dttmc.errors import InputError
 from dttmc.event.draws import Drawn, Draws, quantile
-from dttmc.event.geometry import Arrow
+from dttmc.event.geometry import Displacement
 from dttmc.expr.expression import is_random, node
 from dttmc.radio import indoor as indoors
 from dttmc.radio.units import DB_PER_OCTAVE, Floats, Value
@@ -47,7 +47,7 @@ class End(NamedTuple):
         return (other.height.value - self.height.value) / 1000
 
 
-class Axis(NamedTuple):
+class VaryingArgument(NamedTuple):
     """The extent of something besides the distance that varies."""
 
     low: float
@@ -62,7 +62,7 @@ class Axis(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Path:
+class PathModel:
     """A model as a function of the distance, and of what else varies: frequency, heights, and then percentages.
 
     `beside` is a second frequency, with its share of the power in dB, that adds to the first.
@@ -75,9 +75,9 @@ class Path:
     beside: tuple[float, float] | None
 
     @functools.cached_property
-    def axes(self) -> list[Axis]:
-        own = [Axis(*extent, False) for extent in self.extents if extent.low < extent.high]
-        return own + [Axis(*law.extent, True) for law in self.model.drawn_percents.values()]
+    def axes(self) -> list[VaryingArgument]:
+        own = [VaryingArgument(*extent, False) for extent in self.extents if extent.low < extent.high]
+        return own + [VaryingArgument(*law.extent, True) for law in self.model.drawn_percents.values()]
 
     @property
     def is_interpolated(self) -> bool:
@@ -105,12 +105,12 @@ class Path:
 
 @dataclass(frozen=True)
 class Route:
-    """`arrow` is from `inner_km` to `outer_km` long. `name` tells its draws from those of its owner's other path."""
+    """It is from `inner_km` to `outer_km` long. `name` tells its draws from those of its owner's other path."""
 
     model: Model
     tx: End
     rx: End
-    arrow: Arrow
+    displacement: Displacement
     inner_km: float
     outer_km: float
     draws: Draws
@@ -140,7 +140,7 @@ class Route:
             return gain_db
         building = (self.rx.indoor.building if isinstance(self.rx.indoor, ReceiverIndoor) else None) or Building()
         loss_db = indoors.same_building_loss_db(
-            distance_km=np.maximum(self.arrow.distance_km, NEAREST_KM),
+            distance_km=np.maximum(self.displacement.distance_km, NEAREST_KM),
             frequency_mhz=frequency.value,
             height_difference_m=self.tx.height.value - self.rx.height.value,
             **building.model_dump(exclude={"sigma_db"}),
@@ -149,7 +149,7 @@ class Route:
 
     @property
     def in_one_building(self) -> Value:
-        chance = indoors.same_building_probability(self.arrow.distance_km)
+        chance = indoors.same_building_probability(self.displacement.distance_km)
         is_sure = not is_random(chance) and chance in (0, 1)
         near = chance if is_sure else self.draws.uniform(f"{self.name} building") <= chance
         return self.tx.inside * self.rx.inside * near
@@ -168,7 +168,7 @@ class Route:
 
     def out_of_range(self, *frequencies: Drawn) -> Value:
         """Above 0 where the path is outside a range that its model is meant for."""
-        distance = Drawn(self.arrow.distance_km, Extent(self.inner_km, self.outer_km))
+        distance = Drawn(self.displacement.distance_km, Extent(self.inner_km, self.outer_km))
         ends = {"distance_km": [distance], "tx_height_m": [self.tx.height], "rx_height_m": [self.rx.height]}
         total: Value = 0.0
         for limit in self.model.all_limits():
@@ -192,14 +192,16 @@ class Route:
     ) -> Value:
         drawn = frequency, self.tx.height, self.rx.height
         extents = frequency.extent, self.tx.height.extent, self.rx.height.extent
-        path = Path(model, extents, max(self.inner_km, NEAREST_KM), max(self.outer_km, NEAREST_KM), beside)
+        path = PathModel(model, extents, max(self.inner_km, NEAREST_KM), max(self.outer_km, NEAREST_KM), beside)
         varying = [*(each.value for each in drawn if each.extent.low < each.extent.high), *self.percents.values()]
-        if not any(map(is_random, (self.arrow.squared_km2, *varying))):
-            median_db, sigma_db = map(float, path.curves_db(self.arrow.distance_km, *varying))
+        if not any(map(is_random, (self.displacement.squared_km2, *varying))):
+            median_db, sigma_db = map(float, path.curves_db(self.displacement.distance_km, *varying))
             return median_db + deviate * np.sqrt(sigma_db**2 + variance)
         if not is_shadowed(model, *(each.low for each in extents)):
-            return node("path", self.arrow.squared_km2, 0, 0, *varying, params=(path,)) + deviate * np.sqrt(variance)
-        return node("path", self.arrow.squared_km2, deviate, variance, *varying, params=(path,))
+            return node("path", self.displacement.squared_km2, 0, 0, *varying, params=(path,)) + deviate * np.sqrt(
+                variance
+            )
+        return node("path", self.displacement.squared_km2, deviate, variance, *varying, params=(path,))
 
 
 @functools.lru_cache(maxsize=256)

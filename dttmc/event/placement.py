@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from dttmc.event.draws import Draws, exponential, squared_quantile
-from dttmc.event.geometry import Arrow
+from dttmc.event.geometry import Displacement
 from dttmc.event.importance import Nearness, Proposal, Slot
-from dttmc.event.victim import Viewer
+from dttmc.event.victim import VictimLink
 from dttmc.expr.expression import Expr, is_random, piecewise
 from dttmc.expr.pieces import Pieces
 from dttmc.expr.rows import Rows
@@ -42,7 +42,7 @@ class Tilt:
 
 @dataclass(frozen=True)
 class Placed:
-    """`arrow` leads from the victim to each, and `own` from there to its receiver. A row may be empty: `present` is 0.
+    """`displacement` leads from the victim to each, and `own` on to its receiver. In an empty row `present` is 0.
 
     Rows of one `site` share their path. `sector_deg` is where a site's antenna points, at either end of the link.
     `listed` holds, by key, the values that a table gives the rows, and which rows have one. `seen` says which
@@ -50,8 +50,8 @@ class Placed:
     """
 
     rows: Rows
-    arrow: Arrow
-    own: Arrow | None
+    displacement: Displacement
+    own: Displacement | None
     tilt: Tilt | None
     present: Value = 1.0
     site: Expr | None = None
@@ -71,13 +71,13 @@ class Scene:
     """What all groups share. `networks` keeps what the groups of one network do."""
 
     scenario: Scenario
-    viewer: Viewer
+    victim_link: VictimLink
     proposal: Proposal
     networks: dict[str, Any] = field(default_factory=dict)
 
     def near_km2(self, group: Interferer, inner_km: float) -> float:
         """The d² over which the level of the nearest interferer halves, in free space."""
-        own, other = extent(group.height_m), self.viewer.end.height.extent
+        own, other = extent(group.height_m), self.victim_link.end.height.extent
         height_km = max(own.low - other.high, other.low - own.high) / 1000
         return inner_km**2 + max(height_km, _LEAST_HEIGHT_KM) ** 2
 
@@ -92,13 +92,13 @@ def shadow_tilt(scene: Scene, name: str, number: Value, count: Value, share: Val
     return Tilt(slot, np.equal(number, slot.pick(count)), share, True) if slot else None
 
 
-def own_arrow(group: Interferer, draws: Draws) -> Arrow | None:
+def own_arrow(group: Interferer, draws: Draws) -> Displacement | None:
     """Return the way from each interferer to its own receiver, if it has a link."""
     distance_km = distances.own_distance_km(group)
     if group.link is None or distance_km is None:
         return None
     squared_km2 = squared_quantile(distance_km, draws.uniform("own distance"))
-    return Arrow.polar(squared_km2, draws.bearing_deg("own bearing", group.link.azimuth_deg))
+    return Displacement.polar(squared_km2, draws.bearing_deg("own bearing", group.link.azimuth_deg))
 
 
 def _tilted(slot: Slot, nearness: Nearness | None, u: Value, is_chosen: Value, share: Value) -> tuple[Value, Tilt]:
@@ -136,8 +136,8 @@ def by_density(
         u, tilt = _one_of(scene, rows, nearness, u, is_shadowed)
     # The closest one's distance is Rayleigh, without the factor R_simu that the Report misprints.
     squared_km2 = inner_km2 + span_km2 * stretch * (exponential(u) if is_closest else u)
-    arrow = Arrow.polar(squared_km2, draws.bearing_deg("bearing", None))
-    return Placed(rows, arrow, own_arrow(group, draws), tilt, present)
+    displacement = Displacement.polar(squared_km2, draws.bearing_deg("bearing", None))
+    return Placed(rows, displacement, own_arrow(group, draws), tilt, present)
 
 
 def _poisson(
@@ -168,9 +168,9 @@ def relative(scene: Scene, name: str, placement: Relative, is_shadowed: bool) ->
         inner_km = law.extent.low
         nearness = Nearness.of(law.share_below(math.sqrt(inner_km**2 + scene.near_km2(group, inner_km))))
     u, tilt = _one_of(scene, rows, nearness, draws.uniform("distance"), is_shadowed)
-    arrow = Arrow.polar(squared_quantile(law, u), draws.bearing_deg("bearing", placement.azimuth_deg))
+    displacement = Displacement.polar(squared_quantile(law, u), draws.bearing_deg("bearing", placement.azimuth_deg))
     if placement.placing == "receiver" and own:
-        arrow = arrow.then(own.back())
-    if placement.relative_to == "wanted_transmitter" and scene.viewer.to_transmitter:
-        arrow = scene.viewer.to_transmitter.then(arrow)
-    return Placed(rows, arrow, own, tilt)
+        displacement = displacement.then(own.back())
+    if placement.relative_to == "wanted_transmitter" and scene.victim_link.to_transmitter:
+        displacement = scene.victim_link.to_transmitter.then(displacement)
+    return Placed(rows, displacement, own, tilt)

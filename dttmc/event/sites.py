@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.event.geometry import Arrow
+from dttmc.event.geometry import Displacement
 from dttmc.event.placement import Placed, Scene, Tilt
 from dttmc.event.victim import DRAWS
 from dttmc.expr.rows import Rows, per_pixel
-from dttmc.geo.nearby import Seen, Spots
+from dttmc.geo.nearby import PixelGeometry, Seen
 from dttmc.radio.units import Floats, Value
 from dttmc.schema import distances
 from dttmc.schema.distributions import median
@@ -31,25 +31,25 @@ class Column(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4)
-def seen_from(listed: SiteList, spots: Spots, radius_km: float) -> Seen:
-    return listed.index.seen(spots, radius_km)
+def seen_from(listed: SiteList, pixel_geometry: PixelGeometry, radius_km: float) -> Seen:
+    return listed.index.seen(pixel_geometry, radius_km)
 
 
 def sites(scene: Scene, name: str, placement: Sites, is_shadowed: bool) -> Placed:
     """Return the sectors within `radius_km`. With no pixels, or no table read, one sector there stands for them."""
-    listed, spots = placement.listed, scene.viewer.spots
+    listed, pixel_geometry = placement.listed, scene.victim_link.pixel_geometry
     radius_km = distances.spread(scene.scenario, scene.scenario.interferers[name]).outer_km
-    if listed is None or spots is None:
-        return Placed(Rows.exactly(name, 1), Arrow.to(radius_km, 0.0), None, None)
-    outer_km = radius_km + 2 * float(spots.corner_km.max())
-    return sectors(scene, is_shadowed, name, listed, seen_from(listed, spots, radius_km), outer_km)
+    if listed is None or pixel_geometry is None:
+        return Placed(Rows.exactly(name, 1), Displacement.to(radius_km, 0.0), None, None)
+    outer_km = radius_km + 2 * float(pixel_geometry.corner_km.max())
+    return sectors(scene, is_shadowed, name, listed, seen_from(listed, pixel_geometry, radius_km), outer_km)
 
 
 def sectors(scene: Scene, is_shadowed: bool, name: str, listed: SiteList, seen: Seen, outer_km: float) -> Placed:
     """Return the sectors that each pixel sees as a group's links. No path is longer than `outer_km`."""
     rows = Rows(name, per_pixel(seen.counts), len(seen.points), float(seen.counts.mean()))
     east_km, north_km = within_pixel_km(scene)
-    arrow = Arrow.to(rows.given(seen.east_km) - east_km, rows.given(seen.north_km) - north_km)
+    displacement = Displacement.to(rows.given(seen.east_km) - east_km, rows.given(seen.north_km) - north_km)
     is_near, site = np.arange(rows.most)[:, None] < seen.counts, listed.stream[seen.points]
     own: dict[str, tuple[Value, Value]] = {}
     for key, (values, is_known) in columns_of(listed, scene.scenario.interferers[name]).items():
@@ -60,29 +60,29 @@ def sectors(scene: Scene, is_shadowed: bool, name: str, listed: SiteList, seen: 
     if is_shadowed and (slot := scene.proposal.slot(name)):
         tilt = Tilt(slot, rows.given(site == site[0]), 1.0, True, per_pixel(site[0]))
     present = rows.given(is_near)
-    return Placed(rows, arrow, None, tilt, present, rows.given(site), listed=own, outer_km=outer_km, seen=seen)
+    return Placed(rows, displacement, None, tilt, present, rows.given(site), listed=own, outer_km=outer_km, seen=seen)
 
 
 def within_pixel_km(scene: Scene) -> tuple[Value, Value]:
     """Return how far east and north of its pixel's centre the victim is, which is the same for every group."""
     if _PLACE not in scene.networks:
-        assert scene.viewer.spots
-        scene.networks[_PLACE] = _within_pixel_km(scene, scene.viewer.spots)
+        assert scene.victim_link.pixel_geometry
+        scene.networks[_PLACE] = _within_pixel_km(scene, scene.victim_link.pixel_geometry)
     east_km, north_km = scene.networks[_PLACE]
     return east_km, north_km
 
 
-def _within_pixel_km(scene: Scene, spots: Spots) -> tuple[Value, Value]:
+def _within_pixel_km(scene: Scene, pixel_geometry: PixelGeometry) -> tuple[Value, Value]:
     """In its slot, each coordinate is drawn log-uniformly about that of the nearest site, whose hole may be small."""
-    if spots.sides_km is None:
+    if pixel_geometry.sides_km is None:
         return 0.0, 0.0
     shares = [DRAWS.uniform(f"victim's {side}") for side in ("column", "row")]
     if slot := scene.proposal.slot(_PLACE):
-        offset_km, near_km = _nearest_km(scene, spots)
-        centres = np.linalg.solve(spots.sides_km.T, offset_km.T[..., None])[..., 0].T
+        offset_km, near_km = _nearest_km(scene, pixel_geometry)
+        centres = np.linalg.solve(pixel_geometry.sides_km.T, offset_km.T[..., None])[..., 0].T
         ratio: Value = 1.0
         for axis, centre in enumerate(np.clip(centres + 0.5, -1, 2)):
-            scale = np.clip(near_km / np.hypot(*spots.sides_km[axis]), 1e-4, 1)
+            scale = np.clip(near_km / np.hypot(*pixel_geometry.sides_km[axis]), 1e-4, 1)
             low, high = np.arcsinh(-centre / scale), np.arcsinh((1 - centre) / scale)
             rising = np.exp(per_pixel(low) + per_pixel(high - low) * shares[axis])
             close = np.clip(per_pixel(centre) + per_pixel(scale / 2) * (rising - 1 / rising), 0, 1)
@@ -92,20 +92,20 @@ def _within_pixel_km(scene: Scene, spots: Spots) -> tuple[Value, Value]:
         scene.proposal.add(ratio)
     east_km, north_km = (
         per_pixel(first) * (shares[0] - 0.5) + per_pixel(second) * (shares[1] - 0.5)
-        for first, second in spots.sides_km.swapaxes(0, 1)
+        for first, second in pixel_geometry.sides_km.swapaxes(0, 1)
     )
     return east_km, north_km
 
 
-def _nearest_km(scene: Scene, spots: Spots) -> tuple[Floats, float]:
+def _nearest_km(scene: Scene, pixel_geometry: PixelGeometry) -> tuple[Floats, float]:
     """Where each pixel's nearest site of any group is, and the distance within which its level stops rising."""
     offsets_km, near_km2 = [], math.inf
     for group in scene.scenario.interferers.values():
         if isinstance(own := group.placement, Sites) and own.listed:
             seen = (
-                own.listed.index.nearest(spots)
+                own.listed.index.nearest(pixel_geometry)
                 if own.radius_km is None
-                else seen_from(own.listed, spots, own.radius_km)
+                else seen_from(own.listed, pixel_geometry, own.radius_km)
             )
             offsets_km.append([seen.east_km[0], seen.north_km[0]])
             near_km2 = min(near_km2, scene.near_km2(distances.as_listed(group), 0.0))

@@ -8,10 +8,10 @@ import numpy as np
 from dttmc.event.antennas import Mounted
 from dttmc.event.budget import Lines
 from dttmc.event.draws import Drawn, Draws, squared_quantile
-from dttmc.event.geometry import Arrow
+from dttmc.event.geometry import Displacement
 from dttmc.event.paths import End, Route
 from dttmc.expr.rows import per_pixel
-from dttmc.geo.nearby import Spots
+from dttmc.geo.nearby import PixelGeometry
 from dttmc.radio.units import Floats, Value
 from dttmc.schema import distances
 from dttmc.schema.distributions import Distribution, Varying, extent
@@ -26,31 +26,31 @@ WANTED_DEVIATE = DRAWS.normal("wanted")
 class Places:
     """Some pixels of a map: each one's median level, and the distance and bearing of its transmitter.
 
-    `spots` says where they are, if that matters.
+    `pixel_geometry` says where they are, if that matters.
     """
 
     wanted_dbm: Floats
     server_km: Floats
     server_deg: Floats
-    spots: Spots | None = None
+    pixel_geometry: PixelGeometry | None = None
 
 
 @dataclass(frozen=True)
-class Viewer:
+class VictimLink:
     """The wanted level is normal about `median_dbm`, and both its parameters may be random themselves."""
 
     frequency: Drawn
     end: End
     mounted: Mounted
-    to_transmitter: Arrow | None
+    to_transmitter: Displacement | None
     median_dbm: Value
     sigma_db: Value
     lines: Lines
-    spots: Spots | None
+    pixel_geometry: PixelGeometry | None
     out_of_range: Value = 0.0
 
 
-def viewer_of(scenario: Scenario, places: Places | None) -> Viewer:
+def viewer_of(scenario: Scenario, places: Places | None) -> VictimLink:
     """With transmitters but no places, it is a pixel on the limit of service, whose server lies due north."""
     victim, wanted = scenario.victim, scenario.wanted
     frequency = DRAWS.drawn("victim frequency", victim.frequency_mhz)
@@ -63,11 +63,11 @@ def viewer_of(scenario: Scenario, places: Places | None) -> Viewer:
         along, mounted, median_dbm, variance, outside = _from_link(scenario, wanted.link, frequency, end, lines)
     else:
         if wanted.is_map:
-            median_dbm, along = served_dbm, Arrow.polar(1.0, 0.0)
+            median_dbm, along = served_dbm, Displacement.polar(1.0, 0.0)
             if places:
                 median_dbm += per_pixel(places.wanted_dbm - served_dbm)
                 if wanted.transmitters and distances.depends_on_server(scenario):
-                    along = Arrow.polar(per_pixel(places.server_km**2), per_pixel(places.server_deg))
+                    along = Displacement.polar(per_pixel(places.server_km**2), per_pixel(places.server_deg))
             # A map's level is that indoors only if every receiver is.
             median_dbm -= end.wall_db if end.indoor and end.indoor.share < 1 else 0.0
             variance += end.wall_variance
@@ -81,9 +81,9 @@ def viewer_of(scenario: Scenario, places: Places | None) -> Viewer:
     fading_db, more = _term("wanted fading", wanted.fading_db or 0.0)
     lines |= {"fading_db": fading_db} if wanted.fading_db else {}
     lines |= {"azimuth_deg": mounted.azimuth_deg} if victim.antenna.has_azimuth else {}
-    spots = places.spots if places else None
-    return Viewer(
-        frequency, end, mounted, along, median_dbm - fading_db, np.sqrt(variance + more), lines, spots, outside
+    pixel_geometry = places.pixel_geometry if places else None
+    return VictimLink(
+        frequency, end, mounted, along, median_dbm - fading_db, np.sqrt(variance + more), lines, pixel_geometry, outside
     )
 
 
@@ -96,7 +96,7 @@ def _term(quantity: str, law: Varying, origin: float = 0.0) -> tuple[Value, floa
 
 def _from_link(
     scenario: Scenario, link: WantedLink, frequency: Drawn, end: End, lines: Lines
-) -> tuple[Arrow, Mounted, Value, Value, Value]:
+) -> tuple[Displacement, Mounted, Value, Value, Value]:
     victim, model, distance_km = (
         scenario.victim,
         distances.wanted_model(scenario),
@@ -104,7 +104,7 @@ def _from_link(
     )
     assert model is not None and distance_km is not None
     squared_km2 = squared_quantile(distance_km, DRAWS.uniform("wanted distance"))
-    along = Arrow.polar(squared_km2, DRAWS.bearing_deg("wanted bearing", link.azimuth_deg))
+    along = Displacement.polar(squared_km2, DRAWS.bearing_deg("wanted bearing", link.azimuth_deg))
     far = End.of(DRAWS, "wanted", link.height_m, link.indoor)
     rise_km = end.rise_km(far)
     mounted = Mounted.of(victim.antenna, DRAWS, "victim", along, rise_km)

@@ -19,7 +19,7 @@ _POINTS_LOG2 = 16
 
 
 @dataclass(frozen=True)
-class WantedLaw:
+class WantedDistribution:
     """`median_dbm` is None on a map. Unless the law `is_drawn`, the level is normal and independent of all else.
 
     On a map it is a mixture of `parts`: a share, a loss and a σ each. Otherwise `served_share` may be known.
@@ -50,17 +50,20 @@ class WantedLaw:
         return _root(lambda level_dbm: float(self.location_probability(np.array(level_dbm))) - target)
 
 
-def wanted_law(scenario: Scenario) -> WantedLaw:
+def wanted_distribution(scenario: Scenario) -> WantedDistribution:
     # Which transmitters there are does not matter here.
     wanted = scenario.wanted.model_copy(update={"transmitters": scenario.wanted.transmitters and ()})
     return _law(scenario.victim, wanted)
 
 
 @functools.lru_cache(maxsize=1024)
-def _law(victim: Victim, wanted: Wanted) -> WantedLaw:
-    viewer = viewer_of(Scenario.model_construct(victim=victim, wanted=wanted, interferers={}), None)
-    is_drawn, served_dbm = is_random(viewer.median_dbm) or is_random(viewer.sigma_db), victim.receiver.served_dbm
-    median_dbm, sigma_db, share, indoor = viewer.median_dbm, viewer.sigma_db, None, victim.indoor
+def _law(victim: Victim, wanted: Wanted) -> WantedDistribution:
+    victim_link = viewer_of(Scenario.model_construct(victim=victim, wanted=wanted, interferers={}), None)
+    is_drawn, served_dbm = (
+        is_random(victim_link.median_dbm) or is_random(victim_link.sigma_db),
+        victim.receiver.served_dbm,
+    )
+    median_dbm, sigma_db, share, indoor = victim_link.median_dbm, victim_link.sigma_db, None, victim.indoor
     if wanted.is_map and is_drawn and indoor:
         sigma_db = wanted.sigma_db or 0.0
         inside = indoor.share, indoor.wall_loss_db, math.hypot(sigma_db, indoor.wall_sigma_db)
@@ -72,7 +75,7 @@ def _law(victim: Victim, wanted: Wanted) -> WantedLaw:
     if wanted.max_dbm is not None and wanted.max_dbm <= served_dbm:
         share = 0.0
     given_dbm = None if wanted.is_map else float(median_dbm)
-    return WantedLaw(given_dbm, float(sigma_db), is_drawn, served_dbm, parts, share)
+    return WantedDistribution(given_dbm, float(sigma_db), is_drawn, served_dbm, parts, share)
 
 
 def _integrated(median_dbm: object, sigma_db: object, served_dbm: float) -> tuple[float, float, float]:

@@ -11,7 +11,7 @@ from dttmc.errors import InputError, RunError
 from dttmc.execution import entry
 from dttmc.execution.runner import Runner
 from dttmc.pipeline.job import Job
-from dttmc.pipeline.progress import Watcher
+from dttmc.pipeline.progress import Progress
 
 _LOOK_EVERY_S = 1.0
 
@@ -24,18 +24,18 @@ class Cluster:
         self._threads, self._looked_s = 0, -_LOOK_EVERY_S
         self._has_told = False
 
-    def executor(self, job: Job, watcher: Watcher, heartbeat: Callable[[], None] | None = None) -> Runner:
+    def executor(self, job: Job, progress: Progress, heartbeat: Callable[[], None] | None = None) -> Runner:
         def tend() -> int:
             if heartbeat:
                 heartbeat()
-            return self.tend(watcher)
+            return self.tend(progress)
 
         return Runner(self.client, job, tend)
 
     def can_see(self, path: str) -> bool:
         return all(self.client.run(os.path.exists, path).values())
 
-    def tend(self, watcher: Watcher) -> int:
+    def tend(self, progress: Progress) -> int:
         """Called often while the run waits. Returns the threads that the cluster has."""
         if time.monotonic() - self._looked_s > _LOOK_EVERY_S:
             self._looked_s = time.monotonic()
@@ -45,13 +45,13 @@ class Cluster:
                 raise RunError(
                     f"The Dask scheduler is lost ({error}). Give the same command again to resume."
                 ) from None
-            self.look_after(watcher, self._threads)
+            self.look_after(progress, self._threads)
         return self._threads
 
-    def look_after(self, watcher: Watcher, threads: int) -> None:
+    def look_after(self, progress: Progress, threads: int) -> None:
         """Start, replace and retire workers. A user's own cluster sees to that itself."""
         if not threads and not self._has_told:
-            watcher.tell("The scheduler has no workers. Waiting for some.")
+            progress.tell("The scheduler has no workers. Waiting for some.")
         self._has_told = not threads
 
 

@@ -14,7 +14,7 @@ from dttmc.errors import InputError, RunError
 from dttmc.execution.cluster import Cluster
 from dttmc.execution.folder import CONNECTION, JobFolder
 from dttmc.execution.scheduler import address_of, own_scheduler
-from dttmc.pipeline.progress import Watcher
+from dttmc.pipeline.progress import Progress
 from dttmc.store.files import Files
 
 _STOP_S = 10
@@ -28,7 +28,7 @@ class _Launched(Cluster):
         self._folder, self._connection, self._command = folder, connection, command
         self._process: subprocess.Popen[bytes] | None = None
 
-    def look_after(self, watcher: Watcher, threads: int) -> None:  # noqa: ARG002
+    def look_after(self, progress: Progress, threads: int) -> None:  # noqa: ARG002
         # The first call comes once the store is claimed, so a run that is refused disturbs no other run's keys.
         if self._process is None:
             self._folder.create()

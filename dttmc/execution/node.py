@@ -9,7 +9,7 @@ from pathlib import Path
 
 from dttmc.execution import entry
 from dttmc.execution.folder import CONNECTION, JobFolder
-from dttmc.execution.workers import Crew, Orders
+from dttmc.execution.workers import WorkerProcesses, WorkerSettings
 
 # A job that was queued by one driver may start just before the next one does.
 _WAIT_S = 45.0
@@ -18,7 +18,7 @@ _RESTARTS_PER_PROCESS = 5
 _LEAST_LIFETIME_S = 5.0
 
 
-def _connection(folder: JobFolder) -> Orders:
+def _connection(folder: JobFolder) -> WorkerSettings:
     deadline_s = time.monotonic() + _WAIT_S
     while not (orders := folder.read(CONNECTION)):
         if time.monotonic() > deadline_s:
@@ -40,10 +40,10 @@ def _scratch(folder: str | None) -> str | None:
 
 def main(folder: JobFolder, processes: int, lifetime_s: float | None) -> None:
     """A worker that is killed is replaced. One that retires, or whose scheduler has gone, is not."""
-    begun_s, crew, name = time.monotonic(), Crew(), f"{socket.gethostname()}-{secrets.token_hex(4)}"
+    begun_s, crew, name = time.monotonic(), WorkerProcesses(), f"{socket.gethostname()}-{secrets.token_hex(4)}"
 
     def start() -> None:
-        orders: Orders = _connection(folder) | {"crew": name}
+        orders: WorkerSettings = _connection(folder) | {"crew": name}
         orders["scratch"] = _scratch(orders.get("scratch"))
         if lifetime_s is not None:
             orders["lifetime_s"] = lifetime_s - (time.monotonic() - begun_s)

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster, Security
 
 from dttmc.errors import RunError
 from dttmc.execution import entry
-from dttmc.execution.workers import Orders
+from dttmc.execution.workers import WorkerSettings
 
 LOOPBACK = "127.0.0.1"
 # Dask's HTTP servers listen on every interface unless told otherwise, even when its own traffic does not.
@@ -55,7 +55,9 @@ def _allow_many_connections() -> None:
 
 
 @contextlib.contextmanager
-def own_scheduler(host: str, *, threads: int = 0, dashboard: str | None = None) -> Iterator[tuple[Client, Orders]]:
+def own_scheduler(
+    host: str, *, threads: int = 0, dashboard: str | None = None
+) -> Iterator[tuple[Client, WorkerSettings]]:
     """A client, and what a worker needs to join. `threads` workers are started in this process."""
     _allow_many_connections()
     security = Security.temporary()

@@ -18,7 +18,7 @@ _CANCEL_S = 120.0
 
 
 @dataclass(frozen=True)
-class Status:
+class RunStatus:
     """While an unfinished `draft` is to take a result's place, the state and the chunks are the draft's."""
 
     store: str
@@ -69,7 +69,7 @@ def _has_result(files: Files) -> bool:
     return bool(attrs["complete"]) and root.count_data_files(own, attrs) == attrs["data_files"]
 
 
-def status_of(files: Files, *, strict: bool = False) -> Status:
+def status_of(files: Files, *, strict: bool = False) -> RunStatus:
     """With `strict`, a queue that does not answer is an error, and not a note."""
     _latest(files)
     queue, jobs, cause = _queue_of(files), [], None
@@ -102,7 +102,7 @@ def status_of(files: Files, *, strict: bool = False) -> Status:
         state = "failed" if stopped not in (None, root.INTERRUPTED) else "stopped"
         log = folder and JobFolder(Path(folder)).last_words(full_name(job_name(files), "driver"))
         cause = stopped or log or cause
-    return Status(
+    return RunStatus(
         store=files.location,
         name=attrs["title"],
         state=state,

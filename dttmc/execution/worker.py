@@ -13,7 +13,7 @@ from distributed.comm.addressing import get_address_host
 from distributed.utils import get_ip
 
 from dttmc.execution.scheduler import PRIVATE_HTTP, SETTINGS
-from dttmc.execution.workers import Orders
+from dttmc.execution.workers import WorkerSettings
 
 _CONNECT_S = 45
 
@@ -36,7 +36,7 @@ def _take_standard_input() -> int:
     return pipe
 
 
-async def _work(orders: Orders) -> None:
+async def _work(orders: WorkerSettings) -> None:
     cert, interface = orders["cert"], orders.get("interface")
     # Given neither, a worker listens on every interface. This is the address from which it reaches the scheduler.
     host = None if interface else get_ip(get_address_host(orders["address"]))

@@ -7,18 +7,18 @@ import subprocess
 import sys
 from typing import Any
 
-Orders = dict[str, Any]
+WorkerSettings = dict[str, Any]
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-class Crew:
+class WorkerProcesses:
     """A worker gets its orders, keys included, on standard input, and ends when that closes. So none is orphaned."""
 
     def __init__(self) -> None:
         self.processes: list[subprocess.Popen[bytes]] = []
 
-    def start(self, orders: Orders) -> None:
+    def start(self, orders: WorkerSettings) -> None:
         # In a session of its own, or on Windows a process group, a worker does not get the terminal's Ctrl-C.
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "dttmc.execution.worker"],

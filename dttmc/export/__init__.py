@@ -29,9 +29,9 @@ def export(files: Files, path: Path, variables: str | None, *, overwrite: bool) 
     root.require_finished(readable(files))
     check_place(files, path, overwrite)
 
-    from dttmc.export.source import Source
+    from dttmc.export.source import ExportedResult
 
-    source, (module, function) = Source.of(files, variables), writer.split(":")
+    source, (module, function) = ExportedResult.of(files, variables), writer.split(":")
     with whole_file(path) as temporary:
         written: list[str] = getattr(import_module(f"{__name__}.{module}"), function)(source, temporary)
     return written

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dttmc.export.output import failing_last
-from dttmc.export.source import Source
+from dttmc.export.source import ExportedResult
 from dttmc.store.zipped import pack
 
 _COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
@@ -20,7 +20,7 @@ def _plain(attrs: dict[str, Any]) -> dict[str, Any]:
     return {name: json.dumps(value) if name in lists else value for name, value in attrs.items()}
 
 
-def write_netcdf(source: Source, path: Path) -> list[str]:
+def write_netcdf(source: ExportedResult, path: Path) -> list[str]:
     result = source.result[source.names].copy()
     result.attrs = _plain({name: value for name, value in result.attrs.items() if name not in _RECORDS})
     for name, variable in list(result.variables.items()):
@@ -41,7 +41,7 @@ def write_netcdf(source: Source, path: Path) -> list[str]:
     return source.names
 
 
-def write_packed(source: Source, path: Path) -> list[str]:
+def write_packed(source: ExportedResult, path: Path) -> list[str]:
     """`status` goes with any pixels, since it says why an estimate is missing."""
     names = source.names
     if any(map(source.is_map, names)) and "status" in source.result and "status" not in names:

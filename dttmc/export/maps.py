@@ -17,7 +17,7 @@ from rasterio.transform import Affine
 from shapely.affinity import translate
 
 from dttmc.errors import InputError
-from dttmc.export.source import Source
+from dttmc.export.source import ExportedResult
 from dttmc.geo import projection
 from dttmc.geo.window import Window
 from dttmc.report.formatting import printable
@@ -30,17 +30,17 @@ _CONTOURS = {"is_covered": "before", "is_covered_after": "after"}
 _STEP_M = 1000.0
 
 
-def _require_grid(source: Source, kind: str) -> None:
+def _require_grid(source: ExportedResult, kind: str) -> None:
     if not source.is_grid:
         raise InputError(f"{kind} needs pixels of kind grid, and {source.files.location} has none. Write .csv or .nc.")
 
 
-def _planes(source: Source, name: str, tile: Window, block: dict[str, slice]) -> NDArray[Any]:
+def _planes(source: ExportedResult, name: str, tile: Window, block: dict[str, slice]) -> NDArray[Any]:
     """As (cell, row, column)."""
     return np.moveaxis(source.read(name, tile, block).values.reshape(*tile.shape, -1), -1, 0)
 
 
-def write_geotiff(source: Source, path: Path) -> list[str]:
+def write_geotiff(source: ExportedResult, path: Path) -> list[str]:
     _require_grid(source, "GeoTIFF")
     result, names = source.result, list(filter(source.is_map, source.names))
     if source.is_chosen and names != source.names:
@@ -86,7 +86,7 @@ def write_geotiff(source: Source, path: Path) -> list[str]:
     return names
 
 
-def _parts(source: Source, names: list[str]) -> Iterator[tuple[str, Window, dict[str, slice], dict[str, Any]]]:
+def _parts(source: ExportedResult, names: list[str]) -> Iterator[tuple[str, Window, dict[str, slice], dict[str, Any]]]:
     """Each of the store's files, with its bands and its window in the GeoTIFF."""
     first = 1
     for name in names:
@@ -98,20 +98,20 @@ def _parts(source: Source, names: list[str]) -> Iterator[tuple[str, Window, dict
         first += len(source.cells(name))
 
 
-def _wkt(source: Source) -> str:
+def _wkt(source: ExportedResult) -> str:
     """By its code where it has one, which every GIS knows."""
     code = source.crs.to_epsg(min_confidence=100)
     return f"EPSG:{code}" if code else source.crs.to_wkt()
 
 
-def _tags(source: Source, name: str) -> dict[str, str]:
+def _tags(source: ExportedResult, name: str) -> dict[str, str]:
     attrs = source.result[name].attrs
     names = source.result[REGION].values.tolist() if name == "region_index" else attrs.get("names")
     tags = {key: attrs[key] for key in ("long_name", "units", "flag_meanings") if key in attrs}
     return tags | ({"names": json.dumps(names)} if names else {})
 
 
-def _in_degrees(source: Source, area: shapely.Geometry) -> shapely.Geometry:
+def _in_degrees(source: ExportedResult, area: shapely.Geometry) -> shapely.Geometry:
     """From columns and rows to what RFC 7946 asks: cut at the antimeridian, with outer rings anticlockwise."""
     west_m, size_m, _, north_m, *_ = source.geotransform
     crs, middle = source.crs, np.array([[source.result.sizes["x"], source.result.sizes["y"]]]) / 2
@@ -132,7 +132,7 @@ def _in_degrees(source: Source, area: shapely.Geometry) -> shapely.Geometry:
     return shapely.orient_polygons(shapely.transform(polygons, lambda points: points.round(7)))
 
 
-def write_contours(source: Source, path: Path) -> list[str]:
+def write_contours(source: ExportedResult, path: Path) -> list[str]:
     _require_grid(source, "GeoJSON")
     if not source.crs.is_projected:
         raise InputError("GeoJSON is in longitude and latitude, but these pixels are on a plane. Write .tif.")
@@ -157,7 +157,7 @@ def write_contours(source: Source, path: Path) -> list[str]:
     return names
 
 
-def _pieces(source: Source, name: str, block: dict[str, slice]) -> dict[int, list[shapely.Geometry]]:
+def _pieces(source: ExportedResult, name: str, block: dict[str, slice]) -> dict[int, list[shapely.Geometry]]:
     """Each cell's polygons, tile by tile. They are in whole columns and rows, so that they join exactly."""
     cells = source.cells(name, block).tolist()
     found: dict[int, list[shapely.Geometry]] = {cell: [] for cell in cells}

@@ -39,7 +39,7 @@ _BOUND_ORDER = {"_low": "\0a", "_high": "\0b"}
 
 
 @dataclass(frozen=True)
-class Source:
+class ExportedResult:
     """`result` is read only as it is indexed. `names` are those that `variables` asks for, or all."""
 
     files: Files
@@ -49,7 +49,7 @@ class Source:
     variables: str | None
 
     @classmethod
-    def of(cls, files: Files, variables: str | None) -> "Source":
+    def of(cls, files: Files, variables: str | None) -> "ExportedResult":
         result = open_result(files, in_tiles=False)
         result.attrs = without_folders(result.attrs)
         axes = tuple(axis.name for axis in restore(result.attrs["definition"], files.location).axes)

@@ -16,13 +16,13 @@ from numpy.typing import NDArray
 from dttmc.analysis.measures.requested import PERCENTILE
 from dttmc.errors import InputError
 from dttmc.export.output import failing_last
-from dttmc.export.source import FURTHER, TOTALS, Source
+from dttmc.export.source import FURTHER, TOTALS, ExportedResult
 from dttmc.geo import projection
 from dttmc.geo.window import Window
 from dttmc.report.formatting import printable
 from dttmc.store.root import PROBLEM
 from dttmc.store.solution import SOLUTION
-from dttmc.store.variables import ALONG, POSITIONS, REGION, SITE, TRANSMITTER, Status
+from dttmc.store.variables import ALONG, POSITIONS, REGION, SITE, TRANSMITTER, PixelStatus
 
 MAX_XLSX_ROWS = 1_048_575
 _MAX_XLSX_TEXT = 32_767
@@ -34,7 +34,7 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 Columns = dict[str, NDArray[Any]]
 
 
-def _by_table(source: Source) -> dict[str, list[str]]:
+def _by_table(source: ExportedResult) -> dict[str, list[str]]:
     tables: dict[str, list[str]] = {name: [] for name in (_SOLUTION, _PIXELS, _CELLS, *_SHEETS.values(), *FURTHER)}
     tables[_SOLUTION] = [name for name in SOLUTION if name in source.names and PROBLEM in source.result.attrs]
     for name in (name for name in source.names if name not in tables[_SOLUTION]):
@@ -55,16 +55,16 @@ def _flat(arrays: dict[str, Any], dims: Sequence[str], kept: Any = None) -> Iter
         yield {name: values[index] for name, values in spread.items()}
 
 
-def _in_area(source: Source, tile: Window) -> Any:
+def _in_area(source: ExportedResult, tile: Window) -> Any:
     """Which pixels of a grid get rows. Listed pixels all do."""
     if not source.is_grid:
         return None
     status = source.read(source.require("status"), tile, dict.fromkeys(source.axes, slice(0, 1)))
-    inside = status.isel(dict.fromkeys(source.axes, 0), missing_dims="ignore") != Status.OUTSIDE_AREA
+    inside = status.isel(dict.fromkeys(source.axes, 0), missing_dims="ignore") != PixelStatus.OUTSIDE_AREA
     return inside | (source.read("population", tile) > 0) if "population" in source.result else inside
 
 
-def _places(source: Source, tile: Window) -> dict[str, xr.Variable]:
+def _places(source: ExportedResult, tile: Window) -> dict[str, xr.Variable]:
     if not source.is_grid:
         return {}
     x_m, y_m = (source.read(name, tile) for name in "xy")
@@ -75,7 +75,7 @@ def _places(source: Source, tile: Window) -> dict[str, xr.Variable]:
     return places
 
 
-def _in_words(source: Source, name: str, array: xr.Variable) -> dict[str, xr.Variable]:
+def _in_words(source: ExportedResult, name: str, array: xr.Variable) -> dict[str, xr.Variable]:
     """The column that says what an index stands for."""
     if name == "server" and array.attrs["names"]:
         heading, names = "server_name", array.attrs["names"]
@@ -86,7 +86,7 @@ def _in_words(source: Source, name: str, array: xr.Variable) -> dict[str, xr.Var
     return {heading: xr.Variable(array.dims, np.array([*names, ""], object)[array.values])}
 
 
-def _rows(source: Source, names: list[str]) -> Iterator[Columns]:
+def _rows(source: ExportedResult, names: list[str]) -> Iterator[Columns]:
     result, axes = source.result, source.axes_of(names)
     if not any(map(source.is_map, names)):
         dims = [*(dim for dim in _SHEETS if any(dim in result[name].dims for name in names)), *axes]
@@ -123,14 +123,14 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
-def _is_ascii(source: Source) -> bool:
+def _is_ascii(source: ExportedResult) -> bool:
     result = source.result
     texts = [*result.dims, *(result["server"].attrs["names"] if "server" in result else ())]
     texts += [text for array in result.coords.values() if array.dtype.kind in "OUT" for text in array.values.flat]
     return all(str(text).isascii() for text in texts)
 
 
-def write_csv(source: Source, path: Path) -> list[str]:
+def write_csv(source: ExportedResult, path: Path) -> list[str]:
     tables = _by_table(source)
     if source.variables in (None, TOTALS):
         names = tables[_CELLS] if source.variables and _CELLS in tables else next(iter(tables.values()))
@@ -153,7 +153,7 @@ def write_csv(source: Source, path: Path) -> list[str]:
     return names
 
 
-def _check_size(source: Source, table: str, names: list[str]) -> None:
+def _check_size(source: ExportedResult, table: str, names: list[str]) -> None:
     sizes = source.result.sizes
     dims = {dim for name in names for dim in source.result[name].dims}
     count = math.prod(sizes[dim] for dim in dims)
@@ -169,7 +169,7 @@ def _check_size(source: Source, table: str, names: list[str]) -> None:
         )
 
 
-def _about(source: Source) -> Iterator[list[str]]:
+def _about(source: ExportedResult) -> Iterator[list[str]]:
     attrs = source.result.attrs
     yield from ([name, str(attrs[name])] for name in ("title", "dttmc_version"))
     yield from (["warning", text] for text in (*attrs["warnings"], *attrs["result_warnings"]))
@@ -183,7 +183,7 @@ def _about(source: Source) -> Iterator[list[str]]:
         yield [name, own["long_name"], flags or own.get("units", "")]
 
 
-def write_xlsx(source: Source, path: Path) -> list[str]:
+def write_xlsx(source: ExportedResult, path: Path) -> list[str]:
     from openpyxl import Workbook
 
     tables = _by_table(source)
@@ -208,7 +208,7 @@ def _abandon(book: Any) -> None:
                 stream.close()
 
 
-def _fill(book: Any, source: Source, tables: dict[str, list[str]]) -> None:
+def _fill(book: Any, source: ExportedResult, tables: dict[str, list[str]]) -> None:
     from openpyxl.cell import WriteOnlyCell
 
     def as_text(sheet: Any, value: Any) -> Any:

@@ -8,7 +8,7 @@ import pyproj
 import shapely
 
 from dttmc.errors import InputError
-from dttmc.geo.grid import Grid
+from dttmc.geo.grid import PixelGrid
 from dttmc.geo.projection import transformer
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
@@ -28,7 +28,7 @@ def moved(source: pyproj.CRS | None, target: pyproj.CRS | None, x: Floats, y: Fl
 
 
 @dataclass(frozen=True)
-class Frame:
+class RasterFrame:
     """`transform` is (a, b, c, d, e, f): x = a column + b row + c, and y = d column + e row + f."""
 
     name: str
@@ -79,7 +79,7 @@ class Frame:
         )
         return Window(int(top), int(left), max(int(bottom) - int(top), 0), max(int(right) - int(left), 0))
 
-    def outlines(self, grid: Grid) -> list[shapely.Geometry]:
+    def outlines(self, grid: PixelGrid) -> list[shapely.Geometry]:
         """The `copies` of a grid's area."""
         outline = shapely.segmentize(grid.area.outline(), _OUTLINE_STEP_M)
         points = shapely.get_coordinates(outline)

@@ -87,7 +87,7 @@ def positions_of(crs: pyproj.CRS | None, x_m: Floats, y_m: Floats) -> tuple[Floa
 
 
 @dataclass(frozen=True)
-class Grid:
+class PixelGrid:
     """Grid lines lie on multiples of `size_m`: `west` and `north` count them from the origin."""
 
     crs: pyproj.CRS | None
@@ -98,7 +98,7 @@ class Grid:
     shape: tuple[int, int]
 
     @classmethod
-    def over(cls, area: Area, crs: pyproj.CRS | None, size_m: float) -> "Grid":
+    def over(cls, area: Area, crs: pyproj.CRS | None, size_m: float) -> "PixelGrid":
         west, south, east, north = (round(bound / size_m, 9) for bound in area.bounds())
         shape = math.ceil(north) - math.floor(south), math.ceil(east) - math.floor(west)
         return cls(crs, area, size_m, math.floor(west), math.ceil(north), (max(shape[0], 1), max(shape[1], 1)))

@@ -10,8 +10,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from dttmc.geo.frame import Frame
-from dttmc.geo.grid import Grid
+from dttmc.geo.frame import RasterFrame
+from dttmc.geo.grid import PixelGrid
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
 
@@ -23,7 +23,7 @@ Indices = NDArray[np.intp]
 
 class Counts(Protocol):
     @property
-    def frame(self) -> Frame: ...
+    def frame(self) -> RasterFrame: ...
 
     def read(self, window: Window) -> Floats: ...
 
@@ -73,7 +73,7 @@ class _Integral:
         return np.where(np.abs(sums) > self.error, np.abs(sums), 0.0)
 
 
-def in_pixels(counts: Counts, grid: Grid, window: Window) -> Floats:
+def in_pixels(counts: Counts, grid: PixelGrid, window: Window) -> Floats:
     """The count in each whole pixel. Holes and negative values add nothing: `Raster.survey` reports them."""
     rows, columns = np.mgrid[
         window.row : window.row + window.rows + 1, window.column : window.column + window.columns + 1
@@ -94,7 +94,7 @@ def in_pixels(counts: Counts, grid: Grid, window: Window) -> Floats:
     return found
 
 
-def in_polygons(counts: Counts, grid: Grid, shapes: NDArray[np.object_]) -> Floats:
+def in_polygons(counts: Counts, grid: PixelGrid, shapes: NDArray[np.object_]) -> Floats:
     """The count in each of some small shapes, which are in the grid's coordinates."""
     parts, shape_of_part = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
     rings, part_of_ring = shapely.get_rings(parts, return_index=True)

@@ -13,7 +13,7 @@ from dttmc.geo.surface import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Zones:
+class ValuedPolygons:
     crs: pyproj.CRS
     polygons: tuple[shapely.Geometry, ...]
     values: Floats

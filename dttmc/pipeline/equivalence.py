@@ -16,7 +16,7 @@ from dttmc.analysis.scoring import estimates
 from dttmc.analysis.scoring.exact import ANY_PIXEL
 from dttmc.event.event import Event, event_of
 from dttmc.event.far_field.division import USUAL_LINKS, is_threshold_blurred
-from dttmc.event.wanted import wanted_law
+from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.expression import is_random, split
 from dttmc.expr.ratio import common, ratio
 from dttmc.radio.receiver import Criterion
@@ -93,14 +93,14 @@ def change_of(new: Scenario, old: Scenario, contents: Contents) -> Change:
     shift_db = _shift_db(mine, theirs, new)
     if new.is_mixed and FIXED not in contents.components:
         raise Unanswerable("p_d would need the permanent loss apart from the rest, and that was not tallied")
-    is_drawn = wanted_law(new).is_drawn
-    if is_drawn and not wanted_law(old).is_drawn:
+    is_drawn = wanted_distribution(new).is_drawn
+    if is_drawn and not wanted_distribution(old).is_drawn:
         raise Unanswerable("the wanted level would have to be drawn in each event")
     if contents.shared:
         return Change(shift_db, "histogram")
     if not shift_db and _judged_by(new) == _judged_by(old):
         return Change(0.0, "sums")
-    if wanted_law(old).is_drawn:
+    if wanted_distribution(old).is_drawn:
         wanted_shift_db = _wanted_shift_db(new, old, mine, theirs)
         if not contents.events:
             raise Unanswerable("the wanted level is drawn in each event, and the events were not kept", "events")
@@ -158,8 +158,8 @@ def _entanglements(cell: Scenario) -> Iterator[str]:
 
 def _wanted_shift_db(new: Scenario, old: Scenario, mine: Event, theirs: Event) -> float:
     """Only the drawn level was kept, and not its parts. On a map, the pixels' own levels have their own shifts."""
-    (first, rest), (second, old_rest) = split(mine.viewer.median_dbm), split(theirs.viewer.median_dbm)
-    is_same_spread = common(1.0, ratio(mine.viewer.sigma_db, theirs.viewer.sigma_db)) is not None
+    (first, rest), (second, old_rest) = split(mine.victim_link.median_dbm), split(theirs.victim_link.median_dbm)
+    is_same_spread = common(1.0, ratio(mine.victim_link.sigma_db, theirs.victim_link.sigma_db)) is not None
     if new.wanted.is_map:
         is_shifted, shift_db = _judged_by(new)[1:] == _judged_by(old)[1:], 0.0  # type: ignore[index]
     else:
@@ -177,7 +177,7 @@ def changeable_keys(study: Definition, contents: Contents) -> list[str]:
         keys += [*["analysis.population"] * (not follows_people(study)), "analysis.regions"]
     if any(cell.has("moving") for cell in study.cells):
         needs_histogram = any(
-            cell.has("moving") and not (cell.has("fixed") or wanted_law(cell).is_drawn) for cell in study.cells
+            cell.has("moving") and not (cell.has("fixed") or wanted_distribution(cell).is_drawn) for cell in study.cells
         )
         keys += ["time_window"] * bool(contents.lattice or not needs_histogram)
     verdicts: dict[str, bool] = {}

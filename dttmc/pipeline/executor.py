@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 from dttmc.errors import RunError
 from dttmc.pipeline.job import Job
-from dttmc.pipeline.progress import Watcher
+from dttmc.pipeline.progress import Progress
 
 
 class WrongVersion(RunError):
@@ -67,7 +67,7 @@ class Executor(Protocol):
 class Workers(Protocol):
     """Where a run's tasks are carried out: this process, or a cluster."""
 
-    def executor(self, job: Job, watcher: Watcher, heartbeat: Callable[[], None] | None = None) -> Executor:
+    def executor(self, job: Job, progress: Progress, heartbeat: Callable[[], None] | None = None) -> Executor:
         """Return an executor for a job. It calls `heartbeat` often, which may raise to stop the run."""
 
     def can_see(self, path: str) -> bool:
@@ -77,7 +77,7 @@ class Workers(Protocol):
 class InProcess:
     """The calling thread as the only worker. It needs no scheduler, so a run starts at once."""
 
-    def executor(self, job: Job, watcher: Watcher, heartbeat: Callable[[], None] | None = None) -> Executor:  # noqa: ARG002
+    def executor(self, job: Job, progress: Progress, heartbeat: Callable[[], None] | None = None) -> Executor:  # noqa: ARG002
         return _InProcessExecutor(job, heartbeat)
 
     def can_see(self, path: str) -> bool:

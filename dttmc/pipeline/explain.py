@@ -13,7 +13,7 @@ from dttmc.event.event import Event, event_of
 from dttmc.event.victim import WANTED_DEVIATE, Places
 from dttmc.geo.window import Window
 from dttmc.pipeline.job import Job
-from dttmc.pipeline.sampling import spots_for, stream_of
+from dttmc.pipeline.sampling import geometry_by_cell, stream_of
 from dttmc.radio.receiver import Receiver
 from dttmc.radio.units import Floats, Value, from_db, to_db
 
@@ -38,14 +38,14 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
     if job.atlas:
         scenario = job.within(scenario, job.atlas.at(window).item())
     level_dbm, distance_km, bearing_deg = (coverage.get(name, np.zeros(1)).ravel() for name in _PLACES)
-    places = Places(level_dbm, distance_km, bearing_deg, *spots_for(job, [cell], np.array([pixel])))
+    places = Places(level_dbm, distance_km, bearing_deg, *geometry_by_cell(job, [cell], np.array([pixel])))
     existing = {"co_channel_dbm": coverage["co_channel_dbm"].item()} if scenario.has_existing else {}
     built = event_of(scenario, places, weighted=not job.is_counting)
     receiver = scenario.victim.receiver.beside(existing.get("co_channel_dbm"))
     address = {"seed": study.settings.seed, "stream": SHARED, "pixel": 0}
     if not job.plan.contents.shared:
         address |= {"stream": stream_of(job.layout, window), "pixel": pixel}
-    wanted_dbm = built.viewer.median_dbm + built.viewer.sigma_db * WANTED_DEVIATE
+    wanted_dbm = built.victim_link.median_dbm + built.victim_link.sigma_db * WANTED_DEVIATE
     if scenario.wanted.max_dbm is not None:
         wanted_dbm = np.minimum(wanted_dbm, scenario.wanted.max_dbm)
     if failed:
@@ -112,10 +112,10 @@ def _first_failure(trace: Trace, receiver: Receiver, events: range) -> int:
 
 
 def _budget(built: Event, wanted_dbm: Value, event: int, address: dict[str, int]) -> dict[str, Any]:
-    viewer, (block, place) = built.viewer, divmod(event, BLOCK_EVENTS)
+    victim_link, (block, place) = built.victim_link, divmod(event, BLOCK_EVENTS)
     sections: dict[str, dict[str, Value]] = {
-        "wanted": viewer.lines
-        | {"median_dbm": viewer.median_dbm, "sigma_db": viewer.sigma_db, "level_dbm": wanted_dbm},
+        "wanted": victim_link.lines
+        | {"median_dbm": victim_link.median_dbm, "sigma_db": victim_link.sigma_db, "level_dbm": wanted_dbm},
         "interference": built.lines | {"weight": built.weight},
     }
     links = {

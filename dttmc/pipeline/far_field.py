@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dttmc.coverage.layout import Layout
-from dttmc.coverage.pixel_geometry import sampled_pixels, spots_of
+from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
 from dttmc.coverage.wanted import WantedSide
 from dttmc.event.far_field import division
 from dttmc.event.far_field.plane import middles_km2, plane_of
@@ -116,16 +116,16 @@ def _check_sites(cell: Scenario, name: str, layout: Layout, side: WantedSide, do
     pixels = sampled_pixels(layout, count)
     if not len(pixels):
         return
-    spots = spots_of(layout, pixels, side)
-    if (diagonal_km := 2 * float(spots.corner_km.max())) > model.reach_km:
+    pixel_geometry = geometry_of(layout, pixels, side)
+    if (diagonal_km := 2 * float(pixel_geometry.corner_km.max())) > model.reach_km:
         raise document.error(
             ("interferers", name, "propagation", "model"),
             f"is {model.model}, which holds only up to {model.reach_km:,g} km, so a site would not reach across its "
             f"own pixel, whose diagonal is {diagonal_km:.3g} km. Lower pixels.size_m, or choose a model that reaches "
             "farther.",
         )
-    distance_km = listed.index.distances_km(spots, np.unique(listed.site, return_index=True)[1])
-    is_beyond = distance_km > model.reach_km - spots.corner_km
+    distance_km = listed.index.distances_km(pixel_geometry, np.unique(listed.site, return_index=True)[1])
+    is_beyond = distance_km > model.reach_km - pixel_geometry.corner_km
     if not is_beyond.any():
         return
     table, probe = site_levels_of(cell, name, viewer_of(cell, None))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from dttmc.analysis.limit import limit_of
 from dttmc.analysis.measures import requested, signals
-from dttmc.analysis.measures.requested import QUANTILES, Asked
+from dttmc.analysis.measures.requested import QUANTILES, RequestedMeasures
 from dttmc.analysis.scoring import estimates, exact
 from dttmc.coverage import tile
 from dttmc.coverage.layout import TILE_SIDE, Layout, lay_out
@@ -71,7 +71,7 @@ def note_slow_paths(study: Study, notes: Notes) -> None:
     """Some cells stand for all."""
     for scenario in study.cells[:: math.ceil(len(study.cells) / _CELLS)]:
         event = event_of(scenario, weighted=False)
-        for path in untabulated(ordered([event.total_mw, event.viewer.median_dbm])).values():
+        for path in untabulated(ordered([event.total_mw, event.victim_link.median_dbm])).values():
             name, owners = path.model.model, [group for group in event.groups if group.keys.propagation == path.model]
             key = ("interferers", owners[0].name, "propagation") if owners else ()
             text = (
@@ -208,8 +208,8 @@ class Job:
         return signals.with_events(self.chunks.read(name, events=True) for name in self.chunk_names(patch, block))
 
     @functools.cached_property
-    def measures(self) -> Asked:
-        return Asked.of(self.study.cells)
+    def measures(self) -> RequestedMeasures:
+        return RequestedMeasures.of(self.study.cells)
 
     @functools.cached_property
     def blocks(self) -> list[Block]:

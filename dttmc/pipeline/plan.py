@@ -14,13 +14,13 @@ from dttmc.analysis.measures import requested
 from dttmc.analysis.precision import Goal
 from dttmc.analysis.scoring import estimates
 from dttmc.coverage.layout import TILE_SIDE, Layout
-from dttmc.coverage.pixel_geometry import sampled_pixels, spots_of
+from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
 from dttmc.coverage.terrain_checks import survey_seconds
 from dttmc.engine.cost import event_cost_ns
 from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.event.event import event_of
 from dttmc.event.victim import Places
-from dttmc.geo.nearby import Spots
+from dttmc.geo.nearby import PixelGeometry
 from dttmc.geo.window import Window
 from dttmc.schema import distances
 from dttmc.study import blocks
@@ -198,21 +198,21 @@ class Planner:
             cells = tuple(map(int, blocks.cells_of(study.shape, block).flat))
             if cells not in self._block_ns:
                 events = [event_of(study.cells[cell], self._places(cell), weighted=not counting) for cell in cells]
-                roots = [root for each in events for root in (each.total_mw, each.weight, each.viewer.median_dbm)]
+                roots = [root for each in events for root in (each.total_mw, each.weight, each.victim_link.median_dbm)]
                 self._block_ns[cells] = event_cost_ns(roots)
             costs += [self._block_ns[cells] + len(cells) * (2 + tally_ns + 10 * contents.pairs)] * step
         return costs[: len(every)]
 
     def _places(self, cell: int) -> Places | None:
         """Some pixels that stand for all, where the number of links depends on the pixel."""
-        if not distances.sites_of(self.study.cells[cell]) or not len(self._spots.east):
+        if not distances.sites_of(self.study.cells[cell]) or not len(self._pixel_geometry.east):
             return None
-        ones = np.ones(len(self._spots.east))
-        return Places(ones, ones, ones, spots=self._spots)
+        ones = np.ones(len(self._pixel_geometry.east))
+        return Places(ones, ones, ones, pixel_geometry=self._pixel_geometry)
 
     @functools.cached_property
-    def _spots(self) -> Spots:
-        return spots_of(self.layout, sampled_pixels(self.layout, _COSTED_PIXELS), self.layout.sides[0])
+    def _pixel_geometry(self) -> PixelGeometry:
+        return geometry_of(self.layout, sampled_pixels(self.layout, _COSTED_PIXELS), self.layout.sides[0])
 
     @staticmethod
     def _pixel_ns(event_ns: float, trials: int, cells: int) -> float:

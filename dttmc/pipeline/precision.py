@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from dttmc.analysis.precision import Goal, Stop
 from dttmc.analysis.scoring import exact
 from dttmc.analysis.scoring import tile as tile_results
-from dttmc.analysis.scoring.estimates import Distribution, Results
-from dttmc.analysis.scoring.interpolation import Curve
+from dttmc.analysis.scoring.estimates import Results, SharedInterference
+from dttmc.analysis.scoring.interpolation import LevelCurve
 from dttmc.coverage.tile import Coverage, is_served, some
 from dttmc.geo.window import Window
 from dttmc.pipeline.job import Job
@@ -120,10 +120,10 @@ def _of_shared(job: Job, unit: Unit, goal: Goal, tally: xr.Dataset, asked: Mask)
     cells, stops, kinds = list(job.cells(unit.block)), np.zeros(len(asked), np.int8), asked.shape[1]
 
     @functools.cache
-    def curve(index: int, kind: int, tabulate: bool) -> Curve:
-        return Curve(
+    def curve(index: int, kind: int, tabulate: bool) -> LevelCurve:
+        return LevelCurve(
             _for_p_i(job.study.cells[cells[index]]),
-            Distribution.of(tally.isel(cell=index, pixel=[kind])),
+            SharedInterference.of(tally.isel(cell=index, pixel=[kind])),
             tabulate=tabulate,
         )
 

@@ -5,7 +5,7 @@ import time
 SAMPLING, REDUCING = "Sampling", "Reducing"
 
 
-class Watcher:
+class Progress:
     """Counts tasks. A subclass may show them."""
 
     def __init__(self) -> None:

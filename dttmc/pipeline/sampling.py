@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.coverage.layout import TILE_SIDE, Layout
-from dttmc.coverage.pixel_geometry import spots_of
+from dttmc.coverage.pixel_geometry import geometry_of
 from dttmc.coverage.tile import Coverage, is_served, some
 from dttmc.engine.streams import SHARED
-from dttmc.geo.nearby import Spots
+from dttmc.geo.nearby import PixelGeometry
 from dttmc.geo.window import Window
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import Chunk
@@ -36,12 +36,12 @@ def stream_of(layout: Layout, window: Window) -> int:
     return 1 + (tile if layout.grid else 0)
 
 
-def spots_for(job: Job, cells: Collection[int], pixels: NDArray[np.int64]) -> list[Spots]:
+def geometry_by_cell(job: Job, cells: Collection[int], pixels: NDArray[np.int64]) -> list[PixelGeometry]:
     """For each cell, or none if no interferer has a real position. A grid's pixels are the same in every cell."""
     if not len(pixels) or not any(distances.sites_of(job.study.cells[cell]) for cell in cells):
         return []
     sides = [job.layout.sides[0 if job.layout.grid else cell] for cell in cells]
-    found = {side: spots_of(job.layout, pixels, side) for side in set(sides)}
+    found = {side: geometry_of(job.layout, pixels, side) for side in set(sides)}
     return [found[side] for side in sides]
 
 
@@ -54,8 +54,8 @@ def victims_of(
     wanted_dbm = np.array([np.where(is_served(coverage), coverage["wanted_dbm"], np.nan) for coverage in coverages])
     existing_dbm = _column(coverages, "co_channel_dbm", len(pixels)) if "co_channel_dbm" in coverages[0] else None
     server_deg, server_km = (_column(coverages, name, len(pixels)) for name in _SERVER)
-    spots, kinds = spots_for(job, cells, pixels), coverages[0].get("surroundings")
-    return Victims(stream, pixels, wanted_dbm, server_deg, server_km, spots, existing_dbm, kinds=kinds)
+    pixel_geometry, kinds = geometry_by_cell(job, cells, pixels), coverages[0].get("surroundings")
+    return Victims(stream, pixels, wanted_dbm, server_deg, server_km, pixel_geometry, existing_dbm, kinds=kinds)
 
 
 def _column(coverages: Sequence[Coverage], name: str, size: int) -> Floats:

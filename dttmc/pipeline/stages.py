@@ -19,7 +19,7 @@ from dttmc.pipeline.executor import Executor, Task, WorkerKilled, WrongVersion
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.overlap import overlap
 from dttmc.pipeline.plan import Chunk
-from dttmc.pipeline.progress import REDUCING, SAMPLING, Watcher
+from dttmc.pipeline.progress import REDUCING, SAMPLING, Progress
 from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import DiskFull
 from dttmc.store.variables import CUT_OFF
@@ -57,18 +57,18 @@ def _groups(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
 
 
 class Graph:
-    def __init__(self, job: Job, executor: Executor, watcher: Watcher) -> None:
-        self._job, self._executor, self._watcher = job, executor, watcher
+    def __init__(self, job: Job, executor: Executor, progress: Progress) -> None:
+        self._job, self._executor, self._progress = job, executor, progress
         self._tiles = job.layout.tiles()
         self._served: dict[Window, NDArray[np.bool_]] = {}
         self._sampling: tuple[set[str], dict[str, str], Callable[[int], None]] | None = None
 
     def _counted(self, stage: str, total: int, all_tasks: Iterable[Task]) -> Iterator[Task]:
-        self._watcher.begin(stage, total)
+        self._progress.begin(stage, total)
         for task in self._executor.each(all_tasks):
             if error := task.error():
                 raise error
-            self._watcher.advance()
+            self._progress.advance()
             yield task
 
     def cover(self) -> None:
@@ -104,13 +104,13 @@ class Graph:
             return self._sample_in_rounds(done, failures, expect)
         patches = 1 if job.plan.contents.shared else sum(int(mask.sum()) for mask in self._served.values())
         expect(count := patches * len(job.blocks) * job.plan.batch_count)
-        self._watcher.begin(SAMPLING, count, len(done))
+        self._progress.begin(SAMPLING, count, len(done))
         chunks = (Chunk(*unit, events) for unit in self._units() for events in job.plan.batches())
         self._sample((chunk for chunk in chunks if chunk.name not in done), failures)
         return [Stop.TRIALS] * len(job.study.cells)
 
     def _sample_in_rounds(self, done: set[str], failures: dict[str, str], expect: Callable[[int], None]) -> list[Stop]:
-        job, watcher = self._job, self._watcher
+        job, progress = self._job, self._progress
         units = [precision.Unit(*unit) for unit in self._units()]
         sampled, stops, count = {}, np.zeros(len(job.study.cells), int), len(done)
         while units:
@@ -123,8 +123,8 @@ class Graph:
                     np.maximum.at(stops, list(job.cells(unit.block)), unit.stops)
             chunks = [chunk for unit in units for chunk in unit.chunks(-1) if chunk.name not in done]
             expect(count := count + len(chunks))
-            watcher.ahead = len(chunks)
-            watcher.begin(SAMPLING, count, count - len(chunks))
+            progress.ahead = len(chunks)
+            progress.begin(SAMPLING, count, count - len(chunks))
             self._sample(iter(chunks), failures)
         self._job = replace(job, sampled=sampled)
         self._executor = self._executor.of(self._job)
@@ -139,10 +139,10 @@ class Graph:
         failed: dict[str, Chunk] = {}
         singly = False
         while True:
-            before, again = self._watcher.done, list(failed.values())
+            before, again = self._progress.done, list(failed.values())
             for chunk, error in self._attempts(again if singly else itertools.chain(untried, again), singly):
                 if error is None:
-                    self._watcher.advance()
+                    self._progress.advance()
                     failed.pop(chunk.name, None)
                     failures.pop(chunk.name, None)
                 else:
@@ -150,9 +150,9 @@ class Graph:
             if not failed:
                 if not singly:
                     return
-            elif singly and self._watcher.done == before:
+            elif singly and self._progress.done == before:
                 raise FailedChunks(failures)
-            singly = self._watcher.done == before
+            singly = self._progress.done == before
 
     def _attempts(self, chunks: Iterable[Chunk], singly: bool) -> Iterator[tuple[Chunk, BaseException | None]]:
         """No more are begun if the first hundreds all fail."""
@@ -202,7 +202,7 @@ class Graph:
             missing = [chunk for chunk in chunks if chunk.name not in done]
             used.update(chunk.name for chunk in chunks)
             expect(len(used))
-            self._watcher.begin(SAMPLING, len(used), len(used) - len(missing))
+            self._progress.begin(SAMPLING, len(used), len(used) - len(missing))
             self._sample(iter(missing), failures)
             self._add_further(chunks)
             totals |= self._reduce_blocks(sorted({chunk.block for chunk in chunks}))
@@ -221,12 +221,12 @@ class Graph:
     def _reduce_blocks(self, blocks: Sequence[int]) -> Totals:
         job = self._job
         totals: Totals = {}
-        self._watcher.begin(REDUCING, len(blocks) * len(self._tiles))
+        self._progress.begin(REDUCING, len(blocks) * len(self._tiles))
         for task in self._executor.each(task for block in blocks for task in self._reducing(block)):
             if error := task.error():
                 raise error
             if task.function is tasks.reduce:
-                self._watcher.advance()
+                self._progress.advance()
             elif task.function is tasks.summarise:
                 totals |= dict(zip(job.cells(task.arguments[0]), task.result(), strict=True))
         return totals

@@ -26,7 +26,7 @@ class Action(enum.Enum):
 
 
 @dataclass(frozen=True)
-class Course:
+class StoreAction:
     """`job` has the plan and the identity that it will run with. `attrs` are those that it goes on from."""
 
     job: Job
@@ -43,7 +43,7 @@ class Course:
         return self.action is Action.RESUME and self.attrs is not None and self.attrs["complete"]
 
 
-def course_of(job: Job, *, overwrite: bool) -> Course:
+def action_for(job: Job, *, overwrite: bool) -> StoreAction:
     """Return what the job is to do with its store, or refuse the job. Nothing is written."""
     files = job.files
     result, pending = draft.seen(files), None if files.is_read_only() else draft.attrs(files)
@@ -52,7 +52,7 @@ def course_of(job: Job, *, overwrite: bool) -> Course:
     if pending and (not overwrite or draft.Purpose.read(draft.of(files)).overwrite == order):
         try:
             if resume.is_asked_again(going_on := resume.continuing(job, pending), pending):
-                return Course(going_on, Action.RESUME_DRAFT, pending)
+                return StoreAction(going_on, Action.RESUME_DRAFT, pending)
         except resume.Outdated as error:
             draft_refusal = error
         except InputError:
@@ -76,29 +76,29 @@ def is_slight(files: Files) -> bool:
     return sum(map(len, root.sampled_events(files))) * draft.Purpose.read(files).event_s < _SLIGHT_CORE_SECONDS
 
 
-def _overwriting(job: Job, files: Files, order: str | None) -> Course:
+def _overwriting(job: Job, files: Files, order: str | None) -> StoreAction:
     with contextlib.suppress(root.LostRoot):
         attrs = root.read_attrs(files)
         if attrs is None or not root.is_laid_out(attrs):
-            return Course(resume.afresh(job), Action.BEGIN)
+            return StoreAction(resume.afresh(job), Action.BEGIN)
         if draft.Purpose.read(files).overwrite == order:
             with contextlib.suppress(InputError):
                 return _going_on(job, files)
-    return Course(resume.afresh(job), Action.REPLACE)
+    return StoreAction(resume.afresh(job), Action.REPLACE)
 
 
-def _going_on(job: Job, files: Files) -> Course:
+def _going_on(job: Job, files: Files) -> StoreAction:
     attrs = _stored_attrs(job, files)
     if attrs is None:
-        return Course(resume.afresh(job), Action.BEGIN)
+        return StoreAction(resume.afresh(job), Action.BEGIN)
     try:
         going_on = resume.continuing(job, attrs)
     except resume.AsksLess:
         # Only a store that was once finished has counted its files.
         if "data_files" in attrs or not is_slight(files):
             raise
-        return Course(resume.afresh(job), Action.REPLACE)
-    return Course(going_on, Action.RESUME if resume.is_asked_again(going_on, attrs) else Action.EXTEND, attrs)
+        return StoreAction(resume.afresh(job), Action.REPLACE)
+    return StoreAction(going_on, Action.RESUME if resume.is_asked_again(going_on, attrs) else Action.EXTEND, attrs)
 
 
 def _stored_attrs(job: Job, files: Files) -> dict[str, Any] | None:
@@ -133,7 +133,7 @@ def lay_out(job: Job, *, overwrite: bool) -> Job:
     """Return the job on its store or on the store's draft, which is made ready. The caller holds the store's claim."""
     files = job.files
     draft.end_swap(files)
-    course = course_of(job, overwrite=overwrite)
+    course = action_for(job, overwrite=overwrite)
     job, action = course.job, course.action
     if action in (Action.RESUME, Action.EXTEND):
         _make_ready(job, course.attrs)

@@ -16,8 +16,8 @@ from dttmc.analysis.measures.per_pixel import Common
 from dttmc.analysis.places import Extents
 from dttmc.analysis.scoring import exact
 from dttmc.analysis.scoring import tile as tile_results
-from dttmc.analysis.scoring.estimates import Distribution, Results
-from dttmc.analysis.scoring.interpolation import EXACT_LEVELS, Curve
+from dttmc.analysis.scoring.estimates import Results, SharedInterference
+from dttmc.analysis.scoring.interpolation import EXACT_LEVELS, LevelCurve
 from dttmc.analysis.totals import area, people, verdict
 from dttmc.coverage.tile import Coverage, is_served
 from dttmc.geo.window import Window
@@ -26,7 +26,7 @@ from dttmc.pipeline.job import Job
 from dttmc.radio.units import Floats
 from dttmc.schema.places import Points
 from dttmc.schema.scenario import Scenario
-from dttmc.store.variables import REGION, TRANSMITTER, Status
+from dttmc.store.variables import REGION, TRANSMITTER, PixelStatus
 from dttmc.study import blocks
 from dttmc.tally import blame, dataset
 
@@ -37,7 +37,7 @@ SCORED = ("wanted_dbm", "location_probability", "co_channel_dbm", "surroundings"
 class Shared(NamedTuple):
     """One kind of a block's shared surroundings. `trials` is (cell, 1)."""
 
-    curves: list[Curve]
+    curves: list[LevelCurve]
     trials: NDArray[np.int64]
     signals: list[Common | None]
 
@@ -117,13 +117,13 @@ def bar_of(job: Job, scenario: Scenario) -> float | None:
 def curves(job: Job, block: int, kind: int, tally: xr.Dataset) -> Shared:
     tally = tally.isel(pixel=[kind])
     found = [
-        Curve(scenario, Distribution.of(tally.isel(cell=index)), tabulate=is_tabulated(job, cell))
+        LevelCurve(scenario, SharedInterference.of(tally.isel(cell=index)), tabulate=is_tabulated(job, cell))
         for index, (cell, scenario) in enumerate(job.cells(block).items())
     ]
     return Shared(found, dataset.trials(tally), scoring.shared(job, block, tally))
 
 
-def reduce(job: Job, tile: Window, block: int, *shared: Shared) -> list[area.Part]:
+def reduce(job: Job, tile: Window, block: int, *shared: Shared) -> list[area.TileTotals]:
     """Write a tile's results for a block of cells. Returns what it adds to each cell's totals."""
     cells, grid = job.cells(block), job.layout.grid
     names = [*SCORED, "is_covered", "is_edge"]
@@ -202,7 +202,7 @@ def _write_results(
     outside = np.isnan([coverage["location_probability"] for coverage in coverages])
     own = {
         "trials": done * trials,
-        "status": np.select([done, outside], [Status.DONE, Status.OUTSIDE_AREA], Status.NOT_SERVED),
+        "status": np.select([done, outside], [PixelStatus.DONE, PixelStatus.OUTSIDE_AREA], PixelStatus.NOT_SERVED),
     }
     # `status` comes last, so that it never says "done" of estimates that are not there yet.
     for variable in job.arrays.named("pixel"):
@@ -214,7 +214,7 @@ def _write_results(
         job.arrays.write(variable, tile, job.blocks[block], values.astype(variable.dtype).reshape(shape))
 
 
-def summarise(job: Job, block: int, *tiles: list[area.Part]) -> list[dict[str, Any]]:
+def summarise(job: Job, block: int, *tiles: list[area.TileTotals]) -> list[dict[str, Any]]:
     found: list[dict[str, Any]] = []
     regions, servers = (len(job.groups.get(name, ())) for name in (REGION, TRANSMITTER))
     for scenario, parts in zip(job.cells(block).values(), zip(*tiles, strict=True), strict=True):

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dttmc.errors import InputError
 from dttmc.pipeline import tasks
 from dttmc.pipeline.job import Job
-from dttmc.pipeline.progress import Watcher
+from dttmc.pipeline.progress import Progress
 from dttmc.store import result, root
 from dttmc.store.inputs import read_inputs
 
@@ -15,7 +15,7 @@ from dttmc.store.inputs import read_inputs
 _MOST_THREADS = 8
 
 
-def is_whole(job: Job, watcher: Watcher) -> bool:
+def is_whole(job: Job, progress: Progress) -> bool:
     """Return whether the job's store is complete, with every chunk and every array sound."""
     try:
         attrs = result.require_complete(job.files)
@@ -32,14 +32,14 @@ def is_whole(job: Job, watcher: Watcher) -> bool:
         return False
 
     parts = list(itertools.product(job.layout.tiles(), range(len(job.blocks))))
-    watcher.begin("Checking", len(names) + len(parts))
+    progress.begin("Checking", len(names) + len(parts))
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
     try:
         chunks = pool.map(job.chunks.is_sound, names)
         for is_sound in itertools.chain(chunks, pool.map(lambda part: tasks.is_result_sound(job, *part), parts)):
             if not is_sound:
                 return False
-            watcher.advance()
+            progress.advance()
     finally:
         pool.shutdown(cancel_futures=True)
     return True

@@ -93,7 +93,7 @@ FIGURES = {
 
 
 @dataclass(frozen=True)
-class Link:
+class FixedLink:
     modem: Psk | BerCurve
     bits_per_block: float
     blocks_per_s: float

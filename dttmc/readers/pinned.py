@@ -27,7 +27,7 @@ def _digest(block: bytes) -> bytes:
 
 
 @dataclass(frozen=True)
-class Pinned:
+class PinnedFile:
     """One file. `checksum` and the blocks' `digests` come from one pass, so they describe the same bytes."""
 
     path: Path
@@ -36,7 +36,7 @@ class Pinned:
     digests: bytes = field(repr=False)
 
     @classmethod
-    def of(cls, path: Path) -> "Pinned":
+    def of(cls, path: Path) -> "PinnedFile":
         whole, digests, size_bytes = hashlib.sha256(), [], 0
         try:
             with path.open("rb") as file:
@@ -71,7 +71,7 @@ class Pinned:
 
 
 class CheckedStream(io.RawIOBase):
-    def __init__(self, pinned: Pinned, on_change: Callable[[RunError], None] | None) -> None:
+    def __init__(self, pinned: PinnedFile, on_change: Callable[[RunError], None] | None) -> None:
         self._pinned, self._on_change = pinned, on_change
         self._position = 0
         self._number, self._block = -1, b""

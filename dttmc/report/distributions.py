@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 
 from dttmc.analysis.measures import signals
-from dttmc.analysis.measures.empirical import Bracket
+from dttmc.analysis.measures.empirical import BoundedDistribution
 from dttmc.analysis.measures.signals import Events, Histogram, Listed, Noise, Signals, Tallied
 from dttmc.errors import InputError
-from dttmc.event.wanted import wanted_law
+from dttmc.event.wanted import wanted_distribution
 from dttmc.radio.units import Floats
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
-from dttmc.store.variables import Status
+from dttmc.store.variables import PixelStatus
 from dttmc.store.zipped import readable
 from dttmc.study import blocks
 from dttmc.study.study import Definition
@@ -56,7 +56,7 @@ def distributions(files: Files, result: xr.Dataset, study: Definition, cell: int
     return found
 
 
-def _levels(bracket: Bracket) -> Floats | None:
+def _levels(bracket: BoundedDistribution) -> Floats | None:
     """Evenly spaced, over all but the tails of the finite levels."""
     law = bracket.law
     below, above = ((law.w * (law.level_db == end)).sum() / law.total.item() for end in (-np.inf, np.inf))
@@ -71,12 +71,12 @@ def _signals(files: Files, result: xr.Dataset, study: Definition, cell: int, pix
     row, column = divmod(pixel, result.sizes["x"]) if "y" in result.dims else (0, pixel)
     where = dict(zip((axis.name for axis in study.axes), np.unravel_index(cell, study.shape), strict=True))
     here = result.isel(where | {"y": row, "x": column, "pixel": column}, missing_dims="ignore")
-    law, chunks = wanted_law(scenario), Chunks(files, result.attrs.get("identity", ""))
+    law, chunks = wanted_distribution(scenario), Chunks(files, result.attrs.get("identity", ""))
     if reason := signals.why_unknown(scenario):
         raise InputError(f"There are no distributions: {reason}.")
     if "status" not in here or not chunks.names():
         raise InputError(f"{files.location} holds no tallies, so no distributions. Use the store that was simulated.")
-    if here["status"] != Status.DONE:
+    if here["status"] != PixelStatus.DONE:
         raise InputError("This pixel has no estimates, so no distributions. Choose one that is served.")
     if not plan["contents"]["events" if law.is_drawn else "lattice"]:
         keep = "events" if law.is_drawn else "histograms"

@@ -27,7 +27,7 @@ _restore = functools.lru_cache(maxsize=2)(restore)
 
 
 @dataclass(frozen=True)
-class Estimate:
+class SelectedEstimate:
     """`data` holds `value`, `low`, `high`, and the limit as `allowed`, since `limit` may be a dimension.
 
     That is NaN where the value is not a loss. With `solved_along`, `solved_value` and its bounds are the solution.
@@ -127,7 +127,7 @@ class Selection:
             )
         return self.result[name]
 
-    def estimate(self, name: str) -> Estimate:
+    def estimate(self, name: str) -> SelectedEstimate:
         value = self.require(name)
         bounds = {side: self.result.get(f"{name}_{side}", value) for side in ("low", "high")}
         found = re.fullmatch(r"(?:worst_|edge_|area_)?(p_i|p_d)(?:_mean|_p95|_max)?", name)
@@ -141,15 +141,19 @@ class Selection:
             data["allowed"], limit_title = problem.target, "Target"
             data = data.assign({f"solved_{end}": self.result[end] for end in ("value", "low", "high")})
         along = problem.axis if problem and problem.variable == name else None
-        return Estimate(data, words.title(name, value), words.unit(value), self.held_for(name), limit_title, along)
+        return SelectedEstimate(
+            data, words.title(name, value), words.unit(value), self.held_for(name), limit_title, along
+        )
 
-    def loss(self, statistic: str) -> Estimate:
+    def loss(self, statistic: str) -> SelectedEstimate:
         """In each cell the measure that is judged, or p_I where none is. `statistic` has `{}` for its name."""
         is_moving = self.each(lambda cell: cell.loss == "p_d")
         if is_moving.all() or not is_moving.any():
             return self.estimate(statistic.format("p_d" if is_moving.all() else "p_i"))
         p_d, p_i = (self.estimate(statistic.format(name)).data for name in ("p_d", "p_i"))
-        return Estimate(p_d.where(is_moving, p_i), words.title(statistic.format("loss"), is_moving), "%", self.held)
+        return SelectedEstimate(
+            p_d.where(is_moving, p_i), words.title(statistic.format("loss"), is_moving), "%", self.held
+        )
 
     @property
     def statistic(self) -> str:

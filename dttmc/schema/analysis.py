@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, Strict
 
-from dttmc.radio.baseband import BerCurve, Link, Psk
+from dttmc.radio.baseband import BerCurve, FixedLink, Psk
 from dttmc.schema.fields import MAPPING, TEXT, WHOLE, Flag, Number, OpenFraction, Section, Text, by_shape
 from dttmc.schema.files import TableFile
 
@@ -100,10 +100,10 @@ class Baseband(Section):
     blocks_per_s: Annotated[Number, Field(gt=0, le=1e12)] | None = None
     """The bit rate over `bits_per_block` if absent."""
 
-    def link(self, bandwidth_mhz: float) -> Link:
+    def link(self, bandwidth_mhz: float) -> FixedLink:
         rate_mbit_s = self.bit_rate_mbit_s or 0.0
         modem = BerCurve(self.ber_curve) if self.ber_curve else Psk(self.psk_states or 0, bandwidth_mhz, rate_mbit_s)
-        return Link(modem, self.bits_per_block, self.blocks_per_s or 1e6 * rate_mbit_s / self.bits_per_block)
+        return FixedLink(modem, self.bits_per_block, self.blocks_per_s or 1e6 * rate_mbit_s / self.bits_per_block)
 
 
 class Distributions(Section):

@@ -74,7 +74,7 @@ class _Layered(Files):
             self._upper.write(name + root.DROPPED, b"")
 
 
-class _Within(Files):
+class _DraftFiles(Files):
     """A store's draft, read through the store's own files, which may be zipped."""
 
     def __init__(self, files: Files) -> None:
@@ -94,7 +94,7 @@ class _Swapping(_Layered):
     def __init__(self, files: Files, swap: dict[str, Any]) -> None:
         self._root = json.dumps(swap["root"]).encode()
         in_place = swap["root"]["attributes"]["members"] if swap["step"] == _MOVING else swap["kept"]
-        super().__init__(files.location, _Within(files), files, [*in_place, root.RUN])
+        super().__init__(files.location, _DraftFiles(files), files, [*in_place, root.RUN])
 
     def read(self, name: str) -> bytes | None:
         return self._root if name == root.METADATA else super().read(name)

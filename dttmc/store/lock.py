@@ -92,7 +92,7 @@ def live_holder(files: Files, *, besides: str = "") -> Holder | None:
     return next((holder for holder in others if holder and holder.is_alive()), None)
 
 
-class Claimed(InputError):
+class StoreLocked(InputError):
     def __init__(self, files: Files, holder: Holder) -> None:
         expiry = "" if holder.is_here else f" If that run is dead, its claim expires within {EXPIRY_S:.0f} s."
         super().__init__(
@@ -100,7 +100,7 @@ class Claimed(InputError):
         )
 
 
-class Claim:
+class StoreLock:
     def __init__(self, files: Files, job: str | None) -> None:
         self._files, self._holder = files, Holder.this_process(job)
         self._name = f"{RUN}/claim-{secrets.token_hex(8)}.json"
@@ -108,7 +108,7 @@ class Claim:
         self._is_lost = False
 
     @contextlib.contextmanager
-    def held(self) -> Iterator["Claim"]:
+    def held(self) -> Iterator["StoreLock"]:
         renewer = threading.Thread(target=self._keep, daemon=True)
         is_new = not self._files.names()
         try:
@@ -150,7 +150,7 @@ class Claim:
                     break
                 self._files.remove(self._name)
             if attempt == _ATTEMPTS:
-                raise Claimed(self._files, other)
+                raise StoreLocked(self._files, other)
             time.sleep(random.SystemRandom().uniform(0.02, 0.2))
         for name, holder in holders(self._files).items():
             if name != self._name and not (holder and holder.is_alive()):

@@ -5,7 +5,7 @@ from dttmc.store import draft, root
 from dttmc.store.files import Files
 
 
-class Pinned(Files):
+class PinnedResult(Files):
     """The result that a store held when this was made. Reading it fails once the store holds anything else.
 
     Whatever changes a result first changes the root. So a file is the right one if the root is still the same after it.

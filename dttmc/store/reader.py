@@ -10,7 +10,7 @@ from zarr.core.buffer import Buffer, BufferPrototype
 from dttmc.store.files import Files
 
 
-class Reader(Store):
+class ZarrReader(Store):
     """It reads whole files by name, which is all that unsharded arrays with consolidated metadata need."""
 
     supports_writes = supports_deletes = supports_listing = False
@@ -20,7 +20,7 @@ class Reader(Store):
         self._files = files
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Reader) and other._files is self._files
+        return isinstance(other, ZarrReader) and other._files is self._files
 
     def __str__(self) -> str:
         return self._files.location

@@ -13,7 +13,7 @@ import xarray as xr
 from dttmc.errors import InputError, StudyWarning
 from dttmc.store import root
 from dttmc.store.files import Files
-from dttmc.store.reader import Reader
+from dttmc.store.reader import ZarrReader
 from dttmc.store.zipped import pinned
 
 
@@ -44,7 +44,7 @@ def require_complete(files: Files) -> dict[str, Any]:
 def opened(files: Files, *, in_tiles: bool) -> xr.Dataset:
     """With nothing checked, and nothing read yet."""
     with reading(files):
-        result: xr.Dataset = xr.open_zarr(Reader(pinned(files)), zarr_format=3, chunks={} if in_tiles else None)
+        result: xr.Dataset = xr.open_zarr(ZarrReader(pinned(files)), zarr_format=3, chunks={} if in_tiles else None)
         return result
 
 

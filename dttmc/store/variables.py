@@ -12,7 +12,7 @@ from dttmc.study.channels import CHANNEL
 Scope = Literal["map", "coverage", "pixel", "map total", "coverage total", "total"]
 
 
-class Status(enum.IntEnum):
+class PixelStatus(enum.IntEnum):
     DONE = 0
     OUTSIDE_AREA = 1
     NOT_SERVED = 2
@@ -94,8 +94,13 @@ def variables(
         yield Variable("out_of_range_events", "pixel", meaning, dtype="int64", fill=0)
     if is_grid and judged:
         yield Variable("is_covered_after", "pixel", "still covered with the interferers", None, "bool", False)
-    flags = {"flag_values": [int(flag) for flag in Status], "flag_meanings": " ".join(f.name.lower() for f in Status)}
-    yield Variable("status", "pixel", "whether the pixel has estimates", None, "int8", int(Status.UNFINISHED), flags)
+    flags = {
+        "flag_values": [int(flag) for flag in PixelStatus],
+        "flag_meanings": " ".join(f.name.lower() for f in PixelStatus),
+    }
+    yield Variable(
+        "status", "pixel", "whether the pixel has estimates", None, "int8", int(PixelStatus.UNFINISHED), flags
+    )
 
     for name in ("p_i", "p_d"):
         if name in measures:

@@ -12,10 +12,10 @@ from pathlib import Path
 from dttmc.errors import InputError
 from dttmc.store import draft, root
 from dttmc.store.files import Files, is_partial
-from dttmc.store.pinned import Pinned
+from dttmc.store.pinned import PinnedResult
 
 
-class Packed(Files):
+class ZippedStore(Files):
     """For reading only. The store lies at the top of the zip file, or in one folder of it."""
 
     @staticmethod
@@ -65,7 +65,7 @@ def _index(location: str, *_state: int) -> tuple[zipfile.ZipFile, dict[str, dict
 
 def unpacked(files: Files) -> Files:
     """Return the same files, looking into a zip file if they are one."""
-    return Packed(files.location) if Packed.holds(files) else files
+    return ZippedStore(files.location) if ZippedStore.holds(files) else files
 
 
 def readable(files: Files) -> Files:
@@ -75,7 +75,7 @@ def readable(files: Files) -> Files:
 
 def pinned(files: Files) -> Files:
     """Return the files of the result that a store holds at this moment."""
-    return files if isinstance(files, Pinned) else Pinned(unpacked(Files(files.location)))
+    return files if isinstance(files, PinnedResult) else PinnedResult(unpacked(Files(files.location)))
 
 
 def pack(files: Files, members: Collection[str], path: Path) -> None:

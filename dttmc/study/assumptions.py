@@ -21,7 +21,7 @@ from dttmc.study.surroundings import follows_environment, in_environment
 _DISTANCES = 100
 
 
-class _Paths(NamedTuple):
+class _PathAssumptions(NamedTuple):
     """Like paths of one cell. `sigma_source` is `model`, `study`, `none`, or the percentage that takes its place."""
 
     kind: str
@@ -44,13 +44,13 @@ def of_paths(study: Definition, networks: Sequence[Network | None] = ()) -> list
     transmitters of a map are taken to be higher than the receiver.
     """
     mast_heights_m = functools.cache(_mast_heights_m)
-    distinct: dict[_Paths, None] = {}
+    distinct: dict[_PathAssumptions, None] = {}
     for number, cell in enumerate(study.cells):
         masts_m = mast_heights_m(networks[number]) if networks else None
         distinct |= dict.fromkeys(
             (*_wanted(cell, masts_m, study.settings.maps), *_interfering(cell, study.settings.maps))
         )
-    alike: dict[tuple[Any, ...], list[_Paths]] = {}
+    alike: dict[tuple[Any, ...], list[_PathAssumptions]] = {}
     for paths in distinct:
         key = paths.kind, paths.group, paths.model.model, paths.sigma_source, paths.follows_ground, paths.follows_coasts
         alike.setdefault(key, []).append(paths)
@@ -66,7 +66,7 @@ def _sigma_source(model: Model) -> str:
     return model.location_key or ("model" if model.sigma_db is None else "study")
 
 
-def _wanted(cell: Scenario, masts_m: Extent | None, maps: Maps | None) -> Iterator[_Paths]:
+def _wanted(cell: Scenario, masts_m: Extent | None, maps: Maps | None) -> Iterator[_PathAssumptions]:
     wanted, victim, model = cell.wanted, cell.victim, distances.wanted_model(cell)
     if model is None:
         return
@@ -75,7 +75,7 @@ def _wanted(cell: Scenario, masts_m: Extent | None, maps: Maps | None) -> Iterat
         distance_km, masts_m = extent(distances.wanted_distance_km(cell) or 0.0), extent(wanted.link.height_m)
     else:
         distance_km = Extent(model.least_km, model.reach_km)
-    paths = _Paths(
+    paths = _PathAssumptions(
         # Beside a raster, the model only finds the transmitter that each antenna faces.
         "aiming" if wanted.raster else "wanted",
         None,
@@ -95,10 +95,10 @@ def _wanted(cell: Scenario, masts_m: Extent | None, maps: Maps | None) -> Iterat
         yield paths._replace(kind="co_channel", model=unshadowed, sigma_source=theirs.location_key or "none")
 
 
-def _interfering(cell: Scenario, maps: Maps | None) -> Iterator[_Paths]:
+def _interfering(cell: Scenario, maps: Maps | None) -> Iterator[_PathAssumptions]:
     for name, written in cell.interferers.items():
         group, spread = distances.as_listed(written), distances.spread(cell, written)
-        paths = _Paths(
+        paths = _PathAssumptions(
             "to_victim",
             name,
             group.propagation,
@@ -121,7 +121,7 @@ def _interfering(cell: Scenario, maps: Maps | None) -> Iterator[_Paths]:
             )
 
 
-def _entry(alike: Sequence[_Paths]) -> dict[str, Any]:
+def _entry(alike: Sequence[_PathAssumptions]) -> dict[str, Any]:
     first = alike[0]
     entry: dict[str, Any] = {"path": first.kind, "group": first.group, "model": first.model.model}
     if "environment" in type(first.model).model_fields:
@@ -145,18 +145,18 @@ def _entry(alike: Sequence[_Paths]) -> dict[str, Any]:
     return entry | {"follows_ground": first.follows_ground, "follows_coasts": first.follows_coasts}
 
 
-def _models(paths: _Paths) -> list[Model]:
+def _models(paths: _PathAssumptions) -> list[Model]:
     if not paths.has_mapped_environment:
         return [paths.model]
     return [in_environment(paths.model, environment) for environment in ENVIRONMENTS]
 
 
-def _corners_m(paths: _Paths) -> tuple[Any, Any]:
+def _corners_m(paths: _PathAssumptions) -> tuple[Any, Any]:
     """Return the lowest and highest of each end's heights, shaped so that they pair up beside a row of distances."""
     return np.reshape(paths.tx_height_m[:2], (2, 1, 1)), np.reshape(paths.rx_height_m[:2], (2, 1))
 
 
-def _sigmas_db(paths: _Paths) -> Iterator[float]:
+def _sigmas_db(paths: _PathAssumptions) -> Iterator[float]:
     inner_km, outer_km = (max(end, distances.NEAREST_KM) for end in paths.distance_km[:2])
     distance_km = np.geomspace(inner_km, outer_km, _DISTANCES)
     for model in _models(paths):
@@ -164,7 +164,7 @@ def _sigmas_db(paths: _Paths) -> Iterator[float]:
         yield from (round(float(sigma_db.min()), 2), round(float(sigma_db.max()), 2))
 
 
-def _bases(paths: _Paths) -> Iterator[str]:
+def _bases(paths: _PathAssumptions) -> Iterator[str]:
     for model in _models(paths):
         if isinstance(model, P1546):
             is_reversed = model.is_receiver_base(*_corners_m(paths)) & (not paths.follows_ground)

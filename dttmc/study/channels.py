@@ -20,7 +20,7 @@ FREQUENCY: Key = ("victim", "frequency_mhz")
 _SAME_CHANNEL_MHZ = 1.01
 
 
-class _Wanted(Section):
+class _WantedOnly(Section):
     wanted: Wanted
 
 
@@ -36,7 +36,7 @@ def channels_mhz(document: Document, files: InputFiles) -> tuple[float, ...]:
         raise document.error(FREQUENCY, "is all, which needs wanted.transmitters to take the channels from. Add them.")
     if document.get(("wanted", "raster")) is not None:
         raise document.error(FREQUENCY, "is all, but wanted.raster holds one channel. Give that one's frequency.")
-    source = validate(_Wanted, document, StudyFile).wanted.transmitters or ()
+    source = validate(_WantedOnly, document, StudyFile).wanted.transmitters or ()
     groups: list[list[float]] = []
     for mhz in sorted(listed_mhz(source, document, files)):
         if not groups or mhz - groups[-1][0] > _SAME_CHANNEL_MHZ:

@@ -145,7 +145,7 @@ def _set(node: Any, key: Key, value: Any) -> Any:
 
 def parse(text: str, source: str, *, key: Key = (), numbered: bool = True) -> Document:
     """Read YAML. No tag is obeyed, so reading never runs code. `key` is where the text will stand in a study."""
-    reader = _Reader(source, numbered)
+    reader = _YamlReader(source, numbered)
     for pattern, what in (
         (_CONTROL, "a control character ({!r}). Delete it."),
         (_FALSE_SPACE, "a special space ({!r}), which YAML takes for a letter. Type plain spaces instead."),
@@ -168,7 +168,7 @@ def too_large(place: str) -> InputError:
     )
 
 
-class _Reader:
+class _YamlReader:
     def __init__(self, source: str, numbered: bool) -> None:
         self.source, self.numbered = source, numbered
         self.lines: dict[Key, int] = {}

@@ -106,7 +106,7 @@ def nearest(name: str, candidates: Iterable[str]) -> str:
     return f"Did you mean {spelled[found[0]]}? " if found else ""
 
 
-class _Index:
+class _KeyIndex:
     """The keys of one top-level section, by the last part of their dotted paths."""
 
     def __init__(self, name: str, data: Mapping[str, Any]) -> None:
@@ -130,7 +130,7 @@ class Finder:
 
     def __init__(self, document: Document) -> None:
         self._document = document
-        self._unchanged: dict[str, _Index] = {}
+        self._unchanged: dict[str, _KeyIndex] = {}
         self._from_cases: tuple[Key, ...] = ()
         self._found: dict[str, Key] = {}
         self._after: dict[object, Finder] = {}
@@ -174,9 +174,9 @@ class Finder:
         return (section, rest) if section == "interferers" and is_group else None
 
     @functools.cached_property
-    def _indexes(self) -> dict[str, _Index]:
+    def _indexes(self) -> dict[str, _KeyIndex]:
         data = self._document.data
-        return {name: self._unchanged.get(name) or _Index(name, data) for name in {**data, **StudyFile.model_fields}}
+        return {name: self._unchanged.get(name) or _KeyIndex(name, data) for name in {**data, **StudyFile.model_fields}}
 
     def _is_present(self, key: Key) -> bool:
         """Such a section has no defaults while it is absent: without pixels there is no `pixels.count`."""

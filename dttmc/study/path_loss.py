@@ -11,7 +11,7 @@ from dttmc.errors import InputError, StudyWarning
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import FREQUENCY_MHZ, MAX_HEIGHT_M
 from dttmc.schema.propagation import HALF_THE_EARTH_KM, Argument, PropagationOnly
-from dttmc.schema.propagation.link import Link
+from dttmc.schema.propagation.link import PathArguments
 from dttmc.study.document import Document
 from dttmc.study.overrides import plain
 from dttmc.study.validation import validate
@@ -41,7 +41,7 @@ def median_loss_db(mapping: Mapping[str, Any], arguments: Mapping[Argument, Arra
     except ValueError:
         shapes = ", ".join(f"{name} {values.shape}" for name, values in link.items())
         raise InputError(f"{_PLACE}: the shapes do not broadcast: {shapes}. Make them agree.") from None
-    paths = cast(Link, link)
+    paths = cast(PathArguments, link)
     with np.errstate(divide="ignore", invalid="ignore"):
         loss_db = model.median_db(**paths)
         if not np.isfinite(loss_db).all():

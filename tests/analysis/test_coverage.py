@@ -11,7 +11,7 @@ from scenes import handsets
 
 from dttmc.analysis.precision import Goal, Stop
 from dttmc.analysis.scoring import estimates, tile
-from dttmc.analysis.scoring.interpolation import Curve
+from dttmc.analysis.scoring.interpolation import LevelCurve
 from dttmc.engine.chunk import Victims, simulate
 from dttmc.tally import dataset
 
@@ -26,7 +26,7 @@ def rounds(scenario, coverage, seed):
     while True:
         batch = simulate({0: scenario}, victims, events, seed=seed, counting=False, contents=contents)
         tallies = [dataset.merge([*tallies, batch])]
-        curve = Curve(scenario, estimates.Distribution.of(tallies[0].isel(cell=0)), tabulate=False)
+        curve = LevelCurve(scenario, estimates.SharedInterference.of(tallies[0].isel(cell=0)), tabulate=False)
         yield events.stop, tile.shared_results(scenario, coverage, curve)
         events = range(events.stop, 2 * events.stop)
 

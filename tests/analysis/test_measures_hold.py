@@ -8,7 +8,7 @@ from scipy import stats
 
 from dttmc.analysis.measures import per_pixel
 from dttmc.engine.chunk import Victims, simulate
-from dttmc.event.wanted import wanted_law
+from dttmc.event.wanted import wanted_distribution
 from dttmc.tally.dataset import TOTAL, Contents
 
 OUTAGES = [0.5, 0.01, 0.001]
@@ -21,7 +21,7 @@ WANTED = {
 
 def sampled(scenario, pixels, trials, *, counting, lattice="window", wide=True, median_dbm=-75.0):
     """Pixels that are sampled for themselves are independent repeats."""
-    drawn, levels_dbm = wanted_law(scenario).is_drawn, np.full((1, pixels), median_dbm)
+    drawn, levels_dbm = wanted_distribution(scenario).is_drawn, np.full((1, pixels), median_dbm)
     victims = Victims(1, np.arange(pixels), levels_dbm, np.zeros_like(levels_dbm))
     contents = Contents(False, (TOTAL,), lattice, drawn, drawn, wide=wide)
     tally = simulate({0: scenario}, victims, range(trials), seed=1, counting=counting, contents=contents)

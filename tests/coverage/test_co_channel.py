@@ -13,8 +13,8 @@ from scipy.special import ndtr
 from support import BROADCAST
 
 import dttmc
-from dttmc.analysis.scoring.estimates import Distribution
-from dttmc.analysis.scoring.interpolation import Curve
+from dttmc.analysis.scoring.estimates import SharedInterference
+from dttmc.analysis.scoring.interpolation import LevelCurve
 from dttmc.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("ignore::dttmc.errors.StudyWarning")
@@ -114,11 +114,13 @@ def test_the_table_agrees_with_scoring_each_pixel(load, criterion, sigma_db, gro
     window = {"time_window": {"events": 20}} if "handsets" in groups else {}
     study = network("interfere", CRITERIA[criterion], interferers=groups, **window)
     cell = load(study, {"wanted.sigma_db": sigma_db}).cells[0]
-    distribution = Distribution.of(sampling.tally_of(cell, None, 20_000, 1, "shared").isel(cell=0))
+    distribution = SharedInterference.of(sampling.tally_of(cell, None, 20_000, 1, "shared").isel(cell=0))
     rng = np.random.default_rng(1)
     existing_dbm = np.append(rng.uniform(-115, -92, 199), -np.inf)
     median_dbm = cell.victim.receiver.beside(existing_dbm).served_dbm + rng.uniform(0.1, 7, 200)
-    table, exact = (Curve(cell, distribution, tabulate=each).at(median_dbm, existing_dbm) for each in (True, False))
+    table, exact = (
+        LevelCurve(cell, distribution, tabulate=each).at(median_dbm, existing_dbm) for each in (True, False)
+    )
     for name in {"p_i", "p_d", "p_d_household"} & exact.keys():
         value, low, high = bounds(exact, name)
         width, (_, least, most) = high - low, bounds(table, name)

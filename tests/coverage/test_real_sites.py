@@ -11,7 +11,7 @@ import support
 from scipy import stats
 
 from dttmc import InputError
-from dttmc.geo.nearby import Index, Spots
+from dttmc.geo.nearby import NeighbourIndex, PixelGeometry
 
 GEOD = pyproj.Geod(ellps="WGS84")
 # With I/N as the criterion, a receiver fails wherever the level exceeds -100 dBm.
@@ -57,7 +57,7 @@ def test_the_index_finds_what_the_geodesic_does(longitude, latitude):
     rng = np.random.default_rng(0)
     bearing_deg, distance_km = rng.uniform(0, 360, 500), rng.uniform(0.01, 500, 500)
     east, north, back_deg = GEOD.fwd(np.full(500, longitude), np.full(500, latitude), bearing_deg, 1000 * distance_km)
-    seen = Index(east, north, True).seen(Spots(np.array([longitude]), np.array([latitude])), 300)
+    seen = NeighbourIndex(east, north, True).seen(PixelGeometry(np.array([longitude]), np.array([latitude])), 300)
     near = seen.points[:, 0]
     assert sorted(near) == np.flatnonzero(distance_km < 300).tolist()
     assert np.hypot(seen.east_km, seen.north_km)[:, 0] == pytest.approx(distance_km[near], rel=1e-5)

@@ -6,7 +6,7 @@ import support
 from scipy import stats
 
 from dttmc.engine.chunk import Victims, simulate
-from dttmc.geo.nearby import Spots
+from dttmc.geo.nearby import PixelGeometry
 from dttmc.tally import dataset
 
 MASTS = support.HANDSETS | {"mobility": "fixed", "duty_cycle": 0.4, "height_m": 30}
@@ -52,8 +52,10 @@ def test_a_pixel_keeps_its_own_tally_when_pixels_are_sorted_by_their_sites(load,
     east_km = np.array([0.0, 20, 40])
     pixels = {"kind": "points", "points": [{"x_km": x, "y_km": 0} for x in east_km.tolist()]}
     study = load(support.study(interferers={"handsets": support.HANDSETS, "masts": masts}, pixels=pixels))
-    cells, spots = dict.fromkeys(range(2), study.cells[0]), Spots(east_km, np.zeros(3))
-    victims = Victims(1, np.arange(3), -60.0 - np.arange(6).reshape(2, 3), np.zeros((2, 3)), spots=[spots] * 2)
+    cells, pixel_geometry = dict.fromkeys(range(2), study.cells[0]), PixelGeometry(east_km, np.zeros(3))
+    victims = Victims(
+        1, np.arange(3), -60.0 - np.arange(6).reshape(2, 3), np.zeros((2, 3)), pixel_geometry=[pixel_geometry] * 2
+    )
     contents = dataset.Contents(shared=False, components=("total", "fixed"), lattice="window", events=True)
     together, *alone = (
         simulate(cells, each, range(300), seed=1, counting=False, contents=contents)

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 
 from dttmc.engine.trace import Trace
 from dttmc.event.event import event_of
-from dttmc.event.wanted import wanted_law
+from dttmc.event.wanted import wanted_distribution
 from dttmc.study.loading import restore
 
 CROWD = {"model": "ieee80211c"}
@@ -70,13 +70,13 @@ def wanted_link(margin_db):
 
 @pytest.mark.parametrize(("margin_db", "served"), [(-0.5, 0), (3, stats.norm.cdf(1))])
 def test_a_wanted_link_serves_nobody_whom_free_space_would_not(load, margin_db, served):
-    assert wanted_law(load(wanted_link(margin_db)).cells[0]).served_share == pytest.approx(served, abs=1e-4)
+    assert wanted_distribution(load(wanted_link(margin_db)).cells[0]).served_share == pytest.approx(served, abs=1e-4)
 
 
 def test_a_store_of_release_1_keeps_the_normal_law_that_it_was_scored_with():
     (cell,) = restore(json.dumps({"written": wanted_link(3), "dimensions": []}), "old.zarr").cells
-    assert not wanted_law(cell).is_drawn
-    assert wanted_law(cell).sigma_db == pytest.approx(3)
+    assert not wanted_distribution(cell).is_drawn
+    assert wanted_distribution(cell).sigma_db == pytest.approx(3)
 
 
 def test_a_wanted_link_fails_by_the_bounded_law(run):

@@ -50,7 +50,7 @@ def test_one_draw_for_each_event_serves_the_wanted_link_too(load):
     event = event_of(load(study(model, 200) | {"wanted": wanted}).cells[0], weighted=False)
     (group,) = event.groups
     wanted_dbm, other_dbm = Trace(
-        [event.viewer.median_dbm, group.rows.kept(group.lines["received_dbm"])], seed=1
+        [event.victim_link.median_dbm, group.rows.kept(group.lines["received_dbm"])], seed=1
     ).of_block(0)
     assert wanted_dbm.std() > 2
     np.testing.assert_allclose(other_dbm[0], wanted_dbm, atol=1e-3)

@@ -18,7 +18,7 @@ from dttmc.engine.kernels import arithmetic, draws, jit, links, lookups, tallies
 from dttmc.engine.lowering import lowered, table_of
 from dttmc.engine.trace import Trace
 from dttmc.event.draws import Draws
-from dttmc.event.paths import Path
+from dttmc.event.paths import PathModel
 from dttmc.expr import reference
 from dttmc.expr.expression import Expr, node, ordered
 from dttmc.expr.pieces import Pieces
@@ -145,7 +145,7 @@ def test_pairs_of_links(random, is_one_group):
 
 def path_of(model, inner_km, outer_km, frequency=None, tx=None, rx=None, beside=None):
     extents = frequency or extent(690.0), tx or extent(1.5), rx or extent(10.0)
-    return Path(PropagationOnly(propagation=model).propagation, extents, inner_km, outer_km, beside)
+    return PathModel(PropagationOnly(propagation=model).propagation, extents, inner_km, outer_km, beside)
 
 
 def table_error_db(path, squared=None):

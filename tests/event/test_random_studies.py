@@ -47,7 +47,7 @@ def plainly(event, roots):
 
 def test_the_engine_equals_its_plain_twin(load, seed):
     event = event_of(load(random_study(seed)).cells[0], weighted=True)
-    roots = [event.total_mw, event.fixed_mw, event.weight, event.viewer.median_dbm, event.viewer.sigma_db]
+    roots = [event.total_mw, event.fixed_mw, event.weight, event.victim_link.median_dbm, event.victim_link.sigma_db]
     # 0.01 dB for each table, times the deviate, and three times over in a product. A few events fall across a step.
     tolerances = [{"rtol": 0.02, "atol": 1e-25}] * 2 + [{"rtol": 1e-3}] + [{"rtol": 0, "atol": 0.02}] * 2
     found = Trace(roots, seed=1).of_block(0)

@@ -15,10 +15,10 @@ import support
 import dttmc
 from dttmc.execution import entry, node
 from dttmc.execution.batch import pool
-from dttmc.execution.batch.profile import Profile
+from dttmc.execution.batch.profile import ClusterProfile
 from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError
 from dttmc.execution.folder import CONNECTION, JobFolder, job_name
-from dttmc.pipeline.progress import SAMPLING, Watcher
+from dttmc.pipeline.progress import SAMPLING, Progress
 from dttmc.store.files import Files
 
 SYSTEMS = ["slurm", "pbs", "sge", "lsf", "htcondor"]
@@ -292,11 +292,11 @@ class Site:
 
     def __init__(self, tmp_path, reductions=0):
         self.queued, self.crews, self.retired, self.submitted, self.refusal = [], [], [], 0, None
-        self.watcher, self.folder = Watcher(), JobFolder(tmp_path)
+        self.watcher, self.folder = Progress(), JobFolder(tmp_path)
         client = SimpleNamespace(
             scheduler_info=self.scheduler_info, retire_workers=lambda idle, **_: self.retired.extend(idle)
         )
-        profile = Profile.model_validate(PROFILE).model_copy(update={"poll_s": 0})
+        profile = ClusterProfile.model_validate(PROFILE).model_copy(update={"poll_s": 0})
         work = pool.Work(1000, reductions)
         self.pool = pool.Pool(client, {"key": "secret"}, profile, self, self.folder, time.monotonic() + 600, work)
 

@@ -18,7 +18,7 @@ import support
 import dttmc
 from dttmc.execution import entry, local
 from dttmc.execution.scheduler import LOOPBACK, own_scheduler
-from dttmc.execution.workers import Crew
+from dttmc.execution.workers import WorkerProcesses
 
 CORE_SECONDS = local.IN_PROCESS_BELOW_SECONDS * 1.2
 
@@ -106,7 +106,7 @@ def test_the_scheduler_raises_its_limit_on_open_files():
 
 
 def test_every_port_is_on_the_schedulers_network_and_http_tells_nothing():
-    crew = Crew()
+    crew = WorkerProcesses()
     with own_scheduler(LOOPBACK, threads=1) as (client, orders):
         try:
             # As a local run starts a worker, and as a job does whose profile names no interface.

@@ -5,13 +5,13 @@ import shapely
 
 from dttmc.errors import InputError
 from dttmc.geo import projection
-from dttmc.geo.grid import Discs, Grid, Polygons
+from dttmc.geo.grid import Discs, PixelGrid, Polygons
 from dttmc.geo.surface import Earth, Plane
 from dttmc.geo.window import Window
 
 
 def test_grid_lines_lie_on_multiples_of_the_size():
-    grid = Grid.over(Polygons(shapely.box(-250, 100, 300, 201)), None, 100)
+    grid = PixelGrid.over(Polygons(shapely.box(-250, 100, 300, 201)), None, 100)
     x_m, y_m = grid.centres_m(Window(0, 0, *grid.shape))
     assert list(x_m[0]) == [-250, -150, -50, 50, 150, 250]
     assert list(y_m[:, 0]) == [250, 150]
@@ -19,7 +19,7 @@ def test_grid_lines_lie_on_multiples_of_the_size():
 
 def test_a_pixel_belongs_to_a_polygon_if_its_centre_does():
     area = Polygons(shapely.box(0, 0, 60, 60) - shapely.box(10, 10, 40, 44))
-    grid = Grid.over(area, None, 10)
+    grid = PixelGrid.over(area, None, 10)
     expected = np.ones((8, 8), bool)
     expected[[0, -1]] = expected[:, [0, -1]] = expected[3:6, 2:5] = False
     whole = Window(0, 0, 6, 6).grown(1)
@@ -30,7 +30,7 @@ def test_a_pixel_belongs_to_a_polygon_if_its_centre_does():
 @pytest.mark.parametrize("centre", [(0, 0), (179.9, -45), (-30, 89.9)], ids=["equator", "antimeridian", "pole"])
 def test_a_disc_has_its_area_anywhere(centre):
     crs = projection.equal_area_about(*np.array([centre], float).T)
-    grid = Grid.over(Discs(crs, (centre,), 50), crs, 500)
+    grid = PixelGrid.over(Discs(crs, (centre,), 50), crs, 500)
     whole = Window(0, 0, *grid.shape)
     inside = grid.area.holds(*grid.centres_m(whole))
     assert grid.pixel_km2(whole)[inside].sum() == pytest.approx(np.pi * 50**2, rel=2e-3)

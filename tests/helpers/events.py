@@ -8,7 +8,7 @@ import sampling
 from dttmc.engine.trace import Trace
 from dttmc.event.event import event_of
 from dttmc.event.victim import WANTED_DEVIATE
-from dttmc.event.wanted import wanted_law
+from dttmc.event.wanted import wanted_distribution
 
 # It is served above -80 dBm.
 VICTIM = {"frequency_mhz": 690, "bandwidth_mhz": 8, "noise_dbm": -100, "threshold_db": 20, "height_m": 10}
@@ -70,8 +70,8 @@ def links(cell, *names, group="source", blocks=1):
 
 def wanted_lines(cell, *names, blocks=1):
     """Likewise of the victim's link, as (event). `level_dbm` is the wanted level."""
-    viewer = event_of(cell, weighted=False).viewer
-    lines = viewer.lines | {"level_dbm": viewer.median_dbm + viewer.sigma_db * WANTED_DEVIATE}
+    victim_link = event_of(cell, weighted=False).victim_link
+    lines = victim_link.lines | {"level_dbm": victim_link.median_dbm + victim_link.sigma_db * WANTED_DEVIATE}
     found = _traced([lines[name] for name in names], blocks)
     return found if len(names) > 1 else found[0]
 
@@ -84,7 +84,7 @@ def interference_dbm(cell, blocks=1):
 
 def estimate(cell, trials, mode="own", seed=1):
     """The results of a lone pixel. `mode` is that of `sampling.tally_of`."""
-    law = wanted_law(cell)
+    law = wanted_distribution(cell)
     level_dbm, yes = np.array([law.median_dbm]), np.ones(1, bool)
     coverage = {"wanted_dbm": level_dbm, "location_probability": law.location_probability(level_dbm)}
     coverage |= {"is_covered": yes, "is_edge": yes}

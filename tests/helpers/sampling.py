@@ -5,7 +5,7 @@ import reference
 
 from dttmc.analysis.places import Extents
 from dttmc.analysis.scoring import estimates, tile
-from dttmc.analysis.scoring.interpolation import Curve
+from dttmc.analysis.scoring.interpolation import LevelCurve
 from dttmc.analysis.totals import area, verdict
 from dttmc.engine.chunk import Victims, simulate
 from dttmc.tally.dataset import FIXED, TOTAL, Contents
@@ -32,7 +32,7 @@ def tally_of(scenario, wanted_dbm, trials, seed, mode, lattice="fine"):
 def pixel_results(scenario, coverage, trials, seed, mode, lattice="fine"):
     tally = tally_of(scenario, coverage["wanted_dbm"], trials, seed, mode, lattice)
     if mode == "shared":
-        curve = Curve(scenario, estimates.Distribution.of(tally.isel(cell=0)), tabulate=False)
+        curve = LevelCurve(scenario, estimates.SharedInterference.of(tally.isel(cell=0)), tabulate=False)
         return tile.shared_results(scenario, coverage, curve)
     pixels = tally["pixel"].values
     return tile.sampled_results({0: scenario}, [coverage], pixels, [tally], counting=mode == "counting")[0]

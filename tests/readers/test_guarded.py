@@ -110,8 +110,8 @@ def test_a_window_checks_its_own_blocks_and_no_others(tmp_path, monkeypatch):
     values[900, 900] = 12345.678
     raster = read_raster(write(tmp_path / "a.tif", values, WEST, NORTH, 100, tiled=True))
     rewrite(raster.path, np.float32(12345.678).tobytes(), np.float32(7).tobytes())
-    read, block = [], pinned.Pinned.block
-    monkeypatch.setattr(pinned.Pinned, "block", lambda self, number: read.append(number) or block(self, number))
+    read, block = [], pinned.PinnedFile.block
+    monkeypatch.setattr(pinned.PinnedFile, "block", lambda self, number: read.append(number) or block(self, number))
     assert raster.read(Window(0, 0, 256, 256)).sum() == 256**2
     assert len(set(read)) <= 6
     with pytest.raises(RunError, match=r"a\.tif is missing, or has changed"):

@@ -10,7 +10,7 @@ from rasters import write
 
 from dttmc.errors import InputError, RunError
 from dttmc.geo import regrid
-from dttmc.geo.grid import Discs, Grid, Polygons
+from dttmc.geo.grid import Discs, PixelGrid, Polygons
 from dttmc.geo.window import Window
 from dttmc.readers.rasters.raster import read_raster
 
@@ -23,7 +23,7 @@ def whole(grid):
 
 
 def box_grid(west, south, east, north, size_m, crs=LAEA):
-    return Grid.over(Polygons(shapely.box(west, south, east, north)), crs, size_m)
+    return PixelGrid.over(Polygons(shapely.box(west, south, east, north)), crs, size_m)
 
 
 def test_sampling_gives_the_cell_or_a_plane_and_never_fills_a_hole(tmp_path):
@@ -83,7 +83,7 @@ def test_the_antimeridian_is_no_edge(tmp_path, west, columns):
     raster = read_raster(write(tmp_path / "a.tif", values, west, -15, 0.1, "EPSG:4326"))
     assert raster.sample(DEGREES, np.array([179.99, -179.99]), np.array([-17.0, -17.0])).tolist() == [100, 300]
     crs = pyproj.CRS("+proj=laea +lon_0=180 +lat_0=-17 +datum=WGS84")
-    grid = Grid.over(Discs(crs, ((180, -17),), 9), crs, 3000)
+    grid = PixelGrid.over(Discs(crs, ((180, -17),), 9), crs, 3000)
     cell_m2 = pyproj.Geod(ellps="WGS84").polygon_area_perimeter([0, 0.1, 0.1, 0], [-17.05, -17.05, -16.95, -16.95])[0]
     expected = np.where(grid.centres_m(whole(grid))[0] < 0, 100, 300) * 3000**2 / cell_m2
     np.testing.assert_allclose(regrid.in_pixels(raster, grid, whole(grid)), expected, rtol=1e-3)
@@ -94,7 +94,7 @@ def test_an_area_across_the_cut_of_a_projection_is_refused(tmp_path):
     raster = read_raster(write(tmp_path / "a.tif", np.ones((40, 40)), -2e7, 2e7, 1e6, "EPSG:3857"))
     crs = pyproj.CRS(3460)
     with pytest.raises(InputError, match="crosses the edge of this file's projection"):
-        raster.survey(Grid.over(Discs(crs, ((180, -17),), 9), crs, 3000))
+        raster.survey(PixelGrid.over(Discs(crs, ((180, -17),), 9), crs, 3000))
 
 
 def test_a_survey_reports_what_the_area_lacks(tmp_path):

@@ -128,7 +128,7 @@ def test_a_large_map_keeps_its_worst_pixels_and_its_people(country, monkeypatch)
     monkeypatch.setattr(sheets, "MAX_SIDE", 12)
     monkeypatch.setattr(sheets, "_READ_SIDE", 7)
     one = country.isel(case=0, power_dbm=0)
-    sheet = sheets.Sheet.of(sheets.Selection.of(one), "loss", "lost")
+    sheet = sheets.CoarseMap.of(sheets.Selection.of(one), "loss", "lost")
     blocks = {"y": sheet.side, "x": sheet.side, "boundary": "pad"}
     assert sheet.side > 2
     np.testing.assert_array_equal(sheet.layers["loss"], one.p_i.where(one.is_covered).coarsen(**blocks).max())

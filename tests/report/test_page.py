@@ -17,7 +17,7 @@ import dttmc
 from dttmc import figures
 from dttmc.report.page import cells
 from dttmc.report.page.contents import page_of
-from dttmc.report.page.parts import Chooser, Panel, Table
+from dttmc.report.page.parts import Chooser, PageTable, Panel
 
 MOVING = {"interferers": {"source": support.CONSTANT["interferers"]["source"] | {"mobility": "moving"}}}
 
@@ -27,7 +27,7 @@ def sections(result):
 
 
 def rows(parts, caption):
-    (table,) = [part for part in parts if isinstance(part, Table) and part.caption.startswith(caption)]
+    (table,) = [part for part in parts if isinstance(part, PageTable) and part.caption.startswith(caption)]
     return [[entry.text for entry in row] for row in table.rows if not isinstance(row, str)]
 
 

@@ -10,7 +10,7 @@ import dttmc
 from dttmc.radio.propagation import itm
 from dttmc.radio.propagation.profile import Profile
 from dttmc.schema.propagation import PropagationOnly
-from dttmc.schema.propagation.profiled import Course
+from dttmc.schema.propagation.profiled import TerrainPaths
 
 LINK = {"distance_km": 60, "frequency_mhz": 690, "tx_height_m": 30, "rx_height_m": 10}
 POLARISATIONS = {"h": "horizontal", "v": "vertical"}
@@ -119,8 +119,8 @@ def test_itm_keeps_the_shadow_of_a_cliff_where_its_formula_has_no_value():
     link = LINK | {"distance_km": 3, "frequency_mhz": 100}
     path = itm.profile_path(profile, tx_height_m=30, rx_height_m=10, refractivity_n=301)
     wanted = itm.Variability(climate="desert")
-    assert not itm.predict(path, itm.Ground(**water, vertical=True), wanted, frequency_mhz=100).is_defined
-    loss_db = section(model="itm", polarisation="vertical", **water).over(Course(path)).median_db(**link)
+    assert not itm.predict(path, itm.GroundConstants(**water, vertical=True), wanted, frequency_mhz=100).is_defined
+    loss_db = section(model="itm", polarisation="vertical", **water).over(TerrainPaths(path)).median_db(**link)
     assert loss_db > dttmc.path_loss({"model": "free_space"}, **link) + 30
 
 

@@ -23,10 +23,10 @@ def leave_claim(files, **changes):
 @pytest.mark.parametrize("elsewhere", [{"host": "node7"}, {"machine": "another container"}])
 def test_a_claim_from_another_host_holds_until_it_expires(files, elsewhere):
     leave_claim(files, **elsewhere, pid=2**30, renewed_s=time.time() - lock.EXPIRY_S + 30)
-    with pytest.raises(dttmc.InputError, match=r"\(job 17\).*expires"), lock.Claim(files, None).held():
+    with pytest.raises(dttmc.InputError, match=r"\(job 17\).*expires"), lock.StoreLock(files, None).held():
         pass
     leave_claim(files, **elsewhere, renewed_s=time.time() - lock.EXPIRY_S - 1)
-    with lock.Claim(files, None).held():
+    with lock.StoreLock(files, None).held():
         assert "run/claim-other.json" not in lock.holders(files)
     assert lock.holders(files) == {}
 
@@ -48,12 +48,12 @@ def test_of_runs_that_start_together_at_most_one_holds_the_store(files):
     def compete():
         start.wait()
         try:
-            with lock.Claim(files, None).held():
+            with lock.StoreLock(files, None).held():
                 inside.append(1)
                 time.sleep(0.05)
                 most.append(len(inside))
                 inside.pop()
-        except lock.Claimed:
+        except lock.StoreLocked:
             pass
 
     files.write("zarr.json", b"{}")
@@ -67,7 +67,7 @@ def test_of_runs_that_start_together_at_most_one_holds_the_store(files):
 
 def test_a_run_that_was_taken_over_stops(files, monkeypatch):
     monkeypatch.setattr(lock, "RENEWAL_S", 0.01)
-    with lock.Claim(files, None).held() as held:
+    with lock.StoreLock(files, None).held() as held:
         held.check()
         (own,) = lock.holders(files)
         leave_claim(files, host="node7")

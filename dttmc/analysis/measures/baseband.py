@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from dttmc.analysis.measures.empirical import Blurred, Bracket, Law
-from dttmc.radio.baseband import FIGURES, UNAVAILABLE_BER, Link, Seconds
+from dttmc.analysis.measures.empirical import Blurred, BoundedDistribution, EmpiricalDistribution
+from dttmc.radio.baseband import FIGURES, UNAVAILABLE_BER, FixedLink, Seconds
 from dttmc.radio.units import Floats
 from dttmc.tally import sums
 
@@ -22,7 +22,7 @@ _TABLE_ERROR = 3e-4
 
 
 @dataclass(frozen=True)
-class _Table:
+class _SecondTable:
     """The mean of a second's terms under a normal spread, against the mean C/(N+I)."""
 
     nodes_db: Floats
@@ -34,7 +34,7 @@ class _Table:
 
 
 @functools.lru_cache(maxsize=64)
-def _table(link: Link, sigma_db: float) -> _Table | None:
+def _table(link: FixedLink, sigma_db: float) -> _SecondTable | None:
     """None for a spread too narrow to tabulate."""
     # Between two of these the terms hardly change, and none of them has a step.
     bers = np.append(np.geomspace(UNAVAILABLE_BER, _LEAST_BER, _PIECES), min(link.severe_ber, UNAVAILABLE_BER))
@@ -52,10 +52,10 @@ def _table(link: Link, sigma_db: float) -> _Table | None:
         # Each piece's share comes from its own tail, where a difference keeps its digits.
         tail = np.copysign(ndtr(-np.abs(deviate)), -deviate)
         means.append(terms @ (np.diff(tail, axis=0) + np.diff(~np.signbit(deviate) * 1.0, axis=0)))
-    return _Table(nodes_db, np.log(np.maximum(np.hstack(means), _NOTHING)))
+    return _SecondTable(nodes_db, np.log(np.maximum(np.hstack(means), _NOTHING)))
 
 
-def figures(link: Link, ratio: Bracket) -> dict[str, Floats]:
+def figures(link: FixedLink, ratio: BoundedDistribution) -> dict[str, Floats]:
     """Each as (value, low and high; pixel)."""
     found = own = _figures(link, ratio.law, 0)
     for law, sign in ((ratio.lower, -1), (ratio.upper, 1)) if ratio.lower is not ratio.law else ():
@@ -64,7 +64,7 @@ def figures(link: Link, ratio: Bracket) -> dict[str, Floats]:
     return {name: np.where(np.isnan(values[0]), np.nan, values) for name, values in found.items()}
 
 
-def _figures(link: Link, law: Law, sign: int) -> dict[str, Floats]:
+def _figures(link: FixedLink, law: EmpiricalDistribution, sign: int) -> dict[str, Floats]:
     """`sign` is the way in which the law errs, to be safe."""
     level_db, w, w2 = law.level_db, law.w, law.w2
     if law.spread_db.any():

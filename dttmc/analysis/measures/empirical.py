@@ -17,7 +17,7 @@ _LAST_DEVIATE = 38.0
 
 
 @dataclass(frozen=True)
-class Law(ABC):
+class EmpiricalDistribution(ABC):
     """Each row is a pixel's atoms, which are bins or events. Levels may be infinite.
 
     An atom's events have the mean `level_db` and the deviation `spread_db`. Arguments and answers are (pixel, any).
@@ -51,7 +51,7 @@ class Law(ABC):
 
 
 @dataclass(frozen=True)
-class Ranked(Law):
+class Ranked(EmpiricalDistribution):
     """Atoms in rising order, each even over its own width."""
 
     @cached_property
@@ -89,7 +89,7 @@ class Ranked(Law):
 
 
 @dataclass(frozen=True)
-class Blurred(Law):
+class Blurred(EmpiricalDistribution):
     """Atoms in any order, to which a normal term of `sigma_db` is added. That term is integrated, not drawn."""
 
     sigma_db: float
@@ -149,12 +149,12 @@ def _search(rising: Floats, values: Floats, side: Literal["left", "right"]) -> N
 
 
 @dataclass(frozen=True)
-class Bracket:
+class BoundedDistribution:
     """A law, between two that bound the errors of its bins."""
 
-    law: Law
-    lower: Law
-    upper: Law
+    law: EmpiricalDistribution
+    lower: EmpiricalDistribution
+    upper: EmpiricalDistribution
 
     def quantiles(self, shares: Floats) -> Floats:
         """(value, low and high; pixel; share). The bounds are the quantiles at the share's own bounds (Woodruff)."""

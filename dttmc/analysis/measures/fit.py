@@ -32,7 +32,7 @@ _CONSTANT_DB = 1e-4
 
 
 @dataclass(frozen=True)
-class _Classes:
+class _EqualClasses:
     """Classes of about equal weight. `edges` closes each but the last, and `coarse` picks the chi-square test's."""
 
     edges: Floats
@@ -40,7 +40,7 @@ class _Classes:
     coarse: np.typing.NDArray[np.intp]
 
     @classmethod
-    def of(cls, values: Floats, w: Floats) -> "_Classes":
+    def of(cls, values: Floats, w: Floats) -> "_EqualClasses":
         order = np.argsort(values)
         below = np.cumsum(w[order])
         every = values[order[np.searchsorted(below, below[-1] * np.arange(1, _KS_CLASSES) / _KS_CLASSES)]]
@@ -85,11 +85,11 @@ def _deviates() -> Floats:
 def tests(values: Floats, w: Floats) -> dict[str, Floats | float]:
     """For one pixel's events, in the order in which they were drawn. An estimate comes with its bounds."""
     w = w / w.sum()
-    classes = _Classes.of(values, w)
+    classes = _EqualClasses.of(values, w)
     return {**_stability(classes, w), **_gaussian(classes, values, w)}
 
 
-def _stability(classes: _Classes, w: Floats) -> dict[str, float]:
+def _stability(classes: _EqualClasses, w: Floats) -> dict[str, float]:
     """The Annex sets the first N − dN events against all N, which hold them. It is the last dN that are independent."""
     if not len(classes.edges):
         return {"stability_chi2_p": 1.0, "stability_ks_p": 1.0, "stability_distance": 0.0}
@@ -101,7 +101,7 @@ def _stability(classes: _Classes, w: Floats) -> dict[str, float]:
     return {"stability_chi2_p": chi2_p, "stability_ks_p": ks_p, "stability_distance": distance}
 
 
-def _gaussian(classes: _Classes, values: Floats, w: Floats) -> dict[str, Floats | float]:
+def _gaussian(classes: _EqualClasses, values: Floats, w: Floats) -> dict[str, Floats | float]:
     if not np.isfinite(values).all():
         return {"gaussian_chi2_p": 0.0, "gaussian_ks_p": 0.0} if values.min() < values.max() else {}
     mean = float(w @ values)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from dttmc.analysis.means import Labels, grouped
-from dttmc.analysis.measures.requested import PERCENTILE, Asked
+from dttmc.analysis.measures.requested import PERCENTILE, RequestedMeasures
 from dttmc.analysis.places import Extents, Mask
 from dttmc.analysis.scoring.estimates import BOUNDS, Results
 from dttmc.coverage.tile import Coverage
@@ -25,7 +25,7 @@ _INFINITE = 2**40
 
 
 @dataclass(frozen=True)
-class Part:
+class TileMeasures:
     """What one tile gives, by the name of the statistic. `ranks` holds the area at each value, low and high."""
 
     sums: dict[str, Floats]
@@ -40,9 +40,9 @@ def _places(coverage: Coverage, extents: Extents, done: Mask) -> Iterator[tuple[
     yield "area", "", area, extents.area[area], extents.area[area] * coverage["location_probability"][area]
 
 
-def part_of(coverage: Coverage, results: Results, extents: Extents, *, independent: int, listed: bool) -> Part:
+def part_of(coverage: Coverage, results: Results, extents: Extents, *, independent: int, listed: bool) -> TileMeasures:
     """`independent` is the number of the map's pixels that have draws of their own."""
-    part = Part({}, {}, {})
+    part = TileMeasures({}, {}, {})
     for name in (name for name in AVERAGED if name in results):
         bounded = np.array([results[name + suffix] for suffix in BOUNDS])
         for place, mean, where, size, weight in _places(coverage, extents, ~np.isnan(bounded[0])):
@@ -66,7 +66,7 @@ def _ranks(bounded: Floats, size: Floats, independent: int) -> list[tuple[Labels
     return [(labels, np.bincount(places, size, len(labels)).astype(float)) for labels, places in ranked]
 
 
-def totals(scenario: Scenario, every: Asked, parts: Sequence[Part]) -> dict[str, Floats | float]:
+def totals(scenario: Scenario, every: RequestedMeasures, parts: Sequence[TileMeasures]) -> dict[str, Floats | float]:
     found: dict[str, Floats] = {}
     for name in dict.fromkeys(name for part in parts for name in part.sums):
         *sums, weight = np.sum([part.sums[name] for part in parts if name in part.sums], axis=0)

@@ -8,10 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dttmc.analysis.measures import baseband, eml, fit, requested, signals
-from dttmc.analysis.measures.requested import OUTAGE, QUANTILE, QUANTILES, Asked
+from dttmc.analysis.measures.requested import OUTAGE, QUANTILE, QUANTILES, RequestedMeasures
 from dttmc.analysis.measures.signals import Events, Histogram, Listed, Noise, Signals, Tallied
 from dttmc.analysis.scoring.estimates import BOUNDS, Results
-from dttmc.event.wanted import wanted_law
+from dttmc.event.wanted import wanted_distribution
 from dttmc.radio.units import Floats
 from dttmc.schema.scenario import Scenario
 
@@ -65,7 +65,7 @@ def _in_parts(function: Callable[[slice], Found], scenario: Scenario, pixels: in
 
 def of_sampled(scenario: Scenario, tally: xr.Dataset, median_dbm: Floats, existing_dbm: Floats) -> Found:
     """From one cell's tally of pixels that were each sampled for themselves."""
-    law, rise_db = wanted_law(scenario), signals.noise_rise_db(scenario, existing_dbm)
+    law, rise_db = wanted_distribution(scenario), signals.noise_rise_db(scenario, existing_dbm)
 
     def some(pixels: slice) -> Found:
         own, noise = tally.isel(pixel=pixels), Noise.of(scenario, rise_db[pixels])
@@ -96,7 +96,7 @@ class Common:
         return cls(scenario, Histogram.of(scenario, tally), tested)
 
     def at(self, median_dbm: Floats, existing_dbm: Floats) -> Found:
-        scenario, sigma_db = self.scenario, wanted_law(self.scenario).sigma_db
+        scenario, sigma_db = self.scenario, wanted_distribution(self.scenario).sigma_db
         rise_db = signals.noise_rise_db(scenario, existing_dbm)
         # The median only shifts a level, or leaves it alone.
         found = _tabulated(self._scoring(_levels), np.asarray(1j * rise_db, complex), _NOISE_STEP_DB, _level_between)
@@ -113,7 +113,7 @@ class Common:
         return found | _tabulated(self._scoring(_errors), median_dbm + 1j * rise_db, step_db, between)
 
     def _scoring(self, measure: Callable[[Scenario, Signals], Found]) -> Callable[[NDArray[np.complex128]], Found]:
-        scenario, sigma_db = self.scenario, wanted_law(self.scenario).sigma_db
+        scenario, sigma_db = self.scenario, wanted_distribution(self.scenario).sigma_db
 
         def at(points: NDArray[np.complex128]) -> Found:
             def some(span: slice) -> Found:
@@ -162,7 +162,7 @@ def _step_between(corners: Floats, shares: Floats) -> Floats:
     return np.array([(corners[0] * shares).sum(axis=0), corners[1].min(axis=0), corners[2].max(axis=0)])
 
 
-def put(results: Results, scenario: Scenario, every: Asked, where: NDArray[np.intp], found: Found) -> None:
+def put(results: Results, scenario: Scenario, every: RequestedMeasures, where: NDArray[np.intp], found: Found) -> None:
     """Into a tile's results, where a further dimension comes before the pixels."""
     analysis, size = scenario.analysis, len(results["p_i"])
     places: dict[str, tuple[str, Sequence[float]]] = {}

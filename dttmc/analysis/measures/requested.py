@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from dttmc.analysis.measures import fit, signals
 from dttmc.coverage.layout import TILE_SIDE, Layout
-from dttmc.event.wanted import wanted_law
+from dttmc.event.wanted import wanted_distribution
 from dttmc.schema.analysis import MAX_SHARES
 from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Key, dotted
@@ -39,7 +39,7 @@ def _asking(cell: Scenario) -> Iterator[tuple[Key, str]]:
             yield ("analysis", "distributions", name), " themselves"
     for name in _SECTIONS:
         if getattr(cell.analysis, name):
-            yield ("analysis", name), ", since the wanted level is drawn" * wanted_law(cell).is_drawn
+            yield ("analysis", name), ", since the wanted level is drawn" * wanted_distribution(cell).is_drawn
 
 
 def uses_events(cell: Scenario) -> bool:
@@ -47,7 +47,7 @@ def uses_events(cell: Scenario) -> bool:
 
 
 @dataclass(frozen=True)
-class Asked:
+class RequestedMeasures:
     """`labels` holds those of each further dimension, over all the cells."""
 
     labels: dict[str, list[float] | list[str]]
@@ -57,7 +57,7 @@ class Asked:
     product: bool
 
     @classmethod
-    def of(cls, cells: Sequence[Scenario]) -> "Asked":
+    def of(cls, cells: Sequence[Scenario]) -> "RequestedMeasures":
         analyses = [cell.analysis for cell in cells]
         emls = [each.eml for each in analyses if each.eml]
         described = [each.distributions for each in analyses if each.distributions]
@@ -98,7 +98,7 @@ def check(study: Definition, layout: Layout, contents: Contents, block_shape: Se
                 )
             if key[-1] == "tests" and trials < fit.LEAST_TRIALS:
                 raise document.error(key, f"needs {fit.LEAST_TRIALS:,} trials or more. Run the study with those.")
-    asked = Asked.of(study.cells)
+    asked = RequestedMeasures.of(study.cells)
     for name, labels in asked.labels.items():
         if len(labels) > MAX_SHARES:
             raise document.error(("analysis",), f"has {len(labels)} values of {name} in all. Use {MAX_SHARES} at most.")

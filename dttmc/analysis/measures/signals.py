@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from dttmc.analysis.measures.empirical import Blurred, Bracket, Law, Ranked
-from dttmc.event.wanted import wanted_law
+from dttmc.analysis.measures.empirical import Blurred, BoundedDistribution, EmpiricalDistribution, Ranked
+from dttmc.event.wanted import wanted_distribution
 from dttmc.radio.units import Floats, from_db, to_db
 from dttmc.schema import mechanisms
 from dttmc.schema.scenario import Scenario
@@ -160,12 +160,12 @@ class Tallied:
     sigma_db: float
     noise: Noise
 
-    def bracket(self, name: str) -> Bracket:
+    def bracket(self, name: str) -> BoundedDistribution:
         if name in (WANTED, UNDISTURBED):
             level_db = self.median_dbm[:, None] + _rest_db(name, np.zeros(1), self.noise)
             none = np.zeros_like(level_db)
             exact = self._law(level_db, none, none + 1, none, 0.0, self.sigma_db)
-            return Bracket(exact, exact, exact)
+            return BoundedDistribution(exact, exact, exact)
         laws = []
         falls = has_wanted(name)
         sigma_db = self.sigma_db * falls
@@ -178,10 +178,12 @@ class Tallied:
             arrays = np.broadcast_arrays(level_db, spread_db, atoms.w, atoms.w2)
             level_db, spread_db, w, w2 = (each[:, :: -1 if falls else 1] for each in arrays)
             laws.append(self._law(level_db, spread_db, w, w2, self.histogram.max_weight, sigma_db))
-        return Bracket(laws[0], laws[1 + falls], laws[2 - falls])
+        return BoundedDistribution(laws[0], laws[1 + falls], laws[2 - falls])
 
     @staticmethod
-    def _law(level_db: Floats, spread_db: Floats, w: Floats, w2: Floats, max_weight: float, sigma_db: float) -> Law:
+    def _law(
+        level_db: Floats, spread_db: Floats, w: Floats, w2: Floats, max_weight: float, sigma_db: float
+    ) -> EmpiricalDistribution:
         if sigma_db:
             return Blurred(level_db, spread_db, w, w2, max_weight, sigma_db)
         return Ranked(level_db, spread_db, w, w2, max_weight)
@@ -199,12 +201,12 @@ class Events:
     @classmethod
     def of(cls, scenario: Scenario, tally: xr.Dataset, median_dbm: Floats) -> "Events":
         """From one cell's tally, with its events."""
-        if "wanted_dbm" in tally and wanted_law(scenario).is_drawn:
+        if "wanted_dbm" in tally and wanted_distribution(scenario).is_drawn:
             wanted_dbm = tally["wanted_dbm"].values.astype(float)
         else:
-            wanted_dbm = median_dbm[:, None] + wanted_law(scenario).sigma_db * tally["wanted_deviate"].values.astype(
-                float
-            )
+            wanted_dbm = median_dbm[:, None] + wanted_distribution(scenario).sigma_db * tally[
+                "wanted_deviate"
+            ].values.astype(float)
         level_dbm, weight = tally["interference_dbm"].values.astype(float), tally["weight"].values.astype(float)
         return cls(wanted_dbm, level_dbm, weight, float(tally["max_weight"]))
 
@@ -220,12 +222,12 @@ class Listed:
         rest_db = _rest_db(name, from_db(self.events.interference_dbm), self.noise)
         return self.events.wanted_dbm + rest_db if has_wanted(name) else rest_db
 
-    def bracket(self, name: str) -> Bracket:
+    def bracket(self, name: str) -> BoundedDistribution:
         values = self.values(name)
         order = np.argsort(values, axis=-1)
         level_db, w = (np.take_along_axis(each, order, axis=-1) for each in (values, self.events.weight))
         law = Ranked(level_db, np.broadcast_to(0.0, w.shape), w, w * w, self.events.max_weight)
-        return Bracket(law, law, law)
+        return BoundedDistribution(law, law, law)
 
 
 Signals = Tallied | Listed

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from dttmc.event.wanted import wanted_law
+from dttmc.event.wanted import wanted_distribution
 from dttmc.radio.units import Floats
 from dttmc.radio.viewing import disruption_probability, probability_of_exactly
 from dttmc.schema import distances
@@ -36,7 +36,11 @@ def has_p_d(scenario: Scenario) -> bool:
 
 def has_household(scenario: Scenario) -> bool:
     """A histogram of the interference gives it only if the wanted level is normal, and independent of that."""
-    return has_p_d(scenario) and scenario.has("moving") and not (scenario.has("fixed") or wanted_law(scenario).is_drawn)
+    return (
+        has_p_d(scenario)
+        and scenario.has("moving")
+        and not (scenario.has("fixed") or wanted_distribution(scenario).is_drawn)
+    )
 
 
 def measures(cells: Sequence[Scenario]) -> tuple[str, ...]:
@@ -69,11 +73,11 @@ def independent_events(scenario: Scenario) -> float:
 
 
 def judge_of(scenario: Scenario, existing_dbm: Floats | None = None) -> Judge:
-    return Judge(scenario.victim.receiver, wanted_law(scenario).sigma_db, existing_dbm)
+    return Judge(scenario.victim.receiver, wanted_distribution(scenario).sigma_db, existing_dbm)
 
 
 @dataclass(frozen=True)
-class Distribution:
+class SharedInterference:
     """A cell's interference in shared surroundings: all that is needed to score any wanted level."""
 
     components: tuple[Bins, ...]
@@ -82,7 +86,7 @@ class Distribution:
     out_of_range_events: float = 0.0
 
     @classmethod
-    def of(cls, tally: xr.Dataset) -> "Distribution":
+    def of(cls, tally: xr.Dataset) -> "SharedInterference":
         """From one cell's tally of one kind of surroundings."""
         start_dbm, step_db = tally["start_dbm"].values, float(tally["step_db"])
         components = tuple(Bins.of(component, start_dbm, step_db) for component in tally["histogram"].values)

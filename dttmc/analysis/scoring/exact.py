@@ -5,16 +5,16 @@ import numpy as np
 from dttmc.analysis.scoring.estimates import ARITHMETIC_ERROR, BOUNDS, FOR_TOTALS, Results
 from dttmc.event.event import event_of
 from dttmc.event.victim import Places
-from dttmc.event.wanted import wanted_law
+from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.expression import is_random, ordered
-from dttmc.geo.nearby import Spots
+from dttmc.geo.nearby import PixelGeometry
 from dttmc.schema import distances
 from dttmc.schema.scenario import Scenario
 from dttmc.study.inputs.sites.sketch import sketched
 from dttmc.tally.interval import FEW_EVENTS
 
 # Stands for any pixel of a map, so that nothing which depends on the pixel is taken for a constant.
-ANY_PIXEL = Places(np.zeros(1), np.ones(1), np.zeros(1), spots=Spots(np.zeros(1), np.zeros(1)))
+ANY_PIXEL = Places(np.zeros(1), np.ones(1), np.zeros(1), pixel_geometry=PixelGeometry(np.zeros(1), np.zeros(1)))
 
 
 def is_exact(scenario: Scenario, *, counting: bool, on_grid: bool) -> bool:
@@ -25,7 +25,7 @@ def is_exact(scenario: Scenario, *, counting: bool, on_grid: bool) -> bool:
     interference_mw = event_of(sketched(scenario), ANY_PIXEL, weighted=False).total_mw
     if any(each.op in ("uniform", "normal") for each in ordered([interference_mw])):
         return False
-    receiver, law = scenario.victim.receiver, wanted_law(scenario)
+    receiver, law = scenario.victim.receiver, wanted_distribution(scenario)
     is_silent = not is_random(interference_mw) and interference_mw == 0
     if not receiver.filter_loss_db and (is_silent or not receiver.uses_wanted):
         return True

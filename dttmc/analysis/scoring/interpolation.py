@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from dttmc.analysis.scoring import estimates
-from dttmc.analysis.scoring.estimates import Distribution, Results
+from dttmc.analysis.scoring.estimates import Results, SharedInterference
 from dttmc.radio.receiver import Receiver
 from dttmc.radio.units import Floats, from_db, to_db
 from dttmc.schema.scenario import Scenario
@@ -35,7 +35,7 @@ class _Square:
     doubtful: NDArray[np.bool_]
 
 
-class Sheet:
+class LevelAndNoiseTable:
     def __init__(self, judge: Judge, exact: Callable[[Floats, Floats], Results]) -> None:
         """`exact` takes medians and levels of existing interference."""
         self._receiver, self._exact = judge.receiver, exact
@@ -137,8 +137,8 @@ _CHORD_ERROR = 1.25e-4
 _SCORES_AT_ONCE = 1_000_000
 
 
-class Curve:
-    def __init__(self, scenario: Scenario, distribution: Distribution, *, tabulate: bool) -> None:
+class LevelCurve:
+    def __init__(self, scenario: Scenario, distribution: SharedInterference, *, tabulate: bool) -> None:
         self._scenario, self._distribution = scenario, distribution
         self.out_of_range_events = distribution.out_of_range_events
         sigma_db, served_dbm = estimates.judge_of(scenario).sigma_db, scenario.victim.receiver.served_dbm
@@ -146,10 +146,10 @@ class Curve:
         self._first_dbm = served_dbm - 3.2 * sigma_db
         self._is_smooth = sigma_db >= _NODES_PER_SIGMA * _LEAST_STEP_DB
         self._logs: Results = {}
-        self._sheet: Sheet | None = None
+        self._sheet: LevelAndNoiseTable | None = None
         self._derives_p_d = estimates.has_p_d(scenario) and not scenario.is_mixed
         if tabulate and scenario.has_existing:
-            self._sheet = Sheet(estimates.judge_of(scenario), self._nodes)
+            self._sheet = LevelAndNoiseTable(estimates.judge_of(scenario), self._nodes)
         elif tabulate:
             nodes = self._nodes(np.arange(self._first_dbm, max(_TOP_DBM, served_dbm + 1), self._step_db))
             for name, values in nodes.items():

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dttmc.analysis.scoring.estimates import BOUNDS, FOR_TOTALS, Results, exactly_k, has_p_d, own_results
-from dttmc.analysis.scoring.interpolation import Curve
+from dttmc.analysis.scoring.interpolation import LevelCurve
 from dttmc.coverage.tile import Coverage, existing_dbm, is_served, some
 from dttmc.schema.scenario import Scenario
 from dttmc.tally import ranges
@@ -27,7 +27,7 @@ def _put(results: Results, where: NDArray[np.intp], found: Results) -> None:
         results.setdefault(name, np.full(len(results["p_i"]), np.nan))[where] = values
 
 
-def shared_results(scenario: Scenario, coverage: Coverage, curve: Curve) -> Results:
+def shared_results(scenario: Scenario, coverage: Coverage, curve: LevelCurve) -> Results:
     """The coverage's arrays are flat, and so are the results."""
     served = np.flatnonzero(is_served(coverage))
     results = _blank(scenario, len(coverage["wanted_dbm"]))

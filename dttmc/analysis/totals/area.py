@@ -23,19 +23,19 @@ from dttmc.tally import blame, interval
 
 
 @dataclass(frozen=True)
-class Part:
+class TileTotals:
     """What one tile gives to one cell's totals."""
 
     area: dict[str, Means]
     edge_mean: dict[str, Means]
     edge: Results
-    verdict: verdict.Part
+    verdict: verdict.TileVerdict
     covered_km2: Floats  # before the interference; then after it, with its low and high
     served: int
     doubtful: int  # of the pixels that a summary shows, or of the tile's worst: those that rest on few events
     incomparable: int  # judged pixels whose p_d is too high to compare with a loss of locations
-    people: people.Part | None
-    located: located.Part
+    people: people.TilePeople | None
+    located: located.TileMeasures
     blame: Floats | None = None
 
 
@@ -60,7 +60,7 @@ def part_of(
     bar: float | None,
     listed: bool,
     independent: int,
-) -> Part:
+) -> TileTotals:
     """Return what a tile gives to a cell's totals. The arrays are flat, and NaN marks a pixel with no estimate.
 
     `results` rest on all the events, and `even` leaves out those that only contenders got. Sums and means are taken
@@ -97,7 +97,7 @@ def part_of(
     is_sampled = results["p_i_high"] - results["p_i_low"] > 3 * estimates.ARITHMETIC_ERROR * results["p_i"]
     events = results["effective_events"][shown & is_sampled]
     is_high = results["p_d"] > COMPARABLE_P_D if scenario.loss == "p_d" else np.zeros(len(done), bool)
-    return Part(
+    return TileTotals(
         area=means(extents.area * share),
         edge_mean=means(on_edge.astype(float)),
         edge=picked(results, on_edge),
@@ -111,7 +111,7 @@ def part_of(
     )
 
 
-def totals(scenario: Scenario, parts: Sequence[Part]) -> dict[str, float]:
+def totals(scenario: Scenario, parts: Sequence[TileTotals]) -> dict[str, float]:
     """One cell's statistics, from its tiles in their fixed order, with the counts of `served` and `doubtful` pixels."""
     found: dict[str, Iterable[float]] = {}
     edge = {key: np.concatenate([part.edge[key] for part in parts]) for key in parts[0].edge}
@@ -135,7 +135,7 @@ def totals(scenario: Scenario, parts: Sequence[Part]) -> dict[str, float]:
     return named | {"covered_km2": covered_km2[0]} | counts
 
 
-def by_site(scenario: Scenario, parts: Sequence[Part], sites: int) -> dict[str, Floats]:
+def by_site(scenario: Scenario, parts: Sequence[TileTotals], sites: int) -> dict[str, Floats]:
     found = blame.estimates(blame.joined([part.blame for part in parts if part.blame is not None]), sites)
     scales = {"site_lost_km2": 1.0}
     if population := scenario.analysis.population:

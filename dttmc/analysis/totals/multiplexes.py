@@ -14,7 +14,7 @@ import xarray as xr
 from dttmc.analysis.scoring import estimates
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.coverage.tile import Coverage, existing_dbm
-from dttmc.event.wanted import wanted_law
+from dttmc.event.wanted import wanted_distribution
 from dttmc.radio.receiver import failure_probability, location_probability
 from dttmc.radio.units import Floats, from_db
 from dttmc.radio.viewing import disruption_probability
@@ -45,7 +45,7 @@ def joint_losses(cells: Sequence[Scenario], coverages: Sequence[Coverage], tally
     weight /= weight.sum(axis=-1, keepdims=True)
     starts, widths = [], []
     for index, (scenario, coverage) in enumerate(zip(cells, coverages, strict=True)):
-        existing, law = existing_dbm(scenario, coverage), wanted_law(scenario)
+        existing, law = existing_dbm(scenario, coverage), wanted_distribution(scenario)
         receiver = scenario.victim.receiver.beside(None if existing is None else existing[:, None])
         median_dbm = tally["wanted_dbm"].values[index] if law.is_drawn else coverage["wanted_dbm"][:, None]
         wanted: dict[str, Any] = {"median_dbm": median_dbm, "sigma_db": 0.0 if law.is_drawn else law.sigma_db}

@@ -21,7 +21,7 @@ _LOST = {f"{unit}_lost{which}" for unit in ("population", "households") for whic
 
 
 @dataclass(frozen=True)
-class Part:
+class TilePeople:
     """What one tile gives to one cell. `lost` is weighted by the people served, and has their `residents` too."""
 
     lost: Means
@@ -35,7 +35,7 @@ def served_in_pixels(scenario: Scenario, coverage: Coverage) -> Floats:
     return np.where(is_served(coverage), watching * coverage["population"] * coverage["location_probability"], 0.0)
 
 
-def part_of(scenario: Scenario, coverage: Coverage, results: Results) -> Part:
+def part_of(scenario: Scenario, coverage: Coverage, results: Results) -> TilePeople:
     name, population = scenario.loss or "p_i", coverage["population"]
     homes = np.flatnonzero(population > 0)
     own = {key: values[homes] for key, values in results.items() if key.startswith((name, "p_i_unseen"))}
@@ -48,10 +48,12 @@ def part_of(scenario: Scenario, coverage: Coverage, results: Results) -> Part:
     served = served_in_pixels(scenario, coverage)[homes]
     lost = Means.of(own, name, served, labels)
     lost.columns.update(grouped(labels, {"residents": population[homes]})[1])
-    return Part(lost, population[homes][np.isnan(coverage["location_probability"][homes])].sum(), served[unknown].sum())
+    return TilePeople(
+        lost, population[homes][np.isnan(coverage["location_probability"][homes])].sum(), served[unknown].sum()
+    )
 
 
-def totals(scenario: Scenario, parts: Sequence[Part], *, regions: int, servers: int) -> dict[str, Any]:
+def totals(scenario: Scenario, parts: Sequence[TilePeople], *, regions: int, servers: int) -> dict[str, Any]:
     """One cell's variables, and the counts that `doubts` needs."""
     joined = Means.joined([part.lost for part in parts])
     events = estimates.independent_events(scenario)

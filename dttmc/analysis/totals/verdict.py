@@ -24,7 +24,7 @@ _RUNNERS_UP, _LEAST_SAMPLED = 4, 64
 
 
 @dataclass(frozen=True)
-class Part:
+class TileVerdict:
     """What one tile gives to one cell. The arrays of `worst` and `over` hold an estimate, its low and its high.
 
     `contenders` holds the numbers of the pixels that may lie on either side of the bar, and `highs` their bounds.
@@ -36,7 +36,9 @@ class Part:
     highs: Floats
 
 
-def part_of(scenario: Scenario, coverage: Coverage, results: Results, extents: Extents, bar: float | None) -> Part:
+def part_of(
+    scenario: Scenario, coverage: Coverage, results: Results, extents: Extents, bar: float | None
+) -> TileVerdict:
     """Return a tile's part. `bar` is the loss that sampling has to tell the pixels from, which is usually the limit."""
     judged = np.flatnonzero(extents.is_judged)
     own = {name: values[judged] for name, values in results.items() if name.startswith(("p_i", "p_d"))}
@@ -64,11 +66,16 @@ def part_of(scenario: Scenario, coverage: Coverage, results: Results, extents: E
                 over["population"] = is_over @ np.nan_to_num(coverage["population"][judged])
         if bar is not None:
             is_contender, highs = (least <= highest_passing(bar)) & (most > highest_passing(bar)), high
-    return Part(worst, over, extents.numbers[judged][is_contender], highs[is_contender])
+    return TileVerdict(worst, over, extents.numbers[judged][is_contender], highs[is_contender])
 
 
 def totals(
-    scenario: Scenario, parts: Sequence[Part], means: Mapping[str, float], bar: float | None, *, each_counts: bool
+    scenario: Scenario,
+    parts: Sequence[TileVerdict],
+    means: Mapping[str, float],
+    bar: float | None,
+    *,
+    each_counts: bool,
 ) -> dict[str, Any]:
     """Return one cell's variables, and under `CONTENDERS` the pixels to sample further, the worst first.
 

@@ -4,19 +4,19 @@
 must be drawn. `plane` applies both to the placements that fill the plane, and `listed` to tables of sites.
 """
 
-from dttmc.event.far_field.division import Field
+from dttmc.event.far_field.division import DrawnField
 from dttmc.event.far_field.listed import field_of_sites
 from dttmc.event.far_field.plane import field_in_plane
-from dttmc.event.victim import Viewer
+from dttmc.event.victim import VictimLink
 from dttmc.schema import distances, mechanisms
 from dttmc.schema.placement import is_whole_field
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.sites import Sites
 
-__all__ = ["Field", "fields_of"]
+__all__ = ["DrawnField", "fields_of"]
 
 
-def fields_of(scenario: Scenario, viewer: Viewer) -> dict[str, Field]:
+def fields_of(scenario: Scenario, victim_link: VictimLink) -> dict[str, DrawnField]:
     """Return the field of each group that has any effect.
 
     Fixed groups come first, and each kind by name, so that the order in the file changes nothing.
@@ -30,9 +30,9 @@ def fields_of(scenario: Scenario, viewer: Viewer) -> dict[str, Field]:
         if not spread.count:
             continue
         if not is_whole_field(group.placement):
-            fields[name] = Field(spread)
+            fields[name] = DrawnField(spread)
         elif isinstance(group.placement, Sites):
-            fields[name] = field_of_sites(scenario, name, viewer)
+            fields[name] = field_of_sites(scenario, name, victim_link)
         else:
-            fields[name] = field_in_plane(scenario, name, viewer)
+            fields[name] = field_in_plane(scenario, name, victim_link)
     return fields

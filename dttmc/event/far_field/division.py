@@ -41,7 +41,7 @@ Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class Field:
+class DrawnField:
     """The interferers of a group that are drawn. With no `place`, they are those of the study's own placement."""
 
     spread: distances.Spread

@@ -12,12 +12,12 @@ from dttmc.event import placement as placements
 from dttmc.event.antennas import Mounted
 from dttmc.event.draws import Draws
 from dttmc.event.far_field import division
-from dttmc.event.far_field.division import Demands, Field, Sources
-from dttmc.event.far_field.probe import Levels, Probe, open_input
-from dttmc.event.geometry import Arrow
+from dttmc.event.far_field.division import Demands, DrawnField, Sources
+from dttmc.event.far_field.probe import LinkLevels, Probe, open_input
+from dttmc.event.geometry import Displacement
 from dttmc.event.hexagonal import hexagonal, in_hexagon
 from dttmc.event.placement import Placed, Scene
-from dttmc.event.victim import Viewer, viewer_of
+from dttmc.event.victim import VictimLink, viewer_of
 from dttmc.expr.expression import Expr, is_random, piecewise
 from dttmc.expr.pieces import Pieces
 from dttmc.expr.rows import Rows
@@ -44,7 +44,7 @@ _AIM = Draws("").uniform("aim")
 
 
 @dataclass(frozen=True)
-class Plane:
+class RingField:
     """A group's whole field as rings around the victim, of which the first `drawn_rings` are drawn.
 
     `edges_km2` holds each ring's outer d², less the protection distance's. A source of `links_each` links lies in
@@ -71,7 +71,7 @@ class Plane:
         return np.asarray(np.exp(logs))
 
 
-def plane_of(scenario: Scenario, name: str) -> Plane:
+def plane_of(scenario: Scenario, name: str) -> RingField:
     """Return the rings of a group's whole field, and how many of them must be drawn."""
     group = scenario.interferers[name]
     placement, spread = group.placement, distances.spread(scenario, group)
@@ -97,22 +97,22 @@ def plane_of(scenario: Scenario, name: str) -> Plane:
     most = MAX_COUNT if demands.is_mean_followed else MAX_MIXING
     is_enough |= drawn_links > (division.USUAL_LINKS if distances.is_divergent(group, scenario.victim) else most)
     is_enough[-1] = True
-    return Plane(probe, inner_km, edges_km2, km2_each, links_each, sources, int(is_enough.argmax()))
+    return RingField(probe, inner_km, edges_km2, km2_each, links_each, sources, int(is_enough.argmax()))
 
 
 def _site_square_factor(group: Interferer) -> float:
     """The mean square of a site's level over that of one sector's. They share their shadowing, and face apart."""
-    distant = Arrow.polar(1.0, np.arange(0.0, 360.0).reshape(cells.SECTORS, -1))
+    distant = Displacement.polar(1.0, np.arange(0.0, 360.0).reshape(cells.SECTORS, -1))
     pattern_db = Mounted(group.antenna, 0.0, None).pattern_db(extent(group.frequency_mhz), distant, 0.0)
     gains = np.broadcast_to(from_db(pattern_db), np.shape(distant.bearing_deg))
     return float(np.mean(gains.sum(axis=0) ** 2) / np.mean(gains**2))
 
 
-def field_in_plane(scenario: Scenario, name: str, viewer: Viewer) -> Field:
+def field_in_plane(scenario: Scenario, name: str, victim_link: VictimLink) -> DrawnField:
     """Return the interferers of a density or a network that are drawn, with the mean of the others."""
     group, plane = scenario.interferers[name], plane_of(scenario, name)
     if isinstance(group.placement, Hexagonal):
-        return _network(plane, group, group.placement, name, viewer)
+        return _network(plane, group, group.placement, name, victim_link)
     spread, count = distances.spread(scenario, group), math.ceil(plane.drawn_sources)
     # Given the distance of the next one, the nearest `count` of a Poisson field are uniform within it. The area
     # within that distance has a gamma distribution.
@@ -123,11 +123,11 @@ def field_in_plane(scenario: Scenario, name: str, viewer: Viewer) -> Field:
     if is_poisson:
         # The next one may lie beyond the model's range, so a random number within a fixed distance is drawn.
         outer_km2 = float(plane.edges_km2[plane.drawn_rings - 1])
-        spread, far = replace(spread, count=plane.drawn_sources), _far(plane, group, viewer, outer_km2)
+        spread, far = replace(spread, count=plane.drawn_sources), _far(plane, group, victim_link, outer_km2)
     else:
         usual_km2, outer_km2 = count * plane.km2_each / math.pi, float(within_km2[-1])
         uniform = Draws(name).uniform("next distance")
-        spread, far = replace(spread, count=count), _far(plane, group, viewer, usual_km2)
+        spread, far = replace(spread, count=count), _far(plane, group, victim_link, usual_km2)
         stretch = np.interp(uniform, shares, within_km2 / usual_km2)
         for term in plane.probe.terms:
             rise = plane.beyond(term.place, within_km2) / plane.beyond(term.place, usual_km2)
@@ -138,10 +138,12 @@ def field_in_plane(scenario: Scenario, name: str, viewer: Viewer) -> Field:
         near = placements.by_density(scene, name, spread, is_shadowed, is_poisson=is_poisson, stretch=stretch)
         return replace(near, far=far)
 
-    return Field(spread, place)
+    return DrawnField(spread, place)
 
 
-def _network(plane: Plane, group: Interferer, placement: Hexagonal, name: str, viewer: Viewer) -> Field:
+def _network(
+    plane: RingField, group: Interferer, placement: Hexagonal, name: str, victim_link: VictimLink
+) -> DrawnField:
     site_km2 = cells.site_area_km2(placement.cell_radius_km)
     needed_sites = math.pi * (plane.inner_km**2 + plane.edges_km2[plane.drawn_rings - 1]) / site_km2
     rings = 1
@@ -151,16 +153,16 @@ def _network(plane: Plane, group: Interferer, placement: Hexagonal, name: str, v
     ):
         rings += 1
     sites = cells.site_count(rings) - (0 if placement.handsets_per_sector is None else _HANDSETS_NEARER_SITES)
-    far = _far(plane, group, viewer, max(sites * site_km2 / math.pi - plane.inner_km**2, _LEAST_KM2))
+    far = _far(plane, group, victim_link, max(sites * site_km2 / math.pi - plane.inner_km**2, _LEAST_KM2))
     near = placement.model_copy(update={"rings": rings})
 
     def place(scene: Scene, is_shadowed: bool) -> Placed:
         return replace(hexagonal(scene, name, near, is_shadowed), far=far)
 
-    return Field(distances.hexagonal_spread(placement, rings, group.on_share), place)
+    return DrawnField(distances.hexagonal_spread(placement, rings, group.on_share), place)
 
 
-def _far(plane: Plane, group: Interferer, viewer: Viewer, from_km2: float) -> dict[str, Value]:
+def _far(plane: RingField, group: Interferer, victim_link: VictimLink, from_km2: float) -> dict[str, Value]:
     """What the field adds to each term from a distance on. It follows each draw of the whole event by a factor."""
     levels, far = plane.probe.levels, {}
     first_ring = int(np.searchsorted(plane.edges_km2[:-1], from_km2)) // _RING_STRIDE
@@ -172,38 +174,41 @@ def _far(plane: Plane, group: Interferer, viewer: Viewer, from_km2: float) -> di
             sums = means[:, first_ring:] @ areas_km2[first_ring:]
             starts = np.arange(_STEPS) / _STEPS
             knots = ndtri(np.maximum(starts, 1e-12)) if draw.op == "normal" else starts
-            turns = viewer.mounted.azimuth_deg / 360
+            turns = victim_link.mounted.azimuth_deg / 360
             value = turns - np.floor(turns) if draw is _AIM else draw
             level = level * piecewise(value, Pieces.steps(knots, sums / sums.mean()))
         far[term.name] = level
     return far
 
 
-def _probing_viewer(scenario: Scenario, group: Interferer) -> Viewer:
+def _probing_viewer(scenario: Scenario, group: Interferer) -> VictimLink:
     """The victim in no particular pixel. Its aim is one draw, however it comes about, or none if it does not matter."""
-    viewer = viewer_of(scenario, None)
+    victim_link = viewer_of(scenario, None)
     if distances.is_isotropic(group):
         azimuth_deg: Value = 0.0
-    elif is_random(viewer.mounted.azimuth_deg) or scenario.wanted.transmitters:
+    elif is_random(victim_link.mounted.azimuth_deg) or scenario.wanted.transmitters:
         azimuth_deg = 360 * _AIM
     else:
-        return viewer
-    return replace(viewer, mounted=replace(viewer.mounted, azimuth_deg=azimuth_deg))
+        return victim_link
+    return replace(victim_link, mounted=replace(victim_link.mounted, azimuth_deg=azimuth_deg))
 
 
 def _anywhere(group: Interferer, name: str) -> Placed:
     """One interferer at an open distance, and at any bearing."""
     draws, placement = Draws(name, name), group.placement
-    rows, arrow = Rows.exactly(name, 1), Arrow.polar(open_input("km2", name), draws.bearing_deg("bearing", None))
+    rows, displacement = (
+        Rows.exactly(name, 1),
+        Displacement.polar(open_input("km2", name), draws.bearing_deg("bearing", None)),
+    )
     if not isinstance(placement, Hexagonal):
-        return Placed(rows, arrow, placements.own_arrow(group, draws), None)
+        return Placed(rows, displacement, placements.own_arrow(group, draws), None)
     sector_deg = draws.bearing_deg("sector", None)
     if placement.handsets_per_sector is None:
-        return Placed(rows, arrow, None, None, sector_deg=sector_deg)
+        return Placed(rows, displacement, None, None, sector_deg=sector_deg)
     side_km = placement.cell_radius_km / 2
-    in_cell = Arrow.to(*in_hexagon(draws.uniform("area"), draws.uniform("around"), side_km, 0))
-    from_site = Arrow.to(0.0, side_km).then(in_cell).turned(sector_deg)
-    return Placed(rows, arrow, from_site.back(), None, sector_deg=sector_deg)
+    in_cell = Displacement.to(*in_hexagon(draws.uniform("area"), draws.uniform("around"), side_km, 0))
+    from_site = Displacement.to(0.0, side_km).then(in_cell).turned(sector_deg)
+    return Placed(rows, displacement, from_site.back(), None, sector_deg=sector_deg)
 
 
 @functools.lru_cache(maxsize=256)
@@ -219,7 +224,7 @@ def middles_km2(inner_km: float, reach_km: float) -> Floats:
 
 
 @functools.lru_cache(maxsize=256)
-def _moments(levels: Levels, inner_km: float, reach_km: float) -> Floats:
+def _moments(levels: LinkLevels, inner_km: float, reach_km: float) -> Floats:
     """As (level, mean or mean square, ring)."""
     squared_km2 = middles_km2(inner_km, reach_km)[:, None]
     points = np.arange(len(squared_km2) * (_POINTS if levels.draws else 1)).reshape(len(squared_km2), -1)
@@ -227,7 +232,7 @@ def _moments(levels: Levels, inner_km: float, reach_km: float) -> Floats:
 
 
 @functools.lru_cache(maxsize=64)
-def _means_by_step(levels: Levels, inner_km: float, reach_km: float, draw: Expr) -> Floats:
+def _means_by_step(levels: LinkLevels, inner_km: float, reach_km: float, draw: Expr) -> Floats:
     """As (level, step of the draw, ring)."""
     squared_km2 = middles_km2(inner_km, reach_km)[::_RING_STRIDE, None]
     points = np.arange(len(squared_km2) * _POINTS_IN_STEP).reshape(1, len(squared_km2), -1)

@@ -17,7 +17,7 @@ from dttmc.event.far_field.division import Term
 from dttmc.event.importance import Proposal
 from dttmc.event.interferer import INTERFERENCE, Group
 from dttmc.event.placement import Placed, Scene
-from dttmc.event.victim import Viewer
+from dttmc.event.victim import VictimLink
 from dttmc.expr.expression import Expr, factored, interned, is_random, ordered
 from dttmc.expr.reference import evaluate
 from dttmc.radio.units import Floats
@@ -37,8 +37,8 @@ def open_input(name: str, scope: str | None) -> Expr:
 
 
 @dataclass(frozen=True)
-class Levels:
-    """A link's levels but for constant factors. Cells that differ only in those have equal `Levels`."""
+class LinkLevels:
+    """A link's levels but for constant factors. Cells that differ only in those have equal `LinkLevels`."""
 
     expressions: tuple[Expr, ...]
     deviate: Expr
@@ -96,16 +96,16 @@ def _steps() -> list[float]:
 class Probe:
     """The level that a link adds to each of `terms` is one of `levels`, times the term's entry in `factors`."""
 
-    levels: Levels
+    levels: LinkLevels
     terms: tuple[Term, ...]
     factors: Mapping[str, float]
 
     @classmethod
-    def of(cls, scenario: Scenario, name: str, viewer: Viewer, placed: Placed) -> "Probe":
+    def of(cls, scenario: Scenario, name: str, victim_link: VictimLink, placed: Placed) -> "Probe":
         """Return the probe of a group whose links are `placed` anywhere within the model's range."""
         keys = scenario.interferers[name]
         spread = replace(distances.spread(scenario, keys), outer_km=keys.propagation.reach_km)
-        group = Group(Scene(scenario, viewer, Proposal()), name, spread, lambda _scene, _is_shadowed: placed)
+        group = Group(Scene(scenario, victim_link, Proposal()), name, spread, lambda _scene, _is_shadowed: placed)
         at_full_power = group.terms(group.full_dbm)
         places: dict[Expr, int] = {}
         terms, factors = [], {}
@@ -120,4 +120,4 @@ class Probe:
                 # Rounded up, so that the cells of a sweep of power mostly share their division.
                 most_load = 100.0 ** math.ceil(math.log(factors[term], 100))
             terms.append(Term(term, place, full_place, most_load))
-        return cls(Levels(tuple(places), group.deviate), tuple(terms), factors)
+        return cls(LinkLevels(tuple(places), group.deviate), tuple(terms), factors)

@@ -12,7 +12,7 @@ from dttmc.errors import InputError
 from dttmc.event.far_field import division
 from dttmc.event.far_field.division import Demands, Mask, Sources
 from dttmc.event.far_field.site_levels import FIRST_KM, Numbers, SiteLevels
-from dttmc.geo.nearby import Seen, Spots
+from dttmc.geo.nearby import PixelGeometry, Seen
 from dttmc.radio.units import Floats
 from dttmc.schema.sites import MAX_SECTORS_SEEN
 
@@ -36,13 +36,13 @@ class _Division(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Paths:
+class _PixelSitePairs:
     """Pairs of a pixel and a site, in the order of the pixels. Each stands for `weights` sites.
 
     `means` and `mean_squares` are (level, pair), and `offsets_km` is (east or north, pair).
     """
 
-    spots: Spots
+    pixel_geometry: PixelGeometry
     pixels: Numbers
     sites: Numbers
     weights: Floats
@@ -53,19 +53,19 @@ class _Paths:
     mean_squares: Floats
 
     def by_pixel(self, values: Floats | Mask) -> Floats:
-        return np.bincount(self.pixels, values.astype(float), len(self.spots.east)).astype(float)
+        return np.bincount(self.pixels, values.astype(float), len(self.pixel_geometry.east)).astype(float)
 
 
 @functools.lru_cache(maxsize=4)
-def divided(table: SiteLevels, spots: Spots, demands: Demands) -> tuple[Seen, Floats, Floats]:
+def divided(table: SiteLevels, pixel_geometry: PixelGeometry, demands: Demands) -> tuple[Seen, Floats, Floats]:
     """Return the sectors that each pixel draws, from the nearest on, and the mean of the others.
 
     That is (level, pixel), at the pixel's centre. The third array is how its logarithm rises with each km, as
     (level, east or north, pixel).
     """
-    count, size = len(spots.east), max(_PAIRS_AT_ONCE // len(table.first_sectors), 1)
+    count, size = len(pixel_geometry.east), max(_PAIRS_AT_ONCE // len(table.first_sectors), 1)
     batches = np.array_split(np.arange(count), math.ceil(count / size))
-    parts = [_divide(table, spots, batch, demands, is_sampled=True) for batch in batches]
+    parts = [_divide(table, pixel_geometry, batch, demands, is_sampled=True) for batch in batches]
     pixels, sectors, far, slopes = (np.concatenate(each, axis=-1) for each in zip(*parts, strict=True))
     counts = np.bincount(pixels, minlength=count)
     if counts.max() > MAX_SECTORS_SEEN:
@@ -73,11 +73,11 @@ def divided(table: SiteLevels, spots: Spots, demands: Demands) -> tuple[Seen, Fl
             f"{counts.max():,} sectors of {table.listed.origin.name} matter to one pixel, but the limit is "
             f"{MAX_SECTORS_SEEN:,}. Give placement.radius_km."
         )
-    offsets_km, _ = table.listed.index.offsets_km(spots[pixels], sectors[None])
+    offsets_km, _ = table.listed.index.offsets_km(pixel_geometry[pixels], sectors[None])
     ranks = _ranks(pixels, sectors, np.hypot(*offsets_km[:, 0]))
     index = np.zeros((max(counts.max(), 1), count), np.intp)
     index[ranks, pixels] = sectors
-    return table.listed.index.chosen(spots, index, counts, table.reach_km / 2), far, slopes
+    return table.listed.index.chosen(pixel_geometry, index, counts, table.reach_km / 2), far, slopes
 
 
 def _ranks(pixels: Numbers, *keys: NDArray[Any]) -> Numbers:
@@ -88,8 +88,10 @@ def _ranks(pixels: Numbers, *keys: NDArray[Any]) -> Numbers:
     return ranks
 
 
-def _divide(table: SiteLevels, spots: Spots, batch: Numbers, demands: Demands, *, is_sampled: bool) -> _Division:
-    paths = _paths(table, spots, batch, is_sampled=is_sampled)
+def _divide(
+    table: SiteLevels, pixel_geometry: PixelGeometry, batch: Numbers, demands: Demands, *, is_sampled: bool
+) -> _Division:
+    paths = _paths(table, pixel_geometry, batch, is_sampled=is_sampled)
     is_drawn = _is_drawn(paths, table.on_share, demands)
     far, slopes = _far(table, paths, is_drawn)
     # A pixel that would draw one of the sample needs every site worked out.
@@ -98,37 +100,37 @@ def _divide(table: SiteLevels, spots: Spots, batch: Numbers, demands: Demands, *
     sectors, owners = table.sectors_of(paths.sites[is_kept])
     pixels = batch[paths.pixels[is_kept][owners]]
     if is_redone.any():
-        whole = _divide(table, spots, batch[is_redone], demands, is_sampled=False)
+        whole = _divide(table, pixel_geometry, batch[is_redone], demands, is_sampled=False)
         far[:, is_redone], slopes[..., is_redone] = whole.far, whole.slopes
         pixels, sectors = np.append(pixels, whole.pixels), np.append(sectors, whole.sectors)
     return _Division(pixels, sectors, far, slopes)
 
 
-def _weights(table: SiteLevels, spots: Spots, *, is_sampled: bool) -> Floats:
+def _weights(table: SiteLevels, pixel_geometry: PixelGeometry, *, is_sampled: bool) -> Floats:
     """For how many sites each one stands, as (site, pixel): 1, more if it is one of a sample, or 0."""
-    distance_km = table.listed.index.distances_km(spots, table.first_sectors)
-    is_in_range = distance_km <= table.reach_km - spots.corner_km
+    distance_km = table.listed.index.distances_km(pixel_geometry, table.first_sectors)
+    is_in_range = distance_km <= table.reach_km - pixel_geometry.corner_km
     if not is_sampled or len(distance_km) <= _STRONGEST:
         return is_in_range.astype(float)
     strengths = (table.strengths / table.strengths.mean(axis=1, keepdims=True)).sum(axis=0)
     rough = np.where(is_in_range, strengths[:, None] * table.rough_gain(distance_km), 0)
     ranked = -np.partition(-rough, (2, _STRONGEST), axis=0)
     least = np.minimum(ranked[_STRONGEST], _LEAST_SHARE * np.minimum(rough, ranked[2]).cumsum(axis=0)[-1])
-    is_sure = is_in_range & ((rough >= least) | (distance_km <= _NEAR_CORNERS * spots.corner_km))
+    is_sure = is_in_range & ((rough >= least) | (distance_km <= _NEAR_CORNERS * pixel_geometry.corner_km))
     chances = np.where(is_sure, 0, rough / np.maximum(least, _TINY))
     # A systematic sample: one site is taken each time that the chances have added up to 1 more.
     is_taken = np.diff(np.floor(0.5 + np.cumsum(chances, axis=0)), axis=0, prepend=0) > 0
     return np.where(is_taken, 1 / np.maximum(chances, _TINY), is_sure)
 
 
-def _paths(table: SiteLevels, all_spots: Spots, batch: Numbers, *, is_sampled: bool) -> _Paths:
+def _paths(table: SiteLevels, all_spots: PixelGeometry, batch: Numbers, *, is_sampled: bool) -> _PixelSitePairs:
     """The paths that are worked out for the pixels of a batch."""
-    spots = all_spots[batch]
-    weights = _weights(table, spots, is_sampled=is_sampled)
+    pixel_geometry = all_spots[batch]
+    weights = _weights(table, pixel_geometry, is_sampled=is_sampled)
     pixels, sites = np.nonzero(weights.T)
-    offsets_km, turn_deg = table.listed.index.offsets_km(spots[pixels], table.first_sectors[sites][None])
+    offsets_km, turn_deg = table.listed.index.offsets_km(pixel_geometry[pixels], table.first_sectors[sites][None])
     east_km, north_km = offsets_km[:, 0]
-    corner_km = spots.corner_km[pixels]
+    corner_km = pixel_geometry.corner_km[pixels]
     is_close = np.hypot(east_km, north_km) <= _NEAR_CORNERS * corner_km
     # A close site is taken at its r.m.s. distance from the receiver, which may be far more than from the centre.
     east_km = np.where(is_close, np.copysign(np.sqrt(east_km**2 + corner_km**2 / 3), east_km), east_km)
@@ -140,10 +142,12 @@ def _paths(table: SiteLevels, all_spots: Spots, batch: Numbers, *, is_sampled: b
     means = np.array([np.bincount(owners, mean, len(sites)) for mean, _ in moments], float)
     roots = np.array([np.bincount(owners, np.sqrt(square), len(sites)) for _, square in moments], float)
     counts = np.bincount(owners, minlength=len(sites))
-    return _Paths(spots, pixels, sites, weights[sites, pixels], counts, offsets_km, is_close, means, roots**2)
+    return _PixelSitePairs(
+        pixel_geometry, pixels, sites, weights[sites, pixels], counts, offsets_km, is_close, means, roots**2
+    )
 
 
-def _is_drawn(paths: _Paths, on_share: float, demands: Demands) -> Mask:
+def _is_drawn(paths: _PixelSitePairs, on_share: float, demands: Demands) -> Mask:
     """The close sites are drawn, and then the strongest until they are enough. Those of the sample come last."""
     strength = np.zeros(len(paths.pixels))
     for mean in paths.means:
@@ -151,7 +155,7 @@ def _is_drawn(paths: _Paths, on_share: float, demands: Demands) -> Mask:
     ranks = _ranks(paths.pixels, -strength, paths.weights > 1, ~paths.is_close)
 
     def in_order(values: Floats) -> Floats:
-        padded = np.zeros((ranks.max(initial=0) + 1, len(paths.spots.east)))
+        padded = np.zeros((ranks.max(initial=0) + 1, len(paths.pixel_geometry.east)))
         padded[ranks, paths.pixels] = values
         return padded
 
@@ -165,12 +169,12 @@ def _is_drawn(paths: _Paths, on_share: float, demands: Demands) -> Mask:
     return np.asarray(ranks < is_enough.argmax(axis=0)[paths.pixels])
 
 
-def _far(table: SiteLevels, paths: _Paths, is_drawn: Mask) -> tuple[Floats, Floats]:
+def _far(table: SiteLevels, paths: _PixelSitePairs, is_drawn: Mask) -> tuple[Floats, Floats]:
     """The mean of the sites that are not drawn, and its slopes. Both follow the receiver's place to second order."""
     distance_km = np.maximum(np.hypot(*paths.offsets_km), FIRST_KM)
     fall_per_km = table.exponent(distance_km) / distance_km
     # Of the receiver's place in its square, along one side.
-    variance_km2 = paths.spots.corner_km**2 / 6
+    variance_km2 = paths.pixel_geometry.corner_km**2 / 6
     over_pixel = 1 + fall_per_km**2 * variance_km2[paths.pixels] / 2
     levels = np.where(is_drawn, 0, table.on_share * paths.weights * paths.means * over_pixel)
     far = np.array([paths.by_pixel(level) for level in levels])

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.event import sites as placing
-from dttmc.event.far_field.probe import Levels, Probe, open_input
-from dttmc.event.geometry import Arrow
+from dttmc.event.far_field.probe import LinkLevels, Probe, open_input
+from dttmc.event.geometry import Displacement
 from dttmc.event.placement import Placed
-from dttmc.event.victim import Viewer
+from dttmc.event.victim import VictimLink
 from dttmc.expr.expression import Expr
 from dttmc.expr.pieces import Data
 from dttmc.expr.rows import Rows
@@ -34,7 +34,7 @@ class SiteLevels:
     `rough_db` is the gain of a typical path at distances that rise in steps from `FIRST_KM` to `reach_km`.
     """
 
-    levels: Levels
+    levels: LinkLevels
     listed: SiteList
     columns: tuple[tuple[str, Data], ...]
     on_share: float
@@ -95,7 +95,7 @@ class SiteLevels:
         return np.asarray(slopes.clip(0, 10)[self._steps(distance_km)])
 
 
-def site_levels_of(scenario: Scenario, name: str, viewer: Viewer) -> tuple[SiteLevels, Probe]:
+def site_levels_of(scenario: Scenario, name: str, victim_link: VictimLink) -> tuple[SiteLevels, Probe]:
     """Return the levels of a group's sites, with its probe. Its table must have been read."""
     group = scenario.interferers[name]
     assert isinstance(group.placement, Sites) and group.placement.listed
@@ -110,8 +110,8 @@ def site_levels_of(scenario: Scenario, name: str, viewer: Viewer) -> tuple[SiteL
             values if isinstance(values, float) else open_input(key, name),
             1.0 if is_known is None else open_input(f"has {key}", name),
         )
-    arrow = Arrow.to(open_input("east_km", name), open_input("north_km", name))
-    probe = Probe.of(scenario, name, viewer, Placed(Rows.exactly(name, 1), arrow, None, None, listed=own))
+    displacement = Displacement.to(open_input("east_km", name), open_input("north_km", name))
+    probe = Probe.of(scenario, name, victim_link, Placed(Rows.exactly(name, 1), displacement, None, None, listed=own))
     distances_km = np.exp(np.arange(np.log(FIRST_KM), np.log(reach_km), _STEP_NEPERS))
     rough_db = -distances.typical_loss_db(distances.as_listed(group), scenario.victim, distances_km)
     return SiteLevels(probe.levels, listed, tuple(columns.items()), group.on_share, reach_km, Data(rough_db)), probe

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from dttmc.errors import RunError
 from dttmc.execution.batch.pool import OutOfTime, Work, from_queue
-from dttmc.execution.batch.profile import Profile
+from dttmc.execution.batch.profile import ClusterProfile
 from dttmc.execution.batch.queue import Queue, own_job_id
 from dttmc.execution.batch.scripts import full_name, script_of
 from dttmc.execution.batch.submit import ORDERS
 from dttmc.execution.folder import JobFolder
 from dttmc.pipeline import run
 from dttmc.pipeline.job import Job
-from dttmc.pipeline.progress import Watcher
+from dttmc.pipeline.progress import Progress
 from dttmc.store import draft, lock, root
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
@@ -24,13 +24,13 @@ _IDLE_DRIVERS = 10
 _SUBMIT_ATTEMPTS = 3
 
 
-def drive(folder: JobFolder, seconds: float, watcher: Watcher) -> Files | None:
+def drive(folder: JobFolder, seconds: float, progress: Progress) -> Files | None:
     """The finished store, or None if a new job takes over."""
     deadline_s = time.monotonic() + seconds
     orders = folder.read(ORDERS)
     if orders is None:
         raise RunError(f"{folder.path / ORDERS} cannot be read on this node. Put the store on a shared file system.")
-    files, profile = Files(orders["store"]), Profile.model_validate(orders["profile"])
+    files, profile = Files(orders["store"]), ClusterProfile.model_validate(orders["profile"])
     queue = Queue(profile.system, orders["name"])
     # The submitting process may still be laying out the store, or a pre-empted driver's claim may have to expire.
     patience_s = time.monotonic() + lock.EXPIRY_S + lock.RENEWAL_S
@@ -48,7 +48,7 @@ def drive(folder: JobFolder, seconds: float, watcher: Watcher) -> Files | None:
     work = Work(max(expected - before, 0), len(job.layout.tiles()) * len(job.blocks))
     cluster = from_queue(profile, queue, folder, deadline_s, work)
     try:
-        run.run(job, cluster, watcher, batch_job=f"{own_job_id() or ''} {full_name(queue.name, 'driver')}".strip())
+        run.run(job, cluster, progress, batch_job=f"{own_job_id() or ''} {full_name(queue.name, 'driver')}".strip())
     except OutOfTime:
         idle = 0 if _chunks_in(own) > before else orders.get("idle_drivers", 0) + 1
         if idle >= _IDLE_DRIVERS:
@@ -57,7 +57,7 @@ def drive(folder: JobFolder, seconds: float, watcher: Watcher) -> Files | None:
                 "ask for worker jobs that start sooner, then submit again."
             ) from None
         folder.write(ORDERS, json.dumps(orders | {"idle_drivers": idle}))
-        watcher.tell(f"This job's time is up. Job {_submit_successor(profile, queue, folder)} goes on from here.")
+        progress.tell(f"This job's time is up. Job {_submit_successor(profile, queue, folder)} goes on from here.")
         files.remove(root.PROGRESS)
         return None
     return files
@@ -67,7 +67,7 @@ def _chunks_in(files: Files) -> int:
     return sum(len(Chunks(each, "").names()) for each in (files, *root.probes(files)))
 
 
-def _submit_successor(profile: Profile, queue: Queue, folder: JobFolder) -> str:
+def _submit_successor(profile: ClusterProfile, queue: Queue, folder: JobFolder) -> str:
     script = script_of(profile, "driver", queue.name, folder)
     for _ in range(_SUBMIT_ATTEMPTS - 1):
         try:

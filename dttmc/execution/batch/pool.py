@@ -11,14 +11,14 @@ from typing import NamedTuple
 from distributed import Client
 
 from dttmc.errors import RunError
-from dttmc.execution.batch.profile import Profile
+from dttmc.execution.batch.profile import ClusterProfile
 from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError, never_starting
 from dttmc.execution.batch.scripts import full_name, script_of
 from dttmc.execution.cluster import Cluster
 from dttmc.execution.folder import CONNECTION, JobFolder
 from dttmc.execution.scheduler import address_of, own_scheduler
-from dttmc.execution.workers import Orders
-from dttmc.pipeline.progress import REDUCING, SAMPLING, Watcher
+from dttmc.execution.workers import WorkerSettings
+from dttmc.pipeline.progress import REDUCING, SAMPLING, Progress
 
 # A job is worth its wait in the queue if each of its cores gets this many tasks.
 _TASKS_PER_CORE = 4
@@ -37,10 +37,10 @@ class Work(NamedTuple):
     chunks: int
     reductions: int
 
-    def left(self, watcher: Watcher) -> int:
+    def left(self, progress: Progress) -> int:
         """Later stages count too, so that no job is given up and then queued for again."""
-        later = {SAMPLING: self.reductions, REDUCING: 0}.get(watcher.stage, self.chunks + self.reductions)
-        return watcher.total - watcher.done + later + watcher.ahead
+        later = {SAMPLING: self.reductions, REDUCING: 0}.get(progress.stage, self.chunks + self.reductions)
+        return progress.total - progress.done + later + progress.ahead
 
 
 def jobs_for(tasks: int, cores: int, max_jobs: int) -> int:
@@ -51,8 +51,8 @@ class Pool(Cluster):
     def __init__(
         self,
         client: Client,
-        orders: Orders,
-        profile: Profile,
+        orders: WorkerSettings,
+        profile: ClusterProfile,
         queue: Queue,
         folder: JobFolder,
         deadline_s: float,
@@ -68,7 +68,7 @@ class Pool(Cluster):
         self._known: set[str] = set()
         self._fruitless = self._refusals = 0
 
-    def look_after(self, watcher: Watcher, threads: int) -> None:
+    def look_after(self, progress: Progress, threads: int) -> None:
         if time.monotonic() > self._deadline_s:
             raise OutOfTime("The driver reached its wall time.")
         # The first call comes once the store is claimed, so a run that is refused disturbs no other run's keys.
@@ -80,13 +80,13 @@ class Pool(Cluster):
             return
         self._due_s = time.monotonic() + self._poll_s
         try:
-            self._scale(watcher, threads)
+            self._scale(progress, threads)
             self._refusals = 0
         except QueueError as error:
             # A busy controller, or a limit on queued jobs, matters only if it leaves the run with no worker job.
             self._refusals += 1
             if self._refusals == 1:
-                watcher.tell(f"{error} Trying again.")
+                progress.tell(f"{error} Trying again.")
             if self._refusals >= _REFUSALS and not threads and not self._known:
                 raise RunError(
                     f"No worker job can be submitted: {error} Correct the profile. If this site lets no job submit "
@@ -100,7 +100,7 @@ class Pool(Cluster):
             crews[str(worker["name"]).partition("/")[0]].append(address)
         return crews
 
-    def _scale(self, watcher: Watcher, threads: int) -> None:
+    def _scale(self, progress: Progress, threads: int) -> None:
         jobs = [job for job in self._queue.jobs() if job.role == "worker" and job.state != "ending"]
         held = [job for job in jobs if job.state == "held"]
         self._queue.cancel(held)
@@ -109,7 +109,7 @@ class Pool(Cluster):
         if not threads and (cause := never_starting(jobs)):
             raise RunError(f"{cause} Then submit again.")
 
-        tasks, cores = self._work.left(watcher), self._workers.cores
+        tasks, cores = self._work.left(progress), self._workers.cores
         wanted = jobs_for(tasks, cores, self._workers.max_jobs)
         waiting = [job for job in jobs if job.state == "waiting"]
         self._queue.cancel(waiting[max(len(waiting) - (len(jobs) - wanted), 0) :] if len(jobs) > wanted else [])
@@ -120,7 +120,7 @@ class Pool(Cluster):
             self.client.retire_workers(idle, close_workers=True)
         for _ in range(min(wanted - len(jobs), _SUBMITTED_AT_ONCE)):
             self._known.add(number := self._queue.submit(self._script, self._folder.path))
-            watcher.tell(f"Submitted worker job {number}.")
+            progress.tell(f"Submitted worker job {number}.")
 
     def _count_losses(self, jobs: list[QueuedJob], threads: int) -> None:
         """Jobs that keep ending while no worker ever joins would be submitted for ever."""
@@ -145,7 +145,9 @@ class Pool(Cluster):
 
 
 @contextlib.contextmanager
-def from_queue(profile: Profile, queue: Queue, folder: JobFolder, deadline_s: float, work: Work) -> Iterator[Cluster]:
+def from_queue(
+    profile: ClusterProfile, queue: Queue, folder: JobFolder, deadline_s: float, work: Work
+) -> Iterator[Cluster]:
     with own_scheduler(address_of(profile.interface), dashboard=profile.dashboard_address) as (client, orders):
         pool, handing_over = Pool(client, orders, profile, queue, folder, deadline_s, work), False
         try:

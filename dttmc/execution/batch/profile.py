@@ -83,7 +83,7 @@ class Driver(Resources):
     memory_gb: Memory = 4.0
 
 
-class Workers(Resources):
+class WorkerJobs(Resources):
     cores: Annotated[int, Strict(), Field(ge=1, le=4096), WHOLE]
     max_jobs: Annotated[int, Strict(), Field(ge=1, le=10_000), WHOLE]
 
@@ -93,13 +93,13 @@ class Quota(Section):
     files: Annotated[Number, Field(ge=1)] | None = None
 
 
-class Profile(Section):
+class ClusterProfile(Section):
     system: System
     queue: Word | None = None
     account: Word | None = None
     directives: Directives = ()
     driver: Driver
-    workers: Workers
+    workers: WorkerJobs
     setup: tuple[Text, ...] = ()
     python: Text | None = None
     interface: Word | None = None
@@ -109,7 +109,7 @@ class Profile(Section):
     poll_s: Annotated[Number, Field(ge=0.2, le=600)] = 20.0
 
 
-def load_profile(name: str) -> tuple[Profile, Document]:
+def load_profile(name: str) -> tuple[ClusterProfile, Document]:
     """A file, or a profile that comes with dttmc."""
     path, known = Path(name), shipped.listing(shipped.PROFILES, (".yaml",))
     if not path.is_file() and name in known:
@@ -123,7 +123,7 @@ def load_profile(name: str) -> tuple[Profile, Document]:
         raise InputError(
             f"{path}: this is not a profile, which is a mapping of keys. `dttmc profile` lists some to copy."
         )
-    profile = validate(Profile, document)
+    profile = validate(ClusterProfile, document)
     if profile.system == "htcondor":
         _check_htcondor(profile, document)
     for role, cores in (("driver", 1), ("workers", profile.workers.cores)):
@@ -139,7 +139,7 @@ def load_profile(name: str) -> tuple[Profile, Document]:
     return profile, document
 
 
-def _check_htcondor(profile: Profile, document: Document) -> None:
+def _check_htcondor(profile: ClusterProfile, document: Document) -> None:
     for key, section in (((), profile), (("driver",), profile.driver), (("workers",), profile.workers)):
         if section.queue:
             raise document.error((*key, "queue"), "means nothing to HTCondor. Remove it, and use directives.")

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from dttmc.errors import InputError
-from dttmc.execution.batch.profile import Profile, seconds_of
+from dttmc.execution.batch.profile import ClusterProfile, seconds_of
 from dttmc.execution.folder import JobFolder
 
 Role = Literal["driver", "worker"]
@@ -36,7 +36,7 @@ class Script:
             folder.write(name, text)
 
 
-def script_of(profile: Profile, role: Role, name: str, folder: JobFolder) -> Script:
+def script_of(profile: ClusterProfile, role: Role, name: str, folder: JobFolder) -> Script:
     python = profile.python or sys.executable
     # Grid Engine and LSF take a directive from any line, even one inside quotes.
     if not f"{folder.path}{python}".isprintable():
@@ -65,7 +65,7 @@ def script_of(profile: Profile, role: Role, name: str, folder: JobFolder) -> Scr
     return Script({f"{role}.sub": f"{description}Queue\n", f"{role}.sh": f"#!/bin/bash\n{body}"})
 
 
-def _jobqueue_job(profile: Profile, role: Role, name: str, own_log: bool) -> Any:
+def _jobqueue_job(profile: ClusterProfile, role: Role, name: str, own_log: bool) -> Any:
     from dask_jobqueue import htcondor, lsf, pbs, sge, slurm
 
     resources = profile.driver if role == "driver" else profile.workers

@@ -7,7 +7,7 @@ import time
 from dataclasses import dataclass
 
 from dttmc.errors import InputError
-from dttmc.execution.batch.profile import Profile
+from dttmc.execution.batch.profile import ClusterProfile
 from dttmc.execution.batch.queue import Queue, QueueError
 from dttmc.execution.batch.scripts import Script, full_name, script_of
 from dttmc.execution.folder import JobFolder, job_name
@@ -26,7 +26,7 @@ _CHUNKS_PER_LIFE = 2
 @dataclass(frozen=True)
 class Submission:
     job: Job
-    profile: Profile
+    profile: ClusterProfile
     overwrite: bool
 
     @property
@@ -67,7 +67,7 @@ class Submission:
         queue.require_commands()
         self._refuse_a_second_driver()
         is_new = not folder.path.exists()
-        with lock.Claim(job.files, None).held():
+        with lock.StoreLock(job.files, None).held():
             self._refuse_a_second_driver()
             folder.create()
             script.save(folder)

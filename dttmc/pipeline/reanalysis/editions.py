@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from dttmc.coverage.layout import Layout
-from dttmc.event.wanted import wanted_law
+from dttmc.event.wanted import wanted_distribution
 from dttmc.pipeline.reanalysis.question import Question, has_same_field
-from dttmc.pipeline.reanalysis.source import Source
+from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.schema.propagation import Model, plugin
 from dttmc.schema.scenario import Scenario
 from dttmc.study.rules.advice import editions
@@ -19,7 +19,7 @@ _OF_THE_RADIUS = ("edge_median_dbm", "eirp_dbm", "tx_height_m", "transmitters")
 _OF_A_DRAWN_LINK = ("link_km", "sigma_db")
 
 
-def check_wanted_model(question: Question, source: Source) -> None:
+def check_wanted_model(question: Question, source: SourceStore) -> None:
     """Refuse to work out the wanted levels with a model that is no longer the one that the store was run with."""
     stored = _stored_editions(source)
     for cell, origin in zip(question.study.cells, question.origins, strict=True):
@@ -33,7 +33,7 @@ def check_wanted_model(question: Question, source: Source) -> None:
             )
 
 
-def with_stored_links(layout: Layout, question: Question, source: Source) -> Layout:
+def with_stored_links(layout: Layout, question: Question, source: SourceStore) -> Layout:
     """Return the layout with the stored level for each link whose model has changed since the run."""
     stored, sides, listed = _stored_editions(source), list(layout.sides), dict(layout.listed)
     for index, (cell, origin) in enumerate(zip(question.study.cells, question.origins, strict=True)):
@@ -53,7 +53,7 @@ def _has_same_link(new: Scenario, old: Scenario) -> bool:
     """Return whether a link delivers what it did. Who is served by a level that is drawn must stay the same too."""
     if new.wanted.link is None:
         return False
-    if wanted_law(new).is_drawn or wanted_law(old).is_drawn:
+    if wanted_distribution(new).is_drawn or wanted_distribution(old).is_drawn:
         return (new.victim, new.wanted) == (old.victim, old.wanted)
     return has_same_field(new, old)
 
@@ -66,7 +66,7 @@ def _is_outdated(model: Model, stored: dict[str, str]) -> bool:
     return model.model in stored and _edition(model) != stored[model.model]
 
 
-def kept_attrs(attrs: dict[str, Any], study: Definition, source: Source) -> dict[str, Any]:
+def kept_attrs(attrs: dict[str, Any], study: Definition, source: SourceStore) -> dict[str, Any]:
     """Return a reanalysis's attributes, with the store's own wherever they depend on a model's edition."""
     stored = _stored_editions(source)
     kept = {name: stored.get(name, edition) for name, edition in editions(study.cells).items()}
@@ -80,7 +80,7 @@ def kept_attrs(attrs: dict[str, Any], study: Definition, source: Source) -> dict
         derived.pop("coverage_radius_km", None)
         if "coverage_radius_km" in before and all(derived.get(name) == before.get(name) for name in _OF_THE_RADIUS):
             derived["coverage_radius_km"] = before["coverage_radius_km"]
-        if any(wanted_law(cell).is_drawn for cell in study.cells if cell.wanted.link):
+        if any(wanted_distribution(cell).is_drawn for cell in study.cells if cell.wanted.link):
             derived |= {name: before[name] for name in _OF_A_DRAWN_LINK if name in before}
     for cell in study.cells:
         for name, group in cell.interferers.items():
@@ -92,5 +92,5 @@ def kept_attrs(attrs: dict[str, Any], study: Definition, source: Source) -> dict
     }
 
 
-def _stored_editions(source: Source) -> dict[str, str]:
+def _stored_editions(source: SourceStore) -> dict[str, str]:
     return dict(json.loads(source.attrs.get("model_editions", "{}")))

@@ -16,7 +16,7 @@ from dttmc.coverage import tile
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.tile import Coverage, is_served
 from dttmc.errors import InputError
-from dttmc.event.wanted import wanted_law
+from dttmc.event.wanted import wanted_distribution
 from dttmc.geo.grid import Mask
 from dttmc.geo.window import Window
 from dttmc.pipeline import tasks
@@ -24,9 +24,9 @@ from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import CELLS_AT_ONCE, CHUNK_BYTES, Plan, Planner
 from dttmc.pipeline.reanalysis import pixels, tallies
 from dttmc.pipeline.reanalysis.pixel_classes import StoredAtlas
-from dttmc.pipeline.reanalysis.question import Origin, Question
-from dttmc.pipeline.reanalysis.residents import Kept, residents_of
-from dttmc.pipeline.reanalysis.source import Source
+from dttmc.pipeline.reanalysis.question import Question, StoredCell
+from dttmc.pipeline.reanalysis.residents import StoredResidents, residents_of
+from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.pipeline.reanalysis.stored_totals import stored_sites
 from dttmc.schema import distances
 from dttmc.store import root
@@ -47,14 +47,14 @@ _TO_SERVER = ("server_distance_km", "server_azimuth_deg")
 class Reanalysis(Job):
     """`files` is the new store. If it `recovers`, the transmitters' levels are worked out again, and not read."""
 
-    residents: Kept | None
-    source: Source
-    origins: tuple[Origin, ...]
+    residents: StoredResidents | None
+    source: SourceStore
+    origins: tuple[StoredCell, ...]
     asked: dict[str, object]
     recovers: bool
 
     @classmethod
-    def of(cls, source: Source, overrides: Iterable[Override], files: Files) -> "Reanalysis":
+    def of(cls, source: SourceStore, overrides: Iterable[Override], files: Files) -> "Reanalysis":
         inputs = InputFiles(Path.cwd(), Notes())
         question = Question.of(source, overrides, inputs)
         origins, recovers = _scored_alike(question, source), pixels.works_out_levels(question, source)
@@ -85,7 +85,7 @@ class Reanalysis(Job):
 
     @functools.cached_property
     def planner(self) -> Planner:
-        return _Planner(self)
+        return _ReanalysisPlanner(self)
 
     @functools.cached_property
     def ranked_sites(self) -> RankedSites | None:
@@ -170,7 +170,7 @@ class Reanalysis(Job):
         return read
 
 
-class _Planner(Planner):
+class _ReanalysisPlanner(Planner):
     def __init__(self, job: Reanalysis) -> None:
         super().__init__(job.study, job.layout)
         self._chunks = job.source.attrs["chunks"]
@@ -192,13 +192,15 @@ def _still_named(question: Question) -> dict[str, str]:
     return {name: own for name, own in checksums.items() if stems[name] not in old - new}
 
 
-def _scored_alike(question: Question, source: Source) -> tuple[Origin, ...]:
+def _scored_alike(question: Question, source: SourceStore) -> tuple[StoredCell, ...]:
     """One counted point would stand out on a curve whose other points are integrated."""
     origins = question.origins
     if source.study.settings.estimator != "counting" or all(each.change.scoring != "histogram" for each in origins):
         return origins
     return tuple(
-        origin if wanted_law(cell).is_drawn else origin._replace(change=replace(origin.change, scoring="histogram"))
+        origin
+        if wanted_distribution(cell).is_drawn
+        else origin._replace(change=replace(origin.change, scoring="histogram"))
         for cell, origin in zip(question.study.cells, origins, strict=True)
     )
 
@@ -211,7 +213,7 @@ def _plan(stored: Plan, shape: tuple[int, ...], layout: Layout) -> Plan:
     return replace(stored, block_shape=blocks.block_shape(shape, most))
 
 
-def _notices(source: Source, origins: Sequence[Origin]) -> Iterable[str]:
+def _notices(source: SourceStore, origins: Sequence[StoredCell]) -> Iterable[str]:
     if root.PROBLEM in source.attrs:
         yield "The store holds a solution, which is not carried over. These are the results at the values tried."
     if source.study.settings.precision and any(origin.change.scoring != "sums" for origin in origins):

@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 from dttmc.coverage.pixel_classes import Indices
 from dttmc.geo.window import Window
-from dttmc.pipeline.reanalysis.source import Source
+from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.schema.maps import Surroundings
 
 
 @dataclass(frozen=True)
 class StoredAtlas:
-    source: Source
+    source: SourceStore
     listed: tuple[Surroundings, ...]
 
     @classmethod
-    def of(cls, source: Source) -> "StoredAtlas | None":
+    def of(cls, source: SourceStore) -> "StoredAtlas | None":
         if "surroundings" not in source.result:
             return None
         attrs = source.result["surroundings"].attrs

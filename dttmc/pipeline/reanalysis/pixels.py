@@ -14,7 +14,7 @@ from dttmc.geo.surface import Earth, Plane
 from dttmc.geo.window import Window
 from dttmc.pipeline.reanalysis.editions import check_wanted_model, with_stored_links
 from dttmc.pipeline.reanalysis.question import Question, has_same_field
-from dttmc.pipeline.reanalysis.source import Source
+from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.schema.places import Edge, Grid
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.ground import Grounds
@@ -32,7 +32,7 @@ class _Unread:
 _UNREAD: Any = _Unread()
 
 
-def works_out_levels(question: Question, source: Source) -> bool:
+def works_out_levels(question: Question, source: SourceStore) -> bool:
     """Whether the stored levels will not do. Those that a study gives itself cost nothing to work out."""
     study, before = question.study, question.before
     for cell, network, origin in zip(study.cells, study.networks, question.origins, strict=True):
@@ -46,7 +46,7 @@ def works_out_levels(question: Question, source: Source) -> bool:
     return False
 
 
-def as_stored(question: Question, source: Source) -> tuple[Study, Layout]:
+def as_stored(question: Question, source: SourceStore) -> tuple[Study, Layout]:
     cells = tuple(
         cell.model_copy(update={"wanted": cell.wanted.on(_UNREAD)}) if cell.wanted.terrain or cell.wanted.land else cell
         for cell in question.study.cells
@@ -60,7 +60,7 @@ def as_stored(question: Question, source: Source) -> tuple[Study, Layout]:
     return study, Layout(pixels.kind, (1, source.result.sizes["pixel"]), on_earth, sides, None, listed)
 
 
-def afresh(question: Question, source: Source, files: InputFiles) -> tuple[Study, Layout]:
+def afresh(question: Question, source: SourceStore, files: InputFiles) -> tuple[Study, Layout]:
     check_wanted_model(question, source)
     study = _on_ground(question, source, files)
     _check_grid(question, source)
@@ -83,7 +83,7 @@ def _grounds(study: Study) -> set[object]:
     return {(cell.wanted.terrain, cell.wanted.land) for cell in study.cells}
 
 
-def _on_ground(question: Question, source: Source, files: InputFiles) -> Study:
+def _on_ground(question: Question, source: SourceStore, files: InputFiles) -> Study:
     study = question.study
     if not any(cell.wanted.terrain or cell.wanted.land for cell in study.cells):
         return study
@@ -97,14 +97,14 @@ def _on_ground(question: Question, source: Source, files: InputFiles) -> Study:
         ) from None
 
 
-def _places(question: Question, source: Source) -> np.typing.NDArray[np.float64]:
+def _places(question: Question, source: SourceStore) -> np.typing.NDArray[np.float64]:
     """Of listed pixels, as (cell, east or north, pixel)."""
     names = Earth.names if Earth.names[0] in source.result.variables else Plane.names
     whole, cells = Window(0, 0, 1, source.result.sizes["pixel"]), [origin.cell for origin in question.origins]
     return np.concatenate([source.read(name, whole, cells) for name in names], axis=1)
 
 
-def _check_grid(question: Question, source: Source) -> None:
+def _check_grid(question: Question, source: SourceStore) -> None:
     def centres(study: Study) -> set[tuple[float, float]]:
         return {each.position for network in set(study.networks) if network for each in network.transmitters}
 

@@ -13,7 +13,7 @@ import numpy as np
 from dttmc.errors import InputError
 from dttmc.pipeline.equivalence import Change, Unanswerable, change_of, check_sites_drawn, is_fixed, leaves
 from dttmc.pipeline.reanalysis.pixel_classes import StoredAtlas
-from dttmc.pipeline.reanalysis.source import Source
+from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.schema import distances
 from dttmc.schema.maps import Surroundings
 from dttmc.schema.propagation import plugin
@@ -35,7 +35,7 @@ _KEYS_NAMED = 3
 _TABLE: Key = ("wanted", "transmitters", "file")
 
 
-class Origin(NamedTuple):
+class StoredCell(NamedTuple):
     cell: int
     change: Change
 
@@ -47,11 +47,11 @@ class Question:
     study: Study
     documents: list[Document]
     before: Study
-    origins: tuple[Origin, ...]
+    origins: tuple[StoredCell, ...]
     asked: tuple[Override, ...]
 
     @classmethod
-    def of(cls, source: Source, overrides: Iterable[Override], files: InputFiles) -> "Question":
+    def of(cls, source: SourceStore, overrides: Iterable[Override], files: InputFiles) -> "Question":
         asked, notes = tuple(overrides), Notes(is_recorded=True)
         with plugin.on_record():
             definition, documents = loading.amend(source.attrs["definition"], source.files.location, asked, notes)
@@ -108,7 +108,7 @@ def _note_idle(new: Scenario, old: Scenario, change: Change, document: Document,
             notes.warn(document.place(key), text, key)
 
 
-def _study(source: Source, definition: Definition, recorded: Recorded, cells: Sequence[int]) -> Study:
+def _study(source: SourceStore, definition: Definition, recorded: Recorded, cells: Sequence[int]) -> Study:
     return Study(
         **vars(replace(definition, cells=tuple(map(recorded.loaded, definition.cells, cells)))),
         folder=Path.cwd(),
@@ -120,7 +120,7 @@ def _study(source: Source, definition: Definition, recorded: Recorded, cells: Se
     )
 
 
-def _check_settings(definition: Definition, source: Source) -> None:
+def _check_settings(definition: Definition, source: SourceStore) -> None:
     for name, value in definition.settings:
         if name not in _OWN_SETTINGS and value != getattr(source.study.settings, name):
             raise definition.document.error(
@@ -131,8 +131,8 @@ def _check_settings(definition: Definition, source: Source) -> None:
 
 
 def _origins(
-    study: Definition, documents: Sequence[Document], before: Study, recorded: Recorded, source: Source
-) -> Iterator[Origin]:
+    study: Definition, documents: Sequence[Document], before: Study, recorded: Recorded, source: SourceStore
+) -> Iterator[StoredCell]:
     stored = [leaves(cell) for cell in before.cells]
     fixed = {key: is_fixed(key) for cell in stored for key in cell}
 
@@ -158,7 +158,7 @@ def _origins(
             except Unanswerable as error:
                 errors.append((number, error))
             else:
-                yield Origin(number, change)
+                yield StoredCell(number, change)
                 break
         else:
             if errors:
@@ -169,7 +169,7 @@ def _origins(
             raise _refusal(keys, cause, documents[index], source)
 
 
-def _change(new: Scenario, old: Scenario, source: Source, surroundings: Sequence[Surroundings]) -> Change:
+def _change(new: Scenario, old: Scenario, source: SourceStore, surroundings: Sequence[Surroundings]) -> Change:
     """A constant interference moves by one number of dB whatever is changed, but not the same in every environment."""
     contents, maps = source.plan.contents, source.study.settings.maps
     if distances.sites_of(old):
@@ -195,7 +195,7 @@ def _distance(mine: dict[Key, Any], theirs: dict[Key, Any]) -> tuple[int, float]
     return len(keys), sum(abs(a - b) for a, b in pairs if isinstance(a, float) and isinstance(b, float))
 
 
-def _refusal(keys: list[Key], cause: Unanswerable, document: Document, source: Source) -> InputError:
+def _refusal(keys: list[Key], cause: Unanswerable, document: Document, source: SourceStore) -> InputError:
     acting = [key for key in keys if key[0] not in ("analysis", "time_window")] or keys
     names = list(dict.fromkeys(dotted(_section(key)) for key in acting))
     listed = ", ".join(names[:_KEYS_NAMED]) + (", …" if len(names) > _KEYS_NAMED else "")

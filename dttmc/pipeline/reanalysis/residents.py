@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.coverage.residents import Residents, regions_in_area
-from dttmc.geo.grid import Grid
+from dttmc.geo.grid import PixelGrid
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
 from dttmc.pipeline.equivalence import follows_people
 from dttmc.pipeline.reanalysis.question import Question
-from dttmc.pipeline.reanalysis.source import Source
+from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.store.variables import REGION
 from dttmc.study.inputs import population
 from dttmc.study.inputs.files import InputFiles
@@ -19,10 +19,10 @@ from dttmc.study.inputs.population import POPULATION, REGIONS, Census, RegionMap
 
 
 @dataclass(frozen=True)
-class Kept(Residents):
+class StoredResidents(Residents):
     """`stored` names the maps that come from the store. Its regions are known only by name."""
 
-    source: Source
+    source: SourceStore
     stored: tuple[str, ...]
 
     @property
@@ -38,7 +38,9 @@ class Kept(Residents):
         return super().region_index(tile)
 
 
-def residents_of(question: Question, source: Source, grid: Grid | None, files: InputFiles) -> Kept | None:
+def residents_of(
+    question: Question, source: SourceStore, grid: PixelGrid | None, files: InputFiles
+) -> StoredResidents | None:
     study, documents, result = question.study, question.documents, source.result
     if not any(cell.analysis.population or cell.analysis.regions for cell in study.cells):
         return None
@@ -64,4 +66,4 @@ def residents_of(question: Question, source: Source, grid: Grid | None, files: I
             read = population.read_regions(new, document, *place, study.area, files)
             regions = regions_in_area(read, grid, document, files.notes)
         found = replace(found, regions=regions)
-    return Kept(**vars(found), source=source, stored=stored)
+    return StoredResidents(**vars(found), source=source, stored=stored)

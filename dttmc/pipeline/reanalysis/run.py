@@ -10,7 +10,7 @@ from pathlib import Path
 from dttmc.errors import InputError, RunError, StudyWarning
 from dttmc.pipeline import resume
 from dttmc.pipeline.executor import TaskLost, Workers
-from dttmc.pipeline.progress import Watcher
+from dttmc.pipeline.progress import Progress
 from dttmc.pipeline.reanalysis.editions import kept_attrs
 from dttmc.pipeline.reanalysis.job import Reanalysis
 from dttmc.pipeline.reanalysis.stages import Rereading
@@ -21,7 +21,7 @@ from dttmc.store.files import Files
 
 
 def analyse(
-    job: Reanalysis, where: contextlib.AbstractContextManager[Workers], watcher: Watcher, *, overwrite: bool = False
+    job: Reanalysis, where: contextlib.AbstractContextManager[Workers], progress: Progress, *, overwrite: bool = False
 ) -> None:
     _admit(job, overwrite)
     with where as workers, _aside(job, overwrite) as files:
@@ -36,7 +36,7 @@ def analyse(
         own = {"sampler_version": job.source.attrs["sampler_version"], "changeable_keys": [], "chunks": 0}
         described = kept_attrs(resume.attrs_of(job), job.study, job.source)
         job.arrays.create(job.coordinates(), described | own | {root.ANALYSED: json.dumps(origin)})
-        graph = Rereading(job, workers.executor(job, watcher), watcher)
+        graph = Rereading(job, workers.executor(job, progress), progress)
         try:
             graph.cover()
             totals = graph.reduce()
@@ -70,7 +70,7 @@ def _admit(job: Reanalysis, overwrite: bool) -> None:
         raise InputError(f"{files.location} would be a folder. End it in .zarr; `dttmc export` then makes the zip.")
     _check_free(files, overwrite)
     if holder := lock.live_holder(files):
-        raise lock.Claimed(files, holder)
+        raise lock.StoreLocked(files, holder)
     files.check_writable()
 
 
@@ -88,7 +88,7 @@ def _check_free(files: Files, overwrite: bool) -> None:
 def _aside(job: Reanalysis, overwrite: bool) -> Iterator[Files]:
     """A question may yet be refused at its last pixel, and then nothing of it is left."""
     files = job.files
-    with lock.Claim(files, None).held() as held:
+    with lock.StoreLock(files, None).held() as held:
         # Another command may have made the store while the cluster started.
         _check_free(files, overwrite)
         draft.end_swap(files)

@@ -28,7 +28,7 @@ Corner = tuple[int, int] | None
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceStore:
     """`batches` holds the end of each chunk's name, by patch and block."""
 
     files: Files
@@ -38,7 +38,7 @@ class Source:
     batches: dict[tuple[Corner, int], tuple[str, ...]] = field(repr=False)
 
     @classmethod
-    def open(cls, files: Files) -> "Source":
+    def open(cls, files: Files) -> "SourceStore":
         files = pinned(files)
         attrs, location = result.require_complete(files), files.location
         if root.ANALYSED in attrs:

@@ -11,7 +11,7 @@ from dttmc.pipeline.executor import Task
 from dttmc.pipeline.reanalysis import tallies
 from dttmc.pipeline.reanalysis.job import Reanalysis
 from dttmc.pipeline.stages import Graph, Totals
-from dttmc.store.variables import Status
+from dttmc.store.variables import PixelStatus
 
 # The largest share of those served whom `population_lost` may leave out.
 _MOST_UNSAMPLED = 0.005
@@ -55,7 +55,7 @@ def mark_unsampled(job: Reanalysis, tile: Window, block: int) -> list[int]:
     if missing.any():
         (variable,) = (each for each in job.arrays.variables if each.name == "status")
         status = job.arrays.read(variable, tile, job.blocks[block])
-        missing &= status.reshape(missing.shape) != Status.DONE
-        marked = np.where(missing.reshape(status.shape), Status.UNFINISHED, status).astype(variable.dtype)
+        missing &= status.reshape(missing.shape) != PixelStatus.DONE
+        marked = np.where(missing.reshape(status.shape), PixelStatus.UNFINISHED, status).astype(variable.dtype)
         job.arrays.write(variable, tile, job.blocks[block], marked)
     return list(map(int, missing.sum(axis=(1, 2))))

@@ -9,7 +9,7 @@ import numpy as np
 
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.geo.surface import Earth, Plane
-from dttmc.pipeline.reanalysis.source import Source
+from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.store.variables import CUT_OFF, SITE
 from dttmc.study.channels import lineups
 from dttmc.study.inputs.sites.numbering import RankedSites
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _CUT_OFF = CUT_OFF.name
 
 
-def stored_sites(source: Source) -> RankedSites | None:
+def stored_sites(source: SourceStore) -> RankedSites | None:
     result = source.result
     if SITE not in result.coords:
         return None

@@ -49,7 +49,7 @@ def loss_db(
 
     far_km = np.maximum(d, _P1546_KM)
     ceiling = free_space_dbuv_m(far_km)
-    path = surface.Path(far_km, f, floats(time_percent), base_m, ceiling)
+    path = surface.CurvePath(far_km, f, floats(time_percent), base_m, ceiling)
     field = surface.uncorrected_dbuv_m(path, floats(0), False)
     field = field + _clutter_db(far_km, f, base_m, mobile_m, environment, clutter_height_m)
     p1546_db = 139.3 + 20 * np.log10(f) - np.minimum(field, ceiling)

@@ -29,7 +29,7 @@ _BAND = re.compile(rf"(?i)(?:frequency\W+)?({_VALUE}) ?([mg]hz)?(?:(?: ?[-–/] 
 
 
 @dataclass
-class _Section:
+class _HeadedLines:
     """The lines of numbers under a heading."""
 
     line: int
@@ -41,7 +41,7 @@ class _Section:
 class _Band:
     range_mhz: tuple[float, float] | None = None
     gain_dbi: float | None = None
-    sections: dict[str, _Section] = field(default_factory=dict)
+    sections: dict[str, _HeadedLines] = field(default_factory=dict)
 
 
 def read_antenna(path: Path, *, frequency_mhz: float | None = None) -> AntennaPattern:
@@ -111,7 +111,7 @@ def _bands(path: Path, lines: Sequence[tuple[int, str]]) -> list[_Band]:
             plane = "horizontal" if heading[1] else "vertical"
             if plane in bands[-1].sections:
                 raise InputError(f"{place}: a second {plane} pattern begins here. Keep one for each frequency.")
-            section = bands[-1].sections[plane] = _Section(line, int(heading[2]) if heading[2] else None)
+            section = bands[-1].sections[plane] = _HeadedLines(line, int(heading[2]) if heading[2] else None)
         elif section and (values := _numbers(text, expected=2 if section.count else 1)):
             section.rows.append((line, values))
         elif re.match(r"(?i)frequency\b|[0-9].*[mg]hz$", text):
@@ -183,7 +183,7 @@ def _choose_band(path: Path, bands: Sequence[_Band], frequency_mhz: float | None
     return best
 
 
-def _points(path: Path, section: _Section) -> list[Point]:
+def _points(path: Path, section: _HeadedLines) -> list[Point]:
     """Gains by angle. Values are attenuations if positive, and gains if negative; bare ones go once round."""
     rows = section.rows
     if not rows or section.count not in (None, len(rows)):

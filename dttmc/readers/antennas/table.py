@@ -7,7 +7,7 @@ from dttmc.errors import InputError
 from dttmc.readers.antennas import pattern
 from dttmc.readers.antennas.pattern import DIPOLE_GAIN_DBI, AntennaPattern, Point
 from dttmc.readers.tables.headers import fold
-from dttmc.readers.tables.table import Table, read_table
+from dttmc.readers.tables.table import DataTable, read_table
 from dttmc.readers.text import quoted
 
 # A header is of the first kind that it fits.
@@ -60,7 +60,7 @@ def read_antenna_table(path: Path) -> AntennaPattern:
     return AntennaPattern({"gain_dbi": peak_db, "gain_dbd": peak_db + DIPOLE_GAIN_DBI}.get(unit), *made.values())
 
 
-def _headers(table: Table) -> dict[str, str]:
+def _headers(table: DataTable) -> dict[str, str]:
     kinds = [
         (kind, header)
         for header in table.headers

@@ -19,7 +19,7 @@ from dttmc.errors import InputError, StudyWarning
 from dttmc.readers.polygons import outlines
 from dttmc.readers.polygons.layers import read_layer
 from dttmc.readers.polygons.outlines import CHECK_AXES, Layer, Outline, crs_name
-from dttmc.readers.tables.headers import Header
+from dttmc.readers.tables.headers import TableHeader
 from dttmc.readers.tables.numbers import TWO_WAY, parse
 from dttmc.readers.text import as_text, quoted, some
 
@@ -59,8 +59,8 @@ class Features:
         return np.array(values, float)
 
     @property
-    def _header(self) -> Header:
-        return Header(str(self.path), list(self.attributes))
+    def _header(self) -> TableHeader:
+        return TableHeader(str(self.path), list(self.attributes))
 
 
 def read_area(

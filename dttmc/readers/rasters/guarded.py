@@ -20,7 +20,7 @@ from rasterio.errors import NotGeoreferencedWarning
 
 from dttmc.errors import InputError, RunError
 from dttmc.readers import archive, geopackage
-from dttmc.readers.pinned import Pinned, changed
+from dttmc.readers.pinned import PinnedFile, changed
 from dttmc.readers.rasters.sidecars import prj_wkt, sidecars_of, world_suffixes, world_transform
 from dttmc.readers.text import read_bytes
 
@@ -55,7 +55,7 @@ _GDAL_LOCK = threading.RLock()
 
 @dataclass(frozen=True)
 class Unpinned:
-    """Stands for a `Pinned` file where only its header is wanted, to decide whether the file is needed."""
+    """Stands for a `PinnedFile` file where only its header is wanted, to decide whether the file is needed."""
 
     path: Path
 
@@ -67,7 +67,7 @@ class Unpinned:
         return self.path.open("rb")
 
 
-class Header(NamedTuple):
+class RasterHeader(NamedTuple):
     """`types` and `units` have an entry for each band."""
 
     shape: tuple[int, int]
@@ -81,14 +81,14 @@ class Header(NamedTuple):
 class RasterFiles:
     """A raster's file, then its sidecars."""
 
-    members: tuple[Pinned | Unpinned, ...]
+    members: tuple[PinnedFile | Unpinned, ...]
     driver: str
 
     @classmethod
     def of(cls, path: Path, *, pinned: bool = True) -> "RasterFiles":
         # This refuses a folder, a pipe, or a file that may not be read.
         read_bytes(path, 2**63, count=0)
-        members = tuple(Pinned.of(each) if pinned else Unpinned(each) for each in (path, *sidecars_of(path)))
+        members = tuple(PinnedFile.of(each) if pinned else Unpinned(each) for each in (path, *sidecars_of(path)))
         driver = _driver_of(members)
         if driver == "GPKG":
             geopackage.check(path, path)
@@ -108,7 +108,7 @@ class RasterFiles:
     def path(self) -> Path:
         return self.members[0].path
 
-    def header(self) -> Header:
+    def header(self) -> RasterHeader:
         """Return what the files say of the raster."""
         with self.opened() as opened:
             header = opened.ask(_header_of)
@@ -163,27 +163,27 @@ class RasterFiles:
                 raise changed(sidecar, "has appeared")
 
 
-def _header_of(dataset: Any) -> Header:
+def _header_of(dataset: Any) -> RasterHeader:
     wkt = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
-    return Header(dataset.shape, dataset.transform, wkt, dataset.dtypes, dataset.units)
+    return RasterHeader(dataset.shape, dataset.transform, wkt, dataset.dtypes, dataset.units)
 
 
-def _start(member: Pinned | Unpinned) -> bytes:
+def _start(member: PinnedFile | Unpinned) -> bytes:
     with member.open() as file:
         return file.read(_SIGNATURE_BYTES) or b""
 
 
-def _content(member: Pinned | Unpinned) -> bytes:
+def _content(member: PinnedFile | Unpinned) -> bytes:
     with member.open() as file:
         return file.read()
 
 
-def _signed_driver(member: Pinned | Unpinned) -> str | None:
+def _signed_driver(member: PinnedFile | Unpinned) -> str | None:
     start = _start(member)
     return next((driver for driver, signature in _SIGNATURES.items() if re.match(signature, start)), None)
 
 
-def _driver_of(members: tuple[Pinned | Unpinned, ...]) -> str:
+def _driver_of(members: tuple[PinnedFile | Unpinned, ...]) -> str:
     path = members[0].path
     if path.name.lower().endswith((".hgt", ".hgt.zip")):
         return "SRTMHGT"
@@ -204,7 +204,7 @@ class _Folder(FileContainer):  # type: ignore[misc]
 
     def __init__(self, files: RasterFiles) -> None:
         self._path, self._changes = files.path, list[RunError]()
-        self._members: dict[str, Pinned | Unpinned | bytes] = {each.path.name: each for each in files.members}
+        self._members: dict[str, PinnedFile | Unpinned | bytes] = {each.path.name: each for each in files.members}
         self.main = files.path.name
         if files.driver == "SRTMHGT" and self.main.lower().endswith(".zip"):
             # Unpacked here, since GDAL would look for sidecars in the archive too.
@@ -228,7 +228,7 @@ class _Folder(FileContainer):  # type: ignore[misc]
             f"{self._path} cannot be read as a raster ({cause}). Check that it is whole, or save it as GeoTIFF."
         )
 
-    def _member(self, path: str) -> Pinned | Unpinned | bytes:
+    def _member(self, path: str) -> PinnedFile | Unpinned | bytes:
         if not self.isfile(path):
             raise FileNotFoundError(path)
         return self._members[PurePosixPath(path).name]
@@ -261,7 +261,7 @@ class _Folder(FileContainer):  # type: ignore[misc]
         return len(member) if isinstance(member, bytes) else member.size_bytes
 
 
-def _unpacked_tile(packed: Pinned | Unpinned) -> bytes:
+def _unpacked_tile(packed: PinnedFile | Unpinned) -> bytes:
     content = io.BytesIO(_content(packed))
     with archive.opened(packed.path, max_unpacked_bytes=_MAX_TILE_BYTES, content=content) as zipped:
         square = packed.path.name[: len("N54E020")].lower()

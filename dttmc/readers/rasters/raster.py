@@ -12,8 +12,8 @@ import pyproj
 import shapely
 
 from dttmc.errors import InputError
-from dttmc.geo.frame import Frame, moved
-from dttmc.geo.grid import Grid
+from dttmc.geo.frame import RasterFrame, moved
+from dttmc.geo.grid import PixelGrid
 from dttmc.geo.projection import names_a_file
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
@@ -28,7 +28,7 @@ _BLOCK_SIDE = 1024
 Rule = Callable[[Floats, Floats, Floats], Floats]
 
 
-class Survey(NamedTuple):
+class RasterSummary(NamedTuple):
     """What a raster holds over an area. The shares are of that area."""
 
     beyond_share: float
@@ -53,7 +53,7 @@ class Raster:
 
     files: "RasterFiles"
     band: int
-    frame: Frame
+    frame: RasterFrame
     unit: str
 
     @property
@@ -96,7 +96,7 @@ class Raster:
                 )
         return found.reshape(np.shape(x))
 
-    def beyond_share(self, grid: Grid) -> float:
+    def beyond_share(self, grid: PixelGrid) -> float:
         """Return the share of a grid's area that lies beyond the raster's edges."""
         outlines, whole = self.frame.outlines(grid), shapely.box(0, 0, *self.frame.shape[::-1])
         return max(1 - float(shapely.area(shapely.intersection(outlines, whole)).sum() / shapely.area(outlines[0])), 0)
@@ -114,7 +114,7 @@ class Raster:
             x, y = np.reshape(self.frame.transform, (2, 3)) @ [columns + across, rows + down, np.ones(rows.size)]
             yield self.read(window).ravel(), x, y
 
-    def survey(self, grid: Grid) -> Survey:
+    def survey(self, grid: PixelGrid) -> RasterSummary:
         """Look at every cell that the grid's area touches, a block at a time. Holes count if their centre is in it."""
         from rasterio.features import geometry_mask
         from rasterio.transform import Affine
@@ -137,7 +137,7 @@ class Raster:
                 known = values[touched & ~np.isnan(values)]
                 least, most = min(least, known.min(initial=math.inf)), max(most, known.max(initial=-math.inf))
         cells = float(shapely.area(outlines[0]))
-        return Survey(self.beyond_share(grid), min(holes / cells, 1), holes, least, most)
+        return RasterSummary(self.beyond_share(grid), min(holes / cells, 1), holes, least, most)
 
     def _values(self, opened: "OpenRaster", window: Window) -> Floats:
         spans = tuple((span.start, span.stop) for span in window.slices)
@@ -205,5 +205,5 @@ def read_raster(
         )
     if not on_earth and (own or crs):
         raise InputError(f"{path} is on the Earth, but the pixels are on a plane. Use longitudes and latitudes.")
-    frame = Frame(str(path), own or crs, tuple(transform)[:6], shape)
+    frame = RasterFrame(str(path), own or crs, tuple(transform)[:6], shape)
     return Raster(files, band or 1, frame, units[(band or 1) - 1] or "")

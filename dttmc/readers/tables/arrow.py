@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from dttmc.errors import InputError
 from dttmc.readers.tables.cells import Row
 from dttmc.readers.tables.checks import COMMENT
-from dttmc.readers.tables.headers import Header, fold
+from dttmc.readers.tables.headers import TableHeader, fold
 from dttmc.readers.tables.numbers import Mark
 from dttmc.readers.text import as_text
 
@@ -90,7 +90,13 @@ def read_parquet(path: Path) -> tuple[list[str], ArrowCells]:
 
 
 def split_regular(
-    body: str, separator: str, width: int, header: Header, first_line: int, needed: Sequence[int], decimal: Mark | None
+    body: str,
+    separator: str,
+    width: int,
+    header: TableHeader,
+    first_line: int,
+    needed: Sequence[int],
+    decimal: Mark | None,
 ) -> tuple[ArrowCells, list[Row]] | None:
     """The cells of text that has `width` of them on every line, and the rows that may not be data.
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-class Origin(NamedTuple):
+class TableName(NamedTuple):
     """What messages call a table, and what they call its rows."""
 
     name: str

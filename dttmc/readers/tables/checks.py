@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from dttmc.errors import InputError
-from dttmc.readers.tables.cells import Origin, Row
+from dttmc.readers.tables.cells import Row, TableName
 from dttmc.readers.tables.confirmation import COMMENTED_ROWS, SHORT_ROWS, doubt
-from dttmc.readers.tables.headers import Header, fold
+from dttmc.readers.tables.headers import TableHeader, fold
 from dttmc.readers.tables.numbers import is_number
 from dttmc.readers.text import quoted
 
@@ -24,7 +24,12 @@ _QUOTE_CELLS = "Put quotation marks around any cell that holds the separator, su
 
 
 def check_cell_counts(
-    origin: Origin, header: Header, rows: Sequence[Row], needed: Sequence[int], separator: str, confirmed: Sequence[str]
+    origin: TableName,
+    header: TableHeader,
+    rows: Sequence[Row],
+    needed: Sequence[int],
+    separator: str,
+    confirmed: Sequence[str],
 ) -> None:
     """Refuse rows of delimited text that a separator too many or too few may have shifted.
 
@@ -88,7 +93,9 @@ def _may_have_slipped(short: Sequence[Row], rows: Sequence[Row], last_needed: in
     ]
 
 
-def check_titles(origin: Origin, header: Header, titles: Sequence[Row], first: Row, needed: Sequence[int]) -> None:
+def check_titles(
+    origin: TableName, header: TableHeader, titles: Sequence[Row], first: Row, needed: Sequence[int]
+) -> None:
     """Refuse data above the header, where sorting a whole sheet puts it."""
     numeric = [index for index in needed if index < len(first.cells) and is_number(first.cells[index])]
     for line, cells in titles:
@@ -100,7 +107,7 @@ def check_titles(origin: Origin, header: Header, titles: Sequence[Row], first: R
 
 
 def check_rows_are_data(
-    origin: Origin, header: Header, rows: Sequence[Row], needed: Sequence[int], confirmed: Sequence[str]
+    origin: TableName, header: TableHeader, rows: Sequence[Row], needed: Sequence[int], confirmed: Sequence[str]
 ) -> None:
     """Refuse repeated headers, notes, comments and totals, which a caller that selects rows might never notice."""
     width = len(header.names)

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from dttmc.geo.surface import Floats
 from dttmc.readers.tables.numbers import parse_all
-from dttmc.readers.tables.table import Reader, Rows, Table
+from dttmc.readers.tables.table import CellParser, DataTable, Rows
 
 Axis = Literal["longitude", "latitude"]
 
@@ -84,7 +84,7 @@ def _plain(cell: str, axis: Axis) -> str:
 
 
 def read_angles(
-    table: Table, column: str, axis: Axis, rows: Rows | None = None, *, packed: bool = False, negative: bool = False
+    table: DataTable, column: str, axis: Axis, rows: Rows | None = None, *, packed: bool = False, negative: bool = False
 ) -> Floats:
     """A column as signed degrees, of any size. With `negative`, those without a sign or a letter are west or south."""
 
@@ -109,4 +109,4 @@ def read_angles(
         plain = parse_all(["" if " " in cell else cell.replace(",", ".") for cell in cells], ".")
         return [angle(cell) if math.isnan(value) else value for value, cell in zip(plain, cells, strict=True)]
 
-    return table.numbers(column, rows, reader=Reader(values, fault, reads_stored=packed or negative))
+    return table.numbers(column, rows, reader=CellParser(values, fault, reads_stored=packed or negative))

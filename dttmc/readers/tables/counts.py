@@ -9,8 +9,8 @@ import pyproj
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError, StudyWarning
-from dttmc.geo.frame import Frame, moved
-from dttmc.geo.grid import Grid
+from dttmc.geo.frame import RasterFrame, moved
+from dttmc.geo.grid import PixelGrid
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
 
@@ -29,15 +29,15 @@ _TELLING_ROWS = 12
 
 
 @dataclass(frozen=True)
-class Cells:
+class LatticeCounts:
     """The cells that a table lists, by rising row. Those that it leaves out are empty."""
 
-    frame: Frame
+    frame: RasterFrame
     rows: NDArray[np.int32]
     columns: NDArray[np.int32]
     counts: Floats
 
-    def within(self, window: Window) -> "Cells":
+    def within(self, window: Window) -> "LatticeCounts":
         span = slice(*np.searchsorted(self.rows, [window.row, window.row + window.rows]))
         rows, columns, counts = self.rows[span], self.columns[span], self.counts[span]
         kept = (columns >= window.column) & (columns < window.column + window.columns)
@@ -50,19 +50,19 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Points:
+class PointCounts:
     crs: pyproj.CRS | None
     x: Floats
     y: Floats
     counts: Floats
 
-    def on(self, grid: Grid) -> "Points":
+    def on(self, grid: PixelGrid) -> "PointCounts":
         """Those within the grid's bounds, in its coordinates."""
         x_m, y_m = moved(self.crs, grid.crs, self.x, self.y)
         kept = ~np.isnan(_places(grid, x_m, y_m, Window(0, 0, *grid.shape).grown(1)))
-        return Points(grid.crs, x_m[kept], y_m[kept], self.counts[kept])
+        return PointCounts(grid.crs, x_m[kept], y_m[kept], self.counts[kept])
 
-    def in_pixels(self, grid: Grid, window: Window, *, clipped: bool) -> Floats:
+    def in_pixels(self, grid: PixelGrid, window: Window, *, clipped: bool) -> Floats:
         """The points must be `on` the grid. If `clipped`, only those in its area count."""
         places = _places(grid, self.x, self.y, window)
         kept = np.flatnonzero(~np.isnan(places))
@@ -75,7 +75,7 @@ class Points:
         )
 
 
-def _places(grid: Grid, x_m: Floats, y_m: Floats, window: Window) -> Floats:
+def _places(grid: PixelGrid, x_m: Floats, y_m: Floats, window: Window) -> Floats:
     """Each point's pixel, counted row by row in the window, or NaN."""
     column = np.floor(x_m / grid.size_m) - grid.west - window.column
     row = grid.north - 1 - np.floor(y_m / grid.size_m) - window.row
@@ -83,7 +83,9 @@ def _places(grid: Grid, x_m: Floats, y_m: Floats, window: Window) -> Floats:
     return np.where(inside, row * window.columns + column, np.nan)
 
 
-def as_cells(points: Points, name: str, cell_m: float, anchor: str | None, place: Callable[[int], str]) -> Cells:
+def as_cells(
+    points: PointCounts, name: str, cell_m: float, anchor: str | None, place: Callable[[int], str]
+) -> LatticeCounts:
     """`place` names a row of the table, for messages."""
     side = cell_m / (points.crs.axis_info[0].unit_conversion_factor if points.crs else 1)
     steps = np.array([points.x - points.x[0], points.y[0] - points.y]) / side
@@ -111,8 +113,10 @@ def as_cells(points: Points, name: str, cell_m: float, anchor: str | None, place
 
     east, south = _ANCHORS[_checked_anchor(name, anchor, np.array([points.x[0], points.y[0]]) / side)]
     west, north = points.x[0] + (least[0] - east) * side, points.y[0] - (least[1] - south) * side
-    frame = Frame(name, points.crs, (side, 0, west, 0, -side, north), (int(rows.max()) + 1, int(columns.max()) + 1))
-    return Cells(frame, rows[order], columns[order], points.counts[order])
+    frame = RasterFrame(
+        name, points.crs, (side, 0, west, 0, -side, north), (int(rows.max()) + 1, int(columns.max()) + 1)
+    )
+    return LatticeCounts(frame, rows[order], columns[order], points.counts[order])
 
 
 def _checked_anchor(name: str, anchor: str | None, first: Floats) -> str:

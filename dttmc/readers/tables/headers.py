@@ -31,7 +31,7 @@ def letters(name: str) -> str:
     return re.sub(r"[\s_()\[\]]|-(?![0-9])", "", fold(name))
 
 
-class Header:
+class TableHeader:
     """The header row of a table. `names` ends at the last column that has a name."""
 
     def __init__(self, place: str, cells: Sequence[str], line: int = 0) -> None:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from dttmc.errors import InputError
 from dttmc.readers import archive
 from dttmc.readers.tables import checks, workbook
-from dttmc.readers.tables.cells import Cells, Origin, Row, RowCells
+from dttmc.readers.tables.cells import Cells, Row, RowCells, TableName
 from dttmc.readers.tables.confirmation import HIDDEN_ROWS, doubt
 from dttmc.readers.tables.csv import DelimitedText
-from dttmc.readers.tables.headers import AZIMUTH, Header
+from dttmc.readers.tables.headers import AZIMUTH, TableHeader
 from dttmc.readers.tables.numbers import Mark
 from dttmc.readers.text import quoted, read_bytes
 
@@ -21,9 +21,9 @@ LONG_TEXT_BYTES = 500_000
 _EMPTY = "is empty. It needs a header row and at least one row of data."
 
 
-class Source(NamedTuple):
-    origin: Origin
-    header: Header
+class TableSource(NamedTuple):
+    origin: TableName
+    header: TableHeader
     cells: Cells
     needed: list[int]
 
@@ -32,7 +32,7 @@ class _Candidate(NamedTuple):
     """A row that may be the header, and the rows above it."""
 
     rank: tuple[int, bool, int, int]
-    header: Header
+    header: TableHeader
     titles: list[Row]
 
 
@@ -45,7 +45,7 @@ def open_source(
     encoding: str | None,
     sheet: str | None,
     confirmed: Sequence[str],
-) -> Source:
+) -> TableSource:
     """The format is told by the content, not by the name."""
     start = read_bytes(path, MAX_BYTES, count=5)
     if start.startswith(archive.SIGNATURE):
@@ -58,11 +58,11 @@ def open_source(
     return _from_text(text, columns, optional, decimal, confirmed)
 
 
-def _best_header(origin: Origin, rows: list[Row], names: Sequence[str]) -> _Candidate:
+def _best_header(origin: TableName, rows: list[Row], names: Sequence[str]) -> _Candidate:
     """The row that holds most of the names."""
     candidates = []
     for position, row in enumerate(rows):
-        header = Header(origin.at(row.line), row.cells, row.line)
+        header = TableHeader(origin.at(row.line), row.cells, row.line)
         found = sum(bool(header.matches(name)) for name in names)
         # With no match at all, the row that the message should list is the first of several cells.
         candidates.append(
@@ -73,7 +73,7 @@ def _best_header(origin: Origin, rows: list[Row], names: Sequence[str]) -> _Cand
     return max(candidates, key=lambda candidate: candidate.rank)
 
 
-def _needed(header: Header, columns: Sequence[str], optional: Sequence[str]) -> list[int]:
+def _needed(header: TableHeader, columns: Sequence[str], optional: Sequence[str]) -> list[int]:
     needed: list[int] = []
     for column in (*columns, *filter(header.matches, optional)):
         needed += header.by_azimuth(column).values() if AZIMUTH in column else [header.index(column)]
@@ -81,7 +81,7 @@ def _needed(header: Header, columns: Sequence[str], optional: Sequence[str]) -> 
 
 
 def _check_rows(
-    origin: Origin, found: _Candidate, rows: Sequence[Row], needed: Sequence[int], confirmed: Sequence[str]
+    origin: TableName, found: _Candidate, rows: Sequence[Row], needed: Sequence[int], confirmed: Sequence[str]
 ) -> None:
     if not rows:
         raise InputError(
@@ -93,8 +93,8 @@ def _check_rows(
 
 def _from_text(
     text: DelimitedText, columns: Sequence[str], optional: Sequence[str], decimal: Mark | None, confirmed: Sequence[str]
-) -> Source:
-    origin = Origin(str(text.path))
+) -> TableSource:
+    origin = TableName(str(text.path))
     previews = {each: rows for each in text.separators if (rows := text.preview(each, MAX_TITLE_ROWS + 1))}
     if not previews:
         text.rows(text.separators[0], first_line=1)  # Raises if an overlong cell is why no row was seen.
@@ -109,16 +109,16 @@ def _from_text(
 
         if regular := split_regular(body, separator, len(top[0].cells), header, top[1].line, needed, decimal):
             _check_rows(origin, found, regular[1], needed, confirmed)
-            return Source(origin, header, regular[0], needed)
+            return TableSource(origin, header, regular[0], needed)
     rows = text.rows(separator, first_line=header.line)
     _check_rows(origin, found, rows[1:], needed, confirmed)
     checks.check_cell_counts(origin, header, rows, needed, separator, confirmed)
-    return Source(origin, header, RowCells(rows[1:]), needed)
+    return TableSource(origin, header, RowCells(rows[1:]), needed)
 
 
 def _from_workbook(
     path: Path, columns: Sequence[str], optional: Sequence[str], title: str | None, confirmed: Sequence[str]
-) -> Source:
+) -> TableSource:
     with workbook.sheets(path, title) as sheets:
         previews = {sheet: rows for sheet in sheets if (rows := sheet.rows(MAX_TITLE_ROWS + 1))}
         if not previews:
@@ -149,14 +149,14 @@ def _from_workbook(
             "but it would count like the others. Delete the hidden rows, or copy the visible ones to a new sheet.",
             unless="all are to count",
         )
-    return Source(sheet.origin, found.header, RowCells(rows), needed)
+    return TableSource(sheet.origin, found.header, RowCells(rows), needed)
 
 
-def _from_parquet(path: Path, columns: Sequence[str], optional: Sequence[str]) -> Source:
+def _from_parquet(path: Path, columns: Sequence[str], optional: Sequence[str]) -> TableSource:
     from dttmc.readers.tables.arrow import read_parquet
 
     names, cells = read_parquet(path)
     if not len(cells.lines):
         raise InputError(f"{path} {_EMPTY}")
-    header = Header(str(path), names)
-    return Source(Origin(str(path), "row"), header, cells, _needed(header, columns, optional))
+    header = TableHeader(str(path), names)
+    return TableSource(TableName(str(path), "row"), header, cells, _needed(header, columns, optional))

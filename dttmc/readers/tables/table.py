@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from dttmc.errors import InputError, StudyWarning
 from dttmc.readers.tables import confirmation
-from dttmc.readers.tables.cells import Cells, Origin
-from dttmc.readers.tables.headers import AZIMUTH, Header, MissingColumnError, letters
+from dttmc.readers.tables.cells import Cells, TableName
+from dttmc.readers.tables.headers import AZIMUTH, MissingColumnError, TableHeader, letters
 from dttmc.readers.tables.numbers import (
     MARK_NAME,
     MARKS,
@@ -30,13 +30,13 @@ from dttmc.readers.tables.numbers import (
 from dttmc.readers.tables.sources import open_source
 from dttmc.readers.text import quoted, some
 
-__all__ = ["MissingColumnError", "Reader", "Rows", "Table", "read_table"]
+__all__ = ["CellParser", "DataTable", "MissingColumnError", "Rows", "read_table"]
 
 Rows = Sequence[int] | NDArray[np.intp]
 _SET_DECIMAL = 'set decimal: "." or decimal: "," beside file in the study'
 
 
-class Reader(NamedTuple):
+class CellParser(NamedTuple):
     """The values of some cells, NaN for a bad one; and what is wrong with such a cell, as the end of a sentence.
 
     With `reads_stored`, it also gets the cells that the file stores as numbers.
@@ -53,14 +53,14 @@ class _Cell(NamedTuple):
     text: str
 
 
-class Table:
+class DataTable:
     """The data rows of a table, counted from 0. `lines` holds the line or row of the file for each."""
 
     def __init__(
         self,
         path: Path,
-        origin: Origin,
-        header: Header,
+        origin: TableName,
+        header: TableHeader,
         cells: Cells,
         needed: Sequence[int],
         decimal: Mark | None,
@@ -122,7 +122,7 @@ class Table:
         rows: Rows | None = None,
         *,
         allow_blank: bool = False,
-        reader: Reader | None = None,
+        reader: CellParser | None = None,
         counts: bool = False,
     ) -> NDArray[np.float64]:
         """A column's finite numbers: all of them, or those of `rows` in that order. Other rows may hold anything.
@@ -140,7 +140,7 @@ class Table:
         cells = [texts[row] for row in rows[written].tolist()]
         if reader is None:
             mark = self._decimal or self._settle_mark(index, rows[written].tolist(), cells, counts)
-            reader = Reader(functools.partial(parse_all, mark=mark), functools.partial(fault, mark=mark))
+            reader = CellParser(functools.partial(parse_all, mark=mark), functools.partial(fault, mark=mark))
         values[written] = reader.values(cells)
         bad = [each for each in np.flatnonzero(~np.isfinite(values[written])) if cells[each] or not allow_blank]
         if bad:
@@ -263,7 +263,7 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
     confirmed: Sequence[str] = (),
-) -> Table:
+) -> DataTable:
     """Read delimited text, an xlsx workbook or a Parquet file. docs/files.md states the limits.
 
     Parameters
@@ -291,7 +291,7 @@ def read_table(
                 f"{origin.name}: confirmed lists {quoted(topic)}, which is neither a header of this table nor one of "
                 f"{', '.join(map(quoted, confirmation.TOPICS))}. Correct or remove it."
             )
-    table = Table(path, origin, header, cells, needed, decimal, confirmed)
+    table = DataTable(path, origin, header, cells, needed, decimal, confirmed)
     for column in columns:
         if AZIMUTH not in column:
             continue

@@ -10,7 +10,7 @@ from xml.parsers import expat
 
 from dttmc.errors import InputError
 from dttmc.readers import archive
-from dttmc.readers.tables.cells import Origin, Row, Stored
+from dttmc.readers.tables.cells import Row, Stored, TableName
 from dttmc.readers.text import as_text, quoted
 
 MAX_UNPACKED_BYTES = 200_000_000
@@ -18,10 +18,10 @@ MAX_UNPACKED_BYTES = 200_000_000
 MAX_CELLS = 10_000_000
 
 
-class Sheet:
+class Worksheet:
     def __init__(self, path: Path, worksheet: Any) -> None:
         self.title: str = worksheet.title
-        self.origin = Origin(f"{path}, sheet {quoted(self.title)}", "row")
+        self.origin = TableName(f"{path}, sheet {quoted(self.title)}", "row")
         self._path, self._worksheet = path, worksheet
         # Some programs declare a smaller range than they fill.
         worksheet.reset_dimensions()
@@ -80,7 +80,7 @@ def _parsing(path: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def sheets(path: Path, title: str | None) -> Iterator[list[Sheet]]:
+def sheets(path: Path, title: str | None) -> Iterator[list[Worksheet]]:
     """All sheets, or the one with this title."""
     with archive.opened(path, max_unpacked_bytes=MAX_UNPACKED_BYTES) as zipped:
         names = zipped.namelist()
@@ -95,7 +95,7 @@ def sheets(path: Path, title: str | None) -> Iterator[list[Sheet]]:
     with path.open("rb") as file:
         with _parsing(path):
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            found = [Sheet(path, worksheet) for worksheet in book.worksheets]
+            found = [Worksheet(path, worksheet) for worksheet in book.worksheets]
         chosen = [sheet for sheet in found if title is None or sheet.title.strip().lower() == title.strip().lower()]
         if title is not None and not chosen:
             listed = ", ".join(quoted(sheet.title) for sheet in found[:60])

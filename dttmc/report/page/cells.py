@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from dttmc.analysis.limit import limit_of
 from dttmc.report import formatting, words
 from dttmc.report.page import tables
-from dttmc.report.page.parts import Chooser, Panel, Paragraph, Part, Picture, Table
+from dttmc.report.page.parts import Chooser, PageTable, Panel, Paragraph, Part, Picture
 from dttmc.report.page.verdict import Verdict
 from dttmc.report.plots import maps, rankings
-from dttmc.report.plots.sheets import Sheet
+from dttmc.report.plots.sheets import CoarseMap
 from dttmc.report.selection import Selection
 from dttmc.report.text import summary
 from dttmc.store.variables import REGION, SITE, TRANSMITTER
@@ -58,7 +58,7 @@ def parts(verdict: Verdict) -> Iterator[Part]:
         yield from (Panel([int(one.cells)], [_of(tables.pixels(one), one)]) for one in map(part.isel, each))
         return
     has_people = "pixel_population_lost" in part.result
-    sheet = Sheet.of(part, "location_probability", "loss", *["lost"] * has_people)
+    sheet = CoarseMap.of(part, "location_probability", "loss", *["lost"] * has_people)
     yield from _coverages(sheet, each)
     for own in map(sheet.isel, each):
         one = own.selection
@@ -80,10 +80,10 @@ def _chooser(verdict: Verdict, offered: dict[str, list[int]]) -> Chooser:
     return Chooser(axes)
 
 
-def _coverages(sheet: Sheet, each: list[dict[str, int]]) -> Iterator[Panel]:
+def _coverages(sheet: CoarseMap, each: list[dict[str, int]]) -> Iterator[Panel]:
     """Cells with the same coverage share a map."""
     own = sheet.layers["location_probability"].dims
-    alike: dict[tuple[int, ...], list[Sheet]] = {}
+    alike: dict[tuple[int, ...], list[CoarseMap]] = {}
     for places in each:
         alike.setdefault(tuple(at for dim, at in places.items() if dim in own), []).append(sheet.isel(places))
     caption = f"Coverage without the interferers.{_squares(sheet, 'mean')}"
@@ -92,7 +92,7 @@ def _coverages(sheet: Sheet, each: list[dict[str, int]]) -> Iterator[Panel]:
         yield Panel([int(one.selection.cells) for one in sheets], [picture])
 
 
-def _map(name: str, caption: str, sheet: Sheet, draw: maps.Draw, *, is_numbered: bool = True) -> Picture:
+def _map(name: str, caption: str, sheet: CoarseMap, draw: maps.Draw, *, is_numbered: bool = True) -> Picture:
     name = f"{name}-map" + (_number(sheet.selection) if is_numbered else "")
     return Picture(name, caption, maps.size(sheet), functools.partial(draw, sheet), is_raster=True)
 
@@ -101,22 +101,22 @@ def _number(one: Selection) -> str:
     return f"-cell{int(one.cells)}" if len(one.study.cells) > 1 else ""
 
 
-def _squares(sheet: Sheet, statistic: str) -> str:
+def _squares(sheet: CoarseMap, statistic: str) -> str:
     side = f"{1000 * sheet.square_km / sheet.side:,.6g} m"
     if sheet.side == 1:
         return f" A pixel is {side} wide."
     return f" Each square shows the {statistic} of {sheet.side} × {sheet.side} pixels of {side}."
 
 
-def _loss_caption(sheet: Sheet) -> str:
+def _loss_caption(sheet: CoarseMap) -> str:
     cell = sheet.selection.scenarios[0]
     scale = " A blue estimate is within the limit, and a warmer one over it." if cell.loss and limit_of(cell) else ""
     return f"{sheet.selection.loss('{}').title} in the covered pixels.{scale}{_squares(sheet, 'worst')}"
 
 
-def _of(table: Table, one: Selection) -> Table:
+def _of(table: PageTable, one: Selection) -> PageTable:
     cell = f" For {words.cell(one.held)}." if one.held else ""
-    return Table(table.caption + cell, table.heads, table.rows, table.note)
+    return PageTable(table.caption + cell, table.heads, table.rows, table.note)
 
 
 def _rankings(one: Selection) -> Iterator[Part]:

@@ -5,7 +5,7 @@ import xarray as xr
 from dttmc.report import formatting, words
 from dttmc.report.folders import without_folders
 from dttmc.report.page import cells, curves, inputs, record, solution, tables, verdict
-from dttmc.report.page.parts import Page, Paragraph, Part, Section
+from dttmc.report.page.parts import Page, PageSection, Paragraph, Part
 from dttmc.report.selection import Selection
 from dttmc.report.text import summary
 from dttmc.store.root import PROBLEM
@@ -37,7 +37,7 @@ def page_of(result: xr.Dataset) -> Page:
         "Running it again": list(record.again(whole)),
     }
     size = f"{formatting.counted(len(found.rows), 'cell')} · {summary.effort(whole.study)} · seed {settings.seed}"
-    shown = [Section(title, parts) for title, parts in sections.items() if parts]
+    shown = [PageSection(title, parts) for title, parts in sections.items() if parts]
     return Page(words.line(settings.name), size, found.cell, shown)
 
 

@@ -14,7 +14,7 @@ from dttmc.report.page.verdict import Verdict
 from dttmc.report.plots import levels, style
 from dttmc.report.plots.curves import draw_curve
 from dttmc.report.plots.rankings import counted
-from dttmc.report.selection import Estimate, Selection
+from dttmc.report.selection import SelectedEstimate, Selection
 from dttmc.report.text import summary
 from dttmc.study.solve import Problem
 
@@ -22,7 +22,7 @@ _MOST_LINES = 6
 _FURTHER = ("eml_db", "unavailability", "esr")
 
 
-def _picture(name: str, caption: str, selection: Selection, along: str, estimate: Estimate) -> Picture:
+def _picture(name: str, caption: str, selection: Selection, along: str, estimate: SelectedEstimate) -> Picture:
     return Picture(name, caption, style.CHART_SIZE, functools.partial(draw_curve, selection, along, estimate))
 
 

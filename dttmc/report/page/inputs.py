@@ -9,7 +9,7 @@ import yaml
 
 from dttmc.radio import receiver
 from dttmc.report import formatting, words
-from dttmc.report.page.parts import Entry, Paragraph, Part, Table
+from dttmc.report.page.parts import Entry, PageTable, Paragraph, Part
 from dttmc.report.selection import Selection
 from dttmc.report.text import derived
 from dttmc.report.text.preset_keys import filled_keys
@@ -189,23 +189,23 @@ def parts(whole: Selection) -> Iterator[Part]:
         own = (_derived(key, value, "Derived") for key, value in groups.get(name, {}).items() if key in _LABELS)
         interferers += [words.line(name), *keys.rows("interferers", name), *own]
     if interferers:
-        yield Table("The interferers, by group.", _HEADS, interferers)
+        yield PageTable("The interferers, by group.", _HEADS, interferers)
     if rows := keys.rows():
         rest += ["Others", *rows]
-    yield Table("The other inputs.", _HEADS, rest)
+    yield PageTable("The other inputs.", _HEADS, rest)
     if cases := study.document.get(("cases",)):
         rows = [_row(words.line(name), _changes(changes)) for name, changes in cases.items()]
-        yield Table("The cases.", [Entry("Case"), Entry("What it sets")], rows)
+        yield PageTable("The cases.", [Entry("Case"), Entry("What it sets")], rows)
 
 
-def _paths_table(paths: Sequence[dict[str, Any]]) -> Table:
+def _paths_table(paths: Sequence[dict[str, Any]]) -> PageTable:
     facts = [derived.path_facts(path) for path in paths]
     labels = [label for label in derived.PATH_LABELS if any(label in own for own in facts)]
     rows = [
         _row(words.line(derived.path_name(path)), *(words.line(own.get(label, "")) for label in labels))
         for path, own in zip(paths, facts, strict=True)
     ]
-    return Table("What each path assumes.", [Entry("Path"), *map(Entry, labels)], rows)
+    return PageTable("What each path assumes.", [Entry("Path"), *map(Entry, labels)], rows)
 
 
 def _changes(changes: Mapping[str, Any]) -> str:
@@ -213,7 +213,7 @@ def _changes(changes: Mapping[str, Any]) -> str:
     return "\n".join(listed) or "Nothing: the study as it is written"
 
 
-def _annex_table(whole: Selection, found: dict[str, Any], groups: dict[str, Any], keys: _Keys) -> Table:
+def _annex_table(whole: Selection, found: dict[str, Any], groups: dict[str, Any], keys: _Keys) -> PageTable:
     result, receivers = whole.result, [cell.victim.receiver for cell in whole.scenarios]
     if "y" in result.dims:
         means = whole.require("location_probability").where(whole.require("is_covered")).mean(("y", "x")).values
@@ -232,4 +232,4 @@ def _annex_table(whole: Selection, found: dict[str, Any], groups: dict[str, Any]
         rows.append(_row("Boltzmann's constant, k", f"{receiver.BOLTZMANN_J_K / 1e-23:.7g} × 10⁻²³", "J/K", "Fixed"))
         rows.append(_row("Absolute temperature, T", f"{receiver.TEMPERATURE_K:g}", "K", "Fixed"))
     rows += ["b) Dependent on the television system", *_annex(_DEPENDENT, found, keys)]
-    return Table("Television parameters, in the order of Rec. ITU-R BT.2136, Annex 2.", _HEADS, rows)
+    return PageTable("Television parameters, in the order of Rec. ITU-R BT.2136, Annex 2.", _HEADS, rows)

@@ -33,7 +33,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """A row that is one text is a heading."""
 
     caption: str
@@ -76,11 +76,11 @@ class Chooser:
     axes: Sequence[tuple[str, Sequence[tuple[int, str, bool]]]]
 
 
-Part = Paragraph | Bullets | Listing | Table | Banner | Picture | Panel | Chooser
+Part = Paragraph | Bullets | Listing | PageTable | Banner | Picture | Panel | Chooser
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     title: str
     parts: Sequence[Part]
 
@@ -92,7 +92,7 @@ class Page:
     title: str
     subtitle: str
     cell: int
-    sections: Sequence[Section]
+    sections: Sequence[PageSection]
 
     def pictures(self) -> list[Picture]:
         return list(_pictures(part for section in self.sections for part in section.parts))

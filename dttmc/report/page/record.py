@@ -11,7 +11,7 @@ from dttmc.analysis.limit import limit_of
 from dttmc.analysis.precision import Goal
 from dttmc.report import formatting, judging, words
 from dttmc.report.page import solution
-from dttmc.report.page.parts import Bullets, Entry, Listing, Paragraph, Part, Table
+from dttmc.report.page.parts import Bullets, Entry, Listing, PageTable, Paragraph, Part
 from dttmc.report.selection import Selection
 from dttmc.report.text import bounds
 from dttmc.store.result import origin
@@ -104,10 +104,12 @@ def again(whole: Selection) -> Iterator[Part]:
         facts["Changed without simulating"] = "; ".join(
             f"{key} = {value}" for key, value in source["overrides"].items()
         )
-    yield Table("The run.", (), [[Entry(words.line(name)), Entry(words.line(value))] for name, value in facts.items()])
+    yield PageTable(
+        "The run.", (), [[Entry(words.line(name)), Entry(words.line(value))] for name, value in facts.items()]
+    )
     if checksums := json.loads(attrs["input_checksums"]):
         rows = [[Entry(words.line(name), own, "checksum")] for name, own in checksums.items()]
-        yield Table("The input files, with their checksums.", (), rows)
+        yield PageTable("The input files, with their checksums.", (), rows)
     if whole.study.defaults != DEFAULTS:
         yield Paragraph(
             "These numbers rest on the defaults, the models and the draws of dttmc 0.1. Later versions give other "

@@ -11,7 +11,7 @@ import xarray as xr
 from dttmc.analysis.places import has_area
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.report import formatting, words
-from dttmc.report.page.parts import Entry, Table
+from dttmc.report.page.parts import Entry, PageTable
 from dttmc.report.plots.curves import positions
 from dttmc.report.plots.rankings import counted
 from dttmc.report.selection import Selection, spread
@@ -79,7 +79,7 @@ def head(result: xr.Dataset, name: str) -> Entry:
 
 def table(
     selection: Selection, caption: str, names: Sequence[str], dims: Sequence[str], verdicts: Sequence[str] = ()
-) -> Table:
+) -> PageTable:
     """A row for each combination of `dims`. The caller's variables have no other dimensions."""
     result = selection.result
     shape = {dim: result.sizes[dim] for dim in dims}
@@ -94,7 +94,7 @@ def table(
         columns.append([Entry(verdict, style=f"middle {style_of(verdict)}") for verdict in verdicts[:MAX_ROWS]])
         heads.append(Entry("Verdict", style="middle"))
     rows = [[*first, *rest] for first, rest in zip(labels, zip(*columns, strict=True), strict=False)]
-    return Table(caption, heads, rows, _rest(math.prod(shape.values())))
+    return PageTable(caption, heads, rows, _rest(math.prod(shape.values())))
 
 
 def _of_sites(result: xr.Dataset) -> dict[str, list[str]]:
@@ -111,7 +111,7 @@ def _known(result: xr.Dataset, names: Sequence[str]) -> list[str]:
     return [name for name in names if name in result and result.get(f"{name}_low", result[name]).notnull().any()]
 
 
-def results(whole: Selection, rows: Sequence[summary.Row]) -> Iterator[Table]:
+def results(whole: Selection, rows: Sequence[summary.Row]) -> Iterator[PageTable]:
     verdicts, dims = list(map(summary.verdict_of, rows)), list(map(str, whole.cells.dims))
     if summary.is_by_pixel(whole.study) or whole.result.sizes.get("pixel") == 1:
         whole, dims = (
@@ -133,7 +133,7 @@ def results(whole: Selection, rows: Sequence[summary.Row]) -> Iterator[Table]:
         yield of_lines(whole.study, title.removesuffix(":").removesuffix(".") + ".", lines)
 
 
-def of_lines(study: Definition, caption: str, lines: Sequence[Mapping[str, Any]], solved: str = "") -> Table:
+def of_lines(study: Definition, caption: str, lines: Sequence[Mapping[str, Any]], solved: str = "") -> PageTable:
     """From a table for the terminal, whose lines hold the cell's labels and then text by heading.
 
     `solved` is an axis whose column holds an estimate.
@@ -158,14 +158,14 @@ def of_lines(study: Definition, caption: str, lines: Sequence[Mapping[str, Any]]
         ]
         for own in lines[:MAX_ROWS]
     ]
-    return Table(caption, heads, rows, _rest(len(lines)))
+    return PageTable(caption, heads, rows, _rest(len(lines)))
 
 
 def _rest(count: int) -> str:
     return f"The first {MAX_ROWS} of {count:,} rows. dttmc export writes them all." if count > MAX_ROWS else ""
 
 
-def _recovered(whole: Selection, dims: list[str]) -> Iterator[Table]:
+def _recovered(whole: Selection, dims: list[str]) -> Iterator[PageTable]:
     """Along each axis whose first value loses most, as it does when the others are remedies."""
     name = counted(whole.result, "recovered")
     for place, axis in enumerate(whole.result[ALONG].values.tolist() if name in whole.result else ()):
@@ -175,12 +175,12 @@ def _recovered(whole: Selection, dims: list[str]) -> Iterator[Table]:
             yield table(part, f"How many fewer are lost than with {first}, on the same draws.", [name], dims)
 
 
-def _counted_edge(whole: Selection, dims: list[str]) -> Table:
+def _counted_edge(whole: Selection, dims: list[str]) -> PageTable:
     names, is_edge = _EVENTS[:3], whole.result["is_edge"]
     sums = whole.result[names].where(is_edge, 0).sum(set(is_edge.dims) - set(dims), keep_attrs=True).compute()
     return table(Selection(sums, whole.study, whole.cells), "The events of all edge pixels together.", names, dims)
 
 
-def pixels(one: Selection) -> Table:
+def pixels(one: Selection) -> PageTable:
     """Of one cell's line or contour."""
     return table(one, "Each pixel.", _known(one.result, ["wanted_dbm", *_OF_PIXELS, *_EVENTS[1:3]]), ["pixel"])

@@ -9,7 +9,7 @@ import numpy as np
 
 from dttmc.report import formatting, judging, words
 from dttmc.report.page import tables
-from dttmc.report.page.parts import Banner, Entry, Paragraph, Part, Table
+from dttmc.report.page.parts import Banner, Entry, PageTable, Paragraph, Part
 from dttmc.report.plots.rankings import counted
 from dttmc.report.selection import Selection
 from dttmc.report.text import summary
@@ -131,7 +131,7 @@ def _facts(verdict: Verdict, row: summary.Row) -> Iterator[tuple[str, Entry]]:
         yield from fact(counted(one.result, what), "")
 
 
-def _matrix(verdict: Verdict) -> Table | None:
+def _matrix(verdict: Verdict) -> PageTable | None:
     """The shortest axis but the cases runs across, if it fits."""
     result, cells = verdict.whole.result, verdict.whole.cells
     dims = [str(dim) for dim in cells.dims]
@@ -153,7 +153,7 @@ def _matrix(verdict: Verdict) -> Table | None:
     worst = (
         " at the worst pixel" if result.sizes.get("pixel", 1) > 1 and summary.is_by_pixel(verdict.every.study) else ""
     )
-    return Table(
+    return PageTable(
         f"{title}{worst} in each cell, in per cent.", [*(Entry(words.key_title(dim)) for dim in down), *heads], rows
     )
 

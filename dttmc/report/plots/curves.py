@@ -14,7 +14,7 @@ from dttmc.errors import InputError
 from dttmc.report import words
 from dttmc.report.judging import is_round
 from dttmc.report.plots import style
-from dttmc.report.selection import Estimate, Selection, spread
+from dttmc.report.selection import SelectedEstimate, Selection, spread
 from dttmc.report.text.solution import problem_of
 from dttmc.schema.places import Edge, Radial
 
@@ -48,7 +48,7 @@ def _statistic(selection: Selection, along: str) -> str:
     return "{}" if along == "pixel" else selection.statistic
 
 
-def draw_curve(selection: Selection, along: str, estimate: Estimate, ax: Axes | None) -> Axes:
+def draw_curve(selection: Selection, along: str, estimate: SelectedEstimate, ax: Axes | None) -> Axes:
     dims = list(map(str, estimate.data["value"].dims))
     if {"x", "y"} & set(dims):
         raise InputError("That variable is a map. Choose a total such as worst_p_i, or one pixel with .sel().")
@@ -129,7 +129,7 @@ def draw_curve(selection: Selection, along: str, estimate: Estimate, ax: Axes | 
     return ax
 
 
-def _solutions(ax: Axes, estimate: Estimate) -> Line2D | None:
+def _solutions(ax: Axes, estimate: SelectedEstimate) -> Line2D | None:
     value, low, high = (estimate.data[f"solved_{end}"].values.ravel() for end in ("value", "low", "high"))
     if np.isnan(value).all():
         return None
@@ -191,7 +191,7 @@ def _x_axis(ax: Axes, selection: Selection, along: str, lines: int) -> NDArray[A
     return np.tile(values.astype(float), (lines, 1))
 
 
-def _y_axis(ax: Axes, estimate: Estimate, drawn: NDArray[Any], high: NDArray[Any], is_log: bool) -> None:
+def _y_axis(ax: Axes, estimate: SelectedEstimate, drawn: NDArray[Any], high: NDArray[Any], is_log: bool) -> None:
     ax.set_ylabel(style.typeset(words.with_unit(estimate.title, estimate.unit)))
     if is_log:
         drawn = drawn[drawn > 0]

@@ -16,7 +16,7 @@ from dttmc.geo import projection
 from dttmc.radio.units import Floats
 from dttmc.report.plots import style
 from dttmc.report.plots.rankings import counted
-from dttmc.report.plots.sheets import Sheet
+from dttmc.report.plots.sheets import CoarseMap
 from dttmc.store.arrays import GRID_MAPPING
 from dttmc.store.variables import POSITIONS, SITE
 
@@ -27,12 +27,12 @@ _LETTER, _LINE = 0.0125, 0.028
 _SIDES = ((1, 0, "left"), (-1, 0, "right"), (0, 1, "center"), (0, -1, "center"), (1, 1, "left"), (1, -1, "left"))
 
 
-def _crs(sheet: Sheet) -> pyproj.CRS | None:
+def _crs(sheet: CoarseMap) -> pyproj.CRS | None:
     crs = pyproj.CRS.from_wkt(sheet.selection.result[GRID_MAPPING].attrs["crs_wkt"])
     return crs if crs.is_projected else None
 
 
-def frame(ax: Axes, sheet: Sheet) -> None:
+def frame(ax: Axes, sheet: CoarseMap) -> None:
     west, east, south, north = sheet.extent_km
     margin, crs = 0.03 * max(east - west, north - south), _crs(sheet)
     # A narrow map is given room for its scale.
@@ -82,7 +82,7 @@ def _scale(ax: Axes, crs: pyproj.CRS | None) -> None:
     ax.annotate(f"{length_km:g} km", (ends[1], y_km), (5, 0), path_effects=_HALO, **place)
 
 
-def _placed(ax: Axes, sheet: Sheet, east: Floats, north: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+def _placed(ax: Axes, sheet: CoarseMap, east: Floats, north: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """Where points lie on the map, and which are in its frame."""
     crs = _crs(sheet)
     x_km, y_km = np.divide(projection.to_metres(crs, east, north), 1000) if crs else (east, north)
@@ -90,7 +90,7 @@ def _placed(ax: Axes, sheet: Sheet, east: Floats, north: Floats) -> tuple[Floats
     return x_km, y_km, (west_km < x_km) & (x_km < east_km) & (south_km < y_km) & (y_km < north_km)
 
 
-def sites(ax: Axes, sheet: Sheet) -> Line2D | None:
+def sites(ax: Axes, sheet: CoarseMap) -> Line2D | None:
     """Those that do most harm. All of a country's would hide the map."""
     result = sheet.selection.result
     if (name := counted(result, "lost", SITE)) not in result:
@@ -106,7 +106,7 @@ def sites(ax: Axes, sheet: Sheet) -> Line2D | None:
     return ax.plot(x_km[shown], y_km[shown], "o", ms=6, label=label, **look)[0]
 
 
-def transmitters(ax: Axes, sheet: Sheet) -> Line2D | None:
+def transmitters(ax: Axes, sheet: CoarseMap) -> Line2D | None:
     """Those in the frame. If the cells differ in their transmitters, only those that serve some pixel of this one."""
     selection = sheet.selection
     attrs = selection.result["server"].attrs

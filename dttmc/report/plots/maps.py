@@ -17,10 +17,10 @@ from dttmc.analysis.limit import highest_passing, limit_of
 from dttmc.report import words
 from dttmc.report.judging import is_round
 from dttmc.report.plots import frames, style
-from dttmc.report.plots.sheets import Sheet
+from dttmc.report.plots.sheets import CoarseMap
 from dttmc.report.selection import Selection
 
-Draw = Callable[[Sheet, Axes | None], Axes]
+Draw = Callable[[CoarseMap, Axes | None], Axes]
 
 _BLANK = "#dedbd6"
 _MEASURES = {"p_i": "Interference probability p_I", "p_d": "Disruption probability p_d"}
@@ -41,7 +41,7 @@ def coverage_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     selection = Selection.of(result)
     own = selection.require("location_probability").dims
     selection = selection.isel({str(dim): 0 for dim in selection.cells.dims if dim not in own}).one()
-    return draw_coverage(Sheet.of(selection, "location_probability"), ax)
+    return draw_coverage(CoarseMap.of(selection, "location_probability"), ax)
 
 
 def loss_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -54,7 +54,7 @@ def loss_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax
         Where to draw. If None, a new pyplot figure.
     """
-    return draw_loss(Sheet.of(Selection.of(result).one(), "loss"), ax)
+    return draw_loss(CoarseMap.of(Selection.of(result).one(), "loss"), ax)
 
 
 def people_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -67,15 +67,15 @@ def people_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax
         Where to draw. If None, a new pyplot figure.
     """
-    return draw_people(Sheet.of(Selection.of(result).one(), "lost"), ax)
+    return draw_people(CoarseMap.of(Selection.of(result).one(), "lost"), ax)
 
 
-def size(sheet: Sheet) -> tuple[float, float]:
+def size(sheet: CoarseMap) -> tuple[float, float]:
     west, east, south, north = sheet.extent_km
     return style.CHART_SIZE[0], 1.2 + float(np.clip(4.8 * (north - south) / (east - west), 2.2, 5.2))
 
 
-def draw_coverage(sheet: Sheet, ax: Axes | None) -> Axes:
+def draw_coverage(sheet: CoarseMap, ax: Axes | None) -> Axes:
     selection = sheet.selection
     target = selection.scenarios[0].analysis.location_probability
     bounds = sorted({0, *(share for share in _SHARES if not math.isclose(share, target)), target, 1})
@@ -93,7 +93,7 @@ def draw_coverage(sheet: Sheet, ax: Axes | None) -> Axes:
     return ax
 
 
-def draw_loss(sheet: Sheet, ax: Axes | None) -> Axes:
+def draw_loss(sheet: CoarseMap, ax: Axes | None) -> Axes:
     cell = sheet.selection.scenarios[0]
     limit = limit_of(cell) if cell.loss else None
     if limit is not None:
@@ -116,7 +116,7 @@ def draw_loss(sheet: Sheet, ax: Axes | None) -> Axes:
     return ax
 
 
-def draw_people(sheet: Sheet, ax: Axes | None) -> Axes:
+def draw_people(sheet: CoarseMap, ax: Axes | None) -> Axes:
     most = float(sheet.layers["most_lost"]) or 1.0
     power = math.floor(math.log10(most))
     steps = [step * 10.0**own for own in range(power - 4, power + 2) for step in (1, 3)]
@@ -135,7 +135,7 @@ def _ramp(name: str, start: float, stop: float, count: int) -> list[Any]:
 
 
 def _draw(
-    sheet: Sheet, ax: Axes | None, layer: str, bounds: Sequence[float], colours: list[Any]
+    sheet: CoarseMap, ax: Axes | None, layer: str, bounds: Sequence[float], colours: list[Any]
 ) -> tuple[Axes, Colorbar]:
     ax, inside = style.axes(ax, size(sheet)), sheet.layers["inside"].values > 0
     place: dict[str, Any] = {"extent": sheet.extent_km, "origin": "upper", "interpolation": "none"}
@@ -162,7 +162,7 @@ def _label(bar: Colorbar, title: str, bounds: Sequence[float], marked: dict[floa
         bar.ax.get_yticklabels()[bounds.index(bound)].set_fontweight("bold")
 
 
-def _outline(ax: Axes, sheet: Sheet, layer: np.ndarray, beyond: float, **look: Any) -> bool:
+def _outline(ax: Axes, sheet: CoarseMap, layer: np.ndarray, beyond: float, **look: Any) -> bool:
     """Where a layer crosses a half. False if it nowhere does."""
     # Squares that are large enough to see are cut up, so that the line follows their sides.
     parts = max(1, 200 // max(layer.shape))
@@ -175,14 +175,14 @@ def _outline(ax: Axes, sheet: Sheet, layer: np.ndarray, beyond: float, **look: A
     return True
 
 
-def _contour(ax: Axes, sheet: Sheet, layer: str, dashes: Any, label: str) -> Line2D | None:
+def _contour(ax: Axes, sheet: CoarseMap, layer: str, dashes: Any, label: str) -> Line2D | None:
     is_drawn = _outline(
         ax, sheet, sheet.layers[layer].values, np.nan, colors=style.INK, linewidths=0.9, linestyles=[dashes]
     )
     return Line2D([], [], color=style.INK, linewidth=1.1, linestyle=dashes, label=label) if is_drawn else None
 
 
-def _finish(ax: Axes, sheet: Sheet, held: dict[str, Any], handles: list[Any]) -> None:
+def _finish(ax: Axes, sheet: CoarseMap, held: dict[str, Any], handles: list[Any]) -> None:
     style.subtitle(ax, held)
     if shown := [handle for handle in (frames.transmitters(ax, sheet), *handles) if handle]:
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "columnspacing": 1.2}

@@ -18,7 +18,7 @@ _READ_SIDE = 512
 
 
 @dataclass(frozen=True)
-class Sheet:
+class CoarseMap:
     """Each square of `layers` stands for `side` × `side` pixels."""
 
     selection: Selection
@@ -26,7 +26,7 @@ class Sheet:
     side: int
 
     @classmethod
-    def of(cls, selection: Selection, *wanted: str) -> "Sheet":
+    def of(cls, selection: Selection, *wanted: str) -> "CoarseMap":
         """`wanted` may name the layers `location_probability`, `loss` and `lost`."""
         result = selection.result
         if not {"x", "y"} <= set(result.dims) or not result.sizes["x"] * result.sizes["y"]:
@@ -57,8 +57,8 @@ class Sheet:
             selection, layers.assign(most_lost=layers["lost"].fillna(0).max()) if "lost" in layers else layers, side
         )
 
-    def isel(self, places: dict[str, Any]) -> "Sheet":
-        return Sheet(self.selection.isel(places), self.layers.isel(places, missing_dims="ignore"), self.side)
+    def isel(self, places: dict[str, Any]) -> "CoarseMap":
+        return CoarseMap(self.selection.isel(places), self.layers.isel(places, missing_dims="ignore"), self.side)
 
     @property
     def square_km(self) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Unpack
 
 from dttmc.schema.fields import Flag
-from dttmc.schema.propagation.model import Link, Model
+from dttmc.schema.propagation.model import Model, PathArguments
 
 
 class BoundedModel(Model):
@@ -15,7 +15,7 @@ class BoundedModel(Model):
     def edition(self) -> str:  # type: ignore[override]
         return "Rep. ITU-R SM.2028-2, never under free space" if self.free_space_floor else "Rep. ITU-R SM.2028-2"
 
-    def faults(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
+    def faults(self, **link: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
         yield from super().faults(**link)
         if not self.free_space_floor:
             yield "free_space_floor", "is false, which can give less loss than free space. Remove it."

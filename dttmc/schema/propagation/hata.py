@@ -11,7 +11,7 @@ from dttmc.radio.propagation import hata, jtg56, p1546
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import Flag, Number
 from dttmc.schema.propagation.link import too_high
-from dttmc.schema.propagation.model import ClutterKey, Limit, Link, Model, Percents
+from dttmc.schema.propagation.model import ClutterKey, Limit, Model, PathArguments, Percents
 
 
 class _Hata(Model):
@@ -22,7 +22,7 @@ class _Hata(Model):
     below_roof: Flag = False
     """Whether both ends are lower than the roofs. It widens the shadowing."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:  # noqa: ARG002
+    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
         return hata.median_loss_db(**link, environment=self.environment, short_range=isinstance(self, HataSrd))
 
     def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: ArrayLike) -> ArrayLike:  # noqa: ARG002
@@ -32,7 +32,7 @@ class _Hata(Model):
         if self.below_roof and not (shadowing and self.uses_own_sigma):
             yield "below_roof", "here: it only changes the model's own shadowing, which is not used"
 
-    def has_clutter(self, end: ClutterKey, link: Link) -> ArrayLike:  # noqa: ARG002
+    def has_clutter(self, end: ClutterKey, link: PathArguments) -> ArrayLike:  # noqa: ARG002
         return True
 
 
@@ -66,7 +66,7 @@ class HataSrd(_Hata):
             Limit("rx_height_m", *hata.SHORT_RANGE_HEIGHT_M, heights),
         )
 
-    def faults(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
+    def faults(self, **link: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
         yield from super().faults(**link)
         yield from too_high(self.model, hata.SHORT_RANGE_HEIGHT_M[1], link)
 
@@ -99,7 +99,7 @@ class Jtg56(Model):
     def _clutter_m(self) -> float:
         return jtg56.CLUTTER_HEIGHT_M[self.environment] if self.clutter_height_m is None else self.clutter_height_m
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
+    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:
         return jtg56.loss_db(
             **link,
             environment=self.environment,
@@ -130,6 +130,6 @@ class Jtg56(Model):
             Limit("rx_height_m", *jtg56.RX_HEIGHT_M, heights),
         )
 
-    def has_clutter(self, end: ClutterKey, link: Link) -> ArrayLike:
+    def has_clutter(self, end: ClutterKey, link: PathArguments) -> ArrayLike:
         is_reversed = np.less(link["tx_height_m"], link["rx_height_m"])
         return is_reversed if end == "tx_clutter" else ~is_reversed

@@ -11,7 +11,7 @@ from pydantic import Field
 from dttmc.radio.propagation import itm
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import Flag, Number
-from dttmc.schema.propagation.model import Limit, Link, Percents
+from dttmc.schema.propagation.model import Limit, PathArguments, Percents
 from dttmc.schema.propagation.percent import Percent, Within
 from dttmc.schema.propagation.profiled import ProfiledModel, Surveyor
 
@@ -65,7 +65,7 @@ class Itm(ProfiledModel):
     situation_variability: Flag = True
     """False leaves out the direct spread over situations."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
+    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:
         path = self._course.survey
         if path is None:
             path = itm.area_path(
@@ -77,7 +77,7 @@ class Itm(ProfiledModel):
                 tx_siting=self.tx_siting,
                 rx_siting=self.rx_siting,
             )
-        ground = itm.Ground(
+        ground = itm.GroundConstants(
             permittivity=self.permittivity,
             conductivity_s_m=self.conductivity_s_m,
             vertical=self.polarisation == "vertical",

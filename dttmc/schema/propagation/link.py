@@ -16,7 +16,7 @@ Argument = Literal["distance_km", "frequency_mhz", "tx_height_m", "rx_height_m"]
 HALF_THE_EARTH_KM = 20_040
 
 
-class Link(TypedDict):
+class PathArguments(TypedDict):
     distance_km: ArrayLike
     frequency_mhz: ArrayLike
     tx_height_m: ArrayLike
@@ -45,12 +45,12 @@ class Limit:
         return f"{model} is meant for {span}: {self.doubt}" if self.doubt else f"{model} holds only for {span}"
 
 
-def over_all(loss_db: ArrayLike, link: Link) -> Floats:
+def over_all(loss_db: ArrayLike, link: PathArguments) -> Floats:
     """A loss that ignores some of the arguments, in the shape of them all."""
     return np.asarray(np.add(loss_db, np.zeros(np.broadcast(*link.values()).shape)))  # type: ignore[arg-type]
 
 
-def too_high(model: str, most_m: float, link: Link) -> Iterator[tuple[str, str]]:
+def too_high(model: str, most_m: float, link: PathArguments) -> Iterator[tuple[str, str]]:
     """Yield the fault of a model for two low antennas, if either is higher than `most_m`."""
     if np.any(np.maximum(link["tx_height_m"], link["rx_height_m"]) > most_m):
         yield (

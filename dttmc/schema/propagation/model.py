@@ -12,10 +12,10 @@ from dttmc.radio.units import Floats
 from dttmc.schema.distributions import extent, median
 from dttmc.schema.fields import Section, Sigma
 from dttmc.schema.propagation.added import BuildingEntry, Clutter
-from dttmc.schema.propagation.link import HALF_THE_EARTH_KM, Argument, Limit, Link
+from dttmc.schema.propagation.link import HALF_THE_EARTH_KM, Argument, Limit, PathArguments
 from dttmc.schema.propagation.percent import DrawnPercent
 
-__all__ = ["ClutterKey", "Limit", "Link", "Model", "Percents"]
+__all__ = ["ClutterKey", "Limit", "Model", "PathArguments", "Percents"]
 
 Percents = Mapping[str, ArrayLike]
 ClutterKey = Literal["tx_clutter", "rx_clutter"]
@@ -41,16 +41,16 @@ class Model(Section):
     """Adds the loss of entering one building."""
 
     @abstractmethod
-    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
+    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:
         """Pure, and broadcast over all its arguments. `percents` holds a value for each of `own_percent_keys`."""
 
-    def median_db(self, *, percents: Percents | None = None, **link: Unpack[Link]) -> Floats:
+    def median_db(self, *, percents: Percents | None = None, **link: Unpack[PathArguments]) -> Floats:
         """The loss without shadowing. `percents` sets any of `percent_keys`; a drawn one is otherwise its median."""
         return np.asarray(
             self.own_loss_db(self._completed(percents), **link) + self.added_db(percents=percents, **link)
         )
 
-    def added_db(self, *, percents: Percents | None = None, **link: Unpack[Link]) -> Floats:
+    def added_db(self, *, percents: Percents | None = None, **link: Unpack[PathArguments]) -> Floats:
         """The part of `median_db` that is clutter and building entry."""
         percents, total_db = self._completed(percents), np.zeros(())
         d, f = link["distance_km"], link["frequency_mhz"]
@@ -159,11 +159,11 @@ class Model(Section):
         """Keys that the other keys leave without effect, and why. `shadowing` is false if only the median is used."""
         return iter(())
 
-    def has_clutter(self, end: ClutterKey, link: Link) -> ArrayLike:  # noqa: ARG002
+    def has_clutter(self, end: ClutterKey, link: PathArguments) -> ArrayLike:  # noqa: ARG002
         """Return where the model's own loss includes that of the clutter at this end."""
         return False
 
-    def faults(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
+    def faults(self, **link: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
         """Yield the keys that make the loss on these paths wrong, each with the rest of a refusal."""
         for key, clutter in self._clutter.items():
             height_m = link["tx_height_m"] if key == "tx_clutter" else link["rx_height_m"]
@@ -175,7 +175,7 @@ class Model(Section):
                     "Remove it, or choose a model without clutter, such as free_space, p452 or itm.",
                 )
 
-    def doubts(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:  # noqa: ARG002
+    def doubts(self, **link: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:  # noqa: ARG002
         """Keys that make the loss on these paths doubtful, each with the rest of a warning."""
         for key in self.percent_keys:
             if not key.endswith("time_percent") and (most := extent(attrgetter(key)(self)).high) < 1:

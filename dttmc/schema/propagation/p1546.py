@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from dttmc.radio.propagation import p1546
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import Flag, Fraction, Number, Section
-from dttmc.schema.propagation.model import ClutterKey, Limit, Link, Percents
+from dttmc.schema.propagation.model import ClutterKey, Limit, PathArguments, Percents
 from dttmc.schema.propagation.percent import Percent, Within
 from dttmc.schema.propagation.profiled import ProfiledModel, Surveyor
 
@@ -20,7 +20,7 @@ Angle = Annotated[Number, Field(ge=-90, le=90)]
 Altitude = Annotated[Number, Field(ge=-10_000, le=10_000)]
 
 
-class Ground(Section):
+class P1546Ground(Section):
     """What is known of the ground, the same for every path. A key that is left out skips its correction."""
 
     profile_known: Flag = False
@@ -41,7 +41,7 @@ class Ground(Section):
     """At the receiver. Give both or neither."""
 
     @model_validator(mode="after")
-    def _complete(self) -> "Ground":
+    def _complete(self) -> "P1546Ground":
         for tx, rx in (("tx_horizon_deg", "rx_horizon_deg"), ("tx_ground_m", "rx_ground_m")):
             if (getattr(self, tx) is None) != (getattr(self, rx) is None):
                 raise ValueError(f"has only one of {tx} and {rx}. Give both, or neither.")
@@ -79,7 +79,7 @@ class P1546(ProfiledModel):
     """Share of the path that is over sea. If absent, all of it when `environment` is `sea`, and otherwise none."""
     sea: Literal["cold", "warm"] = "cold"
     """The kind of sea. They differ below 50 % of the time."""
-    ground: Ground | None = None
+    ground: P1546Ground | None = None
     """Terrain corrections."""
 
     @model_validator(mode="after")
@@ -88,11 +88,11 @@ class P1546(ProfiledModel):
             raise ValueError("needs ground.square_m for a location_percent other than 50 on a known profile. Add it.")
         return self
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
+    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:
         survey, stretches, _ = self._course
-        terrain = p1546.Terrain(**dict(self.ground)) if self.ground else None
+        terrain = p1546.TerrainFigures(**dict(self.ground)) if self.ground else None
         if survey:
-            terrain = p1546.Terrain(
+            terrain = p1546.TerrainFigures(
                 profile_known=True,
                 clearance_angle_deg=survey.rx_clearance_deg,
                 tx_horizon_deg=survey.tx_clearance_deg,
@@ -183,7 +183,7 @@ class P1546(ProfiledModel):
         if self.environment == "sea" and self.location_percent != 50:
             yield "location_percent", "at sea, where P.1546 has no spread over locations"
 
-    def has_clutter(self, end: ClutterKey, link: Link) -> ArrayLike:
+    def has_clutter(self, end: ClutterKey, link: PathArguments) -> ArrayLike:
         if self.tx_clutter_height_m is not None:
             return True
         is_reversed = self.is_receiver_base(link["tx_height_m"], link["rx_height_m"])

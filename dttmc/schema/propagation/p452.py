@@ -10,7 +10,7 @@ from pydantic import Field
 from dttmc.radio.propagation import p452
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import WHOLE, Loss, Number
-from dttmc.schema.propagation.model import ClutterKey, Limit, Link, Percents
+from dttmc.schema.propagation.model import ClutterKey, Limit, PathArguments, Percents
 from dttmc.schema.propagation.percent import Percent, Within
 from dttmc.schema.propagation.profiled import ProfiledModel, Surveyor
 
@@ -59,7 +59,7 @@ class P452(ProfiledModel):
     profile_points: Annotated[int, WHOLE, Field(strict=True, ge=4, le=10**9)] | None = None
     """Sample the smooth Earth at this many points, to match a program that does. If absent it is unbroken."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
+    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:
         path, stretches, latitude_deg = self._course
         if path is None:
             tx_m, rx_m, lapse = link["tx_height_m"], link["rx_height_m"], self.lapse_rate_n_km
@@ -110,7 +110,7 @@ class P452(ProfiledModel):
         if self.zone == "sea":
             yield "zone"
 
-    def has_clutter(self, end: ClutterKey, link: Link) -> bool:  # noqa: ARG002
+    def has_clutter(self, end: ClutterKey, link: PathArguments) -> bool:  # noqa: ARG002
         return bool(getattr(self, f"{end}_loss_db"))
 
     def limits(self) -> tuple[Limit, ...]:

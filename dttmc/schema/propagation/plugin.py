@@ -19,7 +19,7 @@ from pydantic import BaseModel, ConfigDict, TypeAdapter, create_model
 from dttmc.errors import InputError
 from dttmc.radio.units import Floats
 from dttmc.schema.propagation.link import Argument, over_all
-from dttmc.schema.propagation.model import Limit, Link, Model, Percents
+from dttmc.schema.propagation.model import Limit, Model, PathArguments, Percents
 
 GROUP = "dttmc.propagation"
 
@@ -146,13 +146,13 @@ class Plugin(Model):
         is_absent = is_on_record() or (self._package is None and self.model not in names())
         return () if is_absent else installed(self.model).limits
 
-    def doubts(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
+    def doubts(self, **link: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
         """Calling it here finds a faulty function before anything is written."""
         if not is_on_record():
             self.own_loss_db({}, **link)
         return super().doubts(**link)
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:  # noqa: ARG002
+    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
         own = installed(self.model)
         if self._package not in (None, own.package):
             raise InputError(

@@ -28,7 +28,7 @@ class Surveyor:
         return self.function(profile, **dict(self.arguments))
 
 
-class Course(NamedTuple):
+class TerrainPaths(NamedTuple):
     """What a map knows of some paths. `survey` comes from the model's own surveyor."""
 
     survey: Any = None
@@ -42,9 +42,9 @@ class ProfiledModel(Model):
     follows_coasts: ClassVar[bool] = True
     needs_latitude: ClassVar[bool] = False
 
-    _course: Course = Course()
+    _course: TerrainPaths = TerrainPaths()
 
-    def over(self, course: Course) -> Self:
+    def over(self, course: TerrainPaths) -> Self:
         """A copy whose `median_db` is for these paths alone."""
         copy = self.model_copy()
         copy._course = course

@@ -10,7 +10,7 @@ from dttmc.radio.propagation import free_space
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import Loss, Number
 from dttmc.schema.propagation.link import HALF_THE_EARTH_KM, over_all
-from dttmc.schema.propagation.model import Limit, Link, Model, Percents
+from dttmc.schema.propagation.model import Limit, Model, PathArguments, Percents
 
 
 class Constant(Model):
@@ -22,7 +22,7 @@ class Constant(Model):
     loss_db: Loss
     """The loss."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:  # noqa: ARG002
+    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
         return over_all(self.loss_db, link)
 
 
@@ -33,7 +33,7 @@ class FreeSpace(Model):
 
     model: Literal["free_space"]
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:  # noqa: ARG002
+    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
         return free_space.loss_db(**link)
 
 
@@ -70,7 +70,7 @@ class Table(Model):
                 raise ValueError(f"has {far_km:g} km after {near_km:g} km. List [distance_km, dB] by rising distance.")
         return rows
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:  # noqa: ARG002
+    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
         rows_km, rows_db = np.transpose(self.loss_db)
         first_km = rows_km[0] or rows_km[1]
 

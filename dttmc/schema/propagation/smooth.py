@@ -10,7 +10,7 @@ from dttmc.radio.propagation import free_space, p528, spherical
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import Number
 from dttmc.schema.propagation.bounded import BoundedModel
-from dttmc.schema.propagation.model import Limit, Link, Model, Percents
+from dttmc.schema.propagation.model import Limit, Model, PathArguments, Percents
 from dttmc.schema.propagation.percent import Percent, Within
 
 
@@ -31,7 +31,7 @@ class SphericalDiffraction(BoundedModel):
     layer_percent: Annotated[Number, Field(gt=0, lt=50)] = 1.0
     """β0, per cent of the time that there are super-refractive layers."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
+    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:
         radius_km = spherical.earth_radius_km(
             time_percent=percents["time_percent"],
             lapse_rate_n_km=self.lapse_rate_n_km,
@@ -71,7 +71,7 @@ class P528(Model):
     polarisation: p528.Polarisation = "horizontal"
     """It affects the ray that the ground reflects, and diffraction."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
+    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:
         return p528.loss(**link, time_percent=percents["time_percent"], polarisation=self.polarisation).total_db
 
     def limits(self) -> tuple[Limit, ...]:

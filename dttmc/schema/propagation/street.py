@@ -12,7 +12,7 @@ from dttmc.radio.units import Floats
 from dttmc.schema.fields import Number, Sigma
 from dttmc.schema.propagation.bounded import BoundedModel
 from dttmc.schema.propagation.link import over_all, too_high
-from dttmc.schema.propagation.model import ClutterKey, Limit, Link, Model, Percents
+from dttmc.schema.propagation.model import ClutterKey, Limit, Model, PathArguments, Percents
 from dttmc.schema.propagation.percent import Percent, Within
 from dttmc.schema.propagation.simple import FreeSpace
 
@@ -31,7 +31,7 @@ class P1411(Model):
     transition_m: Annotated[Number, Field(gt=0, le=1000)] = 15.0
     """The distance over which the line of sight is lost: a street's width. The default is SM.2028's."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:
+    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:
         loss_db = p1411.loss_db(
             distance_km=link["distance_km"],
             frequency_mhz=link["frequency_mhz"],
@@ -53,10 +53,10 @@ class P1411(Model):
             Limit("rx_height_m", *p1411.HEIGHT_M, heights),
         )
 
-    def has_clutter(self, end: ClutterKey, link: Link) -> ArrayLike:  # noqa: ARG002
+    def has_clutter(self, end: ClutterKey, link: PathArguments) -> ArrayLike:  # noqa: ARG002
         return True
 
-    def faults(self, **link: Unpack[Link]) -> Iterator[tuple[str, str]]:
+    def faults(self, **link: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
         yield from super().faults(**link)
         yield from too_high(self.model, p1411.HEIGHT_M[1], link)
 
@@ -72,7 +72,7 @@ class Ieee80211C(BoundedModel):
     far_sigma_db: Sigma = 5.0
     """The shadowing from there on."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[Link]) -> Floats:  # noqa: ARG002
+    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
         return ieee80211c.loss_db(**link, breakpoint_m=self.breakpoint_m)
 
     def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: ArrayLike) -> ArrayLike:  # noqa: ARG002

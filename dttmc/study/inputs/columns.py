@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dttmc.readers.tables.headers import AZIMUTH, letters
-from dttmc.readers.tables.table import MissingColumnError, Table, read_table
+from dttmc.readers.tables.table import DataTable, MissingColumnError, read_table
 from dttmc.schema.files import PlaceFile
 from dttmc.study.document import Document, Key, PlacedError, dotted
 from dttmc.study.inputs.header_words import check_headers
@@ -23,7 +23,7 @@ _LABELS = ("name", "operator")
 class Fields:
     """A table, the header of each field that it has, and the key of its section in the study."""
 
-    table: Table
+    table: DataTable
     headers: dict[str, str]
     key: Key
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from dttmc.errors import InputError
-from dttmc.readers.pinned import Pinned
+from dttmc.readers.pinned import PinnedFile
 from dttmc.readers.text import companion, read_bytes
 from dttmc.study import keys
 from dttmc.study.document import Document, Key, PlacedError, dotted
@@ -58,7 +58,7 @@ class InputFiles:
             rasters = reader(path)
             for raster in rasters:
                 for pinned in raster.files.members:
-                    assert isinstance(pinned, Pinned)
+                    assert isinstance(pinned, PinnedFile)
                     self._record(document.get(key), path, pinned)
         return rasters
 
@@ -90,7 +90,7 @@ class InputFiles:
         except InputError as error:
             raise PlacedError(f"{document.place(key, in_full=True)}: {dotted(key)}: {error}") from None
 
-    def _record(self, name: str, named: Path, pinned: Pinned) -> None:
+    def _record(self, name: str, named: Path, pinned: PinnedFile) -> None:
         """Keep a file's checksum under the name that the study would give it. `named` is what `name` stands for."""
         if named.is_dir():
             own = f"{name.rstrip('/')}/{pinned.path.relative_to(named.absolute()).as_posix()}"
@@ -116,9 +116,9 @@ def first_changed(before: Mapping[str, str], now: Mapping[str, str], *, sidecars
     return found[0] if found else None
 
 
-def _state_of(path: Path) -> list[tuple[int, Pinned]]:
+def _state_of(path: Path) -> list[tuple[int, PinnedFile]]:
     """Return when a file and its companions last changed, in case a change was undone, and what they hold."""
     is_shapefile = read_bytes(path, _MAX_BYTES, count=len(_SHAPEFILE_START)) == _SHAPEFILE_START
     suffixes = _SHAPEFILE_PARTS if is_shapefile else _PATTERN_PARTS.get(path.suffix.lower(), ())
     paths = [path, *(other for suffix in suffixes if (other := companion(path, suffix)))]
-    return [(each.stat().st_ctime_ns, Pinned.of(each)) for each in paths]
+    return [(each.stat().st_ctime_ns, PinnedFile.of(each)) for each in paths]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from dttmc.readers.tables.headers import AZIMUTH, fold
-from dttmc.readers.tables.table import Table
+from dttmc.readers.tables.table import DataTable
 from dttmc.readers.text import quoted
 from dttmc.study.document import Key, dotted
 
@@ -62,7 +62,7 @@ def is_above_ground(header: str) -> bool:
     return _other_height(words(header)) is None
 
 
-def check_headers(table: Table, headers: Mapping[str, str], key: Key) -> None:
+def check_headers(table: DataTable, headers: Mapping[str, str], key: Key) -> None:
     """Doubt each header that contradicts its field. `key` is that of the study's `columns`."""
     for field, header in headers.items():
         for says, remedy in _conflicts(field, header, dotted(key)):

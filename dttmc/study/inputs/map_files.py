@@ -10,7 +10,7 @@ import shapely
 
 from dttmc.errors import InputError
 from dttmc.geo.projection import equal_area_about
-from dttmc.geo.zones import Zones
+from dttmc.geo.zones import ValuedPolygons
 from dttmc.radio.units import Floats
 from dttmc.readers.polygons.area import Features, read_features
 from dttmc.readers.polygons.outlines import named_crs
@@ -42,7 +42,7 @@ def read_maps(
 
 def _read(
     own: MapFile, key: Key, crs: pyproj.CRS | None, area: shapely.Geometry | None, document: Document, files: InputFiles
-) -> raster.Raster | Zones:
+) -> raster.Raster | ValuedPolygons:
     named = Path(own.file or "")
     is_raster = named.suffix.lower() in raster.SUFFIXES
     for name in ("columns", "layer") if is_raster else ("band", "crs"):
@@ -70,7 +70,7 @@ def _zones(
     area: shapely.Geometry | None,
     key: Key,
     document: Document,
-) -> Zones:
+) -> ValuedPolygons:
     if crs is None:
         raise InputError(f"{path} lies on the Earth, but the pixels are on a plane. Use a raster in metres.")
     features = read_features(path, crs, layer=own.layer, within=None if area is None else [*shapely.bounds(area)])
@@ -81,7 +81,7 @@ def _zones(
         raise document.error((*key, "columns"), f"is missing. Write {{value: NAME}}, with one of: {listed}.")
     column = own.columns.value
     values = features.numbers(column) if codes is None else _environments(features, column, codes)
-    return Zones(crs, features.polygons, values)
+    return ValuedPolygons(crs, features.polygons, values)
 
 
 def codes_of(own: EnvironmentMap, key: Key, document: Document) -> dict[float | str, int]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from dttmc.geo.surface import Floats
 from dttmc.readers.tables.confirmation import REPEATED_ROWS
-from dttmc.readers.tables.table import Table
+from dttmc.readers.tables.table import DataTable
 from dttmc.readers.text import quoted
 from dttmc.schema.analysis import Population
 from dttmc.study.inputs.header_words import check_headers, words
@@ -22,7 +22,7 @@ _LARGEST_HOME = 12
 
 
 def check_people(
-    table: Table, headers: dict[str, str], population: Population, x: Floats, y: Floats, counts: Floats
+    table: DataTable, headers: dict[str, str], population: Population, x: Floats, y: Floats, counts: Floats
 ) -> None:
     """Doubt headers that contradict the study, and points that are listed twice. `headers` is by field."""
     check_headers(table, headers, ("analysis", "population", "columns"))
@@ -40,7 +40,7 @@ def check_people(
         _check_points_differ(table, x, y, counts)
 
 
-def _check_points_differ(table: Table, x: Floats, y: Floats, counts: Floats) -> None:
+def _check_points_differ(table: DataTable, x: Floats, y: Floats, counts: Floats) -> None:
     rows = np.flatnonzero(counts > _LARGEST_HOME)
     if pairs := twins(zip(x[rows].tolist(), y[rows].tolist(), counts[rows].tolist(), strict=True)):
         row, earlier = rows[list(pairs[0])]

@@ -18,7 +18,7 @@ from dttmc.readers.polygons.outlines import named_crs
 from dttmc.readers.rasters import raster
 from dttmc.readers.rasters.raster import Raster
 from dttmc.readers.tables.coordinates import Axis, read_angles
-from dttmc.readers.tables.counts import Cells, Points, as_cells
+from dttmc.readers.tables.counts import LatticeCounts, PointCounts, as_cells
 from dttmc.readers.tables.table import read_table
 from dttmc.schema.analysis import Population, Regions
 from dttmc.schema.places import Grid
@@ -48,7 +48,7 @@ class RegionMap:
 class Census:
     """A table is held whole, and a raster is left in its file."""
 
-    counts: Raster | Cells | Points
+    counts: Raster | LatticeCounts | PointCounts
     regions: RegionMap | None
 
 
@@ -106,7 +106,7 @@ def read_counts(
     networks: Sequence[Network | None],
     area: shapely.Geometry | None,
     files: InputFiles,
-) -> Raster | Cells | Points:
+) -> Raster | LatticeCounts | PointCounts:
     population, pixels = cell.analysis.population, settings.pixels
     assert population and isinstance(pixels, Grid)
     on_earth = bool(pixels.crs or _positions(networks))
@@ -136,7 +136,7 @@ def _check_raster(
     # A radius often reaches out to sea or abroad, and is no border.
     if area is None or population.elsewhere is not None:
         return
-    share = counts.beyond_share(grids.Grid.over(grids.Polygons(area), pyproj.CRS(pixels.crs), pixels.size_m))
+    share = counts.beyond_share(grids.PixelGrid.over(grids.Polygons(area), pyproj.CRS(pixels.crs), pixels.size_m))
     if _TELLING_SHARE < share < 1:
         raise document.error(
             key,
@@ -174,7 +174,9 @@ def _crs(population: Population, document: Document, on_earth: bool) -> pyproj.C
     )
 
 
-def _read_table(path: Path, population: Population, crs: pyproj.CRS | None, on_earth: bool) -> Cells | Points:
+def _read_table(
+    path: Path, population: Population, crs: pyproj.CRS | None, on_earth: bool
+) -> LatticeCounts | PointCounts:
     named = {name: header for name, header in population.columns if header}
     headers = {name: named.get(name, name) for name, _ in population.columns}
     table = read_table(
@@ -222,7 +224,7 @@ def _read_table(path: Path, population: Population, crs: pyproj.CRS | None, on_e
             )
     read = {name: headers[name] for name in (*(_AXES if in_degrees else ("x", "y")), "population")}
     check_people(table, read, population, x, y, counts)
-    points = Points(crs, x, y, counts)
+    points = PointCounts(crs, x, y, counts)
     return (
         as_cells(points, str(path), population.cell_m, population.anchor, table.place) if population.cell_m else points
     )

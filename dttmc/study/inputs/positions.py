@@ -13,7 +13,7 @@ from dttmc.readers.position_checks import NEAR_KM, Reading, Region, check_places
 from dttmc.readers.tables.confirmation import POSITIONS
 from dttmc.readers.tables.coordinates import read_angles
 from dttmc.readers.tables.headers import fold
-from dttmc.readers.tables.table import Rows, Table
+from dttmc.readers.tables.table import DataTable, Rows
 from dttmc.schema.files import PlaceFile
 from dttmc.study.document import dotted
 from dttmc.study.inputs.columns import POSITION, Fields
@@ -59,7 +59,7 @@ def read(
     return east, north, EARTH
 
 
-def _doubt(table: Table, text: str) -> None:
+def _doubt(table: DataTable, text: str) -> None:
     table.doubt(POSITIONS, text, unless="every position is right as it stands")
 
 
@@ -121,7 +121,7 @@ def _degrees(fields: Fields, source: PlaceFile, rows: Rows) -> tuple[Floats, Flo
     return np.where(east > 180, east - 360, east), north
 
 
-def _doubt_decimals(table: Table, place: str, degrees: Floats) -> None:
+def _doubt_decimals(table: DataTable, place: str, degrees: Floats) -> None:
     """Pocket calculators write 54°41′13″ as 54.4113. True decimals look so by chance once in 27,000 times."""
     digits = np.round(degrees % 1 * 1e4, 6)
     minutes, seconds = np.divmod(digits, 100)

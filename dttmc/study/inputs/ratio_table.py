@@ -11,7 +11,7 @@ from pydantic import Field
 from dttmc.errors import InputError
 from dttmc.radio.units import Floats
 from dttmc.readers.tables.headers import letters
-from dttmc.readers.tables.table import MissingColumnError, Table, read_table
+from dttmc.readers.tables.table import DataTable, MissingColumnError, read_table
 from dttmc.schema.analysis import Baseband
 from dttmc.schema.fields import Bandwidth, Flag, Section, Text
 from dttmc.study.document import Document
@@ -120,7 +120,7 @@ def read_ratios(path: Path, keys: RatioKeys) -> Ratios:
     return Ratios(kind, len(table), ratio_db, values / values.sum())
 
 
-def _refuse(table: Table, header: str, is_wrong: np.typing.NDArray[np.bool_], text: str) -> None:
+def _refuse(table: DataTable, header: str, is_wrong: np.typing.NDArray[np.bool_], text: str) -> None:
     for row in np.flatnonzero(is_wrong)[:1]:
         raise InputError(f"{table.where(row, header)}: {table.texts(header)[row]} {text}")
 
@@ -130,7 +130,7 @@ def _whole(total: float) -> float | None:
     return next((whole for whole in (1.0, 100.0) if abs(total / whole - 1) <= _ROUNDING), None)
 
 
-def _cumulative(table: Table, kind: str, header: str, ratio_db: Floats, values: Floats) -> Ratios:
+def _cumulative(table: DataTable, kind: str, header: str, ratio_db: Floats, values: Floats) -> Ratios:
     sign = 1 if kind == "cumulative" else -1
     order = np.lexsort((sign * values, ratio_db))
     is_wrong = np.zeros(len(order), bool)

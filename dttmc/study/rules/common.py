@@ -9,7 +9,7 @@ from dttmc.schema.fields import Section
 from dttmc.schema.link import Indoor
 from dttmc.schema.places import Position
 from dttmc.schema.propagation import Argument, Model
-from dttmc.schema.propagation.link import Link
+from dttmc.schema.propagation.link import PathArguments
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.notes import Notes
 
@@ -80,7 +80,7 @@ def note_doubts(
     inner_km, outer_km = (model.nearest("distance_km", max(end, 1e-3)) for end in extent(distance_km)[:2])
     tx_m = [model.nearest("tx_height_m", end) for end in extent(tx_height_m)[:2]]
     rx_m = [model.nearest("rx_height_m", end) for end in extent(rx_height_m)[:2]]
-    paths = Link(
+    paths = PathArguments(
         distance_km=np.geomspace(inner_km, outer_km, 16),
         frequency_mhz=model.nearest("frequency_mhz", median(frequency_mhz)),
         tx_height_m=np.reshape(tx_m, (2, 1, 1)),

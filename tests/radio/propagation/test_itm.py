@@ -10,7 +10,7 @@ from dttmc.radio.propagation.profile import Profile
 
 SITINGS = ["random", "careful", "very_careful"]
 MODES = ["single_message", "accidental", "mobile", "broadcast"]
-AVERAGE = itm.Ground(permittivity=15, conductivity_s_m=0.005, vertical=False)
+AVERAGE = itm.GroundConstants(permittivity=15, conductivity_s_m=0.005, vertical=False)
 # The vectors' README allows 0.05 dB in area mode and 0.25 dB point to point.
 TOLERANCE = 0.005
 
@@ -20,7 +20,9 @@ def read(shared, name):
 
 
 def assert_row(path, row):
-    ground = itm.Ground(permittivity=row.epsilon_r, conductivity_s_m=row.sigma_s_per_m, vertical=row.pol == "v")
+    ground = itm.GroundConstants(
+        permittivity=row.epsilon_r, conductivity_s_m=row.sigma_s_per_m, vertical=row.pol == "v"
+    )
     variability = itm.Variability(
         climate=list(itm.CLIMATES)[row.climate - 1],
         mode=MODES[row.mdvar % 10],
@@ -91,7 +93,7 @@ def hills(count, points, seed=2):
 @pytest.mark.parametrize(("permittivity", "conductivity_s_m"), [(4, 0.001), (15, 0.005), (81, 5)])
 @pytest.mark.parametrize("vertical", [False, True])
 def test_finite_over_the_whole_range(permittivity, conductivity_s_m, vertical):
-    ground = itm.Ground(permittivity=permittivity, conductivity_s_m=conductivity_s_m, vertical=vertical)
+    ground = itm.GroundConstants(permittivity=permittivity, conductivity_s_m=conductivity_s_m, vertical=vertical)
     for n in (250, 400):
         found = area(*links(20_000), ground, n, time_percent=1)
         assert np.isfinite(found.loss_db).all()

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from dttmc.radio.propagation import free_space, p1546
-from dttmc.radio.propagation.p1546 import Terrain, curves
+from dttmc.radio.propagation.p1546 import TerrainFigures, curves
 
 ENVIRONMENTS = ["rural", "suburban", "urban", "dense_urban", "sea"]
 VECTOR_FILES = {"p1546_land": 630, "p1546_sea_mixed_terrain": 490, "p1546_itu_validation": 52}
@@ -51,7 +51,7 @@ def arguments_of(row):
         "sea_fraction": sea_km / distance_km,
         "warm_sea": row.get("sea_type") == "warm",
         "tx_clutter_height_m": number("r1_m"),
-        "terrain": Terrain(
+        "terrain": TerrainFigures(
             profile_known=row.get("terrain_info") == "1",
             near_height_m=number("hb_m"),
             clearance_angle_deg=number("tca_deg"),
@@ -162,7 +162,7 @@ def test_600_mhz_land_curves_match_the_equations_of_the_early_editions():
     far = far + 6.4701 / 2 * k * (1 - np.tanh(2.982 * (u - 1.7604 - 1.7508**k / 198.33)))
     expected = smooth_min(smooth_min(near, far, 5 + 1.2 * np.sqrt(k)), 106.9 - 20 * u, 8)
     # The equations miss ITU's table by up to 0.11 dB and the fit by 0.02 dB. A 10 m mast keeps the path level.
-    arguments = {"tx_height_m": 10, "effective_height_m": height_m, "terrain": Terrain(profile_known=True)}
+    arguments = {"tx_height_m": 10, "effective_height_m": height_m, "terrain": TerrainFigures(profile_known=True)}
     np.testing.assert_allclose(field(distance_km=distance_km, **arguments), expected, rtol=0, atol=0.13)
 
 
@@ -176,8 +176,8 @@ def test_600_mhz_land_curves_match_the_equations_of_the_early_editions():
         ({"sea_fraction": 0.99}, [40, 40, 80, 120, 120]),
         ({"sea_fraction": 1}, [120] * 5),
         ({"sea_fraction": 1, "effective_height_m": 1}, [3] * 5),
-        ({"terrain": Terrain(profile_known=True)}, [120] * 5),
-        ({"terrain": Terrain(profile_known=True, near_height_m=-7)}, [-7, -7, -7, 120, 120]),
+        ({"terrain": TerrainFigures(profile_known=True)}, [120] * 5),
+        ({"terrain": TerrainFigures(profile_known=True, near_height_m=-7)}, [-7, -7, -7, 120, 120]),
     ],
 )
 def test_h1(changes, expected_m):
@@ -190,7 +190,7 @@ class TestInterpolation:
 
     @staticmethod
     def at(h1_m=150, **changes):
-        return field(tx_height_m=10, effective_height_m=h1_m, terrain=Terrain(profile_known=True), **changes)
+        return field(tx_height_m=10, effective_height_m=h1_m, terrain=TerrainFigures(profile_known=True), **changes)
 
     @pytest.mark.parametrize(
         ("name", "lower", "upper", "weight"),
@@ -263,10 +263,10 @@ class TestCorrections:
             (10, {"tx_clutter_height_m": 10}, -knife_edge(0)),
             (10, {"tx_clutter_height_m": 37}, -knife_edge(0.108 * (27 * 45) ** 0.5)),
             (150, {"tx_clutter_height_m": 0}, 0),
-            (150, {"terrain": Terrain(clearance_angle_deg=2)}, knife_edge(0.36) - knife_edge(1.3)),
-            (150, {"terrain": Terrain(clearance_angle_deg=-5)}, knife_edge(0.36) - knife_edge(0.3575)),
-            (150, {"terrain": Terrain(clearance_angle_deg=60)}, knife_edge(0.36) - knife_edge(26)),
-            (150, {"terrain": Terrain(tx_ground_m=8100, rx_ground_m=100)}, -10 * np.log10(1 + 0.016**2)),
+            (150, {"terrain": TerrainFigures(clearance_angle_deg=2)}, knife_edge(0.36) - knife_edge(1.3)),
+            (150, {"terrain": TerrainFigures(clearance_angle_deg=-5)}, knife_edge(0.36) - knife_edge(0.3575)),
+            (150, {"terrain": TerrainFigures(clearance_angle_deg=60)}, knife_edge(0.36) - knife_edge(26)),
+            (150, {"terrain": TerrainFigures(tx_ground_m=8100, rx_ground_m=100)}, -10 * np.log10(1 + 0.016**2)),
         ],
     )
     def test_size(self, h1_m, changes, expected_db):
@@ -280,9 +280,9 @@ class TestCorrections:
         assert gain_db == pytest.approx(np.array([1, 0.5, 0]) * 15.6 * 0.39794, abs=1e-4)
 
     def test_troposcatter_is_a_floor(self):
-        terrain = Terrain(clearance_angle_deg=40, tx_horizon_deg=-0.25, rx_horizon_deg=[0.5, -2, 40])
+        terrain = TerrainFigures(clearance_angle_deg=40, tx_horizon_deg=-0.25, rx_horizon_deg=[0.5, -2, 40])
         base = {"distance_km": 100, "frequency_mhz": 1000, "tx_height_m": 10, "time_percent": 5}
-        unscattered = float(field(**base, terrain=Terrain(clearance_angle_deg=40)))
+        unscattered = float(field(**base, terrain=TerrainFigures(clearance_angle_deg=40)))
         level = 24.4 - 40 - 14.775 + 48.75 + 10.1
         assert field(**base, terrain=terrain) == pytest.approx([level - 9.24597, level, unscattered], abs=1e-4)
 
@@ -308,7 +308,7 @@ class TestCorrections:
         arguments = {"frequency_mhz": 1000, "square_m": 100}
         assert p1546.location_sigma_db(environment="rural", **arguments) == pytest.approx(0.544 * 3.63078, abs=1e-5)
         assert p1546.location_sigma_db(environment="sea", **arguments) == 0
-        terrain = Terrain(profile_known=True, square_m=100)
+        terrain = TerrainFigures(profile_known=True, square_m=100)
         median, edge = field(frequency_mhz=1000, location_percent=[50, 95], terrain=terrain)
         assert median - edge == pytest.approx(1.64485 * 1.97514, abs=1e-3)
 
@@ -335,7 +335,7 @@ def random_paths(count, environment, *, with_terrain):
     }
     if with_terrain:
         paths["tx_clutter_height_m"] = draw(1, 100, 0)
-        paths["terrain"] = Terrain(
+        paths["terrain"] = TerrainFigures(
             profile_known=True,
             near_height_m=draw(0.5, 4000, -500, 0),
             clearance_angle_deg=rng.uniform(-10, 50, count),
@@ -352,8 +352,8 @@ def pick(value, index):
     """The arguments of one path out of those of many."""
     if isinstance(value, dict):
         return {name: pick(item, index) for name, item in value.items()}
-    if isinstance(value, Terrain):
-        return Terrain(**pick(vars(value), index))
+    if isinstance(value, TerrainFigures):
+        return TerrainFigures(**pick(vars(value), index))
     return value[index] if isinstance(value, np.ndarray) else value
 
 
@@ -422,7 +422,7 @@ class TestShapes:
 
     @pytest.mark.parametrize("name", ["near_height_m", "clearance_angle_deg", "square_m"])
     def test_terrain_broadcasts(self, name):
-        assert field(terrain=Terrain(**{name: [1, 1]})).shape == (2,)
+        assert field(terrain=TerrainFigures(**{name: [1, 1]})).shape == (2,)
 
     @pytest.mark.parametrize("environment", ENVIRONMENTS)
     def test_no_paths(self, environment):
@@ -437,8 +437,8 @@ class TestIncompleteInput:
     @pytest.mark.parametrize("name", ["tx_horizon_deg", "rx_horizon_deg", "tx_ground_m", "rx_ground_m"])
     def test_half_a_pair(self, name):
         with pytest.raises(ValueError, match=name):
-            Terrain(**{name: 1})
+            TerrainFigures(**{name: 1})
 
     def test_profile_without_a_square(self):
         with pytest.raises(ValueError, match="square_m"):
-            field(location_percent=95, terrain=Terrain(profile_known=True))
+            field(location_percent=95, terrain=TerrainFigures(profile_known=True))

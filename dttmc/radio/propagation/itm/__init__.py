@@ -6,9 +6,9 @@ here checks a range: callers do that, with the constants exported here.
 """
 
 from dttmc.radio.propagation.itm.area import Siting, area_path
-from dttmc.radio.propagation.itm.path import Ground, Path
+from dttmc.radio.propagation.itm.path import GroundConstants, ItmPath
 from dttmc.radio.propagation.itm.point_to_point import profile_path
-from dttmc.radio.propagation.itm.reference import Prediction, predict
+from dttmc.radio.propagation.itm.reference import ItmPrediction, predict
 from dttmc.radio.propagation.itm.variability import CLIMATES, Climate, Mode, Variability, location_sigma_db
 
 FREQUENCY_MHZ = (20, 20_000)
@@ -23,10 +23,10 @@ __all__ = [
     "HEIGHT_M",
     "REFRACTIVITY_N",
     "Climate",
-    "Ground",
+    "GroundConstants",
+    "ItmPath",
+    "ItmPrediction",
     "Mode",
-    "Path",
-    "Prediction",
     "Siting",
     "Variability",
     "area_path",

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dttmc.radio.propagation.itm.path import Path, Terminal, effective_radius_m, typical_terminal
+from dttmc.radio.propagation.itm.path import ItmPath, ItmTerminal, effective_radius_m, typical_terminal
 
 Siting = Literal["random", "careful", "very_careful"]
 
@@ -21,11 +21,11 @@ def area_path(
     refractivity_n: ArrayLike,
     tx_siting: Siting = "random",
     rx_siting: Siting = "random",
-) -> Path:
+) -> ItmPath:
     """`irregularity_m` is Δh, the range of the middle 80 % of the terrain's heights."""
     delta_h, refractivity = np.asarray(irregularity_m, float), np.asarray(refractivity_n, float)
 
-    def terminal(height_m: ArrayLike, siting: Siting) -> Terminal:
+    def terminal(height_m: ArrayLike, siting: Siting) -> ItmTerminal:
         effective_m = own_m = np.asarray(height_m, float)
         if siting != "random":
             # Eq. (3.2): a chosen site is on high ground.
@@ -34,4 +34,4 @@ def area_path(
         return typical_terminal(own_m, effective_m, delta_h, effective_radius_m(refractivity))
 
     ends = terminal(tx_height_m, tx_siting), terminal(rx_height_m, rx_siting)
-    return Path(1000 * np.asarray(distance_km, float), *ends, delta_h, refractivity, has_profile=False)
+    return ItmPath(1000 * np.asarray(distance_km, float), *ends, delta_h, refractivity, has_profile=False)

@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dttmc.radio.propagation.itm.path import Path, deviation_m, seen_share, wave_number
+from dttmc.radio.propagation.itm.path import ItmPath, deviation_m, seen_share, wave_number
 from dttmc.radio.units import Floats
 
 
-class Line(NamedTuple):
+class LinearAttenuation(NamedTuple):
     """Attenuation that grows in proportion to distance."""
 
     intercept_db: Floats
     slope_db_m: Floats
 
     @classmethod
-    def through(cls, near_m: Floats, near_db: Floats, far_m: Floats, far_db: Floats) -> "Line":
+    def through(cls, near_m: Floats, near_db: Floats, far_m: Floats, far_db: Floats) -> "LinearAttenuation":
         slope = (far_db - near_db) / (far_m - near_m)
         return cls(near_db - slope * near_m, slope)
 
@@ -23,12 +23,12 @@ class Line(NamedTuple):
         return self.intercept_db + self.slope_db_m * distance_m
 
 
-def natural_length_m(path: Path, frequency_mhz: Floats) -> Floats:
+def natural_length_m(path: ItmPath, frequency_mhz: Floats) -> Floats:
     """The scale on which the field falls away behind the Earth's curve."""
     return np.asarray(np.cbrt(path.radius_m**2 / frequency_mhz))
 
 
-def diffraction_line(path: Path, frequency_mhz: Floats, impedance: Floats) -> Line:
+def diffraction_line(path: ItmPath, frequency_mhz: Floats, impedance: Floats) -> LinearAttenuation:
     """Through two distances well beyond the horizon. `impedance` is the magnitude of Zg.
 
     It is NaN where the Algorithm has no value: a long vertical wave over sea water, with a very close horizon.
@@ -37,10 +37,10 @@ def diffraction_line(path: Path, frequency_mhz: Floats, impedance: Floats) -> Li
     near_m = np.maximum(path.smooth_horizons_m, path.horizons_m + 5 * scale_m)
     far_m = near_m + 10 * scale_m
     near_db, far_db = (_attenuation_db(path, each, frequency_mhz, impedance) for each in (near_m, far_m))
-    return Line.through(near_m, near_db, far_m, far_db)
+    return LinearAttenuation.through(near_m, near_db, far_m, far_db)
 
 
-def _attenuation_db(path: Path, distance_m: Floats, frequency_mhz: Floats, impedance: Floats) -> Floats:
+def _attenuation_db(path: ItmPath, distance_m: Floats, frequency_mhz: Floats, impedance: Floats) -> Floats:
     """Two knife edges and a rounded Earth, weighted by the terrain's roughness, plus a term for clutter."""
     masts = path.tx.height_m * path.rx.height_m
     raised = path.tx.effective_height_m * path.rx.effective_height_m
@@ -58,7 +58,7 @@ def _attenuation_db(path: Path, distance_m: Floats, frequency_mhz: Floats, imped
     )
 
 
-def _knife_edges_db(path: Path, distance_m: Floats, frequency_mhz: Floats) -> Floats:
+def _knife_edges_db(path: ItmPath, distance_m: Floats, frequency_mhz: Floats) -> Floats:
     between_m = distance_m - path.horizons_m
     common = wave_number(frequency_mhz) / (4 * np.pi) * path.bend_rad(distance_m) ** 2 * between_m
     tx_db, rx_db = (_fresnel_db(common * end.horizon_m / (between_m + end.horizon_m)) for end in (path.tx, path.rx))
@@ -70,7 +70,7 @@ def _fresnel_db(v_squared: Floats) -> Floats:
     return np.where(v_squared < 5.76, near_db, 12.953 + 10 * np.log10(v_squared))
 
 
-def _rounded_earth_db(path: Path, distance_m: Floats, frequency_mhz: Floats, impedance: Floats) -> Floats:
+def _rounded_earth_db(path: ItmPath, distance_m: Floats, frequency_mhz: Floats, impedance: Floats) -> Floats:
     """Vogler's three arcs: one out to each horizon, and one between them. Eq. (4.20)."""
 
     def arc(length_m: Floats, radius_m: Floats) -> tuple[Floats, Floats]:

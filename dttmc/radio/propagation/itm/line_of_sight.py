@@ -3,12 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.radio.propagation.itm.diffraction import Line
-from dttmc.radio.propagation.itm.path import Path, deviation_m, wave_number
+from dttmc.radio.propagation.itm.diffraction import LinearAttenuation
+from dttmc.radio.propagation.itm.path import ItmPath, deviation_m, wave_number
 from dttmc.radio.units import Floats
 
 
-def line_of_sight_db(path: Path, frequency_mhz: Floats, impedance: NDArray[np.complex128], diffraction: Line) -> Floats:
+def line_of_sight_db(
+    path: ItmPath, frequency_mhz: Floats, impedance: NDArray[np.complex128], diffraction: LinearAttenuation
+) -> Floats:
     """A curve a + K1 d + K2 ln d that never falls, and meets the diffraction line at the smooth Earth's horizon."""
     intercept_db, slope = diffraction
     d2, horizons_m = path.smooth_horizons_m, path.horizons_m
@@ -32,7 +34,11 @@ def line_of_sight_db(path: Path, frequency_mhz: Floats, impedance: NDArray[np.co
 
 
 def _attenuation_db(
-    path: Path, distance_m: Floats, frequency_mhz: Floats, impedance: NDArray[np.complex128], diffraction: Line
+    path: ItmPath,
+    distance_m: Floats,
+    frequency_mhz: Floats,
+    impedance: NDArray[np.complex128],
+    diffraction: LinearAttenuation,
 ) -> Floats:
     """Two rays, eq. (4.46) to (4.50), giving way to the diffraction line as the terrain gets rougher."""
     k, tx_m, rx_m = wave_number(frequency_mhz), path.tx.effective_height_m, path.rx.effective_height_m

@@ -10,7 +10,7 @@ from dttmc.radio.units import Floats
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ground:
+class GroundConstants:
     """The ground's electrical constants, and the polarisation that meets them. Each broadcasts with the paths."""
 
     permittivity: ArrayLike
@@ -23,7 +23,7 @@ class Ground:
         return np.asarray(np.sqrt(relative - 1) / np.where(self.vertical, relative, 1))
 
 
-class Terminal(NamedTuple):
+class ItmTerminal(NamedTuple):
     height_m: Floats
     effective_height_m: Floats
     horizon_m: Floats
@@ -31,10 +31,10 @@ class Terminal(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Path:
+class ItmPath:
     length_m: Floats
-    tx: Terminal
-    rx: Terminal
+    tx: ItmTerminal
+    rx: ItmTerminal
     irregularity_m: Floats  # Δh
     refractivity_n: Floats  # Ns, at the height of the ground
     has_profile: bool
@@ -81,9 +81,9 @@ def deviation_m(irregularity_m: Floats, distance_m: Floats) -> Floats:
     return np.asarray(0.78 * seen_m * np.exp(-0.5 * seen_m**0.25))
 
 
-def typical_terminal(height_m: Floats, effective_m: Floats, irregularity_m: Floats, radius_m: Floats) -> Terminal:
+def typical_terminal(height_m: Floats, effective_m: Floats, irregularity_m: Floats, radius_m: Floats) -> ItmTerminal:
     """A terminal with the median horizon of such terrain, eq. (3.3) and (3.4)."""
     smooth_m = np.sqrt(2 * effective_m * radius_m)
     share = np.exp(-0.07 * np.sqrt(irregularity_m / np.maximum(effective_m, 5)))
     angle_rad = (0.65 * irregularity_m * (1 / share - 1) - 2 * effective_m) / smooth_m
-    return Terminal(height_m, effective_m, smooth_m * share, angle_rad)
+    return ItmTerminal(height_m, effective_m, smooth_m * share, angle_rad)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dttmc.radio.propagation.itm.path import Path, Terminal, effective_radius_m, seen_share, typical_terminal
+from dttmc.radio.propagation.itm.path import ItmPath, ItmTerminal, effective_radius_m, seen_share, typical_terminal
 from dttmc.radio.propagation.profile import Profile, along, pick
 from dttmc.radio.units import Floats
 
@@ -15,7 +15,7 @@ _ROUNDING = 1e-9
 
 def profile_path(
     profile: Profile, *, tx_height_m: ArrayLike, rx_height_m: ArrayLike, refractivity_n: ArrayLike
-) -> Path:
+) -> ItmPath:
     """Each path's points must be equally spaced. `refractivity_n` is N0, at sea level."""
     shape = np.broadcast(profile.length_km, tx_height_m, rx_height_m, refractivity_n).shape
     length_m = np.broadcast_to(1000 * profile.length_km, shape)
@@ -43,19 +43,19 @@ def profile_path(
     in_sight = tx_horizon_m + rx_horizon_m > 1.5 * length_m
     tx_base_m = ground.fitted_ends_m(first, np.where(in_sight, last, 0.9 * tx_horizon_m / step_m))[0]
     rx_base_m = ground.fitted_ends_m(np.where(in_sight, first, ground.steps - 0.9 * rx_horizon_m / step_m), last)[1]
-    tx = Terminal(heights_m[0], heights_m[0] + np.maximum(feet_m[0] - tx_base_m, 0), tx_horizon_m, tx_rad)
-    rx = Terminal(heights_m[1], heights_m[1] + np.maximum(feet_m[1] - rx_base_m, 0), rx_horizon_m, rx_rad)
+    tx = ItmTerminal(heights_m[0], heights_m[0] + np.maximum(feet_m[0] - tx_base_m, 0), tx_horizon_m, tx_rad)
+    rx = ItmTerminal(heights_m[1], heights_m[1] + np.maximum(feet_m[1] - rx_base_m, 0), rx_horizon_m, rx_rad)
 
-    def typical(end: Terminal, scale: Floats | float) -> Terminal:
+    def typical(end: ItmTerminal, scale: Floats | float) -> ItmTerminal:
         return typical_terminal(end.height_m, scale * end.effective_height_m, irregularity_m, radius_m)
 
     # Terminals in sight have no horizon on the path. They get typical ones, and are raised until those meet.
     scale = np.maximum(length_m / (typical(tx, 1).horizon_m + typical(rx, 1).horizon_m), 1) ** 2
     tx, rx = (
-        Terminal(*(np.where(in_sight, *pair) for pair in zip(typical(end, scale), end, strict=True)))
+        ItmTerminal(*(np.where(in_sight, *pair) for pair in zip(typical(end, scale), end, strict=True)))
         for end in (tx, rx)
     )
-    return Path(length_m, tx, rx, irregularity_m, refractivity, has_profile=True)
+    return ItmPath(length_m, tx, rx, irregularity_m, refractivity, has_profile=True)
 
 
 def _horizon(

@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from dttmc.radio.propagation.itm.diffraction import diffraction_line
 from dttmc.radio.propagation.itm.line_of_sight import line_of_sight_db
-from dttmc.radio.propagation.itm.path import Ground, Path
+from dttmc.radio.propagation.itm.path import GroundConstants, ItmPath
 from dttmc.radio.propagation.itm.scatter import scatter_range
 from dttmc.radio.propagation.itm.variability import Variability, quantile_db
 from dttmc.radio.units import Floats
 
 
 @dataclass(frozen=True)
-class Prediction:
+class ItmPrediction:
     """`loss_db` has the broadcast shape of all the arguments, and each step the shape of those that it needs."""
 
     is_line_of_sight: NDArray[np.bool_]
@@ -25,7 +25,9 @@ class Prediction:
     loss_db: Floats
 
 
-def predict(path: Path, ground: Ground, variability: Variability, *, frequency_mhz: ArrayLike) -> Prediction:
+def predict(
+    path: ItmPath, ground: GroundConstants, variability: Variability, *, frequency_mhz: ArrayLike
+) -> ItmPrediction:
     """The basic transmission loss, with its steps.
 
     Examples
@@ -46,4 +48,6 @@ def predict(path: Path, ground: Ground, variability: Variability, *, frequency_m
     reference_db = np.fmax(np.where(in_sight, line_of_sight_db(path, f, impedance, diffraction), beyond_db), 0)
     free_space_db = 32.45 + 20 * np.log10(f * d / 1000)
     loss_db = free_space_db + quantile_db(reference_db, path, f, variability)
-    return Prediction(in_sight, d > scatter_m, ~np.isnan(diffraction.slope_db_m), free_space_db, reference_db, loss_db)
+    return ItmPrediction(
+        in_sight, d > scatter_m, ~np.isnan(diffraction.slope_db_m), free_space_db, reference_db, loss_db
+    )

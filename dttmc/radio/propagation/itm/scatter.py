@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.radio.propagation.itm.diffraction import Line, natural_length_m
-from dttmc.radio.propagation.itm.path import Path, wave_number
+from dttmc.radio.propagation.itm.diffraction import LinearAttenuation, natural_length_m
+from dttmc.radio.propagation.itm.path import ItmPath, wave_number
 from dttmc.radio.units import Floats
 
 # Eq. (6.13), for a scattering efficiency of 1 to 5.
@@ -12,7 +12,7 @@ _GAIN_FOURTH = np.array([25.0, 80, 177, 395, 705])
 _GAIN_SECOND = np.array([24.0, 45, 68, 80, 105])
 
 
-def scatter_range(path: Path, frequency_mhz: Floats, diffraction: Line) -> tuple[Floats, Floats]:
+def scatter_range(path: ItmPath, frequency_mhz: Floats, diffraction: LinearAttenuation) -> tuple[Floats, Floats]:
     """The distance from which scatter takes over from diffraction, infinite if it never does, and its slope."""
     near_m, far_m = path.horizons_m + 200e3, path.horizons_m + 400e3
     (near_db, has_near), (far_db, has_far) = (_frequency_gain_db(path, each, frequency_mhz) for each in (near_m, far_m))
@@ -20,14 +20,14 @@ def scatter_range(path: Path, frequency_mhz: Floats, diffraction: Line) -> tuple
     far_is_large = has_far & (far_db > 15)
     near_db = np.where(far_is_large | (near_db > 15), far_db, near_db)
     near_db, far_db = near_db + _basic_db(path, near_m, frequency_mhz), far_db + _basic_db(path, far_m, frequency_mhz)
-    scatter = Line.through(near_m, near_db, far_m, far_db)
+    scatter = LinearAttenuation.through(near_m, near_db, far_m, far_db)
     crossing_m = (scatter.intercept_db - diffraction.intercept_db) / (diffraction.slope_db_m - scatter.slope_db_m)
     earliest_m = path.horizons_m + 1.088 * natural_length_m(path, frequency_mhz) * np.log(frequency_mhz)
     start_m = np.maximum(np.maximum(path.smooth_horizons_m, earliest_m), crossing_m)
     return np.where(has_near | far_is_large, start_m, np.inf), scatter.slope_db_m
 
 
-def _basic_db(path: Path, distance_m: Floats, frequency_mhz: Floats) -> Floats:
+def _basic_db(path: ItmPath, distance_m: Floats, frequency_mhz: Floats) -> Floats:
     """Eq. (4.63) without H0, with F(θd) of eq. (6.8) and (6.9)."""
     angle_rad = path.bend_rad(distance_m)
     arc_m = angle_rad * distance_m
@@ -41,7 +41,7 @@ def _basic_db(path: Path, distance_m: Floats, frequency_mhz: Floats) -> Floats:
     return np.asarray(10 * np.log10(frequency_mhz * angle_rad**4) + attenuation_db - air_db)
 
 
-def _frequency_gain_db(path: Path, distance_m: Floats, frequency_mhz: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+def _frequency_gain_db(path: ItmPath, distance_m: Floats, frequency_mhz: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     """H0, and whether it is defined: both antennas may be too low in wavelengths."""
     tx, rx, ns = path.tx, path.rx, path.refractivity_n
     angle_rad = tx.horizon_rad + rx.horizon_rad + distance_m / path.radius_m

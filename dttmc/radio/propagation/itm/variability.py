@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dttmc.radio.propagation.itm.path import Path, seen_share, wave_number
+from dttmc.radio.propagation.itm.path import ItmPath, seen_share, wave_number
 from dttmc.radio.propagation.p1546.formulas import inverse_q
 from dttmc.radio.units import Floats
 
@@ -22,7 +22,7 @@ Climate = Literal[
 Mode = Literal["single_message", "accidental", "mobile", "broadcast"]
 
 
-class _Curve(NamedTuple):
+class _ClimateCurve(NamedTuple):
     """A level in dB against effective distance, and how that changes with frequency."""
 
     far_db: float
@@ -39,69 +39,69 @@ class _Curve(NamedTuple):
         return np.asarray(factor * level_db * distance_km**2 / (distance_km**2 + self.rise_km**2))
 
 
-class _Climate(NamedTuple):
+class _RadioClimate(NamedTuple):
     refractivity_n: float  # typical
-    median: _Curve
-    fading: _Curve
-    enhancement: _Curve
+    median: _ClimateCurve
+    fading: _ClimateCurve
+    enhancement: _ClimateCurve
     ducting_ratio: float  # CD
     ducting_deviate: float  # zD
 
 
-CLIMATES: dict[Climate, _Climate] = {
-    "equatorial": _Climate(
+CLIMATES: dict[Climate, _RadioClimate] = {
+    "equatorial": _RadioClimate(
         360,
-        _Curve(-9.67, 12.7, 144.9, 190.3, 133.8),
-        _Curve(2.13, 159.5, 762.2, 123.6, 94.5),
-        _Curve(2.11, 102.3, 636.9, 134.8, 95.6),
+        _ClimateCurve(-9.67, 12.7, 144.9, 190.3, 133.8),
+        _ClimateCurve(2.13, 159.5, 762.2, 123.6, 94.5),
+        _ClimateCurve(2.11, 102.3, 636.9, 134.8, 95.6),
         1.224,
         1.282,
     ),
-    "continental_subtropical": _Climate(
+    "continental_subtropical": _RadioClimate(
         320,
-        _Curve(-0.62, 9.19, 228.9, 205.2, 143.6),
-        _Curve(2.66, 7.67, 100.4, 172.5, 136.4),
-        _Curve(6.87, 15.53, 138.7, 143.7, 98.6, (0.93, 0.31, 2.0)),
+        _ClimateCurve(-0.62, 9.19, 228.9, 205.2, 143.6),
+        _ClimateCurve(2.66, 7.67, 100.4, 172.5, 136.4),
+        _ClimateCurve(6.87, 15.53, 138.7, 143.7, 98.6, (0.93, 0.31, 2.0)),
         0.801,
         2.161,
     ),
-    "maritime_subtropical": _Climate(
+    "maritime_subtropical": _RadioClimate(
         370,
-        _Curve(1.26, 15.5, 262.6, 185.2, 99.8),
-        _Curve(6.11, 6.65, 138.2, 242.2, 178.6),
-        _Curve(10.08, 9.6, 165.3, 225.7, 129.7),
+        _ClimateCurve(1.26, 15.5, 262.6, 185.2, 99.8),
+        _ClimateCurve(6.11, 6.65, 138.2, 242.2, 178.6),
+        _ClimateCurve(10.08, 9.6, 165.3, 225.7, 129.7),
         1.38,
         1.282,
     ),
-    "desert": _Climate(
+    "desert": _RadioClimate(
         280,
-        _Curve(-9.21, 9.05, 84.1, 101.1, 98.6),
-        _Curve(1.98, 13.11, 139.1, 132.7, 193.5),
-        _Curve(3.68, 159.3, 464.4, 93.1, 94.2, (0.93, 0.19, 1.79)),
+        _ClimateCurve(-9.21, 9.05, 84.1, 101.1, 98.6),
+        _ClimateCurve(1.98, 13.11, 139.1, 132.7, 193.5),
+        _ClimateCurve(3.68, 159.3, 464.4, 93.1, 94.2, (0.93, 0.19, 1.79)),
         1.0,
         20.0,
     ),
-    "continental_temperate": _Climate(
+    "continental_temperate": _RadioClimate(
         301,
-        _Curve(-0.62, 9.19, 228.9, 205.2, 143.6),
-        _Curve(2.68, 7.16, 93.7, 186.8, 133.5, (0.92, 0.25, 1.77)),
-        _Curve(4.75, 8.12, 93.2, 135.9, 113.4, (0.93, 0.31, 2.0)),
+        _ClimateCurve(-0.62, 9.19, 228.9, 205.2, 143.6),
+        _ClimateCurve(2.68, 7.16, 93.7, 186.8, 133.5, (0.92, 0.25, 1.77)),
+        _ClimateCurve(4.75, 8.12, 93.2, 135.9, 113.4, (0.93, 0.31, 2.0)),
         1.224,
         1.282,
     ),
-    "maritime_temperate_land": _Climate(
+    "maritime_temperate_land": _RadioClimate(
         320,
-        _Curve(-0.39, 2.86, 141.7, 315.9, 167.4),
-        _Curve(6.86, 10.38, 187.8, 169.6, 108.9),
-        _Curve(8.58, 13.97, 216.0, 152.0, 122.7),
+        _ClimateCurve(-0.39, 2.86, 141.7, 315.9, 167.4),
+        _ClimateCurve(6.86, 10.38, 187.8, 169.6, 108.9),
+        _ClimateCurve(8.58, 13.97, 216.0, 152.0, 122.7),
         1.518,
         1.282,
     ),
-    "maritime_temperate_sea": _Climate(
+    "maritime_temperate_sea": _RadioClimate(
         350,
-        _Curve(3.15, 857.9, 2222.0, 164.8, 116.3),
-        _Curve(8.51, 169.8, 609.8, 119.9, 106.6),
-        _Curve(8.43, 8.19, 136.2, 188.5, 122.9),
+        _ClimateCurve(3.15, 857.9, 2222.0, 164.8, 116.3),
+        _ClimateCurve(8.51, 169.8, 609.8, 119.9, 106.6),
+        _ClimateCurve(8.43, 8.19, 136.2, 188.5, 122.9),
         1.518,
         1.282,
     ),
@@ -138,7 +138,7 @@ def location_sigma_db(*, distance_km: ArrayLike, frequency_mhz: ArrayLike, irreg
     return np.asarray(10 * roughness / (roughness + 13))
 
 
-def quantile_db(reference_db: Floats, path: Path, frequency_mhz: Floats, wanted: Variability) -> Floats:
+def quantile_db(reference_db: Floats, path: ItmPath, frequency_mhz: Floats, wanted: Variability) -> Floats:
     """The attenuation below free space, eq. (5.1) and (5.2). A gain over free space is mostly taken back."""
     percents = wanted.time_percent, wanted.location_percent, wanted.confidence_percent
     time, location, situation = np.broadcast_arrays(*(inverse_q(np.asarray(each, float)) for each in percents))
@@ -171,7 +171,7 @@ def quantile_db(reference_db: Floats, path: Path, frequency_mhz: Floats, wanted:
     return np.asarray(loss_db * (29 - negative_db) / (29 - 10 * negative_db))
 
 
-def _effective_distance_km(path: Path, frequency_mhz: Floats) -> Floats:
+def _effective_distance_km(path: ItmPath, frequency_mhz: Floats) -> Floats:
     """Eq. (5.3) and (5.4): 130 km where diffraction and scatter are about equal."""
     horizons_m = np.sqrt(18e6 * path.tx.effective_height_m) + np.sqrt(18e6 * path.rx.effective_height_m)
     equal_m = horizons_m + np.cbrt(575.7e12 / wave_number(frequency_mhz))
@@ -180,7 +180,7 @@ def _effective_distance_km(path: Path, frequency_mhz: Floats) -> Floats:
     )
 
 
-def _time_sigma_db(climate: _Climate, distance_km: Floats, frequency_mhz: Floats, deviate: Floats) -> Floats:
+def _time_sigma_db(climate: _RadioClimate, distance_km: Floats, frequency_mhz: Floats, deviate: Floats) -> Floats:
     """One slope for fading, one for enhancement, and a third beyond zD for ducting."""
     ducting = np.maximum(deviate - climate.ducting_deviate, 0) / np.maximum(deviate, climate.ducting_deviate)
     enhanced_db = climate.enhancement.at(distance_km, frequency_mhz) * (1 + (climate.ducting_ratio - 1) * ducting)

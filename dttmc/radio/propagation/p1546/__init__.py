@@ -28,7 +28,7 @@ from dttmc.radio.propagation.p1546.limits import (
 )
 from dttmc.radio.propagation.p1546.procedure import field_dbuv_m, loss_db
 from dttmc.radio.propagation.p1546.survey import SURVEYED_KM, survey
-from dttmc.radio.propagation.p1546.terrain import Terrain, h1_m
+from dttmc.radio.propagation.p1546.terrain import TerrainFigures, h1_m
 
 __all__ = [
     "BROADCAST_SIGMA_DB",
@@ -43,7 +43,7 @@ __all__ = [
     "SURVEYED_KM",
     "TIME_PERCENT",
     "Environment",
-    "Terrain",
+    "TerrainFigures",
     "field_dbuv_m",
     "h1_m",
     "is_receiver_base",

@@ -14,8 +14,8 @@ from dttmc.radio.propagation.p1546.formulas import (
     slant_km,
     spread,
 )
-from dttmc.radio.propagation.p1546.surface import Path, uncorrected_dbuv_m
-from dttmc.radio.propagation.p1546.terrain import Terrain, compact_h1_m
+from dttmc.radio.propagation.p1546.surface import CurvePath, uncorrected_dbuv_m
+from dttmc.radio.propagation.p1546.terrain import TerrainFigures, compact_h1_m
 
 
 def field_dbuv_m(
@@ -32,7 +32,7 @@ def field_dbuv_m(
     sea_fraction: ArrayLike = 0,
     warm_sea: ArrayLike = False,
     tx_clutter_height_m: ArrayLike | None = None,
-    terrain: Terrain | None = None,
+    terrain: TerrainFigures | None = None,
 ) -> Array:
     """Field strength from 1 kW e.r.p. that is exceeded for the given percentages of time and locations.
 
@@ -91,7 +91,7 @@ def field_dbuv_m(
     >>> round(float(field), 1)
     37.8
     """
-    terrain = terrain or Terrain()
+    terrain = terrain or TerrainFigures()
     d, f, ha, h2 = floats(distance_km), floats(frequency_mhz), floats(tx_height_m), floats(rx_height_m)
     t, sea = floats(time_percent), floats(sea_fraction)
     # The curves start at 1 km. A shorter path is worked out at 1 km and then brought in.
@@ -104,7 +104,7 @@ def field_dbuv_m(
     ceiling = free_space_dbuv_m(slant_km(d, rise_m))
     if np.any(sea):
         ceiling = ceiling + sea * sea_gain_db(d, t)
-    path = Path(distance_km=x, frequency_mhz=f, time_percent=t, h1_m=h1, ceiling_dbuv_m=ceiling)
+    path = CurvePath(distance_km=x, frequency_mhz=f, time_percent=t, h1_m=h1, ceiling_dbuv_m=ceiling)
     field = uncorrected_dbuv_m(path, sea, warm_sea)
 
     if terrain.clearance_angle_deg is not None:
@@ -144,7 +144,7 @@ def loss_db(
     sea_fraction: ArrayLike = 0,
     warm_sea: ArrayLike = False,
     tx_clutter_height_m: ArrayLike | None = None,
-    terrain: Terrain | None = None,
+    terrain: TerrainFigures | None = None,
 ) -> Array:
     """Basic transmission loss that is not exceeded for the given percentages of time and locations.
 
@@ -185,7 +185,9 @@ def loss_db(
     return floats(139.3 + 20 * np.log10(floats(frequency_mhz)) - field)
 
 
-def _location_db(location_percent: Array, frequency_mhz: Array, environment: Environment, terrain: Terrain) -> Array:
+def _location_db(
+    location_percent: Array, frequency_mhz: Array, environment: Environment, terrain: TerrainFigures
+) -> Array:
     """From the median over locations to another percentage (section 12)."""
     if terrain.profile_known and terrain.square_m is None and environment != "sea":
         raise ValueError("with a known profile, a location_percent other than 50 needs terrain.square_m")

@@ -36,7 +36,7 @@ _TIME_AXIS = -inverse_q(curves.TIMES_PERCENT)
 
 
 @dataclass(frozen=True)
-class Path:
+class CurvePath:
     """What the curves are read for. `distance_km` is at least 1.
 
     The ceiling is that of the whole path at the wanted time. It is not recomputed for a nominal time, for one surface
@@ -68,7 +68,7 @@ class Path:
         return Bracket(index, (-inverse_q(self.time_percent) - lower) / (upper - lower))
 
 
-def uncorrected_dbuv_m(path: Path, sea_fraction: Array, warm_sea: ArrayLike) -> Array:
+def uncorrected_dbuv_m(path: CurvePath, sea_fraction: Array, warm_sea: ArrayLike) -> Array:
     """The field of the curves, with land and sea each read over the whole distance and then blended (section 8)."""
     if not np.any(sea_fraction):
         return _land(path)
@@ -90,12 +90,12 @@ def _interpolate(bracket: Bracket, field_at: Callable[[Index], Array]) -> Array:
     return mix(bracket.weight, field_at(bracket.index), field_at(bracket.index + 1))
 
 
-def _land(path: Path) -> Array:
+def _land(path: CurvePath) -> Array:
     """Interpolate in time (section 7)."""
     return _interpolate(path.time, lambda time: _at_time(path, _LAND, time, _low_over_land))
 
 
-def _sea(path: Path, surface: Index) -> Array:
+def _sea(path: CurvePath, surface: Index) -> Array:
     """Interpolate in time (section 7), with the rule of section 6 for short paths below 100 MHz."""
 
     def at_time(time: Index) -> Array:
@@ -113,7 +113,9 @@ def _sea(path: Path, surface: Index) -> Array:
     return _interpolate(path.time, at_time)
 
 
-def _at_time(path: Path, surface: Index, time: Index, low_field: Callable[[Path, Index, Index], Array]) -> Array:
+def _at_time(
+    path: CurvePath, surface: Index, time: Index, low_field: Callable[[CurvePath, Index, Index], Array]
+) -> Array:
     """Interpolate in frequency (section 6) and height (section 4.1). `low_field` serves an h1 under 10 m."""
     low = path.h1_m < 10
 
@@ -130,7 +132,7 @@ def _at_time(path: Path, surface: Index, time: Index, low_field: Callable[[Path,
     return np.where(extrapolated, np.minimum(field, path.ceiling_dbuv_m), field) if np.any(extrapolated) else field
 
 
-def _low_over_land(path: Path, figure: Index, frequency: Index) -> Array:
+def _low_over_land(path: CurvePath, figure: Index, frequency: Index) -> Array:
     """One land figure for an h1 under 10 m (section 4.2) or negative (section 4.3b). No ceiling applies."""
     at_10_m, at_20_m = _lowest_curves(figure, path.distance)
     at_0_m = _at_ground(at_10_m, at_20_m, frequency)
@@ -140,7 +142,7 @@ def _low_over_land(path: Path, figure: Index, frequency: Index) -> Array:
     return field
 
 
-def _low_over_sea(path: Path, figure: Index, frequency: Index) -> Array:
+def _low_over_sea(path: CurvePath, figure: Index, frequency: Index) -> Array:
     """One sea figure for an h1 under 10 m (section 4.2).
 
     Py1546 divides by ln 2 beyond `clear_at_20_m_km`, which makes its field jump there. This divides by log10 2 on both
@@ -158,7 +160,7 @@ def _low_over_sea(path: Path, figure: Index, frequency: Index) -> Array:
     return np.where(path.distance_km < clear_at_20_m_km, near, far)
 
 
-def _leave_ceiling(path: Path, anchor_km: Array, anchor_dbuv_m: Array) -> Array:
+def _leave_ceiling(path: CurvePath, anchor_km: Array, anchor_dbuv_m: Array) -> Array:
     """The ceiling while the sea clears the Fresnel zone, then a line in log distance to the anchor."""
     clear_km = fresnel_km(path.frequency_mhz, path.h1_m, 10)
     start = free_space_dbuv_m(clear_km) + sea_gain_db(clear_km, path.time_percent)

@@ -10,7 +10,7 @@ from dttmc.radio.propagation.p1546.limits import MAX_HEIGHT_M, MIN_SEA_HEIGHT_M
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terrain:
+class TerrainFigures:
     """Figures taken from a terrain profile. Each broadcasts with the paths; one left out skips the step it serves.
 
     Sections are those of Rec. ITU-R P.1546-6, Annex 5.
@@ -54,7 +54,7 @@ def h1_m(
     tx_height_m: ArrayLike,
     effective_height_m: ArrayLike | None = None,
     sea_fraction: ArrayLike = 0,
-    terrain: Terrain | None = None,
+    terrain: TerrainFigures | None = None,
 ) -> Array:
     """The transmitter height h1 at which the curves are read.
 
@@ -81,13 +81,17 @@ def h1_m(
     >>> h1_m(distance_km=[2, 9, 20], tx_height_m=40, effective_height_m=120).tolist()
     [40.0, 80.0, 120.0]
     """
-    terrain = terrain or Terrain()
+    terrain = terrain or TerrainFigures()
     height = compact_h1_m(floats(distance_km), floats(tx_height_m), effective_height_m, floats(sea_fraction), terrain)
     return spread(height, distance_km, tx_height_m, effective_height_m, sea_fraction, terrain.near_height_m)
 
 
 def compact_h1_m(
-    distance_km: Array, tx_height_m: Array, effective_height_m: ArrayLike | None, sea_fraction: Array, terrain: Terrain
+    distance_km: Array,
+    tx_height_m: Array,
+    effective_height_m: ArrayLike | None,
+    sea_fraction: Array,
+    terrain: TerrainFigures,
 ) -> Array:
     """`h1_m` without the axes that it does not vary along, since one height is much cheaper to look up than many."""
     height = effective_m = tx_height_m if effective_height_m is None else floats(effective_height_m)

@@ -52,7 +52,7 @@ class Geometry:
         return 1000 * self.length_km / self.median.radius_km + self.tx.horizon_mrad + self.rx.horizon_mrad
 
 
-class _Points:
+class _InnerPoints:
     """The points between the terminals."""
 
     def __init__(self, profile: Profile) -> None:
@@ -92,7 +92,7 @@ def analyse(
     a terminal.
     """
     radius_km = median_radius_km(lapse_rate_n_km)
-    points, length_km = _Points(profile), profile.length_km
+    points, length_km = _InnerPoints(profile), profile.length_km
     grounds_m = profile.height_m[..., 0], profile.height_m[..., -1]
     tx_m, rx_m = grounds_m[0] + np.asarray(tx_height_m, float), grounds_m[1] + np.asarray(rx_height_m, float)
     flat_m = profile.height_m[..., 1:-1] - points.line_m(tx_m, rx_m)
@@ -129,7 +129,7 @@ def analyse(
     )
 
 
-def _horizons(points: _Points, above_m: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+def _horizons(points: _InnerPoints, above_m: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """The steepest slope from each end, and how far each end's horizon is from the transmitter, eq. (155) and (158).
 
     In line of sight, the point that comes deepest into the Fresnel zones stands for both horizons.
@@ -150,7 +150,7 @@ def _fitted_ends_m(profile: Profile) -> tuple[Floats, Floats]:
     return (2 * v1 * length_km - v2) / length_km**2, (v2 - v1 * length_km) / length_km**2
 
 
-def _lowered_m(points: _Points, flat_m: Floats, fitted_m: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+def _lowered_m(points: _InnerPoints, flat_m: Floats, fitted_m: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
     """The fitted ends, which share a drop of the height of the highest obstacle, eq. (165) and (166)."""
     obstacle_m = np.max(flat_m, axis=-1)
     tx_slope, rx_slope = points.steepest(flat_m)

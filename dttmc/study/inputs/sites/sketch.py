@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from dttmc.readers.tables.cells import Origin
+from dttmc.readers.tables.cells import TableName
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.sites import Sites
 from dttmc.study.inputs.sites.table import SiteList
@@ -38,7 +38,7 @@ def sketch(kinds: Kinds) -> SiteList:
         values[name][len(kinds) // 2 :] += 1
     nowhere, nameless = np.zeros(len(kinds)), np.full(len(kinds), "", object)
     return SiteList(
-        Origin("the store's sketch of the sites"),
+        TableName("the store's sketch of the sites"),
         False,
         nowhere,
         nowhere,

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError, StudyWarning
-from dttmc.geo.nearby import Index
+from dttmc.geo.nearby import NeighbourIndex
 from dttmc.radio.units import Floats
 from dttmc.readers.position_checks import Region
-from dttmc.readers.tables.cells import Origin
+from dttmc.readers.tables.cells import TableName
 from dttmc.readers.tables.headers import fold, letters
 from dttmc.readers.text import quoted
 from dttmc.schema.sites import Sites
@@ -40,7 +40,7 @@ class SiteList:
     `left_out` holds the lines or rows that were left out, by a phrase that says why.
     """
 
-    origin: Origin
+    origin: TableName
     on_earth: bool
     east: Floats
     north: Floats
@@ -64,8 +64,8 @@ class SiteList:
         return len(self.row)
 
     @functools.cached_property
-    def index(self) -> Index:
-        return Index(self.east, self.north, self.on_earth)
+    def index(self) -> NeighbourIndex:
+        return NeighbourIndex(self.east, self.north, self.on_earth)
 
     @functools.cached_property
     def stream(self) -> NDArray[np.int64]:
