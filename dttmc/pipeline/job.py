@@ -2,21 +2,18 @@
 
 import functools
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from dttmc.analysis.limit import limit_of
 from dttmc.analysis.measures import requested, signals
-from dttmc.analysis.measures.requested import QUANTILES, RequestedMeasures
+from dttmc.analysis.measures.requested import RequestedMeasures
 from dttmc.analysis.scoring import estimates, exact
 from dttmc.coverage import tile
-from dttmc.coverage.layout import TILE_SIDE, Layout, lay_out
+from dttmc.coverage.layout import Layout, lay_out
 from dttmc.coverage.pixel_classes import Surveyed, survey, variables_of
 from dttmc.coverage.pixel_geometry import check_sites
 from dttmc.coverage.reach import check_reach, check_tied_paths
@@ -26,39 +23,20 @@ from dttmc.engine.cost import untabulated
 from dttmc.engine.tables import TOLERANCE_DB
 from dttmc.event.event import event_of
 from dttmc.expr.expression import ordered
-from dttmc.geo.projection import PLANE_WKT
-from dttmc.geo.surface import Earth, Plane
 from dttmc.geo.window import Window
 from dttmc.pipeline.far_field import check_whole_fields
-from dttmc.pipeline.plan import CELLS_AT_ONCE, Chunk, Plan, Planner
-from dttmc.schema import distances
+from dttmc.pipeline.plan import Chunk, Plan, Planner
+from dttmc.pipeline.result_layout import ResultLayout
 from dttmc.schema.maps import WANTED
-from dttmc.schema.places import Points
 from dttmc.schema.scenario import Scenario
-from dttmc.store.arrays import GRID_MAPPING, Arrays, Dimension
+from dttmc.store.arrays import Arrays
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
-from dttmc.store.measures import measure_variables
-from dttmc.store.solution import solution_variables
-from dttmc.store.variables import (
-    ALONG,
-    CUT_OFF,
-    POSITIONS,
-    REGION,
-    SITE,
-    TRANSMITTER,
-    map_variables,
-    people_variables,
-    site_variables,
-    variables,
-)
 from dttmc.study import blocks
 from dttmc.study.blocks import Block
-from dttmc.study.channels import channel_place
 from dttmc.study.document import dotted
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.notes import Notes
-from dttmc.study.rules.advice import may_leave_range
 from dttmc.study.solve import Problem, check_target
 from dttmc.study.study import Study
 from dttmc.study.surroundings import check_surroundings, extreme_surroundings, follows_environment, within
@@ -81,9 +59,6 @@ def note_slow_paths(study: Study, notes: Notes) -> None:
                 "values."
             )
             notes.warn(study.document.place(key), text, (key, name))
-
-
-_STORES_OF_A_SEARCH = 4
 
 
 @dataclass(frozen=True)
@@ -221,14 +196,8 @@ class Job:
         }
 
     @functools.cached_property
-    def _coverage_shape(self) -> tuple[int, ...]:
-        """The study's shape, with 1 for each axis that leaves the coverage alone."""
-        varying = blocks.varying_axes(self.study.shape, self.layout.sides)
-        return tuple(length if varies else 1 for length, varies in zip(self.study.shape, varying, strict=True))
-
-    @functools.cached_property
     def coverage_blocks(self) -> list[Block]:
-        return blocks.blocks(self._coverage_shape, blocks.block_shape(self._coverage_shape, CELLS_AT_ONCE))
+        return blocks.blocks(self.result_layout.coverage_shape, self.result_layout.coverage_block_shape)
 
     @functools.cached_property
     def ranked_sites(self) -> RankedSites | None:
@@ -237,138 +206,37 @@ class Job:
         return found if found and found.names else None
 
     @functools.cached_property
+    def result_layout(self) -> ResultLayout:
+        """What the result will hold."""
+        regions = None
+        if self.residents is not None:
+            regions = list(self.residents.regions.polygons) if self.residents.regions else []
+        return ResultLayout(
+            study=self.study,
+            layout=self.layout,
+            plan=self.plan,
+            measures=self.measures,
+            is_counting=self.is_counting,
+            regions=regions,
+            ranked_sites=self.ranked_sites,
+            surroundings=self.atlas.listed if self.atlas else (),
+            problem=self.problem,
+        )
+
+    @property
     def groups(self) -> dict[str, list[str]]:
-        """The labels of each dimension that the loss is totalled by."""
-        sites = {SITE: self.ranked_sites.names} if self.ranked_sites else {}
-        if self.residents is None:
-            return sites
-        regions, seen, transmitters = self.residents.regions, Counter[str](), []
-        for name, *_ in tile.servers(self.layout):
-            seen[name] += 1
-            transmitters.append(name if seen[name] == 1 and name else f"{name} ({seen[name]})".lstrip())
-        found = {
-            REGION: list(regions.polygons if regions else ()),
-            TRANSMITTER: transmitters,
-            ALONG: [axis.name for place, axis in enumerate(self.study.axes) if place != channel_place(self.study.axes)],
-        }
-        return {name: labels for name, labels in found.items() if labels} | sites
+        """The labels along each dimension that the loss is totalled by."""
+        return self.result_layout.groups
 
     @functools.cached_property
     def arrays(self) -> Arrays:
-        study, layout = self.study, self.layout
-        sizes = zip(("y", "x" if layout.grid else "pixel"), layout.shape, layout.block_shape(TILE_SIDE), strict=True)
-        pixel_dims = tuple(Dimension(name, size, min(size, side)) for name, size, side in sizes)
-        names = [axis.name for axis in study.axes]
-        coverage_axes = map(
-            Dimension, names, self._coverage_shape, blocks.block_shape(self._coverage_shape, CELLS_AT_ONCE)
-        )
-        judged = any(cell.loss for cell in study.cells)
-        limited = any(cell.loss and limit_of(cell) for cell in study.cells)
-        kinds = range(len(self.atlas.listed) if self.atlas else 1)
-        described = [
-            *variables(
-                measures=estimates.measures(study.cells),
-                positions=layout.position_names,
-                servers=tile.servers(layout),
-                is_grid=layout.grid is not None,
-                counting=self.is_counting,
-                doubted=any(may_leave_range(self.within(cell, kind)) for kind in kinds for cell in study.cells),
-                judged=judged,
-                limited=limited,
-                interfered=any(cell.has_existing for cell in study.cells),
-            )
-        ]
-        described[:0] = measure_variables(
-            dimensions=self.measures.labels,
-            baseband=self.measures.baseband,
-            quantiles={QUANTILES[name]: name for name in self.measures.quantiles},
-            correlation=self.measures.correlation,
-            product=self.measures.product,
-            is_grid=layout.grid is not None,
-        )
-        population = study.cells[0].analysis.population
-        households = bool(population and population.people_per_household)
-        if population:
-            described += people_variables(
-                unit=population.unit,
-                households=households,
-                groups=self.groups,
-                judged=judged,
-                limited=limited,
-                by_channel=channel_place(study.axes) is not None,
-            )
-        if any(distances.sites_of(cell) or distances.bounds_of(cell) for cell in study.cells):
-            described.append(CUT_OFF)
-        if any(map(distances.sites_of, study.cells)):
-            unit = population.unit if population else None
-            described += site_variables(unit=unit, households=households, ranked=SITE in self.groups)
-        if self.atlas and (maps := study.settings.maps):
-            described += map_variables(
-                self.atlas.listed, environment=bool(maps.environment), density=bool(maps.density)
-            )
-        if self.problem:
-            target = next(each for each in described if each.name == self.problem.variable)
-            without = (self.problem.axis, *target.without)
-            described += (replace(each, without=without) for each in solution_variables(self.problem, target.units))
-        return Arrays(
-            self.files,
-            tuple(described),
-            pixel_dims if layout.grid else pixel_dims[1:],
-            tuple(map(Dimension, names, study.shape, self.plan.block_shape)),
-            tuple(axis if axis.size > 1 else None for axis in coverage_axes),
-            {name: len(labels) for name, labels in (*self.groups.items(), *self.measures.labels.items())},
-        )
+        """The result's arrays in the store."""
+        return self.result_layout.arrays(self.files)
 
     def coordinates(self) -> xr.Dataset:
-        coordinates = xr.Dataset()
-        for axis in self.study.axes:
-            values = np.array(axis.values, object if isinstance(axis.values[0], str) else None)
-            coordinates.coords[axis.name] = axis.name, values, {"key": ".".join(map(str, axis.key or ("cases",)))}
-        if (place := channel_place(self.study.axes)) is not None:
-            coordinates[self.study.axes[place].name].attrs["units"] = "MHz"
-        for name, labels in self.groups.items():
-            coordinates.coords[name] = np.array(labels, object)
-        if ranked := self.ranked_sites:
-            names = Earth.names if self.layout.on_earth else Plane.names
-            for name, values in zip(names, (ranked.east, ranked.north), strict=True):
-                coordinates.coords[f"site_{name}"] = SITE, values, {"units": POSITIONS[name]}
-            for name, labels in (("group", ranked.groups), ("operator", ranked.operators)):
-                coordinates.coords[f"site_{name}"] = SITE, np.array(labels, object)
-        for name, own in self.measures.labels.items():
-            coordinates.coords[name] = np.array(own, object if isinstance(own[0], str) else float)
-        grid, pixels = self.layout.grid, self.study.settings.pixels
-        if grid is None:
-            coordinates.coords["pixel"] = np.arange(self.layout.shape[1])
-            if isinstance(pixels, Points) and any(point.name for point in pixels.points):
-                coordinates.coords["name"] = "pixel", np.array([point.name or "" for point in pixels.points], object)
-            return coordinates
-        for name, values in (("y", grid.y_m(np.arange(grid.shape[0]))), ("x", grid.x_m(np.arange(grid.shape[1])))):
-            attrs = {"standard_name": f"projection_{name}_coordinate", "units": "m", "axis": name.upper()}
-            coordinates.coords[name] = name, values, attrs
-        mapping = grid.crs.to_cf() if grid.crs else {"crs_wkt": PLANE_WKT}
-        corner = grid.west * grid.size_m, grid.size_m, 0, grid.north * grid.size_m, 0, -grid.size_m
-        mapping |= {"spatial_ref": mapping["crs_wkt"], "GeoTransform": " ".join(map(repr, map(float, corner)))}
-        coordinates.coords[GRID_MAPPING] = (), 0, mapping
-        return coordinates
+        """Return a Dataset that holds the result's coordinates and nothing else."""
+        return self.result_layout.coordinates()
 
     def footprint(self) -> tuple[int, int]:
-        """Upper estimates of the finished store's bytes and of its files, folders included."""
-        planner, contents, cells = self.planner, self.plan.contents, len(self.study.cells)
-        chunks = planner.chunk_count(self.plan)
-        size, files = 200_000 + 12_000 * chunks, chunks + 10 + 3 * (len(self.study.axes) + 3)
-        for variable in self.arrays.variables:
-            dims = self.arrays.dims_of(variable)
-            values = math.prod(dim.size for dim in dims)
-            if not variable.scope.endswith("total"):
-                values = values * planner.pixels // self.layout.whole.size
-            own_files = 2 + math.prod(math.ceil(dim.size / dim.chunk) for dim in dims)
-            # Whole numbers hardly differ from pixel to pixel, and compress to little.
-            size += values * (np.dtype(variable.dtype).itemsize if "float" in variable.dtype else 1) + 1000 * own_files
-            files += own_files
-        pixel_cells = cells * (contents.surroundings if contents.shared else planner.pixels)
-        trials, batches, tally = self.study.settings.trials, self.plan.batch_count, contents.bytes_per_pixel_cell(0)
-        # Empty bins compress to nothing, and an event fills one bin at most.
-        held = min(batches * tally, 100 * len(contents.components) * (batches + trials))
-        # The rounds of a search are kept until it ends. There are seldom more than three, each smaller than the scan.
-        stores = _STORES_OF_A_SEARCH if self.problem else 1
-        return stores * (size + pixel_cells * (held + contents.bytes_per_pixel_cell(trials) - tally)), stores * files
+        """Return upper estimates of the finished store's bytes and of its files, folders included."""
+        return self.result_layout.footprint(self.arrays, self.planner)

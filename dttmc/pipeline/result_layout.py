@@ -1,0 +1,289 @@
+"""The layout of a study's result: its variables, their dimensions and coordinates, and the room that they take."""
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from dttmc.analysis.limit import limit_of
+from dttmc.analysis.measures.requested import QUANTILES, RequestedMeasures
+from dttmc.analysis.scoring import estimates
+from dttmc.coverage import tile
+from dttmc.coverage.layout import TILE_SIDE, Layout
+from dttmc.geo.grid import PixelGrid
+from dttmc.geo.projection import PLANE_WKT
+from dttmc.geo.surface import Earth, Plane
+from dttmc.pipeline.plan import CELLS_AT_ONCE, Plan, Planner
+from dttmc.schema import distances
+from dttmc.schema.maps import Surroundings
+from dttmc.schema.places import Points
+from dttmc.store.arrays import GRID_MAPPING, Arrays, Dimension
+from dttmc.store.files import Files
+from dttmc.store.measures import measure_variables
+from dttmc.store.solution import solution_variables
+from dttmc.store.variables import (
+    ALONG,
+    CUT_OFF,
+    POSITIONS,
+    REGION,
+    SITE,
+    TRANSMITTER,
+    Variable,
+    map_variables,
+    people_variables,
+    site_variables,
+    variables,
+)
+from dttmc.study import blocks
+from dttmc.study.channels import channel_place
+from dttmc.study.inputs.sites.numbering import RankedSites
+from dttmc.study.rules.advice import may_leave_range
+from dttmc.study.solve import Problem
+from dttmc.study.study import Study
+from dttmc.study.surroundings import within
+
+# The rounds of a search are kept until it ends. There are seldom more than three, each smaller than the scan.
+_STORES_OF_A_SEARCH = 4
+# Generous allowances for what a store holds besides its values.
+_ROOT_BYTES = 200_000
+_CHUNK_HEADER_BYTES = 12_000
+_ARRAY_FILE_BYTES = 1000
+_FILLED_BIN_BYTES = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class ResultLayout:
+    """What a study's result will hold, which is known before anything is sampled.
+
+    Attributes
+    ----------
+    layout
+        The pixels.
+    measures
+        The further measures that `analysis` asks for.
+    is_counting
+        Whether the estimates come from counted failures.
+    regions
+        The names of the regions that people are totalled by. It is None if no people are counted.
+    ranked_sites
+        The sites that the loss is shared among, if any.
+    surroundings
+        The kinds of surroundings that `maps` gives rise to. It is empty without `maps`.
+    problem
+        What is solved for, if the result is that of a search.
+    """
+
+    study: Study
+    layout: Layout
+    plan: Plan
+    measures: RequestedMeasures
+    is_counting: bool
+    regions: Sequence[str] | None
+    ranked_sites: RankedSites | None
+    surroundings: Sequence[Surroundings]
+    problem: Problem | None
+
+    @functools.cached_property
+    def groups(self) -> dict[str, list[str]]:
+        """The labels along each dimension that the loss is totalled by. A dimension with no labels is left out."""
+        labels: dict[str, list[str]] = {}
+        if self.regions is not None:
+            axes = self.study.axes
+            labels[REGION] = list(self.regions)
+            labels[TRANSMITTER] = _unique_labels([name for name, *_ in tile.servers(self.layout)])
+            labels[ALONG] = [axis.name for place, axis in enumerate(axes) if place != channel_place(axes)]
+        if self.ranked_sites:
+            labels[SITE] = self.ranked_sites.names
+        return {dimension: names for dimension, names in labels.items() if names}
+
+    @functools.cached_property
+    def coverage_shape(self) -> tuple[int, ...]:
+        """The study's shape, with 1 for each axis that leaves the coverage alone."""
+        varying = blocks.varying_axes(self.study.shape, self.layout.sides)
+        return tuple(length if varies else 1 for length, varies in zip(self.study.shape, varying, strict=True))
+
+    @property
+    def coverage_block_shape(self) -> tuple[int, ...]:
+        """The shape of the cells whose coverage one task works out."""
+        return blocks.block_shape(self.coverage_shape, CELLS_AT_ONCE)
+
+    def arrays(self, files: Files) -> Arrays:
+        """Return the result's arrays, as they lie in the store `files`."""
+        names = [axis.name for axis in self.study.axes]
+        coverage_axes = map(Dimension, names, self.coverage_shape, self.coverage_block_shape)
+        return Arrays(
+            files,
+            self._variables(),
+            self._pixel_dimensions(),
+            tuple(map(Dimension, names, self.study.shape, self.plan.block_shape)),
+            tuple(axis if axis.size > 1 else None for axis in coverage_axes),
+            {name: len(labels) for name, labels in (*self.groups.items(), *self.measures.labels.items())},
+        )
+
+    def _pixel_dimensions(self) -> tuple[Dimension, ...]:
+        rows, columns = self.layout.shape
+        tile_rows, tile_columns = self.layout.block_shape(TILE_SIDE)
+        if self.layout.grid is None:
+            return (Dimension("pixel", columns, min(columns, tile_columns)),)
+        return Dimension("y", rows, min(rows, tile_rows)), Dimension("x", columns, min(columns, tile_columns))
+
+    def _may_leave_range(self) -> bool:
+        cells, maps = self.study.cells, self.study.settings.maps
+        if maps and self.surroundings:
+            return any(may_leave_range(within(cell, maps, kind)) for kind in self.surroundings for cell in cells)
+        return any(map(may_leave_range, cells))
+
+    def _variables(self) -> tuple[Variable, ...]:
+        study, layout = self.study, self.layout
+        judged = any(cell.loss for cell in study.cells)
+        limited = any(cell.loss and limit_of(cell) for cell in study.cells)
+        described = [
+            *measure_variables(
+                dimensions=self.measures.labels,
+                baseband=self.measures.baseband,
+                quantiles={QUANTILES[name]: name for name in self.measures.quantiles},
+                correlation=self.measures.correlation,
+                product=self.measures.product,
+                is_grid=layout.grid is not None,
+            ),
+            *variables(
+                measures=estimates.measures(study.cells),
+                positions=layout.position_names,
+                servers=tile.servers(layout),
+                is_grid=layout.grid is not None,
+                counting=self.is_counting,
+                doubted=self._may_leave_range(),
+                judged=judged,
+                limited=limited,
+                interfered=any(cell.has_existing for cell in study.cells),
+            ),
+        ]
+        population = study.cells[0].analysis.population
+        households = bool(population and population.people_per_household)
+        if population:
+            described += people_variables(
+                unit=population.unit,
+                households=households,
+                groups=self.groups,
+                judged=judged,
+                limited=limited,
+                by_channel=channel_place(study.axes) is not None,
+            )
+        if any(distances.sites_of(cell) or distances.bounds_of(cell) for cell in study.cells):
+            described.append(CUT_OFF)
+        if any(map(distances.sites_of, study.cells)):
+            unit = population.unit if population else None
+            described += site_variables(unit=unit, households=households, ranked=SITE in self.groups)
+        if self.surroundings and (maps := study.settings.maps):
+            described += map_variables(
+                self.surroundings, environment=bool(maps.environment), density=bool(maps.density)
+            )
+        if self.problem:
+            target = next(each for each in described if each.name == self.problem.variable)
+            without = (self.problem.axis, *target.without)
+            described += (replace(each, without=without) for each in solution_variables(self.problem, target.units))
+        return tuple(described)
+
+    def coordinates(self) -> xr.Dataset:
+        """Return a Dataset that holds the result's coordinates and nothing else."""
+        coordinates = self._axis_coordinates()
+        coordinates |= {name: _labels(names) for name, names in self.groups.items()}
+        coordinates |= self._site_coordinates()
+        for name, values in self.measures.labels.items():
+            coordinates[name] = np.array(values, object if isinstance(values[0], str) else float)
+        coordinates |= _grid_coordinates(self.layout.grid) if self.layout.grid else self._point_coordinates()
+        dataset = xr.Dataset()
+        for name, coordinate in coordinates.items():
+            dataset.coords[name] = coordinate
+        return dataset
+
+    def _axis_coordinates(self) -> dict[str, Any]:
+        coordinates = {}
+        for place, axis in enumerate(self.study.axes):
+            values = np.array(axis.values, object if isinstance(axis.values[0], str) else None)
+            attrs = {"key": ".".join(map(str, axis.key or ("cases",)))}
+            if place == channel_place(self.study.axes):
+                attrs["units"] = "MHz"
+            coordinates[axis.name] = axis.name, values, attrs
+        return coordinates
+
+    def _site_coordinates(self) -> dict[str, Any]:
+        sites = self.ranked_sites
+        if not sites:
+            return {}
+        east, north = Earth.names if self.layout.on_earth else Plane.names
+        return {
+            f"site_{east}": (SITE, sites.east, {"units": POSITIONS[east]}),
+            f"site_{north}": (SITE, sites.north, {"units": POSITIONS[north]}),
+            "site_group": (SITE, _labels(sites.groups)),
+            "site_operator": (SITE, _labels(sites.operators)),
+        }
+
+    def _point_coordinates(self) -> dict[str, Any]:
+        coordinates: dict[str, Any] = {"pixel": np.arange(self.layout.shape[1])}
+        pixels = self.study.settings.pixels
+        if isinstance(pixels, Points) and any(point.name for point in pixels.points):
+            coordinates["name"] = "pixel", _labels([point.name or "" for point in pixels.points])
+        return coordinates
+
+    def footprint(self, arrays: Arrays, planner: Planner) -> tuple[int, int]:
+        """Return upper estimates of the finished store's bytes and of its files, folders included."""
+        chunk_count = planner.chunk_count(self.plan)
+        size_bytes = _ROOT_BYTES + _CHUNK_HEADER_BYTES * chunk_count + self._tally_bytes(planner)
+        # The root and its groups take ten or fewer, and a coordinate takes a folder and two files.
+        file_count = chunk_count + 10 + 3 * (len(self.study.axes) + 3)
+        for variable in arrays.variables:
+            dims = arrays.dims_of(variable)
+            value_count = math.prod(dim.size for dim in dims)
+            if not variable.scope.endswith("total"):
+                value_count = value_count * planner.pixels // self.layout.whole.size
+            # Whole numbers hardly differ from pixel to pixel, and compress to little.
+            value_bytes = np.dtype(variable.dtype).itemsize if "float" in variable.dtype else 1
+            array_files = 2 + math.prod(math.ceil(dim.size / dim.chunk) for dim in dims)
+            size_bytes += value_count * value_bytes + _ARRAY_FILE_BYTES * array_files
+            file_count += array_files
+        stores = _STORES_OF_A_SEARCH if self.problem else 1
+        return stores * size_bytes, stores * file_count
+
+    def _tally_bytes(self, planner: Planner) -> int:
+        """Return an upper estimate of the room that the tallies and any kept events take."""
+        contents, trials, batches = self.plan.contents, self.study.settings.trials, self.plan.batch_count
+        pixel_cells = len(self.study.cells) * (contents.surroundings if contents.shared else planner.pixels)
+        one_tally = contents.bytes_per_pixel_cell(0)
+        # Empty bins compress to nothing, and an event fills one bin at most.
+        tallies = min(batches * one_tally, _FILLED_BIN_BYTES * len(contents.components) * (batches + trials))
+        events = contents.bytes_per_pixel_cell(trials) - one_tally
+        return pixel_cells * (tallies + events)
+
+
+def _labels(names: Sequence[str]) -> NDArray[np.object_]:
+    return np.array(names, object)
+
+
+def _unique_labels(names: Sequence[str]) -> list[str]:
+    """Return the names, with a number in brackets after each that is empty or has come before."""
+    seen, labels = Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        labels.append(name if name and seen[name] == 1 else f"{name} ({seen[name]})".lstrip())
+    return labels
+
+
+def _grid_coordinates(grid: PixelGrid) -> dict[str, Any]:
+    """Return y and x, and the grid mapping that tells GDAL and rioxarray where they are."""
+    rows, columns = grid.shape
+    coordinates: dict[str, Any] = {}
+    for name, values_m in (("y", grid.y_m(np.arange(rows))), ("x", grid.x_m(np.arange(columns)))):
+        attrs = {"standard_name": f"projection_{name}_coordinate", "units": "m", "axis": name.upper()}
+        coordinates[name] = name, values_m, attrs
+    mapping = grid.crs.to_cf() if grid.crs else {"crs_wkt": PLANE_WKT}
+    transform = grid.west * grid.size_m, grid.size_m, 0, grid.north * grid.size_m, 0, -grid.size_m
+    mapping |= {"spatial_ref": mapping["crs_wkt"], "GeoTransform": " ".join(map(repr, map(float, transform)))}
+    coordinates[GRID_MAPPING] = (), 0, mapping
+    return coordinates
