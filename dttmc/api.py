@@ -23,15 +23,23 @@ Location = str | os.PathLike[str]
 _IN_MEMORY_BYTES = 100e6
 
 
-def load_study(path: Location, overrides: Mapping[str, Any] | None = None) -> Study:
+def load_study(
+    study: Study | Mapping[str, Any] | Location | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    path: Location | None = None,
+) -> Study:
     """Read and validate a study, with its input files.
 
     Parameters
     ----------
-    path
-        The YAML file.
+    study
+        The path of a YAML file; or the same keys as nested dicts and lists, with paths relative to the working
+        folder; or a study to change.
     overrides
         KEY: value, as for ``--set``. None removes a key.
+    path
+        Another name for `study`.
 
     Returns
     -------
@@ -44,13 +52,21 @@ def load_study(path: Location, overrides: Mapping[str, Any] | None = None) -> St
     """
     from dttmc.errors import InputError
     from dttmc.study import loading
+    from dttmc.study.study import Study
 
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"A study is read from a YAML file, not from a {type(path).__name__}. Give the file's path.")
-    return loading.load(Path(os.path.expanduser(path)), _overrides(overrides))  # noqa: PTH111  (Path's raises)
+    if study is not None and path is not None:
+        raise InputError("load_study was given both study and path. Give one of the two.")
+    source = path if study is None else study
+    if isinstance(source, Mapping):
+        return loading.load_mapping(source, _overrides(overrides))
+    if isinstance(source, Study):
+        return loading.load_document(source.document, source.folder, _overrides(overrides))
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A study cannot be a {type(source).__name__}. Give a YAML file's path, or a mapping of keys.")
+    return loading.load(Path(os.path.expanduser(source)), _overrides(overrides))  # noqa: PTH111  (Path's raises)
 
 
-def _study(study: Study | Location) -> Study:
+def _study(study: Study | Mapping[str, Any] | Location) -> Study:
     from dttmc.study.study import Study
 
     return study if isinstance(study, Study) else load_study(study)
@@ -77,25 +93,20 @@ def _workers(job: Job, client: Any) -> AbstractContextManager[Workers]:
 
 
 def _overrides(overrides: Mapping[str, Any] | None) -> list[Override]:
-    from dttmc.errors import InputError
-    from dttmc.study import loading
-    from dttmc.study.sweep import Override
+    from dttmc.study.overrides import overrides_from_python
 
-    if not isinstance(overrides, Mapping | None):
-        raise InputError("overrides must map KEYs to values, as in {'duty_cycle': 0.5}.")
-    places = {key: f"overrides[{key!r}]" for key in overrides or {}}
-    return [
-        Override(str(key), loading.plain(value, places[key]), places[key]) for key, value in (overrides or {}).items()
-    ]
+    return overrides_from_python(overrides)
 
 
-def run(study: Study | Location, store: Location, *, client: Any = None, overwrite: bool = False) -> xr.Dataset:
+def run(
+    study: Study | Mapping[str, Any] | Location, store: Location, *, client: Any = None, overwrite: bool = False
+) -> xr.Dataset:
     """Simulate a study into a store, or resume or extend the store, and return its result.
 
     Parameters
     ----------
     study
-        From `load_study`, or the path of a study file.
+        From `load_study`, or the mapping or the path that it takes.
     store
         A folder, or an fsspec URL.
     client
@@ -187,7 +198,7 @@ def compare(first: Location, second: Location) -> xr.Dataset:
 
 
 def solve(
-    study: Study | Location,
+    study: Study | Mapping[str, Any] | Location,
     store: Location | None = None,
     *,
     vary: str,

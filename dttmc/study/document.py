@@ -15,6 +15,7 @@ Key = tuple[str | int, ...]
 
 MAX_VALUES = 500_000
 MAX_DEPTH = 20
+MAX_DIGITS = 40
 
 # YAML 1.2's scalars. PyYAML's own rules (1.1) read 1e6 as text, 045 as 37 and `no` as false.
 _WHOLE = re.compile(r"[-+]?[0-9]+(_[0-9]{3})*")
@@ -22,7 +23,6 @@ _DECIMAL = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
 _NOT_FINITE = {".nan", ".inf", "+.inf", "-.inf"}
 _TEXT_KEYS = ("name", "file", "area", "transmitter", "crs", "encoding", "layer", "sheet")
-_MAX_DIGITS = 40
 _CHARACTERS_PER_VALUE = 100
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -61,15 +61,18 @@ def walk(data: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
 
 @dataclass(frozen=True)
 class Document:
-    """`lines` holds the line of each key in `source`.
+    """A study, or a part of one, as plain data, with where each value came from.
 
-    `overlays` holds, for each value that was set afterwards, its place or the key that it was copied from.
+    `source` names the file, or whatever else gave the data. `lines` holds each key that was written there, with its
+    line if it has one. `overlays` holds, for each value that was set afterwards, its place or the key that it was
+    copied from. `objects` holds the Python objects that stand-ins in `data` stand for; a store's study has none.
     """
 
     data: Any
     source: str
-    lines: Mapping[Key, int] = field(default_factory=dict)
+    lines: Mapping[Key, int | None] = field(default_factory=dict)
     overlays: tuple[tuple[Key, str | Key], ...] = ()
+    objects: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def place(self, key: Key, *, in_full: bool = False) -> str:
         """Return where a key was written. A warning is kept in the store, so only an error names the folder."""
@@ -84,7 +87,7 @@ class Document:
                 return self.place(below[0], in_full=in_full)
             key = key[:-1]
         source = self.source if in_full else PurePath(self.source).name
-        return f"{source}, line {self.lines[key]}" if key in self.lines else source
+        return f"{source}, line {self.lines[key]}" if self.lines.get(key) else source
 
     def error(self, key: Key, text: str) -> InputError:
         """An error whose text goes on from the key's name."""
@@ -305,7 +308,7 @@ def _scalar(node: yaml.ScalarNode, key: Key) -> Any:
         return _WORDS[text.lower()]
     if _is_text(key):
         return text
-    if _WHOLE.fullmatch(text) and len(text) <= _MAX_DIGITS:
+    if _WHOLE.fullmatch(text) and len(text) <= MAX_DIGITS:
         return int(text)
     if _DECIMAL.fullmatch(text):
         return float(text)

@@ -1,11 +1,11 @@
-"""From a study file and its overrides to a `Study`."""
+"""From a document and its overrides to a checked `Study`. A file, a mapping or a store gives the document."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dttmc.errors import InputError
 from dttmc.readers.position_checks import Region
@@ -23,8 +23,9 @@ from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.transmitters import Network, Networks
 from dttmc.study.moved_offsets import check_moved_offsets
 from dttmc.study.notes import Notes
-from dttmc.study.overrides import apply_overrides, parse_override, plain
+from dttmc.study.overrides import apply_overrides, parse_override
 from dttmc.study.presets import expand
+from dttmc.study.python_values import document_from_python
 from dttmc.study.rules import unused
 from dttmc.study.study import Definition, Study
 from dttmc.study.surroundings import check_maps, note_replaced
@@ -34,12 +35,13 @@ from dttmc.study.validation import validate, validate_given
 if TYPE_CHECKING:
     import shapely
 
-__all__ = ["amend", "load", "parse_override", "plain", "region_of", "reload", "restore", "varied", "with_inputs"]
+__all__ = ["amend", "load", "parse_override", "region_of", "reload", "restore", "varied", "with_inputs"]
 
 MAX_BYTES = 5_000_000
 
 
 def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
+    """Return the study of a YAML file. Its paths are relative to the file's folder."""
     notes = Notes()
     with notes.catching():
         written = parse(read_text(path, max_bytes=MAX_BYTES), str(path))
@@ -47,15 +49,34 @@ def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
         raise InputError(
             f"{path}: this is not a study, which is a mapping of keys. `dttmc example` lists some to copy."
         )
+    return load_document(written, path.parent, overrides, default_name=path.stem, notes=notes)
+
+
+def load_mapping(mapping: Mapping[str, Any], overrides: Iterable[Override] = ()) -> Study:
+    """Return the study of nested dicts and lists. Its paths are relative to the working folder."""
+    return load_document(document_from_python(mapping, "the study"), Path(), overrides)
+
+
+def load_document(
+    written: Document,
+    folder: Path,
+    overrides: Iterable[Override] = (),
+    *,
+    default_name: str = "study",
+    notes: Notes | None = None,
+) -> Study:
+    """Return the study of a document, with its input files read from `folder`. `notes` holds any warnings so far."""
+    notes = notes or Notes()
     document = apply_overrides(written, overrides, notes)
-    if "name" not in document.data:
-        document = replace(document, data={"name": path.stem, **document.data})
-    files = InputFiles(path.parent, notes)
+    if document.get(("name",)) is None:
+        unnamed = {key: value for key, value in document.data.items() if key != "name"}
+        document = replace(document, data={"name": default_name, **unnamed})
+    files = InputFiles(folder, notes)
     channels_mhz = channels.channels_mhz(document, files)
     definition, documents = _define(document, channels_mhz, migration.DEFAULTS, notes)
     check_moved_offsets(written, definition, documents)
     axes = dimensions.named(definition.axes, [None] * len(definition.axes))
-    return with_inputs(replace(definition, axes=axes), documents, path.parent, notes, files)
+    return with_inputs(replace(definition, axes=axes), documents, folder, notes, files)
 
 
 @plugin.on_record()

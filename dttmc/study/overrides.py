@@ -1,21 +1,18 @@
 """Values from `--set` or from Python. None is undone in silence, by another of them, a case or the sweep."""
 
 import contextlib
-import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from dttmc.errors import InputError
 from dttmc.schema.scenario import Scenario, StudyFile
 from dttmc.study import keys, sweep
-from dttmc.study.document import MAX_DEPTH, MAX_VALUES, Document, Key, dotted, key_for, parse, too_large, within
+from dttmc.study.document import Document, Key, dotted, key_for, parse, within
 from dttmc.study.notes import Notes
+from dttmc.study.python_values import document_from_python
 from dttmc.study.sweep import Case, Override
 from dttmc.study.validation import refuse_unknown_keys
-
-_LARGEST_WHOLE = 10**40
 
 
 def parse_override(text: str) -> Override:
@@ -30,38 +27,23 @@ def parse_override(text: str) -> Override:
     raise InputError(f"{place}: write KEY=VALUE, such as duty_cycle=0.5. To remove a key, write KEY=null.")
 
 
-def plain(value: Any, place: str) -> Any:
-    """A caller's value as a study file would have given it."""
-    count = 0
-
-    def convert(value: Any, depth: int) -> Any:
-        nonlocal count
-        count += 1
-        size = value.size if isinstance(value, np.ndarray) else 0
-        if count + size > MAX_VALUES or depth > MAX_DEPTH:
-            raise too_large(place)
-        if isinstance(value, np.floating) or (isinstance(value, np.ndarray) and value.dtype.kind == "f"):
-            # By way of the digits, so that a float32 0.1 stays 0.1.
-            value = np.asarray(value).astype(str).astype(float)
-        if isinstance(value, np.ndarray | np.generic):
-            value = value.tolist()
-        if isinstance(value, Mapping):
-            return {str(name): convert(child, depth + 1) for name, child in value.items()}
-        if isinstance(value, list | tuple | range):
-            return [convert(child, depth + 1) for child in value]
-        if isinstance(value, int) and abs(value) >= _LARGEST_WHOLE:
-            raise InputError(f"{place}: this number has more than 40 digits. Correct it.")
-        if isinstance(value, str | int | float | os.PathLike | None):
-            return os.fspath(value) if isinstance(value, os.PathLike) else value
-        raise InputError(
-            f"{place}: a study cannot hold this {type(value).__name__}. Give numbers, text, lists and dicts."
-        )
-
-    return convert(value, 0)
+def overrides_from_python(values: Mapping[str, Any] | None) -> list[Override]:
+    """Return the overrides of a Python caller's mapping of KEYs to values."""
+    if not isinstance(values, Mapping | None):
+        raise InputError("overrides must map KEYs to values, as in {'duty_cycle': 0.5}.")
+    overrides = []
+    for key, value in (values or {}).items():
+        place = f"overrides[{key!r}]"
+        converted = document_from_python(value, place, tuple(str(key).split(".")))
+        overrides.append(Override(str(key), converted.data, place, converted.objects))
+    return overrides
 
 
 def apply_overrides(written: Document, overrides: Iterable[Override], notes: Notes) -> Document:
-    document, finder = written, keys.Finder(written)
+    overrides = list(overrides)
+    objects = {stand_in: kept for source in (written, *overrides) for stand_in, kept in source.objects.items()}
+    document = replace(written, objects=objects)
+    finder = keys.Finder(document)
     applied: dict[Key, Override] = {}
     for override in overrides:
         key = _as_written(finder.find(override.key, override.place), document, finder)

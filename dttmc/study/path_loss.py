@@ -12,8 +12,7 @@ from dttmc.radio.units import Floats
 from dttmc.schema.fields import FREQUENCY_MHZ, MAX_HEIGHT_M
 from dttmc.schema.propagation import HALF_THE_EARTH_KM, Argument, PropagationOnly
 from dttmc.schema.propagation.link import PathArguments
-from dttmc.study.document import Document
-from dttmc.study.overrides import plain
+from dttmc.study.python_values import document_from_python
 from dttmc.study.validation import validate
 
 _PLACE = "path_loss"
@@ -26,7 +25,7 @@ _RANGES = {
 
 
 def median_loss_db(mapping: Mapping[str, Any], arguments: Mapping[Argument, ArrayLike]) -> Floats:
-    model = validate(PropagationOnly, Document({"propagation": plain(mapping, _PLACE)}, _PLACE)).propagation
+    model = validate(PropagationOnly, document_from_python({"propagation": mapping}, _PLACE)).propagation
     for key in model.drawn_percents:
         raise InputError(f"{_PLACE}: {key} is a distribution, which only a study draws from. Give a number.")
     link = {name: _checked(name, values) for name, values in arguments.items()}

@@ -13,6 +13,7 @@ from dttmc.schema.scenario import Scenario
 from dttmc.study import keys, loading, sweep
 from dttmc.study.document import Key, dotted
 from dttmc.study.inputs.files import first_changed
+from dttmc.study.python_values import document_from_python
 from dttmc.study.study import Definition, Study
 
 _STEPS = 10
@@ -110,7 +111,8 @@ def _is_number(value: Any) -> bool:
 
 def pose(study: Study, vary: str, between: Any, target: Any) -> tuple[Study, Problem]:
     """The study with the scan as one more sweep. That replaces any values that the sweep or the cases gave the key."""
-    between, target = loading.plain(between, "between"), loading.plain(target, "target")
+    between = document_from_python(between, "between").data
+    target = document_from_python(target, "target").data
     if not (isinstance(between, list) and len(between) == 2 and all(map(_is_number, between))):
         raise InputError(f"--between is {between!r}. Give two numbers, the ends of the range to search.")
     low, high = sorted(map(float, between))

@@ -131,8 +131,8 @@ def test_a_negative_number_is_no_flag(cli, study, ends, cause):
 
 def test_python_arguments_of_the_wrong_kind(study):
     store = study.with_suffix(".zarr")
-    with pytest.raises(dttmc.InputError, match="not from a dict"):
-        dttmc.run({"trials": 1}, store)
+    with pytest.raises(dttmc.InputError, match="cannot be a list"):
+        dttmc.run([{"trials": 1}], store)
     with pytest.raises(dttmc.InputError, match="given by its path"):
         dttmc.analyse(dttmc.load_study(study))
     with pytest.raises(dttmc.InputError, match=r"Give a distributed\.Client"):

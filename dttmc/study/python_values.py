@@ -1,0 +1,105 @@
+"""Turning what a Python caller gives into the plain data that a study file would have given.
+
+A value that is not data, such as a function, becomes a *stand-in*: a short text that names it and holds a digest of
+its content. So a document stays JSON, a store can record it, and two studies differ whenever their objects do.
+"""
+
+import numbers
+import os
+from collections.abc import KeysView, Mapping, Sequence, ValuesView
+from typing import Any
+
+import numpy as np
+
+from dttmc.errors import InputError
+from dttmc.schema.stand_ins import stand_in_for
+from dttmc.study.document import MAX_DEPTH, MAX_DIGITS, MAX_VALUES, Document, Key, dotted, too_large, walk
+
+
+def document_from_python(value: Any, place: str, key: Key = ()) -> Document:
+    """Return a copy of `value` as plain data, with the objects that its stand-ins stand for.
+
+    `place` begins each error about it. `key` is where it will stand in a study, or the end of that path.
+    """
+    converter = _Converter(place)
+    data = converter.plain(value, key)
+    return Document(data, place, dict.fromkeys(written for written, _ in walk(data)), objects=converter.objects)
+
+
+class _Converter:
+    """Copies one value, and gathers its objects by their stand-ins."""
+
+    def __init__(self, place: str) -> None:
+        self._place = place
+        self._count = 0
+        self.objects: dict[str, Any] = {}
+
+    def plain(self, value: Any, key: Key) -> Any:
+        """Return the value at `key` as dicts, lists, text, numbers, flags and None."""
+        self._count += 1
+        if self._count > MAX_VALUES or len(key) > MAX_DEPTH:
+            raise too_large(self._place)
+        if value is None or isinstance(value, bool):
+            return value
+        if isinstance(value, np.ndarray | np.generic):
+            return self._from_numpy(value, key)
+        if isinstance(value, str):
+            return str.__str__(value)  # The text itself, also of an enum.
+        if isinstance(value, numbers.Integral):
+            if abs(int(value)) >= 10**MAX_DIGITS:
+                raise self._error(key, f"has more than {MAX_DIGITS} digits. Correct it.")
+            return int(value)
+        if isinstance(value, numbers.Real):
+            return float(value)
+        if isinstance(value, os.PathLike):
+            return os.fsdecode(value)
+        if isinstance(value, Mapping):
+            return self._from_mapping(value, key)
+        if isinstance(value, Sequence | KeysView | ValuesView) and not isinstance(value, bytes | bytearray):
+            return [self.plain(item, (*key, index)) for index, item in enumerate(value)]
+        return self._from_object(value, key)
+
+    def _from_object(self, value: Any, key: Key) -> Any:
+        """Return what takes the place of a value that is not plain data. Each kind of object has its branch here."""
+        if is_instance(value, "pandas", "Series", "Index", "ExtensionArray"):
+            return self.plain(np.asarray(value), key)
+        raise self._error(key, f"cannot hold this {type(value).__name__}. Give numbers, text, lists and dicts.")
+
+    def _stand_in(self, label: str, digest: str, kept: Any) -> str:
+        """Return the stand-in of an object, and keep `kept` under it. The caller must not be able to change `kept`."""
+        stand_in = stand_in_for(label, digest)
+        self.objects[stand_in] = kept
+        return stand_in
+
+    def _from_numpy(self, value: Any, key: Key) -> Any:
+        if self._count + value.size > MAX_VALUES:
+            raise too_large(self._place)
+        if np.ma.is_masked(value):
+            raise self._error(key, "has masked values. Fill them, or leave them out.")
+        if value.dtype.kind in "mM":
+            raise self._error(key, f"cannot hold a {value.dtype}. Give a number, in the unit that the key names.")
+        if value.dtype.kind == "f":
+            # By way of the digits, so that a float32 0.1 stays 0.1.
+            value = np.asarray(value).astype(str).astype(float)
+        return self.plain(value.tolist(), key)
+
+    def _from_mapping(self, mapping: Mapping[Any, Any], key: Key) -> dict[str, Any]:
+        copy: dict[str, Any] = {}
+        for label, value in mapping.items():
+            if not isinstance(label, str | numbers.Real | np.bool_):
+                raise self._error(key, f"has a key that is a {type(label).__name__}. Make it text.")
+            name = str.__str__(label) if isinstance(label, str) else str(label)
+            if name in copy:
+                raise self._error((*key, name), "is repeated, as a number and as text. Keep one of the two.")
+            copy[name] = self.plain(value, (*key, name))
+        return copy
+
+    def _error(self, key: Key, text: str) -> InputError:
+        return InputError(f"{self._place}: {dotted(key) or 'it'} {text}")
+
+
+def is_instance(value: Any, package: str, *class_names: str) -> bool:
+    """Return whether a value is of one of a package's classes, without importing the package."""
+    return any(
+        base.__name__ in class_names and base.__module__.partition(".")[0] == package for base in type(value).__mro__
+    )
