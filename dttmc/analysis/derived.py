@@ -14,7 +14,7 @@ from dttmc.coverage.layout import Layout
 from dttmc.coverage.wanted import NetworkSignal, WantedSide
 from dttmc.radio import channel
 from dttmc.radio.units import eirp_dbm, to_db
-from dttmc.schema import distances, mechanisms
+from dttmc.schema import deployment, link_lengths, mechanisms
 from dttmc.schema.distributions import Varying, extent, median
 from dttmc.schema.placement import is_whole_field
 from dttmc.schema.scenario import Interferer, Scenario
@@ -101,7 +101,7 @@ def _victim(cell: Scenario, side: WantedSide) -> Facts:
     if link := cell.wanted.link:
         yield from _ends("eirp_dbm", link.power_dbm, float(link.antenna.peak_dbi(victim.centre_mhz)))
         yield from _ends("tx_height_m", link.height_m)
-        yield from _ends("link_km", distances.wanted_distance_km(cell) or 0.0)
+        yield from _ends("link_km", link_lengths.wanted_distance_km(cell) or 0.0)
     yield from (
         (name, getattr(receiver, name)) for name in ("noise_dbm", "criterion", "threshold_db", "sensitivity_dbm")
     )
@@ -129,7 +129,7 @@ def _ends(name: str, quantity: Varying, added: float = 0.0) -> Facts:
 
 
 def _group(cell: Scenario, group: Interferer) -> Facts:
-    victim, spread = cell.victim, distances.spread(cell, group)
+    victim, spread = cell.victim, deployment.spread(cell, group)
     gain_dbi = float(group.antenna.peak_dbi(median(group.frequency_mhz)))
     if isinstance(group.placement, Sites):
         yield from _sites(group, group.placement, gain_dbi)
@@ -141,7 +141,7 @@ def _group(cell: Scenario, group: Interferer) -> Facts:
         yield "cut_off_km", group.placement.radius_km
     else:
         yield from (("count", spread.count), ("radius_km", spread.outer_km if spread.count else None))
-    for offset_mhz in {mhz for ends in distances.offsets_mhz(victim, group) for mhz in ends}:
+    for offset_mhz in {mhz for ends in mechanisms.offsets_mhz(victim, group) for mhz in ends}:
         yield "offset_mhz", offset_mhz
         if group.aclr_db is not None:
             yield "unwanted_rejection_db", float(channel.at_offset(group.aclr_db, offset_mhz))
@@ -152,7 +152,7 @@ def _group(cell: Scenario, group: Interferer) -> Facts:
             yield "unwanted_rejection_db", 0.0 - float(to_db(share))
         if mechanisms.given(group, mechanisms.BLOCKINGS):
             yield "blocking_rejection_db", float(mechanisms.blocking_attenuation_db(victim, group, offset_mhz))
-    if (length_km := distances.own_distance_km(group)) is not None:
+    if (length_km := link_lengths.own_distance_km(group)) is not None:
         yield from _ends("link_km", length_km)
 
 
@@ -166,4 +166,4 @@ def _sites(group: Interferer, sites: Sites, gain_dbi: float) -> Facts:
         yield from (("eirp_dbm", float(end(own_dbm))) for end in (np.nanmin, np.nanmax))
     if np.isnan(own_dbm).any():
         yield from _ends("eirp_dbm", group.power_dbm, gain_dbi - sites.power_cut_db)
-    yield from _ends("tx_height_m", distances.as_listed(group).height_m)
+    yield from _ends("tx_height_m", deployment.as_listed(group).height_m)

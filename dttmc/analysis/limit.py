@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from dttmc.event.wanted import WantedDistribution, wanted_distribution
-from dttmc.schema import distances
+from dttmc.schema import link_lengths
 from dttmc.schema.distributions import Distribution, extent
 from dttmc.schema.scenario import Scenario
 
@@ -55,7 +55,7 @@ def highest_passing(limit: float) -> float:
 
 def _local_law(scenario: Scenario) -> WantedDistribution:
     """Return the wanted level's law at one place. The length of a link is no part of σ, so it is held at its most."""
-    link, distance_km = scenario.wanted.link, distances.wanted_distance_km(scenario)
+    link, distance_km = scenario.wanted.link, link_lengths.wanted_distance_km(scenario)
     if link is None or not isinstance(distance_km, Distribution):
         return wanted_distribution(scenario)
     lengths = dict.fromkeys(("radius_km", "noise_limited", "traffic_limited", "min_distance_km"))

@@ -9,8 +9,8 @@ from dttmc.coverage.layout import Layout
 from dttmc.coverage.tile import Coverage
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
+from dttmc.schema.link_lengths import roaming_radius_km
 from dttmc.schema.places import Grid, Points, Radial
-from dttmc.schema.roaming import roaming_radius_km
 from dttmc.schema.scenario import Scenario
 from dttmc.study.study import Definition
 

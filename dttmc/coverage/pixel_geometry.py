@@ -7,7 +7,7 @@ from dttmc.coverage.layout import Layout
 from dttmc.coverage.wanted import WantedSide
 from dttmc.geo import grid as grids
 from dttmc.geo.nearby import PixelGeometry
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.sites import MAX_SECTORS_SEEN
 from dttmc.study.notes import Notes
 from dttmc.study.study import Study
@@ -49,7 +49,7 @@ def check_sites(study: Study, layout: Layout, notes: Notes) -> None:
     searches = {
         (name, sites.listed, sites.radius_km, cell.interferers[name].propagation.reach_km): side
         for cell, side in zip(study.cells, layout.sides, strict=True)
-        for name, sites in distances.sites_of(cell).items()
+        for name, sites in deployment.sites_of(cell).items()
         if sites.listed
     }
     pixels = sampled_pixels(layout) if searches else None

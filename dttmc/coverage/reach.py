@@ -13,7 +13,7 @@ from dttmc.coverage.paths import within
 from dttmc.coverage.tile import is_served
 from dttmc.coverage.wanted import NetworkSignal, WantedSide
 from dttmc.geo import grid as grids
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Document, dotted
 from dttmc.study.notes import Notes
@@ -74,12 +74,12 @@ def check_tied_paths(layout: Layout, cells: Sequence[Scenario], document: Docume
     served = functools.cache(functools.partial(_from_servers, layout))
     for cell, side in zip(cells, layout.sides, strict=True):
         for name, group in cell.interferers.items():
-            if not (cell.wanted.transmitters and distances.is_tied_to_transmitter(group)):
+            if not (cell.wanted.transmitters and deployment.is_tied_to_transmitter(group)):
                 continue
             (pixels_km, margin_km), key, model = served(side), ("interferers", name, "placement"), group.propagation
             if not pixels_km.size:
                 continue
-            nearest_km, farthest_km = distances.tied_lengths_km(group, pixels_km)
+            nearest_km, farthest_km = deployment.tied_lengths_km(group, pixels_km)
             for limit, km in model.exceeded("distance_km", [farthest_km + margin_km, max(nearest_km - margin_km, 0)]):
                 text = f"can be {km:.4g} km from a served pixel, but {limit.describe(model.model)}."
                 if limit.doubt:

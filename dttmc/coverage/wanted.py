@@ -20,8 +20,8 @@ from dttmc.radio.receiver import Receiver
 from dttmc.radio.units import Floats, Value, eirp_dbm, from_db, isotropic_dbm, to_db
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.distributions import median
+from dttmc.schema.link_lengths import roaming_radius_km
 from dttmc.schema.places import Transmitter
-from dttmc.schema.roaming import roaming_radius_km
 from dttmc.schema.scenario import Scenario, Victim
 from dttmc.study.inputs.repeats import SAME_MAST_KM
 from dttmc.study.inputs.transmitters import Network

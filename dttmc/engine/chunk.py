@@ -24,7 +24,7 @@ from dttmc.event.victim import Places
 from dttmc.event.wanted import wanted_distribution
 from dttmc.geo.nearby import PixelGeometry
 from dttmc.radio.units import Floats, Value
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
 from dttmc.study.inputs.sites.numbering import Numbers
 from dttmc.study.rules.advice import may_leave_range
@@ -119,7 +119,7 @@ def _parts(cells: Mapping[int, Scenario], victims: Victims) -> Iterator[NDArray[
     searches = {
         (each.listed, pixel_geometry, each.radius_km)
         for scenario, pixel_geometry in zip(cells.values(), victims.pixel_geometry, strict=False)
-        for each in distances.sites_of(scenario).values()
+        for each in deployment.sites_of(scenario).values()
         if each.listed
     }
     counts = [

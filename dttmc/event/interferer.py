@@ -18,7 +18,7 @@ from dttmc.expr.pieces import Pieces
 from dttmc.radio import channel, power
 from dttmc.radio.antenna import cross_polar_db
 from dttmc.radio.units import Value, from_db, to_db
-from dttmc.schema import distances, mechanisms
+from dttmc.schema import deployment, link_lengths, mechanisms
 from dttmc.schema.distributions import extent
 from dttmc.schema.link import OwnLink, Stepped
 from dttmc.schema.placement import Hexagonal, Poisson, Relative
@@ -33,10 +33,10 @@ _NO_SHARE = 1e-30
 class Group:
     """Each quantity has a value for every link. `place` puts the links elsewhere than the study's placement does."""
 
-    def __init__(self, scene: Scene, name: str, spread: distances.Spread, place: Placer | None = None) -> None:
+    def __init__(self, scene: Scene, name: str, spread: deployment.Spread, place: Placer | None = None) -> None:
         scenario, victim_link = scene.scenario, scene.victim_link
         self._victim, self._viewer = scenario.victim, victim_link
-        self.name, self.keys = name, distances.as_listed(scenario.interferers[name])
+        self.name, self.keys = name, deployment.as_listed(scenario.interferers[name])
         self.counted = mechanisms.counted(scenario, self.keys)
         keys, written, draws = self.keys, scenario.interferers[name], Draws(name, name)
 
@@ -56,7 +56,7 @@ class Group:
 
         frequency_mhz = placed.value_of("frequency_mhz", draws.drawn("frequency", written.frequency_mhz).value)
         self._frequency = Drawn(frequency_mhz, extent(keys.frequency_mhz))
-        self.offsets_mhz = distances.offsets_mhz(self._victim, keys)
+        self.offsets_mhz = mechanisms.offsets_mhz(self._victim, keys)
         offset_mhz = self._frequency.value - victim_link.frequency.value
         self.offset_mhz = offset_mhz if is_random(offset_mhz) else round(offset_mhz, 9)
         self._body_db = draws.value("body loss", keys.body_loss_db or 0.0)
@@ -96,7 +96,7 @@ class Group:
         return deviate
 
     def _controlled_dbm(self, link: OwnLink, far: End, draws: Draws) -> Value:
-        along, control, length = self.placed.own, self.keys.power_control, distances.own_distance_km(self.keys)
+        along, control, length = self.placed.own, self.keys.power_control, link_lengths.own_distance_km(self.keys)
         assert along and control and link.propagation and length
         rise_km, frequency = self._end.rise_km(far), self._frequency
         receiver = Mounted.of(link.antenna, draws, "its receiver's", along.back(), -rise_km)
@@ -262,7 +262,7 @@ def chain_gain_db(victim: Victim) -> float:
     return gain_db - (victim.filter.insertion_loss_db if victim.filter else 0.0)
 
 
-def _place(scene: Scene, name: str, spread: distances.Spread, shadowed: bool) -> Placed:
+def _place(scene: Scene, name: str, spread: deployment.Spread, shadowed: bool) -> Placed:
     placement = scene.scenario.interferers[name].placement
     if isinstance(placement, Relative):
         return placements.relative(scene, name, placement, shadowed)

@@ -13,7 +13,7 @@ from dttmc.event.geometry import Displacement
 from dttmc.expr.expression import is_random, node
 from dttmc.radio import indoor as indoors
 from dttmc.radio.units import DB_PER_OCTAVE, Floats, Value
-from dttmc.schema.distances import NEAREST_KM
+from dttmc.schema.deployment import NEAREST_KM
 from dttmc.schema.distributions import Extent, Varying
 from dttmc.schema.link import Building, Indoor, ReceiverIndoor
 from dttmc.schema.propagation import Model

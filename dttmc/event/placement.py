@@ -16,7 +16,7 @@ from dttmc.expr.pieces import Pieces
 from dttmc.expr.rows import Rows
 from dttmc.geo.nearby import Seen
 from dttmc.radio.units import Value
-from dttmc.schema import distances
+from dttmc.schema import deployment, link_lengths
 from dttmc.schema.distributions import Distribution, extent
 from dttmc.schema.placement import Closest, Relative
 from dttmc.schema.scenario import Interferer, Scenario
@@ -94,7 +94,7 @@ def shadow_tilt(scene: Scene, name: str, number: Value, count: Value, share: Val
 
 def own_arrow(group: Interferer, draws: Draws) -> Displacement | None:
     """Return the way from each interferer to its own receiver, if it has a link."""
-    distance_km = distances.own_distance_km(group)
+    distance_km = link_lengths.own_distance_km(group)
     if group.link is None or distance_km is None:
         return None
     squared_km2 = squared_quantile(distance_km, draws.uniform("own distance"))
@@ -120,11 +120,11 @@ def _one_of(
 
 
 def by_density(
-    scene: Scene, name: str, spread: distances.Spread, is_shadowed: bool, *, is_poisson: bool, stretch: Value = 1.0
+    scene: Scene, name: str, spread: deployment.Spread, is_shadowed: bool, *, is_poisson: bool, stretch: Value = 1.0
 ) -> Placed:
     """Return interferers that are uniform in a ring. In each event `stretch` multiplies the ring's area."""
     group, draws = scene.scenario.interferers[name], Draws(name, name)
-    inner_km2, is_closest = max(spread.inner_km, distances.NEAREST_KM) ** 2, isinstance(group.placement, Closest)
+    inner_km2, is_closest = max(spread.inner_km, deployment.NEAREST_KM) ** 2, isinstance(group.placement, Closest)
     span_km2 = spread.count * spread.km2_each / math.pi
     nearness = Nearness.of(scene.near_km2(group, spread.inner_km) / span_km2)
     u, present = draws.uniform("distance"), 1.0

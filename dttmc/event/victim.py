@@ -13,7 +13,7 @@ from dttmc.event.paths import End, Route
 from dttmc.expr.rows import per_pixel
 from dttmc.geo.nearby import PixelGeometry
 from dttmc.radio.units import Floats, Value
-from dttmc.schema import distances
+from dttmc.schema import deployment, link_lengths
 from dttmc.schema.distributions import Distribution, Varying, extent
 from dttmc.schema.link import WantedLink
 from dttmc.schema.scenario import Scenario
@@ -66,7 +66,7 @@ def viewer_of(scenario: Scenario, places: Places | None) -> VictimLink:
             median_dbm, along = served_dbm, Displacement.polar(1.0, 0.0)
             if places:
                 median_dbm += per_pixel(places.wanted_dbm - served_dbm)
-                if wanted.transmitters and distances.depends_on_server(scenario):
+                if wanted.transmitters and deployment.depends_on_server(scenario):
                     along = Displacement.polar(per_pixel(places.server_km**2), per_pixel(places.server_deg))
             # A map's level is that indoors only if every receiver is.
             median_dbm -= end.wall_db if end.indoor and end.indoor.share < 1 else 0.0
@@ -99,8 +99,8 @@ def _from_link(
 ) -> tuple[Displacement, Mounted, Value, Value, Value]:
     victim, model, distance_km = (
         scenario.victim,
-        distances.wanted_model(scenario),
-        distances.wanted_distance_km(scenario),
+        link_lengths.wanted_model(scenario),
+        link_lengths.wanted_distance_km(scenario),
     )
     assert model is not None and distance_km is not None
     squared_km2 = squared_quantile(distance_km, DRAWS.uniform("wanted distance"))

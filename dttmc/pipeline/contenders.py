@@ -15,7 +15,7 @@ from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.geo.window import Window
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import Chunk, batches_of
-from dttmc.schema.roaming import roaming_radius_km
+from dttmc.schema.link_lengths import roaming_radius_km
 
 Pixels = NDArray[np.int64]
 

@@ -17,7 +17,7 @@ from dttmc.event.importance import UNTILTED
 from dttmc.pipeline import sampling, tasks
 from dttmc.pipeline.job import Job
 from dttmc.radio.units import Floats
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.placement import Hexagonal, Poisson
 from dttmc.schema.propagation.plugin import Plugin
 from dttmc.schema.scenario import Scenario
@@ -42,7 +42,7 @@ def left_out(job: Job, block: int) -> dict[int, dict[str, float]]:
     No cell's figures depend on the others. Those that take the same pixels and events are simulated together.
     """
     scenarios = job.cells(block)
-    found = {cell: {NAME: 0.0} for cell, scenario in scenarios.items() if not distances.bounds_of(scenario)}
+    found = {cell: {NAME: 0.0} for cell, scenario in scenarios.items() if not deployment.bounds_of(scenario)}
     cells = [cell for cell, scenario in scenarios.items() if cell not in found and _can_simulate(job, scenario)]
     if not cells:
         return found
@@ -78,7 +78,7 @@ def _can_simulate(job: Job, scenario: Scenario) -> bool:
         return True
     groups = scenario.interferers.values()
     models = [*(group.propagation for group in groups), *(group.link.propagation for group in groups if group.link)]
-    return not distances.sites_of(scenario) and not any(isinstance(model, Plugin) for model in models)
+    return not deployment.sites_of(scenario) and not any(isinstance(model, Plugin) for model in models)
 
 
 def _p_i(job: Job, cells: Mapping[int, Scenario], victims: "Victims", events: range, *, is_whole: bool) -> Floats:
@@ -121,13 +121,13 @@ def _samples(job: Job, block: int) -> list[Coverage]:
 def _whole(scenario: Scenario) -> Scenario:
     """The cell without its bounds. The interferers within them keep their draws."""
     groups = dict(scenario.interferers)
-    for name in distances.bounds_of(scenario):
+    for name in deployment.bounds_of(scenario):
         group, placement = groups[name], groups[name].placement
         if isinstance(placement, Sites | Hexagonal):
             unbounded = placement.model_copy(update={placement.bound_key: None})
             groups[name] = group.model_copy(update={"placement": unbounded})
             continue
-        spread = distances.spread(scenario, group)
+        spread = deployment.spread(scenario, group)
         bound_km = math.sqrt(spread.inner_km**2 + spread.count * spread.km2_each / math.pi)
         if bound_km < group.propagation.reach_km * (1 - 1e-9):
             density_per_km2 = placement.model_dump()["density_per_km2"]
@@ -146,7 +146,7 @@ def doubts(job: Job, totals: Mapping[int, Mapping[str, float]]) -> Iterator[str]
             large.append((found[NAME], found["sampled_p_i"], cell))
     if large:
         added, near, cell = max(large)
-        bounds = " and ".join(f"{key} of {name}" for name, key in distances.bounds_of(job.study.cells[cell]).items())
+        bounds = " and ".join(f"{key} of {name}" for name, key in deployment.bounds_of(job.study.cells[cell]).items())
         yield (
             f"In {len(large):,} of {len(totals):,} cells the interferers beyond the study's bound matter: they would "
             f"raise the mean p_I of some sampled pixels from {100 * near:.3g} % to {100 * (near + added):.3g} %. "

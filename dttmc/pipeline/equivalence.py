@@ -20,7 +20,7 @@ from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.expression import is_random, split
 from dttmc.expr.ratio import common, ratio
 from dttmc.radio.receiver import Criterion
-from dttmc.schema import distances, mechanisms
+from dttmc.schema import deployment, mechanisms
 from dttmc.schema.fields import Section
 from dttmc.schema.places import Edge, Grid
 from dttmc.schema.scenario import Scenario
@@ -118,7 +118,7 @@ def check_sites_drawn(new: Scenario, old: Scenario, sectors: Mapping[str, float]
     `sectors` holds the length of each group's table, which a store's sketch of it does not show.
     """
     if is_threshold_blurred(old) and not is_threshold_blurred(new):
-        for name, sites in distances.sites_of(old).items():
+        for name, sites in deployment.sites_of(old).items():
             if sites.radius_km is None and sectors.get(name, 0) > USUAL_LINKS:
                 raise Unanswerable(f"so sharp a threshold may need more of the sites of {name} drawn")
 
@@ -147,13 +147,13 @@ def _entanglements(cell: Scenario) -> Iterator[str]:
     yield from ["both unwanted emission and blocking"] * (counted >= {"unwanted", "blocking"})
     for name in ("blocking_ratio_db", "blocking_level_dbm", "emission_floor", "unwanted_dbm", "power_control"):
         yield from [name] * any(getattr(group, name) is not None for group in groups)
-    lists = [own.listed for own in distances.sites_of(cell).values() if own.listed]
+    lists = [own.listed for own in deployment.sites_of(cell).values() if own.listed]
     has_powers = any(not np.isnan([own.power_dbm, own.eirp_dbm]).all() for own in lists)
     yield from ["sectors with powers of their own"] * has_powers
     yield from ["wanted.max_dbm"] * (cell.wanted.max_dbm is not None)
     own_links = cell.wanted.link, *(group.link for group in groups)
     yield from ["a noise-limited link"] * any(link and link.noise_limited for link in own_links)
-    yield from ["interferers placed by the transmitter"] * any(map(distances.is_tied_to_transmitter, groups))
+    yield from ["interferers placed by the transmitter"] * any(map(deployment.is_tied_to_transmitter, groups))
 
 
 def _wanted_shift_db(new: Scenario, old: Scenario, mine: Event, theirs: Event) -> float:
@@ -182,7 +182,7 @@ def changeable_keys(study: Definition, contents: Contents) -> list[str]:
         keys += ["time_window"] * bool(contents.lattice or not needs_histogram)
     verdicts: dict[str, bool] = {}
     for cell in _kinds(study):
-        sectors = {name: len(sites.listed or ()) for name, sites in distances.sites_of(cell).items()}
+        sectors = {name: len(sites.listed or ()) for name, sites in deployment.sites_of(cell).items()}
         for key, changed in _trials(cell):
             try:
                 check_sites_drawn(changed, cell, sectors)

@@ -15,7 +15,7 @@ from dttmc.event.far_field.site_levels import site_levels_of
 from dttmc.event.interferer import INTERFERENCE
 from dttmc.event.victim import viewer_of
 from dttmc.radio.units import from_db
-from dttmc.schema import distances, mechanisms
+from dttmc.schema import deployment, falloff, mechanisms
 from dttmc.schema.placement import MAX_COUNT, is_whole_field
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.sites import Sites
@@ -48,7 +48,7 @@ def check_whole_fields(
         for cell, name in itertools.product(variants(written) if names else (), names):
             group = cell.interferers[name]
             alike = name, repr(group), repr(cell.victim), cell.mechanisms, division.is_threshold_blurred(cell)
-            if alike in checked or not (mechanisms.counted(cell, group) and distances.spread(cell, group).count):
+            if alike in checked or not (mechanisms.counted(cell, group) and deployment.spread(cell, group).count):
                 continue
             checked.add(alike)
             if isinstance(group.placement, Sites):
@@ -58,7 +58,7 @@ def check_whole_fields(
 
 
 def _bound(cell: Scenario, name: str) -> Key:
-    return "interferers", name, "placement", distances.bound_key(cell.interferers[name])
+    return "interferers", name, "placement", deployment.bound_key(cell.interferers[name])
 
 
 def _noticed(cell: Scenario, term: str) -> float:
@@ -78,7 +78,7 @@ def _check_plane(cell: Scenario, name: str, document: Document, notes: Notes) ->
             f"is missing. {cause}, the whole field needs more than {most:,} interferers drawn in each event. "
             f"Give {key[-1]}.",
         )
-    exponent = distances.exponent_at_reach(group, cell.victim)
+    exponent = falloff.exponent_at_reach(group, cell.victim)
     last_km2 = middles_km2(plane.inner_km, model.reach_km)[-1]
     for term in plane.probe.terms:
         sources = plane.sources[term.place]
@@ -95,13 +95,13 @@ def _check_plane(cell: Scenario, name: str, document: Document, notes: Notes) ->
                 f"interferers beyond would add about {100 * beyond / whole:.2g} % to it. Give {key[-1]}, or choose a "
                 "model that reaches farther.",
             )
-        advised_km2 = distances.advised_km(model) ** 2 - plane.inner_km**2
+        advised_km2 = falloff.advised_km(model) ** 2 - plane.inner_km**2
         doubted = whole if advised_km2 <= 0 else float(plane.beyond(term.place, advised_km2))
         if term.name == INTERFERENCE and doubted > _BEYOND_ADVICE * whole > 0:
             notes.warn(
                 document.place(key[:-1]),
                 f"{100 * min(doubted / whole, 1):.0f} % of the interference of {dotted(key[:2])} comes from beyond the "
-                f"{distances.advised_km(model):g} km that {model.model} is meant for.",
+                f"{falloff.advised_km(model):g} km that {model.model} is meant for.",
                 (key, "advice"),
             )
 
@@ -129,7 +129,7 @@ def _check_sites(cell: Scenario, name: str, layout: Layout, side: WantedSide, do
     if not is_beyond.any():
         return
     table, probe = site_levels_of(cell, name, viewer_of(cell, None))
-    fall = np.maximum(distance_km / model.reach_km, 1) ** -max(distances.exponent_at_reach(group, cell.victim), 0)
+    fall = np.maximum(distance_km / model.reach_km, 1) ** -max(falloff.exponent_at_reach(group, cell.victim), 0)
     for term in probe.terms:
         strengths = probe.factors[term.name] * table.strengths[term.place, :, None] / _noticed(cell, term.name)
         levels = strengths * table.rough_gain(distance_km) * fall

@@ -22,7 +22,7 @@ from dttmc.event.event import event_of
 from dttmc.event.victim import Places
 from dttmc.geo.nearby import PixelGeometry
 from dttmc.geo.window import Window
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.study import blocks
 from dttmc.study.study import Study
 from dttmc.tally.dataset import FIXED, TOTAL, Contents
@@ -167,11 +167,11 @@ class Planner:
     def _contents(self) -> Contents:
         study, keep = self.study, self.study.settings.keep
         aims_differ = self.layout.whole.size > 1 and any(
-            network and distances.depends_on_server(cell)
+            network and deployment.depends_on_server(cell)
             for cell, network in zip(study.cells, study.networks, strict=True)
         )
         drawn = any(side.law.is_drawn for side in self.layout.sides)
-        has_sites = any(map(distances.sites_of, study.cells))
+        has_sites = any(map(deployment.sites_of, study.cells))
         shared = study.settings.estimator == "auto" and not (aims_differ or drawn or has_sites)
         pixel_cells = self.pixels * len(study.cells)
         measured = any(map(requested.uses_signals, study.cells))
@@ -205,7 +205,7 @@ class Planner:
 
     def _places(self, cell: int) -> Places | None:
         """Some pixels that stand for all, where the number of links depends on the pixel."""
-        if not distances.sites_of(self.study.cells[cell]) or not len(self._pixel_geometry.east):
+        if not deployment.sites_of(self.study.cells[cell]) or not len(self._pixel_geometry.east):
             return None
         ones = np.ones(len(self._pixel_geometry.east))
         return Places(ones, ones, ones, pixel_geometry=self._pixel_geometry)

@@ -19,7 +19,7 @@ from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import Chunk
 from dttmc.pipeline.tasks import SCORED, read_coverage
 from dttmc.radio.units import Floats
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.tally.partial import padded
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def stream_of(layout: Layout, window: Window) -> int:
 
 def geometry_by_cell(job: Job, cells: Collection[int], pixels: NDArray[np.int64]) -> list[PixelGeometry]:
     """For each cell, or none if no interferer has a real position. A grid's pixels are the same in every cell."""
-    if not len(pixels) or not any(distances.sites_of(job.study.cells[cell]) for cell in cells):
+    if not len(pixels) or not any(deployment.sites_of(job.study.cells[cell]) for cell in cells):
         return []
     sides = [job.layout.sides[0 if job.layout.grid else cell] for cell in cells]
     found = {side: geometry_of(job.layout, pixels, side) for side in set(sides)}
@@ -71,7 +71,9 @@ def sample(job: Job, chunk: Chunk) -> None:
     cells, layout = job.cells(chunk.block), job.layout
     window = chunk.patch or Window(0, 0, 1, 1)
     networks = job.study.networks
-    if chunk.patch or any(networks[cell] and distances.depends_on_server(scenario) for cell, scenario in cells.items()):
+    if chunk.patch or any(
+        networks[cell] and deployment.depends_on_server(scenario) for cell, scenario in cells.items()
+    ):
         coverages = read_coverage(job, window, chunk.block, NEEDED)
     else:
         coverages = [{} for _ in cells]

@@ -11,8 +11,8 @@ from dttmc.analysis.limit import limit_of
 from dttmc.analysis.places import weighs_pixels_alike
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.report import formatting
+from dttmc.schema.link_lengths import roaming_radius_km
 from dttmc.schema.places import Radial
-from dttmc.schema.roaming import roaming_radius_km
 from dttmc.study.study import Definition
 from dttmc.tally import interval
 

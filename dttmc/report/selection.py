@@ -16,7 +16,7 @@ from dttmc.radio.viewing import allowed_probability
 from dttmc.report import judging, words
 from dttmc.report.text import summary
 from dttmc.report.text.solution import problem_of
-from dttmc.schema.roaming import roaming_radius_km
+from dttmc.schema.link_lengths import roaming_radius_km
 from dttmc.schema.scenario import Scenario
 from dttmc.study import keys
 from dttmc.study.loading import restore

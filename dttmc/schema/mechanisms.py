@@ -2,7 +2,8 @@
 
 from dttmc.radio import channel, receiver
 from dttmc.radio.units import Value
-from dttmc.schema import distances
+from dttmc.schema.deployment import as_listed
+from dttmc.schema.distributions import Extent, extent
 from dttmc.schema.scenario import MECHANISMS, Interferer, Mechanism, Scenario, Victim
 
 EMISSIONS = ("aclr_db", "mask", "unwanted_dbm")
@@ -17,6 +18,28 @@ def given(group: Interferer, names: tuple[str, ...]) -> list[str]:
     return [name for name in names if getattr(group, name) is not None]
 
 
+def offsets_mhz(victim: Victim, group: Interferer) -> list[tuple[float, float]]:
+    """The ranges that the interferer's frequency less the victim's can lie in, rising and apart."""
+    own, other = (_ranges(extent(each.frequency_mhz)) for each in (as_listed(group), victim))
+    if len(own) * len(other) > 1_000_000:
+        own, other = ([(ranges[0][0], ranges[-1][1])] for ranges in (own, other))
+    found: list[tuple[float, float]] = []
+    for low, high in sorted({(round(a - d, 9), round(b - c, 9)) for a, b in own for c, d in other}):
+        if found and low <= found[-1][1]:
+            found[-1] = found[-1][0], max(high, found[-1][1])
+        else:
+            found.append((low, high))
+    return found
+
+
+def _ranges(frequency: Extent) -> list[tuple[float, float]]:
+    return [(value, value) for value in frequency.values] if frequency.values else [(frequency.low, frequency.high)]
+
+
+def nearest_offset_mhz(victim: Victim, group: Interferer) -> float:
+    return min((min(max(0.0, low), high) for low, high in offsets_mhz(victim, group)), key=abs)
+
+
 def overlap_share(victim: Victim, group: Interferer, offset_mhz: Value) -> Value:
     return channel.overlap_share(
         offset_mhz=offset_mhz, interferer_bandwidth_mhz=group.bandwidth_mhz, victim_bandwidth_mhz=victim.bandwidth_mhz
@@ -24,12 +47,12 @@ def overlap_share(victim: Victim, group: Interferer, offset_mhz: Value) -> Value
 
 
 def largest_overlap(victim: Victim, group: Interferer) -> float:
-    return float(overlap_share(victim, group, distances.nearest_offset_mhz(victim, group)))
+    return float(overlap_share(victim, group, nearest_offset_mhz(victim, group)))
 
 
 def offset_outside_mhz(victim: Victim, group: Interferer) -> float | None:
     """Return an offset at which the group can lie outside the victim's channel, or None if it never does."""
-    farthest_mhz = max((mhz for ends in distances.offsets_mhz(victim, group) for mhz in ends), key=abs)
+    farthest_mhz = max((mhz for ends in offsets_mhz(victim, group) for mhz in ends), key=abs)
     common_mhz = overlap_share(victim, group, farthest_mhz) * group.bandwidth_mhz
     return farthest_mhz if common_mhz < _LEAST_OVERLAP * min(victim.bandwidth_mhz, group.bandwidth_mhz) else None
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dttmc.schema import distances
+from dttmc.schema import deployment, link_lengths
 from dttmc.schema.distributions import Extent, extent, median
 from dttmc.schema.maps import ENVIRONMENTS, WANTED, Maps
 from dttmc.schema.propagation import Model
@@ -67,12 +67,12 @@ def _sigma_source(model: Model) -> str:
 
 
 def _wanted(cell: Scenario, masts_m: Extent | None, maps: Maps | None) -> Iterator[_PathAssumptions]:
-    wanted, victim, model = cell.wanted, cell.victim, distances.wanted_model(cell)
+    wanted, victim, model = cell.wanted, cell.victim, link_lengths.wanted_model(cell)
     if model is None:
         return
     victim_m = extent(victim.height_m)
     if wanted.link:
-        distance_km, masts_m = extent(distances.wanted_distance_km(cell) or 0.0), extent(wanted.link.height_m)
+        distance_km, masts_m = extent(link_lengths.wanted_distance_km(cell) or 0.0), extent(wanted.link.height_m)
     else:
         distance_km = Extent(model.least_km, model.reach_km)
     paths = _PathAssumptions(
@@ -97,7 +97,7 @@ def _wanted(cell: Scenario, masts_m: Extent | None, maps: Maps | None) -> Iterat
 
 def _interfering(cell: Scenario, maps: Maps | None) -> Iterator[_PathAssumptions]:
     for name, written in cell.interferers.items():
-        group, spread = distances.as_listed(written), distances.spread(cell, written)
+        group, spread = deployment.as_listed(written), deployment.spread(cell, written)
         paths = _PathAssumptions(
             "to_victim",
             name,
@@ -116,7 +116,7 @@ def _interfering(cell: Scenario, maps: Maps | None) -> Iterator[_PathAssumptions
                 kind="own_link",
                 model=link.propagation,
                 sigma_source=_sigma_source(link.propagation),
-                distance_km=extent(distances.own_distance_km(group) or 0.0),
+                distance_km=extent(link_lengths.own_distance_km(group) or 0.0),
                 rx_height_m=extent(link.height_m),
             )
 
@@ -157,7 +157,7 @@ def _corners_m(paths: _PathAssumptions) -> tuple[Any, Any]:
 
 
 def _sigmas_db(paths: _PathAssumptions) -> Iterator[float]:
-    inner_km, outer_km = (max(end, distances.NEAREST_KM) for end in paths.distance_km[:2])
+    inner_km, outer_km = (max(end, deployment.NEAREST_KM) for end in paths.distance_km[:2])
     distance_km = np.geomspace(inner_km, outer_km, _DISTANCES)
     for model in _models(paths):
         sigma_db = model.shadowing_db(distance_km, paths.frequency_mhz, _corners_m(paths))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 from dttmc.errors import InputError
-from dttmc.schema import distances
+from dttmc.schema import deployment, link_lengths
 from dttmc.schema.maps import ENVIRONMENTS, WANTED, Environment, MapFile, Maps, Surroundings
 from dttmc.schema.places import Grid
 from dttmc.schema.propagation import Model
@@ -144,6 +144,6 @@ def _check_paths(cell: Scenario, document: Document, notes: Notes) -> None:
     for name, group in cell.interferers.items():
         key = ("interferers", name)
         check_placement(cell, group, key, document)
-        check_paths(cell, distances.as_listed(group), key, document, notes)
-        if group.link and distances.own_distance_km(group) is None:
+        check_paths(cell, deployment.as_listed(group), key, document, notes)
+        if group.link and link_lengths.own_distance_km(group) is None:
             raise document.error((*key, "link", "noise_limited"), "gives no radius. Check its power and gains.")

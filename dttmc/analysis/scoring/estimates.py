@@ -9,7 +9,7 @@ import xarray as xr
 from dttmc.event.wanted import wanted_distribution
 from dttmc.radio.units import Floats
 from dttmc.radio.viewing import disruption_probability, probability_of_exactly
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
 from dttmc.tally import histogram, ranges, sums
 from dttmc.tally.histogram import Bins, Judge, Scored
@@ -134,7 +134,7 @@ class _Blind:
         """The chance of an interferer's being off, and of its being on, where that may never have been drawn."""
         off, on = np.zeros((2, len(self.trials)))
         for group in self.scenario.interferers.values():
-            spread = distances.spread(self.scenario, group)
+            spread = deployment.spread(self.scenario, group)
             for total, share in ((off, 1 - spread.on_share), (on, spread.on_share)):
                 total += spread.count * share * (spread.count * share * self.trials < _RARE_SWITCHES)
         return off, on

@@ -8,7 +8,7 @@ from dttmc.event.victim import Places
 from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.expression import is_random, ordered
 from dttmc.geo.nearby import PixelGeometry
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
 from dttmc.study.inputs.sites.sketch import sketched
 from dttmc.tally.interval import FEW_EVENTS
@@ -19,7 +19,7 @@ ANY_PIXEL = Places(np.zeros(1), np.ones(1), np.zeros(1), pixel_geometry=PixelGeo
 
 def is_exact(scenario: Scenario, *, counting: bool, on_grid: bool) -> bool:
     """Return whether every event of a pixel has the same score, so that one event tells p_I."""
-    if on_grid and distances.sites_of(scenario):
+    if on_grid and deployment.sites_of(scenario):
         # The victim's place within its pixel is drawn.
         return False
     interference_mw = event_of(sketched(scenario), ANY_PIXEL, weighted=False).total_mw

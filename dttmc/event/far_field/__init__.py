@@ -8,7 +8,7 @@ from dttmc.event.far_field.division import DrawnField
 from dttmc.event.far_field.listed import field_of_sites
 from dttmc.event.far_field.plane import field_in_plane
 from dttmc.event.victim import VictimLink
-from dttmc.schema import distances, mechanisms
+from dttmc.schema import deployment, mechanisms
 from dttmc.schema.placement import is_whole_field
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.sites import Sites
@@ -26,7 +26,7 @@ def fields_of(scenario: Scenario, victim_link: VictimLink) -> dict[str, DrawnFie
         group = groups[name]
         if not mechanisms.counted(scenario, group):
             continue
-        spread = distances.spread(scenario, group)
+        spread = deployment.spread(scenario, group)
         if not spread.count:
             continue
         if not is_whole_field(group.placement):

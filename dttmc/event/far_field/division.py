@@ -18,7 +18,7 @@ from scipy.special import ndtr
 
 from dttmc.event.placement import Placer
 from dttmc.radio.units import Floats
-from dttmc.schema import distances, mechanisms
+from dttmc.schema import deployment, mechanisms
 from dttmc.schema.scenario import Scenario
 
 USUAL_LINKS = 256
@@ -44,7 +44,7 @@ Mask = NDArray[np.bool_]
 class DrawnField:
     """The interferers of a group that are drawn. With no `place`, they are those of the study's own placement."""
 
-    spread: distances.Spread
+    spread: deployment.Spread
     place: Placer | None = None
 
 
@@ -156,8 +156,8 @@ def has_products(scenario: Scenario, name: str) -> bool:
     """Return whether the group takes part in intermodulation that falls in the band, which no mean can stand for."""
     if "intermodulation" not in mechanisms.counted(scenario, scenario.interferers[name]):
         return False
-    victim, own = scenario.victim, distances.offsets_mhz(scenario.victim, scenario.interferers[name])
-    others = [distances.offsets_mhz(victim, group) for group in scenario.interferers.values()]
+    victim, own = scenario.victim, mechanisms.offsets_mhz(scenario.victim, scenario.interferers[name])
+    others = [mechanisms.offsets_mhz(victim, group) for group in scenario.interferers.values()]
     return any(mechanisms.may_mix(victim, own, other) or mechanisms.may_mix(victim, other, own) for other in others)
 
 

@@ -13,7 +13,7 @@ from dttmc.event.placement import Placed, Scene
 from dttmc.event.victim import VictimLink
 from dttmc.expr.rows import per_pixel
 from dttmc.radio.units import Value
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.sites import Sites
 
@@ -25,7 +25,7 @@ def field_of_sites(scenario: Scenario, name: str, victim_link: VictimLink) -> Dr
     """Return the sectors that each of the viewer's pixels draws, with the mean of the others."""
     group, pixel_geometry = scenario.interferers[name], victim_link.pixel_geometry
     assert isinstance(group.placement, Sites)
-    spread, listed, reach_km = distances.spread(scenario, group), group.placement.listed, group.propagation.reach_km
+    spread, listed, reach_km = deployment.spread(scenario, group), group.placement.listed, group.propagation.reach_km
     if listed is None or pixel_geometry is None:
         return DrawnField(spread)
     if len(listed) <= _SHORT_TABLE:

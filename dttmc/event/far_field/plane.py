@@ -23,7 +23,7 @@ from dttmc.expr.pieces import Pieces
 from dttmc.expr.rows import Rows
 from dttmc.radio import cells
 from dttmc.radio.units import Floats, Value, from_db
-from dttmc.schema import distances
+from dttmc.schema import deployment, falloff
 from dttmc.schema.distributions import extent
 from dttmc.schema.placement import MAX_COUNT, Hexagonal
 from dttmc.schema.scenario import Interferer, Scenario
@@ -74,7 +74,7 @@ class RingField:
 def plane_of(scenario: Scenario, name: str) -> RingField:
     """Return the rings of a group's whole field, and how many of them must be drawn."""
     group = scenario.interferers[name]
-    placement, spread = group.placement, distances.spread(scenario, group)
+    placement, spread = group.placement, deployment.spread(scenario, group)
     inner_km, km2_each, links_each, square_factor = spread.inner_km, spread.km2_each, 1, 1.0
     if isinstance(placement, Hexagonal):
         inner_km, km2_each = placement.min_distance_km or 0.0, cells.site_area_km2(placement.cell_radius_km)
@@ -95,7 +95,7 @@ def plane_of(scenario: Scenario, name: str) -> RingField:
     is_enough = division.is_enough(sources, drawn_links, demands) & (drawn_links >= _LEAST_DRAWN)
     # A study that needs more is refused. What lies beyond a study's own bound is then still estimated.
     most = MAX_COUNT if demands.is_mean_followed else MAX_MIXING
-    is_enough |= drawn_links > (division.USUAL_LINKS if distances.is_divergent(group, scenario.victim) else most)
+    is_enough |= drawn_links > (division.USUAL_LINKS if falloff.is_divergent(group, scenario.victim) else most)
     is_enough[-1] = True
     return RingField(probe, inner_km, edges_km2, km2_each, links_each, sources, int(is_enough.argmax()))
 
@@ -113,7 +113,7 @@ def field_in_plane(scenario: Scenario, name: str, victim_link: VictimLink) -> Dr
     group, plane = scenario.interferers[name], plane_of(scenario, name)
     if isinstance(group.placement, Hexagonal):
         return _network(plane, group, group.placement, name, victim_link)
-    spread, count = distances.spread(scenario, group), math.ceil(plane.drawn_sources)
+    spread, count = deployment.spread(scenario, group), math.ceil(plane.drawn_sources)
     # Given the distance of the next one, the nearest `count` of a Poisson field are uniform within it. The area
     # within that distance has a gamma distribution.
     shares = ndtr(_DEVIATES)
@@ -149,7 +149,7 @@ def _network(
     rings = 1
     while (
         cells.site_count(rings) < needed_sites
-        and distances.hexagonal_spread(placement, rings + 1, 1.0).outer_km <= group.propagation.reach_km
+        and deployment.hexagonal_spread(placement, rings + 1, 1.0).outer_km <= group.propagation.reach_km
     ):
         rings += 1
     sites = cells.site_count(rings) - (0 if placement.handsets_per_sector is None else _HANDSETS_NEARER_SITES)
@@ -159,7 +159,7 @@ def _network(
     def place(scene: Scene, is_shadowed: bool) -> Placed:
         return replace(hexagonal(scene, name, near, is_shadowed), far=far)
 
-    return DrawnField(distances.hexagonal_spread(placement, rings, group.on_share), place)
+    return DrawnField(deployment.hexagonal_spread(placement, rings, group.on_share), place)
 
 
 def _far(plane: RingField, group: Interferer, victim_link: VictimLink, from_km2: float) -> dict[str, Value]:
@@ -184,7 +184,7 @@ def _far(plane: RingField, group: Interferer, victim_link: VictimLink, from_km2:
 def _probing_viewer(scenario: Scenario, group: Interferer) -> VictimLink:
     """The victim in no particular pixel. Its aim is one draw, however it comes about, or none if it does not matter."""
     victim_link = viewer_of(scenario, None)
-    if distances.is_isotropic(group):
+    if deployment.is_isotropic(group):
         azimuth_deg: Value = 0.0
     elif is_random(victim_link.mounted.azimuth_deg) or scenario.wanted.transmitters:
         azimuth_deg = 360 * _AIM

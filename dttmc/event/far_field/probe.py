@@ -21,7 +21,7 @@ from dttmc.event.victim import VictimLink
 from dttmc.expr.expression import Expr, factored, interned, is_random, ordered
 from dttmc.expr.reference import evaluate
 from dttmc.radio.units import Floats
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
 
 # Normal draws are spread wider than they happen, and weighted, since a level's mean lies in their tail.
@@ -104,7 +104,7 @@ class Probe:
     def of(cls, scenario: Scenario, name: str, victim_link: VictimLink, placed: Placed) -> "Probe":
         """Return the probe of a group whose links are `placed` anywhere within the model's range."""
         keys = scenario.interferers[name]
-        spread = replace(distances.spread(scenario, keys), outer_km=keys.propagation.reach_km)
+        spread = replace(deployment.spread(scenario, keys), outer_km=keys.propagation.reach_km)
         group = Group(Scene(scenario, victim_link, Proposal()), name, spread, lambda _scene, _is_shadowed: placed)
         at_full_power = group.terms(group.full_dbm)
         places: dict[Expr, int] = {}

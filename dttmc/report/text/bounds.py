@@ -6,7 +6,7 @@ import xarray as xr
 
 from dttmc.radio import cells as networks
 from dttmc.report import formatting
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.placement import Hexagonal, is_whole_field
 from dttmc.schema.scenario import Scenario
 
@@ -15,7 +15,7 @@ def beyond_bounds(result: xr.Dataset, cells: Sequence[Scenario]) -> Iterator[str
     """Yield what lies beyond each bound that the study sets, as sentences."""
     bounds, apart = dict[str, None](), dict[str, None]()
     for cell in cells:
-        for name, key in distances.bounds_of(cell).items():
+        for name, key in deployment.bounds_of(cell).items():
             bounds[f"{'the closest' if key == 'kind' else key} of {formatting.printable(name)}"] = None
         for name, group in cell.interferers.items():
             if isinstance(own := group.placement, Hexagonal) and own.separation_km is not None:

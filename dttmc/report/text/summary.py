@@ -14,8 +14,8 @@ from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.radio.viewing import COMPARABLE_P_D
 from dttmc.report import formatting, judging
 from dttmc.report.text import measures as further
+from dttmc.schema.link_lengths import roaming_radius_km
 from dttmc.schema.places import Points
-from dttmc.schema.roaming import roaming_radius_km
 from dttmc.schema.scenario import Scenario
 from dttmc.store.variables import ALONG
 from dttmc.study.channels import CHANNEL, lineups

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from dttmc.schema import distances
+from dttmc.schema import deployment, link_lengths
 from dttmc.schema.distributions import Varying, extent
 from dttmc.schema.propagation import Argument, Model
 from dttmc.schema.scenario import Scenario
@@ -22,14 +22,14 @@ def _paths(scenario: Scenario) -> Iterator[tuple[Model, Iterable[tuple[Argument,
         ("frequency_mhz", victim.frequency_mhz),
     ]
     if wanted.link and wanted.propagation:
-        length_km = distances.wanted_distance_km(scenario) or 0.0
+        length_km = link_lengths.wanted_distance_km(scenario) or 0.0
         yield wanted.propagation, [*at_victim, ("tx_height_m", wanted.link.height_m), ("distance_km", length_km)]
     for written in scenario.interferers.values():
-        group, outer_km = distances.as_listed(written), distances.spread(scenario, written).outer_km
+        group, outer_km = deployment.as_listed(written), deployment.spread(scenario, written).outer_km
         own: list[tuple[Argument, Varying]] = [("tx_height_m", group.height_m), ("frequency_mhz", group.frequency_mhz)]
         yield group.propagation, [*at_victim, *own, ("distance_km", outer_km)]
         if group.link and group.link.propagation and group.power_control:
-            length_km = distances.own_distance_km(group) or 0.0
+            length_km = link_lengths.own_distance_km(group) or 0.0
             yield group.link.propagation, [*own, ("rx_height_m", group.link.height_m), ("distance_km", length_km)]
 
 

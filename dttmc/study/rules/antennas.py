@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from dttmc.errors import InputError
 from dttmc.radio.patterns import f699_gain_dbi
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.antenna import KEYS, TABLES, Antenna
 from dttmc.schema.distributions import Varying, extent
 from dttmc.schema.placement import Hexagonal, Relative
@@ -86,7 +86,7 @@ def check_bearings(scenario: Scenario, group: Interferer, key: Key, document: Do
         if placement.distance_km == 0 and (placement.relative_to, placement.placing) != ("victim", "transmitter"):
             return
         matters = is_aimed or is_victim_aimed
-        if distances.is_tied_to_transmitter(group) and placement.azimuth_deg is None:
+        if deployment.is_tied_to_transmitter(group) and placement.azimuth_deg is None:
             raise document.error(
                 (*key, "placement", "azimuth_deg"), "is missing. Give the bearing from the transmitter, or random."
             )

@@ -3,7 +3,7 @@
 import math
 
 from dttmc.radio import channel
-from dttmc.schema import distances, mechanisms
+from dttmc.schema import deployment, mechanisms
 from dttmc.schema.mechanisms import BLOCKINGS, EMISSIONS, FOR_ONE_OFFSET
 from dttmc.schema.scenario import Interferer, Scenario, Victim
 from dttmc.study.document import Document, Key, within
@@ -22,7 +22,7 @@ def check_channel(scenario: Scenario, group: Interferer, key: Key, document: Doc
             )
     described = mechanisms.described(victim, group)
     apart = (
-        f"is {abs(distances.nearest_offset_mhz(victim, group)):g} MHz from the victim's and the bands do not overlap"
+        f"is {abs(mechanisms.nearest_offset_mhz(victim, group)):g} MHz from the victim's and the bands do not overlap"
     )
     if not described:
         text = f"{apart}, so nothing would couple them. Give aclr_db and acs_db, or a system."
@@ -39,7 +39,7 @@ def check_channel(scenario: Scenario, group: Interferer, key: Key, document: Doc
     curves[(*key, "overload_dbm") if group.overload_dbm is not None else ("victim", "overload_dbm")] = (
         mechanisms.overload_dbm(victim, group)
     )
-    offsets_mhz = distances.offsets_mhz(victim, group)
+    offsets_mhz = mechanisms.offsets_mhz(victim, group)
     for own, curve in curves.items():
         if isinstance(curve, tuple):
             _check_reach(curve, offsets_mhz, own, document)
@@ -49,13 +49,13 @@ def check_channel(scenario: Scenario, group: Interferer, key: Key, document: Doc
 
 
 def _check_number(victim: Victim, group: Interferer, key: Key, document: Document) -> None:
-    offsets_mhz = distances.offsets_mhz(victim, group)
+    offsets_mhz = mechanisms.offsets_mhz(victim, group)
     if mechanisms.largest_overlap(victim, group):
         remedy = "Remove aclr_db and acs_db to count the overlap, or give" if key[-1] in FOR_ONE_OFFSET else "Give"
         raise document.error(
             key,
             f"is a number, which describes separate channels, but at an offset of "
-            f"{distances.nearest_offset_mhz(victim, group):g} MHz the bands overlap. "
+            f"{mechanisms.nearest_offset_mhz(victim, group):g} MHz the bands overlap. "
             f"{remedy} tables of [offset_mhz, dB].",
         )
     if key[-1] in FOR_ONE_OFFSET and offsets_mhz[0][0] < offsets_mhz[-1][1]:
@@ -100,8 +100,8 @@ def check_mechanisms(scenario: Scenario, document: Document, notes: Notes) -> No
     check_listed_mechanisms(scenario, document, notes)
     if (response := victim.intermodulation_db) is None:
         return
-    key, offsets_mhz = ("victim", "intermodulation_db"), [distances.offsets_mhz(victim, group) for group in groups]
-    if (count := sum(distances.spread(scenario, group).count for group in groups)) > MAX_MIXING:
+    key, offsets_mhz = ("victim", "intermodulation_db"), [mechanisms.offsets_mhz(victim, group) for group in groups]
+    if (count := sum(deployment.spread(scenario, group).count for group in groups)) > MAX_MIXING:
         text = f"makes every pair of {count:,.0f} interferers count, but the limit is {MAX_MIXING:,}. Simulate fewer."
         raise document.error(key, text)
     for own in offsets_mhz:
@@ -118,7 +118,7 @@ class OffsetRule:
     def check(self, scenario: Scenario, document: Document, case: str, case_keys: tuple[Key, ...]) -> None:
         for name, group in scenario.interferers.items():
             for key in (("interferers", name, own) for own in FOR_ONE_OFFSET if isinstance(getattr(group, own), float)):
-                offset_mhz = distances.nearest_offset_mhz(scenario.victim, group)
+                offset_mhz = mechanisms.nearest_offset_mhz(scenario.victim, group)
                 author = case if any(within(key, own) for own in case_keys) else None
                 first_mhz = self._seen.setdefault((key, author), offset_mhz)
                 if first_mhz != offset_mhz:

@@ -2,7 +2,7 @@
 
 from dttmc.radio import channel
 from dttmc.radio.units import from_db
-from dttmc.schema import distances, mechanisms
+from dttmc.schema import mechanisms
 from dttmc.schema.distributions import extent
 from dttmc.schema.mechanisms import BLOCKINGS, EMISSIONS
 from dttmc.schema.scenario import Interferer, Scenario, Victim
@@ -24,7 +24,7 @@ _KEYS = {
 
 def check_coupling(scenario: Scenario, group: Interferer, key: Key, document: Document, notes: Notes) -> None:
     _check_both_halves(scenario, group, key, document, notes)
-    for low_mhz, high_mhz in distances.offsets_mhz(scenario.victim, group):
+    for low_mhz, high_mhz in mechanisms.offsets_mhz(scenario.victim, group):
         _check_share(scenario, group, min(max(0.0, low_mhz), high_mhz), key, document, notes)
     _check_mask_power(group, key, document, notes)
     _check_absolute(scenario.victim, group, key, document, notes)
@@ -109,7 +109,7 @@ def _check_mask_power(group: Interferer, key: Key, document: Document, notes: No
 
 def _check_absolute(victim: Victim, group: Interferer, key: Key, document: Document, notes: Notes) -> None:
     """Refuse a limit of -42 dBm that was written as 42. A table of sites may hold greater powers than the group's."""
-    offset_mhz, full_dbm = distances.nearest_offset_mhz(victim, group), extent(group.power_dbm).high
+    offset_mhz, full_dbm = mechanisms.nearest_offset_mhz(victim, group), extent(group.power_dbm).high
     levels_dbm = {}
     if group.unwanted_dbm is not None:
         levels_dbm["unwanted_dbm"] = channel.at_offset(group.unwanted_dbm, offset_mhz)

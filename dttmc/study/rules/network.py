@@ -2,7 +2,7 @@
 
 from pydantic import ValidationError
 
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario, Wanted
 from dttmc.study.document import Document, PlacedError
 from dttmc.study.notes import Notes
@@ -45,7 +45,7 @@ def check_aim(scenario: Scenario, document: Document, notes: Notes) -> None:
     if is_aimed or not antenna.has_azimuth or antenna.awaits_file:
         return
     # Without a map, a bearing that the study gives is one from the antenna's boresight.
-    if (wanted.raster and distances.depends_on_server(scenario)) or distances.sites_of(scenario):
+    if (wanted.raster and deployment.depends_on_server(scenario)) or deployment.sites_of(scenario):
         level = "wanted.raster" if wanted.raster else "a wanted level that is given"
         remedy = "Add wanted.transmitters and wanted.propagation" if wanted.raster else "Use wanted.transmitters"
         text = (

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from dttmc.schema import distances, mechanisms
+from dttmc.schema import deployment, falloff, link_lengths, mechanisms
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.distributions import Distribution, Varying, extent
 from dttmc.schema.link import Link, OwnLink
@@ -79,11 +79,11 @@ def check_own_link(group: Interferer, key: Key, document: Document, notes: Notes
     if link.noise_limited and link.noise_limited.sensitivity_dbm is None:
         raise document.error((*own, "noise_limited", "sensitivity_dbm"), "is missing. Say what this receiver needs.")
     if not isinstance(placement, Hexagonal):
-        check_length(link, group.antenna, model, partial(distances.own_distance_km, group), own, document, notes)
+        check_length(link, group.antenna, model, partial(link_lengths.own_distance_km, group), own, document, notes)
     else:
         _check_link_to_site(group, link, placement, own, document, notes)
     if model:
-        paths = distances.own_distance_km(group) or 0.0, group.frequency_mhz, group.height_m, link.height_m
+        paths = link_lengths.own_distance_km(group) or 0.0, group.frequency_mhz, group.height_m, link.height_m
         note_doubts(model, paths, (group.indoor, link.indoor), (*own, "propagation"), document, notes)
 
 
@@ -96,7 +96,7 @@ def _check_link_to_site(
         if document.get((*own, *path)) is not None:
             raise document.error((*own, *path), "is given, but the network decides where each site is. Remove it.")
     if model := link.propagation:
-        check_model_range(document, notes, model, {own: ("distance_km", distances.own_distance_km(group) or 0.0)})
+        check_model_range(document, notes, model, {own: ("distance_km", link_lengths.own_distance_km(group) or 0.0)})
 
 
 def check_placement(scenario: Scenario, group: Interferer, key: Key, document: Document) -> None:
@@ -110,10 +110,10 @@ def check_placement(scenario: Scenario, group: Interferer, key: Key, document: D
     if isinstance(placement, Sites) and group.link:
         text = "cannot go with sites, whose table gives each sector its power and its aim. Remove it."
         raise document.error((*key, "link"), text)
-    if distances.is_tied_to_transmitter(group) and scenario.wanted.propagation is None:
+    if deployment.is_tied_to_transmitter(group) and scenario.wanted.propagation is None:
         text = "is wanted_transmitter, but the wanted level is given. Use wanted.link or wanted.transmitters."
         raise document.error((*own, "relative_to"), text)
-    spread = distances.spread(scenario, group)
+    spread = deployment.spread(scenario, group)
     if isinstance(placement, Relative) and spread.outer_km == 0:
         first, second = extent(group.height_m), extent(scenario.victim.height_m)
         if first.low <= second.high and second.low <= first.high:
@@ -158,7 +158,7 @@ def _check_whole_field(scenario: Scenario, group: Interferer, key: Key, document
             raise document.error(
                 bound, "is missing. A network at separation_km ends somewhere: say after how many rings."
             )
-        least_km = distances.hexagonal_spread(placement, 1, 1.0).outer_km
+        least_km = deployment.hexagonal_spread(placement, 1, 1.0).outer_km
     if least_km >= model.reach_km:
         raise document.error(
             key,
@@ -166,7 +166,7 @@ def _check_whole_field(scenario: Scenario, group: Interferer, key: Key, document
             f"{model.reach_km:,g} km. Choose another model.",
         )
     # A store's field was found to converge when it was run, and its plug-in may not be installed here.
-    if not isinstance(placement, Sites) and not is_on_record() and distances.is_divergent(group, scenario.victim):
+    if not isinstance(placement, Sites) and not is_on_record() and falloff.is_divergent(group, scenario.victim):
         raise document.error(
             bound,
             f"is missing, and under {model.model} the loss grows no faster with distance than the number of "
@@ -184,10 +184,10 @@ def check_paths(scenario: Scenario, group: Interferer, key: Key, document: Docum
     }
     if "unwanted" in mechanisms.described(victim, group) and group.unwanted_loss_at == "victim":
         values["victim", "frequency_mhz"] = ("frequency_mhz", victim.frequency_mhz)
-    spread = distances.spread(scenario, group)
+    spread = deployment.spread(scenario, group)
     if isinstance(placement, Relative) and (placement.relative_to, placement.placing) == ("victim", "transmitter"):
         values[*key, "placement", "distance_km"] = ("distance_km", placement.distance_km)
-    elif spread.count and not (scenario.wanted.transmitters and distances.is_tied_to_transmitter(group)):
+    elif spread.count and not (scenario.wanted.transmitters and deployment.is_tied_to_transmitter(group)):
         if spread.km2_each and spread.outer_km > model.reach_km and not isinstance(placement, Poisson):
             raise document.error(
                 (*key, "placement", "density_per_km2"),

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import partial
 
 from dttmc.radio.receiver import noise_dbm
-from dttmc.schema import distances
+from dttmc.schema import link_lengths
 from dttmc.schema.distributions import Distribution, Varying, extent
 from dttmc.schema.propagation import Argument
 from dttmc.schema.scenario import Interferer, Scenario, TimeWindow, Victim
@@ -147,7 +147,7 @@ def _check_wanted(scenario: Scenario, document: Document, notes: Notes) -> None:
     check_antenna(link.antenna, [victim.frequency_mhz], (*key, "link", "antenna"), document, notes)
     if link.noise_limited and link.noise_limited.sensitivity_dbm is not None:
         raise document.error((*key, "link", "noise_limited", "sensitivity_dbm"), "is the victim's own here. Remove it.")
-    length = partial(distances.wanted_distance_km, scenario)
+    length = partial(link_lengths.wanted_distance_km, scenario)
     check_length(link, victim.antenna, model, length, (*key, "link"), document, notes)
     own = length() or 0.0, victim.frequency_mhz, link.height_m, victim.height_m
     note_doubts(model, own, (link.indoor, victim.indoor), (*key, "propagation"), document, notes)

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
-from dttmc.schema import distances, mechanisms
+from dttmc.schema import deployment, mechanisms
 from dttmc.schema.antenna import KEYS, Antenna
 from dttmc.schema.placement import Relative
 from dttmc.schema.propagation import Model
@@ -101,10 +101,10 @@ def _of_victim(cell: Scenario) -> Reasons:
         is_needed = any(group.overload_dbm is None for group in groups)
         yield ("victim", "overload_dbm"), None if is_needed else "where every group has its own"
     if victim.intermodulation_db is not None:
-        offsets_mhz = [distances.offsets_mhz(victim, group) for group in groups]
+        offsets_mhz = [mechanisms.offsets_mhz(victim, group) for group in groups]
         mixes = any(mechanisms.may_mix(victim, *pair) for pair in itertools.product(offsets_mhz, repeat=2))
         # The frequencies in a table of sites are not known yet.
-        mixes = mixes or bool(distances.sites_of(cell))
+        mixes = mixes or bool(deployment.sites_of(cell))
         yield ("victim", "intermodulation_db"), None if mixes else "here: no product 2 f1 - f2 falls in the band"
     if victim.indoor:
         ends = [*(group.indoor for group in groups), cell.wanted.link and cell.wanted.link.indoor]

@@ -4,7 +4,7 @@ import pytest
 import support
 
 from dttmc.event.event import event_of
-from dttmc.schema import distances
+from dttmc.schema import deployment
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def cell(load):
 )
 def test_spread(cell, overrides, count, outer_km, on_share):
     scenario = cell({"duty_cycle": 0.2} | overrides)
-    spread = distances.spread(scenario, scenario.interferers["group"])
+    spread = deployment.spread(scenario, scenario.interferers["group"])
     assert (spread.count, spread.outer_km, spread.on_share) == (count, pytest.approx(outer_km), on_share)
 
 
@@ -80,4 +80,4 @@ def test_shadowing(cell, model, sigma_db):
 def test_whether_the_victims_aim_matters(cell, victim, bearing, antenna, matters):
     placement = {"kind": "relative", "distance_km": 1, "azimuth_deg": bearing}
     scenario = cell({"victim.antenna.pattern": victim, "placement": placement, "group.antenna": antenna})
-    assert distances.depends_on_server(scenario) is matters
+    assert deployment.depends_on_server(scenario) is matters

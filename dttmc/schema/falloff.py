@@ -1,0 +1,39 @@
+"""How a group's level falls with distance, which decides whether a whole field has a sum."""
+
+import math
+
+import numpy as np
+
+from dttmc.radio.units import Floats
+from dttmc.schema.deployment import NEAREST_KM
+from dttmc.schema.distributions import median
+from dttmc.schema.propagation import Model
+from dttmc.schema.scenario import Interferer, Victim
+
+
+def advised_km(model: Model) -> float:
+    """Return the greatest distance that a model is meant for, which may be less than it allows."""
+    return min([model.reach_km, *(limit.high for limit in model.all_limits() if limit.argument == "distance_km")])
+
+
+def typical_loss_db(group: Interferer, victim: Victim, distance_km: Floats) -> Floats:
+    """Return the median loss from a group's interferers at these distances, at the median heights and frequency."""
+    model = group.propagation
+    return model.median_db(
+        distance_km=np.clip(distance_km, max(model.least_km, NEAREST_KM), model.reach_km),
+        frequency_mhz=model.nearest("frequency_mhz", median(group.frequency_mhz)),
+        tx_height_m=model.nearest("tx_height_m", median(group.height_m)),
+        rx_height_m=model.nearest("rx_height_m", median(victim.height_m)),
+    )
+
+
+def is_divergent(group: Interferer, victim: Victim) -> bool:
+    """Return whether the level falls too slowly for the sum of a whole plane of these interferers to have a limit."""
+    # Free space has an exponent of 2, but for rounding.
+    return exponent_at_reach(group, victim) <= 2.001
+
+
+def exponent_at_reach(group: Interferer, victim: Victim) -> float:
+    """Return the power of the distance by which the level falls, over the last tenth of the model's range."""
+    near_db, far_db = typical_loss_db(group, victim, group.propagation.reach_km * np.array([0.9, 1.0]))
+    return float((near_db - far_db) / (10 * math.log10(0.9)))
