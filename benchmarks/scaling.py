@@ -73,8 +73,7 @@ def overhead():
 
 def _timed_command():
     """Only this process's chunks are timed, which with one worker is all of them."""
-    from dttmc.cli import main
-    from dttmc.cli import run as command
+    from dttmc.cli import main, summary
     from dttmc.engine import chunk
 
     def now():
@@ -89,11 +88,11 @@ def _timed_command():
         spans.append((begun, {"wall": now()["wall"] - begun["wall"], "processor": time.thread_time() - thread_s}))
         return tally
 
-    def summarise(*arguments, summarise=command.summarise, **options):
+    def print_summary(*arguments, original=summary.print_summary, **options):
         end.update(now())
-        summarise(*arguments, **options)
+        original(*arguments, **options)
 
-    with mock.patch.object(chunk, "simulate", timed), mock.patch.object(command, "summarise", summarise):
+    with mock.patch.object(chunk, "simulate", timed), mock.patch.object(summary, "print_summary", print_summary):
         if status := main():
             sys.exit(status)
     return {

@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import dttmc
-from dttmc.cli.app import _parser
+from dttmc.cli.arguments import build_parser
 from dttmc.execution.batch.profile import ClusterProfile, Quota, WorkerJobs
 from dttmc.store.root import FORMAT_VERSION
 
@@ -62,7 +62,7 @@ def test_the_cluster_guide_works_as_far_as_the_queue(cli):
     copy, dry_run, *queued = commands(blocks("docs/cluster.md")[0][2])
     assert cli(*copy)[0] == 0
     assert "#SBATCH" in cli(*dry_run)[1]
-    assert [_parser().parse_args(arguments).command for arguments in queued] == ["submit", "status"]
+    assert [build_parser().parse_args(arguments).command for arguments in queued] == ["submit", "status"]
 
 
 def test_the_tally_example_opens_a_chunk(cli):
@@ -108,7 +108,7 @@ def test_every_public_name_and_profile_key_is_documented():
     assert [
         key for kind in (ClusterProfile, WorkerJobs, Quota) for key in kind.model_fields if f"`{key}`" not in cluster
     ] == []
-    listed = re.findall(r"(?m)^    (\w+) ", _parser().format_help())
+    listed = re.findall(r"(?m)^    (\w+) ", build_parser().format_help())
     assert "solve" in listed
     assert [name for name in listed if f"`dttmc {name}" not in page] == []
 

@@ -2,70 +2,117 @@
 
 import argparse
 import textwrap
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dttmc.cli import output
-from dttmc.cli.study import job_of
+from dttmc.cli.job import prepare_job
+from dttmc.report import formatting
+
+if TYPE_CHECKING:
+    from dttmc.pipeline.job import Job
+
+_LINE_LENGTH = 100
+
+
+class _Cost(NamedTuple):
+    """Estimates of a run. The `further_` ones are the most that an undecided verdict may add."""
+
+    core_seconds: float
+    chunks: int
+    store_bytes: int
+    store_files: int
+    further_events_per_cell: int
+    further_core_seconds: float
 
 
 def main(options: argparse.Namespace) -> None:
-    job = job_of(options)
+    """Validate a study, and print its derived values and its cost."""
+    job = prepare_job(options)
 
     from dttmc.analysis.derived import derived_values
     from dttmc.analysis.limit import limit_of
-    from dttmc.pipeline import contenders
     from dttmc.pipeline.equivalence import changeable_keys
-    from dttmc.report import formatting, judging
+    from dttmc.report import judging
     from dttmc.report.text.derived import derived_text
     from dttmc.report.text.preset_keys import filled_keys, filled_text
 
-    study, planner, plan = job.study, job.planner, job.plan
-    size, files = job.footprint()
-    seconds, chunks = planner.core_seconds(plan), planner.chunk_count(plan)
-    derived, keys = derived_values(study, job.layout), changeable_keys(study, plan.contents)
+    study = job.study
+    cost = _estimate_cost(job)
+    derived = derived_values(study, job.layout)
+    changeable = changeable_keys(study, job.plan.contents)
     filled = filled_keys(study)
-    further_events = contenders.most_events(job)
-    further_seconds = further_events * sum(planner.event_ns(plan)) / 1e9
     facts = {
         "name": study.settings.name,
-        "pixels": planner.pixels,
+        "pixels": job.planner.pixels,
         "cells": len(study.cells),
         "dimensions": {axis.name: list(axis.values) for axis in study.axes},
         "trials": study.settings.trials,
         "limits": list(map(limit_of, study.cells)),
         "derived": derived,
         "filled": filled,
-        "estimates": {"core_hours": seconds / 3600, "bytes": size, "files": files, "chunks": chunks},
-        "if_undecided": {"events_per_cell": further_events, "core_hours": further_seconds / 3600},
-        "changeable_keys": keys,
+        **_cost_facts(cost),
+        "changeable_keys": changeable,
         "warnings": job.warnings,
     }
-    pixels = ("" if planner.is_exact else "about ") + formatting.counted(planner.pixels, "pixel")
-    trials, most = formatting.counted(study.settings.trials, "trial"), "up to " * bool(study.settings.precision)
-    work = [
-        [
-            "Size",
-            f"{pixels} × {formatting.counted(len(study.cells), 'cell')} × {most}{trials}",
-        ],
-        ["Sampling", "once for all pixels" if plan.contents.shared else "each pixel for itself"],
-        [
-            "Time",
-            f"{most}about {seconds / 3600:.2g} core-hours ({formatting.duration(seconds)}), "
-            f"in {formatting.counted(chunks, 'chunk')}",
-        ],
-        ["Store", f"up to about {formatting.size(size)}, in {formatting.counted(files, 'file')}"],
-    ]
-    if further_events:
-        more = f"up to {further_events:,} more events in each cell ({formatting.duration(further_seconds)} in all)"
-        work.append(["If undecided", f"{more}, for the pixels near the limit"])
-    changeable = textwrap.fill(f"A reanalysis of the store could change: {', '.join(keys)}.", 100)
-    for warning in job.warnings:
-        output.tell(f"Warning: {warning}")
-    report = (
+    paragraphs = (
         f"{study.settings.name} is valid.",
         filled_text(filled),
         derived_text(derived),
-        textwrap.fill(judging.limits_line(study), 100),
-        formatting.table(work),
-        changeable,
+        textwrap.fill(judging.limits_line(study), _LINE_LENGTH),
+        _cost_table(job, cost),
+        textwrap.fill(f"A reanalysis of the store could change: {', '.join(changeable)}.", _LINE_LENGTH),
     )
-    output.answer(options.json, facts, "\n\n".join(filter(None, report)))
+    output.warn(job.warnings)
+    output.answer(options.json, facts, "\n\n".join(paragraph for paragraph in paragraphs if paragraph))
+
+
+def _estimate_cost(job: "Job") -> _Cost:
+    from dttmc.pipeline import contenders
+
+    store_bytes, store_files = job.footprint()
+    further_events = contenders.most_events(job)
+    return _Cost(
+        core_seconds=job.planner.core_seconds(job.plan),
+        chunks=job.planner.chunk_count(job.plan),
+        store_bytes=store_bytes,
+        store_files=store_files,
+        further_events_per_cell=further_events,
+        further_core_seconds=further_events * sum(job.planner.event_ns(job.plan)) / 1e9,
+    )
+
+
+def _cost_facts(cost: _Cost) -> dict[str, Any]:
+    return {
+        "estimates": {
+            "core_hours": cost.core_seconds / 3600,
+            "bytes": cost.store_bytes,
+            "files": cost.store_files,
+            "chunks": cost.chunks,
+        },
+        "if_undecided": {
+            "events_per_cell": cost.further_events_per_cell,
+            "core_hours": cost.further_core_seconds / 3600,
+        },
+    }
+
+
+def _cost_table(job: "Job", cost: _Cost) -> str:
+    settings = job.study.settings
+    up_to = "up to " if settings.precision else ""
+    pixels = formatting.counted(job.planner.pixels, "pixel")
+    if not job.planner.is_exact:
+        pixels = f"about {pixels}"
+    cells = formatting.counted(len(job.study.cells), "cell")
+    time = f"{cost.core_seconds / 3600:.2g} core-hours ({formatting.duration(cost.core_seconds)})"
+    files = formatting.counted(cost.store_files, "file")
+    rows = [
+        ["Size", f"{pixels} × {cells} × {up_to}{formatting.counted(settings.trials, 'trial')}"],
+        ["Sampling", "once for all pixels" if job.plan.contents.shared else "each pixel for itself"],
+        ["Time", f"{up_to}about {time}, in {formatting.counted(cost.chunks, 'chunk')}"],
+        ["Store", f"up to about {formatting.size(cost.store_bytes)}, in {files}"],
+    ]
+    if cost.further_events_per_cell:
+        events = f"up to {cost.further_events_per_cell:,} more events in each cell"
+        duration = formatting.duration(cost.further_core_seconds)
+        rows.append(["If undecided", f"{events} ({duration} in all), for the pixels near the limit"])
+    return formatting.table(rows)

@@ -3,6 +3,7 @@
 import json
 import math
 import sys
+from collections.abc import Iterable
 from typing import Any, TextIO
 
 from dttmc.report.formatting import printable
@@ -14,15 +15,23 @@ def _write(stream: TextIO, text: str) -> None:
 
 
 def tell(text: str) -> None:
+    """Print a line on standard error."""
     _write(sys.stderr, text)
 
 
+def warn(warnings: Iterable[object]) -> None:
+    """Print each warning on standard error."""
+    for warning in warnings:
+        tell(f"Warning: {warning}")
+
+
 def answer(as_json: bool, facts: dict[str, Any], text: str) -> None:
+    """Print a command's result on standard output: the facts as one JSON object, or else the text."""
     _write(sys.stdout, json.dumps(_finite(facts), indent=1) if as_json else text)
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no NaN."""
+    """Return the value with None for each NaN or infinity in it, since JSON has neither."""
     if isinstance(value, dict):
         return {name: _finite(child) for name, child in value.items()}
     if isinstance(value, list | tuple):

@@ -19,6 +19,8 @@ from dttmc.study.overrides import parse_override
 from dttmc.study.presets import PRESET, choice, placing
 from dttmc.study.validation import validate_given
 
+_FREQUENCY_MHZ = 650.0
+_LOCATION_PROBABILITY = 0.95
 _SYSTEM = ("interferers", "NAME", "system")
 # Each option, and the one that it means nothing without.
 _NEEDS = {
@@ -29,25 +31,29 @@ _NEEDS = {
 
 
 def main(options: argparse.Namespace) -> None:
+    """List the receivers of BT.2033, or print one's budget and protection ratios."""
     _check_options(options)
     if options.name is None:
         output.answer(options.json, *report.listing())
         return
     document = _document(options)
-    preset, system = choice(Preset, document, PRESET), choice(System, document, _SYSTEM)
+    preset = choice(Preset, document, PRESET)
+    system = choice(System, document, _SYSTEM)
     assert preset
     with placing(document, _SYSTEM):
-        reception = preset.reception(650.0 if options.frequency_mhz is None else options.frequency_mhz)
-        found = system.protection(preset, reception.bandwidth_mhz.value) if system else None
+        reception = preset.reception(_FREQUENCY_MHZ if options.frequency_mhz is None else options.frequency_mhz)
+        protection = system.protection(preset, reception.bandwidth_mhz.value) if system else None
     facts: dict[str, Any] = {
         "name": preset.name,
         "mode": dict(zip(("modulation", "code_rate", "channel_model"), preset.mode, strict=True)),
     }
     facts |= report.receiver_facts(
-        reception, location_probability=options.location_probability or 0.95, height_loss_db=options.height_loss_db or 0
+        reception,
+        location_probability=options.location_probability or _LOCATION_PROBABILITY,
+        height_loss_db=options.height_loss_db or 0,
     )
-    if system and found:
-        table = report.protection_facts(_with_own(found, options), preset.mode, options.margin_db)
+    if system and protection:
+        table = report.protection_facts(_with_users_figures(protection, options), preset.mode, options.margin_db)
         table["offsets"] = [row for row in table["offsets"] if options.offset_mhz in (None, row["offset_mhz"])]
         facts["system"] = {"name": system.name, **table}
     if options.nuisance:
@@ -60,6 +66,7 @@ def _flag(name: str) -> str:
 
 
 def _check_options(options: argparse.Namespace) -> None:
+    """Refuse a flag without the one that it needs, or with a value out of range."""
     for name, needed in _NEEDS.items():
         if getattr(options, name) not in (None, []) and getattr(options, needed) is None:
             raise InputError(f"{_flag(name)} needs {_flag(needed)}. Add that; `dttmc preset` lists the names.")
@@ -71,14 +78,12 @@ def _check_options(options: argparse.Namespace) -> None:
 
 
 def _document(options: argparse.Namespace) -> Document:
-    """The choices as a study would hold them, so that they are checked and refused in the same words."""
+    """Return the choices as a study would hold them, so that they are checked and refused in the same words."""
     document = Document({}, "").with_value((*PRESET, "name"), options.name, "NAME")
     document = document.with_value(("victim", "frequency_mhz"), options.frequency_mhz, "--frequency-mhz")
     document = document.with_value((*_SYSTEM, "name"), options.system, "--system")
-    sections: dict[str, Key] = dict.fromkeys(Preset.model_fields, PRESET) | dict.fromkeys(
-        ("load", "transient_db"), _SYSTEM
-    )
-    del sections["name"]
+    sections: dict[str, Key] = {key: PRESET for key in Preset.model_fields if key != "name"}
+    sections |= {"load": _SYSTEM, "transient_db": _SYSTEM}
     for override in map(parse_override, options.set):
         if override.key not in sections:
             hint = keys.nearest(override.key, sections)
@@ -90,19 +95,19 @@ def _document(options: argparse.Namespace) -> Document:
     return document
 
 
-def _with_own(found: Protection, options: argparse.Namespace) -> Protection:
-    """The table, with the user's own ACLR or measured ratio at their offset."""
+def _with_users_figures(protection: Protection, options: argparse.Namespace) -> Protection:
+    """Return the table with the user's own ACLR or measured ratio at their offset."""
     offset_mhz, aclr_db, ratio_db = options.offset_mhz, options.aclr_db, options.protection_ratio_db
-    rows_mhz = sorted([0.0, *dict(found.acs_db.value)])
+    rows_mhz = sorted([0.0, *dict(protection.acs_db.value)])
     if (offset_mhz is not None and offset_mhz not in rows_mhz) and ratio_db is None:
         listed = ", ".join(f"{mhz:g}" for mhz in rows_mhz)
         raise InputError(f"--offset-mhz is {offset_mhz:g}, where BT.2033 measured nothing. Use one of: {listed}.")
     if offset_mhz == 0 and (aclr_db, ratio_db) != (None, None):
         raise InputError("--offset-mhz is 0, where there is no ACS or ACLR. Give another offset.")
     if aclr_db is not None:
-        found = replace(found, aclr_db=_Given(((offset_mhz, aclr_db),), "--aclr-db"))
+        protection = replace(protection, aclr_db=_FromCommandLine(((offset_mhz, aclr_db),), "--aclr-db"))
     if ratio_db is None:
-        return found
+        return protection
     if aclr_db is None:
         raise InputError(
             "--protection-ratio-db needs --aclr-db, the ACLR of the signal that it was measured with. "
@@ -114,10 +119,12 @@ def _with_own(found: Protection, options: argparse.Namespace) -> Protection:
             f"{ratios.CO_CHANNEL_DB - aclr_db:g} dB, so no ACS follows from it. Check both."
         )
     acs_db = ratios.acs_db(protection_ratio_db=ratio_db, aclr_db=aclr_db)
-    return replace(found, acs_db=_Given(((offset_mhz, acs_db),), "--protection-ratio-db, by BT.2033 §1.5.2"))
+    return replace(
+        protection, acs_db=_FromCommandLine(((offset_mhz, acs_db),), "--protection-ratio-db, by BT.2033 §1.5.2")
+    )
 
 
-class _Given(Cited[Any]):
+class _FromCommandLine(Cited[Any]):
     """A figure from the command line."""
 
     @property
@@ -125,13 +132,18 @@ class _Given(Cited[Any]):
         return self.clause
 
 
-def _nuisance(given: list[float], ratio_db: float) -> dict[str, Any]:
-    median_dbuv_m, exceeded_dbuv_m, erp_dbw = given
-    found = ratios.nuisance(
+def _nuisance(flag_values: list[float], ratio_db: float) -> dict[str, Any]:
+    """Return the facts of the nuisance field that `--nuisance` asks for."""
+    median_dbuv_m, exceeded_dbuv_m, erp_dbw = flag_values
+    nuisance = ratios.nuisance(
         median_dbuv_m=median_dbuv_m,
         exceeded_dbuv_m=exceeded_dbuv_m,
         erp_dbw=erp_dbw,
         continuous_ratio_db=ratio_db,
         tropospheric_ratio_db=ratio_db,
     )
-    return found._asdict() | {"field_dbuv_m": found.field_dbuv_m, "kind": found.kind, "source": "BT.2033 Annex 5"}
+    return nuisance._asdict() | {
+        "field_dbuv_m": nuisance.field_dbuv_m,
+        "kind": nuisance.kind,
+        "source": "BT.2033 Annex 5",
+    }

@@ -15,27 +15,38 @@ _FAILURES_SHOWN = 10
 
 
 def main(options: argparse.Namespace) -> None:
+    """Print how a store stands."""
     status = status_of(unpacked(Files(options.store)))
     facts = asdict(status) | {"jobs": [job._asdict() for job in status.jobs]}
     output.answer(options.json, facts, describe(status))
 
 
-def _state(job: QueuedJob) -> str:
+def _job_state(job: QueuedJob) -> str:
     return f"{job.state} ({job.reason})" if job.reason else job.state
 
 
-def describe(status: RunStatus) -> str:
-    total = "" if status.chunks is None else f" of {status.chunks:,}"
-    rows = [["State", status.state], ["Chunks", f"{status.chunks_done:,}{total} done"]]
+def _rows(status: RunStatus) -> list[list[str]]:
+    """Return the table of a run's state, progress and jobs."""
+    of_total = "" if status.chunks is None else f" of {status.chunks:,}"
+    rows = [["State", status.state], ["Chunks", f"{status.chunks_done:,}{of_total} done"]]
     if progress := status.progress:
-        left = f", about {formatting.duration(progress['seconds_left'])} left" if progress["seconds_left"] else ""
-        rows.append(["Stage", f"{progress['stage']}: {progress['done']:,} of {progress['total']:,}{left}"])
-    rows += [["Run by", status.holder]] if status.holder else []
-    rows += [["Driver", f"job {job.id}, {_state(job)}"] for job in status.jobs if job.role == "driver"]
-    if workers := Counter(_state(job) for job in status.jobs if job.role == "worker"):
+        stage = f"{progress['stage']}: {progress['done']:,} of {progress['total']:,}"
+        if progress["seconds_left"]:
+            stage += f", about {formatting.duration(progress['seconds_left'])} left"
+        rows.append(["Stage", stage])
+    if status.holder:
+        rows.append(["Run by", status.holder])
+    rows += [["Driver", f"job {job.id}, {_job_state(job)}"] for job in status.jobs if job.role == "driver"]
+    if workers := Counter(_job_state(job) for job in status.jobs if job.role == "worker"):
         rows.append(["Worker jobs", ", ".join(f"{count:,} {state}" for state, count in sorted(workers.items()))])
-    rows += [["Logs", status.logs]] if status.logs else []
-    lines = [f"{status.name}, in {status.store}", formatting.table(rows, indent="  ")]
+    if status.logs:
+        rows.append(["Logs", status.logs])
+    return rows
+
+
+def describe(status: RunStatus) -> str:
+    """Return a run's status as text, with its failures and what to do next."""
+    lines = [f"{status.name}, in {status.store}", formatting.table(_rows(status), indent="  ")]
     if status.cause:
         lines.append(f"Cause: {status.cause}")
     elif status.failures:

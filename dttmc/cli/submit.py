@@ -7,7 +7,7 @@ import time
 from typing import TYPE_CHECKING
 
 from dttmc.cli import output
-from dttmc.cli.study import job_of
+from dttmc.cli.job import prepare_job
 from dttmc.errors import RunError
 from dttmc.execution.batch.profile import load_profile
 
@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 
 
 def main(options: argparse.Namespace) -> None:
+    """Check a study, queue its driver job, and with `--wait` follow the run to its end."""
     profile, document = load_profile(options.profile)
-    job = job_of(options)
+    job = prepare_job(options)
 
     from dttmc.execution.batch.submit import Submission
     from dttmc.report import formatting
@@ -25,22 +26,22 @@ def main(options: argparse.Namespace) -> None:
     submission = Submission(job, profile, options.overwrite)
     job = submission.check(document)
     scripts = {name: content for script in submission.scripts().values() for name, content in script.files.items()}
-    for warning in job.warnings:
-        output.tell(f"Warning: {warning}")
+    output.warn(job.warnings)
     facts = {"store": job.files.location, "logs": str(submission.folder.path)}
     if options.dry_run:
         listing = "\n".join(f"==> {name} <==\n{content}" for name, content in scripts.items())
         output.answer(options.json, facts | {"scripts": scripts}, listing.rstrip())
         return
 
-    number, store = submission.send(), shlex.quote(job.files.location)
+    job_id = submission.send()
+    store = shlex.quote(job.files.location)
     work = formatting.duration(max(job.planner.core_seconds(job.plan), 1))
     sent = (
-        f"Submitted the driver as job {number}, for about {work} of one core's work. It goes on if you log out.\n"
+        f"Submitted the driver as job {job_id}, for about {work} of one core's work. It goes on if you log out.\n"
         f"  dttmc status {store}\n  dttmc cancel {store}"
     )
     if not options.wait:
-        output.answer(options.json, facts | {"job": number}, sent)
+        output.answer(options.json, facts | {"job": job_id}, sent)
         return
     output.tell(sent)
     try:
@@ -48,17 +49,18 @@ def main(options: argparse.Namespace) -> None:
     except KeyboardInterrupt:
         raise KeyboardInterrupt(f"The jobs go on. To stop them: dttmc cancel {store}") from None
 
-    from dttmc.cli.run import summarise
+    from dttmc.cli.summary import print_summary
 
-    summarise(job.files, options.json)
+    print_summary(job.files, as_json=options.json)
 
 
 def _follow(files: "Files", poll_s: float) -> None:
-    from dttmc.cli.progress import watching
+    """Show a submitted run's progress until it ends, and raise `RunError` unless it is then complete."""
+    from dttmc.cli.progress import shown_progress
     from dttmc.execution.batch.queue import QueueError
     from dttmc.execution.status import status_of
 
-    with watching() as progress:
+    with shown_progress() as progress:
         while True:
             # A controller that is too busy to answer says nothing about the jobs.
             with contextlib.suppress(QueueError):
@@ -67,7 +69,10 @@ def _follow(files: "Files", poll_s: float) -> None:
                     break
                 if status.cause:
                     raise RunError(status.cause)
-                progress.follow(**status.progress or {"stage": status.state.capitalize(), "done": 0, "total": 0})
+                if status.progress:
+                    progress.follow(**status.progress)
+                else:
+                    progress.follow(status.state.capitalize(), done=0, total=0)
             time.sleep(poll_s)
     if status.state != "complete":
         again = "" if status.state == "failed" else " Submit again to resume."
