@@ -12,7 +12,7 @@ from importlib import import_module
 from unittest import mock
 
 import psutil
-from measure import B1, SCALE, SHARED, script
+from measure import B1, EXAMPLES, SCALE, script
 
 from dttmc.pipeline.progress import SAMPLING, Progress
 
@@ -21,7 +21,7 @@ CHUNKS_FED = round(100_000 * min(SCALE, 1))
 CORES = 2_000
 # Heartbeats, looks at the queue, and bursts of chunks that end together get the rest of the scheduler's core.
 SHARE_FOR_TASKS = 0.5
-PIXEL_SIZES_M = (1000, 125 / min(SCALE, 1) ** 0.5)
+PIXEL_SIZES_M = (500, 60 / min(SCALE, 1) ** 0.5)
 
 
 def a_large_plan():
@@ -38,7 +38,7 @@ def a_large_plan():
 
 
 def a_large_map():
-    """lithuania.yaml with large pixels and with small ones: the driver's memory at most"""
+    """The example coverage-area with large pixels and with small ones: the driver's memory at most"""
     for size_m in PIXEL_SIZES_M:
         driven = script(__file__, "map", round(size_m))
         yield f"{driven['pixels']:,} pixels", f"{driven['peak_mb']:.0f} MB"
@@ -100,5 +100,5 @@ def _feed():
 
 
 if __name__ == "__main__":
-    country = SHARED / "studies" / "lithuania.yaml"
-    print(json.dumps(_feed() if sys.argv[1] == "plan" else _drive(country, {"size_m": int(sys.argv[2])}, _Meter())))
+    area = EXAMPLES / "coverage-area.yaml"
+    print(json.dumps(_feed() if sys.argv[1] == "plan" else _drive(area, {"size_m": int(sys.argv[2])}, _Meter())))

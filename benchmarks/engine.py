@@ -1,11 +1,13 @@
 """What an event costs. Run as a script, it measures some variants of B1 in a process of its own."""
 
 import json
+import math
 import sys
 import tempfile
 import time
+from unittest import mock
 
-from measure import B1, SCALE, SHARED, script
+from measure import B1, HERE, SCALE, script
 
 ROUNDS = 5
 LINKS = 10  # in each event of B1
@@ -22,14 +24,27 @@ POWER_CONTROL = {
     },
     "handsets.power_control": {"kind": "open_loop", "p0_dbm": -92, "alpha": 0.8, "resource_blocks": 16, "range_db": 63},
 }
+SWEEP = {
+    "time_window": {
+        "duration_s": 3600,
+        "users_per_active": 20,
+        "motion": [
+            {"share": 0.3, "speed_m_s": 1.0, "decorrelation_m": 20},
+            {"share": 0.05, "speed_m_s": 10.0, "decorrelation_m": 50},
+        ],
+    },
+    "sweep.density_per_km2": [0.5, 1, 2, 5, 10],
+    "sweep.duty_cycle": [0.1, 0.25, 0.5, 1],
+}
+# Each is B1 with these overrides.
 VARIANTS = {
-    "counting": (B1, {}),
-    "auto": (B1, {"estimator": "auto"}),
-    "control": (B1, POWER_CONTROL),
-    "height": (B1, {"handsets.height_m": {"uniform": [1, 3]}}),
-    "whole": (B1, {"placement.count": None}),
-    "sweep": (SHARED / "studies" / "b1-sweep.yaml", {}),
-    "sweep auto": (SHARED / "studies" / "b1-sweep.yaml", {"estimator": "auto"}),
+    "counting": {},
+    "auto": {"estimator": "auto"},
+    "control": POWER_CONTROL,
+    "height": {"handsets.height_m": {"uniform": [1, 3]}},
+    "whole": {"placement.count": None},
+    "sweep": SWEEP,
+    "sweep auto": SWEEP | {"estimator": "auto"},
 }
 
 
@@ -41,12 +56,11 @@ def processor():
 
 
 def timed(path, overrides):
-    """A whole run on one worker, from reading the study to opening the result: its processor time, and the result."""
+    """Return the processor time of a whole run in this process, from reading the study on, and its result."""
     import dttmc
     from dttmc.execution import local
 
-    local.CPU_COUNT = 1
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(local, "IN_PROCESS_BELOW_SECONDS", math.inf):
         begun = time.process_time()
         result = dttmc.run(dttmc.load_study(path, overrides), f"{folder}/store.zarr").load()
         return time.process_time() - begun, result
@@ -56,9 +70,9 @@ def measure_here(name):
     """Start-up is left out: it is what a run of a thousand events takes, once the kernels are loaded."""
     if name == "rare":
         return _rare()
-    path, overrides = VARIANTS[name]
+    overrides = VARIANTS[name]
     trials = round(TRIALS * SCALE / {"counting": 1, "sweep": 10, "sweep auto": 10}.get(name, 2))
-    runs = [timed(path, {"estimator": "counting", **overrides, "trials": count}) for count in (1000, 1000, trials)]
+    runs = [timed(B1, {"estimator": "counting", **overrides, "trials": count}) for count in (1000, 1000, trials)]
     start_ns, whole_ns = (1e9 * seconds / (trials * LINKS) for seconds, _ in runs[1:])
     return {"p_i": float(runs[2][1].p_i.max()), "ns_per_link": whole_ns - start_ns, "start_ns": start_ns}
 
@@ -82,7 +96,7 @@ def in_a_process(name, **environment):
 
 
 def _baseline():
-    return script(SHARED / "bench" / "b1_numpy.py", 2_000_000)
+    return script(HERE / "b1_numpy.py", 2_000_000)
 
 
 def _best(rounds):
@@ -143,8 +157,8 @@ def cost_of_features():
         ("control", "with a BT.419 antenna, 70 % indoors and power control", "counting"),
         ("height", "with a random handset height", "counting"),
         ("whole", "with no count: the whole field, for each event", "counting"),
-        ("sweep", "b1-sweep.yaml, 20 cells, counting", "counting"),
-        ("sweep auto", "b1-sweep.yaml, 20 cells, auto", "auto"),
+        ("sweep", "over 5 densities and 4 duty cycles, counting", "counting"),
+        ("sweep auto", "over 5 densities and 4 duty cycles, auto", "auto"),
     ):
         yield label, f"{best[name]:5.2f} ns, {best[name] / best[base]:.2f} times B1"
 

@@ -10,14 +10,27 @@ from pathlib import Path
 
 import psutil
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
-B1 = SHARED / "studies" / "b1.yaml"
+HERE = Path(__file__).resolve().parent
+B1 = HERE / "b1.yaml"
+EXAMPLES = HERE.parent / "configs"
+SHARED = HERE.parents[1] / "shared"
 # BENCH_SCALE=0.1 tries the long benchmarks at a tenth of their size.
 SCALE = float(os.environ.get("BENCH_SCALE", 1))
 
 
+class Skipped(Exception):
+    """A benchmark needs a real file that is not there."""
+
+
+def real_file(name):
+    """Return the path of a file or folder in ../shared, or skip the benchmark."""
+    if not (path := SHARED / name).exists():
+        raise Skipped(f"it needs real data that dttmc does not ship, ../shared/{name}")
+    return path
+
+
 def script(*arguments, **environment):
-    """The JSON on the last line that a Python script prints."""
+    """Return the JSON on the last line that a Python script prints."""
     command = [sys.executable, *map(str, arguments)]
     ran = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=False)
     if ran.returncode:
@@ -26,12 +39,13 @@ def script(*arguments, **environment):
 
 
 def start(*arguments):
+    """Return the process of a dttmc command that has been started."""
     command = [sys.executable, "-m", "dttmc", *map(str, arguments)]
     return psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
 def dttmc(*arguments):
-    """The wall time of a command in seconds, and the most memory that it and its workers held together, in MB."""
+    """Return a command's wall time in seconds, and the most memory that it and its workers held together in MB."""
     begun, peak = time.perf_counter(), 0
     with start(*arguments) as process:
         while process.poll() is None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
-from measure import SHARED, start
+from measure import real_file, start
 
 SIZE_M = 100
 POPULATION = (
@@ -31,7 +31,7 @@ def lithuania(size_m):
         store, held = Path(folder, "store.zarr"), [[0]]
         changes = "--set", f"size_m={size_m}", "--set", f"analysis.population={POPULATION}"
         begun = time.perf_counter()
-        with start("run", SHARED / "studies" / "lithuania.yaml", "-o", store, "--workers", 2, *changes) as driver:
+        with start("run", real_file("studies/lithuania.yaml"), "-o", store, "--workers", 2, *changes) as driver:
             while driver.poll() is None:
                 with contextlib.suppress(psutil.NoSuchProcess):
                     held.append([each.memory_info().rss / 1e6 for each in (driver, *driver.children())])

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from measure import SHARED
+from measure import real_file
 
 UV = Path(__file__).resolve().parents[1] / ".tools/bin/uv"
 PEER = "pycraf==2.1.0"
@@ -88,7 +88,7 @@ def a_map_over_terrain():
     import dttmc
     from dttmc.coverage.layout import lay_out
 
-    tile = SHARED / "reference/field/terrain/S36E174.SRTMGL3.hgt.zip"
+    tile = real_file("reference/field/terrain/S36E174.SRTMGL3.hgt.zip")
     for model in ("{model: p1546, environment: rural}", "{model: p452}", "{model: itm}"):
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder, "map.yaml")).write_text(MAP.format(tile=tile, model=model))

@@ -1,6 +1,6 @@
 """Print every figure of docs/performance.md: `python benchmarks/run.py [NAME ...]`, on a quiet machine.
 
-The studies and the NumPy baseline are read from ../shared, beside the checkout.
+A benchmark on a real country or real terrain is skipped unless ../shared, beside the checkout, has its files.
 """
 
 import platform
@@ -15,7 +15,7 @@ import reanalysis
 import scaling
 import sites
 import startup
-from measure import SHARED
+from measure import Skipped
 
 BENCHMARKS = {
     "link": engine.cost_of_a_link,
@@ -36,12 +36,19 @@ BENCHMARKS = {
     "terrain": p452.a_map_over_terrain,
 }
 
-if __name__ == "__main__":
-    names = sys.argv[1:] or list(BENCHMARKS)
-    if not SHARED.is_dir() or not set(names) <= set(BENCHMARKS):
-        sys.exit(f"This needs {SHARED}, and names from: {', '.join(BENCHMARKS)}.")
+
+def main(names):
+    if unknown := [name for name in names if name not in BENCHMARKS]:
+        sys.exit(f"There is no benchmark {unknown[0]}. Use any of: {', '.join(BENCHMARKS)}.")
     print(f"Python {platform.python_version()} on {platform.machine()}, {engine.processor()}")
     for name in names:
         print(f"\n{BENCHMARKS[name].__doc__}", flush=True)
-        for label, figure in BENCHMARKS[name]():
-            print(f"  {label:<64}{figure}", flush=True)
+        try:
+            for label, figure in BENCHMARKS[name]():
+                print(f"  {label:<64}{figure}", flush=True)
+        except Skipped as reason:
+            print(f"  Skipped: {reason}", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or list(BENCHMARKS))

@@ -10,7 +10,7 @@ from pathlib import Path
 from unittest import mock
 
 import engine
-from measure import B1, SCALE, SHARED, dttmc, script
+from measure import B1, SCALE, dttmc, real_file, script
 
 LONG_S = 150 * SCALE
 
@@ -18,7 +18,7 @@ LONG_S = 150 * SCALE
 def a_country():
     """lithuania.yaml: the whole command, with the kernels compiled already"""
     with tempfile.TemporaryDirectory() as folder:
-        study = SHARED / "studies" / "lithuania.yaml"
+        study = real_file("studies/lithuania.yaml")
         seconds, megabytes = [dttmc("run", study, "-o", f"{folder}/{turn}.zarr") for turn in range(2)][-1]
         least, _ = dttmc("run", B1, "--set", "trials=1", "-o", f"{folder}/least.zarr")
     yield "Wall time", f"{seconds:.1f} s, {seconds / least:.1f} times a run of one event"
@@ -82,7 +82,7 @@ def _timed_command():
     simulate, spans, end = chunk.simulate, [], {}
 
     def timed(*arguments, **options):
-        # While a chunk is simulated, the process's other threads do the scheduling.
+        # With several workers, the process's other threads do the scheduling meanwhile.
         begun, thread_s = now(), time.thread_time()
         tally = simulate(*arguments, **options)
         spans.append((begun, {"wall": now()["wall"] - begun["wall"], "processor": time.thread_time() - thread_s}))

@@ -7,9 +7,9 @@ from pathlib import Path
 import engine
 import numpy as np
 import yaml
-from measure import B1, SCALE, SHARED
+from measure import B1, SCALE, real_file
 
-POLAND = SHARED / "reference" / "field" / "poland"
+POLAND = "reference/field/poland"
 TRIALS = 1024
 ANTENNAS = {
     "victim.antenna.pattern": "bt419",
@@ -19,9 +19,10 @@ ANTENNAS = {
 
 
 def _study(folder, size_m):
+    poland = real_file(POLAND)
     study = yaml.safe_load(B1.read_text())
-    study["pixels"] = {"kind": "grid", "size_m": size_m, "area": str(POLAND / "POL.geojson"), "crs": "EPSG:2180"}
-    sites = {"kind": "sites", "file": str(next(POLAND.glob("*.xlsx"))), "duplicates": "keep", "radius_km": 20}
+    study["pixels"] = {"kind": "grid", "size_m": size_m, "area": str(poland / "POL.geojson"), "crs": "EPSG:2180"}
+    sites = {"kind": "sites", "file": str(next(poland.glob("*.xlsx"))), "duplicates": "keep", "radius_km": 20}
     sites["columns"] = {"longitude": "Dł geogr stacji", "latitude": "Szer geogr stacji"}
     study["interferers"]["handsets"] |= {"mobility": "fixed", "power_dbm": 43, "height_m": 30, "placement": sites}
     (path := Path(folder, "poland.yaml")).write_text(yaml.safe_dump(study | {"trials": TRIALS, "keep": "sums"}))
@@ -48,6 +49,7 @@ def _b1_ns(overrides):
 
 def poland():
     """Poland's 20,136 masts with a given wanted level, under auto on one core: processor time of the whole run"""
+    real_file(POLAND)
     plain = _b1_ns({})
     antennas = _b1_ns(ANTENNAS | {"handsets.antenna.azimuth_deg": "random"}) - plain
     yield "B1, and what a BT.419 antenna and F.1336 sectors add to it", f"{plain:.2f} ns and {antennas:.2f} ns"
@@ -55,11 +57,10 @@ def poland():
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for label, size_m, overrides, more in variants:
             ns, seconds, pixels, links = _ns_per_link(_study(folder, round(size_m / SCALE**0.5)), overrides)
-            yield (
-                f"{label}: {pixels:,} pixels × {links:.0f} links × {TRIALS:,} trials",
-                f"{seconds:.0f} s, {ns:.2f} ns a link: {(ns - more) / plain:.2f} times B1"
-                + ", antennas aside" * bool(more),
-            )
+            figure = f"{seconds:.0f} s, {ns:.2f} ns a link: {(ns - more) / plain:.2f} times B1"
+            if more:
+                figure += ", antennas aside"
+            yield f"{label}: {pixels:,} pixels × {links:.0f} links × {TRIALS:,} trials", figure
 
 
 def whole_list():
