@@ -72,6 +72,8 @@ def meanings(section):
     """The docstring under each key. pydantic could find them, but would then do so whenever dttmc starts."""
     found = {}
     for own in filter(is_section, reversed(section.__mro__)):
+        if not own.model_fields:
+            continue  # Such as WithContent[…], which pydantic makes, and which has no source.
         for key, text in itertools.pairwise(ast.parse(inspect.getsource(own)).body[0].body):
             if isinstance(key, ast.AnnAssign) and isinstance(text, ast.Expr):
                 found[key.target.id] = inspect.cleandoc(text.value.value)

@@ -13,7 +13,7 @@ from dttmc.schema.propagation import Model
 from dttmc.schema.propagation.profiled import ProfiledModel
 
 if TYPE_CHECKING:
-    from dttmc.study.inputs.ground import Ground
+    from dttmc.readers.ground import Ground
 
 # A pixel's centre may fall on the mast itself, where a model with equal heights has no value.
 NEAREST_KM = 0.001

@@ -76,6 +76,7 @@ class Atlas:
         return inside, environment, density
 
     def _sampled(self, own: MapFile, window: Window, inside: Mask) -> Floats:
+        assert own.content is not None
         return np.asarray(own.content.sample(self.grid.crs, *(each[inside] for each in self.grid.centres_m(window))))
 
     @property

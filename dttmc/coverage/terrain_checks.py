@@ -21,7 +21,7 @@ from dttmc.study.document import Document, PlacedError
 from dttmc.study.notes import Notes
 
 if TYPE_CHECKING:
-    from dttmc.study.inputs.ground import Ground
+    from dttmc.readers.ground import Ground
 
 _POINTS = 400_000
 _LATTICE_SIDE = 300
@@ -160,7 +160,8 @@ def _check_gaps(
 
 
 def _check_relief(ground: "Ground", points: Places, document: Document, notes: Notes) -> None:
-    from dttmc.study.inputs.ground import TERRAIN, listed_tiles
+    from dttmc.readers.ground import listed_tiles
+    from dttmc.study.inputs.ground import TERRAIN
 
     east, north = points
     if not (east.size and ground.relief):

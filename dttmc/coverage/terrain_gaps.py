@@ -24,7 +24,7 @@ from dttmc.schema.places import Transmitter
 from dttmc.schema.propagation.profiled import ProfiledModel
 
 if TYPE_CHECKING:
-    from dttmc.study.inputs.ground import Ground
+    from dttmc.readers.ground import Ground
 
 _PATHS_AT_ONCE = 4096
 # A path is drawn with this many corners, which keeps it within a step of its geodesic on the map.

@@ -17,7 +17,7 @@ from dttmc.schema.places import Transmitter
 from dttmc.schema.propagation.profiled import ProfiledModel, Surveyor, TerrainPaths
 
 if TYPE_CHECKING:
-    from dttmc.study.inputs.ground import Ground
+    from dttmc.readers.ground import Ground
 
 Value = TypeVar("Value")
 

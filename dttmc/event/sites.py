@@ -13,11 +13,11 @@ from dttmc.event.victim import DRAWS
 from dttmc.expr.rows import Rows, per_pixel
 from dttmc.geo.nearby import PixelGeometry, Seen
 from dttmc.radio.units import Floats, Value
+from dttmc.readers.site_list import SiteList
 from dttmc.schema import distances
 from dttmc.schema.distributions import median
 from dttmc.schema.scenario import Interferer
 from dttmc.schema.sites import Sites
-from dttmc.study.inputs.sites.table import SiteList
 
 # The victim's place is shared by all groups, under a name that none of them can have.
 _PLACE = "/victim"

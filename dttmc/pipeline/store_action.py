@@ -175,7 +175,7 @@ def _make_ready(job: Job, attrs: dict[str, Any] | None) -> None:
         job.arrays.create(job.coordinates(), resume.attrs_of(job))
     else:
         job.arrays.describe(job.coordinates(), attrs)
-    write_inputs(job.files, Recorded.of(job.study).to_json())
+    write_inputs(job.files, Recorded.of(job.study.cells, job.study.networks, job.study.area).to_json())
     root.write_spare(job.files)
     root.sweep(job.files)
 

@@ -1,18 +1,18 @@
 """An antenna's keys."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field, PrivateAttr, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from dttmc.radio.antenna import Band
 from dttmc.radio.patterns import f1336_elevation_beamwidth_deg
 from dttmc.radio.units import Value
 from dttmc.readers.antennas.pattern import AntennaPattern, Cut
-from dttmc.schema.fields import Azimuth, Fraction, Number, Section, Text
+from dttmc.schema.fields import Azimuth, Fraction, Number, Text
+from dttmc.schema.files import WithContent
 from dttmc.schema.varying import GainByFrequency, Pointing, Tilt
 
 Pattern = Literal["omni", "bt419", "f699", "f1336", "table"]
@@ -45,7 +45,7 @@ def _spanning(*ranges: tuple[int, int]) -> AfterValidator:
 Points = tuple[tuple[Azimuth, Annotated[Number, Field(ge=-200)]], ...]
 
 
-class Antenna(Section):
+class Antenna(WithContent[AntennaPattern]):
     gain_dbi: GainByFrequency = 0.0
     """Peak gain: a number, or `[frequency_mhz, dBi]` pairs. With a `file` that states it, that if absent."""
     pattern: Pattern = "omni"
@@ -83,32 +83,25 @@ class Antenna(Section):
     k_v: Fraction | None = None
     """For `f1336`. 0.3 if absent."""
 
-    _read: AntennaPattern | None = PrivateAttr(None)
-
     @model_validator(mode="before")
     @classmethod
     def _tables_need_no_name(cls, data: Any) -> Any:
         has_table = isinstance(data, Mapping) and any(data.get(name) is not None for name in TABLES)
         return {"pattern": "table", **data} if has_table else data
 
-    def with_file(self, read: AntennaPattern) -> "Antenna":
-        copy = self.model_copy()
-        copy._read = replace(read, gain_dbi=None) if "gain_dbi" in self.model_fields_set else read
-        return copy
-
     @property
     def cuts(self) -> tuple[Cut | None, Cut | None]:
         """Horizontal and vertical. A file's cut that is flat is taken to be left out."""
-        if not self._read:
+        if not self.content:
             return self.horizontal, self.vertical
         first, second = (
-            cut if any(db for _, db in cut) else None for cut in (self._read.horizontal, self._read.vertical)
+            cut if any(db for _, db in cut) else None for cut in (self.content.horizontal, self.content.vertical)
         )
         return first, second
 
     @property
     def awaits_file(self) -> bool:
-        return self.pattern == "table" and bool(self.file) and not self._read
+        return self.pattern == "table" and bool(self.file) and not self.content
 
     @property
     def has_azimuth(self) -> bool:
@@ -128,4 +121,4 @@ class Antenna(Section):
         if isinstance(self.gain_dbi, tuple):
             frequencies_mhz, gains_dbi = np.transpose(self.gain_dbi)
             return np.interp(frequency_mhz, frequencies_mhz, gains_dbi)
-        return self._read.gain_dbi if self._read and self._read.gain_dbi is not None else self.gain_dbi
+        return self.content.gain_dbi if self.content and self.content.gain_dbi is not None else self.gain_dbi

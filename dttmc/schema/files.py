@@ -1,10 +1,29 @@
-"""The keys that say how to read a table."""
+"""The keys that say how to read a table, and the base of the sections that keep what their files hold."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Generic, Literal, Self, TypeVar
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from dttmc.schema.fields import Section, Text
+
+Content = TypeVar("Content")
+
+
+class WithContent(Section, Generic[Content]):
+    """A section that names files, with a slot for what `study.inputs` reads from them. The slot is not a key."""
+
+    _content: Content | None = PrivateAttr(None)
+
+    @property
+    def content(self) -> Content | None:
+        """Return what the files hold, or None if they have not been read, as in a study that a store recorded."""
+        return self._content
+
+    def with_content(self, content: Content) -> Self:
+        """Return a copy of the section that holds `content`."""
+        copy = self.model_copy()
+        copy._content = content
+        return copy
 
 
 class TableFile(Section):

@@ -1,10 +1,15 @@
 """The keys under `maps`, and what they make of a cell in one kind of surroundings."""
 
-from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, get_args
 
-from pydantic import Field, PrivateAttr, Strict
+from pydantic import Field, Strict
 
 from dttmc.schema.fields import NUMBER, TEXT, WHOLE, Number, Section, Text, by_shape
+from dttmc.schema.files import WithContent
+
+if TYPE_CHECKING:
+    from dttmc.geo.zones import ValuedPolygons  # noqa: F401  (named in a base class)
+    from dttmc.readers.rasters.raster import Raster  # noqa: F401
 
 Environment = Literal["urban", "suburban", "rural"]
 ENVIRONMENTS: tuple[Environment, ...] = get_args(Environment)
@@ -12,7 +17,6 @@ WANTED = "wanted"
 
 Factor = Annotated[Number, Field(ge=0, le=1e9)]
 Code = Annotated[Annotated[Number, NUMBER] | Annotated[Text, TEXT], by_shape("a number or a name")]
-Read = TypeVar("Read", bound="MapFile")
 
 
 class Surroundings(NamedTuple):
@@ -27,7 +31,7 @@ class MapColumns(Section):
     """The attribute that holds the value. Where polygons overlap, the first counts."""
 
 
-class MapFile(Section):
+class MapFile(WithContent["Raster | ValuedPolygons"]):
     file: Text | None = None
     """A raster, or polygons in the formats of `pixels.area`. Each pixel takes the value at its centre."""
     columns: MapColumns | None = None
@@ -38,18 +42,6 @@ class MapFile(Section):
     """For a raster, if it has several."""
     crs: Text | None = None
     """For a raster that names none."""
-
-    _content: Any = PrivateAttr(None)
-
-    @property
-    def content(self) -> Any:
-        """A `Raster` or `Zones`, once the study's files are read."""
-        return self._content
-
-    def holding(self: Read, content: Any) -> Read:
-        copy = self.model_copy()
-        copy._content = content
-        return copy
 
 
 class Classes(Section):

@@ -5,7 +5,7 @@ Rules that tie several keys together are in `rules`.
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal, cast, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from pydantic import Field, Strict, ValidatorFunctionWrapHandler, field_validator
 
@@ -29,6 +29,7 @@ from dttmc.schema.fields import (
     Text,
     by_shape,
 )
+from dttmc.schema.files import WithContent
 from dttmc.schema.link import Indoor, OwnLink, PowerControl, ReceiverIndoor, WantedLink
 from dttmc.schema.maps import Maps
 from dttmc.schema.placement import Placement
@@ -52,7 +53,7 @@ from dttmc.schema.victim import Amplifier, Filter, NoiseFigure
 from dttmc.schema.wanted_raster import WantedRaster
 
 if TYPE_CHECKING:
-    from dttmc.study.inputs.ground import Ground
+    from dttmc.readers.ground import Ground
 
 MAX_TRIALS = 10**13
 MAX_GROUPS = 1_000
@@ -147,7 +148,7 @@ class Victim(Section):
         return at_antenna_db - self.feeder_loss_db
 
 
-class Wanted(Section):
+class Wanted(WithContent["Ground"]):
     """The TV signal. Give one of `median_dbm`, `location_probability`, `transmitters`, `raster` and `link`."""
 
     sigma_db: Sigma | None = None
@@ -177,17 +178,13 @@ class Wanted(Section):
     max_dbm: Level | None = None
     """The level never exceeds this, as when the link controls its power."""
 
-    _ground: Any = None
-
     @property
     def ground(self) -> "Ground | None":
-        """The content of `terrain` and `land`, once the study's files are read."""
-        return cast("Ground | None", self._ground)
+        """Return the content of `terrain` and `land`, once the study's files are read."""
+        return self.content
 
     def on(self, ground: "Ground") -> "Wanted":
-        copy = self.model_copy()
-        copy._ground = ground
-        return copy
+        return self.with_content(ground)
 
     @property
     def is_map(self) -> bool:

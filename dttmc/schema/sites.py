@@ -1,14 +1,14 @@
-"""The keys of real base stations. `site_list` reads their table."""
+"""The keys of real base stations. `study.inputs.sites` reads their table."""
 
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
-from pydantic import AfterValidator, Field, PrivateAttr, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from dttmc.schema.fields import Azimuth, Distance, Frequency, Height, Number, Section, Text
-from dttmc.schema.files import PlaceColumns, PlaceFile
+from dttmc.schema.files import PlaceColumns, PlaceFile, WithContent
 
 if TYPE_CHECKING:
-    from dttmc.study.inputs.sites.table import SiteList
+    from dttmc.readers.site_list import SiteList
 
 MAX_TILT_DEG = 90
 # The engine numbers a pixel's sectors in 16 bits.
@@ -83,7 +83,7 @@ class Border(Section):
     """Along the ground."""
 
 
-class Sites(PlaceFile):
+class Sites(PlaceFile, WithContent["SiteList"]):
     """Interferers at the places that a table lists."""
 
     kind: Literal["sites"]
@@ -107,17 +107,11 @@ class Sites(PlaceFile):
     """Leaves out the sites near a border."""
 
     bound_key: ClassVar[str] = "radius_km"
-    _listed: "SiteList | None" = PrivateAttr(None)
 
     @property
     def listed(self) -> "SiteList | None":
-        """None in a study that a store recorded, whose files are not read."""
-        return self._listed
-
-    def with_list(self, listed: "SiteList") -> "Sites":
-        copy = self.model_copy()
-        copy._listed = listed
-        return copy
+        """Return the table's sectors, or None if the table has not been read."""
+        return self.content
 
     def __hash__(self) -> int:
         return hash((self.file, self.columns, self.sectors_deg, self.radius_km, self.border))

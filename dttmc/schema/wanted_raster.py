@@ -2,20 +2,19 @@
 
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import Field, PrivateAttr, Strict
+from pydantic import Field, Strict
 
 from dttmc.errors import InputError
-from dttmc.schema.fields import WHOLE, Section, Text
-from dttmc.study.document import Document, Key
+from dttmc.schema.fields import WHOLE, Text
+from dttmc.schema.files import WithContent
 
 if TYPE_CHECKING:
     from dttmc.readers.rasters.raster import Raster
-    from dttmc.study.inputs.files import InputFiles
 
-KEY: Key = ("wanted", "raster")
+KEY = ("wanted", "raster")
 
 
-class WantedRaster(Section):
+class WantedRaster(WithContent["Raster"]):
     """The median wanted level from a [planning tool's map](networks.md#a-planning-tools-map)."""
 
     file: Text
@@ -29,27 +28,11 @@ class WantedRaster(Section):
     elsewhere: Literal["unserved"] | None = None
     """Says that nobody is served beyond the raster. Without it, a map that ends within the coverage is refused."""
 
-    _opened: "Raster | None" = PrivateAttr(None)
-
     @property
     def opened(self) -> "Raster":
-        if self._opened is None:
+        """Return the raster, or refuse a reanalysis that would need it again."""
+        if self.content is None:
             raise InputError(
                 f"this change needs {self.file} again, which a store does not keep. Give it to `dttmc run`."
             )
-        return self._opened
-
-    def read(self, document: Document, files: "InputFiles", *, on_earth: bool) -> "WantedRaster":
-        """A copy that has its file."""
-        from dttmc.readers.polygons.outlines import named_crs
-        from dttmc.readers.rasters.raster import read_raster
-
-        crs = named_crs(f"EPSG:{self.crs}" if self.crs.isdigit() else self.crs) if self.crs else None
-        if self.crs and crs is None:
-            text = f"is {self.crs}, which is no known system of a map. Write one such as EPSG:3035."
-            raise document.error((*KEY, "crs"), text)
-        copy = self.model_copy()
-        copy._opened = files.read_raster(
-            document, (*KEY, "file"), lambda path: read_raster(path, crs=crs, band=self.band, on_earth=on_earth)
-        )
-        return copy
+        return self.content

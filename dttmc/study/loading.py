@@ -14,13 +14,12 @@ from dttmc.schema import distances
 from dttmc.schema.places import Grid, Points
 from dttmc.schema.propagation import plugin
 from dttmc.schema.scenario import Scenario, Settings, StudyFile
-from dttmc.schema.wanted_raster import WantedRaster
 from dttmc.study import channels, dimensions, migration, rules, split
 from dttmc.study.antenna_bands import with_bands
 from dttmc.study.document import Document, PlacedError, dotted, parse
 from dttmc.study.inputs.antenna_files import AntennaFiles
 from dttmc.study.inputs.files import InputFiles
-from dttmc.study.inputs.transmitters import Network, Networks
+from dttmc.study.inputs.transmitters import Networks
 from dttmc.study.moved_offsets import check_moved_offsets
 from dttmc.study.notes import Notes
 from dttmc.study.overrides import apply_overrides, parse_override
@@ -195,7 +194,10 @@ def with_inputs(
     networks = tuple(builder.of(cell, document) for cell, document in zip(definition.cells, documents, strict=True))
     channels.check_lineups(definition.axes, networks, definition.document)
     if any(cell.wanted.raster for cell in definition.cells):
-        definition = _with_rasters(definition, documents, networks, files)
+        from dttmc.study.inputs.wanted_raster import with_wanted_rasters
+
+        cells = with_wanted_rasters(definition.cells, documents, definition.settings.pixels, networks, files)
+        definition = replace(definition, cells=cells)
     if any(cell.wanted.terrain or cell.wanted.land for cell in definition.cells):
         from dttmc.study.inputs.ground import Grounds
 
@@ -235,23 +237,6 @@ def _check_listed_offsets(definition: Definition, documents: list[Document]) -> 
     for number, (cell, document) in enumerate(zip(definition.cells, documents, strict=True)):
         case = definition.labels(number)[CASE] if cases else ""
         rule.check(cell, document, case, tuple(tuple(key.split(".")) for key in cases.get(case, ())))
-
-
-def _with_rasters(
-    definition: Definition, documents: list[Document], networks: Sequence[Network | None], files: InputFiles
-) -> Definition:
-    pixels, cells, read = definition.settings.pixels, [], dict[WantedRaster, WantedRaster]()
-    on_earth = any(network.on_earth for network in networks if network) or bool(isinstance(pixels, Grid) and pixels.crs)
-    on_earth |= isinstance(pixels, Points) and pixels.points[0].on_earth
-    for cell, document in zip(definition.cells, documents, strict=True):
-        raster = cell.wanted.raster
-        if raster and pixels is None:
-            raise document.error(("pixels",), "is missing. Say which part of wanted.raster to use: a grid, or points.")
-        if raster and raster not in read:
-            read[raster] = raster.read(document, files, on_earth=on_earth)
-        wanted = cell.wanted.model_copy(update={"raster": read[raster]}) if raster else cell.wanted
-        cells.append(cell.model_copy(update={"wanted": wanted}))
-    return replace(definition, cells=tuple(cells))
 
 
 def region_of(definition: Definition, area: "shapely.Geometry | None") -> Region | None:

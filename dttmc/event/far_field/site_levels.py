@@ -15,10 +15,10 @@ from dttmc.expr.expression import Expr
 from dttmc.expr.pieces import Data
 from dttmc.expr.rows import Rows
 from dttmc.radio.units import Floats, from_db
+from dttmc.readers.site_list import SiteList
 from dttmc.schema import distances
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.sites import Sites
-from dttmc.study.inputs.sites.table import SiteList
 
 Numbers = NDArray[np.intp]
 

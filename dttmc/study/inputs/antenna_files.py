@@ -1,5 +1,6 @@
 """Reading the antenna files that a cell names."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -60,4 +61,6 @@ class AntennaFiles:
         elif stated_dbi is not None and abs(antenna.peak_dbi(frequency_mhz) - stated_dbi) > _SAME_GAIN_DB:
             text = f"{dotted(key)}.gain_dbi is used, and not the {stated_dbi:g} dBi that {antenna.file} states."
             self._files.notes.warn(document.place((*key, "gain_dbi")), text)
-        return antenna.with_file(self._read[name])
+        if "gain_dbi" in antenna.model_fields_set:
+            return antenna.with_content(replace(self._read[name], gain_dbi=None))
+        return antenna.with_content(self._read[name])

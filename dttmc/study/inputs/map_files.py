@@ -36,7 +36,7 @@ def read_maps(
     found = {}
     for name in ("environment", "density"):
         if (own := getattr(maps, name)) and own.file:
-            found[name] = own.holding(_read(own, ("maps", name), crs, area, document, files))
+            found[name] = own.with_content(_read(own, ("maps", name), crs, area, document, files))
     return maps.model_copy(update=found)
 
 

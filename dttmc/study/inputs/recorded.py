@@ -14,7 +14,6 @@ from dttmc.schema.scenario import Scenario
 from dttmc.schema.sites import Sites
 from dttmc.study.inputs.sites.sketch import Kinds, kinds_of, sketch
 from dttmc.study.inputs.transmitters import Network
-from dttmc.study.study import Study
 
 Content = AntennaPattern | Kinds
 
@@ -29,15 +28,20 @@ class Recorded:
     cells: tuple[tuple[int, dict[str, int]], ...]
 
     @classmethod
-    def of(cls, study: Study) -> "Recorded":
-        networks = {network: place for place, network in enumerate(dict.fromkeys(study.networks))}
-        contents: dict[Content, int] = {}
-        cells = tuple(
-            (networks[network], {name: contents.setdefault(read, len(contents)) for name, read in _contents(cell, "")})
-            for cell, network in zip(study.cells, study.networks, strict=True)
-        )
-        area_wkb = None if study.area is None else shapely.to_wkb(study.area, hex=True)
-        return cls(area_wkb, tuple(networks), tuple(contents), cells)
+    def of(
+        cls, cells: Sequence[Scenario], networks: Sequence[Network | None], area: shapely.Geometry | None
+    ) -> "Recorded":
+        """Return the record of a study's loaded cells, the network of each, and its area."""
+        network_index = {network: index for index, network in enumerate(dict.fromkeys(networks))}
+        content_index: dict[Content, int] = {}
+        cell_records = []
+        for cell, network in zip(cells, networks, strict=True):
+            by_path = {
+                path: content_index.setdefault(content, len(content_index)) for path, content in _contents(cell, "")
+            }
+            cell_records.append((network_index[network], by_path))
+        area_wkb = None if area is None else shapely.to_wkb(area, hex=True)
+        return cls(area_wkb, tuple(network_index), tuple(content_index), tuple(cell_records))
 
     def to_json(self) -> str:
         return TypeAdapter(Recorded).dump_json(self, exclude_unset=True).decode()
@@ -64,8 +68,8 @@ def _children(owner: Any) -> Sequence[tuple[str, Any]]:
 
 
 def _contents(owner: Any, path: str) -> Iterator[tuple[str, Content]]:
-    if isinstance(owner, Antenna) and owner._read:
-        yield path, owner._read
+    if isinstance(owner, Antenna) and owner.content:
+        yield path, owner.content
     elif isinstance(owner, Sites) and owner.listed is not None:
         yield path, kinds_of(owner.listed)
     for name, child in _children(owner):
@@ -73,8 +77,10 @@ def _contents(owner: Any, path: str) -> Iterator[tuple[str, Content]]:
 
 
 def _loaded(owner: Any, path: str, read: dict[str, Any]) -> Any:
-    if isinstance(owner, Antenna | Sites) and (content := read.get(path)) is not None:
-        return owner.with_file(content) if isinstance(owner, Antenna) else owner.with_list(sketch(content))
+    if isinstance(owner, Antenna) and path in read:
+        return owner.with_content(read[path])
+    if isinstance(owner, Sites) and path in read:
+        return owner.with_content(sketch(read[path]))
     changed = {
         name: own for name, child in _children(owner) if (own := _loaded(child, f"{path}/{name}", read)) is not child
     }

@@ -26,7 +26,7 @@ def read_antenna(antenna: Antenna, key: Key, frequency_mhz: float, document: Doc
         from dttmc.readers.antennas.formats import read_antenna as read_file
 
         read = files.read(document, (*key, "file"), lambda path: read_file(path, frequency_mhz=frequency_mhz))
-        horizontal, vertical = antenna.with_file(read).cuts
+        horizontal, vertical = antenna.with_content(read).cuts
     if antenna.electrical_tilt_deg and not vertical:
         raise document.error((*key, "electrical_tilt_deg"), "has no vertical pattern to tilt. Give one, or remove it.")
     cuts = {"horizontal": horizontal, "vertical": vertical or FLAT_VERTICAL}

@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from dttmc.errors import InputError
+from dttmc.readers.site_list import SiteList
 from dttmc.schema import distances
 from dttmc.schema.distributions import median
 from dttmc.schema.places import Grid
 from dttmc.schema.scenario import Interferer, Scenario, Settings
 from dttmc.study import rules
 from dttmc.study.document import Document, Key, PlacedError, dotted, within
-from dttmc.study.inputs.sites.table import SiteList, SiteLists
+from dttmc.study.inputs.sites.table import SiteLists
 from dttmc.study.inputs.transmitters import Network
 from dttmc.study.notes import Notes
 from dttmc.study.presets import check_frequencies
@@ -32,7 +33,7 @@ def with_sites(
     for name, sites in distances.sites_of(cell).items():
         key = ("interferers", name)
         listed = lists.of(sites, (*key, "placement"), document, network)
-        groups[name] = groups[name].model_copy(update={"placement": sites.with_list(listed)})
+        groups[name] = groups[name].model_copy(update={"placement": sites.with_content(listed)})
         if len(listed):
             _check_keys(groups[name], listed, key, document, notes)
             check_frequencies(document, key, _frequencies(groups[name], listed), notes)

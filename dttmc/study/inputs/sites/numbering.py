@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.radio.units import Floats
+from dttmc.readers.site_list import SiteList
 from dttmc.schema import distances
 from dttmc.schema.scenario import Scenario
-from dttmc.study.inputs.sites.table import SiteList
 
 Numbers = dict[tuple[str, SiteList], NDArray[np.int64]]
 

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
+from dttmc.readers.site_list import SiteList
 from dttmc.readers.tables.cells import TableName
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.sites import Sites
-from dttmc.study.inputs.sites.table import SiteList
 
 # Each kind of sector: its frequency, or 0 for the group's, and which of `_STAND_INS` the table gives it.
 Kinds = tuple[tuple[float, tuple[str, ...]], ...]
@@ -55,5 +55,5 @@ def sketched(cell: Scenario) -> Scenario:
     groups = dict(cell.interferers)
     for name, group in cell.interferers.items():
         if isinstance(own := group.placement, Sites) and own.listed is not None:
-            groups[name] = group.model_copy(update={"placement": own.with_list(sketch(kinds_of(own.listed)))})
+            groups[name] = group.model_copy(update={"placement": own.with_content(sketch(kinds_of(own.listed)))})
     return cell.model_copy(update={"interferers": groups})

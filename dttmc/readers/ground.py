@@ -1,0 +1,112 @@
+"""The ground under the TV transmitters' paths: the terrain's heights and the coast, taken together."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from dttmc.errors import InputError
+from dttmc.geo import projection
+from dttmc.geo.grid import Mask
+from dttmc.geo.surface import Floats
+from dttmc.readers.coastline import Land
+from dttmc.readers.elevation import HEIGHT_M, Places, Relief, tile_names
+
+_M_PER_DEGREE = 111_000
+_SPARE_M = 10_000
+_NAMED_TILES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """What the paths cross. Places are longitude and latitude, or kilometres on a plane."""
+
+    relief: Relief | None
+    land: Land | None
+    step_km: float
+    radius_km: float
+    sea_tiles: tuple[str, ...]
+    on_earth: bool
+    is_map: bool
+    lowest_m: float | None = None
+
+    def heights_m(self, east: Floats, north: Floats) -> Floats:
+        """Of the surface, be it land or water. A place with no height, or an impossible one, is refused."""
+        assert self.relief
+        heights_m = self._filled_m(east, north)
+        if (bad := _is_impossible(heights_m)).any():
+            raise InputError(f"wanted.terrain {self._fault(self.relief, east[bad], north[bad], heights_m[bad])}")
+        return heights_m
+
+    def is_faulty(self, east: Floats, north: Floats) -> Mask:
+        """Return which places `heights_m` would refuse."""
+        return _is_impossible(self._filled_m(east, north))
+
+    def is_filled(self, east: Floats, north: Floats) -> Mask:
+        """Return which places have a height only because their void is filled."""
+        return np.isnan(self._known_m(east, north)) & ~self.is_faulty(east, north)
+
+    def shores(self, spread: Places, step_m: float) -> Iterator[Places]:
+        """Yield points along the land's side of the coast near some places, and round the squares of `sea_tiles`."""
+        if self.land:
+            x_m, y_m = projection.to_metres(self.land.crs, *spread)
+            bounds = shapely.box(x_m.min(), y_m.min(), x_m.max(), y_m.max()).buffer(_SPARE_M, join_style="mitre")
+            nearby = shapely.intersection(self.land.geometry, bounds)
+            inland = shapely.segmentize(shapely.buffer(nearby, -1, join_style="bevel"), step_m)
+            yield projection.to_degrees(self.land.crs, *shapely.get_coordinates(inland).T)
+        for name in self.sea_tiles:
+            south, west = int(name[1:3]) * (-1 if name[0] == "S" else 1), int(name[4:]) * (-1 if name[3] == "W" else 1)
+            square = shapely.box(west, south, west + 1, south + 1).buffer(1e-6, join_style="mitre")
+            longitude, latitude = shapely.get_coordinates(shapely.segmentize(square, step_m / _M_PER_DEGREE)).T
+            yield longitude, latitude
+
+    def _known_m(self, east: Floats, north: Floats) -> Floats:
+        """Return the heights that the files give, with the sea at 0."""
+        assert self.relief
+        heights_m = self.relief.heights_m(east, north)
+        if self.land and (low := np.flatnonzero(~(heights_m >= 0))).size:
+            heights_m[low[~self.land.holds(east[low], north[low])]] = 0
+        if self.sea_tiles and (gaps := np.flatnonzero(np.isnan(heights_m))).size:
+            names, which = tile_names(east[gaps], north[gaps])
+            heights_m[gaps[np.isin(names, self.sea_tiles)[which]]] = 0
+        return heights_m
+
+    def _filled_m(self, east: Floats, north: Floats) -> Floats:
+        assert self.relief
+        heights_m = self._known_m(east, north)
+        gaps = np.isnan(heights_m)
+        heights_m[gaps] = self.relief.filled_m(east[gaps], north[gaps])
+        return heights_m
+
+    def _fault(self, relief: Relief, east: Floats, north: Floats, heights_m: Floats) -> str:
+        holder = relief.holder(east, north)
+        if (beyond := holder < 0).any():
+            remedy = "shrink the area, or leave far transmitters out with wanted.terrain.radius_km."
+            if not self.on_earth:
+                return f"ends short of {self.place(east[beyond][0], north[beyond][0])}. Extend it, {remedy}"
+            sea = "" if self.land else " Any that are open sea go in wanted.terrain.sea_tiles."
+            return f"has no file for ground in {listed_tiles(east[beyond], north[beyond])}. Add it, {remedy}{sea}"
+        worst = np.argmax(np.abs(heights_m))
+        where = f"in {relief.rasters[holder[worst]].path} at {self.place(east[worst], north[worst])}"
+        if np.isnan(heights_m[worst]):
+            sea = " If it is sea, give wanted.land." if self.on_earth and not self.land else ""
+            return f"has a void {where}, too wide to fill. Use void-filled data, or list a second file after it.{sea}"
+        return (
+            f"has a height of {heights_m[worst]:,.0f} m {where}. Check that the file is in metres and declares its "
+            "no-data value. If that is the sea floor, give wanted.land."
+        )
+
+    def place(self, east: float, north: float) -> str:
+        if self.on_earth:
+            return f"longitude {(east + 180) % 360 - 180:.4f}, latitude {north:.4f}"
+        return f"x_km {east:.3f}, y_km {north:.3f}"
+
+
+def _is_impossible(heights_m: Floats) -> Mask:
+    return ~((heights_m >= HEIGHT_M[0]) & (heights_m <= HEIGHT_M[1]))
+
+
+def listed_tiles(longitude: Floats, latitude: Floats) -> str:
+    names, _ = tile_names(longitude, latitude)
+    return ", ".join(names[:_NAMED_TILES]) + f" and {len(names) - _NAMED_TILES} more" * (len(names) > _NAMED_TILES)
