@@ -18,7 +18,7 @@ HEIGHT_DIFFERENCE_KM = 0.0085
 # The power and both antennas' gains, less the ACLR or the ACS, which are equal.
 COUPLED_DBM = 23 - 3 + 9.15 - 65
 # Unwanted emissions travel at the victim's frequency, and what blocks the receiver at the handsets' own.
-FREQUENCIES_MHZ = (690, 708)
+VICTIM_MHZ, HANDSET_MHZ = 690, 708
 
 WANTED_DBM, WANTED_SIGMA_DB = -68.15, 5.5
 NOISE_DBM = -98.2
@@ -44,26 +44,24 @@ def urban_hata_db(log_km, slant_db, frequency_mhz):
     return np.where(log_km <= LOG_40_M, at_1_km_in_free_space_db + slant_db, beyond_40_m_db)
 
 
-def interference_mw(generator):
-    """Return the handsets' summed power at the receiver, for each of a batch of events."""
-    shape = EVENTS_AT_ONCE, HANDSETS
-    squared_km2 = NEAREST_KM**2 + generator.random(shape) * (HANDSETS / (np.pi * DENSITY_PER_KM2))
-    log_km = 0.5 * np.log10(squared_km2)
-    slant_db = 10 * np.log10(squared_km2 + HEIGHT_DIFFERENCE_KM**2)
-    sigma_db = np.interp(np.sqrt(squared_km2), [0.04, 0.1, 0.2, 0.6], [3.5, 12, 12, 9])
-    shadowed_dbm = COUPLED_DBM + sigma_db * generator.standard_normal(shape)
-    unwanted_mw, blocking_mw = (
-        np.exp(NEPERS_PER_DB * (shadowed_dbm - urban_hata_db(log_km, slant_db, mhz))) for mhz in FREQUENCIES_MHZ
-    )
-    return (unwanted_mw + blocking_mw).sum(axis=1)
-
-
 def count_events(batches):
     """Return how many events are served, and how many of those the handsets fail."""
     generator = np.random.default_rng(1)
+    shape = EVENTS_AT_ONCE, HANDSETS
     served = failed = 0
+    # As a function of its own, a batch would free all its arrays at once. The C library then returns their pages to
+    # the system, and fetching them again would make the baseline half as fast.
     for _ in range(batches):
-        needed_dbm = THRESHOLD_DB + 10 * np.log10(10 ** (NOISE_DBM / 10) + interference_mw(generator))
+        squared_km2 = NEAREST_KM**2 + generator.random(shape) * (HANDSETS / (np.pi * DENSITY_PER_KM2))
+        log_km = 0.5 * np.log10(squared_km2)
+        slant_db = 10 * np.log10(squared_km2 + HEIGHT_DIFFERENCE_KM**2)
+        sigma_db = np.interp(np.sqrt(squared_km2), [0.04, 0.1, 0.2, 0.6], [3.5, 12, 12, 9])
+        shadowed_dbm = COUPLED_DBM + sigma_db * generator.standard_normal(shape)
+        unwanted_mw = np.exp((shadowed_dbm - urban_hata_db(log_km, slant_db, VICTIM_MHZ)) * NEPERS_PER_DB)
+        blocking_mw = np.exp((shadowed_dbm - urban_hata_db(log_km, slant_db, HANDSET_MHZ)) * NEPERS_PER_DB)
+        interference_mw = (unwanted_mw + blocking_mw).sum(axis=1)
+
+        needed_dbm = THRESHOLD_DB + 10 * np.log10(10 ** (NOISE_DBM / 10) + interference_mw)
         wanted_dbm = WANTED_DBM + WANTED_SIGMA_DB * generator.standard_normal(EVENTS_AT_ONCE)
         is_served = wanted_dbm > SENSITIVITY_DBM
         served += np.count_nonzero(is_served)
