@@ -1,47 +1,38 @@
 """The result's Zarr arrays. Each task writes whole files of them, so there are no locks."""
 
 import json
-import warnings
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
 from numpy.typing import NDArray
-from zarr.codecs import ZstdCodec
-from zarr.core.buffer import cpu
-from zarr.storage import MemoryStore
 
+from dttmc.errors import RunError
 from dttmc.geo.window import Window
 from dttmc.store import root
-from dttmc.store.files import Files, patiently, writing
+from dttmc.store.array_files import Dimension, Region, ZarrArray
+from dttmc.store.files import Files
 from dttmc.store.variables import POSITIONS, SITE, Variable
 from dttmc.study.blocks import Block
 
+__all__ = ["GRID_MAPPING", "Arrays", "Dimension"]
+
 GRID_MAPPING = "spatial_ref"
-_OF_A_SITE = {f"site_{name}" for name in (*POSITIONS, "group", "operator")}
-
-# Without the checksum a flipped bit reads as a wrong number. Without the dot, every index makes a folder.
-_ENCODING: dict[str, Any] = {
-    "compressors": [ZstdCodec(level=1, checksum=True)],
-    "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-}
-
-
-@dataclass(frozen=True)
-class Dimension:
-    name: str
-    size: int
-    chunk: int
+_SITE_COORDINATES = {f"site_{name}" for name in (*POSITIONS, "group", "operator")}
 
 
 @dataclass(frozen=True)
 class Arrays:
-    """Values pass in and out as (*axes, rows, columns), over all the study's axes, whichever the variable has.
+    """The arrays of one result, in a store.
 
-    A further dimension is written before the rows.
+    `pixel_dims` are y and x, or pixel alone. `axes` are the sweep's, cut into blocks. `coverage_axes` are the same for
+    the coverage, with None for each axis that leaves it alone. `groups` gives the size of each further dimension.
+
+    Values pass in and out as (*axes, rows, columns), over all the study's axes, whichever the variable has. A further
+    dimension is written before the rows.
     """
 
     files: Files
@@ -52,9 +43,11 @@ class Arrays:
     groups: Mapping[str, int]
 
     def named(self, *scopes: str) -> list[Variable]:
+        """Return the variables that have one of these scopes."""
         return [variable for variable in self.variables if variable.scope in scopes]
 
     def _axes_of(self, variable: Variable) -> tuple[Dimension | None, ...]:
+        """Return an entry for each of the study's axes, which is None if the variable lacks that axis."""
         if variable.scope.startswith("map"):
             return (None,) * len(self.axes)
         if variable.scope.startswith("coverage"):
@@ -62,11 +55,11 @@ class Arrays:
         return tuple(None if axis.name in variable.without else axis for axis in self.axes)
 
     def dims_of(self, variable: Variable) -> list[Dimension]:
+        """Return a variable's dimensions, in the order that they are stored in. A total is one file."""
         axes = [axis for axis in self._axes_of(variable) if axis]
+        further = [_in_one_file(variable.by, self.groups[variable.by])] if variable.by else []
         if variable.scope.endswith("total"):
-            sizes = [(variable.by, self.groups[variable.by])] if variable.by else []
-            return [Dimension(name, size, size) for name, size in (*sizes, *((axis.name, axis.size) for axis in axes))]
-        further = [Dimension(variable.by, *[self.groups[variable.by]] * 2)] if variable.by else []
+            return [*further, *(_in_one_file(axis.name, axis.size) for axis in axes)]
         return [*self.pixel_dims, *axes, *further]
 
     def create(self, coordinates: xr.Dataset, attrs: dict[str, Any]) -> None:
@@ -84,92 +77,104 @@ class Arrays:
 
     def describe(self, coordinates: xr.Dataset, attrs: dict[str, Any]) -> None:
         """Write the coordinates, the arrays' metadata and at last the root, wherever those are missing or differ."""
-        extra = [
+        arrays = []
+        contents: dict[str, bytes | None] = {}
+        for name, coordinate in coordinates.variables.items():
+            array = _coordinate_array(str(name), coordinate)
+            arrays.append(array)
+            contents.update(array.encode(array.whole, coordinate.values))
+        of_pixels = [
             str(name)
-            for name in coordinates.coords
-            if name not in coordinates.dims and SITE not in coordinates[name].dims
+            for name, coordinate in coordinates.variables.items()
+            if name not in coordinates.dims and SITE not in coordinate.dims
         ]
-        extra += [variable.name for variable in self.variables if variable.name in POSITIONS]
-        members: dict[str, cpu.Buffer] = {}
-        encoding = {
-            name: _ENCODING | {"chunks": array.shape} | ({"_FillValue": None} if array.dtype.kind == "f" else {})
-            for name, array in coordinates.coords.items()
-        }
-        memory = MemoryStore(members)  # type: ignore[arg-type]
-        coordinates.reset_coords().to_zarr(memory, zarr_format=3, consolidated=False, encoding=encoding)
-        group = zarr.open_group(memory, mode="r+")
-        for variable in self.variables:
-            self._create(group, variable, extra)
+        of_pixels += [variable.name for variable in self.variables if variable.name in POSITIONS]
+        of_sites = sorted(name for name in _SITE_COORDINATES if name in coordinates.variables)
+        arrays += [self._variable_array(variable, of_pixels, of_sites) for variable in self.variables]
+
+        nodes = {array.name: array.metadata() for array in arrays}
+        contents |= {f"{name}/{root.METADATA}": _encoded(node, indent=2) for name, node in nodes.items()}
         for name in (root.CHUNKS, root.RUN):
-            group.create_group(name)
-        with warnings.catch_warnings():
-            # Consolidated metadata is what lets a plain xarray.open_zarr open the store quickly and quietly.
-            warnings.filterwarnings("ignore", "Consolidated metadata")
-            zarr.consolidate_metadata(memory)
-        contents = {name: content.to_bytes() for name, content in members.items()}
-        listing = json.loads(contents.pop(root.METADATA))
-        contents[root.METADATA] = json.dumps(listing | {"attributes": attrs}).encode()
+            contents[f"{name}/{root.METADATA}"] = _encoded({"attributes": {}, **root.BARE_GROUP}, indent=2)
+            nodes[name] = _consolidated_group({}, {})
+        # Consolidated metadata is what lets a plain xarray.open_zarr open the store quickly and quietly.
+        contents[root.METADATA] = _encoded(_consolidated_group(attrs, nodes))
         for name, content in contents.items():
-            if self.files.read(name) != content:
+            if content is not None and self.files.read(name) != content:
                 self.files.write(name, content)
 
-    def _create(self, group: zarr.Group, variable: Variable, coordinates: list[str]) -> None:
-        dims = self.dims_of(variable)
-        attrs = {"long_name": variable.long_name, **({"units": variable.units} if variable.units else {})}
-        if coordinates and not variable.scope.endswith("total") and variable.name not in coordinates:
-            attrs["coordinates"] = " ".join(coordinates)
-            attrs |= {"grid_mapping": GRID_MAPPING} if GRID_MAPPING in coordinates else {}
+    def _variable_array(self, variable: Variable, of_pixels: Collection[str], of_sites: Collection[str]) -> ZarrArray:
+        """Return a variable's array. `of_pixels` and `of_sites` name the coordinates that are no dimensions."""
+        attrs = {"long_name": variable.long_name}
+        if variable.units:
+            attrs["units"] = variable.units
+        if of_pixels and not variable.scope.endswith("total") and variable.name not in of_pixels:
+            attrs["coordinates"] = " ".join(of_pixels)
+            if GRID_MAPPING in of_pixels:
+                attrs["grid_mapping"] = GRID_MAPPING
         if variable.by == SITE:
-            attrs["coordinates"] = " ".join(sorted(name for name in group.array_keys() if name in _OF_A_SITE))
-        group.create_array(
-            variable.name,
-            shape=tuple(dim.size for dim in dims),
-            chunks=tuple(dim.chunk for dim in dims),
-            dimension_names=[dim.name for dim in dims],
-            dtype=variable.dtype,
-            fill_value=variable.fill,
-            attributes=attrs | variable.attrs,
-            **_ENCODING,
-        )
+            attrs["coordinates"] = " ".join(of_sites)
+        dims = tuple(self.dims_of(variable))
+        return ZarrArray(variable.name, dims, np.dtype(variable.dtype), variable.fill, attrs | variable.attrs)
 
-    def _open(self, variable: Variable, mode: str) -> Any:
-        return zarr.open_array(self.files.location, path=variable.name, mode=mode, zarr_format=3)
+    def _open(self, variable: Variable) -> ZarrArray:
+        return ZarrArray.open(self.files, variable.name)
 
-    def _region(self, variable: Variable, window: Window, block: Block) -> tuple[slice, ...]:
-        kept = [span for span, axis in zip(block, self._axes_of(variable), strict=True) if axis]
-        kept += [slice(0, self.groups[variable.by])] if variable.by else []
-        return (*window.slices[-len(self.pixel_dims) :], *kept)
+    def _region(self, variable: Variable, window: Window, block: Block) -> Region:
+        spans = [span for span, axis in zip(block, self._axes_of(variable), strict=True) if axis]
+        if variable.by:
+            spans.append(slice(0, self.groups[variable.by]))
+        return (*window.slices[-len(self.pixel_dims) :], *spans)
 
-    def write(self, variable: Variable, window: Window, block: Block, values: NDArray[Any]) -> None:
-        region = self._region(variable, window, block)
-        shaped = np.moveaxis(values, (-2, -1), (0, 1)).reshape([span.stop - span.start for span in region])
-        self._put(variable, region, shaped)
+    def write(self, variable: Variable, tile: Window, block: Block, values: NDArray[Any]) -> None:
+        """Write a variable's values for one tile and one block of cells."""
+        region = self._region(variable, tile, block)
+        pixels_first = np.moveaxis(values, (-2, -1), (0, 1)).reshape([span.stop - span.start for span in region])
+        self._open(variable).write(self.files, region, pixels_first)
 
     def read(self, variable: Variable, window: Window, block: Block) -> NDArray[Any]:
-        """Axes that the variable lacks are broadcast."""
+        """Return a variable's values as (*axes, rows, columns). Axes that the variable lacks are broadcast."""
         lengths = [span.stop - span.start for span in block]
-        own = [length if axis else 1 for length, axis in zip(lengths, self._axes_of(variable), strict=True)]
-        values = self._open(variable, "r")[self._region(variable, window, block)].reshape(*window.shape, *own)
-        return np.broadcast_to(np.ascontiguousarray(np.moveaxis(values, (0, 1), (-2, -1))), (*lengths, *window.shape))
+        stored_lengths = [length if axis else 1 for length, axis in zip(lengths, self._axes_of(variable), strict=True)]
+        values = self._open(variable).read(self.files, self._region(variable, window, block))
+        pixels_last = np.moveaxis(values.reshape(*window.shape, *stored_lengths), (0, 1), (-2, -1))
+        return np.broadcast_to(np.ascontiguousarray(pixels_last), (*lengths, *window.shape))
 
     def write_totals(self, totals: Mapping[str, NDArray[np.float64]]) -> None:
-        """Each is (*axes), or (*axes, group)."""
+        """Write every total. Each is given as (*axes), or as (*axes, group)."""
         for variable in self.named("map total", "coverage total", "total"):
             values = totals[variable.name][tuple(slice(None) if axis else 0 for axis in self._axes_of(variable))]
-            self._put(variable, ..., np.moveaxis(values, -1, 0) if variable.by else values)
-
-    def _put(self, variable: Variable, region: Any, values: NDArray[Any]) -> None:
-        def put() -> None:
-            self._open(variable, "r+")[region] = values
-
-        # Zarr renames each file into place, and does not try again.
-        with writing(self.files.location):
-            patiently(put)
+            array = self._open(variable)
+            array.write(self.files, array.whole, np.moveaxis(values, -1, 0) if variable.by else values)
 
     def is_sound(self, variable: Variable, window: Window, block: Block) -> bool:
+        """Return whether a variable can be read in this window and block. A total is read whole."""
         try:
-            array = self._open(variable, "r")
-            array[... if variable.scope.endswith("total") else self._region(variable, window, block)]
-        except (RuntimeError, ValueError):
+            array = self._open(variable)
+            is_total = variable.scope.endswith("total")
+            array.read(self.files, array.whole if is_total else self._region(variable, window, block))
+        except (RunError, RuntimeError, ValueError):
             return False
         return True
+
+
+def _in_one_file(name: str, size: int) -> Dimension:
+    return Dimension(name, size, size)
+
+
+def _coordinate_array(name: str, coordinate: xr.Variable) -> ZarrArray:
+    dtype = np.dtype("T") if coordinate.dtype.kind in "OUT" else coordinate.dtype
+    fill = math.nan if dtype.kind == "f" else np.zeros((), dtype).item()
+    dims = tuple(_in_one_file(str(dim), size) for dim, size in coordinate.sizes.items())
+    return ZarrArray(name, dims, dtype, fill, coordinate.attrs)
+
+
+def _consolidated_group(attrs: Mapping[str, Any], nodes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the metadata of a group that lists those of its members."""
+    in_order = {name: nodes[name] for name in sorted(nodes, key=str.casefold)}
+    listing = {"kind": "inline", "must_understand": False, "metadata": in_order}
+    return {"attributes": attrs, "zarr_format": 3, "consolidated_metadata": listing, "node_type": "group"}
+
+
+def _encoded(metadata: Mapping[str, Any], indent: int | None = None) -> bytes:
+    return json.dumps(metadata, indent=indent, default=lambda number: number.tolist()).encode()

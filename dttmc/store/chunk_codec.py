@@ -18,22 +18,29 @@ _TEXT = "string"
 
 
 def pack(dataset: xr.Dataset) -> dict[str, bytes]:
-    others = " ".join(str(name) for name in dataset.coords if name not in dataset.dims)
-    files = {METADATA: _node("group", attributes=dataset.attrs | ({"coordinates": others} if others else {}))}
+    """Return the content of each file of the group, by its name."""
+    attrs = dict(dataset.attrs)
+    if other_coordinates := [str(name) for name in dataset.coords if name not in dataset.dims]:
+        attrs["coordinates"] = " ".join(other_coordinates)
+    files = {METADATA: _node("group", attributes=attrs)}
     for name, variable in dataset.variables.items():
         values = variable.values
+        fill: object
         if values.dtype.kind in "OUT":
-            kind, fill, codec = _TEXT, "", {"name": "vlen-utf8", "configuration": {}}
+            data_type = _TEXT
+            codec = {"name": "vlen-utf8", "configuration": {}}
+            fill = ""
             content = VLenUTF8().encode(values.astype(object).ravel())
         else:
-            kind, codec = values.dtype.name, {"name": "bytes", "configuration": {"endian": "little"}}
+            data_type = values.dtype.name
+            codec = {"name": "bytes", "configuration": {"endian": "little"}}
             fill = "NaN" if values.dtype.kind == "f" else values.dtype.type(0).item()
             content = np.ascontiguousarray(values, values.dtype.newbyteorder("<")).reshape(-1)
         files[f"{name}/{METADATA}"] = _node(
             "array",
             shape=values.shape,
             dimension_names=variable.dims,
-            data_type=kind,
+            data_type=data_type,
             fill_value=fill,
             chunk_grid={"name": "regular", "configuration": {"chunk_shape": [size or 1 for size in values.shape]}},
             chunk_key_encoding={"name": "default"},
@@ -46,11 +53,12 @@ def pack(dataset: xr.Dataset) -> dict[str, bytes]:
 
 
 def unpack(files: Mapping[str, bytes], *, without: Collection[str] = ()) -> xr.Dataset:
-    """What `pack` was given, less the arrays along the dimensions `without`."""
+    """Return the dataset that `pack` was given, less the arrays along the dimensions `without`."""
     variables = {}
     for name in sorted(path.removesuffix(f"/{METADATA}") for path in files if path.endswith(f"/{METADATA}")):
         array = json.loads(files[f"{name}/{METADATA}"])
-        dims, is_text = array["dimension_names"], array["data_type"] == _TEXT
+        dims = array["dimension_names"]
+        is_text = array["data_type"] == _TEXT
         if any(dim in without for dim in dims):
             continue
         values = np.empty(array["shape"], object if is_text else np.dtype(array["data_type"]).newbyteorder("<"))
@@ -62,12 +70,13 @@ def unpack(files: Mapping[str, bytes], *, without: Collection[str] = ()) -> xr.D
             Zstd().decode(content, out=values.reshape(-1))
         variables[name] = dims, values, array["attributes"]
     attrs = json.loads(files[METADATA])["attributes"]
-    others = [name for name in attrs.pop("coordinates", "").split() if name in variables]
-    return xr.Dataset(variables, attrs=attrs).set_coords(others)
+    other_coordinates = [name for name in attrs.pop("coordinates", "").split() if name in variables]
+    return xr.Dataset(variables, attrs=attrs).set_coords(other_coordinates)
 
 
-def _node(kind: str, **facts: Any) -> bytes:
-    return json.dumps({"zarr_format": 3, "node_type": kind, **facts}, default=lambda value: value.tolist()).encode()
+def _node(kind: str, **fields: Any) -> bytes:
+    """Return the zarr.json of a group or an array."""
+    return json.dumps({"zarr_format": 3, "node_type": kind, **fields}, default=lambda value: value.tolist()).encode()
 
 
 def _data_file(name: str, dimensions: int) -> str:

@@ -20,18 +20,22 @@ _SEAL_BYTES = 64
 
 
 class DamagedChunk(RunError):
-    pass
+    """A chunk that is needed is missing, or does not match its seal."""
 
 
 @dataclass(frozen=True)
 class Chunks:
+    """The chunks of one store, by name. `identity` is the digest of the study and plan that they are sealed with."""
+
     files: Files
     identity: str
 
     def names(self) -> set[str]:
+        """Return the names of the chunks that are there, sound or not."""
         return {name.removesuffix(CHUNK_SUFFIX) for name in self.files.names(CHUNKS) if name.endswith(CHUNK_SUFFIX)}
 
     def write(self, name: str, tally: xr.Dataset) -> None:
+        """Write a tally as a sealed chunk."""
         packed = io.BytesIO()
         with zipfile.ZipFile(packed, "w") as archive:
             archive.comment = bytes(_SEAL_BYTES)
@@ -42,9 +46,11 @@ class Chunks:
         self.files.write(_path(name), body + self._seal(name, body))
 
     def is_sound(self, name: str) -> bool:
+        """Return whether a chunk is there and matches its seal."""
         return self._content(name) is not None
 
     def read(self, name: str, *, events: bool = False, bins: bool = True) -> xr.Dataset:
+        """Return a chunk's tally, with its single `events` and its histograms' `bins` only if they are asked for."""
         content = self._content(name)
         if content is None:
             raise DamagedChunk(
@@ -52,12 +58,19 @@ class Chunks:
             )
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = {key: archive.read(key) for key in archive.namelist()}
-        return unpack(members, without=["event"] * (not events) + ["bin", "fixed_bin"] * (not bins))
+        unwanted_dims = []
+        if not events:
+            unwanted_dims.append("event")
+        if not bins:
+            unwanted_dims += ["bin", "fixed_bin"]
+        return unpack(members, without=unwanted_dims)
 
     def remove(self, name: str) -> None:
+        """Remove a chunk, so that it is sampled again."""
         self.files.remove(_path(name))
 
     def _content(self, name: str) -> bytes | None:
+        """Return a chunk's bytes, or None unless it is sound."""
         content = self.files.read(_path(name)) or b""
         return content if content[-_SEAL_BYTES:] == self._seal(name, content[:-_SEAL_BYTES]) else None
 

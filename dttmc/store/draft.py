@@ -17,7 +17,9 @@ from dttmc.store.files import Files, for_each, is_partial
 from dttmc.store.stranded import Stranded
 
 _SWAP = "swap"
-_CLEARING, _MOVING = "clearing", "moving"
+# The steps of a swap: the old result's files are removed, and then the draft's are moved in.
+_CLEARING = "clearing"
+_MOVING = "moving"
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,14 @@ class Purpose:
 
     @classmethod
     def read(cls, files: Files) -> "Purpose":
+        """Return the purpose that is on record, or that of a plain first run if none can be read."""
         try:
             return cls(**json.loads(files.read(root.PURPOSE) or ""))
         except (ValueError, TypeError):
             return cls()
 
     def write(self, files: Files) -> None:
+        """Put the purpose on record in a store or a draft."""
         files.write(root.PURPOSE, json.dumps(asdict(self)).encode())
 
 
@@ -51,7 +55,9 @@ class _Layered(Files):
 
     def __init__(self, location: str, upper: Files, lower: Files, folders: Collection[str]) -> None:
         super().__init__(location)
-        self._upper, self._lower, self._folders = upper, lower, folders
+        self._upper = upper
+        self._lower = lower
+        self._folders = folders
 
     def _shows_lower(self, name: str) -> bool:
         return name.partition("/")[0] in self._folders
@@ -63,10 +69,10 @@ class _Layered(Files):
         return content
 
     def names(self, folder: str = "") -> list[str]:
-        own = set(self._upper.names(folder))
+        upper = set(self._upper.names(folder))
         lower = self._lower.names(folder) if self._shows_lower(folder) else []
-        shown = {name for name in lower if name + root.DROPPED not in own}
-        return [name for name in own | shown if not name.endswith(root.DROPPED)]
+        shown = {name for name in lower if name + root.DROPPED not in upper}
+        return [name for name in upper | shown if not name.endswith(root.DROPPED)]
 
     def remove(self, name: str) -> None:
         self._upper.remove(name)
@@ -102,7 +108,7 @@ class _Swapping(_Layered):
 
 def of(files: Files) -> Files:
     """Return the draft's own files."""
-    return Files(f"{files.location}/{root.DRAFT}")
+    return files.inner(root.DRAFT)
 
 
 def with_chunks(files: Files) -> Files:
@@ -116,13 +122,14 @@ def attrs(files: Files) -> dict[str, Any] | None:
     if files.is_link(root.DRAFT) or is_swapping(files):
         return None
     try:
-        found = root.read_attrs(of(files))
+        draft_attrs = root.read_attrs(of(files))
     except InputError:
         return None
-    return found if root.is_laid_out(found) else None
+    return draft_attrs if root.is_laid_out(draft_attrs) else None
 
 
 def discard(files: Files) -> None:
+    """Remove the store's draft, if it has one."""
     root.remove_inner(files, root.DRAFT)
 
 
@@ -138,35 +145,37 @@ def _swap_of(files: Files) -> dict[str, Any] | None:
 
 
 def is_swapping(files: Files) -> bool:
+    """Return whether a swap has begun and not ended."""
     return _swap_of(files) is not None
 
 
 def seen(files: Files) -> Files:
     """Return the files of the store's result, which during a swap is the new one."""
-    found = _root_attrs(files)
-    if _SWAP in found:
-        return _Swapping(files, found[_SWAP])
-    return Stranded(files) if Stranded.holds(files, found) else files
+    root_attrs = _root_attrs(files)
+    if _SWAP in root_attrs:
+        return _Swapping(files, root_attrs[_SWAP])
+    return Stranded(files) if Stranded.holds(files, root_attrs) else files
 
 
 def put_in_place(files: Files) -> None:
     """Make the complete draft the store's result. The caller holds the store's claim."""
     draft = of(files)
-    new = json.loads(draft.read(root.METADATA) or "")
+    new_root = json.loads(draft.read(root.METADATA) or "")
     # The old root may be lost, and nothing of its result may stay among the new one's files.
-    records = new["attributes"], root.attrs_in(files.read(root.METADATA)), root.read_spare(files) or {}
+    records = new_root["attributes"], root.attrs_in(files.read(root.METADATA)), root.read_spare(files) or {}
     members = [name for record in records for name in record.get("members", ())]
     kept = [root.CHUNKS] if Purpose.read(draft).extends else []
-    swap = {"step": _CLEARING, "kept": kept, "root": new}
+    swap = {"step": _CLEARING, "kept": kept, "root": new_root}
     root.mark_unfinished(files, members, **{_SWAP: swap})
     end_swap(files)
 
 
 def end_swap(files: Files) -> None:
     """Do what is left of a swap, if one has begun. The caller holds the store's claim."""
-    swap, draft = _swap_of(files), of(files)
+    swap = _swap_of(files)
     if swap is None:
         return
+    draft = of(files)
     if files.is_link(root.DRAFT):
         files.remove(root.DRAFT)
     members = swap["root"]["attributes"]["members"]

@@ -18,13 +18,15 @@ from dttmc.errors import InputError, RunError
 _FILE_ENDINGS = (".csv", ".xlsx", ".tif", ".tiff", ".geojson", ".nc", ".zip", ".html", ".htm")
 _LONGEST_NAME = 255
 _AT_ONCE = 16
+# So few are done before threads have started.
+_FEW_FILES = 2
 # About five seconds in all.
 _PAUSES_S = tuple(0.01 * 2**attempt for attempt in range(9))
 
-Answer = TypeVar("Answer")
+Returned = TypeVar("Returned")
 
 
-def patiently(action: Callable[..., Answer], *arguments: Any) -> Answer:
+def patiently(action: Callable[..., Returned], *arguments: Any) -> Returned:
     """Return what the action returns, trying it again for some seconds while it is denied.
 
     Windows denies the renaming or deletion of a file that a reader, a virus scanner or an indexer has open.
@@ -39,6 +41,11 @@ def patiently(action: Callable[..., Answer], *arguments: Any) -> Answer:
 
 def for_each(action: Callable[[str], None], names: Iterable[str]) -> None:
     """Do something to many files, several at a time, since an object store is slow to answer each request."""
+    names = list(names)
+    if len(names) <= _FEW_FILES:
+        for name in names:
+            action(name)
+        return
     pool = ThreadPoolExecutor(_AT_ONCE)
     try:
         list(pool.map(action, names))
@@ -47,12 +54,12 @@ def for_each(action: Callable[[str], None], names: Iterable[str]) -> None:
 
 
 def is_partial(name: str) -> bool:
-    """Whether a file is one that we or Zarr had not finished writing."""
+    """Return whether a file is one that dttmc or Zarr had not finished writing."""
     return re.search(r"\.[0-9a-f]{32}\.partial$", name) is not None
 
 
 def local_path(name: str | os.PathLike[str]) -> Path:
-    """As in a shell, a ~ before no user's name stays as it is."""
+    """Return the absolute path, with a leading ~ expanded. As in a shell, one before no user's name stays."""
     return Path(os.path.expanduser(name)).absolute()  # noqa: PTH111  (Path's raises)
 
 
@@ -70,7 +77,7 @@ def check_length(path: Path) -> None:
 
 
 class DiskFull(RunError):
-    pass
+    """The disk or the quota is full, so no task is tried again."""
 
 
 @contextlib.contextmanager
@@ -88,7 +95,13 @@ def writing(location: str) -> Iterator[None]:
 
 
 class Files:
-    """Names are relative to the store, with / between folders. A file appears whole or not at all."""
+    """The files of a store. Each appears whole or not at all.
+
+    Their names are relative to `location`, with / between folders. `is_local` tells a folder from a URL, and `is_kept`
+    is False only for a store in memory.
+    """
+
+    is_kept = True
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
         if not isinstance(location, str | os.PathLike):
@@ -106,22 +119,28 @@ class Files:
         if self.is_local and "::" in self.location:
             raise InputError(f"{self.location} holds ::, which Zarr reads as a chain of URLs. Give a path without it.")
 
+    def inner(self, folder: str) -> "Files":
+        """Return the files of a store that lies in a folder of this one."""
+        return Files(f"{self.location}/{folder}")
+
+    def _path_of(self, name: str) -> str:
+        return f"{self.location}/{name}" if name else self.location
+
     @contextlib.contextmanager
-    def _at(self, name: str) -> Iterator[tuple[Any, str]]:
-        """The file system and the path. An object store's client has errors of its own, which become OSErrors."""
+    def _remote(self) -> Iterator[Any]:
+        """Yield the URL's fsspec file system. The errors of an object store's client become OSErrors."""
         import fsspec
 
         try:
             # Without a cache of listings, so that other writers' files are seen.
-            options = {} if self.is_local else {"use_listings_cache": False}
-            system = fsspec.filesystem("file" if self.is_local else self.location.partition("://")[0], **options)
+            system = fsspec.filesystem(self.location.partition("://")[0], use_listings_cache=False)
         except (ImportError, ValueError) as error:
             extra = 'Install dttmc with its extra: pip install ".[s3]".' if self.location.startswith("s3:") else ""
             raise InputError(
                 f"{self.location}: {error}. {extra or 'Give a path, or a URL that fsspec knows.'}"
             ) from None
         try:
-            yield system, f"{self.location}/{name}" if name else self.location
+            yield system
         except OSError:
             raise
         except Exception as error:
@@ -132,9 +151,10 @@ class Files:
         return self.is_local and os.access(self.location, os.F_OK) and not os.access(self.location, os.W_OK)
 
     def check_writable(self) -> None:
+        """Refuse a location where no store can be made."""
         if self.is_local:
             path = Path(self.location)
-            folder = next(each for each in (path, *path.parents) if os.path.lexists(each))
+            folder = next(parent for parent in (path, *path.parents) if os.path.lexists(parent))
             if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
                 raise InputError(f"{path} cannot be written, as {folder} is no writable folder. Give another path.")
             if folder != path and path.suffix.lower() in _FILE_ENDINGS:
@@ -144,82 +164,107 @@ class Files:
                 )
         elif self.location.startswith("s3://"):
             bucket = "/".join(self.location.split("/")[:3])
-            with self._at("") as (system, _):
+            with self._remote() as system:
                 exists = system.exists(bucket)
             if not exists:
                 raise InputError(f"There is no bucket {bucket}. Create it, or give another URL.")
 
     def read(self, name: str) -> bytes | None:
+        """Return a file's content, or None if there is no such file."""
+        path = self._path_of(name)
         try:
-            with self._at(name) as (system, path):
-                return bytes(patiently(system.cat_file, path) if self.is_local else system.cat_file(path))
+            if self.is_local:
+                return patiently(_read_bytes, path)
+            with self._remote() as system:
+                return bytes(system.cat_file(path))
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
 
-    def write(self, name: str, content: bytes) -> None:
+    def write(self, name: str, content: bytes, *, sync: bool = True) -> None:
+        """Write a file, in place of any of that name. With `sync` it is on the disk before it gets the name."""
+        path = self._path_of(name)
         if not self.is_local:
-            with self._at(name) as (system, url):
-                system.pipe_file(url, content)
+            with self._remote() as system:
+                system.pipe_file(path, content)
             return
-        path = f"{self.location}/{name}"
         temporary = Path(f"{path}.{secrets.token_hex(16)}.partial")
         with writing(self.location):
             try:
                 temporary.parent.mkdir(parents=True, exist_ok=True)
                 with temporary.open("wb") as file:
                     file.write(content)
-                    file.flush()
-                    os.fsync(file.fileno())
+                    if sync:
+                        file.flush()
+                        os.fsync(file.fileno())
                 patiently(temporary.replace, path)
-            finally:
+            except BaseException:
                 with contextlib.suppress(FileNotFoundError):
                     patiently(temporary.unlink)
+                raise
 
     def move(self, name: str, to: "Files") -> None:
         """Move a file to a store on the same file system. It leaves here only when it is whole there."""
-        with writing(to.location), self._at(name) as (system, path):
-            target = f"{to.location}/{name}"
+        source = self._path_of(name)
+        target = to._path_of(name)
+        with writing(to.location):
             if self.is_local:
                 Path(target).parent.mkdir(exist_ok=True)
-                patiently(shutil.move, path, target)
-            else:
-                system.cp_file(path, target)
-                system.rm_file(path)
+                patiently(shutil.move, source, target)
+                return
+            with self._remote() as system:
+                system.cp_file(source, target)
+                system.rm_file(source)
 
     def stamp(self, name: str) -> str | None:
         """Return a text that changes whenever the file is written, or None if there is no such file."""
+        path = self._path_of(name)
         try:
-            with self._at(name) as (system, path):
-                if not self.is_local:
-                    return str(system.ukey(path))
+            if self.is_local:
                 # The time alone is too coarse on some file systems.
                 return f"{hashlib.sha256(self.read(name) or b'').hexdigest()}@{Path(path).stat().st_mtime_ns}"
+            with self._remote() as system:
+                return str(system.ukey(path))
         except (FileNotFoundError, NotADirectoryError):
             return None
 
     def is_folder(self, name: str) -> bool:
-        with self._at(name) as (system, path):
-            return bool(system.isdir(path))
+        """Return whether this name is a folder's."""
+        if self.is_local:
+            return os.path.isdir(self._path_of(name))  # noqa: PTH112  (Path's raises)
+        with self._remote() as system:
+            return bool(system.isdir(self._path_of(name)))
 
     def is_link(self, name: str) -> bool:
+        """Return whether this name is a symbolic link's."""
         return self.is_local and Path(self.location, name).is_symlink()
 
     def names(self, folder: str = "") -> list[str]:
+        """Return the names in a folder, without the folder's own. One that does not exist has none."""
+        path = self._path_of(folder)
         try:
-            with self._at(folder) as (system, path):
-                # A local listing by fsspec would look up every file, which is slow on a shared file system.
-                found = os.listdir(path) if self.is_local else system.ls(path, detail=False)  # noqa: PTH208
+            if self.is_local:
+                return os.listdir(path)  # noqa: PTH208
+            with self._remote() as system:
+                return [url.rstrip("/").rpartition("/")[2] for url in system.ls(path, detail=False)]
         except (FileNotFoundError, NotADirectoryError):
             return []
-        return [name.rstrip("/").rpartition("/")[2] for name in found]
 
     def remove(self, name: str) -> None:
-        """A file, or an empty folder. One that is gone already is no error."""
-        with contextlib.suppress(FileNotFoundError), self._at(name) as (system, path):
-            if self.is_local and Path(path).is_dir() and not Path(path).is_symlink():
+        """Remove a file, or a folder if it is empty. One that is gone already is no error."""
+        with contextlib.suppress(FileNotFoundError):
+            if not self.is_local:
+                with self._remote() as system:
+                    system.rm_file(self._path_of(name))
+                return
+            path = Path(self._path_of(name))
+            if path.is_dir() and not path.is_symlink():
                 with contextlib.suppress(OSError):
-                    Path(path).rmdir()
-            elif self.is_local:
-                patiently(system.rm_file, path)
+                    path.rmdir()
             else:
-                system.rm_file(path)
+                patiently(path.unlink)
+
+
+def _read_bytes(path: str) -> bytes:
+    # Making a Path takes longer than reading a small file.
+    with open(path, "rb", buffering=0) as file:  # noqa: PTH123
+        return file.read()

@@ -11,14 +11,15 @@ _NAME = f"{root.INPUTS}/{root.METADATA}"
 
 
 def write_inputs(files: Files, record: str) -> None:
-    """As a group that the consolidated metadata does not list, so that only a reanalysis reads it."""
+    """Write the record as a group that the consolidated metadata does not list, so only a reanalysis reads it."""
     attrs = {"record": record, "sha256": hashlib.sha256(record.encode()).hexdigest()}
-    content = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attrs}).encode()
+    content = json.dumps(root.BARE_GROUP | {"attributes": attrs}).encode()
     if files.read(_NAME) != content:
         files.write(_NAME, content)
 
 
 def read_inputs(files: Files) -> str:
+    """Return the record of the input files, as JSON. Refuse one that is missing or damaged."""
     try:
         attrs = json.loads(files.read(_NAME) or "")["attributes"]
         if hashlib.sha256(attrs["record"].encode()).hexdigest() == attrs["sha256"]:

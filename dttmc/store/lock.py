@@ -26,25 +26,34 @@ RENEWAL_S = 10.0
 EXPIRY_S = 120.0
 
 _ATTEMPTS = 4
+# Two readings of when one process started may differ by this much.
+_START_TOLERANCE_S = 2
 
 
 def _machine() -> str:
-    """Containers may share a host name but not their process numbers."""
+    """Return what tells this machine from a container that has its host name but not its process numbers."""
     try:
-        return (
-            f"{Path('/proc/sys/kernel/random/boot_id').read_text().strip()}/{Path('/proc/self/ns/pid').stat().st_ino}"
-        )
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot}/{Path('/proc/self/ns/pid').stat().st_ino}"
     except OSError:
         return ""
 
 
-def _age_mark(process: psutil.Process) -> float:
-    """Tells a process from a later one with its number. Counted from the boot, so setting the clock changes nothing."""
+def _started_s(process: psutil.Process) -> float:
+    """Return when a process started, which tells it from a later one with its number.
+
+    It is counted from the boot, so setting the clock changes nothing.
+    """
     return float(process.create_time() - psutil.boot_time())
 
 
 @dataclass(frozen=True)
 class Holder:
+    """The process that has written a claim.
+
+    `started_s` is counted from the machine's boot, and `renewed_s` from 1970. `job` is its batch job's number, if any.
+    """
+
     host: str
     machine: str
     pid: int
@@ -54,17 +63,22 @@ class Holder:
 
     @classmethod
     def this_process(cls, job: str | None) -> "Holder":
-        return cls(socket.gethostname(), _machine(), os.getpid(), _age_mark(psutil.Process()), time.time(), job)
+        """Return this process as the holder of a claim that is made now."""
+        return cls(socket.gethostname(), _machine(), os.getpid(), _started_s(psutil.Process()), time.time(), job)
 
     @property
     def is_here(self) -> bool:
+        """Return whether the process is on this machine, where it can be looked at."""
         return (self.host, self.machine) == (socket.gethostname(), _machine())
 
     def is_alive(self) -> bool:
+        """Return whether the process still runs or, if it cannot be looked at, has renewed its claim in time."""
         if self.is_here:
             try:
                 process = psutil.Process(self.pid)
-                return process.status() != psutil.STATUS_ZOMBIE and abs(_age_mark(process) - self.started_s) < 2
+                if process.status() == psutil.STATUS_ZOMBIE:
+                    return False
+                return abs(_started_s(process) - self.started_s) < _START_TOLERANCE_S
             except psutil.NoSuchProcess:
                 return False
             except psutil.AccessDenied:
@@ -76,23 +90,26 @@ class Holder:
 
 
 def holders(files: Files) -> dict[str, Holder | None]:
-    """Every claim, live or not, by the name of its file. One that cannot be read is None."""
-    found: dict[str, Holder | None] = {}
+    """Return every claim, live or not, by the name of its file. One that cannot be read is None."""
+    claims: dict[str, Holder | None] = {}
     for name in files.names(RUN):
         if name.startswith("claim-") and name.endswith(".json"):
             try:
-                found[f"{RUN}/{name}"] = Holder(**json.loads(files.read(f"{RUN}/{name}") or ""))
+                claims[f"{RUN}/{name}"] = Holder(**json.loads(files.read(f"{RUN}/{name}") or ""))
             except (ValueError, TypeError):
-                found[f"{RUN}/{name}"] = None
-    return found
+                claims[f"{RUN}/{name}"] = None
+    return claims
 
 
 def live_holder(files: Files, *, besides: str = "") -> Holder | None:
+    """Return the holder of any live claim but the one in the file `besides`, or None."""
     others = (holder for name, holder in holders(files).items() if name != besides)
     return next((holder for holder in others if holder and holder.is_alive()), None)
 
 
 class StoreLocked(InputError):
+    """Another run is writing the store."""
+
     def __init__(self, files: Files, holder: Holder) -> None:
         expiry = "" if holder.is_here else f" If that run is dead, its claim expires within {EXPIRY_S:.0f} s."
         super().__init__(
@@ -101,15 +118,19 @@ class StoreLocked(InputError):
 
 
 class StoreLock:
+    """This process's claim on a store, which a thread renews while it is held."""
+
     def __init__(self, files: Files, job: str | None) -> None:
-        self._files, self._holder = files, Holder.this_process(job)
+        self._files = files
+        self._holder = Holder.this_process(job)
         self._name = f"{RUN}/claim-{secrets.token_hex(8)}.json"
         self._stop = threading.Event()
         self._is_lost = False
 
     @contextlib.contextmanager
     def held(self) -> Iterator["StoreLock"]:
-        renewer = threading.Thread(target=self._keep, daemon=True)
+        """Hold the claim for the length of a `with` block, or raise `StoreLocked`."""
+        renewer = threading.Thread(target=self._keep_renewing, daemon=True)
         is_new = not self._files.names()
         try:
             self._take()
@@ -126,6 +147,7 @@ class StoreLock:
                 self._files.remove("")
 
     def check(self) -> None:
+        """Raise RunError if the claim was found to be gone when it was last renewed."""
         if self._is_lost:
             other = live_holder(self._files) or "another run"
             raise RunError(f"This run has lost its claim on {self._files.location}, to {other}. See `dttmc status`.")
@@ -156,7 +178,7 @@ class StoreLock:
             if name != self._name and not (holder and holder.is_alive()):
                 self._files.remove(name)
 
-    def _keep(self) -> None:
+    def _keep_renewing(self) -> None:
         while not self._stop.wait(RENEWAL_S):
             # A full or stalled disk is reported by the run's own writes.
             with contextlib.suppress(OSError, RunError):

@@ -1,5 +1,8 @@
 """Reading one result, in a store that may later hold another."""
 
+import contextlib
+from collections.abc import Iterator
+
 from dttmc.errors import InputError
 from dttmc.store import draft, root
 from dttmc.store.files import Files
@@ -12,28 +15,31 @@ class PinnedResult(Files):
     """
 
     def __init__(self, files: Files) -> None:
-        super().__init__(files.location)
-        self._store = files
+        self.location = files.location
+        self.is_local = files.is_local
+        self.is_kept = files.is_kept
+        self.store = files
         # `read_attrs` has the messages for a path that cannot be read.
-        root.read_attrs(self._store)
-        self._stamp = self._store.stamp(root.METADATA)
-        self._files = draft.seen(self._store)
+        root.read_attrs(files)
+        self._stamp = files.stamp(root.METADATA)
+        self._files = draft.seen(files)
+
+    @contextlib.contextmanager
+    def at_once(self) -> Iterator[Files]:
+        """Yield the files for a run of reads, after all of which the root is looked at once."""
+        try:
+            yield self._files
+        finally:
+            if self.store.stamp(root.METADATA) != self._stamp:
+                raise InputError(
+                    f"{self.location} has been replaced, extended or removed since this result was opened. Open it "
+                    "again; to keep a result's numbers, call its .load() first, or give each run a store of its own."
+                )
 
     def read(self, name: str) -> bytes | None:
-        try:
-            return self._files.read(name)
-        finally:
-            self._check()
+        with self.at_once() as files:
+            return files.read(name)
 
     def names(self, folder: str = "") -> list[str]:
-        try:
-            return self._files.names(folder)
-        finally:
-            self._check()
-
-    def _check(self) -> None:
-        if self._store.stamp(root.METADATA) != self._stamp:
-            raise InputError(
-                f"{self.location} has been replaced, extended or removed since this result was opened. Open it again; "
-                "to keep a result's numbers, call its .load() first, or give each run a store of its own."
-            )
+        with self.at_once() as files:
+            return files.names(folder)

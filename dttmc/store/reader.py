@@ -11,7 +11,7 @@ from dttmc.store.files import Files
 
 
 class ZarrReader(Store):
-    """It reads whole files by name, which is all that unsharded arrays with consolidated metadata need."""
+    """A Zarr store that reads whole files by name: all that unsharded arrays with consolidated metadata need."""
 
     supports_writes = supports_deletes = supports_listing = False
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import warnings
 import zipfile
 import zlib
@@ -12,44 +13,105 @@ import xarray as xr
 
 from dttmc.errors import InputError, StudyWarning
 from dttmc.store import root
+from dttmc.store.array_files import ZarrArray
 from dttmc.store.files import Files
-from dttmc.store.reader import ZarrReader
 from dttmc.store.zipped import pinned
+
+# A larger result is read as it is needed.
+_LARGEST_LOADED_BYTES = 100e6
+# So little is read whole sooner than Zarr opens it.
+_TINY_BYTES = 2e6
 
 
 def open_result(files: Files, *, in_tiles: bool = True) -> xr.Dataset:
-    """Without `in_tiles` a map is no Dask array, and indexing it reads just what is asked for."""
+    """Return a store's result. Warn if it is unfinished, and refuse it if it has lost files.
+
+    A few pixels are loaded, and so is a small map that is in memory already. Any other result is read as it is
+    needed: as Dask arrays if `in_tiles`, and otherwise just the part that is indexed.
+    """
     files = pinned(files)
-    attrs = root.require_attrs(files)
-    if attrs["complete"]:
-        require_complete(files)
-    else:
-        text = f"{files.location} is unfinished: see its `status` variable. {root.how_to_finish(attrs)}"
-        warnings.warn(text, StudyWarning, stacklevel=3)
-    result = opened(files, in_tiles=in_tiles)
-    with reading(files):
-        result.encoding["source"] = files.location
-        # A map stays on disk until it is needed; a few pixels are handier in memory.
-        return result if "y" in result.dims or result.nbytes > 100e6 else result.load()
+    with files.at_once() as unchecked:
+        attrs = root.require_attrs(unchecked)
+        if attrs["complete"]:
+            _check_file_count(unchecked, attrs)
+        else:
+            text = f"{files.location} is unfinished: see its `status` variable. {root.how_to_finish(attrs)}"
+            warnings.warn(text, StudyWarning, stacklevel=3)
+    is_map_on_disk = "y" in attrs["members"] and files.is_kept
+    result = _open(files, in_tiles=in_tiles, load_up_to_bytes=0 if is_map_on_disk else _LARGEST_LOADED_BYTES)
+    result.encoding["source"] = files.location
+    return result
 
 
 def require_complete(files: Files) -> dict[str, Any]:
-    """The attributes of a store that was finished, and still has its results."""
+    """Return the attributes of a store that was finished and still has its results, or refuse the store."""
     attrs = root.require_finished(files)
-    if root.count_data_files(files, attrs) != attrs["data_files"]:
-        raise InputError(f"{files.location} has lost files since it was finished. Run the study again to restore them.")
+    _check_file_count(files, attrs)
     return attrs
 
 
+def _check_file_count(files: Files, attrs: dict[str, Any]) -> None:
+    if root.count_data_files(files, attrs) != attrs["data_files"]:
+        raise InputError(f"{files.location} has lost files since it was finished. Run the study again to restore them.")
+
+
 def opened(files: Files, *, in_tiles: bool) -> xr.Dataset:
-    """With nothing checked, and nothing read yet."""
-    with reading(files):
-        result: xr.Dataset = xr.open_zarr(ZarrReader(pinned(files)), zarr_format=3, chunks={} if in_tiles else None)
-        return result
+    """Return a store's result without checking that it is complete. It is read as it is needed, unless it is tiny."""
+    return _open(files, in_tiles=in_tiles, load_up_to_bytes=0 if in_tiles else _TINY_BYTES)
+
+
+def _open(files: Files, *, in_tiles: bool, load_up_to_bytes: float) -> xr.Dataset:
+    files = pinned(files)
+    with reading(files), files.at_once() as unchecked:
+        group = json.loads(unchecked.read(root.METADATA) or "")
+        arrays, has_users_arrays = _listed_arrays(group)
+        size_bytes = sum(array.dtype.itemsize * math.prod(dim.size for dim in array.dims) for array in arrays)
+        is_loaded = size_bytes <= load_up_to_bytes
+        if is_loaded and not has_users_arrays:
+            return _loaded(unchecked, arrays, group["attributes"])
+
+        from dttmc.store.reader import ZarrReader
+
+        result: xr.Dataset = xr.open_zarr(ZarrReader(files), zarr_format=3, chunks={} if in_tiles else None)
+        return result.load() if is_loaded else result
+
+
+def _listed_arrays(group: dict[str, Any]) -> tuple[list[ZarrArray], bool]:
+    """Return dttmc's arrays in a root's consolidated metadata, and whether a user has added any beside them."""
+    try:
+        nodes = group["consolidated_metadata"]["metadata"]
+        names = [name for name, node in nodes.items() if node["node_type"] == "array"]
+    except (KeyError, TypeError, AttributeError):
+        raise ValueError("its root lists no arrays") from None
+    members = group["attributes"]["members"]
+    arrays = [ZarrArray.from_metadata(name, nodes[name]) for name in names if name in members]
+    return arrays, len(arrays) < len(names)
+
+
+def _loaded(files: Files, arrays: list[ZarrArray], attrs: dict[str, Any]) -> xr.Dataset:
+    """Return what `xarray.open_zarr(...).load()` does, in a twentieth of the time."""
+    variables = {}
+    coordinate_names = set()
+    for array in arrays:
+        dims = [dim.name for dim in array.dims]
+        array_attrs = dict(array.attrs)
+        encoding: dict[str, Any] = {
+            "chunks": tuple(dim.chunk for dim in array.dims),
+            "preferred_chunks": {dim.name: dim.chunk for dim in array.dims},
+        }
+        if "coordinates" in array_attrs:
+            encoding["coordinates"] = array_attrs.pop("coordinates")
+            coordinate_names.update(encoding["coordinates"].split())
+        if dims == [array.name]:
+            coordinate_names.add(array.name)
+        variables[array.name] = xr.Variable(dims, array.read(files, array.whole), array_attrs, encoding)
+    coordinates = {name: variables.pop(name) for name in list(variables) if name in coordinate_names}
+    return xr.Dataset(variables, coordinates, attrs)
 
 
 @contextlib.contextmanager
 def reading(files: Files) -> Iterator[None]:
+    """Turn the errors of reading a damaged store into an InputError that says so."""
     try:
         yield
     except InputError:
@@ -59,5 +121,5 @@ def reading(files: Files) -> Iterator[None]:
 
 
 def origin(attrs: dict[str, Any]) -> dict[str, Any]:
-    """Where a reanalysis came from."""
+    """Return a reanalysis's record of the store that it came from, and of the overrides."""
     return dict(json.loads(attrs[root.ANALYSED]))

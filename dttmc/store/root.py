@@ -15,50 +15,62 @@ from dttmc.store.files import Files, for_each, is_partial
 FORMAT_VERSION = 2
 
 METADATA = "zarr.json"
-CHUNKS, RUN, INPUTS = "chunks", "run", "inputs"
-PROGRESS, SUBMISSION = f"{RUN}/progress.json", f"{RUN}/submission.json"
-DRAFT, PURPOSE = f"{RUN}/next", f"{RUN}/purpose.json"
+BARE_GROUP = {"zarr_format": 3, "node_type": "group"}
+
+# The folders beside the result's arrays: the tallies, the state of a run under way, and the record of the inputs.
+CHUNKS = "chunks"
+RUN = "run"
+INPUTS = "inputs"
+
+PROGRESS = f"{RUN}/progress.json"
+SUBMISSION = f"{RUN}/submission.json"
+DRAFT = f"{RUN}/next"
+PURPOSE = f"{RUN}/purpose.json"
+# A copy of the root's attributes, from which a lost root is rebuilt.
 SPARE = f"{INPUTS}/attributes.json"
-CHUNK_SUFFIX, DROPPED = ".zarr.zip", ".dropped"
+
+CHUNK_SUFFIX = ".zarr.zip"
+# Ends the name of a draft's marker that one of the store's chunks is to go.
+DROPPED = ".dropped"
+
 INTERRUPTED = "It was interrupted."
 NO_SPARE = (
     f"A store of dttmc 0.1 cannot be rebuilt: take its {METADATA} from a copy, or read each variable's folder with "
     "zarr.open_array."
 )
+
+# The attributes that mark a store as dttmc's, as a reanalysis, and as the solution of a problem.
 MARK = "dttmc_version"
-ANALYSED, PROBLEM = "analysed_from", "solved_for"
+ANALYSED = "analysed_from"
+PROBLEM = "solved_for"
 
 _DATA_FILE = re.compile(r"c(\.\d+)*")
 _CHUNK_FILE = re.compile(r"(?:shared|row\d+-column\d+)-block\d+-events(\d+)-(\d+)(?:-part\w+)?\.zarr\.zip")
 _PROBE = re.compile(r"probe(0|[1-9][0-9]*)")
-_BARE_GROUP = {"zarr_format": 3, "node_type": "group"}
 _LAID_OUT_WITH = {"complete", "title", "definition", "identity", "plan", "members", "sampler_version", "warnings"}
 
 
 class LostRoot(InputError):
+    """The folder is a store, but its root file is missing or garbled."""
+
     def __init__(self, files: Files) -> None:
-        super().__init__(
+        message = (
             f"{files.location}/{METADATA} is damaged or missing, so the store cannot be read. `dttmc run` with the "
             "same study rebuilds it, and keeps the chunks. If another command made the store, give that one again."
-            + ("" if read_spare(files) else f" {NO_SPARE}")
         )
+        super().__init__(message if read_spare(files) else f"{message} {NO_SPARE}")
 
 
 def read_attrs(files: Files) -> dict[str, Any] | None:
-    """The attributes of a dttmc store, or None where there is nothing yet. Anything else is refused."""
+    """Return the attributes of a dttmc store, or None where there is nothing yet. Refuse anything else."""
     location = files.location
     try:
-        content, names = files.read(METADATA), files.names()
+        content = files.read(METADATA)
+        names = files.names()
     except OSError as error:
         raise InputError(f"{location} cannot be read: {error}. Check the path, and your access to it.") from None
-    if content is None:
-        # A run that was killed in its first moments leaves no more than these, and half-written files.
-        begun = all(name.startswith(("claim-", "submission", "purpose", "next", METADATA)) for name in files.names(RUN))
-        is_file = files.is_local and Path(location).exists() and not Path(location).is_dir()
-        if is_file and location.lower().endswith(".zip"):
-            raise InputError(f"{location} is a zip file, which dttmc only reads. Unpack it, or give another path.")
-        if not is_file and all((name == RUN and begun) or is_partial(name) for name in names):
-            return None
+    if content is None and _is_unused(files, names):
+        return None
     attrs = attrs_in(content)
     version = attrs.get("format_version")
     if MARK in attrs and isinstance(version, int):
@@ -73,6 +85,19 @@ def read_attrs(files: Files) -> dict[str, Any] | None:
     if not is_foreign and (read_spare(files) or sampled_events(files)):
         raise LostRoot(files)
     raise InputError(f"{location} is not a dttmc store, and dttmc never changes anything else. Give another path.")
+
+
+def _is_unused(files: Files, names: list[str]) -> bool:
+    """Return whether a location without a root, which holds these names, is free for a store. Refuse a zip file."""
+    location = files.location
+    if files.is_local and Path(location).exists() and not Path(location).is_dir():
+        if location.lower().endswith(".zip"):
+            raise InputError(f"{location} is a zip file, which dttmc only reads. Unpack it, or give another path.")
+        return False
+    # A run that was killed in its first moments leaves no more than these, and half-written files.
+    first_files = ("claim-", "submission", "purpose", "next", METADATA)
+    is_barely_begun = all(name.startswith(first_files) for name in files.names(RUN))
+    return all((name == RUN and is_barely_begun) or is_partial(name) for name in names)
 
 
 def attrs_in(content: bytes | None) -> dict[str, Any]:
@@ -112,11 +137,12 @@ def read_spare(files: Files) -> dict[str, Any] | None:
 
 
 def is_laid_out(attrs: dict[str, Any] | None) -> bool:
-    """Whether the store's creation was finished. Its plan is the last thing that is written."""
+    """Return whether the store's creation was finished. Its plan is the last thing that is written."""
     return attrs is not None and "plan" in attrs
 
 
 def require_attrs(files: Files) -> dict[str, Any]:
+    """Return the attributes of a store that is laid out, finished or not. Refuse anything else."""
     attrs = read_attrs(files)
     if attrs is None or not is_laid_out(attrs):
         raise InputError(f"There is no store at {files.location} yet. Check the path, or make one with `dttmc run`.")
@@ -140,18 +166,19 @@ def require_finished(files: Files) -> dict[str, Any]:
 
 def write_attrs(files: Files, attrs: dict[str, Any]) -> None:
     """Replace the attributes in one step, keeping the arrays' consolidated metadata."""
-    group = json.loads(files.read(METADATA) or json.dumps(_BARE_GROUP))
+    group = json.loads(files.read(METADATA) or json.dumps(BARE_GROUP))
     files.write(METADATA, json.dumps(group | {"attributes": attrs}).encode())
 
 
 def update_attrs(files: Files, **changes: Any) -> None:
+    """Change some of the attributes, in one step."""
     write_attrs(files, require_attrs(files) | changes)
 
 
 def mark_unfinished(files: Files, members: Iterable[str], **more: Any) -> None:
     """Write a root that lists no arrays, but names the folders that are ours, so that the next run can go on."""
     attrs = {MARK: __version__, "format_version": FORMAT_VERSION, "complete": False, "members": sorted(set(members))}
-    files.write(METADATA, json.dumps(_BARE_GROUP | {"attributes": attrs | more}).encode())
+    files.write(METADATA, json.dumps(BARE_GROUP | {"attributes": attrs | more}).encode())
 
 
 def own_files(files: Files, folder: str) -> list[str]:
@@ -178,7 +205,7 @@ def remove_members(files: Files, members: Iterable[str]) -> None:
 def remove_inner(files: Files, folder: str) -> None:
     """Remove a store that dttmc keeps in this folder of another. It counts as gone from the first step on."""
     if not files.is_link(folder):
-        inner = Files(f"{files.location}/{folder}")
+        inner = files.inner(folder)
         inner.remove(METADATA)
         if not inner.is_link(RUN):
             remove_probes(inner)
@@ -188,28 +215,32 @@ def remove_inner(files: Files, folder: str) -> None:
 
 
 def probe(files: Files, number: int) -> Files:
-    """The store of one round of `solve`'s search."""
-    return Files(f"{files.location}/{RUN}/probe{number}")
+    """Return the store of one round of `solve`'s search."""
+    return files.inner(f"{RUN}/probe{number}")
 
 
 def probes(files: Files) -> list[Files]:
-    return [Files(f"{files.location}/{RUN}/{name}") for name in filter(_PROBE.fullmatch, files.names(RUN))]
+    """Return the stores of all the rounds of a search that are there."""
+    return [files.inner(f"{RUN}/{name}") for name in filter(_PROBE.fullmatch, files.names(RUN))]
 
 
 def remove_probes(files: Files) -> None:
+    """Remove the stores of a search's rounds."""
     for name in filter(_PROBE.fullmatch, files.names(RUN)):
         remove_inner(files, f"{RUN}/{name}")
 
 
 def sweep(files: Files) -> None:
     """Remove the half-written files that killed processes left."""
-    for folder in ("", *(f"{member}/" for member in set(require_attrs(files)["members"]) & set(files.names()))):
-        for name in files.names(folder.rstrip("/")):
-            if is_partial(name):
-                files.remove(folder + name)
+    for_each(files.remove, filter(is_partial, files.names()))
+    for folder in set(require_attrs(files)["members"]) & set(files.names()):
+        for_each(files.remove, (f"{folder}/{name}" for name in files.names(folder) if is_partial(name)))
 
 
 def count_data_files(files: Files, attrs: dict[str, Any]) -> int:
-    """Zarr reads a lost file as its array's fill value, so a complete store records how many there are."""
+    """Return how many files of values the result's arrays have.
+
+    Zarr reads a lost file as its array's fill value, so a complete store records this number.
+    """
     folders = (member for member in attrs["members"] if member != CHUNKS)
     return sum(bool(_DATA_FILE.fullmatch(name)) for folder in folders for name in files.names(folder))

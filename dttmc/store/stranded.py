@@ -20,10 +20,13 @@ class Stranded(Files):
 
     def __init__(self, files: Files) -> None:
         super().__init__(files.location)
-        self._store, self._group = files, json.loads(files.read(root.METADATA) or "")
+        self._store = files
+        self._group = json.loads(files.read(root.METADATA) or "")
         attrs = self._group["attributes"]
-        plan, record = json.loads(attrs["plan"]), json.loads(attrs["definition"])
-        self._trials = record["written"]["trials"] = plan["segments"][0][0]
+        plan = json.loads(attrs["plan"])
+        self._trials, _ = plan["segments"][0]
+        record = json.loads(attrs["definition"])
+        record["written"]["trials"] = self._trials
         attrs |= {
             "complete": True,
             "plan": json.dumps(plan | {"segments": plan["segments"][:1]}),
@@ -46,7 +49,8 @@ class Stranded(Files):
         # The totals are the last that a run writes.
         totals = [name for name in attrs["members"] if name.startswith(("edge_", "area_"))]
         was_finished = root.count_data_files(files, {"members": totals}) > 0
-        return was_finished and all(events.stop < plan["segments"][1][0] for events in root.sampled_events(files))
+        extended_trials, _ = plan["segments"][1]
+        return was_finished and all(events.stop < extended_trials for events in root.sampled_events(files))
 
     def read(self, name: str) -> bytes | None:
         return json.dumps(self._group).encode() if name == root.METADATA else self._store.read(name)

@@ -8,6 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from dttmc.errors import InputError
 from dttmc.store import draft, root
@@ -15,15 +16,24 @@ from dttmc.store.files import Files, is_partial
 from dttmc.store.pinned import PinnedResult
 
 
+class _ZipIndex(NamedTuple):
+    """An open zip file, the names in each of its folders (as a dict's keys), and the folder that holds the store."""
+
+    archive: zipfile.ZipFile
+    folders: dict[str, dict[str, None]]
+    store_folder: str
+
+
 class ZippedStore(Files):
-    """For reading only. The store lies at the top of the zip file, or in one folder of it."""
+    """A store in a zip file, for reading only. It lies at the top of the zip file, or in one folder of it."""
 
     @staticmethod
     def holds(files: Files) -> bool:
+        """Return whether this location is a zip file."""
         return files.is_local and files.location.lower().endswith(".zip") and Path(files.location).is_file()
 
     @contextlib.contextmanager
-    def _opened(self) -> Iterator[tuple[zipfile.ZipFile, dict[str, dict[str, None]], str]]:
+    def _opened(self) -> Iterator[_ZipIndex]:
         try:
             state = Path(self.location).stat()
             yield _index(self.location, state.st_ino, state.st_size, state.st_mtime_ns)
@@ -39,19 +49,20 @@ class ZippedStore(Files):
         return None
 
     def read(self, name: str) -> bytes | None:
-        with self._opened() as (archive, _, prefix), contextlib.suppress(KeyError):
-            return archive.read(posixpath.join(prefix, name))
+        with self._opened() as index, contextlib.suppress(KeyError):
+            return index.archive.read(posixpath.join(index.store_folder, name))
         return None
 
     def names(self, folder: str = "") -> list[str]:
-        with self._opened() as (_, folders, prefix):
-            return list(folders.get(posixpath.join(prefix, folder).rstrip("/"), ()))
+        with self._opened() as index:
+            return list(index.folders.get(posixpath.join(index.store_folder, folder).rstrip("/"), ()))
 
 
 @functools.lru_cache(maxsize=2)
-def _index(location: str, *_state: int) -> tuple[zipfile.ZipFile, dict[str, dict[str, None]], str]:
-    """The open file, what each folder holds, and the store's folder. Listing 100,000 chunks for each would not do."""
-    archive, folders = zipfile.ZipFile(location), dict[str, dict[str, None]]()
+def _index(location: str, *_state: int) -> _ZipIndex:
+    """Return a zip file's index. It is kept while the file's state is the same, since it may list 100,000 chunks."""
+    archive = zipfile.ZipFile(location)
+    folders: dict[str, dict[str, None]] = {}
     for path in archive.namelist():
         parts = path.rstrip("/").split("/")
         for depth, part in enumerate(parts):
@@ -60,7 +71,7 @@ def _index(location: str, *_state: int) -> tuple[zipfile.ZipFile, dict[str, dict
     tops = [folder for folder in groups if not folder or posixpath.dirname(folder) not in groups]
     if len(tops) > 1:
         raise InputError(f"{location} holds several stores, such as {tops[0]} and {tops[1]}. Unpack it, and give one.")
-    return archive, folders, tops[0] if tops else ""
+    return _ZipIndex(archive, folders, tops[0] if tops else "")
 
 
 def unpacked(files: Files) -> Files:
@@ -73,16 +84,19 @@ def readable(files: Files) -> Files:
     return draft.seen(unpacked(files)) if type(files) is Files else files
 
 
-def pinned(files: Files) -> Files:
+def pinned(files: Files) -> PinnedResult:
     """Return the files of the result that a store holds at this moment."""
-    return files if isinstance(files, PinnedResult) else PinnedResult(unpacked(Files(files.location)))
+    if isinstance(files, PinnedResult):
+        return files
+    return PinnedResult(unpacked(Files(files.location)) if files.is_kept else files)
 
 
 def pack(files: Files, members: Collection[str], path: Path) -> None:
-    """Copy these arrays file by file. They are compressed already."""
+    """Write a zipped store that has just these arrays. Their files are compressed already, and are copied."""
     files = pinned(files)
     group = json.loads(files.read(root.METADATA) or "")
-    attrs, listed = group["attributes"], group["consolidated_metadata"]
+    attrs = group["attributes"]
+    listed = group["consolidated_metadata"]
     arrays = (name for name, content in listed["metadata"].items() if content["node_type"] == "array")
     attrs["left_out"] = sorted({*attrs.get("left_out", ()), *arrays} - set(members))
     attrs |= {"members": sorted(members), "chunks": 0, "changeable_keys": []}
