@@ -75,15 +75,15 @@ class _Meter(Progress):
 
 def _drive(study, overrides, meter):
     import dttmc
-    from dttmc.execution import processes
+    from dttmc.execution import local_cluster
     from dttmc.pipeline import run
     from dttmc.pipeline.job import Job
     from dttmc.store.files import Files
 
-    with tempfile.TemporaryDirectory() as folder, mock.patch.object(processes, "_FEW_WORKERS", 0):
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(local_cluster, "_FEW_WORKERS", 0):
         job = Job.prepare(dttmc.load_study(study, overrides), Files(folder))
         with contextlib.suppress(_Enough):
-            run.run(job, processes.local_cluster(2), meter)
+            run.run(job, local_cluster.local_cluster(2), meter)
     return meter.facts | {"pixels": job.planner.pixels}
 
 

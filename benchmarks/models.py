@@ -57,12 +57,12 @@ def each_model():
     chunks = {name: _chunk(*keys) for name, keys in MODELS.items()}
     for chunk in chunks.values():
         chunk()
-    built = dict(tables._built)
+    built = dict(tables._tables)
     rounds = [{name: _seconds(chunk) for name, chunk in chunks.items()} for _ in range(ROUNDS)]
     best = {name: 1e9 * min(each[name] for each in rounds) / (EVENTS * LINKS) for name in chunks}
     for name, ns in best.items():
         yield name, f"{ns:5.1f} ns, {ns / next(iter(best.values())):4.2f} times B1"
-    yield "tables built after each model's first chunk", sum(built.get(p) is not t for p, t in tables._built.items())
+    yield "tables built after each model's first chunk", sum(built.get(p) is not t for p, t in tables._tables.items())
     yield "the longest that one took to build", f"{max(_seconds(lambda p=p: tables._build(p)) for p in built):.2f} s"
 
 

@@ -1,4 +1,12 @@
-"""The errors and warnings that dttmc raises. Every layer may import this module."""
+"""The errors and warnings that dttmc raises, and their wording for each kind of user. Every layer may import this."""
+
+import contextlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -15,3 +23,57 @@ class StudyWarning(UserWarning):
 
 class MisreadWarning(StudyWarning):
     """A reader's sign that a file does not mean what it was read as. Loading a study turns it into an `InputError`."""
+
+
+_is_command = ContextVar("is_command", default=False)
+# A generator that is a context manager is entered through contextlib.
+_OWN_CODE = (f"{Path(__file__).parent}{os.sep}", contextlib.__file__)
+
+
+def is_command() -> bool:
+    """Return whether the user gave a command, and did not call a Python function."""
+    return _is_command.get()
+
+
+@contextlib.contextmanager
+def messages_for(*, command: bool) -> Iterator[None]:
+    """Word the messages that are made within for the user of a command, or else for a Python caller."""
+    token = _is_command.set(command)
+    try:
+        yield
+    finally:
+        _is_command.reset(token)
+
+
+def wording(*, command: str, python: str) -> str:
+    """Return the words of a message that suit the user: a command's flag, or a function's argument.
+
+    Call it as the message is made, and not on import. A warning that is stored must suit both users without it.
+
+    >>> f"Add {wording(command='--overwrite', python='overwrite=True')}."
+    'Add overwrite=True.'
+    """
+    return command if is_command() else python
+
+
+def overwrite_option() -> str:
+    """Return what the user adds to replace a result."""
+    return wording(command="--overwrite", python="overwrite=True")
+
+
+def entry_point(name: str) -> str:
+    """Return `dttmc NAME` or `dttmc.NAME`, for a command that is also a public function."""
+    return wording(command=f"`dttmc {name}`", python=f"`dttmc.{name}`")
+
+
+def try_again() -> str:
+    """Return the advice to repeat what the user did, to go within a sentence."""
+    return wording(command="give the same command again", python="call it again")
+
+
+def warn(message: str | Warning, category: type[Warning] = StudyWarning) -> None:
+    """Issue a warning that points at the line which called dttmc, however deep within dttmc it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_OWN_CODE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 from dttmc.cli import output
 from dttmc.cli.arguments import build_parser
-from dttmc.errors import InputError, RunError, StudyWarning
+from dttmc.errors import InputError, RunError, StudyWarning, messages_for
 
 DONE = 0
 FAILED = 1
@@ -34,7 +34,7 @@ def _terminated_as_interrupted() -> Iterator[None]:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run `dttmc` with these arguments, or else the process's own, and return the exit status."""
     try:
-        with _terminated_as_interrupted(), warnings.catch_warnings():
+        with messages_for(command=True), _terminated_as_interrupted(), warnings.catch_warnings():
             warnings.simplefilter("always", StudyWarning)
             warnings.showwarning = lambda message, *_, **__: output.warn([message])
             options = build_parser().parse_args(arguments)

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import cachetools
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,6 +23,8 @@ from dttmc.radio.units import Floats
 TOLERANCE_DB = 0.01
 MOST_ROWS = 2**20
 CACHE_BYTES = 2**28
+# What the cache counts for a path that has no table, so that those cannot pile up either.
+_NO_TABLE_BYTES = 2**16
 
 Bits = NDArray[np.int32]
 
@@ -57,20 +60,21 @@ class _TooLarge(Exception):
     pass
 
 
-_built: dict[PathModel, LossTable | None] = {}
-_building = threading.Lock()
+def _size_bytes(table: LossTable | None) -> int:
+    return _NO_TABLE_BYTES if table is None else table.rows.nbytes
+
+
+_tables = cachetools.LRUCache[PathModel, LossTable | None](CACHE_BYTES, getsizeof=_size_bytes)
+# It is held while a table is built, so that threads which need the same table build it once.
+_tables_lock = threading.Lock()
 
 
 def loss_table(path: PathModel) -> LossTable | None:
-    """The coarsest table within the tolerance, built once in each process. None if there is none of a useful size."""
-    with _building:
-        if path in _built:
-            _built[path] = _built.pop(path)
-            return _built[path]
-        _built[path] = table = _build(path)
-        while sum(each.rows.nbytes if each else 2**16 for each in _built.values()) > CACHE_BYTES:
-            del _built[next(iter(_built))]
-        return table
+    """Return the coarsest table within the tolerance, or None if it would be too large. Each process caches them."""
+    with _tables_lock:
+        if path not in _tables:
+            _tables[path] = _build(path)
+        return _tables[path]
 
 
 def _build(path: PathModel) -> LossTable | None:

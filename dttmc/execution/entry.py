@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dttmc._version import __version__
+from dttmc.errors import messages_for
 from dttmc.pipeline.executor import WrongVersion
 
 
@@ -36,12 +37,13 @@ def hold(packed_job: bytes) -> bytes:
     return packed_job
 
 
-def call(version: str, packed_job: bytes, task: str, *arguments: Any) -> Any:
+def call(version: str, is_command: bool, packed_job: bytes, task: str, *arguments: Any) -> Any:
     if version != build():
         raise WrongVersion(mismatch(socket.gethostname(), build(), version))
     module, name = task.split(":")
     try:
-        return getattr(import_module(module), name)(_unpack(packed_job), *arguments)
+        with messages_for(command=is_command):
+            return getattr(import_module(module), name)(_unpack(packed_job), *arguments)
     except Exception as error:
         error.add_note(f"(on {socket.gethostname()})")
         raise

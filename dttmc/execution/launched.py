@@ -33,7 +33,7 @@ class _Launched(Cluster):
         if self._process is None:
             self._folder.create()
             self._folder.write(CONNECTION, json.dumps(self._connection))
-            node = [sys.executable, "-P", "-m", "dttmc.execution.node", str(self._folder.path), "1"]
+            node = [sys.executable, "-P", "-m", "dttmc.execution.node_main", str(self._folder.path), "1"]
             self._process = subprocess.Popen(
                 [*self._command, *node], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL
             )

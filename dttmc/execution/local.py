@@ -19,7 +19,7 @@ def on_this_machine(job: Job, workers: int | None) -> contextlib.AbstractContext
 
     from dask.system import CPU_COUNT
 
-    from dttmc.execution.processes import local_cluster
+    from dttmc.execution.local_cluster import local_cluster
 
     count = workers or min(CPU_COUNT, math.ceil(seconds / _LEAST_SECONDS_PER_WORKER))
     return contextlib.nullcontext(InProcess()) if count == 1 else local_cluster(count)

@@ -11,6 +11,7 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
+from dttmc.errors import is_command
 from dttmc.execution import entry
 from dttmc.pipeline.executor import Task, TaskLost, WorkerKilled
 from dttmc.pipeline.job import Job
@@ -92,7 +93,9 @@ class Runner:
         keys = [f"{function.__name__}-{self._prefix}{next(self._numbers):08x}" for _ in alike]
         for task in alike:
             arguments = (_future_of(each) if isinstance(each, Task) else each for each in task.arguments)
-            rows.append((entry.build(), self._job, f"{function.__module__}:{function.__name__}", *arguments))
+            rows.append(
+                (entry.build(), is_command(), self._job, f"{function.__module__}:{function.__name__}", *arguments)
+            )
         futures = self._client.map(entry.call, *zip(*rows, strict=True), key=keys, pure=False)
         for task, future in zip(alike, futures, strict=True):
             task.outcome = _DaskOutcome(future)

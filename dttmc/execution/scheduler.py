@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster, Security
 
 from dttmc.errors import RunError
 from dttmc.execution import entry
-from dttmc.execution.workers import WorkerSettings
+from dttmc.execution.worker_processes import WorkerSettings
 
 LOOPBACK = "127.0.0.1"
 # Dask's HTTP servers listen on every interface unless told otherwise, even when its own traffic does not.

@@ -20,6 +20,7 @@ from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.expression import is_random, split
 from dttmc.expr.ratio import common, ratio
 from dttmc.radio.receiver import Criterion
+from dttmc.radio.units import Value
 from dttmc.schema import deployment, mechanisms
 from dttmc.schema.fields import Section
 from dttmc.schema.places import Edge, Grid
@@ -44,7 +45,7 @@ _NO_SHIFT_DB = 1e-9
 
 
 class Unanswerable(Exception):
-    """Its text goes on from "cannot be answered from the store: ". `keep` is the level that would answer it."""
+    """A change that a store cannot answer. Its text is the cause, and `keep` is the level that would answer it."""
 
     def __init__(self, cause: str, keep: str | None = None) -> None:
         super().__init__(cause)
@@ -53,7 +54,7 @@ class Unanswerable(Exception):
 
 @dataclass(frozen=True)
 class Change:
-    """How a cell's tally follows from a stored one's.
+    """How a cell's tally follows from a stored one's, whose interference is `shift_db` lower.
 
     `scoring` says where the scores of pixels that were sampled for themselves come from. A wanted level that is drawn
     is `wanted_shift_db` higher.
@@ -65,12 +66,13 @@ class Change:
 
 
 def leaves(cell: Scenario) -> dict[Key, Any]:
+    """Return every single value of a cell, by its key."""
     data = cell.model_dump(mode="json", exclude_none=True)
     return {key: value for key, value in walk(data) if value == [] or not isinstance(value, dict | list)}
 
 
-def is_among(key: Key, patterns: tuple[str, ...]) -> bool:
-    """Whether a key is one of these, or lies below one."""
+def _is_among(key: Key, patterns: tuple[str, ...]) -> bool:
+    """Return whether a key matches one of these dotted patterns, or lies below one that does."""
     return any(
         len(key) >= len(parts) and all(map(fnmatch.fnmatchcase, map(str, key), parts))
         for parts in (pattern.split(".") for pattern in patterns)
@@ -78,19 +80,22 @@ def is_among(key: Key, patterns: tuple[str, ...]) -> bool:
 
 
 def is_fixed(key: Key) -> bool:
-    """Whether no store can answer for another value of this key."""
+    """Return whether no store can answer for another value of this key."""
     is_read = key[0] == "wanted" and key[-1] == "file" and key[1] not in ("transmitters", "terrain", "land")
-    return is_read or not is_among(key, (*_JUDGING, *_EXAMINED))
+    return is_read or not _is_among(key, (*_JUDGING, *_EXAMINED))
 
 
 def change_of(new: Scenario, old: Scenario, contents: Contents) -> Change:
-    """For cells that agree in every key that `is_fixed`. Raises `Unanswerable`."""
+    """Return how the new cell's tally follows from the old one's, or raise `Unanswerable`.
+
+    The cells must agree in every key that `is_fixed`.
+    """
     if not contents.lattice and estimates.has_household(new):
         raise Unanswerable("p_d_household needs each pixel's histogram, and the store holds only sums", "histograms")
     if all(getattr(new, name) == value for name, value in old if name not in _JUDGING):
         return Change(0.0, "sums")
-    mine, theirs = (event_of(sketched(cell), ANY_PIXEL, weighted=False) for cell in (new, old))
-    shift_db = _shift_db(mine, theirs, new)
+    new_event, old_event = (event_of(sketched(cell), ANY_PIXEL, weighted=False) for cell in (new, old))
+    shift_db = _shift_db(new_event, old_event, new)
     if new.is_mixed and FIXED not in contents.components:
         raise Unanswerable("p_d would need the permanent loss apart from the rest, and that was not tallied")
     is_drawn = wanted_distribution(new).is_drawn
@@ -98,10 +103,10 @@ def change_of(new: Scenario, old: Scenario, contents: Contents) -> Change:
         raise Unanswerable("the wanted level would have to be drawn in each event")
     if contents.shared:
         return Change(shift_db, "histogram")
-    if not shift_db and _judged_by(new) == _judged_by(old):
+    if not shift_db and new.victim.receiver == old.victim.receiver and _wanted_side(new) == _wanted_side(old):
         return Change(0.0, "sums")
     if wanted_distribution(old).is_drawn:
-        wanted_shift_db = _wanted_shift_db(new, old, mine, theirs)
+        wanted_shift_db = _wanted_shift_db(new, old, new_event, old_event)
         if not contents.events:
             raise Unanswerable("the wanted level is drawn in each event, and the events were not kept", "events")
         return Change(shift_db, "events", wanted_shift_db)
@@ -123,120 +128,155 @@ def check_sites_drawn(new: Scenario, old: Scenario, sectors: Mapping[str, float]
                 raise Unanswerable(f"so sharp a threshold may need more of the sites of {name} drawn")
 
 
-def _judged_by(cell: Scenario) -> object:
-    victim = cell.victim
-    return victim.receiver, cell.wanted, victim.antenna, victim.feeder_loss_db
+def _wanted_side(cell: Scenario) -> object:
+    """Return the keys that decide the wanted level at the receiver's input."""
+    return cell.wanted, cell.victim.antenna, cell.victim.feeder_loss_db
 
 
 def _shift_db(new: Event, old: Event, cell: Scenario) -> float:
+    """Return how much higher the interference is in every event. Raise `Unanswerable` if it is not so simple."""
     factor = common(ratio(new.total_mw, old.total_mw), ratio(new.fixed_mw, old.fixed_mw))
     if factor is None:
-        causes = ", ".join(_entanglements(cell))
+        causes = ", ".join(_possible_causes(cell))
         beside = f" (the study has {causes})" if causes else ""
         raise Unanswerable(f"it would not move the interference of every event by the same number of dB{beside}")
     shift_db = 0.0 if math.isnan(factor) else 10 * math.log10(factor)
     return shift_db if abs(shift_db) > _NO_SHIFT_DB else 0.0
 
 
-def _entanglements(cell: Scenario) -> Iterator[str]:
-    """What may be the cause, for the message alone."""
+def _possible_causes(cell: Scenario) -> Iterator[str]:
+    """Yield the features of a cell that may keep its interference from moving as a whole, for the message alone."""
     groups = cell.interferers.values()
     counted = {name for group in groups for name in mechanisms.counted(cell, group)}
-    yield from ["several groups"] * (len(groups) > 1)
+    if len(groups) > 1:
+        yield "several groups"
     yield from sorted(counted & {"overload", "intermodulation"})
-    yield from ["both unwanted emission and blocking"] * (counted >= {"unwanted", "blocking"})
+    if counted >= {"unwanted", "blocking"}:
+        yield "both unwanted emission and blocking"
     for name in ("blocking_ratio_db", "blocking_level_dbm", "emission_floor", "unwanted_dbm", "power_control"):
-        yield from [name] * any(getattr(group, name) is not None for group in groups)
-    lists = [own.listed for own in deployment.sites_of(cell).values() if own.listed]
-    has_powers = any(not np.isnan([own.power_dbm, own.eirp_dbm]).all() for own in lists)
-    yield from ["sectors with powers of their own"] * has_powers
-    yield from ["wanted.max_dbm"] * (cell.wanted.max_dbm is not None)
-    own_links = cell.wanted.link, *(group.link for group in groups)
-    yield from ["a noise-limited link"] * any(link and link.noise_limited for link in own_links)
-    yield from ["interferers placed by the transmitter"] * any(map(deployment.is_tied_to_transmitter, groups))
+        if any(getattr(group, name) is not None for group in groups):
+            yield name
+    site_lists = [sites.listed for sites in deployment.sites_of(cell).values() if sites.listed]
+    if any(not np.isnan([sectors.power_dbm, sectors.eirp_dbm]).all() for sectors in site_lists):
+        yield "sectors with powers of their own"
+    if cell.wanted.max_dbm is not None:
+        yield "wanted.max_dbm"
+    links = cell.wanted.link, *(group.link for group in groups)
+    if any(link and link.noise_limited for link in links):
+        yield "a noise-limited link"
+    if any(map(deployment.is_tied_to_transmitter, groups)):
+        yield "interferers placed by the transmitter"
 
 
-def _wanted_shift_db(new: Scenario, old: Scenario, mine: Event, theirs: Event) -> float:
-    """Only the drawn level was kept, and not its parts. On a map, the pixels' own levels have their own shifts."""
-    (first, rest), (second, old_rest) = split(mine.victim_link.median_dbm), split(theirs.victim_link.median_dbm)
-    is_same_spread = common(1.0, ratio(mine.victim_link.sigma_db, theirs.victim_link.sigma_db)) is not None
+def _wanted_shift_db(new: Scenario, old: Scenario, new_event: Event, old_event: Event) -> float:
+    """Return how much higher a drawn wanted level is in every event. Raise `Unanswerable` if it is not so simple.
+
+    Only the drawn level was kept, and not its parts. On a map, the pixels' own levels have their own shifts.
+    """
+    new_link, old_link = new_event.victim_link, old_event.victim_link
     if new.wanted.is_map:
-        is_shifted, shift_db = _judged_by(new)[1:] == _judged_by(old)[1:], 0.0  # type: ignore[index]
+        is_shifted = _wanted_side(new) == _wanted_side(old)
+        shift_db = 0.0
     else:
-        is_shifted, shift_db = is_random(rest) and common(1.0, ratio(rest, old_rest)) is not None, first - second
+        new_constant_dbm, new_random_db = split(new_link.median_dbm)
+        old_constant_dbm, old_random_db = split(old_link.median_dbm)
+        is_shifted = is_random(new_random_db) and _is_equal(new_random_db, old_random_db)
+        shift_db = new_constant_dbm - old_constant_dbm
     is_uncapped = new.wanted.max_dbm == old.wanted.max_dbm and (new.wanted.max_dbm is None or not shift_db)
-    if not (is_shifted and is_same_spread and is_uncapped):
+    if not (is_shifted and _is_equal(new_link.sigma_db, old_link.sigma_db) and is_uncapped):
         raise Unanswerable("the wanted level is drawn in each event, and would not move by the same number of dB")
     return shift_db
 
 
+def _is_equal(new: Value, old: Value) -> bool:
+    return common(1.0, ratio(new, old)) is not None
+
+
 def changeable_keys(study: Definition, contents: Contents) -> list[str]:
-    """The usual keys that a reanalysis can change, each by itself, in every cell. Each is found by trying it."""
-    keys = ["analysis.limit", *["analysis.location_probability"] * _can_move_edge(study, contents)]
+    """Return the usual keys that a reanalysis can change, each by itself, in every cell. Each is found by trying it."""
+    keys = ["analysis.limit"]
+    if _can_move_edge(study, contents):
+        keys.append("analysis.location_probability")
     if isinstance(study.settings.pixels, Grid):
-        keys += [*["analysis.population"] * (not follows_people(study)), "analysis.regions"]
+        if not follows_people(study):
+            keys.append("analysis.population")
+        keys.append("analysis.regions")
     if any(cell.has("moving") for cell in study.cells):
         needs_histogram = any(
             cell.has("moving") and not (cell.has("fixed") or wanted_distribution(cell).is_drawn) for cell in study.cells
         )
-        keys += ["time_window"] * bool(contents.lattice or not needs_histogram)
-    verdicts: dict[str, bool] = {}
-    for cell in _kinds(study):
+        if contents.lattice or not needs_histogram:
+            keys.append("time_window")
+    is_changeable: dict[str, bool] = {}
+    for cell in _one_cell_of_each_kind(study):
         sectors = {name: len(sites.listed or ()) for name, sites in deployment.sites_of(cell).items()}
-        for key, changed in _trials(cell):
+        for key, changed in _trial_changes(cell):
             try:
                 check_sites_drawn(changed, cell, sectors)
                 change_of(changed, cell, contents)
                 is_answered = key[0] == "interferers" or _can_move_edge(study, contents)
             except Unanswerable:
                 is_answered = False
-            verdicts[dotted(key)] = is_answered and verdicts.get(dotted(key), True)
-    return keys + [key for key, is_answered in verdicts.items() if is_answered]
+            is_changeable[dotted(key)] = is_answered and is_changeable.get(dotted(key), True)
+    return keys + [key for key, is_answered in is_changeable.items() if is_answered]
 
 
 def follows_people(study: Definition) -> bool:
-    """Whether the population decides the pixels' surroundings."""
+    """Return whether the population decides the pixels' surroundings."""
     maps = study.settings.maps
-    return bool(maps and any(own and own.from_population for own in (maps.environment, maps.density)))
+    return bool(maps and any(a_map and a_map.from_population for a_map in (maps.environment, maps.density)))
 
 
 def _can_move_edge(study: Definition, contents: Contents) -> bool:
-    """Pixels on the coverage contour move with it, and only shared surroundings are known everywhere."""
+    """Return whether the coverage contour may move. Edge pixels move with it, so they need shared surroundings."""
     return contents.shared or not isinstance(study.settings.pixels, Edge)
 
 
-def _kinds(study: Definition) -> list[Scenario]:
-    """One cell of each kind. Cells that differ only in numbers can answer the same questions."""
-    found: dict[object, Scenario] = {}
+def _one_cell_of_each_kind(study: Definition) -> list[Scenario]:
+    """Return one cell of each kind. Cells that differ only in numbers can answer the same questions."""
+    by_kind: dict[object, Scenario] = {}
     for cell in study.cells:
         kind = tuple((key, value if isinstance(value, str) else bool(value)) for key, value in leaves(cell).items())
-        found.setdefault(kind, cell)
-    return list(found.values())
+        by_kind.setdefault(kind, cell)
+    return list(by_kind.values())
 
 
-def _trials(cell: Scenario) -> Iterator[tuple[Key, Scenario]]:
-    victim, wanted, bare = cell.victim, cell.wanted, cell.victim.bare_receiver
-    explicit = _with(cell, ("victim", "sensitivity_dbm"), bare.sensitivity_dbm)
-    for criterion in get_args(Criterion) if bare.noise_dbm > -math.inf else ():
-        yield ("victim", "criterion"), _with(explicit, ("victim", "criterion"), criterion)
+def _trial_changes(cell: Scenario) -> Iterator[tuple[Key, Scenario]]:
+    """Yield each of the usual keys, with the cell as it would be for another value of that key."""
+    receiver = cell.victim.bare_receiver
+    if receiver.noise_dbm > -math.inf:
+        with_sensitivity = _replaced(cell, ("victim", "sensitivity_dbm"), receiver.sensitivity_dbm)
+        for criterion in get_args(Criterion):
+            yield ("victim", "criterion"), _replaced(with_sensitivity, ("victim", "criterion"), criterion)
     values: dict[Key, Any] = {
-        ("victim", name): getattr(victim, name) for name in ("threshold_db", "noise_dbm", "noise_figure_db")
+        ("victim", name): getattr(cell.victim, name) for name in ("threshold_db", "noise_dbm", "noise_figure_db")
     }
-    values["victim", "sensitivity_dbm"] = bare.sensitivity_dbm
-    values |= {("wanted", name): getattr(wanted, name) for name in ("sigma_db", "median_dbm", "location_probability")}
-    for name, group in cell.interferers.items() if len(cell.interferers) == 1 else ():
+    values["victim", "sensitivity_dbm"] = receiver.sensitivity_dbm
+    for name in ("sigma_db", "median_dbm", "location_probability"):
+        values["wanted", name] = getattr(cell.wanted, name)
+    if len(cell.interferers) == 1:
+        ((name, group),) = cell.interferers.items()
         values["interferers", name, "power_dbm"] = group.power_dbm
         values["interferers", name, "placement", "power_cut_db"] = getattr(group.placement, "power_cut_db", None)
     for key, value in values.items():
         if isinstance(value, int | float):
-            # A floor may come into play only far below the study's own power.
-            steps = (-60, 60) if key[0] == "interferers" else (-value / 2,) if "probability" in str(key[-1]) else (1,)
-            yield from ((key, _with(cell, key, value + step)) for step in steps)
+            for other in _other_values(key, value):
+                yield key, _replaced(cell, key, other)
 
 
-def _with(owner: Any, key: Key, value: Any) -> Any:
+def _other_values(key: Key, value: float) -> list[float]:
+    if key[0] == "interferers":
+        # A floor may come into play only far below the study's own power.
+        return [value - 60, value + 60]
+    if key[-1] == "location_probability":
+        return [value / 2]
+    return [value + 1]
+
+
+def _replaced(section: Any, key: Key, value: Any) -> Any:
+    """Return a copy of a section, or of a mapping, with another value at a key. Nothing is validated."""
     if not key:
         return value
-    if isinstance(owner, Section):
-        return owner.model_copy(update={str(key[0]): _with(getattr(owner, str(key[0])), key[1:], value)})
-    return owner | {key[0]: _with(owner[key[0]], key[1:], value)}
+    if isinstance(section, Section):
+        return section.model_copy(update={str(key[0]): _replaced(getattr(section, str(key[0])), key[1:], value)})
+    return section | {key[0]: _replaced(section[key[0]], key[1:], value)}

@@ -259,7 +259,7 @@ def test_every_model_and_drawn_percentage_keeps_that_error(model, inner_km, oute
 
 def test_a_table_is_built_once_however_many_chunks_and_cells_use_it(load, monkeypatch):
     built = []
-    monkeypatch.setattr(tables, "_built", {})
+    monkeypatch.setattr(tables, "_tables", {})
     monkeypatch.setattr(tables, "_build", lambda path, build=tables._build: built.append(path) or build(path))
     sweep = {"handsets.height_m": list(range(1, 41)), "handsets.power_dbm": [10, 20]}
     handsets = support.HANDSETS | {"propagation": {"model": "free_space"}}

@@ -13,7 +13,7 @@ import pytest
 import support
 
 import dttmc
-from dttmc.execution import entry, node
+from dttmc.execution import entry, node_main
 from dttmc.execution.batch import pool
 from dttmc.execution.batch.profile import ClusterProfile
 from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError
@@ -379,14 +379,14 @@ def test_a_limit_on_queued_jobs_is_borne_but_a_ban_is_reported(tmp_path):
 def test_a_node_with_another_dttmc_does_not_join(tmp_path):
     JobFolder(tmp_path).write(CONNECTION, json.dumps({"build": "0.0.1+abc"}))
     with pytest.raises(SystemExit, match=r"has dttmc .* but this run has 0\.0\.1\+abc") as refusal:
-        node.main(JobFolder(tmp_path), 1, None)
+        node_main.main(JobFolder(tmp_path), 1, None)
     assert entry.build() in str(refusal.value)
 
 
 def test_a_scratch_variable_that_the_node_lacks_is_named(tmp_path):
     JobFolder(tmp_path).write(CONNECTION, json.dumps({"build": entry.build(), "scratch": "$NO_SUCH_SCRATCH/me"}))
     with pytest.raises(SystemExit, match=r"\$NO_SUCH_SCRATCH/me, has a variable that is not set"):
-        node.main(JobFolder(tmp_path), 1, None)
+        node_main.main(JobFolder(tmp_path), 1, None)
 
 
 @pytest.mark.slow

@@ -18,7 +18,7 @@ import support
 import dttmc
 from dttmc.execution import entry, local
 from dttmc.execution.scheduler import LOOPBACK, own_scheduler
-from dttmc.execution.workers import WorkerProcesses
+from dttmc.execution.worker_processes import WorkerProcesses
 
 CORE_SECONDS = local.IN_PROCESS_BELOW_SECONDS * 1.2
 
@@ -158,7 +158,7 @@ def test_workers_with_another_dttmc_are_refused(run, client, tmp_path, monkeypat
         run(support.CONSTANT, store="store.zarr")
     assert not (tmp_path / "store.zarr").exists()
     with pytest.raises(dttmc.RunError, match="Install the same dttmc"):
-        entry.call("0.0.1+abc", b"", "dttmc.pipeline.sampling:sample")
+        entry.call("0.0.1+abc", False, b"", "dttmc.pipeline.sampling:sample")
 
 
 @pytest.mark.slow

@@ -17,7 +17,7 @@ from dttmc.execution.batch.scripts import full_name, script_of
 from dttmc.execution.cluster import Cluster
 from dttmc.execution.folder import CONNECTION, JobFolder
 from dttmc.execution.scheduler import address_of, own_scheduler
-from dttmc.execution.workers import WorkerSettings
+from dttmc.execution.worker_processes import WorkerSettings
 from dttmc.pipeline.progress import REDUCING, SAMPLING, Progress
 
 # A job is worth its wait in the queue if each of its cores gets this many tasks.

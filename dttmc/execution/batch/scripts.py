@@ -48,7 +48,7 @@ def script_of(profile: ClusterProfile, role: Role, name: str, folder: JobFolder)
     seconds_left = f"$(({resources.working_s} - SECONDS))"
     command = f"{start} dttmc drive {path} {seconds_left}"
     if role == "worker":
-        command = f"{start} dttmc.execution.node {path} {profile.workers.cores} {seconds_left}"
+        command = f"{start} dttmc.execution.node_main {path} {profile.workers.cores} {seconds_left}"
     # Slurm and LSF take % and \ in a log's folder for a pattern, and the job then dies unheard.
     own_log = profile.system in ("slurm", "lsf") and bool(set("%\\") & set(str(folder.path)))
     logging = [f'exec >>{path}/{full_name(name, role)}-"$HOSTNAME-$$".log 2>&1'] * own_log

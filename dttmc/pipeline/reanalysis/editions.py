@@ -35,7 +35,8 @@ def check_wanted_model(question: Question, source: SourceStore) -> None:
 
 def with_stored_links(layout: Layout, question: Question, source: SourceStore) -> Layout:
     """Return the layout with the stored level for each link whose model has changed since the run."""
-    stored, sides, listed = _stored_editions(source), list(layout.sides), dict(layout.listed)
+    stored = _stored_editions(source)
+    sides, positions = list(layout.sides), dict(layout.listed)
     for index, (cell, origin) in enumerate(zip(question.study.cells, question.origins, strict=True)):
         if cell.wanted.propagation is None or not _is_outdated(cell.wanted.propagation, stored):
             continue
@@ -43,10 +44,10 @@ def with_stored_links(layout: Layout, question: Question, source: SourceStore) -
         median_dbm, share = (
             source.read(name, layout.whole, [origin.cell])[0].item() for name in ("wanted_dbm", "location_probability")
         )
-        law = replace(side.law, median_dbm=median_dbm, served_share=share if side.law.is_drawn else None)
-        sides[index] = replace(side, source=median_dbm, law=law)
-        listed[sides[index]] = layout.listed[side]
-    return replace(layout, sides=tuple(sides), listed=listed)
+        distribution = replace(side.law, median_dbm=median_dbm, served_share=share if side.law.is_drawn else None)
+        sides[index] = replace(side, source=median_dbm, law=distribution)
+        positions[sides[index]] = layout.listed[side]
+    return replace(layout, sides=tuple(sides), listed=positions)
 
 
 def _has_same_link(new: Scenario, old: Scenario) -> bool:
@@ -66,15 +67,16 @@ def _is_outdated(model: Model, stored: dict[str, str]) -> bool:
     return model.model in stored and _edition(model) != stored[model.model]
 
 
-def kept_attrs(attrs: dict[str, Any], study: Definition, source: SourceStore) -> dict[str, Any]:
+def with_stored_editions(attrs: dict[str, Any], study: Definition, source: SourceStore) -> dict[str, Any]:
     """Return a reanalysis's attributes, with the store's own wherever they depend on a model's edition."""
     stored = _stored_editions(source)
-    kept = {name: stored.get(name, edition) for name, edition in editions(study.cells).items()}
+    run_editions = {name: stored.get(name, edition) for name, edition in editions(study.cells).items()}
 
     def has_changed(model: Model | None) -> bool:
-        return model is not None and not isinstance(model, plugin.Plugin) and kept[model.model] != model.edition
+        return model is not None and not isinstance(model, plugin.Plugin) and run_editions[model.model] != model.edition
 
-    derived, before = json.loads(attrs["derived"]), json.loads(source.attrs.get("derived", "{}"))
+    derived = json.loads(attrs["derived"])
+    before = json.loads(source.attrs.get("derived", "{}"))
     if any(has_changed(cell.wanted.propagation) for cell in study.cells):
         # The radius that the stored model would give for another question is not known, so it is left out.
         derived.pop("coverage_radius_km", None)
@@ -87,7 +89,7 @@ def kept_attrs(attrs: dict[str, Any], study: Definition, source: SourceStore) ->
             if group.link and group.link.noise_limited and has_changed(group.link.propagation):
                 derived["interferers"][name]["link_km"] = before["interferers"][name]["link_km"]
     return attrs | {
-        "model_editions": json.dumps(kept, ensure_ascii=False),
+        "model_editions": json.dumps(run_editions, ensure_ascii=False),
         "derived": json.dumps(derived, ensure_ascii=False),
     }
 

@@ -22,13 +22,14 @@ from dttmc.geo.window import Window
 from dttmc.pipeline import tasks
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import CELLS_AT_ONCE, CHUNK_BYTES, Plan, Planner
-from dttmc.pipeline.reanalysis import pixels, tallies
-from dttmc.pipeline.reanalysis.pixel_classes import StoredAtlas
+from dttmc.pipeline.reanalysis import pixels
+from dttmc.pipeline.reanalysis.pixel_classes import StoredPixelClasses
 from dttmc.pipeline.reanalysis.question import Question, StoredCell
 from dttmc.pipeline.reanalysis.residents import StoredResidents, residents_of
 from dttmc.pipeline.reanalysis.source import SourceStore
-from dttmc.pipeline.reanalysis.stored_totals import stored_sites
-from dttmc.schema import distances
+from dttmc.pipeline.reanalysis.stored_totals import StoredTotals, stored_sites
+from dttmc.pipeline.reanalysis.tallies import StoredTallies
+from dttmc.schema import deployment
 from dttmc.store import root
 from dttmc.store.files import Files
 from dttmc.study import blocks
@@ -39,106 +40,149 @@ from dttmc.study.notes import Notes
 from dttmc.study.sweep import Override
 from dttmc.tally.rescoring import ABSOLUTE_ERROR, RELATIVE_ERROR
 
+# The variables of coverage that depend on the receiver, and so are always worked out again.
 _JUDGED = ("location_probability", "is_covered", "is_edge")
 _TO_SERVER = ("server_distance_km", "server_azimuth_deg")
+# Roughly what it takes to read one chunk, and to score one pixel in one cell.
+_READ_CHUNK_S = 0.005
+_SCORE_PIXEL_S = 2e-5
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reanalysis(Job):
-    """`files` is the new store. If it `recovers`, the transmitters' levels are worked out again, and not read."""
+    """A job whose coverage and tallies come from the `source` store. `files` is the new store.
+
+    `origins` holds the stored cell behind each cell, and `overrides` the changes as they were given.
+    If it `recomputes_levels`, the transmitters' levels are worked out again, and not read.
+    """
 
     residents: StoredResidents | None
     source: SourceStore
     origins: tuple[StoredCell, ...]
-    asked: dict[str, object]
-    recovers: bool
+    overrides: dict[str, object]
+    recomputes_levels: bool
 
     @classmethod
     def of(cls, source: SourceStore, overrides: Iterable[Override], files: Files) -> "Reanalysis":
+        """Return the job that answers these overrides, or refuse them if the store cannot."""
         inputs = InputFiles(Path.cwd(), Notes())
         question = Question.of(source, overrides, inputs)
-        origins, recovers = _scored_alike(question, source), pixels.works_out_levels(question, source)
-        study, layout = pixels.afresh(question, source, inputs) if recovers else pixels.as_stored(question, source)
-        # The first edition's stores do not list every sidecar.
+        origins = _with_one_scoring(question, source)
+        recomputes_levels = pixels.must_recompute_levels(question, source)
+        if recomputes_levels:
+            study, layout = pixels.lay_out_afresh(question, source, inputs)
+        else:
+            study, layout = pixels.lay_out_as_stored(question, source)
+        # Release 1's stores do not list every sidecar.
         if name := first_changed(study.checksums, inputs.checksums, sidecars=study.defaults > 1):
             raise InputError(f"{name} has changed since the run. Put it back, or give the new file another name.")
-        plan = _plan(source.plan, study.shape, layout)
+        plan = _with_new_blocks(source.plan, study.shape, layout)
         check_measures(study, layout, source.plan.contents, plan.block_shape)
         residents = residents_of(question, source, layout.grid, inputs)
-        study = replace(study, checksums=_still_named(question) | inputs.checksums)
+        study = replace(study, checksums=_checksums_still_used(question) | inputs.checksums)
         facts = [source.attrs["identity"], study.record(), sorted(study.checksums.items())]
-        doubts = inputs.without_folders((*study.warnings, *inputs.notes.texts))
+        warnings = inputs.without_folders((*study.warnings, *inputs.notes.texts))
         return cls(
             study,
             layout,
             plan,
-            (*source.attrs["warnings"], *doubts, *_notices(source, origins)),
+            (*source.attrs["warnings"], *warnings, *_method_warnings(source, origins)),
             files,
             residents=residents,
             identity=hashlib.sha256(json.dumps(facts).encode()).hexdigest(),
-            atlas=StoredAtlas.of(source),
+            atlas=StoredPixelClasses.of(source),
             source=source,
             origins=origins,
-            asked={override.key: override.value for override in question.asked},
-            recovers=recovers,
+            overrides={override.key: override.value for override in question.overrides},
+            recomputes_levels=recomputes_levels,
         )
 
     @functools.cached_property
     def planner(self) -> Planner:
+        """A planner that knows that nothing is sampled."""
         return _ReanalysisPlanner(self)
 
     @functools.cached_property
     def ranked_sites(self) -> RankedSites | None:
+        """The sites that the store ranks."""
         return stored_sites(self.source)
 
     @property
+    def stored_tallies(self) -> StoredTallies:
+        """The store's tallies, as they apply to this study."""
+        return StoredTallies(self.source, self.study, self.origins, self.is_counting)
+
+    @property
+    def stored_totals(self) -> StoredTotals:
+        """The store's simulated totals, as they apply to this study."""
+        has_stored_people = self.residents is not None and self.residents.has_stored_people
+        return StoredTotals(self.source, self.study, self.origins, self.arrays.variables, has_stored_people)
+
+    @property
     def may_simulate(self) -> bool:
+        """False: a reanalysis draws no events."""
         return False
 
     @property
     def is_counting(self) -> bool:
+        """Whether failures are counted, which a histogram does not allow."""
         return super().is_counting and all(origin.change.scoring != "histogram" for origin in self.origins)
 
     def coverages(self, window: Window, cells: Sequence[int]) -> list[Coverage]:
-        found = super().coverages(window, cells) if self.recovers else self._stored_coverages(window, cells)
-        stored = [self.origins[cell].cell for cell in cells]
-        aimed = [index for index, cell in enumerate(cells) if self._depends_on_server(cell)] if self.recovers else []
-        for name in _TO_SERVER if aimed else ():
-            before = self.source.read(name, window, stored)
-            for index in aimed:
-                if not np.isclose(found[index][name], before[index])[is_served(found[index])].all():
+        """Return each cell's coverage of a tile, or refuse one that the stored tallies do not hold for."""
+        if self.recomputes_levels:
+            coverages = super().coverages(window, cells)
+            self._check_same_servers(window, cells, coverages)
+        else:
+            coverages = self._stored_coverages(window, cells)
+        if not self.plan.contents.shared:
+            self._check_sampled(window, cells, coverages)
+        return coverages
+
+    def _check_same_servers(self, window: Window, cells: Sequence[int], coverages: Sequence[Coverage]) -> None:
+        """Refuse to move a served pixel's server, in a cell whose interference depends on where that is."""
+        for cell, coverage in zip(cells, coverages, strict=True):
+            if self.study.networks[cell] is None or not deployment.depends_on_server(self.study.cells[cell]):
+                continue
+            for name in _TO_SERVER:
+                (before,) = self.source.read(name, window, [self.origins[cell].cell])
+                if not np.isclose(coverage[name], before)[is_served(coverage)].all():
                     raise self.source.refusal(
                         "some pixels would face another way, and their interference depends on that"
                     )
-        if not self.plan.contents.shared:
-            for cell, coverage, missing in zip(cells, found, self.unsampled(window, cells, found), strict=True):
-                each_counts = self.layout.kind in ("one", "points") or not self.study.cells[cell].wanted.is_map
-                if (missing & (coverage["is_covered"] | each_counts)).any():
-                    raise self.source.refusal("it would judge pixels that were not served, and so were never sampled")
-        return found
 
-    def _depends_on_server(self, cell: int) -> bool:
-        return self.study.networks[cell] is not None and distances.depends_on_server(self.study.cells[cell])
+    def _check_sampled(self, window: Window, cells: Sequence[int], coverages: Sequence[Coverage]) -> None:
+        """Refuse to judge a pixel that has no events."""
+        for cell, coverage, missing in zip(cells, coverages, self.unsampled(window, cells, coverages), strict=True):
+            judges_every_pixel = self.layout.kind in ("one", "points") or not self.study.cells[cell].wanted.is_map
+            if (missing & (coverage["is_covered"] | judges_every_pixel)).any():
+                raise self.source.refusal("it would judge pixels that were not served, and so were never sampled")
 
     def _stored_coverages(self, window: Window, cells: Sequence[int]) -> list[Coverage]:
-        source, stored, grown = self.source, [self.origins[cell].cell for cell in cells], window.grown(1)
-        names = [each.name for each in self.arrays.named("coverage") if each.name not in _JUDGED]
+        """Return each cell's coverage of a tile, from the stored levels and the new receiver."""
+        source = self.source
+        stored = [self.origins[cell].cell for cell in cells]
+        # Whether a pixel is on the edge depends on its neighbours.
+        grown = window.grown(1)
+        names = [variable.name for variable in self.arrays.named("coverage") if variable.name not in _JUDGED]
         columns = {name: source.read(name, grown, stored) for name in names}
         # Fewer cells may have fewer transmitters.
         numbers = {server: number for number, server in enumerate(tile.servers(self.layout))}
-        listed = source.result["server"].attrs
-        known = ((name, *place) for name, place in zip(listed["names"], listed["positions"], strict=True))
-        renumber = np.array([*(numbers.get(server, -1) for server in known), -1], np.int32)
-        found = []
+        server_attrs = source.result["server"].attrs
+        stored_servers = (
+            (name, *place) for name, place in zip(server_attrs["names"], server_attrs["positions"], strict=True)
+        )
+        renumber = np.array([*(numbers.get(server, -1) for server in stored_servers), -1], np.int32)
+        coverages = []
         for index, cell in enumerate(cells):
             inside = ~np.isnan(columns["wanted_dbm"][index])
             values = {name: column[index][inside] for name, column in columns.items()}
             values["server"] = renumber[values["server"]]
-            found.append(tile.judged(self.layout, self.layout.sides[cell], values, inside))
-        return found
+            coverages.append(tile.judged(self.layout, self.layout.sides[cell], values, inside))
+        return coverages
 
     def unsampled(self, window: Window, cells: Sequence[int], coverages: Sequence[Coverage]) -> list[Mask]:
-        """The pixels that are served now, and were not in the stored cell."""
+        """Return, for each cell, the tile's pixels that are served now but were not in the stored cell."""
         before = self.source.read("location_probability", window, [self.origins[cell].cell for cell in cells])
         return [
             is_served(coverage).reshape(window.shape) & ~is_served({"location_probability": share})
@@ -146,21 +190,28 @@ class Reanalysis(Job):
         ]
 
     def events(self, patch: Window | None, block: int) -> xr.Dataset:
-        return tallies.events_of(self, patch, block)
+        """Return a block's tally with its kept events."""
+        return self.stored_tallies.kept_events(patch, list(self.cells(block)))
 
     def has_further(self, patch: Window, block: int) -> bool:
-        stored = {self.source.place(self.origins[cell].cell)[0] for cell in self.cells(block)}
-        return any(self.source.events(patch, own, further=True) != self.source.events(patch, own) for own in stored)
+        """Return whether the store has events beyond `trials` for a patch."""
+        return any(
+            self.source.batches_of(patch, stored, further=True) != self.source.batches_of(patch, stored)
+            for stored in self.stored_tallies.stored_blocks(list(self.cells(block)))
+        )
 
     def tally(self, patch: Window, block: int, *, further: bool = False) -> xr.Dataset:
+        """Return a block's tally of a patch. With `further`, that includes what its contenders got."""
         rows, columns = self.layout.block_shape(TILE_SIDE)
         row, column = patch.row // rows * rows, patch.column // columns * columns
         window = Window(row, column, min(rows, self.layout.shape[0] - row), min(columns, self.layout.shape[1] - column))
-        return tallies.of_patch(self, patch, block, *self._written(window, block), further=further)
+        pixel_numbers, coverages = self._read_new_coverage(window, block)
+        cells = list(self.cells(block))
+        return self.stored_tallies.patch_tally(patch, cells, pixel_numbers, coverages, further=further)
 
     @functools.cached_property
-    def _written(self) -> Callable[[Window, int], tuple[NDArray[np.int64], list[Coverage]]]:
-        """A tile's pixels and their new coverage. A task asks for them once for each of its patches."""
+    def _read_new_coverage(self) -> Callable[[Window, int], tuple[NDArray[np.int64], list[Coverage]]]:
+        """A cached reader of a tile's pixel numbers and coverage, which a task needs for each of its patches."""
 
         @functools.lru_cache(maxsize=8)
         def read(window: Window, block: int) -> tuple[NDArray[np.int64], list[Coverage]]:
@@ -171,31 +222,36 @@ class Reanalysis(Job):
 
 
 class _ReanalysisPlanner(Planner):
+    """A planner for which reading the store takes the place of sampling."""
+
     def __init__(self, job: Reanalysis) -> None:
         super().__init__(job.study, job.layout)
         self._chunks = job.source.attrs["chunks"]
 
     def sampling_seconds(self, plan: Plan, trials: int | None = None) -> float:  # noqa: ARG002
-        """Reading and scoring stand in for it."""
+        """Return roughly how long it takes one core to read and score the stored chunks."""
         scored = 0 if plan.contents.shared else self.pixels * len(self.study.cells)
-        return float(0.005 * self._chunks + 2e-5 * scored)
+        return float(_READ_CHUNK_S * self._chunks + _SCORE_PIXEL_S * scored)
 
 
-def _still_named(question: Question) -> dict[str, str]:
-    """The stored checksums, less those of files that were replaced. A file's companions have its stem."""
+def _checksums_still_used(question: Question) -> dict[str, str]:
+    """Return the stored checksums, less those of files that were replaced. A file's companions have its stem."""
     checksums = question.before.checksums
-    old, new = (
+    old_stems, new_stems = (
         {value.rpartition(".")[0] for _, value in walk(study.document.data) if isinstance(value, str)}
         for study in (question.before, question.study)
     )
     stems = {name: name.removesuffix(".aux.xml").removesuffix(".msk").rpartition(".")[0] for name in checksums}
-    return {name: own for name, own in checksums.items() if stems[name] not in old - new}
+    return {name: checksum for name, checksum in checksums.items() if stems[name] not in old_stems - new_stems}
 
 
-def _scored_alike(question: Question, source: SourceStore) -> tuple[StoredCell, ...]:
-    """One counted point would stand out on a curve whose other points are integrated."""
+def _with_one_scoring(question: Question, source: SourceStore) -> tuple[StoredCell, ...]:
+    """Return the cells' origins, with every cell scored from its histogram if a counted store needs that for any.
+
+    One counted point would stand out on a curve whose other points are integrated.
+    """
     origins = question.origins
-    if source.study.settings.estimator != "counting" or all(each.change.scoring != "histogram" for each in origins):
+    if source.study.settings.estimator != "counting" or all(origin.change.scoring != "histogram" for origin in origins):
         return origins
     return tuple(
         origin
@@ -205,15 +261,16 @@ def _scored_alike(question: Question, source: SourceStore) -> tuple[StoredCell, 
     )
 
 
-def _plan(stored: Plan, shape: tuple[int, ...], layout: Layout) -> Plan:
-    """Patches stay as they were, so fewer cells may fit in memory beside each other."""
+def _with_new_blocks(stored: Plan, shape: tuple[int, ...], layout: Layout) -> Plan:
+    """Return the stored plan with blocks for the new sweep. Patches stay as they were, so fewer cells may fit."""
     contents = stored.contents
-    count = contents.surroundings if contents.shared else min(stored.patch_side**2, layout.whole.size)
-    most = min(max(2 * CHUNK_BYTES // (count * contents.bytes_per_pixel_cell(0)), 1), CELLS_AT_ONCE)
-    return replace(stored, block_shape=blocks.block_shape(shape, most))
+    pixels_at_once = contents.surroundings if contents.shared else min(stored.patch_side**2, layout.whole.size)
+    most_cells = min(max(2 * CHUNK_BYTES // (pixels_at_once * contents.bytes_per_pixel_cell(0)), 1), CELLS_AT_ONCE)
+    return replace(stored, block_shape=blocks.block_shape(shape, most_cells))
 
 
-def _notices(source: SourceStore, origins: Sequence[StoredCell]) -> Iterable[str]:
+def _method_warnings(source: SourceStore, origins: Sequence[StoredCell]) -> Iterable[str]:
+    """Yield a warning for each way in which the answer falls short of a run's."""
     if root.PROBLEM in source.attrs:
         yield "The store holds a solution, which is not carried over. These are the results at the values tried."
     if source.study.settings.precision and any(origin.change.scoring != "sums" for origin in origins):

@@ -9,12 +9,15 @@ from dttmc.schema.maps import Surroundings
 
 
 @dataclass(frozen=True)
-class StoredAtlas:
+class StoredPixelClasses:
+    """The kinds of surroundings that a store lists, and the kind of each of its pixels."""
+
     source: SourceStore
     listed: tuple[Surroundings, ...]
 
     @classmethod
-    def of(cls, source: SourceStore) -> "StoredAtlas | None":
+    def of(cls, source: SourceStore) -> "StoredPixelClasses | None":
+        """Return the store's surroundings, or None if its study has no maps."""
         if "surroundings" not in source.result:
             return None
         attrs = source.result["surroundings"].attrs
@@ -22,4 +25,5 @@ class StoredAtlas:
         return cls(source, tuple(Surroundings(environment or None, density) for environment, density in pairs))
 
     def at(self, window: Window) -> Indices:
+        """Return each pixel's index into `listed`, as (row, column)."""
         return self.source.read("surroundings", window, [0])[0]

@@ -9,7 +9,7 @@ from dttmc.coverage.layout import Layout, lay_out, sides_of
 from dttmc.coverage.reach import check_reach
 from dttmc.coverage.terrain_checks import check_ground
 from dttmc.coverage.wanted import WantedSide
-from dttmc.errors import InputError
+from dttmc.errors import InputError, wording
 from dttmc.geo.surface import Earth, Plane
 from dttmc.geo.window import Window
 from dttmc.pipeline.reanalysis.editions import check_wanted_model, with_stored_links
@@ -22,18 +22,18 @@ from dttmc.study.notes import Notes
 from dttmc.study.study import Study
 
 
-class _Unread:
-    """Stands for terrain whose files are not read, so that nothing can take it for flat ground."""
+class _UnreadTerrain:
+    """A stand-in for terrain whose files are not read, so that nothing can take it for flat ground."""
 
     def __getattr__(self, name: str) -> NoReturn:
         raise AttributeError(f"{name} of the ground is not known to a reanalysis")
 
 
-_UNREAD: Any = _Unread()
+_UNREAD: Any = _UnreadTerrain()
 
 
-def works_out_levels(question: Question, source: SourceStore) -> bool:
-    """Whether the stored levels will not do. Those that a study gives itself cost nothing to work out."""
+def must_recompute_levels(question: Question, source: SourceStore) -> bool:
+    """Return whether the wanted levels are worked out again. Those that a study gives itself are, at no cost."""
     study, before = question.study, question.before
     for cell, network, origin in zip(study.cells, study.networks, question.origins, strict=True):
         old = before.cells[origin.cell]
@@ -46,44 +46,51 @@ def works_out_levels(question: Question, source: SourceStore) -> bool:
     return False
 
 
-def as_stored(question: Question, source: SourceStore) -> tuple[Study, Layout]:
+def lay_out_as_stored(question: Question, source: SourceStore) -> tuple[Study, Layout]:
+    """Return the study and its layout, with the pixels where the store has them. No terrain is read."""
     cells = tuple(
         cell.model_copy(update={"wanted": cell.wanted.on(_UNREAD)}) if cell.wanted.terrain or cell.wanted.land else cell
         for cell in question.study.cells
     )
-    study, pixels = replace(question.study, cells=cells), question.study.settings.pixels
+    study = replace(question.study, cells=cells)
+    pixels = study.settings.pixels
     if pixels is None or isinstance(pixels, Grid):
         _check_grid(question, source)
         return study, lay_out(study)
-    sides, on_earth = sides_of(study), Earth.names[0] in source.result.variables
-    listed = {side: (east, north) for side, (east, north) in zip(sides, _places(question, source), strict=True)}
+    sides = sides_of(study)
+    on_earth = Earth.names[0] in source.result.variables
+    listed = {
+        side: (east, north) for side, (east, north) in zip(sides, _stored_positions(question, source), strict=True)
+    }
     return study, Layout(pixels.kind, (1, source.result.sizes["pixel"]), on_earth, sides, None, listed)
 
 
-def afresh(question: Question, source: SourceStore, files: InputFiles) -> tuple[Study, Layout]:
+def lay_out_afresh(question: Question, source: SourceStore, files: InputFiles) -> tuple[Study, Layout]:
+    """Return the study with its terrain and a new layout, or refuse a change that would move the pixels."""
     check_wanted_model(question, source)
-    study = _on_ground(question, source, files)
+    study = _with_terrain(question, source, files)
     _check_grid(question, source)
     layout = with_stored_links(lay_out(study), question, source)
     if layout.position_names:
-        stored = _places(question, source)
+        stored = _stored_positions(question, source)
         if layout.shape[1] != stored.shape[-1]:
             raise source.refusal("the pixels lie about the transmitters, and would be others")
         listed = np.array([layout.listed[side] for side in layout.sides])
         if not source.plan.contents.shared and not np.allclose(listed, stored, rtol=0, atol=1e-7):
             raise source.refusal("the pixels would move with the coverage, and each was sampled where it lay")
-    # Ground that the first edition ran on is not refused now.
-    notes = Notes(is_recorded=study.defaults == 1 and _grounds(study) <= _grounds(question.before))
+    # Terrain that release 1 ran on is not refused now.
+    notes = Notes(is_recorded=study.defaults == 1 and _terrain_keys(study) <= _terrain_keys(question.before))
     check_ground(layout, study.document, notes)
     check_reach(layout, study.document, files.notes)
     return replace(study, warnings=(*study.warnings, *notes.texts)), layout
 
 
-def _grounds(study: Study) -> set[object]:
+def _terrain_keys(study: Study) -> set[object]:
     return {(cell.wanted.terrain, cell.wanted.land) for cell in study.cells}
 
 
-def _on_ground(question: Question, source: SourceStore, files: InputFiles) -> Study:
+def _with_terrain(question: Question, source: SourceStore, files: InputFiles) -> Study:
+    """Return the study with its terrain and land read from their files."""
     study = question.study
     if not any(cell.wanted.terrain or cell.wanted.land for cell in study.cells):
         return study
@@ -91,23 +98,29 @@ def _on_ground(question: Question, source: SourceStore, files: InputFiles) -> St
     try:
         return replace(study, cells=tuple(map(grounds.loaded, study.cells, question.documents)))
     except InputError as error:
+        remedy = wording(command="Give the command in", python="Call it from")
         raise InputError(
             f"{source.files.location} holds no terrain, and this change needs the wanted levels worked out over it "
-            f"again. Give the command in the study's folder. {error}"
+            f"again. {remedy} the study's folder. {error}"
         ) from None
 
 
-def _places(question: Question, source: SourceStore) -> np.typing.NDArray[np.float64]:
-    """Of listed pixels, as (cell, east or north, pixel)."""
+def _stored_positions(question: Question, source: SourceStore) -> np.typing.NDArray[np.float64]:
+    """Return the positions of listed pixels, as (cell, east or north, pixel)."""
     names = Earth.names if Earth.names[0] in source.result.variables else Plane.names
-    whole, cells = Window(0, 0, 1, source.result.sizes["pixel"]), [origin.cell for origin in question.origins]
+    whole = Window(0, 0, 1, source.result.sizes["pixel"])
+    cells = [origin.cell for origin in question.origins]
     return np.concatenate([source.read(name, whole, cells) for name in names], axis=1)
 
 
 def _check_grid(question: Question, source: SourceStore) -> None:
-    def centres(study: Study) -> set[tuple[float, float]]:
-        return {each.position for network in set(study.networks) if network for each in network.transmitters}
+    """Refuse other transmitters for a grid that has no area, and so lies about them."""
 
-    is_about_them = isinstance(question.study.settings.pixels, Grid) and question.study.area is None
-    if is_about_them and centres(question.study) != centres(question.before):
+    def transmitter_positions(study: Study) -> set[tuple[float, float]]:
+        return {
+            transmitter.position for network in set(study.networks) if network for transmitter in network.transmitters
+        }
+
+    is_about_transmitters = isinstance(question.study.settings.pixels, Grid) and question.study.area is None
+    if is_about_transmitters and transmitter_positions(question.study) != transmitter_positions(question.before):
         raise source.refusal("the pixels lie about the transmitters, and would be others")

@@ -20,19 +20,22 @@ from dttmc.study.inputs.population import POPULATION, REGIONS, Census, RegionMap
 
 @dataclass(frozen=True)
 class StoredResidents(Residents):
-    """`stored` names the maps that come from the store. Its regions are known only by name."""
+    """Residents whose `stored` maps come from the store. Stored regions are known only by name."""
 
     source: SourceStore
     stored: tuple[str, ...]
 
     @property
     def has_stored_people(self) -> bool:
+        """Whether the population is the store's."""
         return "population" in self.stored
 
     def population(self, tile: Window) -> Floats:
+        """Return the people in each pixel of a tile, as (row, column)."""
         return self.source.read("population", tile, [0])[0] if self.has_stored_people else super().population(tile)
 
     def region_index(self, tile: Window) -> NDArray[np.int32]:
+        """Return the number of each pixel's region, as (row, column)."""
         if "region_index" in self.stored:
             return self.source.read("region_index", tile, [0])[0]
         return super().region_index(tile)
@@ -41,29 +44,31 @@ class StoredResidents(Residents):
 def residents_of(
     question: Question, source: SourceStore, grid: PixelGrid | None, files: InputFiles
 ) -> StoredResidents | None:
-    study, documents, result = question.study, question.documents, source.result
+    """Return the people and regions of a question, or None if its study has neither."""
+    study, result = question.study, source.result
     if not any(cell.analysis.population or cell.analysis.regions for cell in study.cells):
         return None
-    population.check_census(study.settings, study.cells, documents)
+    population.check_census(study.settings, study.cells, question.documents)
     assert grid
-    new, old, document = study.cells[0], source.study.cells[0], documents[0]
-    place = study.settings, study.networks
-    stored: tuple[str, ...] = ()
+    new, old = study.cells[0], source.study.cells[0]
+    document = question.documents[0]
+    stored = []
 
-    if population.counted_by(new) == population.counted_by(old) and not question.names_anew((*POPULATION, "file")):
-        in_file = float(result["population_total"].values.flat[0] + result["population_outside"].values)
-        found, stored = Residents(grid, None, None, in_file), ("population",)  # type: ignore[arg-type]
+    if population.counted_by(new) == population.counted_by(old) and not question.overrides_key((*POPULATION, "file")):
+        people_in_file = float(result["population_total"].values.flat[0] + result["population_outside"].values)
+        residents = Residents(grid, None, None, people_in_file)  # type: ignore[arg-type]
+        stored.append("population")
     elif follows_people(study):
         raise source.refusal("the study's maps follow the population, so other people would change the interference")
     else:
-        census = Census(population.read_counts(new, document, *place, study.area, files), None)
-        found = Residents.of(census, grid, document, files.notes)
+        counts = population.read_counts(new, document, study.settings, study.networks, study.area, files)
+        residents = Residents.of(Census(counts, None), grid, document, files.notes)
     if new.analysis.regions:
-        if new.analysis.regions == old.analysis.regions and not question.names_anew((*REGIONS, "file")):
+        if new.analysis.regions == old.analysis.regions and not question.overrides_key((*REGIONS, "file")):
             regions = RegionMap(grid.crs, dict.fromkeys(map(str, result[REGION].values)))  # type: ignore[arg-type]
-            stored += ("region_index",)
+            stored.append("region_index")
         else:
-            read = population.read_regions(new, document, *place, study.area, files)
-            regions = regions_in_area(read, grid, document, files.notes)
-        found = replace(found, regions=regions)
-    return StoredResidents(**vars(found), source=source, stored=stored)
+            in_file = population.read_regions(new, document, study.settings, study.networks, study.area, files)
+            regions = regions_in_area(in_file, grid, document, files.notes)
+        residents = replace(residents, regions=regions)
+    return StoredResidents(**vars(residents), source=source, stored=tuple(stored))

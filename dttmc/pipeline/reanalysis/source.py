@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, entry_point
 from dttmc.geo.window import Window
 from dttmc.pipeline.plan import Plan, chunk_name
 from dttmc.store import result, root
@@ -21,7 +21,7 @@ from dttmc.study import blocks
 from dttmc.study.loading import restore
 from dttmc.study.study import Definition
 
-_NAME = re.compile(r"(?:shared|row(\d+)-column(\d+))-block(\d+)-events(\d+-\d+(?:-part\w+)?)")
+_CHUNK_NAME = re.compile(r"(?:shared|row(\d+)-column(\d+))-block(\d+)-events(\d+-\d+(?:-part\w+)?)")
 
 # The corner of a patch, or None for shared surroundings.
 Corner = tuple[int, int] | None
@@ -29,7 +29,7 @@ Corner = tuple[int, int] | None
 
 @dataclass(frozen=True)
 class SourceStore:
-    """`batches` holds the end of each chunk's name, by patch and block."""
+    """A finished store with its tallies. `batches` holds the end of each chunk's name, by patch and block."""
 
     files: Files
     attrs: dict[str, Any] = field(repr=False)
@@ -39,8 +39,10 @@ class SourceStore:
 
     @classmethod
     def open(cls, files: Files) -> "SourceStore":
+        """Return the store, or refuse one that is unfinished or lacks any of its tallies."""
         files = pinned(files)
-        attrs, location = result.require_complete(files), files.location
+        attrs = result.require_complete(files)
+        location = files.location
         if root.ANALYSED in attrs:
             raise InputError(
                 f"{location} is itself a reanalysis, and holds no tallies. Analyse the store that it came from, "
@@ -49,7 +51,7 @@ class SourceStore:
         names = Chunks(files, attrs["identity"]).names()
         if not attrs["chunks"] and not attrs["changeable_keys"]:
             raise InputError(f"{location} was slimmed, and holds no tallies. Analyse the whole store, or a zip of it.")
-        batches = _batches(names)
+        batches = _batches_by_patch(names)
         if sum(map(len, batches.values())) != attrs["chunks"]:
             raise InputError(
                 f"{location} has {len(names):,} chunks, but was finished with {attrs['chunks']:,}. "
@@ -58,17 +60,22 @@ class SourceStore:
         return cls(files, attrs, restore(attrs["definition"], location), Plan.from_json(attrs["plan"]), batches)
 
     def refusal(self, cause: str) -> InputError:
-        return InputError(f"{self.files.location} cannot answer this: {cause}. Give the change to `dttmc run`.")
+        """Return the error for a change that this store cannot answer."""
+        return InputError(
+            f"{self.files.location} cannot answer this: {cause}. Give the change to {entry_point('run')}."
+        )
 
     def __getstate__(self) -> dict[str, Any]:
+        """Return what is sent to a worker, which opens the result for itself."""
         return {name: value for name, value in vars(self).items() if name != "result"}
 
     @functools.cached_property
     def result(self) -> xr.Dataset:
+        """The stored result, read lazily."""
         return result.opened(self.files, in_tiles=False)
 
     @functools.cached_property
-    def _places(self) -> dict[int, tuple[int, int]]:
+    def _blocks_and_places(self) -> dict[int, tuple[int, int]]:
         shape = self.study.shape
         return {
             int(cell): (number, place)
@@ -76,18 +83,20 @@ class SourceStore:
             for place, cell in enumerate(blocks.cells_of(shape, block).flat)
         }
 
-    def place(self, cell: int) -> tuple[int, int]:
-        """A cell's block, and its place in that."""
-        return self._places[cell]
+    def block_and_place(self, cell: int) -> tuple[int, int]:
+        """Return a stored cell's block, and its place in that block."""
+        return self._blocks_and_places[cell]
 
-    def events(self, patch: Window | None, block: int, *, further: bool = False) -> tuple[str, ...]:
-        """Return the batches as `Job.tally` takes them: none at all for a patch that was not served."""
-        batches = self.batches.get((patch and patch[:2], block), ())
+    def batches_of(self, patch: Window | None, block: int, *, further: bool = False) -> tuple[str, ...]:
+        """Return the batches of a patch and block, as `Job.tally` takes them. A patch that was not served has none."""
+        corner = (patch.row, patch.column) if patch else None
+        batches = self.batches.get((corner, block), ())
         if further or patch is None:
             return batches
-        return tuple(batch for batch in batches if int(batch.partition("-")[0]) < self.study.settings.trials)
+        return tuple(batch for batch in batches if _first_event(batch) < self.study.settings.trials)
 
     def chunk(self, patch: Window | None, block: int, batch: str, *, events: bool = False) -> xr.Dataset:
+        """Return a chunk's tally, without its blame. Kept events are read only with `events`."""
         try:
             tally = Chunks(self.files, self.attrs["identity"]).read(chunk_name(patch, block, batch), events=events)
         except DamagedChunk as error:
@@ -95,31 +104,46 @@ class SourceStore:
         return tally.drop_vars(["blame", "blame_column"], errors="ignore")
 
     def read(self, name: str, window: Window, cells: Sequence[int]) -> list[NDArray[Any]]:
-        """A variable of the pixels in each of these cells. The window may reach beyond the map."""
-        variable, axes = self.result.variables[name], [axis.name for axis in self.study.axes]
-        indices = dict(zip(axes, np.unravel_index(cells, self.study.shape) if axes else (), strict=True))
-        chosen = {axis: np.unique(indices[axis], return_inverse=True) for axis in axes if axis in variable.dims}
+        """Return a variable of the pixels in each of these stored cells, as (row, column).
+
+        The window may reach beyond the map, where floats are NaN and other values 0.
+        """
+        variable = self.result.variables[name]
+        # For each axis that the variable has: the indices to read, and each cell's place among those.
+        to_read, places = {}, []
+        for number, axis in enumerate(self.study.axes):
+            if axis.name in variable.dims:
+                indices = np.unravel_index(cells, self.study.shape)[number]
+                to_read[axis.name], place = np.unique(indices, return_inverse=True)
+                places.append(place)
         rows, columns = variable.sizes.get("y", 1), variable.sizes.get("x") or variable.sizes["pixel"]
         top, left = max(window.row, 0), max(window.column, 0)
-        part = Window(top, left, min(window.slices[0].stop, rows) - top, min(window.slices[1].stop, columns) - left)
-        where = dict(zip(("y", "x", "pixel"), (*part.slices, part.slices[1]), strict=True))
+        on_map = Window(top, left, min(window.slices[0].stop, rows) - top, min(window.slices[1].stop, columns) - left)
+        row_slice, column_slice = on_map.slices
         with result.reading(self.files):
-            values = variable.isel(where | {axis: own for axis, (own, _) in chosen.items()}, "ignore").values
-        values = values.reshape(*part.shape, *(len(own) for own, _ in chosen.values()))
+            selection = {"y": row_slice, "x": column_slice, "pixel": column_slice, **to_read}
+            values = variable.isel(selection, missing_dims="ignore").values
+        values = values.reshape(*on_map.shape, *map(len, to_read.values()))
         padded = np.full((*values.shape[2:], *window.shape), np.nan if values.dtype.kind == "f" else 0, values.dtype)
-        padded[(..., *part.within(window))] = np.moveaxis(values, (0, 1), (-2, -1))
-        return [padded[tuple(back[place] for _, back in chosen.values())] for place in range(len(cells))]
+        padded[(..., *on_map.within(window))] = np.moveaxis(values, (0, 1), (-2, -1))
+        return [padded[tuple(place[index] for place in places)] for index in range(len(cells))]
 
 
-def _batches(names: set[str]) -> dict[tuple[Corner, int], tuple[str, ...]]:
-    found: dict[tuple[Corner, int], list[str]] = {}
-    for match in filter(None, map(_NAME.fullmatch, names)):
+def _batches_by_patch(names: set[str]) -> dict[tuple[Corner, int], tuple[str, ...]]:
+    """Return the batches among these names of chunks, by patch and block, in the order of their events."""
+    by_patch: dict[tuple[Corner, int], list[str]] = {}
+    for match in filter(None, map(_CHUNK_NAME.fullmatch, names)):
         row, column, block, batch = match.groups()
         corner = (int(row), int(column)) if row else None
-        found.setdefault((corner, int(block)), []).append(batch)
+        by_patch.setdefault((corner, int(block)), []).append(batch)
     # Most patches have the same batches, and one copy of them keeps the job small.
-    once: dict[tuple[str, ...], tuple[str, ...]] = {}
-    ordered = {
-        key: tuple(sorted(own, key=lambda batch: (int(batch.partition("-")[0]), batch))) for key, own in found.items()
-    }
-    return {key: once.setdefault(own, own) for key, own in ordered.items()}
+    copies: dict[tuple[str, ...], tuple[str, ...]] = {}
+    in_order = {}
+    for key, unsorted in by_patch.items():
+        batches = tuple(sorted(unsorted, key=lambda batch: (_first_event(batch), batch)))
+        in_order[key] = copies.setdefault(batches, batches)
+    return in_order
+
+
+def _first_event(batch: str) -> int:
+    return int(batch.partition("-")[0])

@@ -1,46 +1,61 @@
 """The stages of a reanalysis: a run's, with nothing to sample."""
 
 import itertools
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 
 import numpy as np
+import xarray as xr
 
 from dttmc.geo.window import Window
 from dttmc.pipeline import tasks
 from dttmc.pipeline.executor import Task
-from dttmc.pipeline.reanalysis import tallies
 from dttmc.pipeline.reanalysis.job import Reanalysis
 from dttmc.pipeline.stages import Graph, Totals
 from dttmc.store.variables import PixelStatus
+from dttmc.tally import dataset
 
 # The largest share of those served whom `population_lost` may leave out.
 _MOST_UNSAMPLED = 0.005
 
 
-class Rereading(Graph):
+class ReanalysisStages(Graph):
+    """A run's stages, whose reduction reads the source store's tallies."""
+
     _job: Reanalysis
 
     def reduce(self) -> Totals:
+        """Return each cell's totals, or refuse if they would leave out too many people."""
         totals = super().reduce()
-        for cell, own in totals.items() if self._job.residents else ():
-            if self._job.study.cells[cell].loss and own["unsampled"] > _MOST_UNSAMPLED * own["population_served"]:
-                raise self._job.source.refusal(
-                    f"{100 * own['unsampled'] / own['population_served']:.2g} % of those served would live in pixels "
-                    "that were never sampled, and their loss would be left out"
-                )
+        if self._job.residents:
+            self._check_people_sampled(totals)
         return self.with_cut_off(totals)
 
+    def _check_people_sampled(self, totals: Totals) -> None:
+        for cell, cell_totals in totals.items():
+            if not self._job.study.cells[cell].loss:
+                continue
+            unsampled, served = cell_totals["unsampled"], cell_totals["population_served"]
+            if unsampled > _MOST_UNSAMPLED * served:
+                raise self._job.source.refusal(
+                    f"{100 * unsampled / served:.2g} % of those served would live in pixels that were never sampled, "
+                    "and their loss would be left out"
+                )
+
     def _shared_tally(self, block: int) -> Generator[Task, None, Task]:
-        source, merged = self._job.source, []
-        stored = sorted({source.place(self._job.origins[cell].cell)[0] for cell in self._job.cells(block)})
-        for number in stored:
-            merged.append((yield from self._merging(tallies.merge, (number,), source.events(None, number))))
-        yield (task := Task(tallies.of_shared, (block, stored, *merged)))
+        """Yield the tasks that make a block's tally of the shared surroundings, and return the last."""
+        stored_blocks = self._job.stored_tallies.stored_blocks(list(self._job.cells(block)))
+        merged = []
+        for stored in stored_blocks:
+            batches = self._job.source.batches_of(None, stored)
+            merged.append((yield from self._merging(merge_stored, (stored,), batches)))
+        task = Task(shared_tally, (block, stored_blocks, *merged))
+        yield task
         return task
 
     def mark_unsampled(self) -> int:
-        """The most pixels of any cell that are served now, but have no events."""
-        job, counts = self._job, np.zeros(len(self._job.study.cells), int)
+        """Mark the pixels that are served now but have no events, and return the most that any cell has."""
+        job = self._job
+        counts = np.zeros(len(job.study.cells), int)
         if not job.plan.contents.shared:
             pairs = list(itertools.product(self._tiles, range(len(job.blocks))))
             for task in self._counted("Checking", len(pairs), (Task(mark_unsampled, pair) for pair in pairs)):
@@ -48,12 +63,25 @@ class Rereading(Graph):
         return int(counts.max())
 
 
+def merge_stored(job: Reanalysis, stored_block: int, batches: Sequence[str]) -> xr.Dataset:
+    """Return the sum of some batches of a stored block's shared surroundings."""
+    return dataset.merge(job.source.chunk(None, stored_block, batch) for batch in batches)
+
+
+def shared_tally(job: Reanalysis, block: int, stored_blocks: Sequence[int], *merged: xr.Dataset) -> xr.Dataset:
+    """Return a block's tally of the shared surroundings, from the merged tally of each stored block."""
+    return job.stored_tallies.shared_tally(list(job.cells(block)), dict(zip(stored_blocks, merged, strict=True)))
+
+
 def mark_unsampled(job: Reanalysis, tile: Window, block: int) -> list[int]:
-    """The reduction took them for pixels that are not served."""
+    """Give a tile's newly served pixels the status unfinished, and return their number in each cell.
+
+    The reduction took them for pixels that are not served.
+    """
     coverages = tasks.read_coverage(job, tile, block, ("location_probability",))
     missing = np.array(job.unsampled(tile, list(job.cells(block)), coverages))
     if missing.any():
-        (variable,) = (each for each in job.arrays.variables if each.name == "status")
+        (variable,) = (variable for variable in job.arrays.variables if variable.name == "status")
         status = job.arrays.read(variable, tile, job.blocks[block])
         missing &= status.reshape(missing.shape) != PixelStatus.DONE
         marked = np.where(missing.reshape(status.shape), PixelStatus.UNFINISHED, status).astype(variable.dtype)

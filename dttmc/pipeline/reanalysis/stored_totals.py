@@ -1,26 +1,31 @@
-"""What a run finds by simulating beside its tallies: the blame on sites, the cut-off's share, and overlapping losses.
+"""The totals that a run finds by simulating: the blame on sites, the cut-off's share, and overlapping losses.
 
 Each carries over to a cell whose scores are the stored ones, and is otherwise unknown.
 """
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.geo.surface import Earth, Plane
+from dttmc.pipeline.reanalysis.question import StoredCell
 from dttmc.pipeline.reanalysis.source import SourceStore
-from dttmc.store.variables import CUT_OFF, SITE
+from dttmc.store.variables import CUT_OFF, SITE, Variable
 from dttmc.study.channels import lineups
 from dttmc.study.inputs.sites.numbering import RankedSites
-
-if TYPE_CHECKING:
-    from dttmc.pipeline.reanalysis.job import Reanalysis
+from dttmc.study.study import Definition
 
 _CUT_OFF = CUT_OFF.name
 
+# Each cell's totals, by the name of their variable.
+_CellTotals = dict[int, dict[str, Any]]
+
 
 def stored_sites(source: SourceStore) -> RankedSites | None:
+    """Return the sites that the store ranks, if it ranks any."""
     result = source.result
     if SITE not in result.coords:
         return None
@@ -29,52 +34,85 @@ def stored_sites(source: SourceStore) -> RankedSites | None:
     return RankedSites({}, names, groups, operators, east, north)
 
 
-def with_sites(job: "Reanalysis", totals: dict[int, dict[str, Any]]) -> list[str]:
-    """Put them in the cells' totals, as NaN where they are not known. Returns the doubt that that raises."""
-    names = [each.name for each in job.arrays.variables if each.by == SITE or each.name == _CUT_OFF]
-    stored = {name: job.source.result[name].load() for name in names if name in job.source.result}
-    unknown = set()
-    for cell, origin in enumerate(job.origins):
-        known = _scales(job, cell) if origin.change.scoring == "sums" else {}
-        labels = job.source.study.labels(origin.cell)
-        for name in names:
-            if name == _CUT_OFF and (name in totals[cell] or not totals[cell]["served"]):
-                continue
-            if name in stored and name in known:
-                totals[cell][name] = known[name] * stored[name].sel(labels).values
-            else:
-                totals[cell][name] = np.full(() if name == _CUT_OFF else len(job.groups[SITE]), np.nan)
-                unknown.add(name)
-    listed = " and ".join(name for name in names if name in unknown and not name.endswith(BOUNDS[1:]))
-    return [f"Only a run can work out {listed} for this change, so those values are NaN."] * bool(unknown)
+@dataclass(frozen=True)
+class StoredTotals:
+    """A store's simulated totals, as they apply to the cells of a changed `study`.
 
+    `origins` holds the stored cell behind each of those, and `variables` are those of the new result.
+    `has_stored_people` says that the population is still the store's.
+    """
 
-def with_overlap(job: "Reanalysis", totals: dict[int, dict[str, Any]]) -> list[str]:
-    """Likewise those who lose any of several channels. The reduction has given their bounds."""
-    names, result = [each.name for each in job.arrays.variables if "_lost_any" in each.name], job.source.result
-    is_unknown = False
-    for cells in lineups(job.study.axes) if names else ():
-        origin, scales = job.origins[cells[0]], _scales(job, cells[0])
-        is_same = job.study.cells[cells[0]].time_window == job.source.study.cells[origin.cell].time_window
-        if is_same and all(job.origins[cell].change.scoring == "sums" for cell in cells):
-            labels = job.source.study.labels(origin.cell)
-            for name in (name for name in names if name in result and name in scales):
-                stored = result[name].sel({axis: labels[axis] for axis in labels if axis in result[name].dims})
-                for cell in cells:
-                    totals[cell][name] = scales[name] * float(stored)
-        is_unknown |= bool(np.isnan(totals[cells[0]]["population_lost_any"]))
-    return ["Only a run can work out population_lost_any for this change. It is NaN, but its bounds hold."] * is_unknown
+    source: SourceStore
+    study: Definition
+    origins: Sequence[StoredCell]
+    variables: Sequence[Variable]
+    has_stored_people: bool
 
+    def add_to(self, totals: _CellTotals) -> list[str]:
+        """Put the stored totals into `totals`, and return the warnings about those that are not known."""
+        warnings = []
+        if unknown := self._add_sites_and_cut_off(totals):
+            warnings.append(
+                f"Only a run can work out {' and '.join(unknown)} for this change, so those values are NaN."
+            )
+        if not self._add_overlap(totals):
+            warnings.append(
+                "Only a run can work out population_lost_any for this change. It is NaN, but its bounds hold."
+            )
+        return warnings
 
-def _scales(job: "Reanalysis", cell: int) -> dict[str, float]:
-    """What each stored variable that still holds is multiplied by."""
-    new, old = (
-        job.study.cells[cell].analysis.population,
-        job.source.study.cells[job.origins[cell].cell].analysis.population,
-    )
-    scales = {"site_lost_km2": 1.0}
-    if new and old and job.residents and job.residents.has_stored_people:
-        share, size = new.dtt_share / old.dtt_share, (new.people_per_household or 1) / (old.people_per_household or 1)
-        for unit, scale in (("population", share), ("households", share / size)):
-            scales |= dict.fromkeys((f"site_{unit}_lost", f"{unit}_lost_any"), scale)
-    return {name + suffix: scale for name, scale in scales.items() for suffix in BOUNDS} | {_CUT_OFF: 1.0}
+    def _add_sites_and_cut_off(self, totals: _CellTotals) -> list[str]:
+        """Add each site's blame and the cut-off's share, and return the names of those that are NaN in some cell."""
+        result = self.source.result
+        names = [variable.name for variable in self.variables if variable.by == SITE or variable.name == _CUT_OFF]
+        stored = {name: result[name].load() for name in names if name in result}
+        unknown = set()
+        for cell, origin in enumerate(self.origins):
+            factors = self._factors(cell) if origin.change.scoring == "sums" else {}
+            labels = self.source.study.labels(origin.cell)
+            for name in names:
+                if name == _CUT_OFF and (name in totals[cell] or not totals[cell]["served"]):
+                    continue
+                if name in stored and name in factors:
+                    totals[cell][name] = factors[name] * stored[name].sel(labels).values
+                else:
+                    totals[cell][name] = np.full(() if name == _CUT_OFF else result.sizes[SITE], np.nan)
+                    unknown.add(name)
+        return [name for name in names if name in unknown and not name.endswith(BOUNDS[1:])]
+
+    def _add_overlap(self, totals: _CellTotals) -> bool:
+        """Add the people who lose any of several channels, and return whether they are known in every cell.
+
+        The reduction has given their bounds already.
+        """
+        result = self.source.result
+        names = [variable.name for variable in self.variables if "_lost_any" in variable.name]
+        if not names:
+            return True
+        is_known = True
+        for cells in lineups(self.study.axes):
+            stored_cell, factors = self.origins[cells[0]].cell, self._factors(cells[0])
+            has_same_window = self.study.cells[cells[0]].time_window == self.source.study.cells[stored_cell].time_window
+            if has_same_window and all(self.origins[cell].change.scoring == "sums" for cell in cells):
+                labels = self.source.study.labels(stored_cell)
+                for name in names:
+                    if name not in result or name not in factors:
+                        continue
+                    stored = result[name].sel({axis: labels[axis] for axis in labels if axis in result[name].dims})
+                    for cell in cells:
+                        totals[cell][name] = factors[name] * float(stored)
+            if np.isnan(totals[cells[0]]["population_lost_any"]):
+                is_known = False
+        return is_known
+
+    def _factors(self, cell: int) -> dict[str, float]:
+        """Return what each stored variable that still holds in a cell is multiplied by."""
+        new = self.study.cells[cell].analysis.population
+        old = self.source.study.cells[self.origins[cell].cell].analysis.population
+        factors = {"site_lost_km2": 1.0}
+        if new and old and self.has_stored_people:
+            share_ratio = new.dtt_share / old.dtt_share
+            size_ratio = (new.people_per_household or 1) / (old.people_per_household or 1)
+            for unit, factor in (("population", share_ratio), ("households", share_ratio / size_ratio)):
+                factors |= dict.fromkeys((f"site_{unit}_lost", f"{unit}_lost_any"), factor)
+        return {name + suffix: factor for name, factor in factors.items() for suffix in BOUNDS} | {_CUT_OFF: 1.0}

@@ -1,9 +1,9 @@
 """From the stored cells' tallies to those of the cells that are asked for."""
 
 import functools
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,173 +12,209 @@ from numpy.typing import NDArray
 from dttmc.analysis.measures import signals
 from dttmc.analysis.scoring import estimates
 from dttmc.coverage.tile import Coverage, existing_dbm, is_served
-from dttmc.errors import InputError
+from dttmc.errors import InputError, entry_point
 from dttmc.geo.window import Window
+from dttmc.pipeline.reanalysis.question import StoredCell
+from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.radio.units import Floats
+from dttmc.study.study import Definition
 from dttmc.tally import dataset, histogram, partial
 from dttmc.tally.histogram import Bins, Scored
 from dttmc.tally.rescoring import ABSOLUTE_ERROR, RELATIVE_ERROR, end_error
-
-if TYPE_CHECKING:
-    from dttmc.pipeline.reanalysis.job import Reanalysis
 
 # How far above the served limit a shared histogram's ends are checked.
 _MARGINS_DB = np.array([0.01, 3, 10, 30, 60])
 
 
-def merge(job: "Reanalysis", block: int, batches: Sequence[str]) -> xr.Dataset:
-    """Of a stored block's shared surroundings."""
-    return dataset.merge(job.source.chunk(None, block, batch) for batch in batches)
+@dataclass(frozen=True)
+class StoredTallies:
+    """A store's tallies, as a run of the changed `study` would have made them.
 
+    `origins` holds the stored cell behind each of the study's cells. Kept events are counted again if `is_counting`,
+    and otherwise the wanted level is integrated over them.
+    """
 
-def of_shared(job: "Reanalysis", block: int, stored_blocks: Sequence[int], *merged: xr.Dataset) -> xr.Dataset:
-    stored, parts = dict(zip(stored_blocks, merged, strict=True)), []
-    for cell, scenario in job.cells(block).items():
-        number, place = job.source.place(job.origins[cell].cell)
-        parts.append(part := _shifted(stored[number].isel(cell=[place]), job.origins[cell].change.shift_db))
-        if job.origins[cell].change.scoring == "histogram":
-            median_dbm = scenario.victim.receiver.served_dbm + _MARGINS_DB
-            for kind in range(part.sizes["pixel"]):
-                _rescored(job, cell, part, np.array([kind]), median_dbm, None)
-    return _joined(list(job.cells(block)), parts)
+    source: SourceStore
+    study: Definition
+    origins: Sequence[StoredCell]
+    is_counting: bool
 
+    def stored_blocks(self, cells: Sequence[int]) -> list[int]:
+        """Return the store's blocks that hold the origins of these cells, in order."""
+        return sorted({self._location(cell)[0] for cell in cells})
 
-def of_patch(
-    job: "Reanalysis",
-    patch: Window,
-    block: int,
-    numbers: NDArray[np.int64],
-    coverages: Sequence[Coverage],
-    *,
-    further: bool,
-) -> xr.Dataset:
-    """`coverages` are each cell's, of the patch's tile, whose pixels have these `numbers`."""
-    source, cells = job.source, list(job.cells(block))
+    def shared_tally(self, cells: Sequence[int], merged_by_block: Mapping[int, xr.Dataset]) -> xr.Dataset:
+        """Return these cells' tally of the shared surroundings, from the merged tally of each stored block."""
+        parts = []
+        for cell in cells:
+            block, place = self._location(cell)
+            change = self.origins[cell].change
+            part = _shifted(merged_by_block[block].isel(cell=[place]), change.shift_db)
+            if change.scoring == "histogram":
+                # The reduction does the scoring. This only refuses a change that reaches past the histogram's ends.
+                median_dbm = self.study.cells[cell].victim.receiver.served_dbm + _MARGINS_DB
+                for surroundings in range(part.sizes["pixel"]):
+                    self._histogram_sums(cell, part, np.array([surroundings]), median_dbm, None)
+            parts.append(part)
+        return _joined(cells, parts)
 
-    @functools.lru_cache(maxsize=1)
-    def merged(number: int) -> xr.Dataset:
-        return dataset.merge(
-            source.chunk(patch, number, batch) for batch in source.events(patch, number, further=further)
+    def patch_tally(
+        self,
+        patch: Window,
+        cells: Sequence[int],
+        pixel_numbers: NDArray[np.int64],
+        coverages: Sequence[Coverage],
+        *,
+        further: bool,
+    ) -> xr.Dataset:
+        """Return these cells' tally of a patch. With `further`, it includes the events beyond `trials`.
+
+        `coverages` are each cell's, of the patch's tile, whose pixels have these rising `pixel_numbers`.
+        """
+        source = self.source
+
+        @functools.lru_cache(maxsize=1)
+        def merged(block: int) -> xr.Dataset:
+            batches = source.batches_of(patch, block, further=further)
+            return dataset.merge(source.chunk(patch, block, batch) for batch in batches)
+
+        tile_coverages = dict(zip(cells, coverages, strict=True))
+        parts: dict[int, xr.Dataset] = {}
+        # By stored block, so that each is read once.
+        for cell in sorted(cells, key=self._location):
+            block, place = self._location(cell)
+            change = self.origins[cell].change
+            if not source.batches_of(patch, block):
+                parts[cell] = dataset.empty(replace(source.plan.contents, events=False), [cell], [], range(0))
+                continue
+            part = _shifted(merged(block).isel(cell=[place]), change.shift_db)
+            in_tile = np.searchsorted(pixel_numbers, part["pixel"].values)
+            coverage = {name: values[in_tile] for name, values in tile_coverages[cell].items()}
+            if change.scoring == "events":
+                batches = source.batches_of(patch, block, further=further)
+                part = dataset.merge(self._replayed(cell, patch, batch, coverage) for batch in batches)
+            elif change.scoring == "histogram":
+                part = self._rescored(cell, part, coverage)
+            parts[cell] = part
+        return _joined(cells, [parts[cell] for cell in cells])
+
+    def kept_events(self, patch: Window | None, cells: Sequence[int]) -> xr.Dataset:
+        """Return these cells' tally with its events, for a patch or, with None, for the shared surroundings."""
+        source = self.source
+
+        @functools.lru_cache(maxsize=1)
+        def stored(block: int) -> xr.Dataset:
+            batches = source.batches_of(patch, block)
+            return signals.with_events(source.chunk(patch, block, batch, events=True) for batch in batches)
+
+        parts = []
+        for cell in cells:
+            block, place = self._location(cell)
+            change = self.origins[cell].change
+            if not source.batches_of(patch, block):
+                parts.append(dataset.empty(source.plan.contents, [cell], [], range(0)))
+                continue
+            part = stored(block).isel(cell=[place])
+            shifts_db = {"interference_dbm": change.shift_db, "wanted_dbm": change.wanted_shift_db}
+            shifted = {name: part[name] + shift_db for name, shift_db in shifts_db.items() if name in part}
+            parts.append(part.assign(shifted))
+        return _joined(cells, parts)
+
+    def _location(self, cell: int) -> tuple[int, int]:
+        """Return the stored block of a cell's origin, and the origin's place in that block."""
+        return self.source.block_and_place(self.origins[cell].cell)
+
+    def _replayed(self, cell: int, patch: Window, batch: str, coverage: Coverage) -> xr.Dataset:
+        """Return one cell's tally of a batch, made afresh from the kept events."""
+        from dttmc.engine.replay import replay
+
+        block, place = self._location(cell)
+        scenario, change = self.study.cells[cell], self.origins[cell].change
+        kept = self.source.chunk(patch, block, batch, events=True)
+        tally = replay(
+            kept.isel(cell=place),
+            scenario,
+            np.where(is_served(coverage), coverage["wanted_dbm"], np.nan),
+            existing_dbm(scenario, coverage),
+            replace(self.source.plan.contents, events=False),
+            counting=self.is_counting,
+            shift_db=change.shift_db,
+            wanted_shift_db=change.wanted_shift_db,
         )
+        return partial.emptied(tally, dataset.trials(kept)[[place]] > 0)
 
-    parts: dict[int, xr.Dataset] = {}
-    # By stored block, so that each is read once.
-    for index, cell in sorted(enumerate(cells), key=lambda pair: source.place(job.origins[pair[1]].cell)):
-        (number, place), change = source.place(job.origins[cell].cell), job.origins[cell].change
-        if not source.events(patch, number):
-            parts[cell] = dataset.empty(replace(job.plan.contents, events=False), [cell], [], range(0))
-            continue
-        part = _shifted(merged(number).isel(cell=[place]), change.shift_db)
-        places = np.searchsorted(numbers, part["pixel"].values)
-        coverage = {name: values[places] for name, values in coverages[index].items()}
-        if change.scoring == "events":
-            batches = source.events(patch, number, further=further)
-            part = dataset.merge(_replayed(job, cell, patch, batch, coverage) for batch in batches)
-        elif change.scoring == "histogram":
-            served = np.flatnonzero(is_served(coverage) & (dataset.trials(part)[0] > 0))
-            part = part.assign({name: xr.zeros_like(part[name]) for name in ("sums", "largest")})
-            part["errors"] = (*part["sums"].dims[:3], "side"), np.zeros(part["largest"].shape)
-            if served.size:
-                levels_dbm = coverage["wanted_dbm"][served], existing_dbm(job.study.cells[cell], coverage, served)
-                for name, values in _rescored(job, cell, part, served, *levels_dbm).items():
-                    part[name].values[0][:, served] = values
-        parts[cell] = part
-    return _joined(cells, [parts[cell] for cell in cells])
+    def _rescored(self, cell: int, tally: xr.Dataset, coverage: Coverage) -> xr.Dataset:
+        """Return one cell's tally, with the sums of its served pixels worked out from their histograms."""
+        served = np.flatnonzero(is_served(coverage) & (dataset.trials(tally)[0] > 0))
+        tally = tally.assign({name: xr.zeros_like(tally[name]) for name in ("sums", "largest")})
+        tally["errors"] = ("cell", "component", "pixel", "side"), np.zeros(tally["largest"].shape)
+        if served.size:
+            existing = existing_dbm(self.study.cells[cell], coverage, served)
+            scores = self._histogram_sums(cell, tally, served, coverage["wanted_dbm"][served], existing)
+            for name, values in scores.items():
+                tally[name].values[0][:, served] = values
+        return tally
 
+    def _histogram_sums(
+        self, cell: int, tally: xr.Dataset, pixels: NDArray[np.intp], median_dbm: Floats, existing: Floats | None
+    ) -> dict[str, Floats]:
+        """Return the `sums`, `largest` and `errors` of some pixels, each as (component, pixel, ...).
 
-def events_of(job: "Reanalysis", patch: Window | None, block: int) -> xr.Dataset:
-    source, cells, parts = job.source, list(job.cells(block)), []
+        The errors say how far a mean may be too high and too low. Beyond the stated error, the question is refused.
+        """
+        scenario = self.study.cells[cell]
+        judge = estimates.judge_of(scenario, existing)
+        independent_events = estimates.independent_events(scenario)
+        start_dbm, step_db = tally["start_dbm"].values[0, pixels], float(tally["step_db"].values[0])
+        all_sums, largest, errors = [], [], []
+        for component in tally["histogram"].values[0][:, pixels]:
+            scored = Scored(Bins.of(component, start_dbm, step_db), judge, median_dbm)
+            sums = scored.sums()
+            weight, weighted_score = (sums[:, dataset.SUMS.index(name)] for name in ("w", "ws"))
+            all_sums.append(sums)
+            largest.append((scored.bins.typical_share * scored.score).max(axis=-1) * weight)
+            error = end_error(component, start_dbm, step_db, judge, median_dbm)
+            if (error > RELATIVE_ERROR * weighted_score / weight + ABSOLUTE_ERROR / independent_events).any():
+                raise self._too_narrow(cell, start_dbm, step_db * (component.shape[1] - 2))
+            errors.append(np.column_stack([error + side for side in scored.slack()]))
+        if len(all_sums) > 1:
+            total_sums, fixed_sums = all_sums
+            squared_gap, _ = histogram.paired_gap(total_sums, fixed_sums, None, judge, median_dbm)
+            fixed_sums[:, dataset.SUMS.index("w2d2")] = squared_gap
+        # No event adds more to the total's score less a component's than it does to the total's.
+        terms = [np.column_stack([of_component, largest[0]]) for of_component in largest]
+        return {"sums": np.array(all_sums), "largest": np.array(terms), "errors": np.array(errors)}
 
-    @functools.lru_cache(maxsize=1)
-    def stored(number: int) -> xr.Dataset:
-        return signals.with_events(
-            source.chunk(patch, number, own, events=True) for own in source.events(patch, number)
+    def _too_narrow(self, cell: int, start_dbm: Floats, span_db: float) -> InputError:
+        """Return the refusal of a cell whose answer depends on events beyond the ends of the histograms."""
+        labels = " and ".join(f"{name} is {value}" for name, value in self.study.labels(cell).items())
+        where = f" where {labels}" if labels else ""
+        if self.source.plan.contents.lattice == "window":
+            cause = f"each pixel's histogram spans only {span_db:g} dB about what it tolerated"
+            remedy = "Ask for a smaller change, or run the study with this one, or with keep: events."
+        else:
+            cause = f"the histograms would span only {start_dbm[0]:.0f} to {start_dbm[0] + span_db:.0f} dBm"
+            remedy = f"Ask for a smaller change, or give this one to {entry_point('run')}."
+        return InputError(
+            f"{self.source.files.location} cannot answer this{where}: {cause}, and events beyond that would now "
+            f"matter. {remedy}"
         )
-
-    for cell in cells:
-        (number, place), change = source.place(job.origins[cell].cell), job.origins[cell].change
-        if not source.events(patch, number):
-            parts.append(dataset.empty(job.plan.contents, [cell], [], range(0)))
-            continue
-        part = stored(number).isel(cell=[place])
-        shifts_db = {"interference_dbm": change.shift_db, "wanted_dbm": change.wanted_shift_db}
-        parts.append(part.assign({name: part[name] + shift_db for name, shift_db in shifts_db.items() if name in part}))
-    return _joined(cells, parts)
 
 
 def _shifted(tally: xr.Dataset, shift_db: float) -> xr.Dataset:
-    """With every level higher by this much. The pairs' bins no longer matter, since each is scored at its mean."""
+    """Return the tally with every level of interference higher by `shift_db`."""
     if not shift_db or "start_dbm" not in tally:
         return tally
     changed = {"start_dbm": tally["start_dbm"] + shift_db}
     if "pairs" in tally:
+        # The pairs' bins no longer matter, since each is scored at its mean.
         is_level = np.array([name.endswith("_mw") for name in dataset.PAIR_MOMENTS])
         changed["pairs"] = tally["pairs"] * np.where(is_level, 10 ** (shift_db / 10), 1)
     return tally.assign(changed)
 
 
-def _replayed(job: "Reanalysis", cell: int, patch: Window, batch: str, coverage: Coverage) -> xr.Dataset:
-    from dttmc.engine.replay import replay
-
-    (number, place), change = job.source.place(job.origins[cell].cell), job.origins[cell].change
-    kept = job.source.chunk(patch, number, batch, events=True)
-    tally = replay(
-        kept.isel(cell=place),
-        job.study.cells[cell],
-        np.where(is_served(coverage), coverage["wanted_dbm"], np.nan),
-        existing_dbm(job.study.cells[cell], coverage),
-        replace(job.plan.contents, events=False),
-        counting=job.is_counting,
-        shift_db=change.shift_db,
-        wanted_shift_db=change.wanted_shift_db,
-    )
-    return partial.emptied(tally, dataset.trials(kept)[[place]] > 0)
-
-
-def _rescored(
-    job: "Reanalysis",
-    cell: int,
-    tally: xr.Dataset,
-    pixels: NDArray[np.intp],
-    median_dbm: Floats,
-    existing: Floats | None,
-) -> dict[str, Floats]:
-    """Each component's sums, and how far its mean may be too high and too low. Refuses beyond the stated error."""
-    scenario = job.study.cells[cell]
-    judge, events = estimates.judge_of(scenario, existing), estimates.independent_events(scenario)
-    start_dbm, step_db = tally["start_dbm"].values[0, pixels], float(tally["step_db"].values[0])
-    all_sums, largest, errors = [], [], []
-    for component in tally["histogram"].values[0][:, pixels]:
-        scored = Scored(Bins.of(component, start_dbm, step_db), judge, median_dbm)
-        all_sums.append(sums := scored.sums())
-        largest.append((scored.bins.typical_share * scored.score).max(axis=-1) * sums[:, 0])
-        error = end_error(component, start_dbm, step_db, judge, median_dbm)
-        if (error > RELATIVE_ERROR * sums[:, 2] / sums[:, 0] + ABSOLUTE_ERROR / events).any():
-            raise _beyond_window(job, cell, start_dbm, step_db * (component.shape[1] - 2))
-        errors.append(np.column_stack([error + side for side in scored.slack()]))
-    if len(all_sums) > 1:
-        all_sums[1][:, -1] = histogram.paired_gap(all_sums[0], all_sums[1], None, judge, median_dbm)[0]
-    # No event adds more to the total's score less a component's than it does to the total's.
-    terms = [np.column_stack([own, largest[0]]) for own in largest]
-    return {"sums": np.array(all_sums), "largest": np.array(terms), "errors": np.array(errors)}
-
-
-def _beyond_window(job: "Reanalysis", cell: int, start_dbm: Floats, span_db: float) -> InputError:
-    where = " and ".join(f"{name} is {value}" for name, value in job.study.labels(cell).items())
-    if job.plan.contents.lattice == "window":
-        cause = f"each pixel's histogram spans only {span_db:g} dB about what it tolerated"
-        remedy = "Ask for a smaller change, or run the study with this one, or with keep: events."
-    else:
-        cause = f"the histograms would span only {start_dbm[0]:.0f} to {start_dbm[0] + span_db:.0f} dBm"
-        remedy = "Ask for a smaller change, or give this one to `dttmc run`."
-    return InputError(
-        f"{job.source.files.location} cannot answer this{' where ' * bool(where)}{where}: {cause}, and events "
-        f"beyond that would now matter. {remedy}"
-    )
-
-
 def _joined(cells: Sequence[int], parts: Sequence[xr.Dataset]) -> xr.Dataset:
-    """One cell from each part. A pixel or a variable that a part lacks is zero."""
+    """Return one tally from parts that each hold one cell. A pixel or a variable that a part lacks is zero."""
     if len(parts) == 1:
         return parts[0].assign_coords(cell=list(cells))
     pixels = np.unique(np.concatenate([part["pixel"].values for part in parts]))

@@ -1,4 +1,4 @@
-"""What a worker job runs on its node: `python -m dttmc.execution.node FOLDER PROCESSES [LIFETIME_S]`."""
+"""What a worker job runs on its node: `python -m dttmc.execution.node_main FOLDER PROCESSES [LIFETIME_S]`."""
 
 import os
 import secrets
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from dttmc.execution import entry
 from dttmc.execution.folder import CONNECTION, JobFolder
-from dttmc.execution.workers import WorkerProcesses, WorkerSettings
+from dttmc.execution.worker_processes import WorkerProcesses, WorkerSettings
 
 # A job that was queued by one driver may start just before the next one does.
 _WAIT_S = 45.0

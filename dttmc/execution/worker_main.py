@@ -13,7 +13,7 @@ from distributed.comm.addressing import get_address_host
 from distributed.utils import get_ip
 
 from dttmc.execution.scheduler import PRIVATE_HTTP, SETTINGS
-from dttmc.execution.workers import WorkerSettings
+from dttmc.execution.worker_processes import WorkerSettings
 
 _CONNECT_S = 45
 

@@ -21,7 +21,7 @@ class WorkerProcesses:
     def start(self, orders: WorkerSettings) -> None:
         # In a session of its own, or on Windows a process group, a worker does not get the terminal's Ctrl-C.
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "dttmc.execution.worker"],
+            [sys.executable, "-P", "-m", "dttmc.execution.worker_main"],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},

@@ -8,7 +8,7 @@ from distributed import Client
 from dttmc.errors import RunError
 from dttmc.execution.cluster import Cluster
 from dttmc.execution.scheduler import LOOPBACK, own_scheduler
-from dttmc.execution.workers import WorkerProcesses, WorkerSettings
+from dttmc.execution.worker_processes import WorkerProcesses, WorkerSettings
 from dttmc.pipeline.progress import Progress
 
 _FEW_WORKERS = 8
