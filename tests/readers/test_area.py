@@ -73,6 +73,7 @@ def test_holes_are_kept(tmp_path):
 def test_the_crs_member_is_honoured(tmp_path):
     bounds = (5_200_000, 3_600_000, 5_300_000, 3_650_000)
     assert read(tmp_path, polygon(ring(*bounds), crs="EPSG:3035")).bounds == bounds
+    assert read(tmp_path, features(polygon(ring(*bounds), crs="EPSG:3035"))).bounds == bounds
     content = features(polygon(ring(500_000, 6_100_000, 510_000, 6_110_000)))
     content["crs"] = {"type": "EPSG", "properties": {"code": 3346}}
     # The Lithuanian grid has a scale of 0.9998 on its central meridian.
@@ -92,8 +93,8 @@ def test_halves_join_at_the_antimeridian(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (features(polygon(BOX), None), r"null geometry at features\[1\]"),
-        (features(polygon(BOX), {"type": "Point", "coordinates": [1, 2]}), r"a Point at features\[1\]"),
+        (features(polygon(BOX), None), "no geometry at feature 2"),
+        (features(polygon(BOX), {"type": "Point", "coordinates": [1, 2]}), "a Point at feature 2"),
         (polygon(BOX[:-1]), "were closed"),
         (polygon([*BOX[:2], [27, 54], *BOX[1:]]), "repaired"),
     ],
@@ -112,22 +113,28 @@ def test_both_lobes_of_a_bow_tie_are_kept(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("", "is empty"),
-        ('{"type":\n"Polygon",\n}', "line 3, column 1.*not valid JSON"),
-        ("<kml/>", "KML"),
+        ("", "is not GeoJSON"),
+        ('{"type":\n"Polygon"\n"a"}', "is not GeoJSON.*line 3 column 1"),
+        ("<kml/>", "is not GeoJSON"),
         ("SQLite format 3\0", "is damaged"),
-        pytest.param("[" * 100_000, "nested too deeply", id="deep"),
+        pytest.param("[" * 100_000, "is not GeoJSON", id="deep"),
         ('{"type": "Polygon", "coordinates": [], "coordinates": []}', "twice"),
         ([1, 2], "not a GeoJSON object"),
-        ({"type": "Topology"}, "not a GeoJSON type"),
+        ({"type": "Topology"}, "not a layer of polygons"),
         ({"type": "LineString", "coordinates": BOX}, "no polygon, only a LineString"),
         (features(), "no polygon"),
-        ({"type": "Polygon", "coordinates": BOX}, "depth of the brackets"),
+        ({"type": "Polygon", "coordinates": BOX}, "depth of the brackets|not a layer of polygons"),
+        # GDAL itself drops the faulty ring, part or feature, and says nothing.
+        (features(polygon(BOX, [["21", 54.5], *ring(21, 54.5, 22, 55)])), "feature 1: its geometry is malformed"),
+        (features(polygon(BOX), {"type": "MultiPolygon", "coordinates": [[BOX], BOX]}), "feature 2: its geometry"),
+        (features(polygon(BOX), {"type": "Polygn", "coordinates": [BOX]}), "feature 2: its geometry"),
+        ({"type": "FeatureCollection", "features": [*features(polygon(BOX))["features"], polygon(BOX)]}, "Feature"),
+        (features(polygon(BOX), polygon(ring(5.2e6, 3.6e6, 5.3e6, 3.7e6), crs="EPSG:3035")), "in one CRS"),
         (polygon([[20, 5, 54, 5], *BOX]), "decimal points"),
-        (polygon([[True, 54], *BOX]), "not a position"),
-        (polygon([[20, float("nan")], *BOX]), r"coordinates\[0\]\[0\].*not a finite"),
-        (polygon([[10**400, 54], *BOX]), "not a finite"),
-        (polygon([[20, 54], [21, 54], [20, 54]]), "three corners"),
+        (features(polygon([[True, 54], *BOX])), "malformed"),
+        (polygon([[20, float("nan")], *BOX]), "feature 1"),
+        (polygon([BOX[0], [1e300, 54], *BOX]), "not on the Earth"),
+        (polygon([[20, 54], [21, 54], [20, 54]]), "enclose no area"),
         (polygon([[20, 54], [21, 54], [22, 54], [20, 54]]), "enclose no area"),
         (polygon(ring(5.2e6, 3.6e6, 5.3e6, 3.7e6)), "add a crs member"),
         (polygon(ring(-30, 115, -28, 117)), "axes look swapped"),
@@ -145,6 +152,12 @@ def test_both_lobes_of_a_bow_tie_are_kept(tmp_path):
 def test_bad_areas_are_refused_with_the_cause(tmp_path, content, cause):
     with pytest.raises(InputError, match=rf"area\.geojson.*{cause}"):
         read(tmp_path, content)
+
+
+def test_a_repair_leaves_only_polygons(tmp_path):
+    shell, hole = [[1, 50], [1, 51], [-1.3e-232, 50], [1, 50]], [[0, 50], [0, 51], [1, 50], [0, 50]]
+    with pytest.warns(StudyWarning, match="repaired"):
+        assert read(tmp_path, polygon(shell, hole)).geom_type in ("Polygon", "MultiPolygon")
 
 
 def test_an_area_just_outside_the_zone_is_read(tmp_path):

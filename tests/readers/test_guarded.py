@@ -184,6 +184,10 @@ def test_polygons_name_no_other_source(tmp_path, address):
     contents = {
         "link.geojson": json.dumps(square | {"crs": {"type": "link", "properties": {"href": address}}}),
         "name.geojson": json.dumps(square | {"crs": {"type": "name", "properties": {"name": address}}}),
+        "inner.geojson": json.dumps(
+            {"type": "Feature", "geometry": square | {"crs": {"type": "link", "properties": {"href": address}}}}
+        ),
+        "address.geojson": address,
         "virtual.gpkg": f"<OGRVRTDataSource>{source}</OGRVRTDataSource>",
         "schema.shp": f'<FeatureCollection xmlns="http://www.opengis.net/gml" schemaLocation="a {address}"/>',
     }
@@ -194,6 +198,14 @@ def test_polygons_name_no_other_source(tmp_path, address):
         for path in (tmp_path / name, tmp_path / f"{name}.zip"):
             with pytest.raises(InputError):
                 read_area(path, LAEA)
+
+
+def test_gdal_is_shown_no_crs_member_in_any_spelling(tmp_path, address):
+    link = {"type": "link", "properties": {"href": address}}
+    square = json.loads(shapely.to_geojson(shapely.box(10, 50, 11, 51))) | {"CRS": link}
+    feature = {"type": "Feature", "geometry": square}
+    (tmp_path / "a.geojson").write_text(json.dumps({"type": "FeatureCollection", "Crs": link, "features": [feature]}))
+    assert read_area(tmp_path / "a.geojson", LAEA).area > 0
 
 
 @pytest.mark.parametrize("module", ["VirtualOGR", "VirtualShape"])

@@ -1,4 +1,4 @@
-"""Workbooks, Parquet files and long text give what short text does."""
+"""Workbooks and Parquet files give what delimited text does."""
 
 import random
 import warnings
@@ -9,11 +9,9 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from dttmc.errors import InputError
-from dttmc.readers.tables import arrow, sources, workbook
+from dttmc.readers.tables import parquet, workbook
 from dttmc.readers.tables.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -92,7 +90,7 @@ def test_a_workbook_with_entities_is_refused(tmp_path):
         read_table(path, columns=COLUMNS)
 
 
-def parquet(path):
+def write_parquet(path):
     columns = {
         "Name": pa.array([" A", None]).dictionary_encode(),
         "lat": [54.687, -55.25],
@@ -105,18 +103,18 @@ def parquet(path):
 
 
 def test_parquet(tmp_path, monkeypatch):
-    table = read_table(parquet(tmp_path / "a.parquet"), columns=COLUMNS)
+    table = read_table(write_parquet(tmp_path / "a.parquet"), columns=COLUMNS)
     assert values(table) == (["A", ""], [54.687, -55.25], [100, 80.5])
     assert np.array_equal(table.numbers("people", allow_blank=True), [3, np.nan], equal_nan=True)
     for column, row in (("people", 2), ("list", 1)):
         with pytest.raises(InputError, match=f"row {row}, column {column}: the cell is blank"):
             table.numbers(column)
-    monkeypatch.setattr(arrow, "MAX_ROWS", 1)
+    monkeypatch.setattr(parquet, "MAX_ROWS", 1)
     with pytest.raises(InputError, match="has 2 rows, and the limit is 1"):
         read_table(table.path, columns=COLUMNS)
 
 
-@pytest.mark.parametrize("write", [parquet, lambda path: book(path, Data=ROWS)], ids=["parquet", "xlsx"])
+@pytest.mark.parametrize("write", [write_parquet, lambda path: book(path, Data=ROWS)], ids=["parquet", "xlsx"])
 def test_any_damage_gives_values_or_an_input_error(tmp_path, write):
     path, draw, refused = write(tmp_path / "a"), random.Random(1), 0
     whole = path.read_bytes()
@@ -129,42 +127,6 @@ def test_any_damage_gives_values_or_an_input_error(tmp_path, write):
         except InputError:
             refused += 1
     assert 0 < refused < 100
-
-
-def outcome(path):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            table = read_table(path, columns=COLUMNS)
-            return values(table), list(table.lines), [str(each.message) for each in caught]
-        except InputError as error:
-            return str(error)
-
-
-CELLS = st.sampled_from(
-    ["1", "1", " 20 ", "-3", "4,5", "1.234", "2.5", "7.500", "", '"5"', ' "6"', '"a;b"', '"', "#7", "Total", "0x1"]
-)
-LINES = st.lists(CELLS, min_size=3, max_size=3).map(";".join) | st.sampled_from(
-    ["", ";;", "A;1;2", "NAME;lat;h", "1;2"]
-)
-
-
-@settings(max_examples=300)
-@given(st.lists(LINES, max_size=4), st.sampled_from(["", "\n", "\n\n"]))
-def test_the_quick_way_through_long_text_gives_the_same(tmp_path_factory, lines, end):
-    path = tmp_path_factory.mktemp("long") / "a.csv"
-    path.write_text("\n".join(["Title", "name;lat;h", "A;1;2", *lines]) + end)
-    careful = outcome(path)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sources, "LONG_TEXT_BYTES", 0)
-        assert outcome(path) == careful
-
-
-def test_long_text_is_not_split_row_by_row(tmp_path, monkeypatch):
-    monkeypatch.delattr(sources.DelimitedText, "rows")
-    (tmp_path / "a.csv").write_text("name,lat,h\r\n" + '"A, a",54.5,100\r\n' * 40_000 + "\r\nB,1,2\r\n")
-    table = read_table(tmp_path / "a.csv", columns=COLUMNS)
-    assert (len(table), table.lines[-1], table.numbers("h").sum()) == (40_001, 40_003, 4_000_002)
 
 
 @pytest.mark.parametrize(("name", "count"), [("pop_2018_5km_snappy.parquet", 181_381), ("pop_2018_10km.csv", 51_359)])

@@ -45,7 +45,7 @@ def column_of(folder, cells, **options):
 )
 def test_layouts_give_the_same_values(tmp_path, text, lines):
     table = read(tmp_path, text)
-    assert (len(table), table.lines) == (2, lines)
+    assert (len(table), tuple(table.lines)) == (2, lines)
     assert table.texts("name") == ["A", "B"]
     assert table.numbers("lat").tolist() == [54.5, -55.25]
     assert table.numbers("h").tolist() == [100, 80]
@@ -72,7 +72,6 @@ def test_layouts_give_the_same_values(tmp_path, text, lines):
         ('name,lat,h,note\nA,54,100,"open\nB,55,80,x\n', "line 2: a quotation mark"),
         ('name,lat,h,note\nA,54,100,"\nB,55,80,"\n', "line 2: a quotation mark"),
         ('name,lat,h\nA,54,"100', "line 2: a quotation mark"),
-        pytest.param("name,lat,h\n" + "A" * 200_000, "line 2: a cell is longer", id="long cell"),
     ],
 )
 def test_rows_never_shift_or_vanish(tmp_path, text, cause):
@@ -111,6 +110,18 @@ def test_a_long_table_is_doubted_for_its_comments_too(tmp_path):
     rows = "".join(f"{number},site,54,100\n" for number in range(2, 40_000))
     with pytest.raises(MisreadWarning, match=r"line 2.*commented out"):
         read(tmp_path, f"id,name,lat,h\n#1,A,54,100\n{rows}#40000,B,55,80\n")
+
+
+def test_a_cell_may_hold_a_whole_outline(tmp_path):
+    outline = "POLYGON((" + "1 2," * 50_000 + "))"
+    assert read(tmp_path, f'name,lat,h,wkt\nA,54,100,"{outline}"\n').texts("wkt") == [outline]
+
+
+def test_a_fault_deep_in_a_long_table_names_its_true_line(tmp_path):
+    # After the title and the header, each repeat takes four lines.
+    rows = 'A,54,100,"two\nlines"\n\nB,55,80\n' * 500
+    with pytest.raises(InputError, match="line 2003, column h: 'high'"):
+        read(tmp_path, f"Title\nname,lat,h,note\n{rows}C,56,high,\n{rows}").numbers("h")
 
 
 def test_hidden_rows_of_a_workbook_count_once_they_are_confirmed(tmp_path):

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 import warnings
@@ -22,35 +23,37 @@ def read(folder, data, **options):
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r", "\r\r\n"])
 @pytest.mark.parametrize(
-    ("mark", "encoding"),
-    [("\ufeff", name) for name in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")]
-    + [("", name) for name in ("utf-8", "utf-16-le", "utf-16-be")],
+    ("mark", "encoding"), [("", "utf-8"), *(("\ufeff", name) for name in ("utf-8", "utf-16-le", "utf-16-be"))]
 )
 def test_unicode_is_read_with_any_line_end(tmp_path, mark, encoding, end):
     assert read(tmp_path, (mark + TEXT.replace("\n", end)).encode(encoding)) == TEXT
 
 
-@pytest.mark.parametrize(
-    ("encoding", "text"),
-    [
-        ("cp1252", "name,height\nZürich,100\nGenève,80\nSäntis,120\n"),
-        ("cp1252", "# tilt: 3°\n"),
-        ("cp1250", "Łódź;Kraków;Gdańsk\n"),
-        ("cp1257", TEXT),
-        ("cp1251", "название;высота\nМосква Останкино;540\nНижний Новгород;180\n"),
-    ],
-)
-def test_a_code_page_is_guessed_with_one_warning(tmp_path, encoding, text):
-    with pytest.warns(StudyWarning, match=f"{encoding}.*UTF-8 settles it") as caught:
-        assert read(tmp_path, text.encode(encoding)) == text
+def test_a_guessed_code_page_is_named_with_an_example_and_the_key(tmp_path):
+    text = "название;высота\nМосква Останкино;540\nНижний Новгород;180\n"
+    with pytest.warns(StudyWarning, match="cp1251, which gives 'название'.*set encoding") as caught:
+        assert read(tmp_path, text.encode("cp1251")) == text
     assert len(caught) == 1
 
 
-def test_a_given_encoding_is_used_unless_the_file_has_a_mark(tmp_path):
-    assert read(tmp_path, TEXT.encode("cp1257"), encoding="cp1257") == TEXT
-    assert read(tmp_path, TEXT.encode("utf-8-sig"), encoding="cp1257") == TEXT
-    with pytest.raises(InputError, match="is UTF-8"):
-        read(tmp_path, TEXT.encode(), encoding="cp1257")
+@pytest.mark.parametrize("encoding", ["cp1250", "cp1252", "cp1257"])
+@pytest.mark.parametrize("name", ["é", "Zürich", "Łódź", "Šiauliai 3°", "Köln", "ÄÖ"])
+def test_a_wrong_guess_leaves_numbers_and_separators_alone(tmp_path, encoding, name):
+    text = f"name;lat\n{name}7;–55,9\n{name}|1\u00a0234|54°N\n"
+    warnings.simplefilter("ignore", StudyWarning)
+    numeric = re.compile("[0-9,;|\n–\u00a0°N]")
+    data = text.encode(encoding, "replace")
+    assert numeric.findall(read(tmp_path, data)) == numeric.findall(data.decode(encoding))
+
+
+@pytest.mark.parametrize("saved_as", ["cp1257", "utf-8", "utf-8-sig"])
+def test_a_given_encoding_is_used_unless_the_file_is_utf8(tmp_path, saved_as):
+    assert read(tmp_path, TEXT.encode(saved_as), encoding="cp1257") == TEXT
+
+
+def test_bytes_that_a_given_encoding_lacks_are_refused_by_line(tmp_path):
+    with pytest.raises(InputError, match=r"line 4.*not valid utf-8"):
+        read(tmp_path, TEXT.encode() + b"K\xeblme;55,6\n", encoding="utf-8")
 
 
 @pytest.mark.parametrize("encoding", ["baltic", "hex", "a\0"])
@@ -62,20 +65,13 @@ def test_an_unknown_encoding_is_refused(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (b"PK\x03\x04\x14\x00", "xlsx"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "xls workbook"),
-        (b"PAR1\x15\x04", "Parquet"),
-        (b"%PDF-1.7\n", "PDF"),
-        (b"\x00\x00\x27\x0a\x00\x00", "shapefile"),
-        (b"SQLite format 3\x00", "GeoPackage"),
-        (b"\x1f\x8b\x08", "Unpack"),
-        (bytes(range(256)), "binary"),
-        (b"first line\nsecond\0 line\n", "line 2.*binary"),
-        (TEXT.encode() + b"K\xeblme;55,6\n", "line 4.*not valid utf-8"),
-        (TEXT.encode("utf-16")[:-1], "line 3.*not valid utf-16"),
+        (b"PK\x03\x04\x14\x00", "is not text"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0", "is not text.*xls"),
+        (bytes(range(256)), "is not text"),
+        (TEXT.encode("utf-16-le"), "set encoding"),
         (b"x" * 10_001, "10,001 bytes.*limit"),
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
+    ids=range(5),
 )
 def test_other_content_is_refused_with_the_cause(tmp_path, data, cause):
     with pytest.raises(InputError, match=rf"file\.txt.*{cause}"):

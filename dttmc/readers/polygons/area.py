@@ -3,8 +3,7 @@
 import contextlib
 import math
 import unicodedata
-import warnings
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,13 +14,16 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from dttmc.errors import InputError, StudyWarning
+from dttmc.errors import InputError, warn
 from dttmc.readers.polygons import outlines
 from dttmc.readers.polygons.layers import read_layer
-from dttmc.readers.polygons.outlines import CHECK_AXES, Layer, Outline, crs_name
+from dttmc.readers.polygons.outlines import CHECK_AXES, Layer, crs_name
 from dttmc.readers.tables.headers import TableHeader
 from dttmc.readers.tables.numbers import TWO_WAY, parse
 from dttmc.readers.text import as_text, quoted, some
+
+# Stands in place of a feature's number when all are joined.
+_ALL_FEATURES = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,19 +39,20 @@ class Features:
         return len(self.polygons)
 
     def where(self, row: int, column: str) -> str:
-        """The place of a value, for a message."""
+        """Return the place of a value, for a message."""
         return f"{self.path}, feature {self.numbers_in_file[row]}, column {column}"
 
     def has(self, column: str) -> bool:
+        """Return whether an attribute has this name, matched as a table's headers are."""
         return bool(self._header.matches(column))
 
     def texts(self, column: str) -> list[str]:
-        """An attribute of each feature, matched as a table's headers are. A missing value is an empty string."""
+        """Return an attribute of each feature as text. A missing value is an empty string."""
         values = list(self.attributes.values())[self._header.index(column)]
         return [unicodedata.normalize("NFC", as_text(value).strip()) for value in values]
 
     def numbers(self, column: str) -> NDArray[np.float64]:
-        """An attribute of each feature, which must be a finite number."""
+        """Return an attribute of each feature, which must be a finite number."""
         values = []
         for row, text in enumerate(self.texts(column)):
             values.append(math.nan if TWO_WAY[","].fullmatch(text) else parse(text, "."))
@@ -66,18 +69,17 @@ class Features:
 def read_area(
     path: Path, crs: pyproj.CRS, *, layer: str | None = None, within: Sequence[float] | None = None
 ) -> shapely.Geometry:
-    """The union of the polygons that `read_features` gives: a valid Polygon or MultiPolygon.
+    """Return the union of the polygons that `read_features` gives: a valid Polygon or MultiPolygon.
 
     It is empty only if `within` leaves nothing.
     """
-    shapes = _shapes(path, read_layer(path, layer), crs, within, lambda _: None)
-    return shapes.get(None, shapely.Polygon())
+    return area_of_layer(path, read_layer(path, layer), crs, within)
 
 
 def read_features(
     path: Path, crs: pyproj.CRS, *, layer: str | None = None, within: Sequence[float] | None = None
 ) -> Features:
-    """The polygons of a GeoJSON file, a GeoPackage or a shapefile, or of a zip archive that holds one.
+    """Return the polygons of a GeoJSON file, a GeoPackage or a shapefile, or of a zip archive that holds one.
 
     Parameters
     ----------
@@ -89,12 +91,20 @@ def read_features(
     within : (x_min, y_min, x_max, y_max), optional
         In `crs`. What lies well outside is cut off, so that a map of the world can serve a national study.
     """
-    content = read_layer(path, layer)
-    shapes = _shapes(path, content, crs, within, lambda outline: outline.record)
-    kept = [record for record in range(len(content.records)) if record in shapes]
-    names = dict.fromkeys(name for record in content.records for name in record)
-    attributes = {name: [content.records[record].get(name) for record in kept] for name in names}
-    return Features(path, tuple(shapes[record] for record in kept), tuple(max(1, each) for each in kept), attributes)
+    return features_of_layer(path, read_layer(path, layer), crs, within)
+
+
+def area_of_layer(path: Path, layer: Layer, crs: pyproj.CRS, within: Sequence[float] | None) -> shapely.Geometry:
+    """Return what `read_area` does, for a layer that has been read already."""
+    shapes = _projected_shapes(path, layer, crs, within, by_feature=False)
+    return shapes.get(_ALL_FEATURES, shapely.Polygon())
+
+
+def features_of_layer(path: Path, layer: Layer, crs: pyproj.CRS, within: Sequence[float] | None) -> Features:
+    """Return what `read_features` does, for a layer that has been read already."""
+    shapes = _projected_shapes(path, layer, crs, within, by_feature=True)
+    attributes = {name: [values[number - 1] for number in shapes] for name, values in layer.attributes.items()}
+    return Features(path, tuple(shapes.values()), tuple(shapes), attributes)
 
 
 @contextlib.contextmanager
@@ -107,63 +117,56 @@ def _projecting(path: Path, crs: pyproj.CRS) -> Iterator[None]:
         raise InputError(f"{path}: the area cannot be brought into {crs_name(crs)} ({error}). {CHECK_AXES}") from None
 
 
-def _shapes(
-    path: Path, layer: Layer, crs: pyproj.CRS, within: Sequence[float] | None, key: Callable[[Outline], Hashable]
-) -> dict[Hashable, BaseGeometry]:
-    """The union of the outlines that share a key, for each key."""
-    _check_content(path, layer)
-    parts: dict[Hashable, list[BaseGeometry]] = {}
+def _projected_shapes(
+    path: Path, layer: Layer, crs: pyproj.CRS, within: Sequence[float] | None, *, by_feature: bool
+) -> dict[int, BaseGeometry]:
+    """Return the shape in `crs` of each feature that encloses an area, by its number, or of all features together."""
+    _check_has_polygons(path, layer)
     with _projecting(path, crs):
-        for name, groups in _valid_groups(path, layer, key).items():
-            source = pyproj.CRS(name)
-            in_degrees = source.is_geographic
-            whole = shapely.GeometryCollection([polygon for group in groups.values() for polygon in group])
-            outlines.check_not_degrees(path, whole.envelope, source)
-            if within is None:
-                outlines.check_area_of_use(path, whole, source, crs)
-            else:
-                window = outlines.window_about(within, crs, source)
-                groups = {label: kept for label, group in groups.items() if (kept := outlines.cut(group, window))}
-            for label, group in groups.items():
-                merged = outlines.merge(group, in_degrees)
-                parts.setdefault(label, []).append(outlines.project(path, merged, source, crs))
-        shapes = {label: outlines.merge(each, False) for label, each in parts.items()}
-    shapes = {label: shape for label, shape in shapes.items() if shape.area > 0}
+        source = pyproj.CRS(layer.crs)
+        groups = _valid_polygons(path, layer, in_degrees=source.is_geographic, by_feature=by_feature)
+        everything = shapely.GeometryCollection([polygon for group in groups.values() for polygon in group])
+        outlines.check_not_degrees(path, everything.envelope, source)
+        if within is None:
+            outlines.check_area_of_use(path, everything, source, crs)
+        else:
+            window = outlines.window_about(within, crs, source)
+            groups = {number: outlines.cut(group, window) for number, group in groups.items()}
+        shapes = {
+            number: outlines.project(path, outlines.merge(group, source.is_geographic), source, crs)
+            for number, group in groups.items()
+            if group
+        }
+    shapes = {number: shape for number, shape in shapes.items() if shape.area > 0}
     if not shapes and within is None:
         raise InputError(f"{path}: the polygons enclose no area in {crs_name(crs)}. Check their coordinates.")
     return shapes
 
 
-def _check_content(path: Path, layer: Layer) -> None:
+def _check_has_polygons(path: Path, layer: Layer) -> None:
+    """Refuse a layer with no polygon, and warn of anything else in one."""
     if not layer.outlines:
-        found = f", only {some(layer.left_out)}" if layer.left_out else ""
-        raise InputError(f"{path} holds no polygon{found}. Draw or export the area as a Polygon or a MultiPolygon.")
+        others = f", only {some(layer.left_out)}" if layer.left_out else ""
+        raise InputError(f"{path} holds no polygon{others}. Draw or export the area as a Polygon or a MultiPolygon.")
     if layer.left_out:
-        warnings.warn(
+        warn(
             f"{path}: the area leaves out what is not a polygon: {some(layer.left_out)}. "
-            "Convert these to polygons, or delete them.",
-            StudyWarning,
-            stacklevel=4,
+            "Convert these to polygons, or delete them."
         )
 
 
-def _valid_groups(
-    path: Path, layer: Layer, key: Callable[[Outline], Hashable]
-) -> dict[str, dict[Hashable, list[BaseGeometry]]]:
-    """Valid polygons, by their CRS and their key."""
-    in_degrees = {name: pyproj.CRS(name).is_geographic for name in {outline.crs for outline in layer.outlines}}
-    groups: dict[str, dict[Hashable, list[BaseGeometry]]] = {}
+def _valid_polygons(path: Path, layer: Layer, *, in_degrees: bool, by_feature: bool) -> dict[int, list[BaseGeometry]]:
+    """Return the polygons of each feature, or of all together. Invalid ones are repaired, with a warning."""
+    groups: dict[int, list[BaseGeometry]] = {}
     repairs: list[str] = []
     for outline in layer.outlines:
-        if polygons := outlines.valid_polygons(outline, in_degrees[outline.crs], repairs):
-            groups.setdefault(outline.crs, {}).setdefault(key(outline), []).extend(polygons)
+        if polygons := outlines.valid_polygons(outline, in_degrees, repairs):
+            groups.setdefault(outline.feature_number if by_feature else _ALL_FEATURES, []).extend(polygons)
     if not groups:
         raise InputError(f"{path}: the polygons enclose no area. Check their coordinates.")
     if repairs:
-        warnings.warn(
+        warn(
             f"{repairs[0]} and was repaired (polygons like it: {len(repairs)}). Check the outline in a GIS, and fix "
-            "it there.",
-            StudyWarning,
-            stacklevel=4,
+            "it there."
         )
     return groups

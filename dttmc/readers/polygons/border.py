@@ -11,7 +11,10 @@ from dttmc.readers.polygons.area import read_area
 
 
 def distance_to_outline_km(path: Path, layer: str | None, longitude: Floats, latitude: Floats) -> Floats:
-    """The nearest point is found on a map about the places, and the distance to it is a geodesic."""
+    """Return the distance of each place [deg], of shape (n,), from the outline of the polygons in a file.
+
+    The nearest point is found on a map about the places, and the distance to it is a geodesic.
+    """
     crs = equal_area_about(longitude, latitude)
     rings = shapely.get_rings(shapely.get_parts(read_area(path, crs, layer=layer)))
     corners, ring = shapely.get_coordinates(rings, return_index=True)

@@ -29,24 +29,27 @@ CHECK_AXES = "Check that longitude (or easting) comes first, and that the crs of
 
 
 class Outline(NamedTuple):
-    """One polygon: its place for messages, its (n, 2) rings with the outer one first, their CRS, and its record."""
+    """One polygon: its place for messages, its (n, 2) rings with the outer one first, and its feature, from 1."""
 
     place: str
     rings: list[NDArray[np.float64]]
-    crs: str
-    record: int
+    feature_number: int
 
 
 class Layer(NamedTuple):
-    """A file's polygons, the attributes of its features, and a description of all else that it holds."""
+    """The polygons of a file, as they are written in its `crs`.
+
+    `attributes` has the values of each attribute, one for each feature. `left_out` describes whatever is no polygon.
+    """
 
     outlines: list[Outline]
-    records: list[dict[str, Any]]
+    crs: str
+    attributes: dict[str, list[Any]]
     left_out: list[str]
 
 
 def named_crs(name: str) -> pyproj.CRS | None:
-    """The system of degrees or of projected coordinates that has this code or definition, if there is one."""
+    """Return the system of degrees or of projected coordinates that has this code or definition, if there is one."""
     # PROJ would take a bare word for whichever CRS has a similar name.
     if not any(sign in name for sign in ":=[") or names_a_file(name):
         return None
@@ -59,21 +62,22 @@ def named_crs(name: str) -> pyproj.CRS | None:
 
 
 def crs_name(crs: pyproj.CRS) -> str:
+    """Return what messages call a CRS."""
     return crs.srs if crs.name == "unknown" else crs.name
 
 
 def valid_polygons(outline: Outline, in_degrees: bool, repairs: list[str]) -> list[BaseGeometry]:
-    """The outline, or the parts of its repair, which is then described in `repairs`."""
-    rings = [_check_degrees(outline.place, ring) for ring in outline.rings] if in_degrees else outline.rings
+    """Return the outline as a polygon, or the parts of its repair, which is then described in `repairs`."""
+    rings = [_checked_degrees(outline.place, ring) for ring in outline.rings] if in_degrees else outline.rings
     polygon = shapely.Polygon(rings[0], rings[1:])
     if polygon.is_valid:
         return [polygon]
     repairs.append(f"{outline.place}: the polygon is invalid ({shapely.is_valid_reason(polygon)})")
-    return [part for part in shapely.get_parts(_repair(polygon)) if not part.is_empty]
+    return [part for part in shapely.get_parts(_repaired(polygon)) if not part.is_empty]
 
 
 def merge(polygons: Sequence[BaseGeometry], in_degrees: bool) -> BaseGeometry:
-    """The union in the file's own coordinates, where neighbours still share their borders exactly."""
+    """Return the union in the file's own coordinates, where neighbours still share their borders exactly."""
     if len(polygons) == 1:
         return polygons[0]
     if in_degrees and tuple(shapely.total_bounds(polygons)[::2]) == (-180, 180):
@@ -83,12 +87,13 @@ def merge(polygons: Sequence[BaseGeometry], in_degrees: bool) -> BaseGeometry:
 
 
 def cut(polygons: Sequence[BaseGeometry], window: BaseGeometry) -> list[BaseGeometry]:
+    """Return the parts of some polygons that lie within a window."""
     parts = shapely.get_parts(shapely.intersection(polygons, window))
     return [part for part in parts if part.area > 0]
 
 
 def window_about(bounds: Sequence[float], crs: pyproj.CRS, source: pyproj.CRS) -> BaseGeometry:
-    """A shape in `source` that holds a rectangle of `crs`, with a margin."""
+    """Return a shape in `source` that holds a rectangle of `crs`, with a margin."""
     x_min, y_min, x_max, y_max = bounds
     pad = 0.01 * max(x_max - x_min, y_max - y_min)
     west, south, east, north = transformer(crs.srs, source.srs).transform_bounds(
@@ -100,25 +105,29 @@ def window_about(bounds: Sequence[float], crs: pyproj.CRS, source: pyproj.CRS) -
 
 
 def check_not_degrees(path: Path, area: BaseGeometry, source: pyproj.CRS) -> None:
+    """Refuse an area in a projected CRS whose coordinates are all small enough to be degrees."""
     if not source.is_geographic and source.area_of_use and shapely.box(-180, -90, 180, 90).covers(area):
         raise InputError(
             f"{path}: the file's CRS is {crs_name(source)}, but coordinates such as "
-            f"{_point(shapely.get_coordinates(area)[0])} look like degrees. If they are longitude and latitude, delete "
-            "the crs member, or assign WGS 84 to the layer in a GIS."
+            f"{_point_text(shapely.get_coordinates(area)[0])} look like degrees. If they are longitude and latitude, "
+            "delete the crs member, or assign WGS 84 to the layer in a GIS."
         )
 
 
-def _repair(area: BaseGeometry) -> BaseGeometry:
+def _repaired(area: BaseGeometry) -> BaseGeometry:
     # The default method would turn a part that a ring encloses twice into a hole.
-    return shapely.make_valid(area, method="structure", keep_collapsed=False)
+    repaired = shapely.make_valid(area, method="structure", keep_collapsed=False)
+    if repaired.geom_type == "GeometryCollection":  # A sliver can still leave a line behind.
+        return shapely.union_all([part for part in shapely.get_parts(repaired) if part.area > 0])
+    return repaired
 
 
-def _point(xy: NDArray[np.float64]) -> str:
+def _point_text(xy: NDArray[np.float64]) -> str:
     return f"[{xy[0]:.10g}, {xy[1]:.10g}]"
 
 
-def _check_degrees(place: str, ring: NDArray[np.float64]) -> NDArray[np.float64]:
-    """A ring of longitudes and latitudes, with rounding errors at the edges of the map taken out."""
+def _checked_degrees(place: str, ring: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return a ring of longitudes and latitudes, with rounding errors at the edges of the map taken out."""
     limits = np.array([180.0, 90.0])
     ring = np.where(np.abs(np.abs(ring) - limits) < _ROUNDING_DEG, np.copysign(limits, ring), ring)
     outside = (np.abs(ring) > limits).any(axis=1)
@@ -129,37 +138,41 @@ def _check_degrees(place: str, ring: NDArray[np.float64]) -> NDArray[np.float64]
             remedy = "Write longitudes from -180 to 180, and split the polygon at the antimeridian if it crosses it."
         else:
             remedy = "If the coordinates are projected, export the area in WGS 84, or add a crs member to the file."
-        raise InputError(f"{place}: {_point(ring[outside][0])} is not a longitude and a latitude. {remedy}")
+        raise InputError(f"{place}: {_point_text(ring[outside][0])} is not a longitude and a latitude. {remedy}")
     at_pole = np.abs(ring[:, 1]) == 90
     jumps = np.flatnonzero((np.abs(np.diff(ring[:, 0])) > 180) & ~(at_pole[:-1] & at_pole[1:]))
     if jumps.size:
         raise InputError(
-            f"{place}: the edge from {_point(ring[jumps[0]])} to {_point(ring[jumps[0] + 1])} may either cross the "
-            "antimeridian or go the long way round. Split the polygon at 180 degrees, or add points along the edge."
+            f"{place}: the edge from {_point_text(ring[jumps[0]])} to {_point_text(ring[jumps[0] + 1])} may either "
+            "cross the antimeridian or go the long way round. Split the polygon at 180 degrees, or add points along "
+            "the edge."
         )
     return ring
 
 
-def _transform(area: BaseGeometry, mover: pyproj.Transformer) -> BaseGeometry:
+def _transformed(area: BaseGeometry, projector: pyproj.Transformer) -> BaseGeometry:
     def move(xy: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.column_stack(mover.transform(xy[:, 0], xy[:, 1], errcheck=False))
+        return np.column_stack(projector.transform(xy[:, 0], xy[:, 1], errcheck=False))
 
     return shapely.transform(area, move)
 
 
 def check_area_of_use(path: Path, area: BaseGeometry, source: pyproj.CRS, crs: pyproj.CRS) -> None:
+    """Refuse an area in `source` that lies far from where `crs` is meant for, or there only with swapped axes."""
     if crs.area_of_use is None:
         return
     west, south, east, north = crs.area_of_use.bounds
-    unwrapped_east = east + 360 * (east < west)
-    use = shapely.union_all([shapely.box(west + turn, south, unwrapped_east + turn, north) for turn in (-360, 0, 360)])
+    unwrapped_east = east + 360 if east < west else east
+    area_of_use = shapely.union_all(
+        [shapely.box(west + turn, south, unwrapped_east + turn, north) for turn in (-360, 0, 360)]
+    )
     lon_lat = area
     if not source.is_geographic:
-        lon_lat = _transform(area, transformer(source.srs, LON_LAT))
+        lon_lat = _transformed(area, transformer(source.srs, LON_LAT))
         if not np.isfinite(shapely.get_coordinates(lon_lat)).all():
             raise InputError(f"{path}: some coordinates lie off the Earth in {crs_name(source)}. {CHECK_AXES}")
-    distance_deg = use.distance(lon_lat)
-    swapped = distance_deg > 0 and source.is_geographic and use.covers(shapely.transform(area, np.fliplr))
+    distance_deg = area_of_use.distance(lon_lat)
+    swapped = distance_deg > 0 and source.is_geographic and area_of_use.covers(shapely.transform(area, np.fliplr))
     if swapped or distance_deg > MARGIN_DEG:
         x_min, y_min, x_max, y_max = lon_lat.bounds
         hint = "It would lie inside with its axes swapped. " if swapped else ""
@@ -171,11 +184,12 @@ def check_area_of_use(path: Path, area: BaseGeometry, source: pyproj.CRS, crs: p
 
 
 def _step(crs: pyproj.CRS) -> float:
-    """About a kilometre, in the unit of a CRS."""
+    """Return about a kilometre, in the unit of a CRS."""
     return _STEP_DEG if crs.is_geographic else _STEP_M / crs.axis_info[0].unit_conversion_factor
 
 
 def project(path: Path, area: BaseGeometry, source: pyproj.CRS, crs: pyproj.CRS) -> BaseGeometry:
+    """Return an area of `source` in `crs`, with points added so that its edges keep their course."""
     if source.is_projected and source == crs:
         return area
     if area.length / _step(source) > MAX_POINTS:
@@ -183,20 +197,20 @@ def project(path: Path, area: BaseGeometry, source: pyproj.CRS, crs: pyproj.CRS)
             f"{path}: the outline is too long to project, at more than {MAX_POINTS:,} km. "
             "Simplify it, or cut it down to what the study needs."
         )
-    mover = transformer(source.srs, crs.srs)
+    projector = transformer(source.srs, crs.srs)
     dense = shapely.segmentize(area, _step(source))
     points, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(dense)), return_index=True)
-    ends = np.column_stack(mover.transform(*points.T))
-    middles = np.column_stack(mover.transform(*((points[:-1] + points[1:]) / 2).T))
+    ends = np.column_stack(projector.transform(*points.T))
+    middles = np.column_stack(projector.transform(*((points[:-1] + points[1:]) / 2).T))
     # Where the map is cut, the middle of an edge lands beside one of its ends.
-    stray = np.hypot(*(middles - (ends[:-1] + ends[1:]) / 2).T)
-    whole = stray <= np.hypot(*np.diff(ends, axis=0).T) / 4 + _step(crs)
-    broken = np.flatnonzero((ring[:-1] == ring[1:]) & ~(whole & np.isfinite(stray)))
+    middle_offset = np.hypot(*(middles - (ends[:-1] + ends[1:]) / 2).T)
+    is_unbroken = middle_offset <= np.hypot(*np.diff(ends, axis=0).T) / 4 + _step(crs)
+    broken = np.flatnonzero((ring[:-1] == ring[1:]) & ~(is_unbroken & np.isfinite(middle_offset)))
     if broken.size:
         raise InputError(
-            f"{path}: near {_point(points[broken[0]])} the area does not project into {crs_name(crs)}: it has no "
+            f"{path}: near {_point_text(points[broken[0]])} the area does not project into {crs_name(crs)}: it has no "
             f"finite position there, or crosses the edge of the map. {CHECK_AXES}"
         )
-    projected = _transform(dense, mover)
+    projected = _transformed(dense, projector)
     # Straightening the edges can make borders cross that were centimetres apart.
-    return projected if projected.is_valid else _repair(projected)
+    return projected if projected.is_valid else _repaired(projected)

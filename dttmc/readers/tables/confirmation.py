@@ -1,10 +1,9 @@
 """Signs that a file does not mean what it would be read as, and the way for a study to say that it does."""
 
 import json
-import warnings
 from collections.abc import Sequence
 
-from dttmc.errors import MisreadWarning
+from dttmc.errors import MisreadWarning, warn
 from dttmc.readers.tables.headers import letters
 
 COMMENTED_ROWS = "commented rows"
@@ -19,7 +18,7 @@ TOPICS = (COMMENTED_ROWS, HIDDEN_ROWS, REPEATED_ROWS, SHORT_ROWS, POSITIONS, UNN
 
 def misread(text: str) -> None:
     """Report a reading that is probably wrong. A study is refused here, unless a store was run with it."""
-    warnings.warn(text, MisreadWarning, stacklevel=3)
+    warn(text, MisreadWarning)
 
 
 def doubt(confirmed: Sequence[str], topic: str, text: str, *, unless: str) -> None:

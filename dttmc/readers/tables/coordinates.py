@@ -5,15 +5,16 @@ import re
 from typing import Literal, NamedTuple
 
 from dttmc.geo.surface import Floats
-from dttmc.readers.tables.numbers import parse_all
+from dttmc.readers.tables.numbers import parse
 from dttmc.readers.tables.table import CellParser, DataTable, Rows
 
 Axis = Literal["longitude", "latitude"]
 
-_LETTERS = {"longitude": "EW", "latitude": "NS"}
+_HEMISPHERES = {"longitude": "EW", "latitude": "NS"}
 _WORDS = re.compile(r"north|south|east|west|deg(?:rees?)?|min(?:utes?)?|sec(?:onds?)?", re.IGNORECASE)
 _MARK_OF_WORD = {"d": "°", "m": "'", "sec": '"'}
 _PLAIN_MARKS = str.maketrans("º˚⁰*′’‘´`ʹ″”“˝ʺ−–‒‑‐,", "°°°°''''''\"\"\"\"\"-----.")
+_LONGEST_ANGLE = 60
 _PART = r"[0-9]{1,2}(?:\.[0-9]+)?"
 # A part is known by its place, so a mark out of place must not fit.
 _ANGLE = re.compile(
@@ -24,13 +25,14 @@ _ANGLE = re.compile(
 
 
 class Angle(NamedTuple):
+    """An angle, negative to the west or south. It is `signed` if a sign or a letter gave its hemisphere."""
+
     degrees: float
-    #: Whether a sign or a letter says which hemisphere it is in.
     signed: bool
 
 
 def parse_angle(cell: str, axis: Axis, *, packed: bool = False) -> Angle:
-    """A `ValueError` holds the end of a sentence about the cell.
+    """Return the angle in a cell, or raise a `ValueError` that holds the end of a sentence about the cell.
 
     With `packed`, a lone number is degrees, minutes and seconds run together. With a hemisphere letter and six digits
     or more, it always is.
@@ -40,15 +42,15 @@ def parse_angle(cell: str, axis: Axis, *, packed: bool = False) -> Angle:
     >>> parse_angle("20W52'30\\"", "longitude").degrees, parse_angle("545230N", "latitude").degrees
     (-20.875, 54.875)
     """
-    found = _ANGLE.fullmatch(_plain(cell, axis)) if len(cell) < 60 else None
-    if not found:
-        raise ValueError(f"is not a {axis}. Write it like 24.9058, -24.9058 or 24°54'21\"{_LETTERS[axis][1]}.")
-    letters = found["before"] + (found["within"] or "") + found["after"]
-    if letters and letters[0] not in _LETTERS[axis]:
+    match = _ANGLE.fullmatch(_in_plain_spelling(cell, axis)) if len(cell) < _LONGEST_ANGLE else None
+    if not match:
+        raise ValueError(f"is not a {axis}. Write it like 24.9058, -24.9058 or 24°54'21\"{_HEMISPHERES[axis][1]}.")
+    letters = match["before"] + (match["within"] or "") + match["after"]
+    if letters and letters[0] not in _HEMISPHERES[axis]:
         raise ValueError(f"has the hemisphere {letters[0]}, so it is not a {axis}. The columns look swapped.")
-    if len(letters) > 1 or (letters and found["sign"] == "-"):
+    if len(letters) > 1 or (letters and match["sign"] == "-"):
         raise ValueError("gives its hemisphere twice. Keep one letter or the sign.")
-    parts = [part for part in found.group("degrees", "minutes", "seconds") if part]
+    parts = [part for part in match.group("degrees", "minutes", "seconds") if part]
     whole, point, fraction = parts[0].partition(".")
     if len(parts) == 1 and (packed or (letters and len(whole) >= 6)):
         parts = [whole[:-4] or "0", whole[-4:-2] or "0", whole[-2:] + point + fraction]
@@ -60,24 +62,25 @@ def parse_angle(cell: str, axis: Axis, *, packed: bool = False) -> Angle:
     if any(float(part) > 60 for part in parts[1:]) or (len(parts) > 1 and float(parts[1]) == 60):
         raise ValueError("has 60 minutes or more, or more than 60 seconds. Correct it.")
     degrees = sum(float(part) / 60**place for place, part in enumerate(parts))
-    negative = found["sign"] == "-" or letters in ("S", "W")
-    return Angle(-degrees if negative else degrees, bool(letters or found["sign"]))
+    negative = match["sign"] == "-" or letters in ("S", "W")
+    return Angle(-degrees if negative else degrees, bool(letters or match["sign"]))
 
 
-def _plain(cell: str, axis: Axis) -> str:
-    """In capitals, with one spelling of each mark."""
+def _in_plain_spelling(cell: str, axis: Axis) -> str:
+    """Return a cell in capitals, with one spelling of each mark."""
 
-    def short(word: re.Match[str]) -> str:
+    def abbreviate(word: re.Match[str]) -> str:
         text = word[0].lower()
         return _MARK_OF_WORD.get(text[:3], _MARK_OF_WORD.get(text[0], text[0]))
 
     # The apostrophe in front is how a spreadsheet is told to keep a cell as text.
-    text = _WORDS.sub(short, " ".join(cell.split()).translate(_PLAIN_MARKS)).replace("''", '"').lstrip("'")
+    text = _WORDS.sub(abbreviate, " ".join(cell.split()).translate(_PLAIN_MARKS)).replace("''", '"').lstrip("'")
     # In 54d41m13s the last letter is the seconds. Among capitals it may be south, unless another letter says.
-    is_clear = axis == "longitude" or re.search(r"(?i)^[-+NS]|S ?[NS]$", text)
-    if re.search(r"M ?[0-9.]+ ?S$", text) and not is_clear:
+    s_is_seconds = axis == "longitude" or re.search(r"(?i)^[-+NS]|S ?[NS]$", text)
+    if re.search(r"M ?[0-9.]+ ?S$", text) and not s_is_seconds:
         return ""
-    text = re.sub(r"((?i:m) ?[0-9.]+ ?)" + ("[sS]" if is_clear else "s"), r'\1"', text).upper()
+    seconds_letter = "[sS]" if s_is_seconds else "s"
+    text = re.sub(rf"((?i:m) ?[0-9.]+ ?){seconds_letter}", r'\1"', text).upper()
     # 54.41.13 has points for marks, and 020E5840 is how the ITU's lists run minutes and seconds together.
     text = re.sub(r"^([^0-9]*[0-9]{1,3})\.([0-9]{2})\.([0-9]{2})(?![0-9])", r"\1 \2 \3", text)
     return re.sub(r"^([0-9]{1,3}[NSEW] ?[0-9]{2})([0-9]{2}(?:\.[0-9]+)?)$", r"\1 \2", text)
@@ -86,9 +89,18 @@ def _plain(cell: str, axis: Axis) -> str:
 def read_angles(
     table: DataTable, column: str, axis: Axis, rows: Rows | None = None, *, packed: bool = False, negative: bool = False
 ) -> Floats:
-    """A column as signed degrees, of any size. With `negative`, those without a sign or a letter are west or south."""
+    """Return a column as signed degrees, of any size.
 
-    def angle(cell: str) -> float:
+    `packed` is as in `parse_angle`. With `negative`, angles without a sign or a letter are west or south.
+    """
+    takes_plain_numbers = not (packed or negative)
+
+    def value(cell: str) -> float:
+        # No angle reaches the thousands, so any comma is a decimal mark and any space stands between parts.
+        if takes_plain_numbers and " " not in cell:
+            number = parse(cell.replace(",", "."), ".")
+            if not math.isnan(number):
+                return number
         try:
             degrees, signed = parse_angle(cell, axis, packed=packed)
         except ValueError:
@@ -102,11 +114,4 @@ def read_angles(
             return str(error)
         return f"is not a {axis}."
 
-    def values(cells: list[str]) -> list[float]:
-        if packed or negative:
-            return list(map(angle, cells))
-        # No angle reaches the thousands, so any comma is a decimal mark and any space stands between parts.
-        plain = parse_all(["" if " " in cell else cell.replace(",", ".") for cell in cells], ".")
-        return [angle(cell) if math.isnan(value) else value for value, cell in zip(plain, cells, strict=True)]
-
-    return table.numbers(column, rows, reader=CellParser(values, fault, reads_stored=packed or negative))
+    return table.numbers(column, rows, parser=CellParser(value, fault, ".," if takes_plain_numbers else None))

@@ -1,6 +1,5 @@
 """Counts from a table: in the cells of a lattice, or at points."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -8,7 +7,7 @@ import numpy as np
 import pyproj
 from numpy.typing import NDArray
 
-from dttmc.errors import InputError, StudyWarning
+from dttmc.errors import InputError, warn
 from dttmc.geo.frame import RasterFrame, moved
 from dttmc.geo.grid import PixelGrid
 from dttmc.geo.surface import Floats
@@ -131,5 +130,5 @@ def _checked_anchor(name: str, anchor: str | None, first: Floats) -> str:
     if anchor and (cornered if anchor == "centre" else centred):
         seen = "corners: they lie on multiples of" if cornered else "centres: they lie halfway between multiples of"
         text = f"{name}: anchor is {anchor}, but the rows look like {seen} cell_m. Check anchor."
-        warnings.warn(text, StudyWarning, stacklevel=3)
+        warn(text)
     return anchor or "centre"

@@ -1,19 +1,22 @@
-"""Delimited text as rows of cells with their line numbers. Nothing here knows of headers or numbers."""
+"""Split delimited text into rows of cells with their line numbers. Nothing here knows of headers or numbers."""
 
 import csv
+import functools
+import io
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 
 from dttmc.errors import InputError
 from dttmc.readers.tables.cells import Row
+from dttmc.readers.tables.rows import TextRows
 from dttmc.readers.text import quoted, read_text
 
 # The comma comes last: where all fit equally well, as with a single column, it is a decimal mark.
 _SEPARATORS = (";", "\t", "|", ",")
-_LINE = re.compile(r".*\n|.+")
-_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
+# Excel's way of stating the separator, on the first line.
+_SEPARATOR_LINE = re.compile(r'"?sep=([^"\n ])"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 
 
 class DelimitedText:
@@ -21,78 +24,57 @@ class DelimitedText:
 
     def __init__(self, path: Path, *, max_bytes: int, encoding: str | None) -> None:
         self.path = path
-        self._text = read_text(path, max_bytes=max_bytes, encoding=encoding)
-        first = next(self._lines(1), "")
         self.separators: tuple[str, ...] = _SEPARATORS
-        declared = _SEPARATOR_LINE.fullmatch(first.rstrip("\n"))
-        if declared and declared[1] not in '" ':
+        text = read_text(path, max_bytes=max_bytes, encoding=encoding)
+        if declared := _SEPARATOR_LINE.match(text):
             self.separators = (declared[1],)
-            self._text = self._text[len(first) - 1 :]
+            text = text[declared.end() :]
+        # A quotation mark that is still open at the end takes in an added line, and is noticed by that.
+        self._utf8 = text.encode() + b"\n\n"
+        # One cell may hold a whole outline, which is far beyond the default limit.
+        csv.field_size_limit(max(csv.field_size_limit(), len(self._utf8)))
 
     def preview(self, separator: str, count: int) -> list[Row]:
-        """The first rows that are not blank. Bad quoting is let through, as the separator may be the wrong one."""
-        rows: list[Row] = []
+        """Return the first rows that are not blank. Bad quoting is let through, as the separator may be wrong."""
+        rows = (Row(line, cells) for line, cells in self._split(separator) if any(map(str.strip, cells)))
+        return list(islice(rows, count))
+
+    def rows_below(self, header: Row, separator: str) -> TextRows:
+        """Return all the rows below the header."""
+        rows = self._split(separator, header)
+        for line, _ in rows:
+            if line == header.line:
+                break
+        return TextRows(rows)
+
+    def _split(self, separator: str, header: Row | None = None) -> Iterator[tuple[int, list[str]]]:
+        """Yield each row's first line and its cells. From the `header` on, quotes that join lines are checked."""
+        lines = io.TextIOWrapper(io.BytesIO(self._utf8), encoding="utf-8", newline="\n")
+        # Not strict, so that a quoted cell may be padded with spaces.
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        line = 1
+        for cells in reader:
+            if reader.line_num > line and header and line >= header.line:
+                self._check_quotes(line, reader.line_num, separator, len(header.cells))
+            yield line, cells
+            line = reader.line_num + 1
+
+    @functools.cached_property
+    def _lines(self) -> list[bytes]:
+        return self._utf8.splitlines(keepends=True)
+
+    def _check_quotes(self, first_line: int, last_line: int, separator: str, width: int) -> None:
+        """Refuse a row of several lines that a stray quotation mark has made, by swallowing the rows after it."""
+        lines = [line.decode() for line in self._lines[first_line - 1 : last_line]]
         try:
-            for row in islice(self._split(separator, first_line=1, strict=False), count):
-                rows.append(row)
-        except InputError:
-            pass
-        return rows
-
-    def rows(self, separator: str, *, first_line: int) -> list[Row]:
-        """All rows from a line on that are not blank."""
-        return list(self._split(separator, first_line=first_line, strict=True))
-
-    def below(self, line: int) -> str:
-        """The text of the lines after one."""
-        return self._text[sum(map(len, islice(self._lines(1), line))) :]
-
-    def _lines(self, first_line: int) -> Iterator[str]:
-        """One at a time, since a preview needs only the first of millions."""
-        return (
-            found[0].removesuffix("\n") + "\n" for found in islice(_LINE.finditer(self._text), first_line - 1, None)
-        )
-
-    def _split(self, separator: str, *, first_line: int, strict: bool) -> Iterator[Row]:
-        taken: list[str] = []
-
-        def lines() -> Iterator[str]:
-            # A quotation mark that is still open at the end takes in the extra line, and is noticed by that.
-            for text in chain(self._lines(first_line), ["\n"]):
-                taken.append(text[:-1])
-                yield text
-
-        # Lenient, so that a quoted cell may be padded with spaces; quotes that join lines are checked below.
-        reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
-        line, width = first_line, 0
-        try:
-            for cells in reader:
-                next_line = first_line + reader.line_num
-                if strict and len(taken) > 1:
-                    self._check_quotes(taken, line, separator, width)
-                taken.clear()
-                if any(map(str.strip, cells)):
-                    width = width or len(cells)
-                    yield Row(line, cells)
-                line = next_line
+            list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
         except csv.Error:
-            raise InputError(
-                f"{self.path}, line {line}: a cell is longer than {csv.field_size_limit():,} characters. "
-                "Close any open quotation mark on that line, or delete the column that holds such long text."
-            ) from None
-
-    def _check_quotes(self, lines: list[str], line: int, separator: str, width: int) -> None:
-        """Refuse a stray quotation mark, which would swallow the rows after it into one cell."""
-        # Two stray marks, such as ditto marks, pair up; but then each line is still a whole row.
-        whole_rows = sum(text.count(separator) >= width - 1 for text in lines) if width > 1 else 0
-        try:
-            list(csv.reader((text + "\n" for text in lines), delimiter=separator, skipinitialspace=True, strict=True))
-        except csv.Error:
-            pass
+            is_stray = True
         else:
-            if whole_rows < 2:
-                return
-        raise InputError(
-            f"{self.path}, line {line}: a quotation mark in {quoted(lines[0])} is not closed on its line, and takes "
-            "in what follows. Close or remove it, or take the line breaks out of that cell."
-        )
+            # Two stray marks, such as ditto marks, pair up; but then each line is still a whole row.
+            is_stray = width > 1 and sum(line.count(separator) >= width - 1 for line in lines) > 1
+        if is_stray:
+            raise InputError(
+                f"{self.path}, line {first_line}: a quotation mark in {quoted(lines[0][:-1])} is not closed on its "
+                "line, and takes in what follows. Close or remove it, or take the line breaks out of that cell."
+            )

@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from dttmc.errors import InputError
 from dttmc.readers.text import quoted
 
+#: What stands for a number in a template of headers, such as ``ERP_{azimuth}``.
 AZIMUTH = "{azimuth}"
 _HEADERS_SHOWN = 60
 
 
 class MissingColumnError(InputError):
-    """A table lacks a column. `column` is the name as it was asked for."""
+    """The error of a table that lacks a column. `column` is the name as it was asked for."""
 
     def __init__(self, message: str, column: str = "") -> None:
         super().__init__(message)
@@ -21,31 +22,36 @@ class MissingColumnError(InputError):
 
 
 def fold(name: str) -> str:
-    """A name without what the eye overlooks: case, Unicode form, kinds of space, and a comment sign in front."""
+    """Return a name without what the eye overlooks: case, Unicode form, kinds of space, and a leading #."""
     visible = unicodedata.normalize("NFKC", name).casefold().replace("\ufeff", "").replace("\u200b", "")
     return " ".join(visible.split()).lstrip("# ") or visible.strip()
 
 
 def letters(name: str) -> str:
-    """A folded name without what stands between its words, so that ``ERP (kW)`` is ``erp_kw``."""
+    """Return a folded name without what stands between its words, so that ``ERP (kW)`` is ``erp_kw``."""
     return re.sub(r"[\s_()\[\]]|-(?![0-9])", "", fold(name))
 
 
 class TableHeader:
-    """The header row of a table. `names` ends at the last column that has a name."""
+    """The header row of a table.
+
+    `names` ends at the last column that has a name, and `written_width` also counts the blank cells after it. `line`
+    is the header's line in the file, or 0 if the format has no lines.
+    """
 
     def __init__(self, place: str, cells: Sequence[str], line: int = 0) -> None:
         names = [cell.strip() for cell in cells]
         while names and not names[-1]:
             names.pop()
         self.line = line
+        self.written_width = len(cells)
         self.names = tuple(names)
         self._place = place
         self._folded = [fold(name) for name in names]
         self._letters = [letters(name) for name in names]
 
     def matches(self, column: str) -> list[int]:
-        """Positions of all headers that a name or an azimuth template stands for."""
+        """Return the positions of all headers that a name or an azimuth template stands for."""
         if AZIMUTH in column:
             return list(self._azimuths(column))
         folded = fold(column)
@@ -57,29 +63,36 @@ class TableHeader:
         return []
 
     def index(self, column: str) -> int:
-        """Position of the one column with this name."""
-        found = self.matches(column)
-        if not found:
+        """Return the position of the one column with this name."""
+        positions = self.matches(column)
+        if not positions:
             raise self.missing(column)
-        if len(found) > 1:
-            raise self._twice(f"the header {quoted(column)}", found[0], found[1])
-        return found[0]
+        if len(positions) > 1:
+            raise self._duplicate_error(f"the header {quoted(column)}", positions[0], positions[1])
+        return positions[0]
+
+    def positions(self, columns: Sequence[str], optional: Sequence[str]) -> list[int]:
+        """Return the positions of the `columns`, which must be there, and of the `optional` ones that are."""
+        positions: list[int] = []
+        for column in (*columns, *filter(self.matches, optional)):
+            positions += self.by_azimuth(column).values() if AZIMUTH in column else [self.index(column)]
+        return positions
 
     def by_azimuth(self, template: str) -> dict[float, int]:
-        """Position of the column for each azimuth [deg], as the headers write it."""
-        found: dict[float, int] = {}
+        """Return the position of the column for each azimuth [deg], as the headers write it."""
+        positions: dict[float, int] = {}
         for index, azimuth in self._azimuths(template).items():
             if abs(azimuth) > 360:
                 raise InputError(
                     f"{self._place}: the header {quoted(self.names[index])} fits {quoted(template)}, but "
                     f"{azimuth:g} is not an azimuth in degrees. Rename that column."
                 )
-            if azimuth in found:
-                raise self._twice(f"the azimuth {azimuth:g}", found[azimuth], index)
-            found[azimuth] = index
-        if not found:
+            if azimuth in positions:
+                raise self._duplicate_error(f"the azimuth {azimuth:g}", positions[azimuth], index)
+            positions[azimuth] = index
+        if not positions:
             raise self.missing(template)
-        return found
+        return positions
 
     def near_misses(self, template: str, needed: Sequence[int]) -> list[str]:
         """Return the unread headers that resemble an azimuth template. A mistyped one leaves a gap in a pattern."""
@@ -92,7 +105,7 @@ class TableHeader:
         ]
 
     def missing(self, column: str) -> MissingColumnError:
-        """The error for a column that is not there."""
+        """Return the error for a column that is not there."""
         names = [name for name in self.names if name]
         listed = ", ".join(map(quoted, names[:_HEADERS_SHOWN])) or "none"
         if len(names) > _HEADERS_SHOWN:
@@ -109,12 +122,13 @@ class TableHeader:
         )
 
     def _azimuths(self, template: str) -> dict[int, float]:
+        """Return the azimuth [deg] of each header that fits a template, by its position."""
         before, _, after = map(re.escape, fold(template).partition(AZIMUTH))
         pattern = re.compile(rf"{before}([-+]?[0-9]+(?:[.,][0-9]+)?){after}")
-        found = enumerate(map(pattern.fullmatch, self._folded))
-        return {index: float(match[1].replace(",", ".")) for index, match in found if match}
+        matches = enumerate(map(pattern.fullmatch, self._folded))
+        return {index: float(match[1].replace(",", ".")) for index, match in matches if match}
 
-    def _twice(self, what: str, first: int, second: int) -> InputError:
+    def _duplicate_error(self, what: str, first: int, second: int) -> InputError:
         return InputError(
             f"{self._place}: {what} appears twice, in columns {first + 1} ({quoted(self.names[first])}) and "
             f"{second + 1} ({quoted(self.names[second])}). Rename or delete one of them."

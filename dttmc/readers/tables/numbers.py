@@ -1,37 +1,39 @@
 """How numbers are spelled in tables: decimal marks, thousands separators and signs."""
 
-import contextlib
 import math
 import re
 from typing import Literal
 
+#: A decimal mark.
 Mark = Literal[".", ","]
 MARKS: tuple[Mark, Mark] = (".", ",")
 OTHER_MARK: dict[Mark, Mark] = {".": ",", ",": "."}
 MARK_NAME: dict[Mark, str] = {".": "point", ",": "comma"}
 
-_MINUS = "\u2212\u2013\u2012\u2011\u2010"
-_SPACING = " \u00a0\u202f\u2009'\u2019"
-_SIGN = f"[-+{_MINUS}]?"
+#: The minus sign, and the dashes that word processors put in its place.
+MINUS_SIGNS = "\u2212\u2013\u2012\u2011\u2010"
+_THOUSANDS_SEPARATORS = " \u00a0\u202f\u2009'\u2019"
+_SIGN = f"[-+{MINUS_SIGNS}]?"
 _LEADING_GROUP = "[1-9][0-9]{0,2}"
 
 
 def _ungrouped(mark: Mark) -> str:
+    """Return the pattern of a number such as -1234.5 or 1.2e3."""
     return rf"{_SIGN}(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE]{_SIGN}[0-9]+)?"
 
 
 def _grouped(mark: Mark) -> str:
-    separator = f"[{OTHER_MARK[mark]}{_SPACING}]"
+    """Return the pattern of a number with thousands separators, such as 1 234.5."""
+    separator = f"[{OTHER_MARK[mark]}{_THOUSANDS_SEPARATORS}]"
     return rf"{_SIGN}{_LEADING_GROUP}({separator})[0-9]{{3}}(?:\1[0-9]{{3}})*(?:[{mark}][0-9]*)?"
 
 
-_PLAIN = {mark: re.compile(rf"[-+0-9eE{mark}\0]+") for mark in MARKS}
-_ONES = str.maketrans("23456789", "1" * 8)
 _NUMBER = {mark: re.compile(f"{_ungrouped(mark)}|{_grouped(mark)}") for mark in MARKS}
 # Programs write 6.82E+02 in any locale. It has one reading, and says nothing about the other cells.
 _SCIENTIFIC = re.compile(r"[-+]?[0-9]\.[0-9]+[eE][-+]?[0-9]+")
 _TO_PYTHON = {
-    mark: str.maketrans(mark + _MINUS, "." + "-" * len(_MINUS), OTHER_MARK[mark] + _SPACING) for mark in MARKS
+    mark: str.maketrans(mark + MINUS_SIGNS, "." + "-" * len(MINUS_SIGNS), OTHER_MARK[mark] + _THOUSANDS_SEPARATORS)
+    for mark in MARKS
 }
 
 #: Cells such as ``1,234``, where this mark may be either a decimal mark or a thousands separator.
@@ -42,7 +44,7 @@ PROOF = {mark: re.compile(rf"(?=[^.,]*[.,])(?!(?:{_NO_PROOF})\Z)(?:{_NUMBER[mark
 
 
 def parse(cell: str, mark: Mark) -> float:
-    """The value of a stripped cell, or NaN if it is not a number with this decimal mark.
+    """Return the value of a stripped cell, or NaN if it is not a number with this decimal mark.
 
     Examples
     --------
@@ -54,31 +56,13 @@ def parse(cell: str, mark: Mark) -> float:
     return float(cell) if _SCIENTIFIC.fullmatch(cell) else math.nan
 
 
-def parse_all(cells: list[str], mark: Mark) -> list[float]:
-    """`parse` for many cells, and faster when all are plainly spelled."""
-    joined = "\0".join(cells)
-    if _PLAIN[mark].fullmatch(joined):
-        with contextlib.suppress(ValueError):
-            return list(map(float, joined.replace(",", ".").split("\0")))
-    return [parse(cell, mark) for cell in cells]
-
-
-def spellings(cells: list[str]) -> dict[str, int]:
-    """Each way of writing that occurs, such as ``11,101`` for 54,607, with its first position.
-
-    `PROOF` and `TWO_WAY` fit a spelling just when they fit its cells, and a long column has few spellings.
-    """
-    spelled = "\0".join(cells).translate(_ONES).split("\0")
-    return dict(zip(reversed(spelled), reversed(range(len(spelled))), strict=True))
-
-
 def is_number(cell: str) -> bool:
-    """Whether a cell is a number with either decimal mark."""
+    """Return whether a cell is a number with either decimal mark."""
     return any(_NUMBER[mark].fullmatch(cell.strip()) for mark in MARKS)
 
 
 def fault(cell: str, mark: Mark) -> str:
-    """Why a cell gave no finite value, and the remedy, as the end of a sentence about it."""
+    """Return why a cell gave no finite value, and the remedy, as the end of a sentence about it."""
     if math.isinf(parse(cell, mark)):
         return "is too large for a number. Correct it."
     if is_number(cell):

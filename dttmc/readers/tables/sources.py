@@ -1,39 +1,55 @@
 """Find the header and the data rows in each kind of table file."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from dttmc.errors import InputError
 from dttmc.readers import archive
 from dttmc.readers.tables import checks, workbook
-from dttmc.readers.tables.cells import Cells, Row, RowCells, TableName
+from dttmc.readers.tables.cells import Row, TableName
+from dttmc.readers.tables.column import TableColumn
 from dttmc.readers.tables.confirmation import HIDDEN_ROWS, doubt
 from dttmc.readers.tables.csv import DelimitedText
-from dttmc.readers.tables.headers import AZIMUTH, TableHeader
-from dttmc.readers.tables.numbers import Mark
+from dttmc.readers.tables.headers import TableHeader
+from dttmc.readers.tables.rows import TextRows
 from dttmc.readers.text import quoted, read_bytes
 
 MAX_BYTES = 500_000_000
 MAX_TITLE_ROWS = 100
-#: Beyond this, importing Arrow takes less time than it saves.
-LONG_TEXT_BYTES = 500_000
 _EMPTY = "is empty. It needs a header row and at least one row of data."
 
 
 class TableSource(NamedTuple):
+    """A table whose header and rows have been found.
+
+    `lines` has the line or row of the file for each row of data, and `column` gives the column at a position.
+    `needed` lists the positions of the columns that were asked for.
+    """
+
     origin: TableName
     header: TableHeader
-    cells: Cells
+    lines: NDArray[np.int64]
+    column: Callable[[int], TableColumn]
     needed: list[int]
 
 
-class _Candidate(NamedTuple):
-    """A row that may be the header, and the rows above it."""
+class _HeaderCandidate(NamedTuple):
+    """A row that may be the header, with the rows above it and the number of the wanted names that it holds."""
 
-    rank: tuple[int, bool, int, int]
+    row: Row
     header: TableHeader
     titles: list[Row]
+    name_count: int
+
+    def rank(self) -> tuple[int, bool, int, int]:
+        """Return a key that is greatest for the likeliest header."""
+        width = len(self.header.names)
+        # With no match at all, the row that the message should list is the first of several cells.
+        return self.name_count, width > 1, -self.row.line, width
 
 
 def open_source(
@@ -41,106 +57,100 @@ def open_source(
     columns: Sequence[str],
     optional: Sequence[str],
     *,
-    decimal: Mark | None,
     encoding: str | None,
     sheet: str | None,
     confirmed: Sequence[str],
 ) -> TableSource:
-    """The format is told by the content, not by the name."""
+    """Return the table in a file, whose format is told by its content. The arguments are those of `read_table`."""
     start = read_bytes(path, MAX_BYTES, count=5)
     if start.startswith(archive.SIGNATURE):
         return _from_workbook(path, columns, optional, sheet, confirmed)
     if sheet is not None:
         raise InputError(f"{path} is not an xlsx workbook, and has no sheet {quoted(sheet)}. Remove the sheet setting.")
+    # Text that begins with PAR1 goes on with a printable character.
     if start.startswith(b"PAR1") and start[4:] < b" ":
         return _from_parquet(path, columns, optional)
-    text = DelimitedText(path, max_bytes=MAX_BYTES, encoding=encoding)
-    return _from_text(text, columns, optional, decimal, confirmed)
+    return _from_text(DelimitedText(path, max_bytes=MAX_BYTES, encoding=encoding), columns, optional, confirmed)
 
 
-def _best_header(origin: TableName, rows: list[Row], names: Sequence[str]) -> _Candidate:
-    """The row that holds most of the names."""
-    candidates = []
-    for position, row in enumerate(rows):
-        header = TableHeader(origin.at(row.line), row.cells, row.line)
-        found = sum(bool(header.matches(name)) for name in names)
-        # With no match at all, the row that the message should list is the first of several cells.
-        candidates.append(
-            _Candidate((found, len(header.names) > 1, -row.line, len(header.names)), header, rows[:position])
-        )
-        if found == len(names) and len(header.names) > 1:
-            break
-    return max(candidates, key=lambda candidate: candidate.rank)
+def from_arrow(name: str, table: Any, columns: Sequence[str], optional: Sequence[str]) -> TableSource:
+    """Return an Arrow table as a source. Messages call it `name`, and count its rows from 1."""
+    header = TableHeader(name, table.column_names)
+    return _from_columns(
+        name, header, table.num_rows, lambda index: TableColumn.from_arrow(table.column(index)), columns, optional
+    )
 
 
-def _needed(header: TableHeader, columns: Sequence[str], optional: Sequence[str]) -> list[int]:
-    needed: list[int] = []
-    for column in (*columns, *filter(header.matches, optional)):
-        needed += header.by_azimuth(column).values() if AZIMUTH in column else [header.index(column)]
-    return needed
+def _from_parquet(path: Path, columns: Sequence[str], optional: Sequence[str]) -> TableSource:
+    from dttmc.readers.tables.parquet import ParquetColumns
+
+    file = ParquetColumns(path)
+    return _from_columns(str(path), TableHeader(str(path), file.names), file.row_count, file.column, columns, optional)
 
 
-def _check_rows(
-    origin: TableName, found: _Candidate, rows: Sequence[Row], needed: Sequence[int], confirmed: Sequence[str]
-) -> None:
-    if not rows:
-        raise InputError(
-            f"{origin.name}: there is no data below the header on {origin.unit} {found.header.line}. Add a row."
-        )
-    checks.check_titles(origin, found.header, found.titles, rows[0], needed)
-    checks.check_rows_are_data(origin, found.header, rows, needed, confirmed)
+def _from_columns(
+    name: str,
+    header: TableHeader,
+    row_count: int,
+    column: Callable[[int], TableColumn],
+    columns: Sequence[str],
+    optional: Sequence[str],
+) -> TableSource:
+    """Return a table whose format keeps the header apart from the data, so that its rows need no checks."""
+    if not row_count:
+        raise InputError(f"{name} {_EMPTY}")
+    lines = np.arange(1, row_count + 1, dtype=np.int64)
+    return TableSource(TableName(name, "row"), header, lines, column, header.positions(columns, optional))
 
 
 def _from_text(
-    text: DelimitedText, columns: Sequence[str], optional: Sequence[str], decimal: Mark | None, confirmed: Sequence[str]
+    text: DelimitedText, columns: Sequence[str], optional: Sequence[str], confirmed: Sequence[str]
 ) -> TableSource:
+    """Return delimited text, split at the separator that gives the likeliest header."""
     origin = TableName(str(text.path))
-    previews = {each: rows for each in text.separators if (rows := text.preview(each, MAX_TITLE_ROWS + 1))}
-    if not previews:
-        text.rows(text.separators[0], first_line=1)  # Raises if an overlong cell is why no row was seen.
+    candidates = {
+        separator: _likeliest_header(origin, first_rows, [*columns, *optional])
+        for separator in text.separators
+        if (first_rows := text.preview(separator, MAX_TITLE_ROWS + 1))
+    }
+    if not candidates:
         raise InputError(f"{text.path} {_EMPTY}")
-    candidates = {each: _best_header(origin, rows, [*columns, *optional]) for each, rows in previews.items()}
-    separator, found = max(candidates.items(), key=lambda item: item[1].rank)
-    header = found.header
-    needed = _needed(header, columns, optional)
-    top = previews[separator][len(found.titles) :]
-    if len(top) > 1 and len(body := text.below(top[1].line - 1)) > LONG_TEXT_BYTES:
-        from dttmc.readers.tables.arrow import split_regular
-
-        if regular := split_regular(body, separator, len(top[0].cells), header, top[1].line, needed, decimal):
-            _check_rows(origin, found, regular[1], needed, confirmed)
-            return TableSource(origin, header, regular[0], needed)
-    rows = text.rows(separator, first_line=header.line)
-    _check_rows(origin, found, rows[1:], needed, confirmed)
-    checks.check_cell_counts(origin, header, rows, needed, separator, confirmed)
-    return TableSource(origin, header, RowCells(rows[1:]), needed)
+    separator, best = max(candidates.items(), key=lambda item: item[1].rank())
+    needed = best.header.positions(columns, optional)
+    rows = text.rows_below(best.row, separator)
+    _check_rows(origin, best, rows, needed, confirmed)
+    checks.check_cell_counts(origin, best.header, rows, needed, separator, confirmed)
+    return TableSource(origin, best.header, rows.lines, lambda index: TableColumn(rows.column(index)), needed)
 
 
 def _from_workbook(
     path: Path, columns: Sequence[str], optional: Sequence[str], title: str | None, confirmed: Sequence[str]
 ) -> TableSource:
-    with workbook.sheets(path, title) as sheets:
-        previews = {sheet: rows for sheet in sheets if (rows := sheet.rows(MAX_TITLE_ROWS + 1))}
-        if not previews:
-            raise InputError(f"{path} {_EMPTY}")
+    """Return the sheet with this title, or else the only one that has the columns."""
+    with workbook.open_sheets(path, title) as sheets:
         candidates = {
-            sheet: _best_header(sheet.origin, rows, [*columns, *optional]) for sheet, rows in previews.items()
+            sheet: _likeliest_header(sheet.origin, first_rows, [*columns, *optional])
+            for sheet in sheets
+            if (first_rows := sheet.rows(MAX_TITLE_ROWS + 1))
         }
-        sheet, found = max(candidates.items(), key=lambda item: item[1].rank[0])
-        needed = _needed(found.header, columns, optional)
-        rivals = [
-            quoted(other.title)
-            for other, (rank, header, _) in candidates.items()
-            if (all(map(header.matches, columns)) if len(columns) > 1 else rank[0] == found.rank[0] > 0)
-        ]
-        if len(rivals) > 1:
+        if not candidates:
+            raise InputError(f"{path} {_EMPTY}")
+        sheet, best = max(candidates.items(), key=lambda item: item[1].name_count)
+        needed = best.header.positions(columns, optional)
+        if len(columns) > 1:
+            fitting = [other for other, found in candidates.items() if all(map(found.header.matches, columns))]
+        else:
+            fitting = [other for other, found in candidates.items() if found.name_count == best.name_count > 0]
+        if len(fitting) > 1:
+            titles = ", ".join(quoted(other.title) for other in fitting[: workbook.SHEETS_LISTED])
             raise InputError(
-                f"{path}: the sheets {', '.join(rivals[:60])} all have the columns. Set sheet beside file in the "
+                f"{path}: the sheets {titles} all have the columns. Set sheet beside file in the "
                 "study to one of them, or gather their rows on one sheet."
             )
-        rows = [row for row in sheet.rows() if row.line > found.header.line]
-        hidden = sorted(sheet.hidden_rows().intersection(row.line for row in rows))
-    _check_rows(sheet.origin, found, rows, needed, confirmed)
+        sheet_rows = [row for row in sheet.rows() if row.line > best.row.line]
+        hidden = sorted(sheet.hidden_rows().intersection(row.line for row in sheet_rows))
+    rows = TextRows(sheet_rows)
+    _check_rows(sheet.origin, best, rows, needed, confirmed)
     if hidden:
         doubt(
             confirmed,
@@ -149,14 +159,32 @@ def _from_workbook(
             "but it would count like the others. Delete the hidden rows, or copy the visible ones to a new sheet.",
             unless="all are to count",
         )
-    return TableSource(sheet.origin, found.header, RowCells(rows), needed)
+
+    def column(index: int) -> TableColumn:
+        return TableColumn(rows.column(index), workbook.stored_numbers(sheet_rows, index))
+
+    return TableSource(sheet.origin, best.header, rows.lines, column, needed)
 
 
-def _from_parquet(path: Path, columns: Sequence[str], optional: Sequence[str]) -> TableSource:
-    from dttmc.readers.tables.arrow import read_parquet
+def _likeliest_header(origin: TableName, rows: list[Row], names: Sequence[str]) -> _HeaderCandidate:
+    """Return the row that holds most of the names."""
+    candidates = []
+    for position, row in enumerate(rows):
+        header = TableHeader(origin.at(row.line), row.cells, row.line)
+        name_count = sum(bool(header.matches(name)) for name in names)
+        candidates.append(_HeaderCandidate(row, header, rows[:position], name_count))
+        if name_count == len(names) and len(header.names) > 1:
+            break
+    return max(candidates, key=_HeaderCandidate.rank)
 
-    names, cells = read_parquet(path)
-    if not len(cells.lines):
-        raise InputError(f"{path} {_EMPTY}")
-    header = TableHeader(str(path), names)
-    return TableSource(TableName(str(path), "row"), header, cells, _needed(header, columns, optional))
+
+def _check_rows(
+    origin: TableName, candidate: _HeaderCandidate, rows: TextRows, needed: Sequence[int], confirmed: Sequence[str]
+) -> None:
+    """Refuse a table with no data below its header, with data above it, or with other things below it."""
+    header = candidate.header
+    if not len(rows):
+        raise InputError(f"{origin.name}: there is no data below the header on {origin.unit} {header.line}. Add a row.")
+    checks.check_titles(origin, header, candidate.titles, rows.row(0), needed)
+    checks.check_rows_are_data(origin, header, rows, needed)
+    checks.check_comments(origin, rows, confirmed)

@@ -2,23 +2,37 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
+import numpy as np
+from numpy.typing import NDArray
+
 from dttmc.errors import InputError
 from dttmc.readers import archive
-from dttmc.readers.tables.cells import Row, Stored, TableName
+from dttmc.readers.tables.cells import Row, TableName
 from dttmc.readers.text import as_text, quoted
 
 MAX_UNPACKED_BYTES = 200_000_000
 #: Blank ones count, since a few far-flung cells can stand for billions of them.
 MAX_CELLS = 10_000_000
+SHEETS_LISTED = 60
+# An empty row takes about as long to read as this many cells.
+_LEAST_CELLS_IN_A_ROW = 5
+
+
+class _StoredNumber(str):
+    """The text of a cell that the workbook stores as a number, so that its decimal mark is certain."""
+
+    __slots__ = ()
 
 
 class Worksheet:
+    """One sheet of an open workbook, with its `title` and the `origin` by which messages name it."""
+
     def __init__(self, path: Path, worksheet: Any) -> None:
         self.title: str = worksheet.title
         self.origin = TableName(f"{path}, sheet {quoted(self.title)}", "row")
@@ -27,8 +41,8 @@ class Worksheet:
         worksheet.reset_dimensions()
 
     def rows(self, count: int | None = None) -> list[Row]:
-        """The rows that are not blank, or the first of them. A formula gives the value that was saved with it."""
-        with _parsing(self._path):
+        """Return the rows that are not blank, or the first `count`. A formula gives the value saved with it."""
+        with _reporting_damage(self._path):
             return list(islice(self._rows(), count))
 
     def hidden_rows(self) -> set[int]:
@@ -36,7 +50,7 @@ class Worksheet:
         hidden: set[int] = set()
         number = 0
 
-        def note(tag: str, attributes: dict[str, str]) -> None:
+        def note_row(tag: str, attributes: dict[str, str]) -> None:
             nonlocal number
             if tag.rpartition(":")[2] == "row":
                 number = int(float(attributes.get("r", number + 1)))
@@ -45,27 +59,38 @@ class Worksheet:
 
         # openpyxl drops this when it streams a sheet, so the sheet's XML is read again.
         parser = expat.ParserCreate()
-        parser.StartElementHandler = note
-        with _parsing(self._path), self._worksheet._get_source() as source:
+        parser.StartElementHandler = note_row
+        with _reporting_damage(self._path), self._worksheet._get_source() as source:
             parser.ParseFile(source)
         return hidden
 
     def _rows(self) -> Iterator[Row]:
-        seen = 0
+        cell_count = 0
         for number, values in enumerate(self._worksheet.iter_rows(values_only=True), 1):
-            seen += max(len(values), 5)
-            if seen > MAX_CELLS:
+            cell_count += max(len(values), _LEAST_CELLS_IN_A_ROW)
+            if cell_count > MAX_CELLS:
                 raise InputError(
                     f"{self.origin.at(number)}: the sheet spans more than {MAX_CELLS:,} cells, which is the limit. "
                     "Delete the rows and columns that the study does not need, or save it as CSV."
                 )
-            cells = [Stored(as_text(value)) if type(value) in (int, float) else as_text(value) for value in values]
+            cells = [
+                _StoredNumber(as_text(value)) if type(value) in (int, float) else as_text(value) for value in values
+            ]
             if any(map(str.strip, cells)):
                 yield Row(number, cells)
 
 
+def stored_numbers(rows: Sequence[Row], index: int) -> NDArray[np.float64]:
+    """Return the cells of one column of a sheet's rows that are stored as numbers, and NaN for the others."""
+    numbers = np.full(len(rows), np.nan)
+    for position, (_, cells) in enumerate(rows):
+        if index < len(cells) and isinstance(cells[index], _StoredNumber):
+            numbers[position] = float(cells[index])
+    return numbers
+
+
 @contextlib.contextmanager
-def _parsing(path: Path) -> Iterator[None]:
+def _reporting_damage(path: Path) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it would lose on saving.
@@ -80,8 +105,8 @@ def _parsing(path: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def sheets(path: Path, title: str | None) -> Iterator[list[Worksheet]]:
-    """All sheets, or the one with this title."""
+def open_sheets(path: Path, title: str | None) -> Iterator[list[Worksheet]]:
+    """Yield all the sheets of a workbook, or the one with this title."""
     with archive.opened(path, max_unpacked_bytes=MAX_UNPACKED_BYTES) as zipped:
         names = zipped.namelist()
     if "[Content_Types].xml" not in names or "xl/workbook.bin" in names:
@@ -93,11 +118,11 @@ def sheets(path: Path, title: str | None) -> Iterator[list[Worksheet]]:
 
     # From an open file, so that its name need not end in .xlsx.
     with path.open("rb") as file:
-        with _parsing(path):
+        with _reporting_damage(path):
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            found = [Worksheet(path, worksheet) for worksheet in book.worksheets]
-        chosen = [sheet for sheet in found if title is None or sheet.title.strip().lower() == title.strip().lower()]
+            sheets = [Worksheet(path, worksheet) for worksheet in book.worksheets]
+        chosen = [sheet for sheet in sheets if title is None or sheet.title.strip().lower() == title.strip().lower()]
         if title is not None and not chosen:
-            listed = ", ".join(quoted(sheet.title) for sheet in found[:60])
+            listed = ", ".join(quoted(sheet.title) for sheet in sheets[:SHEETS_LISTED])
             raise InputError(f"{path} has no sheet {quoted(title)}. Set sheet to one of: {listed}.")
         yield chosen

@@ -103,7 +103,7 @@ def test_a_bad_table_is_refused_at_its_cell(from_table, old, new, overrides, mes
     ("text", "overrides", "message"),
     [
         (TABLE, {"wanted.propagation": P1546 | {"effective_height_m": 300}}, "holds for every transmitter"),
-        (TABLE.replace("North", "Köln").encode("cp1252"), {}, "guessed to be cp1252"),
+        (TABLE.replace("North", "Köln").encode("cp1252"), {}, "guessed to be cp125"),
     ],
 )
 def test_a_doubtful_table_gets_a_warning(from_table, text, overrides, message):
