@@ -191,7 +191,7 @@ def compare(first: Location, second: Location) -> xr.Dataset:
 
     The attribute ``inputs`` is JSON: each key or file that differs, with its value in either store.
     """
-    from dttmc.report.text.compare import Comparison
+    from dttmc.pipeline.compare import Comparison
     from dttmc.store.files import Files
 
     return Comparison.of(Files(first), Files(second)).differences()

@@ -52,7 +52,8 @@ def cancel(options: argparse.Namespace) -> None:
 
 def compare(options: argparse.Namespace) -> None:
     """Print how a second result differs from a first."""
-    from dttmc.report.text.compare import Comparison, comparison_text
+    from dttmc.pipeline.compare import Comparison
+    from dttmc.report.text.compare import comparison_text
     from dttmc.store.files import Files
 
     first, second = Files(options.first), Files(options.second)

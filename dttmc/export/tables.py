@@ -21,8 +21,7 @@ from dttmc.geo import projection
 from dttmc.geo.window import Window
 from dttmc.report.formatting import printable
 from dttmc.store.root import PROBLEM
-from dttmc.store.solution import SOLUTION
-from dttmc.store.variables import ALONG, POSITIONS, REGION, SITE, TRANSMITTER, PixelStatus
+from dttmc.store.variables import ALONG, POSITIONS, REGION, SITE, SOLUTION, TRANSMITTER, PixelStatus
 
 MAX_XLSX_ROWS = 1_048_575
 _MAX_XLSX_TEXT = 32_767

@@ -4,7 +4,7 @@ import functools
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dttmc.analysis.limit import limit_of
-from dttmc.analysis.measures.requested import QUANTILES, RequestedMeasures
+from dttmc.analysis.measures.requested import RequestedMeasures
 from dttmc.analysis.scoring import estimates
 from dttmc.coverage import tile
 from dttmc.coverage.layout import TILE_SIDE, Layout
@@ -20,28 +20,25 @@ from dttmc.geo.grid import PixelGrid
 from dttmc.geo.projection import PLANE_WKT
 from dttmc.geo.surface import Earth, Plane
 from dttmc.pipeline.plan import CELLS_AT_ONCE, Plan, Planner
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.maps import Surroundings
 from dttmc.schema.places import Points
 from dttmc.store.arrays import GRID_MAPPING, Arrays, Dimension
 from dttmc.store.files import Files
-from dttmc.store.measures import measure_variables
-from dttmc.store.solution import solution_variables
 from dttmc.store.variables import (
     ALONG,
-    CUT_OFF,
+    PIXEL_DIMS,
     POSITIONS,
     REGION,
     SITE,
     TRANSMITTER,
+    StudyHas,
     Variable,
-    map_variables,
-    people_variables,
-    site_variables,
-    variables,
+    variables_of,
 )
 from dttmc.study import blocks
 from dttmc.study.channels import channel_place
+from dttmc.study.document import dotted
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.rules.advice import may_leave_range
 from dttmc.study.solve import Problem
@@ -115,16 +112,28 @@ class ResultLayout:
 
     def arrays(self, files: Files) -> Arrays:
         """Return the result's arrays, as they lie in the store `files`."""
+        variables = variables_of(self._study_has())
+        self._check_axis_names(variables)
         names = [axis.name for axis in self.study.axes]
         coverage_axes = map(Dimension, names, self.coverage_shape, self.coverage_block_shape)
         return Arrays(
             files,
-            self._variables(),
+            variables,
             self._pixel_dimensions(),
             tuple(map(Dimension, names, self.study.shape, self.plan.block_shape)),
             tuple(axis if axis.size > 1 else None for axis in coverage_axes),
             {name: len(labels) for name, labels in (*self.groups.items(), *self.measures.labels.items())},
         )
+
+    def _check_axis_names(self, variables: Sequence[Variable]) -> None:
+        """Refuse a sweep that is named like one of the result's variables or other dimensions."""
+        taken = {*PIXEL_DIMS, *self.groups, *self.measures.labels, *(variable.name for variable in variables)}
+        for axis in self.study.axes:
+            if axis.key and axis.name in taken:
+                raise self.study.document.error(
+                    ("sweep", axis.name),
+                    f"would share its name with another part of this result. Write {dotted(axis.key)} in full.",
+                )
 
     def _pixel_dimensions(self) -> tuple[Dimension, ...]:
         rows, columns = self.layout.shape
@@ -139,56 +148,33 @@ class ResultLayout:
             return any(may_leave_range(within(cell, maps, kind)) for kind in self.surroundings for cell in cells)
         return any(map(may_leave_range, cells))
 
-    def _variables(self) -> tuple[Variable, ...]:
-        study, layout = self.study, self.layout
-        judged = any(cell.loss for cell in study.cells)
-        limited = any(cell.loss and limit_of(cell) for cell in study.cells)
-        described = [
-            *measure_variables(
-                dimensions=self.measures.labels,
-                baseband=self.measures.baseband,
-                quantiles={QUANTILES[name]: name for name in self.measures.quantiles},
-                correlation=self.measures.correlation,
-                product=self.measures.product,
-                is_grid=layout.grid is not None,
-            ),
-            *variables(
-                measures=estimates.measures(study.cells),
-                positions=layout.position_names,
-                servers=tile.servers(layout),
-                is_grid=layout.grid is not None,
-                counting=self.is_counting,
-                doubted=self._may_leave_range(),
-                judged=judged,
-                limited=limited,
-                interfered=any(cell.has_existing for cell in study.cells),
-            ),
-        ]
-        population = study.cells[0].analysis.population
-        households = bool(population and population.people_per_household)
-        if population:
-            described += people_variables(
-                unit=population.unit,
-                households=households,
-                groups=self.groups,
-                judged=judged,
-                limited=limited,
-                by_channel=channel_place(study.axes) is not None,
-            )
-        if any(distances.sites_of(cell) or distances.bounds_of(cell) for cell in study.cells):
-            described.append(CUT_OFF)
-        if any(map(distances.sites_of, study.cells)):
-            unit = population.unit if population else None
-            described += site_variables(unit=unit, households=households, ranked=SITE in self.groups)
-        if self.surroundings and (maps := study.settings.maps):
-            described += map_variables(
-                self.surroundings, environment=bool(maps.environment), density=bool(maps.density)
-            )
-        if self.problem:
-            target = next(each for each in described if each.name == self.problem.variable)
-            without = (self.problem.axis, *target.without)
-            described += (replace(each, without=without) for each in solution_variables(self.problem, target.units))
-        return tuple(described)
+    def _study_has(self) -> StudyHas:
+        """Return the facts that the table of variables asks about."""
+        study, cells, maps = self.study, self.study.cells, self.study.settings.maps
+        population = cells[0].analysis.population
+        return StudyHas(
+            grid=self.layout.grid is not None,
+            positions=self.layout.position_names,
+            servers=tile.servers(self.layout),
+            existing_interference=any(cell.has_existing for cell in cells),
+            probabilities=estimates.measures(cells),
+            counting=self.is_counting,
+            paths_out_of_range=self._may_leave_range(),
+            loss=any(cell.loss for cell in cells),
+            limit=any(cell.loss and limit_of(cell) for cell in cells),
+            cut_off=any(deployment.sites_of(cell) or deployment.bounds_of(cell) for cell in cells),
+            people=population.unit if population else None,
+            households=bool(population and population.people_per_household),
+            channels=channel_place(study.axes) is not None,
+            dimensions=(*self.groups, *self.measures.labels),
+            baseband=self.measures.baseband,
+            quantiles=self.measures.quantiles,
+            correlation=self.measures.correlation,
+            product=self.measures.product,
+            surroundings=self.surroundings,
+            maps=[key for key, value in maps or () if value is not None],
+            problem=self.problem,
+        )
 
     def coordinates(self) -> xr.Dataset:
         """Return a Dataset that holds the result's coordinates and nothing else."""

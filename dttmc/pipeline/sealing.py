@@ -8,6 +8,7 @@ import numpy as np
 from dttmc.analysis.measures import over_area
 from dttmc.analysis.precision import Stop
 from dttmc.analysis.totals import people
+from dttmc.pipeline import declared
 from dttmc.pipeline.job import Job
 from dttmc.store import root
 from dttmc.store.variables import REGION
@@ -35,6 +36,7 @@ def seal(job: Job, totals: dict[int, dict[str, float]], more_doubts: Sequence[st
         values = np.array([totals[cell].get(name, np.nan) for cell in range(len(study.cells))])
         return values.reshape((*study.shape, *values.shape[1:]))
 
+    declared.check_totals({name for cell_totals in totals.values() for name in cell_totals})
     found = {variable.name: gathered(variable.name) for variable in job.arrays.variables}
     job.arrays.write_totals(found | people.recovered(found, channel_place(study.axes)))
     population = study.cells[0].analysis.population

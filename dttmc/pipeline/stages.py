@@ -233,7 +233,8 @@ class Graph:
 
     def with_cut_off(self, totals: dict[int, dict[str, float]]) -> dict[int, dict[str, float]]:
         job = self._job
-        blocks = list(range(len(job.blocks))) if CUT_OFF in job.arrays.variables else []
+        has_cut_off = any(variable.name == CUT_OFF.name for variable in job.arrays.variables)
+        blocks = list(range(len(job.blocks))) if has_cut_off else []
         probes = (Task(cut_off.left_out, (block,)) for block in blocks)
         for task in self._counted("Cut-off", len(blocks), probes) if blocks else ():
             totals |= {cell: totals[cell] | found for cell, found in task.result().items()}

@@ -21,7 +21,7 @@ from dttmc.analysis.scoring.interpolation import EXACT_LEVELS, LevelCurve
 from dttmc.analysis.totals import area, people, verdict
 from dttmc.coverage.tile import Coverage, is_served
 from dttmc.geo.window import Window
-from dttmc.pipeline import scoring
+from dttmc.pipeline import declared, scoring
 from dttmc.pipeline.job import Job
 from dttmc.radio.units import Floats
 from dttmc.schema.places import Points
@@ -204,8 +204,9 @@ def _write_results(
         "trials": done * trials,
         "status": np.select([done, outside], [PixelStatus.DONE, PixelStatus.OUTSIDE_AREA], PixelStatus.NOT_SERVED),
     }
+    declared.check_pixel_results({name for results in all_results for name in results})
     # `status` comes last, so that it never says "done" of estimates that are not there yet.
-    for variable in job.arrays.named("pixel"):
+    for variable in sorted(job.arrays.named("pixel"), key=lambda variable: variable.name == "status"):
         values = own.get(variable.name)
         if values is None:
             blank = np.full((job.arrays.groups[variable.by], tile.size) if variable.by else tile.size, np.nan)

@@ -3,8 +3,10 @@
 import decimal
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+MAX_ROWS = 60
 
 
 def printable(value: Any) -> str:
@@ -19,6 +21,10 @@ def table(rows: Sequence[Sequence[Any]], *, indent: str = "") -> str:
     cells = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def headed_table(rows: Sequence[Mapping[str, Any]]) -> str:
+    return table([list(rows[0]), *(list(row.values()) for row in rows)])
 
 
 def percent(share: float, digits: int = 3) -> str:

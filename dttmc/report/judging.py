@@ -1,20 +1,13 @@
 """The limit and the worst pixel of a result, as a reader needs them."""
 
-import functools
-import json
 from collections.abc import Iterator
-
-import numpy as np
-import xarray as xr
 
 from dttmc.analysis.limit import limit_of
 from dttmc.analysis.places import weighs_pixels_alike
-from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.report import formatting
 from dttmc.schema.link_lengths import roaming_radius_km
 from dttmc.schema.places import Radial
 from dttmc.study.study import Definition
-from dttmc.tally import interval
 
 NO_LIMIT = "There is no default limit under I/N or (N+I)/N, or where σ is 0. Give analysis.limit to get a verdict."
 
@@ -62,28 +55,3 @@ def cautions(study: Definition) -> Iterator[str]:
         )
     if weighs_pixels_alike(study) and isinstance(study.settings.pixels, Radial):
         yield "This store's area figures are plain means along the line. Run the study again for means by area."
-
-
-def with_worst(result: xr.Dataset) -> xr.Dataset:
-    """Return the result with `worst_p_i` and `worst_p_d`, which a store of format 1 holds only the pixels for."""
-    if "worst_p_i" in result or result.attrs.get("format_version") != 1:
-        return result
-    is_shared = json.loads(result.attrs["plan"])["contents"]["shared"]
-    dims = [dim for dim in ("y", "x", "pixel") if dim in result.dims]
-    count = 1 if is_shared else int(np.prod([result.sizes[dim] for dim in dims]))
-    found = xr.Dataset()
-    for name in ("p_i", "p_d"):
-        means = [f"area_{name}_low", f"edge_{name}_mean_low"]
-        if not {*(name + end for end in BOUNDS), *means, "is_covered", "is_edge"} <= result.keys():
-            continue
-        is_judged = result["is_covered"] | result["is_edge"]
-        value, low, high = (result[name + end].astype(float).where(is_judged) for end in BOUNDS)
-        least = xr.apply_ufunc(
-            lambda *own: interval.at_once(*own, count=count)[0], value, low, high, dask="parallelized"
-        )
-        # No loss is below 0, so -1 stands for a pixel that is not judged.
-        value, least, high = (each.fillna(-1).max(dims) for each in (value, least, high))
-        least = functools.reduce(np.fmax, (result[mean] for mean in means), least).clip(max=value)
-        for end, each in zip(BOUNDS, (value, least, high), strict=True):
-            found[f"worst_{name}{end}"] = each.where(value >= 0).drop_attrs(deep=False).assign_attrs(units="1")
-    return result.assign({name: array.variable for name, array in found.compute().items()})

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from dttmc.analysis.limit import limit_of
 from dttmc.errors import InputError
+from dttmc.pipeline.format1 import with_worst_pixel
 from dttmc.radio.viewing import allowed_probability
-from dttmc.report import judging, words
+from dttmc.report import words
 from dttmc.report.text import summary
 from dttmc.report.text.solution import problem_of
 from dttmc.schema.link_lengths import roaming_radius_km
@@ -87,7 +88,7 @@ class Selection:
                 )
             places = [axis.values.index(value) for value in held.ravel().tolist()]
             cells = cells.isel({axis.name: places if held.ndim else places[0]})
-        return cls(judging.with_worst(result), study, cells)
+        return cls(with_worst_pixel(result), study, cells)
 
     def isel(self, places: dict[str, Any]) -> "Selection":
         cells = self.cells.isel(places, missing_dims="ignore")

@@ -20,11 +20,12 @@ def _blank(scenario: Scenario, size: int, *more: str) -> Results:
     return {name: np.full(size, np.nan) for name in (*names, "effective_events")}
 
 
-def _put(results: Results, where: NDArray[np.intp], found: Results) -> None:
-    for name, values in found.items():
-        if name not in results and "household" not in name and name not in ("served_events", "failures", ranges.EVENTS):
-            continue
-        results.setdefault(name, np.full(len(results["p_i"]), np.nan))[where] = values
+def _put(results: Results, where: NDArray[np.intp], scored: Results) -> None:
+    """Write the results of some pixels into a tile's. A new name is NaN in the other pixels."""
+    for name, values in scored.items():
+        if name not in results:
+            results[name] = np.full(len(results["p_i"]), np.nan)
+        results[name][where] = values
 
 
 def shared_results(scenario: Scenario, coverage: Coverage, curve: LevelCurve) -> Results:
@@ -32,7 +33,9 @@ def shared_results(scenario: Scenario, coverage: Coverage, curve: LevelCurve) ->
     served = np.flatnonzero(is_served(coverage))
     results = _blank(scenario, len(coverage["wanted_dbm"]))
     if served.size:
-        _put(results, served, curve.at(coverage["wanted_dbm"][served], existing_dbm(scenario, coverage, served)))
+        scored = curve.at(coverage["wanted_dbm"][served], existing_dbm(scenario, coverage, served))
+        # These pixels rest on the same events, so the totals must not add their errors as if they were independent.
+        _put(results, served, {name: values for name, values in scored.items() if not name.endswith(FOR_TOTALS)})
     if curve.out_of_range_events:
         _put(results, served, {ranges.EVENTS: np.array(curve.out_of_range_events)})
     return results | exactly_k(scenario, results)

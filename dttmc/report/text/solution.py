@@ -12,7 +12,7 @@ from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.report import formatting
 from dttmc.report.text.summary import MAX_ROWS
 from dttmc.store import root
-from dttmc.store.solution import SOLUTION
+from dttmc.store.variables import SOLUTION
 from dttmc.study.solve import Met, Problem
 
 _MEANINGS = {

@@ -11,6 +11,7 @@ from dttmc.analysis.limit import highest_passing, limit_of
 from dttmc.analysis.places import has_area
 from dttmc.analysis.precision import Goal
 from dttmc.analysis.scoring.estimates import BOUNDS
+from dttmc.pipeline.format1 import with_worst_pixel
 from dttmc.radio.viewing import COMPARABLE_P_D
 from dttmc.report import formatting, judging
 from dttmc.report.text import measures as further
@@ -35,7 +36,7 @@ def is_by_pixel(study: Definition) -> bool:
 
 def rows(result: xr.Dataset, study: Definition) -> list[Row]:
     """One for each cell, or for each cell and pixel. A value that does not exist is NaN."""
-    axes, result = [axis.name for axis in study.axes], judging.with_worst(result)
+    axes, result = [axis.name for axis in study.axes], with_worst_pixel(result)
     if is_by_pixel(study):
         axes.append("pixel")
         names = [
