@@ -103,7 +103,9 @@ class Job:
             extremes = extreme_surroundings(atlas.listed)
             check_whole_fields(study, layout, lambda cell: [within(cell, maps, each) for each in extremes], notes)
             plan = Planner(study, layout).first(len(atlas.listed))
-        return cls(study, layout, plan, (*study.warnings, *notes.texts), files, residents, atlas=atlas)
+        job = cls(study, layout, plan, (*study.warnings, *notes.texts), files, residents, atlas=atlas)
+        job.result_layout.check_axis_names()
+        return job
 
     @functools.cached_property
     def planner(self) -> Planner:

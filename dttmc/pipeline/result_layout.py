@@ -110,24 +110,28 @@ class ResultLayout:
         """The shape of the cells whose coverage one task works out."""
         return blocks.block_shape(self.coverage_shape, CELLS_AT_ONCE)
 
+    @functools.cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        """Those of the table that this result holds."""
+        return variables_of(self._study_has())
+
     def arrays(self, files: Files) -> Arrays:
         """Return the result's arrays, as they lie in the store `files`."""
-        variables = variables_of(self._study_has())
-        self._check_axis_names(variables)
+        self.check_axis_names()
         names = [axis.name for axis in self.study.axes]
         coverage_axes = map(Dimension, names, self.coverage_shape, self.coverage_block_shape)
         return Arrays(
             files,
-            variables,
+            self.variables,
             self._pixel_dimensions(),
             tuple(map(Dimension, names, self.study.shape, self.plan.block_shape)),
             tuple(axis if axis.size > 1 else None for axis in coverage_axes),
             {name: len(labels) for name, labels in (*self.groups.items(), *self.measures.labels.items())},
         )
 
-    def _check_axis_names(self, variables: Sequence[Variable]) -> None:
+    def check_axis_names(self) -> None:
         """Refuse a sweep that is named like one of the result's variables or other dimensions."""
-        taken = {*PIXEL_DIMS, *self.groups, *self.measures.labels, *(variable.name for variable in variables)}
+        taken = {*PIXEL_DIMS, *self.groups, *self.measures.labels, *(variable.name for variable in self.variables)}
         for axis in self.study.axes:
             if axis.key and axis.name in taken:
                 raise self.study.document.error(
