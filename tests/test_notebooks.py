@@ -1,5 +1,4 @@
 import re
-import shutil
 from pathlib import Path
 
 import nbformat
@@ -27,7 +26,6 @@ def test_it_is_kept_without_outputs_and_is_documented(path):
 @each
 @pytest.mark.slow
 def test_it_runs_from_a_clean_kernel(path, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "configs", tmp_path / "configs")
     (tmp_path / "notebooks").mkdir()
     for name in ("IPYTHONDIR", "JUPYTER_DATA_DIR", "JUPYTER_CONFIG_DIR"):
         monkeypatch.setenv(name, str(tmp_path / name))
