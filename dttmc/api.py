@@ -43,7 +43,7 @@ def load_study(
 
     Returns
     -------
-    The study, to pass to `run`. Its attributes are private.
+    The study, to pass to `run`. ``to_dict()`` gives it back as a mapping, and its other attributes are private.
 
     Raises
     ------

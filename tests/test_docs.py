@@ -51,6 +51,17 @@ def test_a_page_works_word_for_word(cli, capsys, page):
     assert printed
 
 
+@pytest.mark.slow
+def test_the_python_guide_works_word_for_word(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for language, _, code in blocks("docs/python.md"):
+        if language == "python":
+            exec(code, namespace)
+            assert (namespace["result"].p_i > 0).any()
+    assert "nan" not in capsys.readouterr().out.lower()
+
+
 def test_every_page_with_commands_is_run():
     found = {page.relative_to(ROOT).as_posix() for page in PAGES if any(each[0] == "sh" for each in blocks(page))}
     assert found == {*QUICK, *SLOW, "docs/cluster.md"}

@@ -8,7 +8,16 @@ from dttmc.expr.expression import Expr, ordered
 from dttmc.expr.rows import REDUCTIONS
 from dttmc.radio.units import Value
 
-_NS = {"uniform": 0.3, "normal": 0.9, "path": 1.1, "piecewise": 0.8, "exp2": 0.25, "log2": 0.3, "arctan2": 0.4}
+_NS = {
+    "uniform": 0.3,
+    "normal": 0.9,
+    "path": 1.1,
+    "piecewise": 0.8,
+    "exp2": 0.25,
+    "log2": 0.3,
+    "arctan2": 0.4,
+    "call": 50,
+}
 _OTHER_NS = 0.12
 
 

@@ -41,8 +41,9 @@ def steps(expression: Expr, args: list[Any], out: Values) -> Iterator[Step]:
         marks_km2 = np.array([*breaks_km2, *[np.nan] * (-len(breaks_km2) % 4)], f32)
         arguments: list[Any] = [*args, np.array(scaling, f32), table.rows, shape, marks_km2, out]
         yield partial(lookups.lose, *arguments)
-    elif op == "path":
-        yield lambda: np.copyto(out, reference.path_gain_db(params, *(np.asarray(arg, float) for arg in args)))
+    elif op in ("path", "call"):
+        # These call a model or a user's function, in NumPy.
+        yield lambda: np.copyto(out, reference.ELEMENTWISE[op](params, *(np.asarray(arg, float) for arg in args)))
     else:
         yield partial(getattr(arithmetic, op), *args, *map(f32, params), out)
 

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from dttmc.errors import InputError
 from dttmc.event.draws import Drawn, Draws
 from dttmc.event.geometry import Displacement
-from dttmc.expr.expression import is_random, piecewise
+from dttmc.expr import reference
+from dttmc.expr.expression import is_random, node, piecewise
 from dttmc.expr.pieces import Pieces
 from dttmc.radio import antenna as rules
 from dttmc.radio import patterns
@@ -54,6 +56,8 @@ class Mounted:
             azimuth_deg=azimuth_deg, distance_km=towards.distance_km, rise_km=rise_km, tilt_deg=self.tilt_deg
         )
         middle_mhz = (frequency.low + frequency.high) / 2
+        if antenna.function_arguments:
+            return _function_db(antenna, frequency, direction)
         if antenna.pattern == "f699":
             return piecewise(direction.off_axis_deg, _f699(antenna, middle_mhz))
         if antenna.spherical:
@@ -72,8 +76,27 @@ def boresight_db(antenna: Antenna, frequency_mhz: float) -> float:
     """The pattern towards a distant transmitter that the antenna faces."""
     ahead = Displacement.polar(1.0, 0.0)
     level_db = Mounted.of(antenna, Draws(""), "", ahead).pattern_db(Extent(frequency_mhz, frequency_mhz), ahead, 0.0)
+    if antenna.function_arguments:
+        (level_db,) = reference.evaluate([level_db], other=float)
     assert not is_random(level_db)
     return float(level_db)
+
+
+def _function_db(antenna: Antenna, frequency: Extent, direction: rules.Direction) -> Value:
+    """Return the pattern of a user's function, relative to the peak."""
+    if "frequency_mhz" in antenna.function_arguments and frequency.low < frequency.high:
+        raise InputError(
+            f"The antenna pattern {antenna.pattern} takes frequency_mhz, but is used from {frequency.low:g} to "
+            f"{frequency.high:g} MHz in one group. Fix its frequency with functools.partial, or use a group for each."
+        )
+    pattern = antenna.function_at(frequency.low)
+    angles_deg = [getattr(direction, name) for name in pattern.angles]
+    are_numbers = all(not is_random(angle_deg) and np.ndim(angle_deg) == 0 for angle_deg in angles_deg)
+    # Without its function, a store's event can still be compared with another if the call is left open.
+    if any(map(is_random, angles_deg)) or (are_numbers and pattern.function is None):
+        return node("call", *angles_deg, params=(pattern,))
+    gain_db = pattern(*angles_deg)
+    return float(gain_db) if are_numbers else gain_db
 
 
 @functools.lru_cache(maxsize=256)

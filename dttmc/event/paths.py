@@ -194,7 +194,8 @@ class Route:
         extents = frequency.extent, self.tx.height.extent, self.rx.height.extent
         path = PathModel(model, extents, max(self.inner_km, NEAREST_KM), max(self.outer_km, NEAREST_KM), beside)
         varying = [*(each.value for each in drawn if each.extent.low < each.extent.high), *self.percents.values()]
-        if not any(map(is_random, (self.displacement.squared_km2, *varying))):
+        # Without its function, a store's event can still be compared with another if the path is left open.
+        if model.is_callable and not any(map(is_random, (self.displacement.squared_km2, *varying))):
             median_db, sigma_db = map(float, path.curves_db(self.displacement.distance_km, *varying))
             return median_db + deviate * np.sqrt(sigma_db**2 + variance)
         if not is_shadowed(model, *(each.low for each in extents)):

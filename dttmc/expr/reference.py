@@ -56,6 +56,7 @@ ELEMENTWISE: dict[str, Callable[..., Value]] = {
     "arctan2": _as_it_is(np.arctan2),
     "where": _as_it_is(np.where),
     "path": path_gain_db,
+    "call": lambda params, *args: params[0](*args),
 }
 
 

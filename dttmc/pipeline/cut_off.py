@@ -73,12 +73,16 @@ def _affordable(job: Job, cell: int, sample: Coverage) -> tuple[Coverage, range]
 
 
 def _can_simulate(job: Job, scenario: Scenario) -> bool:
-    """A reanalysis has no table of sites, and must not need a plug-in."""
+    """A reanalysis has no table of sites, and must not need a plug-in or a function."""
     if job.may_simulate:
         return True
     groups = scenario.interferers.values()
     models = [*(group.propagation for group in groups), *(group.link.propagation for group in groups if group.link)]
-    return not deployment.sites_of(scenario) and not any(isinstance(model, Plugin) for model in models)
+    antennas = [scenario.victim.antenna, *(group.antenna for group in groups)]
+    antennas += [group.link.antenna for group in groups if group.link]
+    has_plugin = any(isinstance(model, Plugin) for model in models)
+    has_pattern_function = any(antenna.function_arguments for antenna in antennas)
+    return not (deployment.sites_of(scenario) or has_plugin or has_pattern_function)
 
 
 def _p_i(job: Job, cells: Mapping[int, Scenario], victims: "Victims", events: range, *, is_whole: bool) -> Floats:

@@ -5,7 +5,14 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainSerializer,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from dttmc.radio.antenna import Band
 from dttmc.radio.patterns import f1336_elevation_beamwidth_deg
@@ -13,6 +20,8 @@ from dttmc.radio.units import Value
 from dttmc.readers.antennas.pattern import AntennaPattern, Cut
 from dttmc.schema.fields import Azimuth, Fraction, Number, Text
 from dttmc.schema.files import WithContent
+from dttmc.schema.functions import PythonFunction, is_function, known_function
+from dttmc.schema.pattern_function import PatternFunction, arguments_of
 from dttmc.schema.varying import GainByFrequency, Pointing, Tilt
 
 Pattern = Literal["omni", "bt419", "f699", "f1336", "table"]
@@ -42,13 +51,18 @@ def _spanning(*ranges: tuple[int, int]) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _or_function(pattern: Any, validate_name: ValidatorFunctionWrapHandler) -> Any:
+    """Return a pattern's name, or the stand-in of a function that was given from Python."""
+    return pattern if is_function(pattern) else validate_name(pattern)
+
+
 Points = tuple[tuple[Azimuth, Annotated[Number, Field(ge=-200)]], ...]
 
 
 class Antenna(WithContent[AntennaPattern]):
     gain_dbi: GainByFrequency = 0.0
     """Peak gain: a number, or `[frequency_mhz, dBi]` pairs. With a `file` that states it, that if absent."""
-    pattern: Pattern = "omni"
+    pattern: Annotated[Pattern, WrapValidator(_or_function), PlainSerializer(str, return_type=str)] = "omni"
     """`bt419` is a rooftop antenna, `f699` a dish or Yagi, and `f1336` a sector. It is `table` if one is given."""
     azimuth_deg: Pointing | None = None
     """Where it points: a bearing, a distribution, `random`, or `link` for the other end of its own link."""
@@ -83,11 +97,29 @@ class Antenna(WithContent[AntennaPattern]):
     k_v: Fraction | None = None
     """For `f1336`. 0.3 if absent."""
 
+    _function: PythonFunction | None = None
+
+    @model_validator(mode="after")
+    def _take_function(self) -> "Antenna":
+        """Keep the pattern's function with the antenna, so that it reaches the workers."""
+        self._function = self._function or known_function(self.pattern)
+        return self
+
     @model_validator(mode="before")
     @classmethod
     def _tables_need_no_name(cls, data: Any) -> Any:
         has_table = isinstance(data, Mapping) and any(data.get(name) is not None for name in TABLES)
         return {"pattern": "table", **data} if has_table else data
+
+    @property
+    def function_arguments(self) -> tuple[str, ...]:
+        """The arguments of the pattern's function, or none if the pattern is no function."""
+        return arguments_of(self.pattern)
+
+    def function_at(self, frequency_mhz: float) -> PatternFunction:
+        """Return the pattern's function at one frequency."""
+        takes_frequency = "frequency_mhz" in self.function_arguments
+        return PatternFunction(self.pattern, self._function, frequency_mhz if takes_frequency else None)
 
     @property
     def cuts(self) -> tuple[Cut | None, Cut | None]:
@@ -106,6 +138,8 @@ class Antenna(WithContent[AntennaPattern]):
     @property
     def has_azimuth(self) -> bool:
         """Whether it matters where it points, or may until its file is read."""
+        if arguments := self.function_arguments:
+            return "azimuth_deg" in arguments or "off_axis_deg" in arguments or bool(self.tilt_deg)
         if self.pattern != "table" or self.spherical or self.awaits_file:
             return self.pattern != "omni"
         horizontal, vertical = self.cuts

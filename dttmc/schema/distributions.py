@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from itertools import pairwise
 from statistics import NormalDist
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, Discriminator, Field, model_validator
@@ -82,11 +82,16 @@ class Distribution(Section):
     """`[[value, probability], …]`. The probabilities add up to 1."""
     cdf: Annotated[tuple[tuple[Number, Fraction], ...], Field(min_length=2, max_length=MAX_VALUES)] | None = None
     """`[[value, cumulative probability], …]`, from 0 to 1, joined linearly."""
+    open_ended: Literal[True] | None = None
+    """Beside `values` or `cdf`: they are cut from a distribution with no greatest value, as those from SciPy may be."""
 
     @model_validator(mode="after")
     def _is_one_law(self) -> "Distribution":
-        if sum(getattr(self, name) is not None for name in Distribution.model_fields) != 1:
-            raise ValueError(f"must hold exactly one of: {', '.join(Distribution.model_fields)}.")
+        kinds = [name for name in Distribution.model_fields if name != "open_ended"]
+        if sum(getattr(self, name) is not None for name in kinds) != 1:
+            raise ValueError(f"must hold exactly one of: {', '.join(kinds)}.")
+        if self.open_ended and not (self.values or self.cdf):
+            raise ValueError("has open_ended, which goes with values or cdf. Remove it.")
         if fault := self._fault():
             raise ValueError(fault)
         return self
@@ -132,7 +137,7 @@ class Distribution(Section):
     @property
     def has_maximum(self) -> bool:
         law = self.normal or self.rayleigh
-        return law is None or law.max is not None
+        return law.max is not None if law else not self.open_ended
 
     @property
     def is_gaussian(self) -> bool:
@@ -190,6 +195,8 @@ def between(least: float, most: float) -> Callable[[Distribution], Any]:
         if low < least or high > most:
             bound = "min" if low < least else "max"
             remedy = f"Give the distribution a {bound}." if law.normal or law.rayleigh else "Correct it."
+            if law.open_ended:
+                remedy = "Truncate the distribution."
             raise ValueError(
                 f"can draw from {low:g} to {high:g}, but must stay within {least:g} and {most:g}. {remedy}"
             )

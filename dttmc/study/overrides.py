@@ -41,7 +41,9 @@ def overrides_from_python(values: Mapping[str, Any] | None) -> list[Override]:
 
 def apply_overrides(written: Document, overrides: Iterable[Override], notes: Notes) -> Document:
     overrides = list(overrides)
-    objects = {stand_in: kept for source in (written, *overrides) for stand_in, kept in source.objects.items()}
+    objects = dict(written.objects)
+    for override in overrides:
+        objects.update(override.objects)
     document = replace(written, objects=objects)
     finder = keys.Finder(document)
     applied: dict[Key, Override] = {}

@@ -4,16 +4,22 @@ A value that is not data, such as a function, becomes a *stand-in*: a short text
 its content. So a document stays JSON, a store can record it, and two studies differ whenever their objects do.
 """
 
+import copy
 import numbers
 import os
-from collections.abc import KeysView, Mapping, Sequence, ValuesView
+from collections.abc import Callable, KeysView, Mapping, Sequence, ValuesView
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dttmc.errors import InputError
+from dttmc.schema.functions import PythonFunction
 from dttmc.schema.stand_ins import stand_in_for
 from dttmc.study.document import MAX_DEPTH, MAX_DIGITS, MAX_VALUES, Document, Key, dotted, too_large, walk
+from dttmc.study.scipy_distributions import UnusableDistribution, as_study_distribution
+
+_PATH_KEYS = ("file", "area", "regions")
 
 
 def document_from_python(value: Any, place: str, key: Key = ()) -> Document:
@@ -24,6 +30,35 @@ def document_from_python(value: Any, place: str, key: Key = ()) -> Document:
     converter = _Converter(place)
     data = converter.plain(value, key)
     return Document(data, place, dict.fromkeys(written for written, _ in walk(data)), objects=converter.objects)
+
+
+def document_to_python(document: Document, folder: Path) -> Any:
+    """Return a copy of a document's data, with copies of its objects, and with paths that hold in the working folder.
+
+    `folder` is the absolute folder that the document's paths are relative to.
+    """
+    is_elsewhere = folder != Path.cwd()
+
+    def restored(value: Any, key: Key) -> Any:
+        if isinstance(value, dict):
+            return {name: restored(child, (*key, name)) for name, child in value.items()}
+        if isinstance(value, list):
+            return [restored(child, (*key, index)) for index, child in enumerate(value)]
+        if not isinstance(value, str):
+            return value
+        if value in document.objects:
+            kept = document.objects[value]
+            return kept.unpack().call if isinstance(kept, PythonFunction) else copy.deepcopy(kept)
+        if is_elsewhere and _last_name(key) in _PATH_KEYS:
+            return str(folder / os.path.expanduser(value))  # noqa: PTH111  (Path's raises)
+        return value
+
+    return restored(document.data, ())
+
+
+def _last_name(key: Key) -> str:
+    """Return the name of the setting at a key. In a sweep, that ends a dotted path, before a place in the list."""
+    return dotted(tuple(part for part in key if isinstance(part, str))).rpartition(".")[2]
 
 
 class _Converter:
@@ -63,7 +98,31 @@ class _Converter:
         """Return what takes the place of a value that is not plain data. Each kind of object has its branch here."""
         if is_instance(value, "pandas", "Series", "Index", "ExtensionArray"):
             return self.plain(np.asarray(value), key)
+        if is_instance(value, "scipy", "rv_frozen", "rv_generic", "_ProbabilityDistribution"):
+            return self._from_scipy(value, key)
+        if callable(value):
+            return self._from_function(value, key)
         raise self._error(key, f"cannot hold this {type(value).__name__}. Give numbers, text, lists and dicts.")
+
+    def _from_scipy(self, distribution: Any, key: Key) -> dict[str, Any]:
+        try:
+            return as_study_distribution(distribution)
+        except UnusableDistribution as error:
+            raise self._error(key, str(error)) from None
+
+    def _from_function(self, function: Callable[..., Any], key: Key) -> str:
+        from dttmc.study.function_copies import UnusableFunction, copy_function
+
+        name = _last_name(key)
+        if name not in ("model", "pattern"):
+            text = "is a function, which only a propagation's model and an antenna's pattern take. Give it to one."
+            raise self._error(key, text)
+        try:
+            copied = copy_function(function, is_pattern=name == "pattern")
+        except UnusableFunction as error:
+            raise self._error(key, str(error)) from error.__cause__
+        self.objects[copied.stand_in] = copied
+        return copied.stand_in
 
     def _stand_in(self, label: str, digest: str, kept: Any) -> str:
         """Return the stand-in of an object, and keep `kept` under it. The caller must not be able to change `kept`."""
@@ -84,15 +143,15 @@ class _Converter:
         return self.plain(value.tolist(), key)
 
     def _from_mapping(self, mapping: Mapping[Any, Any], key: Key) -> dict[str, Any]:
-        copy: dict[str, Any] = {}
+        copied: dict[str, Any] = {}
         for label, value in mapping.items():
             if not isinstance(label, str | numbers.Real | np.bool_):
                 raise self._error(key, f"has a key that is a {type(label).__name__}. Make it text.")
             name = str.__str__(label) if isinstance(label, str) else str(label)
-            if name in copy:
+            if name in copied:
                 raise self._error((*key, name), "is repeated, as a number and as text. Keep one of the two.")
-            copy[name] = self.plain(value, (*key, name))
-        return copy
+            copied[name] = self.plain(value, (*key, name))
+        return copied
 
     def _error(self, key: Key, text: str) -> InputError:
         return InputError(f"{self._place}: {dotted(key) or 'it'} {text}")

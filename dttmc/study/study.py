@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from dttmc.schema.fields import Section
 from dttmc.schema.scenario import Scenario, Settings
-from dttmc.study import keys, migration
+from dttmc.study import keys, migration, overview
 from dttmc.study.channels import channel_place, on_each
 from dttmc.study.document import Document, Key, dotted, walk
 from dttmc.study.inputs.transmitters import Network
 from dttmc.study.notes import Notes
+from dttmc.study.python_values import document_to_python
 from dttmc.study.sweep import Axis, Variations
 from dttmc.study.validation import shown
 
@@ -107,7 +108,7 @@ class Definition:
         return found
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Study(Definition):
     """A definition with its input files read, so that a worker needs nothing else."""
 
@@ -117,6 +118,21 @@ class Study(Definition):
     census: "Census | None" = field(repr=False)
     checksums: Mapping[str, str] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the study as new dicts and lists, with its overrides applied. `dttmc.load_study` takes them again.
+
+        Functions and tables come back as copies, and a SciPy distribution as the study's own mapping. Paths are made
+        absolute, unless they are relative to the working folder already.
+        """
+        mapping: dict[str, Any] = document_to_python(self.document, self.folder)
+        return mapping
+
+    def __repr__(self) -> str:
+        return overview.as_text(self.settings.name, overview.overview(self.settings, self.axes, self.cells))
+
+    def _repr_html_(self) -> str:
+        return overview.as_html(self.settings.name, overview.overview(self.settings, self.axes, self.cells))
 
 
 def _defaults(section: Section, key: Key = ()) -> Iterator[tuple[Key, Any]]:

@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from dttmc.errors import InputError
 from dttmc.schema.fields import Section
+from dttmc.schema.functions import ONLY_A_NAME, is_function
 from dttmc.schema.link import PowerControl
 from dttmc.schema.places import Pixels
 from dttmc.schema.propagation import Propagation, plugin
@@ -227,6 +228,8 @@ def _unknown(key: Key, document: Document, whole: type[Section]) -> str:
 
 
 def _wrong_choice(value: Any, choices: list[str]) -> str:
+    if is_function(value):
+        return ONLY_A_NAME
     hint = keys.nearest(value, choices) if isinstance(value, str) else ""
     return f"is {shown(value)}. {hint}Use one of: {', '.join(choices)}."
 

@@ -102,3 +102,27 @@ def test_run_and_solve_take_a_mapping(tmp_path):
     written = support.study(trials=2000)
     assert dttmc.run(written, tmp_path / "a.zarr").attrs["complete"]
     assert "value" in dttmc.solve(written, vary="power_dbm", between=np.array([-20, 60]), target={"p_i": 0.1})
+
+
+def test_a_study_comes_back_as_a_mapping_that_holds_in_another_folder(tmp_path):
+    (tmp_path / "masts.csv").write_text("name,x_km,y_km,height_m,erp_dbw\nA,0,0,100,30\n")
+    wanted = support.BROADCAST | {"transmitters": {"file": "masts.csv"}}
+    written = support.study(wanted=wanted, pixels={"kind": "edge"}, sweep={"power_dbm": [1, 2]})
+    study = dttmc.load_study(support.write(tmp_path / "study.yaml", written), {"victim.height_m": 7})
+    mapping = study.to_dict()
+    assert mapping["victim"]["height_m"] == 7
+    assert dttmc.load_study(mapping).networks[0].transmitters == study.networks[0].transmitters
+    mapping["victim"].clear()
+    assert study.to_dict()["victim"]
+
+
+def test_a_study_shows_its_parts_and_escapes_users_text():
+    groups = {"<b>phones": support.HANDSETS}
+    written = support.study(name="<i>A & B", wanted=support.BROADCAST, pixels={"kind": "edge"}, interferers=groups)
+    study = dttmc.load_study(written, {"sweep.power_dbm": range(20)})
+    for part in ("690 MHz", "1 transmitter", "uniform_density", "extended_hata", "0, 1, 2, 3, 4, and 15 more", "36 on"):
+        assert part in repr(study)
+        assert part in study._repr_html_()
+    assert len(repr(study).splitlines()) < 10
+    assert "&lt;i&gt;A &amp; B" in study._repr_html_()
+    assert "<b>" not in study._repr_html_()

@@ -6,6 +6,7 @@ from typing import Annotated, Any, get_args
 from pydantic import Field, PlainSerializer, SerializationInfo, ValidatorFunctionWrapHandler, WrapValidator
 
 from dttmc.schema.fields import Section
+from dttmc.schema.functions import known_function
 from dttmc.schema.propagation import plugin
 from dttmc.schema.propagation.hata import ExtendedHata, HataSrd, Jtg56
 from dttmc.schema.propagation.itm import Itm
@@ -42,13 +43,13 @@ def plugin_name(written: Any) -> str | None:
     name = written.get("model") if isinstance(written, Mapping) else None
     if not isinstance(name, str) or name in _NAMES:
         return None
-    return name if plugin.is_on_record() or name in plugin.names() else None
+    return name if plugin.is_on_record() or known_function(name) or name in plugin.names() else None
 
 
 def _chosen(written: Any, built_in: ValidatorFunctionWrapHandler) -> Any:
     if isinstance(written, plugin.Plugin):
         return written
-    return plugin.Plugin.of(written) if plugin_name(written) else built_in(written)
+    return plugin.Plugin.from_mapping(written) if plugin_name(written) else built_in(written)
 
 
 def _dumped(model: Model, info: SerializationInfo) -> Any:

@@ -30,7 +30,7 @@ class Model(Section):
     own_percent_keys: ClassVar[tuple[str, ...]] = ()
 
     model: str
-    """The model's name, or a plug-in's."""
+    """The model's name, a plug-in's, or from Python [a function](python.md#a-function-for-a-model)."""
     sigma_db: Sigma | None = None
     """Standard deviation of the shadowing, in place of the model's own. For interferers only."""
     tx_clutter: Clutter | None = None
@@ -102,6 +102,11 @@ class Model(Section):
         if self.uses_own_sigma:
             sigma_db = self.own_sigma_db(distance_km, frequency_mhz)
         return np.asarray(np.add(sigma_db, np.zeros(np.broadcast(distance_km, frequency_mhz, *heights_m or ()).shape)))
+
+    @property
+    def is_callable(self) -> bool:
+        """Whether this process can work out the loss. A store's study may name a function that it lacks."""
+        return True
 
     @property
     def floor(self) -> "Model | None":

@@ -1,6 +1,6 @@
-"""Models that other packages register in the entry point group `dttmc.propagation`.
+"""Models that are users' functions: plug-ins in the entry point group `dttmc.propagation`, or given from Python.
 
-A study only ever gives a name. The one module that is imported for it is that of the installed entry point.
+A study file only ever gives a name. The one module that is imported for it is that of the installed entry point.
 """
 
 import contextlib
@@ -11,24 +11,28 @@ from collections.abc import Callable, Generator, Iterator, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib import metadata
-from typing import Any, Unpack, get_args, get_type_hints
+from typing import Any, Unpack, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, TypeAdapter, create_model
 
 from dttmc.errors import InputError
 from dttmc.radio.units import Floats
+from dttmc.schema import functions
+from dttmc.schema.functions import PythonFunction, UnpackedFunction
 from dttmc.schema.propagation.link import Argument, over_all
 from dttmc.schema.propagation.model import Limit, Model, PathArguments, Percents
 
 GROUP = "dttmc.propagation"
+# In the place of a package's name and version. A function's stand-in says which it is.
+_FROM_PYTHON = "a Python function"
 
 _IS_RECORD = ContextVar("is_record", default=False)
 
 
 @contextlib.contextmanager
 def on_record() -> Iterator[None]:
-    """Take plug-ins as written, and import none: a store must open where they are not installed."""
+    """Read a store's study: take its plug-ins as written and import none, since they may not be installed here."""
     token = _IS_RECORD.set(True)
     try:
         yield
@@ -37,6 +41,7 @@ def on_record() -> Iterator[None]:
 
 
 def is_on_record() -> bool:
+    """Return whether a store's study is being read."""
     return _IS_RECORD.get()
 
 
@@ -46,137 +51,188 @@ def _entry_points() -> metadata.EntryPoints:
 
 
 def names() -> list[str]:
+    """Return the names of the installed plug-ins."""
     return sorted(_entry_points().names)
 
 
 @dataclass(frozen=True)
-class Installed:
-    """`package` is the name and version of what registered the function."""
+class ModelFunction:
+    """A user's function for the median loss, with what its signature says.
+
+    `arguments` are those of a path that it takes, and `parameters` is the schema of its other parameters. `package` is
+    the name and version of what registered it, and `title` begins an error about it.
+    """
 
     function: Callable[..., Any]
     arguments: tuple[Argument, ...]
     parameters: type[BaseModel]
     limits: tuple[Limit, ...]
     package: str
+    title: str
 
-    def values(self, given: Mapping[str, Any]) -> dict[str, Any]:
+    def parameter_values(self, written: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the parameters that a study gives, checked and converted to their annotated types."""
         # By way of JSON, strict types still take a list for a tuple, and a name for an enum.
-        return dict(self.parameters.model_validate_json(json.dumps(given, default=str)))
+        values = self.parameters.model_validate_json(json.dumps(written, default=str))
+        return {name: value for name, value in values if name in values.model_fields_set}
+
+
+def installed(name: str) -> ModelFunction:
+    """Return the function of a plug-in's name or of a stand-in, or refuse if this process has none."""
+    if not functions.is_function(name):
+        return _from_entry_point(name)
+    function = functions.known_function(name)
+    if function is None:
+        raise functions.absent_function(name)
+    return _from_python(function)
 
 
 @functools.cache
-def installed(name: str) -> Installed:
+def _from_entry_point(name: str) -> ModelFunction:
     entries = _entry_points().select(name=name)
     packages = [f"{entry.dist.name} {entry.dist.version}" for entry in entries if entry.dist]
     if not packages:
         raise InputError(f"The propagation plug-in {name} is not installed here. Install it, on the workers too.")
     if len(packages) > 1:
         raise InputError(f"{' and '.join(packages)} each register a propagation model {name}. Uninstall one.")
+    title = f"The propagation plug-in {name}, from {packages[0]},"
     try:
-        function = entries[name].load()
-        return Installed(function, *_signature(function), _limits(function), packages[0])
+        return _model_function(functions.described(entries[name].load()), packages[0], title)
     except Exception as error:
         raise InputError(
-            f"The propagation plug-in {name}, from {packages[0]}, cannot be used: {type(error).__name__}: {error}. "
-            "Correct it, or install it again."
+            f"{title} cannot be used: {type(error).__name__}: {error}. Correct it, or install it again."
         ) from error
 
 
+@functools.lru_cache(maxsize=32)
+def _from_python(function: PythonFunction) -> ModelFunction:
+    return _model_function(function.unpacked, _FROM_PYTHON, f"The propagation model {function.stand_in}")
+
+
+def check_function(function: PythonFunction) -> None:
+    """Raise TypeError or ValueError, with the cause, if a function's signature or limits do not suit a model."""
+    _from_python(function)
+
+
 def parameter_names(name: str, written: Mapping[str, Any]) -> list[str]:
-    """On record, those that were written."""
+    """Return the keys that a plug-in adds to `propagation`. For a store's study, they are those that were written."""
     if is_on_record():
         return [key for key in written if key not in Model.model_fields]
     return list(installed(name).parameters.model_fields)
 
 
-def _signature(function: Callable[..., Any]) -> tuple[tuple[Argument, ...], type[BaseModel]]:
-    """The arguments of a link that it takes, and the schema of its other parameters."""
-    given = inspect.signature(function).parameters
-    if "distance_km" not in given:
+def _model_function(function: UnpackedFunction, package: str, title: str) -> ModelFunction:
+    parameters = function.signature.parameters
+    if "distance_km" not in parameters:
         raise TypeError("it must take distance_km")
-    hints, fields = get_type_hints(function, include_extras=True), dict[str, Any]()
-    for name, parameter in given.items():
+    fields: dict[str, Any] = {}
+    for name, parameter in parameters.items():
         if parameter.kind not in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY):
             raise TypeError(f"{parameter} must be a plain parameter that can be passed by name")
         if name in Model.model_fields:
             raise TypeError(f"{name} is a key of every model, so its parameter needs another name")
         if name not in get_args(Argument):
-            default = ... if parameter.default is parameter.empty else parameter.default
-            fields[name] = hints.get(name, type(default) if isinstance(default, bool | str) else float), default
-    config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, protected_namespaces=())
-    arguments = tuple(name for name in get_args(Argument) if name in given)
-    return arguments, create_model("Parameters", __config__=config, **fields)
+            # The function applies its own defaults.
+            fields[name] = _type_of(parameter), ... if parameter.default is parameter.empty else None
+    config = ConfigDict(
+        extra="forbid", strict=True, allow_inf_nan=False, arbitrary_types_allowed=True, protected_namespaces=()
+    )
+    arguments = tuple(name for name in get_args(Argument) if name in parameters)
+    schema = create_model("Parameters", __config__=config, **fields)
+    return ModelFunction(function.call, arguments, schema, _limits(function.limits), package, title)
 
 
-def _limits(function: Callable[..., Any]) -> tuple[Limit, ...]:
-    ranges = TypeAdapter(dict[Argument, tuple[float, float]]).validate_python(getattr(function, "limits", {}))
+def _type_of(parameter: inspect.Parameter) -> Any:
+    if parameter.annotation is not parameter.empty:
+        return parameter.annotation
+    return type(parameter.default) if isinstance(parameter.default, bool | str) else float
+
+
+def _limits(written: Any) -> tuple[Limit, ...]:
+    ranges = TypeAdapter(dict[Argument, tuple[float, float]]).validate_python(written)
     if not all(0 <= low <= high for low, high in ranges.values()):
         raise ValueError("each of its limits must be (low, high), from 0 up")
     return tuple(Limit(argument, *span) for argument, span in ranges.items())
 
 
 class Plugin(Model):
-    """It holds only the name and the parameters as written, so that it can be stored and sent to workers."""
+    """A model that is a user's function. Its keys are the name or the stand-in, and the parameters as written.
+
+    `_package` is the plug-in's version when the study was read, and `_function` a function that was given from Python.
+    Both are None in a store's study, unless this process has that function.
+    """
 
     model_config = ConfigDict(extra="allow")
 
     _package: str | None = None
+    _function: PythonFunction | None = None
 
     @classmethod
-    def of(cls, written: Mapping[str, Any]) -> "Plugin":
+    def from_mapping(cls, written: Mapping[str, Any]) -> "Plugin":
+        """Return the model of a `propagation` mapping, with its parameters checked unless it is a store's."""
         plugin = cls.model_validate(written)
+        plugin._function = functions.known_function(plugin.model)
         if not is_on_record():
-            installed(plugin.model).values(plugin._given)
-            plugin._package = installed(plugin.model).package
+            function = installed(plugin.model)
+            function.parameter_values(plugin._parameters)
+            plugin._package = function.package
         return plugin
 
     def __iter__(self) -> Generator[tuple[str, Any], None, None]:
-        """Its parameters are values of any shape, and no part of the schema."""
-        return ((name, value) for name, value in super().__iter__() if name not in self._given)
+        """Yield the keys that every model has. The parameters are values of any shape, and no part of the schema."""
+        return ((name, value) for name, value in super().__iter__() if name not in self._parameters)
 
     @property
-    def _given(self) -> dict[str, Any]:
+    def _parameters(self) -> dict[str, Any]:
         return self.model_extra or {}
 
     @property
     def edition(self) -> str:  # type: ignore[override]
+        """The package and its version."""
+        if functions.is_function(self.model):
+            return _FROM_PYTHON
         return self._package or "a plug-in"
 
+    @property
+    def is_callable(self) -> bool:
+        """Whether this process has the function."""
+        return self._function is not None or self._package is not None or self.model in names()
+
+    def _model_function(self) -> ModelFunction:
+        return _from_python(self._function) if self._function else installed(self.model)
+
     def limits(self) -> tuple[Limit, ...]:
-        is_absent = is_on_record() or (self._package is None and self.model not in names())
-        return () if is_absent else installed(self.model).limits
+        """Return the function's limits, or none where the function is not to be had or not to be imported."""
+        if self._function is None and (is_on_record() or not self.is_callable):
+            return ()
+        return self._model_function().limits
 
     def doubts(self, **link: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
-        """Calling it here finds a faulty function before anything is written."""
+        """Yield the warnings of any model. Calling the function here finds its faults before anything is written."""
         if not is_on_record():
             self.own_loss_db({}, **link)
         return super().doubts(**link)
 
     def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
-        own = installed(self.model)
-        if self._package not in (None, own.package):
+        """Return the function's loss, or refuse if it fails or is not finite."""
+        model = self._model_function()
+        if self._package not in (None, model.package):
             raise InputError(
-                f"The study was read with {self._package}, but a worker has {own.package}. Make them equal."
+                f"The study was read with {self._package}, but a worker has {model.package}. Make them equal."
             )
-        arrays = np.broadcast_arrays(*(np.asarray(link[name], float) for name in own.arguments))
-        arguments = {name: array.flatten() for name, array in zip(own.arguments, arrays, strict=True)}
-        who = f"The propagation plug-in {self.model}, from {own.package},"
+        arrays = np.broadcast_arrays(*(np.asarray(link[name], float) for name in model.arguments))
+        arguments: dict[str, Floats] = dict(zip(model.arguments, map(np.ravel, arrays), strict=True))
         try:
-            with np.errstate(all="ignore"):
-                loss_db = _call(functools.partial(own.function, **own.values(self._given)), arguments)
+            function = functools.partial(model.function, **model.parameter_values(self._parameters))
+            loss_db = functions.call_elementwise(function, arguments)
         except Exception as error:
-            raise InputError(f"{who} failed: {type(error).__name__}: {error}. Correct it, or its keys.") from error
-        if (bad := np.flatnonzero(~np.isfinite(loss_db))).size:
-            where = ", ".join(f"{name} {values[bad[0]]:g}" for name, values in arguments.items())
-            raise InputError(f"{who} gives {loss_db[bad[0]]} for {where}. Make it finite there, or give it limits.")
+            raise InputError(
+                f"{model.title} failed: {type(error).__name__}: {error}. Correct it, or its keys."
+            ) from error
+        not_finite = np.flatnonzero(~np.isfinite(loss_db))
+        if not_finite.size:
+            where = ", ".join(f"{name} {values[not_finite[0]]:g}" for name, values in arguments.items())
+            raise InputError(
+                f"{model.title} gives {loss_db[not_finite[0]]} for {where}. Make it finite there, or give it limits."
+            )
         return over_all(loss_db.reshape(arrays[0].shape), link)
-
-
-def _call(function: Callable[..., Any], arguments: Mapping[Argument, Floats]) -> Floats:
-    """On whole arrays, or on one path at a time if the function was written for numbers."""
-    size = arguments["distance_km"].size
-    with contextlib.suppress(TypeError, ValueError):
-        if size > 1:
-            return np.broadcast_to(np.asarray(function(**{k: v.copy() for k, v in arguments.items()}), float), size)
-    paths = zip(*arguments.values(), strict=True)
-    return np.array([function(**dict(zip(arguments, path, strict=True))) for path in paths], float).reshape(size)

@@ -6,21 +6,27 @@ from dttmc.schema.distributions import Distribution
 from dttmc.schema.places import Transmitter
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs.files import InputFiles
+from dttmc.study.rules.antennas import check_function
 
-_USED = {"pattern", "azimuth_deg", "tilt_deg", *KEYS["table"]} - {"spherical"}
+_USED_BY_FUNCTION = {"pattern", "azimuth_deg", "tilt_deg"}
+_USED = {*_USED_BY_FUNCTION, *KEYS["table"]} - {"spherical"}
 
 
 def read_antenna(antenna: Antenna, key: Key, frequency_mhz: float, document: Document, files: InputFiles) -> Antenna:
     """The same antenna with its cuts in place of a file, so that a store can record it."""
     if "gain_dbi" in antenna.model_fields_set:
         raise document.error((*key, "gain_dbi"), "is in the e.r.p. already, which is that of the peak. Remove it.")
-    if antenna.pattern != "table" or bool(antenna.file) == bool(antenna.horizontal or antenna.vertical):
+    has_one_source = bool(antenna.file) != bool(antenna.horizontal or antenna.vertical)
+    if not antenna.function_arguments and not (antenna.pattern == "table" and has_one_source):
         raise document.error(key, "needs horizontal, vertical or both; or file. Give one of those.")
-    for name in sorted(antenna.model_fields_set - _USED):
+    for name in sorted(antenna.model_fields_set - (_USED_BY_FUNCTION if antenna.function_arguments else _USED)):
         raise document.error((*key, name), "does not apply to a transmitter's antenna. Remove it.")
     for name in ("azimuth_deg", "tilt_deg"):
         if isinstance(getattr(antenna, name), Distribution | str):
             raise document.error((*key, name), "must be a number, since each pixel has one level. Correct it.")
+    if antenna.function_arguments:
+        check_function(antenna, [frequency_mhz], key, document)
+        return antenna
     horizontal, vertical = antenna.horizontal, antenna.vertical
     if antenna.file:
         from dttmc.readers.antennas.formats import read_antenna as read_file
@@ -41,12 +47,19 @@ def mounted(transmitter: Transmitter, key: Key, document: Document, files: Input
         text = f"The e.r.p. is given by azimuth, so the horizontal pattern of {dotted(key)} is not used."
         files.notes.warn(document.place(key), text)
         antenna = antenna.model_copy(update={"horizontal": None})
+    is_directional_function = bool({"azimuth_deg", "off_axis_deg"} & set(antenna.function_arguments))
+    if is_directional_function and isinstance(transmitter.erp_dbw, dict):
+        text = "varies with azimuth, and so does the e.r.p. Give the peak e.r.p. as one number."
+        raise document.error((*key, "pattern"), text)
+    if antenna.function_arguments and antenna.electrical_tilt_deg:
+        text = f"is a function, which cannot take the electrical tilt of {transmitter.name}. Leave that column out."
+        raise document.error((*key, "pattern"), text)
     if antenna.azimuth_deg is None and antenna.tilt_deg:
         raise document.error(
             (*key, "tilt_deg"),
             "leans the whole antenna, so it needs azimuth_deg. For a beam tilt all round, write electrical_tilt_deg.",
         )
-    if antenna.azimuth_deg is None and antenna.horizontal:
+    if antenna.azimuth_deg is None and (antenna.horizontal or is_directional_function):
         raise document.error(
             (*key, "azimuth_deg"), f"is missing for {transmitter.name}. Give the bearing of the pattern's 0°."
         )

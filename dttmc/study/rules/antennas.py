@@ -7,7 +7,10 @@ from dttmc.radio.patterns import f699_gain_dbi
 from dttmc.schema import deployment
 from dttmc.schema.antenna import KEYS, TABLES, Antenna
 from dttmc.schema.distributions import Varying, extent
+from dttmc.schema.functions import ONLY_A_NAME
+from dttmc.schema.pattern_function import check_all_round
 from dttmc.schema.placement import Hexagonal, Relative
+from dttmc.schema.propagation.plugin import is_on_record
 from dttmc.schema.scenario import Interferer, Scenario
 from dttmc.schema.sites import Sites
 from dttmc.study.document import Document, Key, dotted
@@ -25,7 +28,9 @@ def check_antenna(antenna: Antenna, used_at: Sequence[Varying], key: Key, docume
         raise document.error((*key, "gain_dbi"), f"does not reach {missed_mhz:g} MHz. Extend the table.")
     if "pattern" not in antenna.model_fields_set:
         _check_no_shape(antenna, key, document, notes)
-    if antenna.pattern == "table":
+    if antenna.function_arguments:
+        check_function(antenna, frequencies_mhz, key, document)
+    elif antenna.pattern == "table":
         given = [name for name in TABLES if getattr(antenna, name)]
         if not given or (len(given) > 1 and given != ["horizontal", "vertical"]):
             raise document.error(key, "needs horizontal, vertical or both; or spherical; or file. Give one of those.")
@@ -44,6 +49,20 @@ def check_antenna(antenna: Antenna, used_at: Sequence[Varying], key: Key, docume
         if low_mhz < _F1336_MHZ[0] or high_mhz > _F1336_MHZ[1]:
             text = f"{dotted(key)} is used beyond 400 to 6000 MHz, which this F.1336 pattern is meant for."
             notes.warn(document.place((*key, "pattern")), text)
+
+
+def check_function(antenna: Antenna, frequencies_mhz: Sequence[float], key: Key, document: Document) -> None:
+    """Refuse a pattern's function that is absent, or fails at one of these frequencies. A store's is not called."""
+    if is_on_record():
+        return
+    for frequency_mhz in frequencies_mhz:
+        pattern = antenna.function_at(frequency_mhz)
+        if pattern.function is None:
+            raise document.error((*key, "pattern"), ONLY_A_NAME)
+        try:
+            check_all_round(pattern)
+        except InputError as error:
+            raise document.error((*key, "pattern"), f"is faulty. {error}") from error.__cause__
 
 
 def _check_no_shape(antenna: Antenna, key: Key, document: Document, notes: Notes) -> None:

@@ -72,7 +72,11 @@ def _reasons(cell: Scenario) -> Reasons:
 def _of_antenna(antenna: Antenna, key: Key) -> Reasons:
     pattern = antenna.pattern
     reason = "on an omni antenna. Give a pattern" if pattern == "omni" else f"with pattern: {pattern}"
-    used = {*KEYS[pattern], *["azimuth_deg"] * antenna.has_azimuth, *["tilt_deg"] * (pattern not in ("omni", "bt419"))}
+    used = {
+        *KEYS.get(pattern, ()),
+        *["azimuth_deg"] * antenna.has_azimuth,
+        *["tilt_deg"] * (pattern not in ("omni", "bt419")),
+    }
     if pattern == "table" and not antenna.file:
         reason = "with these tables"
         used -= {

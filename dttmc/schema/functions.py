@@ -1,0 +1,153 @@
+"""A user's Python function in a study: the copy that is kept of it, and how it is called on arrays.
+
+The study holds only the function's stand-in. Its digest covers the code and the values that the function uses, so
+whatever is cached or stored under one stand-in holds for every function that has it.
+"""
+
+import collections
+import contextlib
+import functools
+import inspect
+import pickle
+import weakref
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dttmc.errors import InputError
+from dttmc.radio.units import Floats
+from dttmc.schema.stand_ins import stand_in_label
+
+LABEL_START = "function "
+_MOST_RECENT = 32
+# What a model or a pattern is called with.
+_ARGUMENTS = {
+    "distance_km",
+    "frequency_mhz",
+    "tx_height_m",
+    "rx_height_m",
+    "azimuth_deg",
+    "elevation_deg",
+    "off_axis_deg",
+}
+# The rest of a refusal of a stand-in that was written as text.
+ONLY_A_NAME = "is only the name that a store gives to a Python function. Give the function itself, from Python."
+
+
+class UnpackedFunction(NamedTuple):
+    """A function, its signature with the annotations evaluated, and its attribute `limits`."""
+
+    call: Callable[..., Any]
+    signature: inspect.Signature
+    limits: Any
+
+
+def described(function: Callable[..., Any]) -> UnpackedFunction:
+    """Return a function with its signature and limits. A partial has those of its function, less what it fixes."""
+    limits = getattr(function, "limits", {})
+    if isinstance(function, np.vectorize):
+        # It hides the signature, and `call_elementwise` does its work.
+        function = function.pyfunc
+    signature = inspect.signature(function, eval_str=True)
+    if isinstance(function, functools.partial):
+        fixed = function.keywords.keys() & _ARGUMENTS
+        kept = [parameter for name, parameter in signature.parameters.items() if name not in fixed]
+        signature = signature.replace(parameters=kept)
+        limits = limits or getattr(function.func, "limits", {})
+    return UnpackedFunction(function, signature, limits)
+
+
+@dataclass(frozen=True)
+class PythonFunction:
+    """A function as it was when its study was loaded. `packed` is the pickle of an `UnpackedFunction`.
+
+    It goes to the workers with the job, and never into a store.
+    """
+
+    stand_in: str
+    packed: bytes = field(repr=False, compare=False)
+
+    @functools.cached_property
+    def unpacked(self) -> UnpackedFunction:
+        """The copy that this process calls."""
+        return self.unpack()
+
+    def unpack(self) -> UnpackedFunction:
+        """Return a new copy of the function."""
+        try:
+            unpacked: UnpackedFunction = pickle.loads(self.packed)
+        except Exception as error:
+            raise InputError(
+                f"{self.stand_in} cannot be rebuilt: {type(error).__name__}: {error}. Install the same Python, and "
+                "the packages that it uses, on the workers too."
+            ) from error
+        return unpacked
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _received, (self.stand_in, self.packed)
+
+
+# A function is known while a study holds it. The latest are held here too, for a reanalysis of their results.
+_known = weakref.WeakValueDictionary[str, PythonFunction]()
+_recent = collections.deque[PythonFunction](maxlen=_MOST_RECENT)
+
+
+def remember(function: PythonFunction) -> PythonFunction:
+    """Make a function known by its stand-in, and return the one that is known by it."""
+    function = _known.setdefault(function.stand_in, function)
+    if function not in _recent:
+        _recent.append(function)
+    return function
+
+
+def _received(stand_in: str, packed: bytes) -> PythonFunction:
+    return remember(PythonFunction(stand_in, packed))
+
+
+def known_function(stand_in: str) -> PythonFunction | None:
+    """Return the function of a stand-in, or None if this process has not been given it."""
+    return _known.get(stand_in)
+
+
+def is_function(value: Any) -> bool:
+    """Return whether a value is the stand-in of a function."""
+    return (stand_in_label(value) or "").startswith(LABEL_START)
+
+
+def absent_function(stand_in: str) -> InputError:
+    """Return the error for a call of a function that only a store names."""
+    return InputError(
+        f"This needs to call {stand_in}, and a store holds no code. In Python, first give the same function to "
+        "dttmc.load_study, in the study that was run."
+    )
+
+
+@np.errstate(all="ignore")
+def call_elementwise(function: Callable[..., Any], arguments: Mapping[str, Floats]) -> Floats:
+    """Return the function's value for each element of the arguments, which are flat arrays of one length.
+
+    It is given whole arrays if it takes them. One that was written for numbers gets one element at a time.
+    """
+    size = len(next(iter(arguments.values())))
+    if not size:
+        return np.zeros(0)
+
+    def one_by_one(indices: Any) -> Floats:
+        values = [function(**{name: array[index] for name, array in arguments.items()}) for index in indices]
+        return np.array(values, float).reshape(len(values))
+
+    # An array of one element can pass for a number, so the function is given two at least.
+    length = max(size, 2)
+    try:
+        values = function(**{name: np.resize(array, length) for name, array in arguments.items()})
+        values = np.broadcast_to(np.asarray(values, float), length)[:size]
+    except (TypeError, ValueError):
+        return one_by_one(range(size))
+    # Code for numbers may take arrays and mix their elements, as np.mean([a, b]) does. Code for arrays may raise here.
+    is_mixing = False
+    with contextlib.suppress(Exception):
+        some = [0, size // 2, size - 1]
+        is_mixing = not np.allclose(values[some], one_by_one(some), rtol=1e-6, atol=1e-6, equal_nan=True)
+    return one_by_one(range(size)) if is_mixing else values
