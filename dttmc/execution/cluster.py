@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 
 from distributed import Client
 
-from dttmc.errors import InputError, RunError
+from dttmc.errors import InputError, RunError, try_again
 from dttmc.execution import entry
 from dttmc.execution.runner import Runner
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.progress import Progress
 
-_LOOK_EVERY_S = 1.0
+_POLL_EVERY_S = 1.0
 
 
 class Cluster:
@@ -21,57 +21,60 @@ class Cluster:
 
     def __init__(self, client: Client) -> None:
         self.client = client
-        self._threads, self._looked_s = 0, -_LOOK_EVERY_S
-        self._has_told = False
+        self._threads = 0
+        self._polled_s = -_POLL_EVERY_S
+        self._has_told_of_no_workers = False
 
     def executor(self, job: Job, progress: Progress, heartbeat: Callable[[], None] | None = None) -> Runner:
-        def tend() -> int:
+        """Return an executor for a job. It calls `heartbeat` often, which may raise to stop the run."""
+
+        def poll() -> int:
             if heartbeat:
                 heartbeat()
-            return self.tend(progress)
+            return self.poll(progress)
 
-        return Runner(self.client, job, tend)
+        return Runner(self.client, job, poll)
 
     def can_see(self, path: str) -> bool:
+        """Return whether every worker has this path on its file system."""
         return all(self.client.run(os.path.exists, path).values())
 
-    def tend(self, progress: Progress) -> int:
-        """Called often while the run waits. Returns the threads that the cluster has."""
-        if time.monotonic() - self._looked_s > _LOOK_EVERY_S:
-            self._looked_s = time.monotonic()
+    def poll(self, progress: Progress) -> int:
+        """Return the cluster's number of threads, and manage its workers. It is called often while the run waits."""
+        if time.monotonic() - self._polled_s > _POLL_EVERY_S:
+            self._polled_s = time.monotonic()
             try:
                 self._threads = sum(self.client.nthreads().values())
             except Exception as error:
-                raise RunError(
-                    f"The Dask scheduler is lost ({error}). Give the same command again to resume."
-                ) from None
-            self.look_after(progress, self._threads)
+                raise RunError(f"The Dask scheduler is lost ({error}). {try_again().capitalize()} to resume.") from None
+            self.manage_workers(progress, self._threads)
         return self._threads
 
-    def look_after(self, progress: Progress, threads: int) -> None:
+    def manage_workers(self, progress: Progress, threads: int) -> None:
         """Start, replace and retire workers. A user's own cluster sees to that itself."""
-        if not threads and not self._has_told:
+        if not threads and not self._has_told_of_no_workers:
             progress.tell("The scheduler has no workers. Waiting for some.")
-        self._has_told = not threads
+        self._has_told_of_no_workers = not threads
 
 
 @contextlib.contextmanager
 def given(client: Client) -> Iterator[Cluster]:
-    """A user's own cluster. Workers that join later are checked by each task."""
+    """Yield a user's own cluster, or refuse one with another dttmc. Each task checks the workers that join later."""
     try:
-        builds = client.run(entry.build)
+        builds = client.run(entry.build_id)
     except Exception as error:
         raise InputError(
             f"The cluster's workers cannot load dttmc ({error}). Install the same dttmc on them."
         ) from None
     for worker, build in builds.items():
-        if build != entry.build():
-            raise InputError(entry.mismatch(worker, build, entry.build()))
+        if build != entry.build_id():
+            raise InputError(entry.mismatch(worker, build, entry.build_id()))
     yield Cluster(client)
 
 
 @contextlib.contextmanager
 def at_address(address: str) -> Iterator[Cluster]:
+    """Yield the cluster whose scheduler is at an address."""
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:

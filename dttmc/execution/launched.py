@@ -20,16 +20,21 @@ from dttmc.store.files import Files
 _STOP_S = 10
 
 
-class _Launched(Cluster):
+class _LaunchedCluster(Cluster):
+    """A cluster whose workers are all the children of one launcher."""
+
     def __init__(
         self, client: Client, folder: JobFolder, connection: dict[str, str | None], command: list[str]
     ) -> None:
         super().__init__(client)
-        self._folder, self._connection, self._command = folder, connection, command
+        self._folder = folder
+        self._connection = connection
+        self._command = command
         self._process: subprocess.Popen[bytes] | None = None
 
-    def look_after(self, progress: Progress, threads: int) -> None:  # noqa: ARG002
-        # The first call comes once the store is claimed, so a run that is refused disturbs no other run's keys.
+    def manage_workers(self, progress: Progress, threads: int) -> None:  # noqa: ARG002
+        """Start the launcher at the first call, and stop the run if it has ended."""
+        # The first call comes once the store is locked, so a run that is refused disturbs no other run's keys.
         if self._process is None:
             self._folder.create()
             self._folder.write(CONNECTION, json.dumps(self._connection))
@@ -44,9 +49,10 @@ class _Launched(Cluster):
             )
 
     def stop(self) -> None:
+        """End the launcher, and remove the run's keys and their folder."""
         if self._process is None:
             return
-        self._folder.withdraw(self._connection)
+        self._folder.remove_connection(self._connection)
         self._process.terminate()
         try:
             self._process.wait(_STOP_S)
@@ -59,6 +65,7 @@ class _Launched(Cluster):
 
 @contextlib.contextmanager
 def by_launcher(files: Files, launcher: str, interface: str | None) -> Iterator[Cluster]:
+    """Yield a cluster with a worker for each copy that the `launcher` command starts."""
     try:
         command = shlex.split(launcher)
     except ValueError:
@@ -69,8 +76,8 @@ def by_launcher(files: Files, launcher: str, interface: str | None) -> Iterator[
         )
     folder = JobFolder.of(files)
     folder.check()
-    with own_scheduler(address_of(interface)) as (client, orders):
-        cluster = _Launched(client, folder, orders | {"interface": interface}, command)
+    with own_scheduler(address_of(interface)) as (client, settings):
+        cluster = _LaunchedCluster(client, folder, settings | {"interface": interface}, command)
         try:
             yield cluster
         finally:

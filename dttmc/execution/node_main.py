@@ -18,54 +18,65 @@ _RESTARTS_PER_PROCESS = 5
 _LEAST_LIFETIME_S = 5.0
 
 
-def _connection(folder: JobFolder) -> WorkerSettings:
+def _wait_for_connection(folder: JobFolder) -> WorkerSettings:
+    """Return the settings that the driver has written, or exit if none come or its dttmc is another."""
     deadline_s = time.monotonic() + _WAIT_S
-    while not (orders := folder.read(CONNECTION)):
+    while not (settings := folder.read(CONNECTION)):
         if time.monotonic() > deadline_s:
             sys.exit(
                 f"{folder.path / CONNECTION} cannot be read: no driver is running, or this node cannot see the folder."
             )
         time.sleep(_POLL_S)
-    if orders["build"] != entry.build():
-        sys.exit(entry.mismatch(socket.gethostname(), entry.build(), orders["build"]))
-    return dict(orders)
+    if settings["build"] != entry.build_id():
+        sys.exit(entry.mismatch(socket.gethostname(), entry.build_id(), settings["build"]))
+    return dict(settings)
 
 
-def _scratch(folder: str | None) -> str | None:
-    folder = folder and os.path.expanduser(os.path.expandvars(folder))  # noqa: PTH111
-    if folder and "$" in folder:
+def _expanded_scratch(folder: str | None) -> str | None:
+    """Return the profile's scratch folder with this node's variables filled in, or exit if one is not set."""
+    if not folder:
+        return folder
+    folder = os.path.expanduser(os.path.expandvars(folder))  # noqa: PTH111
+    if "$" in folder:
         sys.exit(f"The profile's scratch, {folder}, has a variable that is not set on {socket.gethostname()}.")
     return folder
 
 
 def main(folder: JobFolder, processes: int, lifetime_s: float | None) -> None:
-    """A worker that is killed is replaced. One that retires, or whose scheduler has gone, is not."""
-    begun_s, crew, name = time.monotonic(), WorkerProcesses(), f"{socket.gethostname()}-{secrets.token_hex(4)}"
+    """Keep so many workers going until they end, and then exit.
+
+    A worker that is killed is replaced. One that retires, or whose scheduler has gone, is not.
+    """
+    begun_s = time.monotonic()
+    workers = WorkerProcesses()
+    name = f"{socket.gethostname()}-{secrets.token_hex(4)}"
 
     def start() -> None:
-        orders: WorkerSettings = _connection(folder) | {"crew": name}
-        orders["scratch"] = _scratch(orders.get("scratch"))
+        settings: WorkerSettings = _wait_for_connection(folder) | {"node": name}
+        settings["scratch"] = _expanded_scratch(settings.get("scratch"))
         if lifetime_s is not None:
-            orders["lifetime_s"] = lifetime_s - (time.monotonic() - begun_s)
-        if orders.get("lifetime_s", _LEAST_LIFETIME_S) >= _LEAST_LIFETIME_S:
-            crew.start(orders)
+            settings["lifetime_s"] = lifetime_s - (time.monotonic() - begun_s)
+            if settings["lifetime_s"] < _LEAST_LIFETIME_S:
+                return
+        workers.start(settings)
 
     try:
         for _ in range(processes):
             start()
-        if not crew.processes:
+        if not workers.processes:
             sys.exit("The job's wall time was over before a worker could start. Raise workers.walltime.")
-        restarts, failed = 0, False
-        while crew.processes:
+        restarts = 0
+        failed = False
+        while workers.processes:
             time.sleep(_POLL_S)
-            for status in crew.ended():
+            for status in workers.ended():
                 failed |= status > 0
                 if status < 0 and restarts < _RESTARTS_PER_PROCESS * processes:
                     print(f"A worker was killed by signal {-status}. Starting another.", file=sys.stderr, flush=True)
                     restarts += 1
                     start()
     finally:
-        crew.stop()
+        workers.stop()
     sys.exit(failed)
 
 

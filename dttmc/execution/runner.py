@@ -30,6 +30,7 @@ class _DaskOutcome:
     future: "Future[Any]"
 
     def result(self) -> Any:
+        """Return the task's value, or raise its error."""
         try:
             return self.future.result()
         except KilledWorker as error:
@@ -38,6 +39,7 @@ class _DaskOutcome:
             raise TaskLost(str(error)) from None
 
     def exception(self) -> BaseException | None:
+        """Return what the task raised, if anything."""
         # The value of a task that has finished stays on its worker until somebody needs it.
         if self.future.status == "finished":
             return None
@@ -56,25 +58,32 @@ def _future_of(task: Task) -> "Future[Any]":
 class Runner:
     """The pipeline's `Executor` on a Dask cluster."""
 
-    def __init__(self, client: Client, job: Job, tend: Callable[[], int]) -> None:
-        """`tend` is called a few times a second. It may raise to stop the run, and returns the threads at work."""
-        self._client, self._tend = client, tend
-        self._prefix, self._numbers = secrets.token_hex(4), itertools.count()
+    def __init__(self, client: Client, job: Job, poll: Callable[[], int]) -> None:
+        """Send the job to the cluster.
+
+        `poll` is called a few times a second. It returns the threads at work, and may raise to stop the run.
+        """
+        self._client = client
+        self._poll = poll
+        self._prefix = secrets.token_hex(4)
+        self._numbers = itertools.count()
         self._job = client.submit(entry.hold, pickle.dumps(job), key=f"job-{self._prefix}")
 
     def of(self, job: Job) -> "Runner":
-        """Another job's, on the same cluster."""
-        return Runner(self._client, job, self._tend)
+        """Return a runner for another job, on the same cluster."""
+        return Runner(self._client, job, self._poll)
 
     def each(self, tasks: Iterable[Task], *, singly: bool = False) -> Iterator[Task]:
         """Run the tasks, and yield each when it has finished or failed. Its future lives as long as the Task does."""
-        waiting, ended = iter(tasks), queue.SimpleQueue[str]()
+        waiting = iter(tasks)
+        ended = queue.SimpleQueue[str]()
         running: dict[str, Task] = {}
         try:
             while True:
-                threads = self._tend()
+                threads = self._poll()
                 window = 1 if singly else max(_LEAST_WINDOW, _TASKS_PER_THREAD * threads)
-                if (room := window - len(running)) >= _REFILL * window:
+                room = window - len(running)
+                if room >= _REFILL * window:
                     for _, alike in itertools.groupby(itertools.islice(waiting, room), _kind):
                         running |= self._submit(list(alike), lambda done: ended.put(str(done.key)))
                 if not running:
@@ -89,14 +98,17 @@ class Runner:
                 _future_of(task).release()
 
     def _submit(self, alike: list[Task], on_end: "Callable[[Future[Any]], None]") -> dict[str, Task]:
-        function, rows = alike[0].function, []
+        """Submit tasks of one kind, and return them by their keys."""
+        function = alike[0].function
+        name = f"{function.__module__}:{function.__name__}"
+        calls = []
         keys = [f"{function.__name__}-{self._prefix}{next(self._numbers):08x}" for _ in alike]
         for task in alike:
-            arguments = (_future_of(each) if isinstance(each, Task) else each for each in task.arguments)
-            rows.append(
-                (entry.build(), is_command(), self._job, f"{function.__module__}:{function.__name__}", *arguments)
+            arguments = (
+                _future_of(argument) if isinstance(argument, Task) else argument for argument in task.arguments
             )
-        futures = self._client.map(entry.call, *zip(*rows, strict=True), key=keys, pure=False)
+            calls.append((entry.build_id(), is_command(), self._job, name, *arguments))
+        futures = self._client.map(entry.call, *zip(*calls, strict=True), key=keys, pure=False)
         for task, future in zip(alike, futures, strict=True):
             task.outcome = _DaskOutcome(future)
             future.add_done_callback(on_end)
@@ -104,6 +116,6 @@ class Runner:
 
 
 def _kind(task: Task) -> Hashable:
-    """Tasks of one kind can be submitted together. One that needs another's result must wait for its future."""
+    """Return what tasks must share to be submitted together. One that needs another's result goes alone."""
     is_dependent = any(isinstance(argument, Task) for argument in task.arguments)
     return task if is_dependent else (task.function, len(task.arguments))

@@ -34,7 +34,7 @@ _NO_DASHBOARD: dict[str, list[str]] = {"distributed.scheduler.http.routes": []}
 
 
 def address_of(interface: str | None) -> str:
-    """The one address of this machine that workers on others are to use."""
+    """Return the one address of this machine that workers on others are to use."""
     from distributed.utils import get_ip_interface
 
     try:
@@ -46,7 +46,7 @@ def address_of(interface: str | None) -> str:
 
 
 def _allow_many_connections() -> None:
-    """Each worker holds several, and the usual limit of 1,024 open files would stop a run at a few hundred cores."""
+    """Raise the limit on open files. At the usual 1,024 a run would stop at a few hundred workers."""
     if sys.platform == "linux":
         import resource
 
@@ -58,7 +58,7 @@ def _allow_many_connections() -> None:
 def own_scheduler(
     host: str, *, threads: int = 0, dashboard: str | None = None
 ) -> Iterator[tuple[Client, WorkerSettings]]:
-    """A client, and what a worker needs to join. `threads` workers are started in this process."""
+    """Yield a client of a new scheduler, and what a worker needs to join. `threads` workers start in this process."""
     _allow_many_connections()
     security = Security.temporary()
     with (
@@ -81,5 +81,5 @@ def own_scheduler(
         keys = security.get_tls_config_for_role("worker")
         yield (
             client,
-            {"address": cluster.scheduler_address, "key": keys["key"], "cert": keys["cert"], "build": entry.build()},
+            {"address": cluster.scheduler_address, "key": keys["key"], "cert": keys["cert"], "build": entry.build_id()},
         )

@@ -8,8 +8,8 @@ from typing import Any, Literal, get_args
 
 from dttmc.errors import InputError, RunError
 from dttmc.execution.batch.profile import System
-from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError, never_starting
-from dttmc.execution.batch.scripts import full_name
+from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError, stuck_job_message
+from dttmc.execution.batch.scripts import role_name
 from dttmc.execution.folder import JobFolder, job_name
 from dttmc.store import draft, lock, root
 from dttmc.store.files import Files
@@ -19,7 +19,11 @@ _CANCEL_S = 120.0
 
 @dataclass(frozen=True)
 class RunStatus:
-    """While an unfinished `draft` is to take a result's place, the state and the chunks are the draft's."""
+    """What `dttmc status` shows of a store.
+
+    `holder` is the process that has its lock, `cause` says why it is not running, and `logs` is its jobs' folder.
+    While an unfinished `draft` is to take a result's place, the state and the chunks are the draft's.
+    """
 
     store: str
     name: str
@@ -38,7 +42,8 @@ class RunStatus:
     has_result: bool
 
 
-def _read(files: Files, name: str) -> dict[str, Any]:
+def _read_json(files: Files, name: str) -> dict[str, Any]:
+    """Return a JSON object from the store, or an empty one if the file is missing or damaged."""
     try:
         content = json.loads(files.read(name) or "{}")
     except ValueError:
@@ -47,8 +52,11 @@ def _read(files: Files, name: str) -> dict[str, Any]:
 
 
 def _queue_of(files: Files) -> Queue | None:
-    """The name comes from where the store is now, so a copy of a store never reaches the original's jobs."""
-    system: Any = _read(files, root.SUBMISSION).get("system")
+    """Return the queue that the store was submitted to, if any.
+
+    The jobs' name comes from where the store is now, so a copy of a store never reaches the original's jobs.
+    """
+    system: Any = _read_json(files, root.SUBMISSION).get("system")
     return Queue(system, job_name(files)) if system in get_args(System) else None
 
 
@@ -56,23 +64,27 @@ def _latest(files: Files) -> tuple[Files, dict[str, Any]]:
     """Return the files and the attributes of the run that was last asked for: the draft's, if there is one."""
     if attrs := draft.attrs(files):
         return draft.with_chunks(files), attrs
-    own = draft.seen(files)
-    return own, root.require_attrs(own)
+    current = draft.seen(files)
+    return current, root.require_attrs(current)
 
 
 def _has_result(files: Files) -> bool:
+    """Return whether the store holds a whole result, whatever its draft is doing."""
     try:
-        own = draft.seen(files)
-        attrs = root.require_attrs(own)
+        current = draft.seen(files)
+        attrs = root.require_attrs(current)
     except InputError:
         return False
-    return bool(attrs["complete"]) and root.count_data_files(own, attrs) == attrs["data_files"]
+    return bool(attrs["complete"]) and root.count_data_files(current, attrs) == attrs["data_files"]
 
 
 def status_of(files: Files, *, strict: bool = False) -> RunStatus:
-    """With `strict`, a queue that does not answer is an error, and not a note."""
+    """Return how a store stands. With `strict`, a queue that does not answer is an error, and not a note."""
+    # This refuses what is no store.
     _latest(files)
-    queue, jobs, cause = _queue_of(files), [], None
+    queue = _queue_of(files)
+    jobs: list[QueuedJob] = []
+    cause = None
     # The queue is asked first: a driver that has left it has written all that it will.
     try:
         jobs = queue.jobs() if queue else []
@@ -80,28 +92,34 @@ def status_of(files: Files, *, strict: bool = False) -> RunStatus:
         if strict:
             raise
         cause = f"The queue cannot be asked from here: {error}"
-    holder, progress = lock.live_holder(files), _read(files, root.PROGRESS)
-    own, attrs = _latest(files)
-    is_draft = own.location != files.location
+    holder = lock.live_holder(files)
+    progress = _read_json(files, root.PROGRESS)
+    latest, attrs = _latest(files)
+    is_draft = latest.location != files.location
     drivers = [job for job in jobs if job.role == "driver" and job.state != "ending"]
-    folder = _read(files, root.SUBMISSION).get("folder")
-    chunks = sum(name.endswith(root.CHUNK_SUFFIX) for name in own.names(root.CHUNKS))
+    folder = _read_json(files, root.SUBMISSION).get("folder")
+    chunks = sum(name.endswith(root.CHUNK_SUFFIX) for name in latest.names(root.CHUNKS))
     complete = attrs["complete"] and not is_draft and not draft.is_swapping(files)
     if complete and (chunks, root.count_data_files(files, attrs)) != (attrs["chunks"], attrs["data_files"]):
-        complete, progress = False, {"stopped": "Files have been lost since it was finished."}
+        complete = False
+        progress = {"stopped": "Files have been lost since it was finished."}
 
     state: Literal["complete", "running", "queued", "stopped", "failed"]
     if holder or drivers:
         state = "running" if holder or any(job.state == "running" for job in drivers) else "queued"
-        if never := never_starting(drivers):
-            cause = f"{never} Then `dttmc cancel` it, and submit again."
+        if stuck := stuck_job_message(drivers):
+            cause = f"{stuck} Then `dttmc cancel` it, and submit again."
     elif complete:
-        state, cause = "complete", None
+        state = "complete"
+        cause = None
     else:
         stopped = progress.get("stopped")
         state = "failed" if stopped not in (None, root.INTERRUPTED) else "stopped"
-        log = folder and JobFolder(Path(folder)).last_words(full_name(job_name(files), "driver"))
+        log = JobFolder(Path(folder)).log_tail(role_name(job_name(files), "driver")) if folder else None
         cause = stopped or log or cause
+    current_stage = None
+    if holder and progress:
+        current_stage = {key: progress.get(key) for key in ("stage", "done", "total", "seconds_left")}
     return RunStatus(
         store=files.location,
         name=attrs["title"],
@@ -110,23 +128,24 @@ def status_of(files: Files, *, strict: bool = False) -> RunStatus:
         chunks_done=chunks,
         chunks_failed=progress.get("failed", 0),
         chunks=attrs.get("chunks"),
-        progress={key: progress.get(key) for key in ("stage", "done", "total", "seconds_left")}
-        if holder and progress
-        else None,
+        progress=current_stage,
         holder=str(holder) if holder else None,
         jobs=jobs,
         failures=progress.get("failures", {}),
         cause=cause,
         logs=folder,
-        draft=own.location if is_draft else None,
+        draft=latest.location if is_draft else None,
         has_result=complete or _has_result(files),
     )
 
 
 def cancel(files: Files) -> list[str]:
-    """Stop a store's batch jobs, and wait until they have gone. Returns their ids."""
+    """Stop a store's batch jobs, and return their ids once they have gone."""
+    # This refuses what is no store.
     _latest(files)
-    queue, cancelled, deadline_s = _queue_of(files), set[str](), time.monotonic() + _CANCEL_S
+    queue = _queue_of(files)
+    cancelled: set[str] = set()
+    deadline_s = time.monotonic() + _CANCEL_S
     # Again and again, because a driver may submit a job in its last moment.
     while queue and (jobs := queue.jobs()):
         if time.monotonic() > deadline_s:

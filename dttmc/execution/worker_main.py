@@ -1,4 +1,4 @@
-"""One worker process of a `Crew`."""
+"""What each process of `WorkerProcesses` runs: one Dask worker, which ends when its parent does."""
 
 import asyncio
 import json
@@ -19,6 +19,7 @@ _CONNECT_S = 45
 
 
 def _end_with_parent(pipe: int) -> None:
+    """Wait until the parent closes its pipe, and then end this process."""
     while os.read(pipe, 1024):
         pass
     os._exit(0)
@@ -36,21 +37,21 @@ def _take_standard_input() -> int:
     return pipe
 
 
-async def _work(orders: WorkerSettings) -> None:
-    cert, interface = orders["cert"], orders.get("interface")
+async def _work(settings: WorkerSettings) -> None:
+    cert, interface = settings["cert"], settings.get("interface")
     # Given neither, a worker listens on every interface. This is the address from which it reaches the scheduler.
-    host = None if interface else get_ip(get_address_host(orders["address"]))
+    host = None if interface else get_ip(get_address_host(settings["address"]))
     async with Worker(
-        orders["address"],
-        name=f"{orders.get('crew', 'local')}/{os.getpid()}",
+        settings["address"],
+        name=f"{settings.get('node', 'local')}/{os.getpid()}",
         nthreads=1,
         security=Security(
-            require_encryption=True, tls_ca_file=cert, tls_worker_cert=cert, tls_worker_key=orders["key"]
+            require_encryption=True, tls_ca_file=cert, tls_worker_cert=cert, tls_worker_key=settings["key"]
         ),
         host=host,
         interface=interface,
-        local_directory=orders.get("scratch"),
-        lifetime=orders.get("lifetime_s"),
+        local_directory=settings.get("scratch"),
+        lifetime=settings.get("lifetime_s"),
         lifetime_stagger=0,
         lifetime_restart=False,
         death_timeout=_CONNECT_S,
@@ -62,15 +63,20 @@ async def _work(orders: WorkerSettings) -> None:
 
 
 def main() -> None:
-    orders = json.loads(sys.stdin.readline() or sys.exit())
+    """Read the settings from standard input, and work until the scheduler or the parent ends."""
+    line = sys.stdin.readline()
+    if not line:
+        # The parent has gone already.
+        return
+    settings = json.loads(line)
     threading.Thread(target=_end_with_parent, args=(_take_standard_input(),), daemon=True).start()
     dask.config.set(SETTINGS)
     # The driver reports every failed task itself.
     logging.disable(logging.CRITICAL)
     try:
-        asyncio.run(_work(orders))
+        asyncio.run(_work(settings))
     except (OSError, RuntimeError, ValueError) as error:
-        sys.exit(f"A worker could not join {orders['address']}: {error.__cause__ or error}")
+        sys.exit(f"A worker could not join {settings['address']}: {error.__cause__ or error}")
 
 
 if __name__ == "__main__":

@@ -291,17 +291,19 @@ class Site:
     name = "dttmc-test"
 
     def __init__(self, tmp_path, reductions=0):
-        self.queued, self.crews, self.retired, self.submitted, self.refusal = [], [], [], 0, None
+        self.queued, self.nodes, self.retired, self.submitted, self.refusal = [], [], [], 0, None
         self.watcher, self.folder = Progress(), JobFolder(tmp_path)
         client = SimpleNamespace(
             scheduler_info=self.scheduler_info, retire_workers=lambda idle, **_: self.retired.extend(idle)
         )
         profile = ClusterProfile.model_validate(PROFILE).model_copy(update={"poll_s": 0})
-        work = pool.Work(1000, reductions)
-        self.pool = pool.Pool(client, {"key": "secret"}, profile, self, self.folder, time.monotonic() + 600, work)
+        work = pool.TaskCounts(1000, reductions)
+        self.pool = pool.BatchCluster(
+            client, {"key": "secret"}, profile, self, self.folder, time.monotonic() + 600, work
+        )
 
     def scheduler_info(self, **_):
-        return {"workers": {f"{crew}:{core}": {"name": f"{crew}/{core}"} for crew in self.crews for core in range(4)}}
+        return {"workers": {f"{node}:{core}": {"name": f"{node}/{core}"} for node in self.nodes for core in range(4)}}
 
     def jobs(self):
         return list(self.queued)
@@ -318,11 +320,11 @@ class Site:
 
     def start(self, count):
         self.queued[:count] = [job._replace(state="running") for job in self.queued[:count]]
-        self.crews = [job.id for job in self.queued[:count]]
+        self.nodes = [job.id for job in self.queued[:count]]
 
     def look(self, chunks_left):
         self.watcher.begin(SAMPLING, chunks_left)
-        self.pool.look_after(self.watcher, 4 * len(self.crews))
+        self.pool.manage_workers(self.watcher, 4 * len(self.nodes))
         return [job.state for job in self.queued]
 
 
@@ -380,11 +382,11 @@ def test_a_node_with_another_dttmc_does_not_join(tmp_path):
     JobFolder(tmp_path).write(CONNECTION, json.dumps({"build": "0.0.1+abc"}))
     with pytest.raises(SystemExit, match=r"has dttmc .* but this run has 0\.0\.1\+abc") as refusal:
         node_main.main(JobFolder(tmp_path), 1, None)
-    assert entry.build() in str(refusal.value)
+    assert entry.build_id() in str(refusal.value)
 
 
 def test_a_scratch_variable_that_the_node_lacks_is_named(tmp_path):
-    JobFolder(tmp_path).write(CONNECTION, json.dumps({"build": entry.build(), "scratch": "$NO_SUCH_SCRATCH/me"}))
+    JobFolder(tmp_path).write(CONNECTION, json.dumps({"build": entry.build_id(), "scratch": "$NO_SUCH_SCRATCH/me"}))
     with pytest.raises(SystemExit, match=r"\$NO_SUCH_SCRATCH/me, has a variable that is not set"):
         node_main.main(JobFolder(tmp_path), 1, None)
 

@@ -86,9 +86,9 @@ def test_a_second_run_is_refused_and_a_dead_one_is_taken_over_at_once(study, cli
 def test_the_scheduler_does_not_talk_to_a_client_without_its_key():
     stranger = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     stranger.check_hostname, stranger.verify_mode = False, ssl.CERT_NONE
-    with own_scheduler(LOOPBACK) as (_, orders):
-        assert orders["address"].startswith(f"tls://{LOOPBACK}:")
-        plain, greeting = create_connection((LOOPBACK, int(orders["address"].rpartition(":")[2])), timeout=20), b""
+    with own_scheduler(LOOPBACK) as (_, settings):
+        assert settings["address"].startswith(f"tls://{LOOPBACK}:")
+        plain, greeting = create_connection((LOOPBACK, int(settings["address"].rpartition(":")[2])), timeout=20), b""
         # A Dask server speaks first to anyone that it accepts.
         with contextlib.suppress(ssl.SSLError, ConnectionError), stranger.wrap_socket(plain) as secured:
             greeting = secured.recv(100)
@@ -106,14 +106,14 @@ def test_the_scheduler_raises_its_limit_on_open_files():
 
 
 def test_every_port_is_on_the_schedulers_network_and_http_tells_nothing():
-    crew = WorkerProcesses()
-    with own_scheduler(LOOPBACK, threads=1) as (client, orders):
+    workers = WorkerProcesses()
+    with own_scheduler(LOOPBACK, threads=1) as (client, settings):
         try:
             # As a local run starts a worker, and as a job does whose profile names no interface.
-            crew.start(orders)
-            crew.start(orders | {"interface": None, "crew": "node"})
+            workers.start(settings)
+            workers.start(settings | {"interface": None, "node": "node"})
             client.wait_for_workers(3, timeout=180)
-            everyone = psutil.Process(), *(psutil.Process(process.pid) for process in crew.processes)
+            everyone = psutil.Process(), *(psutil.Process(process.pid) for process in workers.processes)
             assert {address.ip for address in processes.listening(*everyone)} == {LOOPBACK}
             scheduler = client.scheduler_info(n_workers=-1)
             for server in (scheduler, *scheduler["workers"].values()):
@@ -121,7 +121,7 @@ def test_every_port_is_on_the_schedulers_network_and_http_tells_nothing():
                     http.request("GET", "/health")
                     assert http.getresponse().status == 404
         finally:
-            crew.stop()
+            workers.stop()
 
 
 @pytest.mark.slow
@@ -155,7 +155,7 @@ def test_a_scheduler_that_is_no_address_is_bad_input(cli, tmp_path):
 def test_workers_with_another_dttmc_are_refused(run, client, tmp_path, monkeypatch):
     monkeypatch.setattr(type(client), "run", lambda *_: {"tcp://node7": "0.0.1+abc"})
     with pytest.raises(dttmc.InputError, match=r"node7 has dttmc 0\.0\.1\+abc"):
-        run(support.CONSTANT, store="store.zarr")
+        run(support.CONSTANT, store="store.zarr", client=client)
     assert not (tmp_path / "store.zarr").exists()
     with pytest.raises(dttmc.RunError, match="Install the same dttmc"):
         entry.call("0.0.1+abc", False, b"", "dttmc.pipeline.sampling:sample")

@@ -43,10 +43,10 @@ def test_renames_and_deletions_that_are_denied_at_first_are_tried_again(run, cli
 
 def test_a_worker_watches_its_parent_but_not_on_standard_input():
     code = (
-        "import os; from dttmc.execution import worker\n"
-        "pipe = worker._take_standard_input()\n"
+        "import os; from dttmc.execution import worker_main\n"
+        "pipe = worker_main._take_standard_input()\n"
         "print(os.read(0, 9), os.read(pipe, 9), flush=True)\n"
-        "worker._end_with_parent(pipe); print('orphaned')"
+        "worker_main._end_with_parent(pipe); print('orphaned')"
     )
     ran = subprocess.run([sys.executable, "-c", code], input="orders", capture_output=True, text=True, timeout=300)
     assert (ran.returncode, ran.stdout) == (0, "b'' b'orders'\n")

@@ -5,11 +5,11 @@ import time
 from pathlib import Path
 
 from dttmc.errors import RunError
-from dttmc.execution.batch.pool import OutOfTime, Work, from_queue
+from dttmc.execution.batch.pool import OutOfTime, TaskCounts, batch_cluster
 from dttmc.execution.batch.profile import ClusterProfile
 from dttmc.execution.batch.queue import Queue, own_job_id
-from dttmc.execution.batch.scripts import full_name, script_of
-from dttmc.execution.batch.submit import ORDERS
+from dttmc.execution.batch.scripts import job_script, role_name
+from dttmc.execution.batch.submit import SUBMITTED
 from dttmc.execution.folder import JobFolder
 from dttmc.pipeline import run
 from dttmc.pipeline.job import Job
@@ -20,55 +20,64 @@ from dttmc.store.files import Files
 from dttmc.study import loading
 from dttmc.study.solve import Problem
 
-_IDLE_DRIVERS = 10
+_MOST_IDLE_DRIVERS = 10
 _SUBMIT_ATTEMPTS = 3
 
 
 def drive(folder: JobFolder, seconds: float, progress: Progress) -> Files | None:
-    """The finished store, or None if a new job takes over."""
+    """Run the submitted study. Return its store, or None if the seconds ran out and a new job takes over."""
     deadline_s = time.monotonic() + seconds
-    orders = folder.read(ORDERS)
-    if orders is None:
-        raise RunError(f"{folder.path / ORDERS} cannot be read on this node. Put the store on a shared file system.")
-    files, profile = Files(orders["store"]), ClusterProfile.model_validate(orders["profile"])
-    queue = Queue(profile.system, orders["name"])
-    # The submitting process may still be laying out the store, or a pre-empted driver's claim may have to expire.
-    patience_s = time.monotonic() + lock.EXPIRY_S + lock.RENEWAL_S
-    while lock.live_holder(files) and time.monotonic() < patience_s:
-        time.sleep(1)
-    if not draft.attrs(files):
-        root.require_attrs(draft.seen(files))
+    submitted = folder.read(SUBMITTED)
+    if submitted is None:
+        raise RunError(f"{folder.path / SUBMITTED} cannot be read on this node. Put the store on a shared file system.")
+    files = Files(submitted["store"])
+    profile = ClusterProfile.model_validate(submitted["profile"])
+    queue = Queue(profile.system, submitted["name"])
+    _wait_for_store(files)
 
-    job = Job.prepare(loading.reload(orders["study"], "the study", Path(orders["study_folder"])), files)
+    job = Job.prepare(loading.reload(submitted["study"], "the study", Path(submitted["study_folder"])), files)
     # The submission has laid out whatever --overwrite asked for, so the driver only ever goes on with it.
-    job = job.solving(Problem.from_json(orders["problem"]) if orders["problem"] else None)
-    course = run.admit(job)
-    own = draft.with_chunks(files) if course.is_aside else files
-    before, expected = _chunks_in(own), job.planner.chunk_count(course.job.plan.certain)
-    work = Work(max(expected - before, 0), len(job.layout.tiles()) * len(job.blocks))
-    cluster = from_queue(profile, queue, folder, deadline_s, work)
+    job = job.solving(Problem.from_json(submitted["problem"]) if submitted["problem"] else None)
+    action = run.admit(job)
+    sampled_in = draft.with_chunks(files) if action.is_aside else files
+    chunks_before = _chunks_in(sampled_in)
+    chunks_expected = job.planner.chunk_count(action.job.plan.certain)
+    task_counts = TaskCounts(max(chunks_expected - chunks_before, 0), len(job.layout.tiles()) * len(job.blocks))
+    cluster = batch_cluster(profile, queue, folder, deadline_s, task_counts)
     try:
-        run.run(job, cluster, progress, batch_job=f"{own_job_id() or ''} {full_name(queue.name, 'driver')}".strip())
+        run.run(job, cluster, progress, batch_job=f"{own_job_id() or ''} {role_name(queue.name, 'driver')}".strip())
     except OutOfTime:
-        idle = 0 if _chunks_in(own) > before else orders.get("idle_drivers", 0) + 1
-        if idle >= _IDLE_DRIVERS:
+        idle = 0 if _chunks_in(sampled_in) > chunks_before else submitted.get("idle_drivers", 0) + 1
+        if idle >= _MOST_IDLE_DRIVERS:
             raise RunError(
                 f"{idle} drivers in a row reached their wall time with no chunk finished. Raise driver.walltime, or "
                 "ask for worker jobs that start sooner, then submit again."
             ) from None
-        folder.write(ORDERS, json.dumps(orders | {"idle_drivers": idle}))
+        folder.write(SUBMITTED, json.dumps(submitted | {"idle_drivers": idle}))
         progress.tell(f"This job's time is up. Job {_submit_successor(profile, queue, folder)} goes on from here.")
         files.remove(root.PROGRESS)
         return None
     return files
 
 
+def _wait_for_store(files: Files) -> None:
+    """Wait until nobody holds the store's lock, and refuse a store that has gone."""
+    # The submitting process may still be laying out the store, or a pre-empted driver's lock may have to expire.
+    deadline_s = time.monotonic() + lock.EXPIRY_S + lock.RENEWAL_S
+    while lock.live_holder(files) and time.monotonic() < deadline_s:
+        time.sleep(1)
+    if not draft.attrs(files):
+        root.require_attrs(draft.seen(files))
+
+
 def _chunks_in(files: Files) -> int:
-    return sum(len(Chunks(each, "").names()) for each in (files, *root.probes(files)))
+    """Return the number of chunks in a store, with those of a search's further values."""
+    return sum(len(Chunks(store, "").names()) for store in (files, *root.probes(files)))
 
 
 def _submit_successor(profile: ClusterProfile, queue: Queue, folder: JobFolder) -> str:
-    script = script_of(profile, "driver", queue.name, folder)
+    """Queue the next driver, and return its job id."""
+    script = job_script(profile, "driver", queue.name, folder)
     for _ in range(_SUBMIT_ATTEMPTS - 1):
         try:
             return queue.submit(script, folder.path)

@@ -21,21 +21,24 @@ _LEAST_WALLTIME_S = 20
 _MARGIN_S = 300
 
 
-def seconds_of(walltime: str) -> int:
-    found = _WALLTIME.fullmatch(walltime)
-    days, hours, minutes, seconds = (int(part or 0) for part in found.groups()) if found else (0, 0, 0, 0)
+def walltime_seconds(walltime: str) -> int:
+    """Return the seconds of HH:MM:SS or D-HH:MM:SS, or 0 for any other text."""
+    match = _WALLTIME.fullmatch(walltime)
+    if not match:
+        return 0
+    days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
     return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
 
 
-def _walltime(value: Any) -> Any:
+def _checked_walltime(value: Any) -> Any:
     # Batch systems disagree on what 12:00 means, and on a bare number.
-    if not isinstance(value, str) or seconds_of(value) < _LEAST_WALLTIME_S:
+    if not isinstance(value, str) or walltime_seconds(value) < _LEAST_WALLTIME_S:
         raise ValueError(f"is {value}. Write HH:MM:SS or D-HH:MM:SS, of at least {_LEAST_WALLTIME_S} seconds.")
     return value
 
 
-def _word(value: Any) -> Any:
-    """It goes into a directive, where each batch system has its own rules for quoting."""
+def _checked_word(value: Any) -> Any:
+    """Return a name that needs no quoting. It goes into a directive, where each batch system has its own rules."""
     text = str(value) if type(value) is int else value
     if isinstance(text, str) and not re.fullmatch(r"\w[\w@.,:+/-]*", text, re.ASCII):
         raise ValueError(
@@ -44,15 +47,15 @@ def _word(value: Any) -> Any:
     return text
 
 
-def _address(value: Any) -> Any:
+def _checked_address(value: Any) -> Any:
     # Dask takes a bare port for every interface.
-    found = re.fullmatch(r"\w[\w.-]*:([0-9]{1,5})", str(value), re.ASCII)
-    if not found or int(found[1]) > 65535:
+    match = re.fullmatch(r"\w[\w.-]*:([0-9]{1,5})", str(value), re.ASCII)
+    if not match or int(match[1]) > 65535:
         raise ValueError(f"is {value}. Write HOST:PORT, such as 127.0.0.1:8787. Whoever reaches it can watch the run.")
     return value
 
 
-def _line(text: str) -> str:
+def _checked_directive(text: str) -> str:
     if not text.isprintable():
         raise ValueError("holds a line break or a control character. Give each directive as an item of the list.")
     if text.lstrip().startswith("#"):
@@ -60,13 +63,15 @@ def _line(text: str) -> str:
     return text
 
 
-Word = Annotated[Text, BeforeValidator(_word)]
-Walltime = Annotated[str, BeforeValidator(_walltime)]
-Directives = tuple[Annotated[Text, AfterValidator(_line)], ...]
+Word = Annotated[Text, BeforeValidator(_checked_word)]
+Walltime = Annotated[str, BeforeValidator(_checked_walltime)]
+Directives = tuple[Annotated[Text, AfterValidator(_checked_directive)], ...]
 Memory = Annotated[Number, Field(ge=0.1, le=100_000)]
 
 
 class Resources(Section):
+    """What one batch job asks for. docs/cluster.md describes the keys of a profile."""
+
     walltime: Walltime
     memory_gb: Memory
     queue: Word | None = None
@@ -75,25 +80,33 @@ class Resources(Section):
     @property
     def working_s(self) -> int:
         """The wall time, less what it takes to finish a chunk and stop."""
-        walltime_s = seconds_of(self.walltime)
+        walltime_s = walltime_seconds(self.walltime)
         return walltime_s - min(_MARGIN_S, walltime_s // 4)
 
 
 class Driver(Resources):
+    """The resources of the driver job, which has one core."""
+
     memory_gb: Memory = 4.0
 
 
 class WorkerJobs(Resources):
+    """The resources of each worker job, and the most that may be in the queue."""
+
     cores: Annotated[int, Strict(), Field(ge=1, le=4096), WHOLE]
     max_jobs: Annotated[int, Strict(), Field(ge=1, le=10_000), WHOLE]
 
 
 class Quota(Section):
+    """The most that a store may take on the site's disk."""
+
     bytes: Annotated[Number, Field(ge=1)] | None = None
     files: Annotated[Number, Field(ge=1)] | None = None
 
 
 class ClusterProfile(Section):
+    """A site's batch system, and how dttmc's jobs are to run there."""
+
     system: System
     queue: Word | None = None
     account: Word | None = None
@@ -104,14 +117,15 @@ class ClusterProfile(Section):
     python: Text | None = None
     interface: Word | None = None
     scratch: Text | None = None
-    dashboard_address: Annotated[Text, BeforeValidator(_address)] | None = None
+    dashboard_address: Annotated[Text, BeforeValidator(_checked_address)] | None = None
     quota: Quota = Field(default_factory=Quota)
     poll_s: Annotated[Number, Field(ge=0.2, le=600)] = 20.0
 
 
 def load_profile(name: str) -> tuple[ClusterProfile, Document]:
-    """A file, or a profile that comes with dttmc."""
-    path, known = Path(name), shipped.listing(shipped.PROFILES, (".yaml",))
+    """Return a profile and its document, from a file or by the name of one that comes with dttmc."""
+    path = Path(name)
+    known = shipped.listing(shipped.PROFILES, (".yaml",))
     if not path.is_file() and name in known:
         path = shipped.folder(shipped.PROFILES) / f"{name}.yaml"
     elif not path.exists():
@@ -127,7 +141,8 @@ def load_profile(name: str) -> tuple[ClusterProfile, Document]:
     if profile.system == "htcondor":
         _check_htcondor(profile, document)
     for role, cores in (("driver", 1), ("workers", profile.workers.cores)):
-        if (memory_gb := getattr(profile, role).memory_gb) >= max(1000, 64 * cores):
+        memory_gb = getattr(profile, role).memory_gb
+        if memory_gb >= max(1000, 64 * cores):
             raise document.error((role, "memory_gb"), f"is {memory_gb:g}, which looks like MB. Give it in GB.")
     directives = (*profile.directives, *profile.workers.directives)
     if profile.system == "sge" and profile.workers.cores > 1 and not any("-pe " in line for line in directives):
@@ -140,6 +155,7 @@ def load_profile(name: str) -> tuple[ClusterProfile, Document]:
 
 
 def _check_htcondor(profile: ClusterProfile, document: Document) -> None:
+    """Refuse a queue, and any directive that is not NAME = VALUE."""
     for key, section in (((), profile), (("driver",), profile.driver), (("workers",), profile.workers)):
         if section.queue:
             raise document.error((*key, "queue"), "means nothing to HTCondor. Remove it, and use directives.")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from dttmc.errors import InputError
 from dttmc.execution.batch.profile import ClusterProfile
 from dttmc.execution.batch.queue import Queue, QueueError
-from dttmc.execution.batch.scripts import Script, full_name, script_of
+from dttmc.execution.batch.scripts import Script, job_script, role_name
 from dttmc.execution.folder import JobFolder, job_name
 from dttmc.pipeline import run
 from dttmc.pipeline.job import Job
@@ -17,35 +17,42 @@ from dttmc.pipeline.store_action import lay_out
 from dttmc.store import lock, root
 from dttmc.study.document import Document
 
-ORDERS = "orders.json"
+# The file that tells each driver job what to run.
+SUBMITTED = "submitted.json"
 
 _ENDING_S = 60.0
-_CHUNKS_PER_LIFE = 2
+_LEAST_CHUNKS_PER_WORKER = 2
 
 
 @dataclass(frozen=True)
 class Submission:
+    """A job that is to be run through a batch system."""
+
     job: Job
     profile: ClusterProfile
     overwrite: bool
 
     @property
     def folder(self) -> JobFolder:
+        """The folder of the jobs' scripts and logs."""
         return JobFolder.of(self.job.files)
 
     @property
     def queue(self) -> Queue:
+        """The store's jobs in the queue."""
         return Queue(self.profile.system, job_name(self.job.files))
 
     def scripts(self) -> dict[str, Script]:
-        return {role: script_of(self.profile, role, self.queue.name, self.folder) for role in ("driver", "worker")}
+        """Return the script of each role."""
+        return {role: job_script(self.profile, role, self.queue.name, self.folder) for role in ("driver", "worker")}
 
     def check(self, document: Document) -> Job:
-        """The job as it will run. `document` is the profile's."""
-        job, quota = run.admit(self.job, overwrite=self.overwrite).job, self.profile.quota
+        """Return the job as it will run, or refuse one that the profile cannot hold. `document` is the profile's."""
+        job = run.admit(self.job, overwrite=self.overwrite).job
+        quota = self.profile.quota
         self.folder.check()
         size, files = job.footprint()
-        # Each job leaves two logs.
+        # The folder has a few files of its own, and each job leaves two logs.
         files += 10 + 2 * self.profile.workers.max_jobs
         for name, needed, allowed in (("bytes", size, quota.bytes), ("files", files, quota.files)):
             if allowed and needed > allowed:
@@ -55,7 +62,7 @@ class Submission:
                     "cells, or raise the quota. `dttmc check` prints the estimate.",
                 )
         chunk_s = job.planner.sampling_seconds(job.plan) / max(job.planner.chunk_count(job.plan), 1)
-        if _CHUNKS_PER_LIFE * chunk_s > self.profile.workers.working_s:
+        if _LEAST_CHUNKS_PER_WORKER * chunk_s > self.profile.workers.working_s:
             raise document.error(
                 ("workers", "walltime"), f"is too short for chunks of about {chunk_s:.0f} s. Raise it."
             )
@@ -63,7 +70,8 @@ class Submission:
 
     def send(self) -> str:
         """Queue the driver, and return its job id. If the queue refuses it, the store is as it was."""
-        job, folder, queue, script = self.job, self.folder, self.queue, self.scripts()["driver"]
+        job, folder, queue = self.job, self.folder, self.queue
+        script = self.scripts()["driver"]
         queue.require_commands()
         self._refuse_a_second_driver()
         is_new = not folder.path.exists()
@@ -71,29 +79,31 @@ class Submission:
             self._refuse_a_second_driver()
             folder.create()
             script.save(folder)
-            orders = {
+            submitted = {
                 "store": job.files.location,
                 "name": queue.name,
                 "study": job.study.record(),
                 "study_folder": str(job.study.folder),
-                "problem": job.problem and job.problem.to_json(),
+                "problem": job.problem.to_json() if job.problem else None,
                 "profile": self.profile.model_dump(mode="json"),
             }
-            folder.write(ORDERS, json.dumps(orders))
+            folder.write(SUBMITTED, json.dumps(submitted))
             try:
-                number = queue.submit(script, folder.path)
+                job_id = queue.submit(script, folder.path)
             except QueueError as error:
                 if is_new:
                     shutil.rmtree(folder.path)
                 raise InputError(f"The driver job was refused: {error} Correct the profile.") from None
-            # The driver waits for this claim, so it finds the store ready.
+            # The driver waits for this lock, so it finds the store ready.
             lay_out(job, overwrite=self.overwrite)
             job.files.remove(root.PROGRESS)
             job.files.write(root.SUBMISSION, json.dumps({"system": queue.system, "folder": str(folder.path)}).encode())
-        return number
+        return job_id
 
     def _refuse_a_second_driver(self) -> None:
-        files, deadline_s = self.job.files, time.monotonic() + _ENDING_S
+        """Refuse a store whose driver is still in the queue, and remove a dead driver's lock."""
+        files = self.job.files
+        deadline_s = time.monotonic() + _ENDING_S
         while drivers := [job for job in self.queue.jobs() if job.role == "driver"]:
             if any(job.state != "ending" for job in drivers) or time.monotonic() > deadline_s:
                 raise InputError(
@@ -101,8 +111,8 @@ class Submission:
                     "`dttmc status`, or stop it with `dttmc cancel`."
                 )
             time.sleep(1)
-        # With no driver in the queue, a driver's claim is dead, and need not be waited out.
+        # With no driver in the queue, a driver's lock is dead, and need not be waited out.
         for name, holder in lock.holders(files).items():
-            if holder and not holder.is_here and (holder.job or "").endswith(full_name(self.queue.name, "driver")):
+            if holder and not holder.is_here and (holder.job or "").endswith(role_name(self.queue.name, "driver")):
                 with contextlib.suppress(OSError):
                     files.remove(name)
