@@ -15,62 +15,77 @@ from dttmc.geo.surface import Earth, Floats, Plane, Surface
 from dttmc.geo.window import Window
 
 Mask = NDArray[np.bool_]
+# How far apart the scale of the projection is worked out.
+_SCALE_STEP_M = 5000
 
 
 class Area(Protocol):
-    """Coordinates are the grid's metres."""
+    """The part of a map that a grid covers. Its coordinates are the grid's metres."""
 
-    def bounds(self) -> tuple[float, float, float, float]: ...
+    def bounds(self) -> tuple[float, float, float, float]:
+        """Return the west, south, east and north limits [m]."""
 
-    def holds(self, x_m: Floats, y_m: Floats) -> Mask: ...
+    def holds(self, x_m: Floats, y_m: Floats) -> Mask:
+        """Return whether each point is in the area, in the shape of `x_m`."""
 
-    def outline(self) -> shapely.Geometry: ...
+    def outline(self) -> shapely.Geometry:
+        """Return the area as a polygon or several [m]."""
 
 
 @dataclass(frozen=True)
 class Polygons:
+    """An area that is given as a shapely `geometry`."""
+
     geometry: shapely.Geometry
 
     def bounds(self) -> tuple[float, float, float, float]:
+        """Return the west, south, east and north limits [m]."""
         west, south, east, north = shapely.bounds(self.geometry)
         return west, south, east, north
 
     def outline(self) -> shapely.Geometry:
+        """Return the area as a polygon or several [m]."""
         return self.geometry
 
     def holds(self, x_m: Floats, y_m: Floats) -> Mask:
+        """Return whether each point is in the area, in the shape of `x_m`."""
         box = shapely.box(x_m.min() - 1, y_m.min() - 1, x_m.max() + 1, y_m.max() + 1)
         part = shapely.intersection(self.geometry, box)
         if part.is_empty or shapely.covers(part, box):
             return np.full(x_m.shape, not part.is_empty)
-        # Cutting moves edges by a rounding error, so the whole is asked. Threads cannot share a prepared geometry.
-        whole = copy.copy(self.geometry)
-        shapely.prepare(whole)
-        return np.asarray(shapely.intersects_xy(whole, x_m, y_m))
+        # Cutting moves edges by a rounding error, so the whole is tested. Threads cannot share a prepared geometry.
+        prepared = copy.copy(self.geometry)
+        shapely.prepare(prepared)
+        return np.asarray(shapely.intersects_xy(prepared, x_m, y_m))
 
 
 @dataclass(frozen=True)
 class Discs:
-    """Everything within a distance of some centres. With no `crs` they are on a plane."""
+    """The area within `radius_km` of some `centres`: degrees or, with no `crs`, km on a plane."""
 
     crs: pyproj.CRS | None
     centres: tuple[tuple[float, float], ...]
     radius_km: float
 
     def _rims_m(self, step_deg: float) -> tuple[Floats, Floats]:
+        """Return x and y of points round each disc, as (centre, bearing)."""
         east, north = np.array(self.centres).T[:, :, None]
         rim = surface_of(self.crs).go((east, north), np.arange(0, 360, step_deg), self.radius_km)
         return projection.to_metres(self.crs, *rim) if self.crs else (1000 * rim[0], 1000 * rim[1])
 
     def bounds(self) -> tuple[float, float, float, float]:
-        x_m, y_m = self._rims_m(0.05)
+        """Return the west, south, east and north limits [m]."""
+        x_m, y_m = self._rims_m(step_deg=0.05)
         return x_m.min(), y_m.min(), x_m.max(), y_m.max()
 
     def outline(self) -> shapely.Geometry:
-        return shapely.union_all(shapely.polygons(np.stack(self._rims_m(0.5), axis=-1)))
+        """Return the area as a polygon or several [m]."""
+        return shapely.union_all(shapely.polygons(np.stack(self._rims_m(step_deg=0.5), axis=-1)))
 
     def holds(self, x_m: Floats, y_m: Floats) -> Mask:
-        surface, positions = surface_of(self.crs), positions_of(self.crs, x_m, y_m)
+        """Return whether each point is in the area, in the shape of `x_m`."""
+        surface = surface_of(self.crs)
+        positions = positions_of(self.crs, x_m, y_m)
         inside = np.zeros(x_m.shape, bool)
         for centre in self.centres:
             with np.errstate(invalid="ignore"):
@@ -79,16 +94,22 @@ class Discs:
 
 
 def surface_of(crs: pyproj.CRS | None) -> Surface:
+    """Return the Earth, or a plane if there is no CRS."""
     return Earth() if crs else Plane()
 
 
 def positions_of(crs: pyproj.CRS | None, x_m: Floats, y_m: Floats) -> tuple[Floats, Floats]:
+    """Return points of a map as positions on its surface: longitude and latitude, or km on a plane."""
     return projection.to_degrees(crs, x_m, y_m) if crs else (x_m / 1000, y_m / 1000)
 
 
 @dataclass(frozen=True)
 class PixelGrid:
-    """Grid lines lie on multiples of `size_m`: `west` and `north` count them from the origin."""
+    """A grid of `shape` = (rows, columns) square pixels over an `area`, with row 0 in the north.
+
+    Its lines lie on multiples of `size_m` in `crs`, which is None on a plane. `west` and `north` are the numbers of its
+    first lines, counted from the origin.
+    """
 
     crs: pyproj.CRS | None
     area: Area
@@ -99,35 +120,43 @@ class PixelGrid:
 
     @classmethod
     def over(cls, area: Area, crs: pyproj.CRS | None, size_m: float) -> "PixelGrid":
+        """Return the smallest grid that covers an area."""
         west, south, east, north = (round(bound / size_m, 9) for bound in area.bounds())
-        shape = math.ceil(north) - math.floor(south), math.ceil(east) - math.floor(west)
-        return cls(crs, area, size_m, math.floor(west), math.ceil(north), (max(shape[0], 1), max(shape[1], 1)))
+        rows = max(math.ceil(north) - math.floor(south), 1)
+        columns = max(math.ceil(east) - math.floor(west), 1)
+        return cls(crs, area, size_m, math.floor(west), math.ceil(north), (rows, columns))
 
     def x_m(self, columns: NDArray[np.number]) -> Floats:
+        """Return the easting of the centres of some columns."""
         return np.asarray((self.west + columns + 0.5) * self.size_m)
 
     def y_m(self, rows: NDArray[np.number]) -> Floats:
+        """Return the northing of the centres of some rows."""
         return np.asarray((self.north - rows - 0.5) * self.size_m)
 
     def centres_m(self, window: Window) -> tuple[Floats, Floats]:
-        """The window may reach beyond the grid."""
+        """Return x and y of the pixels' centres, in the shape of the window, which may reach beyond the grid."""
         rows, columns = np.mgrid[window.slices]
         return self.x_m(columns), self.y_m(rows)
 
     def pixel_km2(self, window: Window) -> Floats:
-        """Each pixel's area on the ground. The scale changes slowly, so it is sampled and interpolated."""
+        """Return each pixel's area on the ground, in the shape of the window.
+
+        The scale changes slowly, so it is sampled and interpolated.
+        """
         nominal_km2 = (self.size_m / 1000) ** 2
         if self.crs is None:
             return np.full(window.shape, nominal_km2)
         rows, columns = (np.arange(part.start, part.stop) for part in window.slices)
-        step = max(1, int(5000 / self.size_m))
-        few_rows, few_columns = np.union1d(rows[::step], rows[-1]), np.union1d(columns[::step], columns[-1])
-        scale = projection.ground_km2_per_km2(self.crs, *np.meshgrid(self.x_m(few_columns), self.y_m(few_rows)))
-        scale = np.array([np.interp(columns, few_columns, row) for row in scale])
-        return np.array([nominal_km2 * np.interp(rows, few_rows, column) for column in scale.T]).T
+        step = max(1, int(_SCALE_STEP_M / self.size_m))
+        sampled_rows = np.union1d(rows[::step], rows[-1])
+        sampled_columns = np.union1d(columns[::step], columns[-1])
+        scale = projection.ground_km2_per_km2(self.crs, *np.meshgrid(self.x_m(sampled_columns), self.y_m(sampled_rows)))
+        scale = np.array([np.interp(columns, sampled_columns, row) for row in scale])
+        return np.array([nominal_km2 * np.interp(rows, sampled_rows, column) for column in scale.T]).T
 
     def lattice_m(self, step: int) -> tuple[Floats, Floats]:
-        """The centres of every `step`-th pixel."""
+        """Return x and y of the centres of every `step`-th pixel, as (row, column)."""
         rows, columns = (np.arange(min(step // 2, size - 1), size, step) for size in self.shape)
         x_m, y_m = np.meshgrid(self.x_m(columns), self.y_m(rows))
         return x_m, y_m

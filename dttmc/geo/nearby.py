@@ -1,4 +1,4 @@
-"""Which of many points lie near each of some places, and where they are as seen from there."""
+"""Which of many points, such as sites, lie near each pixel, and where they are as seen from there."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,13 +8,18 @@ from numpy.typing import NDArray
 
 from dttmc.geo.surface import MEAN_RADIUS_KM, Floats
 
+# The WGS84 ellipsoid.
 _EQUATOR_KM = 6378.137
-_ECCENTRICITY2 = 6.69437999014e-3
+_ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 
 @dataclass(frozen=True, eq=False)
 class PixelGeometry:
-    """Places, each the centre of a parallelogram. `sides_km` is (side, east or north, place), and None for points."""
+    """The positions and shapes of some pixels, each of which is a parallelogram or a point.
+
+    `east` and `north` are their centres, of shape (pixel,): longitude and latitude, or km on a plane. `sides_km` is
+    (side, east or north, pixel), and None for points.
+    """
 
     east: Floats
     north: Floats
@@ -27,7 +32,7 @@ class PixelGeometry:
 
     @property
     def corner_km(self) -> Floats:
-        """From each centre to its farthest corner."""
+        """Return the distance from each centre to its farthest corner."""
         if self.sides_km is None:
             return np.zeros(len(self.east))
         first, second = self.sides_km
@@ -35,9 +40,11 @@ class PixelGeometry:
 
 
 class Seen(NamedTuple):
-    """Arrays of (rank by distance, place). Past a place's count they hold the first point, at the radius.
+    """The points near each pixel, as seen from its centre.
 
-    `turn_deg` is where north at the point lies, clockwise from north at the place.
+    `counts` is their number, for each pixel. The other arrays are (rank by distance, pixel); past a pixel's count they
+    hold the first point, at the radius. `points` are their numbers, and `east_km` and `north_km` their offsets.
+    `turn_deg` is where north at the point lies, clockwise from north at the pixel.
     """
 
     counts: NDArray[np.intp]
@@ -47,103 +54,112 @@ class Seen(NamedTuple):
     turn_deg: Floats
 
 
-def _in_space(east: Floats, north: Floats, on_earth: bool) -> Floats:
-    """As (axis, point), in km. On the WGS84 ellipsoid there is then no seam at the antimeridian."""
+def _cartesian_km(east: Floats, north: Floats, on_earth: bool) -> Floats:
+    """Return positions as (axis, point). On the WGS84 ellipsoid there are three axes, and no seam at 180°."""
     if not on_earth:
         return np.array([east, north])
     longitude, latitude = np.radians(east), np.radians(north)
-    normal_km = _EQUATOR_KM / np.sqrt(1 - _ECCENTRICITY2 * np.sin(latitude) ** 2)
-    across = np.cos(latitude)
-    parts = across * np.cos(longitude), across * np.sin(longitude), (1 - _ECCENTRICITY2) * np.sin(latitude)
-    return np.asarray(normal_km * np.array(parts))
+    normal_km = _EQUATOR_KM / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
+    x = np.cos(latitude) * np.cos(longitude)
+    y = np.cos(latitude) * np.sin(longitude)
+    z = (1 - _ECCENTRICITY_SQUARED) * np.sin(latitude)
+    return np.asarray(normal_km * np.array([x, y, z]))
 
 
 class NeighbourIndex:
-    """A k-d tree. Distances on the Earth are within 10⁻⁵ of the geodesic's up to 500 km."""
+    """A k-d tree of points, given as longitude and latitude, or as km on a plane.
+
+    Distances on the Earth are within 10⁻⁵ of the geodesic's up to 500 km.
+    """
 
     def __init__(self, east: Floats, north: Floats, on_earth: bool) -> None:
         from scipy.spatial import KDTree
 
-        self._east, self._north, self._on_earth = east, north, on_earth
-        self._points = _in_space(east, north, on_earth)
-        self._tree = KDTree(self._points.T)
+        self._east, self._north = east, north
+        self._on_earth = on_earth
+        self._points_km = _cartesian_km(east, north, on_earth)
+        self._tree = KDTree(self._points_km.T)
+
+    def _centres_km(self, pixels: PixelGeometry) -> Floats:
+        return _cartesian_km(pixels.east, pixels.north, self._on_earth)
 
     def _chord_km(self, radius_km: Floats) -> Floats:
         if not self._on_earth:
             return radius_km
         return np.asarray(2 * MEAN_RADIUS_KM * np.sin(np.minimum(radius_km / (2 * MEAN_RADIUS_KM), np.pi / 2)))
 
-    def count(self, pixel_geometry: PixelGeometry, radius_km: float) -> NDArray[np.intp]:
-        """Of the points within the radius of the circle around each spot."""
-        centres = _in_space(pixel_geometry.east, pixel_geometry.north, self._on_earth).T
-        reach_km = self._chord_km(radius_km + pixel_geometry.corner_km)
+    def count(self, pixels: PixelGeometry, radius_km: float) -> NDArray[np.intp]:
+        """Return, for each pixel, the number of points within `radius_km` of the circle through its corners."""
+        centres = self._centres_km(pixels).T
+        reach_km = self._chord_km(radius_km + pixels.corner_km)
         return np.asarray(self._tree.query_ball_point(centres, reach_km, return_length=True), np.intp)
 
-    def nearest_km(self, pixel_geometry: PixelGeometry) -> Floats:
-        """The straight distance to the nearest point."""
-        return np.asarray(self._tree.query(_in_space(pixel_geometry.east, pixel_geometry.north, self._on_earth).T)[0])
+    def nearest_km(self, pixels: PixelGeometry) -> Floats:
+        """Return the straight distance from each pixel's centre to the nearest point."""
+        return np.asarray(self._tree.query(self._centres_km(pixels).T)[0])
 
-    def seen(self, pixel_geometry: PixelGeometry, radius_km: float) -> Seen:
-        """The same points. There is always one rank."""
-        count, centres = (
-            self.count(pixel_geometry, radius_km),
-            _in_space(pixel_geometry.east, pixel_geometry.north, self._on_earth),
-        )
+    def seen(self, pixels: PixelGeometry, radius_km: float) -> Seen:
+        """Return the points that `count` counts. The arrays have at least one rank."""
+        count = self.count(pixels, radius_km)
         ranks = np.arange(max(count.max(), 1))
         is_near = ranks[:, None] < count
-        distances_km, found = map(np.asarray, self._tree.query(centres.T, ranks + 1))
-        # The tree's order of equal distances depends on how many are asked for, and so on the other spots.
-        index = np.where(is_near, np.take_along_axis(found, np.lexsort((found, distances_km)), axis=1).T, 0)
-        return self.chosen(pixel_geometry, index, count, radius_km)
+        distances_km, points = map(np.asarray, self._tree.query(self._centres_km(pixels).T, ranks + 1))
+        # The tree's order of equal distances depends on how many are asked for, and so on the other pixels.
+        points = np.take_along_axis(points, np.lexsort((points, distances_km)), axis=1)
+        index = np.where(is_near, points.T, 0)
+        return self.chosen(pixels, index, count, radius_km)
 
-    def nearest(self, pixel_geometry: PixelGeometry) -> Seen:
-        """Return the nearest point to each spot, however far it is."""
-        _, index = self._tree.query(_in_space(pixel_geometry.east, pixel_geometry.north, self._on_earth).T)
-        return self.chosen(pixel_geometry, np.asarray(index)[None], np.ones(len(pixel_geometry.east), np.intp), 0.0)
+    def nearest(self, pixels: PixelGeometry) -> Seen:
+        """Return the nearest point to each pixel, however far it is."""
+        _, index = self._tree.query(self._centres_km(pixels).T)
+        return self.chosen(pixels, np.asarray(index)[None], np.ones(len(pixels.east), np.intp), 0.0)
 
     def chosen(
-        self, pixel_geometry: PixelGeometry, index: NDArray[np.intp], counts: NDArray[np.intp], otherwise_km: float
+        self, pixels: PixelGeometry, index: NDArray[np.intp], counts: NDArray[np.intp], otherwise_km: float
     ) -> Seen:
-        """Return the points of `index`, as (rank, place). Past a place's count they lie `otherwise_km` to the east."""
-        offsets_km, turn_deg = self.offsets_km(pixel_geometry, index)
+        """Return the points of `index`, as (rank, pixel). Past a pixel's count they lie `otherwise_km` to the east."""
+        offsets_km, turn_deg = self.offsets_km(pixels, index)
         is_near = np.arange(len(index))[:, None] < counts
         east_km, north_km = np.where(is_near, offsets_km, np.array([otherwise_km, 0])[:, None, None])
         return Seen(counts, index, east_km, north_km, turn_deg)
 
-    def offsets_km(self, pixel_geometry: PixelGeometry, index: NDArray[np.intp]) -> tuple[Floats, Floats]:
-        """Return how far east and north of the spots some points are, and `turn_deg`. `index` is (any, place)."""
-        offsets_km = (
-            self._points[:, index] - _in_space(pixel_geometry.east, pixel_geometry.north, self._on_earth)[:, None]
-        )
+    def offsets_km(self, pixels: PixelGeometry, index: NDArray[np.intp]) -> tuple[Floats, Floats]:
+        """Return how far east and north of the pixels some points are, and their `turn_deg`.
+
+        `index` and the turns are (any, pixel), and the offsets are (east or north, any, pixel).
+        """
+        offsets_km = self._points_km[:, index] - self._centres_km(pixels)[:, None]
         if not self._on_earth:
             return offsets_km, np.zeros(index.shape)
-        return _on_the_ground(offsets_km, pixel_geometry), self._turn_deg(index, pixel_geometry)
+        return _on_the_ground(offsets_km, pixels), self._turn_deg(index, pixels)
 
-    def distances_km(self, pixel_geometry: PixelGeometry, index: NDArray[np.intp]) -> Floats:
-        """Return the distance along the ground from every spot to each of these points, as (point, place)."""
-        squared_km2 = np.zeros((len(index), len(pixel_geometry.east)))
-        for own, centres in zip(
-            self._points, _in_space(pixel_geometry.east, pixel_geometry.north, self._on_earth), strict=True
-        ):
-            squared_km2 += (own[index, None] - centres) ** 2
+    def distances_km(self, pixels: PixelGeometry, index: NDArray[np.intp]) -> Floats:
+        """Return the distance along the ground from every pixel to each of these points, as (point, pixel)."""
+        squared_km2 = np.zeros((len(index), len(pixels.east)))
+        for points_km, centres_km in zip(self._points_km, self._centres_km(pixels), strict=True):
+            squared_km2 += (points_km[index, None] - centres_km) ** 2
         return _arc_km(np.sqrt(squared_km2)) if self._on_earth else np.sqrt(squared_km2)
 
-    def _turn_deg(self, index: NDArray[np.intp], pixel_geometry: PixelGeometry) -> Floats:
-        """The convergence of the two meridians, by Napier's analogy."""
-        own, other = np.radians(pixel_geometry.north) / 2, np.radians(self._north[index]) / 2
-        half = (
-            np.tan(np.radians(self._east[index] - pixel_geometry.east) / 2) * np.sin(own + other) / np.cos(own - other)
+    def _turn_deg(self, index: NDArray[np.intp], pixels: PixelGeometry) -> Floats:
+        """Return the convergence of the two meridians, by Napier's analogy."""
+        pixel_half_rad = np.radians(pixels.north) / 2
+        point_half_rad = np.radians(self._north[index]) / 2
+        tan_half_turn = (
+            np.tan(np.radians(self._east[index] - pixels.east) / 2)
+            * np.sin(pixel_half_rad + point_half_rad)
+            / np.cos(pixel_half_rad - point_half_rad)
         )
-        return np.asarray(-2 * np.degrees(np.arctan(half)))
+        return np.asarray(-2 * np.degrees(np.arctan(tan_half_turn)))
 
 
 def _arc_km(chord_km: Floats) -> Floats:
     return np.asarray(2 * MEAN_RADIUS_KM * np.arcsin(np.minimum(chord_km / (2 * MEAN_RADIUS_KM), 1)))
 
 
-def _on_the_ground(chords_km: Floats, pixel_geometry: PixelGeometry) -> Floats:
-    """East and north in each spot's horizontal plane, stretched to the length of the arc."""
-    (x, y, z), longitude, latitude = chords_km, np.radians(pixel_geometry.east), np.radians(pixel_geometry.north)
+def _on_the_ground(chords_km: Floats, pixels: PixelGeometry) -> Floats:
+    """Return chords as east and north in each pixel's horizontal plane, stretched to the length of the arc."""
+    x, y, z = chords_km
+    longitude, latitude = np.radians(pixels.east), np.radians(pixels.north)
     east_km = y * np.cos(longitude) - x * np.sin(longitude)
     north_km = z * np.cos(latitude) - (x * np.cos(longitude) + y * np.sin(longitude)) * np.sin(latitude)
     arc_km = _arc_km(np.sqrt(x * x + y * y + z * z))

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 
 class Window(NamedTuple):
+    """A rectangle of `rows` by `columns` pixels, whose upper left pixel is at `row` and `column`."""
+
     row: int
     column: int
     rows: int
@@ -15,31 +17,35 @@ class Window(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, int]:
+        """Return the numbers of rows and columns."""
         return self.rows, self.columns
 
     @property
     def size(self) -> int:
+        """Return the number of pixels."""
         return self.rows * self.columns
 
     @property
     def slices(self) -> tuple[slice, slice]:
+        """Return the index of this window in an array of the whole map."""
         return slice(self.row, self.row + self.rows), slice(self.column, self.column + self.columns)
 
     def split(self, rows: int, columns: int) -> Iterator["Window"]:
-        """Parts of at most this shape, row by row."""
+        """Yield parts of at most this shape, row by row."""
         bottom, right = self.row + self.rows, self.column + self.columns
         for row in range(self.row, bottom, rows):
             for column in range(self.column, right, columns):
                 yield Window(row, column, min(rows, bottom - row), min(columns, right - column))
 
     def grown(self, margin: int) -> "Window":
+        """Return the window with `margin` more pixels on every side."""
         return Window(self.row - margin, self.column - margin, self.rows + 2 * margin, self.columns + 2 * margin)
 
     def within(self, outer: "Window") -> tuple[slice, slice]:
-        """Where this window lies in an array that covers `outer`."""
+        """Return the index of this window in an array that covers `outer`."""
         return self._replace(row=self.row - outer.row, column=self.column - outer.column).slices
 
     def numbers(self, map_columns: int) -> NDArray[np.int64]:
-        """Each pixel's place in the whole map, counted row by row."""
+        """Return each pixel's number in the whole map, counted row by row, in the shape of the window."""
         rows, columns = np.ogrid[self.slices]
         return np.asarray(rows * map_columns + columns, np.int64)

@@ -14,6 +14,8 @@ from dttmc.geo.surface import Floats
 
 @dataclass(frozen=True, eq=False)
 class ValuedPolygons:
+    """Some `polygons` in a `crs`, with one of `values` for each."""
+
     crs: pyproj.CRS
     polygons: tuple[shapely.Geometry, ...]
     values: Floats
@@ -23,16 +25,18 @@ class ValuedPolygons:
         return np.reshape(shapely.bounds(self.polygons), (-1, 4))
 
     def sample(self, crs: pyproj.CRS | None, x: Floats, y: Floats) -> Floats:
-        """The value of the first polygon that holds each point, or NaN."""
+        """Return the value of the first polygon that holds each point of `crs`, or NaN. All are of shape (point,)."""
         x, y = moved(crs, self.crs, x, y)
-        found, (west, south, east, north) = np.full(x.shape, np.nan), self._bounds.T
+        values = np.full(x.shape, np.nan)
+        west, south, east, north = self._bounds.T
         if not x.size:
-            return found
+            return values
         order = np.argsort(x)
-        rising = x[order]
+        sorted_x = x[order]
         for index in np.flatnonzero((east >= x.min()) & (west <= x.max()) & (north >= y.min()) & (south <= y.max())):
-            near = order[np.searchsorted(rising, west[index]) : np.searchsorted(rising, east[index], "right")]
-            near = near[np.isnan(found[near]) & (y[near] >= south[index]) & (y[near] <= north[index])]
+            near = order[np.searchsorted(sorted_x, west[index]) : np.searchsorted(sorted_x, east[index], "right")]
+            near = near[np.isnan(values[near]) & (y[near] >= south[index]) & (y[near] <= north[index])]
             if near.size:
-                found[near[Polygons(self.polygons[index]).holds(x[near], y[near])]] = self.values[index]
-        return found
+                inside = Polygons(self.polygons[index]).holds(x[near], y[near])
+                values[near[inside]] = self.values[index]
+        return values

@@ -1,1 +1,1 @@
-"""Users' files as arrays."""
+"""Read users' files into arrays: tables, polygons, rasters and antenna patterns."""

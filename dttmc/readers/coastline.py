@@ -24,7 +24,10 @@ _INDEX_LOCK = threading.Lock()
 
 
 class Stretches(NamedTuple):
-    """Of each path. The first and last land lie between an end and the sea, and are 0 for an end that is at sea."""
+    """How land and sea divide some paths. Each array is of shape (path,).
+
+    The first and the last land lie between an end and the sea, and are 0 for an end that is at sea.
+    """
 
     sea_fraction: Floats
     longest_land_km: Floats
@@ -34,12 +37,13 @@ class Stretches(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Land:
-    """All that lies outside `geometry` is sea."""
+    """The polygons of the land, as a `geometry` in a projected `crs`. All that lies outside them is sea."""
 
     geometry: shapely.Geometry
     crs: pyproj.CRS
 
     def holds(self, longitude: Floats, latitude: Floats) -> NDArray[np.bool_]:
+        """Return whether each point [deg] is on land."""
         with self._indexed() as geometry:
             return np.asarray(shapely.intersects_xy(geometry, *to_metres(self.crs, longitude, latitude)))
 
@@ -49,6 +53,7 @@ class Land:
         return Land(shapely.union_all(shells), self.crs)
 
     def is_near(self, longitude: Floats, latitude: Floats, *, within_m: float) -> NDArray[np.bool_]:
+        """Return whether each point [deg] is on land, or within a distance of it."""
         points = shapely.points(*to_metres(self.crs, longitude, latitude))
         with self._indexed() as geometry:
             return np.asarray(shapely.dwithin(geometry, points, within_m))
@@ -61,6 +66,7 @@ class Land:
             yield self.geometry
 
     def seen_from(self, start: tuple[float, float]) -> "Coast":
+        """Return the coast as seen from a longitude and latitude."""
         rings = shapely.get_rings(shapely.get_parts(self.geometry))
         points_m, ring = shapely.get_coordinates(rings, return_index=True)
         line = Earth().line(start, to_degrees(self.crs, *points_m.T))
@@ -74,7 +80,7 @@ class Land:
 
 
 def read_land(path: Path, crs: pyproj.CRS, bounds_m: tuple[float, ...], layer: str | None) -> Land:
-    """The land within some bounds of `crs`."""
+    """Return the land of a file that lies within (west, south, east, north) in `crs`."""
     geometry = read_area(path, crs, layer=layer, within=bounds_m)
     if shapely.is_empty(geometry):
         raise InputError(
@@ -85,45 +91,61 @@ def read_land(path: Path, crs: pyproj.CRS, bounds_m: tuple[float, ...], layer: s
 
 
 class Coast(NamedTuple):
-    """The two ends of each edge, as seen from one place. Geodesics from there are straight in these coordinates."""
+    """The edges of the land as seen from one place. Geodesics from there are straight in these coordinates.
+
+    Both arrays are (end, edge), with the ends in clockwise order.
+    """
 
     bearing_deg: Floats
     distance_km: Floats
 
     def stretches(self, bearing_deg: Floats, length_km: Floats) -> Stretches:
-        """Exact, from where each path crosses the coast."""
-        found = np.zeros((4, bearing_deg.size))
-        for paths, path, distance_km in self._crossings(bearing_deg):
+        """Return the land and sea along paths from that place, exactly. Both arguments are of shape (path,)."""
+        total_land_km, longest_km, first_km, last_km = np.zeros((4, bearing_deg.size))
+        for batch, ray, distance_km in self._crossings(bearing_deg):
             # Every ray ends at sea, so one that crosses an odd number of times starts on land.
-            ashore = np.flatnonzero(np.bincount(path) % 2)
-            path, distance_km = np.append(path, ashore), np.append(distance_km, np.zeros(ashore.size))
-            order = np.lexsort((distance_km, path))
-            path, (start_km, stop_km) = paths[path[order[::2]]], distance_km[order].reshape(-1, 2).T
+            ashore = np.flatnonzero(np.bincount(ray) % 2)
+            ray = np.append(ray, ashore)
+            distance_km = np.append(distance_km, np.zeros(ashore.size))
+            # In order along a ray, each pair of crossings then bounds a stretch of land.
+            order = np.lexsort((distance_km, ray))
+            path = batch[ray[order[::2]]]
+            start_km, stop_km = distance_km[order].reshape(-1, 2).T
             end_km = length_km[path]
             land_km = np.maximum(np.minimum(stop_km, end_km) - start_km, 0)
-            np.add.at(found[0], path, land_km)
-            for row, counted in enumerate((True, start_km == 0, stop_km >= end_km), start=1):
-                np.maximum.at(found[row], path, land_km * counted)
-        return Stretches(np.round(1 - found[0] / length_km, 9), *found[1:])
+            np.add.at(total_land_km, path, land_km)
+            np.maximum.at(longest_km, path, land_km)
+            np.maximum.at(first_km, path, np.where(start_km == 0, land_km, 0))
+            np.maximum.at(last_km, path, np.where(stop_km >= end_km, land_km, 0))
+        return Stretches(np.round(1 - total_land_km / length_km, 9), longest_km, first_km, last_km)
 
     def _crossings(self, bearing_deg: Floats) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp], Floats]]:
-        """Some of the rays; and for each of their crossings, which of those it is on and how far out."""
+        """Yield batches of the rays at these bearings, with their crossings of the coast.
+
+        Each is the numbers of its rays; then, for each crossing, its ray within the batch and its distance [km].
+        """
+        if not bearing_deg.size:
+            return
         order = np.argsort(bearing_deg)
         # An edge holds its first end and not its second, so a ray through a corner counts it once, or twice at a tip.
         first, stop = np.searchsorted(bearing_deg[order], self.bearing_deg)
         stop = stop + order.size * (self.bearing_deg[1] < self.bearing_deg[0])
         edges = np.flatnonzero(stop > first)
         first, stop = first[edges], stop[edges]
-        # One that spans north is taken in two parts.
-        edges, first, stop = np.tile(edges, 2), np.append(first, first - order.size), np.append(stop, stop - order.size)
-        parts = 1 + int(np.sum(stop - first)) // (2 * _CROSSINGS_AT_ONCE)
-        for rays in np.array_split(np.arange(order.size), min(parts, order.size)) if order.size else ():
-            low, high = (np.clip(each - rays[0], 0, rays.size) for each in (first, stop))
+        # An edge that spans north is taken in two parts.
+        edges = np.tile(edges, 2)
+        first = np.append(first, first - order.size)
+        stop = np.append(stop, stop - order.size)
+        batch_count = 1 + int(np.sum(stop - first)) // (2 * _CROSSINGS_AT_ONCE)
+        for rays in np.array_split(np.arange(order.size), min(batch_count, order.size)):
+            low = np.clip(first - rays[0], 0, rays.size)
+            high = np.clip(stop - rays[0], 0, rays.size)
             counts = high - low
             edge = np.repeat(edges, counts)
             ray = np.arange(edge.size) + np.repeat(high - np.cumsum(counts), counts)
             angle_rad = np.radians(self.bearing_deg[:, edge] - bearing_deg[order[rays[ray]]])
-            aside_km, ahead_km = (self.distance_km[:, edge] * part(angle_rad) for part in (np.sin, np.cos))
+            aside_km = self.distance_km[:, edge] * np.sin(angle_rad)
+            ahead_km = self.distance_km[:, edge] * np.cos(angle_rad)
             width_km = aside_km[1] - aside_km[0]
             share = np.clip(np.divide(-aside_km[0], width_km, out=np.zeros(edge.size), where=width_km > 0), 0, 1)
             yield order[rays], ray, np.maximum(ahead_km[0] + share * (ahead_km[1] - ahead_km[0]), 0)

@@ -1,4 +1,4 @@
-"""Going over the rasters of heights once, for the places where their ground ends."""
+"""Find where the rasters of heights end or have gaps, in one pass over them."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,8 +15,9 @@ _JUST_BEYOND = 0.01
 
 
 class Scan(NamedTuple):
-    """`rims` runs along each raster's edges and round its large gaps, and `filled` has a place in each small void.
+    """The places where terrain is missing.
 
+    `rims` runs along each raster's edges and round its large gaps, and `filled` has a place in each small void.
     `coarsest_m` is the longest side of any cell.
     """
 
@@ -25,19 +26,21 @@ class Scan(NamedTuple):
     coarsest_m: float
 
 
-def scan(relief: Relief, spread: Places, margin_m: float) -> Scan:
+def scan(relief: Relief, extremes: Places, margin_m: float) -> Scan:
     """Return what the rasters hold within the bounds of some places, and a margin."""
-    rims, filled, coarsest_m = list[Places](), [np.zeros((2, 0))], 0.0
+    rims: list[Places] = []
+    filled = [np.zeros((2, 0))]
+    coarsest_m = 0.0
     for layer in relief.layers:
-        window = layer.around(*spread, margin_m)
+        window = layer.around(*extremes, margin_m)
         if not window.size:
             continue
         coarsest_m = max(coarsest_m, *layer.cell_m)
         rims += _edges(layer, window)
         for block in window.split(_BLOCK_SIDE, _BLOCK_SIDE):
-            rim, small = _gaps_in(layer, block)
+            rim, small_voids = _gaps_in(layer, block)
             rims.append(rim)
-            filled.append(np.array(small))
+            filled.append(np.array(small_voids))
     east, north = np.concatenate(filled, axis=1)
     return Scan(rims, (east, north), coarsest_m)
 
@@ -62,19 +65,19 @@ def _gaps_in(layer: Heights, block: Window) -> tuple[Places, Places]:
 
     # The voids that reach into the next block are read whole.
     corners = np.array([[span.start, span.stop - 1] for span in block.slices], float)
-    read = layer.raster.frame.around(corners[1], corners[0], max(layer.small_void) + 2)
-    heights_m = layer.raster.read(read) * layer.unit_m
+    window = layer.raster.frame.around(corners[1], corners[0], max(layer.small_void) + 2)
+    heights_m = layer.raster.read(window) * layer.unit_m
     unusable = ~((heights_m >= HEIGHT_M[0]) & (heights_m <= HEIGHT_M[1]))
-    rim, first = np.zeros((2, *read.shape), bool)
+    rim, first_cells = np.zeros((2, *window.shape), bool)
     if unusable.any():
         numbers = voids.small_voids(heights_m, layer.small_void)
         cells = np.flatnonzero(numbers)
-        first.flat[cells[np.unique(numbers.flat[cells], return_index=True)[1]]] = True
+        first_cells.flat[cells[np.unique(numbers.flat[cells], return_index=True)[1]]] = True
         large = unusable & (numbers == 0)
         rim = large & ~binary_erosion(large)
 
     def centres(marked: np.typing.NDArray[np.bool_]) -> Places:
-        rows, columns = np.array(np.nonzero(marked[block.within(read)]), float)
+        rows, columns = np.array(np.nonzero(marked[block.within(window)]), float)
         return layer.places(block.column + columns + 0.5, block.row + rows + 0.5)
 
-    return centres(rim), centres(first)
+    return centres(rim), centres(first_cells)

@@ -1,4 +1,4 @@
-"""Making sure that a GeoPackage holds all its own data, before GDAL is given it."""
+"""Make sure that a GeoPackage holds all its own data, before GDAL is given it."""
 
 import contextlib
 import re
@@ -8,7 +8,7 @@ from pathlib import Path
 from dttmc.errors import InputError
 
 # The spatial index is the one virtual table that the standard has. SpatiaLite's others read whichever file they name.
-_INDEX = re.compile(r"""CREATE VIRTUAL TABLE ("[^"]*"|'[^']*'|\w+) USING rtree\s*\(""", re.IGNORECASE)
+_SPATIAL_INDEX = re.compile(r"""CREATE VIRTUAL TABLE ("[^"]*"|'[^']*'|\w+) USING rtree\s*\(""", re.IGNORECASE)
 
 
 def check(path: Path, content: Path) -> None:
@@ -25,5 +25,5 @@ def check(path: Path, content: Path) -> None:
     if "gpkg_contents" not in (str(name).lower() for name, _ in entries):
         raise InputError(f"{path} is an SQLite database, but no GeoPackage. {remedy}")
     for name, statement in entries:
-        if re.search(r"(?is)\bVIRTUAL\b.*\bUSING\b", str(statement)) and not _INDEX.match(str(statement)):
+        if re.search(r"(?is)\bVIRTUAL\b.*\bUSING\b", str(statement)) and not _SPATIAL_INDEX.match(str(statement)):
             raise InputError(f"{path} has a virtual table, {name}, which may stand for another file. {remedy}")

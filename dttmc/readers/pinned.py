@@ -10,7 +10,7 @@ from typing import Any
 from dttmc.errors import InputError, RunError
 
 _BLOCK_BYTES = 2**16
-# Of each block's SHA-256. A raster of 10 GB then sends 2.5 MB to each worker.
+# How much of each block's SHA-256 is kept. A raster of 10 GB then sends 2.5 MB to each worker.
 _DIGEST_BYTES = 16
 
 
@@ -28,7 +28,10 @@ def _digest(block: bytes) -> bytes:
 
 @dataclass(frozen=True)
 class PinnedFile:
-    """One file. `checksum` and the blocks' `digests` come from one pass, so they describe the same bytes."""
+    """A file, as it was when the study was loaded.
+
+    Its `checksum` and its blocks' `digests` come from one pass, so they describe the same bytes.
+    """
 
     path: Path
     size_bytes: int
@@ -37,18 +40,21 @@ class PinnedFile:
 
     @classmethod
     def of(cls, path: Path) -> "PinnedFile":
-        whole, digests, size_bytes = hashlib.sha256(), [], 0
+        """Return a file pinned to its present content, by reading it whole."""
+        checksum = hashlib.sha256()
+        digests = []
+        size_bytes = 0
         try:
             with path.open("rb") as file:
                 while block := file.read(_BLOCK_BYTES):
-                    whole.update(block)
+                    checksum.update(block)
                     digests.append(_digest(block))
                     size_bytes += len(block)
         except OSError as error:
             raise InputError(
                 f"{path} cannot be read: {error.strerror}. Check its permissions, and close any program that locks it."
             ) from None
-        return cls(path, size_bytes, f"sha256:{whole.hexdigest()}", b"".join(digests))
+        return cls(path, size_bytes, f"sha256:{checksum.hexdigest()}", b"".join(digests))
 
     def block(self, number: int) -> bytes:
         """Return one block of the file. It raises unless the block is as it was."""
@@ -71,29 +77,40 @@ class PinnedFile:
 
 
 class CheckedStream(io.RawIOBase):
+    """A read-only stream of a pinned file, which checks each block before it gives any of it."""
+
     def __init__(self, pinned: PinnedFile, on_change: Callable[[RunError], None] | None) -> None:
-        self._pinned, self._on_change = pinned, on_change
+        self._pinned = pinned
+        self._on_change = on_change
         self._position = 0
-        self._number, self._block = -1, b""
+        # The block that was read last.
+        self._block_number = -1
+        self._block = b""
 
     def readable(self) -> bool:
+        """Return True."""
         return True
 
     def seekable(self) -> bool:
+        """Return True."""
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        """Move to a position, and return it."""
         origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._pinned.size_bytes}
         self._position = max(origins[whence] + offset, 0)
         return self._position
 
     def readinto(self, buffer: Any) -> int:
-        wanted, done = min(len(buffer), self._pinned.size_bytes - self._position), 0
+        """Fill a buffer from the present position, and return the number of bytes read."""
+        wanted = min(len(buffer), self._pinned.size_bytes - self._position)
+        done = 0
         while done < wanted:
             number, start = divmod(self._position, _BLOCK_BYTES)
-            if number != self._number:
+            if number != self._block_number:
                 try:
-                    self._block, self._number = self._pinned.block(number), number
+                    self._block = self._pinned.block(number)
+                    self._block_number = number
                 except RunError as error:
                     if self._on_change is None:
                         raise

@@ -143,6 +143,11 @@ def test_a_gain_needs_no_leading_zero(tmp_path):
     assert read(tmp_path, MSI.replace("13 dBd", ".85 dBd")).gain_dbi == pytest.approx(3)
 
 
+@pytest.mark.parametrize("minus", "-−–")
+def test_a_negative_gain_keeps_its_sign_however_that_is_typed(tmp_path, minus):
+    assert read(tmp_path, MSI.replace("13 dBd", f"{minus}3 dBi")).gain_dbi == -3
+
+
 def test_a_cut_under_an_unknown_heading_is_not_dropped(tmp_path):
     with pytest.raises(MisreadWarning, match="line 5: these numbers stand under no heading"):
         read(tmp_path, MSI.replace("HORIZONTAL 4", "H-PLANE 4"))

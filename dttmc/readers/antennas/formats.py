@@ -2,35 +2,36 @@
 
 import math
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from dttmc.errors import InputError, StudyWarning
+from dttmc.errors import InputError, warn
+from dttmc.radio.units import DIPOLE_GAIN_DBI
+from dttmc.readers import archive
 from dttmc.readers.antennas import pattern
-from dttmc.readers.antennas.pattern import DIPOLE_GAIN_DBI, AntennaPattern, Point
+from dttmc.readers.antennas.pattern import AntennaPattern, PatternPoint
 from dttmc.readers.antennas.table import read_antenna_table
 from dttmc.readers.tables.confirmation import misread
-from dttmc.readers.tables.numbers import parse
+from dttmc.readers.tables.numbers import MINUS_SIGNS, parse
 from dttmc.readers.text import companion, quoted, read_bytes, read_text
 
-__all__ = ["MAX_BYTES", "AntennaPattern", "read_antenna"]
-
 MAX_BYTES = 2_000_000
-#: A pattern measured at one frequency is doubted beyond this ratio from it.
+#: A pattern measured at one frequency gets a warning beyond this ratio from it.
 _FREQUENCY_RATIO = 1.15
 # Some files give a few figures of their own ahead of the cuts.
 _MOST_STRAY_LINES = 3
-_VALUE = r"[-+−]?(?:[0-9]{1,9}(?:[.,][0-9]{1,30})?|\.[0-9]{1,30})"
+# Lists without angles go once round, in steps of 10, 5, 2, 1 or 0.5 degrees.
+_LIST_LENGTHS = (36, 72, 180, 360, 720)
+_VALUE = rf"[-+{MINUS_SIGNS}]?(?:[0-9]{{1,9}}(?:[.,][0-9]{{1,30}})?|\.[0-9]{{1,30}})"
 _HEADING = re.compile(r"(?i)(?:(horizontal|azimuth?)|vertical|[eé]l[eé]vation):?(?:[\s;,]+([0-9]{1,6}))?")
 _GAIN = re.compile(rf"(?i)gain\W*?(?:(db[id]?)\W*?)?({_VALUE})[\s(\[]*(db[id]?)?[)\]]?")
 _BAND = re.compile(rf"(?i)(?:frequency\W+)?({_VALUE}) ?([mg]hz)?(?:(?: ?[-–/] ?|[,;] | to )({_VALUE}) ?([mg]hz)?)?")
 
 
 @dataclass
-class _HeadedLines:
-    """The lines of numbers under a heading."""
+class _Section:
+    """The numbers under a heading, which is on `line` and may state their `count`. `rows` pairs lines and numbers."""
 
     line: int
     count: int | None
@@ -39,24 +40,26 @@ class _HeadedLines:
 
 @dataclass
 class _Band:
+    """What a file gives for one range of frequencies. `sections` are by plane: horizontal and vertical."""
+
     range_mhz: tuple[float, float] | None = None
     gain_dbi: float | None = None
-    sections: dict[str, _HeadedLines] = field(default_factory=dict)
+    sections: dict[str, _Section] = field(default_factory=dict)
 
 
 def read_antenna(path: Path, *, frequency_mhz: float | None = None) -> AntennaPattern:
-    """The pattern in a file of at most `MAX_BYTES`. docs/files.md describes the formats.
+    """Return the pattern in a file of at most `MAX_BYTES`. docs/files.md describes the formats.
 
     `frequency_mhz` chooses among the bands of a file that has several. A file made for another frequency gets a
     warning.
     """
     if path.suffix.lower() in (".az", ".el"):
         return _read_splat(path)
-    if read_bytes(path, MAX_BYTES, count=4) in (b"PK\x03\x04", b"PAR1"):
+    if read_bytes(path, MAX_BYTES, count=4) in (archive.SIGNATURE, b"PAR1"):
         return read_antenna_table(path)
-    lines = _lines(path)
+    lines = _nonblank_lines(path)
     if any(_HEADING.fullmatch(text) for _, text in lines):
-        return _pattern_of(path, _choose_band(path, _bands(path, lines), frequency_mhz))
+        return _band_pattern(path, _choose_band(path, _bands(path, lines), frequency_mhz))
     if not lines:
         raise InputError(f"{path} is empty. Name an MSI file, a SPLAT! .az file, or a table of angles and gains.")
     if _numbers(lines[0][1]):
@@ -64,18 +67,19 @@ def read_antenna(path: Path, *, frequency_mhz: float | None = None) -> AntennaPa
     return read_antenna_table(path)
 
 
-def _lines(path: Path) -> list[tuple[int, str]]:
+def _nonblank_lines(path: Path) -> list[tuple[int, str]]:
+    """Return the number and the text of each line that is not blank, with single spaces."""
     lines = (" ".join(line.split()).strip(";, ") for line in read_text(path, max_bytes=MAX_BYTES).split("\n"))
     return [(number, line) for number, line in enumerate(lines, 1) if line]
 
 
 def _number(text: str) -> float:
-    """No number in these files reaches the thousands, so any comma is a decimal mark."""
+    """Return a number, or NaN. None in these files reaches the thousands, so any comma is a decimal mark."""
     return parse(text.replace(",", "."), ".")
 
 
 def _numbers(text: str, *, expected: int = 2) -> list[float] | None:
-    """The finite numbers that make up a line, if it holds nothing else."""
+    """Return the finite numbers that make up a line, if it holds nothing else."""
     cells = re.split(r",? ?; ?|,? ", text)
     if len(cells) == 1 and expected > 1:
         cells = text.split(",")
@@ -83,108 +87,117 @@ def _numbers(text: str, *, expected: int = 2) -> list[float] | None:
     return values if all(map(math.isfinite, values)) else None
 
 
-def _pair(path: Path, line: int, text: str) -> Point:
+def _pair(path: Path, line: int, text: str) -> PatternPoint:
+    """Return a line that must hold an angle and a value."""
     values = _numbers(text)
     if not values or len(values) != 2:
         raise InputError(f"{path}, line {line}: {quoted(text)} is not an angle and a value. Correct or delete it.")
-    return Point(f"{path}, line {line}", *values)
+    return PatternPoint(f"{path}, line {line}", *values)
 
 
 def _read_pairs(path: Path, lines: Sequence[tuple[int, str]]) -> AntennaPattern:
+    """Return the pattern of a file that has only pairs of an azimuth and a gain relative to the peak."""
     points = [_pair(path, line, text) for line, text in lines]
-    if positive := next((point for point in points if point.value > 0), None):
-        raise InputError(
-            f"{positive.place}: {positive.value:g} may be a gain, an attenuation or a field ratio. Add a header that "
-            "says which: azimuth_deg, then gain_dbi, attenuation_db or field."
-        )
+    for point in points:
+        if point.value > 0:
+            raise InputError(
+                f"{point.place}: {point.value:g} may be a gain, an attenuation or a field ratio. Add a header that "
+                "says which: azimuth_deg, then gain_dbi, attenuation_db or field."
+            )
     pattern.check_peak(path, points)
     return AntennaPattern(None, pattern.horizontal(path, points), pattern.FLAT_VERTICAL)
 
 
 def _bands(path: Path, lines: Sequence[tuple[int, str]]) -> list[_Band]:
-    """MSI files and lists of values are both keywords, then sections of numbers under headings."""
-    bands, section = [_Band()], None
-    stray: list[int] = []
+    """Return the bands of an MSI file or a list of values. Both have keywords, then numbers under headings."""
+    bands = [_Band()]
+    section = None
+    stray_lines: list[int] = []
     for line, text in lines:
         place = f"{path}, line {line}"
         if heading := _HEADING.fullmatch(text):
             plane = "horizontal" if heading[1] else "vertical"
             if plane in bands[-1].sections:
                 raise InputError(f"{place}: a second {plane} pattern begins here. Keep one for each frequency.")
-            section = bands[-1].sections[plane] = _HeadedLines(line, int(heading[2]) if heading[2] else None)
+            section = bands[-1].sections[plane] = _Section(line, int(heading[2]) if heading[2] else None)
         elif section and (values := _numbers(text, expected=2 if section.count else 1)):
             section.rows.append((line, values))
         elif re.match(r"(?i)frequency\b|[0-9].*[mg]hz$", text):
             if bands[-1].sections and bands[-1].range_mhz:
                 bands.append(_Band())
-            bands[-1].range_mhz, section = _range_mhz(text), None
+            bands[-1].range_mhz = _range_mhz(text)
+            section = None
         elif re.match(r"(?i)gain\b", text):
             bands[-1].gain_dbi = _gain_dbi(place, text)
         elif section and not re.match(r"(?i)#|//|(?:comments?|name|make)\b|end$", text):
             raise InputError(f"{place}: {quoted(text)} is not a line of numbers. Correct or delete it.")
         elif _numbers(text):
-            stray.append(line)
-    if len(stray) > _MOST_STRAY_LINES:
+            stray_lines.append(line)
+    if len(stray_lines) > _MOST_STRAY_LINES:
         misread(
-            f"{path}, line {stray[0]}: these numbers stand under no heading that is known, so their cut would be lost. "
-            "Write the line above them like HORIZONTAL 360 or VERTICAL 360."
+            f"{path}, line {stray_lines[0]}: these numbers stand under no heading that is known, so their cut would be "
+            "lost. Write the line above them like HORIZONTAL 360 or VERTICAL 360."
         )
     return [band for band in bands if band.sections]
 
 
 def _range_mhz(text: str) -> tuple[float, float] | None:
-    """None for a label such as UHF, which only means that the frequency cannot be checked."""
-    found = _BAND.fullmatch(text)
-    if not found:
+    """Return the range of frequencies on a line, or None for a label such as UHF, which cannot be checked."""
+    match = _BAND.fullmatch(text)
+    if not match:
         return None
-    low, high = (
-        _number(value) * (1000 if (unit or found[4] or found[2] or "").lower() == "ghz" else 1)
-        for value, unit in ((found[1], found[2]), (found[3] or found[1], found[4]))
-    )
+    first, first_unit, second, second_unit = match.groups()
+    low = _in_mhz(first, first_unit or second_unit)
+    high = _in_mhz(second or first, second_unit or first_unit)
     return (low, high) if 0 < low <= high else None
 
 
+def _in_mhz(value: str, unit: str | None) -> float:
+    return _number(value) * (1000 if unit and unit.lower() == "ghz" else 1)
+
+
 def _gain_dbi(place: str, text: str) -> float:
-    found = _GAIN.fullmatch(text)
-    if not found or abs(_number(found[2])) > pattern.MAX_GAIN_DBI:
+    """Return the gain on a line such as ``GAIN 13 dBd``."""
+    match = _GAIN.fullmatch(text)
+    if not match or abs(_number(match[2])) > pattern.MAX_GAIN_DBI:
         raise InputError(f"{place}: {quoted(text)} is not an antenna's gain. Write it like GAIN 15.5 dBi.")
-    unit = (found[3] or found[1] or "").lower()
+    unit = (match[3] or match[1] or "").lower()
     if unit not in ("dbi", "dbd"):
-        warnings.warn(
-            f"{place}: the gain has no unit, and was read as dBd, as the MSI format has it. Write dBd or dBi after it.",
-            StudyWarning,
-            stacklevel=2,
+        warn(
+            f"{place}: the gain has no unit, and was read as dBd, as the MSI format has it. Write dBd or dBi after it."
         )
-    return _number(found[2]) + (0 if unit == "dbi" else DIPOLE_GAIN_DBI)
+    return _number(match[2]) + (0 if unit == "dbi" else DIPOLE_GAIN_DBI)
 
 
 def _choose_band(path: Path, bands: Sequence[_Band], frequency_mhz: float | None) -> _Band:
-    def ratio(band: _Band) -> float:
+    """Return the band nearest to a frequency, with a warning if it is not near."""
+
+    def mismatch(band: _Band) -> float:
+        """Return the factor by which the frequency lies outside a band, or 1."""
         if not band.range_mhz or not frequency_mhz:
             return 1.0
         return max(1.0, band.range_mhz[0] / frequency_mhz, frequency_mhz / band.range_mhz[1])
 
-    def shown(band: _Band) -> str:
+    def frequencies(band: _Band) -> str:
         return " to ".join(f"{mhz:g}" for mhz in dict.fromkeys(band.range_mhz or ())) or "unknown"
 
-    best = min(bands, key=ratio)
-    if sum(ratio(band) == ratio(best) for band in bands) > 1:
+    best = min(bands, key=mismatch)
+    if sum(mismatch(band) == mismatch(best) for band in bands) > 1:
         raise InputError(
-            f"{path} holds patterns for {' and '.join(map(shown, bands[:10]))} MHz, and the frequency does not settle "
-            "which to take. Keep one."
+            f"{path} holds patterns for {' and '.join(map(frequencies, bands[:10]))} MHz, and the frequency does not "
+            "settle which to take. Keep one."
         )
-    if best.range_mhz and ratio(best) > (_FREQUENCY_RATIO if len(set(best.range_mhz)) == 1 else 1):
-        warnings.warn(
-            f"{path}: the pattern is for {shown(best)} MHz, but is used at {frequency_mhz:g} MHz. Check that it is the "
-            "right file.",
-            StudyWarning,
-            stacklevel=3,
+    is_one_frequency = best.range_mhz is not None and best.range_mhz[0] == best.range_mhz[1]
+    if mismatch(best) > (_FREQUENCY_RATIO if is_one_frequency else 1):
+        warn(
+            f"{path}: the pattern is for {frequencies(best)} MHz, but is used at {frequency_mhz:g} MHz. Check that "
+            "it is the right file."
         )
     return best
 
 
-def _points(path: Path, section: _HeadedLines) -> list[Point]:
-    """Gains by angle. Values are attenuations if positive, and gains if negative; bare ones go once round."""
+def _points(path: Path, section: _Section) -> list[PatternPoint]:
+    """Return a section's gains by angle. Values are attenuations if positive, and gains if negative."""
     rows = section.rows
     if not rows or section.count not in (None, len(rows)):
         raise InputError(
@@ -192,28 +205,30 @@ def _points(path: Path, section: _HeadedLines) -> list[Point]:
             f"{section.count or 'some'} are expected. Check that the file is whole."
         )
     width = min(2, len(rows[0][1]))
-    if odd := next((line for line, values in rows if len(values) != width), None):
-        raise InputError(
-            f"{path}, line {odd}: each line here needs {('one value', 'an angle and a value')[width - 1]}."
-        )
-    if width == 1 and len(rows) not in (36, 72, 180, 360, 720):
+    for line, values in rows:
+        if len(values) != width:
+            needs = "one value" if width == 1 else "an angle and a value"
+            raise InputError(f"{path}, line {line}: each line here needs {needs}.")
+    if width == 1 and len(rows) not in _LIST_LENGTHS:
         raise InputError(
             f"{path}, line {section.line}: {len(rows)} values without angles follow this heading. Give 360, one for "
             "each degree, or write the angle before each."
         )
-    low, high = (pick(rows, key=lambda row: row[1][-1]) for pick in (min, max))
-    if min(-low[1][-1], high[1][-1]) > pattern.PEAK_TOLERANCE_DB:
+    line_of_value = {values[-1]: line for line, values in reversed(rows)}
+    least, most = min(line_of_value), max(line_of_value)
+    if min(-least, most) > pattern.PEAK_TOLERANCE_DB:
         raise InputError(
-            f"{path}: line {low[0]} is negative and line {high[0]} is positive. Write every value as dB below the peak."
+            f"{path}: line {line_of_value[least]} is negative and line {line_of_value[most]} is positive. Write every "
+            "value as dB below the peak."
         )
-    sign = 1 if -low[1][-1] > high[1][-1] else -1
+    sign = 1 if -least > most else -1
     return [
-        Point(f"{path}, line {line}", values[0] if width == 2 else 360 * index / len(rows), sign * values[-1])
+        PatternPoint(f"{path}, line {line}", values[0] if width == 2 else 360 * index / len(rows), sign * values[-1])
         for index, (line, values) in enumerate(rows)
     ]
 
 
-def _pattern_of(path: Path, band: _Band) -> AntennaPattern:
+def _band_pattern(path: Path, band: _Band) -> AntennaPattern:
     points = {plane: _points(path, section) for plane, section in band.sections.items()}
     pattern.check_peak(path, [point for cut in points.values() for point in cut])
     if len(points) == 1:
@@ -226,19 +241,20 @@ def _pattern_of(path: Path, band: _Band) -> AntennaPattern:
 
 
 def _warn_of_one_cut(path: Path, missing: str) -> None:
-    warnings.warn(f"{path} gives no {missing} pattern, so that is taken to be flat.", StudyWarning, stacklevel=3)
+    warn(f"{path} gives no {missing} pattern, so that is taken to be flat.")
 
 
 def _read_splat(path: Path) -> AntennaPattern:
-    given = {suffix: path if path.suffix.lower() == suffix else companion(path, suffix) for suffix in (".az", ".el")}
+    """Return the pattern of a SPLAT! .az or .el file, together with the other if that is beside it."""
+    files = {suffix: path if path.suffix.lower() == suffix else companion(path, suffix) for suffix in (".az", ".el")}
     horizontal, vertical = pattern.FLAT_HORIZONTAL, pattern.FLAT_VERTICAL
-    listed: list[Point] = []
-    if file := given[".az"]:
-        (rotation_deg,), points = _splat_file(file, "the rotation in degrees, such as 0", 1)
+    all_points: list[PatternPoint] = []
+    if file := files[".az"]:
+        (rotation_deg,), points = _read_splat_file(file, "the rotation in degrees, such as 0", 1)
         horizontal = pattern.horizontal(file, points, rotation_deg=rotation_deg)
-        listed += points
-    if file := given[".el"]:
-        (tilt_deg, towards_deg), points = _splat_file(file, "the mechanical tilt and its azimuth, such as 0 0", 2)
+        all_points += points
+    if file := files[".el"]:
+        (tilt_deg, towards_deg), points = _read_splat_file(file, "the mechanical tilt and its azimuth, such as 0 0", 2)
         if tilt_deg:
             # A mechanical tilt lowers one side and lifts the other, which two cuts cannot hold.
             misread(
@@ -246,21 +262,24 @@ def _read_splat(path: Path) -> AntennaPattern:
                 "azimuth. Write 0 0 on its first line, and give the antenna tilt_deg, which leans it towards "
                 "azimuth_deg."
             )
+            # A study that was stored with such a file goes on, with the tilt that its main lobe has.
             peaks = [azimuth for azimuth, db in horizontal if db == 0]
-            peaks += [towards_deg] * (horizontal == pattern.FLAT_HORIZONTAL)
+            if horizontal == pattern.FLAT_HORIZONTAL:
+                peaks.append(towards_deg)
             tilt_deg *= max(math.cos(math.radians(azimuth - towards_deg)) for azimuth in peaks)
         upward = [point._replace(angle_deg=-point.angle_deg) for point in points]
         vertical = pattern.vertical(file, upward, tilt_deg=tilt_deg)
-        listed += points
-    pattern.check_peak(path, listed)
-    if not all(given.values()):
-        _warn_of_one_cut(path, "vertical (.el)" if given[".az"] else "horizontal (.az)")
+        all_points += points
+    pattern.check_peak(path, all_points)
+    if not all(files.values()):
+        _warn_of_one_cut(path, "vertical (.el)" if files[".az"] else "horizontal (.az)")
     return AntennaPattern(None, horizontal, vertical)
 
 
-def _splat_file(path: Path, first_line: str, count: int) -> tuple[list[float], list[Point]]:
+def _read_splat_file(path: Path, first_line: str, count: int) -> tuple[list[float], list[PatternPoint]]:
+    """Return the `count` numbers of the first line, which `first_line` describes, and the points [dB] below it."""
     # A semicolon begins a comment.
-    lines = [(line, data) for line, text in _lines(path) if (data := text.partition(";")[0].strip())]
+    lines = [(line, data) for line, text in _nonblank_lines(path) if (data := text.partition(";")[0].strip())]
     first = _numbers(lines[0][1], expected=count) if lines else None
     if not first or len(first) != count or max(map(abs, first)) > 360:
         raise InputError(f"{path}: a SPLAT! file begins with a line that holds {first_line}. Add or correct it.")

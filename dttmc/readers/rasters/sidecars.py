@@ -7,10 +7,11 @@ from rasterio.transform import Affine
 
 from dttmc.errors import InputError
 
+# The endings that follow a raster's whole name, and those that replace its own.
 # Overviews (.ovr) are not among them, since a raster is read only in full detail.
 _AFTER_NAME = (".aux.xml", ".aux", ".msk", ".hdr")
 _AFTER_STEM = (".aux", ".hdr", ".prj", ".xml", ".ige")
-_ONE_CELL = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
+_ONE_CELL_GRID = b"ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n"
 
 
 def world_suffixes(path: Path) -> tuple[str, ...]:
@@ -20,11 +21,14 @@ def world_suffixes(path: Path) -> tuple[str, ...]:
 
 
 def sidecars_of(path: Path) -> list[Path]:
-    """Return those that exist, with their endings in either case."""
-    found = []
+    """Return the sidecars that a raster has, with their endings in either case."""
+    sidecars = []
     for spellings in possible_sidecars(path):
-        found += [each for each in spellings if each != path and each.is_file()][:1]
-    return list(dict.fromkeys(found))
+        for sidecar in spellings:
+            if sidecar != path and sidecar.is_file():
+                sidecars.append(sidecar)
+                break
+    return list(dict.fromkeys(sidecars))
 
 
 def possible_sidecars(path: Path) -> list[tuple[Path, Path]]:
@@ -46,7 +50,7 @@ def world_transform(path: Path, content: bytes) -> Affine:
 
 def prj_wkt(content: bytes) -> str | None:
     """Return the CRS of a .prj file, which GDAL reads in all of Esri's dialects if it lies beside an ASCII grid."""
-    with MemoryFile(_ONE_CELL, filename="grid.asc") as grid:
+    with MemoryFile(_ONE_CELL_GRID, filename="grid.asc") as grid:
         folder = grid.name.split("/")[-2]
         with MemoryFile(content or b" ", dirname=folder, filename="grid.prj"), grid.open(driver="AAIGrid") as dataset:
             return str(dataset.crs.to_wkt(version="WKT2_2019")) if dataset.crs else None
