@@ -11,6 +11,9 @@ from dttmc.errors import InputError, warn
 # These Windows code pages agree on ASCII, dashes, spaces and the degree sign, so a wrong guess leaves numbers alone.
 # One with two bytes to a letter could swallow a separator. UTF-16 and UTF-32 are taken only with a byte-order mark.
 _GUESSABLE_ENCODINGS = [*(f"cp{number}" for number in range(1250, 1258)), "utf_16", "utf_32"]
+# Tabs, line ends, form feeds and Word's line break (vertical tab) do occur in text.
+_CONTROL_CHARACTERS = [chr(code) for code in range(32) if chr(code) not in "\t\n\v\f\r"]
+_CONVERT = "If it is packed, or in a format that dttmc does not read here, such as xls or PDF, unpack or convert it."
 _STATE_ENCODING = "Save the file as UTF-8 or, if it is a table, set encoding beside file in the study."
 _LONGEST_QUOTE = 60
 _ITEMS_LISTED = 3
@@ -55,7 +58,7 @@ def _decode_by_guessing(path: Path, data: bytes) -> str:
     # With a threshold, a table of numbers could be taken for noise in every encoding.
     guess = from_bytes(data, cp_isolation=_GUESSABLE_ENCODINGS, threshold=math.inf, preemptive_behaviour=False).best()
     if guess is None:
-        raise _not_text(path)
+        raise InputError(f"{path} is not text, or is in an encoding that cannot be told. {_CONVERT} {_STATE_ENCODING}")
     text = str(guess)
     _refuse_binary(path, text)
     if not guess.bom and (example := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
@@ -67,15 +70,14 @@ def _decode_by_guessing(path: Path, data: bytes) -> str:
 
 
 def _refuse_binary(path: Path, text: str) -> None:
-    if "\0" in text:
-        raise _not_text(path)
-
-
-def _not_text(path: Path) -> InputError:
-    return InputError(
-        f"{path} is not text, or its encoding cannot be told. If it is packed, or in a format that dttmc does not "
-        f"read here, such as xls or PDF, unpack or convert it. {_STATE_ENCODING}"
-    )
+    # A search for each character is many times as fast as one regular expression.
+    if positions := [text.index(character) for character in _CONTROL_CHARACTERS if character in text]:
+        first = min(positions)
+        line = text.count("\n", 0, first) + 1
+        raise InputError(
+            f"{path}, line {line}: the control character {quoted(text[first])} shows that this is not text, or is in "
+            f"an encoding that cannot be told. {_CONVERT} {_STATE_ENCODING}"
+        )
 
 
 def as_text(value: object) -> str:

@@ -68,10 +68,11 @@ def test_an_unknown_encoding_is_refused(tmp_path, encoding):
         (b"PK\x03\x04\x14\x00", "is not text"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0", "is not text.*xls"),
         (bytes(range(256)), "is not text"),
+        (b"first line\nsecond\x1b line\n", "line 2: the control character"),
         (TEXT.encode("utf-16-le"), "set encoding"),
         (b"x" * 10_001, "10,001 bytes.*limit"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_other_content_is_refused_with_the_cause(tmp_path, data, cause):
     with pytest.raises(InputError, match=rf"file\.txt.*{cause}"):
