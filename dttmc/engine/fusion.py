@@ -8,27 +8,34 @@ from dttmc.radio.units import Value
 
 
 def fused(roots: Sequence[Value]) -> list[Value]:
-    """A lookup takes in its arguments' scaling, two bounds become a `clip`, and a sum takes in the exp2 before it."""
-    readers = collections.Counter([*roots, *(arg for each in ordered(roots) for arg in each.args)])
+    """Return the roots with fewer operations.
 
-    def joined(each: Expr, args: list[Value]) -> Value:
-        op, params = each.op, each.params
-        first: Value = args[0] if args else None
-        if op == "lose":
-            (args[0], distance), (args[4], place) = _unscaled(args[0]), _unscaled(args[4])
-            params = *params, (*distance, *place)
-        elif op == "minimum" and _is_bounded_below(first) and not isinstance(args[1], Expr):
-            value, scaling = _unscaled(first.args[0])
-            op, args, params = "clip", [value], (*scaling, first.args[1], args[1])
-        elif op == "sum" and isinstance(first, Expr) and first.op == "exp2" and readers[each.args[0]] == 1:
-            args[0], params = first.args[0], (*params, *first.params)
-        return interned(op, args, params, each.scope)
+    A lookup takes in its arguments' scaling, two bounds become a `clip`, and a sum takes in the exp2 before it.
+    """
+    uses = collections.Counter([*roots, *(arg for expression in ordered(roots) for arg in expression.args)])
 
-    return mapped(roots, joined)
+    def join(expression: Expr, args: list[Value]) -> Value:
+        op, params, scope = expression.op, expression.params, expression.scope
+        if op == "lookup":
+            squared_km2, deviate, variance, row_offset, place = args
+            squared_km2, distance_scaling = _unscaled(squared_km2)
+            place, place_scaling = _unscaled(place)
+            scaling = (*distance_scaling, *place_scaling)
+            return interned(op, [squared_km2, deviate, variance, row_offset, place], (*params, scaling), scope)
+        if op == "minimum" and _is_bounded_below(args[0]) and not isinstance(args[1], Expr):
+            bounded, low = args[0].args
+            value, (scale, offset) = _unscaled(bounded)
+            return interned("clip", [value], (scale, offset, low, args[1]), scope)
+        if op == "sum" and isinstance(args[0], Expr) and args[0].op == "exp2" and uses[expression.args[0]] == 1:
+            power, count = args
+            return interned(op, [power.args[0], count], (*params, *power.params), scope)
+        return interned(op, args, params, scope)
+
+    return mapped(roots, join)
 
 
 def _unscaled(value: Value) -> tuple[Value, tuple[float, float]]:
-    """x, and the scale and offset that make the value of it."""
+    """Return x and (scale, offset), such that the value is scale * x + offset."""
     if isinstance(value, Expr) and value.op in ("linear", "sealed") and len(value.args) == 1:
         return value.args[0], (value.params[1], value.params[0])
     return value, (1.0, 0.0)

@@ -14,32 +14,37 @@ from dttmc.expr.expression import Expr, interned, is_random, mapped, node, piece
 from dttmc.expr.pieces import Data, Pieces
 from dttmc.radio.units import Floats, Value
 
+# The kernel counts up to this many breaks by itself.
 _FEW_BREAKS = 24
 
 
 def lowered(roots: Sequence[Value]) -> list[Value]:
-    """What is the same in every event is worked out here, once, and each model becomes a table."""
-    return fused(mapped(mapped(roots, _tabled), _folded))
+    """Return the roots as a `Program` needs them. Each model becomes a table, and what is not random is worked out."""
+    return fused(mapped(mapped(roots, _with_table), _folded))
 
 
-def _tabled(each: Expr, args: list[Value]) -> Value:
-    if each.op == "path" and not _is_given(args):
-        return sealed(_looked_up(each.params[0], *args))
-    return interned(each.op, args, each.params, each.scope)
+def _with_table(expression: Expr, args: list[Value]) -> Value:
+    if expression.op == "path" and not _are_constant(args):
+        return sealed(_looked_up(expression.params[0], *args))
+    return interned(expression.op, args, expression.params, expression.scope)
 
 
-def _folded(each: Expr, args: list[Value]) -> Value:
-    if each.op in reference.ELEMENTWISE and _is_given(args):
+def _folded(expression: Expr, args: list[Value]) -> Value:
+    """Return an operation's values if they are the same in every event, and otherwise the operation."""
+    if expression.op in reference.ELEMENTWISE and _are_constant(args):
         arrays = (arg.params[0].array if isinstance(arg, Expr) else arg for arg in args)
-        return interned("given", (), (Data(reference.ELEMENTWISE[each.op](each.params, *arrays)),), each.scope)
-    return interned(each.op, args, each.params, each.scope)
+        return interned(
+            "given", (), (Data(reference.ELEMENTWISE[expression.op](expression.params, *arrays)),), expression.scope
+        )
+    return interned(expression.op, args, expression.params, expression.scope)
 
 
-def _is_given(args: Sequence[Value]) -> bool:
+def _are_constant(args: Sequence[Value]) -> bool:
     return all(arg.op == "given" for arg in args if isinstance(arg, Expr))
 
 
 def table_of(path: PathModel) -> tables.LossTable | None:
+    """Return a path's lookup table, or None if none will do."""
     if path.inner_km < path.outer_km:
         # The cells of a sweep of density then share a few tables.
         rounded_km = min(4.0 ** math.ceil(math.log(path.outer_km, 4)), path.model.reach_km)
@@ -48,52 +53,61 @@ def table_of(path: PathModel) -> tables.LossTable | None:
 
 
 def _looked_up(path: PathModel, squared_km2: Value, deviate: Value, variance: Value, *varying: Value) -> Value:
-    """Where no table would do, the model itself is called on each block."""
+    """Return a path's gain in dB, from its table. Where none will do, the model itself is called on each block."""
     if (table := table_of(path)) is None:
         return node("path", squared_km2, deviate, variance, *varying, params=(path,))
     if not isinstance(squared_km2, Expr):
-        squared_km2 = _given(squared_km2)
+        squared_km2 = _constant(squared_km2)
     # The kernel takes a few breaks and one smooth axis by itself.
     breaks_km2 = tuple(table.breaks_km2.tolist()) if len(table.breaks_km2) <= _FEW_BREAKS else ()
-    offset: Value = 0.0 if breaks_km2 else _count_passed(squared_km2, table.breaks_km2)
+    row_offset: Value = 0.0 if breaks_km2 else _count_passed(squared_km2, table.breaks_km2)
     place: Value = 0.0
-    stride, layers, fractions = table.height, (0, 0), []
+    layers = (0, 0)
+    # For each other smooth axis: the rows from one node to the next, and the share of the next.
+    shares: list[tuple[int, Value]] = []
+    stride = table.height
     for axis, nodes, value in reversed(list(zip(path.axes, table.nodes, varying, strict=True))):
         if axis.is_listed:
-            offset += stride * _count_passed(value, (nodes[:-1] + nodes[1:]) / 2)
-        elif is_random(exact := _place(axes.coordinate(axis, value), nodes)) and not is_random(place):
-            place, layers = exact, (stride, len(nodes))
+            row_offset += stride * _count_passed(value, (nodes[:-1] + nodes[1:]) / 2)
         else:
-            node_number = np.floor(np.clip(exact, 0, len(nodes) - 1.5))
-            fractions.append((stride, exact - node_number))
-            offset += stride * node_number
+            exact = _in_nodes(axes.coordinate(axis, value), nodes)
+            if is_random(exact) and not is_random(place):
+                place = exact
+                layers = (stride, len(nodes))
+            else:
+                node_number = np.floor(np.clip(exact, 0, len(nodes) - 1.5))
+                shares.append((stride, exact - node_number))
+                row_offset += stride * node_number
         stride *= len(nodes)
 
-    def between(first: Value, left: list[tuple[int, Value]]) -> Value:
-        if not left:
-            if not is_random(first) and first:
-                first = _given(first)
-            return node("lose", squared_km2, deviate, variance, first, place, params=(table, breaks_km2, *layers))
-        (step, fraction), *rest = left
-        low = between(first, rest)
-        return low + fraction * (between(first + step, rest) - low)
+    def interpolated(offset: Value, remaining: list[tuple[int, Value]]) -> Value:
+        if not remaining:
+            # The kernel adds the offset only if that is an array.
+            if not is_random(offset) and offset:
+                offset = _constant(offset)
+            return node("lookup", squared_km2, deviate, variance, offset, place, params=(table, breaks_km2, *layers))
+        (step, share), *rest = remaining
+        low = interpolated(offset, rest)
+        return low + share * (interpolated(offset + step, rest) - low)
 
-    return between(offset, fractions)
+    return interpolated(row_offset, shares)
 
 
-def _given(value: float) -> Value:
+def _constant(value: float) -> Value:
+    """Return a number as an expression, so that a kernel gets it as an array."""
     return interned("given", (), (Data([[value]]),), None)
 
 
-def _place(coordinate: Value, nodes: Floats) -> Value:
-    """Counted in nodes, with a fraction."""
-    if np.allclose(np.diff(nodes), step := nodes[1] - nodes[0], rtol=1e-9, atol=0):
+def _in_nodes(coordinate: Value, nodes: Floats) -> Value:
+    """Return a coordinate as the number of the node before it, plus its share of the way to the next."""
+    step = nodes[1] - nodes[0]
+    if np.allclose(np.diff(nodes), step, rtol=1e-9, atol=0):
         return (coordinate - nodes[0]) / step
     return piecewise(coordinate, Pieces.through(nodes, np.arange(len(nodes))))
 
 
 def _count_passed(value: Value, marks: Floats) -> Value:
-    """How many of these rising marks the value has reached."""
+    """Return how many of these rising marks the value has reached."""
     if len(marks) < 2:
         return sum(value >= mark for mark in marks.tolist())
     return piecewise(value, Pieces.steps([0, *marks], np.arange(len(marks) + 1)))

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
@@ -19,219 +19,291 @@ from dttmc.engine.kernels import draws, links
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.stages import Step
 from dttmc.expr.expression import Expr, ordered
-from dttmc.expr.rows import REDUCTIONS
+from dttmc.expr.rows import REDUCTIONS, reduced_rows
 from dttmc.radio.units import Value
 
-Keys = Callable[[str, str], NDArray[np.uint64]]
+# Gives the key of a group's quantity, from their names.
+StreamKeys = Callable[[str, str], NDArray[np.uint64]]
 
+# About as many values as the processor's cache holds.
 _CACHE_VALUES = 150_000
 # On fewer values a call costs more than staying in the cache saves.
 _CALL_VALUES = 16_384
-_MOST_ROWS = 8
-_BLOCKS, _FEW_STAGES = 4, 100
-_LINE_VALUES = 16
-
-
-def _aligned(size: int) -> Values:
-    """Starting on a cache line, so that no vector straddles two."""
-    room = np.zeros(size + _LINE_VALUES, f32)
-    return room[-room.ctypes.data // 4 % _LINE_VALUES :][:size]
+_MOST_LINKS_AT_ONCE = 8
+# A program with few operations on links runs this many blocks of events at once.
+_FEW_OPERATIONS = 100
+_SEVERAL_BLOCKS = 4
+_CACHE_LINE_VALUES = 16
 
 
 def blocks_at_once(roots: Sequence[Value]) -> int:
-    """Several blocks spread the cost of each call, but a large program would then leave the cache."""
+    """Return how many blocks of events to run together.
+
+    Several blocks spread the cost of each call, but a large program would then leave the cache.
+    """
     needed = list(ordered(roots))
-    is_small = sum(each.scope is not None for each in needed) <= _FEW_STAGES
-    return _BLOCKS if is_small and all(each.op != "kept" for each in needed) else 1
-
-
-def _slots(uses: Sequence[tuple[Sequence[Any], Sequence[Any]]], kept: Sequence[Any]) -> dict[Any, int]:
-    """For instructions that each write some things and read others, which array holds each thing."""
-    last = {thing: number for number, (_, read) in enumerate(uses) for thing in read} | dict.fromkeys(kept, len(uses))
-    slots: dict[Any, int] = {}
-    free: list[int] = []
-    count = 0
-    for number, (written, read) in enumerate(uses):
-        for thing in written:
-            slots[thing], count = (free.pop(), count) if free else (count, count + 1)
-        free += [slots[thing] for thing in dict.fromkeys(read) if thing in slots and last[thing] == number]
-    return slots
+    is_small = sum(expression.scope is not None for expression in needed) <= _FEW_OPERATIONS
+    keeps_links = any(expression.op == "kept" for expression in needed)
+    return _SEVERAL_BLOCKS if is_small and not keeps_links else 1
 
 
 @dataclass
 class KeptRows:
-    """The first `rows` of `values` hold this block's links."""
+    """Every link's values, as (link, event). Only the first `rows` of `values` are this block's."""
 
     values: Values
     rows: int = 0
 
 
 class Program:
-    """After `run`, `values` holds each root as (pixel, event), or as `KeptRows`. The next run overwrites them."""
+    """The kernel calls that compute some expressions for a block of events.
 
-    def __init__(self, roots: Sequence[Value], keys: Keys, shape: tuple[int, int]) -> None:
-        """The roots must have been lowered. `shape` is the (pixels, events) of a block."""
-        self.keys, self.shape, self.size = keys, shape, math.prod(shape)
-        # The block and its pixels' numbers; and the first link and the first pixel of those that are being run.
-        self.address, self.firsts = np.zeros(1 + shape[0], np.int64), np.zeros(2, np.int64)
+    After `run`, `values` holds each root as (pixel, event), or as `KeptRows`. The next run overwrites them.
+    """
+
+    def __init__(self, roots: Sequence[Value], keys: StreamKeys, shape: tuple[int, int]) -> None:
+        """Bind roots that have been lowered to arrays. `shape` is the (pixels, events) of a block."""
+        self.shape = shape
+        self.size = math.prod(shape)
+        self._keys = keys
+        pixels = shape[0]
+        # The calls hold these two arrays, so each run changes them in place.
+        # The number of the block of events, and then those of its pixels.
+        self._address = np.zeros(1 + pixels, np.int64)
+        # The first link and the first pixel of those that are being run.
+        self.starts = np.zeros(2, np.int64)
         self._link_arrays: dict[tuple[int, int], Values] = {}
-        self._given = functools.cache(lambda data: np.ascontiguousarray(data.array, f32))
+        self._in_single_precision = functools.cache(lambda data: np.ascontiguousarray(data.array, f32))
+
         schedule = list(self._schedule(roots))
-        uses = [
-            (each.reductions, each.inputs) if isinstance(each, _Loop) else ((each,), each.args) for each in schedule
-        ]
-        slots = _slots(uses, roots)
-        pool = {slot: _aligned(self.size) for slot in set(slots.values())}
-        self.arrays: dict[Expr, Any] = {
-            each: self._kept(each) if each.op == "kept" else pool[slot] for each, slot in slots.items()
-        }
+        self.arrays = self._allocate(schedule, roots)
         self._steps: list[Step] = []
-        for each in schedule:
-            if isinstance(each, _Loop):
-                self._steps.append(each.run)
+        for item in schedule:
+            if isinstance(item, _LinkLoop):
+                self._steps.append(item.run)
             else:
-                self._steps += self.bound(each, self.arrays, self.arrays[each], np.zeros((1, shape[0], 1), f32))
+                self._steps += self.steps_for(item, self.arrays, np.zeros((1, pixels, 1), f32))
         self.values = [self._result(root) for root in roots]
 
     def run(self, block: int, pixels: slice, numbers: NDArray[np.int64]) -> None:
-        """One block of events for a run of the pixels that values were given for. Draws go by their `numbers`."""
-        self.address[0], self.address[1:], self.firsts[1] = block, numbers, pixels.start
+        """Compute a block of events for a slice of the pixels that values were given for.
+
+        The draws depend on the pixels' `numbers`.
+        """
+        self._address[0] = block
+        self._address[1:] = numbers
+        self.starts[1] = pixels.start
         for step in self._steps:
             step()
 
-    def _schedule(self, roots: Sequence[Value]) -> Iterator["Expr | _Loop"]:
-        """What has a value for each event, in order, with one loop for all that is wanted of each group's links."""
-        needed, done = [each for each in ordered(roots) if each.scope is None], set[Expr]()
+    def link_array(self, slot: int, rows: int) -> Values:
+        """Return a flat array with room for so many links. The groups take turns with it."""
+        if (slot, rows) not in self._link_arrays:
+            self._link_arrays[slot, rows] = _aligned_zeros(rows * self.size)
+        return self._link_arrays[slot, rows]
+
+    def steps_for(self, expression: Expr, arrays: dict[Expr, Any], link_numbers: Values) -> list[Step]:
+        """Return the calls that compute one expression into its array. `link_numbers` is (link, pixel, 1)."""
+        op, params = expression.op, expression.params
+        args: list[Any] = [arrays[arg] if isinstance(arg, Expr) else f32(arg) for arg in expression.args]
+        out = arrays[expression]
+        by_link = out.reshape(-1, *self.shape)
+        if op in ("uniform", "normal"):
+            # A draw's argument takes the place of the link's number, so that several links can share a draw.
+            numbers = args[0].reshape(by_link.shape) if args else link_numbers
+            return [partial(getattr(draws, op), self._keys(*params), self._address, numbers, by_link)]
+        if op == "index":
+            return [partial(np.copyto, by_link, link_numbers)]
+        if op == "given":
+            is_per_link = expression.scope is not None
+            return [partial(links.spread, self._in_single_precision(params[0]), self.starts, is_per_link, by_link)]
+        if op == "pairs":
+            half_band_mhz, is_one_group = params
+            return [partial(_sum_pairs, args, f32(half_band_mhz), is_one_group, out)]
+        return list(stages.steps(expression, args, out))
+
+    def _schedule(self, roots: Sequence[Value]) -> Iterator["Expr | _LinkLoop"]:
+        """Yield what has a value for each event, in order, with one loop for all the reductions of a group's links."""
+        needed = [expression for expression in ordered(roots) if expression.scope is None]
         reductions: dict[str, list[Expr]] = {}
-        for each in needed:
-            if each.op in REDUCTIONS:
-                reductions.setdefault(each.params[0], []).append(each)
-        for each in needed:
-            if each in done:
+        for expression in needed:
+            if expression.op in REDUCTIONS:
+                reductions.setdefault(reduced_rows(expression).scope, []).append(expression)
+        done: set[Expr] = set()
+        for expression in needed:
+            if expression in done:
                 continue
-            if each.op in REDUCTIONS:
-                loop = _Loop(self, reductions[each.params[0]])
+            if expression.op in REDUCTIONS:
+                loop = _LinkLoop(self, reductions[reduced_rows(expression).scope])
                 before = [other for other in ordered(loop.inputs) if other not in done]
                 yield from before
                 yield loop
                 done.update(before, loop.reductions)
             else:
-                yield each
-                done.add(each)
+                yield expression
+                done.add(expression)
 
-    def link_array(self, slot: int, rows: int) -> Values:
-        """Room for some links. The groups take turns with it."""
-        if (slot, rows) not in self._link_arrays:
-            self._link_arrays[slot, rows] = _aligned(rows * self.size)
-        return self._link_arrays[slot, rows]
+    def _allocate(self, schedule: Sequence["Expr | _LinkLoop"], roots: Sequence[Value]) -> dict[Expr, Any]:
+        """Return the array, or the `KeptRows`, of each expression that has a value for each event."""
+        accesses = [
+            _Access(item.reductions, item.inputs) if isinstance(item, _LinkLoop) else _Access([item], item.args)
+            for item in schedule
+        ]
+        slots = _assign_slots(accesses, roots)
+        pool = {slot: _aligned_zeros(self.size) for slot in set(slots.values())}
+        return {
+            expression: self._kept_rows(expression) if expression.op == "kept" else pool[slot]
+            for expression, slot in slots.items()
+        }
 
-    def _kept(self, expression: Expr) -> KeptRows:
-        _, most, _, event = expression.params
-        return KeptRows(np.zeros((most, self.size if event is None else 1), f32))
+    def _kept_rows(self, expression: Expr) -> KeptRows:
+        _, most_links, _, event = expression.params
+        return KeptRows(np.zeros((most_links, self.size if event is None else 1), f32))
 
     def _result(self, root: Value) -> Any:
         if not isinstance(root, Expr):
             return np.full(self.shape, root, f32)
         return self.arrays[root] if root.op == "kept" else self.arrays[root].reshape(self.shape)
 
-    def bound(self, expression: Expr, arrays: dict[Expr, Any], out: Values, numbers: Values) -> list[Step]:
-        """The calls that compute one expression. `numbers` holds those of the links, as (link, pixel, 1)."""
-        op, params, cube = expression.op, expression.params, out.reshape(-1, *self.shape)
-        args: list[Any] = [arrays[arg] if isinstance(arg, Expr) else f32(arg) for arg in expression.args]
-        if op in ("uniform", "normal"):
-            sites = args[0].reshape(cube.shape) if args else numbers
-            return [partial(getattr(draws, op), self.keys(*params), self.address, sites, cube)]
-        if op == "index":
-            return [partial(np.copyto, cube, numbers)]
-        if op == "given":
-            return [partial(links.spread, self._given(params[0]), self.firsts, expression.scope is not None, cube)]
-        if op == "pairs":
-            return [partial(self._add_pairs, args, f32(params[0]), params[1], out)]
-        return list(stages.steps(expression, args, out))
 
-    @staticmethod
-    def _add_pairs(kept: list[KeptRows], half_mhz: f32, is_one_group: bool, out: Values) -> None:
-        first, first_mhz, second, second_mhz = (each.values[: each.rows] for each in kept)
-        out.fill(0)
-        links.add_pairs(first, first_mhz, second, second_mhz, half_mhz, is_one_group, out)
-
-
-class _Loop:
-    """Over one group's links, in every cell."""
+class _LinkLoop:
+    """A loop over one group's links, a few at a time, that computes all the reductions of them in every cell."""
 
     def __init__(self, program: Program, reductions: list[Expr]) -> None:
-        self._program, self.reductions = program, reductions
-        values = [each.args[0] for each in reductions]
-        reads = [*values, *(arg for each in ordered(values) if each.scope for arg in each.args)]
+        self._program = program
+        self.reductions = reductions
+        reduced = [reduction.args[0] for reduction in reductions]
+        reads = [*reduced, *(arg for expression in ordered(reduced) if expression.scope for arg in expression.args)]
         # What is the same for every link is repeated to their shape once for each block.
         self._repeated = list(dict.fromkeys(arg for arg in reads if isinstance(arg, Expr) and arg.scope is None))
-        self.inputs = [*self._repeated, *(each.args[1] for each in reductions)]
-        arrays = len(self._repeated) + 1 + max(self._plan(reductions)[1].values(), default=0)
-        self._rows = int(np.clip(max(_CACHE_VALUES // arrays, _CALL_VALUES) // program.size, 1, _MOST_ROWS))
-        self._numbers = np.zeros((self._rows, program.shape[0], 1), f32)
-        self._offsets = np.arange(self._rows, dtype=f32)[:, None, None]
-        self._slabs: dict[tuple[int, ...], list[Step]] = {}
+        self.inputs = [*self._repeated, *(reduction.args[1] for reduction in reductions)]
 
-    @staticmethod
-    def _plan(reductions: Sequence[Expr]) -> tuple[list[Expr], dict[Expr, int]]:
-        wanted = set(reductions)
-        order = [each for each in ordered(reductions) if each.scope or each in wanted]
-        return order, _slots([((each,) if each.scope else (), each.args) for each in order], ())
-
-    def _array(self, slot: int, rows: int) -> Values:
-        return self._program.link_array(slot, self._rows)[: rows * self._program.size]
+        _, slots = _order_and_slots(reductions)
+        array_count = len(self._repeated) + 1 + max(slots.values(), default=0)
+        values_per_array = max(_CACHE_VALUES // array_count, _CALL_VALUES)
+        self._links_at_once = int(np.clip(values_per_array // program.size, 1, _MOST_LINKS_AT_ONCE))
+        self._link_numbers = np.zeros((self._links_at_once, program.shape[0], 1), f32)
+        self._link_offsets = np.arange(self._links_at_once, dtype=f32)[:, None, None]
+        # The calls of one pass, by the number of links that each reduction takes in it.
+        self._passes: dict[tuple[int, ...], list[Step]] = {}
 
     def run(self) -> None:
-        program, counts = self._program, []
-        for each in self.reductions:
-            count, result = each.args[1], program.arrays[each]
-            counts.append(int(program.arrays[count].max() if isinstance(count, Expr) else count))
-            if isinstance(result, KeptRows):
-                result.rows = counts[-1]
+        """Compute the reductions for the program's present block."""
+        program, at_once = self._program, self._links_at_once
+        counts = [self._reset(reduction) for reduction in self.reductions]
+        for slot, expression in enumerate(self._repeated):
+            self._array(slot, min(at_once, max(counts))).reshape(-1, program.size)[:] = program.arrays[expression]
+        full_pass = (at_once,) * len(counts)
+        fewest = min(counts)
+        for first in range(0, max(counts), at_once):
+            if first + at_once <= fewest:
+                taken = full_pass
             else:
-                result.fill(0)
-        for slot, each in enumerate(self._repeated):
-            self._array(slot, min(self._rows, max(counts))).reshape(-1, program.size)[:] = program.arrays[each]
-        whole, least = (self._rows,) * len(counts), min(counts)
-        for first in range(0, max(counts), self._rows):
-            is_whole = first + self._rows <= least
-            rows = whole if is_whole else tuple([min(max(count - first, 0), self._rows) for count in counts])
-            if rows not in self._slabs:
-                self._slabs[rows] = self._slab(rows)
-            program.firsts[0] = first
-            np.add(self._offsets, first, out=self._numbers)
-            for step in self._slabs[rows]:
+                taken = tuple([min(max(count - first, 0), at_once) for count in counts])
+            if taken not in self._passes:
+                self._passes[taken] = self._steps_of_pass(taken)
+            program.starts[0] = first
+            np.add(self._link_offsets, first, out=self._link_numbers)
+            for step in self._passes[taken]:
                 step()
 
-    def _slab(self, counts: tuple[int, ...]) -> list[Step]:
-        program, rows = self._program, max(counts)
-        active = {each: count for each, count in zip(self.reductions, counts, strict=True) if count}
-        order, slots = self._plan(list(active))
-        arrays = {each: self._array(slot, rows) for slot, each in enumerate(self._repeated)}
-        arrays |= {each: self._array(len(self._repeated) + slot, rows) for each, slot in slots.items()}
+    def _reset(self, reduction: Expr) -> int:
+        """Empty a reduction's result, and return the most links that any event of the block has."""
+        count, result = reduction.args[1], self._program.arrays[reduction]
+        most = int(self._program.arrays[count].max() if isinstance(count, Expr) else count)
+        if isinstance(result, KeptRows):
+            result.rows = most
+        else:
+            result.fill(0)
+        return most
+
+    def _array(self, slot: int, rows: int) -> Values:
+        return self._program.link_array(slot, self._links_at_once)[: rows * self._program.size]
+
+    def _steps_of_pass(self, taken: tuple[int, ...]) -> list[Step]:
+        """Return the calls of a pass in which each reduction takes so many links."""
+        program, rows = self._program, max(taken)
+        active = {reduction: count for reduction, count in zip(self.reductions, taken, strict=True) if count}
+        order, slots = _order_and_slots(list(active))
+        arrays = {expression: self._array(slot, rows) for slot, expression in enumerate(self._repeated)}
+        arrays |= {expression: self._array(len(self._repeated) + slot, rows) for expression, slot in slots.items()}
         steps: list[Step] = []
-        for each in order:
-            if each.scope:
-                steps += program.bound(each, arrays, arrays[each], self._numbers[:rows])
+        for expression in order:
+            if expression.scope:
+                steps += program.steps_for(expression, arrays, self._link_numbers[:rows])
                 continue
-            value, result = each.args[0], program.arrays[each]
-            whole = (
-                arrays[value].reshape(rows, -1)
-                if isinstance(value, Expr)
-                else np.full((rows, program.size), value, f32)
-            )
-            if each.op == "kept":
-                steps.append(partial(self._keep, each.params[-1], whole[: active[each]], result))
-            elif each.op == "strongest":
-                steps.append(partial(links.keep_strongest, whole[: active[each]], self._numbers, result))
-            elif exponent := each.params[3:]:
-                steps.append(partial(links.add_exp2, whole[: active[each]], f32(exponent[0]), f32(exponent[1]), result))
+            reduced = expression.args[0]
+            if isinstance(reduced, Expr):
+                values = arrays[reduced].reshape(rows, -1)
             else:
-                steps.append(
-                    partial(links.add_up if each.op == "sum" else links.keep_largest, whole[: active[each]], result)
-                )
+                values = np.full((rows, program.size), reduced, f32)
+            steps.append(self._reducing_step(expression, values[: active[expression]]))
         return steps
 
+    def _reducing_step(self, reduction: Expr, values: Values) -> Step:
+        """Return the call that takes some links' values, as (link, event), into a reduction's result."""
+        result = self._program.arrays[reduction]
+        if reduction.op == "kept":
+            return partial(self._keep, reduction.params[-1], values, result)
+        if reduction.op == "strongest":
+            return partial(links.keep_strongest, values, self._link_numbers, result)
+        if reduction.op == "largest":
+            return partial(links.keep_largest, values, result)
+        # A sum that has taken in an exp2 has its scale and offset after the parameters of the rows.
+        if exponent := reduction.params[3:]:
+            scale, offset = exponent
+            return partial(links.add_exp2, values, f32(scale), f32(offset), result)
+        return partial(links.add_up, values, result)
+
     def _keep(self, event: int | None, values: Values, kept: KeptRows) -> None:
-        first = self._program.firsts[0]
+        first = self._program.starts[0]
         kept.values[first : first + len(values)] = values if event is None else values[:, event, None]
+
+
+class _Access(NamedTuple):
+    """What one instruction writes and reads."""
+
+    writes: Sequence[Expr]
+    reads: Sequence[Value]
+
+
+def _assign_slots(accesses: Sequence[_Access], kept: Sequence[Value]) -> dict[Expr, int]:
+    """Return the number of the array that holds each expression written.
+
+    An array is used again once its expression has been read for the last time, unless that is `kept`.
+    """
+    last_read = {value: number for number, access in enumerate(accesses) for value in access.reads}
+    last_read |= dict.fromkeys(kept, len(accesses))
+    slots: dict[Expr, int] = {}
+    free: list[int] = []
+    count = 0
+    for number, access in enumerate(accesses):
+        for expression in access.writes:
+            if free:
+                slots[expression] = free.pop()
+            else:
+                slots[expression] = count
+                count += 1
+        free += [slots[value] for value in dict.fromkeys(access.reads) if value in slots and last_read[value] == number]
+    return slots
+
+
+def _order_and_slots(reductions: Sequence[Expr]) -> tuple[list[Expr], dict[Expr, int]]:
+    """Return the operations on links and these reductions in order, and the array of each operation."""
+    targets = set(reductions)
+    order = [expression for expression in ordered(reductions) if expression.scope or expression in targets]
+    accesses = [_Access([expression] if expression.scope else [], expression.args) for expression in order]
+    return order, _assign_slots(accesses, ())
+
+
+def _sum_pairs(kept: list[KeptRows], half_band_mhz: f32, is_one_group: bool, out: Values) -> None:
+    first, first_mhz, second, second_mhz = (rows.values[: rows.rows] for rows in kept)
+    out.fill(0)
+    links.add_pairs(first, first_mhz, second, second_mhz, half_band_mhz, is_one_group, out)
+
+
+def _aligned_zeros(size: int) -> Values:
+    """Return an array that starts on a cache line, so that no vector straddles two."""
+    padded = np.zeros(size + _CACHE_LINE_VALUES, f32)
+    start = -padded.ctypes.data // padded.itemsize % _CACHE_LINE_VALUES
+    return padded[start : start + size]

@@ -17,12 +17,14 @@ from dttmc.expr.pieces import Pieces
 
 Step = Callable[[], Any]
 
+# Up to this many pieces are tried one by one. More get a guide, with equal steps.
 _FEW_PIECES = 12
-_GUIDE_STEPS = (2**10, 2**16)
+_GUIDE_STEPS_PER_KNOT = 16
+_GUIDE_STEPS_RANGE = (2**10, 2**16)
 
 
 def steps(expression: Expr, args: list[Any], out: Values) -> Iterator[Step]:
-    """All the arrays are flat, and of one size."""
+    """Yield the calls that write an expression's values to `out`. All the arrays are flat, and of one size."""
     op, params = expression.op, expression.params
     if op in ("linear", "sealed"):
         offset, *scales = map(f32, params)
@@ -33,14 +35,15 @@ def steps(expression: Expr, args: list[Any], out: Values) -> Iterator[Step]:
         for term, scale in zip(args[2:], scales[2:], strict=True):
             yield partial(arithmetic.add_scaled, term, scale, out)
     elif op == "piecewise":
-        kernel, pieces = _packed(params[2])
+        kernel, pieces = _piecewise_kernel(params[2])
         yield partial(kernel, *args, *map(f32, params[:2]), *pieces, out)
-    elif op == "lose":
+    elif op == "lookup":
         table, breaks_km2, *layers, scaling = params
         shape = np.array([*table.shape, *layers], np.int32)
-        marks_km2 = np.array([*breaks_km2, *[np.nan] * (-len(breaks_km2) % 4)], f32)
+        # The kernel takes the breaks in fours, and no distance passes a NaN.
+        marks_km2 = np.pad(np.array(breaks_km2, f32), (0, -len(breaks_km2) % 4), constant_values=np.nan)
         arguments: list[Any] = [*args, np.array(scaling, f32), table.rows, shape, marks_km2, out]
-        yield partial(lookups.lose, *arguments)
+        yield partial(lookups.path_gain, *arguments)
     elif op in ("path", "call"):
         # These call a model or a user's function, in NumPy.
         yield lambda: np.copyto(out, reference.ELEMENTWISE[op](params, *(np.asarray(arg, float) for arg in args)))
@@ -49,15 +52,14 @@ def steps(expression: Expr, args: list[Any], out: Values) -> Iterator[Step]:
 
 
 @functools.lru_cache(maxsize=256)
-def _packed(pieces: Pieces) -> tuple[Callable[..., None], tuple[NDArray[Any], ...]]:
+def _piecewise_kernel(pieces: Pieces) -> tuple[Callable[..., None], tuple[NDArray[Any], ...]]:
+    """Return the kernel that suits these pieces, and the arrays that it takes."""
     knots = pieces.array[0]
     rows = np.ascontiguousarray(np.transpose([*pieces.array, [*knots[1:], np.inf]]), f32)
     if len(knots) <= _FEW_PIECES or knots[0] == knots[-1]:
         return lookups.few_pieces, (rows,)
-    count = int(np.clip(16 * len(knots), *_GUIDE_STEPS))
+    count = int(np.clip(_GUIDE_STEPS_PER_KNOT * len(knots), *_GUIDE_STEPS_RANGE))
     # Each step's search starts a little early, so that rounding never puts it past its piece.
     starts = knots[0] + (knots[-1] - knots[0]) * (np.arange(count + 1) - 0.05) / count
-    return lookups.many_pieces, (
-        rows,
-        np.maximum(np.searchsorted(knots, starts, side="right") - 1, 0).astype(np.uint32),
-    )
+    guide = np.maximum(np.searchsorted(knots, starts, side="right") - 1, 0).astype(np.uint32)
+    return lookups.many_pieces, (rows, guide)

@@ -12,14 +12,18 @@ from dttmc.radio.units import Floats, Value
 
 
 class Trace:
-    """For one pixel, on the draws of a run. What differs between links must be given as `Rows.kept`."""
+    """Some expressions of one pixel, on the draws of a run. What differs between links must be given as `Rows.kept`."""
 
     def __init__(self, values: Sequence[Value], *, seed: int, stream: int = streams.SHARED, pixel: int = 0) -> None:
         keys = functools.partial(streams.stream_key, seed, stream)
-        self._program, self._pixel = Program(lowered(values), keys, (1, streams.BLOCK_EVENTS)), np.array([pixel])
+        self._program = Program(lowered(values), keys, (1, streams.BLOCK_EVENTS))
+        self._pixel = np.array([pixel])
 
     def of_block(self, block: int) -> list[Floats]:
-        """Each as (event), or as (link, event)."""
+        """Return each expression's values in one block of events, as (event) or as (link, event)."""
         self._program.run(block, slice(0, 1), self._pixel)
-        found = (each.values[: each.rows] if isinstance(each, KeptRows) else each[0] for each in self._program.values)
-        return [each.astype(float) for each in found]
+        arrays = (
+            result.values[: result.rows] if isinstance(result, KeptRows) else result[0]
+            for result in self._program.values
+        )
+        return [result.astype(float) for result in arrays]

@@ -3,6 +3,8 @@
 Equal expressions are one object, so cells share whatever they have in common. Constant terms and factors are carried
 to the end, so that a sweep of power shares all but its last sum. How an expression is computed never depends on what
 else is, which keeps a cell the same in any sweep.
+
+`reference.py` says what each operation means.
 """
 
 import math
@@ -16,16 +18,24 @@ from dttmc.expr.pieces import Pieces
 from dttmc.radio.units import Value
 
 # A factor beyond this many octaves stays inside its exponential, where single precision can hold it.
-_LARGEST_FACTOR = 100
+_LARGEST_FACTOR_OCTAVES = 100
+# Below this, 1 + x would lose too many of the digits of x, and log(1 + x) is taken from its series.
+_LOG1P_SERIES_BELOW = 0.03
 
 
 class Expr:
-    """`scope` names the group over whose links it varies. Without one it has a value for each event."""
+    """A random quantity: the operation `op` on `args`, which are expressions or numbers, with constant `params`.
+
+    `scope` names the group over whose links it varies. Without one it has a value for each event.
+    """
 
     __slots__ = ("__weakref__", "args", "op", "params", "scope")
 
     def __init__(self, op: str, args: tuple[Value, ...], params: tuple[Any, ...], scope: str | None) -> None:
-        self.op, self.args, self.params, self.scope = op, args, params, scope
+        self.op = op
+        self.args = args
+        self.params = params
+        self.scope = scope
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Value, **_: Any) -> Value:
         return _UFUNCS[ufunc](*inputs)
@@ -84,27 +94,29 @@ class Expr:
         return node("at_least", other, self)
 
 
-_known: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()
+_all_expressions: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()
 
 
 def is_random(value: Value) -> bool:
+    """Return whether a value is an expression, and not a number or an array."""
     return isinstance(value, Expr)
 
 
 def interned(op: str, args: Iterable[Value], params: tuple[Any, ...], scope: str | None) -> Expr:
+    """Return the one expression that has these parts, making it if there is none yet."""
     args = tuple(arg if isinstance(arg, Expr) else float(arg) for arg in args)
-    return _known.setdefault((op, args, params, scope), Expr(op, args, params, scope))
+    return _all_expressions.setdefault((op, args, params, scope), Expr(op, args, params, scope))
 
 
 def node(op: str, *args: Value, params: tuple[Any, ...] = ()) -> Expr:
-    """An elementwise operation."""
+    """Return an elementwise operation, which varies over the links that its arguments do."""
     scopes = {arg.scope for arg in args if isinstance(arg, Expr)} - {None}
     assert len(scopes) < 2, "the links of two groups cannot be paired off"
     return interned(op, args, params, next(iter(scopes), None))
 
 
 def ordered(roots: Iterable[Value]) -> Iterator[Expr]:
-    """Each expression that the roots need, after those that it needs."""
+    """Yield each expression that the roots need, once, and after its own arguments."""
     seen: set[Expr] = set()
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
@@ -117,14 +129,17 @@ def ordered(roots: Iterable[Value]) -> Iterator[Expr]:
 
 
 def mapped(roots: Sequence[Value], rule: Callable[[Expr, list[Value]], Value]) -> list[Value]:
-    """What the rule makes of each root. It is given each expression once, with what it made of the arguments."""
-    made: dict[Expr, Value] = {}
-    for each in ordered(roots):
-        made[each] = rule(each, [made[arg] if isinstance(arg, Expr) else arg for arg in each.args])
-    return [made[root] if isinstance(root, Expr) else root for root in roots]
+    """Return what the rule makes of each root. It is given each expression once, with what it made of the arguments."""
+    results: dict[Expr, Value] = {}
+    for expression in ordered(roots):
+        results[expression] = rule(
+            expression, [results[arg] if isinstance(arg, Expr) else arg for arg in expression.args]
+        )
+    return [results[root] if isinstance(root, Expr) else root for root in roots]
 
 
-def _terms(value: Value) -> tuple[float, dict[Expr, float]]:
+def linear_terms(value: Value) -> tuple[float, dict[Expr, float]]:
+    """Return a value as a weighted sum: its constant, and the factor of each term."""
     if not isinstance(value, Expr):
         return float(value), {}
     if value.op == "linear":
@@ -133,6 +148,7 @@ def _terms(value: Value) -> tuple[float, dict[Expr, float]]:
 
 
 def _linear(constant: float, terms: dict[Expr, float]) -> Value:
+    """Return the simplest form of a constant plus terms times their factors."""
     terms = {term: factor for term, factor in terms.items() if factor}
     if not terms:
         return constant
@@ -142,30 +158,32 @@ def _linear(constant: float, terms: dict[Expr, float]) -> Value:
 
 
 def _combine(*parts: tuple[float, Value]) -> Value:
-    total, terms = 0.0, dict[Expr, float]()
+    """Return the sum of these (factor, value) pairs."""
+    total = 0.0
+    terms: dict[Expr, float] = {}
     for scale, value in parts:
-        constant, own = _terms(value)
+        constant, part_terms = linear_terms(value)
         total += scale * constant
-        for term, factor in own.items():
+        for term, factor in part_terms.items():
             terms[term] = terms.get(term, 0.0) + scale * factor
     return _linear(total, terms)
 
 
 def sealed(value: Value) -> Value:
-    """The same value, computed as it stands: no constant is carried out of it."""
+    """Return the same value, to be computed as it stands: no constant is carried out of it."""
     is_linear = isinstance(value, Expr) and value.op == "linear"
     return node("sealed", *value.args, params=value.params) if is_linear else value
 
 
 def split(value: Value) -> tuple[float, Value]:
-    """The constant term, and the rest."""
-    constant, terms = _terms(value)
+    """Return a value's constant term, and the rest."""
+    constant, terms = linear_terms(value)
     return constant, _linear(0.0, terms)
 
 
 def factored(value: Expr) -> tuple[float, Expr]:
-    """A constant factor, and the rest."""
-    constant, terms = _terms(value)
+    """Return a value's constant factor, and the rest."""
+    constant, terms = linear_terms(value)
     if constant:
         return 1.0, value
     largest = max(terms.values(), key=abs)
@@ -178,8 +196,9 @@ def _multiply(first: Value, second: Value) -> Value:
         return _combine((float(first), second))
     if not isinstance(second, Expr):
         return _combine((float(second), first))
-    (a, x), (b, y) = factored(first), factored(second)
-    return _combine((a * b, node("multiply", x, y)))
+    first_factor, first_rest = factored(first)
+    second_factor, second_rest = factored(second)
+    return _combine((first_factor * second_factor, node("multiply", first_rest, second_rest)))
 
 
 def _divide(first: Value, second: Value) -> Value:
@@ -190,8 +209,8 @@ def _divide(first: Value, second: Value) -> Value:
 
 
 def _unary(op: str, value: Value, *params: Any) -> Expr:
-    """Each takes a scale and an offset along, which saves a pass over the block."""
-    constant, terms = _terms(value)
+    """Return a function of one value. It takes a scale and an offset along, which saves a pass over the block."""
+    constant, terms = linear_terms(value)
     if len(terms) > 1:
         return node(op, _linear(0.0, terms), params=(1.0, constant, *params))
     ((term, factor),) = terms.items()
@@ -200,7 +219,9 @@ def _unary(op: str, value: Value, *params: Any) -> Expr:
 
 def _exp2(value: Value) -> Value:
     constant, rest = split(value)
-    return _unary("exp2", value) if abs(constant) > _LARGEST_FACTOR else 2**constant * _unary("exp2", rest)
+    if abs(constant) > _LARGEST_FACTOR_OCTAVES:
+        return _unary("exp2", value)
+    return 2**constant * _unary("exp2", rest)
 
 
 def _log2(value: Value) -> Value:
@@ -209,7 +230,7 @@ def _log2(value: Value) -> Value:
 
 def _log1p(value: Value) -> Value:
     series = value - value * value * (1 / 2 - value * (1 / 3 - value / 4))
-    return _where(abs(value) < 0.03, series, math.log(2) * _log2(1 + value))
+    return _where(abs(value) < _LOG1P_SERIES_BELOW, series, math.log(2) * _log2(1 + value))
 
 
 def _power(base: Value, exponent: Value) -> Value:
@@ -225,11 +246,13 @@ def _where(condition: Value, chosen: Value, otherwise: Value) -> Value:
 
 
 def piecewise(value: Value, pieces: Pieces) -> Value:
+    """Return a piecewise linear function of an expression, a number or an array."""
     if isinstance(value, Expr):
         return _unary("piecewise", value, pieces)
     return pieces.at(value) if np.ndim(value) else float(pieces.at(value))
 
 
+# The NumPy functions that work on expressions.
 _UFUNCS: dict[np.ufunc, Callable[..., Value]] = {
     np.add: lambda a, b: _combine((1, a), (1, b)),
     np.subtract: lambda a, b: _combine((1, a), (-1, b)),

@@ -16,6 +16,8 @@ _HALVINGS = 16
 
 
 class Data:
+    """An array that can be a parameter of an expression, since it is hashed and compared by its contents."""
+
     def __init__(self, array: ArrayLike) -> None:
         self.array: Floats = np.ascontiguousarray(array, float)
 
@@ -31,14 +33,15 @@ class Data:
 
 
 class Pieces(Data):
-    """Rows of knots, values and slopes. Each piece holds from its knot on, and the ends are flat.
+    """A piecewise linear function, as rows of knots, values and slopes.
 
-    The knots are exact in single precision, so that no piece is used beyond its own stretch.
+    Each piece holds from its knot on, and the ends are flat. The knots are exact in single precision, so that no piece
+    is used beyond its own stretch.
     """
 
     @classmethod
     def through(cls, knots: ArrayLike, values: ArrayLike) -> "Pieces":
-        """Two points at one knot make a jump."""
+        """Return the lines through these points. Two points at one knot make a jump."""
         knots, values = np.asarray(knots, np.float32).astype(float), np.asarray(values, float)
         starts = np.flatnonzero(np.diff(knots) > 0)
         slopes = np.append(np.diff(values)[starts] / np.diff(knots)[starts], 0)
@@ -46,23 +49,25 @@ class Pieces(Data):
 
     @classmethod
     def steps(cls, knots: ArrayLike, values: ArrayLike) -> "Pieces":
+        """Return the steps that have each value from its knot on."""
         return cls([np.asarray(knots, np.float32), np.asarray(values), np.zeros(np.shape(values))])
 
     @classmethod
     def of(cls, function_db: Callable[[Floats], Floats], ranges: Sequence[tuple[float, float]]) -> "Pieces":
-        """A function within the tolerance on these rising ranges, and flat around each."""
+        """Return a function within `TOLERANCE_DB` on these rising (low, high) ranges, and flat around each."""
         lows, highs = np.array(ranges, float).T
         borders = np.concatenate([lows[:1], (highs[:-1] + lows[1:]) / 2, highs[-1:]])
         if (lows == highs).all():
             return cls.steps(borders[:-1], function_db(lows))
         knots, values = [], []
         for low, high, first, last in zip(lows, highs, borders, borders[1:], strict=False):
-            own = _refined(function_db, low, high)
-            knots.append(np.concatenate([[first], own, [last]]))
-            values.append(function_db(np.concatenate([[low], own, [high]])))
+            inner = _refined(function_db, low, high)
+            knots.append(np.concatenate([[first], inner, [last]]))
+            values.append(function_db(np.concatenate([[low], inner, [high]])))
         return cls.through(np.concatenate(knots), np.concatenate(values))
 
     def at(self, x: ArrayLike) -> Floats:
+        """Return the function's values, in the shape of x."""
         knots, values, slopes = self.array
         x = np.maximum(x, knots[0])
         piece = np.searchsorted(knots, x, side="right") - 1
@@ -70,10 +75,12 @@ class Pieces(Data):
 
 
 def _refined(function_db: Callable[[Floats], Floats], low: float, high: float) -> Floats:
+    """Return knots from low to high, with steps halved wherever a line strays from the function."""
     knots = np.linspace(low, high, _FIRST_KNOTS)
     probes = np.array([[0.25], [0.5], [0.75]])
     for _ in range(_HALVINGS):
-        values, inside = function_db(knots), knots[:-1] + probes * np.diff(knots)
+        values = function_db(knots)
+        inside = knots[:-1] + probes * np.diff(knots)
         error_db = np.abs(function_db(inside) - values[:-1] - probes * np.diff(values)).max(axis=0)
         if error_db.max() <= TOLERANCE_DB:
             break

@@ -21,16 +21,19 @@ def _linear(params: tuple[float, ...], *terms: Floats) -> Value:
 
 
 def _unary(function: Callable[..., Value]) -> Callable[..., Value]:
+    """Return an operation whose first two parameters scale and offset its argument."""
     return lambda params, x: function(params[0] * x + params[1], *params[2:])
 
 
-def _as_it_is(function: Callable[..., Value]) -> Callable[..., Value]:
+def _without_params(function: Callable[..., Value]) -> Callable[..., Value]:
+    """Return an operation that is a NumPy function as it stands. True and false become 1 and 0."""
     return lambda _, *args: 1.0 * function(*args)
 
 
 def path_gain_db(
     params: tuple[Curves], squared_km2: Floats, deviate: Floats, variance: Floats, *varying: Floats
 ) -> Floats:
+    """Return a path's median gain plus `deviate` times its σ. `variance`, in dB², is added to the model's σ²."""
     (path,) = params
     median_db, sigma_db = path.curves_db(np.sqrt(squared_km2), *varying)
     return np.asarray(median_db + deviate * np.sqrt(sigma_db**2 + variance))
@@ -46,24 +49,28 @@ ELEMENTWISE: dict[str, Callable[..., Value]] = {
     "log2": _unary(lambda x: np.log2(np.maximum(x, 2.0**-127))),
     "sine_of_turns": _unary(lambda x: np.sin(2 * np.pi * x)),
     "piecewise": _unary(lambda x, pieces: pieces.at(x)),
-    "multiply": _as_it_is(np.multiply),
-    "divide": _as_it_is(np.divide),
-    "minimum": _as_it_is(np.minimum),
-    "maximum": _as_it_is(np.maximum),
-    "greater": _as_it_is(np.greater),
-    "at_least": _as_it_is(np.greater_equal),
-    "equal": _as_it_is(np.equal),
-    "arctan2": _as_it_is(np.arctan2),
-    "where": _as_it_is(np.where),
+    "multiply": _without_params(np.multiply),
+    "divide": _without_params(np.divide),
+    "minimum": _without_params(np.minimum),
+    "maximum": _without_params(np.maximum),
+    "greater": _without_params(np.greater),
+    "at_least": _without_params(np.greater_equal),
+    "equal": _without_params(np.equal),
+    "arctan2": _without_params(np.arctan2),
+    "where": _without_params(np.where),
     "path": path_gain_db,
     "call": lambda params, *args: params[0](*args),
 }
 
 
 def evaluate(roots: Sequence[Value], other: Callable[..., Value]) -> list[Value]:
-    """`other(expression, *arguments)` gives whatever is not elementwise, such as a draw."""
+    """Return the roots' values. `other(expression, *arguments)` gives whatever is not elementwise, such as a draw."""
 
-    def value(each: Expr, args: list[Value]) -> Value:
-        return ELEMENTWISE[each.op](each.params, *args) if each.op in ELEMENTWISE else other(each, *args)
+    def value(expression: Expr, args: list[Value]) -> Value:
+        return (
+            ELEMENTWISE[expression.op](expression.params, *args)
+            if expression.op in ELEMENTWISE
+            else other(expression, *args)
+        )
 
     return mapped(roots, value)

@@ -1,7 +1,8 @@
 """The loss that each site is blamed for, as a table with a row for each cell and site that some pixel sees.
 
-An event gives x, its pixel's stake (people, or km²) times its weight and its chance of being served and failing, to
-the site that is its strongest fixed interferer. A row holds Σx, Σx² and the most that any x could have been.
+An event gives x to the site that is its strongest fixed interferer. That is what its pixel has to lose (people, or
+km²), times the event's weight, times its chance of being served and failing. A row holds Σx, Σx² and the most that any
+x could have been.
 """
 
 from collections.abc import Sequence
@@ -18,46 +19,50 @@ NONE: Floats = np.zeros((0, len(COLUMNS)))
 
 
 def joined(tables: Sequence[Floats]) -> Floats:
-    """With each cell and site once."""
+    """Return the sum of some tables, with one row for each cell and site."""
     rows = np.concatenate([NONE, *tables])
-    rows = rows[np.lexsort((rows[:, 1], rows[:, 0]))]
-    starts = np.flatnonzero(np.diff(rows[:, :2], axis=0, prepend=-1).any(axis=1))
-    if not len(starts):
+    if not len(rows):
         return rows
-    return np.column_stack(
-        [rows[starts, :2], np.add.reduceat(rows[:, 2:4], starts), np.maximum.reduceat(rows[:, 4], starts)]
-    )
+    cell, site, x, x2, most = rows[np.lexsort((rows[:, 1], rows[:, 0]))].T
+    starts = np.flatnonzero((np.diff(cell, prepend=-1) != 0) | (np.diff(site, prepend=-1) != 0))
+    sums = np.add.reduceat(np.column_stack([x, x2]), starts)
+    return np.column_stack([cell[starts], site[starts], sums, np.maximum.reduceat(most, starts)])
 
 
 def with_table(tally: xr.Dataset, table: Floats, events: int) -> xr.Dataset:
+    """Return the tally with this table of blame, which rests on so many events of each pixel."""
     tally = tally.drop_vars("blame", errors="ignore").assign_coords(blame_column=np.array(COLUMNS, object))
     return tally.assign(blame=(("blame_row", "blame_column"), table)).assign_attrs(blame_events=events)
 
 
 def merged(total: xr.Dataset, batch: xr.Dataset) -> xr.Dataset:
-    """A batch that sampled only some of the pixels has no table."""
+    """Return `total` with a batch's blame added. A batch that sampled only some of the pixels has none."""
     if "blame" not in batch:
         return total
-    table = joined([each["blame"].values for each in (total, batch)])
+    table = joined([total["blame"].values, batch["blame"].values])
     return with_table(total, table, total.attrs["blame_events"] + batch.attrs["blame_events"])
 
 
 def per_event(tally: xr.Dataset) -> Floats:
-    """The table as means, which add up over patches with any numbers of events."""
+    """Return a tally's table as means, which add up over patches with any numbers of events."""
     events = float(tally.attrs["blame_events"])
     return np.asarray(tally["blame"].values / [1, 1, events, events**2, events])
 
 
 def estimates(table: Floats, sites: int) -> Floats:
-    """Each site's loss with its low and high, from one cell's means: Fay and Feuer's interval for a weighted count."""
-    found = np.zeros((3, sites))
-    _, site, value, variance, most = table[table[:, 4] > 0].T
-    site, some = site.astype(np.intp), variance > 0
-    found[0, site] = value
-    found[1, site[some]] = _gamma(value[some], variance[some], TAIL)
-    found[2, site] = _gamma(value + most, variance + most**2, 1 - TAIL)
-    return found
+    """Return each site's loss as (value, low or high; site), from one cell's rows of `per_event`.
+
+    The interval is Fay and Feuer's for a weighted count.
+    """
+    losses = np.zeros((3, sites))
+    _, site, value, variance, most = table[table[:, COLUMNS.index("most")] > 0].T
+    site = site.astype(np.intp)
+    is_blamed = variance > 0
+    losses[0, site] = value
+    losses[1, site[is_blamed]] = _gamma_quantile(value[is_blamed], variance[is_blamed], TAIL)
+    losses[2, site] = _gamma_quantile(value + most, variance + most**2, 1 - TAIL)
+    return losses
 
 
-def _gamma(mean: Floats, variance: Floats, share: float) -> Floats:
+def _gamma_quantile(mean: Floats, variance: Floats, share: float) -> Floats:
     return np.asarray(variance / mean * gammaincinv(mean**2 / variance, share))

@@ -1,8 +1,12 @@
 """A tally as an xarray dataset. docs/result.md describes the variables.
 
-Below, w is an event's weight (under `counting`, 1 if it is served and otherwise 0; where the wanted level's
-median is drawn, times its chance of being served), s its score (the chance that it
-fails a served location), d the total's score less this component's, and t its place in its bin, from 0 to 1.
+The names of the sums use these letters:
+
+- w is an event's weight. Under `counting` it is 1 if the event is served, and otherwise 0. Where the wanted level's
+  median is drawn, it is multiplied by the event's chance of being served.
+- s is its score: the chance that it fails a served location.
+- d is the total's score less this component's.
+- t is its place in its bin, from 0 to 1.
 """
 
 from collections.abc import Iterable
@@ -18,19 +22,24 @@ from dttmc.tally import blame
 from dttmc.tally.lattice import FINE_BINS, PAIR_BINS, WIDE_BINS, WINDOW_BINS
 
 SUMS = ("w", "w2", "ws", "w2s", "w2s2", "w2d2")
+# The terms whose largest values are kept.
 TERMS = ("ws", "wd")
 MOMENTS = ("w", "wt", "wt2", "w2")
 PAIR_MOMENTS = ("w", "w2", "w_fixed_mw", "w_added_mw")
+# The variables that merge by addition.
 ADDITIVE = ("sums", "histogram", "pairs", "ranges")
 
+# The components: the interference of all the interferers, and of the fixed ones alone.
 TOTAL, FIXED = "total", "fixed"
 
 
 @dataclass(frozen=True)
 class Contents:
-    """What each chunk of a run tallies. `drawn` says that some cell's wanted level has a random median or σ.
+    """What each chunk of a run tallies.
 
-    If they are `shared`, there are so many `surroundings`. A window that is `wide` spans every level.
+    If pixels have `shared` draws, there are so many kinds of `surroundings`, and otherwise each pixel has its sums.
+    `lattice` is the kind of histogram, if there is one; a window that is `wide` spans every level.
+    `events` says that the events are kept, and `drawn` that some cell's wanted level has a random median or σ.
     """
 
     shared: bool
@@ -43,21 +52,35 @@ class Contents:
 
     @property
     def bins(self) -> int:
-        return {"fine": FINE_BINS + 2, "window": (WIDE_BINS if self.wide else WINDOW_BINS) + 2, None: 0}[self.lattice]
+        """The slots of a histogram: its bins, one below them and one above."""
+        if self.lattice is None:
+            return 0
+        if self.lattice == "fine":
+            return FINE_BINS + 2
+        return (WIDE_BINS if self.wide else WINDOW_BINS) + 2
 
     @property
     def pairs(self) -> bool:
+        """Whether there is a joint histogram of the fixed interference and of what the rest adds."""
         return self.shared and FIXED in self.components
 
     def bytes_per_pixel_cell(self, events: int) -> int:
-        """In memory."""
-        per_component = 8 * (len(SUMS) + len(TERMS) + self.bins * len(MOMENTS)) + 4 * events * self.events
-        pairs = 8 * (PAIR_BINS + 2) ** 2 * len(PAIR_MOMENTS) * self.pairs
-        return len(self.components) * per_component + pairs + (8 + 4 * self.drawn) * events * self.events
+        """Return the memory that one pixel takes in one cell, in a batch of so many events."""
+        doubles = len(self.components) * (len(SUMS) + len(TERMS) + self.bins * len(MOMENTS))
+        if self.pairs:
+            doubles += (PAIR_BINS + 2) ** 2 * len(PAIR_MOMENTS)
+        singles = 0
+        if self.events:
+            # Each component's level, the weight, the wanted level's deviate, and that level itself if it is drawn.
+            singles = events * (len(self.components) + (3 if self.drawn else 2))
+        return 8 * doubles + 4 * singles
 
 
 def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], events: range) -> xr.Dataset:
-    """`cells` and `pixels` are numbers in the whole study. Shared surroundings are the pixels below 0."""
+    """Return a tally of zeros.
+
+    `cells` and `pixels` are numbers in the whole study. Shared surroundings are the pixels below 0.
+    """
     tally = xr.Dataset(
         coords={
             "cell": np.array(list(cells), np.int64),
@@ -96,14 +119,17 @@ def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], event
 
 
 def trials(tally: xr.Dataset) -> NDArray[np.int64]:
-    """The events behind each (cell, pixel). Under `precision`, a batch may leave some of them out."""
+    """Return the number of events behind each (cell, pixel). Under `precision`, a batch may leave some pixels out."""
     if "trials" in tally:
         return tally["trials"].values
     return np.full((tally.sizes["cell"], tally.sizes["pixel"]), tally.attrs["events"], np.int64)
 
 
 def merge(tallies: Iterable[xr.Dataset]) -> xr.Dataset:
-    """The sum of batches of the same cells and pixels. The order is the caller's, and decides the last bit."""
+    """Return the sum of batches of the same cells and pixels, without their kept events.
+
+    The order is the caller's, and decides the last bit.
+    """
     total: xr.Dataset | None = None
     for tally in tallies:
         if total is None:

@@ -20,40 +20,54 @@ from dttmc.tally.interval import Estimate
 
 # The variance, relative to its square, of a level that is uniform over one bin of the table of pairs.
 _WITHIN_PAIR_BIN = 0.018
+# A share of a bin, or a number of dB, that keeps a level off a boundary.
 _INSIDE = 1e-6
+# A score is sharp if σ spans fewer bins than the first, and curved if it spans fewer than the second.
+_SHARP_BINS, _CURVED_BINS = 5, 50
+# The table of pairs is of no use for a score that is sharp on bins of this width.
+_PAIRS_SHARP_STEP_DB = 0.4
+# The normal density is 0 beyond this, in double precision.
+_LARGEST_DEVIATE = 38
 
 
 @dataclass(frozen=True)
 class Judge:
-    """A receiver, the spread of its wanted level, and any interference that exists already in each pixel."""
+    """What scores an event: a receiver, the σ of its wanted level, and each pixel's existing interference, if any."""
 
     receiver: Receiver
     sigma_db: float
     existing_dbm: Floats | None = None
 
     def score(self, interference_mw: ArrayLike, median_dbm: Floats) -> Floats:
-        """Levels lie along the last axis, and pixels along the one before."""
+        """Return the chance that a served location fails, as (pixel, level).
+
+        `interference_mw` is (level) or (pixel, level), and `median_dbm` is each pixel's wanted level.
+        """
         receiver = self.receiver.beside(None if self.existing_dbm is None else self.existing_dbm[:, None])
         return failure_probability(
             receiver, interference_mw=interference_mw, median_dbm=median_dbm[:, None], sigma_db=self.sigma_db
         )
 
     def is_sharp(self, step_db: float) -> bool:
-        """Whether the score can change by much within a bin."""
-        return self.sigma_db < 5 * step_db or not self.receiver.uses_wanted
+        """Return whether the score can change by much within a bin."""
+        return self.sigma_db < _SHARP_BINS * step_db or not self.receiver.uses_wanted
 
     def is_curved(self, step_db: float) -> bool:
-        """Whether the score bends within a bin, by much beside its size. Just past a corner it always does."""
+        """Return whether the score bends within a bin, by much beside its size. Just past a corner it always does."""
         has_corner = self.receiver.working_dbm > self.receiver.needed_dbm(0) + _INSIDE
-        return self.receiver.uses_wanted and (self.sigma_db < 50 * step_db or bool(has_corner))
+        return self.receiver.uses_wanted and (self.sigma_db < _CURVED_BINS * step_db or bool(has_corner))
 
     def rise_per_db(self, score: Floats, median_dbm: Floats) -> Floats:
-        """How fast the score of a constant interference rises with its level. It is 0 on either side of a step."""
-        receiver, sigma_db = self.receiver.beside(self.existing_dbm), self.sigma_db
+        """Return how fast each pixel's score of a constant interference rises with that level.
+
+        It is 0 on either side of a step.
+        """
+        receiver = self.receiver.beside(self.existing_dbm)
+        sigma_db = self.sigma_db
         if sigma_db == 0 or not receiver.uses_wanted:
             return np.zeros_like(score)
         unserved = ndtr((receiver.served_dbm - median_dbm) / sigma_db)
-        deviate = np.clip(ndtri(np.minimum(unserved + score * (1 - unserved), 1)), -38, 38)
+        deviate = np.clip(ndtri(np.minimum(unserved + score * (1 - unserved), 1)), -_LARGEST_DEVIATE, _LARGEST_DEVIATE)
         rise = np.exp(-(deviate**2) / 2) / (np.sqrt(2 * np.pi) * sigma_db * (1 - unserved))
         if receiver.criterion == "C/(N+I)":
             # Only the interference's share of N + I moves.
@@ -63,9 +77,11 @@ class Judge:
 
 @dataclass(frozen=True)
 class Bins:
-    """Rising levels along the last axis. `least_mw` and `most_mw` bound each bin's events.
+    """A histogram's bins that hold events, as (pixel, bin), with rising levels.
 
-    `lower_mw` and `upper_mw`, the second with a share of `place`, have the bin's mean and variance.
+    `w` and `w2` are the sums of the weights and of their squares. `least_mw` and `most_mw` bound each bin's events.
+    `place` is their mean's place in the bin, from 0 to 1. Two levels, `upper_mw` with a share of `place` and `lower_mw`
+    with the rest, have the bin's mean and variance.
     """
 
     w: Floats
@@ -80,7 +96,7 @@ class Bins:
 
     @classmethod
     def of(cls, histogram: Floats, start_dbm: Floats, step_db: float) -> "Bins":
-        """From (pixel, bin, moment). Bins that are empty in every pixel are left out."""
+        """Return the bins of (pixel, slot, moment), less those that no pixel has used. `start_dbm` is (pixel)."""
         slots = np.flatnonzero(histogram[..., 0].any(axis=0))
         w, wt, wt2, w2 = np.moveaxis(histogram[:, slots], -1, 0)
         place = np.divide(wt, w, out=np.zeros_like(w), where=w > 0)
@@ -94,10 +110,11 @@ class Bins:
         is_over = slots == histogram.shape[1] - 1
         least_mw = level_mw(np.where(is_spread | is_over, _INSIDE, place))
         most_mw = np.where(is_over, np.inf, level_mw(np.where(is_spread, 1 - _INSIDE, place)))
+        # The two levels lie the same share of the way from the mean to each end of the bin.
         most_variance = wt * (1 - place)
-        reach = np.divide(wt2 - wt * place, most_variance, out=np.zeros_like(w), where=is_spread & (most_variance > 0))
-        reach = np.minimum(np.sqrt(reach), 1 - _INSIDE)
-        places = place, place - reach * place, place + reach * (1 - place)
+        spread = np.divide(wt2 - wt * place, most_variance, out=np.zeros_like(w), where=is_spread & (most_variance > 0))
+        spread = np.minimum(np.sqrt(spread), 1 - _INSIDE)
+        places = place, place - spread * place, place + spread * (1 - place)
         mean_mw, lower_mw, upper_mw = (np.where(is_over, np.inf, level_mw(t)) for t in places)
         return cls(w, w2, mean_mw, least_mw, most_mw, lower_mw, upper_mw, place, step_db)
 
@@ -108,7 +125,10 @@ class Bins:
 
 
 class Scored:
-    """Bins against the median wanted levels of some pixels. One row of bins may serve them all."""
+    """Bins with their `score`, as (pixel, bin), against some pixels' median wanted levels.
+
+    One row of bins may serve all the pixels.
+    """
 
     def __init__(self, bins: Bins, judge: Judge, median_dbm: Floats) -> None:
         self.bins, self._judge, self._median_dbm = bins, judge, median_dbm
@@ -120,35 +140,40 @@ class Scored:
 
     @cached_property
     def _extremes(self) -> tuple[Floats, Floats]:
+        """The scores of each bin's least and greatest level."""
         least, most = (self._judge.score(mw, self._median_dbm) for mw in (self.bins.least_mw, self.bins.most_mw))
         return least, most
 
-    def mean(self, own_sums: Floats, max_weight: float) -> Estimate:
-        """`own_sums` are those of `sums`."""
-        mean = sums.mean(own_sums, max_weight).widened(*self.slack())
+    def mean(self, score_sums: Floats, max_weight: float) -> Estimate:
+        """Return each pixel's mean score, which is its p_I. `score_sums` is what `sums` returns."""
+        mean = sums.mean(score_sums, max_weight).widened(*self.slack())
         return replace(mean, largest=self._largest(self.score - mean.value[:, None]))
 
     def _largest(self, influence: Floats) -> Floats:
+        """Return the most that one event has moved a mean, given each bin's influence on it."""
         return np.asarray(np.abs(self.bins.typical_share * influence).max(axis=-1))
 
     def sums(self) -> Floats:
-        """As `dataset.SUMS`, for the total."""
+        """Return each pixel's `dataset.SUMS`, as (pixel, sum). They are those of a total, so d is 0."""
         w, w2, s = self.bins.w, self.bins.w2, self.score
         terms = w.sum(axis=-1), w2.sum(axis=-1), np.vecdot(w, s), np.vecdot(w2, s), np.vecdot(w2, s * s), 0.0
         return np.stack(np.broadcast_arrays(*terms), axis=-1)
 
     def slack(self, share: Floats | None = None) -> tuple[Floats | float, Floats | float]:
-        """How far a mean of the scores could be from the truth, where a step may lie inside a bin."""
+        """Return how far the truth could be below and above a mean of the scores, where a step may lie inside a bin.
+
+        `share` is each bin's share in that mean, if not its share of the weight.
+        """
         if not self._judge.is_sharp(self.bins.step_db):
             return 0.0, 0.0
         share = self.bins.w / self.bins.w.sum(axis=-1, keepdims=True) if share is None else share
         return np.vecdot(share, self.score - self._extremes[0]), np.vecdot(share, self._extremes[1] - self.score)
 
     def worst_of(self, events: float, max_weight: float) -> tuple[Estimate, Floats]:
-        """The chance that any of n events fails a location that keeps its wanted level: the score of their largest I.
+        """Return the chance that any of n events fails a location that keeps its wanted level, and its coarseness.
 
-        The second value is n times the weight of a typical event behind the estimate. It must be well under 1:
-        the largest of n cannot be learnt from fewer.
+        The chance is the score of their largest I. The coarseness is n times the weight of a typical event behind the
+        estimate. It must be well under 1: the largest of n cannot be learnt from fewer. Both are (pixel).
         """
         w, w2, s = self.bins.w, self.bins.w2, self.score
         total = w.sum(axis=-1, keepdims=True)
@@ -173,13 +198,16 @@ class Scored:
 def paired_gap(
     total: Floats, fixed: Floats, pairs: Floats | None, judge: Judge, median_dbm: Floats
 ) -> tuple[Floats, Floats | float]:
-    """Σw²d² of the fixed component, from its sums, the total's, and the rows of `PAIR_MOMENTS` that hold events.
+    """Return each pixel's Σw²d² of the fixed component, and the most that one event has added to the mean of d.
 
-    The second value is the most that one event has added to the mean of d.
+    `total` and `fixed` are the components' sums, as (pixel, sum). `pairs` has the rows of `PAIR_MOMENTS` that hold
+    events. Without it the first value is an upper bound, and the second is infinite.
     """
+    total_w, total_w2, total_ws, total_w2s, total_w2s2, _ = np.moveaxis(total, -1, 0)
+    _, _, fixed_ws, fixed_w2s, fixed_w2s2, _ = np.moveaxis(fixed, -1, 0)
     # d² ≤ s_total² − s_fixed², with equality when the score is a step.
-    bound = np.maximum(total[..., 4] - fixed[..., 4], 0)
-    if pairs is None or judge.is_sharp(0.4):
+    bound = np.maximum(total_w2s2 - fixed_w2s2, 0)
+    if pairs is None or judge.is_sharp(_PAIRS_SHARP_STEP_DB):
         return bound, np.inf
     w, w2, fixed_mw, added_mw = pairs.T
     # Where the fixed ones overload by themselves, what the rest add is ∞ − ∞.
@@ -187,6 +215,6 @@ def paired_gap(
     gap = judge.score(total_mw / w, median_dbm) - judge.score(fixed_mw / w, median_dbm)
     centred = (gap - (gap @ w / w.sum())[:, None]) ** 2 @ w2 + _WITHIN_PAIR_BIN * (gap**2 @ w2)
     # The table is too coarse for the mean, so only the spread about it is taken from there.
-    mean = (total[..., 2] - fixed[..., 2]) / total[..., 0]
-    squares = centred + 2 * mean * (total[..., 3] - fixed[..., 3]) - mean**2 * total[..., 1]
+    mean = (total_ws - fixed_ws) / total_w
+    squares = centred + 2 * mean * (total_w2s - fixed_w2s) - mean**2 * total_w2
     return np.minimum(bound, squares), (gap * (w2 / w)).max(axis=-1) / w.sum()

@@ -7,11 +7,13 @@ from scipy.special import betaincinv, ndtri
 
 from dttmc.radio.units import Floats
 
+# The chance that the truth lies beyond each bound, and the normal deviate of that.
 TAIL = 0.025
 Z = float(ndtri(1 - TAIL))
 
 # With fewer events behind an estimate, their spread says too little about the events that were not drawn.
 FEW_EVENTS = 20
+# With more, the normal interval is used.
 _MANY_EVENTS = 1e5
 # How many times the largest contribution drawn the next one is allowed to be. It suits shadowing of up to 17 dB.
 _SURPRISE = 2.5
@@ -19,8 +21,9 @@ _SURPRISE = 2.5
 
 @dataclass(frozen=True)
 class Estimate:
-    """`unseen` is the most that one more event could add. `below` and `above` bound errors that are not random.
+    """Estimated probabilities with their variances, as arrays of one shape.
 
+    `unseen` is the most that one more event could add. `below` and `above` bound errors that are not random.
     `largest` is the most that any event drawn has moved the value, where that is known.
     """
 
@@ -32,6 +35,7 @@ class Estimate:
     largest: Floats | float = np.inf
 
     def widened(self, below: Floats | float, above: Floats | float) -> "Estimate":
+        """Return the estimate with these further errors that are not random."""
         return replace(self, below=self.below + below, above=self.above + above)
 
     @property
@@ -48,33 +52,37 @@ class Estimate:
         return np.where(self.value > 0, self.effective_trials, 0.0) * self.value
 
     def bounds(self) -> tuple[Floats, Floats]:
-        """Clopper and Pearson's interval, at the effective number of trials (Korn and Graubard's method).
+        """Return the low and the high end of the 95 % interval.
 
-        For counted events it is the exact binomial interval.
+        It is Clopper and Pearson's, at the effective number of trials (Korn and Graubard's method). For counted events
+        that is the exact binomial interval.
         """
         p = np.asarray(self.value, float)
         trials = np.minimum(self.effective_trials, 1e300)
         failed, passed = trials * p, trials * (1 - p)
         half_width = Z * np.sqrt(self.variance)
         low, high = np.array(p - half_width), np.array(p + half_width)
-        rare = np.minimum(failed, passed)
-        skewed = (rare > 0) & (rare < _MANY_EVENTS)
-        small, large = _binomial(rare[skewed], trials[skewed])
+        rarer_events = np.minimum(failed, passed)
+        skewed = (rarer_events > 0) & (rarer_events < _MANY_EVENTS)
+        rarer_low, rarer_high = _binomial_bounds(rarer_events[skewed], trials[skewed])
         mostly_fails = (failed > passed)[skewed]
-        low[skewed], high[skewed] = np.where(mostly_fails, 1 - large, small), np.where(mostly_fails, 1 - small, large)
+        low[skewed] = np.where(mostly_fails, 1 - rarer_high, rarer_low)
+        high[skewed] = np.where(mostly_fails, 1 - rarer_low, rarer_high)
 
-        low, high = low - self._tail(p, trials), high + self._tail(1 - p, trials)
+        low, high = low - self._allowance(p, trials), high + self._allowance(1 - p, trials)
 
+        # With few events, each bound allows for a kind of event that was never drawn.
         missed = -np.expm1(np.log(TAIL) * self.unseen)
         few_trials = self.unseen * FEW_EVENTS > 1
         high = np.where((failed < FEW_EVENTS) | few_trials, np.maximum(high, p + missed * (1 - p)), high)
         low = np.where((passed < FEW_EVENTS) | few_trials, np.minimum(low, p * (1 - missed)), low)
         return np.clip(np.minimum(low, p) - self.below, 0, 1), np.clip(np.maximum(high, p) + self.above, 0, 1)
 
-    def _tail(self, room: Floats, trials: Floats) -> Floats:
-        """What one more large event adds to a bound (after Fay and Feuer), beyond the counted one that it allows for.
+    def _allowance(self, room: Floats, trials: Floats) -> Floats:
+        """Return what one more large event adds to a bound, beyond the counted one that the bound allows for.
 
-        Under wide shadowing a sample that lacks its largest scores is low in both mean and variance.
+        This follows Fay and Feuer. Under wide shadowing a sample that lacks its largest scores is low in both mean and
+        variance. `room` is how far the value could move that way.
         """
         deviation = np.sqrt(self.variance)
         counted = room / np.maximum(trials, 1e-300)
@@ -83,7 +91,7 @@ class Estimate:
 
 
 def at_once(value: Floats, low: Floats, high: Floats, *, count: int) -> tuple[Floats, Floats]:
-    """Return the bounds of independent estimates, stretched so that `count` of them hold together (Bonferroni)."""
+    """Return independent estimates' bounds, stretched so that `count` of them hold together (Bonferroni)."""
     if count < 2:
         return low, high
     stretch = -float(ndtri(TAIL / count)) / Z
@@ -94,8 +102,9 @@ def at_once(value: Floats, low: Floats, high: Floats, *, count: int) -> tuple[Fl
     return np.minimum(-np.expm1(-least), low), np.maximum(-np.expm1(-most), high)
 
 
-def _binomial(events: Floats, trials: Floats) -> tuple[Floats, Floats]:
-    # Among this many trials the law is Poisson's, which only scales; the beta quantile would lose its precision.
+def _binomial_bounds(events: Floats, trials: Floats) -> tuple[Floats, Floats]:
+    """Return Clopper and Pearson's bounds on the probability of so many events in so many trials."""
+    # Among this many trials the count is Poisson's, which only scales; the beta quantile would lose its precision.
     capped = np.minimum(trials, 1e12)
     events = np.maximum(events, 1e-3)
     others = np.maximum(capped - events, 1e-3)

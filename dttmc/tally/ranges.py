@@ -11,19 +11,22 @@ NAME, EVENTS = "ranges", "out_of_range_events"
 
 
 def add_to(tally: xr.Dataset) -> None:
-    """The sums of the weights of such events, and of all."""
+    """Give a tally its variable for the sums of the weights of such events, and of all events."""
     tally.coords["among"] = np.array(["outside", "all"], object)
     tally[NAME] = ("cell", "pixel", "among"), np.zeros((tally.sizes["cell"], tally.sizes["pixel"], 2))
 
 
-def count(is_outside: NDArray[np.float32], weight: NDArray[np.float32], own: slice, sums: Floats) -> None:
-    """From the `own` events of a block, as (pixel, event)."""
-    sums[:, 0] += (is_outside[:, own] * weight[:, own]).sum(axis=1, dtype=float)
-    sums[:, 1] += weight[:, own].sum(axis=1, dtype=float)
+def count(is_outside: NDArray[np.float32], weight: NDArray[np.float32], events: slice, sums: Floats) -> None:
+    """Add a slice of a block's events, of (pixel, event), to `sums`, which is (pixel, outside or all)."""
+    sums[:, 0] += (is_outside[:, events] * weight[:, events]).sum(axis=1, dtype=float)
+    sums[:, 1] += weight[:, events].sum(axis=1, dtype=float)
 
 
 def events(tally: xr.Dataset) -> Floats:
-    """For each pixel of one cell. Weighted events count as often as they really happen, rounded up."""
+    """Return the number of such events for each pixel of one cell.
+
+    Weighted events count as often as they really happen, rounded up.
+    """
     if NAME not in tally:
         return np.zeros(tally.sizes["pixel"])
     outside, every = tally[NAME].values.T

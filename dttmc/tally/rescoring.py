@@ -12,15 +12,15 @@ _PROBES = np.array([1, 0.7, 0.5, 0.25, 0.1, 0.03, 1e-2, 1e-3, 1e-5])
 
 
 def end_error(histogram: Floats, start_dbm: Floats, step_db: float, judge: Judge, median_dbm: Floats) -> Floats:
-    """The most that the events beyond the two ends of (pixel, bin, moment) can put a mean score out.
+    """Return the most that the events beyond the ends of (pixel, slot, moment) can put each pixel's mean score out.
 
     Those above are scored as infinite. Those below are scored at their mean level, which is right as far as the score
     is proportional to the level there.
     """
-    total = histogram[..., 0].sum(axis=-1)
+    w, wt = histogram[..., 0], histogram[..., 1]
     top_mw = from_db(start_dbm + (histogram.shape[1] - 2) * step_db)[:, None]
     scores = judge.score(from_db(start_dbm)[:, None] * np.append(_PROBES, 0), median_dbm)
     rises = scores[:, :-1] - scores[:, -1:]
-    below = np.minimum(histogram[:, 0, 1] * np.ptp(rises / _PROBES, axis=1), histogram[:, 0, 0] * rises[:, 0])
-    above = histogram[:, -1, 0] * (1 - judge.score(top_mw, median_dbm)[:, 0])
-    return np.asarray((below + above) / total)
+    below = np.minimum(wt[:, 0] * np.ptp(rises / _PROBES, axis=1), w[:, 0] * rises[:, 0])
+    above = w[:, -1] * (1 - judge.score(top_mw, median_dbm)[:, 0])
+    return np.asarray((below + above) / w.sum(axis=-1))

@@ -7,19 +7,20 @@ from dttmc.tally.interval import Estimate
 
 
 def of_counts(served: Floats, failed: Floats, total_failed: Floats) -> Floats:
-    """The sums of counted events. Whatever fails a component fails the total."""
+    """Return the sums of counted events. Whatever fails a component fails the total."""
     return np.stack([served, served, failed, failed, failed, total_failed - failed], axis=-1)
 
 
-def _ratio(w: Floats, w2: Floats, ws: Floats, w2s: Floats, w2s2: Floats) -> tuple[Floats, Floats]:
-    """The self-normalised mean and its variance. Dividing by Σw keeps it within 0 and 1."""
+def _mean_and_variance(w: Floats, w2: Floats, ws: Floats, w2s: Floats, w2s2: Floats) -> tuple[Floats, Floats]:
+    """Return the self-normalised mean and its variance. Dividing by Σw keeps the mean within 0 and 1."""
     p = np.clip(ws / w, 0, 1)
     return p, np.maximum(w2s2 - 2 * p * w2s + p * p * w2, 0) / (w * w)
 
 
 def mean(sums: Floats, max_weight: float, largest_ws: Floats | float = np.inf) -> Estimate:
+    """Return the mean score. No event can weigh more than `max_weight`, and none drawn added more than `largest_ws`."""
     w, w2, ws, w2s, w2s2, _ = np.moveaxis(sums, -1, 0)
-    p, variance = _ratio(w, w2, ws, w2s, w2s2)
+    p, variance = _mean_and_variance(w, w2, ws, w2s, w2s2)
     # An event moves the mean up by its weighted score at most, and down by its weight times the mean.
     return Estimate(p, variance, np.minimum(max_weight / w, 1), largest=np.maximum(largest_ws, max_weight * p) / w)
 
@@ -27,14 +28,15 @@ def mean(sums: Floats, max_weight: float, largest_ws: Floats | float = np.inf) -
 def beyond(
     total: Estimate, part: Estimate, total_sums: Floats, part_sums: Floats, largest_gap: Floats | float
 ) -> tuple[Estimate, Floats]:
-    """The chance of failure among the locations that `part` leaves, and its correlation with `part`.
+    """Return the chance of failure among the locations that `part` leaves, and its correlation with `part`.
 
     The two are scored on the same events, so their difference is far better known than either.
     """
     w, w2, ws, w2s, _, _ = np.moveaxis(total_sums, -1, 0)
-    gap, gap_variance = _ratio(w, w2, ws - part_sums[..., 2], w2s - part_sums[..., 3], part_sums[..., 5])
-    most = np.sqrt(gap_variance * part.variance)
-    covariance = np.clip((total.variance - part.variance - gap_variance) / 2, -most, most)
+    _, _, part_ws, part_w2s, _, w2d2 = np.moveaxis(part_sums, -1, 0)
+    gap, gap_variance = _mean_and_variance(w, w2, ws - part_ws, w2s - part_w2s, w2d2)
+    most_covariance = np.sqrt(gap_variance * part.variance)
+    covariance = np.clip((total.variance - part.variance - gap_variance) / 2, -most_covariance, most_covariance)
 
     left = np.maximum(1 - part.value, 1e-15)
     q = np.minimum(gap / left, 1)

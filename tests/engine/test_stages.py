@@ -106,8 +106,8 @@ def test_tables_are_never_left_whatever_the_input():
     path = path_of({"model": "free_space"}, 1, 2, tx=Extent(1, 3))
     assert np.isfinite(computed(np.interp(X, KNOTS, KNOTS), {X: wild})).all()
     params = tables.loss_table(path), (0.5,), 10, 3
-    assert np.isfinite(computed(node("lose", X, 0, 0, X, 0, params=params), {X: wild})).all()
-    assert np.isfinite(computed(node("lose", X, 0, 0, X, X, params=params), {X: wild})[np.isfinite(wild)]).all()
+    assert np.isfinite(computed(node("lookup", X, 0, 0, X, 0, params=params), {X: wild})).all()
+    assert np.isfinite(computed(node("lookup", X, 0, 0, X, X, params=params), {X: wild})[np.isfinite(wild)]).all()
 
 
 def test_sums_over_links(random):
@@ -370,7 +370,15 @@ def test_workers_that_start_together_share_one_new_cache(tmp_path):
 
 
 VECTOR_STAGES = [
-    *(draws.uniform, draws.normal, lookups.lose, lookups.few_pieces, links.add_up, links.keep_largest, links.add_pairs),
+    *(
+        draws.uniform,
+        draws.normal,
+        lookups.path_gain,
+        lookups.few_pieces,
+        links.add_up,
+        links.keep_largest,
+        links.add_pairs,
+    ),
     *(links.add_exp2, lookups.many_pieces, tallies.count, tallies.integrate),
     *(each for each in vars(arithmetic).values() if hasattr(each, "py_func")),
 ]

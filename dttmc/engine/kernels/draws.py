@@ -20,13 +20,13 @@ LANES = 64
 STRIDE = 2 * LANES  # a run of events is a multiple of this long
 
 _BLOCK = 4096  # `streams.BLOCK_EVENTS`: compiled code is kept by the source of this folder alone
-_GOLDEN = u64(0x9E3779B97F4A7C15)
-_LINK_BITS = 24
+_SPLITMIX_STEP = u64(0x9E3779B97F4A7C15)
+_LINK_BITS = 24  # the link's number takes the low bits of an address, and the pixel's the rest
 
 
 @inline
 def _mix(x: u64) -> u64:
-    """SplitMix64's output function, a bijection."""
+    """Return SplitMix64's output function of x. It is one to one."""
     x = (x ^ (x >> u64(30))) * u64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> u64(27))) * u64(0x94D049BB133111EB)
     return x ^ (x >> u64(31))
@@ -34,14 +34,15 @@ def _mix(x: u64) -> u64:
 
 @inline
 def _seed(key: NDArray[u64], pixel: int, block: int, link: int, state: NDArray[u32]) -> None:
+    """Fill `state`, four words for each lane, with the start of one pixel's, block's and link's generators."""
     # Three Feistel rounds: one to one, so no two addresses under a key start alike.
     left, right = u64((pixel << _LINK_BITS) + link), u64(block)
     left ^= _mix(right + key[0])
     right ^= _mix(left + key[1])
     left ^= _mix(right + key[2])
     for lane in range(LANES):
-        left += _GOLDEN
-        right += _GOLDEN
+        left += _SPLITMIX_STEP
+        right += _SPLITMIX_STEP
         first, second = _mix(left), _mix(right)
         state[lane], state[LANES + lane] = u32(first), u32(first >> u64(32))
         state[2 * LANES + lane], state[3 * LANES + lane] = u32(second), u32(second >> u64(32))
@@ -54,7 +55,7 @@ def _rotate(x: u32, bits: int) -> u32:
 
 @inline
 def _step(a: u32, b: u32, c: u32, d: u32) -> tuple[u32, u32, u32, u32, u32]:
-    """One step of xoshiro128++: the output, then the new state."""
+    """Return the output of one step of xoshiro128++, and then the four words of the new state."""
     output = u32(_rotate(u32(a + d), 7) + a)
     c, d = u32(c ^ a), u32(d ^ b)
     return output, u32(a ^ d), u32(b ^ c), u32(c ^ u32(b << u32(9))), _rotate(d, 11)
@@ -62,6 +63,7 @@ def _step(a: u32, b: u32, c: u32, d: u32) -> tuple[u32, u32, u32, u32, u32]:
 
 @inline
 def next_pair(state: NDArray[u32], lane: int) -> tuple[u32, u32]:
+    """Return a lane's next two outputs, and move its state on."""
     first, a, b, c, d = _step(state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane])
     second, a, b, c, d = _step(a, b, c, d)
     state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane] = a, b, c, d
@@ -70,13 +72,16 @@ def next_pair(state: NDArray[u32], lane: int) -> tuple[u32, u32]:
 
 @inline
 def uniform_of(bits: u32) -> f32:
-    """A number in (0, 1]. All 32 bits count near zero, where the closest interferers are: the least is 2**-33."""
+    """Return a number in (0, 1].
+
+    All 32 bits count near zero, where the closest interferers are: the least is 2**-33.
+    """
     return f32(bits) * f32(2.0**-32) + f32(2.0**-33)
 
 
 @inline
 def normals_of(radial: u32, angular: u32) -> tuple[f32, f32]:
-    """Two independent standard normal deviates by Box and Muller's method. They reach 6.76."""
+    """Return two independent standard normal deviates, by Box and Muller's method. They reach 6.76."""
     radius = f32(math.sqrt(f32(-2 * math.log(2)) * log2(uniform_of(radial))))
     # The high bits give an angle within 45 degrees of an axis, and the two lowest choose the axis.
     sine, cosine = sine_cosine(f32(i32(angular)) * f32(math.pi / 4 * 2.0**-31))
@@ -87,29 +92,32 @@ def normals_of(radial: u32, angular: u32) -> tuple[f32, f32]:
 
 @kernel
 def uniform(key: NDArray[u64], address: NDArray[np.int64], links: NDArray[f32], out: NDArray[f32]) -> None:
-    """Fill out[link, pixel, event]. `address` holds the first event block and the pixels, and `links` their numbers."""
+    """Fill out[link, pixel, event] with uniform draws.
+
+    `address` holds the first event block and then the pixels' numbers. links[link, pixel, 0] is each link's number.
+    """
     state = np.empty(4 * LANES, u32)
     for link in range(out.shape[0]):
-        for run in range(out.shape[1]):
+        for pixel in range(out.shape[1]):
             for start in range(0, out.shape[2], STRIDE):
                 if start % _BLOCK == 0:
-                    _seed(key, address[1 + run], address[0] + start // _BLOCK, int(links[link, run, 0]), state)
-                part = out[link, run, start:]
+                    _seed(key, address[1 + pixel], address[0] + start // _BLOCK, int(links[link, pixel, 0]), state)
+                events = out[link, pixel, start:]
                 for lane in range(LANES):
                     first, second = next_pair(state, lane)
-                    part[lane], part[LANES + lane] = uniform_of(first), uniform_of(second)
+                    events[lane], events[LANES + lane] = uniform_of(first), uniform_of(second)
 
 
 @kernel
 def normal(key: NDArray[u64], address: NDArray[np.int64], links: NDArray[f32], out: NDArray[f32]) -> None:
-    """As `uniform`, with standard normal deviates."""
+    """Fill out[link, pixel, event] with standard normal deviates. The arguments are those of `uniform`."""
     state = np.empty(4 * LANES, u32)
     for link in range(out.shape[0]):
-        for run in range(out.shape[1]):
+        for pixel in range(out.shape[1]):
             for start in range(0, out.shape[2], STRIDE):
                 if start % _BLOCK == 0:
-                    _seed(key, address[1 + run], address[0] + start // _BLOCK, int(links[link, run, 0]), state)
-                part = out[link, run, start:]
+                    _seed(key, address[1 + pixel], address[0] + start // _BLOCK, int(links[link, pixel, 0]), state)
+                events = out[link, pixel, start:]
                 for lane in range(LANES):
                     first, second = next_pair(state, lane)
-                    part[lane], part[LANES + lane] = normals_of(first, second)
+                    events[lane], events[LANES + lane] = normals_of(first, second)

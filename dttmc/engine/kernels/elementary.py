@@ -18,45 +18,39 @@ _SINE = tuple(f32((-1) ** (k // 2) / math.factorial(k)) for k in (1, 3, 5, 7))
 _COSINE = tuple(f32((-1) ** (k // 2) / math.factorial(k)) for k in (0, 2, 4, 6, 8))
 _ARCTAN = tuple(f32((-1) ** (k // 2) / k) for k in (1, 3, 5, 7, 9, 11, 13))
 # A least-squares fit up to z = 17 of log2(normal tail / t exp(-z² / 2)), as a polynomial in t = 1 / (1 + z / 3).
-_TAIL = tuple(
-    map(
-        f32,
-        (
-            -2.91075466,
-            1.44401002,
-            0.544281833,
-            0.28025975,
-            -0.606592196,
-            1.33045545,
-            -2.85278064,
-            2.90512835,
-            -1.39822144,
-            0.264213568,
-        ),
-    )
+_TAIL_FIT = (
+    *(-2.91075466, 1.44401002, 0.544281833, 0.28025975, -0.606592196),
+    *(1.33045545, -2.85278064, 2.90512835, -1.39822144, 0.264213568),
 )
+_TAIL = tuple(map(f32, _TAIL_FIT))
 _ROOT_HALF_BITS = int(np.array(math.sqrt(0.5), f32).view(i32))
 _MANTISSA_BITS = 23
+# Adding 1.5 * 2**23 rounds to a whole number and leaves it in the low bits, here with the exponent's bias.
+_ROUNDER = f32(1.5 * 2**_MANTISSA_BITS + 127)
 
 
 @inline
 def bits_of(x: f32) -> i32:
+    """Return a float's 32 bits as an integer. Floats that are not negative keep their order."""
     return f32(x).view(i32)
 
 
 @inline
 def float_of(bits: i32) -> f32:
+    """Return the float that has these bits."""
     return i32(bits).view(f32)
 
 
 @inline
 def exp2(x: f32) -> f32:
-    """2**x within 3e-7 of its value. Exactly 0 below 2**-126.5, and no more than 2**100, so that sums stay finite."""
+    """Return 2**x within 3e-7 of its value.
+
+    It is exactly 0 below 2**-126.5, and no more than 2**100, so that sums stay finite.
+    """
     x = x if x > f32(-127) else f32(-127)
     x = x if x < f32(100) else f32(100)
-    # Adding 1.5 * 2**23 rounds to a whole number and leaves it in the low bits, here with the exponent's bias.
-    shifted = x + f32(12582912 + 127)
-    r = x - (shifted - f32(12582912 + 127))
+    shifted = x + _ROUNDER
+    r = x - (shifted - _ROUNDER)
     c = _EXP
     series = c[0] + r * (c[1] + r * (c[2] + r * (c[3] + r * (c[4] + r * (c[5] + r * c[6])))))
     return series * float_of(bits_of(shifted) << _MANTISSA_BITS)
@@ -64,7 +58,7 @@ def exp2(x: f32) -> f32:
 
 @inline
 def log2(x: f32) -> f32:
-    """log2(x) within 3e-7 of its value, for a normal x > 0. Zero gives -127."""
+    """Return log2(x) within 3e-7 of its value, for a normal x > 0. Zero gives -127."""
     exponent = i32(bits_of(x) - _ROOT_HALF_BITS) >> _MANTISSA_BITS
     mantissa = float_of(bits_of(x) - (exponent << _MANTISSA_BITS))
     s = (mantissa - f32(1)) / (mantissa + f32(1))
@@ -74,7 +68,7 @@ def log2(x: f32) -> f32:
 
 @inline
 def sine_cosine(angle_rad: f32) -> tuple[f32, f32]:
-    """Both within 4e-7, for an angle within 45 degrees of zero."""
+    """Return the sine and the cosine within 4e-7, for an angle within 45 degrees of zero."""
     t, s, c = angle_rad * angle_rad, _SINE, _COSINE
     sine = angle_rad * (s[0] + t * (s[1] + t * (s[2] + t * s[3])))
     return sine, c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * c[4])))
@@ -82,7 +76,7 @@ def sine_cosine(angle_rad: f32) -> tuple[f32, f32]:
 
 @inline
 def sine_of_turns(turns: f32) -> f32:
-    """Within 4e-7."""
+    """Return sin(2π turns) within 4e-7."""
     quarters = np.floor(f32(4) * turns + f32(0.5))
     sine, cosine = sine_cosine(f32(2 * math.pi) * (turns - f32(0.25) * quarters))
     quadrant = i32(quarters)
@@ -92,12 +86,14 @@ def sine_of_turns(turns: f32) -> f32:
 
 @inline
 def arctan2(y: f32, x: f32) -> f32:
-    """Within 5e-7, and 0 at the origin."""
+    """Return the angle of the point (x, y) in radians, within 5e-7. It is 0 at the origin."""
     is_steep = abs(y) > abs(x)
     small, large = (abs(x), abs(y)) if is_steep else (abs(y), abs(x))
     # Beyond 22.5 degrees the series is taken about 45 degrees.
     is_wide = small > f32(math.tan(math.pi / 8)) * large
-    ratio = (small - large if is_wide else small) / ((small + large if is_wide else large) + f32(1e-37))
+    numerator = small - large if is_wide else small
+    denominator = small + large if is_wide else large
+    ratio = numerator / (denominator + f32(1e-37))
     t, c = ratio * ratio, _ARCTAN
     angle = ratio * (c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * (c[5] + t * c[6]))))))
     angle = angle + f32(math.pi / 4) if is_wide else angle
@@ -108,7 +104,7 @@ def arctan2(y: f32, x: f32) -> f32:
 
 @inline
 def log2_1p(x: f32) -> f32:
-    """log2(1 + x) within 2e-6 of its value, for x >= 0."""
+    """Return log2(1 + x) within 2e-6 of its value, for x >= 0."""
     s = x / (f32(2) + x)
     t, c = s * s, _ATANH
     whole = log2(f32(1) + x)
@@ -117,6 +113,7 @@ def log2_1p(x: f32) -> f32:
 
 @inline
 def _smaller_tail(z: f32) -> f32:
+    """Return the chance that a standard normal deviate exceeds |z|."""
     t, c = f32(1) / (f32(1) + abs(z) * f32(1 / 3)), _TAIL
     high = c[5] + t * (c[6] + t * (c[7] + t * (c[8] + t * c[9])))
     rest = c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * high))))
@@ -125,18 +122,25 @@ def _smaller_tail(z: f32) -> f32:
 
 @inline
 def normal_tail(z: f32) -> f32:
-    """The chance that a standard normal deviate exceeds z, within 5e-6 of its value up to 7."""
+    """Return the chance that a standard normal deviate exceeds z, within 5e-6 of its value up to 7."""
     tail = _smaller_tail(z)
     return tail if z > f32(0) else f32(1) - tail
 
 
 @inline
 def normal_between(low: f32, width: f32, high: f32) -> f32:
-    """The chance that one lies between two bounds, within 2e-5 of its value however close they are."""
+    """Return the chance that a standard normal deviate lies between two bounds, which are `width` apart.
+
+    It is within 2e-5 of its value, however close they are.
+    """
     middle, w2 = low + f32(0.5) * width, width * width
     m2 = middle * middle
     series = f32(1) + w2 * ((m2 - f32(1)) * f32(1 / 24) + w2 * (m2 * (m2 - f32(6)) + f32(3)) * f32(1 / 1920))
     narrow = width * series * exp2(f32(-0.5 * math.log2(2 * math.pi)) - m2 * f32(0.5 / _LN2))
-    first, second = _smaller_tail(low), _smaller_tail(high)
-    wide = first - second if low > f32(0) else (f32(1) - second if high > f32(0) else second) - first
-    return narrow if (w2 * (m2 + f32(4)) < f32(0.5)) & (m2 < f32(200)) else (wide if wide > f32(0) else f32(0))
+    low_tail, high_tail = _smaller_tail(low), _smaller_tail(high)
+    below_high = f32(1) - high_tail if high > f32(0) else high_tail
+    wide = low_tail - high_tail if low > f32(0) else below_high - low_tail
+    wide = wide if wide > f32(0) else f32(0)
+    # A difference of two tails loses its digits where the bounds are close, and the series about the middle holds.
+    is_narrow = (w2 * (m2 + f32(4)) < f32(0.5)) & (m2 < f32(200))
+    return narrow if is_narrow else wide

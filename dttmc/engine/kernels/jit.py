@@ -20,10 +20,10 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 @functools.cache
 def cache_folder() -> Path | None:
-    """A writable folder for compiled kernels, or None, in which case each process compiles its own.
+    """Return a writable folder for compiled kernels, or None, in which case each process compiles its own.
 
     Numba notices a change to a kernel's own file only, so the folder is named after the source of all of them.
-    It is also named after the processor: unlike nodes that fill one folder at once can get each other's code.
+    It is also named after the processor: different nodes that fill one folder at once can get each other's code.
     """
     sources = sorted(Path(__file__).parent.glob("*.py"))
     target = numba.__version__, numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
@@ -39,10 +39,11 @@ def cache_folder() -> Path | None:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a stage on its first call."""
+    """Return a stage that is compiled on its first call, and cached on disk."""
     folder = cache_folder()
     # Numba reads this setting while decorating, and other packages' functions should not end up in our folder.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or "")
     try:
         return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
     finally:
@@ -50,17 +51,17 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A scalar helper that is compiled into the loop that calls it."""
+    """Return a scalar helper that is compiled into the loop that calls it."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
 def is_array(operand: Any) -> bool:
-    """In a kernel, this is settled as it is compiled."""
+    """Return whether an operand is an array. In a kernel, this is settled as it is compiled."""
     return isinstance(operand, np.ndarray)
 
 
 def at(operand: Any, index: Any) -> Any:
-    """An array's element, or the number that stands for all of them."""
+    """Return an array's element, or the number that stands for all of them."""
     return operand[index] if is_array(operand) else operand
 
 

@@ -9,24 +9,30 @@ from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.kernels.elementary import exp2
 from dttmc.engine.kernels.jit import kernel
 
+# The bits in which `keep_strongest` holds a link's number.
 LINK_MASK = 2**16 - 1
 
 
 @kernel
-def spread(given: Values, firsts: NDArray[np.int64], is_per_link: bool, out: Values) -> None:
-    """Fill out[link, pixel, event] from given[link, pixel], or its one column. `firsts` are a link and a pixel."""
+def spread(given: Values, starts: NDArray[np.int64], is_per_link: bool, out: Values) -> None:
+    """Fill out[link, pixel, event] from given[link, pixel], or from its one column.
+
+    `starts` holds the link and the pixel of `given` at which `out` begins.
+    """
     for link in range(out.shape[0]):
-        row = firsts[0] + link if is_per_link else 0
-        for run in range(out.shape[1]):
+        row = starts[0] + link if is_per_link else 0
+        for pixel in range(out.shape[1]):
+            column = starts[1] + pixel if given.shape[1] > 1 else 0
             # Another cell may have more links.
-            value = given[row, firsts[1] + run if given.shape[1] > 1 else 0] if row < given.shape[0] else f32(0)
-            events = out[link, run]
+            value = given[row, column] if row < given.shape[0] else f32(0)
+            events = out[link, pixel]
             for i in range(events.size):
                 events[i] = value
 
 
 @kernel
 def add_up(values: Values, total: Values) -> None:
+    """Add every link's values to `total`."""
     for link in range(values.shape[0]):
         row = values[link]
         for i in range(total.size):
@@ -35,6 +41,7 @@ def add_up(values: Values, total: Values) -> None:
 
 @kernel
 def add_exp2(values: Values, scale: f32, offset: f32, total: Values) -> None:
+    """Add 2**(scale * value + offset) of every link to `total`."""
     for link in range(values.shape[0]):
         row = values[link]
         for i in range(total.size):
@@ -43,7 +50,10 @@ def add_exp2(values: Values, scale: f32, offset: f32, total: Values) -> None:
 
 @kernel
 def keep_largest(values: Values, largest: Values) -> None:
-    """Of values that are not negative, whose bits are in the same order. Floats would compile to slow masked stores."""
+    """Raise `largest` to every link's values, which must not be negative.
+
+    Their bits are compared, being in the same order. Floats would compile to slow masked stores.
+    """
     kept = largest.view(i32)
     for link in range(values.shape[0]):
         row = values[link].view(i32)
@@ -53,7 +63,10 @@ def keep_largest(values: Values, largest: Values) -> None:
 
 @kernel
 def keep_strongest(values: Values, numbers: Values, packed: Values) -> None:
-    """The leading bits of the largest value, which order it to 0.03 dB, with its link's number in the rest."""
+    """Keep in `packed` the leading bits of the largest value, and its link's number in the rest.
+
+    Those bits order the values to 0.03 dB.
+    """
     kept = packed.view(i32)
     for link in range(values.shape[0]):
         row, number = values[link].view(i32), i32(numbers[link, 0, 0])
@@ -71,7 +84,10 @@ def add_pairs(
     is_one_group: bool,
     total: Values,
 ) -> None:
-    """Add first[j] second[k] wherever 2 first_mhz[j] - second_mhz[k] is within the half band."""
+    """Add first[j] second[k] to `total` wherever 2 first_mhz[j] - second_mhz[k] is within the half band.
+
+    These are the third-order products of intermodulation. A link does not mix with itself.
+    """
     for j in range(first.shape[0]):
         a, a_mhz = first[j], first_mhz[j]
         for k in range(second.shape[0]):

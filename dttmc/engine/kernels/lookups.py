@@ -16,11 +16,11 @@ _BATCH = 128  # divides the length of every array
 
 
 @kernel
-def lose(
+def path_gain(
     squared_km2: Values,
     deviate: Operand,
     variance: Operand,
-    offset: Operand,
+    row_offset: Operand,
     place: Operand,
     scaling: Values,
     rows: Values,
@@ -28,79 +28,94 @@ def lose(
     breaks_km2: Values,
     out: Values,
 ) -> None:
-    """Median gain plus shadowing, from a table that is indexed by the leading bits of d², so that no log is taken.
+    """Write each path's median gain plus its shadowing to `out`, in dB.
 
+    The table is indexed by the leading bits of d², so that no log is taken. `variance` is added to its σ².
     Each of the `rows` is four floats: the median, its slope, σ and its slope.
     `shape` holds the least and greatest bits of d², the bits that a row spans, the rows from one layer to the next,
-    and the layers. `offset` and the breaks passed, which come in fours, are added to the row. An array `place`
+    and the layers. `row_offset` and the breaks passed, which come in fours, are added to the row. An array `place`
     lies between two layers. `scaling` holds the scale and offset of d², and then those of `place`.
     """
-    least, most, shift, stride, top = shape[0], shape[1], u32(shape[2] & 31), shape[3], f32(shape[4] - 1.5)
-    scale, least_km2, place_scale, least_place = scaling[0], scaling[1], scaling[2], scaling[3]
-    index, room = np.empty(_BATCH, i32), np.empty((10, _BATCH), f32)
-    terms, others, past, share, mask = room[:4], room[4:8], room[8], room[9], i32(-1 << shift)
-    above = rows[stride if is_array(place) else 0 :]
-    last = u32(len(above) - 1)
+    least_bits, most_bits = shape[0], shape[1]
+    shift = u32(shape[2] & 31)
+    row_mask = i32(-1 << shift)
+    stride = shape[3]
+    top_layer = f32(shape[4] - 1.5)
+    scale, offset_km2 = scaling[0], scaling[1]
+    place_scale, place_offset = scaling[2], scaling[3]
+    index = np.empty(_BATCH, i32)
+    scratch = np.empty((10, _BATCH), f32)
+    # The rows fetched from this layer and the next; how far d² is past its row's start; the next layer's share.
+    terms, next_terms, past_km2, share = scratch[:4], scratch[4:8], scratch[8], scratch[9]
+    next_layer = rows[stride if is_array(place) else 0 :]
+    last_row = u32(len(next_layer) - 1)
     for start in range(0, out.size, _BATCH):
         for i in range(_BATCH):
-            bits = min(max(bits_of(scale * squared_km2[u64(start + i)] + least_km2), least), most)
-            past[i] = float_of(bits) - float_of(bits & mask)
-            row = i32(u32(bits - i32(least & mask)) >> shift)
+            bits = min(max(bits_of(scale * squared_km2[u64(start + i)] + offset_km2), least_bits), most_bits)
+            past_km2[i] = float_of(bits) - float_of(bits & row_mask)
+            row = i32(u32(bits - i32(least_bits & row_mask)) >> shift)
             if is_array(place):
-                exact = place_scale * at(place, u64(start + i)) + least_place
-                layer = i32(exact if exact < top else top)
-                row, share[i] = i32(row + i32(layer * stride)), exact - f32(layer)
-            if is_array(offset):
-                row = i32(row + i32(at(offset, u64(start + i))))
-            index[i] = min(u32(row), last) if is_array(offset) or is_array(place) else row
+                exact = place_scale * at(place, u64(start + i)) + place_offset
+                layer = i32(exact if exact < top_layer else top_layer)
+                row = i32(row + i32(layer * stride))
+                share[i] = exact - f32(layer)
+            if is_array(row_offset):
+                row = i32(row + i32(at(row_offset, u64(start + i))))
+            index[i] = min(u32(row), last_row) if is_array(row_offset) or is_array(place) else row
         for first in range(0, breaks_km2.size, 4):
             a, b, c, d = breaks_km2[first], breaks_km2[first + 1], breaks_km2[first + 2], breaks_km2[first + 3]
             for i in range(_BATCH):
-                own = scale * squared_km2[u64(start + i)] + least_km2
-                passed = i32(own >= a) + i32(own >= b) + i32(own >= c) + i32(own >= d)
-                index[i] = min(u32(index[i] + i32(passed)), last)
+                d2 = scale * squared_km2[u64(start + i)] + offset_km2
+                passed = i32(d2 >= a) + i32(d2 >= b) + i32(d2 >= c) + i32(d2 >= d)
+                index[i] = min(u32(index[i] + i32(passed)), last_row)
         for first in range(0, _BATCH, ROWS_AT_ONCE):
             fetch_rows(rows, index, first, terms)
             if is_array(place):
-                fetch_rows(above, index, first, others)
+                fetch_rows(next_layer, index, first, next_terms)
         for i in range(_BATCH):
-            median, sigma = terms[0, i] + terms[1, i] * past[i], terms[2, i] + terms[3, i] * past[i]
+            median, sigma = terms[0, i] + terms[1, i] * past_km2[i], terms[2, i] + terms[3, i] * past_km2[i]
             if is_array(place):
-                median += share[i] * (others[0, i] + others[1, i] * past[i] - median)
-                sigma += share[i] * (others[2, i] + others[3, i] * past[i] - sigma)
-            more = at(variance, u64(start + i))
-            if is_array(variance) or more > f32(0):
-                sigma = np.sqrt(sigma * sigma + more)
+                median += share[i] * (next_terms[0, i] + next_terms[1, i] * past_km2[i] - median)
+                sigma += share[i] * (next_terms[2, i] + next_terms[3, i] * past_km2[i] - sigma)
+            added_variance = at(variance, u64(start + i))
+            if is_array(variance) or added_variance > f32(0):
+                sigma = np.sqrt(sigma * sigma + added_variance)
             out[u64(start + i)] = median + at(deviate, u64(start + i)) * sigma
 
 
 @kernel
 def few_pieces(x: Values, scale: f32, offset: f32, pieces: Values, out: Values) -> None:
-    """A piecewise linear function, by trying each piece. `pieces` has a row of (knot, value, slope, next knot) each."""
+    """Write a piecewise linear function of each value to `out`, by trying each piece.
+
+    `pieces` has a row of (knot, value, slope, next knot) for each.
+    """
     # Two rows take turns: writing back to one would compile to slow masked stores.
     rows = np.empty((2, _BATCH), f32)
     for start in range(0, out.size, _BATCH):
-        own, result = x[start:], out[start:]
+        inputs, result = x[start:], out[start:]
         rows[0] = pieces[0, 1]
         for piece in range(pieces.shape[0]):
             knot, value, slope = pieces[piece, 0], pieces[piece, 1], pieces[piece, 2]
             for i in range(_BATCH):
-                past, kept = scale * own[i] + offset - knot, rows[piece & 1, i]
-                rows[~piece & 1, i] = value + slope * past if past >= f32(0) else kept
+                past, so_far = scale * inputs[i] + offset - knot, rows[piece & 1, i]
+                rows[~piece & 1, i] = value + slope * past if past >= f32(0) else so_far
         for i in range(_BATCH):
             result[i] = rows[pieces.shape[0] & 1, i]
 
 
 @kernel
 def many_pieces(x: Values, scale: f32, offset: f32, pieces: Values, guide: NDArray[u32], out: Values) -> None:
-    """The same, where `guide` holds a piece to search from for each equal step from the first knot to the last."""
+    """Write what `few_pieces` does, by looking each piece up.
+
+    `guide` holds a piece to search from, for each equal step from the first knot to the last.
+    """
     low, high = pieces[0, 0], pieces[-1, 0]
     per_step = f32((guide.size - 1) / (high - low))
     clipped, index, terms = np.empty(_BATCH, f32), np.empty(_BATCH, i32), np.empty((4, _BATCH), f32)
     for start in range(0, out.size, _BATCH):
-        own, result = x[start:], out[start:]
+        inputs, result = x[start:], out[start:]
         for i in range(_BATCH):
-            value = scale * own[i] + offset
+            value = scale * inputs[i] + offset
             value = value if value > low else low
             clipped[i] = value = value if value < high else high
             index[i] = i32((value - low) * per_step)
@@ -116,11 +131,11 @@ def many_pieces(x: Values, scale: f32, offset: f32, pieces: Values, guide: NDArr
             missed = i32(missed | i32(clipped[i] >= terms[3, i]))
         for i in range(_BATCH if missed else 0):
             if clipped[i] >= terms[3, i]:
-                result[i] = _further_on(pieces, u32(index[i]), clipped[i])
+                result[i] = _value_in_later_piece(pieces, u32(index[i]), clipped[i])
 
 
 @inline
-def _further_on(pieces: Values, first: u32, value: f32) -> f32:
+def _value_in_later_piece(pieces: Values, first: u32, value: f32) -> f32:
     row = u64(first) + u64(1)
     while value >= pieces[row, 3]:
         row += u64(1)

@@ -24,47 +24,53 @@ def count(
     margin: Values,
     sigma: Values,
     deviate: Values,
-    law: Values,
+    tolerance: Values,
     skip: int,
     end: int,
     counts: NDArray[f64],
 ) -> None:
-    """BT.2136 eq. (2): add each pixel's served and failed events to `counts`.
+    """Add each pixel's served and failed events to counts[pixel], by BT.2136 eq. (2).
 
-    The wanted level is margin + σ z octaves above the served limit. A filter takes `rise` off that, and what is left,
-    x, tolerates base + slope (2**x - 1). Each pixel's `law` holds those three.
+    The wanted level is margin + σ z octaves above the served limit, an octave being a factor of 2 in power. A filter
+    takes its loss off that, and what is left, x, tolerates an interference of base + slope (2**x - 1).
+    tolerance[pixel] holds the filter's loss in octaves, and the base and the slope in mW.
     """
-    for run in range(counts.shape[0]):
-        rise, base_mw, slope_mw = law[run, 0], law[run, 1], law[run, 2]
-        levels, z = level_mw[run, skip:end], deviate[run, skip:end]
-        medians, sigmas = margin[run, skip:end], sigma[run, skip:end]
+    for pixel in range(counts.shape[0]):
+        filter_loss, base_mw, slope_mw = tolerance[pixel, 0], tolerance[pixel, 1], tolerance[pixel, 2]
+        levels, z = level_mw[pixel, skip:end], deviate[pixel, skip:end]
+        medians, sigmas = margin[pixel, skip:end], sigma[pixel, skip:end]
         served = failed = 0
         for i in range(levels.size):
             above = medians[i] + sigmas[i] * z[i]
-            x = above - rise
+            x = above - filter_loss
             # Just above the limit 2**x - 1 rounds to 0, and any interference at all would then seem a failure.
             excess, tangent = exp2(x) - f32(1), x * f32(math.log(2))
             excess = excess if excess > tangent else tangent
             served += above > f32(0)
             failed += (above > f32(0)) & ((x <= f32(0)) | (levels[i] > base_mw + slope_mw * excess))
-        counts[run, 0] += served
-        counts[run, 1] += failed
+        counts[pixel, 0] += served
+        counts[pixel, 1] += failed
 
 
 @kernel
-def integrate(level_mw: Values, margin: Values, sigma: Values, law: Values, served: Values, failed: Values) -> None:
-    """The same with z integrated: each event's chance of being served, and of that and failing."""
-    for run in range(served.shape[0]):
-        rise, base_mw, slope_mw = law[run, 0], law[run, 1], law[run, 2]
-        levels, medians, sigmas, kept, lost = level_mw[run], margin[run], sigma[run], served[run], failed[run]
+def integrate(
+    level_mw: Values, margin: Values, sigma: Values, tolerance: Values, served: Values, failed: Values
+) -> None:
+    """Write each event's chance of being served, and of being served and failing. This is `count` with z integrated."""
+    for pixel in range(served.shape[0]):
+        filter_loss, base_mw, slope_mw = tolerance[pixel, 0], tolerance[pixel, 1], tolerance[pixel, 2]
+        levels, medians, sigmas = level_mw[pixel], margin[pixel], sigma[pixel]
+        p_served, p_failed = served[pixel], failed[pixel]
         for i in range(levels.size):
             over_mw = levels[i] - base_mw
             ratio = over_mw / slope_mw if over_mw > f32(0) else f32(0)
-            needed = rise + (log2_1p(ratio) if ratio < f32(1e30) else f32(1e6))
+            # The octaves above the served limit that the wanted level needs. Overload needs more than any has.
+            needed = filter_loss + (log2_1p(ratio) if ratio < f32(1e30) else f32(1e6))
             # With no spread, a level that is on the limit is not served.
             scale = f32(1) / (sigmas[i] if sigmas[i] > f32(1e-12) else f32(1e-12))
             low = (f32(1e-10) - medians[i]) * scale
-            kept[i], lost[i] = normal_tail(low), normal_between(low, needed * scale, (needed - medians[i]) * scale)
+            p_served[i] = normal_tail(low)
+            p_failed[i] = normal_between(low, needed * scale, (needed - medians[i]) * scale)
 
 
 @kernel
@@ -78,24 +84,33 @@ def add_to_sums(
     sums: NDArray[f64],
     largest: NDArray[f64],
 ) -> None:
-    """sums[pixel] holds `tally.dataset.SUMS`, and largest[pixel] `TERMS`. `all_failed` is `failed` for the total."""
-    for run in range(sums.shape[0]):
+    """Add the events to sums[pixel], which holds `tally.dataset.SUMS`, and to largest[pixel], which holds `TERMS`.
+
+    `all_failed` is `failed` for the total interference.
+    """
+    for pixel in range(sums.shape[0]):
         w = w2 = ws = w2s = w2s2 = w2d2 = 0.0
-        most_lost, most_gap = largest[run, 0], largest[run, 1]
+        most_lost, most_gap = largest[pixel, 0], largest[pixel, 1]
         for i in range(u64(skip), u64(end)):
-            own = f64(weight[run, i])
-            kept, lost, gap = own * served[run, i], own * failed[run, i], own * (all_failed[run, i] - failed[run, i])
-            w, w2, ws = w + kept, w2 + kept * kept, ws + lost
-            w2s, w2s2, w2d2 = w2s + kept * lost, w2s2 + lost * lost, w2d2 + gap * gap
+            event_weight = f64(weight[pixel, i])
+            kept = event_weight * served[pixel, i]
+            lost = event_weight * failed[pixel, i]
+            gap = event_weight * (all_failed[pixel, i] - failed[pixel, i])
+            w += kept
+            w2 += kept * kept
+            ws += lost
+            w2s += kept * lost
+            w2s2 += lost * lost
+            w2d2 += gap * gap
             most_lost, most_gap = max(most_lost, lost), max(most_gap, gap)
-        largest[run, 0], largest[run, 1] = most_lost, most_gap
+        largest[pixel, 0], largest[pixel, 1] = most_lost, most_gap
         for place, term in enumerate((w, w2, ws, w2s, w2s2, w2d2)):
-            sums[run, place] += term
+            sums[pixel, place] += term
 
 
 @inline
 def _slot(place: float, slots: int) -> int:
-    """Slot 0 is below the lattice, and the last is above it."""
+    """Return the slot of a place that is counted in bins. Slot 0 is below the lattice, and the last is above it."""
     return int(min(max(place + 1, 0.0), slots - 1.0))
 
 
@@ -110,23 +125,28 @@ def add_to_histogram(
     end: int,
     histogram: NDArray[f64],
 ) -> None:
-    """histogram[pixel, slot] holds Σw, Σwt, Σwt² and Σw²."""
-    top, slots, shares = histogram.shape[1] - 1.0, np.empty(_BATCH, np.int32), np.empty(_BATCH)
-    for run in range(histogram.shape[0]):
-        start, bins = start_octaves[run], histogram[run].reshape(-1)
+    """Add the events to histogram[pixel, slot], which holds Σw, Σwt, Σwt² and Σw². `octaves` is log2(level_mw)."""
+    top = histogram.shape[1] - 1.0
+    slots, shares = np.empty(_BATCH, np.int32), np.empty(_BATCH)
+    for pixel in range(histogram.shape[0]):
+        start = start_octaves[pixel]
+        bins = histogram[pixel].reshape(-1)
         per_start_mw = 2.0**-start
         for first in range(skip, end, _BATCH):
             events = slice(first, min(first + _BATCH, end))
-            levels, logs, weights = level_mw[run, events], octaves[run, events], weight[run, events]
+            levels, logs, weights = level_mw[pixel, events], octaves[pixel, events], weight[pixel, events]
             # Finding the slots vectorises, and adding to them cannot.
             for i in range(levels.size):
-                place, below = (f64(logs[i]) - start) * bins_per_octave + 1, levels[i] * per_start_mw
+                place = (f64(logs[i]) - start) * bins_per_octave + 1
+                # Below the lattice, t is the level as a share of the lattice's start.
+                below = levels[i] * per_start_mw
                 inside = place if place > 0 else 0.0
                 slots[i] = slot = np.int32(inside if inside < top else top)
                 t = place - slot if slot > 0 else below
                 shares[i] = t if t < 1 else 1.0
             for i in range(levels.size):
-                w, t, row = f64(weights[i]), shares[i], u64(4) * u64(np.uint32(slots[i]))
+                w, t = f64(weights[i]), shares[i]
+                row = u64(4) * u64(np.uint32(slots[i]))
                 bins[row] += w
                 bins[row + u64(1)] += w * t
                 bins[row + u64(2)] += w * t * t
@@ -142,7 +162,10 @@ def add_to_pairs(
     bins_per_octave: float,
     pairs: NDArray[f64],
 ) -> None:
-    """pairs[slot of the fixed level, slot of what the rest adds] holds Σw, Σw² and the weighted sum of each level."""
+    """Add one pixel's events to pairs[slot of the fixed level, slot of what the rest adds].
+
+    That holds Σw, Σw² and the weighted sum of each of the two levels.
+    """
     for i in range(weight.size):
         added_mw = max(total_mw[i] - fixed_mw[i], f32(0))
         row = _slot((f64(log2(fixed_mw[i])) - start_octaves) * bins_per_octave, pairs.shape[0])
