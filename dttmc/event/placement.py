@@ -14,7 +14,7 @@ from dttmc.event.victim import VictimLink
 from dttmc.expr.expression import Expr, is_random, piecewise
 from dttmc.expr.pieces import Pieces
 from dttmc.expr.rows import Rows
-from dttmc.geo.nearby import Seen
+from dttmc.geo.nearby import NearbyPoints
 from dttmc.radio.units import Value
 from dttmc.schema import deployment, link_lengths
 from dttmc.schema.distributions import Distribution, extent
@@ -58,7 +58,7 @@ class Placed:
     sector_deg: Value | None = None
     listed: Mapping[str, tuple[Value, Value]] = field(default_factory=dict)
     outer_km: float | None = None
-    seen: Seen | None = None
+    seen: NearbyPoints | None = None
     far: Mapping[str, Value] = field(default_factory=dict)
 
     def value_of(self, key: str, otherwise: Value) -> Value:

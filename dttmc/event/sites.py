@@ -11,7 +11,7 @@ from dttmc.event.geometry import Displacement
 from dttmc.event.placement import Placed, Scene, Tilt
 from dttmc.event.victim import DRAWS
 from dttmc.expr.rows import Rows, per_pixel
-from dttmc.geo.nearby import PixelGeometry, Seen
+from dttmc.geo.nearby import NearbyPoints, PixelGeometry
 from dttmc.radio.units import Floats, Value
 from dttmc.readers.site_list import SiteList
 from dttmc.schema import distances
@@ -31,7 +31,7 @@ class Column(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4)
-def seen_from(listed: SiteList, pixel_geometry: PixelGeometry, radius_km: float) -> Seen:
+def seen_from(listed: SiteList, pixel_geometry: PixelGeometry, radius_km: float) -> NearbyPoints:
     return listed.index.seen(pixel_geometry, radius_km)
 
 
@@ -45,7 +45,9 @@ def sites(scene: Scene, name: str, placement: Sites, is_shadowed: bool) -> Place
     return sectors(scene, is_shadowed, name, listed, seen_from(listed, pixel_geometry, radius_km), outer_km)
 
 
-def sectors(scene: Scene, is_shadowed: bool, name: str, listed: SiteList, seen: Seen, outer_km: float) -> Placed:
+def sectors(
+    scene: Scene, is_shadowed: bool, name: str, listed: SiteList, seen: NearbyPoints, outer_km: float
+) -> Placed:
     """Return the sectors that each pixel sees as a group's links. No path is longer than `outer_km`."""
     rows = Rows(name, per_pixel(seen.counts), len(seen.points), float(seen.counts.mean()))
     east_km, north_km = within_pixel_km(scene)

@@ -39,7 +39,7 @@ class PixelGeometry:
         return np.asarray(np.maximum(np.hypot(*(first + second)), np.hypot(*(first - second))) / 2)
 
 
-class Seen(NamedTuple):
+class NearbyPoints(NamedTuple):
     """The points near each pixel, as seen from its centre.
 
     `counts` is their number, for each pixel. The other arrays are (rank by distance, pixel); past a pixel's count they
@@ -98,7 +98,7 @@ class NeighbourIndex:
         """Return the straight distance from each pixel's centre to the nearest point."""
         return np.asarray(self._tree.query(self._centres_km(pixels).T)[0])
 
-    def seen(self, pixels: PixelGeometry, radius_km: float) -> Seen:
+    def seen(self, pixels: PixelGeometry, radius_km: float) -> NearbyPoints:
         """Return the points that `count` counts. The arrays have at least one rank."""
         count = self.count(pixels, radius_km)
         ranks = np.arange(max(count.max(), 1))
@@ -109,19 +109,19 @@ class NeighbourIndex:
         index = np.where(is_near, points.T, 0)
         return self.chosen(pixels, index, count, radius_km)
 
-    def nearest(self, pixels: PixelGeometry) -> Seen:
+    def nearest(self, pixels: PixelGeometry) -> NearbyPoints:
         """Return the nearest point to each pixel, however far it is."""
         _, index = self._tree.query(self._centres_km(pixels).T)
         return self.chosen(pixels, np.asarray(index)[None], np.ones(len(pixels.east), np.intp), 0.0)
 
     def chosen(
         self, pixels: PixelGeometry, index: NDArray[np.intp], counts: NDArray[np.intp], otherwise_km: float
-    ) -> Seen:
+    ) -> NearbyPoints:
         """Return the points of `index`, as (rank, pixel). Past a pixel's count they lie `otherwise_km` to the east."""
         offsets_km, turn_deg = self.offsets_km(pixels, index)
         is_near = np.arange(len(index))[:, None] < counts
         east_km, north_km = np.where(is_near, offsets_km, np.array([otherwise_km, 0])[:, None, None])
-        return Seen(counts, index, east_km, north_km, turn_deg)
+        return NearbyPoints(counts, index, east_km, north_km, turn_deg)
 
     def offsets_km(self, pixels: PixelGeometry, index: NDArray[np.intp]) -> tuple[Floats, Floats]:
         """Return how far east and north of the pixels some points are, and their `turn_deg`.

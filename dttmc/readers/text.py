@@ -92,7 +92,7 @@ def quoted(value: str) -> str:
     return repr(value if len(value) <= _LONGEST_QUOTE else value[: _LONGEST_QUOTE - 3] + "...")
 
 
-def some(items: list[str]) -> str:
+def first_few(items: list[str]) -> str:
     """Return the first few items of a list, and the number of the others, for a message."""
     listed = "; ".join(items[:_ITEMS_LISTED])
     if len(items) > _ITEMS_LISTED:

@@ -12,7 +12,7 @@ from dttmc.errors import InputError
 from dttmc.event.far_field import division
 from dttmc.event.far_field.division import Demands, Mask, Sources
 from dttmc.event.far_field.site_levels import FIRST_KM, Numbers, SiteLevels
-from dttmc.geo.nearby import PixelGeometry, Seen
+from dttmc.geo.nearby import NearbyPoints, PixelGeometry
 from dttmc.radio.units import Floats
 from dttmc.schema.sites import MAX_SECTORS_SEEN
 
@@ -57,7 +57,7 @@ class _PixelSitePairs:
 
 
 @functools.lru_cache(maxsize=4)
-def divided(table: SiteLevels, pixel_geometry: PixelGeometry, demands: Demands) -> tuple[Seen, Floats, Floats]:
+def divided(table: SiteLevels, pixel_geometry: PixelGeometry, demands: Demands) -> tuple[NearbyPoints, Floats, Floats]:
     """Return the sectors that each pixel draws, from the nearest on, and the mean of the others.
 
     That is (level, pixel), at the pixel's centre. The third array is how its logarithm rises with each km, as

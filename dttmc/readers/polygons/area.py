@@ -19,8 +19,8 @@ from dttmc.readers.polygons import outlines
 from dttmc.readers.polygons.layers import read_layer
 from dttmc.readers.polygons.outlines import CHECK_AXES, Layer, crs_name
 from dttmc.readers.tables.headers import TableHeader
-from dttmc.readers.tables.numbers import TWO_WAY, parse
-from dttmc.readers.text import as_text, quoted, some
+from dttmc.readers.tables.numbers import AMBIGUOUS, parse
+from dttmc.readers.text import as_text, first_few, quoted
 
 # Stands in place of a feature's number when all are joined.
 _ALL_FEATURES = 0
@@ -55,7 +55,7 @@ class Features:
         """Return an attribute of each feature, which must be a finite number."""
         values = []
         for row, text in enumerate(self.texts(column)):
-            values.append(math.nan if TWO_WAY[","].fullmatch(text) else parse(text, "."))
+            values.append(math.nan if AMBIGUOUS[","].fullmatch(text) else parse(text, "."))
             if not math.isfinite(values[-1]):
                 cause = f"{quoted(text)} is not a number with a decimal point" if text else "there is no value"
                 raise InputError(f"{self.where(row, column)}: {cause}. Correct it, or delete the feature.")
@@ -146,11 +146,11 @@ def _projected_shapes(
 def _check_has_polygons(path: Path, layer: Layer) -> None:
     """Refuse a layer with no polygon, and warn of anything else in one."""
     if not layer.outlines:
-        others = f", only {some(layer.left_out)}" if layer.left_out else ""
+        others = f", only {first_few(layer.left_out)}" if layer.left_out else ""
         raise InputError(f"{path} holds no polygon{others}. Draw or export the area as a Polygon or a MultiPolygon.")
     if layer.left_out:
         warn(
-            f"{path}: the area leaves out what is not a polygon: {some(layer.left_out)}. "
+            f"{path}: the area leaves out what is not a polygon: {first_few(layer.left_out)}. "
             "Convert these to polygons, or delete them."
         )
 

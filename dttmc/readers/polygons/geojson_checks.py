@@ -14,7 +14,7 @@ import shapely
 
 from dttmc.errors import InputError, warn
 from dttmc.readers.polygons.outlines import LON_LAT, named_crs
-from dttmc.readers.text import quoted, some
+from dttmc.readers.text import first_few, quoted
 
 _EXPORT = "Export the area as GeoJSON, for example with QGIS or ogr2ogr."
 _NESTING_MEMBERS = ("features", "geometry", "geometries")
@@ -67,7 +67,7 @@ class CheckedGeoJson:
         if unclosed:
             warn(
                 f"{self._path}: rings that do not end where they begin were closed with a straight edge: "
-                f"{some(unclosed)}. Check that no point is missing, and repeat the first point at the end."
+                f"{first_few(unclosed)}. Check that no point is missing, and repeat the first point at the end."
             )
 
     def _members(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:

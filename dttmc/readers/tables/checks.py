@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from dttmc.errors import InputError
 from dttmc.readers.tables.cells import Row, TableName
 from dttmc.readers.tables.column import TableColumn
-from dttmc.readers.tables.confirmation import COMMENTED_ROWS, SHORT_ROWS, doubt
+from dttmc.readers.tables.confirmation import COMMENTED_ROWS, SHORT_ROWS, require_confirmation
 from dttmc.readers.tables.headers import TableHeader, fold
 from dttmc.readers.tables.numbers import is_number
 from dttmc.readers.tables.rows import TextRows
@@ -66,7 +66,7 @@ def check_cell_counts(
                 f"values may be in the wrong columns. {_QUOTE_CELLS}, or remove the separators that end the row."
             )
     if slipped := _lines_that_may_have_slipped(rows, last_needed, width):
-        doubt(
+        require_confirmation(
             confirmed,
             SHORT_ROWS,
             f"{origin.at(slipped[0])}: this row has fewer cells than the header's {width} (rows like it: "
@@ -155,7 +155,7 @@ def check_comments(origin: TableName, rows: TextRows, confirmed: Sequence[str]) 
         return
     if row := next(rows.where(is_commented & ~_matches(rows.labels, _SPREADSHEET_ERROR)), None):
         label = next(filter(None, row.cells))
-        doubt(
+        require_confirmation(
             confirmed,
             COMMENTED_ROWS,
             f"{origin.at(row.line)}: the row that begins with {quoted(label)} looks commented out, but a table has no "

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dttmc.errors import MisreadWarning, warn
 from dttmc.readers.tables.headers import letters
 
+# The words by which a study confirms each kind of suspect reading.
 COMMENTED_ROWS = "commented rows"
 HIDDEN_ROWS = "hidden rows"
 REPEATED_ROWS = "repeated rows"
@@ -21,7 +22,7 @@ def misread(text: str) -> None:
     warn(text, MisreadWarning)
 
 
-def doubt(confirmed: Sequence[str], topic: str, text: str, *, unless: str) -> None:
+def require_confirmation(confirmed: Sequence[str], topic: str, text: str, *, unless: str) -> None:
     """Report a probable misreading, unless the study has confirmed its topic: a header, or one of `TOPICS`.
 
     `unless` says when the reading is right after all, as in "they are to count".

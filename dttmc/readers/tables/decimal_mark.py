@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from dttmc.errors import InputError, warn
 from dttmc.readers.tables.column import TableColumn
 from dttmc.readers.tables.confirmation import misread
-from dttmc.readers.tables.numbers import MARK_NAME, MARKS, OTHER_MARK, PROOF, TWO_WAY, Mark, parse
+from dttmc.readers.tables.numbers import AMBIGUOUS, MARK_NAME, MARKS, OTHER_MARK, PROVES_MARK, Mark, parse
 from dttmc.readers.tables.sources import TableSource
 from dttmc.readers.text import quoted
 
@@ -44,7 +44,7 @@ def infer_decimal_mark(
         return "."
     [(mark, proof)] = proofs.items()
     other_mark = OTHER_MARK[mark]
-    if cells.contains(other_mark) and (position := cells.first_spelled(TWO_WAY[other_mark].fullmatch)) is not None:
+    if cells.contains(other_mark) and (position := cells.first_spelled(AMBIGUOUS[other_mark].fullmatch)) is not None:
         _check_thousands(table, _Cell(int(rows[position]), index, cells.texts[position]), mark, proof)
     return mark
 
@@ -52,7 +52,7 @@ def infer_decimal_mark(
 def _proofs(table: TableSource, indices: Iterable[int]) -> dict[Mark, _Cell]:
     """Return, for each mark, the first cell of these columns that is a number with it and not with the other."""
     indices = list(indices)
-    return {mark: cell for mark in MARKS if (cell := _first_cell(table, indices, PROOF[mark].fullmatch))}
+    return {mark: cell for mark in MARKS if (cell := _first_cell(table, indices, PROVES_MARK[mark].fullmatch))}
 
 
 def _first_cell(table: TableSource, indices: Iterable[int], fits: Callable[[str], object]) -> _Cell | None:
@@ -67,9 +67,11 @@ def _first_cell(table: TableSource, indices: Iterable[int], fits: Callable[[str]
 
 def _check_unproven_points(table: TableSource, index: int, needed: list[int], *, counts: bool) -> None:
     """Refuse to read 54.687 as a decimal number, with no proof, if there is any sign against that."""
-    if comma := _first_cell(table, needed, TWO_WAY[","].fullmatch):
+    if comma := _first_cell(table, needed, AMBIGUOUS[","].fullmatch):
         raise _ambiguity_error(table, comma)
-    suspect = _first_cell(table, [index], lambda text: (counts or text.endswith("0")) and TWO_WAY["."].fullmatch(text))
+    suspect = _first_cell(
+        table, [index], lambda text: (counts or text.endswith("0")) and AMBIGUOUS["."].fullmatch(text)
+    )
     if suspect is None:
         return
     # A format that writes 12.500 for twelve and a half would not write 730 without decimals.
@@ -82,7 +84,7 @@ def _check_unproven_points(table: TableSource, index: int, needed: list[int], *,
 
 def _check_thousands(table: TableSource, cell: _Cell, mark: Mark, proof: _Cell) -> None:
     """Refuse or warn of 1.234 among decimal commas, which is either thousands or a number pasted from elsewhere."""
-    if _first_cell(table, [cell.column], lambda text: OTHER_MARK[mark] in text and PROOF[mark].fullmatch(text)):
+    if _first_cell(table, [cell.column], lambda text: OTHER_MARK[mark] in text and PROVES_MARK[mark].fullmatch(text)):
         return
     if proof.column == cell.column or proof.column not in table.needed:
         raise _ambiguity_error(table, cell)

@@ -37,10 +37,10 @@ _TO_PYTHON = {
 }
 
 #: Cells such as ``1,234``, where this mark may be either a decimal mark or a thousands separator.
-TWO_WAY = {mark: re.compile(rf"{_SIGN}{_LEADING_GROUP}[{mark}][0-9]{{3}}") for mark in MARKS}
+AMBIGUOUS = {mark: re.compile(rf"{_SIGN}{_LEADING_GROUP}[{mark}][0-9]{{3}}") for mark in MARKS}
 _NO_PROOF = rf"{_SIGN}{_LEADING_GROUP}[.,][0-9]{{3}}|{_SCIENTIFIC.pattern}"
 #: Cells that are a number with this decimal mark, and none with the other.
-PROOF = {mark: re.compile(rf"(?=[^.,]*[.,])(?!(?:{_NO_PROOF})\Z)(?:{_NUMBER[mark].pattern})") for mark in MARKS}
+PROVES_MARK = {mark: re.compile(rf"(?=[^.,]*[.,])(?!(?:{_NO_PROOF})\Z)(?:{_NUMBER[mark].pattern})") for mark in MARKS}
 
 
 def parse(cell: str, mark: Mark) -> float:

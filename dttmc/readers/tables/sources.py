@@ -12,7 +12,7 @@ from dttmc.readers import archive
 from dttmc.readers.tables import checks, workbook
 from dttmc.readers.tables.cells import Row, TableName
 from dttmc.readers.tables.column import TableColumn
-from dttmc.readers.tables.confirmation import HIDDEN_ROWS, doubt
+from dttmc.readers.tables.confirmation import HIDDEN_ROWS, require_confirmation
 from dttmc.readers.tables.csv import DelimitedText
 from dttmc.readers.tables.headers import TableHeader
 from dttmc.readers.tables.rows import TextRows
@@ -24,7 +24,7 @@ _EMPTY = "is empty. It needs a header row and at least one row of data."
 
 
 class TableSource(NamedTuple):
-    """A table whose header and rows have been found.
+    """A table whose header and rows have been candidate.
 
     `lines` has the line or row of the file for each row of data, and `column` gives the column at a position.
     `needed` lists the positions of the columns that were asked for.
@@ -138,9 +138,9 @@ def _from_workbook(
         sheet, best = max(candidates.items(), key=lambda item: item[1].name_count)
         needed = best.header.positions(columns, optional)
         if len(columns) > 1:
-            fitting = [other for other, found in candidates.items() if all(map(found.header.matches, columns))]
+            fitting = [other for other, candidate in candidates.items() if all(map(candidate.header.matches, columns))]
         else:
-            fitting = [other for other, found in candidates.items() if found.name_count == best.name_count > 0]
+            fitting = [other for other, candidate in candidates.items() if candidate.name_count == best.name_count > 0]
         if len(fitting) > 1:
             titles = ", ".join(quoted(other.title) for other in fitting[: workbook.SHEETS_LISTED])
             raise InputError(
@@ -152,7 +152,7 @@ def _from_workbook(
     rows = TextRows(sheet_rows)
     _check_rows(sheet.origin, best, rows, needed, confirmed)
     if hidden:
-        doubt(
+        require_confirmation(
             confirmed,
             HIDDEN_ROWS,
             f"{sheet.origin.at(hidden[0])}: this row is hidden, perhaps by a filter (rows like it: {len(hidden):,}), "

@@ -16,7 +16,7 @@ from dttmc.readers.tables.decimal_mark import infer_decimal_mark
 from dttmc.readers.tables.headers import AZIMUTH, MissingColumnError, letters
 from dttmc.readers.tables.numbers import Mark, fault, parse
 from dttmc.readers.tables.sources import TableSource, open_source
-from dttmc.readers.text import quoted, some
+from dttmc.readers.text import first_few, quoted
 
 __all__ = ["CellParser", "DataTable", "MissingColumnError", "Rows", "checked_table", "read_table"]
 
@@ -67,9 +67,9 @@ class DataTable:
         """Return the error for a column that is not there."""
         return self._header.missing(column)
 
-    def doubt(self, topic: str, text: str, *, unless: str) -> None:
+    def require_confirmation(self, topic: str, text: str, *, unless: str) -> None:
         """Report a probable misreading of this table, unless the study has confirmed its topic."""
-        confirmation.doubt(self._confirmed, topic, text, unless=unless)
+        confirmation.require_confirmation(self._confirmed, topic, text, unless=unless)
 
     def other_columns(self, read: Iterable[str]) -> Iterator[tuple[str, list[str]]]:
         """Yield the header and the cells of each column that none of these names or azimuth templates stands for."""
@@ -206,10 +206,10 @@ def checked_table(
             continue
         table.by_azimuth(column)
         if near := header.near_misses(column, source.needed):
-            table.doubt(
+            table.require_confirmation(
                 column,
                 f"{origin.name}: headers that resemble {quoted(column)} but do not fit it are not read: "
-                f"{some(list(map(quoted, near)))}. Correct them if they belong to the pattern.",
+                f"{first_few(list(map(quoted, near)))}. Correct them if they belong to the pattern.",
                 unless="they do not",
             )
     return table

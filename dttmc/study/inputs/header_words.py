@@ -66,7 +66,7 @@ def check_headers(table: DataTable, headers: Mapping[str, str], key: Key) -> Non
     """Doubt each header that contradicts its field. `key` is that of the study's `columns`."""
     for field, header in headers.items():
         for says, remedy in _conflicts(field, header, dotted(key)):
-            table.doubt(
+            table.require_confirmation(
                 header,
                 f"{table.origin.name}: the header {quoted(header)} says {says}, but it would be read as {field}. "
                 f"{remedy}",

@@ -31,11 +31,15 @@ def check_people(
     unless = f"the column does count {population.unit}"
     units = [unit for unit, pattern in _SAYS.items() if re.search(pattern, text)]
     if units and population.unit not in units:
-        table.doubt(header, f"{start} {units[0]}, but unit is {population.unit}. Set unit: {units[0]}.", unless=unless)
+        table.require_confirmation(
+            header, f"{start} {units[0]}, but unit is {population.unit}. Set unit: {units[0]}.", unless=unless
+        )
     # The density in a cell of 1 km² is its count.
     is_density = re.search(_DENSITY, header, re.IGNORECASE) and population.cell_m != 1000
     if is_density or re.search(r"\b(?:thousands?|percent)\b", text):
-        table.doubt(header, f"{start} that it is not a count. Give the number in each row's cell.", unless=unless)
+        table.require_confirmation(
+            header, f"{start} that it is not a count. Give the number in each row's cell.", unless=unless
+        )
     if population.cell_m == 0:
         _check_points_differ(table, x, y, counts)
 
@@ -44,7 +48,7 @@ def _check_points_differ(table: DataTable, x: Floats, y: Floats, counts: Floats)
     rows = np.flatnonzero(counts > _LARGEST_HOME)
     if pairs := twins(zip(x[rows].tolist(), y[rows].tolist(), counts[rows].tolist(), strict=True)):
         row, earlier = rows[list(pairs[0])]
-        table.doubt(
+        table.require_confirmation(
             REPEATED_ROWS,
             f"{table.place(row)}: this row has the position and the count of {table.label(earlier)} (rows like it: "
             f"{len(pairs):,}), so the same people may be counted twice. Delete the repeats.",

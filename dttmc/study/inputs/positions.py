@@ -60,7 +60,7 @@ def read(
 
 
 def _doubt(table: DataTable, text: str) -> None:
-    table.doubt(POSITIONS, text, unless="every position is right as it stands")
+    table.require_confirmation(POSITIONS, text, unless="every position is right as it stands")
 
 
 def _refuse_keys(fields: Fields, source: PlaceFile, names: Iterable[str], what: str) -> None:

@@ -74,7 +74,7 @@ def _doubt_decibels(fields: Fields, field: str, rows: Rows, peaks_dbw: Floats, h
     feeble = (peaks_dbw < 1) | ((peaks_dbw <= 20) & (heights_m >= 100))
     if peaks_dbw.min() > 0 and feeble.mean() >= 0.25:
         first = int(feeble.argmax())
-        fields.table.doubt(
+        fields.table.require_confirmation(
             fields.headers[field],
             f"{fields.table.where(rows[first], fields.headers[field])}: {peaks_dbw[first]:g} dBW is only "
             f"{10 ** (peaks_dbw[first] / 10):.3g} W, from a height of {heights_m[first]:g} m (rows like it: "
@@ -89,7 +89,7 @@ def tilts_deg(fields: Fields, field: str, rows: Rows, limit_deg: float) -> Float
     values = table.numbers(header, rows, allow_blank=True)
     within(fields, field, rows, values, -limit_deg, limit_deg, "Correct it.")
     if np.nansum(np.sign(values)) < 0:
-        table.doubt(
+        table.require_confirmation(
             header,
             f"{table.where(rows[int(np.nanargmin(values))], header)}: most tilts are negative, which is read as "
             "upwards. If they are downwards, change their signs.",

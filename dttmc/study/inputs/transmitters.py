@@ -236,7 +236,9 @@ def _rows_on_channel(
         rows = list(range(len(table)))
     else:
         header = headers.get("channel") or headers["frequency_mhz"]
-        rows = _on_channel(centres_mhz, victim, document, partial(table.doubt, header, unless="it is to be left out"))
+        rows = _on_channel(
+            centres_mhz, victim, document, partial(table.require_confirmation, header, unless="it is to be left out")
+        )
     transmitters = transmitter_table.transmitters_of(fields, source, rows, centres_mhz, antenna, region)
     height = headers.get("height_m")
     places = [

@@ -62,7 +62,7 @@ def check_channel_is_read(fields: Fields, victim_mhz: float) -> None:
             or (re.search(_MULTIPLEX, text) and len(values) > 1)
             or (not is_something_else and _lists_channels(values, victim_mhz))
         ):
-            table.doubt(
+            table.require_confirmation(
                 header or UNNAMED,
                 f"{table.origin.name}: the column {quoted(header)} looks like channels or frequencies, but is not "
                 f"read, so every row would be on the victim's channel. Name it in {dotted(fields.key)}.columns, as "
@@ -90,7 +90,7 @@ def check_site_columns_are_read(fields: Fields, *, has_power: bool) -> None:
             has_several_bands = re.search(r"\b(?:band|bande|banda|pasmo)\b", text) and len(values) > 1
             field = "frequency_mhz" if has_several_bands or _is_named_as_channel(text, values) else None
         if field and _has_digits(values):
-            table.doubt(
+            table.require_confirmation(
                 header,
                 f"{table.origin.name}: the column {quoted(header)} is not read, so the study's own value would hold "
                 f"for every row. Name it in {dotted(fields.key)}.columns, as {field}.",

@@ -12,7 +12,7 @@ from dttmc.radio.units import DIPOLE_GAIN_DBI, Floats
 from dttmc.readers.position_checks import Region
 from dttmc.readers.tables.headers import fold
 from dttmc.readers.tables.numbers import parse
-from dttmc.readers.text import quoted, some
+from dttmc.readers.text import first_few, quoted
 from dttmc.schema.sites import MAX_TILT_DEG, Operator, Sites
 from dttmc.study import keys
 from dttmc.study.document import Document, Key, dotted
@@ -101,7 +101,7 @@ def _operators(fields: Fields, sites: Sites, names: list[str], document: Documen
     if not sites.other_operators and (others := [name for name in folded if folded[name] not in listed]):
         warnings.warn(
             f"{fields.table.where(names.index(others[0]), fields.headers['operator'])}: {dotted(key)} does not list "
-            f"{some(list(map(quoted, others)))}, so the group's own keys hold there. List them, or set "
+            f"{first_few(list(map(quoted, others)))}, so the group's own keys hold there. List them, or set "
             "other_operators.",
             StudyWarning,
             stacklevel=2,
@@ -118,7 +118,7 @@ def _powers(fields: Fields, rows: np.ndarray) -> dict[str, Floats]:
             levels_dbm + DIPOLE_GAIN_DBI * field.startswith("erp")
         )
         if (levels_dbm > _MOST_DBM).any() and not power_units(header):
-            fields.table.doubt(
+            fields.table.require_confirmation(
                 header,
                 f"{fields.table.where(rows[np.nanargmax(levels_dbm)], header)}: as {field} this is "
                 f"{10 ** (np.nanmax(levels_dbm) / 10 - 6):,.0f} kW, which is much for a base station. Name the column "
