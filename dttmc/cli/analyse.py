@@ -12,9 +12,9 @@ from dttmc.report.formatting import percent
 from dttmc.store.files import Files
 from dttmc.store.root import require_attrs
 from dttmc.store.zipped import readable
-from dttmc.study.document import parse
 from dttmc.study.loading import parse_override
 from dttmc.study.sweep import Override
+from dttmc.study.yaml_text import parse
 
 _LONGEST_QUOTE = 80
 

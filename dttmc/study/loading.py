@@ -16,7 +16,7 @@ from dttmc.schema.propagation import plugin
 from dttmc.schema.scenario import Scenario, Settings, StudyFile
 from dttmc.study import channels, dimensions, migration, rules, split
 from dttmc.study.antenna_bands import with_bands
-from dttmc.study.document import Document, PlacedError, dotted, parse
+from dttmc.study.document import Document, PlacedError, dotted
 from dttmc.study.inputs.antenna_files import AntennaFiles
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.transmitters import Networks
@@ -41,6 +41,8 @@ MAX_BYTES = 5_000_000
 
 def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
     """Return the study of a YAML file. Its paths are relative to the file's folder."""
+    from dttmc.study.yaml_text import parse
+
     notes = Notes()
     with notes.catching():
         written = parse(read_text(path, max_bytes=MAX_BYTES), str(path))

@@ -8,7 +8,7 @@ from typing import Any
 from dttmc.errors import InputError
 from dttmc.schema.scenario import Scenario, StudyFile
 from dttmc.study import keys, sweep
-from dttmc.study.document import Document, Key, dotted, key_for, parse, within
+from dttmc.study.document import Document, Key, dotted, key_for, within
 from dttmc.study.notes import Notes
 from dttmc.study.python_values import document_from_python
 from dttmc.study.sweep import Case, Override
@@ -17,6 +17,8 @@ from dttmc.study.validation import refuse_unknown_keys
 
 def parse_override(text: str) -> Override:
     """A `--set KEY=VALUE`."""
+    from dttmc.study.yaml_text import parse
+
     key, equals, value = text.partition("=")
     place = f"--set {text if len(text) <= 80 else text[:77] + '…'}"
     key = key.strip()

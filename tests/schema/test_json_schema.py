@@ -8,7 +8,7 @@ import pytest
 import support
 from jsonschema import Draft202012Validator
 
-from dttmc.study.document import parse
+from dttmc.study.yaml_text import parse
 
 ROOT = Path(__file__).parents[2]
 TEXT = (ROOT / "docs/study.schema.json").read_text(encoding="utf-8")

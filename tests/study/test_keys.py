@@ -5,8 +5,9 @@ import pytest
 import support
 
 from dttmc import InputError
-from dttmc.study.document import dotted, parse
+from dttmc.study.document import dotted
 from dttmc.study.keys import Finder
+from dttmc.study.yaml_text import parse
 
 ROOT = Path(__file__).parents[2]
 STUDY = """

@@ -10,8 +10,9 @@ from dttmc import shipped
 from dttmc.errors import InputError
 from dttmc.readers.text import read_text
 from dttmc.schema.fields import WHOLE, Number, Section, Text
-from dttmc.study.document import Document, parse
+from dttmc.study.document import Document
 from dttmc.study.validation import validate
+from dttmc.study.yaml_text import parse
 
 System = Literal["slurm", "pbs", "sge", "lsf", "htcondor"]
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import yaml
 
 from dttmc.radio import receiver
 from dttmc.report import formatting, words
@@ -15,7 +14,7 @@ from dttmc.report.text import derived
 from dttmc.report.text.preset_keys import filled_keys
 from dttmc.schema.distributions import Distribution
 from dttmc.schema.fields import Section
-from dttmc.study import assumptions
+from dttmc.study import assumptions, yaml_text
 from dttmc.study.study import Definition
 
 _MOST_VALUES, _MOST_LETTERS = 8, 110
@@ -119,7 +118,7 @@ def _values(values: list[Any]) -> str:
 def _value(value: Any) -> str:
     if not isinstance(value, Section | Mapping | tuple | list):
         return words.line(value)
-    flow = yaml.safe_dump(_plain(value), default_flow_style=True, sort_keys=False, allow_unicode=True, width=10**6)
+    flow = yaml_text.dump(_plain(value), in_one_line=True)
     return words.line(flow.strip()) if len(flow) <= _MOST_LETTERS else "Listed in the study, below"
 
 

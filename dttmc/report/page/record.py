@@ -4,8 +4,6 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 
-import yaml
-
 from dttmc._version import __version__
 from dttmc.analysis.limit import limit_of
 from dttmc.analysis.precision import Goal
@@ -16,7 +14,7 @@ from dttmc.report.selection import Selection
 from dttmc.report.text import bounds
 from dttmc.store.result import origin
 from dttmc.store.root import ANALYSED, MARK
-from dttmc.study.document import parse
+from dttmc.study import yaml_text
 from dttmc.study.migration import DEFAULTS
 
 
@@ -147,7 +145,5 @@ def _precision(whole: Selection) -> dict[str, str]:
 
 
 def _study(record: str) -> str:
-    """As YAML, unless a name such as 1e3 would then be read as a number. JSON is YAML too."""
-    study = json.loads(record)
-    written = yaml.safe_dump(study, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100)
-    return written if parse(written, "the study").data == study else json.dumps(study, indent=1, ensure_ascii=False)
+    """Return the JSON of a study as YAML."""
+    return yaml_text.dump(json.loads(record))

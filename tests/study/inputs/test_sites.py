@@ -13,10 +13,10 @@ from dttmc import InputError
 from dttmc.readers.polygons.area import read_area
 from dttmc.readers.position_checks import Region
 from dttmc.schema.sites import Sites
-from dttmc.study.document import parse
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.sites.table import SiteLists
 from dttmc.study.notes import Notes
+from dttmc.study.yaml_text import parse
 
 NAN = np.nan
 TABLE = """name;operator;longitude;latitude;height_m;eirp_w;azimuth_deg;tilt_deg
