@@ -13,7 +13,6 @@ import support
 import xarray as xr
 
 import dttmc
-from dttmc.execution import local
 from dttmc.pipeline import plan, store_action
 from dttmc.store import draft, files
 from dttmc.store.chunks import Chunks
@@ -335,7 +334,7 @@ def test_a_complete_read_only_store_gives_its_summary(stopping, made, run, cli, 
     monkeypatch.setattr(os, "access", lambda path, mode: not mode & os.W_OK and access(path, mode))
     for name in ("write", "remove", "move"):
         monkeypatch.setattr(Files, name, deny)
-    monkeypatch.setattr(local, "own_scheduler", None)
+    monkeypatch.setattr("dttmc.pipeline.executor.InProcess.executor", None)
     code, out, _ = cli("run", study, "-o", store, "--json")
     assert (code, json.loads(out)["results"][0]["p_i"]) == (0, made(STUDY)[1].p_i.item())
     assert dttmc.run(study, store).identical(made(STUDY)[1])
