@@ -16,11 +16,11 @@ if TYPE_CHECKING:
 
     from dttmc.pipeline.executor import Workers
     from dttmc.pipeline.job import Job
+    from dttmc.store.files import Files
     from dttmc.study.study import Study
     from dttmc.study.sweep import Override
 
 Location = str | os.PathLike[str]
-_IN_MEMORY_BYTES = 100e6
 
 
 def load_study(
@@ -82,14 +82,30 @@ def _check_client(client: Any) -> None:
         )
 
 
-def _workers(job: Job, client: Any) -> AbstractContextManager[Workers]:
-    if client is None:
-        from dttmc.execution.local import on_this_machine
+def _workers(job: Job, client: Any, argument: str = "store") -> AbstractContextManager[Workers]:
+    """Return where a job is to run, or refuse one that needs a path for `argument`."""
+    from dttmc.execution.local import check_fits_in_memory, on_this_machine
 
+    check_fits_in_memory(job, argument)
+    if client is None:
         return on_this_machine(job, None)
     from dttmc.execution.cluster import given
 
     return given(client)
+
+
+def _files(store: Location | None) -> Files:
+    """Return the files at a path, or else those of a new store in memory."""
+    from dttmc.store.files import Files
+    from dttmc.store.memory import MemoryFiles
+
+    return MemoryFiles() if store is None else Files(store)
+
+
+def _result(files: Files) -> xr.Dataset:
+    from dttmc.store import result
+
+    return result.answers_first(result.open_result(files))
 
 
 def _overrides(overrides: Mapping[str, Any] | None) -> list[Override]:
@@ -99,60 +115,64 @@ def _overrides(overrides: Mapping[str, Any] | None) -> list[Override]:
 
 
 def run(
-    study: Study | Mapping[str, Any] | Location, store: Location, *, client: Any = None, overwrite: bool = False
+    study: Study | Mapping[str, Any] | Location,
+    store: Location | None = None,
+    *,
+    client: Any = None,
+    overwrite: bool = False,
 ) -> xr.Dataset:
-    """Simulate a study into a store, or resume or extend the store, and return its result.
+    """Simulate a study and return its result: in memory, or in a store, which is resumed or extended if it exists.
 
     Parameters
     ----------
     study
         From `load_study`, or the mapping or the path that it takes.
     store
-        A folder, or an fsspec URL.
+        A folder, or an fsspec URL. If None, nothing is written: the result holds its tallies in memory, and
+        `save_result` can keep it later.
     client
-        A ``distributed.Client`` whose workers can reach the store. If None, this machine's cores are used.
+        A ``distributed.Client``, whose workers must reach any `store`. If None, this machine's cores are used.
     overwrite
         Replace the store instead of resuming it.
 
     Raises
     ------
     InputError
-        For a bad study, or a store that holds another. Nothing is written.
+        For a bad study, a store that holds another, or a result that is too large for memory. Nothing is written.
     RunError
-        If the run fails. What was finished is kept.
+        If the run fails. What was finished is kept in `store`.
     """
     from dttmc.pipeline import run as running
     from dttmc.pipeline.job import Job
     from dttmc.pipeline.progress import Progress
-    from dttmc.store.files import Files
 
     _check_client(client)
-    job = Job.prepare(_study(study), Files(store))
-    where = _workers(job, client)
-    running.run(job, where, Progress(), overwrite=overwrite)
-    return open_result(store)
+    job = Job.prepare(_study(study), _files(store))
+    running.run(job, _workers(job, client), Progress(), overwrite=overwrite)
+    return _result(job.files)
 
 
 def analyse(
-    store: Location,
+    store: xr.Dataset | Location,
     overrides: Mapping[str, Any] | None = None,
     *,
     output: Location | None = None,
     client: Any = None,
     overwrite: bool = False,
 ) -> xr.Dataset:
-    """Answer a changed question from a finished store, which is only read. Nothing is simulated.
+    """Return the answer to a changed question, from the tallies of a finished result. Nothing is simulated.
 
     Parameters
     ----------
     store
-        A folder, a zip of one, or an fsspec URL.
+        A result as dttmc returned it, whole and unchanged; or a store: a folder, a zip of one, or an fsspec URL.
+        It is only read.
     overrides
         KEY: value, as for ``--set``. ``{"sweep.threshold_db": [18, 19, 20]}`` sweeps a key.
     output
-        A store to keep the result in. If None, a large map is held in a temporary folder until Python exits.
+        A store to keep the result in. If None, the result is in memory.
     client
-        A ``distributed.Client`` whose workers can reach both stores. If None, this machine's cores are used.
+        A ``distributed.Client`` whose workers can reach any stores. If None, this machine's cores are used.
     overwrite
         Replace `output` if it exists.
 
@@ -161,40 +181,28 @@ def analyse(
     InputError
         For a change that the store cannot answer, with the `keep` level or the run that would. Nothing is written.
     """
-    import atexit
-    import contextlib
-    import tempfile
-
     from dttmc.pipeline.progress import Progress
     from dttmc.pipeline.reanalysis import run as reanalysing
     from dttmc.pipeline.reanalysis.job import Reanalysis
     from dttmc.pipeline.reanalysis.source import SourceStore
-    from dttmc.store.files import Files
+    from dttmc.store.provenance import store_of
 
     _check_client(client)
-    with contextlib.ExitStack() as stack:
-        location = output
-        if location is None:
-            location = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dttmc-")), "new.zarr")
-        job = Reanalysis.of(SourceStore.open(Files(store)), _overrides(overrides), Files(location))
-        where = _workers(job, client)
-        reanalysing.analyse(job, where, Progress(), overwrite=overwrite)
-        result = open_result(location)
-        if output is None and result.nbytes < _IN_MEMORY_BYTES:
-            return result.load()
-        atexit.register(stack.pop_all().close)
-        return result
+    job = Reanalysis.of(SourceStore.open(store_of(store)), _overrides(overrides), _files(output))
+    reanalysing.analyse(job, _workers(job, client, "output"), Progress(), overwrite=overwrite)
+    return _result(job.files)
 
 
-def compare(first: Location, second: Location) -> xr.Dataset:
-    """The second store's results less the first's, each with its 95 % interval. Maps are worked out lazily.
+def compare(first: xr.Dataset | Location, second: xr.Dataset | Location) -> xr.Dataset:
+    """Return the second result less the first, each difference with its 95 % interval. Maps are worked out lazily.
 
-    The attribute ``inputs`` is JSON: each key or file that differs, with its value in either store.
+    Each is a store's path, or a result as dttmc returned it. The attribute ``inputs`` is JSON: each key or file that
+    differs, with its value in either result.
     """
     from dttmc.pipeline.compare import Comparison
-    from dttmc.store.files import Files
+    from dttmc.store.provenance import store_of
 
-    return Comparison.of(Files(first), Files(second)).differences()
+    return Comparison.of(store_of(first), store_of(second)).differences()
 
 
 def solve(
@@ -211,10 +219,8 @@ def solve(
 
     Parameters
     ----------
-    study, client, overwrite
+    study, store, client, overwrite
         As for `run`.
-    store
-        Where to keep the result. If None, nothing is kept, and a grid's maps are left out.
     vary
         A KEY that takes a number.
     between
@@ -226,36 +232,42 @@ def solve(
     -------
     The result of a scan over the range, with `value`, its interval from `low` to `high`, and `reachable`.
     """
-    import contextlib
-    import tempfile
-
     from dttmc.pipeline import run as running
     from dttmc.pipeline.job import Job
     from dttmc.pipeline.progress import Progress
-    from dttmc.store.files import Files
     from dttmc.study.solve import parse_target, pose
 
     _check_client(client)
     study, problem = pose(_study(study), vary, between, parse_target(target) if isinstance(target, str) else target)
-    with contextlib.ExitStack() as stack:
-        location = store
-        if location is None:
-            # A client's workers are likeliest to see the working folder.
-            folder = tempfile.TemporaryDirectory(prefix=".solving-", dir=None if client is None else Path.cwd())
-            location = Path(stack.enter_context(folder), "solve.zarr")
-        job = Job.prepare(study, Files(location)).solving(problem)
-        where = _workers(job, client)
-        running.run(job, where, Progress(), overwrite=overwrite)
-        result = open_result(location)
-        return result.drop_dims(["y", "x"], errors="ignore").load() if store is None else result
+    job = Job.prepare(study, _files(store)).solving(problem)
+    running.run(job, _workers(job, client), Progress(), overwrite=overwrite)
+    return _result(job.files)
 
 
 def open_result(store: Location) -> xr.Dataset:
-    """Open a store's result. A map is read lazily, as Dask arrays. An unfinished store gives a warning."""
-    from dttmc.store import result
+    """Return a store's result. A map is read lazily, as Dask arrays. An unfinished store gives a warning."""
     from dttmc.store.files import Files
 
-    return result.open_result(Files(store))
+    return _result(Files(store))
+
+
+def save_result(result: xr.Dataset, store: Location, *, overwrite: bool = False) -> None:
+    """Keep a result, with its tallies, as the store that the same call with a path would have written.
+
+    Parameters
+    ----------
+    result
+        As `run`, `analyse`, `solve` or `open_result` returned it, whole and unchanged.
+    store
+        A folder, or an fsspec URL.
+    overwrite
+        Replace `store` if it exists.
+    """
+    from dttmc.pipeline.output import copy_store
+    from dttmc.store.files import Files
+    from dttmc.store.provenance import store_of
+
+    copy_store(store_of(result), Files(store), overwrite=overwrite)
 
 
 def path_loss(

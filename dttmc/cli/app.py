@@ -1,6 +1,8 @@
 """The entry points: running a command, and turning its errors into a message and an exit status."""
 
+import atexit
 import contextlib
+import gc
 import pkgutil
 import signal
 import sys
@@ -16,6 +18,15 @@ DONE = 0
 FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
+
+# Python's own 700 makes it go through the libraries' objects five times as they are imported: a quarter of a small run.
+_OBJECTS_BETWEEN_COLLECTIONS = 10_000
+
+
+def _spare_the_garbage_collector() -> None:
+    """Collect garbage less often, and not at all as the process ends."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 @contextlib.contextmanager
@@ -33,6 +44,8 @@ def _terminated_as_interrupted() -> Iterator[None]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run `dttmc` with these arguments, or else the process's own, and return the exit status."""
+    if arguments is None:
+        _spare_the_garbage_collector()
     try:
         with messages_for(command=True), _terminated_as_interrupted(), warnings.catch_warnings():
             warnings.simplefilter("always", StudyWarning)

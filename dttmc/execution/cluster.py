@@ -10,8 +10,11 @@ from distributed import Client
 from dttmc.errors import InputError, RunError, try_again
 from dttmc.execution import entry
 from dttmc.execution.runner import Runner
+from dttmc.execution.shared_files import on_scheduler
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.progress import Progress
+from dttmc.store.files import Files
+from dttmc.store.memory import MemoryFiles
 
 _POLL_EVERY_S = 1.0
 
@@ -38,6 +41,12 @@ class Cluster:
     def can_see(self, path: str) -> bool:
         """Return whether every worker has this path on its file system."""
         return all(self.client.run(os.path.exists, path).values())
+
+    def sharing(self, files: Files, *, is_written: bool) -> contextlib.AbstractContextManager[None]:
+        """Return a context within which the workers can reach these files, if they are a store in memory."""
+        if isinstance(files, MemoryFiles):
+            return on_scheduler(self.client, files, is_written=is_written)
+        return contextlib.nullcontext()
 
     def poll(self, progress: Progress) -> int:
         """Return the cluster's number of threads, and manage its workers. It is called often while the run waits."""

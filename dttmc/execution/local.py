@@ -3,12 +3,17 @@
 import contextlib
 import math
 
+from dttmc.errors import InputError
 from dttmc.pipeline.executor import InProcess, Workers
 from dttmc.pipeline.job import Job
 
 # Less work than this is over before other processes have started.
 IN_PROCESS_BELOW_SECONDS = 5.0
 _LEAST_SECONDS_PER_WORKER = 2.0
+# Any machine holds so much, and asking how much this one has would import Dask's scheduler.
+_ALWAYS_FITS_BYTES = 100e6
+# A cluster's scheduler holds a copy of the result for a while, and the tasks need room to work in.
+_SHARE_OF_MEMORY = 0.25
 
 
 def on_this_machine(job: Job, workers: int | None) -> contextlib.AbstractContextManager[Workers]:
@@ -23,3 +28,21 @@ def on_this_machine(job: Job, workers: int | None) -> contextlib.AbstractContext
 
     count = workers or min(CPU_COUNT, math.ceil(seconds / _LEAST_SECONDS_PER_WORKER))
     return contextlib.nullcontext(InProcess()) if count == 1 else local_cluster(count)
+
+
+def check_fits_in_memory(job: Job, argument: str) -> None:
+    """Refuse a job whose result is to be kept in memory, and may not fit. `argument` is the one that takes a path."""
+    if job.files.is_kept:
+        return
+    size_bytes, _ = job.footprint()
+    if size_bytes <= _ALWAYS_FITS_BYTES:
+        return
+
+    from distributed.system import MEMORY_LIMIT
+
+    if size_bytes > _SHARE_OF_MEMORY * MEMORY_LIMIT:
+        raise InputError(
+            f"The result may take up to {size_bytes / 1e9:,.2f} GB, but one that is kept in memory may take only "
+            f"{_SHARE_OF_MEMORY * MEMORY_LIMIT / 1e9:,.2f} GB on this machine. Give it a path, as in "
+            f'{argument}="result.zarr".'
+        )

@@ -3,6 +3,7 @@
 `InProcess` calls them in this process. `dttmc.execution` sends the same tasks to Dask, and gets the same bits.
 """
 
+import contextlib
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
@@ -12,6 +13,7 @@ from typing import Any, Protocol
 from dttmc.errors import RunError
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.progress import Progress
+from dttmc.store.files import Files
 
 
 class WrongVersion(RunError):
@@ -29,9 +31,11 @@ class WorkerKilled(TaskLost):
 class Outcome(Protocol):
     """How a task ended. It is the part of a future that the stages use."""
 
-    def result(self) -> Any: ...
+    def result(self) -> Any:
+        """Return the task's value, or raise its error."""
 
-    def exception(self) -> BaseException | None: ...
+    def exception(self) -> BaseException | None:
+        """Return what the task raised, if anything."""
 
 
 @dataclass(eq=False)
@@ -73,6 +77,9 @@ class Workers(Protocol):
     def can_see(self, path: str) -> bool:
         """Return whether every worker has this path on its file system."""
 
+    def sharing(self, files: Files, *, is_written: bool) -> contextlib.AbstractContextManager[None]:
+        """Return a context within which the workers can reach these files, if they are a store in memory."""
+
 
 class InProcess:
     """The calling thread as the only worker. It needs no scheduler, so a run starts at once."""
@@ -82,6 +89,9 @@ class InProcess:
 
     def can_see(self, path: str) -> bool:
         return os.path.exists(path)  # noqa: PTH110  (Path.exists raises for some names)
+
+    def sharing(self, files: Files, *, is_written: bool) -> contextlib.AbstractContextManager[None]:  # noqa: ARG002
+        return contextlib.nullcontext()
 
 
 @dataclass(frozen=True)

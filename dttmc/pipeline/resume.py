@@ -11,7 +11,7 @@ from dttmc._version import __version__
 from dttmc.analysis.derived import derived_values
 from dttmc.analysis.precision import Goal
 from dttmc.engine.streams import SAMPLER_VERSION
-from dttmc.errors import InputError
+from dttmc.errors import InputError, overwrite_option
 from dttmc.pipeline.equivalence import changeable_keys
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import Plan
@@ -22,7 +22,7 @@ from dttmc.study.rules.advice import editions
 from dttmc.study.solve import Problem
 from dttmc.study.study import Definition
 
-REMEDY = "Use another path for the result, or add --overwrite to replace this one."
+_DIFFERENCES_LISTED = 5
 
 
 class Outdated(InputError):
@@ -31,6 +31,10 @@ class Outdated(InputError):
 
 class AsksLess(InputError):
     """The store holds the same study, but was asked for more trials or a finer precision."""
+
+
+def _remedy() -> str:
+    return f"Use another path for the result, or add {overwrite_option()} to replace this one."
 
 
 def _digest(facts: list[Any]) -> str:
@@ -43,7 +47,7 @@ def afresh(job: Job) -> Job:
     return job.continuing(job.plan, _digest(facts))
 
 
-def order_of(job: Job) -> str:
+def request_digest(job: Job) -> str:
     """Return a digest of what the job asks for. It covers its plug-ins' code, which may change within a version."""
     used = [plugin.installed(name).function for name in editions(job.study.cells) if name in plugin.names()]
     paths = (getattr(inspect.getmodule(function), "__file__", None) for function in used)
@@ -53,27 +57,35 @@ def order_of(job: Job) -> str:
 
 def continuing(job: Job, attrs: dict[str, Any]) -> Job:
     """Return the job as it will go on from a store with these attributes, or refuse it."""
-    study, location = job.study, job.files.location
+    location = job.files.location
     if root.ANALYSED in attrs:
-        raise InputError(f"{location} holds a reanalysis, which has no events to go on from. {REMEDY}")
+        raise InputError(f"{location} holds a reanalysis, which has no events to go on from. {_remedy()}")
     # This comes first, since another release's defaults would make the same study seem another.
     _check_sampler(attrs, location)
-    if (asked := Problem.from_json(attrs[root.PROBLEM]) if root.PROBLEM in attrs else None) != job.problem:
-        raise InputError(f"{location} holds {f'the solution of {asked}' if asked else 'a plain run'}. {REMEDY}")
-    stored = restore(attrs["definition"], location)
+    stored_problem = Problem.from_json(attrs[root.PROBLEM]) if root.PROBLEM in attrs else None
+    if stored_problem != job.problem:
+        held = f"the solution of {stored_problem}" if stored_problem else "a plain run"
+        raise InputError(f"{location} holds {held}. {_remedy()}")
+    differences = _differences(job.study, restore(attrs["definition"], location))
+    listed = "; ".join(f"{key} is {text}" for key, text in list(differences.items())[:_DIFFERENCES_LISTED])
+    if differences.keys() - {"trials", "precision", "precision_floor"}:
+        if len(differences) > _DIFFERENCES_LISTED:
+            listed += f"; and {len(differences) - _DIFFERENCES_LISTED} more"
+        raise InputError(f"{location} holds another study: {listed}. {_remedy()}")
+    _check_sources(job, attrs)
+    if differences:
+        raise AsksLess(f"{location} was asked for more than this: {listed}. {_remedy()}")
+    return job.continuing(Plan.from_json(attrs["plan"]), attrs["identity"])
+
+
+def _differences(study: Definition, stored: Definition) -> dict[str, str]:
+    """Return in words how each key differs from the stored study's, but for those that only ask for more events."""
     differences = study.differences(stored)
     for key in _asking_more(study, stored):
         differences.pop(key, None)
     if not differences and [axis.name for axis in study.axes] != [axis.name for axis in stored.axes]:
         differences["sweep"] = "written with other KEYs, which name the result's dimensions"
-    listed = "; ".join(f"{key} is {text}" for key, text in list(differences.items())[:5])
-    if differences.keys() - {"trials", "precision", "precision_floor"}:
-        more = f"; and {len(differences) - 5} more" if len(differences) > 5 else ""
-        raise InputError(f"{location} holds another study: {listed}{more}. {REMEDY}")
-    _check_sources(job, attrs)
-    if differences:
-        raise AsksLess(f"{location} was asked for more than this: {listed}. {REMEDY}")
-    return job.continuing(Plan.from_json(attrs["plan"]), attrs["identity"])
+    return differences
 
 
 def is_asked_again(job: Job, attrs: dict[str, Any]) -> bool:
@@ -83,33 +95,37 @@ def is_asked_again(job: Job, attrs: dict[str, Any]) -> bool:
 
 def _check_sources(job: Job, attrs: dict[str, Any]) -> None:
     """Refuse input files or models that are not those that the store was begun with."""
-    study, location = job.study, job.files.location
+    study = job.study
+    location = job.files.location
     begun_with = json.loads(attrs["input_checksums"])
     for name in {**begun_with, **study.checksums}:
         if name not in begun_with:
-            raise Outdated(f"{name} has appeared since {location} was begun. Move it away. Or: {REMEDY}")
+            raise Outdated(f"{name} has appeared since {location} was begun. Move it away. Or: {_remedy()}")
         if study.checksums.get(name) != begun_with[name]:
-            raise Outdated(f"{name} has changed since {location} was begun. Put the old file back. Or: {REMEDY}")
+            raise Outdated(f"{name} has changed since {location} was begun. Put the old file back. Or: {_remedy()}")
     before = json.loads(attrs.get("model_editions", "{}"))
     for name, edition in editions(study.cells).items():
         if before.get(name, edition) != edition:
-            raise Outdated(f"{location} was begun with {before[name]} for {name}, but this is {edition}. {REMEDY}")
+            raise Outdated(f"{location} was begun with {before[name]} for {name}, but this is {edition}. {_remedy()}")
 
 
 def _check_sampler(attrs: dict[str, Any], location: str) -> None:
     """Refuse a store of another sampler. What it holds cannot be made again, so --overwrite is not advised."""
     if attrs["sampler_version"] == SAMPLER_VERSION:
         return
-    advice = "`dttmc report`, `export` and `analyse` read it as it is." if attrs["complete"] else ""
+    if attrs["complete"]:
+        advice = "`dttmc report`, `export` and `analyse` read it as it is."
+    else:
+        advice = root.how_to_finish(attrs)
     raise Outdated(
         f"{location} was sampled by dttmc {attrs[root.MARK]} (sampler {attrs['sampler_version']}), whose draws differ "
         f"from this one's (sampler {SAMPLER_VERSION}), so it cannot be continued, mended or made again here. "
-        f"{advice or root.how_to_finish(attrs)} Use another path for a new result."
+        f"{advice} Use another path for a new result."
     )
 
 
 def _asking_more(study: Definition, stored: Definition) -> Iterator[str]:
-    """The keys that ask for at least what the store was asked for."""
+    """Yield the keys that ask for at least what the store was asked for."""
     new, old = Goal.of(study.settings), Goal.of(stored.settings)
     if new.trials >= old.trials:
         yield "trials"
@@ -123,9 +139,9 @@ def _asking_more(study: Definition, stored: Definition) -> Iterator[str]:
 
 
 def attrs_of(job: Job) -> dict[str, Any]:
-    """An unfinished store's attributes. Nothing in them depends on when, where or on how many workers it runs."""
+    """Return an unfinished store's attributes. None depends on when, where or on how many workers it runs."""
     study = job.study
-    return {
+    attrs = {
         "title": study.settings.name,
         "Conventions": "CF-1.11",
         "complete": False,
@@ -141,5 +157,7 @@ def attrs_of(job: Job) -> dict[str, Any]:
         "definition": study.record(),
         "identity": job.identity,
         "plan": job.plan.to_json(),
-        **({root.PROBLEM: job.problem.to_json()} if job.problem else {}),
     }
+    if job.problem:
+        attrs[root.PROBLEM] = job.problem.to_json()
+    return attrs

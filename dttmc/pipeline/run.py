@@ -1,20 +1,19 @@
-"""One run from start to finish: check, claim the store, start the cluster, work through the graph."""
+"""One run from start to finish: check the store and claim it, start the workers, and go through the stages."""
 
 import contextlib
 import itertools
 import json
 import time
-import warnings
 from collections.abc import Iterator
 
-from dttmc.errors import RunError, StudyWarning
+from dttmc.errors import RunError, try_again, warn
 from dttmc.pipeline import cut_off, solving
 from dttmc.pipeline.executor import Executor, TaskLost, Workers
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.progress import Progress
 from dttmc.pipeline.sealing import record_stops, seal
 from dttmc.pipeline.stages import Graph
-from dttmc.pipeline.store_action import StoreAction, action_for, lay_out, lay_out_probe
+from dttmc.pipeline.store_action import StoreAction, action_for, lay_out, lay_out_new, lay_out_probe
 from dttmc.pipeline.verify import is_whole
 from dttmc.store import draft, lock, root
 from dttmc.store.chunks import DamagedChunk
@@ -22,14 +21,15 @@ from dttmc.store.files import Files
 
 _PROGRESS_EVERY_S = 5.0
 _FAILURES_LOGGED = 100
-_ROUNDS = 3
+# The stages start again if a chunk turns out to be damaged, or the scheduler loses a task.
+_ATTEMPTS = 3
 
 
 def admit(job: Job, *, overwrite: bool = False) -> StoreAction:
     """Return what the job is to do with its store, or refuse a job that cannot write it. Nothing is written."""
-    course = action_for(job, overwrite=overwrite)
+    action = action_for(job, overwrite=overwrite)
     job.files.check_writable()
-    return course
+    return action
 
 
 def run(
@@ -40,39 +40,73 @@ def run(
     overwrite: bool = False,
     batch_job: str | None = None,
 ) -> None:
-    files, course = job.files, action_for(job, overwrite=overwrite)
+    """Bring the job's store to its result, and issue the warnings about the study and about the result.
+
+    `where` is entered only if there is work to do. `batch_job` is the number of the batch job that this process is.
+    """
+    if job.files.is_kept:
+        _run_into_store(job, where, progress, overwrite, batch_job)
+    else:
+        _run_in_memory(job, where, progress)
+    for text in root.require_attrs(job.files)["result_warnings"]:
+        warn(text)
+
+
+def _run_in_memory(job: Job, where: contextlib.AbstractContextManager[Workers], progress: Progress) -> None:
+    """Run into a store in memory, which is new and which no other run can reach."""
+    for text in job.warnings:
+        warn(text)
+    job = lay_out_new(job)
+    with where as workers, workers.sharing(job.files, is_written=True):
+        _finish(job, workers.executor(job, progress), progress, failures={})
+
+
+def _run_into_store(
+    job: Job,
+    where: contextlib.AbstractContextManager[Workers],
+    progress: Progress,
+    overwrite: bool,
+    batch_job: str | None,
+) -> None:
+    files = job.files
+    action = action_for(job, overwrite=overwrite)
     if not files.is_read_only() and (holder := lock.live_holder(files)):
         raise lock.StoreLocked(files, holder)
-    is_done = course.is_finished and is_whole(course.job, progress)
+    is_done = action.is_finished and is_whole(action.job, progress)
     if not is_done:
         files.check_writable()
     for text in job.warnings:
-        warnings.warn(text, StudyWarning, stacklevel=3)
+        warn(text)
     if is_done:
         progress.tell(f"{files.location} is complete already.")
         _clear_leftovers(job)
     else:
         # The cluster comes first, so that one that cannot be reached leaves nothing written.
-        with where as workers, lock.StoreLock(files, batch_job).held() as held:
-            own, log = lay_out(job, overwrite=overwrite), _Log(files, progress)
-
-            def heartbeat() -> None:
-                held.check()
-                log.write()
-
-            with log.closing():
-                _finish(own, workers.executor(own, progress, heartbeat), progress, log)
-                if own.files.location != files.location:
-                    held.confirm()
-                    draft.put_in_place(files)
-            files.remove(root.PURPOSE)
+        with where as workers, lock.StoreLock(files, batch_job).held() as claim:
+            _write_store(job, workers, progress, claim, overwrite)
     if draft.attrs(files):
         progress.tell(
             f"An unfinished run that is to take this result's place is kept in {draft.of(files).location}. Give its "
             "command again to resume it, or delete that folder."
         )
-    for text in root.require_attrs(files)["result_warnings"]:
-        warnings.warn(text, StudyWarning, stacklevel=3)
+
+
+def _write_store(job: Job, workers: Workers, progress: Progress, claim: lock.StoreLock, overwrite: bool) -> None:
+    """Do the work in the store itself, or in its draft and then put that in place."""
+    files = job.files
+    job = lay_out(job, overwrite=overwrite)
+    log = _StatusLog(files, progress)
+
+    def heartbeat() -> None:
+        claim.check()
+        log.write()
+
+    with log.closing():
+        _finish(job, workers.executor(job, progress, heartbeat), progress, log.failures)
+        if job.files.location != files.location:
+            claim.confirm()
+            draft.put_in_place(files)
+    files.remove(root.PURPOSE)
 
 
 def _clear_leftovers(job: Job) -> None:
@@ -89,55 +123,66 @@ def _clear_leftovers(job: Job) -> None:
             files.remove(root.PROGRESS)
 
 
-def _finish(job: Job, executor: Executor, progress: Progress, log: "_Log") -> None:
+def _finish(job: Job, executor: Executor, progress: Progress, failures: dict[str, str]) -> None:
+    """Go through the stages until the store is complete. `failures` is kept up to date with the chunks that fail."""
+    for attempt in range(1, _ATTEMPTS + 1):
+        try:
+            _go_through_stages(job, executor, progress, failures)
+            return
+        except (DamagedChunk, TaskLost) as error:
+            if attempt < _ATTEMPTS:
+                continue
+            if job.files.is_kept:
+                raise RunError(f"{error} What was finished is kept: {try_again()} to resume.") from None
+            raise RunError(f"{error} Nothing is kept. A run that is given a store can be resumed.") from None
+
+
+def _go_through_stages(job: Job, executor: Executor, progress: Progress, failures: dict[str, str]) -> None:
     def keep_workers() -> None:
-        """Another round of a search may follow a reduction."""
+        # Another round of a search may follow a reduction, so a batch system's workers should stay.
         progress.ahead = progress.total if job.problem else 0
 
     def evaluate(probe: Job) -> solving.Totals:
         probe = lay_out_probe(probe)
-        own = Graph(probe, executor.of(probe), progress)
-        done = own.sound_chunks()[0]
-        own.cover()
-        own.sample(done, log.failures, lambda _: None)
+        probe_stages = Graph(probe, executor.of(probe), progress)
+        probe_done, _ = probe_stages.sound_chunks()
+        probe_stages.cover()
+        probe_stages.sample(probe_done, failures, lambda _: None)
         keep_workers()
-        return own.reduce()
+        return probe_stages.reduce()
 
-    for round_ in range(1, _ROUNDS + 1):
-        try:
-            graph = Graph(job, executor, progress)
-            done, damaged = graph.sound_chunks()
-            if damaged:
-                progress.tell(f"{len(damaged):,} damaged chunks will be computed again, such as {damaged[0]}.")
-            root.update_attrs(job.files, complete=False)
-            if done:
-                progress.tell(f"Resuming, with {len(done):,} chunks done.")
-            graph.cover()
-            log.failures.clear()
-            stops = graph.sample(done, log.failures, lambda count: root.update_attrs(job.files, chunks=count))
-            keep_workers()
-            totals = graph.with_cut_off(graph.reduce())
-            doubts = [*record_stops(job, stops), *cut_off.doubts(job, totals)]
-            doubts += solving.solve(job, job.problem, totals, evaluate) if job.problem else []
-            seal(job, totals, doubts)
-            root.write_spare(job.files)
-            root.remove_probes(job.files)
-            return
-        except (DamagedChunk, TaskLost) as error:
-            if round_ == _ROUNDS:
-                raise RunError(f"{error} What was finished is kept: give the same command again to resume.") from None
+    stages = Graph(job, executor, progress)
+    done, damaged = stages.sound_chunks()
+    if damaged:
+        progress.tell(f"{len(damaged):,} damaged chunks will be computed again, such as {damaged[0]}.")
+    root.update_attrs(job.files, complete=False)
+    if done:
+        progress.tell(f"Resuming, with {len(done):,} chunks done.")
+    stages.cover()
+    failures.clear()
+    stops = stages.sample(done, failures, lambda count: root.update_attrs(job.files, chunks=count))
+    keep_workers()
+    totals = stages.with_cut_off(stages.reduce())
+    warnings = [*record_stops(job, stops), *cut_off.doubts(job, totals)]
+    if job.problem:
+        warnings += solving.solve(job, job.problem, totals, evaluate)
+    seal(job, totals, warnings)
+    root.write_spare(job.files)
+    root.remove_probes(job.files)
 
 
-class _Log:
+class _StatusLog:
     """What `dttmc status` shows of a run. It is no part of the result, and is removed when the run succeeds."""
 
     def __init__(self, files: Files, progress: Progress) -> None:
-        self._files, self._progress = files, progress
+        self._files = files
+        self._progress = progress
         self._written_s = time.monotonic()
         self._stopped: str | None = None
         self.failures: dict[str, str] = {}
 
     def write(self, *, now: bool = False) -> None:
+        """Write the log if it is due, or `now`."""
         if now or time.monotonic() - self._written_s > _PROGRESS_EVERY_S:
             self._written_s = time.monotonic()
             state = {name: getattr(self._progress, name) for name in ("stage", "done", "total", "seconds_left")}
@@ -150,6 +195,7 @@ class _Log:
 
     @contextlib.contextmanager
     def closing(self) -> Iterator[None]:
+        """Remove the log if the `with` block succeeds, and otherwise write why it stopped."""
         try:
             yield
         except BaseException as error:

@@ -18,6 +18,8 @@ _SLIGHT_CORE_SECONDS = 3600.0
 
 
 class Action(enum.Enum):
+    """What a run does. BEGIN and RESUME work in the store itself, and the others in its draft."""
+
     BEGIN = enum.auto()
     RESUME = enum.auto()
     EXTEND = enum.auto()
@@ -27,7 +29,10 @@ class Action(enum.Enum):
 
 @dataclass(frozen=True)
 class StoreAction:
-    """`job` has the plan and the identity that it will run with. `attrs` are those that it goes on from."""
+    """What a job is to do with its store.
+
+    `job` has the plan and the identity that it will run with. `attrs` are those that it goes on from, if any.
+    """
 
     job: Job
     action: Action
@@ -35,6 +40,7 @@ class StoreAction:
 
     @property
     def is_aside(self) -> bool:
+        """Whether the job works in the store's draft."""
         return self.action not in (Action.BEGIN, Action.RESUME)
 
     @property
@@ -46,59 +52,65 @@ class StoreAction:
 def action_for(job: Job, *, overwrite: bool) -> StoreAction:
     """Return what the job is to do with its store, or refuse the job. Nothing is written."""
     files = job.files
-    result, pending = draft.seen(files), None if files.is_read_only() else draft.attrs(files)
-    order = resume.order_of(job) if overwrite else None
+    result_files = draft.seen(files)
+    draft_attrs = None if files.is_read_only() else draft.attrs(files)
+    request = resume.request_digest(job) if overwrite else None
     draft_refusal = None
-    if pending and (not overwrite or draft.Purpose.read(draft.of(files)).overwrite == order):
+    if draft_attrs and (not overwrite or draft.Purpose.read(draft.of(files)).overwrite == request):
         try:
-            if resume.is_asked_again(going_on := resume.continuing(job, pending), pending):
-                return StoreAction(going_on, Action.RESUME_DRAFT, pending)
+            continued = resume.continuing(job, draft_attrs)
+            if resume.is_asked_again(continued, draft_attrs):
+                return StoreAction(continued, Action.RESUME_DRAFT, draft_attrs)
         except resume.Outdated as error:
             draft_refusal = error
         except InputError:
             pass
     if overwrite:
-        return _overwriting(job, result, order)
+        return _overwriting(job, result_files, request)
     try:
-        course = _going_on(job, result)
+        chosen = _going_on(job, result_files)
     except InputError as error:
         raise draft_refusal or error from None
-    if pending and course.is_aside and not is_slight(draft.of(files)):
+    if draft_attrs and chosen.is_aside and not holds_little_work(draft.of(files)):
         raise InputError(
             f"{files.location} is being extended or replaced by an unfinished run that asked for something else, and "
             f"has done hours of work. Give that command again to finish it, or delete {draft.of(files).location}."
         )
-    return course
+    return chosen
 
 
-def is_slight(files: Files) -> bool:
+def holds_little_work(files: Files) -> bool:
     """Return whether an unfinished store's chunks are so few that little is lost with them."""
-    return sum(map(len, root.sampled_events(files))) * draft.Purpose.read(files).event_s < _SLIGHT_CORE_SECONDS
+    events = sum(map(len, root.sampled_events(files)))
+    return events * draft.Purpose.read(files).event_s < _SLIGHT_CORE_SECONDS
 
 
-def _overwriting(job: Job, files: Files, order: str | None) -> StoreAction:
+def _overwriting(job: Job, files: Files, request: str | None) -> StoreAction:
+    """Return the action of an overwrite, which resumes only what the very same `request` began."""
     with contextlib.suppress(root.LostRoot):
         attrs = root.read_attrs(files)
         if attrs is None or not root.is_laid_out(attrs):
             return StoreAction(resume.afresh(job), Action.BEGIN)
-        if draft.Purpose.read(files).overwrite == order:
+        if draft.Purpose.read(files).overwrite == request:
             with contextlib.suppress(InputError):
                 return _going_on(job, files)
     return StoreAction(resume.afresh(job), Action.REPLACE)
 
 
 def _going_on(job: Job, files: Files) -> StoreAction:
+    """Return the action that keeps what the store holds, or refuse a job that cannot."""
     attrs = _stored_attrs(job, files)
     if attrs is None:
         return StoreAction(resume.afresh(job), Action.BEGIN)
     try:
-        going_on = resume.continuing(job, attrs)
+        continued = resume.continuing(job, attrs)
     except resume.AsksLess:
         # Only a store that was once finished has counted its files.
-        if "data_files" in attrs or not is_slight(files):
+        if "data_files" in attrs or not holds_little_work(files):
             raise
         return StoreAction(resume.afresh(job), Action.REPLACE)
-    return StoreAction(going_on, Action.RESUME if resume.is_asked_again(going_on, attrs) else Action.EXTEND, attrs)
+    action = Action.RESUME if resume.is_asked_again(continued, attrs) else Action.EXTEND
+    return StoreAction(continued, action, attrs)
 
 
 def _stored_attrs(job: Job, files: Files) -> dict[str, Any] | None:
@@ -133,40 +145,50 @@ def lay_out(job: Job, *, overwrite: bool) -> Job:
     """Return the job on its store or on the store's draft, which is made ready. The caller holds the store's claim."""
     files = job.files
     draft.end_swap(files)
-    course = action_for(job, overwrite=overwrite)
-    job, action = course.job, course.action
+    chosen = action_for(job, overwrite=overwrite)
+    job = chosen.job
+    action = chosen.action
     if action in (Action.RESUME, Action.EXTEND):
-        _make_ready(job, course.attrs)
-    if action is not Action.RESUME_DRAFT and (action is not Action.RESUME or _is_draft_abandoned(files)):
-        draft.discard(files)
+        _make_ready(job, chosen.attrs)
     if action is Action.RESUME:
+        if _is_draft_abandoned(files):
+            draft.discard(files)
         return job
-    own = replace(job, files=draft.of(files)) if course.is_aside else job
+    job_at_work = replace(job, files=draft.of(files)) if chosen.is_aside else job
     if action is Action.RESUME_DRAFT:
-        _make_ready(own, course.attrs)
+        _make_ready(job_at_work, chosen.attrs)
     else:
-        order = resume.order_of(job) if overwrite else None
-        draft.Purpose(order, action is Action.EXTEND, _event_seconds(job)).write(own.files)
-        _make_ready(own, None)
-    return replace(job, files=draft.with_chunks(files)) if course.is_aside else job
+        draft.discard(files)
+        request = resume.request_digest(job) if overwrite else None
+        draft.Purpose(request, action is Action.EXTEND, _event_seconds(job)).write(job_at_work.files)
+        _make_ready(job_at_work, None)
+    return replace(job, files=draft.with_chunks(files)) if chosen.is_aside else job
+
+
+def lay_out_new(job: Job) -> Job:
+    """Return the job as the first run of its store, which is laid out whatever it held."""
+    job = resume.afresh(job)
+    _make_ready(job, None)
+    return job
 
 
 def lay_out_probe(job: Job) -> Job:
     """Return the job on the store of one round of a search. What is there is kept only if it is the same round."""
     with contextlib.suppress(InputError):
         attrs = root.require_attrs(job.files)
-        if resume.is_asked_again(going_on := resume.continuing(job, attrs), attrs):
-            _make_ready(going_on, attrs)
-            return going_on
-    job = resume.afresh(job)
-    _make_ready(job, None)
-    return job
+        continued = resume.continuing(job, attrs)
+        if resume.is_asked_again(continued, attrs):
+            _make_ready(continued, attrs)
+            return continued
+    return lay_out_new(job)
 
 
 def _is_draft_abandoned(files: Files) -> bool:
     """Return whether a run of the store's own study drops the draft, as after a mistyped `trials`."""
-    own = draft.of(files)
-    return draft.attrs(files) is None or (draft.Purpose.read(own).extends and is_slight(own))
+    if draft.attrs(files) is None:
+        return True
+    draft_files = draft.of(files)
+    return draft.Purpose.read(draft_files).extends and holds_little_work(draft_files)
 
 
 def _make_ready(job: Job, attrs: dict[str, Any] | None) -> None:
@@ -176,11 +198,14 @@ def _make_ready(job: Job, attrs: dict[str, Any] | None) -> None:
     else:
         job.arrays.describe(job.coordinates(), attrs)
     write_inputs(job.files, Recorded.of(job.study.cells, job.study.networks, job.study.area).to_json())
-    root.write_spare(job.files)
-    root.sweep(job.files)
+    # Only a store that outlasts its run can be found damaged, or littered by a killed process.
+    if job.files.is_kept:
+        root.write_spare(job.files)
+        root.sweep(job.files)
 
 
 def _event_seconds(job: Job) -> float:
+    """Return about how long one chunk takes for each of its events."""
     plan = job.plan
     chunks_per_batch = max(job.planner.chunk_count(plan) / plan.batch_count, 1)
     return job.planner.sampling_seconds(plan) / plan.segments[-1][0] / chunks_per_batch

@@ -25,7 +25,8 @@ def is_whole(job: Job, progress: Progress) -> bool:
             opened.coords.to_dataset().load()
     except InputError:
         return False
-    arrays, names = set(attrs["members"]) - {root.CHUNKS, root.INPUTS}, job.chunks.names()
+    arrays = set(attrs["members"]) - {root.CHUNKS, root.INPUTS}
+    names = job.chunks.names()
     if len(names) != attrs["chunks"] or set(opened.variables) != arrays:
         return False
     if not all(job.files.read(f"{name}/{root.METADATA}") for name in arrays):
@@ -35,8 +36,9 @@ def is_whole(job: Job, progress: Progress) -> bool:
     progress.begin("Checking", len(names) + len(parts))
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
     try:
-        chunks = pool.map(job.chunks.is_sound, names)
-        for is_sound in itertools.chain(chunks, pool.map(lambda part: tasks.is_result_sound(job, *part), parts)):
+        of_chunks = pool.map(job.chunks.is_sound, names)
+        of_arrays = pool.map(lambda part: tasks.is_result_sound(job, *part), parts)
+        for is_sound in itertools.chain(of_chunks, of_arrays):
             if not is_sound:
                 return False
             progress.advance()

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import math
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -11,11 +10,20 @@ from typing import Any
 
 import xarray as xr
 
-from dttmc.errors import InputError, StudyWarning
+from dttmc.errors import InputError, warn
 from dttmc.store import root
 from dttmc.store.array_files import ZarrArray
 from dttmc.store.files import Files
 from dttmc.store.zipped import pinned
+
+# The keys of a result's `encoding`: its store's path, or its files in memory; and the name of each Dask array.
+SOURCE = "source"
+MEMORY_FILES = "dttmc_files"
+DASK_NAMES = "dttmc_dask_names"
+
+# What a user looks at first, each with the ends of its interval.
+_ANSWERS = ("value", "low", "high", "reachable", "population_lost", "p_i", "p_d", "worst_p_i", "worst_p_d")
+_FIRST_ATTRS = ("title", "warnings", "result_warnings")
 
 # A larger result is read as it is needed.
 _LARGEST_LOADED_BYTES = 100e6
@@ -35,11 +43,26 @@ def open_result(files: Files, *, in_tiles: bool = True) -> xr.Dataset:
         if attrs["complete"]:
             _check_file_count(unchecked, attrs)
         else:
-            text = f"{files.location} is unfinished: see its `status` variable. {root.how_to_finish(attrs)}"
-            warnings.warn(text, StudyWarning, stacklevel=3)
+            warn(f"{files.location} is unfinished: see its `status` variable. {root.how_to_finish(attrs)}")
     is_map_on_disk = "y" in attrs["members"] and files.is_kept
     result = _open(files, in_tiles=in_tiles, load_up_to_bytes=0 if is_map_on_disk else _LARGEST_LOADED_BYTES)
-    result.encoding["source"] = files.location
+    if files.is_kept:
+        result.encoding[SOURCE] = files.location
+    else:
+        result.encoding[MEMORY_FILES] = files.store
+        # NetCDF has no booleans, and is the usual way to pass such a result on.
+        result.attrs["complete"] = int(result.attrs["complete"])
+    if in_tiles:
+        lazy = {name: variable for name, variable in result.variables.items() if variable.chunks is not None}
+        result.encoding[DASK_NAMES] = {name: variable.data.name for name, variable in lazy.items()}
+    return result
+
+
+def answers_first(result: xr.Dataset) -> xr.Dataset:
+    """Return the result with its answers and its warnings in front, since xarray shows only the first few of each."""
+    answers = [name + end for name in _ANSWERS for end in ("", "_low", "_high") if name + end in result.data_vars]
+    result = result[list(dict.fromkeys([*answers, *result.variables]))]
+    result.attrs = {name: result.attrs[name] for name in _FIRST_ATTRS if name in result.attrs} | result.attrs
     return result
 
 

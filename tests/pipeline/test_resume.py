@@ -112,7 +112,7 @@ def test_more_trials_add_chunks_and_give_what_a_fresh_run_gives(run, store, stud
 def test_any_other_difference_is_refused_by_name(run, store, overrides, named):
     run(STUDY, store=store)
     before = processes.contents(store)
-    with pytest.raises(dttmc.InputError, match="--overwrite") as refusal:
+    with pytest.raises(dttmc.InputError, match="overwrite=True") as refusal:
         run(STUDY, overrides, store=store)
     assert named in str(refusal.value)
     assert processes.contents(store) == before

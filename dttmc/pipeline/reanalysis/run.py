@@ -2,29 +2,35 @@
 
 import contextlib
 import json
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dttmc.errors import InputError, RunError, overwrite_option, try_again, warn, wording
+from dttmc.errors import InputError, RunError, try_again, warn
 from dttmc.pipeline import resume
 from dttmc.pipeline.executor import TaskLost, Workers
+from dttmc.pipeline.output import check_output, drafting
 from dttmc.pipeline.progress import Progress
 from dttmc.pipeline.reanalysis.editions import with_stored_editions
 from dttmc.pipeline.reanalysis.job import Reanalysis
 from dttmc.pipeline.reanalysis.stages import ReanalysisStages
 from dttmc.pipeline.sealing import seal
-from dttmc.store import draft, lock, root
+from dttmc.store import root
 from dttmc.store.files import Files
+from dttmc.store.zipped import pinned
 
 
 def analyse(
     job: Reanalysis, where: contextlib.AbstractContextManager[Workers], progress: Progress, *, overwrite: bool = False
 ) -> None:
     """Answer a question into its new store, on the workers that `where` gives."""
-    _check_output(job, overwrite)
-    with where as workers, _draft_store(job, overwrite) as files:
+    check_output(job.files, job.source.files, overwrite=overwrite)
+    with (
+        where as workers,
+        workers.sharing(pinned(job.source.files).store, is_written=False),
+        workers.sharing(job.files, is_written=True),
+        drafting(job.files, overwrite=overwrite) as files,
+    ):
         _check_workers_see(workers, job.source.files, files)
         job = replace(job, files=files)
         job.arrays.create(job.coordinates(), _attrs_of(job))
@@ -71,57 +77,6 @@ def _unsampled_warning(job: Reanalysis, count: int) -> str:
         f"status unfinished. None is covered, so the edge and area statistics are whole.{people} A run with this "
         "change would fill them in."
     )
-
-
-def _check_output(job: Reanalysis, overwrite: bool) -> None:
-    """Refuse an output that overlaps the source, or that cannot be written."""
-    files, source = job.files, job.source.files
-    output_path, source_path = (
-        Path(store.location).resolve() if store.is_local else Path(store.location) for store in (files, source)
-    )
-    if output_path.is_relative_to(source_path) or source_path.is_relative_to(output_path):
-        raise InputError(f"{files.location} would change {source.location}, which is only read. Give another path.")
-    if files.location.lower().endswith(".zip"):
-        export = wording(command="`dttmc export`", python="the command `dttmc export`")
-        raise InputError(f"{files.location} would be a folder. End it in .zarr; {export} then makes the zip.")
-    _check_free(files, overwrite)
-    if holder := lock.live_holder(files):
-        raise lock.StoreLocked(files, holder)
-    files.check_writable()
-
-
-def _check_free(files: Files, overwrite: bool) -> None:
-    """Refuse to replace a store without `overwrite`."""
-    try:
-        attrs = root.read_attrs(draft.seen(files))
-    except root.LostRoot:
-        attrs = root.read_spare(files) or {}
-    if attrs is not None and not overwrite:
-        kind = "an earlier reanalysis" if root.ANALYSED in attrs else "a run"
-        raise InputError(f"{files.location} holds {kind}. Use another path, or add {overwrite_option()} to replace it.")
-
-
-@contextlib.contextmanager
-def _draft_store(job: Reanalysis, overwrite: bool) -> Iterator[Files]:
-    """Yield a draft to write in, which takes the output's place if the block succeeds.
-
-    A question may yet be refused at its last pixel, and then nothing of it is left.
-    """
-    files = job.files
-    with lock.StoreLock(files, None).held() as held:
-        # Another command may have made the store while the cluster started.
-        _check_free(files, overwrite)
-        draft.end_swap(files)
-        draft.discard(files)
-        try:
-            yield draft.of(files)
-        except BaseException:
-            with contextlib.suppress(OSError):
-                draft.discard(files)
-            raise
-        held.confirm()
-        draft.put_in_place(files)
-        files.remove(root.PROGRESS)
 
 
 def _check_workers_see(workers: Workers, source: Files, files: Files) -> None:

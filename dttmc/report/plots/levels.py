@@ -13,7 +13,7 @@ from dttmc.report import words
 from dttmc.report.distributions import Cumulative, distributions
 from dttmc.report.plots import style
 from dttmc.report.selection import Selection
-from dttmc.store.files import Files
+from dttmc.store.provenance import store_behind
 from dttmc.store.result import open_result
 
 LEVELS = (WANTED, INTERFERENCE)
@@ -45,15 +45,14 @@ def distribution(result: xr.Dataset, *quantities: str, ax: Axes | None = None) -
 def of_pixel(selection: Selection) -> dict[str, Cumulative]:
     """The tallies are in the store that the result was opened from."""
     part = selection.result
-    if not isinstance(source := part.encoding.get("source"), str):
-        raise InputError("Distributions need a store's tallies. Use a result from the store that was simulated.")
-    whole = open_result(Files(source), in_tiles=False)
+    files = store_behind(part)
+    whole = open_result(files, in_tiles=False)
     if any(whole.attrs.get(name) != part.attrs.get(name) for name in ("identity", "definition")):
-        raise InputError(f"{source} has been replaced since this result was opened. Open it again.")
+        raise InputError(f"{files.location} has been replaced since this result was opened. Open it again.")
     dims = [dim for dim in ("y", "x", "pixel") if dim in whole.dims]
     place = [whole.get_index(dim).get_loc(part[dim].item()) for dim in dims]
     pixel = int(np.ravel_multi_index(place, [whole.sizes[dim] for dim in dims]))  # type: ignore[arg-type]
-    return distributions(Files(source), whole, selection.study, int(selection.cells), pixel)
+    return distributions(files, whole, selection.study, int(selection.cells), pixel)
 
 
 def draw_distribution(

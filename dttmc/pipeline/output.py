@@ -1,0 +1,80 @@
+"""Writing a result that cannot be resumed, such as a reanalysis or a copy. It appears whole or not at all."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from dttmc.errors import InputError, overwrite_option, wording
+from dttmc.store import draft, lock, result, root
+from dttmc.store.files import Files, for_each, is_partial
+from dttmc.store.zipped import pinned
+
+
+def check_output(files: Files, source: Files, *, overwrite: bool) -> None:
+    """Refuse an output that overlaps the store that it is made from, or that cannot be written."""
+    if not files.is_kept:
+        return
+    output_path, source_path = (
+        Path(store.location).resolve() if store.is_local else Path(store.location) for store in (files, source)
+    )
+    if output_path.is_relative_to(source_path) or source_path.is_relative_to(output_path):
+        raise InputError(f"{files.location} would change {source.location}, which is only read. Give another path.")
+    if files.location.lower().endswith(".zip"):
+        export = wording(command="`dttmc export`", python="the command `dttmc export`")
+        raise InputError(f"{files.location} would be a folder. End it in .zarr; {export} then makes the zip.")
+    _check_free(files, overwrite)
+    if holder := lock.live_holder(files):
+        raise lock.StoreLocked(files, holder)
+    files.check_writable()
+
+
+def _check_free(files: Files, overwrite: bool) -> None:
+    """Refuse to replace a store without `overwrite`."""
+    try:
+        attrs = root.read_attrs(draft.seen(files))
+    except root.LostRoot:
+        attrs = root.read_spare(files) or {}
+    if attrs is not None and not overwrite:
+        kind = "an earlier reanalysis" if root.ANALYSED in attrs else "a run"
+        raise InputError(f"{files.location} holds {kind}. Use another path, or add {overwrite_option()} to replace it.")
+
+
+@contextlib.contextmanager
+def drafting(files: Files, *, overwrite: bool) -> Iterator[Files]:
+    """Yield a draft to write in, which takes the output's place if the block succeeds, and is removed if not.
+
+    A store in memory needs none, since nobody sees it before it is finished.
+    """
+    if not files.is_kept:
+        yield files
+        return
+    with lock.StoreLock(files, None).held() as claim:
+        # Another command may have made the store while the cluster started.
+        _check_free(files, overwrite)
+        draft.end_swap(files)
+        draft.discard(files)
+        try:
+            yield draft.of(files)
+        except BaseException:
+            with contextlib.suppress(OSError):
+                draft.discard(files)
+            raise
+        claim.confirm()
+        draft.put_in_place(files)
+        files.remove(root.PROGRESS)
+
+
+def copy_store(source: Files, files: Files, *, overwrite: bool) -> None:
+    """Copy a finished store, with its tallies. The copy can be extended and reanalysed as the store itself can."""
+    source = pinned(source)
+    members = result.require_complete(source)["members"]
+    check_output(files, source, overwrite=overwrite)
+    names = [name for folder in members for name in root.own_files(source, folder) if not is_partial(name)]
+    with drafting(files, overwrite=overwrite) as copy:
+
+        def copy_file(name: str) -> None:
+            if (content := source.read(name)) is not None:
+                copy.write(name, content)
+
+        for_each(copy_file, [*names, f"{root.RUN}/{root.METADATA}"])
+        copy_file(root.METADATA)
