@@ -259,11 +259,21 @@ def test_every_pair_in_a_group_mixes_but_none_with_itself(cell):
     keys = {"frequency_mhz": {"uniform": [650, 730]}, "power_dbm": {"uniform": [60, 80]}, "duty_cycle": 0.8}
     scenario = cell({"intermodulation_db": 50}, settings=MIXING, placement=at(1, count=5), **keys)
     mhz, dbm, is_on = links(scenario, "frequency_mhz", "received_dbm", "on")
-    expected_mw = sum(
-        is_on[i] * is_on[j] * (abs(2 * mhz[i] - mhz[j] - 690) <= 4) * 10 ** ((2 * dbm[i] + dbm[j] + 81 - 100) / 10)
-        for i, j in itertools.permutations(range(5), 2)
-    )
-    assert np.isclose(10 ** (interference_dbm(scenario) / 10), expected_mw, rtol=1e-3, atol=0).mean() > 0.999
+
+    def products_mw(half_band_mhz):
+        return sum(
+            is_on[i]
+            * is_on[j]
+            * (abs(2 * mhz[i] - mhz[j] - 690) <= half_band_mhz)
+            * 10 ** ((2 * dbm[i] + dbm[j] + 81 - 100) / 10)
+            for i, j in itertools.permutations(range(5), 2)
+        )
+
+    # A product that lies within single precision's rounding of the channel's edge may fall on either side.
+    rounding_mhz = 3 * float(np.spacing(np.float32(730)))
+    found_mw, expected_mw = 10 ** (interference_dbm(scenario) / 10), products_mw(4)
+    branches = [np.isclose(found_mw, products_mw(4 + by), rtol=1e-3, atol=0) for by in (-rounding_mhz, 0, rounding_mhz)]
+    assert np.any(branches, axis=0).all()
     assert 0.3 < (expected_mw > 0).mean() < 0.9
 
 

@@ -5,15 +5,13 @@ import math
 import numpy as np
 import pytest
 from events import estimate, half_width
+from plain_twin import plain_twin
 from random_studies import random_study
 
+from dttmc.engine.kernels import lookups
+from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.engine.trace import Trace
 from dttmc.event.event import event_of
-from dttmc.expr import reference
-from dttmc.expr.expression import ordered
-from dttmc.expr.rows import Rows
-
-EVENTS = 1024
 
 
 @pytest.fixture(scope="module", params=[0, 2, 5, 6, *(pytest.param(n, marks=pytest.mark.slow) for n in range(7, 21))])
@@ -22,39 +20,45 @@ def seed(request):
     return request.param
 
 
-def plainly(event, roots):
-    """In double precision, with each model called on each link. Only the draws are the engine's."""
-    rows = {group.name: Rows.exactly(group.name, group.rows.most) for group in event.groups}
-    draws = [each for each in ordered(roots) if each.op in ("uniform", "normal")]
-    traced = Trace([rows[each.scope].kept(each) if each.scope else each for each in draws], seed=1).of_block(0)
-    drawn = {each: values[..., :EVENTS] for each, values in zip(draws, traced, strict=True)}
-
-    def other(each, *args):
-        if each.op == "pairs":
-            first, first_mhz, second, second_mhz = args
-            mixes = abs(2 * first_mhz[:, None] - second_mhz) <= each.params[0]
-            mixes[np.diag_indices(len(first) * each.params[1])] = False
-            return (first[:, None] * second * mixes).sum(axis=(0, 1))
-        if each.op in ("sum", "largest", "kept"):
-            values = np.broadcast_to(args[0], (each.params[1], EVENTS))
-            return {"sum": values.sum(axis=0), "largest": values.max(axis=0), "kept": values}[each.op]
-        if each.op == "index":
-            return np.arange(rows[each.scope].most)[:, None]
-        return each.params[0].array if each.op == "given" else drawn[each]
-
-    return [np.broadcast_to(values, (1, EVENTS))[0] for values in reference.evaluate(roots, other)]
-
-
-def test_the_engine_equals_its_plain_twin(load, seed):
-    event = event_of(load(random_study(seed)).cells[0], weighted=True)
+def engine_and_twin(scenario):
+    """The total and the fixed interference, the weight, and the wanted level's median and σ, in a block of events."""
+    event = event_of(scenario, weighted=True)
     roots = [event.total_mw, event.fixed_mw, event.weight, event.victim_link.median_dbm, event.victim_link.sigma_db]
-    # 0.01 dB for each table, times the deviate, and three times over in a product. A few events fall across a step.
+    return Trace(roots, seed=1).of_block(0), plain_twin(event, roots, seed=1, events=BLOCK_EVENTS)
+
+
+def strays(values, twin):
+    """The events that lie outside the twin's bounds. The engine takes the faintest interference for none."""
+    return np.flatnonzero(~twin.widened(1e-25).holds(values)).tolist()
+
+
+def test_the_engine_equals_its_plain_twin_in_every_event(load, seed):
+    (scenario,) = load(random_study(seed)).cells
+    engine, twins = engine_and_twin(scenario)
+    # 0.01 dB for each table, times the deviate, and three times over in a product.
     tolerances = [{"rtol": 0.02, "atol": 1e-25}] * 2 + [{"rtol": 1e-3}] + [{"rtol": 0, "atol": 0.02}] * 2
-    found = Trace(roots, seed=1).of_block(0)
-    for own, expected, tolerance in zip(found, plainly(event, roots), tolerances, strict=True):
-        assert np.isclose(own[:EVENTS], expected, **tolerance).mean() > 0.99
-    assert 0 < found[2].min() <= found[2].max() <= event.max_weight * (1 + 1e-6)
-    assert np.ptp(found[0][np.isfinite(found[0])]) > 0
+    for values, twin, tolerance in zip(engine, twins, tolerances, strict=True):
+        assert strays(values, twin) == []
+        assert np.isclose(values, twin.value, **tolerance).mean() > 0.99
+        # Wide bounds would show nothing. They are wide only where a link is on the edge of a step.
+        either_side = {name: 2.1 * size for name, size in tolerance.items()}
+        assert np.isclose(twin.low, twin.high, **either_side).mean() > 0.97
+    total_mw, _, weight, *_ = engine
+    assert 0 < weight.min() <= weight.max() <= event_of(scenario, weighted=True).max_weight * (1 + 1e-6)
+    assert np.ptp(total_mw[np.isfinite(total_mw)]) > 0
+
+
+@pytest.mark.parametrize("fault_db", [0.1, -0.1, np.nan])
+def test_the_twin_finds_a_fault_in_one_event_in_a_thousand(load, monkeypatch, fault_db):
+    faulty_events = [999, 1999, 2999, 3999]
+
+    def faulty(*arguments, path_gain=lookups.path_gain):
+        path_gain(*arguments)
+        arguments[-1].reshape(-1, BLOCK_EVENTS)[:, faulty_events] += fault_db
+
+    monkeypatch.setattr(lookups, "path_gain", faulty)
+    (total_mw, *_), (twin, *_) = engine_and_twin(load(random_study(2)).cells[0])
+    assert strays(total_mw, twin) == faulty_events
 
 
 def test_weights_restore_the_whole_law_of_the_interference(load, seed):
