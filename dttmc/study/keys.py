@@ -85,8 +85,12 @@ def allowed(annotation: Any, node: Any, key: Key = ()) -> Iterator[Key]:
     for section in chosen or sections:
         for name, below in _fields(section):
             yield (*key, name)
-            if below is not None:
-                yield from allowed(below, given.get(name), (*key, name))
+            if below is None:
+                continue
+            if given.get(name) is None:
+                yield from (key + rest for rest in _allowed_if_absent(section, name))
+            else:
+                yield from allowed(below, given[name], (*key, name))
     for kind in kinds:
         if get_origin(kind) is dict:
             for name, child in given.items():
@@ -94,6 +98,12 @@ def allowed(annotation: Any, node: Any, key: Key = ()) -> Iterator[Key]:
         elif get_origin(kind) is tuple and isinstance(node, list):
             for index, child in enumerate(node):
                 yield from allowed(get_args(kind)[0], child, (*key, index))
+
+
+@functools.cache
+def _allowed_if_absent(section: type[Section], name: str) -> tuple[Key, ...]:
+    """Return the keys below a section's key `name` where a study leaves that out. Most keys are such."""
+    return tuple(dict.fromkeys(allowed(section.model_fields[name].annotation, None, (name,))))
 
 
 def nearest(name: str, candidates: Iterable[str]) -> str:
@@ -111,7 +121,11 @@ class _KeyIndex:
 
     def __init__(self, name: str, data: Mapping[str, Any]) -> None:
         field = StudyFile.model_fields.get(name)
-        known = [(name,), *allowed(field.annotation, data.get(name), (name,))] if field else []
+        known: list[Key] = []
+        if field and data.get(name) is None:
+            known = [(name,), *_allowed_if_absent(StudyFile, name)]
+        elif field:
+            known = [(name,), *allowed(field.annotation, data[name], (name,))]
         written = [key for key, _ in walk({name: data[name]})] if name in data else []
         if name in VARIATIONS:
             known, written = [(name,)], []

@@ -81,41 +81,39 @@ def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], event
 
     `cells` and `pixels` are numbers in the whole study. Shared surroundings are the pixels below 0.
     """
-    tally = xr.Dataset(
-        coords={
-            "cell": np.array(list(cells), np.int64),
-            "component": np.array(contents.components, object),
-            "pixel": np.array(list(pixels), np.int64),
-        },
-        attrs={"events": len(events)},
-    )
+    coords = {
+        "cell": np.array(list(cells), np.int64),
+        "component": np.array(contents.components, object),
+        "pixel": np.array(list(pixels), np.int64),
+    }
+    variables = {}
 
     def add(name: str, dims: tuple[str, ...], dtype: type = np.float64, **sizes: int) -> None:
-        tally[name] = dims, np.zeros([sizes.get(dim) or tally.sizes[dim] for dim in dims], dtype)
+        variables[name] = dims, np.zeros([sizes.get(dim) or len(coords[dim]) for dim in dims], dtype)
 
     add("max_weight", ("cell",))
     if not contents.shared:
-        tally.coords["sum"] = np.array(SUMS, object)
+        coords["sum"] = np.array(SUMS, object)
         add("sums", ("cell", "component", "pixel", "sum"))
-        tally.coords["term"] = np.array(TERMS, object)
+        coords["term"] = np.array(TERMS, object)
         add("largest", ("cell", "component", "pixel", "term"))
     if contents.lattice:
-        tally.coords["moment"] = np.array(MOMENTS, object)
+        coords["moment"] = np.array(MOMENTS, object)
         add("histogram", ("cell", "component", "pixel", "bin", "moment"), bin=contents.bins)
         add("start_dbm", ("cell", "pixel"))
         add("step_db", ("cell",))
     if contents.pairs:
-        tally.coords["pair_moment"] = np.array(PAIR_MOMENTS, object)
+        coords["pair_moment"] = np.array(PAIR_MOMENTS, object)
         sides = {"fixed_bin": PAIR_BINS + 2, "added_bin": PAIR_BINS + 2}
         add("pairs", ("cell", "pixel", *sides, "pair_moment"), np.float64, **sides)
     if contents.events:
-        tally.coords["event"] = np.arange(events.start, events.stop)
+        coords["event"] = np.arange(events.start, events.stop)
         add("interference_dbm", ("cell", "component", "pixel", "event"), np.float32)
         add("weight", ("cell", "pixel", "event"), np.float32)
         add("wanted_deviate", ("pixel", "event"), np.float32)
         if contents.drawn:
             add("wanted_dbm", ("cell", "pixel", "event"), np.float32)
-    return tally
+    return xr.Dataset(variables, coords, {"events": len(events)})
 
 
 def trials(tally: xr.Dataset) -> NDArray[np.int64]:
