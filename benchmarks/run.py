@@ -21,6 +21,7 @@ BENCHMARKS = {
     "link": engine.cost_of_a_link,
     "features": engine.cost_of_features,
     "start": startup.answering_at_once,
+    "small": startup.a_small_run,
     "country": scaling.a_country,
     "national": national.small_pixels,
     "sites": sites.poland,

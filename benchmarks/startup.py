@@ -1,33 +1,73 @@
-"""How soon the commands answer that have nothing to simulate."""
+"""How soon the commands answer that have little or nothing to simulate."""
 
 import compileall
 import resource
 import subprocess
 import sys
+import tempfile
+import time
 from pathlib import Path
 
 from measure import B1
 
+import dttmc
+
 _TURNS = 5
+_ROOT = Path(__file__).parents[1]
+_TABLE_1 = _ROOT / "configs" / "table1.yaml"
+
+
+def _seconds_once(*arguments, status=0):
+    """Return the processor time of a new Python with these arguments."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    ran = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, check=False)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    if ran.returncode != status:
+        sys.exit(f"{arguments} ended with status {ran.returncode}:\n{ran.stderr}")
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def _seconds(*arguments, status=0):
-    """The least processor time of a few turns, which other work on the machine hardly changes."""
+    """Return the least processor time of a few turns, which other work on the machine hardly changes."""
+    return min(_seconds_once(*arguments, status=status) for _ in range(_TURNS))
+
+
+def _seconds_here(store):
+    started_s = time.process_time()
+    dttmc.run(_TABLE_1, store)
+    return time.process_time() - started_s
+
+
+def _compile():
+    # As an install does. A checkout lacks the bytecode where PYTHONDONTWRITEBYTECODE is set.
+    compileall.compile_dir(_ROOT / "dttmc", quiet=1)
+
+
+def a_small_run():
+    """Table 1, against importing NumPy, xarray and Zarr"""
+    _compile()
+    # This also fills Numba's cache.
+    dttmc.run(_TABLE_1)
     turns = []
-    for _ in range(_TURNS):
-        before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        ran = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, check=False)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        if ran.returncode != status:
-            sys.exit(f"{arguments} ended with status {ran.returncode}:\n{ran.stderr}")
-        turns.append(after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime)
-    return min(turns)
+    with tempfile.TemporaryDirectory() as folder:
+        for turn in range(_TURNS):
+            turns.append(
+                (
+                    _seconds_once("-c", "import numpy, xarray, zarr"),
+                    _seconds_once("-m", "dttmc", "run", _TABLE_1, "-o", Path(folder, f"command{turn}.zarr")),
+                    _seconds_here(None),
+                    _seconds_here(Path(folder, f"call{turn}.zarr")),
+                )
+            )
+    baseline_s, *least_s = map(min, zip(*turns, strict=True))
+    labels = "dttmc run table1.yaml", "A later dttmc.run in one process", "The same, into a new store"
+    for label, seconds in zip(labels, least_s, strict=True):
+        yield label, f"{seconds / baseline_s:.3g} times ({seconds:.3f} s)"
 
 
 def answering_at_once():
     """Commands with nothing to simulate, against importing NumPy and pydantic's BaseModel"""
-    # As an install does. A checkout lacks the bytecode where PYTHONDONTWRITEBYTECODE is set.
-    compileall.compile_dir(Path(__file__).parents[1] / "dttmc", quiet=1)
+    _compile()
     baseline_s = _seconds("-c", "import numpy; from pydantic import BaseModel")
     for label, status, arguments in (
         ("dttmc --help", 0, ["--help"]),
