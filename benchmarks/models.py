@@ -9,6 +9,7 @@ from measure import B1
 import dttmc
 from dttmc.engine import tables
 from dttmc.engine.chunk import Victims, simulate
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.radio.propagation import p1546
 from dttmc.tally.dataset import TOTAL, Contents
 
@@ -47,7 +48,7 @@ def _seconds(work):
 def _chunk(model, placement):
     with warnings.catch_warnings(action="ignore", category=dttmc.StudyWarning):
         cells = dict(enumerate(dttmc.load_study(B1, {"handsets.propagation": model} | placement).cells))
-    victims = Victims(0, np.array([-1]), np.full((1, 1), np.nan), np.zeros((1, 1)))
+    victims = Victims(0, [PixelInputs.stand_in([np.nan], number=[-1])])
     contents = Contents(True, (TOTAL,), "fine", False)
     return lambda: simulate(cells, victims, range(EVENTS), seed=1, counting=False, contents=contents)
 

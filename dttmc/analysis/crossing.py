@@ -2,12 +2,14 @@
 
 The interval of the crossing runs between the crossings of the curve's two bounds: it holds every value at which the
 result cannot be told from the target. So it is right as often as the result's own interval is at the true value.
+
+A *value* is that of the key which is solved for. A *place* is a value on the problem's scale, which may be logarithmic.
 """
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,16 +17,24 @@ from dttmc.radio.units import Floats
 from dttmc.study.solve import Met, Problem
 
 # A crossing is closed in to this share of its interval, or of the range if that is more.
-_OF_INTERVAL, _OF_RANGE = 0.5, 1e-4
-_PEAK_OF_RANGE = 0.01
-# After this many rounds the curve is taken to have a step, and the gap is also cut in four.
+_SHARE_OF_INTERVAL = 0.5
+_SHARE_OF_RANGE = 1e-4
+# The turn of a curve is closed in to this share of the range.
+_PEAK_SHARE_OF_RANGE = 0.01
+# After this many rounds the curve is taken to have a step, and the bracket is also cut in four.
 _TRUSTED_ROUNDS = 2
-_LEVEL = 0.05
+# A curve has levelled out if it changes by less than this share beside its least point.
+_LEVEL_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class Solution:
-    """An end of the interval that lies beyond the range is infinite. `floor` is the least result, with its bounds."""
+    """Where one cell meets the target: `value`, from `low` to `high`. An end that lies beyond the range is infinite.
+
+    `floor` is the least result, with its bounds, and `floor_at` the value that gives it. `is_level` says that a wider
+    range would not lower it. With no crossing, `is_certain` says that the bounds have none either. `has_gaps` says
+    that some values gave no result.
+    """
 
     met: Met
     value: float = math.nan
@@ -39,8 +49,8 @@ class Solution:
 
 
 @dataclass(frozen=True)
-class _Gap:
-    """Two neighbouring points on the problem's scale, and two guesses at the crossing between them."""
+class _Bracket:
+    """Two neighbouring places, on either side of a crossing, and two guesses at it: by a line, and by a curve."""
 
     failing: float
     meeting: float
@@ -52,45 +62,92 @@ class _Gap:
         return abs(self.meeting - self.failing)
 
 
+class _Brackets(NamedTuple):
+    """The crossing of the result, and those of its lower and upper bounds where they have one."""
+
+    result: _Bracket
+    lower: _Bracket | None
+    upper: _Bracket | None
+
+
 @dataclass
 class Search:
-    """One cell's. `points` holds the result, its low and its high at each value that has been tried."""
+    """One cell's search. `points` holds the result, its low and its high at each value that has been tried."""
 
     problem: Problem
     points: dict[float, Sequence[float]] = field(default_factory=dict)
     rounds: int = 0
 
     def add(self, points: Mapping[float, Sequence[float]]) -> None:
-        self.rounds += bool(self.points)
+        """Record the results of the scan, or of one more round."""
+        if self.points:
+            self.rounds += 1
         self.points.update(points)
 
-    def _known(self) -> tuple[Floats, Floats]:
-        """The places on the problem's scale, and the three curves there."""
+    def wanted(self) -> list[float]:
+        """Return the values to try next. There are none once the search is over."""
+        brackets = self._brackets()
+        places = self._places_about_crossings(brackets) if brackets else self._places_about_peak()
+        values = {self.problem.value(place) for place in places}
+        if self.problem.is_whole:
+            values = {to_whole(value) for value in values for to_whole in (math.floor, math.ceil)}
+        return sorted(value for value in values - self.points.keys() if self.problem.holds(value))
+
+    def solution(self) -> Solution:
+        """Return what the points so far say."""
+        places, curves = self._curves()
+        if not len(places):
+            return Solution(Met.UNKNOWN)
+        least = int(np.argmin(curves[0]))
+        beside = curves[0, max(least - 1, 0) : least + 2]
+        solution = Solution(
+            Met.UNKNOWN,
+            floor=tuple(curves[:, least].tolist()),
+            floor_at=self.problem.nearest(places[least], self.points),
+            is_monotonic=_is_monotonic(curves),
+            is_level=bool(np.ptp(beside) <= _LEVEL_SHARE * beside.min() or 0 < least < len(places) - 1),
+            has_gaps=len(places) < len(self.points),
+        )
+        brackets = self._brackets()
+        if brackets is None:
+            fails = curves > self.problem.target
+            met = Met.NOWHERE if fails[0, 0] else Met.EVERYWHERE
+            return replace(solution, met=met, is_certain=bool(fails.all() or not fails.any()))
+        met = Met.ABOVE if brackets.result.meeting > brackets.result.failing else Met.BELOW
+        crossings = self._crossing_values(brackets)
+        return replace(solution, met=met, value=crossings[0], low=min(crossings), high=max(crossings))
+
+    def _curves(self) -> tuple[Floats, Floats]:
+        """Return the rising places that have a result, and the curves there, as (value, low and high; place)."""
         values = sorted(value for value, point in self.points.items() if not np.isnan(point).any())
         curves = np.array([self.points[value] for value in values], float).reshape(-1, 3).T
         return np.array([self.problem.place(value) for value in values]), curves
 
-    def _gaps(self) -> list[_Gap | None]:
-        """Those of the result, of its lower bound and of its upper bound. None where there is no crossing."""
-        places, curves = self._known()
+    def _brackets(self) -> _Brackets | None:
+        """Return the brackets of the crossings, or None if the result has none."""
+        places, curves = self._curves()
         fails = curves > self.problem.target
         if fails[0].all() or not fails[0].any():
-            return [None] * 3
+            return None
         if fails[0, -1] and not fails[0, 0]:
             places, curves, fails = places[::-1], curves[:, ::-1], fails[:, ::-1]
+        result_falls, lower_falls, upper_falls = (np.flatnonzero(row[:-1] & ~row[1:]) for row in fails)
         # Of several crossings, the last: if the target is met at that end of the range, it is met all the way there.
-        falls = [np.flatnonzero(own[:-1] & ~own[1:]) for own in fails]
-        at = falls[0][-1]
-        nearest = [at], falls[1][falls[1] <= at][-1:], falls[2][falls[2] >= at][:1]
-        return [
-            self._gap(places, curve, own[0]) if len(own) else None for curve, own in zip(curves, nearest, strict=True)
-        ]
+        last = result_falls[-1]
+        before, after = lower_falls[lower_falls <= last], upper_falls[upper_falls >= last]
+        return _Brackets(
+            self._bracket(places, curves[0], last),
+            self._bracket(places, curves[1], before[-1]) if len(before) else None,
+            self._bracket(places, curves[2], after[0]) if len(after) else None,
+        )
 
-    def _gap(self, places: Floats, curve: Floats, at: int) -> _Gap:
-        near, target = slice(max(at - 1, 0), at + 3), self.problem.target
-        ends, failing, meeting = curve[at : at + 2], places[at], places[at + 1]
-        above = np.log(ends / target) if ends[1] > 0 else ends - target
-        straight = curved = failing + (meeting - failing) * above[0] / (above[0] - above[1])
+    def _bracket(self, places: Floats, curve: Floats, index: int) -> _Bracket:
+        """Return the bracket of a curve that fails the target at `index`, and meets it at the next place."""
+        target, ends = self.problem.target, curve[index : index + 2]
+        failing, meeting = places[index], places[index + 1]
+        excess = np.log(ends / target) if ends[1] > 0 else ends - target
+        straight = curved = failing + (meeting - failing) * excess[0] / (excess[0] - excess[1])
+        near = slice(max(index - 1, 0), index + 3)
         if (curve[near] > 0).all():
             # Every run imports this module, and few need a library that takes 0.3 s to load.
             from scipy.interpolate import PchipInterpolator
@@ -98,81 +155,68 @@ class Search:
             order = np.argsort(places[near])
             roots = PchipInterpolator(places[near][order], np.log(curve[near] / target)[order]).roots()
             curved = next((root for root in roots if (root - failing) * (meeting - root) >= 0), straight)
-        return _Gap(failing, meeting, straight, curved)
+        return _Bracket(failing, meeting, straight, curved)
 
-    def _tolerance(self, gaps: Sequence[_Gap | None], centre: float) -> float:
-        reaches = [abs(gap.straight - centre) for gap in gaps[1:] if gap]
+    def _tolerance(self, brackets: _Brackets) -> float:
+        """Return the width at which a bracket is narrow enough."""
+        if self.problem.is_whole:
+            return 0
+        centre = brackets.result.straight
+        half_widths = [abs(bound.straight - centre) for bound in (brackets.lower, brackets.upper) if bound]
         scale = self.problem.span
         if not self.problem.is_logarithmic:
-            scale = min(scale, max(abs(centre), _OF_RANGE * scale))
-        return max(_OF_INTERVAL * 2 * float(np.mean(reaches or [0])), _OF_RANGE * scale)
+            scale = min(scale, max(abs(centre), _SHARE_OF_RANGE * scale))
+        return max(_SHARE_OF_INTERVAL * 2 * float(np.mean(half_widths or [0])), _SHARE_OF_RANGE * scale)
 
-    def wanted(self) -> list[float]:
-        """The values to try next. None, once the search is over."""
-        gaps, places = self._gaps(), list[float]()
-        if gaps[0] is None:
-            places = self._about_the_peak()
-        else:
-            tolerance = 0 if self.problem.is_whole else self._tolerance(gaps, gaps[0].straight)
-            for gap in (gap for gap in gaps if gap and gap.width > tolerance):
-                reach = max(0.45 * tolerance, abs(gap.curved - gap.straight) / 3)
-                guesses = [gap.curved - reach, gap.curved + reach]
-                if self.rounds >= _TRUSTED_ROUNDS:
-                    guesses += np.linspace(gap.failing, gap.meeting, 5)[1:-1].tolist()
-                inside = [guess for guess in guesses if (guess - gap.failing) * (gap.meeting - guess) > 0]
-                for guess in inside or [(gap.failing + gap.meeting) / 2]:
-                    places += [guess] * all(abs(guess - other) > min(reach, gap.width / 4) / 4 for other in places)
-        values = {self.problem.value(place) for place in places}
-        if self.problem.is_whole:
-            values = {to_whole(value) for value in values for to_whole in (math.floor, math.ceil)}
-        return sorted(value for value in values - self.points.keys() if self.problem.holds(value))
+    def _places_about_crossings(self, brackets: _Brackets) -> list[float]:
+        """Return places just either side of each crossing whose bracket is still too wide."""
+        tolerance = self._tolerance(brackets)
+        places: list[float] = []
+        for bracket in brackets:
+            if bracket is None or bracket.width <= tolerance:
+                continue
+            # If the guess is good, the next bracket is then just within the tolerance.
+            offset = max(0.45 * tolerance, abs(bracket.curved - bracket.straight) / 3)
+            guesses = [bracket.curved - offset, bracket.curved + offset]
+            if self.rounds >= _TRUSTED_ROUNDS:
+                guesses += np.linspace(bracket.failing, bracket.meeting, 5)[1:-1].tolist()
+            inside = [guess for guess in guesses if (guess - bracket.failing) * (bracket.meeting - guess) > 0]
+            least_apart = min(offset, bracket.width / 4) / 4
+            for guess in inside or [(bracket.failing + bracket.meeting) / 2]:
+                if all(abs(guess - other) > least_apart for other in places):
+                    places.append(guess)
+        return places
 
-    def _about_the_peak(self) -> list[float]:
-        """A curve that turns may cross the target between two points, where it comes nearest to it."""
-        places, curves = self._known()
+    def _places_about_peak(self) -> list[float]:
+        """Return places beside the point nearest the target: a curve that turns may cross it between two points."""
+        places, curves = self._curves()
         if _is_monotonic(curves):
             return []
-        at = int(np.argmin(np.abs(curves[0] - self.problem.target)))
-        beside = places[max(at - 1, 0) : at + 2]
-        return [
-            (each + places[at]) / 2 for each in beside if abs(each - places[at]) > _PEAK_OF_RANGE * self.problem.span
-        ]
+        index = int(np.argmin(np.abs(curves[0] - self.problem.target)))
+        peak, tolerance = places[index], _PEAK_SHARE_OF_RANGE * self.problem.span
+        return [(place + peak) / 2 for place in places[max(index - 1, 0) : index + 2] if abs(place - peak) > tolerance]
 
-    def solution(self) -> Solution:
-        (places, curves), gaps, problem = self._known(), self._gaps(), self.problem
-        if not len(places):
-            return Solution(Met.UNKNOWN)
-        least, fails = int(np.argmin(curves[0])), curves > problem.target
-        beside = curves[0, max(least - 1, 0) : least + 2]
-        facts: dict[str, Any] = {
-            "floor": tuple(curves[:, least].tolist()),
-            "floor_at": problem.nearest(places[least], self.points),
-            "is_monotonic": _is_monotonic(curves),
-            "is_level": bool(np.ptp(beside) <= _LEVEL * beside.min() or 0 < least < len(places) - 1),
-            "has_gaps": len(places) < len(self.points),
-        }
-        if (gap := gaps[0]) is None:
-            is_certain = bool(fails.all() or not fails.any())
-            return Solution(Met.NOWHERE if fails[0, 0] else Met.EVERYWHERE, is_certain=is_certain, **facts)
-        is_rising, outward = gap.meeting > gap.failing, math.copysign(math.inf, gap.meeting - gap.failing)
-        if problem.is_whole:
-            found = [problem.nearest(each.meeting, self.points) if each else None for each in gaps]
-        else:
-            # A gap that is wide beside the interval may hold a step, so its far end is all that is known.
-            interval = abs(gaps[2].straight - gaps[1].straight) if gaps[1] and gaps[2] else math.inf
-            ends = (
-                (each.curved if each.width <= 1.5 * _OF_INTERVAL * interval else getattr(each, end)) if each else None
-                for each, end in zip(gaps, ("curved", "failing", "meeting"), strict=True)
-            )
-            found = [None if place is None else problem.value(place) for place in ends]
-        value, loose, tight = (
-            end if own is None else own for own, end in zip(found, (0, -outward, outward), strict=True)
+    def _crossing_values(self, brackets: _Brackets) -> tuple[float, float, float]:
+        """Return where the result, its lower bound and its upper bound cross. Beyond the range that is infinite."""
+        result, lower, upper = brackets
+        interval = abs(upper.straight - lower.straight) if lower and upper else math.inf
+
+        def value(bracket: _Bracket, far_end: float) -> float:
+            if self.problem.is_whole:
+                return self.problem.nearest(bracket.meeting, self.points)
+            # A bracket that is wide beside the interval may hold a step, so its far end is all that is known.
+            is_narrow = bracket.width <= 1.5 * _SHARE_OF_INTERVAL * interval
+            return self.problem.value(bracket.curved if is_narrow else far_end)
+
+        outward = math.copysign(math.inf, result.meeting - result.failing)
+        return (
+            value(result, result.curved),
+            value(lower, lower.failing) if lower else -outward,
+            value(upper, upper.meeting) if upper else outward,
         )
-        bounds = min(value, loose, tight), max(value, loose, tight)
-        return Solution(Met.ABOVE if is_rising else Met.BELOW, value, *bounds, **facts)
 
 
 def _is_monotonic(curves: Floats) -> bool:
-    """Unless it both rises and falls by more than its intervals allow."""
+    """Return whether a curve may be monotonic: it does not both rise and fall by more than its intervals allow."""
     _, low, high = curves
     return not ((low > np.minimum.accumulate(high)).any() and (high < np.maximum.accumulate(low)).any())

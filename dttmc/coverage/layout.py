@@ -48,6 +48,10 @@ class Layout:
         """The variables that hold the places of listed pixels."""
         return () if self.kind in ("one", "grid") else Earth.names if self.on_earth else Plane.names
 
+    def positions(self, side: WantedSide) -> dict[str, Floats]:
+        """Return the values of `position_names` in a cell with this wanted side, each as (pixel,)."""
+        return dict(zip(self.position_names, self.listed[side], strict=True))
+
     def block_shape(self, side: int) -> tuple[int, int]:
         """The shape of a part with side² pixels."""
         return (side, side) if self.grid else (1, side * side)

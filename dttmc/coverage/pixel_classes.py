@@ -1,8 +1,7 @@
-"""Each pixel's environment and density, from the study's maps."""
+"""Sorting a grid's pixels into kinds of surroundings, by the values that the study's maps give them."""
 
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,167 +12,184 @@ from dttmc.geo.grid import Mask, PixelGrid
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
 from dttmc.readers.rasters.raster import Raster
-from dttmc.schema.maps import ENVIRONMENTS, MapFile, Maps, Surroundings
-from dttmc.study.document import Document, Key, dotted
-from dttmc.study.inputs.map_files import codes_of
+from dttmc.schema.maps import MapFile, Maps, Surroundings
+from dttmc.study.document import Document
+from dttmc.study.maps import MAP_KINDS, given_maps
+from dttmc.study.maps.kind import NO_CLASS, ClassCodes, MapInputs, MapKind, with_gaps_filled
 from dttmc.study.notes import Notes
-from dttmc.study.surroundings import DENSITY, ENVIRONMENT
 
+# A map with more values than this is rounded.
 MOST_EXACT = 64
 MOST_SURROUNDINGS = 400
-_LEAST_SHARE = 1e-4
 _MOST_POPULATION_SIDE = 1001
 
 Indices = NDArray[np.int16]
+# It gives the population of each pixel of a window, and NaN outside the area.
+Population = Callable[[Window], Floats]
+
+
+class PixelClasses(Protocol):
+    """The kinds of surroundings on a grid, from its maps or from what a store kept of them."""
+
+    @property
+    def listed(self) -> tuple[Surroundings, ...]:
+        """The kinds that occur, sorted by their values."""
+
+    def at(self, window: Window) -> Indices:
+        """Return each pixel's index into `listed`, or -1 outside the area, as (row, column)."""
+
+
+def map_variables(classes: PixelClasses, window: Window) -> dict[str, NDArray[Any]]:
+    """Return the result's `surroundings` and the variable of each map that is given, as (row, column)."""
+    indices = classes.at(window)
+    variables: dict[str, NDArray[Any]] = {"surroundings": indices}
+    for kind in MAP_KINDS:
+        if kind.name in classes.listed[0]:
+            outside, dtype = (NO_CLASS, np.int8) if kind.class_names else (np.nan, np.float64)
+            # The last entry is what -1 picks.
+            values = np.array([*(surroundings[kind.name] for surroundings in classes.listed), outside], dtype)
+            variables[kind.name] = values[indices]
+    return variables
 
 
 @dataclass(frozen=True)
-class Atlas:
-    """`listed` holds the surroundings that occur. `people` gives a window's population, and NaN outside the area."""
+class MapReader:
+    """A study's maps on its grid. `class_codes` holds those of each map, by its name."""
 
     grid: PixelGrid
     maps: Maps
-    codes: dict[float | str, int]
-    people: Callable[[Window], Floats] | None
-    listed: tuple[Surroundings, ...] = ()
-
-    def at(self, window: Window) -> Indices:
-        """Each pixel's place in `listed`, or -1 outside the area."""
-        inside, environment, density = self.as_read(window)
-        pairs, which = np.unique(environment + 1j * density, return_inverse=True)
-        known = np.array([(_index(each), each.density) for each in self.listed]).T
-        logs = (np.log(np.maximum(each, 1e-300)) for each in (pairs.imag[:, None], known[1]))
-        apart = np.abs(np.subtract(*logs)) + 1e4 * (pairs.real[:, None] != known[0])
-        # The least value that is not 0 stands for all below it.
-        apart += 1e3 * ((pairs.imag[:, None] == 0) != (known[1] == 0))
-        found = np.full(window.shape, -1, np.int16)
-        found[inside] = apart.argmin(axis=1)[which]
-        return found
-
-    def as_read(self, window: Window) -> tuple[Mask, Floats, Floats]:
-        """For the pixels in the area: the place in `ENVIRONMENTS` or -1, and the density, NaN where there is none."""
-        inside, maps = self.grid.area.holds(*self.grid.centres_m(window)), self.maps
-        environment, density = np.full(inside.sum(), -1.0), np.ones(inside.sum())
-        if not inside.any():
-            return inside, environment, density
-        needs_people = any(each and each.from_population for each in (maps.environment, maps.density))
-        people_km2 = self._people_per_km2(window)[inside] if needs_people else density
-        if own := maps.environment:
-            if least := own.from_population:
-                environment = 2.0 - (people_km2 >= least.suburban) - (people_km2 >= least.urban)
-            else:
-                environment = self._sampled(own, window, inside)
-                if isinstance(own.content, Raster):
-                    values, which = np.unique(environment, return_inverse=True)
-                    environment = np.array([self.codes.get(value, np.nan) for value in values.tolist()])[which]
-                environment = np.nan_to_num(environment, nan=ENVIRONMENTS.index(own.elsewhere) if own.elsewhere else -1)
-        if scale := maps.density:
-            if scale.by_environment:
-                density = np.array([value for _, value in scale.by_environment])[environment.astype(int)]
-            else:
-                density = people_km2 if scale.from_population else self._sampled(scale, window, inside)
-                density = density if scale.elsewhere is None else np.nan_to_num(density, nan=scale.elsewhere)
-        return inside, environment, density
-
-    def _sampled(self, own: MapFile, window: Window, inside: Mask) -> Floats:
-        assert own.content is not None
-        return np.asarray(own.content.sample(self.grid.crs, *(each[inside] for each in self.grid.centres_m(window))))
+    class_codes: dict[str, ClassCodes | None]
+    population: Population | None
 
     @property
-    def reach(self) -> int:
-        """The pixels on each side of one that its population is counted over."""
-        return max(round((1000 * self.maps.population_km / self.grid.size_m - 1) / 2), 0)
+    def population_side(self) -> int:
+        """The side of the square of pixels that a pixel's people are counted over. It is odd."""
+        return 2 * max(round((1000 * self.maps.population_km / self.grid.size_m - 1) / 2), 0) + 1
+
+    def read(self, window: Window) -> tuple[Mask, Floats]:
+        """Return which pixels lie in the area, and their values as (map, pixel), with NaN where a map has none."""
+        x_m, y_m = self.grid.centres_m(window)
+        inside, maps = self.grid.area.holds(x_m, y_m), given_maps(self.maps)
+        if not inside.any():
+            return inside, np.zeros((len(maps), 0))
+        unknown = np.full(inside.sum(), np.nan)
+        people_per_km2 = self._people_per_km2(window)[inside] if self.maps.follows_population else unknown
+        values: dict[str, Floats] = {}
+        for kind, keys in maps.items():
+            from_file = self._from_file(kind, keys, x_m[inside], y_m[inside]) if keys.file else unknown
+            values[kind.name] = kind.values(keys, MapInputs(from_file, people_per_km2, values))
+        return inside, np.array(list(values.values()), float)
+
+    def _from_file(self, kind: MapKind[Any], keys: MapFile, x_m: Floats, y_m: Floats) -> Floats:
+        assert keys.content is not None
+        values, codes = np.asarray(keys.content.sample(self.grid.crs, x_m, y_m)), self.class_codes[kind.name]
+        # Polygons were given their classes as they were read.
+        if codes is None or not isinstance(keys.content, Raster):
+            return values
+        distinct, index = np.unique(values, return_inverse=True)
+        return np.array([codes.get(value, np.nan) for value in distinct.tolist()], float)[index]
 
     def _people_per_km2(self, window: Window) -> Floats:
-        """Over the part of the square that lies in the area."""
+        """Return the density of people around each pixel, over the part of its square that lies in the area."""
         from scipy.ndimage import correlate1d
 
-        assert self.people
-        around = window.grown(self.reach)
-        people = self.people(around)
+        assert self.population
+        around = window.grown(self.population_side // 2)
+        people = self.population(around)
         sums = np.array([np.nan_to_num(people), ~np.isnan(people) * self.grid.pixel_km2(around)])
         for axis in (1, 2):
-            sums = correlate1d(sums, np.ones(2 * self.reach + 1), axis)
-        return np.asarray((sums[0] / np.maximum(sums[1], 1e-300))[window.within(around)])
+            sums = correlate1d(sums, np.ones(self.population_side), axis)
+        people, area_km2 = sums
+        return np.asarray((people / np.maximum(area_km2, 1e-300))[window.within(around)])
 
 
-class Surveyed(Protocol):
-    """An `Atlas`, or what a store kept of one."""
+@dataclass(frozen=True)
+class MappedPixelClasses:
+    """`PixelClasses` that read the maps."""
 
-    @property
-    def listed(self) -> tuple[Surroundings, ...]: ...
+    reader: MapReader
+    listed: tuple[Surroundings, ...]
 
-    def at(self, window: Window) -> Indices: ...
-
-
-def variables_of(atlas: Surveyed, window: Window) -> dict[str, NDArray[Any]]:
-    numbers = atlas.at(window)
-    return {
-        "surroundings": numbers,
-        "environment": np.array([*map(_index, atlas.listed), -1], np.int8)[numbers],
-        "density": np.array([*(each.density for each in atlas.listed), np.nan])[numbers],
-    }
-
-
-def _index(surroundings: Surroundings) -> int:
-    return ENVIRONMENTS.index(surroundings.environment) if surroundings.environment else -1
+    def at(self, window: Window) -> Indices:
+        """Return each pixel's index into `listed`, or -1 outside the area. A pixel takes the kind that is nearest."""
+        inside, values = self.reader.read(window)
+        distinct, index = distinct_columns(with_gaps_filled(values, NO_CLASS))
+        distance = np.zeros((distinct.shape[1], len(self.listed)))
+        for kind, map_values in zip(given_maps(self.reader.maps), distinct, strict=True):
+            sampled = np.array([surroundings[kind.name] for surroundings in self.listed])
+            distance += kind.distance(map_values[:, None], sampled)
+        indices = np.full(window.shape, -1, np.int16)
+        indices[inside] = distance.argmin(axis=1)[index]
+        return indices
 
 
-def survey(
-    layout: Layout, maps: Maps, people: Callable[[Window], Floats] | None, document: Document, notes: Notes
-) -> Atlas:
-    """Go over the whole map, a tile at a time, for the surroundings that occur in it."""
+def classify_pixels(
+    layout: Layout, maps: Maps, population: Population | None, document: Document, notes: Notes
+) -> MappedPixelClasses:
+    """Return the kinds of surroundings that occur on a grid, and refuse maps with bad values or gaps."""
     assert layout.grid
-    atlas = Atlas(
-        layout.grid, maps, codes_of(maps.environment, ENVIRONMENT, document) if maps.environment else {}, people
-    )
-    if people and 2 * atlas.reach + 1 > _MOST_POPULATION_SIDE:
+    kinds = given_maps(maps)
+    class_codes = {kind.name: kind.class_codes(keys, document) for kind, keys in kinds.items()}
+    reader = MapReader(layout.grid, maps, class_codes, population)
+    if population and reader.population_side > _MOST_POPULATION_SIDE:
         raise document.error(("maps", "population_km"), f"spans over {_MOST_POPULATION_SIDE:,} pixels. Lower it.")
-    steps = maps.density.steps_per_decade if maps.density else 1
-    exact, rounded, counts = set[complex](), set[complex](), Counter[str]()
+
+    combinations, rounded = _occurring_values(reader, layout, document, notes)
+    for row, (kind, keys) in enumerate(kinds.items()):
+        combinations[row] = kind.sampled_values(keys, combinations[row], document, notes, is_rounded=kind in rounded)
+    combinations, _ = distinct_columns(combinations)
+    if (count := combinations.shape[1]) > MOST_SURROUNDINGS:
+        text = f"makes {count:,} kinds of surroundings, but the limit is {MOST_SURROUNDINGS:,}."
+        for kind in rounded:
+            if kind.rounding_key:
+                raise document.error((*kind.key, kind.rounding_key), f"{text} Lower it.")
+        raise document.error(("maps",), f"{text} Use maps with fewer values.")
+    names = [kind.name for kind in kinds]
+    return MappedPixelClasses(
+        reader, tuple(dict(zip(names, values, strict=True)) for values in combinations.T.tolist())
+    )
+
+
+def _occurring_values(
+    reader: MapReader, layout: Layout, document: Document, notes: Notes
+) -> tuple[Floats, list[MapKind[Any]]]:
+    """Return the combinations of values that occur, as (map, combination), and the maps that had to be rounded.
+
+    The grid is read a tile at a time, so a map is rounded from the tile at which it turns out to have many values.
+    """
+    kinds = given_maps(reader.maps)
+    combinations = np.zeros((len(kinds), 0))
+    rounded: list[MapKind[Any]] = []
+    gaps, pixel_count = np.zeros(len(kinds), int), 0
     for tile in layout.tiles():
-        _, environment, density = atlas.as_read(tile)
-        counts.update(all=len(density), environment=int((environment < 0).sum()), density=int(np.isnan(density).sum()))
-        if (density < 0).any():
-            text = f"has a value of {np.nanmin(density):g}. If that marks a gap, save it as the no-data value."
-            raise document.error((*DENSITY, "file"), text)
-        pairs = np.unique((environment + 1j * density)[~np.isnan(density)])
-        exact.update(pairs[: 4 * MOST_EXACT + 1].tolist() if len(exact) <= 4 * MOST_EXACT else ())
-        levels = 10 ** (np.round(steps * np.log10(np.maximum(pairs.imag, 1e-300))) / steps) * (pairs.imag > 0)
-        rounded.update(np.unique(pairs.real + 1j * levels).tolist())
-    _check_gaps(maps, counts, document, notes)
-    is_rounded = len({pair.imag for pair in exact}) > MOST_EXACT
-    return replace(atlas, listed=_listed(rounded if is_rounded else exact, is_rounded, maps, document, notes))
+        _, values = reader.read(tile)
+        gaps += np.isnan(values).sum(axis=1)
+        pixel_count += values.shape[1]
+        for kind, map_values in zip(kinds, values, strict=True):
+            kind.check_values(map_values, document)
+        values, _ = distinct_columns(with_gaps_filled(values, NO_CLASS))
+        for row, (kind, keys) in enumerate(kinds.items()):
+            if kind not in rounded and len(np.union1d(combinations[row], values[row])) > MOST_EXACT:
+                rounded.append(kind)
+                combinations[row] = kind.rounded(keys, combinations[row])
+            if kind in rounded:
+                values[row] = kind.rounded(keys, values[row])
+        combinations, _ = distinct_columns(np.hstack([combinations, values]))
+    for kind, count in zip(kinds, gaps.tolist(), strict=True):
+        if count:
+            kind.check_gaps(count, pixel_count, document, notes)
+    return combinations, rounded
 
 
-def _check_gaps(maps: Maps, counts: Counter[str], document: Document, notes: Notes) -> None:
-    def stated(key: Key) -> str:
-        gaps = counts[str(key[-1])]
-        return f"gives no {key[-1]} for {gaps:,} pixels of the area ({100 * gaps / counts['all']:.3g} %)"
+def distinct_columns(table: Floats) -> tuple[Floats, NDArray[np.intp]]:
+    """Return a table's distinct columns, sorted by the first row and then by the next, and each column's place in them.
 
-    if counts["density"]:
-        raise document.error((*DENSITY, "file"), f"{stated(DENSITY)}. Check its CRS, or set elsewhere beside it.")
-    if maps.environment and counts["environment"] == counts["all"]:
-        raise document.error((*ENVIRONMENT, "file"), f"{stated(ENVIRONMENT)}. Check classes, and the file's CRS.")
-    if maps.environment and counts["environment"]:
-        text = f"{dotted(ENVIRONMENT)} {stated(ENVIRONMENT)}, so each model keeps its own there. See elsewhere."
-        notes.warn(document.place((*ENVIRONMENT, "file")), text)
-
-
-def _listed(
-    pairs: set[complex], is_rounded: bool, maps: Maps, document: Document, notes: Notes
-) -> tuple[Surroundings, ...]:
-    own, most = maps.density, max(pair.imag for pair in pairs)
-    least = (own and own.min) or _LEAST_SHARE * most * is_rounded
-    found = sorted({(int(pair.real), pair.imag and max(pair.imag, least)) for pair in pairs})
-    if len(found) > MOST_SURROUNDINGS:
-        text = f"makes {len(found):,} kinds of surroundings, but the limit is {MOST_SURROUNDINGS:,}. Lower it."
-        raise document.error((*DENSITY, "steps_per_decade"), text)
-    if own and is_rounded:
-        raised = f", and values below {least:.3g} are raised to that" * any(0 < pair.imag < least for pair in pairs)
-        notes.warn(
-            document.place(DENSITY),
-            f"maps.density is rounded to {own.steps_per_decade} steps a decade, by up to "
-            f"{100 * (10 ** (0.5 / own.steps_per_decade) - 1):.2g} %{raised}. The result's density has them.",
-        )
-    return tuple(Surroundings(ENVIRONMENTS[index] if index >= 0 else None, density) for index, density in found)
+    `np.unique` gives the same along an axis, but takes several times as long.
+    """
+    order = np.lexsort(table[::-1])
+    table = table[:, order]
+    is_new = np.ones(len(order), bool)
+    is_new[1:] = (table[:, 1:] != table[:, :-1]).any(axis=0)
+    index = np.empty(len(order), np.intp)
+    index[order] = np.cumsum(is_new) - 1
+    return table[:, is_new], index

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.coverage.paths import BroadcastPaths
+from dttmc.coverage.broadcast_paths import BroadcastPaths
 from dttmc.event.antennas import Mounted
 from dttmc.event.draws import Draws
 from dttmc.event.geometry import Displacement

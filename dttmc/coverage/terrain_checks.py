@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 
+from dttmc.coverage.broadcast_paths import BroadcastPaths, is_in_range
 from dttmc.coverage.layout import Layout, Places
-from dttmc.coverage.paths import BroadcastPaths, within
 from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
 from dttmc.coverage.wanted import NetworkSignal
 from dttmc.errors import InputError
@@ -94,7 +94,7 @@ def survey_seconds(layout: Layout, pixel_count: int) -> float:
             points = np.minimum(length_km, 2 * (model.ends_km or math.inf)) / ground.step_km
             # The coarser the pixels, the fewer share a radial.
             read = min(layout.grid.size_m / ground.step_km / 1000 / _STEPS_UNSHARED, 1) if layout.grid else 1
-            path_ns = np.mean(points * within(length_km, field.paths.reach_km)) * (_SURVEY_NS + read * _READ_NS)
+            path_ns = np.mean(points * is_in_range(length_km, field.paths.reach_km)) * (_SURVEY_NS + read * _READ_NS)
             seconds += pixel_count * float(path_ns) / 1e9
     return seconds
 
@@ -115,7 +115,7 @@ def _points(field: NetworkSignal, sites: list[tuple[float, float]], places: Plac
     found = []
     for site in sites:
         line = field.surface.line(site, places)
-        reached = within(line.distance_km, paths.reach_km)
+        reached = is_in_range(line.distance_km, paths.reach_km)
         length_km = line.distance_km[reached, None]
         middle_km = np.maximum(length_km - 2 * ends_km, 0)
         distance_km = shares * (length_km - middle_km) + (shares > 0.5) * middle_km
@@ -227,7 +227,8 @@ def _check_ashore(
     afloat = [
         mast
         for mast, is_ashore in zip(masts, ashore, strict=True)
-        if not is_ashore and within(field.surface.line(mast.position, places).distance_km, field.paths.reach_km).any()
+        if not is_ashore
+        and is_in_range(field.surface.line(mast.position, places).distance_km, field.paths.reach_km).any()
     ]
     if afloat:
         text = (

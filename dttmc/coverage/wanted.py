@@ -1,4 +1,4 @@
-"""The median wanted level at a place."""
+"""The median wanted level at some places, and which transmitter serves each."""
 
 import itertools
 import math
@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.coverage.paths import BroadcastPaths
-from dttmc.coverage.planned import Planned
+from dttmc.coverage.broadcast_paths import BroadcastPaths
 from dttmc.coverage.radiation import erp_dbw, pattern_db
+from dttmc.coverage.raster_level import RasterLevel
 from dttmc.event.antennas import boresight_db
 from dttmc.event.geometry import Displacement
 from dttmc.event.wanted import WantedDistribution, wanted_distribution
@@ -28,15 +28,16 @@ from dttmc.study.inputs.transmitters import Network
 
 _PATHS_AT_ONCE = 1_000_000
 
+# Longitudes and latitudes in degrees, or x and y in km on a plane.
 Places = tuple[Floats, Floats]
-# The site of each of a network's transmitters, and the site of each place.
-Sites = tuple[NDArray[np.int32], NDArray[np.int32]]
 
 
 class Service(NamedTuple):
-    """`server` counts within the network. With none in the model's range it is -1, and the level is minus infinity.
+    """What some places receive. Every array has the places' shape.
 
-    `existing_dbm` is the sum of the other transmitters, where they interfere.
+    `server` is an index into `WantedSide.servers`, and `distance_km` and `azimuth_deg` lead to it from the place. With
+    no transmitter in the model's range it is -1, and the level is minus infinity. `existing_dbm` is the sum of the
+    other transmitters, where they interfere.
     """
 
     level_dbm: Floats
@@ -47,114 +48,149 @@ class Service(NamedTuple):
 
     @classmethod
     def without_server(cls, level_dbm: Floats) -> "Service":
+        """Return these levels, from no transmitter."""
         shape = level_dbm.shape
         distance_km, azimuth_deg = np.full((2, *shape), np.nan)
         return cls(level_dbm, np.full(shape, -1, np.int32), distance_km, azimuth_deg, np.full(shape, -np.inf))
 
 
+# What has been worked out for one set of places, which the wanted sides of a sweep share.
+ServiceCache = dict[Hashable, Service]
+
+
+class MastChoice(NamedTuple):
+    """The number of the mast that each of a network's transmitters is on, and of the mast that each place faces."""
+
+    of_transmitters: NDArray[np.int32]
+    of_places: NDArray[np.int32]
+
+
 @dataclass(frozen=True)
-class Others:
+class OtherTransmitters:
     """How the transmitters that do not serve a pixel reach it. They interfere, unless the network `adds` them."""
 
     adds: bool
     paths: BroadcastPaths
-    aerial: Antenna
+    rx_antenna: Antenna
 
 
 @dataclass(frozen=True)
 class NetworkSignal:
-    """What a network's transmitters deliver to a receiver's input."""
+    """What the transmitters on one channel deliver to a receiver's input.
+
+    `net_gain_db` leads from an isotropic antenna outdoors to that input. With no `others`, only the server counts.
+    """
 
     network: Network
     paths: BroadcastPaths
     net_gain_db: float
-    others: Others | None = None
+    others: OtherTransmitters | None = None
 
     @property
     def surface(self) -> Surface:
+        """The Earth or the plane, whichever the transmitters are on."""
         return Earth() if self.network.on_earth else Plane()
 
-    def at(self, east: Floats, north: Floats, sites: Sites | None = None) -> Service:
-        """The strongest transmitter serves, and the antenna faces it (SM.2028-2, Annex 2, a).
+    def at(self, east: Floats, north: Floats, masts: MastChoice | None = None) -> Service:
+        """Return the service at some places. The strongest transmitter serves, and the antenna faces it.
 
-        With `sites`, only a transmitter at a place's own site may.
+        That follows SM.2028-2, Annex 2, a. With `masts`, only a transmitter on a place's own mast may serve it.
         """
-        found, size = [], max(_PATHS_AT_ONCE // len(self.network.transmitters), 1)
-        for part in (slice(start, start + size) for start in range(0, east.size or 1, size)):
-            may_serve = sites is None or sites[0][:, None] == sites[1][part]
-            found.append(self._serve((east.ravel()[part], north.ravel()[part]), may_serve))
-        return Service(*(np.concatenate(columns).reshape(east.shape) for columns in zip(*found, strict=True)))
+        size = max(_PATHS_AT_ONCE // len(self.network.transmitters), 1)
+        parts = []
+        for start in range(0, east.size or 1, size):
+            part = slice(start, start + size)
+            may_serve = True if masts is None else masts.of_transmitters[:, None] == masts.of_places[part]
+            parts.append(self._serve((east.ravel()[part], north.ravel()[part]), may_serve))
+        return Service(*(np.concatenate(columns).reshape(east.shape) for columns in zip(*parts, strict=True)))
 
-    def level_dbm(
-        self, transmitter: Transmitter, places: Places, line: Line, paths: BroadcastPaths | None = None
-    ) -> Floats:
-        """With the antenna facing it. `line` leads from the transmitter to the places."""
-        paths = paths or self.paths
+    def level_dbm(self, transmitter: Transmitter, places: Places, line: Line, paths: BroadcastPaths) -> Floats:
+        """Return one transmitter's level with the antenna facing it. `line` leads from it to the places."""
         loss_db = paths.loss_db(transmitter, line)
         radiated_dbw = erp_dbw(transmitter, places, line, paths, np.isfinite(loss_db))
         return eirp_dbm(radiated_dbw) - loss_db + self.net_gain_db
 
     def _serve(self, places: Places, may_serve: NDArray[np.bool_] | bool) -> Service:
-        surface = self.surface
-        lines = [(each, places, surface.line(each.position, places)) for each in self.network.transmitters]
-        distances_km, _, bearings_deg = np.swapaxes([line for *_, line in lines], 0, 1)
-        levels_dbm = np.array([self.level_dbm(*each) for each in lines])
+        """Return the service at a row of places. `may_serve` is (transmitter, place)."""
+        surface, transmitters, count = self.surface, self.network.transmitters, len(places[0])
+        lines = [surface.line(transmitter.position, places) for transmitter in transmitters]
+        distances_km, _, bearings_deg = np.swapaxes(lines, 0, 1)
+
+        def all_levels_dbm(paths: BroadcastPaths) -> Floats:
+            pairs = zip(transmitters, lines, strict=True)
+            return np.array([self.level_dbm(transmitter, places, line, paths) for transmitter, line in pairs])
+
+        levels_dbm = all_levels_dbm(self.paths)
         offered_dbm = np.where(may_serve, levels_dbm, -np.inf)
-        chosen = offered_dbm.argmax(axis=0), np.arange(len(places[0]))
-        level_dbm, existing_dbm = offered_dbm[chosen], np.full(len(places[0]), -np.inf)
+        strongest = offered_dbm.argmax(axis=0)
+        chosen = strongest, np.arange(count)
+        level_dbm = offered_dbm[chosen]
+        existing_dbm = np.full(count, -np.inf)
         is_reached = level_dbm > -np.inf
         if others := self.others:
             if others.paths != self.paths:
-                levels_dbm = np.array([self.level_dbm(*each, others.paths) for each in lines])
-            aerial, frequency_mhz = others.aerial, self.paths.frequency_mhz
-            levels_dbm += pattern_db(
-                aerial, frequency_mhz, Displacement.polar(1.0, bearings_deg - bearings_deg[chosen])
-            )
+                levels_dbm = all_levels_dbm(others.paths)
+            antenna, frequency_mhz = others.rx_antenna, self.paths.frequency_mhz
+            off_boresight = Displacement.polar(1.0, bearings_deg - bearings_deg[chosen])
+            levels_dbm += pattern_db(antenna, frequency_mhz, off_boresight)
             levels_dbm[chosen] = -np.inf
-            others_mw = from_db(levels_dbm - boresight_db(aerial, frequency_mhz)).sum(axis=0) * is_reached
+            others_mw = from_db(levels_dbm - boresight_db(antenna, frequency_mhz)).sum(axis=0) * is_reached
             if others.adds:
                 level_dbm = to_db(from_db(level_dbm) + others_mw)
             else:
                 existing_dbm = to_db(others_mw)
         distance_km, azimuth_deg = np.where(is_reached, [distances_km[chosen], bearings_deg[chosen]], np.nan)
-        server = np.where(is_reached, chosen[0], -1).astype(np.int32)
+        server = np.where(is_reached, strongest, -1).astype(np.int32)
         return Service(level_dbm, server, distance_km, azimuth_deg, existing_dbm)
+
+
+class _OnMast(NamedTuple):
+    mast: int
+    transmitter: Transmitter
+    signal: NetworkSignal
 
 
 @dataclass(frozen=True, eq=False)
 class ServingMasts:
-    """`masts` holds the first transmitter of each mast, and `numbers` the mast of each transmitter of each field."""
+    """The masts of several channels. A home aims its antenna at one mast, and takes every channel from there.
+
+    `masts` holds the first transmitter of each mast, and `numbers` the mast of each transmitter of each channel.
+    """
 
     masts: tuple[Transmitter, ...]
     numbers: dict[NetworkSignal, NDArray[np.int32]]
 
     @classmethod
-    def of(cls, fields: Sequence[NetworkSignal]) -> "ServingMasts":
-        """From the field of each channel."""
-        every = [transmitter for field in fields for transmitter in field.network.transmitters]
-        east, north = np.array([transmitter.position for transmitter in every]).T
-        numbers, masts, surface = np.full(len(every), -1, np.int32), list[Transmitter](), fields[0].surface
-        while (free := np.flatnonzero(numbers < 0)).size:
-            distance_km = surface.line(every[free[0]].position, (east[free], north[free])).distance_km
+    def of(cls, signals: Sequence[NetworkSignal]) -> "ServingMasts":
+        """Return the masts of these channels. Transmitters within `SAME_MAST_KM` of a mast's first are on it."""
+        transmitters = [transmitter for signal in signals for transmitter in signal.network.transmitters]
+        east, north = np.array([transmitter.position for transmitter in transmitters]).T
+        numbers = np.full(len(transmitters), -1, np.int32)
+        masts: list[Transmitter] = []
+        while (numbers < 0).any():
+            free = np.flatnonzero(numbers < 0)
+            first = transmitters[free[0]]
+            distance_km = signals[0].surface.line(first.position, (east[free], north[free])).distance_km
             numbers[free[distance_km <= SAME_MAST_KM]] = len(masts)
-            masts.append(every[free[0]])
-        ends = np.cumsum([len(field.network.transmitters) for field in fields])
-        return cls(tuple(masts), dict(zip(fields, np.split(numbers, ends[:-1]), strict=True)))
+            masts.append(first)
+        ends = np.cumsum([len(signal.network.transmitters) for signal in signals])
+        return cls(tuple(masts), dict(zip(signals, np.split(numbers, ends[:-1]), strict=True)))
 
     def choose(self, east: Floats, north: Floats) -> Service:
-        """The strongest transmitter on any channel, with its mast as the `server`."""
-        places, best = (east, north), Service.without_server(np.full(east.shape, -np.inf))
-        every = [
-            (transmitter, field, mast)
-            for field, numbers in self.numbers.items()
-            for transmitter, mast in zip(field.network.transmitters, numbers, strict=True)
+        """Return the service of the strongest transmitter on any channel, with its mast as the `server`."""
+        best = Service.without_server(np.full(east.shape, -np.inf))
+        mounted = [
+            _OnMast(mast, transmitter, signal)
+            for signal, numbers in self.numbers.items()
+            for transmitter, mast in zip(signal.network.transmitters, numbers, strict=True)
         ]
+        surface = mounted[0].signal.surface
         # The geodesics cost most, and a mast's channels share them.
-        every.sort(key=lambda each: (each[2], each[0].position))
-        for position, alike in itertools.groupby(every, lambda each: each[0].position):
-            line = every[0][1].surface.line(position, places)
-            for transmitter, field, mast in alike:
-                level_dbm = field.level_dbm(transmitter, places, line)
+        mounted.sort(key=lambda item: (item.mast, item.transmitter.position))
+        for position, together in itertools.groupby(mounted, lambda item: item.transmitter.position):
+            line = surface.line(position, (east, north))
+            for mast, transmitter, signal in together:
+                level_dbm = signal.level_dbm(transmitter, (east, north), line, signal.paths)
                 stronger = level_dbm > best.level_dbm
                 np.copyto(best.level_dbm, level_dbm, where=stronger)
                 np.copyto(best.server, mast, where=stronger)
@@ -162,89 +198,90 @@ class ServingMasts:
                 np.copyto(best.azimuth_deg, line.back_deg, where=stronger)
         return best
 
-    def serve(self, field: NetworkSignal, east: Floats, north: Floats, chosen: Service) -> Service:
-        """One channel from the `chosen` masts. Where a mast does not carry it, the level is minus infinity."""
-        carried = np.isin(chosen.server, self.numbers[field])
-        own = field.at(east[carried], north[carried], (self.numbers[field], chosen.server[carried]))
+    def serve(self, signal: NetworkSignal, east: Floats, north: Floats, chosen: Service) -> Service:
+        """Return one channel's service from the `chosen` masts. Where a mast lacks it, the level is minus infinity."""
+        carried = np.isin(chosen.server, self.numbers[signal])
+        service = signal.at(east[carried], north[carried], MastChoice(self.numbers[signal], chosen.server[carried]))
         level_dbm, existing_dbm = np.full((2, *east.shape), -np.inf)
-        level_dbm[carried], existing_dbm[carried] = own.level_dbm, own.existing_dbm
+        level_dbm[carried], existing_dbm[carried] = service.level_dbm, service.existing_dbm
         return chosen._replace(level_dbm=level_dbm, existing_dbm=existing_dbm)
 
 
 @dataclass(frozen=True)
 class WantedSide:
-    """All that a cell's coverage depends on. Cells with equal sides share it.
+    """All that a cell's coverage depends on. Cells with equal sides share their coverage."""
 
-    `unfiltered` is the receiver, where existing interference decides who is served. `planned` overrides the level
-    of the `source`, which is minus infinity if there are no transmitters beside it. A receiver that `roams` is
-    anywhere within its link's radius, and so on no edge.
-    """
-
-    source: NetworkSignal | float
-    law: WantedDistribution
-    target: float
-    unfiltered: Receiver | None = None
-    planned: Planned | None = None
-    serving: ServingMasts | None = None
-    roams: bool = False
+    source: NetworkSignal | float  # the transmitters, or a given median in dBm: minus infinity if there is neither
+    distribution: WantedDistribution  # of the level over a pixel's locations
+    target: float  # the location probability of a covered pixel
+    unfiltered: Receiver | None = None  # the receiver, where existing interference decides who is served
+    raster: RasterLevel | None = None  # it overrides the level of the source
+    serving: ServingMasts | None = None  # where a home takes several channels from one mast
+    roams: bool = False  # the receiver is anywhere within its link's radius, and so on no edge
 
     @classmethod
     def of(cls, scenario: Scenario, network: Network | None) -> "WantedSide":
-        victim, wanted, law = scenario.victim, scenario.wanted, wanted_distribution(scenario)
-        source: NetworkSignal | float = -math.inf if law.median_dbm is None else law.median_dbm
-        planned = None
+        """Return the wanted side of a cell with these transmitters."""
+        victim, wanted, distribution = scenario.victim, scenario.wanted, wanted_distribution(scenario)
+        source: NetworkSignal | float = -math.inf if distribution.median_dbm is None else distribution.median_dbm
         if network and (model := wanted.propagation):
-            paths, others = BroadcastPaths(model, victim.centre_mhz, median(victim.height_m), wanted.ground), None
+            paths = BroadcastPaths(model, victim.centre_mhz, median(victim.height_m), wanted.ground)
+            others = None
             if wanted.co_channel in ("add", "interfere"):
-                theirs = replace(paths, model=wanted.co_channel_model or model)
-                others = Others(wanted.co_channel == "add", theirs, victim.antenna)
+                their_paths = replace(paths, model=wanted.co_channel_model or model)
+                others = OtherTransmitters(wanted.co_channel == "add", their_paths, victim.antenna)
             source = NetworkSignal(network, paths, _net_gain_db(victim), others)
-        if raster := wanted.raster:
+        raster = None
+        if wanted.raster:
             from_field_db = isotropic_dbm(field_dbuv_m=0, frequency_mhz=victim.centre_mhz) + _net_gain_db(victim)
-            planned = Planned(raster, from_field_db if raster.unit == "dbuv_m" else 0.0)
+            raster = RasterLevel(wanted.raster, from_field_db if wanted.raster.unit == "dbuv_m" else 0.0)
         unfiltered = victim.model_copy(update={"filter": None}).receiver if scenario.has_existing else None
         roams = roaming_radius_km(scenario) is not None
-        return cls(source, law, scenario.analysis.location_probability, unfiltered, planned, roams=roams)
+        return cls(source, distribution, scenario.analysis.location_probability, unfiltered, raster, roams=roams)
 
     @property
     def given_dbm(self) -> float:
         """The level of every pixel, or NaN on a map."""
-        return math.nan if self.planned or isinstance(self.source, NetworkSignal) else self.source
-
-    @property
-    def servers(self) -> tuple[Transmitter, ...]:
-        """What `Service.server` counts in."""
-        if self.serving:
-            return self.serving.masts
-        return self.source.network.transmitters if isinstance(self.source, NetworkSignal) else ()
-
-    def at(self, east: Floats, north: Floats, known: dict[Hashable, Service] | None = None) -> Service:
-        """Sides that are asked about the same places share their work through `known`."""
-        field, serving, known = self.source, self.serving, {} if known is None else known
-        if not isinstance(field, NetworkSignal):
-            service = Service.without_server(np.full(east.shape, field))
-        elif (field, serving) in known:
-            service = known[field, serving]
-        elif serving:
-            if serving not in known:
-                known[serving] = serving.choose(east, north)
-            service = known[field, serving] = serving.serve(field, east, north, known[serving])
-        else:
-            service = known[field, serving] = field.at(east, north)
-        return service._replace(level_dbm=self.planned.level_dbm(east, north)) if self.planned else service
-
-    def served_dbm(self, existing_dbm: Floats | None) -> Value:
-        """The level that a served location exceeds."""
-        return self.unfiltered.beside(existing_dbm).served_dbm if self.unfiltered else self.law.served_dbm
+        return math.nan if self.raster or isinstance(self.source, NetworkSignal) else self.source
 
     @property
     def covered_dbm(self) -> float:
         """The median at the edge of coverage, where there is no existing interference."""
-        return self.law.needed_dbm(self.target)
+        return self.distribution.needed_dbm(self.target)
+
+    @property
+    def servers(self) -> tuple[Transmitter, ...]:
+        """The transmitters, or the masts of several channels, that `Service.server` is an index into."""
+        if self.serving:
+            return self.serving.masts
+        return self.source.network.transmitters if isinstance(self.source, NetworkSignal) else ()
+
+    def at(self, east: Floats, north: Floats, cache: ServiceCache | None = None) -> Service:
+        """Return the service at some places. Sides that are asked about the same places can share a `cache`."""
+        if isinstance(self.source, NetworkSignal):
+            service = self._from_transmitters(self.source, east, north, {} if cache is None else cache)
+        else:
+            service = Service.without_server(np.full(east.shape, self.source))
+        return service._replace(level_dbm=self.raster.level_dbm(east, north)) if self.raster else service
+
+    def _from_transmitters(self, signal: NetworkSignal, east: Floats, north: Floats, cache: ServiceCache) -> Service:
+        serving = self.serving
+        if (signal, serving) not in cache:
+            if serving is None:
+                cache[signal, serving] = signal.at(east, north)
+            else:
+                if serving not in cache:
+                    cache[serving] = serving.choose(east, north)
+                cache[signal, serving] = serving.serve(signal, east, north, cache[serving])
+        return cache[signal, serving]
+
+    def served_dbm(self, existing_dbm: Floats | None) -> Value:
+        """Return the level that a served location exceeds, beside each place's existing interference."""
+        return self.unfiltered.beside(existing_dbm).served_dbm if self.unfiltered else self.distribution.served_dbm
 
 
 def _net_gain_db(victim: Victim) -> float:
-    """From an isotropic antenna outdoors to the receiver's input, towards the server."""
+    """Return the gain from an isotropic antenna outdoors to the receiver's input, towards the server."""
     frequency_mhz, indoor = victim.centre_mhz, victim.indoor
     gain_db = float(victim.net_gain_db(frequency_mhz)) + boresight_db(victim.antenna, frequency_mhz)
     return gain_db - (indoor.wall_loss_db if indoor and indoor.share == 1 else 0)

@@ -5,7 +5,6 @@ import itertools
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -20,9 +19,8 @@ from dttmc.engine.recorder import EventLevels, Recorder, Span
 from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.event.event import event_of
 from dttmc.event.far_field.division import USUAL_LINKS
-from dttmc.event.victim import Places
+from dttmc.event.pixel_inputs import PixelInputs, Selection
 from dttmc.event.wanted import wanted_distribution
-from dttmc.geo.nearby import PixelGeometry
 from dttmc.radio.units import Floats, Value
 from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
@@ -35,41 +33,31 @@ _SECTORS_AT_ONCE = 500_000
 
 @dataclass(frozen=True)
 class Victims:
-    """The receivers of a chunk. Levels and the server's arrays are (cell, pixel). Each cell has its geometry.
+    """The receivers of a chunk: the same pixels in each of its cells, and the stream that their draws come from.
 
-    With `stakes`, which hold what each pixel has to lose, failures are blamed on sites.
-
-    Shared surroundings are pixels below 0, whose wanted level is NaN unless every real pixel has the same.
-    Where there are maps, `kinds` holds the number of each pixel's surroundings.
+    A kind of shared surroundings is a pixel with a number below 0, whose wanted level is NaN unless every real pixel
+    has the same. With `stakes`, which hold what each pixel has to lose, failures are blamed on sites.
     """
 
     stream: int
-    pixels: NDArray[np.int64]
-    wanted_dbm: Floats
-    server_deg: Floats
-    server_km: Floats | None = None
-    pixel_geometry: Sequence[PixelGeometry] = ()
-    existing_dbm: Floats | None = None
+    by_cell: Sequence[PixelInputs]
     stakes: Floats | None = None
     site_numbers: Numbers | None = None
-    kinds: NDArray[np.integer] | None = None
 
-    def places(self, cell: int) -> Places:
-        distance_km = np.ones(len(self.pixels)) if self.server_km is None else self.server_km[cell]
-        level_dbm, bearing_deg = np.nan_to_num(self.wanted_dbm[cell]), np.nan_to_num(self.server_deg[cell])
-        return Places(
-            level_dbm,
-            np.nan_to_num(distance_km),
-            bearing_deg,
-            pixel_geometry=self.pixel_geometry[cell] if self.pixel_geometry else None,
-        )
+    @property
+    def pixels(self) -> NDArray[np.int64]:
+        """The pixels' numbers, which address their draws."""
+        return self.by_cell[0].number
 
-    def part(self, pixels: slice | NDArray[np.intp]) -> "Victims":
-        arrays: dict[str, Any] = {
-            name: each[..., pixels] for name, each in vars(self).items() if isinstance(each, np.ndarray)
-        }
-        cut = {pixel_geometry: pixel_geometry[pixels] for pixel_geometry in self.pixel_geometry}
-        return replace(self, **arrays, pixel_geometry=[cut[pixel_geometry] for pixel_geometry in self.pixel_geometry])
+    def part(self, chosen: Selection) -> "Victims":
+        """Return some of the pixels."""
+        parts = [pixels[chosen] for pixels in self.by_cell]
+        # Cells that hold the very same geometry share their search for sites, and must go on doing so.
+        cut = {pixels.geometry: part.geometry for pixels, part in zip(self.by_cell, parts, strict=True)}
+        by_cell = [
+            replace(part, geometry=cut[pixels.geometry]) for pixels, part in zip(self.by_cell, parts, strict=True)
+        ]
+        return replace(self, by_cell=by_cell, stakes=None if self.stakes is None else self.stakes[chosen])
 
 
 def simulate(
@@ -88,7 +76,9 @@ def simulate(
     """
     tally = dataset.empty(contents, cells, victims.pixels, events)
     table = blame.NONE
-    kinds = np.zeros(len(victims.pixels), int) if victims.kinds is None else victims.kinds
+    kinds = victims.by_cell[0].surroundings
+    if kinds is None:
+        kinds = np.zeros(len(victims.pixels), int)
     if any(may_leave_range(within(cell, kind)) for kind in np.unique(kinds).tolist() for cell in cells.values()):
         ranges.add_to(tally)
     for kind in np.unique(kinds).tolist():
@@ -117,8 +107,9 @@ def _parts(cells: Mapping[int, Scenario], victims: Victims) -> Iterator[NDArray[
     Pixels that are run together take as long as the one with most sectors, so they are sorted by that number.
     """
     searches = {
-        (each.listed, pixel_geometry, each.radius_km)
-        for scenario, pixel_geometry in zip(cells.values(), victims.pixel_geometry, strict=False)
+        (each.listed, pixels.geometry, each.radius_km)
+        for scenario, pixels in zip(cells.values(), victims.by_cell, strict=True)
+        if pixels.geometry
         for each in deployment.sites_of(scenario).values()
         if each.listed
     }
@@ -147,18 +138,18 @@ def _fill(
     recorders, blames, needs = dict[int, Recorder](), dict[int, Blame](), dict[int, Sequence[Value]]()
     firsts, twins = dict[Hashable, int](), list[int]()
     weights = tally[ranges.NAME].values if ranges.NAME in tally else None
-    for index, scenario in enumerate(cells.values()):
-        event = event_of(scenario, victims.places(index), weighted=not counting)
+    for index, (scenario, pixels) in enumerate(zip(cells.values(), victims.by_cell, strict=True)):
+        event = event_of(scenario, pixels, weighted=not counting)
         tally["max_weight"].values[index] = max(tally["max_weight"].values[index], event.max_weight)
-        existing_dbm = None if victims.existing_dbm is None else victims.existing_dbm[index]
-        recorder = Recorder(tally, index, scenario, victims.wanted_dbm[index], contents, counting, existing_dbm)
+        wanted = pixels.wanted_level(scenario)
+        recorder = Recorder(tally, index, scenario, wanted, contents, counting)
         own: Sequence[Value] = recorder.needs(event)
         own = (*own, event.out_of_range) if weights is not None else own
         if victims.stakes is not None and victims.site_numbers:
-            stakes = np.where(np.isnan(victims.wanted_dbm[index]), 0, victims.stakes)
+            stakes = np.where(np.isnan(wanted.median_dbm), 0, victims.stakes)
             blames[index] = Blame(event, victims.site_numbers, stakes)
             own = *own, *blames[index].needs
-        given = victims.wanted_dbm[index].tobytes(), existing_dbm is not None and existing_dbm.tobytes()
+        given = wanted.median_dbm.tobytes(), None if wanted.existing_dbm is None else wanted.existing_dbm.tobytes()
         alike = (
             *own,
             *given,

@@ -9,6 +9,7 @@ from numpy import float32 as f32
 from dttmc.engine.kernels import arithmetic, tallies
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.event.event import Event
+from dttmc.event.pixel_inputs import WantedLevel
 from dttmc.event.victim import WANTED_DEVIATE
 from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.rows import per_pixel
@@ -48,19 +49,19 @@ class Recorder:
         tally: xr.Dataset,
         cell: int,
         scenario: Scenario,
-        wanted_dbm: Floats,
+        wanted: WantedLevel,
         contents: Contents,
         counting: bool,
-        existing_dbm: Floats | None = None,
     ) -> None:
-        """A pixel whose `wanted_dbm` is NaN gets no sums. `existing_dbm` is the interference that each has already."""
+        """A pixel whose wanted median is NaN gets no sums."""
+        wanted_dbm = wanted.median_dbm
         self._contents, self._counting, self._scenario = contents, counting, scenario
         self._arrays = {name: array.values[cell] for name, array in tally.items() if array.dims[0] == "cell"}
         self._deviates = tally["wanted_deviate"].values if contents.events else None
         self._unknown, self._wanted = np.isnan(wanted_dbm), wanted_distribution(scenario)
         receiver, sigma_db = scenario.victim.receiver, self._wanted.sigma_db
-        if existing_dbm is not None and scenario.has_existing:
-            receiver = receiver.beside(np.where(self._unknown, -np.inf, existing_dbm))
+        if wanted.existing_dbm is not None:
+            receiver = receiver.beside(np.where(self._unknown, -np.inf, wanted.existing_dbm))
         self._served_dbm = np.broadcast_to(receiver.served_dbm, wanted_dbm.shape)
         self._wanted_dbm = np.where(self._unknown, receiver.served_dbm + 3, wanted_dbm)
         self._law = _law(receiver, len(wanted_dbm), is_step=counting or self._wanted.is_drawn or not sigma_db)

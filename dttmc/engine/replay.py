@@ -5,10 +5,11 @@ import xarray as xr
 from numpy import float32 as f32
 
 from dttmc.engine.recorder import EventLevels, Recorder, Span
+from dttmc.event.pixel_inputs import WantedLevel
 from dttmc.event.victim import viewer_of
 from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.expression import is_random
-from dttmc.radio.units import DB_PER_OCTAVE, Floats, from_db
+from dttmc.radio.units import DB_PER_OCTAVE, from_db
 from dttmc.schema.scenario import Scenario
 from dttmc.tally import dataset, ranges
 from dttmc.tally.partial import emptied
@@ -17,8 +18,7 @@ from dttmc.tally.partial import emptied
 def replay(
     kept: xr.Dataset,
     scenario: Scenario,
-    wanted_dbm: Floats,
-    existing_dbm: Floats | None,
+    wanted: WantedLevel,
     contents: dataset.Contents,
     *,
     counting: bool,
@@ -33,7 +33,7 @@ def replay(
         ranges.add_to(tally)
         tally[ranges.NAME].values[0] = kept[ranges.NAME]
     law, deviate = wanted_distribution(scenario), kept["wanted_deviate"].values
-    median_dbm, sigma_db = np.nan_to_num(wanted_dbm)[:, None], law.sigma_db
+    median_dbm, sigma_db = np.nan_to_num(wanted.median_dbm)[:, None], law.sigma_db
     if law.is_drawn:
         # Only the whole level was kept. Without a constant σ to take off again, it is judged as it stands.
         own_db = viewer_of(scenario, None).sigma_db
@@ -41,11 +41,11 @@ def replay(
         median_dbm = kept["wanted_dbm"].values.astype(float) + wanted_shift_db - sigma_db * deviate
     with np.errstate(over="ignore"):
         levels_mw = from_db(kept["interference_dbm"].values.astype(float) + shift_db).astype(f32)
-    served_dbm = np.reshape(scenario.victim.receiver.beside(existing_dbm).served_dbm, (-1, 1))
+    served_dbm = np.reshape(scenario.victim.receiver.beside(wanted.existing_dbm).served_dbm, (-1, 1))
     margin, sigma = (median_dbm - served_dbm) / DB_PER_OCTAVE, sigma_db / DB_PER_OCTAVE
     columns = levels_mw[0], levels_mw[-1], kept["weight"].values, margin, sigma, deviate
-    recorder = Recorder(tally, 0, scenario, wanted_dbm, contents, counting, existing_dbm)
+    recorder = Recorder(tally, 0, scenario, wanted, contents, counting)
     levels = EventLevels(*(np.array(np.broadcast_to(column, deviate.shape), f32, order="C") for column in columns))
-    recorder.add(levels, Span(slice(0, len(wanted_dbm)), 0, count, 0))
+    recorder.add(levels, Span(slice(0, len(wanted)), 0, count, 0))
     recorder.finish()
     return emptied(tally, kept["trials"].values[None] > 0) if "trials" in kept else tally

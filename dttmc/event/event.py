@@ -12,8 +12,9 @@ from dttmc.event.budget import Lines
 from dttmc.event.far_field import DrawnField, fields_of
 from dttmc.event.importance import Proposal
 from dttmc.event.interferer import DEVICES, INTERFERENCE, Group, chain_gain_db
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.placement import Scene
-from dttmc.event.victim import Places, VictimLink, viewer_of
+from dttmc.event.victim import VictimLink, viewer_of
 from dttmc.expr.expression import is_random, sealed
 from dttmc.expr.rows import pair_sum
 from dttmc.radio import channel, receiver
@@ -44,8 +45,8 @@ class Event:
         return 1.0 * (sum((group.out_of_range for group in self.groups), self.victim_link.out_of_range) > 0)
 
 
-def event_of(scenario: Scenario, places: Places | None = None, *, weighted: bool) -> Event:
-    victim_link, proposal = viewer_of(scenario, places), Proposal()
+def event_of(scenario: Scenario, pixels: PixelInputs | None = None, *, weighted: bool) -> Event:
+    victim_link, proposal = viewer_of(scenario, pixels), Proposal()
     fields = fields_of(scenario, victim_link)
     groups = _groups(Scene(scenario, victim_link, proposal), fields)
     if weighted and proposal.asked:

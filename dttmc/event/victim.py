@@ -10,9 +10,10 @@ from dttmc.event.budget import Lines
 from dttmc.event.draws import Drawn, Draws, squared_quantile
 from dttmc.event.geometry import Displacement
 from dttmc.event.paths import End, Route
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.expr.rows import per_pixel
 from dttmc.geo.nearby import PixelGeometry
-from dttmc.radio.units import Floats, Value
+from dttmc.radio.units import Value
 from dttmc.schema import deployment, link_lengths
 from dttmc.schema.distributions import Distribution, Varying, extent
 from dttmc.schema.link import WantedLink
@@ -20,19 +21,6 @@ from dttmc.schema.scenario import Scenario
 
 DRAWS = Draws("")
 WANTED_DEVIATE = DRAWS.normal("wanted")
-
-
-@dataclass(frozen=True)
-class Places:
-    """Some pixels of a map: each one's median level, and the distance and bearing of its transmitter.
-
-    `pixel_geometry` says where they are, if that matters.
-    """
-
-    wanted_dbm: Floats
-    server_km: Floats
-    server_deg: Floats
-    pixel_geometry: PixelGeometry | None = None
 
 
 @dataclass(frozen=True)
@@ -50,8 +38,8 @@ class VictimLink:
     out_of_range: Value = 0.0
 
 
-def viewer_of(scenario: Scenario, places: Places | None) -> VictimLink:
-    """With transmitters but no places, it is a pixel on the limit of service, whose server lies due north."""
+def viewer_of(scenario: Scenario, pixels: PixelInputs | None) -> VictimLink:
+    """With transmitters but no pixels, it is a pixel on the limit of service, whose server lies due north."""
     victim, wanted = scenario.victim, scenario.wanted
     frequency = DRAWS.drawn("victim frequency", victim.frequency_mhz)
     end = End.of(DRAWS, "victim", victim.height_m, victim.indoor)
@@ -64,10 +52,11 @@ def viewer_of(scenario: Scenario, places: Places | None) -> VictimLink:
     else:
         if wanted.is_map:
             median_dbm, along = served_dbm, Displacement.polar(1.0, 0.0)
-            if places:
-                median_dbm += per_pixel(places.wanted_dbm - served_dbm)
+            if pixels is not None:
+                # Any finite number will do in a pixel that is not served, since its events are not scored.
+                median_dbm += per_pixel(np.nan_to_num(pixels.wanted_level(scenario).median_dbm) - served_dbm)
                 if wanted.transmitters and deployment.depends_on_server(scenario):
-                    along = Displacement.polar(per_pixel(places.server_km**2), per_pixel(places.server_deg))
+                    along = _to_server(pixels)
             # A map's level is that indoors only if every receiver is.
             median_dbm -= end.wall_db if end.indoor and end.indoor.share < 1 else 0.0
             variance += end.wall_variance
@@ -81,10 +70,16 @@ def viewer_of(scenario: Scenario, places: Places | None) -> VictimLink:
     fading_db, more = _term("wanted fading", wanted.fading_db or 0.0)
     lines |= {"fading_db": fading_db} if wanted.fading_db else {}
     lines |= {"azimuth_deg": mounted.azimuth_deg} if victim.antenna.has_azimuth else {}
-    pixel_geometry = places.pixel_geometry if places else None
+    pixel_geometry = None if pixels is None else pixels.geometry
     return VictimLink(
         frequency, end, mounted, along, median_dbm - fading_db, np.sqrt(variance + more), lines, pixel_geometry, outside
     )
+
+
+def _to_server(pixels: PixelInputs) -> Displacement:
+    assert pixels.server_distance_km is not None and pixels.server_azimuth_deg is not None
+    distance_km, azimuth_deg = np.nan_to_num(pixels.server_distance_km), np.nan_to_num(pixels.server_azimuth_deg)
+    return Displacement.polar(per_pixel(distance_km**2), per_pixel(azimuth_deg))
 
 
 def _term(quantity: str, law: Varying, origin: float = 0.0) -> tuple[Value, float]:

@@ -1,19 +1,18 @@
 """What lies beyond the bounds that a study sets on its fields, by simulating some pixels with and without them."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dttmc.analysis.limit import limit_of
 from dttmc.analysis.scoring.estimates import independent_events
 from dttmc.coverage.pixel_geometry import sampled_pixels
-from dttmc.coverage.tile import Coverage, is_served, some
 from dttmc.engine.cost import event_cost_ns
 from dttmc.event.event import event_of
 from dttmc.event.importance import UNTILTED
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.pipeline import sampling, tasks
 from dttmc.pipeline.job import Job
 from dttmc.radio.units import Floats
@@ -24,9 +23,6 @@ from dttmc.schema.scenario import Scenario
 from dttmc.schema.sites import Sites
 from dttmc.store.variables import CUT_OFF
 from dttmc.tally.dataset import TOTAL
-
-if TYPE_CHECKING:
-    from dttmc.engine.chunk import Victims
 
 NAME = CUT_OFF.name
 _PIXELS, _TRIED = 128, 4000
@@ -47,29 +43,28 @@ def left_out(job: Job, block: int) -> dict[int, dict[str, float]]:
     if not cells:
         return found
     samples = dict(zip(scenarios, _samples(job, block), strict=True))
-    alike: dict[tuple[bytes, range], dict[int, Coverage]] = {}
+    alike: dict[tuple[bytes, range], dict[int, PixelInputs]] = {}
     for cell in cells:
-        if len(samples[cell]["pixel"]):
+        if len(samples[cell]):
             sample, events = _affordable(job, cell, samples[cell])
-            alike.setdefault((sample["pixel"].tobytes(), events), {})[cell] = sample
+            alike.setdefault((sample.number.tobytes(), events), {})[cell] = sample
     for (_, events), together in alike.items():
-        coverages, own = list(together.values()), {cell: scenarios[cell] for cell in together}
-        victims = sampling.victims_of(job, own, coverages, coverages[0]["pixel"], stream=0)
-        bounded, whole = (_p_i(job, own, victims, events, is_whole=is_whole) for is_whole in (False, True))
+        own = {cell: scenarios[cell] for cell in together}
+        cell_pixels = sampling.with_geometry(job, own, list(together.values()))
+        bounded, whole = (_p_i(job, own, cell_pixels, events, is_whole=is_whole) for is_whole in (False, True))
         for cell, near, every in zip(own, bounded, whole, strict=True):
             found[cell] = {"sampled_p_i": near, NAME: max(every - near, 0.0)}
     return found
 
 
-def _affordable(job: Job, cell: int, sample: Coverage) -> tuple[Coverage, range]:
+def _affordable(job: Job, cell: int, sample: PixelInputs) -> tuple[PixelInputs, range]:
     """The pixels and the events of each. Intermodulation, or a sharp threshold, can make the whole field costly."""
-    few = some(sample, np.arange(0, len(sample["pixel"]), _PIXELS // 8))
-    places = sampling.victims_of(job, [cell], [few], few["pixel"], stream=0).places(0)
-    event_ns = event_cost_ns([event_of(_whole(job.study.cells[cell]), places, weighted=False).total_mw])
+    (few,) = sampling.with_geometry(job, [cell], [sample[:: _PIXELS // 8]])
+    event_ns = event_cost_ns([event_of(_whole(job.study.cells[cell]), few, weighted=False).total_mw])
     events = int(np.clip(2.0 ** math.floor(math.log2(_MOST_NS / max(event_ns, 1))), _LEAST_EVENTS, _EVENTS))
-    count = len(sample["pixel"])
+    count = len(sample)
     kept = np.arange(0, count, math.ceil(count * _LEAST_EVENTS / events))
-    return some(sample, kept), range(events // len(kept))
+    return sample[kept], range(events // len(kept))
 
 
 def _can_simulate(job: Job, scenario: Scenario) -> bool:
@@ -85,40 +80,44 @@ def _can_simulate(job: Job, scenario: Scenario) -> bool:
     return not (deployment.sites_of(scenario) or has_plugin or has_pattern_function)
 
 
-def _p_i(job: Job, cells: Mapping[int, Scenario], victims: "Victims", events: range, *, is_whole: bool) -> Floats:
+def _p_i(
+    job: Job, cells: Mapping[int, Scenario], cell_pixels: Sequence[PixelInputs], events: range, *, is_whole: bool
+) -> Floats:
     """The mean over the pixels, for each cell."""
-    from dttmc.engine.chunk import simulate
+    from dttmc.engine.chunk import Victims, simulate
 
     def within(scenario: Scenario, kind: int) -> Scenario:
-        own = job.within(scenario, kind)
+        own = job.in_surroundings(scenario, kind)
         return _whole(own) if is_whole else own
 
     contents = replace(job.plan.contents, shared=False, components=(TOTAL,), lattice=None, events=False)
     seed = job.study.settings.seed
-    tally = simulate(cells, victims, events, seed=seed, counting=False, contents=contents, within=within)
+    tally = simulate(
+        cells, Victims(0, cell_pixels), events, seed=seed, counting=False, contents=contents, within=within
+    )
     weights, scores = (tally["sums"].sel(sum=name).values[:, 0] for name in ("w", "ws"))
     return np.asarray((scores / np.where(weights > 0, weights, 1)).mean(axis=1))
 
 
-def _samples(job: Job, block: int) -> list[Coverage]:
+def _samples(job: Job, block: int) -> list[PixelInputs]:
     """For each cell, some pixels that are spread evenly over those that are covered, or else served."""
     tried = sampled_pixels(job.layout, _TRIED)
-    found: list[list[Coverage]] = []
+    found: list[list[PixelInputs]] = []
     for tile in job.layout.tiles():
         numbers = tile.numbers(job.layout.shape[1]).reshape(-1)
         places = np.flatnonzero(np.isin(numbers, tried))
         if places.size or not found:
-            coverages = tasks.read_coverage(job, tile, block, (*sampling.NEEDED, "is_covered"))
-            found.append([{"pixel": numbers[places]} | some(coverage, places) for coverage in coverages])
+            cell_pixels = tasks.read_pixels(job, tile, job.blocks[block], sampling.FOR_SAMPLING)
+            found.append([pixels[places] for pixels in cell_pixels])
     # Steps of the golden ratio never line up with the rows.
     shares, samples = (0.5 + np.arange(_PIXELS) * 0.6180339887498949) % 1, []
     for parts in zip(*found, strict=True):
-        joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        is_useful = joined["is_covered"] if joined["is_covered"].any() else is_served(joined)
-        useful = np.flatnonzero(is_useful)[np.argsort(joined["pixel"][is_useful])]
+        joined = PixelInputs.concatenate(list(parts))
+        is_useful = joined.is_covered if joined.is_covered.any() else joined.is_served
+        useful = np.flatnonzero(is_useful)[np.argsort(joined.number[is_useful])]
         if len(useful) > _PIXELS:
             useful = useful[np.unique((shares * len(useful)).astype(int))]
-        samples.append(some(joined, useful))
+        samples.append(joined[useful])
     return samples
 
 

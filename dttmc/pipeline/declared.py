@@ -13,7 +13,7 @@ from dttmc.store.variables import declaration_of
 _WORKING_TOTALS = {
     CONTENDERS,
     # For the warnings.
-    *("served", "doubtful", "incomparable", "stranded", "unsampled", "eml_wide", "eml_infinite", "sampled_p_i"),
+    *("served", "few_events", "incomparable", "stranded", "unsampled", "eml_wide", "eml_infinite", "sampled_p_i"),
     # These come with the regions' totals, but mean nothing: a transmitter has no residents.
     *("transmitter_population_total", "transmitter_households_total"),
 }

@@ -224,7 +224,7 @@ def changeable_keys(study: Definition, contents: Contents) -> list[str]:
 def follows_people(study: Definition) -> bool:
     """Return whether the population decides the pixels' surroundings."""
     maps = study.settings.maps
-    return bool(maps and any(a_map and a_map.from_population for a_map in (maps.environment, maps.density)))
+    return maps is not None and maps.follows_population
 
 
 def _can_move_edge(study: Definition, contents: Contents) -> bool:

@@ -5,22 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from dttmc.coverage import tile
 from dttmc.engine.streams import BLOCK_EVENTS, SHARED
 from dttmc.engine.trace import Trace
 from dttmc.errors import InputError
 from dttmc.event.event import Event, event_of
-from dttmc.event.victim import WANTED_DEVIATE, Places
+from dttmc.event.pixel_inputs import PixelInputs
+from dttmc.event.victim import WANTED_DEVIATE
 from dttmc.geo.window import Window
 from dttmc.pipeline.job import Job
-from dttmc.pipeline.sampling import geometry_by_cell, stream_of
+from dttmc.pipeline.sampling import stream_of, with_geometry
 from dttmc.radio.receiver import Receiver
 from dttmc.radio.units import Floats, Value, from_db, to_db
 
 MOST_SEARCHED = 10_000_000
 MOST_SHOWN = 5
 _ROWS_TRIED = 64
-_PLACES = ("wanted_dbm", "server_distance_km", "server_azimuth_deg")
 # The engine's logarithm of 0 is just below this.
 _NONE_DB = -380.0
 
@@ -34,13 +33,13 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
     ):
         if number >= count:
             raise InputError(f"--{flag} is {number}, but the study has {count:,}. Give one from 0 to {count - 1}.")
-    scenario, (pixel, window, coverage) = study.cells[cell], _served_pixel(job, cell, pixel)
-    if job.atlas:
-        scenario = job.within(scenario, job.atlas.at(window).item())
-    level_dbm, distance_km, bearing_deg = (coverage.get(name, np.zeros(1)).ravel() for name in _PLACES)
-    places = Places(level_dbm, distance_km, bearing_deg, *geometry_by_cell(job, [cell], np.array([pixel])))
-    existing = {"co_channel_dbm": coverage["co_channel_dbm"].item()} if scenario.has_existing else {}
-    built = event_of(scenario, places, weighted=not job.is_counting)
+    scenario, (pixel, window, pixels) = study.cells[cell], _served_pixel(job, cell, pixel)
+    if job.pixel_classes:
+        scenario = job.in_surroundings(scenario, job.pixel_classes.at(window).item())
+    (pixels,) = with_geometry(job, [cell], [pixels])
+    existing_dbm = pixels.wanted_level(scenario).existing_dbm
+    existing = {} if existing_dbm is None else {"co_channel_dbm": existing_dbm.item()}
+    built = event_of(scenario, pixels, weighted=not job.is_counting)
     receiver = scenario.victim.receiver.beside(existing.get("co_channel_dbm"))
     address = {"seed": study.settings.seed, "stream": SHARED, "pixel": 0}
     if not job.plan.contents.shared:
@@ -54,9 +53,9 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
     facts = _budget(built, wanted_dbm, event, address)
     level_dbm, total_mw = facts["wanted"]["level_dbm"], facts["interference"].pop("total_mw")
     facts["interference"]["total_dbm"] = float(to_db(total_mw))
-    if "server_distance_km" in coverage:
+    if pixels.server_distance_km is not None:
         # Where the server's bearing changes nothing, the engine puts it due north.
-        facts["wanted"] = {"distance_km": float(places.server_km[0])} | facts["wanted"]
+        facts["wanted"] = {"distance_km": pixels.server_distance_km.item()} | facts["wanted"]
     facts["verdict"] = {
         "criterion": receiver.criterion,
         **existing,
@@ -73,15 +72,15 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
     return {"name": study.settings.name, "event": event, "pixel": pixel, "cell": study.labels(cell)} | facts
 
 
-def _served_pixel(job: Job, cell: int, pixel: int | None) -> tuple[int, Window, tile.Coverage]:
+def _served_pixel(job: Job, cell: int, pixel: int | None) -> tuple[int, Window, PixelInputs]:
     pixel = _near_the_edge(job, cell) if pixel is None else pixel
     window = Window(*divmod(pixel, job.layout.shape[1]), 1, 1)
-    (coverage,) = job.coverages(window, [cell])
-    if not tile.is_served(coverage).item():
+    (pixels,) = job.pixel_inputs(window, [cell])
+    if not pixels.is_served.item():
         raise InputError(
             f"pixel {pixel} is not served, so no event is simulated there. Choose another --pixel or --cell."
         )
-    return pixel, window, coverage
+    return pixel, window, pixels
 
 
 def _near_the_edge(job: Job, cell: int) -> int:
@@ -89,9 +88,9 @@ def _near_the_edge(job: Job, cell: int) -> int:
     rows, columns = job.layout.shape
     step = math.ceil(rows / _ROWS_TRIED)
     for row in sorted(range(rows // 2 % step, rows, step), key=lambda row: abs(row - rows // 2)):
-        (coverage,) = job.coverages(Window(row, 0, 1, columns), [cell])
-        if (served := tile.is_served(coverage)).any():
-            gap = np.abs(coverage["location_probability"] - job.layout.sides[cell].target)
+        (pixels,) = job.pixel_inputs(Window(row, 0, 1, columns), [cell])
+        if (served := pixels.is_served).any():
+            gap = np.abs(pixels.location_probability - job.layout.sides[cell].target)
             return row * columns + int(np.where(served, gap, np.inf).argmin())
     return rows // 2 * columns
 

@@ -1,6 +1,7 @@
 """A study made ready to run: everything that a task needs, checked before anything is written."""
 
 import functools
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,16 +13,17 @@ from numpy.typing import NDArray
 from dttmc.analysis.measures import requested, signals
 from dttmc.analysis.measures.requested import RequestedMeasures
 from dttmc.analysis.scoring import estimates, exact
-from dttmc.coverage import tile
+from dttmc.coverage import tile_coverage
 from dttmc.coverage.layout import Layout, lay_out
-from dttmc.coverage.pixel_classes import Surveyed, survey, variables_of
+from dttmc.coverage.pixel_classes import PixelClasses, classify_pixels, map_variables
 from dttmc.coverage.pixel_geometry import check_sites
-from dttmc.coverage.reach import check_reach, check_tied_paths
+from dttmc.coverage.range_checks import check_reach, check_tied_paths
 from dttmc.coverage.residents import Residents
 from dttmc.coverage.terrain_checks import check_ground
 from dttmc.engine.cost import untabulated
 from dttmc.engine.tables import TOLERANCE_DB
 from dttmc.event.event import event_of
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.expr.expression import ordered
 from dttmc.geo.window import Window
 from dttmc.pipeline.far_field import check_whole_fields
@@ -36,10 +38,11 @@ from dttmc.study import blocks
 from dttmc.study.blocks import Block
 from dttmc.study.document import dotted
 from dttmc.study.inputs.sites.numbering import RankedSites
+from dttmc.study.maps.environment import ENVIRONMENT
 from dttmc.study.notes import Notes
 from dttmc.study.solve import Problem, check_target
 from dttmc.study.study import Study
-from dttmc.study.surroundings import check_surroundings, extreme_surroundings, follows_environment, within
+from dttmc.study.surroundings import check_surroundings, extreme_surroundings, in_surroundings
 from dttmc.tally import dataset
 
 _CELLS = 16
@@ -73,7 +76,7 @@ class Job:
     problem: Problem | None = None
     # With `precision`, once the rounds are over: the names of the chunks of each patch and block.
     sampled: Mapping[tuple[Window | None, int], Sequence[str]] | None = None
-    atlas: Surveyed | None = None
+    pixel_classes: PixelClasses | None = None
     # The names of the chunks that go beyond `trials`, for the contenders of each patch and block.
     further: Mapping[tuple[Window | None, int], Sequence[str]] = field(default_factory=dict)
     # In a search, and in the further values that it tries: the variable that is solved for, and its target.
@@ -96,14 +99,18 @@ class Job:
             residents = Residents.of(study.census, layout.grid, study.document, notes)
             # The job goes to every worker, and needs only the part of a table that lies in the area.
             study = replace(study, census=None)
-        atlas = None
+        pixel_classes = None
         if maps := study.settings.maps:
-            atlas = survey(layout, maps, residents.population if residents else None, study.document, notes)
-            check_surroundings(study.cells, study.document, maps, atlas.listed, notes)
-            extremes = extreme_surroundings(atlas.listed)
-            check_whole_fields(study, layout, lambda cell: [within(cell, maps, each) for each in extremes], notes)
-            plan = Planner(study, layout).first(len(atlas.listed))
-        job = cls(study, layout, plan, (*study.warnings, *notes.texts), files, residents, atlas=atlas)
+            pixel_classes = classify_pixels(
+                layout, maps, residents.population if residents else None, study.document, notes
+            )
+            check_surroundings(study.cells, study.document, maps, pixel_classes.listed, notes)
+            extremes = extreme_surroundings(maps, pixel_classes.listed)
+            check_whole_fields(
+                study, layout, lambda cell: [in_surroundings(cell, maps, kind) for kind in extremes], notes
+            )
+            plan = Planner(study, layout).first(len(pixel_classes.listed))
+        job = cls(study, layout, plan, (*study.warnings, *notes.texts), files, residents, pixel_classes=pixel_classes)
         job.result_layout.check_axis_names()
         return job
 
@@ -135,7 +142,12 @@ class Job:
         """Return whether a cell's results are free of sampling error."""
         if cell not in self._exact:
             scenario, on_grid = self.study.cells[cell], self.layout.grid is not None
-            self._exact[cell] = exact.is_exact(scenario, counting=self.is_counting, on_grid=on_grid)
+            kinds = range(len(self.pixel_classes.listed) if self.pixel_classes else 0)
+            # A map may make random what the cell itself holds constant.
+            variants = itertools.chain([scenario], (self.in_surroundings(scenario, kind) for kind in kinds))
+            self._exact[cell] = all(
+                exact.is_exact(variant, counting=self.is_counting, on_grid=on_grid) for variant in variants
+            )
         return self._exact[cell]
 
     @functools.cached_property
@@ -146,23 +158,26 @@ class Job:
     def chunks(self) -> Chunks:
         return Chunks(self.files, self.identity)
 
-    def coverages(self, window: Window, cells: Sequence[int]) -> list[tile.Coverage]:
-        """Of a tile. This and `tally` are all that the reduction rests on, and a reanalysis has its own."""
+    def pixel_inputs(self, window: Window, cells: Sequence[int]) -> list[PixelInputs]:
+        """Return each cell's coverage of a tile.
+
+        This and `tally` are all that the reduction rests on, and a reanalysis has its own of both.
+        """
         environments = None
-        if self.atlas and follows_environment(self.study.settings.maps, WANTED):
-            environments = variables_of(self.atlas, window.grown(1))["environment"]
-        return list(tile.cover(self.layout, window, [self.layout.sides[cell] for cell in cells], environments))
+        if self.pixel_classes and ENVIRONMENT.applies_to(self.study.settings.maps, WANTED):
+            environments = map_variables(self.pixel_classes, window.grown(1))["environment"]
+        return list(tile_coverage.cover(self.layout, window, [self.layout.sides[cell] for cell in cells], environments))
 
     def map_values(self, window: Window) -> dict[str, NDArray[Any]]:
         """The variables that are the same in every cell."""
-        found = variables_of(self.atlas, window) if self.atlas else {}
+        found = map_variables(self.pixel_classes, window) if self.pixel_classes else {}
         names = (variable.name for variable in self.arrays.named("map"))
         return {name: found[name] if name in found else getattr(self.residents, name)(window) for name in names}
 
-    def within(self, cell: Scenario, kind: int) -> Scenario:
+    def in_surroundings(self, cell: Scenario, kind: int) -> Scenario:
         """The cell as it is in one kind of surroundings."""
         maps = self.study.settings.maps
-        return within(cell, maps, self.atlas.listed[kind]) if maps and self.atlas else cell
+        return in_surroundings(cell, maps, self.pixel_classes.listed[kind]) if maps and self.pixel_classes else cell
 
     def tally(self, patch: Window, block: int, *, further: bool = False) -> xr.Dataset:
         """Return the sum of a patch's batches. With `further`, that includes what its contenders got."""
@@ -182,7 +197,7 @@ class Job:
         return [*(Chunk(patch, block, events).name for events in self.plan.batches()), *further]
 
     def events(self, patch: Window | None, block: int) -> xr.Dataset:
-        return signals.with_events(self.chunks.read(name, events=True) for name in self.chunk_names(patch, block))
+        return signals.join_events(self.chunks.read(name, events=True) for name in self.chunk_names(patch, block))
 
     @functools.cached_property
     def measures(self) -> RequestedMeasures:
@@ -221,7 +236,7 @@ class Job:
             is_counting=self.is_counting,
             regions=regions,
             ranked_sites=self.ranked_sites,
-            surroundings=self.atlas.listed if self.atlas else (),
+            surroundings=self.pixel_classes.listed if self.pixel_classes else (),
             problem=self.problem,
         )
 

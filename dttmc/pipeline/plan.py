@@ -19,7 +19,7 @@ from dttmc.coverage.terrain_checks import survey_seconds
 from dttmc.engine.cost import event_cost_ns
 from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.event.event import event_of
-from dttmc.event.victim import Places
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.geo.nearby import PixelGeometry
 from dttmc.geo.window import Window
 from dttmc.schema import deployment
@@ -170,7 +170,7 @@ class Planner:
             network and deployment.depends_on_server(cell)
             for cell, network in zip(study.cells, study.networks, strict=True)
         )
-        drawn = any(side.law.is_drawn for side in self.layout.sides)
+        drawn = any(side.distribution.is_drawn for side in self.layout.sides)
         has_sites = any(map(deployment.sites_of, study.cells))
         shared = study.settings.estimator == "auto" and not (aims_differ or drawn or has_sites)
         pixel_cells = self.pixels * len(study.cells)
@@ -197,18 +197,19 @@ class Planner:
         for block in every[::step]:
             cells = tuple(map(int, blocks.cells_of(study.shape, block).flat))
             if cells not in self._block_ns:
-                events = [event_of(study.cells[cell], self._places(cell), weighted=not counting) for cell in cells]
+                events = [
+                    event_of(study.cells[cell], self._typical_pixels(cell), weighted=not counting) for cell in cells
+                ]
                 roots = [root for each in events for root in (each.total_mw, each.weight, each.victim_link.median_dbm)]
                 self._block_ns[cells] = event_cost_ns(roots)
             costs += [self._block_ns[cells] + len(cells) * (2 + tally_ns + 10 * contents.pairs)] * step
         return costs[: len(every)]
 
-    def _places(self, cell: int) -> Places | None:
+    def _typical_pixels(self, cell: int) -> PixelInputs | None:
         """Some pixels that stand for all, where the number of links depends on the pixel."""
         if not deployment.sites_of(self.study.cells[cell]) or not len(self._pixel_geometry.east):
             return None
-        ones = np.ones(len(self._pixel_geometry.east))
-        return Places(ones, ones, ones, pixel_geometry=self._pixel_geometry)
+        return PixelInputs.stand_in(np.ones(len(self._pixel_geometry.east)), geometry=self._pixel_geometry)
 
     @functools.cached_property
     def _pixel_geometry(self) -> PixelGeometry:

@@ -15,15 +15,14 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dttmc.analysis.precision import Goal, Stop
-from dttmc.analysis.scoring import exact
-from dttmc.analysis.scoring import tile as tile_results
+from dttmc.analysis.scoring import exact, pixel_results
 from dttmc.analysis.scoring.estimates import Results, SharedInterference
 from dttmc.analysis.scoring.interpolation import LevelCurve
-from dttmc.coverage.tile import Coverage, is_served, some
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.geo.window import Window
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import Chunk, batches_of
-from dttmc.pipeline.tasks import SCORED, is_tabulated, read_coverage
+from dttmc.pipeline.tasks import FOR_SCORING, is_tabulated, read_pixels
 from dttmc.schema.analysis import Analysis
 from dttmc.schema.scenario import Scenario
 from dttmc.store.chunks import DamagedChunk
@@ -104,15 +103,16 @@ def _of_patch(job: Job, unit: Unit, goal: Goal, tally: xr.Dataset, asked: Mask) 
     """Both arrays are (cell, pixel), as in the tally. Those that are not `asked` count as not served."""
     if not unit.patch or not asked.any():
         return np.zeros(asked.shape, np.int8)
-    cells, pixels = job.cells(unit.block), tally["pixel"].values
-    places = np.searchsorted(unit.patch.numbers(job.layout.shape[1]).reshape(-1), pixels)
-    coverages = [some(coverage, places) for coverage in read_coverage(job, unit.patch, unit.block, SCORED)]
-    for coverage, own in zip(coverages, asked, strict=True):
-        coverage["location_probability"] = np.where(own, coverage["location_probability"], np.nan)
+    cells = job.cells(unit.block)
+    in_patch = read_pixels(job, unit.patch, job.blocks[unit.block], FOR_SCORING)
+    places = np.searchsorted(in_patch[0].number, tally["pixel"].values)
+    cell_pixels = [pixels[places].served_only(is_asked) for pixels, is_asked in zip(in_patch, asked, strict=True)]
     plain = {cell: _for_p_i(scenario) for cell, scenario in cells.items()}
-    found = tile_results.sampled_results(plain, coverages, pixels, [tally], counting=job.is_counting)
+    found = pixel_results.sampled_results(plain, cell_pixels, [tally], counting=job.is_counting)
     found = [exact.without_error(own) if job.is_exact(cell) else own for cell, own in zip(cells, found, strict=True)]
-    return np.where(list(map(is_served, coverages)), list(map(goal.stops, cells.values(), found)), 0).astype(np.int8)
+    return np.where(
+        [pixels.is_served for pixels in cell_pixels], list(map(goal.stops, cells.values(), found)), 0
+    ).astype(np.int8)
 
 
 def _of_shared(job: Job, unit: Unit, goal: Goal, tally: xr.Dataset, asked: Mask) -> Stops:
@@ -127,30 +127,30 @@ def _of_shared(job: Job, unit: Unit, goal: Goal, tally: xr.Dataset, asked: Mask)
             tabulate=tabulate,
         )
 
-    def stop(index: int, coverage: Coverage, *, tabulate: bool) -> int:
+    def stop(index: int, pixels: PixelInputs, *, tabulate: bool) -> int:
         scenario = job.study.cells[cells[index]]
 
-        def score(kind: int, own: Coverage) -> Results:
-            return tile_results.shared_results(_for_p_i(scenario), own, curve(index, kind, tabulate))
+        def score(kind: int, own: PixelInputs) -> Results:
+            return pixel_results.shared_results(_for_p_i(scenario), own, curve(index, kind, tabulate))
 
-        results = tile_results.by_surroundings(coverage, kinds, score)
+        results = pixel_results.by_surroundings(pixels, score)
         results = exact.without_error(results) if job.is_exact(cells[index]) else results
         return int(goal.stops(scenario, results).max())
 
     for tile in job.layout.tiles():
         if not (waiting := np.flatnonzero(asked[:, 0] & (stops != Stop.TRIALS)).tolist()):
             break
-        coverages = read_coverage(job, tile, unit.block, SCORED)
+        cell_pixels = read_pixels(job, tile, job.blocks[unit.block], FOR_SCORING)
         for index in waiting:
-            if not (served := np.flatnonzero(is_served(coverages[index]))).size:
+            if not (served := np.flatnonzero(cell_pixels[index].is_served)).size:
                 continue
             # A table takes long to make, and a few pixels mostly show that it is not worth making yet.
             tabulate, few = is_tabulated(job, cells[index]), served[:: -(-len(served) // _TRIED_FIRST)]
             is_first = tabulate and not stops[index]
-            if is_first and stop(index, some(coverages[index], few), tabulate=False) == Stop.TRIALS:
+            if is_first and stop(index, cell_pixels[index][few], tabulate=False) == Stop.TRIALS:
                 stops[index] = Stop.TRIALS
             else:
-                stops[index] = max(stops[index], stop(index, some(coverages[index], served), tabulate=tabulate))
+                stops[index] = max(stops[index], stop(index, cell_pixels[index][served], tabulate=tabulate))
     return stops[:, None].repeat(kinds, axis=1)
 
 

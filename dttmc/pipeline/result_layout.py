@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from dttmc.analysis.limit import limit_of
 from dttmc.analysis.measures.requested import RequestedMeasures
 from dttmc.analysis.scoring import estimates
-from dttmc.coverage import tile
+from dttmc.coverage import tile_coverage
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.geo.grid import PixelGrid
 from dttmc.geo.projection import PLANE_WKT
@@ -43,7 +43,7 @@ from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.rules.advice import may_leave_range
 from dttmc.study.solve import Problem
 from dttmc.study.study import Study
-from dttmc.study.surroundings import within
+from dttmc.study.surroundings import in_surroundings
 
 # The rounds of a search are kept until it ends. There are seldom more than three, each smaller than the scan.
 _STORES_OF_A_SEARCH = 4
@@ -93,7 +93,7 @@ class ResultLayout:
         if self.regions is not None:
             axes = self.study.axes
             labels[REGION] = list(self.regions)
-            labels[TRANSMITTER] = _unique_labels([name for name, *_ in tile.servers(self.layout)])
+            labels[TRANSMITTER] = _unique_labels([name for name, *_ in tile_coverage.servers(self.layout)])
             labels[ALONG] = [axis.name for place, axis in enumerate(axes) if place != channel_place(axes)]
         if self.ranked_sites:
             labels[SITE] = self.ranked_sites.names
@@ -149,7 +149,9 @@ class ResultLayout:
     def _may_leave_range(self) -> bool:
         cells, maps = self.study.cells, self.study.settings.maps
         if maps and self.surroundings:
-            return any(may_leave_range(within(cell, maps, kind)) for kind in self.surroundings for cell in cells)
+            return any(
+                may_leave_range(in_surroundings(cell, maps, kind)) for kind in self.surroundings for cell in cells
+            )
         return any(map(may_leave_range, cells))
 
     def _study_has(self) -> StudyHas:
@@ -159,7 +161,7 @@ class ResultLayout:
         return StudyHas(
             grid=self.layout.grid is not None,
             positions=self.layout.position_names,
-            servers=tile.servers(self.layout),
+            servers=tile_coverage.servers(self.layout),
             existing_interference=any(cell.has_existing for cell in cells),
             probabilities=estimates.measures(cells),
             counting=self.is_counting,

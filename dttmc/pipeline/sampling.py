@@ -7,27 +7,23 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.pixel_geometry import geometry_of
-from dttmc.coverage.tile import Coverage, is_served, some
 from dttmc.engine.streams import SHARED
-from dttmc.geo.nearby import PixelGeometry
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.geo.window import Window
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import Chunk
-from dttmc.pipeline.tasks import SCORED, read_coverage
-from dttmc.radio.units import Floats
+from dttmc.pipeline.tasks import FOR_SCORING, read_pixels
 from dttmc.schema import deployment
 from dttmc.tally.partial import padded
 
 if TYPE_CHECKING:
     from dttmc.engine.chunk import Victims
 
-_SERVER = ("server_azimuth_deg", "server_distance_km")
-# All that sampling a pixel needs of its coverage.
-NEEDED = (*SCORED, *_SERVER, "population")
+# The optional fields of `PixelInputs` that sampling a pixel needs.
+FOR_SAMPLING = (*FOR_SCORING, "server_azimuth_deg", "server_distance_km", "population")
 
 
 def stream_of(layout: Layout, window: Window) -> int:
@@ -36,71 +32,82 @@ def stream_of(layout: Layout, window: Window) -> int:
     return 1 + (tile if layout.grid else 0)
 
 
-def geometry_by_cell(job: Job, cells: Collection[int], pixels: NDArray[np.int64]) -> list[PixelGeometry]:
-    """For each cell, or none if no interferer has a real position. A grid's pixels are the same in every cell."""
-    if not len(pixels) or not any(deployment.sites_of(job.study.cells[cell]) for cell in cells):
-        return []
+def with_geometry(job: Job, cells: Collection[int], cell_pixels: Sequence[PixelInputs]) -> Sequence[PixelInputs]:
+    """Return each cell's pixels with their geometry, if any interferer has a real position."""
+    numbers = cell_pixels[0].number
+    if not len(numbers) or not any(deployment.sites_of(job.study.cells[cell]) for cell in cells):
+        return cell_pixels
+    # A grid's pixels are the same in every cell.
     sides = [job.layout.sides[0 if job.layout.grid else cell] for cell in cells]
-    found = {side: geometry_of(job.layout, pixels, side) for side in set(sides)}
-    return [found[side] for side in sides]
-
-
-def victims_of(
-    job: Job, cells: Collection[int], coverages: Sequence[Coverage], pixels: NDArray[np.int64], *, stream: int
-) -> "Victims":
-    """Pixels that are each sampled for themselves, from their coverage of `NEEDED` in each cell."""
-    from dttmc.engine.chunk import Victims
-
-    wanted_dbm = np.array([np.where(is_served(coverage), coverage["wanted_dbm"], np.nan) for coverage in coverages])
-    existing_dbm = _column(coverages, "co_channel_dbm", len(pixels)) if "co_channel_dbm" in coverages[0] else None
-    server_deg, server_km = (_column(coverages, name, len(pixels)) for name in _SERVER)
-    pixel_geometry, kinds = geometry_by_cell(job, cells, pixels), coverages[0].get("surroundings")
-    return Victims(stream, pixels, wanted_dbm, server_deg, server_km, pixel_geometry, existing_dbm, kinds=kinds)
-
-
-def _column(coverages: Sequence[Coverage], name: str, size: int) -> Floats:
-    return np.array([coverage.get(name, np.zeros(size)) for coverage in coverages], float)
+    geometries = {side: geometry_of(job.layout, numbers, side) for side in set(sides)}
+    return [replace(pixels, geometry=geometries[side]) for pixels, side in zip(cell_pixels, sides, strict=True)]
 
 
 def sample(job: Job, chunk: Chunk) -> None:
     """Simulate a chunk and write it, unless a sound one is there: Dask may run a task again after a worker dies."""
-    from dttmc.engine.chunk import Victims, simulate
+    from dttmc.engine.chunk import simulate
 
     if job.chunks.is_sound(chunk.name):
         return
-    cells, layout = job.cells(chunk.block), job.layout
-    window = chunk.patch or Window(0, 0, 1, 1)
-    networks = job.study.networks
-    if chunk.patch or any(
-        networks[cell] and deployment.depends_on_server(scenario) for cell, scenario in cells.items()
-    ):
-        coverages = read_coverage(job, window, chunk.block, NEEDED)
+    cells = job.cells(chunk.block)
+    if chunk.patch:
+        cell_pixels = read_pixels(job, chunk.patch, job.blocks[chunk.block], FOR_SAMPLING)
     else:
-        coverages = [{} for _ in cells]
+        cell_pixels = _shared_pixels(job, chunk.block)
     if chunk.active:
         first = job.chunks.read(Chunk(chunk.patch, chunk.block, next(job.plan.batches())).name, bins=False)
         shape = len(cells), first.sizes["pixel"]
         active = np.unpackbits(np.frombuffer(chunk.active, np.uint8), count=math.prod(shape)).reshape(shape) > 0
-        for coverage, own in zip(coverages, active, strict=True) if chunk.patch else ():
-            chosen = np.isin(window.numbers(layout.shape[1]).reshape(-1), first["pixel"].values[own])
-            coverage["location_probability"] = np.where(chosen, coverage["location_probability"], np.nan)
-        kept = list(map(np.any, active))
-        cells, coverages = dict(itertools.compress(cells.items(), kept)), list(itertools.compress(coverages, kept))
-    if chunk.patch:
-        used = np.any([is_served(coverage) for coverage in coverages], axis=0)
-        pixels, coverages = window.numbers(layout.shape[1]).reshape(-1)[used], [some(each, used) for each in coverages]
-        victims = victims_of(job, cells, coverages, pixels, stream=stream_of(layout, window))
-        if job.ranked_sites and layout.grid and not chunk.active:
-            stakes = coverages[0].get("population", layout.grid.pixel_km2(window).reshape(-1)[used])
-            victims = replace(victims, stakes=np.nan_to_num(stakes), site_numbers=job.ranked_sites.numbers)
-    else:
-        wanted_dbm = np.array([[layout.sides[cell].given_dbm] for cell in cells])
-        server_deg, server_km = (_column(coverages, name, 1) for name in _SERVER)
-        kinds = np.arange(job.plan.contents.surroundings)
-        wanted_dbm, server_deg, server_km = (each.repeat(len(kinds), 1) for each in (wanted_dbm, server_deg, server_km))
-        victims = Victims(SHARED, kinds - len(kinds), wanted_dbm, server_deg, server_km, kinds=kinds)
+        if chunk.patch:
+            cell_pixels = [
+                pixels.served_only(np.isin(pixels.number, first["pixel"].values[is_active]))
+                for pixels, is_active in zip(cell_pixels, active, strict=True)
+            ]
+        has_active = [row.any() for row in active]
+        cells = dict(itertools.compress(cells.items(), has_active))
+        cell_pixels = list(itertools.compress(cell_pixels, has_active))
+    victims = _victims(job, chunk, cells, cell_pixels)
     seed, contents = job.study.settings.seed, job.plan.contents
     tally = simulate(
-        cells, victims, chunk.events, seed=seed, counting=job.is_counting, contents=contents, within=job.within
+        cells, victims, chunk.events, seed=seed, counting=job.is_counting, contents=contents, within=job.in_surroundings
     )
     job.chunks.write(chunk.name, padded(tally, first, active, contents) if chunk.active else tally)
+
+
+def _shared_pixels(job: Job, block: int) -> list[PixelInputs]:
+    """Return, for each cell of a block, a pixel that stands for each kind of shared surroundings."""
+    cells, count = job.cells(block), job.plan.contents.surroundings
+    kinds = np.arange(count)
+    cell_pixels = [
+        replace(
+            PixelInputs.stand_in(np.full(count, job.layout.sides[cell].given_dbm), number=kinds - count),
+            surroundings=kinds,
+        )
+        for cell in cells
+    ]
+    if not any(job.study.networks[cell] and deployment.depends_on_server(cells[cell]) for cell in cells):
+        return cell_pixels
+    # Such surroundings are shared only on a map of one pixel, so that pixel's server is everyone's.
+    lone_pixels = read_pixels(job, Window(0, 0, 1, 1), job.blocks[block], FOR_SAMPLING)
+    repeated = (lone[np.zeros(count, np.intp)] for lone in lone_pixels)
+    return [
+        replace(pixels, server_distance_km=lone.server_distance_km, server_azimuth_deg=lone.server_azimuth_deg)
+        for pixels, lone in zip(cell_pixels, repeated, strict=True)
+    ]
+
+
+def _victims(job: Job, chunk: Chunk, cells: Collection[int], cell_pixels: Sequence[PixelInputs]) -> "Victims":
+    """Return a chunk's receivers: the shared surroundings, or those of a patch's pixels that any cell serves."""
+    from dttmc.engine.chunk import Victims
+
+    if not chunk.patch:
+        return Victims(SHARED, cell_pixels)
+    is_used = np.any([pixels.is_served for pixels in cell_pixels], axis=0)
+    cell_pixels = with_geometry(job, cells, [pixels[is_used] for pixels in cell_pixels])
+    victims = Victims(stream_of(job.layout, chunk.patch), cell_pixels)
+    if not (job.ranked_sites and job.layout.grid) or chunk.active:
+        return victims
+    stakes = cell_pixels[0].population
+    if stakes is None:
+        stakes = job.layout.grid.pixel_km2(chunk.patch).reshape(-1)[is_used]
+    return replace(victims, stakes=np.nan_to_num(stakes), site_numbers=job.ranked_sites.numbers)

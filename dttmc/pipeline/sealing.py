@@ -40,9 +40,9 @@ def seal(job: Job, totals: dict[int, dict[str, float]], more_doubts: Sequence[st
     found = {variable.name: gathered(variable.name) for variable in job.arrays.variables}
     job.arrays.write_totals(found | people.recovered(found, channel_place(study.axes)))
     population = study.cells[0].analysis.population
-    doubts = [*people.doubts(totals[0], job.groups.get(REGION, ()), population.unit)] if population else []
+    doubts = [*people.warnings_of(totals[0], job.groups.get(REGION, ()), population.unit)] if population else []
     cells = f"{len(study.cells):,} cells" + " of the scan" * bool(job.problem)
-    if doubtful := np.count_nonzero(gathered("doubtful")):
+    if doubtful := np.count_nonzero(gathered("few_events")):
         doubts.append(
             f"In {doubtful:,} of {cells}, fewer than {FEW_EVENTS} events carry a judged pixel's p_I "
             "(see effective_events). Rely on its upper bound, or raise trials."
@@ -53,7 +53,7 @@ def seal(job: Job, totals: dict[int, dict[str, float]], more_doubts: Sequence[st
             "with a loss of locations (BT.2136 §2.2.4)."
         )
     contents = job.plan.contents
-    doubts += over_area.doubts(list(totals.values()), is_window=contents.lattice == "window" and not contents.wide)
+    doubts += over_area.warnings_of(list(totals.values()), is_window=contents.lattice == "window" and not contents.wide)
     if unserved := np.count_nonzero(gathered("served") == 0):
         doubts.append(f"In {unserved:,} of {cells} no pixel is served, so there is no p_I.")
     data_files = root.count_data_files(job.files, root.require_attrs(job.files))

@@ -247,7 +247,9 @@ class Graph:
         found = {task.arguments: task.result() for task in done}
         for cells in all_cells:
             tiles = [found[tile, tuple(cells)] for tile in self._tiles]
-            once = multiplexes.totals(self._job.study.cells[cells[0]], [totals[cell] for cell in cells], tiles)
+            once = multiplexes.any_channel_totals(
+                self._job.study.cells[cells[0]], [totals[cell] for cell in cells], tiles
+            )
             for cell in cells:
                 totals[cell] |= once
 

@@ -12,14 +12,13 @@ from numpy.typing import NDArray
 
 from dttmc.analysis.limit import limit_of
 from dttmc.analysis.measures import over_area
-from dttmc.analysis.measures.per_pixel import Common
-from dttmc.analysis.places import Extents
-from dttmc.analysis.scoring import exact
-from dttmc.analysis.scoring import tile as tile_results
+from dttmc.analysis.measures.per_pixel import SharedMeasures
+from dttmc.analysis.pixel_weights import PixelWeights
+from dttmc.analysis.scoring import exact, pixel_results
 from dttmc.analysis.scoring.estimates import Results, SharedInterference
 from dttmc.analysis.scoring.interpolation import EXACT_LEVELS, LevelCurve
 from dttmc.analysis.totals import area, people, verdict
-from dttmc.coverage.tile import Coverage, is_served
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.geo.window import Window
 from dttmc.pipeline import declared, scoring
 from dttmc.pipeline.job import Job
@@ -28,10 +27,12 @@ from dttmc.schema.places import Points
 from dttmc.schema.scenario import Scenario
 from dttmc.store.variables import REGION, TRANSMITTER, PixelStatus
 from dttmc.study import blocks
+from dttmc.study.blocks import Block
 from dttmc.tally import blame, dataset
 
-# All that scoring a pixel needs of its coverage.
-SCORED = ("wanted_dbm", "location_probability", "co_channel_dbm", "surroundings")
+# The fields of `PixelInputs` that are always read, and the further ones that scoring a pixel needs.
+_ALWAYS_READ = ("wanted_dbm", "location_probability", "is_covered", "is_edge")
+FOR_SCORING = ("co_channel_dbm", "surroundings")
 
 
 class Shared(NamedTuple):
@@ -39,7 +40,7 @@ class Shared(NamedTuple):
 
     curves: list[LevelCurve]
     trials: NDArray[np.int64]
-    signals: list[Common | None]
+    signals: list[SharedMeasures | None]
 
 
 def patches_of(job: Job, tile: Window) -> list[Window]:
@@ -50,30 +51,47 @@ def cover(job: Job, tile: Window, coverage_block: int) -> NDArray[np.bool_]:
     """Write a tile's coverage. Returns which of its patches need sampling for themselves."""
     block = job.coverage_blocks[coverage_block]
     cells = blocks.cells_of(job.study.shape, block)
-    coverages = job.coverages(tile, cells.ravel().tolist())
+    numbers = cells.ravel().tolist()
+    cell_pixels = job.pixel_inputs(tile, numbers)
     for variable in job.arrays.named("coverage"):
-        blank = np.full(tile.shape, variable.fill)
-        values = np.array([coverage.get(variable.name, blank) for coverage in coverages], variable.dtype)
+        values = np.full((cells.size, tile.size), variable.fill, variable.dtype)
+        for row, cell, pixels in zip(values, numbers, cell_pixels, strict=True):
+            if variable.name in job.layout.position_names:
+                row[:] = job.layout.positions(job.layout.sides[cell])[variable.name][pixels.number]
+            elif getattr(pixels, variable.name) is not None:
+                row[:] = getattr(pixels, variable.name)
         job.arrays.write(variable, tile, block, values.reshape(*cells.shape, *tile.shape))
     if coverage_block == 0:
         for variable, values in zip(job.arrays.named("map"), job.map_values(tile).values(), strict=True):
             job.arrays.write(variable, tile, block, values)
-    return np.zeros(0, bool) if job.plan.contents.shared else _served_patches(job, tile, coverages)
+    return np.zeros(0, bool) if job.plan.contents.shared else _served_patches(job, tile, cell_pixels)
 
 
-def _served_patches(job: Job, tile: Window, coverages: Sequence[Coverage]) -> NDArray[np.bool_]:
-    served = np.any([is_served(coverage) for coverage in coverages], axis=0).reshape(tile.shape)
+def _served_patches(job: Job, tile: Window, cell_pixels: Sequence[PixelInputs]) -> NDArray[np.bool_]:
+    served = np.any([pixels.is_served for pixels in cell_pixels], axis=0).reshape(tile.shape)
     for axis, side in enumerate(job.layout.block_shape(job.plan.patch_side)):
         served = np.logical_or.reduceat(served, np.arange(0, tile.shape[axis], side), axis)
     return np.reshape(served, -1)
 
 
-def read_coverage(job: Job, window: Window, block: int, names: Sequence[str]) -> list[Coverage]:
-    """Each cell's coverage, or any other variables of its pixels, as flat arrays."""
-    wanted = [variable for variable in job.arrays.named("map", "coverage", "pixel") if variable.name in names]
-    arrays = {variable.name: job.arrays.read(variable, window, job.blocks[block]) for variable in wanted}
-    shape = blocks.cells_of(job.study.shape, job.blocks[block]).shape
+def read_variables(job: Job, window: Window, block: Block, names: Sequence[str]) -> list[dict[str, NDArray[Any]]]:
+    """Return, for each cell of a block, those of these pixels' variables that the result has, as flat arrays."""
+    variables = [variable for variable in job.arrays.named("map", "coverage", "pixel") if variable.name in names]
+    arrays = {variable.name: job.arrays.read(variable, window, block) for variable in variables}
+    shape = blocks.cells_of(job.study.shape, block).shape
     return [{name: array[index].reshape(-1) for name, array in arrays.items()} for index in np.ndindex(shape)]
+
+
+def read_coverage(job: Job, window: Window, block: int, names: Sequence[str]) -> list[dict[str, NDArray[Any]]]:
+    """Return `read_variables` for the block with this number."""
+    return read_variables(job, window, job.blocks[block], names)
+
+
+def read_pixels(job: Job, window: Window, block: Block, optional: Sequence[str] = ()) -> list[PixelInputs]:
+    """Return a window's pixels in each cell of a block, as `cover` wrote them, with these `optional` fields."""
+    number = window.numbers(job.layout.shape[1]).reshape(-1)
+    cell_arrays: list[dict[str, Any]] = read_variables(job, window, block, (*_ALWAYS_READ, *optional))
+    return [PixelInputs(number, **arrays) for arrays in cell_arrays]
 
 
 def find_damaged(job: Job, names: Sequence[str]) -> list[str]:
@@ -101,7 +119,7 @@ def is_tabulated(job: Job, cell: int) -> bool:
     return job.layout.whole.size > EXACT_LEVELS and job.study.cells[cell].wanted.is_map and not job.is_exact(cell)
 
 
-def bar_of(job: Job, scenario: Scenario) -> float | None:
+def decisive_loss_of(job: Job, scenario: Scenario) -> float | None:
     """Return the loss that a cell's worst pixel must be told from: a search's target for it, or else the limit.
 
     A lone pixel is not the largest of many estimates, and gets the trials that the study gives it.
@@ -120,39 +138,38 @@ def curves(job: Job, block: int, kind: int, tally: xr.Dataset) -> Shared:
         LevelCurve(scenario, SharedInterference.of(tally.isel(cell=index)), tabulate=is_tabulated(job, cell))
         for index, (cell, scenario) in enumerate(job.cells(block).items())
     ]
-    return Shared(found, dataset.trials(tally), scoring.shared(job, block, tally))
+    return Shared(found, dataset.trials(tally), scoring.shared_measures(job, block, tally))
 
 
 def reduce(job: Job, tile: Window, block: int, *shared: Shared) -> list[area.TileTotals]:
     """Write a tile's results for a block of cells. Returns what it adds to each cell's totals."""
     cells, grid = job.cells(block), job.layout.grid
-    names = [*SCORED, "is_covered", "is_edge"]
-    names += ["population", "region_index", "server"] if job.residents else []
-    coverages = read_coverage(job, tile, block, names)
-    pixels, trials = tile.numbers(job.layout.shape[1]).reshape(-1), np.zeros((len(cells), tile.size), np.int64)
+    for_people = ("population", "region_index", "server") if job.residents else ()
+    cell_pixels = read_pixels(job, tile, job.blocks[block], (*FOR_SCORING, *for_people))
+    trials = np.zeros((len(cells), tile.size), np.int64)
     tables: list[Floats] = []
 
     def sampled(patches: Sequence[Window], *, further: bool) -> list[Results]:
         def tallies() -> Iterator[xr.Dataset]:
             for tally in (job.tally(patch, block, further=further) for patch in patches):
-                trials[:, np.searchsorted(pixels, tally["pixel"].values)] = dataset.trials(tally)
+                trials[:, np.searchsorted(cell_pixels[0].number, tally["pixel"].values)] = dataset.trials(tally)
                 if "blame" in tally and not further:
                     tables.append(blame.per_event(tally))
                 yield tally
 
-        return tile_results.sampled_results(cells, coverages, pixels, tallies(), counting=job.is_counting)
+        return pixel_results.sampled_results(cells, cell_pixels, tallies(), counting=job.is_counting)
 
     if shared:
         patches, trials[:] = [], shared[0].trials
         all_even = [
-            tile_results.by_surroundings(coverage, len(shared), functools.partial(_score, scenario, index, shared))
-            for index, (scenario, coverage) in enumerate(zip(cells.values(), coverages, strict=True))
+            pixel_results.by_surroundings(pixels, functools.partial(_score, scenario, index, shared))
+            for index, (scenario, pixels) in enumerate(zip(cells.values(), cell_pixels, strict=True))
         ]
-        scoring.add_shared(job, [each.signals for each in shared], coverages, all_even)
+        scoring.add_shared(job, [each.signals for each in shared], cell_pixels, all_even)
     else:
-        patches = list(itertools.compress(patches_of(job, tile), _served_patches(job, tile, coverages)))
+        patches = list(itertools.compress(patches_of(job, tile), _served_patches(job, tile, cell_pixels)))
         all_even = sampled(patches, further=False)
-        scoring.add_sampled(job, tile, block, patches, coverages, all_even)
+        scoring.add_sampled(job, block, patches, cell_pixels, all_even)
     all_even = [
         exact.without_error(own) if job.is_exact(cell) else own for cell, own in zip(cells, all_even, strict=True)
     ]
@@ -165,21 +182,21 @@ def reduce(job: Job, tile: Window, block: int, *shared: Shared) -> list[area.Til
         all_results = list(map(_updated, all_even, all_further, trials > before))
 
     parts, table = [], blame.joined(tables)
-    for (cell, scenario), coverage, even, results in zip(cells.items(), coverages, all_even, all_results, strict=True):
-        part = area.part_of(
+    for (cell, scenario), pixels, even, results in zip(cells.items(), cell_pixels, all_even, all_results, strict=True):
+        part = area.tile_totals(
             scenario,
-            coverage,
+            pixels,
             even,
             results,
-            Extents.of(job.study, job.layout, tile, scenario, coverage),
-            bar=bar_of(job, scenario),
-            listed=grid is None,
-            independent=0 if shared else job.layout.whole.size,
+            PixelWeights.of(job.study, job.layout, tile, scenario, pixels),
+            decisive_loss=decisive_loss_of(job, scenario),
+            is_grid=grid is not None,
+            independent_pixels=0 if shared else job.layout.whole.size,
         )
         parts.append(replace(part, blame=table[table[:, 0] == cell]))
         if grid:
-            results.update(area.losses(scenario, coverage, even, results))
-    _write_results(job, tile, block, coverages, all_results, trials)
+            results.update(area.loss_maps(scenario, pixels, even, results))
+    _write_results(job, tile, block, cell_pixels, all_results, trials)
     return parts
 
 
@@ -190,16 +207,21 @@ def _updated(results: Results, further: Results, pixels: NDArray[np.bool_]) -> R
     return results | {name: np.where(pixels, values, results.get(name, np.nan)) for name, values in further.items()}
 
 
-def _score(scenario: Scenario, index: int, shared: Sequence[Shared], kind: int, coverage: Coverage) -> Results:
-    return tile_results.shared_results(scenario, coverage, shared[kind].curves[index])
+def _score(scenario: Scenario, index: int, shared: Sequence[Shared], kind: int, pixels: PixelInputs) -> Results:
+    return pixel_results.shared_results(scenario, pixels, shared[kind].curves[index])
 
 
 def _write_results(
-    job: Job, tile: Window, block: int, coverages: list[Coverage], all_results: list[Results], trials: NDArray[np.int64]
+    job: Job,
+    tile: Window,
+    block: int,
+    cell_pixels: list[PixelInputs],
+    all_results: list[Results],
+    trials: NDArray[np.int64],
 ) -> None:
     shape = (*blocks.cells_of(job.study.shape, job.blocks[block]).shape, -1, *tile.shape)
     done = ~np.isnan([results["p_i"] for results in all_results])
-    outside = np.isnan([coverage["location_probability"] for coverage in coverages])
+    outside = np.isnan([pixels.location_probability for pixels in cell_pixels])
     own = {
         "trials": done * trials,
         "status": np.select([done, outside], [PixelStatus.DONE, PixelStatus.OUTSIDE_AREA], PixelStatus.NOT_SERVED),
@@ -219,13 +241,15 @@ def summarise(job: Job, block: int, *tiles: list[area.TileTotals]) -> list[dict[
     found: list[dict[str, Any]] = []
     regions, servers = (len(job.groups.get(name, ())) for name in (REGION, TRANSMITTER))
     for scenario, parts in zip(job.cells(block).values(), zip(*tiles, strict=True), strict=True):
-        found.append(area.totals(scenario, parts))
+        found.append(area.cell_totals(scenario, parts))
         judged, each_counts = [part.verdict for part in parts], isinstance(job.study.settings.pixels, Points)
-        found[-1] |= verdict.totals(scenario, judged, found[-1], bar_of(job, scenario), each_counts=each_counts)
-        found[-1] |= over_area.totals(scenario, job.measures, [part.located for part in parts])
+        found[-1] |= verdict.cell_totals(
+            scenario, judged, found[-1], decisive_loss_of(job, scenario), each_counts=each_counts
+        )
+        found[-1] |= over_area.cell_totals(scenario, job.measures, [part.measures for part in parts])
         if job.ranked_sites:
-            found[-1] |= area.by_site(scenario, parts, len(job.ranked_sites.names))
+            found[-1] |= area.site_totals(scenario, parts, len(job.ranked_sites.names))
         if job.residents:
-            found[-1] |= people.totals(scenario, [part.people for part in parts], regions=regions, servers=servers)
+            found[-1] |= people.cell_totals(scenario, [part.people for part in parts], regions=regions, servers=servers)
             found[-1]["population_outside"] = np.maximum(job.residents.in_file - found[-1]["population_total"], 0)
     return found

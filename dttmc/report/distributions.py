@@ -10,8 +10,9 @@ import xarray as xr
 
 from dttmc.analysis.measures import signals
 from dttmc.analysis.measures.empirical import BoundedDistribution
-from dttmc.analysis.measures.signals import Events, Histogram, Listed, Noise, Signals, Tallied
+from dttmc.analysis.measures.signals import Events, EventSignals, Histogram, Noise, Signals, TalliedSignals
 from dttmc.errors import InputError
+from dttmc.event.pixel_inputs import WantedLevel
 from dttmc.event.wanted import wanted_distribution
 from dttmc.radio.units import Floats
 from dttmc.store.chunks import Chunks
@@ -49,8 +50,8 @@ def distributions(files: Files, result: xr.Dataset, study: Definition, cell: int
     """
     found = {}
     own = _signals(readable(files), result, study, cell, pixel)
-    for name in signals.names_of(study.cells[cell]):
-        bracket = own.bracket(name)
+    for name in signals.quantities_of(study.cells[cell]):
+        bracket = own.distribution(name)
         if (level := _levels(bracket)) is not None:
             found[name] = Cumulative(level, "dB" if name in signals.RATIOS else "dBm", *bracket.at_most(level)[:, 0])
     return found
@@ -58,7 +59,7 @@ def distributions(files: Files, result: xr.Dataset, study: Definition, cell: int
 
 def _levels(bracket: BoundedDistribution) -> Floats | None:
     """Evenly spaced, over all but the tails of the finite levels."""
-    law = bracket.law
+    law = bracket.central
     below, above = ((law.w * (law.level_db == end)).sum() / law.total.item() for end in (-np.inf, np.inf))
     if not (np.isfinite(law.level_db) & (law.w > 0)).any():
         return None
@@ -90,11 +91,11 @@ def _signals(files: Files, result: xr.Dataset, study: Definition, cell: int, pix
     names = _chunk_names(chunks, plan, study, cell, (row, column), is_grid="y" in result.dims)
     batches = (batch for batch in map(own, names) if dataset.trials(batch).all())
     median_dbm = here["wanted_dbm"].values.reshape(1)
-    existing_dbm = here["co_channel_dbm"].values.reshape(1) if scenario.has_existing else np.full(1, np.nan)
-    noise = Noise.of(scenario, signals.noise_rise_db(scenario, existing_dbm))
+    existing_dbm = here["co_channel_dbm"].values.reshape(1) if scenario.has_existing else None
+    noise = Noise.of(scenario, signals.noise_rise_db(scenario, WantedLevel(median_dbm, existing_dbm)))
     if law.is_drawn:
-        return Listed(Events.of(scenario, signals.with_events(batches).isel(cell=0), median_dbm), noise)
-    return Tallied(Histogram.of(scenario, dataset.merge(batches).isel(cell=0)), median_dbm, law.sigma_db, noise)
+        return EventSignals(Events.of(scenario, signals.join_events(batches).isel(cell=0), median_dbm), noise)
+    return TalliedSignals(Histogram.of(scenario, dataset.merge(batches).isel(cell=0)), median_dbm, law.sigma_db, noise)
 
 
 def _chunk_names(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from dttmc.analysis.limit import limit_of
-from dttmc.analysis.places import weighs_pixels_alike
+from dttmc.analysis.pixel_weights import weighs_pixels_alike
 from dttmc.report import formatting
 from dttmc.schema.link_lengths import roaming_radius_km
 from dttmc.schema.places import Radial

@@ -1,6 +1,7 @@
-"""The keys under `maps`, and what they make of a cell in one kind of surroundings."""
+"""The keys under `maps`. What each map does is declared in `study/maps`."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, get_args
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
 from pydantic import Field, Strict
 
@@ -17,13 +18,8 @@ WANTED = "wanted"
 
 Factor = Annotated[Number, Field(ge=0, le=1e9)]
 Code = Annotated[Annotated[Number, NUMBER] | Annotated[Text, TEXT], by_shape("a number or a name")]
-
-
-class Surroundings(NamedTuple):
-    """With no environment, each model keeps its own."""
-
-    environment: Environment | None
-    density: float
+# One kind of surroundings: the value of each map that the study gives, by the map's name. A class is its index.
+Surroundings = Mapping[str, float]
 
 
 class MapColumns(Section):
@@ -42,6 +38,11 @@ class MapFile(WithContent["Raster | ValuedPolygons"]):
     """For a raster, if it has several."""
     crs: Text | None = None
     """For a raster that names none."""
+
+    @property
+    def follows_population(self) -> bool:
+        """Whether the map is made from `analysis.population`."""
+        return bool(getattr(self, "from_population", None))
 
 
 class Classes(Section):
@@ -108,3 +109,8 @@ class Maps(Section):
     """How many interferers there are."""
     population_km: Annotated[Number, Field(gt=0, le=100)] = 1.0
     """For `from_population`: the side of the square around a pixel, in whole pixels, over which people are counted."""
+
+    @property
+    def follows_population(self) -> bool:
+        """Whether the population decides the pixels' surroundings."""
+        return any(isinstance(keys, MapFile) and keys.follows_population for _, keys in self)

@@ -14,8 +14,8 @@ from dttmc.schema.propagation import Model
 from dttmc.schema.propagation.p1546 import P1546
 from dttmc.schema.scenario import Scenario
 from dttmc.study.inputs.transmitters import Network
+from dttmc.study.maps.environment import ENVIRONMENT, in_environment
 from dttmc.study.study import Definition
-from dttmc.study.surroundings import follows_environment, in_environment
 
 # Enough to find the peak of a σ that varies with distance, as Hata's does between 100 and 200 m.
 _DISTANCES = 100
@@ -85,7 +85,7 @@ def _wanted(cell: Scenario, masts_m: Extent | None, maps: Maps | None) -> Iterat
         victim.centre_mhz,
         masts_m or Extent(victim_m.high, victim_m.high),
         victim_m,
-        bool(wanted.transmitters) and follows_environment(maps, WANTED),
+        bool(wanted.transmitters) and ENVIRONMENT.applies_to(maps, WANTED),
         follows_ground=wanted.terrain is not None,
         follows_coasts=wanted.land is not None,
     )
@@ -107,7 +107,7 @@ def _interfering(cell: Scenario, maps: Maps | None) -> Iterator[_PathAssumptions
             median(group.frequency_mhz),
             extent(group.height_m),
             extent(cell.victim.height_m),
-            follows_environment(maps, name),
+            ENVIRONMENT.applies_to(maps, name),
         )
         yield paths
         link = group.link

@@ -1,143 +1,121 @@
-"""A cell as it is in one kind of surroundings."""
+"""A cell as it is in one kind of surroundings, and the rules that hold for all maps."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 from dttmc.errors import InputError
 from dttmc.schema import deployment, link_lengths
-from dttmc.schema.maps import ENVIRONMENTS, WANTED, Environment, MapFile, Maps, Surroundings
+from dttmc.schema.maps import WANTED, MapFile, Maps, Surroundings
 from dttmc.schema.places import Grid
 from dttmc.schema.propagation import Model
-from dttmc.schema.scenario import Interferer, Scenario, Settings
+from dttmc.schema.scenario import Scenario, Settings
 from dttmc.study.document import Document, Key, PlacedError, dotted
+from dttmc.study.maps import MAP_KINDS, given_maps
+from dttmc.study.maps.density import DENSITY
+from dttmc.study.maps.environment import ENVIRONMENT
+from dttmc.study.maps.kind import MapKind
 from dttmc.study.notes import Notes
 from dttmc.study.rules.common import exactly_one
 from dttmc.study.rules.paths import check_paths, check_placement
 
-Own = TypeVar("Own", bound=Model)
-ENVIRONMENT, DENSITY = ("maps", "environment"), ("maps", "density")
 
-
-def in_environment(model: Own, environment: Environment | None) -> Own:
-    return model.model_copy(update={"environment": environment}) if environment and _has_environment(model) else model
-
-
-def _has_environment(model: Model | None) -> bool:
-    return model is not None and "environment" in type(model).model_fields
-
-
-def _models(group: Interferer) -> Iterator[Model | None]:
-    yield from (group.propagation, group.link.propagation if group.link else None)
-
-
-def _able(cell: Scenario) -> tuple[list[str], list[str]]:
-    """The names that the map of environments can apply to, and those that the map of density can."""
-    groups = cell.interferers.items()
-    wanted = [WANTED] * bool(cell.wanted.transmitters and _has_environment(cell.wanted.propagation))
-    return (
-        [*wanted, *(name for name, group in groups if any(map(_has_environment, _models(group))))],
-        [name for name, group in groups if hasattr(group.placement, "density_per_km2")],
-    )
-
-
-def follows_environment(maps: Maps | None, name: str) -> bool:
-    return bool(maps and maps.environment and name in (maps.environment.applies_to or (name,)))
-
-
-def within(cell: Scenario, maps: Maps, surroundings: Surroundings) -> Scenario:
-    """Only the interferers change. The wanted side is the coverage's concern."""
-    groups = {}
-    for name, group in cell.interferers.items():
-        changes: dict[str, Any] = {}
-        if follows_environment(maps, name):
-            changes["propagation"] = in_environment(group.propagation, surroundings.environment)
-            if group.link and group.link.propagation:
-                own = in_environment(group.link.propagation, surroundings.environment)
-                changes["link"] = group.link.model_copy(update={"propagation": own})
-        density_per_km2 = getattr(group.placement, "density_per_km2", None)
-        if maps.density and density_per_km2 is not None and name in (maps.density.applies_to or (name,)):
-            scaled = {"density_per_km2": density_per_km2 * surroundings.density}
-            changes["placement"] = group.placement.model_copy(update=scaled)
-        groups[name] = group.model_copy(update=changes)
+def in_surroundings(cell: Scenario, maps: Maps, surroundings: Surroundings) -> Scenario:
+    """Return a cell with its interferers as the maps make them. The wanted side is the coverage's concern."""
+    groups = dict(cell.interferers)
+    for kind in given_maps(maps):
+        targets = kind.targets(cell)
+        for name, group in groups.items():
+            if name in targets and kind.applies_to(maps, name):
+                groups[name] = kind.apply(group, surroundings[kind.name])
     return cell.model_copy(update={"interferers": groups})
 
 
-def extreme_surroundings(listed: Sequence[Surroundings]) -> list[Surroundings]:
-    """Return the sparsest surroundings that have interferers, and the densest, of each environment."""
-    extremes = []
-    for environment in (None, *ENVIRONMENTS):
-        densities = [each.density for each in listed if each.environment == environment]
-        if some := [density for density in densities if density] or densities:
-            extremes += [Surroundings(environment, density) for density in dict.fromkeys((min(some), max(some)))]
-    return extremes
+def is_deserted(surroundings: Surroundings) -> bool:
+    """Return whether the map of density leaves no interferers in these surroundings."""
+    return surroundings.get(DENSITY.name) == 0
+
+
+def extreme_surroundings(maps: Maps, listed: Sequence[Surroundings]) -> list[Surroundings]:
+    """Return the surroundings that stand for all in a check, such as each environment's sparsest and densest."""
+    subsets = [list(listed)]
+    for kind in given_maps(maps):
+        subsets = [
+            [surroundings for surroundings in subset if surroundings[kind.name] == value]
+            for subset in subsets
+            for value in kind.extremes(sorted({surroundings[kind.name] for surroundings in subset}))
+        ]
+    return [surroundings for subset in subsets for surroundings in subset]
 
 
 def check_maps(settings: Settings, cells: Sequence[Scenario], document: Document) -> None:
-    """The rules that need no file."""
+    """Refuse maps that break a rule which needs no file."""
     if (maps := settings.maps) is None:
         return
     if not isinstance(settings.pixels, Grid):
         raise document.error(("maps",), "needs pixels of kind grid. Use those, or use cases for each environment.")
-    if not (maps.environment or maps.density):
-        raise document.error(("maps",), "is empty. Give environment or density, or remove it.")
-    if environment := maps.environment:
-        exactly_one(document, ENVIRONMENT, environment, ("file",), ("from_population",))
-        if (least := environment.from_population) and least.urban <= least.suburban:
-            raise document.error((*ENVIRONMENT, "from_population", "urban"), "must be above suburban. Raise it.")
-    if density := maps.density:
-        exactly_one(document, DENSITY, density, ("file",), ("from_population",), ("by_environment",))
-        if density.by_environment and not (environment and (environment.from_population or environment.elsewhere)):
-            text = "needs an environment in every pixel. Give maps.environment, with elsewhere beside a file."
-            raise document.error((*DENSITY, "by_environment"), text)
-    for index, (key, own) in enumerate(((ENVIRONMENT, environment), (DENSITY, density))):
-        if own is None:
-            continue
-        for name in sorted(own.model_fields_set & {*MapFile.model_fields, "classes", "elsewhere"}):
-            if own.file is None and getattr(own, name) is not None:
-                raise document.error((*key, name), "goes with file. Remove it.")
-        if own.from_population and not cells[0].analysis.population:
-            raise document.error((*key, "from_population"), "has no people to go by. Add analysis.population.")
-        able = dict.fromkeys(name for cell in cells for name in _able(cell)[index])
-        lack = ("no model has an environment", "no group is placed by density")[index]
-        if not able and not (key == ENVIRONMENT and density and density.by_environment):
-            raise document.error(key, f"changes nothing, since {lack}. Remove it.")
-        for name in own.applies_to or ():
-            if name not in able:
-                raise document.error(
-                    (*key, "applies_to"), f"lists {name}, but it can apply only to: {', '.join(able)}."
-                )
+    if not given_maps(maps):
+        raise document.error(("maps",), f"is empty. Give {' or '.join(kind.name for kind in MAP_KINDS)}, or remove it.")
+    for kind, keys in given_maps(maps).items():
+        exactly_one(document, kind.key, keys, *((source,) for source in kind.sources))
+        kind.check_keys(keys, maps, document)
+    for kind, keys in given_maps(maps).items():
+        _check_use(kind, keys, maps, cells, document)
+
+
+def _check_use(kind: MapKind[Any], keys: MapFile, maps: Maps, cells: Sequence[Scenario], document: Document) -> None:
+    """Refuse a map, or a key of it, that has nothing to go by or to act on."""
+    for name in sorted(keys.model_fields_set & {*MapFile.model_fields, *kind.file_keys}):
+        if keys.file is None and getattr(keys, name) is not None:
+            raise document.error((*kind.key, name), "goes with file. Remove it.")
+    if keys.follows_population and not cells[0].analysis.population:
+        raise document.error((*kind.key, "from_population"), "has no people to go by. Add analysis.population.")
+    targets = dict.fromkeys(name for cell in cells for name in kind.targets(cell))
+    if not targets and not kind.is_used_by_another(maps):
+        raise document.error(kind.key, f"changes nothing, since {kind.why_idle}. Remove it.")
+    for name in getattr(keys, "applies_to", None) or ():
+        if name not in targets:
+            text = f"lists {name}, but it can apply only to: {', '.join(targets)}."
+            raise document.error((*kind.key, "applies_to"), text)
 
 
 def note_replaced(maps: Maps | None, cells: Sequence[Scenario], document: Document, notes: Notes) -> None:
     """Warn where the cells differ in an environment that the map replaces."""
-    found: dict[Key, set[str]] = {}
+    environments: dict[Key, set[str]] = {}
     for cell in cells:
         models: dict[Key, Model | None] = {(WANTED,): cell.wanted.propagation} if cell.wanted.transmitters else {}
         models |= {("interferers", name): group.propagation for name, group in cell.interferers.items()}
         for key, model in models.items():
-            if follows_environment(maps, str(key[-1])) and (environment := getattr(model, "environment", None)):
-                found.setdefault((*key, "propagation", "environment"), set()).add(environment)
-    for key in (key for key, values in found.items() if len(values) > 1):
-        text = f"{dotted(key)} varies, but has no effect where maps.environment gives one. See its applies_to."
-        notes.warn(document.place(ENVIRONMENT), text, key)
+            environment = getattr(model, "environment", None)
+            if environment and ENVIRONMENT.applies_to(maps, str(key[-1])):
+                environments.setdefault((*key, "propagation", "environment"), set()).add(environment)
+    for key, values in environments.items():
+        if len(values) > 1:
+            text = f"{dotted(key)} varies, but has no effect where maps.environment gives one. See its applies_to."
+            notes.warn(document.place(ENVIRONMENT.key), text, key)
 
 
 def check_surroundings(
     cells: Sequence[Scenario], document: Document, maps: Maps, listed: Sequence[Surroundings], notes: Notes
 ) -> None:
-    """Each cell must hold in the sparsest and the densest surroundings of each environment."""
-    for surroundings, cell in itertools.product(extreme_surroundings(listed), cells):
+    """Refuse a cell whose paths break a rule in any of the extreme surroundings."""
+    for surroundings, cell in itertools.product(extreme_surroundings(maps, listed), cells):
         try:
-            _check_paths(within(cell, maps, surroundings), document, notes)
+            _check_paths(in_surroundings(cell, maps, surroundings), document, notes)
         except InputError as error:
-            environment, density = surroundings.environment, surroundings.density
-            where, remedy = [f"the environment is {environment}"] if environment else [], ""
-            if maps.density:
-                where.append(f"maps.density multiplies the density by {density:.3g}")
-                if density < max(each.density for each in listed if each.environment == environment):
-                    remedy = " maps.density.min raises the smallest values."
-            raise PlacedError(f"{error} This is where {' and '.join(where)}.{remedy}") from None
+            raise PlacedError(f"{error} {_where(maps, surroundings, listed)}") from None
+
+
+def _where(maps: Maps, surroundings: Surroundings, listed: Sequence[Surroundings]) -> str:
+    """Return a sentence that names the surroundings in which a cell is refused, and any remedy."""
+    clauses, remedies = [], ""
+    for kind in given_maps(maps):
+        value = surroundings[kind.name]
+        if clause := kind.describe(value):
+            clauses.append(clause)
+        if any(other[kind.name] > value and {**other, kind.name: value} == surroundings for other in listed):
+            remedies += kind.remedy_if_low
+    return f"This is where {' and '.join(clauses)}.{remedies}"
 
 
 def _check_paths(cell: Scenario, document: Document, notes: Notes) -> None:

@@ -10,9 +10,10 @@ import support
 from scenes import handsets
 
 from dttmc.analysis.precision import Goal, Stop
-from dttmc.analysis.scoring import estimates, tile
+from dttmc.analysis.scoring import estimates, pixel_results
 from dttmc.analysis.scoring.interpolation import LevelCurve
 from dttmc.engine.chunk import Victims, simulate
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.tally import dataset
 
 SEEDS, TRIALS = 400, 16_384
@@ -21,13 +22,13 @@ GROUPS = {-2: handsets(3, 3), -5: handsets(0.003, 3), -8: handsets(0.001, 3, acl
 
 def rounds(scenario, coverage, seed):
     """The results after each round of a run with `precision`."""
-    contents, unknown = dataset.Contents(True, (dataset.TOTAL,), "fine", False), np.full((1, 1), np.nan)
-    victims, tallies, events = Victims(0, np.array([-1]), unknown, unknown), [], range(4096)
+    contents = dataset.Contents(True, (dataset.TOTAL,), "fine", False)
+    victims, tallies, events = Victims(0, [PixelInputs.stand_in([np.nan], number=[-1])]), [], range(4096)
     while True:
         batch = simulate({0: scenario}, victims, events, seed=seed, counting=False, contents=contents)
         tallies = [dataset.merge([*tallies, batch])]
         curve = LevelCurve(scenario, estimates.SharedInterference.of(tallies[0].isel(cell=0)), tabulate=False)
-        yield events.stop, tile.shared_results(scenario, coverage, curve)
+        yield events.stop, pixel_results.shared_results(scenario, coverage, curve)
         events = range(events.stop, 2 * events.stop)
 
 

@@ -7,10 +7,10 @@ import pytest
 import support
 from scipy import stats
 
-from dttmc.analysis.measures import fit
+from dttmc.analysis.measures import goodness_of_fit
 from dttmc.errors import InputError
 
-P_VALUES = [name for name in fit.RESULTS if name.endswith("_p")]
+P_VALUES = [name for name in goodness_of_fit.RESULTS if name.endswith("_p")]
 SHADOWED = {"source.propagation.sigma_db": 6}
 
 
@@ -22,7 +22,7 @@ def tilted(rng, size):
 
 def test_for_plain_events_stability_is_pearsons_test_and_smirnovs():
     values = np.random.default_rng(1).standard_normal(20_000)
-    found = fit.tests(values, np.ones(len(values)))
+    found = goodness_of_fit.tests(values, np.ones(len(values)))
     classes = np.searchsorted(np.quantile(values, np.arange(1, 20) / 20, method="inverted_cdf"), values)
     counts = [np.bincount(part) for part in (classes[:18_000], classes[18_000:])]
     assert found["stability_chi2_p"] == pytest.approx(stats.chi2_contingency(counts).pvalue, rel=1e-6)
@@ -35,7 +35,7 @@ def test_for_plain_events_stability_is_pearsons_test_and_smirnovs():
 def test_true_hypotheses_get_uniform_p_values(weighted):
     rng = np.random.default_rng(2)
     samples = (tilted(rng, 5000) if weighted else (rng.standard_normal(5000), np.ones(5000)) for _ in range(150))
-    found = [fit.tests(*sample) for sample in samples]
+    found = [goodness_of_fit.tests(*sample) for sample in samples]
     for name in P_VALUES:
         assert stats.kstest([each[name] for each in found], "uniform").pvalue > 0.005, name
     assert np.mean([low < 1 < high for _, low, high in (each["signal_sigma_db"] for each in found)]) > 0.9
@@ -43,8 +43,8 @@ def test_true_hypotheses_get_uniform_p_values(weighted):
 
 def test_false_hypotheses_are_rejected():
     values, w = tilted(np.random.default_rng(3), 50_000)
-    drifting = fit.tests(values + 0.3 * (np.arange(len(values)) >= 45_000), w)
-    skewed = fit.tests(values + 0.05 * values**2, w)
+    drifting = goodness_of_fit.tests(values + 0.3 * (np.arange(len(values)) >= 45_000), w)
+    skewed = goodness_of_fit.tests(values + 0.05 * values**2, w)
     assert max(drifting["stability_chi2_p"], drifting["stability_ks_p"]) < 0.001
     assert max(skewed["gaussian_chi2_p"], skewed["gaussian_ks_p"]) < 0.001
 
@@ -52,7 +52,7 @@ def test_false_hypotheses_are_rejected():
 @pytest.mark.parametrize("other", [-np.inf, np.inf, -3.0])
 @pytest.mark.parametrize("share", [0.002, 0.5, 0.998])
 def test_two_levels_are_stable_and_not_gaussian(other, share):
-    found = fit.tests(np.where(np.random.default_rng(4).random(20_000) < share, other, 0), np.ones(20_000))
+    found = goodness_of_fit.tests(np.where(np.random.default_rng(4).random(20_000) < share, other, 0), np.ones(20_000))
     assert min(found["stability_chi2_p"], found["stability_ks_p"]) > 0.01
     assert max(found["gaussian_chi2_p"], found["gaussian_ks_p"]) < 0.001
 
@@ -60,7 +60,7 @@ def test_two_levels_are_stable_and_not_gaussian(other, share):
 def test_the_interval_of_a_weighted_correlation_holds():
     rng, held = np.random.default_rng(5), []
     for values, w in (tilted(rng, 3000) for _ in range(300)):
-        _, low, high = fit.correlation(values, 0.6 * values + 0.8 * rng.standard_normal(3000), w)
+        _, low, high = goodness_of_fit.correlation(values, 0.6 * values + 0.8 * rng.standard_normal(3000), w)
         held.append(low < 0.6 < high)
     assert 0.91 < np.mean(held) < 0.99
 

@@ -73,7 +73,7 @@ def check_totals(load, name, pixels, trials, spread_db, modes, repeats):
     levels_dbm, laws = -69 + np.linspace(0, spread_db, 5), reference.laws(study)
     each = [reference.probabilities(study, *laws, level_dbm) for level_dbm in levels_dbm]
     coverage = sampling.flat_coverage(study, np.resize(levels_dbm, pixels))
-    share, truths = coverage["location_probability"], {}
+    share, truths = coverage.location_probability, {}
     for measure in ("p_i", "p_d"):
         values = np.resize([found[measure] for found in each], pixels)
         truths[f"area_{measure}"], truths[f"edge_{measure}_mean"] = np.average(values, weights=share), values.mean()

@@ -8,6 +8,7 @@ from scipy import stats
 
 from dttmc.analysis.measures import per_pixel
 from dttmc.engine.chunk import Victims, simulate
+from dttmc.event.pixel_inputs import PixelInputs, WantedLevel
 from dttmc.event.wanted import wanted_distribution
 from dttmc.tally.dataset import TOTAL, Contents
 
@@ -21,13 +22,13 @@ WANTED = {
 
 def sampled(scenario, pixels, trials, *, counting, lattice="window", wide=True, median_dbm=-75.0):
     """Pixels that are sampled for themselves are independent repeats."""
-    drawn, levels_dbm = wanted_distribution(scenario).is_drawn, np.full((1, pixels), median_dbm)
-    victims = Victims(1, np.arange(pixels), levels_dbm, np.zeros_like(levels_dbm))
+    drawn, levels_dbm = wanted_distribution(scenario).is_drawn, np.full(pixels, median_dbm)
+    victims = Victims(1, [PixelInputs.stand_in(levels_dbm)])
     contents = Contents(False, (TOTAL,), lattice, drawn, drawn, wide=wide)
     tally = simulate({0: scenario}, victims, range(trials), seed=1, counting=counting, contents=contents)
     if drawn:
         tally["interference_dbm"] = tally["interference_dbm"].isel(component=0, drop=True)
-    return per_pixel.of_sampled(scenario, tally.isel(cell=0), levels_dbm[0], np.full(pixels, np.nan))
+    return per_pixel.sampled_measures(scenario, tally.isel(cell=0), WantedLevel(levels_dbm))
 
 
 def scenario_of(load, wanted, i_n_db, sigma_db, **analysis):

@@ -1,6 +1,7 @@
 """People in pixels, against geometry; and people lost, against their definition and quadrature."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pyproj
@@ -178,16 +179,18 @@ def test_the_intervals_of_totals_hold_over_100_seeds(load, mode, trials):
     rng, pixels = np.random.default_rng(4), 120
     coverage = sampling.flat_coverage(study, np.resize(levels_dbm, pixels))
     # A few towns hold most of the people.
-    coverage |= {"population": rng.lognormal(3, 1.5, pixels), "server": rng.integers(0, 2, pixels)}
+    coverage = replace(coverage, population=rng.lognormal(3, 1.5, pixels), server=rng.integers(0, 2, pixels))
     p_i = np.resize([reference.probabilities(study, *laws, level)["p_i"] for level in levels_dbm], pixels)
-    lost = coverage["population"] * coverage["location_probability"] * p_i
+    lost = coverage.population * coverage.location_probability * p_i
     found = []
     for seed in range(100):
         results = sampling.pixel_results(scenario, coverage, trials, seed, mode, "fine" if mode == "shared" else None)
-        found.append(people.totals(scenario, [people.part_of(scenario, coverage, results)], regions=0, servers=2))
+        found.append(
+            people.cell_totals(scenario, [people.tile_people(scenario, coverage, results)], regions=0, servers=2)
+        )
     least = stats.binom.ppf(0.001, 100, 0.95) / 100
     assert sampling.held(found, "population_lost", lost.sum()) >= least
-    assert sampling.held(found, "transmitter_population_lost", np.bincount(coverage["server"], lost)) >= least
+    assert sampling.held(found, "transmitter_population_lost", np.bincount(coverage.server, lost)) >= least
     # Nor may they hold by being far wider than the spread between seeds, once pixels can tell their own variance.
     value, low, high = (np.array([each[f"population_lost{end}"] for each in found]) for end in ("", "_low", "_high"))
     assert trials < 100 or np.mean(high - low) < 2.5 * 3.92 * value.std()

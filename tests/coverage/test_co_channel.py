@@ -16,6 +16,7 @@ import dttmc
 from dttmc.analysis.scoring.estimates import SharedInterference
 from dttmc.analysis.scoring.interpolation import LevelCurve
 from dttmc.errors import InputError
+from dttmc.event.pixel_inputs import WantedLevel
 
 pytestmark = pytest.mark.filterwarnings("ignore::dttmc.errors.StudyWarning")
 
@@ -119,7 +120,8 @@ def test_the_table_agrees_with_scoring_each_pixel(load, criterion, sigma_db, gro
     existing_dbm = np.append(rng.uniform(-115, -92, 199), -np.inf)
     median_dbm = cell.victim.receiver.beside(existing_dbm).served_dbm + rng.uniform(0.1, 7, 200)
     table, exact = (
-        LevelCurve(cell, distribution, tabulate=each).at(median_dbm, existing_dbm) for each in (True, False)
+        LevelCurve(cell, distribution, tabulate=each).at(WantedLevel(median_dbm, existing_dbm))
+        for each in (True, False)
     )
     for name in {"p_i", "p_d", "p_d_household"} & exact.keys():
         value, low, high = bounds(exact, name)

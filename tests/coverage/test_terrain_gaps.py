@@ -10,7 +10,7 @@ import rasters
 import support
 
 import dttmc
-from dttmc.coverage import tile
+from dttmc.coverage import tile_coverage
 from dttmc.coverage.layout import lay_out
 from dttmc.coverage.terrain_checks import check_ground
 from dttmc.geo import voids
@@ -54,7 +54,9 @@ def checked(load, monkeypatch):
 
 def levels_dbm(loaded):
     layout = lay_out(loaded)
-    return next(iter(tile.cover(layout, layout.whole, layout.sides[:1], None)))["wanted_dbm"]
+    return next(iter(tile_coverage.cover(layout, layout.whole, layout.sides[:1], None))).wanted_dbm.reshape(
+        layout.shape
+    )
 
 
 def test_a_slope_goes_on_through_a_small_void_and_the_run_says_so(tmp_path, load, checked):

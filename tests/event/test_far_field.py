@@ -9,6 +9,7 @@ from scipy.special import erf, ndtr
 import dttmc
 from dttmc.engine.chunk import Victims, simulate
 from dttmc.event.event import event_of
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.geo.nearby import PixelGeometry
 from dttmc.tally.dataset import TOTAL, Contents
 
@@ -147,12 +148,10 @@ def p_i_in_pixels(cell, east_km, size_km, trials=2048):
     pixel_geometry = PixelGeometry(
         np.array(east_km, float), np.zeros(count), size_km * np.eye(2)[..., None].repeat(count, axis=2)
     )
-    victims = Victims(
-        1, np.arange(count), np.full((1, count), -70.0), np.zeros((1, count)), pixel_geometry=[pixel_geometry]
-    )
+    victims = Victims(1, [PixelInputs.stand_in(np.full(count, -70.0), geometry=pixel_geometry)])
     contents = Contents(False, (TOTAL,), None, False)
     sums = simulate({0: cell}, victims, range(trials), seed=1, counting=False, contents=contents)["sums"][0, 0]
-    drawn = event_of(cell, victims.places(0), weighted=False).groups[0].placed.seen.counts
+    drawn = event_of(cell, victims.by_cell[0], weighted=False).groups[0].placed.seen.counts
     return (sums.sel(sum="ws") / sums.sel(sum="w")).values, drawn
 
 

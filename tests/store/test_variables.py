@@ -116,15 +116,15 @@ def test_every_declared_variable_is_computed_in_some_study(run, tmp_path):
 
 @pytest.mark.parametrize("estimator", ["auto", "counting"])
 def test_a_result_of_each_pixel_that_is_not_declared_stops_the_run(run, monkeypatch, estimator):
-    results = estimates._results
-    monkeypatch.setattr(estimates, "_results", lambda *given: results(*given) | {"forgotten": np.ones(1)})
+    results = estimates._p_i_and_p_d
+    monkeypatch.setattr(estimates, "_p_i_and_p_d", lambda *given: results(*given) | {"forgotten": np.ones(1)})
     with pytest.raises(NotImplementedError, match="forgotten is computed, but would not be stored"):
         run(support.study(trials=32, estimator=estimator))
 
 
 def test_a_total_that_is_not_declared_stops_the_run(run, monkeypatch):
-    totals = area.totals
-    monkeypatch.setattr(area, "totals", lambda *given: totals(*given) | {"forgotten": 1.0})
+    totals = area.cell_totals
+    monkeypatch.setattr(area, "cell_totals", lambda *given: totals(*given) | {"forgotten": 1.0})
     with pytest.raises(NotImplementedError, match="forgotten is computed, but would not be stored"):
         run(support.study(trials=32))
 

@@ -8,6 +8,7 @@ from scenes import CRITERIA, VICTIM, handsets, source
 
 from dttmc.analysis.scoring.estimates import judge_of
 from dttmc.engine.chunk import Victims, simulate
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.tally import dataset
 from dttmc.tally.histogram import Bins, Scored
 
@@ -17,8 +18,7 @@ MEDIANS_DBM = np.linspace(-75.9, -40, 16)
 
 
 def tally_of(cells, lattice, events=range(2048)):
-    wanted_dbm = np.tile(MEDIANS_DBM, (len(cells), 1))
-    victims = Victims(1, np.arange(len(MEDIANS_DBM)), wanted_dbm, 0 * wanted_dbm)
+    victims = Victims(1, [PixelInputs.stand_in(MEDIANS_DBM)] * len(cells))
     contents = dataset.Contents(False, (dataset.TOTAL,), lattice, True)
     return simulate(dict(enumerate(cells)), victims, events, seed=1, counting=False, contents=contents)
 

@@ -51,7 +51,7 @@ class EmpiricalDistribution(ABC):
 
 
 @dataclass(frozen=True)
-class Ranked(EmpiricalDistribution):
+class RankedDistribution(EmpiricalDistribution):
     """Atoms in rising order, each even over its own width."""
 
     @cached_property
@@ -89,7 +89,7 @@ class Ranked(EmpiricalDistribution):
 
 
 @dataclass(frozen=True)
-class Blurred(EmpiricalDistribution):
+class BlurredDistribution(EmpiricalDistribution):
     """Atoms in any order, to which a normal term of `sigma_db` is added. That term is integrated, not drawn."""
 
     sigma_db: float
@@ -152,14 +152,14 @@ def _search(rising: Floats, values: Floats, side: Literal["left", "right"]) -> N
 class BoundedDistribution:
     """A law, between two that bound the errors of its bins."""
 
-    law: EmpiricalDistribution
+    central: EmpiricalDistribution
     lower: EmpiricalDistribution
     upper: EmpiricalDistribution
 
     def quantiles(self, shares: Floats) -> Floats:
         """(value, low and high; pixel; share). The bounds are the quantiles at the share's own bounds (Woodruff)."""
-        shares = np.broadcast_to(shares, (len(self.law.w), len(shares)))
-        value, share = self.law.estimated(shares)
+        shares = np.broadcast_to(shares, (len(self.central.w), len(shares)))
+        value, share = self.central.estimated(shares)
         low, high = share.bounds()
         # The longer side serves both ways: turning a skewed interval round would leave one side too short.
         reach = np.maximum(high - shares, shares - low)
@@ -168,7 +168,7 @@ class BoundedDistribution:
 
     def at_most(self, levels_db: Floats) -> Floats:
         """(value, low and high; pixel; level)."""
-        levels_db = np.broadcast_to(levels_db, (len(self.law.w), len(levels_db)))
-        value = self.law.at_most(levels_db).value
+        levels_db = np.broadcast_to(levels_db, (len(self.central.w), len(levels_db)))
+        value = self.central.at_most(levels_db).value
         low, high = self.upper.at_most(levels_db).bounds()[0], self.lower.at_most(levels_db).bounds()[1]
         return np.array([value, np.minimum(low, value), np.maximum(high, value)])

@@ -2,102 +2,136 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from dttmc.analysis.means import Labels, grouped
+from dttmc.analysis.means import Labels, sum_by_label
 from dttmc.analysis.measures.requested import PERCENTILE, RequestedMeasures
-from dttmc.analysis.places import Extents, Mask
+from dttmc.analysis.pixel_weights import PixelWeights
 from dttmc.analysis.scoring.estimates import BOUNDS, Results
-from dttmc.coverage.tile import Coverage
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.radio.baseband import FIGURES
 from dttmc.radio.units import Floats
 from dttmc.schema.scenario import Scenario
 from dttmc.tally.interval import TAIL, Z
 
 AVERAGED = ("eml_db", *FIGURES, "p_i_product")
+# An interval of the energy margin loss that is wider than this gets a warning.
 WIDE_DB = 1.0
 
 # Percentiles are taken of values rounded to this, so that a map of any size needs little memory.
 _STEP_DB = 1e-4
-_INFINITE = 2**40
+_INFINITE_STEPS = 2**40
+# The name of a measure's mean over each part of the map.
+_MEAN_NAMES = {"edge": "edge_{}_mean", "area": "area_{}"}
+
+
+class _AreaByLoss(NamedTuple):
+    """Each energy margin loss that occurs, in rising steps of `_STEP_DB`, and the area that has it."""
+
+    steps: Labels
+    area: Floats
 
 
 @dataclass(frozen=True)
 class TileMeasures:
-    """What one tile gives, by the name of the statistic. `ranks` holds the area at each value, low and high."""
+    """What one tile gives to one cell's statistics of the further measures.
+
+    `sums` holds, under each mean's name, the weighted sums of the value, its low and its high, and then the weight.
+    `eml_areas` holds, for the edge and for the area, the distributions of the value, its low and its high. `counts`
+    holds the numbers of pixels that `warnings_of` speaks of.
+    """
 
     sums: dict[str, Floats]
-    ranks: dict[str, list[tuple[Labels, Floats]]]
+    eml_areas: dict[str, list[_AreaByLoss]]
     counts: dict[str, int]
 
 
-def _places(coverage: Coverage, extents: Extents, done: Mask) -> Iterator[tuple[str, str, Labels, Floats, Floats]]:
-    """Yield the edge and the area, each with its pixels, their sizes, and their weights in a mean."""
-    edge, area = np.flatnonzero(coverage["is_edge"] & done), np.flatnonzero((extents.area > 0) & done)
-    yield "edge", "_mean", edge, np.ones(len(edge)), np.ones(len(edge))
-    yield "area", "", area, extents.area[area], extents.area[area] * coverage["location_probability"][area]
-
-
-def part_of(coverage: Coverage, results: Results, extents: Extents, *, independent: int, listed: bool) -> TileMeasures:
-    """`independent` is the number of the map's pixels that have draws of their own."""
-    part = TileMeasures({}, {}, {})
-    for name in (name for name in AVERAGED if name in results):
+def tile_measures(
+    pixels: PixelInputs, results: Results, weights: PixelWeights, *, independent_pixels: int, is_grid: bool
+) -> TileMeasures:
+    """Return a tile's part. `independent_pixels` is the number of the map's pixels that have draws of their own."""
+    tile = TileMeasures({}, {}, {})
+    for name in AVERAGED:
+        if name not in results:
+            continue
         bounded = np.array([results[name + suffix] for suffix in BOUNDS])
-        for place, mean, where, size, weight in _places(coverage, extents, ~np.isnan(bounded[0])):
-            part.sums[f"{place}_{name}{mean}"] = np.append(bounded[:, where] @ weight, weight.sum())
+        has_estimate = ~np.isnan(bounded[0])
+        edge = np.flatnonzero(pixels.is_edge & has_estimate)
+        covered = np.flatnonzero((weights.area > 0) & has_estimate)
+        area = weights.area[covered]
+        for part, where, size, weight in (
+            ("edge", edge, np.ones(len(edge)), np.ones(len(edge))),
+            ("area", covered, area, area * pixels.location_probability[covered]),
+        ):
+            tile.sums[_MEAN_NAMES[part].format(name)] = np.append(bounded[:, where] @ weight, weight.sum())
             if name == "eml_db":
-                part.ranks[place] = _ranks(bounded[:, where], size, independent)
+                tile.eml_areas[part] = _areas_by_loss(bounded[:, where], size, independent_pixels)
     if "eml_db" in results:
-        value, low, high = (results["eml_db" + suffix][listed | coverage["is_covered"]] for suffix in BOUNDS)
-        part.counts["eml_wide"] = int(np.count_nonzero(high > low + WIDE_DB))
-        part.counts["eml_infinite"] = int(np.count_nonzero(np.isinf(value)))
-    return part
+        shown = pixels.is_covered if is_grid else slice(None)
+        value, low, high = (results["eml_db" + suffix][shown] for suffix in BOUNDS)
+        tile.counts["eml_wide"] = int(np.count_nonzero(high > low + WIDE_DB))
+        tile.counts["eml_infinite"] = int(np.count_nonzero(np.isinf(value)))
+    return tile
 
 
-def _ranks(bounded: Floats, size: Floats, independent: int) -> list[tuple[Labels, Floats]]:
-    """Of many independent pixels, some are sure to have too high a lower bound, so those are stretched (Bonferroni)."""
-    value, low, high = bounded
-    stretch = -float(ndtri(TAIL / max(independent, 1))) / Z - 1
+def _areas_by_loss(bounded_db: Floats, size: Floats, independent_pixels: int) -> list[_AreaByLoss]:
+    """Return the distributions of the value, its low and its high, over pixels of these sizes."""
+    value, low, high = bounded_db
+    # Of many independent pixels, some are sure to have too high a lower bound, so those are stretched (Bonferroni).
+    stretch = -float(ndtri(TAIL / max(independent_pixels, 1))) / Z - 1
     gap = np.subtract(value, low, out=np.zeros_like(low), where=np.isfinite(value))
-    steps = np.rint(value / _STEP_DB), np.floor(np.maximum(low - stretch * gap, 0) / _STEP_DB), np.ceil(high / _STEP_DB)
-    ranked = (np.unique(np.minimum(each, _INFINITE).astype(np.int64), return_inverse=True) for each in steps)
-    return [(labels, np.bincount(places, size, len(labels)).astype(float)) for labels, places in ranked]
+    low = np.maximum(low - stretch * gap, 0)
+    distributions = []
+    for steps in (np.rint(value / _STEP_DB), np.floor(low / _STEP_DB), np.ceil(high / _STEP_DB)):
+        distinct, index = np.unique(np.minimum(steps, _INFINITE_STEPS).astype(np.int64), return_inverse=True)
+        distributions.append(_AreaByLoss(distinct, np.bincount(index, size, len(distinct)).astype(float)))
+    return distributions
 
 
-def totals(scenario: Scenario, every: RequestedMeasures, parts: Sequence[TileMeasures]) -> dict[str, Floats | float]:
-    found: dict[str, Floats] = {}
-    for name in dict.fromkeys(name for part in parts for name in part.sums):
-        *sums, weight = np.sum([part.sums[name] for part in parts if name in part.sums], axis=0)
-        found[name] = np.array(sums) / weight if weight else np.full(3, np.nan)
-    percents = np.array(every.labels.get(PERCENTILE, ()), float)
-    for place, mean in (("edge", "_mean"), ("area", "")) if percents.size else ():
-        ranks = zip(*(part.ranks[place] for part in parts if place in part.ranks), strict=True)
-        levels_db = np.array([_percentiles(own, np.append(percents, 100)) for own in ranks]).reshape(
-            -1, len(percents) + 1
-        )
-        levels_db = levels_db if levels_db.size else np.full((3, len(percents) + 1), np.nan)
-        levels_db[1, -1] = np.fmax(levels_db[1, -1], found.get(f"{place}_eml_db{mean}", levels_db[:, -1])[1])
-        is_own = np.isin(percents, getattr(scenario.analysis.eml, "percentiles", ()))
-        found[f"{place}_eml_db_percentile"] = np.where(is_own, levels_db[:, :-1], np.nan)
-        found[f"{place}_eml_db_max"] = levels_db[:, -1]
-    counts = {name: sum(part.counts.get(name, 0) for part in parts) for name in ("eml_wide", "eml_infinite")}
-    return {name + suffix: own for name in found for suffix, own in zip(BOUNDS, found[name], strict=True)} | counts
+def cell_totals(
+    scenario: Scenario, requested: RequestedMeasures, tiles: Sequence[TileMeasures]
+) -> dict[str, Floats | float]:
+    """Return one cell's variables, and the counts that `warnings_of` needs."""
+    bounded: dict[str, Floats] = {}
+    for name in dict.fromkeys(name for tile in tiles for name in tile.sums):
+        *sums, weight = np.sum([tile.sums[name] for tile in tiles if name in tile.sums], axis=0)
+        bounded[name] = np.array(sums) / weight if weight else np.full(3, np.nan)
+    if PERCENTILE in requested.labels:
+        percents = np.array(requested.labels[PERCENTILE], float)
+        is_requested_here = np.isin(percents, scenario.analysis.eml.percentiles if scenario.analysis.eml else ())
+        for part, mean_name in _MEAN_NAMES.items():
+            areas = [tile.eml_areas[part] for tile in tiles if part in tile.eml_areas]
+            levels_db = np.full((3, len(percents) + 1), np.nan)
+            for row, bound_areas in enumerate(zip(*areas, strict=True)):
+                levels_db[row] = _percentiles_db(bound_areas, np.append(percents, 100))
+            if (mean_db := bounded.get(mean_name.format("eml_db"))) is not None:
+                # The largest is no less than the mean.
+                levels_db[1, -1] = np.fmax(levels_db[1, -1], mean_db[1])
+            bounded[f"{part}_eml_db_percentile"] = np.where(is_requested_here, levels_db[:, :-1], np.nan)
+            bounded[f"{part}_eml_db_max"] = levels_db[:, -1]
+    totals = {name + suffix: value for name in bounded for suffix, value in zip(BOUNDS, bounded[name], strict=True)}
+    return totals | {name: sum(tile.counts.get(name, 0) for tile in tiles) for name in ("eml_wide", "eml_infinite")}
 
 
-def _percentiles(tiles: Sequence[tuple[Labels, Floats]], percents: Floats) -> Floats:
-    """The least value that so many of the pixels do not exceed."""
-    labels, columns = grouped(np.concatenate([own for own, _ in tiles]), {"": np.concatenate([n for _, n in tiles])})
-    if not len(labels):
+def _percentiles_db(tiles: Sequence[_AreaByLoss], percents: Floats) -> Floats:
+    """Return the least losses that these percentages of the area do not exceed."""
+    areas = {"area": np.concatenate([tile.area for tile in tiles])}
+    steps, areas = sum_by_label(np.concatenate([tile.steps for tile in tiles]), areas)
+    if not len(steps):
         return np.full(len(percents), np.nan)
-    below = np.cumsum(columns[""])
-    steps = labels[np.searchsorted(below, below[-1] * percents / 100 * (1 - 1e-12))]
-    return np.where(steps == _INFINITE, np.inf, steps * _STEP_DB)
+    below = np.cumsum(areas["area"])
+    steps = steps[np.searchsorted(below, below[-1] * percents / 100 * (1 - 1e-12))]
+    return np.where(steps == _INFINITE_STEPS, np.inf, steps * _STEP_DB)
 
 
-def doubts(cells: Sequence[Mapping[str, float]], *, is_window: bool) -> Iterator[str]:
-    """From each cell's totals. `is_window` says that the store has only a window of each pixel's histogram."""
+def warnings_of(cells: Sequence[Mapping[str, float]], *, is_window: bool) -> Iterator[str]:
+    """Yield warnings of energy margin losses that are infinite or vague, from each cell's totals.
+
+    `is_window` says that the store has only a window of each pixel's histogram.
+    """
     wide, infinite = (sum(bool(cell.get(name)) for cell in cells) for name in ("eml_wide", "eml_infinite"))
     if infinite:
         yield (
@@ -105,8 +139,10 @@ def doubts(cells: Sequence[Mapping[str, float]], *, is_window: bool) -> Iterator
             "power makes up for that, so its eml_db is infinite, which JSON and tables show as empty."
         )
     if wide:
-        window = " Or run the study with analysis.eml, so that it keeps each pixel's whole histogram." * is_window
-        yield (
+        text = (
             f"In {wide:,} of {len(cells):,} cells, some pixel's eml_db has an interval wider than {WIDE_DB:g} dB. "
-            f"Rely on its bounds, or raise trials.{window}"
+            "Rely on its bounds, or raise trials."
         )
+        if is_window:
+            text += " Or run the study with analysis.eml, so that it keeps each pixel's whole histogram."
+        yield text

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from dttmc.analysis.measures import fit, signals
+from dttmc.analysis.measures import goodness_of_fit, signals
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.event.wanted import wanted_distribution
 from dttmc.schema.analysis import MAX_SHARES
@@ -13,8 +13,10 @@ from dttmc.study.document import Key, dotted
 from dttmc.study.study import Definition
 from dttmc.tally.dataset import Contents
 
+# The further dimensions of a result.
 OUTAGE, PERCENTILE, QUANTILE, SIGNAL = "outage", "percentile", "quantile", "signal"
 SIGNALS = (signals.WANTED, signals.INTERFERENCE)
+# The variable that holds the quantiles of each quantity.
 QUANTILES = {
     signals.WANTED: "wanted_quantile_dbm",
     signals.INTERFERENCE: "interference_quantile_dbm",
@@ -25,30 +27,16 @@ QUANTILES = {
 }
 _SECTIONS = ("eml", "baseband", "distributions")
 # What one task holds in memory.
-_MOST_EVENTS, _MOST_VALUES = 30_000_000, 200_000_000
-
-
-def uses_signals(cell: Scenario) -> bool:
-    return any(getattr(cell.analysis, name) for name in _SECTIONS)
-
-
-def _asking(cell: Scenario) -> Iterator[tuple[Key, str]]:
-    """Each key that is set, and why it needs the events, if it does."""
-    for name in ("tests", "correlation"):
-        if getattr(cell.analysis.distributions, name, False):
-            yield ("analysis", "distributions", name), " themselves"
-    for name in _SECTIONS:
-        if getattr(cell.analysis, name):
-            yield ("analysis", name), ", since the wanted level is drawn" * wanted_distribution(cell).is_drawn
-
-
-def uses_events(cell: Scenario) -> bool:
-    return any(reason for _, reason in _asking(cell))
+_MOST_EVENTS = 30_000_000
+_MOST_VALUES = 200_000_000
 
 
 @dataclass(frozen=True)
 class RequestedMeasures:
-    """`labels` holds those of each further dimension, over all the cells."""
+    """The further measures that any cell of a study asks for.
+
+    `labels` holds those of each further dimension, over all the cells. `quantiles` names the quantities that get any.
+    """
 
     labels: dict[str, list[float] | list[str]]
     baseband: bool
@@ -58,62 +46,93 @@ class RequestedMeasures:
 
     @classmethod
     def of(cls, cells: Sequence[Scenario]) -> "RequestedMeasures":
+        """Return what these cells ask for."""
         analyses = [cell.analysis for cell in cells]
-        emls = [each.eml for each in analyses if each.eml]
-        described = [each.distributions for each in analyses if each.distributions]
+        emls = [analysis.eml for analysis in analyses if analysis.eml]
+        distributions = [analysis.distributions for analysis in analyses if analysis.distributions]
         labels: dict[str, list[float] | list[str]] = {
-            OUTAGE: list(dict.fromkeys(share for each in emls for share in each.outage)),
-            PERCENTILE: sorted({percent for each in emls for percent in each.percentiles}),
-            QUANTILE: sorted({share for each in described for share in each.quantiles}),
-            SIGNAL: list(SIGNALS) * any(each.tests for each in described),
+            OUTAGE: list(dict.fromkeys(share for eml in emls for share in eml.outage)),
+            PERCENTILE: sorted({percent for eml in emls for percent in eml.percentiles}),
+            QUANTILE: sorted({share for keys in distributions for share in keys.quantiles}),
+            SIGNAL: list(SIGNALS) if any(keys.tests for keys in distributions) else [],
         }
-        named = {name for cell in cells if cell.analysis.distributions for name in signals.names_of(cell)}
+        quantities = {name for cell in cells if cell.analysis.distributions for name in signals.quantities_of(cell)}
         return cls(
-            {name: own for name, own in labels.items() if own},
-            baseband=any(each.baseband for each in analyses),
-            quantiles=tuple(name for name in QUANTILES if name in named),
-            correlation=any(each.correlation for each in described),
-            product=any(each.product_approximation for each in analyses),
+            {dimension: labels[dimension] for dimension in labels if labels[dimension]},
+            baseband=any(analysis.baseband for analysis in analyses),
+            quantiles=tuple(name for name in QUANTILES if name in quantities),
+            correlation=any(keys.correlation for keys in distributions),
+            product=any(analysis.product_approximation for analysis in analyses),
         )
 
 
-def check(study: Definition, layout: Layout, contents: Contents, block_shape: Sequence[int]) -> None:
-    """Refuse what a store with these contents cannot give."""
-    document, trials = study.document, study.settings.trials
-    for cell in study.cells:
-        for key, reason in _asking(cell):
-            if unknown := signals.why_unknown(cell):
-                raise document.error(key, f"cannot be worked out: {unknown}.")
-            if reason and study.settings.precision:
-                raise document.error(key, f"needs the events{reason}, as many in each pixel. Run without `precision`.")
-            if reason and not contents.events:
-                raise document.error(key, f"needs the events{reason}. Run the study with `keep: events`.")
-            if not (reason or contents.lattice):
-                raise document.error(key, "needs each pixel's histogram. Run the study with `keep: histograms`.")
-            if reason and trials > (most := _MOST_EVENTS // (math.prod(block_shape) * contents.surroundings)):
-                raise document.error(
-                    ("trials",),
-                    f"is {trials:,}, but {dotted(key)} sorts the events in memory, and takes {most:,} for each of "
-                    "these cells. Lower it, or sweep fewer values.",
-                )
-            if key[-1] == "tests" and trials < fit.LEAST_TRIALS:
-                raise document.error(key, f"needs {fit.LEAST_TRIALS:,} trials or more. Run the study with those.")
-    asked = RequestedMeasures.of(study.cells)
-    for name, labels in asked.labels.items():
-        if len(labels) > MAX_SHARES:
-            raise document.error(("analysis",), f"has {len(labels)} values of {name} in all. Use {MAX_SHARES} at most.")
-    counts = len(asked.labels.get(OUTAGE, ())) + len(asked.quantiles) * len(asked.labels.get(QUANTILE, ()))
-    if 3 * counts * min(layout.whole.size, TILE_SIDE**2) * math.prod(block_shape) > _MOST_VALUES:
-        raise document.error(
-            ("analysis",),
-            "asks for more quantiles and objectives than fit in memory on this map. List fewer, or sweep less.",
-        )
-    if asked.product:
-        _check_product(study, block_shape)
+def uses_signals(cell: Scenario) -> bool:
+    """Return whether a cell asks for a measure that rests on the distributions of its levels."""
+    return any(getattr(cell.analysis, name) for name in _SECTIONS)
+
+
+def uses_events(cell: Scenario) -> bool:
+    """Return whether a cell asks for a measure that needs the events, and not just their histogram."""
+    return any(why_events for _, why_events in _requests(cell))
 
 
 def split_axes(study: Definition) -> list[int]:
-    return [place for place, axis in enumerate(study.axes) if axis.key and axis.key[0] == "split"]
+    """Return the numbers of the axes that come from `split`."""
+    return [number for number, axis in enumerate(study.axes) if axis.key and axis.key[0] == "split"]
+
+
+def _requests(cell: Scenario) -> Iterator[tuple[Key, str | None]]:
+    """Yield each key that asks for a measure. If it needs the events, with it come the words that say so."""
+    for name in ("tests", "correlation"):
+        if getattr(cell.analysis.distributions, name, False):
+            yield ("analysis", "distributions", name), "needs the events themselves"
+    for name in _SECTIONS:
+        if getattr(cell.analysis, name):
+            is_drawn = wanted_distribution(cell).is_drawn
+            yield ("analysis", name), "needs the events, since the wanted level is drawn" if is_drawn else None
+
+
+def check(study: Definition, layout: Layout, contents: Contents, block_shape: Sequence[int]) -> None:
+    """Refuse measures that a store with these contents cannot give, or that would not fit in memory."""
+    for cell in study.cells:
+        for key, why_events in _requests(cell):
+            if why_unknown := signals.why_unknown(cell):
+                raise study.document.error(key, f"cannot be worked out: {why_unknown}.")
+            if why_events:
+                _check_events(study, key, why_events, contents, block_shape)
+            elif not contents.lattice:
+                raise study.document.error(key, "needs each pixel's histogram. Run the study with `keep: histograms`.")
+    requested = RequestedMeasures.of(study.cells)
+    for name, labels in requested.labels.items():
+        if len(labels) > MAX_SHARES:
+            text = f"has {len(labels)} values of {name} in all. Use {MAX_SHARES} at most."
+            raise study.document.error(("analysis",), text)
+    outages, shares = (len(requested.labels.get(name, ())) for name in (OUTAGE, QUANTILE))
+    values_per_pixel = 3 * (outages + len(requested.quantiles) * shares)
+    if values_per_pixel * min(layout.whole.size, TILE_SIDE**2) * math.prod(block_shape) > _MOST_VALUES:
+        raise study.document.error(
+            ("analysis",),
+            "asks for more quantiles and objectives than fit in memory on this map. List fewer, or sweep less.",
+        )
+    if requested.product:
+        _check_product(study, block_shape)
+
+
+def _check_events(study: Definition, key: Key, why_events: str, contents: Contents, block_shape: Sequence[int]) -> None:
+    document, trials = study.document, study.settings.trials
+    if study.settings.precision:
+        raise document.error(key, f"{why_events}, as many in each pixel. Run without `precision`.")
+    if not contents.events:
+        raise document.error(key, f"{why_events}. Run the study with `keep: events`.")
+    most_trials = _MOST_EVENTS // (math.prod(block_shape) * contents.surroundings)
+    if trials > most_trials:
+        raise document.error(
+            ("trials",),
+            f"is {trials:,}, but {dotted(key)} sorts the events in memory, and takes {most_trials:,} for each of "
+            "these cells. Lower it, or sweep fewer values.",
+        )
+    if key[-1] == "tests" and trials < goodness_of_fit.LEAST_TRIALS:
+        raise document.error(key, f"needs {goodness_of_fit.LEAST_TRIALS:,} trials or more. Run the study with those.")
 
 
 def _check_product(study: Definition, block_shape: Sequence[int]) -> None:

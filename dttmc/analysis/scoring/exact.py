@@ -4,7 +4,7 @@ import numpy as np
 
 from dttmc.analysis.scoring.estimates import ARITHMETIC_ERROR, BOUNDS, FOR_TOTALS, Results
 from dttmc.event.event import event_of
-from dttmc.event.victim import Places
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.expression import is_random, ordered
 from dttmc.geo.nearby import PixelGeometry
@@ -14,7 +14,7 @@ from dttmc.study.inputs.sites.sketch import sketched
 from dttmc.tally.interval import FEW_EVENTS
 
 # Stands for any pixel of a map, so that nothing which depends on the pixel is taken for a constant.
-ANY_PIXEL = Places(np.zeros(1), np.ones(1), np.zeros(1), pixel_geometry=PixelGeometry(np.zeros(1), np.zeros(1)))
+ANY_PIXEL = PixelInputs.stand_in([0.0], geometry=PixelGeometry(np.zeros(1), np.zeros(1)))
 
 
 def is_exact(scenario: Scenario, *, counting: bool, on_grid: bool) -> bool:

@@ -1,95 +1,228 @@
-"""A cell's results as a function of the wanted level, for pixels that share their surroundings."""
+"""A cell's results as a function of the wanted level, for pixels that share their surroundings.
+
+Scoring a histogram for each of millions of pixels would be slow. So it is scored at the nodes of a table, and each
+pixel reads its results from that. The intervals are widened to cover the table's error, and a pixel where that would
+be large is scored for itself.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from dttmc.analysis.scoring import estimates
 from dttmc.analysis.scoring.estimates import Results, SharedInterference
+from dttmc.event.pixel_inputs import Mask, WantedLevel
 from dttmc.radio.receiver import Receiver
 from dttmc.radio.units import Floats, from_db, to_db
 from dttmc.schema.scenario import Scenario
 from dttmc.tally.histogram import Judge
 
-LOG_ZERO = -700.0
+# Up to this many different levels are each scored exactly; a map is interpolated.
+EXACT_LEVELS = 500
 
-# A rate whose probability rounds to 1.
-_CERTAIN_RATE = 38.0
+# It stands for the logarithm of 0.
+_LOG_ZERO = -700.0
+# A table starts this many σ below the served level, where no pixel is served any more.
+_LOWEST_SIGMAS = 3.2
+_SCORES_AT_ONCE = 1_000_000
+
+
+class LevelCurve:
+    """One cell's results in one kind of shared surroundings, at any wanted level.
+
+    With `tabulate` they are interpolated, and otherwise each level is scored exactly.
+    """
+
+    def __init__(self, scenario: Scenario, interference: SharedInterference, *, tabulate: bool) -> None:
+        self._scenario, self._interference = scenario, interference
+        self.out_of_range_events = interference.out_of_range_events
+        self._derives_p_d = estimates.has_p_d(scenario) and not scenario.is_mixed
+        self._table: _LevelTable | _LevelAndNoiseTable | None = None
+        if tabulate:
+            table = _LevelAndNoiseTable if scenario.has_existing else _LevelTable
+            self._table = table(estimates.judge_of(scenario), self._at_nodes)
+
+    def at(self, wanted: WantedLevel) -> Results:
+        """Return the results at the levels of some served pixels."""
+        if self._table is None:
+            return self._exact(wanted)
+        results, is_rough = self._table.at(wanted)
+        if is_rough.any():
+            exact = self._exact(wanted[is_rough])
+            for name, values in results.items():
+                values[is_rough] = exact[name]
+        if self._derives_p_d:
+            results |= estimates.p_d_results(results, estimates.independent_events(self._scenario))
+        return results
+
+    def _at_nodes(self, wanted: WantedLevel) -> Results:
+        """Return those of the exact results that a table holds."""
+        derived = ["p_d" + suffix for suffix in estimates.BOUNDS] if self._derives_p_d else []
+        return {
+            name: values
+            for name, values in self._exact(wanted).items()
+            if not name.endswith(estimates.FOR_TOTALS) and name not in derived
+        }
+
+    def _exact(self, wanted: WantedLevel) -> Results:
+        """Return the results with each distinct level scored once."""
+        if wanted.existing_dbm is None:
+            # Sorting whole columns is slow, and most maps that come here have one level.
+            medians_dbm, index = np.unique(wanted.median_dbm, return_inverse=True)
+            distinct = WantedLevel(medians_dbm)
+        else:
+            pairs_dbm, index = np.unique([wanted.median_dbm, wanted.existing_dbm], axis=1, return_inverse=True)
+            distinct = WantedLevel(*pairs_dbm)
+        size = max(_SCORES_AT_ONCE // (self._interference.size or 1), 1)
+        parts = [
+            self._interference.results(self._scenario, distinct[start : start + size])
+            for start in range(0, len(distinct), size)
+        ]
+        return {name: np.concatenate([part[name] for part in parts])[index.ravel()] for name in parts[0]}
+
+
+_NODES_PER_SIGMA = 32
+_LEAST_STEP_DB = 0.02
+_TOP_DBM = 20.0
+# log p has a curvature of at most 1 / σ², so a chord of σ / 32 is within 1 / (8 · 32²) of it.
+_CHORD_ERROR = 1.25e-4
+# Where σ is narrow, a step in which log p_I changes by more than this is not interpolated.
+_MOST_LOG_CHANGE = 0.02
+
+
+class _LevelTable:
+    """The logarithms of the results against the median wanted level, at even steps."""
+
+    def __init__(self, judge: Judge, score: Callable[[WantedLevel], Results]) -> None:
+        sigma_db, served_dbm = judge.sigma_db, judge.receiver.served_dbm
+        self._step_db = max(sigma_db / _NODES_PER_SIGMA, _LEAST_STEP_DB)
+        self._first_dbm = served_dbm - _LOWEST_SIGMAS * sigma_db
+        self._is_smooth = sigma_db >= _NODES_PER_SIGMA * _LEAST_STEP_DB
+        self._logs: Results = {}
+        nodes = WantedLevel(np.arange(self._first_dbm, max(_TOP_DBM, served_dbm + 1), self._step_db))
+        for name, values in score(nodes).items():
+            margin = _CHORD_ERROR * (1 - values) * _side_of(name)
+            self._logs[name] = np.log(np.maximum(values * (1 + margin), np.exp(_LOG_ZERO)))
+
+    def at(self, wanted: WantedLevel) -> tuple[Results, Mask]:
+        """Return the results of served pixels, and which of those are too rough to use."""
+        place = (wanted.median_dbm - self._first_dbm) / self._step_db
+        node = np.clip(place.astype(np.intp), 0, len(self._logs["p_i"]) - 2)
+        past_node = place - node
+        is_rough = past_node > 1
+        past_node[is_rough] = 0
+        results = {}
+        for name, logs in self._logs.items():
+            share: Floats | float = past_node
+            if not self._is_smooth and _side_of(name):
+                # Where a narrow σ lets the result bend between nodes, it is only known to fall as the level rises.
+                share = 1.0 if name.endswith("_low") else 0.0
+            log = logs[node] + share * np.diff(logs)[node]
+            results[name] = np.where(log > _LOG_ZERO + 1, np.exp(log), 0.0)
+        if not self._is_smooth:
+            is_rough |= np.abs(np.diff(self._logs["p_i"]))[node] > _MOST_LOG_CHANGE
+        return results, is_rough
+
+
+def _side_of(name: str) -> int:
+    """Return -1 for the name of a lower bound, 1 for that of an upper one, and otherwise 0."""
+    if name.endswith("_low"):
+        return -1
+    return 1 if name.endswith("_high") else 0
+
+
+# The steps along each side of a square.
 _STEPS = 12
 _MOST_RISE_DB = 400.0
-# The table's error is at most the first share of the change in the second differences nearby. A pixel is scored for
-# itself if that exceeds both `_TOLERANCE` and the second share of its interval. A score that is a step is rough.
-_ROUGH, _SMOOTH = (1 / 2, 1.5), (1 / 16, 0.1)
+# Steps are 1 dB at this σ, and shrink with it to half of that.
+_USUAL_SIGMA_DB = 5.5
+_LEAST_SMOOTH_SIGMA_DB = 2.5
+# An error below this, in the logarithm, is always good enough.
 _TOLERANCE = 2e-3
+# A rate whose probability rounds to 1.
+_CERTAIN_RATE = 38.0
 
 
 @dataclass(frozen=True)
 class _Square:
-    """For each step of the table: each name's four bilinear terms, and for an estimate its two bends and its error."""
+    """A part of a `_LevelAndNoiseTable`. The last axis of each array runs over its steps, row by row.
+
+    `terms` holds each result's four bilinear terms, and `bends` each estimate's two curvatures and its error.
+    """
 
     terms: dict[str, Floats]
     bends: dict[str, Floats]
-    doubtful: NDArray[np.bool_]
+    is_rough: Mask
 
 
-class LevelAndNoiseTable:
-    def __init__(self, judge: Judge, exact: Callable[[Floats, Floats], Results]) -> None:
-        """`exact` takes medians and levels of existing interference."""
-        self._receiver, self._exact = judge.receiver, exact
-        self._step_db = float(np.clip(judge.sigma_db / 5.5, 0.5, 1))
-        self._first_db = -3.2 * judge.sigma_db
-        is_smooth = judge.receiver.uses_wanted and judge.sigma_db >= 2.5
-        self._error_share, self._interval_share = _SMOOTH if is_smooth else _ROUGH
+class _LevelAndNoiseTable:
+    """The logarithms of the results, for pixels that differ in their existing interference too.
+
+    Rows go by the margin of the wanted level over the served one, and columns by the rise of the noise. Only the
+    squares that some pixel falls in are scored.
+    """
+
+    def __init__(self, judge: Judge, score: Callable[[WantedLevel], Results]) -> None:
+        self._receiver, self._score = judge.receiver, score
+        self._step_db = float(np.clip(judge.sigma_db / _USUAL_SIGMA_DB, 0.5, 1))
+        self._first_db = -_LOWEST_SIGMAS * judge.sigma_db
+        # The table's error is at most the first share of the change in the second differences nearby. A pixel is
+        # scored for itself if that exceeds the second share of its interval. A score that is a step is not smooth.
+        is_smooth = judge.receiver.uses_wanted and judge.sigma_db >= _LEAST_SMOOTH_SIGMA_DB
+        self._error_share = 1 / 16 if is_smooth else 1 / 2
+        self._interval_share = 0.1 if is_smooth else 1.5
         corners_db = _corners_db(judge.receiver)
         self._rises_db = np.union1d(corners_db, np.arange(corners_db[-1], _MOST_RISE_DB, _STEPS * self._step_db))
         self._squares: dict[int, _Square] = {}
 
-    def at(self, median_dbm: Floats, existing_dbm: Floats) -> tuple[Results, NDArray[np.bool_]]:
-        """For served pixels. The second value marks those whose results are not good enough."""
-        margin_db = median_dbm - self._receiver.beside(existing_dbm).served_dbm
-        rise_db = to_db(1 + from_db(existing_dbm - self._receiver.unfiltered.noise_dbm))
+    def at(self, wanted: WantedLevel) -> tuple[Results, Mask]:
+        """Return the results of served pixels, and which of those are too rough to use."""
+        assert wanted.existing_dbm is not None
+        margin_db = wanted.median_dbm - self._receiver.beside(wanted.existing_dbm).served_dbm
+        rise_db = to_db(1 + from_db(wanted.existing_dbm - self._receiver.unfiltered.noise_dbm))
         row, down = np.divmod(np.maximum(margin_db - self._first_db, 0) / self._step_db, 1)
         column, across = np.divmod(np.interp(rise_db, self._rises_db, _STEPS * np.arange(len(self._rises_db))), 1)
-        (band, row), (strip, column) = (np.divmod(each.astype(np.intp), _STEPS) for each in (row, column))
-        numbers = band * len(self._rises_db) + strip
+        square_row, row = np.divmod(row.astype(np.intp), _STEPS)
+        square_column, column = np.divmod(column.astype(np.intp), _STEPS)
+        numbers = square_row * len(self._rises_db) + square_column
         is_used = np.bincount(numbers) > 0
         squares = [self._square(int(number)) for number in np.flatnonzero(is_used)]
         step = ((np.cumsum(is_used) - 1)[numbers] * _STEPS + row) * _STEPS + column
 
-        def gathered(tables: list[Floats]) -> Floats:
+        def at_pixels(tables: list[Floats]) -> Floats:
             return np.asarray(np.concatenate(tables, axis=-1).take(step, axis=-1))
 
         logs = {}
         for name in squares[0].terms:
-            first, by_row, by_column, twist = gathered([square.terms[name] for square in squares])
+            first, by_row, by_column, twist = at_pixels([square.terms[name] for square in squares])
             logs[name] = first + down * by_row + across * (by_column + down * twist)
         for name in squares[0].bends:
-            by_row, by_column, error = gathered([square.bends[name] for square in squares])
+            by_row, by_column, error = at_pixels([square.bends[name] for square in squares])
             bend = down * (1 - down) * by_row + across * (1 - across) * by_column
             logs[name] -= bend
             logs[name + "_low"] = np.minimum(logs[name + "_low"] - bend, logs[name]) - error
             logs[name + "_high"] = np.maximum(logs[name + "_high"] - bend, logs[name]) + error
         results = {name: _from_log(name, log) for name, log in logs.items()}
-        return results, np.concatenate([square.doubtful for square in squares])[step]
+        return results, np.concatenate([square.is_rough for square in squares])[step]
 
     def _square(self, number: int) -> _Square:
         if number not in self._squares:
-            band, strip = divmod(number, len(self._rises_db))
-            margins_db = self._first_db + self._step_db * (band * _STEPS + np.arange(_STEPS + 1))
-            rises_db = np.linspace(self._rises_db[strip], self._rises_db[strip + 1], _STEPS + 1)
+            row, column = divmod(number, len(self._rises_db))
+            margins_db = self._first_db + self._step_db * (row * _STEPS + np.arange(_STEPS + 1))
+            rises_db = np.linspace(self._rises_db[column], self._rises_db[column + 1], _STEPS + 1)
             existing_dbm = self._receiver.unfiltered.noise_dbm + to_db(from_db(rises_db) - 1)
             served_dbm = np.broadcast_to(self._receiver.beside(existing_dbm).served_dbm, existing_dbm.shape)
             medians_dbm = margins_db[:, None] + served_dbm
-            nodes = self._exact(medians_dbm.ravel(), np.tile(existing_dbm, _STEPS + 1))
+            nodes = self._score(WantedLevel(medians_dbm.ravel(), np.tile(existing_dbm, _STEPS + 1)))
             logs = {name: _to_log(name, values).reshape(medians_dbm.shape) for name, values in nodes.items()}
-            self._squares[number] = self._fitted(logs)
+            self._squares[number] = self._fit_square(logs)
         return self._squares[number]
 
-    def _fitted(self, logs: Results) -> _Square:
-        terms, bends, doubtful = {}, {}, np.zeros(_STEPS**2, bool)
+    def _fit_square(self, logs: Results) -> _Square:
+        terms, bends = {}, {}
+        is_rough = np.zeros(_STEPS**2, bool)
         for name, log in logs.items():
             by_row, by_column = np.diff(log, axis=0), np.diff(log, axis=1)
             terms[name] = np.reshape([log[:-1, :-1], by_row[:, :-1], by_column[:-1], np.diff(by_row)], (4, -1))
@@ -101,108 +234,26 @@ class LevelAndNoiseTable:
                 error = self._error_share * np.ptp(near, axis=(2, 3)).sum(axis=0)
                 bends[name] = np.vstack([near[..., 1:3, 1:3].mean(axis=(2, 3)) / 2, error])
                 interval = np.minimum(logs[name + "_high"] - log, 1)[:-1, :-1].ravel()
-                doubtful |= error > np.maximum(_TOLERANCE, self._interval_share * interval)
-        return _Square(terms, bends, doubtful)
+                is_rough |= error > np.maximum(_TOLERANCE, self._interval_share * interval)
+        return _Square(terms, bends, is_rough)
 
 
 def _to_log(name: str, values: Floats) -> Floats:
-    """A probability is taken as the rate -ln(1 - p), which keeps p_d as straight near 1 as near 0."""
+    """Return logarithms. A probability is taken as the rate -ln(1 - p), which keeps p_d straight near 1 too."""
     if name.startswith("p_"):
         values = np.where(values < 1, -np.log1p(-np.minimum(values, 1 - 1e-16)), _CERTAIN_RATE)
-    return np.asarray(np.log(np.maximum(values, np.exp(LOG_ZERO))))
+    return np.asarray(np.log(np.maximum(values, np.exp(_LOG_ZERO))))
 
 
 def _from_log(name: str, log: Floats) -> Floats:
-    values = np.exp(np.minimum(log, -LOG_ZERO)) * (log > LOG_ZERO + 1)
+    values = np.exp(np.minimum(log, -_LOG_ZERO)) * (log > _LOG_ZERO + 1)
     return np.asarray(-np.expm1(-values) if name.startswith("p_") else values)
 
 
 def _corners_db(receiver: Receiver) -> list[float]:
-    """0, and the rises at which the noise takes over from the sensitivity: without the filter, and with it."""
+    """Return 0, and the rises at which the noise takes over from the sensitivity: without the filter, and with it."""
     room_db = receiver.sensitivity_dbm - receiver.threshold_db - receiver.noise_dbm
     if receiver.criterion != "C/(N+I)" or room_db < 1e-6:
         return [0.0]
     with_filter_db = to_db(1 + from_db(receiver.filter_loss_db) * (from_db(room_db) - 1))
     return sorted({0.0, round(room_db, 9), round(float(with_filter_db), 9)})
-
-
-# Up to this many different levels are each scored exactly; a map is interpolated.
-EXACT_LEVELS = 500
-
-_NODES_PER_SIGMA = 32
-_LEAST_STEP_DB = 0.02
-_TOP_DBM = 20.0
-# log p has a curvature of at most 1 / σ², so a chord of σ / 32 is within 1 / (8 · 32²) of it.
-_CHORD_ERROR = 1.25e-4
-_SCORES_AT_ONCE = 1_000_000
-
-
-class LevelCurve:
-    def __init__(self, scenario: Scenario, distribution: SharedInterference, *, tabulate: bool) -> None:
-        self._scenario, self._distribution = scenario, distribution
-        self.out_of_range_events = distribution.out_of_range_events
-        sigma_db, served_dbm = estimates.judge_of(scenario).sigma_db, scenario.victim.receiver.served_dbm
-        self._step_db = max(sigma_db / _NODES_PER_SIGMA, _LEAST_STEP_DB)
-        self._first_dbm = served_dbm - 3.2 * sigma_db
-        self._is_smooth = sigma_db >= _NODES_PER_SIGMA * _LEAST_STEP_DB
-        self._logs: Results = {}
-        self._sheet: LevelAndNoiseTable | None = None
-        self._derives_p_d = estimates.has_p_d(scenario) and not scenario.is_mixed
-        if tabulate and scenario.has_existing:
-            self._sheet = LevelAndNoiseTable(estimates.judge_of(scenario), self._nodes)
-        elif tabulate:
-            nodes = self._nodes(np.arange(self._first_dbm, max(_TOP_DBM, served_dbm + 1), self._step_db))
-            for name, values in nodes.items():
-                margin = _CHORD_ERROR * (1 - values) * (name.endswith("_high") - name.endswith("_low"))
-                self._logs[name] = np.log(np.maximum(values * (1 + margin), np.exp(LOG_ZERO)))
-
-    def at(self, median_dbm: Floats, existing_dbm: Floats | None = None) -> Results:
-        """For served pixels."""
-        if self._sheet and existing_dbm is not None:
-            results, doubtful = self._sheet.at(median_dbm, existing_dbm)
-        elif self._logs:
-            results, doubtful = self._interpolated(median_dbm)
-        else:
-            return self._exact(median_dbm, existing_dbm)
-        if doubtful.any():
-            exact = self._exact(median_dbm[doubtful], None if existing_dbm is None else existing_dbm[doubtful])
-            for name, values in results.items():
-                values[doubtful] = exact[name]
-        events = estimates.independent_events(self._scenario)
-        return results | (estimates.disruption(results, events) if self._derives_p_d else {})
-
-    def _interpolated(self, median_dbm: Floats) -> tuple[Results, NDArray[np.bool_]]:
-        place = (median_dbm - self._first_dbm) / self._step_db
-        node = np.clip(place.astype(np.intp), 0, len(self._logs["p_i"]) - 2)
-        past = place - node
-        doubtful = past > 1
-        past[doubtful] = 0
-        results = {}
-        for name, logs in self._logs.items():
-            # Where a narrow σ lets the result bend between nodes, it is only known to fall as the level rises.
-            share = past if self._is_smooth else 1.0 if name.endswith("_low") else 0.0 if "_high" in name else past
-            log = logs[node] + share * np.diff(logs)[node]
-            results[name] = np.where(log > LOG_ZERO + 1, np.exp(log), 0.0)
-        if not self._is_smooth:
-            doubtful |= np.abs(np.diff(self._logs["p_i"]))[node] > 0.02
-        return results, doubtful
-
-    def _nodes(self, median_dbm: Floats, existing_dbm: Floats | None = None) -> Results:
-        """The results that are tabulated."""
-        return {
-            name: values
-            for name, values in self._exact(median_dbm, existing_dbm).items()
-            if not name.endswith(estimates.FOR_TOTALS)
-            and not (self._derives_p_d and name.removeprefix("p_d") in estimates.BOUNDS)
-        }
-
-    def _exact(self, median_dbm: Floats, existing_dbm: Floats | None) -> Results:
-        given = [median_dbm] if existing_dbm is None else [median_dbm, existing_dbm]
-        # Sorting whole columns is slow, and most maps that come here have one level.
-        levels_dbm, index = np.unique(given, axis=1 if len(given) > 1 else None, return_inverse=True)
-        levels_dbm, index = np.atleast_2d(levels_dbm), index.ravel()
-        # Scoring takes memory for every level times every bin.
-        size = max(_SCORES_AT_ONCE // (self._distribution.size or 1), 1)
-        starts = range(0, levels_dbm.shape[1], size)
-        parts = [self._distribution.results(self._scenario, *levels_dbm[:, at : at + size]) for at in starts]
-        return {name: np.concatenate([part[name] for part in parts])[index] for name in parts[0]}

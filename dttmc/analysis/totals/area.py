@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 
 from dttmc.analysis.limit import limit_of
 from dttmc.analysis.means import Means
-from dttmc.analysis.measures import over_area as located
-from dttmc.analysis.places import Extents
+from dttmc.analysis.measures import over_area
+from dttmc.analysis.pixel_weights import PixelWeights
 from dttmc.analysis.scoring import estimates
-from dttmc.analysis.scoring.estimates import BOUNDS, Results
+from dttmc.analysis.scoring.estimates import BOUNDS, FOR_TOTALS, Results
 from dttmc.analysis.totals import people, verdict
-from dttmc.analysis.totals.verdict import together
-from dttmc.coverage.tile import Coverage, reaches
+from dttmc.event.pixel_inputs import Mask, PixelInputs, reaches_target
 from dttmc.radio.units import Floats
 from dttmc.radio.viewing import COMPARABLE_P_D, allowed_probability
 from dttmc.schema.scenario import Scenario
@@ -26,117 +25,158 @@ from dttmc.tally import blame, interval
 class TileTotals:
     """What one tile gives to one cell's totals."""
 
-    area: dict[str, Means]
+    area: dict[str, Means]  # of p_i and any p_d, over the served locations of the covered area
     edge_mean: dict[str, Means]
-    edge: Results
+    edge: Results  # of each edge pixel
     verdict: verdict.TileVerdict
     covered_km2: Floats  # before the interference; then after it, with its low and high
-    served: int
-    doubtful: int  # of the pixels that a summary shows, or of the tile's worst: those that rest on few events
+    served: int  # pixels that have an estimate
+    few_events: int  # of the pixels that a summary shows, or of the tile's worst: those that rest on few events
     incomparable: int  # judged pixels whose p_d is too high to compare with a loss of locations
     people: people.TilePeople | None
-    located: located.TileMeasures
+    measures: over_area.TileMeasures
     blame: Floats | None = None
 
 
-def losses(scenario: Scenario, coverage: Coverage, even: Results, results: Results) -> dict[str, NDArray[Any]]:
-    """Return the maps that `covered_km2_after` and `population_lost` add up. The arguments are as for `part_of`."""
+def loss_maps(
+    scenario: Scenario, pixels: PixelInputs, even_results: Results, results: Results
+) -> dict[str, NDArray[Any]]:
+    """Return the maps that `covered_km2_after` and `population_lost` add up. The arguments are as for `tile_totals`."""
     if not scenario.loss:
         return {}
-    after = coverage["location_probability"] * (1 - np.fmax(results[scenario.loss], 0))
-    found: dict[str, NDArray[Any]] = {"is_covered_after": reaches(after, scenario.analysis.location_probability)}
-    if "population" in coverage:
-        found["pixel_population_lost"] = people.served_in_pixels(scenario, coverage) * even[scenario.loss]
-    return found
+    after = pixels.location_probability * (1 - np.fmax(results[scenario.loss], 0))
+    maps: dict[str, NDArray[Any]] = {"is_covered_after": reaches_target(after, scenario.analysis.location_probability)}
+    if pixels.population is not None:
+        maps["pixel_population_lost"] = people.served_in_pixels(scenario, pixels) * even_results[scenario.loss]
+    return maps
 
 
-def part_of(
+def tile_totals(
     scenario: Scenario,
-    coverage: Coverage,
-    even: Results,
+    pixels: PixelInputs,
+    even_results: Results,
     results: Results,
-    extents: Extents,
+    weights: PixelWeights,
     *,
-    bar: float | None,
-    listed: bool,
-    independent: int,
+    decisive_loss: float | None,
+    is_grid: bool,
+    independent_pixels: int,
 ) -> TileTotals:
-    """Return what a tile gives to a cell's totals. The arrays are flat, and NaN marks a pixel with no estimate.
+    """Return what a tile gives to a cell's totals. The results are (pixel,), and NaN marks one with no estimate.
 
-    `results` rest on all the events, and `even` leaves out those that only contenders got. Sums and means are taken
-    of that: to sample again only the estimates that came out high would pull them down.
+    `results` rest on all the events, and `even_results` leave out those that only contenders got. Sums and means are
+    taken of the latter: to sample again only the estimates that came out high would pull them down.
+
+    `decisive_loss` is the loss that sampling has to tell the pixels from, which is usually the limit.
+    `independent_pixels` is the number of the map's pixels that have draws of their own.
     """
-    done, names = ~np.isnan(results["p_i"]), ("p_i", "p_d") if estimates.has_p_d(scenario) else ("p_i",)
-
-    def picked(source: Results, pixels: NDArray[np.bool_]) -> Results:
-        return {key: values[pixels] for key, values in source.items() if key[:3] in names and "household" not in key}
-
-    def means(weight: Floats) -> dict[str, Means]:
-        pixels = (weight > 0) & ~np.isnan(even["p_i"])
-        own = picked(even, pixels)
-        return {name: Means.of(own, name, weight[pixels]) for name in names}
-
-    covered, share = coverage["is_covered"], coverage["location_probability"]
-    covered_km2 = np.full(4, np.nan)
-    covered_km2[0] = extents.km2[covered].sum()
-    if scenario.loss:
-        known = covered & done
-        inner = picked(results, known)
-        low, high = together(scenario, inner, scenario.loss, len(inner["p_i"]))
-        for index, loss in enumerate((inner[scenario.loss], high, low), start=1):
-            is_kept = reaches(share[known] * (1 - loss), scenario.analysis.location_probability)
-            covered_km2[index] = extents.km2[known][is_kept].sum()
-        # A covered pixel with no served event has an unknown loss: none for the estimate, anything for the bounds.
-        covered_km2[[1, 3]] += extents.km2[covered & ~done].sum()
-
-    on_edge = coverage["is_edge"] & done
-    shown = done if extents.each_is_shown else done & extents.is_judged
-    if shown.any() and not extents.each_is_shown:
-        shown = np.arange(len(done)) == np.where(shown, results["p_i"], -1).argmax()
+    has_estimate = ~np.isnan(results["p_i"])
+    on_edge = pixels.is_edge & has_estimate
+    is_shown = _shown_pixels(results, weights)
     # An exact result needs no more events, however few it has.
     is_sampled = results["p_i_high"] - results["p_i_low"] > 3 * estimates.ARITHMETIC_ERROR * results["p_i"]
-    events = results["effective_events"][shown & is_sampled]
-    is_high = results["p_d"] > COMPARABLE_P_D if scenario.loss == "p_d" else np.zeros(len(done), bool)
+    events = results["effective_events"][is_shown & is_sampled]
+    incomparable = 0
+    if scenario.loss == "p_d":
+        incomparable = int(np.count_nonzero(results["p_d"][is_shown | weights.is_judged] > COMPARABLE_P_D))
     return TileTotals(
-        area=means(extents.area * share),
-        edge_mean=means(on_edge.astype(float)),
-        edge=picked(results, on_edge),
-        verdict=verdict.part_of(scenario, coverage, results, extents, bar),
-        covered_km2=covered_km2,
-        served=int(np.count_nonzero(done)),
-        doubtful=int(((events > 0) & (events < interval.FEW_EVENTS)).sum()),
-        incomparable=int(is_high[shown | extents.is_judged].sum()),
-        people=people.part_of(scenario, coverage, even) if "population" in coverage else None,
-        located=located.part_of(coverage, even, extents, independent=independent, listed=listed),
+        area=_means(scenario, even_results, weights.area * pixels.location_probability),
+        edge_mean=_means(scenario, even_results, on_edge.astype(float)),
+        edge=_probabilities_in(scenario, results, on_edge),
+        verdict=verdict.tile_verdict(scenario, pixels, results, weights, decisive_loss),
+        covered_km2=_covered_km2(scenario, pixels, results, weights.km2),
+        served=int(np.count_nonzero(has_estimate)),
+        few_events=int(((events > 0) & (events < interval.FEW_EVENTS)).sum()),
+        incomparable=incomparable,
+        people=None if pixels.population is None else people.tile_people(scenario, pixels, even_results),
+        measures=over_area.tile_measures(
+            pixels, even_results, weights, independent_pixels=independent_pixels, is_grid=is_grid
+        ),
     )
 
 
-def totals(scenario: Scenario, parts: Sequence[TileTotals]) -> dict[str, float]:
-    """One cell's statistics, from its tiles in their fixed order, with the counts of `served` and `doubtful` pixels."""
-    found: dict[str, Iterable[float]] = {}
-    edge = {key: np.concatenate([part.edge[key] for part in parts]) for key in parts[0].edge}
-    count = len(edge["p_i"])
-    for name in parts[0].area:
+def _probabilities_in(scenario: Scenario, results: Results, chosen: Mask) -> Results:
+    """Return p_I and any p_d of the chosen pixels, with all that goes with them."""
+    names = [name + suffix for name in estimates.summed_probabilities(scenario) for suffix in (*BOUNDS, *FOR_TOTALS)]
+    return {name: results[name][chosen] for name in names if name in results}
+
+
+def _means(scenario: Scenario, results: Results, weight: Floats) -> dict[str, Means]:
+    chosen = (weight > 0) & ~np.isnan(results["p_i"])
+    probabilities = _probabilities_in(scenario, results, chosen)
+    return {name: Means.of(probabilities, name, weight[chosen]) for name in estimates.summed_probabilities(scenario)}
+
+
+def _shown_pixels(results: Results, weights: PixelWeights) -> Mask:
+    """Return the pixels that a summary may show: each one that has an estimate, or the worst that is judged."""
+    has_estimate = ~np.isnan(results["p_i"])
+    if weights.each_is_shown:
+        return has_estimate
+    candidates = has_estimate & weights.is_judged
+    is_worst = np.zeros_like(candidates)
+    if candidates.any():
+        is_worst[np.where(candidates, results["p_i"], -1).argmax()] = True
+    return is_worst
+
+
+def _covered_km2(scenario: Scenario, pixels: PixelInputs, results: Results, km2: Floats) -> Floats:
+    """Return the area that is covered before the interference; then after it, with its low and high."""
+    before_km2 = km2[pixels.is_covered].sum()
+    if not scenario.loss:
+        return np.array([before_km2, np.nan, np.nan, np.nan])
+    is_known = pixels.is_covered & ~np.isnan(results["p_i"])
+    known = _probabilities_in(scenario, results, is_known)
+    least_loss, most_loss = verdict.simultaneous_bounds(scenario, known, scenario.loss, len(known["p_i"]))
+
+    def kept_km2(loss: Floats) -> float:
+        after = pixels.location_probability[is_known] * (1 - loss)
+        return float(km2[is_known][reaches_target(after, scenario.analysis.location_probability)].sum())
+
+    # A covered pixel with no served event has an unknown loss: none for the estimate, anything for the bounds.
+    unknown_km2 = km2[pixels.is_covered & ~is_known].sum()
+    after_km2 = kept_km2(known[scenario.loss]) + unknown_km2
+    return np.array([before_km2, after_km2, kept_km2(most_loss), kept_km2(least_loss) + unknown_km2])
+
+
+def cell_totals(scenario: Scenario, tiles: Sequence[TileTotals]) -> dict[str, float]:
+    """Return one cell's statistics of the edge and the area, from its tiles in their fixed order.
+
+    With them come the counts of `served`, `few_events` and `incomparable` pixels, as in `TileTotals`.
+    """
+    bounded: dict[str, Iterable[float]] = {}
+    edge = {key: np.concatenate([tile.edge[key] for tile in tiles]) for key in tiles[0].edge}
+    edge_count = len(edge["p_i"])
+    for name in tiles[0].area:
         events = estimates.independent_events(scenario) if name == "p_d" else 1.0
-        found[f"area_{name}"] = Means.joined([part.area[name] for part in parts]).mean(events)
-        found[f"edge_{name}_mean"] = mean = Means.joined([part.edge_mean[name] for part in parts]).mean(events)
-        value, high = edge[name], edge[name + "_high"]
-        if count:
-            least, _ = together(scenario, edge, name, count)
-            found[f"edge_{name}_p95"] = tuple(np.percentile([value, least, high], 95, axis=1))
-            found[f"edge_{name}_max"] = value.max(), min(np.fmax(mean[1], least.max()), value.max()), high.max()
-    covered_km2 = np.sum([part.covered_km2 for part in parts], axis=0)
-    found["covered_km2_after"] = tuple(covered_km2[1:])
-    named = {name + suffix: value for name in found for suffix, value in zip(BOUNDS, found[name], strict=True)}
-    counts = {name: sum(getattr(part, name) for part in parts) for name in ("served", "incomparable")}
-    counts["doubtful"] = max(parts, key=lambda part: np.nan_to_num(part.verdict.worst["p_i"][0])).doubtful
-    if scenario.loss == "p_d" and (limit := limit_of(scenario)) is not None:
-        named["allowed_p_i"] = allowed_probability(limit, estimates.independent_events(scenario))
-    return named | {"covered_km2": covered_km2[0]} | counts
+        bounded[f"area_{name}"] = Means.joined([tile.area[name] for tile in tiles]).mean(events)
+        edge_mean = Means.joined([tile.edge_mean[name] for tile in tiles]).mean(events)
+        bounded[f"edge_{name}_mean"] = edge_mean
+        if edge_count:
+            value, high = edge[name], edge[name + "_high"]
+            low, _ = verdict.simultaneous_bounds(scenario, edge, name, edge_count)
+            bounded[f"edge_{name}_p95"] = tuple(np.percentile([value, low, high], 95, axis=1))
+            # The largest is no less than the mean, which many pixels make far more precise.
+            largest_low = min(np.fmax(edge_mean[1], low.max()), value.max())
+            bounded[f"edge_{name}_max"] = value.max(), largest_low, high.max()
+    covered_km2 = np.sum([tile.covered_km2 for tile in tiles], axis=0)
+    bounded["covered_km2_after"] = tuple(covered_km2[1:])
+
+    totals = {name + suffix: value for name in bounded for suffix, value in zip(BOUNDS, bounded[name], strict=True)}
+    limit = limit_of(scenario) if scenario.loss == "p_d" else None
+    if limit is not None:
+        totals["allowed_p_i"] = allowed_probability(limit, estimates.independent_events(scenario))
+    worst_tile = max(tiles, key=lambda tile: np.nan_to_num(tile.verdict.worst["p_i"][0]))
+    return totals | {
+        "covered_km2": covered_km2[0],
+        "served": sum(tile.served for tile in tiles),
+        "incomparable": sum(tile.incomparable for tile in tiles),
+        "few_events": worst_tile.few_events,
+    }
 
 
-def by_site(scenario: Scenario, parts: Sequence[TileTotals], sites: int) -> dict[str, Floats]:
-    found = blame.estimates(blame.joined([part.blame for part in parts if part.blame is not None]), sites)
+def site_totals(scenario: Scenario, tiles: Sequence[TileTotals], site_count: int) -> dict[str, Floats]:
+    """Return the people, or else the km², whose loss is blamed on each site, with its bounds. Each array is (site,)."""
+    lost = blame.estimates(blame.joined([tile.blame for tile in tiles if tile.blame is not None]), site_count)
     scales = {"site_lost_km2": 1.0}
     if population := scenario.analysis.population:
         scales = {"site_population_lost": population.dtt_share}
@@ -144,5 +184,5 @@ def by_site(scenario: Scenario, parts: Sequence[TileTotals], sites: int) -> dict
     return {
         name + suffix: scale * values
         for name, scale in scales.items()
-        for suffix, values in zip(BOUNDS, found, strict=True)
+        for suffix, values in zip(BOUNDS, lost, strict=True)
     }

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dttmc.analysis.means import Labels, Means, grouped
+from dttmc.analysis.means import Labels, Means, sum_by_label
 from dttmc.analysis.scoring import estimates
 from dttmc.analysis.scoring.estimates import BOUNDS, Results
-from dttmc.coverage.tile import Coverage, is_served
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.radio.units import Floats
 from dttmc.schema.scenario import Scenario
 
@@ -22,93 +22,118 @@ _LOST = {f"{unit}_lost{which}" for unit in ("population", "households") for whic
 
 @dataclass(frozen=True)
 class TilePeople:
-    """What one tile gives to one cell. `lost` is weighted by the people served, and has their `residents` too."""
+    """What one tile gives to one cell's totals of people."""
 
-    lost: Means
+    lost: Means  # weighted by the people served, and with a column of all the `residents`
     stranded: float  # in the area, but with no pixel of it near
     unsampled: float  # served, in pixels that have no estimate
 
 
-def served_in_pixels(scenario: Scenario, coverage: Coverage) -> Floats:
-    """Those who watch and can receive. A pixel that is "not served" has none."""
-    watching = scenario.analysis.population.dtt_share if scenario.analysis.population else 0.0
-    return np.where(is_served(coverage), watching * coverage["population"] * coverage["location_probability"], 0.0)
+def served_in_pixels(scenario: Scenario, pixels: PixelInputs) -> Floats:
+    """Return how many people in each pixel watch and can receive. A pixel that is "not served" has none."""
+    assert scenario.analysis.population and pixels.population is not None
+    watching = scenario.analysis.population.dtt_share * pixels.population
+    return np.where(pixels.is_served, watching * pixels.location_probability, 0.0)
 
 
-def part_of(scenario: Scenario, coverage: Coverage, results: Results) -> TilePeople:
-    name, population = scenario.loss or "p_i", coverage["population"]
-    homes = np.flatnonzero(population > 0)
-    own = {key: values[homes] for key, values in results.items() if key.startswith((name, "p_i_unseen"))}
+def tile_people(scenario: Scenario, pixels: PixelInputs, results: Results) -> TilePeople:
+    """Return a tile's part. The pixels need their population and their server."""
+    assert pixels.population is not None and pixels.server is not None
+    name = scenario.loss or "p_i"
+    inhabited = np.flatnonzero(pixels.population > 0)
+    results = {key: values[inhabited] for key, values in results.items() if key.startswith((name, "p_i_unseen"))}
     # A served pixel that drew no served event has an unknown loss: none for the estimate, anything for the bounds.
-    unknown = np.flatnonzero(np.isnan(own[name]))
-    for key, values in own.items():
-        values[unknown] = key.endswith(("_high", "_unseen"))
-    region = coverage["region_index"][homes].astype(np.int64) if "region_index" in coverage else np.int64(-1)
-    labels = (region + 1) * _SERVERS + coverage["server"][homes] + 1
-    served = served_in_pixels(scenario, coverage)[homes]
-    lost = Means.of(own, name, served, labels)
-    lost.columns.update(grouped(labels, {"residents": population[homes]})[1])
-    return TilePeople(
-        lost, population[homes][np.isnan(coverage["location_probability"][homes])].sum(), served[unknown].sum()
-    )
+    unknown = np.flatnonzero(np.isnan(results[name]))
+    for key, values in results.items():
+        values[unknown] = 1.0 if key.endswith(("_high", "_unseen")) else 0.0
+    region = np.int64(-1) if pixels.region_index is None else pixels.region_index[inhabited].astype(np.int64)
+    labels = (region + 1) * _SERVERS + pixels.server[inhabited] + 1
+    residents, served = pixels.population[inhabited], served_in_pixels(scenario, pixels)[inhabited]
+    lost = Means.of(results, name, served, labels)
+    lost.columns.update(sum_by_label(labels, {"residents": residents})[1])
+    is_outside = np.isnan(pixels.location_probability[inhabited])
+    return TilePeople(lost, stranded=residents[is_outside].sum(), unsampled=served[unknown].sum())
 
 
-def totals(scenario: Scenario, parts: Sequence[TilePeople], *, regions: int, servers: int) -> dict[str, Any]:
-    """One cell's variables, and the counts that `doubts` needs."""
-    joined = Means.joined([part.lost for part in parts])
+def cell_totals(scenario: Scenario, tiles: Sequence[TilePeople], *, regions: int, servers: int) -> dict[str, Any]:
+    """Return one cell's variables, and the counts of `stranded` and `unsampled` people.
+
+    The variables by region and by transmitter are arrays, of the lengths `regions` and `servers`.
+    """
+    joined = Means.joined([tile.lost for tile in tiles])
     events = estimates.independent_events(scenario)
 
-    def by(labels: Labels, count: int) -> dict[str, Floats]:
-        """Label 0 holds the pixels that are in no group."""
-        means, found = joined.relabelled(labels), np.zeros((5, count + 1))
-        found[:, means.labels] = means.columns["residents"], means.columns["weight"], *means.sums(events)
-        found[2:] *= 1 if scenario.loss else np.nan
-        names = "total", "served", *(f"lost{suffix}" for suffix in BOUNDS)
-        return dict(zip((f"population_{name}" for name in names), found[:, 1:], strict=True))
+    def by_group(labels: Labels, count: int) -> dict[str, Floats]:
+        """Return the totals of the groups 1 to `count`. Label 0 holds the pixels that are in no group."""
+        means = joined.relabelled(labels)
+        names = "total", "served", "lost", "lost_low", "lost_high"
+        table = np.zeros((len(names), count + 1))
+        table[:, means.labels] = means.columns["residents"], means.columns["weight"], *means.sums(events)
+        if not scenario.loss:
+            table[2:] = np.nan
+        return {f"population_{name}": row[1:] for name, row in zip(names, table, strict=True)}
 
-    found: dict[str, Any] = {name: values[0] for name, values in by(np.ones_like(joined.labels), 1).items()}
-    found |= {f"region_{name}": values for name, values in by(joined.labels // _SERVERS, regions).items()}
-    found |= {f"transmitter_{name}": values for name, values in by(joined.labels % _SERVERS, servers).items()}
-    if size := scenario.analysis.population and scenario.analysis.population.people_per_household:
-        found |= {name.replace("population", "households"): values / size for name, values in found.items()}
-    return found | {name: sum(getattr(part, name) for part in parts) for name in ("stranded", "unsampled")}
+    totals: dict[str, Any] = {name: values[0] for name, values in by_group(np.ones_like(joined.labels), 1).items()}
+    totals |= {f"region_{name}": values for name, values in by_group(joined.labels // _SERVERS, regions).items()}
+    totals |= {f"transmitter_{name}": values for name, values in by_group(joined.labels % _SERVERS, servers).items()}
+    totals |= as_households(scenario, totals)
+    totals["stranded"] = sum(tile.stranded for tile in tiles)
+    totals["unsampled"] = sum(tile.unsampled for tile in tiles)
+    return totals
+
+
+def as_households(scenario: Scenario, totals: Mapping[str, Any]) -> dict[str, Any]:
+    """Return totals of people as those of households, or nothing if the study gives no size of a household."""
+    population = scenario.analysis.population
+    if not (population and population.people_per_household):
+        return {}
+    size = population.people_per_household
+    return {name.replace("population", "households"): values / size for name, values in totals.items()}
 
 
 def recovered(totals: Mapping[str, Floats], channel_axis: int | None = None) -> dict[str, Floats]:
-    """For each axis of the sweep, as a last dimension: those lost at its first value, less those lost here.
+    """Return for each axis of the sweep those lost at its first value, less those lost in each cell.
+
+    The totals have the study's shape, and the answers one more dimension, for every axis but the channels'.
 
     The cells share their draws, so their errors mostly cancel. How far is not known, so the interval joins them as
     if they were independent (Zou and Donner's method), which errs on the wide side.
     """
-    found: dict[str, Floats] = {}
+    variables: dict[str, Floats] = {}
     for name in sorted(_LOST & totals.keys()):
-        if swept := [axis + 1 for axis in range(totals[name].ndim) if axis != channel_axis]:
-            here = np.array([totals[name + suffix] for suffix in BOUNDS])
-            axes = []
-            for axis in swept:
-                first = here.take([0], axis)
-                value = first[0] - here[0]
-                below = np.hypot(first[0] - first[1], here[2] - here[0])
-                above = np.hypot(first[2] - first[0], here[0] - here[1])
-                axes.append(np.array([value, value - below, value + above]))
-                np.moveaxis(axes[-1], axis, 0)[0] *= 0
+        lost = np.array([totals[name + suffix] for suffix in BOUNDS])
+        by_axis = [_fewer_than_first(lost, axis + 1) for axis in range(totals[name].ndim) if axis != channel_axis]
+        if by_axis:
             names = (name.replace("lost", "recovered") + suffix for suffix in BOUNDS)
-            found |= dict(zip(names, np.stack(axes, -1), strict=True))
-    return found
+            variables |= dict(zip(names, np.stack(by_axis, -1), strict=True))
+    return variables
 
 
-def doubts(cell: Mapping[str, Any], regions: Sequence[str], unit: str) -> Iterator[str]:
-    """From any one cell's `totals`."""
-    if cell["stranded"] > _SOMEBODY:
+def _fewer_than_first(lost: Floats, axis: int) -> Floats:
+    """Return the first cell along an axis, less each cell. Axis 0 holds the value, its low and its high."""
+    first = lost.take([0], axis)
+    value = first[0] - lost[0]
+    below = np.hypot(first[0] - first[1], lost[2] - lost[0])
+    above = np.hypot(first[2] - first[0], lost[0] - lost[1])
+    fewer = np.array([value, value - below, value + above])
+    # The first cell differs from itself by exactly 0, unless its loss is NaN.
+    np.moveaxis(fewer, axis, 0)[0] *= 0
+    return fewer
+
+
+def warnings_of(totals: Mapping[str, Any], regions: Sequence[str], unit: str) -> Iterator[str]:
+    """Yield warnings of people and regions that the pixels miss, from the totals of any one cell."""
+    if totals["stranded"] > _SOMEBODY:
         yield (
-            f"{cell['stranded']:,.0f} {unit} live on parts of the area that are too small or narrow to hold the centre "
-            "of a pixel, and count as not served. Use smaller pixels."
+            f"{totals['stranded']:,.0f} {unit} live on parts of the area that are too small or narrow to hold the "
+            "centre of a pixel, and count as not served. Use smaller pixels."
         )
     if regions:
-        homeless = cell["population_total"] - cell["stranded"] - cell["region_population_total"].sum()
-        if homeless > _SOMEBODY:
-            yield f"{homeless:,.0f} {unit} live in pixels of no region, so the regions add up to less than the area."
-        if empty := [name for name, count in zip(regions, cell["region_population_total"], strict=True) if not count]:
+        by_region = totals["region_population_total"]
+        in_none = totals["population_total"] - totals["stranded"] - by_region.sum()
+        if in_none > _SOMEBODY:
+            yield f"{in_none:,.0f} {unit} live in pixels of no region, so the regions add up to less than the area."
+        if empty := [name for name, count in zip(regions, by_region, strict=True) if not count]:
             yield (
                 f"{len(empty):,} of the regions hold the centre of no pixel where anyone lives, such as {empty[0]}. "
                 "Check that the population covers them, or use smaller pixels."

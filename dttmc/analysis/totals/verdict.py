@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.analysis.limit import highest_passing, limit_of
-from dttmc.analysis.places import Extents
+from dttmc.analysis.pixel_weights import PixelWeights
 from dttmc.analysis.scoring import estimates
 from dttmc.analysis.scoring.estimates import BOUNDS, Results
-from dttmc.coverage.tile import Coverage
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.radio.units import Floats
 from dttmc.radio.viewing import disruption_probability
 from dttmc.schema.scenario import Scenario
@@ -20,60 +20,64 @@ from dttmc.tally import interval
 CONTENDERS = "contenders"
 
 # Widened for a large map, most intervals hold the limit. So only this many are sampled for each whose own one does.
-_RUNNERS_UP, _LEAST_SAMPLED = 4, 64
+_RUNNERS_UP = 4
+_LEAST_SAMPLED = 64
 
 
 @dataclass(frozen=True)
 class TileVerdict:
-    """What one tile gives to one cell. The arrays of `worst` and `over` hold an estimate, its low and its high.
+    """What one tile gives to one cell's verdict. The arrays of `worst` and `over_limit` are (value, low and high).
 
-    `contenders` holds the numbers of the pixels that may lie on either side of the bar, and `highs` their bounds.
+    `over_limit` holds the `km2`, the `edge` pixels and any `population` whose loss exceeds the limit. `edge_count` is
+    the number of all the edge pixels. `contenders` holds the numbers of the pixels that may lie on either side of the
+    decisive loss, and `contender_highs` their upper bounds.
     """
 
     worst: dict[str, Floats]
-    over: dict[str, Floats]
+    over_limit: dict[str, Floats]
+    edge_count: int
     contenders: NDArray[np.int64]
-    highs: Floats
+    contender_highs: Floats
 
 
-def part_of(
-    scenario: Scenario, coverage: Coverage, results: Results, extents: Extents, bar: float | None
+def tile_verdict(
+    scenario: Scenario, pixels: PixelInputs, results: Results, weights: PixelWeights, decisive_loss: float | None
 ) -> TileVerdict:
-    """Return a tile's part. `bar` is the loss that sampling has to tell the pixels from, which is usually the limit."""
-    judged = np.flatnonzero(extents.is_judged)
-    own = {name: values[judged] for name, values in results.items() if name.startswith(("p_i", "p_d"))}
+    """Return a tile's part. Sampling has to tell the pixels from `decisive_loss`, which is usually the limit."""
+    judged = np.flatnonzero(weights.is_judged)
+    results = {name: values[judged] for name, values in results.items() if name.startswith(("p_i", "p_d"))}
+    is_edge = pixels.is_edge[judged]
     # A pixel that drew no served event has an unknown loss: none for the estimate, anything for the bounds.
-    is_unknown = np.isnan(own["p_i"])
-    worst, over, is_contender, highs = {}, {}, np.zeros(len(judged), bool), np.zeros(len(judged))
-    for name in ("p_i", "p_d") if estimates.has_p_d(scenario) else ("p_i",):
-        least, most = together(scenario, own, name, extents.count)
-        value, least = np.nan_to_num(own[name]), np.nan_to_num(least)
-        high, most = np.where(is_unknown, 1.0, [own[f"{name}_high"], most])
+    is_unknown = np.isnan(results["p_i"])
+    worst, over_limit = dict[str, Floats](), dict[str, Floats]()
+    contenders, contender_highs = np.zeros(0, np.int64), np.zeros(0)
+    for name in estimates.summed_probabilities(scenario):
+        least, most = simultaneous_bounds(scenario, results, name, weights.map_size)
+        value, least = np.nan_to_num(results[name]), np.nan_to_num(least)
+        high, most = np.where(is_unknown, 1.0, [results[f"{name}_high"], most])
         # The largest upper bound is at least that of the pixel which is truly worst, so it needs no stretching.
         worst[name] = np.array(
-            [np.fmax.reduce(own[name], initial=np.nan), least.max(initial=0), high.max(initial=0)], float
+            [np.fmax.reduce(results[name], initial=np.nan), least.max(initial=0), high.max(initial=0)], float
         )
         if name != scenario.loss:
             continue
         if (limit := limit_of(scenario)) is not None:
-            is_over = np.array([value, least, most]) > highest_passing(limit)
-            over["km2"], over["edge"] = (
-                is_over @ extents.km2[judged],
-                is_over @ coverage["is_edge"][judged].astype(float),
-            )
-            over["edge pixels"] = np.full(3, float(coverage["is_edge"][judged].sum()))
-            if "population" in coverage:
-                over["population"] = is_over @ np.nan_to_num(coverage["population"][judged])
-        if bar is not None:
-            is_contender, highs = (least <= highest_passing(bar)) & (most > highest_passing(bar)), high
-    return TileVerdict(worst, over, extents.numbers[judged][is_contender], highs[is_contender])
+            is_over = (np.array([value, least, most]) > highest_passing(limit)).astype(float)
+            over_limit["km2"] = is_over @ weights.km2[judged]
+            over_limit["edge"] = is_over @ is_edge.astype(float)
+            if pixels.population is not None:
+                over_limit["population"] = is_over @ np.nan_to_num(pixels.population[judged])
+        if decisive_loss is not None:
+            is_open = (least <= highest_passing(decisive_loss)) & (most > highest_passing(decisive_loss))
+            contenders, contender_highs = pixels.number[judged][is_open], high[is_open]
+    return TileVerdict(worst, over_limit, int(is_edge.sum()), contenders, contender_highs)
 
 
-def totals(
+def cell_totals(
     scenario: Scenario,
-    parts: Sequence[TileVerdict],
+    tiles: Sequence[TileVerdict],
     means: Mapping[str, float],
-    bar: float | None,
+    decisive_loss: float | None,
     *,
     each_counts: bool,
 ) -> dict[str, Any]:
@@ -81,38 +85,49 @@ def totals(
 
     `means` holds the cell's means over its edge and its area. If `each_counts`, every pixel has a verdict of its own.
     """
-    found: dict[str, Floats] = {}
-    for name in parts[0].worst:
-        value, low, high = np.fmax.reduce([part.worst[name] for part in parts])
+    bounded: dict[str, Floats] = {}
+    for name in tiles[0].worst:
+        value, low, high = np.fmax.reduce([tile.worst[name] for tile in tiles])
         # The worst is no better than a mean, which many pixels make far more precise.
         low = np.nanmax([low, means[f"area_{name}_low"], means[f"edge_{name}_mean_low"]])
-        found[f"worst_{name}"] = np.full(3, np.nan) if np.isnan(value) else np.array([value, min(low, value), high])
-    _, low, high = found.get(f"worst_{scenario.loss}", np.full(3, np.nan))
+        bounded[f"worst_{name}"] = np.full(3, np.nan) if np.isnan(value) else np.array([value, min(low, value), high])
+    _, worst_low, worst_high = bounded.get(f"worst_{scenario.loss}", np.full(3, np.nan))
 
     limit = limit_of(scenario)
-    if limit is not None and not np.isnan(high):
-        over = {name: np.sum([part.over[name] for part in parts], axis=0) for name in parts[0].over}
-        if high <= highest_passing(limit):
-            # The worst pixel's bound rules out what those of all the pixels together leave open.
-            over |= {name: np.zeros(3) for name in over if name != "edge pixels"}
-        found["km2_over_limit"] = over["km2"]
-        if over["edge pixels"][0]:
-            found["edge_share_over_limit"] = over["edge"] / over["edge pixels"]
-        if population := scenario.analysis.population:
-            found["population_over_limit"] = over["population"]
-            found["households_over_limit"] = over["population"] / (population.people_per_household or 1)
+    if limit is not None and not np.isnan(worst_high):
+        bounded |= _over_limit(scenario, tiles, is_ruled_out=worst_high <= highest_passing(limit))
 
-    named: dict[str, Any] = {name + end: own for name in found for end, own in zip(BOUNDS, found[name], strict=True)}
     contenders = np.zeros(0, np.int64)
-    if bar is not None and high > highest_passing(bar) and (each_counts or low <= highest_passing(bar)):
-        highs = np.concatenate([part.highs for part in parts])
-        count = max(_RUNNERS_UP * np.count_nonzero(highs > highest_passing(bar)), _LEAST_SAMPLED)
-        contenders = np.concatenate([part.contenders for part in parts])[np.argsort(-highs, kind="stable")[:count]]
-    return named | {CONTENDERS: contenders}
+    if decisive_loss is not None:
+        passing = highest_passing(decisive_loss)
+        if worst_high > passing and (each_counts or worst_low <= passing):
+            highs = np.concatenate([tile.contender_highs for tile in tiles])
+            count = max(_RUNNERS_UP * np.count_nonzero(highs > passing), _LEAST_SAMPLED)
+            contenders = np.concatenate([tile.contenders for tile in tiles])[np.argsort(-highs, kind="stable")[:count]]
+    totals = {name + suffix: value for name in bounded for suffix, value in zip(BOUNDS, bounded[name], strict=True)}
+    return totals | {CONTENDERS: contenders}
 
 
-def together(scenario: Scenario, results: Results, name: str, count: int) -> tuple[Floats, Floats]:
-    """Return bounds that hold for `count` pixels at once. Of many independent ones, some one's own will not."""
+def _over_limit(scenario: Scenario, tiles: Sequence[TileVerdict], *, is_ruled_out: bool) -> dict[str, Floats]:
+    """Return the area, the share of the edge and the people over the limit, each as (value, low and high)."""
+    over = {name: np.sum([tile.over_limit[name] for tile in tiles], axis=0) for name in tiles[0].over_limit}
+    if is_ruled_out:
+        # The worst pixel's bound rules out what those of all the pixels together leave open.
+        over = {name: np.zeros(3) for name in over}
+    bounded = {"km2_over_limit": over["km2"]}
+    if edge_count := sum(tile.edge_count for tile in tiles):
+        bounded["edge_share_over_limit"] = over["edge"] / edge_count
+    if population := scenario.analysis.population:
+        bounded["population_over_limit"] = over["population"]
+        bounded["households_over_limit"] = over["population"] / (population.people_per_household or 1)
+    return bounded
+
+
+def simultaneous_bounds(scenario: Scenario, results: Results, name: str, count: int) -> tuple[Floats, Floats]:
+    """Return the lower and upper bounds of `p_i` or `p_d` that hold for `count` pixels at once.
+
+    Among many independent pixels, some one's own interval is sure to miss.
+    """
     if "p_i_variance" not in results:
         return results[name + "_low"], results[name + "_high"]
     low, high = interval.at_once(*(results["p_i" + suffix] for suffix in BOUNDS), count=count)

@@ -44,8 +44,10 @@ def with_stored_links(layout: Layout, question: Question, source: SourceStore) -
         median_dbm, share = (
             source.read(name, layout.whole, [origin.cell])[0].item() for name in ("wanted_dbm", "location_probability")
         )
-        distribution = replace(side.law, median_dbm=median_dbm, served_share=share if side.law.is_drawn else None)
-        sides[index] = replace(side, source=median_dbm, law=distribution)
+        distribution = replace(
+            side.distribution, median_dbm=median_dbm, served_share=share if side.distribution.is_drawn else None
+        )
+        sides[index] = replace(side, source=median_dbm, distribution=distribution)
         positions[sides[index]] = layout.listed[side]
     return replace(layout, sides=tuple(sides), listed=positions)
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from dttmc.analysis.measures.requested import check as check_measures
-from dttmc.coverage import tile
+from dttmc.coverage import tile_coverage
 from dttmc.coverage.layout import TILE_SIDE, Layout
-from dttmc.coverage.tile import Coverage, is_served
+from dttmc.coverage.wanted import Service
 from dttmc.errors import InputError
+from dttmc.event.pixel_inputs import LEAST_SERVED, PixelInputs, reaches_target
 from dttmc.event.wanted import wanted_distribution
 from dttmc.geo.grid import Mask
 from dttmc.geo.window import Window
@@ -41,7 +41,14 @@ from dttmc.study.sweep import Override
 from dttmc.tally.rescoring import ABSOLUTE_ERROR, RELATIVE_ERROR
 
 # The variables of coverage that depend on the receiver, and so are always worked out again.
-_JUDGED = ("location_probability", "is_covered", "is_edge")
+# The stored variable behind each field of a `Service`.
+_SERVICE_VARIABLES = {
+    "level_dbm": "wanted_dbm",
+    "server": "server",
+    "distance_km": "server_distance_km",
+    "azimuth_deg": "server_azimuth_deg",
+    "existing_dbm": "co_channel_dbm",
+}
 _TO_SERVER = ("server_distance_km", "server_azimuth_deg")
 # Roughly what it takes to read one chunk, and to score one pixel in one cell.
 _READ_CHUNK_S = 0.005
@@ -90,7 +97,7 @@ class Reanalysis(Job):
             files,
             residents=residents,
             identity=hashlib.sha256(json.dumps(facts).encode()).hexdigest(),
-            atlas=StoredPixelClasses.of(source),
+            pixel_classes=StoredPixelClasses.of(source),
             source=source,
             origins=origins,
             overrides={override.key: override.value for override in question.overrides},
@@ -128,65 +135,72 @@ class Reanalysis(Job):
         """Whether failures are counted, which a histogram does not allow."""
         return super().is_counting and all(origin.change.scoring != "histogram" for origin in self.origins)
 
-    def coverages(self, window: Window, cells: Sequence[int]) -> list[Coverage]:
+    def pixel_inputs(self, window: Window, cells: Sequence[int]) -> list[PixelInputs]:
         """Return each cell's coverage of a tile, or refuse one that the stored tallies do not hold for."""
         if self.recomputes_levels:
-            coverages = super().coverages(window, cells)
-            self._check_same_servers(window, cells, coverages)
+            cell_pixels = super().pixel_inputs(window, cells)
+            self._check_same_servers(window, cells, cell_pixels)
         else:
-            coverages = self._stored_coverages(window, cells)
+            cell_pixels = self._stored_pixels(window, cells)
         if not self.plan.contents.shared:
-            self._check_sampled(window, cells, coverages)
-        return coverages
+            self._check_sampled(window, cells, cell_pixels)
+        return cell_pixels
 
-    def _check_same_servers(self, window: Window, cells: Sequence[int], coverages: Sequence[Coverage]) -> None:
+    def _check_same_servers(self, window: Window, cells: Sequence[int], cell_pixels: Sequence[PixelInputs]) -> None:
         """Refuse to move a served pixel's server, in a cell whose interference depends on where that is."""
-        for cell, coverage in zip(cells, coverages, strict=True):
+        for cell, inputs in zip(cells, cell_pixels, strict=True):
             if self.study.networks[cell] is None or not deployment.depends_on_server(self.study.cells[cell]):
                 continue
             for name in _TO_SERVER:
                 (before,) = self.source.read(name, window, [self.origins[cell].cell])
-                if not np.isclose(coverage[name], before)[is_served(coverage)].all():
+                if not np.isclose(getattr(inputs, name), before.reshape(-1))[inputs.is_served].all():
                     raise self.source.refusal(
                         "some pixels would face another way, and their interference depends on that"
                     )
 
-    def _check_sampled(self, window: Window, cells: Sequence[int], coverages: Sequence[Coverage]) -> None:
+    def _check_sampled(self, window: Window, cells: Sequence[int], cell_pixels: Sequence[PixelInputs]) -> None:
         """Refuse to judge a pixel that has no events."""
-        for cell, coverage, missing in zip(cells, coverages, self.unsampled(window, cells, coverages), strict=True):
+        for cell, inputs, missing in zip(cells, cell_pixels, self.unsampled(window, cells, cell_pixels), strict=True):
             judges_every_pixel = self.layout.kind in ("one", "points") or not self.study.cells[cell].wanted.is_map
-            if (missing & (coverage["is_covered"] | judges_every_pixel)).any():
+            if (missing & (inputs.is_covered | judges_every_pixel)).any():
                 raise self.source.refusal("it would judge pixels that were not served, and so were never sampled")
 
-    def _stored_coverages(self, window: Window, cells: Sequence[int]) -> list[Coverage]:
+    def _stored_pixels(self, window: Window, cells: Sequence[int]) -> list[PixelInputs]:
         """Return each cell's coverage of a tile, from the stored levels and the new receiver."""
         source = self.source
         stored = [self.origins[cell].cell for cell in cells]
         # Whether a pixel is on the edge depends on its neighbours.
         grown = window.grown(1)
-        names = [variable.name for variable in self.arrays.named("coverage") if variable.name not in _JUDGED]
-        columns = {name: source.read(name, grown, stored) for name in names}
+        held = {variable.name for variable in self.arrays.named("coverage")}
+        columns = {
+            field: source.read(name, grown, stored) for field, name in _SERVICE_VARIABLES.items() if name in held
+        }
         # Fewer cells may have fewer transmitters.
-        numbers = {server: number for number, server in enumerate(tile.servers(self.layout))}
+        numbers: dict[tuple[object, ...], int] = {
+            server: number for number, server in enumerate(tile_coverage.servers(self.layout))
+        }
         server_attrs = source.result["server"].attrs
         stored_servers = (
             (name, *place) for name, place in zip(server_attrs["names"], server_attrs["positions"], strict=True)
         )
         renumber = np.array([*(numbers.get(server, -1) for server in stored_servers), -1], np.int32)
-        coverages = []
+        cell_pixels = []
         for index, cell in enumerate(cells):
-            inside = ~np.isnan(columns["wanted_dbm"][index])
-            values = {name: column[index][inside] for name, column in columns.items()}
+            inside = ~np.isnan(columns["level_dbm"][index])
+            values = {field: column[index][inside] for field, column in columns.items()}
             values["server"] = renumber[values["server"]]
-            coverages.append(tile.judged(self.layout, self.layout.sides[cell], values, inside))
-        return coverages
+            service = Service.without_server(values["level_dbm"])._replace(**values)
+            cell_pixels.append(
+                tile_coverage.judge_service(self.layout, window, self.layout.sides[cell], service, inside)
+            )
+        return cell_pixels
 
-    def unsampled(self, window: Window, cells: Sequence[int], coverages: Sequence[Coverage]) -> list[Mask]:
+    def unsampled(self, window: Window, cells: Sequence[int], cell_pixels: Sequence[PixelInputs]) -> list[Mask]:
         """Return, for each cell, the tile's pixels that are served now but were not in the stored cell."""
         before = self.source.read("location_probability", window, [self.origins[cell].cell for cell in cells])
         return [
-            is_served(coverage).reshape(window.shape) & ~is_served({"location_probability": share})
-            for coverage, share in zip(coverages, before, strict=True)
+            inputs.is_served & ~reaches_target(share.reshape(-1), LEAST_SERVED)
+            for inputs, share in zip(cell_pixels, before, strict=True)
         ]
 
     def events(self, patch: Window | None, block: int) -> xr.Dataset:
@@ -205,18 +219,17 @@ class Reanalysis(Job):
         rows, columns = self.layout.block_shape(TILE_SIDE)
         row, column = patch.row // rows * rows, patch.column // columns * columns
         window = Window(row, column, min(rows, self.layout.shape[0] - row), min(columns, self.layout.shape[1] - column))
-        pixel_numbers, coverages = self._read_new_coverage(window, block)
+        cell_pixels = self._read_new_coverage(window, block)
         cells = list(self.cells(block))
-        return self.stored_tallies.patch_tally(patch, cells, pixel_numbers, coverages, further=further)
+        return self.stored_tallies.patch_tally(patch, cells, cell_pixels, further=further)
 
     @functools.cached_property
-    def _read_new_coverage(self) -> Callable[[Window, int], tuple[NDArray[np.int64], list[Coverage]]]:
-        """A cached reader of a tile's pixel numbers and coverage, which a task needs for each of its patches."""
+    def _read_new_coverage(self) -> Callable[[Window, int], list[PixelInputs]]:
+        """A cached reader of a tile's pixels, which a task needs for each of its patches."""
 
         @functools.lru_cache(maxsize=8)
-        def read(window: Window, block: int) -> tuple[NDArray[np.int64], list[Coverage]]:
-            names = "wanted_dbm", "location_probability", "co_channel_dbm"
-            return window.numbers(self.layout.shape[1]).reshape(-1), tasks.read_coverage(self, window, block, names)
+        def read(window: Window, block: int) -> list[PixelInputs]:
+            return tasks.read_pixels(self, window, self.blocks[block], tasks.FOR_SCORING)
 
         return read
 

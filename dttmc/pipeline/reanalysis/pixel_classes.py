@@ -6,6 +6,7 @@ from dttmc.coverage.pixel_classes import Indices
 from dttmc.geo.window import Window
 from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.schema.maps import Surroundings
+from dttmc.study.maps import given_maps
 
 
 @dataclass(frozen=True)
@@ -21,8 +22,10 @@ class StoredPixelClasses:
         if "surroundings" not in source.result:
             return None
         attrs = source.result["surroundings"].attrs
-        pairs = zip(attrs["environments"], attrs["densities"], strict=True)
-        return cls(source, tuple(Surroundings(environment or None, density) for environment, density in pairs))
+        kinds = given_maps(source.study.settings.maps)
+        names = [kind.name for kind in kinds]
+        values = [map(kind.from_listed, attrs[kind.listed_as]) for kind in kinds]
+        return cls(source, tuple(dict(zip(names, row, strict=True)) for row in zip(*values, strict=True)))
 
     def at(self, window: Window) -> Indices:
         """Return each pixel's index into `listed`, as (row, column)."""

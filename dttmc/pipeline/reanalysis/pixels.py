@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from dttmc.coverage.layout import Layout, lay_out, sides_of
-from dttmc.coverage.reach import check_reach
+from dttmc.coverage.range_checks import check_reach
 from dttmc.coverage.terrain_checks import check_ground
 from dttmc.coverage.wanted import WantedSide
 from dttmc.errors import InputError, wording

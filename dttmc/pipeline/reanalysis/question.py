@@ -27,8 +27,7 @@ from dttmc.study.inputs.recorded import Recorded
 from dttmc.study.inputs.transmitters import Networks
 from dttmc.study.notes import Notes
 from dttmc.study.study import Definition, Study
-from dttmc.study.surroundings import extreme_surroundings
-from dttmc.study.surroundings import within as in_surroundings
+from dttmc.study.surroundings import extreme_surroundings, in_surroundings, is_deserted
 from dttmc.study.sweep import Override
 
 _CHANGEABLE_SETTINGS = ("name", "split")
@@ -161,8 +160,8 @@ def _origins(
         by_fixed_part.setdefault(fixed_part(values), []).append(number)
     by_all_values = {repr(values): number for number, values in enumerate(stored)}
 
-    classes = StoredPixelClasses.of(source)
-    surroundings = extreme_surroundings(classes.listed) if classes else []
+    maps, classes = source.study.settings.maps, StoredPixelClasses.of(source)
+    surroundings = extreme_surroundings(maps, classes.listed) if maps and classes else []
 
     def origin_of(scenario: Scenario, document: Document) -> StoredCell:
         values = leaves(scenario)
@@ -200,7 +199,7 @@ def _change(new: Scenario, old: Scenario, source: SourceStore, surroundings: Seq
     for kind in surroundings:
         assert maps
         change_there = change_of(in_surroundings(new, maps, kind), in_surroundings(old, maps, kind), contents)
-        if kind.density and not math.isclose(change_there.shift_db, change.shift_db, abs_tol=1e-6):
+        if not is_deserted(kind) and not math.isclose(change_there.shift_db, change.shift_db, abs_tol=1e-6):
             raise Unanswerable("it would move the interference by another number of dB in each environment")
     return change
 

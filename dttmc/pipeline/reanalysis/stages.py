@@ -78,12 +78,12 @@ def mark_unsampled(job: Reanalysis, tile: Window, block: int) -> list[int]:
 
     The reduction took them for pixels that are not served.
     """
-    coverages = tasks.read_coverage(job, tile, block, ("location_probability",))
-    missing = np.array(job.unsampled(tile, list(job.cells(block)), coverages))
+    cell_pixels = tasks.read_pixels(job, tile, job.blocks[block])
+    missing = np.array(job.unsampled(tile, list(job.cells(block)), cell_pixels))
     if missing.any():
         (variable,) = (variable for variable in job.arrays.variables if variable.name == "status")
         status = job.arrays.read(variable, tile, job.blocks[block])
         missing &= status.reshape(missing.shape) != PixelStatus.DONE
         marked = np.where(missing.reshape(status.shape), PixelStatus.UNFINISHED, status).astype(variable.dtype)
         job.arrays.write(variable, tile, job.blocks[block], marked)
-    return list(map(int, missing.sum(axis=(1, 2))))
+    return list(map(int, missing.sum(axis=1)))

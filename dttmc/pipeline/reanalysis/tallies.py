@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from dttmc.analysis.measures import signals
 from dttmc.analysis.scoring import estimates
-from dttmc.coverage.tile import Coverage, existing_dbm, is_served
 from dttmc.errors import InputError, entry_point
+from dttmc.event.pixel_inputs import PixelInputs, WantedLevel
 from dttmc.geo.window import Window
 from dttmc.pipeline.reanalysis.question import StoredCell
 from dttmc.pipeline.reanalysis.source import SourceStore
@@ -54,7 +54,7 @@ class StoredTallies:
                 # The reduction does the scoring. This only refuses a change that reaches past the histogram's ends.
                 median_dbm = self.study.cells[cell].victim.receiver.served_dbm + _MARGINS_DB
                 for surroundings in range(part.sizes["pixel"]):
-                    self._histogram_sums(cell, part, np.array([surroundings]), median_dbm, None)
+                    self._histogram_sums(cell, part, np.array([surroundings]), WantedLevel(median_dbm))
             parts.append(part)
         return _joined(cells, parts)
 
@@ -62,14 +62,13 @@ class StoredTallies:
         self,
         patch: Window,
         cells: Sequence[int],
-        pixel_numbers: NDArray[np.int64],
-        coverages: Sequence[Coverage],
+        cell_pixels: Sequence[PixelInputs],
         *,
         further: bool,
     ) -> xr.Dataset:
         """Return these cells' tally of a patch. With `further`, it includes the events beyond `trials`.
 
-        `coverages` are each cell's, of the patch's tile, whose pixels have these rising `pixel_numbers`.
+        `cell_pixels` holds the pixels of the patch's whole tile, in each cell.
         """
         source = self.source
 
@@ -78,7 +77,7 @@ class StoredTallies:
             batches = source.batches_of(patch, block, further=further)
             return dataset.merge(source.chunk(patch, block, batch) for batch in batches)
 
-        tile_coverages = dict(zip(cells, coverages, strict=True))
+        tile_pixels = dict(zip(cells, cell_pixels, strict=True))
         parts: dict[int, xr.Dataset] = {}
         # By stored block, so that each is read once.
         for cell in sorted(cells, key=self._location):
@@ -88,13 +87,13 @@ class StoredTallies:
                 parts[cell] = dataset.empty(replace(source.plan.contents, events=False), [cell], [], range(0))
                 continue
             part = _shifted(merged(block).isel(cell=[place]), change.shift_db)
-            in_tile = np.searchsorted(pixel_numbers, part["pixel"].values)
-            coverage = {name: values[in_tile] for name, values in tile_coverages[cell].items()}
+            in_tile = np.searchsorted(tile_pixels[cell].number, part["pixel"].values)
+            pixels = tile_pixels[cell][in_tile]
             if change.scoring == "events":
                 batches = source.batches_of(patch, block, further=further)
-                part = dataset.merge(self._replayed(cell, patch, batch, coverage) for batch in batches)
+                part = dataset.merge(self._replayed(cell, patch, batch, pixels) for batch in batches)
             elif change.scoring == "histogram":
-                part = self._rescored(cell, part, coverage)
+                part = self._rescored(cell, part, pixels)
             parts[cell] = part
         return _joined(cells, [parts[cell] for cell in cells])
 
@@ -105,7 +104,7 @@ class StoredTallies:
         @functools.lru_cache(maxsize=1)
         def stored(block: int) -> xr.Dataset:
             batches = source.batches_of(patch, block)
-            return signals.with_events(source.chunk(patch, block, batch, events=True) for batch in batches)
+            return signals.join_events(source.chunk(patch, block, batch, events=True) for batch in batches)
 
         parts = []
         for cell in cells:
@@ -124,7 +123,7 @@ class StoredTallies:
         """Return the stored block of a cell's origin, and the origin's place in that block."""
         return self.source.block_and_place(self.origins[cell].cell)
 
-    def _replayed(self, cell: int, patch: Window, batch: str, coverage: Coverage) -> xr.Dataset:
+    def _replayed(self, cell: int, patch: Window, batch: str, pixels: PixelInputs) -> xr.Dataset:
         """Return one cell's tally of a batch, made afresh from the kept events."""
         from dttmc.engine.replay import replay
 
@@ -134,8 +133,7 @@ class StoredTallies:
         tally = replay(
             kept.isel(cell=place),
             scenario,
-            np.where(is_served(coverage), coverage["wanted_dbm"], np.nan),
-            existing_dbm(scenario, coverage),
+            pixels.wanted_level(scenario),
             replace(self.source.plan.contents, events=False),
             counting=self.is_counting,
             shift_db=change.shift_db,
@@ -143,27 +141,27 @@ class StoredTallies:
         )
         return partial.emptied(tally, dataset.trials(kept)[[place]] > 0)
 
-    def _rescored(self, cell: int, tally: xr.Dataset, coverage: Coverage) -> xr.Dataset:
+    def _rescored(self, cell: int, tally: xr.Dataset, pixels: PixelInputs) -> xr.Dataset:
         """Return one cell's tally, with the sums of its served pixels worked out from their histograms."""
-        served = np.flatnonzero(is_served(coverage) & (dataset.trials(tally)[0] > 0))
+        served = np.flatnonzero(pixels.is_served & (dataset.trials(tally)[0] > 0))
         tally = tally.assign({name: xr.zeros_like(tally[name]) for name in ("sums", "largest")})
         tally["errors"] = ("cell", "component", "pixel", "side"), np.zeros(tally["largest"].shape)
         if served.size:
-            existing = existing_dbm(self.study.cells[cell], coverage, served)
-            scores = self._histogram_sums(cell, tally, served, coverage["wanted_dbm"][served], existing)
+            wanted = pixels.wanted_level(self.study.cells[cell])[served]
+            scores = self._histogram_sums(cell, tally, served, wanted)
             for name, values in scores.items():
                 tally[name].values[0][:, served] = values
         return tally
 
     def _histogram_sums(
-        self, cell: int, tally: xr.Dataset, pixels: NDArray[np.intp], median_dbm: Floats, existing: Floats | None
+        self, cell: int, tally: xr.Dataset, pixels: NDArray[np.intp], wanted: WantedLevel
     ) -> dict[str, Floats]:
         """Return the `sums`, `largest` and `errors` of some pixels, each as (component, pixel, ...).
 
         The errors say how far a mean may be too high and too low. Beyond the stated error, the question is refused.
         """
         scenario = self.study.cells[cell]
-        judge = estimates.judge_of(scenario, existing)
+        judge, median_dbm = estimates.judge_of(scenario, wanted.existing_dbm), wanted.median_dbm
         independent_events = estimates.independent_events(scenario)
         start_dbm, step_db = tally["start_dbm"].values[0, pixels], float(tally["step_db"].values[0])
         all_sums, largest, errors = [], [], []

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dttmc.analysis.places import has_area
+from dttmc.analysis.pixel_weights import has_area
 from dttmc.errors import InputError
 from dttmc.report import words
 from dttmc.report.page import tables

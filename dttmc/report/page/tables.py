@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from dttmc.analysis.places import has_area
+from dttmc.analysis.pixel_weights import has_area
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.report import formatting, words
 from dttmc.report.page.parts import Entry, PageTable

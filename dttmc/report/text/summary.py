@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from dttmc.analysis.limit import highest_passing, limit_of
-from dttmc.analysis.places import has_area
+from dttmc.analysis.pixel_weights import has_area
 from dttmc.analysis.precision import Goal
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.pipeline.format1 import with_worst_pixel

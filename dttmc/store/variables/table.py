@@ -9,7 +9,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from dttmc.schema.maps import ENVIRONMENTS
 from dttmc.store.variables.declaration import (
     ALONG,
     POSITIONS,
@@ -23,6 +22,8 @@ from dttmc.store.variables.declaration import (
     Topic,
 )
 from dttmc.study.channels import CHANNEL
+from dttmc.study.maps import MAP_KINDS
+from dttmc.study.maps.kind import MapKind
 from dttmc.study.solve import Met
 
 # The pattern of the name of each statistic of a measure, and that of its title.
@@ -360,10 +361,23 @@ _SITES = (
 
 
 def _surroundings_attrs(has: StudyHas) -> dict[str, Any]:
-    return {
-        "environments": [kind.environment or "" for kind in has.surroundings],
-        "densities": [kind.density for kind in has.surroundings],
-    }
+    """Return a list for each map, of its value in each kind of surroundings."""
+    attrs = {}
+    for kind in MAP_KINDS:
+        if kind.name in has.maps:
+            attrs[kind.listed_as] = [kind.to_listed(surroundings[kind.name]) for surroundings in has.surroundings]
+        elif kind.listed_if_absent is not None:
+            attrs[kind.listed_as] = [kind.listed_if_absent for _ in has.surroundings]
+    return attrs
+
+
+def _map_variable(kind: MapKind[Any]) -> Declaration:
+    def is_given(has: StudyHas) -> bool:
+        return kind.name in has.maps
+
+    if kind.class_names:
+        return _index(kind.name, "map", kind.long_name, when=is_given, dtype="int8", attrs=_flags(kind.class_names))
+    return Declaration(kind.name, "map", kind.long_name, when=is_given, is_share=False)
 
 
 _MAPS = (
@@ -374,21 +388,7 @@ _MAPS = (
         dtype="int16",
         attrs=_surroundings_attrs,
     ),
-    _index(
-        "environment",
-        "map",
-        "the pixel's environment, or -1 for each model's own",
-        when=lambda has: "environment" in has.maps,
-        dtype="int8",
-        attrs=_flags(ENVIRONMENTS),
-    ),
-    Declaration(
-        "density",
-        "map",
-        "the factor on density_per_km2 that was used",
-        when=lambda has: "density" in has.maps,
-        is_share=False,
-    ),
+    *map(_map_variable, MAP_KINDS),
 )
 
 # With `analysis.eml`, `baseband`, `distributions` and `product_approximation`

@@ -20,7 +20,7 @@ NEAREST_KM = 0.001
 _SHORTEST_PROFILE_KM = 0.01
 
 
-def within(distance_km: Floats, reach_km: float) -> np.typing.NDArray[np.bool_]:
+def is_in_range(distance_km: Floats, reach_km: float) -> np.typing.NDArray[np.bool_]:
     """A pixel put at exactly the model's reach is in range, whatever the rounding of its position."""
     return distance_km <= reach_km * (1 + 1e-9)
 
@@ -43,7 +43,7 @@ class BroadcastPaths:
 
         Nearer than the model's range, it falls from the loss at that range as in free space.
         """
-        loss_db, reached = np.full(line.distance_km.shape, np.inf), within(line.distance_km, self.reach_km)
+        loss_db, reached = np.full(line.distance_km.shape, np.inf), is_in_range(line.distance_km, self.reach_km)
         if not reached.any():
             return loss_db
         model, least_km = self.model, max(self.model.least_km, _SHORTEST_PROFILE_KM if self.ground else 0)

@@ -19,7 +19,7 @@ _TELLING_SHARE = 0.02
 
 
 @dataclass(frozen=True)
-class Planned:
+class RasterLevel:
     """`offset_db` turns the raster's values into levels at the receiver's input."""
 
     raster: WantedRaster

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dttmc.coverage.layout import Layout
-from dttmc.coverage.tile import Coverage
+from dttmc.event.pixel_inputs import Mask, PixelInputs
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
 from dttmc.schema.link_lengths import roaming_radius_km
@@ -14,42 +13,42 @@ from dttmc.schema.places import Grid, Points, Radial
 from dttmc.schema.scenario import Scenario
 from dttmc.study.study import Definition
 
-Mask = NDArray[np.bool_]
-
 
 @dataclass(frozen=True)
-class Extents:
-    """A tile's pixels, as flat arrays.
+class PixelWeights:
+    """What each of a tile's pixels counts for in a cell's statistics. The arrays are (pixel,).
 
-    `area` is each one's weight in a figure of the covered area, and is 0 for those that are no part of it. `km2` is
-    its size on the ground, where it has one. `count` is the number of the whole map's pixels. Where
-    `each_is_shown`, a summary has a row for every pixel.
+    `is_judged` marks those that the verdict rests on. `area` is each one's weight in a figure of the covered area,
+    and is 0 for those that are no part of it. `km2` is its size on the ground, where it has one. `map_size` is the
+    number of the whole map's pixels. Where `each_is_shown`, a summary has a row for every pixel.
     """
 
-    numbers: NDArray[np.int64]
     is_judged: Mask
     area: Floats
     km2: Floats
-    count: int
+    map_size: int
     each_is_shown: bool
 
     @classmethod
-    def of(cls, study: Definition, layout: Layout, tile: Window, scenario: Scenario, coverage: Coverage) -> "Extents":
-        numbers, covered = tile.numbers(layout.shape[1]).reshape(-1), coverage["is_covered"]
+    def of(
+        cls, study: Definition, layout: Layout, tile: Window, scenario: Scenario, pixels: PixelInputs
+    ) -> "PixelWeights":
+        """Return the weights of a tile's pixels in one cell."""
+        keys, covered = study.settings.pixels, pixels.is_covered
         km2 = layout.grid.pixel_km2(tile).reshape(-1) if layout.grid else np.zeros(tile.size)
-        pixels = study.settings.pixels
         # A lone pixel, and one on the contour, is judged even if it falls short of the target.
-        is_judged = covered | coverage["is_edge"]
+        is_judged = covered | pixels.is_edge
         if roaming_radius_km(scenario) is not None:
-            is_judged, area = np.zeros(tile.size, bool), km2 if layout.grid else np.ones(tile.size)
-        elif pixels is None or weighs_pixels_alike(study):
+            is_judged = np.zeros(tile.size, bool)
+            area = km2 if layout.grid else np.ones(tile.size)
+        elif keys is None or weighs_pixels_alike(study):
             area = covered.astype(float)
-        elif isinstance(pixels, Radial):
-            distances_km = np.array(pixels.distances_km or np.arange(1.0, layout.whole.size + 1))
-            area = covered * ring_km2(distances_km)[numbers]
+        elif isinstance(keys, Radial):
+            distances_km = np.array(keys.distances_km or np.arange(1.0, layout.whole.size + 1))
+            area = covered * ring_km2(distances_km)[pixels.number]
         else:
             area = covered * km2
-        return cls(numbers, is_judged, area, km2, layout.whole.size, isinstance(pixels, Points | None))
+        return cls(is_judged, area, km2, layout.whole.size, each_is_shown=isinstance(keys, Points | None))
 
 
 def has_area(study: Definition) -> bool:
