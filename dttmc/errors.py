@@ -66,6 +66,11 @@ def entry_point(name: str) -> str:
     return wording(command=f"`dttmc {name}`", python=f"`dttmc.{name}`")
 
 
+def shell_command(name: str) -> str:
+    """Return the name of a command that has no function. A Python caller is told that it is a command."""
+    return wording(command=f"`dttmc {name}`", python=f"the command `dttmc {name}`")
+
+
 def try_again() -> str:
     """Return the advice to repeat what the user did, to go within a sentence."""
     return wording(command="give the same command again", python="call it again")

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from dttmc.errors import InputError, overwrite_option, wording
+from dttmc.errors import InputError, overwrite_option, shell_command
 from dttmc.store import draft, lock, result, root
 from dttmc.store.files import Files, for_each, is_partial
 from dttmc.store.zipped import pinned
@@ -20,7 +20,7 @@ def check_output(files: Files, source: Files, *, overwrite: bool) -> None:
     if output_path.is_relative_to(source_path) or source_path.is_relative_to(output_path):
         raise InputError(f"{files.location} would change {source.location}, which is only read. Give another path.")
     if files.location.lower().endswith(".zip"):
-        export = wording(command="`dttmc export`", python="the command `dttmc export`")
+        export = shell_command("export")
         raise InputError(f"{files.location} would be a folder. End it in .zarr; {export} then makes the zip.")
     _check_free(files, overwrite)
     if holder := lock.live_holder(files):

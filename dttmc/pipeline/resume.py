@@ -11,7 +11,7 @@ from dttmc._version import __version__
 from dttmc.analysis.derived import derived_values
 from dttmc.analysis.precision import Goal
 from dttmc.engine.streams import SAMPLER_VERSION
-from dttmc.errors import InputError, overwrite_option
+from dttmc.errors import InputError, overwrite_option, wording
 from dttmc.pipeline.equivalence import changeable_keys
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import Plan
@@ -114,7 +114,10 @@ def _check_sampler(attrs: dict[str, Any], location: str) -> None:
     if attrs["sampler_version"] == SAMPLER_VERSION:
         return
     if attrs["complete"]:
-        advice = "`dttmc report`, `export` and `analyse` read it as it is."
+        readers = wording(
+            command="`dttmc report`, `export` and `analyse`", python="`dttmc.open_result` and `dttmc.analyse`"
+        )
+        advice = f"{readers} read it as it is."
     else:
         advice = root.how_to_finish(attrs)
     raise Outdated(

@@ -6,7 +6,7 @@ import json
 import time
 from collections.abc import Iterator
 
-from dttmc.errors import RunError, try_again, warn
+from dttmc.errors import RunError, try_again, warn, wording
 from dttmc.pipeline import cut_off, solving
 from dttmc.pipeline.executor import Executor, TaskLost, Workers
 from dttmc.pipeline.job import Job
@@ -85,9 +85,10 @@ def _run_into_store(
         with where as workers, lock.StoreLock(files, batch_job).held() as claim:
             _write_store(job, workers, progress, claim, overwrite)
     if draft.attrs(files):
+        again = wording(command="Give its command again", python="Repeat the call that began it")
         progress.tell(
-            f"An unfinished run that is to take this result's place is kept in {draft.of(files).location}. Give its "
-            "command again to resume it, or delete that folder."
+            f"An unfinished run that is to take this result's place is kept in {draft.of(files).location}. "
+            f"{again} to resume it, or delete that folder."
         )
 
 

@@ -5,7 +5,7 @@ import enum
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, wording
 from dttmc.pipeline import resume
 from dttmc.pipeline.job import Job
 from dttmc.store import draft, root
@@ -72,9 +72,10 @@ def action_for(job: Job, *, overwrite: bool) -> StoreAction:
     except InputError as error:
         raise draft_refusal or error from None
     if draft_attrs and chosen.is_aside and not holds_little_work(draft.of(files)):
+        again = wording(command="Give that command again", python="Repeat the call that began it")
         raise InputError(
             f"{files.location} is being extended or replaced by an unfinished run that asked for something else, and "
-            f"has done hours of work. Give that command again to finish it, or delete {draft.of(files).location}."
+            f"has done hours of work. {again} to finish it, or delete {draft.of(files).location}."
         )
     return chosen
 

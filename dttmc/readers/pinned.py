@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from dttmc.errors import InputError, RunError
+from dttmc.errors import InputError, RunError, overwrite_option
 
 _BLOCK_BYTES = 2**16
 # How much of each block's SHA-256 is kept. A raster of 10 GB then sends 2.5 MB to each worker.
@@ -18,7 +18,7 @@ def changed(path: Path, how: str = "is missing, or has changed") -> RunError:
     """Return the error for a file that is no longer as the study found it."""
     return RunError(
         f"{path} {how} since the study was loaded. Every worker must see the files as they were then. Undo the change "
-        "to resume, or run the study afresh with --overwrite."
+        f"to resume, or run the study afresh with {overwrite_option()}."
     )
 
 

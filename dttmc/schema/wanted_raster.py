@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field, Strict
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, entry_point
 from dttmc.schema.fields import WHOLE, Text
 from dttmc.schema.files import WithContent
 
@@ -33,6 +33,6 @@ class WantedRaster(WithContent["Raster"]):
         """Return the raster, or refuse a reanalysis that would need it again."""
         if self.content is None:
             raise InputError(
-                f"this change needs {self.file} again, which a store does not keep. Give it to `dttmc run`."
+                f"this change needs {self.file} again, which a store does not keep. Give it to {entry_point('run')}."
             )
         return self.content

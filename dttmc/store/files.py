@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
-from dttmc.errors import InputError, RunError
+from dttmc.errors import InputError, RunError, try_again, wording
 
 _FILE_ENDINGS = (".csv", ".xlsx", ".tif", ".tiff", ".geojson", ".nc", ".zip", ".html", ".htm")
 _LONGEST_NAME = 255
@@ -90,7 +90,7 @@ def writing(location: str) -> Iterator[None]:
             raise
         raise DiskFull(
             f"{location} cannot be written: {error.strerror}. What was finished is kept. "
-            "Free some space or raise the quota, then give the same command again to resume."
+            f"Free some space or raise the quota, then {try_again()} to resume."
         ) from None
 
 
@@ -158,9 +158,12 @@ class Files:
             if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
                 raise InputError(f"{path} cannot be written, as {folder} is no writable folder. Give another path.")
             if folder != path and path.suffix.lower() in _FILE_ENDINGS:
+                writers = wording(
+                    command="`dttmc export` and `dttmc report`", python="the commands `dttmc export` and `dttmc report`"
+                )
                 raise InputError(
                     f"{path} would be a store, which is a folder and no {path.suffix} file. End its name with .zarr; "
-                    "`dttmc export` and `dttmc report` then write files from it."
+                    f"{writers} then write files from it."
                 )
         elif self.location.startswith("s3://"):
             bucket = "/".join(self.location.split("/")[:3])

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import psutil
 
-from dttmc.errors import InputError, RunError
+from dttmc.errors import InputError, RunError, shell_command
 from dttmc.store.files import Files
 from dttmc.store.root import RUN
 
@@ -150,7 +150,9 @@ class StoreLock:
         """Raise RunError if the claim was found to be gone when it was last renewed."""
         if self._is_lost:
             other = live_holder(self._files) or "another run"
-            raise RunError(f"This run has lost its claim on {self._files.location}, to {other}. See `dttmc status`.")
+            raise RunError(
+                f"This run has lost its claim on {self._files.location}, to {other}. See {shell_command('status')}."
+            )
 
     def confirm(self) -> None:
         """Look at the claim itself, before a step that no run may take without it."""

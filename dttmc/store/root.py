@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dttmc._version import __version__
-from dttmc.errors import InputError
+from dttmc.errors import InputError, entry_point, shell_command, wording
 from dttmc.store.files import Files, for_each, is_partial
 
 FORMAT_VERSION = 2
@@ -54,9 +54,13 @@ class LostRoot(InputError):
     """The folder is a store, but its root file is missing or garbled."""
 
     def __init__(self, files: Files) -> None:
+        otherwise = wording(
+            command="If another command made the store, give that one again.",
+            python="If another function made the store, call that one again.",
+        )
         message = (
-            f"{files.location}/{METADATA} is damaged or missing, so the store cannot be read. `dttmc run` with the "
-            "same study rebuilds it, and keeps the chunks. If another command made the store, give that one again."
+            f"{files.location}/{METADATA} is damaged or missing, so the store cannot be read. {entry_point('run')} "
+            f"with the same study rebuilds it, and keeps the chunks. {otherwise}"
         )
         super().__init__(message if read_spare(files) else f"{message} {NO_SPARE}")
 
@@ -145,14 +149,18 @@ def require_attrs(files: Files) -> dict[str, Any]:
     """Return the attributes of a store that is laid out, finished or not. Refuse anything else."""
     attrs = read_attrs(files)
     if attrs is None or not is_laid_out(attrs):
-        raise InputError(f"There is no store at {files.location} yet. Check the path, or make one with `dttmc run`.")
+        raise InputError(
+            f"There is no store at {files.location} yet. Check the path, or make one with {entry_point('run')}."
+        )
     return attrs
 
 
 def how_to_finish(attrs: dict[str, Any]) -> str:
     """Return the advice for a store that is unfinished."""
     if attrs["format_version"] == FORMAT_VERSION:
-        return "`dttmc status` shows how far it is; wait for its run, or give that command again to resume."
+        status = shell_command("status").capitalize()
+        again = wording(command="give that command again", python="repeat the call that began it")
+        return f"{status} shows how far it is; wait for its run, or {again} to resume."
     return f"Only dttmc {attrs[MARK]}, which began it, can finish it. dttmc.open_result reads the numbers that it has."
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, shell_command
 from dttmc.readers.position_checks import Region
 from dttmc.readers.text import read_text
 from dttmc.schema import distances
@@ -48,7 +48,8 @@ def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
         written = parse(read_text(path, max_bytes=MAX_BYTES), str(path))
     if not isinstance(written.data, dict):
         raise InputError(
-            f"{path}: this is not a study, which is a mapping of keys. `dttmc example` lists some to copy."
+            f"{path}: this is not a study, which is a mapping of keys. "
+            f"{shell_command('example').capitalize()} lists some to copy."
         )
     return load_document(written, path.parent, overrides, default_name=path.stem, notes=notes)
 

@@ -4,6 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Hashable, Iterator
 
+from dttmc import errors
 from dttmc.errors import InputError, MisreadWarning, StudyWarning
 
 
@@ -54,4 +55,4 @@ class Notes:
             if warning.category is StudyWarning:
                 self._by_topic.setdefault(str(warning.message), str(warning.message))
             elif warning.category is not MisreadWarning:
-                warnings.warn(warning.message, stacklevel=3)
+                errors.warn(warning.message, warning.category)

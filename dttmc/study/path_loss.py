@@ -1,13 +1,12 @@
 """One propagation model, called by itself with the checks that a study would get."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dttmc.errors import InputError, StudyWarning
+from dttmc.errors import InputError, warn
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import FREQUENCY_MHZ, MAX_HEIGHT_M
 from dttmc.schema.propagation import HALF_THE_EARTH_KM, Argument, PropagationOnly
@@ -49,7 +48,7 @@ def median_loss_db(mapping: Mapping[str, Any], arguments: Mapping[Argument, Arra
             raise InputError(f"{_PLACE}: {key} {text}")
         doubts += [f"{name} {text}" for name, text in model.doubts(**paths)]
     for doubt in doubts:
-        warnings.warn(f"{_PLACE}: {doubt}", StudyWarning, stacklevel=3)
+        warn(f"{_PLACE}: {doubt}")
     return loss_db[()]
 
 

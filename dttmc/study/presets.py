@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from dttmc.errors import shell_command
 from dttmc.radio import channel, receiver
 from dttmc.radio.bt2033 import ratios
 from dttmc.radio.bt2033.cited import Cited, NotTabulatedError
@@ -208,7 +209,8 @@ def _group(
     if curves and own_mhz and not 0.89 <= own_mhz / width.value <= 1.11:
         text = (
             f"is {own_mhz:g}, but BT.2033's figures are for {width.value:g} MHz. Remove it, or give aclr_db, acs_db "
-            "and overload_dbm for this width in place of system. `dttmc preset` prints BT.2033's."
+            "and overload_dbm for this width in place of system. "
+            f"{shell_command('preset').capitalize()} prints BT.2033's."
         )
         notes.refuse(document.error((*group, "bandwidth_mhz"), text), (group, "width", own_mhz))
     fills = [Filled((*group, name), list(map(list, curve.value)), curve.source) for name, curve in curves.items()]

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, wording
 from dttmc.schema.scenario import Scenario
 from dttmc.study import keys, loading, sweep
 from dttmc.study.document import Key, dotted
@@ -100,8 +100,9 @@ def parse_target(text: str) -> dict[str, Any]:
     try:
         return {name.strip(): float(number)}
     except ValueError:
+        place = wording(command=f"--target {text}", python=f"target={text!r}")
         raise InputError(
-            f"--target {text}: write NAME=NUMBER, such as p_i=0.00869. A probability is a fraction, with no % sign."
+            f"{place}: write NAME=NUMBER, such as p_i=0.00869. A probability is a fraction, with no % sign."
         ) from None
 
 
@@ -114,22 +115,25 @@ def pose(study: Study, vary: str, between: Any, target: Any) -> tuple[Study, Pro
     between = document_from_python(between, "between").data
     target = document_from_python(target, "target").data
     if not (isinstance(between, list) and len(between) == 2 and all(map(_is_number, between))):
-        raise InputError(f"--between is {between!r}. Give two numbers, the ends of the range to search.")
+        name = wording(command="--between", python="between")
+        raise InputError(f"{name} is {between!r}. Give two numbers, the ends of the range to search.")
     low, high = sorted(map(float, between))
-    place = f"--between {between[0]:g} {between[1]:g}"
+    place = wording(command=f"--between {between[0]:g} {between[1]:g}", python=f"between={between}")
     if high - low <= 1e-9 * max(abs(low), abs(high)):
         raise InputError(f"{place}: the two ends are the same. Give a range.")
     if not (isinstance(target, dict) and len(target) == 1 and all(map(_is_number, target.values()))):
-        raise InputError(f"--target is {target!r}. Give one result and a number for it, such as p_i and 0.00869.")
+        name = wording(command="--target", python="target")
+        raise InputError(f"{name} is {target!r}. Give one result and a number for it, such as p_i and 0.00869.")
     [(variable, level)] = target.items()
 
     document = study.document
-    key = sweep.read_cases(document, keys.Finder(document))[0].finder.find(str(vary), f"--vary {vary}")
+    vary_place = wording(command=f"--vary {vary}", python=f"vary={vary!r}")
+    key = sweep.read_cases(document, keys.Finder(document))[0].finder.find(str(vary), vary_place)
     if key[0] not in Scenario.model_fields:
-        raise InputError(f"--vary {vary}: {dotted(key)} holds for the whole run, so it cannot be varied. Give another.")
+        raise InputError(f"{vary_place}: {dotted(key)} holds for the whole run, so it cannot be varied. Give another.")
     given = next((value for cell in study.cells if (value := _value_of(cell, key)) is not None), None)
     if isinstance(given, str | bool):
-        raise InputError(f"--vary {vary}: {dotted(key)} is no number. To compare its choices, put it in the sweep.")
+        raise InputError(f"{vary_place}: {dotted(key)} is no number. To compare its choices, put it in the sweep.")
     problem = Problem(dotted(key), "", (low, high), variable, float(level), isinstance(given, int))
     if problem.is_whole and not (low.is_integer() and high.is_integer()):
         raise InputError(f"{place}: {dotted(key)} is a whole number. Give whole numbers.")
@@ -140,7 +144,7 @@ def pose(study: Study, vary: str, between: Any, target: Any) -> tuple[Study, Pro
         document = document.with_value(("cases", name, dotted(key)), None, place)
     document = document.with_value(("sweep", dotted(key) if is_swept else vary), problem.scan(), place)
     scanned = loading.varied(study, document)
-    replaced = f"--vary {vary}: {dotted(key)} is solved for, so its values in the {'sweep' if is_swept else 'cases'}"
+    replaced = f"{dotted(key)} is solved for, so its values in the {'sweep' if is_swept else 'cases'}"
     doubts = (*study.warnings, *[f"{replaced} are not used."] * bool(is_swept or in_cases), *scanned.warnings)
     axis = next(axis for axis in scanned.axes if dotted(axis.key or ()) == dotted(key))
     return replace(scanned, warnings=tuple(dict.fromkeys(doubts))), replace(problem, axis=axis.name)
@@ -150,7 +154,8 @@ def check_target(problem: Problem, units: Mapping[str, str | None], of_pixels: C
     """`units` are those of the result's variables. Those `of_pixels` have more than one value in a cell."""
     # A target is a loss, so that less is better.
     losses = [name for name in units if name + "_high" in units and not name.endswith("_after")]
-    name, place = problem.variable, f"--target {problem.variable}={problem.target:g}"
+    name = problem.variable
+    place = wording(command=f"--target {name}={problem.target:g}", python=f"target={{{name!r}: {problem.target:g}}}")
     if name not in losses or name in of_pixels:
         cause = f"{name} is not a loss that this study gives. {keys.nearest(name, losses)}"
         if name in losses:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, wording
 from dttmc.schema.scenario import Scenario
 from dttmc.study import keys
 from dttmc.study.document import Document, Key, PlacedError, dotted, key_for, walk, within
@@ -95,7 +95,7 @@ def _varied_key(finder: keys.Finder, document: Document, where: Key) -> Key:
     if key[0] not in Scenario.model_fields:
         raise PlacedError(
             f"{document.place(where)}: {dotted(key)} holds for the whole run, so it cannot be in {where[0]}. "
-            "Run the study once for each value, with --set."
+            f"Run the study once for each value, with {wording(command='--set', python='`overrides`')}."
         )
     return key
 

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from dttmc._version import __version__
-from dttmc.errors import StudyWarning
+from dttmc.errors import warn
 from dttmc.report.page.parts import Page, Picture
 from dttmc.report.plots import style
 
@@ -54,9 +54,9 @@ def drawing() -> Iterator[None]:
     others = [warning for warning in caught if not str(warning.message).startswith("Glyph")]
     if len(others) < len(caught):
         text = "No installed font has all the letters of some names, so the figures show boxes for them."
-        warnings.warn(text, StudyWarning, stacklevel=3)
+        warn(text)
     for warning in others:
-        warnings.warn(warning.message, stacklevel=3)
+        warn(warning.message, warning.category)
 
 
 def figure_of(picture: Picture) -> Figure:
