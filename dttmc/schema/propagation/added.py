@@ -31,21 +31,23 @@ class Clutter(Section):
 
     @model_validator(mode="after")
     def _fits_method(self) -> "Clutter":
+        """Refuse a key that the method lacks or does not use."""
         if self.method == "terrestrial":
-            idle = [key for key in ("environment", "clutter_height_m", "street_width_m") if getattr(self, key)]
+            unused = [key for key in ("environment", "clutter_height_m", "street_width_m") if getattr(self, key)]
         elif self.environment is None:
             raise ValueError(f"needs an environment for height_gain. Add one of: {', '.join(p2108.CLUTTER_HEIGHT_M)}.")
         elif self.street_width_m and self.environment in p2108.OPEN_ENVIRONMENTS:
             raise ValueError(f"has street_width_m, but a {self.environment} area has no streets. Remove it.")
         else:
-            idle = ["location_percent"] * (self.location_percent != 50)
-        if idle:
-            raise ValueError(f"has {idle[0]}, which {self.method} does not use. Remove it, or change the method.")
+            unused = [] if self.location_percent == 50 else ["location_percent"]
+        if unused:
+            raise ValueError(f"has {unused[0]}, which {self.method} does not use. Remove it, or change the method.")
         return self
 
     def loss_db(
         self, distance_km: ArrayLike, frequency_mhz: ArrayLike, height_m: ArrayLike, percent: ArrayLike
     ) -> Floats:
+        """Return the loss at one end, broadcast over the arguments. `percent` is that of locations."""
         if self.environment is None:
             return p2108.terrestrial_db(distance_km=distance_km, frequency_mhz=frequency_mhz, location_percent=percent)
         return p2108.height_gain_db(
@@ -57,14 +59,15 @@ class Clutter(Section):
         )
 
     def limits(self, at_both_ends: bool) -> tuple[Limit, ...]:
+        """Return the method's ranges. `at_both_ends` says that both ends have `terrestrial` clutter."""
         owner = f"P.2108's {self.method} clutter"
         if self.method == "height_gain":
             return (Limit("frequency_mhz", *p2108.HEIGHT_GAIN_MHZ, owner=owner),)
-        least_km = p2108.LEAST_KM_FOR_BOTH_ENDS if at_both_ends else p2108.LEAST_KM_FOR_ONE_END
-        return (
-            Limit("frequency_mhz", *p2108.TERRESTRIAL_MHZ, owner=owner),
-            Limit("distance_km", least_km, math.inf, owner=owner + " at both ends" * at_both_ends),
-        )
+        if at_both_ends:
+            distances = Limit("distance_km", p2108.LEAST_KM_FOR_BOTH_ENDS, math.inf, owner=f"{owner} at both ends")
+        else:
+            distances = Limit("distance_km", p2108.LEAST_KM_FOR_ONE_END, math.inf, owner=owner)
+        return Limit("frequency_mhz", *p2108.TERRESTRIAL_MHZ, owner=owner), distances
 
 
 class BuildingEntry(Section):
@@ -78,6 +81,7 @@ class BuildingEntry(Section):
     """The path's elevation at the façade."""
 
     def loss_db(self, frequency_mhz: ArrayLike, percent: ArrayLike) -> Floats:
+        """Return the loss that is not exceeded with a chance of `percent`, broadcast over the arguments."""
         return p2109.loss_db(
             frequency_mhz=frequency_mhz,
             building=self.building,
@@ -87,4 +91,5 @@ class BuildingEntry(Section):
 
     @property
     def limit(self) -> Limit:
+        """The range of frequencies."""
         return Limit("frequency_mhz", *p2109.FREQUENCY_MHZ, owner="P.2109's building entry")

@@ -1,4 +1,4 @@
-"""What the models of SM.2028 have in common whose formulas alone could give less loss than free space."""
+"""The floor at free space, for the models of SM.2028 whose formulas alone could give less loss."""
 
 from collections.abc import Iterator
 from typing import Unpack
@@ -8,14 +8,18 @@ from dttmc.schema.propagation.model import Model, PathArguments
 
 
 class BoundedModel(Model):
+    """A model whose loss is never under that of free space."""
+
     free_space_floor: Flag = True
     """The loss is never under that of free space. False is refused, except in the study of a store."""
 
     @property
     def edition(self) -> str:  # type: ignore[override]
+        """The Report, and whether the floor holds."""
         return "Rep. ITU-R SM.2028-2, never under free space" if self.free_space_floor else "Rep. ITU-R SM.2028-2"
 
-    def faults(self, **link: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
-        yield from super().faults(**link)
+    def faults(self, **paths: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
+        """Yield the faults of any model, and a floor that is switched off."""
+        yield from super().faults(**paths)
         if not self.free_space_floor:
             yield "free_space_floor", "is false, which can give less loss than free space. Remove it."

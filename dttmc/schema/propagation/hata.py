@@ -10,11 +10,13 @@ from pydantic import Field, field_validator
 from dttmc.radio.propagation import hata, jtg56, p1546
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import Flag, Number
-from dttmc.schema.propagation.link import too_high
+from dttmc.schema.propagation.link import height_faults
 from dttmc.schema.propagation.model import ClutterKey, Limit, Model, PathArguments, Percents
 
 
 class _Hata(Model):
+    """What Extended Hata and its form for short-range devices have in common."""
+
     edition = "Rep. ITU-R SM.2028-2"
 
     environment: hata.Environment
@@ -22,17 +24,21 @@ class _Hata(Model):
     below_roof: Flag = False
     """Whether both ends are lower than the roofs. It widens the shadowing."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
-        return hata.median_loss_db(**link, environment=self.environment, short_range=isinstance(self, HataSrd))
+    def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
+        """Return the median loss of Extended Hata."""
+        return hata.median_loss_db(**paths, environment=self.environment, short_range=isinstance(self, HataSrd))
 
     def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: ArrayLike) -> ArrayLike:  # noqa: ARG002
+        """Return the Report's shadowing, which depends on the distance."""
         return hata.sigma_db(distance_km=distance_km, below_roof=self.below_roof)
 
     def unused(self, *, shadowing: bool) -> Iterator[tuple[str, str]]:
+        """Yield `below_roof` where the model's own shadowing is not used."""
         if self.below_roof and not (shadowing and self.uses_own_sigma):
             yield "below_roof", "here: it only changes the model's own shadowing, which is not used"
 
-    def has_clutter(self, end: ClutterKey, link: PathArguments) -> ArrayLike:  # noqa: ARG002
+    def has_clutter(self, end: ClutterKey, paths: PathArguments) -> ArrayLike:  # noqa: ARG002
+        """Return True, since the environment holds at both ends."""
         return True
 
 
@@ -42,13 +48,14 @@ class ExtendedHata(_Hata):
     model: Literal["extended_hata"]
 
     def limits(self) -> tuple[Limit, ...]:
-        heights = "SM.2028 raises a lower antenna to 1 m, and expects large errors from a higher one"
+        """Return the Report's ranges, and the narrower ones that it advises."""
+        reason = "SM.2028 raises a lower antenna to 1 m, and expects large errors from a higher one"
         return (
             Limit("frequency_mhz", *hata.FREQUENCY_MHZ),
             Limit("distance_km", 0, hata.MAX_DISTANCE_KM),
             Limit("distance_km", 0, hata.ADVISED_DISTANCE_KM, "SM.2028 allows 100 km, but does not advise it"),
-            Limit("tx_height_m", *hata.ADVISED_HEIGHT_M, heights),
-            Limit("rx_height_m", *hata.ADVISED_HEIGHT_M, heights),
+            Limit("tx_height_m", *hata.ADVISED_HEIGHT_M, reason),
+            Limit("rx_height_m", *hata.ADVISED_HEIGHT_M, reason),
         )
 
 
@@ -58,17 +65,19 @@ class HataSrd(_Hata):
     model: Literal["hata_srd"]
 
     def limits(self) -> tuple[Limit, ...]:
-        heights = "it takes both antennas for handsets"
+        """Return the Report's ranges, and the heights of handsets."""
+        reason = "it takes both antennas for handsets"
         return (
             Limit("frequency_mhz", *hata.FREQUENCY_MHZ),
             Limit("distance_km", 0, hata.SHORT_RANGE_KM),
-            Limit("tx_height_m", *hata.SHORT_RANGE_HEIGHT_M, heights),
-            Limit("rx_height_m", *hata.SHORT_RANGE_HEIGHT_M, heights),
+            Limit("tx_height_m", *hata.SHORT_RANGE_HEIGHT_M, reason),
+            Limit("rx_height_m", *hata.SHORT_RANGE_HEIGHT_M, reason),
         )
 
-    def faults(self, **link: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
-        yield from super().faults(**link)
-        yield from too_high(self.model, hata.SHORT_RANGE_HEIGHT_M[1], link)
+    def faults(self, **paths: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
+        """Yield the faults of any model, and an antenna that is too high."""
+        yield from super().faults(**paths)
+        yield from height_faults(self.model, hata.SHORT_RANGE_HEIGHT_M[1], paths)
 
 
 class Jtg56(Model):
@@ -90,7 +99,7 @@ class Jtg56(Model):
 
     @field_validator("time_percent")
     @classmethod
-    def _is_defined(cls, percent: float) -> float:
+    def _check_time_percent(cls, percent: float) -> float:
         if percent not in (1, 50):
             raise ValueError(f"is {percent:g}, but jtg56 is defined for 1 and 50 only. Use one of those, or p1546.")
         return percent
@@ -99,9 +108,10 @@ class Jtg56(Model):
     def _clutter_m(self) -> float:
         return jtg56.CLUTTER_HEIGHT_M[self.environment] if self.clutter_height_m is None else self.clutter_height_m
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:
+    def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:
+        """Return the loss of the joined model."""
         return jtg56.loss_db(
-            **link,
+            **paths,
             environment=self.environment,
             clutter_height_m=self._clutter_m,
             time_percent=percents["time_percent"],
@@ -111,6 +121,7 @@ class Jtg56(Model):
     def shadowing_db(
         self, distance_km: ArrayLike, frequency_mhz: ArrayLike, heights_m: tuple[ArrayLike, ArrayLike] | None = None
     ) -> Floats:
+        """Return σ in dB. The model's own depends on the heights, and so is not in `own_sigma_db`."""
         sigma_db = super().shadowing_db(distance_km, frequency_mhz, heights_m)
         if not self.uses_own_sigma:
             return sigma_db
@@ -120,16 +131,18 @@ class Jtg56(Model):
         )
 
     def limits(self) -> tuple[Limit, ...]:
-        heights = "it was made for a mast that transmits to a low receiver"
+        """Return P.1546's ranges, and the heights that the model was made for."""
+        reason = "it was made for a mast that transmits to a low receiver"
         return (
             Limit("frequency_mhz", *jtg56.FREQUENCY_MHZ),
             Limit("distance_km", 0, p1546.MAX_DISTANCE_KM),
             Limit("tx_height_m", 0, p1546.MAX_HEIGHT_M),
             Limit("rx_height_m", p1546.MIN_RX_HEIGHT_M, p1546.MAX_HEIGHT_M),
-            Limit("tx_height_m", *jtg56.TX_HEIGHT_M, heights),
-            Limit("rx_height_m", *jtg56.RX_HEIGHT_M, heights),
+            Limit("tx_height_m", *jtg56.TX_HEIGHT_M, reason),
+            Limit("rx_height_m", *jtg56.RX_HEIGHT_M, reason),
         )
 
-    def has_clutter(self, end: ClutterKey, link: PathArguments) -> ArrayLike:
-        is_reversed = np.less(link["tx_height_m"], link["rx_height_m"])
+    def has_clutter(self, end: ClutterKey, paths: PathArguments) -> ArrayLike:
+        """Return for each path whether this end is the lower one, which lies in the clutter."""
+        is_reversed = np.less(paths["tx_height_m"], paths["rx_height_m"])
         return is_reversed if end == "tx_clutter" else ~is_reversed

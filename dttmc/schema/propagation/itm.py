@@ -1,4 +1,4 @@
-"""The Irregular Terrain Model."""
+"""The keys of the Irregular Terrain Model."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,8 +17,10 @@ from dttmc.schema.propagation.profiled import ProfiledModel, Surveyor
 
 ItmPercent = Annotated[Percent, Within(0.1, 99.9)]
 
+_SM2028_MOST_MHZ = 40_000
+# The keys that only the area mode uses.
 _AREA_KEYS = ("irregularity_m", "tx_siting", "rx_siting")
-# The percentage that takes in the spread over locations.
+# For each mode of variability, the percentage that takes in the spread over locations.
 _LOCATIONS_KEY = {
     "broadcast": "location_percent",
     "mobile": "time_percent",
@@ -65,13 +67,14 @@ class Itm(ProfiledModel):
     situation_variability: Flag = True
     """False leaves out the direct spread over situations."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:
-        path = self._course.survey
+    def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:
+        """Return the loss point to point if the model has been given terrain, and otherwise in area mode."""
+        path = self._terrain.survey
         if path is None:
             path = itm.area_path(
-                distance_km=link["distance_km"],
-                tx_height_m=link["tx_height_m"],
-                rx_height_m=link["rx_height_m"],
+                distance_km=paths["distance_km"],
+                tx_height_m=paths["tx_height_m"],
+                rx_height_m=paths["rx_height_m"],
                 irregularity_m=self.irregularity_m,
                 refractivity_n=self._refractivity_n,
                 tx_siting=self.tx_siting,
@@ -82,7 +85,7 @@ class Itm(ProfiledModel):
             conductivity_s_m=self.conductivity_s_m,
             vertical=self.polarisation == "vertical",
         )
-        wanted = itm.Variability(
+        variability = itm.Variability(
             climate=self.climate,
             mode=self.variability,
             time_percent=percents["time_percent"],
@@ -91,29 +94,31 @@ class Itm(ProfiledModel):
             over_locations=self.location_variability,
             over_situations=self.situation_variability,
         )
-        found = itm.predict(path, ground, wanted, frequency_mhz=link["frequency_mhz"])
-        if not found.is_defined.all():
-            # That would put free space behind a cliff. An edge so sharp treats both polarisations alike.
-            ground = replace(ground, vertical=found.is_defined & (self.polarisation == "vertical"))
-            found = itm.predict(path, ground, wanted, frequency_mhz=link["frequency_mhz"])
-        return found.loss_db
+        prediction = itm.predict(path, ground, variability, frequency_mhz=paths["frequency_mhz"])
+        if not prediction.is_defined.all():
+            # ITM would put free space behind a cliff there. An edge so sharp treats both polarisations alike.
+            ground = replace(ground, vertical=prediction.is_defined & (self.polarisation == "vertical"))
+            prediction = itm.predict(path, ground, variability, frequency_mhz=paths["frequency_mhz"])
+        return prediction.loss_db
 
     @property
     def _refractivity_n(self) -> float:
         return self.refractivity_n or itm.CLIMATES[self.climate].refractivity_n
 
     def surveyor(self, tx_height_m: float, rx_height_m: float) -> Surveyor:
-        return Surveyor.of(
+        """Return what reduces a profile to ITM's horizons, effective heights and irregularity."""
+        return Surveyor.with_arguments(
             itm.profile_path, tx_height_m=tx_height_m, rx_height_m=rx_height_m, refractivity_n=self._refractivity_n
         )
 
     @property
     def location_key(self) -> str | None:
+        """The percentage that leaves the median over locations, if any. Which one can depends on `variability`."""
         key = _LOCATIONS_KEY[self.variability]
         if self.location_variability and getattr(self, key) != 50:
             return key
-        added = (key for key in self.percent_keys if key.endswith(".location_percent"))
-        return next((key for key in added if attrgetter(key)(self) != 50), None)
+        clutter_keys = (key for key in self.percent_keys if key.endswith(".location_percent"))
+        return next((key for key in clutter_keys if attrgetter(key)(self) != 50), None)
 
     @property
     def mixed_time_key(self) -> str | None:
@@ -123,6 +128,7 @@ class Itm(ProfiledModel):
         return "time_percent" if self.variability == "mobile" and self.location_variability else None
 
     def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: ArrayLike) -> ArrayLike:
+        """Return the spread over locations, in dB."""
         if not self.location_variability:
             return 0.0
         return itm.location_sigma_db(
@@ -130,6 +136,7 @@ class Itm(ProfiledModel):
         )
 
     def unused(self, *, shadowing: bool) -> Iterator[tuple[str, str]]:  # noqa: ARG002
+        """Yield the percentages that the mode of variability leaves without effect."""
         if self.location_percent != 50 and self.variability != "broadcast":
             counted = _LOCATIONS_KEY[self.variability]
             yield "location_percent", f"where variability is {self.variability}: {counted} takes in the locations"
@@ -139,11 +146,13 @@ class Itm(ProfiledModel):
             yield "time_percent", "where variability is single_message: confidence_percent takes in the time"
 
     def replaced_by_terrain(self) -> Iterator[str]:
+        """Yield the keys of the area mode that differ from their defaults."""
         return (key for key in _AREA_KEYS if getattr(self, key) != type(self).model_fields[key].default)
 
     def limits(self) -> tuple[Limit, ...]:
+        """Return ITM's ranges, with SM.2028's wider one for the frequency."""
         return (
-            Limit("frequency_mhz", itm.FREQUENCY_MHZ[0], 40_000),
+            Limit("frequency_mhz", itm.FREQUENCY_MHZ[0], _SM2028_MOST_MHZ),
             Limit("frequency_mhz", 0, itm.FREQUENCY_MHZ[1], "SM.2028 allows 40 GHz, but it has no loss to gases"),
             Limit("distance_km", *itm.DISTANCE_KM),
             Limit("tx_height_m", *itm.HEIGHT_M),

@@ -1,4 +1,4 @@
-"""P.1546."""
+"""The keys of Rec. ITU-R P.1546."""
 
 import math
 from collections.abc import Iterator
@@ -41,7 +41,8 @@ class P1546Ground(Section):
     """At the receiver. Give both or neither."""
 
     @model_validator(mode="after")
-    def _complete(self) -> "P1546Ground":
+    def _check_pairs(self) -> "P1546Ground":
+        """Refuse one key of a pair without the other, and a key that needs a known profile."""
         for tx, rx in (("tx_horizon_deg", "rx_horizon_deg"), ("tx_ground_m", "rx_ground_m")):
             if (getattr(self, tx) is None) != (getattr(self, rx) is None):
                 raise ValueError(f"has only one of {tx} and {rx}. Give both, or neither.")
@@ -83,13 +84,14 @@ class P1546(ProfiledModel):
     """Terrain corrections."""
 
     @model_validator(mode="after")
-    def _has_square(self) -> "P1546":
+    def _check_square(self) -> "P1546":
         if self.ground and self.ground.profile_known and not self.ground.square_m and self.location_percent != 50:
             raise ValueError("needs ground.square_m for a location_percent other than 50 on a known profile. Add it.")
         return self
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:
-        survey, stretches, _ = self._course
+    def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:
+        """Return the loss, with the curves read from whichever end is the base."""
+        survey, stretches = self._terrain.survey, self._terrain.stretches
         terrain = p1546.TerrainFigures(**dict(self.ground)) if self.ground else None
         if survey:
             terrain = p1546.TerrainFigures(
@@ -103,8 +105,8 @@ class P1546(ProfiledModel):
             )
         loss_db = partial(
             p1546.loss_db,
-            distance_km=link["distance_km"],
-            frequency_mhz=link["frequency_mhz"],
+            distance_km=paths["distance_km"],
+            frequency_mhz=paths["frequency_mhz"],
             environment=self.environment,
             time_percent=percents["time_percent"],
             location_percent=percents["location_percent"],
@@ -115,7 +117,7 @@ class P1546(ProfiledModel):
             warm_sea=self.sea == "warm",
             terrain=terrain,
         )
-        tx_m, rx_m = link["tx_height_m"], link["rx_height_m"]
+        tx_m, rx_m = paths["tx_height_m"], paths["rx_height_m"]
         is_reversed = self.is_receiver_base(tx_m, rx_m)
         if not is_reversed.any():
             return loss_db(tx_height_m=tx_m, rx_height_m=rx_m)
@@ -134,10 +136,10 @@ class P1546(ProfiledModel):
     @property
     def names_base(self) -> bool:
         """Whether the study makes the transmitter the base, outright or by describing the ground."""
-        return self.base == "transmitter" or self._course.survey is not None or any(self.replaced_by_terrain())
+        return self.base == "transmitter" or self._terrain.survey is not None or any(self.replaced_by_terrain())
 
     def is_receiver_base(self, tx_height_m: ArrayLike, rx_height_m: ArrayLike) -> NDArray[np.bool_]:
-        """Return where the curves are read with the receiver's height as h1."""
+        """Return for each pair of heights whether the curves are read with the receiver's as h1."""
         if self.names_base:
             return np.zeros((), bool)
         return p1546.is_receiver_base(
@@ -158,16 +160,21 @@ class P1546(ProfiledModel):
         return self.clutter_height_m
 
     def surveyor(self, tx_height_m: float, rx_height_m: float) -> Surveyor:
-        return Surveyor.of(p1546.survey, tx_height_m=tx_height_m, rx_height_m=rx_height_m)
+        """Return what reduces a profile to P.1546's effective height and clearance angles."""
+        return Surveyor.with_arguments(p1546.survey, tx_height_m=tx_height_m, rx_height_m=rx_height_m)
 
     def replaced_by_terrain(self) -> Iterator[str]:
+        """Yield the keys that describe the ground by hand."""
         if self.effective_height_m is not None:
             yield "effective_height_m"
-        for key, value in self.ground or ():
+        if self.ground is None:
+            return
+        for key, value in self.ground:
             if value is not None and key not in ("profile_known", "square_m"):
                 yield f"ground.{key}"
 
     def replaced_by_land(self) -> Iterator[str]:
+        """Yield `sea_fraction`, if it is given."""
         if self.sea_fraction is not None:
             yield "sea_fraction"
 
@@ -176,6 +183,7 @@ class P1546(ProfiledModel):
         return float(self.environment == "sea") if self.sea_fraction is None else self.sea_fraction
 
     def unused(self, *, shadowing: bool) -> Iterator[tuple[str, str]]:  # noqa: ARG002
+        """Yield the keys that the environment, or a path with no sea, leaves without effect."""
         if self._is_open and self.clutter_height_m not in (None, 10):
             yield "clutter_height_m", f"where environment is {self.environment}: P.1546 takes 10 m there"
         if self.sea == "warm" and not self._sea_fraction:
@@ -183,19 +191,22 @@ class P1546(ProfiledModel):
         if self.environment == "sea" and self.location_percent != 50:
             yield "location_percent", "at sea, where P.1546 has no spread over locations"
 
-    def has_clutter(self, end: ClutterKey, link: PathArguments) -> ArrayLike:
+    def has_clutter(self, end: ClutterKey, paths: PathArguments) -> ArrayLike:
+        """Return for each path whether P.1546 corrects for clutter at this end, as it does at all but the base."""
         if self.tx_clutter_height_m is not None:
             return True
-        is_reversed = self.is_receiver_base(link["tx_height_m"], link["rx_height_m"])
+        is_reversed = self.is_receiver_base(paths["tx_height_m"], paths["rx_height_m"])
         return is_reversed if end == "tx_clutter" else ~is_reversed
 
     def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: ArrayLike) -> ArrayLike:  # noqa: ARG002
+        """Return broadcasting's 5.5 dB, or the spread over locations of section 12."""
         square_m = self.ground.square_m if self.ground else None
         if square_m is None and self.environment != "sea" and not self.sigma_by_environment:
             return p1546.BROADCAST_SIGMA_DB
         return p1546.location_sigma_db(environment=self.environment, frequency_mhz=frequency_mhz, square_m=square_m)
 
     def limits(self) -> tuple[Limit, ...]:
+        """Return the Recommendation's ranges."""
         lowest_m = p1546.MIN_RX_HEIGHT_AT_SEA_M if self.environment == "sea" else p1546.MIN_RX_HEIGHT_M
         limits = (
             Limit("frequency_mhz", *p1546.FREQUENCY_MHZ),

@@ -27,6 +27,6 @@ class Within:
     le: float
 
     def __get_pydantic_core_schema__(self, _: Any, handler: GetCoreSchemaHandler) -> Any:
-        given = Annotated[Number, Field(ge=self.ge, le=self.le), NUMBER]
+        number = Annotated[Number, Field(ge=self.ge, le=self.le), NUMBER]
         drawn = Annotated[DrawnPercent, AfterValidator(between(self.ge, self.le)), MAPPING]
-        return handler.generate_schema(Annotated[given | drawn, BY_LAW])
+        return handler.generate_schema(Annotated[number | drawn, BY_LAW])

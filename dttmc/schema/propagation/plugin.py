@@ -20,7 +20,7 @@ from dttmc.errors import InputError
 from dttmc.radio.units import Floats
 from dttmc.schema import functions
 from dttmc.schema.functions import PythonFunction, UnpackedFunction
-from dttmc.schema.propagation.link import Argument, over_all
+from dttmc.schema.propagation.link import Argument, broadcast_to_paths
 from dttmc.schema.propagation.model import Limit, Model, PathArguments, Percents
 
 GROUP = "dttmc.propagation"
@@ -207,20 +207,20 @@ class Plugin(Model):
             return ()
         return self._model_function().limits
 
-    def doubts(self, **link: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
+    def doubts(self, **paths: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
         """Yield the warnings of any model. Calling the function here finds its faults before anything is written."""
         if not is_on_record():
-            self.own_loss_db({}, **link)
-        return super().doubts(**link)
+            self.own_loss_db({}, **paths)
+        return super().doubts(**paths)
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
+    def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
         """Return the function's loss, or refuse if it fails or is not finite."""
         model = self._model_function()
         if self._package not in (None, model.package):
             raise InputError(
                 f"The study was read with {self._package}, but a worker has {model.package}. Make them equal."
             )
-        arrays = np.broadcast_arrays(*(np.asarray(link[name], float) for name in model.arguments))
+        arrays = np.broadcast_arrays(*(np.asarray(paths[name], float) for name in model.arguments))
         arguments: dict[str, Floats] = dict(zip(model.arguments, map(np.ravel, arrays), strict=True))
         try:
             function = functools.partial(model.function, **model.parameter_values(self._parameters))
@@ -235,4 +235,4 @@ class Plugin(Model):
             raise InputError(
                 f"{model.title} gives {loss_db[not_finite[0]]} for {where}. Make it finite there, or give it limits."
             )
-        return over_all(loss_db.reshape(arrays[0].shape), link)
+        return broadcast_to_paths(loss_db.reshape(arrays[0].shape), paths)

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 from dttmc.radio.propagation import free_space
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import Loss, Number
-from dttmc.schema.propagation.link import HALF_THE_EARTH_KM, over_all
+from dttmc.schema.propagation.link import HALF_THE_EARTH_KM, broadcast_to_paths
 from dttmc.schema.propagation.model import Limit, Model, PathArguments, Percents
 
 
@@ -22,8 +22,9 @@ class Constant(Model):
     loss_db: Loss
     """The loss."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
-        return over_all(self.loss_db, link)
+    def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
+        """Return `loss_db` for every path."""
+        return broadcast_to_paths(self.loss_db, paths)
 
 
 class FreeSpace(Model):
@@ -33,8 +34,9 @@ class FreeSpace(Model):
 
     model: Literal["free_space"]
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
-        return free_space.loss_db(**link)
+    def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
+        """Return the loss in free space."""
+        return free_space.loss_db(**paths)
 
 
 Row = tuple[Annotated[Number, Field(ge=0, le=HALF_THE_EARTH_KM)], Loss]
@@ -51,7 +53,7 @@ class Table(Model):
 
     @field_validator("loss_db", mode="before")
     @classmethod
-    def _is_pairs(cls, rows: Any) -> Any:
+    def _check_pairs(cls, rows: Any) -> Any:
         if not isinstance(rows, list | tuple) or not all(
             isinstance(row, list | tuple) and len(row) == 2 for row in rows
         ):
@@ -62,7 +64,7 @@ class Table(Model):
 
     @field_validator("loss_db")
     @classmethod
-    def _rises(cls, rows: tuple[Row, ...]) -> tuple[Row, ...]:
+    def _check_rising(cls, rows: tuple[Row, ...]) -> tuple[Row, ...]:
         if len(rows) < 2:
             raise ValueError("needs two rows or more, as in [[0.01, 50], [10, 140]]. For one loss, use constant.")
         for (near_km, _), (far_km, _) in pairwise(rows):
@@ -70,14 +72,18 @@ class Table(Model):
                 raise ValueError(f"has {far_km:g} km after {near_km:g} km. List [distance_km, dB] by rising distance.")
         return rows
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
+    def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
+        """Return the loss between the rows of the table."""
         rows_km, rows_db = np.transpose(self.loss_db)
         first_km = rows_km[0] or rows_km[1]
 
-        def axis(distance_km: Floats) -> Floats:
+        def scale(distance_km: Floats) -> Floats:
+            """Return a scale that is linear in distance up to `first_km`, and logarithmic beyond."""
             return np.asarray(np.minimum(distance_km / first_km, 1) + np.log(np.maximum(distance_km / first_km, 1)))
 
-        return over_all(np.interp(axis(np.asarray(link["distance_km"], float)), axis(rows_km), rows_db), link)
+        loss_db = np.interp(scale(np.asarray(paths["distance_km"], float)), scale(rows_km), rows_db)
+        return broadcast_to_paths(loss_db, paths)
 
     def limits(self) -> tuple[Limit, ...]:
+        """Return the distances that the table spans."""
         return (Limit("distance_km", self.loss_db[0][0], self.loss_db[-1][0], owner="the table of loss_db"),)

@@ -31,30 +31,32 @@ class SphericalDiffraction(BoundedModel):
     layer_percent: Annotated[Number, Field(gt=0, lt=50)] = 1.0
     """β0, per cent of the time that there are super-refractive layers."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:
+    def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:
+        """Return the loss of a clear path, with that of diffraction round the Earth."""
         radius_km = spherical.earth_radius_km(
             time_percent=percents["time_percent"],
             lapse_rate_n_km=self.lapse_rate_n_km,
             layer_percent=self.layer_percent,
         )
         diffraction_db = spherical.diffraction_db(
-            **link, radius_km=radius_km, surface_admittance=self.surface_admittance
+            **paths, radius_km=radius_km, surface_admittance=self.surface_admittance
         )
         clear_db = spherical.clear_path_db(
-            distance_km=link["distance_km"],
-            frequency_mhz=link["frequency_mhz"],
+            distance_km=paths["distance_km"],
+            frequency_mhz=paths["frequency_mhz"],
             water_vapour_g_m3=self.water_vapour_g_m3,
         )
         if not self.free_space_floor:
             return clear_db + diffraction_db
         # The clear path is taken along the ground, which near a mast is much shorter than the ray.
-        return np.asarray(np.maximum(clear_db + np.maximum(diffraction_db, 0), free_space.loss_db(**link)))
+        return np.asarray(np.maximum(clear_db + np.maximum(diffraction_db, 0), free_space.loss_db(**paths)))
 
     def limits(self) -> tuple[Limit, ...]:
-        lower = "SM.2028 allows 300 MHz, with caution"
+        """Return the least frequency that SM.2028 allows, and the least that it advises."""
+        reason = "SM.2028 allows 300 MHz, with caution"
         return (
             Limit("frequency_mhz", spherical.MIN_FREQUENCY_MHZ, math.inf),
-            Limit("frequency_mhz", spherical.ADVISED_FREQUENCY_MHZ, math.inf, lower),
+            Limit("frequency_mhz", spherical.ADVISED_FREQUENCY_MHZ, math.inf, reason),
         )
 
 
@@ -71,10 +73,12 @@ class P528(Model):
     polarisation: p528.Polarisation = "horizontal"
     """It affects the ray that the ground reflects, and diffraction."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:
-        return p528.loss(**link, time_percent=percents["time_percent"], polarisation=self.polarisation).total_db
+    def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:
+        """Return the loss of P.528."""
+        return p528.loss(**paths, time_percent=percents["time_percent"], polarisation=self.polarisation).total_db
 
     def limits(self) -> tuple[Limit, ...]:
+        """Return the Recommendation's ranges."""
         return (
             Limit("frequency_mhz", *p528.FREQUENCY_MHZ),
             Limit("distance_km", 0, p528.MAX_DISTANCE_KM),

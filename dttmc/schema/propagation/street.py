@@ -11,7 +11,7 @@ from dttmc.radio.propagation import ieee80211c, p1411
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import Number, Sigma
 from dttmc.schema.propagation.bounded import BoundedModel
-from dttmc.schema.propagation.link import over_all, too_high
+from dttmc.schema.propagation.link import broadcast_to_paths, height_faults
 from dttmc.schema.propagation.model import ClutterKey, Limit, Model, PathArguments, Percents
 from dttmc.schema.propagation.percent import Percent, Within
 from dttmc.schema.propagation.simple import FreeSpace
@@ -31,34 +31,39 @@ class P1411(Model):
     transition_m: Annotated[Number, Field(gt=0, le=1000)] = 15.0
     """The distance over which the line of sight is lost: a street's width. The default is SM.2028's."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:
+    def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:
+        """Return the loss in streets, which does not depend on the heights."""
         loss_db = p1411.loss_db(
-            distance_km=link["distance_km"],
-            frequency_mhz=link["frequency_mhz"],
+            distance_km=paths["distance_km"],
+            frequency_mhz=paths["frequency_mhz"],
             environment=self.environment,
             location_percent=percents["location_percent"],
             transition_m=self.transition_m,
         )
-        return over_all(loss_db, link)
+        return broadcast_to_paths(loss_db, paths)
 
     def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: ArrayLike) -> ArrayLike:  # noqa: ARG002
+        """Return the Recommendation's one σ."""
         return p1411.SIGMA_DB
 
     def limits(self) -> tuple[Limit, ...]:
-        heights = "the heights do not enter its formulas"
+        """Return the Recommendation's ranges, and the heights that it is meant for."""
+        reason = "the heights do not enter its formulas"
         return (
             Limit("frequency_mhz", *p1411.FREQUENCY_MHZ),
             Limit("distance_km", 0, p1411.MAX_DISTANCE_KM),
-            Limit("tx_height_m", *p1411.HEIGHT_M, heights),
-            Limit("rx_height_m", *p1411.HEIGHT_M, heights),
+            Limit("tx_height_m", *p1411.HEIGHT_M, reason),
+            Limit("rx_height_m", *p1411.HEIGHT_M, reason),
         )
 
-    def has_clutter(self, end: ClutterKey, link: PathArguments) -> ArrayLike:  # noqa: ARG002
+    def has_clutter(self, end: ClutterKey, paths: PathArguments) -> ArrayLike:  # noqa: ARG002
+        """Return True, since both ends are in the street."""
         return True
 
-    def faults(self, **link: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
-        yield from super().faults(**link)
-        yield from too_high(self.model, p1411.HEIGHT_M[1], link)
+    def faults(self, **paths: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
+        """Yield the faults of any model, and an antenna that is too high."""
+        yield from super().faults(**paths)
+        yield from height_faults(self.model, p1411.HEIGHT_M[1], paths)
 
 
 class Ieee80211C(BoundedModel):
@@ -72,10 +77,12 @@ class Ieee80211C(BoundedModel):
     far_sigma_db: Sigma = 5.0
     """The shadowing from there on."""
 
-    def own_loss_db(self, percents: Percents, **link: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
-        return ieee80211c.loss_db(**link, breakpoint_m=self.breakpoint_m)
+    def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
+        """Return the loss of the two slopes."""
+        return ieee80211c.loss_db(**paths, breakpoint_m=self.breakpoint_m)
 
     def own_sigma_db(self, distance_km: ArrayLike, frequency_mhz: ArrayLike) -> ArrayLike:  # noqa: ARG002
+        """Return the σ of each path's side of the break point."""
         return np.where(np.less(distance_km, self.breakpoint_m / 1000), self.near_sigma_db, self.far_sigma_db)
 
     @property
@@ -91,6 +98,7 @@ class Ieee80211C(BoundedModel):
         )
 
     def unused(self, *, shadowing: bool) -> Iterator[tuple[str, str]]:
+        """Yield each σ that is given where the model's own shadowing is not used."""
         for key in ("near_sigma_db", "far_sigma_db"):
             if getattr(self, key) != type(self).model_fields[key].default and not (shadowing and self.uses_own_sigma):
                 yield key, "here: the model's own shadowing is not used"
