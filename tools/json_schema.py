@@ -56,9 +56,9 @@ class ForEditors(GenerateJsonSchema):
         """Short forms: a name for its mapping, and a number for a list of one."""
         found = super().function_before_schema(schema)
         match schema["function"]["function"].__name__:
-            case "_named":
+            case "_name_as_mapping":
                 return any_of(found, self.resolve_ref_schema(found)["properties"]["name"])
-            case "_listed":
+            case "_number_as_list":
                 return any_of(found, found["items"])
         return found
 

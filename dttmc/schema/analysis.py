@@ -11,13 +11,18 @@ from dttmc.schema.files import TableFile
 MAX_SHARES = 100
 
 
-def _listed(value: Any) -> Any:
+def _number_as_list(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
-_SOME = Field(min_length=1, max_length=MAX_SHARES)
-Shares = Annotated[tuple[Annotated[Number, Field(ge=1e-12, le=1 - 1e-12)], ...], _SOME, BeforeValidator(_listed)]
-Percentiles = Annotated[tuple[Annotated[Number, Field(gt=0, le=100)], ...], _SOME, BeforeValidator(_listed)]
+_ONE_OR_MORE = Field(min_length=1, max_length=MAX_SHARES)
+_OR_ONE_NUMBER = BeforeValidator(_number_as_list)
+Shares = Annotated[
+    tuple[Annotated[Number, Field(ge=1e-12, le=1 - 1e-12)], ...], _ONE_OR_MORE, BeforeValidator(_number_as_list)
+]
+Percentiles = Annotated[
+    tuple[Annotated[Number, Field(gt=0, le=100)], ...], _ONE_OR_MORE, BeforeValidator(_number_as_list)
+]
 BerPoint = tuple[Annotated[Number, Field(ge=-100, le=200)], Annotated[Number, Field(ge=1e-100, le=1)]]
 
 
@@ -62,6 +67,8 @@ class Population(TableFile):
 
 
 class RegionColumns(Section):
+    """Which attribute of a file of regions holds which field."""
+
     name: Text = "name"
     """The attribute that names a region. Features with one name are one region."""
 
@@ -101,9 +108,11 @@ class Baseband(Section):
     """The bit rate over `bits_per_block` if absent."""
 
     def link(self, bandwidth_mhz: float) -> FixedLink:
+        """Return the fixed link that these keys describe, for a receiver of this bandwidth."""
         rate_mbit_s = self.bit_rate_mbit_s or 0.0
         modem = BerCurve(self.ber_curve) if self.ber_curve else Psk(self.psk_states or 0, bandwidth_mhz, rate_mbit_s)
-        return FixedLink(modem, self.bits_per_block, self.blocks_per_s or 1e6 * rate_mbit_s / self.bits_per_block)
+        blocks_per_s = self.blocks_per_s or 1e6 * rate_mbit_s / self.bits_per_block
+        return FixedLink(modem, self.bits_per_block, blocks_per_s)
 
 
 class Distributions(Section):
@@ -118,6 +127,8 @@ class Distributions(Section):
 
 
 class Analysis(Section):
+    """What the result is judged against, and what is added to it."""
+
     location_probability: OpenFraction = 0.95
     """A pixel is covered when this share of its locations is served."""
     limit: OpenFraction | None = None

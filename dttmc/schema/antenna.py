@@ -26,6 +26,7 @@ from dttmc.schema.varying import GainByFrequency, Pointing, Tilt
 
 Pattern = Literal["omni", "bt419", "f699", "f1336", "table"]
 
+# The keys that give a pattern as a table.
 TABLES = ("horizontal", "vertical", "spherical", "file")
 # The keys that each pattern reads, besides the gain and the pointing.
 KEYS: dict[Pattern, tuple[str, ...]] = {
@@ -37,14 +38,19 @@ KEYS: dict[Pattern, tuple[str, ...]] = {
 }
 
 
-def _spanning(*ranges: tuple[int, int]) -> AfterValidator:
+def _cut_spanning(*ranges_deg: tuple[int, int]) -> AfterValidator:
+    """Return a check that a cut covers exactly one of these ranges of angles, and is relative to its peak."""
+
     def check(cut: Cut) -> Cut:
-        if len(cut) < 2 or any(a[0] >= b[0] for a, b in pairwise(cut)) or (cut[0][0], cut[-1][0]) not in ranges:
-            spans = ", or ".join(f"from {first} to {last}" for first, last in ranges)
+        angles_deg = [angle_deg for angle_deg, _ in cut]
+        gains_db = [gain_db for _, gain_db in cut]
+        is_rising = len(cut) >= 2 and all(before < after for before, after in pairwise(angles_deg))
+        if not is_rising or (angles_deg[0], angles_deg[-1]) not in ranges_deg:
+            spans = ", or ".join(f"from {first} to {last}" for first, last in ranges_deg)
             raise ValueError(f"must list [angle_deg, dB] pairs by rising angle, {spans}. It is never extrapolated.")
-        if (peak_db := max(value for _, value in cut)) > 0:
-            raise ValueError(f"reaches {peak_db:g} dB. Write it relative to gain_dbi, so 0 or less.")
-        if cut[-1][0] - cut[0][0] == 360 and cut[0][1] != cut[-1][1]:
+        if max(gains_db) > 0:
+            raise ValueError(f"reaches {max(gains_db):g} dB. Write it relative to gain_dbi, so 0 or less.")
+        if angles_deg[-1] - angles_deg[0] == 360 and gains_db[0] != gains_db[-1]:
             raise ValueError("has two values for the direction where it starts and ends. Make them equal.")
         return cut
 
@@ -56,10 +62,12 @@ def _or_function(pattern: Any, validate_name: ValidatorFunctionWrapHandler) -> A
     return pattern if is_function(pattern) else validate_name(pattern)
 
 
-Points = tuple[tuple[Azimuth, Annotated[Number, Field(ge=-200)]], ...]
+CutPoints = tuple[tuple[Azimuth, Annotated[Number, Field(ge=-200)]], ...]
 
 
 class Antenna(WithContent[AntennaPattern]):
+    """An antenna's gain, its pattern, and where it points."""
+
     gain_dbi: GainByFrequency = 0.0
     """Peak gain: a number, or `[frequency_mhz, dBi]` pairs. With a `file` that states it, that if absent."""
     pattern: Annotated[Pattern, WrapValidator(_or_function), PlainSerializer(str, return_type=str)] = "omni"
@@ -70,11 +78,11 @@ class Antenna(WithContent[AntennaPattern]):
     """Mechanical tilt, downwards: a number, a distribution, or `link`. It raises the back as it lowers the front."""
     electrical_tilt_deg: Annotated[Number, Field(gt=-90, lt=90)] | None = None
     """Electrical tilt, downwards on every azimuth. For `f1336` and vertical tables."""
-    horizontal: Annotated[Points, _spanning((0, 360), (-180, 180), (0, 180))] | None = None
+    horizontal: Annotated[CutPoints, _cut_spanning((0, 360), (-180, 180), (0, 180))] | None = None
     """`[azimuth_deg, dB]` clockwise from the boresight, relative to the peak. From 0 to 180, it serves both sides."""
-    vertical: Annotated[Points, _spanning((-90, 90))] | None = None
+    vertical: Annotated[CutPoints, _cut_spanning((-90, 90))] | None = None
     """`[elevation_deg, dB]` from −90 to 90, positive upwards."""
-    spherical: Annotated[Points, _spanning((0, 180))] | None = None
+    spherical: Annotated[CutPoints, _cut_spanning((0, 180))] | None = None
     """`[angle_deg, dB]` from 0 to 180 off the axis, in place of the two cuts."""
     file: Text | None = None
     """An MSI or SPLAT! file, or a table, with the two cuts."""
@@ -108,12 +116,13 @@ class Antenna(WithContent[AntennaPattern]):
     @model_validator(mode="before")
     @classmethod
     def _tables_need_no_name(cls, data: Any) -> Any:
+        """Return the keys with `pattern: table` filled in, if they hold a table and name no pattern."""
         has_table = isinstance(data, Mapping) and any(data.get(name) is not None for name in TABLES)
         return {"pattern": "table", **data} if has_table else data
 
     @property
     def function_arguments(self) -> tuple[str, ...]:
-        """The arguments of the pattern's function, or none if the pattern is no function."""
+        """Return the arguments of the pattern's function, or none if the pattern is no function."""
         return arguments_of(self.pattern)
 
     def function_at(self, frequency_mhz: float) -> PatternFunction:
@@ -123,21 +132,23 @@ class Antenna(WithContent[AntennaPattern]):
 
     @property
     def cuts(self) -> tuple[Cut | None, Cut | None]:
-        """Horizontal and vertical. A file's cut that is flat is taken to be left out."""
+        """Return the horizontal and the vertical cut. A file's cut that is flat is taken to be left out."""
         if not self.content:
             return self.horizontal, self.vertical
-        first, second = (
-            cut if any(db for _, db in cut) else None for cut in (self.content.horizontal, self.content.vertical)
+        horizontal, vertical = (
+            cut if any(gain_db for _, gain_db in cut) else None
+            for cut in (self.content.horizontal, self.content.vertical)
         )
-        return first, second
+        return horizontal, vertical
 
     @property
     def awaits_file(self) -> bool:
+        """Return whether the pattern is in a file that has not been read."""
         return self.pattern == "table" and bool(self.file) and not self.content
 
     @property
     def has_azimuth(self) -> bool:
-        """Whether it matters where it points, or may until its file is read."""
+        """Return whether it matters where the antenna points, or may matter once its file is read."""
         if arguments := self.function_arguments:
             return "azimuth_deg" in arguments or "off_axis_deg" in arguments or bool(self.tilt_deg)
         if self.pattern != "table" or self.spherical or self.awaits_file:
@@ -146,13 +157,16 @@ class Antenna(WithContent[AntennaPattern]):
         return bool(horizontal or (vertical and self.tilt_deg))
 
     def sector_height_deg(self, frequency_mhz: float) -> float:
-        """The 3 dB width in elevation of an F.1336 sector."""
+        """Return the 3 dB width in elevation of an F.1336 sector."""
         return self.vertical_beamwidth_deg or f1336_elevation_beamwidth_deg(
             gain_dbi=float(self.peak_dbi(frequency_mhz)), azimuth_beamwidth_deg=self.beamwidth_deg or 0.0
         )
 
     def peak_dbi(self, frequency_mhz: Value) -> Value:
+        """Return the peak gain at a frequency: one number, unless the gain is a table and the frequency varies."""
         if isinstance(self.gain_dbi, tuple):
             frequencies_mhz, gains_dbi = np.transpose(self.gain_dbi)
             return np.interp(frequency_mhz, frequencies_mhz, gains_dbi)
-        return self.content.gain_dbi if self.content and self.content.gain_dbi is not None else self.gain_dbi
+        if self.content and self.content.gain_dbi is not None:
+            return self.content.gain_dbi
+        return self.gain_dbi

@@ -13,14 +13,17 @@ from dttmc.radio.units import Floats
 from dttmc.schema.fields import Fraction, Number, Section
 
 MAX_VALUES = 100_000
-# The engine's normal deviates reach 6.76, and so do those of a Rayleigh law, in its own σ.
+# The engine's normal deviates reach 6.76, and so do those of a Rayleigh distribution, in its own σ.
 REACH_SIGMAS = 6.8
-_NORMAL_KNOTS = 1025
+# A curved CDF is drawn as lines between so many values.
+_CURVE_KNOTS = 1025
 
 Positive = Annotated[Number, Field(gt=0)]
 
 
 class Normal(Section):
+    """A Gaussian distribution, which may be truncated."""
+
     mean: Number
     """The mean, before any truncation."""
     sigma: Positive
@@ -32,6 +35,8 @@ class Normal(Section):
 
 
 class Rayleigh(Section):
+    """A Rayleigh distribution, which may be shifted and truncated."""
+
     sigma: Positive
     """The scale, which is the most likely distance from `offset`."""
     offset: Number = 0.0
@@ -52,11 +57,12 @@ class DiscreteUniform(Section):
 
     @property
     def steps(self) -> float:
+        """Return how many steps lie between `min` and `max`, which a valid study makes a whole number."""
         return (self.max - self.min) / self.step
 
 
 class Extent(NamedTuple):
-    """What a quantity can be. `values` lists them, rising, if they are separate."""
+    """The least and the greatest value that a quantity can have. `values` lists them all, rising, if it is discrete."""
 
     low: float
     high: float
@@ -86,7 +92,7 @@ class Distribution(Section):
     """Beside `values` or `cdf`: they are cut from a distribution with no greatest value, as those from SciPy may be."""
 
     @model_validator(mode="after")
-    def _is_one_law(self) -> "Distribution":
+    def _is_one_valid_kind(self) -> "Distribution":
         kinds = [name for name in Distribution.model_fields if name != "open_ended"]
         if sum(getattr(self, name) is not None for name in kinds) != 1:
             raise ValueError(f"must hold exactly one of: {', '.join(kinds)}.")
@@ -97,16 +103,17 @@ class Distribution(Section):
         return self
 
     def _fault(self) -> str | None:
-        if (law := self.discrete_uniform) and not (
-            1 <= round(min(law.steps, 1e18)) <= MAX_VALUES and math.isclose(law.steps, round(law.steps), abs_tol=1e-6)
-        ):
-            return f"has {law.steps:.7g} steps from min to max. Make them a whole number, from 1 to {MAX_VALUES:,}."
-        if self.values and not math.isclose(total := math.fsum(share for _, share in self.values), 1, abs_tol=1e-6):
-            return f"has probabilities that add up to {total:.7g}. Make them add up to 1."
-        if self.cdf and (
-            (self.cdf[0][1], self.cdf[-1][1]) != (0, 1)
-            or any(a[0] > b[0] or a[1] > b[1] for a, b in pairwise(self.cdf))
-        ):
+        """Return what is wrong with the distribution's numbers, or None."""
+        if self.discrete_uniform:
+            steps = self.discrete_uniform.steps
+            # The steps may be infinite, which cannot be rounded.
+            if not (0.5 < steps < MAX_VALUES + 0.5 and math.isclose(steps, round(steps), abs_tol=1e-6)):
+                return f"has {steps:.7g} steps from min to max. Make them a whole number, from 1 to {MAX_VALUES:,}."
+        if self.values:
+            total = math.fsum(share for _, share in self.values)
+            if not math.isclose(total, 1, abs_tol=1e-6):
+                return f"has probabilities that add up to {total:.7g}. Make them add up to 1."
+        if self.cdf and not _is_cdf(self.cdf):
             return "must list [value, probability] pairs in which neither falls, from a probability of 0 to one of 1."
         if self.uniform_area and self.uniform_area[0] < 0:
             return "has a negative distance. Start it at 0 or more."
@@ -119,100 +126,125 @@ class Distribution(Section):
 
     @property
     def extent(self) -> Extent:
+        """Return the values that can be drawn. An open tail ends where the engine's draws do."""
         if (outcomes := self.outcomes) is not None:
             values = tuple(outcomes[0].tolist())
             return Extent(values[0], values[-1], values)
-        if law := self.normal:
-            low, high = (law.mean + side * REACH_SIGMAS * law.sigma for side in (-1, 1))
+        if normal := self.normal:
+            low, high = normal.mean - REACH_SIGMAS * normal.sigma, normal.mean + REACH_SIGMAS * normal.sigma
             return Extent(
-                low if law.min is None else max(low, law.min), high if law.max is None else min(high, law.max)
+                low if normal.min is None else max(low, normal.min),
+                high if normal.max is None else min(high, normal.max),
             )
-        if ray := self.rayleigh:
-            high = ray.offset + REACH_SIGMAS * ray.sigma
-            return Extent(ray.offset, high if ray.max is None else min(high, ray.max))
+        if rayleigh := self.rayleigh:
+            high = rayleigh.offset + REACH_SIGMAS * rayleigh.sigma
+            return Extent(rayleigh.offset, high if rayleigh.max is None else min(high, rayleigh.max))
         if self.cdf:
-            return Extent(max(x for x, share in self.cdf if share == 0), min(x for x, share in self.cdf if share == 1))
+            low = max(value for value, share in self.cdf if share == 0)
+            high = min(value for value, share in self.cdf if share == 1)
+            return Extent(low, high)
         return Extent(*(self.uniform or self.uniform_area or (0, 0)))
 
     @property
     def has_maximum(self) -> bool:
-        law = self.normal or self.rayleigh
-        return law.max is not None if law else not self.open_ended
+        """Return whether the distribution has a greatest value of its own."""
+        tailed = self.normal or self.rayleigh
+        return tailed.max is not None if tailed else not self.open_ended
 
     @property
     def is_gaussian(self) -> bool:
-        return self.normal is not None and (self.normal.min, self.normal.max) == (None, None)
+        """Return whether the distribution is normal, and not truncated."""
+        return self.normal is not None and self.normal.min is None and self.normal.max is None
 
     @property
     def outcomes(self) -> tuple[Floats, Floats] | None:
-        """A discrete law's rising values, and their probabilities."""
-        if law := self.discrete_uniform:
+        """Return a discrete distribution's rising values and their probabilities, or None for a continuous one."""
+        if grid := self.discrete_uniform:
             # Counted, and never stepped to: adding 0.2 again and again overshoots the last value.
-            count = round(law.steps)
-            return np.round(law.min + law.step * (np.arange(count) + 0.5), 9), np.full(count, 1 / count)
-        if self.constant is None and not self.values:
+            count = round(grid.steps)
+            return np.round(grid.min + grid.step * (np.arange(count) + 0.5), 9), np.full(count, 1 / count)
+        if self.constant is not None:
+            return np.array([self.constant], float), np.ones(1)
+        if not self.values:
             return None
-        listed, shares = np.array([pair for pair in self.values or [(self.constant, 1.0)] if pair[1] > 0], float).T
+        listed, shares = np.array([(value, share) for value, share in self.values if share > 0], float).T
         values, index = np.unique(listed, return_inverse=True)
         return values, np.bincount(index, shares) / shares.sum()
 
     def knots(self) -> tuple[Floats, Floats]:
-        """Values of a continuous law and its CDF there. Lines between them are within 0.001 σ of a curved one."""
+        """Return rising values of a continuous distribution, and its CDF at each.
+
+        Lines between them are within 0.001 σ of a curved CDF.
+        """
         if self.cdf:
             values, shares = np.array(self.cdf).T
             return values, shares
         low, high, _ = self.extent
-        values = np.linspace(low, high, 2 if self.uniform else _NORMAL_KNOTS)
-        shares = values**2 if self.uniform_area else values
-        if law := self.normal:
-            shares = np.array([NormalDist(law.mean, law.sigma).cdf(value) for value in values])
-        elif ray := self.rayleigh:
-            shares = -np.expm1(-(((values - ray.offset) / ray.sigma) ** 2) / 2)
+        values = np.linspace(low, high, 2 if self.uniform else _CURVE_KNOTS)
+        if normal := self.normal:
+            shares = np.array([NormalDist(normal.mean, normal.sigma).cdf(value) for value in values])
+        elif rayleigh := self.rayleigh:
+            shares = -np.expm1(-(((values - rayleigh.offset) / rayleigh.sigma) ** 2) / 2)
+        else:
+            shares = values**2 if self.uniform_area else values
         return values, (shares - shares[0]) / (shares[-1] - shares[0])
 
     def share_below(self, value: float) -> float:
-        """A continuous law's CDF, exact near a least value of 0 too."""
+        """Return a continuous distribution's CDF at a value. It is exact near a least value of 0 too."""
         low, high, _ = self.extent
         if self.uniform_area:
             return min((value**2 - low**2) / (high**2 - low**2), 1.0)
-        if ray := self.rayleigh:
-            reached, whole = (-math.expm1(-(((x - low) / ray.sigma) ** 2) / 2) for x in (value, high))
-            return min(reached / whole, 1.0)
+        if rayleigh := self.rayleigh:
+            below, whole = (-math.expm1(-(((end - low) / rayleigh.sigma) ** 2) / 2) for end in (value, high))
+            return min(below / whole, 1.0)
         return float(np.interp(value, *self.knots()))
 
 
+def _is_cdf(points: tuple[tuple[float, float], ...]) -> bool:
+    """Return whether neither the values nor the probabilities fall, and the probabilities go from 0 to 1."""
+    values, shares = zip(*points, strict=True)
+    never_falls = all(before <= after for column in (values, shares) for before, after in pairwise(column))
+    return never_falls and shares[0] == 0 and shares[-1] == 1
+
+
+# A key's value that may be drawn.
 Varying = float | Distribution
 
 # Anything but a mapping is judged as a number, so that its error speaks of numbers alone.
-BY_LAW = Discriminator(lambda value: "<mapping>" if isinstance(value, dict | BaseModel) else "<number>")
+NUMBER_OR_DISTRIBUTION = Discriminator(lambda value: "<mapping>" if isinstance(value, dict | BaseModel) else "<number>")
 
 
-def between(least: float, most: float) -> Callable[[Distribution], Any]:
-    """A check that every value drawn is one that the key could hold."""
+def drawn_between(least: float, most: float) -> Callable[[Distribution], Any]:
+    """Return a check that every value drawn is one that the key could hold. It makes a constant into its number."""
 
-    def check(law: Distribution) -> Varying:
-        low, high, _ = law.extent
+    def check(distribution: Distribution) -> Varying:
+        low, high, _ = distribution.extent
         if low < least or high > most:
-            bound = "min" if low < least else "max"
-            remedy = f"Give the distribution a {bound}." if law.normal or law.rayleigh else "Correct it."
-            if law.open_ended:
+            if distribution.open_ended:
                 remedy = "Truncate the distribution."
+            elif distribution.normal or distribution.rayleigh:
+                remedy = f"Give the distribution a {'min' if low < least else 'max'}."
+            else:
+                remedy = "Correct it."
             raise ValueError(
                 f"can draw from {low:g} to {high:g}, but must stay within {least:g} and {most:g}. {remedy}"
             )
-        return low if low == high else law
+        return low if low == high else distribution
 
     return check
 
 
 def extent(quantity: Varying) -> Extent:
+    """Return the values that a number or a distribution can have."""
     return quantity.extent if isinstance(quantity, Distribution) else Extent(quantity, quantity, (quantity,))
 
 
 def median(quantity: Varying) -> float:
+    """Return the median of a distribution, or the number itself."""
     if not isinstance(quantity, Distribution):
         return quantity
     if (outcomes := quantity.outcomes) is not None:
-        return float(outcomes[0][np.searchsorted(np.cumsum(outcomes[1]), 0.5 - 1e-12)])
+        values, shares = outcomes
+        return float(values[np.searchsorted(np.cumsum(shares), 0.5 - 1e-12)])
     values, shares = quantity.knots()
     return float(np.interp(0.5, shares, values))

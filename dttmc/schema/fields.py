@@ -6,16 +6,17 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Fiel
 
 
 class Section(BaseModel):
-    """A mapping in a study. Frozen, so that equal sections can share work."""
+    """A mapping in a study. It is frozen, so that equal sections can share work."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
-def _whole(value: Any) -> Any:
+def _as_int_if_whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _shape(value: Any) -> str:
+    """Return the tag of the union's member that a value of this shape belongs to."""
     if isinstance(value, list | tuple):
         return "<list>"
     if isinstance(value, dict | BaseModel):
@@ -24,12 +25,17 @@ def _shape(value: Any) -> str:
 
 
 def by_shape(expected: str) -> Discriminator:
-    """Choose a union's member by the shape of the value, so that an error speaks of that member alone."""
+    """Return a rule that picks a union's member by the value's shape, so that an error speaks of that member alone.
+
+    `expected` says what may be written, for a value whose shape no member has.
+    """
     return Discriminator(_shape, custom_error_type="shape", custom_error_message=expected)
 
 
+# Each member of a union that is chosen `by_shape` carries one of these.
 LIST, MAPPING, TEXT, NUMBER = Tag("<list>"), Tag("<mapping>"), Tag("<text>"), Tag("<number>")
-WHOLE = BeforeValidator(_whole)
+# Lets 1e6 stand for a whole number.
+WHOLE = BeforeValidator(_as_int_if_whole)
 
 FREQUENCY_MHZ = (20, 100_000)
 MAX_HEIGHT_M = 40_000

@@ -27,6 +27,8 @@ class WithContent(Section, Generic[Content]):
 
 
 class TableFile(Section):
+    """The keys that say how to read a table."""
+
     file: Text
     """A CSV, TSV, xlsx or Parquet file, relative to the study."""
     sheet: Text | None = None
@@ -40,6 +42,8 @@ class TableFile(Section):
 
 
 class PlaceColumns(Section):
+    """The header of each column that any table of transmitters or sites may have."""
+
     name: Text | None = None
     """Optional."""
     longitude: Text | None = None
@@ -75,6 +79,8 @@ class PlaceColumns(Section):
 
 
 class PlaceFile(TableFile):
+    """The keys that say how to read a table of positions."""
+
     columns: PlaceColumns
     crs: Text | None = None
     """The system of the coordinates, such as `EPSG:2180`. WGS84 degrees if absent."""

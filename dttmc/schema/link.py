@@ -14,7 +14,7 @@ Range = Annotated[Number, Field(ge=0, le=200)]
 
 
 class Indoor(Section):
-    """SM.2028-2, Annex 2, Appendix 1, section 8."""
+    """An end of a path that may be indoors (SM.2028-2, Annex 2, Appendix 1, section 8)."""
 
     share: Fraction = 1.0
     """The chance of being indoors."""
@@ -42,6 +42,8 @@ class Building(Section):
 
 
 class ReceiverIndoor(Indoor):
+    """A receiver that may be indoors, and in the same building as a transmitter."""
+
     building: Building | None = None
     """The building, for a transmitter that is in it too. The defaults if absent."""
 
@@ -69,6 +71,8 @@ class TrafficLimited(Section):
 
 
 class Link(Section):
+    """The far end of a link, and how far away that is."""
+
     height_m: VaryingHeight
     """Antenna height above ground."""
     antenna: Antenna = Field(default_factory=Antenna)

@@ -25,11 +25,13 @@ MAX_POINTS = 50_000
 ERP_DBW = (-100, 70)
 
 
-def _one_value_each(pattern: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-    valid = validate(pattern)
-    if len(valid) < len(pattern) or valid.get(0, valid.get(360)) != valid.get(360, valid.get(0)):
+def _one_value_each(written: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """Return the e.r.p. by azimuth, or refuse it if one azimuth has two values, as 0 and 360 may."""
+    by_azimuth = validate(written)
+    north_differs = 0 in by_azimuth and 360 in by_azimuth and by_azimuth[0] != by_azimuth[360]
+    if len(by_azimuth) < len(written) or north_differs:
         raise ValueError("has two values for one azimuth. Keep one.")
-    return valid
+    return by_azimuth
 
 
 Erp = Annotated[Number, Field(ge=ERP_DBW[0], le=ERP_DBW[1])]
@@ -55,10 +57,12 @@ class Position(Section):
 
     @property
     def on_earth(self) -> bool:
+        """Return whether the position is in degrees, and not on a plane."""
         return self.longitude is not None
 
     @property
     def position(self) -> tuple[float, float]:
+        """Return east and north: in degrees on the Earth, and otherwise in km."""
         east, north = (self.longitude, self.latitude) if self.on_earth else (self.x_km, self.y_km)
         return east or 0.0, north or 0.0
 

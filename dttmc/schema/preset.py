@@ -1,4 +1,4 @@
-"""The keys that choose among the receivers and interferers of Rec. ITU-R BT.2033. `expansion` puts them to use."""
+"""The keys that choose among the receivers and interferers of Rec. ITU-R BT.2033. `study.presets` uses them."""
 
 from typing import Annotated, Any, Literal
 
@@ -45,12 +45,14 @@ class Preset(Section):
 
     @property
     def mode(self) -> Mode:
+        """Return the modulation, code rate and fading: those that are given, or else the reception's usual ones."""
         usual = reception.usual_mode(_KINDS[self.name])
         return Mode(
             self.modulation or usual.modulation, self.code_rate or usual.code_rate, self.channel_model or usual.channel
         )
 
     def reception(self, frequency_mhz: float) -> Reception:
+        """Return BT.2033's planning figures for this receiver at a frequency."""
         return reception.reception(
             _KINDS[self.name],
             frequency_mhz=frequency_mhz,
@@ -73,27 +75,30 @@ class System(Section):
     """`hold` uses the last row at larger offsets, or a can tuner's row N+8. They are otherwise refused."""
 
     def protection(self, preset: Preset | None, victim_bandwidth_mhz: float) -> Protection:
-        tuner, percentile = (preset.tuner, preset.percentile) if preset else (None, None)
+        """Return BT.2033's protection ratios and overload levels for the victim's tuner against this system."""
+        tuner = preset.tuner if preset else None
+        percentile = preset.percentile if preset else None
         # Only the silicon tuners' tables have percentiles. A sweep over them then stays within one table.
         tuner = tuner or ("silicon" if percentile or self.load else "recommended")
-        found = protection.protection(self.name, tuner=tuner, percentile=percentile or 90, load=self.load or "worst")
+        figures = protection.protection(self.name, tuner=tuner, percentile=percentile or 90, load=self.load or "worst")
         channel_mhz = next((width for width in (6, 7, 8) if width - 1 < victim_bandwidth_mhz <= width), None)
         if channel_mhz != protection.CHANNEL_MHZ:
             if self.name != "dvb_t2" or channel_mhz is None:
+                widths = "6, 7 and 8" if self.name == "dvb_t2" else "8"
                 raise NotTabulatedError(
                     "name",
-                    f"is {self.name}, which BT.2033 has for {'6, 7 and ' * (self.name == 'dvb_t2')}8 MHz TV channels, "
+                    f"is {self.name}, which BT.2033 has for {widths} MHz TV channels, "
                     f"but the receiver is {victim_bandwidth_mhz:g} MHz wide. Give acs_db and the rest in its place.",
                 )
-            found = protection.on_raster(found, channel_mhz)
+            figures = protection.on_raster(figures, channel_mhz)
         if self.transient_db and self.name != "lte_handset":
             raise NotTabulatedError("transient_db", "is for handsets, which come and go. Remove it.")
-        return protection.with_transient(found, self.transient_db) if self.transient_db else found
+        return protection.with_transient(figures, self.transient_db) if self.transient_db else figures
 
 
-def _named(value: Any) -> Any:
+def _name_as_mapping(value: Any) -> Any:
     return value if isinstance(value, dict | Section) else {"name": value}
 
 
-PresetKey = Annotated[Preset, BeforeValidator(_named)]
-SystemKey = Annotated[System, BeforeValidator(_named)]
+PresetKey = Annotated[Preset, BeforeValidator(_name_as_mapping)]
+SystemKey = Annotated[System, BeforeValidator(_name_as_mapping)]

@@ -8,6 +8,7 @@ from dttmc.schema.fields import LIST, TEXT, WHOLE, Distance, Number, Section, Te
 
 
 def _tile_name(text: str) -> str:
+    """Return a one-degree square's name in capitals, or refuse text that names none."""
     from dttmc.readers.elevation import TILE_NAME
 
     if not TILE_NAME.fullmatch(text.upper()):

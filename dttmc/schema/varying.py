@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from dttmc.schema.distributions import BY_LAW, Distribution, between
+from dttmc.schema.distributions import NUMBER_OR_DISTRIBUTION, Distribution, drawn_between
 from dttmc.schema.fields import (
     FREQUENCY_MHZ,
     LIST,
@@ -32,31 +32,39 @@ Separation = Annotated[Number, Field(ge=0, le=20_000)]
 Density = Annotated[Number, Field(ge=0, le=1e8)]
 
 VaryingFrequency = Annotated[
-    Annotated[Frequency, NUMBER] | Annotated[Distribution, AfterValidator(between(*FREQUENCY_MHZ)), MAPPING], BY_LAW
+    Annotated[Frequency, NUMBER] | Annotated[Distribution, AfterValidator(drawn_between(*FREQUENCY_MHZ)), MAPPING],
+    NUMBER_OR_DISTRIBUTION,
 ]
 VaryingHeight = Annotated[
-    Annotated[Height, NUMBER] | Annotated[Distribution, AfterValidator(between(0.01, MAX_HEIGHT_M)), MAPPING], BY_LAW
+    Annotated[Height, NUMBER] | Annotated[Distribution, AfterValidator(drawn_between(0.01, MAX_HEIGHT_M)), MAPPING],
+    NUMBER_OR_DISTRIBUTION,
 ]
 VaryingPower = Annotated[
-    Annotated[Power, NUMBER] | Annotated[Distribution, AfterValidator(between(-1000, 120)), MAPPING], BY_LAW
+    Annotated[Power, NUMBER] | Annotated[Distribution, AfterValidator(drawn_between(-1000, 120)), MAPPING],
+    NUMBER_OR_DISTRIBUTION,
 ]
 VaryingLevel = Annotated[
-    Annotated[Level, NUMBER] | Annotated[Distribution, AfterValidator(between(-400, 250)), MAPPING], BY_LAW
+    Annotated[Level, NUMBER] | Annotated[Distribution, AfterValidator(drawn_between(-400, 250)), MAPPING],
+    NUMBER_OR_DISTRIBUTION,
 ]
 VaryingLoss = Annotated[
-    Annotated[SmallLoss, NUMBER] | Annotated[Distribution, AfterValidator(between(0, 100)), MAPPING], BY_LAW
+    Annotated[SmallLoss, NUMBER] | Annotated[Distribution, AfterValidator(drawn_between(0, 100)), MAPPING],
+    NUMBER_OR_DISTRIBUTION,
 ]
 VaryingFading = Annotated[
-    Annotated[Gain, NUMBER] | Annotated[Distribution, AfterValidator(between(-280, 280)), MAPPING], BY_LAW
+    Annotated[Gain, NUMBER] | Annotated[Distribution, AfterValidator(drawn_between(-280, 280)), MAPPING],
+    NUMBER_OR_DISTRIBUTION,
 ]
 VaryingDistance = Annotated[
-    Annotated[Distance, NUMBER] | Annotated[Distribution, AfterValidator(between(0, 20_000)), MAPPING], BY_LAW
+    Annotated[Distance, NUMBER] | Annotated[Distribution, AfterValidator(drawn_between(0, 20_000)), MAPPING],
+    NUMBER_OR_DISTRIBUTION,
 ]
 VaryingSeparation = Annotated[
-    Annotated[Separation, NUMBER] | Annotated[Distribution, AfterValidator(between(0, 20_000)), MAPPING], BY_LAW
+    Annotated[Separation, NUMBER] | Annotated[Distribution, AfterValidator(drawn_between(0, 20_000)), MAPPING],
+    NUMBER_OR_DISTRIBUTION,
 ]
 
-_Azimuths = Annotated[Distribution, AfterValidator(between(-720, 720)), MAPPING]
+_Azimuths = Annotated[Distribution, AfterValidator(drawn_between(-720, 720)), MAPPING]
 Bearing = Annotated[
     Annotated[Azimuth, NUMBER] | Annotated[Literal["random"], TEXT] | _Azimuths,
     by_shape("a number of degrees, a distribution, or random"),
@@ -68,38 +76,41 @@ Pointing = Annotated[
 Tilt = Annotated[
     Annotated[Angle, NUMBER]
     | Annotated[Literal["link"], TEXT]
-    | Annotated[Distribution, AfterValidator(between(-90, 90)), MAPPING],
+    | Annotated[Distribution, AfterValidator(drawn_between(-90, 90)), MAPPING],
     by_shape("a number of degrees, a distribution, or link"),
 ]
 
 
-def rising(columns: str) -> AfterValidator:
+def _rising_pairs(columns: str) -> AfterValidator:
+    """Return a check that a table's first column rises. `columns` names both, as in `offset_mhz, dB`."""
+    quantity = columns.partition("_")[0]
+
     def check(table: tuple[Any, ...]) -> tuple[Any, ...]:
-        first = columns.partition("_")[0]
-        if not table or any(a[0] >= b[0] for a, b in pairwise(table)):
-            raise ValueError(f"must list [{columns}] pairs by rising {first}, each {first} once. Sort the table.")
+        if not table or any(before[0] >= after[0] for before, after in pairwise(table)):
+            raise ValueError(f"must list [{columns}] pairs by rising {quantity}, each {quantity} once. Sort the table.")
         return table
 
     return AfterValidator(check)
 
 
-def _is_mask(mask: tuple[tuple[float, float, float], ...]) -> tuple[tuple[float, float, float], ...]:
-    if len(mask) < 2 or any(a[0] > b[0] for a, b in pairwise(mask)):
+def _check_mask(mask: tuple[tuple[float, float, float], ...]) -> tuple[tuple[float, float, float], ...]:
+    """Return a mask, or refuse one whose offsets fall. An offset may come twice, to make a step."""
+    if len(mask) < 2 or any(before[0] > after[0] for before, after in pairwise(mask)):
         raise ValueError("must list two or more [offset_mhz, level, reference_bandwidth_mhz], by rising offset.")
     return mask
 
 
 _BY_OFFSET = by_shape("a number of dB, or a list of [offset_mhz, dB]")
-_OFFSETS = rising("offset_mhz, dB")
+_OFFSETS = _rising_pairs("offset_mhz, dB")
 Rejection = Annotated[Annotated[Loss, NUMBER] | Annotated[tuple[tuple[Number, Loss], ...], _OFFSETS, LIST], _BY_OFFSET]
 Decibels = Annotated[Number, Field(ge=-200, le=200)]
 ByOffset = Annotated[
     Annotated[Decibels, NUMBER] | Annotated[tuple[tuple[Number, Decibels], ...], _OFFSETS, LIST], _BY_OFFSET
 ]
 Mask = Annotated[
-    tuple[tuple[Number, Annotated[Number, Field(ge=-300, le=100)], Bandwidth], ...], AfterValidator(_is_mask)
+    tuple[tuple[Number, Annotated[Number, Field(ge=-300, le=100)], Bandwidth], ...], AfterValidator(_check_mask)
 ]
 GainByFrequency = Annotated[
-    Annotated[Gain, NUMBER] | Annotated[tuple[tuple[Frequency, Gain], ...], rising("frequency_mhz, dBi"), LIST],
+    Annotated[Gain, NUMBER] | Annotated[tuple[tuple[Frequency, Gain], ...], _rising_pairs("frequency_mhz, dBi"), LIST],
     by_shape("a number of dBi, or a list of [frequency_mhz, dBi]"),
 ]

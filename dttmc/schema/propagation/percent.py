@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, GetCoreSchemaHandler
 
-from dttmc.schema.distributions import BY_LAW, Distribution, between
+from dttmc.schema.distributions import NUMBER_OR_DISTRIBUTION, Distribution, drawn_between
 from dttmc.schema.fields import MAPPING, NUMBER, Number
 
 
@@ -28,5 +28,5 @@ class Within:
 
     def __get_pydantic_core_schema__(self, _: Any, handler: GetCoreSchemaHandler) -> Any:
         number = Annotated[Number, Field(ge=self.ge, le=self.le), NUMBER]
-        drawn = Annotated[DrawnPercent, AfterValidator(between(self.ge, self.le)), MAPPING]
-        return handler.generate_schema(Annotated[number | drawn, BY_LAW])
+        drawn = Annotated[DrawnPercent, AfterValidator(drawn_between(self.ge, self.le)), MAPPING]
+        return handler.generate_schema(Annotated[number | drawn, NUMBER_OR_DISTRIBUTION])
