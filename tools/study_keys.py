@@ -13,7 +13,7 @@ from dttmc.schema.distributions import Distribution
 from dttmc.schema.propagation import Model
 from dttmc.schema.propagation.percent import DrawnPercent
 from dttmc.schema.scenario import StudyFile
-from dttmc.study.keys import choice_of, is_section, members
+from dttmc.study.keys import choice_of, is_section, union_members
 
 PAGE = Path(__file__).parents[1] / "docs" / "study-keys.md"
 INTRODUCTION = """# Study keys
@@ -43,7 +43,7 @@ def values(field):
     bounds = [
         f"{sign} {getattr(each, name):g}" for each in found for name, sign in BOUNDS.items() if hasattr(each, name)
     ]
-    kinds = list(members(field.annotation))
+    kinds = list(union_members(field.annotation))
     choices = [f"`{written(choice)}`" for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
     return ", ".join(
         [
@@ -81,7 +81,7 @@ def meanings(section):
 
 
 def children(annotation, path):
-    for kind in members(annotation):
+    for kind in union_members(annotation):
         if is_section(kind):
             yield kind, next((name for base, name in SHARED.items() if issubclass(kind, base)), path)
         elif get_origin(kind) is dict:

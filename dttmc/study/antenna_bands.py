@@ -1,4 +1,4 @@
-"""Each `bt419` antenna is made for the band that its owner works in, whatever else it picks up."""
+"""Giving each `bt419` antenna the band that its owner works in, whatever else the antenna picks up."""
 
 from typing import Any, TypeVar
 
@@ -13,11 +13,13 @@ Owner = TypeVar("Owner", bound=Section)
 def with_bands(cell: Scenario) -> Scenario:
     """Return the cell with a `band` in each `bt419` antenna that has none."""
     groups = {name: _with_band(group, median(group.frequency_mhz)) for name, group in cell.interferers.items()}
-    victim, wanted = (_with_band(owner, cell.victim.centre_mhz) for owner in (cell.victim, cell.wanted))
+    victim = _with_band(cell.victim, cell.victim.centre_mhz)
+    wanted = _with_band(cell.wanted, cell.victim.centre_mhz)
     return cell.model_copy(update={"victim": victim, "wanted": wanted, "interferers": groups})
 
 
 def _with_band(owner: Owner, frequency_mhz: float) -> Owner:
+    """Return a section with the band of this frequency in its antenna, and in its link's."""
     changed: dict[str, Any] = {}
     antenna = getattr(owner, "antenna", None)
     if antenna and antenna.pattern == "bt419" and antenna.band is None:

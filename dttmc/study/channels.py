@@ -11,7 +11,7 @@ from dttmc.schema.scenario import StudyFile, Wanted
 from dttmc.study.document import Document, Key, dotted, within
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.transmitters import KEY, Network, listed_mhz
-from dttmc.study.sweep import CASE, MAX_CELLS, Axis, Case, Variations
+from dttmc.study.sweep import CASE, MAX_CELLS, Axis, CellDocument, Variations
 from dttmc.study.validation import validate
 
 CHANNEL = "channel"
@@ -21,15 +21,18 @@ _SAME_CHANNEL_MHZ = 1.01
 
 
 class _WantedOnly(Section):
+    """The part of a study that can be validated before its channels are known."""
+
     wanted: Wanted
 
 
 def is_all(document: Document) -> bool:
+    """Return whether the study asks for all the channels."""
     return bool(document.get(FREQUENCY) == "all")
 
 
 def channels_mhz(document: Document, files: InputFiles) -> tuple[float, ...]:
-    """The centre of each channel, rising. There are none unless the study asks for all."""
+    """Return the centre of each channel, rising. There are none unless the study asks for all."""
     if not is_all(document):
         return ()
     if document.get(KEY) is None:
@@ -37,16 +40,16 @@ def channels_mhz(document: Document, files: InputFiles) -> tuple[float, ...]:
     if document.get(("wanted", "raster")) is not None:
         raise document.error(FREQUENCY, "is all, but wanted.raster holds one channel. Give that one's frequency.")
     source = validate(_WantedOnly, document, StudyFile).wanted.transmitters or ()
-    groups: list[list[float]] = []
+    carriers_by_channel: list[list[float]] = []
     for mhz in sorted(listed_mhz(source, document, files)):
-        if not groups or mhz - groups[-1][0] > _SAME_CHANNEL_MHZ:
-            groups.append([])
-        groups[-1].append(mhz)
-    return tuple(statistics.median_low(statistics.multimode(group)) for group in groups)
+        if not carriers_by_channel or mhz - carriers_by_channel[-1][0] > _SAME_CHANNEL_MHZ:
+            carriers_by_channel.append([])
+        carriers_by_channel[-1].append(mhz)
+    return tuple(statistics.median_low(statistics.multimode(carriers)) for carriers in carriers_by_channel)
 
 
-def on_first(document: Document, channels: Sequence[float]) -> Document:
-    """A document whose frequency is a number."""
+def on_first_channel(document: Document, channels: Sequence[float]) -> Document:
+    """Return the document with a number for the victim's frequency: the first channel's, if it asks for all."""
     if not is_all(document):
         return document
     if not channels:
@@ -54,13 +57,15 @@ def on_first(document: Document, channels: Sequence[float]) -> Document:
     return _on_channel(document, channels[0])
 
 
-def on_each(cells: Iterable[tuple[Case, Document, str]], axes: Sequence[Axis]) -> Iterator[tuple[Case, Document, str]]:
-    """`Variations.cells`, crossed with `channel_axes`."""
-    for case, cell, labels in cells:
-        if not axes:
-            yield case, cell, labels
-        for mhz in axes[0].values if axes else ():
-            yield case, _on_channel(cell, mhz), " and ".join(filter(None, (labels, f"{CHANNEL} is {mhz:.10g}")))
+def on_each_channel(cells: Iterable[CellDocument], axes: Sequence[Axis]) -> Iterator[CellDocument]:
+    """Yield each of `Variations.cells` on each channel. `axes` is from `channel_axes`, and so may be empty."""
+    if not axes:
+        yield from cells
+        return
+    for case, document, labels in cells:
+        for mhz in axes[0].values:
+            channel = f"{CHANNEL} is {mhz:.10g}"
+            yield CellDocument(case, _on_channel(document, mhz), f"{labels} and {channel}" if labels else channel)
 
 
 def _on_channel(document: Document, mhz: float) -> Document:
@@ -68,10 +73,12 @@ def _on_channel(document: Document, mhz: float) -> Document:
 
 
 def channel_axes(channels: Sequence[float], variations: Variations, document: Document) -> tuple[Axis, ...]:
+    """Return the axis of the channels, or none unless the study asks for all."""
     if not is_all(document):
         return ()
     varied = [(axis.name, axis.key) for axis in variations.axes if axis.key]
-    for name, key in (*varied, *((CASE, key) for case in variations.cases for key in case.keys)):
+    varied += [(CASE, key) for case in variations.cases for key in case.keys]
+    for name, key in varied:
         if within(FREQUENCY, key) or name == CHANNEL:
             raise document.error(FREQUENCY, f"is all, so the sweep and the cases cannot set {dotted(key)}. Remove one.")
     count = len(channels) * int(np.prod([len(axis.values) for axis in variations.axes]))
@@ -83,26 +90,28 @@ def channel_axes(channels: Sequence[float], variations: Variations, document: Do
 
 
 def channel_place(axes: Sequence[Axis]) -> int | None:
-    """Which of the axes holds the channels, if any does."""
-    return next((place for place, axis in enumerate(axes) if (axis.name, axis.key) == (CHANNEL, FREQUENCY)), None)
+    """Return the index of the axis that holds the channels, or None if none does."""
+    return next((index for index, axis in enumerate(axes) if (axis.name, axis.key) == (CHANNEL, FREQUENCY)), None)
 
 
 def lineups(axes: Sequence[Axis]) -> NDArray[np.int64]:
-    """The numbers of the cells that differ only in their channel, a row for each such lineup."""
-    shape, place = [len(axis.values) for axis in axes], channel_place(axes)
-    if place is None:
+    """Return the numbers of the cells that differ only in their channel, as (set of such cells, channel)."""
+    index = channel_place(axes)
+    if index is None:
         return np.zeros((0, 0), np.int64)
-    return np.moveaxis(np.arange(np.prod(shape)).reshape(shape), place, -1).reshape(-1, shape[place])
+    shape = [len(axis.values) for axis in axes]
+    return np.moveaxis(np.arange(np.prod(shape)).reshape(shape), index, -1).reshape(-1, shape[index])
 
 
 def check_lineups(axes: Sequence[Axis], networks: Sequence[Network | None], document: Document) -> None:
-    """Every transmitter must be on exactly one channel, in every cell."""
+    """Refuse cells in which any transmitter is not on exactly one channel."""
     for cells in lineups(axes):
-        own = [network for cell in cells if (network := networks[cell])]
-        if len(own) < len(cells):
+        by_channel = list(filter(None, (networks[cell] for cell in cells)))
+        if len(by_channel) < len(cells):
             raise document.error(FREQUENCY, "is all, but a case has no wanted.transmitters. Run that case apart.")
-        rows = [len(each.transmitters) + each.repeated for each in own]
-        placed, listed = sum(rows), rows[0] + own[0].left_out
+        row_counts = [len(network.transmitters) + network.repeated for network in by_channel]
+        placed = sum(row_counts)
+        listed = row_counts[0] + by_channel[0].left_out
         if placed > listed:
             text = "is so wide that it takes in two of the transmitters' channels. Check it, and their frequencies."
             raise document.error(("victim", "bandwidth_mhz"), text)

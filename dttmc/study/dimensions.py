@@ -11,12 +11,13 @@ _FORBIDDEN = re.compile(r'[<>:"/\\|?*\x00-\x1f]|[. ]\Z')
 _DEVICE = re.compile(r"\A(con|conin\$|conout\$|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³])(?= *(\.|\Z))", re.IGNORECASE)
 
 
-def named(axes: Sequence[Axis], kept: Sequence[str | None]) -> tuple[Axis, ...]:
+def with_dimension_names(axes: Sequence[Axis], kept: Sequence[str | None]) -> tuple[Axis, ...]:
     """Return the axes with the names of their dimensions. `kept` holds the name that each has already, if any.
 
     A new name has `_` for what Windows forbids, and a number if it differs from another only by case.
     """
-    taken, found = {name.casefold() for name in kept if name}, []
+    taken = {name.casefold() for name in kept if name}
+    named_axes = []
     for axis, name in zip(axes, kept, strict=True):
         if name is None:
             name = stem = _DEVICE.sub(r"\1_", _FORBIDDEN.sub("_", axis.name))
@@ -25,5 +26,5 @@ def named(axes: Sequence[Axis], kept: Sequence[str | None]) -> tuple[Axis, ...]:
                 number += 1
                 name = f"{stem}_{number}"
             taken.add(name.casefold())
-        found.append(replace(axis, name=name))
-    return tuple(found)
+        named_axes.append(replace(axis, name=name))
+    return tuple(named_axes)

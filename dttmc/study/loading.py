@@ -34,7 +34,18 @@ from dttmc.study.validation import validate, validate_given
 if TYPE_CHECKING:
     import shapely
 
-__all__ = ["amend", "load", "parse_override", "region_of", "reload", "restore", "varied", "with_inputs"]
+__all__ = [
+    "amend",
+    "load",
+    "load_document",
+    "load_mapping",
+    "parse_override",
+    "region_of",
+    "reload",
+    "restore",
+    "varied",
+    "with_inputs",
+]
 
 MAX_BYTES = 5_000_000
 
@@ -77,70 +88,73 @@ def load_document(
     channels_mhz = channels.channels_mhz(document, files)
     definition, documents = _define(document, channels_mhz, migration.DEFAULTS, notes)
     check_moved_offsets(written, definition, documents)
-    axes = dimensions.named(definition.axes, [None] * len(definition.axes))
+    axes = dimensions.with_dimension_names(definition.axes, [None] * len(definition.axes))
     return with_inputs(replace(definition, axes=axes), documents, folder, notes, files)
 
 
 @plugin.on_record()
 def restore(record: str, source: str) -> Definition:
-    """The definition that a store recorded. Its input files are not needed."""
+    """Return the definition that a store recorded. Its input files are not needed. `source` names it in errors."""
     return amend(record, source, (), Notes(is_recorded=True))[0]
 
 
 def reload(record: str, source: str, folder: Path) -> Study:
-    """The study that a store recorded, with its input files read afresh from `folder`."""
+    """Return the study that a store recorded, with its input files read afresh from `folder`."""
     notes = Notes()
     return with_inputs(*amend(record, source, (), notes), folder, notes)
 
 
 def varied(study: Study, document: Document) -> Study:
-    """The study of a changed copy of `study.document`. The dimensions that they share keep their names."""
-    notes, names = Notes(), {axis.key: axis.name for axis in study.axes}
+    """Return the study of a changed copy of `study.document`. The dimensions that they share keep their names."""
+    notes = Notes()
+    names = {axis.key: axis.name for axis in study.axes}
     files = InputFiles(study.folder, notes)
     channels_mhz = channels.channels_mhz(document, files)
     definition, documents = _define(document, channels_mhz, study.defaults, notes)
-    axes = dimensions.named(definition.axes, [names.get(axis.key) for axis in definition.axes])
+    axes = dimensions.with_dimension_names(definition.axes, [names.get(axis.key) for axis in definition.axes])
     return with_inputs(replace(definition, axes=axes), documents, study.folder, notes, files)
 
 
 def amend(record: str, source: str, overrides: Sequence[Override], notes: Notes) -> tuple[Definition, list[Document]]:
-    """A recorded definition with overrides applied, and its cells' documents. Its dimensions keep their names."""
+    """Return a recorded definition with overrides applied, and its cells' documents. Dimensions keep their names."""
     content = json.loads(record)
     written = Document(content["written"], source)
+    channels_mhz = content.get("channels_mhz", ())
     # Stores of format 1 do not name their defaults.
-    channels_mhz, defaults = content.get("channels_mhz", ()), content.get("defaults", 1)
+    defaults = content.get("defaults", 1)
     definition, documents = _define(apply_overrides(written, overrides, notes), channels_mhz, defaults, notes)
     if notes.refusals and overrides:
         # What the stored study did itself is excused, but not what the overrides bring.
-        stored = Notes(is_recorded=True)
-        _define(written, channels_mhz, defaults, stored)
+        stored_notes = Notes(is_recorded=True)
+        _define(written, channels_mhz, defaults, stored_notes)
         for topic, error in notes.refusals.items():
-            if topic not in stored.refusals:
+            if topic not in stored_notes.refusals:
                 raise error
-    swept = content["dimensions"][bool(written.get(("cases",))) :]
+    swept = content["dimensions"][1:] if written.get(("cases",)) else content["dimensions"]
     names = dict(zip(written.get(("sweep",)) or (), swept, strict=False))
-    axes = dimensions.named(definition.axes, [names.get(axis.name) for axis in definition.axes])
+    axes = dimensions.with_dimension_names(definition.axes, [names.get(axis.name) for axis in definition.axes])
     return replace(definition, axes=axes), documents
 
 
 def _define(
     document: Document, channels_mhz: Sequence[float], defaults: int, notes: Notes
 ) -> tuple[Definition, list[Document]]:
+    """Return a document's definition with every cell checked, and the document of each cell."""
     settings = validate(Settings, document, StudyFile)
     rules.check_settings(settings, document)
     # Values that the sweep or the cases replace are checked too: the store records them.
-    base = channels.on_first(document, channels_mhz)
+    base = channels.on_first_channel(document, channels_mhz)
     validate_given(Scenario, base, StudyFile)
     variations = Variations(document, notes)
     by_channel = channels.channel_axes(channels_mhz, variations, document)
     offsets = rules.OffsetRule()
     cells, documents = [], []
-    for case, cell, labels in channels.on_each(variations.cells(), by_channel):
+    for case, cell, labels in channels.on_each_channel(variations.cells(), by_channel):
         cell = migration.with_defaults(cell, defaults)
         try:
-            scenario = _checked(cell, notes)
+            scenario = _checked_scenario(cell, notes)
         except InputError as error:
-            raise _in_cell(error, labels, base) from None
+            raise _naming_cell(error, labels, base) from None
         offsets.check(scenario, cell, case.name, case.keys)
         cells.append(scenario)
         documents.append(cell)
@@ -148,24 +162,28 @@ def _define(
     check_maps(settings, cells, document)
     note_replaced(settings.maps, cells, document, notes)
 
+    split_axes = split.split_axes(settings.split, cells, document)
+    parts, part_documents = [], []
+    for scenario, cell in zip(cells, documents, strict=True):
+        for part in split.parts_of(scenario, split_axes):
+            parts.append(part)
+            part_documents.append(cell)
+    axes = (*variations.axes, *by_channel, *split_axes)
+    return Definition(_with_full_keys(document, variations), settings, axes, tuple(parts), defaults), part_documents
+
+
+def _with_full_keys(document: Document, variations: Variations) -> Document:
+    """Return the document with full paths for the KEYs of its sweep and its cases."""
     data = dict(document.data)
     if "sweep" in data:
         data["sweep"] = {dotted(axis.key): list(axis.values) for axis in variations.axes if axis.key}
     if "cases" in data:
         data["cases"] = {case.name: {dotted(key): value for key, value in case.values} for case in variations.cases}
-    axes = split.split_axes(settings.split, cells, document)
-    parts = [(part, own) for cell, own in zip(cells, documents, strict=True) for part in split.parts_of(cell, axes)]
-    definition = Definition(
-        replace(document, data=data),
-        settings,
-        (*variations.axes, *by_channel, *axes),
-        tuple(part for part, _ in parts),
-        defaults,
-    )
-    return definition, [own for _, own in parts]
+    return replace(document, data=data)
 
 
-def _checked(document: Document, notes: Notes) -> Scenario:
+def _checked_scenario(document: Document, notes: Notes) -> Scenario:
+    """Return the scenario of one cell's document, with its presets filled in and its rules checked."""
     document = expand(document, notes)
     scenario = with_bands(validate(Scenario, document, StudyFile))
     rules.check_scenario(scenario, document, notes)
@@ -173,12 +191,12 @@ def _checked(document: Document, notes: Notes) -> Scenario:
     return scenario
 
 
-def _in_cell(error: InputError, labels: str, base: Document) -> InputError:
-    """The error with its cell, unless the study has it without any sweep or case."""
+def _naming_cell(error: InputError, labels: str, base: Document) -> InputError:
+    """Return the error with its cell's labels, unless the study has it without any sweep or case."""
     try:
-        _checked(base, Notes())
-    except InputError as own:
-        if str(own) == str(error):
+        _checked_scenario(base, Notes())
+    except InputError as base_error:
+        if str(base_error) == str(error):
             return error
     return PlacedError(f"{error} This is where {labels}.")
 
@@ -213,7 +231,8 @@ def with_inputs(
         sites = partial(with_sites, settings=definition.settings, lists=SiteLists(files, notes, region), notes=notes)
         definition = replace(definition, cells=tuple(map(sites, definition.cells, documents, networks)))
         _check_listed_offsets(definition, documents)
-    if (settings := definition.settings).maps and isinstance(settings.pixels, Grid):
+    settings = definition.settings
+    if settings.maps and isinstance(settings.pixels, Grid):
         from dttmc.study.inputs.map_files import read_maps
 
         maps = read_maps(settings.maps, settings.pixels, area, networks, definition.document, files)
@@ -235,15 +254,16 @@ def with_inputs(
 
 
 def _check_listed_offsets(definition: Definition, documents: list[Document]) -> None:
-    """The cells' tables of sites may differ in their frequencies, where their groups do not."""
-    rule, cases = rules.OffsetRule(), definition.document.get(("cases",)) or {}
+    """Check the cells' offsets again with their tables of sites, whose frequencies may differ from their groups'."""
+    rule = rules.OffsetRule()
+    cases = definition.document.get(("cases",)) or {}
     for number, (cell, document) in enumerate(zip(definition.cells, documents, strict=True)):
         case = definition.labels(number)[CASE] if cases else ""
         rule.check(cell, document, case, tuple(tuple(key.split(".")) for key in cases.get(case, ())))
 
 
 def region_of(definition: Definition, area: "shapely.Geometry | None") -> Region | None:
-    """Where the pixels lie on the Earth, unless they are placed about the transmitters."""
+    """Return where the pixels lie on the Earth, or None if they are placed about the transmitters or on a plane."""
     pixels = definition.settings.pixels
     if isinstance(pixels, Grid) and pixels.crs and area is not None:
         return Region.of_area(area, pixels.crs)
@@ -253,7 +273,9 @@ def region_of(definition: Definition, area: "shapely.Geometry | None") -> Region
 
 
 def _read_area(definition: Definition, files: InputFiles) -> "shapely.Geometry | None":
-    pixels, document = definition.settings.pixels, definition.document
+    """Return the polygons of a grid's area in its `crs`, or None if it has none. A bad `crs` is refused."""
+    pixels = definition.settings.pixels
+    document = definition.document
     if not isinstance(pixels, Grid) or not pixels.crs:
         return None
     from dttmc.geo.projection import projected_crs

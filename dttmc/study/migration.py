@@ -16,12 +16,17 @@ from dttmc.study.validation import validate_given
 
 # Raised whenever the meaning of an absent key changes.
 DEFAULTS = 2
+_IMAGE_OFFSET_MHZ = 74
+
+
+def _group_names(cell: Document) -> list[str]:
+    groups = cell.get(("interferers",))
+    return list(groups) if isinstance(groups, Mapping) else []
 
 
 def _propagation(cell: Document) -> Iterator[tuple[Key, Any]]:
     """Yield 50 % of the time for every path, P.1546's base and shadowing, and no floor at free space."""
-    groups = cell.get(("interferers",))
-    names = list(groups) if isinstance(groups, Mapping) else []
+    names = _group_names(cell)
     to_victim: list[Key] = [("interferers", name, "propagation") for name in names]
     own_links: list[Key] = [("interferers", name, "link", "propagation") for name in names]
     for key in (("wanted", "propagation"), *to_victim, *own_links):
@@ -41,19 +46,22 @@ def _rooftop_antennas(cell: Document) -> Iterator[tuple[Key, Any]]:
         if key[-2:] == ("antenna", "pattern") and value == "bt419" and key[0] in Scenario.model_fields:
             yield (*key[:-1], "band"), "IV/V"
     if cell.get(PRESET) is not None:
-        found = {each.key: each.value for each in _filled(cell)}
-        if ("victim", "antenna", "pattern") in found and span_mhz(cell, ("victim",))[0] <= BANDS_MHZ["III"][1]:
-            yield ("victim", "antenna", "pattern"), "omni"
+        pattern = ("victim", "antenna", "pattern")
+        is_from_preset = any(fill.key == pattern for fill in _filled(cell))
+        if is_from_preset and span_mhz(cell, ("victim",))[0] <= BANDS_MHZ["III"][1]:
+            yield pattern, "omni"
 
 
 def _can_tuners(cell: Document) -> Iterator[tuple[Key, Any]]:
     """Yield a can tuner's tables with the image channel's row, at 74 MHz, held at every larger offset."""
     if not str(cell.get((*PRESET, "tuner"))).startswith("can"):
         return
-    for each in _filled(cell):
-        if each.key[-1] in ("acs_db", "overload_dbm") and cell.get((*each.key[:2], "system", "beyond_table")) == "hold":
-            measured, (far_mhz, _) = [row for row in each.value if row[0] <= 74], each.value[-1]
-            yield each.key, [*measured, [far_mhz, measured[-1][1]]]
+    for fill in _filled(cell):
+        is_held = cell.get((*fill.key[:2], "system", "beyond_table")) == "hold"
+        if is_held and fill.key[-1] in ("acs_db", "overload_dbm"):
+            measured = [row for row in fill.value if row[0] <= _IMAGE_OFFSET_MHZ]
+            far_mhz, image_db = fill.value[-1][0], measured[-1][1]
+            yield fill.key, [*measured, [far_mhz, image_db]]
 
 
 def _terrain_in_metres(cell: Document) -> Iterator[tuple[Key, Any]]:
@@ -63,14 +71,14 @@ def _terrain_in_metres(cell: Document) -> Iterator[tuple[Key, Any]]:
 
 
 def _filled(cell: Document) -> list[Filled]:
+    """Return what the cell's preset and systems fill in today."""
     validate_given(Scenario, cell, StudyFile)
     return filled(cell, Notes(is_recorded=True))
 
 
 def _cut_offs(cell: Document) -> Iterator[tuple[Key, Any]]:
     """Yield 20 km as the bound of every table of sites."""
-    groups = cell.get(("interferers",))
-    for name in groups if isinstance(groups, Mapping) else ():
+    for name in _group_names(cell):
         if cell.get(("interferers", name, "placement", "kind")) == "sites":
             yield ("interferers", name, "placement", "radius_km"), 20.0
 

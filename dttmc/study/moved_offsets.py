@@ -1,4 +1,4 @@
-"""An ACLR or an ACS that is a number stays with the frequency offset that it was written for."""
+"""Refusing an ACLR or an ACS that is one number, once the frequency offset that it was written for has moved."""
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,10 +24,13 @@ def check_moved_offsets(written: Document, study: Definition, documents: Sequenc
         for key, origin in _kept_numbers(document):
             group = key[:2]
             # A number outside the cases belongs to the frequencies beside it, where the file has any there.
-            meant = {} if origin[0] == "cases" else _offsets_mhz(written, group)
-            meant = meant or _offsets_mhz(first_cells.get(case, written), group)
+            written_offsets_mhz = {} if origin[0] == "cases" else _offsets_mhz(written, group)
+            if not written_offsets_mhz:
+                written_offsets_mhz = _offsets_mhz(first_cells.get(case, written), group)
             for frequency, offset_mhz in _offsets_mhz(document, group).items():
-                old_mhz = meant.get(frequency, meant.get((*group, "frequency_mhz"), offset_mhz))
+                # An operator whose frequency was not written had its group's.
+                group_offset_mhz = written_offsets_mhz.get((*group, "frequency_mhz"), offset_mhz)
+                old_mhz = written_offsets_mhz.get(frequency, group_offset_mhz)
                 if old_mhz != offset_mhz and frequency not in varied:
                     where = f" in the case {case}" if case else ""
                     raise document.error(
@@ -40,11 +43,11 @@ def check_moved_offsets(written: Document, study: Definition, documents: Sequenc
 
 def _first_cells(written: Document) -> dict[str, Document]:
     """Return the first cell of each case, or none if only the overrides make the cases and the sweep valid."""
-    found: dict[str, Document] = {}
+    first_cells: dict[str, Document] = {}
     with contextlib.suppress(InputError):
         for case, cell, _ in Variations(written, Notes()).cells():
-            found.setdefault(case.name, cell)
-    return found
+            first_cells.setdefault(case.name, cell)
+    return first_cells
 
 
 def _kept_numbers(cell: Document) -> Iterator[tuple[Key, Key]]:
@@ -52,28 +55,29 @@ def _kept_numbers(cell: Document) -> Iterator[tuple[Key, Key]]:
     for group in cell.get(("interferers",)):
         for name in FOR_ONE_OFFSET:
             key = ("interferers", group, name)
-            if isinstance(cell.get(key), int | float) and (origin := _origin(cell, key)):
+            origin = _origin(cell, key) if isinstance(cell.get(key), int | float) else None
+            if origin:
                 yield key, origin
 
 
 def _origin(cell: Document, key: Key) -> Key | None:
     """Return the key of the file that a cell's value was copied from, or None if an override gave it."""
-    for prefix, origin in reversed(cell.overlays):
-        if within(key, prefix):
-            return None if isinstance(origin, str) else _origin(cell, (*origin, *key[len(prefix) :]))
+    for section, origin in reversed(cell.overlays):
+        if within(key, section):
+            return None if isinstance(origin, str) else _origin(cell, (*origin, *key[len(section) :]))
     return key
 
 
 def _offsets_mhz(document: Document, group: Key) -> dict[Key, float]:
     """Return the offsets of the group's frequency and its operators', by key, where both ends are numbers."""
-    victim_mhz, operators = _number(document, ("victim", "frequency_mhz")), (*group, "placement", "operators")
+    victim_mhz = _number(document, ("victim", "frequency_mhz"))
+    if victim_mhz is None:
+        return {}
+    operators = (*group, "placement", "operators")
     keys = [(*group, "frequency_mhz")]
     keys += [key for key, _ in walk(document.get(operators), operators) if key[-1] == "frequency_mhz"]
-    return {
-        key: round(mhz - victim_mhz, 9)
-        for key in keys
-        if (mhz := _number(document, key)) is not None and victim_mhz is not None
-    }
+    frequencies_mhz = {key: _number(document, key) for key in keys}
+    return {key: round(mhz - victim_mhz, 9) for key, mhz in frequencies_mhz.items() if mhz is not None}
 
 
 def _number(document: Document, key: Key) -> float | None:

@@ -1,4 +1,4 @@
-"""Doubts about a valid study, gathered so that each is said once."""
+"""The warnings about a valid study, gathered so that each is given once."""
 
 import contextlib
 import warnings
@@ -9,7 +9,11 @@ from dttmc.errors import InputError, MisreadWarning, StudyWarning
 
 
 class Notes:
-    """`is_recorded` is true for the study of a store, which was accepted when it was run."""
+    """The warnings of one study, each under a topic.
+
+    `is_recorded` is true for the study of a store, which was accepted when it was run. `refusals` then holds the errors
+    that today's rules would have raised.
+    """
 
     def __init__(self, *, is_recorded: bool = False) -> None:
         self._by_topic: dict[Hashable, str] = {}
@@ -18,10 +22,11 @@ class Notes:
 
     @property
     def texts(self) -> tuple[str, ...]:
+        """The warnings, each with its place."""
         return tuple(self._by_topic.values())
 
     def warn(self, place: str, text: str, topic: Hashable = None) -> None:
-        """Only the first note on a topic is kept: the cells of a sweep would repeat it."""
+        """Add a warning, unless its topic has one already: the cells of a sweep would repeat it."""
         self._by_topic.setdefault(topic or text, f"{place}: {text}")
 
     def refuse(self, error: InputError, topic: Hashable) -> None:
@@ -33,7 +38,8 @@ class Notes:
     @contextlib.contextmanager
     def as_recorded(self) -> Iterator[None]:
         """Excuse, for a while, the inputs that a stored study was run with."""
-        before, self.is_recorded = self.is_recorded, True
+        before = self.is_recorded
+        self.is_recorded = True
         try:
             yield
         finally:

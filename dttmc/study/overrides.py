@@ -1,4 +1,4 @@
-"""Values from `--set` or from Python. None is undone in silence, by another of them, a case or the sweep."""
+"""Values from `--set` or from Python. No override is undone in silence by another, by a case or by the sweep."""
 
 import contextlib
 from collections.abc import Iterable, Mapping
@@ -14,13 +14,15 @@ from dttmc.study.python_values import document_from_python
 from dttmc.study.sweep import Case, Override
 from dttmc.study.validation import refuse_unknown_keys
 
+_MOST_QUOTED = 80
+
 
 def parse_override(text: str) -> Override:
-    """A `--set KEY=VALUE`."""
+    """Return the override of a `--set KEY=VALUE`."""
     from dttmc.study.yaml_text import parse
 
     key, equals, value = text.partition("=")
-    place = f"--set {text if len(text) <= 80 else text[:77] + '…'}"
+    place = f"--set {text}" if len(text) <= _MOST_QUOTED else f"--set {text[: _MOST_QUOTED - 3]}…"
     key = key.strip()
     if equals and key:
         data = parse(value, place, key=tuple(key.split(".")), numbered=False).data
@@ -42,22 +44,25 @@ def overrides_from_python(values: Mapping[str, Any] | None) -> list[Override]:
 
 
 def apply_overrides(written: Document, overrides: Iterable[Override], notes: Notes) -> Document:
+    """Return a document with the overrides applied in their order."""
     overrides = list(overrides)
     objects = dict(written.objects)
     for override in overrides:
         objects.update(override.objects)
     document = replace(written, objects=objects)
-    finder = keys.Finder(document)
+    finder = keys.KeyFinder(document)
     applied: dict[Key, Override] = {}
     for override in overrides:
         key = _as_written(finder.find(override.key, override.place), document, finder)
-        key = key_for(key, override.value[0] if isinstance(override.value, list) and override.value else override.value)
+        is_list = isinstance(override.value, list) and bool(override.value)
+        key = key_for(key, override.value[0] if is_list else override.value)
         if override.value is None:
             sweep.check_removal(document, key, override.place)
         for earlier in [earlier for earlier in applied if within(earlier, key)]:
             notes.warn(override.place, f"this undoes {applied.pop(earlier).place}.")
         applied[key] = override
-        document, finder = document.with_value(key, override.value, override.place), finder.after(key, override.value)
+        document = document.with_value(key, override.value, override.place)
+        finder = finder.after(key, override.value)
     if not applied:
         return document
 
@@ -70,16 +75,17 @@ def apply_overrides(written: Document, overrides: Iterable[Override], notes: Not
         raise
     for key, override in applied.items():
         for case in cases:
-            _meet_case(key, override, case, notes)
+            _check_against_case(key, override, case, notes)
         for text, swept_key in swept:
-            document = _meet_sweep(document, key, override, text, swept_key, notes)
+            document = _reconciled_with_sweep(document, key, override, text, swept_key, notes)
     return document
 
 
-def _as_written(key: Key, document: Document, finder: keys.Finder) -> Key:
-    """An entry of the sweep or of a case, under the KEY that the study has for it already."""
+def _as_written(key: Key, document: Document, finder: keys.KeyFinder) -> Key:
+    """Return the key of an entry of the sweep or of a case, under the KEY that the study has for it already."""
     entries = document.get(key[:-1])
-    if (key[0], len(key)) not in (("sweep", 2), ("cases", 3)) or not isinstance(entries, dict) or key[-1] in entries:
+    is_entry = (key[0], len(key)) in (("sweep", 2), ("cases", 3))
+    if not is_entry or not isinstance(entries, dict) or key[-1] in entries:
         return key
     for text in entries:
         with contextlib.suppress(InputError):
@@ -88,7 +94,8 @@ def _as_written(key: Key, document: Document, finder: keys.Finder) -> Key:
     return key
 
 
-def _meet_case(key: Key, override: Override, case: Case, notes: Notes) -> None:
+def _check_against_case(key: Key, override: Override, case: Case, notes: Notes) -> None:
+    """Refuse an override that a case would undo, and warn of one that it would partly replace."""
     for other, value in case.values:
         if within(key, other):
             raise InputError(
@@ -100,12 +107,18 @@ def _meet_case(key: Key, override: Override, case: Case, notes: Notes) -> None:
                 f"{override.place}: the case {case.name} would bring {dotted(key)} back. "
                 f"Also set cases.{case.name}.{dotted(other)} to null."
             )
-        if sweep.holds(key, override.value, other):
+        if sweep.sets_key(key, override.value, other):
             text = f"the case {case.name} sets {dotted(other)} itself, so the value given here is not used there."
             notes.warn(override.place, text, (key, other))
 
 
-def _meet_sweep(document: Document, key: Key, override: Override, text: str, swept: Key, notes: Notes) -> Document:
+def _reconciled_with_sweep(
+    document: Document, key: Key, override: Override, text: str, swept: Key, notes: Notes
+) -> Document:
+    """Return the document with the override in place of the sweep's values, if it sets the swept key.
+
+    An override that the sweep would undo is refused. `text` is the sweep's KEY, and `swept` its full path.
+    """
     if key == swept:
         values = override.value if isinstance(override.value, list | None) else [override.value]
         if values and any(isinstance(value, list | dict) for value in values):
@@ -120,7 +133,7 @@ def _meet_sweep(document: Document, key: Key, override: Override, text: str, swe
         raise InputError(f"{override.place}: the sweep would bring {dotted(key)} back. Also set sweep.{text} to null.")
     if within(key, swept):
         raise InputError(f"{override.place}: the sweep would undo this. Also set sweep.{text} to null.")
-    if sweep.holds(key, override.value, swept):
+    if sweep.sets_key(key, override.value, swept):
         notes.warn(
             override.place,
             f"{dotted(swept)} is swept, so the value given here is not used. To use it, set sweep.{text} to null.",

@@ -1,6 +1,7 @@
 """`split`: each mechanism or group by itself, as further cells on the same draws."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
 from dttmc.schema import mechanisms
@@ -12,6 +13,7 @@ ALL = "all"
 
 
 def split_axes(split: Sequence[str], cells: Sequence[Scenario], document: Document) -> tuple[Axis, ...]:
+    """Return an axis for each entry of `split`: `all`, and then each mechanism or group that any cell has."""
     if not split:
         return ()
     groups = dict.fromkeys(name for cell in cells for name in cell.interferers)
@@ -21,9 +23,8 @@ def split_axes(split: Sequence[str], cells: Sequence[Scenario], document: Docume
         name for cell in cells for group in cell.interferers.values() for name in mechanisms.counted(cell, group)
     }
     parts: dict[str, list[str]] = {"mechanism": [name for name in MECHANISMS if name in counted], "group": list(groups)}
-    axes, count = tuple(Axis(name, ("split", name), (ALL, *parts[name])) for name in split), len(cells)
-    for axis in axes:
-        count *= len(axis.values)
+    axes = tuple(Axis(name, ("split", name), (ALL, *parts[name])) for name in split)
+    count = len(cells) * math.prod(len(axis.values) for axis in axes)
     if count > MAX_CELLS:
         raise document.error(("split",), f"makes {count:,} cells, but the limit is {MAX_CELLS:,}. Sweep fewer values.")
     return axes
@@ -37,15 +38,17 @@ def is_part(cell: Scenario, document: Document) -> bool:
 
 
 def parts_of(cell: Scenario, axes: Sequence[Axis]) -> list[Scenario]:
-    """In row-major order of the axes."""
-    found = []
+    """Return the cells that a split makes of one, in row-major order of its axes."""
+    parts = []
     for values in itertools.product(*(axis.values for axis in axes)):
-        chosen, part = dict(zip((axis.name for axis in axes), values, strict=True)), cell
-        if (name := chosen.get("mechanism", ALL)) != ALL:
-            part = part.model_copy(update={"mechanisms": (name,) * (name in (cell.mechanisms or MECHANISMS))})
-        if (name := chosen.get("group", ALL)) != ALL:
-            part = part.model_copy(
-                update={"interferers": {own: cell.interferers[own] for own in {name} & cell.interferers.keys()}}
-            )
-        found.append(part)
-    return found
+        labels = {axis.name: value for axis, value in zip(axes, values, strict=True)}
+        mechanism, group_name = labels.get("mechanism", ALL), labels.get("group", ALL)
+        part = cell
+        if mechanism != ALL:
+            is_counted = mechanism in (cell.mechanisms or MECHANISMS)
+            part = part.model_copy(update={"mechanisms": (mechanism,) if is_counted else ()})
+        if group_name != ALL:
+            groups = {name: group for name, group in cell.interferers.items() if name == group_name}
+            part = part.model_copy(update={"interferers": groups})
+        parts.append(part)
+    return parts

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from dttmc.schema.fields import Section
 from dttmc.schema.scenario import Scenario, Settings
 from dttmc.study import keys, migration, overview
-from dttmc.study.channels import channel_place, on_each
+from dttmc.study.channels import channel_place, on_each_channel
 from dttmc.study.document import Document, Key, dotted, walk
 from dttmc.study.inputs.transmitters import Network
 from dttmc.study.notes import Notes
@@ -40,43 +40,47 @@ class Definition:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The length of each axis."""
         return tuple(len(axis.values) for axis in self.axes)
 
     def labels(self, cell: int) -> dict[str, Any]:
-        """A cell's value on each axis."""
+        """Return a cell's value on each axis, by the axis's name."""
         labels = {}
         for position, axis in enumerate(self.axes):
-            labels[axis.name] = axis.values[cell // math.prod(self.shape[position + 1 :]) % len(axis.values)]
+            stride = math.prod(self.shape[position + 1 :])
+            labels[axis.name] = axis.values[cell // stride % len(axis.values)]
         return labels
 
     def cell_documents(self) -> Iterator[Document]:
         """Yield each cell's document, with its case, its swept values and its channel, and before any split."""
-        place = channel_place(self.axes)
-        by_channel = () if place is None else (self.axes[place],)
-        for _, cell, _ in on_each(Variations(self.document, Notes()).cells(), by_channel):
-            yield cell
+        index = channel_place(self.axes)
+        by_channel = () if index is None else (self.axes[index],)
+        for cell in on_each_channel(Variations(self.document, Notes()).cells(), by_channel):
+            yield cell.document
 
     def record(self) -> str:
-        """What `loading.restore` needs."""
+        """Return the JSON that a store keeps, and that `loading.restore` reads."""
         dimensions = [axis.name for axis in self.axes]
         record = {"written": self.document.data, "dimensions": dimensions, "defaults": self.defaults}
-        if (place := channel_place(self.axes)) is not None:
-            record["channels_mhz"] = self.axes[place].values
+        index = channel_place(self.axes)
+        if index is not None:
+            record["channels_mhz"] = self.axes[index].values
         return json.dumps(record)
 
     def resolved(self) -> dict[str, Any]:
-        """The study with the defaults that hold in every cell written out. It is a study again, with the same cells."""
+        """Return the study with the defaults that hold in every cell written out. It is a study with the same cells."""
         shared = dict(_defaults(self.cells[0]))
         for cell in self.cells[1:]:
-            own = dict(_defaults(cell))
-            shared = {key: value for key, value in shared.items() if key in own and own[key] == value}
+            defaults = dict(_defaults(cell))
+            shared = {key: value for key, value in shared.items() if key in defaults and defaults[key] == value}
         if not all(cell.time_window and cell.time_window.motion for cell in self.cells):
             shared.pop(("time_window", "duration_s"), None)
         # A key that only the cases' own sections have would be unknown in the section that they replace.
-        allowed = set(keys.allowed(Scenario, self.document.data))
+        allowed = set(keys.allowed_keys(Scenario, self.document.data))
         shared |= self._earlier_defaults()
+        written_out = dict(_defaults(self.settings)) | {key: value for key, value in shared.items() if key in allowed}
         resolved = self.document
-        for key, value in (*_defaults(self.settings), *(item for item in shared.items() if item[0] in allowed)):
+        for key, value in written_out.items():
             resolved = resolved.with_value(key, value, "")
         return {name: value for name, value in resolved.data.items() if value or name not in keys.VARIATIONS}
 
@@ -86,31 +90,38 @@ class Definition:
             return {}
         first = next(self.cell_documents())
         spelt_out = migration.with_defaults(first, self.defaults)
-        found = {key: value for key, value in walk(spelt_out.data) if first.get(key) is None}
-        for cell in self.cells if found else ():
-            own = Document(_dump(cell), "")
-            found = {key: value for key, value in found.items() if own.get(key) == value}
-        return found
+        earlier = {key: value for key, value in walk(spelt_out.data) if first.get(key) is None}
+        for cell in self.cells:
+            if not earlier:
+                break
+            dumped = Document(_dump(cell), "")
+            earlier = {key: value for key, value in earlier.items() if dumped.get(key) == value}
+        return earlier
 
     def differences(self, other: "Definition") -> dict[str, str]:
-        """Each key that differs, with its value here and in `other`."""
-        sides = [
-            {**_leaves(study.settings.model_dump(mode="json")), **{_axis_key(axis): axis.values for axis in study.axes}}
-            for study in (self, other)
-        ]
-        found = _compare(*sides)
+        """Return each dotted key that differs, with its value here and in `other`, as in "3, was 2"."""
+        differences = _differences(self._run_values(), other._run_values())
         if [(axis.key, axis.values) for axis in self.axes] == [(axis.key, axis.values) for axis in other.axes]:
             for mine, theirs in zip(self.cells, other.cells, strict=True):
                 if mine != theirs:
-                    found = _compare(_leaves(_dump(mine)), _leaves(_dump(theirs))) | found
-        if not any(key.startswith(keys.VARIATIONS) for key in found):
-            found |= _compare(*({"sweep": [axis.name for axis in study.axes]} for study in (self, other)))
-        return found
+                    differences = _differences(_leaves(_dump(mine)), _leaves(_dump(theirs))) | differences
+        if not any(key.startswith(keys.VARIATIONS) for key in differences):
+            names, other_names = [axis.name for axis in self.axes], [axis.name for axis in other.axes]
+            differences |= _differences({"sweep": names}, {"sweep": other_names})
+        return differences
+
+    def _run_values(self) -> dict[str, Any]:
+        """Return the settings and the values of the axes, by dotted key."""
+        return _leaves(self.settings.model_dump(mode="json")) | {_axis_key(axis): axis.values for axis in self.axes}
 
 
 @dataclass(frozen=True, repr=False)
 class Study(Definition):
-    """A definition with its input files read, so that a worker needs nothing else."""
+    """A definition with its input files read, so that a worker needs nothing else.
+
+    `folder` is where its relative paths start. `networks` holds each cell's TV transmitters, `area` the polygons of
+    a grid, and `census` the people and regions. `checksums` are by the name that the study gives each file.
+    """
 
     folder: Path = field(repr=False)
     networks: tuple[Network | None, ...] = field(repr=False)
@@ -136,6 +147,7 @@ class Study(Definition):
 
 
 def _defaults(section: Section, key: Key = ()) -> Iterator[tuple[Key, Any]]:
+    """Yield each key below a section that the study leaves to its default, with that default."""
     for name, value in section:
         if isinstance(value, Section):
             yield from _defaults(value, (*key, name))
@@ -157,10 +169,11 @@ def _dump(scenario: Scenario) -> dict[str, Any]:
 
 
 def _leaves(data: Any) -> dict[str, Any]:
+    """Return the values below `data` that are no mapping or list, by dotted key."""
     return {dotted(key): value for key, value in walk(data) if not isinstance(value, dict | list)}
 
 
-def _compare(mine: dict[str, Any], theirs: dict[str, Any]) -> dict[str, str]:
+def _differences(mine: dict[str, Any], theirs: dict[str, Any]) -> dict[str, str]:
     def show(value: Any) -> str:
         return "absent" if value is None else shown(value)
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from dttmc import InputError
 from dttmc.schema.scenario import StudyFile
 from dttmc.study.document import dotted, walk
-from dttmc.study.keys import allowed
+from dttmc.study.keys import allowed_keys
 from dttmc.study.loading import restore
 
 VALID = support.study(
@@ -26,7 +26,9 @@ VALID = support.study(
 )
 TEXT = yaml.safe_dump(VALID, sort_keys=False, default_flow_style=None)
 WRITTEN = [key for key, _ in walk(VALID)]
-PATHS = list(dict.fromkeys(dotted(key[start:]) for key in (*WRITTEN, *allowed(StudyFile, VALID)) for start in (0, -1)))
+PATHS = list(
+    dict.fromkeys(dotted(key[start:]) for key in (*WRITTEN, *allowed_keys(StudyFile, VALID)) for start in (0, -1))
+)
 WORDS = ["", "x", "random", "p1546", "grid", "relative", "bt419", "fixed", "I/N", "sea", "<list>", "\0", "\ud800"]
 NUMBERS = [0, 1, -1, 0.5, 2, 50, 700, 1e-320, 1e308, 10**30, math.nan, math.inf, True, None]
 

@@ -6,7 +6,7 @@ import support
 
 from dttmc import InputError
 from dttmc.study.document import dotted
-from dttmc.study.keys import Finder
+from dttmc.study.keys import KeyFinder
 from dttmc.study.yaml_text import parse
 
 ROOT = Path(__file__).parents[2]
@@ -23,7 +23,7 @@ cases: {3.5 GHz: {}}
 
 
 def find(text):
-    return Finder(parse(STUDY, "s.yaml")).find(text, "here")
+    return KeyFinder(parse(STUDY, "s.yaml")).find(text, "here")
 
 
 @pytest.mark.parametrize(
