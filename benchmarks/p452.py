@@ -46,7 +46,7 @@ def peer(distance_km, height_m):
 
 def against_pycraf():
     """P.452 on paths of 20 to 80 km with 501 points, against pycraf (edition 16): processor time for each path"""
-    from dttmc.coverage.terrain_paths import surveyed
+    from dttmc.coverage.terrain_paths import survey_profiles
     from dttmc.geo.radials import Profiles
     from dttmc.schema.propagation import PropagationOnly
     from dttmc.schema.propagation.profiled import TerrainPaths
@@ -59,7 +59,7 @@ def against_pycraf():
 
     def hills():
         parts = (Profiles(rows, distance_km[rows], height_m[rows]) for rows in np.split(np.arange(PATHS), 50))
-        survey = surveyed(model.surveyor(LINK["tx_height_m"], LINK["rx_height_m"]), parts)
+        survey = survey_profiles(model.surveyor(LINK["tx_height_m"], LINK["rx_height_m"]), parts)
         return model.over(TerrainPaths(survey)).median_db(distance_km=length_km, **LINK)
 
     theirs = peer(distance_km[:PEER_PATHS], height_m[:PEER_PATHS])

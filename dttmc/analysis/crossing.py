@@ -84,7 +84,7 @@ class Search:
             self.rounds += 1
         self.points.update(points)
 
-    def wanted(self) -> list[float]:
+    def next_values(self) -> list[float]:
         """Return the values to try next. There are none once the search is over."""
         brackets = self._brackets()
         places = self._places_about_crossings(brackets) if brackets else self._places_about_peak()

@@ -25,15 +25,15 @@ def limit_of(scenario: Scenario) -> float | None:
         return scenario.analysis.limit
     if not scenario.victim.receiver.uses_wanted:
         return None
-    law, target = _local_law(scenario), scenario.analysis.location_probability
-    if not any(sigma_db > 0 for _, _, sigma_db in law.parts):
+    distribution, target = _distribution_at_one_place(scenario), scenario.analysis.location_probability
+    if not any(sigma_db > 0 for _, _, sigma_db in distribution.parts):
         return None
-    if len(law.parts) == 1:
-        limit = noise_rise_loss(sigma_db=law.sigma_db, location_probability=target)
+    if len(distribution.parts) == 1:
+        limit = noise_rise_loss(sigma_db=distribution.sigma_db, location_probability=target)
     else:
         # With some homes indoors the level is a mixture, which no one σ describes.
-        edge_dbm = law.needed_dbm(target)
-        before, after = law.location_probability(np.array([edge_dbm, edge_dbm - NOISE_RISE_DB]))
+        edge_dbm = distribution.needed_dbm(target)
+        before, after = distribution.location_probability(np.array([edge_dbm, edge_dbm - NOISE_RISE_DB]))
         limit = float(1 - after / before)
     # A σ of hundredths of a dB is as good as none: every loss would pass.
     return limit if highest_passing(limit) < 1 else None
@@ -53,8 +53,11 @@ def highest_passing(limit: float) -> float:
     return limit * (1 + TIE)
 
 
-def _local_law(scenario: Scenario) -> WantedDistribution:
-    """Return the wanted level's law at one place. The length of a link is no part of σ, so it is held at its most."""
+def _distribution_at_one_place(scenario: Scenario) -> WantedDistribution:
+    """Return the wanted level's distribution at one place.
+
+    The length of a link is no part of σ, so it is held at its most.
+    """
     link, distance_km = scenario.wanted.link, link_lengths.wanted_distance_km(scenario)
     if link is None or not isinstance(distance_km, Distribution):
         return wanted_distribution(scenario)

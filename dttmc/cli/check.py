@@ -29,7 +29,7 @@ def main(options: argparse.Namespace) -> None:
     """Validate a study, and print its derived values and its cost."""
     job = prepare_job(options)
 
-    from dttmc.analysis.derived import derived_values
+    from dttmc.analysis.derived_values import derived_values
     from dttmc.analysis.limit import limit_of
     from dttmc.pipeline.equivalence import changeable_keys
     from dttmc.report import judging

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dttmc.coverage.terrain_paths import course
+from dttmc.coverage.terrain_paths import terrain_paths
 from dttmc.geo.surface import Line
 from dttmc.radio.units import Floats
 from dttmc.schema.places import Transmitter
@@ -21,13 +21,13 @@ _SHORTEST_PROFILE_KM = 0.01
 
 
 def is_in_range(distance_km: Floats, reach_km: float) -> np.typing.NDArray[np.bool_]:
-    """A pixel put at exactly the model's reach is in range, whatever the rounding of its position."""
+    """Return whether each distance is within reach. One put at exactly the reach is, whatever its rounding."""
     return distance_km <= reach_km * (1 + 1e-9)
 
 
 @dataclass(frozen=True)
 class BroadcastPaths:
-    """All that the loss depends on, but for the two ends."""
+    """All that the loss from a broadcast transmitter depends on, but for the two ends."""
 
     model: Model
     frequency_mhz: float
@@ -36,23 +36,26 @@ class BroadcastPaths:
 
     @property
     def reach_km(self) -> float:
+        """The longest path that has a loss: the range of the model, or the radius of the terrain if that is less."""
         return min(self.model.reach_km, self.ground.radius_km) if self.ground else self.model.reach_km
 
     def loss_db(self, transmitter: Transmitter, line: Line) -> Floats:
-        """The median loss along `line`, which starts at the transmitter. It is infinite beyond `reach_km`.
+        """Return the median loss along `line`, which starts at the transmitter, in the line's shape.
 
-        Nearer than the model's range, it falls from the loss at that range as in free space.
+        It is infinite beyond `reach_km`. Nearer than the model's range, it falls from the loss there as in free space.
         """
-        loss_db, reached = np.full(line.distance_km.shape, np.inf), is_in_range(line.distance_km, self.reach_km)
+        loss_db = np.full(line.distance_km.shape, np.inf)
+        reached = is_in_range(line.distance_km, self.reach_km)
         if not reached.any():
             return loss_db
-        model, least_km = self.model, max(self.model.least_km, _SHORTEST_PROFILE_KM if self.ground else 0)
+        model = self.model
+        least_km = max(model.least_km, _SHORTEST_PROFILE_KM if self.ground else 0)
         distance_km = np.clip(line.distance_km[reached], NEAREST_KM, self.reach_km)
         length_km = np.maximum(distance_km, least_km)
         if isinstance(model, ProfiledModel):
             bearing_deg = line.outward_deg[reached]
-            model = model.over(course(self.ground, model, transmitter, self.rx_height_m, bearing_deg, length_km))
-        found_db = model.median_db(
+            model = model.over(terrain_paths(self.ground, model, transmitter, self.rx_height_m, bearing_deg, length_km))
+        reached_db = model.median_db(
             distance_km=length_km,
             frequency_mhz=self.frequency_mhz,
             tx_height_m=transmitter.height_m,
@@ -60,6 +63,6 @@ class BroadcastPaths:
         )
         if distance_km.min() < least_km:
             rise_km = (transmitter.height_m - self.rx_height_m) / 1000
-            found_db = found_db + 20 * np.log10(np.hypot(distance_km, rise_km) / np.hypot(length_km, rise_km))
-        loss_db[reached] = found_db
+            reached_db = reached_db + 20 * np.log10(np.hypot(distance_km, rise_km) / np.hypot(length_km, rise_km))
+        loss_db[reached] = reached_db
         return loss_db

@@ -3,12 +3,12 @@
 import functools
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from dttmc.coverage.contour import edge_distances_km
-from dttmc.coverage.wanted import NetworkSignal, ServingMasts, WantedSide
+from dttmc.coverage.wanted import NetworkSignal, Places, ServingMasts, WantedSide
 from dttmc.geo import grid as grids
 from dttmc.geo import projection
 from dttmc.geo.grid import Mask
@@ -24,13 +24,24 @@ MAX_PIXELS = 2 * 10**9
 # The streams of draws are addressed by tile, so a change here is a change of sampler.
 TILE_SIDE = 256
 
-Places = tuple[Floats, Floats]
+# The pixels of a larger grid than this, squared, are counted on a sample.
 _SAMPLED_SIDE = 1000
+
+
+class PixelCount(NamedTuple):
+    """The number of pixels in the area, and whether that is exact."""
+
+    pixels: int
+    is_exact: bool
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A grid, or a list of places for each wanted side: the coverage contour moves with it."""
+    """Where a study's pixels are: on a grid, or in a list for each wanted side, which the contour moves with.
+
+    `shape` is (row, column), and a list is a map of one row. `sides` holds each cell's wanted side. `on_earth` says
+    that places are longitudes and latitudes, and not km on a plane.
+    """
 
     kind: Literal["one", "points", "radial", "edge", "grid"]
     shape: tuple[int, int]
@@ -41,26 +52,33 @@ class Layout:
 
     @property
     def whole(self) -> Window:
+        """The window of the whole map."""
         return Window(0, 0, *self.shape)
 
     @property
     def position_names(self) -> tuple[str, ...]:
-        """The variables that hold the places of listed pixels."""
-        return () if self.kind in ("one", "grid") else Earth.names if self.on_earth else Plane.names
+        """The names of the result's variables that hold the places of listed pixels."""
+        if self.kind in ("one", "grid"):
+            return ()
+        return Earth.names if self.on_earth else Plane.names
 
     def positions(self, side: WantedSide) -> dict[str, Floats]:
         """Return the values of `position_names` in a cell with this wanted side, each as (pixel,)."""
         return dict(zip(self.position_names, self.listed[side], strict=True))
 
     def block_shape(self, side: int) -> tuple[int, int]:
-        """The shape of a part with side² pixels."""
+        """Return the shape of a part of the map with side² pixels."""
         return (side, side) if self.grid else (1, side * side)
 
     def tiles(self) -> list[Window]:
+        """Return the tiles of the map, row by row."""
         return list(self.whole.split(*self.block_shape(TILE_SIDE)))
 
     def places(self, window: Window, side: WantedSide) -> tuple[Mask, Places]:
-        """Which pixels of a window lie in the area, and where those are. The window may reach beyond the map."""
+        """Return which pixels of a window lie in the area, as (row, column), and the places of those.
+
+        The window may reach beyond the map.
+        """
         rows, columns = np.mgrid[window.slices]
         inside = (rows >= 0) & (rows < self.shape[0]) & (columns >= 0) & (columns < self.shape[1])
         if self.grid is None:
@@ -70,23 +88,25 @@ class Layout:
         inside &= self.grid.area.holds(x_m, y_m)
         return inside, grids.positions_of(self.grid.crs, x_m[inside], y_m[inside])
 
-    def count(self) -> tuple[int, bool]:
-        """The pixels in the area, and whether that is exact: a large grid is sampled."""
+    def count(self) -> PixelCount:
+        """Return the number of pixels in the area. That of a large grid is an estimate."""
         if self.grid is None:
-            return self.shape[1], True
+            return PixelCount(self.shape[1], is_exact=True)
         step = math.ceil(math.sqrt(self.whole.size) / _SAMPLED_SIDE)
         x_m, y_m = self.grid.lattice_m(step)
-        return round(int(self.grid.area.holds(x_m, y_m).sum()) * self.whole.size / x_m.size), step == 1
+        inside = int(self.grid.area.holds(x_m, y_m).sum())
+        return PixelCount(round(inside * self.whole.size / x_m.size), is_exact=step == 1)
 
 
 def lay_out(study: Study) -> Layout:
+    """Return a study's pixels, or refuse them if they cannot be placed."""
     pixels, document = study.settings.pixels, study.document
     sides = sides_of(study)
     on_earth = _is_on_earth(study)
     if isinstance(pixels, places.Grid):
         grid = _grid(study, pixels, on_earth)
         return Layout("grid", grid.shape, on_earth, sides, grid, {})
-    listed = {side: _list(pixels, side, document) for side in dict.fromkeys(sides)}
+    listed = {side: _listed_places(pixels, side, document) for side in dict.fromkeys(sides)}
     counts = {len(east) for east, _ in listed.values()}
     if len(counts) > 1:
         raise document.error(
@@ -96,16 +116,19 @@ def lay_out(study: Study) -> Layout:
 
 
 def sides_of(study: Study) -> tuple[WantedSide, ...]:
+    """Return each cell's wanted side. Cells that differ only in their channel share their serving masts."""
     sides = [WantedSide.of(cell, network) for cell, network in zip(study.cells, study.networks, strict=True)]
-    serving = functools.cache(ServingMasts.of)
+    masts_of = functools.cache(ServingMasts.of)
     for cells in channels.lineups(study.axes):
-        own = serving(tuple(field for cell in cells if isinstance(field := sides[cell].source, NetworkSignal)))
+        sources = [sides[cell].source for cell in cells]
+        masts = masts_of(tuple(source for source in sources if isinstance(source, NetworkSignal)))
         for cell in cells:
-            sides[cell] = replace(sides[cell], serving=own)
+            sides[cell] = replace(sides[cell], serving=masts)
     return tuple(sides)
 
 
 def _is_on_earth(study: Study) -> bool:
+    """Return whether the pixels and the transmitters are on the Earth, and refuse a mixture."""
     pixels = study.settings.pixels
     kinds = {network.on_earth for network in study.networks if network}
     if isinstance(pixels, places.Points):
@@ -126,13 +149,15 @@ def _is_on_earth(study: Study) -> bool:
 
 
 def _grid(study: Study, pixels: places.Grid, on_earth: bool) -> grids.PixelGrid:
+    """Return the grid over the study's area, or else over discs about its transmitters."""
     crs = projection.projected_crs(pixels.crs) if pixels.crs else None
     area: grids.Area
     if study.area is not None:
         area = grids.Polygons(study.area)
     else:
         networks = dict.fromkeys(network for network in study.networks if network)
-        centres = tuple(dict.fromkeys(each.position for network in networks for each in network.transmitters))
+        transmitters = [transmitter for network in networks for transmitter in network.transmitters]
+        centres = tuple(dict.fromkeys(transmitter.position for transmitter in transmitters))
         if on_earth and crs is None:
             crs = projection.equal_area_about(*np.array(centres).T)
         area = grids.Discs(crs, centres or ((0.0, 0.0),), pixels.radius_km or 0.0)
@@ -148,38 +173,44 @@ def _grid(study: Study, pixels: places.Grid, on_earth: bool) -> grids.PixelGrid:
     return grid
 
 
-def _list(pixels: places.Points | places.Radial | places.Edge | None, side: WantedSide, document: Document) -> Places:
-    field = side.source
+def _listed_places(
+    pixels: places.Points | places.Radial | places.Edge | None, side: WantedSide, document: Document
+) -> Places:
+    """Return the places of pixels that form no grid, for one wanted side."""
+    signal = side.source
     if isinstance(pixels, places.Points):
         east, north = np.array([point.position for point in pixels.points]).T
         return east, north
     if pixels is None:
-        if isinstance(field, NetworkSignal) and (0, 0) in (each.position for each in field.network.transmitters):
+        if isinstance(signal, NetworkSignal) and any(mast.position == (0, 0) for mast in signal.network.transmitters):
             raise document.error(
                 ("pixels",), "is missing, so the one pixel is at the origin, under a transmitter. Add it."
             )
         return np.zeros(1), np.zeros(1)
-    if not isinstance(field, NetworkSignal):
+    if not isinstance(signal, NetworkSignal):
         raise document.error(
             ("pixels", "kind"),
             f"is {pixels.kind}, which needs wanted.transmitters. For a given wanted level, remove pixels.",
         )
-    starts = _starts(pixels, field, document)
+    starts = _starting_transmitters(pixels, signal, document)
     if isinstance(pixels, places.Edge):
-        return _edge(pixels, starts, field, side, document)
+        return _edge_places(pixels, starts, signal, side, document)
     if len({start.position for start in starts}) > 1:
         raise document.error(
             ("pixels", "transmitter"), "must single out the transmitter that the line starts from. Name it."
         )
     step_km, radius_km = pixels.step_km or 1.0, pixels.radius_km or 0.0
     distances_km = pixels.distances_km or step_km * np.arange(1, math.floor(radius_km / step_km + 1e-9) + 1)
-    return field.surface.go(starts[0].position, pixels.azimuth_deg, distances_km)
+    return signal.surface.go(starts[0].position, pixels.azimuth_deg, distances_km)
 
 
-def _starts(pixels: places.Radial | places.Edge, field: NetworkSignal, document: Document) -> list[places.Transmitter]:
-    starts = [each for each in field.network.transmitters if pixels.transmitter in (None, each.name)]
+def _starting_transmitters(
+    pixels: places.Radial | places.Edge, signal: NetworkSignal, document: Document
+) -> list[places.Transmitter]:
+    transmitters = signal.network.transmitters
+    starts = [transmitter for transmitter in transmitters if pixels.transmitter in (None, transmitter.name)]
     if not starts:
-        hint = keys.nearest(pixels.transmitter or "", (each.name or "" for each in field.network.transmitters))
+        hint = keys.nearest(pixels.transmitter or "", (transmitter.name or "" for transmitter in transmitters))
         raise document.error(
             ("pixels", "transmitter"),
             f"is {pixels.transmitter}, but no transmitter on the channel has that name. {hint}Name one that does.",
@@ -187,22 +218,24 @@ def _starts(pixels: places.Radial | places.Edge, field: NetworkSignal, document:
     return starts
 
 
-def _edge(
-    pixels: places.Edge, starts: list[places.Transmitter], field: NetworkSignal, side: WantedSide, document: Document
+def _edge_places(
+    pixels: places.Edge, starts: list[places.Transmitter], signal: NetworkSignal, side: WantedSide, document: Document
 ) -> Places:
+    """Return where evenly spaced lines from each of the `starts` leave the coverage."""
     if pixels.count * len(starts) > places.MAX_POINTS:
         raise document.error(("pixels", "count"), f"makes more than {places.MAX_POINTS:,} pixels. Lower it.")
     azimuths_deg = np.arange(pixels.count) * 360 / pixels.count
-    found, model = [], field.paths.model
+    by_start = []
     for start in starts:
-        distances_km = edge_distances_km(field, side, start, azimuths_deg)
-        for missed, cause in ((0, "covers nothing"), (np.inf, f"still covers at {field.paths.reach_km:g} km")):
+        distances_km = edge_distances_km(signal, side, start, azimuths_deg)
+        for missed, cause in ((0, "covers nothing"), (np.inf, f"still covers at {signal.paths.reach_km:g} km")):
             if (distances_km == missed).any():
                 raise document.error(
                     ("pixels", "kind"),
                     f"is edge, but toward {azimuths_deg[distances_km == missed][0]:g}° {start.name} {cause}, so "
-                    f"{model.model} finds no edge. Check the power and the sensitivity, or choose another model.",
+                    f"{signal.paths.model.model} finds no edge. Check the power and the sensitivity, or choose "
+                    "another model.",
                 )
-        found.append(field.surface.go(start.position, azimuths_deg, distances_km))
-    east, north = np.concatenate(found, axis=1)
+        by_start.append(signal.surface.go(start.position, azimuths_deg, distances_km))
+    east, north = np.concatenate(by_start, axis=1)
     return east, north

@@ -13,16 +13,22 @@ from dttmc.study.notes import Notes
 from dttmc.study.study import Study
 
 _SAMPLED = 400
+_SAMPLED_SITES = 1000
+_MOST_TRIED = 10**6
+# Steps of this share of the map never line up with its rows.
+GOLDEN_RATIO = 0.6180339887498949
 
 
 def geometry_of(layout: Layout, pixels: NDArray[np.int64], side: WantedSide) -> PixelGeometry:
-    """Of the pixels with these numbers. Only those of a grid have an extent."""
+    """Return where the pixels with these numbers lie. Only those of a grid have an extent."""
     if (grid := layout.grid) is None:
         east, north = layout.listed[side]
         return PixelGeometry(east[pixels], north[pixels])
     rows, columns = np.divmod(pixels, layout.shape[1])
-    x_m, y_m, half_m = grid.x_m(columns), grid.y_m(rows), grid.size_m / 2
-    centres, sides_km = grids.positions_of(grid.crs, x_m, y_m), np.zeros((2, 2, len(pixels)))
+    x_m, y_m = grid.x_m(columns), grid.y_m(rows)
+    centres = grids.positions_of(grid.crs, x_m, y_m)
+    half_m = grid.size_m / 2
+    sides_km = np.zeros((2, 2, len(pixels)))
     for side_km, (across_m, up_m) in zip(sides_km, ((half_m, 0), (0, half_m)), strict=True):
         for sign in (1, -1):
             end = grids.positions_of(grid.crs, x_m + sign * across_m, y_m + sign * up_m)
@@ -32,44 +38,48 @@ def geometry_of(layout: Layout, pixels: NDArray[np.int64], side: WantedSide) -> 
 
 
 def sampled_pixels(layout: Layout, count: int = _SAMPLED) -> NDArray[np.int64]:
-    """The rising numbers of about so many pixels, spread evenly over the area."""
+    """Return the rising numbers of about `count` pixels, spread evenly over the area."""
     size = layout.whole.size
     if layout.grid is None:
         return np.unique(np.linspace(0, size - 1, count).round().astype(np.int64))
-    tried = min(count * size // max(layout.count()[0], 1) + 1, 10**6)
-    # Steps of the golden ratio never line up with the rows.
-    pixels = (
-        np.arange(size) if size <= tried else np.unique((np.arange(tried) * 0.6180339887498949 % 1 * size).astype(int))
-    )
+    tried = min(count * size // max(layout.count().pixels, 1) + 1, _MOST_TRIED)
+    pixels = np.arange(min(size, tried))
+    if tried < size:
+        pixels = np.unique((pixels * GOLDEN_RATIO % 1 * size).astype(int))
     rows, columns = np.divmod(pixels, layout.shape[1])
     return pixels[layout.grid.area.holds(layout.grid.x_m(columns), layout.grid.y_m(rows))]
 
 
 def check_sites(study: Study, layout: Layout, notes: Notes) -> None:
+    """Refuse real sites that cannot go with the pixels or are too dense, and warn if none is near any pixel."""
     searches = {
         (name, sites.listed, sites.radius_km, cell.interferers[name].propagation.reach_km): side
         for cell, side in zip(study.cells, layout.sides, strict=True)
         for name, sites in deployment.sites_of(cell).items()
         if sites.listed
     }
-    pixels = sampled_pixels(layout) if searches else None
+    if not searches:
+        return
+    pixels = sampled_pixels(layout)
     for (name, listed, radius_km, reach_km), side in searches.items():
-        assert pixels is not None
         key = ("interferers", name, "placement")
         if listed.on_earth != layout.on_earth:
-            kinds = ("on a plane", "on the Earth")
+            where = {False: "on a plane", True: "on the Earth"}
             raise study.document.error(
                 key,
-                f"has sites {kinds[listed.on_earth]}, but the pixels are {kinds[layout.on_earth]}. Give pixels and "
+                f"has sites {where[listed.on_earth]}, but the pixels are {where[layout.on_earth]}. Give pixels and "
                 "sites of one kind: longitudes and latitudes or a crs, or x_km and y_km.",
             )
-        around = PixelGeometry(*(each[:: len(listed) // 1000 + 1] for each in (listed.east, listed.north)))
-        if radius_km and (most := listed.index.count(around, radius_km).max()) > MAX_SECTORS_SEEN:
+        step = len(listed) // _SAMPLED_SITES + 1
+        some_sites = PixelGeometry(listed.east[::step], listed.north[::step])
+        most = listed.index.count(some_sites, radius_km).max() if radius_km else 0
+        if most > MAX_SECTORS_SEEN:
             text = f"puts {most:,} sectors around one place, but the limit is {MAX_SECTORS_SEEN:,}. Lower or remove it."
             raise study.document.error((*key, "radius_km"), text)
         if not len(pixels):
             continue
-        pixel_geometry, within_km = geometry_of(layout, pixels, side), radius_km or reach_km
+        pixel_geometry = geometry_of(layout, pixels, side)
+        within_km = radius_km or reach_km
         distance_km = listed.index.nearest_km(pixel_geometry)
         if (distance_km > within_km + pixel_geometry.corner_km).all():
             remedy = "remove radius_km" if radius_km else "choose a model that reaches farther"

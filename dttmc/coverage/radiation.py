@@ -24,16 +24,21 @@ def erp_dbw(
     paths: BroadcastPaths,
     reached: NDArray[np.bool_],
 ) -> Floats | float:
-    """`line` leads from the transmitter to the places. The ground's height is needed only at those `reached`."""
+    """Return the e.r.p. towards each place, or one number if it is the same for all.
+
+    `line` leads from the transmitter to the places. The ground's height is needed only at those `reached`.
+    """
     peak_dbw: Floats | float
-    if isinstance(listed := transmitter.erp_dbw, dict):
-        peak_dbw = np.interp(line.outward_deg, list(listed), list(listed.values()), period=360)
+    if isinstance(transmitter.erp_dbw, dict):
+        by_azimuth = transmitter.erp_dbw
+        peak_dbw = np.interp(line.outward_deg, list(by_azimuth), list(by_azimuth.values()), period=360)
     else:
-        peak_dbw = listed
+        peak_dbw = transmitter.erp_dbw
     if transmitter.antenna is None or not reached.any():
         return peak_dbw
     rise_km = np.full(reached.shape, (paths.rx_height_m - transmitter.height_m) / 1000)
-    if (ground := paths.ground) and ground.relief:
+    ground = paths.ground
+    if ground and ground.relief:
         foot_m = ground.heights_m(*np.reshape(transmitter.position, (2, 1)))
         rise_km[reached] += (ground.heights_m(places[0][reached], places[1][reached]) - foot_m) / 1000
     # A beam is a degree or two wide, so the Earth's bulge counts. Past the horizon, the grazing ray stands in.
@@ -45,6 +50,6 @@ def erp_dbw(
 
 
 def pattern_db(antenna: Antenna, frequency_mhz: float, towards: Displacement, rise_km: Floats | float = 0.0) -> Floats:
-    """Relative to the peak, for an antenna that points north unless it has an azimuth."""
+    """Return an antenna's gain in some directions, relative to its peak. It points north unless it has an azimuth."""
     mounted = Mounted.of(antenna, Draws(""), "", Displacement.polar(1.0, 0.0))
     return np.asarray(mounted.pattern_db(Extent(frequency_mhz, frequency_mhz), towards, rise_km))

@@ -22,15 +22,20 @@ from dttmc.study.notes import Notes
 
 # How many pixels away people may be counted, when the centre of their own lies outside the area.
 REACH = 2
+# The squared distance of each pixel within that reach.
 _SQUARES = np.add.outer(*[np.arange(-REACH, REACH + 1) ** 2] * 2)
 _MOST_CELLS_SUMMED = 10**8
 # Borders that were simplified one by one overlap a little.
 _SLIVER = 0.05
+_CLIPPED_AT_ONCE = 16
 
 
 @dataclass(frozen=True)
 class Residents:
-    """A census on a grid. `in_file` is its whole count, or NaN for a raster that is too large to add up."""
+    """The people and the regions of a grid.
+
+    `in_file` is the whole count of the population file, or NaN for a raster that is too large to add up.
+    """
 
     grid: PixelGrid
     counts: Raster | LatticeCounts | PointCounts
@@ -39,9 +44,11 @@ class Residents:
 
     @classmethod
     def of(cls, census: Census, grid: PixelGrid, document: Document, notes: Notes) -> "Residents":
+        """Return a census on a grid, or refuse one that has negative counts, or nobody in the area."""
         counts, key = census.counts, (*POPULATION, "file")
         if isinstance(counts, Raster):
-            survey, in_file = counts.survey(grid), _total(counts)
+            survey = counts.survey(grid)
+            in_file = _total(counts)
             if survey.least < 0:
                 raise document.error(
                     key,
@@ -56,18 +63,23 @@ class Residents:
             counts = counts.on(grid) if isinstance(counts, PointCounts) else _cropped(counts, grid)
             is_empty = not counts.counts.any()
         # People may live within the grid's rectangle, and yet none in its area.
-        found, tiles = cls(grid, counts, None, in_file), Window(0, 0, *grid.shape).split(TILE_SIDE, TILE_SIDE)
-        if is_empty or not any((found.population(tile) > 0).any() for tile in tiles):
+        residents = cls(grid, counts, None, in_file)
+        tiles = Window(0, 0, *grid.shape).split(TILE_SIDE, TILE_SIDE)
+        if is_empty or not any((residents.population(tile) > 0).any() for tile in tiles):
             raise document.error(key, "has nobody in the area. Check its crs, and that east and north are not swapped.")
-        return cls(grid, counts, census.regions and regions_in_area(census.regions, grid, document, notes), in_file)
+        regions = regions_in_area(census.regions, grid, document, notes) if census.regions else None
+        return cls(grid, counts, regions, in_file)
 
     def population(self, tile: Window) -> Floats:
-        """NaN outside the area, except for people of the area who have no pixel of it within reach."""
+        """Return the people of each pixel, as (row, column).
+
+        It is NaN outside the area, except for people of the area who have no pixel of it within reach.
+        """
         area, window = self.grid.area, tile.grown(REACH)
         around = area.holds(*self.grid.centres_m(window.grown(REACH)))
         inside = around[window.within(window.grown(REACH))]
         if isinstance(area, Polygons):
-            counts = _gathered(self._within_border(area, window), around)
+            counts = _moved_into_area(self._within_border(area, window), around)
         else:
             # A radius is no border that anyone lives behind: the pixels are the area.
             counts = np.where(inside, self._in_pixels(window, clipped=False), 0.0)
@@ -79,7 +91,7 @@ class Residents:
         return regrid.in_pixels(self.counts, self.grid, window)
 
     def _within_border(self, area: Polygons, window: Window) -> Floats:
-        """So that the area's total is the same at any pixel size, only the part of a pixel within it counts."""
+        """Return the people of the part of each pixel that lies in the area, so that any pixel size gives one total."""
         x_m, y_m = self.grid.centres_m(window)
         size_m = self.grid.size_m
         box = shapely.box(x_m.min() - size_m, y_m.min() - size_m, x_m.max() + size_m, y_m.max() + size_m)
@@ -89,7 +101,7 @@ class Residents:
         counts = self._in_pixels(window, clipped=True)
         if isinstance(self.counts, PointCounts):
             return counts
-        cut = _beside(part, self.grid, window) & (counts > 0)
+        cut = _on_outline(part, self.grid, window) & (counts > 0)
         counts[~area.holds(x_m, y_m)] = 0
         x_m, y_m = x_m[cut], y_m[cut]
         pixels = shapely.box(x_m - size_m / 2, y_m - size_m / 2, x_m + size_m / 2, y_m + size_m / 2)
@@ -97,22 +109,25 @@ class Residents:
         return counts
 
     def region_index(self, tile: Window) -> NDArray[np.int32]:
-        """The first region that holds the centre of each pixel of the area, or -1."""
-        found, centres_m = np.full(tile.shape, -1, np.int32), self.grid.centres_m(tile)
-        inside = self.grid.area.holds(*centres_m)
+        """Return the first region that holds the centre of each pixel of the area, or -1, as (row, column)."""
+        indices = np.full(tile.shape, -1, np.int32)
+        x_m, y_m = self.grid.centres_m(tile)
+        inside = self.grid.area.holds(x_m, y_m)
         if self.regions is None or not inside.any():
-            return found
-        x_m, y_m = moved(self.grid.crs, self.regions.crs, *(each[inside] for each in centres_m))
-        polygons, own = list(self.regions.polygons.values()), found[inside]
+            return indices
+        x, y = moved(self.grid.crs, self.regions.crs, x_m[inside], y_m[inside])
+        polygons = list(self.regions.polygons.values())
+        region = indices[inside]
         for index, (west, south, east, north) in enumerate(shapely.bounds(polygons)):
-            near = np.flatnonzero((own < 0) & (x_m >= west) & (x_m <= east) & (y_m >= south) & (y_m <= north))
+            near = np.flatnonzero((region < 0) & (x >= west) & (x <= east) & (y >= south) & (y <= north))
             if near.size:
-                own[near[Polygons(polygons[index]).holds(x_m[near], y_m[near])]] = index
-        found[inside] = own
-        return found
+                region[near[Polygons(polygons[index]).holds(x[near], y[near])]] = index
+        indices[inside] = region
+        return indices
 
 
 def _total(raster: Raster) -> float:
+    """Return the sum of a raster's counts, or NaN if it is too large to add up."""
     whole = Window(0, 0, *raster.frame.shape)
     if whole.size > _MOST_CELLS_SUMMED:
         return math.nan
@@ -120,53 +135,57 @@ def _total(raster: Raster) -> float:
 
 
 def _cropped(cells: LatticeCounts, grid: PixelGrid) -> LatticeCounts:
-    """Only what the pixels may need is sent to the workers."""
+    """Return the part of a table that the pixels may need, since only that is sent to the workers."""
     columns, rows = shapely.get_coordinates(cells.frame.outlines(grid)[0]).T
     return cells.within(cells.frame.around(columns, rows, math.ceil(3 * grid.size_m / cells.frame.transform[0])))
 
 
-def _beside(area: shapely.Geometry, grid: PixelGrid, window: Window) -> Mask:
-    """The pixels that an area's outline may pass through."""
+def _on_outline(area: shapely.Geometry, grid: PixelGrid, window: Window) -> Mask:
+    """Return the pixels that an area's outline may pass through."""
     x_m, y_m = shapely.get_coordinates(shapely.segmentize(area, grid.size_m / 2)).T
-    found = np.zeros(window.grown(2).shape, bool)
+    is_crossed = np.zeros(window.grown(2).shape, bool)
     # Between two of these points the outline can cut a corner, but stays within a quarter of a pixel of one.
     for east, south in itertools.product((-0.26, 0.26), repeat=2):
         rows = np.floor(grid.north - y_m / grid.size_m + south).astype(np.intp) - window.row
         columns = np.floor(x_m / grid.size_m - grid.west + east).astype(np.intp) - window.column
-        found[rows + 2, columns + 2] = True
-    return found[2:-2, 2:-2]
+        is_crossed[rows + 2, columns + 2] = True
+    return is_crossed[2:-2, 2:-2]
 
 
 def _clipped(area: shapely.Geometry, pixels: NDArray[np.object_]) -> NDArray[np.object_]:
-    """By halves, so that each pixel meets only the outline near it."""
-    if len(pixels) <= 16:
+    """Return the part of the area in each pixel. It goes by halves, so that each meets only the outline near it."""
+    if len(pixels) <= _CLIPPED_AT_ONCE:
         return shapely.intersection(area, pixels)
     halves = np.array_split(pixels, 2)
     near = (shapely.intersection(area, shapely.box(*shapely.total_bounds(half)).buffer(1, 1)) for half in halves)
     return np.concatenate(list(map(_clipped, near, halves)))
 
 
-def _gathered(counts: Floats, around: Mask) -> Floats:
-    """Share each count among the nearest pixels in the area. `around` marks those, out to `REACH` beyond the counts."""
-    found = np.zeros(around.shape)
+def _moved_into_area(counts: Floats, around: Mask) -> Floats:
+    """Return the counts, each shared among the nearest pixels in the area.
+
+    `around` marks the area, out to `REACH` beyond the counts. A count with no such pixel in reach stays put.
+    """
+    moved_counts = np.zeros(around.shape)
     rows, columns = np.nonzero(counts)
     values, rows, columns = counts[rows, columns], rows + REACH, columns + REACH
     for ring in np.unique(_SQUARES):
         down, across = np.array(np.nonzero(ring == _SQUARES))[:, :, None] - REACH
-        there = around[rows + down, columns + across]
-        ways = there.sum(axis=0)
-        np.add.at(found, (rows + down, columns + across), there * values / np.maximum(ways, 1))
-        values, rows, columns = values[ways == 0], rows[ways == 0], columns[ways == 0]
-    found[rows, columns] = values
-    return found[REACH:-REACH, REACH:-REACH]
+        is_in_area = around[rows + down, columns + across]
+        takers = is_in_area.sum(axis=0)
+        np.add.at(moved_counts, (rows + down, columns + across), is_in_area * values / np.maximum(takers, 1))
+        values, rows, columns = values[takers == 0], rows[takers == 0], columns[takers == 0]
+    moved_counts[rows, columns] = values
+    return moved_counts[REACH:-REACH, REACH:-REACH]
 
 
 def regions_in_area(regions: RegionMap, grid: PixelGrid, document: Document, notes: Notes) -> RegionMap:
-    """The regions that reach into the area."""
+    """Return the regions that reach into the area, and refuse any that overlap."""
     outline = shapely.transform(
         grid.area.outline(), lambda points: np.column_stack(moved(grid.crs, regions.crs, *points.T))
     )
-    shapely.prepare(outline := shapely.make_valid(outline))
+    outline = shapely.make_valid(outline)
+    shapely.prepare(outline)
     kept = {
         name: polygon
         for name, polygon in regions.polygons.items()

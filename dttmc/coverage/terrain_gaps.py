@@ -14,8 +14,7 @@ import pyproj
 import shapely
 from numpy.typing import NDArray
 
-from dttmc.coverage.layout import Places
-from dttmc.coverage.wanted import NetworkSignal
+from dttmc.coverage.wanted import NetworkSignal, Places
 from dttmc.geo import grid as grids
 from dttmc.geo import projection
 from dttmc.geo.surface import Floats
@@ -37,8 +36,9 @@ _SPARE_M = 2000
 
 @dataclass(frozen=True)
 class Gaps:
-    """`marks` holds the points, in metres of `crs` or of the plane. No gap begins farther than `margin_m` from one.
+    """The rims of the gaps in some terrain.
 
+    `marks` holds points on them, in metres of `crs` or of the plane. No gap begins farther than `margin_m` from one.
     `filled` holds a place in each small void that is filled.
     """
 
@@ -55,22 +55,22 @@ class Gaps:
         step_m = 1000 * ground.step_km
         scan = elevation_edges.scan(ground.relief, spread, _SPARE_M + _SPARE_STEPS * step_m)
         suspects = [*scan.rims, ends, *ground.shores(spread, step_m / 2)]
-        faulty_m = np.concatenate([_on_map(crs, _faulty(ground, each)) for each in suspects])
+        faulty_m = np.concatenate([_to_metres(crs, _faulty_places(ground, places)) for places in suspects])
         # Neighbouring points are merged, so that a long rim stays cheap.
         merged_m = np.unique(np.round(faulty_m[np.isfinite(faulty_m).all(axis=1)] / step_m), axis=0) * step_m
         filled = np.array(scan.filled)[:, ground.is_filled(*scan.filled)]
         margin_m = 3 * step_m + 2 * scan.coarsest_m
         return cls(crs, shapely.STRtree(shapely.points(merged_m)), margin_m, (filled[0], filled[1]))
 
-    def follow_listed(self, field: NetworkSignal, transmitter: Transmitter, places: Places) -> None:
-        """Follow the paths to those places that may meet a gap. One that does meet it raises."""
-        near = self._may_meet(field, transmitter, places, 0.0)
+    def follow_listed(self, signal: NetworkSignal, transmitter: Transmitter, places: Places) -> None:
+        """Follow those of the paths to some places that may meet a gap. One that does meet it raises `InputError`."""
+        near = self._may_meet(signal, transmitter, places, 0.0)
         if near.any():
-            line = field.surface.line(transmitter.position, (places[0][near], places[1][near]))
-            field.paths.loss_db(transmitter, line)
+            line = signal.surface.line(transmitter.position, (places[0][near], places[1][near]))
+            signal.paths.loss_db(transmitter, line)
 
-    def follow_grid(self, field: NetworkSignal, transmitter: Transmitter, grid: grids.PixelGrid) -> None:
-        """Do likewise for the pixels of a grid."""
+    def follow_grid(self, signal: NetworkSignal, transmitter: Transmitter, grid: grids.PixelGrid) -> None:
+        """Follow those of the paths to the pixels of a grid that may meet a gap, as `follow_listed` does."""
         if not len(self.marks):
             return
         # A copy, since threads cannot share a prepared geometry.
@@ -87,7 +87,7 @@ class Gaps:
             radius_m = side * grid.size_m / math.sqrt(2)
             kept = np.flatnonzero(shapely.dwithin(outline, shapely.points(x_m, y_m), radius_m))
             centres = grids.positions_of(grid.crs, x_m[kept], y_m[kept])
-            kept = kept[self._may_meet(field, transmitter, centres, _STRETCH * radius_m)]
+            kept = kept[self._may_meet(signal, transmitter, centres, _STRETCH * radius_m)]
             half = side // 2
             rows = (rows[kept, None] + half * np.array([0, 0, 1, 1])).ravel()
             columns = (columns[kept, None] + half * np.array([0, 1, 0, 1])).ravel()
@@ -95,15 +95,16 @@ class Gaps:
                 part = slice(start, start + _PATHS_AT_ONCE)
                 yield from pixels_in(rows[part], columns[part], half)
 
-        whole, origin = 2 ** math.ceil(math.log2(max(grid.shape))), np.zeros(1, np.intp)
-        for places in pixels_in(origin, origin, whole):
-            self.follow_listed(field, transmitter, places)
+        whole_side = 2 ** math.ceil(math.log2(max(grid.shape)))
+        origin = np.zeros(1, np.intp)
+        for places in pixels_in(origin, origin, whole_side):
+            self.follow_listed(signal, transmitter, places)
 
-    def _may_meet(self, field: NetworkSignal, transmitter: Transmitter, places: Places, radius_m: float) -> grids.Mask:
+    def _may_meet(self, signal: NetworkSignal, transmitter: Transmitter, places: Places, radius_m: float) -> grids.Mask:
         """Return whether a path to anywhere within `radius_m` of each place may come near a gap."""
-        paths, start = field.paths, transmitter.position
+        paths, start = signal.paths, transmitter.position
         assert paths.ground and isinstance(paths.model, ProfiledModel)
-        line = field.surface.line(start, places)
+        line = signal.surface.line(start, places)
         near = np.zeros(line.distance_km.shape, bool)
         reached = np.flatnonzero(line.distance_km - radius_m / 1000 <= paths.reach_km * (1 + 1e-6))
         if not (reached.size and len(self.marks)):
@@ -114,18 +115,19 @@ class Gaps:
         along_km = np.minimum(length_km / 2, ends_km) * np.linspace(0, 1, _CORNERS)
         margin_m = _STRETCH * (self.margin_m + 2 * radius_m)
         for distance_km in (along_km, length_km - along_km):
-            corners_m = _on_map(self.crs, field.surface.go(start, line.outward_deg[reached, None], distance_km))
-            found, _ = self.marks.query_nearest(shapely.linestrings(corners_m), margin_m, all_matches=False)
-            near[reached[found]] = True
+            corners_m = _to_metres(self.crs, signal.surface.go(start, line.outward_deg[reached, None], distance_km))
+            near_gap, _ = self.marks.query_nearest(shapely.linestrings(corners_m), margin_m, all_matches=False)
+            near[reached[near_gap]] = True
         return near
 
 
-def _faulty(ground: "Ground", places: Places) -> Places:
+def _faulty_places(ground: "Ground", places: Places) -> Places:
+    """Return those of the places whose ground a path could not use."""
     east, north = np.array(places)[:, np.isfinite(places).all(axis=0)]
     kept = ground.is_faulty(east, north)
     return east[kept], north[kept]
 
 
-def _on_map(crs: pyproj.CRS | None, places: Places) -> Floats:
+def _to_metres(crs: pyproj.CRS | None, places: Places) -> Floats:
     """Return metres, with x and y along the last axis."""
     return np.stack(projection.to_metres(crs, *places) if crs else (1000 * places[0], 1000 * places[1]), axis=-1)

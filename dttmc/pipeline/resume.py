@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dttmc._version import __version__
-from dttmc.analysis.derived import derived_values
+from dttmc.analysis.derived_values import derived_values
 from dttmc.analysis.precision import Goal
 from dttmc.engine.streams import SAMPLER_VERSION
 from dttmc.errors import InputError, overwrite_option, wording

@@ -16,7 +16,7 @@ from dttmc.analysis.crossing import Search, Solution
 from dttmc.analysis.measures import requested
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.pipeline.job import Job
-from dttmc.pipeline.tasks import read_coverage
+from dttmc.pipeline.tasks import read_variables
 from dttmc.radio.units import Floats
 from dttmc.store import root
 from dttmc.study.solve import Met, Problem, added_axes, probing
@@ -73,7 +73,7 @@ def _narrow(
     probe_numbers = itertools.count()
     while True:
         requests = sorted(
-            {(number // family_size, value) for number, search in enumerate(searches) for value in search.wanted()}
+            {(number // family_size, value) for number, search in enumerate(searches) for value in search.next_values()}
         )
         if not requests:
             return
@@ -111,7 +111,9 @@ def _target_estimates(job: Job, problem: Problem, totals: Totals) -> Floats:
     # With one pixel, the target may be a variable of that pixel.
     if job.layout.whole.size == 1:
         for block in range(len(job.blocks)):
-            for cell, pixel in zip(job.cells(block), read_coverage(job, job.layout.whole, block, names), strict=True):
+            for cell, pixel in zip(
+                job.cells(block), read_variables(job, job.layout.whole, job.blocks[block], names), strict=True
+            ):
                 cell_values[cell] = cell_values[cell] | {name: values.item() for name, values in pixel.items()}
     estimates = [[cell_values[cell].get(name, np.nan) for name in names] for cell in range(len(job.study.cells))]
     return np.reshape(estimates, (*job.study.shape, len(BOUNDS)))

@@ -15,7 +15,7 @@ def solved(curve, between, target, *, error=0.02, key="aclr_db", whole=False):
     while values:
         assert all(between[0] <= value <= between[1] for value in values)
         search.add({value: [curve(value) * math.exp(side * error) for side in (0, -1, 1)] for value in values})
-        values = search.wanted()
+        values = search.next_values()
     return search.solution(), search
 
 

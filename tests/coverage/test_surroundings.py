@@ -11,6 +11,9 @@ import support
 
 import dttmc
 from dttmc import InputError
+from dttmc.coverage.layout import lay_out
+from dttmc.coverage.pixel_classes import classify_pixels, distinct_columns, map_variables
+from dttmc.study.notes import Notes
 
 NAMES = ["urban", "suburban", "rural"]
 # Twelve pixels of 1 km on a plane. Each column of the rasters has one value.
@@ -94,6 +97,34 @@ def test_population_gives_both_and_many_values_are_rounded(run, study, tmp_path)
     assert result["density"].values[inside] == pytest.approx(expected[inside])
     with pytest.raises(InputError, match="maps follow the population"):
         dttmc.analyse(tmp_path / "people.zarr", {"population.file": str(tmp_path / "density.tif")})
+
+
+def test_a_map_is_rounded_everywhere_though_only_its_last_tiles_have_many_values(load, study, tmp_path):
+    data = study(maps={"environment": LAND, "density": {"file": "density.tif", "steps_per_decade": 4}})
+    rng = np.random.default_rng(1)
+    land, density = rng.choice([1.0, 2.0, 3.0], (280, 280)), rng.choice([0, 0.7, 40], (280, 280))
+    density[260:] = rng.uniform(1, 10, (20, 280))
+    for name, values in (("land", land), ("density", density)):
+        rasters.write(tmp_path / f"{name}.tif", values, -1400, 1400, 10, None)
+    loaded = load(data, {"size_m": 10, "pixels.radius_km": 1.399})
+    layout = lay_out(loaded)
+    classes = classify_pixels(layout, loaded.settings.maps, None, loaded.document, Notes())
+    steps = [0, *10 ** (np.array([-1, 0, 1, 2, 3, 4, 6]) / 4)]
+    # Draws and stores rest on this order.
+    expected = [(environment, step) for environment in range(3) for step in steps]
+    np.testing.assert_allclose([(kind["environment"], kind["density"]) for kind in classes.listed], expected)
+    variables = map_variables(classes, layout.whole)
+    inside = variables["surroundings"] >= 0
+    assert len(layout.tiles()) == 4 and (variables["environment"] == land - 1)[inside].all()
+    np.testing.assert_allclose(variables["density"][inside], density[inside], rtol=10 ** (1 / 8) - 1)
+
+
+@pytest.mark.parametrize("shape", [(1, 50), (3, 200), (2, 0)])
+def test_distinct_columns_are_those_of_numpy(shape):
+    table = np.random.default_rng(2).choice([-1, 0, 0.5, 3], shape)
+    distinct, index = distinct_columns(table)
+    np.testing.assert_array_equal(distinct, np.unique(table, axis=1))
+    np.testing.assert_array_equal(distinct[:, index], table)
 
 
 def test_people_are_counted_over_a_square_around_the_pixel(run, study, tmp_path):

@@ -23,13 +23,13 @@ def is_exact(scenario: Scenario, *, counting: bool, on_grid: bool) -> bool:
         # The victim's place within its pixel is drawn.
         return False
     interference_mw = event_of(sketched(scenario), ANY_PIXEL, weighted=False).total_mw
-    if any(each.op in ("uniform", "normal") for each in ordered([interference_mw])):
+    if any(node.op in ("uniform", "normal") for node in ordered([interference_mw])):
         return False
-    receiver, law = scenario.victim.receiver, wanted_distribution(scenario)
+    receiver, distribution = scenario.victim.receiver, wanted_distribution(scenario)
     is_silent = not is_random(interference_mw) and interference_mw == 0
     if not receiver.filter_loss_db and (is_silent or not receiver.uses_wanted):
         return True
-    return not law.is_drawn and (not counting or law.sigma_db == 0)
+    return not distribution.is_drawn and (not counting or distribution.sigma_db == 0)
 
 
 def without_error(results: Results) -> Results:
@@ -37,13 +37,13 @@ def without_error(results: Results) -> Results:
 
     A probability of 0 or 1 is then its own bounds.
     """
-    found = {name: values for name, values in results.items() if not name.endswith(FOR_TOTALS)}
+    exact = {name: values for name, values in results.items() if not name.endswith(FOR_TOTALS)}
     for name in ("p_i", "p_d", "p_d_household", "p_k"):
-        if name in found:
-            value, low, high = (found[name + suffix] for suffix in BOUNDS)
+        if name in exact:
+            value, low, high = (exact[name + suffix] for suffix in BOUNDS)
             error = ARITHMETIC_ERROR * value * (1 - value)
             # Otherwise the interval allows for events that were not drawn, and here there are no others.
-            is_tight = (error > 0) & (found["effective_events"] >= FEW_EVENTS)
-            found[f"{name}_low"] = np.where(is_tight, low, value - error)
-            found[f"{name}_high"] = np.where(is_tight, high, value + error)
-    return found
+            is_tight = (error > 0) & (exact["effective_events"] >= FEW_EVENTS)
+            exact[f"{name}_low"] = np.where(is_tight, low, value - error)
+            exact[f"{name}_high"] = np.where(is_tight, high, value + error)
+    return exact
