@@ -15,18 +15,24 @@ from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.geo.window import Window
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import Chunk, batches_of
+from dttmc.pipeline.sampling import first_tally
 from dttmc.schema.link_lengths import roaming_radius_km
 
 Pixels = NDArray[np.int64]
 
+# Each round multiplies a contender's events by this.
 _GROWTH = 4
 # The least caps, for one pixel and for one cell. Events that are kept take room, and so are fewer.
-_CAPS, _CAPS_WHEN_KEPT = (4_000_000, 100_000_000), (100_000, 30_000_000)
+_CAPS = (4_000_000, 100_000_000)
+_CAPS_WHEN_KEPT = (100_000, 30_000_000)
 
 
 @dataclass(frozen=True)
 class Cap:
-    """No pixel is sampled beyond event number `per_pixel`, and no cell gets more than `per_cell` further events."""
+    """The limits on sampling beyond `trials`.
+
+    No pixel is sampled beyond event number `per_pixel`, and no cell gets more than `per_cell` further events.
+    """
 
     trials: int
     per_pixel: int
@@ -35,12 +41,12 @@ class Cap:
     @classmethod
     def of(cls, job: Job) -> "Cap":
         """Return a job's cap, under which a long run takes at most twice as many events."""
-        trials, contents = job.study.settings.trials, job.plan.contents
-        per_pixel, per_cell = _CAPS_WHEN_KEPT if contents.events else _CAPS
+        trials = job.study.settings.trials
+        per_pixel, per_cell = _CAPS_WHEN_KEPT if job.plan.contents.events else _CAPS
         if job.study.settings.precision:
             # Most pixels stop far short of `trials`, so that is no measure of the run's length.
             return cls(trials, trials + per_pixel, per_cell)
-        return cls(trials, max(per_pixel, 2 * trials), max(per_cell, _sampled(job) * trials))
+        return cls(trials, max(per_pixel, 2 * trials), max(per_cell, _sampled_count(job) * trials))
 
     def rounds(self, had: int) -> Iterator[range]:
         """Yield the events of each round, which leave a pixel that has `had` so many with four times as many."""
@@ -48,10 +54,11 @@ class Cap:
         while start < self.per_pixel:
             size = max(_GROWTH * had, BLOCK_EVENTS) - had
             yield range(start, min(start + size, self.per_pixel))
-            start, had = start + size, had + size
+            start += size
+            had += size
 
 
-def _sampled(job: Job) -> int:
+def _sampled_count(job: Job) -> int:
     """Return the number of pixels, or of kinds of shared surroundings, that get events of their own."""
     return job.plan.contents.surroundings if job.plan.contents.shared else job.planner.pixels
 
@@ -63,66 +70,69 @@ def most_events(job: Job) -> int:
     if job.layout.whole.size == 1 or not is_judged or all(map(job.is_exact, range(len(cells)))):
         return 0
     cap = Cap.of(job)
-    return min(cap.per_cell, _sampled(job) * (cap.per_pixel - cap.trials))
+    return min(cap.per_cell, _sampled_count(job) * (cap.per_pixel - cap.trials))
 
 
-class Contest:
-    """The events that each cell has left to spend."""
+class EventBudget:
+    """The further events that each cell has left to spend."""
 
     def __init__(self, job: Job) -> None:
-        self._job, self._cap = job, Cap.of(job)
+        self._job = job
+        self._cap = Cap.of(job)
         self._left = dict.fromkeys(range(len(job.study.cells)), self._cap.per_cell)
 
     def rounds(self) -> Iterator[range]:
-        return self._cap.rounds(
-            self._job.plan.segments[0][0] if self._job.study.settings.precision else self._cap.trials
-        )
+        """Yield the events of each round."""
+        if self._job.study.settings.precision:
+            # A contender may have had no more than the first round.
+            first_round_trials, _ = self._job.plan.segments[0]
+            return self._cap.rounds(first_round_trials)
+        return self._cap.rounds(self._cap.trials)
 
-    def admitted(
-        self, block: int, contenders: Mapping[int, Pixels], events: range
-    ) -> dict[Window | None, list[Pixels]]:
-        """Return who gets these events: for each patch of a block, the pixels of each cell.
+    def spend(self, block: int, contenders: Mapping[int, Pixels], events: range) -> dict[Window | None, list[Pixels]]:
+        """Return who gets these events, which are charged to their cells: for each patch, the pixels of each cell.
 
         Where a cell cannot afford them all, the worst get half of what is left, since they may yet show a fail.
         """
-        job, cells = self._job, list(self._job.cells(block))
-        found: dict[Window | None, list[Pixels]] = {}
+        contents = self._job.plan.contents
+        cells = list(self._job.cells(block))
+        by_patch: dict[Window | None, list[Pixels]] = {}
         for index, cell in enumerate(cells):
-            pixels, affordable = contenders[cell], self._left[cell] // len(events)
-            if job.plan.contents.shared:
-                kinds = job.plan.contents.surroundings
-                pixels = np.arange(-kinds if len(pixels) and kinds <= affordable else 0, 0)
+            pixels = contenders[cell]
+            affordable = self._left[cell] // len(events)
+            if contents.shared:
+                # Shared surroundings are the pixels below 0, and all or none of them are sampled.
+                kinds = contents.surroundings if len(pixels) and contents.surroundings <= affordable else 0
+                pixels = np.arange(-kinds, 0)
             elif len(pixels) > affordable:
                 pixels = pixels[: affordable // 2]
             self._left[cell] -= len(pixels) * len(events)
-            for patch, own in self._by_patch(pixels):
-                found.setdefault(patch, [pixels[:0]] * len(cells))[index] = own
-        return found
+            for patch, in_patch in self._by_patch(pixels):
+                by_patch.setdefault(patch, [pixels[:0]] * len(cells))[index] = in_patch
+        return by_patch
 
     def _by_patch(self, pixels: Pixels) -> Iterator[tuple[Window | None, Pixels]]:
-        layout = self._job.layout
+        """Yield each patch that holds any of these pixels, with those that it holds."""
         if not len(pixels):
             return
         if self._job.plan.contents.shared:
             yield None, pixels
             return
-        height, width = layout.block_shape(self._job.plan.patch_side)
-        rows, columns = np.divmod(pixels, layout.shape[1])
-        corners = rows // height * height * layout.shape[1] + columns // width * width
+        map_rows, map_columns = self._job.layout.shape
+        height, width = self._job.layout.block_shape(self._job.plan.patch_side)
+        rows, columns = np.divmod(pixels, map_columns)
+        corners = rows // height * height * map_columns + columns // width * width
         order = np.argsort(corners)
         corners, starts = np.unique(corners[order], return_index=True)
-        for corner, own in zip(corners.tolist(), np.split(pixels[order], starts[1:]), strict=True):
-            row, column = divmod(corner, layout.shape[1])
-            yield Window(row, column, min(height, layout.shape[0] - row), min(width, layout.shape[1] - column)), own
+        for corner, in_patch in zip(corners.tolist(), np.split(pixels[order], starts[1:]), strict=True):
+            row, column = divmod(corner, map_columns)
+            yield Window(row, column, min(height, map_rows - row), min(width, map_columns - column)), in_patch
 
 
-def chunks_of(job: Job, patch: Window | None, block: int, pixels: list[Pixels], events: range) -> list[Chunk]:
-    """Return the chunks that give these events to each cell's `pixels` of a patch. This is a task."""
-    first = job.chunks.read(Chunk(patch, block, next(job.plan.batches())).name, bins=False)
-    active = np.array([np.isin(first["pixel"].values, own) for own in pixels])
-    batch = job.plan.segments[-1][1]
-    if not job.plan.contents.events:
-        # With fewer pixels a chunk can hold more events.
-        batch *= active.shape[1] // int(active.any(axis=0).sum())
+def chunks_of(job: Job, patch: Window | None, block: int, cell_pixels: list[Pixels], events: range) -> list[Chunk]:
+    """Return the chunks that give these events to each cell's pixels of a patch. This is a task."""
+    sampled = first_tally(job, patch, block)["pixel"].values
+    active = np.array([np.isin(sampled, pixels) for pixels in cell_pixels])
+    _, usual_batch = job.plan.segments[-1]
     packed = np.packbits(active).tobytes()
-    return [Chunk(patch, block, own, packed) for own in batches_of(events, batch)]
+    return [Chunk(patch, block, batch, packed) for batch in batches_of(events, job.plan.batch_for(usual_batch, active))]

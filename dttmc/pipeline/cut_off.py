@@ -24,12 +24,19 @@ from dttmc.schema.sites import Sites
 from dttmc.store.variables import CUT_OFF
 from dttmc.tally.dataset import TOTAL
 
-NAME = CUT_OFF.name
-_PIXELS, _TRIED = 128, 4000
+# The most pixels that are simulated, of so many that are looked at; and about how many of them give an event's cost.
+_PIXELS = 128
+_PIXELS_LOOKED_AT = 4000
+_COSTED_PIXELS = 8
 # The events of all the pixels together; the least in each; and the time that a cell's events may take.
-_EVENTS, _LEAST_EVENTS, _MOST_NS = 16_384, 64, 2e8
+_EVENTS = 16_384
+_LEAST_EVENTS = 64
+_MOST_NS = 2e8
 # It is worth a warning if it is more than both of these: of the p_I that is there, and of the p_I that is allowed.
-_SHARE_OF_P_I, _SHARE_OF_LIMIT = 0.05, 0.01
+_SHARE_OF_P_I = 0.05
+_SHARE_OF_LIMIT = 0.01
+# Steps of the golden ratio never line up with the rows.
+_GOLDEN_STEP = 0.6180339887498949
 
 
 def left_out(job: Job, block: int) -> dict[int, dict[str, float]]:
@@ -38,29 +45,33 @@ def left_out(job: Job, block: int) -> dict[int, dict[str, float]]:
     No cell's figures depend on the others. Those that take the same pixels and events are simulated together.
     """
     scenarios = job.cells(block)
-    found = {cell: {NAME: 0.0} for cell, scenario in scenarios.items() if not deployment.bounds_of(scenario)}
-    cells = [cell for cell, scenario in scenarios.items() if cell not in found and _can_simulate(job, scenario)]
+    totals = {cell: {CUT_OFF.name: 0.0} for cell, scenario in scenarios.items() if not deployment.bounds_of(scenario)}
+    cells = [cell for cell, scenario in scenarios.items() if cell not in totals and _can_simulate(job, scenario)]
     if not cells:
-        return found
-    samples = dict(zip(scenarios, _samples(job, block), strict=True))
+        return totals
+    samples = dict(zip(scenarios, _sample_pixels(job, block), strict=True))
     alike: dict[tuple[bytes, range], dict[int, PixelInputs]] = {}
     for cell in cells:
         if len(samples[cell]):
             sample, events = _affordable(job, cell, samples[cell])
             alike.setdefault((sample.number.tobytes(), events), {})[cell] = sample
-    for (_, events), together in alike.items():
-        own = {cell: scenarios[cell] for cell in together}
-        cell_pixels = sampling.with_geometry(job, own, list(together.values()))
-        bounded, whole = (_p_i(job, own, cell_pixels, events, is_whole=is_whole) for is_whole in (False, True))
-        for cell, near, every in zip(own, bounded, whole, strict=True):
-            found[cell] = {"sampled_p_i": near, NAME: max(every - near, 0.0)}
-    return found
+    for (_, events), pixels_by_cell in alike.items():
+        together = {cell: scenarios[cell] for cell in pixels_by_cell}
+        cell_pixels = sampling.with_geometry(job, together, list(pixels_by_cell.values()))
+        bounded = _mean_p_i(job, together, cell_pixels, events, is_whole=False)
+        whole = _mean_p_i(job, together, cell_pixels, events, is_whole=True)
+        for cell, bounded_p_i, whole_p_i in zip(together, bounded, whole, strict=True):
+            totals[cell] = {"sampled_p_i": bounded_p_i, CUT_OFF.name: max(whole_p_i - bounded_p_i, 0.0)}
+    return totals
 
 
 def _affordable(job: Job, cell: int, sample: PixelInputs) -> tuple[PixelInputs, range]:
-    """The pixels and the events of each. Intermodulation, or a sharp threshold, can make the whole field costly."""
-    (few,) = sampling.with_geometry(job, [cell], [sample[:: _PIXELS // 8]])
-    event_ns = event_cost_ns([event_of(_whole(job.study.cells[cell]), few, weighted=False).total_mw])
+    """Return as many of the sample's pixels as there is time for, and the events of each.
+
+    Intermodulation, or a sharp threshold, can make the whole field costly.
+    """
+    (few,) = sampling.with_geometry(job, [cell], [sample[:: _PIXELS // _COSTED_PIXELS]])
+    event_ns = event_cost_ns([event_of(_without_bounds(job.study.cells[cell]), few, weighted=False).total_mw])
     events = int(np.clip(2.0 ** math.floor(math.log2(_MOST_NS / max(event_ns, 1))), _LEAST_EVENTS, _EVENTS))
     count = len(sample)
     kept = np.arange(0, count, math.ceil(count * _LEAST_EVENTS / events))
@@ -68,7 +79,7 @@ def _affordable(job: Job, cell: int, sample: PixelInputs) -> tuple[PixelInputs, 
 
 
 def _can_simulate(job: Job, scenario: Scenario) -> bool:
-    """A reanalysis has no table of sites, and must not need a plug-in or a function."""
+    """Return whether the job can draw a cell's events. A reanalysis has no table of sites, plug-in or function."""
     if job.may_simulate:
         return True
     groups = scenario.interferers.values()
@@ -80,15 +91,15 @@ def _can_simulate(job: Job, scenario: Scenario) -> bool:
     return not (deployment.sites_of(scenario) or has_plugin or has_pattern_function)
 
 
-def _p_i(
+def _mean_p_i(
     job: Job, cells: Mapping[int, Scenario], cell_pixels: Sequence[PixelInputs], events: range, *, is_whole: bool
 ) -> Floats:
-    """The mean over the pixels, for each cell."""
+    """Return each cell's mean p_I over its pixels: within the study's bounds, or if `is_whole` without them."""
     from dttmc.engine.chunk import Victims, simulate
 
     def within(scenario: Scenario, kind: int) -> Scenario:
-        own = job.in_surroundings(scenario, kind)
-        return _whole(own) if is_whole else own
+        scenario = job.in_surroundings(scenario, kind)
+        return _without_bounds(scenario) if is_whole else scenario
 
     contents = replace(job.plan.contents, shared=False, components=(TOTAL,), lattice=None, events=False)
     seed = job.study.settings.seed
@@ -99,19 +110,19 @@ def _p_i(
     return np.asarray((scores / np.where(weights > 0, weights, 1)).mean(axis=1))
 
 
-def _samples(job: Job, block: int) -> list[PixelInputs]:
-    """For each cell, some pixels that are spread evenly over those that are covered, or else served."""
-    tried = sampled_pixels(job.layout, _TRIED)
-    found: list[list[PixelInputs]] = []
+def _sample_pixels(job: Job, block: int) -> list[PixelInputs]:
+    """Return for each cell some pixels that are spread evenly over those that are covered, or else served."""
+    looked_at = sampled_pixels(job.layout, _PIXELS_LOOKED_AT)
+    by_tile: list[list[PixelInputs]] = []
     for tile in job.layout.tiles():
         numbers = tile.numbers(job.layout.shape[1]).reshape(-1)
-        places = np.flatnonzero(np.isin(numbers, tried))
-        if places.size or not found:
+        in_tile = np.flatnonzero(np.isin(numbers, looked_at))
+        if in_tile.size or not by_tile:
             cell_pixels = tasks.read_pixels(job, tile, job.blocks[block], sampling.FOR_SAMPLING)
-            found.append([pixels[places] for pixels in cell_pixels])
-    # Steps of the golden ratio never line up with the rows.
-    shares, samples = (0.5 + np.arange(_PIXELS) * 0.6180339887498949) % 1, []
-    for parts in zip(*found, strict=True):
+            by_tile.append([pixels[in_tile] for pixels in cell_pixels])
+    shares = (0.5 + np.arange(_PIXELS) * _GOLDEN_STEP) % 1
+    samples = []
+    for parts in zip(*by_tile, strict=True):
         joined = PixelInputs.concatenate(list(parts))
         is_useful = joined.is_covered if joined.is_covered.any() else joined.is_served
         useful = np.flatnonzero(is_useful)[np.argsort(joined.number[is_useful])]
@@ -121,11 +132,12 @@ def _samples(job: Job, block: int) -> list[PixelInputs]:
     return samples
 
 
-def _whole(scenario: Scenario) -> Scenario:
-    """The cell without its bounds. The interferers within them keep their draws."""
+def _without_bounds(scenario: Scenario) -> Scenario:
+    """Return the cell without its bounds. The interferers within them keep their draws."""
     groups = dict(scenario.interferers)
     for name in deployment.bounds_of(scenario):
-        group, placement = groups[name], groups[name].placement
+        group = groups[name]
+        placement = group.placement
         if isinstance(placement, Sites | Hexagonal):
             unbounded = placement.model_copy(update={placement.bound_key: None})
             groups[name] = group.model_copy(update={"placement": unbounded})
@@ -139,14 +151,15 @@ def _whole(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"interferers": groups})
 
 
-def doubts(job: Job, totals: Mapping[int, Mapping[str, float]]) -> Iterator[str]:
+def warnings_of(job: Job, totals: Mapping[int, Mapping[str, float]]) -> Iterator[str]:
     """Yield a warning if what the bounds leave out matters."""
     large = []
-    for cell, found in totals.items():
+    for cell, cell_totals in totals.items():
         scenario = job.study.cells[cell]
         allowed = (limit_of(scenario) or 0.0) / max(independent_events(scenario), 1)
-        if found.get(NAME, 0) > max(_SHARE_OF_P_I * found.get("sampled_p_i", 1), _SHARE_OF_LIMIT * allowed):
-            large.append((found[NAME], found["sampled_p_i"], cell))
+        added = cell_totals.get(CUT_OFF.name, 0)
+        if added > max(_SHARE_OF_P_I * cell_totals.get("sampled_p_i", 1), _SHARE_OF_LIMIT * allowed):
+            large.append((added, cell_totals["sampled_p_i"], cell))
     if large:
         added, near, cell = max(large)
         bounds = " and ".join(f"{key} of {name}" for name, key in deployment.bounds_of(job.study.cells[cell]).items())

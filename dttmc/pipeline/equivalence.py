@@ -85,16 +85,21 @@ def is_fixed(key: Key) -> bool:
     return is_read or not _is_among(key, (*_JUDGING, *_EXAMINED))
 
 
-def change_of(new: Scenario, old: Scenario, contents: Contents) -> Change:
+def _compared_event(cell: Scenario) -> Event:
+    return event_of(sketched(cell), ANY_PIXEL, weighted=False)
+
+
+def change_of(new: Scenario, old: Scenario, contents: Contents, old_event: Event | None = None) -> Change:
     """Return how the new cell's tally follows from the old one's, or raise `Unanswerable`.
 
-    The cells must agree in every key that `is_fixed`.
+    The cells must agree in every key that `is_fixed`. `old_event` saves building that for each of many changes.
     """
     if not contents.lattice and estimates.has_household(new):
         raise Unanswerable("p_d_household needs each pixel's histogram, and the store holds only sums", "histograms")
     if all(getattr(new, name) == value for name, value in old if name not in _JUDGING):
         return Change(0.0, "sums")
-    new_event, old_event = (event_of(sketched(cell), ANY_PIXEL, weighted=False) for cell in (new, old))
+    new_event = _compared_event(new)
+    old_event = old_event or _compared_event(old)
     shift_db = _shift_db(new_event, old_event, new)
     if new.is_mixed and FIXED not in contents.components:
         raise Unanswerable("p_d would need the permanent loss apart from the rest, and that was not tallied")
@@ -210,10 +215,11 @@ def changeable_keys(study: Definition, contents: Contents) -> list[str]:
     is_changeable: dict[str, bool] = {}
     for cell in _one_cell_of_each_kind(study):
         sectors = {name: len(sites.listed or ()) for name, sites in deployment.sites_of(cell).items()}
+        event = _compared_event(cell)
         for key, changed in _trial_changes(cell):
             try:
                 check_sites_drawn(changed, cell, sectors)
-                change_of(changed, cell, contents)
+                change_of(changed, cell, contents, event)
                 is_answered = key[0] == "interferers" or _can_move_edge(study, contents)
             except Unanswerable:
                 is_answered = False

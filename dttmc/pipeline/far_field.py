@@ -30,9 +30,14 @@ _BEYOND_RANGE = 0.01
 _UNNOTICED = 1e-3
 # A warning is due if this share comes from farther than the model is meant for.
 _BEYOND_ADVICE = 0.1
+# So many pixels stand for all.
 _PIXELS = 100
 # Under a model of short range, the harm beyond it lies in small patches around the sites, which few pixels would miss.
-_SHORT_RANGE_KM, _MOST_PIXELS, _MOST_PAIRS = 50.0, 20_000, 1_000_000
+_SHORT_RANGE_KM = 50.0
+_MOST_PIXELS = 20_000
+_MOST_PIXEL_SITE_PAIRS = 1_000_000
+# A wanted level this far above the least that works stands about as much interference as there is noise.
+_MARGIN_DB = 3
 
 
 def check_whole_fields(
@@ -45,7 +50,9 @@ def check_whole_fields(
     checked = set()
     for written, side in zip(study.cells, layout.sides, strict=True):
         names = [name for name, group in written.interferers.items() if is_whole_field(group.placement)]
-        for cell, name in itertools.product(variants(written) if names else (), names):
+        if not names:
+            continue
+        for cell, name in itertools.product(variants(written), names):
             group = cell.interferers[name]
             alike = name, repr(group), repr(cell.victim), cell.mechanisms, division.is_threshold_blurred(cell)
             if alike in checked or not (mechanisms.counted(cell, group) and deployment.spread(cell, group).count):
@@ -57,21 +64,26 @@ def check_whole_fields(
                 _check_plane(cell, name, study.document, notes)
 
 
-def _bound(cell: Scenario, name: str) -> Key:
+def _bound_key(cell: Scenario, name: str) -> Key:
+    """Return the key that would give a group a bound."""
     return "interferers", name, "placement", deployment.bound_key(cell.interferers[name])
 
 
-def _noticed(cell: Scenario, term: str) -> float:
-    """The sum from which the chance of a failure no longer rises in proportion: about the noise, or overload."""
+def _noticed_level(cell: Scenario, term: str) -> float:
+    """Return the sum from which failures no longer rise in proportion: about the noise in mW, or 1 for overload."""
     receiver = cell.victim.receiver
-    return float(from_db(receiver.tolerable_dbm(receiver.working_dbm + 3))) if term == INTERFERENCE else 1.0
+    return float(from_db(receiver.tolerable_dbm(receiver.working_dbm + _MARGIN_DB))) if term == INTERFERENCE else 1.0
 
 
 def _check_plane(cell: Scenario, name: str, document: Document, notes: Notes) -> None:
-    group, plane, key = cell.interferers[name], plane_of(cell, name), _bound(cell, name)
-    model, drawn = group.propagation, plane.drawn_sources * plane.links_each
+    """Refuse a whole field on a plane that needs too many drawn or has not converged. Warn of far paths."""
+    group = cell.interferers[name]
+    model = group.propagation
+    plane = plane_of(cell, name)
+    key = _bound_key(cell, name)
     has_products = division.has_products(cell, name)
-    if drawn > (most := MAX_MIXING if has_products else MAX_COUNT):
+    most = MAX_MIXING if has_products else MAX_COUNT
+    if plane.drawn_sources * plane.links_each > most:
         cause = "With intermodulation" if has_products else "To resolve this threshold"
         raise document.error(
             key,
@@ -82,7 +94,7 @@ def _check_plane(cell: Scenario, name: str, document: Document, notes: Notes) ->
     last_km2 = middles_km2(plane.inner_km, model.reach_km)[-1]
     for term in plane.probe.terms:
         sources = plane.sources[term.place]
-        noticed = _noticed(cell, term.name) / plane.probe.factors[term.name]
+        noticed = _noticed_level(cell, term.name) / plane.probe.factors[term.name]
         capped, _ = division.capped_moments(sources, np.maximum(division.errors_of(sources).cap, noticed))
         whole = float(np.sum(sources.on_share * sources.count * capped))
         # The level goes on falling as it does at the end of the range.
@@ -96,47 +108,52 @@ def _check_plane(cell: Scenario, name: str, document: Document, notes: Notes) ->
                 "model that reaches farther.",
             )
         advised_km2 = falloff.advised_km(model) ** 2 - plane.inner_km**2
-        doubted = whole if advised_km2 <= 0 else float(plane.beyond(term.place, advised_km2))
-        if term.name == INTERFERENCE and doubted > _BEYOND_ADVICE * whole > 0:
+        unadvised = whole if advised_km2 <= 0 else float(plane.beyond(term.place, advised_km2))
+        if term.name == INTERFERENCE and unadvised > _BEYOND_ADVICE * whole > 0:
             notes.warn(
                 document.place(key[:-1]),
-                f"{100 * min(doubted / whole, 1):.0f} % of the interference of {dotted(key[:2])} comes from beyond the "
-                f"{falloff.advised_km(model):g} km that {model.model} is meant for.",
+                f"{100 * min(unadvised / whole, 1):.0f} % of the interference of {dotted(key[:2])} comes from beyond "
+                f"the {falloff.advised_km(model):g} km that {model.model} is meant for.",
                 (key, "advice"),
             )
 
 
 def _check_sites(cell: Scenario, name: str, layout: Layout, side: WantedSide, document: Document) -> None:
-    """By the rough levels, in a sample of the pixels."""
+    """Refuse a whole list of sites that the model does not reach across, by rough levels in some pixels."""
     group = cell.interferers[name]
     assert isinstance(group.placement, Sites) and group.placement.listed
-    listed, model, count = group.placement.listed, group.propagation, _PIXELS
+    listed = group.placement.listed
+    model = group.propagation
+    count = _PIXELS
     if model.reach_km < _SHORT_RANGE_KM:
-        count = max(_PIXELS, min(_MOST_PIXELS, _MOST_PAIRS // len(listed)))
+        count = max(_PIXELS, min(_MOST_PIXELS, _MOST_PIXEL_SITE_PAIRS // len(listed)))
     pixels = sampled_pixels(layout, count)
     if not len(pixels):
         return
     pixel_geometry = geometry_of(layout, pixels, side)
-    if (diagonal_km := 2 * float(pixel_geometry.corner_km.max())) > model.reach_km:
+    diagonal_km = 2 * float(pixel_geometry.corner_km.max())
+    if diagonal_km > model.reach_km:
         raise document.error(
             ("interferers", name, "propagation", "model"),
             f"is {model.model}, which holds only up to {model.reach_km:,g} km, so a site would not reach across its "
             f"own pixel, whose diagonal is {diagonal_km:.3g} km. Lower pixels.size_m, or choose a model that reaches "
             "farther.",
         )
-    distance_km = listed.index.distances_km(pixel_geometry, np.unique(listed.site, return_index=True)[1])
+    _, first_sectors = np.unique(listed.site, return_index=True)
+    distance_km = listed.index.distances_km(pixel_geometry, first_sectors)
     is_beyond = distance_km > model.reach_km - pixel_geometry.corner_km
     if not is_beyond.any():
         return
     table, probe = site_levels_of(cell, name, viewer_of(cell, None))
     fall = np.maximum(distance_km / model.reach_km, 1) ** -max(falloff.exponent_at_reach(group, cell.victim), 0)
     for term in probe.terms:
-        strengths = probe.factors[term.name] * table.strengths[term.place, :, None] / _noticed(cell, term.name)
+        strengths = probe.factors[term.name] * table.strengths[term.place, :, None] / _noticed_level(cell, term.name)
         levels = strengths * table.rough_gain(distance_km) * fall
-        beyond, within = (levels * is_beyond).sum(axis=0), (np.minimum(levels, 1) * ~is_beyond).sum(axis=0)
+        beyond = (levels * is_beyond).sum(axis=0)
+        within = (np.minimum(levels, 1) * ~is_beyond).sum(axis=0)
         if (beyond > np.maximum(_BEYOND_RANGE * within, _UNNOTICED)).any():
             raise document.error(
-                _bound(cell, name),
+                _bound_key(cell, name),
                 f"is missing, and some pixels are harmed by sites beyond the {model.reach_km:,g} km that {model.model} "
                 "holds for. Choose a model that reaches farther, or give radius_km to leave those sites out.",
             )

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 from numpy.typing import NDArray
@@ -27,7 +27,7 @@ from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.expr.expression import ordered
 from dttmc.geo.window import Window
 from dttmc.pipeline.far_field import check_whole_fields
-from dttmc.pipeline.plan import Chunk, Plan, Planner
+from dttmc.pipeline.plan import Chunk, EventCosts, Plan, Planner
 from dttmc.pipeline.result_layout import ResultLayout
 from dttmc.schema.maps import WANTED
 from dttmc.schema.scenario import Scenario
@@ -45,27 +45,46 @@ from dttmc.study.study import Study
 from dttmc.study.surroundings import check_surroundings, extreme_surroundings, in_surroundings
 from dttmc.tally import dataset
 
-_CELLS = 16
+# So many cells stand for all, in the search for models that cannot be tabulated.
+_CELLS_TRIED = 16
+
+# The names of chunks, for each patch and block. The patch is None for shared surroundings.
+ChunkNames = Mapping[tuple[Window | None, int], Sequence[str]]
 
 
-def note_slow_paths(study: Study, notes: Notes) -> None:
-    """Some cells stand for all."""
-    for scenario in study.cells[:: math.ceil(len(study.cells) / _CELLS)]:
-        event = event_of(scenario, weighted=False)
-        for path in untabulated(ordered([event.total_mw, event.victim_link.median_dbm])).values():
-            name, owners = path.model.model, [group for group in event.groups if group.keys.propagation == path.model]
-            key = ("interferers", owners[0].name, "propagation") if owners else ()
-            text = (
-                f"no lookup table of {name} is within {TOLERANCE_DB:g} dB over all that "
-                f"{dotted(key[:2]) or 'a link'} draws, so the model is called for every path. That is exact, but slow. "
-                "To avoid it, draw fewer heights, frequencies and percentages, or draw them from a short list of "
-                "values."
-            )
-            notes.warn(study.document.place(key), text, (key, name))
+class SearchTarget(NamedTuple):
+    """The variable that a search solves for, and the value that it is to have."""
+
+    variable: str
+    value: float
 
 
 @dataclass(frozen=True)
 class Job:
+    """A study with its pixels, its plan and its store. Every task is given one.
+
+    Attributes
+    ----------
+    warnings
+        All those about the study, which the store keeps.
+    residents
+        The people on the grid, if any are counted.
+    identity
+        The digest that the store's chunks are sealed with. It is set once the store is known.
+    problem
+        What is solved for, if this job is the scan of a search.
+    sampled
+        With `precision`, once the rounds are over: the chunks that were sampled.
+    pixel_classes
+        With `maps`, the kind of each pixel's surroundings.
+    further
+        The chunks that go beyond `trials`, for the contenders.
+    target
+        That of a search, both in its scan and in the further values that it tries.
+    event_costs_ns
+        The planner's figures so far. Every copy of the job shares them, so that they are worked out once.
+    """
+
     study: Study
     layout: Layout
     plan: Plan
@@ -74,74 +93,82 @@ class Job:
     residents: Residents | None = None
     identity: str = ""
     problem: Problem | None = None
-    # With `precision`, once the rounds are over: the names of the chunks of each patch and block.
-    sampled: Mapping[tuple[Window | None, int], Sequence[str]] | None = None
+    sampled: ChunkNames | None = None
     pixel_classes: PixelClasses | None = None
-    # The names of the chunks that go beyond `trials`, for the contenders of each patch and block.
-    further: Mapping[tuple[Window | None, int], Sequence[str]] = field(default_factory=dict)
-    # In a search, and in the further values that it tries: the variable that is solved for, and its target.
-    target: tuple[str, float] | None = None
+    further: ChunkNames = field(default_factory=dict)
+    target: SearchTarget | None = None
+    event_costs_ns: EventCosts = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def prepare(cls, study: Study, files: Files) -> "Job":
-        layout, notes = lay_out(study), Notes()
+        """Return a study's job, or refuse the study for what shows only once its pixels are laid out."""
+        layout = lay_out(study)
+        notes = Notes()
         check_sites(study, layout, notes)
         if not study.settings.maps:
             check_whole_fields(study, layout, lambda cell: [cell], notes)
-        plan = Planner(study, layout).first()
+        planner = Planner(study, layout)
+        plan = planner.first_plan()
         check_ground(layout, study.document, notes)
         requested.check(study, layout, plan.contents, plan.block_shape)
         check_reach(layout, study.document, notes)
         check_tied_paths(layout, study.cells, study.document, notes)
-        note_slow_paths(study, notes)
+        _warn_of_slow_models(study, notes)
         residents = None
         if study.census and layout.grid:
             residents = Residents.of(study.census, layout.grid, study.document, notes)
             # The job goes to every worker, and needs only the part of a table that lies in the area.
             study = replace(study, census=None)
-        pixel_classes = None
-        if maps := study.settings.maps:
-            pixel_classes = classify_pixels(
-                layout, maps, residents.population if residents else None, study.document, notes
-            )
-            check_surroundings(study.cells, study.document, maps, pixel_classes.listed, notes)
-            extremes = extreme_surroundings(maps, pixel_classes.listed)
-            check_whole_fields(
-                study, layout, lambda cell: [in_surroundings(cell, maps, kind) for kind in extremes], notes
-            )
-            plan = Planner(study, layout).first(len(pixel_classes.listed))
-        job = cls(study, layout, plan, (*study.warnings, *notes.texts), files, residents, pixel_classes=pixel_classes)
+        pixel_classes = _checked_pixel_classes(study, layout, residents, notes)
+        if pixel_classes:
+            plan = planner.first_plan(len(pixel_classes.listed))
+        warnings = (*study.warnings, *notes.texts)
+        job = cls(
+            study,
+            layout,
+            plan,
+            warnings,
+            files,
+            residents,
+            pixel_classes=pixel_classes,
+            event_costs_ns=planner.costs_ns,
+        )
         job.result_layout.check_axis_names()
         return job
 
     @functools.cached_property
     def planner(self) -> Planner:
-        return Planner(self.study, self.layout)
+        """What knows the cost of the study, and how to cut it into chunks."""
+        return Planner(self.study, self.layout, self.event_costs_ns)
 
     def continuing(self, plan: Plan, identity: str) -> "Job":
-        """This job on a store that was begun with `plan`."""
+        """Return this job on a store that was begun with `plan`."""
         return replace(self, plan=self.planner.extended(plan), identity=identity)
 
     def solving(self, problem: Problem | None) -> "Job":
-        """This job as the scan of a search."""
-        if problem:
-            units = {each.name: each.units for each in self.arrays.named("pixel", "total") if not each.by}
-            many = [each.name for each in self.arrays.named("pixel") if self.layout.whole.size > 1]
-            check_target(problem, units, many)
-        return replace(self, problem=problem, target=(problem.variable, problem.target) if problem else None)
+        """Return this job as the scan of a search, or refuse a target that its result lacks."""
+        if problem is None:
+            return replace(self, problem=None, target=None)
+        units = {variable.name: variable.units for variable in self.arrays.named("pixel", "total") if not variable.by}
+        of_many_pixels = self.arrays.named("pixel") if self.layout.whole.size > 1 else []
+        check_target(problem, units, [variable.name for variable in of_many_pixels])
+        return replace(self, problem=problem, target=SearchTarget(problem.variable, problem.target))
 
     @property
     def is_counting(self) -> bool:
+        """Whether the estimates come from counted failures."""
         return self.study.settings.estimator == "counting"
 
     @property
     def may_simulate(self) -> bool:
+        """Whether the job may draw events, which a reanalysis may not."""
         return True
 
     def is_exact(self, cell: int) -> bool:
         """Return whether a cell's results are free of sampling error."""
         if cell not in self._exact:
-            scenario, on_grid = self.study.cells[cell], self.layout.grid is not None
+            scenario = self.study.cells[cell]
+            on_grid = self.layout.grid is not None
             kinds = range(len(self.pixel_classes.listed) if self.pixel_classes else 0)
             # A map may make random what the cell itself holds constant.
             variants = itertools.chain([scenario], (self.in_surroundings(scenario, kind) for kind in kinds))
@@ -156,6 +183,7 @@ class Job:
 
     @property
     def chunks(self) -> Chunks:
+        """The store's chunks."""
         return Chunks(self.files, self.identity)
 
     def pixel_inputs(self, window: Window, cells: Sequence[int]) -> list[PixelInputs]:
@@ -169,58 +197,68 @@ class Job:
         return list(tile_coverage.cover(self.layout, window, [self.layout.sides[cell] for cell in cells], environments))
 
     def map_values(self, window: Window) -> dict[str, NDArray[Any]]:
-        """The variables that are the same in every cell."""
-        found = map_variables(self.pixel_classes, window) if self.pixel_classes else {}
+        """Return the variables that are the same in every cell, each as (rows, columns)."""
+        from_maps = map_variables(self.pixel_classes, window) if self.pixel_classes else {}
         names = (variable.name for variable in self.arrays.named("map"))
-        return {name: found[name] if name in found else getattr(self.residents, name)(window) for name in names}
+        return {name: from_maps[name] if name in from_maps else getattr(self.residents, name)(window) for name in names}
 
     def in_surroundings(self, cell: Scenario, kind: int) -> Scenario:
-        """The cell as it is in one kind of surroundings."""
+        """Return the cell as it is in one kind of surroundings."""
         maps = self.study.settings.maps
         return in_surroundings(cell, maps, self.pixel_classes.listed[kind]) if maps and self.pixel_classes else cell
 
     def tally(self, patch: Window, block: int, *, further: bool = False) -> xr.Dataset:
         """Return the sum of a patch's batches. With `further`, that includes what its contenders got."""
-        names = [*self.chunk_names(patch, block), *(self.further.get((patch, block), ()) if further else ())]
+        names = self.chunk_names(patch, block)
+        if further:
+            names += self.further.get((patch, block), ())
         # Further events are scored from their sums alone, but for p_d_household.
         bins = not further or any(map(estimates.has_household, self.cells(block).values()))
         return dataset.merge(self.chunks.read(name, bins=bins) for name in names)
 
     def has_further(self, patch: Window, block: int) -> bool:
+        """Return whether some of a patch's pixels got events beyond `trials`."""
         return (patch, block) in self.further
 
-    def chunk_names(self, patch: Window | None, block: int) -> Sequence[str]:
+    def chunk_names(self, patch: Window | None, block: int) -> list[str]:
         """Return the batches that no pixel was singled out for. Those of shared surroundings are all so."""
-        further = () if patch else self.further.get((patch, block), ())
-        if self.sampled is not None:
-            return [*self.sampled[patch, block], *further]
-        return [*(Chunk(patch, block, events).name for events in self.plan.batches()), *further]
+        if self.sampled is None:
+            names = [Chunk(patch, block, events).name for events in self.plan.batches()]
+        else:
+            names = list(self.sampled[patch, block])
+        if patch is None:
+            names += self.further.get((patch, block), ())
+        return names
 
     def events(self, patch: Window | None, block: int) -> xr.Dataset:
+        """Return a block's tally of a patch, with its kept events."""
         return signals.join_events(self.chunks.read(name, events=True) for name in self.chunk_names(patch, block))
 
     @functools.cached_property
     def measures(self) -> RequestedMeasures:
+        """The further measures that any cell asks for."""
         return RequestedMeasures.of(self.study.cells)
 
     @functools.cached_property
     def blocks(self) -> list[Block]:
+        """The blocks of cells that are sampled and reduced together. A task names one by its index here."""
         return blocks.blocks(self.study.shape, self.plan.block_shape)
 
     def cells(self, block: int) -> dict[int, Scenario]:
-        return {
-            int(cell): self.study.cells[cell] for cell in blocks.cells_of(self.study.shape, self.blocks[block]).flat
-        }
+        """Return a block's cells, by their numbers in the study."""
+        numbers = blocks.cells_of(self.study.shape, self.blocks[block]).ravel().tolist()
+        return {cell: self.study.cells[cell] for cell in numbers}
 
     @functools.cached_property
     def coverage_blocks(self) -> list[Block]:
+        """The blocks of cells whose coverage is worked out together."""
         return blocks.blocks(self.result_layout.coverage_shape, self.result_layout.coverage_block_shape)
 
     @functools.cached_property
     def ranked_sites(self) -> RankedSites | None:
         """The sites that are ranked, which needs a grid."""
-        found = RankedSites.of(self.study.cells) if self.layout.grid else None
-        return found if found and found.names else None
+        sites = RankedSites.of(self.study.cells) if self.layout.grid else None
+        return sites if sites and sites.names else None
 
     @functools.cached_property
     def result_layout(self) -> ResultLayout:
@@ -256,4 +294,35 @@ class Job:
 
     def footprint(self) -> tuple[int, int]:
         """Return upper estimates of the finished store's bytes and of its files, folders included."""
-        return self.result_layout.footprint(self.arrays, self.planner)
+        return self.result_layout.footprint(self.arrays, self.planner, has_tallies=self.may_simulate)
+
+
+def _checked_pixel_classes(
+    study: Study, layout: Layout, residents: Residents | None, notes: Notes
+) -> PixelClasses | None:
+    """Return the kinds of surroundings that the study's maps give, if it has any. Refuse a kind that cannot be run."""
+    maps = study.settings.maps
+    if not maps:
+        return None
+    pixel_classes = classify_pixels(layout, maps, residents.population if residents else None, study.document, notes)
+    check_surroundings(study.cells, study.document, maps, pixel_classes.listed, notes)
+    extremes = extreme_surroundings(maps, pixel_classes.listed)
+    check_whole_fields(study, layout, lambda cell: [in_surroundings(cell, maps, kind) for kind in extremes], notes)
+    return pixel_classes
+
+
+def _warn_of_slow_models(study: Study, notes: Notes) -> None:
+    """Note each model that the engine cannot put in a lookup table."""
+    for scenario in study.cells[:: math.ceil(len(study.cells) / _CELLS_TRIED)]:
+        event = event_of(scenario, weighted=False)
+        for path in untabulated(ordered([event.total_mw, event.victim_link.median_dbm])).values():
+            name = path.model.model
+            users = [group for group in event.groups if group.keys.propagation == path.model]
+            key = ("interferers", users[0].name, "propagation") if users else ()
+            text = (
+                f"no lookup table of {name} is within {TOLERANCE_DB:g} dB over all that "
+                f"{dotted(key[:2]) or 'a link'} draws, so the model is called for every path. That is exact, but slow. "
+                "To avoid it, draw fewer heights, frequencies and percentages, or draw them from a short list of "
+                "values."
+            )
+            notes.warn(study.document.place(key), text, (key, name))

@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dttmc.analysis.measures import requested
 from dttmc.analysis.precision import Goal
@@ -27,29 +28,54 @@ from dttmc.study import blocks
 from dttmc.study.study import Study
 from dttmc.tally.dataset import FIXED, TOTAL, Contents
 
+# A study beyond any of these is refused. A value is one pixel's result in one cell.
 MAX_CORE_HOURS = 100_000
 MAX_CHUNKS = 5_000_000
 MAX_VALUES = 10**11
 
+# The most cells in a block, and about the most memory that a chunk's tally takes.
 CELLS_AT_ONCE = 32
 CHUNK_BYTES = 64 * 2**20
 # The least and the most that a chunk is planned to take. Within these, a long run has _MANY_CHUNKS.
 CHUNK_SECONDS = (1.0, 120.0)
 _MANY_CHUNKS = 100_000
+# Writing a chunk takes about 1/20 s.
+_CHUNKS_WRITTEN_PER_S = 20
+# The balance of that against idle workers is not followed beyond this.
+_BALANCED_CHUNK_S = 3.0
 
+# Under `keep: auto`, the most pixels × cells that get a fine histogram, and that get any; and the most events kept.
 _FINE_PIXEL_CELLS = 2_000
 _AUTO_HISTOGRAM_PIXEL_CELLS = 200_000
 _AUTO_EVENTS = 30_000_000
+
+# Rough costs on one core. First those of each event of each cell: at all, for its sums (by counting, or else by
+# integrating), for a histogram, for keeping it, and for the histogram of pairs.
+_EVENT_NS = 2
+_COUNTING_NS = 1
+_INTEGRATING_NS = 5
+_HISTOGRAM_NS = 5
+_KEEPING_NS = 40
+_PAIRS_NS = 10
+# Then those of starting to sample a pixel in a cell, of a wanted path, and of a pixel's results in a cell.
 _PIXEL_CELL_NS = 2_000
+_WANTED_PATH_S = 1.2e-6
+_RESULT_S = 2e-7
+# Fewer events of a pixel take as long as so many.
 _SHORTEST_RUN = 128
+# So many blocks and pixels stand for all.
 _COSTED_BLOCKS = 16
 _COSTED_PIXELS = 100
 
+# The time that one event of some cells takes together, in ns, by the numbers of those cells.
+EventCosts = dict[tuple[int, ...], float]
+
 
 class Chunk(NamedTuple):
-    """`patch` is None for the surroundings that all pixels share.
+    """One task of sampling, and its file: some events of a patch, for a block of cells.
 
-    If only some of its cells and pixels are sampled, `active` holds a bit for each.
+    `patch` is None for the surroundings that all pixels share. If only some of its cells and pixels are sampled,
+    `active` holds a bit for each.
     """
 
     patch: Window | None
@@ -59,16 +85,19 @@ class Chunk(NamedTuple):
 
     @property
     def name(self) -> str:
+        """The name of the chunk's file, without its ending."""
         part = f"-part{hashlib.sha256(self.active).hexdigest()[:12]}" if self.active else ""
         return chunk_name(self.patch, self.block, f"{self.events.start}-{self.events.stop}{part}")
 
 
 def chunk_name(patch: Window | None, block: int, batch: str) -> str:
+    """Return a chunk's name. `batch` is its end, which gives the events."""
     where = f"row{patch.row}-column{patch.column}" if patch else "shared"
     return f"{where}-block{block}-events{batch}"
 
 
 def batches_of(events: range, size: int) -> Iterator[range]:
+    """Yield the events in batches, which are cut at the multiples of `size`."""
     start = events.start
     while start < events.stop:
         end = min((start // size + 1) * size, events.stop)
@@ -78,9 +107,10 @@ def batches_of(events: range, size: int) -> Iterator[range]:
 
 @dataclass(frozen=True)
 class Plan:
-    """`segments` holds (trials reached, events in a batch) for the first run and for each extension.
+    """How a study is cut: what a chunk tallies, the shape of a block of cells, and a patch's side in pixels.
 
-    With `precision` each round is a segment, and `goals` holds what the first run and each extension asked for.
+    `segments` holds (trials reached, events in a batch) for the first run and for each extension. With `precision` each
+    round is a segment, and `goals` holds what the first run and each extension asked for.
     """
 
     contents: Contents
@@ -90,7 +120,7 @@ class Plan:
     goals: tuple[Goal, ...] = ()
 
     def batches(self) -> Iterator[range]:
-        """Of a run that needs every trial."""
+        """Yield the events of each batch, for a run that needs every trial."""
         start = 0
         for stop, size in self.segments:
             yield from batches_of(range(start, stop), size)
@@ -103,14 +133,37 @@ class Plan:
 
     @property
     def batch_count(self) -> int:
-        starts = (0, *(stop for stop, _ in self.segments))
-        return sum(-(-stop // size) - start // size for start, (stop, size) in zip(starts, self.segments, strict=False))
+        """The number of `batches`."""
+        count = start = 0
+        for stop, size in self.segments:
+            count += math.ceil(stop / size) - start // size
+            start = stop
+        return count
+
+    @property
+    def trials(self) -> int:
+        """The trials that the segments reach."""
+        return self.segments[-1][0] if self.segments else 0
+
+    def batch_for(self, batch: int, active: NDArray[np.bool_]) -> int:
+        """Return the events in a chunk that samples only the `active` of its (cell, pixel), in place of `batch`.
+
+        With fewer pixels a chunk can hold more events, unless it must keep them.
+        """
+        if self.contents.events:
+            return batch
+        return batch * (int(active.shape[1]) // int(active.any(axis=0).sum()))
 
     def to_json(self) -> str:
-        return json.dumps({name: value for name, value in asdict(self).items() if value or name != "goals"})
+        """Return the plan as a store keeps it."""
+        fields = asdict(self)
+        if not self.goals:
+            del fields["goals"]
+        return json.dumps(fields)
 
     @classmethod
     def from_json(cls, text: str) -> "Plan":
+        """Return the plan that a store has kept."""
         data = json.loads(text)
         contents = Contents(**data["contents"] | {"components": tuple(data["contents"]["components"])})
         segments = tuple((stop, size) for stop, size in data["segments"])
@@ -119,94 +172,142 @@ class Plan:
 
 
 class Planner:
-    def __init__(self, study: Study, layout: Layout) -> None:
-        self.study, self.layout = study, layout
-        self.pixels, self.is_exact = layout.count()
-        self._block_ns: dict[tuple[int, ...], float] = {}
+    """Makes a study's plan, from rough costs that are the same on every machine.
 
-    def first(self, surroundings: int = 1) -> Plan:
-        contents, most = self._contents(), CELLS_AT_ONCE
+    `pixels` is the number of those in the area, which is an estimate unless it `is_exact`.
+    """
+
+    def __init__(self, study: Study, layout: Layout, costs_ns: EventCosts | None = None) -> None:
+        self.study = study
+        self.layout = layout
+        self.pixels, self.is_exact = layout.count()
+        self.costs_ns = {} if costs_ns is None else costs_ns
+
+    def first_plan(self, surroundings: int = 1) -> Plan:
+        """Return the plan of a new store, for a map with so many kinds of surroundings."""
+        contents = self._contents()
+        most_cells = CELLS_AT_ONCE
         if contents.shared:
             contents = replace(contents, surroundings=surroundings)
-            most = min(max(CHUNK_BYTES // (surroundings * contents.bytes_per_pixel_cell(0)), 1), most)
-        plan = Plan(contents, blocks.block_shape(self.study.shape, most), TILE_SIDE, ())
-        trials, cells = next(self._stops(0)), math.prod(plan.block_shape)
-        by_time = self._chunk_ns(plan, trials) / self._pixel_ns(max(self.event_ns(plan)), trials, cells)
-        by_memory = CHUNK_BYTES / (cells * contents.bytes_per_pixel_cell(BLOCK_EVENTS))
-        side = 2 ** int(math.log2(max(min(by_time, by_memory), 1)) / 2)
+            fitting_cells = CHUNK_BYTES // (surroundings * contents.bytes_per_pixel_cell(0))
+            most_cells = min(max(fitting_cells, 1), most_cells)
+        plan = Plan(contents, blocks.block_shape(self.study.shape, most_cells), TILE_SIDE, ())
+        trials = next(self._segment_ends(0))
+        cells = math.prod(plan.block_shape)
+        pixels_by_time = self._chunk_ns(plan, trials) / self._pixel_ns(max(self.event_ns(plan)), trials, cells)
+        pixels_by_memory = CHUNK_BYTES / (cells * contents.bytes_per_pixel_cell(BLOCK_EVENTS))
+        # A power of two, so that patches fill a tile.
+        side = 2 ** int(math.log2(max(min(pixels_by_time, pixels_by_memory), 1)) / 2)
         return self.extended(replace(plan, patch_side=min(side, TILE_SIDE)))
 
     def extended(self, plan: Plan) -> Plan:
-        """The plan with batches added up to the study's trials. What it had stays as it is."""
-        goal, reached = Goal.of(self.study.settings), plan.segments[-1][0] if plan.segments else 0
+        """Return the plan with batches added up to the study's trials. What it had stays as it is."""
+        goal = Goal.of(self.study.settings)
         goals = plan.goals
+        if goal.precision and not goals and plan.trials:
+            # The store was begun without `precision`.
+            goals = (Goal(plan.trials),)
         if (goals or goal.precision) and goal not in goals[-1:]:
-            goals = (*(goals or [Goal(reached)] * bool(reached)), goal)
-        segments = tuple((stop, self._batch(plan, stop)) for stop in self._stops(reached))
+            goals = (*goals, goal)
+        segments = tuple((stop, self._batch_size(plan, stop)) for stop in self._segment_ends(plan.trials))
         plan = replace(plan, segments=plan.segments + segments, goals=goals)
         if segments:
             self._refuse_absurd(plan.certain if goal.precision else plan)
         return plan
 
-    def _stops(self, reached: int) -> Iterator[int]:
-        """The ends of the segments to add. Each round doubles the trials."""
-        settings, stop = self.study.settings, BLOCK_EVENTS
+    def _segment_ends(self, reached: int) -> Iterator[int]:
+        """Yield the ends of the segments to add. With `precision`, each round doubles the trials."""
+        settings = self.study.settings
+        stop = BLOCK_EVENTS
         while settings.precision and stop < settings.trials:
-            yield from [stop] * (stop > reached)
+            if stop > reached:
+                yield stop
             stop *= 2
-        yield from [settings.trials] * (settings.trials > reached)
+        if settings.trials > reached:
+            yield settings.trials
 
-    def _batch(self, plan: Plan, trials: int) -> int:
+    def _batch_size(self, plan: Plan, trials: int) -> int:
+        """Return the events in a chunk, in whole blocks of events."""
         pixels = plan.contents.surroundings if plan.contents.shared else min(plan.patch_side**2, self.pixels or 1)
         size = self._chunk_ns(plan, trials) / (pixels * max(self.event_ns(plan)))
         if plan.contents.events:
-            per_event = plan.contents.bytes_per_pixel_cell(1) - plan.contents.bytes_per_pixel_cell(0)
-            size = min(size, CHUNK_BYTES / (pixels * math.prod(plan.block_shape) * per_event))
+            event_bytes = plan.contents.bytes_per_pixel_cell(1) - plan.contents.bytes_per_pixel_cell(0)
+            size = min(size, CHUNK_BYTES / (pixels * math.prod(plan.block_shape) * event_bytes))
         return math.ceil(size / BLOCK_EVENTS) * BLOCK_EVENTS
 
     def _contents(self) -> Contents:
-        study, keep = self.study, self.study.settings.keep
-        aims_differ = self.layout.whole.size > 1 and any(
+        """Return what each chunk tallies."""
+        study = self.study
+        keep = study.settings.keep
+        is_drawn = any(side.distribution.is_drawn for side in self.layout.sides)
+        is_shared = not is_drawn and self._can_share_surroundings()
+        pixel_cells = self.pixels * len(study.cells)
+        has_measures = any(map(requested.uses_signals, study.cells))
+        if keep == "auto":
+            keeps_histograms = has_measures or pixel_cells <= _AUTO_HISTOGRAM_PIXEL_CELLS
+            event_count = (len(study.cells) if is_shared else pixel_cells) * study.settings.trials
+            keeps_events = event_count <= _AUTO_EVENTS and any(map(requested.uses_events, study.cells))
+        else:
+            keeps_histograms = keep != "sums"
+            keeps_events = keep == "events"
+        lattice: Literal["fine", "window"] | None = None
+        # p_d_household cannot be had from sums.
+        if is_shared or keeps_histograms or any(map(estimates.has_household, study.cells)):
+            lattice = "fine" if is_shared or pixel_cells <= _FINE_PIXEL_CELLS else "window"
+        components = (TOTAL, FIXED) if any(cell.is_mixed for cell in study.cells) else (TOTAL,)
+        is_wide = has_measures and lattice == "window"
+        return Contents(is_shared, components, lattice, keeps_events, is_drawn, wide=is_wide)
+
+    def _can_share_surroundings(self) -> bool:
+        """Return whether the estimator may use the same events for all pixels, whose interference is then alike."""
+        study = self.study
+        faces_own_server = self.layout.whole.size > 1 and any(
             network and deployment.depends_on_server(cell)
             for cell, network in zip(study.cells, study.networks, strict=True)
         )
-        drawn = any(side.distribution.is_drawn for side in self.layout.sides)
         has_sites = any(map(deployment.sites_of, study.cells))
-        shared = study.settings.estimator == "auto" and not (aims_differ or drawn or has_sites)
-        pixel_cells = self.pixels * len(study.cells)
-        measured = any(map(requested.uses_signals, study.cells))
-        wanted = measured or pixel_cells <= _AUTO_HISTOGRAM_PIXEL_CELLS if keep == "auto" else keep != "sums"
-        lattice: Literal["fine", "window"] | None = None
-        # p_d_household cannot be had from sums.
-        if shared or wanted or any(map(estimates.has_household, study.cells)):
-            lattice = "fine" if shared or pixel_cells <= _FINE_PIXEL_CELLS else "window"
-        components = (TOTAL, FIXED) if any(cell.is_mixed for cell in study.cells) else (TOTAL,)
-        few_events = (len(study.cells) if shared else pixel_cells) * study.settings.trials <= _AUTO_EVENTS
-        events = keep == "events" or (keep == "auto" and few_events and any(map(requested.uses_events, study.cells)))
-        return Contents(shared, components, lattice, events, drawn, wide=measured and lattice == "window")
+        return study.settings.estimator == "auto" and not (faces_own_server or has_sites)
 
     def event_ns(self, plan: Plan) -> list[float]:
-        """Roughly what one event of one pixel takes on one core, for each block of cells."""
-        study, contents = self.study, plan.contents
-        counting = study.settings.estimator == "counting"
-        scoring_ns = 1 if counting else 0 if contents.shared else 5
-        tally_ns = len(contents.components) * (scoring_ns + 5 * bool(contents.lattice) + 40 * contents.events)
-        every = blocks.blocks(study.shape, plan.block_shape)
+        """Return roughly what one event of one pixel takes on one core, for each block of cells."""
+        all_blocks = blocks.blocks(self.study.shape, plan.block_shape)
         # Building a cell's event takes a millisecond, so some blocks stand for those beside them.
-        step, costs = math.ceil(len(every) / _COSTED_BLOCKS), []
-        for block in every[::step]:
-            cells = tuple(map(int, blocks.cells_of(study.shape, block).flat))
-            if cells not in self._block_ns:
-                events = [
-                    event_of(study.cells[cell], self._typical_pixels(cell), weighted=not counting) for cell in cells
-                ]
-                roots = [root for each in events for root in (each.total_mw, each.weight, each.victim_link.median_dbm)]
-                self._block_ns[cells] = event_cost_ns(roots)
-            costs += [self._block_ns[cells] + len(cells) * (2 + tally_ns + 10 * contents.pairs)] * step
-        return costs[: len(every)]
+        step = math.ceil(len(all_blocks) / _COSTED_BLOCKS)
+        costs_ns = []
+        for block in all_blocks[::step]:
+            cells = tuple(map(int, blocks.cells_of(self.study.shape, block).flat))
+            costs_ns += [self._simulating_ns(cells) + len(cells) * self._tallying_ns(plan.contents)] * step
+        return costs_ns[: len(all_blocks)]
+
+    @property
+    def _is_counting(self) -> bool:
+        return self.study.settings.estimator == "counting"
+
+    def _simulating_ns(self, cells: tuple[int, ...]) -> float:
+        """Return the cost of one event of these cells together, which share whatever they have in common."""
+        if cells not in self.costs_ns:
+            roots = []
+            for cell in cells:
+                event = event_of(self.study.cells[cell], self._typical_pixels(cell), weighted=not self._is_counting)
+                roots += [event.total_mw, event.weight, event.victim_link.median_dbm]
+            self.costs_ns[cells] = event_cost_ns(roots)
+        return self.costs_ns[cells]
+
+    def _tallying_ns(self, contents: Contents) -> int:
+        """Return the cost of tallying one event of one cell."""
+        component_ns = 0
+        if self._is_counting:
+            component_ns += _COUNTING_NS
+        elif not contents.shared:
+            component_ns += _INTEGRATING_NS
+        if contents.lattice:
+            component_ns += _HISTOGRAM_NS
+        if contents.events:
+            component_ns += _KEEPING_NS
+        return _EVENT_NS + len(contents.components) * component_ns + (_PAIRS_NS if contents.pairs else 0)
 
     def _typical_pixels(self, cell: int) -> PixelInputs | None:
-        """Some pixels that stand for all, where the number of links depends on the pixel."""
+        """Return some pixels that stand for all, where the number of links depends on the pixel."""
         if not deployment.sites_of(self.study.cells[cell]) or not len(self._pixel_geometry.east):
             return None
         return PixelInputs.stand_in(np.ones(len(self._pixel_geometry.east)), geometry=self._pixel_geometry)
@@ -220,36 +321,40 @@ class Planner:
         return event_ns * max(trials, _SHORTEST_RUN) + _PIXEL_CELL_NS * cells
 
     def sampling_seconds(self, plan: Plan, trials: int | None = None) -> float:
-        """An upper estimate: pixels that turn out not to be served are never sampled."""
-        per_pixel_ns = self._pixel_ns(sum(self.event_ns(plan)), trials or plan.segments[-1][0], len(self.study.cells))
+        """Return an upper estimate of the sampling's core time: pixels that are not served are never sampled."""
+        per_pixel_ns = self._pixel_ns(sum(self.event_ns(plan)), trials or plan.trials, len(self.study.cells))
         return (plan.contents.surroundings if plan.contents.shared else self.pixels) * per_pixel_ns / 1e9
 
     def core_seconds(self, plan: Plan) -> float:
+        """Return an upper estimate of the whole run's core time."""
         networks = {side.source: network for side, network in zip(self.layout.sides, self.study.networks, strict=True)}
         paths = self.pixels * sum(len(network.transmitters) for network in networks.values() if network)
-        coverage_s = 1.2e-6 * paths + survey_seconds(self.layout, self.pixels)
-        return self.sampling_seconds(plan) + coverage_s + 2e-7 * self.layout.whole.size * len(self.study.cells)
+        coverage_s = _WANTED_PATH_S * paths + survey_seconds(self.layout, self.pixels)
+        return self.sampling_seconds(plan) + coverage_s + _RESULT_S * self.layout.whole.size * len(self.study.cells)
 
     def _chunk_ns(self, plan: Plan, trials: int) -> float:
+        """Return how long a chunk should take."""
         total_s = self.sampling_seconds(plan, trials)
-        # Writing a chunk takes 1/20 s, and the last one leaves the other workers idle. The root balances the two.
-        chunk_s = max(total_s / _MANY_CHUNKS, min(math.sqrt(total_s / 20), 3.0))
+        # Each chunk must be written, and the last one leaves the other workers idle. The square root balances the two.
+        chunk_s = max(total_s / _MANY_CHUNKS, min(math.sqrt(total_s / _CHUNKS_WRITTEN_PER_S), _BALANCED_CHUNK_S))
         return 1e9 * min(max(chunk_s, CHUNK_SECONDS[0]), CHUNK_SECONDS[1])
 
     def chunk_count(self, plan: Plan) -> int:
-        """An estimate, for a map that is sampled pixel by pixel."""
+        """Return the number of chunks, which is an estimate for a map that is sampled pixel by pixel."""
         patches = 1 if plan.contents.shared else math.ceil(self.pixels / plan.patch_side**2)
         return patches * len(blocks.blocks(self.study.shape, plan.block_shape)) * plan.batch_count
 
     def _refuse_absurd(self, plan: Plan) -> None:
-        document, values = self.study.document, self.layout.whole.size * len(self.study.cells)
+        document = self.study.document
+        values = self.layout.whole.size * len(self.study.cells)
         if values > MAX_VALUES:
             raise document.error(
                 ("pixels",),
                 f"times the cells make {values:.2g} results, but the limit is {MAX_VALUES:.0g}. "
                 "Use larger pixels, or sweep fewer values.",
             )
-        hours, chunks = self.core_seconds(plan) / 3600, self.chunk_count(plan)
+        hours = self.core_seconds(plan) / 3600
+        chunks = self.chunk_count(plan)
         if hours > MAX_CORE_HOURS or chunks > MAX_CHUNKS:
             raise document.error(
                 ("trials",),

@@ -224,10 +224,13 @@ class ResultLayout:
             coordinates["name"] = "pixel", _labels([point.name or "" for point in pixels.points])
         return coordinates
 
-    def footprint(self, arrays: Arrays, planner: Planner) -> tuple[int, int]:
+    def footprint(self, arrays: Arrays, planner: Planner, *, has_tallies: bool) -> tuple[int, int]:
         """Return upper estimates of the finished store's bytes and of its files, folders included."""
-        chunk_count = planner.chunk_count(self.plan)
-        size_bytes = _ROOT_BYTES + _CHUNK_HEADER_BYTES * chunk_count + self._tally_bytes(planner)
+        chunk_count = 0
+        size_bytes = _ROOT_BYTES
+        if has_tallies:
+            chunk_count = planner.chunk_count(self.plan)
+            size_bytes += _CHUNK_HEADER_BYTES * chunk_count + self._tally_bytes(planner)
         # The root and its groups take ten or fewer, and a coordinate takes a folder and two files.
         file_count = chunk_count + 10 + 3 * (len(self.study.axes) + 3)
         for variable in arrays.variables:

@@ -12,7 +12,7 @@ from dttmc.pipeline.executor import Executor, TaskLost, Workers
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.progress import Progress
 from dttmc.pipeline.sealing import record_stops, seal
-from dttmc.pipeline.stages import Graph
+from dttmc.pipeline.stages import Graph, SamplingState, Totals
 from dttmc.pipeline.store_action import StoreAction, action_for, lay_out, lay_out_new, lay_out_probe
 from dttmc.pipeline.verify import is_whole
 from dttmc.store import draft, lock, root
@@ -143,12 +143,12 @@ def _go_through_stages(job: Job, executor: Executor, progress: Progress, failure
         # Another round of a search may follow a reduction, so a batch system's workers should stay.
         progress.ahead = progress.total if job.problem else 0
 
-    def evaluate(probe: Job) -> solving.Totals:
+    def evaluate(probe: Job) -> Totals:
         probe = lay_out_probe(probe)
         probe_stages = Graph(probe, executor.of(probe), progress)
         probe_done, _ = probe_stages.sound_chunks()
         probe_stages.cover()
-        probe_stages.sample(probe_done, failures, lambda _: None)
+        probe_stages.sample(SamplingState(probe_done, failures, expect=lambda _: None))
         keep_workers()
         return probe_stages.reduce()
 
@@ -161,10 +161,12 @@ def _go_through_stages(job: Job, executor: Executor, progress: Progress, failure
         progress.tell(f"Resuming, with {len(done):,} chunks done.")
     stages.cover()
     failures.clear()
-    stops = stages.sample(done, failures, lambda count: root.update_attrs(job.files, chunks=count))
+    stops = stages.sample(
+        SamplingState(done, failures, expect=lambda count: root.update_attrs(job.files, chunks=count))
+    )
     keep_workers()
     totals = stages.with_cut_off(stages.reduce())
-    warnings = [*record_stops(job, stops), *cut_off.doubts(job, totals)]
+    warnings = [*record_stops(job, stops), *cut_off.warnings_of(job, totals)]
     if job.problem:
         warnings += solving.solve(job, job.problem, totals, evaluate)
     seal(job, totals, warnings)

@@ -2,11 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.pixel_geometry import geometry_of
@@ -17,6 +18,7 @@ from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import Chunk
 from dttmc.pipeline.tasks import FOR_SCORING, read_pixels
 from dttmc.schema import deployment
+from dttmc.schema.scenario import Scenario
 from dttmc.tally.partial import padded
 
 if TYPE_CHECKING:
@@ -27,7 +29,7 @@ FOR_SAMPLING = (*FOR_SCORING, "server_azimuth_deg", "server_distance_km", "popul
 
 
 def stream_of(layout: Layout, window: Window) -> int:
-    """The stream of pixels that are sampled for themselves. Each tile of a grid has its own."""
+    """Return the random stream of pixels that are sampled for themselves. Each tile of a grid has its own."""
     tile = window.row // TILE_SIDE * math.ceil(layout.shape[1] / TILE_SIDE) + window.column // TILE_SIDE
     return 1 + (tile if layout.grid else 0)
 
@@ -45,8 +47,6 @@ def with_geometry(job: Job, cells: Collection[int], cell_pixels: Sequence[PixelI
 
 def sample(job: Job, chunk: Chunk) -> None:
     """Simulate a chunk and write it, unless a sound one is there: Dask may run a task again after a worker dies."""
-    from dttmc.engine.chunk import simulate
-
     if job.chunks.is_sound(chunk.name):
         return
     cells = job.cells(chunk.block)
@@ -54,29 +54,52 @@ def sample(job: Job, chunk: Chunk) -> None:
         cell_pixels = read_pixels(job, chunk.patch, job.blocks[chunk.block], FOR_SAMPLING)
     else:
         cell_pixels = _shared_pixels(job, chunk.block)
-    if chunk.active:
-        first = job.chunks.read(Chunk(chunk.patch, chunk.block, next(job.plan.batches())).name, bins=False)
-        shape = len(cells), first.sizes["pixel"]
-        active = np.unpackbits(np.frombuffer(chunk.active, np.uint8), count=math.prod(shape)).reshape(shape) > 0
-        if chunk.patch:
-            cell_pixels = [
-                pixels.served_only(np.isin(pixels.number, first["pixel"].values[is_active]))
-                for pixels, is_active in zip(cell_pixels, active, strict=True)
-            ]
-        has_active = [row.any() for row in active]
-        cells = dict(itertools.compress(cells.items(), has_active))
-        cell_pixels = list(itertools.compress(cell_pixels, has_active))
-    victims = _victims(job, chunk, cells, cell_pixels)
-    seed, contents = job.study.settings.seed, job.plan.contents
-    tally = simulate(
-        cells, victims, chunk.events, seed=seed, counting=job.is_counting, contents=contents, within=job.in_surroundings
+    simulate = _simulate_active if chunk.active else _simulate
+    job.chunks.write(chunk.name, simulate(job, chunk, cells, cell_pixels))
+
+
+def _simulate(job: Job, chunk: Chunk, cells: Mapping[int, Scenario], cell_pixels: Sequence[PixelInputs]) -> xr.Dataset:
+    """Return the tally of a chunk's events, for these cells and their pixels."""
+    from dttmc.engine.chunk import simulate
+
+    return simulate(
+        cells,
+        _victims(job, chunk, cells, cell_pixels),
+        chunk.events,
+        seed=job.study.settings.seed,
+        counting=job.is_counting,
+        contents=job.plan.contents,
+        within=job.in_surroundings,
     )
-    job.chunks.write(chunk.name, padded(tally, first, active, contents) if chunk.active else tally)
+
+
+def _simulate_active(
+    job: Job, chunk: Chunk, cells: Mapping[int, Scenario], cell_pixels: Sequence[PixelInputs]
+) -> xr.Dataset:
+    """Return the tally of a chunk that samples only some cells and pixels, padded to the shape of the first chunk's."""
+    first = first_tally(job, chunk.patch, chunk.block)
+    shape = len(cells), first.sizes["pixel"]
+    active = np.unpackbits(np.frombuffer(chunk.active, np.uint8), count=math.prod(shape)).reshape(shape) > 0
+    if chunk.patch:
+        cell_pixels = [
+            pixels.served_only(np.isin(pixels.number, first["pixel"].values[is_active]))
+            for pixels, is_active in zip(cell_pixels, active, strict=True)
+        ]
+    has_active = [row.any() for row in active]
+    active_cells = dict(itertools.compress(cells.items(), has_active))
+    tally = _simulate(job, chunk, active_cells, list(itertools.compress(cell_pixels, has_active)))
+    return padded(tally, first, active, job.plan.contents)
+
+
+def first_tally(job: Job, patch: Window | None, block: int) -> xr.Dataset:
+    """Return the first chunk of a patch and block, without its bins. Every later one has its cells and pixels."""
+    return job.chunks.read(Chunk(patch, block, next(job.plan.batches())).name, bins=False)
 
 
 def _shared_pixels(job: Job, block: int) -> list[PixelInputs]:
     """Return, for each cell of a block, a pixel that stands for each kind of shared surroundings."""
-    cells, count = job.cells(block), job.plan.contents.surroundings
+    cells = job.cells(block)
+    count = job.plan.contents.surroundings
     kinds = np.arange(count)
     cell_pixels = [
         replace(
@@ -107,7 +130,8 @@ def _victims(job: Job, chunk: Chunk, cells: Collection[int], cell_pixels: Sequen
     victims = Victims(stream_of(job.layout, chunk.patch), cell_pixels)
     if not (job.ranked_sites and job.layout.grid) or chunk.active:
         return victims
-    stakes = cell_pixels[0].population
-    if stakes is None:
-        stakes = job.layout.grid.pixel_km2(chunk.patch).reshape(-1)[is_used]
-    return replace(victims, stakes=np.nan_to_num(stakes), site_numbers=job.ranked_sites.numbers)
+    # A failure is blamed on a site in proportion to the pixel's people, or else to its area.
+    weights = cell_pixels[0].population
+    if weights is None:
+        weights = job.layout.grid.pixel_km2(chunk.patch).reshape(-1)[is_used]
+    return replace(victims, stakes=np.nan_to_num(weights), site_numbers=job.ranked_sites.numbers)

@@ -16,6 +16,7 @@ from dttmc.analysis.crossing import Search, Solution
 from dttmc.analysis.measures import requested
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.pipeline.job import Job
+from dttmc.pipeline.stages import Totals
 from dttmc.pipeline.tasks import read_variables
 from dttmc.radio.units import Floats
 from dttmc.store import root
@@ -24,7 +25,6 @@ from dttmc.study.study import Study
 from dttmc.study.sweep import MAX_CELLS
 from dttmc.study.validation import shown
 
-Totals = dict[int, dict[str, Any]]
 # The value of each axis in one cell, by the axis's name.
 Labels = dict[str, Any]
 
@@ -111,9 +111,8 @@ def _target_estimates(job: Job, problem: Problem, totals: Totals) -> Floats:
     # With one pixel, the target may be a variable of that pixel.
     if job.layout.whole.size == 1:
         for block in range(len(job.blocks)):
-            for cell, pixel in zip(
-                job.cells(block), read_variables(job, job.layout.whole, job.blocks[block], names), strict=True
-            ):
+            pixel_by_cell = read_variables(job, job.layout.whole, job.blocks[block], names)
+            for cell, pixel in zip(job.cells(block), pixel_by_cell, strict=True):
                 cell_values[cell] = cell_values[cell] | {name: values.item() for name, values in pixel.items()}
     estimates = [[cell_values[cell].get(name, np.nan) for name in names] for cell in range(len(job.study.cells))]
     return np.reshape(estimates, (*job.study.shape, len(BOUNDS)))

@@ -1,10 +1,10 @@
 """The stages of a run: cover the tiles, sample the chunks that are missing, reduce, and decide."""
 
 import itertools
-from collections import Counter
+import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from dttmc.analysis.precision import Stop
 from dttmc.analysis.totals import multiplexes
 from dttmc.analysis.totals.verdict import CONTENDERS
-from dttmc.errors import RunError
+from dttmc.errors import RunError, try_again
 from dttmc.geo.window import Window
 from dttmc.pipeline import contenders, cut_off, precision, sampling, tasks
 from dttmc.pipeline.executor import Executor, Task, WorkerKilled, WrongVersion
@@ -26,44 +26,76 @@ from dttmc.store.variables import CUT_OFF
 from dttmc.study.channels import lineups
 
 Item = TypeVar("Item")
+# The totals of each cell, by the cell's number and the total's name.
 Totals = dict[int, dict[str, Any]]
 
+# No more chunks are begun once so many have failed and none has succeeded.
 _HOPELESS = 200
+_FAILURES_LISTED = 10
+_LONGEST_CAUSE = 500
+# The chunks, or tallies, that one task takes.
 _CHECKED_AT_ONCE = 256
 _MERGED_AT_ONCE = 32
 
 
 class FailedChunks(RunError):
-    def __init__(self, failures: dict[str, str]) -> None:
-        listed = "".join(f"\n  {name}: {cause}" for name, cause in itertools.islice(failures.items(), 10))
-        more = f"\n  and {len(failures) - 10:,} more" if len(failures) > 10 else ""
-        super().__init__(
-            f"{len(failures):,} of the chunks kept failing:{listed}{more}\n"
-            "The others are kept. Remove the cause, then give the same command again to resume."
-        )
+    """Some chunks failed however often they were tried. `failures` has the cause of each, by its name."""
+
+    def __init__(self, failures: dict[str, str], *, is_kept: bool) -> None:
+        lines = [f"{len(failures):,} of the chunks kept failing:"]
+        lines += [f"  {name}: {cause}" for name, cause in itertools.islice(failures.items(), _FAILURES_LISTED)]
+        if len(failures) > _FAILURES_LISTED:
+            lines.append(f"  and {len(failures) - _FAILURES_LISTED:,} more")
+        if is_kept:
+            lines.append(f"The others are kept. Remove the cause, then {try_again()} to resume.")
+        else:
+            lines.append(f"Remove the cause, then {try_again()}.")
+        super().__init__("\n".join(lines))
         self.failures = failures
 
 
+class SamplingState(NamedTuple):
+    """What sampling starts from, and what it keeps up to date.
+
+    `done` names the sound chunks that the store had. `failures` has the cause for each chunk that is failing, by name.
+    `expect` is called with the number of chunks that there will be, as far as that is known.
+    """
+
+    done: set[str]
+    failures: dict[str, str]
+    expect: Callable[[int], None]
+
+
 def _cause(error: BaseException) -> str:
+    """Return in one line why a chunk failed. The error's last note says on which machine."""
     if isinstance(error, WorkerKilled):
         return "Each worker that took it was killed. If for lack of memory, give the workers more."
-    return " ".join([f"{type(error).__name__}: {error}"[:500], *getattr(error, "__notes__", ())[-1:]])
+    return " ".join([f"{type(error).__name__}: {error}"[:_LONGEST_CAUSE], *getattr(error, "__notes__", ())[-1:]])
 
 
-def _groups(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
+def _in_groups(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
     items = iter(items)
     while group := list(itertools.islice(items, size)):
         yield group
 
 
 class Graph:
+    """The stages of one job, each of which gives its tasks to the executor as they are needed.
+
+    They are called in this order: `sound_chunks`, `cover`, `sample`, `reduce` and `with_cut_off`.
+    """
+
     def __init__(self, job: Job, executor: Executor, progress: Progress) -> None:
-        self._job, self._executor, self._progress = job, executor, progress
+        self._job = job
+        self._executor = executor
+        self._progress = progress
         self._tiles = job.layout.tiles()
+        # For each tile, which of its patches are sampled for themselves.
         self._served: dict[Window, NDArray[np.bool_]] = {}
-        self._sampling: tuple[set[str], dict[str, str], Callable[[int], None]] | None = None
+        self._sampling: SamplingState | None = None
 
     def _counted(self, stage: str, total: int, all_tasks: Iterable[Task]) -> Iterator[Task]:
+        """Yield each task as it finishes, and count it as progress. The first that fails raises its error."""
         self._progress.begin(stage, total)
         for task in self._executor.each(all_tasks):
             if error := task.error():
@@ -71,14 +103,31 @@ class Graph:
             self._progress.advance()
             yield task
 
+    def _change_job(self, job: Job) -> None:
+        self._job = job
+        self._executor = self._executor.of(job)
+
+    def sound_chunks(self) -> tuple[set[str], list[str]]:
+        """Return the names of the store's sound chunks, and of the damaged ones, which are removed."""
+        names = self._job.chunks.names()
+        damaged = []
+        if names:
+            checks = (Task(tasks.find_damaged, (group,)) for group in _in_groups(names, _CHECKED_AT_ONCE))
+            for task in self._counted("Checking", math.ceil(len(names) / _CHECKED_AT_ONCE), checks):
+                damaged += task.result()
+        for name in damaged:
+            self._job.chunks.remove(name)
+        return names.difference(damaged), sorted(damaged)
+
     def cover(self) -> None:
+        """Write the coverage of every tile."""
         pairs = list(itertools.product(self._tiles, range(len(self._job.coverage_blocks))))
         for task in self._counted("Coverage", len(pairs), (Task(tasks.cover, pair) for pair in pairs)):
-            tile = task.arguments[0]
+            tile, _ = task.arguments
             self._served[tile] = task.result() | self._served.get(tile, False)
 
-    def _units(self) -> Iterator[tuple[Window | None, int]]:
-        """Each patch that is served, with each block."""
+    def _patches_and_blocks(self) -> Iterator[tuple[Window | None, int]]:
+        """Yield each patch that is served, or None for shared surroundings, with each block."""
         job = self._job
         patches: Iterable[Window | None] = [None]
         if not job.plan.contents.shared:
@@ -86,52 +135,50 @@ class Graph:
             patches = itertools.chain.from_iterable(in_tiles)
         return ((patch, block) for patch in patches for block in range(len(job.blocks)))
 
-    def sound_chunks(self) -> tuple[set[str], list[str]]:
-        """The names of the store's sound chunks, and of the damaged ones, which are removed."""
-        names, damaged = self._job.chunks.names(), []
-        checks = (Task(tasks.find_damaged, (group,)) for group in _groups(names, _CHECKED_AT_ONCE))
-        if names:
-            for task in self._counted("Checking", -(-len(names) // _CHECKED_AT_ONCE), checks):
-                damaged += task.result()
-        for name in damaged:
-            self._job.chunks.remove(name)
-        return names.difference(damaged), sorted(damaged)
-
-    def sample(self, done: set[str], failures: dict[str, str], expect: Callable[[int], None]) -> list[Stop]:
-        """Returns why each cell stopped. `expect` is told how many chunks there will be, as far as that is known."""
-        job, self._sampling = self._job, (done, failures, expect)
+    def sample(self, state: SamplingState) -> list[Stop]:
+        """Sample the chunks that are missing, and return why each cell stopped."""
+        job = self._job
+        self._sampling = state
         if job.plan.goals:
-            return self._sample_in_rounds(done, failures, expect)
-        patches = 1 if job.plan.contents.shared else sum(int(mask.sum()) for mask in self._served.values())
-        expect(count := patches * len(job.blocks) * job.plan.batch_count)
-        self._progress.begin(SAMPLING, count, len(done))
-        chunks = (Chunk(*unit, events) for unit in self._units() for events in job.plan.batches())
-        self._sample((chunk for chunk in chunks if chunk.name not in done), failures)
+            return self._sample_in_rounds(state)
+        patch_count = 1 if job.plan.contents.shared else sum(int(mask.sum()) for mask in self._served.values())
+        count = patch_count * len(job.blocks) * job.plan.batch_count
+        state.expect(count)
+        self._progress.begin(SAMPLING, count, len(state.done))
+        chunks = (
+            Chunk(patch, block, events) for patch, block in self._patches_and_blocks() for events in job.plan.batches()
+        )
+        self._sample((chunk for chunk in chunks if chunk.name not in state.done), state.failures)
         return [Stop.TRIALS] * len(job.study.cells)
 
-    def _sample_in_rounds(self, done: set[str], failures: dict[str, str], expect: Callable[[int], None]) -> list[Stop]:
-        job, progress = self._job, self._progress
-        units = [precision.Unit(*unit) for unit in self._units()]
-        sampled, stops, count = {}, np.zeros(len(job.study.cells), int), len(done)
-        while units:
-            before, units = units, []
-            for task in self._executor.each(Task(precision.advance, (unit,)) for unit in before):
-                if not (unit := task.result()).is_finished:
-                    units.append(unit)
+    def _sample_in_rounds(self, state: SamplingState) -> list[Stop]:
+        """Sample until each patch and block has its precision, and return why each cell stopped."""
+        job = self._job
+        unfinished = [precision.PatchRounds(patch, block) for patch, block in self._patches_and_blocks()]
+        sampled = {}
+        stops = np.zeros(len(job.study.cells), int)
+        count = len(state.done)
+        while unfinished:
+            decisions = self._executor.each(Task(precision.advance, (rounds,)) for rounds in unfinished)
+            unfinished = []
+            for task in decisions:
+                rounds = task.result()
+                if rounds.is_finished:
+                    sampled[rounds.patch, rounds.block] = [chunk.name for chunk in rounds.chunks()]
+                    np.maximum.at(stops, list(job.cells(rounds.block)), rounds.stops)
                 else:
-                    sampled[unit.patch, unit.block] = [chunk.name for chunk in unit.chunks()]
-                    np.maximum.at(stops, list(job.cells(unit.block)), unit.stops)
-            chunks = [chunk for unit in units for chunk in unit.chunks(-1) if chunk.name not in done]
-            expect(count := count + len(chunks))
-            progress.ahead = len(chunks)
-            progress.begin(SAMPLING, count, count - len(chunks))
-            self._sample(iter(chunks), failures)
-        self._job = replace(job, sampled=sampled)
-        self._executor = self._executor.of(self._job)
+                    unfinished.append(rounds)
+            missing = [chunk for rounds in unfinished for chunk in rounds.chunks(-1) if chunk.name not in state.done]
+            count += len(missing)
+            state.expect(count)
+            self._progress.ahead = len(missing)
+            self._progress.begin(SAMPLING, count, count - len(missing))
+            self._sample(iter(missing), state.failures)
+        self._change_job(replace(job, sampled=sampled))
         return list(map(Stop, stops))
 
     def _sample(self, untried: Iterator[Chunk], failures: dict[str, str]) -> None:
-        """`failures` is kept up to date with the chunks that have failed, and why.
+        """Sample these chunks, and keep `failures` up to date with those that have failed, and why.
 
         They are tried again after the others for as long as any gets done, since the fault may be one node's, or pass.
         At last each is tried alone: it may have died with a worker that another chunk killed.
@@ -139,86 +186,92 @@ class Graph:
         failed: dict[str, Chunk] = {}
         singly = False
         while True:
-            before, again = self._progress.done, list(failed.values())
+            done_before = self._progress.done
+            again = list(failed.values())
             for chunk, error in self._attempts(again if singly else itertools.chain(untried, again), singly):
                 if error is None:
                     self._progress.advance()
                     failed.pop(chunk.name, None)
                     failures.pop(chunk.name, None)
                 else:
-                    failed[chunk.name], failures[chunk.name] = chunk, _cause(error)
-            if not failed:
-                if not singly:
-                    return
-            elif singly and self._progress.done == before:
-                raise FailedChunks(failures)
-            singly = self._progress.done == before
+                    failed[chunk.name] = chunk
+                    failures[chunk.name] = _cause(error)
+            is_stuck = self._progress.done == done_before
+            if not failed and not singly:
+                return
+            if failed and singly and is_stuck:
+                raise FailedChunks(failures, is_kept=self._job.files.is_kept)
+            singly = is_stuck
 
     def _attempts(self, chunks: Iterable[Chunk], singly: bool) -> Iterator[tuple[Chunk, BaseException | None]]:
-        """No more are begun if the first hundreds all fail."""
-        ended = Counter[bool]()
+        """Try each chunk once, and yield it with any error. No more are begun if the first hundreds all fail."""
+        succeeded = failed = 0
 
         def offered() -> Iterator[Task]:
             for chunk in chunks:
                 yield Task(sampling.sample, (chunk,))
-                if ended[False] >= _HOPELESS and not ended[True]:
+                if failed >= _HOPELESS and not succeeded:
                     return
 
         for task in self._executor.each(offered(), singly=singly):
             error = task.error()
             if isinstance(error, DiskFull | WrongVersion | DamagedChunk):
                 raise error
-            ended[error is None] += 1
-            yield task.arguments[0], error
+            if error is None:
+                succeeded += 1
+            else:
+                failed += 1
+            (chunk,) = task.arguments
+            yield chunk, error
 
     def reduce(self) -> Totals:
         """Write every pixel's results, and return each cell's totals.
 
-        If this graph has sampled, the contenders of each verdict that is still open get further events.
+        If `sample` has been called, the contenders of each verdict that is still open get further events.
         """
-        job = self._job
-        totals = self._reduce_blocks(range(len(job.blocks)))
+        totals = self._reduce_blocks(range(len(self._job.blocks)))
         if self._sampling:
-            self._decide(totals, *self._sampling)
-        if job.residents and (all_cells := lineups(job.study.axes).tolist()):
-            self._count_once(all_cells, totals)
+            self._sample_contenders(totals, self._sampling)
+        if self._job.residents:
+            self._add_any_channel_totals(totals)
         return totals
 
-    def _decide(self, totals: Totals, done: set[str], failures: dict[str, str], expect: Callable[[int], None]) -> None:
-        """Sample contenders in rounds, and keep `totals` up to date. The other arguments are those of `sample`."""
+    def _sample_contenders(self, totals: Totals, state: SamplingState) -> None:
+        """Sample the contenders in rounds until every verdict is decided or capped, and keep `totals` up to date."""
         job = self._job
-        used = {name for unit in self._units() for name in job.chunk_names(*unit)}
-        purse = contenders.Contest(job)
-        for events in purse.rounds():
-            open_pixels = {cell: own[CONTENDERS] for cell, own in totals.items()}
-            asked = [
+        used = {name for patch, block in self._patches_and_blocks() for name in job.chunk_names(patch, block)}
+        budget = contenders.EventBudget(job)
+        for events in budget.rounds():
+            open_pixels = {cell: cell_totals[CONTENDERS] for cell, cell_totals in totals.items()}
+            planning = [
                 Task(contenders.chunks_of, (patch, block, pixels, events))
                 for block in range(len(job.blocks))
-                for patch, pixels in purse.admitted(block, open_pixels, events).items()
+                for patch, pixels in budget.spend(block, open_pixels, events).items()
             ]
-            if not asked:
+            if not planning:
                 break
-            chunks: list[Chunk] = [chunk for task in self._executor.each(asked) for chunk in task.result()]
-            missing = [chunk for chunk in chunks if chunk.name not in done]
+            chunks: list[Chunk] = [chunk for task in self._executor.each(planning) for chunk in task.result()]
+            missing = [chunk for chunk in chunks if chunk.name not in state.done]
             used.update(chunk.name for chunk in chunks)
-            expect(len(used))
+            state.expect(len(used))
             self._progress.begin(SAMPLING, len(used), len(used) - len(missing))
-            self._sample(iter(missing), failures)
+            self._sample(iter(missing), state.failures)
             self._add_further(chunks)
             totals |= self._reduce_blocks(sorted({chunk.block for chunk in chunks}))
         # Fewer trials, or another kind of processor, chose otherwise before. Those chunks must not count too.
-        for name in done - used:
+        for name in state.done - used:
             job.chunks.remove(name)
-        expect(len(used))
+        state.expect(len(used))
 
     def _add_further(self, chunks: Iterable[Chunk]) -> None:
-        further = {unit: list(names) for unit, names in self._job.further.items()}
+        """Let the job know of the contenders' new chunks."""
+        further = {key: list(names) for key, names in self._job.further.items()}
         for chunk in sorted(chunks, key=lambda chunk: chunk.events.start):
             further.setdefault((chunk.patch, chunk.block), []).append(chunk.name)
-        self._job = replace(self._job, further=further)
-        self._executor = self._executor.of(self._job)
+        self._change_job(replace(self._job, further=further))
 
     def _reduce_blocks(self, blocks: Sequence[int]) -> Totals:
+        """Write the results of these blocks, and return their cells' totals."""
         job = self._job
         totals: Totals = {}
         self._progress.begin(REDUCING, len(blocks) * len(self._tiles))
@@ -231,29 +284,34 @@ class Graph:
                 totals |= dict(zip(job.cells(task.arguments[0]), task.result(), strict=True))
         return totals
 
-    def with_cut_off(self, totals: dict[int, dict[str, float]]) -> dict[int, dict[str, float]]:
+    def with_cut_off(self, totals: Totals) -> Totals:
+        """Return the totals with what lies beyond the study's bounds, if the result has that variable."""
         job = self._job
-        has_cut_off = any(variable.name == CUT_OFF.name for variable in job.arrays.variables)
-        blocks = list(range(len(job.blocks))) if has_cut_off else []
-        probes = (Task(cut_off.left_out, (block,)) for block in blocks)
-        for task in self._counted("Cut-off", len(blocks), probes) if blocks else ():
-            totals |= {cell: totals[cell] | found for cell, found in task.result().items()}
+        if not any(variable.name == CUT_OFF.name for variable in job.arrays.variables):
+            return totals
+        all_tasks = (Task(cut_off.left_out, (block,)) for block in range(len(job.blocks)))
+        for task in self._counted("Cut-off", len(job.blocks), all_tasks):
+            totals |= {cell: totals[cell] | cut_off_totals for cell, cut_off_totals in task.result().items()}
         return totals
 
-    def _count_once(self, all_cells: list[list[int]], totals: dict[int, dict[str, float]]) -> None:
-        """Add those who lose any channel to the totals of each lineup's cells."""
-        pairs = [(tile, tuple(cells)) for cells in all_cells for tile in self._tiles]
-        done = self._counted("Multiplexes", len(pairs), (Task(overlap, pair) for pair in pairs))
-        found = {task.arguments: task.result() for task in done}
-        for cells in all_cells:
-            tiles = [found[tile, tuple(cells)] for tile in self._tiles]
-            once = multiplexes.any_channel_totals(
-                self._job.study.cells[cells[0]], [totals[cell] for cell in cells], tiles
+    def _add_any_channel_totals(self, totals: Totals) -> None:
+        """Add those who lose any channel, each counted once, to the totals of cells that differ only in channel."""
+        study = self._job.study
+        channel_sets = [tuple(cells) for cells in lineups(study.axes).tolist()]
+        if not channel_sets:
+            return
+        pairs = [(tile, cells) for cells in channel_sets for tile in self._tiles]
+        finished = self._counted("Multiplexes", len(pairs), (Task(overlap, pair) for pair in pairs))
+        overlaps = {task.arguments: task.result() for task in finished}
+        for cells in channel_sets:
+            any_channel = multiplexes.any_channel_totals(
+                study.cells[cells[0]], [totals[cell] for cell in cells], [overlaps[tile, cells] for tile in self._tiles]
             )
             for cell in cells:
-                totals[cell] |= once
+                totals[cell] |= any_channel
 
     def _reducing(self, block: int) -> Iterator[Task]:
+        """Yield the tasks of a block's reduction, each after those that it needs."""
         curves: list[Task] = []
         if self._job.plan.contents.shared:
             merged = yield from self._shared_tally(block)
@@ -264,17 +322,20 @@ class Graph:
         yield Task(tasks.summarise, (block, *tiles))
 
     def _shared_tally(self, block: int) -> Generator[Task, None, Task]:
-        """Yields the tasks that make it, and returns the last."""
-        return self._merging(tasks.merge, (), self._job.chunk_names(None, block))
+        """Yield the tasks that make a block's tally of the shared surroundings, and return the last."""
+        return self._merging(tasks.merge_chunks, (), self._job.chunk_names(None, block))
 
     @staticmethod
     def _merging(
         merge: Callable[..., Any], arguments: tuple[Any, ...], batches: Iterable[str]
     ) -> Generator[Task, None, Task]:
-        """A tree of fixed shape, so that the sums do not depend on which batch finished first."""
-        level = [Task(merge, (*arguments, group)) for group in _groups(batches, _MERGED_AT_ONCE)]
+        """Yield the tasks that add up these batches, and return the last.
+
+        They form a tree of fixed shape, so that the sums do not depend on which batch finished first.
+        """
+        level = [Task(merge, (*arguments, group)) for group in _in_groups(batches, _MERGED_AT_ONCE)]
         yield from level
         while len(level) > 1:
-            level = [Task(tasks.add, tuple(group)) for group in _groups(level, _MERGED_AT_ONCE)]
+            level = [Task(tasks.merge_tallies, tuple(group)) for group in _in_groups(level, _MERGED_AT_ONCE)]
             yield from level
         return level[0]

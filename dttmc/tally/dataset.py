@@ -86,7 +86,7 @@ def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], event
         "component": np.array(contents.components, object),
         "pixel": np.array(list(pixels), np.int64),
     }
-    variables = {}
+    variables: dict[str, tuple[tuple[str, ...], Floats]] = {}
 
     def add(name: str, dims: tuple[str, ...], dtype: type = np.float64, **sizes: int) -> None:
         variables[name] = dims, np.zeros([sizes.get(dim) or len(coords[dim]) for dim in dims], dtype)
