@@ -167,7 +167,7 @@ def _occurring_values(
         pixel_count += values.shape[1]
         for kind, map_values in zip(kinds, values, strict=True):
             kind.check_values(map_values, document)
-        values, _ = distinct_columns(with_gaps_filled(values, NO_CLASS))
+        values = with_gaps_filled(values, NO_CLASS)
         for row, (kind, keys) in enumerate(kinds.items()):
             if kind not in rounded and len(np.union1d(combinations[row], values[row])) > MOST_EXACT:
                 rounded.append(kind)

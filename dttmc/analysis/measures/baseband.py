@@ -83,6 +83,7 @@ class _SecondsTable:
     logs: Floats
 
     def at(self, ratio_db: Floats) -> Seconds:
+        """Return the mean terms at each mean C/(N+I)."""
         terms = (np.exp(np.interp(ratio_db, self.nodes_db, logs)) for logs in self.logs)
         return Seconds(*(np.where(term > 10 * _NOTHING, term, 0.0) for term in terms))
 
