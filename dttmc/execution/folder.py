@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from dttmc.errors import InputError
-from dttmc.store.files import Files, writing
+from dttmc.store.files import Files, reporting_full_disk
 
 # What a worker needs to join the run, keys included.
 CONNECTION = "connection.json"
@@ -54,7 +54,7 @@ class JobFolder:
 
     def create(self) -> None:
         """Make the folder, if it is not there yet."""
-        with writing(str(self.path)):
+        with reporting_full_disk(str(self.path)):
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self.path.mkdir(mode=0o700, exist_ok=True)
         self.check()
@@ -62,7 +62,7 @@ class JobFolder:
     def write(self, name: str, text: str) -> None:
         """Write a file that only this user can read. It appears whole or not at all."""
         temporary = self.path / f"{name}.{os.getpid()}"
-        with writing(str(self.path)):
+        with reporting_full_disk(str(self.path)):
             with open(temporary, "w", encoding="utf-8", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
                 file.write(text)
             temporary.replace(self.path / name)

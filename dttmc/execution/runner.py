@@ -69,11 +69,11 @@ class Runner:
         self._numbers = itertools.count()
         self._job = client.submit(entry.hold, pickle.dumps(job), key=f"job-{self._prefix}")
 
-    def of(self, job: Job) -> "Runner":
+    def for_job(self, job: Job) -> "Runner":
         """Return a runner for another job, on the same cluster."""
         return Runner(self._client, job, self._poll)
 
-    def each(self, tasks: Iterable[Task], *, singly: bool = False) -> Iterator[Task]:
+    def run_tasks(self, tasks: Iterable[Task], *, singly: bool = False) -> Iterator[Task]:
         """Run the tasks, and yield each when it has finished or failed. Its future lives as long as the Task does."""
         waiting = iter(tasks)
         ended = queue.SimpleQueue[str]()

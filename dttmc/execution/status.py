@@ -64,14 +64,14 @@ def _latest(files: Files) -> tuple[Files, dict[str, Any]]:
     """Return the files and the attributes of the run that was last asked for: the draft's, if there is one."""
     if attrs := draft.attrs(files):
         return draft.with_chunks(files), attrs
-    current = draft.seen(files)
+    current = draft.current_files(files)
     return current, root.require_attrs(current)
 
 
 def _has_result(files: Files) -> bool:
     """Return whether the store holds a whole result, whatever its draft is doing."""
     try:
-        current = draft.seen(files)
+        current = draft.current_files(files)
         attrs = root.require_attrs(current)
     except InputError:
         return False

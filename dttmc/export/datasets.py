@@ -8,7 +8,7 @@ import numpy as np
 
 from dttmc.export.output import failing_last
 from dttmc.export.source import ExportedResult
-from dttmc.store.zipped import pack
+from dttmc.store.zipped import write_zipped
 
 _COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
 _RECORDS = ("complete", "definition", "identity", "plan", "members", "chunks", "data_files", "changeable_keys")
@@ -48,5 +48,5 @@ def write_packed(source: ExportedResult, path: Path) -> list[str]:
         names = [*names, "status"]
     # The copy is of bytes, so damage would otherwise first show when the store is out of reach.
     source.check(names)
-    pack(source.files, {*names, *map(str, source.result.coords)}, path)
+    write_zipped(source.files, {*names, *map(str, source.result.coords)}, path)
     return names

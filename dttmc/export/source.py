@@ -16,7 +16,7 @@ from dttmc.geo.window import Window
 from dttmc.report.folders import without_folders
 from dttmc.store.arrays import GRID_MAPPING
 from dttmc.store.files import Files
-from dttmc.store.result import open_result, reading
+from dttmc.store.result import open_result, reporting_damage
 from dttmc.study import keys
 from dttmc.study.loading import restore
 
@@ -105,7 +105,7 @@ class ExportedResult:
     def read(self, name: str, tile: Window | None = None, block: dict[str, slice] | None = None) -> xr.Variable:
         rows, columns = tile.slices if tile else (slice(None),) * 2
         where = {"y": rows, "x": columns, "pixel": columns} | (block or {})
-        with reading(self.files):
+        with reporting_damage(self.files):
             return self.result.variables[name].isel(where, missing_dims="ignore").compute()
 
     def check(self, names: Sequence[str]) -> None:

@@ -61,10 +61,10 @@ class Task:
 class Executor(Protocol):
     """Carries out the tasks of one job."""
 
-    def each(self, tasks: Iterable[Task], *, singly: bool = False) -> Iterator[Task]:
+    def run_tasks(self, tasks: Iterable[Task], *, singly: bool = False) -> Iterator[Task]:
         """Yield each task when it has finished or failed. With `singly`, no two are at work at once."""
 
-    def of(self, job: Job) -> "Executor":
+    def for_job(self, job: Job) -> "Executor":
         """Return an executor for another job, on the same workers."""
 
 
@@ -99,14 +99,14 @@ class _InProcessExecutor:
     job: Job
     heartbeat: Callable[[], None] | None
 
-    def each(self, tasks: Iterable[Task], *, singly: bool = False) -> Iterator[Task]:  # noqa: ARG002
+    def run_tasks(self, tasks: Iterable[Task], *, singly: bool = False) -> Iterator[Task]:  # noqa: ARG002
         for task in tasks:
             if self.heartbeat:
                 self.heartbeat()
             task.outcome = self._call(task)
             yield task
 
-    def of(self, job: Job) -> Executor:
+    def for_job(self, job: Job) -> Executor:
         return _InProcessExecutor(job, self.heartbeat)
 
     def _call(self, task: Task) -> Outcome:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dttmc.errors import InputError, overwrite_option, shell_command
 from dttmc.store import draft, lock, result, root
-from dttmc.store.files import Files, for_each, is_partial
+from dttmc.store.files import Files, for_each_file, is_partial
 from dttmc.store.zipped import pinned
 
 
@@ -31,7 +31,7 @@ def check_output(files: Files, source: Files, *, overwrite: bool) -> None:
 def _check_free(files: Files, overwrite: bool) -> None:
     """Refuse to replace a store without `overwrite`."""
     try:
-        attrs = root.read_attrs(draft.seen(files))
+        attrs = root.read_attrs(draft.current_files(files))
     except root.LostRoot:
         attrs = root.read_spare(files) or {}
     if attrs is not None and not overwrite:
@@ -76,5 +76,5 @@ def copy_store(source: Files, files: Files, *, overwrite: bool) -> None:
             if (content := source.read(name)) is not None:
                 copy.write(name, content)
 
-        for_each(copy_file, [*names, f"{root.RUN}/{root.METADATA}"])
+        for_each_file(copy_file, [*names, f"{root.RUN}/{root.METADATA}"])
         copy_file(root.METADATA)

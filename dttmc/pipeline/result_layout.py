@@ -23,7 +23,8 @@ from dttmc.pipeline.plan import CELLS_AT_ONCE, Plan, Planner
 from dttmc.schema import deployment
 from dttmc.schema.maps import Surroundings
 from dttmc.schema.places import Points
-from dttmc.store.arrays import GRID_MAPPING, Arrays, Dimension
+from dttmc.store.array_files import Dimension
+from dttmc.store.arrays import GRID_MAPPING, Arrays
 from dttmc.store.files import Files
 from dttmc.store.variables import (
     ALONG,

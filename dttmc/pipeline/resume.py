@@ -41,7 +41,7 @@ def _digest(facts: list[Any]) -> str:
     return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
 
-def afresh(job: Job) -> Job:
+def as_first_run(job: Job) -> Job:
     """Return the job as the first run of a store."""
     facts = [job.study.record(), job.plan.to_json(), sorted(job.study.checksums.items()), SAMPLER_VERSION]
     return job.continuing(job.plan, _digest(facts))

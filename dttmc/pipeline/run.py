@@ -12,9 +12,9 @@ from dttmc.pipeline.executor import Executor, TaskLost, Workers
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.progress import Progress
 from dttmc.pipeline.sealing import record_stops, seal
-from dttmc.pipeline.stages import Graph, SamplingState, Totals
+from dttmc.pipeline.stages import SamplingState, Stages, Totals
 from dttmc.pipeline.store_action import StoreAction, action_for, lay_out, lay_out_new, lay_out_probe
-from dttmc.pipeline.verify import is_whole
+from dttmc.pipeline.verify import is_store_sound
 from dttmc.store import draft, lock, root
 from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import Files
@@ -72,7 +72,7 @@ def _run_into_store(
     action = action_for(job, overwrite=overwrite)
     if not files.is_read_only() and (holder := lock.live_holder(files)):
         raise lock.StoreLocked(files, holder)
-    is_done = action.is_finished and is_whole(action.job, progress)
+    is_done = action.is_finished and is_store_sound(action.job, progress)
     if not is_done:
         files.check_writable()
     for text in job.warnings:
@@ -145,14 +145,14 @@ def _go_through_stages(job: Job, executor: Executor, progress: Progress, failure
 
     def evaluate(probe: Job) -> Totals:
         probe = lay_out_probe(probe)
-        probe_stages = Graph(probe, executor.of(probe), progress)
+        probe_stages = Stages(probe, executor.for_job(probe), progress)
         probe_done, _ = probe_stages.sound_chunks()
         probe_stages.cover()
         probe_stages.sample(SamplingState(probe_done, failures, expect=lambda _: None))
         keep_workers()
         return probe_stages.reduce()
 
-    stages = Graph(job, executor, progress)
+    stages = Stages(job, executor, progress)
     done, damaged = stages.sound_chunks()
     if damaged:
         progress.tell(f"{len(damaged):,} damaged chunks will be computed again, such as {damaged[0]}.")

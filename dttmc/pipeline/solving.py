@@ -83,7 +83,7 @@ def _narrow(
             cases = [
                 _without(all_labels[family * family_size], added) | {problem.axis: value} for family, value in batch
             ]
-            probe = Job.prepare(probing(study, cases, keep), root.probe(job.files, next(probe_numbers)))
+            probe = Job.prepare(probing(study, cases, keep), root.probe_store(job.files, next(probe_numbers)))
             probe = replace(probe, target=job.target)
             estimates = _target_estimates(probe, problem, evaluate(probe)).reshape(len(batch), family_size, len(BOUNDS))
             for (family, value), of_family in zip(batch, estimates.tolist(), strict=True):

@@ -79,7 +79,7 @@ def _in_groups(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
         yield group
 
 
-class Graph:
+class Stages:
     """The stages of one job, each of which gives its tasks to the executor as they are needed.
 
     They are called in this order: `sound_chunks`, `cover`, `sample`, `reduce` and `with_cut_off`.
@@ -97,7 +97,7 @@ class Graph:
     def _counted(self, stage: str, total: int, all_tasks: Iterable[Task]) -> Iterator[Task]:
         """Yield each task as it finishes, and count it as progress. The first that fails raises its error."""
         self._progress.begin(stage, total)
-        for task in self._executor.each(all_tasks):
+        for task in self._executor.run_tasks(all_tasks):
             if error := task.error():
                 raise error
             self._progress.advance()
@@ -105,7 +105,7 @@ class Graph:
 
     def _change_job(self, job: Job) -> None:
         self._job = job
-        self._executor = self._executor.of(job)
+        self._executor = self._executor.for_job(job)
 
     def sound_chunks(self) -> tuple[set[str], list[str]]:
         """Return the names of the store's sound chunks, and of the damaged ones, which are removed."""
@@ -159,7 +159,7 @@ class Graph:
         stops = np.zeros(len(job.study.cells), int)
         count = len(state.done)
         while unfinished:
-            decisions = self._executor.each(Task(precision.advance, (rounds,)) for rounds in unfinished)
+            decisions = self._executor.run_tasks(Task(precision.advance, (rounds,)) for rounds in unfinished)
             unfinished = []
             for task in decisions:
                 rounds = task.result()
@@ -213,7 +213,7 @@ class Graph:
                 if failed >= _HOPELESS and not succeeded:
                     return
 
-        for task in self._executor.each(offered(), singly=singly):
+        for task in self._executor.run_tasks(offered(), singly=singly):
             error = task.error()
             if isinstance(error, DiskFull | WrongVersion | DamagedChunk):
                 raise error
@@ -250,7 +250,7 @@ class Graph:
             ]
             if not planning:
                 break
-            chunks: list[Chunk] = [chunk for task in self._executor.each(planning) for chunk in task.result()]
+            chunks: list[Chunk] = [chunk for task in self._executor.run_tasks(planning) for chunk in task.result()]
             missing = [chunk for chunk in chunks if chunk.name not in state.done]
             used.update(chunk.name for chunk in chunks)
             state.expect(len(used))
@@ -275,7 +275,7 @@ class Graph:
         job = self._job
         totals: Totals = {}
         self._progress.begin(REDUCING, len(blocks) * len(self._tiles))
-        for task in self._executor.each(task for block in blocks for task in self._reducing(block)):
+        for task in self._executor.run_tasks(task for block in blocks for task in self._reducing(block)):
             if error := task.error():
                 raise error
             if task.function is tasks.reduce:

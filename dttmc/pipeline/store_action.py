@@ -52,7 +52,7 @@ class StoreAction:
 def action_for(job: Job, *, overwrite: bool) -> StoreAction:
     """Return what the job is to do with its store, or refuse the job. Nothing is written."""
     files = job.files
-    result_files = draft.seen(files)
+    result_files = draft.current_files(files)
     draft_attrs = None if files.is_read_only() else draft.attrs(files)
     request = resume.request_digest(job) if overwrite else None
     draft_refusal = None
@@ -91,25 +91,25 @@ def _overwriting(job: Job, files: Files, request: str | None) -> StoreAction:
     with contextlib.suppress(root.LostRoot):
         attrs = root.read_attrs(files)
         if attrs is None or not root.is_laid_out(attrs):
-            return StoreAction(resume.afresh(job), Action.BEGIN)
+            return StoreAction(resume.as_first_run(job), Action.BEGIN)
         if draft.Purpose.read(files).overwrite == request:
             with contextlib.suppress(InputError):
                 return _going_on(job, files)
-    return StoreAction(resume.afresh(job), Action.REPLACE)
+    return StoreAction(resume.as_first_run(job), Action.REPLACE)
 
 
 def _going_on(job: Job, files: Files) -> StoreAction:
     """Return the action that keeps what the store holds, or refuse a job that cannot."""
     attrs = _stored_attrs(job, files)
     if attrs is None:
-        return StoreAction(resume.afresh(job), Action.BEGIN)
+        return StoreAction(resume.as_first_run(job), Action.BEGIN)
     try:
         continued = resume.continuing(job, attrs)
     except resume.AsksLess:
         # Only a store that was once finished has counted its files.
         if "data_files" in attrs or not holds_little_work(files):
             raise
-        return StoreAction(resume.afresh(job), Action.REPLACE)
+        return StoreAction(resume.as_first_run(job), Action.REPLACE)
     action = Action.RESUME if resume.is_asked_again(continued, attrs) else Action.EXTEND
     return StoreAction(continued, action, attrs)
 
@@ -132,7 +132,7 @@ def _stored_attrs(job: Job, files: Files) -> dict[str, Any] | None:
 
 def _attrs_from_study(job: Job) -> dict[str, Any]:
     """Return a first run's attributes, if the chunks' seals show that the store is one of this very study."""
-    job = resume.afresh(job)
+    job = resume.as_first_run(job)
     if not any(map(job.chunks.is_sound, job.chunks.names())):
         raise InputError(
             f"{job.files.location} has lost its {root.METADATA}, and its chunks are those of another study, other "
@@ -168,7 +168,7 @@ def lay_out(job: Job, *, overwrite: bool) -> Job:
 
 def lay_out_new(job: Job) -> Job:
     """Return the job as the first run of its store, which is laid out whatever it held."""
-    job = resume.afresh(job)
+    job = resume.as_first_run(job)
     _make_ready(job, None)
     return job
 
@@ -202,7 +202,7 @@ def _make_ready(job: Job, attrs: dict[str, Any] | None) -> None:
     # Only a store that outlasts its run can be found damaged, or littered by a killed process.
     if job.files.is_kept:
         root.write_spare(job.files)
-        root.sweep(job.files)
+        root.remove_partial_files(job.files)
 
 
 def _event_seconds(job: Job) -> float:

@@ -15,13 +15,13 @@ from dttmc.store.inputs import read_inputs
 _MOST_THREADS = 8
 
 
-def is_whole(job: Job, progress: Progress) -> bool:
+def is_store_sound(job: Job, progress: Progress) -> bool:
     """Return whether the job's store is complete, with every chunk and every array sound."""
     try:
         attrs = result.require_complete(job.files)
         read_inputs(job.files)
-        with result.reading(job.files):
-            opened = result.opened(job.files, in_tiles=False)
+        with result.reporting_damage(job.files):
+            opened = result.open_unchecked(job.files, in_tiles=False)
             opened.coords.to_dataset().load()
     except InputError:
         return False

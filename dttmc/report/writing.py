@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from dttmc.errors import InputError, RunError
-from dttmc.store.files import Files, check_length, patiently
+from dttmc.store.files import Files, check_length, retry_while_denied
 
 
 def check_place(files: Files, path: Path, overwrite: bool) -> None:
@@ -28,7 +28,7 @@ def whole_file(path: Path) -> Iterator[Path]:
         yield temporary
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())
-        patiently(temporary.replace, path)
+        retry_while_denied(temporary.replace, path)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else str(error.__cause__ or error).partition("\n")[0]
         raise RunError(f"{path} cannot be written ({cause}). Check the free space and the quota.") from None

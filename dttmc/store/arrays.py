@@ -18,8 +18,6 @@ from dttmc.store.files import Files
 from dttmc.store.variables import POSITIONS, SITE, Variable
 from dttmc.study.blocks import Block
 
-__all__ = ["GRID_MAPPING", "Arrays", "Dimension"]
-
 GRID_MAPPING = "spatial_ref"
 _SITE_COORDINATES = {f"site_{name}" for name in (*POSITIONS, "group", "operator")}
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from dttmc.errors import InputError
 from dttmc.store import root
-from dttmc.store.files import Files, for_each, is_partial
+from dttmc.store.files import Files, for_each_file, is_partial
 from dttmc.store.stranded import Stranded
 
 _SWAP = "swap"
@@ -149,7 +149,7 @@ def is_swapping(files: Files) -> bool:
     return _swap_of(files) is not None
 
 
-def seen(files: Files) -> Files:
+def current_files(files: Files) -> Files:
     """Return the files of the store's result, which during a swap is the new one."""
     root_attrs = _root_attrs(files)
     if _SWAP in root_attrs:
@@ -184,11 +184,11 @@ def end_swap(files: Files) -> None:
         root.remove_probes(files)
         files.remove(root.PURPOSE)
         root.remove_members(files, set(root.attrs_in(files.read(root.METADATA))["members"]) - set(swap["kept"]))
-        for_each(files.remove, (name.removesuffix(root.DROPPED) for name in markers))
+        for_each_file(files.remove, (name.removesuffix(root.DROPPED) for name in markers))
         root.mark_unfinished(files, members, **{_SWAP: swap | {"step": _MOVING}})
-    for_each(draft.remove, markers)
+    for_each_file(draft.remove, markers)
     folders = [folder for folder in draft.names() if folder in (*members, root.RUN) and not draft.is_link(folder)]
     names = (name for folder in folders for name in root.own_files(draft, folder))
-    for_each(lambda name: draft.move(name, files), (name for name in names if not is_partial(name)))
+    for_each_file(lambda name: draft.move(name, files), (name for name in names if not is_partial(name)))
     discard(files)
     files.write(root.METADATA, json.dumps(swap["root"]).encode())

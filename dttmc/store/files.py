@@ -18,15 +18,13 @@ from dttmc.errors import InputError, RunError, try_again, wording
 _FILE_ENDINGS = (".csv", ".xlsx", ".tif", ".tiff", ".geojson", ".nc", ".zip", ".html", ".htm")
 _LONGEST_NAME = 255
 _AT_ONCE = 16
-# So few are done before threads have started.
-_FEW_FILES = 2
 # About five seconds in all.
 _PAUSES_S = tuple(0.01 * 2**attempt for attempt in range(9))
 
 Returned = TypeVar("Returned")
 
 
-def patiently(action: Callable[..., Returned], *arguments: Any) -> Returned:
+def retry_while_denied(action: Callable[..., Returned], *arguments: Any) -> Returned:
     """Return what the action returns, trying it again for some seconds while it is denied.
 
     Windows denies the renaming or deletion of a file that a reader, a virus scanner or an indexer has open.
@@ -39,13 +37,8 @@ def patiently(action: Callable[..., Returned], *arguments: Any) -> Returned:
     return action(*arguments)
 
 
-def for_each(action: Callable[[str], None], names: Iterable[str]) -> None:
+def for_each_file(action: Callable[[str], None], names: Iterable[str]) -> None:
     """Do something to many files, several at a time, since an object store is slow to answer each request."""
-    names = list(names)
-    if len(names) <= _FEW_FILES:
-        for name in names:
-            action(name)
-        return
     pool = ThreadPoolExecutor(_AT_ONCE)
     try:
         list(pool.map(action, names))
@@ -81,7 +74,7 @@ class DiskFull(RunError):
 
 
 @contextlib.contextmanager
-def writing(location: str) -> Iterator[None]:
+def reporting_full_disk(location: str) -> Iterator[None]:
     """Turn a full disk into an error that says so."""
     try:
         yield
@@ -177,7 +170,7 @@ class Files:
         path = self._path_of(name)
         try:
             if self.is_local:
-                return patiently(_read_bytes, path)
+                return retry_while_denied(_read_bytes, path)
             with self._remote() as system:
                 return bytes(system.cat_file(path))
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
@@ -191,7 +184,7 @@ class Files:
                 system.pipe_file(path, content)
             return
         temporary = Path(f"{path}.{secrets.token_hex(16)}.partial")
-        with writing(self.location):
+        with reporting_full_disk(self.location):
             try:
                 temporary.parent.mkdir(parents=True, exist_ok=True)
                 with temporary.open("wb") as file:
@@ -199,20 +192,20 @@ class Files:
                     if sync:
                         file.flush()
                         os.fsync(file.fileno())
-                patiently(temporary.replace, path)
+                retry_while_denied(temporary.replace, path)
             except BaseException:
                 with contextlib.suppress(FileNotFoundError):
-                    patiently(temporary.unlink)
+                    retry_while_denied(temporary.unlink)
                 raise
 
     def move(self, name: str, to: "Files") -> None:
         """Move a file to a store on the same file system. It leaves here only when it is whole there."""
         source = self._path_of(name)
         target = to._path_of(name)
-        with writing(to.location):
+        with reporting_full_disk(to.location):
             if self.is_local:
                 Path(target).parent.mkdir(exist_ok=True)
-                patiently(shutil.move, source, target)
+                retry_while_denied(shutil.move, source, target)
                 return
             with self._remote() as system:
                 system.cp_file(source, target)
@@ -264,7 +257,7 @@ class Files:
                 with contextlib.suppress(OSError):
                     path.rmdir()
             else:
-                patiently(path.unlink)
+                retry_while_denied(path.unlink)
 
 
 def _read_bytes(path: str) -> bytes:

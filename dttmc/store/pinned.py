@@ -22,7 +22,7 @@ class PinnedResult(Files):
         # `read_attrs` has the messages for a path that cannot be read.
         root.read_attrs(files)
         self._stamp = files.stamp(root.METADATA)
-        self._files = draft.seen(files)
+        self._files = draft.current_files(files)
 
     @contextlib.contextmanager
     def at_once(self) -> Iterator[Files]:

@@ -78,14 +78,14 @@ def _check_file_count(files: Files, attrs: dict[str, Any]) -> None:
         raise InputError(f"{files.location} has lost files since it was finished. Run the study again to restore them.")
 
 
-def opened(files: Files, *, in_tiles: bool) -> xr.Dataset:
+def open_unchecked(files: Files, *, in_tiles: bool) -> xr.Dataset:
     """Return a store's result without checking that it is complete. It is read as it is needed, unless it is tiny."""
     return _open(files, in_tiles=in_tiles, load_up_to_bytes=0 if in_tiles else _TINY_BYTES)
 
 
 def _open(files: Files, *, in_tiles: bool, load_up_to_bytes: float) -> xr.Dataset:
     files = pinned(files)
-    with reading(files), files.at_once() as unchecked:
+    with reporting_damage(files), files.at_once() as unchecked:
         group = json.loads(unchecked.read(root.METADATA) or "")
         arrays, has_users_arrays = _listed_arrays(group)
         size_bytes = sum(array.dtype.itemsize * math.prod(dim.size for dim in array.dims) for array in arrays)
@@ -133,7 +133,7 @@ def _loaded(files: Files, arrays: list[ZarrArray], attrs: dict[str, Any]) -> xr.
 
 
 @contextlib.contextmanager
-def reading(files: Files) -> Iterator[None]:
+def reporting_damage(files: Files) -> Iterator[None]:
     """Turn the errors of reading a damaged store into an InputError that says so."""
     try:
         yield

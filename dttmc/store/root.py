@@ -10,7 +10,7 @@ from typing import Any
 
 from dttmc._version import __version__
 from dttmc.errors import InputError, entry_point, shell_command, wording
-from dttmc.store.files import Files, for_each, is_partial
+from dttmc.store.files import Files, for_each_file, is_partial
 
 FORMAT_VERSION = 2
 
@@ -206,7 +206,7 @@ def remove_members(files: Files, members: Iterable[str]) -> None:
     """Remove our files from these folders, and each folder that is then empty. A link is not followed."""
     for folder in set(members) & set(files.names()):
         if not files.is_link(folder):
-            for_each(files.remove, own_files(files, folder))
+            for_each_file(files.remove, own_files(files, folder))
         files.remove(folder)
 
 
@@ -218,16 +218,16 @@ def remove_inner(files: Files, folder: str) -> None:
         if not inner.is_link(RUN):
             remove_probes(inner)
         remove_members(inner, [name for name in inner.names() if inner.is_folder(name)])
-        for_each(inner.remove, filter(is_partial, inner.names()))
+        for_each_file(inner.remove, filter(is_partial, inner.names()))
     files.remove(folder)
 
 
-def probe(files: Files, number: int) -> Files:
+def probe_store(files: Files, number: int) -> Files:
     """Return the store of one round of `solve`'s search."""
     return files.inner(f"{RUN}/probe{number}")
 
 
-def probes(files: Files) -> list[Files]:
+def probe_stores(files: Files) -> list[Files]:
     """Return the stores of all the rounds of a search that are there."""
     return [files.inner(f"{RUN}/{name}") for name in filter(_PROBE.fullmatch, files.names(RUN))]
 
@@ -238,11 +238,11 @@ def remove_probes(files: Files) -> None:
         remove_inner(files, f"{RUN}/{name}")
 
 
-def sweep(files: Files) -> None:
+def remove_partial_files(files: Files) -> None:
     """Remove the half-written files that killed processes left."""
-    for_each(files.remove, filter(is_partial, files.names()))
+    for_each_file(files.remove, filter(is_partial, files.names()))
     for folder in set(require_attrs(files)["members"]) & set(files.names()):
-        for_each(files.remove, (f"{folder}/{name}" for name in files.names(folder) if is_partial(name)))
+        for_each_file(files.remove, (f"{folder}/{name}" for name in files.names(folder) if is_partial(name)))
 
 
 def count_data_files(files: Files, attrs: dict[str, Any]) -> int:

@@ -81,7 +81,7 @@ def unpacked(files: Files) -> Files:
 
 def readable(files: Files) -> Files:
     """Return the files of the result that a store holds, whether it is zipped or in the middle of a swap."""
-    return draft.seen(unpacked(files)) if type(files) is Files else files
+    return draft.current_files(unpacked(files)) if type(files) is Files else files
 
 
 def pinned(files: Files) -> PinnedResult:
@@ -91,7 +91,7 @@ def pinned(files: Files) -> PinnedResult:
     return PinnedResult(unpacked(Files(files.location)) if files.is_kept else files)
 
 
-def pack(files: Files, members: Collection[str], path: Path) -> None:
+def write_zipped(files: Files, members: Collection[str], path: Path) -> None:
     """Write a zipped store that has just these arrays. Their files are compressed already, and are copied."""
     files = pinned(files)
     group = json.loads(files.read(root.METADATA) or "")

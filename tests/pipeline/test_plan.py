@@ -75,6 +75,6 @@ def test_the_cut_into_patches_changes_no_result(run, monkeypatch):
 def test_the_scheduler_holds_a_bounded_window_of_a_large_graph(prepare, client):
     job, drawn = prepare(support.CONSTANT), itertools.count(1)
     endless = (Task(tasks.find_damaged, ([],)) for _ in drawn)
-    finished = list(itertools.islice(runner.Runner(client, job, lambda: 1).each(endless), 100))
+    finished = list(itertools.islice(runner.Runner(client, job, lambda: 1).run_tasks(endless), 100))
     assert [task.result() for task in finished] == [[]] * 100
     assert next(drawn) < 120

@@ -67,12 +67,12 @@ def _wait_for_store(files: Files) -> None:
     while lock.live_holder(files) and time.monotonic() < deadline_s:
         time.sleep(1)
     if not draft.attrs(files):
-        root.require_attrs(draft.seen(files))
+        root.require_attrs(draft.current_files(files))
 
 
 def _chunks_in(files: Files) -> int:
     """Return the number of chunks in a store, with those of a search's further values."""
-    return sum(len(Chunks(store, "").names()) for store in (files, *root.probes(files)))
+    return sum(len(Chunks(store, "").names()) for store in (files, *root.probe_stores(files)))
 
 
 def _submit_successor(profile: ClusterProfile, queue: Queue, folder: JobFolder) -> str:

@@ -72,7 +72,7 @@ class SourceStore:
     @functools.cached_property
     def result(self) -> xr.Dataset:
         """The stored result, read lazily."""
-        return result.opened(self.files, in_tiles=False)
+        return result.open_unchecked(self.files, in_tiles=False)
 
     @functools.cached_property
     def _blocks_and_places(self) -> dict[int, tuple[int, int]]:
@@ -120,7 +120,7 @@ class SourceStore:
         top, left = max(window.row, 0), max(window.column, 0)
         on_map = Window(top, left, min(window.slices[0].stop, rows) - top, min(window.slices[1].stop, columns) - left)
         row_slice, column_slice = on_map.slices
-        with result.reading(self.files):
+        with result.reporting_damage(self.files):
             selection = {"y": row_slice, "x": column_slice, "pixel": column_slice, **to_read}
             values = variable.isel(selection, missing_dims="ignore").values
         values = values.reshape(*on_map.shape, *map(len, to_read.values()))

@@ -10,7 +10,7 @@ from dttmc.geo.window import Window
 from dttmc.pipeline import tasks
 from dttmc.pipeline.executor import Task
 from dttmc.pipeline.reanalysis.job import Reanalysis
-from dttmc.pipeline.stages import Graph, Totals
+from dttmc.pipeline.stages import Stages, Totals
 from dttmc.store.variables import PixelStatus
 from dttmc.tally import dataset
 
@@ -18,7 +18,7 @@ from dttmc.tally import dataset
 _MOST_UNSAMPLED = 0.005
 
 
-class ReanalysisStages(Graph):
+class ReanalysisStages(Stages):
     """A run's stages, whose reduction reads the source store's tallies."""
 
     _job: Reanalysis

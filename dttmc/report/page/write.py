@@ -30,13 +30,13 @@ def write(files: Files, path: Path, folder: Path | None, formats: Sequence[str],
 
     from dttmc.report.page import render
     from dttmc.report.page.contents import page_of
-    from dttmc.store.result import open_result, reading
+    from dttmc.store.result import open_result, reporting_damage
 
     try:
         page = page_of(open_result(files))
     except (RuntimeError, ValueError) as error:
         # A map is read as it is needed. These are how Zarr's codecs fail, and no other fault is to pass for damage.
-        with reading(files) if re.search("checksum|decompress", str(error)) else contextlib.nullcontext():
+        with reporting_damage(files) if re.search("checksum|decompress", str(error)) else contextlib.nullcontext():
             raise
     places = _places(page.pictures(), folder, formats) if folder else {}
     every = [place for own in places.values() for place in own]
