@@ -8,7 +8,8 @@ from pathlib import Path
 from pydantic.json_schema import GenerateJsonSchema
 
 from dttmc.schema.propagation import Propagation
-from dttmc.schema.scenario import StudyFile, Victim
+from dttmc.schema.scenario import StudyFile
+from dttmc.schema.victim import Victim
 from dttmc.study.keys import choices
 
 FILE = Path(__file__).parents[1] / "docs" / "study.schema.json"

@@ -17,9 +17,9 @@ from dttmc.radio import channel
 from dttmc.radio.units import eirp_dbm, to_db
 from dttmc.schema import deployment, link_lengths, mechanisms
 from dttmc.schema.distributions import Varying, extent, median
-from dttmc.schema.placement import is_whole_field
-from dttmc.schema.scenario import Interferer, Scenario
-from dttmc.schema.sites import Sites
+from dttmc.schema.interferer import Interferer
+from dttmc.schema.placement.sites import Sites
+from dttmc.schema.scenario import Scenario
 from dttmc.study import assumptions
 from dttmc.study.inputs.transmitters import Network
 from dttmc.study.study import Study
@@ -140,14 +140,14 @@ def _victim_values(cell: Scenario, side: WantedSide) -> NamedValues:
 
 def _group_values(cell: Scenario, group: Interferer) -> NamedValues:
     gain_dbi = float(group.antenna.peak_dbi(median(group.frequency_mhz)))
-    if isinstance(group.placement, Sites):
-        yield from _site_values(group, group.placement, gain_dbi)
+    if group.sites:
+        yield from _site_values(group, group.sites, gain_dbi)
     else:
         yield from _least_and_most("eirp_dbm", group.power_dbm, gain_dbi)
-    if is_whole_field(group.placement):
+    if group.placement.is_whole_field:
         yield "field_km", group.propagation.reach_km
-    elif isinstance(group.placement, Sites):
-        yield "cut_off_km", group.placement.radius_km
+    elif group.sites:
+        yield "cut_off_km", group.sites.radius_km
     else:
         spread = deployment.spread(cell, group)
         yield "count", spread.count
@@ -169,7 +169,7 @@ def _rejections(cell: Scenario, group: Interferer, offset_mhz: float) -> NamedVa
     elif mechanisms.counts_overlap(group) and (share := mechanisms.overlap_share(victim, group, offset_mhz)):
         # Negating would show a full overlap as -0.
         yield "unwanted_rejection_db", 0.0 - float(to_db(share))
-    if mechanisms.given(group, mechanisms.BLOCKINGS):
+    if mechanisms.given_keys(group, mechanisms.BLOCKINGS):
         yield "blocking_rejection_db", float(mechanisms.blocking_attenuation_db(victim, group, offset_mhz))
 
 

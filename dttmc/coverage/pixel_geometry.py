@@ -8,7 +8,7 @@ from dttmc.coverage.wanted import WantedSide
 from dttmc.geo import grid as grids
 from dttmc.geo.nearby import PixelGeometry
 from dttmc.schema import deployment
-from dttmc.schema.sites import MAX_SECTORS_SEEN
+from dttmc.schema.placement.sites import MAX_SECTORS_SEEN
 from dttmc.study.notes import Notes
 from dttmc.study.study import Study
 

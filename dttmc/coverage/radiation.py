@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from dttmc.coverage.broadcast_paths import BroadcastPaths
 from dttmc.event.antennas import Mounted
-from dttmc.event.draws import Draws
 from dttmc.event.geometry import Displacement
 from dttmc.geo.surface import Line
 from dttmc.radio.units import Floats
@@ -51,5 +50,5 @@ def erp_dbw(
 
 def pattern_db(antenna: Antenna, frequency_mhz: float, towards: Displacement, rise_km: Floats | float = 0.0) -> Floats:
     """Return an antenna's gain in some directions, relative to its peak. It points north unless it has an azimuth."""
-    mounted = Mounted.of(antenna, Draws(""), "", Displacement.polar(1.0, 0.0))
+    mounted = Mounted.on_northward_link(antenna)
     return np.asarray(mounted.pattern_db(Extent(frequency_mhz, frequency_mhz), towards, rise_km))

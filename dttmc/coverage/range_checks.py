@@ -92,7 +92,7 @@ def check_tied_paths(layout: Layout, cells: Sequence[Scenario], document: Docume
             if not pixels_km.size:
                 continue
             key, model = ("interferers", name, "placement"), group.propagation
-            nearest_km, farthest_km = deployment.tied_lengths_km(group, pixels_km)
+            nearest_km, farthest_km = deployment.tied_lengths_km(cell, group, pixels_km)
             for limit, km in model.exceeded("distance_km", [farthest_km + margin_km, max(nearest_km - margin_km, 0)]):
                 text = f"can be {km:.4g} km from a served pixel, but {limit.describe(model.model)}."
                 if limit.doubt:

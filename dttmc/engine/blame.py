@@ -14,7 +14,6 @@ from dttmc.event.event import Event
 from dttmc.event.interferer import Group
 from dttmc.expr.expression import is_random
 from dttmc.radio.units import Floats, Value, from_db
-from dttmc.schema.sites import Sites
 from dttmc.study.inputs.sites.numbering import Numbers
 
 
@@ -27,8 +26,8 @@ class Blame:
         largest = [group.rows.largest(level) for group, level in zip(fixed, levels, strict=True)]
         self._stakes, self._groups, self.needs = stakes, list[_Near](), list[Value]()
         for group, level, own in zip(fixed, levels, largest, strict=True):
-            sites, seen = group.keys.placement, group.placed.seen
-            if isinstance(sites, Sites) and sites.listed and seen:
+            sites, seen = group.keys.sites, group.placed.seen
+            if sites and sites.listed and seen:
                 own_numbers = numbers[group.name, sites.listed][seen.points]
                 is_seen = np.bincount(own_numbers.ravel()) > 0
                 near, places = np.flatnonzero(is_seen), (np.cumsum(is_seen) - 1)[own_numbers]

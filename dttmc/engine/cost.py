@@ -37,7 +37,7 @@ def event_cost_ns(roots: Sequence[Value]) -> float:
         ns = _NS.get(expression.op, _OTHER_NS)
         if expression in slow_paths:
             path = slow_paths[expression]
-            ns = path.model.cost_ns * (2 if path.beside else 1)
+            ns = path.model.cost_ns * (2 if path.second_frequency else 1)
         elif expression.op == "path":
             ns *= 2 ** len(expression.params[0].axes)
         ns *= links[reduced_rows(expression).scope if expression.op in REDUCTIONS else expression.scope]

@@ -6,7 +6,7 @@ from numpy import float32 as f32
 
 from dttmc.engine.recorder import EventLevels, Recorder, Span
 from dttmc.event.pixel_inputs import WantedLevel
-from dttmc.event.victim import viewer_of
+from dttmc.event.victim import victim_link_of
 from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.expression import is_random
 from dttmc.radio.units import DB_PER_OCTAVE, from_db
@@ -36,7 +36,7 @@ def replay(
     median_dbm, sigma_db = np.nan_to_num(wanted.median_dbm)[:, None], law.sigma_db
     if law.is_drawn:
         # Only the whole level was kept. Without a constant σ to take off again, it is judged as it stands.
-        own_db = viewer_of(scenario, None).sigma_db
+        own_db = victim_link_of(scenario, None).sigma_db
         sigma_db = 0.0 if is_random(own_db) or scenario.wanted.max_dbm is not None else own_db
         median_dbm = kept["wanted_dbm"].values.astype(float) + wanted_shift_db - sigma_db * deviate
     with np.errstate(over="ignore"):

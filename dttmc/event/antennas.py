@@ -7,82 +7,100 @@ from typing import Any
 import numpy as np
 
 from dttmc.errors import InputError
-from dttmc.event.draws import Drawn, Draws
+from dttmc.event.draw_keys import Quantity
+from dttmc.event.draws import EVENT_DRAWS, Drawn, Draws
 from dttmc.event.geometry import Displacement
 from dttmc.expr import reference
 from dttmc.expr.expression import is_random, node, piecewise
 from dttmc.expr.pieces import Pieces
-from dttmc.radio import antenna as rules
+from dttmc.radio import antenna as antenna_physics
 from dttmc.radio import patterns
 from dttmc.radio.units import Floats, Value
 from dttmc.readers.antennas.pattern import Cut
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.distributions import Extent
 
+# The factors of an F.1336 sector whose study gives none.
+_USUAL_K_A, _USUAL_K_H, _USUAL_K_V = 0.7, 0.7, 0.3
+_NORTH = Displacement.polar(1.0, 0.0)
+
 
 @dataclass(frozen=True)
 class Mounted:
+    """An antenna as it stands in an event: the bearing of its boresight, and its downward mechanical tilt if any."""
+
     antenna: Antenna
     azimuth_deg: Value
     tilt_deg: Value | None
 
     @classmethod
-    def of(
-        cls, antenna: Antenna, draws: Draws, name: str, along: Displacement | None, rise_km: Value = 0.0
-    ) -> "Mounted":
-        """`along` leads to the other end of its link, which is `rise_km` higher."""
+    def aimed(cls, antenna: Antenna, draws: Draws, along: Displacement | None, rise_km: Value = 0.0) -> "Mounted":
+        """Return the antenna, aimed as its keys say, or else along its link, or else north.
+
+        `along` leads to the other end of its link, which is `rise_km` higher.
+        """
         if antenna.azimuth_deg in (None, "link"):
             azimuth_deg = along.bearing_deg if along else 0.0
         else:
-            azimuth_deg = draws.bearing_deg(f"{name} pointing", antenna.azimuth_deg)
-        if isinstance(antenna.tilt_deg, str):
+            azimuth_deg = draws.bearing_deg(Quantity.POINTING, antenna.azimuth_deg)
+        if isinstance(antenna.tilt_deg, str):  # link
             tilt_deg = -np.degrees(np.arctan2(rise_km, along.distance_km)) if along else None
         else:
-            tilt_deg = draws.value(f"{name} tilt", antenna.tilt_deg) if antenna.tilt_deg else None
+            tilt_deg = draws.value(Quantity.ANTENNA_TILT, antenna.tilt_deg) if antenna.tilt_deg else None
         return cls(antenna, azimuth_deg, tilt_deg)
 
+    @classmethod
+    def on_northward_link(cls, antenna: Antenna) -> "Mounted":
+        """Return the antenna as it stands if the other end of its link lies due north, and at its own height."""
+        return cls.aimed(antenna, EVENT_DRAWS, _NORTH)
+
     def gain_dbi(self, frequency: Drawn, towards: Displacement, rise_km: Value) -> Value:
+        """Return the gain towards a place that is `rise_km` higher than the antenna."""
         return self.antenna.peak_dbi(frequency.value) + self.pattern_db(frequency.extent, towards, rise_km)
 
     def pattern_db(self, frequency: Extent, towards: Displacement, rise_km: Value) -> Value:
-        """Where the frequency varies, the pattern keeps the shape that it has in the middle of the range."""
-        antenna, azimuth_deg = self.antenna, towards.bearing_deg - self.azimuth_deg
+        """Return the gain towards a place that is `rise_km` higher, relative to the peak, in the arguments' shape.
+
+        Where the frequency varies, the pattern keeps the shape that it has in the middle of the range, in MHz.
+        """
+        antenna = self.antenna
+        off_boresight_deg = towards.bearing_deg - self.azimuth_deg
         if antenna.pattern == "omni":
             return 0.0
         if antenna.pattern == "bt419":
             assert antenna.band
-            return rules.bt419_db(rules.wrapped_deg(azimuth_deg), antenna.band)
-        direction = rules.direction(
-            azimuth_deg=azimuth_deg, distance_km=towards.distance_km, rise_km=rise_km, tilt_deg=self.tilt_deg
+            return antenna_physics.bt419_db(antenna_physics.wrapped_deg(off_boresight_deg), antenna.band)
+        direction = antenna_physics.direction(
+            azimuth_deg=off_boresight_deg, distance_km=towards.distance_km, rise_km=rise_km, tilt_deg=self.tilt_deg
         )
-        middle_mhz = (frequency.low + frequency.high) / 2
         if antenna.function_arguments:
             return _function_db(antenna, frequency, direction)
+        middle_mhz = (frequency.low + frequency.high) / 2
         if antenna.pattern == "f699":
-            return piecewise(direction.off_axis_deg, _f699(antenna, middle_mhz))
+            return piecewise(direction.off_axis_deg, _f699_pattern(antenna, middle_mhz))
         if antenna.spherical:
             return piecewise(direction.off_axis_deg, Pieces.through(*zip(*antenna.spherical, strict=True)))
-        horizontal, vertical = _f1336(antenna, middle_mhz) if antenna.pattern == "f1336" else _cuts(antenna)
+        horizontal, vertical = _f1336_cuts(antenna, middle_mhz) if antenna.pattern == "f1336" else _table_cuts(antenna)
         horizontal_db = piecewise(direction.azimuth_deg, horizontal) if horizontal else 0.0
         vertical_db = piecewise(direction.elevation_deg, vertical) if vertical else 0.0
         if horizontal and antenna.pattern == "f1336":
+            # The vertical cut counts in full on the boresight, and not at all straight behind.
             return horizontal_db + (1 - horizontal_db / horizontal.at(180)) * vertical_db
         if horizontal and vertical and antenna.join != "sum":
-            return rules.joined_db(horizontal_db, vertical_db)
+            return antenna_physics.joined_db(horizontal_db, vertical_db)
         return horizontal_db + vertical_db
 
 
 def boresight_db(antenna: Antenna, frequency_mhz: float) -> float:
-    """The pattern towards a distant transmitter that the antenna faces."""
-    ahead = Displacement.polar(1.0, 0.0)
-    level_db = Mounted.of(antenna, Draws(""), "", ahead).pattern_db(Extent(frequency_mhz, frequency_mhz), ahead, 0.0)
+    """Return the gain towards a distant transmitter that the antenna faces, relative to its peak."""
+    level_db = Mounted.on_northward_link(antenna).pattern_db(Extent(frequency_mhz, frequency_mhz), _NORTH, 0.0)
     if antenna.function_arguments:
         (level_db,) = reference.evaluate([level_db], other=float)
     assert not is_random(level_db)
     return float(level_db)
 
 
-def _function_db(antenna: Antenna, frequency: Extent, direction: rules.Direction) -> Value:
+def _function_db(antenna: Antenna, frequency: Extent, direction: antenna_physics.Direction) -> Value:
     """Return the pattern of a user's function, relative to the peak."""
     if "frequency_mhz" in antenna.function_arguments and frequency.low < frequency.high:
         raise InputError(
@@ -100,7 +118,8 @@ def _function_db(antenna: Antenna, frequency: Extent, direction: rules.Direction
 
 
 @functools.lru_cache(maxsize=256)
-def _f699(antenna: Antenna, frequency_mhz: float) -> Pieces:
+def _f699_pattern(antenna: Antenna, frequency_mhz: float) -> Pieces:
+    """Return a dish's gain relative to its peak, against the angle off its axis."""
     peak_dbi = float(antenna.peak_dbi(frequency_mhz))
 
     def pattern_db(angle_deg: Floats) -> Floats:
@@ -111,48 +130,49 @@ def _f699(antenna: Antenna, frequency_mhz: float) -> Pieces:
 
 
 @functools.lru_cache(maxsize=256)
-def _f1336(antenna: Antenna, frequency_mhz: float) -> tuple[Pieces, Pieces]:
+def _f1336_cuts(antenna: Antenna, frequency_mhz: float) -> tuple[Pieces, Pieces]:
+    """Return a sector's gain relative to its peak, against the azimuth and against the elevation."""
     width_deg = antenna.beamwidth_deg or 0.0
-    k_a, k_h, k_v = (
-        usual if k is None else k for k, usual in ((antenna.k_a, 0.7), (antenna.k_h, 0.7), (antenna.k_v, 0.3))
-    )
-    common: dict[str, Any] = {
+    k_h = _USUAL_K_H if antenna.k_h is None else antenna.k_h
+    k_v = _USUAL_K_V if antenna.k_v is None else antenna.k_v
+    both_cuts: dict[str, Any] = {
         "elevation_beamwidth_deg": antenna.sector_height_deg(frequency_mhz),
         "side_lobes": antenna.side_lobes or "average",
-        "k": k_a,
+        "k": _USUAL_K_A if antenna.k_a is None else antenna.k_a,
     }
 
     def horizontal_db(azimuth_deg: Floats) -> Floats:
-        return patterns.f1336_horizontal_db(azimuth_deg, azimuth_beamwidth_deg=width_deg, k_h=k_h, **common)
+        return patterns.f1336_horizontal_db(azimuth_deg, azimuth_beamwidth_deg=width_deg, k_h=k_h, **both_cuts)
 
     def vertical_db(elevation_deg: Floats) -> Floats:
         untilted_deg = patterns.f1336_electrical_tilt_deg(elevation_deg, antenna.electrical_tilt_deg or 0.0)
-        return patterns.f1336_vertical_db(untilted_deg, k_v=k_v, **common)
+        return patterns.f1336_vertical_db(untilted_deg, k_v=k_v, **both_cuts)
 
     return Pieces.of(horizontal_db, [(-180, 180)]), Pieces.of(vertical_db, [(-90, 90)])
 
 
 @functools.lru_cache(maxsize=256)
-def _cuts(antenna: Antenna) -> tuple[Pieces | None, Pieces | None]:
+def _table_cuts(antenna: Antenna) -> tuple[Pieces | None, Pieces | None]:
+    """Return the horizontal and the vertical cut that the study's tables give."""
     horizontal, vertical = antenna.cuts
     return (
-        _all_round(horizontal) if horizontal else None,
-        _lowered(vertical, antenna.electrical_tilt_deg or 0.0) if vertical else None,
+        _horizontal_cut(horizontal) if horizontal else None,
+        _vertical_cut(vertical, antenna.electrical_tilt_deg or 0.0) if vertical else None,
     )
 
 
-def _all_round(cut: Cut) -> Pieces:
+def _horizontal_cut(cut: Cut) -> Pieces:
+    """Return the cut from −180° to 180°. One that covers half the circle serves both sides."""
     angles_deg, values_db = np.array(cut).T
     if angles_deg[-1] - angles_deg[0] == 180:
         angles_deg, values_db = np.append(angles_deg, -angles_deg), np.append(values_db, values_db)
-    knots_deg = np.unique([-180, 180, *rules.wrapped_deg(angles_deg)])
+    knots_deg = np.unique([-180, 180, *antenna_physics.wrapped_deg(angles_deg)])
     return Pieces.through(knots_deg, np.interp(knots_deg, angles_deg, values_db, period=360))
 
 
-def _lowered(cut: Cut, tilt_deg: float) -> Pieces:
-    """An electrical tilt stretches each half of the cut between the beam and its pole (F.1336-5, recommends 3.5)."""
+def _vertical_cut(cut: Cut, electrical_tilt_deg: float) -> Pieces:
+    """Return the cut with each half stretched between the tilted beam and its pole (F.1336-5, recommends 3.5)."""
     angles_deg, values_db = np.array(cut).T
-    own_deg = np.union1d(angles_deg, [0])
-    return Pieces.through(
-        np.interp(own_deg, [-90, 0, 90], [-90, -tilt_deg, 90]), np.interp(own_deg, angles_deg, values_db)
-    )
+    untilted_deg = np.union1d(angles_deg, [0])
+    tilted_deg = np.interp(untilted_deg, [-90, 0, 90], [-90, -electrical_tilt_deg, 90])
+    return Pieces.through(tilted_deg, np.interp(untilted_deg, angles_deg, values_db))

@@ -1,7 +1,8 @@
 """Importance sampling: drawing harmful events more often than they happen, and the weights that undo it.
 
-In a *slot*, one interferer is drawn close, and in some of those events its shadowing is drawn strong too. The weight
-is the true density over that of the whole mixture, summed over which interferer it could have been.
+Such events are *tilted*. Each group gets a share of them, which is its *slot*. In a slot, one of the group's
+interferers is drawn close, and in some of those events its shadowing is drawn strong too. An event's weight is the
+true density over that of the whole mixture, summed over which interferer it could have been.
 """
 
 import math
@@ -10,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dttmc.event.draws import Draws
+from dttmc.event.draw_keys import Quantity
+from dttmc.event.draws import EVENT_DRAWS, Draws
 from dttmc.radio.units import Value
 
 # The share of events that go to the slots. The others bound every weight by 1 / (1 - share), and so too the variance
@@ -21,77 +23,93 @@ SHIFT_SIGMAS = 4.0
 # The share of a slot's events with strong shadowing: where that is all that is tilted, and beside a close draw.
 _STRONG_ALONE, _STRONG_BESIDE = 1.0, 0.4
 # A group whose name ends in this gets no slot, so that adding it leaves the others' events alone. No user's name can.
+# A group's name keys its draws, so this must not be reworded.
 UNTILTED = "/untilted"
-_LEAST_SCALE = 1e-12
-_SCALE_STEP = 8.0
+# The scale of a `Nearness` is a power of `_SCALE_STEP`.
+_LEAST_SCALE, _SCALE_STEP = 1e-12, 8.0
 
 
 @dataclass(frozen=True)
 class Nearness:
-    """A law for a uniform draw u that sets a distance, under which u + scale is log-uniform.
+    """A distribution that stands in for a uniform draw u which sets a distance, and favours small values.
 
-    `scale` is the u at which the level has begun to fall: nearer than that, nothing more is gained.
+    Under it u + `scale` is log-uniform. `scale` is the u at which the level has begun to fall: nearer than that,
+    nothing more is gained.
     """
 
     scale: float
 
     @classmethod
-    def of(cls, scale: float) -> "Nearness | None":
-        """None where no draw is much closer than another. Rounding down loses nothing, and cells then share weights."""
+    def for_scale(cls, scale: float) -> "Nearness | None":
+        """Return the distribution for about this scale, or None where no draw is much closer than another."""
         if scale >= 1 / (math.e - 1):
             return None
+        # Rounding down loses nothing, and cells then share their weights.
         return cls(_SCALE_STEP ** math.floor(math.log(max(scale, _LEAST_SCALE), _SCALE_STEP)))
 
     def draw(self, uniform: Value) -> Value:
+        """Return a draw of u, from a uniform one."""
         return np.clip(self.scale * (np.exp(math.log1p(1 / self.scale) * uniform) - 1), 0, 1)
 
     def density(self, u: Value) -> Value:
+        """Return the probability density at u, which is also its ratio to the uniform density."""
         return 1 / math.log1p(1 / self.scale) / (u + self.scale)
 
 
 @dataclass(frozen=True)
 class Slot:
-    """`is_active` is 1 in the events that belong to it."""
+    """One group's share of the tilted events. `is_active` is 1 in those, and `draws` makes its choices."""
 
     is_active: Value
     draws: Draws
 
     def pick(self, count: Value) -> Value:
-        """One of so many, or -1 in the events of other slots."""
-        number = np.minimum(np.floor(count * self.draws.uniform("chosen")), count - 1)
+        """Return a number from 0 to `count` − 1 at random, or −1 in the events outside the slot."""
+        number = np.minimum(np.floor(count * self.draws.uniform(Quantity.CHOSEN_LINK)), count - 1)
         return np.where(self.is_active, number, -1)
 
-    def shadow(self, deviate: Value, is_chosen: Value, *, is_alone: bool) -> tuple[Value, Value]:
-        """The deviates with the chosen link's raised, and for each link the ratio of densities had it been that."""
+    def strong_shadowing(self, deviate: Value, is_chosen: Value, *, is_alone: bool) -> tuple[Value, Value]:
+        """Return the deviates with the chosen link's raised, and each link's ratio of densities had it been chosen.
+
+        `is_alone` says that nothing else is tilted in the slot.
+        """
         share = _STRONG_ALONE if is_alone else _STRONG_BESIDE
-        raised = deviate + SHIFT_SIGMAS * (is_chosen * self.draws.chance("strong", share))
+        raised = deviate + SHIFT_SIGMAS * (is_chosen * self.draws.chance(Quantity.STRONG_SHADOWING, share))
         return raised, 1 - share + share * np.exp(SHIFT_SIGMAS * raised - SHIFT_SIGMAS**2 / 2)
 
 
 class Proposal:
-    """Built with no names, it tilts nothing and notes the slots that were asked for."""
+    """The mixture that events are drawn from: the true distribution, and a slot for each of `slot_names`.
 
-    def __init__(self, names: Sequence[str] = ()) -> None:
-        self._names, self.asked = names, list[str]()
-        self._density: Value = 1 - TILTED_SHARE if names else 1.0
+    With no names it tilts nothing, and only notes in `requested` the slots that the groups ask for. So an event is
+    built twice: once to find its slots, and once with them.
+    """
+
+    def __init__(self, slot_names: Sequence[str] = ()) -> None:
+        self._slot_names = slot_names
+        self.requested: list[str] = []
+        self._density: Value = 1 - TILTED_SHARE if slot_names else 1.0
 
     def slot(self, name: str) -> Slot | None:
+        """Return the slot of this name, or None if it is not tilted. Whoever gets one must call `add_ratio` once."""
         if name.endswith(UNTILTED):
             return None
-        self.asked.append(name)
-        if not self._names:
+        self.requested.append(name)
+        if not self._slot_names:
             return None
-        choice = Draws("").uniform("slot") * (len(self._names) / TILTED_SHARE)
-        return Slot(np.equal(np.floor(choice), self._names.index(name)), Draws(name))
+        choice = EVENT_DRAWS.uniform(Quantity.SLOT) * (len(self._slot_names) / TILTED_SHARE)
+        return Slot(np.equal(np.floor(choice), self._slot_names.index(name)), Draws(name))
 
-    def add(self, ratio: Value) -> None:
-        """One slot's density, relative to the true one."""
-        self._density = self._density + TILTED_SHARE / len(self._names) * ratio
+    def add_ratio(self, ratio: Value) -> None:
+        """Add one slot's density to the mixture's, as its ratio to the true density."""
+        self._density = self._density + TILTED_SHARE / len(self._slot_names) * ratio
 
     @property
     def weight(self) -> Value:
+        """Return each event's weight, once every slot has added its ratio."""
         return 1 / self._density
 
     @property
     def max_weight(self) -> float:
-        return 1 / (1 - TILTED_SHARE) if self._names else 1.0
+        """Return the greatest weight that an event can have."""
+        return 1 / (1 - TILTED_SHARE) if self._slot_names else 1.0

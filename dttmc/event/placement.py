@@ -1,176 +1,150 @@
-"""Where a group's interferers are in one event (Rep. ITU-R SM.2028-2, Annex 2, b)."""
+"""Interferers that are placed by density, or at a given distance (Rep. ITU-R SM.2028-2, Annex 2, b).
+
+In each, a uniform draw u sets an interferer's distance, and importance sampling may make one u small.
+"""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from dttmc.event.draw_keys import Quantity
 from dttmc.event.draws import Draws, exponential, squared_quantile
 from dttmc.event.geometry import Displacement
-from dttmc.event.importance import Nearness, Proposal, Slot
-from dttmc.event.victim import VictimLink
-from dttmc.expr.expression import Expr, is_random, piecewise
+from dttmc.event.importance import Nearness, Slot
+from dttmc.event.scene import Placed, SamplingTilt, Scene, shadowing_tilt, to_own_receiver
+from dttmc.expr.expression import piecewise
 from dttmc.expr.pieces import Pieces
 from dttmc.expr.rows import Rows
-from dttmc.geo.nearby import NearbyPoints
 from dttmc.radio.units import Value
-from dttmc.schema import deployment, link_lengths
-from dttmc.schema.distributions import Distribution, extent
-from dttmc.schema.placement import Closest, Relative
-from dttmc.schema.scenario import Interferer, Scenario
+from dttmc.schema import deployment
+from dttmc.schema.distributions import Distribution
+from dttmc.schema.placement.base import NEAREST_KM, Spread
+from dttmc.schema.placement.density import Closest, Poisson, UniformDensity
+from dttmc.schema.placement.relative import Relative
 
-_LEAST_HEIGHT_KM = 1e-3
 # The least chance that a uniform draw resolves.
 _LEAST_CHANCE = 1e-10
 
 
-@dataclass(frozen=True)
-class Tilt:
-    """`closeness` sums over the links to the slot's ratio of densities, before the shadowing is counted.
-
-    With a `site`, the chosen links are that one's in every event.
-    """
-
-    slot: Slot
-    is_chosen: Value
-    closeness: Value
-    is_shadowing_alone: bool
-    site: Expr | None = None
+def place_uniform_density(scene: Scene, name: str, _placement: UniformDensity, is_shadowed: bool) -> Placed:
+    """Return `count` interferers, uniform in the ring that holds them."""
+    return set_number_in_ring(scene, name, _spread(scene, name), is_shadowed)
 
 
-@dataclass(frozen=True)
-class Placed:
-    """`displacement` leads from the victim to each, and `own` on to its receiver. In an empty row `present` is 0.
-
-    Rows of one `site` share their path. `sector_deg` is where a site's antenna points, at either end of the link.
-    `listed` holds, by key, the values that a table gives the rows, and which rows have one. `seen` says which
-    of its sectors they are, in each pixel. `far` is what the rest of a whole field adds to each of `Group.terms`.
-    """
-
-    rows: Rows
-    displacement: Displacement
-    own: Displacement | None
-    tilt: Tilt | None
-    present: Value = 1.0
-    site: Expr | None = None
-    sector_deg: Value | None = None
-    listed: Mapping[str, tuple[Value, Value]] = field(default_factory=dict)
-    outer_km: float | None = None
-    seen: NearbyPoints | None = None
-    far: Mapping[str, Value] = field(default_factory=dict)
-
-    def value_of(self, key: str, otherwise: Value) -> Value:
-        values, is_known = self.listed.get(key, (otherwise, 1.0))
-        return np.where(is_known, values, otherwise) if is_random(is_known) else values
+def place_poisson(scene: Scene, name: str, _placement: Poisson, _is_shadowed: bool) -> Placed:
+    """Return a Poisson number of interferers, uniform within `radius_km`."""
+    return poisson_in_ring(scene, name, _spread(scene, name))
 
 
-@dataclass(frozen=True)
-class Scene:
-    """What all groups share. `networks` keeps what the groups of one network do."""
-
-    scenario: Scenario
-    victim_link: VictimLink
-    proposal: Proposal
-    networks: dict[str, Any] = field(default_factory=dict)
-
-    def near_km2(self, group: Interferer, inner_km: float) -> float:
-        """The d² over which the level of the nearest interferer halves, in free space."""
-        own, other = extent(group.height_m), self.victim_link.end.height.extent
-        height_km = max(own.low - other.high, other.low - own.high) / 1000
-        return inner_km**2 + max(height_km, _LEAST_HEIGHT_KM) ** 2
+def place_closest(scene: Scene, name: str, _placement: Closest, is_shadowed: bool) -> Placed:
+    """Return the nearest interferer of a Poisson field."""
+    spread, rows = _spread(scene, name), Rows.exactly(name, 1)
+    u, tilt = _draw_distances(scene, rows, _ring_nearness(scene, name, spread), is_shadowed)
+    # Its distance is Rayleigh, without the factor R_simu that the Report misprints.
+    return _at_any_bearing(scene, rows, spread, _span_km2(spread) * exponential(u), tilt)
 
 
-# Places a group's links in a scene. The flag says whether their paths are shadowed.
-Placer = Callable[[Scene, bool], Placed]
+def place_relative(scene: Scene, name: str, placement: Relative, is_shadowed: bool) -> Placed:
+    """Return interferers at a distance and a bearing from the victim, or from its transmitter."""
+    group, draws = scene.scenario.interferers[name], Draws.for_each_link(name)
+    rows = Rows.exactly(name, placement.count)
+    nearness = None
+    length_km = placement.path_length_km
+    if isinstance(length_km, Distribution) and length_km.outcomes is None:
+        inner_km = length_km.extent.low
+        halved_km = math.sqrt(inner_km**2 + scene.halving_km2(group, inner_km))
+        nearness = Nearness.for_scale(length_km.share_below(halved_km))
+    u, tilt = _draw_distances(scene, rows, nearness, is_shadowed)
+    bearing_deg = draws.bearing_deg(Quantity.BEARING, placement.azimuth_deg)
+    displacement = Displacement.polar(squared_quantile(placement.distance_km, u), bearing_deg)
+    to_receiver = to_own_receiver(group, draws)
+    if placement.placing == "receiver" and to_receiver:
+        displacement = displacement.then(to_receiver.back())
+    if placement.is_tied_to_transmitter and scene.victim_link.to_transmitter:
+        displacement = scene.victim_link.to_transmitter.then(displacement)
+    return Placed(rows, displacement, to_receiver, tilt)
 
 
-def shadow_tilt(scene: Scene, name: str, number: Value, count: Value, share: Value) -> Tilt | None:
-    """For a group that is not drawn close. `number` is below `count`, and `share` adds up to 1 over the rows."""
-    slot = scene.proposal.slot(name)
-    return Tilt(slot, np.equal(number, slot.pick(count)), share, True) if slot else None
+def set_number_in_ring(scene: Scene, name: str, spread: Spread, is_shadowed: bool, stretch: Value = 1.0) -> Placed:
+    """Return `spread.count` interferers that are uniform in a ring. In each event `stretch` multiplies its area."""
+    rows = Rows.exactly(name, int(spread.count))
+    u, tilt = _draw_distances(scene, rows, _ring_nearness(scene, name, spread), is_shadowed)
+    return _at_any_bearing(scene, rows, spread, _span_km2(spread) * stretch * u, tilt)
 
 
-def own_arrow(group: Interferer, draws: Draws) -> Displacement | None:
-    """Return the way from each interferer to its own receiver, if it has a link."""
-    distance_km = link_lengths.own_distance_km(group)
-    if group.link is None or distance_km is None:
-        return None
-    squared_km2 = squared_quantile(distance_km, draws.uniform("own distance"))
-    return Displacement.polar(squared_km2, draws.bearing_deg("own bearing", group.link.azimuth_deg))
-
-
-def _tilted(slot: Slot, nearness: Nearness | None, u: Value, is_chosen: Value, share: Value) -> tuple[Value, Tilt]:
-    if nearness is None:
-        return u, Tilt(slot, is_chosen, share, False)
-    u = np.where(is_chosen, nearness.draw(slot.draws.uniform("nearness")), u)
-    return u, Tilt(slot, is_chosen, share * nearness.density(u), False)
-
-
-def _one_of(
-    scene: Scene, rows: Rows, nearness: Nearness | None, u: Value, is_shadowed: bool
-) -> tuple[Value, Tilt | None]:
-    """Of a set number of links."""
-    if nearness is None:
-        return u, shadow_tilt(scene, rows.scope, rows.index, rows.most, 1 / rows.most) if is_shadowed else None
-    slot = scene.proposal.slot(rows.scope)
-    # The links are alike, so the first serves as well as any.
-    return _tilted(slot, nearness, u, np.equal(rows.index, slot.pick(1)), 1 / rows.most) if slot else (u, None)
-
-
-def by_density(
-    scene: Scene, name: str, spread: deployment.Spread, is_shadowed: bool, *, is_poisson: bool, stretch: Value = 1.0
-) -> Placed:
-    """Return interferers that are uniform in a ring. In each event `stretch` multiplies the ring's area."""
-    group, draws = scene.scenario.interferers[name], Draws(name, name)
-    inner_km2, is_closest = max(spread.inner_km, deployment.NEAREST_KM) ** 2, isinstance(group.placement, Closest)
-    span_km2 = spread.count * spread.km2_each / math.pi
-    nearness = Nearness.of(scene.near_km2(group, spread.inner_km) / span_km2)
-    u, present = draws.uniform("distance"), 1.0
-    if is_poisson:
-        rows, u, tilt = _poisson(scene, name, spread.count, nearness, u)
-        present = rows.index < rows.count
-    else:
-        rows = Rows.exactly(name, int(spread.count))
-        u, tilt = _one_of(scene, rows, nearness, u, is_shadowed)
-    # The closest one's distance is Rayleigh, without the factor R_simu that the Report misprints.
-    squared_km2 = inner_km2 + span_km2 * stretch * (exponential(u) if is_closest else u)
-    displacement = Displacement.polar(squared_km2, draws.bearing_deg("bearing", None))
-    return Placed(rows, displacement, own_arrow(group, draws), tilt, present)
-
-
-def _poisson(
-    scene: Scene, name: str, mean: float, nearness: Nearness | None, u: Value
-) -> tuple[Rows, Value, Tilt | None]:
-    """The slot adds one interferer to the field, so even a field that is nearly always empty is seen."""
-    from scipy.special import pdtrc
-
-    reach = 8 * math.sqrt(mean) + 12
-    counts = np.arange(math.ceil(mean + reach), max(math.floor(mean - reach), 0) - 1, -1)
-    exceeded = pdtrc(counts, mean)
-    first = max(int(np.searchsorted(exceeded, _LEAST_CHANCE)) - 1, 0)
-    count = piecewise(Draws(name).uniform("count"), Pieces.steps(exceeded[first:], counts[first:]))
-    most, usual = int(counts[first]) + 1, mean + 4 * math.sqrt(mean) + 1
+def poisson_in_ring(scene: Scene, name: str, spread: Spread) -> Placed:
+    """Return a Poisson number of interferers, `spread.count` on average, that are uniform in a ring."""
+    mean = spread.count
+    count, greatest = _poisson_count(name, mean)
+    most, usual = greatest + 1, mean + 4 * math.sqrt(mean) + 1
+    u = Draws.for_each_link(name).uniform(Quantity.DISTANCE)
     slot = scene.proposal.slot(name)
     if slot is None:
-        return Rows(name, count, most, usual), u, None
-    rows = Rows(name, count + slot.is_active, most, usual)
-    is_chosen = np.equal(rows.index, np.where(slot.is_active, count, -1))
-    return rows, *_tilted(slot, nearness, u, is_chosen, (rows.index < rows.count) / mean)
+        rows, tilt = Rows(name, count, most, usual), None
+    else:
+        # The slot adds one interferer to the field, so even a field that is nearly always empty is seen.
+        rows = Rows(name, count + slot.is_active, most, usual)
+        is_chosen = np.equal(rows.index, np.where(slot.is_active, count, -1))
+        shares = (rows.index < rows.count) / mean
+        u, tilt = _draw_chosen_close(slot, _ring_nearness(scene, name, spread), u, is_chosen, shares)
+    return _at_any_bearing(scene, rows, spread, _span_km2(spread) * u, tilt, present=rows.index < rows.count)
 
 
-def relative(scene: Scene, name: str, placement: Relative, is_shadowed: bool) -> Placed:
-    group, draws, law = scene.scenario.interferers[name], Draws(name, name), placement.distance_km
-    rows, own, nearness = Rows.exactly(name, placement.count), own_arrow(group, draws), None
-    is_direct = (placement.relative_to, placement.placing) == ("victim", "transmitter")
-    if is_direct and isinstance(law, Distribution) and law.outcomes is None:
-        inner_km = law.extent.low
-        nearness = Nearness.of(law.share_below(math.sqrt(inner_km**2 + scene.near_km2(group, inner_km))))
-    u, tilt = _one_of(scene, rows, nearness, draws.uniform("distance"), is_shadowed)
-    displacement = Displacement.polar(squared_quantile(law, u), draws.bearing_deg("bearing", placement.azimuth_deg))
-    if placement.placing == "receiver" and own:
-        displacement = displacement.then(own.back())
-    if placement.relative_to == "wanted_transmitter" and scene.victim_link.to_transmitter:
-        displacement = scene.victim_link.to_transmitter.then(displacement)
-    return Placed(rows, displacement, own, tilt)
+def _poisson_count(name: str, mean: float) -> tuple[Value, int]:
+    """Return a group's Poisson count in each event, and the greatest that it can be."""
+    from scipy.special import pdtrc
+
+    # No count that a draw can resolve lies farther from the mean.
+    margin = 8 * math.sqrt(mean) + 12
+    falling_counts = np.arange(math.ceil(mean + margin), max(math.floor(mean - margin), 0) - 1, -1)
+    chance_of_more = pdtrc(falling_counts, mean)
+    first = max(int(np.searchsorted(chance_of_more, _LEAST_CHANCE)) - 1, 0)
+    steps = Pieces.steps(chance_of_more[first:], falling_counts[first:])
+    return piecewise(Draws(name).uniform(Quantity.POISSON_COUNT), steps), int(falling_counts[first])
+
+
+def _spread(scene: Scene, name: str) -> Spread:
+    return deployment.spread(scene.scenario, scene.scenario.interferers[name])
+
+
+def _span_km2(spread: Spread) -> float:
+    """Return by how much d² rises across the ring that holds the spread's count at its density."""
+    return spread.count * spread.km2_each / math.pi
+
+
+def _ring_nearness(scene: Scene, name: str, spread: Spread) -> Nearness | None:
+    return Nearness.for_scale(scene.halving_km2(scene.scenario.interferers[name], spread.inner_km) / _span_km2(spread))
+
+
+def _at_any_bearing(
+    scene: Scene, rows: Rows, spread: Spread, beyond_inner_km2: Value, tilt: SamplingTilt | None, present: Value = 1.0
+) -> Placed:
+    """Return interferers at random bearings, whose d² is so much more than that of the protection distance."""
+    group, draws = scene.scenario.interferers[rows.scope], Draws.for_each_link(rows.scope)
+    squared_km2 = max(spread.inner_km, NEAREST_KM) ** 2 + beyond_inner_km2
+    displacement = Displacement.polar(squared_km2, draws.bearing_deg(Quantity.BEARING))
+    return Placed(rows, displacement, to_own_receiver(group, draws), tilt, present)
+
+
+def _draw_distances(
+    scene: Scene, rows: Rows, nearness: Nearness | None, is_shadowed: bool
+) -> tuple[Value, SamplingTilt | None]:
+    """Return u for each of a set number of links, and how one of them is tilted."""
+    u = Draws.for_each_link(rows.scope).uniform(Quantity.DISTANCE)
+    if nearness is None:
+        return u, shadowing_tilt(scene, rows, is_shadowed)
+    slot = scene.proposal.slot(rows.scope)
+    if slot is None:
+        return u, None
+    # The links are alike, so the first serves as well as any.
+    return _draw_chosen_close(slot, nearness, u, np.equal(rows.index, slot.pick(1)), 1 / rows.most)
+
+
+def _draw_chosen_close(
+    slot: Slot, nearness: Nearness | None, u: Value, is_chosen: Value, shares: Value
+) -> tuple[Value, SamplingTilt]:
+    """Return u with the chosen link's drawn small, and the tilt. `shares` weighs the links in the slot's ratio."""
+    if nearness is None:
+        return u, SamplingTilt(slot, is_chosen, shares)
+    u = np.where(is_chosen, nearness.draw(slot.draws.uniform(Quantity.NEAR_DISTANCE)), u)
+    return u, SamplingTilt(slot, is_chosen, shares * nearness.density(u))

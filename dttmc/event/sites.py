@@ -7,125 +7,178 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dttmc.event.draw_keys import VICTIM_IN_PIXEL, Quantity
+from dttmc.event.draws import EVENT_DRAWS
 from dttmc.event.geometry import Displacement
-from dttmc.event.placement import Placed, Scene, Tilt
-from dttmc.event.victim import DRAWS
+from dttmc.event.importance import Slot
+from dttmc.event.scene import Placed, SamplingTilt, Scene, TableValue
 from dttmc.expr.rows import Rows, per_pixel
 from dttmc.geo.nearby import NearbyPoints, PixelGeometry
 from dttmc.radio.units import Floats, Value
 from dttmc.readers.site_list import SiteList
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.distributions import median
-from dttmc.schema.scenario import Interferer
-from dttmc.schema.sites import Sites
+from dttmc.schema.interferer import Interferer
+from dttmc.schema.placement.sites import Sites
 
-# The victim's place is shared by all groups, under a name that none of them can have.
-_PLACE = "/victim"
+# The victim is drawn towards a site on a scale of no less than this share of the pixel's side.
+_LEAST_SCALE = 1e-4
 
 
-class Column(NamedTuple):
-    """Each sector's value, or one for all; and which sectors have one, unless all do. The others take the group's."""
+class SectorColumn(NamedTuple):
+    """What a table of sites gives for one key.
+
+    `values` is (sector), or one number for all. `is_known` says which sectors have a value, or is None if all do. The
+    others take the group's.
+    """
 
     values: Floats | float
     is_known: NDArray[np.bool_] | None
 
 
 @functools.lru_cache(maxsize=4)
-def seen_from(listed: SiteList, pixel_geometry: PixelGeometry, radius_km: float) -> NearbyPoints:
-    return listed.index.seen(pixel_geometry, radius_km)
+def sectors_within(site_list: SiteList, pixel_geometry: PixelGeometry, radius_km: float) -> NearbyPoints:
+    """Return the sectors that lie within a radius of each pixel."""
+    return site_list.index.seen(pixel_geometry, radius_km)
 
 
-def sites(scene: Scene, name: str, placement: Sites, is_shadowed: bool) -> Placed:
+def place_sites(scene: Scene, name: str, placement: Sites, is_shadowed: bool) -> Placed:
     """Return the sectors within `radius_km`. With no pixels, or no table read, one sector there stands for them."""
-    listed, pixel_geometry = placement.listed, scene.victim_link.pixel_geometry
-    radius_km = distances.spread(scene.scenario, scene.scenario.interferers[name]).outer_km
-    if listed is None or pixel_geometry is None:
-        return Placed(Rows.exactly(name, 1), Displacement.to(radius_km, 0.0), None, None)
+    site_list, pixel_geometry = placement.listed, scene.victim_link.pixel_geometry
+    radius_km = deployment.spread(scene.scenario, scene.scenario.interferers[name]).outer_km
+    if site_list is None or pixel_geometry is None:
+        return Placed(Rows.exactly(name, 1), Displacement.cartesian(radius_km, 0.0))
+    seen = sectors_within(site_list, pixel_geometry, radius_km)
     outer_km = radius_km + 2 * float(pixel_geometry.corner_km.max())
-    return sectors(scene, is_shadowed, name, listed, seen_from(listed, pixel_geometry, radius_km), outer_km)
+    return place_sectors(scene, name, site_list, seen, outer_km, is_shadowed)
 
 
-def sectors(
-    scene: Scene, is_shadowed: bool, name: str, listed: SiteList, seen: NearbyPoints, outer_km: float
+def place_sectors(
+    scene: Scene, name: str, site_list: SiteList, seen: NearbyPoints, outer_km: float, is_shadowed: bool
 ) -> Placed:
-    """Return the sectors that each pixel sees as a group's links. No path is longer than `outer_km`."""
+    """Return the sectors that each pixel sees, as a group's links. No path is longer than `outer_km`."""
     rows = Rows(name, per_pixel(seen.counts), len(seen.points), float(seen.counts.mean()))
-    east_km, north_km = within_pixel_km(scene)
-    displacement = Displacement.to(rows.given(seen.east_km) - east_km, rows.given(seen.north_km) - north_km)
-    is_near, site = np.arange(rows.most)[:, None] < seen.counts, listed.stream[seen.points]
-    own: dict[str, tuple[Value, Value]] = {}
-    for key, (values, is_known) in columns_of(listed, scene.scenario.interferers[name]).items():
-        if not isinstance(values, float):
-            values = rows.given(values[seen.points] + (seen.turn_deg if key == "azimuth_deg" else 0))
-        own[key] = values, 1.0 if is_known is None else rows.given(is_known[seen.points])
+    east_km, north_km = victim_in_pixel_km(scene)
+    displacement = Displacement.cartesian(rows.given(seen.east_km) - east_km, rows.given(seen.north_km) - north_km)
+    table_values = {}
+    for key, column in sector_columns(site_list, scene.scenario.interferers[name]).items():
+        table_values[key] = _column_as_rows(column, rows, seen, is_azimuth=key == "azimuth_deg")
+    site = site_list.stream[seen.points]
     tilt = None
-    if is_shadowed and (slot := scene.proposal.slot(name)):
-        tilt = Tilt(slot, rows.given(site == site[0]), 1.0, True, per_pixel(site[0]))
-    present = rows.given(is_near)
-    return Placed(rows, displacement, None, tilt, present, rows.given(site), listed=own, outer_km=outer_km, seen=seen)
+    slot = scene.proposal.slot(name) if is_shadowed else None
+    if slot:
+        # Each pixel's first row is of its nearest site, which is the one that gets strong shadowing.
+        tilt = SamplingTilt(slot, rows.given(site == site[0]), 1.0, is_shadowing_alone=True, site=per_pixel(site[0]))
+    return Placed(
+        rows,
+        displacement,
+        tilt=tilt,
+        present=rows.given(np.arange(rows.most)[:, None] < seen.counts),
+        site=rows.given(site),
+        table_values=table_values,
+        seen=seen,
+        outer_km=outer_km,
+    )
 
 
-def within_pixel_km(scene: Scene) -> tuple[Value, Value]:
+def _column_as_rows(column: SectorColumn, rows: Rows, seen: NearbyPoints, *, is_azimuth: bool) -> TableValue:
+    """Return a column's values for the sectors that each pixel sees. Azimuths are turned to the pixel's own north."""
+    is_known = 1.0 if column.is_known is None else rows.given(column.is_known[seen.points])
+    if isinstance(column.values, float):
+        return TableValue(column.values, is_known)
+    turn_deg = seen.turn_deg if is_azimuth else 0
+    return TableValue(rows.given(column.values[seen.points] + turn_deg), is_known)
+
+
+def sector_columns(site_list: SiteList, group: Interferer) -> dict[str, SectorColumn]:
+    """Return what the table gives the sectors, by the key that it replaces."""
+    frequency_mhz = np.nan_to_num(site_list.frequency_mhz, nan=median(group.frequency_mhz))
+    by_key = {
+        "power_dbm": np.fmax(site_list.power_dbm, site_list.eirp_dbm - group.antenna.peak_dbi(frequency_mhz)),
+        "height_m": site_list.height_m,
+        "azimuth_deg": site_list.azimuth_deg,
+        "tilt_deg": site_list.tilt_deg,
+        "frequency_mhz": site_list.frequency_mhz,
+    }
+    columns = {}
+    for key, values in by_key.items():
+        is_known = ~np.isnan(values)
+        if not is_known.any():
+            continue
+        least = float(np.nanmin(values))
+        # Even equal azimuths differ between pixels, once they are turned.
+        is_constant = key != "azimuth_deg" and least == np.nanmax(values)
+        filled = least if is_constant else np.nan_to_num(values, nan=least)
+        columns[key] = SectorColumn(filled, None if is_known.all() else is_known)
+    return columns
+
+
+def victim_in_pixel_km(scene: Scene) -> tuple[Value, Value]:
     """Return how far east and north of its pixel's centre the victim is, which is the same for every group."""
-    if _PLACE not in scene.networks:
+    if VICTIM_IN_PIXEL not in scene.shared:
         assert scene.victim_link.pixel_geometry
-        scene.networks[_PLACE] = _within_pixel_km(scene, scene.victim_link.pixel_geometry)
-    east_km, north_km = scene.networks[_PLACE]
+        scene.shared[VICTIM_IN_PIXEL] = _draw_victim_km(scene, scene.victim_link.pixel_geometry)
+    east_km, north_km = scene.shared[VICTIM_IN_PIXEL]
     return east_km, north_km
 
 
-def _within_pixel_km(scene: Scene, pixel_geometry: PixelGeometry) -> tuple[Value, Value]:
-    """In its slot, each coordinate is drawn log-uniformly about that of the nearest site, whose hole may be small."""
+def _draw_victim_km(scene: Scene, pixel_geometry: PixelGeometry) -> tuple[Value, Value]:
     if pixel_geometry.sides_km is None:
         return 0.0, 0.0
-    shares = [DRAWS.uniform(f"victim's {side}") for side in ("column", "row")]
-    if slot := scene.proposal.slot(_PLACE):
-        offset_km, near_km = _nearest_km(scene, pixel_geometry)
-        centres = np.linalg.solve(pixel_geometry.sides_km.T, offset_km.T[..., None])[..., 0].T
-        ratio: Value = 1.0
-        for axis, centre in enumerate(np.clip(centres + 0.5, -1, 2)):
-            scale = np.clip(near_km / np.hypot(*pixel_geometry.sides_km[axis]), 1e-4, 1)
-            low, high = np.arcsinh(-centre / scale), np.arcsinh((1 - centre) / scale)
-            rising = np.exp(per_pixel(low) + per_pixel(high - low) * shares[axis])
-            close = np.clip(per_pixel(centre) + per_pixel(scale / 2) * (rising - 1 / rising), 0, 1)
-            shares[axis] = np.where(slot.is_active, close, shares[axis])
-            squared = per_pixel(scale**2) + (shares[axis] - per_pixel(centre)) ** 2
-            ratio = ratio * per_pixel(1 / (high - low)) / np.sqrt(squared)
-        scene.proposal.add(ratio)
+    # How far the victim is along each side of its pixel, from 0 to 1.
+    shares: list[Value] = [
+        EVENT_DRAWS.uniform(Quantity.VICTIM_ALONG_ROW),
+        EVENT_DRAWS.uniform(Quantity.VICTIM_ALONG_COLUMN),
+    ]
+    if slot := scene.proposal.slot(VICTIM_IN_PIXEL):
+        shares = _draw_near_site(scene, slot, pixel_geometry, shares)
     east_km, north_km = (
-        per_pixel(first) * (shares[0] - 0.5) + per_pixel(second) * (shares[1] - 0.5)
-        for first, second in pixel_geometry.sides_km.swapaxes(0, 1)
+        per_pixel(first_side_km) * (shares[0] - 0.5) + per_pixel(second_side_km) * (shares[1] - 0.5)
+        for first_side_km, second_side_km in pixel_geometry.sides_km.swapaxes(0, 1)
     )
     return east_km, north_km
 
 
-def _nearest_km(scene: Scene, pixel_geometry: PixelGeometry) -> tuple[Floats, float]:
-    """Where each pixel's nearest site of any group is, and the distance within which its level stops rising."""
-    offsets_km, near_km2 = [], math.inf
+def _draw_near_site(scene: Scene, slot: Slot, pixel_geometry: PixelGeometry, shares: list[Value]) -> list[Value]:
+    """Return the victim's shares of its pixel's sides, each drawn log-uniformly about the nearest site's in the slot.
+
+    The hole in the coverage around a site may be so small that uniform draws would seldom find it.
+    """
+    sides_km = pixel_geometry.sides_km
+    assert sides_km is not None
+    offset_km, halving_km = _nearest_site_km(scene, pixel_geometry)
+    from_centre = np.linalg.solve(sides_km.T, offset_km.T[..., None])[..., 0].T
+    site_shares = np.clip(from_centre + 0.5, -1, 2)
+    tilted: list[Value] = []
+    ratio: Value = 1.0
+    for uniform, site_share, side_km in zip(shares, site_shares, sides_km, strict=True):
+        # The draw is uniform in arcsinh((share - site_share) / scale).
+        scale = np.clip(halving_km / np.hypot(*side_km), _LEAST_SCALE, 1)
+        low, high = np.arcsinh(-site_share / scale), np.arcsinh((1 - site_share) / scale)
+        exponential = np.exp(per_pixel(low) + per_pixel(high - low) * uniform)
+        close = np.clip(per_pixel(site_share) + per_pixel(scale / 2) * (exponential - 1 / exponential), 0, 1)
+        share = np.where(slot.is_active, close, uniform)
+        squared = per_pixel(scale**2) + (share - per_pixel(site_share)) ** 2
+        ratio = ratio * per_pixel(1 / (high - low)) / np.sqrt(squared)
+        tilted.append(share)
+    scene.proposal.add_ratio(ratio)
+    return tilted
+
+
+def _nearest_site_km(scene: Scene, pixel_geometry: PixelGeometry) -> tuple[Floats, float]:
+    """Return where each pixel's nearest site of any group is, and the distance within which its level stops rising.
+
+    The first is (east or north, pixel).
+    """
+    offsets_km, halving_km2 = [], math.inf
     for group in scene.scenario.interferers.values():
-        if isinstance(own := group.placement, Sites) and own.listed:
-            seen = (
-                own.listed.index.nearest(pixel_geometry)
-                if own.radius_km is None
-                else seen_from(own.listed, pixel_geometry, own.radius_km)
-            )
-            offsets_km.append([seen.east_km[0], seen.north_km[0]])
-            near_km2 = min(near_km2, scene.near_km2(distances.as_listed(group), 0.0))
-    nearest = np.argmin(np.linalg.norm(offsets_km, axis=1), axis=0)
-    return np.array(offsets_km)[nearest, :, np.arange(len(nearest))].T, math.sqrt(near_km2)
-
-
-def columns_of(listed: SiteList, group: Interferer) -> dict[str, Column]:
-    """Return what the table gives the sectors, by the key that it replaces."""
-    frequency_mhz = np.nan_to_num(listed.frequency_mhz, nan=median(group.frequency_mhz))
-    given = {"power_dbm": np.fmax(listed.power_dbm, listed.eirp_dbm - group.antenna.peak_dbi(frequency_mhz))}
-    given |= {name: getattr(listed, name) for name in ("height_m", "azimuth_deg", "tilt_deg", "frequency_mhz")}
-    columns = {}
-    for key, values in given.items():
-        is_known = ~np.isnan(values)
-        if is_known.any():
-            least = float(np.nanmin(values))
-            is_alike = key != "azimuth_deg" and least == np.nanmax(values)
-            filled = least if is_alike else np.nan_to_num(values, nan=least)
-            columns[key] = Column(filled, None if is_known.all() else is_known)
-    return columns
+        if group.sites is None or not group.sites.listed:
+            continue
+        if group.sites.radius_km is None:
+            seen = group.sites.listed.index.nearest(pixel_geometry)
+        else:
+            seen = sectors_within(group.sites.listed, pixel_geometry, group.sites.radius_km)
+        offsets_km.append([seen.east_km[0], seen.north_km[0]])
+        halving_km2 = min(halving_km2, scene.halving_km2(deployment.as_listed(group), 0.0))
+    nearest_group = np.argmin(np.linalg.norm(offsets_km, axis=1), axis=0)
+    return np.array(offsets_km)[nearest_group, :, np.arange(len(nearest_group))].T, math.sqrt(halving_km2)

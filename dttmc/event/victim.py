@@ -1,13 +1,13 @@
 """The victim's link in one event: the receiver, and its wanted level (Rep. ITU-R SM.2028-2, Annex 2, a)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
 
 import numpy as np
 
 from dttmc.event.antennas import Mounted
-from dttmc.event.budget import Lines
-from dttmc.event.draws import Drawn, Draws, squared_quantile
+from dttmc.event.draw_keys import Quantity, Role
+from dttmc.event.draws import EVENT_DRAWS, Drawn, squared_quantile
 from dttmc.event.geometry import Displacement
 from dttmc.event.paths import End, Route
 from dttmc.event.pixel_inputs import PixelInputs
@@ -19,13 +19,21 @@ from dttmc.schema.distributions import Distribution, Varying, extent
 from dttmc.schema.link import WantedLink
 from dttmc.schema.scenario import Scenario
 
-DRAWS = Draws("")
-WANTED_DEVIATE = DRAWS.normal("wanted")
+# The wanted level is its median plus σ times this.
+WANTED_DEVIATE = EVENT_DRAWS.normal(Quantity.WANTED_DEVIATE)
+
+_VICTIM_DRAWS = EVENT_DRAWS.as_role(Role.VICTIM)
+_WANTED_DRAWS = EVENT_DRAWS.as_role(Role.WANTED)
 
 
 @dataclass(frozen=True)
 class VictimLink:
-    """The wanted level is normal about `median_dbm`, and both its parameters may be random themselves."""
+    """The receiver and its wanted signal in one event.
+
+    The wanted level is normal about `median_dbm` with `sigma_db`, and both may be random themselves. `frequency` is in
+    MHz. `to_transmitter` is None where the level is simply given. `lines` holds the link's budget by name, for
+    `dttmc explain`. `out_of_range` is above 0 where the link is outside a range that its model is meant for.
+    """
 
     frequency: Drawn
     end: End
@@ -33,47 +41,102 @@ class VictimLink:
     to_transmitter: Displacement | None
     median_dbm: Value
     sigma_db: Value
-    lines: Lines
+    lines: dict[str, Value]
     pixel_geometry: PixelGeometry | None
+    out_of_range: Value
+
+
+@dataclass(frozen=True)
+class _WantedSignal:
+    """The wanted level before fading, with its variance in dB². The other fields are as in `VictimLink`."""
+
+    median_dbm: Value
+    variance: Value
+    to_transmitter: Displacement | None
+    mounted: Mounted
+    lines: dict[str, Value] = field(default_factory=dict)
     out_of_range: Value = 0.0
 
 
-def viewer_of(scenario: Scenario, pixels: PixelInputs | None) -> VictimLink:
-    """With transmitters but no pixels, it is a pixel on the limit of service, whose server lies due north."""
+def victim_link_of(scenario: Scenario, pixels: PixelInputs | None) -> VictimLink:
+    """Return the victim's link at some pixels.
+
+    On a map with no pixels given, it is that of a pixel on the limit of service, whose server lies due north.
+    """
     victim, wanted = scenario.victim, scenario.wanted
-    frequency = DRAWS.drawn("victim frequency", victim.frequency_mhz)
-    end = End.of(DRAWS, "victim", victim.height_m, victim.indoor)
-    served_dbm, sigma_db = victim.receiver.served_dbm, wanted.sigma_db or 0.0
-    lines: Lines = {"frequency_mhz": frequency.value, "height_m": end.height.value}
-    lines |= {"indoors": end.inside} if end.indoor else {}
-    along, variance, outside = None, sigma_db**2, 0.0
+    frequency = _VICTIM_DRAWS.drawn(Quantity.FREQUENCY, victim.frequency_mhz)
+    end = End.draw(_VICTIM_DRAWS, victim.height_m, victim.indoor)
     if wanted.link:
-        along, mounted, median_dbm, variance, outside = _from_link(scenario, wanted.link, frequency, end, lines)
+        signal = _signal_of_link(scenario, wanted.link, frequency, end)
+    elif wanted.is_map:
+        signal = _signal_on_map(scenario, pixels, end)
     else:
-        if wanted.is_map:
-            median_dbm, along = served_dbm, Displacement.polar(1.0, 0.0)
-            if pixels is not None:
-                # Any finite number will do in a pixel that is not served, since its events are not scored.
-                median_dbm += per_pixel(np.nan_to_num(pixels.wanted_level(scenario).median_dbm) - served_dbm)
-                if wanted.transmitters and deployment.depends_on_server(scenario):
-                    along = _to_server(pixels)
-            # A map's level is that indoors only if every receiver is.
-            median_dbm -= end.wall_db if end.indoor and end.indoor.share < 1 else 0.0
-            variance += end.wall_variance
-        elif wanted.median_dbm is not None:
-            median_dbm, more = _term("wanted level", wanted.median_dbm, served_dbm)
-            variance += more
-        else:
-            unfiltered_dbm = victim.receiver.sensitivity_dbm - victim.receiver.filter_loss_db
-            median_dbm = unfiltered_dbm + sigma_db * NormalDist().inv_cdf(wanted.location_probability or 0.5)
-        mounted = Mounted.of(victim.antenna, DRAWS, "victim", along)
-    fading_db, more = _term("wanted fading", wanted.fading_db or 0.0)
-    lines |= {"fading_db": fading_db} if wanted.fading_db else {}
-    lines |= {"azimuth_deg": mounted.azimuth_deg} if victim.antenna.has_azimuth else {}
-    pixel_geometry = None if pixels is None else pixels.geometry
+        signal = _given_signal(scenario)
+    fading_db, fading_variance = _value_and_variance(Quantity.FADING, wanted.fading_db or 0.0)
+
+    lines = {"frequency_mhz": frequency.value, "height_m": end.height.value}
+    if end.indoor:
+        lines["indoors"] = end.is_inside
+    lines |= signal.lines
+    if wanted.fading_db:
+        lines["fading_db"] = fading_db
+    if victim.antenna.has_azimuth:
+        lines["azimuth_deg"] = signal.mounted.azimuth_deg
     return VictimLink(
-        frequency, end, mounted, along, median_dbm - fading_db, np.sqrt(variance + more), lines, pixel_geometry, outside
+        frequency=frequency,
+        end=end,
+        mounted=signal.mounted,
+        to_transmitter=signal.to_transmitter,
+        median_dbm=signal.median_dbm - fading_db,
+        sigma_db=np.sqrt(signal.variance + fading_variance),
+        lines=lines,
+        pixel_geometry=None if pixels is None else pixels.geometry,
+        out_of_range=signal.out_of_range,
     )
+
+
+def _value_and_variance(quantity: Quantity, varying: Varying, origin: float = 0.0) -> tuple[Value, float]:
+    """Return a term of the wanted level, and the variance that it adds to the shadowing's.
+
+    A Gaussian term is not drawn: it gives its mean, and its variance is integrated with that of the shadowing.
+    """
+    if isinstance(varying, Distribution) and varying.normal and varying.is_gaussian:
+        return varying.normal.mean, varying.normal.sigma**2
+    return _WANTED_DRAWS.value(quantity, varying, origin), 0.0
+
+
+def _given_signal(scenario: Scenario) -> _WantedSignal:
+    """Return the signal that `wanted.median_dbm` or `wanted.location_probability` gives."""
+    receiver, wanted = scenario.victim.receiver, scenario.wanted
+    sigma_db = wanted.sigma_db or 0.0
+    if wanted.median_dbm is not None:
+        median_dbm, median_variance = _value_and_variance(Quantity.LEVEL, wanted.median_dbm, receiver.served_dbm)
+    else:
+        unfiltered_dbm = receiver.sensitivity_dbm - receiver.filter_loss_db
+        median_dbm = unfiltered_dbm + sigma_db * NormalDist().inv_cdf(wanted.location_probability or 0.5)
+        median_variance = 0.0
+    mounted = Mounted.aimed(scenario.victim.antenna, _VICTIM_DRAWS, None)
+    return _WantedSignal(median_dbm, sigma_db**2 + median_variance, None, mounted)
+
+
+def _signal_on_map(scenario: Scenario, pixels: PixelInputs | None, end: End) -> _WantedSignal:
+    """Return the signal that the coverage has worked out for each pixel."""
+    wanted, served_dbm = scenario.wanted, scenario.victim.receiver.served_dbm
+    median_dbm: Value = served_dbm
+    to_server = Displacement.polar(1.0, 0.0)
+    if pixels is not None:
+        # Any finite number will do in a pixel that is not served, since its events are not scored.
+        pixel_dbm = np.nan_to_num(pixels.wanted_level(scenario).median_dbm)
+        # It is held as a difference from the limit of service, where single precision matters most.
+        median_dbm += per_pixel(pixel_dbm - served_dbm)
+        if wanted.transmitters and deployment.depends_on_server(scenario):
+            to_server = _to_server(pixels)
+    # A map's level is that indoors only if every receiver is.
+    if end.indoor and end.indoor.share < 1:
+        median_dbm -= end.wall_db
+    variance = (wanted.sigma_db or 0.0) ** 2 + end.wall_variance
+    mounted = Mounted.aimed(scenario.victim.antenna, _VICTIM_DRAWS, to_server)
+    return _WantedSignal(median_dbm, variance, to_server, mounted)
 
 
 def _to_server(pixels: PixelInputs) -> Displacement:
@@ -82,44 +145,41 @@ def _to_server(pixels: PixelInputs) -> Displacement:
     return Displacement.polar(per_pixel(distance_km**2), per_pixel(azimuth_deg))
 
 
-def _term(quantity: str, law: Varying, origin: float = 0.0) -> tuple[Value, float]:
-    """A Gaussian term is not drawn: its variance joins that of the shadowing, and is integrated with it."""
-    if isinstance(law, Distribution) and law.normal and law.is_gaussian:
-        return law.normal.mean, law.normal.sigma**2
-    return DRAWS.value(quantity, law, origin), 0.0
-
-
-def _from_link(
-    scenario: Scenario, link: WantedLink, frequency: Drawn, end: End, lines: Lines
-) -> tuple[Displacement, Mounted, Value, Value, Value]:
-    victim, model, distance_km = (
-        scenario.victim,
-        link_lengths.wanted_model(scenario),
-        link_lengths.wanted_distance_km(scenario),
-    )
+def _signal_of_link(scenario: Scenario, link: WantedLink, frequency: Drawn, end: End) -> _WantedSignal:
+    """Return the signal from a transmitter that is placed anew in each event."""
+    victim, draws = scenario.victim, _WANTED_DRAWS
+    model, distance_km = link_lengths.wanted_model(scenario), link_lengths.wanted_distance_km(scenario)
     assert model is not None and distance_km is not None
-    squared_km2 = squared_quantile(distance_km, DRAWS.uniform("wanted distance"))
-    along = Displacement.polar(squared_km2, DRAWS.bearing_deg("wanted bearing", link.azimuth_deg))
-    far = End.of(DRAWS, "wanted", link.height_m, link.indoor)
-    rise_km = end.rise_km(far)
-    mounted = Mounted.of(victim.antenna, DRAWS, "victim", along, rise_km)
-    tx_dbi = Mounted.of(link.antenna, DRAWS, "wanted", along.back(), -rise_km).gain_dbi(
-        frequency, along.back(), -rise_km
-    )
-    rx_dbi = mounted.gain_dbi(frequency, along, rise_km)
-    route = Route(model, far, end, along, *extent(distance_km)[:2], DRAWS, "wanted")
-    power_dbm, variance = _term("wanted power", link.power_dbm)
-    gain_db, loss_db = route.gain_db(frequency, 0.0), victim.feeder_loss_db + victim.body_loss_db
-    lines |= {"distance_km": along.distance_km, "bearing_deg": along.bearing_deg, "tx_height_m": far.height.value}
-    lines |= route.percents
-    lines |= {"power_dbm": power_dbm, "tx_gain_dbi": tx_dbi, "median_loss_db": -gain_db, "rx_gain_dbi": rx_dbi}
-    lines |= {"feeder_loss_db": loss_db}
+    squared_km2 = squared_quantile(distance_km, draws.uniform(Quantity.DISTANCE))
+    to_transmitter = Displacement.polar(squared_km2, draws.bearing_deg(Quantity.BEARING, link.azimuth_deg))
+    tx_end = End.draw(draws, link.height_m, link.indoor)
+    inner_km, outer_km, _ = extent(distance_km)
+    route = Route(model, tx_end, end, to_transmitter, inner_km, outer_km, draws)
+
+    rise_km, to_victim = end.rise_km(tx_end), to_transmitter.back()
+    mounted = Mounted.aimed(victim.antenna, _VICTIM_DRAWS, to_transmitter, rise_km)
+    tx_dbi = Mounted.aimed(link.antenna, draws, to_victim, -rise_km).gain_dbi(frequency, to_victim, -rise_km)
+    rx_dbi = mounted.gain_dbi(frequency, to_transmitter, rise_km)
+    power_dbm, variance = _value_and_variance(Quantity.POWER, link.power_dbm)
+    path_gain_db = route.gain_db(frequency, 0.0)
+    feeder_loss_db = victim.feeder_loss_db + victim.body_loss_db
+    lines = {
+        "distance_km": to_transmitter.distance_km,
+        "bearing_deg": to_transmitter.bearing_deg,
+        "tx_height_m": tx_end.height.value,
+        **route.percents,
+        "power_dbm": power_dbm,
+        "tx_gain_dbi": tx_dbi,
+        "median_loss_db": -path_gain_db,
+        "rx_gain_dbi": rx_dbi,
+        "feeder_loss_db": feeder_loss_db,
+    }
     if route.is_normal(frequency):
         variance = variance + route.sigma_db(frequency) ** 2
     else:
         # Only normal shadowing can be integrated, so this is drawn with the rest of the link.
         shadowed_db = route.gain_db(frequency, route.deviate)
-        lines |= {"shadowing_db": gain_db - shadowed_db}
-        gain_db = shadowed_db
-    median_dbm = power_dbm + tx_dbi + gain_db + rx_dbi - loss_db
-    return along, mounted, median_dbm, variance, route.out_of_range(frequency)
+        lines["shadowing_db"] = path_gain_db - shadowed_db
+        path_gain_db = shadowed_db
+    median_dbm = power_dbm + tx_dbi + path_gain_db + rx_dbi - feeder_loss_db
+    return _WantedSignal(median_dbm, variance, to_transmitter, mounted, lines, route.out_of_range(frequency))

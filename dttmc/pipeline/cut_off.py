@@ -17,10 +17,8 @@ from dttmc.pipeline import sampling, tasks
 from dttmc.pipeline.job import Job
 from dttmc.radio.units import Floats
 from dttmc.schema import deployment
-from dttmc.schema.placement import Hexagonal, Poisson
 from dttmc.schema.propagation.plugin import Plugin
 from dttmc.schema.scenario import Scenario
-from dttmc.schema.sites import Sites
 from dttmc.store.variables import CUT_OFF
 from dttmc.tally.dataset import TOTAL
 
@@ -137,17 +135,10 @@ def _without_bounds(scenario: Scenario) -> Scenario:
     groups = dict(scenario.interferers)
     for name in deployment.bounds_of(scenario):
         group = groups[name]
-        placement = group.placement
-        if isinstance(placement, Sites | Hexagonal):
-            unbounded = placement.model_copy(update={placement.bound_key: None})
-            groups[name] = group.model_copy(update={"placement": unbounded})
-            continue
-        spread = deployment.spread(scenario, group)
-        bound_km = math.sqrt(spread.inner_km**2 + spread.count * spread.km2_each / math.pi)
-        if bound_km < group.propagation.reach_km * (1 - 1e-9):
-            density_per_km2 = placement.model_dump()["density_per_km2"]
-            rest = Poisson.model_construct(kind="poisson", density_per_km2=density_per_km2, min_distance_km=bound_km)
-            groups[name + UNTILTED] = group.model_copy(update={"placement": rest})
+        placement, beyond = group.placement.without_bound(deployment.context_of(scenario, group))
+        groups[name] = group.model_copy(update={"placement": placement})
+        if beyond is not None:
+            groups[name + UNTILTED] = group.model_copy(update={"placement": beyond})
     return scenario.model_copy(update={"interferers": groups})
 
 

@@ -9,16 +9,15 @@ import numpy as np
 from dttmc.coverage.layout import Layout
 from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
 from dttmc.coverage.wanted import WantedSide
-from dttmc.event.far_field import division
-from dttmc.event.far_field.plane import middles_km2, plane_of
+from dttmc.event.far_field import division, rings_of
+from dttmc.event.far_field.rings import middles_km2
 from dttmc.event.far_field.site_levels import site_levels_of
 from dttmc.event.interferer import INTERFERENCE
-from dttmc.event.victim import viewer_of
+from dttmc.event.victim import victim_link_of
 from dttmc.radio.units import from_db
 from dttmc.schema import deployment, falloff, mechanisms
-from dttmc.schema.placement import MAX_COUNT, is_whole_field
+from dttmc.schema.placement.base import MAX_COUNT, advised_km
 from dttmc.schema.scenario import Scenario
-from dttmc.schema.sites import Sites
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.notes import Notes
 from dttmc.study.rules.channel import MAX_MIXING
@@ -49,7 +48,7 @@ def check_whole_fields(
     """
     checked = set()
     for written, side in zip(study.cells, layout.sides, strict=True):
-        names = [name for name, group in written.interferers.items() if is_whole_field(group.placement)]
+        names = [name for name, group in written.interferers.items() if group.placement.is_whole_field]
         if not names:
             continue
         for cell, name in itertools.product(variants(written), names):
@@ -58,15 +57,17 @@ def check_whole_fields(
             if alike in checked or not (mechanisms.counted(cell, group) and deployment.spread(cell, group).count):
                 continue
             checked.add(alike)
-            if isinstance(group.placement, Sites):
-                _check_sites(cell, name, layout, side, study.document)
-            else:
+            if group.placement.fills_plane:
                 _check_plane(cell, name, study.document, notes)
+            else:
+                _check_sites(cell, name, layout, side, study.document)
 
 
 def _bound_key(cell: Scenario, name: str) -> Key:
     """Return the key that would give a group a bound."""
-    return "interferers", name, "placement", deployment.bound_key(cell.interferers[name])
+    bound_key = cell.interferers[name].placement.bound_key
+    assert bound_key is not None
+    return "interferers", name, "placement", bound_key
 
 
 def _noticed_level(cell: Scenario, term: str) -> float:
@@ -79,7 +80,7 @@ def _check_plane(cell: Scenario, name: str, document: Document, notes: Notes) ->
     """Refuse a whole field on a plane that needs too many drawn or has not converged. Warn of far paths."""
     group = cell.interferers[name]
     model = group.propagation
-    plane = plane_of(cell, name)
+    plane = rings_of(cell, name)
     key = _bound_key(cell, name)
     has_products = division.has_products(cell, name)
     most = MAX_MIXING if has_products else MAX_COUNT
@@ -93,7 +94,7 @@ def _check_plane(cell: Scenario, name: str, document: Document, notes: Notes) ->
     exponent = falloff.exponent_at_reach(group, cell.victim)
     last_km2 = middles_km2(plane.inner_km, model.reach_km)[-1]
     for term in plane.probe.terms:
-        sources = plane.sources[term.place]
+        sources = plane.sources[term.level]
         noticed = _noticed_level(cell, term.name) / plane.probe.factors[term.name]
         capped, _ = division.capped_moments(sources, np.maximum(division.errors_of(sources).cap, noticed))
         whole = float(np.sum(sources.on_share * sources.count * capped))
@@ -107,13 +108,13 @@ def _check_plane(cell: Scenario, name: str, document: Document, notes: Notes) ->
                 f"interferers beyond would add about {100 * beyond / whole:.2g} % to it. Give {key[-1]}, or choose a "
                 "model that reaches farther.",
             )
-        advised_km2 = falloff.advised_km(model) ** 2 - plane.inner_km**2
-        unadvised = whole if advised_km2 <= 0 else float(plane.beyond(term.place, advised_km2))
+        advised_km2 = advised_km(model) ** 2 - plane.inner_km**2
+        unadvised = whole if advised_km2 <= 0 else float(plane.mean_beyond(term.level, advised_km2))
         if term.name == INTERFERENCE and unadvised > _BEYOND_ADVICE * whole > 0:
             notes.warn(
                 document.place(key[:-1]),
                 f"{100 * min(unadvised / whole, 1):.0f} % of the interference of {dotted(key[:2])} comes from beyond "
-                f"the {falloff.advised_km(model):g} km that {model.model} is meant for.",
+                f"the {advised_km(model):g} km that {model.model} is meant for.",
                 (key, "advice"),
             )
 
@@ -121,8 +122,8 @@ def _check_plane(cell: Scenario, name: str, document: Document, notes: Notes) ->
 def _check_sites(cell: Scenario, name: str, layout: Layout, side: WantedSide, document: Document) -> None:
     """Refuse a whole list of sites that the model does not reach across, by rough levels in some pixels."""
     group = cell.interferers[name]
-    assert isinstance(group.placement, Sites) and group.placement.listed
-    listed = group.placement.listed
+    assert group.sites and group.sites.listed
+    listed = group.sites.listed
     model = group.propagation
     count = _PIXELS
     if model.reach_km < _SHORT_RANGE_KM:
@@ -144,10 +145,10 @@ def _check_sites(cell: Scenario, name: str, layout: Layout, side: WantedSide, do
     is_beyond = distance_km > model.reach_km - pixel_geometry.corner_km
     if not is_beyond.any():
         return
-    table, probe = site_levels_of(cell, name, viewer_of(cell, None))
+    table, probe = site_levels_of(cell, name, victim_link_of(cell, None))
     fall = np.maximum(distance_km / model.reach_km, 1) ** -max(falloff.exponent_at_reach(group, cell.victim), 0)
     for term in probe.terms:
-        strengths = probe.factors[term.name] * table.strengths[term.place, :, None] / _noticed_level(cell, term.name)
+        strengths = probe.factors[term.name] * table.strengths[term.level, :, None] / _noticed_level(cell, term.name)
         levels = strengths * table.rough_gain(distance_km) * fall
         beyond = (levels * is_beyond).sum(axis=0)
         within = (np.minimum(levels, 1) * ~is_beyond).sum(axis=0)

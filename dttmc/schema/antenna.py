@@ -156,6 +156,11 @@ class Antenna(WithContent[AntennaPattern]):
         horizontal, vertical = self.cuts
         return bool(horizontal or (vertical and self.tilt_deg))
 
+    @property
+    def is_known_directional(self) -> bool:
+        """Return whether it is sure to matter where the antenna points. A file that is not read yet leaves it open."""
+        return self.has_azimuth and not self.awaits_file
+
     def sector_height_deg(self, frequency_mhz: float) -> float:
         """Return the 3 dB width in elevation of an F.1336 sector."""
         return self.vertical_beamwidth_deg or f1336_elevation_beamwidth_deg(

@@ -1,162 +1,95 @@
-"""How a cell's interferers are deployed: how many there are, how far away, and in which directions."""
+"""How a cell's interferers are deployed: how many there are, how far away, and in which directions.
+
+Each placement answers for itself. These functions ask it on behalf of a group or a cell.
+"""
 
 import functools
-import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.radio import cells
+from dttmc.schema import link_lengths
 from dttmc.schema.distributions import Distribution, Extent, Varying, extent
-from dttmc.schema.link_lengths import own_distance_km, wanted_distance_km
-from dttmc.schema.placement import Closest, Hexagonal, Poisson, Relative, is_whole_field
-from dttmc.schema.propagation import Model
-from dttmc.schema.scenario import Interferer, Scenario
-from dttmc.schema.sites import Sites
-
-# No path is shorter. Two antennas at one height would otherwise have no loss at all.
-NEAREST_KM = 1e-6
-# The closest interferer lies within the area that holds this many on average, in all but 4 events in 10⁸.
-CLOSEST_REACH = 17.0
+from dttmc.schema.interferer import Interferer
+from dttmc.schema.placement.base import PlacementContext, Spread, is_random_bearing
+from dttmc.schema.placement.relative import Relative
+from dttmc.schema.placement.sites import Sites
+from dttmc.schema.scenario import Scenario
 
 
-@dataclass(frozen=True)
-class Spread:
-    """`count` interferers on average, between two distances from the victim, each on with probability `on_share`.
+def context_of(scenario: Scenario, group: Interferer) -> PlacementContext:
+    """Return what a group's placement may need to know of the group and its cell."""
 
-    Those placed by density lie `km2_each` apiece. A whole field stands as one interferer, anywhere out to the distance
-    that its model is meant for: `event.far_field` decides how many of it are simulated.
-    """
+    def own_link_km() -> Extent | None:
+        return extent(link_lengths.own_distance_km(group) or 0.0) if group.link else None
 
-    count: float
-    inner_km: float
-    outer_km: float
-    on_share: float
-    km2_each: float = 0.0
+    def wanted_link_km() -> Extent | None:
+        return extent(link_lengths.wanted_distance_km(scenario) or 0.0) if scenario.wanted.link else None
+
+    return PlacementContext(
+        is_moving=group.mobility == "moving",
+        on_share=group.on_share,
+        model=group.propagation,
+        antenna=group.antenna,
+        height_m=group.height_m,
+        victim_antenna=scenario.victim.antenna,
+        victim_height_m=scenario.victim.height_m,
+        has_wanted_path=scenario.wanted.propagation is not None,
+        own_link_km=own_link_km,
+        wanted_link_km=wanted_link_km,
+        placements=lambda: {name: other.placement for name, other in scenario.interferers.items()},
+    )
 
 
 def spread(scenario: Scenario, group: Interferer) -> Spread:
-    placement = group.placement
-    if isinstance(placement, Relative):
-        return Spread(placement.count, *_relative_km(scenario, group, placement), group.on_share)
-    if isinstance(placement, Hexagonal):
-        if placement.rings is None:
-            return _whole_field(group, 0.0, group.on_share, is_empty=placement.handsets_per_sector == 0)
-        return hexagonal_spread(placement, placement.rings, group.on_share)
-    if isinstance(placement, Sites):
-        # How many are near depends on the pixel.
-        has_sites = placement.listed is None or len(placement.listed) > 0
-        if placement.radius_km is None:
-            return _whole_field(group, placement.min_distance_km, group.on_share, is_empty=not has_sites)
-        return Spread(int(has_sites), placement.min_distance_km, placement.radius_km, group.on_share)
-    # Fixed interferers are all placed, since eq. (7) checks them on or off. Of moving ones, only the active are.
-    moving = group.mobility == "moving"
-    density_per_km2 = placement.density_per_km2 * (group.on_share if moving else 1)
-    inner_km, on_share = placement.min_distance_km, 1.0 if moving else group.on_share
-    if density_per_km2 == 0:
-        return Spread(0, inner_km, inner_km, on_share)
-    if isinstance(placement, Closest):
-        count, filled = 1, CLOSEST_REACH
-    elif isinstance(placement, Poisson) and placement.radius_km is not None:
-        mean_count = density_per_km2 * math.pi * (placement.radius_km**2 - inner_km**2)
-        return Spread(mean_count, inner_km, placement.radius_km, on_share, 1 / density_per_km2)
-    elif isinstance(placement, Poisson) or placement.count is None:
-        return replace(_whole_field(group, inner_km, on_share), km2_each=1 / density_per_km2)
-    else:
-        count, filled = placement.count, placement.count
-    # R_simu of SM.2028-2, Annex 2, b.
-    outer_km = math.sqrt(inner_km**2 + filled / (math.pi * density_per_km2))
-    return Spread(count, inner_km, outer_km, on_share, 1 / density_per_km2)
+    """Return how many interferers a group has in an event, and how far they are from the victim."""
+    return group.placement.spread(context_of(scenario, group))
 
 
-def _whole_field(group: Interferer, inner_km: float, on_share: float, *, is_empty: bool = False) -> Spread:
-    return Spread(0 if is_empty else 1, inner_km, max(inner_km, _advised_km(group.propagation)), on_share)
+def tied_lengths_km(scenario: Scenario, group: Interferer, victims_km: NDArray[np.complex128]) -> tuple[float, float]:
+    """Return the shortest and longest path from a group that is tied to the transmitter.
 
-
-def _relative_km(scenario: Scenario, group: Interferer, placement: Relative) -> tuple[float, float]:
-    """From a transmitter of a map, which may be anywhere, they are the model's own range."""
-    legs = _legs(group, placement)
-    if placement.relative_to == "wanted_transmitter":
-        if not scenario.wanted.link:
-            return group.propagation.least_km, group.propagation.reach_km
-        legs.append(extent(wanted_distance_km(scenario) or 0.0))
-    return _end_to_end_km(legs)
-
-
-def tied_lengths_km(group: Interferer, victims_km: NDArray[np.complex128]) -> tuple[float, float]:
-    """The shortest and longest path to victims at these places from their transmitter, given as north + east j."""
-    placement = group.placement
-    assert isinstance(placement, Relative)
-    legs = _legs(group, placement)
-    if isinstance(placement.distance_km, float) and isinstance(placement.azimuth_deg, float):
-        victims_km = victims_km - legs.pop(0).low * np.exp(1j * math.radians(placement.azimuth_deg))
-    return _end_to_end_km([*legs, Extent(np.abs(victims_km).min(), np.abs(victims_km).max())])
-
-
-def _legs(group: Interferer, placement: Relative) -> list[Extent]:
-    own = [extent(own_distance_km(group) or 0.0)] if placement.placing == "receiver" else []
-    return [extent(placement.distance_km), *own]
-
-
-def _end_to_end_km(legs: list[Extent]) -> tuple[float, float]:
-    longest_km = sum(leg.high for leg in legs)
-    return max(0.0, *(leg.low - (longest_km - leg.high) for leg in legs)), longest_km
-
-
-def hexagonal_spread(placement: Hexagonal, rings: int, on_share: float) -> Spread:
-    """Return the spread of a network with so many rings of sites."""
-    spacing_km, handsets = cells.site_spacing_km(placement.cell_radius_km), placement.handsets_per_sector
-    count = cells.SECTORS * cells.site_count(rings) * (1 if handsets is None else handsets)
-    cell_km = 0.0 if handsets is None else placement.cell_radius_km
-    if placement.separation_km is None:
-        return Spread(count, 0.0, spacing_km * (rings + 1 / math.sqrt(3)) + cell_km, on_share)
-    farthest_km = placement.separation_km + 2 * rings * spacing_km + cell_km
-    return Spread(count, max(placement.separation_km - cell_km, 0), farthest_km, on_share)
-
-
-def bound_key(group: Interferer) -> str:
-    """Return the key of a placement that says where its field ends."""
-    return "kind" if isinstance(group.placement, Closest | Relative) else group.placement.bound_key
+    `victims_km` is (victim): where each lies from its transmitter, as north + east j.
+    """
+    assert isinstance(group.placement, Relative)
+    return group.placement.tied_lengths_km(context_of(scenario, group), victims_km)
 
 
 def bounds_of(scenario: Scenario) -> dict[str, str]:
-    """Return the key that cuts a field short, for each group that has one. A network at a distance ends by itself."""
+    """Return the key that cuts a field short, for each group that has one and has any interferers."""
     bounds = {}
     for name, group in scenario.interferers.items():
-        placement = group.placement
-        is_apart = isinstance(placement, Hexagonal) and placement.separation_km is not None
-        if (
-            not (isinstance(placement, Relative) or is_apart or is_whole_field(placement))
-            and spread(scenario, group).count
-        ):
-            bounds[name] = bound_key(group)
+        key = group.placement.cut_off_key
+        if key is not None and spread(scenario, group).count:
+            bounds[name] = key
     return bounds
 
 
 def sites_of(scenario: Scenario) -> dict[str, Sites]:
-    groups = scenario.interferers.items()
-    return {name: group.placement for name, group in groups if isinstance(group.placement, Sites)}
+    """Return the placement of each group that a table of sites places, by the group's name."""
+    return {name: group.sites for name, group in scenario.interferers.items() if group.sites}
 
 
 def as_listed(group: Interferer) -> Interferer:
-    """With a height and a frequency that span those of its table of sites. Only their extents mean anything."""
-    if not isinstance(group.placement, Sites) or not group.placement.listed:
+    """Return the group with a height and a frequency that span those of its table of sites, if it has one.
+
+    Only the extents of those two then mean anything.
+    """
+    if group.sites is None or not group.sites.listed:
         return group
-    distinct = group.placement.listed.distinct.items()
-    return group.model_copy(
-        update={
-            name: _spanning(values, getattr(group, name) if is_open else None) for name, (values, is_open) in distinct
-        }
-    )
+    spanning = {}
+    for name, (table_values, has_blanks) in group.sites.listed.distinct.items():
+        spanning[name] = _spanning(table_values, getattr(group, name) if has_blanks else None)
+    return group.model_copy(update=spanning)
 
 
 @functools.lru_cache(maxsize=64)
-def _spanning(values: tuple[float, ...], rest: Varying | None) -> Varying:
-    if rest is not None:
+def _spanning(values: tuple[float, ...], for_blanks: Varying | None) -> Varying:
+    """Return a quantity that can take a table's rising values, and those of the key that fills its blanks."""
+    if for_blanks is not None:
         if not values:
-            return rest
-        low, high, others = extent(rest)
+            return for_blanks
+        low, high, others = extent(for_blanks)
         if others is None:
             return Distribution.model_construct(uniform=(min(low, values[0]), max(high, values[-1])))
         values = tuple(sorted({*values, *others}))
@@ -166,32 +99,25 @@ def _spanning(values: tuple[float, ...], rest: Varying | None) -> Varying:
 
 
 def depends_on_server(scenario: Scenario) -> bool:
-    """Whether the interference at a pixel of a map depends on where its transmitter is.
+    """Return whether the interference at a pixel of a map depends on where its transmitter is.
 
     The victim's aim does not matter while everything else is turned at random.
     """
     groups = scenario.interferers.values()
-    is_aimed = scenario.victim.antenna.has_azimuth and not all(map(is_isotropic, groups))
-    return is_aimed or any(map(is_tied_to_transmitter, groups))
+    aim_matters = scenario.victim.antenna.has_azimuth and not all(map(is_isotropic, groups))
+    return aim_matters or any(map(is_tied_to_transmitter, groups))
 
 
 def is_tied_to_transmitter(group: Interferer) -> bool:
-    return isinstance(group.placement, Relative) and group.placement.relative_to == "wanted_transmitter"
+    """Return whether the group is placed from the wanted transmitter."""
+    return group.placement.is_tied_to_transmitter
 
 
 def is_isotropic(group: Interferer) -> bool:
-    """Return whether the group looks the same from every bearing, on average."""
-    placement, link = group.placement, group.link
-    if isinstance(placement, Sites):
-        return False
-    directions: list[Varying | str | None] = [
-        placement.azimuth_deg if isinstance(placement, Relative | Hexagonal) else None
-    ]
-    directions += [group.antenna.azimuth_deg if group.antenna.has_azimuth else None]
-    directions += [link.azimuth_deg, link.antenna.azimuth_deg] if link else []
-    return all(direction is None or isinstance(direction, str) for direction in directions)
-
-
-def _advised_km(model: Model) -> float:
-    """Return the greatest distance that a model is meant for, which may be less than it allows."""
-    return min([model.reach_km, *(limit.high for limit in model.all_limits() if limit.argument == "distance_km")])
+    """Return whether the group, with its antennas and its own link, looks the same from every bearing on average."""
+    bearings: list[Varying | str | None] = []
+    if group.antenna.has_azimuth:
+        bearings.append(group.antenna.azimuth_deg)
+    if group.link:
+        bearings += [group.link.azimuth_deg, group.link.antenna.azimuth_deg]
+    return group.placement.is_isotropic and all(map(is_random_bearing, bearings))

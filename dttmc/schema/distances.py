@@ -1,6 +1,5 @@
-"""To be removed: import these from their own modules."""
+"""To be removed: import these from `deployment`."""
 
-from dttmc.schema.deployment import as_listed, bounds_of, depends_on_server, sites_of, spread
-from dttmc.schema.falloff import typical_loss_db
+from dttmc.schema.deployment import as_listed, sites_of
 
-__all__ = ["as_listed", "bounds_of", "depends_on_server", "sites_of", "spread", "typical_loss_db"]
+__all__ = ["as_listed", "sites_of"]

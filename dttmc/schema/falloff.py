@@ -1,19 +1,17 @@
-"""How a group's level falls with distance, which decides whether a whole field has a sum."""
+"""How a group's level falls with distance, which decides whether a whole field has a finite sum."""
 
 import math
 
 import numpy as np
 
 from dttmc.radio.units import Floats
-from dttmc.schema.deployment import NEAREST_KM
 from dttmc.schema.distributions import median
-from dttmc.schema.propagation import Model
-from dttmc.schema.scenario import Interferer, Victim
+from dttmc.schema.interferer import Interferer
+from dttmc.schema.placement.base import NEAREST_KM
+from dttmc.schema.victim import Victim
 
-
-def advised_km(model: Model) -> float:
-    """Return the greatest distance that a model is meant for, which may be less than it allows."""
-    return min([model.reach_km, *(limit.high for limit in model.all_limits() if limit.argument == "distance_km")])
+# Free space has an exponent of 2, but for rounding.
+_DIVERGENT_EXPONENT = 2.001
 
 
 def typical_loss_db(group: Interferer, victim: Victim, distance_km: Floats) -> Floats:
@@ -29,8 +27,7 @@ def typical_loss_db(group: Interferer, victim: Victim, distance_km: Floats) -> F
 
 def is_divergent(group: Interferer, victim: Victim) -> bool:
     """Return whether the level falls too slowly for the sum of a whole plane of these interferers to have a limit."""
-    # Free space has an exponent of 2, but for rounding.
-    return exponent_at_reach(group, victim) <= 2.001
+    return exponent_at_reach(group, victim) <= _DIVERGENT_EXPONENT
 
 
 def exponent_at_reach(group: Interferer, victim: Victim) -> float:

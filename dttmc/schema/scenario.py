@@ -1,25 +1,15 @@
-"""The keys of a study. Their docstrings become the reference in docs/study-keys.md.
+"""The top-level keys of a study, with those of the wanted signal and of the time window."""
 
-Rules that tie several keys together are in `rules`.
-"""
-
-import math
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
-from pydantic import Field, Strict, ValidatorFunctionWrapHandler, field_validator
+from pydantic import Field, Strict
 
-from dttmc.radio import receiver, viewing
-from dttmc.radio.receiver import Criterion
-from dttmc.radio.units import Value
+from dttmc.radio import viewing
 from dttmc.schema.analysis import Analysis
-from dttmc.schema.antenna import Antenna
-from dttmc.schema.distributions import median
 from dttmc.schema.fields import (
     LIST,
     MAPPING,
     WHOLE,
-    Bandwidth,
     Fraction,
     Level,
     Number,
@@ -30,26 +20,17 @@ from dttmc.schema.fields import (
     by_shape,
 )
 from dttmc.schema.files import WithContent
-from dttmc.schema.link import Indoor, OwnLink, PowerControl, ReceiverIndoor, WantedLink
+from dttmc.schema.interferer import Interferer
+from dttmc.schema.link import WantedLink
 from dttmc.schema.maps import Maps
-from dttmc.schema.placement import Placement
 from dttmc.schema.places import Pixels, Transmitter, TransmitterFile
-from dttmc.schema.preset import PresetKey, SystemKey
 from dttmc.schema.propagation import Propagation, interfering
 from dttmc.schema.terrain import LandFile, Terrain
 from dttmc.schema.varying import (
-    ByOffset,
-    Mask,
-    Rejection,
-    SmallLoss,
     VaryingFading,
-    VaryingFrequency,
-    VaryingHeight,
     VaryingLevel,
-    VaryingLoss,
-    VaryingPower,
 )
-from dttmc.schema.victim import Amplifier, Filter, NoiseFigure
+from dttmc.schema.victim import Victim
 from dttmc.schema.wanted_raster import WantedRaster
 
 if TYPE_CHECKING:
@@ -66,86 +47,6 @@ Transmitters = Annotated[
     Annotated[tuple[Transmitter, ...], Field(min_length=1), LIST] | Annotated[TransmitterFile, MAPPING],
     by_shape("a list of transmitters, or {file: ..., columns: ...}"),
 ]
-
-
-class Victim(Section):
-    """The TV receiver. Levels are at its input."""
-
-    preset: PresetKey | None = None
-    """A [receiver of BT.2033](receivers.md), such as `dvb_t2_fixed`. It fills in the keys that are left out."""
-    frequency_mhz: VaryingFrequency
-    """Centre of the channel, or `all` for [each that the transmitters use](networks.md#every-multiplex)."""
-    bandwidth_mhz: Bandwidth
-    """Noise bandwidth, such as 7.61 for DVB-T in 8 MHz."""
-    height_m: VaryingHeight
-    """Antenna height above ground."""
-    noise_dbm: Level | None = None
-    """Noise power. Give this or `noise_figure_db`; `C/I` needs neither."""
-    noise_figure_db: NoiseFigure | None = None
-    """Noise figure, at 290 K."""
-    criterion: Criterion = "C/(N+I)"
-    """The ratio that is tested."""
-    threshold_db: Annotated[Number, Field(ge=-100, le=150)]
-    """The least C/(N+I) or C/I that passes, or the largest I/N or (N+I)/N."""
-    sensitivity_dbm: Level | None = None
-    """The wanted level that a served location exceeds. Noise plus threshold under `C/(N+I)`; otherwise required."""
-    antenna: Antenna = Field(default_factory=Antenna)
-    """The receiving antenna. It faces its transmitter if there is one, and otherwise north, unless it says."""
-    feeder_loss_db: SmallLoss = 0.0
-    """Loss between the antenna and the receiver."""
-    body_loss_db: SmallLoss = 0.0
-    """What the viewer's body takes off every signal."""
-    indoor: ReceiverIndoor | None = None
-    """Outdoors if absent. A wanted level that is given has the wall in it already."""
-    overload_dbm: ByOffset | None = None
-    """The interference that stops the receiver whatever the wanted level: a number, or `[offset_mhz, dBm]` pairs."""
-    intermodulation_db: ByOffset | None = None
-    """How far above sensitivity + 3 dB two interferers make a product as strong as the noise. Pairs go by the first."""
-    amplifier: Amplifier | None = None
-    """None if absent."""
-    filter: Filter | None = None
-    """None if absent."""
-
-    def net_gain_db(self, frequency_mhz: Value) -> Value:
-        return self.antenna.peak_dbi(frequency_mhz) - self.feeder_loss_db - self.body_loss_db
-
-    @property
-    def centre_mhz(self) -> float:
-        return median(self.frequency_mhz)
-
-    @property
-    def bare_receiver(self) -> receiver.Receiver:
-        """With no amplifier and no filter."""
-        noise_dbm = -math.inf if self.noise_dbm is None else self.noise_dbm
-        if self.noise_figure_db is not None:
-            noise_dbm = receiver.noise_dbm(bandwidth_mhz=self.bandwidth_mhz, noise_figure_db=self.noise_figure_db)
-        sensitivity_dbm = noise_dbm + self.threshold_db if self.sensitivity_dbm is None else self.sensitivity_dbm
-        return receiver.Receiver(self.criterion, self.threshold_db, noise_dbm, sensitivity_dbm)
-
-    @property
-    def receiver(self) -> receiver.Receiver:
-        bare, rise_db = self.bare_receiver, self._noise_rise_db(self.filter)
-        return replace(
-            bare,
-            noise_dbm=bare.noise_dbm + rise_db,
-            sensitivity_dbm=bare.sensitivity_dbm + rise_db,
-            filter_loss_db=rise_db - self._noise_rise_db(None),
-        )
-
-    def _noise_rise_db(self, fitted: Filter | None) -> float:
-        loss_db = fitted.insertion_loss_db if fitted else 0.0
-        if self.amplifier is None:
-            return loss_db
-        before_db = loss_db if fitted and fitted.position == "before_amplifier" else 0.0
-        thermal_dbm = receiver.noise_dbm(bandwidth_mhz=self.bandwidth_mhz, noise_figure_db=0)
-        at_antenna_db = receiver.chain_noise_rise_db(
-            noise_figure_db=self.bare_receiver.noise_dbm - thermal_dbm,
-            gain_db=self.amplifier.gain_db,
-            amplifier_figure_db=self.amplifier.noise_figure_db,
-            before_db=before_db,
-            after_db=loss_db - before_db + self.feeder_loss_db,
-        )
-        return at_antenna_db - self.feeder_loss_db
 
 
 class Wanted(WithContent["Ground"]):
@@ -184,88 +85,25 @@ class Wanted(WithContent["Ground"]):
         return self.content
 
     def on(self, ground: "Ground") -> "Wanted":
+        """Return a copy that holds the content of `terrain` and `land`."""
         return self.with_content(ground)
 
     @property
     def is_map(self) -> bool:
-        """Whether each pixel has a level of its own."""
+        """Return whether each pixel has a level of its own."""
         return self.transmitters is not None or self.raster is not None
 
     @property
     def co_channel_model(self) -> Propagation | None:
-        """The model for the transmitters that do not serve."""
+        """Return the model for the transmitters that do not serve."""
         if self.propagation is None or self.co_channel != "interfere":
             return self.propagation
         return interfering.co_channel_model(self.propagation, self.co_channel_time_percent)
 
 
-class Interferer(Section):
-    """A group of like interferers."""
-
-    mobility: Literal["fixed", "moving"]
-    """`fixed` ones are also checked singly at full power (eq. 7); `moving` ones are judged by p_d (eq. 9)."""
-    system: SystemKey | None = None
-    """What they transmit, such as `lte_handset`. [BT.2033](receivers.md) then gives the ACS and the overload level."""
-    frequency_mhz: VaryingFrequency
-    """Centre of the emission."""
-    bandwidth_mhz: Bandwidth
-    """Width of the emission."""
-    power_dbm: VaryingPower
-    """Power into the antenna, before power control."""
-    height_m: VaryingHeight
-    """Antenna height above ground."""
-    antenna: Antenna = Field(default_factory=Antenna)
-    """The transmitting antenna. With a `link` it points along that, unless it says otherwise."""
-    duty_cycle: Fraction = 1.0
-    """The chance that one is on. For moving interferers placed by density, it scales the density."""
-    transmission_probability: Fraction = 1.0
-    """SM.2028's name for a factor of that chance."""
-    activity: Fraction = 1.0
-    """Another factor: the traffic at the hour studied, over its peak."""
-    aclr_db: Rejection | None = None
-    """Power over the part of it that falls in the victim's channel: a number, or `[offset_mhz, dB]` pairs."""
-    mask: Mask | None = None
-    """In place of that, the emission as `[offset_mhz, dBc, reference_bandwidth_mhz]`."""
-    unwanted_dbm: ByOffset | None = None
-    """Or the power into the antenna in the victim's channel, whatever `power_dbm` is: a number, or pairs."""
-    emission_floor: Mask | None = None
-    """The least that one emits while it is on, as `[offset_mhz, dBm, reference_bandwidth_mhz]`."""
-    acs_db: Rejection | None = None
-    """The receiver's rejection of the interferer's own channel: a number, or pairs."""
-    blocking_ratio_db: ByOffset | None = None
-    """In place of that, the I/C that it stands at 3 dB above its sensitivity."""
-    blocking_level_dbm: ByOffset | None = None
-    """Or the level that it stands."""
-    overload_dbm: ByOffset | None = None
-    """`victim.overload_dbm` for this group."""
-    unwanted_loss_at: Literal["victim", "interferer"] = "victim"
-    """Whose frequency the unwanted emission's path loss is taken at. SEAMCAT uses the interferer's."""
-    polarisation_discrimination_db: VaryingLoss | None = None
-    """The victim's gain towards them is at least this far below its peak. It does not add to the pattern."""
-    body_loss_db: VaryingLoss | None = None
-    """What the user's body takes off both paths."""
-    indoor: Indoor | None = None
-    """Outdoors if absent."""
-    placement: Placement
-    """Where they are."""
-    propagation: Propagation
-    """The model for the path to the victim. Its `time_percent`, if it has one, is 1 if absent."""
-    link: OwnLink | None = None
-    """Each one's own receiver."""
-    power_control: PowerControl | None = None
-    """It needs a `link`."""
-
-    @field_validator("propagation", mode="wrap")
-    @classmethod
-    def _interferes(cls, written: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-        return interfering.interferers_model(written, validate)
-
-    @property
-    def on_share(self) -> float:
-        return self.duty_cycle * self.transmission_probability * self.activity
-
-
 class Motion(Section):
+    """A class of users who move alike."""
+
     share: Fraction
     """Share of the users who move like this."""
     speed_m_s: Annotated[Number, Field(ge=0, le=1000)]
@@ -290,6 +128,7 @@ class TimeWindow(Section):
 
     @property
     def independent_events(self) -> float:
+        """Return n, the number of independent events in the window."""
         return self.events or viewing.independent_events(
             duration_s=self.duration_s,
             users_per_active=self.users_per_active or 0.0,
@@ -314,22 +153,23 @@ class Scenario(Section):
     """Targets that the result is judged against."""
 
     def has(self, mobility: str) -> bool:
+        """Return whether any group is `fixed`, or `moving`, as asked."""
         return any(group.mobility == mobility for group in self.interferers.values())
 
     @property
     def has_existing(self) -> bool:
-        """Whether other transmitters add to the noise that the criterion holds, which then differs between pixels."""
+        """Return whether other transmitters add to the noise in the criterion, which then differs between pixels."""
         return self.wanted.co_channel == "interfere" and self.victim.criterion != "C/I"
 
     @property
     def is_mixed(self) -> bool:
-        """Whether part of the loss is permanent, as a filter's own is, and part moves."""
+        """Return whether part of the loss is permanent, as a filter's own is, and part moves."""
         has_lossy_filter = bool(self.victim.filter and self.victim.filter.insertion_loss_db)
         return (self.has("fixed") or has_lossy_filter) and self.has("moving")
 
     @property
     def loss(self) -> str | None:
-        """The result that is judged against the limit (BT.2136 section 2.2.4), if any can be."""
+        """Return the name of the result that is judged against the limit (BT.2136 section 2.2.4), if any can be."""
         if not self.has("moving"):
             return "p_i"
         return "p_d" if self.time_window else None

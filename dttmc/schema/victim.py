@@ -1,11 +1,31 @@
-"""What stands between the victim's antenna and its receiver."""
+"""The keys under `victim`: the TV receiver, and what stands between it and its antenna."""
 
+import math
+from dataclasses import replace
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from dttmc.schema.fields import Level, Number, Section
-from dttmc.schema.varying import Rejection, SmallLoss
+from dttmc.radio import receiver
+from dttmc.radio.receiver import Criterion
+from dttmc.radio.units import Value
+from dttmc.schema.antenna import Antenna
+from dttmc.schema.distributions import median
+from dttmc.schema.fields import (
+    Bandwidth,
+    Level,
+    Number,
+    Section,
+)
+from dttmc.schema.link import ReceiverIndoor
+from dttmc.schema.preset import PresetKey
+from dttmc.schema.varying import (
+    ByOffset,
+    Rejection,
+    SmallLoss,
+    VaryingFrequency,
+    VaryingHeight,
+)
 
 NoiseFigure = Annotated[Number, Field(ge=0, le=60)]
 
@@ -30,3 +50,94 @@ class Filter(Section):
     """What it takes off everything."""
     position: Literal["before_amplifier", "after_amplifier"] | None = None
     """Required with an amplifier, which it protects only from before."""
+
+
+class Victim(Section):
+    """The TV receiver. Levels are at its input."""
+
+    preset: PresetKey | None = None
+    """A [receiver of BT.2033](receivers.md), such as `dvb_t2_fixed`. It fills in the keys that are left out."""
+    frequency_mhz: VaryingFrequency
+    """Centre of the channel, or `all` for [each that the transmitters use](networks.md#every-multiplex)."""
+    bandwidth_mhz: Bandwidth
+    """Noise bandwidth, such as 7.61 for DVB-T in 8 MHz."""
+    height_m: VaryingHeight
+    """Antenna height above ground."""
+    noise_dbm: Level | None = None
+    """Noise power. Give this or `noise_figure_db`; `C/I` needs neither."""
+    noise_figure_db: NoiseFigure | None = None
+    """Noise figure, at 290 K."""
+    criterion: Criterion = "C/(N+I)"
+    """The ratio that is tested."""
+    threshold_db: Annotated[Number, Field(ge=-100, le=150)]
+    """The least C/(N+I) or C/I that passes, or the largest I/N or (N+I)/N."""
+    sensitivity_dbm: Level | None = None
+    """The wanted level that a served location exceeds. Noise plus threshold under `C/(N+I)`; otherwise required."""
+    antenna: Antenna = Field(default_factory=Antenna)
+    """The receiving antenna. It faces its transmitter if there is one, and otherwise north, unless it says."""
+    feeder_loss_db: SmallLoss = 0.0
+    """Loss between the antenna and the receiver."""
+    body_loss_db: SmallLoss = 0.0
+    """What the viewer's body takes off every signal."""
+    indoor: ReceiverIndoor | None = None
+    """Outdoors if absent. A wanted level that is given has the wall in it already."""
+    overload_dbm: ByOffset | None = None
+    """The interference that stops the receiver whatever the wanted level: a number, or `[offset_mhz, dBm]` pairs."""
+    intermodulation_db: ByOffset | None = None
+    """How far above sensitivity + 3 dB two interferers make a product as strong as the noise. Pairs go by the first."""
+    amplifier: Amplifier | None = None
+    """None if absent."""
+    filter: Filter | None = None
+    """None if absent."""
+
+    def net_gain_db(self, frequency_mhz: Value) -> Value:
+        """Return the antenna's peak gain, less the feeder loss and the body loss."""
+        return self.antenna.peak_dbi(frequency_mhz) - self.feeder_loss_db - self.body_loss_db
+
+    @property
+    def centre_mhz(self) -> float:
+        """Return the median of the frequency."""
+        return median(self.frequency_mhz)
+
+    @property
+    def bare_receiver(self) -> receiver.Receiver:
+        """Return the receiver as it is with no amplifier and no filter."""
+        noise_dbm = -math.inf if self.noise_dbm is None else self.noise_dbm
+        if self.noise_figure_db is not None:
+            noise_dbm = receiver.noise_dbm(bandwidth_mhz=self.bandwidth_mhz, noise_figure_db=self.noise_figure_db)
+        sensitivity_dbm = noise_dbm + self.threshold_db if self.sensitivity_dbm is None else self.sensitivity_dbm
+        return receiver.Receiver(self.criterion, self.threshold_db, noise_dbm, sensitivity_dbm)
+
+    @property
+    def receiver(self) -> receiver.Receiver:
+        """Return the receiver with the noise and the sensitivity that it has behind its amplifier and filter."""
+        bare = self.bare_receiver
+        rise_db = self._noise_rise_db(self.filter)
+        return replace(
+            bare,
+            noise_dbm=bare.noise_dbm + rise_db,
+            sensitivity_dbm=bare.sensitivity_dbm + rise_db,
+            filter_loss_db=rise_db - self._noise_rise_db(None),
+        )
+
+    @property
+    def front_end_gain_db(self) -> float:
+        """Return the gain of the amplifier and the filter together, in the victim's channel."""
+        gain_db = self.amplifier.gain_db if self.amplifier else 0.0
+        return gain_db - (self.filter.insertion_loss_db if self.filter else 0.0)
+
+    def _noise_rise_db(self, fitted: Filter | None) -> float:
+        """Return by how much the amplifier and this filter raise the noise, as it is at the receiver's input."""
+        loss_db = fitted.insertion_loss_db if fitted else 0.0
+        if self.amplifier is None:
+            return loss_db
+        before_db = loss_db if fitted and fitted.position == "before_amplifier" else 0.0
+        thermal_dbm = receiver.noise_dbm(bandwidth_mhz=self.bandwidth_mhz, noise_figure_db=0)
+        at_antenna_db = receiver.chain_noise_rise_db(
+            noise_figure_db=self.bare_receiver.noise_dbm - thermal_dbm,
+            gain_db=self.amplifier.gain_db,
+            amplifier_figure_db=self.amplifier.noise_figure_db,
+            before_db=before_db,
+            after_db=loss_db - before_db + self.feeder_loss_db,
+        )
+        return at_antenna_db - self.feeder_loss_db

@@ -10,6 +10,7 @@ import numpy as np
 from dttmc.schema import deployment, link_lengths
 from dttmc.schema.distributions import Extent, extent, median
 from dttmc.schema.maps import ENVIRONMENTS, WANTED, Maps
+from dttmc.schema.placement.base import NEAREST_KM
 from dttmc.schema.propagation import Model
 from dttmc.schema.propagation.p1546 import P1546
 from dttmc.schema.scenario import Scenario
@@ -157,7 +158,7 @@ def _corners_m(paths: _PathAssumptions) -> tuple[Any, Any]:
 
 
 def _sigmas_db(paths: _PathAssumptions) -> Iterator[float]:
-    inner_km, outer_km = (max(end, deployment.NEAREST_KM) for end in paths.distance_km[:2])
+    inner_km, outer_km = (max(end, NEAREST_KM) for end in paths.distance_km[:2])
     distance_km = np.geomspace(inner_km, outer_km, _DISTANCES)
     for model in _models(paths):
         sigma_db = model.shadowing_db(distance_km, paths.frequency_mhz, _corners_m(paths))

@@ -7,9 +7,10 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 
 from dttmc.schema.distributions import Distribution
 from dttmc.schema.fields import Section
+from dttmc.schema.interferer import Interferer
 from dttmc.schema.propagation import Model, plugin_name
 from dttmc.schema.propagation.plugin import is_on_record, parameter_names
-from dttmc.schema.scenario import Interferer, StudyFile
+from dttmc.schema.scenario import StudyFile
 from dttmc.study.document import Document, Key, PlacedError, dotted, walk, within
 
 VARIATIONS = ("sweep", "cases")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from dttmc.errors import InputError, shell_command
 from dttmc.readers.position_checks import Region
 from dttmc.readers.text import read_text
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.places import Grid, Points
 from dttmc.schema.propagation import plugin
 from dttmc.schema.scenario import Scenario, Settings, StudyFile
@@ -224,7 +224,7 @@ def with_inputs(
 
         grounds = Grounds(files, definition.settings.pixels, area, networks)
         definition = replace(definition, cells=tuple(map(grounds.loaded, definition.cells, documents)))
-    if any(map(distances.sites_of, definition.cells)):
+    if any(map(deployment.sites_of, definition.cells)):
         from dttmc.study.inputs.sites.groups import with_sites
         from dttmc.study.inputs.sites.table import SiteLists
 

@@ -16,8 +16,9 @@ from dttmc.study.maps.density import DENSITY
 from dttmc.study.maps.environment import ENVIRONMENT
 from dttmc.study.maps.kind import MapKind
 from dttmc.study.notes import Notes
-from dttmc.study.rules.common import exactly_one
-from dttmc.study.rules.paths import check_paths, check_placement
+from dttmc.study.rules.paths import check_paths
+from dttmc.study.rules.placement import check_placement
+from dttmc.study.rules.sections import exactly_one
 
 
 def in_surroundings(cell: Scenario, maps: Maps, surroundings: Surroundings) -> Scenario:

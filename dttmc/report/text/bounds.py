@@ -4,10 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import xarray as xr
 
-from dttmc.radio import cells as networks
 from dttmc.report import formatting
 from dttmc.schema import deployment
-from dttmc.schema.placement import Hexagonal, is_whole_field
 from dttmc.schema.scenario import Scenario
 
 
@@ -18,8 +16,8 @@ def beyond_bounds(result: xr.Dataset, cells: Sequence[Scenario]) -> Iterator[str
         for name, key in deployment.bounds_of(cell).items():
             bounds[f"{'the closest' if key == 'kind' else key} of {formatting.printable(name)}"] = None
         for name, group in cell.interferers.items():
-            if isinstance(own := group.placement, Hexagonal) and own.separation_km is not None:
-                apart[f"{formatting.printable(name)} ({networks.site_count(own.rings or 0)} sites)"] = None
+            if site_count := group.placement.finite_network_sites:
+                apart[f"{formatting.printable(name)} ({site_count} sites)"] = None
     if bounds:
         beyond = f"The interferers beyond {_listed(list(bounds))}"
         if "cut_off_p_i" in result and (most := float(result["cut_off_p_i"].max())) >= 0:
@@ -34,7 +32,7 @@ def beyond_bounds(result: xr.Dataset, cells: Sequence[Scenario]) -> Iterator[str
 def whole_fields(cells: Sequence[Scenario]) -> Iterator[str]:
     """Yield a sentence on the groups that count whole, if there are any."""
     groups = (each for cell in cells for each in cell.interferers.items())
-    names = dict.fromkeys(formatting.printable(name) for name, group in groups if is_whole_field(group.placement))
+    names = dict.fromkeys(formatting.printable(name) for name, group in groups if group.placement.is_whole_field)
     if names:
         yield (
             f"Every interferer of {_listed(list(names))} counts, as far as its model reaches. The weak ones add as a "

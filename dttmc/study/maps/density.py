@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from dttmc.radio.units import Floats
+from dttmc.schema.interferer import Interferer
 from dttmc.schema.maps import ENVIRONMENTS, DensityMap, Maps
-from dttmc.schema.scenario import Interferer, Scenario
+from dttmc.schema.placement import DensityPlacement
+from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Document
 from dttmc.study.maps.kind import MapInputs, MapKind
 from dttmc.study.notes import Notes
@@ -31,14 +33,13 @@ class DensityKind(MapKind[DensityMap]):
 
     def targets(self, cell: Scenario) -> list[str]:
         """Return the groups that are placed by density."""
-        return [name for name, group in cell.interferers.items() if hasattr(group.placement, "density_per_km2")]
+        return [name for name, group in cell.interferers.items() if isinstance(group.placement, DensityPlacement)]
 
     def apply(self, group: Interferer, value: float) -> Interferer:
         """Return a group with its density multiplied."""
-        density_per_km2 = getattr(group.placement, "density_per_km2", None)
-        if density_per_km2 is None:
+        if not isinstance(group.placement, DensityPlacement):
             return group
-        placement = group.placement.model_copy(update={"density_per_km2": density_per_km2 * value})
+        placement = group.placement.model_copy(update={"density_per_km2": group.placement.density_per_km2 * value})
         return group.model_copy(update={"placement": placement})
 
     def extremes(self, values: Sequence[float]) -> Sequence[float]:

@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dttmc.radio.units import Floats
+from dttmc.schema.interferer import Interferer
 from dttmc.schema.maps import ENVIRONMENTS, WANTED, Environment, EnvironmentMap, Maps
 from dttmc.schema.propagation import Model
-from dttmc.schema.scenario import Interferer, Scenario
+from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Document, dotted
 from dttmc.study.maps.kind import NO_CLASS, ClassCodes, MapInputs, MapKind, class_code, with_gaps_filled
 from dttmc.study.notes import Notes

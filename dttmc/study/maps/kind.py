@@ -11,8 +11,9 @@ import numpy as np
 
 from dttmc.radio.units import Floats
 from dttmc.readers.tables.headers import fold
+from dttmc.schema.interferer import Interferer
 from dttmc.schema.maps import MapFile, Maps
-from dttmc.schema.scenario import Interferer, Scenario
+from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.notes import Notes
 

@@ -1,21 +1,26 @@
 """The rules of `analysis.eml`, `analysis.baseband` and `analysis.distributions`."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 from dttmc.radio.baseband import UNAVAILABLE_BER
 from dttmc.schema.analysis import Baseband
 from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Document, Key
-from dttmc.study.rules.common import exactly_one
+from dttmc.study.rules.sections import exactly_one
 
+# The keys under `analysis` that list values, each of which becomes a coordinate of the result.
 _LISTS = (("eml", "outage"), ("eml", "percentiles"), ("distributions", "quantiles"))
 
 
 def check_measures(scenario: Scenario, document: Document) -> None:
+    """Refuse measures that the cell cannot give, or whose keys disagree."""
     analysis = scenario.analysis
     has_noise = scenario.victim.receiver.noise_dbm > -math.inf
-    for name in (name for name in ("eml", "baseband", "distributions") if getattr(analysis, name)):
+    for name in ("eml", "baseband", "distributions"):
+        if not getattr(analysis, name):
+            continue
         if not has_noise and name != "distributions":
             raise document.error(("analysis", name), "needs the noise. Add victim.noise_dbm or victim.noise_figure_db.")
         if has_noise and scenario.wanted.co_channel == "interfere" and not scenario.has_existing:
@@ -40,6 +45,7 @@ def check_measures(scenario: Scenario, document: Document) -> None:
 
 
 def check_baseband(baseband: Baseband, key: Key, document: Document) -> None:
+    """Refuse a fixed link that lacks its modem or its rates, or whose rates disagree."""
     exactly_one(document, key, baseband, ("psk_states",), ("ber_curve",))
     if baseband.psk_states and baseband.psk_states.bit_count() != 1:
         raise document.error(
@@ -54,18 +60,24 @@ def check_baseband(baseband: Baseband, key: Key, document: Document) -> None:
             (*key, "blocks_per_s"),
             f"times bits_per_block is {in_blocks_mbit_s:g} Mbit/s, which is more than bit_rate_mbit_s. Correct one.",
         )
-    points = baseband.ber_curve or ()
-    for index, ((before_db, before), (after_db, after)) in enumerate(pairwise(points), start=1):
-        is_floor = after == before < UNAVAILABLE_BER and index == len(points) - 1
-        if after_db <= before_db or not (after < before or is_floor):
+    if baseband.ber_curve:
+        _check_ber_curve(baseband.ber_curve, (*key, "ber_curve"), document)
+
+
+def _check_ber_curve(points: Sequence[tuple[float, float]], key: Key, document: Document) -> None:
+    """Refuse a curve of BER against C/(N+I) that does not fall, or that starts where the link is available."""
+    for index, ((before_db, before_ber), (after_db, after_ber)) in enumerate(pairwise(points), start=1):
+        is_floor = after_ber == before_ber < UNAVAILABLE_BER and index == len(points) - 1
+        if after_db <= before_db or not (after_ber < before_ber or is_floor):
             raise document.error(
-                (*key, "ber_curve", index),
+                (*key, index),
                 "must have a higher C/(N+I) and a lower BER than the point before. Only the last may repeat a BER "
                 "under 0.001, as an error floor.",
             )
-    if points and points[0][1] < UNAVAILABLE_BER:
+    _, first_ber = points[0]
+    if first_ber < UNAVAILABLE_BER:
         raise document.error(
-            (*key, "ber_curve"),
-            f"starts at a BER of {points[0][1]:g}, so it does not say where the link becomes unavailable. "
+            key,
+            f"starts at a BER of {first_ber:g}, so it does not say where the link becomes unavailable. "
             "Add a point with 0.001 or more.",
         )

@@ -9,13 +9,16 @@ from dttmc.study.notes import Notes
 
 
 def check_co_channel(wanted: Wanted, document: Document) -> None:
+    """Refuse a `co_channel` that does not go with the rest of the wanted signal."""
     if wanted.co_channel and not wanted.transmitters:
         raise document.error(("wanted", "co_channel"), "means nothing without transmitters. Remove it.")
     if wanted.co_channel == "add" and wanted.raster:
         raise document.error(("wanted", "co_channel"), "is add, but wanted.raster gives the whole level. Write ignore.")
-    if wanted.co_channel != "interfere" or (model := wanted.co_channel_model) is None:
+    model = wanted.co_channel_model
+    if wanted.co_channel != "interfere" or model is None:
         return
     try:
+        # That model is a copy with another time percentage, which has not been validated yet.
         type(model).model_validate(model.model_dump(exclude_unset=True))
     except ValidationError as error:
         cause = error.errors()[0]["msg"].replace("Input", "it")
@@ -42,7 +45,7 @@ def check_aim(scenario: Scenario, document: Document, notes: Notes) -> None:
     """
     wanted, antenna = scenario.wanted, scenario.victim.antenna
     is_aimed = wanted.transmitters or wanted.link or antenna.azimuth_deg is not None
-    if is_aimed or not antenna.has_azimuth or antenna.awaits_file:
+    if is_aimed or not antenna.is_known_directional:
         return
     # Without a map, a bearing that the study gives is one from the antenna's boresight.
     if (wanted.raster and deployment.depends_on_server(scenario)) or deployment.sites_of(scenario):

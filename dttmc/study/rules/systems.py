@@ -7,34 +7,36 @@ from pydantic import TypeAdapter
 
 from dttmc.radio.bt2033.tables import TABLE_7
 from dttmc.schema.distributions import Varying, extent
-from dttmc.schema.mechanisms import BLOCKINGS, EMISSIONS
+from dttmc.schema.mechanisms import BLOCKINGS, EMISSIONS, frequency_ranges_mhz
 from dttmc.schema.preset import System
 from dttmc.schema.varying import VaryingFrequency
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.notes import Notes
 
+# The lowest and the highest of some frequencies or offsets.
 Span = tuple[float, float]
 
+# The two offsets of Table 7 between which its ACLR leaps.
 _LEAP_MHZ = (18, 26)
 _FREQUENCY = TypeAdapter[Varying](VaryingFrequency, config={"defer_build": True})
 
 
 def required(document: Document, key: Key) -> Any:
+    """Return a key's value as it was written, or refuse the study if it has none."""
     if document.get(key) is None:
         raise document.error(key, "is missing. Add it.")
     return document.get(key)
 
 
 def span_mhz(document: Document, section: Key) -> Span:
-    """The lowest and highest frequency that an event can have."""
+    """Return the lowest and highest frequency that a section's `frequency_mhz` can have in an event."""
     key = (*section, "frequency_mhz")
     return extent(_FREQUENCY.validate_python(required(document, key)))[:2]
 
 
 def _ranges_mhz(document: Document, section: Key) -> list[Span]:
     """Return each frequency that an event can have as a span of its own, or the one span that they fill."""
-    low_mhz, high_mhz, values = extent(_FREQUENCY.validate_python(document.get((*section, "frequency_mhz"))))
-    return [(mhz, mhz) for mhz in values] if values else [(low_mhz, high_mhz)]
+    return frequency_ranges_mhz(extent(_FREQUENCY.validate_python(document.get((*section, "frequency_mhz")))))
 
 
 def check_ratio_is_whole(system: System, group: Key, document: Document, notes: Notes) -> None:
@@ -58,9 +60,11 @@ def check_ratio_is_whole(system: System, group: Key, document: Document, notes: 
 
 def check_leap(group: Key, document: Document, notes: Notes) -> None:
     """Refuse Table 7's ACLR between the two rows where it leaps by 56 dB, since a line there could be far out."""
-    key, (near_mhz, far_mhz) = (*group, "frequency_mhz"), _LEAP_MHZ
-    for own, victim in itertools.product(_ranges_mhz(document, group), _ranges_mhz(document, ("victim",))):
-        low_mhz, high_mhz = sorted(round(abs(mhz), 9) for mhz in (own[0] - victim[1], own[1] - victim[0]))
+    key = (*group, "frequency_mhz")
+    near_mhz, far_mhz = _LEAP_MHZ
+    pairs_mhz = itertools.product(_ranges_mhz(document, group), _ranges_mhz(document, ("victim",)))
+    for (group_low, group_high), (victim_low, victim_high) in pairs_mhz:
+        low_mhz, high_mhz = sorted(round(abs(mhz), 9) for mhz in (group_low - victim_high, group_high - victim_low))
         if low_mhz < far_mhz and high_mhz > near_mhz:
             text = (
                 f"makes an offset between {near_mhz} and {far_mhz} MHz, where the ACLR that BT.2033 assumes for "
@@ -73,9 +77,10 @@ def check_leap(group: Key, document: Document, notes: Notes) -> None:
 def check_offsets(
     system: System, rows_mhz: list[float], offsets_mhz: Span, group: Key, document: Document, notes: Notes
 ) -> None:
-    """Refuse or warn of every offset that is not a row of the table."""
-    key, (low_mhz, high_mhz) = (*group, "frequency_mhz"), offsets_mhz
-    shown = " to ".join(f"{mhz:g}" for mhz in dict.fromkeys(offsets_mhz))
+    """Refuse or warn of every offset that is not a row of the table. `rows_mhz` holds its rising offsets."""
+    key = (*group, "frequency_mhz")
+    low_mhz, high_mhz = offsets_mhz
+    shown = f"{low_mhz:g}" if low_mhz == high_mhz else f"{low_mhz:g} to {high_mhz:g}"
     stated = f"makes an offset of {shown} MHz"
 
     def warn(text: str, topic: str) -> None:
@@ -100,6 +105,7 @@ def check_offsets(
         )
     if is_mirrored:
         warn("but BT.2033 measured LTE only above the TV channel. The same figures are used below it.", "mirrored")
-    if low_mhz < last_mhz and high_mhz > -last_mhz and (low_mhz != high_mhz or low_mhz not in rows_mhz):
+    is_on_row = low_mhz == high_mhz and low_mhz in rows_mhz
+    if low_mhz < last_mhz and high_mhz > -last_mhz and not is_on_row:
         listed = ", ".join(f"{mhz:g}" for mhz in rows_mhz)
         warn(f"where BT.2033 measured nothing. Its rows ({listed} MHz) are joined by straight lines.", "between")

@@ -28,12 +28,12 @@ GRID = {"kind": "grid", "radius_km": 6, "size_m": 2000}
 def earlier_model():
     """Within this, jtg56 is an earlier one, which had 3 dB more loss. A link's cached law must not pass in or out."""
     today = jtg56.loss_db
-    wanted._law.cache_clear()
+    wanted._distribution.cache_clear()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Jtg56, "edition", "the earlier one")
         patch.setattr(jtg56, "loss_db", lambda **link: today(**link) + 3)
         yield
-    wanted._law.cache_clear()
+    wanted._distribution.cache_clear()
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from dttmc import InputError
 from dttmc.readers.polygons.area import read_area
 from dttmc.readers.position_checks import Region
-from dttmc.schema.sites import Sites
+from dttmc.schema.placement.sites import Sites
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.sites.table import SiteLists
 from dttmc.study.notes import Notes

@@ -1,4 +1,4 @@
-"""Saying where an interfering path's time percentage is not the one that the study wrote."""
+"""The warning that an interfering path's time percentage is not the one that the study wrote."""
 
 from dttmc.schema.propagation import interfering
 from dttmc.schema.propagation.p1546 import P1546
@@ -8,6 +8,7 @@ from dttmc.study.notes import Notes
 
 
 def note_capped_times(scenario: Scenario, document: Document, notes: Notes) -> None:
+    """Warn of each time percentage above 50 that P.1546 takes as 50."""
     keys: list[Key] = [
         ("interferers", name, "propagation", "time_percent")
         for name in scenario.interferers

@@ -1,0 +1,98 @@
+"""The keys of one group under `interferers`."""
+
+from typing import Any, Literal
+
+from pydantic import Field, ValidatorFunctionWrapHandler, field_validator
+
+from dttmc.schema.antenna import Antenna
+from dttmc.schema.fields import (
+    Bandwidth,
+    Fraction,
+    Section,
+)
+from dttmc.schema.link import Indoor, OwnLink, PowerControl
+from dttmc.schema.placement import AnyPlacement, Sites
+from dttmc.schema.preset import SystemKey
+from dttmc.schema.propagation import Propagation, interfering
+from dttmc.schema.varying import (
+    ByOffset,
+    Mask,
+    Rejection,
+    VaryingFrequency,
+    VaryingHeight,
+    VaryingLoss,
+    VaryingPower,
+)
+
+
+class Interferer(Section):
+    """A group of like interferers."""
+
+    mobility: Literal["fixed", "moving"]
+    """`fixed` ones are also checked singly at full power (eq. 7); `moving` ones are judged by p_d (eq. 9)."""
+    system: SystemKey | None = None
+    """What they transmit, such as `lte_handset`. [BT.2033](receivers.md) then gives the ACS and the overload level."""
+    frequency_mhz: VaryingFrequency
+    """Centre of the emission."""
+    bandwidth_mhz: Bandwidth
+    """Width of the emission."""
+    power_dbm: VaryingPower
+    """Power into the antenna, before power control."""
+    height_m: VaryingHeight
+    """Antenna height above ground."""
+    antenna: Antenna = Field(default_factory=Antenna)
+    """The transmitting antenna. With a `link` it points along that, unless it says otherwise."""
+    duty_cycle: Fraction = 1.0
+    """The chance that one is on. For moving interferers placed by density, it scales the density."""
+    transmission_probability: Fraction = 1.0
+    """SM.2028's name for a factor of that chance."""
+    activity: Fraction = 1.0
+    """Another factor: the traffic at the hour studied, over its peak."""
+    aclr_db: Rejection | None = None
+    """Power over the part of it that falls in the victim's channel: a number, or `[offset_mhz, dB]` pairs."""
+    mask: Mask | None = None
+    """In place of that, the emission as `[offset_mhz, dBc, reference_bandwidth_mhz]`."""
+    unwanted_dbm: ByOffset | None = None
+    """Or the power into the antenna in the victim's channel, whatever `power_dbm` is: a number, or pairs."""
+    emission_floor: Mask | None = None
+    """The least that one emits while it is on, as `[offset_mhz, dBm, reference_bandwidth_mhz]`."""
+    acs_db: Rejection | None = None
+    """The receiver's rejection of the interferer's own channel: a number, or pairs."""
+    blocking_ratio_db: ByOffset | None = None
+    """In place of that, the I/C that it stands at 3 dB above its sensitivity."""
+    blocking_level_dbm: ByOffset | None = None
+    """Or the level that it stands."""
+    overload_dbm: ByOffset | None = None
+    """`victim.overload_dbm` for this group."""
+    unwanted_loss_at: Literal["victim", "interferer"] = "victim"
+    """Whose frequency the unwanted emission's path loss is taken at. SEAMCAT uses the interferer's."""
+    polarisation_discrimination_db: VaryingLoss | None = None
+    """The victim's gain towards them is at least this far below its peak. It does not add to the pattern."""
+    body_loss_db: VaryingLoss | None = None
+    """What the user's body takes off both paths."""
+    indoor: Indoor | None = None
+    """Outdoors if absent."""
+    placement: AnyPlacement
+    """Where they are."""
+    propagation: Propagation
+    """The model for the path to the victim. Its `time_percent`, if it has one, is 1 if absent."""
+    link: OwnLink | None = None
+    """Each one's own receiver."""
+    power_control: PowerControl | None = None
+    """It needs a `link`."""
+
+    @field_validator("propagation", mode="wrap")
+    @classmethod
+    def _as_interfering_path(cls, written: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        """Return the model with the defaults that hold for an interfering path."""
+        return interfering.interferers_model(written, validate)
+
+    @property
+    def on_share(self) -> float:
+        """Return the chance that one interferer is on."""
+        return self.duty_cycle * self.transmission_probability * self.activity
+
+    @property
+    def sites(self) -> Sites | None:
+        """Return the placement if it is a table of real sites, which gives powers and antennas as well as places."""
+        return self.placement if isinstance(self.placement, Sites) else None
