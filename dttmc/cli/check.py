@@ -32,7 +32,7 @@ def main(options: argparse.Namespace) -> None:
     from dttmc.analysis.derived_values import derived_values
     from dttmc.analysis.limit import limit_of
     from dttmc.pipeline.equivalence import changeable_keys
-    from dttmc.report import judging
+    from dttmc.report import limits
     from dttmc.report.text.derived import derived_text
     from dttmc.report.text.preset_keys import filled_keys, filled_text
 
@@ -58,7 +58,7 @@ def main(options: argparse.Namespace) -> None:
         f"{study.settings.name} is valid.",
         filled_text(filled),
         derived_text(derived),
-        textwrap.fill(judging.limits_line(study), _LINE_LENGTH),
+        textwrap.fill(limits.limits_line(study), _LINE_LENGTH),
         _cost_table(job, cost),
         textwrap.fill(f"A reanalysis of the store could change: {', '.join(changeable)}.", _LINE_LENGTH),
     )

@@ -33,7 +33,7 @@ def baseband(options: argparse.Namespace) -> None:
             values = [value, *(extreme[name] for extreme in at_extremes)]
             facts[f"{name}_low"] = float(np.fmin.reduce(values))
             facts[f"{name}_high"] = float(np.fmax.reduce(values))
-    output.answer(options.json, facts, measures.of_table(facts, keys))
+    output.answer(options.json, facts, measures.baseband_text(facts, keys))
 
 
 def cancel(options: argparse.Namespace) -> None:

@@ -23,7 +23,7 @@ def summary_of(files: Files) -> tuple[dict[str, Any], str]:
     if problem := solution.problem_of(result):
         return facts | solution.facts(result, problem), "\n".join([solution.summary(result, problem), *beyond])
     rows = summary.rows(result, study)
-    return facts | {"results": rows}, "\n".join([summary.summary(rows, study), *beyond, *sites.lines(result)])
+    return facts | {"results": rows}, "\n".join([summary.summary(rows, study), *beyond, *sites.worst_sites(result)])
 
 
 def print_summary(files: Files, *, as_json: bool, is_kept: bool = True) -> None:

@@ -1,6 +1,7 @@
 """The result that is exported, and the variables that were asked for."""
 
 import fnmatch
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,20 +11,22 @@ import pyproj
 import xarray as xr
 from numpy.typing import NDArray
 
-from dttmc.analysis.measures.requested import OUTAGE, QUANTILE, SIGNAL
 from dttmc.errors import InputError
 from dttmc.geo.window import Window
 from dttmc.report.folders import without_folders
 from dttmc.store.arrays import GRID_MAPPING
 from dttmc.store.files import Files
 from dttmc.store.result import open_result, reporting_damage
+from dttmc.store.variables import PIXEL_DIMS, TABLE
 from dttmc.study import keys
 from dttmc.study.loading import restore
 
+# The word in `--variables` for all that have no pixels.
 TOTALS = "totals"
-FURTHER = (OUTAGE, QUANTILE, SIGNAL)
-_PIXELS = ("y", "x", "pixel")
-# What a reader looks for first. The rest follow by name.
+# The dimensions that a pixel's variable may have after the study's axes.
+FURTHER_DIMS = tuple(dict.fromkeys(declared.by for declared in TABLE if declared.by and declared.scope == "pixel"))
+
+# How the names begin that a reader looks for first. The rest follow by name.
 _FIRST = (
     "p_i",
     "p_d",
@@ -35,120 +38,150 @@ _FIRST = (
     "edge_",
     "area_",
 )
-_BOUND_ORDER = {"_low": "\0a", "_high": "\0b"}
+_BOUND_SUFFIXES = ("_low", "_high")
+
+# A rectangle of cells: a slice of each axis that it names, and the whole of any other.
+CellBlock = dict[str, slice]
 
 
 @dataclass(frozen=True)
 class ExportedResult:
-    """`result` is read only as it is indexed. `names` are those that `variables` asks for, or all."""
+    """A store's result, with what is to be exported of it.
+
+    Attributes
+    ----------
+    result
+        It is read only as it is indexed.
+    axes
+        The study's axes, then any of `FURTHER_DIMS`, which are exported as if they were axes too.
+    names
+        The variables that `request` asks for, or all.
+    request
+        The text of `--variables`, if that was given.
+    """
 
     files: Files
     result: xr.Dataset
     axes: tuple[str, ...]
     names: list[str]
-    variables: str | None
+    request: str | None
 
     @classmethod
-    def of(cls, files: Files, variables: str | None) -> "ExportedResult":
+    def of(cls, files: Files, request: str | None) -> "ExportedResult":
+        """Return a store's result, or refuse a request for variables that it lacks."""
         result = open_result(files, in_tiles=False)
         result.attrs = without_folders(result.attrs)
         axes = tuple(axis.name for axis in restore(result.attrs["definition"], files.location).axes)
-        # A pixel's further dimension comes last, and is exported as one more axis.
-        axes += tuple(dim for dim in FURTHER if dim in result.dims and dim not in axes)
-        names = sorted(map(str, result.data_vars), key=_rank)
-        if variables is not None:
-            names = list(
-                dict.fromkeys(name for text in variables.split(",") for name in _matching(text, names, result))
-            )
-        return cls(files, result, axes, names, variables)
+        axes += tuple(dim for dim in FURTHER_DIMS if dim in result.dims and dim not in axes)
+        names = sorted(map(str, result.data_vars), key=_column_order)
+        if request is not None:
+            matches = (name for pattern in request.split(",") for name in _matching(pattern.strip(), names, result))
+            names = list(dict.fromkeys(matches))
+        return cls(files, result, axes, names, request)
 
     @property
     def is_chosen(self) -> bool:
-        return self.variables is not None
+        """Whether the user chose the variables."""
+        return self.request is not None
 
-    def is_map(self, name: str) -> bool:
-        return _is_map(self.result[name])
+    def has_pixels(self, name: str) -> bool:
+        """Return whether a variable has a value for each pixel, and so is no total."""
+        return _has_pixels(self.result[name])
 
     @property
     def is_grid(self) -> bool:
+        """Whether the pixels are a grid, and not a list."""
         return "y" in self.result.dims
 
     @property
     def crs(self) -> pyproj.CRS:
+        """The grid's coordinate reference system, which is not projected if the grid is on a plane."""
         return pyproj.CRS.from_wkt(self.result[GRID_MAPPING].attrs["crs_wkt"])
 
     @property
     def geotransform(self) -> list[float]:
+        """The grid's six coefficients, in GDAL's order."""
         return [float(part) for part in self.result[GRID_MAPPING].attrs["GeoTransform"].split()]
 
-    def require(self, name: str) -> str:
+    def require(self, name: str) -> None:
+        """Refuse a slim store that lacks this variable."""
         if name not in self.result:
             raise InputError(f"{self.files.location} was slimmed without {name}. Export from the whole store.")
-        return name
 
     def tiles(self) -> Iterator[Window]:
-        """As they are stored. A list of pixels is a map with one row."""
-        stored = next(array for array in self.result.data_vars.values() if _is_map(array))
+        """Yield the tiles as they are stored. A list of pixels is a map with one row."""
+        array = next(filter(_has_pixels, self.result.data_vars.values()))
         if self.is_grid:
-            return Window(0, 0, *stored.shape[:2]).split(*stored.encoding["chunks"][:2])
-        return Window(0, 0, 1, stored.shape[0]).split(1, stored.encoding["chunks"][0])
+            return Window(0, 0, *array.shape[:2]).split(*array.encoding["chunks"][:2])
+        return Window(0, 0, 1, array.shape[0]).split(1, array.encoding["chunks"][0])
 
-    def blocks(self, name: str) -> Iterator[dict[str, slice]]:
-        """The cells that share the files of a variable."""
+    def blocks(self, name: str) -> Iterator[CellBlock]:
+        """Yield each block of cells that share the files of a variable."""
         array = self.result[name]
-        own = {
-            str(dim): size for dim, size in zip(array.dims, array.encoding["chunks"], strict=True) if dim in self.axes
+        slices = {
+            str(dim): [slice(start, start + step) for start in range(0, array.sizes[dim], step)]
+            for dim, step in zip(array.dims, array.encoding["chunks"], strict=True)
+            if dim in self.axes
         }
-        for index in np.ndindex(*(-(-array.sizes[dim] // size) for dim, size in own.items())):
-            yield {dim: slice(at * size, (at + 1) * size) for at, (dim, size) in zip(index, own.items(), strict=True)}
+        for block in itertools.product(*slices.values()):
+            yield dict(zip(slices, block, strict=True))
 
-    def read(self, name: str, tile: Window | None = None, block: dict[str, slice] | None = None) -> xr.Variable:
-        rows, columns = tile.slices if tile else (slice(None),) * 2
-        where = {"y": rows, "x": columns, "pixel": columns} | (block or {})
+    def read(self, name: str, tile: Window | None = None, block: CellBlock | None = None) -> xr.Variable:
+        """Return the values of a variable or a coordinate, within any tile and block that are given."""
+        rows, columns = tile.slices if tile else (slice(None), slice(None))
+        indices = {"y": rows, "x": columns, "pixel": columns} | (block or {})
         with reporting_damage(self.files):
-            return self.result.variables[name].isel(where, missing_dims="ignore").compute()
+            return self.result.variables[name].isel(indices, missing_dims="ignore").compute()
 
-    def check(self, names: Sequence[str]) -> None:
+    def check_for_damage(self, names: Sequence[str]) -> None:
         """Refuse damage to these variables, by reading them."""
         for name in names:
-            for tile in self.tiles() if self.is_map(name) else [None]:
-                for block in self.blocks(name):
-                    self.read(name, tile, block)
+            tiles = self.tiles() if self.has_pixels(name) else [None]
+            for tile, block in itertools.product(tiles, self.blocks(name)):
+                self.read(name, tile, block)
 
-    def cells(self, name: str, block: dict[str, slice] | None = None) -> NDArray[np.intp]:
-        """The numbers of a block's cells, counted over the axes that a variable has."""
+    def cell_numbers(self, name: str, block: CellBlock) -> NDArray[np.intp]:
+        """Return the numbers of a block's cells, counted in row-major order over the axes that a variable has."""
         dims = self.axes_of([name])
         shape = [self.result.sizes[dim] for dim in dims]
         numbers = np.arange(np.prod(shape, dtype=int)).reshape(shape)
-        return np.reshape(numbers[tuple((block or {}).get(dim, slice(None)) for dim in dims)], -1)
+        return np.ravel(numbers[tuple(block.get(dim, slice(None)) for dim in dims)])
 
     def axes_of(self, names: Sequence[str]) -> list[str]:
+        """Return the axes that any of these variables has."""
         return [axis for axis in self.axes if any(axis in self.result[name].dims for name in names)]
 
-    def labels(self, name: str) -> list[dict[str, Any]]:
-        """The values of the axes in each cell of a variable."""
-        values = {dim: self.result[dim].values.tolist() for dim in self.axes_of([name])}
-        indices = np.ndindex(*map(len, values.values()))
-        return [{dim: own[at] for at, (dim, own) in zip(index, values.items(), strict=True)} for index in indices]
+    def cell_labels(self, name: str) -> list[dict[str, Any]]:
+        """Return the values of the axes in each cell of a variable, in row-major order."""
+        dims = self.axes_of([name])
+        cells = itertools.product(*(self.result[dim].values.tolist() for dim in dims))
+        return [dict(zip(dims, labels, strict=True)) for labels in cells]
 
 
-def _is_map(array: xr.DataArray) -> bool:
-    return any(dim in _PIXELS for dim in array.dims)
+def _has_pixels(array: xr.DataArray) -> bool:
+    return any(dim in PIXEL_DIMS for dim in array.dims)
 
 
-def _rank(name: str) -> tuple[int, str]:
-    for suffix, stand_in in _BOUND_ORDER.items():
-        name = name.removesuffix(suffix) + stand_in if name.endswith(suffix) else name
-    return next((rank for rank, start in enumerate(_FIRST) if name.startswith(start)), len(_FIRST)), name
+def _column_order(name: str) -> tuple[int, str, int]:
+    """Return the key that sorts the variables, with each estimate's lower and upper bound straight after it."""
+    estimate, bound = name, 0
+    for number, suffix in enumerate(_BOUND_SUFFIXES, start=1):
+        if name.endswith(suffix):
+            estimate, bound = name.removesuffix(suffix), number
+    rank = next((rank for rank, start in enumerate(_FIRST) if estimate.startswith(start)), len(_FIRST))
+    return rank, estimate, bound
 
 
-def _matching(text: str, names: list[str], result: xr.Dataset) -> list[str]:
-    text = text.strip()
-    found = [name for name in names if not _is_map(result[name])] if text == TOTALS else fnmatch.filter(names, text)
-    if not found:
-        estimates = [name for name in names if not name.endswith(tuple(_BOUND_ORDER))]
+def _matching(pattern: str, names: list[str], result: xr.Dataset) -> list[str]:
+    """Return the names that one item of `--variables` stands for, or refuse it if there are none."""
+    if pattern == TOTALS:
+        matches = [name for name in names if not _has_pixels(result[name])]
+    else:
+        matches = fnmatch.filter(names, pattern)
+    if not matches:
+        estimates = [name for name in names if not name.endswith(_BOUND_SUFFIXES)]
         raise InputError(
-            f"--variables: the result has no variable {text or 'without a name'}. {keys.nearest(text, names)}"
+            f"--variables: the result has no variable {pattern or 'without a name'}. {keys.nearest(pattern, names)}"
             f"It has {', '.join(estimates)}; and the bounds of its estimates, which a * at the end of a name adds."
         )
-    return found
+    return matches

@@ -1,4 +1,4 @@
-"""Plain text for a terminal."""
+"""Numbers, intervals and tables as plain text."""
 
 import decimal
 import math
@@ -6,28 +6,61 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+# The rows of a table that a terminal shows.
 MAX_ROWS = 60
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_SIZE_UNITS = ("B", "kB", "MB", "GB", "TB")
 
 
 def printable(value: Any) -> str:
-    """Users' text must not be able to move the cursor or recolour the screen."""
-    text = (
-        f"{value:.10g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)
-    )
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+    """Return a value as text, with control characters escaped: users' text must not move the cursor or recolour."""
+    if isinstance(value, float):
+        text = f"{value:.10g}"
+    elif isinstance(value, bool):
+        text = str(value).lower()
+    else:
+        text = str(value)
+    return _CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], text)
 
 
 def table(rows: Sequence[Sequence[Any]], *, indent: str = "") -> str:
-    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+    """Return the rows as lines of text, with their columns aligned on the left."""
+    texts = [[printable(value).replace("\n", " ") for value in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    return "\n".join(indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in texts)
 
 
 def headed_table(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Return a table of rows that each map the same headings to their values."""
     return table([list(rows[0]), *(list(row.values()) for row in rows)])
 
 
+def shortened_table(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Return a `headed_table` of the first rows of a result, and a line that counts any others."""
+    text = headed_table(rows[:MAX_ROWS])
+    if len(rows) > MAX_ROWS:
+        text += f"\n… and {counted(len(rows) - MAX_ROWS, 'more row')}. The store and --json have all."
+    return text
+
+
+def span(first: str, last: str) -> str:
+    """Return "FIRST to LAST", or only the one if they are the same."""
+    return first if first == last else f"{first} to {last}"
+
+
+def round_down(value: float, digits: int) -> float:
+    """Return a lower bound with so many significant digits. Bounds are rounded outward, so that they still hold."""
+    return float(decimal.Context(digits, decimal.ROUND_FLOOR).create_decimal(f"{value:.12g}"))
+
+
+def round_up(value: float, digits: int) -> float:
+    """Return an upper bound with so many significant digits."""
+    return float(decimal.Context(digits, decimal.ROUND_CEILING).create_decimal(f"{value:.12g}"))
+
+
 def percent(share: float, digits: int = 3) -> str:
+    """Return a share in per cent, with so many significant digits and no % sign."""
     value = 100 * share
     if value == 0 or value >= 99.9999999:
         return f"{value:.0f}"
@@ -35,46 +68,46 @@ def percent(share: float, digits: int = 3) -> str:
 
 
 def percent_interval(value: float, low: float, high: float) -> str:
-    """The bounds are rounded outward, so that the printed interval holds too. An exact value has none."""
+    """Return a share in per cent, with its interval in brackets unless it is exact."""
     if math.isnan(value):
         return "-"
     if low == high:
         return percent(value, 4)
     if value == 0:
-        return f"0 (< {_bound(high, 2, decimal.ROUND_CEILING)})"
-    return f"{percent(value, 4)} ({_bound(low, 4, decimal.ROUND_FLOOR)} to {_bound(high, 4, decimal.ROUND_CEILING)})"
+        return f"0 (< {percent(round_up(high, 2), 2)})"
+    return f"{percent(value, 4)} ({percent(round_down(low, 4), 4)} to {percent(round_up(high, 4), 4)})"
 
 
-def _bound(share: float, digits: int, rounding: str) -> str:
-    return percent(float(decimal.Context(digits, rounding).create_decimal(f"{share:.12g}")), digits)
-
-
-def number(count: float) -> str:
-    return "-" if math.isnan(count) else f"{count:,.0f}" if abs(count) >= 100 else f"{count:.3g}"
+def number(value: float) -> str:
+    """Return a count or an area, as a whole number or with three digits if it is small."""
+    if math.isnan(value):
+        return "-"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
 def number_interval(value: float, low: float, high: float) -> str:
-    """The bounds are rounded outward."""
+    """Return a `number` with its interval in brackets."""
     if math.isnan(value):
         return "-"
-    ends = (
-        float(decimal.Context(max(3, len(f"{int(end)}")), rounding).create_decimal(f"{end:.12g}"))
-        for end, rounding in ((low, decimal.ROUND_FLOOR), (high, decimal.ROUND_CEILING))
-    )
-    return f"{number(value)} ({' to '.join(map(number, ends))})"
+    low = round_down(low, max(3, len(str(int(low)))))
+    high = round_up(high, max(3, len(str(int(high)))))
+    return f"{number(value)} ({number(low)} to {number(high)})"
 
 
-def size(count: float) -> str:
-    power = min(max(int(math.log10(max(count, 1)) // 3), 1), 4)
-    count, unit = count / 1000**power, " kMGT"[power] + "B"
-    return f"{count:,.1f} {unit}" if count < 10 else f"{count:,.0f} {unit}"
+def size(size_bytes: float) -> str:
+    """Return a size in kB, MB, GB or TB."""
+    power = min(max(int(math.log10(max(size_bytes, 1)) // 3), 1), len(_SIZE_UNITS) - 1)
+    value, unit = size_bytes / 1000**power, _SIZE_UNITS[power]
+    return f"{value:,.1f} {unit}" if value < 10 else f"{value:,.0f} {unit}"
 
 
 def duration(seconds: float) -> str:
+    """Return a time in the smallest of seconds, minutes and hours that it is under 100 of."""
     if seconds < 100:
         return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
+    return f"{seconds / 60:.0f} min" if seconds < 100 * 60 else f"{seconds / 3600:,.1f} h"
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """Return a count with its noun, which takes an s unless the count is 1."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -10,7 +10,8 @@ from dttmc.errors import InputError, RunError
 from dttmc.store.files import Files, check_length, retry_while_denied
 
 
-def check_place(files: Files, path: Path, overwrite: bool) -> None:
+def check_destination(files: Files, path: Path, overwrite: bool) -> None:
+    """Refuse a path that cannot be written, that is the store `files` itself, or that exists without `overwrite`."""
     check_length(path)
     if not path.parent.is_dir() or not os.access(path.parent, os.W_OK | os.X_OK):
         raise InputError(f"{path} cannot be written, as {path.parent} is no writable folder. Give another path.")
@@ -21,8 +22,8 @@ def check_place(files: Files, path: Path, overwrite: bool) -> None:
 
 
 @contextlib.contextmanager
-def whole_file(path: Path) -> Iterator[Path]:
-    """A file to write, which then takes the place of `path`."""
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield the path of a temporary file to write, which takes the place of `path` if the block succeeds."""
     temporary = path.with_name(f".{secrets.token_hex(16)}.partial")
     try:
         yield temporary

@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 import dttmc
 from dttmc import figures
-from dttmc.report.plots import sheets
+from dttmc.report.plots import coarse_map
 
 TABLE_1 = [0.000859, 0.008689, 0.022174]
 
@@ -125,15 +125,15 @@ def test_the_scale_and_the_graticule_are_true_in_mercator(run, ax):
 
 
 def test_a_large_map_keeps_its_worst_pixels_and_its_people(country, monkeypatch):
-    monkeypatch.setattr(sheets, "MAX_SIDE", 12)
-    monkeypatch.setattr(sheets, "_READ_SIDE", 7)
+    monkeypatch.setattr(coarse_map, "MAX_SIDE", 12)
+    monkeypatch.setattr(coarse_map, "_READ_SIDE", 7)
     one = country.isel(case=0, power_dbm=0)
-    sheet = sheets.CoarseMap.of(sheets.Selection.of(one), "loss", "lost")
-    blocks = {"y": sheet.side, "x": sheet.side, "boundary": "pad"}
-    assert sheet.side > 2
-    np.testing.assert_array_equal(sheet.layers["loss"], one.p_i.where(one.is_covered).coarsen(**blocks).max())
+    coarse = coarse_map.CoarseMap.of(coarse_map.Selection.of(one), "loss", "lost")
+    blocks = {"y": coarse.side, "x": coarse.side, "boundary": "pad"}
+    assert coarse.side > 2
+    np.testing.assert_array_equal(coarse.layers["loss"], one.p_i.where(one.is_covered).coarsen(**blocks).max())
     inside = one.location_probability.notnull().coarsen(**blocks).sum().values
-    assert np.nansum(sheet.layers["lost"].values * inside) == pytest.approx(one.population_lost.item(), rel=1e-5)
+    assert np.nansum(coarse.layers["lost"].values * inside) == pytest.approx(one.population_lost.item(), rel=1e-5)
     ax = figures.loss_map(one, ax=Figure().add_subplot())
     assert "worst pixel" in ax.child_axes[0].get_ylabel()
 

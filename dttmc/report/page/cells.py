@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,134 +11,162 @@ from matplotlib.axes import Axes
 from dttmc.analysis.limit import limit_of
 from dttmc.report import formatting, words
 from dttmc.report.page import tables
-from dttmc.report.page.parts import Chooser, PageTable, Panel, Paragraph, Part, Picture
-from dttmc.report.page.verdict import Verdict
+from dttmc.report.page.parts import Chooser, ChooserOption, PageTable, Panel, Paragraph, Part, Picture
+from dttmc.report.page.verdict import JudgedResult
 from dttmc.report.plots import maps, rankings
-from dttmc.report.plots.sheets import CoarseMap
-from dttmc.report.selection import Selection
+from dttmc.report.plots.coarse_map import CoarseMap
+from dttmc.report.selection import OF_EACH_PIXEL, Selection
 from dttmc.report.text import summary
 from dttmc.store.variables import REGION, SITE, TRANSMITTER
 
 # These keep a page to a few megabytes. A cell with people has more to show.
 MAX_CELLS, MAX_CELLS_WITH_PEOPLE = 48, 24
-_MOST_RANKED = 40
+_MAX_RANKED = 40
 
 
-def title(verdict: Verdict) -> str:
-    result = verdict.whole.result
-    return "Pixels" if "y" not in result.dims else "Maps and people" if "population" in result else "Maps"
+def title(selection: Selection) -> str:
+    """Return the section's heading."""
+    if "y" not in selection.result.dims:
+        return "Pixels"
+    return "Maps and people" if "population" in selection.result else "Maps"
 
 
-def _offered(verdict: Verdict) -> dict[str, list[int]]:
-    """Places on each axis. A long sweep is thinned evenly, but keeps its worst cell."""
-    sizes = {str(dim): size for dim, size in verdict.whole.cells.sizes.items()}
-    counts, most = dict(sizes), MAX_CELLS_WITH_PEOPLE if "population" in verdict.whole.result else MAX_CELLS
-    while math.prod(counts.values()) > most:
-        counts[max(counts, key=counts.__getitem__)] -= 1
+def parts(judged: JudgedResult) -> Iterator[Part]:
+    """Yield the chooser, and a panel for each cell that it offers. Pixels that have rows of their own need none."""
+    if summary.is_by_pixel(judged.study) or judged.unsplit.result.sizes.get("pixel") == 1:
+        return
+    offered_indices = _offered_indices(judged)
+    offered = judged.unsplit.isel(offered_indices)
+    if offered.cells.size > 1:
+        yield _chooser(judged, offered_indices)
+        text = "The chooser starts at the worst cell, and the one that is chosen is printed."
+        if offered.cells.size < judged.unsplit.cells.size:
+            text += f" It offers {offered.cells.size} of the {judged.unsplit.cells.size:,}."
+        yield Paragraph(text, "screen")
+    cell_indices = [dict(zip(offered_indices, index, strict=True)) for index in np.ndindex(offered.cells.shape)]
+    if "y" in offered.result.dims:
+        yield from _map_panels(offered, cell_indices)
+    else:
+        for cell in map(offered.isel, cell_indices):
+            yield Panel([int(cell.cells)], [_with_cell_in_caption(tables.pixels_table(cell), cell)])
+
+
+def _offered_indices(judged: JudgedResult) -> dict[str, list[int]]:
+    """Return the indices on each axis that the chooser offers. A long sweep is thinned evenly, but keeps its worst."""
+    sizes = {str(dim): size for dim, size in judged.unsplit.cells.sizes.items()}
+    max_cells = MAX_CELLS_WITH_PEOPLE if "population" in judged.unsplit.result else MAX_CELLS
+    counts = dict(sizes)
+    while math.prod(counts.values()) > max_cells:
+        longest = max(counts, key=lambda dim: counts[dim])
+        counts[longest] -= 1
     offered = {}
     for dim, count in counts.items():
-        places, worst = np.linspace(0, sizes[dim] - 1, count).round().astype(int), verdict.places[dim]
-        places[np.abs(places - worst).argmin()] = worst
-        offered[dim] = places.tolist()
+        indices = np.linspace(0, sizes[dim] - 1, count).round().astype(int)
+        worst = judged.worst_indices[dim]
+        indices[np.abs(indices - worst).argmin()] = worst
+        offered[dim] = indices.tolist()
     return offered
 
 
-def parts(verdict: Verdict) -> Iterator[Part]:
-    if summary.is_by_pixel(verdict.whole.study) or verdict.whole.result.sizes.get("pixel") == 1:
-        return
-    offered = _offered(verdict)
-    part = verdict.whole.isel(offered)
-    if part.cells.size > 1:
-        yield _chooser(verdict, offered)
-        thinned = f" It offers {part.cells.size} of the {len(verdict.rows):,}." * (part.cells.size < len(verdict.rows))
-        yield Paragraph(
-            f"The chooser starts at the worst cell, and the one that is chosen is printed.{thinned}", "screen"
-        )
-    each = [dict(zip(offered, index, strict=True)) for index in np.ndindex(part.cells.shape)]
-    if "y" not in part.result.dims:
-        yield from (Panel([int(one.cells)], [_of(tables.pixels(one), one)]) for one in map(part.isel, each))
-        return
-    has_people = "pixel_population_lost" in part.result
-    sheet = CoarseMap.of(part, "location_probability", "loss", *["lost"] * has_people)
-    yield from _coverages(sheet, each)
-    for own in map(sheet.isel, each):
-        one = own.selection
-        found: list[Part] = [_map("loss", _loss_caption(own), own, maps.draw_loss)]
-        if has_people and one.scenarios[0].loss:
-            caption = f"Where the {one.result['population'].attrs['units']} who lose reception live, covered or not."
-            found.append(_map("people", caption, own, maps.draw_people))
-        yield Panel([int(one.cells)], [*found, *_rankings(one)])
-
-
-def _chooser(verdict: Verdict, offered: dict[str, list[int]]) -> Chooser:
-    """The parts of a split are never chosen, and `all` is their first, so they add nothing to a cell's number."""
-    study, axes = verdict.every.study, []
+def _chooser(judged: JudgedResult, offered_indices: dict[str, list[int]]) -> Chooser:
+    """Return the menus. A split has none: `all` is its first value, and so adds nothing to a cell's number."""
+    study, menus = judged.study, []
     for position, axis in enumerate(study.axes):
-        if axis.name in offered:
-            stride, worst = math.prod(study.shape[position + 1 :]), verdict.places[axis.name]
-            options = [(at * stride, words.line(axis.values[at]), at == worst) for at in offered[axis.name]]
-            axes.append((words.key_title(axis.name), options))
-    return Chooser(axes)
+        if axis.name in offered_indices:
+            stride, worst = math.prod(study.shape[position + 1 :]), judged.worst_indices[axis.name]
+            options = [
+                ChooserOption(index * stride, words.one_line(axis.values[index]), index == worst)
+                for index in offered_indices[axis.name]
+            ]
+            menus.append((words.key_title(axis.name), options))
+    return Chooser(menus)
 
 
-def _coverages(sheet: CoarseMap, each: list[dict[str, int]]) -> Iterator[Panel]:
-    """Cells with the same coverage share a map."""
-    own = sheet.layers["location_probability"].dims
-    alike: dict[tuple[int, ...], list[CoarseMap]] = {}
-    for places in each:
-        alike.setdefault(tuple(at for dim, at in places.items() if dim in own), []).append(sheet.isel(places))
-    caption = f"Coverage without the interferers.{_squares(sheet, 'mean')}"
-    for sheets in alike.values():
-        picture = _map("coverage", caption, sheets[0], maps.draw_coverage, is_numbered=len(alike) > 1)
-        yield Panel([int(one.selection.cells) for one in sheets], [picture])
+def _map_panels(offered: Selection, cell_indices: list[dict[str, int]]) -> Iterator[Panel]:
+    """Yield the maps of coverage, and then each cell's maps of loss and people with its rankings."""
+    has_people = "pixel_population_lost" in offered.result
+    layers = ("location_probability", "loss", "lost") if has_people else ("location_probability", "loss")
+    all_maps = CoarseMap.of(offered, *layers)
+    yield from _coverage_panels(all_maps, cell_indices)
+    for coarse in map(all_maps.isel, cell_indices):
+        cell, number = coarse.selection, _cell_suffix(coarse.selection)
+        pictures = [_map_picture(f"loss-map{number}", _loss_caption(coarse), coarse, maps.draw_loss)]
+        if has_people and cell.scenarios[0].loss:
+            caption = f"Where the {cell.result['population'].attrs['units']} who lose reception live, covered or not."
+            pictures.append(_map_picture(f"people-map{number}", caption, coarse, maps.draw_people))
+        yield Panel([int(cell.cells)], [*pictures, *_rankings(cell)])
 
 
-def _map(name: str, caption: str, sheet: CoarseMap, draw: maps.Draw, *, is_numbered: bool = True) -> Picture:
-    name = f"{name}-map" + (_number(sheet.selection) if is_numbered else "")
-    return Picture(name, caption, maps.size(sheet), functools.partial(draw, sheet), is_raster=True)
+def _coverage_panels(all_maps: CoarseMap, cell_indices: list[dict[str, int]]) -> Iterator[Panel]:
+    """Yield one map for each set of cells with the same coverage."""
+    coverage_dims = all_maps.layers["location_probability"].dims
+    by_coverage: dict[tuple[int, ...], list[CoarseMap]] = {}
+    for indices in cell_indices:
+        key = tuple(index for dim, index in indices.items() if dim in coverage_dims)
+        by_coverage.setdefault(key, []).append(all_maps.isel(indices))
+    caption = f"Coverage without the interferers. {_resolution_note(all_maps, 'mean')}"
+    for alike in by_coverage.values():
+        number = _cell_suffix(alike[0].selection) if len(by_coverage) > 1 else ""
+        picture = _map_picture(f"coverage-map{number}", caption, alike[0], maps.draw_coverage)
+        yield Panel([int(coarse.selection.cells) for coarse in alike], [picture])
 
 
-def _number(one: Selection) -> str:
-    return f"-cell{int(one.cells)}" if len(one.study.cells) > 1 else ""
+def _map_picture(name: str, caption: str, coarse: CoarseMap, draw: maps.DrawMap) -> Picture:
+    return Picture(name, caption, maps.figure_size(coarse), functools.partial(draw, coarse), is_raster=True)
 
 
-def _squares(sheet: CoarseMap, statistic: str) -> str:
-    side = f"{1000 * sheet.square_km / sheet.side:,.6g} m"
-    if sheet.side == 1:
-        return f" A pixel is {side} wide."
-    return f" Each square shows the {statistic} of {sheet.side} × {sheet.side} pixels of {side}."
+def _cell_suffix(cell: Selection) -> str:
+    """Return the ending that tells the name of one cell's picture from another's."""
+    return f"-cell{int(cell.cells)}" if len(cell.study.cells) > 1 else ""
 
 
-def _loss_caption(sheet: CoarseMap) -> str:
-    cell = sheet.selection.scenarios[0]
-    scale = " A blue estimate is within the limit, and a warmer one over it." if cell.loss and limit_of(cell) else ""
-    return f"{sheet.selection.loss('{}').title} in the covered pixels.{scale}{_squares(sheet, 'worst')}"
+def _resolution_note(coarse: CoarseMap, statistic: str) -> str:
+    pixel_size = f"{1000 * coarse.square_km / coarse.side:,.6g} m"
+    if coarse.side == 1:
+        return f"A pixel is {pixel_size} wide."
+    return f"Each square shows the {statistic} of {coarse.side} × {coarse.side} pixels of {pixel_size}."
 
 
-def _of(table: PageTable, one: Selection) -> PageTable:
-    cell = f" For {words.cell(one.held)}." if one.held else ""
-    return PageTable(table.caption + cell, table.heads, table.rows, table.note)
+def _loss_caption(coarse: CoarseMap) -> str:
+    scenario = coarse.selection.scenarios[0]
+    sentences = [f"{coarse.selection.loss(OF_EACH_PIXEL).title} in the covered pixels."]
+    if scenario.loss and limit_of(scenario):
+        sentences.append("A blue estimate is within the limit, and a warmer one over it.")
+    return " ".join([*sentences, _resolution_note(coarse, "worst")])
 
 
-def _rankings(one: Selection) -> Iterator[Part]:
+def _with_cell_in_caption(table: PageTable, cell: Selection) -> PageTable:
+    if not cell.fixed_values:
+        return table
+    return replace(table, caption=f"{table.caption} For {words.cell_name(cell.fixed_values)}.")
+
+
+def _rankings(cell: Selection) -> Iterator[Part]:
+    """Yield a chart and a table of those lost by region, by transmitter and by site, as far as the result has them."""
+    result = cell.result
     for by in (REGION, TRANSMITTER, SITE):
-        if (lost := rankings.counted(one.result, "lost", by)) not in one.result or one.result[lost].isnull().all():
+        lost = words.count_name(result, "lost", by)
+        if lost not in result or result[lost].isnull().all():
             continue
-        count, title = one.result.sizes[by], words.title(lost, one.result[lost])
+        count = result.sizes[by]
         if count > 1:
-            draw = functools.partial(_ranking, one, by)
             yield Picture(
-                f"lost-by-{by}{_number(one)}", f"{title}, by {by}.", rankings.size(count), draw, is_raster=True
+                name=f"lost-by-{by}{_cell_suffix(cell)}",
+                caption=f"{words.variable_title(result[lost])}, by {by}.",
+                size=rankings.figure_size(count),
+                draw=functools.partial(_draw_ranking, cell, by),
+                is_raster=True,
             )
-        order = np.argsort(-one.result[lost].values, kind="stable")[:_MOST_RANKED]
-        names = [rankings.counted(one.result, what, by) for what in ("total", "served", "lost")]
-        caption = (
-            f"Each {by}." if count == len(order) else f"The {len(order)} worst of {formatting.counted(count, by)}."
-        )
+        caption = f"Each {by}."
+        if count > _MAX_RANKED:
+            caption = f"The {_MAX_RANKED} worst of {formatting.counted(count, by)}."
         if by == SITE:
             caption += " A failure is put down to the strongest fixed interferer of its event."
-        yield _of(tables.table(one.isel({by: order}), caption, [own for own in names if own in one.result], [by]), one)
+        worst = cell.isel({by: np.argsort(-result[lost].values, kind="stable")[:_MAX_RANKED]})
+        names = [words.count_name(result, ending, by) for ending in ("total", "served", "lost")]
+        table = tables.table(worst, caption, [name for name in names if name in result], [by])
+        yield _with_cell_in_caption(table, cell)
 
 
-def _ranking(one: Selection, by: str, ax: Axes) -> None:
-    rankings.ranking(one.result, by, ax=ax)
+def _draw_ranking(cell: Selection, by: str, ax: Axes) -> None:
+    rankings.ranking(cell.result, by, ax=ax)

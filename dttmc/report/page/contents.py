@@ -4,46 +4,49 @@ import xarray as xr
 
 from dttmc.report import formatting, words
 from dttmc.report.folders import without_folders
-from dttmc.report.page import cells, curves, inputs, record, solution, tables, verdict
+from dttmc.report.page import cells, curves, inputs, provenance, solution, tables, verdict
 from dttmc.report.page.parts import Page, PageSection, Paragraph, Part
+from dttmc.report.page.verdict import JudgedResult
 from dttmc.report.selection import Selection
 from dttmc.report.text import summary
 from dttmc.store.root import PROBLEM
+from dttmc.store.variables import PIXEL_DIMS
 
 
 def page_of(result: xr.Dataset) -> Page:
+    """Return the report of a whole result, with its pictures yet to be drawn."""
     result = result.assign_attrs(without_folders(result.attrs))
-    found = verdict.Verdict.of(Selection.of(_with_totals_read(result)))
-    whole, settings = found.whole, found.every.study.settings
-    first: list[Part] = list(verdict.parts(found))
-    if count := len(record.warnings(whole)):
-        first.append(
-            Paragraph(
-                f"Before citing this, read the {formatting.counted(count, 'warning').removeprefix('1 ')} near the end.",
-                "warnings",
-            )
-        )
+    _load_totals(result)
+    judged = JudgedResult.of(Selection.of(result))
+    unsplit, settings = judged.unsplit, judged.study.settings
+    verdict_parts = list(verdict.parts(judged))
+    if count := len(provenance.stored_warnings(unsplit)):
+        warnings = "warning" if count == 1 else f"{count:,} warnings"
+        verdict_parts.append(Paragraph(f"Before citing this, read the {warnings} near the end.", "warnings"))
     intervals = Paragraph("Under each estimate is its 95 % interval, rounded outward.")
     sections: dict[str, list[Part]] = {
-        "Solution": list(solution.parts(found)),
-        "Verdict on the scan" if PROBLEM in result.attrs else "Verdict": first,
-        "Inputs": list(inputs.parts(whole)),
-        "Results": [intervals, *tables.results(whole, found.all_rows)],
-        "Curves": list(curves.sweeps(found)),
-        "Distributions": list(curves.distributions(found)),
-        "Split by " + " and ".join(settings.split): list(curves.splits(found)),
-        cells.title(found): list(cells.parts(found)),
-        "Warnings and assumptions": list(record.doubts(whole)),
-        "Running it again": list(record.again(whole)),
+        "Solution": list(solution.parts(judged)),
+        "Verdict on the scan" if PROBLEM in result.attrs else "Verdict": verdict_parts,
+        "Inputs": list(inputs.parts(unsplit)),
+        "Results": [intervals, *tables.results(unsplit, judged.rows)],
+        "Curves": list(curves.sweeps(judged)),
+        "Distributions": list(curves.distributions(judged)),
+        "Split by " + " and ".join(settings.split): list(curves.splits(judged)),
+        cells.title(unsplit): list(cells.parts(judged)),
+        "Warnings and assumptions": list(provenance.warnings_and_assumptions(unsplit)),
+        "Running it again": list(provenance.running_again(unsplit)),
     }
-    size = f"{formatting.counted(len(found.rows), 'cell')} · {summary.effort(whole.study)} · seed {settings.seed}"
-    shown = [PageSection(title, parts) for title, parts in sections.items() if parts]
-    return Page(words.line(settings.name), size, found.cell, shown)
+    cell_count = formatting.counted(unsplit.cells.size, "cell")
+    return Page(
+        title=words.one_line(settings.name),
+        subtitle=f"{cell_count} · {summary.sampling_effort(judged.study)} · seed {settings.seed}",
+        cell=judged.worst_cell,
+        sections=[PageSection(title, parts) for title, parts in sections.items() if parts],
+    )
 
 
-def _with_totals_read(result: xr.Dataset) -> xr.Dataset:
-    """Totals are small, and are looked at many times."""
+def _load_totals(result: xr.Dataset) -> None:
+    """Read the totals into memory, since they are small and are looked at many times."""
     for variable in result.variables.values():
-        if not {"y", "x", "pixel"} & set(variable.dims):
+        if not set(PIXEL_DIMS) & set(variable.dims):
             variable.load()
-    return result

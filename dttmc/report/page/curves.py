@@ -9,124 +9,151 @@ from dttmc.analysis.pixel_weights import has_area
 from dttmc.errors import InputError
 from dttmc.report import words
 from dttmc.report.page import tables
-from dttmc.report.page.parts import Paragraph, Part, Picture
-from dttmc.report.page.verdict import Verdict
+from dttmc.report.page.parts import PageTable, Paragraph, Part, Picture
+from dttmc.report.page.verdict import JudgedResult
 from dttmc.report.plots import levels, style
 from dttmc.report.plots.curves import draw_curve
-from dttmc.report.plots.rankings import counted
-from dttmc.report.selection import SelectedEstimate, Selection
+from dttmc.report.selection import OF_EACH_PIXEL, SelectedEstimate, Selection
 from dttmc.report.text import summary
 from dttmc.study.solve import Problem
 
-_MOST_LINES = 6
-_FURTHER = ("eml_db", "unavailability", "esr")
+_MAX_LINES = 6
+# The further measures that get a chart. The others have only their table.
+_CHARTED_MEASURES = ("eml_db", "unavailability", "esr")
 
 
-def _picture(name: str, caption: str, selection: Selection, along: str, estimate: SelectedEstimate) -> Picture:
+def _chart(name: str, caption: str, selection: Selection, along: str, estimate: SelectedEstimate) -> Picture:
     return Picture(name, caption, style.CHART_SIZE, functools.partial(draw_curve, selection, along, estimate))
 
 
-def _part(verdict: Verdict, *free: str) -> Selection:
-    """Of scattered pixels, the one that is worst in the worst cell."""
-    part = verdict.around(*free)
-    if summary.is_by_pixel(part.study) and "pixel" not in free:
-        return part.isel({"pixel": int(verdict.around().worst_pixel().result["pixel"])})
+def _charted_part(judged: JudgedResult, *free_dims: str) -> Selection:
+    """Return the cells through the worst one. Of scattered pixels, only that cell's worst is kept unless it is free."""
+    part = judged.through_worst(*free_dims)
+    if summary.is_by_pixel(judged.study) and "pixel" not in free_dims:
+        return part.isel({"pixel": int(judged.through_worst().worst_pixel().result["pixel"])})
     return part
 
 
-def _swept(verdict: Verdict) -> list[str]:
-    return [str(dim) for dim, size in verdict.whole.cells.sizes.items() if size > 1]
+def _swept_axes(judged: JudgedResult) -> list[str]:
+    return [str(dim) for dim, size in judged.unsplit.cells.sizes.items() if size > 1]
 
 
-def _lines(verdict: Verdict, along: str) -> list[str]:
-    """The first other axis that is short enough to have a line for each value."""
-    return [dim for dim in _swept(verdict) if dim != along and verdict.whole.cells.sizes[dim] <= _MOST_LINES][:1]
+def _line_axes(judged: JudgedResult, along: str) -> list[str]:
+    """Return the first other axis that is short enough to have a line for each value, as a list of one or none."""
+    sizes = judged.unsplit.cells.sizes
+    return [axis for axis in _swept_axes(judged) if axis != along and sizes[axis] <= _MAX_LINES][:1]
 
 
-def _where(verdict: Verdict, part: Selection) -> str:
-    is_scattered = summary.is_by_pixel(part.study) and verdict.whole.result.sizes["pixel"] > 1
-    return ", at the worst pixel of the worst cell" if is_scattered else ""
+def _which_pixel(judged: JudgedResult) -> str:
+    return ", at the worst pixel of the worst cell" if judged.has_scattered_pixels else ""
 
 
-def sweeps(verdict: Verdict) -> Iterator[Part]:
-    result, swept = verdict.whole.result, _swept(verdict)
+def sweeps(judged: JudgedResult) -> Iterator[Part]:
+    """Yield a chart of each main result along each swept axis, and along listed pixels."""
+    result, dims = judged.unsplit.result, _swept_axes(judged)
     # The cases need no chart of their own when they are the lines of another.
-    alongs = [dim for dim in swept if dim != "case" or not any(dim in _lines(verdict, other) for other in swept)]
+    if any("case" in _line_axes(judged, axis) for axis in dims):
+        dims.remove("case")
     if result.sizes.get("pixel", 1) > 1:
-        alongs.append("pixel")
-    if alongs:
+        dims.append("pixel")
+    if dims:
         yield Paragraph(
             "Bars and bands are 95 % intervals. A key that a chart does not vary has its value in the worst cell, "
             "which is written above the chart. Lines only join the values that were simulated."
         )
-    for along in alongs:
-        part = _part(verdict, along, *_lines(verdict, along))
-        statistic = "{}" if along == "pixel" else part.statistic
-        # The further measures have their largest value over the edge.
-        further = "{}" if statistic == "{}" else "edge_{}_max" if result["edge_p_i_max"].notnull().any() else "area_{}"
-        charted = *map(statistic.format, ("p_i", "p_d")), *map(further.format, _FURTHER)
-        for name in (*charted, counted(result, "lost"), counted(result, "lost_any")):
-            if name in result and along in result[name].dims and np.isfinite(result[name]).any():
-                estimate = part.estimate(name)
-                against = (
-                    "in each pixel" if along == "pixel" else f"against {words.key_name(along)}{_where(verdict, part)}"
-                )
-                yield _picture(f"{name}-by-{along}", f"{estimate.title} {against}.", part, along, estimate)
+    for along in dims:
+        part = _charted_part(judged, along, *_line_axes(judged, along))
+        against = "in each pixel" if along == "pixel" else f"against {words.key_name(along)}{_which_pixel(judged)}"
+        for name in _charted_names(judged.unsplit, along):
+            estimate = part.estimate(name)
+            yield _chart(f"{name}-by-{along}", f"{estimate.title} {against}.", part, along, estimate)
 
 
-def solved(verdict: Verdict, problem: Problem) -> Picture:
-    part = _part(verdict, problem.axis, *_lines(verdict, problem.axis))
+def _charted_names(selection: Selection, along: str) -> list[str]:
+    """Return the main variables that have values along a dimension."""
+    result = selection.result
+    if along == "pixel" or summary.is_by_pixel(selection.study):
+        loss_pattern = measure_pattern = OF_EACH_PIXEL
+    else:
+        loss_pattern = selection.judged_pattern
+        # The further measures have no worst pixel, but they have their largest value over any edge.
+        measure_pattern = "edge_{}_max" if result["edge_p_i_max"].notnull().any() else "area_{}"
+    names = (
+        *map(loss_pattern.format, ("p_i", "p_d")),
+        *map(measure_pattern.format, _CHARTED_MEASURES),
+        words.count_name(result, "lost"),
+        words.count_name(result, "lost_any"),
+    )
+    return [name for name in names if name in result and along in result[name].dims and np.isfinite(result[name]).any()]
+
+
+def solution_chart(judged: JudgedResult, problem: Problem) -> Picture:
+    """Return the chart of a search's scan, with its solutions marked."""
+    part = _charted_part(judged, problem.axis, *_line_axes(judged, problem.axis))
     estimate = part.estimate(problem.variable)
     caption = f"{estimate.title} over the range that was searched. A cross marks each solution, with its interval."
-    return _picture("solution", caption, part, problem.axis, estimate)
+    return _chart("solution", caption, part, problem.axis, estimate)
 
 
-def splits(verdict: Verdict) -> Iterator[Part]:
-    if split := verdict.every.study.settings.split:
+def splits(judged: JudgedResult) -> Iterator[Part]:
+    """Yield a chart and a table for each thing that the result is split by."""
+    split = judged.study.settings.split
+    if split:
         yield Paragraph(
             "Each part is simulated alone, on the same draws. The parts need not add up to all: an event can fail "
             "by several of them, or only by their sum."
         )
     for by in split:
-        numeric = [dim for dim in _swept(verdict) if verdict.whole.result[dim].dtype.kind in "iuf"]
-        free = numeric[:1] if verdict.every.cells.sizes[by] <= _MOST_LINES else []
-        part = _part(verdict, by, *free)
-        estimate = part.loss(part.statistic)
-        caption = f"{estimate.title} by {by}{_where(verdict, part)}."
-        yield _picture(f"loss-by-{by}", caption, part, (*free, by)[0], estimate)
-        part = _part(verdict, by, *_swept(verdict))
-        names = [name for name in map(part.statistic.format, ("p_i", "p_d")) if name in part.result]
-        names += [name for name in ("area_p_i", counted(part.result, "lost")) if name in part.result.keys() - names]
-        names = [name for name in names if not (name == "area_p_i" and not has_area(part.study))]
-        yield tables.table(part, f"The split by {by}{_where(verdict, part)}.", names, list(map(str, part.cells.dims)))
+        yield _split_chart(judged, by)
+        yield _split_table(judged, by)
 
 
-def distributions(verdict: Verdict) -> Iterator[Part]:
-    result = verdict.whole.result
+def _split_chart(judged: JudgedResult, by: str) -> Picture:
+    """Return the parts' losses: as lines along the first numeric axis if they are few, or else side by side."""
+    numeric_axes = [axis for axis in _swept_axes(judged) if judged.unsplit.result[axis].dtype.kind in "iuf"]
+    along = numeric_axes[0] if numeric_axes and judged.all_cells.cells.sizes[by] <= _MAX_LINES else by
+    part = _charted_part(judged, by, along)
+    estimate = part.loss(part.judged_pattern)
+    return _chart(f"loss-by-{by}", f"{estimate.title} by {by}{_which_pixel(judged)}.", part, along, estimate)
+
+
+def _split_table(judged: JudgedResult, by: str) -> PageTable:
+    part = _charted_part(judged, by, *_swept_axes(judged))
+    names = [part.judged_pattern.format("p_i"), part.judged_pattern.format("p_d")]
+    if has_area(judged.study):
+        names.append("area_p_i")
+    names.append(words.count_name(part.result, "lost"))
+    held = [name for name in names if name in part.result]
+    return tables.table(part, f"The split by {by}{_which_pixel(judged)}.", held, list(map(str, part.cells.dims)))
+
+
+def distributions(judged: JudgedResult) -> Iterator[Part]:
+    """Yield charts of the worst pixel's levels and of its criterion's ratio, or the reason that there are none."""
+    result = judged.unsplit.result
     if not result.attrs["chunks"]:
         return
-    pixel = verdict.around().worst_pixel()
+    pixel = judged.through_worst().worst_pixel()
     try:
-        found = levels.of_pixel(pixel)
+        curves = levels.pixel_distributions(pixel)
     except InputError as error:
-        yield Paragraph(str(error).replace(result.encoding.get("source", "\0"), "The store"), "note")
+        # The report is passed on, so it leaves out the store's path.
+        source = result.encoding.get("source")
+        yield Paragraph(str(error).replace(source, "The store") if source else str(error), "note")
         return
     where = "the pixel" if result.sizes.get("pixel") == 1 else "the worst pixel"
-    cell = " of the worst cell" if len(verdict.rows) > 1 else ""
+    if judged.unsplit.cells.size > 1:
+        where += " of the worst cell"
     yield Paragraph(
-        f"These are for {where}{cell}, with 95 % bands. They count all events, served or not, so p_I cannot be read "
+        f"These are for {where}, with 95 % bands. They count all events, served or not, so p_I cannot be read "
         "off them. The interference is what the criterion is tested with, after the ACLR and ACS. "
         "Overload counts as infinite."
     )
+
+    def chart(name: str, caption: str, *quantities: str) -> Iterator[Picture]:
+        if known := {quantity: curves[quantity] for quantity in quantities if quantity in curves}:
+            yield Picture(name, caption, style.CHART_SIZE, functools.partial(levels.draw_distribution, pixel, known))
+
+    caption = "How often the wanted signal is weaker, and the interference stronger, than a level."
+    yield from chart("distribution-of-levels", caption, *levels.LEVELS)
     criterion = pixel.scenarios[0].victim.criterion
-    for name, caption, names in (
-        (
-            "levels",
-            "How often the wanted signal is weaker, and the interference stronger, than a level.",
-            levels.LEVELS,
-        ),
-        ("ratio", f"How often {criterion} is worse than a value.", (criterion,)),
-    ):
-        if shown := [own for own in names if own in found]:
-            draw = functools.partial(levels.draw_distribution, pixel, found, shown)
-            yield Picture(f"distribution-of-{name}", caption, style.CHART_SIZE, draw)
+    yield from chart("distribution-of-ratio", f"How often {criterion} is worse than a value.", criterion)

@@ -1,8 +1,8 @@
-"""The inputs with their sources: first those of BT.2136 Annex 2, in its order, then every other key."""
+"""The section on the inputs and their sources: first those of BT.2136 Annex 2, in its order, then every other key."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,218 +17,278 @@ from dttmc.schema.fields import Section
 from dttmc.study import assumptions, yaml_text
 from dttmc.study.study import Definition
 
-_MOST_VALUES, _MOST_LETTERS = 8, 110
-_IN_PERCENT = ("location_probability", "limit")
-_HEADS = [Entry("Parameter"), Entry("Value"), Entry("Unit"), Entry("Source")]
-# Each derived value of Annex 2, with the key that gives it and how it follows where no key does.
+_KeyPath = tuple[str, ...]
+_Row = list[Entry]
+
+
+class _Origin(NamedTuple):
+    """Where a parameter of Annex 2 comes from: the key that gives it, and how it follows where no key does."""
+
+    key: str = ""
+    rule: str = ""
+
+
+# Annex 2's parameters that are independent of the television system, and those that depend on it.
 _INDEPENDENT = {
-    "eirp_dbm": ("", "The transmitters' power and gain"),
-    "tx_height_m": ("wanted.link.height_m", "The transmitters"),
-    "rx_height_m": ("victim.height_m", ""),
-    "frequency_mhz": ("victim.frequency_mhz", ""),
-    "noise_figure_db": ("victim.noise_figure_db", ""),
-    "noise_dbm": ("victim.noise_dbm", "10 log kTB + noise figure"),
-    "edge_location_probability": ("analysis.location_probability", ""),
-    "area_location_probability": ("", "Mean over the covered pixels"),
-    "confidence_factor": ("", "Normal quantile of the probability at the edge"),
-    "sigma_db": ("wanted.sigma_db", "The wanted signal's model"),
-    "fading_margin_db": ("", "Confidence factor × σ"),
-    "edge_median_dbm": ("", "Least level that is served + fading margin"),
-    "feeder_loss_db": ("victim.feeder_loss_db", ""),
-    "gain_dbi": ("victim.antenna.gain_dbi", "The antenna's file"),
-    "coverage_radius_km": ("", "Each transmitter alone, by the wanted signal's model"),
+    "eirp_dbm": _Origin(rule="The transmitters' power and gain"),
+    "tx_height_m": _Origin("wanted.link.height_m", "The transmitters"),
+    "rx_height_m": _Origin("victim.height_m"),
+    "frequency_mhz": _Origin("victim.frequency_mhz"),
+    "noise_figure_db": _Origin("victim.noise_figure_db"),
+    "noise_dbm": _Origin("victim.noise_dbm", "10 log kTB + noise figure"),
+    "edge_location_probability": _Origin("analysis.location_probability"),
+    "area_location_probability": _Origin(rule="Mean over the covered pixels"),
+    "confidence_factor": _Origin(rule="Normal quantile of the probability at the edge"),
+    "sigma_db": _Origin("wanted.sigma_db", "The wanted signal's model"),
+    "fading_margin_db": _Origin(rule="Confidence factor × σ"),
+    "edge_median_dbm": _Origin(rule="Least level that is served + fading margin"),
+    "feeder_loss_db": _Origin("victim.feeder_loss_db"),
+    "gain_dbi": _Origin("victim.antenna.gain_dbi", "The antenna's file"),
+    "coverage_radius_km": _Origin(rule="Each transmitter alone, by the wanted signal's model"),
 }
 _DEPENDENT = {
-    "bandwidth_mhz": ("victim.bandwidth_mhz", ""),
-    "carrier_to_noise_db": ("", "Sensitivity − noise power"),
-    "criterion": ("victim.criterion", ""),
-    "threshold_db": ("victim.threshold_db", ""),
-    "sensitivity_dbm": ("victim.sensitivity_dbm", "Noise power + threshold"),
+    "bandwidth_mhz": _Origin("victim.bandwidth_mhz"),
+    "carrier_to_noise_db": _Origin(rule="Sensitivity − noise power"),
+    "criterion": _Origin("victim.criterion"),
+    "threshold_db": _Origin("victim.threshold_db"),
+    "sensitivity_dbm": _Origin("victim.sensitivity_dbm", "Noise power + threshold"),
 }
 _LABELS = derived.LABELS | {
     "area_location_probability": "Location probability over the covered area",
     "bandwidth_mhz": "Effective bandwidth, MHz",
     "carrier_to_noise_db": "C/N at the edge, dB",
 }
-_SECTIONS = {"victim": "Receiver", "wanted": "Wanted signal", "time_window": "Viewing time", "analysis": "Analysis"}
+# Those that a label may end in, after a comma.
+_UNITS = ("dB", "dBm", "dBi", "m", "km", "MHz", "%")
+_IN_PERCENT = ("location_probability", "limit")
+_SECTION_TITLES = {
+    "victim": "Receiver",
+    "wanted": "Wanted signal",
+    "time_window": "Viewing time",
+    "analysis": "Analysis",
+    "pixels": "Pixels",
+    "maps": "Maps of the surroundings",
+    "mechanisms": "Mechanisms that count",
+}
+_HEADS = [Entry("Parameter"), Entry("Value"), Entry("Unit"), Entry("Source")]
+# The most that one place of a table lists, and the most letters of a list or mapping there.
+_MAX_VALUES, _MAX_LETTERS = 8, 110
 
-Row = list[Entry]
 
+class _UnlistedKeys:
+    """The keys that no table has shown yet, each with the values that it takes over the cells."""
 
-class _Keys:
-    """The values that each key takes over the cells, and where they come from."""
-
-    def __init__(self, study: Definition, cells: Sequence[Section]) -> None:
-        self.study, self.filled = study, filled_keys(study)
-        self.values: dict[tuple[str, ...], dict[str, Any]] = {}
-        for cell in cells:
+    def __init__(self, selection: Selection) -> None:
+        self._study = selection.study
+        self._filled = filled_keys(selection.study)
+        # Each key's distinct values, by their repr.
+        self._values: dict[_KeyPath, dict[str, Any]] = {}
+        for cell in selection.scenarios:
             self._add(cell, ())
-        for name, section in study.settings:
+        for name, section in selection.study.settings:
             if isinstance(section, Section):
                 self._add(section, (name,))
 
-    def _add(self, node: Any, key: tuple[str, ...]) -> None:
+    def _add(self, node: Any, key: _KeyPath) -> None:
+        """Add the values of a key, or of all the keys below it. A distribution counts as one value."""
         if key[-1:] == ("columns",):
             return
-        is_named = isinstance(node, Mapping) and all(isinstance(child, Section) for child in node.values())
-        if is_named or (isinstance(node, Section) and not isinstance(node, Distribution)):
+        holds_sections = isinstance(node, Mapping) and all(isinstance(child, Section) for child in node.values())
+        if holds_sections or (isinstance(node, Section) and not isinstance(node, Distribution)):
             for name, child in dict(node).items():
                 self._add(child, (*key, name))
         elif node not in (None, ()):
-            self.values.setdefault(key, {}).setdefault(repr(node), node)
+            self._values.setdefault(key, {}).setdefault(repr(node), node)
 
-    def source(self, key: tuple[str, ...]) -> str:
-        name, document = ".".join(key), self.study.document
+    def values(self, key: _KeyPath) -> list[Any]:
+        """Return a key's distinct values. There are none if no cell has it, or if it has been shown."""
+        return list(self._values.get(key, {}).values())
 
-        def touches(others: Any) -> bool:
+    def remove(self, key: _KeyPath) -> None:
+        """Note that a key has been shown."""
+        del self._values[key]
+
+    def source(self, key: _KeyPath) -> str:
+        """Return where a key's values come from: BT.2033, the study or the default."""
+        name, document = ".".join(key), self._study.document
+
+        def is_set_by(others: Iterable[str]) -> bool:
             return any(f"{name}.".startswith(f"{other}.") or other.startswith(f"{name}.") for other in others)
 
-        found = list(dict.fromkeys(entry["source"] for entry in self.filled.get(name, ())))
-        if touches(document.get(("sweep",)) or ()):
-            found.append("Study, swept")
-        elif any(map(touches, (document.get(("cases",)) or {}).values())):
-            found.append("Study, by case")
-        elif document.get(key) is not None or (key[-1] == "name" and isinstance(document.get(key[:-1]), str)):
-            found.append("Study")
-        return "; ".join(found or ["Default"])
+        # A preset or a system may be written as its name alone.
+        is_bare_name = key[-1] == "name" and isinstance(document.get(key[:-1]), str)
+        sources = list(dict.fromkeys(entry["source"] for entry in self._filled.get(name, ())))
+        if is_set_by(document.get(("sweep",)) or ()):
+            sources.append("Study, swept")
+        elif any(map(is_set_by, (document.get(("cases",)) or {}).values())):
+            sources.append("Study, by case")
+        elif document.get(key) is not None or is_bare_name:
+            sources.append("Study")
+        return "; ".join(sources) or "Default"
 
-    def rows(self, *section: str) -> list[Row]:
-        """Each key is given out once."""
-        found = []
-        for key in [key for key in self.values if key[: len(section)] == section]:
-            names = [words.key_words(name) for name in key[len(section) :] or key[-1:]]
-            label = words.capital(": ".join(name for name, _ in names))
-            values, unit = list(self.values.pop(key).values()), names[-1][1]
+    def take_rows(self, *section: str) -> list[_Row]:
+        """Return a row for each key within a section, and remove those keys."""
+        rows = []
+        for key in [key for key in self._values if key[: len(section)] == section]:
+            key_parts = [words.key_words(name) for name in key[len(section) :] or key[-1:]]
+            label = words.capitalised(": ".join(part.name for part in key_parts))
+            values, unit = self.values(key), key_parts[-1].unit
             if key[-1] in _IN_PERCENT:
                 values, unit = [100 * value for value in values], "%"
-            found.append(_row(label, _values(values), unit, self.source(key)))
-        return found
+            rows.append(_row(label, _values_text(values), unit, self.source(key)))
+            self.remove(key)
+        return rows
 
 
-def _row(*texts: str) -> Row:
-    return list(map(Entry, texts))
-
-
-def _values(values: list[Any]) -> str:
-    if len(values) > _MOST_VALUES and all(isinstance(value, int | float) for value in values):
-        return f"{len(values):,} values from {words.line(min(values))} to {words.line(max(values))}"
-    return "; ".join(map(_value, values[:_MOST_VALUES])) + "; …" * (len(values) > _MOST_VALUES)
-
-
-def _value(value: Any) -> str:
-    if not isinstance(value, Section | Mapping | tuple | list):
-        return words.line(value)
-    flow = yaml_text.dump(_plain(value), in_one_line=True)
-    return words.line(flow.strip()) if len(flow) <= _MOST_LETTERS else "Listed in the study, below"
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Section | Mapping):
-        return {_plain(name): _plain(child) for name, child in dict(value).items() if child is not None}
-    if isinstance(value, tuple | list):
-        return list(map(_plain, value))
-    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
-
-
-def _derived(name: str, value: Any, source: str) -> Row:
-    label, _, unit = _LABELS[name].rpartition(", ")
-    if unit not in ("dB", "dBm", "dBi", "m", "km", "MHz", "%"):
-        label, unit = _LABELS[name], ""
-    if name.endswith(_IN_PERCENT):
-        value, unit = np.multiply(100, value).tolist(), "%"
-    return _row(label, " ".join(word.replace("-", "−") for word in derived.shown(value).split(" ")), unit, source)
-
-
-def _span(values: Sequence[float]) -> Any:
-    ends = sorted({float(f"{value:.5g}") for value in values})
-    return ends[0] if len(ends) == 1 else [ends[0], ends[-1]]
-
-
-def _annex(rows: Mapping[str, tuple[str, str]], found: dict[str, Any], keys: _Keys) -> Iterator[Row]:
-    has_front_end = any(cell.victim.filter or cell.victim.amplifier for cell in keys.study.cells)
-    for name, (path, rule) in rows.items():
-        if name in found:
-            key, value = tuple(path.split(".")), found.pop(name)
-            given = list(keys.values.get(key, {}).values())
-            source = keys.source(key) if given or not rule else rule
-            if has_front_end and name in ("noise_dbm", "sensitivity_dbm"):
-                source += ", with the filter or amplifier"
-            if given == [value]:
-                del keys.values[key]
-            yield _derived(name, value, source)
-
-
-def parts(whole: Selection) -> Iterator[Part]:
-    study, cells = whole.study, whole.scenarios
-    keys, found = _Keys(study, cells), json.loads(whole.result.attrs.get("derived", "{}"))
-    groups = found.pop("interferers", {})
+def parts(selection: Selection) -> Iterator[Part]:
+    """Yield the tables of the inputs. Each key and each derived value is shown once, in the first that suits it."""
+    study, keys = selection.study, _UnlistedKeys(selection)
+    # The tables take what they show out of these.
+    derived_values = json.loads(selection.result.attrs.get("derived", "{}"))
+    group_values = derived_values.pop("interferers", {})
     # A store of release 1 does not list its paths, but its study is read with the defaults that it was run with.
-    paths = found.pop("paths") if "paths" in found else assumptions.of_paths(study)
+    paths = derived_values.pop("paths") if "paths" in derived_values else assumptions.of_paths(study)
     yield Paragraph(
         "Levels are at the receiver's input. A range spans the cells, the transmitters or the bearings. "
         "A value from the study was chosen by its author."
     )
-    if found:
-        yield _annex_table(whole, found, groups, keys)
+    if derived_values:
+        yield _annex_table(selection, derived_values, group_values, keys)
     if paths:
         yield _paths_table(paths)
-    rest: list[Row | str] = []
-    for name, title in (
-        *_SECTIONS.items(),
-        ("pixels", "Pixels"),
-        ("maps", "Maps of the surroundings"),
-        ("mechanisms", "Mechanisms that count"),
-    ):
-        rows = keys.rows(name)
-        rest += [title, *rows] if rows else []
-    if found := {name: value for name, value in found.items() if name in _LABELS}:
-        rest += ["Derived", *(_derived(name, value, "Derived") for name, value in found.items())]
-    interferers: list[Row | str] = []
-    for name in dict.fromkeys(name for cell in cells for name in cell.interferers):
-        own = (_derived(key, value, "Derived") for key, value in groups.get(name, {}).items() if key in _LABELS)
-        interferers += [words.line(name), *keys.rows("interferers", name), *own]
-    if interferers:
-        yield PageTable("The interferers, by group.", _HEADS, interferers)
-    if rows := keys.rows():
-        rest += ["Others", *rows]
-    yield PageTable("The other inputs.", _HEADS, rest)
+    if group_names := dict.fromkeys(name for cell in selection.scenarios for name in cell.interferers):
+        yield _interferers_table(group_names, group_values, keys)
+    yield _others_table(derived_values, keys)
     if cases := study.document.get(("cases",)):
-        rows = [_row(words.line(name), _changes(changes)) for name, changes in cases.items()]
+        rows = [_row(words.one_line(name), _changes_text(changes)) for name, changes in cases.items()]
         yield PageTable("The cases.", [Entry("Case"), Entry("What it sets")], rows)
 
 
+def _annex_table(
+    selection: Selection, derived_values: dict[str, Any], group_values: dict[str, Any], keys: _UnlistedKeys
+) -> PageTable:
+    """Return the table of Annex 2, and take what it shows out of the values and the keys."""
+    victims = [cell.victim for cell in selection.scenarios]
+    if "y" in selection.result.dims:
+        covered_shares = selection.require("location_probability").where(selection.require("is_covered"))
+        if means := [mean for mean in covered_shares.mean(("y", "x")).values.ravel().tolist() if mean > 0]:
+            derived_values["area_location_probability"] = _value_or_range(means)
+    if "noise_dbm" in derived_values:
+        ratios_db = [victim.receiver.sensitivity_dbm - victim.receiver.noise_dbm for victim in victims]
+        derived_values["carrier_to_noise_db"] = _value_or_range(ratios_db)
+
+    rows: list[_Row | str] = ["a) Independent of the television system"]
+    rows += _annex_rows(_INDEPENDENT, selection.study, derived_values, keys)
+    for name, values in group_values.items():
+        if "blocking_rejection_db" in values:
+            key = ("interferers", name, "acs_db")
+            source = keys.source(key) if keys.values(key) else "The group's blocking response"
+            label = f"Adjacent channel selectivity against {formatting.printable(name)}"
+            rows.append(_row(label, derived.value_text(values.pop("blocking_rejection_db")), "dB", source))
+    if any(victim.noise_figure_db is not None for victim in victims):
+        rows.append(_row("Boltzmann's constant, k", f"{receiver.BOLTZMANN_J_K / 1e-23:.7g} × 10⁻²³", "J/K", "Fixed"))
+        rows.append(_row("Absolute temperature, T", f"{receiver.TEMPERATURE_K:g}", "K", "Fixed"))
+    rows.append("b) Dependent on the television system")
+    rows += _annex_rows(_DEPENDENT, selection.study, derived_values, keys)
+    return PageTable("Television parameters, in the order of Rec. ITU-R BT.2136, Annex 2.", _HEADS, rows)
+
+
+def _annex_rows(
+    origins: Mapping[str, _Origin], study: Definition, derived_values: dict[str, Any], keys: _UnlistedKeys
+) -> Iterator[_Row]:
+    """Yield the row of each of these parameters that has a value. A key that only repeats it is not shown again."""
+    has_front_end = any(cell.victim.filter or cell.victim.amplifier for cell in study.cells)
+    for name, origin in origins.items():
+        if name not in derived_values:
+            continue
+        key, value = tuple(origin.key.split(".")), derived_values.pop(name)
+        source = keys.source(key) if keys.values(key) or not origin.rule else origin.rule
+        if has_front_end and name in ("noise_dbm", "sensitivity_dbm"):
+            source += ", with the filter or amplifier"
+        if keys.values(key) == [value]:
+            keys.remove(key)
+        yield _derived_row(name, value, source)
+
+
 def _paths_table(paths: Sequence[dict[str, Any]]) -> PageTable:
-    facts = [derived.path_facts(path) for path in paths]
-    labels = [label for label in derived.PATH_LABELS if any(label in own for own in facts)]
+    all_facts = [derived.path_facts(path) for path in paths]
+    labels = [label for label in derived.PATH_LABELS if any(label in facts for facts in all_facts)]
     rows = [
-        _row(words.line(derived.path_name(path)), *(words.line(own.get(label, "")) for label in labels))
-        for path, own in zip(paths, facts, strict=True)
+        _row(words.one_line(derived.path_name(path)), *(words.one_line(facts.get(label, "")) for label in labels))
+        for path, facts in zip(paths, all_facts, strict=True)
     ]
     return PageTable("What each path assumes.", [Entry("Path"), *map(Entry, labels)], rows)
 
 
-def _changes(changes: Mapping[str, Any]) -> str:
-    listed = (f"{words.line(key)} = {'none' if value is None else _value(value)}" for key, value in changes.items())
-    return "\n".join(listed) or "Nothing: the study as it is written"
+def _interferers_table(names: Iterable[str], group_values: dict[str, Any], keys: _UnlistedKeys) -> PageTable:
+    rows: list[_Row | str] = []
+    for name in names:
+        rows += [words.one_line(name), *keys.take_rows("interferers", name), *_derived_rows(group_values.get(name, {}))]
+    return PageTable("The interferers, by group.", _HEADS, rows)
 
 
-def _annex_table(whole: Selection, found: dict[str, Any], groups: dict[str, Any], keys: _Keys) -> PageTable:
-    result, receivers = whole.result, [cell.victim.receiver for cell in whole.scenarios]
-    if "y" in result.dims:
-        means = whole.require("location_probability").where(whole.require("is_covered")).mean(("y", "x")).values
-        if shares := [share for share in means.ravel().tolist() if share > 0]:
-            found["area_location_probability"] = _span(shares)
-    if "noise_dbm" in found:
-        found["carrier_to_noise_db"] = _span([own.sensitivity_dbm - own.noise_dbm for own in receivers])
-    rows: list[Row | str] = ["a) Independent of the television system", *_annex(_INDEPENDENT, found, keys)]
-    for name, own in groups.items():
-        if "blocking_rejection_db" in own:
-            key = ("interferers", name, "acs_db")
-            source = keys.source(key) if key in keys.values else "The group's blocking response"
-            label = f"Adjacent channel selectivity against {formatting.printable(name)}"
-            rows.append(_row(label, derived.shown(own.pop("blocking_rejection_db")), "dB", source))
-    if any(cell.victim.noise_figure_db is not None for cell in whole.scenarios):
-        rows.append(_row("Boltzmann's constant, k", f"{receiver.BOLTZMANN_J_K / 1e-23:.7g} × 10⁻²³", "J/K", "Fixed"))
-        rows.append(_row("Absolute temperature, T", f"{receiver.TEMPERATURE_K:g}", "K", "Fixed"))
-    rows += ["b) Dependent on the television system", *_annex(_DEPENDENT, found, keys)]
-    return PageTable("Television parameters, in the order of Rec. ITU-R BT.2136, Annex 2.", _HEADS, rows)
+def _others_table(derived_values: dict[str, Any], keys: _UnlistedKeys) -> PageTable:
+    """Return a table of all that is left."""
+    sections = {title: keys.take_rows(name) for name, title in _SECTION_TITLES.items()}
+    sections |= {"Derived": _derived_rows(derived_values), "Others": keys.take_rows()}
+    rows: list[_Row | str] = []
+    for title, section_rows in sections.items():
+        if section_rows:
+            rows += [title, *section_rows]
+    return PageTable("The other inputs.", _HEADS, rows)
+
+
+def _row(*texts: str) -> _Row:
+    return list(map(Entry, texts))
+
+
+def _derived_rows(values: dict[str, Any]) -> list[_Row]:
+    return [_derived_row(name, value, "Derived") for name, value in values.items() if name in _LABELS]
+
+
+def _derived_row(name: str, value: Any, source: str) -> _Row:
+    label, _, unit = _LABELS[name].rpartition(", ")
+    if unit not in _UNITS:
+        label, unit = _LABELS[name], ""
+    if name.endswith(_IN_PERCENT):
+        value, unit = np.multiply(100, value).tolist(), "%"
+    return _row(label, derived.value_text(value).replace("-", "−"), unit, source)
+
+
+def _value_or_range(values: Sequence[float]) -> float | list[float]:
+    """Return the values as a derived value is stored: the one that they all round to, or else their two ends."""
+    rounded = sorted({float(f"{value:.5g}") for value in values})
+    return rounded[0] if len(rounded) == 1 else [rounded[0], rounded[-1]]
+
+
+def _values_text(values: list[Any]) -> str:
+    """Return the distinct values of a key: all if they are few, or else the range of numbers or the first others."""
+    if len(values) <= _MAX_VALUES:
+        return "; ".join(map(_value_text, values))
+    if all(isinstance(value, int | float) for value in values):
+        return f"{len(values):,} values from {words.one_line(min(values))} to {words.one_line(max(values))}"
+    return "; ".join([*map(_value_text, values[:_MAX_VALUES]), "…"])
+
+
+def _value_text(value: Any) -> str:
+    if not isinstance(value, Section | Mapping | tuple | list):
+        return words.one_line(value)
+    text = yaml_text.dump(_as_written(value), in_one_line=True)
+    return words.one_line(text.strip()) if len(text) <= _MAX_LETTERS else "Listed in the study, below"
+
+
+def _as_written(value: Any) -> Any:
+    """Return a value as plain lists and dicts, without absent keys, and with no point in a whole number."""
+    if isinstance(value, Section | Mapping):
+        return {_as_written(name): _as_written(child) for name, child in dict(value).items() if child is not None}
+    if isinstance(value, tuple | list):
+        return list(map(_as_written, value))
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
+
+
+def _changes_text(changes: Mapping[str, Any]) -> str:
+    """Return what a case sets, with a line for each key."""
+    lines = (
+        f"{words.one_line(key)} = {'none' if value is None else _value_text(value)}" for key, value in changes.items()
+    )
+    return "\n".join(lines) or "Nothing: the study as it is written"

@@ -1,31 +1,37 @@
-"""What a page is made of. All text is plain: the template escapes it."""
+"""What a page is made of. All text is plain: the template escapes it. A `style` is a class of the style sheet."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 
 @dataclass(frozen=True)
 class Paragraph:
+    """A paragraph of text."""
+
     text: str
     style: str = ""
 
 
 @dataclass(frozen=True)
 class Bullets:
+    """A list of sentences."""
+
     items: Sequence[str]
     style: str = ""
 
 
 @dataclass(frozen=True)
 class Listing:
+    """Preformatted text, which is folded under its title if it is long."""
+
     title: str
     text: str
 
 
 @dataclass(frozen=True)
 class Entry:
-    """`below` is a second line, such as an interval. `style` is a class of the style sheet."""
+    """What one place in a table holds. `below` is a second line, such as an interval."""
 
     text: str
     below: str = ""
@@ -34,7 +40,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class PageTable:
-    """A row that is one text is a heading."""
+    """A table. A row that is one text is a heading across it, and `note` follows the caption."""
 
     caption: str
     heads: Sequence[Entry]
@@ -44,15 +50,29 @@ class PageTable:
 
 @dataclass(frozen=True)
 class Banner:
+    """The box that states a verdict or a solution. `facts` are its main figures, each under a title."""
+
     headline: str
     text: str
     style: str
-    facts: Sequence[tuple[str, Entry]]
+    facts: Sequence[tuple[str, Entry]] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """`name` is that of its files, and `draw` takes matplotlib axes. One that every cell has is smaller as a raster."""
+    """A figure that is yet to be drawn.
+
+    Attributes
+    ----------
+    name
+        That of its files.
+    size
+        Its width and height in inches.
+    draw
+        What draws it on matplotlib axes.
+    is_raster
+        Whether the page holds it as PNG and not SVG. One that every cell has is smaller so.
+    """
 
     name: str
     caption: str
@@ -63,31 +83,42 @@ class Picture:
 
 @dataclass(frozen=True)
 class Panel:
-    """Shown when one of its cells is chosen."""
+    """Parts that are shown only while one of these cells is chosen."""
 
     cells: Sequence[int]
     parts: Sequence["Part"]
 
 
+class ChooserOption(NamedTuple):
+    """One value of an axis. The number of the chosen cell is the sum of the chosen options' offsets."""
+
+    offset: int
+    label: str
+    is_selected: bool
+
+
 @dataclass(frozen=True)
 class Chooser:
-    """Each axis's title and options. An option's number is its share of the cell's, which is their sum."""
+    """The menus that choose a cell. `axes` holds the title and the options of each."""
 
-    axes: Sequence[tuple[str, Sequence[tuple[int, str, bool]]]]
+    axes: Sequence[tuple[str, Sequence[ChooserOption]]]
 
 
+# page.html has a branch for each of these, by the name of its class.
 Part = Paragraph | Bullets | Listing | PageTable | Banner | Picture | Panel | Chooser
 
 
 @dataclass(frozen=True)
 class PageSection:
+    """Parts under one heading."""
+
     title: str
     parts: Sequence[Part]
 
 
 @dataclass(frozen=True)
 class Page:
-    """`cell` is the one that is shown first."""
+    """A whole report. `cell` is the one that is shown first."""
 
     title: str
     subtitle: str
@@ -95,6 +126,7 @@ class Page:
     sections: Sequence[PageSection]
 
     def pictures(self) -> list[Picture]:
+        """Return all its pictures in order, those within panels too."""
         return list(_pictures(part for section in self.sections for part in section.parts))
 
 

@@ -22,9 +22,10 @@ from dttmc.errors import warn
 from dttmc.report.page.parts import Page, Picture
 from dttmc.report.plots import style
 
-_PAGE_DPI, _FILE_DPI, _PAGE_COLOURS = 190, 300, 96
+_PAGE_DPI, _FILE_DPI = 190, 300
+_PALETTE_SIZE = 96
 # For letters that matplotlib's own font lacks.
-_FALLBACKS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "WenQuanYi Zen Hei")
+_FALLBACK_FONTS = ("Noto Sans CJK SC", "Noto Sans CJK JP", "Microsoft YaHei", "PingFang SC", "WenQuanYi Zen Hei")
 _STYLE = {
     "font.size": style.FONT_SIZE,
     "axes.linewidth": 0.7,
@@ -42,9 +43,9 @@ _METADATA: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf":
 
 @contextlib.contextmanager
 def drawing() -> Iterator[None]:
-    """The same look whatever the user's matplotlibrc says."""
+    """Draw in the report's own style, whatever the user's matplotlibrc says, and warn only once of missing letters."""
     installed = font_manager.get_font_names()
-    family = ["DejaVu Sans", *(name for name in _FALLBACKS if name in installed)]
+    family = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
     with (
         matplotlib.style.context(["default", _STYLE | {"font.family": family}]),
         warnings.catch_warnings(record=True) as caught,
@@ -53,65 +54,70 @@ def drawing() -> Iterator[None]:
         yield
     others = [warning for warning in caught if not str(warning.message).startswith("Glyph")]
     if len(others) < len(caught):
-        text = "No installed font has all the letters of some names, so the figures show boxes for them."
-        warn(text)
+        warn("No installed font has all the letters of some names, so the figures show boxes for them.")
     for warning in others:
         warn(warning.message, warning.category)
 
 
 def figure_of(picture: Picture) -> Figure:
+    """Return a new figure with the picture drawn on it."""
     figure = Figure(picture.size, layout="compressed")
     picture.draw(figure.add_subplot())
     return figure
 
 
-def file_of(figure: Figure, kind: str, dpi: int = _FILE_DPI) -> bytes:
+def file_bytes(figure: Figure, file_format: str) -> bytes:
+    """Return the content of a figure's file in "png", "svg" or "pdf"."""
     file = io.BytesIO()
-    figure.savefig(file, format=kind, dpi=dpi, metadata=_METADATA[kind])
+    figure.savefig(file, format=file_format, dpi=_FILE_DPI, metadata=_METADATA[file_format])
     return file.getvalue()
 
 
 def small_png(figure: Figure, dpi: int = _PAGE_DPI) -> bytes:
-    """A figure has few colours, so a palette makes it a third of the size."""
+    """Return a figure as a PNG with a palette. It has few colours, so that is a third of the size."""
     width, height = (int(inches * dpi) for inches in figure.get_size_inches())
     pixels = io.BytesIO()
     figure.savefig(pixels, format="rgba", dpi=dpi)
     image = Image.frombytes("RGBA", (width, height), pixels.getvalue()).convert("RGB")
-    file = io.BytesIO()
-    image = image.quantize(_PAGE_COLOURS, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
-    # The background has been averaged with the palest greys.
+    image = image.quantize(_PALETTE_SIZE, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    # The background has been averaged with the palest greys. The corner has its number, and it is made white again.
     palette = bytearray(image.getpalette() or ())
     background = 3 * image.crop((0, 0, 1, 1)).tobytes()[0]
     palette[background : background + 3] = b"\xff" * 3
     image.putpalette(palette)
+    file = io.BytesIO()
     image.save(file, "png")
     return file.getvalue()
 
 
-def address_of(picture: Picture, figure: Figure) -> str:
-    """As an image, so that nothing in a figure is part of the page."""
-    kind, content = ("png", small_png(figure)) if picture.is_raster else ("svg+xml", file_of(figure, "svg"))
-    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+def data_url(picture: Picture, figure: Figure) -> str:
+    """Return a drawn picture as the URL of an image, so that nothing in a figure is part of the page."""
+    if picture.is_raster:
+        return f"data:image/png;base64,{base64.b64encode(small_png(figure)).decode()}"
+    return f"data:image/svg+xml;base64,{base64.b64encode(file_bytes(figure, 'svg')).decode()}"
 
 
 def _typeset(text: str) -> Markup:
+    """Return escaped text in which p_I and p_d have subscripts, and no line breaks before a % sign."""
     return Markup(re.sub(r"\bp_([Id])\b", r"<var>p<sub>\1</sub></var>", str(escape(text))).replace(" %", "&nbsp;%"))
 
 
-def html_of(page: Page, addresses: Mapping[Picture, str]) -> str:
-    def source(name: str) -> str:
-        return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+def _resource(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
+
+def html_of(page: Page, data_urls: Mapping[Picture, str]) -> str:
+    """Return the page as HTML that needs no other file."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters |= {"typeset": _typeset, "kind": lambda part: type(part).__name__}
-    sheet, script = source("page.css"), source("chooser.js")
-    return environment.from_string(source("page.html")).render(
+    script = _resource("chooser.js")
+    return environment.from_string(_resource("page.html")).render(
         page=page,
-        addresses=addresses,
+        data_urls=data_urls,
         version=__version__,
-        sheet=Markup(sheet),
+        style_sheet=Markup(_resource("page.css")),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

@@ -12,175 +12,193 @@ from dttmc.analysis.pixel_weights import has_area
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.report import formatting, words
 from dttmc.report.page.parts import Entry, PageTable
-from dttmc.report.plots.curves import positions
-from dttmc.report.plots.rankings import counted
-from dttmc.report.selection import Selection, spread
+from dttmc.report.plots.curves import titled_values
+from dttmc.report.selection import Selection, broadcast_values
 from dttmc.report.text import measures, summary
-from dttmc.store.variables import ALONG, POSITIONS, SITE
+from dttmc.store.variables import ALONG, CUT_OFF, POSITIONS, SITE, Topic, names_in
 from dttmc.study.study import Definition
 
 MAX_ROWS = 300
-# Each table's caption and variables.
-_TOTALS = {
-    "The worst covered pixel, and what lies over the limit.": (
-        "worst_p_i worst_p_d km2_over_limit population_over_limit households_over_limit"
-    ),
-    "The edge of coverage.": "edge_p_i_mean edge_p_i_p95 edge_p_i_max edge_share_over_limit",
-    "The edge of coverage, over the viewing time.": "edge_p_d_mean edge_p_d_p95 edge_p_d_max",
-    "The covered area.": "area_p_i area_p_d covered_km2 covered_km2_after cut_off_p_i",
-    "Those who are served without the interferers, and those who lose reception.": (
-        "population_served population_lost households_served households_lost"
-    ),
-    "All multiplexes together, with each home counted once.": (
-        "population_served_any population_lost_any households_served_any households_lost_any"
-    ),
-}
-_OF_PIXELS = "location_probability p_i p_d p_d_household p_k".split()  # noqa: SIM905
-_EVENTS = "trials served_events failures effective_events".split()  # noqa: SIM905
+
+# Every other topic is a table of a map's totals.
+_NOT_TOTALS = (Topic.ESTIMATES, Topic.EVENTS, Topic.FURTHER_MEASURES, Topic.SOLUTION)
+# M of BT.2136 eq. (2), and how many of those failed.
+_COUNTED_EVENTS = ("served_events", "failures")
 
 
-def style_of(verdict: str) -> str:
-    return "unsure" if verdict.endswith("?") else verdict if verdict in ("pass", "fail") else "none"
-
-
-def column(result: xr.Dataset, name: str, shape: Mapping[str, int]) -> list[Entry]:
-    """A variable's first rows, with the last of the dimensions running fastest."""
-    names = [name + suffix for suffix in BOUNDS if name + suffix in result]
-    values = (spread(result[own], shape).flat[:MAX_ROWS].tolist() for own in names)
-    # Adding 0 takes the sign off a zero.
-    is_share, unit = words.is_share(result[name]), words.unit(result[name])
-    return [_entry([value + 0 for value in own], is_share, unit) for own in zip(*values, strict=True)]
-
-
-def _entry(values: Sequence[float], is_share: bool, unit: str) -> Entry:
-    if math.isnan(values[0]):
-        # A reanalysis may know a count only within bounds.
-        is_bounded = not is_share and len(values) > 1 and not math.isnan(values[1])
-        return Entry("–", " to ".join(map(formatting.number, values[1:])) if is_bounded else "", "number")
-    if len(values) == 1:
-        value = values[0]
-        shown = (
-            formatting.percent(value, 4) if is_share else f"{value:.2f}" if "dB" in unit else formatting.number(value)
-        )
+def results(unsplit: Selection, rows: Sequence[summary.Row]) -> Iterator[PageTable]:
+    """Yield the tables of the section on results. `rows` are the selection's `summary.rows`."""
+    dims = list(map(str, unsplit.cells.dims))
+    if unsplit.result.sizes.get("pixel") == 1:
+        unsplit = unsplit.isel({"pixel": 0})
+        yield from _pixel_tables(unsplit, rows, dims)
+    elif summary.is_by_pixel(unsplit.study):
+        yield from _pixel_tables(unsplit, rows, [*dims, "pixel"])
     else:
-        shown = (formatting.percent_interval if is_share else formatting.number_interval)(*values)
-    return figure(shown)
+        yield from _total_tables(unsplit, rows, dims)
+    yield from _recovered_tables(unsplit, dims)
+    for title, lines in measures.titled_lines(rows, unsplit.study):
+        yield from_lines(unsplit.study, title.removesuffix(":").removesuffix(".") + ".", lines)
 
 
-def figure(shown: str) -> Entry:
-    """From a number, with any interval in brackets."""
-    shown, _, below = re.sub(r"(?<!e)-", "−", shown).replace("inf", "∞").partition(" (")
-    return Entry("–" if shown == "−" else shown, below.replace(")", ""), "number")
+def _known(result: xr.Dataset, names: Sequence[str]) -> list[str]:
+    """Return the names that the result has a value of somewhere, or at least a lower bound."""
+    return [name for name in names if name in result and result.get(f"{name}_low", result[name]).notnull().any()]
 
 
-def head(result: xr.Dataset, name: str) -> Entry:
-    return Entry(words.with_unit(words.title(name, result[name]), words.unit(result[name])), style="number")
+def _pixel_tables(selection: Selection, rows: Sequence[summary.Row], dims: list[str]) -> Iterator[PageTable]:
+    result, verdicts = selection.result, list(map(summary.verdict_of, rows))
+    yield table(selection, Topic.ESTIMATES.value, _known(result, names_in(Topic.ESTIMATES)), dims, verdicts)
+    # The counts stand together, before the figures that are worked out.
+    events = sorted(_known(result, names_in(Topic.EVENTS)), key=lambda name: result[name].dtype.kind == "f")
+    yield table(selection, Topic.EVENTS.value, events, dims)
+
+
+def _total_tables(selection: Selection, rows: Sequence[summary.Row], dims: list[str]) -> Iterator[PageTable]:
+    result, verdicts = selection.result, list(map(summary.verdict_of, rows))
+    judged_names = {row["judged"] for row in rows}
+    for topic in Topic:
+        if topic in _NOT_TOTALS:
+            continue
+        lacks_area = topic is Topic.AREA and not has_area(selection.study)
+        if names := _known(result, [CUT_OFF.name] if lacks_area else names_in(topic)):
+            table_dims = [dim for dim in dims if any(dim in result[name].dims for name in names)]
+            yield table(selection, topic.value, names, table_dims, verdicts if judged_names & set(names) else ())
+    if "failures" in result and result["is_edge"].any():
+        yield _edge_events_table(selection, dims)
+
+
+def _edge_events_table(selection: Selection, dims: list[str]) -> PageTable:
+    names, is_edge = ["trials", *_COUNTED_EVENTS], selection.result["is_edge"]
+    sums = selection.result[names].where(is_edge, 0).sum(set(is_edge.dims) - set(dims), keep_attrs=True).compute()
+    caption = "The events of all edge pixels together."
+    return table(Selection(sums, selection.study, selection.cells), caption, names, dims)
+
+
+def _recovered_tables(selection: Selection, dims: list[str]) -> Iterator[PageTable]:
+    """Yield one for each axis whose first value loses most, as it does when the others are remedies."""
+    name = words.count_name(selection.result, "recovered")
+    if name not in selection.result:
+        return
+    for index, axis in enumerate(selection.result[ALONG].values.tolist()):
+        along = selection.isel({ALONG: index})
+        if axis in dims and along.result[name].min() >= 0 and along.result[name].max() > 0:
+            first = words.cell_name({axis: along.result[axis].values.tolist()[0]})
+            yield table(along, f"How many fewer are lost than with {first}, on the same draws.", [name], dims)
+
+
+def pixels_table(cell: Selection) -> PageTable:
+    """Return a table of the pixels on one cell's line or contour."""
+    names = _known(cell.result, ["wanted_dbm", *names_in(Topic.ESTIMATES), *_COUNTED_EVENTS])
+    return table(cell, "Each pixel.", names, ["pixel"])
 
 
 def table(
     selection: Selection, caption: str, names: Sequence[str], dims: Sequence[str], verdicts: Sequence[str] = ()
 ) -> PageTable:
-    """A row for each combination of `dims`. The caller's variables have no other dimensions."""
+    """Return a table with a row for each combination of `dims`. The variables `names` have no other dimensions."""
     result = selection.result
-    shape = {dim: result.sizes[dim] for dim in dims}
-    labelled = [positions(selection) if dim == "pixel" else (words.key_title(dim), result[dim].values) for dim in dims]
-    labels = itertools.product(*([Entry(words.line(value)) for value in values.tolist()] for _, values in labelled))
-    columns = [column(result, name, shape) for name in names]
-    heads = [*(Entry(title) for title, _ in labelled), *(head(result, name) for name in names)]
-    for title, texts in reversed(_of_sites(result).items()) if SITE in dims else ():
-        columns.insert(0, list(map(Entry, texts)))
-        heads.insert(len(dims), Entry(title))
+    sizes = {dim: result.sizes[dim] for dim in dims}
+    heads, labels = [], []
+    for dim in dims:
+        title, values = titled_values(selection, dim)
+        heads.append(Entry(title))
+        labels.append([Entry(words.one_line(value)) for value in values.tolist()])
+    columns = []
+    if SITE in dims:
+        for title, texts in _site_columns(result).items():
+            heads.append(Entry(title))
+            columns.append(list(map(Entry, texts)))
+    for name in names:
+        title = words.with_unit(words.variable_title(result[name]), words.variable_unit(result[name]))
+        heads.append(Entry(title, style="number"))
+        columns.append(column(result, name, sizes))
     if verdicts:
-        columns.append([Entry(verdict, style=f"middle {style_of(verdict)}") for verdict in verdicts[:MAX_ROWS]])
         heads.append(Entry("Verdict", style="middle"))
-    rows = [[*first, *rest] for first, rest in zip(labels, zip(*columns, strict=True), strict=False)]
-    return PageTable(caption, heads, rows, _rest(math.prod(shape.values())))
+        columns.append([Entry(verdict, style=f"middle {verdict_style(verdict)}") for verdict in verdicts[:MAX_ROWS]])
+    # The columns end at MAX_ROWS, and the labels may go on.
+    pairs = zip(itertools.product(*labels), zip(*columns, strict=True), strict=False)
+    rows = [[*row_labels, *entries] for row_labels, entries in pairs]
+    return PageTable(caption, heads, rows, _shortening_note(math.prod(sizes.values())))
 
 
-def _of_sites(result: xr.Dataset) -> dict[str, list[str]]:
-    """What tells the listed sites apart, besides their names."""
-    found = {name.title(): result[f"site_{name}"].values.tolist() for name in ("group", "operator")}
-    found = {title: list(map(words.line, own)) for title, own in found.items() if len(set(own)) > 1}
-    names = [name for name in POSITIONS if f"site_{name}" in result.coords]
-    places = zip(*(result[f"site_{name}"].values.round(5).tolist() for name in names), strict=True)
-    title = "Longitude, latitude" if "longitude" in names else "East, north, km"
-    return found | {title: [", ".join(map(words.line, place)) for place in places]}
+def _site_columns(result: xr.Dataset) -> dict[str, list[str]]:
+    """Return by heading what tells the listed sites apart, besides their names."""
+    columns = {}
+    for heading, name in (("Group", "site_group"), ("Operator", "site_operator")):
+        values = result[name].values.tolist()
+        if len(set(values)) > 1:
+            columns[heading] = list(map(words.one_line, values))
+    axes = [axis for axis in POSITIONS if f"site_{axis}" in result.coords]
+    positions = zip(*(result[f"site_{axis}"].values.round(5).tolist() for axis in axes), strict=True)
+    heading = "Longitude, latitude" if "longitude" in axes else "East, north, km"
+    columns[heading] = [", ".join(map(words.one_line, position)) for position in positions]
+    return columns
 
 
-def _known(result: xr.Dataset, names: Sequence[str]) -> list[str]:
-    return [name for name in names if name in result and result.get(f"{name}_low", result[name]).notnull().any()]
+def _shortening_note(row_count: int) -> str:
+    if row_count <= MAX_ROWS:
+        return ""
+    return f"The first {MAX_ROWS} of {row_count:,} rows. dttmc export writes them all."
 
 
-def results(whole: Selection, rows: Sequence[summary.Row]) -> Iterator[PageTable]:
-    verdicts, dims = list(map(summary.verdict_of, rows)), list(map(str, whole.cells.dims))
-    if summary.is_by_pixel(whole.study) or whole.result.sizes.get("pixel") == 1:
-        whole, dims = (
-            (whole.isel({"pixel": 0}), dims) if whole.result.sizes["pixel"] == 1 else (whole, [*dims, "pixel"])
-        )
-        yield table(whole, "The estimates.", _known(whole.result, _OF_PIXELS), dims, verdicts)
-        yield table(whole, "The events behind them.", _known(whole.result, _EVENTS), dims)
-    else:
-        judged = {row["judged"] for row in rows}
-        for caption, listed in _TOTALS.items():
-            is_shown = has_area(whole.study) or not listed.startswith("area_")
-            if names := _known(whole.result, listed.split() if is_shown else ["cut_off_p_i"]):
-                own = [dim for dim in dims if any(dim in whole.result[name].dims for name in names)]
-                yield table(whole, caption, names, own, verdicts if judged & set(names) else ())
-        if "failures" in whole.result and whole.result["is_edge"].any():
-            yield _counted_edge(whole, dims)
-    yield from _recovered(whole, dims)
-    for title, lines in measures.asked(rows, whole.study):
-        yield of_lines(whole.study, title.removesuffix(":").removesuffix(".") + ".", lines)
+def verdict_style(verdict: str) -> str:
+    """Return the class of the style sheet for a `summary.verdict_of`."""
+    if verdict.endswith("?"):
+        return "unsure"
+    return verdict if verdict in ("pass", "fail") else "none"
 
 
-def of_lines(study: Definition, caption: str, lines: Sequence[Mapping[str, Any]], solved: str = "") -> PageTable:
-    """From a table for the terminal, whose lines hold the cell's labels and then text by heading.
+def column(result: xr.Dataset, name: str, sizes: Mapping[str, int]) -> list[Entry]:
+    """Return a variable's first entries over these dimensions, with the last of them running fastest."""
+    arrays = [result[name + suffix] for suffix in BOUNDS if name + suffix in result]
+    # Adding 0 takes the sign off a zero.
+    estimates = zip(*((broadcast_values(array, sizes).flat[:MAX_ROWS] + 0).tolist() for array in arrays), strict=True)
+    unit = words.variable_unit(result[name])
+    return [_entry(value, bounds, unit) for value, *bounds in estimates]
 
-    `solved` is an axis whose column holds an estimate.
+
+def _entry(value: float, bounds: Sequence[float], unit: str) -> Entry:
+    """Return the entry of one value, with its lower and upper bounds if it has any."""
+    is_share = unit == "%"
+    if math.isnan(value):
+        # A reanalysis may know a count only within bounds.
+        is_bounded = not is_share and bool(bounds) and not math.isnan(bounds[0])
+        return Entry("–", " to ".join(map(formatting.number, bounds)) if is_bounded else "", "number")
+    if bounds:
+        with_interval = formatting.percent_interval if is_share else formatting.number_interval
+        return number_entry(with_interval(value, *bounds))
+    if is_share:
+        return number_entry(formatting.percent(value, 4))
+    return number_entry(f"{value:.2f}" if "dB" in unit else formatting.number(value))
+
+
+def number_entry(text: str) -> Entry:
+    """Return the entry of a number as a terminal shows it. Any interval in brackets goes below it."""
+    value, _, interval = re.sub(r"(?<!e)-", "−", text).replace("inf", "∞").partition(" (")
+    return Entry("–" if value == "−" else value, interval.replace(")", ""), "number")
+
+
+def from_lines(study: Definition, caption: str, lines: Sequence[Mapping[str, Any]], solved_axis: str = "") -> PageTable:
+    """Return a table made from one for the terminal, whose lines hold the cell's labels and then text by heading.
+
+    The column of `solved_axis` holds an estimate, and no label.
     """
     axes = {axis.name for axis in study.axes}
-    names = [name for name in lines[0] if name not in study.settings.split or len({own[name] for own in lines}) > 1]
-    is_number = [
-        name not in axes - {solved} and any(re.match(r"-?[\d∞]", str(own[name])) for own in lines) for name in names
-    ]
-    heads = [
-        Entry(
-            words.key_title(name) if name in axes else words.capital(re.sub(" (%|dBm?)$", r", \1", name)), style=style
-        )
-        for name, style in zip(names, ("number" * own for own in is_number), strict=True)
-    ]
-    rows = [
-        [
-            figure(str(own[name]))
-            if number and name != "pixel"
-            else Entry(words.line(own[name]), style="number" * number)
-            for name, number in zip(names, is_number, strict=True)
-        ]
-        for own in lines[:MAX_ROWS]
-    ]
-    return PageTable(caption, heads, rows, _rest(len(lines)))
-
-
-def _rest(count: int) -> str:
-    return f"The first {MAX_ROWS} of {count:,} rows. dttmc export writes them all." if count > MAX_ROWS else ""
-
-
-def _recovered(whole: Selection, dims: list[str]) -> Iterator[PageTable]:
-    """Along each axis whose first value loses most, as it does when the others are remedies."""
-    name = counted(whole.result, "recovered")
-    for place, axis in enumerate(whole.result[ALONG].values.tolist() if name in whole.result else ()):
-        part = whole.isel({ALONG: place})
-        if axis in dims and part.result[name].min() >= 0 < part.result[name].max():
-            first = words.cell({axis: part.result[axis].values.tolist()[0]})
-            yield table(part, f"How many fewer are lost than with {first}, on the same draws.", [name], dims)
-
-
-def _counted_edge(whole: Selection, dims: list[str]) -> PageTable:
-    names, is_edge = _EVENTS[:3], whole.result["is_edge"]
-    sums = whole.result[names].where(is_edge, 0).sum(set(is_edge.dims) - set(dims), keep_attrs=True).compute()
-    return table(Selection(sums, whole.study, whole.cells), "The events of all edge pixels together.", names, dims)
-
-
-def pixels(one: Selection) -> PageTable:
-    """Of one cell's line or contour."""
-    return table(one, "Each pixel.", _known(one.result, ["wanted_dbm", *_OF_PIXELS, *_EVENTS[1:3]]), ["pixel"])
+    heads, columns = [], []
+    for heading in lines[0]:
+        values = [line[heading] for line in lines]
+        if heading in study.settings.split and len(set(values)) == 1:
+            continue
+        is_label = heading in axes and heading != solved_axis
+        is_number = not is_label and any(re.match(r"-?[\d∞]", str(value)) for value in values)
+        style = "number" if is_number else ""
+        if heading in axes:
+            heads.append(Entry(words.key_title(heading), style=style))
+        else:
+            heads.append(Entry(words.capitalised(re.sub(" (%|dBm?)$", r", \1", heading)), style=style))
+        if is_number and heading != "pixel":
+            columns.append([number_entry(str(value)) for value in values[:MAX_ROWS]])
+        else:
+            columns.append([Entry(words.one_line(value), style=style) for value in values[:MAX_ROWS]])
+    return PageTable(caption, heads, list(map(list, zip(*columns, strict=True))), _shortening_note(len(lines)))

@@ -1,4 +1,4 @@
-"""The verdict against the limit, and the cell that it is worst in."""
+"""The section on the verdict against the limit, and the cell that it is worst in."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -7,158 +7,194 @@ from typing import Any
 
 import numpy as np
 
-from dttmc.report import formatting, judging, words
+from dttmc.report import formatting, limits, words
 from dttmc.report.page import tables
 from dttmc.report.page.parts import Banner, Entry, PageTable, Paragraph, Part
-from dttmc.report.plots.rankings import counted
 from dttmc.report.selection import Selection
 from dttmc.report.text import summary
 from dttmc.study.split import ALL
+from dttmc.study.study import Definition
 
-_MOST_COLUMNS, _MOST_ROWS = 8, 40
+# Of the table that shows every cell's verdict at a glance.
+_MAX_COLUMNS, _MAX_ROWS = 8, 40
+_WHY_NO_VERDICT = {
+    "not served": "No pixel is served, even without the interferers.",
+    "not covered": "No pixel is covered, even without the interferers.",
+    "no edge": "The receiver is anywhere within its link's radius, so this is a mean over that area.",
+    "no limit": "The study gives no limit, and has no default one.",
+    "none": "The study has no viewing time to judge its moving interferers by.",
+}
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """`whole` leaves out the parts of a split. `rows` has each of its cells, by number, at its worst pixel."""
+class JudgedResult:
+    """A whole result with its verdicts, which every section of the report starts from.
 
-    every: Selection
-    whole: Selection
-    all_rows: list[summary.Row]
-    rows: dict[int, summary.Row]
+    Attributes
+    ----------
+    all_cells
+        The whole result.
+    unsplit
+        The same without the parts of a split. Only these cells are judged.
+    rows
+        Their `summary.rows`.
+    worst_rows
+        By the number of each of them, the row of its worst pixel, or its only row.
+    """
+
+    all_cells: Selection
+    unsplit: Selection
+    rows: list[summary.Row]
+    worst_rows: dict[int, summary.Row]
 
     @classmethod
-    def of(cls, every: Selection) -> "Verdict":
-        study = every.study
-        whole = every.isel(
-            {axis.name: axis.values.index(ALL) for axis in study.axes if axis.name in study.settings.split}
-        )
-        found = summary.rows(every.result, study)
-        pixels = len(found) // len(study.cells)
-        own = {int(cell): found[cell * pixels : (cell + 1) * pixels] for cell in whole.cells.values.flat}
-        worst = {cell: max(rows, key=_harm) for cell, rows in own.items()}
-        return cls(every, whole, [row for rows in own.values() for row in rows], worst)
+    def of(cls, all_cells: Selection) -> "JudgedResult":
+        """Return a whole result's verdicts."""
+        study = all_cells.study
+        split_axes = [axis for axis in study.axes if axis.name in study.settings.split]
+        unsplit = all_cells.isel({axis.name: axis.values.index(ALL) for axis in split_axes})
+        all_rows = summary.rows(all_cells.result, study)
+        per_cell = len(all_rows) // len(study.cells)
+        by_cell = {int(cell): all_rows[cell * per_cell : (cell + 1) * per_cell] for cell in unsplit.cells.values.flat}
+        worst_rows = {cell: max(rows, key=_harm) for cell, rows in by_cell.items()}
+        return cls(all_cells, unsplit, [row for rows in by_cell.values() for row in rows], worst_rows)
 
     @property
-    def cell(self) -> int:
-        """Of those that are alike, as with a fixed group's duty cycle, the first."""
-        return max(self.rows, key=lambda cell: _harm(self.rows[cell]))
+    def study(self) -> Definition:
+        """The study that was run."""
+        return self.all_cells.study
 
     @property
-    def places(self) -> dict[str, int]:
-        """Of that cell, on each axis."""
-        study = self.every.study
-        return {
-            axis.name: int(at) for axis, at in zip(study.axes, np.unravel_index(self.cell, study.shape), strict=True)
-        }
+    def worst_cell(self) -> int:
+        """The number of the worst cell. Of those that are alike, as with a fixed group's duty cycle, the first."""
+        return max(self.worst_rows, key=lambda cell: _harm(self.worst_rows[cell]))
 
-    def around(self, *free: str) -> Selection:
-        """The cells that differ from the worst along these axes only."""
-        return self.every.isel({name: at for name, at in self.places.items() if name not in free})
+    @property
+    def worst_indices(self) -> dict[str, int]:
+        """The worst cell's index on each axis."""
+        indices = np.unravel_index(self.worst_cell, self.study.shape)
+        return {axis.name: int(index) for axis, index in zip(self.study.axes, indices, strict=True)}
+
+    @property
+    def has_scattered_pixels(self) -> bool:
+        """Whether there are several pixels that each have a verdict."""
+        return summary.is_by_pixel(self.study) and self.all_cells.result.sizes["pixel"] > 1
+
+    def through_worst(self, *free_axes: str) -> Selection:
+        """Return the cells that differ from the worst along these axes only."""
+        return self.all_cells.isel({axis: index for axis, index in self.worst_indices.items() if axis not in free_axes})
 
 
 def _harm(row: summary.Row) -> tuple[bool, float]:
+    """Return what ranks the rows: any with a verdict go by their loss against its limit, and above all the others."""
     if row["verdict"]:
         return True, row[row["judged"]] / row["limit"]
     return False, float(np.nan_to_num(row["p_i" if "p_i" in row else "worst_p_i"], nan=-1))
 
 
-def parts(verdict: Verdict) -> Iterator[Part]:
-    study, row = verdict.every.study, verdict.rows[verdict.cell]
-    yield Banner(*_headline(verdict), list(_facts(verdict, row)))
-    if len(verdict.rows) > 1 and row["verdict"] and (matrix := _matrix(verdict)):
+def parts(judged: JudgedResult) -> Iterator[Part]:
+    """Yield the banner, a table of every cell's verdict if one fits, and what the verdict means."""
+    worst = judged.worst_rows[judged.worst_cell]
+    yield _banner(judged, worst)
+    if len(judged.worst_rows) > 1 and worst["verdict"] and (matrix := _matrix(judged)):
         yield matrix
-    rule = summary.rule(study, {own["limit"] for own in verdict.rows.values()})
-    yield Paragraph(" ".join([*rule.split(), *summary.cautions(verdict.all_rows, study)]), "note")
+    rule = summary.verdict_rule(judged.study, {row["limit"] for row in judged.worst_rows.values()})
+    yield Paragraph(" ".join([*rule.split(), *summary.cautions(judged.rows, judged.study)]), "note")
 
 
-def _headline(verdict: Verdict) -> tuple[str, str, str]:
-    rows, row = verdict.rows.values(), verdict.rows[verdict.cell]
-    counts, total = Counter(own["verdict"] for own in rows), len(rows)
-    labels = {name: value for name, value in row["cell"].items() if name in verdict.whole.cells.dims}
-    if verdict.every.result.sizes.get("pixel", 1) > 1 and "pixel" in row:
-        labels["pixel"] = row["pixel"]
-    said = [f"These figures are for the worst: {words.cell(labels)}."] if len(verdict.all_rows) > 1 else []
-    if not row["verdict"]:
-        return "There is no verdict", " ".join([_without(row), *said]), "none"
-    outcome, number = ("exceeded", counts["fail"]) if counts["fail"] else ("met", counts["pass"])
-    scope = (
-        "" if total == 1 else f" in all {total:,} cells" if number == total else f" in {number:,} of {total:,} cells"
-    )
-    unsure = sum(bool(own["verdict"]) and not own["certain"] for own in verdict.all_rows)
-    is_sure = any(own["certain"] for own in rows if own["verdict"] == "fail") if counts["fail"] else not unsure
-    scope = scope.replace("all 2 ", "both ")
+def _banner(judged: JudgedResult, worst: summary.Row) -> Banner:
+    """Return the verdict over all the cells, with the figures of the `worst` row."""
+    facts = list(_facts(judged, worst))
+    sentences = []
+    if len(judged.rows) > 1:
+        labels = {axis: value for axis, value in worst["cell"].items() if axis in judged.unsplit.cells.dims}
+        if judged.has_scattered_pixels:
+            labels["pixel"] = worst["pixel"]
+        sentences.append(f"These figures are for the worst: {words.cell_name(labels)}.")
+    if not worst["verdict"]:
+        return Banner("There is no verdict", " ".join([_WHY_NO_VERDICT[worst["reason"]], *sentences]), "none", facts)
+
+    cell_rows = judged.worst_rows.values()
+    counts = Counter(row["verdict"] for row in cell_rows)
+    open_count = sum(1 for row in judged.rows if row["verdict"] and not row["certain"])
     if counts[None]:
-        said.append(f"There is no verdict for {formatting.counted(counts[None], 'cell')}.")
-    if unsure:
-        where = "the interval" if len(verdict.all_rows) == 1 else f"{unsure:,} of the intervals"
-        said.append(f"The limit lies inside {where}, so the estimate could be on its other side.")
-    style = "unsure" if not is_sure else "fail" if counts["fail"] else "pass"
-    return f"The limit is {outcome}{scope}" + ("" if is_sure else ", but not with certainty"), " ".join(said), style
+        sentences.append(f"There is no verdict for {formatting.counted(counts[None], 'cell')}.")
+    if open_count:
+        where = "the interval" if len(judged.rows) == 1 else f"{open_count:,} of the intervals"
+        sentences.append(f"The limit lies inside {where}, so the estimate could be on its other side.")
+    if counts["fail"]:
+        verdict, headline = "fail", "The limit is exceeded"
+        is_certain = any(row["certain"] for row in cell_rows if row["verdict"] == "fail")
+    else:
+        verdict, headline = "pass", "The limit is met"
+        is_certain = open_count == 0
+    headline += _in_cells(counts[verdict], len(cell_rows))
+    if not is_certain:
+        return Banner(f"{headline}, but not with certainty", " ".join(sentences), "unsure", facts)
+    return Banner(headline, " ".join(sentences), verdict, facts)
 
 
-def _without(row: summary.Row) -> str:
-    return {
-        "not served": "No pixel is served, even without the interferers.",
-        "not covered": "No pixel is covered, even without the interferers.",
-        "no edge": "The receiver is anywhere within its link's radius, so this is a mean over that area.",
-        "no limit": "The study gives no limit, and has no default one.",
-        "none": "The study has no viewing time to judge its moving interferers by.",
-    }[summary.verdict_of(row)]
+def _in_cells(count: int, total: int) -> str:
+    """Return how many of the cells a headline holds for, as its ending."""
+    if total == 1:
+        return ""
+    if count < total:
+        return f" in {count:,} of {total:,} cells"
+    return " in both cells" if total == 2 else f" in all {total:,} cells"
 
 
-def _facts(verdict: Verdict, row: summary.Row) -> Iterator[tuple[str, Entry]]:
-    one = verdict.around()
-    if "pixel" in row:
-        one = one.worst_pixel()
-    name = row["judged"] if row["verdict"] else one.statistic.format("p_i")
+def _facts(judged: JudgedResult, worst: summary.Row) -> Iterator[tuple[str, Entry]]:
+    """Yield the main figures of the worst cell, each with its title."""
+    cell = judged.through_worst()
+    if "pixel" in worst:
+        cell = cell.worst_pixel()
+    result = cell.result
 
-    def fact(name: str, unit: str, ends: str = "95 % interval {}") -> Iterator[tuple[str, Entry]]:
-        if name in one.result and not np.isnan(one.result[name]):
-            entry = tables.column(one.result, name, {})[0]
-            below = ends.format(entry.below + unit) if entry.below else ""
-            yield words.title(name, one.result[name]), Entry(entry.text + unit, below)
+    def if_known(name: str, unit: str = "") -> Iterator[tuple[str, Entry]]:
+        if name in result and not np.isnan(result[name]):
+            (entry,) = tables.column(result, name, {})
+            interval = f"95 % interval {entry.below}{unit}" if entry.below else ""
+            yield words.variable_title(result[name]), Entry(entry.text + unit, interval)
 
-    yield from fact(name, " %")
-    if row["verdict"]:
-        yield "Limit", Entry(f"{judging.limit_text(row['limit'])} %")
-        yield from fact("km2_over_limit", " km²")
-        yield from fact(counted(one.result, "over_limit"), "")
-    if "covered_km2_after" in one.result and one.result["covered_km2_after"].notnull() and one.result["covered_km2"]:
-        before, after = (formatting.number(float(one.result[name])) for name in ("covered_km2", "covered_km2_after"))
+    if worst["verdict"]:
+        yield from if_known(worst["judged"], " %")
+        yield "Limit", Entry(f"{limits.limit_text(worst['limit'])} %")
+        yield from if_known("km2_over_limit", " km²")
+        yield from if_known(words.count_name(result, "over_limit"))
+    else:
+        yield from if_known(cell.judged_pattern.format("p_i"), " %")
+    if "covered_km2_after" in result and result["covered_km2_after"].notnull() and result["covered_km2"]:
+        before, after = (formatting.number(float(result[name])) for name in ("covered_km2", "covered_km2_after"))
         yield "Still covered", Entry(f"{after} km²", f"of {before} km²")
-    for what in ("lost", "lost_any"):
-        yield from fact(counted(one.result, what), "")
+    yield from if_known(words.count_name(result, "lost"))
+    yield from if_known(words.count_name(result, "lost_any"))
 
 
-def _matrix(verdict: Verdict) -> PageTable | None:
-    """The shortest axis but the cases runs across, if it fits."""
-    result, cells = verdict.whole.result, verdict.whole.cells
+def _matrix(judged: JudgedResult) -> PageTable | None:
+    """Return a table of each cell's loss and verdict, or None if it would not fit."""
+    unsplit, cells = judged.unsplit, judged.unsplit.cells
     dims = [str(dim) for dim in cells.dims]
+    # The shortest axis runs across. Cases do so only for want of another, and so does an axis with one value.
     across = min(reversed(dims), key=lambda dim: (cells.sizes[dim] == 1, dim == "case", cells.sizes[dim]))
     down = [dim for dim in dims if dim != across]
-    if cells.sizes[across] > _MOST_COLUMNS or cells.size // cells.sizes[across] > _MOST_ROWS:
+    if cells.sizes[across] > _MAX_COLUMNS or cells.size // cells.sizes[across] > _MAX_ROWS:
         return None
+    heads = [Entry(words.key_title(dim)) for dim in down]
+    for value in unsplit.result[across].values.tolist():
+        heads.append(Entry(words.capitalised(words.cell_name({across: value})), style="middle"))
     numbers: Any = cells.transpose(*down, across).values.reshape(-1, cells.sizes[across])
-    heads = [Entry(words.cell({across: value}), style="middle") for value in result[across].values.tolist()]
-    rows = [
-        [
-            *(Entry(words.line(verdict.rows[own[0]]["cell"][dim])) for dim in down),
-            *(_outcome(verdict.rows[cell]) for cell in own),
-        ]
-        for own in numbers
-    ]
-    heads = [Entry(words.capital(head.text), style=head.style) for head in heads]
-    title = verdict.whole.loss(verdict.whole.statistic).title
-    worst = (
-        " at the worst pixel" if result.sizes.get("pixel", 1) > 1 and summary.is_by_pixel(verdict.every.study) else ""
-    )
-    return PageTable(
-        f"{title}{worst} in each cell, in per cent.", [*(Entry(words.key_title(dim)) for dim in down), *heads], rows
-    )
+    rows = []
+    for cells_across in numbers:
+        labels = judged.worst_rows[cells_across[0]]["cell"]
+        outcomes = [_outcome(judged.worst_rows[cell]) for cell in cells_across]
+        rows.append([*(Entry(words.one_line(labels[dim])) for dim in down), *outcomes])
+    title = unsplit.loss(unsplit.judged_pattern).title
+    where = " at the worst pixel" if judged.has_scattered_pixels else ""
+    return PageTable(f"{title}{where} in each cell, in per cent.", heads, rows)
 
 
 def _outcome(row: summary.Row) -> Entry:
-    outcome = summary.verdict_of(row)
-    shown = formatting.percent(row[row["judged"]], 4) if row["verdict"] else "–"
-    return Entry(shown, outcome, f"middle {tables.style_of(outcome)}")
+    """Return a row's loss, above its verdict."""
+    verdict = summary.verdict_of(row)
+    loss = formatting.percent(row[row["judged"]], 4) if row["verdict"] else "–"
+    return Entry(loss, verdict, f"middle {tables.verdict_style(verdict)}")

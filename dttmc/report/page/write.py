@@ -1,69 +1,85 @@
 """Writing a store's report, and its figures as files."""
 
-import contextlib
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from dttmc.errors import InputError
-from dttmc.report.page.parts import Picture
-from dttmc.report.writing import check_place, whole_file
+from dttmc.report.page.parts import Page, Picture
+from dttmc.report.writing import check_destination, replacing
 from dttmc.store import root
 from dttmc.store.files import Files
 from dttmc.store.zipped import readable
 
 FORMATS = ("png", "svg", "pdf")
+_MAX_STEM_LETTERS = 120
 
 
 def write(files: Files, path: Path, folder: Path | None, formats: Sequence[str], *, overwrite: bool) -> list[Path]:
-    """Returns the figures' files, which are written only with a `folder`."""
+    """Write a store's report to `path`, and with a `folder` each figure in each format. Return the figures' paths."""
+    _check_request(files, path, folder, overwrite)
+
+    # Matplotlib is slow to import, so a refusal comes first.
+    from dttmc.report.page import render
+
+    page = _read_page(files)
+    figure_paths = _figure_paths(page.pictures(), folder, formats) if folder else {}
+    all_paths = [figure_path for paths in figure_paths.values() for figure_path in paths]
+    if folder and folder.is_dir():
+        for figure_path in all_paths:
+            check_destination(files, figure_path, overwrite)
+    data_urls = {}
+    with render.drawing():
+        for picture in page.pictures():
+            figure = render.figure_of(picture)
+            data_urls[picture] = render.data_url(picture, figure)
+            # The files keep the layout that has just been worked out.
+            figure.set_layout_engine("none")
+            for figure_path in figure_paths.get(picture, ()):
+                figure_path.parent.mkdir(exist_ok=True)
+                _write_file(figure_path, render.file_bytes(figure, figure_path.suffix[1:]))
+    _write_file(path, render.html_of(page, data_urls).encode())
+    return all_paths
+
+
+def _check_request(files: Files, path: Path, folder: Path | None, overwrite: bool) -> None:
+    """Refuse a store that cannot give a report, and a page or a folder that cannot be written."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report is a page. End its name with .html; --figures writes PNG, SVG and PDF.")
     attrs = root.require_finished(readable(files))
     if left_out := attrs.get("left_out"):
         raise InputError(f"{files.location} was slimmed without {left_out[0]}. Export it without --variables.")
-    check_place(files, path, overwrite)
+    check_destination(files, path, overwrite)
     if folder and (folder == path or not folder.is_dir()):
         if folder.exists() or folder == path:
             raise InputError(f"--figures: {folder} is a file. Name a folder.")
-        check_place(files, folder, overwrite=False)
+        check_destination(files, folder, overwrite=False)
 
-    from dttmc.report.page import render
+
+def _read_page(files: Files) -> Page:
+    """Return a store's page, or refuse a store whose maps are damaged."""
     from dttmc.report.page.contents import page_of
     from dttmc.store.result import open_result, reporting_damage
 
     try:
-        page = page_of(open_result(files))
+        return page_of(open_result(files))
     except (RuntimeError, ValueError) as error:
         # A map is read as it is needed. These are how Zarr's codecs fail, and no other fault is to pass for damage.
-        with reporting_damage(files) if re.search("checksum|decompress", str(error)) else contextlib.nullcontext():
+        if not re.search("checksum|decompress", str(error)):
             raise
-    places = _places(page.pictures(), folder, formats) if folder else {}
-    every = [place for own in places.values() for place in own]
-    for place in every if folder and folder.is_dir() else ():
-        check_place(files, place, overwrite)
-    addresses = {}
-    with render.drawing():
-        for picture in page.pictures():
-            figure = render.figure_of(picture)
-            addresses[picture] = render.address_of(picture, figure)
-            figure.set_layout_engine("none")
-            for place in places.get(picture, ()):
-                place.parent.mkdir(exist_ok=True)
-                _write(place, render.file_of(figure, place.suffix[1:]))
-    _write(path, render.html_of(page, addresses).encode())
-    return every
+        with reporting_damage(files):
+            raise
 
 
-def _places(pictures: list[Picture], folder: Path, formats: Sequence[str]) -> dict[Picture, list[Path]]:
-    """A name may hold a user's text, of which only what is safe in any file system is kept."""
-    stems: dict[str, Picture] = {}
+def _figure_paths(pictures: list[Picture], folder: Path, formats: Sequence[str]) -> dict[Picture, list[Path]]:
+    """Return each picture's files. Of a user's text in a name, only what is safe in any file system is kept."""
+    by_stem: dict[str, Picture] = {}
     for number, picture in enumerate(pictures):
-        stem = re.sub(r"[^\w.-]", "_", picture.name.lower(), flags=re.ASCII)[:120]
-        stems[f"{stem}-{number}" if stem in stems else stem] = picture
-    return {picture: [folder / f"{stem}.{kind}" for kind in formats] for stem, picture in stems.items()}
+        stem = re.sub(r"[^\w.-]", "_", picture.name.lower(), flags=re.ASCII)[:_MAX_STEM_LETTERS]
+        by_stem[f"{stem}-{number}" if stem in by_stem else stem] = picture
+    return {picture: [folder / f"{stem}.{ending}" for ending in formats] for stem, picture in by_stem.items()}
 
 
-def _write(path: Path, content: bytes) -> None:
-    with whole_file(path) as temporary:
+def _write_file(path: Path, content: bytes) -> None:
+    with replacing(path) as temporary:
         temporary.write_bytes(content)

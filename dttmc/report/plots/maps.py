@@ -12,24 +12,31 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from numpy.typing import NDArray
 
 from dttmc.analysis.limit import highest_passing, limit_of
 from dttmc.report import words
-from dttmc.report.judging import is_round
-from dttmc.report.plots import frames, style
-from dttmc.report.plots.sheets import CoarseMap
+from dttmc.report.limits import is_round
+from dttmc.report.plots import map_frame, style
+from dttmc.report.plots.coarse_map import CoarseMap
 from dttmc.report.selection import Selection
 
-Draw = Callable[[CoarseMap, Axes | None], Axes]
+DrawMap = Callable[[CoarseMap, Axes | None], Axes]
 
-_BLANK = "#dedbd6"
-_MEASURES = {"p_i": "Interference probability p_I", "p_d": "Disruption probability p_d"}
-_SHARES = (0.1, 0.5, 0.7, 0.9, 0.95, 0.99, 0.999)
-_LOSSES = sorted(step * 10.0**power for power in range(-16, 0) for step in (1, 3))
+_NO_VALUE_COLOUR, _AREA_OUTLINE_COLOUR = "#dedbd6", "#8b9198"
+_LOSS_TITLES = {"p_i": "Interference probability p_I", "p_d": "Disruption probability p_d"}
+# The bounds that the classes of colour may have.
+_COVERAGE_BOUNDS = (0.1, 0.5, 0.7, 0.9, 0.95, 0.99, 0.999)
+_LOSS_BOUNDS = sorted(step * 10.0**power for power in range(-16, 0) for step in (1, 3))
+_PEOPLE_CLASSES = 8
+# More than single precision rounds a share by.
+_ROUNDING = 2e-7
+# A map with fewer squares along a side has them cut up, so that an outline follows their sides.
+_OUTLINE_SIDE = 200
 
 
 def coverage_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The location probability without the interferers, with the coverage contour and the transmitters.
+    """Draw the location probability without the interferers, with its contour and the transmitters. Return the axes.
 
     Parameters
     ----------
@@ -39,13 +46,15 @@ def coverage_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         Where to draw. If None, a new pyplot figure.
     """
     selection = Selection.of(result)
-    own = selection.require("location_probability").dims
-    selection = selection.isel({str(dim): 0 for dim in selection.cells.dims if dim not in own}).one()
+    coverage_dims = selection.require("location_probability").dims
+    selection = selection.isel({str(dim): 0 for dim in selection.cells.dims if dim not in coverage_dims}).only_cell()
     return draw_coverage(CoarseMap.of(selection, "location_probability"), ax)
 
 
 def loss_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The loss of each covered pixel, blue up to the limit and red above it, with the contour before and after.
+    """Draw each covered pixel's loss, blue up to the limit and red above it, and return the axes.
+
+    The edge of coverage is drawn without and with the interferers.
 
     Parameters
     ----------
@@ -54,11 +63,11 @@ def loss_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax
         Where to draw. If None, a new pyplot figure.
     """
-    return draw_loss(CoarseMap.of(Selection.of(result).one(), "loss"), ax)
+    return draw_loss(CoarseMap.of(Selection.of(result).only_cell(), "loss"), ax)
 
 
 def people_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Those who lose reception, for each km² of the map.
+    """Draw those who lose reception, for each km² of the map, and return the axes.
 
     Parameters
     ----------
@@ -67,131 +76,142 @@ def people_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax
         Where to draw. If None, a new pyplot figure.
     """
-    return draw_people(CoarseMap.of(Selection.of(result).one(), "lost"), ax)
+    return draw_people(CoarseMap.of(Selection.of(result).only_cell(), "lost"), ax)
 
 
-def size(sheet: CoarseMap) -> tuple[float, float]:
-    west, east, south, north = sheet.extent_km
+def figure_size(coarse: CoarseMap) -> tuple[float, float]:
+    """Return the width and height in inches of a figure that suits a map's shape."""
+    west, east, south, north = coarse.extent_km
     return style.CHART_SIZE[0], 1.2 + float(np.clip(4.8 * (north - south) / (east - west), 2.2, 5.2))
 
 
-def draw_coverage(sheet: CoarseMap, ax: Axes | None) -> Axes:
-    selection = sheet.selection
+def draw_coverage(coarse: CoarseMap, ax: Axes | None) -> Axes:
+    """Draw one cell's `coverage_map`, and return the axes."""
+    selection = coarse.selection
     target = selection.scenarios[0].analysis.location_probability
-    bounds = sorted({0, *(share for share in _SHARES if not math.isclose(share, target)), target, 1})
+    bounds = sorted({0, *(share for share in _COVERAGE_BOUNDS if not math.isclose(share, target)), target, 1})
+    colours = _ramp("YlGnBu", 0.03, 0.72, len(bounds) - 1)
     # A share on the target reaches it.
-    ax, bar = _draw(
-        sheet,
-        ax,
-        "location_probability",
-        [bound - 2e-7 for bound in bounds],
-        _ramp("YlGnBu", 0.03, 0.72, len(bounds) - 1),
-    )
-    _label(bar, "Location probability, %", bounds, {target: "target"})
-    varying = selection.held_for("location_probability")
-    _finish(ax, sheet, varying, [_contour(ax, sheet, "covered", "-", "Edge of coverage")])
+    ax, colour_bar = _draw_layer(coarse, ax, "location_probability", [bound - _ROUNDING for bound in bounds], colours)
+    _label_in_percent(colour_bar, "Location probability, %", bounds, {target: "target"})
+    _finish(ax, coarse, selection.fixed_values_for("location_probability"), [_draw_edge(ax, coarse)])
     return ax
 
 
-def draw_loss(sheet: CoarseMap, ax: Axes | None) -> Axes:
-    cell = sheet.selection.scenarios[0]
+def draw_loss(coarse: CoarseMap, ax: Axes | None) -> Axes:
+    """Draw one cell's `loss_map`, and return the axes."""
+    cell = coarse.selection.scenarios[0]
     limit = limit_of(cell) if cell.loss else None
-    if limit is not None:
-        below = [share for share in _LOSSES if share < limit / 1.5][-3:]
-        above = [share for share in _LOSSES if share > limit * 1.5][:3]
-        bounds = [0, *below, limit, *above, 1]
-        colours = [*_ramp("Blues", 0.1, 0.55, len(below) + 1), *_ramp("YlOrRd", 0.4, 0.92, len(above) + 1)]
-    else:
-        bounds = [0, *10.0 ** np.arange(-7, 1)]
-        colours = _ramp("Purples", 0.12, 1, len(bounds) - 1)
-    ax, bar = _draw(sheet, ax, "loss", [highest_passing(bound) for bound in bounds], colours)
-    title = _MEASURES[cell.loss or "p_i"] + (", worst pixel" if sheet.side > 1 else "")
-    _label(bar, f"{title}, %", bounds, {} if limit is None else {limit: "limit"})
-    handles = [_contour(ax, sheet, "covered", "-", "Edge of coverage")]
+    bounds, colours = _loss_classes(limit)
+    ax, colour_bar = _draw_layer(coarse, ax, "loss", [highest_passing(bound) for bound in bounds], colours)
+    title = _LOSS_TITLES[cell.loss or "p_i"] + (", worst pixel" if coarse.side > 1 else "")
+    _label_in_percent(colour_bar, f"{title}, %", bounds, {} if limit is None else {limit: "limit"})
+    handles: list[Any] = [_draw_edge(ax, coarse)]
     if cell.loss:
-        handles.append(_contour(ax, sheet, "covered_after", (0, (3, 2)), "Edge with interference"))
-    is_blank = (sheet.layers["inside"] > 0) & sheet.layers["loss"].isnull()
-    blank = Patch(color=_BLANK, label="Not covered") if is_blank.any() else None
-    _finish(ax, sheet, sheet.selection.held, [frames.sites(ax, sheet), *handles, blank])
+        handles.append(_draw_edge(ax, coarse, "covered_after", (0, (3, 2)), "Edge with interference"))
+    if ((coarse.layers["inside"] > 0) & coarse.layers["loss"].isnull()).any():
+        handles.append(Patch(color=_NO_VALUE_COLOUR, label="Not covered"))
+    _finish(ax, coarse, coarse.selection.fixed_values, [map_frame.mark_worst_sites(ax, coarse), *handles])
     return ax
 
 
-def draw_people(sheet: CoarseMap, ax: Axes | None) -> Axes:
-    most = float(sheet.layers["most_lost"]) or 1.0
-    power = math.floor(math.log10(most))
-    steps = [step * 10.0**own for own in range(power - 4, power + 2) for step in (1, 3)]
-    top = next(at for at, step in enumerate(steps) if step >= most)
-    bounds = [0, *steps[top - 7 : top + 1]]
-    ax, bar = _draw(sheet, ax, "lost", bounds, _ramp("YlOrRd", 0.0, 1.0, len(bounds) - 1))
-    bar.set_ticks(range(len(bounds)), labels=[style.percent(bound / 100) for bound in bounds])
-    unit = sheet.selection.result["pixel_population_lost"].attrs["units"]
-    bar.set_label(f"{words.capital(unit)} lost per km²")
-    _finish(ax, sheet, sheet.selection.held, [_contour(ax, sheet, "covered", "-", "Edge of coverage")])
+def _loss_classes(limit: float | None) -> tuple[list[float], list[Any]]:
+    """Return the bounds and colours of the classes: four on either side of a limit, or else one for each decade."""
+    if limit is None:
+        bounds = [0, *10.0 ** np.arange(-7, 1)]
+        return bounds, _ramp("Purples", 0.12, 1, len(bounds) - 1)
+    below = [share for share in _LOSS_BOUNDS if share < limit / 1.5][-3:]
+    above = [share for share in _LOSS_BOUNDS if share > limit * 1.5][:3]
+    colours = [*_ramp("Blues", 0.1, 0.55, len(below) + 1), *_ramp("YlOrRd", 0.4, 0.92, len(above) + 1)]
+    return [0, *below, limit, *above, 1], colours
+
+
+def draw_people(coarse: CoarseMap, ax: Axes | None) -> Axes:
+    """Draw one cell's `people_map`, and return the axes."""
+    most_lost = float(coarse.layers["most_lost"]) or 1.0
+    decade = math.floor(math.log10(most_lost))
+    steps = [step * 10.0**power for power in range(decade - 4, decade + 2) for step in (1, 3)]
+    top = next(index for index, step in enumerate(steps) if step >= most_lost)
+    bounds = [0, *steps[top + 1 - _PEOPLE_CLASSES : top + 1]]
+    ax, colour_bar = _draw_layer(coarse, ax, "lost", bounds, _ramp("YlOrRd", 0.0, 1.0, len(bounds) - 1))
+    colour_bar.set_ticks(range(len(bounds)), labels=[style.percent(bound / 100) for bound in bounds])
+    unit = coarse.selection.result["pixel_population_lost"].attrs["units"]
+    colour_bar.set_label(f"{words.capitalised(unit)} lost per km²")
+    _finish(ax, coarse, coarse.selection.fixed_values, [_draw_edge(ax, coarse)])
     return ax
 
 
-def _ramp(name: str, start: float, stop: float, count: int) -> list[Any]:
-    return list(matplotlib.colormaps[name](np.linspace(start, stop, count)))
+def _ramp(colour_map: str, start: float, stop: float, count: int) -> list[Any]:
+    return list(matplotlib.colormaps[colour_map](np.linspace(start, stop, count)))
 
 
-def _draw(
-    sheet: CoarseMap, ax: Axes | None, layer: str, bounds: Sequence[float], colours: list[Any]
+def _draw_layer(
+    coarse: CoarseMap, ax: Axes | None, layer: str, bounds: Sequence[float], colours: list[Any]
 ) -> tuple[Axes, Colorbar]:
-    ax, inside = style.axes(ax, size(sheet)), sheet.layers["inside"].values > 0
-    place: dict[str, Any] = {"extent": sheet.extent_km, "origin": "upper", "interpolation": "none"}
-    ax.imshow(np.where(inside, 1.0, np.nan), cmap=ListedColormap([_BLANK]), **place)
-    values = sheet.layers[layer].values
+    """Draw a layer in classes of colour within the map's frame. Return the axes, and an unlabelled colour bar."""
+    ax = style.axes_or_new(ax, figure_size(coarse))
+    is_inside = coarse.layers["inside"].values > 0
+    position: dict[str, Any] = {"extent": coarse.extent_km, "origin": "upper", "interpolation": "none"}
+    ax.imshow(np.where(is_inside, 1.0, np.nan), cmap=ListedColormap([_NO_VALUE_COLOUR]), **position)
+    values = coarse.layers[layer].values
     # A value on a bound belongs to the class below it, as one on the limit passes.
-    classes = np.searchsorted(np.array(bounds[1:-1], values.dtype), values) + np.where(np.isnan(values), np.nan, 0.5)
-    image = ax.imshow(classes, ListedColormap(colours), vmin=0, vmax=len(colours), **place)
-    _outline(ax, sheet, inside.astype(float), 0, colors="#8b9198", linewidths=0.5)
-    frames.frame(ax, sheet)
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
-    bar.outline.set_edgecolor("#9aa1a9")
-    bar.ax.tick_params(which="both", length=0)
-    return ax, bar
+    classes = np.searchsorted(np.array(bounds[1:-1], values.dtype), values)
+    middles = np.where(np.isnan(values), np.nan, classes + 0.5)
+    image = ax.imshow(middles, ListedColormap(colours), vmin=0, vmax=len(colours), **position)
+    _draw_outline(ax, coarse, is_inside.astype(float), 0, colors=_AREA_OUTLINE_COLOUR, linewidths=0.5)
+    map_frame.draw_frame(ax, coarse)
+    colour_bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
+    colour_bar.outline.set_edgecolor(style.FRAME)
+    colour_bar.ax.tick_params(which="both", length=0)
+    return ax, colour_bar
 
 
-def _label(bar: Colorbar, title: str, bounds: Sequence[float], marked: dict[float, str]) -> None:
-    numbers = {bound: style.percent(bound, 6 if is_round(bound) else 3) for bound in bounds}
-    labels = [numbers[bound] + (f"\n{marked[bound]}" if bound in marked else "") for bound in bounds]
-    bar.set_ticks(range(len(bounds)), labels=labels)
-    bar.set_label(style.typeset(title))
-    for bound in marked:
-        bar.ax.axhline(bounds.index(bound), color=style.INK, linewidth=1.5)
-        bar.ax.get_yticklabels()[bounds.index(bound)].set_fontweight("bold")
+def _label_in_percent(colour_bar: Colorbar, title: str, bounds: Sequence[float], named: dict[float, str]) -> None:
+    """Label a colour bar's bounds. Those that are `named`, such as the limit, stand out."""
+    labels = []
+    for bound in bounds:
+        label = style.percent(bound, 6 if is_round(bound) else 3)
+        labels.append(f"{label}\n{named[bound]}" if bound in named else label)
+    colour_bar.set_ticks(range(len(bounds)), labels=labels)
+    colour_bar.set_label(style.typeset(title))
+    for bound in named:
+        colour_bar.ax.axhline(bounds.index(bound), color=style.INK, linewidth=1.5)
+        colour_bar.ax.get_yticklabels()[bounds.index(bound)].set_fontweight("bold")
 
 
-def _outline(ax: Axes, sheet: CoarseMap, layer: np.ndarray, beyond: float, **look: Any) -> bool:
-    """Where a layer crosses a half. False if it nowhere does."""
-    # Squares that are large enough to see are cut up, so that the line follows their sides.
-    parts = max(1, 200 // max(layer.shape))
-    padded = np.pad(layer.repeat(parts, 0).repeat(parts, 1), 1, constant_values=beyond)
+def _draw_outline(ax: Axes, coarse: CoarseMap, values: NDArray[Any], beyond: float, **look: Any) -> bool:
+    """Draw where the values cross a half, and return whether they do. `beyond` is the value outside the map."""
+    cuts = max(1, _OUTLINE_SIDE // max(values.shape))
+    padded = np.pad(values.repeat(cuts, 0).repeat(cuts, 1), 1, constant_values=beyond)
     if not ((padded > 0.5).any() and (padded < 0.5).any()):
         return False
-    west, _, _, north = sheet.extent_km
-    rows, columns = ((np.arange(length) - 0.5) * sheet.square_km / parts for length in padded.shape)
-    ax.contour(west + columns, north - rows, padded, [0.5], **look)
+    west_km, _, _, north_km = coarse.extent_km
+    rows_km, columns_km = ((np.arange(length) - 0.5) * coarse.square_km / cuts for length in padded.shape)
+    ax.contour(west_km + columns_km, north_km - rows_km, padded, [0.5], **look)
     return True
 
 
-def _contour(ax: Axes, sheet: CoarseMap, layer: str, dashes: Any, label: str) -> Line2D | None:
-    is_drawn = _outline(
-        ax, sheet, sheet.layers[layer].values, np.nan, colors=style.INK, linewidths=0.9, linestyles=[dashes]
-    )
-    return Line2D([], [], color=style.INK, linewidth=1.1, linestyle=dashes, label=label) if is_drawn else None
+def _draw_edge(
+    ax: Axes, coarse: CoarseMap, layer: str = "covered", dashes: Any = "-", label: str = "Edge of coverage"
+) -> Line2D | None:
+    """Draw an edge of coverage, and return its entry for the legend, or None if the map has no such edge."""
+    values = coarse.layers[layer].values
+    if not _draw_outline(ax, coarse, values, np.nan, colors=style.INK, linewidths=0.9, linestyles=[dashes]):
+        return None
+    return Line2D([], [], color=style.INK, linewidth=1.1, linestyle=dashes, label=label)
 
 
-def _finish(ax: Axes, sheet: CoarseMap, held: dict[str, Any], handles: list[Any]) -> None:
-    style.subtitle(ax, held)
-    if shown := [handle for handle in (frames.transmitters(ax, sheet), *handles) if handle]:
-        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "columnspacing": 1.2}
-        below = 4.2 if ax.get_xlabel() else 2.2
+def _finish(ax: Axes, coarse: CoarseMap, fixed_values: dict[str, Any], handles: list[Any]) -> None:
+    """Add the subtitle, the transmitters, and under the map a legend of the handles that are not None."""
+    style.add_subtitle(ax, fixed_values)
+    if entries := [handle for handle in (map_frame.mark_transmitters(ax, coarse), *handles) if handle]:
         ax.legend(
-            handles=shown,
-            ncols=3 if len(shown) > 4 else 4,
+            handles=entries,
+            ncols=3 if len(entries) > 4 else 4,
             frameon=False,
             fontsize="small",
-            borderaxespad=below,
-            **place,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            borderaxespad=4.2 if ax.get_xlabel() else 2.2,
+            columnspacing=1.2,
         )

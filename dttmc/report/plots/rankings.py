@@ -1,4 +1,4 @@
-"""Who loses most."""
+"""Bars of the regions, transmitters or sites that lose most."""
 
 import numpy as np
 import xarray as xr
@@ -11,10 +11,11 @@ from dttmc.report.plots import style
 from dttmc.report.selection import Selection
 
 MAX_BARS = 15
+_BAR_COLOUR = "#7fb8d8"
 
 
 def ranking(result: xr.Dataset, by: str, variable: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The 15 largest values along a dimension, as bars with their 95 % intervals.
+    """Draw the 15 largest values along a dimension, as bars with their 95 % intervals, and return the axes.
 
     Parameters
     ----------
@@ -27,38 +28,38 @@ def ranking(result: xr.Dataset, by: str, variable: str | None = None, *, ax: Axe
     ax
         Where to draw. If None, a new pyplot figure.
     """
-    selection = Selection.of(result).one()
-    estimate = selection.estimate(variable or counted(result, "lost", by))
+    selection = Selection.of(result).only_cell()
+    estimate = selection.estimate(variable or words.count_name(result, "lost", by))
     if estimate.data["value"].dims != (by,):
         raise InputError(f"{variable} is not a total by {by}. Name one that is, such as {by}_population_served.")
     order = np.argsort(-estimate.data["value"].values, kind="stable")
-    top = estimate.data.isel({by: order[:MAX_BARS]})
-    value, low, high = (top[name].values for name in ("value", "low", "high"))
-    ax = style.axes(ax, size(len(order)))
-    style.chart(ax, selection.held)
-    rows, spans = np.arange(len(value)), np.maximum([value - low, high - value], 0)
-    ax.barh(rows, value, 0.66, xerr=spans, color="#7fb8d8", error_kw={"linewidth": 1, "capsize": 2.5})
-    for row, count, end in zip(rows, value, np.nan_to_num(high), strict=True):
-        ax.annotate(
-            formatting.number(count), (end, row), (5, 0), textcoords="offset points", va="center", color=style.MUTED
-        )
-    ax.set_yticks(rows, list(map(style.name, top[by].values.tolist())))
-    ax.set(xlim=(0, 1.15 * np.nan_to_num(high).max() or 1), ylim=(len(rows) - 0.4, -0.6))
+    largest = estimate.data.isel({by: order[:MAX_BARS]})
+    ax = style.axes_or_new(ax, figure_size(len(order)))
+    style.set_up_chart(ax, selection.fixed_values)
+    _draw_bars(ax, largest, by)
+    title = f"{words.with_unit(estimate.title, estimate.unit)}, by {by}"
+    ax.set_xlabel(f"{title}: the {MAX_BARS} largest of {len(order):,}" if len(order) > MAX_BARS else title)
+    return ax
+
+
+def _draw_bars(ax: Axes, data: xr.Dataset, by: str) -> None:
+    """Draw a bar for each label of `by`, from the top down, with its value written after its interval."""
+    value, low, high = (data[name].values for name in ("value", "low", "high"))
+    rows = np.arange(len(value))
+    lengths = np.maximum([value - low, high - value], 0)
+    ax.barh(rows, value, 0.66, xerr=lengths, color=_BAR_COLOUR, error_kw={"linewidth": 1, "capsize": 2.5})
+    ends = np.nan_to_num(high)
+    for row in rows:
+        text = formatting.number(value[row])
+        ax.annotate(text, (ends[row], row), (5, 0), textcoords="offset points", va="center", color=style.MUTED)
+    ax.set_yticks(rows, list(map(style.short_label, data[by].values.tolist())))
+    ax.set(xlim=(0, 1.15 * ends.max() or 1), ylim=(len(rows) - 0.4, -0.6))
     ax.grid(False, axis="y")
     ax.tick_params(axis="y", length=0)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter("{x:,.10g}")
-    part = f": the {len(rows)} largest of {len(order):,}" if len(order) > len(rows) else ""
-    ax.set_xlabel(f"{words.with_unit(estimate.title, estimate.unit)}, by {by}{part}")
-    return ax
 
 
-def counted(result: xr.Dataset, what: str, by: str = "") -> str:
-    """The name of a total, in households if the result counts them."""
-    if f"{by}_{what}_km2" in result:
-        return f"{by}_{what}_km2"
-    return f"{by}_{'households' if 'households_total' in result else 'population'}_{what}".lstrip("_")
-
-
-def size(count: int) -> tuple[float, float]:
+def figure_size(count: int) -> tuple[float, float]:
+    """Return the width and height in inches of a ranking of so many values."""
     return style.CHART_SIZE[0], 1.0 + 0.24 * min(count, MAX_BARS)

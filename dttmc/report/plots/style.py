@@ -13,17 +13,24 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from dttmc.report import words
 
-INK, MUTED, GRID = "#1b1f24", "#57606a", "#e3e6ea"
+INK, MUTED, FRAME, GRID = "#1b1f24", "#57606a", "#9aa1a9", "#e3e6ea"
 # Okabe and Ito's colours. Their vermilion is kept for the limit.
 BLUE, LIMIT = "#0072b2", "#d55e00"
 _CATEGORIES = (BLUE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", INK)
 MARKERS = "os^DPX*h<>pd"
+# The opacity of the band that shows an interval.
+BAND_ALPHA = 0.22
 # Sizes are in inches, for text of this many points.
 CHART_SIZE, FONT_SIZE = (6.4, 3.7), 8.5
-_MOST_LETTERS = 40
+
+_MAX_LABEL_LETTERS, _MAX_SUBTITLE_LETTERS = 40, 70
+# An axis that spans fewer decades gets ticks at 2 and 5 too.
+_FEW_DECADES = 2.5
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = CHART_SIZE) -> Axes:
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = CHART_SIZE) -> Axes:
+    """Return `ax`, or if it is None those of a new pyplot figure, whose size is scaled to the user's font."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -33,66 +40,68 @@ def axes(ax: Axes | None, size: tuple[float, float] = CHART_SIZE) -> Axes:
 
 
 def colours(count: int, *, ordered: bool) -> list[Any]:
+    """Return a colour for each line: a ramp if the lines are ordered or many, and otherwise distinct hues."""
     if count > len(_CATEGORIES) or (ordered and count > 1):
         return list(matplotlib.colormaps["viridis"](np.linspace(0.05, 0.8, count)))
     return list(_CATEGORIES[:count])
 
 
-def plain(text: str) -> str:
-    """Users' text is never read as mathematics."""
+def escaped(text: str) -> str:
+    """Return text that matplotlib will not read as mathematics, as it must not a user's."""
     return text.replace("$", r"\$")
 
 
-def name(value: Any) -> str:
-    text = words.line(value)
-    return plain(text if len(text) <= _MOST_LETTERS else text[: _MOST_LETTERS - 1] + "…")
+def short_label(value: Any) -> str:
+    """Return a user's name or value, escaped, and cut short if it is long."""
+    text = words.one_line(value)
+    return escaped(text if len(text) <= _MAX_LABEL_LETTERS else text[: _MAX_LABEL_LETTERS - 1] + "…")
 
 
 def typeset(text: str) -> str:
-    return re.sub(r"\bp_([Id])\b", r"$p_\\mathrm{\1}$", plain(text))
+    """Return escaped text in which p_I and p_d have subscripts."""
+    return re.sub(r"\bp_([Id])\b", r"$p_\\mathrm{\1}$", escaped(text))
 
 
 def percent(share: float, digits: int = 6) -> str:
+    """Return a tick's label in per cent, which is a power of ten below 0.0001."""
     value = 100 * share
     if value == 0 or value >= 0.99e-4:
         return np.format_float_positional(value, digits, fractional=False, trim="-")
-    first, power = f"{value:.2e}".split("e")
-    factor = "" if float(first) == 1 else f"{float(first):g}×"
-    return factor + "10" + str(int(power)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    mantissa, exponent = f"{value:.2e}".split("e")
+    factor = "" if float(mantissa) == 1 else f"{float(mantissa):g}×"
+    return factor + "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
 
 
-def in_percent(axis: Axis, low: float, high: float) -> None:
+def label_in_percent(axis: Axis, low: float, high: float) -> None:
     """Label a logarithmic axis of shares from `low` to `high`."""
-    if math.log10(high / low) < 2.5:
+    if math.log10(high / low) < _FEW_DECADES:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
     axis.set_minor_formatter(NullFormatter())
 
 
-def chart(ax: Axes, held: dict[str, Any]) -> None:
+def set_up_chart(ax: Axes, fixed_values: dict[str, Any]) -> None:
+    """Give a chart its open frame, its grid and its subtitle."""
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
     ax.grid(color=GRID, linewidth=0.7)
-    subtitle(ax, held)
+    add_subtitle(ax, fixed_values)
 
 
-def subtitle(ax: Axes, held: dict[str, Any]) -> None:
-    """The cells that a figure is of. It goes wherever the figure goes."""
+def add_subtitle(ax: Axes, fixed_values: dict[str, Any]) -> None:
+    """Write above a figure which cells it is of, so that this goes wherever the figure goes."""
     lines = [""]
-    for key, value in held.items():
-        part = words.cell({key: value})
-        if lines[-1] and len(lines[-1] + part) > 70:
+    for key, value in fixed_values.items():
+        phrase = words.cell_name({key: value})
+        if lines[-1] and len(lines[-1] + phrase) > _MAX_SUBTITLE_LETTERS:
             lines.append("")
-        lines[-1] += f"{part[:70]}, "
+        lines[-1] += f"{phrase[:_MAX_SUBTITLE_LETTERS]}, "
     text = "\n".join(line.rstrip() for line in lines).removesuffix(",")
-    ax.set_title(plain(words.capital(text)), loc="left", fontsize="medium", color=MUTED)
+    ax.set_title(escaped(words.capitalised(text)), loc="left", fontsize="medium", color=MUTED)
 
 
-def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: str = "") -> None:
+def add_legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: str = "") -> None:
+    """Put a legend to the right of a chart, unless it would be empty."""
     if handles:
-        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
-        ax.legend(handles, labels, title=plain(title) or None, frameon=False, alignment="left", **place)
-
-
-def nothing(ax: Axes, text: str) -> None:
-    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=MUTED)
+        position: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
+        ax.legend(handles, labels, title=escaped(title) or None, frameon=False, alignment="left", **position)

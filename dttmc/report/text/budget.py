@@ -55,33 +55,43 @@ _LABELS = {
 }
 
 
+def budget_text(facts: dict[str, Any]) -> str:
+    """Return what `dttmc explain` prints, from the facts that its `--json` gives."""
+    labels = "".join(f", {name} {value}" for name, value in facts["cell"].items())
+    sections = [
+        f"{facts['name']}: event {facts['event']}, pixel {facts['pixel']}{labels}",
+        _section("Wanted", facts["wanted"]),
+    ]
+    for name, group in facts["interferers"].items():
+        strongest = group["strongest"]
+        title = f"{name}: {group['count']:,} placed, {group['on']:,} on"
+        if len(strongest) < group["count"]:
+            title += f"; the strongest {len(strongest)}"
+        sections.append(_section(title, *strongest) if strongest else title)
+    sections += [_section("Interference", facts["interference"]), _section("Verdict", facts["verdict"])]
+    return "\n\n".join(sections)
+
+
+def _section(title: str, *columns: dict[str, Any]) -> str:
+    """Return a title, and under it a row for each term of the budget, with its value in each column."""
+    rows = [[_label(name), *(_value_text(name, column[name]) for column in columns)] for name in columns[0]]
+    return f"{title}\n{formatting.table(rows, indent='  ')}"
+
+
 def _label(name: str) -> str:
     return f"Drawn {name}" if name.endswith("_percent") else _LABELS[name]
 
 
-def _shown(name: str, value: Any) -> str:
+def _value_text(name: str, value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, float):
         return str(value)
-    if math.isinf(value):
-        return ("none" if value < 0 else "infinite") if name.endswith("_dbm") else "−∞" if value < 0 else "∞"
-    return f"{value:.4g}" if name.endswith(("_km", "_percent")) or name == "weight" else f"{value + 0.0:.2f}"
-
-
-def _section(title: str, *columns: dict[str, Any]) -> str:
-    rows = [[f"  {_label(name)}", *(_shown(name, column[name]) for column in columns)] for name in columns[0]]
-    return f"{title}\n{formatting.table(rows)}"
-
-
-def budget_text(facts: dict[str, Any]) -> str:
-    where = "".join(f", {name} {value}" for name, value in facts["cell"].items())
-    parts = [
-        f"{facts['name']}: event {facts['event']}, pixel {facts['pixel']}{where}",
-        _section("Wanted", facts["wanted"]),
-    ]
-    for name, group in facts["interferers"].items():
-        title, shown = f"{name}: {group['count']:,} placed, {group['on']:,} on", group["strongest"]
-        title += f"; the strongest {len(shown)}" if len(shown) < group["count"] else ""
-        parts.append(_section(title, *shown) if shown else title)
-    return "\n\n".join([*parts, _section("Interference", facts["interference"]), _section("Verdict", facts["verdict"])])
+    if value == -math.inf:
+        return "none" if name.endswith("_dbm") else "−∞"
+    if value == math.inf:
+        return "infinite" if name.endswith("_dbm") else "∞"
+    if name.endswith(("_km", "_percent")) or name == "weight":
+        return f"{value:.4g}"
+    # Adding 0 takes the sign off a zero.
+    return f"{value + 0.0:.2f}"

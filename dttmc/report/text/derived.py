@@ -59,14 +59,21 @@ _BASES = {"transmitter": "the transmitter", "receiver": "the receiver", "either"
 
 
 def derived_text(values: dict[str, Any]) -> str:
-    def lines(title: str, found: dict[str, Any]) -> list[list[str]]:
-        return [[title, ""], *([f"  {LABELS[name]}", shown(found[name])] for name in LABELS if name in found)]
-
-    groups = [line for name, found in values["interferers"].items() for line in lines(f"Interferers: {name}", found)]
-    paths = []
+    """Return the table that `dttmc check` prints, from the values that a store keeps in its attribute `derived`."""
+    rows = _section("Television", _labelled(values))
+    for name, group_values in values["interferers"].items():
+        rows += _section(f"Interferers: {name}", _labelled(group_values))
     for path in values["paths"]:
-        paths += [[f"Path: {path_name(path)}", ""], *([f"  {label}", own] for label, own in path_facts(path).items())]
-    return formatting.table([*lines("Television", values), *groups, *paths])
+        rows += _section(f"Path: {path_name(path)}", path_facts(path))
+    return formatting.table(rows)
+
+
+def _labelled(values: dict[str, Any]) -> dict[str, str]:
+    return {label: value_text(values[name]) for name, label in LABELS.items() if name in values}
+
+
+def _section(title: str, texts: dict[str, str]) -> list[list[str]]:
+    return [[title, ""], *([f"  {label}", text] for label, text in texts.items())]
 
 
 def path_name(path: dict[str, Any]) -> str:
@@ -78,12 +85,12 @@ def path_facts(path: dict[str, Any]) -> dict[str, str]:
     """Return what one of `assumptions.of_paths` assumes, by label."""
 
     def percent(key: str, value: Any) -> str:
-        return f"{shown(value)} %, drawn" if key in path["drawn"] else f"{shown(value)} %"
+        return f"{value_text(value)} %, drawn" if key in path["drawn"] else f"{value_text(value)} %"
 
     source = _SIGMA_SOURCES.get(path["sigma_source"], f"replaced by {path['sigma_source']}")
     facts = {
         "Model": ", ".join([path["model"], *path.get("environments", ())]),
-        "Shadowing σ": f"{shown(path['sigma_db'])} dB, {source}",
+        "Shadowing σ": f"{value_text(path['sigma_db'])} dB, {source}",
         "Time": percent("time_percent", path["time_percent"]) if path["time_percent"] else "not in the model",
     }
     if others := [f"{key} {percent(key, value)}" for key, value in path["other_percents"].items()]:
@@ -95,9 +102,11 @@ def path_facts(path: dict[str, Any]) -> dict[str, str]:
     return facts
 
 
-def shown(value: Any) -> str:
+def value_text(value: Any) -> str:
+    """Return a derived value as text. A list is one of names, or the two ends of a range."""
     if isinstance(value, list):
-        return (", " if isinstance(value[0], str) else " to ").join(map(shown, value))
+        separator = ", " if isinstance(value[0], str) else " to "
+        return separator.join(map(value_text, value))
     if value == math.inf:
         return "beyond the model's range"
     return f"{value:.5g}" if isinstance(value, float) else str(value)

@@ -1,6 +1,5 @@
 """The energy margin loss, the baseband figures and the distributions, as a summary shows them."""
 
-import decimal
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -11,174 +10,196 @@ import xarray as xr
 from dttmc.analysis.measures.requested import OUTAGE, PERCENTILE, QUANTILE, QUANTILES, SIGNAL
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.radio.baseband import FIGURES
-from dttmc.report import formatting
+from dttmc.report import formatting, words
 from dttmc.schema.analysis import Baseband
+from dttmc.store.variables import Topic, declaration_of
+from dttmc.study.split import ALL
 from dttmc.study.study import Definition
 
+# One of `summary.rows`.
 Row = dict[str, Any]
-Lines = Iterator[Row]
-
-_OF_A_PIXEL = ("eml_db", *FIGURES, "correlation")
-_TITLES = {"unavailability": "unavailability", "ber": "BER", "esr": "ESR", "sesr": "SESR", "bber": "BBER"}
-_MAX_LINES = 60
+# One line of a table: text by heading.
+Line = dict[str, Any]
 
 
 def add_to(rows: Sequence[Row], result: xr.Dataset, study: Definition) -> None:
-    """A variable with a further dimension becomes a list, beside that dimension's labels."""
-    dims = [*(axis.name for axis in study.axes), *["pixel"] * ("pixel" in rows[0])]
-    # With one pixel on its edge or line, a map's statistics say less than that pixel does.
-    result = result.isel(pixel=0) if "pixel" not in dims and result.sizes.get("pixel") == 1 else result
-    scalars = {name + suffix for name in _OF_A_PIXEL for suffix in BOUNDS}
+    """Put the further measures in the rows. One with a further dimension becomes a list, beside that one's labels."""
+    dims = [axis.name for axis in study.axes]
+    if "pixel" in rows[0]:
+        dims.append("pixel")
+    elif result.sizes.get("pixel") == 1:
+        # With one pixel on its edge or line, a map's statistics say less than that pixel does.
+        result = result.isel(pixel=0)
     for name, array in result.data_vars.items():
-        further = [dim for dim in (OUTAGE, PERCENTILE, QUANTILE, SIGNAL) if dim in array.dims]
-        if (further or name in scalars) and set(array.dims) == {*dims, *further}:
-            values = array.transpose(*dims, *further).values.reshape(len(rows), *(array.sizes[dim] for dim in further))
-            labels = {dim: result[dim].values.tolist() for dim in further}
-            for row, own in zip(rows, values.tolist(), strict=True):
-                row |= labels | {str(name): own}
-
-
-def _bounded(row: Row, name: str, index: int | None = None) -> list[float]:
-    return [row[name + suffix] if index is None else row[name + suffix][index] for suffix in BOUNDS]
-
-
-def _fixed(value: float, low: float, high: float) -> str:
-    """The bounds are rounded outward."""
-    if math.isnan(value):
-        return "-"
-    scale = 1000
-    shown = value, np.floor(round(low * scale, 6)) / scale, np.ceil(round(high * scale, 6)) / scale
-    return "{} ({} to {})".format(*(f"{each:z.3f}".replace("inf", "∞") for each in shown))
-
-
-def _ratio(value: float, low: float = math.nan, high: float = math.nan) -> str:
-    if math.isnan(value) or math.isnan(low):
-        return "-" if math.isnan(value) else f"{value:.4g}"
-    ends = (
-        float(decimal.Context(3, rounding).create_decimal(f"{end:.12g}"))
-        for end, rounding in ((low, decimal.ROUND_FLOOR), (high, decimal.ROUND_CEILING))
-    )
-    return "{:.3g} ({:.3g} to {:.3g})".format(value, *ends)
-
-
-def _eml(row: Row) -> Lines:
-    if "eml_db" in row:
-        own = [index for index, value in enumerate(row["eml_objective_db"]) if not math.isnan(value)]
-        for index in own:
-            outage = formatting.printable(100 * row[OUTAGE][index])
-            yield {"outage %": outage, "EML dB": _fixed(*_bounded(row, "eml_objective_db", index))}
-        yield from [{"outage %": "largest", "EML dB": _fixed(*_bounded(row, "eml_db"))}] * (len(own) > 1)
-    elif not np.isnan([row.get(name, np.nan) for name in ("edge_eml_db_max", "area_eml_db_max")]).all():
-        statistics: dict[str, tuple[str, str, int | None]] = {"mean": ("edge_eml_db_mean", "area_eml_db", None)}
-        for index, percent in enumerate(row[PERCENTILE]):
-            statistics[f"{percent:.10g} %"] = "edge_eml_db_percentile", "area_eml_db_percentile", index
-        statistics["largest"] = "edge_eml_db_max", "area_eml_db_max", None
-        for title, (*names, at) in statistics.items():
-            edge, area = (_fixed(*_bounded(row, str(name), at)) for name in names)
-            yield {"of the pixels": title, "edge EML dB": edge, "area EML dB": area}
-
-
-def _places(row: Row, name: str) -> Iterator[tuple[Row, str]]:
-    """A pixel's own figure, or a map's two means, each with the pattern of its variable's name."""
-    for label, pattern in (({}, "{}"), ({"mean over": "edge"}, "edge_{}_mean"), ({"mean over": "area"}, "area_{}")):
-        if not math.isnan(row.get(pattern.format(name), math.nan)):
-            yield label, pattern
-            if not label:
-                return
-
-
-def _baseband(row: Row) -> Lines:
-    for label, pattern in _places(row, "unavailability"):
-        for name, title in _TITLES.items():
-            yield label | {"figure": title, "value": _ratio(*_bounded(row, pattern.format(name)))}
-
-
-def _product(row: Row) -> Lines:
-    for label, pattern in _places(row, "p_i_product") if "all" in row["cell"].values() else ():
-        exact, product = (
-            formatting.percent_interval(*_bounded(row, pattern.format(name))) for name in ("p_i", "p_i_product")
-        )
-        yield label | {"exact p_I %": exact, "product %": product}
-
-
-def _quantiles(row: Row) -> Lines:
-    for index, share in enumerate(row.get(QUANTILE, ())):
-        found = {title: row[name][index] for title, name in QUANTILES.items() if name in row}
-        if not np.isnan(list(found.values())).all():
-            levels = {title: f"{level:z.2f}".replace("inf", "∞").replace("nan", "-") for title, level in found.items()}
-            yield {"share %": formatting.printable(100 * share), **levels}
-
-
-def _tests(row: Row) -> Lines:
-    for index, signal in enumerate(row.get(SIGNAL, ())):
-        if not math.isnan(row["stability_ks_p"][index]):
-            names = {"mean dBm": "signal_mean_dbm", "σ dB": "signal_sigma_db"}
-            line = {"signal": signal} | {title: f"{row[name][index]:.2f}" for title, name in names.items()}
-            for test, title in (("stability", "stable"), ("gaussian", "Gaussian")):
-                line |= {
-                    f"{title} {own}": f"{row[f'{test}_{kind}_p'][index]:.2g}"
-                    for own, kind in (("χ²", "chi2"), ("K–S", "ks"))
-                }
-            yield {title: "-" if value == "nan" else value for title, value in line.items()}
-
-
-def _correlation(row: Row) -> Lines:
-    if "correlation" in row:
-        yield {"correlation": _fixed(*_bounded(row, "correlation"))}
-
-
-def _modem(keys: Sequence[Baseband]) -> str:
-    """The formula must never pass for DVB-T2's."""
-    if any(each.psk_states for each in keys):
-        return "The formula for PSK is that of an uncoded fixed link, and does not describe DVB-T2."
-    return "The BER is that of ber_curve."
-
-
-def asked(rows: Sequence[Row], study: Definition) -> Iterator[tuple[str, list[Row]]]:
-    """The title of each measure that the study asks for, and its lines of text by heading."""
-    modems = [cell.analysis.baseband for cell in study.cells if cell.analysis.baseband]
-    sections = {
-        "Energy margin loss (SM.1751), with outage over all events:": _eml,
-        f"Baseband performance (M.1474), as fractions. {_modem(modems)}": _baseband,
-        "The product approximation (SM.2028 Annex 4):": _product,
-        "Quantiles over all events, in dBm and dB. The store and --json have their intervals:": _quantiles,
-        "Tests (SM.2028 Annex 3), as p-values. A small one rejects:": _tests,
-        "The wanted level against the interference, in dB. A constant has no correlation:": _correlation,
-    }
-    for title, lines_of in sections.items():
-        lines = [
-            row["cell"] | ({"pixel": row["pixel"]} if "pixel" in row and study.settings.pixels else {}) | line
-            for row in rows
-            for line in lines_of(row)
-        ]
-        if lines:
-            yield title, lines
+        declared = declaration_of(str(name))
+        further_dims = [dim for dim in (OUTAGE, PERCENTILE, QUANTILE, SIGNAL) if dim in array.dims]
+        is_measure = bool(further_dims) or (declared is not None and declared.topic is Topic.FURTHER_MEASURES)
+        if is_measure and set(array.dims) == {*dims, *further_dims}:
+            shape = (len(rows), *(array.sizes[dim] for dim in further_dims))
+            labels = {dim: result[dim].values.tolist() for dim in further_dims}
+            for row, values in zip(rows, array.transpose(*dims, *further_dims).values.reshape(shape), strict=True):
+                row |= labels | {str(name): values.tolist()}
 
 
 def tables(rows: Sequence[Row], study: Definition) -> Iterator[str]:
-    for title, lines in asked(rows, study):
-        yield from (
-            "",
-            title,
-            formatting.table([list(lines[0]), *(list(line.values()) for line in lines[:_MAX_LINES])]),
-        )
-        if len(lines) > _MAX_LINES:
-            yield f"… and {formatting.counted(len(lines) - _MAX_LINES, 'more row')}. The store and --json have all."
+    """Yield the text of a table for each measure that the study asks for, with a blank line and a title before it."""
+    for title, lines in titled_lines(rows, study):
+        yield from ("", title, formatting.shortened_table(lines))
     if QUANTILE not in rows[0] and any(cell.analysis.distributions for cell in study.cells):
         yield from ("", "Each pixel's distributions are in the store.")
 
 
-def of_table(facts: Row, keys: Baseband) -> str:
-    """The figures of another simulator's distribution."""
-    read = "a sample" if facts["kind"] == "samples" else f"a level with its `{facts['kind']}`"
+def titled_lines(rows: Sequence[Row], study: Definition) -> Iterator[tuple[str, list[Line]]]:
+    """Yield the title of each measure that the study asks for, and the lines of its table."""
+    modems = [cell.analysis.baseband for cell in study.cells if cell.analysis.baseband]
+    sections = {
+        "Energy margin loss (SM.1751), with outage over all events:": _eml_lines,
+        f"Baseband performance (M.1474), as fractions. {_modem_note(modems)}": _baseband_lines,
+        "The product approximation (SM.2028 Annex 4):": _product_lines,
+        "Quantiles over all events, in dBm and dB. The store and --json have their intervals:": _quantile_lines,
+        "Tests (SM.2028 Annex 3), as p-values. A small one rejects:": _test_lines,
+        "The wanted level against the interference, in dB. A constant has no correlation:": _correlation_lines,
+    }
+    for title, lines_of in sections.items():
+        if lines := [_labels(row, study) | line for row in rows for line in lines_of(row)]:
+            yield title, lines
+
+
+def _labels(row: Row, study: Definition) -> Line:
+    """Return the columns that tell a row from the others."""
+    labels = dict(row["cell"])
+    if "pixel" in row and study.settings.pixels:
+        labels["pixel"] = row["pixel"]
+    return labels
+
+
+def _estimate(row: Row, name: str, index: int | None = None) -> list[float]:
+    """Return a variable's value and bounds, at `index` along any further dimension."""
+    return [row[name + suffix] if index is None else row[name + suffix][index] for suffix in BOUNDS]
+
+
+def _three_decimals(value: float, low: float, high: float) -> str:
+    """Return an estimate with its bounds rounded outward."""
+    if math.isnan(value):
+        return "-"
+    low, high = np.floor(round(1000 * low, 6)) / 1000, np.ceil(round(1000 * high, 6)) / 1000
+    return f"{value:z.3f} ({low:z.3f} to {high:z.3f})".replace("inf", "∞")
+
+
+def _fraction(value: float, low: float, high: float) -> str:
+    """Return an error ratio, with its bounds rounded outward unless they are NaN."""
+    if math.isnan(value):
+        return "-"
+    if math.isnan(low):
+        return f"{value:.4g}"
+    return f"{value:.3g} ({formatting.round_down(low, 3):.3g} to {formatting.round_up(high, 3):.3g})"
+
+
+def _or_dash(value: float, spec: str) -> str:
+    return "-" if math.isnan(value) else format(value, spec)
+
+
+def _eml_lines(row: Row) -> Iterator[Line]:
+    """Yield a pixel's energy margin loss for each objective, or else its statistics over a map."""
+    if "eml_db" in row:
+        objectives = [index for index, value in enumerate(row["eml_objective_db"]) if not math.isnan(value)]
+        for index in objectives:
+            outage = formatting.printable(100 * row[OUTAGE][index])
+            yield {"outage %": outage, "EML dB": _three_decimals(*_estimate(row, "eml_objective_db", index))}
+        if len(objectives) > 1:
+            yield {"outage %": "largest", "EML dB": _three_decimals(*_estimate(row, "eml_db"))}
+    elif not np.isnan([row.get(name, np.nan) for name in ("edge_eml_db_max", "area_eml_db_max")]).all():
+
+        def line(statistic: str, edge_name: str, area_name: str, index: int | None = None) -> Line:
+            return {
+                "of the pixels": statistic,
+                "edge EML dB": _three_decimals(*_estimate(row, edge_name, index)),
+                "area EML dB": _three_decimals(*_estimate(row, area_name, index)),
+            }
+
+        yield line("mean", "edge_eml_db_mean", "area_eml_db")
+        for index, percent in enumerate(row[PERCENTILE]):
+            yield line(f"{percent:.10g} %", "edge_eml_db_percentile", "area_eml_db_percentile", index)
+        yield line("largest", "edge_eml_db_max", "area_eml_db_max")
+
+
+def _pixel_or_means(row: Row, name: str) -> list[tuple[Line, str]]:
+    """Return the label and the pattern of the name of a pixel's own figure, or else those of a map's two means."""
+
+    def is_known(pattern: str) -> bool:
+        return not math.isnan(row.get(pattern.format(name), math.nan))
+
+    if is_known("{}"):
+        return [({}, "{}")]
+    means = {"edge": "edge_{}_mean", "area": "area_{}"}
+    return [({"mean over": place}, pattern) for place, pattern in means.items() if is_known(pattern)]
+
+
+def _baseband_lines(row: Row) -> Iterator[Line]:
+    for label, pattern in _pixel_or_means(row, "unavailability"):
+        for name in FIGURES:
+            value = _fraction(*_estimate(row, pattern.format(name)))
+            yield label | {"figure": words.key_name(name), "value": value}
+
+
+def _product_lines(row: Row) -> Iterator[Line]:
+    """Yield the product beside the exact p_I, if the row is the whole of a split."""
+    if ALL not in row["cell"].values():
+        return
+    for label, pattern in _pixel_or_means(row, "p_i_product"):
+        yield label | {
+            "exact p_I %": formatting.percent_interval(*_estimate(row, pattern.format("p_i"))),
+            "product %": formatting.percent_interval(*_estimate(row, pattern.format("p_i_product"))),
+        }
+
+
+def _quantile_lines(row: Row) -> Iterator[Line]:
+    for index, share in enumerate(row.get(QUANTILE, ())):
+        levels = {quantity: row[name][index] for quantity, name in QUANTILES.items() if name in row}
+        if not np.isnan(list(levels.values())).all():
+            texts = {quantity: _or_dash(level, "z.2f").replace("inf", "∞") for quantity, level in levels.items()}
+            yield {"share %": formatting.printable(100 * share), **texts}
+
+
+def _test_lines(row: Row) -> Iterator[Line]:
+    for index, signal in enumerate(row.get(SIGNAL, ())):
+        if not math.isnan(row["stability_ks_p"][index]):
+            yield {
+                "signal": signal,
+                "mean dBm": _or_dash(row["signal_mean_dbm"][index], ".2f"),
+                "σ dB": _or_dash(row["signal_sigma_db"][index], ".2f"),
+                "stable χ²": _or_dash(row["stability_chi2_p"][index], ".2g"),
+                "stable K–S": _or_dash(row["stability_ks_p"][index], ".2g"),
+                "Gaussian χ²": _or_dash(row["gaussian_chi2_p"][index], ".2g"),
+                "Gaussian K–S": _or_dash(row["gaussian_ks_p"][index], ".2g"),
+            }
+
+
+def _correlation_lines(row: Row) -> Iterator[Line]:
+    if "correlation" in row:
+        yield {"correlation": _three_decimals(*_estimate(row, "correlation"))}
+
+
+def _modem_note(modems: Sequence[Baseband]) -> str:
+    """Return where the BER comes from. The formula for PSK must never pass for DVB-T2's."""
+    if any(modem.psk_states for modem in modems):
+        return "The formula for PSK is that of an uncoded fixed link, and does not describe DVB-T2."
+    return "The BER is that of ber_curve."
+
+
+def baseband_text(facts: dict[str, Any], modem: Baseband) -> str:
+    """Return what `dttmc baseband` prints: the figures of another simulator's distribution."""
+    row_meaning = "a sample" if facts["kind"] == "samples" else f"a level with its `{facts['kind']}`"
+    figures = [
+        [words.key_name(name), _fraction(*(facts.get(name + suffix, math.nan) for suffix in BOUNDS))]
+        for name in FIGURES
+    ]
     lines = [
-        f"{formatting.printable(facts['table'])}: {formatting.counted(facts['rows'], 'row')}, each {read}",
+        f"{formatting.printable(facts['table'])}: {formatting.counted(facts['rows'], 'row')}, each {row_meaning}",
         "",
-        formatting.table(
-            [[_TITLES[name], _ratio(*(facts.get(name + end, math.nan) for end in BOUNDS))] for name in _TITLES]
-        ),
+        formatting.table(figures),
         "",
-        f"The figures are fractions, by ITU-R M.1474. {_modem([keys])}",
+        f"The figures are fractions, by ITU-R M.1474. {_modem_note([modem])}",
     ]
     if "esr_low" in facts:
         lines.append("Each step of the table is spread evenly in dB. Brackets hold what its two ends would give.")

@@ -1,6 +1,7 @@
 """BT.2033's receivers, as `dttmc preset` lists and explains them. Every figure is a value with its source."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any, get_args
 
@@ -12,6 +13,7 @@ from dttmc.radio.bt2033.protection import Protection
 from dttmc.radio.bt2033.reception import Reception
 from dttmc.report import formatting
 
+# What `--json` prints.
 Facts = dict[str, Any]
 
 _PRESETS = {
@@ -56,111 +58,126 @@ _COLUMNS = {
     "protection_ratio_db": "Ratio, dB",
     "overload_dbm": "Overload, dBm",
 }
+_SOURCE_LABELS = {"co_channel_db": "Co-channel ratio", "acs_db": "ACS", "aclr_db": "ACLR", "overload_dbm": "Overload"}
+# What is added to a reference ratio, and what that allows for.
+_ALLOWANCES = {"mode_correction_db": "this mode", "noise_allowance_db": "noise"}
 
 
 def listing() -> tuple[Facts, str]:
-    table = [
+    """Return the list of receivers, interferers and modes, as facts and as text."""
+    ratios_db = [
         {"modulation": modulation, "code_rate": rate}
-        | {name: modes.carrier_to_noise_db(Mode(modulation, rate, name)).value for name in get_args(Channel)}
+        | {channel: modes.carrier_to_noise_db(Mode(modulation, rate, channel)).value for channel in get_args(Channel)}
         for modulation in get_args(Modulation)
         for rate in get_args(CodeRate)
     ]
-    rows = [
-        ["modulation", "code_rate", *get_args(Channel)],
-        *([_shown(cell) for cell in row.values()] for row in table),
-    ]
-    parts = (
-        f"Receivers, for victim.preset\n{formatting.table(list(_PRESETS.items()), indent='  ')}",
-        f"Interferers, for a group's system\n{formatting.table(list(_SYSTEMS.items()), indent='  ')}",
-        f"C/N in dB, by channel_model (BT.2033 Table 2)\n{formatting.table(rows, indent='  ')}",
+    ratio_rows = [list(ratios_db[0]), *(list(map(_value_text, row.values())) for row in ratios_db)]
+    sections = (
+        _section("Receivers, for victim.preset", list(_PRESETS.items())),
+        _section("Interferers, for a group's system", list(_SYSTEMS.items())),
+        _section("C/N in dB, by channel_model (BT.2033 Table 2)", ratio_rows),
         "`dttmc preset NAME [--system NAME]` explains one.",
     )
-    return {"presets": _PRESETS, "systems": _SYSTEMS, "carrier_to_noise_db": table}, "\n\n".join(parts)
+    return {"presets": _PRESETS, "systems": _SYSTEMS, "carrier_to_noise_db": ratios_db}, "\n\n".join(sections)
 
 
 def cited(figure: Cited[float]) -> Facts:
+    """Return a figure's value and source."""
     return {"value": figure.value, "source": figure.source}
 
 
-def receiver_facts(found: Reception, *, location_probability: float, height_loss_db: float) -> Facts:
-    given = {name: getattr(found, name) for name in _LABELS if hasattr(found, name)}
-    if entry := found.entry_db:
-        given |= {"entry_loss_db": Cited(entry.value[0], entry.clause)}
-        given |= {"entry_sigma_db": Cited(entry.value[1], entry.clause)}
-    rows = asdict(budget(found, location_probability=location_probability, height_loss_db=height_loss_db))
+def receiver_facts(reception: Reception, *, location_probability: float, height_loss_db: float) -> Facts:
+    """Return a receiver's figures, and the link budget that follows from them."""
+    figures = {name: getattr(reception, name) for name in _LABELS if hasattr(reception, name)}
+    if entry := reception.entry_db:
+        loss_db, sigma_db = entry.value
+        figures |= {"entry_loss_db": Cited(loss_db, entry.clause), "entry_sigma_db": Cited(sigma_db, entry.clause)}
+    terms = asdict(budget(reception, location_probability=location_probability, height_loss_db=height_loss_db))
     return {
-        "frequency_mhz": found.frequency_mhz,
+        "frequency_mhz": reception.frequency_mhz,
         "location_probability": location_probability,
         "height_loss_db": height_loss_db,
-        "receiver": {name: cited(figure) for name, figure in given.items()},
-        "budget": {name: cited(Cited(value, "Annex 1, Appendix 1")) for name, value in rows.items()},
+        "receiver": {name: cited(figure) for name, figure in figures.items()},
+        "budget": {name: cited(Cited(value, "Annex 1, Appendix 1")) for name, value in terms.items()},
     }
 
 
-def protection_facts(found: Protection, mode: Mode, margin_db: float | None) -> Facts:
-    """One row for each offset, with the victim's own channel among them."""
-    added = {"mode_correction_db": modes.correction_db(mode)}
+def protection_facts(protection: Protection, mode: Mode, margin_db: float | None) -> Facts:
+    """Return the protection ratio at each offset, the victim's own channel among them, with what it rests on."""
+    allowances = {"mode_correction_db": modes.correction_db(mode)}
     if margin_db is not None:
-        added["noise_allowance_db"] = Cited(ratios.noise_allowance_db(margin_db), "Note 5")
-    leakage_db, overload_dbm = dict(found.aclr_db.value if found.aclr_db else ()), dict(found.overload_dbm.value)
-    measured_db = {
-        offset_mhz: ratios.protection_ratio_db(acs_db=acs_db, aclr_db=leakage_db.get(offset_mhz, math.inf))
-        for offset_mhz, acs_db in found.acs_db.value
-    } | {0.0: found.co_channel_db.value}
+        allowances["noise_allowance_db"] = Cited(ratios.noise_allowance_db(margin_db), "Note 5")
+    added_db = sum(figure.value for figure in allowances.values())
+    # Each of these is by offset.
+    acs_db = dict(protection.acs_db.value)
+    aclr_db = dict(protection.aclr_db.value) if protection.aclr_db else {}
+    overload_dbm = dict(protection.overload_dbm.value)
+    reference_db = {
+        offset_mhz: ratios.protection_ratio_db(acs_db=acs_db[offset_mhz], aclr_db=aclr_db.get(offset_mhz, math.inf))
+        for offset_mhz in acs_db
+    }
+    reference_db[0.0] = protection.co_channel_db.value
     rows = [
         {
             "offset_mhz": offset_mhz,
-            "acs_db": dict(found.acs_db.value).get(offset_mhz),
-            "aclr_db": leakage_db.get(offset_mhz),
+            "acs_db": acs_db.get(offset_mhz),
+            "aclr_db": aclr_db.get(offset_mhz),
             "reference_ratio_db": round(ratio_db, 4),
-            "protection_ratio_db": round(ratio_db + sum(figure.value for figure in added.values()), 4),
+            "protection_ratio_db": round(ratio_db + added_db, 4),
             "overload_dbm": overload_dbm.get(offset_mhz),
         }
-        for offset_mhz, ratio_db in sorted(measured_db.items())
+        for offset_mhz, ratio_db in sorted(reference_db.items())
     ]
-    sources = {name: getattr(found, name) for name in ("co_channel_db", "acs_db", "aclr_db", "overload_dbm")}
+    figures = {name: getattr(protection, name) for name in _SOURCE_LABELS}
     return {
-        **{name: cited(figure) for name, figure in added.items()},
-        "sources": {name: figure.source for name, figure in sources.items() if figure},
+        **{name: cited(figure) for name, figure in allowances.items()},
+        "sources": {name: figure.source for name, figure in figures.items() if figure},
         "offsets": rows,
     }
 
 
 def explanation(facts: Facts) -> str:
-    def figures(title: str, found: Facts) -> str:
-        rows = [[_LABELS[name], _shown(figure["value"]), figure["source"]] for name, figure in found.items()]
-        return f"{title}\n{formatting.table(rows, indent='  ')}"
-
-    height = f", with {facts['height_loss_db']:g} dB of height loss" if facts["height_loss_db"] else ""
-    parts = [
-        figures(
-            f"{facts['name']} at {facts['frequency_mhz']:g} MHz: {' '.join(facts['mode'].values())}", facts["receiver"]
-        ),
-        figures(f"For {100 * facts['location_probability']:g} % of locations{height}", facts["budget"]),
-    ]
+    """Return what `dttmc preset NAME` prints."""
+    receiver = f"{facts['name']} at {facts['frequency_mhz']:g} MHz: {' '.join(facts['mode'].values())}"
+    target = f"For {100 * facts['location_probability']:g} % of locations"
+    if facts["height_loss_db"]:
+        target += f", with {facts['height_loss_db']:g} dB of height loss"
+    sections = [_section(receiver, _cited_rows(facts["receiver"])), _section(target, _cited_rows(facts["budget"]))]
     if system := facts.get("system"):
-        parts += _system_text(system)
-    if found := facts.get("nuisance"):
-        parts.append(
-            f"The nuisance field is {found['field_dbuv_m']:.1f} dB(µV/m), and {found['kind']} ({found['source']})."
-        )
-    return "\n\n".join(parts)
+        sections += _system_sections(system)
+    if nuisance := facts.get("nuisance"):
+        field = f"{nuisance['field_dbuv_m']:.1f} dB(µV/m)"
+        sections.append(f"The nuisance field is {field}, and {nuisance['kind']} ({nuisance['source']}).")
+    return "\n\n".join(sections)
 
 
-def _system_text(system: Facts) -> list[str]:
-    rows = [list(_COLUMNS.values()), *([_shown(row[name]) for name in _COLUMNS] for row in system["offsets"])]
-    words = {"co_channel_db": "Co-channel ratio", "acs_db": "ACS", "aclr_db": "ACLR", "overload_dbm": "Overload"}
-    sources = [[words[name], source] for name, source in system["sources"].items()]
-    sources.append(["Reference ratio", "for Table 1's mode, 256-QAM 2/3 in a Gaussian channel, with this ACS and ACLR"])
-    added = (("mode_correction_db", "this mode"), ("noise_allowance_db", "noise"))
-    terms = [
-        f"{system[key]['value']:+.2f} dB for {what} ({system[key]['source']})" for key, what in added if key in system
+def _section(title: str, rows: Sequence[Sequence[Any]]) -> str:
+    return f"{title}\n{formatting.table(rows, indent='  ')}"
+
+
+def _cited_rows(figures: Facts) -> list[list[str]]:
+    return [[_LABELS[name], _value_text(figure["value"]), figure["source"]] for name, figure in figures.items()]
+
+
+def _system_sections(system: Facts) -> list[str]:
+    """Return the table of `protection_facts`, and that of its columns' sources."""
+    rows = [list(_COLUMNS.values()), *([_value_text(row[name]) for name in _COLUMNS] for row in system["offsets"])]
+    allowances = [
+        f"{system[name]['value']:+.2f} dB for {cause} ({system[name]['source']})"
+        for name, cause in _ALLOWANCES.items()
+        if name in system
     ]
-    sources.append(["Ratio", f"the same, with {' and '.join(terms)}"])
-    return [f"Against {system['name']}\n{formatting.table(rows, indent='  ')}", formatting.table(sources, indent="  ")]
+    sources = [
+        *([_SOURCE_LABELS[name], source] for name, source in system["sources"].items()),
+        ["Reference ratio", "for Table 1's mode, 256-QAM 2/3 in a Gaussian channel, with this ACS and ACLR"],
+        ["Ratio", f"the same, with {' and '.join(allowances)}"],
+    ]
+    return [_section(f"Against {system['name']}", rows), formatting.table(sources, indent="  ")]
 
 
-def _shown(value: Any) -> str:
-    if value is None or value == math.inf:
-        return "-" if value is None else "not reached"
+def _value_text(value: Any) -> str:
+    if value is None:
+        return "-"
+    if value == math.inf:
+        return "not reached"
     return value if isinstance(value, str) else f"{value:.2f}"

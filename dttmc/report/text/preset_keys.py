@@ -9,34 +9,38 @@ from dttmc.study.notes import Notes
 from dttmc.study.presets import filled
 from dttmc.study.study import Definition
 
-_MOST_SHOWN = 6
+_MAX_LISTED = 6
+
+# For each dotted key, the values that its cells take, each once and with its source.
+FilledKeys = dict[str, list[dict[str, Any]]]
 
 
-def filled_keys(study: Definition) -> dict[str, list[dict[str, Any]]]:
-    """For each key, the values that its cells take, each once."""
-    found: dict[str, dict[str, dict[str, Any]]] = {}
+def filled_keys(study: Definition) -> FilledKeys:
+    """Return the keys that a preset or a system filled in, in any cell."""
+    entries: dict[str, dict[str, dict[str, Any]]] = {}
     # The study has passed its rules already, perhaps those of an earlier release.
     notes = Notes(is_recorded=True)
     for cell in study.cell_documents():
-        for each in filled(migration.with_defaults(cell, study.defaults), notes):
-            entry = {"value": each.value, "source": each.source}
-            found.setdefault(dotted(each.key), {})[repr(entry)] = entry
-    return {key: list(entries.values()) for key, entries in found.items()}
+        for filled_key in filled(migration.with_defaults(cell, study.defaults), notes):
+            entry = {"value": filled_key.value, "source": filled_key.source}
+            entries.setdefault(dotted(filled_key.key), {})[repr(entry)] = entry
+    return {key: list(distinct.values()) for key, distinct in entries.items()}
 
 
-def filled_text(keys: dict[str, list[dict[str, Any]]]) -> str:
+def filled_text(keys: FilledKeys) -> str:
+    """Return a table with a row for each key and source, or "" if no key was filled in."""
     rows = []
     for key, entries in keys.items():
         by_source: dict[str, list[Any]] = {}
         for entry in entries:
             by_source.setdefault(entry["source"], []).append(entry["value"])
-        rows += [[key, _shown(values), source] for source, values in by_source.items()]
+        rows += [[key, _values_text(values), source] for source, values in by_source.items()]
     return f"Filled in from BT.2033\n{formatting.table(rows, indent='  ')}" if rows else ""
 
 
-def _shown(values: list[Any]) -> str:
+def _values_text(values: list[Any]) -> str:
     if isinstance(values[0], list):
         return formatting.counted(len(values), "table") + " by offset"
-    if len(values) > _MOST_SHOWN:
+    if len(values) > _MAX_LISTED:
         return f"{min(values):g} to {max(values):g}"
     return ", ".join(map(formatting.printable, values))

@@ -9,13 +9,12 @@ import numpy as np
 import xarray as xr
 
 from dttmc.analysis.scoring.estimates import BOUNDS
-from dttmc.report import formatting
-from dttmc.report.text.summary import MAX_ROWS
+from dttmc.report import formatting, words
 from dttmc.store import root
 from dttmc.store.variables import SOLUTION
 from dttmc.study.solve import Met, Problem
 
-_MEANINGS = {
+_WHERE_MET = {
     Met.ABOVE: "from there up",
     Met.BELOW: "from there down",
     Met.NOWHERE: "nowhere: unreachable",
@@ -25,75 +24,74 @@ _MEANINGS = {
 
 
 def problem_of(result: xr.Dataset) -> Problem | None:
-    """None unless the result holds a solution."""
+    """Return what was solved for, or None if the result holds no solution."""
     is_solved = root.PROBLEM in result.attrs and all(name in result for name in SOLUTION)
     return Problem.from_json(result.attrs[root.PROBLEM]) if is_solved else None
 
 
 def facts(result: xr.Dataset, problem: Problem) -> dict[str, Any]:
-    """Scalars, or lists nested in the order of `dimensions`."""
-    found = {name: result[name].values.tolist() for name in SOLUTION}
-    found["met"] = np.array([flag.name.lower() for flag in Met], object)[result["met"].values[..., None]][
-        ..., 0
-    ].tolist()
+    """Return the solution for `--json`. Each variable is a scalar, or lists nested in the order of `dimensions`."""
+    values = {name: result[name].values.tolist() for name in SOLUTION}
+    met_names = np.array([member.name.lower() for member in Met])
+    values["met"] = met_names[result["met"].values].tolist()
     return {
         "key": problem.key,
         "between": problem.between,
         "target": {problem.variable: problem.target},
         "dimensions": {dim: result[dim].values.tolist() for dim in result["value"].dims},
-        **found,
+        **values,
     }
 
 
-def question(result: xr.Dataset, problem: Problem) -> str:
-    is_share = result[problem.variable].attrs["units"] == "1"
-    target = f"{formatting.printable(100 * problem.target)} %" if is_share else formatting.printable(problem.target)
-    low, high = map(formatting.printable, problem.between)
-    return f"{formatting.printable(problem.key)} for {problem.variable} = {target}, between {low} and {high}"
-
-
 def rows(result: xr.Dataset, problem: Problem) -> Iterator[dict[str, Any]]:
-    """Each cell's text, by heading."""
-    dims, arrays = result["value"].dims, {name: result[name].values for name in SOLUTION}
-    is_share = result[problem.variable].attrs["units"] == "1"
+    """Yield each cell's solution as text, by heading."""
+    dims = result["value"].dims
+    arrays = {name: result[name].values for name in SOLUTION}
+    is_share = words.is_share(result[problem.variable])
+    floor_heading = f"floor of {problem.variable} %" if is_share else f"floor of {problem.variable}"
+    floor_text = formatting.percent_interval if is_share else formatting.number_interval
     for index in np.ndindex(arrays["value"].shape):
-        own = {name: values[index].item() for name, values in arrays.items()}
-        row = {str(dim): result[dim].values.tolist()[at] for dim, at in zip(dims, index, strict=True)}
-        row[problem.axis] = _interval(own["value"], own["low"], own["high"], problem)
-        row["target met"] = _MEANINGS[own["met"]] + ("" if own["is_monotonic"] else " (not monotonic)")
-        if (arrays["met"] == Met.NOWHERE).any():
-            floor = (formatting.percent_interval if is_share else formatting.number_interval)(
-                *(own[f"floor{end}"] for end in BOUNDS)
-            )
-            row[f"floor of {problem.variable}{' %' * is_share}"] = (
-                f"{floor} at {own['floor_at']:.6g}" if own["met"] == Met.NOWHERE else "-"
-            )
+        cell = {name: values[index].item() for name, values in arrays.items()}
+        row = {str(dim): result[dim].values.tolist()[place] for dim, place in zip(dims, index, strict=True)}
+        row[problem.axis] = _solution_text(cell["value"], cell["low"], cell["high"], problem)
+        row["target met"] = _WHERE_MET[cell["met"]] + ("" if cell["is_monotonic"] else " (not monotonic)")
+        if cell["met"] == Met.NOWHERE:
+            floor = floor_text(*(cell[f"floor{suffix}"] for suffix in BOUNDS))
+            row[floor_heading] = f"{floor} at {cell['floor_at']:.6g}"
+        elif (arrays["met"] == Met.NOWHERE).any():
+            row[floor_heading] = "-"
         yield row
 
 
-def _interval(value: float, low: float, high: float, problem: Problem) -> str:
-    """With the digits that the interval bears, and its bounds rounded outward."""
+def _solution_text(value: float, low: float, high: float, problem: Problem) -> str:
+    """Return a solution with the digits that its interval bears, and its bounds rounded outward."""
     if math.isnan(value):
         return "-"
-    width = min(high - low, max(abs(value), 1e-6 * (problem.between[1] - problem.between[0])))
-    step = decimal.Decimal(1).scaleb(0 if problem.is_whole else math.floor(math.log10(width or 1e-9)) - 1)
+    first, last = problem.between
+    width = min(high - low, max(abs(value), 1e-6 * (last - first)))
+    # Two digits of the width are shown.
+    exponent = 0 if problem.is_whole else math.floor(math.log10(width or 1e-9)) - 1
+    step = decimal.Decimal(1).scaleb(exponent)
 
     def rounded(number: float, rounding: str) -> str:
         if math.isinf(number):
-            return f"beyond {problem.between[number > 0]:g}"
+            return f"beyond {last if number > 0 else first:g}"
         return f"{decimal.Decimal(f'{number:.14g}').quantize(step, rounding):f}"
 
-    bounds = rounded(low, decimal.ROUND_FLOOR), rounded(high, decimal.ROUND_CEILING)
-    return f"{rounded(value, decimal.ROUND_HALF_EVEN)} ({' to '.join(bounds)})"
+    interval = f"{rounded(low, decimal.ROUND_FLOOR)} to {rounded(high, decimal.ROUND_CEILING)}"
+    return f"{rounded(value, decimal.ROUND_HALF_EVEN)} ({interval})"
 
 
 def summary(result: xr.Dataset, problem: Problem) -> str:
-    found = list(rows(result, problem))
-    lines = [
-        f"{formatting.printable(result.attrs['title'])}: {question(result, problem)}",
-        "",
-        formatting.table([list(found[0]), *(list(row.values()) for row in found[:MAX_ROWS])]),
-    ]
-    if len(found) > MAX_ROWS:
-        lines.append(f"… and {formatting.counted(len(found) - MAX_ROWS, 'more row')}. The store and --json have all.")
-    return "\n".join([*lines, "", "Brackets hold 95 % intervals."])
+    """Return what `solve` prints: the question, and a table of each cell's solution."""
+    target = formatting.printable(problem.target)
+    if words.is_share(result[problem.variable]):
+        target = f"{formatting.printable(100 * problem.target)} %"
+    first, last = map(formatting.printable, problem.between)
+    question = f"{formatting.printable(problem.key)} for {problem.variable} = {target}, between {first} and {last}"
+    paragraphs = (
+        f"{formatting.printable(result.attrs['title'])}: {question}",
+        formatting.shortened_table(list(rows(result, problem))),
+        "Brackets hold 95 % intervals.",
+    )
+    return "\n\n".join(paragraphs)

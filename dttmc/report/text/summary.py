@@ -1,7 +1,7 @@
 """A result in a few lines: each cell's loss against the limit."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,142 +13,105 @@ from dttmc.analysis.precision import Goal
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.pipeline.format1 import with_worst_pixel
 from dttmc.radio.viewing import COMPARABLE_P_D
-from dttmc.report import formatting, judging
-from dttmc.report.text import measures as further
+from dttmc.report import formatting, limits
+from dttmc.report.formatting import MAX_ROWS
+from dttmc.report.text import measures
 from dttmc.schema.link_lengths import roaming_radius_km
 from dttmc.schema.places import Points
 from dttmc.schema.scenario import Scenario
-from dttmc.store.variables import ALONG
+from dttmc.store.variables import ALONG, declaration_of
 from dttmc.study.channels import CHANNEL, lineups
 from dttmc.study.study import Definition
 
-MAX_ROWS = 60
-TITLES = {"p_i": "p_I", "p_d": "p_d", "p_k": "p_k"}
-_OF_A_PIXEL = ("allowed_p_i", "location_probability", "effective_events", "trials", "status", "is_covered")
-
+# The variables of one cell, or of one pixel of it, with its labels under "cell" and its verdict.
 Row = dict[str, Any]
+
+# The probabilities that have a column, as they are written.
+_SYMBOLS = {"p_i": "p_I", "p_d": "p_d", "p_k": "p_k"}
+# What a pixel's row needs for its verdict, besides the pixel's own results.
+_FOR_THE_VERDICT = ("location_probability", "is_covered", "worst_p_i", "worst_p_d", "allowed_p_i")
 
 
 def is_by_pixel(study: Definition) -> bool:
-    """A lone pixel and scattered points have no edge to sum up, so each is shown."""
+    """Return whether each pixel has a row: a lone pixel and scattered points have no edge to sum up."""
     return isinstance(study.settings.pixels, Points | None)
 
 
 def rows(result: xr.Dataset, study: Definition) -> list[Row]:
-    """One for each cell, or for each cell and pixel. A value that does not exist is NaN."""
-    axes, result = [axis.name for axis in study.axes], with_worst_pixel(result)
-    if is_by_pixel(study):
-        axes.append("pixel")
-        names = [
-            name for name in map(str, result.data_vars) if name.startswith(("p_", "worst_")) or name in _OF_A_PIXEL
-        ]
+    """Return a row for each cell, or for each cell and pixel. A value that does not exist is NaN."""
+    result, by_pixel = with_worst_pixel(result), is_by_pixel(study)
+    dims = [axis.name for axis in study.axes]
+    if by_pixel:
+        dims.append("pixel")
+        names = [name for name in map(str, result.data_vars) if _is_in_a_pixels_row(name)]
     else:
-        if len(axes) == 1 and "population_recovered" in result and result["population_recovered"].max() > 0:
+        # With one axis, those recovered along it fit in the rows.
+        if len(dims) == 1 and "population_recovered" in result and result["population_recovered"].max() > 0:
             result = result.isel({ALONG: 0})
-        names = [str(name) for name, array in result.data_vars.items() if set(array.dims) <= set(axes)]
-    names.sort()
-    shape = {name: result.sizes[name] for name in axes}
-    every = xr.DataArray(np.zeros(tuple(shape.values())), dims=axes)
-    columns = {name: result[name].broadcast_like(every).transpose(*axes).values.reshape(-1) for name in names}
-    pixels = shape.get("pixel", 1)
-    found = []
-    for index in range(len(study.cells) * pixels):
-        cell, pixel = divmod(index, pixels)
+        names = [str(name) for name, array in result.data_vars.items() if set(array.dims) <= set(dims)]
+    template = xr.DataArray(np.zeros([result.sizes[dim] for dim in dims]), dims=dims)
+    columns = {name: result[name].broadcast_like(template).transpose(*dims).values.ravel() for name in sorted(names)}
+    pixel_count = result.sizes["pixel"] if by_pixel else 1
+    all_rows = []
+    for index, (cell, pixel) in enumerate(np.ndindex(len(study.cells), pixel_count)):
         row: Row = {"cell": study.labels(cell)} | {name: values[index].item() for name, values in columns.items()}
-        if is_by_pixel(study):
-            row["pixel"] = ("name" in result.coords and str(result["name"].values[pixel])) or pixel
-        row |= {"stopped_by": result.attrs["stopped_by"][cell]} if "stopped_by" in result.attrs else {}
-        found.append(row | _judgement(row, study.cells[cell], is_by_pixel(study), is_lone=pixels == 1))
-    further.add_to(found, result, study)
-    return found
+        if by_pixel:
+            pixel_name = str(result["name"].values[pixel]) if "name" in result.coords else ""
+            row["pixel"] = pixel_name or pixel
+        if "stopped_by" in result.attrs:
+            row["stopped_by"] = result.attrs["stopped_by"][cell]
+        all_rows.append(row | _judgement(row, study.cells[cell], by_pixel=by_pixel, is_lone=pixel_count == 1))
+    measures.add_to(all_rows, result, study)
+    return all_rows
 
 
-def _judgement(row: Row, scenario: Scenario, by_pixel: bool, *, is_lone: bool) -> Row:
+def _is_in_a_pixels_row(name: str) -> bool:
+    declared = declaration_of(name)
+    if declared is None:
+        return False
+    return declared.name in _FOR_THE_VERDICT or (declared.scope == "pixel" and declared.by is None)
+
+
+def _judgement(row: Row, scenario: Scenario, *, by_pixel: bool, is_lone: bool) -> Row:
     """Return the verdict on the worst covered pixel's estimate. It is certain if the whole interval agrees."""
     limit, loss = limit_of(scenario), scenario.loss
-    judged = loss and (loss if by_pixel else f"worst_{loss}")
-    found = {"judged": judged, "limit": limit, "verdict": None, "certain": None}
+    judged = f"worst_{loss}" if loss and not by_pixel else loss
+    judgement = {"judged": judged, "limit": limit, "verdict": None, "certain": None, "reason": None}
     if by_pixel and math.isnan(row["p_i"]):
-        return found | {"reason": "not served"}
+        return judgement | {"reason": "not served"}
     if roaming_radius_km(scenario) is not None:
-        return found | {"reason": "no edge"}
+        return judgement | {"reason": "no edge"}
     if math.isnan(row["worst_p_i"]) or (by_pixel and not is_lone and not row["is_covered"]):
-        return found | {"reason": "not covered"}
-    if not judged or limit is None:
-        return found | {"reason": "no limit" if judged else "none"}
-    value, high, bar = row[judged], row[f"{judged}_high"], highest_passing(limit)
+        return judgement | {"reason": "not covered"}
+    if not judged:
+        return judgement | {"reason": "none"}
+    if limit is None:
+        return judgement | {"reason": "no limit"}
+    passing = highest_passing(limit)
     # Among many listed points, some one's own lower bound may be over the limit by chance.
     low = min(row[f"{judged}_low"], row[f"worst_{loss}_low"])
-    return found | {"verdict": "pass" if value <= bar else "fail", "certain": not low <= bar < high, "reason": None}
+    is_open = low <= passing < row[f"{judged}_high"]
+    return judgement | {"verdict": "pass" if row[judged] <= passing else "fail", "certain": not is_open}
 
 
 def verdict_of(row: Row) -> str:
     """Return a row's verdict in a word or two, or the reason that it has none."""
-    return str(row["reason"] or row["verdict"] + ("" if row["certain"] else "?"))
-
-
-def _interval(row: Row, name: str) -> str:
-    return formatting.percent_interval(*(row[name + suffix] for suffix in BOUNDS))
-
-
-def _share(value: float) -> str:
-    return "-" if math.isnan(value) else formatting.percent(value)
-
-
-def _cells(row: Row, study: Definition, varying_limit: bool, measures: set[str]) -> dict[str, Any]:
-    """A row's text, by heading."""
-    cells = dict(row["cell"])
-    if is_by_pixel(study):
-        if study.settings.pixels:
-            cells |= {"pixel": row["pixel"], "served %": _share(row["location_probability"])}
-        cells |= {f"{title} %": _interval(row, name) for name, title in TITLES.items() if name in row}
-    else:
-        measure = _measure(row)
-        title = TITLES[measure] if len(measures) == 1 else "loss"
-        cells["edge mean p_I %"] = _share(row["edge_p_i_mean"])
-        cells |= {"loss": TITLES[measure]} if len(measures) > 1 else {}
-        cells[f"worst {title} %"] = _interval(row, f"worst_{measure}")
-        if has_area(study):
-            cells[f"area {title} %"] = _share(row[f"area_{measure}"])
-    if "covered_km2" in row:
-        after = row.get("covered_km2_after", math.nan)
-        cells["covered km²"] = _area(row["covered_km2"]) + ("" if math.isnan(after) else f" → {_area(after)}")
-    if "km2_over_limit" in row:
-        cells["km² over limit"] = formatting.number(row["km2_over_limit"])
-    if population := study.cells[0].analysis.population:
-        name, unit = ("households",) * 2 if population.people_per_household else ("population", population.unit)
-        if f"{name}_over_limit" in row:
-            cells[f"{unit} there"] = formatting.number(row[f"{name}_over_limit"])
-        cells[f"{unit} served"] = formatting.number(row[f"{name}_served"])
-        if f"{name}_lost" in row:
-            cells["lost"] = formatting.number_interval(*(row[f"{name}_lost{suffix}"] for suffix in BOUNDS))
-        if f"{name}_recovered" in row:
-            cells["recovered"] = formatting.number(row[f"{name}_recovered"])
-    if "stopped_by" in row:
-        cells |= {"trials": f"{row['trials']:,}"} if "trials" in row else {}
-        cells["stopped by"] = row["stopped_by"].replace("_", " ")
-    cells |= {"limit %": judging.limit_text(row["limit"])} if varying_limit else {}
-    return cells | {"verdict": verdict_of(row)}
-
-
-def _measure(row: Row) -> str:
-    """The loss that is judged, or p_I where none is."""
-    return "p_d" if "p_d" in (row["judged"] or "") else "p_i"
-
-
-def _area(km2: float) -> str:
-    return f"{km2:,.0f}" if km2 >= 100 else f"{km2:.3g}"
+    if row["reason"]:
+        return str(row["reason"])
+    return str(row["verdict"]) if row["certain"] else f"{row['verdict']}?"
 
 
 def summary(all_rows: list[Row], study: Definition) -> str:
-    settings, limits = study.settings, {row["limit"] for row in all_rows}
-    measures = set(map(_measure, all_rows))
-    shown = [_cells(row, study, len(limits) > 1, measures) for row in all_rows[:MAX_ROWS]]
+    """Return what `run` prints: a heading, a table of the `rows`, notes, and tables of any further measures."""
+    settings = study.settings
+    cell_limits = {row["limit"] for row in all_rows}
+    is_mixed = len(set(map(_judged_measure, all_rows))) > 1
+    table = [_row_text(row, study, is_mixed=is_mixed, limit_varies=len(cell_limits) > 1) for row in all_rows[:MAX_ROWS]]
     lines = [
         f"{formatting.printable(settings.name)}: {formatting.counted(len(study.cells), 'cell')}, "
-        f"{effort(study)}, estimator {settings.estimator}, seed {settings.seed}",
+        f"{sampling_effort(study)}, estimator {settings.estimator}, seed {settings.seed}",
         "",
-        formatting.table([list(shown[0]), *(list(cells.values()) for cells in shown)]),
+        formatting.headed_table(table),
     ]
     if hidden := all_rows[MAX_ROWS:]:
         failed = sum(row["verdict"] == "fail" for row in hidden)
@@ -156,51 +119,137 @@ def summary(all_rows: list[Row], study: Definition) -> str:
             f"… and {formatting.counted(len(hidden), 'more row')}, {failed:,} failing. The store and --json have all."
         )
     if "population_served_any" in all_rows[0]:
-        lines += ["", _any_channel(all_rows, study)]
-    lines += ["", "Brackets hold 95 % intervals." + rule(study, limits), *_notes(all_rows, study)]
-    return "\n".join([*lines, *further.tables(all_rows, study)])
+        lines += ["", _any_channel_table(all_rows, study)]
+    lines += ["", f"Brackets hold 95 % intervals. {verdict_rule(study, cell_limits)}".rstrip()]
+    return "\n".join([*lines, *_notes(all_rows, study), *measures.tables(all_rows, study)])
 
 
-def effort(study: Definition) -> str:
+def _judged_measure(row: Row) -> str:
+    """Return the loss that is judged, or p_I where none is."""
+    return "p_d" if row["judged"] in ("p_d", "worst_p_d") else "p_i"
+
+
+def _row_text(row: Row, study: Definition, *, is_mixed: bool, limit_varies: bool) -> dict[str, Any]:
+    """Return a row's text, by heading. `is_mixed` says that some rows are judged by p_I, and others by p_d."""
+    text = dict(row["cell"])
+    text |= _pixel_columns(row, study) if is_by_pixel(study) else _map_columns(row, study, is_mixed)
+    text |= _people_columns(row, study)
+    if "stopped_by" in row:
+        if "trials" in row:
+            text["trials"] = f"{row['trials']:,}"
+        text["stopped by"] = row["stopped_by"].replace("_", " ")
+    if limit_varies:
+        text["limit %"] = limits.limit_text(row["limit"])
+    return text | {"verdict": verdict_of(row)}
+
+
+def _estimate(row: Row, name: str) -> list[float]:
+    return [row[name + suffix] for suffix in BOUNDS]
+
+
+def _percent(share: float) -> str:
+    return "-" if math.isnan(share) else formatting.percent(share)
+
+
+def _pixel_columns(row: Row, study: Definition) -> dict[str, Any]:
+    text = {}
+    if study.settings.pixels:
+        text = {"pixel": row["pixel"], "served %": _percent(row["location_probability"])}
+    for name, symbol in _SYMBOLS.items():
+        if name in row:
+            text[f"{symbol} %"] = formatting.percent_interval(*_estimate(row, name))
+    return text
+
+
+def _map_columns(row: Row, study: Definition, is_mixed: bool) -> dict[str, Any]:
+    measure = _judged_measure(row)
+    symbol = "loss" if is_mixed else _SYMBOLS[measure]
+    text = {"edge mean p_I %": _percent(row["edge_p_i_mean"])}
+    if is_mixed:
+        text["loss"] = _SYMBOLS[measure]
+    text[f"worst {symbol} %"] = formatting.percent_interval(*_estimate(row, f"worst_{measure}"))
+    if has_area(study):
+        text[f"area {symbol} %"] = _percent(row[f"area_{measure}"])
+    if "covered_km2" in row:
+        text["covered km²"] = formatting.number(row["covered_km2"])
+        if not math.isnan(row.get("covered_km2_after", math.nan)):
+            text["covered km²"] += f" → {formatting.number(row['covered_km2_after'])}"
+    if "km2_over_limit" in row:
+        text["km² over limit"] = formatting.number(row["km2_over_limit"])
+    return text
+
+
+def _counted_people(study: Definition) -> tuple[str, str] | None:
+    """Return how the names of the totals that are shown begin, and their unit. It is None without a population."""
+    population = study.cells[0].analysis.population
+    if not population:
+        return None
+    return ("households", "households") if population.people_per_household else ("population", population.unit)
+
+
+def _people_columns(row: Row, study: Definition) -> dict[str, Any]:
+    if not (counted := _counted_people(study)):
+        return {}
+    prefix, unit = counted
+    text = {}
+    if f"{prefix}_over_limit" in row:
+        text[f"{unit} there"] = formatting.number(row[f"{prefix}_over_limit"])
+    text[f"{unit} served"] = formatting.number(row[f"{prefix}_served"])
+    if f"{prefix}_lost" in row:
+        text["lost"] = formatting.number_interval(*_estimate(row, f"{prefix}_lost"))
+    if f"{prefix}_recovered" in row:
+        text["recovered"] = formatting.number(row[f"{prefix}_recovered"])
+    return text
+
+
+def _any_channel_table(all_rows: list[Row], study: Definition) -> str:
+    """Return a table with a row for each set of cells that differ only in their channel."""
+    counted = _counted_people(study)
+    assert counted
+    prefix, unit = counted
+    table = []
+    for cell in lineups(study.axes)[:MAX_ROWS, 0]:
+        row = all_rows[cell]
+        text = {axis: value for axis, value in row["cell"].items() if axis != CHANNEL}
+        text[f"{unit} served on any channel"] = formatting.number(row[f"{prefix}_served_any"])
+        if f"{prefix}_lost_any" in row:
+            value, low, high = _estimate(row, f"{prefix}_lost_any")
+            if math.isnan(value) and not math.isnan(low):
+                # A reanalysis may know only the bounds.
+                text["lose at least one"] = f"{formatting.number(low)} to {formatting.number(high)}"
+            else:
+                text["lose at least one"] = formatting.number_interval(value, low, high)
+        table.append(text)
+    return formatting.headed_table(table)
+
+
+def sampling_effort(study: Definition) -> str:
+    """Return the number of trials in words, with any precision at which sampling stops."""
     trials, precision = formatting.counted(study.settings.trials, "trial"), study.settings.precision
     return f"p_I to ±{formatting.printable(100 * precision)} % in up to {trials}" if precision else trials
 
 
-def _any_channel(all_rows: list[Row], study: Definition) -> str:
-    """A row for each lineup of channels."""
-    population = study.cells[0].analysis.population
-    assert population
-    name, unit = ("households",) * 2 if population.people_per_household else ("population", population.unit)
-    shown = []
-    for row in (all_rows[cell] for cell in lineups(study.axes)[:MAX_ROWS, 0]):
-        cells = {axis: value for axis, value in row["cell"].items() if axis != CHANNEL}
-        cells[f"{unit} served on any channel"] = formatting.number(row[f"{name}_served_any"])
-        if f"{name}_lost_any" in row:
-            value, low, high = (row[f"{name}_lost_any{suffix}"] for suffix in BOUNDS)
-            is_bounded = math.isnan(value) and not math.isnan(low)
-            lost = (
-                f"{formatting.number(low)} to {formatting.number(high)}"
-                if is_bounded
-                else formatting.number_interval(value, low, high)
-            )
-            cells["lose at least one"] = lost
-        shown.append(cells)
-    return formatting.table([list(shown[0]), *(list(cells.values()) for cells in shown)])
+def floor_span(study: Definition, cells: Sequence[Scenario]) -> str:
+    """Return in per cent the p_I under which these cells' pixels stop being sampled for `precision`."""
+    floors = list(map(Goal.of(study.settings).floor_of, cells))
+    return formatting.span(formatting.percent(min(floors)), formatting.percent(max(floors)))
 
 
-def rule(study: Definition, limits: set[float | None]) -> str:
-    """Return the sentences that say what is judged, against which limit, and where that comes from."""
+def verdict_rule(study: Definition, cell_limits: set[float | None]) -> str:
+    """Return two lines that say what is judged against which limit, and where that comes from; or "" if nothing is."""
     cells = [cell for cell in study.cells if limit_of(cell) is not None and roaming_radius_km(cell) is None]
-    losses, known = {TITLES[cell.loss] for cell in cells if cell.loss}, limits - {None}
-    if not losses:
+    symbols = {_SYMBOLS[cell.loss] for cell in cells if cell.loss}
+    if not symbols:
         return ""
-    loss = losses.pop() if len(losses) == 1 else "p_I (p_d where interferers move)"
+    loss = symbols.pop() if len(symbols) == 1 else "p_I (p_d where interferers move)"
     where = "" if is_by_pixel(study) else " of the worst covered pixel"
-    limit = f"the limit of {judging.limit_text(known.pop())} %" if len(known) == 1 else "the limit"
-    return f" The verdict sets {loss}{where} against {limit}.\n{judging.limit_source(study)}"
+    known = cell_limits - {None}
+    limit = f"the limit of {limits.limit_text(known.pop())} %" if len(known) == 1 else "the limit"
+    return f"The verdict sets {loss}{where} against {limit}.\n{limits.limit_source(study)}"
 
 
 def _notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
+    """Yield the sentences under the table."""
     if any(not math.isnan(row.get("covered_km2_after", math.nan)) for row in all_rows):
         yield "The covered area is given without the interferers, then with them."
     if population := study.cells[0].analysis.population:
@@ -213,14 +262,12 @@ def _notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
         if "population_recovered" in first:
             yield "Those recovered are counted against the first row, on the same draws."
     if study.settings.precision:
-        floors = list(map(Goal.of(study.settings).floor_of, study.cells))
-        span = " to ".join(dict.fromkeys(formatting.percent(end(floors)) for end in (min, max)))
-        yield f"A pixel also stops once its p_I is surely under the floor of {span} %."
+        yield f"A pixel also stops once its p_I is surely under the floor of {floor_span(study, study.cells)} %."
     yield from cautions(all_rows, study)
 
 
 def cautions(all_rows: list[Row], study: Definition) -> Iterator[str]:
-    """What a reader of the verdicts must know."""
+    """Yield what a reader of the verdicts must know."""
     verdicts = {verdict_of(row) for row in all_rows}
     if verdicts & {"pass?", "fail?"}:
         yield "A question mark means that the limit lies inside the interval, so the verdict is undecided."
@@ -229,7 +276,7 @@ def cautions(all_rows: list[Row], study: Definition) -> Iterator[str]:
     if "not covered" in verdicts and is_by_pixel(study):
         yield "A point that is not covered even without the interferers is not judged."
     if "no limit" in verdicts:
-        yield judging.NO_LIMIT
-    yield from judging.cautions(study)
-    if any(_measure(row) == "p_d" and row[row["judged"]] > COMPARABLE_P_D for row in all_rows):
+        yield limits.NO_LIMIT
+    yield from limits.area_cautions(study)
+    if any(_judged_measure(row) == "p_d" and row[row["judged"]] > COMPARABLE_P_D for row in all_rows):
         yield "Above 3 %, p_d no longer compares with a loss of locations (BT.2136 §2.2.4)."

@@ -1,4 +1,4 @@
-"""The limit and the worst pixel of a result, as a reader needs them."""
+"""What a summary and a report say of the limit, and of how far a verdict against it holds."""
 
 from collections.abc import Iterator
 
@@ -26,29 +26,29 @@ def limit_text(limit: float | None) -> str:
 
 def limit_source(study: Definition) -> str:
     """Return a sentence that says where the limits of a study's cells come from."""
-    given = {cell.analysis.limit for cell in study.cells if limit_of(cell) is not None}
     if study.defaults == 1:
         return "The limit is that of the stored study, which is 0.869 % at any σ unless it gives analysis.limit."
-    if None not in given:
+    written = {cell.analysis.limit for cell in study.cells if limit_of(cell) is not None}
+    if None not in written:
         return "The limit is the study's own analysis.limit."
     default = "the loss that I/N = −10 dB causes at the study's σ and coverage target"
-    return f"The limit is {default}." if len(given) == 1 else f"Where analysis.limit is absent, the limit is {default}."
+    if len(written) == 1:
+        return f"The limit is {default}."
+    return f"Where analysis.limit is absent, the limit is {default}."
 
 
 def limits_line(study: Definition) -> str:
     """Return what `check` says of the limit."""
-    limits = sorted({limit for limit in map(limit_of, study.cells) if limit is not None})
+    limits = [limit for limit in map(limit_of, study.cells) if limit is not None]
     if not limits:
         return NO_LIMIT
-    span = " to ".join(dict.fromkeys(map(limit_text, (limits[0], limits[-1]))))
-    return f"Limit: {span} %. {limit_source(study)}"
+    return f"Limit: {formatting.span(limit_text(min(limits)), limit_text(max(limits)))} %. {limit_source(study)}"
 
 
-def cautions(study: Definition) -> Iterator[str]:
+def area_cautions(study: Definition) -> Iterator[str]:
     """Yield what a reader must know of a study's area figures."""
-    radii_km = sorted({radius_km for radius_km in map(roaming_radius_km, study.cells) if radius_km is not None})
-    if radii_km:
-        span = " to ".join(dict.fromkeys(f"{radius_km:.4g}" for radius_km in (radii_km[0], radii_km[-1])))
+    if radii_km := [radius_km for radius_km in map(roaming_radius_km, study.cells) if radius_km is not None]:
+        span = formatting.span(f"{min(radii_km):.4g}", f"{max(radii_km):.4g}")
         yield (
             f"The receiver is anywhere within {span} km, so the loss is a mean over that area, and the edge's is "
             "higher. For a verdict, put it at the edge: give wanted.link that distance_km in place of its radius."
