@@ -4,7 +4,6 @@ import contextlib
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 from dttmc.errors import InputError
 from dttmc.geo.projection import to_degrees, to_metres
 from dttmc.geo.surface import Earth, Floats
+from dttmc.readers.in_memory.data import Source
 from dttmc.readers.polygons.area import read_area
 
 # An edge this short is as good as straight in any projection about a place nearby.
@@ -79,7 +79,7 @@ class Land:
         return Coast(bearing_deg[ends], line.distance_km[ends])
 
 
-def read_land(path: Path, crs: pyproj.CRS, bounds_m: tuple[float, ...], layer: str | None) -> Land:
+def read_land(path: Source, crs: pyproj.CRS, bounds_m: tuple[float, ...], layer: str | None) -> Land:
     """Return the land of a file that lies within (west, south, east, north) in `crs`."""
     geometry = read_area(path, crs, layer=layer, within=bounds_m)
     if shapely.is_empty(geometry):

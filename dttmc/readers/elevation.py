@@ -17,6 +17,7 @@ from dttmc.geo.frame import moved
 from dttmc.geo.projection import transformer
 from dttmc.geo.surface import Earth, Floats
 from dttmc.geo.window import Window
+from dttmc.readers.in_memory.data import Source
 from dttmc.readers.rasters.raster import SUFFIXES, Raster, interpolated, read_raster
 from dttmc.readers.text import quoted
 
@@ -118,7 +119,7 @@ class Heights:
         return self.raster.frame.around(columns, rows, math.ceil(margin_m / min(self.cell_m)) + 1)
 
 
-def read_heights(path: Path, *, crs: pyproj.CRS | None, band: int | None, on_earth: bool, pinned: bool) -> Raster:
+def read_heights(path: Source, *, crs: pyproj.CRS | None, band: int | None, on_earth: bool, pinned: bool) -> Raster:
     name = path.name.upper()
     if name.endswith((".HGT", ".HGT.ZIP")) and not TILE_NAME.match(name):
         raise InputError(f"{path} says where it lies by its name alone. Give it back its own, such as N54E020.hgt.")

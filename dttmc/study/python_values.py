@@ -5,6 +5,7 @@ its content. So a document stays JSON, a store can record it, and two studies di
 """
 
 import copy
+import dataclasses
 import numbers
 import os
 from collections.abc import Callable, KeysView, Mapping, Sequence, ValuesView
@@ -14,12 +15,25 @@ from typing import Any
 import numpy as np
 
 from dttmc.errors import InputError
+from dttmc.readers.in_memory.data import MemoryData
 from dttmc.schema.functions import PythonFunction
-from dttmc.schema.stand_ins import stand_in_for
+from dttmc.schema.stand_ins import stand_in_for, stand_in_label
 from dttmc.study.document import MAX_DEPTH, MAX_DIGITS, MAX_VALUES, Document, Key, dotted, too_large, walk
 from dttmc.study.scipy_distributions import UnusableDistribution, as_study_distribution
 
 _PATH_KEYS = ("file", "area", "regions")
+# Data may take the place of one of these sections, and is then its `file`.
+_FILE_SECTIONS = (
+    "antenna",
+    "border",
+    "density",
+    "environment",
+    "land",
+    "population",
+    "raster",
+    "terrain",
+    "transmitters",
+)
 
 
 def document_from_python(value: Any, place: str, key: Key = ()) -> Document:
@@ -88,6 +102,8 @@ class _Converter:
             return float(value)
         if isinstance(value, os.PathLike):
             return os.fsdecode(value)
+        if is_instance(value, "xarray", "Dataset"):
+            raise self._error(key, f"is a Dataset. Give one of its variables: {', '.join(map(str, value.data_vars))}.")
         if isinstance(value, Mapping):
             return self._from_mapping(value, key)
         if isinstance(value, Sequence | KeysView | ValuesView) and not isinstance(value, bytes | bytearray):
@@ -96,13 +112,34 @@ class _Converter:
 
     def _from_object(self, value: Any, key: Key) -> Any:
         """Return what takes the place of a value that is not plain data. Each kind of object has its branch here."""
-        if is_instance(value, "pandas", "Series", "Index", "ExtensionArray"):
+        name = _last_name(key)
+        if name in (*_PATH_KEYS, *_FILE_SECTIONS) and (stand_in := self._from_data(value, key)):
+            return stand_in if name in _PATH_KEYS else {"file": stand_in}
+        if is_instance(value, "pandas", "DataFrame") or is_instance(value, "shapely", "Geometry"):
+            raise self._error(key, f"cannot hold this {type(value).__name__}, which goes where a study names a file.")
+        if is_instance(value, "pandas", "Series", "Index", "ExtensionArray") or is_instance(
+            value, "xarray", "DataArray"
+        ):
             return self.plain(np.asarray(value), key)
+        if is_instance(value, "pyproj", "CRS") or is_instance(value, "rasterio", "CRS"):
+            return value.to_string()
         if is_instance(value, "scipy", "rv_frozen", "rv_generic", "_ProbabilityDistribution"):
             return self._from_scipy(value, key)
         if callable(value):
             return self._from_function(value, key)
         raise self._error(key, f"cannot hold this {type(value).__name__}. Give numbers, text, lists and dicts.")
+
+    def _from_data(self, value: Any, key: Key) -> str | None:
+        """Return the stand-in of a table, polygons or a raster, and keep a copy. Any other value gives None."""
+        try:
+            data = _copy_of_data(value)
+        except InputError as error:
+            raise self._error(key, str(error)) from None
+        if data is None:
+            return None
+        stand_in = stand_in_for(stand_in_label(data.name) or data.name, data.digest)
+        self.objects[stand_in] = dataclasses.replace(data, name=stand_in)
+        return stand_in
 
     def _from_scipy(self, distribution: Any, key: Key) -> dict[str, Any]:
         try:
@@ -155,6 +192,27 @@ class _Converter:
 
     def _error(self, key: Key, text: str) -> InputError:
         return InputError(f"{self._place}: {dotted(key) or 'it'} {text}")
+
+
+def _copy_of_data(value: Any) -> MemoryData | None:
+    """Return a copy of what may take the place of a file, or None for any other value."""
+    if isinstance(value, MemoryData):
+        return value
+    if is_instance(value, "xarray", "DataArray"):
+        from dttmc.readers.in_memory.arrays import copy_array
+
+        return copy_array(value)
+    from dttmc.readers.in_memory import frames
+
+    if is_instance(value, "geopandas", "GeoDataFrame"):
+        return frames.copy_geo_frame(value)
+    if is_instance(value, "geopandas", "GeoSeries"):
+        return frames.copy_geo_series(value)
+    if is_instance(value, "pandas", "DataFrame"):
+        return frames.copy_frame(value)
+    if is_instance(value, "shapely", "Geometry"):
+        return frames.copy_geometry(value)
+    return None
 
 
 def is_instance(value: Any, package: str, *class_names: str) -> bool:

@@ -251,11 +251,16 @@ def _checksums_still_used(question: Question) -> dict[str, str]:
     """Return the stored checksums, less those of files that were replaced. A file's companions have its stem."""
     checksums = question.before.checksums
     old_stems, new_stems = (
-        {value.rpartition(".")[0] for _, value in walk(study.document.data) if isinstance(value, str)}
+        {_stem(value) for _, value in walk(study.document.data) if isinstance(value, str)}
         for study in (question.before, question.study)
     )
-    stems = {name: name.removesuffix(".aux.xml").removesuffix(".msk").rpartition(".")[0] for name in checksums}
+    stems = {name: _stem(name.removesuffix(".aux.xml").removesuffix(".msk")) for name in checksums}
     return {name: checksum for name, checksum in checksums.items() if stems[name] not in old_stems - new_stems}
+
+
+def _stem(name: str) -> str:
+    """Return a name without its suffix. The stand-in of a caller's data has none."""
+    return name.rpartition(".")[0] or name
 
 
 def _with_one_scoring(question: Question, source: SourceStore) -> tuple[StoredCell, ...]:

@@ -49,7 +49,9 @@ def must_recompute_levels(question: Question, source: SourceStore) -> bool:
 def lay_out_as_stored(question: Question, source: SourceStore) -> tuple[Study, Layout]:
     """Return the study and its layout, with the pixels where the store has them. No terrain is read."""
     cells = tuple(
-        cell.model_copy(update={"wanted": cell.wanted.on(_UNREAD)}) if cell.wanted.terrain or cell.wanted.land else cell
+        cell.model_copy(update={"wanted": cell.wanted.with_content(_UNREAD)})
+        if cell.wanted.terrain or cell.wanted.land
+        else cell
         for cell in question.study.cells
     )
     study = replace(question.study, cells=cells)

@@ -12,6 +12,7 @@ from dttmc.readers import archive
 from dttmc.readers.antennas import pattern
 from dttmc.readers.antennas.pattern import AntennaPattern, PatternPoint
 from dttmc.readers.antennas.table import read_antenna_table
+from dttmc.readers.in_memory.data import MemoryData, Source
 from dttmc.readers.tables.confirmation import misread
 from dttmc.readers.tables.numbers import MINUS_SIGNS, parse
 from dttmc.readers.text import companion, quoted, read_bytes, read_text
@@ -47,12 +48,14 @@ class _Band:
     sections: dict[str, _Section] = field(default_factory=dict)
 
 
-def read_antenna(path: Path, *, frequency_mhz: float | None = None) -> AntennaPattern:
+def read_antenna(path: Source, *, frequency_mhz: float | None = None) -> AntennaPattern:
     """Return the pattern in a file of at most `MAX_BYTES`. docs/files.md describes the formats.
 
     `frequency_mhz` chooses among the bands of a file that has several. A file made for another frequency gets a
     warning.
     """
+    if isinstance(path, MemoryData):
+        return read_antenna_table(path)
     if path.suffix.lower() in (".az", ".el"):
         return _read_splat(path)
     if read_bytes(path, MAX_BYTES, count=4) in (archive.SIGNATURE, b"PAR1"):

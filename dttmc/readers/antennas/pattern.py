@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from dttmc.errors import InputError, warn
+from dttmc.readers.in_memory.data import Source
 from dttmc.readers.tables.confirmation import misread
 
 #: Pairs of an angle [deg] and a gain relative to the peak [dB].
@@ -56,7 +56,7 @@ def from_field(points: Sequence[PatternPoint]) -> list[PatternPoint]:
     return [point._replace(value=20 * math.log10(point.value) if point.value else NULL_DB) for point in points]
 
 
-def check_peak(path: Path, points: Sequence[PatternPoint]) -> None:
+def check_peak(path: Source, points: Sequence[PatternPoint]) -> None:
     """Refuse a file whose gain is reached in neither cut, since shifting both would raise the whole pattern.
 
     One cut alone may miss the peak, as the horizontal one of a tilted antenna does.
@@ -69,7 +69,7 @@ def check_peak(path: Path, points: Sequence[PatternPoint]) -> None:
         )
 
 
-def horizontal(path: Path, points: Sequence[PatternPoint], *, rotation_deg: float = 0.0) -> Cut:
+def horizontal(path: Source, points: Sequence[PatternPoint], *, rotation_deg: float = 0.0) -> Cut:
     """Return the horizontal cut through points [dB] round a circle, turned clockwise by `rotation_deg`."""
     angles_deg, gains_db = _whole_circle(path, "horizontal", points)
     angles_deg = np.round(angles_deg + rotation_deg, 9) % 360
@@ -77,14 +77,14 @@ def horizontal(path: Path, points: Sequence[PatternPoint], *, rotation_deg: floa
     return _normalised(path, "horizontal", at_deg, np.interp(at_deg, angles_deg, gains_db, period=360))
 
 
-def vertical_of_circle(path: Path, points: Sequence[PatternPoint]) -> Cut:
+def vertical_of_circle(path: Source, points: Sequence[PatternPoint]) -> Cut:
     """Return the vertical cut from the front half of a circle that starts at the horizon and turns downwards first."""
     angles_deg, gains_db = _whole_circle(path, "vertical", points)
     at_deg = np.unique(np.clip([-90, *np.round((180 - angles_deg) % 360 - 180, 9), 90], -90, 90))
     return _normalised(path, "vertical", at_deg, np.interp(-at_deg, angles_deg, gains_db, period=360))
 
 
-def vertical(path: Path, points: Sequence[PatternPoint], *, tilt_deg: float = 0.0) -> Cut:
+def vertical(path: Source, points: Sequence[PatternPoint], *, tilt_deg: float = 0.0) -> Cut:
     """Return the vertical cut through points at elevations, positive upwards, lowered by `tilt_deg`.
 
     The last value at either end holds beyond it.
@@ -96,7 +96,7 @@ def vertical(path: Path, points: Sequence[PatternPoint], *, tilt_deg: float = 0.
 
 
 def _sorted_by_angle(
-    path: Path, plane: str, points: Sequence[PatternPoint], limit_deg: float
+    path: Source, plane: str, points: Sequence[PatternPoint], limit_deg: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the distinct angles in rising order, and their values. A direction with two values is refused."""
     by_angle: dict[float, PatternPoint] = {}
@@ -117,7 +117,7 @@ def _sorted_by_angle(
     return np.array(angles_deg), np.array([by_angle[angle].value for angle in angles_deg])
 
 
-def _whole_circle(path: Path, plane: str, points: Sequence[PatternPoint]) -> tuple[np.ndarray, np.ndarray]:
+def _whole_circle(path: Source, plane: str, points: Sequence[PatternPoint]) -> tuple[np.ndarray, np.ndarray]:
     """Return the sorted angles and their values, unless a large part of the circle is missing."""
     angles_deg, gains_db = _sorted_by_angle(path, plane, points, 360)
     gaps_deg = np.diff(angles_deg, append=angles_deg[0] + 360)
@@ -132,7 +132,7 @@ def _whole_circle(path: Path, plane: str, points: Sequence[PatternPoint]) -> tup
     return angles_deg, gains_db
 
 
-def _normalised(path: Path, plane: str, angles_deg: np.ndarray, gains_db: np.ndarray) -> Cut:
+def _normalised(path: Source, plane: str, angles_deg: np.ndarray, gains_db: np.ndarray) -> Cut:
     """Return a cut that is shifted to peak at 0 dB."""
     peak_db = gains_db.max()
     if abs(peak_db) > PEAK_TOLERANCE_DB:

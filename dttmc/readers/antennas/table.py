@@ -1,12 +1,12 @@
 """An antenna's pattern from a table whose headers say what it holds."""
 
 import re
-from pathlib import Path
 
 from dttmc.errors import InputError
 from dttmc.radio.units import DIPOLE_GAIN_DBI
 from dttmc.readers.antennas import pattern
 from dttmc.readers.antennas.pattern import AntennaPattern, PatternPoint
+from dttmc.readers.in_memory.data import Source
 from dttmc.readers.tables.headers import fold
 from dttmc.readers.tables.table import DataTable, read_table
 from dttmc.readers.text import quoted
@@ -25,7 +25,7 @@ _KINDS = {
 _ANGLES = ("azimuth_deg", "elevation_deg")
 
 
-def read_antenna_table(path: Path) -> AntennaPattern:
+def read_antenna_table(path: Source) -> AntennaPattern:
     """Return the pattern in a table, each of whose rows has an azimuth or an elevation, and a value."""
     table = read_table(path, columns=(), optional=[*_KINDS, "azimuth", "elevation", "angle"])
     headers = _headers_by_kind(table)

@@ -5,7 +5,6 @@ import math
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,9 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 from dttmc.errors import InputError, warn
+from dttmc.readers.in_memory.data import Source
 from dttmc.readers.polygons import outlines
-from dttmc.readers.polygons.layers import read_layer
+from dttmc.readers.polygons.layers import feature_name, read_layer
 from dttmc.readers.polygons.outlines import CHECK_AXES, Layer, crs_name
 from dttmc.readers.tables.headers import TableHeader
 from dttmc.readers.tables.numbers import AMBIGUOUS, parse
@@ -30,7 +30,7 @@ _ALL_FEATURES = 0
 class Features:
     """The features of a file that enclose an area, in its order. `numbers_in_file` counts all features from 1."""
 
-    path: Path
+    path: Source
     polygons: tuple[BaseGeometry, ...]
     numbers_in_file: tuple[int, ...]
     attributes: dict[str, list[Any]]
@@ -40,7 +40,7 @@ class Features:
 
     def where(self, row: int, column: str) -> str:
         """Return the place of a value, for a message."""
-        return f"{self.path}, feature {self.numbers_in_file[row]}, column {column}"
+        return f"{self.path}, {feature_name(self.path, self.numbers_in_file[row])}, column {column}"
 
     def has(self, column: str) -> bool:
         """Return whether an attribute has this name, matched as a table's headers are."""
@@ -67,19 +67,20 @@ class Features:
 
 
 def read_area(
-    path: Path, crs: pyproj.CRS, *, layer: str | None = None, within: Sequence[float] | None = None
+    path: Source, crs: pyproj.CRS, *, layer: str | None = None, within: Sequence[float] | None = None
 ) -> shapely.Geometry:
     """Return the union of the polygons that `read_features` gives: a valid Polygon or MultiPolygon.
 
     It is empty only if `within` leaves nothing.
     """
-    return area_of_layer(path, read_layer(path, layer), crs, within)
+    shapes = _projected_shapes(path, read_layer(path, layer), crs, within, by_feature=False)
+    return shapes.get(_ALL_FEATURES, shapely.Polygon())
 
 
 def read_features(
-    path: Path, crs: pyproj.CRS, *, layer: str | None = None, within: Sequence[float] | None = None
+    path: Source, crs: pyproj.CRS, *, layer: str | None = None, within: Sequence[float] | None = None
 ) -> Features:
-    """Return the polygons of a GeoJSON file, a GeoPackage or a shapefile, or of a zip archive that holds one.
+    """Return the polygons of a GeoJSON file, a GeoPackage or a shapefile, zipped or not, or of a GeoDataFrame.
 
     Parameters
     ----------
@@ -91,24 +92,14 @@ def read_features(
     within : (x_min, y_min, x_max, y_max), optional
         In `crs`. What lies well outside is cut off, so that a map of the world can serve a national study.
     """
-    return features_of_layer(path, read_layer(path, layer), crs, within)
-
-
-def area_of_layer(path: Path, layer: Layer, crs: pyproj.CRS, within: Sequence[float] | None) -> shapely.Geometry:
-    """Return what `read_area` does, for a layer that has been read already."""
-    shapes = _projected_shapes(path, layer, crs, within, by_feature=False)
-    return shapes.get(_ALL_FEATURES, shapely.Polygon())
-
-
-def features_of_layer(path: Path, layer: Layer, crs: pyproj.CRS, within: Sequence[float] | None) -> Features:
-    """Return what `read_features` does, for a layer that has been read already."""
-    shapes = _projected_shapes(path, layer, crs, within, by_feature=True)
-    attributes = {name: [values[number - 1] for number in shapes] for name, values in layer.attributes.items()}
+    content = read_layer(path, layer)
+    shapes = _projected_shapes(path, content, crs, within, by_feature=True)
+    attributes = {name: [values[number - 1] for number in shapes] for name, values in content.attributes.items()}
     return Features(path, tuple(shapes.values()), tuple(shapes), attributes)
 
 
 @contextlib.contextmanager
-def _projecting(path: Path, crs: pyproj.CRS) -> Iterator[None]:
+def _projecting(path: Source, crs: pyproj.CRS) -> Iterator[None]:
     try:
         # Degenerate edges raise floating-point flags inside GEOS; the results are checked instead.
         with np.errstate(all="ignore"):
@@ -118,7 +109,7 @@ def _projecting(path: Path, crs: pyproj.CRS) -> Iterator[None]:
 
 
 def _projected_shapes(
-    path: Path, layer: Layer, crs: pyproj.CRS, within: Sequence[float] | None, *, by_feature: bool
+    path: Source, layer: Layer, crs: pyproj.CRS, within: Sequence[float] | None, *, by_feature: bool
 ) -> dict[int, BaseGeometry]:
     """Return the shape in `crs` of each feature that encloses an area, by its number, or of all features together."""
     _check_has_polygons(path, layer)
@@ -143,7 +134,7 @@ def _projected_shapes(
     return shapes
 
 
-def _check_has_polygons(path: Path, layer: Layer) -> None:
+def _check_has_polygons(path: Source, layer: Layer) -> None:
     """Refuse a layer with no polygon, and warn of anything else in one."""
     if not layer.outlines:
         others = f", only {first_few(layer.left_out)}" if layer.left_out else ""
@@ -155,7 +146,7 @@ def _check_has_polygons(path: Path, layer: Layer) -> None:
         )
 
 
-def _valid_polygons(path: Path, layer: Layer, *, in_degrees: bool, by_feature: bool) -> dict[int, list[BaseGeometry]]:
+def _valid_polygons(path: Source, layer: Layer, *, in_degrees: bool, by_feature: bool) -> dict[int, list[BaseGeometry]]:
     """Return the polygons of each feature, or of all together. Invalid ones are repaired, with a warning."""
     groups: dict[int, list[BaseGeometry]] = {}
     repairs: list[str] = []

@@ -1,16 +1,15 @@
 """How far places lie from the outline of an area."""
 
-from pathlib import Path
-
 import numpy as np
 import shapely
 
 from dttmc.geo.projection import equal_area_about, to_degrees, to_metres
 from dttmc.geo.surface import Earth, Floats
+from dttmc.readers.in_memory.data import Source
 from dttmc.readers.polygons.area import read_area
 
 
-def distance_to_outline_km(path: Path, layer: str | None, longitude: Floats, latitude: Floats) -> Floats:
+def distance_to_outline_km(path: Source, layer: str | None, longitude: Floats, latitude: Floats) -> Floats:
     """Return the distance of each place [deg], of shape (n,), from the outline of the polygons in a file.
 
     The nearest point is found on a map about the places, and the distance to it is a geodesic.

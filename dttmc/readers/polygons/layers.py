@@ -7,7 +7,7 @@ import contextlib
 import shutil
 import tempfile
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ import shapely
 
 from dttmc.errors import InputError, warn
 from dttmc.readers import archive, geopackage
+from dttmc.readers.in_memory.data import MemoryData, MemoryTable, Source, as_polygons
 from dttmc.readers.polygons.geojson_checks import CheckedGeoJson
 from dttmc.readers.polygons.outlines import LON_LAT, MAX_COORDINATE, Layer, Outline, named_crs
 from dttmc.readers.text import companion, quoted, read_bytes, read_text
@@ -32,8 +33,10 @@ _EXPORT = "Export the layer again, for example with QGIS or ogr2ogr."
 Attributes = dict[str, list[Any]]
 
 
-def read_layer(path: Path, layer: str | None) -> Layer:
+def read_layer(path: Source, layer: str | None) -> Layer:
     """Return the polygons of a file's only layer of them, or of the one named. The content tells the format."""
+    if isinstance(path, MemoryData):
+        return _read_frame(as_polygons(path), layer)
     if path.suffix.lower() in _SHAPEFILE_PARTS:
         raise InputError(f"{path} is one part of a shapefile. Name the .shp file beside it.")
     with tempfile.TemporaryDirectory(prefix="dttmc-") as folder:
@@ -51,21 +54,27 @@ def read_layer(path: Path, layer: str | None) -> Layer:
         return _read_geojson(path, file, Path(folder, "layer.geojson"))
 
 
-def make_layer(name: Path | str, geometries: Sequence[Any], crs: str, attributes: Attributes) -> Layer:
-    """Return the layer of some features, each of which has a shapely geometry or None. Messages call it `name`."""
+def feature_name(path: Source, number: int) -> str:
+    """Return what a message calls a feature, which is counted from 1."""
+    return path.row_name(number - 1) if isinstance(path, MemoryTable) else f"feature {number}"
+
+
+def _make_layer(path: Source, geometries: Any, crs: str, attributes: Attributes) -> Layer:
+    """Return the layer of some features, each of which has a shapely geometry or None."""
     layer = Layer([], crs, attributes, [])
     for number, geometry in enumerate(geometries, 1):
+        feature = feature_name(path, number)
         if geometry is None or geometry.is_empty:
-            layer.left_out.append(f"no geometry at feature {number}")
+            layer.left_out.append(f"no geometry at {feature}")
             continue
         for part in _simple_parts(geometry):
             if part.geom_type != "Polygon" or part.is_empty:
-                layer.left_out.append(f"a {part.geom_type} at feature {number}")
+                layer.left_out.append(f"a {part.geom_type} at {feature}")
                 continue
             rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(part)]
             if not all((np.abs(ring) < MAX_COORDINATE).all() for ring in rings):
-                raise InputError(f"{name}, feature {number}: a point is not on the Earth. Correct or delete it.")
-            layer.outlines.append(Outline(f"{name}, feature {number}", rings, number))
+                raise InputError(f"{path}, {feature}: a point is not on the Earth. Correct or delete it.")
+            layer.outlines.append(Outline(f"{path}, {feature}", rings, number))
     return layer
 
 
@@ -76,6 +85,15 @@ def _simple_parts(geometry: Any) -> Iterator[Any]:
             yield from _simple_parts(part)
     else:
         yield geometry
+
+
+def _read_frame(frame: MemoryTable, layer: str | None) -> Layer:
+    if layer is not None:
+        raise InputError(f"{frame} has no layers. Remove the layer setting.")
+    attributes = {column.header: column.texts() for column in frame.columns}
+    if len(attributes) < len(frame.columns):
+        raise InputError(f"{frame} has two columns of one name. Rename or drop one of them.")
+    return _make_layer(frame, frame.geometries, _checked_crs(frame, frame.crs, frame.geometries), attributes)
 
 
 def _choose_layer(path: Path, names: list[str], layer: str | None) -> int:
@@ -123,7 +141,7 @@ def _read_geojson(path: Path, file: Path, copy: Path) -> Layer:
     with _reporting_damage(path, copy):
         _, geometries, attributes = _read_features(f"GeoJSON:{copy}", DATE_AS_STRING="YES")
     document.check_all_was_read(geometries)
-    return make_layer(path, geometries, document.crs, attributes)
+    return _make_layer(path, geometries, document.crs, attributes)
 
 
 def _read_geopackage(path: Path, file: Path, copy: Path, layer: str | None) -> Layer:
@@ -136,7 +154,7 @@ def _read_geopackage(path: Path, file: Path, copy: Path, layer: str | None) -> L
         areas = [name for name, kind in kinds.items() if "Point" not in kind and "Line" not in kind]
         names = areas if areas and layer is None else list(kinds)
         metadata, geometries, attributes = _read_features(str(copy), layer=names[_choose_layer(path, names, layer)])
-    return make_layer(path, geometries, _checked_crs(path, metadata["crs"], geometries), attributes)
+    return _make_layer(path, geometries, _checked_crs(path, metadata["crs"], geometries), attributes)
 
 
 def _read_shapefile(path: Path, file: Path, copy: Path) -> Layer:
@@ -153,7 +171,7 @@ def _read_shapefile(path: Path, file: Path, copy: Path) -> Layer:
         metadata, geometries, attributes = _read_features(str(copy))
     if metadata["encoding"] != "UTF-8":
         attributes = {name: _decoded_again(path, values) for name, values in attributes.items()}
-    return make_layer(path, geometries, _checked_crs(path, metadata["crs"], geometries), attributes)
+    return _make_layer(path, geometries, _checked_crs(path, metadata["crs"], geometries), attributes)
 
 
 def _read_features(dataset: str, **options: str) -> tuple[dict[str, Any], Any, Attributes]:
@@ -193,14 +211,17 @@ def _decoded_again(path: Path, values: list[Any]) -> list[Any]:
     return values
 
 
-def _checked_crs(path: Path, declared: str | None, geometries: Any) -> str:
+def _checked_crs(path: Source, declared: str | None, geometries: Any) -> str:
     """Return the CRS that a layer declares or, with a warning, WGS 84 for one that has none and is in degrees."""
     # A GeoPackage with no CRS has one that is named "Undefined ...".
     if declared and "undefined" not in declared[:40].lower():
         if named_crs(declared):
             return declared
         raise InputError(f"{path}: its CRS, {quoted(declared)}, is no known map of the Earth. Export it in WGS 84.")
-    remedy = "Put the shapefile's .prj file beside it, or assign the layer its CRS in a GIS."
+    if isinstance(path, Path):
+        remedy = "Put the shapefile's .prj file beside it, or assign the layer its CRS in a GIS."
+    else:
+        remedy = "Assign it its CRS, with set_crs."
     if (np.abs(shapely.get_coordinates(geometries)) > [180.001, 90.001]).any():
         raise InputError(f"{path} does not say which CRS its coordinates are in. {remedy}")
     warn(f"{path} has no CRS, and was read as WGS 84 longitude and latitude. {remedy}")

@@ -1,7 +1,6 @@
 """Polygons as a file holds them, and their way into valid shapes in the study's coordinates."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from dttmc.errors import InputError
 from dttmc.geo.projection import names_a_file, transformer
+from dttmc.readers.in_memory.data import Source
 
 LON_LAT = "OGC:CRS84"
 #: No map of the Earth reaches this in metres or in feet.
@@ -50,6 +50,8 @@ class Layer(NamedTuple):
 
 def named_crs(name: str) -> pyproj.CRS | None:
     """Return the system of degrees or of projected coordinates that has this code or definition, if there is one."""
+    if name.isdecimal():
+        name = f"EPSG:{name}"
     # PROJ would take a bare word for whichever CRS has a similar name.
     if not any(sign in name for sign in ":=[") or names_a_file(name):
         return None
@@ -104,7 +106,7 @@ def window_about(bounds: Sequence[float], crs: pyproj.CRS, source: pyproj.CRS) -
     return shapely.box(west, south, east, north)
 
 
-def check_not_degrees(path: Path, area: BaseGeometry, source: pyproj.CRS) -> None:
+def check_not_degrees(path: Source, area: BaseGeometry, source: pyproj.CRS) -> None:
     """Refuse an area in a projected CRS whose coordinates are all small enough to be degrees."""
     if not source.is_geographic and source.area_of_use and shapely.box(-180, -90, 180, 90).covers(area):
         raise InputError(
@@ -157,7 +159,7 @@ def _transformed(area: BaseGeometry, projector: pyproj.Transformer) -> BaseGeome
     return shapely.transform(area, move)
 
 
-def check_area_of_use(path: Path, area: BaseGeometry, source: pyproj.CRS, crs: pyproj.CRS) -> None:
+def check_area_of_use(path: Source, area: BaseGeometry, source: pyproj.CRS, crs: pyproj.CRS) -> None:
     """Refuse an area in `source` that lies far from where `crs` is meant for, or there only with swapped axes."""
     if crs.area_of_use is None:
         return
@@ -188,7 +190,7 @@ def _step(crs: pyproj.CRS) -> float:
     return _STEP_DEG if crs.is_geographic else _STEP_M / crs.axis_info[0].unit_conversion_factor
 
 
-def project(path: Path, area: BaseGeometry, source: pyproj.CRS, crs: pyproj.CRS) -> BaseGeometry:
+def project(path: Source, area: BaseGeometry, source: pyproj.CRS, crs: pyproj.CRS) -> BaseGeometry:
     """Return an area of `source` in `crs`, with points added so that its edges keep their course."""
     if source.is_projected and source == crs:
         return area

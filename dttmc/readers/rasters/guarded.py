@@ -14,11 +14,14 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO, NamedTuple, TypeVar
 
+import numpy as np
 import rasterio
 from rasterio.abc import FileContainer
 from rasterio.errors import NotGeoreferencedWarning
 
 from dttmc.errors import InputError, RunError
+from dttmc.geo.surface import Floats
+from dttmc.geo.window import Window
 from dttmc.readers import archive, geopackage
 from dttmc.readers.pinned import PinnedFile, changed
 from dttmc.readers.rasters.sidecars import prj_wkt, sidecars_of, world_suffixes, world_transform
@@ -279,3 +282,16 @@ class OpenRaster:
     def ask(self, question: Callable[[Any], Answer]) -> Answer:
         """Return what a function makes of rasterio's dataset, if all that it read was as pinned."""
         return self._folder.call(lambda: question(self._dataset))
+
+    def block_columns(self, band: int) -> int:
+        """Return the width of the blocks that a band is stored in, each of which is unpacked whole."""
+        _, columns = self.ask(lambda dataset: dataset.block_shapes[band - 1])
+        return int(columns)
+
+    def values(self, band: int, window: Window) -> Floats:
+        """Return the scaled values of a window of a band, with NaN where there is no data."""
+        spans = tuple((span.start, span.stop) for span in window.slices)
+        stored, scales, offsets = self.ask(
+            lambda dataset: (dataset.read(band, window=spans, masked=True), dataset.scales, dataset.offsets)
+        )
+        return np.asarray(stored.astype(float).filled(np.nan) * scales[band - 1] + offsets[band - 1])

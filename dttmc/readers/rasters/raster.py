@@ -17,8 +17,11 @@ from dttmc.geo.grid import PixelGrid
 from dttmc.geo.projection import names_a_file
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
+from dttmc.readers.in_memory.data import MemoryRaster, Source, as_raster
+from dttmc.readers.pinned import PinnedFile
 
 if TYPE_CHECKING:
+    from dttmc.readers.rasters.array import RasterArray
     from dttmc.readers.rasters.guarded import OpenRaster, RasterFiles
 
 SUFFIXES = (".tif", ".tiff", ".gtiff", ".asc", ".img", ".bil", ".flt", ".hgt", ".grd")
@@ -46,19 +49,25 @@ class RasterSummary(NamedTuple):
 
 @dataclass(frozen=True)
 class Raster:
-    """One band of a file. It holds no values, so it is cheap to send to a worker, which must see the same `path`.
+    """One band of a file, or a caller's array.
 
+    It holds none of a file's values, so it is cheap to send to a worker, which must see the same `path`.
     `unit` is the one that the band declares, if any.
     """
 
-    files: "RasterFiles"
+    files: "RasterFiles | RasterArray"
     band: int
     frame: RasterFrame
     unit: str
 
     @property
-    def path(self) -> Path:
+    def path(self) -> Source:
         return self.files.path
+
+    @property
+    def pinned_files(self) -> list[PinnedFile]:
+        """Return the raster's file and its sidecars, as they were pinned. An array has none."""
+        return [member for member in getattr(self.files, "members", ()) if isinstance(member, PinnedFile)]
 
     def read(self, window: Window) -> Floats:
         """The window must lie within the raster."""
@@ -68,8 +77,7 @@ class Raster:
     def blocks(self, window: Window) -> Iterator[tuple[Window, Floats]]:
         with self.files.opened() as opened:
             # A file in strips is unpacked a whole row at a time.
-            _, stored_columns = opened.ask(lambda dataset: dataset.block_shapes[self.band - 1])
-            columns = max(_BLOCK_SIDE, min(stored_columns, window.columns))
+            columns = max(_BLOCK_SIDE, min(opened.block_columns(self.band), window.columns))
             for block in window.split(max(_BLOCK_SIDE**2 // columns, 1), columns):
                 yield block, self._values(opened, block)
 
@@ -139,14 +147,10 @@ class Raster:
         cells = float(shapely.area(outlines[0]))
         return RasterSummary(self.beyond_share(grid), min(holes / cells, 1), holes, least, most)
 
-    def _values(self, opened: "OpenRaster", window: Window) -> Floats:
-        spans = tuple((span.start, span.stop) for span in window.slices)
-        stored, scales, offsets = opened.ask(
-            lambda dataset: (dataset.read(self.band, window=spans, masked=True), dataset.scales, dataset.offsets)
-        )
-        values = stored.astype(float).filled(np.nan)
+    def _values(self, opened: "OpenRaster | RasterArray", window: Window) -> Floats:
+        values = opened.values(self.band, window)
         values[np.isinf(values)] = np.nan
-        return np.asarray(values * scales[self.band - 1] + offsets[self.band - 1])
+        return values
 
 
 def _of_cell(values: Floats, rows: Floats, columns: Floats) -> Floats:
@@ -165,8 +169,15 @@ def interpolated(values: Floats, rows: Floats, columns: Floats) -> Floats:
     return np.asarray(np.divide(sums, weights.sum(axis=0), out=np.full(rows.shape, np.nan), where=known))
 
 
+def is_raster(source: Source) -> bool:
+    """Return whether a source is a raster, where it may also be a table or polygons. A file is told by its name."""
+    if isinstance(source, Path):
+        return source.suffix.lower() in SUFFIXES
+    return isinstance(source, MemoryRaster)
+
+
 def read_raster(
-    path: Path, *, crs: pyproj.CRS | None = None, band: int | None = None, on_earth: bool = True, pinned: bool = True
+    path: Source, *, crs: pyproj.CRS | None = None, band: int | None = None, on_earth: bool = True, pinned: bool = True
 ) -> Raster:
     """Return a raster whose header has been checked.
 
@@ -175,11 +186,14 @@ def read_raster(
     """
     from rasterio.errors import NotGeoreferencedWarning
 
+    from dttmc.readers.rasters.array import RasterArray
     from dttmc.readers.rasters.guarded import RasterFiles
 
-    path = path.absolute()
     with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-        files = RasterFiles.of(path, pinned=pinned)
+        files = (
+            RasterFiles.of(path.absolute(), pinned=pinned) if isinstance(path, Path) else RasterArray(as_raster(path))
+        )
+        path = files.path
         shape, transform, wkt, types, units = files.header()
     count = len(types)
     if wkt and names_a_file(wkt):

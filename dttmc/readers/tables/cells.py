@@ -2,16 +2,28 @@
 
 from typing import NamedTuple
 
+from dttmc.readers.in_memory.data import MemoryTable
+
+#: A DataFrame's first row counts as this line, as in a CSV file. A site's draws go by its line, so both give the same.
+FIRST_FRAME_LINE = 2
+
 
 class TableName(NamedTuple):
-    """What messages call a table (`name`), and what they call its rows (`unit`)."""
+    """What messages call a table (`name`), and what they call its rows (`unit`). A `frame` names its own rows."""
 
     name: str
     unit: str = "line"
+    frame: MemoryTable | None = None
+
+    def label(self, line: int) -> str:
+        """Return a row as a message names it once the table is known: ``line 7``."""
+        if self.frame is not None:
+            return self.frame.row_name(line - FIRST_FRAME_LINE)
+        return f"{self.unit} {line}"
 
     def at(self, line: int) -> str:
         """Return the place of a row, for a message: ``tx.csv, line 7``."""
-        return f"{self.name}, {self.unit} {line}"
+        return f"{self.name}, {self.label(line)}"
 
 
 class Row(NamedTuple):

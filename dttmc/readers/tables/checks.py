@@ -133,7 +133,7 @@ def check_rows_are_data(origin: TableName, header: TableHeader, rows: TextRows, 
     for line, cells in rows.where(is_suspect):
         label, *others = filter(None, cells)
         if all(index < len(cells) and fold(cells[index]) == name for index, name in names.items()):
-            fault = f"repeats the header of {origin.unit} {header.line}"
+            fault = f"repeats the header of {origin.label(header.line)}" if header.line else "repeats the header"
         elif _TOTAL.fullmatch(label) or (line == rows.lines[-1] and _LAST_ROW_TOTAL.fullmatch(fold(label)[:100])):
             fault = "looks like a total"
         elif width > 2 and not others:

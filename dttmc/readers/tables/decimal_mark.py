@@ -109,4 +109,4 @@ def _place(table: TableSource, cell: _Cell) -> str:
 
 def _cite(table: TableSource, cell: _Cell) -> str:
     header = table.header.names[cell.column] or "unnamed"
-    return f"{quoted(cell.text)} ({table.origin.unit} {table.lines[cell.row]}, column {header})"
+    return f"{quoted(cell.text)} ({table.origin.label(table.lines[cell.row])}, column {header})"

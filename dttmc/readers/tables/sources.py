@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError
 from dttmc.readers import archive
+from dttmc.readers.in_memory.data import MemoryData, MemoryTable, Source, as_table
 from dttmc.readers.tables import checks, workbook
-from dttmc.readers.tables.cells import Row, TableName
+from dttmc.readers.tables.cells import FIRST_FRAME_LINE, Row, TableName
 from dttmc.readers.tables.column import TableColumn
 from dttmc.readers.tables.confirmation import HIDDEN_ROWS, require_confirmation
 from dttmc.readers.tables.csv import DelimitedText
@@ -24,7 +25,7 @@ _EMPTY = "is empty. It needs a header row and at least one row of data."
 
 
 class TableSource(NamedTuple):
-    """A table whose header and rows have been candidate.
+    """A table whose header and rows have been found.
 
     `lines` has the line or row of the file for each row of data, and `column` gives the column at a position.
     `needed` lists the positions of the columns that were asked for.
@@ -53,7 +54,7 @@ class _HeaderCandidate(NamedTuple):
 
 
 def open_source(
-    path: Path,
+    path: Source,
     columns: Sequence[str],
     optional: Sequence[str],
     *,
@@ -62,45 +63,49 @@ def open_source(
     confirmed: Sequence[str],
 ) -> TableSource:
     """Return the table in a file, whose format is told by its content. The arguments are those of `read_table`."""
-    start = read_bytes(path, MAX_BYTES, count=5)
-    if start.startswith(archive.SIGNATURE):
+    start = read_bytes(path, MAX_BYTES, count=5) if isinstance(path, Path) else b""
+    if isinstance(path, Path) and start.startswith(archive.SIGNATURE):
         return _from_workbook(path, columns, optional, sheet, confirmed)
     if sheet is not None:
         raise InputError(f"{path} is not an xlsx workbook, and has no sheet {quoted(sheet)}. Remove the sheet setting.")
+    if isinstance(path, MemoryData):
+        return _from_frame(as_table(path), columns, optional, confirmed)
     # Text that begins with PAR1 goes on with a printable character.
     if start.startswith(b"PAR1") and start[4:] < b" ":
         return _from_parquet(path, columns, optional)
     return _from_text(DelimitedText(path, max_bytes=MAX_BYTES, encoding=encoding), columns, optional, confirmed)
 
 
-def from_arrow(name: str, table: Any, columns: Sequence[str], optional: Sequence[str]) -> TableSource:
-    """Return an Arrow table as a source. Messages call it `name`, and count its rows from 1."""
-    header = TableHeader(name, table.column_names)
-    return _from_columns(
-        name, header, table.num_rows, lambda index: TableColumn.from_arrow(table.column(index)), columns, optional
-    )
+def _from_frame(
+    frame: MemoryTable, columns: Sequence[str], optional: Sequence[str], confirmed: Sequence[str]
+) -> TableSource:
+    """Return a DataFrame's rows, less the blank ones. They are checked as a sheet's are, since they may be one."""
+    origin = TableName(frame.name, frame=frame)
+    header = TableHeader(frame.name, [column.header for column in frame.columns])
+    cells = map(list, zip(*(column.texts() for column in frame.columns), strict=True))
+    rows = TextRows(enumerate(cells, FIRST_FRAME_LINE))
+    if not len(rows):
+        raise InputError(f"{frame} is empty. It needs at least one row of data.")
+    needed = header.positions(columns, optional)
+    checks.check_rows_are_data(origin, header, rows, needed)
+    checks.check_comments(origin, rows, confirmed)
+
+    def column(index: int) -> TableColumn:
+        return TableColumn(rows.column(index), frame.columns[index].numbers[rows.lines - FIRST_FRAME_LINE])
+
+    return TableSource(origin, header, rows.lines, column, needed)
 
 
 def _from_parquet(path: Path, columns: Sequence[str], optional: Sequence[str]) -> TableSource:
+    """Return a Parquet file. Its format keeps the header apart from the data, so its rows need no checks."""
     from dttmc.readers.tables.parquet import ParquetColumns
 
     file = ParquetColumns(path)
-    return _from_columns(str(path), TableHeader(str(path), file.names), file.row_count, file.column, columns, optional)
-
-
-def _from_columns(
-    name: str,
-    header: TableHeader,
-    row_count: int,
-    column: Callable[[int], TableColumn],
-    columns: Sequence[str],
-    optional: Sequence[str],
-) -> TableSource:
-    """Return a table whose format keeps the header apart from the data, so that its rows need no checks."""
-    if not row_count:
-        raise InputError(f"{name} {_EMPTY}")
-    lines = np.arange(1, row_count + 1, dtype=np.int64)
-    return TableSource(TableName(name, "row"), header, lines, column, header.positions(columns, optional))
+    if not file.row_count:
+        raise InputError(f"{path} {_EMPTY}")
+    header = TableHeader(str(path), file.names)
+    lines = np.arange(1, file.row_count + 1, dtype=np.int64)
+    return TableSource(TableName(str(path), "row"), header, lines, file.column, header.positions(columns, optional))
 
 
 def _from_text(

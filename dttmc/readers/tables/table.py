@@ -3,13 +3,13 @@
 import functools
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError
+from dttmc.readers.in_memory.data import Source
 from dttmc.readers.tables import confirmation
 from dttmc.readers.tables.column import TableColumn
 from dttmc.readers.tables.decimal_mark import infer_decimal_mark
@@ -18,7 +18,7 @@ from dttmc.readers.tables.numbers import Mark, fault, parse
 from dttmc.readers.tables.sources import TableSource, open_source
 from dttmc.readers.text import first_few, quoted
 
-__all__ = ["CellParser", "DataTable", "MissingColumnError", "Rows", "checked_table", "read_table"]
+__all__ = ["CellParser", "DataTable", "MissingColumnError", "Rows", "read_table"]
 
 #: The positions of some rows of a table, counted from 0.
 Rows = Sequence[int] | NDArray[np.intp]
@@ -45,7 +45,7 @@ class DataTable:
     file for each row.
     """
 
-    def __init__(self, path: Path, source: TableSource, decimal: Mark | None, confirmed: Sequence[str]) -> None:
+    def __init__(self, path: Source, source: TableSource, decimal: Mark | None, confirmed: Sequence[str]) -> None:
         self.path = path
         self.origin = source.origin
         self.headers = source.header.names
@@ -80,7 +80,7 @@ class DataTable:
 
     def label(self, row: int) -> str:
         """Return a row as a message names it once the file is known: ``line 7``."""
-        return f"{self.origin.unit} {self.lines[row]}"
+        return self.origin.label(self.lines[row])
 
     def place(self, row: int) -> str:
         """Return the place of a row, for a message: ``tx.csv, line 7``."""
@@ -158,7 +158,7 @@ class DataTable:
 
 
 def read_table(
-    path: Path,
+    path: Source,
     *,
     columns: Sequence[str],
     optional: Sequence[str] = (),
@@ -167,7 +167,7 @@ def read_table(
     sheet: str | None = None,
     confirmed: Sequence[str] = (),
 ) -> DataTable:
-    """Return the table in delimited text, an xlsx workbook or a Parquet file. docs/files.md states the limits.
+    """Return the table in delimited text, a workbook, a Parquet file or a DataFrame. docs/files.md has the limits.
 
     Parameters
     ----------
@@ -186,13 +186,6 @@ def read_table(
         The headers and the `confirmation.TOPICS` that the study says are right as they stand.
     """
     source = open_source(path, columns, optional, encoding=encoding, sheet=sheet, confirmed=confirmed)
-    return checked_table(path, source, columns, decimal, confirmed)
-
-
-def checked_table(
-    path: Path, source: TableSource, columns: Sequence[str], decimal: Mark | None, confirmed: Sequence[str]
-) -> DataTable:
-    """Return the table of a source, once `confirmed` and any azimuth templates have been checked against its header."""
     origin, header = source.origin, source.header
     for topic in confirmed:
         if not header.matches(topic) and letters(topic) not in map(letters, confirmation.TOPICS):

@@ -1,4 +1,4 @@
-"""Reading the antenna files that a cell names."""
+"""Reading the pattern files of the antennas of the victim, the wanted link and the interferers."""
 
 from dataclasses import replace
 from functools import partial
@@ -13,54 +13,59 @@ from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.rules.antennas import check_bearings
 
+# A section that may have an `antenna`, or a `link` with one.
 Owner = TypeVar("Owner", bound=Section)
+# A gain in the study and one in the file that are this close agree.
 _SAME_GAIN_DB = 0.05
 
 
 class AntennaFiles:
+    """A loader of each cell's antenna patterns, which reads a file once for each frequency."""
+
     def __init__(self, files: InputFiles) -> None:
-        self._files, self._read = files, dict[tuple[str, float], AntennaPattern]()
+        self._files = files
+        self._patterns: dict[tuple[str, float], AntennaPattern] = {}
 
     def loaded(self, cell: Scenario, document: Document) -> Scenario:
-        """The cell with each file's pattern in its antenna."""
+        """Return the cell with each file's pattern in its antenna."""
         groups = {
-            name: self._within(group, ("interferers", name), median(group.frequency_mhz), document)
+            name: self._with_patterns(group, ("interferers", name), median(group.frequency_mhz), document)
             for name, group in cell.interferers.items()
         }
-        ends = {
-            name: self._within(getattr(cell, name), (name,), cell.victim.centre_mhz, document)
-            for name in ("victim", "wanted")
-        }
-        if not self._read:
+        victim = self._with_patterns(cell.victim, ("victim",), cell.victim.centre_mhz, document)
+        wanted = self._with_patterns(cell.wanted, ("wanted",), cell.victim.centre_mhz, document)
+        if not self._patterns:
             return cell
-        cell = cell.model_copy(update={"interferers": groups, **ends})
+        cell = cell.model_copy(update={"interferers": groups, "victim": victim, "wanted": wanted})
         for name, group in groups.items():
             check_bearings(cell, group, ("interferers", name), document)
         return cell
 
-    def _within(self, owner: Owner, key: Key, frequency_mhz: float, document: Document) -> Owner:
-        changed: dict[str, Any] = {}
-        if (antenna := getattr(owner, "antenna", None)) and antenna.file and antenna.pattern == "table":
-            changed["antenna"] = self._with_file(antenna, (*key, "antenna"), frequency_mhz, document)
+    def _with_patterns(self, owner: Owner, key: Key, frequency_mhz: float, document: Document) -> Owner:
+        """Return a section with the patterns of its antenna and of its link's antenna."""
+        changes: dict[str, Any] = {}
+        antenna = getattr(owner, "antenna", None)
+        if antenna and antenna.file and antenna.pattern == "table":
+            changes["antenna"] = self._with_pattern(antenna, (*key, "antenna"), frequency_mhz, document)
         if link := getattr(owner, "link", None):
-            changed["link"] = self._within(link, (*key, "link"), frequency_mhz, document)
-        return owner.model_copy(update=changed) if changed else owner
+            changes["link"] = self._with_patterns(link, (*key, "link"), frequency_mhz, document)
+        return owner.model_copy(update=changes) if changes else owner
 
-    def _with_file(self, antenna: Antenna, key: Key, frequency_mhz: float, document: Document) -> Antenna:
+    def _with_pattern(self, antenna: Antenna, key: Key, frequency_mhz: float, document: Document) -> Antenna:
+        """Return the antenna with its file's pattern. A gain in the study wins over one in the file."""
         from dttmc.readers.antennas.formats import read_antenna
 
-        name = antenna.file or "", frequency_mhz
-        if name not in self._read:
-            self._read[name] = self._files.read(
-                document, (*key, "file"), partial(read_antenna, frequency_mhz=frequency_mhz)
-            )
-        stated_dbi = self._read[name].gain_dbi
+        assert antenna.file
+        if (antenna.file, frequency_mhz) not in self._patterns:
+            reader = partial(read_antenna, frequency_mhz=frequency_mhz)
+            self._patterns[antenna.file, frequency_mhz] = self._files.read(document, (*key, "file"), reader)
+        pattern = self._patterns[antenna.file, frequency_mhz]
+        file_dbi = pattern.gain_dbi
         if "gain_dbi" not in antenna.model_fields_set:
-            if stated_dbi is None:
+            if file_dbi is None:
                 raise document.error((*key, "gain_dbi"), f"is missing, and {antenna.file} states no gain. Add it.")
-        elif stated_dbi is not None and abs(antenna.peak_dbi(frequency_mhz) - stated_dbi) > _SAME_GAIN_DB:
-            text = f"{dotted(key)}.gain_dbi is used, and not the {stated_dbi:g} dBi that {antenna.file} states."
+            return antenna.with_content(pattern)
+        if file_dbi is not None and abs(antenna.peak_dbi(frequency_mhz) - file_dbi) > _SAME_GAIN_DB:
+            text = f"{dotted(key)}.gain_dbi is used, and not the {file_dbi:g} dBi that {antenna.file} states."
             self._files.notes.warn(document.place((*key, "gain_dbi")), text)
-        if "gain_dbi" in antenna.model_fields_set:
-            return antenna.with_content(replace(self._read[name], gain_dbi=None))
-        return antenna.with_content(self._read[name])
+        return antenna.with_content(replace(pattern, gain_dbi=None))

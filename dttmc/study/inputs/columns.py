@@ -1,50 +1,67 @@
-"""Open the table that a study names, and find the column of each field."""
+"""Opening a table of transmitters or sites, and finding the column of each field.
+
+A *field* is what the study needs of a row, such as `height_m`. A *header* is what the table calls a column.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
+from dttmc.readers.in_memory.data import Source
 from dttmc.readers.tables.headers import AZIMUTH, letters
 from dttmc.readers.tables.table import DataTable, MissingColumnError, read_table
 from dttmc.schema.files import PlaceFile
 from dttmc.study.document import Document, Key, PlacedError, dotted
-from dttmc.study.inputs.header_words import check_headers
+from dttmc.study.inputs.header_checks import check_headers
+from dttmc.study.inputs.point_columns import TableKeys, with_point_columns
 
-#: Ways of giving one thing, each a tuple of fields.
+#: The ways in which a table may give one quantity, each a tuple of fields.
 Choice = tuple[tuple[str, ...], ...]
 
 POSITION: Choice = (("longitude", "latitude"), ("x_km", "y_km"), ("x", "y"))
 RADIATED: Choice = tuple((f"{kind}_{unit}",) for kind in ("erp", "eirp") for unit in ("dbw", "dbm", "w", "kw"))
 HEIGHT: Choice = (("height_m",),)
+# These fields may share a column with another.
 _LABELS = ("name", "operator")
+
+
+def only_way(field: str) -> Choice:
+    """Return the choice for a quantity that is given by one field alone."""
+    return ((field,),)
 
 
 @dataclass(frozen=True)
 class Fields:
-    """A table, the header of each field that it has, and the key of its section in the study."""
+    """A table, the header of each field that it has, and the key of its section in the study.
+
+    `crs` names the system of its coordinates, if the study or the data does.
+    """
 
     table: DataTable
     headers: dict[str, str]
     key: Key
+    crs: str | None
 
     def chosen(self, choice: Choice) -> tuple[str, ...]:
+        """Return the fields by which the table gives a quantity, or () if it does not give it."""
         return next((way for way in choice if way[0] in self.headers), ())
 
     def is_full(self, field: str) -> bool:
-        """Whether every row has a value."""
+        """Return whether every row has a value. Of the columns by azimuth, one is looked at."""
         header = self.headers[field]
-        return all(self.table.texts(min(self.table.by_azimuth(header).values()) if AZIMUTH in header else header))
+        if AZIMUTH in header:
+            header = min(self.table.by_azimuth(header).values())
+        return all(self.table.texts(header))
 
     def labels(self, field: str) -> list[str]:
-        """A label is typed again in the study, with plain spaces. All are blank if there is no such column."""
+        """Return each row's text with plain spaces, as a study would type it, or blanks if there is no such column."""
         if field not in self.headers:
             return [""] * len(self.table)
         return [" ".join(cell.split()) for cell in self.table.texts(self.headers[field])]
 
 
 def open_fields(
-    path: Path,
-    source: PlaceFile,
+    source: Source,
+    section: PlaceFile,
     key: Key,
     document: Document,
     required: Sequence[Choice],
@@ -52,54 +69,67 @@ def open_fields(
     *,
     by_azimuth: Choice = (),
 ) -> Fields:
-    """A choice that the study does not make is made by the headers that bear the fields' own names."""
-    headers = {field: header for field, header in source.columns if header}
-    _check_given(headers, (*key, "columns"), document, by_azimuth)
+    """Return the table of the section at `key`, with the header of each field.
+
+    Where the section's `columns` leave a choice open, it is made by the headers that bear the fields' own names.
+    Only the fields of `by_azimuth` may have a column for each azimuth.
+    """
+    columns_key = (*key, "columns")
+    named = {field: header for field, header in section.columns if header}
+    source, headers, crs = with_point_columns(TableKeys(source, named, section.crs))
+    _check_named_columns(headers, columns_key, document, by_azimuth)
     open_choices = []
     for choice in dict.fromkeys([*required, *optional]):
-        ways = [way for way in choice if headers.keys() & way]
-        if len(ways) > 1:
-            first, second = (" or ".join(way) for way in ways[:2])
-            raise document.error(
-                (*key, "columns"), f"names both {first} and {second}. Keep one{' pair' * (len(ways[0]) > 1)}."
-            )
-        if ways:
-            headers = {field: field for field in ways[0]} | headers
+        if way := _named_way(choice, headers, columns_key, document):
+            headers = {field: field for field in way} | headers
         else:
             open_choices.append(choice)
     taken = set(map(letters, headers.values()))
-    own_names = [field for choice in open_choices for way in choice for field in way if letters(field) not in taken]
+    free_fields = [field for choice in open_choices for way in choice for field in way if letters(field) not in taken]
     try:
         table = read_table(
-            path,
+            source,
             columns=list(headers.values()),
-            optional=own_names,
-            decimal=source.decimal,
-            encoding=source.encoding,
-            sheet=source.sheet,
-            confirmed=source.confirmed or (),
+            optional=free_fields,
+            decimal=section.decimal,
+            encoding=section.encoding,
+            sheet=section.sheet,
+            confirmed=section.confirmed or (),
         )
+        present = set(filter(table.has, free_fields))
         for choice in open_choices:
-            present = [[field in own_names and table.has(field) for field in way] for way in choice]
-            if any(map(all, present)) or choice in required:
-                found = max(zip(present, choice, strict=True), key=lambda item: sum(item[0]))[1]
-                headers |= {field: field for field in found}
-                if absent := [field for field in found if not table.has(field)]:
+            if choice in required or any(present.issuperset(way) for way in choice):
+                fullest_way = max(choice, key=lambda way: len(present.intersection(way)))
+                headers |= {field: field for field in fullest_way}
+                if absent := [field for field in fullest_way if not table.has(field)]:
                     raise table.missing(absent[0])
     except MissingColumnError as error:
-        place = (*key, "columns", next(field for field, header in headers.items() if header == error.column))
-        raise PlacedError(f"{document.place(place)}: {dotted(place)}: {error}") from None
-    check_headers(table, headers, (*key, "columns"))
-    return Fields(table, headers, key)
+        field_key = (*columns_key, next(field for field, header in headers.items() if header == error.column))
+        raise PlacedError(f"{document.place(field_key)}: {dotted(field_key)}: {error}") from None
+    check_headers(table, headers, columns_key)
+    return Fields(table, headers, key, crs)
 
 
-def _check_given(headers: dict[str, str], key: Key, document: Document, by_azimuth: Choice) -> None:
-    owners: dict[str, str] = {}
+def _named_way(choice: Choice, headers: dict[str, str], key: Key, document: Document) -> tuple[str, ...]:
+    """Return the way of which the study's `columns` name a field, or () if they name none."""
+    ways = [way for way in choice if headers.keys() & way]
+    if len(ways) > 1:
+        first, second = (" or ".join(way) for way in ways[:2])
+        remedy = "Keep one pair." if len(ways[0]) > 1 else "Keep one."
+        raise document.error(key, f"names both {first} and {second}. {remedy}")
+    return ways[0] if ways else ()
+
+
+def _check_named_columns(headers: dict[str, str], key: Key, document: Document, by_azimuth: Choice) -> None:
+    """Refuse a misplaced `{azimuth}`, and one column that is named for two fields."""
+    field_of_header: dict[str, str] = {}
     for field, header in headers.items():
         if AZIMUTH in header and (field,) not in by_azimuth:
             raise document.error(
                 (*key, field), "holds {azimuth}, which only a transmitter's power may. Name one column."
             )
-        first = field if field in _LABELS else owners.setdefault(letters(header), field)
-        if first != field:
-            raise document.error((*key, field), f"names {header}, as {first} does. Give each its own column.")
+        if field in _LABELS:
+            continue
+        first_field = field_of_header.setdefault(letters(header), field)
+        if first_field != field:
+            raise document.error((*key, field), f"names {header}, as {first_field} does. Give each its own column.")

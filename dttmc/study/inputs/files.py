@@ -1,15 +1,17 @@
-"""The files that a study names, and their checksums."""
+"""Finding the files that a study names, or the data that a Python caller gave instead, and keeping their checksums."""
 
 import contextlib
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from dttmc.errors import InputError
+from dttmc.readers.in_memory.data import MemoryData, Source
 from dttmc.readers.pinned import PinnedFile
 from dttmc.readers.text import companion, read_bytes
+from dttmc.schema.stand_ins import stand_in_label
 from dttmc.study import keys
 from dttmc.study.document import Document, Key, PlacedError, dotted
 from dttmc.study.notes import Notes
@@ -20,105 +22,148 @@ if TYPE_CHECKING:
 Content = TypeVar("Content")
 # Files that are read along with the one that a study names. A shapefile is known by its content, whatever its name.
 _PATTERN_PARTS = {".az": (".el",), ".el": (".az",)}
-_SHAPEFILE_START, _SHAPEFILE_PARTS = b"\x00\x00\x27\x0a", (".shx", ".dbf", ".prj", ".cpg")
+_SHAPEFILE_START = b"\x00\x00\x27\x0a"
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 # No reader takes a larger file, so none is checksummed first.
 _MAX_BYTES = 1_000_000_000
 
 
+class _FileState(NamedTuple):
+    """What a file holds, and when it last changed, which shows a change that was undone."""
+
+    pinned: PinnedFile
+    changed_ns: int
+
+
 class InputFiles:
+    """The way to every file of one study. Names are relative to `folder`, and the readers' warnings go to `notes`.
+
+    `checksums` holds one for each file that has been read, by the name that the study would give it.
+    """
+
     def __init__(self, folder: Path, notes: Notes) -> None:
-        self.folder, self.notes = folder, notes
+        self.folder = folder
+        self.notes = notes
         self.checksums: dict[str, str] = {}
         self._folders = {folder, folder.absolute()}
 
     def without_folders(self, texts: Iterable[str]) -> tuple[str, ...]:
         """Return warnings with their files named alone. A result is passed on, and need not show its author's disk."""
-        starts = sorted((f"{folder}{os.sep}" for folder in self._folders if folder.name), key=len, reverse=True)
-        if not starts:
+        prefixes = sorted((f"{folder}{os.sep}" for folder in self._folders if folder.name), key=len, reverse=True)
+        if not prefixes:
             return tuple(texts)
-        pattern = re.compile(rf"(?<![\w./\\])(?:{'|'.join(map(re.escape, starts))})")
+        pattern = re.compile(rf"(?<![\w./\\])(?:{'|'.join(map(re.escape, prefixes))})")
         return tuple(pattern.sub("", text) for text in texts)
 
-    def read(self, document: Document, key: Key, reader: Callable[[Path], Content]) -> Content:
-        """Return what `reader` makes of the file that `key` names. It must have read all that it needs by then."""
-        with self._named(document, key) as path:
-            before = _state_of(path)
-            content = reader(path)
-            if _state_of(path) != before:
-                raise InputError(f"{path} changed while it was being read. Wait until it is saved, and try again.")
-            for _, pinned in before:
-                self._record(document.get(key), path, pinned)
+    def source(self, document: Document, key: Key) -> Source:
+        """Return the path that `key` names, which must exist, or the data whose stand-in it holds."""
+        name = document.get(key)
+        if stand_in_label(name) is None:
+            return self._existing_path(document, key)
+        data = document.objects.get(name)
+        if not isinstance(data, MemoryData):
+            raise document.error(
+                key,
+                f"is {name}, which stands for data that was given in Python, and that is not kept with a result. Give "
+                "this key the data again, or a file.",
+            )
+        return data
+
+    def read(self, document: Document, key: Key, reader: Callable[[Source], Content]) -> Content:
+        """Return what `reader` makes of the source that `key` names. It must have read all that it needs by then."""
+        with self._reading(document, key) as source:
+            if isinstance(source, MemoryData):
+                return reader(source)
+            states = _states_with_companions(source)
+            content = reader(source)
+            if _states_with_companions(source) != states:
+                raise _changed_error(source)
+            for state in states:
+                self._record_checksum(document.get(key), source, state.pinned)
         return content
 
     def read_rasters(
-        self, document: Document, key: Key, reader: Callable[[Path], Sequence["Raster"]]
+        self, document: Document, key: Key, reader: Callable[[Source], Sequence["Raster"]]
     ) -> Sequence["Raster"]:
-        """Return the rasters of the file or the folder that `key` names. They check each later read themselves."""
-        with self._named(document, key) as path:
-            rasters = reader(path)
-            for raster in rasters:
-                for pinned in raster.files.members:
-                    assert isinstance(pinned, PinnedFile)
-                    self._record(document.get(key), path, pinned)
+        """Return the rasters of the source or the folder that `key` names. They check each later read themselves."""
+        with self._reading(document, key) as source:
+            rasters = reader(source)
+            if isinstance(source, Path):
+                for raster in rasters:
+                    for pinned in raster.pinned_files:
+                        self._record_checksum(document.get(key), source, pinned)
         return rasters
 
-    def read_raster(self, document: Document, key: Key, reader: Callable[[Path], "Raster"]) -> "Raster":
+    def read_raster(self, document: Document, key: Key, reader: Callable[[Source], "Raster"]) -> "Raster":
         """Return the one raster that `key` names."""
-        return self.read_rasters(document, key, lambda path: [reader(path)])[0]
+        return self.read_rasters(document, key, lambda source: [reader(source)])[0]
 
     @contextlib.contextmanager
-    def _named(self, document: Document, key: Key) -> Iterator[Path]:
-        """Yield the path that `key` names. An error in its file also says where the study names it."""
-        name: str = document.get(key)
-        path = self.folder / (name if "\0" in name else os.path.expanduser(name))  # noqa: PTH111  (Path's raises)
-        if not os.path.exists(path):  # noqa: PTH110  (Path.exists raises for some names)
-            beside: list[str] = []
-            with contextlib.suppress(OSError, ValueError):
-                beside = [entry.name for entry in path.parent.iterdir()]
-            slashes = "Separate folders with /, not \\. " if "\\" in name else ""
-            raise document.error(
-                key,
-                f"is {name}, but there is no file {path}. {slashes or keys.nearest(path.name, beside)}"
-                "Write the path relative to the study file.",
-            )
-        self._folders |= {path.parent, path.absolute().parent}
+    def _reading(self, document: Document, key: Key) -> Iterator[Source]:
+        """Yield the source that `key` names. An error in it also says where the study names it."""
+        source = self.source(document, key)
+        if isinstance(source, MemoryData):
+            self.checksums[source.name] = f"sha256:{source.digest}"
         try:
             with self.notes.catching():
-                yield path
+                yield source
         except PlacedError:
             raise
         except InputError as error:
             raise PlacedError(f"{document.place(key, in_full=True)}: {dotted(key)}: {error}") from None
 
-    def _record(self, name: str, named: Path, pinned: PinnedFile) -> None:
-        """Keep a file's checksum under the name that the study would give it. `named` is what `name` stands for."""
-        if named.is_dir():
-            own = f"{name.rstrip('/')}/{pinned.path.relative_to(named.absolute()).as_posix()}"
+    def _existing_path(self, document: Document, key: Key) -> Path:
+        name: str = document.get(key)
+        path = self.folder / (name if "\0" in name else os.path.expanduser(name))  # noqa: PTH111  (Path's raises)
+        if not os.path.exists(path):  # noqa: PTH110  (Path.exists raises for some names)
+            neighbours: list[str] = []
+            with contextlib.suppress(OSError, ValueError):
+                neighbours = [entry.name for entry in path.parent.iterdir()]
+            hint = "Separate folders with /, not \\. " if "\\" in name else keys.nearest(path.name, neighbours)
+            # A mapping and a stored study have no lines, and no file for their paths to start from.
+            start = "the study file" if any(document.lines.values()) else "the working folder"
+            raise document.error(
+                key, f"is {name}, but there is no file {path}. {hint}Write the path relative to {start}."
+            )
+        self._folders |= {path.parent, path.absolute().parent}
+        return path
+
+    def _record_checksum(self, name: str, named_path: Path, pinned: PinnedFile) -> None:
+        """Keep a file's checksum. It is the one that the study calls `name`, or lies beside it or within it."""
+        if named_path.is_dir():
+            file_name = f"{name.rstrip('/')}/{pinned.path.relative_to(named_path.absolute()).as_posix()}"
         else:
-            own = name.removesuffix(named.name) + pinned.path.name
-        if self.checksums.setdefault(own, pinned.checksum) != pinned.checksum:
-            raise InputError(f"{pinned.path} changed while it was being read. Wait until it is saved, and try again.")
+            file_name = name.removesuffix(named_path.name) + pinned.path.name
+        if self.checksums.setdefault(file_name, pinned.checksum) != pinned.checksum:
+            raise _changed_error(pinned.path)
 
 
 def first_changed(before: Mapping[str, str], now: Mapping[str, str], *, sidecars: bool = True) -> str | None:
-    """Return a file that differs between two readings, either of which may have left other files out.
+    """Return the name of a file that differs between two sets of checksums, either of which may leave others out.
 
     With `sidecars`, that includes one which has come or gone beside a map that both have read.
     """
-    both = [name for name in now if name in before]
-    found = [name for name in both if before[name] != now[name]]
-    if sidecars and (unmatched := {Path(name): name for name in before.keys() ^ now.keys()}):
+    in_both = [name for name in now if name in before]
+    changed = [name for name in in_both if before[name] != now[name]]
+    in_one = {Path(name): name for name in before.keys() ^ now.keys()}
+    if sidecars and in_one:
         from dttmc.readers.rasters.raster import SUFFIXES
         from dttmc.readers.rasters.sidecars import possible_sidecars
 
-        for name in (name for name in both if name.lower().endswith((*SUFFIXES, ".shp"))):
-            found += [unmatched[each] for pair in possible_sidecars(Path(name)) for each in pair if each in unmatched]
-    return found[0] if found else None
+        for name in in_both:
+            if name.lower().endswith((*SUFFIXES, ".shp")):
+                for spellings in possible_sidecars(Path(name)):
+                    changed += [in_one[sidecar] for sidecar in spellings if sidecar in in_one]
+    return changed[0] if changed else None
 
 
-def _state_of(path: Path) -> list[tuple[int, PinnedFile]]:
-    """Return when a file and its companions last changed, in case a change was undone, and what they hold."""
+def _changed_error(path: Path) -> InputError:
+    return InputError(f"{path} changed while it was being read. Wait until it is saved, and try again.")
+
+
+def _states_with_companions(path: Path) -> list[_FileState]:
+    """Return the state of a file, and of those that are read along with it."""
     is_shapefile = read_bytes(path, _MAX_BYTES, count=len(_SHAPEFILE_START)) == _SHAPEFILE_START
     suffixes = _SHAPEFILE_PARTS if is_shapefile else _PATTERN_PARTS.get(path.suffix.lower(), ())
-    paths = [path, *(other for suffix in suffixes if (other := companion(path, suffix)))]
-    return [(each.stat().st_ctime_ns, PinnedFile.of(each)) for each in paths]
+    companions = filter(None, (companion(path, suffix) for suffix in suffixes))
+    return [_FileState(changed_ns=file.stat().st_ctime_ns, pinned=PinnedFile.of(file)) for file in (path, *companions)]

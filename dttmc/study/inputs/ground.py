@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyproj
@@ -10,36 +11,42 @@ import shapely
 
 from dttmc.geo import projection
 from dttmc.geo.surface import Floats
-from dttmc.readers.coastline import read_land
-from dttmc.readers.elevation import (
-    Bounds,
-    Heights,
-    Relief,
-    degree_bounds,
-    near,
-    rasters_in,
-    read_heights,
-    unit_m,
-)
+from dttmc.readers.coastline import Land, read_land
+from dttmc.readers.elevation import Bounds, Heights, Relief, degree_bounds, near, rasters_in, read_heights, unit_m
 from dttmc.readers.ground import Ground
-from dttmc.readers.polygons.outlines import named_crs
+from dttmc.readers.in_memory.data import Source
 from dttmc.readers.rasters.raster import Raster
 from dttmc.schema.places import Edge, Grid, Pixels, Points, Radial
-from dttmc.schema.scenario import Scenario, Wanted
+from dttmc.schema.scenario import Scenario
 from dttmc.schema.terrain import LandFile, Terrain
 from dttmc.study.document import Document, Key
 from dttmc.study.inputs.files import InputFiles
+from dttmc.study.inputs.geography import stated_crs
 from dttmc.study.inputs.transmitters import Network
 
 TERRAIN: Key = ("wanted", "terrain")
 LAND: Key = ("wanted", "land")
 
-_STEP_M = (30, 1000)
+# The least and the most that a profile's points lie apart, unless the study says.
+_STEP_RANGE_M = (30, 1000)
+# The edge of the coverage is not known yet, and lies no farther than this from its transmitter.
 _FARTHEST_EDGE_KM = 1000
+# A projection bends geodesics, and stretches distances, a little. So the extent is widened: each kilometre of a radius
+# counts for more, and a share of the extent's size and a fixed margin are added.
+_STRETCHED_KM_M = 1100
+_MARGIN_SHARE = 0.05
+_MARGIN_M = 5000
+
+
+class _Extent(NamedTuple):
+    """A projection about the transmitters, and bounds in it that hold every path."""
+
+    crs: pyproj.CRS
+    bounds_m: Bounds
 
 
 class Grounds:
-    """Gives cells with equal keys one `Ground`, so that they share the work along its radials."""
+    """A loader of each cell's `Ground`. Cells with equal keys get one, and so share the work along its radials."""
 
     def __init__(
         self,
@@ -48,57 +55,73 @@ class Grounds:
         area: shapely.Geometry | None,
         networks: Sequence[Network | None],
     ) -> None:
-        self._files, self._pixels = files, pixels
-        self._read: dict[tuple[Terrain | None, LandFile | None], Ground] = {}
-        sites = {each.position for network in set(networks) if network for each in network.transmitters}
-        on_earth = all(network.on_earth for network in networks if network)
-        self._window = _window(np.array(sorted(sites)), pixels, area) if on_earth else None
+        self._files = files
+        self._is_map = isinstance(pixels, Grid)
+        self._grounds: dict[tuple[Terrain | None, LandFile | None], Ground] = {}
+        distinct = set(filter(None, networks))
+        # A plane has no extent: all of its terrain is read.
+        self._extent: _Extent | None = None
+        if all(network.on_earth for network in distinct):
+            positions = {transmitter.position for network in distinct for transmitter in network.transmitters}
+            self._extent = _extent_of_paths(np.array(sorted(positions)), pixels, area)
 
     def loaded(self, cell: Scenario, document: Document) -> Scenario:
-        wanted = cell.wanted
-        if not (wanted.terrain or wanted.land):
+        """Return the cell with its terrain and its land read, if it has either."""
+        terrain, land = cell.wanted.terrain, cell.wanted.land
+        if not (terrain or land):
             return cell
-        if (wanted.terrain, wanted.land) not in self._read:
-            self._read[wanted.terrain, wanted.land] = self._ground(wanted, document)
-        return cell.model_copy(update={"wanted": wanted.with_content(self._read[wanted.terrain, wanted.land])})
+        if (terrain, land) not in self._grounds:
+            self._grounds[terrain, land] = self._read_ground(terrain, land, document)
+        return cell.model_copy(update={"wanted": cell.wanted.with_content(self._grounds[terrain, land])})
 
-    def _ground(self, wanted: Wanted, document: Document) -> Ground:
-        terrain, relief, land, step_m = wanted.terrain, None, None, 0.0
-        if self._window is None and (wanted.land or (terrain and terrain.sea_tiles)):
-            key = LAND if wanted.land else (*TERRAIN, "sea_tiles")
+    def _read_ground(self, terrain: Terrain | None, land_file: LandFile | None, document: Document) -> Ground:
+        on_earth = self._extent is not None
+        if not on_earth and (land_file or (terrain and terrain.sea_tiles)):
+            key = LAND if land_file else (*TERRAIN, "sea_tiles")
             raise document.error(key, "is for the Earth, but the transmitters are on a plane. Remove it.")
-        if wanted.land and self._window:
-            crs, bounds_m = self._window
-            reader = partial(read_land, crs=crs, bounds_m=bounds_m, layer=wanted.land.layer)
-            land = self._files.read(document, (*LAND, "file"), reader)
-        if terrain:
-            relief = self._relief(terrain, document)
-            step_m = terrain.step_m or float(np.clip(round(relief.cell_m), *_STEP_M))
-        radius_km, sea_tiles = (terrain.radius_km, terrain.sea_tiles) if terrain else (None, ())
-        is_map = isinstance(self._pixels, Grid)
-        on_earth, lowest_m = self._window is not None, terrain.lowest_m if terrain else None
-        return Ground(relief, land, step_m / 1000, radius_km or np.inf, sea_tiles, on_earth, is_map, lowest_m)
+        land = self._read_land(land_file, document) if land_file else None
+        if terrain is None:
+            return Ground(None, land, 0.0, np.inf, sea_tiles=(), on_earth=on_earth, is_map=self._is_map)
+        relief = self._read_relief(terrain, document)
+        step_m = terrain.step_m or float(np.clip(round(relief.cell_m), *_STEP_RANGE_M))
+        return Ground(
+            relief,
+            land,
+            step_km=step_m / 1000,
+            radius_km=terrain.radius_km or np.inf,
+            sea_tiles=terrain.sea_tiles,
+            on_earth=on_earth,
+            is_map=self._is_map,
+            lowest_m=terrain.lowest_m,
+        )
 
-    def _relief(self, terrain: Terrain, document: Document) -> Relief:
-        crs = named_crs(terrain.crs) if terrain.crs else None
-        if terrain.crs and not crs:
-            raise document.error((*TERRAIN, "crs"), f"is {terrain.crs}, which is not known. Give a code, as EPSG:4326.")
+    def _read_land(self, land_file: LandFile, document: Document) -> Land:
+        assert self._extent
+        reader = partial(read_land, crs=self._extent.crs, bounds_m=self._extent.bounds_m, layer=land_file.layer)
+        return self._files.read(document, (*LAND, "file"), reader)
 
-        read_one = partial(read_heights, crs=crs, band=terrain.band, on_earth=self._window is not None)
+    def _read_relief(self, terrain: Terrain, document: Document) -> Relief:
+        """Return the heights of all the terrain's files that lie near the paths, in the study's order."""
+        crs = stated_crs(terrain.crs, (*TERRAIN, "crs"), document)
+        read_one = partial(read_heights, crs=crs, band=terrain.band, on_earth=self._extent is not None)
+        layers: list[Heights] = []
 
-        def read(path: Path) -> list[Raster]:
-            paths = rasters_in(path) if path.is_dir() else [path]
-            if self._window:
+        def add_layers(source: Source) -> list[Raster]:
+            paths: Sequence[Source] = [source]
+            if isinstance(source, Path) and source.is_dir():
+                paths = rasters_in(source)
+            if self._extent:
                 # A folder may hold the whole world, so only the files near the study are read whole.
-                located = [read_one(each, pinned=False) for each in paths]
-                paths = [each.path for each in near(located, degree_bounds(*self._window))]
-            rasters = [read_one(each, pinned=True) for each in paths]
-            layers.extend(Heights(each, unit_m(each, terrain.unit)) for each in rasters)
+                located = [read_one(file, pinned=False) for file in paths]
+                paths = [raster.path for raster in near(located, degree_bounds(*self._extent))]
+            rasters = [read_one(file, pinned=True) for file in paths]
+            layers.extend(Heights(raster, unit_m(raster, terrain.unit)) for raster in rasters)
             return rasters
 
-        key, layers = (*TERRAIN, "file"), list[Heights]()
-        for own in [key] if isinstance(terrain.file, str) else [(*key, row) for row in range(len(terrain.file))]:
-            self._files.read_rasters(document, own, read)
+        key = (*TERRAIN, "file")
+        file_keys = [key] if isinstance(terrain.file, str) else [(*key, row) for row in range(len(terrain.file))]
+        for file_key in file_keys:
+            self._files.read_rasters(document, file_key, add_layers)
         if not layers:
             raise document.error(
                 key, "has no ground near the transmitters or the pixels. Check the files, and the longitudes' signs."
@@ -106,21 +129,21 @@ class Grounds:
         return Relief(tuple(layers))
 
 
-def _window(sites: Floats, pixels: Pixels | None, area: shapely.Geometry | None) -> tuple[pyproj.CRS, Bounds]:
-    """A projection about the transmitters, and bounds in it that hold every path."""
-    places, margin_km = [sites.T], 0.0
+def _extent_of_paths(transmitters_deg: Floats, pixels: Pixels | None, area: shapely.Geometry | None) -> _Extent:
+    """Return the extent of the paths from transmitters, given as (transmitter, longitude and latitude), to pixels."""
+    places_deg = [transmitters_deg.T]
+    radius_km = 0.0
     if isinstance(pixels, Grid) and pixels.crs and area is not None:
         outline = shapely.get_coordinates(shapely.convex_hull(area))
-        places.append(np.array(projection.to_degrees(projection.projected_crs(pixels.crs), *outline.T)))
+        places_deg.append(np.array(projection.to_degrees(projection.projected_crs(pixels.crs), *outline.T)))
     elif isinstance(pixels, Points):
-        places.append(np.array([point.position for point in pixels.points]).T)
+        places_deg.append(np.array([point.position for point in pixels.points]).T)
     elif isinstance(pixels, Grid | Radial):
-        margin_km = pixels.radius_km or max(getattr(pixels, "distances_km", [0]))
+        radius_km = pixels.radius_km or max(getattr(pixels, "distances_km", [0]))
     elif isinstance(pixels, Edge):
-        margin_km = _FARTHEST_EDGE_KM
-    crs = projection.equal_area_about(*sites.T)
-    points_m = np.array(projection.to_metres(crs, *np.concatenate(places, axis=1)))
-    low_m, high_m = points_m.min(axis=1), points_m.max(axis=1)
-    # The projection bends geodesics, and stretches distances, a little.
-    margin_m = 1100 * margin_km + 0.05 * np.max(high_m - low_m) + 5000
-    return crs, (*(low_m - margin_m), *(high_m + margin_m))
+        radius_km = _FARTHEST_EDGE_KM
+    crs = projection.equal_area_about(*transmitters_deg.T)
+    places_m = np.array(projection.to_metres(crs, *np.concatenate(places_deg, axis=1)))
+    low_m, high_m = places_m.min(axis=1), places_m.max(axis=1)
+    margin_m = _STRETCHED_KM_M * radius_km + _MARGIN_SHARE * np.max(high_m - low_m) + _MARGIN_M
+    return _Extent(crs, (*(low_m - margin_m), *(high_m + margin_m)))

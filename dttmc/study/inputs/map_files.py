@@ -1,8 +1,7 @@
-"""Reading the files under `maps`."""
+"""Reading the rasters and the polygons under `maps`."""
 
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,19 +9,22 @@ import pyproj
 import shapely
 
 from dttmc.errors import InputError
-from dttmc.geo.projection import equal_area_about
 from dttmc.geo.zones import ValuedPolygons
-from dttmc.radio.units import Floats
-from dttmc.readers.polygons.area import Features, read_features
-from dttmc.readers.polygons.outlines import named_crs
-from dttmc.readers.rasters import raster
+from dttmc.readers.in_memory.data import Source
+from dttmc.readers.polygons.area import read_features
+from dttmc.readers.rasters.raster import Raster, is_raster, read_raster
 from dttmc.schema.maps import MapFile, Maps
 from dttmc.schema.places import Grid
 from dttmc.study.document import Document, Key
 from dttmc.study.inputs.files import InputFiles
+from dttmc.study.inputs.geography import projection_of, stated_crs
 from dttmc.study.inputs.transmitters import Network
 from dttmc.study.maps import given_maps
 from dttmc.study.maps.kind import ClassCodes, MapKind, class_code
+
+_RASTER_KEYS = ("band", "crs")
+_POLYGON_KEYS = ("columns", "layer")
+_ATTRIBUTES_SHOWN = 20
 
 
 def read_maps(
@@ -33,65 +35,67 @@ def read_maps(
     document: Document,
     files: InputFiles,
 ) -> Maps:
-    positions = [each.position for network in networks if network and network.on_earth for each in network.transmitters]
-    crs = pyproj.CRS(pixels.crs) if pixels.crs else equal_area_about(*np.array(positions).T) if positions else None
+    """Return `maps` with the content of each file in its section."""
+    crs = projection_of(pixels, networks)
     loaded = {
-        kind.name: keys.with_content(_read(kind, keys, crs, area, document, files))
-        for kind, keys in given_maps(maps).items()
-        if keys.file
+        kind.name: section.with_content(_read_map(kind, section, crs, area, document, files))
+        for kind, section in given_maps(maps).items()
+        if section.file
     }
     return maps.model_copy(update=loaded)
 
 
-def _read(
+def _read_map(
     kind: MapKind[Any],
-    keys: MapFile,
+    section: MapFile,
     crs: pyproj.CRS | None,
     area: shapely.Geometry | None,
     document: Document,
     files: InputFiles,
-) -> raster.Raster | ValuedPolygons:
-    key, named = kind.key, Path(keys.file or "")
-    is_raster = named.suffix.lower() in raster.SUFFIXES
-    for name in ("columns", "layer") if is_raster else ("band", "crs"):
-        if getattr(keys, name):
-            content = "a raster" if is_raster else "polygons"
-            raise document.error((*key, name), f"does not apply to {named.name}, which holds {content}. Remove it.")
-    codes = kind.class_codes(keys, document)
-    if not is_raster:
-        return files.read(document, (*key, "file"), lambda path: _zones(path, keys, codes, crs, area, key, document))
+) -> Raster | ValuedPolygons:
+    """Return one map. `crs` is that of the pixels and of `area`, or None on a plane."""
+    key, file_key = kind.key, (*kind.key, "file")
+    source = files.source(document, file_key)
+    content, other_keys = ("a raster", _POLYGON_KEYS) if is_raster(source) else ("polygons", _RASTER_KEYS)
+    for name in other_keys:
+        if getattr(section, name):
+            raise document.error((*key, name), f"does not apply to {source.name}, which holds {content}. Remove it.")
+    codes = kind.class_codes(section, document)
+    if not is_raster(source):
+        return files.read(
+            document, file_key, lambda source: _read_polygons(source, section, codes, crs, area, key, document)
+        )
     if codes is not None and not all(isinstance(code, float) for code in codes):
         example = f"{{{kind.class_names[0]}: [1, 2], {kind.class_names[-1]}: [3]}}"
         text = f"must list the raster's numbers for each {kind.name}, as in {example}."
         raise document.error((*key, "classes"), text)
-    stated = named_crs(f"EPSG:{keys.crs}" if keys.crs.isdigit() else keys.crs) if keys.crs else None
-    if keys.crs and not stated:
-        raise document.error((*key, "crs"), "is no known system of a map. Write one such as EPSG:3035.")
-    reader = partial(raster.read_raster, crs=stated, band=keys.band, on_earth=crs is not None)
-    return files.read_raster(document, (*key, "file"), reader)
+    raster_crs = stated_crs(section.crs, (*key, "crs"), document)
+    reader = partial(read_raster, crs=raster_crs, band=section.band, on_earth=crs is not None)
+    return files.read_raster(document, file_key, reader)
 
 
-def _zones(
-    path: Path,
-    keys: MapFile,
+def _read_polygons(
+    source: Source,
+    section: MapFile,
     codes: ClassCodes | None,
     crs: pyproj.CRS | None,
     area: shapely.Geometry | None,
     key: Key,
     document: Document,
 ) -> ValuedPolygons:
+    """Return the polygons with their numbers or, given `codes`, with their classes: NaN for a value not listed."""
     if crs is None:
-        raise InputError(f"{path} lies on the Earth, but the pixels are on a plane. Use a raster in metres.")
-    features = read_features(path, crs, layer=keys.layer, within=None if area is None else [*shapely.bounds(area)])
+        raise InputError(f"{source} lies on the Earth, but the pixels are on a plane. Use a raster in metres.")
+    bounds_m = None if area is None else [*shapely.bounds(area)]
+    features = read_features(source, crs, layer=section.layer, within=bounds_m)
     if not len(features):
-        raise InputError(f"{path} has no polygon in the area. Check the file and its CRS.")
-    if not keys.columns:
-        listed = ", ".join(list(features.attributes)[:20])
-        raise document.error((*key, "columns"), f"is missing. Write {{value: NAME}}, with one of: {listed}.")
-    column = keys.columns.value
-    values = features.numbers(column) if codes is None else _classes(features, column, codes)
+        raise InputError(f"{source} has no polygon in the area. Check the file and its CRS.")
+    if not section.columns:
+        attributes = ", ".join(list(features.attributes)[:_ATTRIBUTES_SHOWN])
+        raise document.error((*key, "columns"), f"is missing. Write {{value: NAME}}, with one of: {attributes}.")
+    column = section.columns.value
+    if codes is None:
+        values = features.numbers(column)
+    else:
+        values = np.array([codes.get(class_code(text), np.nan) for text in features.texts(column)], float)
     return ValuedPolygons(crs, features.polygons, values)
-
-
-def _classes(features: Features, column: str, codes: ClassCodes) -> Floats:
-    return np.array([codes.get(class_code(text), np.nan) for text in features.texts(column)], float)

@@ -1,6 +1,7 @@
-"""Powers, heights and frequencies from a table's columns, checked against their headers and their likely sizes."""
+"""Reading powers, heights, tilts and frequencies from a table's columns, and checking that their sizes are likely.
 
-from typing import Any
+Each function gives one value for each of `rows`, in that order, unless it says that it reads every row.
+"""
 
 import numpy as np
 
@@ -14,71 +15,88 @@ from dttmc.schema.fields import FREQUENCY_MHZ, MAX_HEIGHT_M
 from dttmc.schema.places import ERP_DBW
 from dttmc.study.document import dotted
 from dttmc.study.inputs.columns import RADIATED, Fields
-from dttmc.study.inputs.header_words import power_units
+from dttmc.study.inputs.header_checks import power_units
 
-# What a unit's zero level, or its one, is in dBW.
-_DBW_OF = {"dbw": 0.0, "dbm": -30.0, "w": 0.0, "kw": 30.0}
-_LOWEST_FREQUENCY_OF_LISTS_MHZ = 70
+#: A TV transmitter's e.r.p. in dBW: one number, or one for each of some azimuths.
+ErpDbw = float | dict[float, float]
+
+# What 0 dBW, 0 dBm, 1 W and 1 kW are in dBW.
+_UNIT_DBW = {"dbw": 0.0, "dbm": -30.0, "w": 0.0, "kw": 30.0}
+_LEAST_HEIGHT_M = 0.01
+# Whole numbers below this are likelier to be channels than MHz.
+_LEAST_LIKELY_MHZ = 70
+# A TV transmitter is suspiciously weak below the first power; or up to the second, on a mast of this height or more.
+_WEAK_DBW, _WEAK_IF_TALL_DBW, _TALL_M = 1, 20, 100
+_SUSPICIOUS_WEAK_SHARE = 0.25
 
 
-def within(fields: Fields, field: str, rows: Rows, values: Floats, low: float, high: float, remedy: str) -> Floats:
-    """The values, if none lies outside a range. NaN passes."""
-    if (bad := np.flatnonzero((values < low) | (values > high))).size:
-        count = f" Rows like it: {bad.size:,}." if bad.size > 1 else ""
+def check_range(fields: Fields, field: str, rows: Rows, values: Floats, low: float, high: float, remedy: str) -> None:
+    """Refuse a field's values if any lies outside a range. NaN passes."""
+    outside = np.flatnonzero((values < low) | (values > high))
+    if outside.size:
+        first = outside[0]
+        others = f" Rows like it: {outside.size:,}." if outside.size > 1 else ""
         raise InputError(
-            f"{fields.table.where(rows[bad[0]], fields.headers[field])}: {field} is {values[bad[0]]:.10g}, but must be "
-            f"from {low:g} to {high:g}. {remedy}{count}"
+            f"{fields.table.where(rows[first], fields.headers[field])}: {field} is {values[first]:.10g}, but must be "
+            f"from {low:g} to {high:g}. {remedy}{others}"
         )
-    return values
 
 
 def power_dbw(fields: Fields, field: str, header: str, rows: Rows, *, allow_blank: bool = False) -> Floats:
-    """The column of a field such as `erp_kw`, in dBW of the same kind."""
+    """Return the column of a field such as `erp_kw` in dBW. An e.r.p. stays an e.r.p., and so on."""
     kind, unit = field.split("_")
-    table, key = fields.table, dotted((*fields.key, "columns"))
-    values = table.numbers(header, rows, allow_blank=allow_blank, counts=unit == "w")
-    levels_dbw = (values if unit.startswith("db") else to_db(np.maximum(values, 0))) + _DBW_OF[unit]
-    if (bad := np.flatnonzero((levels_dbw < ERP_DBW[0]) | (levels_dbw > ERP_DBW[1]))).size:
-        others = ", ".join(f"{kind}_{each}" for each in _DBW_OF if each != unit)
+    values = fields.table.numbers(header, rows, allow_blank=allow_blank, counts=unit == "w")
+    levels_db = values if unit.startswith("db") else to_db(np.maximum(values, 0))
+    levels_dbw = levels_db + _UNIT_DBW[unit]
+    outside = np.flatnonzero((levels_dbw < ERP_DBW[0]) | (levels_dbw > ERP_DBW[1]))
+    if outside.size:
+        other_fields = ", ".join(f"{kind}_{other}" for other in _UNIT_DBW if other != unit)
         raise InputError(
-            f"{table.where(rows[bad[0]], header)}: {field} is {values[bad[0]]:.10g}, which no transmitter has. Correct "
-            f"it or, if the column is in another unit, name it in {key} as one of {others}."
+            f"{fields.table.where(rows[outside[0]], header)}: {field} is {values[outside[0]]:.10g}, which no "
+            "transmitter has. Correct it or, if the column is in another unit, name it in "
+            f"{dotted((*fields.key, 'columns'))} as one of {other_fields}."
         )
     return levels_dbw
 
 
-def erp_dbw(fields: Fields, rows: Rows, heights_m: Floats, stand_in_dbw: float | None) -> list[Any]:
-    """Each TV transmitter's e.r.p., as a number or by azimuth. The stand-in is for rows with no power at all."""
+def erp_dbw(fields: Fields, rows: Rows, heights_m: Floats, default_dbw: float | None) -> list[ErpDbw | None]:
+    """Return each TV transmitter's e.r.p. A row with no power at all gets `default_dbw`, or is refused."""
+    powers: list[ErpDbw | None] = [default_dbw] * len(rows)
     if not fields.chosen(RADIATED):
-        return [stand_in_dbw] * len(rows)
+        return powers
     (field,) = fields.chosen(RADIATED)
     template = fields.headers[field]
-    headers = fields.table.by_azimuth(template) if AZIMUTH in template else {0.0: template}
-    given = np.arange(len(rows))
-    if stand_in_dbw is not None:
-        columns = list(map(fields.table.texts, headers.values()))
-        given = given[[any(cells[row] for cells in columns) for row in rows]]
-    rows = np.asarray(rows)[given]
-    levels_dbw = np.array([power_dbw(fields, field, header, rows) for header in headers.values()])
-    if given.size and field.endswith("dbw") and not power_units(template):
-        _doubt_decibels(fields, field, rows, levels_dbw.max(axis=0), heights_m[given])
-    levels_dbw = np.maximum(levels_dbw - DIPOLE_GAIN_DBI * field.startswith("eirp"), ERP_DBW[0])
-    powers: list[Any] = [stand_in_dbw] * len(heights_m)
-    for index, pattern in zip(given, levels_dbw.T.tolist(), strict=True):
-        powers[index] = dict(zip(headers, pattern, strict=True)) if AZIMUTH in template else pattern[0]
+    header_by_azimuth = fields.table.by_azimuth(template) if AZIMUTH in template else {0.0: template}
+    has_power = np.ones(len(rows), bool)
+    if default_dbw is not None:
+        columns = [fields.table.texts(header) for header in header_by_azimuth.values()]
+        has_power = np.array([any(cells[row] for cells in columns) for row in rows], bool)
+    powered_rows = np.asarray(rows)[has_power]
+    # Its shape is (azimuth, row).
+    levels_dbw = np.array([power_dbw(fields, field, header, powered_rows) for header in header_by_azimuth.values()])
+    if powered_rows.size and field.endswith("dbw") and not power_units(template):
+        _check_not_kilowatts(fields, field, powered_rows, levels_dbw.max(axis=0), heights_m[has_power])
+    if field.startswith("eirp"):
+        levels_dbw = np.maximum(levels_dbw - DIPOLE_GAIN_DBI, ERP_DBW[0])
+    for index, pattern_dbw in zip(np.flatnonzero(has_power), levels_dbw.T.tolist(), strict=True):
+        if AZIMUTH in template:
+            powers[index] = dict(zip(header_by_azimuth, pattern_dbw, strict=True))
+        else:
+            powers[index] = pattern_dbw[0]
     return powers
 
 
-def _doubt_decibels(fields: Fields, field: str, rows: Rows, peaks_dbw: Floats, heights_m: Floats) -> None:
-    """Kilowatts are never negative, and crowd below 1. Read as dBW, they put a few watts on tall masts."""
-    feeble = (peaks_dbw < 1) | ((peaks_dbw <= 20) & (heights_m >= 100))
-    if peaks_dbw.min() > 0 and feeble.mean() >= 0.25:
-        first = int(feeble.argmax())
+def _check_not_kilowatts(fields: Fields, field: str, rows: Rows, peaks_dbw: Floats, heights_m: Floats) -> None:
+    """Question a column that is read as dBW, and looks like kW."""
+    # Kilowatts are never negative, and crowd below 1. Read as dBW, they put a few watts on tall masts.
+    is_weak = (peaks_dbw < _WEAK_DBW) | ((peaks_dbw <= _WEAK_IF_TALL_DBW) & (heights_m >= _TALL_M))
+    if peaks_dbw.min() > 0 and is_weak.mean() >= _SUSPICIOUS_WEAK_SHARE:
+        first = int(is_weak.argmax())
         fields.table.require_confirmation(
             fields.headers[field],
             f"{fields.table.where(rows[first], fields.headers[field])}: {peaks_dbw[first]:g} dBW is only "
             f"{10 ** (peaks_dbw[first] / 10):.3g} W, from a height of {heights_m[first]:g} m (rows like it: "
-            f"{feeble.sum()}). If the column is in kW, name it as {field.replace('dbw', 'kw')}.",
+            f"{is_weak.sum()}). If the column is in kW, name it as {field.replace('dbw', 'kw')}.",
             unless="it is in dBW",
         )
 
@@ -87,7 +105,7 @@ def tilts_deg(fields: Fields, field: str, rows: Rows, limit_deg: float) -> Float
     """Return a column of downward tilts, with NaN for a blank cell."""
     table, header = fields.table, fields.headers[field]
     values = table.numbers(header, rows, allow_blank=True)
-    within(fields, field, rows, values, -limit_deg, limit_deg, "Correct it.")
+    check_range(fields, field, rows, values, -limit_deg, limit_deg, "Correct it.")
     if np.nansum(np.sign(values)) < 0:
         table.require_confirmation(
             header,
@@ -99,36 +117,37 @@ def tilts_deg(fields: Fields, field: str, rows: Rows, limit_deg: float) -> Float
 
 
 def heights_m(fields: Fields, rows: Rows, *, allow_blank: bool) -> Floats:
-    """NaN where the table gives none."""
+    """Return the antennas' heights above ground, with NaN where the table gives none."""
     if "height_m" not in fields.headers:
         return np.full(len(rows), np.nan)
     values = fields.table.numbers(fields.headers["height_m"], rows, allow_blank=allow_blank)
-    return within(fields, "height_m", rows, values, 0.01, MAX_HEIGHT_M, "Give the height above ground, in metres.")
+    remedy = "Give the height above ground, in metres."
+    check_range(fields, "height_m", rows, values, _LEAST_HEIGHT_M, MAX_HEIGHT_M, remedy)
+    return values
 
 
 def frequencies_mhz(fields: Fields, *, allow_blank: bool = False) -> Floats:
-    """Of every row: one in another unit would pass for another channel, and be left out."""
+    """Return the frequency of every row. All are checked: one in another unit would pass for another channel."""
     table, header = fields.table, fields.headers["frequency_mhz"]
     values = table.numbers(header, allow_blank=allow_blank)
-    given = values[~np.isnan(values)]
-    if (
-        given.size
-        and (given % 1 == 0).all()
-        and given.max() < _LOWEST_FREQUENCY_OF_LISTS_MHZ
-        and "mhz" not in fold(header)
-    ):
+    filled = values[~np.isnan(values)]
+    look_like_channels = filled.size > 0 and (filled % 1 == 0).all() and filled.max() < _LEAST_LIKELY_MHZ
+    if look_like_channels and "mhz" not in fold(header):
         raise InputError(
-            f"{table.where(int(np.nanargmax(values)), header)}: {given.max():g} and the rest look like channel "
+            f"{table.where(int(np.nanargmax(values)), header)}: {filled.max():g} and the rest look like channel "
             "numbers, not MHz. For TV, name the column as channel. If they are MHz, put MHz in the header."
         )
-    if (bad := np.flatnonzero((values < FREQUENCY_MHZ[0]) | (values > FREQUENCY_MHZ[1]))).size:
-        raise InputError(f"{table.where(bad[0], header)}: {values[bad[0]]:g} is not a frequency in MHz. Convert it.")
+    outside = np.flatnonzero((values < FREQUENCY_MHZ[0]) | (values > FREQUENCY_MHZ[1]))
+    if outside.size:
+        row = outside[0]
+        raise InputError(f"{table.where(row, header)}: {values[row]:g} is not a frequency in MHz. Convert it.")
     return values
 
 
 def channel_centres_mhz(fields: Fields, plan: Plan) -> list[float]:
-    """Of every row. A number may be written like K21, E21, Ch 21, 21+ or 21.0."""
-    header, centres_mhz = fields.headers["channel"], []
+    """Return the centre of every row's channel, whose number may be written like K21, E21, Ch 21, 21+ or 21.0."""
+    header = fields.headers["channel"]
+    centres_mhz = []
     for row, cell in enumerate(fields.table.texts(header)):
         number = channel_number(cell)
         if number is None or number not in PLANS[plan]:

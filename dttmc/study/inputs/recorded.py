@@ -1,4 +1,4 @@
-"""What a reanalysis needs of a study's input files: the area, the transmitters, patterns, and sketches of sites."""
+"""What a store keeps of a study's input files, for a reanalysis: the area, transmitters, patterns and site sketches."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,19 +12,24 @@ from dttmc.schema.antenna import Antenna
 from dttmc.schema.fields import Section
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.sites import Sites
-from dttmc.study.inputs.sites.sketch import Kinds, kinds_of, sketch
+from dttmc.study.inputs.sites.sketch import SectorKinds, sector_kinds, sketch_of_sites
 from dttmc.study.inputs.transmitters import Network
 
-Content = AntennaPattern | Kinds
+RecordedContent = AntennaPattern | SectorKinds
 
 
 @dataclass(frozen=True)
 class Recorded:
-    """`cells` holds each cell's place in `networks`, and the places in `contents` of its sections' files."""
+    """The record of a study's files. Its fields' names are stored, and must stay.
+
+    `networks` and `contents` hold each distinct value once. `cells` holds a pair for each cell: its index in
+    `networks`, and the index in `contents` for each of its sections that has a file, by a path such as
+    `/victim/antenna`.
+    """
 
     area_wkb: str | None
     networks: tuple[Network | None, ...]
-    contents: tuple[Content, ...]
+    contents: tuple[RecordedContent, ...]
     cells: tuple[tuple[int, dict[str, int]], ...]
 
     @classmethod
@@ -33,7 +38,7 @@ class Recorded:
     ) -> "Recorded":
         """Return the record of a study's loaded cells, the network of each, and its area."""
         network_index = {network: index for index, network in enumerate(dict.fromkeys(networks))}
-        content_index: dict[Content, int] = {}
+        content_index: dict[RecordedContent, int] = {}
         cell_records = []
         for cell, network in zip(cells, networks, strict=True):
             by_path = {
@@ -44,46 +49,61 @@ class Recorded:
         return cls(area_wkb, tuple(network_index), tuple(content_index), tuple(cell_records))
 
     def to_json(self) -> str:
+        """Return the text that a store keeps."""
         return TypeAdapter(Recorded).dump_json(self, exclude_unset=True).decode()
 
     @classmethod
     def from_json(cls, text: str) -> "Recorded":
+        """Return the record that `to_json` wrote."""
         return TypeAdapter(Recorded).validate_json(text)
 
     @property
     def area(self) -> shapely.Geometry | None:
+        """Return the polygons of `pixels.area`, in the metres of the pixels' CRS."""
         return None if self.area_wkb is None else shapely.from_wkb(self.area_wkb)
 
     def network(self, cell: int) -> Network | None:
-        return self.networks[self.cells[cell][0]]
+        """Return the TV transmitters of a recorded cell."""
+        network_index, _ = self.cells[cell]
+        return self.networks[network_index]
 
     def loaded(self, scenario: Scenario, cell: int) -> Scenario:
-        """A scenario with what the recorded cell read from the same files."""
-        read = {name: self.contents[place] for name, place in self.cells[cell][1].items()}
-        return _loaded(scenario, "", read) if read else scenario
+        """Return a scenario with what the recorded cell read from the same files."""
+        _, content_indices = self.cells[cell]
+        contents = {path: self.contents[index] for path, index in content_indices.items()}
+        return _with_contents(scenario, "", contents) if contents else scenario
 
 
-def _children(owner: Any) -> Sequence[tuple[str, Any]]:
-    return list(owner if isinstance(owner, Section) else owner.items() if isinstance(owner, dict) else ())
+def _children(value: Any) -> list[tuple[str, Any]]:
+    """Return the names and values within a section or a dict. Other values have none."""
+    if isinstance(value, Section):
+        return list(value)
+    if isinstance(value, dict):
+        return list(value.items())
+    return []
 
 
-def _contents(owner: Any, path: str) -> Iterator[tuple[str, Content]]:
-    if isinstance(owner, Antenna) and owner.content:
-        yield path, owner.content
-    elif isinstance(owner, Sites) and owner.listed is not None:
-        yield path, kinds_of(owner.listed)
-    for name, child in _children(owner):
+def _contents(value: Any, path: str) -> Iterator[tuple[str, RecordedContent]]:
+    """Yield the path and the record of each antenna's file and table of sites within a value."""
+    if isinstance(value, Antenna) and value.content:
+        yield path, value.content
+    elif isinstance(value, Sites) and value.content is not None:
+        yield path, sector_kinds(value.content)
+    for name, child in _children(value):
         yield from _contents(child, f"{path}/{name}")
 
 
-def _loaded(owner: Any, path: str, read: dict[str, Any]) -> Any:
-    if isinstance(owner, Antenna) and path in read:
-        return owner.with_content(read[path])
-    if isinstance(owner, Sites) and path in read:
-        return owner.with_content(sketch(read[path]))
-    changed = {
-        name: own for name, child in _children(owner) if (own := _loaded(child, f"{path}/{name}", read)) is not child
-    }
-    if not changed:
-        return owner
-    return owner | changed if isinstance(owner, dict) else owner.model_copy(update=changed)
+def _with_contents(value: Any, path: str, contents: dict[str, Any]) -> Any:
+    """Return a value with the recorded contents in its sections, or the value itself if it has none of them."""
+    if isinstance(value, Antenna) and path in contents:
+        return value.with_content(contents[path])
+    if isinstance(value, Sites) and path in contents:
+        return value.with_content(sketch_of_sites(contents[path]))
+    changes = {}
+    for name, child in _children(value):
+        loaded = _with_contents(child, f"{path}/{name}", contents)
+        if loaded is not child:
+            changes[name] = loaded
+    if not changes:
+        return value
+    return value | changes if isinstance(value, dict) else value.model_copy(update=changes)

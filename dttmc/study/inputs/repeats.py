@@ -1,6 +1,7 @@
-"""Rows that repeat another: a transmitter must not jam itself or add to itself, nor a sector radiate twice."""
+"""Finding rows that repeat another: a transmitter must not jam itself or add to itself, nor a sector radiate twice."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,42 +10,54 @@ from dttmc.schema.places import Transmitter
 
 #: Transmitters this close are on one mast. Lists give its antennas slightly different positions.
 SAME_MAST_KM = 0.25
+_ROUNDING_DB = 1e-9
 
 
-def twins(identities: Iterable[Hashable]) -> list[tuple[int, int]]:
-    """Return the place of each item that repeats an earlier one, with the place of that one."""
-    first: dict[Hashable, int] = {}
-    pairs = ((place, first.setdefault(identity, place)) for place, identity in enumerate(identities))
-    return [(place, earlier) for place, earlier in pairs if place != earlier]
+class RowPair(NamedTuple):
+    """The indices of two items of one list."""
+
+    earlier: int
+    later: int
 
 
-def on_one_mast(transmitters: Sequence[Transmitter]) -> list[tuple[int, int]]:
-    """Return the places of each two transmitters that share a mast, the earlier one first."""
-    if len(transmitters) < 2:
-        return []
-    points_km = _points_km(transmitters)
+def repeated_items(items: Iterable[Hashable]) -> list[RowPair]:
+    """Return a pair for each item that equals an earlier one: the first of its kind, and itself."""
+    first_index: dict[Hashable, int] = {}
     pairs = []
-    for first in range(len(points_km)):
-        distance_km = np.linalg.norm(points_km[first + 1 :] - points_km[first], axis=1)
-        pairs += [(first, first + 1 + int(later)) for later in np.flatnonzero(distance_km <= SAME_MAST_KM)]
+    for index, item in enumerate(items):
+        if first_index.setdefault(item, index) != index:
+            pairs.append(RowPair(first_index[item], index))
     return pairs
 
 
-def repeated(transmitters: Sequence[Transmitter]) -> dict[int, int]:
-    """Return the place of each transmitter that says nothing new, with the place of the one that stands for it.
+def pairs_on_one_mast(transmitters: Sequence[Transmitter]) -> list[RowPair]:
+    """Return each two transmitters that share a mast."""
+    if len(transmitters) < 2:
+        return []
+    points_km = _cartesian_km(transmitters)
+    pairs = []
+    for earlier in range(len(points_km)):
+        distance_km = np.linalg.norm(points_km[earlier + 1 :] - points_km[earlier], axis=1)
+        neighbours = earlier + 1 + np.flatnonzero(distance_km <= SAME_MAST_KM)
+        pairs += [RowPair(earlier, later) for later in neighbours.tolist()]
+    return pairs
+
+
+def redundant_transmitters(transmitters: Sequence[Transmitter]) -> dict[int, int]:
+    """Return the index of each transmitter that adds nothing, with the index of the one that stands for it.
 
     All are on one channel. A mast sends one signal on a channel, so a second row there is the same station again: a
     copy, or another version of its licence. The stronger would serve every pixel, so it is the one that is kept.
     """
-    found: dict[int, int] = {}
-    for first, second in on_one_mast(transmitters):
-        if first in found or second in found:
+    replaced_by: dict[int, int] = {}
+    for earlier, later in pairs_on_one_mast(transmitters):
+        if earlier in replaced_by or later in replaced_by:
             continue
-        if _outdoes(transmitters[first], transmitters[second]):
-            found[second] = first
-        elif _outdoes(transmitters[second], transmitters[first]):
-            found[first] = second
-    return found
+        if _dominates(transmitters[earlier], transmitters[later]):
+            replaced_by[later] = earlier
+        elif _dominates(transmitters[later], transmitters[earlier]):
+            replaced_by[earlier] = later
+    return replaced_by
 
 
 def are_sectors(first: Transmitter, second: Transmitter) -> bool:
@@ -55,19 +68,25 @@ def are_sectors(first: Transmitter, second: Transmitter) -> bool:
     return one.azimuth_deg != other.azimuth_deg
 
 
-def _outdoes(one: Transmitter, other: Transmitter) -> bool:
+def _dominates(one: Transmitter, other: Transmitter) -> bool:
     """Return whether a transmitter is at least as high as another, and at least as strong in every direction."""
     if one.antenna != other.antenna or one.height_m < other.height_m:
         return False
-    patterns = [each.erp_dbw if isinstance(each.erp_dbw, dict) else {0.0: each.erp_dbw} for each in (one, other)]
+    patterns = _erp_by_azimuth(one), _erp_by_azimuth(other)
     azimuths_deg = [azimuth for pattern in patterns for azimuth in pattern]
-    own_dbw, other_dbw = (np.interp(azimuths_deg, list(each), list(each.values()), period=360) for each in patterns)
-    return bool((own_dbw >= other_dbw - 1e-9).all())
+    one_dbw, other_dbw = (
+        np.interp(azimuths_deg, list(pattern), list(pattern.values()), period=360) for pattern in patterns
+    )
+    return bool((one_dbw >= other_dbw - _ROUNDING_DB).all())
 
 
-def _points_km(transmitters: Sequence[Transmitter]) -> Floats:
+def _erp_by_azimuth(transmitter: Transmitter) -> dict[float, float]:
+    return transmitter.erp_dbw if isinstance(transmitter.erp_dbw, dict) else {0.0: transmitter.erp_dbw}
+
+
+def _cartesian_km(transmitters: Sequence[Transmitter]) -> Floats:
     """Return points whose straight distances are those along the ground, where they are short."""
-    positions = np.array([each.position for each in transmitters])
+    positions = np.array([transmitter.position for transmitter in transmitters])
     if not transmitters[0].on_earth:
         return positions
     east, north = np.radians(positions.T)

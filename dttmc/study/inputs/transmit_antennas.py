@@ -1,4 +1,6 @@
-"""The antennas of TV transmitters: checked, and with any file's pattern written out."""
+"""Checking the antennas of TV transmitters, and reading their pattern files."""
+
+from functools import partial
 
 from dttmc.readers.antennas.pattern import FLAT_VERTICAL
 from dttmc.schema.antenna import KEYS, Antenna
@@ -8,40 +10,56 @@ from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.rules.antennas import check_function
 
-_USED_BY_FUNCTION = {"pattern", "azimuth_deg", "tilt_deg"}
-_USED = {*_USED_BY_FUNCTION, *KEYS["table"]} - {"spherical"}
+# The keys that a transmitter's antenna may have, if its pattern is a Python function and if it is a table.
+_FUNCTION_KEYS = {"pattern", "azimuth_deg", "tilt_deg"}
+_TABLE_KEYS = {*_FUNCTION_KEYS, *KEYS["table"]} - {"spherical"}
 
 
-def read_antenna(antenna: Antenna, key: Key, frequency_mhz: float, document: Document, files: InputFiles) -> Antenna:
-    """The same antenna with its cuts in place of a file, so that a store can record it."""
-    if "gain_dbi" in antenna.model_fields_set:
-        raise document.error((*key, "gain_dbi"), "is in the e.r.p. already, which is that of the peak. Remove it.")
-    has_one_source = bool(antenna.file) != bool(antenna.horizontal or antenna.vertical)
-    if not antenna.function_arguments and not (antenna.pattern == "table" and has_one_source):
-        raise document.error(key, "needs horizontal, vertical or both; or file. Give one of those.")
-    for name in sorted(antenna.model_fields_set - (_USED_BY_FUNCTION if antenna.function_arguments else _USED)):
-        raise document.error((*key, name), "does not apply to a transmitter's antenna. Remove it.")
-    for name in ("azimuth_deg", "tilt_deg"):
-        if isinstance(getattr(antenna, name), Distribution | str):
-            raise document.error((*key, name), "must be a number, since each pixel has one level. Correct it.")
+def antenna_with_cuts(
+    antenna: Antenna | None, key: Key, frequency_mhz: float, document: Document, files: InputFiles
+) -> Antenna | None:
+    """Return a transmitter's antenna, if any, with its cuts in place of a file, so that a store can record it."""
+    if antenna is None:
+        return None
+    _check_keys(antenna, key, document)
     if antenna.function_arguments:
         check_function(antenna, [frequency_mhz], key, document)
         return antenna
     horizontal, vertical = antenna.horizontal, antenna.vertical
     if antenna.file:
-        from dttmc.readers.antennas.formats import read_antenna as read_file
+        from dttmc.readers.antennas.formats import read_antenna
 
-        read = files.read(document, (*key, "file"), lambda path: read_file(path, frequency_mhz=frequency_mhz))
-        horizontal, vertical = antenna.with_content(read).cuts
+        pattern = files.read(document, (*key, "file"), partial(read_antenna, frequency_mhz=frequency_mhz))
+        horizontal, vertical = antenna.with_content(pattern).cuts
     if antenna.electrical_tilt_deg and not vertical:
         raise document.error((*key, "electrical_tilt_deg"), "has no vertical pattern to tilt. Give one, or remove it.")
     cuts = {"horizontal": horizontal, "vertical": vertical or FLAT_VERTICAL}
     return antenna.model_copy(update={"file": None, "join": antenna.join or "sum", **cuts})
 
 
-def mounted(transmitter: Transmitter, key: Key, document: Document, files: InputFiles) -> Transmitter:
-    """A transmitter whose antenna has been read, checked against its e.r.p."""
-    if (antenna := transmitter.antenna) is None:
+def _check_keys(antenna: Antenna, key: Key, document: Document) -> None:
+    """Refuse the keys of an antenna that mean nothing for a TV transmitter."""
+    if "gain_dbi" in antenna.model_fields_set:
+        raise document.error((*key, "gain_dbi"), "is in the e.r.p. already, which is that of the peak. Remove it.")
+    has_cuts = bool(antenna.horizontal or antenna.vertical)
+    is_one_table = antenna.pattern == "table" and bool(antenna.file) != has_cuts
+    if not (antenna.function_arguments or is_one_table):
+        raise document.error(key, "needs horizontal, vertical or both; or file. Give one of those.")
+    allowed = _FUNCTION_KEYS if antenna.function_arguments else _TABLE_KEYS
+    if misplaced := antenna.model_fields_set - allowed:
+        raise document.error((*key, min(misplaced)), "does not apply to a transmitter's antenna. Remove it.")
+    for name in ("azimuth_deg", "tilt_deg"):
+        if isinstance(getattr(antenna, name), Distribution | str):
+            raise document.error((*key, name), "must be a number, since each pixel has one level. Correct it.")
+
+
+def with_checked_antenna(transmitter: Transmitter, key: Key, document: Document, files: InputFiles) -> Transmitter:
+    """Return a transmitter whose antenna has a direction if it needs one.
+
+    The antenna, at `key`, must come from `antenna_with_cuts`. An e.r.p. by azimuth replaces its horizontal cut.
+    """
+    antenna = transmitter.antenna
+    if antenna is None:
         return transmitter
     if antenna.horizontal and isinstance(transmitter.erp_dbw, dict):
         text = f"The e.r.p. is given by azimuth, so the horizontal pattern of {dotted(key)} is not used."

@@ -1,64 +1,71 @@
-"""The transmitters of a table's rows."""
+"""Reading TV transmitters from the rows of a table."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
 from dttmc.radio.plans import PLANS, channel_at
+from dttmc.readers.in_memory.data import Source
 from dttmc.readers.position_checks import Region
 from dttmc.readers.tables.confirmation import misread
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.places import Transmitter, TransmitterFile
 from dttmc.schema.scenario import Victim
 from dttmc.study.document import Document, Key, dotted
-from dttmc.study.inputs import columns, positions, quantities
-from dttmc.study.inputs.columns import Fields
+from dttmc.study.inputs import quantities
+from dttmc.study.inputs.columns import HEIGHT, POSITION, RADIATED, Choice, Fields, only_way, open_fields
+from dttmc.study.inputs.positions import read_positions
 
-_AIMS = ("azimuth_deg", "electrical_tilt_deg")
+_CHANNEL: Choice = (("frequency_mhz",), ("channel",))
+_AIM_FIELDS = ("azimuth_deg", "electrical_tilt_deg")
 _MAX_TILT_DEG = 89
+# Channels of this width or less occur in several plans.
+_NARROW_CHANNEL_MHZ = 7
 # From the Azores to the east of Asia's mainland, where no other plan is in use.
 _EUROPEAN_PLAN_LONGITUDES = (-32, 112)
 
 
-def open_table(path: Path, source: TransmitterFile, key: Key, document: Document) -> Fields:
-    stand_ins = {columns.POSITION: None, columns.HEIGHT: source.height_m, columns.RADIATED: source.erp_dbw}
-    required = [choice for choice, value in stand_ins.items() if value is None]
-    optional = [*stand_ins, (("name",),), (("frequency_mhz",), ("channel",))]
-    fields = columns.open_fields(path, source, key, document, required, optional, by_azimuth=columns.RADIATED)
-    for name in (name for name in _AIMS if name in fields.headers and not source.antenna):
-        raise document.error((*key, "columns", name), "has no pattern to aim. Add antenna beside file, or remove this.")
-    for name, choice in (("height_m", columns.HEIGHT), ("erp_dbw", columns.RADIATED)):
-        if stand_ins[choice] is not None and any(fields.is_full(field) for field in fields.chosen(choice)):
+def open_table(source: Source, section: TransmitterFile, key: Key, document: Document) -> Fields:
+    """Return the table with its fields. It needs no heights or powers if the section gives one for all rows."""
+    section_keys = {"height_m": HEIGHT, "erp_dbw": RADIATED}
+    required = [POSITION, *(choice for name, choice in section_keys.items() if getattr(section, name) is None)]
+    optional = [HEIGHT, RADIATED, only_way("name"), _CHANNEL]
+    fields = open_fields(source, section, key, document, required, optional, by_azimuth=RADIATED)
+    for field in _AIM_FIELDS:
+        if field in fields.headers and not section.antenna:
+            text = "has no pattern to aim. Add antenna beside file, or remove this."
+            raise document.error((*key, "columns", field), text)
+    for name, choice in section_keys.items():
+        if getattr(section, name) is not None and any(fields.is_full(field) for field in fields.chosen(choice)):
             raise document.error((*key, name), "has no effect, since every row has its own. Remove it.")
     return fields
 
 
-def frequencies_mhz(fields: Fields, source: TransmitterFile) -> list[float] | None:
+def frequencies_mhz(fields: Fields, section: TransmitterFile) -> list[float] | None:
     """Return the centre of every row's channel, or None if no column is read for it."""
     if "channel" in fields.headers:
-        return quantities.channel_centres_mhz(fields, source.channel_plan or "europe")
+        return quantities.channel_centres_mhz(fields, section.channel_plan or "europe")
     if "frequency_mhz" in fields.headers:
         return list(map(float, quantities.frequencies_mhz(fields)))
     return None
 
 
-def assumes_plan(fields: Fields, source: TransmitterFile) -> bool:
+def assumes_european_plan(fields: Fields, section: TransmitterFile) -> bool:
     """Return whether channel numbers are taken as Europe's because the study names no plan."""
-    return "channel" in fields.headers and source.channel_plan is None
+    return "channel" in fields.headers and section.channel_plan is None
 
 
-def check_plan(fields: Fields, victim: Victim, document: Document) -> None:
+def check_european_plan(fields: Fields, victim: Victim, document: Document) -> None:
     """Refuse to assume Europe's plan, unless the victim is on a channel of it that no plan numbers otherwise."""
-    if victim.bandwidth_mhz <= 7:
+    if victim.bandwidth_mhz <= _NARROW_CHANNEL_MHZ:
         raise document.error(
             (*fields.key, "channel_plan"),
             f"is missing, and the table has channel numbers. Use one of: {', '.join(PLANS)}.",
         )
-    own = channel_at("europe", victim.centre_mhz)
-    if own is None:
+    european_channel = channel_at("europe", victim.centre_mhz)
+    if european_channel is None:
         _ask_for_plan(fields, f"the victim's {victim.centre_mhz:g} MHz is the centre of no channel in Europe")
-    elif any(channel_at(plan, victim.centre_mhz) not in (None, own) for plan in PLANS):
+    elif any(channel_at(plan, victim.centre_mhz) not in (None, european_channel) for plan in PLANS):
         _ask_for_plan(fields, f"the plans give the victim's {victim.centre_mhz:g} MHz different numbers")
 
 
@@ -69,29 +76,31 @@ def _ask_for_plan(fields: Fields, reason: str) -> None:
     )
 
 
-def transmitters_of(
+def read_transmitters(
     fields: Fields,
-    source: TransmitterFile,
+    section: TransmitterFile,
     rows: list[int],
     centres_mhz: Sequence[float] | None,
     antenna: Antenna | None,
     region: Region | None,
 ) -> tuple[Transmitter, ...]:
     """Return the transmitters of some rows. `centres_mhz` is of every row, if the table gives them."""
-    east, north, axes = positions.read(fields, source, rows, region)
+    east, north, on_earth = read_positions(fields, section, rows, region)
     west_deg, east_deg = _EUROPEAN_PLAN_LONGITUDES
-    if assumes_plan(fields, source) and axes == positions.EARTH and not west_deg <= np.median(east) <= east_deg:
+    if assumes_european_plan(fields, section) and on_earth and not west_deg <= np.median(east) <= east_deg:
         _ask_for_plan(fields, "the transmitters lie in a part of the world that has other plans than Europe's")
-    heights_m = quantities.heights_m(fields, rows, allow_blank=source.height_m is not None)
-    heights_m[np.isnan(heights_m)] = source.height_m
-    erp_dbw = quantities.erp_dbw(fields, rows, heights_m, source.erp_dbw)
-    names, antennas = fields.labels("name"), _aimed(fields, rows, antenna)
+    heights_m = quantities.heights_m(fields, rows, allow_blank=section.height_m is not None)
+    heights_m[np.isnan(heights_m)] = section.height_m
+    erp_dbw = quantities.erp_dbw(fields, rows, heights_m, section.erp_dbw)
+    names = fields.labels("name")
+    antennas = _aimed_antennas(fields, rows, antenna)
+    east_key, north_key = ("longitude", "latitude") if on_earth else ("x_km", "y_km")
     return tuple(
         Transmitter.model_validate(
             {
                 "name": names[row] or fields.table.label(row),
-                axes[0]: east[index],
-                axes[1]: north[index],
+                east_key: east[index],
+                north_key: north[index],
                 "height_m": heights_m[index],
                 "erp_dbw": erp_dbw[index],
                 "frequency_mhz": centres_mhz[row] if centres_mhz else None,
@@ -102,19 +111,18 @@ def transmitters_of(
     )
 
 
-def _aimed(fields: Fields, rows: list[int], antenna: Antenna | None) -> Sequence[Antenna | None]:
-    """The antenna of each row. A blank cell leaves it as the study has it."""
+def _aimed_antennas(fields: Fields, rows: list[int], antenna: Antenna | None) -> Sequence[Antenna | None]:
+    """Return the antenna with each row's azimuth and beam tilt. A blank cell leaves it as the study has it."""
     if antenna is None:
         return [None] * len(rows)
-    angles_deg = {}
+    columns_deg = {}
     if "azimuth_deg" in fields.headers:
-        values = fields.table.numbers(fields.headers["azimuth_deg"], rows, allow_blank=True)
-        angles_deg["azimuth_deg"] = quantities.within(fields, "azimuth_deg", rows, values, -360, 360, "Correct it.")
+        columns_deg["azimuth_deg"] = fields.table.numbers(fields.headers["azimuth_deg"], rows, allow_blank=True)
+        quantities.check_range(fields, "azimuth_deg", rows, columns_deg["azimuth_deg"], -360, 360, "Correct it.")
     if "electrical_tilt_deg" in fields.headers:
-        angles_deg["electrical_tilt_deg"] = quantities.tilts_deg(fields, "electrical_tilt_deg", rows, _MAX_TILT_DEG)
-    return [
-        antenna.model_copy(
-            update={name: float(values[index]) for name, values in angles_deg.items() if not np.isnan(values[index])}
-        )
-        for index in range(len(rows))
-    ]
+        columns_deg["electrical_tilt_deg"] = quantities.tilts_deg(fields, "electrical_tilt_deg", rows, _MAX_TILT_DEG)
+    antennas = []
+    for index in range(len(rows)):
+        aim = {name: float(column[index]) for name, column in columns_deg.items() if not np.isnan(column[index])}
+        antennas.append(antenna.model_copy(update=aim))
+    return antennas

@@ -1,21 +1,22 @@
-"""The TV transmitters on the victim's channel, from a list or from a table."""
+"""Finding the TV transmitters on the victim's channel, in the study's own list or in a table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from dttmc.errors import InputError
+from dttmc.readers.in_memory.data import Source
 from dttmc.readers.tables.confirmation import misread
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.places import Transmitter, TransmitterFile
-from dttmc.schema.scenario import Scenario, Victim
+from dttmc.schema.scenario import Scenario, Victim, Wanted
 from dttmc.study.document import Document, Key, dotted
-from dttmc.study.inputs import repeats, transmit_antennas
+from dttmc.study.inputs import repeats
 from dttmc.study.inputs.files import InputFiles
+from dttmc.study.inputs.transmit_antennas import antenna_with_cuts, with_checked_antenna
 from dttmc.study.notes import Notes
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ KEY: Key = ("wanted", "transmitters")
 
 # A neighbouring channel is at least this many bandwidths away, even where 7 and 8 MHz channels meet.
 _NEXT_CHANNEL = 0.75
+_FREQUENCIES_SHOWN = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,7 @@ class Network:
 
     @property
     def on_earth(self) -> bool:
+        """Return whether the positions are longitudes and latitudes, and not on a plane."""
         return self.transmitters[0].on_earth
 
 
@@ -52,102 +55,128 @@ class _Place(NamedTuple):
     height: str
 
 
+class _PlacedNetwork(NamedTuple):
+    """A network, and where each of its transmitters is written."""
+
+    network: Network
+    places: list[_Place]
+
+
 class Networks:
-    """Builds each cell's network, reading every file once and giving equal networks one identity."""
+    """A loader of each cell's network, which reads every file once. Cells with equal keys get the same `Network`.
+
+    `region` is where the pixels lie, if that is known, to check the positions against.
+    """
 
     def __init__(self, files: InputFiles, notes: Notes, region: "Region | None") -> None:
-        self._files, self._notes, self._region = files, notes, region
+        self._files = files
+        self._notes = notes
+        self._region = region
         self._tables: dict[TransmitterFile, Fields] = {}
-        self._networks: dict[Any, tuple[Network, list[_Place]]] = {}
-        self._checked: set[Any] = set()
+        self._networks: dict[Hashable, _PlacedNetwork] = {}
+        self._checked: set[Hashable] = set()
 
-    def of(self, scenario: Scenario, document: Document) -> Network | None:
-        source, victim = scenario.wanted.transmitters, scenario.victim
-        if source is None:
+    def of(self, cell: Scenario, document: Document) -> Network | None:
+        """Return the cell's checked network, or None if it has no transmitters."""
+        wanted, victim = cell.wanted, cell.victim
+        if wanted.transmitters is None:
             return None
-        identity = (repr(source), victim.centre_mhz, victim.bandwidth_mhz, self._notes.is_recorded)
-        if identity not in self._networks:
-            if isinstance(source, tuple):
-                with self._notes.catching():
-                    listed = _from_list(source, victim, document, self._files)
-            else:
-                listed = self._from_table(source, victim, document)
-            # A store of release 1 was run with every row.
-            self._networks[identity] = listed if self._notes.is_recorded else self._each_once(*listed)
-        network, places = self._networks[identity]
-        checked = (network, scenario.wanted.propagation, scenario.wanted.co_channel, self._notes.is_recorded)
-        if checked not in self._checked:
-            self._check(network, places, scenario, document)
-            self._checked.add(checked)
-        return network
+        network_key = (repr(wanted.transmitters), victim.centre_mhz, victim.bandwidth_mhz, self._notes.is_recorded)
+        if network_key not in self._networks:
+            self._networks[network_key] = self._read(wanted.transmitters, victim, document)
+        placed = self._networks[network_key]
+        check_key = (placed.network, wanted.propagation, wanted.co_channel, self._notes.is_recorded)
+        if check_key not in self._checked:
+            self._check_co_channel(placed, wanted, document)
+            self._check_heights(placed, wanted, document)
+            self._checked.add(check_key)
+        return placed.network
 
-    def check(self, network: Network, scenario: Scenario, document: Document) -> None:
-        """Of a network that a store recorded."""
-        names = [repr(each.name) for each in network.transmitters]
+    def check(self, network: Network, cell: Scenario, document: Document) -> None:
+        """Refuse a network that a store recorded, if it does not suit a changed cell."""
+        names = [repr(transmitter.name) for transmitter in network.transmitters]
         places = [_Place(f"The stored {name}", name, f"The transmitter {name}") for name in names]
-        self._check(network, places, scenario, document)
+        placed = _PlacedNetwork(network, places)
+        self._check_co_channel(placed, cell.wanted, document)
+        self._check_heights(placed, cell.wanted, document)
 
-    def _from_table(self, source: TransmitterFile, victim: Victim, document: Document) -> tuple[Network, list[_Place]]:
+    def _read(
+        self, transmitters: tuple[Transmitter, ...] | TransmitterFile, victim: Victim, document: Document
+    ) -> _PlacedNetwork:
+        if isinstance(transmitters, tuple):
+            with self._notes.catching():
+                placed = _network_of_list(transmitters, victim, document, self._files)
+        else:
+            placed = self._read_table(transmitters, victim, document)
+        # A store of release 1 was run with every row.
+        return placed if self._notes.is_recorded else self._without_repeats(placed)
+
+    def _read_table(self, section: TransmitterFile, victim: Victim, document: Document) -> _PlacedNetwork:
         from dttmc.study.inputs.transmitter_table import open_table
 
-        def read(path: Path) -> tuple[Network, list[_Place]]:
-            if source not in self._tables:
-                self._tables[source] = open_table(path, source, KEY, document)
-            return _rows_on_channel(self._tables[source], source, antenna, victim, document, self._region)
+        antenna_key = (*KEY, "antenna")
+        antenna = antenna_with_cuts(section.antenna, antenna_key, victim.centre_mhz, document, self._files)
 
-        key, files = (*KEY, "antenna"), self._files
-        antenna = source.antenna and transmit_antennas.read_antenna(
-            source.antenna, key, victim.centre_mhz, document, files
+        def read(source: Source) -> _PlacedNetwork:
+            if section not in self._tables:
+                self._tables[section] = open_table(source, section, KEY, document)
+            return _network_of_table(self._tables[section], section, antenna, victim, document, self._region)
+
+        network, places = self._files.read(document, (*KEY, "file"), read)
+        transmitters = tuple(
+            with_checked_antenna(transmitter, antenna_key, document, self._files)
+            for transmitter in network.transmitters
         )
-        network, places = files.read(document, (*KEY, "file"), read)
-        mounted = tuple(transmit_antennas.mounted(each, key, document, files) for each in network.transmitters)
-        return Network(mounted, network.left_out), places
+        return _PlacedNetwork(Network(transmitters, network.left_out), places)
 
-    def _each_once(self, network: Network, places: list[_Place]) -> tuple[Network, list[_Place]]:
-        """Return the network and its places, without the rows that repeat another."""
-        listed = network.transmitters
-        repeated = repeats.repeated(listed)
-        if repeated:
-            row, other = next(iter(repeated.items()))
-            self._notes.warn(
-                places[row].row,
-                f"this transmitter has the place and the channel of {places[other].label}, and is no stronger, so it "
-                f"is left out as a repeat (rows like it: {len(repeated):,}).",
-                (KEY, places[row].row),
-            )
-        kept = [row for row in range(len(listed)) if row not in repeated]
-        return Network(tuple(listed[row] for row in kept), network.left_out, len(repeated)), [
-            places[row] for row in kept
-        ]
+    def _without_repeats(self, placed: _PlacedNetwork) -> _PlacedNetwork:
+        """Return the network without the rows that repeat another, and warn of those."""
+        network, places = placed
+        replaced_by = repeats.redundant_transmitters(network.transmitters)
+        if not replaced_by:
+            return placed
+        row, kept_row = next(iter(replaced_by.items()))
+        self._notes.warn(
+            places[row].row,
+            f"this transmitter has the place and the channel of {places[kept_row].label}, and is no stronger, so it "
+            f"is left out as a repeat (rows like it: {len(replaced_by):,}).",
+            (KEY, places[row].row),
+        )
+        kept = [row for row in range(len(places)) if row not in replaced_by]
+        transmitters = tuple(network.transmitters[row] for row in kept)
+        return _PlacedNetwork(Network(transmitters, network.left_out, len(replaced_by)), [places[row] for row in kept])
 
-    def _check_masts(self, network: Network, places: list[_Place], co_channel: str | None) -> None:
-        """Refuse two rows of one mast that would jam each other, or add up although they are one transmitter."""
-        listed = network.transmitters
-        for first, second in repeats.on_one_mast(listed) if co_channel in ("add", "interfere") else ():
-            if co_channel == "add" and repeats.are_sectors(listed[first], listed[second]):
-                continue
-            error = InputError(
-                f"{places[second].row}: this transmitter has the place and the channel of {places[first].label}, so "
-                f"under `co_channel: {co_channel}` one station would count twice. Keep the row that is in force, or "
-                "join the two in one row with an e.r.p. by azimuth."
-            )
-            self._notes.refuse(error, (KEY, "mast"))
-
-    def _check(self, network: Network, places: list[_Place], scenario: Scenario, document: Document) -> None:
-        wanted = scenario.wanted
-        if len(network.transmitters) > 1 and not wanted.co_channel:
+    def _check_co_channel(self, placed: _PlacedNetwork, wanted: Wanted, document: Document) -> None:
+        """Refuse several transmitters with no rule for them, and two rows of one mast that would jam or add up."""
+        transmitters, places = placed.network.transmitters, placed.places
+        if len(transmitters) > 1 and not wanted.co_channel:
             raise document.error(
                 ("wanted", "co_channel"),
-                f"is missing, and {len(network.transmitters)} transmitters share the channel. The "
+                f"is missing, and {len(transmitters)} transmitters share the channel. The "
                 "strongest serves each pixel. Say what the others do there: add (a single-frequency network), "
                 "interfere (they count as noise), or ignore.",
             )
-        self._check_masts(network, places, wanted.co_channel)
-        heights_m = [transmitter.height_m for transmitter in network.transmitters]
+        if wanted.co_channel not in ("add", "interfere"):
+            return
+        for earlier, later in repeats.pairs_on_one_mast(transmitters):
+            if wanted.co_channel == "add" and repeats.are_sectors(transmitters[earlier], transmitters[later]):
+                continue
+            error = InputError(
+                f"{places[later].row}: this transmitter has the place and the channel of {places[earlier].label}, so "
+                f"under `co_channel: {wanted.co_channel}` one station would count twice. Keep the row that is in "
+                "force, or join the two in one row with an e.r.p. by azimuth."
+            )
+            self._notes.refuse(error, (KEY, "mast"))
+
+    def _check_heights(self, placed: _PlacedNetwork, wanted: Wanted, document: Document) -> None:
+        """Refuse, or warn of, antenna heights for which the propagation model does not hold."""
         model = wanted.propagation
-        for limit, value in model.exceeded("tx_height_m", heights_m) if model else ():
-            place = places[heights_m.index(value)].height
-            text = f"height_m is {value:g}, but {limit.describe(model.model if model else '')}."
+        if model is None:
+            return
+        heights_m = [transmitter.height_m for transmitter in placed.network.transmitters]
+        for limit, height_m in model.exceeded("tx_height_m", heights_m):
+            place = placed.places[heights_m.index(height_m)].height
+            text = f"height_m is {height_m:g}, but {limit.describe(model.model)}."
             if not limit.doubt:
                 raise InputError(f"{place}: {text} Give the height above ground, or choose another model.")
             self._notes.warn(place, text, (KEY, limit))
@@ -157,92 +186,98 @@ class Networks:
             self._notes.warn(document.place(key), text)
 
 
-def listed_mhz(source: tuple[Transmitter, ...] | TransmitterFile, document: Document, files: InputFiles) -> list[float]:
-    """The frequency of every transmitter, for a victim that has none of its own."""
-    need = "victim.frequency_mhz is all, so each transmitter needs one."
-    if isinstance(source, tuple):
-        for row in (row for row, each in enumerate(source) if each.frequency_mhz is None):
-            raise document.error((*KEY, row, "frequency_mhz"), f"is missing. {need}")
-        return [each.frequency_mhz or 0.0 for each in source]
+def listed_mhz(
+    transmitters: tuple[Transmitter, ...] | TransmitterFile, document: Document, files: InputFiles
+) -> list[float]:
+    """Return the frequency of every transmitter, for a victim that has none of its own."""
+    reason = "victim.frequency_mhz is all, so each transmitter needs one."
+    if isinstance(transmitters, tuple):
+        centres_mhz = []
+        for row, transmitter in enumerate(transmitters):
+            if transmitter.frequency_mhz is None:
+                raise document.error((*KEY, row, "frequency_mhz"), f"is missing. {reason}")
+            centres_mhz.append(transmitter.frequency_mhz)
+        return centres_mhz
 
-    def read(path: Path) -> list[float]:
+    def read(source: Source) -> list[float]:
         from dttmc.study.inputs.transmitter_table import frequencies_mhz, open_table
 
-        fields = open_table(path, source, KEY, document)
-        if not fields.headers.keys() & {"frequency_mhz", "channel"}:
-            raise document.error((*KEY, "columns"), f"names no frequency_mhz and no channel. {need}")
-        return frequencies_mhz(fields, source) or []
+        centres_mhz = frequencies_mhz(open_table(source, transmitters, KEY, document), transmitters)
+        if centres_mhz is None:
+            raise document.error((*KEY, "columns"), f"names no frequency_mhz and no channel. {reason}")
+        return centres_mhz
 
     return files.read(document, (*KEY, "file"), read)
 
 
-def _on_channel(
-    frequencies_mhz: Sequence[float], victim: Victim, document: Document, doubt: Callable[[str], None]
+def _rows_on_channel(
+    frequencies_mhz: Sequence[float], victim: Victim, document: Document, question: Callable[[str], None]
 ) -> list[int]:
-    """A transmitter is on the channel when its centre lies inside the victim's band, so offset carriers count."""
+    """Return the rows whose centres lie inside the victim's band, so that offset carriers count.
+
+    `question` is called with a message if another row overlaps the band.
+    """
     offsets_mhz = np.abs(np.asarray(frequencies_mhz) - victim.centre_mhz)
-    half_mhz = victim.bandwidth_mhz / 2
-    rows = np.flatnonzero(offsets_mhz < half_mhz)
-    if not rows.size:
-        nearest = sorted(list(dict.fromkeys(frequencies_mhz[row] for row in np.argsort(offsets_mhz)))[:5])
+    is_on_channel = offsets_mhz < victim.bandwidth_mhz / 2
+    if not is_on_channel.any():
+        nearest_first = list(dict.fromkeys(frequencies_mhz[row] for row in np.argsort(offsets_mhz)))
+        nearest = ", ".join(f"{mhz:.10g}" for mhz in sorted(nearest_first[:_FREQUENCIES_SHOWN]))
         raise document.error(
             ("victim", "frequency_mhz"),
             f"is {victim.centre_mhz:g}, but no transmitter is on that channel: the nearest frequencies are "
-            f"{', '.join(f'{mhz:.10g}' for mhz in nearest)}. Choose one, and check that they are centres in MHz.",
+            f"{nearest}. Choose one, and check that they are centres in MHz.",
         )
-    if near := np.flatnonzero(
-        (offsets_mhz >= half_mhz) & (offsets_mhz < _NEXT_CHANNEL * victim.bandwidth_mhz)
-    ).tolist():
-        doubt(
-            f"{document.place(KEY)}: a transmitter on {frequencies_mhz[near[0]]:.10g} MHz would be left out, although "
-            f"it overlaps the channel on {victim.centre_mhz:g} MHz. Give the centre of its channel, or delete it."
+    overlaps = ~is_on_channel & (offsets_mhz < _NEXT_CHANNEL * victim.bandwidth_mhz)
+    if overlaps.any():
+        question(
+            f"{document.place(KEY)}: a transmitter on {frequencies_mhz[int(overlaps.argmax())]:.10g} MHz would be left "
+            f"out, although it overlaps the channel on {victim.centre_mhz:g} MHz. Give the centre of its channel, or "
+            "delete it."
         )
-    return [int(row) for row in rows]
+    return [int(row) for row in np.flatnonzero(is_on_channel)]
 
 
-def _from_list(
+def _network_of_list(
     listed: tuple[Transmitter, ...], victim: Victim, document: Document, files: InputFiles
-) -> tuple[Network, list[_Place]]:
-    rows = _on_channel([each.frequency_mhz or victim.centre_mhz for each in listed], victim, document, misread)
-    named = []
-    for row in rows:
-        own, key = listed[row], (*KEY, row, "antenna")
-        antenna = own.antenna and transmit_antennas.read_antenna(own.antenna, key, victim.centre_mhz, document, files)
-        own = own.model_copy(update={"name": own.name or f"transmitter {row + 1}", "antenna": antenna})
-        named.append(transmit_antennas.mounted(own, key, document, files))
-    places = [
-        _Place(document.place((*KEY, row)), f"number {row + 1} of the list", document.place((*KEY, row, "height_m")))
-        for row in rows
-    ]
-    return Network(tuple(named), len(listed) - len(rows)), places
+) -> _PlacedNetwork:
+    """Return those of the study's own transmitters that are on the victim's channel."""
+    frequencies_mhz = [transmitter.frequency_mhz or victim.centre_mhz for transmitter in listed]
+    transmitters, places = [], []
+    for row in _rows_on_channel(frequencies_mhz, victim, document, misread):
+        key, antenna_key = (*KEY, row), (*KEY, row, "antenna")
+        antenna = antenna_with_cuts(listed[row].antenna, antenna_key, victim.centre_mhz, document, files)
+        name = listed[row].name or f"transmitter {row + 1}"
+        transmitter = listed[row].model_copy(update={"name": name, "antenna": antenna})
+        transmitters.append(with_checked_antenna(transmitter, antenna_key, document, files))
+        places.append(_Place(document.place(key), f"number {row + 1} of the list", document.place((*key, "height_m"))))
+    return _PlacedNetwork(Network(tuple(transmitters), len(listed) - len(transmitters)), places)
 
 
-def _rows_on_channel(
+def _network_of_table(
     fields: "Fields",
-    source: TransmitterFile,
+    section: TransmitterFile,
     antenna: Antenna | None,
     victim: Victim,
     document: Document,
     region: "Region | None",
-) -> tuple[Network, list[_Place]]:
+) -> _PlacedNetwork:
+    """Return those of a table's transmitters that are on the victim's channel: all, if it gives no channels."""
     from dttmc.study.inputs import transmitter_table, unread_columns
 
     table, headers = fields.table, fields.headers
-    if transmitter_table.assumes_plan(fields, source):
-        transmitter_table.check_plan(fields, victim, document)
-    centres_mhz = transmitter_table.frequencies_mhz(fields, source)
+    if transmitter_table.assumes_european_plan(fields, section):
+        transmitter_table.check_european_plan(fields, victim, document)
+    centres_mhz = transmitter_table.frequencies_mhz(fields, section)
     if centres_mhz is None:
         unread_columns.check_channel_is_read(fields, victim.centre_mhz)
         rows = list(range(len(table)))
     else:
-        header = headers.get("channel") or headers["frequency_mhz"]
-        rows = _on_channel(
-            centres_mhz, victim, document, partial(table.require_confirmation, header, unless="it is to be left out")
-        )
-    transmitters = transmitter_table.transmitters_of(fields, source, rows, centres_mhz, antenna, region)
-    height = headers.get("height_m")
-    places = [
-        _Place(table.place(row), table.label(row), table.where(row, height) if height else table.place(row))
-        for row in rows
-    ]
-    return Network(transmitters, len(table) - len(rows)), places
+        channel_header = headers.get("channel") or headers["frequency_mhz"]
+        question = partial(table.require_confirmation, channel_header, unless="it is to be left out")
+        rows = _rows_on_channel(centres_mhz, victim, document, question)
+    transmitters = transmitter_table.read_transmitters(fields, section, rows, centres_mhz, antenna, region)
+    places = []
+    for row in rows:
+        height_place = table.where(row, headers["height_m"]) if "height_m" in headers else table.place(row)
+        places.append(_Place(table.place(row), table.label(row), height_place))
+    return _PlacedNetwork(Network(transmitters, len(table) - len(rows)), places)

@@ -1,4 +1,4 @@
-"""Refuse a table with a column that would change the answer, if the study had named it."""
+"""Questioning a table with a column that would change the answer, if the study had named it."""
 
 import itertools
 import math
@@ -11,8 +11,9 @@ from dttmc.readers.tables.numbers import MARKS, parse
 from dttmc.readers.text import quoted
 from dttmc.study.document import dotted
 from dttmc.study.inputs.columns import Fields
-from dttmc.study.inputs.header_words import is_above_ground, words
+from dttmc.study.inputs.header_checks import header_words, is_above_ground
 
+# Each of these patterns finds, in the `header_words` of a header, what its name says.
 _CHANNEL = (
     r"chann|\b(?:rf|tv|uhf)?(?:ch|chan|chn|chnl|uhf|vhf)\b|^(?:rf|tv|uhf)? ?k\b|[ck]an[aá]a?[lł]|kanav|csatorn|"
     r"канал|κανάλ|δίαυλ|قناة|کانال|ערוץ|kênh|saluran|频道|頻道|信道|チャンネル|채널"
@@ -29,37 +30,42 @@ _NOT_A_CENTRE = (
 )
 _POWER = r"power|\bei?rp|\bpire\b|leistung|puissance|poten[cztț]|\bmoc\b|мощност|\bd ?b[mw]\b"
 _HEIGHT = r"height|agl\b|höhe|hoehe|hauteur|altura|altezza|hoogte|wysoko|výška|высота"
-_OF_SITES = {
+_SITE_FIELDS = {
     "azimuth_deg": r"\baz\b|\bazi|azym|acimut|bearing|азимут",
     "tilt_deg": r"tilt",
     "height_m": _HEIGHT,
     "power_dbm or another power": _POWER,
 }
-# These have a word of `_OF_SITES`, and are not about the antenna or what it radiates.
+# These have a word of `_SITE_FIELDS`, and are not about the antenna or what it radiates.
 _NOT_OF_THE_ANTENNA = r"\b(?:id|supply|backup|battery|consumption|hours|rsrp|rssi)\b|^building height"
 _OTHER_QUANTITY = "|".join(
     [
-        *_OF_SITES.values(),
+        *_SITE_FIELDS.values(),
         r"\b(?:id|gain|alt|altitude|elevation|haat|m|km|deg)\b",
         r"\b(?:row|index|site|station|mast|age|year|date|licen[cs]e|population|households|region|district|dept)\b",
         r"postcode|postal|\bzip\b",
     ]
 )
-_LOWEST_CENTRE_MHZ = 50
+_BAND = r"\b(?:band|bande|banda|pasmo)\b"
+# The range of a TV channel's centre.
+_LOWEST_CENTRE_MHZ, _HIGHEST_CENTRE_MHZ = 50, 1000
+# So many of a column's distinct cells must be channels, if nothing else says that it holds them.
+_LEAST_CHANNEL_SHARE = 0.9
 _LEAST_NUMBERED_ROWS = 5
 
 
 def check_channel_is_read(fields: Fields, victim_mhz: float) -> None:
-    """Doubt a table of transmitters that is read with no channels, and has a column that seems to give them."""
+    """Question a table of transmitters that is read with no channels, and has a column that seems to give them."""
     table = fields.table
     for header, cells in table.other_columns(fields.headers.values()):
-        text, values = words(header), set(cells) - {""}
-        if re.search(_NOT_A_CENTRE, text) or _is_only_centre(values, victim_mhz):
+        words = header_words(header)
+        values = set(cells) - {""}
+        if re.search(_NOT_A_CENTRE, words) or _holds_only_frequency(values, victim_mhz):
             continue
-        is_something_else = re.search(_OTHER_QUANTITY, text) or _numbers_rows(cells)
+        is_something_else = re.search(_OTHER_QUANTITY, words) or _is_row_counter(cells)
         if (
-            _is_named_as_channel(text, values)
-            or (re.search(_MULTIPLEX, text) and len(values) > 1)
+            _is_named_as_channel(words, values)
+            or (re.search(_MULTIPLEX, words) and len(values) > 1)
             or (not is_something_else and _lists_channels(values, victim_mhz))
         ):
             table.require_confirmation(
@@ -72,23 +78,14 @@ def check_channel_is_read(fields: Fields, victim_mhz: float) -> None:
 
 
 def check_site_columns_are_read(fields: Fields, *, has_power: bool) -> None:
-    """Doubt a table of sites with a column of numbers that seems to give a field which no column is read for."""
+    """Question a table of sites with a column of numbers that seems to give a field which no column is read for."""
     table = fields.table
-    open_fields = {
-        field: pattern
-        for field, pattern in _OF_SITES.items()
-        if field not in fields.headers and not (has_power and field.startswith("power"))
-    }
+    unread_fields = [field for field in (*_SITE_FIELDS, "frequency_mhz") if field not in fields.headers]
+    if has_power:
+        unread_fields = [field for field in unread_fields if not field.startswith("power")]
     for header, cells in table.other_columns(fields.headers.values()):
-        text, values = words(header), set(cells) - {""}
-        field = next((field for field, pattern in open_fields.items() if re.search(pattern, text)), None)
-        if field and re.search(_NOT_OF_THE_ANTENNA, text):
-            continue
-        if field == "height_m" and not is_above_ground(header):
-            continue
-        if field is None and "frequency_mhz" not in fields.headers and not re.search(_NOT_A_CENTRE, text):
-            has_several_bands = re.search(r"\b(?:band|bande|banda|pasmo)\b", text) and len(values) > 1
-            field = "frequency_mhz" if has_several_bands or _is_named_as_channel(text, values) else None
+        values = set(cells) - {""}
+        field = _likely_site_field(header, values, unread_fields)
         if field and _has_digits(values):
             table.require_confirmation(
                 header,
@@ -98,12 +95,25 @@ def check_site_columns_are_read(fields: Fields, *, has_power: bool) -> None:
             )
 
 
-def _is_only_centre(values: Collection[str], victim_mhz: float) -> bool:
+def _likely_site_field(header: str, values: Collection[str], unread_fields: Sequence[str]) -> str | None:
+    """Return the one of these fields that a column seems to give, if any."""
+    words = header_words(header)
+    for field, pattern in _SITE_FIELDS.items():
+        if field in unread_fields and re.search(pattern, words):
+            is_other_height = field == "height_m" and not is_above_ground(header)
+            return None if is_other_height or re.search(_NOT_OF_THE_ANTENNA, words) else field
+    if "frequency_mhz" not in unread_fields or re.search(_NOT_A_CENTRE, words):
+        return None
+    has_several_bands = bool(re.search(_BAND, words)) and len(values) > 1
+    return "frequency_mhz" if has_several_bands or _is_named_as_channel(words, values) else None
+
+
+def _holds_only_frequency(values: Collection[str], victim_mhz: float) -> bool:
     """Return whether every cell gives the victim's own frequency, so that reading them would change nothing."""
-    return all(math.isclose(_mhz(value), victim_mhz) for value in values)
+    return all(math.isclose(_cell_mhz(value), victim_mhz) for value in values)
 
 
-def _numbers_rows(cells: Sequence[str]) -> bool:
+def _is_row_counter(cells: Sequence[str]) -> bool:
     """Return whether the cells count up by one, for longer than a run of channels would."""
     if len(cells) < _LEAST_NUMBERED_ROWS or not all(cell.isdecimal() for cell in cells):
         return False
@@ -114,8 +124,8 @@ def _has_digits(values: Iterable[str]) -> bool:
     return any(re.search("[0-9]", value) for value in values)
 
 
-def _is_named_as_channel(text: str, values: Iterable[str]) -> bool:
-    return bool(re.search(f"{_CHANNEL}|{_FREQUENCY}", text)) and _has_digits(values)
+def _is_named_as_channel(words: str, values: Iterable[str]) -> bool:
+    return bool(re.search(f"{_CHANNEL}|{_FREQUENCY}", words)) and _has_digits(values)
 
 
 def _lists_channels(values: Collection[str], victim_mhz: float) -> bool:
@@ -126,10 +136,12 @@ def _lists_channels(values: Collection[str], victim_mhz: float) -> bool:
     if {"1", "2", "3"} <= set(values):  # It only numbers the rows.
         return False
     for plan in PLANS:
-        if (own := channel_at(plan, victim_mhz)) is None:
+        victim_channel = channel_at(plan, victim_mhz)
+        if victim_channel is None:
             continue
-        channels = [channel for value in values if (channel := _channel(value, plan))]
-        if own in channels and len(set(channels)) > 1 and len(channels) >= 0.9 * len(values):
+        channels = list(filter(None, (_channel(value, plan) for value in values)))
+        are_most_cells = len(channels) >= _LEAST_CHANNEL_SHARE * len(values)
+        if victim_channel in channels and len(set(channels)) > 1 and are_most_cells:
             return True
     return False
 
@@ -137,14 +149,14 @@ def _lists_channels(values: Collection[str], victim_mhz: float) -> bool:
 def _channel(cell: str, plan: Plan) -> str | None:
     """Return the channel that a cell names, by its number or its centre."""
     number = channel_number(cell)
-    return number if number in PLANS[plan] else channel_at(plan, _mhz(cell))
+    return number if number in PLANS[plan] else channel_at(plan, _cell_mhz(cell))
 
 
-def _mhz(cell: str) -> float:
+def _cell_mhz(cell: str) -> float:
     """Return a cell as MHz, whether it is written in GHz, MHz, kHz or Hz; or NaN."""
     number = re.sub(r"(?i) ?[kmg]?hz$", "", cell)
     for value in (parse(number, mark) for mark in MARKS):
         for mhz in (value, value * 1e3, value / 1e3, value / 1e6):
-            if _LOWEST_CENTRE_MHZ <= mhz < 1000:
+            if _LOWEST_CENTRE_MHZ <= mhz < _HIGHEST_CENTRE_MHZ:
                 return mhz
     return math.nan

@@ -1,23 +1,36 @@
-"""Every site of a study, numbered once for all its cells, so that a result can say what each one does."""
+"""Numbering every site of a study once for all its cells, so that a result can say what each one does."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.radio.units import Floats
 from dttmc.readers.site_list import SiteList
-from dttmc.schema import distances
+from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
 
+#: The number of each sector's site, by the name of a group and one of the lists of sectors that it has in some cell.
 Numbers = dict[tuple[str, SiteList], NDArray[np.int64]]
+
+
+@dataclass
+class _Site:
+    """A site while the sectors are gone through. It has the name of its first sector, and the operators of all."""
+
+    number: int
+    name: str
+    operators: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class RankedSites:
-    """A site is one position of one fixed group. `numbers` gives that of each sector in each list of a group."""
+    """The sites of a study. A site is one position of one fixed group.
+
+    All but `numbers` have one entry for each site. `east` and `north` are degrees, or km on a plane.
+    """
 
     numbers: Numbers
     names: list[str]
@@ -28,31 +41,40 @@ class RankedSites:
 
     @classmethod
     def of(cls, cells: Sequence[Scenario]) -> "RankedSites":
+        """Return the sites of all cells, numbered from 0 as they first occur."""
         lists = dict.fromkeys(
-            (name, sites.listed)
+            (group, placement.content)
             for cell in cells
-            for name, sites in distances.sites_of(cell).items()
-            if sites.listed and cell.interferers[name].mobility == "fixed"
+            for group, placement in deployment.sites_of(cell).items()
+            if placement.content and cell.interferers[group].mobility == "fixed"
         )
-        found: dict[tuple[str, float, float], tuple[int, str, dict[str, None]]] = {}
+        sites: dict[tuple[str, float, float], _Site] = {}
         numbers: Numbers = {}
-        for group, listed in lists:
-            own = []
+        for group, sectors in lists:
+            site_numbers = []
             for east, north, name, operator in zip(
-                listed.east.tolist(), listed.north.tolist(), listed.names, listed.operators, strict=True
+                sectors.east.tolist(), sectors.north.tolist(), sectors.names, sectors.operators, strict=True
             ):
-                number, _, operators = found.setdefault((group, east, north), (len(found), name, {}))
-                operators[operator] = None
-                own.append(number)
-            numbers[group, listed] = np.array(own)
-        seen, names = Counter[str](), []
-        for _, name, _ in found.values():
-            seen[name] += 1
-            names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+                site = sites.setdefault((group, east, north), _Site(len(sites), name))
+                if operator and operator not in site.operators:
+                    site.operators.append(operator)
+                site_numbers.append(site.number)
+            numbers[group, sectors] = np.array(site_numbers)
         return cls(
             numbers,
-            names,
-            [group for group, *_ in found],
-            [", ".join(filter(None, operators)) for *_, operators in found.values()],
-            *np.reshape([place for _, *place in found], (-1, 2)).T,
+            names=_made_unique(site.name for site in sites.values()),
+            groups=[group for group, _, _ in sites],
+            operators=[", ".join(site.operators) for site in sites.values()],
+            east=np.array([east for _, east, _ in sites], float),
+            north=np.array([north for _, _, north in sites], float),
         )
+
+
+def _made_unique(names: Iterable[str]) -> list[str]:
+    """Return the names, with a number in brackets after each that has come before."""
+    counts = Counter[str]()
+    unique = []
+    for name in names:
+        counts[name] += 1
+        unique.append(name if counts[name] == 1 else f"{name} ({counts[name]})")
+    return unique

@@ -1,6 +1,10 @@
-"""What a table of sites is like, without saying where any is or how strong. A store keeps no more of it."""
+"""A sketch of a table of sites: which kinds of sector it has, but not where any is or how strong.
+
+A store keeps no more of the table. The sketch is enough to tell how a changed key acts on the real sectors.
+"""
 
 import functools
+import itertools
 
 import numpy as np
 
@@ -9,51 +13,55 @@ from dttmc.readers.tables.cells import TableName
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.sites import Sites
 
-# Each kind of sector: its frequency, or 0 for the group's, and which of `_STAND_INS` the table gives it.
-Kinds = tuple[tuple[float, tuple[str, ...]], ...]
+#: Each kind of sector: its frequency in MHz, or 0 for the group's, and which of `_DUMMY_VALUES` the table gives it.
+SectorKinds = tuple[tuple[float, tuple[str, ...]], ...]
 
-_STAND_INS = {"power_dbm": 40.0, "eirp_dbm": 60.0, "height_m": 30.0, "azimuth_deg": 10.0, "tilt_deg": 2.0}
+_DUMMY_VALUES = {"power_dbm": 40.0, "eirp_dbm": 60.0, "height_m": 30.0, "azimuth_deg": 10.0, "tilt_deg": 2.0}
 
 
 @functools.lru_cache(maxsize=64)
-def kinds_of(listed: SiteList) -> Kinds:
-    columns = [np.nan_to_num(listed.frequency_mhz), *(~np.isnan(getattr(listed, name)) for name in _STAND_INS)]
-    return tuple(
-        (float(mhz), tuple(name for name, has in zip(_STAND_INS, given, strict=True) if has))
-        for mhz, *given in np.unique(np.column_stack(columns), axis=0)
-    )
+def sector_kinds(sectors: SiteList) -> SectorKinds:
+    """Return the kinds of sector that occur."""
+    has_values = [~np.isnan(getattr(sectors, name)) for name in _DUMMY_VALUES]
+    distinct = np.unique(np.column_stack([np.nan_to_num(sectors.frequency_mhz), *has_values]), axis=0)
+    return tuple((float(mhz), tuple(itertools.compress(_DUMMY_VALUES, flags))) for mhz, *flags in distinct)
 
 
 @functools.cache
-def sketch(kinds: Kinds) -> SiteList:
-    """Two sectors of each kind, at the origin of a plane. A key acts on these as it does on the real ones.
+def sketch_of_sites(kinds: SectorKinds) -> SiteList:
+    """Return two sectors of each kind, at the origin of a plane. A key acts on these as it does on the real ones.
 
-    Their powers differ, so that nothing which depends on the power is worked out for a stand-in.
+    The two differ in power, so that nothing which depends on the power is worked out for a dummy value.
     """
-    kinds *= 2
+    sectors = (*kinds, *kinds)
     values = {
-        name: np.array([value if name in given else np.nan for _, given in kinds]) for name, value in _STAND_INS.items()
+        name: np.array([dummy if name in own_values else np.nan for _, own_values in sectors])
+        for name, dummy in _DUMMY_VALUES.items()
     }
     for name in ("power_dbm", "eirp_dbm"):
-        values[name][len(kinds) // 2 :] += 1
-    nowhere, nameless = np.zeros(len(kinds)), np.full(len(kinds), "", object)
+        values[name][len(kinds) :] += 1
+    zeros = np.zeros(len(sectors))
+    blanks = np.full(len(sectors), "", object)
     return SiteList(
-        TableName("the store's sketch of the sites"),
-        False,
-        nowhere,
-        nowhere,
-        frequency_mhz=np.array([mhz or np.nan for mhz, _ in kinds]),
-        row=np.arange(len(kinds)),
-        names=nameless,
-        operators=nameless,
+        origin=TableName("the store's sketch of the sites"),
+        on_earth=False,
+        east=zeros,
+        north=zeros,
+        frequency_mhz=np.array([mhz or np.nan for mhz, _ in sectors]),
+        row=np.arange(len(sectors)),
+        names=blanks,
+        operators=blanks,
         left_out={},
         **values,
     )
 
 
 def sketched(cell: Scenario) -> Scenario:
+    """Return the cell with a sketch in place of each table of sites."""
     groups = dict(cell.interferers)
     for name, group in cell.interferers.items():
-        if isinstance(own := group.placement, Sites) and own.listed is not None:
-            groups[name] = group.model_copy(update={"placement": own.with_content(sketch(kinds_of(own.listed)))})
+        placement = group.placement
+        if isinstance(placement, Sites) and placement.content is not None:
+            sketch = sketch_of_sites(sector_kinds(placement.content))
+            groups[name] = group.model_copy(update={"placement": placement.with_content(sketch)})
     return cell.model_copy(update={"interferers": groups})

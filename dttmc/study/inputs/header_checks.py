@@ -1,4 +1,4 @@
-"""Refuse a column whose header says that it holds another quantity, or another unit, than the field it is read as."""
+"""Questioning a column whose header names another quantity, or another unit, than the field that it is read as."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -17,19 +17,21 @@ class _Conflict(NamedTuple):
     remedy: str
 
 
-def words(header: str) -> str:
+def header_words(header: str) -> str:
     """Return a header as plain words, so that patterns need not know its punctuation.
 
     Examples
     --------
-    >>> words("HeightFt_(a.s.l.)"), words("ERPdBW")
+    >>> header_words("HeightFt_(a.s.l.)"), header_words("ERPdBW")
     ('height ft asl', 'erpd bw')
     """
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header.replace(AZIMUTH, " "))
+    # Single letters with points between them, as in a.s.l., are one word.
     joined = re.sub(r"(?<![^\W\d_]{2})(?<=[^\W\d_])\. ?(?=[^\W\d_](?![^\W\d_]))", "", fold(spaced))
     return " ".join(re.sub(r"[\W\d_]", " ", joined).split())
 
 
+# Each of these patterns finds, in the `header_words` of a header, what its name says.
 _ABOVE_GROUND = r"agl\b|\b(?:above ground|über grund|üg|npt|au dessus du sol|sol|suelo)\b"
 _ABOVE_SEA = (
     r"msl|asl\b|\b(?:sea|aod|ahd|datum|(?:ü|ue?)? ?nh?n|m?üm|meer\w*|ngf|mer|nap|m?npm|m?nm|mnv|m?snm|m?slm|mar|mare|"
@@ -45,6 +47,7 @@ _ERP = r"\b(?:max|peak|tx)?(?:erp|эим)|\b(?:par|pra)\b(?! [a-z]{4})|effective
 _CONDUCTED = r"\b(?:tpo|conducted)\b|\b(?:output|input|transmitter) power|\bpower (?:output|into)|ausgangsleistung"
 _EASTWARD = r"\b(?:lon|long|lng|longitude|east|easting)\b"
 _NORTHWARD = r"\b(?:lat|latitude|north|northing)\b"
+# A unit of power, as a word of its own or run on from "erp" or "power". This one is for a folded header.
 _UNIT = re.compile(r"(?:(?<![^\W\d_])|(?<=rp)|(?<=power))(db ?\(?(?:kw|k|w|m)|[km]?w)(?:atts?)?(?![^\W\d_])")
 _UNIT_SPELLINGS = {"kilow": "kw", "milliw": "mw", "megaw": "mw", "квт": "kw", "дбм": "dbm", "дб": "db", "вт": "w"}
 
@@ -59,11 +62,11 @@ def power_units(header: str) -> list[str]:
 
 def is_above_ground(header: str) -> bool:
     """Return whether a column of heights with this header could be read as `height_m`, in some unit."""
-    return _other_height(words(header)) is None
+    return _other_height(header_words(header)) is None
 
 
 def check_headers(table: DataTable, headers: Mapping[str, str], key: Key) -> None:
-    """Doubt each header that contradicts its field. `key` is that of the study's `columns`."""
+    """Question each header that contradicts its field. `key` is that of the study's `columns`."""
     for field, header in headers.items():
         for says, remedy in _conflicts(field, header, dotted(key)):
             table.require_confirmation(
@@ -75,13 +78,14 @@ def check_headers(table: DataTable, headers: Mapping[str, str], key: Key) -> Non
 
 
 def _conflicts(field: str, header: str, key: str) -> Iterator[_Conflict]:
-    text = words(header)
+    """Yield each way in which a header contradicts its field."""
+    words = header_words(header)
 
     def says(pattern: str) -> bool:
-        return bool(re.search(pattern, text))
+        return bool(re.search(pattern, words))
 
     if field == "height_m":
-        if conflict := _other_height(text):
+        if conflict := _other_height(words):
             yield conflict
         if says(_FEET):
             yield _Conflict("feet", "Convert it to metres.")
@@ -109,33 +113,37 @@ def _conflicts(field: str, header: str, key: str) -> Iterator[_Conflict]:
         yield _Conflict("east", f"The columns look swapped: exchange the two names in {key}.")
 
 
-def _other_height(text: str) -> _Conflict | None:
+def _other_height(words: str) -> _Conflict | None:
+    """Return the conflict of a header that names another height than the antenna's above ground."""
     instead = "Name a column of heights above ground, or leave this one out of columns and give height_m in the study."
-    if re.search(_TERRAIN, text):
+    if re.search(_TERRAIN, words):
         return _Conflict("the height of the ground", instead)
-    if re.search(_ABOVE_GROUND, text):
+    if re.search(_ABOVE_GROUND, words):
         return None
-    if re.search(_EFFECTIVE, text):
+    if re.search(_EFFECTIVE, words):
         return _Conflict("effective height", f"That is effective_height_m, which a table cannot give yet. {instead}")
-    if re.search(_ABOVE_SEA, text) or re.search(_ALTITUDE, text):
+    if re.search(_ABOVE_SEA, words) or re.search(_ALTITUDE, words):
         return _Conflict("height above sea level", f"That is altitude_m, which a table cannot give yet. {instead}")
     return None
 
 
 def _other_power(field: str, header: str, key: str) -> Iterator[_Conflict]:
+    """Yield the conflict of a header that names another kind of power, or another unit, than a field like `erp_kw`."""
     kind, unit = field.split("_")
-    text, units = words(header), power_units(header)
-    kinds = [name for name, pattern in (("eirp", _EIRP), ("erp", _ERP)) if re.search(pattern, text)]
-    if not kinds and re.search(_CONDUCTED, text):
-        kinds = ["power"]
-    right_kind = kind if kind in kinds or not kinds else kinds[0]
-    right_unit = unit if unit in units or not units else units[0]
-    if right_unit not in ("dbw", "dbm", "w", "kw"):
+    words = header_words(header)
+    named_units = power_units(header)
+    named_kinds = [name for name, pattern in (("eirp", _EIRP), ("erp", _ERP)) if re.search(pattern, words)]
+    if not named_kinds and re.search(_CONDUCTED, words):
+        named_kinds = ["power"]
+    # A header that names none is taken at the field's word.
+    header_kind = kind if kind in named_kinds or not named_kinds else named_kinds[0]
+    header_unit = unit if unit in named_units or not named_units else named_units[0]
+    if header_unit not in ("dbw", "dbm", "w", "kw"):
         yield _Conflict("another unit", "Convert it to dBW or W.")
-    elif right_kind == "power" != kind:
-        remedy = f"For sites, name it as power_{right_unit} in {key}. For TV, add the antenna's gain to get the e.r.p."
+    elif header_kind == "power" and kind != "power":
+        remedy = f"For sites, name it as power_{header_unit} in {key}. For TV, add the antenna's gain to get the e.r.p."
         yield _Conflict("the power into the antenna", remedy)
-    elif (right_kind, right_unit) != (kind, unit):
-        yield _Conflict(f"{right_kind}_{right_unit}", f"Name it as {right_kind}_{right_unit} in {key}.")
-    elif not units and not unit.startswith("db") and re.search(r"\bdb\b", fold(header).replace("_", " ")):
+    elif (header_kind, header_unit) != (kind, unit):
+        yield _Conflict(f"{header_kind}_{header_unit}", f"Name it as {header_kind}_{header_unit} in {key}.")
+    elif not named_units and not unit.startswith("db") and re.search(r"\bdb\b", fold(header).replace("_", " ")):
         yield _Conflict("decibels", f"Name it as {kind}_dbw or {kind}_dbm in {key}.")

@@ -1,0 +1,150 @@
+"""Reading a table of people, whose rows are points or the cells of a statistical grid."""
+
+import re
+
+import numpy as np
+import pyproj
+
+from dttmc.errors import InputError
+from dttmc.geo.surface import Floats
+from dttmc.readers.in_memory.data import Source
+from dttmc.readers.polygons.outlines import named_crs
+from dttmc.readers.tables.confirmation import REPEATED_ROWS
+from dttmc.readers.tables.coordinates import read_angles
+from dttmc.readers.tables.counts import LatticeCounts, PointCounts, as_cells
+from dttmc.readers.tables.table import DataTable, read_table
+from dttmc.readers.text import quoted
+from dttmc.schema.analysis import Population
+from dttmc.study.inputs.header_checks import check_headers, header_words
+from dttmc.study.inputs.point_columns import TableKeys, with_point_columns
+from dttmc.study.inputs.repeats import repeated_items
+
+_DEGREE_FIELDS = ("longitude", "latitude")
+_MAP_FIELDS = ("x", "y")
+# The words by which a header says what it counts.
+_UNIT_WORDS = {
+    "households": r"household|dwelling|\b(?:homes|hh)\b|haushalt|ménage|menage|logement|hogar|huishoud|gospodarstw",
+    "people": r"\b(?:people|persons|inhabitants|residents)\b|einwohner|habitant",
+}
+_DENSITY = r"densi|dichte|(?:/|per)[ _]?(?:sq[ ._]*)?(?:km|ha\b)"
+# The homes of one building share a position, and often their size. No home is larger than this.
+_LARGEST_HOME = 12
+
+
+def read_population_table(source: Source, population: Population, *, on_earth: bool) -> LatticeCounts | PointCounts:
+    """Return the counts of a table. The population's `crs`, if it has one, must be a known system."""
+    named = {field: header for field, header in population.columns if header}
+    source, named, crs_text = with_point_columns(TableKeys(source, named, population.crs))
+    crs = named_crs(crs_text) if crs_text else None
+    table, headers = _open_table(source, population, named)
+    in_degrees = "longitude" in headers
+    if in_degrees:
+        x = read_angles(table, headers["longitude"], "longitude")
+        y = read_angles(table, headers["latitude"], "latitude")
+    else:
+        x, y = table.numbers(headers["x"]), table.numbers(headers["y"])
+    counts = table.numbers(headers["population"], counts=True)
+    points = PointCounts(_crs_of_rows(source, crs, in_degrees=in_degrees, on_earth=on_earth), x, y, counts)
+
+    _check_counts(table, headers["population"], counts)
+    if population.cell_m is None:
+        raise InputError(f"{source} does not say how large its cells are. Set cell_m beside file; 0 means points.")
+    if points.crs and points.crs.is_geographic:
+        _check_degrees(table, x, y)
+        if population.cell_m:
+            raise InputError(
+                f"{source} is in degrees, so its cells are no squares of cell_m. Set cell_m: 0 to take the rows as "
+                "points, or save the cells as a raster."
+            )
+    check_headers(table, headers, ("analysis", "population", "columns"))
+    _check_count_header(table, headers["population"], population)
+    if population.cell_m:
+        return as_cells(points, str(source), population.cell_m, population.anchor, table.place)
+    _check_points_differ(table, points)
+    return points
+
+
+def _open_table(source: Source, population: Population, named: dict[str, str]) -> tuple[DataTable, dict[str, str]]:
+    """Return the table, and the headers of its two coordinates and its count, by their fields."""
+    headers = {field: named.get(field, field) for field, _ in population.columns}
+    required = {**named, "population": headers["population"]}
+    table = read_table(
+        source,
+        columns=list(required.values()),
+        optional=[header for field, header in headers.items() if field not in required],
+        decimal=population.decimal,
+        encoding=population.encoding,
+        sheet=population.sheet,
+        confirmed=population.confirmed or (),
+    )
+    if named.keys() & _MAP_FIELDS:
+        position_fields = _MAP_FIELDS
+    elif named.keys() & _DEGREE_FIELDS or (table.has("longitude") and not table.has("x")):
+        position_fields = _DEGREE_FIELDS
+    else:
+        position_fields = _MAP_FIELDS
+    return table, {field: headers[field] for field in (*position_fields, "population")}
+
+
+def _crs_of_rows(source: Source, stated: pyproj.CRS | None, *, in_degrees: bool, on_earth: bool) -> pyproj.CRS | None:
+    """Return the system of the rows' coordinates, or None on a plane."""
+    if not on_earth:
+        if in_degrees or stated:
+            raise InputError(f"{source} is on the Earth, but the pixels are on a plane. Give x and y in metres.")
+        return None
+    if not in_degrees and stated is None:
+        raise InputError(f"{source} does not say which system x and y are in. Set crs beside file, such as EPSG:3035.")
+    if in_degrees and stated and not stated.is_geographic:
+        raise InputError(f"{source} has longitudes and latitudes, but crs is a projection. Remove crs.")
+    return stated or pyproj.CRS(4326)
+
+
+def _check_counts(table: DataTable, header: str, counts: Floats) -> None:
+    if (counts < 0).any():
+        row = int(np.argmax(counts < 0))
+        raise InputError(
+            f"{table.where(row, header)}: {counts[row]:g} is not a count. If it marks a cell without data, write 0 or "
+            "delete the row."
+        )
+
+
+def _check_degrees(table: DataTable, x: Floats, y: Floats) -> None:
+    is_impossible = (np.abs(x) > 360) | (np.abs(y) > 90)
+    if is_impossible.any():
+        row = int(is_impossible.argmax())
+        raise InputError(
+            f"{table.place(row)}: {x[row]:g}, {y[row]:g} is not a longitude and a latitude. Check columns and crs."
+        )
+
+
+def _check_count_header(table: DataTable, header: str, population: Population) -> None:
+    """Question a header that says that its column counts something else than the study's `unit`, or is no count."""
+    words = header_words(header)
+    opening = f"{table.origin.name}: the header {quoted(header)} says"
+    unless = f"the column does count {population.unit}"
+    units = [unit for unit, pattern in _UNIT_WORDS.items() if re.search(pattern, words)]
+    if units and population.unit not in units:
+        text = f"{opening} {units[0]}, but unit is {population.unit}. Set unit: {units[0]}."
+        table.require_confirmation(header, text, unless=unless)
+    # The density in a cell of 1 km² is its count.
+    is_density = bool(re.search(_DENSITY, header, re.IGNORECASE)) and population.cell_m != 1000
+    if is_density or re.search(r"\b(?:thousands?|percent)\b", words):
+        table.require_confirmation(
+            header, f"{opening} that it is not a count. Give the number in each row's cell.", unless=unless
+        )
+
+
+def _check_points_differ(table: DataTable, points: PointCounts) -> None:
+    """Question a point that is listed twice with the same count."""
+    rows = np.flatnonzero(points.counts > _LARGEST_HOME)
+    repeats = repeated_items(
+        zip(points.x[rows].tolist(), points.y[rows].tolist(), points.counts[rows].tolist(), strict=True)
+    )
+    if repeats:
+        row, earlier_row = rows[repeats[0].later], rows[repeats[0].earlier]
+        table.require_confirmation(
+            REPEATED_ROWS,
+            f"{table.place(row)}: this row has the position and the count of {table.label(earlier_row)} (rows like it: "
+            f"{len(repeats):,}), so the same people may be counted twice. Delete the repeats.",
+            unless="they are different people",
+        )
