@@ -54,15 +54,16 @@ def highest_passing(limit: float) -> float:
 
 
 def _distribution_at_one_place(scenario: Scenario) -> WantedDistribution:
-    """Return the wanted level's distribution at one place.
+    """Return the wanted level's distribution at one place, for its spread.
 
     The length of a link is no part of σ, so it is held at its most.
     """
-    link, distance_km = scenario.wanted.link, link_lengths.wanted_distance_km(scenario)
-    if link is None or not isinstance(distance_km, Distribution):
+    link = scenario.wanted.link
+    if link is None:
         return wanted_distribution(scenario)
-    lengths = dict.fromkeys(("radius_km", "noise_limited", "traffic_limited", "min_distance_km"))
-    held = link.model_copy(update=lengths | {"distance_km": extent(distance_km).high})
-    return wanted_distribution(
-        scenario.model_copy(update={"wanted": scenario.wanted.model_copy(update={"link": held})})
-    )
+    distance_km = link_lengths.wanted_distance_km(scenario)
+    if isinstance(distance_km, Distribution):
+        lengths = dict.fromkeys(("radius_km", "noise_limited", "traffic_limited", "min_distance_km"))
+        held = link.model_copy(update=lengths | {"distance_km": extent(distance_km).high})
+        scenario = scenario.model_copy(update={"wanted": scenario.wanted.model_copy(update={"link": held})})
+    return wanted_distribution(scenario, is_spread_enough=True)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from dttmc.event.victim import victim_link_of
-from dttmc.expr.expression import is_random, ordered
+from dttmc.expr.expression import is_random, linear_terms, ordered
 from dttmc.expr.reference import evaluate
 from dttmc.radio.receiver import location_probability
 from dttmc.radio.units import Floats, Value
@@ -68,19 +68,24 @@ class WantedDistribution:
         return _zero_crossing_dbm(lambda level_dbm: float(self.location_probability(np.array(level_dbm))) - target)
 
 
-def wanted_distribution(scenario: Scenario) -> WantedDistribution:
-    """Return the distribution of a cell's wanted level."""
+def wanted_distribution(scenario: Scenario, *, is_spread_enough: bool = False) -> WantedDistribution:
+    """Return the distribution of a cell's wanted level.
+
+    If `is_spread_enough`, its median and served share may be wrong. A store then needs its functions less often.
+    """
     wanted = scenario.wanted
     if wanted.transmitters is not None:
         # Which transmitters there are does not matter here, and a long list is slow to hash.
         wanted = wanted.model_copy(update={"transmitters": ()})
-    return _distribution(scenario.victim, wanted)
+    return _distribution(scenario.victim, wanted, is_spread_enough)
 
 
 @functools.lru_cache(maxsize=1024)
-def _distribution(victim: Victim, wanted: Wanted) -> WantedDistribution:
+def _distribution(victim: Victim, wanted: Wanted, is_spread_enough: bool) -> WantedDistribution:
     victim_link = victim_link_of(Scenario.model_construct(victim=victim, wanted=wanted, interferers={}), None)
     median_dbm, sigma_db = victim_link.median_dbm, victim_link.sigma_db
+    if is_spread_enough:
+        median_dbm = _without_open_constants(median_dbm)
     is_drawn = is_random(median_dbm) or is_random(sigma_db)
     served_dbm = victim.receiver.served_dbm
     served_share = None
@@ -98,6 +103,14 @@ def _distribution(victim: Victim, wanted: Wanted) -> WantedDistribution:
         served_share = 0.0
     one_median_dbm = None if wanted.is_map else float(median_dbm)
     return WantedDistribution(one_median_dbm, float(sigma_db), is_drawn, served_dbm, parts, served_share)
+
+
+def _without_open_constants(level_dbm: Value) -> Value:
+    """Return a level less its terms that draw nothing. Only the call of an absent function leaves such a term open."""
+    for term, factor in linear_terms(level_dbm)[1].items():
+        if not any(expression.op in ("uniform", "normal") for expression in ordered([term])):
+            level_dbm = level_dbm - factor * term
+    return level_dbm
 
 
 def _integrate(median_dbm: Value, sigma_db: Value, served_dbm: float) -> tuple[float, float, float]:

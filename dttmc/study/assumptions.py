@@ -23,7 +23,10 @@ _DISTANCES = 100
 
 
 class _PathAssumptions(NamedTuple):
-    """Like paths of one cell. `sigma_source` is `model`, `study`, `none`, or the percentage that takes its place."""
+    """The paths of one kind in one cell: `wanted`, `aiming`, `co_channel`, `to_victim` or `own_link`.
+
+    `sigma_source` is `model`, `study`, `none`, or the percentage that takes the place of shadowing.
+    """
 
     kind: str
     group: str | None
@@ -48,14 +51,13 @@ def of_paths(study: Definition, networks: Sequence[Network | None] = ()) -> list
     distinct: dict[_PathAssumptions, None] = {}
     for number, cell in enumerate(study.cells):
         masts_m = mast_heights_m(networks[number]) if networks else None
-        distinct |= dict.fromkeys(
-            (*_wanted(cell, masts_m, study.settings.maps), *_interfering(cell, study.settings.maps))
-        )
+        distinct |= dict.fromkeys(_wanted_paths(cell, masts_m, study.settings.maps))
+        distinct |= dict.fromkeys(_interfering_paths(cell, study.settings.maps))
     alike: dict[tuple[Any, ...], list[_PathAssumptions]] = {}
     for paths in distinct:
         key = paths.kind, paths.group, paths.model.model, paths.sigma_source, paths.follows_ground, paths.follows_coasts
         alike.setdefault(key, []).append(paths)
-    return [_entry(each) for each in alike.values()]
+    return list(map(_entry, alike.values()))
 
 
 def _mast_heights_m(network: Network | None) -> Extent | None:
@@ -64,51 +66,59 @@ def _mast_heights_m(network: Network | None) -> Extent | None:
 
 
 def _sigma_source(model: Model) -> str:
-    return model.location_key or ("model" if model.sigma_db is None else "study")
+    if model.location_key:
+        return model.location_key
+    return "model" if model.sigma_db is None else "study"
 
 
-def _wanted(cell: Scenario, masts_m: Extent | None, maps: Maps | None) -> Iterator[_PathAssumptions]:
-    wanted, victim, model = cell.wanted, cell.victim, link_lengths.wanted_model(cell)
+def _wanted_paths(cell: Scenario, masts_m: Extent | None, maps: Maps | None) -> Iterator[_PathAssumptions]:
+    """Yield the paths from the TV transmitters. `masts_m` is the range of their antennas' heights, if it is known."""
+    wanted, victim = cell.wanted, cell.victim
+    model = link_lengths.wanted_model(cell)
     if model is None:
         return
     victim_m = extent(victim.height_m)
     if wanted.link:
-        distance_km, masts_m = extent(link_lengths.wanted_distance_km(cell) or 0.0), extent(wanted.link.height_m)
+        distance_km = extent(link_lengths.wanted_distance_km(cell) or 0.0)
+        masts_m = extent(wanted.link.height_m)
     else:
         distance_km = Extent(model.least_km, model.reach_km)
     paths = _PathAssumptions(
         # Beside a raster, the model only finds the transmitter that each antenna faces.
-        "aiming" if wanted.raster else "wanted",
-        None,
-        model,
-        _sigma_source(model),
-        distance_km,
-        victim.centre_mhz,
-        masts_m or Extent(victim_m.high, victim_m.high),
-        victim_m,
-        bool(wanted.transmitters) and ENVIRONMENT.applies_to(maps, WANTED),
+        kind="aiming" if wanted.raster else "wanted",
+        group=None,
+        model=model,
+        sigma_source=_sigma_source(model),
+        distance_km=distance_km,
+        frequency_mhz=victim.centre_mhz,
+        tx_height_m=masts_m or Extent(victim_m.high, victim_m.high),
+        rx_height_m=victim_m,
+        has_mapped_environment=bool(wanted.transmitters) and ENVIRONMENT.applies_to(maps, WANTED),
         follows_ground=wanted.terrain is not None,
         follows_coasts=wanted.land is not None,
     )
     yield paths
-    if cell.has_existing and (theirs := wanted.co_channel_model):
-        unshadowed = theirs.model_copy(update={"sigma_db": 0.0})
-        yield paths._replace(kind="co_channel", model=unshadowed, sigma_source=theirs.location_key or "none")
+    co_channel = wanted.co_channel_model if cell.has_existing else None
+    if co_channel:
+        unshadowed = co_channel.model_copy(update={"sigma_db": 0.0})
+        yield paths._replace(kind="co_channel", model=unshadowed, sigma_source=co_channel.location_key or "none")
 
 
-def _interfering(cell: Scenario, maps: Maps | None) -> Iterator[_PathAssumptions]:
+def _interfering_paths(cell: Scenario, maps: Maps | None) -> Iterator[_PathAssumptions]:
+    """Yield each group's paths to the victim, and to its own receiver where that loss is used."""
     for name, written in cell.interferers.items():
-        group, spread = deployment.as_listed(written), deployment.spread(cell, written)
+        group = deployment.as_listed(written)
+        spread = deployment.spread(cell, written)
         paths = _PathAssumptions(
-            "to_victim",
-            name,
-            group.propagation,
-            _sigma_source(group.propagation),
-            Extent(spread.inner_km, spread.outer_km),
-            median(group.frequency_mhz),
-            extent(group.height_m),
-            extent(cell.victim.height_m),
-            ENVIRONMENT.applies_to(maps, name),
+            kind="to_victim",
+            group=name,
+            model=group.propagation,
+            sigma_source=_sigma_source(group.propagation),
+            distance_km=Extent(spread.inner_km, spread.outer_km),
+            frequency_mhz=median(group.frequency_mhz),
+            tx_height_m=extent(group.height_m),
+            rx_height_m=extent(cell.victim.height_m),
+            has_mapped_environment=ENVIRONMENT.applies_to(maps, name),
         )
         yield paths
         link = group.link
@@ -123,13 +133,11 @@ def _interfering(cell: Scenario, maps: Maps | None) -> Iterator[_PathAssumptions
 
 
 def _entry(alike: Sequence[_PathAssumptions]) -> dict[str, Any]:
+    """Return one entry for paths that differ only in their numbers and their environments."""
     first = alike[0]
     entry: dict[str, Any] = {"path": first.kind, "group": first.group, "model": first.model.model}
     if "environment" in type(first.model).model_fields:
-        named = (
-            "from the map" if each.has_mapped_environment else attrgetter("environment")(each.model) for each in alike
-        )
-        entry["environments"] = list(dict.fromkeys(named))
+        entry["environments"] = list(dict.fromkeys(map(_environment, alike)))
     entry["sigma_db"] = _span([sigma_db for paths in alike for sigma_db in _sigmas_db(paths)])
     entry["sigma_source"] = first.sigma_source
 
@@ -146,31 +154,39 @@ def _entry(alike: Sequence[_PathAssumptions]) -> dict[str, Any]:
     return entry | {"follows_ground": first.follows_ground, "follows_coasts": first.follows_coasts}
 
 
+def _environment(paths: _PathAssumptions) -> str:
+    return "from the map" if paths.has_mapped_environment else attrgetter("environment")(paths.model)
+
+
 def _models(paths: _PathAssumptions) -> list[Model]:
+    """Return the model of the paths, in each environment if a map gives that."""
     if not paths.has_mapped_environment:
         return [paths.model]
     return [in_environment(paths.model, environment) for environment in ENVIRONMENTS]
 
 
-def _corners_m(paths: _PathAssumptions) -> tuple[Any, Any]:
+def _height_ranges_m(paths: _PathAssumptions) -> tuple[Any, Any]:
     """Return the lowest and highest of each end's heights, shaped so that they pair up beside a row of distances."""
     return np.reshape(paths.tx_height_m[:2], (2, 1, 1)), np.reshape(paths.rx_height_m[:2], (2, 1))
 
 
 def _sigmas_db(paths: _PathAssumptions) -> Iterator[float]:
+    """Yield the least and the greatest σ of the shadowing on the paths."""
     inner_km, outer_km = (max(end, NEAREST_KM) for end in paths.distance_km[:2])
     distance_km = np.geomspace(inner_km, outer_km, _DISTANCES)
     for model in _models(paths):
-        sigma_db = model.shadowing_db(distance_km, paths.frequency_mhz, _corners_m(paths))
+        sigma_db = model.shadowing_db(distance_km, paths.frequency_mhz, _height_ranges_m(paths))
         yield from (round(float(sigma_db.min()), 2), round(float(sigma_db.max()), 2))
 
 
 def _bases(paths: _PathAssumptions) -> Iterator[str]:
+    """Yield the ends that P.1546 takes for its base on these paths. Other models have none."""
     for model in _models(paths):
         if isinstance(model, P1546):
-            is_reversed = model.is_receiver_base(*_corners_m(paths)) & (not paths.follows_ground)
-            yield from ("receiver" if each else "transmitter" for each in np.ravel(is_reversed))
+            is_reversed = model.is_receiver_base(*_height_ranges_m(paths)) & (not paths.follows_ground)
+            yield from ("receiver" if is_receiver else "transmitter" for is_receiver in np.ravel(is_reversed))
 
 
 def _span(values: Sequence[float]) -> float | list[float]:
+    """Return the one value, or [least, most]."""
     return min(values) if min(values) == max(values) else [min(values), max(values)]

@@ -248,6 +248,19 @@ def test_a_reanalysis_that_needs_the_function_says_how_to_give_it(tmp_path, forg
     assert dttmc.analyse(tmp_path / "a.zarr", {"threshold_db": 20}).attrs["complete"]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("length", [{"distance_km": 5}, {"radius_km": 5, "min_distance_km": 0.1}])
+def test_a_wanted_link_is_reported_without_its_functions(cli, forget, length):
+    link = {"power_dbm": 60, "height_m": 30, "antenna": {"pattern": sector_db}, **length}
+    study = with_source(placement=RING) | {"wanted": {"link": link, "propagation": {"model": slope}, "sigma_db": 5.5}}
+    dttmc.run(study, "a.zarr")
+    forget()
+    status, _, error = cli("report", "a.zarr", "-o", "a.html")
+    assert status == 0, error
+    if "distance_km" in length:
+        assert "0.869" in Path("a.html").read_text(encoding="utf-8")
+
+
 LOCK = threading.Lock()
 
 
