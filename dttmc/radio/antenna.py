@@ -26,11 +26,12 @@ class Direction(NamedTuple):
 
 
 def wrapped_deg(angle_deg: Value) -> Value:
+    """Return the same direction as an angle from -180 up to 180 degrees."""
     return angle_deg - 360 * np.floor(angle_deg / 360 + 0.5)
 
 
 def direction(*, azimuth_deg: Value, distance_km: Value, rise_km: Value, tilt_deg: Value | None = None) -> Direction:
-    """Where a target lies, for an antenna that is tilted as a whole (Rec. ITU-R F.1336-5, Annex 5).
+    """Return where a target lies, for an antenna that is tilted as a whole (Rec. ITU-R F.1336-5, Annex 5).
 
     Such a tilt lowers the front and raises the back.
     """
@@ -46,7 +47,7 @@ def direction(*, azimuth_deg: Value, distance_km: Value, rise_km: Value, tilt_de
 
 
 def joined_db(horizontal_db: Value, vertical_db: Value) -> Value:
-    """The root mean square of two cuts' gains where they are close, and otherwise the smaller."""
+    """Return the root mean square of two cuts' gains where they are close, and otherwise the smaller."""
     smaller_db, gap_db = np.minimum(horizontal_db, vertical_db), abs(horizontal_db - vertical_db)
     return smaller_db + (gap_db < _CLOSE_DB) * to_db((1 + from_db(2 * np.minimum(gap_db, _CLOSE_DB))) / 2) / 2
 
@@ -66,5 +67,8 @@ def bt419_db(off_axis_deg: Value, band: Band = "IV/V") -> Value:
 
 
 def cross_polar_db(pattern_db: Value, discrimination_db: Value) -> Value:
-    """Directivity and polarisation do not add (BT.419): the larger discrimination holds."""
+    """Return the gain towards a cross-polarised signal.
+
+    Directivity and polarisation do not add (BT.419): the larger discrimination holds.
+    """
     return np.minimum(pattern_db, -discrimination_db)

@@ -28,18 +28,20 @@ class Psk:
 
     @property
     def _terms(self) -> tuple[float, float]:
-        """BER = first × erfc √(second × C/(N+I))."""
+        """Return a and b of BER = a erfc √(b C/(N+I))."""
         bits = math.log2(self.states)
         gain = self.bandwidth_mhz / self.bit_rate_mbit_s * bits * math.sin(math.pi / self.states) ** 2
         return 0.5 if self.states == 2 else 1 / bits, gain
 
     def ber(self, ratio_db: ArrayLike) -> Floats:
+        """Return the bit error ratio at each C/(N+I)."""
         from scipy.special import erfc
 
         scale, gain = self._terms
         return np.asarray(scale * erfc(np.sqrt(gain * from_db(np.minimum(ratio_db, 1000)))))
 
     def ratio_db(self, ber: ArrayLike) -> Floats:
+        """Return the C/(N+I) that gives each bit error ratio."""
         from scipy.special import erfcinv
 
         scale, gain = self._terms
@@ -59,13 +61,16 @@ class BerCurve:
         return np.append(ratios_db, ratios_db[-1] + far_db), np.append(logs, logs[-1] + slope * far_db)
 
     def ber(self, ratio_db: ArrayLike) -> Floats:
-        """Below the first point it is taken as 1: all that counts there is that the link is unavailable."""
+        """Return the bit error ratio at each C/(N+I).
+
+        Below the first point it is taken as 1: all that counts there is that the link is unavailable.
+        """
         ratios_db, logs = self._knots
         ratio_db = np.asarray(ratio_db, float)
         return np.where(ratio_db < ratios_db[0], 1.0, np.exp(np.interp(ratio_db, ratios_db, logs)))
 
     def ratio_db(self, ber: ArrayLike) -> Floats:
-        """Infinite below an error floor."""
+        """Return the C/(N+I) that gives each bit error ratio. It is infinite below an error floor."""
         ratios_db, logs = self._knots
         return np.asarray(np.interp(-np.log(np.asarray(ber, float)), -logs, ratios_db, right=np.inf))
 
@@ -94,16 +99,19 @@ FIGURES = {
 
 @dataclass(frozen=True)
 class FixedLink:
+    """A digital fixed link, as the error statistics of M.1474 need it."""
+
     modem: Psk | BerCurve
     bits_per_block: float
     blocks_per_s: float
 
     @property
     def severe_ber(self) -> float:
+        """Return the bit error ratio from which a second is severely errored."""
         return SEVERE_SHARE / self.bits_per_block
 
     def seconds(self, ber: Floats) -> Seconds:
-        """Eq. (2), (4) to (6), (8) and (10), with the errors spread evenly over the blocks."""
+        """Return a second's terms of eq. (2), (4) to (6), (8) and (10), with errors spread evenly over the blocks."""
         # A curve's own point of 1e-3 comes back from its logarithm a last bit out.
         available = ber <= UNAVAILABLE_BER * (1 + 1e-12)
         share = np.minimum(ber * self.bits_per_block, 1)
@@ -120,7 +128,7 @@ class FixedLink:
         )
 
     def figures(self, ratio_db: Floats, share: Floats) -> dict[str, float]:
-        """Eq. (3), (7) and (9), for levels with these shares of the time. NaN where the time that counts is none."""
+        """Return eq. (3), (7) and (9), for levels with these shares of the time. They are NaN where no time counts."""
         sums = {name: float(share @ term) for name, term in self.seconds(self.modem.ber(ratio_db))._asdict().items()}
         times = {name: sums[over] if over else float(share.sum()) for name, (_, over, _) in FIGURES.items()}
         return {name: sums[FIGURES[name][0]] / time if time else math.nan for name, time in times.items()}

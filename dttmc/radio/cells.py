@@ -14,12 +14,15 @@ _NEAREST_KM = 1e-3
 def traffic_limited_radius_km(
     *, channels: float, users_per_channel: float, density_per_km2: float, cluster: float
 ) -> float:
-    """Rep. ITU-R SM.2028-2, Annex 2, a, choice 3."""
+    """Return the radius of a cell that its traffic limits (Rep. ITU-R SM.2028-2, Annex 2, a, choice 3)."""
     return math.sqrt(channels * users_per_channel / (math.pi * density_per_km2 * cluster))
 
 
 def noise_limited_radius_km(margin_db: Callable[[Floats], Floats], reach_km: float) -> float | None:
-    """The first distance at which a link's margin runs out (Annex 2, Appendix 11). None if there is none in reach."""
+    """Return the first distance at which a link's margin runs out (Annex 2, Appendix 11).
+
+    None if there is none in reach.
+    """
     low_km, high_km = _NEAREST_KM, reach_km
     for _ in range(4):
         distance_km = np.geomspace(low_km, high_km, 1000)
@@ -31,7 +34,10 @@ def noise_limited_radius_km(margin_db: Callable[[Floats], Floats], reach_km: flo
 
 
 def site_spacing_km(cell_radius_km: float) -> float:
-    """A site stands on the corner of three hexagonal cells, and the radius is a cell's longest line (M.2101)."""
+    """Return the distance between neighbouring sites.
+
+    A site stands on the corner of three hexagonal cells, and the radius is a cell's longest line (M.2101).
+    """
     return 1.5 * cell_radius_km
 
 
@@ -41,11 +47,12 @@ def site_area_km2(cell_radius_km: float) -> float:
 
 
 def site_count(rings: int) -> int:
+    """Return the number of sites in a hexagonal network with these rings around its middle site."""
     return 1 + 3 * rings * (rings + 1)
 
 
 def site_positions(rings: int) -> tuple[Floats, Floats]:
-    """East and north of each site, in spacings, from the centre outwards. One corner of each ring lies due north."""
+    """Return each site's east and north in spacings, from the centre outwards. A corner of each ring is due north."""
     corners = np.exp(1j * np.radians(60 * np.arange(7)))
     sites = [0j]
     for ring in range(1, rings + 1):

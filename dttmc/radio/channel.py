@@ -17,14 +17,17 @@ _TOUCHING_MHZ = 1e-9
 
 
 def overlap_share(*, offset_mhz: Value, interferer_bandwidth_mhz: float, victim_bandwidth_mhz: float) -> Value:
-    """The share of a flat emission that falls inside the victim's band."""
+    """Return the share of a flat emission that falls inside the victim's band."""
     widths_mhz = interferer_bandwidth_mhz, victim_bandwidth_mhz
     common_mhz = np.minimum(sum(widths_mhz) / 2 - abs(offset_mhz), min(widths_mhz))
     return (common_mhz > _TOUCHING_MHZ) * common_mhz / interferer_bandwidth_mhz
 
 
 def covers(table: Table, low_mhz: float, high_mhz: float) -> bool:
-    """Whether a table reaches these offsets: it is never extrapolated. With no negative offset it serves both sides."""
+    """Return whether a table reaches these offsets: it is never extrapolated.
+
+    With no negative offset it serves both sides.
+    """
     first_mhz, last_mhz = table[0][0], table[-1][0]
     if first_mhz >= 0:
         low_mhz, high_mhz = max(low_mhz, -high_mhz, 0), max(high_mhz, -low_mhz)
@@ -32,7 +35,7 @@ def covers(table: Table, low_mhz: float, high_mhz: float) -> bool:
 
 
 def at_offset(curve: float | Table, offset_mhz: Value) -> Value:
-    """A number as it is, or a table joined linearly."""
+    """Return the value at an offset: a number as it is, or a table joined linearly."""
     if not isinstance(curve, Sequence):
         return curve
     offsets_mhz, values_db = zip(*curve, strict=True)
@@ -40,7 +43,7 @@ def at_offset(curve: float | Table, offset_mhz: Value) -> Value:
 
 
 def mask_power_db(mask: Table, *, centre_mhz: ArrayLike, bandwidth_mhz: float) -> Floats:
-    """A mask's power in a band that it covers, in the mask's own unit (Annex 2, Appendix 10, d).
+    """Return a mask's power in a band that it covers, in the mask's own unit (Annex 2, Appendix 10, d).
 
     `centre_mhz` is the victim's frequency less the interferer's. On a flat segment the Report's integral is 0/0, and
     level times width is used.

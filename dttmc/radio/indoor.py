@@ -10,6 +10,7 @@ _WHOLE = 1e-9
 
 
 def same_building_probability(distance_km: Value) -> Value:
+    """Return the chance that two indoor terminals this far apart are in one building."""
     return np.clip((NEVER_SAME_KM - distance_km) / (NEVER_SAME_KM - ALWAYS_SAME_KM), 0, 1)
 
 
@@ -24,7 +25,10 @@ def same_building_loss_db(
     room_m: float,
     floor_height_m: float,
 ) -> Value:
-    """The median. The floor term is misprinted as a product: it is k ** ((k + 2) / (k + 1) - b) times the loss."""
+    """Return the median loss.
+
+    Its floor term is misprinted as a product: it is k ** ((k + 2) / (k + 1) - b) times the loss.
+    """
     walls = np.floor(1000 * distance_km / room_m + _WHOLE)
     floors = np.floor(abs(height_difference_m) / floor_height_m + _WHOLE)
     floors_db = (floors > 0) * np.maximum(floors, 1) ** ((floors + 2) / (floors + 1) - floor_factor) * floor_loss_db

@@ -30,7 +30,7 @@ def _folded_deg(angle_deg: ArrayLike) -> Floats:
 def f699_gain_dbi(
     off_axis_deg: ArrayLike, gain_dbi: float, frequency_mhz: float, diameter_m: float | None = None
 ) -> Floats:
-    """The envelope of recommends 2.1 to 2.3, from 100 MHz to 86 GHz. Without a diameter, recommends 3 gives one.
+    """Return the envelope of recommends 2.1 to 2.3, from 100 MHz to 86 GHz. Without a diameter, recommends 3 gives one.
 
     Where the text's ranges of angle overlap, as they do for small antennas, the one nearest the axis holds.
     Raises `InputError` for an antenna that the text does not cover.
@@ -74,12 +74,12 @@ def f699_gain_dbi(
 
 
 def f1336_elevation_beamwidth_deg(*, gain_dbi: float, azimuth_beamwidth_deg: float) -> float:
-    """A sector's 3 dB width in elevation (recommends 3.3), for an azimuth width under about 120 degrees."""
+    """Return a sector's 3 dB width in elevation (recommends 3.3), for an azimuth width under about 120 degrees."""
     return float(31_000 * 10 ** (-0.1 * gain_dbi) / azimuth_beamwidth_deg)
 
 
 def _least_db(elevation_beamwidth_deg: float, side_lobes: SideLobes, k: float) -> float:
-    """G180, the least relative gain."""
+    """Return G180, the least relative gain."""
     peak_db = -12 + 10 * math.log10(1 + 8 * k) - 15 * math.log10(180 / elevation_beamwidth_deg)
     return peak_db - _BELOW_PEAK_DB[side_lobes]
 
@@ -93,7 +93,7 @@ def f1336_horizontal_db(
     k: float,
     k_h: float,
 ) -> Floats:
-    """Ghr, relative to the peak (recommends 3.1.1.2 and 3.1.2.2). `k` is k_p or k_a, as the side lobes are."""
+    """Return Ghr, relative to the peak (recommends 3.1.1.2 and 3.1.2.2). `k` is k_p or k_a, as the side lobes are."""
     x = _folded_deg(azimuth_deg) / azimuth_beamwidth_deg
     gain_db = np.where(x <= 0.5, -12 * x**2, -12 * x ** (2 - k_h) - 3 * (1 - 0.5**-k_h))
     return np.asarray(np.maximum(gain_db, _least_db(elevation_beamwidth_deg, side_lobes, k)))
@@ -102,7 +102,7 @@ def f1336_horizontal_db(
 def f1336_vertical_db(
     elevation_deg: ArrayLike, *, elevation_beamwidth_deg: float, side_lobes: SideLobes, k: float, k_v: float
 ) -> Floats:
-    """Gvr, relative to the peak, from -90 to 90 degrees (recommends 3.1.1.3 and 3.1.2.3).
+    """Return Gvr, relative to the peak, from -90 to 90 degrees (recommends 3.1.1.3 and 3.1.2.3).
 
     A beam 22.5 degrees wide or more has no far side lobes. The text then steps to G180 at the poles alone; this does
     not, so that a table of it can be interpolated.
@@ -118,7 +118,7 @@ def f1336_vertical_db(
 
 
 def f1336_electrical_tilt_deg(elevation_deg: ArrayLike, tilt_deg: float) -> Floats:
-    """The elevation at which to read the untilted pattern (recommends 3.5). The poles stay where they are.
+    """Return the elevation at which to read the untilted pattern (recommends 3.5). The poles stay where they are.
 
     Elevation is positive upwards, and tilt is positive *downwards*, strictly between -90 and 90 degrees.
     """

@@ -18,7 +18,7 @@ TIE_DB = 1e-4
 
 
 def noise_dbm(*, bandwidth_mhz: float, noise_figure_db: float) -> float:
-    """kTB plus the noise figure (BT.2136-0, Annex 2)."""
+    """Return kTB plus the noise figure (BT.2136-0, Annex 2)."""
     return 10 * math.log10(BOLTZMANN_J_K * TEMPERATURE_K * bandwidth_mhz * 1e9) + noise_figure_db
 
 
@@ -38,11 +38,12 @@ class Receiver:
 
     @property
     def unfiltered(self) -> "Receiver":
+        """Return the same receiver without its filter."""
         noise_dbm, sensitivity_dbm = self.noise_dbm - self.filter_loss_db, self.sensitivity_dbm - self.filter_loss_db
         return Receiver(self.criterion, self.threshold_db, noise_dbm, sensitivity_dbm)
 
     def beside(self, existing_dbm: Value | None) -> "Receiver":
-        """With interference that exists already counted as noise. A filter weakens that too, so it then costs less."""
+        """Return the receiver with existing interference counted as noise. A filter weakens that too, so costs less."""
         if existing_dbm is None:
             return self
         own, bare = (
@@ -53,7 +54,7 @@ class Receiver:
 
     @property
     def working_dbm(self) -> Value:
-        """The wanted level to exceed when there is no interference."""
+        """Return the wanted level to exceed when there is no interference."""
         if self.criterion == "C/(N+I)":
             larger = np.maximum if np.ndim(self.noise_dbm) else max
             return larger(self.sensitivity_dbm, self.noise_dbm + self.threshold_db)
@@ -61,15 +62,19 @@ class Receiver:
 
     @property
     def served_dbm(self) -> Value:
-        """The same without the filter. Noise alone never fails a served location (eq. 3 and 4), but a filter may."""
+        """Return that level without the filter.
+
+        Noise alone never fails a served location (eq. 3, 4), but a filter may.
+        """
         return self.working_dbm - self.filter_loss_db
 
     @property
     def uses_wanted(self) -> bool:
+        """Return whether the criterion depends on the wanted level."""
         return self.criterion in ("C/(N+I)", "C/I")
 
     def tolerance(self) -> tuple[float, Value]:
-        """Every criterion as one line: an event fails when I > slope * C + offset_mw."""
+        """Return every criterion as one line: an event fails when I > slope * C + offset_mw."""
         ratio, noise_mw = 10 ** (self.threshold_db / 10), 10 ** (self.noise_dbm / 10)
         return {
             "C/(N+I)": (1 / ratio, -noise_mw),
@@ -79,7 +84,7 @@ class Receiver:
         }[self.criterion]
 
     def ratio_db(self, wanted_dbm: float, interference_mw: float) -> float:
-        """The criterion's own ratio."""
+        """Return the criterion's own ratio."""
         own_dbm, sum_dbm = float(to_db(interference_mw)), float(to_db(interference_mw + from_db(self.noise_dbm)))
         above, below = {
             "C/(N+I)": (wanted_dbm, sum_dbm),
@@ -90,12 +95,12 @@ class Receiver:
         return float(above - below)
 
     def tolerable_dbm(self, wanted_dbm: ArrayLike) -> Floats:
-        """The most interference that a wanted level survives."""
+        """Return the most interference that a wanted level survives."""
         slope, offset_mw = self.tolerance()
         return np.asarray(to_db(np.maximum(slope * from_db(wanted_dbm) + offset_mw, 0)) + TIE_DB)
 
     def needed_dbm(self, interference_mw: ArrayLike) -> Floats:
-        """The wanted level that survives this interference, under C/(N+I) or C/I."""
+        """Return the wanted level that survives this interference, under C/(N+I) or C/I."""
         if self.criterion == "C/I":
             return np.asarray(to_db(interference_mw) + self.threshold_db)
         # In this form, no interference gives `working_dbm`'s own sum to the last bit, and so no failure.
@@ -104,7 +109,7 @@ class Receiver:
 
 
 def location_probability(*, median_dbm: ArrayLike, sigma_db: float, served_dbm: Value) -> Floats:
-    """The share of locations that are served, for a log-normal wanted level."""
+    """Return the share of locations that are served, for a log-normal wanted level."""
     from scipy.special import ndtr
 
     margin_db = np.asarray(median_dbm, float) - served_dbm
@@ -114,7 +119,7 @@ def location_probability(*, median_dbm: ArrayLike, sigma_db: float, served_dbm: 
 def failure_probability(
     receiver: Receiver, *, interference_mw: ArrayLike, median_dbm: ArrayLike, sigma_db: float
 ) -> Floats:
-    """The share of served locations that a given interference fails: eq. (1) and (2), integrated over the wanted level.
+    """Return the share of served locations that an interference fails: eq. (1) and (2), over all wanted levels.
 
     Table 1 of the text holds only with this condition on being served. The location must have some chance of it.
     """
@@ -135,21 +140,21 @@ def failure_probability(
 def chain_noise_rise_db(
     *, noise_figure_db: float, gain_db: float, amplifier_figure_db: float, before_db: float, after_db: float
 ) -> float:
-    """By Friis's formula, how much an amplifier between two losses raises a receiver's noise, referred to its front."""
+    """Return how much an amplifier between two losses raises a receiver's noise at its front, by Friis's formula."""
     factor = from_db(amplifier_figure_db) + (from_db(after_db + noise_figure_db) - 1) / from_db(gain_db)
     return float(before_db + to_db(factor) - noise_figure_db)
 
 
 def blocking_ratio_attenuation_db(*, ratio_db: Value, protection_db: float) -> Value:
-    """From blocking given as I/C at 3 dB above the sensitivity (Rep. ITU-R SM.2028-2, Annex 2, Appendix 7)."""
+    """Return the attenuation for blocking given as I/C at 3 dB over sensitivity (SM.2028-2, Annex 2, Appendix 7)."""
     return 3 + protection_db + ratio_db
 
 
 def blocking_level_attenuation_db(*, level_dbm: Value, protection_db: float, sensitivity_dbm: float) -> Value:
-    """From blocking given as an absolute level (SM.2028-2, Annex 2, b)."""
+    """Return the attenuation for blocking given as an absolute level (SM.2028-2, Annex 2, b)."""
     return protection_db + level_dbm - sensitivity_dbm
 
 
 def intermodulation_db(*, doubled_dbm: Value, other_dbm: Value, response_db: Value, sensitivity_dbm: float) -> Value:
-    """The product at 2 f1 - f2 over the *noise*, which is 0 dB in SM.2028-2, Annex 2, Appendix 9, eq. (4) and (5)."""
+    """Return the product at 2 f1 - f2 over the *noise*, which is 0 dB in SM.2028-2, Annex 2, App. 9, eq. (4), (5)."""
     return 2 * doubled_dbm + other_dbm - 3 * response_db - 3 * sensitivity_dbm - 9

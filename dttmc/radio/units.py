@@ -17,20 +17,21 @@ LIGHT_SPEED_M_MHZ = 299.792458
 
 
 def from_db(level_db: Value) -> Value:
-    """A power ratio from dB, or mW from dBm."""
+    """Return a power ratio from dB, or mW from dBm."""
     return np.power(10.0, np.divide(level_db, 10, dtype=float))
 
 
 def to_db(power: Value) -> Value:
-    """dB from a power ratio, or dBm from mW. Zero gives minus infinity."""
+    """Return dB from a power ratio, or dBm from mW. Zero gives minus infinity."""
     with np.errstate(divide="ignore"):
         return 10 * np.log10(power, dtype=float)
 
 
 def eirp_dbm(erp_dbw: ArrayLike) -> Floats:
+    """Return the e.i.r.p. in dBm of an e.r.p. in dBW."""
     return np.asarray(np.add(erp_dbw, 30 + DIPOLE_GAIN_DBI), float)
 
 
 def isotropic_dbm(*, field_dbuv_m: float, frequency_mhz: float) -> float:
-    """The power that an isotropic antenna takes from a field: the flux E² / 120π through the aperture λ² / 4π."""
+    """Return the power that an isotropic antenna takes from a field: the flux E² / 120π through λ² / 4π."""
     return field_dbuv_m - 90 + 10 * math.log10((LIGHT_SPEED_M_MHZ / frequency_mhz) ** 2 / (480 * math.pi**2))

@@ -15,12 +15,12 @@ COMPARABLE_P_D = 0.03
 def independent_events(
     *, duration_s: float, users_per_active: float, motion: Iterable[tuple[float, float, float]]
 ) -> float:
-    """n of eq. (10) to (12). `motion` holds (share, speed in m/s, decorrelation distance in m)."""
+    """Return n of eq. (10) to (12). `motion` holds (share, speed in m/s, decorrelation distance in m)."""
     return users_per_active + duration_s * sum(share * speed / distance for share, speed, distance in motion)
 
 
 def disruption_probability(p_moving: ArrayLike, events: float, p_fixed: ArrayLike = 0.0) -> Floats:
-    """p_d of eq. (9), in a form that keeps its precision at p = 1e-9.
+    """Return p_d of eq. (9), in a form that keeps its precision at p = 1e-9.
 
     With `p_fixed` it extends the text: a location lost to fixed interferers is lost once, not drawn n times,
     and `p_moving` is then the chance of failure among the other locations.
@@ -32,12 +32,12 @@ def disruption_probability(p_moving: ArrayLike, events: float, p_fixed: ArrayLik
 
 
 def allowed_probability(p_disrupted: float, events: float) -> float:
-    """The p_I at which eq. (9) gives this p_d."""
+    """Return the p_I at which eq. (9) gives this p_d."""
     return -math.expm1(math.log1p(-p_disrupted) / events)
 
 
 def probability_of_exactly(disruptions: int, p_i: ArrayLike, events: float) -> Floats:
-    """Eq. (8). Eq. (12) seldom gives a whole n, so the binomial coefficient is the gamma function's."""
+    """Return eq. (8). Eq. (12) seldom gives a whole n, so the binomial coefficient is the gamma function's."""
     from scipy.special import betaln, xlog1py, xlogy
 
     p_i, rest = np.asarray(p_i, float), events - disruptions

@@ -32,7 +32,9 @@ class Budget:
 
 
 def budget(reception: Reception, *, location_probability: float, height_loss_db: float = 0.0) -> Budget:
-    """With no height loss, the median field is the one outdoors at the antenna's own height, as in the tables.
+    """Return the steps from the receiver's noise to the median field strength.
+
+    With no height loss, the median field is the one outdoors at the antenna's own height, as in the tables.
 
     The tables misprint the noise power, and four later figures for indoor reception. These follow the formulas.
     """

@@ -8,11 +8,14 @@ Value = TypeVar("Value", covariant=True)
 
 @dataclass(frozen=True)
 class Cited(Generic[Value]):
+    """A figure of BT.2033, with the table or clause that it comes from."""
+
     value: Value
     clause: str
 
     @property
     def source(self) -> str:
+        """Return the reference, as a report prints it."""
         return f"BT.2033 {self.clause}"
 
 

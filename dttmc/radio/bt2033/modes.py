@@ -11,6 +11,8 @@ Channel = Literal["gaussian", "ricean", "rayleigh"]
 
 
 class Mode(NamedTuple):
+    """A DVB-T2 mode, and the channel model that it is received through."""
+
     modulation: Modulation
     code_rate: CodeRate
     channel: Channel
@@ -21,12 +23,12 @@ MEASURED_MODE = Mode("256-QAM", "2/3", "gaussian")
 
 
 def carrier_to_noise_db(mode: Mode) -> Cited[float]:
-    """Also the protection ratio against DVB-T2 on the same channel."""
+    """Return the C/N that a mode needs. It is also the protection ratio against DVB-T2 on the same channel."""
     return Cited(TABLE_2[mode.modulation, mode.code_rate][get_args(Channel).index(mode.channel)], "Table 2")
 
 
 def correction_db(mode: Mode) -> Cited[float]:
-    """What a mode adds to a tabulated protection ratio. Overload does not depend on the mode (Note 6).
+    """Return what a mode adds to a tabulated protection ratio. Overload does not depend on the mode (Note 6).
 
     The reference is 256-QAM 2/3, and not the 64-QAM of the table's title. Its -1.2 for 256-QAM 3/5 in a Ricean
     channel is -1.3 by Table 2.

@@ -47,7 +47,9 @@ class Protection:
 def protection(
     system: SystemName, *, tuner: Tuner = "recommended", percentile: int = 90, load: Load = "worst"
 ) -> Protection:
-    """`percentile` is the share of receivers protected: 90 takes the 10th percentile of overload (Note 1).
+    """Return a receiver's protection against one kind of interferer.
+
+    `percentile` is the share of receivers protected: 90 takes the 10th percentile of overload (Note 1).
 
     Of several loads or can tuners, each offset takes the worst (section 1.5).
     """
@@ -92,7 +94,7 @@ def protection(
 
 
 def on_raster(found: Protection, channel_mhz: float) -> Protection:
-    """Table 3 for 6 or 7 MHz channels: the same figures at the same number of channels away (section 1.4)."""
+    """Return Table 3 for 6 or 7 MHz channels: the same figures the same number of channels away (section 1.4)."""
 
     def moved(curve: Cited[Curve]) -> Cited[Curve]:
         points = _curve((offset_mhz * channel_mhz / CHANNEL_MHZ, value) for offset_mhz, value in curve.value)
@@ -112,13 +114,19 @@ def past_image_channel(curve: Cited[Curve]) -> Cited[Curve]:
 
 
 def with_transient(found: Protection, transient_db: float) -> Protection:
-    """Section 1.8's allowance comes off the ACS, and not the ACLR: it was measured with a clean generator."""
+    """Return the protection with an allowance for an interferer that comes and goes.
+
+    Section 1.8's allowance comes off the ACS, and not the ACLR: it was measured with a clean generator.
+    """
     points = _curve((offset_mhz, acs_db - transient_db) for offset_mhz, acs_db in found.acs_db.value)
     return replace(found, acs_db=Cited(points, f"{found.acs_db.clause}, less {transient_db:g} dB by §1.8"))
 
 
 def _curve(points: Iterable[tuple[float, float]]) -> Curve:
-    """Rounding takes away the last bits of the logarithms, which differ between machines."""
+    """Return a table by offset.
+
+    Rounding takes away the last bits of the logarithms, which differ between machines.
+    """
     return tuple((float(offset_mhz), round(float(value), 6)) for offset_mhz, value in points)
 
 

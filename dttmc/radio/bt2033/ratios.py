@@ -8,7 +8,7 @@ CO_CHANNEL_DB = 19.0
 
 
 def acs_db(*, protection_ratio_db: float, aclr_db: float = math.inf) -> float:
-    """The selectivity behind a ratio that was measured in Table 1's mode, with an interferer of this ACLR.
+    """Return the selectivity behind a ratio that was measured in Table 1's mode, with an interferer of this ACLR.
 
     The interferer's leakage alone must not explain the ratio: `aclr_db` exceeds 19 dB less the ratio.
 
@@ -19,12 +19,12 @@ def acs_db(*, protection_ratio_db: float, aclr_db: float = math.inf) -> float:
 
 
 def protection_ratio_db(*, acs_db: float, aclr_db: float = math.inf) -> float:
-    """The ratio in Table 1's mode, for this selectivity and an interferer of this ACLR (section 1.5.2)."""
+    """Return the ratio in Table 1's mode, for this selectivity and an interferer of this ACLR (section 1.5.2)."""
     return CO_CHANNEL_DB + 10 * math.log10(10 ** (-acs_db / 10) + 10 ** (-aclr_db / 10))
 
 
 def noise_allowance_db(margin_db: float) -> float:
-    """What noise adds to a ratio when the wanted level is this far above the sensitivity: 3 dB at 3 dB (Note 5).
+    """Return what noise adds to a ratio when the wanted level is this far above the sensitivity: 3 dB at 3 dB (Note 5).
 
     It turns C/I into C/(N+I), so it is never added under that criterion.
     """
@@ -32,15 +32,19 @@ def noise_allowance_db(margin_db: float) -> float:
 
 
 class Nuisance(NamedTuple):
+    """An interferer's nuisance field, as continuous and as tropospheric interference (Annex 5)."""
+
     continuous_dbuv_m: float
     tropospheric_dbuv_m: float
 
     @property
     def field_dbuv_m(self) -> float:
+        """Return the nuisance field that applies."""
         return max(self)
 
     @property
     def kind(self) -> Literal["continuous", "tropospheric"]:
+        """Return the kind of interference that applies."""
         return "continuous" if self.continuous_dbuv_m > self.tropospheric_dbuv_m else "tropospheric"
 
 
@@ -52,7 +56,7 @@ def nuisance(
     continuous_ratio_db: float,
     tropospheric_ratio_db: float,
 ) -> Nuisance:
-    """An interferer's field plus the protection ratio (Annex 5). The larger of the two kinds applies.
+    """Return an interferer's field plus the protection ratio (Annex 5). The larger of the two kinds applies.
 
     The fields are E(50, 50) and E(50, t), for an e.r.p. of 1 kW. DVB-T2 has one ratio for both kinds.
     """

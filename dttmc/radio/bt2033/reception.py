@@ -34,6 +34,8 @@ _MAN_MADE = {
 
 @dataclass(frozen=True)
 class Reception:
+    """The receiving installation that BT.2033 plans for, in one band."""
+
     frequency_mhz: float
     band: str
     carrier_to_noise_db: Cited[float]
@@ -48,6 +50,7 @@ class Reception:
 
 
 def usual_mode(kind: Kind) -> Mode:
+    """Return the mode that the tables assume for a kind of reception."""
     return _COLUMNS.get(kind, _COLUMNS["portable_outdoor"])[0]
 
 
@@ -59,7 +62,10 @@ def reception(
     entry_loss: EntryLoss | None = None,
     man_made_noise: ManMadeNoise = "urban",
 ) -> Reception:
-    """Table 12 (200 MHz, a 7 MHz channel) serves all Band III, and Table 13 (650 MHz) all Bands IV and V."""
+    """Return the installation for a kind of reception.
+
+    Table 12 (200 MHz, a 7 MHz channel) serves all Band III, and Table 13 (650 MHz) all Bands IV and V.
+    """
     band = next((name for name, (low, high) in BANDS_MHZ.items() if low <= frequency_mhz <= high), None)
     if band is None:
         raise NotTabulatedError(
@@ -88,7 +94,10 @@ def reception(
 
 
 def _carrier_to_noise_db(kind: Kind, mode: Mode, table: str) -> Cited[float]:
-    """The portable columns lie above Table 2, with denser pilots. Another mode keeps that difference."""
+    """Return the C/N that an installation needs.
+
+    The portable columns lie above Table 2, with denser pilots. Another mode keeps that difference.
+    """
     usual, usual_db = _COLUMNS.get(kind, _COLUMNS["portable_outdoor"])
     clause = table
     extra_db = round(usual_db - modes.carrier_to_noise_db(usual).value, 1)

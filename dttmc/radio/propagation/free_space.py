@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 def loss_db(
     *, distance_km: ArrayLike, frequency_mhz: ArrayLike, tx_height_m: ArrayLike, rx_height_m: ArrayLike
 ) -> NDArray[np.float64]:
-    """Loss between isotropic antennas along the straight line that joins them.
+    """Return the loss between isotropic antennas along the straight line that joins them.
 
     Parameters
     ----------

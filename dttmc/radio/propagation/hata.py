@@ -35,7 +35,7 @@ def median_loss_db(
     environment: Environment,
     short_range: bool = False,
 ) -> Array:
-    """Median loss, never under that of free space.
+    """Return the median loss, never under that of free space.
 
     Parameters
     ----------
@@ -91,7 +91,7 @@ def median_loss_db(
 
 
 def sigma_db(*, distance_km: ArrayLike, below_roof: ArrayLike) -> Array:
-    """Standard deviation of the log-normal shadowing.
+    """Return the standard deviation of the log-normal shadowing.
 
     Parameters
     ----------
@@ -131,7 +131,7 @@ def urban_formula_db(*, distance_km: Array, frequency_mhz: Array, base_m: Array,
 
 
 def _frequency_term_db(f: Array) -> Array:
-    """The terms of the urban loss that depend on frequency alone."""
+    """Return the terms of the urban loss that depend on frequency alone."""
     log_f = np.log10(f)
     term_db = np.select(
         [f <= 150, f <= 1500, f <= 2000],
@@ -142,7 +142,7 @@ def _frequency_term_db(f: Array) -> Array:
 
 
 def environment_term_db(f: Array, environment: Environment) -> Array:
-    """What the environment adds to the urban loss."""
+    """Return what the environment adds to the urban loss."""
     if environment == "urban":
         return np.zeros(())
     log_f = np.log10(np.clip(f, 150.0, 2000.0))
@@ -154,7 +154,7 @@ def environment_term_db(f: Array, environment: Environment) -> Array:
 
 
 def _distance_term(d: Array, f: Array, base_m: Array) -> Array:
-    """(log d)^α, where α rises from 1 beyond 20 km."""
+    """Return (log d)^α, where α rises from 1 beyond 20 km."""
     log_d = np.asarray(np.log10(d))
     if not np.any(d > 20):
         return log_d
@@ -164,12 +164,12 @@ def _distance_term(d: Array, f: Array, base_m: Array) -> Array:
 
 
 def _mobile_gain_db(f: Array, height_m: Array) -> Array:
-    """a(Hm)."""
+    """Return a(Hm)."""
     log_f = np.log10(f)
     up_to_10_m_db = (1.1 * log_f - 0.7) * np.minimum(height_m, 10.0) - (1.56 * log_f - 0.8)
     return np.asarray(up_to_10_m_db + 20 * np.log10(np.maximum(height_m / 10, 1.0)))
 
 
 def _base_gain_db(height_m: Array) -> Array:
-    """b(Hb)."""
+    """Return b(Hb)."""
     return np.asarray(20 * np.log10(np.minimum(height_m / 30, 1.0)))

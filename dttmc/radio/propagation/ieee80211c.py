@@ -15,7 +15,7 @@ def loss_db(
     rx_height_m: ArrayLike,
     breakpoint_m: float,
 ) -> Floats:
-    """Free space up to the break point, and 35 dB a decade beyond it."""
+    """Return the loss: free space up to the break point, and 35 dB a decade beyond it."""
     near_km = np.minimum(distance_km, breakpoint_m / 1000)
     near_db = free_space.loss_db(
         distance_km=near_km, frequency_mhz=frequency_mhz, tx_height_m=tx_height_m, rx_height_m=rx_height_m

@@ -93,5 +93,8 @@ def _clutter_db(
 
 
 def sigma_db(*, tx_height_m: ArrayLike, rx_height_m: ArrayLike, clutter_height_m: float) -> Floats:
-    """5.5 dB if either antenna is above the clutter, and otherwise 7 dB. Cases that the Report omits follow SEAMCAT."""
+    """Return the standard deviation of the shadowing.
+
+    5.5 dB if either antenna is above the clutter, and otherwise 7 dB. Cases that the Report omits follow SEAMCAT.
+    """
     return np.where(np.maximum(tx_height_m, rx_height_m) > clutter_height_m, 5.5, 7.0)

@@ -7,6 +7,7 @@ from dttmc.radio.units import Floats
 
 
 def quantile(percent: ArrayLike) -> Floats:
+    """Return the standard normal deviate that is not exceeded for this percentage."""
     # Reading a study imports the models, and must stay quick.
     from scipy.special import ndtri
 

@@ -26,7 +26,7 @@ def loss_db(
     location_percent: ArrayLike,
     transition_m: ArrayLike,
 ) -> Floats:
-    """The loss that is not exceeded at this percentage of locations.
+    """Return the loss that is not exceeded at this percentage of locations.
 
     There is a line of sight up to a corner, and none from `transition_m` past it. Between, the loss is linear in
     distance.
@@ -40,7 +40,7 @@ def loss_db(
 
 
 def corner_m(location_percent: Floats) -> Floats:
-    """The distance at which this percentage of locations has a line of sight."""
+    """Return the distance at which this percentage of locations has a line of sight."""
     p = location_percent / 100
     return np.where(p < 0.45, (212 * np.log10(p) - 64) * np.log10(p), 79.2 - 70 * p)
 

@@ -28,7 +28,7 @@ def height_gain_db(
     clutter_height_m: ArrayLike,
     street_width_m: ArrayLike,
 ) -> Floats:
-    """Section 3.1: the median loss of an antenna under the clutter, against one at the clutter's height."""
+    """Return the median loss of an antenna under the clutter, against one at the clutter's height (section 3.1)."""
     f, h, r = np.divide(frequency_mhz, 1000), np.asarray(height_m, float), np.asarray(clutter_height_m, float)
     if environment in OPEN_ENVIRONMENTS:
         return np.asarray((21.8 + 6.2 * np.log10(f)) * np.log10(np.maximum(r / h, 1)))
@@ -37,7 +37,7 @@ def height_gain_db(
 
 
 def terrestrial_db(*, distance_km: ArrayLike, frequency_mhz: ArrayLike, location_percent: ArrayLike) -> Floats:
-    """Section 3.2: the loss in a town that is not exceeded at this percentage of locations. At most that at 2 km."""
+    """Return the loss in a town not exceeded at this percentage of locations (section 3.2), at most that at 2 km."""
     log_f, deviate = np.log10(np.divide(frequency_mhz, 1000)), normal.quantile(location_percent)
     long = (10 ** (-5 * log_f - 12.5) + 10**-16.5) ** 0.4
 

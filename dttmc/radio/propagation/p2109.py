@@ -22,7 +22,7 @@ _COEFFICIENTS = {
 def loss_db(
     *, frequency_mhz: ArrayLike, building: Building, probability_percent: ArrayLike, elevation_deg: ArrayLike
 ) -> Floats:
-    """The loss that is not exceeded with this probability, for a path that meets the façade at this elevation."""
+    """Return the loss not exceeded with this probability, for a path that meets the façade at this elevation."""
     r, s, t, u, v, w, x, y, z = _COEFFICIENTS[building]
     log_f, deviate = np.log10(np.divide(frequency_mhz, 1000)), normal.quantile(probability_percent)
     first_db = r + s * log_f + t * log_f**2 + 0.212 * np.abs(elevation_deg) + deviate * (u + v * log_f)

@@ -99,7 +99,10 @@ _WATER = np.array(
 def attenuation_db_km(
     *, frequency_mhz: ArrayLike, dry_hpa: ArrayLike, vapour_hpa: ArrayLike, temperature_k: ArrayLike
 ) -> Floats:
-    """Specific attenuation, eq. (1), from the partial pressures of dry air and water vapour. Arguments broadcast."""
+    """Return the specific attenuation, eq. (1), from the partial pressures of dry air and water vapour.
+
+    Arguments broadcast.
+    """
     f, p, e, t = (np.asarray(x, float)[..., None] for x in (frequency_mhz, dry_hpa, vapour_hpa, temperature_k))
     f, theta = f / 1000, 300 / t
     imaginary = _oxygen(f, p, e, theta) + _water(f, p, e, theta) + _dry_continuum(f, p, e, theta)
@@ -123,13 +126,13 @@ def _water(f: Floats, p: Floats, e: Floats, theta: Floats) -> Floats:
 
 
 def _sum_of_lines(f: Floats, line: Floats, strength: Floats, width: Floats, overlap: Floats | float) -> Floats:
-    """Eq. (2) and (5)."""
+    """Return eq. (2) and (5)."""
     below, above = ((width - overlap * gap) / (gap**2 + width**2) for gap in (line - f, line + f))
     return np.asarray((strength * f / line * (below + above)).sum(axis=-1, keepdims=True))
 
 
 def _dry_continuum(f: Floats, p: Floats, e: Floats, theta: Floats) -> Floats:
-    """Eq. (8) and (9)."""
+    """Return eq. (8) and (9)."""
     width = 5.6e-4 * (p + e) * theta**0.8
     debye = 6.14e-5 * width / (width**2 + f**2)
     return np.asarray(f * p * theta**2 * (debye + 1.4e-12 * p * theta**1.5 / (1 + 1.9e-5 * f**1.5)))

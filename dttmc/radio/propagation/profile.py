@@ -28,15 +28,16 @@ class Profile:
 
     @property
     def length_km(self) -> Floats:
+        """Return each path's length."""
         return self.distance_km[..., -1]
 
 
 def along(values: ArrayLike) -> Floats:
-    """One value for each path, made to broadcast over its points."""
+    """Return one value for each path, made to broadcast over its points."""
     return np.asarray(values, float)[..., None]
 
 
 def pick(values: Floats, index: NDArray[np.intp]) -> Floats:
-    """Each path's value at a point of its own."""
+    """Return each path's value at a point of its own."""
     values = np.broadcast_to(values, (*np.shape(index), values.shape[-1]))
     return np.take_along_axis(values, np.asarray(index)[..., None], axis=-1)[..., 0]

@@ -10,7 +10,7 @@ ADVISED_FREQUENCY_MHZ = 3000
 
 
 def clear_path_db(*, distance_km: ArrayLike, frequency_mhz: ArrayLike, water_vapour_g_m3: ArrayLike) -> Floats:
-    """Free space, with this section's constant of 92.5 dB, and the gases. `diffraction_db` adds to it."""
+    """Return free space, with this section's constant of 92.5 dB, and the gases. `diffraction_db` adds to it."""
     d, f, rho = np.asarray(distance_km, float), np.divide(frequency_mhz, 1000), np.asarray(water_vapour_g_m3, float)
     return np.asarray(92.5 + 20 * np.log10(f * d) + d * (_oxygen_db_km(f) + _water_db_km(f, rho)))
 
@@ -27,7 +27,7 @@ def _water_db_km(f: Floats, rho: Floats) -> Floats:
 
 
 def earth_radius_km(*, time_percent: ArrayLike, lapse_rate_n_km: float, layer_percent: float) -> Floats:
-    """The effective radius that is exceeded for this percentage of the time. From 50 % up it is the median."""
+    """Return the effective radius that is exceeded for this percentage of the time. From 50 % up it is the median."""
     median, p = 157 / (157 - lapse_rate_n_km), np.asarray(time_percent, float)
     rarity = np.where(p < 50, (1.7 - np.log10(p)) / (1.7 - np.log10(layer_percent)), 0)
     return np.asarray(6375 * (median + (5 - median) * rarity))
@@ -42,7 +42,7 @@ def diffraction_db(
     radius_km: ArrayLike,
     surface_admittance: float,
 ) -> Floats:
-    """The loss over that of free space.
+    """Return the loss over that of free space.
 
     It is the first term of a series, and holds near the horizon and beyond. Well within it the formula gives a gain,
     which can be of hundreds of dB. The Report does not bound it, and nor does this.
@@ -57,7 +57,7 @@ def diffraction_db(
 
 
 def _height_gain_db(y: Floats, k: float) -> Floats:
-    """G(Y). Its lowest branch is the one before it, at Y = K / 10."""
+    """Return G(Y). Its lowest branch is the one before it, at Y = K / 10."""
     high, low = np.maximum(y, 2) - 1.1, np.log10(np.maximum(y / k, 0.1))
     middle_db, low_db = 20 * np.log10(np.maximum(y + 0.1 * y**3, k)), 2 + 20 * np.log10(k) + 9 * low * (low + 1)
     return np.where(y >= 2, 17.6 * np.sqrt(high) - 5 * np.log10(high) - 8, np.where(y >= 10 * k, middle_db, low_db))

@@ -22,7 +22,10 @@ def area_path(
     tx_siting: Siting = "random",
     rx_siting: Siting = "random",
 ) -> ItmPath:
-    """`irregularity_m` is Δh, the range of the middle 80 % of the terrain's heights."""
+    """Return the typical path of an area.
+
+    `irregularity_m` is Δh, the range of the middle 80 % of the terrain's heights.
+    """
     delta_h, refractivity = np.asarray(irregularity_m, float), np.asarray(refractivity_n, float)
 
     def terminal(height_m: ArrayLike, siting: Siting) -> ItmTerminal:

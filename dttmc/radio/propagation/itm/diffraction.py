@@ -16,20 +16,22 @@ class LinearAttenuation(NamedTuple):
 
     @classmethod
     def through(cls, near_m: Floats, near_db: Floats, far_m: Floats, far_db: Floats) -> "LinearAttenuation":
+        """Return the line through two points."""
         slope = (far_db - near_db) / (far_m - near_m)
         return cls(near_db - slope * near_m, slope)
 
     def at(self, distance_m: Floats) -> Floats:
+        """Return the attenuation in dB at these distances."""
         return self.intercept_db + self.slope_db_m * distance_m
 
 
 def natural_length_m(path: ItmPath, frequency_mhz: Floats) -> Floats:
-    """The scale on which the field falls away behind the Earth's curve."""
+    """Return the scale on which the field falls away behind the Earth's curve."""
     return np.asarray(np.cbrt(path.radius_m**2 / frequency_mhz))
 
 
 def diffraction_line(path: ItmPath, frequency_mhz: Floats, impedance: Floats) -> LinearAttenuation:
-    """Through two distances well beyond the horizon. `impedance` is the magnitude of Zg.
+    """Return the line through two distances well beyond the horizon. `impedance` is the magnitude of Zg.
 
     It is NaN where the Algorithm has no value: a long vertical wave over sea water, with a very close horizon.
     """
@@ -41,7 +43,7 @@ def diffraction_line(path: ItmPath, frequency_mhz: Floats, impedance: Floats) ->
 
 
 def _attenuation_db(path: ItmPath, distance_m: Floats, frequency_mhz: Floats, impedance: Floats) -> Floats:
-    """Two knife edges and a rounded Earth, weighted by the terrain's roughness, plus a term for clutter."""
+    """Return the loss of two knife edges and a rounded Earth, weighted by the terrain's roughness, plus clutter's."""
     masts = path.tx.height_m * path.rx.height_m
     raised = path.tx.effective_height_m * path.rx.effective_height_m
     # A known profile gives low antennas less weight.
@@ -71,7 +73,7 @@ def _fresnel_db(v_squared: Floats) -> Floats:
 
 
 def _rounded_earth_db(path: ItmPath, distance_m: Floats, frequency_mhz: Floats, impedance: Floats) -> Floats:
-    """Vogler's three arcs: one out to each horizon, and one between them. Eq. (4.20)."""
+    """Return the loss over Vogler's three arcs: one out to each horizon, and one between them. Eq. (4.20)."""
 
     def arc(length_m: Floats, radius_m: Floats) -> tuple[Floats, Floats]:
         curvature, root = np.cbrt(4 / 3 * 6370e3 / radius_m), np.cbrt(frequency_mhz)

@@ -11,7 +11,7 @@ from dttmc.radio.units import Floats
 def line_of_sight_db(
     path: ItmPath, frequency_mhz: Floats, impedance: NDArray[np.complex128], diffraction: LinearAttenuation
 ) -> Floats:
-    """A curve a + K1 d + K2 ln d that never falls, and meets the diffraction line at the smooth Earth's horizon."""
+    """Return a curve a + K1 d + K2 ln d that never falls, and meets the diffraction line at the smooth horizon."""
     intercept_db, slope = diffraction
     d2, horizons_m = path.smooth_horizons_m, path.horizons_m
     d0 = 0.04 * frequency_mhz * path.tx.effective_height_m * path.rx.effective_height_m
@@ -40,7 +40,7 @@ def _attenuation_db(
     impedance: NDArray[np.complex128],
     diffraction: LinearAttenuation,
 ) -> Floats:
-    """Two rays, eq. (4.46) to (4.50), giving way to the diffraction line as the terrain gets rougher."""
+    """Return the loss of two rays, eq. (4.46) to (4.50), giving way to the diffraction line over rougher terrain."""
     k, tx_m, rx_m = wave_number(frequency_mhz), path.tx.effective_height_m, path.rx.effective_height_m
     sine = (tx_m + rx_m) / np.hypot(distance_m, tx_m + rx_m)
     with np.errstate(invalid="ignore"):

@@ -18,12 +18,14 @@ class GroundConstants:
     vertical: ArrayLike
 
     def impedance(self, frequency_mhz: Floats) -> NDArray[np.complex128]:
-        """Zg, the surface transfer impedance."""
+        """Return Zg, the surface transfer impedance."""
         relative = np.asarray(self.permittivity) + 18_000j * np.asarray(self.conductivity_s_m) / frequency_mhz
         return np.asarray(np.sqrt(relative - 1) / np.where(self.vertical, relative, 1))
 
 
 class ItmTerminal(NamedTuple):
+    """One end of a path, with its horizon."""
+
     height_m: Floats
     effective_height_m: Floats
     horizon_m: Floats
@@ -32,6 +34,8 @@ class ItmTerminal(NamedTuple):
 
 @dataclass(frozen=True)
 class ItmPath:
+    """The geometry of some paths, from their profiles or from an area's typical terrain."""
+
     length_m: Floats
     tx: ItmTerminal
     rx: ItmTerminal
@@ -41,48 +45,50 @@ class ItmPath:
 
     @property
     def radius_m(self) -> Floats:
+        """Return the effective radius of the Earth under the paths."""
         return effective_radius_m(self.refractivity_n)
 
     @property
     def horizons_m(self) -> Floats:
-        """dL."""
+        """Return dL, the sum of the two horizon distances."""
         return self.tx.horizon_m + self.rx.horizon_m
 
     @property
     def smooth_horizons_m(self) -> Floats:
-        """dLs."""
+        """Return dLs, the sum of the horizon distances over a smooth Earth."""
         return np.asarray(
             np.sqrt(2 * self.radius_m) * (np.sqrt(self.tx.effective_height_m) + np.sqrt(self.rx.effective_height_m))
         )
 
     def bend_rad(self, distance_m: Floats) -> Floats:
-        """θ, eq. (4.12): the angle between the horizon rays, if the terminals were this far apart."""
+        """Return θ, eq. (4.12): the angle between the horizon rays, if the terminals were this far apart."""
         least_rad = -self.horizons_m / self.radius_m
         return np.maximum(self.tx.horizon_rad + self.rx.horizon_rad, least_rad) + distance_m / self.radius_m
 
 
 def effective_radius_m(refractivity_n: Floats) -> Floats:
+    """Return the effective radius of the Earth for a surface refractivity."""
     return np.asarray(1 / (157e-9 * (1 - 0.04665 * np.exp(refractivity_n / 179.3))))
 
 
 def wave_number(frequency_mhz: Floats) -> Floats:
-    """In radians per metre."""
+    """Return the wave number in radians per metre."""
     return frequency_mhz / 47.7
 
 
 def seen_share(distance_m: Floats) -> Floats:
-    """Δh(s) / Δh: how much of the terrain's irregularity a stretch of this length shows."""
+    """Return Δh(s) / Δh: how much of the terrain's irregularity a stretch of this length shows."""
     return np.asarray(1 - 0.8 * np.exp(-distance_m / 50e3))
 
 
 def deviation_m(irregularity_m: Floats, distance_m: Floats) -> Floats:
-    """σh(s), the r.m.s. roughness of such a stretch."""
+    """Return σh(s), the r.m.s. roughness of such a stretch."""
     seen_m = irregularity_m * seen_share(distance_m)
     return np.asarray(0.78 * seen_m * np.exp(-0.5 * seen_m**0.25))
 
 
 def typical_terminal(height_m: Floats, effective_m: Floats, irregularity_m: Floats, radius_m: Floats) -> ItmTerminal:
-    """A terminal with the median horizon of such terrain, eq. (3.3) and (3.4)."""
+    """Return a terminal with the median horizon of such terrain, eq. (3.3) and (3.4)."""
     smooth_m = np.sqrt(2 * effective_m * radius_m)
     share = np.exp(-0.07 * np.sqrt(irregularity_m / np.maximum(effective_m, 5)))
     angle_rad = (0.65 * irregularity_m * (1 / share - 1) - 2 * effective_m) / smooth_m

@@ -16,7 +16,10 @@ _ROUNDING = 1e-9
 def profile_path(
     profile: Profile, *, tx_height_m: ArrayLike, rx_height_m: ArrayLike, refractivity_n: ArrayLike
 ) -> ItmPath:
-    """Each path's points must be equally spaced. `refractivity_n` is N0, at sea level."""
+    """Return the geometry of paths over terrain profiles.
+
+    Each path's points must be equally spaced. `refractivity_n` is N0, at sea level.
+    """
     shape = np.broadcast(profile.length_km, tx_height_m, rx_height_m, refractivity_n).shape
     length_m = np.broadcast_to(1000 * profile.length_km, shape)
     ground = _Samples(
@@ -61,7 +64,7 @@ def profile_path(
 def _horizon(
     distance_m: Floats, rise_m: Floats, length_m: Floats, far_rise_m: Floats, radius_m: Floats
 ) -> tuple[Floats, Floats]:
-    """The distance and elevation of the point that stands highest as seen from an antenna, or of the other antenna."""
+    """Return the distance and elevation of the highest point as seen from an antenna, or of the other antenna."""
     angles_rad = rise_m / distance_m - distance_m * along(0.5 / radius_m)
     highest = np.argmax(angles_rad, axis=-1)
     angle_rad, far_rad = pick(angles_rad, highest), far_rise_m / length_m - 0.5 * length_m / radius_m
@@ -78,7 +81,7 @@ class _Samples:
         self.moments: Floats = np.cumsum(self.height_m * self.numbers, axis=-1)
 
     def middle_mean_m(self) -> Floats:
-        """Without the first and the last tenth."""
+        """Return each profile's mean height, without its first and its last tenth."""
         first = self.steps // 10
         last = self.steps - first
         return np.asarray(
@@ -86,7 +89,7 @@ class _Samples:
         )
 
     def fitted_ends_m(self, start: Floats, stop: Floats) -> tuple[Floats, Floats]:
-        """At both ends of the path, the least-squares line through the samples that span a stretch of it."""
+        """Return the least-squares line through the samples that span a stretch of the path, at the path's two ends."""
         first, last = np.floor(start + _ROUNDING).astype(np.intp), np.ceil(stop - _ROUNDING).astype(np.intp)
         count, middle = last - first, (first + last) / 2
         # The samples at the ends of the stretch have half the weight.
@@ -98,7 +101,7 @@ class _Samples:
         return total / count - slope * middle, total / count + slope * (self.steps - middle)
 
     def interdecile_m(self, start: Floats, stop: Floats) -> Floats:
-        """The range of the middle 80 % of a stretch about its own line, from 35 to 245 samples taken afresh."""
+        """Return the range of the middle 80 % of a stretch about its own line, from 35 to 245 samples taken afresh."""
         tenth = np.clip(np.floor(0.1 * (stop - start + 8)), 4, 25).astype(np.intp)
         steps = 10 * tenth - 6
         numbers = np.arange(np.max(steps, initial=34) + 1)

@@ -28,7 +28,7 @@ class ItmPrediction:
 def predict(
     path: ItmPath, ground: GroundConstants, variability: Variability, *, frequency_mhz: ArrayLike
 ) -> ItmPrediction:
-    """The basic transmission loss, with its steps.
+    """Return the basic transmission loss, with its steps.
 
     Examples
     --------

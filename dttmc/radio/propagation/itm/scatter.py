@@ -13,7 +13,7 @@ _GAIN_SECOND = np.array([24.0, 45, 68, 80, 105])
 
 
 def scatter_range(path: ItmPath, frequency_mhz: Floats, diffraction: LinearAttenuation) -> tuple[Floats, Floats]:
-    """The distance from which scatter takes over from diffraction, infinite if it never does, and its slope."""
+    """Return the distance from which scatter takes over from diffraction, infinite if it never does, and its slope."""
     near_m, far_m = path.horizons_m + 200e3, path.horizons_m + 400e3
     (near_db, has_near), (far_db, has_far) = (_frequency_gain_db(path, each, frequency_mhz) for each in (near_m, far_m))
     # A gain function of over 15 dB at either distance is replaced by its value at the farther.
@@ -28,7 +28,7 @@ def scatter_range(path: ItmPath, frequency_mhz: Floats, diffraction: LinearAtten
 
 
 def _basic_db(path: ItmPath, distance_m: Floats, frequency_mhz: Floats) -> Floats:
-    """Eq. (4.63) without H0, with F(θd) of eq. (6.8) and (6.9)."""
+    """Return eq. (4.63) without H0, with F(θd) of eq. (6.8) and (6.9)."""
     angle_rad = path.bend_rad(distance_m)
     arc_m = angle_rad * distance_m
     log_arc = np.log10(arc_m)
@@ -42,7 +42,7 @@ def _basic_db(path: ItmPath, distance_m: Floats, frequency_mhz: Floats) -> Float
 
 
 def _frequency_gain_db(path: ItmPath, distance_m: Floats, frequency_mhz: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """H0, and whether it is defined: both antennas may be too low in wavelengths."""
+    """Return H0, and whether it is defined: both antennas may be too low in wavelengths."""
     tx, rx, ns = path.tx, path.rx, path.refractivity_n
     angle_rad = tx.horizon_rad + rx.horizon_rad + distance_m / path.radius_m
     # The floor only keeps the arithmetic finite where the horizon rays do not cross, and H0 is undefined.

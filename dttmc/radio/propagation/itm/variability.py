@@ -33,6 +33,7 @@ class _ClimateCurve(NamedTuple):
     by_frequency: tuple[float, float, float] = (1, 0, 0)
 
     def at(self, distance_km: Floats, frequency_mhz: Floats) -> Floats:
+        """Return the curve's level in dB."""
         level_db = self.far_db + self.peak_db / (1 + ((distance_km - self.peak_km) / self.width_km) ** 2)
         base, peak, sharpness = self.by_frequency
         factor = base + peak / (1 + (sharpness * np.log(0.133 * wave_number(frequency_mhz))) ** 2)
@@ -132,14 +133,14 @@ class Variability:
 
 
 def location_sigma_db(*, distance_km: ArrayLike, frequency_mhz: ArrayLike, irregularity_m: ArrayLike) -> Floats:
-    """σL, eq. (5.9): 0 on a plain, and near 10 dB among hills."""
+    """Return σL, eq. (5.9): 0 on a plain, and near 10 dB among hills."""
     seen_m = np.asarray(irregularity_m, float) * seen_share(1000 * np.asarray(distance_km, float))
     roughness = wave_number(np.asarray(frequency_mhz, float)) * seen_m
     return np.asarray(10 * roughness / (roughness + 13))
 
 
 def quantile_db(reference_db: Floats, path: ItmPath, frequency_mhz: Floats, wanted: Variability) -> Floats:
-    """The attenuation below free space, eq. (5.1) and (5.2). A gain over free space is mostly taken back."""
+    """Return the attenuation below free space, eq. (5.1) and (5.2). A gain over free space is mostly taken back."""
     percents = wanted.time_percent, wanted.location_percent, wanted.confidence_percent
     time, location, situation = np.broadcast_arrays(*(inverse_q(np.asarray(each, float)) for each in percents))
     if wanted.mode == "single_message":
@@ -172,7 +173,7 @@ def quantile_db(reference_db: Floats, path: ItmPath, frequency_mhz: Floats, want
 
 
 def _effective_distance_km(path: ItmPath, frequency_mhz: Floats) -> Floats:
-    """Eq. (5.3) and (5.4): 130 km where diffraction and scatter are about equal."""
+    """Return the effective distance of eq. (5.3) and (5.4): 130 km where diffraction and scatter are about equal."""
     horizons_m = np.sqrt(18e6 * path.tx.effective_height_m) + np.sqrt(18e6 * path.rx.effective_height_m)
     equal_m = horizons_m + np.cbrt(575.7e12 / wave_number(frequency_mhz))
     return np.asarray(
@@ -181,7 +182,7 @@ def _effective_distance_km(path: ItmPath, frequency_mhz: Floats) -> Floats:
 
 
 def _time_sigma_db(climate: _RadioClimate, distance_km: Floats, frequency_mhz: Floats, deviate: Floats) -> Floats:
-    """One slope for fading, one for enhancement, and a third beyond zD for ducting."""
+    """Return the spread in time: one slope for fading, one for enhancement, and a third beyond zD for ducting."""
     ducting = np.maximum(deviate - climate.ducting_deviate, 0) / np.maximum(deviate, climate.ducting_deviate)
     enhanced_db = climate.enhancement.at(distance_km, frequency_mhz) * (1 + (climate.ducting_ratio - 1) * ducting)
     return np.where(deviate < 0, climate.fading.at(distance_km, frequency_mhz), enhanced_db)

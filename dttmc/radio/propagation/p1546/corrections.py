@@ -33,13 +33,16 @@ _SURFACE_REFRACTIVITY = 325
 
 
 def clearance_angle_db(frequency_mhz: Array, angle_deg: Array) -> Array:
-    """Terrain clearance angle at the receiver (section 11)."""
+    """Return the correction for the terrain clearance angle at the receiver (section 11)."""
     root_f = np.sqrt(frequency_mhz)
     return knife_edge_db(0.036 * root_f) - knife_edge_db(0.065 * np.clip(angle_deg, 0.55, 40.0) * root_f)
 
 
 def troposcatter_dbuv_m(distance_km: Array, frequency_mhz: Array, time_percent: Array, horizons_deg: Array) -> Array:
-    """Field by tropospheric scatter (section 13). `horizons_deg` is the sum of the clearance angles of both ends."""
+    """Return the field by tropospheric scatter (section 13).
+
+    `horizons_deg` is the sum of the clearance angles of both ends.
+    """
     scatter_deg = np.maximum(np.degrees(distance_km / _EFFECTIVE_EARTH_RADIUS_KM) + horizons_deg, 0.0)
     log_f = np.log10(frequency_mhz)
     frequency_db = 5 * log_f - 2.5 * (log_f - 3.3) ** 2
@@ -57,7 +60,7 @@ def receiver_db(
     environment: Environment,
     clutter_height_m: ArrayLike | None,
 ) -> Array:
-    """Height of the receiver and the clutter around it (section 9). The distance is the true one, even under 1 km."""
+    """Return the correction for the receiver's height and clutter (section 9), at the true distance even under 1 km."""
     _require_known(environment)
     gain_per_decade_db = 3.2 + 6.2 * np.log10(frequency_mhz)
     open_db = floats(gain_per_decade_db * np.log10(rx_height_m / 10))
@@ -84,18 +87,18 @@ def under_clutter_db(frequency_mhz: Array, depth_m: Array) -> Array:
 
 
 def transmitter_clutter_db(frequency_mhz: Array, tx_height_m: Array, clutter_height_m: Array) -> Array:
-    """Clutter around the transmitter (section 10)."""
+    """Return the correction for clutter around the transmitter (section 10)."""
     depth_m = clutter_height_m - tx_height_m
     return -knife_edge_db(np.copysign(_clutter_parameter(frequency_mhz, depth_m), depth_m))
 
 
 def slope_db(distance_km: Array, rise_m: Array) -> Array:
-    """The path is longer than its projection on the ground (section 14)."""
+    """Return the correction for a path that is longer than its projection on the ground (section 14)."""
     return floats(-10 * np.log10(1 + 1e-6 * (rise_m / distance_km) ** 2))
 
 
 def short_path_dbuv_m(field_dbuv_m: Array, distance_km: Array, rise_m: Array) -> Array:
-    """Under 1 km, join the field given, which is that at 1 km, to free space at 40 m (section 15)."""
+    """Return the field under 1 km, between the one given, which is at 1 km, and free space at 40 m (section 15)."""
     if not np.any(distance_km < 1):
         return field_dbuv_m
     slant, start, stop = (slant_km(floats(km), rise_m) for km in (distance_km, _FREE_SPACE_KM, 1))
@@ -106,7 +109,7 @@ def short_path_dbuv_m(field_dbuv_m: Array, distance_km: Array, rise_m: Array) ->
 def location_sigma_db(
     *, environment: Environment, frequency_mhz: ArrayLike, square_m: ArrayLike | None = None
 ) -> Array:
-    """Standard deviation of the field over locations.
+    """Return the standard deviation of the field over locations.
 
     Parameters
     ----------
@@ -139,7 +142,7 @@ def location_sigma_db(
 
 
 def _clutter_parameter(frequency_mhz: Array, depth_m: Array) -> Array:
-    """Magnitude of the diffraction parameter for an antenna `depth_m` under an edge 27 m away, or as far above it."""
+    """Return the diffraction parameter's size for an antenna `depth_m` under or over an edge 27 m away."""
     return floats(0.0108 * np.sqrt(frequency_mhz) * np.sqrt(depth_m * np.degrees(np.arctan(depth_m / 27))))
 
 

@@ -24,7 +24,7 @@ _DEGREE = 3
 
 
 def interval(grid: Array, value: Array) -> Index:
-    """Index of the grid interval that holds `value`, or of the nearest one if none does."""
+    """Return the index of the grid interval that holds `value`, or of the nearest one if none does."""
     return np.asarray(np.searchsorted(grid[1:-1], value, side="right"))
 
 
@@ -49,6 +49,7 @@ def log_bracket(grid: Array, value: Array, index: Index | None = None) -> Bracke
 
 
 def distance_bracket(distance_km: Array) -> Bracket:
+    """Return the place of each distance among the nominal ones."""
     return log_bracket(DISTANCES_KM, distance_km, _INTERVAL_OF_KM.take(distance_km.astype(np.intp), mode="clip"))
 
 
@@ -66,7 +67,7 @@ def curve_dbuv_m(figure: Index, height: Index | int, distance: Bracket) -> Array
 
 @cache
 def grid_dbuv_m() -> Array:
-    """Field for 1 kW e.r.p., by surface, time, frequency, height and distance. Read-only."""
+    """Return the field for 1 kW e.r.p., by surface, time, frequency, height and distance. Read-only."""
     text = resources.files(__package__).joinpath("curves.toml").read_text(encoding="utf-8")
     grid = np.full(_SHAPE, np.nan)
     for figure in tomllib.loads(text)["figure"]:
@@ -81,7 +82,7 @@ def grid_dbuv_m() -> Array:
 
 
 def _spline_basis(interior_knots_km: list[int]) -> Array:
-    """Clamped B-splines (rows) at the nominal distances (columns), by the Cox-de Boor recursion.
+    """Return the clamped B-splines (rows) at the nominal distances (columns), by the Cox-de Boor recursion.
 
     SciPy has this too, but importing it would cost every worker far more time than the curves do.
     """

@@ -34,7 +34,7 @@ def field_dbuv_m(
     tx_clutter_height_m: ArrayLike | None = None,
     terrain: TerrainFigures | None = None,
 ) -> Array:
-    """Field strength from 1 kW e.r.p. that is exceeded for the given percentages of time and locations.
+    """Return the field strength from 1 kW e.r.p. that is exceeded for the given percentages of time and locations.
 
     Parameters
     ----------
@@ -146,7 +146,7 @@ def loss_db(
     tx_clutter_height_m: ArrayLike | None = None,
     terrain: TerrainFigures | None = None,
 ) -> Array:
-    """Basic transmission loss that is not exceeded for the given percentages of time and locations.
+    """Return the basic transmission loss that is not exceeded for the given percentages of time and locations.
 
     The parameters are those of `field_dbuv_m`.
 
@@ -188,7 +188,7 @@ def loss_db(
 def _location_db(
     location_percent: Array, frequency_mhz: Array, environment: Environment, terrain: TerrainFigures
 ) -> Array:
-    """From the median over locations to another percentage (section 12)."""
+    """Return the step from the median over locations to another percentage (section 12)."""
     if terrain.profile_known and terrain.square_m is None and environment != "sea":
         raise ValueError("with a known profile, a location_percent other than 50 needs terrain.square_m")
     square_m = terrain.square_m if terrain.profile_known else None

@@ -51,25 +51,29 @@ class CurvePath:
 
     @cached_property
     def distance(self) -> Bracket:
+        """Return the place of each path among the nominal distances."""
         return curves.distance_bracket(self.distance_km)
 
     @cached_property
     def height(self) -> Bracket:
+        """Return its place among the nominal heights."""
         return curves.log_bracket(curves.HEIGHTS_M, np.maximum(self.h1_m, 10.0))
 
     @cached_property
     def frequency(self) -> Bracket:
+        """Return its place among the nominal frequencies."""
         return curves.log_bracket(curves.FREQUENCIES_MHZ, self.frequency_mhz)
 
     @cached_property
     def time(self) -> Bracket:
+        """Return its place among the nominal percentages of time."""
         index = curves.interval(curves.TIMES_PERCENT, self.time_percent)
         lower, upper = _TIME_AXIS[index], _TIME_AXIS[index + 1]
         return Bracket(index, (-inverse_q(self.time_percent) - lower) / (upper - lower))
 
 
 def uncorrected_dbuv_m(path: CurvePath, sea_fraction: Array, warm_sea: ArrayLike) -> Array:
-    """The field of the curves, with land and sea each read over the whole distance and then blended (section 8)."""
+    """Return the field of the curves, with land and sea each read over the whole distance, then blended (section 8)."""
     if not np.any(sea_fraction):
         return _land(path)
     sea_path = replace(path, h1_m=np.maximum(path.h1_m, MIN_SEA_HEIGHT_M))
@@ -133,7 +137,7 @@ def _at_time(
 
 
 def _low_over_land(path: CurvePath, figure: Index, frequency: Index) -> Array:
-    """One land figure for an h1 under 10 m (section 4.2) or negative (section 4.3b). No ceiling applies."""
+    """Return one land figure for an h1 under 10 m (section 4.2) or negative (section 4.3b). No ceiling applies."""
     at_10_m, at_20_m = _lowest_curves(figure, path.distance)
     at_0_m = _at_ground(at_10_m, at_20_m, frequency)
     field = mix(path.h1_m / 10, at_0_m, at_10_m)
@@ -143,7 +147,7 @@ def _low_over_land(path: CurvePath, figure: Index, frequency: Index) -> Array:
 
 
 def _low_over_sea(path: CurvePath, figure: Index, frequency: Index) -> Array:
-    """One sea figure for an h1 under 10 m (section 4.2).
+    """Return one sea figure for an h1 under 10 m (section 4.2).
 
     Py1546 divides by ln 2 beyond `clear_at_20_m_km`, which makes its field jump there. This divides by log10 2 on both
     sides.
@@ -161,7 +165,7 @@ def _low_over_sea(path: CurvePath, figure: Index, frequency: Index) -> Array:
 
 
 def _leave_ceiling(path: CurvePath, anchor_km: Array, anchor_dbuv_m: Array) -> Array:
-    """The ceiling while the sea clears the Fresnel zone, then a line in log distance to the anchor."""
+    """Return the ceiling while the sea clears the Fresnel zone, then a line in log distance to the anchor."""
     clear_km = fresnel_km(path.frequency_mhz, path.h1_m, 10)
     start = free_space_dbuv_m(clear_km) + sea_gain_db(clear_km, path.time_percent)
     line = mix(log_ramp(path.distance_km, clear_km, anchor_km), start, anchor_dbuv_m)
@@ -169,16 +173,16 @@ def _leave_ceiling(path: CurvePath, anchor_km: Array, anchor_dbuv_m: Array) -> A
 
 
 def _lowest_curves(figure: Index, distance: Bracket) -> tuple[Array, Array]:
-    """The fields for h1 = 10 and 20 m."""
+    """Return the fields for h1 = 10 and 20 m."""
     return curves.curve_dbuv_m(figure, 0, distance), curves.curve_dbuv_m(figure, 1, distance)
 
 
 def _at_ground(at_10_m: Array, at_20_m: Array, frequency: Index) -> Array:
-    """The field for h1 = 0 (section 4.2)."""
+    """Return the field for h1 = 0 (section 4.2)."""
     return at_10_m + 0.5 * (at_10_m - at_20_m + _negative_height_db(floats(-10), frequency))
 
 
 def _negative_height_db(h1_m: Array, frequency: Index) -> Array:
-    """Correction for ground that rises above the antenna, taken as an edge 9 km away (section 4.3b)."""
+    """Return the correction for ground that rises above the antenna, taken as an edge 9 km away (section 4.3b)."""
     angle_deg = np.degrees(np.arctan(-h1_m / 9000))
     return 6.03 - knife_edge_db(_DIFFRACTION_FACTORS[frequency] * angle_deg)

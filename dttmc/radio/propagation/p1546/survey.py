@@ -14,6 +14,8 @@ SURVEYED_KM = 16
 
 
 class Survey(NamedTuple):
+    """What P.1546 takes from each terrain profile."""
+
     height_m: Array  # heff, or hb on a path under 15 km
     tx_clearance_deg: Array
     rx_clearance_deg: Array
@@ -22,7 +24,9 @@ class Survey(NamedTuple):
 
 
 def survey(profile: Profile, *, tx_height_m: float, rx_height_m: float) -> Survey:
-    """The clearance angles take the Earth as flat, and stop at the ground under the other antenna.
+    """Return the figures of some profiles.
+
+    The clearance angles take the Earth as flat, and stop at the ground under the other antenna.
 
     Examples
     --------
@@ -46,7 +50,7 @@ def survey(profile: Profile, *, tx_height_m: float, rx_height_m: float) -> Surve
 
 
 def _area(profile: Profile, areas: Array, stop_km: Array) -> Array:
-    """Under the profile, from the transmitter to a distance that may lie between points."""
+    """Return the area under the profile, from the transmitter to a distance that may lie between points."""
     d, h = profile.distance_km, profile.height_m
     whole = d[..., 1:] < along(stop_km)
     last = np.count_nonzero(whole, axis=-1)

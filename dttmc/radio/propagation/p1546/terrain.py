@@ -56,7 +56,7 @@ def h1_m(
     sea_fraction: ArrayLike = 0,
     terrain: TerrainFigures | None = None,
 ) -> Array:
-    """The transmitter height h1 at which the curves are read.
+    """Return the transmitter height h1 at which the curves are read.
 
     It is the effective height from 15 km on, and on an all-sea path, where it is at least `MIN_SEA_HEIGHT_M`. Under
     15 km a known profile makes it `terrain.near_height_m`, if that is given. With no profile it is the antenna's own
@@ -93,7 +93,7 @@ def compact_h1_m(
     sea_fraction: Array,
     terrain: TerrainFigures,
 ) -> Array:
-    """`h1_m` without the axes that it does not vary along, since one height is much cheaper to look up than many."""
+    """Return `h1_m` without the axes that it is constant along, as one height is far cheaper to look up than many."""
     height = effective_m = tx_height_m if effective_height_m is None else floats(effective_height_m)
     if terrain.profile_known:
         if terrain.near_height_m is not None:

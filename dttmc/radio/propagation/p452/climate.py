@@ -17,7 +17,10 @@ DUCTING_RADIUS_KM = 3 * EARTH_RADIUS_KM
 
 
 def median_radius_km(lapse_rate_n_km: ArrayLike) -> Floats:
-    """The effective radius of the Earth, eq. (5) and (6a). ΔN is the fall of refractivity through the lowest km."""
+    """Return the effective radius of the Earth, eq. (5) and (6a).
+
+    ΔN is the fall of refractivity through the lowest km.
+    """
     return np.asarray(EARTH_RADIUS_KM * 157 / (157 - np.asarray(lapse_rate_n_km, float)))
 
 
@@ -42,6 +45,7 @@ class Climate:
     water_vapour_g_m3: ArrayLike | None = None
 
     def gases_db_km(self, frequency_ghz: Floats, water_vapour_g_m3: ArrayLike) -> Floats:
+        """Return the specific attenuation of the gases, by P.676."""
         temperature_k = np.add(self.temperature_c, 273.15)
         return p676.attenuation_db_km(
             frequency_mhz=1000 * frequency_ghz,
@@ -61,12 +65,16 @@ class Zones:
 
     @classmethod
     def uniform(cls, length_km: ArrayLike, zone: Zone) -> "Zones":
+        """Return the zones of paths that lie wholly in one zone."""
         length = np.asarray(length_km, float)
         return cls(np.asarray(float(zone == "sea")), length * (zone != "sea"), length * (zone == "inland"))
 
     @classmethod
     def of_points(cls, distance_km: Floats, zones: NDArray[np.str_]) -> "Zones":
-        """From the `Zone` of each point of a profile. Zones meet halfway between points."""
+        """Return the zones of paths from the `Zone` of each point of their profiles.
+
+        Zones meet halfway between points.
+        """
         ends = np.concatenate([distance_km[..., :1], distance_km, distance_km[..., -1:]], axis=-1)
         width_km = (ends[..., 2:] - ends[..., :-2]) / 2
         sea_km = np.sum(width_km * (zones == "sea"), axis=-1)
@@ -78,7 +86,7 @@ class Zones:
 
     @property
     def inland_factor(self) -> Floats:
-        """τ, eq. (3a)."""
+        """Return τ, eq. (3a)."""
         return np.asarray(-np.expm1(-4.12e-4 * self.inland_km**2.41))
 
 
@@ -89,7 +97,7 @@ def _longest_km(width_km: Floats, within: NDArray[np.bool_]) -> Floats:
 
 
 def beta0_percent(latitude_deg: ArrayLike, zones: Zones) -> Floats:
-    """How often refractivity falls by over 100 N-units/km in the lowest 100 m, eq. (2) to (4)."""
+    """Return how often refractivity falls by over 100 N-units/km in the lowest 100 m, eq. (2) to (4)."""
     latitude, tau = np.abs(np.asarray(latitude_deg, float)), zones.inland_factor
     mu1 = np.minimum((10 ** (-zones.land_km / (16 - 6.6 * tau)) + 10 ** (-5 * (0.496 + 0.354 * tau))) ** 0.2, 1)
     return np.where(

@@ -14,17 +14,20 @@ _LAND, _SEA = (22.0, 0.003), (80.0, 5.0)
 
 @dataclass(frozen=True)
 class Wave:
+    """The signal, and the share of its path that is over sea."""
+
     frequency_ghz: Floats
     vertical: ArrayLike
     sea_fraction: Floats
 
     @property
     def length_m(self) -> Floats:
+        """Return the wavelength."""
         return 0.2998 / self.frequency_ghz
 
 
 def delta_bullington_db(path: Geometry, edges: Edges, wave: Wave) -> Floats:
-    """Ld, eq. (40): the actual edge, plus what the same construction misses on a smooth Earth."""
+    """Return Ld, eq. (40): the actual edge, plus what the same construction misses on a smooth Earth."""
     actual_db, smooth_db = (
         bullington_db(edge / np.sqrt(wave.length_m), path.length_km) for edge in (edges.actual, edges.smooth)
     )
@@ -33,13 +36,13 @@ def delta_bullington_db(path: Geometry, edges: Edges, wave: Wave) -> Floats:
 
 
 def bullington_db(nu: Floats, length_km: Floats) -> Floats:
-    """Lbull, eq. (13) and (22)."""
+    """Return Lbull, eq. (13) and (22)."""
     knife_edge_db = np.where(nu > -0.78, 6.9 + 20 / np.log(10) * np.arcsinh(nu - 0.1), 0.0)
     return np.asarray(knife_edge_db - np.expm1(-knife_edge_db / 6) * (10 + 0.02 * length_km))
 
 
 def least_clearance_km(length_km: Floats, tx_m: Floats, rx_m: Floats, radius_km: Floats) -> Floats:
-    """dse1, eq. (25): how far from the transmitter a smooth Earth comes deepest into the Fresnel zones."""
+    """Return dse1, eq. (25): how far from the transmitter a smooth Earth comes deepest into the Fresnel zones."""
     c = (tx_m - rx_m) / (tx_m + rx_m)
     m = 250 * length_km**2 / (radius_km * (tx_m + rx_m))
     # The sine keeps its precision on short paths, where the printed cosine is near its zero.
@@ -48,7 +51,7 @@ def least_clearance_km(length_km: Floats, tx_m: Floats, rx_m: Floats, radius_km:
 
 
 def spherical_db(length_km: Floats, tx_m: Floats, rx_m: Floats, radius_km: Floats, wave: Wave) -> Floats:
-    """Ldsph, eq. (23) to (28)."""
+    """Return Ldsph, eq. (23) to (28)."""
     grazing_radius_km = 500 * (length_km / (np.sqrt(tx_m) + np.sqrt(rx_m))) ** 2
     first_km = least_clearance_km(length_km, tx_m, rx_m, radius_km)
     second_km = length_km - first_km
@@ -60,7 +63,7 @@ def spherical_db(length_km: Floats, tx_m: Floats, rx_m: Floats, radius_km: Float
 
 
 def first_term_db(length_km: Floats, tx_m: Floats, rx_m: Floats, radius_km: Floats, wave: Wave) -> Floats:
-    """Ldft, eq. (29) to (37)."""
+    """Return Ldft, eq. (29) to (37)."""
     f = wave.frequency_ghz
     loss_db = np.zeros(np.shape(wave.sea_fraction))
     for (permittivity, conductivity), share in ((_LAND, 1 - wave.sea_fraction), (_SEA, wave.sea_fraction)):
@@ -83,13 +86,13 @@ def _height_gain_db(b: Floats) -> Floats:
 
 
 def time_factor(time_percent: Floats, beta0_percent: Floats) -> Floats:
-    """Fi, eq. (41): 0 at the median, and 1 from β0 down."""
+    """Return Fi, eq. (41): 0 at the median, and 1 from β0 down."""
     factor = np.where(time_percent > beta0_percent, _quantile(time_percent) / _quantile(beta0_percent), 1.0)
     return np.where(time_percent == 50, 0.0, factor)
 
 
 def _quantile(percent: Floats) -> Floats:
-    """The normal quantile as Attachment 3 approximates it, up to 50 %."""
+    """Return the normal quantile as Attachment 3 approximates it, up to 50 %."""
     t = np.sqrt(-2 * np.log(percent / 100))
     return np.asarray(
         (2.515516698 + t * (0.802853 + t * 0.010328)) / (1 + t * (1.432788 + t * (0.189269 + t * 0.001308))) - t

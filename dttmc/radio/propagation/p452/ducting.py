@@ -9,7 +9,7 @@ from dttmc.radio.units import Floats
 
 
 def coupling_db(path: Geometry, zones: Zones, frequency_ghz: Floats, coasts_km: tuple[ArrayLike, ArrayLike]) -> Floats:
-    """Af, eq. (47): the fixed losses between the antennas and the duct."""
+    """Return Af, eq. (47): the fixed losses between the antennas and the duct."""
     f = frequency_ghz
     loss_db = 102.45 + 20 * np.log10(f * (path.tx.horizon_km + path.rx.horizon_km))
     loss_db = loss_db + np.where(f < 0.5, 45.375 - 137 * f + 92.5 * f**2, 0.0)
@@ -19,26 +19,26 @@ def coupling_db(path: Geometry, zones: Zones, frequency_ghz: Floats, coasts_km: 
 
 
 def _shielding_db(terminal: Terminal, f: Floats) -> Floats:
-    """Eq. (48)."""
+    """Return the site-shielding loss of eq. (48)."""
     angle = np.maximum(terminal.horizon_mrad - 0.1 * terminal.horizon_km, 0)
     return np.asarray(20 * np.log10(1 + 0.361 * angle * np.sqrt(f * terminal.horizon_km)) + 0.264 * angle * np.cbrt(f))
 
 
 def _sea_duct_db(terminal: Terminal, coast_km: Floats, zones: Zones) -> Floats:
-    """Eq. (49)."""
+    """Return the correction for coupling into a duct over the sea, eq. (49)."""
     coupled = (zones.sea_fraction >= 0.75) & (coast_km <= np.minimum(terminal.horizon_km, 5))
     return np.where(coupled, -3 * np.exp(-0.25 * coast_km**2) * (1 + np.tanh(0.07 * (50 - terminal.altitude_m))), 0.0)
 
 
 def angular_db(path: Geometry, frequency_ghz: Floats) -> Floats:
-    """γd θ′, eq. (51) and (52)."""
+    """Return γd θ′, eq. (51) and (52)."""
     radius_km = path.median.radius_km
     tx_mrad, rx_mrad = (np.minimum(end.horizon_mrad, 0.1 * end.horizon_km) for end in (path.tx, path.rx))
     return np.asarray(5e-5 * np.cbrt(frequency_ghz) * (1000 * path.length_km + radius_km * (tx_mrad + rx_mrad)))
 
 
 def time_db(path: Geometry, zones: Zones, time_percent: Floats, beta0_percent: Floats) -> Floats:
-    """A(p), eq. (53) to (56). β is kept as its logarithm, since over mountains it is too small for a float."""
+    """Return A(p), eq. (53) to (56). β is kept as its logarithm, since over mountains it is too small for a float."""
     d = path.length_km
     alpha = np.maximum(-0.6 - 3.5e-9 * d**3.1 * zones.inland_factor, -3.4)
     horizons = (np.sqrt(path.tx.ducting_height_m) + np.sqrt(path.rx.ducting_height_m)) ** 2

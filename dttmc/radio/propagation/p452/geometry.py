@@ -21,6 +21,8 @@ _CLEAR_OF_CLUTTER_KM = 0.05
 
 
 class Terminal(NamedTuple):
+    """One end of a path, with its horizon and its effective heights."""
+
     altitude_m: Floats  # hts, hrs
     horizon_km: Floats  # dlt, dlr
     horizon_mrad: Floats  # θt, θr
@@ -38,6 +40,8 @@ class Edges(NamedTuple):
 
 @dataclass(frozen=True)
 class Geometry:
+    """What P.452 takes from each terrain profile. It depends on neither frequency nor time."""
+
     length_km: Floats
     tx: Terminal
     rx: Terminal
@@ -48,7 +52,7 @@ class Geometry:
 
     @property
     def angular_distance_mrad(self) -> Floats:
-        """θ, eq. (159)."""
+        """Return θ, eq. (159)."""
         return 1000 * self.length_km / self.median.radius_km + self.tx.horizon_mrad + self.rx.horizon_mrad
 
 
@@ -63,16 +67,22 @@ class _InnerPoints:
         self.per_tx, self.per_rx, self.per_zone = 1 / self.from_tx_km, 1 / self.from_rx_km, 1 / np.sqrt(self.product)
 
     def line_m(self, tx_m: Floats, rx_m: Floats) -> Floats:
+        """Return the altitude, at each point, of the straight line between these altitudes at the ends."""
         return along(tx_m) + along((rx_m - tx_m) / self.length_km) * self.from_tx_km
 
     def bulge_m(self, radius_km: Floats) -> Floats:
+        """Return how far the Earth rises above its chord at each point."""
         return along(500 / radius_km) * self.product
 
     def steepest(self, above_m: Floats) -> tuple[Floats, Floats]:
+        """Return the steepest slope to any point, from the transmitter and from the receiver."""
         return np.max(above_m * self.per_tx, axis=-1), np.max(above_m * self.per_rx, axis=-1)
 
     def edge(self, above_m: Floats) -> Floats:
-        """Eq. (14) to (20). Beyond the horizon, (19) put into (20) leaves the geometric mean of the two slopes."""
+        """Return eq. (14) to (20).
+
+        Beyond the horizon, (19) put into (20) leaves the geometric mean of the two slopes.
+        """
         tx_slope, rx_slope = self.steepest(above_m)
         height = np.where(tx_slope < 0, np.max(above_m * self.per_zone, axis=-1), np.sqrt(np.abs(tx_slope * rx_slope)))
         return np.asarray(height * np.sqrt(0.002 * self.length_km))
@@ -86,7 +96,9 @@ def analyse(
     lapse_rate_n_km: ArrayLike,
     clutter_m: ArrayLike | None = None,
 ) -> Geometry:
-    """The antennas' heights are above the ground, and positive. `lapse_rate_n_km` is ΔN.
+    """Return the geometry of some profiles.
+
+    The antennas' heights are above the ground, and positive. `lapse_rate_n_km` is ΔN.
 
     `clutter_m` is the height of the ground cover at each point. It counts only for diffraction, and not within 50 m of
     a terminal.
@@ -130,7 +142,7 @@ def analyse(
 
 
 def _horizons(points: _InnerPoints, above_m: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """The steepest slope from each end, and how far each end's horizon is from the transmitter, eq. (155) and (158).
+    """Return the steepest slope from each end, and each horizon's distance from the transmitter, eq. (155) and (158).
 
     In line of sight, the point that comes deepest into the Fresnel zones stands for both horizons.
     """
@@ -142,7 +154,7 @@ def _horizons(points: _InnerPoints, above_m: Floats) -> tuple[Floats, Floats, Fl
 
 
 def _fitted_ends_m(profile: Profile) -> tuple[Floats, Floats]:
-    """hst and hsr, the ends of the least-squares line through the ground, eq. (161) to (164)."""
+    """Return hst and hsr, the ends of the least-squares line through the ground, eq. (161) to (164)."""
     d, h, length_km = profile.distance_km, profile.height_m, profile.length_km
     step_km, sum_m, moment = np.diff(d), h[..., 1:] + h[..., :-1], h * d
     v1 = np.sum(step_km * sum_m, axis=-1)
@@ -151,7 +163,7 @@ def _fitted_ends_m(profile: Profile) -> tuple[Floats, Floats]:
 
 
 def _lowered_m(points: _InnerPoints, flat_m: Floats, fitted_m: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-    """The fitted ends, which share a drop of the height of the highest obstacle, eq. (165) and (166)."""
+    """Return the fitted ends, which share a drop of the height of the highest obstacle, eq. (165) and (166)."""
     obstacle_m = np.max(flat_m, axis=-1)
     tx_slope, rx_slope = points.steepest(flat_m)
     drop = np.divide(obstacle_m, tx_slope + rx_slope, out=np.zeros(np.shape(obstacle_m)), where=obstacle_m > 0)

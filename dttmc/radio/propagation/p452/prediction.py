@@ -57,7 +57,7 @@ def predict(
     frequency_mhz: ArrayLike,
     time_percent: ArrayLike,
 ) -> Prediction:
-    """The basic transmission loss that is not exceeded for `time_percent` of an average year, with its steps.
+    """Return the basic transmission loss that is not exceeded for `time_percent` of an average year, with its steps.
 
     Examples
     --------
@@ -100,12 +100,12 @@ def predict(
 
 
 def _soft_db(first_db: Floats, second_db: Floats, scale_db: float) -> Floats:
-    """The greater loss with its corner rounded, eq. (61), or for a negative scale the lesser, eq. (64)."""
+    """Return the greater loss with its corner rounded, eq. (61), or for a negative scale the lesser, eq. (64)."""
     return np.asarray(scale_db * np.logaddexp(first_db / scale_db, second_db / scale_db))
 
 
 def _blend_db(path: Geometry, *, clear_db: Floats, diffracted_db: Floats, ducted_db: Floats) -> Floats:
-    """Lbam, eq. (58), (59), (62) and (63)."""
+    """Return Lbam, eq. (58), (59), (62) and (63)."""
     clear = (1 - np.tanh(3 * 0.8 * path.obstruction_m_km / 0.3)) / 2
     short = (1 - np.tanh(3 * 0.5 * (path.length_km - 20) / 20)) / 2
     beyond_db = diffracted_db - (1 - short) * np.maximum(diffracted_db - ducted_db, 0)

@@ -18,7 +18,7 @@ def smooth_profile(
     lapse_rate_n_km: ArrayLike,
     points: int | None = None,
 ) -> Profile:
-    """A profile that gives the same prediction as `points` equally spaced ones, or as the unbroken surface if None.
+    """Return a profile that predicts the same as `points` equally spaced ones, or as the unbroken surface if None.
 
     Every search along a smooth Earth has one peak, at a horizon or at the point of least clearance. Those are known in
     closed form for both radii of the Earth, and with equal spacing the best point is next to one of them.

@@ -12,7 +12,7 @@ _WATER_VAPOUR_G_M3 = 3.0
 def troposcatter_db(
     path: Geometry, climate: Climate, *, frequency_ghz: Floats, time_percent: Floats, gains_dbi: Floats
 ) -> Floats:
-    """Lbs, eq. (45). `gains_dbi` is the sum of the two antennas' gains."""
+    """Return Lbs, eq. (45). `gains_dbi` is the sum of the two antennas' gains."""
     frequency_db = 25 * np.log10(frequency_ghz) - 2.5 * np.log10(frequency_ghz / 2) ** 2
     coupling_db = 0.051 * np.exp(0.055 * gains_dbi)
     gases_db = climate.gases_db_km(frequency_ghz, _WATER_VAPOUR_G_M3) * path.length_km

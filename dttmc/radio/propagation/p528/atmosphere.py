@@ -36,12 +36,15 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 
 
 class Air(NamedTuple):
+    """The pressures and the temperature of the air at some heights."""
+
     pressure_hpa: Floats
     vapour_hpa: Floats
     temperature_k: Floats
 
     @classmethod
     def at(cls, height_km: Floats) -> "Air":
+        """Return the reference atmosphere at these heights."""
         potential_km = 6356.766 * height_km / (6356.766 + height_km)
         floor_km, floor_k, lapse, floor_hpa = _STRATA[:, np.searchsorted(_STRATA[0], potential_km, side="right") - 1]
         rise_km = potential_km - floor_km
@@ -52,13 +55,14 @@ class Air(NamedTuple):
 
     @property
     def index_of_refraction(self) -> Floats:
+        """Return n, the air's refractive index."""
         p, e, t = self
         return 1 + 1e-6 * (77.6 * p + 72 * e + 3.75e5 * e / t) / t
 
 
 @functools.cache
 def _grazing_ray() -> tuple[Floats, Floats]:
-    """The ground that it covers within each layer, and its length there, in km."""
+    """Return the ground that it covers within each layer, and its length there, in km."""
     index, radii_km = Air.at(_MIDDLES_KM).index_of_refraction, RADIUS_KM + _BORDERS_KM
     # Within a layer the ray is straight, and its line passes this far from the Earth's centre.
     nearest_km = RADIUS_KM * (index[0] / index)
@@ -71,17 +75,18 @@ def _up_to(height_km: Floats, by_layer: Floats) -> Floats:
 
 
 def horizon_km(height_km: Floats) -> Floats:
+    """Return the distance to the horizon of an antenna at this height."""
     return _up_to(height_km, _grazing_ray()[0])
 
 
 def grazing_length_km(height_km: Floats) -> Floats:
-    """The length of a ray from the horizon to this height."""
+    """Return the length of a ray from the horizon to this height."""
     return _up_to(height_km, _grazing_ray()[1])
 
 
 @functools.lru_cache(maxsize=4096)
 def _absorption_at(step: int) -> tuple[Floats, Floats]:
-    """At each of the nodes: the logarithm of the dB per km, and the dB of a grazing ray up to there."""
+    """Return, at each node, the logarithm of the dB per km, and the dB of a grazing ray up to there."""
     p, e, t = Air.at(_NODES_KM)
     f = np.exp(step * _LOG_STEP)
     log_db_km = np.log(p676.attenuation_db_km(frequency_mhz=f, dry_hpa=p, vapour_hpa=e, temperature_k=t))
@@ -99,18 +104,20 @@ class Absorption:
         self._log_db_km, self._grazing_db = tables[:, 0].ravel(), tables[:, 1].ravel()
 
     def grazing_db(self, height_km: Floats) -> Floats:
-        """From the horizon to this height."""
+        """Return the absorption along a ray from the horizon to this height."""
         return self._between(self._grazing_db, *np.divmod(np.sqrt(height_km) / _ROOT_STEP, 1))
 
     def slant(self, height_km: Floats, elevation_rad: Floats) -> Floats:
-        """The length and the loss of a ray that leaves the first height at this elevation, and rises to the second."""
+        """Return the length and the loss of a ray that rises at this elevation from one height to the other."""
         foot_km, dips = height_km[0].copy(), elevation_rad < 0
         foot_km[dips] = _lowest_km(foot_km[dips], elevation_rad[dips])
         upward_rad = np.maximum(elevation_rad, 0)
         return np.asarray(sum(self._climb(foot_km, top_km, upward_rad) for top_km in height_km[int(not dips.any()) :]))
 
     def _climb(self, foot_km: Floats, top_km: Floats, elevation_rad: Floats) -> Floats:
-        """The ray is straight in its first layer, as in the Recommendation, which shortens a level ray by kilometres.
+        """Return the length and the loss of a rising ray.
+
+        The ray is straight in its first layer, as in the Recommendation, which shortens a level ray by kilometres.
 
         From there on, with u = n r, Snell's law keeps u cos(elevation) constant. In t = u sin(elevation) the ray's
         element is dt / (du/dh), which is smooth however level the ray is.
@@ -146,7 +153,7 @@ class Absorption:
 
 
 def _lowest_km(height_km: Floats, elevation_rad: Floats) -> Floats:
-    """Where a dipping ray is level, by halving to within a metre, as in the reference software.
+    """Return where a dipping ray is level, by halving to within a metre, as in the reference software.
 
     Near the ground that metre is kilometres of ray, and 0.05 dB at 10 GHz.
     """
@@ -161,6 +168,6 @@ def _lowest_km(height_km: Floats, elevation_rad: Floats) -> Floats:
 
 @functools.cache
 def _optical_radii() -> tuple[Floats, Floats]:
-    """u = n r at each border, and dh/du."""
+    """Return u = n r at each border, and dh/du."""
     optical_km = Air.at(_BORDERS_KM).index_of_refraction * (RADIUS_KM + _BORDERS_KM)
     return optical_km, np.gradient(_BORDERS_KM, optical_km)

@@ -24,25 +24,27 @@ class Terminals(NamedTuple):
     horizon_km: Floats
 
     def at(self, index: Index) -> "Terminals":
+        """Return the terminals of some of the paths."""
         return Terminals(*(each[..., index] for each in self))
 
     @property
     def sight_km(self) -> Floats:
-        """The longest path with a line of sight, d_ML."""
+        """Return the longest path with a line of sight, d_ML."""
         return np.asarray(self.horizon_km[0] + self.horizon_km[1])
 
     @property
     def effective_height_km(self) -> Floats:
-        """Eq. (4-2): the heights that have these horizons over the effective Earth."""
+        """Return the heights that have these horizons over the effective Earth, eq. (4-2)."""
         return np.asarray(EFFECTIVE_RADIUS_KM * (1 / np.cos(self.horizon_km / EFFECTIVE_RADIUS_KM) - 1))
 
     @property
     def wavelength_km(self) -> Floats:
+        """Return the wavelength."""
         return 0.2997925 / self.frequency_mhz
 
 
 def reflection(grazing_rad: Floats, frequency_mhz: Floats, polarisation: Polarisation) -> tuple[Floats, Floats]:
-    """The magnitude and the phase of the ground's reflection coefficient."""
+    """Return the magnitude and the phase of the ground's reflection coefficient."""
     sine, lossy = np.sin(grazing_rad), 18_000 * _CONDUCTIVITY_S_M / frequency_mhz
     root = np.sqrt(_PERMITTIVITY - np.cos(grazing_rad) ** 2 + 1j * lossy)
     if polarisation == "horizontal":
@@ -55,7 +57,7 @@ def reflection(grazing_rad: Floats, frequency_mhz: Floats, polarisation: Polaris
 
 
 def diffraction_line(terminals: Terminals, polarisation: Polarisation) -> tuple[Floats, Floats]:
-    """Step 3: the diffraction loss at `sight_km`, and its slope in dB/km."""
+    """Return the diffraction loss at `sight_km`, and its slope in dB/km (step 3)."""
     f = terminals.frequency_mhz
     permittivity = _PERMITTIVITY + 18_000j * _CONDUCTIVITY_S_M / f
     admittance = 0.01778 / np.cbrt(f) / np.sqrt(np.abs(permittivity - 1))

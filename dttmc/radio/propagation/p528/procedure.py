@@ -33,7 +33,7 @@ def loss(
     time_percent: ArrayLike = 50,
     polarisation: Polarisation = "horizontal",
 ) -> Loss:
-    """The loss that is not exceeded for a percentage of the time.
+    """Return the loss that is not exceeded for a percentage of the time.
 
     The distance is along the ground, and may be 0 if the heights differ. The heights are above sea level, and
     interchangeable. The numbers broadcast.
@@ -95,7 +95,7 @@ def _batch(ends: Floats, distance_km: Floats, percent: Floats, polarisation: Pol
 def _in_sight(
     distance_km: Floats, percent: Floats, terminals: Terminals, blend: Floats, polarisation: Polarisation
 ) -> tuple[Loss, Floats]:
-    """Section 6: the loss, and the K of its fading."""
+    """Return the loss within sight, and the K of its fading (section 6)."""
     (start_km, start_db, horizon_db), f = blend, terminals.frequency_mhz
     rays = Rays.spanning(distance_km, terminals)
     echo, excess_db = rays.echo(terminals, polarisation)
@@ -112,7 +112,7 @@ def _in_sight(
 
 
 def _beyond(distance_km: Floats, percent: Floats, terminals: Terminals, line: Floats, sight_ratio_db: Floats) -> Loss:
-    """Steps 7 to 10 of section 3."""
+    """Return the same beyond the horizon, by steps 7 to 10 of section 3."""
     (horizon_db, crossover_km, slope_db_km, lowered), f = line, terminals.frequency_mhz
     gap_km = distance_km - terminals.sight_km
     scatter, diffraction_db = Scatter.of(np.maximum(gap_km, 1e-6), terminals), horizon_db + slope_db_km * gap_km

@@ -22,7 +22,7 @@ class Scatter(NamedTuple):
 
     @classmethod
     def of(cls, gap_km: Floats, terminals: Terminals) -> "Scatter":
-        """`gap_km`, between the two horizons, is positive."""
+        """Return the scatter across `gap_km`, which lies between the two horizons and is positive."""
         half_km = gap_km / 2
         height_km, angle_rad = _common_volume(half_km)
 
@@ -42,7 +42,7 @@ class Scatter(NamedTuple):
 
 
 def _common_volume(half_km: Floats) -> tuple[Floats, Floats]:
-    """Eq. (11-7) to (11-19): its height, and the scattering angle."""
+    """Return the common volume's height and the scattering angle, eq. (11-7) to (11-19)."""
 
     def curvature(height_km: Floats) -> Floats:
         return np.asarray(1 / RADIUS_KM - _BENDING * np.exp(-height_km * _BENDING / (1e-6 * _REFRACTIVITY)))
@@ -57,7 +57,7 @@ def _common_volume(half_km: Floats) -> tuple[Floats, Floats]:
 
 
 def _volume_term(s: Floats, eta: Floats, rho: Floats) -> Floats:
-    """Eq. (11-31) to (11-38), as a ratio. `s` is the path's asymmetry."""
+    """Return eq. (11-31) to (11-38), as a ratio. `s` is the path's asymmetry."""
     x = np.array([1 + s, 1 - s]) ** 4 * eta**2
     share = x / (x + rho**2)
     b = 6 + 8 * s**2 + 8 * (np.array([1 - s, 1 + s]) * share * (1 - share)).sum(axis=0)
@@ -67,7 +67,7 @@ def _volume_term(s: Floats, eta: Floats, rho: Floats) -> Floats:
 
 
 def crossover(terminals: Terminals, horizon_db: Floats, slope_db_km: Floats) -> tuple[Floats, Floats, Floats]:
-    """Step 6: the gap at which scatter first grows no faster than diffraction, in steps of 1 km.
+    """Return the gap at which scatter first grows no faster than diffraction, in steps of 1 km (step 6).
 
     Also the slope of the diffraction line, lowered to meet the scatter if it would pass above; and 1 where it is.
     """

@@ -22,6 +22,7 @@ class Rays(NamedTuple):
 
     @classmethod
     def of(cls, grazing_rad: Floats, height_km: Floats, effective_height_km: Floats) -> "Rays":
+        """Return the direct and the reflected ray for a grazing angle."""
         sine, cosine = np.sin(grazing_rad), np.cos(grazing_rad)
         radius_km = RADIUS_KM / (1 + (RADIUS_KM / EFFECTIVE_RADIUS_KM - 1) * cosine)
         bent = (radius_km - RADIUS_KM) / (EFFECTIVE_RADIUS_KM - RADIUS_KM)
@@ -44,12 +45,14 @@ class Rays(NamedTuple):
 
     @classmethod
     def spanning(cls, distance_km: Floats, terminals: Terminals) -> "Rays":
+        """Return the rays that span this distance."""
         # Both ends of the search must differ from the target, whatever the rounding.
         inside_km = np.clip(distance_km, 1e-9, terminals.sight_km - 1e-6)
         return cls._where(lambda rays: rays.distance_km, inside_km, terminals)
 
     @classmethod
     def with_detour(cls, detour_km: Floats, terminals: Terminals) -> "Rays":
+        """Return the rays whose lengths differ by this much."""
         return cls._where(lambda rays: rays.detour_km, detour_km, terminals)
 
     @classmethod
@@ -66,7 +69,7 @@ class Rays(NamedTuple):
         return cls.of(root.x, *heights_km)
 
     def echo(self, terminals: Terminals, polarisation: Polarisation) -> tuple[Floats, Floats]:
-        """The reflected ray's amplitude against the direct one's, eq. (8-7), and the loss of the pair, eq. (8-12)."""
+        """Return the reflected ray's amplitude over the direct one's, eq. (8-7), and the pair's loss, eq. (8-12)."""
         magnitude, phase = reflection(self.grazing_rad, terminals.frequency_mhz, polarisation)
         sine, reflected_km = np.sin(self.grazing_rad), self.legs_km[0] + self.legs_km[1]
         curved = 2 * self.legs_km[0] * self.legs_km[1] / reflected_km / self.radius_km
@@ -80,7 +83,7 @@ class Rays(NamedTuple):
 
 
 def blend_start(terminals: Terminals, clear_km: Floats, polarisation: Polarisation) -> tuple[Floats, Floats]:
-    """d_0, from where the loss is a line to that at the horizon; and the loss there.
+    """Return d_0, from where the loss is a line to that at the horizon; and the loss there.
 
     `clear_km` is where the diffraction line comes to 0 dB.
     """

@@ -21,7 +21,7 @@ _MEDIAN = 1.59e-5, 2.32, 1.56e-11, 4.08, 2.77e-8, 3.25, 0.0, 3.9
 def long_term_db(
     distance_km: Floats, terminals: Terminals, percent: Floats, weight: Floats | float, excess_db: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The gain at the median and at `percent`; and A_Y, which has been taken off both to keep them near free space.
+    """Return the gain at the median and at `percent`; and A_Y, which is taken off both to keep them near free space.
 
     `excess_db` is the path's loss over that of free space.
     """
@@ -49,13 +49,13 @@ def _curve_db(d: Floats, *constants: float) -> Floats:
 
 
 def elevation_weight(elevation_rad: Floats) -> Floats:
-    """Eq. (13-1): the slow changes die away as the ray steepens."""
+    """Return the weight of eq. (13-1), by which the slow changes die away as the ray steepens."""
     weight = 0.5 - np.arctan(20 * np.log10(32 * np.maximum(elevation_rad, 1e-300))) / np.pi
     return np.select([elevation_rad <= 0, elevation_rad >= 1], [1.0, 0.0], weight)
 
 
 def sight_ratio_db(echo: Floats, waves: Floats, cut_db: Floats, length_km: Floats, frequency_mhz: Floats) -> Floats:
-    """K, the random power over the steady, eq. (13-2) to (13-9). The echo comes `waves` wavelengths late."""
+    """Return K, the random power over the steady, eq. (13-2) to (13-9). The echo comes `waves` wavelengths late."""
     for_cut = 0.55 + 0.45 * np.cos(np.pi * np.minimum(cut_db / 9, 1))
     for_delay = 0.55 - 0.45 * np.cos(np.pi * np.clip(3 * waves - 0.5, 0, 1))
     deepest_db = 10 * np.log10(frequency_mhz * np.maximum(length_km, 1e-9) ** 3) - 84.26
@@ -65,7 +65,7 @@ def sight_ratio_db(echo: Floats, waves: Floats, cut_db: Floats, length_km: Float
 
 @functools.cache
 def _rice_db() -> Floats:
-    """The Nakagami-Rice table: the fade below the median, by K and percentage."""
+    """Return the Nakagami-Rice table: the fade below the median, by K and percentage."""
     from scipy.special import chndtrix
 
     power = chndtrix(1 - _PERCENTS / 100, 2, 2 / 10 ** (_RATIOS_DB[:, None] / 10))
@@ -92,5 +92,5 @@ def _cell(knots: Floats, value: Floats) -> tuple[Index, Floats]:
 
 
 def combined_db(median_db: Floats, slow_db: Floats, fast_db: Floats, percent: Floats) -> Floats:
-    """The gain at `percent`. The two departures from the median add in quadrature."""
+    """Return the gain at `percent`. The two departures from the median add in quadrature."""
     return np.asarray(median_db + np.sign(50 - percent) * np.hypot(slow_db - median_db, fast_db))
