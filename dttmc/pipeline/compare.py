@@ -51,19 +51,15 @@ class Comparison:
     by_pixel: bool
 
     @classmethod
-    def of(cls, first: Files, second: Files) -> "Comparison":
-        """Return the comparison of two finished stores."""
-        for files in (first, second):
+    def of(cls, first_store: Files, second_store: Files) -> "Comparison":
+        """Return the comparison of two finished stores, which may be in memory."""
+        stores = first_store, second_store
+        for files in stores:
             require_complete(readable(files))
-        return cls.between(open_result(first), open_result(second), (first.location, second.location))
-
-    @classmethod
-    def between(
-        cls, first: xr.Dataset, second: xr.Dataset, names: tuple[str, str] = ("the first result", "the second result")
-    ) -> "Comparison":
-        """Return the comparison of two whole results. `names` stand for them in messages."""
-        studies = [_study_of(first, names[0]), _study_of(second, names[1])]
-        results = [with_worst_pixel(first), with_worst_pixel(second)]
+        results = [with_worst_pixel(open_result(files)) for files in stores]
+        studies = [
+            restore(result.attrs["definition"], files.location) for result, files in zip(results, stores, strict=True)
+        ]
         inputs = _differing_inputs(results, studies)
         notes = []
         if not _have_same_pixels(results, studies):
@@ -72,7 +68,9 @@ class Comparison:
         (first, second), axes = _aligned(results, studies, notes)
         variables = [str(name) for name in first.data_vars if _is_comparable(str(name), first, second)]
         if not variables:
-            raise InputError(f"{names[0]} and {names[1]} have no estimate in common. Give others.")
+            raise InputError(
+                f"{first_store.location} and {second_store.location} have no estimate in common. Give others."
+            )
         if studies[0].settings.seed == studies[1].settings.seed:
             notes.append(
                 "The two have one seed, so their errors may largely cancel. The intervals take them as independent, "
@@ -139,20 +137,6 @@ class Comparison:
 def _flat(array: xr.DataArray, sizes: dict[str, int]) -> NDArray[Any]:
     """Return an array's values, broadcast over these dimensions, with the last running fastest."""
     return np.ravel(array.variable.set_dims(sizes).values)  # type: ignore[no-untyped-call]
-
-
-def _study_of(result: xr.Dataset, name: str) -> Definition:
-    """Return the study behind a result. A part is refused, since the study's inputs would not describe it."""
-    if "definition" not in result.attrs:
-        raise InputError(f"There are no attributes of dttmc in {name}. Give what run or open_result returns.")
-    study = restore(result.attrs["definition"], name)
-    for axis in study.axes:
-        if axis.name not in result.dims or result[axis.name].values.tolist() != list(axis.values):
-            raise InputError(
-                f"Some values of {axis.name} are missing or out of order in {name}. "
-                "Compare the whole results, and choose among the differences with .sel()."
-            )
-    return study
 
 
 def _is_comparable(name: str, first: xr.Dataset, second: xr.Dataset) -> bool:

@@ -6,6 +6,7 @@ import re
 import shutil
 from pathlib import Path
 
+import jinja2
 import numpy as np
 import pytest
 import support
@@ -15,9 +16,9 @@ from PIL import Image
 
 import dttmc
 from dttmc import figures
-from dttmc.report.page import cells
+from dttmc.report.page import cells, render
 from dttmc.report.page.contents import page_of
-from dttmc.report.page.parts import Chooser, PageTable, Panel
+from dttmc.report.page.parts import Chooser, Entry, Page, PageSection, PageTable, Panel
 
 MOVING = {"interferers": {"source": support.CONSTANT["interferers"]["source"] | {"mobility": "moving"}}}
 
@@ -29,6 +30,15 @@ def sections(result):
 def rows(parts, caption):
     (table,) = [part for part in parts if isinstance(part, PageTable) and part.caption.startswith(caption)]
     return [[entry.text for entry in row] for row in table.rows if not isinstance(row, str)]
+
+
+def test_the_template_shows_a_table_and_fails_on_a_part_that_it_does_not_know():
+    def html_of(part):
+        return render.html_of(Page("Title", "", 0, [PageSection("Section", [part])]), {})
+
+    assert "<td>a &lt; b</td>" in html_of(PageTable("Caption.", (), [[Entry("a < b")]]))
+    with pytest.raises(jinja2.UndefinedError):
+        html_of(Entry("no part of a page"))
 
 
 def test_the_verdict_comes_first_and_what_a_study_lacks_is_left_out(table1_store):

@@ -1,44 +1,57 @@
-"""What a summary and a report say of where a study's fields end."""
+"""What a summary and a report say of where a study's fields of interferers end."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import xarray as xr
 
 from dttmc.report import formatting
 from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
+from dttmc.store.variables import CUT_OFF
+
+_MAX_NAMED = 4
 
 
 def beyond_bounds(result: xr.Dataset, cells: Sequence[Scenario]) -> Iterator[str]:
     """Yield what lies beyond each bound that the study sets, as sentences."""
-    bounds, apart = dict[str, None](), dict[str, None]()
+    bounds, distant_networks = [], []
     for cell in cells:
         for name, key in deployment.bounds_of(cell).items():
-            bounds[f"{'the closest' if key == 'kind' else key} of {formatting.printable(name)}"] = None
+            bounds.append(f"{'the closest' if key == 'kind' else key} of {formatting.printable(name)}")
         for name, group in cell.interferers.items():
             if site_count := group.placement.finite_network_sites:
-                apart[f"{formatting.printable(name)} ({site_count} sites)"] = None
+                distant_networks.append(f"{formatting.printable(name)} ({site_count} sites)")
     if bounds:
-        beyond = f"The interferers beyond {_listed(list(bounds))}"
-        if "cut_off_p_i" in result and (most := float(result["cut_off_p_i"].max())) >= 0:
+        subject = f"The interferers beyond {_listed(bounds)}"
+        largest = result[CUT_OFF.name].max() if CUT_OFF.name in result else None
+        if largest is not None and largest.notnull():
             where = ", in the worst row" if len(cells) > 1 else ""
-            yield f"{beyond} are left out. They would add a p_I of about {100 * most:.2g} %, on average{where}."
+            added = f"{100 * float(largest):.2g} %"
+            yield f"{subject} are left out. They would add a p_I of about {added}, on average{where}."
         else:
-            yield f"{beyond} are left out, and this store does not hold what they would add."
-    if apart:
-        yield f"Nothing lies beyond the last ring of {_listed(list(apart))}. A larger network would do more harm."
+            yield f"{subject} are left out, and this store does not hold what they would add."
+    if distant_networks:
+        yield f"Nothing lies beyond the last ring of {_listed(distant_networks)}. A larger network would do more harm."
 
 
 def whole_fields(cells: Sequence[Scenario]) -> Iterator[str]:
     """Yield a sentence on the groups that count whole, if there are any."""
-    groups = (each for cell in cells for each in cell.interferers.items())
-    names = dict.fromkeys(formatting.printable(name) for name, group in groups if group.placement.is_whole_field)
+    names = [
+        formatting.printable(name)
+        for cell in cells
+        for name, group in cell.interferers.items()
+        if group.placement.is_whole_field
+    ]
     if names:
         yield (
-            f"Every interferer of {_listed(list(names))} counts, as far as its model reaches. The weak ones add as a "
+            f"Every interferer of {_listed(names)} counts, as far as its model reaches. The weak ones add as a "
             "mean, which leaves p_I within 1 % of its value."
         )
 
 
-def _listed(names: Sequence[str], most: int = 4) -> str:
-    return " and ".join([*names[:most], f"{len(names) - most:,} more"] if len(names) > most else names)
+def _listed(names: Iterable[str]) -> str:
+    """Return the first few distinct names joined by "and", with a count of the rest."""
+    distinct = list(dict.fromkeys(names))
+    if len(distinct) > _MAX_NAMED:
+        distinct[_MAX_NAMED:] = [f"{len(distinct) - _MAX_NAMED:,} more"]
+    return " and ".join(distinct)
