@@ -10,7 +10,7 @@ from dttmc.readers.position_checks import Region
 from dttmc.readers.tables.confirmation import misread
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.places import Transmitter, TransmitterFile
-from dttmc.schema.scenario import Victim
+from dttmc.schema.victim import Victim
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs import quantities
 from dttmc.study.inputs.columns import HEIGHT, POSITION, RADIATED, Choice, Fields, only_way, open_fields

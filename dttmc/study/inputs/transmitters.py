@@ -12,7 +12,8 @@ from dttmc.readers.in_memory.data import Source
 from dttmc.readers.tables.confirmation import misread
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.places import Transmitter, TransmitterFile
-from dttmc.schema.scenario import Scenario, Victim, Wanted
+from dttmc.schema.scenario import Scenario, Wanted
+from dttmc.schema.victim import Victim
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs import repeats
 from dttmc.study.inputs.files import InputFiles

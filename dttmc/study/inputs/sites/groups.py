@@ -9,8 +9,9 @@ from dttmc.errors import InputError
 from dttmc.readers.site_list import SiteList
 from dttmc.schema import deployment
 from dttmc.schema.distributions import median
+from dttmc.schema.interferer import Interferer
 from dttmc.schema.places import Grid
-from dttmc.schema.scenario import Interferer, Scenario, Settings
+from dttmc.schema.scenario import Scenario, Settings
 from dttmc.study import rules
 from dttmc.study.document import Document, Key, PlacedError, dotted, within
 from dttmc.study.inputs.sites.table import SiteLists
