@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dttmc.geo.frame import moved
+from dttmc.geo.frame import reprojected
 from dttmc.geo.grid import PixelGrid
 from dttmc.radio.units import Floats
 from dttmc.schema.wanted_raster import KEY, WantedRaster
@@ -80,7 +80,7 @@ class RasterLevel:
         opened = self.raster.opened
         for values, x, y in opened.edge_cells():
             covered = values + self.offset_db >= covered_dbm
-            x_m, y_m = moved(opened.frame.crs, grid.crs, x[covered], y[covered])
+            x_m, y_m = reprojected(opened.frame.crs, grid.crs, x[covered], y[covered])
             known = ~np.isnan(x_m)
             if known.any() and grid.area.holds(x_m[known], y_m[known]).any():
                 return True

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from dttmc.coverage.layout import TILE_SIDE
 from dttmc.geo import regrid
-from dttmc.geo.frame import moved
+from dttmc.geo.frame import reprojected
 from dttmc.geo.grid import Mask, PixelGrid, Polygons
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
@@ -115,7 +115,7 @@ class Residents:
         inside = self.grid.area.holds(x_m, y_m)
         if self.regions is None or not inside.any():
             return indices
-        x, y = moved(self.grid.crs, self.regions.crs, x_m[inside], y_m[inside])
+        x, y = reprojected(self.grid.crs, self.regions.crs, x_m[inside], y_m[inside])
         polygons = list(self.regions.polygons.values())
         region = indices[inside]
         for index, (west, south, east, north) in enumerate(shapely.bounds(polygons)):
@@ -182,7 +182,7 @@ def _moved_into_area(counts: Floats, around: Mask) -> Floats:
 def regions_in_area(regions: RegionMap, grid: PixelGrid, document: Document, notes: Notes) -> RegionMap:
     """Return the regions that reach into the area, and refuse any that overlap."""
     outline = shapely.transform(
-        grid.area.outline(), lambda points: np.column_stack(moved(grid.crs, regions.crs, *points.T))
+        grid.area.outline(), lambda points: np.column_stack(reprojected(grid.crs, regions.crs, *points.T))
     )
     outline = shapely.make_valid(outline)
     shapely.prepare(outline)

@@ -18,7 +18,7 @@ _OUTLINE_STEP_M = 1000.0
 _JUMP_RATIO = 100
 
 
-def moved(source: pyproj.CRS | None, target: pyproj.CRS | None, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+def reprojected(source: pyproj.CRS | None, target: pyproj.CRS | None, x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Return points of one CRS in another, in the same shape. With no CRS on either side they stay as they are.
 
     x is east and y north in both. A point that the target cannot show is NaN.
@@ -69,7 +69,7 @@ class RasterFrame:
 
     def locate(self, crs: pyproj.CRS | None, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Return the fractional columns and rows of separate points of `crs`, in the shape of `x`."""
-        x, y = moved(crs, self.crs, x, y)
+        x, y = reprojected(crs, self.crs, x, y)
         return self._columns_and_rows(self._wrapped(x, self._middle_x), y)
 
     def copies(self, crs: pyproj.CRS | None, x: Floats, y: Floats) -> list[tuple[Floats, Floats]]:
@@ -77,7 +77,7 @@ class RasterFrame:
 
         A frame in degrees gives three copies: the nearest, then one a turn to the west, and one a turn to the east.
         """
-        x, y = moved(crs, self.crs, x, y)
+        x, y = reprojected(crs, self.crs, x, y)
         if not self._full_turn:
             return [self._columns_and_rows(x, y)]
         first_x = self._wrapped(np.nan_to_num(x.flat[:1]), self._middle_x)[0]

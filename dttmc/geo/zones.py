@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from dttmc.geo.frame import moved
+from dttmc.geo.frame import reprojected
 from dttmc.geo.grid import Polygons
 from dttmc.geo.surface import Floats
 
@@ -26,7 +26,7 @@ class ValuedPolygons:
 
     def sample(self, crs: pyproj.CRS | None, x: Floats, y: Floats) -> Floats:
         """Return the value of the first polygon that holds each point of `crs`, or NaN. All are of shape (point,)."""
-        x, y = moved(crs, self.crs, x, y)
+        x, y = reprojected(crs, self.crs, x, y)
         values = np.full(x.shape, np.nan)
         west, south, east, north = self._bounds.T
         if not x.size:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from dttmc.errors import InputError
 from dttmc.geo import voids
-from dttmc.geo.frame import moved
+from dttmc.geo.frame import reprojected
 from dttmc.geo.projection import transformer
 from dttmc.geo.surface import Earth, Floats
 from dttmc.geo.window import Window
@@ -25,13 +25,17 @@ from dttmc.readers.text import quoted
 HEIGHT_M = (-500, voids.IMPOSSIBLE_M)
 #: A void up to this wide is filled.
 SMALL_VOID_M = 1000
+#: SRTM's name for a one-degree square, by its south-west corner, such as N54E020.
 TILE_NAME = re.compile(r"(N[0-8]\d|S(?!00)([0-8]\d|90))(E(0\d|1[0-7])\d|W(?!000)((0\d|1[0-7])\d|180))")
 
 _LON_LAT = pyproj.CRS("EPSG:4326")
+# Bounds in degrees are widened by this share of their size, since projected edges bulge.
 _MARGIN = 0.02
 # Whatever the size of the cells, a void of so few is small, and one of so many is not.
 _FEW_CELLS, _MANY_CELLS = 3, 200
+# A cell with less than this weight in an interpolation takes no part in it.
 _NO_SHARE = 1e-6
+# The metres in each unit of height, by its spellings.
 _UNITS_M = {
     r"m|met(er|re)s?|m[ ._]?a\.?m?\.?s\.?l\.?": 1.0,
     r"ft|f[eo]{2}t|international[ _]f[eo]{2}t": 0.3048,
@@ -40,39 +44,51 @@ _UNITS_M = {
     r"cm": 0.01,
 }
 
+#: East and north: longitude and latitude [deg], or km on a plane.
 Places = tuple[Floats, Floats]
 # West, south, east and north. East exceeds 180 across the antimeridian.
 Bounds = tuple[float, float, float, float]
 
 
 def tile_names(longitude: Floats, latitude: Floats) -> tuple[list[str], NDArray[np.intp]]:
-    """SRTM's names for the one-degree squares that hold some places, and which of them each place is in."""
+    """Return SRTM's names for the one-degree squares that hold some places, and which of them each place is in."""
     numbers, which = np.unique(np.floor(latitude) * 360 + np.floor(longitude + 180) % 360, return_inverse=True)
-    corners = ((number // 360, number % 360 - 180) for number in map(int, numbers))
-    return [f"{'NS'[south < 0]}{abs(south):02}{'EW'[west < 0]}{abs(west):03}" for south, west in corners], which
+    return [_tile_name(south=number // 360, west=number % 360 - 180) for number in map(int, numbers)], which
+
+
+def _tile_name(*, south: int, west: int) -> str:
+    latitude = f"S{-south:02}" if south < 0 else f"N{south:02}"
+    longitude = f"W{-west:03}" if west < 0 else f"E{west:03}"
+    return latitude + longitude
+
+
+def tile_corner(name: str) -> tuple[int, int]:
+    """Return the longitude and the latitude of the south-west corner of a tile such as N54E020."""
+    south, west = int(name[1:3]), int(name[4:])
+    return -west if name[3] == "W" else west, -south if name[0] == "S" else south
 
 
 def rasters_in(folder: Path) -> list[Path]:
-    """By name, and without hidden files."""
+    """Return the rasters in a folder, sorted by name and without hidden files."""
     try:
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     except OSError as error:
         raise InputError(f"{folder} cannot be listed ({error.strerror}). Check its permissions.") from None
-    if found := [path for path in paths if path.name.lower().endswith((*SUFFIXES, ".hgt.zip"))]:
-        return found
+    if rasters := [path for path in paths if path.name.lower().endswith((*SUFFIXES, ".hgt.zip"))]:
+        return rasters
     raise InputError(f"{folder} holds no .hgt, .hgt.zip or GeoTIFF file. Name the folder that they are directly in.")
 
 
 @dataclass(frozen=True)
-class Heights:
-    """A raster of heights, and the metres in its unit."""
+class HeightRaster:
+    """A `raster` of heights, whose unit is `unit_m` metres."""
 
     raster: Raster
     unit_m: float
 
     @cached_property
     def cell_m(self) -> tuple[float, float]:
-        """The distances between rows and between columns, in the middle of the raster."""
+        """Return the distances between rows and between columns, in the middle of the raster."""
         frame = self.raster.frame
         row, column = (size / 2 for size in frame.shape)
         x, y = np.reshape(frame.transform, (2, 3)) @ [[column, column, column + 1], [row, row + 1, row], [1] * 3]
@@ -85,33 +101,37 @@ class Heights:
 
     @property
     def small_void(self) -> tuple[int, int]:
-        """The most rows and columns that a void may span and still be filled."""
+        """Return the most rows and columns that a void may span and still be filled."""
         rows, columns = (min(max(round(SMALL_VOID_M / side_m), _FEW_CELLS), _MANY_CELLS) for side_m in self.cell_m)
         return rows, columns
 
     def at(self, east: Floats, north: Floats, *, fill: bool) -> Floats:
-        """Return the interpolated heights in metres. Beside an impossible one, that one is given undiluted."""
+        """Return the interpolated heights [m] at some places, in their shape. With `fill`, small voids are filled.
 
-        def rule(values: Floats, rows: Floats, columns: Floats) -> Floats:
+        Beside an impossible height, that one is given undiluted, so that it is noticed.
+        """
+
+        def interpolate_m(values: Floats, rows: Floats, columns: Floats) -> Floats:
             values_m = values * self.unit_m
             if fill:
                 values_m = voids.filled(values_m, self.small_void)
-            found_m = interpolated(values_m, rows, columns)
-            if (impossible := np.abs(values_m) > voids.IMPOSSIBLE_M).any():
+            heights_m = interpolated(values_m, rows, columns)
+            impossible = np.abs(values_m) > voids.IMPOSSIBLE_M
+            if impossible.any():
                 marks_m = interpolated(np.where(impossible, values_m, 0), rows, columns)
                 shares = interpolated(impossible.astype(float), rows, columns)
-                np.divide(marks_m, shares, out=found_m, where=(shares > _NO_SHARE) & ~np.isnan(found_m))
-            return found_m
+                np.divide(marks_m, shares, out=heights_m, where=(shares > _NO_SHARE) & ~np.isnan(heights_m))
+            return heights_m
 
         # With this margin a small void beside a point is read whole, with its rim, and a large one shows as large.
         margin = max(self.small_void) + 2 if fill else 1
-        return self.raster.sample_with(rule, *_coordinates(self.raster, east, north), margin=margin)
+        return self.raster.sample_with(interpolate_m, *_coordinates(self.raster, east, north), margin=margin)
 
     def places(self, columns: Floats, rows: Floats) -> Places:
-        """Return where some points of the raster lie."""
+        """Return the places at some fractional columns and rows of the raster."""
         frame = self.raster.frame
         x, y = np.reshape(frame.transform, (2, 3)) @ [columns, rows, np.ones(np.shape(rows))]
-        return moved(frame.crs, _LON_LAT, x, y) if frame.crs else (x / 1000, y / 1000)
+        return reprojected(frame.crs, _LON_LAT, x, y) if frame.crs else (x / 1000, y / 1000)
 
     def around(self, east: Floats, north: Floats, margin_m: float) -> Window:
         """Return the cells within the bounds of some places, and a margin."""
@@ -120,6 +140,7 @@ class Heights:
 
 
 def read_heights(path: Source, *, crs: pyproj.CRS | None, band: int | None, on_earth: bool, pinned: bool) -> Raster:
+    """Return a raster of heights, as `read_raster` does. An SRTM tile must still have its own name."""
     name = path.name.upper()
     if name.endswith((".HGT", ".HGT.ZIP")) and not TILE_NAME.match(name):
         raise InputError(f"{path} says where it lies by its name alone. Give it back its own, such as N54E020.hgt.")
@@ -145,19 +166,23 @@ def unit_m(raster: Raster, stated: str | None) -> float:
 
 def near(rasters: Sequence[Raster], bounds: Bounds) -> list[Raster]:
     """Return the rasters that may reach into these bounds."""
-    return [raster for raster in rasters if _meet(_bounds_of(raster), bounds)]
+    return [raster for raster in rasters if _overlap(_bounds_of(raster), bounds)]
 
 
 def degree_bounds(crs: pyproj.CRS, bounds: Bounds) -> Bounds:
+    """Return bounds in degrees that hold some bounds of `crs`, with a margin."""
     west, south, east, north = transformer(crs.srs, _LON_LAT.srs).transform_bounds(*bounds)
     if not np.isfinite([west, south, east, north]).all():
         return -180, -90, 180, 90
-    east += 360 * (east < west)
-    across, up = _MARGIN * (east - west), _MARGIN * (north - south)
-    return west - across, south - up, east + across, north + up
+    if east < west:
+        east += 360
+    margin_east = _MARGIN * (east - west)
+    margin_north = _MARGIN * (north - south)
+    return west - margin_east, south - margin_north, east + margin_east, north + margin_north
 
 
 def _bounds_of(raster: Raster) -> Bounds | None:
+    """Return the bounds of a raster in degrees, or None on a plane."""
     frame = raster.frame
     rows, columns = frame.shape
     x, y = np.reshape(frame.transform, (2, 3)) @ [[0, columns] * 2, [0, 0, rows, rows], [1] * 4]
@@ -166,12 +191,16 @@ def _bounds_of(raster: Raster) -> Bounds | None:
 
 @dataclass(frozen=True)
 class Relief:
-    """Places are longitude and latitude, or kilometres on a plane. The first raster with a value wins."""
+    """The terrain, from `layers` of which the first with a value wins.
 
-    layers: tuple[Heights, ...]
+    Places are longitude and latitude, or kilometres on a plane, and results have their shape.
+    """
+
+    layers: tuple[HeightRaster, ...]
 
     @property
     def rasters(self) -> list[Raster]:
+        """Return the layers' rasters."""
         return [layer.raster for layer in self.layers]
 
     @cached_property
@@ -180,49 +209,54 @@ class Relief:
 
     @property
     def cell_m(self) -> float:
-        """The longer side of the finest raster's cells."""
+        """Return the longer side of the finest raster's cells."""
         return min(max(layer.cell_m) for layer in self.layers)
 
     def heights_m(self, east: Floats, north: Floats) -> Floats:
-        """Interpolated between the cells. NaN in a void, or beyond every raster."""
-        return self._first(east, north, fill=False)
+        """Return the heights, interpolated between the cells. They are NaN in a void, or beyond every raster."""
+        return self._from_first_layer_m(east, north, fill=False)
 
     def filled_m(self, east: Floats, north: Floats) -> Floats:
-        """Return the same with the small voids filled. It is slower, and meant for the places that are in a void."""
-        return self._first(east, north, fill=True)
+        """Return the heights with the small voids filled. It is slower, and meant for places that are in a void."""
+        return self._from_first_layer_m(east, north, fill=True)
 
-    def _first(self, east: Floats, north: Floats, *, fill: bool) -> Floats:
-        found = np.full(east.shape, np.nan)
+    def _from_first_layer_m(self, east: Floats, north: Floats, *, fill: bool) -> Floats:
+        heights_m = np.full(east.shape, np.nan)
         if not east.size:
-            return found
+            return heights_m
         box = east.min(), north.min(), east.max(), north.max()
         for layer, bounds in zip(self.layers, self._bounds, strict=True):
-            if not _meet(bounds, box):
+            if not _overlap(bounds, box):
                 continue
-            wanted = np.isnan(found)
+            to_read = np.isnan(heights_m)
             if bounds:
-                wanted &= (north >= bounds[1]) & (north <= bounds[3])
-                wanted &= east - 360 * np.floor((east - bounds[0]) / 360) <= bounds[2]
-            if wanted.any():
-                found[wanted] = layer.at(east[wanted], north[wanted], fill=fill)
-        return found
+                west_edge, south_edge, east_edge, north_edge = bounds
+                to_read &= (north >= south_edge) & (north <= north_edge)
+                to_read &= east - 360 * np.floor((east - west_edge) / 360) <= east_edge
+            if to_read.any():
+                heights_m[to_read] = layer.at(east[to_read], north[to_read], fill=fill)
+        return heights_m
 
     def holder(self, east: Floats, north: Floats) -> NDArray[np.intp]:
-        """The number of the first raster that each place lies in, or -1."""
-        found = np.full(east.shape, -1)
+        """Return the number of the first raster that each place lies in, or -1."""
+        numbers = np.full(east.shape, -1)
         for number, raster in enumerate(self.rasters):
             columns, rows = raster.frame.locate(*_coordinates(raster, east, north))
             height, width = raster.frame.shape
-            found[(found < 0) & (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)] = number
-        return found
+            numbers[(numbers < 0) & (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)] = number
+        return numbers
 
 
 def _coordinates(raster: Raster, east: Floats, north: Floats) -> tuple[pyproj.CRS | None, Floats, Floats]:
+    """Return some places as a CRS, x and y, in the way that a raster takes them."""
     return (_LON_LAT, east, north) if raster.frame.crs else (None, 1000 * east, 1000 * north)
 
 
-def _meet(one: Bounds | None, other: Bounds) -> bool:
+def _overlap(one: Bounds | None, other: Bounds) -> bool:
+    """Return whether two bounds overlap, whole turns of longitude aside. None, for a plane, always does."""
     if one is None:
         return True
-    turns = math.ceil((other[0] - one[2]) / 360)
-    return one[1] <= other[3] and other[1] <= one[3] and one[0] + 360 * turns <= other[2]
+    west, south, east, north = one
+    other_west, other_south, other_east, other_north = other
+    turns = math.ceil((other_west - east) / 360)
+    return south <= other_north and other_south <= north and west + 360 * turns <= other_east

@@ -7,7 +7,7 @@ import numpy as np
 
 from dttmc.geo import voids
 from dttmc.geo.window import Window
-from dttmc.readers.elevation import HEIGHT_M, Heights, Places, Relief
+from dttmc.readers.elevation import HEIGHT_M, HeightRaster, Places, Relief
 
 _BLOCK_SIDE = 2048
 # In cells. A point this far beyond a raster's edge is in the next raster, if the two meet.
@@ -45,7 +45,7 @@ def scan(relief: Relief, extremes: Places, margin_m: float) -> Scan:
     return Scan(rims, (east, north), coarsest_m)
 
 
-def _edges(layer: Heights, window: Window) -> Iterator[Places]:
+def _edges(layer: HeightRaster, window: Window) -> Iterator[Places]:
     """Yield points just beyond the raster, along those of its edges that the window reaches."""
     height, width = layer.raster.frame.shape
     rows, columns = (np.arange(span.start, span.stop) + 0.5 for span in window.slices)
@@ -59,7 +59,7 @@ def _edges(layer: Heights, window: Window) -> Iterator[Places]:
         yield layer.places(np.full(rows.shape, width + _JUST_BEYOND), rows)
 
 
-def _gaps_in(layer: Heights, block: Window) -> tuple[Places, Places]:
+def _gaps_in(layer: HeightRaster, block: Window) -> tuple[Places, Places]:
     """Return the cells at the rim of a block's large gaps, and the first cell of each of its small voids."""
     from scipy.ndimage import binary_erosion
 

@@ -11,16 +11,23 @@ from dttmc.geo import projection
 from dttmc.geo.grid import Mask
 from dttmc.geo.surface import Floats
 from dttmc.readers.coastline import Land
-from dttmc.readers.elevation import HEIGHT_M, Places, Relief, tile_names
+from dttmc.readers.elevation import HEIGHT_M, Places, Relief, tile_corner, tile_names
 
 _M_PER_DEGREE = 111_000
+# The coast is followed this far beyond the places that it is wanted for.
 _SPARE_M = 10_000
 _NAMED_TILES = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """What the paths cross. Places are longitude and latitude, or kilometres on a plane."""
+    """What the paths cross: the terrain (`relief`) and the `land`, either of which may be None.
+
+    Places are longitude and latitude if `on_earth`, and otherwise km on a plane; they are of shape (place,). A profile
+    has a point every `step_km`, and transmitters count up to `radius_km` away. `sea_tiles` names the SRTM squares
+    that are open sea. `is_map` says that the pixels are a grid, whose paths share radials. Dry ground may lie as low
+    as `lowest_m`.
+    """
 
     relief: Relief | None
     land: Land | None
@@ -32,10 +39,11 @@ class Ground:
     lowest_m: float | None = None
 
     def heights_m(self, east: Floats, north: Floats) -> Floats:
-        """Of the surface, be it land or water. A place with no height, or an impossible one, is refused."""
+        """Return the heights of the surface, be it land or water. A missing or impossible height is refused."""
         assert self.relief
         heights_m = self._filled_m(east, north)
-        if (bad := _is_impossible(heights_m)).any():
+        bad = _is_impossible(heights_m)
+        if bad.any():
             raise InputError(f"wanted.terrain {self._fault(self.relief, east[bad], north[bad], heights_m[bad])}")
         return heights_m
 
@@ -47,16 +55,16 @@ class Ground:
         """Return which places have a height only because their void is filled."""
         return np.isnan(self._known_m(east, north)) & ~self.is_faulty(east, north)
 
-    def shores(self, spread: Places, step_m: float) -> Iterator[Places]:
+    def shores(self, extremes: Places, step_m: float) -> Iterator[Places]:
         """Yield points along the land's side of the coast near some places, and round the squares of `sea_tiles`."""
         if self.land:
-            x_m, y_m = projection.to_metres(self.land.crs, *spread)
+            x_m, y_m = projection.to_metres(self.land.crs, *extremes)
             bounds = shapely.box(x_m.min(), y_m.min(), x_m.max(), y_m.max()).buffer(_SPARE_M, join_style="mitre")
             nearby = shapely.intersection(self.land.geometry, bounds)
             inland = shapely.segmentize(shapely.buffer(nearby, -1, join_style="bevel"), step_m)
             yield projection.to_degrees(self.land.crs, *shapely.get_coordinates(inland).T)
         for name in self.sea_tiles:
-            south, west = int(name[1:3]) * (-1 if name[0] == "S" else 1), int(name[4:]) * (-1 if name[3] == "W" else 1)
+            west, south = tile_corner(name)
             square = shapely.box(west, south, west + 1, south + 1).buffer(1e-6, join_style="mitre")
             longitude, latitude = shapely.get_coordinates(shapely.segmentize(square, step_m / _M_PER_DEGREE)).T
             yield longitude, latitude
@@ -65,14 +73,19 @@ class Ground:
         """Return the heights that the files give, with the sea at 0."""
         assert self.relief
         heights_m = self.relief.heights_m(east, north)
-        if self.land and (low := np.flatnonzero(~(heights_m >= 0))).size:
-            heights_m[low[~self.land.holds(east[low], north[low])]] = 0
-        if self.sea_tiles and (gaps := np.flatnonzero(np.isnan(heights_m))).size:
+        if self.land:
+            maybe_sea = np.flatnonzero(~(heights_m >= 0))
+            if maybe_sea.size:
+                is_sea = ~self.land.holds(east[maybe_sea], north[maybe_sea])
+                heights_m[maybe_sea[is_sea]] = 0
+        if self.sea_tiles:
+            gaps = np.flatnonzero(np.isnan(heights_m))
             names, which = tile_names(east[gaps], north[gaps])
             heights_m[gaps[np.isin(names, self.sea_tiles)[which]]] = 0
         return heights_m
 
     def _filled_m(self, east: Floats, north: Floats) -> Floats:
+        """Return the heights that the files give, with the sea at 0 and the small voids filled."""
         assert self.relief
         heights_m = self._known_m(east, north)
         gaps = np.isnan(heights_m)
@@ -80,8 +93,10 @@ class Ground:
         return heights_m
 
     def _fault(self, relief: Relief, east: Floats, north: Floats, heights_m: Floats) -> str:
+        """Return why some places have no usable height, and the remedy, to follow the key in a message."""
         holder = relief.holder(east, north)
-        if (beyond := holder < 0).any():
+        beyond = holder < 0
+        if beyond.any():
             remedy = "shrink the area, or leave far transmitters out with wanted.terrain.radius_km."
             if not self.on_earth:
                 return f"ends short of {self.place(east[beyond][0], north[beyond][0])}. Extend it, {remedy}"
@@ -98,6 +113,7 @@ class Ground:
         )
 
     def place(self, east: float, north: float) -> str:
+        """Return one place as a message gives it."""
         if self.on_earth:
             return f"longitude {(east + 180) % 360 - 180:.4f}, latitude {north:.4f}"
         return f"x_km {east:.3f}, y_km {north:.3f}"
@@ -108,5 +124,9 @@ def _is_impossible(heights_m: Floats) -> Mask:
 
 
 def listed_tiles(longitude: Floats, latitude: Floats) -> str:
+    """Return the names of the SRTM tiles that hold some places, for a message."""
     names, _ = tile_names(longitude, latitude)
-    return ", ".join(names[:_NAMED_TILES]) + f" and {len(names) - _NAMED_TILES} more" * (len(names) > _NAMED_TILES)
+    listed = ", ".join(names[:_NAMED_TILES])
+    if len(names) > _NAMED_TILES:
+        listed += f" and {len(names) - _NAMED_TILES} more"
+    return listed

@@ -11,13 +11,15 @@ from dttmc.geo.nearby import NeighbourIndex
 from dttmc.radio.units import Floats
 from dttmc.readers.tables.cells import TableName
 
+# The number of distinct addresses for the draws of sites.
 _STREAMS = 2**24
 
 
 @dataclass(frozen=True, eq=False)
 class SiteList:
-    """Sectors in the order of the table. There may be none, if the border leaves all out.
+    """The sectors of a table of sites, in its order. There may be none, if the border leaves all out.
 
+    Each array is of shape (sector,), and `origin` is what messages call the table.
     `east` and `north` are longitude and latitude if `on_earth`, and otherwise km. The values from `power_dbm` to
     `frequency_mhz` are NaN where the group's own key applies, and a sector has at most one of the two powers.
     `row` is the line or row in the file. `site` numbers the distinct positions from 0, as they first occur.
@@ -41,24 +43,31 @@ class SiteList:
     site: NDArray[np.int64] = field(init=False)
 
     def __post_init__(self) -> None:
-        _, first, which = np.unique(self.east + 1j * self.north, return_index=True, return_inverse=True)
-        object.__setattr__(self, "site", np.argsort(np.argsort(first))[which])
+        _, first_sectors, position_of_sector = np.unique(
+            self.east + 1j * self.north, return_index=True, return_inverse=True
+        )
+        object.__setattr__(self, "site", np.argsort(np.argsort(first_sectors))[position_of_sector])
 
     def __len__(self) -> int:
         return len(self.row)
 
     @functools.cached_property
     def index(self) -> NeighbourIndex:
+        """Return the sectors' positions as an index for finding those near a pixel."""
         return NeighbourIndex(self.east, self.north, self.on_earth)
 
     @functools.cached_property
     def stream(self) -> NDArray[np.int64]:
-        """The address of each sector's shadowing: its site's first line, which stays when other sites are left out."""
-        return np.asarray(self.row[np.unique(self.site, return_index=True)[1]][self.site] % _STREAMS)
+        """Return the address of each sector's draws of shadowing.
+
+        It is the first line of the sector's site, which stays the same when other sites are left out.
+        """
+        _, first_sectors = np.unique(self.site, return_index=True)
+        return np.asarray(self.row[first_sectors][self.site] % _STREAMS)
 
     @functools.cached_property
     def distinct(self) -> dict[str, tuple[tuple[float, ...], bool]]:
-        """The heights and the frequencies that occur, and whether some sector has none."""
+        """Return, for `height_m` and `frequency_mhz`, the values that occur and whether some sector has none."""
         columns = {name: getattr(self, name) for name in ("height_m", "frequency_mhz")}
         return {
             name: (tuple(np.unique(values[~np.isnan(values)]).tolist()), bool(np.isnan(values).any()))
@@ -66,14 +75,15 @@ class SiteList:
         }
 
     def where(self, sector: int) -> str:
-        """A sector's place in the file, for a message."""
+        """Return a sector's place in the file, for a message."""
         return self.origin.at(self.row[sector])
 
     def without(self, unwanted: NDArray[np.bool_], reason: str) -> "SiteList":
+        """Return the list without some sectors, whose rows are noted in `left_out` under a reason."""
         if not unwanted.any():
             return self
-        values = {each.name: getattr(self, each.name) for each in fields(self) if each.init}
+        values = {member.name: getattr(self, member.name) for member in fields(self) if member.init}
         arrays: dict[str, Any] = {
-            name: each[~unwanted] for name, each in values.items() if isinstance(each, np.ndarray)
+            name: value[~unwanted] for name, value in values.items() if isinstance(value, np.ndarray)
         }
         return replace(self, **arrays, left_out=self.left_out | {reason: tuple(np.unique(self.row[unwanted]).tolist())})

@@ -1,4 +1,4 @@
-"""Opening a raster so that GDAL reads its own files, as they were pinned, and nothing else.
+"""Open a raster so that GDAL reads its own files, as they were pinned, and nothing else.
 
 GDAL never gets a real path. It sees a folder that holds the raster and its sidecars, and is held to one driver, for a
 format that holds its own data. Others, such as VRT, can name any file or address for it to open.
@@ -27,7 +27,7 @@ from dttmc.readers.pinned import PinnedFile, changed
 from dttmc.readers.rasters.sidecars import prj_wkt, sidecars_of, world_suffixes, world_transform
 from dttmc.readers.text import read_bytes
 
-Answer = TypeVar("Answer")
+Outcome = TypeVar("Outcome")
 
 # GDAL's driver for each format, by the first bytes of the file.
 _SIGNATURES = {
@@ -58,20 +58,28 @@ _GDAL_LOCK = threading.RLock()
 
 @dataclass(frozen=True)
 class Unpinned:
-    """Stands for a `PinnedFile` file where only its header is wanted, to decide whether the file is needed."""
+    """A file with no checksum, in place of a `PinnedFile`, whose header is read only to see whether it is needed."""
 
     path: Path
 
     @property
     def size_bytes(self) -> int:
+        """Return the file's present size."""
         return self.path.stat().st_size
 
     def open(self, _on_change: object = None) -> BinaryIO:
+        """Return the file as a stream."""
         return self.path.open("rb")
 
 
+_Member = PinnedFile | Unpinned
+
+
 class RasterHeader(NamedTuple):
-    """`types` and `units` have an entry for each band."""
+    """What a raster's files say of it.
+
+    `shape` is (rows, columns), `transform` is rasterio's, and `wkt` is the CRS. `types` and `units` are by band.
+    """
 
     shape: tuple[int, int]
     transform: Any
@@ -82,22 +90,23 @@ class RasterHeader(NamedTuple):
 
 @dataclass(frozen=True)
 class RasterFiles:
-    """A raster's file, then its sidecars."""
+    """A raster's file and then its sidecars, as `members`, with the one GDAL `driver` that may open it."""
 
-    members: tuple[PinnedFile | Unpinned, ...]
+    members: tuple[_Member, ...]
     driver: str
 
     @classmethod
     def of(cls, path: Path, *, pinned: bool = True) -> "RasterFiles":
+        """Return the raster at a path with its sidecars, once they are known to send GDAL to no other file."""
         # This refuses a folder, a pipe, or a file that may not be read.
         read_bytes(path, 2**63, count=0)
-        members = tuple(PinnedFile.of(each) if pinned else Unpinned(each) for each in (path, *sidecars_of(path)))
+        members = tuple(PinnedFile.of(file) if pinned else Unpinned(file) for file in (path, *sidecars_of(path)))
         driver = _driver_of(members)
         if driver == "GPKG":
             geopackage.check(path, path)
         for sidecar in members[1:]:
             if expected := _SIDECAR_DRIVERS.get(sidecar.path.suffix.lower()):
-                if _signed_driver(sidecar) != expected:
+                if _driver_by_signature(sidecar) != expected:
                     raise InputError(
                         f"{sidecar.path} is not what its name says, and could send GDAL to other files. Delete it, or "
                         f"save {path.name} again."
@@ -109,12 +118,13 @@ class RasterFiles:
 
     @property
     def path(self) -> Path:
+        """Return the path of the raster's own file."""
         return self.members[0].path
 
     def header(self) -> RasterHeader:
         """Return what the files say of the raster."""
         with self.opened() as opened:
-            header = opened.ask(_header_of)
+            header = opened.query(_header_of)
         # GDAL takes these two for empty, since rasterio's opener reports the end of a file the wrong way round.
         for sidecar in self.members[1:]:
             suffix = sidecar.path.suffix.lower()
@@ -125,15 +135,17 @@ class RasterFiles:
         return header
 
     def opened(self) -> contextlib.AbstractContextManager["OpenRaster"]:
-        self._check_unmoved()
+        """Return a context in which the raster is open. It raises if a file has come, gone or changed its size."""
+        self._check_unchanged()
         return self._opened()
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator["OpenRaster"]:
-        folder, datasets = _Folder(self), list[Any]()
-        name = f"{_FOLDER}/{folder.main}"
+        folder = _VirtualFolder(self)
+        datasets: list[Any] = []
+        name = f"{_FOLDER}/{folder.raster_name}"
         # GDAL misses a world file, which `header` reads itself. Only then is a filter set, as threads share them.
-        has_world_file = any(each.path.suffix.lower() in world_suffixes(self.path) for each in self.members[1:])
+        has_world_file = any(member.path.suffix.lower() in world_suffixes(self.path) for member in self.members[1:])
         quiet = warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning)
 
         def open_dataset() -> None:
@@ -144,7 +156,7 @@ class RasterFiles:
             folder.call(open_dataset)
             opened = OpenRaster(datasets[0], folder)
             # GDAL opens that file, with any driver, if anything makes it look for overviews.
-            if opened.ask(lambda dataset: dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS")) is not None:
+            if opened.query(lambda dataset: dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS")) is not None:
                 raise InputError(
                     f"{self.path}, or the .aux.xml beside it, names another file for its overviews, which dttmc does "
                     "not open. Save it again as a plain GeoTIFF."
@@ -155,7 +167,7 @@ class RasterFiles:
                 for dataset in datasets:
                     dataset.close()
 
-    def _check_unmoved(self) -> None:
+    def _check_unchanged(self) -> None:
         """Refuse the changes that show without reading. The others are found in the blocks that are read."""
         for member in self.members:
             if not member.path.is_file() or member.path.stat().st_size != member.size_bytes:
@@ -171,57 +183,59 @@ def _header_of(dataset: Any) -> RasterHeader:
     return RasterHeader(dataset.shape, dataset.transform, wkt, dataset.dtypes, dataset.units)
 
 
-def _start(member: PinnedFile | Unpinned) -> bytes:
+def _first_bytes(member: _Member) -> bytes:
     with member.open() as file:
         return file.read(_SIGNATURE_BYTES) or b""
 
 
-def _content(member: PinnedFile | Unpinned) -> bytes:
+def _content(member: _Member) -> bytes:
     with member.open() as file:
         return file.read()
 
 
-def _signed_driver(member: PinnedFile | Unpinned) -> str | None:
-    start = _start(member)
+def _driver_by_signature(member: _Member) -> str | None:
+    start = _first_bytes(member)
     return next((driver for driver, signature in _SIGNATURES.items() if re.match(signature, start)), None)
 
 
-def _driver_of(members: tuple[PinnedFile | Unpinned, ...]) -> str:
+def _driver_of(members: tuple[_Member, ...]) -> str:
+    """Return GDAL's driver for a raster's files."""
     path = members[0].path
     if path.name.lower().endswith((".hgt", ".hgt.zip")):
         return "SRTMHGT"
-    if driver := _signed_driver(members[0]):
+    if driver := _driver_by_signature(members[0]):
         return driver
     # The other formats are bare numbers, which a header describes.
     for sidecar in members[1:]:
         if sidecar.path.suffix.lower() == ".hdr":
-            return "ENVI" if _start(sidecar).startswith(b"ENVI") else "EHdr"
+            return "ENVI" if _first_bytes(sidecar).startswith(b"ENVI") else "EHdr"
     raise InputError(
         f"{path} cannot be read as a raster (it is in no format that dttmc knows, or lacks its .hdr file). Check that "
         "it is whole, or save it as GeoTIFF."
     )
 
 
-class _Folder(FileContainer):  # type: ignore[misc]
-    """The only files that GDAL can see. It can write none."""
+class _VirtualFolder(FileContainer):  # type: ignore[misc]
+    """The only files that GDAL can see. It can write none. The methods of a file system are rasterio's."""
 
     def __init__(self, files: RasterFiles) -> None:
-        self._path, self._changes = files.path, list[RunError]()
-        self._members: dict[str, PinnedFile | Unpinned | bytes] = {each.path.name: each for each in files.members}
-        self.main = files.path.name
-        if files.driver == "SRTMHGT" and self.main.lower().endswith(".zip"):
+        self._path = files.path
+        self._changes: list[RunError] = []
+        self._members: dict[str, _Member | bytes] = {member.path.name: member for member in files.members}
+        self.raster_name = files.path.name
+        if files.driver == "SRTMHGT" and self.raster_name.lower().endswith(".zip"):
             # Unpacked here, since GDAL would look for sidecars in the archive too.
-            self.main = self.main[: -len(".zip")]
-            self._members = {self.main: _unpacked_tile(files.members[0])}
+            self.raster_name = self.raster_name[: -len(".zip")]
+            self._members = {self.raster_name: _unpacked_tile(files.members[0])}
 
-    def call(self, work: Callable[[], Answer]) -> Answer:
+    def call(self, work: Callable[[], Outcome]) -> Outcome:
         """Return the result of some work of GDAL's. It raises if a file had changed, whatever GDAL made of that."""
         cause = ""
         try:
             with _GDAL_LOCK, rasterio.Env(**_OPTIONS):
-                answer = work()
+                outcome = work()
             if not self._changes:
-                return answer
+                return outcome
         except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
             cause = re.sub(rf"/vsi\w+/{_FOLDER}/", "", str(error.__cause__ or error))
         # Raised here, since GDAL's own errors cannot be sent from a worker, even as the context of another.
@@ -231,40 +245,48 @@ class _Folder(FileContainer):  # type: ignore[misc]
             f"{self._path} cannot be read as a raster ({cause}). Check that it is whole, or save it as GeoTIFF."
         )
 
-    def _member(self, path: str) -> PinnedFile | Unpinned | bytes:
+    def _member(self, path: str) -> _Member | bytes:
         if not self.isfile(path):
             raise FileNotFoundError(path)
         return self._members[PurePosixPath(path).name]
 
     def open(self, path: str, mode: str = "rb", **_: Any) -> Any:
+        """Return a stream that reads one of the files."""
         if not mode.startswith("r") or "+" in mode:
             raise PermissionError(path)
         member = self._member(path)
         return io.BytesIO(member) if isinstance(member, bytes) else member.open(self._changes.append)
 
     def isfile(self, path: str) -> bool:
+        """Return whether a path is that of one of the files."""
         return self.isdir(str(PurePosixPath(path).parent)) and PurePosixPath(path).name in self._members
 
     def isdir(self, path: str) -> bool:
+        """Return whether a path is that of the folder."""
         return PurePosixPath(path) == PurePosixPath(_FOLDER)
 
     def ls(self, path: str) -> list[str]:
+        """Return the files' names, if the path is the folder's."""
         return list(self._members) if self.isdir(path) else []
 
     def mtime(self, _path: str) -> int:
+        """Return a fixed time of change."""
         return 0
 
     def rm(self, path: str) -> None:
+        """Refuse to remove a file."""
         raise PermissionError(path)
 
     def size(self, path: str) -> int:
+        """Return the size of a file in bytes."""
         if self.isdir(path):
             return 0
         member = self._member(path)
         return len(member) if isinstance(member, bytes) else member.size_bytes
 
 
-def _unpacked_tile(packed: PinnedFile | Unpinned) -> bytes:
+def _unpacked_tile(packed: _Member) -> bytes:
+    """Return the SRTM tile in a zip archive, whose name begins as that of the archive does."""
     content = io.BytesIO(_content(packed))
     with archive.opened(packed.path, max_unpacked_bytes=_MAX_TILE_BYTES, content=content) as zipped:
         square = packed.path.name[: len("N54E020")].lower()
@@ -276,22 +298,24 @@ def _unpacked_tile(packed: PinnedFile | Unpinned) -> bytes:
 
 @dataclass(frozen=True)
 class OpenRaster:
-    _dataset: Any
-    _folder: _Folder
+    """A raster that GDAL has open, within the context of `RasterFiles.opened`."""
 
-    def ask(self, question: Callable[[Any], Answer]) -> Answer:
+    _dataset: Any
+    _folder: _VirtualFolder
+
+    def query(self, function: Callable[[Any], Outcome]) -> Outcome:
         """Return what a function makes of rasterio's dataset, if all that it read was as pinned."""
-        return self._folder.call(lambda: question(self._dataset))
+        return self._folder.call(lambda: function(self._dataset))
 
     def block_columns(self, band: int) -> int:
         """Return the width of the blocks that a band is stored in, each of which is unpacked whole."""
-        _, columns = self.ask(lambda dataset: dataset.block_shapes[band - 1])
+        _, columns = self.query(lambda dataset: dataset.block_shapes[band - 1])
         return int(columns)
 
     def values(self, band: int, window: Window) -> Floats:
         """Return the scaled values of a window of a band, with NaN where there is no data."""
         spans = tuple((span.start, span.stop) for span in window.slices)
-        stored, scales, offsets = self.ask(
+        stored, scales, offsets = self.query(
             lambda dataset: (dataset.read(band, window=spans, masked=True), dataset.scales, dataset.offsets)
         )
         return np.asarray(stored.astype(float).filled(np.nan) * scales[band - 1] + offsets[band - 1])

@@ -12,7 +12,7 @@ import pyproj
 import shapely
 
 from dttmc.errors import InputError
-from dttmc.geo.frame import RasterFrame, moved
+from dttmc.geo.frame import RasterFrame, reprojected
 from dttmc.geo.grid import PixelGrid
 from dttmc.geo.projection import names_a_file
 from dttmc.geo.surface import Floats
@@ -22,17 +22,22 @@ from dttmc.readers.pinned import PinnedFile
 
 if TYPE_CHECKING:
     from dttmc.readers.rasters.array import RasterArray
-    from dttmc.readers.rasters.guarded import OpenRaster, RasterFiles
+    from dttmc.readers.rasters.guarded import OpenRaster, RasterFiles, RasterHeader
 
 SUFFIXES = (".tif", ".tiff", ".gtiff", ".asc", ".img", ".bil", ".flt", ".hgt", ".grd")
 _BLOCK_SIDE = 1024
+_ROUNDING_SHARE = 1e-6
 
 # From a window's values, and the rows and columns of points within it, to the points' values.
-Rule = Callable[[Floats, Floats, Floats], Floats]
+Interpolation = Callable[[Floats, Floats, Floats], Floats]
 
 
 class RasterSummary(NamedTuple):
-    """What a raster holds over an area. The shares are of that area."""
+    """What a raster holds over an area.
+
+    `beyond_share` of the area lies beyond its edges, and `hole_share` in its `holes`, the cells with no data. `least`
+    and `most` are the range of its values there.
+    """
 
     beyond_share: float
     hole_share: float
@@ -41,10 +46,15 @@ class RasterSummary(NamedTuple):
     most: float
 
     def gaps(self) -> str:
-        """What is missing, to follow the file's name in a message. Empty if nothing is."""
-        beyond = f"leaves {100 * self.beyond_share:.3g} % of the area beyond its edges"
-        holes = f"has no data in {self.holes:,} of its cells in the area ({100 * self.hole_share:.3g} % of the area)"
-        return ", and ".join([beyond] * (self.beyond_share > 1e-6) + [holes] * (self.holes > 0))
+        """Return what is missing, to follow the file's name in a message. It is empty if nothing is."""
+        gaps = []
+        if self.beyond_share > _ROUNDING_SHARE:
+            gaps.append(f"leaves {100 * self.beyond_share:.3g} % of the area beyond its edges")
+        if self.holes:
+            gaps.append(
+                f"has no data in {self.holes:,} of its cells in the area ({100 * self.hole_share:.3g} % of the area)"
+            )
+        return ", and ".join(gaps)
 
 
 @dataclass(frozen=True)
@@ -62,6 +72,7 @@ class Raster:
 
     @property
     def path(self) -> Source:
+        """Return the raster's file, or the array that stands for one."""
         return self.files.path
 
     @property
@@ -70,11 +81,12 @@ class Raster:
         return [member for member in getattr(self.files, "members", ()) if isinstance(member, PinnedFile)]
 
     def read(self, window: Window) -> Floats:
-        """The window must lie within the raster."""
+        """Return the values of a window, in its shape. It must lie within the raster."""
         with self.files.opened() as opened:
             return self._values(opened, window)
 
     def blocks(self, window: Window) -> Iterator[tuple[Window, Floats]]:
+        """Yield parts of a window, of about a million cells each, with their values."""
         with self.files.opened() as opened:
             # A file in strips is unpacked a whole row at a time.
             columns = max(_BLOCK_SIDE, min(opened.block_columns(self.band), window.columns))
@@ -82,32 +94,41 @@ class Raster:
                 yield block, self._values(opened, block)
 
     def sample(self, crs: pyproj.CRS | None, x: Floats, y: Floats, *, smooth: bool = False) -> Floats:
-        """The value of the cell that holds each point. x is east and y north, in `crs`, which is None on a plane.
+        """Return the value of the cell that holds each point, in the shape of `x`.
 
-        With `smooth` it is interpolated between the centres of those cells around the point that have a value.
+        x is east and y north, in `crs`, which is None on a plane. With `smooth`, the value is interpolated between the
+        centres of those cells around the point that have one.
         """
-        return self.sample_with(interpolated if smooth else _of_cell, crs, x, y)
+        return self.sample_with(interpolated if smooth else _value_of_cell, crs, x, y)
 
-    def sample_with(self, rule: Rule, crs: pyproj.CRS | None, x: Floats, y: Floats, *, margin: int = 1) -> Floats:
-        """Return what `rule` makes of the cells about each point. It is given those within `margin` cells, at least."""
-        columns, rows = (each.reshape(-1) for each in self.frame.locate(crs, x, y))
+    def sample_with(
+        self, interpolation: Interpolation, crs: pyproj.CRS | None, x: Floats, y: Floats, *, margin: int = 1
+    ) -> Floats:
+        """Return what an interpolation makes of the cells about each point, in the shape of `x`.
+
+        It is given at least the cells within `margin` of the point.
+        """
+        columns, rows = map(np.ravel, self.frame.locate(crs, x, y))
         height, width = self.frame.shape
-        found = np.full(rows.shape, np.nan)
+        sampled = np.full(rows.shape, np.nan)
         inside = np.flatnonzero((rows >= 0) & (rows < height) & (columns >= 0) & (columns < width))
         block = rows[inside] // _BLOCK_SIDE * width + columns[inside] // _BLOCK_SIDE
         order = np.argsort(block, kind="stable")
+        points_by_block = np.split(inside[order], np.flatnonzero(np.diff(block[order])) + 1) if inside.size else []
         with self.files.opened() as opened:
-            for points in np.split(inside[order], np.flatnonzero(np.diff(block[order])) + 1) if inside.size else ():
+            for points in points_by_block:
                 window = self.frame.around(columns[points], rows[points], margin)
-                found[points] = rule(
+                sampled[points] = interpolation(
                     self._values(opened, window), rows[points] - window.row, columns[points] - window.column
                 )
-        return found.reshape(np.shape(x))
+        return sampled.reshape(np.shape(x))
 
     def beyond_share(self, grid: PixelGrid) -> float:
         """Return the share of a grid's area that lies beyond the raster's edges."""
-        outlines, whole = self.frame.outlines(grid), shapely.box(0, 0, *self.frame.shape[::-1])
-        return max(1 - float(shapely.area(shapely.intersection(outlines, whole)).sum() / shapely.area(outlines[0])), 0)
+        outlines = self.frame.outlines(grid)
+        extent = shapely.box(0, 0, *self.frame.shape[::-1])
+        covered_cells = shapely.area(shapely.intersection(outlines, extent)).sum()
+        return max(1 - float(covered_cells / shapely.area(outlines[0])), 0)
 
     def edge_cells(self) -> Iterator[tuple[Floats, Floats, Floats]]:
         """Yield the values along each of the four edges, and the x and y of a point one cell beyond each value."""
@@ -123,24 +144,26 @@ class Raster:
             yield self.read(window).ravel(), x, y
 
     def survey(self, grid: PixelGrid) -> RasterSummary:
-        """Look at every cell that the grid's area touches, a block at a time. Holes count if their centre is in it."""
+        """Return a summary of every cell that a grid's area touches. A hole counts if its centre is in the area."""
         from rasterio.features import geometry_mask
         from rasterio.transform import Affine
 
-        outlines, whole = self.frame.outlines(grid), shapely.box(0, 0, *self.frame.shape[::-1])
-        holes, least, most = 0, math.inf, -math.inf
+        outlines = self.frame.outlines(grid)
+        extent = shapely.box(0, 0, *self.frame.shape[::-1])
+        holes = 0
+        least, most = math.inf, -math.inf
         for outline in outlines:
-            part = shapely.intersection(outline, whole)
+            part = shapely.intersection(outline, extent)
             if not part.area:
                 continue
             for block, values in self.blocks(self.frame.around(*shapely.get_coordinates(part).T)):
-                corner, (rows, columns) = Affine.translation(block.column, block.row), block.grown(1).slices
+                rows, columns = block.grown(1).slices
                 near = shapely.clip_by_rect(part, columns.start, rows.start, columns.stop, rows.stop)
                 if not near.area:
                     continue
-                centred, touched = (
-                    geometry_mask([near], block.shape, corner, all_touched=each, invert=True) for each in (False, True)
-                )
+                corner = Affine.translation(block.column, block.row)
+                centred = geometry_mask([near], block.shape, corner, all_touched=False, invert=True)
+                touched = geometry_mask([near], block.shape, corner, all_touched=True, invert=True)
                 holes += int((np.isnan(values) & centred).sum())
                 known = values[touched & ~np.isnan(values)]
                 least, most = min(least, known.min(initial=math.inf)), max(most, known.max(initial=-math.inf))
@@ -153,13 +176,14 @@ class Raster:
         return values
 
 
-def _of_cell(values: Floats, rows: Floats, columns: Floats) -> Floats:
+def _value_of_cell(values: Floats, rows: Floats, columns: Floats) -> Floats:
     return np.asarray(values[rows.astype(int), columns.astype(int)])
 
 
 def interpolated(values: Floats, rows: Floats, columns: Floats) -> Floats:
     """Return the bilinear mean of the cells around each point that have a value, or NaN if its own has none."""
-    values, rows, columns = np.pad(values, 1, constant_values=np.nan), rows + 1, columns + 1
+    values = np.pad(values, 1, constant_values=np.nan)
+    rows, columns = rows + 1, columns + 1
     top, left = (rows - 0.5).astype(int), (columns - 0.5).astype(int)
     down, across = rows - 0.5 - top, columns - 0.5 - left
     corners = np.array([values[top + i, left + j] for i in (0, 1) for j in (0, 1)])
@@ -190,34 +214,51 @@ def read_raster(
     from dttmc.readers.rasters.guarded import RasterFiles
 
     with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-        files = (
-            RasterFiles.of(path.absolute(), pinned=pinned) if isinstance(path, Path) else RasterArray(as_raster(path))
-        )
+        files: RasterFiles | RasterArray
+        if isinstance(path, Path):
+            files = RasterFiles.of(path.absolute(), pinned=pinned)
+        else:
+            files = RasterArray(as_raster(path))
         path = files.path
-        shape, transform, wkt, types, units = files.header()
-    count = len(types)
-    if wkt and names_a_file(wkt):
+        header = files.header()
+    if header.wkt and names_a_file(header.wkt):
         raise InputError(f"{path} has a CRS that names another file or an address. Save it with an EPSG code.")
-    own = pyproj.CRS.from_wkt(wkt) if wkt else None
-    if not 1 <= (band or 1) <= count or (band is None and count > 1):
-        raise InputError(
-            f"{path} has {count} bands. Set band beside file, to the number of the one that holds the data."
-        )
-    if "complex" in types[(band or 1) - 1]:
-        raise InputError(f"{path} holds complex numbers. Save it with real ones.")
-    if transform.is_identity or transform.is_degenerate:
+    band = _checked_band(path, header, band)
+    if header.transform.is_identity or header.transform.is_degenerate:
         raise InputError(f"{path} does not say where its cells are. Save it as a georeferenced GeoTIFF.")
-    own = own if own and (own.is_projected or own.is_geographic) else None
-    # One system has many spellings, so two are the same if they put the corners in the same places.
-    corners = np.reshape(transform[:6], (2, 3)) @ [[0, shape[1]], [0, shape[0]], [1, 1]]
-    cell = math.sqrt(abs(transform.determinant))
-    if own and crs and not np.abs(moved(own, crs, *corners) - corners).max() < 0.01 * cell:
-        raise InputError(f"{path} is in {own.name}, but crs says {crs.name}. Remove crs, or correct the file.")
-    if on_earth and not (own or crs):
+    crs = _checked_crs(path, header, crs)
+    if on_earth and not crs:
         raise InputError(
             f"{path} has no CRS. Set crs beside file, such as EPSG:3035 or EPSG:4326, or save it with one."
         )
-    if not on_earth and (own or crs):
+    if not on_earth and crs:
         raise InputError(f"{path} is on the Earth, but the pixels are on a plane. Use longitudes and latitudes.")
-    frame = RasterFrame(str(path), own or crs, tuple(transform)[:6], shape)
-    return Raster(files, band or 1, frame, units[(band or 1) - 1] or "")
+    frame = RasterFrame(str(path), crs, tuple(header.transform)[:6], header.shape)
+    return Raster(files, band, frame, header.units[band - 1] or "")
+
+
+def _checked_band(path: Source, header: "RasterHeader", stated: int | None) -> int:
+    """Return the band to read, from 1: the one that the study states, or the only one."""
+    count = len(header.types)
+    band = stated or 1
+    if not 1 <= band <= count or (stated is None and count > 1):
+        raise InputError(
+            f"{path} has {count} bands. Set band beside file, to the number of the one that holds the data."
+        )
+    if "complex" in header.types[band - 1]:
+        raise InputError(f"{path} holds complex numbers. Save it with real ones.")
+    return band
+
+
+def _checked_crs(path: Source, header: "RasterHeader", stated: pyproj.CRS | None) -> pyproj.CRS | None:
+    """Return the CRS that the file declares, or else the one that the study states. If both do, they must agree."""
+    declared = pyproj.CRS.from_wkt(header.wkt) if header.wkt else None
+    if declared is None or not (declared.is_projected or declared.is_geographic):
+        return stated
+    # One system has many spellings, so two are the same if they put the corners in the same places.
+    rows, columns = header.shape
+    corners = np.reshape(header.transform[:6], (2, 3)) @ [[0, columns], [0, rows], [1, 1]]
+    cell_side = math.sqrt(abs(header.transform.determinant))
+    if stated and not np.abs(reprojected(declared, stated, *corners) - corners).max() < 0.01 * cell_side:
+        raise InputError(f"{path} is in {declared.name}, but crs says {stated.name}. Remove crs, or correct the file.")
+    return declared

@@ -8,7 +8,7 @@ import pyproj
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError, warn
-from dttmc.geo.frame import RasterFrame, moved
+from dttmc.geo.frame import RasterFrame, reprojected
 from dttmc.geo.grid import PixelGrid
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
@@ -66,7 +66,7 @@ class PointCounts:
 
     def on(self, grid: PixelGrid) -> "PointCounts":
         """Return the points within a grid's bounds, in its coordinates."""
-        x_m, y_m = moved(self.crs, grid.crs, self.x, self.y)
+        x_m, y_m = reprojected(self.crs, grid.crs, self.x, self.y)
         kept = ~np.isnan(_pixel_numbers(grid, x_m, y_m, Window(0, 0, *grid.shape).grown(1)))
         return PointCounts(grid.crs, x_m[kept], y_m[kept], self.counts[kept])
 

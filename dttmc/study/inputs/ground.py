@@ -12,7 +12,7 @@ import shapely
 from dttmc.geo import projection
 from dttmc.geo.surface import Floats
 from dttmc.readers.coastline import Land, read_land
-from dttmc.readers.elevation import Bounds, Heights, Relief, degree_bounds, near, rasters_in, read_heights, unit_m
+from dttmc.readers.elevation import Bounds, HeightRaster, Relief, degree_bounds, near, rasters_in, read_heights, unit_m
 from dttmc.readers.ground import Ground
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.rasters.raster import Raster
@@ -104,7 +104,7 @@ class Grounds:
         """Return the heights of all the terrain's files that lie near the paths, in the study's order."""
         crs = stated_crs(terrain.crs, (*TERRAIN, "crs"), document)
         read_one = partial(read_heights, crs=crs, band=terrain.band, on_earth=self._extent is not None)
-        layers: list[Heights] = []
+        layers: list[HeightRaster] = []
 
         def add_layers(source: Source) -> list[Raster]:
             paths: Sequence[Source] = [source]
@@ -115,7 +115,7 @@ class Grounds:
                 located = [read_one(file, pinned=False) for file in paths]
                 paths = [raster.path for raster in near(located, degree_bounds(*self._extent))]
             rasters = [read_one(file, pinned=True) for file in paths]
-            layers.extend(Heights(raster, unit_m(raster, terrain.unit)) for raster in rasters)
+            layers.extend(HeightRaster(raster, unit_m(raster, terrain.unit)) for raster in rasters)
             return rasters
 
         key = (*TERRAIN, "file")
