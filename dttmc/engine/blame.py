@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,51 +18,77 @@ from dttmc.study.inputs.sites.numbering import Numbers
 
 
 class Blame:
-    """For one cell. `stakes` holds what each pixel has to lose, and 0 if it is not served."""
+    """One cell's failures, summed by the site that is blamed for them. `tally/blame.py` describes the sums.
 
-    def __init__(self, event: Event, numbers: Numbers, stakes: Floats) -> None:
+    `exposure` holds each pixel's people or km², and 0 if it is not served.
+    For each group of listed sites, `needs` has the strongest link, and whether that beats every other fixed group's.
+    """
+
+    def __init__(self, event: Event, numbers: Numbers, exposure: Floats) -> None:
+        self._exposure = exposure
+        self._groups: list[_GroupSums] = []
+        self.needs: list[Value] = []
         fixed = [group for group in event.groups if group.keys.mobility == "fixed"]
-        levels = [group.present * _strength(group) for group in fixed]
-        largest = [group.rows.largest(level) for group, level in zip(fixed, levels, strict=True)]
-        self._stakes, self._groups, self.needs = stakes, list[_Near](), list[Value]()
-        for group, level, own in zip(fixed, levels, largest, strict=True):
+        levels_mw = [group.present * _strength_mw(group) for group in fixed]
+        largest_mw = [group.rows.largest(level_mw) for group, level_mw in zip(fixed, levels_mw, strict=True)]
+        for group, level_mw, group_largest_mw in zip(fixed, levels_mw, largest_mw, strict=True):
             sites, seen = group.keys.sites, group.placed.seen
-            if sites and sites.listed and seen:
-                own_numbers = numbers[group.name, sites.listed][seen.points]
-                is_seen = np.bincount(own_numbers.ravel()) > 0
-                near, places = np.flatnonzero(is_seen), (np.cumsum(is_seen) - 1)[own_numbers]
-                sums = np.zeros((3, len(near)))
-                is_near = np.arange(len(places))[:, None] < seen.counts
-                np.maximum.at(sums[2], places.ravel(), (is_near * stakes * event.max_weight).ravel())
-                self._groups.append(_Near(near, places, sums))
-                self.needs += [group.rows.strongest(level), (own >= functools.reduce(np.maximum, largest)) * (own > 0)]
+            if not (sites and sites.listed and seen):
+                continue
+            link_sites = numbers[group.name, sites.listed][seen.points]
+            is_link = np.arange(len(link_sites))[:, None] < seen.counts
+            self._groups.append(_GroupSums.empty(link_sites, is_link * exposure * event.max_weight))
+            is_strongest = (group_largest_mw >= functools.reduce(np.maximum, largest_mw)) * (group_largest_mw > 0)
+            self.needs += [group.rows.strongest(level_mw), is_strongest]
 
     def add(self, values: Sequence[Values], lost: Values, span: Span) -> None:
-        """`values` are those of `needs`, and `lost` is each event's weight times its chance of a failure."""
-        events = slice(span.skip, span.end)
-        staked = lost[:, events] * self._stakes[span.pixels, None]
-        for index, (near, places, sums) in enumerate(self._groups):
-            packed, is_strongest = values[2 * index : 2 * index + 2]
-            links = np.minimum(packed[:, events].view(np.int32) & LINK_MASK, len(places) - 1)
-            place = np.take_along_axis(places[:, span.pixels].T, links, axis=1).ravel()
-            own = (staked * is_strongest[:, events]).ravel()
-            sums[0] += np.bincount(place, own, len(near))
-            sums[1] += np.bincount(place, own * own, len(near))
+        """Add a span of events, with arrays as (pixel, event).
+
+        `values` are those of `needs`, and `lost` is each event's weight times its chance of a failure.
+        """
+        losses = lost[:, span.events] * self._exposure[span.pixels, None]
+        for group, packed, is_strongest in zip(self._groups, values[::2], values[1::2], strict=True):
+            links = np.minimum(packed[:, span.events].view(np.int32) & LINK_MASK, len(group.places) - 1)
+            place = np.take_along_axis(group.places[:, span.pixels].T, links, axis=1).ravel()
+            blamed = (losses * is_strongest[:, span.events]).ravel()
+            group.x += np.bincount(place, blamed, len(group.sites))
+            group.x2 += np.bincount(place, blamed * blamed, len(group.sites))
 
     def tables(self, cell: int) -> Iterator[Floats]:
-        for near, _, sums in self._groups:
-            yield np.column_stack([np.full(len(near), cell), near, *sums])[sums[2] > 0]
+        """Yield each group's table of blame, as (row, column of `tally.blame.COLUMNS`). `cell` is the cell's number."""
+        for group in self._groups:
+            table = np.column_stack([np.full(len(group.sites), cell), group.sites, group.x, group.x2, group.most])
+            yield table[group.most > 0]
 
 
-class _Near(NamedTuple):
-    """The numbers of the sites that the pixels see; each link's place among them; and their sums."""
+@dataclass
+class _GroupSums:
+    """The numbers of a group's `sites` that the pixels see, and each one's sums.
+
+    `places` holds the place of each (link, pixel) among those sites.
+    """
 
     sites: NDArray[np.int64]
     places: NDArray[np.intp]
-    sums: Floats
+    x: Floats
+    x2: Floats
+    most: Floats
+
+    @classmethod
+    def empty(cls, link_sites: NDArray[np.int64], most_of_link: Floats) -> "_GroupSums":
+        """Return sums of no events, from the site of each (link, pixel) and the most that one event could give it."""
+        is_seen = np.bincount(link_sites.ravel()) > 0
+        sites = np.flatnonzero(is_seen)
+        places = (np.cumsum(is_seen) - 1)[link_sites]
+        most = np.zeros(len(sites))
+        np.maximum.at(most, places.ravel(), most_of_link.ravel())
+        return cls(sites, places, np.zeros(len(sites)), np.zeros(len(sites)), most)
 
 
-def _strength(group: Group) -> Value:
-    """At full power, as eq. (7) takes it. Where only overload or intermodulation counts, the received power."""
+def _strength_mw(group: Group) -> Value:
+    """Return each link's interference at full power, as BT.2136 eq. (7) takes it.
+
+    Where only overload or intermodulation counts, it is the received power.
+    """
     level_mw = group.interference_mw(group.full_dbm)
     return level_mw if is_random(level_mw) or level_mw else from_db(group.received_dbm(group.full_dbm))

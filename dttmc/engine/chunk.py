@@ -1,5 +1,6 @@
 """Simulating one chunk: some pixels, some cells, and a batch of events."""
 
+import contextlib
 import functools
 import itertools
 import math
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from dttmc.engine import streams
 from dttmc.engine.blame import Blame
+from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.kernels.draws import STRIDE
 from dttmc.engine.lowering import lowered
 from dttmc.engine.program import Program, blocks_at_once
@@ -28,6 +30,7 @@ from dttmc.study.inputs.sites.numbering import Numbers
 from dttmc.study.rules.advice import may_leave_range
 from dttmc.tally import blame, dataset, ranges
 
+# The most pairs of a pixel and a nearby sector that are held in memory.
 _SECTORS_AT_ONCE = 500_000
 
 
@@ -36,12 +39,12 @@ class Victims:
     """The receivers of a chunk: the same pixels in each of its cells, and the stream that their draws come from.
 
     A kind of shared surroundings is a pixel with a number below 0, whose wanted level is NaN unless every real pixel
-    has the same. With `stakes`, which hold what each pixel has to lose, failures are blamed on sites.
+    has the same. With `exposure`, each pixel's people or km², failures are blamed on sites.
     """
 
     stream: int
     by_cell: Sequence[PixelInputs]
-    stakes: Floats | None = None
+    exposure: Floats | None = None
     site_numbers: Numbers | None = None
 
     @property
@@ -53,11 +56,12 @@ class Victims:
         """Return some of the pixels."""
         parts = [pixels[chosen] for pixels in self.by_cell]
         # Cells that hold the very same geometry share their search for sites, and must go on doing so.
-        cut = {pixels.geometry: part.geometry for pixels, part in zip(self.by_cell, parts, strict=True)}
+        new_geometry = {pixels.geometry: part.geometry for pixels, part in zip(self.by_cell, parts, strict=True)}
         by_cell = [
-            replace(part, geometry=cut[pixels.geometry]) for pixels, part in zip(self.by_cell, parts, strict=True)
+            replace(part, geometry=new_geometry[pixels.geometry])
+            for pixels, part in zip(self.by_cell, parts, strict=True)
         ]
-        return replace(self, by_cell=by_cell, stakes=None if self.stakes is None else self.stakes[chosen])
+        return replace(self, by_cell=by_cell, exposure=None if self.exposure is None else self.exposure[chosen])
 
 
 def simulate(
@@ -70,59 +74,128 @@ def simulate(
     contents: dataset.Contents,
     within: Callable[[Scenario, int], Scenario] = lambda cell, _: cell,
 ) -> xr.Dataset:
-    """The tally of these events. It is the same wherever and whenever it is computed, on one kind of processor.
+    """Return the tally of these events, as `tally.dataset.empty` lays it out. `cells` are keyed by their numbers.
 
+    It is the same wherever and whenever it is computed, on one kind of processor.
     `within` gives a cell as it is in one kind of surroundings.
     """
     tally = dataset.empty(contents, cells, victims.pixels, events)
-    table = blame.NONE
     kinds = victims.by_cell[0].surroundings
     if kinds is None:
         kinds = np.zeros(len(victims.pixels), int)
-    if any(may_leave_range(within(cell, kind)) for kind in np.unique(kinds).tolist() for cell in cells.values()):
+    cells_by_kind = {
+        kind: {cell: within(scenario, kind) for cell, scenario in cells.items()} for kind in np.unique(kinds).tolist()
+    }
+    if any(may_leave_range(scenario) for scenarios in cells_by_kind.values() for scenario in scenarios.values()):
         ranges.add_to(tally)
-    for kind in np.unique(kinds).tolist():
-        own, alike = {cell: within(scenario, kind) for cell, scenario in cells.items()}, np.flatnonzero(kinds == kind)
-        for part in _parts(own, victims.part(alike)):
-            pixels = alike[part]
-            is_run = (np.diff(pixels) == 1).all()
-            piece = tally.isel(pixel=slice(pixels[0], pixels[-1] + 1)) if is_run else _picked(tally, pixels)
-            table = blame.joined([table, *_fill(piece, own, victims.part(pixels), events, seed, counting, contents)])
-            # Only a run of pixels is a view of the whole.
-            for name, array in piece.items() if not is_run else ():
-                if "pixel" in array.dims:
-                    tally.variables[name][{"pixel": pixels}] = array.variable
-    return tally if victims.stakes is None else blame.with_table(tally, table, len(events))
+    blame_table = blame.NONE
+    for kind, scenarios in cells_by_kind.items():
+        of_kind = np.flatnonzero(kinds == kind)
+        for part in _pixel_sets(scenarios, victims.part(of_kind)):
+            pixels = of_kind[part]
+            with _writable_part(tally, pixels) as piece:
+                tables = _fill(piece, scenarios, victims.part(pixels), events, seed, counting, contents)
+            blame_table = blame.joined([blame_table, *tables])
+    return tally if victims.exposure is None else blame.with_table(tally, blame_table, len(events))
 
 
-def _picked(tally: xr.Dataset, pixels: NDArray[np.intp]) -> xr.Dataset:
-    """Laid out as the kernels need it: indexing alone would put the pixels first in memory."""
-    piece = tally.isel(pixel=pixels)
-    return piece.copy(data={name: np.asarray(array.values, order="C") for name, array in piece.items()})
+@contextlib.contextmanager
+def _writable_part(tally: xr.Dataset, pixels: NDArray[np.intp]) -> Iterator[xr.Dataset]:
+    """Yield the tally of some pixels. What is written to that reaches the whole."""
+    if (np.diff(pixels) == 1).all():
+        # Pixels in a row are a view of the whole.
+        yield tally.isel(pixel=slice(pixels[0], pixels[-1] + 1))
+        return
+    picked = tally.isel(pixel=pixels)
+    # The kernels need C order, and indexing alone would put the pixels first in memory.
+    piece = picked.copy(data={name: np.asarray(array.values, order="C") for name, array in picked.items()})
+    yield piece
+    for name, array in piece.items():
+        if "pixel" in array.dims:
+            tally.variables[name][{"pixel": pixels}] = array.variable
 
 
-def _parts(cells: Mapping[int, Scenario], victims: Victims) -> Iterator[NDArray[np.intp]]:
-    """Sets of pixels whose tables of the sectors near each are small enough to hold.
+def _pixel_sets(cells: Mapping[int, Scenario], victims: Victims) -> Iterator[NDArray[np.intp]]:
+    """Return sets of the pixels, as indices, whose tables of nearby sectors are small enough to hold.
 
     Pixels that are run together take as long as the one with most sectors, so they are sorted by that number.
     """
     searches = {
-        (each.listed, pixels.geometry, each.radius_km)
+        (sites.listed, pixels.geometry, sites.radius_km)
         for scenario, pixels in zip(cells.values(), victims.by_cell, strict=True)
         if pixels.geometry
-        for each in deployment.sites_of(scenario).values()
-        if each.listed
+        for sites in deployment.sites_of(scenario).values()
+        if sites.listed
     }
-    counts = [
-        np.full(len(pixel_geometry.east), min(len(listed), USUAL_LINKS))
-        if radius_km is None
-        else listed.index.count(pixel_geometry, radius_km)
-        for listed, pixel_geometry, radius_km in searches
-    ]
-    order = np.argsort(sum(counts, np.zeros(len(victims.pixels), int)), kind="stable")
-    most = sum(int(each.max(initial=0)) for each in counts)
-    size = max(_SECTORS_AT_ONCE // most if most else len(order), 1)
-    return (order[start : start + size] for start in range(0, len(order), size))
+    pixel_count = len(victims.pixels)
+    sectors = np.zeros(pixel_count, int)
+    most_sectors = 0
+    for listed, geometry, radius_km in searches:
+        if radius_km is None:
+            counts = np.full(pixel_count, min(len(listed), USUAL_LINKS))
+        else:
+            counts = listed.index.count(geometry, radius_km)
+        sectors += counts
+        most_sectors += int(counts.max(initial=0))
+    order = np.argsort(sectors, kind="stable")
+    size = max(_SECTORS_AT_ONCE // most_sectors if most_sectors else pixel_count, 1)
+    return (order[start : start + size] for start in range(0, pixel_count, size))
+
+
+class _CellTally:
+    """One cell's part of a tally: the expressions that it `needs`, and how their values are added to it."""
+
+    def __init__(
+        self,
+        tally: xr.Dataset,
+        index: int,
+        scenario: Scenario,
+        victims: Victims,
+        counting: bool,
+        contents: dataset.Contents,
+    ) -> None:
+        pixels = victims.by_cell[index]
+        event = event_of(scenario, pixels, weighted=not counting)
+        tally["max_weight"].values[index] = max(tally["max_weight"].values[index], event.max_weight)
+        self._scenario = scenario
+        self._wanted = pixels.wanted_level(scenario)
+        self.recorder = Recorder(tally, index, scenario, self._wanted, contents, counting)
+        self.needs: list[Value] = list(self.recorder.needs(event))
+        self._range_sums = None
+        if ranges.NAME in tally:
+            self._range_sums = tally[ranges.NAME].values[index]
+            self.needs.append(event.out_of_range)
+        self.blame = None
+        if victims.exposure is not None and victims.site_numbers:
+            exposure = np.where(np.isnan(self._wanted.median_dbm), 0, victims.exposure)
+            self.blame = Blame(event, victims.site_numbers, exposure)
+            self.needs += self.blame.needs
+
+    def identity(self) -> Hashable:
+        """Return what two cells must share to have the same tally."""
+        scenario, wanted = self._scenario, self._wanted
+        if self.blame:
+            # Blame is kept apart from the tally, and so cannot be copied with it.
+            return self
+        return (
+            *self.needs,
+            wanted.median_dbm.tobytes(),
+            None if wanted.existing_dbm is None else wanted.existing_dbm.tobytes(),
+            scenario.victim,
+            wanted_distribution(scenario),
+            scenario.wanted.max_dbm,
+            scenario.has_existing,
+        )
+
+    def add(self, values: Iterator[Values], span: Span) -> None:
+        """Add a span of events. The cell takes as many of the `values` as it has `needs`."""
+        levels = EventLevels(*itertools.islice(values, len(EventLevels._fields)))
+        self.recorder.add(levels, span)
+        if self._range_sums is not None:
+            ranges.count(next(values), levels.weight, span.events, self._range_sums[span.pixels])
+        if self.blame and self.blame.needs:
+            blame_values = list(itertools.islice(values, len(self.blame.needs)))
+            self.blame.add(blame_values, self.recorder.lost_to_fixed(levels, span), span)
 
 
 def _fill(
@@ -134,61 +207,61 @@ def _fill(
     counting: bool,
     contents: dataset.Contents,
 ) -> list[Floats]:
-    """Returns the tables of blame. A cell that equals an earlier one, as in a sweep of two factors, is copied."""
-    recorders, blames, needs = dict[int, Recorder](), dict[int, Blame](), dict[int, Sequence[Value]]()
-    firsts, twins = dict[Hashable, int](), list[int]()
-    weights = tally[ranges.NAME].values if ranges.NAME in tally else None
-    for index, (scenario, pixels) in enumerate(zip(cells.values(), victims.by_cell, strict=True)):
-        event = event_of(scenario, pixels, weighted=not counting)
-        tally["max_weight"].values[index] = max(tally["max_weight"].values[index], event.max_weight)
-        wanted = pixels.wanted_level(scenario)
-        recorder = Recorder(tally, index, scenario, wanted, contents, counting)
-        own: Sequence[Value] = recorder.needs(event)
-        own = (*own, event.out_of_range) if weights is not None else own
-        if victims.stakes is not None and victims.site_numbers:
-            stakes = np.where(np.isnan(wanted.median_dbm), 0, victims.stakes)
-            blames[index] = Blame(event, victims.site_numbers, stakes)
-            own = *own, *blames[index].needs
-        given = wanted.median_dbm.tobytes(), None if wanted.existing_dbm is None else wanted.existing_dbm.tobytes()
-        alike = (
-            *own,
-            *given,
-            scenario.victim,
-            wanted_distribution(scenario),
-            scenario.wanted.max_dbm,
-            scenario.has_existing,
-        )
-        twins.append(index if index in blames else firsts.setdefault(alike, index))
-        if twins[-1] == index:
-            recorders[index], needs[index] = recorder, own
+    """Simulate the events into the tally of these pixels, and return the tables of blame."""
+    # A cell that equals an earlier one, as in a sweep of two factors, is copied from that.
+    simulated: dict[int, _CellTally] = {}
+    first_with: dict[Hashable, int] = {}
+    copied_from = []
+    for index, scenario in enumerate(cells.values()):
+        cell_tally = _CellTally(tally, index, scenario, victims, counting, contents)
+        copied_from.append(first_with.setdefault(cell_tally.identity(), index))
+        if copied_from[index] == index:
+            simulated[index] = cell_tally
 
+    _run(list(simulated.values()), victims, events, seed)
+
+    if len(simulated) < len(cells):
+        for array in tally.values():
+            if array.dims[0] == "cell" and array.name != "max_weight":
+                array.values[:] = array.values[copied_from]
+    cell_numbers = list(cells)
+    tables: list[Floats] = []
+    for index, cell_tally in simulated.items():
+        if cell_tally.blame:
+            tables += cell_tally.blame.tables(cell_numbers[index])
+    return tables
+
+
+def _run(cell_tallies: Sequence[_CellTally], victims: Victims, events: range, seed: int) -> None:
+    """Compute what all the cells need in one program, so that they share their work, and add it to each."""
     keys = functools.cache(functools.partial(streams.stream_key, seed, victims.stream))
-    roots = lowered(list(itertools.chain(*needs.values())))
-    programs = functools.cache(functools.partial(Program, roots, keys))
-    numbers, width = np.maximum(victims.pixels, 0), len(EventLevels._fields)
-    for block, span in _spans(events, len(numbers), blocks_at_once(roots)):
-        program = programs((span.pixels.stop - span.pixels.start, math.ceil(span.end / STRIDE) * STRIDE))
-        program.run(block, span.pixels, numbers[span.pixels])
+    roots = lowered([need for cell_tally in cell_tallies for need in cell_tally.needs])
+    program_of_shape = functools.cache(functools.partial(Program, roots, keys))
+    # Every kind of shared surroundings has the draws of pixel 0.
+    pixel_numbers = np.maximum(victims.pixels, 0)
+    for block, span in _spans(events, len(pixel_numbers), blocks_at_once(roots)):
+        program = program_of_shape((span.pixels.stop - span.pixels.start, _whole_strides(span.end)))
+        program.run(block, span.pixels, pixel_numbers[span.pixels])
         values = iter(program.values)
-        for index, recorder in recorders.items():
-            recorder.add(levels := EventLevels(*itertools.islice(values, width)), span)
-            if weights is not None:
-                ranges.count(next(values), levels.weight, slice(span.skip, span.end), weights[index, span.pixels])
-            if more := list(itertools.islice(values, len(needs[index]) - width - (weights is not None))):
-                blames[index].add(more, recorder.lost_to_fixed(levels, span), span)
-    for recorder in recorders.values():
-        recorder.finish()
-    for array in tally.values() if len(recorders) < len(cells) else ():
-        if array.dims[0] == "cell" and array.name != "max_weight":
-            array.values[:] = array.values[twins]
-    return [table for index, cell in enumerate(cells) if index in blames for table in blames[index].tables(cell)]
+        for cell_tally in cell_tallies:
+            cell_tally.add(values, span)
+    for cell_tally in cell_tallies:
+        cell_tally.recorder.finish()
+
+
+def _whole_strides(events: int) -> int:
+    """Return a number of events, rounded up to one that the kernels can draw."""
+    return math.ceil(events / STRIDE) * STRIDE
 
 
 def _spans(events: range, pixels: int, blocks: int) -> Iterator[tuple[int, Span]]:
-    """The event blocks that the batch touches, so many at once. With only the start of one, pixels go together."""
+    """Yield the number of a first block of events, with a span of so many `blocks`, until the batch is covered."""
     for block in range(events.start // BLOCK_EVENTS, math.ceil(events.stop / BLOCK_EVENTS), blocks):
-        first = block * BLOCK_EVENTS
-        skip, end = max(events.start - first, 0), min(events.stop - first, blocks * BLOCK_EVENTS)
-        together = max(BLOCK_EVENTS // (math.ceil(end / STRIDE) * STRIDE), 1)
-        for start in range(0, pixels, together):
-            yield block, Span(slice(start, min(start + together, pixels)), skip, end, first + skip - events.start)
+        first_event = block * BLOCK_EVENTS
+        skip = max(events.start - first_event, 0)
+        end = min(events.stop - first_event, blocks * BLOCK_EVENTS)
+        offset = first_event + skip - events.start
+        # Where only the start of a block is needed, several pixels fill the kernels' arrays together.
+        pixels_at_once = max(BLOCK_EVENTS // _whole_strides(end), 1)
+        for start in range(0, pixels, pixels_at_once):
+            yield block, Span(slice(start, min(start + pixels_at_once, pixels)), skip, end, offset)

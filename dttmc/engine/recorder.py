@@ -20,11 +20,16 @@ from dttmc.tally import lattice, sums
 from dttmc.tally.dataset import Contents
 
 # The power of the weight in each of the sums.
-_ORDERS = np.array([1, 2, 1, 2, 2, 2])
+_WEIGHT_POWERS = np.array([1, 2, 1, 2, 2, 2])
+# A pixel whose wanted level is not known is given one this far above the served limit, and its sums are dropped.
+_STAND_IN_MARGIN_DB = 3
 
 
 class EventLevels(NamedTuple):
-    """One cell's events, as (pixel, event). The wanted level is margin + σ z octaves above the served limit."""
+    """One cell's events: as expressions, or as their values by (pixel, event).
+
+    The wanted level is margin + sigma × deviate above the served limit, in octaves (factors of 2 in power).
+    """
 
     total_mw: Value
     fixed_mw: Value
@@ -42,8 +47,15 @@ class Span(NamedTuple):
     end: int
     offset: int
 
+    @property
+    def events(self) -> slice:
+        """The span's events within their block."""
+        return slice(self.skip, self.end)
+
 
 class Recorder:
+    """What adds one cell's events to a chunk's tally, in place. A pixel whose wanted median is NaN gets no sums."""
+
     def __init__(
         self,
         tally: xr.Dataset,
@@ -53,76 +65,107 @@ class Recorder:
         contents: Contents,
         counting: bool,
     ) -> None:
-        """A pixel whose wanted median is NaN gets no sums."""
-        wanted_dbm = wanted.median_dbm
-        self._contents, self._counting, self._scenario = contents, counting, scenario
+        self._contents = contents
+        self._counting = counting
+        self._scenario = scenario
+        # Views of the cell's part of each variable.
         self._arrays = {name: array.values[cell] for name, array in tally.items() if array.dims[0] == "cell"}
         self._deviates = tally["wanted_deviate"].values if contents.events else None
-        self._unknown, self._wanted = np.isnan(wanted_dbm), wanted_distribution(scenario)
-        receiver, sigma_db = scenario.victim.receiver, self._wanted.sigma_db
+        self._distribution = wanted_distribution(scenario)
+        self._is_unknown = np.isnan(wanted.median_dbm)
+        receiver = scenario.victim.receiver
         if wanted.existing_dbm is not None:
-            receiver = receiver.beside(np.where(self._unknown, -np.inf, wanted.existing_dbm))
-        self._served_dbm = np.broadcast_to(receiver.served_dbm, wanted_dbm.shape)
-        self._wanted_dbm = np.where(self._unknown, receiver.served_dbm + 3, wanted_dbm)
-        self._law = _law(receiver, len(wanted_dbm), is_step=counting or self._wanted.is_drawn or not sigma_db)
-        self._counts = np.zeros((len(contents.components), len(wanted_dbm), 2))
+            receiver = receiver.beside(np.where(self._is_unknown, -np.inf, wanted.existing_dbm))
+        pixels = len(wanted)
+        self._served_dbm = np.broadcast_to(receiver.served_dbm, pixels)
+        self._wanted_dbm = np.where(self._is_unknown, receiver.served_dbm + _STAND_IN_MARGIN_DB, wanted.median_dbm)
+        is_step = counting or self._distribution.is_drawn or not self._distribution.sigma_db
+        self._tolerance = _tolerance_terms(receiver, pixels, is_step=is_step)
+        # As (component, pixel, served or failed).
+        self._counts = np.zeros((len(contents.components), pixels, 2))
         if contents.lattice:
-            if contents.lattice == "window":
-                bins = (lattice.wide if contents.wide else lattice.window)(receiver, sigma_db, self._wanted_dbm)
-            else:
-                bins = lattice.fine(receiver, sigma_db, None if self._unknown.all() else self._wanted_dbm)
-            self._arrays["start_dbm"][:], tally["step_db"].values[cell] = bins.start_dbm, bins.step_db
+            bins = self._lattice(receiver)
+            self._arrays["start_dbm"][:] = bins.start_dbm
+            tally["step_db"].values[cell] = bins.step_db
             self._start_octaves = self._arrays["start_dbm"] / DB_PER_OCTAVE
             self._bins_per_octave = DB_PER_OCTAVE / bins.step_db
 
+    def _lattice(self, receiver: Receiver) -> lattice.Lattice:
+        sigma_db = self._distribution.sigma_db
+        if self._contents.lattice == "fine":
+            return lattice.fine(receiver, sigma_db, None if self._is_unknown.all() else self._wanted_dbm)
+        if self._contents.wide:
+            return lattice.wide(receiver, sigma_db, self._wanted_dbm)
+        return lattice.window(receiver, sigma_db, self._wanted_dbm)
+
     def needs(self, event: Event) -> EventLevels:
-        """The expressions whose values `add` takes. Those that it will not read are 0."""
-        contents, served_dbm = self._contents, self._wanted.served_dbm
+        """Return the expressions whose values `add` takes. Those that it will not read are 0."""
+        contents = self._contents
+        served_dbm = self._distribution.served_dbm
         margin_db = per_pixel(self._wanted_dbm - self._served_dbm)
-        if self._wanted.is_drawn:
+        if self._distribution.is_drawn:
             raised_db = per_pixel(self._served_dbm - served_dbm) if self._scenario.has_existing else 0.0
             margin_db = event.victim_link.median_dbm - served_dbm - raised_db
         return EventLevels(
-            event.total_mw,
-            event.fixed_mw if len(contents.components) > 1 else 0.0,
-            event.weight,
-            0.0 if contents.shared else margin_db / DB_PER_OCTAVE,
-            event.victim_link.sigma_db / DB_PER_OCTAVE,
-            WANTED_DEVIATE if self._counting or contents.events else 0.0,
+            total_mw=event.total_mw,
+            fixed_mw=event.fixed_mw if len(contents.components) > 1 else 0.0,
+            weight=event.weight,
+            margin=0.0 if contents.shared else margin_db / DB_PER_OCTAVE,
+            sigma=event.victim_link.sigma_db / DB_PER_OCTAVE,
+            deviate=WANTED_DEVIATE if self._counting or contents.events else 0.0,
         )
 
     def add(self, levels: EventLevels, span: Span) -> None:
+        """Add a span of events to the sums, the histograms and the kept events, as far as the tally has those."""
         components = (levels.total_mw, levels.fixed_mw)[: len(self._contents.components)]
         if self._counting:
-            for level_mw, counts in zip(components, self._counts, strict=True):
-                tallies.count(level_mw, *levels[3:], self._law[span.pixels], span.skip, span.end, counts[span.pixels])
+            self._count(components, levels, span)
         elif not self._contents.shared:
             self._integrate(components, levels, span)
         if self._contents.lattice:
             for level_mw, histogram in zip(components, self._arrays["histogram"], strict=True):
                 self._add_to_histogram(level_mw, levels.weight, span, histogram[span.pixels])
         if self._contents.pairs:
-            start, per_octave = lattice.FLOOR_DBM / DB_PER_OCTAVE, DB_PER_OCTAVE / lattice.PAIR_STEP_DB
-            total_mw, fixed_mw, weight = (array[0, span.skip : span.end] for array in levels[:3])
-            tallies.add_to_pairs(total_mw, fixed_mw, weight, start, per_octave, self._arrays["pairs"][0])
+            self._add_to_pairs(levels, span)
         if self._deviates is not None:
             self._keep(components, levels, span, self._deviates)
 
+    def _count(self, components: tuple[Values, ...], levels: EventLevels, span: Span) -> None:
+        """Count the served and the failed events, each at its own drawn wanted level."""
+        wanted = levels.margin, levels.sigma, levels.deviate
+        for level_mw, counts in zip(components, self._counts, strict=True):
+            tallies.count(level_mw, *wanted, self._tolerance[span.pixels], span.skip, span.end, counts[span.pixels])
+
     def _integrate(self, components: tuple[Values, ...], levels: EventLevels, span: Span) -> None:
-        served, *failed = np.empty((1 + len(components), *levels.weight.shape), f32)
-        for index, (level_mw, own) in enumerate(zip(components, failed, strict=True)):
+        """Add each event's chances of being served and of failing, over all wanted levels, to the sums."""
+        served, *failed_by_component = np.empty((1 + len(components), *levels.weight.shape), f32)
+        all_failed = failed_by_component[0]
+        for index, (level_mw, failed) in enumerate(zip(components, failed_by_component, strict=True)):
             out = self._arrays["sums"][index, span.pixels], self._arrays["largest"][index, span.pixels]
-            tallies.integrate(level_mw, levels.margin, levels.sigma, self._law[span.pixels], served, own)
-            tallies.add_to_sums(levels.weight, served, own, failed[0], span.skip, span.end, *out)
+            tallies.integrate(level_mw, levels.margin, levels.sigma, self._tolerance[span.pixels], served, failed)
+            tallies.add_to_sums(levels.weight, served, failed, all_failed, span.skip, span.end, *out)
+
+    def _add_to_pairs(self, levels: EventLevels, span: Span) -> None:
+        start_octaves = lattice.FLOOR_DBM / DB_PER_OCTAVE
+        bins_per_octave = DB_PER_OCTAVE / lattice.PAIR_STEP_DB
+        # Only shared surroundings have pairs, and each kind is simulated by itself, as one pixel.
+        total_mw, fixed_mw, weight = (
+            array[0, span.events] for array in (levels.total_mw, levels.fixed_mw, levels.weight)
+        )
+        tallies.add_to_pairs(total_mw, fixed_mw, weight, start_octaves, bins_per_octave, self._arrays["pairs"][0])
 
     def lost_to_fixed(self, levels: EventLevels, span: Span) -> Values:
-        """Each event's weight times its chance of being served and failing, beyond what a filter's own loss does."""
-        served, failed, anyway = np.zeros((3, *levels.weight.shape), f32)
-        level_mw, law = levels.fixed_mw if self._scenario.is_mixed else levels.total_mw, self._law[span.pixels]
+        """Return each event's weight times its chance of being served and failing, as (pixel, event).
+
+        Only the fixed interferers count, and what a filter's own loss would fail is left out.
+        """
+        served, failed, failed_anyway = np.zeros((3, *levels.weight.shape), f32)
+        level_mw = levels.fixed_mw if self._scenario.is_mixed else levels.total_mw
+        tolerance = self._tolerance[span.pixels]
         if self._scenario.victim.filter:
-            tallies.integrate(np.zeros_like(level_mw), levels.margin, levels.sigma, law, served, anyway)
-        tallies.integrate(level_mw, levels.margin, levels.sigma, law, served, failed)
-        return np.asarray(levels.weight * np.maximum(failed - anyway, 0))
+            tallies.integrate(np.zeros_like(level_mw), levels.margin, levels.sigma, tolerance, served, failed_anyway)
+        tallies.integrate(level_mw, levels.margin, levels.sigma, tolerance, served, failed)
+        return np.asarray(levels.weight * np.maximum(failed - failed_anyway, 0))
 
     def _add_to_histogram(self, level_mw: Values, weight: Values, span: Span, histogram: Floats) -> None:
         octaves = np.empty_like(level_mw)
@@ -133,10 +176,13 @@ class Recorder:
         )
 
     def _keep(self, components: tuple[Values, ...], levels: EventLevels, span: Span, deviates: Values) -> None:
-        events, kept = slice(span.skip, span.end), (span.pixels, slice(span.offset, span.offset + span.end - span.skip))
+        """Write the events themselves into the tally."""
+        events = span.events
+        kept = span.pixels, slice(span.offset, span.offset + span.end - span.skip)
         for level_mw, out in zip(components, self._arrays["interference_dbm"], strict=True):
             out[kept] = to_db(level_mw[:, events])
-        self._arrays["weight"][kept], deviates[kept] = levels.weight[:, events], levels.deviate[:, events]
+        self._arrays["weight"][kept] = levels.weight[:, events]
+        deviates[kept] = levels.deviate[:, events]
         if self._contents.drawn:
             above_db = DB_PER_OCTAVE * (levels.margin + levels.sigma * levels.deviate)[:, events]
             level_dbm = self._served_dbm[span.pixels, None] + above_db
@@ -144,24 +190,29 @@ class Recorder:
             self._arrays["wanted_dbm"][kept] = level_dbm if cap_dbm is None else np.minimum(level_dbm, cap_dbm)
 
     def finish(self) -> None:
+        """Complete the sums, once every event has been added."""
         if self._contents.shared:
             return
         if self._counting:
             served, failed = np.moveaxis(self._counts, -1, 0)
             self._arrays["sums"][:] = sums.of_counts(served, failed, failed[:1])
             self._arrays["largest"][:] = 1
-        elif not self._wanted.is_drawn:
+        elif not self._distribution.is_drawn:
             # Every event of a pixel has the same chance of being served, so each counts whole.
-            share = self._wanted.location_probability(self._wanted_dbm, self._served_dbm)
-            self._arrays["sums"] /= np.where(share > 0, share, 1)[:, None] ** _ORDERS
-            self._arrays["largest"] /= np.where(share > 0, share, 1)[:, None]
-        self._arrays["sums"][:, self._unknown] = self._arrays["largest"][:, self._unknown] = 0
+            share = self._distribution.location_probability(self._wanted_dbm, self._served_dbm)
+            divisor = np.where(share > 0, share, 1)[:, None]
+            self._arrays["sums"] /= divisor**_WEIGHT_POWERS
+            self._arrays["largest"] /= divisor
+        self._arrays["sums"][:, self._is_unknown] = self._arrays["largest"][:, self._is_unknown] = 0
 
 
-def _law(receiver: Receiver, pixels: int, *, is_step: bool) -> Values:
-    """The `law` of `kernels.tallies.count`. Where the score can be a step, a level that is on it passes."""
-    margin = from_db(TIE_DB if is_step or not receiver.uses_wanted else 0)
+def _tolerance_terms(receiver: Receiver, pixels: int, *, is_step: bool) -> Values:
+    """Return each pixel's `tolerance` for `kernels.tallies.count`.
+
+    Where the score can be a step, a level that is on it passes.
+    """
+    tie_factor = from_db(TIE_DB if is_step or not receiver.uses_wanted else 0)
     slope_mw = receiver.tolerance()[0] * from_db(receiver.working_dbm)
     base_mw = from_db(receiver.tolerable_dbm(receiver.working_dbm) - TIE_DB)
-    terms = receiver.filter_loss_db / DB_PER_OCTAVE, margin * base_mw, margin * slope_mw
+    terms = receiver.filter_loss_db / DB_PER_OCTAVE, tie_factor * base_mw, tie_factor * slope_mw
     return np.stack([np.broadcast_to(term, pixels) for term in terms], axis=-1).astype(f32)

@@ -25,27 +25,38 @@ def replay(
     shift_db: float,
     wanted_shift_db: float,
 ) -> xr.Dataset:
-    """From one cell of a chunk with its events, the tally that a run of `scenario` on the same draws would have."""
+    """Return the tally that a run of `scenario` on the same draws would have, from one cell's `kept` events.
+
+    The interference is `shift_db` higher than it was, and a drawn wanted level `wanted_shift_db` higher.
+    """
     count = kept.sizes["event"]
     tally = dataset.empty(contents, [int(kept["cell"])], kept["pixel"].values, range(count))
     tally["max_weight"].values[0] = kept["max_weight"]
     if ranges.NAME in kept:
         ranges.add_to(tally)
         tally[ranges.NAME].values[0] = kept[ranges.NAME]
-    law, deviate = wanted_distribution(scenario), kept["wanted_deviate"].values
-    median_dbm, sigma_db = np.nan_to_num(wanted.median_dbm)[:, None], law.sigma_db
-    if law.is_drawn:
+    distribution = wanted_distribution(scenario)
+    deviate = kept["wanted_deviate"].values
+    median_dbm = np.nan_to_num(wanted.median_dbm)[:, None]
+    sigma_db = distribution.sigma_db
+    if distribution.is_drawn:
         # Only the whole level was kept. Without a constant σ to take off again, it is judged as it stands.
-        own_db = victim_link_of(scenario, None).sigma_db
-        sigma_db = 0.0 if is_random(own_db) or scenario.wanted.max_dbm is not None else own_db
+        link_sigma_db = victim_link_of(scenario, None).sigma_db
+        sigma_db = 0.0 if is_random(link_sigma_db) or scenario.wanted.max_dbm is not None else link_sigma_db
         median_dbm = kept["wanted_dbm"].values.astype(float) + wanted_shift_db - sigma_db * deviate
     with np.errstate(over="ignore"):
         levels_mw = from_db(kept["interference_dbm"].values.astype(float) + shift_db).astype(f32)
     served_dbm = np.reshape(scenario.victim.receiver.beside(wanted.existing_dbm).served_dbm, (-1, 1))
-    margin, sigma = (median_dbm - served_dbm) / DB_PER_OCTAVE, sigma_db / DB_PER_OCTAVE
-    columns = levels_mw[0], levels_mw[-1], kept["weight"].values, margin, sigma, deviate
+    levels = EventLevels(
+        total_mw=levels_mw[0],
+        fixed_mw=levels_mw[-1],
+        weight=kept["weight"].values,
+        margin=(median_dbm - served_dbm) / DB_PER_OCTAVE,
+        sigma=sigma_db / DB_PER_OCTAVE,
+        deviate=deviate,
+    )
+    for_kernels = (np.array(np.broadcast_to(values, deviate.shape), f32, order="C") for values in levels)
     recorder = Recorder(tally, 0, scenario, wanted, contents, counting)
-    levels = EventLevels(*(np.array(np.broadcast_to(column, deviate.shape), f32, order="C") for column in columns))
-    recorder.add(levels, Span(slice(0, len(wanted)), 0, count, 0))
+    recorder.add(EventLevels(*for_kernels), Span(slice(0, len(wanted)), skip=0, end=count, offset=0))
     recorder.finish()
     return emptied(tally, kept["trials"].values[None] > 0) if "trials" in kept else tally

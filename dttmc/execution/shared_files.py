@@ -42,6 +42,7 @@ class _SchedulerTable:
         self._ask("set_metadata", "paths", path, value=content is not None)
 
     def get(self, path: str, /) -> bytes | None:
+        """Return a file's content, or None if there is no such file."""
         content = self._ask("get_metadata", "contents", path, default=None)
         return None if content is None else bytes(content)
 

@@ -1,6 +1,6 @@
 """The loss that each site is blamed for, as a table with a row for each cell and site that some pixel sees.
 
-An event gives x to the site that is its strongest fixed interferer. That is what its pixel has to lose (people, or
+An event gives x to the site that is its strongest fixed interferer. That is its pixel's exposure (people, or
 km²), times the event's weight, times its chance of being served and failing. A row holds Σx, Σx² and the most that any
 x could have been.
 """

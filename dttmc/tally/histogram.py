@@ -131,7 +131,9 @@ class Scored:
     """
 
     def __init__(self, bins: Bins, judge: Judge, median_dbm: Floats) -> None:
-        self.bins, self._judge, self._median_dbm = bins, judge, median_dbm
+        self.bins = bins
+        self._judge = judge
+        self._median_dbm = median_dbm
         if judge.is_curved(bins.step_db):
             lower = judge.score(bins.lower_mw, median_dbm)
             self.score = lower + bins.place * (judge.score(bins.upper_mw, median_dbm) - lower)

@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 from dttmc.radio.units import Floats
 from dttmc.tally import dataset
 
-NAME, EVENTS = "ranges", "out_of_range_events"
+# The variable of a tally, and that of the result.
+NAME = "ranges"
+EVENTS = "out_of_range_events"
 
 
 def add_to(tally: xr.Dataset) -> None:

@@ -40,7 +40,6 @@ from dttmc.study.notes import Notes
 from dttmc.study.sweep import Override
 from dttmc.tally.rescoring import ABSOLUTE_ERROR, RELATIVE_ERROR
 
-# The variables of coverage that depend on the receiver, and so are always worked out again.
 # The stored variable behind each field of a `Service`.
 _SERVICE_VARIABLES = {
     "level_dbm": "wanted_dbm",
@@ -183,6 +182,7 @@ class Reanalysis(Job):
         stored_servers = (
             (name, *place) for name, place in zip(server_attrs["names"], server_attrs["positions"], strict=True)
         )
+        # The last is for the pixels that have no server, whose number is -1.
         renumber = np.array([*(numbers.get(server, -1) for server in stored_servers), -1], np.int32)
         cell_pixels = []
         for index, cell in enumerate(cells):
@@ -218,8 +218,8 @@ class Reanalysis(Job):
         """Return a block's tally of a patch. With `further`, that includes what its contenders got."""
         rows, columns = self.layout.block_shape(TILE_SIDE)
         row, column = patch.row // rows * rows, patch.column // columns * columns
-        window = Window(row, column, min(rows, self.layout.shape[0] - row), min(columns, self.layout.shape[1] - column))
-        cell_pixels = self._read_new_coverage(window, block)
+        tile = Window(row, column, min(rows, self.layout.shape[0] - row), min(columns, self.layout.shape[1] - column))
+        cell_pixels = self._read_new_coverage(tile, block)
         cells = list(self.cells(block))
         return self.stored_tallies.patch_tally(patch, cells, cell_pixels, further=further)
 

@@ -83,7 +83,7 @@ class Question:
                 _warn_of_unused_power(cell, old, document, notes)
         channels.check_lineups(study.axes, networks, study.document)
         # The stored study's own warnings are known already, though their places may differ.
-        known = tuple(text.partition(": ")[2] for text in source.attrs["warnings"])
+        known = tuple(text.partition(": ")[2] or text for text in source.attrs["warnings"])
         warnings = tuple(text for text in notes.texts if not text.endswith(known))
         return cls(replace(study, networks=tuple(networks), warnings=warnings), documents, before, origins, overrides)
 
@@ -160,7 +160,8 @@ def _origins(
         by_fixed_part.setdefault(fixed_part(values), []).append(number)
     by_all_values = {repr(values): number for number, values in enumerate(stored)}
 
-    maps, classes = source.study.settings.maps, StoredPixelClasses.of(source)
+    maps = source.study.settings.maps
+    classes = StoredPixelClasses.of(source)
     surroundings = extreme_surroundings(maps, classes.listed) if maps and classes else []
 
     def origin_of(scenario: Scenario, document: Document) -> StoredCell:
@@ -191,7 +192,8 @@ def _change(new: Scenario, old: Scenario, source: SourceStore, surroundings: Seq
 
     A constant interference moves by one number of dB whatever is changed, but not the same in every environment.
     """
-    contents, maps = source.plan.contents, source.study.settings.maps
+    contents = source.plan.contents
+    maps = source.study.settings.maps
     if deployment.sites_of(old):
         groups = json.loads(source.attrs["derived"])["interferers"]
         check_sites_drawn(new, old, {name: np.max(facts.get("sectors", 0)) for name, facts in groups.items()})

@@ -91,7 +91,8 @@ class StoredTotals:
             return True
         is_known = True
         for cells in lineups(self.study.axes):
-            stored_cell, factors = self.origins[cells[0]].cell, self._factors(cells[0])
+            stored_cell = self.origins[cells[0]].cell
+            factors = self._factors(cells[0])
             has_same_window = self.study.cells[cells[0]].time_window == self.source.study.cells[stored_cell].time_window
             if has_same_window and all(self.origins[cell].change.scoring == "sums" for cell in cells):
                 labels = self.source.study.labels(stored_cell)

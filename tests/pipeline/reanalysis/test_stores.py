@@ -157,3 +157,14 @@ def test_a_zip_has_a_status_but_is_not_written(run, cli, tmp_path):
     status, _, error = cli("run", "study.yaml", "-o", packed)
     assert status == 2
     assert "Unpack it" in error
+
+
+def test_a_new_warning_is_given_beside_a_stored_one_that_names_no_place(load, analyse, tmp_path):
+    swept = load(support.CONSTANT, {"sweep.power_dbm": [-10, -5], "trials": 100})
+    with pytest.warns(StudyWarning, match="^interferers.source.power_dbm is solved for"):
+        dttmc.solve(swept, tmp_path / "source.zarr", vary="power_dbm", between=(-30, 0), target={"p_i": 0.01})
+    with pytest.warns(StudyWarning) as caught:
+        analyse({"time_window": {"events": 10}})
+    texts = [str(warning.message) for warning in caught]
+    assert any("time_window has no effect" in text for text in texts)
+    assert not any("is solved for" in text for text in texts)
