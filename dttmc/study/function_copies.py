@@ -12,7 +12,7 @@ import hashlib
 import io
 import sys
 from collections.abc import Callable, Iterator
-from pathlib import PurePath
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -104,10 +104,15 @@ def _tried_values(function: UnpackedFunction) -> Floats:
 
 def _is_users_module(module: ModuleType | None) -> bool:
     """Return whether a module is Python source that is no part of the standard library or of an installed package."""
-    path = PurePath(getattr(module, "__file__", None) or "")
+    path = Path(getattr(module, "__file__", None) or "")
     if module is None or path.suffix != ".py" or {"site-packages", "dist-packages"} & set(path.parts):
         return False
-    return module.__name__.partition(".")[0] not in {*sys.stdlib_module_names, "dttmc"}
+    package = module.__name__.partition(".")[0]
+    if package in sys.stdlib_module_names or package == "dttmc":
+        return False
+    # `pip install --target` puts a package in any folder, with its record beside it.
+    top = next((folder for folder in path.parents if folder.name == package), path)
+    return not any(top.parent.glob("*.dist-info"))
 
 
 class _OwnCodePickler(cloudpickle.Pickler):  # type: ignore[misc]
