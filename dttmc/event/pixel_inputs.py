@@ -97,7 +97,7 @@ class PixelInputs:
 
     @property
     def is_served(self) -> Mask:
-        """Whether enough of each pixel's locations are served for it to get an estimate."""
+        """Return whether enough of each pixel's locations are served for it to get an estimate."""
         return reaches_target(self.location_probability, LEAST_SERVED)
 
     def served_only(self, chosen: Mask) -> "PixelInputs":

@@ -71,7 +71,7 @@ class PythonFunction:
 
     @functools.cached_property
     def unpacked(self) -> UnpackedFunction:
-        """The copy that this process calls."""
+        """Return the copy that this process calls."""
         return self.unpack()
 
     def unpack(self) -> UnpackedFunction:
@@ -148,6 +148,6 @@ def call_elementwise(function: Callable[..., Any], arguments: Mapping[str, Float
     # Code for numbers may take arrays and mix their elements, as np.mean([a, b]) does. Code for arrays may raise here.
     is_mixing = False
     with contextlib.suppress(Exception):
-        some = [0, size // 2, size - 1]
-        is_mixing = not np.allclose(values[some], one_by_one(some), rtol=1e-6, atol=1e-6, equal_nan=True)
+        tried = [0, size // 2, size - 1]
+        is_mixing = not np.allclose(values[tried], one_by_one(tried), rtol=1e-6, atol=1e-6, equal_nan=True)
     return one_by_one(range(size)) if is_mixing else values

@@ -23,11 +23,15 @@ Surroundings = Mapping[str, float]
 
 
 class MapColumns(Section):
+    """Which attribute of a file of polygons holds which field."""
+
     value: Text
     """The attribute that holds the value. Where polygons overlap, the first counts."""
 
 
 class MapFile(WithContent["Raster | ValuedPolygons"]):
+    """The keys that name a map's file."""
+
     file: Text | None = None
     """A raster, or polygons in the formats of `pixels.area`. Each pixel takes the value at its centre."""
     columns: MapColumns | None = None
@@ -41,11 +45,13 @@ class MapFile(WithContent["Raster | ValuedPolygons"]):
 
     @property
     def follows_population(self) -> bool:
-        """Whether the map is made from `analysis.population`."""
+        """Return whether the map is made from `analysis.population`."""
         return bool(getattr(self, "from_population", None))
 
 
 class Classes(Section):
+    """Which of the file's values mean which environment."""
+
     urban: tuple[Code, ...] = ()
     """The file's values that mean urban."""
     suburban: tuple[Code, ...] = ()
@@ -55,6 +61,8 @@ class Classes(Section):
 
 
 class Thresholds(Section):
+    """The densities of population at which the environments begin."""
+
     urban: Annotated[Number, Field(gt=0)]
     """The least population for each km² that is urban."""
     suburban: Annotated[Number, Field(gt=0)]
@@ -75,6 +83,8 @@ class EnvironmentMap(MapFile):
 
 
 class ByEnvironment(Section):
+    """A value for each environment."""
+
     urban: Factor
     """The value in urban pixels."""
     suburban: Factor
@@ -112,5 +122,5 @@ class Maps(Section):
 
     @property
     def follows_population(self) -> bool:
-        """Whether the population decides the pixels' surroundings."""
+        """Return whether the population decides the pixels' surroundings."""
         return any(isinstance(keys, MapFile) and keys.follows_population for _, keys in self)

@@ -72,7 +72,7 @@ class PatternFunction:
 
     @property
     def angles(self) -> tuple[str, ...]:
-        """The angles that the function takes, in the order of a call."""
+        """Return the angles that the function takes, in the order of a call."""
         return tuple(name for name in arguments_of(self.stand_in) if name in ANGLES_DEG)
 
 

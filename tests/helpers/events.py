@@ -1,12 +1,14 @@
 """A cell's events as the engine draws them, and small studies whose budgets can be added up by hand."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import sampling
 
 from dttmc.engine.trace import Trace
 from dttmc.event.event import event_of
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.victim import WANTED_DEVIATE
 from dttmc.event.wanted import wanted_distribution
 
@@ -84,10 +86,10 @@ def interference_dbm(cell, blocks=1):
 
 def estimate(cell, trials, mode="own", seed=1):
     """The results of a lone pixel. `mode` is that of `sampling.tally_of`."""
-    law = wanted_distribution(cell)
-    level_dbm, yes = np.array([law.median_dbm]), np.ones(1, bool)
-    coverage = {"wanted_dbm": level_dbm, "location_probability": law.location_probability(level_dbm)}
-    coverage |= {"is_covered": yes, "is_edge": yes}
+    distribution = wanted_distribution(cell)
+    pixel = PixelInputs.stand_in([distribution.median_dbm])
+    share = distribution.location_probability(pixel.wanted_dbm)
+    coverage = replace(pixel, location_probability=share, is_edge=pixel.is_covered)
     results = sampling.pixel_results(cell, coverage, trials, seed, mode, "fine" if mode == "shared" else None)
     return {name: values.item() for name, values in results.items()}
 

@@ -14,7 +14,7 @@ from dttmc.readers.site_list import SiteList
 from dttmc.readers.tables.headers import fold
 from dttmc.readers.tables.numbers import parse
 from dttmc.readers.text import first_few, quoted
-from dttmc.schema.sites import MAX_TILT_DEG, Operator, Sites
+from dttmc.schema.placement.sites import MAX_TILT_DEG, Operator, Sites
 from dttmc.study import keys
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs import quantities, unread_columns

@@ -10,8 +10,8 @@ import numpy as np
 
 from dttmc.readers.site_list import SiteList
 from dttmc.readers.tables.cells import TableName
+from dttmc.schema.placement.sites import Sites
 from dttmc.schema.scenario import Scenario
-from dttmc.schema.sites import Sites
 
 #: Each kind of sector: its frequency in MHz, or 0 for the group's, and which of `_DUMMY_VALUES` the table gives it.
 SectorKinds = tuple[tuple[float, tuple[str, ...]], ...]

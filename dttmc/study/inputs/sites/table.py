@@ -13,8 +13,7 @@ from dttmc.readers.position_checks import Region
 from dttmc.readers.site_list import SiteList
 from dttmc.readers.tables.headers import fold, letters
 from dttmc.readers.text import quoted
-from dttmc.schema.placement.sites import Border
-from dttmc.schema.sites import Sites
+from dttmc.schema.placement.sites import Border, Sites
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.repeats import RowPair, repeated_items
