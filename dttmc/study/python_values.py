@@ -97,7 +97,8 @@ class _Converter:
         if isinstance(value, numbers.Integral):
             if abs(int(value)) >= 10**MAX_DIGITS:
                 raise self._error(key, f"has more than {MAX_DIGITS} digits. Correct it.")
-            return int(value)
+            # An EPSG code is text, as it is in a study file.
+            return str(int(value)) if _last_name(key) == "crs" else int(value)
         if isinstance(value, numbers.Real):
             return float(value)
         if isinstance(value, os.PathLike):

@@ -162,7 +162,7 @@ def test_a_frame_gives_the_transmitters_of_its_csv_file(change):
     assert network(change(transmitters())) == network(saved(transmitters(), "tv.csv"))
 
 
-@pytest.mark.parametrize(("crs", "keys"), [(3035, {}), (3346, {"crs": "3346"}), (2180, {"crs": pyproj.CRS(2180)})])
+@pytest.mark.parametrize(("crs", "keys"), [(3035, {}), (3346, {"crs": 3346}), (2180, {"crs": pyproj.CRS(2180)})])
 def test_points_are_in_their_own_crs(crs, keys):
     positions = [transmitter.position for transmitter in network(as_points(transmitters(), crs), **keys)]
     np.testing.assert_allclose(positions, transmitters()[["longitude", "latitude"]], atol=1e-7)
