@@ -60,7 +60,7 @@ def against_pycraf():
     def hills():
         parts = (Profiles(rows, distance_km[rows], height_m[rows]) for rows in np.split(np.arange(PATHS), 50))
         survey = survey_profiles(model.surveyor(LINK["tx_height_m"], LINK["rx_height_m"]), parts)
-        return model.over(TerrainPaths(survey)).median_db(distance_km=length_km, **LINK)
+        return model.over_terrain(TerrainPaths(survey)).median_db(distance_km=length_km, **LINK)
 
     theirs = peer(distance_km[:PEER_PATHS], height_m[:PEER_PATHS])
     ours = {"hills": hills, "smooth": lambda: model.median_db(distance_km=length_km, **LINK)}

@@ -235,10 +235,12 @@ def solve(
     from dttmc.pipeline import run as running
     from dttmc.pipeline.job import Job
     from dttmc.pipeline.progress import Progress
-    from dttmc.study.solve import parse_target, pose
+    from dttmc.study.solve import parse_target, pose_problem
 
     _check_client(client)
-    study, problem = pose(_study(study), vary, between, parse_target(target) if isinstance(target, str) else target)
+    study, problem = pose_problem(
+        _study(study), vary, between, parse_target(target) if isinstance(target, str) else target
+    )
     job = Job.prepare(study, _files(store)).solving(problem)
     running.run(job, _workers(job, client), Progress(), overwrite=overwrite)
     return _result(job.files)

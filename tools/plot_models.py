@@ -38,7 +38,7 @@ PANELS = (
 
 def curve(model, heights_m, span_km):
     section = PropagationOnly(propagation=model).propagation
-    distance_km = np.geomspace(*(section.nearest("distance_km", end) for end in span_km), 200)
+    distance_km = np.geomspace(*(section.nearest_allowed("distance_km", end) for end in span_km), 200)
     link = {"frequency_mhz": FREQUENCY_MHZ, "tx_height_m": heights_m[0], "rx_height_m": heights_m[1]}
     with warnings.catch_warnings(action="ignore", category=dttmc.StudyWarning):
         return distance_km, dttmc.path_loss(model, distance_km=distance_km, **link)

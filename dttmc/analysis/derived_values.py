@@ -58,7 +58,7 @@ def derived_values(study: Study, layout: Layout) -> dict[str, Any]:
                 values[name].append(value)
     return _ranges(values) | {
         "interferers": {name: _ranges(group_values) for name, group_values in groups.items()},
-        "paths": assumptions.of_paths(study, study.networks),
+        "paths": assumptions.path_assumptions(study, study.networks),
     }
 
 

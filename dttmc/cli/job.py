@@ -22,9 +22,9 @@ def prepare_job(options: argparse.Namespace) -> "Job":
     study = loading.load(path, map(loading.parse_override, options.set))
     problem = None
     if None not in search_flags:
-        from dttmc.study.solve import parse_target, pose
+        from dttmc.study.solve import parse_target, pose_problem
 
-        study, problem = pose(study, options.vary, options.between, parse_target(options.target))
+        study, problem = pose_problem(study, options.vary, options.between, parse_target(options.target))
 
     from dttmc.pipeline.job import Job
     from dttmc.store.files import Files

@@ -16,7 +16,7 @@ from dttmc.schema.scenario import Scenario, StudyFile
 from dttmc.study import keys
 from dttmc.study.document import Document, Key
 from dttmc.study.overrides import parse_override
-from dttmc.study.presets import PRESET, choice, placing
+from dttmc.study.presets import PRESET, errors_at_keys, preset_or_system
 from dttmc.study.validation import validate_given
 
 _FREQUENCY_MHZ = 650.0
@@ -37,10 +37,10 @@ def main(options: argparse.Namespace) -> None:
         output.answer(options.json, *report.listing())
         return
     document = _document(options)
-    preset = choice(Preset, document, PRESET)
-    system = choice(System, document, _SYSTEM)
+    preset = preset_or_system(Preset, document, PRESET)
+    system = preset_or_system(System, document, _SYSTEM)
     assert preset
-    with placing(document, _SYSTEM):
+    with errors_at_keys(document, _SYSTEM):
         reception = preset.reception(_FREQUENCY_MHZ if options.frequency_mhz is None else options.frequency_mhz)
         protection = system.protection(preset, reception.bandwidth_mhz.value) if system else None
     facts: dict[str, Any] = {

@@ -54,7 +54,9 @@ class BroadcastPaths:
         length_km = np.maximum(distance_km, least_km)
         if isinstance(model, ProfiledModel):
             bearing_deg = line.outward_deg[reached]
-            model = model.over(terrain_paths(self.ground, model, transmitter, self.rx_height_m, bearing_deg, length_km))
+            model = model.over_terrain(
+                terrain_paths(self.ground, model, transmitter, self.rx_height_m, bearing_deg, length_km)
+            )
         reached_db = model.median_db(
             distance_km=length_km,
             frequency_mhz=self.frequency_mhz,

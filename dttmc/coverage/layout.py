@@ -119,7 +119,7 @@ def sides_of(study: Study) -> tuple[WantedSide, ...]:
     """Return each cell's wanted side. Cells that differ only in their channel share their serving masts."""
     sides = [WantedSide.of(cell, network) for cell, network in zip(study.cells, study.networks, strict=True)]
     masts_of = functools.cache(ServingMasts.of)
-    for cells in channels.lineups(study.axes):
+    for cells in channels.cells_by_channel(study.axes):
         sources = [sides[cell].source for cell in cells]
         masts = masts_of(tuple(source for source in sources if isinstance(source, NetworkSignal)))
         for cell in cells:

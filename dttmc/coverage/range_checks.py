@@ -55,9 +55,9 @@ def _check_signal(layout: Layout, side: WantedSide, signal: NetworkSignal, docum
     if isinstance(area, grids.Discs) and set(area.centres) <= {transmitter.position for transmitter in transmitters}:
         farthest_km = min(farthest_km, area.radius_km)
 
-    for limit, _ in model.exceeded("distance_km", farthest_km):
+    for limit, _ in model.broken_limits("distance_km", farthest_km):
         text = f"has pixels {farthest_km:,.0f} km from the nearest transmitter, but {limit.describe(model.model)}."
-        if limit.doubt:
+        if limit.warning:
             notes.warn(document.place(_KEY), f"wanted.propagation {text}", (_KEY, limit))
         elif not is_in_range(farthest_km, limit.high):
             raise document.error(
@@ -93,9 +93,11 @@ def check_tied_paths(layout: Layout, cells: Sequence[Scenario], document: Docume
                 continue
             key, model = ("interferers", name, "placement"), group.propagation
             nearest_km, farthest_km = deployment.tied_lengths_km(cell, group, pixels_km)
-            for limit, km in model.exceeded("distance_km", [farthest_km + margin_km, max(nearest_km - margin_km, 0)]):
+            for limit, km in model.broken_limits(
+                "distance_km", [farthest_km + margin_km, max(nearest_km - margin_km, 0)]
+            ):
                 text = f"can be {km:.4g} km from a served pixel, but {limit.describe(model.model)}."
-                if limit.doubt:
+                if limit.warning:
                     notes.warn(document.place(key), f"{dotted(key)} {text}", (key, limit))
                 elif not limit.low <= km * (1 + 1e-9) <= limit.high * (1 + 2e-9):
                     raise document.error(key, f"{text} Change the pixels or the distance, or choose another model.")

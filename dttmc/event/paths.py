@@ -202,7 +202,7 @@ class Route:
         }
         count: Value = 0.0
         for limit in self.model.all_limits():
-            if not limit.doubt:
+            if not limit.warning:
                 continue  # The study's rules have refused whatever lies beyond such a limit.
             for value, extent in by_argument[limit.argument]:
                 if extent.low < limit.low:

@@ -38,7 +38,7 @@ from dttmc.store.variables import (
     variables_of,
 )
 from dttmc.study import blocks
-from dttmc.study.channels import channel_place
+from dttmc.study.channels import channel_axis_index
 from dttmc.study.document import dotted
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.rules.advice import may_leave_range
@@ -95,7 +95,7 @@ class ResultLayout:
             axes = self.study.axes
             labels[REGION] = list(self.regions)
             labels[TRANSMITTER] = _unique_labels([name for name, *_ in tile_coverage.servers(self.layout)])
-            labels[ALONG] = [axis.name for place, axis in enumerate(axes) if place != channel_place(axes)]
+            labels[ALONG] = [axis.name for place, axis in enumerate(axes) if place != channel_axis_index(axes)]
         if self.ranked_sites:
             labels[SITE] = self.ranked_sites.names
         return {dimension: names for dimension, names in labels.items() if names}
@@ -172,7 +172,7 @@ class ResultLayout:
             cut_off=any(deployment.sites_of(cell) or deployment.bounds_of(cell) for cell in cells),
             people=population.unit if population else None,
             households=bool(population and population.people_per_household),
-            channels=channel_place(study.axes) is not None,
+            channels=channel_axis_index(study.axes) is not None,
             dimensions=(*self.groups, *self.measures.labels),
             baseband=self.measures.baseband,
             quantiles=self.measures.quantiles,
@@ -201,7 +201,7 @@ class ResultLayout:
         for place, axis in enumerate(self.study.axes):
             values = np.array(axis.values, object if isinstance(axis.values[0], str) else None)
             attrs = {"key": ".".join(map(str, axis.key or ("cases",)))}
-            if place == channel_place(self.study.axes):
+            if place == channel_axis_index(self.study.axes):
                 attrs["units"] = "MHz"
             coordinates[axis.name] = axis.name, values, attrs
         return coordinates

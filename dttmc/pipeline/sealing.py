@@ -14,7 +14,7 @@ from dttmc.pipeline.job import Job
 from dttmc.pipeline.stages import Totals
 from dttmc.store import root
 from dttmc.store.variables import REGION
-from dttmc.study.channels import channel_place
+from dttmc.study.channels import channel_axis_index
 from dttmc.tally.interval import FEW_EVENTS
 
 
@@ -36,7 +36,7 @@ def seal(job: Job, totals: Totals, more_warnings: Sequence[str] = ()) -> None:
     """Write the totals and the warnings about the result, and mark the store complete."""
     declared.check_totals({name for cell_totals in totals.values() for name in cell_totals})
     arrays = {variable.name: _over_cells(job, totals, variable.name) for variable in job.arrays.variables}
-    job.arrays.write_totals(arrays | people.recovered(arrays, channel_place(job.study.axes)))
+    job.arrays.write_totals(arrays | people.recovered(arrays, channel_axis_index(job.study.axes)))
     attrs = root.require_attrs(job.files)
     outcome = {
         "result_warnings": [*_warnings(job, totals), *more_warnings],

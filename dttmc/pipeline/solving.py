@@ -20,7 +20,7 @@ from dttmc.pipeline.stages import Totals
 from dttmc.pipeline.tasks import read_variables
 from dttmc.radio.units import Floats
 from dttmc.store import root
-from dttmc.study.solve import Met, Problem, added_axes, probing
+from dttmc.study.solve import Met, Problem, added_axes, study_of_probes
 from dttmc.study.study import Study
 from dttmc.study.sweep import MAX_CELLS
 from dttmc.study.validation import shown
@@ -83,7 +83,7 @@ def _narrow(
             cases = [
                 _without(all_labels[family * family_size], added) | {problem.axis: value} for family, value in batch
             ]
-            probe = Job.prepare(probing(study, cases, keep), root.probe_store(job.files, next(probe_numbers)))
+            probe = Job.prepare(study_of_probes(study, cases, keep), root.probe_store(job.files, next(probe_numbers)))
             probe = replace(probe, target=job.target)
             estimates = _target_estimates(probe, problem, evaluate(probe)).reshape(len(batch), family_size, len(BOUNDS))
             for (family, value), of_family in zip(batch, estimates.tolist(), strict=True):

@@ -23,7 +23,7 @@ from dttmc.pipeline.progress import REDUCING, SAMPLING, Progress
 from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import DiskFull
 from dttmc.store.variables import CUT_OFF
-from dttmc.study.channels import lineups
+from dttmc.study.channels import cells_by_channel
 
 Item = TypeVar("Item")
 # The totals of each cell, by the cell's number and the total's name.
@@ -297,7 +297,7 @@ class Stages:
     def _add_any_channel_totals(self, totals: Totals) -> None:
         """Add those who lose any channel, each counted once, to the totals of cells that differ only in channel."""
         study = self._job.study
-        channel_sets = [tuple(cells) for cells in lineups(study.axes).tolist()]
+        channel_sets = [tuple(cells) for cells in cells_by_channel(study.axes).tolist()]
         if not channel_sets:
             return
         pairs = [(tile, cells) for cells in channel_sets for tile in self._tiles]

@@ -19,9 +19,9 @@ def typical_loss_db(group: Interferer, victim: Victim, distance_km: Floats) -> F
     model = group.propagation
     return model.median_db(
         distance_km=np.clip(distance_km, max(model.least_km, NEAREST_KM), model.reach_km),
-        frequency_mhz=model.nearest("frequency_mhz", median(group.frequency_mhz)),
-        tx_height_m=model.nearest("tx_height_m", median(group.height_m)),
-        rx_height_m=model.nearest("rx_height_m", median(victim.height_m)),
+        frequency_mhz=model.nearest_allowed("frequency_mhz", median(group.frequency_mhz)),
+        tx_height_m=model.nearest_allowed("tx_height_m", median(group.height_m)),
+        rx_height_m=model.nearest_allowed("rx_height_m", median(victim.height_m)),
     )
 
 

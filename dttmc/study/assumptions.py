@@ -41,7 +41,7 @@ class _PathAssumptions(NamedTuple):
     follows_coasts: bool = False
 
 
-def of_paths(study: Definition, networks: Sequence[Network | None] = ()) -> list[dict[str, Any]]:
+def path_assumptions(study: Definition, networks: Sequence[Network | None] = ()) -> list[dict[str, Any]]:
     """Return the assumptions of each path, in one entry for each model that the cells use on it.
 
     A number that differs between cells, distances or draws is given as [least, most]. Without `networks`, the

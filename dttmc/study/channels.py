@@ -26,14 +26,14 @@ class _WantedOnly(Section):
     wanted: Wanted
 
 
-def is_all(document: Document) -> bool:
+def has_all_channels(document: Document) -> bool:
     """Return whether the study asks for all the channels."""
     return bool(document.get(FREQUENCY) == "all")
 
 
 def channels_mhz(document: Document, files: InputFiles) -> tuple[float, ...]:
     """Return the centre of each channel, rising. There are none unless the study asks for all."""
-    if not is_all(document):
+    if not has_all_channels(document):
         return ()
     if document.get(KEY) is None:
         raise document.error(FREQUENCY, "is all, which needs wanted.transmitters to take the channels from. Add them.")
@@ -50,7 +50,7 @@ def channels_mhz(document: Document, files: InputFiles) -> tuple[float, ...]:
 
 def on_first_channel(document: Document, channels: Sequence[float]) -> Document:
     """Return the document with a number for the victim's frequency: the first channel's, if it asks for all."""
-    if not is_all(document):
+    if not has_all_channels(document):
         return document
     if not channels:
         raise document.error(FREQUENCY, "is all, but this study was run for one channel. Run it again with all.")
@@ -74,7 +74,7 @@ def _on_channel(document: Document, mhz: float) -> Document:
 
 def channel_axes(channels: Sequence[float], variations: Variations, document: Document) -> tuple[Axis, ...]:
     """Return the axis of the channels, or none unless the study asks for all."""
-    if not is_all(document):
+    if not has_all_channels(document):
         return ()
     varied = [(axis.name, axis.key) for axis in variations.axes if axis.key]
     varied += [(CASE, key) for case in variations.cases for key in case.keys]
@@ -89,23 +89,23 @@ def channel_axes(channels: Sequence[float], variations: Variations, document: Do
     return (Axis(CHANNEL, FREQUENCY, tuple(channels)),)
 
 
-def channel_place(axes: Sequence[Axis]) -> int | None:
+def channel_axis_index(axes: Sequence[Axis]) -> int | None:
     """Return the index of the axis that holds the channels, or None if none does."""
     return next((index for index, axis in enumerate(axes) if (axis.name, axis.key) == (CHANNEL, FREQUENCY)), None)
 
 
-def lineups(axes: Sequence[Axis]) -> NDArray[np.int64]:
+def cells_by_channel(axes: Sequence[Axis]) -> NDArray[np.int64]:
     """Return the numbers of the cells that differ only in their channel, as (set of such cells, channel)."""
-    index = channel_place(axes)
+    index = channel_axis_index(axes)
     if index is None:
         return np.zeros((0, 0), np.int64)
     shape = [len(axis.values) for axis in axes]
     return np.moveaxis(np.arange(np.prod(shape)).reshape(shape), index, -1).reshape(-1, shape[index])
 
 
-def check_lineups(axes: Sequence[Axis], networks: Sequence[Network | None], document: Document) -> None:
+def check_one_channel_each(axes: Sequence[Axis], networks: Sequence[Network | None], document: Document) -> None:
     """Refuse cells in which any transmitter is not on exactly one channel."""
-    for cells in lineups(axes):
+    for cells in cells_by_channel(axes):
         by_channel = list(filter(None, (networks[cell] for cell in cells)))
         if len(by_channel) < len(cells):
             raise document.error(FREQUENCY, "is all, but a case has no wanted.transmitters. Run that case apart.")

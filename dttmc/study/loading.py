@@ -23,7 +23,7 @@ from dttmc.study.inputs.transmitters import Networks
 from dttmc.study.moved_offsets import check_moved_offsets
 from dttmc.study.notes import Notes
 from dttmc.study.overrides import apply_overrides, parse_override
-from dttmc.study.presets import expand
+from dttmc.study.presets import with_presets
 from dttmc.study.python_values import document_from_python
 from dttmc.study.rules import unused
 from dttmc.study.study import Definition, Study
@@ -37,13 +37,13 @@ if TYPE_CHECKING:
 __all__ = [
     "amend",
     "load",
+    "load_changed",
     "load_document",
     "load_mapping",
     "parse_override",
     "region_of",
     "reload",
     "restore",
-    "varied",
     "with_inputs",
 ]
 
@@ -104,7 +104,7 @@ def reload(record: str, source: str, folder: Path) -> Study:
     return with_inputs(*amend(record, source, (), notes), folder, notes)
 
 
-def varied(study: Study, document: Document) -> Study:
+def load_changed(study: Study, document: Document) -> Study:
     """Return the study of a changed copy of `study.document`. The dimensions that they share keep their names."""
     notes = Notes()
     names = {axis.key: axis.name for axis in study.axes}
@@ -184,7 +184,7 @@ def _with_full_keys(document: Document, variations: Variations) -> Document:
 
 def _checked_scenario(document: Document, notes: Notes) -> Scenario:
     """Return the scenario of one cell's document, with its presets filled in and its rules checked."""
-    document = expand(document, notes)
+    document = with_presets(document, notes)
     scenario = with_bands(validate(Scenario, document, StudyFile))
     rules.check_scenario(scenario, document, notes)
     rules.note_capped_times(scenario, document, notes)
@@ -213,7 +213,7 @@ def with_inputs(
     region = region_of(definition, area)
     builder = Networks(files, notes, region)
     networks = tuple(builder.of(cell, document) for cell, document in zip(definition.cells, documents, strict=True))
-    channels.check_lineups(definition.axes, networks, definition.document)
+    channels.check_one_channel_each(definition.axes, networks, definition.document)
     if any(cell.wanted.raster for cell in definition.cells):
         from dttmc.study.inputs.wanted_raster import with_wanted_rasters
 

@@ -10,7 +10,7 @@ from dttmc.radio.bt2033.reception import BANDS_MHZ
 from dttmc.schema.scenario import Scenario, StudyFile
 from dttmc.study.document import Document, Key, walk
 from dttmc.study.notes import Notes
-from dttmc.study.presets import PRESET, Filled, filled
+from dttmc.study.presets import PRESET, FilledKey, preset_fills
 from dttmc.study.rules.systems import span_mhz
 from dttmc.study.validation import validate_given
 
@@ -70,10 +70,10 @@ def _terrain_in_metres(cell: Document) -> Iterator[tuple[Key, Any]]:
         yield ("wanted", "terrain", "unit"), "m"
 
 
-def _filled(cell: Document) -> list[Filled]:
+def _filled(cell: Document) -> list[FilledKey]:
     """Return what the cell's preset and systems fill in today."""
     validate_given(Scenario, cell, StudyFile)
-    return filled(cell, Notes(is_recorded=True))
+    return preset_fills(cell, Notes(is_recorded=True))
 
 
 def _cut_offs(cell: Document) -> Iterator[tuple[Key, Any]]:

@@ -10,7 +10,7 @@ from dttmc.errors import InputError, warn
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import FREQUENCY_MHZ, MAX_HEIGHT_M
 from dttmc.schema.propagation import HALF_THE_EARTH_KM, Argument, Model, PropagationOnly
-from dttmc.schema.propagation.link import PathArguments
+from dttmc.schema.propagation.arguments import PathArguments
 from dttmc.study.python_values import document_from_python
 from dttmc.study.validation import validate
 
@@ -40,7 +40,7 @@ def median_loss_db(mapping: Mapping[str, Any], arguments: Mapping[Argument, Arra
             raise InputError(f"{_PLACE}: {_why_no_loss(arrays, loss_db, model.model)}")
         for key, text in model.faults(**paths):
             raise InputError(f"{_PLACE}: {key} {text}")
-        warnings += [f"{name} {text}" for name, text in model.doubts(**paths)]
+        warnings += [f"{name} {text}" for name, text in model.warnings(**paths)]
     for text in warnings:
         warn(f"{_PLACE}: {text}")
     return loss_db[()]
@@ -50,9 +50,9 @@ def _check_limits(model: Model, arrays: Mapping[Argument, Floats]) -> list[str]:
     """Return a warning for each range that the model is only meant for and the arrays leave. Refuse any other."""
     warnings = []
     for name, values in arrays.items():
-        for limit, value in model.exceeded(name, values):
+        for limit, value in model.broken_limits(name, values):
             text = f"{name} is {value:g}, but {limit.describe(model.model)}."
-            if not limit.doubt:
+            if not limit.warning:
                 raise InputError(f"{_PLACE}: {text} Correct it, or choose another model.")
             warnings.append(text)
     return warnings

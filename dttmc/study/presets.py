@@ -34,7 +34,7 @@ Choice = TypeVar("Choice", Preset, System)
 
 
 @dataclass(frozen=True)
-class Filled:
+class FilledKey:
     """A key that a preset or a system fills in, with its value and the clause that gives it."""
 
     key: Key
@@ -42,20 +42,20 @@ class Filled:
     source: str
 
 
-def expand(document: Document, notes: Notes) -> Document:
+def with_presets(document: Document, notes: Notes) -> Document:
     """Return one cell's document, with what its preset and systems fill in."""
     if document.get(PRESET) is None and not _systems(document):
         return document
     validate_given(Scenario, document, StudyFile)
-    for fill in filled(document, notes):
+    for fill in preset_fills(document, notes):
         author = PRESET if fill.key[0] == "victim" else (*fill.key[:2], "system")
         document = document.with_value(fill.key, fill.value, f"{document.place(author)}, by {fill.source}")
     return document
 
 
-def filled(document: Document, notes: Notes) -> list[Filled]:
+def preset_fills(document: Document, notes: Notes) -> list[FilledKey]:
     """Return each key that a cell leaves to its preset and systems. The values that the cell gives must be valid."""
-    preset = choice(Preset, document, PRESET)
+    preset = preset_or_system(Preset, document, PRESET)
     fills = []
     if preset:
         _note_unused(preset, document, notes)
@@ -75,8 +75,8 @@ def check_frequencies(document: Document, group: Key, places: Mapping[float, str
     if document.get((*group, "system")) is None:
         return
     key = (*group, "frequency_mhz")
-    preset = choice(Preset, document, PRESET)
-    victim_mhz = expand(document, notes).get(("victim", "bandwidth_mhz"))
+    preset = preset_or_system(Preset, document, PRESET)
+    victim_mhz = with_presets(document, notes).get(("victim", "bandwidth_mhz"))
     group_fills = _group_fills(group, preset, victim_mhz, document, notes)
     for mhz, place in places.items():
         if _group_fills(group, preset, victim_mhz, document.with_value(key, mhz, place), notes) != group_fills:
@@ -88,7 +88,7 @@ def check_frequencies(document: Document, group: Key, places: Mapping[float, str
             )
 
 
-def choice(section: type[Choice], document: Document, key: Key) -> Choice | None:
+def preset_or_system(section: type[Choice], document: Document, key: Key) -> Choice | None:
     """Return the preset or the system at a key, which may be written as its name alone, or None if there is none."""
     written = document.get(key)
     if written is None:
@@ -100,7 +100,7 @@ def choice(section: type[Choice], document: Document, key: Key) -> Choice | None
 
 
 @contextlib.contextmanager
-def placing(document: Document, system: Key = ()) -> Iterator[None]:
+def errors_at_keys(document: Document, system: Key = ()) -> Iterator[None]:
     """Turn what BT.2033 has no figure for into an error at the key that asked for it."""
     try:
         yield
@@ -140,17 +140,17 @@ def _note_unused(preset: Preset, document: Document, notes: Notes) -> None:
             notes.warn(document.place((*PRESET, name)), f"{dotted(PRESET)}.{name} has no effect {reason}.")
 
 
-def _victim_fills(preset: Preset, document: Document) -> Iterator[Filled]:
+def _victim_fills(preset: Preset, document: Document) -> Iterator[FilledKey]:
     """Yield the victim's keys as the preset has them, with the study's own noise and criterion taken into account."""
 
-    def fill(path: str, value: Any, source: str) -> Filled:
-        return Filled(("victim", *path.split(".")), value, source)
+    def fill(path: str, value: Any, source: str) -> FilledKey:
+        return FilledKey(("victim", *path.split(".")), value, source)
 
     def written(name: str, otherwise: Any = None) -> Any:
         value = document.get(("victim", *name.split(".")))
         return otherwise if value is None else value
 
-    with placing(document):
+    with errors_at_keys(document):
         reception, at_highest = (preset.reception(mhz) for mhz in span_mhz(document, ("victim",)))
     if replace(at_highest, frequency_mhz=reception.frequency_mhz, band=reception.band) != reception:
         raise document.error(("victim", "frequency_mhz"), "varies over a range in which the preset does too. Sweep it.")
@@ -183,12 +183,12 @@ def _victim_fills(preset: Preset, document: Document) -> Iterator[Filled]:
 
 def _group_fills(
     group: Key, preset: Preset | None, victim_mhz: float | None, document: Document, notes: Notes
-) -> list[Filled]:
+) -> list[FilledKey]:
     """Return the keys that a group leaves to its `system`. `victim_mhz` is the victim's bandwidth."""
-    system = choice(System, document, (*group, "system"))
+    system = preset_or_system(System, document, (*group, "system"))
     assert system
     victim_mhz = victim_mhz or required(document, ("victim", "bandwidth_mhz"))
-    with placing(document, (*group, "system")):
+    with errors_at_keys(document, (*group, "system")):
         protection = system.protection(preset, victim_mhz)
     width = Cited(victim_mhz, "§1.4") if system.name == "dvb_t2" else Cited(LTE_BANDWIDTH_MHZ, "§1.2")
     written_mhz = document.get((*group, "bandwidth_mhz"))
@@ -207,9 +207,9 @@ def _group_fills(
     else:
         curves = _checked_off_channel(system, protection, offsets_mhz, group, document, notes)
 
-    fills = [Filled((*group, name), list(map(list, curve.value)), curve.source) for name, curve in curves.items()]
+    fills = [FilledKey((*group, name), list(map(list, curve.value)), curve.source) for name, curve in curves.items()]
     if not written_mhz:
-        return [Filled((*group, "bandwidth_mhz"), width.value, width.source), *fills]
+        return [FilledKey((*group, "bandwidth_mhz"), width.value, width.source), *fills]
     if curves and not _SAME_WIDTH_RATIOS[0] <= written_mhz / width.value <= _SAME_WIDTH_RATIOS[1]:
         text = (
             f"is {written_mhz:g}, but BT.2033's figures are for {width.value:g} MHz. Remove it, or give aclr_db, "

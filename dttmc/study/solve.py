@@ -159,7 +159,7 @@ def _varied_key(study: Study, vary: str) -> tuple[Key, bool]:
     return key, isinstance(current, int)
 
 
-def pose(study: Study, vary: str, between: Any, target: Any) -> tuple[Study, Problem]:
+def pose_problem(study: Study, vary: str, between: Any, target: Any) -> tuple[Study, Problem]:
     """Return the study with the scan as one more sweep, and the problem.
 
     The scan replaces any values that the sweep or the cases gave the key.
@@ -178,7 +178,7 @@ def pose(study: Study, vary: str, between: Any, target: Any) -> tuple[Study, Pro
     for name in in_cases:
         document = document.with_value(("cases", name, path), None, place)
     document = document.with_value(("sweep", path if is_swept else vary), problem.scan(), place)
-    scanned = loading.varied(study, document)
+    scanned = loading.load_changed(study, document)
 
     warnings = list(study.warnings)
     if is_swept or in_cases:
@@ -229,7 +229,7 @@ def added_axes(study: Definition) -> list[str]:
     return [axis.name for axis in study.axes[written_count:]]
 
 
-def probing(study: Study, probes: Sequence[Mapping[str, Any]], keep: str) -> Study:
+def study_of_probes(study: Study, probes: Sequence[Mapping[str, Any]], keep: str) -> Study:
     """Return the study with one case for each probe, and with no sweep.
 
     A probe has a label for each axis but those of `added_axes`.
@@ -242,7 +242,7 @@ def probing(study: Study, probes: Sequence[Mapping[str, Any]], keep: str) -> Stu
         swept_values = {paths[name]: value for name, value in labels.items() if name in paths}
         cases[str(number)] = case_values | swept_values
     data = {name: value for name, value in study.document.data.items() if name != "sweep"}
-    probed = loading.varied(study, replace(study.document, data=data | {"cases": cases, "keep": keep}))
+    probed = loading.load_changed(study, replace(study.document, data=data | {"cases": cases, "keep": keep}))
     if name := first_changed(study.checksums, probed.checksums):
         raise InputError(f"{name} has changed since the search began. Put the old file back, and solve again.")
     return probed

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from dttmc.schema.fields import Section
 from dttmc.schema.scenario import Scenario, Settings
 from dttmc.study import keys, migration, overview
-from dttmc.study.channels import channel_place, on_each_channel
+from dttmc.study.channels import channel_axis_index, on_each_channel
 from dttmc.study.document import Document, Key, dotted, walk
 from dttmc.study.inputs.transmitters import Network
 from dttmc.study.notes import Notes
@@ -53,7 +53,7 @@ class Definition:
 
     def cell_documents(self) -> Iterator[Document]:
         """Yield each cell's document, with its case, its swept values and its channel, and before any split."""
-        index = channel_place(self.axes)
+        index = channel_axis_index(self.axes)
         by_channel = () if index is None else (self.axes[index],)
         for cell in on_each_channel(Variations(self.document, Notes()).cells(), by_channel):
             yield cell.document
@@ -62,7 +62,7 @@ class Definition:
         """Return the JSON that a store keeps, and that `loading.restore` reads."""
         dimensions = [axis.name for axis in self.axes]
         record = {"written": self.document.data, "dimensions": dimensions, "defaults": self.defaults}
-        index = channel_place(self.axes)
+        index = channel_axis_index(self.axes)
         if index is not None:
             record["channels_mhz"] = self.axes[index].values
         return json.dumps(record)

@@ -56,17 +56,17 @@ def test_check_lists_every_path(cli, tmp_path):
     ],
 )
 def test_what_varies_is_given_as_a_range(load, change, label, expected):
-    assert path_facts(assumptions.of_paths(load(STUDY, change))[-1])[label] == expected
+    assert path_facts(assumptions.path_assumptions(load(STUDY, change))[-1])[label] == expected
 
 
 def test_only_the_television_paths_follow_the_terrain():
     data = STUDY | {"wanted": STUDY["wanted"] | {"terrain": {"file": "hills.tif"}}}
     study = restore(json.dumps({"written": data, "dimensions": [], "defaults": 2}), "store.zarr")
-    assert [path["follows_ground"] for path in assumptions.of_paths(study)] == [True, True, False, False, False]
+    assert [path["follows_ground"] for path in assumptions.path_assumptions(study)] == [True, True, False, False, False]
 
 
 def test_a_study_of_release_1_shows_what_it_was_run_with():
-    paths = assumptions.of_paths(restore(json.dumps({"written": STUDY, "dimensions": []}), "old.zarr"))
+    paths = assumptions.path_assumptions(restore(json.dumps({"written": STUDY, "dimensions": []}), "old.zarr"))
     assert summary(paths[-1]) == ("to_victim", "station", 12, "model", 50, "transmitter")
     assert paths[3]["base"] == "transmitter"
 

@@ -120,7 +120,7 @@ def test_itm_keeps_the_shadow_of_a_cliff_where_its_formula_has_no_value():
     path = itm.profile_path(profile, tx_height_m=30, rx_height_m=10, refractivity_n=301)
     wanted = itm.Variability(climate="desert")
     assert not itm.predict(path, itm.GroundConstants(**water, vertical=True), wanted, frequency_mhz=100).is_defined
-    loss_db = section(model="itm", polarisation="vertical", **water).over(TerrainPaths(path)).median_db(**link)
+    loss_db = section(model="itm", polarisation="vertical", **water).over_terrain(TerrainPaths(path)).median_db(**link)
     assert loss_db > dttmc.path_loss({"model": "free_space"}, **link) + 30
 
 

@@ -8,7 +8,7 @@ import support
 from dttmc import InputError
 from dttmc.study.document import Document, dotted
 from dttmc.study.notes import Notes
-from dttmc.study.presets import filled
+from dttmc.study.presets import preset_fills
 
 GROUP = {
     "mobility": "fixed",
@@ -27,7 +27,7 @@ def study(victim=(), group=(), **sections):
 
 
 def fills(victim=(), group=()):
-    found = filled(Document(study(victim, group), "study.yaml"), Notes())
+    found = preset_fills(Document(study(victim, group), "study.yaml"), Notes())
     return {dotted(each.key).removeprefix("interferers."): each.value for each in found}
 
 

@@ -81,7 +81,7 @@ class Question:
                     builder.check(network, cell, document)
             if not origin.change.shift_db:
                 _warn_of_unused_power(cell, old, document, notes)
-        channels.check_lineups(study.axes, networks, study.document)
+        channels.check_one_channel_each(study.axes, networks, study.document)
         # The stored study's own warnings are known already, though their places may differ.
         known = tuple(text.partition(": ")[2] or text for text in source.attrs["warnings"])
         warnings = tuple(text for text in notes.texts if not text.endswith(known))
@@ -141,7 +141,7 @@ def _check_settings(definition: Definition, source: SourceStore) -> None:
             raise definition.document.error(
                 (name,), f"decides what is sampled, and `analyse` never simulates. Give it to {entry_point('run')}."
             )
-    if channels.is_all(source.study.document) and not channels.is_all(definition.document):
+    if channels.has_all_channels(source.study.document) and not channels.has_all_channels(definition.document):
         raise source.refusal("it chose each pixel's transmitter for all channels together, and not for one alone")
 
 

@@ -14,7 +14,7 @@ from dttmc.geo.surface import Earth, Plane
 from dttmc.pipeline.reanalysis.question import StoredCell
 from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.store.variables import CUT_OFF, SITE, Variable
-from dttmc.study.channels import lineups
+from dttmc.study.channels import cells_by_channel
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.study import Definition
 
@@ -90,7 +90,7 @@ class StoredTotals:
         if not names:
             return True
         is_known = True
-        for cells in lineups(self.study.axes):
+        for cells in cells_by_channel(self.study.axes):
             stored_cell = self.origins[cells[0]].cell
             factors = self._factors(cells[0])
             has_same_window = self.study.cells[cells[0]].time_window == self.source.study.cells[stored_cell].time_window

@@ -147,7 +147,7 @@ def parts(selection: Selection) -> Iterator[Part]:
     derived_values = json.loads(selection.result.attrs.get("derived", "{}"))
     group_values = derived_values.pop("interferers", {})
     # A store of release 1 does not list its paths, but its study is read with the defaults that it was run with.
-    paths = derived_values.pop("paths") if "paths" in derived_values else assumptions.of_paths(study)
+    paths = derived_values.pop("paths") if "paths" in derived_values else assumptions.path_assumptions(study)
     yield Paragraph(
         "Levels are at the receiver's input. A range spans the cells, the transmitters or the bearings. "
         "A value from the study was chosen by its author."

@@ -6,7 +6,7 @@ from dttmc.report import formatting
 from dttmc.study import migration
 from dttmc.study.document import dotted
 from dttmc.study.notes import Notes
-from dttmc.study.presets import filled
+from dttmc.study.presets import preset_fills
 from dttmc.study.study import Definition
 
 _MAX_LISTED = 6
@@ -21,7 +21,7 @@ def filled_keys(study: Definition) -> FilledKeys:
     # The study has passed its rules already, perhaps those of an earlier release.
     notes = Notes(is_recorded=True)
     for cell in study.cell_documents():
-        for filled_key in filled(migration.with_defaults(cell, study.defaults), notes):
+        for filled_key in preset_fills(migration.with_defaults(cell, study.defaults), notes):
             entry = {"value": filled_key.value, "source": filled_key.source}
             entries.setdefault(dotted(filled_key.key), {})[repr(entry)] = entry
     return {key: list(distinct.values()) for key, distinct in entries.items()}

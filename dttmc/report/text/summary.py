@@ -20,7 +20,7 @@ from dttmc.schema.link_lengths import roaming_radius_km
 from dttmc.schema.places import Points
 from dttmc.schema.scenario import Scenario
 from dttmc.store.variables import ALONG, declaration_of
-from dttmc.study.channels import CHANNEL, lineups
+from dttmc.study.channels import CHANNEL, cells_by_channel
 from dttmc.study.study import Definition
 
 # The variables of one cell, or of one pixel of it, with its labels under "cell" and its verdict.
@@ -208,7 +208,7 @@ def _any_channel_table(all_rows: list[Row], study: Definition) -> str:
     assert counted
     prefix, unit = counted
     table = []
-    for cell in lineups(study.axes)[:MAX_ROWS, 0]:
+    for cell in cells_by_channel(study.axes)[:MAX_ROWS, 0]:
         row = all_rows[cell]
         text = {axis: value for axis, value in row["cell"].items() if axis != CHANNEL}
         text[f"{unit} served on any channel"] = formatting.number(row[f"{prefix}_served_any"])

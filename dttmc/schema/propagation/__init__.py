@@ -11,9 +11,9 @@ from pydantic import Field, PlainSerializer, SerializationInfo, ValidatorFunctio
 from dttmc.schema.fields import Section
 from dttmc.schema.functions import known_function
 from dttmc.schema.propagation import plugin
+from dttmc.schema.propagation.arguments import HALF_THE_EARTH_KM, Argument, Limit
 from dttmc.schema.propagation.hata import ExtendedHata, HataSrd, Jtg56
 from dttmc.schema.propagation.itm import Itm
-from dttmc.schema.propagation.link import HALF_THE_EARTH_KM, Argument, Limit
 from dttmc.schema.propagation.model import Model
 from dttmc.schema.propagation.p452 import P452
 from dttmc.schema.propagation.p1546 import P1546

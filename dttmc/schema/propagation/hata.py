@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from dttmc.radio.propagation import hata, jtg56, p1546
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import Flag, Number
-from dttmc.schema.propagation.link import height_faults
+from dttmc.schema.propagation.arguments import height_faults
 from dttmc.schema.propagation.model import ClutterKey, Limit, Model, PathArguments, Percents
 
 

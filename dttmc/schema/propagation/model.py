@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from dttmc.radio.units import Floats
 from dttmc.schema.distributions import extent, median
 from dttmc.schema.fields import Section, Sigma
-from dttmc.schema.propagation.added import BuildingEntry, Clutter
-from dttmc.schema.propagation.link import HALF_THE_EARTH_KM, Argument, Limit, PathArguments
+from dttmc.schema.propagation.added_losses import BuildingEntry, Clutter
+from dttmc.schema.propagation.arguments import HALF_THE_EARTH_KM, Argument, Limit, PathArguments
 from dttmc.schema.propagation.percent import DrawnPercent
 
 __all__ = ["ClutterKey", "Limit", "Model", "PathArguments", "Percents"]
@@ -169,24 +169,24 @@ class Model(Section):
         if self.building_entry:
             yield self.building_entry.limit
 
-    def nearest(self, argument: Argument, value: float) -> float:
+    def nearest_allowed(self, argument: Argument, value: float) -> float:
         """Return the nearest value of an argument that is not refused."""
         for limit in self.all_limits():
-            if limit.argument == argument and not limit.doubt:
+            if limit.argument == argument and not limit.warning:
                 value = min(max(value, limit.low), limit.high)
         return value
 
     @property
     def least_km(self) -> float:
         """The shortest path that is not refused."""
-        return self.nearest("distance_km", 0)
+        return self.nearest_allowed("distance_km", 0)
 
     @property
     def reach_km(self) -> float:
         """The longest path that is not refused."""
-        return self.nearest("distance_km", HALF_THE_EARTH_KM)
+        return self.nearest_allowed("distance_km", HALF_THE_EARTH_KM)
 
-    def exceeded(self, argument: Argument, values: ArrayLike) -> Iterator[tuple[Limit, float]]:
+    def broken_limits(self, argument: Argument, values: ArrayLike) -> Iterator[tuple[Limit, float]]:
         """Yield each limit that these values of an argument break, with the first value that breaks it."""
         values = np.ravel(values)
         for limit in self.all_limits():
@@ -216,7 +216,7 @@ class Model(Section):
                     "Remove it, or choose a model without clutter, such as free_space, p452 or itm.",
                 )
 
-    def doubts(self, **paths: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:  # noqa: ARG002
+    def warnings(self, **paths: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:  # noqa: ARG002
         """Yield the keys that make the loss on these paths doubtful, each with the rest of a warning."""
         for key in self.percent_keys:
             most = extent(attrgetter(key)(self)).high

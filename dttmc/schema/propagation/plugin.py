@@ -20,7 +20,7 @@ from dttmc.errors import InputError
 from dttmc.radio.units import Floats
 from dttmc.schema import functions
 from dttmc.schema.functions import PythonFunction, UnpackedFunction
-from dttmc.schema.propagation.link import Argument, broadcast_to_paths
+from dttmc.schema.propagation.arguments import Argument, broadcast_to_paths
 from dttmc.schema.propagation.model import Limit, Model, PathArguments, Percents
 
 GROUP = "dttmc.propagation"
@@ -207,11 +207,11 @@ class Plugin(Model):
             return ()
         return self._model_function().limits
 
-    def doubts(self, **paths: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
+    def warnings(self, **paths: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:
         """Yield the warnings of any model. Calling the function here finds its faults before anything is written."""
         if not is_on_record():
             self.own_loss_db({}, **paths)
-        return super().doubts(**paths)
+        return super().warnings(**paths)
 
     def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
         """Return the function's loss, or refuse if it fails or is not finite."""

@@ -52,7 +52,7 @@ class ProfiledModel(Model):
 
     _terrain: TerrainPaths = TerrainPaths()
 
-    def over(self, terrain: TerrainPaths) -> Self:
+    def over_terrain(self, terrain: TerrainPaths) -> Self:
         """Return a copy whose `median_db` is for these paths alone."""
         copy = self.model_copy()
         copy._terrain = terrain

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 from dttmc.radio.propagation import free_space
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import Loss, Number
-from dttmc.schema.propagation.link import HALF_THE_EARTH_KM, broadcast_to_paths
+from dttmc.schema.propagation.arguments import HALF_THE_EARTH_KM, broadcast_to_paths
 from dttmc.schema.propagation.model import Limit, Model, PathArguments, Percents
 
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from dttmc.radio.propagation import free_space, p528, spherical
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import Number
-from dttmc.schema.propagation.bounded import BoundedModel
+from dttmc.schema.propagation.free_space_floor import BoundedModel
 from dttmc.schema.propagation.model import Limit, Model, PathArguments, Percents
 from dttmc.schema.propagation.percent import Percent, Within
 

@@ -10,8 +10,8 @@ from pydantic import Field
 from dttmc.radio.propagation import ieee80211c, p1411
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import Number, Sigma
-from dttmc.schema.propagation.bounded import BoundedModel
-from dttmc.schema.propagation.link import broadcast_to_paths, height_faults
+from dttmc.schema.propagation.arguments import broadcast_to_paths, height_faults
+from dttmc.schema.propagation.free_space_floor import BoundedModel
 from dttmc.schema.propagation.model import ClutterKey, Limit, Model, PathArguments, Percents
 from dttmc.schema.propagation.percent import Percent, Within
 from dttmc.schema.propagation.simple import FreeSpace

@@ -175,10 +175,10 @@ class Networks:
         if model is None:
             return
         heights_m = [transmitter.height_m for transmitter in placed.network.transmitters]
-        for limit, height_m in model.exceeded("tx_height_m", heights_m):
+        for limit, height_m in model.broken_limits("tx_height_m", heights_m):
             place = placed.places[heights_m.index(height_m)].height
             text = f"height_m is {height_m:g}, but {limit.describe(model.model)}."
-            if not limit.doubt:
+            if not limit.warning:
                 raise InputError(f"{place}: {text} Give the height above ground, or choose another model.")
             self._notes.warn(place, text, (KEY, limit))
         if getattr(model, "effective_height_m", None) is not None and len(set(heights_m)) > 1:

@@ -14,7 +14,7 @@ _Arguments = list[tuple[Argument, Varying]]
 def may_leave_range(scenario: Scenario) -> bool:
     """Return whether some path of an event may lie outside a range that its model is meant for."""
     return any(
-        any(model.exceeded(argument, extent(quantity)[:2]))
+        any(model.broken_limits(argument, extent(quantity)[:2]))
         for model, arguments in _paths(scenario)
         for argument, quantity in arguments
     )

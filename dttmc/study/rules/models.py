@@ -8,7 +8,7 @@ import numpy as np
 from dttmc.schema.distributions import Varying, extent, median
 from dttmc.schema.link import Indoor
 from dttmc.schema.propagation import Argument, Model
-from dttmc.schema.propagation.link import PathArguments
+from dttmc.schema.propagation.arguments import PathArguments
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.notes import Notes
 
@@ -36,7 +36,7 @@ def check_model_range(
     `arguments` maps the key that is to blame to the model's argument that it sets, and to its value.
     """
     for key, (argument, quantity) in arguments.items():
-        for limit, value in model.exceeded(argument, extent(quantity)[:2]):
+        for limit, value in model.broken_limits(argument, extent(quantity)[:2]):
             if key[-1] in ("placement", "link"):
                 stated = f"reaches {value:.4g} km"
             elif isinstance(quantity, int | float):
@@ -44,7 +44,7 @@ def check_model_range(
             else:
                 stated = f"reaches {value:.6g}"
             text = f"{stated}, but {limit.describe(model.model)}."
-            if not limit.doubt:
+            if not limit.warning:
                 raise document.error(key, f"{text} {remedy or 'Correct it, or choose another model.'}")
             notes.warn(document.place(key), f"{dotted(key)} {text}", (key, limit))
 
@@ -65,13 +65,13 @@ def check_model_suits(
 ) -> None:
     """Refuse a model's keys that make the loss of these paths wrong, and warn of those that may."""
     inner_km, outer_km = (
-        model.nearest("distance_km", max(end_km, _LEAST_TRIED_KM)) for end_km in extent(paths.distance_km)[:2]
+        model.nearest_allowed("distance_km", max(end_km, _LEAST_TRIED_KM)) for end_km in extent(paths.distance_km)[:2]
     )
-    tx_heights_m = [model.nearest("tx_height_m", end_m) for end_m in extent(paths.tx_height_m)[:2]]
-    rx_heights_m = [model.nearest("rx_height_m", end_m) for end_m in extent(paths.rx_height_m)[:2]]
+    tx_heights_m = [model.nearest_allowed("tx_height_m", end_m) for end_m in extent(paths.tx_height_m)[:2]]
+    rx_heights_m = [model.nearest_allowed("rx_height_m", end_m) for end_m in extent(paths.rx_height_m)[:2]]
     tried = PathArguments(
         distance_km=np.geomspace(inner_km, outer_km, _TRIED_LENGTHS),
-        frequency_mhz=model.nearest("frequency_mhz", median(paths.frequency_mhz)),
+        frequency_mhz=model.nearest_allowed("frequency_mhz", median(paths.frequency_mhz)),
         tx_height_m=np.reshape(tx_heights_m, (2, 1, 1)),
         rx_height_m=np.reshape(rx_heights_m, (2, 1)),
     )
@@ -84,5 +84,5 @@ def check_model_suits(
         faults.append(("building_entry", text))
     for name, text in faults:
         notes.refuse(document.error((*key, name), text), (key, name))
-    for name, text in model.doubts(**tried):
+    for name, text in model.warnings(**tried):
         notes.warn(document.place((*key, *name.split("."))), f"{dotted(key)}.{name} {text}")

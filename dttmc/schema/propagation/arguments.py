@@ -28,14 +28,14 @@ class PathArguments(TypedDict):
 class Limit:
     """A range of one argument of a model.
 
-    Beyond it the model is refused, unless it has a `doubt`: it is then used, with that as the reason for a warning.
+    Beyond it the model is refused, unless it has a `warning`: it is then used, and that text is given as the reason.
     `owner` names what has the range, if that is not the model itself.
     """
 
     argument: Argument
     low: float
     high: float
-    doubt: str | None = None
+    warning: str | None = None
     owner: str | None = None
 
     def describe(self, model: str) -> str:
@@ -48,7 +48,7 @@ class Limit:
         else:
             span = f"{self.low:g} to {self.high:g} {unit}"
         owner = self.owner or model
-        return f"{owner} is meant for {span}: {self.doubt}" if self.doubt else f"{owner} holds only for {span}"
+        return f"{owner} is meant for {span}: {self.warning}" if self.warning else f"{owner} holds only for {span}"
 
 
 def broadcast_to_paths(loss_db: ArrayLike, paths: PathArguments) -> Floats:

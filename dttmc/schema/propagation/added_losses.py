@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from dttmc.radio.propagation import p2108, p2109
 from dttmc.radio.units import Floats
 from dttmc.schema.fields import Number, Section
-from dttmc.schema.propagation.link import Limit
+from dttmc.schema.propagation.arguments import Limit
 from dttmc.schema.propagation.percent import Percent, Within
 
 OpenPercent = Annotated[Percent, Within(0.001, 99.999)]
