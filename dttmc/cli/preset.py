@@ -86,7 +86,7 @@ def _document(options: argparse.Namespace) -> Document:
     sections |= {"load": _SYSTEM, "transient_db": _SYSTEM}
     for override in map(parse_override, options.set):
         if override.key not in sections:
-            hint = keys.nearest(override.key, sections)
+            hint = keys.did_you_mean(override.key, sections)
             raise InputError(f"{override.place}: this is not a choice. {hint}Use one of: {', '.join(sections)}.")
         if options.system is None and (sections[override.key] == _SYSTEM or override.key in ("tuner", "percentile")):
             raise InputError(f"{override.place}: this chooses among an interferer's tables. Add --system.")

@@ -210,7 +210,7 @@ def _starting_transmitters(
     transmitters = signal.network.transmitters
     starts = [transmitter for transmitter in transmitters if pixels.transmitter in (None, transmitter.name)]
     if not starts:
-        hint = keys.nearest(pixels.transmitter or "", (transmitter.name or "" for transmitter in transmitters))
+        hint = keys.did_you_mean(pixels.transmitter or "", (transmitter.name or "" for transmitter in transmitters))
         raise document.error(
             ("pixels", "transmitter"),
             f"is {pixels.transmitter}, but no transmitter on the channel has that name. {hint}Name one that does.",

@@ -180,8 +180,9 @@ def _matching(pattern: str, names: list[str], result: xr.Dataset) -> list[str]:
         matches = fnmatch.filter(names, pattern)
     if not matches:
         estimates = [name for name in names if not name.endswith(_BOUND_SUFFIXES)]
+        hint = keys.did_you_mean(pattern, names)
         raise InputError(
-            f"--variables: the result has no variable {pattern or 'without a name'}. {keys.nearest(pattern, names)}"
+            f"--variables: the result has no variable {pattern or 'without a name'}. {hint}"
             f"It has {', '.join(estimates)}; and the bounds of its estimates, which a * at the end of a name adds."
         )
     return matches

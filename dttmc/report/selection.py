@@ -144,7 +144,7 @@ class Selection:
         if name not in self.result:
             names = [other for other in map(str, self.result.data_vars) if not other.endswith(("_low", "_high"))]
             raise InputError(
-                f"The result has no variable {name}. {keys.nearest(name, names)}It has {', '.join(names)}."
+                f"The result has no variable {name}. {keys.did_you_mean(name, names)}It has {', '.join(names)}."
             )
         return self.result[name]
 

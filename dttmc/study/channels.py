@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from dttmc.schema.fields import Section
 from dttmc.schema.scenario import StudyFile, Wanted
-from dttmc.study.document import Document, Key, dotted, within
+from dttmc.study.document import Document, Key, dotted, is_within
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.transmitters import KEY, Network, listed_mhz
 from dttmc.study.sweep import CASE, MAX_CELLS, Axis, CellDocument, Variations
@@ -79,7 +79,7 @@ def channel_axes(channels: Sequence[float], variations: Variations, document: Do
     varied = [(axis.name, axis.key) for axis in variations.axes if axis.key]
     varied += [(CASE, key) for case in variations.cases for key in case.keys]
     for name, key in varied:
-        if within(FREQUENCY, key) or name == CHANNEL:
+        if is_within(FREQUENCY, key) or name == CHANNEL:
             raise document.error(FREQUENCY, f"is all, so the sweep and the cases cannot set {dotted(key)}. Remove one.")
     count = len(channels) * int(np.prod([len(axis.values) for axis in variations.axes]))
     if count > MAX_CELLS:

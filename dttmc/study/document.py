@@ -34,7 +34,7 @@ def dotted(key: Key) -> str:
     return ".".join(map(str, key))
 
 
-def within(key: Key, section: Key) -> bool:
+def is_within(key: Key, section: Key) -> bool:
     """Return whether `key` is `section`, or lies below it."""
     return key[: len(section)] == section
 
@@ -75,14 +75,14 @@ class Document:
         Only an error asks for the file's path `in_full`, since a warning is kept in the store.
         """
         for section, origin in reversed(self.overlays):
-            if within(key, section):
+            if is_within(key, section):
                 if isinstance(origin, str):
                     return origin
                 return self.place((*origin, *key[len(section) :]), in_full=in_full)
         while key and key not in self.lines:
             # A section that is not in the file stands where its first key was set.
             for set_later, _ in self.overlays:
-                if within(set_later, key):
+                if is_within(set_later, key):
                     return self.place(set_later, in_full=in_full)
             key = key[:-1]
         source = self.source if in_full else PurePath(self.source).name

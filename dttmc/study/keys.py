@@ -11,7 +11,7 @@ from dttmc.schema.interferer import Interferer
 from dttmc.schema.propagation import Model, plugin_name
 from dttmc.schema.propagation.plugin import is_on_record, parameter_names
 from dttmc.schema.scenario import StudyFile
-from dttmc.study.document import Document, Key, PlacedError, dotted, walk, within
+from dttmc.study.document import Document, Key, PlacedError, dotted, is_within, walk
 
 VARIATIONS = ("sweep", "cases")
 # The keys that select one section among several.
@@ -122,7 +122,7 @@ def _allowed_if_absent(section: type[Section], name: str) -> tuple[Key, ...]:
     return tuple(dict.fromkeys(allowed_keys(section.model_fields[name].annotation, None, (name,))))
 
 
-def nearest(name: str, candidates: Iterable[str]) -> str:
+def did_you_mean(name: str, candidates: Iterable[str]) -> str:
     """Return a "Did you mean" sentence for a name, or no text. A key that differs only in its unit comes first."""
     name, candidates = name.lower(), list(dict.fromkeys(candidates))
     stem = name.rpartition("_")[0] or name
@@ -253,14 +253,14 @@ class KeyFinder:
         return exact or in_file or written or [key for key in reachable if self._is_present(key[:-1])] or reachable
 
     def _is_in_file(self, key: Key) -> bool:
-        return key in self._document.lines or any(within(key, section) for section in self._from_cases)
+        return key in self._document.lines or any(is_within(key, section) for section in self._from_cases)
 
     def _hint(self, text: str) -> str:
         """Return a "Did you mean" sentence for a KEY that matches nothing, or no text."""
         indexes, tail = self._indexes.values(), text.rpartition(".")[2]
         same_tail = [key for index in indexes for key in index.known.get(tail, ())]
         if not same_tail:
-            return nearest(tail, (name for index in indexes for name in index.known))
+            return did_you_mean(tail, (name for index in indexes for name in index.known))
         with_all_parts = [key for key in same_tail if set(text.split(".")) <= set(map(str, key))]
         candidates = map(dotted, (with_all_parts or same_tail)[:_MOST_COMPARED])
         return f"Did you mean {difflib.get_close_matches(text, candidates, n=1, cutoff=0)[0]}? "

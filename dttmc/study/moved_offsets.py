@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from dttmc.errors import InputError
 from dttmc.schema.mechanisms import FOR_ONE_OFFSET
-from dttmc.study.document import Document, Key, dotted, walk, within
+from dttmc.study.document import Document, Key, dotted, is_within, walk
 from dttmc.study.notes import Notes
 from dttmc.study.study import Definition
 from dttmc.study.sweep import CASE, Variations
@@ -63,7 +63,7 @@ def _kept_numbers(cell: Document) -> Iterator[tuple[Key, Key]]:
 def _origin(cell: Document, key: Key) -> Key | None:
     """Return the key of the file that a cell's value was copied from, or None if an override gave it."""
     for section, origin in reversed(cell.overlays):
-        if within(key, section):
+        if is_within(key, section):
             return None if isinstance(origin, str) else _origin(cell, (*origin, *key[len(section) :]))
     return key
 

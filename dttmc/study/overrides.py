@@ -8,7 +8,7 @@ from typing import Any
 from dttmc.errors import InputError
 from dttmc.schema.scenario import Scenario, StudyFile
 from dttmc.study import keys, sweep
-from dttmc.study.document import Document, Key, dotted, key_for, within
+from dttmc.study.document import Document, Key, dotted, is_within, key_for
 from dttmc.study.notes import Notes
 from dttmc.study.python_values import document_from_python
 from dttmc.study.sweep import Case, Override
@@ -58,7 +58,7 @@ def apply_overrides(written: Document, overrides: Iterable[Override], notes: Not
         key = key_for(key, override.value[0] if is_list else override.value)
         if override.value is None:
             sweep.check_removal(document, key, override.place)
-        for earlier in [earlier for earlier in applied if within(earlier, key)]:
+        for earlier in [earlier for earlier in applied if is_within(earlier, key)]:
             notes.warn(override.place, f"this undoes {applied.pop(earlier).place}.")
         applied[key] = override
         document = document.with_value(key, override.value, override.place)
@@ -97,12 +97,12 @@ def _as_written(key: Key, document: Document, finder: keys.KeyFinder) -> Key:
 def _check_against_case(key: Key, override: Override, case: Case, notes: Notes) -> None:
     """Refuse an override that a case would undo, and warn of one that it would partly replace."""
     for other, value in case.values:
-        if within(key, other):
+        if is_within(key, other):
             raise InputError(
                 f"{override.place}: {dotted(key)} is set by the case {case.name}, which would undo this. "
                 f"Set it case by case, as in cases.{case.name}.{override.key}."
             )
-        if within(other, key) and override.value is None and value is not None:
+        if is_within(other, key) and override.value is None and value is not None:
             raise InputError(
                 f"{override.place}: the case {case.name} would bring {dotted(key)} back. "
                 f"Also set cases.{case.name}.{dotted(other)} to null."
@@ -129,9 +129,9 @@ def _reconciled_with_sweep(
         notes.warn(override.place, f"{dotted(key)} is swept, so this replaces the sweep's values.")
         document = document.with_value(key, values[0] if values else None, override.place)
         return document.with_value(("sweep", text), values, override.place)
-    if within(swept, key) and override.value is None:
+    if is_within(swept, key) and override.value is None:
         raise InputError(f"{override.place}: the sweep would bring {dotted(key)} back. Also set sweep.{text} to null.")
-    if within(key, swept):
+    if is_within(key, swept):
         raise InputError(f"{override.place}: the sweep would undo this. Also set sweep.{text} to null.")
     if sweep.sets_key(key, override.value, swept):
         notes.warn(

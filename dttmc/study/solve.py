@@ -198,7 +198,7 @@ def check_target(problem: Problem, units: Mapping[str, str | None], of_pixels: C
     name = problem.variable
     place = wording(command=f"--target {name}={problem.target:g}", python=f"target={{{name!r}: {problem.target:g}}}")
     if name not in losses or name in of_pixels:
-        cause = f"{name} is not a loss that this study gives. {keys.nearest(name, losses)}"
+        cause = f"{name} is not a loss that this study gives. {keys.did_you_mean(name, losses)}"
         if name in losses:
             cause = f"each of the study's pixels has its own {name}. "
         elif "p_d" in name and "p_d" not in losses:

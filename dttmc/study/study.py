@@ -133,8 +133,8 @@ class Study(Definition):
     def to_dict(self) -> dict[str, Any]:
         """Return the study as new dicts and lists, with its overrides applied. `dttmc.load_study` takes them again.
 
-        Functions and tables come back as copies, and a SciPy distribution as the study's own mapping. Paths are made
-        absolute, unless they are relative to the working folder already.
+        A function comes back as a copy, a table or a raster as the study holds it, and a SciPy distribution as a
+        mapping. Paths are made absolute, unless they are relative to the working folder already.
         """
         mapping: dict[str, Any] = document_to_python(self.document, self.folder)
         return mapping

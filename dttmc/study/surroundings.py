@@ -120,6 +120,7 @@ def _where(maps: Maps, surroundings: Surroundings, listed: Sequence[Surroundings
 
 
 def _check_paths(cell: Scenario, document: Document, notes: Notes) -> None:
+    """Check again the rules of each group that depend on its environment or its density."""
     for name, group in cell.interferers.items():
         key = ("interferers", name)
         check_placement(cell, group, key, document)

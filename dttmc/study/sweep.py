@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from dttmc.errors import InputError, wording
 from dttmc.schema.scenario import Scenario
 from dttmc.study import keys
-from dttmc.study.document import Document, Key, PlacedError, dotted, key_for, walk, within
+from dttmc.study.document import Document, Key, PlacedError, dotted, is_within, key_for, walk
 from dttmc.study.notes import Notes
 from dttmc.study.validation import shown
 
@@ -97,7 +97,7 @@ def check_removal(document: Document, key: Key, place: str) -> None:
 
 def sets_key(section: Key, value: Any, key: Key) -> bool:
     """Return whether giving `section` this value also gives `key` one."""
-    return within(key, section) and Document(value, "").get(key[len(section) :]) is not None
+    return is_within(key, section) and Document(value, "").get(key[len(section) :]) is not None
 
 
 def _mapping(document: Document, key: Key, example: str) -> Mapping[str, Any]:
@@ -133,7 +133,7 @@ def _read_case(name: str, document: Document, finder: keys.KeyFinder) -> Case:
         where = ("cases", name, text)
         key = key_for(_varied_key(finder, document, where), value)
         for earlier in values:
-            if within(earlier, key):
+            if is_within(earlier, key):
                 remedy = "Keep one of the two." if earlier == key else "Put the whole section first."
                 raise document.error(where, f"sets {dotted(earlier)} a second time. {remedy}")
         if value is None:
@@ -209,9 +209,9 @@ def _sweep_values(document: Document, where: Key) -> tuple[Any, ...]:
 def _check_against_case(document: Document, where: Key, key: Key, case: Case, notes: Notes) -> None:
     """Refuse a swept key that a case sets or removes, and warn of one within a section that the case gives."""
     for other, value in case.values:
-        if within(other, key):
+        if is_within(other, key):
             raise document.error(where, f"is also set by the case {case.name}. Keep one of the two.")
-        if within(key, other) and value is None:
+        if is_within(key, other) and value is None:
             raise document.error(
                 where, f"would bring back {dotted(other)}, which the case {case.name} removes. Run that case apart."
             )
@@ -232,7 +232,7 @@ class Variations:
         for text, key in swept_keys(document, self._cases):
             where = ("sweep", text)
             for other in (axis.key or () for axis, _ in self._sweeps):
-                if within(key, other) or within(other, key):
+                if is_within(key, other) or is_within(other, key):
                     raise document.error(where, f"sweeps {dotted(key)} a second time. Keep one of the two.")
             for case in self.cases:
                 _check_against_case(document, where, key, case, notes)

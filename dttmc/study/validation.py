@@ -18,7 +18,7 @@ from dttmc.schema.places import Pixels
 from dttmc.schema.propagation import Propagation, plugin
 from dttmc.schema.scenario import Scenario
 from dttmc.study import keys
-from dttmc.study.document import Document, Key, dotted, within
+from dttmc.study.document import Document, Key, dotted, is_within
 
 Valid = TypeVar("Valid", bound=Section)
 
@@ -243,9 +243,11 @@ def _unknown_key_complaint(key: Key, document: Document, whole: type[Section]) -
             remedy = f"Remove it, or set it to null. To compare one {choice[-1]} with another, use cases."
             return f"does not go with {choice[-1]}: {document.get(choice)}. {remedy}"
     namesakes = [other for other in known if other[-1] == name]
-    misplaced = [other for other in namesakes if within(other, section)]
-    misplaced += [other for other in reversed(namesakes) if within(section, other[:-1]) and document.get(other) is None]
-    hint = f"Did you mean {dotted(misplaced[0])}? " if misplaced else keys.nearest(name, siblings)
+    misplaced = [other for other in namesakes if is_within(other, section)]
+    misplaced += [
+        other for other in reversed(namesakes) if is_within(section, other[:-1]) and document.get(other) is None
+    ]
+    hint = f"Did you mean {dotted(misplaced[0])}? " if misplaced else keys.did_you_mean(name, siblings)
     return f"is not a known key. {hint}{usable}"
 
 
@@ -253,7 +255,7 @@ def _choice_complaint(value: Any, choices: list[str]) -> str:
     """Return the rest of the error for a value that is none of the choices."""
     if is_function(value):
         return ONLY_A_NAME
-    hint = keys.nearest(value, choices) if isinstance(value, str) else ""
+    hint = keys.did_you_mean(value, choices) if isinstance(value, str) else ""
     return f"is {shown(value)}. {hint}Use one of: {', '.join(choices)}."
 
 

@@ -21,7 +21,7 @@ from dttmc.schema.propagation import plugin
 from dttmc.schema.scenario import Scenario
 from dttmc.store.inputs import read_inputs
 from dttmc.study import channels, loading
-from dttmc.study.document import Document, Key, dotted, within
+from dttmc.study.document import Document, Key, dotted, is_within
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.recorded import Recorded
 from dttmc.study.inputs.transmitters import Networks
@@ -105,7 +105,7 @@ def _transmitter_rows(cell: Scenario) -> object:
 def _is_overridden(document: Document, key: Key) -> bool:
     """Return whether a key's value comes from an override, directly or through a sweep or a case."""
     for prefix, origin in reversed(document.overlays):
-        if within(key, prefix):
+        if is_within(key, prefix):
             return isinstance(origin, str) or _is_overridden(document, (*origin, *key[len(prefix) :]))
     return False
 

@@ -77,12 +77,12 @@ def _section(title: str, texts: dict[str, str]) -> list[list[str]]:
 
 
 def path_name(path: dict[str, Any]) -> str:
-    """Return the name of one of `assumptions.of_paths`."""
+    """Return the name of one of `assumptions.path_assumptions`."""
     return _PATH_NAMES[path["path"]].format(group=path["group"])
 
 
 def path_facts(path: dict[str, Any]) -> dict[str, str]:
-    """Return what one of `assumptions.of_paths` assumes, by label."""
+    """Return what one of `assumptions.path_assumptions` assumes, by label."""
 
     def percent(key: str, value: Any) -> str:
         return f"{value_text(value)} %, drawn" if key in path["drawn"] else f"{value_text(value)} %"

@@ -119,7 +119,7 @@ class InputFiles:
             neighbours: list[str] = []
             with contextlib.suppress(OSError, ValueError):
                 neighbours = [entry.name for entry in path.parent.iterdir()]
-            hint = "Separate folders with /, not \\. " if "\\" in name else keys.nearest(path.name, neighbours)
+            hint = "Separate folders with /, not \\. " if "\\" in name else keys.did_you_mean(path.name, neighbours)
             # A mapping and a stored study have no lines, and no file for their paths to start from.
             start = "the study file" if any(document.lines.values()) else "the working folder"
             raise document.error(

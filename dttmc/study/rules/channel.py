@@ -9,7 +9,7 @@ from dttmc.schema.interferer import Interferer
 from dttmc.schema.mechanisms import BLOCKINGS, BLOCKINGS_NEEDING_NOISE, EMISSIONS, FOR_ONE_OFFSET, Ranges
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.victim import Victim
-from dttmc.study.document import Document, Key, within
+from dttmc.study.document import Document, Key, is_within
 from dttmc.study.notes import Notes
 from dttmc.study.rules.coupling import check_coupling, check_listed_mechanisms
 
@@ -154,7 +154,7 @@ class OffsetRule:
                 if not isinstance(getattr(group, name), float):
                     continue
                 key = ("interferers", group_name, name)
-                setting_case = case if any(within(key, case_key) for case_key in case_keys) else None
+                setting_case = case if any(is_within(key, case_key) for case_key in case_keys) else None
                 offset_mhz = mechanisms.nearest_offset_mhz(scenario.victim, group)
                 first_mhz = self._first_offsets_mhz.setdefault((key, setting_case), offset_mhz)
                 if first_mhz != offset_mhz:

@@ -13,7 +13,7 @@ from dttmc.schema.interferer import Interferer
 from dttmc.schema.places import Grid
 from dttmc.schema.scenario import Scenario, Settings
 from dttmc.study import rules
-from dttmc.study.document import Document, Key, PlacedError, dotted, within
+from dttmc.study.document import Document, Key, PlacedError, dotted, is_within
 from dttmc.study.inputs.sites.table import SiteLists
 from dttmc.study.inputs.transmitters import Network
 from dttmc.study.notes import Notes
@@ -80,7 +80,7 @@ def _warn_of_replaced_keys(sectors: SiteList, group_key: Key, document: Document
     """Warn of a key that is overridden, swept or set by a case, although every sector has its own value."""
     for tail, array_names in _REPLACED_KEYS.items():
         key = (*group_key, *tail)
-        is_changed = any(within(key, changed) and changed != group_key for changed, _ in document.overlays)
+        is_changed = any(is_within(key, changed) and changed != group_key for changed, _ in document.overlays)
         if is_changed and document.get(key) is not None and not _lack_value(sectors, *array_names).any():
             text = f"{dotted(key)} has no effect: every sector has its own."
             if tail == ("power_dbm",):

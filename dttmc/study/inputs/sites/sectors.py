@@ -96,7 +96,9 @@ def _operator_of_each_row(fields: Fields, sites: Sites, names: list[str], docume
             raise document.error((*key, name), "is listed twice, in two spellings. Keep one.")
         if fold(name) not in folded.values():
             present = ", ".join(map(quoted, list(folded)[:_OPERATORS_SHOWN]))
-            raise document.error((*key, name), f"is in no row. {keys.nearest(name, folded)}The table has {present}.")
+            raise document.error(
+                (*key, name), f"is in no row. {keys.did_you_mean(name, folded)}The table has {present}."
+            )
         by_folded_name[fold(name)] = operator
     unlisted = [name for name in folded if folded[name] not in by_folded_name]
     if unlisted and not sites.other_operators:
