@@ -1,5 +1,7 @@
 """A message names a flag to the user of a command, and an argument to a Python caller."""
 
+import ast
+import re
 import sys
 import warnings
 from pathlib import Path
@@ -11,6 +13,16 @@ import yaml
 import dttmc
 from dttmc import errors
 
+PACKAGE = Path(dttmc.__file__).parent
+# What only commands reach.
+COMMANDS_ONLY = (
+    *("cli/", "export/", "report/page/", "report/text/", "report/writing.py", "pipeline/explain.py"),
+    *("execution/batch/", "execution/folder.py", "execution/launched.py", "execution/status.py"),
+    *("study/inputs/ratio_table.py", "errors.py"),
+)
+# These functions read a command's own flags, or print for one.
+COMMANDS_OWN = ("at_address", "parse_override", "shortened_table")
+COMMAND_WORDS = re.compile(r"(?<![\w-])--[a-z]|`dttmc [a-z]|command again")
 # A path is the user's own text, whatever it looks like.
 ODD_NAME = "give the same command again --overwrite `dttmc run`.zarr"
 
@@ -68,7 +80,7 @@ def test_an_error_from_a_worker_is_worded_for_the_user_who_began_the_run(cli, st
         raise dttmc.InputError(f"Add {errors.overwrite_option()}.")
 
     # The client's worker is another thread of this process, so it sees the patch but not the caller's context.
-    monkeypatch.setattr("dttmc.pipeline.job.Job.coverages", refuse)
+    monkeypatch.setattr("dttmc.pipeline.job.Job.pixel_inputs", refuse)
     assert refusal(dttmc.run, study, "first.zarr", client=client) == "Add overwrite=True."
     _, _, message = cli("run", study, "-o", "second.zarr", "--scheduler", client.scheduler.address)
     assert "Error: Add --overwrite." in message
@@ -89,3 +101,28 @@ def test_a_warning_points_at_the_callers_line_and_is_stored_as_it_suits_both(cli
     status, _, messages = cli("solve", study, "-o", "store.zarr", *flags)
     assert status == 0 and "is complete already" in messages
     assert all(f"Warning: {text}" in messages for text in texts)
+
+
+def command_words(node):
+    """The strings below a node that name a flag or a command, but for docstrings and what `wording` is given."""
+    is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    is_worded = isinstance(node, ast.Call) and getattr(node.func, "id", None) == "wording"
+    if is_docstring or is_worded or (isinstance(node, ast.FunctionDef) and node.name in COMMANDS_OWN):
+        return []
+    if isinstance(node, ast.Constant):
+        return [node.value] if COMMAND_WORDS.search(str(node.value)) else []
+    return [text for child in ast.iter_child_nodes(node) for text in command_words(child)]
+
+
+def test_no_message_that_python_can_reach_names_only_a_flag_or_a_command():
+    offending = {}
+    for path in PACKAGE.rglob("*.py"):
+        name, source = path.relative_to(PACKAGE).as_posix(), path.read_text(encoding="utf-8")
+        if not name.startswith(COMMANDS_ONLY) and COMMAND_WORDS.search(source):
+            offending[name] = command_words(ast.parse(source))
+    assert {name: texts for name, texts in offending.items() if texts} == {}
+
+
+def test_every_warning_is_issued_so_that_it_points_at_the_caller():
+    issuing = [path.name for path in PACKAGE.rglob("*.py") if "warnings.warn(" in path.read_text(encoding="utf-8")]
+    assert issuing == ["errors.py"]
