@@ -12,7 +12,7 @@ import support
 import dttmc
 from dttmc.pipeline.job import Job
 from dttmc.study.document import Document
-from dttmc.study.inputs.files import InputFiles, first_changed
+from dttmc.study.inputs.files import InputFiles, first_changed_file
 from dttmc.study.notes import Notes
 
 SCALED = '<PAMDataset><PAMRasterBand band="1"><Scale>3</Scale></PAMRasterBand></PAMDataset>'
@@ -95,10 +95,10 @@ def test_a_table_that_changes_while_or_between_readings_is_refused(tmp_path):
 
 def test_a_later_reading_of_some_files_misses_no_sidecar():
     before = {"dem/a.tif": "1", "dem/a.tfw": "2", "sites.csv": "3"}
-    assert first_changed(before, {"dem/a.tif": "1", "dem/a.tfw": "2", "dem/b.tif": "4"}) is None
-    assert first_changed(before, {"dem/a.tif": "1"}) == "dem/a.tfw"
-    assert first_changed(before, before | {"dem/a.tif.aux.xml": "5"}) == "dem/a.tif.aux.xml"
-    assert first_changed(before, {"sites.csv": "6"}) == "sites.csv"
+    assert first_changed_file(before, {"dem/a.tif": "1", "dem/a.tfw": "2", "dem/b.tif": "4"}) is None
+    assert first_changed_file(before, {"dem/a.tif": "1"}) == "dem/a.tfw"
+    assert first_changed_file(before, before | {"dem/a.tif.aux.xml": "5"}) == "dem/a.tif.aux.xml"
+    assert first_changed_file(before, {"sites.csv": "6"}) == "sites.csv"
 
 
 @pytest.mark.parametrize("name", ["/vsicurl/http://127.0.0.1:1/a.tif", "http://127.0.0.1:1/a.tif", "/vsimem/a.tif"])

@@ -19,10 +19,10 @@ def baseband(options: argparse.Namespace) -> None:
     import numpy as np
 
     from dttmc.report.text import measures
-    from dttmc.study.inputs.ratio_table import keys_of, read_ratios
+    from dttmc.study.inputs.ratio_table import ratio_keys, read_ratios
     from dttmc.study.overrides import parse_override
 
-    keys = keys_of(map(parse_override, options.set))
+    keys = ratio_keys(map(parse_override, options.set))
     ratios = read_ratios(Path(os.path.expanduser(options.table)), keys)  # noqa: PTH111  (Path's raises)
     link = keys.link(keys.bandwidth_mhz or 0.0)
     figures = link.figures(ratios.ratio_db, ratios.share)

@@ -14,7 +14,7 @@ from dttmc.event.event import Event
 from dttmc.event.interferer import Group
 from dttmc.expr.expression import is_random
 from dttmc.radio.units import Floats, Value, from_db
-from dttmc.study.inputs.sites.numbering import Numbers
+from dttmc.study.inputs.sites.numbering import SiteNumbers
 
 
 class Blame:
@@ -24,7 +24,7 @@ class Blame:
     For each group of listed sites, `needs` has the strongest link, and whether that beats every other fixed group's.
     """
 
-    def __init__(self, event: Event, numbers: Numbers, exposure: Floats) -> None:
+    def __init__(self, event: Event, numbers: SiteNumbers, exposure: Floats) -> None:
         self._exposure = exposure
         self._groups: list[_GroupSums] = []
         self.needs: list[Value] = []

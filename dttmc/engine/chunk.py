@@ -26,7 +26,7 @@ from dttmc.event.wanted import wanted_distribution
 from dttmc.radio.units import Floats, Value
 from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
-from dttmc.study.inputs.sites.numbering import Numbers
+from dttmc.study.inputs.sites.numbering import SiteNumbers
 from dttmc.study.rules.advice import may_leave_range
 from dttmc.tally import blame, dataset, ranges
 
@@ -45,7 +45,7 @@ class Victims:
     stream: int
     by_cell: Sequence[PixelInputs]
     exposure: Floats | None = None
-    site_numbers: Numbers | None = None
+    site_numbers: SiteNumbers | None = None
 
     @property
     def pixels(self) -> NDArray[np.int64]:

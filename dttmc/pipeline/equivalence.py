@@ -26,7 +26,7 @@ from dttmc.schema.fields import Section
 from dttmc.schema.places import Edge, Grid
 from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Key, dotted, walk
-from dttmc.study.inputs.sites.sketch import sketched
+from dttmc.study.inputs.sites.sketch import with_sketched_sites
 from dttmc.study.study import Definition
 from dttmc.tally.dataset import FIXED, Contents
 
@@ -86,7 +86,7 @@ def is_fixed(key: Key) -> bool:
 
 
 def _compared_event(cell: Scenario) -> Event:
-    return event_of(sketched(cell), ANY_PIXEL, weighted=False)
+    return event_of(with_sketched_sites(cell), ANY_PIXEL, weighted=False)
 
 
 def change_of(new: Scenario, old: Scenario, contents: Contents, old_event: Event | None = None) -> Change:

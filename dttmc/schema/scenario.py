@@ -84,10 +84,6 @@ class Wanted(WithContent["Ground"]):
         """Return the content of `terrain` and `land`, once the study's files are read."""
         return self.content
 
-    def on(self, ground: "Ground") -> "Wanted":
-        """Return a copy that holds the content of `terrain` and `land`."""
-        return self.with_content(ground)
-
     @property
     def is_map(self) -> bool:
         """Return whether each pixel has a level of its own."""

@@ -10,7 +10,7 @@ from dttmc.schema.fields import Section
 from dttmc.schema.scenario import StudyFile, Wanted
 from dttmc.study.document import Document, Key, dotted, is_within
 from dttmc.study.inputs.files import InputFiles
-from dttmc.study.inputs.transmitters import KEY, Network, listed_mhz
+from dttmc.study.inputs.transmitters import KEY, Network, transmitter_frequencies_mhz
 from dttmc.study.sweep import CASE, MAX_CELLS, Axis, CellDocument, Variations
 from dttmc.study.validation import validate
 
@@ -41,7 +41,7 @@ def channels_mhz(document: Document, files: InputFiles) -> tuple[float, ...]:
         raise document.error(FREQUENCY, "is all, but wanted.raster holds one channel. Give that one's frequency.")
     source = validate(_WantedOnly, document, StudyFile).wanted.transmitters or ()
     carriers_by_channel: list[list[float]] = []
-    for mhz in sorted(listed_mhz(source, document, files)):
+    for mhz in sorted(transmitter_frequencies_mhz(source, document, files)):
         if not carriers_by_channel or mhz - carriers_by_channel[-1][0] > _SAME_CHANNEL_MHZ:
             carriers_by_channel.append([])
         carriers_by_channel[-1].append(mhz)

@@ -17,9 +17,9 @@ from dttmc.schema.scenario import Scenario, Settings, StudyFile
 from dttmc.study import channels, dimensions, migration, rules, split
 from dttmc.study.antenna_bands import with_bands
 from dttmc.study.document import Document, PlacedError, dotted
-from dttmc.study.inputs.antenna_files import AntennaFiles
+from dttmc.study.inputs.antenna_files import AntennaLoader
 from dttmc.study.inputs.files import InputFiles
-from dttmc.study.inputs.transmitters import Networks
+from dttmc.study.inputs.transmitters import NetworkLoader
 from dttmc.study.moved_offsets import check_moved_offsets
 from dttmc.study.notes import Notes
 from dttmc.study.overrides import apply_overrides, parse_override
@@ -206,13 +206,15 @@ def with_inputs(
 ) -> Study:
     """Return the study with its files read. If `files` has read some already, those must not have changed since."""
     files = files or InputFiles(folder, notes)
-    definition = replace(definition, cells=tuple(map(AntennaFiles(files).loaded, definition.cells, documents)))
+    definition = replace(definition, cells=tuple(map(AntennaLoader(files).with_antennas, definition.cells, documents)))
     for cell, document in zip(definition.cells, documents, strict=True):
         rules.check_aim(cell, document, notes)
     area = _read_area(definition, files)
     region = region_of(definition, area)
-    builder = Networks(files, notes, region)
-    networks = tuple(builder.of(cell, document) for cell, document in zip(definition.cells, documents, strict=True))
+    loader = NetworkLoader(files, notes, region)
+    networks = tuple(
+        loader.network_of(cell, document) for cell, document in zip(definition.cells, documents, strict=True)
+    )
     channels.check_one_channel_each(definition.axes, networks, definition.document)
     if any(cell.wanted.raster for cell in definition.cells):
         from dttmc.study.inputs.wanted_raster import with_wanted_rasters
@@ -220,15 +222,15 @@ def with_inputs(
         cells = with_wanted_rasters(definition.cells, documents, definition.settings.pixels, networks, files)
         definition = replace(definition, cells=cells)
     if any(cell.wanted.terrain or cell.wanted.land for cell in definition.cells):
-        from dttmc.study.inputs.ground import Grounds
+        from dttmc.study.inputs.ground import GroundLoader
 
-        grounds = Grounds(files, definition.settings.pixels, area, networks)
-        definition = replace(definition, cells=tuple(map(grounds.loaded, definition.cells, documents)))
+        grounds = GroundLoader(files, definition.settings.pixels, area, networks)
+        definition = replace(definition, cells=tuple(map(grounds.with_ground, definition.cells, documents)))
     if any(map(deployment.sites_of, definition.cells)):
         from dttmc.study.inputs.sites.groups import with_sites
-        from dttmc.study.inputs.sites.table import SiteLists
+        from dttmc.study.inputs.sites.loader import SiteLoader
 
-        sites = partial(with_sites, settings=definition.settings, lists=SiteLists(files, notes, region), notes=notes)
+        sites = partial(with_sites, settings=definition.settings, loader=SiteLoader(files, notes, region), notes=notes)
         definition = replace(definition, cells=tuple(map(sites, definition.cells, documents, networks)))
         _check_listed_offsets(definition, documents)
     settings = definition.settings

@@ -12,7 +12,7 @@ from dttmc.errors import InputError, wording
 from dttmc.schema.scenario import Scenario
 from dttmc.study import keys, loading, sweep
 from dttmc.study.document import Key, dotted
-from dttmc.study.inputs.files import first_changed
+from dttmc.study.inputs.files import first_changed_file
 from dttmc.study.python_values import document_from_python
 from dttmc.study.study import Definition, Study
 
@@ -243,6 +243,6 @@ def study_of_probes(study: Study, probes: Sequence[Mapping[str, Any]], keep: str
         cases[str(number)] = case_values | swept_values
     data = {name: value for name, value in study.document.data.items() if name != "sweep"}
     probed = loading.load_changed(study, replace(study.document, data=data | {"cases": cases, "keep": keep}))
-    if name := first_changed(study.checksums, probed.checksums):
+    if name := first_changed_file(study.checksums, probed.checksums):
         raise InputError(f"{name} has changed since the search began. Put the old file back, and solve again.")
     return probed

@@ -10,7 +10,7 @@ from dttmc.expr.expression import is_random, ordered
 from dttmc.geo.nearby import PixelGeometry
 from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
-from dttmc.study.inputs.sites.sketch import sketched
+from dttmc.study.inputs.sites.sketch import with_sketched_sites
 from dttmc.tally.interval import FEW_EVENTS
 
 # Stands for any pixel of a map, so that nothing which depends on the pixel is taken for a constant.
@@ -22,7 +22,7 @@ def is_exact(scenario: Scenario, *, counting: bool, on_grid: bool) -> bool:
     if on_grid and deployment.sites_of(scenario):
         # The victim's place within its pixel is drawn.
         return False
-    interference_mw = event_of(sketched(scenario), ANY_PIXEL, weighted=False).total_mw
+    interference_mw = event_of(with_sketched_sites(scenario), ANY_PIXEL, weighted=False).total_mw
     if any(node.op in ("uniform", "normal") for node in ordered([interference_mw])):
         return False
     receiver, distribution = scenario.victim.receiver, wanted_distribution(scenario)

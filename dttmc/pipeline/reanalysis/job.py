@@ -34,7 +34,7 @@ from dttmc.store import root
 from dttmc.store.files import Files
 from dttmc.study import blocks
 from dttmc.study.document import walk
-from dttmc.study.inputs.files import InputFiles, first_changed
+from dttmc.study.inputs.files import InputFiles, first_changed_file
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.notes import Notes
 from dttmc.study.sweep import Override
@@ -80,7 +80,7 @@ class Reanalysis(Job):
         else:
             study, layout = pixels.lay_out_as_stored(question, source)
         # Release 1's stores do not list every sidecar.
-        if name := first_changed(study.checksums, inputs.checksums, sidecars=study.defaults > 1):
+        if name := first_changed_file(study.checksums, inputs.checksums, sidecars=study.defaults > 1):
             raise InputError(f"{name} has changed since the run. Put it back, or give the new file another name.")
         plan = _with_new_blocks(source.plan, study.shape, layout)
         check_measures(study, layout, source.plan.contents, plan.block_shape)

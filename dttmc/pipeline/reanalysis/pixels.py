@@ -17,7 +17,7 @@ from dttmc.pipeline.reanalysis.question import Question, has_same_field
 from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.schema.places import Edge, Grid
 from dttmc.study.inputs.files import InputFiles
-from dttmc.study.inputs.ground import Grounds
+from dttmc.study.inputs.ground import GroundLoader
 from dttmc.study.notes import Notes
 from dttmc.study.study import Study
 
@@ -96,9 +96,9 @@ def _with_terrain(question: Question, source: SourceStore, files: InputFiles) ->
     study = question.study
     if not any(cell.wanted.terrain or cell.wanted.land for cell in study.cells):
         return study
-    grounds = Grounds(files, study.settings.pixels, study.area, study.networks)
+    grounds = GroundLoader(files, study.settings.pixels, study.area, study.networks)
     try:
-        return replace(study, cells=tuple(map(grounds.loaded, study.cells, question.documents)))
+        return replace(study, cells=tuple(map(grounds.with_ground, study.cells, question.documents)))
     except InputError as error:
         remedy = wording(command="Give the command in", python="Call it from")
         raise InputError(

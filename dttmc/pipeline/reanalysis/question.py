@@ -24,7 +24,7 @@ from dttmc.study import channels, loading
 from dttmc.study.document import Document, Key, dotted, is_within
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.recorded import Recorded
-from dttmc.study.inputs.transmitters import Networks
+from dttmc.study.inputs.transmitters import NetworkLoader
 from dttmc.study.notes import Notes
 from dttmc.study.study import Definition, Study
 from dttmc.study.surroundings import extreme_surroundings, in_surroundings, is_deserted
@@ -68,7 +68,7 @@ class Question:
         origins = tuple(_origins(definition, documents, before, recorded, source))
         study = _with_recorded_inputs(source, definition, recorded, [origin.cell for origin in origins])
 
-        builder = Networks(files, files.notes, loading.region_of(study, study.area))
+        loader = NetworkLoader(files, files.notes, loading.region_of(study, study.area))
         networks = list(study.networks)
         for index, (cell, origin, document) in enumerate(zip(study.cells, origins, documents, strict=True)):
             old, network = before.cells[origin.cell], networks[index]
@@ -76,9 +76,9 @@ class Question:
             is_excused = source.study.defaults == 1 and _transmitter_rows(cell) == _transmitter_rows(old)
             with files.notes.as_recorded() if is_excused else nullcontext():
                 if cell.wanted.transmitters != old.wanted.transmitters or _is_overridden(document, _TRANSMITTER_FILE):
-                    networks[index] = builder.of(cell, document)
+                    networks[index] = loader.network_of(cell, document)
                 elif network and not has_same_field(cell, old):
-                    builder.check(network, cell, document)
+                    loader.check_stored(network, cell, document)
             if not origin.change.shift_db:
                 _warn_of_unused_power(cell, old, document, notes)
         channels.check_one_channel_each(study.axes, networks, study.document)

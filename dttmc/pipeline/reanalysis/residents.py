@@ -54,7 +54,9 @@ def residents_of(
     document = question.documents[0]
     stored = []
 
-    if population.counted_by(new) == population.counted_by(old) and not question.overrides_key((*POPULATION, "file")):
+    if population.counting_keys(new) == population.counting_keys(old) and not question.overrides_key(
+        (*POPULATION, "file")
+    ):
         people_in_file = float(result["population_total"].values.flat[0] + result["population_outside"].values)
         residents = Residents(grid, None, None, people_in_file)  # type: ignore[arg-type]
         stored.append("population")

@@ -19,14 +19,14 @@ Owner = TypeVar("Owner", bound=Section)
 _SAME_GAIN_DB = 0.05
 
 
-class AntennaFiles:
+class AntennaLoader:
     """A loader of each cell's antenna patterns, which reads a file once for each frequency."""
 
     def __init__(self, files: InputFiles) -> None:
         self._files = files
         self._patterns: dict[tuple[str, float], AntennaPattern] = {}
 
-    def loaded(self, cell: Scenario, document: Document) -> Scenario:
+    def with_antennas(self, cell: Scenario, document: Document) -> Scenario:
         """Return the cell with each file's pattern in its antenna."""
         groups = {
             name: self._with_patterns(group, ("interferers", name), median(group.frequency_mhz), document)

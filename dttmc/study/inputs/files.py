@@ -138,7 +138,7 @@ class InputFiles:
             raise _changed_error(pinned.path)
 
 
-def first_changed(before: Mapping[str, str], now: Mapping[str, str], *, sidecars: bool = True) -> str | None:
+def first_changed_file(before: Mapping[str, str], now: Mapping[str, str], *, sidecars: bool = True) -> str | None:
     """Return the name of a file that differs between two sets of checksums, either of which may leave others out.
 
     With `sidecars`, that includes one which has come or gone beside a map that both have read.

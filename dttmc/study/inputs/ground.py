@@ -45,7 +45,7 @@ class _Extent(NamedTuple):
     bounds_m: Bounds
 
 
-class Grounds:
+class GroundLoader:
     """A loader of each cell's `Ground`. Cells with equal keys get one, and so share the work along its radials."""
 
     def __init__(
@@ -65,7 +65,7 @@ class Grounds:
             positions = {transmitter.position for network in distinct for transmitter in network.transmitters}
             self._extent = _extent_of_paths(np.array(sorted(positions)), pixels, area)
 
-    def loaded(self, cell: Scenario, document: Document) -> Scenario:
+    def with_ground(self, cell: Scenario, document: Document) -> Scenario:
         """Return the cell with its terrain and its land read, if it has either."""
         terrain, land = cell.wanted.terrain, cell.wanted.land
         if not (terrain or land):

@@ -89,10 +89,10 @@ def _shared_keys(cell: Scenario) -> object:
     """Return what must be equal in all cells."""
     population = cell.analysis.population
     has_household_size = population is not None and population.people_per_household is not None
-    return counted_by(cell), has_household_size, cell.analysis.regions
+    return counting_keys(cell), has_household_size, cell.analysis.regions
 
 
-def counted_by(cell: Scenario) -> dict[str, object] | None:
+def counting_keys(cell: Scenario) -> dict[str, object] | None:
     """Return the keys that decide how many live in each pixel, or None if the cell has no population."""
     population = cell.analysis.population
     return population.model_dump(exclude=_FACTOR_KEYS) if population else None

@@ -65,7 +65,7 @@ class Ratios:
     extremes: tuple[tuple[Floats, Floats], ...] = ()
 
 
-def keys_of(overrides: Iterable[Override]) -> RatioKeys:
+def ratio_keys(overrides: Iterable[Override]) -> RatioKeys:
     """Return the checked keys that the `--set` options give."""
     document = Document({}, "--set")
     for override in overrides:

@@ -63,7 +63,7 @@ class _PlacedNetwork(NamedTuple):
     places: list[_Place]
 
 
-class Networks:
+class NetworkLoader:
     """A loader of each cell's network, which reads every file once. Cells with equal keys get the same `Network`.
 
     `region` is where the pixels lie, if that is known, to check the positions against.
@@ -77,7 +77,7 @@ class Networks:
         self._networks: dict[Hashable, _PlacedNetwork] = {}
         self._checked: set[Hashable] = set()
 
-    def of(self, cell: Scenario, document: Document) -> Network | None:
+    def network_of(self, cell: Scenario, document: Document) -> Network | None:
         """Return the cell's checked network, or None if it has no transmitters."""
         wanted, victim = cell.wanted, cell.victim
         if wanted.transmitters is None:
@@ -93,7 +93,7 @@ class Networks:
             self._checked.add(check_key)
         return placed.network
 
-    def check(self, network: Network, cell: Scenario, document: Document) -> None:
+    def check_stored(self, network: Network, cell: Scenario, document: Document) -> None:
         """Refuse a network that a store recorded, if it does not suit a changed cell."""
         names = [repr(transmitter.name) for transmitter in network.transmitters]
         places = [_Place(f"The stored {name}", name, f"The transmitter {name}") for name in names]
@@ -187,7 +187,7 @@ class Networks:
             self._notes.warn(document.place(key), text)
 
 
-def listed_mhz(
+def transmitter_frequencies_mhz(
     transmitters: tuple[Transmitter, ...] | TransmitterFile, document: Document, files: InputFiles
 ) -> list[float]:
     """Return the frequency of every transmitter, for a victim that has none of its own."""

@@ -14,7 +14,7 @@ from dttmc.readers.polygons.area import read_area
 from dttmc.readers.position_checks import Region
 from dttmc.schema.placement.sites import Sites
 from dttmc.study.inputs.files import InputFiles
-from dttmc.study.inputs.sites.table import SiteLists
+from dttmc.study.inputs.sites.loader import SiteLoader
 from dttmc.study.notes import Notes
 from dttmc.study.yaml_text import parse
 
@@ -35,8 +35,8 @@ def read(tmp_path):
     def read(text=TABLE, region=None, lists=None, **keys):
         (tmp_path / "sites.csv").write_text(text)
         document = parse(yaml.safe_dump({"placement": {"kind": "sites", "file": "sites.csv", **keys}}), "study.yaml")
-        lists = lists or SiteLists(InputFiles(tmp_path, notes), notes, region)
-        return lists.of(Sites.model_validate(document.data["placement"]), ("placement",), document), notes.texts
+        lists = lists or SiteLoader(InputFiles(tmp_path, notes), notes, region)
+        return lists.sectors_of(Sites.model_validate(document.data["placement"]), ("placement",), document), notes.texts
 
     return read
 
@@ -86,7 +86,7 @@ def test_the_border_is_measured_along_the_ground(read, tmp_path):
     edge, bearings_deg, distances_m = ([15, 23, 16, 22], [55] * 4), [180, 180, 0, 0], [9990, 10_010, 9990, 10_010]
     east, north, _ = pyproj.Geod(ellps="WGS84").fwd(*edge, bearings_deg, distances_m)
     text = "longitude,latitude\n" + "".join(f"{x},{y}\n" for x, y in zip(east, north, strict=True))
-    lists = SiteLists(InputFiles(tmp_path, Notes()), Notes(), None)
+    lists = SiteLoader(InputFiles(tmp_path, Notes()), Notes(), None)
     sites, _ = read(text, lists=lists, border={"file": "land.geojson", "distance_km": 10})
     assert (sites.row.tolist(), sites.site.tolist()) == ([3, 5], [0, 1])
     assert sites.left_out == {"within 10 km of the border": (2, 4)}

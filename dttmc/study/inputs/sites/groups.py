@@ -14,7 +14,7 @@ from dttmc.schema.places import Grid
 from dttmc.schema.scenario import Scenario, Settings
 from dttmc.study import rules
 from dttmc.study.document import Document, Key, PlacedError, dotted, is_within
-from dttmc.study.inputs.sites.table import SiteLists
+from dttmc.study.inputs.sites.loader import SiteLoader
 from dttmc.study.inputs.transmitters import Network
 from dttmc.study.notes import Notes
 from dttmc.study.presets import check_frequencies
@@ -30,7 +30,7 @@ _REPLACED_KEYS: dict[Key, tuple[str, ...]] = {
 
 
 def with_sites(
-    cell: Scenario, document: Document, network: Network | None, settings: Settings, lists: SiteLists, notes: Notes
+    cell: Scenario, document: Document, network: Network | None, settings: Settings, loader: SiteLoader, notes: Notes
 ) -> Scenario:
     """Return the cell with the sectors of each group that is placed at listed sites."""
     placements = deployment.sites_of(cell)
@@ -39,7 +39,7 @@ def with_sites(
     groups = dict(cell.interferers)
     for name, sites in placements.items():
         key = ("interferers", name)
-        sectors = lists.of(sites, (*key, "placement"), document, network)
+        sectors = loader.sectors_of(sites, (*key, "placement"), document, network)
         group = groups[name] = groups[name].model_copy(update={"placement": sites.with_content(sectors)})
         if len(sectors):
             _warn_of_replaced_keys(sectors, key, document, notes)

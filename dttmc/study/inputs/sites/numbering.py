@@ -13,7 +13,7 @@ from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
 
 #: The number of each sector's site, by the name of a group and one of the lists of sectors that it has in some cell.
-Numbers = dict[tuple[str, SiteList], NDArray[np.int64]]
+SiteNumbers = dict[tuple[str, SiteList], NDArray[np.int64]]
 
 
 @dataclass
@@ -32,7 +32,7 @@ class RankedSites:
     All but `numbers` have one entry for each site. `east` and `north` are degrees, or km on a plane.
     """
 
-    numbers: Numbers
+    numbers: SiteNumbers
     names: list[str]
     groups: list[str]
     operators: list[str]
@@ -49,7 +49,7 @@ class RankedSites:
             if placement.content and cell.interferers[group].mobility == "fixed"
         )
         sites: dict[tuple[str, float, float], _Site] = {}
-        numbers: Numbers = {}
+        numbers: SiteNumbers = {}
         for group, sectors in lists:
             site_numbers = []
             for east, north, name, operator in zip(

@@ -56,7 +56,7 @@ def sketch_of_sites(kinds: SectorKinds) -> SiteList:
     )
 
 
-def sketched(cell: Scenario) -> Scenario:
+def with_sketched_sites(cell: Scenario) -> Scenario:
     """Return the cell with a sketch in place of each table of sites."""
     groups = dict(cell.interferers)
     for name, group in cell.interferers.items():

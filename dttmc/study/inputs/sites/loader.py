@@ -30,7 +30,7 @@ _LATER_KEYS = {"radius_km", "min_distance_km", "power_cut_db"}
 _SECTOR_VALUES = ("power_dbm", "eirp_dbm", "height_m", "azimuth_deg", "tilt_deg", "frequency_mhz")
 
 
-class SiteLists:
+class SiteLoader:
     """A loader of each group's sectors, which reads every file once. Placements with equal keys get the same list.
 
     `region` is where the pixels lie, if that is known, to check the positions against.
@@ -44,12 +44,12 @@ class SiteLists:
         self._lists: dict[str, SiteList] = {}
         self._border_distances_km: dict[Hashable, Floats] = {}
 
-    def of(self, sites: Sites, key: Key, document: Document, network: Network | None = None) -> SiteList:
+    def sectors_of(self, sites: Sites, key: Key, document: Document, network: Network | None = None) -> SiteList:
         """Return the sectors of the placement at `key`. Without a region, the network stands for one."""
         list_key = sites.model_dump_json(exclude=_LATER_KEYS)
         if list_key not in self._lists:
             if sites.border:
-                all_sectors = self.of(sites.model_copy(update={"border": None}), key, document, network)
+                all_sectors = self.sectors_of(sites.model_copy(update={"border": None}), key, document, network)
                 self._lists[list_key] = self._away_from_border(all_sectors, sites.border, (*key, "border"), document)
             else:
                 self._lists[list_key] = self._read(sites, key, document, network)
