@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import gc
+import os
 import pkgutil
 import signal
 import sys
@@ -19,13 +20,19 @@ FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 
-# Python's own 700 makes it go through the libraries' objects five times as they are imported: a quarter of a small run.
-_OBJECTS_BETWEEN_COLLECTIONS = 10_000
+# The libraries are imported within this time, and too little garbage is made in it to matter.
+_UNCOLLECTED_S = 5.0
 
 
 def _spare_the_garbage_collector() -> None:
-    """Collect garbage less often, and not at all as the process ends."""
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    """Collect no garbage as the process starts, or as it ends.
+
+    The collector would go through the libraries' objects again and again, which is a quarter of a small run.
+    """
+    gc.disable()
+    timer = threading.Timer(_UNCOLLECTED_S, gc.enable)
+    timer.daemon = True
+    timer.start()
     atexit.register(gc.freeze)
 
 
@@ -46,6 +53,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run `dttmc` with these arguments, or else the process's own, and return the exit status."""
     if arguments is None:
         _spare_the_garbage_collector()
+        # As on the workers. NumPy and SciPy would each start a thread for every core, which spins as it waits.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         with messages_for(command=True), _terminated_as_interrupted(), warnings.catch_warnings():
             warnings.simplefilter("always", StudyWarning)

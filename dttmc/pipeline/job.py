@@ -164,6 +164,12 @@ class Job:
         """Whether the job may draw events, which a reanalysis may not."""
         return True
 
+    @property
+    def may_be_reanalysed(self) -> bool:
+        """Whether the store will keep tallies. A reanalysis has none, and a search's further rounds are removed."""
+        is_probe = self.target is not None and self.problem is None
+        return self.may_simulate and not is_probe
+
     def is_exact(self, cell: int) -> bool:
         """Return whether a cell's results are free of sampling error."""
         if cell not in self._exact:

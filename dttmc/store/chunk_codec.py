@@ -70,8 +70,8 @@ def unpack(files: Mapping[str, bytes], *, without: Collection[str] = ()) -> xr.D
             Zstd().decode(content, out=values.reshape(-1))
         variables[name] = dims, values, array["attributes"]
     attrs = json.loads(files[METADATA])["attributes"]
-    other_coordinates = [name for name in attrs.pop("coordinates", "").split() if name in variables]
-    return xr.Dataset(variables, attrs=attrs).set_coords(other_coordinates)
+    coordinates = {name: variables.pop(name) for name in attrs.pop("coordinates", "").split() if name in variables}
+    return xr.Dataset(variables, coordinates, attrs)
 
 
 def _node(kind: str, **fields: Any) -> bytes:

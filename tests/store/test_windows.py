@@ -80,7 +80,7 @@ def test_a_group_with_a_colon_is_swept_solved_and_reanalysed(run, load, tmp_path
 def test_a_store_that_has_a_colon_in_a_folders_name_still_answers(run, tmp_path, monkeypatch):
     study = support.study(interferers={"LTE:800": SOURCE}, sweep={"LTE:800.power_dbm": [-10, -6]})
     with monkeypatch.context() as patch:
-        patch.setattr(dimensions, "named", lambda axes, _: tuple(axes))
+        patch.setattr(dimensions, "with_dimension_names", lambda axes, _: tuple(axes))
         run(study, store="old.zarr")
     again = dttmc.analyse(tmp_path / "old.zarr", {"limit": 0.5})
     assert again.p_i.sel({"LTE:800.power_dbm": -6}).item() == pytest.approx(0.022174, abs=1e-6)

@@ -1,5 +1,6 @@
 """What a store keeps of a study's input files, for a reanalysis: the area, transmitters, patterns and site sketches."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -50,12 +51,12 @@ class Recorded:
 
     def to_json(self) -> str:
         """Return the text that a store keeps."""
-        return TypeAdapter(Recorded).dump_json(self, exclude_unset=True).decode()
+        return _json_adapter().dump_json(self, exclude_unset=True).decode()
 
     @classmethod
     def from_json(cls, text: str) -> "Recorded":
         """Return the record that `to_json` wrote."""
-        return TypeAdapter(Recorded).validate_json(text)
+        return _json_adapter().validate_json(text)
 
     @property
     def area(self) -> shapely.Geometry | None:
@@ -72,6 +73,12 @@ class Recorded:
         _, content_indices = self.cells[cell]
         contents = {path: self.contents[index] for path, index in content_indices.items()}
         return _with_contents(scenario, "", contents) if contents else scenario
+
+
+@functools.cache
+def _json_adapter() -> TypeAdapter[Recorded]:
+    """Return pydantic's reader and writer of the record, which takes milliseconds to build."""
+    return TypeAdapter(Recorded)
 
 
 def _children(value: Any) -> list[tuple[str, Any]]:
