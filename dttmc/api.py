@@ -89,9 +89,9 @@ def _workers(job: Job, client: Any, argument: str = "store") -> AbstractContextM
     check_fits_in_memory(job, argument)
     if client is None:
         return on_this_machine(job, None)
-    from dttmc.execution.cluster import given
+    from dttmc.execution.cluster import existing_cluster
 
-    return given(client)
+    return existing_cluster(client)
 
 
 def _files(store: Location | None) -> Files:

@@ -38,4 +38,4 @@ def value_at(axis: VaryingArgument, place: Floats) -> Floats:
 @functools.lru_cache(maxsize=64)
 def _deviates_db(axis: VaryingArgument) -> Pieces:
     """Return a percentage's deviate in pieces, scaled so that their tolerance in dB holds for the loss."""
-    return Pieces.of(lambda percent: _DB_PER_SIGMA * coordinate(axis, percent), [(axis.low, axis.high)])
+    return Pieces.fitted(lambda percent: _DB_PER_SIGMA * coordinate(axis, percent), [(axis.low, axis.high)])

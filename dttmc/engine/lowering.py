@@ -11,7 +11,7 @@ from dttmc.engine.fusion import fused
 from dttmc.event.paths import PathModel
 from dttmc.expr import reference
 from dttmc.expr.expression import Expr, interned, is_random, mapped, node, piecewise, sealed
-from dttmc.expr.pieces import Data, Pieces
+from dttmc.expr.pieces import HashedArray, Pieces
 from dttmc.radio.units import Floats, Value
 
 # The kernel counts up to this many breaks by itself.
@@ -34,7 +34,10 @@ def _folded(expression: Expr, args: list[Value]) -> Value:
     if expression.op in reference.ELEMENTWISE and _are_constant(args):
         arrays = (arg.params[0].array if isinstance(arg, Expr) else arg for arg in args)
         return interned(
-            "given", (), (Data(reference.ELEMENTWISE[expression.op](expression.params, *arrays)),), expression.scope
+            "given",
+            (),
+            (HashedArray(reference.ELEMENTWISE[expression.op](expression.params, *arrays)),),
+            expression.scope,
         )
     return interned(expression.op, args, expression.params, expression.scope)
 
@@ -95,7 +98,7 @@ def _looked_up(path: PathModel, squared_km2: Value, deviate: Value, variance: Va
 
 def _constant(value: float) -> Value:
     """Return a number as an expression, so that a kernel gets it as an array."""
-    return interned("given", (), (Data([[value]]),), None)
+    return interned("given", (), (HashedArray([[value]]),), None)
 
 
 def _in_nodes(coordinate: Value, nodes: Floats) -> Value:

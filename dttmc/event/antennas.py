@@ -126,7 +126,7 @@ def _f699_pattern(antenna: Antenna, frequency_mhz: float) -> Pieces:
         return patterns.f699_gain_dbi(angle_deg, peak_dbi, frequency_mhz, antenna.diameter_m) - peak_dbi
 
     # The main lobe of a large dish would fall between the first knots of one range.
-    return Pieces.of(pattern_db, [(0, 2), (2, 180)])
+    return Pieces.fitted(pattern_db, [(0, 2), (2, 180)])
 
 
 @functools.lru_cache(maxsize=256)
@@ -148,7 +148,7 @@ def _f1336_cuts(antenna: Antenna, frequency_mhz: float) -> tuple[Pieces, Pieces]
         untilted_deg = patterns.f1336_electrical_tilt_deg(elevation_deg, antenna.electrical_tilt_deg or 0.0)
         return patterns.f1336_vertical_db(untilted_deg, k_v=k_v, **both_cuts)
 
-    return Pieces.of(horizontal_db, [(-180, 180)]), Pieces.of(vertical_db, [(-90, 90)])
+    return Pieces.fitted(horizontal_db, [(-180, 180)]), Pieces.fitted(vertical_db, [(-90, 90)])
 
 
 @functools.lru_cache(maxsize=256)

@@ -348,6 +348,6 @@ def _in_band_by_offset(
     mask: channel.Table, bandwidth_mhz: float, offsets_mhz: tuple[tuple[float, float], ...]
 ) -> Pieces:
     """Return the power of a mask within the victim's band, as a function of the offset over these ranges."""
-    return Pieces.of(
+    return Pieces.fitted(
         lambda at_mhz: channel.mask_power_db(mask, centre_mhz=-at_mhz, bandwidth_mhz=bandwidth_mhz), offsets_mhz
     )

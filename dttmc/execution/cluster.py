@@ -67,7 +67,7 @@ class Cluster:
 
 
 @contextlib.contextmanager
-def given(client: Client) -> Iterator[Cluster]:
+def existing_cluster(client: Client) -> Iterator[Cluster]:
     """Yield a user's own cluster, or refuse one with another dttmc. Each task checks the workers that join later."""
     try:
         builds = client.run(entry.build_id)
@@ -91,5 +91,5 @@ def at_address(address: str) -> Iterator[Cluster]:
             f"--scheduler {address}: no Dask scheduler answers there ({error}). Check the address, and for tls:// "
             "the distributed.comm.tls settings in your Dask configuration."
         ) from None
-    with client, given(client) as cluster:
+    with client, existing_cluster(client) as cluster:
         yield cluster

@@ -15,7 +15,7 @@ _FIRST_KNOTS = 257
 _HALVINGS = 16
 
 
-class Data:
+class HashedArray:
     """An array that can be a parameter of an expression, since it is hashed and compared by its contents."""
 
     def __init__(self, array: ArrayLike) -> None:
@@ -26,13 +26,13 @@ class Data:
         return self.array.shape, hashlib.sha256(self.array.data).digest()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Data) and self._identity == other._identity
+        return isinstance(other, HashedArray) and self._identity == other._identity
 
     def __hash__(self) -> int:
         return hash(self._identity)
 
 
-class Pieces(Data):
+class Pieces(HashedArray):
     """A piecewise linear function, as rows of knots, values and slopes.
 
     Each piece holds from its knot on, and the ends are flat. The knots are exact in single precision, so that no piece
@@ -53,7 +53,7 @@ class Pieces(Data):
         return cls([np.asarray(knots, np.float32), np.asarray(values), np.zeros(np.shape(values))])
 
     @classmethod
-    def of(cls, function_db: Callable[[Floats], Floats], ranges: Sequence[tuple[float, float]]) -> "Pieces":
+    def fitted(cls, function_db: Callable[[Floats], Floats], ranges: Sequence[tuple[float, float]]) -> "Pieces":
         """Return a function within `TOLERANCE_DB` on these rising (low, high) ranges, and flat around each."""
         lows, highs = np.array(ranges, float).T
         borders = np.concatenate([lows[:1], (highs[:-1] + lows[1:]) / 2, highs[-1:]])

@@ -31,9 +31,9 @@ def ratio(new: Value, old: Value) -> float | None:
         arg_ratios = [of_values(*pair) for pair in zip(new.args, old.args, strict=True)]
         scaling = _SCALING.get(new.op, ())
         must_be_equal = [arg_ratio for place, arg_ratio in enumerate(arg_ratios) if place not in scaling]
-        if common(1.0, *must_be_equal) is None:
+        if common_ratio(1.0, *must_be_equal) is None:
             return None
-        return common(*(arg_ratios[place] for place in scaling)) if scaling else 1.0
+        return common_ratio(*(arg_ratios[place] for place in scaling)) if scaling else 1.0
 
     def of_sums(new: Expr, old: Expr) -> float | None:
         new_constant, new_terms = linear_terms(new)
@@ -47,12 +47,12 @@ def ratio(new: Value, old: Value) -> float | None:
             if term_ratio is None or factor_ratio < 0:
                 return None
             ratios.append(factor_ratio * term_ratio)
-        return common(*ratios)
+        return common_ratio(*ratios)
 
     return of_values(new, old)
 
 
-def common(*ratios: float | None) -> float | None:
+def common_ratio(*ratios: float | None) -> float | None:
     """Return the factor that all of these ratios allow, or None if they disagree or one is None."""
     known = [factor for factor in ratios if factor is not None and not math.isnan(factor)]
     if None in ratios or not all(math.isclose(factor, known[0], rel_tol=_RELATIVE_TOLERANCE) for factor in known):

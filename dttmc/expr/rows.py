@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dttmc.expr.expression import Expr, factored, interned
-from dttmc.expr.pieces import Data
+from dttmc.expr.pieces import HashedArray
 from dttmc.radio.units import Value
 
 # The operations that take a group's links together. Their parameters begin with the rows' scope, most and usual.
@@ -15,7 +15,7 @@ REDUCTIONS = ("sum", "largest", "strongest", "kept")
 
 def per_pixel(values: ArrayLike) -> Expr:
     """Return an expression that has one of these values for each pixel, in every event."""
-    return interned("given", (), (Data(np.reshape(values, (1, -1))),), None)
+    return interned("given", (), (HashedArray(np.reshape(values, (1, -1))),), None)
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Rows:
 
     def given(self, values: ArrayLike) -> Value:
         """Return an expression that has these values, of (link) or (link, pixel), in every event."""
-        return interned("given", (), (Data(np.reshape(values, (self.most, -1))),), self.scope)
+        return interned("given", (), (HashedArray(np.reshape(values, (self.most, -1))),), self.scope)
 
     def sum(self, value: Value) -> Value:
         """Return each event's sum over the rows."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from dttmc.analysis.limit import limit_of
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.errors import InputError
-from dttmc.pipeline.equivalence import leaves
+from dttmc.pipeline.equivalence import values_by_key
 from dttmc.pipeline.format1 import with_worst_pixel
 from dttmc.schema.places import Points
 from dttmc.store import root
@@ -150,7 +150,7 @@ def _input_values(result: xr.Dataset, study: Definition) -> dict[str, list[Any]]
     """Return each key's values: one for a key of the whole run, and otherwise one for each cell."""
     settings = study.settings.model_dump(mode="json")
     values = {dotted(key): [value] for key, value in walk(settings) if not isinstance(value, dict | list)}
-    cells = [leaves(cell) for cell in study.cells]
+    cells = [values_by_key(cell) for cell in study.cells]
     for key in dict.fromkeys(key for cell in cells for key in cell):
         values[dotted(key)] = [cell.get(key) for cell in cells]
     values["analysis.limit"] = list(map(limit_of, study.cells))

@@ -18,7 +18,7 @@ from dttmc.event.event import Event, event_of
 from dttmc.event.far_field.division import USUAL_LINKS, is_threshold_blurred
 from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.expression import is_random, split
-from dttmc.expr.ratio import common, ratio
+from dttmc.expr.ratio import common_ratio, ratio
 from dttmc.radio.receiver import Criterion
 from dttmc.radio.units import Value
 from dttmc.schema import deployment, mechanisms
@@ -65,7 +65,7 @@ class Change:
     wanted_shift_db: float = 0.0
 
 
-def leaves(cell: Scenario) -> dict[Key, Any]:
+def values_by_key(cell: Scenario) -> dict[Key, Any]:
     """Return every single value of a cell, by its key."""
     data = cell.model_dump(mode="json", exclude_none=True)
     return {key: value for key, value in walk(data) if value == [] or not isinstance(value, dict | list)}
@@ -140,7 +140,7 @@ def _wanted_side(cell: Scenario) -> object:
 
 def _shift_db(new: Event, old: Event, cell: Scenario) -> float:
     """Return how much higher the interference is in every event. Raise `Unanswerable` if it is not so simple."""
-    factor = common(ratio(new.total_mw, old.total_mw), ratio(new.fixed_mw, old.fixed_mw))
+    factor = common_ratio(ratio(new.total_mw, old.total_mw), ratio(new.fixed_mw, old.fixed_mw))
     if factor is None:
         causes = ", ".join(_possible_causes(cell))
         beside = f" (the study has {causes})" if causes else ""
@@ -194,7 +194,7 @@ def _wanted_shift_db(new: Scenario, old: Scenario, new_event: Event, old_event: 
 
 
 def _is_equal(new: Value, old: Value) -> bool:
-    return common(1.0, ratio(new, old)) is not None
+    return common_ratio(1.0, ratio(new, old)) is not None
 
 
 def changeable_keys(study: Definition, contents: Contents) -> list[str]:
@@ -242,7 +242,9 @@ def _one_cell_of_each_kind(study: Definition) -> list[Scenario]:
     """Return one cell of each kind. Cells that differ only in numbers can answer the same questions."""
     by_kind: dict[object, Scenario] = {}
     for cell in study.cells:
-        kind = tuple((key, value if isinstance(value, str) else bool(value)) for key, value in leaves(cell).items())
+        kind = tuple(
+            (key, value if isinstance(value, str) else bool(value)) for key, value in values_by_key(cell).items()
+        )
         by_kind.setdefault(kind, cell)
     return list(by_kind.values())
 

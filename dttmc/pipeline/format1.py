@@ -40,7 +40,7 @@ def _worst(result: xr.Dataset, measure: str) -> list[xr.DataArray]:
     is_judged = result["is_covered"] | result["is_edge"]
     value, low, high = (result[measure + suffix].astype(float).where(is_judged) for suffix in BOUNDS)
     joint_low = xr.apply_ufunc(
-        lambda *estimate: interval.at_once(*estimate, count=independent_pixels)[0],
+        lambda *estimate: interval.simultaneous_bounds(*estimate, count=independent_pixels)[0],
         value,
         low,
         high,

@@ -124,7 +124,7 @@ class Bins:
         return np.asarray(self.w2 / np.where(self.w > 0, self.w, 1) / self.w.sum(axis=-1, keepdims=True))
 
 
-class Scored:
+class ScoredBins:
     """Bins with their `score`, as (pixel, bin), against some pixels' median wanted levels.
 
     One row of bins may serve all the pixels.

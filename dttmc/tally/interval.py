@@ -90,7 +90,7 @@ class Estimate:
         return np.asarray(size - counted + Z * (np.hypot(deviation, size) - np.hypot(deviation, counted)))
 
 
-def at_once(value: Floats, low: Floats, high: Floats, *, count: int) -> tuple[Floats, Floats]:
+def simultaneous_bounds(value: Floats, low: Floats, high: Floats, *, count: int) -> tuple[Floats, Floats]:
     """Return independent estimates' bounds, stretched so that `count` of them hold together (Bonferroni)."""
     if count < 2:
         return low, high

@@ -25,7 +25,7 @@ def mean(sums: Floats, max_weight: float, largest_ws: Floats | float = np.inf) -
     return Estimate(p, variance, np.minimum(max_weight / w, 1), largest=np.maximum(largest_ws, max_weight * p) / w)
 
 
-def beyond(
+def mean_among_survivors(
     total: Estimate, part: Estimate, total_sums: Floats, part_sums: Floats, largest_gap: Floats | float
 ) -> tuple[Estimate, Floats]:
     """Return the chance of failure among the locations that `part` leaves, and its correlation with `part`.

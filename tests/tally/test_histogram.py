@@ -10,7 +10,7 @@ from dttmc.analysis.scoring.estimates import judge_of
 from dttmc.engine.chunk import Victims, simulate
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.tally import dataset
-from dttmc.tally.histogram import Bins, Scored
+from dttmc.tally.histogram import Bins, ScoredBins
 
 VICTIMS = [*CRITERIA.values(), VICTIM | {"sensitivity_dbm": -76}]
 GROUPS = [handsets(10, 2), source(0, 0.2), source(-3, 1), source(12, 8), source(-45, 3), source(-3.3)]
@@ -40,7 +40,7 @@ def scored(load, lattice, sigma_db):
             for db in is_step * np.array([1.1e-4, 0.9e-4])
         )
         bins = Bins.of(own["histogram"].values, own["start_dbm"].values, float(own["step_db"]))
-        each = Scored(bins, judge_of(cell), MEDIANS_DBM)
+        each = ScoredBins(bins, judge_of(cell), MEDIANS_DBM)
         estimate = each.mean(each.sums(), float(own["max_weight"]))
         yield np.clip(estimate.value, least, most), estimate
 

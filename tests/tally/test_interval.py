@@ -25,7 +25,7 @@ def test_a_weighted_mean_has_the_variance_of_its_repeats():
     weight, total, part = 1 / (0.5 + x), x**2, x**2 - 0.01 * x**3
     both = sums_of(weight, total, total), sums_of(weight, part, total)
     means = [sums.mean(each, 2.0) for each in both]
-    rest, correlation = sums.beyond(*means, *both, np.inf)
+    rest, correlation = sums.mean_among_survivors(*means, *both, np.inf)
     for estimate, truth in ((means[0], 1 / 3), (rest, 0.0025 / (2 / 3 + 0.0025))):
         assert estimate.value.mean() == pytest.approx(truth, rel=0.005)
         assert estimate.variance.mean() == pytest.approx(estimate.value.var(), rel=0.1)
@@ -42,7 +42,7 @@ def test_a_few_equal_scores_prove_little():
 def test_stretched_bounds_are_as_wide_as_bonferronis(pixels):
     trials, failed = 5000.0, np.resize([0.0, 1, 3, 30, 1000], pixels)
     estimate = sums.mean(sums.of_counts(np.full(pixels, trials), failed, failed), 1.0)
-    low, high = interval.at_once(estimate.value, *estimate.bounds(), count=len(estimate.value))
+    low, high = interval.simultaneous_bounds(estimate.value, *estimate.bounds(), count=len(estimate.value))
     tail = 0.025 / pixels
     assert (low <= 1.001 * np.nan_to_num(stats.beta.ppf(tail, failed, trials - failed + 1))).all()
     exact = stats.beta.isf(tail, failed + 1, trials - failed)

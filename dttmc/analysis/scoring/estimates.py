@@ -13,7 +13,7 @@ from dttmc.radio.viewing import disruption_probability, probability_of_exactly
 from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
 from dttmc.tally import histogram, ranges, sums
-from dttmc.tally.histogram import Bins, Judge, Scored
+from dttmc.tally.histogram import Bins, Judge, ScoredBins
 from dttmc.tally.interval import FEW_EVENTS, Estimate
 
 # Arrays of (pixel,), by name. An estimate comes with each of `BOUNDS`, and where the pixels were sampled for
@@ -114,7 +114,7 @@ class SharedInterference:
         """Return the results at each wanted level. This takes memory for every level times `size`."""
         judge, median_dbm = judge_of(scenario, wanted.existing_dbm), wanted.median_dbm
         components = self.components[:2] if scenario.is_mixed else self.components[:1]
-        scored = [Scored(bins, judge, median_dbm) for bins in components]
+        scored = [ScoredBins(bins, judge, median_dbm) for bins in components]
         all_sums = [component.sums() for component in scored]
         largest_gap: Floats | float = np.inf
         if scenario.is_mixed:
@@ -156,7 +156,7 @@ def results_from_sums(scenario: Scenario, tally: xr.Dataset, wanted: WantedLevel
         results |= {"served_events": all_sums[0][:, 0], "failures": all_sums[0][:, 2]}
     if has_household(scenario):
         bins = Bins.of(tally["histogram"].values[0], tally["start_dbm"].values, float(tally["step_db"]))
-        results |= _household_results(hidden, Scored(bins, judge, wanted.median_dbm), max_weight, results)
+        results |= _household_results(hidden, ScoredBins(bins, judge, wanted.median_dbm), max_weight, results)
     return results
 
 
@@ -234,7 +234,7 @@ def _p_i_and_p_d(
     results["p_d_unseen"] = np.minimum(events * total.unseen, 1)
     if scenario.is_mixed:
         fixed = means[1]
-        moving, correlation = sums.beyond(means[0], fixed, all_sums[0], all_sums[1], largest_gap)
+        moving, correlation = sums.mean_among_survivors(means[0], fixed, all_sums[0], all_sums[1], largest_gap)
         if hidden:
             error = hidden.rounding(fixed, _GAP_ERROR_DB) / np.maximum(1 - fixed.value, 1e-15)
             _, rarely_on = hidden.rare_switches()
@@ -271,7 +271,7 @@ def _mixed_p_d(fixed: Estimate, moving: Estimate, correlation: Floats, events: f
     return _with_bounds("p_d", value, low, high) | {"p_d_variance": variance}
 
 
-def _household_results(hidden: _HiddenErrors, scored: Scored, max_weight: float, results: Results) -> Results:
+def _household_results(hidden: _HiddenErrors, scored: ScoredBins, max_weight: float, results: Results) -> Results:
     """Return p_d_household and its bounds: the score of the worst of n events, at one wanted level."""
     events = independent_events(hidden.scenario)
     worst, coarseness = scored.worst_of(events, max_weight)

@@ -130,12 +130,12 @@ def simultaneous_bounds(scenario: Scenario, results: Results, name: str, count: 
     """
     if "p_i_variance" not in results:
         return results[name + "_low"], results[name + "_high"]
-    low, high = interval.at_once(*(results["p_i" + suffix] for suffix in BOUNDS), count=count)
+    low, high = interval.simultaneous_bounds(*(results["p_i" + suffix] for suffix in BOUNDS), count=count)
     if name == "p_i":
         return low, high
     if not scenario.is_mixed:
         events = estimates.independent_events(scenario)
         return disruption_probability(low, events), disruption_probability(high, events)
-    least, most = interval.at_once(*(results["p_d" + suffix] for suffix in BOUNDS), count=count)
+    least, most = interval.simultaneous_bounds(*(results["p_d" + suffix] for suffix in BOUNDS), count=count)
     # With fewer trials than n, a stray event or two round p_d to 1, and no stretch brings it back.
     return np.where((results["p_d_unseen"] >= 1) & (results["p_d"] > 1 - 1e-12), low, least), most

@@ -12,7 +12,7 @@ from dttmc.event.scene import Placed, TableValue
 from dttmc.event.sites import sector_columns
 from dttmc.event.victim import VictimLink
 from dttmc.expr.expression import Expr
-from dttmc.expr.pieces import Data
+from dttmc.expr.pieces import HashedArray
 from dttmc.expr.rows import Rows
 from dttmc.radio.units import Floats, Value, from_db
 from dttmc.readers.site_list import SiteList
@@ -40,10 +40,10 @@ class SiteLevels:
 
     levels: LinkLevels
     site_list: SiteList
-    columns: tuple[tuple[str, Data], ...]
+    columns: tuple[tuple[str, HashedArray], ...]
     on_share: float
     reach_km: float
-    rough_db: Data
+    rough_db: HashedArray
 
     @functools.cached_property
     def _sectors_by_site(self) -> tuple[Indices, Indices]:
@@ -90,7 +90,7 @@ class SiteLevels:
         sectors = np.arange(len(self.site_list))
         distance_km = min(_COMPARED_KM, self.reach_km / 2)
         due_north_km = np.array([[0.0], [distance_km]]).repeat(len(sectors), axis=1)
-        turn_south_deg = 180 - dict(self.columns).get("azimuth_deg", Data(0)).array
+        turn_south_deg = 180 - dict(self.columns).get("azimuth_deg", HashedArray(0)).array
         means = self.moments(sectors, due_north_km, turn_south_deg, None)[:, 0] / self.rough_gain(np.array(distance_km))
         return np.array([np.bincount(self.site_list.site, mean) for mean in means])
 
@@ -113,10 +113,10 @@ def site_levels_of(scenario: Scenario, name: str, victim_link: VictimLink) -> tu
     group = scenario.interferers[name]
     assert group.sites and group.sites.listed
     site_list, reach_km = group.sites.listed, group.propagation.reach_km
-    columns: dict[str, Data] = {}
+    columns: dict[str, HashedArray] = {}
 
     def as_input(input_name: str, values: Floats | NDArray[np.bool_]) -> Value:
-        columns[input_name] = Data(values)
+        columns[input_name] = HashedArray(values)
         return open_input(input_name, name)
 
     table_values = {}
@@ -130,4 +130,6 @@ def site_levels_of(scenario: Scenario, name: str, victim_link: VictimLink) -> tu
     probe = probe_of(scenario, name, victim_link, one_link)
     distances_km = np.exp(np.arange(np.log(FIRST_KM), np.log(reach_km), _STEP_NEPERS))
     rough_db = -falloff.typical_loss_db(deployment.as_listed(group), scenario.victim, distances_km)
-    return SiteLevels(probe.levels, site_list, tuple(columns.items()), group.on_share, reach_km, Data(rough_db)), probe
+    return SiteLevels(
+        probe.levels, site_list, tuple(columns.items()), group.on_share, reach_km, HashedArray(rough_db)
+    ), probe

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dttmc.errors import InputError, entry_point
-from dttmc.pipeline.equivalence import Change, Unanswerable, change_of, check_sites_drawn, is_fixed, leaves
+from dttmc.pipeline.equivalence import Change, Unanswerable, change_of, check_sites_drawn, is_fixed, values_by_key
 from dttmc.pipeline.reanalysis.pixel_classes import StoredPixelClasses
 from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.schema import deployment
@@ -149,7 +149,7 @@ def _origins(
     study: Definition, documents: Sequence[Document], before: Study, recorded: Recorded, source: SourceStore
 ) -> Iterator[StoredCell]:
     """Return, for each cell, the nearest stored cell that can answer it. Refuse a cell that none can."""
-    stored = [leaves(cell) for cell in before.cells]
+    stored = [values_by_key(cell) for cell in before.cells]
     is_fixed_key = functools.cache(is_fixed)
 
     def fixed_part(values: dict[Key, Any]) -> str:
@@ -165,7 +165,7 @@ def _origins(
     surroundings = extreme_surroundings(maps, classes.listed) if maps and classes else []
 
     def origin_of(scenario: Scenario, document: Document) -> StoredCell:
-        values = leaves(scenario)
+        values = values_by_key(scenario)
         if repr(values) in by_all_values:
             candidates = [by_all_values[repr(values)]]
         else:

@@ -19,7 +19,7 @@ from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.radio.units import Floats
 from dttmc.study.study import Definition
 from dttmc.tally import dataset, histogram, partial
-from dttmc.tally.histogram import Bins, Scored
+from dttmc.tally.histogram import Bins, ScoredBins
 from dttmc.tally.rescoring import ABSOLUTE_ERROR, RELATIVE_ERROR, end_error
 
 # How far above the served limit a shared histogram's ends are checked.
@@ -167,7 +167,7 @@ class StoredTallies:
         start_dbm, step_db = tally["start_dbm"].values[0, pixels], float(tally["step_db"].values[0])
         all_sums, largest, errors = [], [], []
         for component in tally["histogram"].values[0][:, pixels]:
-            scored = Scored(Bins.of(component, start_dbm, step_db), judge, median_dbm)
+            scored = ScoredBins(Bins.of(component, start_dbm, step_db), judge, median_dbm)
             sums = scored.sums()
             weight, weighted_score = (sums[:, dataset.SUMS.index(name)] for name in ("w", "ws"))
             all_sums.append(sums)
