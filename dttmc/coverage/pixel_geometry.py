@@ -7,13 +7,8 @@ from dttmc.coverage.layout import Layout
 from dttmc.coverage.wanted import WantedSide
 from dttmc.geo import grid as grids
 from dttmc.geo.nearby import PixelGeometry
-from dttmc.schema import deployment
-from dttmc.schema.placement.sites import MAX_SECTORS_SEEN
-from dttmc.study.notes import Notes
-from dttmc.study.study import Study
 
 _SAMPLED = 400
-_SAMPLED_SITES = 1000
 _MOST_TRIED = 10**6
 # Steps of this share of the map never line up with its rows.
 GOLDEN_RATIO = 0.6180339887498949
@@ -48,43 +43,3 @@ def sampled_pixels(layout: Layout, count: int = _SAMPLED) -> NDArray[np.int64]:
         pixels = np.unique((pixels * GOLDEN_RATIO % 1 * size).astype(int))
     rows, columns = np.divmod(pixels, layout.shape[1])
     return pixels[layout.grid.area.holds(layout.grid.x_m(columns), layout.grid.y_m(rows))]
-
-
-def check_sites(study: Study, layout: Layout, notes: Notes) -> None:
-    """Refuse real sites that cannot go with the pixels or are too dense, and warn if none is near any pixel."""
-    searches = {
-        (name, sites.listed, sites.radius_km, cell.interferers[name].propagation.reach_km): side
-        for cell, side in zip(study.cells, layout.sides, strict=True)
-        for name, sites in deployment.sites_of(cell).items()
-        if sites.listed
-    }
-    if not searches:
-        return
-    pixels = sampled_pixels(layout)
-    for (name, listed, radius_km, reach_km), side in searches.items():
-        key = ("interferers", name, "placement")
-        if listed.on_earth != layout.on_earth:
-            where = {False: "on a plane", True: "on the Earth"}
-            raise study.document.error(
-                key,
-                f"has sites {where[listed.on_earth]}, but the pixels are {where[layout.on_earth]}. Give pixels and "
-                "sites of one kind: longitudes and latitudes or a crs, or x_km and y_km.",
-            )
-        step = len(listed) // _SAMPLED_SITES + 1
-        some_sites = PixelGeometry(listed.east[::step], listed.north[::step])
-        most = listed.index.count(some_sites, radius_km).max() if radius_km else 0
-        if most > MAX_SECTORS_SEEN:
-            text = f"puts {most:,} sectors around one place, but the limit is {MAX_SECTORS_SEEN:,}. Lower or remove it."
-            raise study.document.error((*key, "radius_km"), text)
-        if not len(pixels):
-            continue
-        pixel_geometry = geometry_of(layout, pixels, side)
-        within_km = radius_km or reach_km
-        distance_km = listed.index.nearest_km(pixel_geometry)
-        if (distance_km > within_km + pixel_geometry.corner_km).all():
-            remedy = "remove radius_km" if radius_km else "choose a model that reaches farther"
-            notes.warn(
-                study.document.place(key),
-                f"No site of interferers.{name} lies within {within_km:g} km of {len(pixels):,} pixels spread over the "
-                f"map; the nearest is {distance_km.min():,.0f} km away. Check the positions, or {remedy}.",
-            )

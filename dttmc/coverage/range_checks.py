@@ -1,4 +1,4 @@
-"""Checking, before anything is written, that each model's range holds the pixels that it is used for."""
+"""Checking, before anything is written, that the pixels lie within range of the transmitters and the interferers."""
 
 import functools
 import math
@@ -10,19 +10,25 @@ from numpy.typing import NDArray
 
 from dttmc.coverage.broadcast_paths import is_in_range
 from dttmc.coverage.layout import Layout
+from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
 from dttmc.coverage.wanted import NetworkSignal, Places, WantedSide
 from dttmc.event.pixel_inputs import LEAST_SERVED, reaches_target
 from dttmc.geo import grid as grids
+from dttmc.geo.nearby import PixelGeometry
 from dttmc.schema import deployment
+from dttmc.schema.placement.sites import MAX_SECTORS_SEEN
 from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Document, dotted
 from dttmc.study.notes import Notes
+from dttmc.study.study import Study
 
 # A grid is checked on a sample, of so many paths in all but no fewer places than this.
 _SAMPLED_PATHS = 300_000
 _LEAST_PLACES = 2500
 # A level costs about as much as this many distances.
 _LEVEL_COST = 10
+# The density of a list is checked around about so many of its sectors.
+_SAMPLED_SITES = 1000
 _KEY = ("wanted", "propagation")
 
 
@@ -130,3 +136,43 @@ def _sample_places(layout: Layout, side: WantedSide, paths_per_place: int) -> tu
         outline = np.unique(np.round(outline / spacing_m), axis=0) * spacing_m
         x_m, y_m = np.append(x_m, outline[:, 0]), np.append(y_m, outline[:, 1])
     return grids.positions_of(grid.crs, x_m, y_m), 2 * spacing_m / 1000
+
+
+def check_sites(study: Study, layout: Layout, notes: Notes) -> None:
+    """Refuse real sites that cannot go with the pixels or are too dense, and warn if none is near any pixel."""
+    searches = {
+        (name, sites.listed, sites.radius_km, cell.interferers[name].propagation.reach_km): side
+        for cell, side in zip(study.cells, layout.sides, strict=True)
+        for name, sites in deployment.sites_of(cell).items()
+        if sites.listed
+    }
+    if not searches:
+        return
+    pixels = sampled_pixels(layout)
+    for (name, listed, radius_km, reach_km), side in searches.items():
+        key = ("interferers", name, "placement")
+        if listed.on_earth != layout.on_earth:
+            where = {False: "on a plane", True: "on the Earth"}
+            raise study.document.error(
+                key,
+                f"has sites {where[listed.on_earth]}, but the pixels are {where[layout.on_earth]}. Give pixels and "
+                "sites of one kind: longitudes and latitudes or a crs, or x_km and y_km.",
+            )
+        step = len(listed) // _SAMPLED_SITES + 1
+        some_sites = PixelGeometry(listed.east[::step], listed.north[::step])
+        most = listed.index.count(some_sites, radius_km).max() if radius_km else 0
+        if most > MAX_SECTORS_SEEN:
+            text = f"puts {most:,} sectors around one place, but the limit is {MAX_SECTORS_SEEN:,}. Lower or remove it."
+            raise study.document.error((*key, "radius_km"), text)
+        if not len(pixels):
+            continue
+        pixel_geometry = geometry_of(layout, pixels, side)
+        within_km = radius_km or reach_km
+        distance_km = listed.index.nearest_km(pixel_geometry)
+        if (distance_km > within_km + pixel_geometry.corner_km).all():
+            remedy = "remove radius_km" if radius_km else "choose a model that reaches farther"
+            notes.warn(
+                study.document.place(key),
+                f"No site of interferers.{name} lies within {within_km:g} km of {len(pixels):,} pixels spread over the "
+                f"map; the nearest is {distance_km.min():,.0f} km away. Check the positions, or {remedy}.",
+            )

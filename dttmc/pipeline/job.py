@@ -16,8 +16,7 @@ from dttmc.analysis.scoring import estimates, exact
 from dttmc.coverage import tile_coverage
 from dttmc.coverage.layout import Layout, lay_out
 from dttmc.coverage.pixel_classes import PixelClasses, classify_pixels, map_variables
-from dttmc.coverage.pixel_geometry import check_sites
-from dttmc.coverage.range_checks import check_reach, check_tied_paths
+from dttmc.coverage.range_checks import check_reach, check_sites, check_tied_paths
 from dttmc.coverage.residents import Residents
 from dttmc.coverage.terrain_checks import check_ground
 from dttmc.engine.cost import untabulated
