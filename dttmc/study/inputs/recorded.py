@@ -11,8 +11,8 @@ from pydantic import TypeAdapter
 from dttmc.readers.antennas.pattern import AntennaPattern
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.fields import Section
+from dttmc.schema.placement.sites import Sites
 from dttmc.schema.scenario import Scenario
-from dttmc.schema.sites import Sites
 from dttmc.study.inputs.sites.sketch import SectorKinds, sector_kinds, sketch_of_sites
 from dttmc.study.inputs.transmitters import Network
 
