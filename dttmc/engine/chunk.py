@@ -27,7 +27,7 @@ from dttmc.radio.units import Floats, Value
 from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
 from dttmc.study.inputs.sites.numbering import SiteNumbers
-from dttmc.study.rules.advice import may_leave_range
+from dttmc.study.rules.used_models import may_leave_range
 from dttmc.tally import blame, dataset, ranges
 
 # The most pairs of a pixel and a nearby sector that are held in memory.

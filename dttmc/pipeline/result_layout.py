@@ -41,7 +41,7 @@ from dttmc.study import blocks
 from dttmc.study.channels import channel_axis_index
 from dttmc.study.document import dotted
 from dttmc.study.inputs.sites.numbering import RankedSites
-from dttmc.study.rules.advice import may_leave_range
+from dttmc.study.rules.used_models import may_leave_range
 from dttmc.study.solve import Problem
 from dttmc.study.study import Study
 from dttmc.study.surroundings import in_surroundings

@@ -18,7 +18,7 @@ from dttmc.pipeline.plan import Plan
 from dttmc.schema.propagation import plugin
 from dttmc.store import root
 from dttmc.study.loading import restore
-from dttmc.study.rules.advice import editions
+from dttmc.study.rules.used_models import editions
 from dttmc.study.solve import Problem
 from dttmc.study.study import Definition
 

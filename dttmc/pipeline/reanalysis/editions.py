@@ -10,7 +10,7 @@ from dttmc.pipeline.reanalysis.question import Question, has_same_field
 from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.schema.propagation import Model, plugin
 from dttmc.schema.scenario import Scenario
-from dttmc.study.rules.advice import editions
+from dttmc.study.rules.used_models import editions
 from dttmc.study.study import Definition
 
 # The derived values that the coverage radius follows from.

@@ -9,7 +9,7 @@ from dttmc.schema.interferer import Interferer
 from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.notes import Notes
-from dttmc.study.rules.advice import models_by_key
+from dttmc.study.rules.used_models import models_by_key
 
 # Keys that may have no effect, each with the reason if it has none in this cell, and otherwise None.
 Reasons = Iterator[tuple[Key, str | None]]
