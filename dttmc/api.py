@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
     from contextlib import AbstractContextManager
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from dttmc.study.sweep import Override
 
 Location = str | os.PathLike[str]
+AnyJob = TypeVar("AnyJob", bound="Job")
 
 
 def load_study(
@@ -82,11 +83,10 @@ def _check_client(client: Any) -> None:
         )
 
 
-def _workers(job: Job, client: Any, argument: str = "store") -> AbstractContextManager[Workers]:
-    """Return where a job is to run, or refuse one that needs a path for `argument`."""
-    from dttmc.execution.local import check_fits_in_memory, on_this_machine
+def _workers(job: Job, client: Any) -> AbstractContextManager[Workers]:
+    """Return where a job is to run."""
+    from dttmc.execution.local import on_this_machine
 
-    check_fits_in_memory(job, argument)
     if client is None:
         return on_this_machine(job, None)
     from dttmc.execution.cluster import existing_cluster
@@ -100,6 +100,25 @@ def _files(store: Location | None) -> Files:
     from dttmc.store.memory import MemoryFiles
 
     return MemoryFiles() if store is None else Files(store)
+
+
+def _is_too_large(job: Job) -> bool:
+    """Return whether a job has no path for its result, and that may not fit in memory."""
+    from dttmc.execution.local import fits_in_memory
+
+    return not job.files.is_kept and not fits_in_memory(job)
+
+
+def _on_disk_if_too_large(job: AnyJob, client: Any) -> AnyJob:
+    """Return the job with a temporary store in place of one in memory, if it needs that."""
+    from dataclasses import replace
+
+    from dttmc.store.files import TemporaryFiles
+
+    if not _is_too_large(job):
+        return job
+    # A client's workers are likeliest to see the working folder.
+    return replace(job, files=TemporaryFiles(None if client is None else Path.cwd()))
 
 
 def _result(files: Files) -> xr.Dataset:
@@ -142,12 +161,20 @@ def run(
     RunError
         If the run fails. What was finished is kept in `store`.
     """
+    from dttmc.errors import InputError
     from dttmc.pipeline import run as running
     from dttmc.pipeline.job import Job
     from dttmc.pipeline.progress import Progress
 
     _check_client(client)
     job = Job.prepare(_study(study), _files(store))
+    # So large a run takes long, and only a store that is kept can be resumed.
+    if _is_too_large(job):
+        size_bytes, _ = job.footprint()
+        raise InputError(
+            f"The result may take up to {size_bytes / 1e9:,.2f} GB, which is too much for this machine's memory. "
+            'Give it a path, as in store="result.zarr".'
+        )
     running.run(job, _workers(job, client), Progress(), overwrite=overwrite)
     return _result(job.files)
 
@@ -170,7 +197,8 @@ def analyse(
     overrides
         KEY: value, as for ``--set``. ``{"sweep.threshold_db": [18, 19, 20]}`` sweeps a key.
     output
-        A store to keep the result in. If None, the result is in memory.
+        A store to keep the result in. If None, it is in memory or, if it is too large for that, in a
+        temporary folder that lasts as long as the result.
     client
         A ``distributed.Client`` whose workers can reach any stores. If None, this machine's cores are used.
     overwrite
@@ -189,7 +217,8 @@ def analyse(
 
     _check_client(client)
     job = Reanalysis.of(SourceStore.open(store_of(store)), _overrides(overrides), _files(output))
-    reanalysing.analyse(job, _workers(job, client, "output"), Progress(), overwrite=overwrite)
+    job = _on_disk_if_too_large(job, client)
+    reanalysing.analyse(job, _workers(job, client), Progress(), overwrite=overwrite)
     return _result(job.files)
 
 
@@ -219,8 +248,10 @@ def solve(
 
     Parameters
     ----------
-    study, store, client, overwrite
+    study, client, overwrite
         As for `run`.
+    store
+        As `output` for `analyse`.
     vary
         A KEY that takes a number.
     between
@@ -241,7 +272,7 @@ def solve(
     study, problem = pose_problem(
         _study(study), vary, between, parse_target(target) if isinstance(target, str) else target
     )
-    job = Job.prepare(study, _files(store)).solving(problem)
+    job = _on_disk_if_too_large(Job.prepare(study, _files(store)).solving(problem), client)
     running.run(job, _workers(job, client), Progress(), overwrite=overwrite)
     return _result(job.files)
 

@@ -3,7 +3,6 @@
 import contextlib
 import math
 
-from dttmc.errors import InputError
 from dttmc.pipeline.executor import InProcess, Workers
 from dttmc.pipeline.job import Job
 
@@ -30,19 +29,12 @@ def on_this_machine(job: Job, workers: int | None) -> contextlib.AbstractContext
     return contextlib.nullcontext(InProcess()) if count == 1 else local_cluster(count)
 
 
-def check_fits_in_memory(job: Job, argument: str) -> None:
-    """Refuse a job whose result is to be kept in memory, and may not fit. `argument` is the one that takes a path."""
-    if job.files.is_kept:
-        return
+def fits_in_memory(job: Job) -> bool:
+    """Return whether a job's result, with its tallies, is sure to be small enough to keep in this machine's memory."""
     size_bytes, _ = job.footprint()
     if size_bytes <= _ALWAYS_FITS_BYTES:
-        return
+        return True
 
     from distributed.system import MEMORY_LIMIT
 
-    if size_bytes > _SHARE_OF_MEMORY * MEMORY_LIMIT:
-        raise InputError(
-            f"The result may take up to {size_bytes / 1e9:,.2f} GB, but one that is kept in memory may take only "
-            f"{_SHARE_OF_MEMORY * MEMORY_LIMIT / 1e9:,.2f} GB on this machine. Give it a path, as in "
-            f'{argument}="result.zarr".'
-        )
+    return size_bytes <= _SHARE_OF_MEMORY * MEMORY_LIMIT

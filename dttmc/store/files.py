@@ -7,7 +7,9 @@ import os
 import re
 import secrets
 import shutil
+import tempfile
 import time
+import weakref
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -258,6 +260,19 @@ class Files:
                     path.rmdir()
             else:
                 retry_while_denied(path.unlink)
+
+
+class TemporaryFiles(Files):
+    """A store in a new folder within `parent`, or the system's own. The folder is removed when this object is freed."""
+
+    def __init__(self, parent: Path | None) -> None:
+        folder = tempfile.mkdtemp(prefix=".dttmc-", dir=parent)
+        super().__init__(Path(folder, "result.zarr"))
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+
+    def __deepcopy__(self, _memo: object) -> "TemporaryFiles":
+        # A copy of a result must keep the folder too.
+        return self
 
 
 def _read_bytes(path: str) -> bytes:

@@ -12,7 +12,7 @@ from dttmc.errors import InputError
 from dttmc.store import result as results
 from dttmc.store.files import Files
 from dttmc.store.memory import MemoryFiles
-from dttmc.store.result import DASK_NAMES, MEMORY_FILES, SOURCE
+from dttmc.store.result import DASK_NAMES, OWN_FILES, SOURCE
 
 _IDENTIFYING = ("identity", "definition", "plan")
 _REMEDY = "Give the whole result as it was returned, or its store's path; slice or change the answer afterwards."
@@ -20,9 +20,12 @@ _REMEDY = "Give the whole result as it was returned, or its store's path; slice 
 
 def store_behind(result: xr.Dataset) -> Files:
     """Return the store that a result, or any part of one, came from. Refuse a result that has lost it."""
-    if isinstance(memory := result.encoding.get(MEMORY_FILES), MemoryFiles):
+    files = result.encoding.get(OWN_FILES)
+    if isinstance(files, MemoryFiles):
         # A copy, since a cluster borrows the table of the files that it is given.
-        return MemoryFiles(memory.contents())
+        return MemoryFiles(files.contents())
+    if isinstance(files, Files):
+        return files
     if not isinstance(source := result.encoding.get(SOURCE), str):
         raise InputError(
             "This Dataset has no tallies: they are lost in arithmetic, in merging and in a NetCDF file. Give a result "

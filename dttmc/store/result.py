@@ -13,12 +13,14 @@ import xarray as xr
 from dttmc.errors import InputError, warn
 from dttmc.store import root
 from dttmc.store.array_files import ZarrArray
-from dttmc.store.files import Files
+from dttmc.store.files import Files, TemporaryFiles
+from dttmc.store.memory import MemoryFiles
 from dttmc.store.zipped import pinned
 
-# The keys of a result's `encoding`: its store's path, or its files in memory; and the name of each Dask array.
+# The keys of a result's `encoding`: its store's path; its files, if they last only as long as it does; and the
+# name of each Dask array.
 SOURCE = "source"
-MEMORY_FILES = "dttmc_files"
+OWN_FILES = "dttmc_files"
 DASK_NAMES = "dttmc_dask_names"
 
 # What a user looks at first, each with the ends of its interval.
@@ -48,8 +50,9 @@ def open_result(files: Files, *, in_tiles: bool = True) -> xr.Dataset:
     result = _open(files, in_tiles=in_tiles, load_up_to_bytes=0 if is_map_on_disk else _LARGEST_LOADED_BYTES)
     if files.is_kept:
         result.encoding[SOURCE] = files.location
-    else:
-        result.encoding[MEMORY_FILES] = files.store
+    if isinstance(files.store, MemoryFiles | TemporaryFiles):
+        result.encoding[OWN_FILES] = files.store
+    if not files.is_kept:
         # NetCDF has no booleans, and is the usual way to pass such a result on.
         result.attrs["complete"] = int(result.attrs["complete"])
     if in_tiles:

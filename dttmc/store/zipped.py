@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from dttmc.errors import InputError
 from dttmc.store import draft, root
-from dttmc.store.files import Files, is_partial
+from dttmc.store.files import Files, TemporaryFiles, is_partial
+from dttmc.store.memory import MemoryFiles
 from dttmc.store.pinned import PinnedResult
 
 
@@ -88,7 +89,10 @@ def pinned(files: Files) -> PinnedResult:
     """Return the files of the result that a store holds at this moment."""
     if isinstance(files, PinnedResult):
         return files
-    return PinnedResult(unpacked(Files(files.location)) if files.is_kept else files)
+    if isinstance(files, MemoryFiles | TemporaryFiles):
+        # These last only as long as the object, so whatever reads them must hold on to it.
+        return PinnedResult(files)
+    return PinnedResult(unpacked(Files(files.location)))
 
 
 def write_zipped(files: Files, members: Collection[str], path: Path) -> None:

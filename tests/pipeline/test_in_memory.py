@@ -138,6 +138,26 @@ def test_a_result_that_is_too_large_is_refused_before_it_is_sampled(monkeypatch)
 
 
 @pytest.mark.slow
+def test_too_large_an_answer_is_kept_on_disk_for_as_long_as_any_of_it_is_used(stored_map, tmp_path, monkeypatch):
+    expected = dttmc.analyse(stored_map, {"power_dbm": -6})
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(local, "fits_in_memory", lambda _: False)
+    answer = dttmc.analyse(stored_map, {"power_dbm": -6})
+    p_i = answer.copy(deep=True).p_i
+    difference = dttmc.compare(expected, answer).p_i
+    solved = dttmc.solve(support.CONSTANT, **PROBLEM).copy(deep=True)
+    del answer
+    gc.collect()
+    xr.testing.assert_identical(p_i.compute(), expected.p_i)
+    assert difference.max().compute() == 0
+    assert dttmc.analyse(solved).p_i.equals(solved.p_i)
+    assert len(list(tmp_path.iterdir())) >= 2
+    del p_i, difference, solved
+    gc.collect()
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
 def test_a_cluster_analyses_and_solves_in_memory_and_keeps_nothing(swept, client):
     xr.testing.assert_identical(dttmc.analyse(swept, STRONGER, client=client), dttmc.analyse(swept, STRONGER))
     solved = dttmc.solve(support.CONSTANT, **PROBLEM, client=client)

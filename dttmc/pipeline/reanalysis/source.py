@@ -16,6 +16,7 @@ from dttmc.pipeline.plan import Plan, chunk_name
 from dttmc.store import result, root
 from dttmc.store.chunks import Chunks, DamagedChunk
 from dttmc.store.files import Files
+from dttmc.store.memory import IN_MEMORY
 from dttmc.store.zipped import pinned
 from dttmc.study import blocks
 from dttmc.study.loading import restore
@@ -44,9 +45,11 @@ class SourceStore:
         attrs = result.require_complete(files)
         location = files.location
         if root.ANALYSED in attrs:
+            name = result.origin(attrs)["store"]
+            original = "the result that it came from" if name == IN_MEMORY else f"the store that it came from, {name}"
             raise InputError(
-                f"{location} is itself a reanalysis, and holds no tallies. Analyse the store that it came from, "
-                f"{result.origin(attrs)['store']}, with all the changes at once."
+                f"{location} is itself a reanalysis, and holds no tallies. Analyse {original}, with all the changes "
+                "at once."
             )
         names = Chunks(files, attrs["identity"]).names()
         if not attrs["chunks"] and not attrs["changeable_keys"]:
