@@ -1,6 +1,8 @@
 """Reading YAML into a document, and writing data as YAML. No tag is obeyed, so reading never runs code."""
 
+import contextlib
 import io
+import json
 import re
 from itertools import pairwise
 from typing import Any, ClassVar
@@ -64,6 +66,18 @@ def dump(data: Any, *, in_one_line: bool = False) -> str:
     yaml.representer.sort_base_mapping_type_on_output = False
     yaml.dump(data, stream)
     return stream.getvalue()
+
+
+def dump_exactly(data: Any) -> str:
+    """Return plain data as text that `parse` reads back the same: `dump`'s, or else JSON, which is YAML too.
+
+    ruamel.yaml leaves out the quotes of a label such as `? km`, and may add a space where it breaks a line.
+    """
+    text = dump(data)
+    with contextlib.suppress(InputError):
+        if parse(text, "the study").data == data:
+            return text
+    return json.dumps(data, indent=1)
 
 
 class _Resolver(VersionedResolver):

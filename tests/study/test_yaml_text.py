@@ -8,7 +8,7 @@ import yaml
 
 import dttmc
 from dttmc import InputError
-from dttmc.study.yaml_text import dump, parse
+from dttmc.study.yaml_text import dump, dump_exactly, parse
 
 TEXT = yaml.safe_dump(support.study(name="Žemaitija"), sort_keys=False, allow_unicode=True)
 
@@ -101,6 +101,12 @@ def test_what_is_dumped_reads_back_the_same():
     }
     assert json.dumps(parse(dump(data), "").data) == json.dumps(data)
     assert parse(dump(data, in_one_line=True), "").data == data
+
+
+@pytest.mark.parametrize("label", ["Hill", "? km", ": x", "a\x85b", "\U0001f4e1\n" * 60])
+def test_any_label_reads_back_from_an_exact_dump(label):
+    data = {"points": [{"name": label, "x_km": 1e-7}], "cases": {label: {"power_dbm": 3}}}
+    assert parse(dump_exactly(data), "").data == data
 
 
 def test_an_empty_sweep_or_case_is_allowed(load):

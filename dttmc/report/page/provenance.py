@@ -91,7 +91,7 @@ def running_again(selection: Selection) -> Iterator[Part]:
     if checksums:
         rows = [[Entry(words.one_line(name), checksum, "checksum")] for name, checksum in checksums.items()]
         yield PageTable("The input files, with their checksums.", (), rows)
-    study_text = yaml_text.dump(json.loads(attrs["study"]))
+    study_text = yaml_text.dump_exactly(json.loads(attrs["study"]))
     if selection.study.defaults != DEFAULTS:
         yield Paragraph(
             "These numbers rest on the defaults, the models and the draws of dttmc 0.1. Later versions give other "
