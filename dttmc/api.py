@@ -53,15 +53,16 @@ def load_study(
     """
     from dttmc.errors import InputError
     from dttmc.study import loading
+    from dttmc.study.python_values import is_instance
     from dttmc.study.study import Study
 
     if study is not None and path is not None:
         raise InputError("load_study was given both study and path. Give one of the two.")
     source = path if study is None else study
-    if isinstance(source, Mapping):
+    if isinstance(source, Mapping) and not is_instance(source, "xarray", "Dataset"):
         return loading.load_mapping(source, _overrides(overrides))
     if isinstance(source, Study):
-        return loading.load_document(source.document, source.folder, _overrides(overrides))
+        return loading.load_document(source.written, source.folder, _overrides(overrides))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A study cannot be a {type(source).__name__}. Give a YAML file's path, or a mapping of keys.")
     return loading.load(Path(os.path.expanduser(source)), _overrides(overrides))  # noqa: PTH111  (Path's raises)
@@ -96,9 +97,12 @@ def _workers(job: Job, client: Any) -> AbstractContextManager[Workers]:
 
 def _files(store: Location | None) -> Files:
     """Return the files at a path, or else those of a new store in memory."""
+    from dttmc.errors import InputError
     from dttmc.store.files import Files
     from dttmc.store.memory import MemoryFiles
 
+    if isinstance(store, dict):
+        raise InputError("A store is given by its path, not as a dict. Give overrides to dttmc.load_study.")
     return MemoryFiles() if store is None else Files(store)
 
 
@@ -300,7 +304,7 @@ def save_result(result: xr.Dataset, store: Location, *, overwrite: bool = False)
     from dttmc.store.files import Files
     from dttmc.store.provenance import store_of
 
-    copy_store(store_of(result), Files(store), overwrite=overwrite)
+    copy_store(store_of(result, may_have_additions=False), Files(store), overwrite=overwrite)
 
 
 def path_loss(

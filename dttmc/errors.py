@@ -3,8 +3,9 @@
 import contextlib
 import os
 import sys
+import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -26,6 +27,9 @@ class MisreadWarning(StudyWarning):
 
 
 _is_command = ContextVar("is_command", default=False)
+_listener = ContextVar[Callable[[Warning], None] | None]("listener", default=None)
+# Threads share the filters of warnings, and two that changed them at once would leave one's change in place for good.
+_FILTERS_LOCK = threading.RLock()
 # A generator that is a context manager is entered through contextlib.
 _OWN_CODE = (f"{Path(__file__).parent}{os.sep}", contextlib.__file__)
 
@@ -78,7 +82,30 @@ def try_again() -> str:
 
 def warn(message: str | Warning, category: type[Warning] = StudyWarning) -> None:
     """Issue a warning that points at the line which called dttmc, however deep within dttmc it arises."""
+    listener = _listener.get()
+    if listener:
+        listener(message if isinstance(message, Warning) else category(message))
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_OWN_CODE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextlib.contextmanager
+def warnings_to(listener: Callable[[Warning], None]) -> Iterator[None]:
+    """Hand this thread's calls of `warn` to a listener for a while, in place of issuing them."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextlib.contextmanager
+def ignoring_warnings(category: type[Warning] = Warning) -> Iterator[None]:
+    """Silence a library's warnings for a while, but not those of a study in another thread."""
+    with _FILTERS_LOCK, warnings.catch_warnings(action="ignore", category=category):
+        if issubclass(StudyWarning, category):
+            warnings.simplefilter("always", StudyWarning)
+        yield

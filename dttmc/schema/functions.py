@@ -1,7 +1,7 @@
 """A user's Python function in a study: the copy that is kept of it, and how it is called on arrays.
 
 The study holds only the function's stand-in. Its digest covers the code and the values that the function uses, so
-whatever is cached or stored under one stand-in holds for every function that has it.
+whatever is stored under one stand-in holds for every function that has it.
 """
 
 import collections
@@ -9,6 +9,7 @@ import contextlib
 import functools
 import inspect
 import pickle
+import secrets
 import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -92,6 +93,7 @@ class PythonFunction:
 # A function is known while a study holds it. The latest are held here too, for a reanalysis of their results.
 _known = weakref.WeakValueDictionary[str, PythonFunction]()
 _recent = collections.deque[PythonFunction](maxlen=_MOST_RECENT)
+_occasions = weakref.WeakKeyDictionary[PythonFunction, str]()
 
 
 def remember(function: PythonFunction) -> PythonFunction:
@@ -100,6 +102,21 @@ def remember(function: PythonFunction) -> PythonFunction:
     if function not in _recent:
         _recent.append(function)
     return function
+
+
+def given_anew(function: PythonFunction) -> PythonFunction:
+    """Remember a function that the user has just given, so that nothing is reused which was cached for it before.
+
+    A file that it reads may have changed in a way that its digest misses.
+    """
+    function = remember(function)
+    _occasions[function] = secrets.token_hex(8)
+    return function
+
+
+def occasion_of(function: PythonFunction) -> str | None:
+    """Return a token that is new each time that the user gives a function."""
+    return _occasions.get(function)
 
 
 def _received(stand_in: str, packed: bytes) -> PythonFunction:
@@ -124,6 +141,17 @@ def absent_function(stand_in: str) -> InputError:
     )
 
 
+def _real(returned: Any) -> Floats:
+    """Return what a function returned as floats, with NaN where it is masked."""
+    if returned is None:
+        raise TypeError("it returns nothing")
+    if np.iscomplexobj(returned):
+        raise TypeError("it returns complex numbers, and must return dB")
+    if isinstance(returned, np.ma.MaskedArray):
+        returned = returned.astype(float).filled(np.nan)
+    return np.asarray(returned, float)
+
+
 @np.errstate(all="ignore")
 def call_elementwise(function: Callable[..., Any], arguments: Mapping[str, Floats]) -> Floats:
     """Return the function's value for each element of the arguments, which are flat arrays of one length.
@@ -136,13 +164,15 @@ def call_elementwise(function: Callable[..., Any], arguments: Mapping[str, Float
 
     def one_by_one(indices: Any) -> Floats:
         values = [function(**{name: array[index] for name, array in arguments.items()}) for index in indices]
-        return np.array(values, float).reshape(len(values))
+        if any(isinstance(value, tuple) or np.size(value) != 1 for value in values):
+            raise TypeError("it returns several values, and must return only one, in dB")
+        return np.concatenate([_real(value).ravel() for value in values])
 
     # An array of one element can pass for a number, so the function is given two at least.
     length = max(size, 2)
     try:
         values = function(**{name: np.resize(array, length) for name, array in arguments.items()})
-        values = np.broadcast_to(np.asarray(values, float), length)[:size]
+        values = np.broadcast_to(_real(values), length)[:size]
     except (TypeError, ValueError):
         return one_by_one(range(size))
     # Code for numbers may take arrays and mix their elements, as np.mean([a, b]) does. Code for arrays may raise here.

@@ -26,7 +26,8 @@ def store_behind(result: xr.Dataset) -> Files:
         return MemoryFiles(files.contents())
     if isinstance(files, Files):
         return files
-    if not isinstance(source := result.encoding.get(SOURCE), str):
+    source = result.encoding.get(SOURCE)
+    if not isinstance(source, str) or source.endswith(".nc"):
         raise InputError(
             "This Dataset has no tallies: they are lost in arithmetic, in merging and in a NetCDF file. Give a result "
             "as dttmc returned it, or its store's path."
@@ -34,8 +35,11 @@ def store_behind(result: xr.Dataset) -> Files:
     return Files(source)
 
 
-def store_of(result: xr.Dataset | str | os.PathLike[str]) -> Files:
-    """Return the store at a path, or the one behind a result. Refuse a result that is not all of it, unchanged."""
+def store_of(result: xr.Dataset | str | os.PathLike[str], *, may_have_additions: bool = True) -> Files:
+    """Return the store at a path, or the one behind a result. Refuse a result that is not all of it, unchanged.
+
+    It may be squeezed or transposed. Additions are variables and attributes of the user's own.
+    """
     if isinstance(result, xr.DataArray):
         raise InputError(f"This is one variable of a result. {_REMEDY}")
     if not isinstance(result, xr.Dataset):
@@ -52,25 +56,37 @@ def store_of(result: xr.Dataset | str | os.PathLike[str]) -> Files:
         )
     if difference := _first_difference(result, stored):
         raise InputError(f"This result has been sliced or edited: {difference}. {_REMEDY}")
+    additions = [name for name in result.variables if name not in stored.variables]
+    additions += [name for name in result.attrs if name not in stored.attrs]
+    if additions and not may_have_additions:
+        raise InputError(
+            f"{additions[0]} has been added to this result, and a store would not keep it. Save the result as it was "
+            "returned, and your own copy with to_netcdf."
+        )
     return files
 
 
 def _first_difference(result: xr.Dataset, stored: xr.Dataset) -> str | None:
     """Return in words the first way in which a Dataset differs from the stored result, or None."""
+    squeezed = [dim for dim, size in stored.sizes.items() if size == 1 and dim not in result.dims]
+    stored = stored.squeeze(squeezed)
     for dim, size in stored.sizes.items():
         if result.sizes.get(dim) != size:
-            return f"it does not have the {size:,} values of {dim} that it had"
-    if missing := [name for name in stored.variables if name not in result.variables]:
-        return f"{missing[0]} has been removed"
-    if added := [name for name in result.variables if name not in stored.variables]:
-        return f"{added[0]} has been added"
-    for name in {**stored.attrs, **result.attrs}:
-        if repr(result.attrs.get(name)) != repr(stored.attrs.get(name)):
+            return f"{dim} had a length of {size:,}"
+    for name, value in stored.attrs.items():
+        if repr(result.attrs.get(name)) != repr(value):
             return f"its attribute {name} has been changed"
     dask_names = result.encoding.get(DASK_NAMES, {})
-    for name, variable in result.variables.items():
+    for name, original in stored.variables.items():
+        if name not in result.variables:
+            # squeeze(drop=True) drops the coordinates that it leaves without a dimension.
+            if name in stored.coords and not original.dims:
+                continue
+            return f"{name} has been removed"
+        variable = result.variables[name]
         # Dask renames an array whenever it is changed, so a map that is still unread need not be read.
-        is_unread = variable.chunks is not None and variable.data.name == dask_names.get(name)
-        if not is_unread and not variable.equals(stored.variables[name]):  # type: ignore[no-untyped-call]
+        if variable.chunks is not None and variable.data.name == dask_names.get(name):
+            continue
+        if set(variable.dims) != set(original.dims) or not original.equals(variable.transpose(*original.dims)):  # type: ignore[no-untyped-call]
             return f"{name} has been changed"
     return None

@@ -21,7 +21,14 @@ import numpy as np
 
 from dttmc.radio.units import Floats
 from dttmc.schema import pattern_function
-from dttmc.schema.functions import LABEL_START, PythonFunction, UnpackedFunction, call_elementwise, described, remember
+from dttmc.schema.functions import (
+    LABEL_START,
+    PythonFunction,
+    UnpackedFunction,
+    call_elementwise,
+    described,
+    given_anew,
+)
 from dttmc.schema.propagation import plugin
 from dttmc.schema.stand_ins import stand_in_for
 
@@ -38,6 +45,7 @@ _TRIED_AT = {
 }
 # Machines may differ in the last bits of a result.
 _TRIED_DECIMALS = 5
+_SAME_DB = 1e-3
 
 
 class UnusableFunction(Exception):
@@ -73,6 +81,11 @@ def copy_function(function: Callable[..., Any], *, is_pattern: bool) -> PythonFu
         raise UnusableFunction(
             "is a function that gives other values each time. It must draw nothing: for shadowing, give sigma_db."
         )
+    if not isinstance(function, np.vectorize) and _mixes_elements(trial_copy, values):
+        raise UnusableFunction(
+            "is a function whose value for one element of an array depends on the others, as with gain - gain.max() "
+            "or a seeded draw. Use a constant there. If it is written for single numbers, wrap it in np.vectorize."
+        )
     stand_in = stand_in_for(label, hashlib.sha256(digest + repr(values.tolist()).encode()).hexdigest())
     copy = PythonFunction(stand_in, stream.getvalue())
     check = pattern_function.check_signature if is_pattern else plugin.check_function
@@ -80,7 +93,7 @@ def copy_function(function: Callable[..., Any], *, is_pattern: bool) -> PythonFu
         check(copy)
     except (TypeError, ValueError, NameError) as error:
         raise UnusableFunction(f"is a function that cannot be used: {error}. Correct it.") from error
-    return remember(copy)
+    return given_anew(copy)
 
 
 def _name_of(function: Callable[..., Any]) -> str:
@@ -89,12 +102,26 @@ def _name_of(function: Callable[..., Any]) -> str:
     return str(getattr(function, "__name__", type(function).__name__)).strip("<>")
 
 
-def _tried_values(function: UnpackedFunction) -> Floats:
-    """Return the function's rounded values at a few points, with NaN where it fails. Its faults are reported later."""
+def _trial_call(function: UnpackedFunction) -> tuple[Callable[..., Any], dict[str, Floats]]:
+    """Return the function with 1 for each parameter that has no default, and the arguments at which it is tried."""
     parameters = function.signature.parameters
     tried = {name: np.array(values) for name, values in _TRIED_AT.items() if name in parameters}
     required = [name for name, parameter in parameters.items() if parameter.default is parameter.empty]
-    call = functools.partial(function.call, **{name: 1.0 for name in required if name not in tried})
+    return functools.partial(function.call, **{name: 1.0 for name in required if name not in tried}), tried
+
+
+def _mixes_elements(function: UnpackedFunction, values_alone: Floats) -> bool:
+    """Return whether a function gives an array for arrays, with other values than for each point alone."""
+    call, tried = _trial_call(function)
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):
+        together = np.asarray(call(**tried))
+        return together.shape == values_alone.shape and bool((np.abs(together - values_alone) > _SAME_DB).any())
+    return False
+
+
+def _tried_values(function: UnpackedFunction) -> Floats:
+    """Return the function's rounded values at a few points, with NaN where it fails. Its faults are reported later."""
+    call, tried = _trial_call(function)
     values = np.full(len(_TRIED_AT["distance_km"]), np.nan)
     for index in range(len(values)):
         with contextlib.suppress(Exception):

@@ -89,7 +89,8 @@ def load_document(
     definition, documents = _define(document, channels_mhz, migration.DEFAULTS, notes)
     check_moved_offsets(written, definition, documents)
     axes = dimensions.with_dimension_names(definition.axes, [None] * len(definition.axes))
-    return with_inputs(replace(definition, axes=axes), documents, folder, notes, files)
+    study = with_inputs(replace(definition, axes=axes), documents, folder, notes, files)
+    return replace(study, written=document)
 
 
 @plugin.on_record()
@@ -246,6 +247,7 @@ def with_inputs(
         census = read_census(definition.settings, definition.cells, documents, networks, area, files)
     return Study(
         **vars(definition),
+        written=definition.document,
         folder=folder.absolute(),
         networks=networks,
         area=area,

@@ -1,11 +1,10 @@
 """The warnings about a valid study, gathered so that each is given once."""
 
 import contextlib
-import warnings
 from collections.abc import Hashable, Iterator
 
 from dttmc import errors
-from dttmc.errors import InputError, MisreadWarning, StudyWarning
+from dttmc.errors import InputError, MisreadWarning
 
 
 class Notes:
@@ -48,17 +47,15 @@ class Notes:
     @contextlib.contextmanager
     def catching(self) -> Iterator[None]:
         """Take in the warnings of a file reader, and refuse what it has probably misread."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", StudyWarning)
-            if not self.is_recorded:
-                # At once, and so ahead of any error that follows from the misreading.
-                warnings.simplefilter("error", MisreadWarning)
-            try:
+        try:
+            with errors.warnings_to(self._take):
                 yield
-            except MisreadWarning as misreading:
-                raise InputError(str(misreading)) from None
-        for warning in caught:
-            if warning.category is StudyWarning:
-                self._by_topic.setdefault(str(warning.message), str(warning.message))
-            elif warning.category is not MisreadWarning:
-                errors.warn(warning.message, warning.category)
+        except MisreadWarning as misreading:
+            raise InputError(str(misreading)) from None
+
+    def _take(self, warning: Warning) -> None:
+        if not isinstance(warning, MisreadWarning):
+            self._by_topic.setdefault(str(warning), str(warning))
+        elif not self.is_recorded:
+            # At once, and so ahead of any error that follows from the misreading.
+            raise warning

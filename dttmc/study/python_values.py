@@ -34,6 +34,8 @@ _FILE_SECTIONS = (
     "terrain",
     "transmitters",
 )
+# The key that takes a function, by its section. The function may take the place of the section too.
+_FUNCTION_KEYS = {"propagation": "model", "antenna": "pattern"}
 
 
 def document_from_python(value: Any, place: str, key: Key = ()) -> Document:
@@ -117,7 +119,11 @@ class _Converter:
         if name in (*_PATH_KEYS, *_FILE_SECTIONS) and (stand_in := self._from_data(value, key)):
             return stand_in if name in _PATH_KEYS else {"file": stand_in}
         if is_instance(value, "pandas", "DataFrame") or is_instance(value, "shapely", "Geometry"):
-            raise self._error(key, f"cannot hold this {type(value).__name__}, which goes where a study names a file.")
+            raise self._error(
+                key,
+                f"cannot hold this {type(value).__name__}, which goes where a study names a file: as file, area or "
+                'regions. Anywhere else, give lists and dicts, as to_numpy() and to_dict("records") do.',
+            )
         if is_instance(value, "pandas", "Series", "Index", "ExtensionArray") or is_instance(
             value, "xarray", "DataArray"
         ):
@@ -148,13 +154,18 @@ class _Converter:
         except UnusableDistribution as error:
             raise self._error(key, str(error)) from None
 
-    def _from_function(self, function: Callable[..., Any], key: Key) -> str:
+    def _from_function(self, function: Callable[..., Any], key: Key) -> str | dict[str, Any]:
         from dttmc.study.function_copies import UnusableFunction, copy_function
 
         name = _last_name(key)
-        if name not in ("model", "pattern"):
-            text = "is a function, which only a propagation's model and an antenna's pattern take. Give it to one."
-            raise self._error(key, text)
+        if name in _FUNCTION_KEYS:
+            return {_FUNCTION_KEYS[name]: self._from_function(function, (*key, _FUNCTION_KEYS[name]))}
+        if name not in _FUNCTION_KEYS.values():
+            raise self._error(
+                key,
+                "is a function, which only a propagation's model and an antenna's pattern take. Give a value or, for "
+                "one that is drawn, a distribution of scipy.stats.",
+            )
         try:
             copied = copy_function(function, is_pattern=name == "pattern")
         except UnusableFunction as error:
@@ -162,15 +173,11 @@ class _Converter:
         self.objects[copied.stand_in] = copied
         return copied.stand_in
 
-    def _stand_in(self, label: str, digest: str, kept: Any) -> str:
-        """Return the stand-in of an object, and keep `kept` under it. The caller must not be able to change `kept`."""
-        stand_in = stand_in_for(label, digest)
-        self.objects[stand_in] = kept
-        return stand_in
-
     def _from_numpy(self, value: Any, key: Key) -> Any:
         if self._count + value.size > MAX_VALUES:
             raise too_large(self._place)
+        if hasattr(value, "unit") or hasattr(value, "units"):
+            raise self._error(key, "has a unit of its own. Give plain numbers, in the unit that the key names.")
         if np.ma.is_masked(value):
             raise self._error(key, "has masked values. Fill them, or leave them out.")
         if value.dtype.kind in "mM":

@@ -121,8 +121,10 @@ class Study(Definition):
 
     `folder` is where its relative paths start. `networks` holds each cell's TV transmitters, `area` the polygons of
     a grid, and `census` the people and regions. `checksums` are by the name that the study gives each file.
+    `written` is `document` with the user's own KEYs in `sweep` and `cases`, which name the result's dimensions.
     """
 
+    written: Document = field(repr=False)
     folder: Path = field(repr=False)
     networks: tuple[Network | None, ...] = field(repr=False)
     area: "shapely.Geometry | None" = field(repr=False)
@@ -136,7 +138,7 @@ class Study(Definition):
         A function comes back as a copy, a table or a raster as the study holds it, and a SciPy distribution as a
         mapping. Paths are made absolute, unless they are relative to the working folder already.
         """
-        mapping: dict[str, Any] = document_to_python(self.document, self.folder)
+        mapping: dict[str, Any] = document_to_python(self.written, self.folder)
         return mapping
 
     def __repr__(self) -> str:

@@ -9,6 +9,7 @@ from dttmc.schema import deployment, link_lengths
 from dttmc.schema.maps import WANTED, MapFile, Maps, Surroundings
 from dttmc.schema.places import Grid
 from dttmc.schema.propagation import Model
+from dttmc.schema.propagation.plugin import Plugin
 from dttmc.schema.scenario import Scenario, Settings
 from dttmc.study.document import Document, Key, PlacedError, dotted
 from dttmc.study.maps import MAP_KINDS, given_maps
@@ -81,12 +82,18 @@ def _check_use(kind: MapKind[Any], keys: MapFile, maps: Maps, cells: Sequence[Sc
 
 
 def note_replaced(maps: Maps | None, cells: Sequence[Scenario], document: Document, notes: Notes) -> None:
-    """Warn where the cells differ in an environment that the map replaces."""
+    """Warn where the cells differ in an environment that the map replaces, and refuse one that it cannot replace."""
     environments: dict[Key, set[str]] = {}
     for cell in cells:
         models: dict[Key, Model | None] = {(WANTED,): cell.wanted.propagation} if cell.wanted.transmitters else {}
         models |= {("interferers", name): group.propagation for name, group in cell.interferers.items()}
         for key, model in models.items():
+            if isinstance(model, Plugin) and model.takes("environment") and ENVIRONMENT.applies_to(maps, str(key[-1])):
+                text = (
+                    f"cannot set the environment of {dotted(key)}, whose model is a function. List only the others in "
+                    "applies_to, or use cases for each environment."
+                )
+                notes.refuse(document.error(ENVIRONMENT.key, text), ENVIRONMENT.key)
             environment = getattr(model, "environment", None)
             if environment and ENVIRONMENT.applies_to(maps, str(key[-1])):
                 environments.setdefault((*key, "propagation", "environment"), set()).add(environment)

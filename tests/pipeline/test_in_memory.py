@@ -48,7 +48,7 @@ def test_it_is_an_ordinary_dataset_with_its_answer_first(swept, tmp_path):
     swept.to_netcdf(tmp_path / "result.nc")
     from_file = xr.load_dataset(tmp_path / "result.nc")
     xr.testing.assert_equal(from_file, swept)
-    with pytest.raises(dttmc.InputError, match="tallies cannot be found"):
+    with pytest.raises(dttmc.InputError, match=r"lost in .* a NetCDF file"):
         dttmc.analyse(from_file)
     for copy in (pickle.loads(pickle.dumps(swept)), swept.copy(deep=True)):
         assert dttmc.analyse(copy, STRONGER).p_i.item() == pytest.approx(TABLE_1[2], rel=3e-3)
@@ -61,9 +61,8 @@ def _set_in_place(result):
 
 
 EDITS = {
-    "values of": lambda result: result.isel({next(iter(result.p_i.dims)): 0}),
+    "had a length of": lambda result: result.isel({result.p_i.dims[-1]: 0}),
     "has been removed": lambda result: result.drop_vars("trials"),
-    "has been added": lambda result: result.assign(twice=2 * result.p_i),
     "p_i has been changed": _set_in_place,
     "attribute title": lambda result: result.assign_attrs(title="mine"),
     "one variable": lambda result: result.p_i,
@@ -79,6 +78,14 @@ def test_a_changed_result_does_not_stand_for_the_whole(kind, cause, request, tmp
     for call in (dttmc.analyse, lambda x: dttmc.compare(result, x), lambda x: dttmc.save_result(x, tmp_path / "a")):
         with pytest.raises(dttmc.InputError, match=cause):
             call(changed)
+
+
+def test_a_result_that_has_lost_nothing_stands_for_the_whole(swept, tmp_path):
+    annotated = swept.assign(twice=2 * swept.p_i).assign_coords(attempt=3).assign_attrs(author="me")
+    for same in (swept.squeeze(), swept.squeeze(drop=True), swept.transpose(), annotated):
+        assert dttmc.analyse(same, STRONGER).p_i.item() == pytest.approx(TABLE_1[2], rel=3e-3)
+    with pytest.raises(dttmc.InputError, match="has been added to this result, and a store would not keep it"):
+        dttmc.save_result(annotated, tmp_path / "a.zarr")
 
 
 def test_a_reordered_result_is_refused(swept):

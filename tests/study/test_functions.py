@@ -113,7 +113,8 @@ def by_mask(distance_km):
         lambda distance_km: 100 + 20 * math.log10(distance_km),
         lambda distance_km, at_db=np.array([100, 120]): np.interp(distance_km, [1, 10], at_db),  # noqa: B008
         np.vectorize(lambda distance_km: 100.0 if distance_km < 5 else 120.0),
-        # On arrays, this would mix the paths.
+        # On arrays, these would mix the paths.
+        np.vectorize(lambda distance_km: 100 + 20 * np.log10(np.max(distance_km)) + 0 * distance_km),
         lambda distance_km: 100 + 20 * np.mean([np.log10(distance_km)]),
     ],
 )
@@ -209,6 +210,31 @@ def test_a_file_that_the_function_reads_is_part_of_it(tmp_path):
     assert stand_in(from_file) != first
 
 
+def test_a_file_that_the_digest_misses_is_still_read_again(tmp_path):
+    def from_file(distance_km, path: str):
+        return float(Path(path).read_text()) + 0 * distance_km
+
+    path = tmp_path / "loss.txt"
+    study = with_source(placement=RING, propagation={"model": from_file, "path": path})
+    # BT.2136 Table 1, at I/N = -10 and -20 dB.
+    for text, p_i in (("100", 0.00869), ("110", 0.00086)):
+        path.write_text(text)
+        assert dttmc.run(study).p_i.item() == pytest.approx(p_i, rel=5e-3)
+
+
+def test_a_map_cannot_set_a_functions_environment():
+    def by_environment(distance_km, environment="rural"):
+        return {"rural": 100, "urban": 120}[environment] + 0 * distance_km
+
+    study = with_source(propagation=by_environment) | {
+        "wanted": support.BROADCAST | {"propagation": {"model": "p1546", "environment": "rural"}},
+        "pixels": {"kind": "grid", "size_m": 4000, "radius_km": 12},
+        "maps": {"environment": {"file": "classes.tif"}},
+    }
+    with pytest.raises(InputError, match=r"cannot set the environment of interferers\.source"):
+        dttmc.load_study(study)
+
+
 def test_a_store_resumes_only_with_the_same_function_and_holds_no_code(tmp_path):
     store = tmp_path / "a.zarr"
     study = with_source(placement=RING, propagation={"model": cell(NOTEBOOK)["model"]})
@@ -274,7 +300,12 @@ LOCK = threading.Lock()
         ({"propagation": {"model": lambda distance_km: LOCK and distance_km}}, "cannot be copied for the workers"),
         ({"propagation": {"model": lambda distance_km: 1 / 0}}, "failed: ZeroDivisionError"),
         ({"propagation": {"model": "<function gone 0123456789abcdef>"}}, "Give the function itself"),
-        ({"propagation": slope}, "only a propagation's model and an antenna's pattern take"),
+        ({"propagation": lambda distance_km: -100 - distance_km}, "Return the loss, which is positive"),
+        ({"propagation": lambda distance_km: (100 + distance_km, 5.5)}, "returns several values"),
+        ({"propagation": lambda distance_km: 100j * distance_km}, "returns complex numbers"),
+        ({"propagation": lambda distance_km: None}, "returns nothing"),
+        ({"propagation": lambda distance_km: np.random.default_rng(1).normal(100 + distance_km)}, "on the others"),
+        ({"source.antenna": lambda off_axis_deg: np.min(off_axis_deg) - off_axis_deg}, "depends on the others"),
         ({"name": slope}, "only a propagation's model"),
         ({"source.antenna.pattern": "<function gone(elevation_deg) 0123456789abcdef>"}, "Give the function itself"),
         ({"source.antenna.pattern": lambda theta: 0}, "must take one or more of azimuth_deg"),

@@ -3,6 +3,8 @@
 import copy
 import enum
 import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 
@@ -12,7 +14,8 @@ import pytest
 import support
 
 import dttmc
-from dttmc import InputError
+from dttmc import InputError, errors
+from dttmc.study.notes import Notes
 
 
 def test_a_mapping_means_what_the_file_does(tmp_path):
@@ -96,6 +99,35 @@ def test_a_loaded_study_takes_further_overrides():
     study = dttmc.load_study(support.study(), {"victim.height_m": 7})
     changed = dttmc.load_study(study, {"power_dbm": 3})
     assert changed.cells == dttmc.load_study(support.study(), {"victim.height_m": 7, "power_dbm": 3}).cells
+
+
+def test_a_loaded_study_keeps_the_names_of_its_dimensions():
+    study = dttmc.load_study(support.study(sweep={"power_dbm": [1, 2]}))
+    for again in (dttmc.load_study(study, {"trials": 5000}), dttmc.load_study(study.to_dict())):
+        assert [axis.name for axis in again.axes] == ["power_dbm"]
+
+
+def test_a_number_with_a_unit_is_refused():
+    class Quantity(np.ndarray):
+        unit = "GHz"
+
+    with pytest.raises(InputError, match="has a unit of its own"):
+        dttmc.load_study(support.study(), {"victim.frequency_mhz": np.array(28.0).view(Quantity)})
+
+
+def test_each_thread_has_its_own_readers_warnings():
+    notes = {"first": Notes(), "second": Notes()}
+    together = threading.Barrier(2)
+
+    def read(name):
+        with notes[name].catching():
+            together.wait(10)
+            errors.warn(name)
+            together.wait(10)
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(read, notes))
+    assert [notes[name].texts for name in notes] == [("first",), ("second",)]
 
 
 def test_run_and_solve_take_a_mapping(tmp_path):

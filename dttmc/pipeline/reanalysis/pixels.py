@@ -100,10 +100,13 @@ def _with_terrain(question: Question, source: SourceStore, files: InputFiles) ->
     try:
         return replace(study, cells=tuple(map(grounds.with_ground, study.cells, question.documents)))
     except InputError as error:
-        remedy = wording(command="Give the command in", python="Call it from")
+        remedy = wording(
+            command="Give the command in the study's folder.",
+            python="Give its data among the overrides, or call this from the study's folder.",
+        )
         raise InputError(
             f"{source.files.location} holds no terrain, and this change needs the wanted levels worked out over it "
-            f"again. {remedy} the study's folder. {error}"
+            f"again. {remedy} {error}"
         ) from None
 
 

@@ -125,6 +125,7 @@ def _with_recorded_inputs(
     """Return a study whose input files are those that the store recorded, for these stored cells."""
     return Study(
         **vars(replace(definition, cells=tuple(map(recorded.loaded, definition.cells, cells)))),
+        written=definition.document,
         folder=Path.cwd(),
         networks=tuple(map(recorded.network, cells)),
         area=recorded.area,

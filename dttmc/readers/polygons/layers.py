@@ -6,7 +6,6 @@ GDAL must open nothing but the study's own files. So it is given a checked copy,
 import contextlib
 import shutil
 import tempfile
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from dttmc.errors import InputError, warn
+from dttmc.errors import InputError, ignoring_warnings, warn
 from dttmc.readers import archive, geopackage
 from dttmc.readers.in_memory.data import MemoryData, MemoryTable, Source, as_polygons
 from dttmc.readers.polygons.geojson_checks import CheckedGeoJson
@@ -188,9 +187,8 @@ def _reporting_damage(path: Path, copy: Path) -> Iterator[None]:
     from pyogrio.errors import DataLayerError, DataSourceError
 
     try:
-        with warnings.catch_warnings():
-            # GDAL remarks on matters of form, such as the winding of rings. The polygons are checked here.
-            warnings.simplefilter("ignore")
+        # GDAL remarks on matters of form, such as the winding of rings. The polygons are checked here.
+        with ignoring_warnings():
             yield
     except InputError:
         raise

@@ -8,7 +8,6 @@ import contextlib
 import io
 import re
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -19,7 +18,7 @@ import rasterio
 from rasterio.abc import FileContainer
 from rasterio.errors import NotGeoreferencedWarning
 
-from dttmc.errors import InputError, RunError
+from dttmc.errors import InputError, RunError, ignoring_warnings
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
 from dttmc.readers import archive, geopackage
@@ -146,14 +145,14 @@ class RasterFiles:
         name = f"{_FOLDER}/{folder.raster_name}"
         # GDAL misses a world file, which `header` reads itself. Only then is a filter set, as threads share them.
         has_world_file = any(member.path.suffix.lower() in world_suffixes(self.path) for member in self.members[1:])
-        quiet = warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning)
+        quiet = ignoring_warnings(NotGeoreferencedWarning) if has_world_file else contextlib.nullcontext()
 
         def open_dataset() -> None:
-            with quiet if has_world_file else contextlib.nullcontext():
-                datasets.append(rasterio.open(name, driver=self.driver, sharing=False, opener=folder))
+            datasets.append(rasterio.open(name, driver=self.driver, sharing=False, opener=folder))
 
         try:
-            folder.call(open_dataset)
+            with quiet:
+                folder.call(open_dataset)
             opened = OpenRaster(datasets[0], folder)
             # GDAL opens that file, with any driver, if anything makes it look for overviews.
             if opened.query(lambda dataset: dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS")) is not None:

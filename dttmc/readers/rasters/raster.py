@@ -1,7 +1,6 @@
 """A user's raster, read a window at a time. A hole, or a place beyond the raster, is NaN and never zero."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, ignoring_warnings
 from dttmc.geo.frame import RasterFrame, reprojected
 from dttmc.geo.grid import PixelGrid
 from dttmc.geo.projection import names_a_file
@@ -213,7 +212,7 @@ def read_raster(
     from dttmc.readers.rasters.array import RasterArray
     from dttmc.readers.rasters.guarded import RasterFiles
 
-    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+    with ignoring_warnings(NotGeoreferencedWarning):
         files: RasterFiles | RasterArray
         if isinstance(path, Path):
             files = RasterFiles.of(path.absolute(), pinned=pinned)

@@ -1,7 +1,6 @@
 """The sheets of an xlsx workbook as rows of cells."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -11,7 +10,7 @@ from xml.parsers import expat
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, ignoring_warnings
 from dttmc.readers import archive
 from dttmc.readers.tables.cells import Row, TableName
 from dttmc.readers.text import as_text, quoted
@@ -92,9 +91,8 @@ def stored_numbers(rows: Sequence[Row], index: int) -> NDArray[np.float64]:
 @contextlib.contextmanager
 def _reporting_damage(path: Path) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            # openpyxl warns of styles and extensions that it would lose on saving.
-            warnings.simplefilter("ignore")
+        # openpyxl warns of styles and extensions that it would lose on saving.
+        with ignoring_warnings():
             yield
     except InputError:
         raise

@@ -26,6 +26,8 @@ from dttmc.schema.propagation.model import Limit, Model, PathArguments, Percents
 GROUP = "dttmc.propagation"
 # In the place of a package's name and version. A function's stand-in says which it is.
 _FROM_PYTHON = "a Python function"
+# A formula may pass below 0 dB only on a shorter path than this.
+_ALWAYS_A_LOSS_KM = 0.1
 
 _IS_RECORD = ContextVar("is_record", default=False)
 
@@ -159,19 +161,23 @@ class Plugin(Model):
     """A model that is a user's function. Its keys are the name or the stand-in, and the parameters as written.
 
     `_package` is the plug-in's version when the study was read, and `_function` a function that was given from Python.
-    Both are None in a store's study, unless this process has that function.
+    Both are None in a store's study, unless this process has that function. `_occasion` keeps the model from being
+    equal, in a cache, to that of an earlier study.
     """
 
     model_config = ConfigDict(extra="allow")
 
     _package: str | None = None
     _function: PythonFunction | None = None
+    _occasion: str | None = None
 
     @classmethod
     def from_mapping(cls, written: Mapping[str, Any]) -> "Plugin":
         """Return the model of a `propagation` mapping, with its parameters checked unless it is a store's."""
         plugin = cls.model_validate(written)
         plugin._function = functions.known_function(plugin.model)
+        if plugin._function:
+            plugin._occasion = functions.occasion_of(plugin._function)
         if not is_on_record():
             function = installed(plugin.model)
             function.parameter_values(plugin._parameters)
@@ -197,6 +203,10 @@ class Plugin(Model):
     def is_callable(self) -> bool:
         """Whether this process has the function."""
         return self._function is not None or self._package is not None or self.model in names()
+
+    def takes(self, parameter: str) -> bool:
+        """Return whether the function has a parameter of this name. For a store's study, it is taken to have none."""
+        return self._package is not None and parameter in self._model_function().parameters.model_fields
 
     def _model_function(self) -> ModelFunction:
         return _from_python(self._function) if self._function else installed(self.model)
@@ -229,10 +239,13 @@ class Plugin(Model):
             raise InputError(
                 f"{model.title} failed: {type(error).__name__}: {error}. Correct it, or its keys."
             ) from error
-        not_finite = np.flatnonzero(~np.isfinite(loss_db))
-        if not_finite.size:
-            where = ", ".join(f"{name} {values[not_finite[0]]:g}" for name, values in arguments.items())
-            raise InputError(
-                f"{model.title} gives {loss_db[not_finite[0]]} for {where}. Make it finite there, or give it limits."
-            )
+        is_gain = (loss_db < 0) & (arguments["distance_km"] >= _ALWAYS_A_LOSS_KM)
+        for is_faulty, remedy in (
+            (~np.isfinite(loss_db), "Make it finite there, or give it limits."),
+            (is_gain, "Return the loss, which is positive, and not the gain."),
+        ):
+            if is_faulty.any():
+                first = np.argmax(is_faulty)
+                where = ", ".join(f"{name} {values[first]:g}" for name, values in arguments.items())
+                raise InputError(f"{model.title} gives {loss_db[first]:g} for {where}. {remedy}")
         return broadcast_to_paths(loss_db.reshape(arrays[0].shape), paths)

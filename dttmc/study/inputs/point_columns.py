@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dttmc.errors import InputError
+from dttmc.radio.units import Floats
 from dttmc.readers.in_memory.data import MemoryColumn, MemoryTable, Source
 
 _POSITION_FIELDS = {"longitude", "latitude", "x", "y", "x_km", "y_km"}
 _POINT_HEADERS = {"x": "geometry.x", "y": "geometry.y"}
+# Two datums may differ by almost so much.
+_SAME_PLACE_M = 500
 
 
 class TableKeys(NamedTuple):
@@ -41,7 +44,26 @@ def with_point_columns(keys: TableKeys) -> TableKeys:
         coordinates[row] = geometry.bounds[:2]
     point_columns = map(MemoryColumn, _POINT_HEADERS.values(), coordinates.T)
     with_points = replace(data, columns=(*data.columns, *point_columns))
-    return TableKeys(with_points, keys.headers | _POINT_HEADERS, _agreed_crs(data, keys.crs))
+    crs = _agreed_crs(data, keys.crs)
+    _check_against_columns(data, coordinates)
+    return TableKeys(with_points, keys.headers | _POINT_HEADERS, crs)
+
+
+def _check_against_columns(data: MemoryTable, coordinates: Floats) -> None:
+    """Refuse points, as (row, x or y), that lie away from their columns of longitude and latitude: one was edited."""
+    import pyproj
+
+    columns = {column.header.lower(): column.numbers for column in data.columns}
+    if data.crs is None or not {"longitude", "latitude"} <= columns.keys():
+        return
+    longitude, latitude = pyproj.Transformer.from_crs(data.crs, 4326, always_xy=True).transform(*coordinates.T)
+    _, _, apart_m = pyproj.Geod(ellps="WGS84").inv(longitude, latitude, columns["longitude"], columns["latitude"])
+    if (apart_m > _SAME_PLACE_M).any():
+        row = int(np.nanargmax(apart_m))
+        raise InputError(
+            f"{data}, {data.row_name(row)}: the point is {apart_m[row]:,.0f} m from the row's longitude and latitude. "
+            "Drop whichever is out of date: those columns, or the geometry."
+        )
 
 
 def _agreed_crs(data: MemoryTable, stated: str | None) -> str | None:

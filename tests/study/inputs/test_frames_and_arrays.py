@@ -154,7 +154,7 @@ def in_memory(data, _name):
         lambda frame: frame.reindex([0, 5, 1]),
         lambda frame: frame.assign(built=pd.Timestamp("2020-01-01"), active=True, notes=[{"a": 1}, None]),
         as_points,
-        lambda frame: as_points(frame).assign(longitude=0.0, latitude=0.0),
+        lambda frame: as_points(frame).assign(longitude=frame.longitude + 0.001, latitude=frame.latitude),
         lambda frame: as_points(frame).rename_geometry("mast"),
     ],
 )
@@ -236,6 +236,7 @@ def test_an_antenna_may_be_a_frame():
         (transmitters().iloc[:0], {}, "is empty"),
         (transmitters(), {"sheet": "one"}, "Remove the sheet setting"),
         (pd.concat({"tv": transmitters()}, axis=1), {}, "file has several levels of column names"),
+        (as_points(transmitters(), 3346).assign(longitude=25.0, latitude=54.0), {}, "m from the row's longitude"),
         (as_points(transmitters(), 3346), {"crs": "EPSG:3035"}, "is in LKS.*, but crs says EPSG:3035"),
         (as_points(transmitters()).set_geometry([shapely.Point(25, 54.7), None]), {"crs": "4326"}, "row 1, .* blank"),
         (halves(), {}, "row 0: the geometry is a Polygon"),
