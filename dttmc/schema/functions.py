@@ -148,7 +148,7 @@ def _real(returned: Any) -> Floats:
     if np.iscomplexobj(returned):
         raise TypeError("it returns complex numbers, and must return dB")
     if isinstance(returned, np.ma.MaskedArray):
-        returned = returned.astype(float).filled(np.nan)
+        returned = np.where(returned.mask, np.nan, returned.data)
     return np.asarray(returned, float)
 
 
