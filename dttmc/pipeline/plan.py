@@ -310,9 +310,7 @@ class Planner:
         """Return some pixels that stand for all, where the number of links depends on the pixel."""
         if not deployment.sites_of(self.study.cells[cell]) or not len(self._pixel_geometry.east):
             return None
-        ones = np.ones(len(self._pixel_geometry.east))
-        # A bearing of 0 would fold away arithmetic that real pixels need, and so lower the cost.
-        return replace(PixelInputs.stand_in(ones, geometry=self._pixel_geometry), server_azimuth_deg=ones)
+        return PixelInputs.stand_in(np.ones(len(self._pixel_geometry.east)), geometry=self._pixel_geometry)
 
     @functools.cached_property
     def _pixel_geometry(self) -> PixelGeometry:

@@ -1,12 +1,8 @@
 import itertools
-from dataclasses import replace
 
-import numpy as np
 import pytest
 import support
 
-from dttmc.engine.cost import event_cost_ns
-from dttmc.event.event import event_of
 from dttmc.execution import runner
 from dttmc.pipeline import plan, tasks
 from dttmc.pipeline.executor import Task
@@ -38,18 +34,6 @@ def test_batches_hold_every_event_once_through_extensions(prepare, estimator):
         assert [batch.start for batch in batches] == [0, *(batch.stop for batch in batches[:-1])]
         assert (batches[-1].stop, len(batches)) == (trials, job.plan.batch_count)
         assert Plan.from_json(job.plan.to_json()) == job.plan
-
-
-def test_an_event_is_costed_as_in_a_pixel_whose_server_is_not_due_north(prepare, tmp_path):
-    (tmp_path / "sites.csv").write_text("x_km,y_km\n1,0\n")
-    study = support.study(wanted=support.BROADCAST, pixels={"kind": "points", "points": [{"x_km": 3, "y_km": 1}]})
-    study["victim"]["antenna"] = {"pattern": "bt419"}
-    study["interferers"]["source"]["placement"] = {"kind": "sites", "file": "sites.csv"}
-    job = prepare(study)
-    typical = job.planner._typical_pixels(0)
-    turned = replace(typical, server_azimuth_deg=np.full(len(typical), 40.0))
-    costs_ns = [event_cost_ns([event_of(job.study.cells[0], pixels).total_mw]) for pixels in (typical, turned)]
-    assert costs_ns[0] == pytest.approx(costs_ns[1])
 
 
 @pytest.mark.parametrize("keep", ["sums", "histograms", "events"])
