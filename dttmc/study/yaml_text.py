@@ -117,6 +117,8 @@ class _YamlReader(Composer):
             root = self._yaml.compose(_spaces_for_inner_tabs(text))
         except MarkedYAMLError as error:
             raise self._syntax_error(error, text) from None
+        except InputError:
+            raise
         except (ValueError, OverflowError, AssertionError) as error:
             # The parser raises these for an escape beyond Unicode, and for an unknown version of YAML.
             raise InputError(f"{self._source}: this is not valid YAML ({error}). {_USUAL_REMEDY}") from None

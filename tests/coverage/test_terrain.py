@@ -345,7 +345,7 @@ def test_itm_is_free_space_inside_its_first_kilometre(loss_db, check):
         (MODELS[2] | {"irregularity_m": 30}, {"terrain": TERRAIN}, "irregularity_m is given"),
         (P1546 | {"sea_fraction": 0.5}, {"land": {"file": "land.geojson"}}, "sea_fraction is given, but wanted.land"),
         (P1546, {"terrain": TERRAIN | {"sea_tiles": ["55N20E"]}}, "names no tile"),
-        (P1546, {"terrain": TERRAIN | {"crs": "wgs"}}, "crs is wgs, which is not known"),
+        (P1546, {"terrain": TERRAIN | {"crs": "wgs"}}, "crs is wgs, which is no known system"),
         (P1546, {"terrain": {"file": "study.yaml"}}, "cannot be read as a raster"),
         (P1546, {"terrain": {"file": "."}}, "holds no .hgt"),
         (P1546, {"terrain": {"file": ["absent.tif"]}}, "there is no file"),

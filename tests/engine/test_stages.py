@@ -18,7 +18,7 @@ from dttmc.engine.kernels import arithmetic, draws, jit, links, lookups, tallies
 from dttmc.engine.lowering import lowered, table_of
 from dttmc.engine.trace import Trace
 from dttmc.event.draws import Draws
-from dttmc.event.paths import PathModel
+from dttmc.event.paths import PathModel, SecondFrequency
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.expr import reference
 from dttmc.expr.expression import Expr, node, ordered
@@ -180,7 +180,7 @@ HATA = {"model": "extended_hata", "environment": "urban"}
 )
 @pytest.mark.parametrize("tx_height_m", [1.5, 10.0, 120.0])
 def test_tabulated_loss_is_within_a_hundredth_of_a_db_of_the_model(model, inner_km, outer_km, tx_height_m):
-    path = path_of(model, inner_km, outer_km, tx=extent(tx_height_m), beside=(708, -3))
+    path = path_of(model, inner_km, outer_km, tx=extent(tx_height_m), beside=SecondFrequency(708, -3))
     assert table_error_db(path) <= 0.01
     assert tables.loss_table(path) is not None
 

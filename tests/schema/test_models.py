@@ -42,7 +42,7 @@ def section(model):
 
 def links_in_range(model, count):
     """Every corner of the range, and then scattered paths."""
-    ranges = np.array([[section(model).nearest(name, end) for end in WIDEST[name]] for name in LINK], float)
+    ranges = np.array([[section(model).nearest_allowed(name, end) for end in WIDEST[name]] for name in LINK], float)
     if model["model"] in ("hata_srd", "p1411"):
         ranges[2:, 1] = 3
     corners = np.reshape(np.meshgrid(*ranges), (4, -1))
