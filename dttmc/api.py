@@ -315,7 +315,7 @@ def path_loss(
     tx_height_m: ArrayLike,
     rx_height_m: ArrayLike,
 ) -> NDArray[np.float64]:
-    """The median loss in dB, broadcast over the arguments. `model` is a study's ``propagation`` mapping.
+    """Return the median loss in dB, broadcast over the arguments. `model` is a study's ``propagation`` mapping.
 
     >>> loss = path_loss({"model": "free_space"}, distance_km=1, frequency_mhz=1000, tx_height_m=10, rx_height_m=10)
     >>> round(float(loss), 1)

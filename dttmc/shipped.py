@@ -8,20 +8,20 @@ EXAMPLES, PROFILES = "configs", "cluster"
 
 
 def folder(kind: str) -> Path:
-    """A wheel carries the folder inside the package, and a checkout has it beside."""
+    """Return the folder of examples or of profiles. A wheel has it inside the package, and a checkout beside it."""
     package = Path(__file__).parent
     return package / kind if (package / kind).is_dir() else package.parent / kind
 
 
 def listing(kind: str, suffixes: tuple[str, ...] = (".yaml", ".sh")) -> dict[str, str]:
-    """Each name, with the first comment of its file."""
+    """Return the name of each example or profile, with the first comment of its file."""
     paths = sorted(path for path in folder(kind).iterdir() if path.suffix in suffixes)
     lines = {path.stem: path.read_text(encoding="utf-8").splitlines() for path in paths}
     return {name: next(line[2:] for line in lines[name] if line.startswith("# ")) for name in lines}
 
 
 def copy(kind: str, name: str, destination: Path) -> list[str]:
-    """Copy a file and its input files, which are named NAME.*. One that has been edited is never replaced."""
+    """Copy a file and its input files, which are named NAME.*, and return their names. None is ever replaced."""
     name = name.removesuffix(".yaml").removesuffix(".sh")
     if name not in listing(kind):
         noun = "example" if kind == EXAMPLES else "profile"

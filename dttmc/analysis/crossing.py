@@ -59,7 +59,7 @@ class _Bracket:
 
     @property
     def width(self) -> float:
-        """The distance between the two places."""
+        """Return the distance between the two places."""
         return abs(self.meeting - self.failing)
 
 

@@ -36,7 +36,7 @@ class BroadcastPaths:
 
     @property
     def reach_km(self) -> float:
-        """The longest path that has a loss: the range of the model, or the radius of the terrain if that is less."""
+        """Return the longest path that has a loss: the model's range, or the terrain's radius if that is less."""
         return min(self.model.reach_km, self.ground.radius_km) if self.ground else self.model.reach_km
 
     def loss_db(self, transmitter: Transmitter, line: Line) -> Floats:

@@ -52,12 +52,12 @@ class Layout:
 
     @property
     def whole(self) -> Window:
-        """The window of the whole map."""
+        """Return the window of the whole map."""
         return Window(0, 0, *self.shape)
 
     @property
     def position_names(self) -> tuple[str, ...]:
-        """The names of the result's variables that hold the places of listed pixels."""
+        """Return the names of the result's variables that hold the places of listed pixels."""
         if self.kind in ("one", "grid"):
             return ()
         return Earth.names if self.on_earth else Plane.names

@@ -33,7 +33,7 @@ class PixelClasses(Protocol):
 
     @property
     def listed(self) -> tuple[Surroundings, ...]:
-        """The kinds that occur, sorted by their values."""
+        """Return the kinds that occur, sorted by their values."""
 
     def at(self, window: Window) -> Indices:
         """Return each pixel's index into `listed`, or -1 outside the area, as (row, column)."""
@@ -63,7 +63,7 @@ class MapReader:
 
     @property
     def population_side(self) -> int:
-        """The side of the square of pixels that a pixel's people are counted over. It is odd."""
+        """Return the side of the square of pixels that a pixel's people are counted over. It is odd."""
         return 2 * max(round((1000 * self.maps.population_km / self.grid.size_m - 1) / 2), 0) + 1
 
     def read(self, window: Window) -> tuple[Mask, Floats]:

@@ -89,7 +89,7 @@ class NetworkSignal:
 
     @property
     def surface(self) -> Surface:
-        """The Earth or the plane, whichever the transmitters are on."""
+        """Return the Earth or the plane, whichever the transmitters are on."""
         return Earth() if self.network.on_earth else Plane()
 
     def at(self, east: Floats, north: Floats, masts: MastChoice | None = None) -> Service:
@@ -242,17 +242,17 @@ class WantedSide:
 
     @property
     def given_dbm(self) -> float:
-        """The level of every pixel, or NaN on a map."""
+        """Return the level of every pixel, or NaN on a map."""
         return math.nan if self.raster or isinstance(self.source, NetworkSignal) else self.source
 
     @property
     def covered_dbm(self) -> float:
-        """The median at the edge of coverage, where there is no existing interference."""
+        """Return the median at the edge of coverage, where there is no existing interference."""
         return self.distribution.needed_dbm(self.target)
 
     @property
     def servers(self) -> tuple[Transmitter, ...]:
-        """The transmitters, or the masts of several channels, that `Service.server` is an index into."""
+        """Return the transmitters, or the masts of several channels, that `Service.server` is an index into."""
         if self.serving:
             return self.serving.masts
         return self.source.network.transmitters if isinstance(self.source, NetworkSignal) else ()

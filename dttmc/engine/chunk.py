@@ -49,7 +49,7 @@ class Victims:
 
     @property
     def pixels(self) -> NDArray[np.int64]:
-        """The pixels' numbers, which address their draws."""
+        """Return the pixels' numbers, which address their draws."""
         return self.by_cell[0].number
 
     def part(self, chosen: Selection) -> "Victims":

@@ -49,7 +49,7 @@ class Span(NamedTuple):
 
     @property
     def events(self) -> slice:
-        """The span's events within their block."""
+        """Return the span's events within their block."""
         return slice(self.skip, self.end)
 
 

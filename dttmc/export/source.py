@@ -81,7 +81,7 @@ class ExportedResult:
 
     @property
     def is_chosen(self) -> bool:
-        """Whether the user chose the variables."""
+        """Return whether the user chose the variables."""
         return self.request is not None
 
     def has_pixels(self, name: str) -> bool:
@@ -90,17 +90,17 @@ class ExportedResult:
 
     @property
     def is_grid(self) -> bool:
-        """Whether the pixels are a grid, and not a list."""
+        """Return whether the pixels are a grid, and not a list."""
         return "y" in self.result.dims
 
     @property
     def crs(self) -> pyproj.CRS:
-        """The grid's coordinate reference system, which is not projected if the grid is on a plane."""
+        """Return the grid's coordinate reference system, which is not projected if the grid is on a plane."""
         return pyproj.CRS.from_wkt(self.result[GRID_MAPPING].attrs["crs_wkt"])
 
     @property
     def geotransform(self) -> list[float]:
-        """The grid's six coefficients, in GDAL's order."""
+        """Return the grid's six coefficients, in GDAL's order."""
         return [float(part) for part in self.result[GRID_MAPPING].attrs["GeoTransform"].split()]
 
     def require(self, name: str) -> None:

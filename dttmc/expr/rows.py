@@ -38,7 +38,7 @@ class Rows:
 
     @property
     def index(self) -> Value:
-        """Each row's number, from 0."""
+        """Return each row's number, from 0."""
         return interned("index", (), (), self.scope)
 
     def given(self, values: ArrayLike) -> Value:

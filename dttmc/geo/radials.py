@@ -34,7 +34,7 @@ class Profiles(NamedTuple):
     height_m: Floats
 
 
-class _Layout:
+class _RadialPoints:
     """Where the points of some radials lie in one array.
 
     A radial has `sizes` points from its place in `starts`. After its first `end_steps`, `skipped` points are left out.
@@ -84,7 +84,7 @@ class Radials:
         for batch in _runs(sizes, _READ_AT_ONCE):
             paths = np.flatnonzero((radial_of_path >= batch.start) & (radial_of_path < batch.stop))
             paths = paths[np.argsort(steps[paths], kind="stable")]
-            layout = _Layout(sizes[batch], skipped[batch], end_steps)
+            layout = _RadialPoints(sizes[batch], skipped[batch], end_steps)
             ground_m = self._read_ground_m(radials[batch], layout, radial_of_path[paths] - batch.start, steps[paths])
             for run in _runs(np.minimum(steps[paths], 2 * end_steps), _POINTS_AT_ONCE):
                 chosen = paths[run]
@@ -108,7 +108,7 @@ class Radials:
         return radials, radial_of_path
 
     def _read_ground_m(
-        self, radials: NDArray[np.complex128], layout: _Layout, radial_of_path: Counts, steps: Counts
+        self, radials: NDArray[np.complex128], layout: _RadialPoints, radial_of_path: Counts, steps: Counts
     ) -> Floats:
         """Return the heights along some radials, end to end. Those that none of these paths needs may be NaN."""
         end_steps = layout.end_steps

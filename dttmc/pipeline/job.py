@@ -137,7 +137,7 @@ class Job:
 
     @functools.cached_property
     def planner(self) -> Planner:
-        """What knows the cost of the study, and how to cut it into chunks."""
+        """Return what knows the cost of the study, and how to cut it into chunks."""
         return Planner(self.study, self.layout, self.event_costs_ns)
 
     def continuing(self, plan: Plan, identity: str) -> "Job":
@@ -155,17 +155,20 @@ class Job:
 
     @property
     def is_counting(self) -> bool:
-        """Whether the estimates come from counted failures."""
+        """Return whether the estimates come from counted failures."""
         return self.study.settings.estimator == "counting"
 
     @property
     def may_simulate(self) -> bool:
-        """Whether the job may draw events, which a reanalysis may not."""
+        """Return whether the job may draw events, which a reanalysis may not."""
         return True
 
     @property
     def may_be_reanalysed(self) -> bool:
-        """Whether the store will keep tallies. A reanalysis has none, and a search's further rounds are removed."""
+        """Return whether the store will keep tallies.
+
+        A reanalysis has none, and a search's further rounds are removed.
+        """
         is_probe = self.target is not None and self.problem is None
         return self.may_simulate and not is_probe
 
@@ -188,7 +191,7 @@ class Job:
 
     @property
     def chunks(self) -> Chunks:
-        """The store's chunks."""
+        """Return the store's chunks."""
         return Chunks(self.files, self.identity)
 
     def pixel_inputs(self, window: Window, cells: Sequence[int]) -> list[PixelInputs]:
@@ -241,12 +244,12 @@ class Job:
 
     @functools.cached_property
     def measures(self) -> RequestedMeasures:
-        """The further measures that any cell asks for."""
+        """Return the further measures that any cell asks for."""
         return RequestedMeasures.of(self.study.cells)
 
     @functools.cached_property
     def blocks(self) -> list[Block]:
-        """The blocks of cells that are sampled and reduced together. A task names one by its index here."""
+        """Return the blocks of cells that are sampled and reduced together. A task names one by its index here."""
         return blocks.blocks(self.study.shape, self.plan.block_shape)
 
     def cells(self, block: int) -> dict[int, Scenario]:
@@ -256,18 +259,18 @@ class Job:
 
     @functools.cached_property
     def coverage_blocks(self) -> list[Block]:
-        """The blocks of cells whose coverage is worked out together."""
+        """Return the blocks of cells whose coverage is worked out together."""
         return blocks.blocks(self.result_layout.coverage_shape, self.result_layout.coverage_block_shape)
 
     @functools.cached_property
     def ranked_sites(self) -> RankedSites | None:
-        """The sites that are ranked, which needs a grid."""
+        """Return the sites that are ranked, which needs a grid."""
         sites = RankedSites.of(self.study.cells) if self.layout.grid else None
         return sites if sites and sites.names else None
 
     @functools.cached_property
     def result_layout(self) -> ResultLayout:
-        """What the result will hold."""
+        """Return what the result will hold."""
         regions = None
         if self.residents is not None:
             regions = list(self.residents.regions.polygons) if self.residents.regions else []
@@ -285,12 +288,12 @@ class Job:
 
     @property
     def groups(self) -> dict[str, list[str]]:
-        """The labels along each dimension that the loss is totalled by."""
+        """Return the labels along each dimension that the loss is totalled by."""
         return self.result_layout.groups
 
     @functools.cached_property
     def arrays(self) -> Arrays:
-        """The result's arrays in the store."""
+        """Return the result's arrays in the store."""
         return self.result_layout.arrays(self.files)
 
     def coordinates(self) -> xr.Dataset:

@@ -85,7 +85,7 @@ class Chunk(NamedTuple):
 
     @property
     def name(self) -> str:
-        """The name of the chunk's file, without its ending."""
+        """Return the name of the chunk's file, without its ending."""
         part = f"-part{hashlib.sha256(self.active).hexdigest()[:12]}" if self.active else ""
         return chunk_name(self.patch, self.block, f"{self.events.start}-{self.events.stop}{part}")
 
@@ -128,12 +128,12 @@ class Plan:
 
     @property
     def certain(self) -> "Plan":
-        """The part that is sampled whatever the results."""
+        """Return the part that is sampled whatever the results."""
         return replace(self, segments=self.segments[:1]) if self.goals else self
 
     @property
     def batch_count(self) -> int:
-        """The number of `batches`."""
+        """Return the number of `batches`."""
         count = start = 0
         for stop, size in self.segments:
             count += math.ceil(stop / size) - start // size
@@ -142,7 +142,7 @@ class Plan:
 
     @property
     def trials(self) -> int:
-        """The trials that the segments reach."""
+        """Return the trials that the segments reach."""
         return self.segments[-1][0] if self.segments else 0
 
     def batch_for(self, batch: int, active: NDArray[np.bool_]) -> int:

@@ -89,7 +89,10 @@ class ResultLayout:
 
     @functools.cached_property
     def groups(self) -> dict[str, list[str]]:
-        """The labels along each dimension that the loss is totalled by. A dimension with no labels is left out."""
+        """Return the labels along each dimension that the loss is totalled by.
+
+        A dimension with no labels is left out.
+        """
         labels: dict[str, list[str]] = {}
         if self.regions is not None:
             axes = self.study.axes
@@ -102,13 +105,13 @@ class ResultLayout:
 
     @functools.cached_property
     def coverage_shape(self) -> tuple[int, ...]:
-        """The study's shape, with 1 for each axis that leaves the coverage alone."""
+        """Return the study's shape, with 1 for each axis that leaves the coverage alone."""
         varying = blocks.varying_axes(self.study.shape, self.layout.sides)
         return tuple(length if varies else 1 for length, varies in zip(self.study.shape, varying, strict=True))
 
     @property
     def coverage_block_shape(self) -> tuple[int, ...]:
-        """The shape of the cells whose coverage one task works out."""
+        """Return the shape of the cells whose coverage one task works out."""
         return blocks.block_shape(self.coverage_shape, CELLS_AT_ONCE)
 
     @functools.cached_property

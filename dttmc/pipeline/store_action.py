@@ -40,12 +40,12 @@ class StoreAction:
 
     @property
     def is_aside(self) -> bool:
-        """Whether the job works in the store's draft."""
+        """Return whether the job works in the store's draft."""
         return self.action not in (Action.BEGIN, Action.RESUME)
 
     @property
     def is_finished(self) -> bool:
-        """Whether the store says that it holds the job's result already."""
+        """Return whether the store says that it holds the job's result already."""
         return self.action is Action.RESUME and self.attrs is not None and self.attrs["complete"]
 
 

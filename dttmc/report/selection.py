@@ -54,7 +54,7 @@ class SelectedEstimate:
 
     @property
     def is_share(self) -> bool:
-        """Whether it is shown in per cent."""
+        """Return whether it is shown in per cent."""
         return self.unit == "%"
 
 
@@ -110,7 +110,7 @@ class Selection:
 
     @property
     def scenarios(self) -> list[Scenario]:
-        """The keys of each cell, in row-major order."""
+        """Return the keys of each cell, in row-major order."""
         return [self.study.cells[cell] for cell in self.cells.values.flat]
 
     def only_cell(self) -> "Selection":
@@ -122,7 +122,7 @@ class Selection:
 
     @property
     def fixed_values(self) -> dict[str, Any]:
-        """The value of each axis that has only one here. The whole of a split goes without saying."""
+        """Return the value of each axis that has only one here. The whole of a split goes without saying."""
         return {
             axis: value
             for axis, value in self.study.labels(int(self.cells.values.flat[0])).items()
@@ -185,7 +185,7 @@ class Selection:
 
     @property
     def judged_pattern(self) -> str:
-        """The pattern of the name of the variable that the verdict follows."""
+        """Return the pattern of the name of the variable that the verdict follows."""
         return OF_EACH_PIXEL if summary.is_by_pixel(self.study) else OF_WORST_PIXEL
 
     def worst_pixel(self) -> "Selection":

@@ -21,7 +21,7 @@ class Notes:
 
     @property
     def texts(self) -> tuple[str, ...]:
-        """The warnings, each with its place."""
+        """Return the warnings, each with its place."""
         return tuple(self._by_topic.values())
 
     def warn(self, place: str, text: str, topic: Hashable = None) -> None:

@@ -70,7 +70,7 @@ class Problem:
 
     @property
     def is_logarithmic(self) -> bool:
-        """Whether equal steps in place are equal ratios: on a logarithmic scale, or in decibels."""
+        """Return whether equal steps in place are equal ratios: on a logarithmic scale, or in decibels."""
         return self._is_geometric or self._is_in_decibels
 
     def place(self, value: float) -> float:
@@ -87,7 +87,7 @@ class Problem:
 
     @property
     def span(self) -> float:
-        """The length of the range, on the scale that is searched."""
+        """Return the length of the range, on the scale that is searched."""
         return self.place(self.between[1]) - self.place(self.between[0])
 
     def holds(self, value: float) -> bool:

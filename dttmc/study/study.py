@@ -40,7 +40,7 @@ class Definition:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The length of each axis."""
+        """Return the length of each axis."""
         return tuple(len(axis.values) for axis in self.axes)
 
     def labels(self, cell: int) -> dict[str, Any]:

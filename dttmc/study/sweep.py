@@ -68,7 +68,7 @@ class Case:
 
     @property
     def keys(self) -> tuple[Key, ...]:
-        """The keys that the case sets."""
+        """Return the keys that the case sets."""
         return tuple(key for key, _ in self.values)
 
 

@@ -52,7 +52,7 @@ class Contents:
 
     @property
     def bins(self) -> int:
-        """The slots of a histogram: its bins, one below them and one above."""
+        """Return the slots of a histogram: its bins, one below them and one above."""
         if self.lattice is None:
             return 0
         if self.lattice == "fine":
@@ -61,7 +61,7 @@ class Contents:
 
     @property
     def pairs(self) -> bool:
-        """Whether there is a joint histogram of the fixed interference and of what the rest adds."""
+        """Return whether there is a joint histogram of the fixed interference and of what the rest adds."""
         return self.shared and FIXED in self.components
 
     def bytes_per_pixel_cell(self, events: int) -> int:

@@ -120,7 +120,7 @@ class Bins:
 
     @property
     def typical_share(self) -> Floats:
-        """The share of all the weight that one event of each bin has."""
+        """Return the share of all the weight that one event of each bin has."""
         return np.asarray(self.w2 / np.where(self.w > 0, self.w, 1) / self.w.sum(axis=-1, keepdims=True))
 
 
@@ -142,7 +142,7 @@ class ScoredBins:
 
     @cached_property
     def _extremes(self) -> tuple[Floats, Floats]:
-        """The scores of each bin's least and greatest level."""
+        """Return the scores of each bin's least and greatest level."""
         least, most = (self._judge.score(mw, self._median_dbm) for mw in (self.bins.least_mw, self.bins.most_mw))
         return least, most
 

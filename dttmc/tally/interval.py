@@ -40,7 +40,7 @@ class Estimate:
 
     @property
     def effective_trials(self) -> Floats:
-        """The number of counted events that would give the same variance. Infinite if there is none."""
+        """Return the number of counted events that would give the same variance. Infinite if there is none."""
         spread = self.value * (1 - self.value)
         with np.errstate(over="ignore"):
             trials = np.divide(spread, self.variance, out=np.full(np.shape(spread), np.inf), where=self.variance > 0)
@@ -48,7 +48,7 @@ class Estimate:
 
     @property
     def effective_events(self) -> Floats:
-        """The number of counted failures that would give the same relative error."""
+        """Return the number of counted failures that would give the same relative error."""
         return np.where(self.value > 0, self.effective_trials, 0.0) * self.value
 
     def bounds(self) -> tuple[Floats, Floats]:

@@ -35,7 +35,7 @@ class EmpiricalDistribution(ABC):
 
     @cached_property
     def total(self) -> Floats:
-        """Each pixel's whole weight, as (pixel, 1)."""
+        """Return each pixel's whole weight, as (pixel, 1)."""
         return np.asarray(self.w.sum(axis=-1, keepdims=True))
 
     @abstractmethod
@@ -61,7 +61,7 @@ class RankedDistribution(EmpiricalDistribution):
 
     @cached_property
     def _cumulative(self) -> tuple[Floats, Floats]:
-        """The share of the weight below each atom, and the like sum of the squared shares."""
+        """Return the share of the weight below each atom, and the like sum of the squared shares."""
         w, w2 = (np.cumsum(np.pad(weights, ((0, 0), (1, 0))), axis=-1) for weights in (self.w, self.w2))
         return w / w[:, -1:], w2 / self.total**2
 

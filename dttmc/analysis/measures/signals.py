@@ -134,7 +134,7 @@ class Histogram:
 
     @property
     def size(self) -> int:
-        """The number of atoms of a pixel."""
+        """Return the number of atoms of a pixel."""
         return len(_STEPS) + len(self.within[0].w[0])
 
     def atoms(self, sigma_db: float) -> list[_Atoms]:

@@ -107,7 +107,7 @@ class SharedInterference:
 
     @property
     def size(self) -> int:
-        """The number of levels of interference that each wanted level is scored against."""
+        """Return the number of levels of interference that each wanted level is scored against."""
         return sum(bins.w.shape[-1] for bins in self.components) + (0 if self.pairs is None else len(self.pairs))
 
     def results(self, scenario: Scenario, wanted: WantedLevel) -> Results:

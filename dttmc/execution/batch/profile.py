@@ -80,7 +80,7 @@ class Resources(Section):
 
     @property
     def working_s(self) -> int:
-        """The wall time, less what it takes to finish a chunk and stop."""
+        """Return the wall time, less what it takes to finish a chunk and stop."""
         walltime_s = walltime_seconds(self.walltime)
         return walltime_s - min(_MARGIN_S, walltime_s // 4)
 

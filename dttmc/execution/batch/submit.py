@@ -34,12 +34,12 @@ class Submission:
 
     @property
     def folder(self) -> JobFolder:
-        """The folder of the jobs' scripts and logs."""
+        """Return the folder of the jobs' scripts and logs."""
         return JobFolder.of(self.job.files)
 
     @property
     def queue(self) -> Queue:
-        """The store's jobs in the queue."""
+        """Return the store's jobs in the queue."""
         return Queue(self.profile.system, job_name(self.job.files))
 
     def scripts(self) -> dict[str, Script]:

@@ -105,22 +105,22 @@ class Reanalysis(Job):
 
     @functools.cached_property
     def planner(self) -> Planner:
-        """A planner that knows that nothing is sampled."""
+        """Return a planner that knows that nothing is sampled."""
         return _ReanalysisPlanner(self)
 
     @functools.cached_property
     def ranked_sites(self) -> RankedSites | None:
-        """The sites that the store ranks."""
+        """Return the sites that the store ranks."""
         return stored_sites(self.source)
 
     @property
     def stored_tallies(self) -> StoredTallies:
-        """The store's tallies, as they apply to this study."""
+        """Return the store's tallies, as they apply to this study."""
         return StoredTallies(self.source, self.study, self.origins, self.is_counting)
 
     @property
     def stored_totals(self) -> StoredTotals:
-        """The store's simulated totals, as they apply to this study."""
+        """Return the store's simulated totals, as they apply to this study."""
         has_stored_people = self.residents is not None and self.residents.has_stored_people
         return StoredTotals(self.source, self.study, self.origins, self.arrays.variables, has_stored_people)
 
@@ -131,7 +131,7 @@ class Reanalysis(Job):
 
     @property
     def is_counting(self) -> bool:
-        """Whether failures are counted, which a histogram does not allow."""
+        """Return whether failures are counted, which a histogram does not allow."""
         return super().is_counting and all(origin.change.scoring != "histogram" for origin in self.origins)
 
     def pixel_inputs(self, window: Window, cells: Sequence[int]) -> list[PixelInputs]:
@@ -225,7 +225,7 @@ class Reanalysis(Job):
 
     @functools.cached_property
     def _read_new_coverage(self) -> Callable[[Window, int], list[PixelInputs]]:
-        """A cached reader of a tile's pixels, which a task needs for each of its patches."""
+        """Return a cached reader of a tile's pixels, which a task needs for each of its patches."""
 
         @functools.lru_cache(maxsize=8)
         def read(window: Window, block: int) -> list[PixelInputs]:

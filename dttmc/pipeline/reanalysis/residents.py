@@ -27,7 +27,7 @@ class StoredResidents(Residents):
 
     @property
     def has_stored_people(self) -> bool:
-        """Whether the population is the store's."""
+        """Return whether the population is the store's."""
         return "population" in self.stored
 
     def population(self, tile: Window) -> Floats:

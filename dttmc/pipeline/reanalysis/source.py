@@ -74,7 +74,7 @@ class SourceStore:
 
     @functools.cached_property
     def result(self) -> xr.Dataset:
-        """The stored result, read lazily."""
+        """Return the stored result, read lazily."""
         return result.open_unchecked(self.files, in_tiles=False)
 
     @functools.cached_property

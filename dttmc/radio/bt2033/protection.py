@@ -152,7 +152,7 @@ def _recommended(system: SystemName, percentile: int, load: Load) -> Protection:
     )
     return Protection(
         Cited(co_channel_db, "Table 11"),
-        Cited(acs_db, "Table 11 and §1.5.2" + ", without Table 7's ACLR" * is_handset),
+        Cited(acs_db, "Table 11 and §1.5.2, without Table 7's ACLR" if is_handset else "Table 11 and §1.5.2"),
         _handset_aclr() if is_handset else None,
         Cited(_curve((offset, row[1]) for offset, row in rows.items()), "Table 11"),
     )

@@ -31,7 +31,7 @@ _BAND = re.compile(rf"(?i)(?:frequency\W+)?({_VALUE}) ?([mg]hz)?(?:(?: ?[-–/] 
 
 
 @dataclass
-class _Section:
+class _HeadedRows:
     """The numbers under a heading, which is on `line` and may state their `count`. `rows` pairs lines and numbers."""
 
     line: int
@@ -45,7 +45,7 @@ class _Band:
 
     range_mhz: tuple[float, float] | None = None
     gain_dbi: float | None = None
-    sections: dict[str, _Section] = field(default_factory=dict)
+    sections: dict[str, _HeadedRows] = field(default_factory=dict)
 
 
 def read_antenna(path: Source, *, frequency_mhz: float | None = None) -> AntennaPattern:
@@ -122,7 +122,7 @@ def _bands(path: Path, lines: Sequence[tuple[int, str]]) -> list[_Band]:
             plane = "horizontal" if heading[1] else "vertical"
             if plane in bands[-1].sections:
                 raise InputError(f"{place}: a second {plane} pattern begins here. Keep one for each frequency.")
-            section = bands[-1].sections[plane] = _Section(line, int(heading[2]) if heading[2] else None)
+            section = bands[-1].sections[plane] = _HeadedRows(line, int(heading[2]) if heading[2] else None)
         elif section and (values := _numbers(text, expected=2 if section.count else 1)):
             section.rows.append((line, values))
         elif re.match(r"(?i)frequency\b|[0-9].*[mg]hz$", text):
@@ -199,7 +199,7 @@ def _choose_band(path: Path, bands: Sequence[_Band], frequency_mhz: float | None
     return best
 
 
-def _points(path: Path, section: _Section) -> list[PatternPoint]:
+def _points(path: Path, section: _HeadedRows) -> list[PatternPoint]:
     """Return a section's gains by angle. Values are attenuations if positive, and gains if negative."""
     rows = section.rows
     if not rows or section.count not in (None, len(rows)):

@@ -61,23 +61,26 @@ class JudgedResult:
 
     @property
     def study(self) -> Definition:
-        """The study that was run."""
+        """Return the study that was run."""
         return self.all_cells.study
 
     @property
     def worst_cell(self) -> int:
-        """The number of the worst cell. Of those that are alike, as with a fixed group's duty cycle, the first."""
+        """Return the number of the worst cell.
+
+        Of those that are alike, as with a fixed group's duty cycle, the first.
+        """
         return max(self.worst_rows, key=lambda cell: _harm(self.worst_rows[cell]))
 
     @property
     def worst_indices(self) -> dict[str, int]:
-        """The worst cell's index on each axis."""
+        """Return the worst cell's index on each axis."""
         indices = np.unravel_index(self.worst_cell, self.study.shape)
         return {axis.name: int(index) for axis, index in zip(self.study.axes, indices, strict=True)}
 
     @property
     def has_scattered_pixels(self) -> bool:
-        """Whether there are several pixels that each have a verdict."""
+        """Return whether there are several pixels that each have a verdict."""
         return summary.is_by_pixel(self.study) and self.all_cells.result.sizes["pixel"] > 1
 
     def through_worst(self, *free_axes: str) -> Selection:

@@ -68,12 +68,12 @@ class CoarseMap:
 
     @property
     def square_km(self) -> float:
-        """The side of a square."""
+        """Return the side of a square."""
         return self.side * _pixel_size_m(self.selection.result) / 1000
 
     @property
     def extent_km(self) -> tuple[float, float, float, float]:
-        """The map's west, east, south and north edges, in its projection."""
+        """Return the map's west, east, south and north edges, in its projection."""
         result = self.selection.result
         half_m = _pixel_size_m(result) / 2
         west, north = (result["x"].values[0] - half_m) / 1000, (result["y"].values[0] + half_m) / 1000

@@ -30,7 +30,7 @@ _MAX_LEVEL_LETTERS = 45
 _WIDE_RATIO = 9
 
 
-class _Points(NamedTuple):
+class _ChartPoints(NamedTuple):
     """What a chart draws. Each array is (line, point), or (point) for one line."""
 
     x: Floats
@@ -40,10 +40,10 @@ class _Points(NamedTuple):
     limit: Floats
     is_upper_bound: NDArray[np.bool_]  # a share of 0, for which a logarithmic axis shows `high`
 
-    def line(self, number: int) -> "_Points":
+    def line(self, number: int) -> "_ChartPoints":
         """Return one line's points, from left to right."""
         order = np.argsort(self.x[number])
-        return _Points._make(array[number][order] for array in self)
+        return _ChartPoints._make(array[number][order] for array in self)
 
 
 def curve(result: xr.Dataset, along: str, variable: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -88,7 +88,7 @@ def draw_curve(selection: Selection, along: str, estimate: SelectedEstimate, ax:
     # An open end of an interval runs far off the axes.
     finite = value[np.isfinite(value)]
     far = 1e3 * (1 + np.abs(finite).max(initial=0))
-    points = _Points(x, value, np.clip(low, -far, far), np.clip(high, -far, far), limit, is_log & (value == 0))
+    points = _ChartPoints(x, value, np.clip(low, -far, far), np.clip(high, -far, far), limit, is_log & (value == 0))
     _set_up_y_axis(ax, estimate, points, is_log)
 
     legend = _draw_lines(ax, selection, along, estimate, points, list(line_sizes))
@@ -120,7 +120,7 @@ def _line_sizes(estimate: SelectedEstimate, along: str) -> dict[str, int]:
 
 
 def _draw_lines(
-    ax: Axes, selection: Selection, along: str, estimate: SelectedEstimate, points: _Points, line_dims: list[str]
+    ax: Axes, selection: Selection, along: str, estimate: SelectedEstimate, points: _ChartPoints, line_dims: list[str]
 ) -> dict[Line2D, str]:
     """Draw the estimates and their limits, and return the legend's entries."""
     labels = [_labels(selection.result, dim) for dim in line_dims]
@@ -150,7 +150,7 @@ def _draw_lines(
     return legend
 
 
-def _draw_line(ax: Axes, line: _Points, colour: Any, marker: str, is_joined: bool) -> Line2D:
+def _draw_line(ax: Axes, line: _ChartPoints, colour: Any, marker: str, is_joined: bool) -> Line2D:
     """Draw one line with its intervals, as a band if the points are dense and otherwise as bars."""
     # Infinity, as of a margin that overload takes, is marked at the top.
     for x in line.x[np.isposinf(line.value)]:
@@ -261,7 +261,7 @@ def _is_spaced_by_ratio(rising: Floats) -> bool:
     return bool(log_gap < linear_gap)
 
 
-def _set_up_y_axis(ax: Axes, estimate: SelectedEstimate, points: _Points, is_log: bool) -> None:
+def _set_up_y_axis(ax: Axes, estimate: SelectedEstimate, points: _ChartPoints, is_log: bool) -> None:
     ax.set_ylabel(style.typeset(words.with_unit(estimate.title, estimate.unit)))
     if is_log:
         drawn = np.append(np.where(points.is_upper_bound, points.high, points.value), points.limit)

@@ -91,5 +91,5 @@ class BuildingEntry(Section):
 
     @property
     def limit(self) -> Limit:
-        """The range of frequencies."""
+        """Return the range of frequencies."""
         return Limit("frequency_mhz", *p2109.FREQUENCY_MHZ, owner="P.2109's building entry")

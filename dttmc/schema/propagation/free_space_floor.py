@@ -15,7 +15,7 @@ class BoundedModel(Model):
 
     @property
     def edition(self) -> str:  # type: ignore[override]
-        """The Report, and whether the floor holds."""
+        """Return the Report, and whether the floor holds."""
         return "Rep. ITU-R SM.2028-2, never under free space" if self.free_space_floor else "Rep. ITU-R SM.2028-2"
 
     def faults(self, **paths: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:

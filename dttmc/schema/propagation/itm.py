@@ -113,7 +113,10 @@ class Itm(ProfiledModel):
 
     @property
     def location_key(self) -> str | None:
-        """The percentage that leaves the median over locations, if any. Which one can depends on `variability`."""
+        """Return the percentage that leaves the median over locations, if any.
+
+        Which one can depends on `variability`.
+        """
         key = _LOCATIONS_KEY[self.variability]
         if self.location_variability and getattr(self, key) != 50:
             return key
@@ -122,7 +125,7 @@ class Itm(ProfiledModel):
 
     @property
     def mixed_time_key(self) -> str | None:
-        """The percentage that counts the time together with something else, if the time has none to itself."""
+        """Return the percentage that counts the time together with something else, if the time has none to itself."""
         if self.variability == "single_message":
             return "confidence_percent"
         return "time_percent" if self.variability == "mobile" and self.location_variability else None

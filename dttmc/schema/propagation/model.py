@@ -78,12 +78,12 @@ class Model(Section):
 
     @property
     def _clutter(self) -> dict[ClutterKey, Clutter]:
-        """The clutter of each end that has any."""
+        """Return the clutter of each end that has any."""
         return {end: getattr(self, end) for end in _ENDS if getattr(self, end)}
 
     @property
     def editions(self) -> dict[str, str]:
-        """The edition of the model under its name, and that of each added loss under its key."""
+        """Return the edition of the model under its name, and that of each added loss under its key."""
         editions = {self.model: self.edition}
         for end in self._clutter:
             editions[end] = "Rec. ITU-R P.2108-1"
@@ -93,7 +93,7 @@ class Model(Section):
 
     @property
     def percent_keys(self) -> tuple[str, ...]:
-        """The percentages of the model and of its added losses, as dotted paths within the section."""
+        """Return the percentages of the model and of its added losses, as dotted paths within the section."""
         keys = list(self.own_percent_keys)
         keys += [f"{end}.location_percent" for end, clutter in self._clutter.items() if clutter.method == "terrestrial"]
         if self.building_entry:
@@ -132,28 +132,28 @@ class Model(Section):
 
     @property
     def is_callable(self) -> bool:
-        """Whether this process can work out the loss. A store's study may name a function that it lacks."""
+        """Return whether this process can work out the loss. A store's study may name a function that it lacks."""
         return True
 
     @property
     def floor(self) -> "Model | None":
-        """The model whose loss this one's never falls below after shadowing, if there is one."""
+        """Return the model whose loss this one's never falls below after shadowing, if there is one."""
         return None
 
     @property
     def uses_own_sigma(self) -> bool:
-        """Whether the model's own shadowing holds: neither `sigma_db` nor a percentage takes its place."""
+        """Return whether the model's own shadowing holds: neither `sigma_db` nor a percentage takes its place."""
         return self.sigma_db is None and self.is_median_of_locations
 
     @property
     def location_key(self) -> str | None:
-        """The key that leaves the median over locations, and so takes the place of shadowing, if any does."""
+        """Return the key that leaves the median over locations, and so takes the place of shadowing, if any does."""
         keys = (key for key in self.percent_keys if key.endswith("location_percent"))
         return next((key for key in keys if attrgetter(key)(self) != 50), None)
 
     @property
     def is_median_of_locations(self) -> bool:
-        """Whether the loss is the median over locations, to which shadowing can be added."""
+        """Return whether the loss is the median over locations, to which shadowing can be added."""
         return self.location_key is None
 
     def limits(self) -> tuple[Limit, ...]:
@@ -178,12 +178,12 @@ class Model(Section):
 
     @property
     def least_km(self) -> float:
-        """The shortest path that is not refused."""
+        """Return the shortest path that is not refused."""
         return self.nearest_allowed("distance_km", 0)
 
     @property
     def reach_km(self) -> float:
-        """The longest path that is not refused."""
+        """Return the longest path that is not refused."""
         return self.nearest_allowed("distance_km", HALF_THE_EARTH_KM)
 
     def broken_limits(self, argument: Argument, values: ArrayLike) -> Iterator[tuple[Limit, float]]:

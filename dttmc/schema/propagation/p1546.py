@@ -135,7 +135,7 @@ class P1546(ProfiledModel):
 
     @property
     def names_base(self) -> bool:
-        """Whether the study makes the transmitter the base, outright or by describing the ground."""
+        """Return whether the study makes the transmitter the base, outright or by describing the ground."""
         return self.base == "transmitter" or self._terrain.survey is not None or any(self.replaced_by_terrain())
 
     def is_receiver_base(self, tx_height_m: ArrayLike, rx_height_m: ArrayLike) -> NDArray[np.bool_]:

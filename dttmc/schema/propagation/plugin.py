@@ -194,14 +194,14 @@ class Plugin(Model):
 
     @property
     def edition(self) -> str:  # type: ignore[override]
-        """The package and its version."""
+        """Return the package and its version."""
         if functions.is_function(self.model):
             return _FROM_PYTHON
         return self._package or "a plug-in"
 
     @property
     def is_callable(self) -> bool:
-        """Whether this process has the function."""
+        """Return whether this process has the function."""
         return self._function is not None or self._package is not None or self.model in names()
 
     def takes(self, parameter: str) -> bool:

@@ -38,7 +38,7 @@ _MARGIN_SHARE = 0.05
 _MARGIN_M = 5000
 
 
-class _Extent(NamedTuple):
+class _PathBounds(NamedTuple):
     """A projection about the transmitters, and bounds in it that hold every path."""
 
     crs: pyproj.CRS
@@ -60,7 +60,7 @@ class GroundLoader:
         self._grounds: dict[tuple[Terrain | None, LandFile | None], Ground] = {}
         distinct = set(filter(None, networks))
         # A plane has no extent: all of its terrain is read.
-        self._extent: _Extent | None = None
+        self._extent: _PathBounds | None = None
         if all(network.on_earth for network in distinct):
             positions = {transmitter.position for network in distinct for transmitter in network.transmitters}
             self._extent = _extent_of_paths(np.array(sorted(positions)), pixels, area)
@@ -129,7 +129,7 @@ class GroundLoader:
         return Relief(tuple(layers))
 
 
-def _extent_of_paths(transmitters_deg: Floats, pixels: Pixels | None, area: shapely.Geometry | None) -> _Extent:
+def _extent_of_paths(transmitters_deg: Floats, pixels: Pixels | None, area: shapely.Geometry | None) -> _PathBounds:
     """Return the extent of the paths from transmitters, given as (transmitter, longitude and latitude), to pixels."""
     places_deg = [transmitters_deg.T]
     radius_km = 0.0
@@ -146,4 +146,4 @@ def _extent_of_paths(transmitters_deg: Floats, pixels: Pixels | None, area: shap
     places_m = np.array(projection.to_metres(crs, *np.concatenate(places_deg, axis=1)))
     low_m, high_m = places_m.min(axis=1), places_m.max(axis=1)
     margin_m = _STRETCHED_KM_M * radius_km + _MARGIN_SHARE * np.max(high_m - low_m) + _MARGIN_M
-    return _Extent(crs, (*(low_m - margin_m), *(high_m + margin_m)))
+    return _PathBounds(crs, (*(low_m - margin_m), *(high_m + margin_m)))

@@ -60,7 +60,7 @@ class MapKind(ABC, Generic[Keys]):
 
     @property
     def key(self) -> Key:
-        """The map's place in a study."""
+        """Return the map's place in a study."""
         return "maps", self.name
 
     def keys_in(self, maps: Maps | None) -> Keys | None:

@@ -33,22 +33,22 @@ _INTERVAL_OF_KM = interval(DISTANCES_KM, np.arange(DISTANCES_KM[-1]))
 
 
 @dataclass(frozen=True)
-class Bracket:
+class GridPlace:
     """A place between entries `index` and `index + 1` of a grid. A weight outside 0 to 1 extrapolates."""
 
     index: Index
     weight: Array
 
 
-def log_bracket(grid: Array, value: Array, index: Index | None = None) -> Bracket:
+def log_bracket(grid: Array, value: Array, index: Index | None = None) -> GridPlace:
     """Place `value` on a logarithmic axis. `index` is its interval, if that is known."""
     if index is None:
         index = interval(grid, value)
     spans = np.log10(grid[1:] / grid[:-1])
-    return Bracket(index, np.log10(value / grid.take(index)) / spans.take(index))
+    return GridPlace(index, np.log10(value / grid.take(index)) / spans.take(index))
 
 
-def distance_bracket(distance_km: Array) -> Bracket:
+def distance_bracket(distance_km: Array) -> GridPlace:
     """Return the place of each distance among the nominal ones."""
     return log_bracket(DISTANCES_KM, distance_km, _INTERVAL_OF_KM.take(distance_km.astype(np.intp), mode="clip"))
 
@@ -58,7 +58,7 @@ def figure_index(surface: Index, time: Index, frequency: Index) -> Index:
     return (surface * TIMES_PERCENT.size + time) * FREQUENCIES_MHZ.size + frequency
 
 
-def curve_dbuv_m(figure: Index, height: Index | int, distance: Bracket) -> Array:
+def curve_dbuv_m(figure: Index, height: Index | int, distance: GridPlace) -> Array:
     """Read the curve of one nominal height, linearly in log distance (Annex 5, section 5)."""
     fields = grid_dbuv_m().ravel()
     at = (figure * HEIGHTS_M.size + height) * DISTANCES_KM.size + distance.index

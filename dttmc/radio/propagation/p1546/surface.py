@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dttmc.radio.propagation.p1546 import curves
-from dttmc.radio.propagation.p1546.curves import Bracket
+from dttmc.radio.propagation.p1546.curves import GridPlace
 from dttmc.radio.propagation.p1546.formulas import (
     Array,
     Index,
@@ -50,26 +50,26 @@ class CurvePath:
     ceiling_dbuv_m: Array
 
     @cached_property
-    def distance(self) -> Bracket:
+    def distance(self) -> GridPlace:
         """Return the place of each path among the nominal distances."""
         return curves.distance_bracket(self.distance_km)
 
     @cached_property
-    def height(self) -> Bracket:
+    def height(self) -> GridPlace:
         """Return its place among the nominal heights."""
         return curves.log_bracket(curves.HEIGHTS_M, np.maximum(self.h1_m, 10.0))
 
     @cached_property
-    def frequency(self) -> Bracket:
+    def frequency(self) -> GridPlace:
         """Return its place among the nominal frequencies."""
         return curves.log_bracket(curves.FREQUENCIES_MHZ, self.frequency_mhz)
 
     @cached_property
-    def time(self) -> Bracket:
+    def time(self) -> GridPlace:
         """Return its place among the nominal percentages of time."""
         index = curves.interval(curves.TIMES_PERCENT, self.time_percent)
         lower, upper = _TIME_AXIS[index], _TIME_AXIS[index + 1]
-        return Bracket(index, (-inverse_q(self.time_percent) - lower) / (upper - lower))
+        return GridPlace(index, (-inverse_q(self.time_percent) - lower) / (upper - lower))
 
 
 def uncorrected_dbuv_m(path: CurvePath, sea_fraction: Array, warm_sea: ArrayLike) -> Array:
@@ -85,7 +85,7 @@ def uncorrected_dbuv_m(path: CurvePath, sea_fraction: Array, warm_sea: ArrayLike
     return mix((1 - (1 - sea_fraction) ** (2 / 3)) ** exponent, land, sea)
 
 
-def _interpolate(bracket: Bracket, field_at: Callable[[Index], Array]) -> Array:
+def _interpolate(bracket: GridPlace, field_at: Callable[[Index], Array]) -> Array:
     """Interpolate between two nominal values, without evaluating one that has no weight."""
     if not np.any(bracket.weight):
         return field_at(bracket.index)
@@ -172,7 +172,7 @@ def _leave_ceiling(path: CurvePath, anchor_km: Array, anchor_dbuv_m: Array) -> A
     return np.where(path.distance_km <= clear_km, path.ceiling_dbuv_m, line)
 
 
-def _lowest_curves(figure: Index, distance: Bracket) -> tuple[Array, Array]:
+def _lowest_curves(figure: Index, distance: GridPlace) -> tuple[Array, Array]:
     """Return the fields for h1 = 10 and 20 m."""
     return curves.curve_dbuv_m(figure, 0, distance), curves.curve_dbuv_m(figure, 1, distance)
 
