@@ -262,6 +262,12 @@ def test_a_store_is_reanalysed_without_its_functions(tmp_path, forget, placement
     assert dttmc.analyse(tmp_path / "a.zarr", changes).p_i.item() == pytest.approx(expected, rel=5e-3)
 
 
+def test_a_reanalysis_may_be_given_its_function_again():
+    result = dttmc.run(with_source(placement=RING, propagation=slope))
+    again = dttmc.analyse(result, {"model": slope, "power_dbm": -7})
+    assert again.p_i.item() == dttmc.analyse(result, {"power_dbm": -7}).p_i.item()
+
+
 def test_a_reanalysis_that_needs_the_function_says_how_to_give_it(tmp_path, forget):
     wanted = support.BROADCAST | {"propagation": {"model": slope}}
     pixels = {"kind": "points", "points": [{"x_km": 1, "y_km": 0}]}

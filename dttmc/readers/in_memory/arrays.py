@@ -59,6 +59,12 @@ def copy_array(array: xr.DataArray) -> MemoryRaster:
     transform = (x.step, 0.0, x.low - x.step / 2, 0.0, -y.step, y.high + y.step / 2)
     scale = _one_number(array, ("scale_factor", "scales"), 1.0)
     offset = _one_number(array, ("add_offset", "offsets"), 0.0)
+    # Arithmetic keeps the attributes, and makes floats of packed integers.
+    if array.dtype.kind == "f" and (scale, offset) != (1, 0):
+        raise InputError(
+            f"holds floats, but its attributes still give a scale of {scale:g} and an offset of {offset:g}, which may "
+            "have been applied already. Open it with mask_and_scale=True, or apply them and delete those attributes."
+        )
     unit = array.attrs.get("units")
     if not isinstance(unit, str | None):
         raise InputError(f"has the attribute units = {unit!r}. Set it to the one unit of its values, as text.")

@@ -176,12 +176,12 @@ class Plugin(Model):
         """Return the model of a `propagation` mapping, with its parameters checked unless it is a store's."""
         plugin = cls.model_validate(written)
         plugin._function = functions.known_function(plugin.model)
-        if plugin._function:
-            plugin._occasion = functions.occasion_of(plugin._function)
         if not is_on_record():
             function = installed(plugin.model)
             function.parameter_values(plugin._parameters)
             plugin._package = function.package
+            if plugin._function:
+                plugin._occasion = functions.occasion_of(plugin._function)
         return plugin
 
     def __iter__(self) -> Generator[tuple[str, Any], None, None]:

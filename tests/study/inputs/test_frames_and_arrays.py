@@ -326,13 +326,19 @@ def test_an_array_gives_the_cells_of_its_geotiff(change):
     assert_same_raster(counts(change(array())), counts(file))
 
 
-@pytest.mark.parametrize("options", [{}, {"masked": True}, {"mask_and_scale": True}, {"chunks": True}])
+@pytest.mark.parametrize("options", [{}, {"mask_and_scale": True}, {"chunks": True}])
 def test_no_data_and_scaling_are_applied_once(options):
     file = saved(array(_FillValue=5, scale_factor=0.5, add_offset=2.0), "people.tif")
     with rioxarray.open_rasterio(file, **options) as opened:
         raster = counts(opened)
     assert_same_raster(raster, counts(file))
     np.testing.assert_array_equal(raster.read(Window(0, 3, 1, 2)), [[4, np.nan]])
+
+
+def test_floats_that_may_have_been_scaled_already_are_refused():
+    packed = array(scale_factor=0.5)
+    with pytest.raises(InputError, match="may have been applied already"):
+        counts(packed.copy(data=packed.values * 0.5))
 
 
 @pytest.mark.parametrize(
