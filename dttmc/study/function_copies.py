@@ -216,6 +216,8 @@ class _Digester:
             return []  # Every SciPy distribution holds one.
         if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
             return [value.py_func]
+        if type(value).__module__ in ("xarray.core.dataarray", "xarray.core.dataset") and hasattr(value, "to_dict"):
+            return [value.to_dict(data="array")]  # Its pickle changes when it is merely used.
 
         reduced = self._pickler.reducer_override(value)
         if isinstance(value, FunctionType) and reduced is not NotImplemented:

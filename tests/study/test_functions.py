@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import support
+import xarray as xr
 from distributed import Client, LocalCluster
 
 import dttmc
@@ -172,6 +173,20 @@ def test_a_stand_in_follows_the_code_and_its_values_but_not_its_place():
     ]
     stand_ins = [first, *(stand_in(cell(change, namespace)["model"]) for change in changes)]
     assert len(set(stand_ins)) == len(stand_ins)
+
+
+def test_a_stand_in_follows_an_arrays_values_but_not_its_use():
+    measured = xr.DataArray([100.0, 120, 130], {"km": [0, 500, 1000]})
+
+    def model(distance_km):
+        return measured.interp(km=distance_km)
+
+    first = stand_in(model)
+    model([1, 2])
+    measured.sel(km=500)
+    assert stand_in(model) == first
+    measured[-1] = 131
+    assert stand_in(model) != first
 
 
 def test_a_study_keeps_the_function_as_it_was_and_leaves_the_users_own_alone():
