@@ -1,7 +1,7 @@
 """An antenna's gain towards another (Rep. ITU-R SM.2028-2, Annex 2, Appendix 12)."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -93,7 +93,9 @@ class Mounted:
 
 def boresight_db(antenna: Antenna, frequency_mhz: float) -> float:
     """Return the gain towards a distant transmitter that the antenna faces, relative to its peak."""
-    level_db = Mounted.on_northward_link(antenna).pattern_db(Extent(frequency_mhz, frequency_mhz), _NORTH, 0.0)
+    # Beside a raster the antenna may have an azimuth of its own, which is then where the signal comes from.
+    facing = replace(Mounted.on_northward_link(antenna), azimuth_deg=0.0)
+    level_db = facing.pattern_db(Extent(frequency_mhz, frequency_mhz), _NORTH, 0.0)
     if antenna.function_arguments:
         (level_db,) = reference.evaluate([level_db], other=float)
     assert not is_random(level_db)

@@ -199,6 +199,14 @@ def test_directional_antennas_on_a_raster_must_be_aimed(load, mapped, placement)
     assert load(data | {"wanted": data["wanted"] | support.BROADCAST}).warnings == ()
 
 
+@pytest.mark.parametrize("aim", [180, "random", {"uniform": [90, 270]}])
+def test_a_rasters_field_arrives_on_the_boresight_wherever_the_antenna_points(run, mapped, tmp_path, aim):
+    rasters.write(tmp_path / "field.tif", np.full((4, 4), 60.0), -2000, 2000, 1000, None)
+    wanted = {"raster": {"file": "field.tif", "unit": "dbuv_m"}, "sigma_db": 5.5}
+    result = run(mapped({"pattern": "bt419", "gain_dbi": 9, "azimuth_deg": aim}, at(1, 90), wanted), {"trials": 8})
+    assert result["wanted_dbm"].item() == pytest.approx(60 + 9 - 20 * np.log10(690) - 77.2, abs=0.03)
+
+
 def test_their_aim_does_not_matter_to_interferers_all_round(load, mapped):
     assert load(mapped({"pattern": "bt419"}, at(1, "random"))).warnings == ()
 
