@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -126,8 +127,13 @@ def _on_disk_if_too_large(job: AnyJob, client: Any) -> AnyJob:
 
 
 def _result(files: Files) -> xr.Dataset:
+    """Return a store's result as a caller gets it, and have a notebook show its summary."""
     from dttmc.store import result
 
+    if "IPython" in sys.modules and (shell := sys.modules["IPython"].get_ipython()):
+        from dttmc.report.notebook import add_formatter
+
+        add_formatter(shell)
     return result.answers_first(result.open_result(files))
 
 

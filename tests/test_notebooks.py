@@ -35,4 +35,6 @@ def test_it_runs_from_a_clean_kernel(path, tmp_path, monkeypatch):
     nbformat.write(notebook, tmp_path / path.name)
     errors = [output.text for output in outputs(notebook) if output.get("name") == "stderr"]
     assert [text for text in errors if not re.fullmatch(r".*StudyWarning: .*above 3 %.*\n.*\n", text)] == []
+    pages = [output.data.get("text/html", "") for output in outputs(notebook) if "data" in output]
+    assert all(page.startswith("<pre>") for page in pages if "xarray.Dataset" in page)
     assert any("image/png" in output.get("data", ()) for output in outputs(notebook))

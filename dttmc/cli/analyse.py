@@ -52,7 +52,7 @@ def _parse_sweep(text: str) -> Override:
 
 
 def _print_summary(files: Files, options: argparse.Namespace) -> None:
-    from dttmc.cli.summary import summary_of
+    from dttmc.report.text.overview import summary_of
     from dttmc.store.result import origin
 
     facts, text = summary_of(files)

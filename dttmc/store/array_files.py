@@ -29,6 +29,10 @@ _COMPRESSION = {"level": 1, "checksum": True}
 _SEPARATOR = "."
 
 
+class OtherEncoding(ValueError):
+    """An array that another program wrote, as xarray does when it copies a result. Zarr itself can read it."""
+
+
 @dataclass(frozen=True)
 class Dimension:
     """A dimension of an array. Each file holds `chunk` of its `size` indices."""
@@ -61,7 +65,7 @@ class ZarrArray:
         except (KeyError, TypeError, AttributeError) as error:
             raise ValueError(f"the metadata of {name} are garbled") from error
         if not is_ours:
-            raise ValueError(f"{name} is not encoded as dttmc writes it")
+            raise OtherEncoding(f"{name} is not encoded as dttmc writes it")
         return array
 
     @classmethod

@@ -12,7 +12,7 @@ import xarray as xr
 
 from dttmc.errors import InputError, warn
 from dttmc.store import root
-from dttmc.store.array_files import ZarrArray
+from dttmc.store.array_files import OtherEncoding, ZarrArray
 from dttmc.store.files import Files, TemporaryFiles
 from dttmc.store.memory import MemoryFiles
 from dttmc.store.zipped import pinned
@@ -90,28 +90,33 @@ def _open(files: Files, *, in_tiles: bool, load_up_to_bytes: float) -> xr.Datase
     files = pinned(files)
     with reporting_damage(files), files.at_once() as unchecked:
         group = json.loads(unchecked.read(root.METADATA) or "")
-        arrays, has_users_arrays = _listed_arrays(group)
-        size_bytes = sum(array.dtype.itemsize * math.prod(dim.size for dim in array.dims) for array in arrays)
-        is_loaded = size_bytes <= load_up_to_bytes
-        if is_loaded and not has_users_arrays:
+        arrays = _own_arrays(group)
+        if arrays is not None and sum(map(_size_bytes, arrays)) <= load_up_to_bytes:
             return _loaded(unchecked, arrays, group["attributes"])
 
         from dttmc.store.reader import ZarrReader
 
         result: xr.Dataset = xr.open_zarr(ZarrReader(files), zarr_format=3, chunks={} if in_tiles else None)
-        return result.load() if is_loaded else result
+        return result.load() if result.nbytes <= load_up_to_bytes else result
 
 
-def _listed_arrays(group: dict[str, Any]) -> tuple[list[ZarrArray], bool]:
-    """Return dttmc's arrays in a root's consolidated metadata, and whether a user has added any beside them."""
+def _size_bytes(array: ZarrArray) -> int:
+    return array.dtype.itemsize * math.prod(dim.size for dim in array.dims)
+
+
+def _own_arrays(group: dict[str, Any]) -> list[ZarrArray] | None:
+    """Return the arrays in a root's consolidated metadata, or None if a user has added or rewritten any."""
     try:
         nodes = group["consolidated_metadata"]["metadata"]
         names = [name for name, node in nodes.items() if node["node_type"] == "array"]
     except (KeyError, TypeError, AttributeError):
         raise ValueError("its root lists no arrays") from None
-    members = group["attributes"]["members"]
-    arrays = [ZarrArray.from_metadata(name, nodes[name]) for name in names if name in members]
-    return arrays, len(arrays) < len(names)
+    if not set(names) <= set(group["attributes"]["members"]):
+        return None
+    try:
+        return [ZarrArray.from_metadata(name, nodes[name]) for name in names]
+    except OtherEncoding:
+        return None
 
 
 def _loaded(files: Files, arrays: list[ZarrArray], attrs: dict[str, Any]) -> xr.Dataset:
