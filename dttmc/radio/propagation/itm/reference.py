@@ -34,7 +34,7 @@ def predict(
     --------
     >>> from dttmc.radio.propagation.itm import area_path
     >>> path = area_path(distance_km=50, tx_height_m=150, rx_height_m=10, irregularity_m=90, refractivity_n=301)
-    >>> ground = Ground(permittivity=15, conductivity_s_m=0.005, vertical=False)
+    >>> ground = GroundConstants(permittivity=15, conductivity_s_m=0.005, vertical=False)
     >>> round(float(predict(path, ground, Variability(climate="continental_temperate"), frequency_mhz=600).loss_db))
     142
     """
