@@ -34,6 +34,7 @@ MODELS = {
     "spherical_diffraction": ({"model": "spherical_diffraction"}, {}),
     "p528": ({"model": "p528"}, {}),
     "p452": ({"model": "p452"}, {}),
+    "p1812": ({"model": "p1812"}, {}),
     "itm": ({"model": "itm"}, FARTHER),
     "extended_hata, with a drawn building entry": ({"model": "extended_hata", "building_entry": ENTRY} | URBAN, {}),
 }

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from contextlib import AbstractContextManager
 
     import numpy as np
+    import pandas as pd
     import xarray as xr
     from numpy.typing import ArrayLike, NDArray
 
@@ -316,13 +317,34 @@ def save_result(result: xr.Dataset, store: Location, *, overwrite: bool = False)
 def path_loss(
     model: Mapping[str, Any],
     *,
-    distance_km: ArrayLike,
+    distance_km: ArrayLike | None = None,
+    profile: Mapping[str, ArrayLike] | pd.DataFrame | xr.Dataset | None = None,
     frequency_mhz: ArrayLike,
     tx_height_m: ArrayLike,
     rx_height_m: ArrayLike,
 ) -> NDArray[np.float64]:
-    """Return the median loss in dB, broadcast over the arguments. `model` is a study's ``propagation`` mapping.
+    """Return the median loss in dB, broadcast over the distance, the frequency and the heights.
 
+    Parameters
+    ----------
+    model
+        A study's ``propagation`` mapping.
+    distance_km
+        Along level ground.
+    profile
+        The ground under one path, in place of `distance_km`, for p1812, p1546, p452 or itm. It has ``distance_km``
+        from the transmitter and ``height_m`` above the sea for each point, and perhaps ``clutter_m`` and ``zone``
+        (inland, coastal or sea).
+    tx_height_m, rx_height_m
+        Above the ground.
+
+    Raises
+    ------
+    InputError
+        For a value outside the model's range, a bad profile, or a part of one that the model cannot use.
+
+    Examples
+    --------
     >>> loss = path_loss({"model": "free_space"}, distance_km=1, frequency_mhz=1000, tx_height_m=10, rx_height_m=10)
     >>> round(float(loss), 1)
     92.4
@@ -337,4 +359,5 @@ def path_loss(
             "tx_height_m": tx_height_m,
             "rx_height_m": rx_height_m,
         },
+        profile,
     )

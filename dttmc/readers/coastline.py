@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from dttmc.errors import InputError
 from dttmc.geo.projection import to_degrees, to_metres
 from dttmc.geo.surface import Earth, Floats
+from dttmc.radio.propagation.profile import Stretches
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.polygons.area import read_area
 
@@ -21,18 +22,6 @@ from dttmc.readers.polygons.area import read_area
 _EDGE_M = 2000.0
 _CROSSINGS_AT_ONCE = 1_000_000
 _INDEX_LOCK = threading.Lock()
-
-
-class Stretches(NamedTuple):
-    """How land and sea divide some paths. Each array is of shape (path,).
-
-    The first and the last land lie between an end and the sea, and are 0 for an end that is at sea.
-    """
-
-    sea_fraction: Floats
-    longest_land_km: Floats
-    first_land_km: Floats
-    last_land_km: Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ Files = Annotated[
 
 
 class Terrain(Section):
-    """[Terrain](terrain.md) under the paths of `wanted.transmitters`, for `p1546`, `p452` and `itm`."""
+    """[Terrain](terrain.md) under the paths of `wanted.transmitters`, for `p1812`, `p1546`, `p452` and `itm`."""
 
     file: Files
     """Heights above sea level: a GeoTIFF, an SRTM `.hgt` or `.hgt.zip`, a folder of them, or a list. The first wins."""
@@ -44,7 +44,7 @@ class Terrain(Section):
 
 
 class LandFile(Section):
-    """Polygons of the land, for the [sea paths](terrain.md#sea-paths) of `p1546` and `p452`. All else is sea."""
+    """Polygons of land, for the [sea paths](terrain.md#sea-paths) of `p1812`, `p1546` and `p452`. All else is sea."""
 
     file: Text
     """GeoJSON, GeoPackage or a shapefile, which may be zipped. It must hold neighbouring countries too."""

@@ -19,7 +19,7 @@ from dttmc.radio.propagation import p452
 from dttmc.readers.elevation import Relief
 
 P1546 = {"model": "p1546", "environment": "rural"}
-MODELS = [P1546, {"model": "p452"}, {"model": "itm"}]
+MODELS = [P1546, {"model": "p452"}, {"model": "itm"}, {"model": "p1812"}]
 each_model = pytest.mark.parametrize("model", MODELS, ids=lambda model: model["model"])
 SITE = (20.5, 55.5)
 LINK = {"frequency_mhz": 690, "tx_height_m": 100, "rx_height_m": 10}
@@ -115,6 +115,7 @@ def srtm(folder, name, heights_m=0):
         # P.1546's correction for the least clearance angle is not quite 0.
         (P1546, P1546, 700, 0.05),
         ({"model": "p452"}, {"model": "p452"}, 700, 0.01),
+        ({"model": "p1812"}, {"model": "p1812"}, 700, 0.01),
         ({"model": "itm"}, {"model": "itm", "irregularity_m": 0}, 0, 0.01),
     ],
 )
@@ -148,6 +149,17 @@ def test_p1546_gets_the_figures_of_each_bearing(ground, loss_db):
             pixels = {"kind": "radial", "azimuth_deg": azimuth_deg, "distances_km": [d]}
             expected_db = dttmc.path_loss(given, distance_km=d, **LINK)
             assert loss_db(study(P1546, pixels, terrain=TERRAIN)) == pytest.approx(expected_db, abs=0.001)
+
+
+@each_model
+def test_a_map_agrees_with_path_loss_over_the_same_profile(ground, loss_db, model):
+    def hills_m(east_km, _=0):
+        return 300 + 150 * np.sin(east_km)
+
+    ground(hills_m)
+    distance_km = np.linspace(0, 18, 181)
+    expected_db = dttmc.path_loss(model, profile={"distance_km": distance_km, "height_m": hills_m(distance_km)}, **LINK)
+    assert loss_db(study(model, [18], terrain=TERRAIN | {"step_m": 100})) == pytest.approx(expected_db, abs=0.01)
 
 
 def test_p452_sees_a_ridge_as_a_knife_edge(ground, loss_db):
@@ -320,6 +332,16 @@ def test_p452_gets_its_zones_coasts_and_latitude(coast, loss_db):
         time_percent=1,
     )
     assert found_db == pytest.approx(float(expected.loss_db), abs=0.001)
+
+
+@pytest.mark.parametrize("zone", ["inland", "coastal"])
+def test_p1812_takes_from_the_land_what_it_takes_from_a_profiles_zones(coast, loss_db, zone):
+    model = {"model": "p1812", "time_percent": 1}
+    found_db = loss_db(study(model | {"zone": zone}, [200], land=coast((-10, 1), (50, 70), (198, 300))))
+    d = np.concatenate([[0], np.arange(0.05, 200, 0.1), [200]])
+    zones = np.where((d < 1) | ((d > 50) & (d < 70)) | (d > 198), zone, "sea")
+    profile = {"distance_km": d, "height_m": 0 * d, "zone": zones}
+    assert found_db == pytest.approx(dttmc.path_loss(model | {"latitude": 55.49}, profile=profile, **LINK), abs=0.02)
 
 
 def test_a_border_in_place_of_the_land_is_noticed(ground, coast, check):

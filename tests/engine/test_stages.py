@@ -237,6 +237,8 @@ ENTRY = {"building_entry": {"building": "thermally_efficient", "probability_perc
         ({"model": "p1411", "environment": "urban", "transition_m": 0.01}, 0.001, 3, True),
         ({"model": "p528", "time_percent": 10}, 5, 40, True),
         ({"model": "p452", "time_percent": 1}, 1, 200, True),
+        ({"model": "p1812", "time_percent": 1}, 0.001, 3000, True),
+        ({"model": "p1812", "time_percent": uniform(1, 50)}, 1, 3, True),
         ({"model": "itm"}, 1, 2000, True),
         ({"model": "table", "loss_db": [[0.1, 60], [1, 80], [1.0001, 130], [5, 140]]}, 0.1, 5, True),
         ({"model": "spherical_diffraction", "time_percent": uniform(0.001, 100)}, 10, 30, True),

@@ -21,8 +21,9 @@ TABLE = {"model": "table", "loss_db": [[0.1, 60], [1, 90], [10, 130]]}
 TOWN = {"method": "terrestrial"}
 ENTRY = {"building_entry": {"building": "traditional"}}
 SPHERE = {"model": "spherical_diffraction"}
-BOUNDED = [SRD, JTG, JTG | {"environment": "rural", "time_percent": 1}, CROWD, SPHERE]
+BOUNDED = [SRD, JTG, JTG | {"environment": "rural", "time_percent": 1}, CROWD, SPHERE, {"model": "p1812"}]
 OTHERS = [
+    {"model": "p1812", "time_percent": 1, "zone": "sea", "polarisation": "vertical"},
     STREET | {"location_percent": 1},
     {"model": "spherical_diffraction", "time_percent": 0.001},
     {"model": "p528", "time_percent": 99, "polarisation": "vertical"},

@@ -14,7 +14,7 @@ from dttmc.study.loading import restore
 
 P1546 = {"model": "p1546", "environment": "suburban"}
 FIXED_BASE = {"base": "transmitter"}
-TIMED = [
+TIMED_IN_RELEASE_1 = [
     P1546,
     {"model": "jtg56", "environment": "rural"},
     {"model": "p452"},
@@ -22,6 +22,7 @@ TIMED = [
     {"model": "itm"},
     {"model": "spherical_diffraction"},
 ]
+TIMED = [*TIMED_IN_RELEASE_1, {"model": "p1812"}]
 
 
 def loss_db(model, tx_m, rx_m, distance_km=5):
@@ -169,7 +170,7 @@ def test_percentages_that_stay_refused(load, data, message):
         load(data)
 
 
-@pytest.mark.parametrize("model", TIMED, ids=lambda model: model["model"])
+@pytest.mark.parametrize("model", TIMED_IN_RELEASE_1, ids=lambda model: model["model"])
 def test_a_study_of_release_1_keeps_50_percent(model):
     record = json.dumps({"written": study(model), "dimensions": []})
     assert model_of(restore(record, "old.zarr")).time_percent == 50

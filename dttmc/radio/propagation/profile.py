@@ -1,6 +1,7 @@
 """The ground under many paths at once."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,15 +22,30 @@ class Profile:
         From the transmitter, along the ground.
     height_m : ndarray
         Of the ground above sea level, in the same shape.
+    clutter_m : ndarray, optional
+        The height of the buildings or trees above that ground, in the same shape.
     """
 
     distance_km: Floats
     height_m: Floats
+    clutter_m: Floats | None = None
 
     @property
     def length_km(self) -> Floats:
         """Return each path's length."""
         return self.distance_km[..., -1]
+
+
+class Stretches(NamedTuple):
+    """How land and sea divide some paths. Each array is of shape (path,).
+
+    The first and the last land lie between an end and the sea, and are 0 for an end that is at sea.
+    """
+
+    sea_fraction: Floats
+    longest_land_km: Floats
+    first_land_km: Floats
+    last_land_km: Floats
 
 
 def along(values: ArrayLike) -> Floats:

@@ -17,6 +17,7 @@ from dttmc.schema.propagation.itm import Itm
 from dttmc.schema.propagation.model import Model
 from dttmc.schema.propagation.p452 import P452
 from dttmc.schema.propagation.p1546 import P1546
+from dttmc.schema.propagation.p1812 import P1812
 from dttmc.schema.propagation.simple import Constant, FreeSpace, Table
 from dttmc.schema.propagation.smooth import P528, SphericalDiffraction
 from dttmc.schema.propagation.street import P1411, Ieee80211C
@@ -36,6 +37,7 @@ BuiltIn = (
     | SphericalDiffraction
     | P528
     | P452
+    | P1812
     | Itm
 )
 _BUILT_IN_NAMES = {get_args(model.model_fields["model"].annotation)[0] for model in get_args(BuiltIn)}

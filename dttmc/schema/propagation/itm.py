@@ -36,6 +36,7 @@ class Itm(ProfiledModel):
     cost_ns = 600
     own_percent_keys = ("time_percent", "location_percent", "confidence_percent")
     follows_coasts = False
+    needs_equal_steps = True
 
     model: Literal["itm"]
     climate: itm.Climate = "continental_temperate"
@@ -105,7 +106,7 @@ class Itm(ProfiledModel):
     def _refractivity_n(self) -> float:
         return self.refractivity_n or itm.CLIMATES[self.climate].refractivity_n
 
-    def surveyor(self, tx_height_m: float, rx_height_m: float) -> Surveyor:
+    def surveyor(self, tx_height_m: ArrayLike, rx_height_m: ArrayLike) -> Surveyor:
         """Return what reduces a profile to ITM's horizons, effective heights and irregularity."""
         return Surveyor.with_arguments(
             itm.profile_path, tx_height_m=tx_height_m, rx_height_m=rx_height_m, refractivity_n=self._refractivity_n

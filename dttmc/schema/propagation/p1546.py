@@ -85,13 +85,13 @@ class P1546(ProfiledModel):
 
     @model_validator(mode="after")
     def _check_square(self) -> "P1546":
-        if self.ground and self.ground.profile_known and not self.ground.square_m and self.location_percent != 50:
+        if self.ground and self.ground.profile_known and self.lacks_square:
             raise ValueError("needs ground.square_m for a location_percent other than 50 on a known profile. Add it.")
         return self
 
     def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:
         """Return the loss, with the curves read from whichever end is the base."""
-        survey, stretches = self._terrain.survey, self._terrain.stretches
+        survey = self._terrain.survey
         terrain = p1546.TerrainFigures(**dict(self.ground)) if self.ground else None
         if survey:
             terrain = p1546.TerrainFigures(
@@ -113,7 +113,7 @@ class P1546(ProfiledModel):
             clutter_height_m=self.clutter_height_m,
             effective_height_m=survey.height_m if survey else self.effective_height_m,
             tx_clutter_height_m=self.tx_clutter_height_m,
-            sea_fraction=stretches.sea_fraction if stretches else self._sea_fraction,
+            sea_fraction=self._sea_fraction,
             warm_sea=self.sea == "warm",
             terrain=terrain,
         )
@@ -159,7 +159,7 @@ class P1546(ProfiledModel):
             return p1546.CLUTTER_HEIGHT_M[self.environment]
         return self.clutter_height_m
 
-    def surveyor(self, tx_height_m: float, rx_height_m: float) -> Surveyor:
+    def surveyor(self, tx_height_m: ArrayLike, rx_height_m: ArrayLike) -> Surveyor:
         """Return what reduces a profile to P.1546's effective height and clearance angles."""
         return Surveyor.with_arguments(p1546.survey, tx_height_m=tx_height_m, rx_height_m=rx_height_m)
 
@@ -173,20 +173,27 @@ class P1546(ProfiledModel):
             if value is not None and key not in ("profile_known", "square_m"):
                 yield f"ground.{key}"
 
+    @property
+    def lacks_square(self) -> bool:
+        """Return whether `location_percent` has no square to refer to, which it needs over a known profile."""
+        return self.location_percent != 50 and not (self.ground and self.ground.square_m)
+
     def replaced_by_land(self) -> Iterator[str]:
         """Yield `sea_fraction`, if it is given."""
         if self.sea_fraction is not None:
             yield "sea_fraction"
 
     @property
-    def _sea_fraction(self) -> float:
+    def _sea_fraction(self) -> Floats | float:
+        if stretches := self._terrain.stretches:
+            return stretches.sea_fraction
         return float(self.environment == "sea") if self.sea_fraction is None else self.sea_fraction
 
     def unused(self, *, shadowing: bool) -> Iterator[tuple[str, str]]:  # noqa: ARG002
         """Yield the keys that the environment, or a path with no sea, leaves without effect."""
         if self._is_open and self.clutter_height_m not in (None, 10):
             yield "clutter_height_m", f"where environment is {self.environment}: P.1546 takes 10 m there"
-        if self.sea == "warm" and not self._sea_fraction:
+        if self.sea == "warm" and not np.any(self._sea_fraction):
             yield "sea", "on a path that is all land. Give sea_fraction"
         if self.environment == "sea" and self.location_percent != 50:
             yield "location_percent", "at sea, where P.1546 has no spread over locations"

@@ -3,14 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
-from dttmc.radio.propagation.profile import Profile
+from numpy.typing import ArrayLike
+
+from dttmc.radio.propagation.profile import Profile, Stretches
 from dttmc.radio.units import Floats
 from dttmc.schema.propagation.model import Model
-
-if TYPE_CHECKING:
-    from dttmc.readers.coastline import Stretches
 
 
 @dataclass(frozen=True)
@@ -18,10 +17,10 @@ class Surveyor:
     """A function that reduces profiles to the few figures that a model needs. Equal surveyors can share their work."""
 
     function: Callable[..., Any]
-    arguments: tuple[tuple[str, float], ...]
+    arguments: tuple[tuple[str, ArrayLike], ...]
 
     @classmethod
-    def with_arguments(cls, function: Callable[..., Any], **arguments: float) -> "Surveyor":
+    def with_arguments(cls, function: Callable[..., Any], **arguments: ArrayLike) -> "Surveyor":
         """Return the surveyor that calls `function(profile, **arguments)`."""
         return cls(function, tuple(arguments.items()))
 
@@ -31,15 +30,16 @@ class Surveyor:
 
 
 class TerrainPaths(NamedTuple):
-    """What a map knows of some paths. Each field is None if the map does not give it.
+    """What a map or a given profile tells of some paths. Each field is None if it is not known.
 
     `survey` comes from the model's own surveyor, `stretches` from the coastline, and `latitude_deg` is that of the
-    middle of each path.
+    middle of each path. `longest_inland_km` is known only where the land is divided into inland and coastal.
     """
 
     survey: Any = None
-    stretches: "Stretches | None" = None
+    stretches: Stretches | None = None
     latitude_deg: Floats | None = None
+    longest_inland_km: Floats | None = None
 
 
 class ProfiledModel(Model):
@@ -48,6 +48,10 @@ class ProfiledModel(Model):
     # How much of a profile it reads at each end, if not the whole.
     ends_km: ClassVar[float | None] = None
     follows_coasts: ClassVar[bool] = True
+    # Whether it takes the clutter along a profile, and tells coastal land from inland.
+    follows_clutter: ClassVar[bool] = False
+    has_coastal_zone: ClassVar[bool] = False
+    needs_equal_steps: ClassVar[bool] = False
     needs_latitude: ClassVar[bool] = False
 
     _terrain: TerrainPaths = TerrainPaths()
@@ -59,12 +63,12 @@ class ProfiledModel(Model):
         return copy
 
     @abstractmethod
-    def surveyor(self, tx_height_m: float, rx_height_m: float) -> Surveyor:
+    def surveyor(self, tx_height_m: ArrayLike, rx_height_m: ArrayLike) -> Surveyor:
         """Return what reduces profiles to the figures that the model needs, between antennas of these heights."""
 
-    @abstractmethod
     def replaced_by_terrain(self) -> Iterator[str]:
         """Yield the keys that are set, and that a profile takes the place of."""
+        return iter(())
 
     def replaced_by_land(self) -> Iterator[str]:
         """Yield the keys that are set, and that a coastline takes the place of."""

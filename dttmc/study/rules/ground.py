@@ -7,7 +7,7 @@ from dttmc.study.document import Document
 
 _MODEL_KEY = ("wanted", "propagation")
 # The models that can use each of the two keys.
-_ABLE_MODELS = {"terrain": "p1546, p452 or itm", "land": "p1546 or p452"}
+_ABLE_MODELS = {"terrain": "p1812, p1546, p452 or itm", "land": "p1812, p1546 or p452"}
 
 
 def check_ground(wanted: Wanted, document: Document) -> None:
@@ -24,8 +24,7 @@ def check_ground(wanted: Wanted, document: Document) -> None:
         replaced_keys = model.replaced_by_terrain() if name == "terrain" else model.replaced_by_land()
         for key in replaced_keys:
             raise document.error((*_MODEL_KEY, *key.split(".")), f"is given, but wanted.{name} decides it. Remove it.")
-    is_off_median = wanted.terrain and isinstance(model, P1546) and model.location_percent != 50
-    if is_off_median and document.get((*_MODEL_KEY, "ground", "square_m")) is None:
+    if wanted.terrain and isinstance(model, P1546) and model.lacks_square:
         raise document.error(
             (*_MODEL_KEY, "location_percent"),
             "is not 50, which over terrain needs the side of the square that it refers to. Add "

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +18,7 @@ def read(shared, name):
     return pd.read_csv(shared / "reference/propagation" / f"{name}.csv")
 
 
-def predict_rows(rows, profile_of, zones, **more):
+def predict_rows(rows, profile_of, zones):
     column = {name: rows[name].to_numpy() for name in rows}
     stations = p452.Stations(
         vertical=column["pol"] == "v",
@@ -33,7 +35,7 @@ def predict_rows(rows, profile_of, zones, **more):
     )
     wave = {"frequency_mhz": 1000 * column["f_ghz"], "time_percent": column["time_pct"]}
     ends = {"tx_height_m": column["htg_m"], "rx_height_m": column["hrg_m"], "lapse_rate_n_km": column["delta_n_per_km"]}
-    return p452.predict(p452.analyse(profile_of(ends), **ends, **more), zones, stations, climate, **wave)
+    return p452.predict(p452.analyse(profile_of(ends), **ends), zones, stations, climate, **wave)
 
 
 def assert_rows(found, rows):
@@ -60,9 +62,9 @@ def test_vectors_with_a_profile(shared, name, count):
     assert len(table) == count
     for label, rows in table.groupby("profile"):
         points = profiles.get_group(label)
-        profile = Profile(points.d_km.to_numpy(), points.h_m.to_numpy(float))
+        profile = Profile(points.d_km.to_numpy(), points.h_m.to_numpy(float), points.clutter_m.to_numpy(float))
         zones = p452.Zones.of_points(profile.distance_km, points.zone.to_numpy(str))
-        found = predict_rows(rows, lambda *_, own=profile: own, zones, clutter_m=points.clutter_m.to_numpy())
+        found = predict_rows(rows, lambda *_, own=profile: own, zones)
         assert_rows(found, rows)
 
 
@@ -81,8 +83,8 @@ def smooth(distance_km, tx_m, rx_m, frequency_mhz=600, time_percent=50, points=N
     return over(profile, tx_m, rx_m, frequency_mhz, time_percent, zone, vertical)
 
 
-def over(profile, tx_m=50, rx_m=10, frequency_mhz=600, time_percent=50, zone="inland", vertical=False, **more):
-    path = p452.analyse(profile, tx_height_m=tx_m, rx_height_m=rx_m, lapse_rate_n_km=45, **more)
+def over(profile, tx_m=50, rx_m=10, frequency_mhz=600, time_percent=50, zone="inland", vertical=False):
+    path = p452.analyse(profile, tx_height_m=tx_m, rx_height_m=rx_m, lapse_rate_n_km=45)
     zones, stations = p452.Zones.uniform(profile.length_km, zone), p452.Stations(vertical=vertical)
     return p452.predict(path, zones, stations, CLIMATE, frequency_mhz=frequency_mhz, time_percent=time_percent)
 
@@ -171,8 +173,8 @@ def test_a_ridge_is_a_knife_edge():
 
 def test_clutter_beside_a_terminal_is_ignored():
     flat = Profile(np.array([0, 0.04, 0.06, 1.96, 2]), np.zeros(5))
-    assert over(flat, clutter_m=[30, 30, 0, 30, 30]).loss_db == over(flat).loss_db
-    assert over(flat, clutter_m=[0, 0, 70, 0, 0]).loss_db > over(flat).loss_db + 20
+    assert over(replace(flat, clutter_m=np.array([30, 30, 0, 30, 30]))).loss_db == over(flat).loss_db
+    assert over(replace(flat, clutter_m=np.array([0, 0, 70, 0, 0]))).loss_db > over(flat).loss_db + 20
 
 
 def test_zones_meet_halfway_between_points():

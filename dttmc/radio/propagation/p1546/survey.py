@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dttmc.radio.propagation.p1546.formulas import Array
 from dttmc.radio.propagation.profile import Profile, along, pick
@@ -23,7 +24,7 @@ class Survey(NamedTuple):
     rx_ground_m: Array
 
 
-def survey(profile: Profile, *, tx_height_m: float, rx_height_m: float) -> Survey:
+def survey(profile: Profile, *, tx_height_m: ArrayLike, rx_height_m: ArrayLike) -> Survey:
     """Return the figures of some profiles.
 
     The clearance angles take the Earth as flat, and stop at the ground under the other antenna.
@@ -35,7 +36,7 @@ def survey(profile: Profile, *, tx_height_m: float, rx_height_m: float) -> Surve
     140.0
     """
     d, h, length_km = profile.distance_km, profile.height_m, profile.length_km
-    tx_m, rx_m = h[..., 0] + tx_height_m, h[..., -1] + rx_height_m
+    tx_m, rx_m = h[..., 0] + np.asarray(tx_height_m, float), h[..., -1] + np.asarray(rx_height_m, float)
     start_km = np.minimum(0.2 * length_km, _MEAN_GROUND_KM[0])
     stop_km = np.minimum(length_km, _MEAN_GROUND_KM[1])
     areas = np.diff(d) * (h[..., 1:] + h[..., :-1]) / 2

@@ -4,8 +4,8 @@ Every function takes many paths at once. Scatter by rain (section 5) is not cove
 maps of them may not be passed on. Nothing here checks a range: callers do that, with the constants exported here.
 """
 
-from dttmc.radio.propagation.p452.climate import Climate, Zone, Zones
-from dttmc.radio.propagation.p452.geometry import analyse
+from dttmc.radio.propagation.p452.climate import Climate, Zone, Zones, coasts_km
+from dttmc.radio.propagation.p452.geometry import Geometry, analyse
 from dttmc.radio.propagation.p452.prediction import Prediction, Stations, predict
 from dttmc.radio.propagation.p452.smooth import smooth_profile
 
@@ -18,11 +18,13 @@ __all__ = [
     "MAX_DISTANCE_KM",
     "TIME_PERCENT",
     "Climate",
+    "Geometry",
     "Prediction",
     "Stations",
     "Zone",
     "Zones",
     "analyse",
+    "coasts_km",
     "predict",
     "smooth_profile",
 ]

@@ -75,8 +75,7 @@ class Zones:
 
         Zones meet halfway between points.
         """
-        ends = np.concatenate([distance_km[..., :1], distance_km, distance_km[..., -1:]], axis=-1)
-        width_km = (ends[..., 2:] - ends[..., :-2]) / 2
+        width_km = _widths_km(distance_km)
         sea_km = np.sum(width_km * (zones == "sea"), axis=-1)
         return cls(
             sea_km / distance_km[..., -1],
@@ -90,10 +89,27 @@ class Zones:
         return np.asarray(-np.expm1(-4.12e-4 * self.inland_km**2.41))
 
 
+def _widths_km(distance_km: Floats) -> Floats:
+    """Return the length of path that is nearer to each point than to any other."""
+    ends = np.concatenate([distance_km[..., :1], distance_km, distance_km[..., -1:]], axis=-1)
+    return (ends[..., 2:] - ends[..., :-2]) / 2
+
+
 def _longest_km(width_km: Floats, within: NDArray[np.bool_]) -> Floats:
     so_far = np.cumsum(width_km * within, axis=-1)
     at_last_break = np.maximum.accumulate(np.where(within, 0.0, so_far), axis=-1)
     return np.asarray(np.max(so_far - at_last_break, axis=-1))
+
+
+def coasts_km(distance_km: Floats, zones: NDArray[np.str_]) -> tuple[Floats, Floats]:
+    """Return dct and dcr: how far the land goes from the transmitter and from the receiver, before any sea.
+
+    Zones meet halfway between points. With no sea, both are the path's length.
+    """
+    width_km, is_land = _widths_km(distance_km), zones != "sea"
+    from_tx = np.logical_and.accumulate(is_land, axis=-1)
+    from_rx = np.logical_and.accumulate(is_land[..., ::-1], axis=-1)[..., ::-1]
+    return np.sum(width_km * from_tx, axis=-1), np.sum(width_km * from_rx, axis=-1)
 
 
 def beta0_percent(latitude_deg: ArrayLike, zones: Zones) -> Floats:

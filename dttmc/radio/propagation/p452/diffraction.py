@@ -87,11 +87,11 @@ def _height_gain_db(b: Floats) -> Floats:
 
 def time_factor(time_percent: Floats, beta0_percent: Floats) -> Floats:
     """Return Fi, eq. (41): 0 at the median, and 1 from β0 down."""
-    factor = np.where(time_percent > beta0_percent, _quantile(time_percent) / _quantile(beta0_percent), 1.0)
+    factor = np.where(time_percent > beta0_percent, quantile(time_percent) / quantile(beta0_percent), 1.0)
     return np.where(time_percent == 50, 0.0, factor)
 
 
-def _quantile(percent: Floats) -> Floats:
+def quantile(percent: Floats) -> Floats:
     """Return the normal quantile as Attachment 3 approximates it, up to 50 %."""
     t = np.sqrt(-2 * np.log(percent / 100))
     return np.asarray(

@@ -40,7 +40,7 @@ class Edges(NamedTuple):
 
 @dataclass(frozen=True)
 class Geometry:
-    """What P.452 takes from each terrain profile. It depends on neither frequency nor time."""
+    """What P.452 and P.1812 take from each terrain profile. It depends on neither frequency nor time."""
 
     length_km: Floats
     tx: Terminal
@@ -94,14 +94,13 @@ def analyse(
     tx_height_m: ArrayLike,
     rx_height_m: ArrayLike,
     lapse_rate_n_km: ArrayLike,
-    clutter_m: ArrayLike | None = None,
+    clear_of_clutter_km: float = _CLEAR_OF_CLUTTER_KM,
 ) -> Geometry:
     """Return the geometry of some profiles.
 
     The antennas' heights are above the ground, and positive. `lapse_rate_n_km` is ΔN.
 
-    `clutter_m` is the height of the ground cover at each point. It counts only for diffraction, and not within 50 m of
-    a terminal.
+    A profile's clutter counts only for diffraction, and neither at a terminal nor within `clear_of_clutter_km` of one.
     """
     radius_km = median_radius_km(lapse_rate_n_km)
     points, length_km = _InnerPoints(profile), profile.length_km
@@ -113,8 +112,10 @@ def analyse(
     fitted_m = _fitted_ends_m(profile)
     tx_floor_m, rx_floor_m = map(np.minimum, _lowered_m(points, flat_m, fitted_m), grounds_m)
     smooth_m = -points.line_m(tx_m - tx_floor_m, rx_m - rx_floor_m)
-    if clutter_m is not None:
-        flat_m = flat_m + _counted_clutter_m(profile, clutter_m)
+    if profile.clutter_m is not None:
+        d = points.from_tx_km
+        is_counted = (d >= clear_of_clutter_km) & (d <= along(length_km - clear_of_clutter_km))
+        flat_m = flat_m + np.where(is_counted, profile.clutter_m[..., 1:-1], 0.0)
 
     def edges(radius_km: Floats) -> Edges:
         bulge_m = points.bulge_m(radius_km)
@@ -168,9 +169,3 @@ def _lowered_m(points: _InnerPoints, flat_m: Floats, fitted_m: tuple[Floats, Flo
     tx_slope, rx_slope = points.steepest(flat_m)
     drop = np.divide(obstacle_m, tx_slope + rx_slope, out=np.zeros(np.shape(obstacle_m)), where=obstacle_m > 0)
     return fitted_m[0] - drop * tx_slope, fitted_m[1] - drop * rx_slope
-
-
-def _counted_clutter_m(profile: Profile, clutter_m: ArrayLike) -> Floats:
-    d = profile.distance_km
-    counted = (d >= _CLEAR_OF_CLUTTER_KM) & (d <= along(profile.length_km - _CLEAR_OF_CLUTTER_KM))
-    return np.where(counted, clutter_m, 0.0)[..., 1:-1]
