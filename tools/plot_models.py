@@ -31,7 +31,15 @@ PANELS = (
         (150, 10),
         (1, 500),
         260,
-        {"extended_hata": RURAL, "p1546": RURAL, "itm": {}, "p452": {}, "p528": {}, "spherical_diffraction": {}},
+        {
+            "extended_hata": RURAL,
+            "p1546": RURAL,
+            "itm": {},
+            "p452": {},
+            "p1812": {},
+            "p528": {},
+            "spherical_diffraction": {},
+        },
     ),
 )
 
