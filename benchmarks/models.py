@@ -49,7 +49,7 @@ def _seconds(work):
 def _chunk(model, placement):
     with warnings.catch_warnings(action="ignore", category=dttmc.StudyWarning):
         cells = dict(enumerate(dttmc.load_study(B1, {"handsets.propagation": model} | placement).cells))
-    victims = Victims(0, [PixelInputs.stand_in([np.nan], number=[-1])])
+    victims = Victims(0, [PixelInputs.at_levels([np.nan], number=[-1])])
     contents = Contents(True, (TOTAL,), "fine", False)
     return lambda: simulate(cells, victims, range(EVENTS), seed=1, counting=False, contents=contents)
 

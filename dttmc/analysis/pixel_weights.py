@@ -9,7 +9,7 @@ from dttmc.event.pixel_inputs import Mask, PixelInputs
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
 from dttmc.schema.link_lengths import roaming_radius_km
-from dttmc.schema.places import Grid, Points, Radial
+from dttmc.schema.pixels import Grid, Points, Radial
 from dttmc.schema.scenario import Scenario
 from dttmc.study.study import Definition
 

@@ -10,9 +10,9 @@ from dttmc.cli.job import choose_workers
 from dttmc.errors import InputError
 from dttmc.report.formatting import percent
 from dttmc.store.files import Files
+from dttmc.store.pinned import readable
 from dttmc.store.root import require_attrs
-from dttmc.store.zipped import readable
-from dttmc.study.loading import parse_override
+from dttmc.study.overrides import parse_override
 from dttmc.study.sweep import Override
 from dttmc.study.yaml_text import parse
 
@@ -52,7 +52,7 @@ def _parse_sweep(text: str) -> Override:
 
 
 def _print_summary(files: Files, options: argparse.Namespace) -> None:
-    from dttmc.report.text.overview import summary_of
+    from dttmc.report.text.store_summary import summary_of
     from dttmc.store.result import origin
 
     facts, text = summary_of(files)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from dttmc.errors import InputError
 from dttmc.study import loading
+from dttmc.study.overrides import parse_override
 
 if TYPE_CHECKING:
     from dttmc.pipeline.executor import Workers
@@ -19,7 +20,7 @@ def prepare_job(options: argparse.Namespace) -> "Job":
     if any(search_flags) and None in search_flags:
         raise InputError("--vary, --between and --target go together. Give all three, or none.")
     path = Path(options.study)
-    study = loading.load(path, map(loading.parse_override, options.set))
+    study = loading.load(path, map(parse_override, options.set))
     problem = None
     if None not in search_flags:
         from dttmc.study.solve import parse_target, pose_problem

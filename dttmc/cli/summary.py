@@ -1,7 +1,7 @@
 """Printing the summary of a finished store, as several commands do."""
 
 from dttmc.cli import output
-from dttmc.report.text.overview import summary_of
+from dttmc.report.text.store_summary import summary_of
 from dttmc.store.files import Files
 
 

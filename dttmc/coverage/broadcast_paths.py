@@ -8,9 +8,9 @@ import numpy as np
 from dttmc.coverage.terrain_paths import terrain_paths
 from dttmc.geo.surface import Line
 from dttmc.radio.units import Floats
-from dttmc.schema.places import Transmitter
 from dttmc.schema.propagation import Model
 from dttmc.schema.propagation.profiled import ProfiledModel
+from dttmc.schema.transmitters import Transmitter
 
 if TYPE_CHECKING:
     from dttmc.readers.ground import Ground

@@ -7,7 +7,7 @@ import numpy as np
 from dttmc.coverage.wanted import NetworkSignal, WantedSide
 from dttmc.geo.grid import Mask
 from dttmc.radio.units import Floats
-from dttmc.schema.places import Transmitter
+from dttmc.schema.transmitters import Transmitter
 
 # Each line is scanned outward in steps of equal ratio, and the step that leaves the coverage is then halved.
 _FIRST_KM = 0.01

@@ -15,7 +15,8 @@ from dttmc.geo.grid import Mask
 from dttmc.geo.surface import Earth, Plane
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
-from dttmc.schema import places
+from dttmc.schema.pixels import MAX_POINTS, Edge, Grid, Points, Radial
+from dttmc.schema.transmitters import Transmitter
 from dttmc.study import channels, keys
 from dttmc.study.document import Document
 from dttmc.study.study import Study
@@ -103,7 +104,7 @@ def lay_out(study: Study) -> Layout:
     pixels, document = study.settings.pixels, study.document
     sides = sides_of(study)
     on_earth = _is_on_earth(study)
-    if isinstance(pixels, places.Grid):
+    if isinstance(pixels, Grid):
         grid = _grid(study, pixels, on_earth)
         return Layout("grid", grid.shape, on_earth, sides, grid, {})
     listed = {side: _listed_places(pixels, side, document) for side in dict.fromkeys(sides)}
@@ -131,9 +132,9 @@ def _is_on_earth(study: Study) -> bool:
     """Return whether the pixels and the transmitters are on the Earth, and refuse a mixture."""
     pixels = study.settings.pixels
     kinds = {network.on_earth for network in study.networks if network}
-    if isinstance(pixels, places.Points):
+    if isinstance(pixels, Points):
         kinds.add(pixels.points[0].on_earth)
-    elif isinstance(pixels, places.Grid) and pixels.crs:
+    elif isinstance(pixels, Grid) and pixels.crs:
         if not kinds and not pixels.area:
             raise study.document.error(("pixels", "crs"), "has no transmitter to centre the radius on. Give an area.")
         kinds.add(True)
@@ -148,7 +149,7 @@ def _is_on_earth(study: Study) -> bool:
     return True in kinds
 
 
-def _grid(study: Study, pixels: places.Grid, on_earth: bool) -> grids.PixelGrid:
+def _grid(study: Study, pixels: Grid, on_earth: bool) -> grids.PixelGrid:
     """Return the grid over the study's area, or else over discs about its transmitters."""
     crs = projection.projected_crs(pixels.crs) if pixels.crs else None
     area: grids.Area
@@ -173,12 +174,10 @@ def _grid(study: Study, pixels: places.Grid, on_earth: bool) -> grids.PixelGrid:
     return grid
 
 
-def _listed_places(
-    pixels: places.Points | places.Radial | places.Edge | None, side: WantedSide, document: Document
-) -> Places:
+def _listed_places(pixels: Points | Radial | Edge | None, side: WantedSide, document: Document) -> Places:
     """Return the places of pixels that form no grid, for one wanted side."""
     signal = side.source
-    if isinstance(pixels, places.Points):
+    if isinstance(pixels, Points):
         east, north = np.array([point.position for point in pixels.points]).T
         return east, north
     if pixels is None:
@@ -193,7 +192,7 @@ def _listed_places(
             f"is {pixels.kind}, which needs wanted.transmitters. For a given wanted level, remove pixels.",
         )
     starts = _starting_transmitters(pixels, signal, document)
-    if isinstance(pixels, places.Edge):
+    if isinstance(pixels, Edge):
         return _edge_places(pixels, starts, signal, side, document)
     if len({start.position for start in starts}) > 1:
         raise document.error(
@@ -204,9 +203,7 @@ def _listed_places(
     return signal.surface.go(starts[0].position, pixels.azimuth_deg, distances_km)
 
 
-def _starting_transmitters(
-    pixels: places.Radial | places.Edge, signal: NetworkSignal, document: Document
-) -> list[places.Transmitter]:
+def _starting_transmitters(pixels: Radial | Edge, signal: NetworkSignal, document: Document) -> list[Transmitter]:
     transmitters = signal.network.transmitters
     starts = [transmitter for transmitter in transmitters if pixels.transmitter in (None, transmitter.name)]
     if not starts:
@@ -219,11 +216,11 @@ def _starting_transmitters(
 
 
 def _edge_places(
-    pixels: places.Edge, starts: list[places.Transmitter], signal: NetworkSignal, side: WantedSide, document: Document
+    pixels: Edge, starts: list[Transmitter], signal: NetworkSignal, side: WantedSide, document: Document
 ) -> Places:
     """Return where evenly spaced lines from each of the `starts` leave the coverage."""
-    if pixels.count * len(starts) > places.MAX_POINTS:
-        raise document.error(("pixels", "count"), f"makes more than {places.MAX_POINTS:,} pixels. Lower it.")
+    if pixels.count * len(starts) > MAX_POINTS:
+        raise document.error(("pixels", "count"), f"makes more than {MAX_POINTS:,} pixels. Lower it.")
     azimuths_deg = np.arange(pixels.count) * 360 / pixels.count
     by_start = []
     for start in starts:

@@ -10,7 +10,7 @@ from dttmc.geo.surface import Line
 from dttmc.radio.units import Floats
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.distributions import Extent
-from dttmc.schema.places import Transmitter
+from dttmc.schema.transmitters import Transmitter
 
 # Four thirds of the Earth's radius, over which a ray in the standard atmosphere is straight.
 _EFFECTIVE_RADIUS_KM = 4 / 3 * 6371

@@ -15,8 +15,8 @@ from dttmc.coverage.wanted import NetworkSignal, Places
 from dttmc.errors import InputError
 from dttmc.geo import grid as grids
 from dttmc.geo.surface import Floats
-from dttmc.schema.places import Transmitter
 from dttmc.schema.propagation.profiled import ProfiledModel
+from dttmc.schema.transmitters import Transmitter
 from dttmc.study.document import Document, PlacedError
 from dttmc.study.notes import Notes
 

@@ -19,8 +19,8 @@ from dttmc.geo import grid as grids
 from dttmc.geo import projection
 from dttmc.geo.surface import Floats
 from dttmc.readers import elevation_edges
-from dttmc.schema.places import Transmitter
 from dttmc.schema.propagation.profiled import ProfiledModel
+from dttmc.schema.transmitters import Transmitter
 
 if TYPE_CHECKING:
     from dttmc.readers.ground import Ground

@@ -13,8 +13,8 @@ from dttmc.geo.radials import Profiles, Radials
 from dttmc.geo.surface import Earth, Plane
 from dttmc.radio.propagation.profile import Profile
 from dttmc.radio.units import Floats
-from dttmc.schema.places import Transmitter
 from dttmc.schema.propagation.profiled import ProfiledModel, Surveyor, TerrainPaths
+from dttmc.schema.transmitters import Transmitter
 
 if TYPE_CHECKING:
     from dttmc.readers.ground import Ground

@@ -21,8 +21,8 @@ from dttmc.radio.units import Floats, Value, eirp_dbm, from_db, isotropic_dbm, t
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.distributions import median
 from dttmc.schema.link_lengths import roaming_radius_km
-from dttmc.schema.places import Transmitter
 from dttmc.schema.scenario import Scenario
+from dttmc.schema.transmitters import Transmitter
 from dttmc.schema.victim import Victim
 from dttmc.study.inputs.repeats import SAME_MAST_KM
 from dttmc.study.inputs.transmitters import Network

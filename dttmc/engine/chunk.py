@@ -72,19 +72,20 @@ def simulate(
     seed: int,
     counting: bool,
     contents: dataset.Contents,
-    within: Callable[[Scenario, int], Scenario] = lambda cell, _: cell,
+    in_surroundings: Callable[[Scenario, int], Scenario] = lambda cell, _: cell,
 ) -> xr.Dataset:
     """Return the tally of these events, as `tally.dataset.empty` lays it out. `cells` are keyed by their numbers.
 
     It is the same wherever and whenever it is computed, on one kind of processor.
-    `within` gives a cell as it is in one kind of surroundings.
+    `in_surroundings` gives a cell as it is in one kind of surroundings.
     """
     tally = dataset.empty(contents, cells, victims.pixels, events)
     kinds = victims.by_cell[0].surroundings
     if kinds is None:
         kinds = np.zeros(len(victims.pixels), int)
     cells_by_kind = {
-        kind: {cell: within(scenario, kind) for cell, scenario in cells.items()} for kind in np.unique(kinds).tolist()
+        kind: {cell: in_surroundings(scenario, kind) for cell, scenario in cells.items()}
+        for kind in np.unique(kinds).tolist()
     }
     if any(may_leave_range(scenario) for scenarios in cells_by_kind.values() for scenario in scenarios.values()):
         ranges.add_to(tally)

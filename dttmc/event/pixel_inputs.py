@@ -65,7 +65,7 @@ class PixelInputs:
     geometry: PixelGeometry | None = None
 
     @classmethod
-    def stand_in(
+    def at_levels(
         cls, wanted_dbm: ArrayLike, *, number: ArrayLike | None = None, geometry: PixelGeometry | None = None
     ) -> "PixelInputs":
         """Return pixels of no real map, at these levels: each is covered, and has its server 1 km to the north."""

@@ -7,7 +7,7 @@ from dttmc.errors import InputError
 from dttmc.report.writing import check_destination, replacing
 from dttmc.store import root
 from dttmc.store.files import Files
-from dttmc.store.zipped import readable
+from dttmc.store.pinned import readable
 
 # By the ending of a file's name, the module and the function that write it. Only that module's libraries are imported.
 _WRITERS = {

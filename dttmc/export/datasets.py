@@ -8,6 +8,7 @@ import numpy as np
 
 from dttmc.export.deferred_errors import open_deferring_errors
 from dttmc.export.source import ExportedResult
+from dttmc.store.pinned import pinned
 from dttmc.store.zipped import write_zipped
 
 _COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
@@ -51,5 +52,5 @@ def write_slim_store(source: ExportedResult, path: Path) -> list[str]:
         names = [*names, "status"]
     # The copy is of bytes, so damage would otherwise first show when the store is out of reach.
     source.check_for_damage(names)
-    write_zipped(source.files, {*names, *map(str, source.result.coords)}, path)
+    write_zipped(pinned(source.files), {*names, *map(str, source.result.coords)}, path)
     return names

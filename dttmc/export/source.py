@@ -19,7 +19,7 @@ from dttmc.store.files import Files
 from dttmc.store.result import open_result, reporting_damage
 from dttmc.store.variables import PIXEL_DIMS, TABLE
 from dttmc.study import keys
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 
 # The word in `--variables` for all that have no pixels.
 TOTALS = "totals"
@@ -71,7 +71,7 @@ class ExportedResult:
         """Return a store's result, or refuse a request for variables that it lacks."""
         result = open_result(files, in_tiles=False)
         result.attrs = without_folders(result.attrs)
-        axes = tuple(axis.name for axis in restore(result.attrs["definition"], files.location).axes)
+        axes = tuple(axis.name for axis in restore_definition(result.attrs["definition"], files.location).axes)
         axes += tuple(dim for dim in FURTHER_DIMS if dim in result.dims and dim not in axes)
         names = sorted(map(str, result.data_vars), key=_column_order)
         if request is not None:

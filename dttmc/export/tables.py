@@ -19,6 +19,7 @@ from dttmc.export.deferred_errors import open_deferring_errors
 from dttmc.export.source import FURTHER_DIMS, TOTALS, ExportedResult
 from dttmc.geo import projection
 from dttmc.geo.window import Window
+from dttmc.readers.in_memory.data import as_written
 from dttmc.report.formatting import printable
 from dttmc.store.root import PROBLEM
 from dttmc.store.variables import ALONG, PIXEL_DIMS, POSITIONS, REGION, SITE, SOLUTION, TRANSMITTER, PixelStatus
@@ -146,8 +147,7 @@ def _python_values(values: NDArray[Any]) -> list[Any]:
     """Return a column as a list, in which NaN and infinity are None, and single precision has only its own digits."""
     if values.dtype.kind != "f":
         return list(values.tolist())
-    doubles = values.astype(str).astype(float) if values.dtype.itemsize < 8 else values
-    objects = doubles.astype(object)
+    objects = as_written(values).astype(object)
     objects[~np.isfinite(values)] = None
     return list(objects.tolist())
 

@@ -25,6 +25,9 @@ _FILE_IN_CRS = re.compile(
     re.IGNORECASE,
 )
 
+#: The largest longitude and latitude, with room for rounding at the edges of the map.
+LARGEST_DEGREES = (180.001, 90.001)
+
 
 def names_a_file(definition: str) -> bool:
     """Return whether the definition of a CRS would have PROJ open a file that is not among its own data."""

@@ -15,15 +15,15 @@ from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.errors import InputError
 from dttmc.pipeline.equivalence import values_by_key
 from dttmc.pipeline.format1 import with_worst_pixel
-from dttmc.schema.places import Points
+from dttmc.schema.pixels import Points
 from dttmc.store import root
 from dttmc.store.arrays import GRID_MAPPING
 from dttmc.store.files import Files
+from dttmc.store.pinned import readable
 from dttmc.store.result import open_result, require_complete
 from dttmc.store.variables import ALONG, PIXEL_DIMS, POSITIONS, declaration_of
-from dttmc.store.zipped import readable
 from dttmc.study.document import dotted, walk
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 from dttmc.study.study import Definition
 
 
@@ -58,7 +58,8 @@ class Comparison:
             require_complete(readable(files))
         results = [with_worst_pixel(open_result(files)) for files in stores]
         studies = [
-            restore(result.attrs["definition"], files.location) for result, files in zip(results, stores, strict=True)
+            restore_definition(result.attrs["definition"], files.location)
+            for result, files in zip(results, stores, strict=True)
         ]
         inputs = _differing_inputs(results, studies)
         notes = []

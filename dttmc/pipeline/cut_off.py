@@ -95,14 +95,20 @@ def _mean_p_i(
     """Return each cell's mean p_I over its pixels: within the study's bounds, or if `is_whole` without them."""
     from dttmc.engine.chunk import Victims, simulate
 
-    def within(scenario: Scenario, kind: int) -> Scenario:
+    def in_surroundings(scenario: Scenario, kind: int) -> Scenario:
         scenario = job.in_surroundings(scenario, kind)
         return _without_bounds(scenario) if is_whole else scenario
 
     contents = replace(job.plan.contents, shared=False, components=(TOTAL,), lattice=None, events=False)
     seed = job.study.settings.seed
     tally = simulate(
-        cells, Victims(0, cell_pixels), events, seed=seed, counting=False, contents=contents, within=within
+        cells,
+        Victims(0, cell_pixels),
+        events,
+        seed=seed,
+        counting=False,
+        contents=contents,
+        in_surroundings=in_surroundings,
     )
     weights, scores = (tally["sums"].sel(sum=name).values[:, 0] for name in ("w", "ws"))
     return np.asarray((scores / np.where(weights > 0, weights, 1)).mean(axis=1))

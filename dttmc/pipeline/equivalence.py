@@ -23,7 +23,7 @@ from dttmc.radio.receiver import Criterion
 from dttmc.radio.units import Value
 from dttmc.schema import deployment, mechanisms
 from dttmc.schema.fields import Section
-from dttmc.schema.places import Edge, Grid
+from dttmc.schema.pixels import Edge, Grid
 from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Key, dotted, walk
 from dttmc.study.inputs.sites.sketch import with_sketched_sites

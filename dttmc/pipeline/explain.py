@@ -37,8 +37,8 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
     _check_numbers(job, cell, pixel, event)
     pixel, window, pixels = _served_pixel(job, cell, pixel)
     scenario = study.cells[cell]
-    if job.pixel_classes:
-        scenario = job.in_surroundings(scenario, job.pixel_classes.at(window).item())
+    if job.surroundings_map:
+        scenario = job.in_surroundings(scenario, job.surroundings_map.at(window).item())
     (pixels,) = with_geometry(job, [cell], [pixels])
     existing = pixels.wanted_level(scenario).existing_dbm
     existing_dbm = None if existing is None else existing.item()

@@ -15,9 +15,9 @@ from dttmc.analysis.measures.requested import RequestedMeasures
 from dttmc.analysis.scoring import estimates, exact
 from dttmc.coverage import tile_coverage
 from dttmc.coverage.layout import Layout, lay_out
-from dttmc.coverage.pixel_classes import PixelClasses, classify_pixels, map_variables
 from dttmc.coverage.range_checks import check_reach, check_sites, check_tied_paths
 from dttmc.coverage.residents import Residents
+from dttmc.coverage.surroundings_map import SurroundingsMap, classify_pixels, map_variables
 from dttmc.coverage.terrain_checks import check_ground
 from dttmc.engine.cost import untabulated
 from dttmc.engine.tables import TOLERANCE_DB
@@ -25,9 +25,9 @@ from dttmc.event.event import event_of
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.expr.expression import ordered
 from dttmc.geo.window import Window
-from dttmc.pipeline.far_field import check_whole_fields
 from dttmc.pipeline.plan import Chunk, EventCosts, Plan, Planner
 from dttmc.pipeline.result_layout import ResultLayout
+from dttmc.pipeline.whole_field_checks import check_whole_fields
 from dttmc.schema.maps import WANTED
 from dttmc.schema.scenario import Scenario
 from dttmc.store.arrays import Arrays
@@ -72,11 +72,11 @@ class Job:
         The digest that the store's chunks are sealed with. It is set once the store is known.
     problem
         What is solved for, if this job is the scan of a search.
-    sampled
+    sampled_chunks
         With `precision`, once the rounds are over: the chunks that were sampled.
-    pixel_classes
+    surroundings_map
         With `maps`, the kind of each pixel's surroundings.
-    further
+    further_chunks
         The chunks that go beyond `trials`, for the contenders.
     target
         That of a search, both in its scan and in the further values that it tries.
@@ -92,9 +92,9 @@ class Job:
     residents: Residents | None = None
     identity: str = ""
     problem: Problem | None = None
-    sampled: ChunkNames | None = None
-    pixel_classes: PixelClasses | None = None
-    further: ChunkNames = field(default_factory=dict)
+    sampled_chunks: ChunkNames | None = None
+    surroundings_map: SurroundingsMap | None = None
+    further_chunks: ChunkNames = field(default_factory=dict)
     target: SearchTarget | None = None
     event_costs_ns: EventCosts = field(default_factory=dict, compare=False, repr=False)
 
@@ -118,9 +118,9 @@ class Job:
             residents = Residents.of(study.census, layout.grid, study.document, notes)
             # The job goes to every worker, and needs only the part of a table that lies in the area.
             study = replace(study, census=None)
-        pixel_classes = _checked_pixel_classes(study, layout, residents, notes)
-        if pixel_classes:
-            plan = planner.first_plan(len(pixel_classes.listed))
+        surroundings_map = _checked_surroundings_map(study, layout, residents, notes)
+        if surroundings_map:
+            plan = planner.first_plan(len(surroundings_map.listed))
         warnings = (*study.warnings, *notes.texts)
         job = cls(
             study,
@@ -129,7 +129,7 @@ class Job:
             warnings,
             files,
             residents,
-            pixel_classes=pixel_classes,
+            surroundings_map=surroundings_map,
             event_costs_ns=planner.costs_ns,
         )
         job.result_layout.check_axis_names()
@@ -148,8 +148,10 @@ class Job:
         """Return this job as the scan of a search, or refuse a target that its result lacks."""
         if problem is None:
             return replace(self, problem=None, target=None)
-        units = {variable.name: variable.units for variable in self.arrays.named("pixel", "total") if not variable.by}
-        of_many_pixels = self.arrays.named("pixel") if self.layout.whole.size > 1 else []
+        units = {
+            variable.name: variable.units for variable in self.arrays.in_scopes("pixel", "total") if not variable.by
+        }
+        of_many_pixels = self.arrays.in_scopes("pixel") if self.layout.whole.size > 1 else []
         check_target(problem, units, [variable.name for variable in of_many_pixels])
         return replace(self, problem=problem, target=SearchTarget(problem.variable, problem.target))
 
@@ -167,17 +169,17 @@ class Job:
     def may_be_reanalysed(self) -> bool:
         """Return whether the store will keep tallies.
 
-        A reanalysis has none, and a search's further rounds are removed.
+        A reanalysis has none, and a search's later rounds are removed.
         """
-        is_probe = self.target is not None and self.problem is None
-        return self.may_simulate and not is_probe
+        is_later_round = self.target is not None and self.problem is None
+        return self.may_simulate and not is_later_round
 
     def is_exact(self, cell: int) -> bool:
         """Return whether a cell's results are free of sampling error."""
         if cell not in self._exact:
             scenario = self.study.cells[cell]
             on_grid = self.layout.grid is not None
-            kinds = range(len(self.pixel_classes.listed) if self.pixel_classes else 0)
+            kinds = range(len(self.surroundings_map.listed) if self.surroundings_map else 0)
             # A map may make random what the cell itself holds constant.
             variants = itertools.chain([scenario], (self.in_surroundings(scenario, kind) for kind in kinds))
             self._exact[cell] = all(
@@ -200,42 +202,44 @@ class Job:
         This and `tally` are all that the reduction rests on, and a reanalysis has its own of both.
         """
         environments = None
-        if self.pixel_classes and ENVIRONMENT.applies_to(self.study.settings.maps, WANTED):
-            environments = map_variables(self.pixel_classes, window.grown(1))["environment"]
+        if self.surroundings_map and ENVIRONMENT.applies_to(self.study.settings.maps, WANTED):
+            environments = map_variables(self.surroundings_map, window.grown(1))["environment"]
         return list(tile_coverage.cover(self.layout, window, [self.layout.sides[cell] for cell in cells], environments))
 
     def map_values(self, window: Window) -> dict[str, NDArray[Any]]:
         """Return the variables that are the same in every cell, each as (rows, columns)."""
-        from_maps = map_variables(self.pixel_classes, window) if self.pixel_classes else {}
-        names = (variable.name for variable in self.arrays.named("map"))
+        from_maps = map_variables(self.surroundings_map, window) if self.surroundings_map else {}
+        names = (variable.name for variable in self.arrays.in_scopes("map"))
         return {name: from_maps[name] if name in from_maps else getattr(self.residents, name)(window) for name in names}
 
     def in_surroundings(self, cell: Scenario, kind: int) -> Scenario:
         """Return the cell as it is in one kind of surroundings."""
         maps = self.study.settings.maps
-        return in_surroundings(cell, maps, self.pixel_classes.listed[kind]) if maps and self.pixel_classes else cell
+        if not (maps and self.surroundings_map):
+            return cell
+        return in_surroundings(cell, maps, self.surroundings_map.listed[kind])
 
     def tally(self, patch: Window, block: int, *, further: bool = False) -> xr.Dataset:
         """Return the sum of a patch's batches. With `further`, that includes what its contenders got."""
         names = self.chunk_names(patch, block)
         if further:
-            names += self.further.get((patch, block), ())
+            names += self.further_chunks.get((patch, block), ())
         # Further events are scored from their sums alone, but for p_d_household.
         bins = not further or any(map(estimates.has_household, self.cells(block).values()))
         return dataset.merge(self.chunks.read(name, bins=bins) for name in names)
 
     def has_further(self, patch: Window, block: int) -> bool:
         """Return whether some of a patch's pixels got events beyond `trials`."""
-        return (patch, block) in self.further
+        return (patch, block) in self.further_chunks
 
     def chunk_names(self, patch: Window | None, block: int) -> list[str]:
-        """Return the batches that no pixel was singled out for. Those of shared surroundings are all so."""
-        if self.sampled is None:
+        """Return the names of a patch's chunks, less its contenders'. Shared surroundings keep their further ones."""
+        if self.sampled_chunks is None:
             names = [Chunk(patch, block, events).name for events in self.plan.batches()]
         else:
-            names = list(self.sampled[patch, block])
+            names = list(self.sampled_chunks[patch, block])
         if patch is None:
-            names += self.further.get((patch, block), ())
+            names += self.further_chunks.get((patch, block), ())
         return names
 
     def events(self, patch: Window | None, block: int) -> xr.Dataset:
@@ -282,7 +286,7 @@ class Job:
             is_counting=self.is_counting,
             regions=regions,
             ranked_sites=self.ranked_sites,
-            surroundings=self.pixel_classes.listed if self.pixel_classes else (),
+            surroundings=self.surroundings_map.listed if self.surroundings_map else (),
             problem=self.problem,
         )
 
@@ -305,18 +309,18 @@ class Job:
         return self.result_layout.footprint(self.arrays, self.planner, has_tallies=self.may_simulate)
 
 
-def _checked_pixel_classes(
+def _checked_surroundings_map(
     study: Study, layout: Layout, residents: Residents | None, notes: Notes
-) -> PixelClasses | None:
+) -> SurroundingsMap | None:
     """Return the kinds of surroundings that the study's maps give, if it has any. Refuse a kind that cannot be run."""
     maps = study.settings.maps
     if not maps:
         return None
-    pixel_classes = classify_pixels(layout, maps, residents.population if residents else None, study.document, notes)
-    check_surroundings(study.cells, study.document, maps, pixel_classes.listed, notes)
-    extremes = extreme_surroundings(maps, pixel_classes.listed)
+    surroundings_map = classify_pixels(layout, maps, residents.population if residents else None, study.document, notes)
+    check_surroundings(study.cells, study.document, maps, surroundings_map.listed, notes)
+    extremes = extreme_surroundings(maps, surroundings_map.listed)
     check_whole_fields(study, layout, lambda cell: [in_surroundings(cell, maps, kind) for kind in extremes], notes)
-    return pixel_classes
+    return surroundings_map
 
 
 def _warn_of_slow_models(study: Study, notes: Notes) -> None:

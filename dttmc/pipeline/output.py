@@ -7,7 +7,7 @@ from pathlib import Path
 from dttmc.errors import InputError, overwrite_option, shell_command
 from dttmc.store import draft, lock, result, root
 from dttmc.store.files import Files, for_each_file, is_partial
-from dttmc.store.zipped import pinned
+from dttmc.store.pinned import pinned
 
 
 def check_output(files: Files, source: Files, *, overwrite: bool) -> None:

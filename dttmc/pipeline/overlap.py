@@ -90,7 +90,7 @@ def _joint_losses(
             seed=job.study.settings.seed,
             counting=counting,
             contents=contents,
-            within=job.in_surroundings,
+            in_surroundings=job.in_surroundings,
         )
         # Channels that different groups harm are tilted differently, and then have the same events only untilted.
         if (tally["weight"].values == tally["weight"].values[0]).all():

@@ -310,7 +310,7 @@ class Planner:
         """Return some pixels that stand for all, where the number of links depends on the pixel."""
         if not deployment.sites_of(self.study.cells[cell]) or not len(self._pixel_geometry.east):
             return None
-        return PixelInputs.stand_in(np.ones(len(self._pixel_geometry.east)), geometry=self._pixel_geometry)
+        return PixelInputs.at_levels(np.ones(len(self._pixel_geometry.east)), geometry=self._pixel_geometry)
 
     @functools.cached_property
     def _pixel_geometry(self) -> PixelGeometry:

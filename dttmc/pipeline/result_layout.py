@@ -22,7 +22,7 @@ from dttmc.geo.surface import Earth, Plane
 from dttmc.pipeline.plan import CELLS_AT_ONCE, Plan, Planner
 from dttmc.schema import deployment
 from dttmc.schema.maps import Surroundings
-from dttmc.schema.places import Points
+from dttmc.schema.pixels import Points
 from dttmc.store.array_files import Dimension
 from dttmc.store.arrays import GRID_MAPPING, Arrays
 from dttmc.store.files import Files
@@ -116,7 +116,7 @@ class ResultLayout:
 
     @functools.cached_property
     def variables(self) -> tuple[Variable, ...]:
-        """Those of the table that this result holds."""
+        """Return the variables of the table that this result holds."""
         return variables_of(self._study_has())
 
     def arrays(self, files: Files) -> Arrays:

@@ -17,7 +17,7 @@ from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import Plan
 from dttmc.schema.propagation import plugin
 from dttmc.store import root
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 from dttmc.study.rules.used_models import editions
 from dttmc.study.solve import Problem
 from dttmc.study.study import Definition
@@ -66,7 +66,7 @@ def continuing(job: Job, attrs: dict[str, Any]) -> Job:
     if stored_problem != job.problem:
         held = f"the solution of {stored_problem}" if stored_problem else "a plain run"
         raise InputError(f"{location} holds {held}. {_remedy()}")
-    differences = _differences(job.study, restore(attrs["definition"], location))
+    differences = _differences(job.study, restore_definition(attrs["definition"], location))
     listed = "; ".join(f"{key} is {text}" for key, text in list(differences.items())[:_DIFFERENCES_LISTED])
     if differences.keys() - {"trials", "precision", "precision_floor"}:
         if len(differences) > _DIFFERENCES_LISTED:

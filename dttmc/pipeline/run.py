@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 from dttmc.errors import RunError, try_again, warn, wording
 from dttmc.pipeline import cut_off, solving
+from dttmc.pipeline.completion import complete_store, record_stops
 from dttmc.pipeline.executor import Executor, TaskLost, Workers
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.progress import Progress
-from dttmc.pipeline.sealing import record_stops, seal
 from dttmc.pipeline.stages import SamplingState, Stages, Totals
-from dttmc.pipeline.store_action import StoreAction, action_for, lay_out, lay_out_new, lay_out_probe
+from dttmc.pipeline.store_action import StoreAction, action_for, prepare_new_store, prepare_round_store, prepare_store
 from dttmc.pipeline.verify import is_store_sound
 from dttmc.store import draft, lock, root
 from dttmc.store.chunks import DamagedChunk
@@ -56,7 +56,7 @@ def _run_in_memory(job: Job, where: contextlib.AbstractContextManager[Workers], 
     """Run into a store in memory, which is new and which no other run can reach."""
     for text in job.warnings:
         warn(text)
-    job = lay_out_new(job)
+    job = prepare_new_store(job)
     with where as workers, workers.sharing(job.files, is_written=True):
         _finish(job, workers.executor(job, progress), progress, failures={})
 
@@ -95,7 +95,7 @@ def _run_into_store(
 def _write_store(job: Job, workers: Workers, progress: Progress, claim: lock.StoreLock, overwrite: bool) -> None:
     """Do the work in the store itself, or in its draft and then put that in place."""
     files = job.files
-    job = lay_out(job, overwrite=overwrite)
+    job = prepare_store(job, overwrite=overwrite)
     log = _StatusLog(files, progress)
 
     def heartbeat() -> None:
@@ -117,8 +117,8 @@ def _clear_leftovers(job: Job) -> None:
     if files.is_read_only() or all(f"{root.RUN}/{name}" in usual for name in files.names(root.RUN)):
         return
     with contextlib.suppress(PermissionError), lock.StoreLock(files, None).held():
-        lay_out(job, overwrite=False)
-        root.remove_probes(files)
+        prepare_store(job, overwrite=False)
+        root.remove_round_stores(files)
         files.remove(root.PURPOSE)
         if not draft.attrs(files):
             files.remove(root.PROGRESS)
@@ -143,14 +143,14 @@ def _go_through_stages(job: Job, executor: Executor, progress: Progress, failure
         # Another round of a search may follow a reduction, so a batch system's workers should stay.
         progress.ahead = progress.total if job.problem else 0
 
-    def evaluate(probe: Job) -> Totals:
-        probe = lay_out_probe(probe)
-        probe_stages = Stages(probe, executor.for_job(probe), progress)
-        probe_done, _ = probe_stages.sound_chunks()
-        probe_stages.cover()
-        probe_stages.sample(SamplingState(probe_done, failures, expect=lambda _: None))
+    def evaluate(round_job: Job) -> Totals:
+        round_job = prepare_round_store(round_job)
+        round_stages = Stages(round_job, executor.for_job(round_job), progress)
+        round_done, _ = round_stages.sound_chunks()
+        round_stages.cover()
+        round_stages.sample(SamplingState(round_done, failures, record_chunk_count=lambda _: None))
         keep_workers()
-        return probe_stages.reduce()
+        return round_stages.reduce()
 
     stages = Stages(job, executor, progress)
     done, damaged = stages.sound_chunks()
@@ -162,16 +162,16 @@ def _go_through_stages(job: Job, executor: Executor, progress: Progress, failure
     stages.cover()
     failures.clear()
     stops = stages.sample(
-        SamplingState(done, failures, expect=lambda count: root.update_attrs(job.files, chunks=count))
+        SamplingState(done, failures, record_chunk_count=lambda count: root.update_attrs(job.files, chunks=count))
     )
     keep_workers()
     totals = stages.with_cut_off(stages.reduce())
     warnings = [*record_stops(job, stops), *cut_off.warnings_of(job, totals)]
     if job.problem:
         warnings += solving.solve(job, job.problem, totals, evaluate)
-    seal(job, totals, warnings)
+    complete_store(job, totals, warnings)
     root.write_spare(job.files)
-    root.remove_probes(job.files)
+    root.remove_round_stores(job.files)
 
 
 class _StatusLog:

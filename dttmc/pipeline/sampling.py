@@ -69,7 +69,7 @@ def _simulate(job: Job, chunk: Chunk, cells: Mapping[int, Scenario], cell_pixels
         seed=job.study.settings.seed,
         counting=job.is_counting,
         contents=job.plan.contents,
-        within=job.in_surroundings,
+        in_surroundings=job.in_surroundings,
     )
 
 
@@ -103,7 +103,7 @@ def _shared_pixels(job: Job, block: int) -> list[PixelInputs]:
     kinds = np.arange(count)
     cell_pixels = [
         replace(
-            PixelInputs.stand_in(np.full(count, job.layout.sides[cell].given_dbm), number=kinds - count),
+            PixelInputs.at_levels(np.full(count, job.layout.sides[cell].given_dbm), number=kinds - count),
             surroundings=kinds,
         )
         for cell in cells

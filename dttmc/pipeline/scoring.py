@@ -26,7 +26,7 @@ from dttmc.geo.window import Window
 from dttmc.pipeline import declared
 from dttmc.pipeline.job import Job
 from dttmc.radio.units import Floats
-from dttmc.schema.places import Points
+from dttmc.schema.pixels import Points
 from dttmc.schema.scenario import Scenario
 from dttmc.store.variables import REGION, TRANSMITTER, PixelStatus, Variable
 from dttmc.study import blocks
@@ -250,7 +250,7 @@ def pixel_arrays(
     is_done = ~np.isnan([results["p_i"] for results in cell_results])
     is_outside = np.isnan([pixels.location_probability for pixels in cell_pixels])
     pixel_count = len(cell_pixels[0])
-    for variable in sorted(job.arrays.named("pixel"), key=lambda variable: variable.name == "status"):
+    for variable in sorted(job.arrays.in_scopes("pixel"), key=lambda variable: variable.name == "status"):
         if variable.name == "trials":
             values = is_done * scores.trials
         elif variable.name == "status":

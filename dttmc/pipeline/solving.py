@@ -20,7 +20,7 @@ from dttmc.pipeline.stages import Totals
 from dttmc.pipeline.tasks import read_variables
 from dttmc.radio.units import Floats
 from dttmc.store import root
-from dttmc.study.solve import Met, Problem, added_axes, study_of_probes
+from dttmc.study.solve import Met, Problem, added_axes, study_of_round
 from dttmc.study.study import Study
 from dttmc.study.sweep import MAX_CELLS
 from dttmc.study.validation import shown
@@ -70,7 +70,7 @@ def _narrow(
     family_size = math.prod(len(axis.values) for axis in study.axes if axis.name in added)
     most_at_once = MAX_CELLS // family_size
     keep = _least_kept(study)
-    probe_numbers = itertools.count()
+    round_numbers = itertools.count()
     while True:
         requests = sorted(
             {(number // family_size, value) for number, search in enumerate(searches) for value in search.next_values()}
@@ -83,9 +83,10 @@ def _narrow(
             cases = [
                 _without(all_labels[family * family_size], added) | {problem.axis: value} for family, value in batch
             ]
-            probe = Job.prepare(study_of_probes(study, cases, keep), root.probe_store(job.files, next(probe_numbers)))
-            probe = replace(probe, target=job.target)
-            estimates = _target_estimates(probe, problem, evaluate(probe)).reshape(len(batch), family_size, len(BOUNDS))
+            round_store = root.round_store(job.files, next(round_numbers))
+            round_job = replace(Job.prepare(study_of_round(study, cases, keep), round_store), target=job.target)
+            estimates = _target_estimates(round_job, problem, evaluate(round_job))
+            estimates = estimates.reshape(len(batch), family_size, len(BOUNDS))
             for (family, value), of_family in zip(batch, estimates.tolist(), strict=True):
                 for member, estimate in enumerate(of_family):
                     new_estimates[family * family_size + member][value] = estimate
@@ -98,7 +99,7 @@ def _without(labels: Labels, axes: Collection[str]) -> Labels:
 
 
 def _least_kept(study: Study) -> str:
-    """Return the `keep` of a probe. None is reanalysed, but the further measures need more than sums."""
+    """Return the `keep` of a round. None is reanalysed, but the further measures need more than sums."""
     if any(map(requested.uses_events, study.cells)):
         return "events"
     return "histograms" if any(map(requested.uses_signals, study.cells)) else "sums"

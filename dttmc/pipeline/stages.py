@@ -58,12 +58,12 @@ class SamplingState(NamedTuple):
     """What sampling starts from, and what it keeps up to date.
 
     `done` names the sound chunks that the store had. `failures` has the cause for each chunk that is failing, by name.
-    `expect` is called with the number of chunks that there will be, as far as that is known.
+    `record_chunk_count` is called with the number of chunks that there will be, as far as that is known.
     """
 
     done: set[str]
     failures: dict[str, str]
-    expect: Callable[[int], None]
+    record_chunk_count: Callable[[int], None]
 
 
 def _cause(error: BaseException) -> str:
@@ -143,7 +143,7 @@ class Stages:
             return self._sample_in_rounds(state)
         patch_count = 1 if job.plan.contents.shared else sum(int(mask.sum()) for mask in self._served.values())
         count = patch_count * len(job.blocks) * job.plan.batch_count
-        state.expect(count)
+        state.record_chunk_count(count)
         self._progress.begin(SAMPLING, count, len(state.done))
         chunks = (
             Chunk(patch, block, events) for patch, block in self._patches_and_blocks() for events in job.plan.batches()
@@ -170,11 +170,11 @@ class Stages:
                     unfinished.append(rounds)
             missing = [chunk for rounds in unfinished for chunk in rounds.chunks(-1) if chunk.name not in state.done]
             count += len(missing)
-            state.expect(count)
+            state.record_chunk_count(count)
             self._progress.ahead = len(missing)
             self._progress.begin(SAMPLING, count, count - len(missing))
             self._sample(iter(missing), state.failures)
-        self._change_job(replace(job, sampled=sampled))
+        self._change_job(replace(job, sampled_chunks=sampled))
         return list(map(Stop, stops))
 
     def _sample(self, untried: Iterator[Chunk], failures: dict[str, str]) -> None:
@@ -253,7 +253,7 @@ class Stages:
             chunks: list[Chunk] = [chunk for task in self._executor.run_tasks(planning) for chunk in task.result()]
             missing = [chunk for chunk in chunks if chunk.name not in state.done]
             used.update(chunk.name for chunk in chunks)
-            state.expect(len(used))
+            state.record_chunk_count(len(used))
             self._progress.begin(SAMPLING, len(used), len(used) - len(missing))
             self._sample(iter(missing), state.failures)
             self._add_further(chunks)
@@ -261,14 +261,14 @@ class Stages:
         # Fewer trials, or another kind of processor, chose otherwise before. Those chunks must not count too.
         for name in state.done - used:
             job.chunks.remove(name)
-        state.expect(len(used))
+        state.record_chunk_count(len(used))
 
     def _add_further(self, chunks: Iterable[Chunk]) -> None:
         """Let the job know of the contenders' new chunks."""
-        further = {key: list(names) for key, names in self._job.further.items()}
+        further = {key: list(names) for key, names in self._job.further_chunks.items()}
         for chunk in sorted(chunks, key=lambda chunk: chunk.events.start):
             further.setdefault((chunk.patch, chunk.block), []).append(chunk.name)
-        self._change_job(replace(self._job, further=further))
+        self._change_job(replace(self._job, further_chunks=further))
 
     def _reduce_blocks(self, blocks: Sequence[int]) -> Totals:
         """Write the results of these blocks, and return their cells' totals."""

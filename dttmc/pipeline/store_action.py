@@ -142,7 +142,7 @@ def _attrs_from_study(job: Job) -> dict[str, Any]:
     return resume.attrs_of(job) | {"members": job.arrays.members(job.coordinates())}
 
 
-def lay_out(job: Job, *, overwrite: bool) -> Job:
+def prepare_store(job: Job, *, overwrite: bool) -> Job:
     """Return the job on its store or on the store's draft, which is made ready. The caller holds the store's claim."""
     files = job.files
     draft.end_swap(files)
@@ -166,14 +166,14 @@ def lay_out(job: Job, *, overwrite: bool) -> Job:
     return replace(job, files=draft.with_chunks(files)) if chosen.is_aside else job
 
 
-def lay_out_new(job: Job) -> Job:
+def prepare_new_store(job: Job) -> Job:
     """Return the job as the first run of its store, which is laid out whatever it held."""
     job = resume.as_first_run(job)
     _make_ready(job, None)
     return job
 
 
-def lay_out_probe(job: Job) -> Job:
+def prepare_round_store(job: Job) -> Job:
     """Return the job on the store of one round of a search. What is there is kept only if it is the same round."""
     with contextlib.suppress(InputError):
         attrs = root.require_attrs(job.files)
@@ -181,7 +181,7 @@ def lay_out_probe(job: Job) -> Job:
         if resume.is_asked_again(continued, attrs):
             _make_ready(continued, attrs)
             return continued
-    return lay_out_new(job)
+    return prepare_new_store(job)
 
 
 def _is_draft_abandoned(files: Files) -> bool:
@@ -197,7 +197,7 @@ def _make_ready(job: Job, attrs: dict[str, Any] | None) -> None:
     if attrs is None:
         job.arrays.create(job.coordinates(), resume.attrs_of(job))
     else:
-        job.arrays.describe(job.coordinates(), attrs)
+        job.arrays.write_metadata(job.coordinates(), attrs)
     write_inputs(job.files, Recorded.of(job.study.cells, job.study.networks, job.study.area).to_json())
     # Only a store that outlasts its run can be found damaged, or littered by a killed process.
     if job.files.is_kept:

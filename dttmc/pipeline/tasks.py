@@ -39,7 +39,7 @@ def cover(job: Job, tile: Window, coverage_block: int) -> NDArray[np.bool_]:
     cells = blocks.cells_of(job.study.shape, block)
     numbers = cells.ravel().tolist()
     cell_pixels = job.pixel_inputs(tile, numbers)
-    for variable in job.arrays.named("coverage"):
+    for variable in job.arrays.in_scopes("coverage"):
         values = np.full((cells.size, tile.size), variable.fill, variable.dtype)
         for row, cell, pixels in zip(values, numbers, cell_pixels, strict=True):
             if variable.name in job.layout.position_names:
@@ -48,7 +48,7 @@ def cover(job: Job, tile: Window, coverage_block: int) -> NDArray[np.bool_]:
                 row[:] = getattr(pixels, variable.name)
         job.arrays.write(variable, tile, block, values.reshape(*cells.shape, *tile.shape))
     if coverage_block == 0:
-        for variable, values in zip(job.arrays.named("map"), job.map_values(tile).values(), strict=True):
+        for variable, values in zip(job.arrays.in_scopes("map"), job.map_values(tile).values(), strict=True):
             job.arrays.write(variable, tile, block, values)
     return np.zeros(0, bool) if job.plan.contents.shared else _served_patches(job, tile, cell_pixels)
 
@@ -63,7 +63,7 @@ def _served_patches(job: Job, tile: Window, cell_pixels: Sequence[PixelInputs]) 
 
 def read_variables(job: Job, window: Window, block: Block, names: Sequence[str]) -> list[dict[str, NDArray[Any]]]:
     """Return, for each cell of a block, those of these pixels' variables that the result has, as flat arrays."""
-    variables = [variable for variable in job.arrays.named("map", "coverage", "pixel") if variable.name in names]
+    variables = [variable for variable in job.arrays.in_scopes("map", "coverage", "pixel") if variable.name in names]
     arrays = {variable.name: job.arrays.read(variable, window, block) for variable in variables}
     shape = blocks.cells_of(job.study.shape, block).shape
     return [{name: array[index].reshape(-1) for name, array in arrays.items()} for index in np.ndindex(shape)]
@@ -84,7 +84,7 @@ def find_damaged(job: Job, names: Sequence[str]) -> list[str]:
 def is_result_sound(job: Job, tile: Window, block: int) -> bool:
     """Return whether a tile's results can be read for a block of cells. The very first also answers for the totals."""
     is_first = (tile.row, tile.column, block) == (0, 0, 0)
-    variables = job.arrays.variables if is_first else job.arrays.named("map", "coverage", "pixel")
+    variables = job.arrays.variables if is_first else job.arrays.in_scopes("map", "coverage", "pixel")
     return all(job.arrays.is_sound(variable, tile, job.blocks[block]) for variable in variables)
 
 

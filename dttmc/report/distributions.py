@@ -17,8 +17,8 @@ from dttmc.radio.units import Floats
 from dttmc.schema.scenario import Scenario
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
+from dttmc.store.pinned import readable
 from dttmc.store.variables import PixelStatus
-from dttmc.store.zipped import readable
 from dttmc.study import blocks
 from dttmc.study.study import Definition
 from dttmc.tally import dataset

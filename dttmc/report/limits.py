@@ -6,7 +6,7 @@ from dttmc.analysis.limit import limit_of
 from dttmc.analysis.pixel_weights import weighs_pixels_alike
 from dttmc.report import formatting
 from dttmc.schema.link_lengths import roaming_radius_km
-from dttmc.schema.places import Radial
+from dttmc.schema.pixels import Radial
 from dttmc.study.study import Definition
 
 NO_LIMIT = "There is no default limit under I/N or (N+I)/N, or where σ is 0. Give analysis.limit to get a verdict."

@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from dttmc.errors import InputError
-from dttmc.report.text.overview import summary_of
+from dttmc.report.text.store_summary import summary_of
 from dttmc.store.provenance import store_of
 
 

@@ -20,14 +20,14 @@ from dttmc.schema.link_lengths import roaming_radius_km
 from dttmc.schema.scenario import Scenario
 from dttmc.store.variables import STATISTIC_TITLES, declaration_of
 from dttmc.study import keys
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 from dttmc.study.split import ALL
 from dttmc.study.study import Definition
 
 # Patterns of a variable's name, in which {} stands for a measure such as p_i.
 OF_EACH_PIXEL, OF_WORST_PIXEL = "{}", "worst_{}"
 
-_restore = functools.lru_cache(maxsize=2)(restore)
+_restore = functools.lru_cache(maxsize=2)(restore_definition)
 
 
 @dataclass(frozen=True)

@@ -17,12 +17,8 @@ def _number_as_list(value: Any) -> Any:
 
 _ONE_OR_MORE = Field(min_length=1, max_length=MAX_SHARES)
 _OR_ONE_NUMBER = BeforeValidator(_number_as_list)
-Shares = Annotated[
-    tuple[Annotated[Number, Field(ge=1e-12, le=1 - 1e-12)], ...], _ONE_OR_MORE, BeforeValidator(_number_as_list)
-]
-Percentiles = Annotated[
-    tuple[Annotated[Number, Field(gt=0, le=100)], ...], _ONE_OR_MORE, BeforeValidator(_number_as_list)
-]
+Shares = Annotated[tuple[Annotated[Number, Field(ge=1e-12, le=1 - 1e-12)], ...], _ONE_OR_MORE, _OR_ONE_NUMBER]
+Percentiles = Annotated[tuple[Annotated[Number, Field(gt=0, le=100)], ...], _ONE_OR_MORE, _OR_ONE_NUMBER]
 BerPoint = tuple[Annotated[Number, Field(ge=-100, le=200)], Annotated[Number, Field(ge=1e-100, le=1)]]
 
 

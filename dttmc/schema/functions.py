@@ -45,7 +45,7 @@ class UnpackedFunction(NamedTuple):
     limits: Any
 
 
-def described(function: Callable[..., Any]) -> UnpackedFunction:
+def inspect_function(function: Callable[..., Any]) -> UnpackedFunction:
     """Return a function with its signature and limits. A partial has those of its function, less what it fixes."""
     limits = getattr(function, "limits", {})
     if isinstance(function, np.vectorize):

@@ -23,9 +23,10 @@ from dttmc.schema.files import WithContent
 from dttmc.schema.interferer import Interferer
 from dttmc.schema.link import WantedLink
 from dttmc.schema.maps import Maps
-from dttmc.schema.places import Pixels, Transmitter, TransmitterFile
+from dttmc.schema.pixels import Pixels
 from dttmc.schema.propagation import Propagation, interfering
 from dttmc.schema.terrain import LandFile, Terrain
+from dttmc.schema.transmitters import Transmitter, TransmitterFile
 from dttmc.schema.varying import (
     VaryingFading,
     VaryingLevel,

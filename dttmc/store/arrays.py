@@ -40,7 +40,7 @@ class Arrays:
     coverage_axes: tuple[Dimension | None, ...]
     groups: Mapping[str, int]
 
-    def named(self, *scopes: str) -> list[Variable]:
+    def in_scopes(self, *scopes: str) -> list[Variable]:
         """Return the variables that have one of these scopes."""
         return [variable for variable in self.variables if variable.scope in scopes]
 
@@ -66,14 +66,14 @@ class Arrays:
         left_over = set(root.attrs_in(self.files.read(root.METADATA)).get("members", [])) & set(self.files.names())
         root.mark_unfinished(self.files, [*left_over, *members])
         root.remove_members(self.files, left_over)
-        self.describe(coordinates, attrs | {"members": members})
+        self.write_metadata(coordinates, attrs | {"members": members})
 
     def members(self, coordinates: xr.Dataset) -> list[str]:
         """Return the folders that hold the result and its tallies."""
         arrays = [*map(str, coordinates.coords), *(variable.name for variable in self.variables)]
         return [*arrays, root.CHUNKS, root.INPUTS]
 
-    def describe(self, coordinates: xr.Dataset, attrs: dict[str, Any]) -> None:
+    def write_metadata(self, coordinates: xr.Dataset, attrs: dict[str, Any]) -> None:
         """Write the coordinates, the arrays' metadata and at last the root, wherever those are missing or differ."""
         arrays = []
         contents: dict[str, bytes | None] = {}
@@ -140,7 +140,7 @@ class Arrays:
 
     def write_totals(self, totals: Mapping[str, NDArray[np.float64]]) -> None:
         """Write every total. Each is given as (*axes), or as (*axes, group)."""
-        for variable in self.named("map total", "coverage total", "total"):
+        for variable in self.in_scopes("map total", "coverage total", "total"):
             values = totals[variable.name][tuple(slice(None) if axis else 0 for axis in self._axes_of(variable))]
             array = self._open(variable)
             array.write(self.files, array.whole, np.moveaxis(values, -1, 0) if variable.by else values)

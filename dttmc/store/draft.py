@@ -14,7 +14,7 @@ from typing import Any
 from dttmc.errors import InputError
 from dttmc.store import root
 from dttmc.store.files import Files, for_each_file, is_partial
-from dttmc.store.stranded import Stranded
+from dttmc.store.unfinished_extension import BeforeExtension
 
 _SWAP = "swap"
 # The steps of a swap: the old result's files are removed, and then the draft's are moved in.
@@ -154,7 +154,7 @@ def current_files(files: Files) -> Files:
     root_attrs = _root_attrs(files)
     if _SWAP in root_attrs:
         return _Swapping(files, root_attrs[_SWAP])
-    return Stranded(files) if Stranded.holds(files, root_attrs) else files
+    return BeforeExtension(files) if BeforeExtension.holds(files, root_attrs) else files
 
 
 def put_in_place(files: Files) -> None:
@@ -181,7 +181,7 @@ def end_swap(files: Files) -> None:
     members = swap["root"]["attributes"]["members"]
     markers = [name for name in root.own_files(draft, root.CHUNKS) if name.endswith(root.DROPPED)]
     if swap["step"] == _CLEARING:
-        root.remove_probes(files)
+        root.remove_round_stores(files)
         files.remove(root.PURPOSE)
         root.remove_members(files, set(root.attrs_in(files.read(root.METADATA))["members"]) - set(swap["kept"]))
         for_each_file(files.remove, (name.removesuffix(root.DROPPED) for name in markers))

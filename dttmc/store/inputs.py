@@ -1,6 +1,5 @@
 """The little that a store keeps of its input files, so that it can be reanalysed when they are gone."""
 
-import hashlib
 import json
 
 from dttmc.errors import InputError
@@ -12,8 +11,7 @@ _NAME = f"{root.INPUTS}/{root.METADATA}"
 
 def write_inputs(files: Files, record: str) -> None:
     """Write the record as a group that the consolidated metadata does not list, so only a reanalysis reads it."""
-    attrs = {"record": record, "sha256": hashlib.sha256(record.encode()).hexdigest()}
-    content = json.dumps(root.BARE_GROUP | {"attributes": attrs}).encode()
+    content = json.dumps(root.BARE_GROUP | {"attributes": root.with_checksum(record)}).encode()
     if files.read(_NAME) != content:
         files.write(_NAME, content)
 
@@ -21,9 +19,8 @@ def write_inputs(files: Files, record: str) -> None:
 def read_inputs(files: Files) -> str:
     """Return the record of the input files, as JSON. Refuse one that is missing or damaged."""
     try:
-        attrs = json.loads(files.read(_NAME) or "")["attributes"]
-        if hashlib.sha256(attrs["record"].encode()).hexdigest() == attrs["sha256"]:
-            return str(attrs["record"])
+        return root.checked_record(json.loads(files.read(_NAME) or "")["attributes"])
     except (ValueError, KeyError, TypeError, AttributeError):
-        pass
-    raise InputError(f"{files.location}/{_NAME} is missing or damaged. Run the study again to restore it.")
+        raise InputError(
+            f"{files.location}/{_NAME} is missing or damaged. Run the study again to restore it."
+        ) from None

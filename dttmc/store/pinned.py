@@ -1,11 +1,13 @@
-"""Reading one result, in a store that may later hold another."""
+"""Finding the files of a store's result, and reading that one result though the store may later hold another."""
 
 import contextlib
 from collections.abc import Iterator
 
 from dttmc.errors import InputError
 from dttmc.store import draft, root
-from dttmc.store.files import Files
+from dttmc.store.files import Files, TemporaryFiles
+from dttmc.store.memory import MemoryFiles
+from dttmc.store.zipped import unpacked
 
 
 class PinnedResult(Files):
@@ -43,3 +45,18 @@ class PinnedResult(Files):
     def names(self, folder: str = "") -> list[str]:
         with self.at_once() as files:
             return files.names(folder)
+
+
+def readable(files: Files) -> Files:
+    """Return the files of the result that a store holds, whether it is zipped or in the middle of a swap."""
+    return draft.current_files(unpacked(files)) if type(files) is Files else files
+
+
+def pinned(files: Files) -> PinnedResult:
+    """Return the files of the result that a store holds at this moment."""
+    if isinstance(files, PinnedResult):
+        return files
+    if isinstance(files, MemoryFiles | TemporaryFiles):
+        # These last only as long as the object, so whatever reads them must hold on to it.
+        return PinnedResult(files)
+    return PinnedResult(unpacked(Files(files.location)))

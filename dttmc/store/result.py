@@ -15,7 +15,7 @@ from dttmc.store import root
 from dttmc.store.array_files import OtherEncoding, ZarrArray
 from dttmc.store.files import Files, TemporaryFiles
 from dttmc.store.memory import MemoryFiles
-from dttmc.store.zipped import pinned
+from dttmc.store.pinned import pinned
 
 # The keys of a result's `encoding`: its store's path; its files, if they last only as long as it does; and the
 # name of each Dask array.
@@ -94,7 +94,7 @@ def _open(files: Files, *, in_tiles: bool, load_up_to_bytes: float) -> xr.Datase
         if arrays is not None and sum(map(_size_bytes, arrays)) <= load_up_to_bytes:
             return _loaded(unchecked, arrays, group["attributes"])
 
-        from dttmc.store.reader import ZarrReader
+        from dttmc.store.zarr_reader import ZarrReader
 
         result: xr.Dataset = xr.open_zarr(ZarrReader(files), zarr_format=3, chunks={} if in_tiles else None)
         return result.load() if result.nbytes <= load_up_to_bytes else result

@@ -46,7 +46,7 @@ PROBLEM = "solved_for"
 
 _DATA_FILE = re.compile(r"c(\.\d+)*")
 _CHUNK_FILE = re.compile(r"(?:shared|row\d+-column\d+)-block\d+-events(\d+)-(\d+)(?:-part\w+)?\.zarr\.zip")
-_PROBE = re.compile(r"probe(0|[1-9][0-9]*)")
+_ROUND_FOLDER = re.compile(r"probe(0|[1-9][0-9]*)")
 _LAID_OUT_WITH = {"complete", "title", "definition", "identity", "plan", "members", "sampler_version", "warnings"}
 
 
@@ -123,10 +123,21 @@ def events_in(name: str) -> range:
     return range(int(match[1]), int(match[2])) if match else range(0)
 
 
+def with_checksum(record: str) -> dict[str, str]:
+    """Return a text with its checksum, as a store keeps it."""
+    return {"record": record, "sha256": hashlib.sha256(record.encode()).hexdigest()}
+
+
+def checked_record(stored: dict[str, str]) -> str:
+    """Return the text that `with_checksum` was given. Raise ValueError if it has changed."""
+    if with_checksum(stored["record"])["sha256"] != stored["sha256"]:
+        raise ValueError("the record does not match its checksum")
+    return stored["record"]
+
+
 def write_spare(files: Files) -> None:
     """Keep a copy of the attributes. A study alone does not give the identity and plan of a store that was extended."""
-    record = json.dumps(require_attrs(files))
-    content = json.dumps({"record": record, "sha256": hashlib.sha256(record.encode()).hexdigest()}).encode()
+    content = json.dumps(with_checksum(json.dumps(require_attrs(files)))).encode()
     if files.read(SPARE) != content:
         files.write(SPARE, content)
 
@@ -134,9 +145,7 @@ def write_spare(files: Files) -> None:
 def read_spare(files: Files) -> dict[str, Any] | None:
     """Return the copy of the attributes, if there is a sound one."""
     with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
-        spare = json.loads(files.read(SPARE) or "")
-        if hashlib.sha256(spare["record"].encode()).hexdigest() == spare["sha256"]:
-            return dict(json.loads(spare["record"]))
+        return dict(json.loads(checked_record(json.loads(files.read(SPARE) or ""))))
     return None
 
 
@@ -216,25 +225,25 @@ def remove_inner(files: Files, folder: str) -> None:
         inner = files.inner(folder)
         inner.remove(METADATA)
         if not inner.is_link(RUN):
-            remove_probes(inner)
+            remove_round_stores(inner)
         remove_members(inner, [name for name in inner.names() if inner.is_folder(name)])
         for_each_file(inner.remove, filter(is_partial, inner.names()))
     files.remove(folder)
 
 
-def probe_store(files: Files, number: int) -> Files:
+def round_store(files: Files, number: int) -> Files:
     """Return the store of one round of `solve`'s search."""
     return files.inner(f"{RUN}/probe{number}")
 
 
-def probe_stores(files: Files) -> list[Files]:
+def round_stores(files: Files) -> list[Files]:
     """Return the stores of all the rounds of a search that are there."""
-    return [files.inner(f"{RUN}/{name}") for name in filter(_PROBE.fullmatch, files.names(RUN))]
+    return [files.inner(f"{RUN}/{name}") for name in filter(_ROUND_FOLDER.fullmatch, files.names(RUN))]
 
 
-def remove_probes(files: Files) -> None:
+def remove_round_stores(files: Files) -> None:
     """Remove the stores of a search's rounds."""
-    for name in filter(_PROBE.fullmatch, files.names(RUN)):
+    for name in filter(_ROUND_FOLDER.fullmatch, files.names(RUN)):
         remove_inner(files, f"{RUN}/{name}")
 
 

@@ -11,10 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dttmc.errors import InputError
-from dttmc.store import draft, root
-from dttmc.store.files import Files, TemporaryFiles, is_partial
-from dttmc.store.memory import MemoryFiles
-from dttmc.store.pinned import PinnedResult
+from dttmc.store import root
+from dttmc.store.files import Files, is_partial
 
 
 class _ZipIndex(NamedTuple):
@@ -80,24 +78,11 @@ def unpacked(files: Files) -> Files:
     return ZippedStore(files.location) if ZippedStore.holds(files) else files
 
 
-def readable(files: Files) -> Files:
-    """Return the files of the result that a store holds, whether it is zipped or in the middle of a swap."""
-    return draft.current_files(unpacked(files)) if type(files) is Files else files
-
-
-def pinned(files: Files) -> PinnedResult:
-    """Return the files of the result that a store holds at this moment."""
-    if isinstance(files, PinnedResult):
-        return files
-    if isinstance(files, MemoryFiles | TemporaryFiles):
-        # These last only as long as the object, so whatever reads them must hold on to it.
-        return PinnedResult(files)
-    return PinnedResult(unpacked(Files(files.location)))
-
-
 def write_zipped(files: Files, members: Collection[str], path: Path) -> None:
-    """Write a zipped store that has just these arrays. Their files are compressed already, and are copied."""
-    files = pinned(files)
+    """Write a zipped store that has just these arrays. Their files are compressed already, and are copied.
+
+    `files` should be `pinned`, so that the arrays are all of one result.
+    """
     group = json.loads(files.read(root.METADATA) or "")
     attrs = group["attributes"]
     listed = group["consolidated_metadata"]

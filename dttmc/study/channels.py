@@ -10,7 +10,8 @@ from dttmc.schema.fields import Section
 from dttmc.schema.scenario import StudyFile, Wanted
 from dttmc.study.document import Document, Key, dotted, is_within
 from dttmc.study.inputs.files import InputFiles
-from dttmc.study.inputs.transmitters import KEY, Network, transmitter_frequencies_mhz
+from dttmc.study.inputs.transmitters import KEY as TRANSMITTERS
+from dttmc.study.inputs.transmitters import Network, transmitter_frequencies_mhz
 from dttmc.study.sweep import CASE, MAX_CELLS, Axis, CellDocument, Variations
 from dttmc.study.validation import validate
 
@@ -35,7 +36,7 @@ def channels_mhz(document: Document, files: InputFiles) -> tuple[float, ...]:
     """Return the centre of each channel, rising. There are none unless the study asks for all."""
     if not has_all_channels(document):
         return ()
-    if document.get(KEY) is None:
+    if document.get(TRANSMITTERS) is None:
         raise document.error(FREQUENCY, "is all, which needs wanted.transmitters to take the channels from. Add them.")
     if document.get(("wanted", "raster")) is not None:
         raise document.error(FREQUENCY, "is all, but wanted.raster holds one channel. Give that one's frequency.")

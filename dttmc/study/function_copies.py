@@ -26,8 +26,8 @@ from dttmc.schema.functions import (
     PythonFunction,
     UnpackedFunction,
     call_elementwise,
-    described,
     given_anew,
+    inspect_function,
 )
 from dttmc.schema.propagation import plugin
 from dttmc.schema.stand_ins import stand_in_for
@@ -55,7 +55,7 @@ class UnusableFunction(Exception):
 def copy_function(function: Callable[..., Any], *, is_pattern: bool) -> PythonFunction:
     """Return the function as it is now, under its stand-in. That of an antenna's pattern also lists its arguments."""
     try:
-        original = described(function)
+        original = inspect_function(function)
     except Exception as error:
         raise UnusableFunction(
             f"is a function whose parameters cannot be read: {type(error).__name__}: {error}. Wrap it in a lambda."

@@ -11,7 +11,7 @@ from dttmc.errors import InputError, shell_command
 from dttmc.readers.position_checks import Region
 from dttmc.readers.text import read_text
 from dttmc.schema import deployment
-from dttmc.schema.places import Grid, Points
+from dttmc.schema.pixels import Grid, Points
 from dttmc.schema.propagation import plugin
 from dttmc.schema.scenario import Scenario, Settings, StudyFile
 from dttmc.study import channels, dimensions, migration, rules, split
@@ -22,7 +22,7 @@ from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.transmitters import NetworkLoader
 from dttmc.study.moved_offsets import check_moved_offsets
 from dttmc.study.notes import Notes
-from dttmc.study.overrides import apply_overrides, parse_override
+from dttmc.study.overrides import apply_overrides
 from dttmc.study.presets import with_presets
 from dttmc.study.python_values import document_from_python
 from dttmc.study.rules import unused
@@ -33,19 +33,6 @@ from dttmc.study.validation import validate, validate_given
 
 if TYPE_CHECKING:
     import shapely
-
-__all__ = [
-    "amend",
-    "load",
-    "load_changed",
-    "load_document",
-    "load_mapping",
-    "parse_override",
-    "region_of",
-    "reload",
-    "restore",
-    "with_inputs",
-]
 
 MAX_BYTES = 5_000_000
 
@@ -94,15 +81,15 @@ def load_document(
 
 
 @plugin.on_record()
-def restore(record: str, source: str) -> Definition:
+def restore_definition(record: str, source: str) -> Definition:
     """Return the definition that a store recorded. Its input files are not needed. `source` names it in errors."""
-    return amend(record, source, (), Notes(is_recorded=True))[0]
+    return amend_definition(record, source, (), Notes(is_recorded=True))[0]
 
 
-def reload(record: str, source: str, folder: Path) -> Study:
+def reload_study(record: str, source: str, folder: Path) -> Study:
     """Return the study that a store recorded, with its input files read afresh from `folder`."""
     notes = Notes()
-    return with_inputs(*amend(record, source, (), notes), folder, notes)
+    return with_inputs(*amend_definition(record, source, (), notes), folder, notes)
 
 
 def load_changed(study: Study, document: Document) -> Study:
@@ -116,7 +103,9 @@ def load_changed(study: Study, document: Document) -> Study:
     return with_inputs(replace(definition, axes=axes), documents, study.folder, notes, files)
 
 
-def amend(record: str, source: str, overrides: Sequence[Override], notes: Notes) -> tuple[Definition, list[Document]]:
+def amend_definition(
+    record: str, source: str, overrides: Sequence[Override], notes: Notes
+) -> tuple[Definition, list[Document]]:
     """Return a recorded definition with overrides applied, and its cells' documents. Dimensions keep their names."""
     content = json.loads(record)
     written = Document(content["written"], source)

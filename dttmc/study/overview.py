@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from dttmc.schema.distributions import Distribution, Varying
 from dttmc.schema.fields import Section
 from dttmc.schema.interferer import Interferer
-from dttmc.schema.places import Edge, Grid, Pixels, Points
+from dttmc.schema.pixels import Edge, Grid, Pixels, Points
 from dttmc.schema.scenario import Scenario, Settings, Wanted
 from dttmc.schema.stand_ins import stand_in_label
 from dttmc.schema.victim import Victim

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from dttmc.errors import InputError
-from dttmc.readers.in_memory.data import MemoryData
+from dttmc.readers.in_memory.data import MemoryData, as_written
 from dttmc.schema.functions import PythonFunction
 from dttmc.schema.stand_ins import stand_in_for, stand_in_label
 from dttmc.study.document import MAX_DEPTH, MAX_DIGITS, MAX_VALUES, Document, Key, dotted, too_large, walk
@@ -183,8 +183,7 @@ class _Converter:
         if value.dtype.kind in "mM":
             raise self._error(key, f"cannot hold a {value.dtype}. Give a number, in the unit that the key names.")
         if value.dtype.kind == "f":
-            # By way of the digits, so that a float32 0.1 stays 0.1.
-            value = np.asarray(value).astype(str).astype(float)
+            value = as_written(np.asarray(value))
         return self.plain(value.tolist(), key)
 
     def _from_mapping(self, mapping: Mapping[Any, Any], key: Key) -> dict[str, Any]:

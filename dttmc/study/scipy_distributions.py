@@ -1,4 +1,4 @@
-"""A SciPy distribution as one of the study's own: the same law where there is one, and otherwise a table."""
+"""A SciPy distribution as one of the study's own: the same family where there is one, and otherwise a table."""
 
 import math
 from collections.abc import Callable

@@ -229,20 +229,20 @@ def added_axes(study: Definition) -> list[str]:
     return [axis.name for axis in study.axes[written_count:]]
 
 
-def study_of_probes(study: Study, probes: Sequence[Mapping[str, Any]], keep: str) -> Study:
-    """Return the study with one case for each probe, and with no sweep.
+def study_of_round(study: Study, tried: Sequence[Mapping[str, Any]], keep: str) -> Study:
+    """Return the study of one round of a search: a case for each cell to try, and no sweep.
 
-    A probe has a label for each axis but those of `added_axes`.
+    Each of `tried` has a label for each axis but those of `added_axes`.
     """
     written_cases = study.document.get(("cases",))
     paths = {axis.name: dotted(axis.key) for axis in study.axes if axis.key}
     cases = {}
-    for number, labels in enumerate(probes):
+    for number, labels in enumerate(tried):
         case_values = written_cases[labels[sweep.CASE]] if written_cases else {}
         swept_values = {paths[name]: value for name, value in labels.items() if name in paths}
         cases[str(number)] = case_values | swept_values
     data = {name: value for name, value in study.document.data.items() if name != "sweep"}
-    probed = loading.load_changed(study, replace(study.document, data=data | {"cases": cases, "keep": keep}))
-    if name := first_changed_file(study.checksums, probed.checksums):
+    round_study = loading.load_changed(study, replace(study.document, data=data | {"cases": cases, "keep": keep}))
+    if name := first_changed_file(study.checksums, round_study.checksums):
         raise InputError(f"{name} has changed since the search began. Put the old file back, and solve again.")
-    return probed
+    return round_study

@@ -59,7 +59,7 @@ class Definition:
             yield cell.document
 
     def record(self) -> str:
-        """Return the JSON that a store keeps, and that `loading.restore` reads."""
+        """Return the JSON that a store keeps, and that `loading.restore_definition` reads."""
         dimensions = [axis.name for axis in self.axes]
         record = {"written": self.document.data, "dimensions": dimensions, "defaults": self.defaults}
         index = channel_axis_index(self.axes)

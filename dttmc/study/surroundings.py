@@ -7,7 +7,7 @@ from typing import Any
 from dttmc.errors import InputError
 from dttmc.schema import deployment, link_lengths
 from dttmc.schema.maps import WANTED, MapFile, Maps, Surroundings
-from dttmc.schema.places import Grid
+from dttmc.schema.pixels import Grid
 from dttmc.schema.propagation import Model
 from dttmc.schema.propagation.plugin import Plugin
 from dttmc.schema.scenario import Scenario, Settings

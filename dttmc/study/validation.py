@@ -14,7 +14,7 @@ from dttmc.schema.fields import Section
 from dttmc.schema.functions import ONLY_A_NAME, is_function
 from dttmc.schema.interferer import Interferer
 from dttmc.schema.link import PowerControl
-from dttmc.schema.places import Pixels
+from dttmc.schema.pixels import Pixels
 from dttmc.schema.propagation import Propagation, plugin
 from dttmc.schema.scenario import Scenario
 from dttmc.study import keys

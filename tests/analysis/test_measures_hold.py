@@ -23,7 +23,7 @@ WANTED = {
 def sampled(scenario, pixels, trials, *, counting, lattice="window", wide=True, median_dbm=-75.0):
     """Pixels that are sampled for themselves are independent repeats."""
     drawn, levels_dbm = wanted_distribution(scenario).is_drawn, np.full(pixels, median_dbm)
-    victims = Victims(1, [PixelInputs.stand_in(levels_dbm)])
+    victims = Victims(1, [PixelInputs.at_levels(levels_dbm)])
     contents = Contents(False, (TOTAL,), lattice, drawn, drawn, wide=wide)
     tally = simulate({0: scenario}, victims, range(trials), seed=1, counting=counting, contents=contents)
     if drawn:

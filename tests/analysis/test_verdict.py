@@ -17,7 +17,7 @@ import dttmc
 from dttmc.analysis.limit import limit_of
 from dttmc.report.page import contents
 from dttmc.report.text import summary
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 
 VICTIM = support.CONSTANT["victim"]
 GRID = {"kind": "grid", "size_m": 2000, "radius_km": 13}
@@ -32,12 +32,12 @@ def lost(i_n_db, share=0.95, sigma_db=5.5):
 
 
 def verdicts(result):
-    study = restore(result.attrs["definition"], "the result")
+    study = restore_definition(result.attrs["definition"], "the result")
     return [summary.verdict_of(row) for row in summary.rows(result, study)]
 
 
 def said(result):
-    study = restore(result.attrs["definition"], "the result")
+    study = restore_definition(result.attrs["definition"], "the result")
     return summary.summary(summary.rows(result, study), study)
 
 
@@ -191,7 +191,7 @@ def test_a_store_of_release_1_keeps_its_limit_and_is_judged_whole(tmp_path):
     with zipfile.ZipFile(Path(__file__).parents[1] / "fixtures/format1-country.zip") as archive:
         archive.extractall(tmp_path)
     old = dttmc.open_result(tmp_path).load()
-    study = restore(old.attrs["definition"], "the store")
+    study = restore_definition(old.attrs["definition"], "the store")
     worst = old.p_i.where(old.is_covered).max(("y", "x")).values.ravel()
     rows = summary.rows(old, study)
     assert "worst_p_i" not in old and [row["worst_p_i"] for row in rows] == pytest.approx(worst)

@@ -9,7 +9,7 @@ import support
 
 from dttmc.report.text.derived import path_facts
 from dttmc.study import assumptions
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 
 P1546 = {"model": "p1546", "environment": "rural"}
 MASTS = [{"x_km": x_km, "y_km": 0, "height_m": 200, "erp_dbw": 40} for x_km in (0, 150)]
@@ -61,12 +61,14 @@ def test_what_varies_is_given_as_a_range(load, change, label, expected):
 
 def test_only_the_television_paths_follow_the_terrain():
     data = STUDY | {"wanted": STUDY["wanted"] | {"terrain": {"file": "hills.tif"}}}
-    study = restore(json.dumps({"written": data, "dimensions": [], "defaults": 2}), "store.zarr")
+    study = restore_definition(json.dumps({"written": data, "dimensions": [], "defaults": 2}), "store.zarr")
     assert [path["follows_ground"] for path in assumptions.path_assumptions(study)] == [True, True, False, False, False]
 
 
 def test_a_study_of_release_1_shows_what_it_was_run_with():
-    paths = assumptions.path_assumptions(restore(json.dumps({"written": STUDY, "dimensions": []}), "old.zarr"))
+    paths = assumptions.path_assumptions(
+        restore_definition(json.dumps({"written": STUDY, "dimensions": []}), "old.zarr")
+    )
     assert summary(paths[-1]) == ("to_victim", "station", 12, "model", 50, "transmitter")
     assert paths[3]["base"] == "transmitter"
 

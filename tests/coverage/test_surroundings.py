@@ -12,7 +12,7 @@ import support
 import dttmc
 from dttmc import InputError
 from dttmc.coverage.layout import lay_out
-from dttmc.coverage.pixel_classes import classify_pixels, distinct_columns, map_variables
+from dttmc.coverage.surroundings_map import classify_pixels, distinct_columns, map_variables
 from dttmc.study.notes import Notes
 
 NAMES = ["urban", "suburban", "rural"]

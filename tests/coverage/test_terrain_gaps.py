@@ -180,4 +180,6 @@ def test_a_store_of_the_first_edition_keeps_its_heights_in_metres(tmp_path, load
     with rasterio.open(path, "r+") as file:
         file.units = ["ft"]
     del record["defaults"]
-    np.testing.assert_array_equal(levels_dbm(loading.reload(json.dumps(record), "old.zarr", tmp_path)), in_metres_dbm)
+    np.testing.assert_array_equal(
+        levels_dbm(loading.reload_study(json.dumps(record), "old.zarr", tmp_path)), in_metres_dbm
+    )

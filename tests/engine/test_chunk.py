@@ -17,7 +17,7 @@ BOTH["victim"]["antenna"] = {"pattern": "bt419"}
 
 
 def tally(study, events, pixels=(0,), *, counting=False, tile=1):
-    victims = Victims(tile, [PixelInputs.stand_in(np.full(len(pixels), -70.0), number=pixels)] * len(study.cells))
+    victims = Victims(tile, [PixelInputs.at_levels(np.full(len(pixels), -70.0), number=pixels)] * len(study.cells))
     contents = dataset.Contents(shared=False, components=("total", "fixed"), lattice="fine", events=True)
     return simulate(
         dict(enumerate(study.cells)), victims, events, seed=study.settings.seed, counting=counting, contents=contents
@@ -54,7 +54,7 @@ def test_a_pixel_keeps_its_own_tally_when_pixels_are_sorted_by_their_sites(load,
     study = load(support.study(interferers={"handsets": support.HANDSETS, "masts": masts}, pixels=pixels))
     cells, pixel_geometry = dict.fromkeys(range(2), study.cells[0]), PixelGeometry(east_km, np.zeros(3))
     victims = Victims(
-        1, [PixelInputs.stand_in(row, geometry=pixel_geometry) for row in -60.0 - np.arange(6).reshape(2, 3)]
+        1, [PixelInputs.at_levels(row, geometry=pixel_geometry) for row in -60.0 - np.arange(6).reshape(2, 3)]
     )
     contents = dataset.Contents(shared=False, components=("total", "fixed"), lattice="window", events=True)
     together, *alone = (

@@ -11,7 +11,7 @@ from scipy import integrate, stats
 from dttmc.engine.trace import Trace
 from dttmc.event.event import event_of
 from dttmc.event.wanted import wanted_distribution
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 
 CROWD = {"model": "ieee80211c"}
 
@@ -74,7 +74,7 @@ def test_a_wanted_link_serves_nobody_whom_free_space_would_not(load, margin_db, 
 
 
 def test_a_store_of_release_1_keeps_the_normal_law_that_it_was_scored_with():
-    (cell,) = restore(json.dumps({"written": wanted_link(3), "dimensions": []}), "old.zarr").cells
+    (cell,) = restore_definition(json.dumps({"written": wanted_link(3), "dimensions": []}), "old.zarr").cells
     assert not wanted_distribution(cell).is_drawn
     assert wanted_distribution(cell).sigma_db == pytest.approx(3)
 

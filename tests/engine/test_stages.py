@@ -267,7 +267,7 @@ def test_a_table_is_built_once_however_many_chunks_and_cells_use_it(load, monkey
     sweep = {"handsets.height_m": list(range(1, 41)), "handsets.power_dbm": [10, 20]}
     handsets = support.HANDSETS | {"propagation": {"model": "free_space"}}
     study = load(support.study(interferers={"handsets": handsets}, sweep=sweep))
-    victims = Victims(0, [PixelInputs.stand_in([np.nan], number=[-1])] * len(study.cells))
+    victims = Victims(0, [PixelInputs.at_levels([np.nan], number=[-1])] * len(study.cells))
     for events in (range(10), range(10, 20)):
         contents = Contents(True, ("total",), "fine", False)
         simulate(dict(enumerate(study.cells)), victims, events, seed=1, counting=False, contents=contents)
@@ -395,7 +395,7 @@ def test_every_stage_compiles_to_vector_instructions(load, random):
     test_pairs_of_links(random, True)
     masts = support.HANDSETS | {"mobility": "fixed", "duty_cycle": 0.5, "indoor": {"share": 0.5}}
     data = support.study(interferers={"handsets": support.HANDSETS | {"height_m": {"uniform": [1, 2]}}, "masts": masts})
-    victims = Victims(1, [PixelInputs.stand_in([-70.0])])
+    victims = Victims(1, [PixelInputs.at_levels([-70.0])])
     for counting in (False, True):
         contents = Contents(shared=False, components=("total",), lattice="fine", events=False)
         simulate({0: load(data).cells[0]}, victims, range(10), seed=1, counting=counting, contents=contents)

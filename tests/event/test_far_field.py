@@ -148,7 +148,7 @@ def p_i_in_pixels(cell, east_km, size_km, trials=2048):
     pixel_geometry = PixelGeometry(
         np.array(east_km, float), np.zeros(count), size_km * np.eye(2)[..., None].repeat(count, axis=2)
     )
-    victims = Victims(1, [PixelInputs.stand_in(np.full(count, -70.0), geometry=pixel_geometry)])
+    victims = Victims(1, [PixelInputs.at_levels(np.full(count, -70.0), geometry=pixel_geometry)])
     contents = Contents(False, (TOTAL,), None, False)
     sums = simulate({0: cell}, victims, range(trials), seed=1, counting=False, contents=contents)["sums"][0, 0]
     drawn = event_of(cell, victims.by_cell[0], weighted=False).groups[0].placed.seen.counts

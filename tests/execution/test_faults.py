@@ -55,12 +55,12 @@ def kill_at_random(study, store, rng, more_chunks):
 @pytest.mark.parametrize("estimator", ["auto", "counting"])
 def test_kills_and_damage_change_nothing(tmp_path, estimator):
     study, rng = processes.long_study(tmp_path, CORE_SECONDS, estimator=estimator), random.Random(estimator)
-    expected = processes.lay_out(study, tmp_path / "expected.zarr", 0.1)
+    expected = processes.prepare_store(study, tmp_path / "expected.zarr", 0.1)
     assert processes.call("run", study, "-o", expected, "--workers", 1).returncode == 0
     total, killed, unfinished = len(processes.chunks(expected)), 0, 0
 
     for number in range(ROUNDS // 2 // ROUNDS_PER_STORE):
-        store, sound = processes.lay_out(study, tmp_path / f"store{number}.zarr", 0.1), {}
+        store, sound = processes.prepare_store(study, tmp_path / f"store{number}.zarr", 0.1), {}
         processes.set_faults(store, delay_s=0.1)
         for round_ in range(1, ROUNDS_PER_STORE + 1):
             left = total - len(processes.chunks(store))
@@ -100,13 +100,13 @@ def study(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def expected(study):
-    store = processes.lay_out(study, study.with_suffix(".zarr"), 0.2)
+    store = processes.prepare_store(study, study.with_suffix(".zarr"), 0.2)
     assert processes.call("run", study, "-o", store, "--workers", 1).returncode == 0
     return store
 
 
 def test_a_run_outlives_its_workers(study, expected, tmp_path):
-    store, total = processes.lay_out(study, tmp_path / "store.zarr", 0.2), len(processes.chunks(expected))
+    store, total = processes.prepare_store(study, tmp_path / "store.zarr", 0.2), len(processes.chunks(expected))
     processes.set_faults(store, delay_s=0.5)
     with processes.started("run", study, "-o", store, "--workers", 2) as driver:
         for share in (0.3, 0.7, 1):
@@ -121,7 +121,7 @@ def test_a_run_outlives_its_workers(study, expected, tmp_path):
 
 
 def test_a_chunk_that_kills_its_workers_is_named_and_takes_no_other_with_it(study, expected, tmp_path):
-    store, names = processes.lay_out(study, tmp_path / "store.zarr", 0.2), set(processes.chunks(expected))
+    store, names = processes.prepare_store(study, tmp_path / "store.zarr", 0.2), set(processes.chunks(expected))
     processes.set_faults(store, fatal=min(names))
     # Dask gives a task up when its fourth worker dies. Here it does so at the first, which saves starting a dozen.
     environment = processes.environment() | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}

@@ -30,14 +30,14 @@ def study(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def expected(study):
-    store = processes.lay_out(study, study.with_suffix(".zarr"), 0.2)
+    store = processes.prepare_store(study, study.with_suffix(".zarr"), 0.2)
     assert processes.call("run", study, "-o", store, "--workers", 1).returncode == 0
     return store
 
 
 @pytest.mark.slow
 def test_two_workers_and_interruptions_give_what_one_worker_gives(study, expected, tmp_path):
-    store = processes.lay_out(study, tmp_path / "store.zarr", 0.2)
+    store = processes.prepare_store(study, tmp_path / "store.zarr", 0.2)
     processes.set_faults(store, delay_s=1)
     for sign in (signal.SIGINT, signal.SIGTERM):
         before = processes.chunks(store)
@@ -65,7 +65,7 @@ def test_two_workers_and_interruptions_give_what_one_worker_gives(study, expecte
 
 @pytest.mark.slow
 def test_a_second_run_is_refused_and_a_dead_one_is_taken_over_at_once(study, cli, tmp_path):
-    store = processes.lay_out(study, tmp_path / "store.zarr", 0.2)
+    store = processes.prepare_store(study, tmp_path / "store.zarr", 0.2)
     arguments = "run", study, "-o", store, "--workers", 2, "--set", "trials=1e10"
     with processes.started(*arguments) as first:
         processes.wait_for(lambda: list(store.glob("run/claim*.json")))

@@ -35,7 +35,7 @@ def study(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def expected(study):
-    store = processes.lay_out(study, study.with_suffix(".zarr"), 0.1)
+    store = processes.prepare_store(study, study.with_suffix(".zarr"), 0.1)
     assert processes.call("run", study, "-o", store).returncode == 0
     return store
 
@@ -64,7 +64,7 @@ def logs(store, role):
 
 
 def test_a_killed_worker_and_a_cancelled_driver_lose_nothing(study, expected, tmp_path):
-    store = processes.lay_out(study, tmp_path / 'it\'s 100% "mine" $(true) %j.zarr', 0.1)
+    store = processes.prepare_store(study, tmp_path / 'it\'s 100% "mine" $(true) %j.zarr', 0.1)
     processes.set_faults(store, delay_s=4)
     driver = json.loads(submit(study, store, "--json").stdout)["job"]
     assert submit(study, store).returncode == 2
@@ -102,7 +102,7 @@ def test_a_killed_worker_and_a_cancelled_driver_lose_nothing(study, expected, tm
 
 
 def test_a_driver_that_reaches_its_wall_time_goes_on_in_a_new_job(study, expected, tmp_path):
-    store = processes.lay_out(study, tmp_path / "store.zarr", 0.1)
+    store = processes.prepare_store(study, tmp_path / "store.zarr", 0.1)
     # The first driver's workers never start, so it cannot finish however fast the machine is.
     # Its shell is told that it has been running for all but 12 s of the 450 that it may work.
     stall = "if [[ $(ls ./*-d-*.err | wc -l) == 1 ]]; then [[ $SLURM_JOB_NAME == *-d ]] && SECONDS=438 || sleep 600; fi"
@@ -165,7 +165,7 @@ def test_a_job_that_could_never_start_is_not_waited_for(study, tmp_path):
 
 
 def test_the_script_for_one_allocation_stops_in_time_and_resumes(study, expected, tmp_path):
-    store = processes.lay_out(study, tmp_path / "a store.zarr", 0.1)
+    store = processes.prepare_store(study, tmp_path / "a store.zarr", 0.1)
     assert processes.call("profile", "srun", cwd=tmp_path).returncode == 0
     command = ["sbatch", "--parsable", "--ntasks=2", "srun.sh", study, "-o", store, "--interface", "lo"]
     processes.set_faults(store, delay_s=2)

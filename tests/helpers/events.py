@@ -87,7 +87,7 @@ def interference_dbm(cell, blocks=1):
 def estimate(cell, trials, mode="own", seed=1):
     """The results of a lone pixel. `mode` is that of `sampling.tally_of`."""
     distribution = wanted_distribution(cell)
-    pixel = PixelInputs.stand_in([distribution.median_dbm])
+    pixel = PixelInputs.at_levels([distribution.median_dbm])
     share = distribution.location_probability(pixel.wanted_dbm)
     coverage = replace(pixel, location_probability=share, is_edge=pixel.is_covered)
     results = sampling.pixel_results(cell, coverage, trials, seed, mode, "fine" if mode == "shared" else None)

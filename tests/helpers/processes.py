@@ -53,11 +53,11 @@ def environment():
     }
 
 
-def lay_out(study_path, store, chunk_seconds):
+def prepare_store(study_path, store, chunk_seconds):
     """An empty store whose plan has short chunks. Any later run follows the plan that it finds."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(plan, "CHUNK_SECONDS", (chunk_seconds, chunk_seconds))
-        run.lay_out(Job.prepare(dttmc.load_study(study_path), Files(store)), overwrite=False)
+        run.prepare_store(Job.prepare(dttmc.load_study(study_path), Files(store)), overwrite=False)
     return store
 
 

@@ -17,7 +17,7 @@ from dttmc.tally.dataset import FIXED, TOTAL, Contents
 
 def flat_coverage(study, wanted_dbm):
     """Pixels that all count as covered, and as on the edge."""
-    pixels = PixelInputs.stand_in(wanted_dbm)
+    pixels = PixelInputs.at_levels(wanted_dbm)
     share = reference.location_probability(study, pixels.wanted_dbm)
     return replace(pixels, location_probability=share, is_edge=pixels.is_covered)
 
@@ -27,9 +27,9 @@ def tally_of(scenario, wanted_dbm, trials, seed, mode, lattice="fine"):
     shared = mode == "shared"
     contents = Contents(shared, (TOTAL, FIXED) if scenario.is_mixed else (TOTAL,), lattice, False)
     victims = (
-        Victims(0, [PixelInputs.stand_in([np.nan], number=[-1])])
+        Victims(0, [PixelInputs.at_levels([np.nan], number=[-1])])
         if shared
-        else Victims(1, [PixelInputs.stand_in(wanted_dbm)])
+        else Victims(1, [PixelInputs.at_levels(wanted_dbm)])
     )
     return simulate({0: scenario}, victims, range(trials), seed=seed, counting=mode == "counting", contents=contents)
 

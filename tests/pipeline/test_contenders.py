@@ -12,7 +12,7 @@ from scipy.stats import norm
 import dttmc
 from dttmc.pipeline import contenders
 from dttmc.report.text import summary
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 
 
 def lost(i_n_db):
@@ -25,7 +25,9 @@ def contour(i_n_db, **sections):
 
 
 def verdicts(result):
-    return [summary.verdict_of(row) for row in summary.rows(result, restore(result.attrs["definition"], "it"))]
+    return [
+        summary.verdict_of(row) for row in summary.rows(result, restore_definition(result.attrs["definition"], "it"))
+    ]
 
 
 def chunks(store):

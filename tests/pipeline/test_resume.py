@@ -171,7 +171,7 @@ def test_nothing_but_a_dttmc_store_is_ever_written_to(run, store, tmp_path, kind
 
 def test_a_store_whose_creation_was_cut_short_is_begun_again(run, store, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("dttmc.store.arrays.Arrays.describe", lambda *_: 1 / 0)
+        patch.setattr("dttmc.store.arrays.Arrays.write_metadata", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             run(OWN_DRAWS, store=store)
     with pytest.raises(dttmc.InputError, match="no store"):
@@ -180,7 +180,7 @@ def test_a_store_whose_creation_was_cut_short_is_begun_again(run, store, monkeyp
 
 
 def test_a_chunk_that_keeps_failing_is_named_and_the_others_are_kept(run, cli, store, tmp_path):
-    processes.lay_out(support.write(tmp_path / "study.yaml", STUDY), store, 1e-6)
+    processes.prepare_store(support.write(tmp_path / "study.yaml", STUDY), store, 1e-6)
     blocked = store / "chunks/shared-block0-events4096-8192.zarr.zip"
     (blocked / "in the way").mkdir(parents=True)
     with pytest.raises(dttmc.RunError, match=r"shared-block0-events4096-8192: IsADirectoryError"):

@@ -8,7 +8,7 @@ from scipy.stats import norm
 from dttmc.errors import InputError
 from dttmc.report.distributions import distributions
 from dttmc.store.files import Files
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 
 SHADOWED = {"propagation": {"model": "constant", "loss_db": 100, "sigma_db": 6}}
 
@@ -17,7 +17,7 @@ SHADOWED = {"propagation": {"model": "constant", "loss_db": 100, "sigma_db": 6}}
 def curves(run, tmp_path):
     def curves(data, overrides, cell=0, pixel=0):
         result = run(data, overrides, store="own.zarr")
-        study = restore(result.attrs["definition"], "own.zarr")
+        study = restore_definition(result.attrs["definition"], "own.zarr")
         return result, distributions(Files(tmp_path / "own.zarr"), result, study, cell, pixel)
 
     return curves

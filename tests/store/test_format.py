@@ -18,7 +18,7 @@ import dttmc
 from dttmc.store.chunks import Chunks, DamagedChunk
 from dttmc.store.files import Files
 from dttmc.store.root import FORMAT_VERSION
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SWEPT = support.study(
@@ -142,7 +142,7 @@ def test_stores_of_every_format_open_whole(tmp_path, keep, version):
     assert support.agrees(
         done.fillna(0), "p_i", xr.DataArray([0.0086892, 0.022174], dims="source.power_dbm").where(result.status == 0, 0)
     )
-    assert restore(result.attrs["definition"], "the store").settings.keep == keep
+    assert restore_definition(result.attrs["definition"], "the store").settings.keep == keep
     chunks = Chunks(Files(tmp_path), result.attrs["identity"])
     tallies = [chunks.read(name, events=True) for name in chunks.names()]
     assert len(tallies) == result.attrs["chunks"]
@@ -163,3 +163,10 @@ def test_a_map_and_a_solution_of_every_format_open_whole_and_answer_again(tmp_pa
     assert result.sizes["site"] == 70 and result["population_lost"].min() > 0
     again = dttmc.analyse(tmp_path, {"dtt_share": 0.25})
     assert again["population_lost"].values == pytest.approx(result["population_lost"].values / 2)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_copy_that_xarray_wrote_opens(tmp_path):
+    result = dttmc.run(support.CONSTANT, tmp_path / "run.zarr")
+    result.to_zarr(tmp_path / "copy.zarr")
+    assert dttmc.open_result(tmp_path / "copy.zarr").identical(result)

@@ -64,10 +64,10 @@ def bucket(tmp_path, monkeypatch):
 
 def test_a_store_on_s3_runs_resumes_and_is_guarded_like_any_other(bucket, tmp_path):
     study, url = processes.long_study(tmp_path, 6), "s3://results/a study.zarr"
-    expected = processes.lay_out(study, tmp_path / "expected.zarr", 0.5)
+    expected = processes.prepare_store(study, tmp_path / "expected.zarr", 0.5)
     assert processes.call("run", study, "-o", expected).returncode == 0
 
-    processes.lay_out(study, url, 0.5)
+    processes.prepare_store(study, url, 0.5)
     with processes.started("run", study, "-o", url, "--workers", 2) as driver:
         processes.wait_for(lambda: len(bucket.ls(f"{url}/chunks")) > 3)
         driver.suspend()
@@ -109,7 +109,7 @@ def test_a_result_on_s3_stays_whole_until_its_successor_is_complete(bucket, load
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("dttmc.pipeline.run.seal", interrupt)
+        patch.setattr("dttmc.pipeline.run.complete_store", interrupt)
         dttmc.run(load(study, {"power_dbm": 0}), url, client=client, overwrite=True)
     assert lazy.compute().identical(old)
 

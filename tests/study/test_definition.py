@@ -5,7 +5,7 @@ import json
 import pytest
 import support
 
-from dttmc.study.loading import reload, restore
+from dttmc.study.loading import reload_study, restore_definition
 
 P1546 = {"model": "p1546", "environment": "urban"}
 MOVING = support.study(interferers={"handsets": support.HANDSETS})
@@ -33,7 +33,7 @@ each_study = pytest.mark.parametrize("data", STUDIES.values(), ids=STUDIES)
 @each_study
 def test_a_record_restores_the_same_study(load, data):
     study = load(data, {"seed": 2**100})
-    restored = restore(study.record(), "store")
+    restored = restore_definition(study.record(), "store")
     assert (restored.settings, restored.axes, restored.cells) == (study.settings, study.axes, study.cells)
     assert restored.record() == study.record()
     assert study.differences(restored) == {}
@@ -60,9 +60,9 @@ def test_a_record_needs_its_files_only_to_be_reloaded(load, tmp_path):
     table = tmp_path / "tx.csv"
     table.write_text("x_km,y_km,height_m,erp_dbw\n1,2,10,7")
     study = load(support.study(wanted=support.BROADCAST | {"transmitters": {"file": "tx.csv"}}))
-    assert reload(study.record(), "store", tmp_path).networks[0].transmitters == study.networks[0].transmitters
+    assert reload_study(study.record(), "store", tmp_path).networks[0].transmitters == study.networks[0].transmitters
     table.unlink()
-    assert restore(study.record(), "store").cells == study.cells
+    assert restore_definition(study.record(), "store").cells == study.cells
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from dttmc import InputError
 from dttmc.schema.scenario import StudyFile
 from dttmc.study.document import dotted, walk
 from dttmc.study.keys import allowed_keys
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 
 VALID = support.study(
     wanted=support.BROADCAST | {"propagation": {"model": "p1546", "environment": "urban"}},
@@ -51,9 +51,9 @@ def survives(load):
         except InputError as error:
             assert "study.yaml" in str(error) or str(error).startswith("overrides[")
         else:
-            assert restore(study.record(), "store").cells == study.cells
+            assert restore_definition(study.record(), "store").cells == study.cells
             assert (
-                restore(json.dumps({**json.loads(study.record()), "written": study.resolved()}), "").cells
+                restore_definition(json.dumps({**json.loads(study.record()), "written": study.resolved()}), "").cells
                 == study.cells
             )
 

@@ -3,7 +3,7 @@ import pytest
 import support
 
 from dttmc import InputError
-from dttmc.study.loading import parse_override
+from dttmc.study.overrides import parse_override
 
 SWEPT = support.study(sweep={"distance_km": [1, 2], "duty_cycle": [0.5, 1]})
 CASES = support.study(cases={"near": {"distance_km": 0.5}, "base": {}})

@@ -10,7 +10,7 @@ from scipy import stats
 import dttmc
 from dttmc.engine.trace import Trace
 from dttmc.event.event import event_of
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 
 P1546 = {"model": "p1546", "environment": "suburban"}
 FIXED_BASE = {"base": "transmitter"}
@@ -173,12 +173,12 @@ def test_percentages_that_stay_refused(load, data, message):
 @pytest.mark.parametrize("model", TIMED_IN_RELEASE_1, ids=lambda model: model["model"])
 def test_a_study_of_release_1_keeps_50_percent(model):
     record = json.dumps({"written": study(model), "dimensions": []})
-    assert model_of(restore(record, "old.zarr")).time_percent == 50
+    assert model_of(restore_definition(record, "old.zarr")).time_percent == 50
 
 
 def test_a_study_of_release_1_keeps_its_base_and_shadowing_and_says_so(load):
     record = json.dumps({"written": study(P1546 | {"environment": "rural"}, height_m=1.5), "dimensions": []})
-    old = restore(record, "old.zarr")
+    old = restore_definition(record, "old.zarr")
     assert model_of(old).shadowing_db(5, 690) == 12
     assert not model_of(old).is_receiver_base(1.5, 10)
     assert load(json.loads(json.dumps(old.resolved()))).cells == old.cells

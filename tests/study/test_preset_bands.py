@@ -9,7 +9,7 @@ from events import at, links, study
 from dttmc.radio.antenna import bt419_db
 from dttmc.radio.channel import at_offset
 from dttmc.report.text.preset_keys import filled_keys
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 
 
 def with_preset(victim_mhz, preset="dvb_t2_fixed", **keys):
@@ -23,7 +23,7 @@ def beyond(system, tuner, offset_mhz):
 
 
 def of_release_1(data):
-    return restore(json.dumps({"written": data | {"name": "old"}, "dimensions": []}), "old.zarr")
+    return restore_definition(json.dumps({"written": data | {"name": "old"}, "dimensions": []}), "old.zarr")
 
 
 def figures(loaded, offset_mhz):
@@ -77,7 +77,7 @@ def test_a_stored_study_spells_out_its_antenna_though_only_its_cells_have_a_freq
     data = with_preset(205.5, frequency_mhz=205.5, placement=at(1, 180))
     del data["victim"]["frequency_mhz"]
     record = {"written": data | {"name": "old", "sweep": {"victim.frequency_mhz": [205.5]}}, "dimensions": ["mhz"]}
-    assert gain_dbi(load(restore(json.dumps(record), "old.zarr").resolved())) == [9.15]
+    assert gain_dbi(load(restore_definition(json.dumps(record), "old.zarr").resolved())) == [9.15]
 
 
 def test_bt419_goes_by_its_owners_frequency(load):

@@ -18,7 +18,7 @@ MEDIANS_DBM = np.linspace(-75.9, -40, 16)
 
 
 def tally_of(cells, lattice, events=range(2048)):
-    victims = Victims(1, [PixelInputs.stand_in(MEDIANS_DBM)] * len(cells))
+    victims = Victims(1, [PixelInputs.at_levels(MEDIANS_DBM)] * len(cells))
     contents = dataset.Contents(False, (dataset.TOTAL,), lattice, True)
     return simulate(dict(enumerate(cells)), victims, events, seed=1, counting=False, contents=contents)
 

@@ -11,7 +11,7 @@ from dttmc.analysis.measures import baseband, eml, goodness_of_fit, requested, s
 from dttmc.analysis.measures.requested import OUTAGE, QUANTILE, QUANTILES, RequestedMeasures
 from dttmc.analysis.measures.signals import Events, EventSignals, Histogram, Noise, Signals, TalliedSignals
 from dttmc.analysis.scoring.estimates import BOUNDS, Results
-from dttmc.coverage.pixel_classes import distinct_columns
+from dttmc.coverage.surroundings_map import distinct_columns
 from dttmc.event.pixel_inputs import WantedLevel
 from dttmc.event.wanted import wanted_distribution
 from dttmc.radio.units import Floats

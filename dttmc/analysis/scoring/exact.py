@@ -14,7 +14,7 @@ from dttmc.study.inputs.sites.sketch import with_sketched_sites
 from dttmc.tally.interval import FEW_EVENTS
 
 # Stands for any pixel of a map, so that nothing which depends on the pixel is taken for a constant.
-ANY_PIXEL = PixelInputs.stand_in([0.0], geometry=PixelGeometry(np.zeros(1), np.zeros(1)))
+ANY_PIXEL = PixelInputs.at_levels([0.0], geometry=PixelGeometry(np.zeros(1), np.zeros(1)))
 
 
 def is_exact(scenario: Scenario, *, counting: bool, on_grid: bool) -> bool:

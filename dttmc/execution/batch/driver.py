@@ -35,7 +35,7 @@ def drive(folder: JobFolder, seconds: float, progress: Progress) -> Files | None
     queue = Queue(profile.system, submitted["name"])
     _wait_for_store(files)
 
-    job = Job.prepare(loading.reload(submitted["study"], "the study", Path(submitted["study_folder"])), files)
+    job = Job.prepare(loading.reload_study(submitted["study"], "the study", Path(submitted["study_folder"])), files)
     # The submission has laid out whatever --overwrite asked for, so the driver only ever goes on with it.
     job = job.solving(Problem.from_json(submitted["problem"]) if submitted["problem"] else None)
     action = run.admit(job)
@@ -72,7 +72,7 @@ def _wait_for_store(files: Files) -> None:
 
 def _chunks_in(files: Files) -> int:
     """Return the number of chunks in a store, with those of a search's further values."""
-    return sum(len(Chunks(store, "").names()) for store in (files, *root.probe_stores(files)))
+    return sum(len(Chunks(store, "").names()) for store in (files, *root.round_stores(files)))
 
 
 def _submit_successor(profile: ClusterProfile, queue: Queue, folder: JobFolder) -> str:

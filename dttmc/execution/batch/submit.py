@@ -13,7 +13,7 @@ from dttmc.execution.batch.scripts import Script, job_script, role_name
 from dttmc.execution.folder import JobFolder, job_name
 from dttmc.pipeline import run
 from dttmc.pipeline.job import Job
-from dttmc.pipeline.store_action import lay_out
+from dttmc.pipeline.store_action import prepare_store
 from dttmc.store import lock, root
 from dttmc.study.document import Document
 
@@ -95,7 +95,7 @@ class Submission:
                     shutil.rmtree(folder.path)
                 raise InputError(f"The driver job was refused: {error} Correct the profile.") from None
             # The driver waits for this lock, so it finds the store ready.
-            lay_out(job, overwrite=self.overwrite)
+            prepare_store(job, overwrite=self.overwrite)
             job.files.remove(root.PROGRESS)
             job.files.write(root.SUBMISSION, json.dumps({"system": queue.system, "folder": str(folder.path)}).encode())
         return job_id

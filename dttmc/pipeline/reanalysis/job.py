@@ -23,11 +23,11 @@ from dttmc.pipeline import tasks
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import CELLS_AT_ONCE, CHUNK_BYTES, Plan, Planner
 from dttmc.pipeline.reanalysis import pixels
-from dttmc.pipeline.reanalysis.pixel_classes import StoredPixelClasses
 from dttmc.pipeline.reanalysis.question import Question, StoredCell
 from dttmc.pipeline.reanalysis.residents import StoredResidents, residents_of
 from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.pipeline.reanalysis.stored_totals import StoredTotals, stored_sites
+from dttmc.pipeline.reanalysis.surroundings_map import StoredSurroundingsMap
 from dttmc.pipeline.reanalysis.tallies import StoredTallies
 from dttmc.schema import deployment
 from dttmc.store import root
@@ -96,7 +96,7 @@ class Reanalysis(Job):
             files,
             residents=residents,
             identity=hashlib.sha256(json.dumps(facts).encode()).hexdigest(),
-            pixel_classes=StoredPixelClasses.of(source),
+            surroundings_map=StoredSurroundingsMap.of(source),
             source=source,
             origins=origins,
             overrides={override.key: override.value for override in question.overrides},
@@ -170,7 +170,7 @@ class Reanalysis(Job):
         stored = [self.origins[cell].cell for cell in cells]
         # Whether a pixel is on the edge depends on its neighbours.
         grown = window.grown(1)
-        held = {variable.name for variable in self.arrays.named("coverage")}
+        held = {variable.name for variable in self.arrays.in_scopes("coverage")}
         columns = {
             field: source.read(name, grown, stored) for field, name in _SERVICE_VARIABLES.items() if name in held
         }

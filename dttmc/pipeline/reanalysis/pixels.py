@@ -15,7 +15,7 @@ from dttmc.geo.window import Window
 from dttmc.pipeline.reanalysis.editions import check_wanted_model, with_stored_links
 from dttmc.pipeline.reanalysis.question import Question, has_same_field
 from dttmc.pipeline.reanalysis.source import SourceStore
-from dttmc.schema.places import Edge, Grid
+from dttmc.schema.pixels import Edge, Grid
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.ground import GroundLoader
 from dttmc.study.notes import Notes

@@ -13,8 +13,8 @@ import numpy as np
 
 from dttmc.errors import InputError, entry_point
 from dttmc.pipeline.equivalence import Change, Unanswerable, change_of, check_sites_drawn, is_fixed, values_by_key
-from dttmc.pipeline.reanalysis.pixel_classes import StoredPixelClasses
 from dttmc.pipeline.reanalysis.source import SourceStore
+from dttmc.pipeline.reanalysis.surroundings_map import StoredSurroundingsMap
 from dttmc.schema import deployment
 from dttmc.schema.maps import Surroundings
 from dttmc.schema.propagation import plugin
@@ -61,7 +61,9 @@ class Question:
         overrides = tuple(overrides)
         notes = Notes(is_recorded=True)
         with plugin.on_record():
-            definition, documents = loading.amend(source.attrs["definition"], source.files.location, overrides, notes)
+            definition, documents = loading.amend_definition(
+                source.attrs["definition"], source.files.location, overrides, notes
+            )
         _check_settings(definition, source)
         recorded = Recorded.from_json(read_inputs(source.files))
         before = _with_recorded_inputs(source, source.study, recorded, range(len(source.study.cells)))
@@ -162,8 +164,8 @@ def _origins(
     by_all_values = {repr(values): number for number, values in enumerate(stored)}
 
     maps = source.study.settings.maps
-    classes = StoredPixelClasses.of(source)
-    surroundings = extreme_surroundings(maps, classes.listed) if maps and classes else []
+    surroundings_map = StoredSurroundingsMap.of(source)
+    surroundings = extreme_surroundings(maps, surroundings_map.listed) if maps and surroundings_map else []
 
     def origin_of(scenario: Scenario, document: Document) -> StoredCell:
         values = values_by_key(scenario)

@@ -8,16 +8,16 @@ from typing import Any
 
 from dttmc.errors import InputError, RunError, try_again, warn
 from dttmc.pipeline import resume
+from dttmc.pipeline.completion import complete_store
 from dttmc.pipeline.executor import TaskLost, Workers
 from dttmc.pipeline.output import check_output, drafting
 from dttmc.pipeline.progress import Progress
 from dttmc.pipeline.reanalysis.editions import with_stored_editions
 from dttmc.pipeline.reanalysis.job import Reanalysis
 from dttmc.pipeline.reanalysis.stages import ReanalysisStages
-from dttmc.pipeline.sealing import seal
 from dttmc.store import root
 from dttmc.store.files import Files
-from dttmc.store.zipped import pinned
+from dttmc.store.pinned import pinned
 
 
 def analyse(
@@ -44,7 +44,7 @@ def analyse(
         warnings = job.stored_totals.add_to(totals)
         if unsampled:
             warnings.append(_unsampled_warning(job, unsampled))
-        seal(job, totals, warnings)
+        complete_store(job, totals, warnings)
         root.write_spare(files)
         attrs = root.require_attrs(files)
     # The stored study's warnings stay on record, but its run has issued them already.

@@ -17,9 +17,9 @@ from dttmc.store import result, root
 from dttmc.store.chunks import Chunks, DamagedChunk
 from dttmc.store.files import Files
 from dttmc.store.memory import IN_MEMORY
-from dttmc.store.zipped import pinned
+from dttmc.store.pinned import pinned
 from dttmc.study import blocks
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 from dttmc.study.study import Definition
 
 _CHUNK_NAME = re.compile(r"(?:shared|row(\d+)-column(\d+))-block(\d+)-events(\d+-\d+(?:-part\w+)?)")
@@ -60,7 +60,9 @@ class SourceStore:
                 f"{location} has {len(names):,} chunks, but was finished with {attrs['chunks']:,}. "
                 "Copy it again, or run the study again to restore it."
             )
-        return cls(files, attrs, restore(attrs["definition"], location), Plan.from_json(attrs["plan"]), batches)
+        return cls(
+            files, attrs, restore_definition(attrs["definition"], location), Plan.from_json(attrs["plan"]), batches
+        )
 
     def refusal(self, cause: str) -> InputError:
         """Return the error for a change that this store cannot answer."""

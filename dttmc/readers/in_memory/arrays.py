@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from dttmc.errors import InputError
 from dttmc.geo.projection import names_a_file
-from dttmc.readers.in_memory.data import MemoryRaster
-from dttmc.readers.in_memory.frames import as_written
+from dttmc.readers.in_memory.data import MemoryRaster, as_written
 
 #: Every worker gets a whole copy.
 MAX_BYTES = 1_000_000_000

@@ -102,3 +102,10 @@ def as_raster(data: MemoryData) -> MemoryRaster:
     if not isinstance(data, MemoryRaster):
         raise InputError(f"{data} is not a raster. Give a DataArray with x and y coordinates, or a file.")
     return data
+
+
+def as_written(values: NDArray[np.generic]) -> NDArray[np.float64]:
+    """Return numbers in double precision, by way of their digits, so that a float32 0.1 stays 0.1."""
+    if values.dtype.kind == "f" and values.dtype.itemsize < 8:
+        values = values.astype(str)
+    return values.astype(np.float64)

@@ -16,13 +16,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError
-from dttmc.readers.in_memory.data import MemoryColumn, MemoryTable
+from dttmc.readers.in_memory.data import MemoryColumn, MemoryTable, as_written
 from dttmc.readers.text import as_text
 
 # A larger whole number, such as an identifier, would lose digits as a float.
 _LARGEST_EXACT = 2**53
-# With room for rounding at the edges of the map.
-_LARGEST_DEGREES = (180.001, 90.001)
 
 
 def copy_frame(frame: Any) -> MemoryTable:
@@ -48,7 +46,9 @@ def copy_geometry(geometry: Any) -> MemoryTable:
     """Return a table whose one row is a Shapely geometry. It is in longitude and latitude, as GeoJSON is."""
     import shapely
 
-    if (np.abs(shapely.get_coordinates(geometry)) > _LARGEST_DEGREES).any():
+    from dttmc.geo.projection import LARGEST_DEGREES
+
+    if (np.abs(shapely.get_coordinates(geometry)) > LARGEST_DEGREES).any():
         raise InputError(
             f"is a {geometry.geom_type} that is not in longitude and latitude. Say what it is in, as with "
             "geopandas.GeoSeries([shape], crs=3035)."
@@ -137,10 +137,3 @@ def _cell(value: object) -> float | str:
         number = float(value)
         return "" if math.isnan(number) else number
     return str(value)
-
-
-def as_written(values: NDArray[Any]) -> NDArray[np.float64]:
-    """Return numbers in double precision, by way of their digits, so that a float32 0.1 stays 0.1."""
-    if values.dtype.kind == "f" and values.dtype.itemsize < 8:
-        values = values.astype(str)
-    return values.astype(np.float64)

@@ -14,6 +14,7 @@ import numpy as np
 import shapely
 
 from dttmc.errors import InputError, ignoring_warnings, warn
+from dttmc.geo.projection import LARGEST_DEGREES
 from dttmc.readers import archive, geopackage
 from dttmc.readers.in_memory.data import MemoryData, MemoryTable, Source, as_polygons
 from dttmc.readers.polygons.geojson_checks import CheckedGeoJson
@@ -220,7 +221,7 @@ def _checked_crs(path: Source, declared: str | None, geometries: Any) -> str:
         remedy = "Put the shapefile's .prj file beside it, or assign the layer its CRS in a GIS."
     else:
         remedy = "Assign it its CRS, with set_crs."
-    if (np.abs(shapely.get_coordinates(geometries)) > [180.001, 90.001]).any():
+    if (np.abs(shapely.get_coordinates(geometries)) > LARGEST_DEGREES).any():
         raise InputError(f"{path} does not say which CRS its coordinates are in. {remedy}")
     warn(f"{path} has no CRS, and was read as WGS 84 longitude and latitude. {remedy}")
     return LON_LAT

@@ -9,7 +9,7 @@ from dttmc.report.page.parts import Page, Picture
 from dttmc.report.writing import check_destination, replacing
 from dttmc.store import root
 from dttmc.store.files import Files
-from dttmc.store.zipped import readable
+from dttmc.store.pinned import readable
 
 FORMATS = ("png", "svg", "pdf")
 _MAX_STEM_LETTERS = 120

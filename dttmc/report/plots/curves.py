@@ -18,7 +18,7 @@ from dttmc.report.limits import is_round
 from dttmc.report.plots import style
 from dttmc.report.selection import OF_EACH_PIXEL, SelectedEstimate, Selection, broadcast_values
 from dttmc.report.text.solution import problem_of
-from dttmc.schema.places import Edge, Radial
+from dttmc.schema.pixels import Edge, Radial
 
 MAX_LINES = len(style.MARKERS)
 _LIMIT_LINE: dict[str, Any] = {"linestyle": (0, (5, 3)), "linewidth": 1.2, "label": "limit"}

@@ -17,7 +17,7 @@ from dttmc.report import formatting, limits
 from dttmc.report.formatting import MAX_ROWS
 from dttmc.report.text import measures
 from dttmc.schema.link_lengths import roaming_radius_km
-from dttmc.schema.places import Points
+from dttmc.schema.pixels import Points
 from dttmc.schema.scenario import Scenario
 from dttmc.store.variables import ALONG, declaration_of
 from dttmc.study.channels import CHANNEL, cells_by_channel

@@ -99,7 +99,7 @@ def _from_entry_point(name: str) -> ModelFunction:
         raise InputError(f"{' and '.join(packages)} each register a propagation model {name}. Uninstall one.")
     title = f"The propagation plug-in {name}, from {packages[0]},"
     try:
-        return _model_function(functions.described(entries[name].load()), packages[0], title)
+        return _model_function(functions.inspect_function(entries[name].load()), packages[0], title)
     except Exception as error:
         raise InputError(
             f"{title} cannot be used: {type(error).__name__}: {error}. Correct it, or install it again."

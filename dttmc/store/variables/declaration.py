@@ -139,7 +139,7 @@ class Declaration:
 
     @property
     def array_names(self) -> tuple[str, ...]:
-        """Its name, then those of any bounds."""
+        """Return its name, then those of any bounds."""
         return (self.name, f"{self.name}_low", f"{self.name}_high") if self.interval else (self.name,)
 
     def is_held(self, has: StudyHas) -> bool:

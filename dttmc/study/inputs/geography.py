@@ -7,7 +7,7 @@ import pyproj
 
 from dttmc.geo.projection import equal_area_about
 from dttmc.readers.polygons.outlines import named_crs
-from dttmc.schema.places import Grid, Pixels, Points
+from dttmc.schema.pixels import Grid, Pixels, Points
 from dttmc.study.document import Document, Key
 from dttmc.study.inputs.transmitters import Network
 

@@ -16,7 +16,7 @@ from dttmc.readers.elevation import Bounds, HeightRaster, Relief, degree_bounds,
 from dttmc.readers.ground import Ground
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.rasters.raster import Raster
-from dttmc.schema.places import Edge, Grid, Pixels, Points, Radial
+from dttmc.schema.pixels import Edge, Grid, Pixels, Points, Radial
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.terrain import LandFile, Terrain
 from dttmc.study.document import Document, Key

@@ -14,7 +14,7 @@ from dttmc.readers.in_memory.data import Source
 from dttmc.readers.polygons.area import read_features
 from dttmc.readers.rasters.raster import Raster, is_raster, read_raster
 from dttmc.schema.maps import MapFile, Maps
-from dttmc.schema.places import Grid
+from dttmc.schema.pixels import Grid
 from dttmc.study.document import Document, Key
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.geography import projection_of, stated_crs

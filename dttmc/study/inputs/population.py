@@ -15,7 +15,7 @@ from dttmc.readers.polygons.area import read_features
 from dttmc.readers.rasters.raster import Raster, is_raster, read_raster
 from dttmc.readers.tables.counts import LatticeCounts, PointCounts
 from dttmc.schema.analysis import Population, Regions
-from dttmc.schema.places import Grid
+from dttmc.schema.pixels import Grid
 from dttmc.schema.scenario import Scenario, Settings
 from dttmc.study.document import Document
 from dttmc.study.inputs.files import InputFiles

@@ -12,7 +12,7 @@ from dttmc.readers.tables.headers import AZIMUTH, fold
 from dttmc.readers.tables.table import Rows
 from dttmc.readers.text import quoted
 from dttmc.schema.fields import FREQUENCY_MHZ, MAX_HEIGHT_M
-from dttmc.schema.places import ERP_DBW
+from dttmc.schema.transmitters import ERP_DBW
 from dttmc.study.document import dotted
 from dttmc.study.inputs.columns import RADIATED, Fields
 from dttmc.study.inputs.header_checks import power_units

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dttmc.geo.surface import MEAN_RADIUS_KM, Floats
-from dttmc.schema.places import Transmitter
+from dttmc.schema.transmitters import Transmitter
 
 #: Transmitters this close are on one mast. Lists give its antennas slightly different positions.
 SAME_MAST_KM = 0.25

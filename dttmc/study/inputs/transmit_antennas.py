@@ -5,7 +5,7 @@ from functools import partial
 from dttmc.readers.antennas.pattern import FLAT_VERTICAL
 from dttmc.schema.antenna import KEYS, Antenna
 from dttmc.schema.distributions import Distribution
-from dttmc.schema.places import Transmitter
+from dttmc.schema.transmitters import Transmitter
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.rules.antennas import check_function

@@ -9,7 +9,7 @@ from dttmc.readers.in_memory.data import Source
 from dttmc.readers.position_checks import Region
 from dttmc.readers.tables.confirmation import misread
 from dttmc.schema.antenna import Antenna
-from dttmc.schema.places import Transmitter, TransmitterFile
+from dttmc.schema.transmitters import Transmitter, TransmitterFile
 from dttmc.schema.victim import Victim
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs import quantities

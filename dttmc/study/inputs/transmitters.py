@@ -11,8 +11,8 @@ from dttmc.errors import InputError
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.tables.confirmation import misread
 from dttmc.schema.antenna import Antenna
-from dttmc.schema.places import Transmitter, TransmitterFile
 from dttmc.schema.scenario import Scenario, Wanted
+from dttmc.schema.transmitters import Transmitter, TransmitterFile
 from dttmc.schema.victim import Victim
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs import repeats

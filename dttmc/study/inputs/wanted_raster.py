@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from dttmc.readers.rasters.raster import read_raster
-from dttmc.schema.places import Pixels
+from dttmc.schema.pixels import Pixels
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.wanted_raster import KEY, WantedRaster
 from dttmc.study.document import Document

@@ -1,7 +1,7 @@
 """The rules of which keys a section must have."""
 
 from dttmc.schema.fields import Section
-from dttmc.schema.places import Position
+from dttmc.schema.position import Position
 from dttmc.study.document import Document, Key
 
 

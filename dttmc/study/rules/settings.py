@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from dttmc.schema.places import MAX_POINTS, Grid, Points, Radial
+from dttmc.schema.pixels import MAX_POINTS, Grid, Points, Radial
 from dttmc.schema.scenario import Settings
 from dttmc.study.document import Document
 from dttmc.study.rules.sections import check_positions, exactly_one

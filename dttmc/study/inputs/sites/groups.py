@@ -10,7 +10,7 @@ from dttmc.readers.site_list import SiteList
 from dttmc.schema import deployment
 from dttmc.schema.distributions import median
 from dttmc.schema.interferer import Interferer
-from dttmc.schema.places import Grid
+from dttmc.schema.pixels import Grid
 from dttmc.schema.scenario import Scenario, Settings
 from dttmc.study import rules
 from dttmc.study.document import Document, Key, PlacedError, dotted, is_within

@@ -15,7 +15,7 @@ _WARNING = (
 )
 
 
-class Stranded(Files):
+class BeforeExtension(Files):
     """The store as it was before its extension. Nothing in it is changed."""
 
     def __init__(self, files: Files) -> None:

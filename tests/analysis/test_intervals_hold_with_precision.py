@@ -23,7 +23,7 @@ GROUPS = {-2: handsets(3, 3), -5: handsets(0.003, 3), -8: handsets(0.001, 3, acl
 def rounds(scenario, coverage, seed):
     """The results after each round of a run with `precision`."""
     contents = dataset.Contents(True, (dataset.TOTAL,), "fine", False)
-    victims, tallies, events = Victims(0, [PixelInputs.stand_in([np.nan], number=[-1])]), [], range(4096)
+    victims, tallies, events = Victims(0, [PixelInputs.at_levels([np.nan], number=[-1])]), [], range(4096)
     while True:
         batch = simulate({0: scenario}, victims, events, seed=seed, counting=False, contents=contents)
         tallies = [dataset.merge([*tallies, batch])]

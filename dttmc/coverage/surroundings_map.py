@@ -28,7 +28,7 @@ Indices = NDArray[np.int16]
 Population = Callable[[Window], Floats]
 
 
-class PixelClasses(Protocol):
+class SurroundingsMap(Protocol):
     """The kinds of surroundings on a grid, from its maps or from what a store kept of them."""
 
     @property
@@ -39,15 +39,15 @@ class PixelClasses(Protocol):
         """Return each pixel's index into `listed`, or -1 outside the area, as (row, column)."""
 
 
-def map_variables(classes: PixelClasses, window: Window) -> dict[str, NDArray[Any]]:
+def map_variables(surroundings_map: SurroundingsMap, window: Window) -> dict[str, NDArray[Any]]:
     """Return the result's `surroundings` and the variable of each map that is given, as (row, column)."""
-    indices = classes.at(window)
+    indices = surroundings_map.at(window)
     variables: dict[str, NDArray[Any]] = {"surroundings": indices}
     for kind in MAP_KINDS:
-        if kind.name in classes.listed[0]:
+        if kind.name in surroundings_map.listed[0]:
             outside, dtype = (NO_CLASS, np.int8) if kind.class_names else (np.nan, np.float64)
             # The last entry is what -1 picks.
-            values = np.array([*(surroundings[kind.name] for surroundings in classes.listed), outside], dtype)
+            values = np.array([*(surroundings[kind.name] for surroundings in surroundings_map.listed), outside], dtype)
             variables[kind.name] = values[indices]
     return variables
 
@@ -104,8 +104,8 @@ class MapReader:
 
 
 @dataclass(frozen=True)
-class MappedPixelClasses:
-    """`PixelClasses` that read the maps."""
+class ComputedSurroundingsMap:
+    """A `SurroundingsMap` that reads the study's maps."""
 
     reader: MapReader
     listed: tuple[Surroundings, ...]
@@ -125,7 +125,7 @@ class MappedPixelClasses:
 
 def classify_pixels(
     layout: Layout, maps: Maps, population: Population | None, document: Document, notes: Notes
-) -> MappedPixelClasses:
+) -> ComputedSurroundingsMap:
     """Return the kinds of surroundings that occur on a grid, and refuse maps with bad values or gaps."""
     assert layout.grid
     kinds = given_maps(maps)
@@ -145,7 +145,7 @@ def classify_pixels(
                 raise document.error((*kind.key, kind.rounding_key), f"{text} Lower it.")
         raise document.error(("maps",), f"{text} Use maps with fewer values.")
     names = [kind.name for kind in kinds]
-    return MappedPixelClasses(
+    return ComputedSurroundingsMap(
         reader, tuple(dict(zip(names, values, strict=True)) for values in combinations.T.tolist())
     )
 

@@ -10,7 +10,7 @@ from events import at, interference_dbm, power_sum_db, study
 
 import dttmc
 from dttmc import InputError
-from dttmc.study.loading import amend, restore
+from dttmc.study.loading import amend_definition, restore_definition
 from dttmc.study.notes import Notes
 from dttmc.study.sweep import Override
 
@@ -121,11 +121,11 @@ def test_a_filter_leaves_the_leakage_that_table_7_gives_handsets(load):
 
 
 def test_a_stored_half_question_is_read_but_no_new_one_is_asked():
-    (cell,) = restore(record_of_release_1(adjacent(aclr_db=50)), "old.zarr").cells
+    (cell,) = restore_definition(record_of_release_1(adjacent(aclr_db=50)), "old.zarr").cells
     assert interference_dbm(cell) == pytest.approx(-150, abs=2e-3)
     fitted = [Override("victim.filter", FILTER["filter"], "--set")]
     with pytest.raises(InputError, match="acts on blocking alone"):
-        amend(record_of_release_1(masts()), "old.zarr", fitted, Notes(is_recorded=True))
+        amend_definition(record_of_release_1(masts()), "old.zarr", fitted, Notes(is_recorded=True))
 
 
 BOTH = adjacent(aclr_db=50, acs_db=50)

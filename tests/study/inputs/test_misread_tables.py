@@ -267,7 +267,9 @@ def of_release_1(tmp_path, monkeypatch):
 
     def of_release_1(data):
         notes = Notes(is_recorded=True)
-        definition = loading.amend(json.dumps({"written": data | {"name": "old"}, "dimensions": []}), "old", (), notes)
+        definition = loading.amend_definition(
+            json.dumps({"written": data | {"name": "old"}, "dimensions": []}), "old", (), notes
+        )
         result = dttmc.run(loading.with_inputs(*definition, tmp_path, notes), "old.zarr")
         return result.load(), lambda changes: dttmc.analyse("old.zarr", changes)
 

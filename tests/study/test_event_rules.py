@@ -156,6 +156,6 @@ def test_refusals(load, overrides, message):
         ),
     ],
 )
-def test_a_doubt_gets_one_warning(load, overrides, message):
+def test_each_warning_is_given_once(load, overrides, message):
     (warning,) = load(BASE, overrides).warnings
     assert re.search(message, warning)

@@ -32,7 +32,7 @@ def record_stops(job: Job, stops: Sequence[Stop]) -> list[str]:
     ]
 
 
-def seal(job: Job, totals: Totals, more_warnings: Sequence[str] = ()) -> None:
+def complete_store(job: Job, totals: Totals, more_warnings: Sequence[str] = ()) -> None:
     """Write the totals and the warnings about the result, and mark the store complete."""
     declared.check_totals({name for cell_totals in totals.values() for name in cell_totals})
     arrays = {variable.name: _over_cells(job, totals, variable.name) for variable in job.arrays.variables}

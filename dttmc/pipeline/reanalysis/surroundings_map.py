@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dttmc.coverage.pixel_classes import Indices
+from dttmc.coverage.surroundings_map import Indices
 from dttmc.geo.window import Window
 from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.schema.maps import Surroundings
@@ -10,14 +10,14 @@ from dttmc.study.maps import given_maps
 
 
 @dataclass(frozen=True)
-class StoredPixelClasses:
+class StoredSurroundingsMap:
     """The kinds of surroundings that a store lists, and the kind of each of its pixels."""
 
     source: SourceStore
     listed: tuple[Surroundings, ...]
 
     @classmethod
-    def of(cls, source: SourceStore) -> "StoredPixelClasses | None":
+    def of(cls, source: SourceStore) -> "StoredSurroundingsMap | None":
         """Return the store's surroundings, or None if its study has no maps."""
         if "surroundings" not in source.result:
             return None

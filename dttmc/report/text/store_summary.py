@@ -5,13 +5,13 @@ from typing import Any
 from dttmc.report.text import bounds, sites, solution, summary
 from dttmc.store.files import Files
 from dttmc.store.result import open_result
-from dttmc.study.loading import restore
+from dttmc.study.loading import restore_definition
 
 
 def summary_of(files: Files) -> tuple[dict[str, Any], str]:
     """Return a store's summary, as the facts for `--json` and as text."""
     result = open_result(files)
-    study = restore(result.attrs["definition"], files.location)
+    study = restore_definition(result.attrs["definition"], files.location)
     facts = {
         "store": files.location,
         "complete": result.attrs["complete"],

@@ -128,7 +128,7 @@ def test_a_failed_solve_or_a_refused_reanalysis_leaves_the_old_result(stopping, 
     def refuse(*_):
         raise dttmc.InputError("at the last pixel")
 
-    monkeypatch.setattr("dttmc.pipeline.reanalysis.run.seal", refuse)
+    monkeypatch.setattr("dttmc.pipeline.reanalysis.run.complete_store", refuse)
     with pytest.raises(dttmc.InputError, match="last pixel"):
         dttmc.analyse(made(OTHER)[0], {"limit": 0.5}, output=store, client=client, overwrite=True)
     assert outside_run(store) == before and not (store / "run/next").exists()

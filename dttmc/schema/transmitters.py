@@ -1,0 +1,75 @@
+"""The keys of the TV transmitters, listed in the study or read from a table."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator
+
+from dttmc.radio.plans import Plan
+from dttmc.schema.antenna import Antenna
+from dttmc.schema.fields import MAPPING, NUMBER, Frequency, Height, Number, Text, by_shape
+from dttmc.schema.files import PlaceColumns, PlaceFile
+from dttmc.schema.position import Position
+
+ERP_DBW = (-100, 70)
+
+
+def _one_value_each(written: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """Return the e.r.p. by azimuth, or refuse it if one azimuth has two values, as 0 and 360 may."""
+    by_azimuth = validate(written)
+    north_differs = 0 in by_azimuth and 360 in by_azimuth and by_azimuth[0] != by_azimuth[360]
+    if len(by_azimuth) < len(written) or north_differs:
+        raise ValueError("has two values for one azimuth. Keep one.")
+    return by_azimuth
+
+
+Erp = Annotated[Number, Field(ge=ERP_DBW[0], le=ERP_DBW[1])]
+ErpByAzimuth = Annotated[
+    dict[Annotated[float, Field(ge=0, le=360)], Erp], Field(min_length=1), WrapValidator(_one_value_each)
+]
+
+
+class Transmitter(Position):
+    """A TV transmitter. Give `longitude` and `latitude`, or `x_km` and `y_km`."""
+
+    height_m: Height
+    """Antenna height above ground."""
+    erp_dbw: Annotated[
+        Annotated[Erp, NUMBER] | Annotated[ErpByAzimuth, MAPPING],
+        by_shape("a number of dBW, or {azimuth: dBW, ...}"),
+    ]
+    """E.r.p.: a number, or `{azimuth: dBW, …}`, which is interpolated in dB."""
+    frequency_mhz: Frequency | None = None
+    """Centre of its channel. The victim's if absent."""
+    antenna: Antenna | None = None
+    """Its [pattern and beam tilt](networks.md#a-transmitters-antenna), which are taken off the e.r.p."""
+
+
+class Columns(PlaceColumns):
+    """The header of each field's column. A field that is left out is looked for under its own name.
+
+    Give one power. Its header may stand for one column for each azimuth, as in `ERP_{azimuth}`.
+    """
+
+    frequency_mhz: Text | None = None
+    """Optional. Rows on other channels than the victim's are left out."""
+    channel: Text | None = None
+    """In place of `frequency_mhz`: the channel's number in `channel_plan`."""
+    azimuth_deg: Text | None = None
+    """With `antenna`: where it points. It is read only if it is named here."""
+    electrical_tilt_deg: Text | None = None
+    """With `antenna`: its beam tilt, downwards. Likewise."""
+
+
+class TransmitterFile(PlaceFile):
+    """Transmitters from a table."""
+
+    columns: Columns = Field(default_factory=Columns)
+    """Which column holds which field."""
+    height_m: Height | None = None
+    """Antenna height above ground, for a table or a row that gives none."""
+    erp_dbw: Erp | None = None
+    """E.r.p., likewise."""
+    antenna: Antenna | None = None
+    """The [pattern and beam tilt](networks.md#a-transmitters-antenna) of every row."""
+    channel_plan: Plan | None = None
+    """What channel numbers mean. It may be absent for `europe`, if the victim is on one of its 8 MHz channels."""
