@@ -15,7 +15,7 @@ demo: install
 	$(BIN)/dttmc run configs/coverage-area.yaml -o coverage-area.zarr --overwrite
 
 test: install
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 test-slow: install
 	$(BIN)/pytest -m slow -n 2 --dist loadfile

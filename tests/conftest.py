@@ -56,6 +56,14 @@ def _one_core():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_wait_for_the_disk():
+    """Only a power cut could tell. Commands in processes of their own still wait."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("os.fsync", lambda descriptor: None)
+        yield
+
+
 @pytest.fixture
 def load(tmp_path):
     """load(dict or YAML text, {KEY: value}) writes tmp_path/study.yaml and reads it."""

@@ -94,6 +94,7 @@ def check_lithuania(result):
         )
 
 
+@pytest.mark.slow
 def test_lithuania(accept):
     check_lithuania(accept("lithuania"))
 

@@ -180,6 +180,7 @@ def test_the_reference_agrees_with_table_1_and_with_itself():
         assert abs(value - expected) < 4 * error
 
 
+@pytest.mark.slow
 def test_rare_handsets_beside_a_permanent_hole(run):
     """q is a thousandth of p_f and less, so only a paired estimate of it can give p_d."""
     holes = {"constant": SOURCE, "shadowed": source(-12, 6), "scattered": MASTS}

@@ -343,6 +343,7 @@ def test_pairs(random):
         assert pairs[..., moment] == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_kernels_load_with_no_writable_cache(tmp_path):
     blocked = tmp_path / "a file"
     blocked.touch()

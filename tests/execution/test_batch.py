@@ -241,6 +241,7 @@ ANSWERS = {
 CANCEL = {"slurm": "scancel", "pbs": "qdel", "sge": "qdel", "lsf": "bkill", "htcondor": "condor_rm"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_submit_status_and_cancel_speak_each_systems_language(submit, cli, commands, tmp_path, system):
     name, queued = job_name(Files(tmp_path / "out.zarr")), tmp_path / "queued"

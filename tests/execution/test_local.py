@@ -105,6 +105,7 @@ def test_the_scheduler_raises_its_limit_on_open_files():
         resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
 
 
+@pytest.mark.slow
 def test_every_port_is_on_the_schedulers_network_and_http_tells_nothing():
     workers = WorkerProcesses()
     with own_scheduler(LOOPBACK, threads=1) as (client, settings):

@@ -218,6 +218,7 @@ def test_refusals_write_nothing(cli, tmp_path, monkeypatch, country, one_pixel):
     assert (tmp_path / "old.csv").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("ending", [".tif", ".csv", ".zarr.zip", ".nc", ".xlsx", ".geojson", ".html"])
 def test_a_full_disk_keeps_the_earlier_file_and_leaves_no_other(cli, tmp_path, country, one_pixel, ending):

@@ -29,6 +29,7 @@ SWEPT = support.study(
 )
 
 
+@pytest.mark.slow
 def test_plain_xarray_opens_a_store_without_a_warning(run, tmp_path):
     run(SWEPT, store="store.zarr")
     code = (

@@ -41,6 +41,7 @@ def test_renames_and_deletions_that_are_denied_at_first_are_tried_again(run, cli
     assert not list(tmp_path.rglob("*.partial"))
 
 
+@pytest.mark.slow
 def test_a_worker_watches_its_parent_but_not_on_standard_input():
     code = (
         "import os; from dttmc.execution import worker_main\n"

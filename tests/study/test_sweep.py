@@ -145,6 +145,7 @@ def test_too_many_cells_are_refused(load, sections, message):
         load(support.study(**sections))
 
 
+@pytest.mark.slow
 def test_a_thousand_cases_load_quickly(load):
     text = TEXT + "cases:\n" + "".join(f"  c{n}: {{power_dbm: -{n}, duty_cycle: 0.5}}\n" for n in range(1000))
     start = time.process_time()
