@@ -16,6 +16,9 @@ _TURNS = 5
 _ROOT = Path(__file__).parents[1]
 _TABLE_1 = _ROOT / "configs" / "table1.yaml"
 
+# Twelve levels of aliases, each of which repeats the one before nine times.
+_NESTED_ALIASES = "[&a0 [x], " + ", ".join(f"&a{n + 1} [{', '.join([f'*a{n}'] * 9)}]" for n in range(12)) + "]"
+
 
 def _seconds_once(*arguments, status=0):
     """Return the processor time of a new Python with these arguments."""
@@ -74,6 +77,13 @@ def answering_at_once():
         ("A study with an unknown key", 2, ["run", B1, "--set", "victim.colour=1"]),
         ("A study with a duty cycle of 50", 2, ["run", B1, "--set", "duty_cycle=50"]),
         ("A study with a model outside its range", 2, ["run", B1, "--set", "handsets.frequency_mhz=5000"]),
+        ("A study whose aliases expand without measure", 2, ["run", B1, "--set", f"trials={_NESTED_ALIASES}"]),
     ):
         seconds = _seconds("-m", "dttmc", *arguments, status=status)
         yield label, f"{seconds / baseline_s:.1f} times ({seconds:.2f} s)"
+    with tempfile.TemporaryDirectory() as folder:
+        study = Path(folder, "cases.yaml")
+        cases = "".join(f"  c{number}: {{handsets.power_dbm: {-number / 100}}}\n" for number in range(1000))
+        study.write_text(f"{B1.read_text()}\ncases:\n{cases}")
+        seconds = _seconds("-c", "import sys, dttmc; dttmc.load_study(sys.argv[1])", study)
+    yield "Loading a study of 1,000 cases", f"{seconds / baseline_s:.1f} times ({seconds:.2f} s)"
