@@ -49,6 +49,7 @@ def test_b1(accept, estimator):
     assert resolves(result, "p_i", 0.005)
 
 
+@pytest.mark.slow
 @ESTIMATORS
 def test_b1_sweep(accept, estimator):
     result = accept("b1-sweep", estimator)

@@ -58,6 +58,7 @@ def test_pixels_sampled_for_themselves(load, name):
     check_pixels(load, name, 4096, MODES[1:], 400)
 
 
+@pytest.mark.slow
 def test_shared_surroundings(load):
     check_pixels(load, "shadowing of 12 dB", 4096, MODES[:1], 150)
 

@@ -117,6 +117,7 @@ def test_points_count_whole_if_they_are_in_the_area(load, country, tmp_path):
     np.testing.assert_array_equal(found[at], COUNTS.ravel()[inner])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["auto", "counting"])
 def test_those_lost_are_those_served_times_the_loss(run, country, tmp_path, estimator):
     country["analysis"]["population"] |= {"people_per_household": 2.5}

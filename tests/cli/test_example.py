@@ -14,6 +14,7 @@ def test_the_list_has_every_study_and_writes_nothing(cli, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_every_example_passes_check_where_it_is_copied(cli, tmp_path, name):
     copied = json.loads(cli("example", name, "--json")[1])

@@ -127,6 +127,7 @@ def test_the_interval_of_those_who_lose_any_holds(run, people):
     assert sampling.held(results, "population_lost_any", truth) > 0.8
 
 
+@pytest.mark.slow
 def test_equal_channels_lose_the_same_people_in_an_hour(run, people):
     masts = [mast("A", 0, mhz, 7 + 2 * dbm(mhz / 674)) for mhz in (674, 690)]
     groups = {"wide": wideband(-125, mobility="moving"), "still": wideband(-115)}
@@ -158,6 +159,7 @@ def test_the_commands(cli, people, tmp_path):
     assert ((again["population_lost_any_low"] < 2 * lost) & (2 * lost < again["population_lost_any_high"])).all()
 
 
+@pytest.mark.slow
 def test_every_channel_follows_a_map_of_the_environment(run, people, tmp_path):
     rasters.write(tmp_path / "land.tif", [[1.0, 2.0]], -20_000, 10_000, 20_000, None)
     maps = {"environment": {"file": "land.tif", "classes": {"urban": [1], "rural": [2]}}}

@@ -198,6 +198,7 @@ def test_a_line_on_either_side_of_the_switch_to_a_table(run, pixels):
                 assert is_near(cell.isel(pixel=pixel), measure, expected, 0.0008 * expected), (name, pixel, measure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("estimator", "place"), [("counting", on_plane(3, -2)), ("auto", on_earth(-179.99, -65))])
 def test_aerials_face_their_server_all_round_the_edge(run, estimator, place):
     pointed = {"pattern": "bt419", "azimuth_deg": 250}

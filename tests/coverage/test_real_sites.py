@@ -174,6 +174,7 @@ def test_the_aerial_faces_each_pixels_server(run, sited):
     assert run(study)["p_i"].values == pytest.approx([1, 0], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_auto_agrees_with_counting_beside_masts_and_handsets(run, sited):
     rng = np.random.default_rng(1)
     rows = "".join(f"{x:.3f},{y:.3f},{rng.uniform(20, 50):.1f}\n" for x, y in rng.uniform(-1.5, 1.5, (12, 2)))
@@ -191,6 +192,7 @@ def test_auto_agrees_with_counting_beside_masts_and_handsets(run, sited):
         assert np.count_nonzero(z == z) == 12 and np.nanmax(np.abs(z)) < 3.5 and abs(np.nanmean(z)) < 1
 
 
+@pytest.mark.slow
 def test_a_pixel_is_the_same_however_the_pixels_are_grouped(run, sited, monkeypatch):
     table = "x_km,y_km\n0.1,0.1\n0.5,0.2\n-0.7,0\n"
     study = sited(table, {"radius_km": 0.3}, {"propagation": {"model": "free_space", "sigma_db": 8}})

@@ -37,6 +37,7 @@ def row(result, name):
     return result[name].sel(y=500).values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "more",
     [{}, {"estimator": "counting"}, {"precision": 0.05, "trials": 40_000}],

@@ -73,6 +73,7 @@ def test_tails_hold_their_share():
     assert ((low <= counts) & (counts <= high)).all()
 
 
+@pytest.mark.slow
 def test_the_far_tail_is_the_exact_transform_of_all_32_bits():
     rng = np.random.default_rng(1)
     radial = np.r_[np.arange(1000), np.exp2(rng.uniform(10, 31.9, 100_000))].astype(np.uint32)

@@ -149,6 +149,7 @@ def test_a_victim_inside_a_network_is_anywhere(cell):
     assert is_sample_of(links(scenario, "bearing_deg")[5] % 360, stats.uniform(0, 360).cdf)
 
 
+@pytest.mark.slow
 def test_handsets_fill_the_cells_of_their_sites_evenly(cell):
     control = {"kind": "open_loop", "p0_dbm": -120, "alpha": 1, "resource_blocks": 1, "range_db": 100}
     own = {"height_m": 10, "antenna": SECTOR, "propagation": FREE_SPACE}

@@ -178,6 +178,7 @@ def test_its_own_radial_law_is_why_b1_differs(load, scenarios):
     assert agrees(events.estimate(load(data).cells[0], 400_000), expected["p_i"], expected["served_events"])
 
 
+@pytest.mark.slow
 def test_the_indoor_rows_of_extended_hata(shared, load):
     with (shared / "reference/seamcat/extended_hata.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if "indoor" in (row["tx_location"], row["rx_location"])]

@@ -123,6 +123,7 @@ def test_names_stay_text_in_a_workbook(export, country):
     assert row["transmitter_population_lost"] == pytest.approx(result.transmitter_population_lost.values.flat[0])
 
 
+@pytest.mark.slow
 def test_netcdf_and_the_slim_store_hold_the_result(export, country):
     store, result = country
     with xr.open_dataset(export(store, "a.nc")) as opened:
@@ -165,6 +166,7 @@ def test_listed_pixels_keep_their_names_and_places(export, tmp_path):
     xr.testing.assert_equal(xr.load_dataset(export(store, "a.nc")), result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("longitude", [10, 179.98])
 def test_contours_enclose_the_covered_pixels(export, tmp_path, longitude):
     study = on_earth(longitude, -17, size_m=90, radius_km=12) | {"sweep": {"power_dbm": [-3, 60]}}

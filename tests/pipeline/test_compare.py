@@ -30,6 +30,7 @@ def test_a_baseline_is_set_against_each_value_of_a_sweep(run, cli, tmp_path):
     assert cli("compare", "a.zarr", "b.zarr")[1].count(" *") == 2
 
 
+@pytest.mark.slow
 def test_maps_are_compared_by_pixel_only_on_one_grid(run, cli, tmp_path):
     grid = {"kind": "grid", "size_m": 4000, "radius_km": 16}
     study = support.study(wanted=BROADCAST, pixels=grid, interferers={"handsets": HANDSETS}, trials=500)

@@ -24,6 +24,7 @@ def _files(store):
     return {path.relative_to(store): path.read_bytes() for path in store.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", STUDIES)
 @pytest.mark.usefixtures("short_chunks")
 def test_the_bits_are_the_same_wherever_a_study_runs_and_is_kept(kind, client, tmp_path):

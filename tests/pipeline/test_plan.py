@@ -46,6 +46,7 @@ def test_a_chunk_fits_in_memory_and_takes_seconds(prepare, keep, trials):
     assert pixels * len(batch) * max(job.planner.event_ns(job.plan)) < 6e9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [

@@ -207,6 +207,7 @@ def test_those_who_lose_any_multiplex_are_counted_once(run, tmp_path):
     assert ax.get_title("left") == ""
 
 
+@pytest.mark.slow
 def test_the_page_holds_a_study_that_gives_the_same_result(cli, run, tmp_path):
     study = support.study(name="1e3", interferers={"1e3": support.HANDSETS}, seed=7, trials=3000)
     result = run(study, store="first.zarr")

@@ -229,6 +229,7 @@ def test_an_extension_removes_none_of_the_old_chunks_before_the_swap(stopping, r
     assert run(STUDY, MORE, store=store).attrs["chunks"] == len(processes.chunks(store)) == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["overwritten", "extended", "removed"])
 def test_a_lazy_result_never_takes_the_next_runs_numbers(made, run, client, tmp_path, change):
     store = shutil.copytree(made(MAP)[0], tmp_path / "store.zarr")

@@ -417,6 +417,7 @@ def test_a_bad_array_is_refused(source, keys, message):
 # Runs and stores
 
 
+@pytest.mark.slow
 def test_a_run_gives_the_bits_of_a_run_on_files():
     from_data, from_files = dttmc.run(everything(in_memory), "data.zarr"), dttmc.run(everything(saved), "files.zarr")
     assert from_data.p_i.max() > 0
