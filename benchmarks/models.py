@@ -22,6 +22,7 @@ ENTRY = {"building": "traditional", "probability_percent": {"uniform": [1, 99]}}
 # Where a model does not hold for B1's distances or heights, they are moved into its range.
 LOW = {"victim.height_m": 1.5}
 NEARER, FARTHER = {"density_per_km2": 40}, {"density_per_km2": 0.1, "min_distance_km": 1}
+NEAR_THE_HORIZON = {"density_per_km2": 0.001, "min_distance_km": 40}
 MODELS = {
     "extended_hata, which is B1": ({"model": "extended_hata"} | URBAN, {}),
     "free_space": ({"model": "free_space"}, {}),
@@ -31,7 +32,7 @@ MODELS = {
     "p1546": ({"model": "p1546"} | URBAN, {}),
     "p1411": ({"model": "p1411"} | URBAN, LOW),
     "ieee80211c, with its jump": ({"model": "ieee80211c", "breakpoint_m": 20}, {}),
-    "spherical_diffraction": ({"model": "spherical_diffraction"}, {}),
+    "spherical_diffraction": ({"model": "spherical_diffraction"}, NEAR_THE_HORIZON),
     "p528": ({"model": "p528"}, {}),
     "p452": ({"model": "p452"}, {}),
     "p1812": ({"model": "p1812"}, {}),

@@ -55,6 +55,8 @@ def median_loss_db(
         for key, text in model.faults(**paths):
             raise InputError(f"{PLACE}: {key} {text}")
         warnings += [f"{name} {text}" for name, text in model.warnings(**paths)]
+        if misfit := model.misfit(**paths):
+            warnings.append(f"model {misfit}")
     for text in warnings:
         warn(f"{PLACE}: {text}")
     return loss_db[()]

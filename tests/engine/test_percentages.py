@@ -103,7 +103,7 @@ def test_a_run_with_a_drawn_building_entry(run, estimator):
     ("model", "sigma_db"),
     [
         ({"model": "hata_srd", "environment": "urban"}, 12),
-        ({"model": "spherical_diffraction", "time_percent": 50}, 0),
+        ({"model": "p452", "time_percent": 50}, 0),
         ({"model": "jtg56", "environment": "urban", "time_percent": 50}, 7),
         ({"model": "ieee80211c"}, 5),
     ],

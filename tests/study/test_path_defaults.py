@@ -187,3 +187,24 @@ def test_a_study_of_release_1_keeps_its_base_and_shadowing_and_says_so(load):
 @pytest.mark.parametrize(("name", "loss", "expected"), [("uplink", "p_d", 0.0232), ("border", "p_i", 0.00384)])
 def test_the_cases_that_release_1_got_wrong(run, shared, name, loss, expected):
     assert support.agrees(run((shared / "cases" / "defaults" / f"{name}.yaml").read_text()), loss, expected)
+
+
+@pytest.mark.parametrize("distance_km", [0.1, {"uniform": [0.1, 200]}])
+def test_spherical_diffraction_is_refused_where_its_formula_fails(load, distance_km):
+    """At 100 m, antennas of 10 m clear the first Fresnel zone, so the true diffraction loss is nil."""
+    data = study({"model": "spherical_diffraction"}, distance_km, height_m=10)
+    with pytest.raises(dttmc.InputError, match=r"propagation\.model is spherical_diffraction.* at 0\.1 km .*Use p452"):
+        load(data)
+    record = json.dumps({"written": data, "dimensions": []})
+    assert model_of(restore_definition(record, "old.zarr")).model == "spherical_diffraction"
+
+
+def test_spherical_diffraction_is_taken_in_sight_of_high_antennas(load):
+    data = study({"model": "spherical_diffraction"}, 10, height_m=300)
+    assert model_of(load(data)).model == "spherical_diffraction"
+
+
+def test_path_loss_says_by_how_much_spherical_diffraction_fails():
+    excess_db = loss_db({"model": "spherical_diffraction"}, 10, 10, 0.1) - loss_db({"model": "free_space"}, 10, 10, 0.1)
+    with pytest.warns(dttmc.StudyWarning, match=f"gives {excess_db:.0f} dB too much"):
+        loss_db({"model": "spherical_diffraction"}, 10, 10, 0.1)

@@ -3,10 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dttmc.radio.propagation.p452 import diffraction
 from dttmc.radio.units import Floats
 
 MIN_FREQUENCY_MHZ = 300
 ADVISED_FREQUENCY_MHZ = 3000
+# P.452's clearance is undefined for an antenna on the ground.
+_LEAST_HEIGHT_M = 0.01
 
 
 def clear_path_db(*, distance_km: ArrayLike, frequency_mhz: ArrayLike, water_vapour_g_m3: ArrayLike) -> Floats:
@@ -54,6 +57,34 @@ def diffraction_db(
         for height_m in (tx_height_m, rx_height_m)
     )
     return np.asarray(17.6 * x - 11 - 10 * np.log10(x) - tx_db - rx_db)
+
+
+def excess_in_sight_db(
+    *,
+    distance_km: ArrayLike,
+    frequency_mhz: ArrayLike,
+    tx_height_m: ArrayLike,
+    rx_height_m: ArrayLike,
+    radius_km: ArrayLike,
+    surface_admittance: float,
+) -> Floats:
+    """Return by how much `diffraction_db` exceeds the loss of Rec. ITU-R P.452, eq. (23) to (28), within the horizon.
+
+    That method allows for the path's clearance, which the first term alone does not. Beyond the horizon this is 0.
+    """
+    d, tx_m, rx_m, a = (np.asarray(value, float) for value in (distance_km, tx_height_m, rx_height_m, radius_km))
+    first_term_db = diffraction_db(
+        distance_km=d,
+        frequency_mhz=frequency_mhz,
+        tx_height_m=tx_m,
+        rx_height_m=rx_m,
+        radius_km=a,
+        surface_admittance=surface_admittance,
+    )
+    tx_m, rx_m = np.maximum(tx_m, _LEAST_HEIGHT_M), np.maximum(rx_m, _LEAST_HEIGHT_M)
+    over_land = diffraction.Wave(np.asarray(frequency_mhz, float) / 1000, vertical=False, sea_fraction=np.zeros(()))
+    horizon_km = np.sqrt(2 * a / 1000) * (np.sqrt(tx_m) + np.sqrt(rx_m))
+    return np.where(d < horizon_km, first_term_db - diffraction.spherical_db(d, tx_m, rx_m, a, over_land), 0)
 
 
 def _height_gain_db(y: Floats, k: float) -> Floats:

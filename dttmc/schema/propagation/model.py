@@ -216,6 +216,13 @@ class Model(Section):
                     "Remove it, or choose a model without clutter, such as free_space, p452 or itm.",
                 )
 
+    def misfit(self, **paths: Unpack[PathArguments]) -> str | None:  # noqa: ARG002
+        """Return the rest of a message if the model's formula does not hold on some of these paths.
+
+        A study is then refused. `dttmc.path_loss` evaluates the formula that it is asked for, and warns.
+        """
+        return None
+
     def warnings(self, **paths: Unpack[PathArguments]) -> Iterator[tuple[str, str]]:  # noqa: ARG002
         """Yield the keys that make the loss on these paths doubtful, each with the rest of a warning."""
         for key in self.percent_keys:

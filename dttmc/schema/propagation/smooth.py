@@ -4,14 +4,19 @@ import math
 from typing import Annotated, Literal, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from dttmc.radio.propagation import free_space, p528, spherical
 from dttmc.radio.units import Floats
+from dttmc.schema.distributions import extent
 from dttmc.schema.fields import Number
 from dttmc.schema.propagation.free_space_floor import BoundedModel
 from dttmc.schema.propagation.model import Limit, Model, PathArguments, Percents
 from dttmc.schema.propagation.percent import Percent, Within
+
+# A little over the 2 dB to which the first term of the series is usually trusted.
+_MOST_EXCESS_DB = 3
 
 
 class SphericalDiffraction(BoundedModel):
@@ -33,11 +38,7 @@ class SphericalDiffraction(BoundedModel):
 
     def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:
         """Return the loss of a clear path, with that of diffraction round the Earth."""
-        radius_km = spherical.earth_radius_km(
-            time_percent=percents["time_percent"],
-            lapse_rate_n_km=self.lapse_rate_n_km,
-            layer_percent=self.layer_percent,
-        )
+        radius_km = self._radius_km(percents["time_percent"])
         diffraction_db = spherical.diffraction_db(
             **paths, radius_km=radius_km, surface_admittance=self.surface_admittance
         )
@@ -50,6 +51,27 @@ class SphericalDiffraction(BoundedModel):
             return clear_db + diffraction_db
         # The clear path is taken along the ground, which near a mast is much shorter than the ray.
         return np.asarray(np.maximum(clear_db + np.maximum(diffraction_db, 0), free_space.loss_db(**paths)))
+
+    def _radius_km(self, time_percent: ArrayLike) -> Floats:
+        return spherical.earth_radius_km(
+            time_percent=time_percent, lapse_rate_n_km=self.lapse_rate_n_km, layer_percent=self.layer_percent
+        )
+
+    def misfit(self, **paths: Unpack[PathArguments]) -> str | None:
+        """Return the rest of a message if some path is so far within the horizon that its loss is much too high."""
+        # The rarest time has the flattest Earth, on which the formula is at its worst.
+        radius_km = self._radius_km(extent(self.time_percent).low)
+        excess_db = spherical.excess_in_sight_db(
+            **paths, radius_km=radius_km, surface_admittance=self.surface_admittance
+        )
+        if not np.any(excess_db > _MOST_EXCESS_DB):
+            return None
+        worst = np.nanargmax(excess_db)
+        at_km = np.broadcast_to(paths["distance_km"], excess_db.shape).flat[worst]
+        return (
+            f"is spherical_diffraction, whose formula does not hold well within the horizon: at {at_km:.3g} km it "
+            f"gives {excess_db.flat[worst]:.0f} dB too much loss. Use p452, which holds on both sides of the horizon."
+        )
 
     def limits(self) -> tuple[Limit, ...]:
         """Return the least frequency that SM.2028 allows, and the least that it advises."""

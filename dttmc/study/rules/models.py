@@ -76,6 +76,8 @@ def check_model_suits(
         rx_height_m=np.reshape(rx_heights_m, (2, 1)),
     )
     faults = list(model.faults(**tried))
+    if misfit := model.misfit(**tried):
+        faults.append(("model", misfit))
     if model.building_entry and any(indoor and indoor.share for indoor in indoors):
         text = (
             "adds to the wall that `indoor` has on this path already. Remove one. For two buildings, give each end "
