@@ -9,9 +9,10 @@ import contextlib
 import functools
 import inspect
 import pickle
+import re
 import secrets
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -23,15 +24,15 @@ from dttmc.schema.stand_ins import stand_in_label
 
 LABEL_START = "function "
 _MOST_RECENT = 32
-# What a model or a pattern is called with.
+# What a model or a pattern is called with, each with the other names that people give to it.
 _ARGUMENTS = {
-    "distance_km",
-    "frequency_mhz",
-    "tx_height_m",
-    "rx_height_m",
-    "azimuth_deg",
-    "elevation_deg",
-    "off_axis_deg",
+    "distance_km": r"(d|dist|distance)(_?k?m)?",
+    "frequency_mhz": r"(f|fc|freq|frequency)(_?[kmg]?hz)?",
+    "tx_height_m": r"((h|height)_?(t|te|tx|b|bs|1)|(tx|transmitter|bs|base)_?(h|height))(_m)?",
+    "rx_height_m": r"((h|height)_?(r|re|rx|m|ms|2)|(rx|receiver|ms|mobile)_?(h|height))(_m)?",
+    "azimuth_deg": r"(az|azimuth|phi)(_deg|_rad)?",
+    "elevation_deg": r"(el|elev|elevation|theta)(_deg|_rad)?",
+    "off_axis_deg": r"off_?axis(_deg|_rad)?",
 }
 # The rest of a refusal of a stand-in that was written as text.
 ONLY_A_NAME = "is only the name that a store gives to a Python function. Give the function itself, from Python."
@@ -53,11 +54,26 @@ def inspect_function(function: Callable[..., Any]) -> UnpackedFunction:
         function = function.pyfunc
     signature = inspect.signature(function, eval_str=True)
     if isinstance(function, functools.partial):
-        fixed = function.keywords.keys() & _ARGUMENTS
+        fixed = function.keywords.keys() & _ARGUMENTS.keys()
         kept = [parameter for name, parameter in signature.parameters.items() if name not in fixed]
         signature = signature.replace(parameters=kept)
         limits = limits or getattr(function.func, "limits", {})
     return UnpackedFunction(function, signature, limits)
+
+
+def check_names(function: UnpackedFunction, arguments: Collection[str]) -> None:
+    """Raise ValueError if a parameter looks like one of `arguments` by another name, and would keep its default."""
+    parameters = function.signature.parameters
+    fixed = function.call.keywords if isinstance(function.call, functools.partial) else {}
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty or name in fixed:
+            continue
+        for argument in arguments:
+            if argument not in parameters and re.fullmatch(_ARGUMENTS[argument], name, re.IGNORECASE):
+                raise ValueError(
+                    f"its parameter {name} would stay {parameter.default!r}, whatever the study's {argument} is. "
+                    f"Name it {argument}, or if it is something else, give it a name that says so"
+                )
 
 
 @dataclass(frozen=True)

@@ -30,11 +30,12 @@ def arguments_of(stand_in: str) -> tuple[str, ...]:
 
 
 def check_signature(function: PythonFunction) -> None:
-    """Raise TypeError, with the cause, if a function cannot be called as a pattern."""
+    """Raise TypeError or ValueError, with the cause, if a function cannot be called as a pattern."""
     signature, arguments = function.unpacked.signature, arguments_of(function.stand_in)
     if not ANGLES_DEG.keys() & arguments:
         raise TypeError(f"it must take one or more of {', '.join(ANGLES_DEG)}")
     signature.bind(**dict.fromkeys(arguments))
+    functions.check_names(function.unpacked, ARGUMENTS)
 
 
 @dataclass(frozen=True)

@@ -441,3 +441,30 @@ def test_another_process_resumes_with_the_function_and_reports_without_it(tmp_pa
         subprocess.run([sys.executable, f"{trials}.py", str(trials)], cwd=tmp_path, env=environment, check=True)
     subprocess.run([sys.executable, "-m", "dttmc", "report", "a.zarr", "-o", "a.html"], cwd=tmp_path, check=True)
     assert "&lt;function model " in (tmp_path / "a.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("function", "argument"),
+    [
+        (lambda distance_km, freq_mhz=100: 100 + distance_km, "frequency_mhz"),
+        (lambda distance_km, f_GHz=0.1: 100 + distance_km, "frequency_mhz"),
+        (lambda distance_km, h_tx=30: 100 + distance_km, "tx_height_m"),
+        (lambda distance_km, rx_height=1.5: 100 + distance_km, "rx_height_m"),
+    ],
+)
+def test_a_models_argument_by_another_name_never_keeps_its_default(function, argument):
+    with pytest.raises(InputError, match=f"would stay .* Name it {argument}"):
+        loss_db(function)
+
+
+def test_a_patterns_argument_by_another_name_never_keeps_its_default():
+    antenna = {"pattern": lambda azimuth_deg, elevation=0: -abs(azimuth_deg) / 10, "azimuth_deg": 0}
+    with pytest.raises(InputError, match=r"elevation would stay 0.* Name it elevation_deg"):
+        dttmc.load_study(with_source(antenna=antenna))
+
+
+def test_a_parameter_that_is_plainly_a_constant_is_taken():
+    assert loss_db(lambda distance_km, frequency_mhz, fc=900: frequency_mhz - fc + distance_km).tolist() == [101, 110]
+    assert loss_db(lambda distance_km, freq_mhz: freq_mhz + distance_km, freq_mhz=100).tolist() == [101, 110]
+    fixed = functools.partial(lambda distance_km, freq_mhz: freq_mhz + distance_km, freq_mhz=100)
+    assert loss_db(fixed).tolist() == [101, 110]

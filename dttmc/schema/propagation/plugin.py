@@ -127,6 +127,7 @@ def _model_function(function: UnpackedFunction, package: str, title: str) -> Mod
     parameters = function.signature.parameters
     if "distance_km" not in parameters:
         raise TypeError("it must take distance_km")
+    functions.check_names(function, get_args(Argument))
     fields: dict[str, Any] = {}
     for name, parameter in parameters.items():
         if parameter.kind not in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY):
