@@ -6,9 +6,11 @@ import zipfile
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+import support
 
 from dttmc.errors import InputError
 from dttmc.readers.tables import parquet, workbook
@@ -134,3 +136,25 @@ def test_europes_population(shared, name, count):
     table = read_table(shared / "reference/field/europe" / name, columns=["x", "y", "population"])
     assert len(table) == count
     assert 4.5e8 < table.numbers("population").sum() < 6e8
+
+
+@pytest.mark.parametrize("is_index", [False, True])
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [
+        (["A", "Total", "B"], "row 2: .*'Total' looks like a total"),
+        (["A", "B", "Razem"], "row 3: .*'Razem' looks like a total"),
+        (["A", "# B", "C"], "row 2: .*looks commented out"),
+    ],
+)
+def test_parquet_rows_that_are_no_data_are_refused(load, tmp_path, names, message, is_index):
+    frame = pd.DataFrame({"name": names, "x_km": [5, 6, 11], "y_km": [1, 2, 3]})
+    (frame.set_index("name") if is_index else frame).to_parquet(tmp_path / "a.parquet")
+    with pytest.raises(InputError, match=message):
+        load(support.study(), {"source.placement": {"kind": "sites", "file": "a.parquet", "radius_km": 20}})
+
+
+def test_parquet_rows_that_only_resemble_those_are_read(tmp_path):
+    pd.DataFrame({"name": ["Suma", "# B", None], "people": [5, 6, 11]}).to_parquet(tmp_path / "a.parquet")
+    table = read_table(tmp_path / "a.parquet", columns=["people"], confirmed=["commented rows"])
+    assert table.numbers("people").tolist() == [5, 6, 11]

@@ -134,7 +134,7 @@ def check_rows_are_data(origin: TableName, header: TableHeader, rows: TextRows, 
         label, *others = filter(None, cells)
         if all(index < len(cells) and fold(cells[index]) == name for index, name in names.items()):
             fault = f"repeats the header of {origin.label(header.line)}" if header.line else "repeats the header"
-        elif _TOTAL.fullmatch(label) or (line == rows.lines[-1] and _LAST_ROW_TOTAL.fullmatch(fold(label)[:100])):
+        elif _is_total(label, is_last=line == rows.lines[-1]):
             fault = "looks like a total"
         elif width > 2 and not others:
             fault = "has no other cell, like a note or a footer"
@@ -142,23 +142,40 @@ def check_rows_are_data(origin: TableName, header: TableHeader, rows: TextRows, 
             fault = "only numbers the columns"
         else:
             continue
-        raise InputError(
-            f"{origin.at(line)}: the row that begins with {quoted(label)} {fault}. "
-            "Only data may stand below the header: delete the row, or correct it if it is data."
-        )
+        raise _not_data(origin, line, label, fault)
 
 
-def check_comments(origin: TableName, rows: TextRows, confirmed: Sequence[str]) -> None:
+def check_totals(origin: TableName, lines: NDArray[np.int64], labels: Any) -> None:
+    """Refuse totals in a table whose format rules out the other rows that `check_rows_are_data` looks for."""
+    for row in (*np.flatnonzero(_matches(labels, "(?i)total")), len(lines) - 1):
+        label = labels[row].as_py()
+        if _is_total(label, is_last=row == len(lines) - 1):
+            raise _not_data(origin, int(lines[row]), label, "looks like a total")
+
+
+def _is_total(label: str, *, is_last: bool) -> bool:
+    return bool(_TOTAL.fullmatch(label) or (is_last and _LAST_ROW_TOTAL.fullmatch(fold(label)[:100])))
+
+
+def _not_data(origin: TableName, line: int, label: str, fault: str) -> InputError:
+    return InputError(
+        f"{origin.at(line)}: the row that begins with {quoted(label)} {fault}. "
+        "Only data may stand below the header: delete the row, or correct it if it is data."
+    )
+
+
+def check_comments(origin: TableName, lines: NDArray[np.int64], labels: Any, confirmed: Sequence[str]) -> None:
     """Refuse rows that look commented out, unless they are confirmed, or all rows are numbered as in ``#1``."""
-    is_commented = _matches(rows.labels, _COMMENTED_OUT)
-    if not is_commented.any() or _matches(rows.labels, _NUMBERED).all():
+    is_commented = _matches(labels, _COMMENTED_OUT)
+    if not is_commented.any() or _matches(labels, _NUMBERED).all():
         return
-    if row := next(rows.where(is_commented & ~_matches(rows.labels, _SPREADSHEET_ERROR)), None):
-        label = next(filter(None, row.cells))
+    commented = np.flatnonzero(is_commented & ~_matches(labels, _SPREADSHEET_ERROR))
+    if commented.size:
+        line, label = int(lines[commented[0]]), labels[commented[0]].as_py()
         require_confirmation(
             confirmed,
             COMMENTED_ROWS,
-            f"{origin.at(row.line)}: the row that begins with {quoted(label)} looks commented out, but a table has no "
+            f"{origin.at(line)}: the row that begins with {quoted(label)} looks commented out, but a table has no "
             "comments, and it would be read as data. Delete each such row that is not to count.",
             unless="all are to count",
         )

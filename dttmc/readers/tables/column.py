@@ -23,7 +23,7 @@ class TableColumn:
 
     def __init__(self, values: Any, stored: NDArray[np.float64] | None = None) -> None:
         self._values = values
-        self._is_text = pa.types.is_large_string(values.type)
+        self.is_text = pa.types.is_large_string(values.type)
         if stored is not None:
             self.stored = stored
         elif any(is_a(values.type) for is_a in (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)):
@@ -48,7 +48,7 @@ class TableColumn:
     def texts_at(self, rows: NDArray[np.intp]) -> list[str]:
         """Return the cells of some rows as text."""
         cells = self._values.take(rows)
-        if self._is_text:
+        if self.is_text:
             return list(cells.to_numpy(zero_copy_only=False))
         return list(map(as_text, cells.to_pylist()))
 
@@ -58,7 +58,7 @@ class TableColumn:
         is_stored = np.isfinite(self.stored)
         if is_stored.all():
             return pa.repeat(pa.scalar("", pa.large_string()), len(is_stored))
-        texts = self._values if self._is_text else pa.array(self.texts, pa.large_string())
+        texts = self._values if self.is_text else pa.array(self.texts, pa.large_string())
         return pc.if_else(is_stored, "", texts) if is_stored.any() else texts
 
     def contains(self, character: str) -> bool:

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet
@@ -29,6 +30,15 @@ class ParquetColumns:
                 "needs."
             )
 
+    def labels(self) -> Any:
+        """Return as an Arrow array the text that would begin each row in CSV, or None if the rows begin with none."""
+        with _reporting_damage(self._path):
+            from_pandas = self._metadata.schema.to_arrow_schema().pandas_metadata or {}
+        # pandas saves its index after the other columns.
+        first = next((self.names.index(name) for name in from_pandas.get("index_columns", ()) if name in self.names), 0)
+        column = self.column(first)
+        return column.written if column.is_text else None
+
     def column(self, index: int) -> TableColumn:
         """Return a column. One of lists or structures holds no single values, and is blank."""
         path, metadata, name = self._path, self._metadata, self.names[index]
@@ -50,5 +60,5 @@ class ParquetColumns:
 def _reporting_damage(path: Path) -> Iterator[None]:
     try:
         yield
-    except (pa.ArrowException, OSError, UnicodeError) as error:
+    except (pa.ArrowException, OSError, ValueError) as error:
         raise InputError(f"{path} is a damaged Parquet file ({str(error)[:200]}). Fetch or save it again.") from None

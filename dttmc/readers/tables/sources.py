@@ -72,7 +72,7 @@ def open_source(
         return _from_frame(as_table(path), columns, optional, confirmed)
     # Text that begins with PAR1 goes on with a printable character.
     if start.startswith(b"PAR1") and start[4:] < b" ":
-        return _from_parquet(path, columns, optional)
+        return _from_parquet(path, columns, optional, confirmed)
     return _from_text(DelimitedText(path, max_bytes=MAX_BYTES, encoding=encoding), columns, optional, confirmed)
 
 
@@ -88,7 +88,7 @@ def _from_frame(
         raise InputError(f"{frame} is empty. It needs at least one row of data.")
     needed = header.positions(columns, optional)
     checks.check_rows_are_data(origin, header, rows, needed)
-    checks.check_comments(origin, rows, confirmed)
+    checks.check_comments(origin, rows.lines, rows.labels, confirmed)
 
     def column(index: int) -> TableColumn:
         return TableColumn(rows.column(index), frame.columns[index].numbers[rows.lines - FIRST_FRAME_LINE])
@@ -96,8 +96,8 @@ def _from_frame(
     return TableSource(origin, header, rows.lines, column, needed)
 
 
-def _from_parquet(path: Path, columns: Sequence[str], optional: Sequence[str]) -> TableSource:
-    """Return a Parquet file. Its format keeps the header apart from the data, so its rows need no checks."""
+def _from_parquet(path: Path, columns: Sequence[str], optional: Sequence[str], confirmed: Sequence[str]) -> TableSource:
+    """Return a Parquet file. Its format keeps the header apart, but totals and comments may have been saved in it."""
     from dttmc.readers.tables.parquet import ParquetColumns
 
     file = ParquetColumns(path)
@@ -105,7 +105,12 @@ def _from_parquet(path: Path, columns: Sequence[str], optional: Sequence[str]) -
         raise InputError(f"{path} {_EMPTY}")
     header = TableHeader(str(path), file.names)
     lines = np.arange(1, file.row_count + 1, dtype=np.int64)
-    return TableSource(TableName(str(path), "row"), header, lines, file.column, header.positions(columns, optional))
+    origin = TableName(str(path), "row")
+    needed = header.positions(columns, optional)
+    if (labels := file.labels()) is not None:
+        checks.check_totals(origin, lines, labels)
+        checks.check_comments(origin, lines, labels, confirmed)
+    return TableSource(origin, header, lines, file.column, needed)
 
 
 def _from_text(
@@ -192,4 +197,4 @@ def _check_rows(
         raise InputError(f"{origin.name}: there is no data below the header on {origin.unit} {header.line}. Add a row.")
     checks.check_titles(origin, header, candidate.titles, rows.row(0), needed)
     checks.check_rows_are_data(origin, header, rows, needed)
-    checks.check_comments(origin, rows, confirmed)
+    checks.check_comments(origin, rows.lines, rows.labels, confirmed)
