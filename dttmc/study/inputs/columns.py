@@ -21,7 +21,7 @@ POSITION: Choice = (("longitude", "latitude"), ("x_km", "y_km"), ("x", "y"))
 RADIATED: Choice = tuple((f"{kind}_{unit}",) for kind in ("erp", "eirp") for unit in ("dbw", "dbm", "w", "kw"))
 HEIGHT: Choice = (("height_m",),)
 # These fields may share a column with another.
-_LABELS = ("name", "operator")
+_LABELS = ("name", "operator", "multiplex", "network")
 
 
 def only_way(field: str) -> Choice:

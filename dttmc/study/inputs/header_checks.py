@@ -95,6 +95,10 @@ def _conflicts(field: str, header: str, key: str) -> Iterator[_Conflict]:
         yield from _other_power(field, header, key)
     elif field == "frequency_mhz" and says(r"\b[kg]? ?hz\b") and not says(r"m ?hz\b"):
         yield _Conflict("another unit than MHz", "Convert it.")
+    elif (
+        field == "delay_us" and says(r"\b(?:[mn] ?s|[mn]?sec|(?:milli|nano)sec\w*|km|samples)\b") and not says("micro")
+    ):
+        yield _Conflict("another unit than microseconds", "Convert it.")
     elif field == "tilt_deg" and says(r"\bele[ck]|\be ?tilt|\bret\b") and not says("mech|total"):
         yield _Conflict("electrical tilt", "A site's tilt_deg is mechanical: give the antenna electrical_tilt_deg.")
     elif field == "electrical_tilt_deg" and says(r"\bmech|\bm ?tilt"):

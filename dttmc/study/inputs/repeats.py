@@ -70,7 +70,7 @@ def are_sectors(first: Transmitter, second: Transmitter) -> bool:
 
 def _dominates(one: Transmitter, other: Transmitter) -> bool:
     """Return whether a transmitter is at least as high as another, and at least as strong in every direction."""
-    if one.antenna != other.antenna or one.height_m < other.height_m:
+    if _signal(one) != _signal(other) or one.height_m < other.height_m:
         return False
     patterns = _erp_by_azimuth(one), _erp_by_azimuth(other)
     azimuths_deg = [azimuth for pattern in patterns for azimuth in pattern]
@@ -78,6 +78,11 @@ def _dominates(one: Transmitter, other: Transmitter) -> bool:
         np.interp(azimuths_deg, list(pattern), list(pattern.values()), period=360) for pattern in patterns
     )
     return bool((one_dbw >= other_dbw - _ROUNDING_DB).all())
+
+
+def _signal(one: Transmitter) -> Hashable:
+    """Return what two rows must agree in, for one to stand for the other."""
+    return one.antenna, one.polarisation, one.multiplex, one.network, one.delay_us, one.serves
 
 
 def _erp_by_azimuth(transmitter: Transmitter) -> dict[float, float]:

@@ -15,6 +15,7 @@ from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs import quantities
 from dttmc.study.inputs.columns import HEIGHT, POSITION, RADIATED, Choice, Fields, only_way, open_fields
 from dttmc.study.inputs.positions import read_positions
+from dttmc.study.inputs.signal_columns import SIGNAL_FIELDS, signal_values
 
 _CHANNEL: Choice = (("frequency_mhz",), ("channel",))
 _AIM_FIELDS = ("azimuth_deg", "electrical_tilt_deg")
@@ -29,14 +30,14 @@ def open_table(source: Source, section: TransmitterFile, key: Key, document: Doc
     """Return the table with its fields. It needs no heights or powers if the section gives one for all rows."""
     section_keys = {"height_m": HEIGHT, "erp_dbw": RADIATED}
     required = [POSITION, *(choice for name, choice in section_keys.items() if getattr(section, name) is None)]
-    optional = [HEIGHT, RADIATED, only_way("name"), _CHANNEL]
+    optional = [HEIGHT, RADIATED, _CHANNEL, *map(only_way, ("name", *SIGNAL_FIELDS))]
     fields = open_fields(source, section, key, document, required, optional, by_azimuth=RADIATED)
     for field in _AIM_FIELDS:
         if field in fields.headers and not section.antenna:
             text = "has no pattern to aim. Add antenna beside file, or remove this."
             raise document.error((*key, "columns", field), text)
-    for name, choice in section_keys.items():
-        if getattr(section, name) is not None and any(fields.is_full(field) for field in fields.chosen(choice)):
+    for name, choice in (section_keys | {field: only_way(field) for field in SIGNAL_FIELDS}).items():
+        if getattr(section, name, None) is not None and any(fields.is_full(field) for field in fields.chosen(choice)):
             raise document.error((*key, name), "has no effect, since every row has its own. Remove it.")
     return fields
 
@@ -94,6 +95,7 @@ def read_transmitters(
     erp_dbw = quantities.erp_dbw(fields, rows, heights_m, section.erp_dbw)
     names = fields.labels("name")
     antennas = _aimed_antennas(fields, rows, antenna)
+    signals = signal_values(fields, section, rows)
     east_key, north_key = ("longitude", "latitude") if on_earth else ("x_km", "y_km")
     return tuple(
         Transmitter.model_validate(
@@ -105,6 +107,7 @@ def read_transmitters(
                 "erp_dbw": erp_dbw[index],
                 "frequency_mhz": centres_mhz[row] if centres_mhz else None,
                 "antenna": antennas[index],
+                **signals[index],
             }
         )
         for index, row in enumerate(rows)

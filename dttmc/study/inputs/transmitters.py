@@ -57,10 +57,11 @@ class _Place(NamedTuple):
 
 
 class _PlacedNetwork(NamedTuple):
-    """A network, and where each of its transmitters is written."""
+    """A network, and where each of its transmitters is written. `rows` are its table's rows on the channel."""
 
     network: Network
     places: list[_Place]
+    rows: Sequence[int] = ()
 
 
 class NetworkLoader:
@@ -89,6 +90,7 @@ class NetworkLoader:
         check_key = (placed.network, wanted.propagation, wanted.co_channel, self._notes.is_recorded)
         if check_key not in self._checked:
             self._check_co_channel(placed, wanted, document)
+            self._check_unread_columns(placed, wanted)
             self._check_heights(placed, wanted, document)
             self._checked.add(check_key)
         return placed.network
@@ -123,16 +125,16 @@ class NetworkLoader:
                 self._tables[section] = open_table(source, section, KEY, document)
             return _network_of_table(self._tables[section], section, antenna, victim, document, self._region)
 
-        network, places = self._files.read(document, (*KEY, "file"), read)
+        network, places, rows = self._files.read(document, (*KEY, "file"), read)
         transmitters = tuple(
             with_checked_antenna(transmitter, antenna_key, document, self._files)
             for transmitter in network.transmitters
         )
-        return _PlacedNetwork(Network(transmitters, network.left_out), places)
+        return _PlacedNetwork(Network(transmitters, network.left_out), places, rows)
 
     def _without_repeats(self, placed: _PlacedNetwork) -> _PlacedNetwork:
         """Return the network without the rows that repeat another, and warn of those."""
-        network, places = placed
+        network, places, rows = placed
         replaced_by = repeats.redundant_transmitters(network.transmitters)
         if not replaced_by:
             return placed
@@ -145,7 +147,17 @@ class NetworkLoader:
         )
         kept = [row for row in range(len(places)) if row not in replaced_by]
         transmitters = tuple(network.transmitters[row] for row in kept)
-        return _PlacedNetwork(Network(transmitters, network.left_out, len(replaced_by)), [places[row] for row in kept])
+        network = Network(transmitters, network.left_out, len(replaced_by))
+        return _PlacedNetwork(network, [places[row] for row in kept], rows)
+
+    def _check_unread_columns(self, placed: _PlacedNetwork, wanted: Wanted) -> None:
+        """Question the columns of a table that would change how its transmitters act on each other."""
+        if isinstance(wanted.transmitters, TransmitterFile) and wanted.co_channel in ("add", "interfere"):
+            from dttmc.study.inputs.unread_columns import check_signal_columns_are_read
+
+            fields = self._tables[wanted.transmitters]
+            with self._notes.catching():
+                check_signal_columns_are_read(fields, placed.rows, is_sfn=wanted.co_channel == "add")
 
     def _check_co_channel(self, placed: _PlacedNetwork, wanted: Wanted, document: Document) -> None:
         """Refuse several transmitters with no rule for them, and two rows of one mast that would jam or add up."""
@@ -281,4 +293,4 @@ def _network_of_table(
     for row in rows:
         height_place = table.where(row, headers["height_m"]) if "height_m" in headers else table.place(row)
         places.append(_Place(table.place(row), table.label(row), height_place))
-    return _PlacedNetwork(Network(transmitters, len(table) - len(rows)), places)
+    return _PlacedNetwork(Network(transmitters, len(table) - len(rows)), places, rows)

@@ -12,6 +12,7 @@ from dttmc.readers.text import quoted
 from dttmc.study.document import dotted
 from dttmc.study.inputs.columns import Fields
 from dttmc.study.inputs.header_checks import header_words, is_above_ground
+from dttmc.study.inputs.signal_columns import polarisation_of
 
 # Each of these patterns finds, in the `header_words` of a header, what its name says.
 _CHANNEL = (
@@ -23,6 +24,10 @@ _FREQUENCY = (
     r"فرکانس|תדר|tần số|频率|頻率|周波数|주파수"
 )
 _MULTIPLEX = r"mul?tiple[xk]|mux\b|múltiple|мультиплекс"
+_SIGNAL_FIELDS = {
+    "network": r"\bsfn|single frequency|gleichwelle",
+    "delay_us": r"delay|verzöger|retard|ritardo|opóźn|задерж",
+}
 # These are about a channel, and do not say which it is.
 _NOT_A_CENTRE = (
     r"width|\bbw\b|breite|largeur|ancho|offset|versatz|spacing|raster|\b(?:count|(?:number|no) of|anzahl|tolerance)\b|"
@@ -57,6 +62,14 @@ _LEAST_NUMBERED_ROWS = 5
 def check_channel_is_read(fields: Fields, victim_mhz: float) -> None:
     """Question a table of transmitters that is read with no channels, and has a column that seems to give them."""
     table = fields.table
+    if "multiplex" in fields.headers and len(set(fields.labels("multiplex")) - {""}) > 1:
+        table.require_confirmation(
+            fields.headers["multiplex"],
+            f"{table.origin.name}: the column {quoted(fields.headers['multiplex'])} names several multiplexes, but no "
+            f"column of channels is read, so every row would be on the victim's channel. Name one in "
+            f"{dotted(fields.key)}.columns, as channel or as frequency_mhz.",
+            unless="all rows are on that channel",
+        )
     for header, cells in table.other_columns(fields.headers.values()):
         words = header_words(header)
         values = set(cells) - {""}
@@ -74,6 +87,26 @@ def check_channel_is_read(fields: Fields, victim_mhz: float) -> None:
                 f"read, so every row would be on the victim's channel. Name it in {dotted(fields.key)}.columns, as "
                 "channel or as frequency_mhz.",
                 unless="all rows are on that channel",
+            )
+
+
+def check_signal_columns_are_read(fields: Fields, rows: Sequence[int], *, is_sfn: bool) -> None:
+    """Question a column in which the rows of one channel seem to differ in polarisation or, for an SFN, in its keys."""
+    table = fields.table
+    for header, cells in table.other_columns(fields.headers.values()):
+        values = {cells[row] for row in rows} - {""}
+        likely = [field for field, pattern in _SIGNAL_FIELDS.items() if re.search(pattern, header_words(header))]
+        if not is_sfn or len(values) < 2:
+            likely = []
+        polarisations = set(map(polarisation_of, values))
+        if polarisations >= {"horizontal", "vertical"} and None not in polarisations:
+            likely = ["polarisation"]
+        if likely and likely[-1] not in fields.headers:
+            table.require_confirmation(
+                header or UNNAMED,
+                f"{table.origin.name}: the column {quoted(header)} is not read, so the transmitters on a channel "
+                f"would be taken to be alike in it. Name it in {dotted(fields.key)}.columns, as {likely[-1]}.",
+                unless="it is to be ignored",
             )
 
 
