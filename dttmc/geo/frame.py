@@ -1,7 +1,7 @@
 """Where the cells of a raster or a table lie. A position in it is (column, row), counted in cells from its corner."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyproj
@@ -38,7 +38,7 @@ class RasterFrame:
     x = a column + b row + c, and y = d column + e row + f.
     """
 
-    name: str
+    name: str = field(compare=False)
     crs: pyproj.CRS | None
     transform: tuple[float, ...]
     shape: tuple[int, int]

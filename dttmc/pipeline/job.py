@@ -33,6 +33,7 @@ from dttmc.schema.scenario import Scenario
 from dttmc.store.arrays import Arrays
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
+from dttmc.store.losses import StoredLosses
 from dttmc.study import blocks
 from dttmc.study.blocks import Block
 from dttmc.study.document import dotted
@@ -80,6 +81,8 @@ class Job:
         The chunks that go beyond `trials`, for the contenders.
     target
         That of a search, both in its scan and in the further values that it tries.
+    earlier_stores
+        Other stores whose path losses the job reads: that of a search's scan, or the one that is reanalysed.
     event_costs_ns
         The planner's figures so far. Every copy of the job shares them, so that they are worked out once.
     """
@@ -96,6 +99,7 @@ class Job:
     surroundings_map: SurroundingsMap | None = None
     further_chunks: ChunkNames = field(default_factory=dict)
     target: SearchTarget | None = None
+    earlier_stores: tuple[Files, ...] = ()
     event_costs_ns: EventCosts = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
@@ -195,6 +199,11 @@ class Job:
     def chunks(self) -> Chunks:
         """Return the store's chunks."""
         return Chunks(self.files, self.identity)
+
+    @property
+    def kept_losses(self) -> StoredLosses:
+        """Return the path losses that have been worked out for this job, or for those that it follows."""
+        return StoredLosses(self.files, self.earlier_stores)
 
     def pixel_inputs(self, window: Window, cells: Sequence[int]) -> list[PixelInputs]:
         """Return each cell's coverage of a tile.

@@ -235,8 +235,8 @@ class ResultLayout:
         if has_tallies:
             chunk_count = planner.chunk_count(self.plan)
             size_bytes += _CHUNK_HEADER_BYTES * chunk_count + self._tally_bytes(planner)
-        # The root and its groups take ten or fewer, and a coordinate takes a folder and two files.
-        file_count = chunk_count + 10 + 3 * (len(self.study.axes) + 3)
+        # The root and its groups take twelve or fewer, and a coordinate takes a folder and two files.
+        file_count = chunk_count + 12 + 3 * (len(self.study.axes) + 3)
         for variable in arrays.variables:
             dims = arrays.dims_of(variable)
             value_count = math.prod(dim.size for dim in dims)

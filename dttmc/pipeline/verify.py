@@ -25,7 +25,7 @@ def is_store_sound(job: Job, progress: Progress) -> bool:
             opened.coords.to_dataset().load()
     except InputError:
         return False
-    arrays = set(attrs["members"]) - {root.CHUNKS, root.INPUTS}
+    arrays = set(attrs["members"]) - {root.CHUNKS, root.PATHS, root.INPUTS}
     names = job.chunks.names()
     if len(names) != attrs["chunks"] or set(opened.variables) != arrays:
         return False

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -11,6 +12,7 @@ from dttmc.geo import projection
 from dttmc.geo.grid import Mask
 from dttmc.geo.surface import Floats
 from dttmc.readers.coastline import Land
+from dttmc.readers.digests import digest_of
 from dttmc.readers.elevation import HEIGHT_M, Places, Relief, tile_corner, tile_names
 
 _M_PER_DEGREE = 111_000
@@ -37,6 +39,11 @@ class Ground:
     on_earth: bool
     is_map: bool
     lowest_m: float | None = None
+
+    @cached_property
+    def digest(self) -> str:
+        """Return a digest of every field, in which a file counts by its checksum."""
+        return digest_of(self)
 
     def heights_m(self, east: Floats, north: Floats) -> Floats:
         """Return the heights of the surface, be it land or water. A missing or impossible height is refused."""

@@ -69,9 +69,9 @@ class Arrays:
         self.write_metadata(coordinates, attrs | {"members": members})
 
     def members(self, coordinates: xr.Dataset) -> list[str]:
-        """Return the folders that hold the result and its tallies."""
+        """Return the folders that hold the result, its tallies and its path losses."""
         arrays = [*map(str, coordinates.coords), *(variable.name for variable in self.variables)]
-        return [*arrays, root.CHUNKS, root.INPUTS]
+        return [*arrays, root.CHUNKS, root.PATHS, root.INPUTS]
 
     def write_metadata(self, coordinates: xr.Dataset, attrs: dict[str, Any]) -> None:
         """Write the coordinates, the arrays' metadata and at last the root, wherever those are missing or differ."""
@@ -92,7 +92,7 @@ class Arrays:
 
         nodes = {array.name: array.metadata() for array in arrays}
         contents |= {f"{name}/{root.METADATA}": _encoded(node, indent=2) for name, node in nodes.items()}
-        for name in (root.CHUNKS, root.RUN):
+        for name in (root.CHUNKS, root.PATHS, root.RUN):
             contents[f"{name}/{root.METADATA}"] = _encoded({"attributes": {}, **root.BARE_GROUP}, indent=2)
             nodes[name] = _consolidated_group({}, {})
         # Consolidated metadata is what lets a plain xarray.open_zarr open the store quickly and quietly.

@@ -25,14 +25,19 @@ class DamagedChunk(RunError):
 
 @dataclass(frozen=True)
 class Chunks:
-    """The chunks of one store, by name. `identity` is the digest of the study and plan that they are sealed with."""
+    """The chunks of one store, by name. `identity` is the digest of the study and plan that they are sealed with.
+
+    Whatever else a run resumes from is kept in the same way, in another `folder`.
+    """
 
     files: Files
     identity: str
+    folder: str = CHUNKS
 
     def names(self) -> set[str]:
         """Return the names of the chunks that are there, sound or not."""
-        return {name.removesuffix(CHUNK_SUFFIX) for name in self.files.names(CHUNKS) if name.endswith(CHUNK_SUFFIX)}
+        names = self.files.names(self.folder)
+        return {name.removesuffix(CHUNK_SUFFIX) for name in names if name.endswith(CHUNK_SUFFIX)}
 
     def write(self, name: str, tally: xr.Dataset) -> None:
         """Write a tally as a sealed chunk."""
@@ -43,7 +48,7 @@ class Chunks:
                 # A bare ZipInfo has a fixed date, so the same tally gives the same bytes.
                 archive.writestr(zipfile.ZipInfo(key), content)
         body = packed.getvalue()[:-_SEAL_BYTES]
-        self.files.write(_path(name), body + self._seal(name, body))
+        self.files.write(self._path(name), body + self._seal(name, body))
 
     def is_sound(self, name: str) -> bool:
         """Return whether a chunk is there and matches its seal."""
@@ -54,7 +59,7 @@ class Chunks:
         content = self._content(name)
         if content is None:
             raise DamagedChunk(
-                f"{self.files.location}/{_path(name)} is missing or damaged. Run the study again to recompute it."
+                f"{self.files.location}/{self._path(name)} is missing or damaged. Run the study again to recompute it."
             )
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = {key: archive.read(key) for key in archive.namelist()}
@@ -67,11 +72,11 @@ class Chunks:
 
     def remove(self, name: str) -> None:
         """Remove a chunk, so that it is sampled again."""
-        self.files.remove(_path(name))
+        self.files.remove(self._path(name))
 
     def _content(self, name: str) -> bytes | None:
         """Return a chunk's bytes, or None unless it is sound."""
-        content = self.files.read(_path(name)) or b""
+        content = self.files.read(self._path(name)) or b""
         return content if content[-_SEAL_BYTES:] == self._seal(name, content[:-_SEAL_BYTES]) else None
 
     def _seal(self, name: str, body: bytes) -> bytes:
@@ -79,6 +84,5 @@ class Chunks:
         digest.update(body)
         return digest.hexdigest().encode()
 
-
-def _path(name: str) -> str:
-    return f"{CHUNKS}/{name}{CHUNK_SUFFIX}"
+    def _path(self, name: str) -> str:
+        return f"{self.folder}/{name}{CHUNK_SUFFIX}"

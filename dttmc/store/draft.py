@@ -20,6 +20,8 @@ _SWAP = "swap"
 # The steps of a swap: the old result's files are removed, and then the draft's are moved in.
 _CLEARING = "clearing"
 _MOVING = "moving"
+# The folders whose files an extension goes on from.
+_EXTENDED = [root.CHUNKS, root.PATHS]
 
 
 @dataclass(frozen=True)
@@ -112,9 +114,9 @@ def of(files: Files) -> Files:
 
 
 def with_chunks(files: Files) -> Files:
-    """Return the draft as a run sees it, which has the store's chunks too if it extends the store."""
+    """Return the draft as a run sees it, which has the store's chunks and path losses too if it extends the store."""
     draft = of(files)
-    return _Layered(draft.location, draft, files, [root.CHUNKS]) if Purpose.read(draft).extends else draft
+    return _Layered(draft.location, draft, files, _EXTENDED) if Purpose.read(draft).extends else draft
 
 
 def attrs(files: Files) -> dict[str, Any] | None:
@@ -164,7 +166,7 @@ def put_in_place(files: Files) -> None:
     # The old root may be lost, and nothing of its result may stay among the new one's files.
     records = new_root["attributes"], root.attrs_in(files.read(root.METADATA)), root.read_spare(files) or {}
     members = [name for record in records for name in record.get("members", ())]
-    kept = [root.CHUNKS] if Purpose.read(draft).extends else []
+    kept = _EXTENDED if Purpose.read(draft).extends else []
     swap = {"step": _CLEARING, "kept": kept, "root": new_root}
     root.mark_unfinished(files, members, **{_SWAP: swap})
     end_swap(files)

@@ -17,8 +17,10 @@ FORMAT_VERSION = 2
 METADATA = "zarr.json"
 BARE_GROUP = {"zarr_format": 3, "node_type": "group"}
 
-# The folders beside the result's arrays: the tallies, the state of a run under way, and the record of the inputs.
+# The folders beside the result's arrays: the tallies, the path losses, the state of a run under way, and the record of
+# the inputs.
 CHUNKS = "chunks"
+PATHS = "paths"
 RUN = "run"
 INPUTS = "inputs"
 
@@ -259,5 +261,5 @@ def count_data_files(files: Files, attrs: dict[str, Any]) -> int:
 
     Zarr reads a lost file as its array's fill value, so a complete store records this number.
     """
-    folders = (member for member in attrs["members"] if member != CHUNKS)
+    folders = (member for member in attrs["members"] if member not in (CHUNKS, PATHS))
     return sum(bool(_DATA_FILE.fullmatch(name)) for folder in folders for name in files.names(folder))

@@ -137,7 +137,7 @@ def test_stores_of_every_format_open_whole(tmp_path, keep, version):
         archive.extractall(tmp_path)
     result = dttmc.open_result(tmp_path).load()
     assert (result.attrs["format_version"], result.attrs["complete"]) == (version, True)
-    assert set(result.variables) == set(result.attrs["members"]) - {"chunks", "inputs"}
+    assert set(result.variables) == set(result.attrs["members"]) - {"chunks", "paths", "inputs"}
     done = result.where(result.status == 0)
     assert done.p_i.count() > 0
     assert support.agrees(
@@ -157,7 +157,7 @@ def test_a_map_and_a_solution_of_every_format_open_whole_and_answer_again(tmp_pa
     with zipfile.ZipFile(FIXTURES / f"format{version}-{kind}.zip") as archive:
         archive.extractall(tmp_path)
     result = dttmc.open_result(tmp_path).load()
-    assert set(result.variables) == set(result.attrs["members"]) - {"chunks", "inputs"}
+    assert set(result.variables) == set(result.attrs["members"]) - {"chunks", "paths", "inputs"}
     if kind == "solution":
         assert result["value"].item() == pytest.approx(-10, abs=0.01)
         return

@@ -97,6 +97,7 @@ class Reanalysis(Job):
             residents=residents,
             identity=hashlib.sha256(json.dumps(facts).encode()).hexdigest(),
             surroundings_map=StoredSurroundingsMap.of(source),
+            earlier_stores=(source.files,),
             source=source,
             origins=origins,
             overrides={override.key: override.value for override in question.overrides},

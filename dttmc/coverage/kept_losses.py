@@ -1,0 +1,28 @@
+"""What coverage needs of the place where path losses are kept, so that each is worked out once."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from dttmc.readers.digests import digest_of
+
+# Arrays of numbers, of any shapes, by their names.
+Losses = dict[str, NDArray[Any]]
+
+_DIGEST_LENGTH = 40
+
+
+class KeptLosses(Protocol):
+    """Path losses, under names that `name_of` gives."""
+
+    def get(self, name: str, make: Callable[[], Losses]) -> Losses:
+        """Return the arrays that are kept under a name. If there are no sound ones, keep and return `make()`."""
+
+
+def name_of(kind: str, *facts: Any) -> str:
+    """Return the name of the losses that depend on these facts and on no others. `kind` is a word for people.
+
+    The facts are whatever `digest_of` takes, such as a model, numbers, arrays and `Ground.digest`.
+    """
+    return f"{kind}-{digest_of(*facts)[:_DIGEST_LENGTH]}"
