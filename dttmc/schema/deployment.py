@@ -35,6 +35,7 @@ def context_of(scenario: Scenario, group: Interferer) -> PlacementContext:
         victim_antenna=scenario.victim.antenna,
         victim_height_m=scenario.victim.height_m,
         has_wanted_path=scenario.wanted.propagation is not None,
+        own_link_deg=group.link.azimuth_deg if group.link else None,
         own_link_km=own_link_km,
         wanted_link_km=wanted_link_km,
         placements=lambda: {name: other.placement for name, other in scenario.interferers.items()},

@@ -1,6 +1,6 @@
 """The keys of one group under `interferers`."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator
 
@@ -8,12 +8,13 @@ from dttmc.schema.antenna import Antenna
 from dttmc.schema.fields import (
     Bandwidth,
     Fraction,
-    Section,
 )
+from dttmc.schema.files import WithContent
 from dttmc.schema.link import Indoor, OwnLink, PowerControl
 from dttmc.schema.placement import AnyPlacement, Sites
 from dttmc.schema.preset import SystemKey
 from dttmc.schema.propagation import Propagation, interfering
+from dttmc.schema.terrain import LandOrNone, TerrainOrNone
 from dttmc.schema.varying import (
     ByOffset,
     Mask,
@@ -24,8 +25,11 @@ from dttmc.schema.varying import (
     VaryingPower,
 )
 
+if TYPE_CHECKING:
+    from dttmc.readers.ground import Ground
 
-class Interferer(Section):
+
+class Interferer(WithContent["Ground"]):
     """A group of like interferers."""
 
     mobility: Literal["fixed", "moving"]
@@ -76,6 +80,10 @@ class Interferer(Section):
     """Where they are."""
     propagation: Propagation
     """The model for the path to the victim. Its `time_percent`, if it has one, is 1 if absent."""
+    terrain: TerrainOrNone | None = None
+    """The hills under that path, [where its ends are known](terrain.md#interferers). `wanted.terrain` if absent."""
+    land: LandOrNone | None = None
+    """Which parts of it are over sea. `wanted.land` if absent. For either, `none` asks for level land."""
     link: OwnLink | None = None
     """Each one's own receiver."""
     power_control: PowerControl | None = None
@@ -86,6 +94,11 @@ class Interferer(Section):
     def _as_interfering_path(cls, written: Any, validate: ValidatorFunctionWrapHandler) -> Any:
         """Return the model with the defaults that hold for an interfering path."""
         return interfering.interferers_model(written, validate)
+
+    @property
+    def ground(self) -> "Ground | None":
+        """Return the ground that its paths follow, once the study's files are read."""
+        return self.content
 
     @property
     def on_share(self) -> float:

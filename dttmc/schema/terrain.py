@@ -1,10 +1,13 @@
-"""The keys that name the terrain and the land under the TV transmitters' paths."""
+"""The keys that name the terrain and the land under the paths."""
 
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, Strict
 
-from dttmc.schema.fields import LIST, TEXT, WHOLE, Distance, Number, Section, Text, by_shape
+from dttmc.schema.fields import LIST, MAPPING, TEXT, WHOLE, Distance, Number, Section, Text, by_shape
+
+# What a group of interferers writes in place of `terrain` or `land`, to do without the wanted side's.
+LEVEL = "none"
 
 
 def _tile_name(text: str) -> str:
@@ -23,7 +26,7 @@ Files = Annotated[
 
 
 class Terrain(Section):
-    """[Terrain](terrain.md) under the paths of `wanted.transmitters`, for `p1812`, `p1546`, `p452` and `itm`."""
+    """[Terrain](terrain.md) under the paths of transmitters and interferers, for `p1812`, `p1546`, `p452` and `itm`."""
 
     file: Files
     """Heights above sea level: a GeoTIFF, an SRTM `.hgt` or `.hgt.zip`, a folder of them, or a list. The first wins."""
@@ -38,7 +41,7 @@ class Terrain(Section):
     step_m: Annotated[Number, Field(ge=5, le=2000)] | None = None
     """The spacing of a profile's points. If absent, the finest file's cell, within 30 to 1,000 m."""
     radius_km: Distance | None = None
-    """A transmitter is left out beyond this distance. If absent, it is followed as far as the model holds."""
+    """A transmitter is left out beyond this distance, and so is a site unless its placement has a `radius_km`."""
     sea_tiles: tuple[Annotated[Text, AfterValidator(_tile_name)], ...] = ()
     """One-degree squares, such as `N55E019`, in which a place with no height is sea."""
 
@@ -50,3 +53,8 @@ class LandFile(Section):
     """GeoJSON, GeoPackage or a shapefile, which may be zipped. It must hold neighbouring countries too."""
     layer: Text | None = None
     """Its layer, if it has several."""
+
+
+_SECTION_OR_NONE = by_shape("{file: ...}, or none")
+TerrainOrNone = Annotated[Annotated[Terrain, MAPPING] | Annotated[Literal["none"], TEXT], _SECTION_OR_NONE]
+LandOrNone = Annotated[Annotated[LandFile, MAPPING] | Annotated[Literal["none"], TEXT], _SECTION_OR_NONE]

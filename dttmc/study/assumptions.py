@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dttmc.schema import deployment, link_lengths
+from dttmc.schema import deployment, ground_choice, link_lengths
 from dttmc.schema.distributions import Extent, extent, median
 from dttmc.schema.maps import ENVIRONMENTS, WANTED, Maps
 from dttmc.schema.placement.base import NEAREST_KM
@@ -26,6 +26,7 @@ class _PathAssumptions(NamedTuple):
     """The paths of one kind in one cell: `wanted`, `aiming`, `co_channel`, `to_victim` or `own_link`.
 
     `sigma_source` is `model`, `study`, `none`, or the percentage that takes the place of shadowing.
+    `has_no_profile` says that the study gives a ground, which these paths cannot follow since an end is drawn.
     """
 
     kind: str
@@ -39,6 +40,7 @@ class _PathAssumptions(NamedTuple):
     has_mapped_environment: bool
     follows_ground: bool = False
     follows_coasts: bool = False
+    has_no_profile: bool = False
 
 
 def path_assumptions(study: Definition, networks: Sequence[Network | None] = ()) -> list[dict[str, Any]]:
@@ -55,7 +57,7 @@ def path_assumptions(study: Definition, networks: Sequence[Network | None] = ())
         distinct |= dict.fromkeys(_interfering_paths(cell, study.settings.maps))
     alike: dict[tuple[Any, ...], list[_PathAssumptions]] = {}
     for paths in distinct:
-        key = paths.kind, paths.group, paths.model.model, paths.sigma_source, paths.follows_ground, paths.follows_coasts
+        key = paths.kind, paths.group, paths.model.model, paths.sigma_source, *_ground_facts(paths).values()
         alike.setdefault(key, []).append(paths)
     return list(map(_entry, alike.values()))
 
@@ -109,6 +111,8 @@ def _interfering_paths(cell: Scenario, maps: Maps | None) -> Iterator[_PathAssum
     for name, written in cell.interferers.items():
         group = deployment.as_listed(written)
         spread = deployment.spread(cell, written)
+        ground = ground_choice.ground_keys(cell, written)
+        is_offered_ground = not ground_choice.offered_ground(cell, written).is_level
         paths = _PathAssumptions(
             kind="to_victim",
             group=name,
@@ -119,6 +123,9 @@ def _interfering_paths(cell: Scenario, maps: Maps | None) -> Iterator[_PathAssum
             tx_height_m=extent(group.height_m),
             rx_height_m=extent(cell.victim.height_m),
             has_mapped_environment=ENVIRONMENT.applies_to(maps, name),
+            follows_ground=ground.terrain is not None,
+            follows_coasts=ground.land is not None,
+            has_no_profile=is_offered_ground and ground.is_level,
         )
         yield paths
         link = group.link
@@ -129,6 +136,8 @@ def _interfering_paths(cell: Scenario, maps: Maps | None) -> Iterator[_PathAssum
                 sigma_source=_sigma_source(link.propagation),
                 distance_km=extent(link_lengths.own_distance_km(group) or 0.0),
                 rx_height_m=extent(link.height_m),
+                follows_ground=False,
+                follows_coasts=False,
             )
 
 
@@ -151,7 +160,11 @@ def _entry(alike: Sequence[_PathAssumptions]) -> dict[str, Any]:
 
     if bases := {base for paths in alike for base in _bases(paths)}:
         entry["base"] = bases.pop() if len(bases) == 1 else "either"
-    return entry | {"follows_ground": first.follows_ground, "follows_coasts": first.follows_coasts}
+    return entry | _ground_facts(first)
+
+
+def _ground_facts(paths: _PathAssumptions) -> dict[str, bool]:
+    return {name: getattr(paths, name) for name in ("follows_ground", "follows_coasts", "has_no_profile")}
 
 
 def _environment(paths: _PathAssumptions) -> str:

@@ -250,6 +250,9 @@ class KeyFinder:
         in_file = [key for key in written if self._is_in_file(key)]
         # An absent section's keys come last, and only if the KEY names that section.
         reachable = [key for key in known if self._is_present(key[: -text.count(".") - 1])]
+        # A group takes the wanted side's ground unless it has its own, so a KEY that names neither means that.
+        if {"terrain", "land"} & set(text.split(".")) and any(key[0] == "wanted" for key in reachable):
+            reachable = [key for key in reachable if key[0] == "wanted"]
         return exact or in_file or written or [key for key in reachable if self._is_present(key[:-1])] or reachable
 
     def _is_in_file(self, key: Key) -> bool:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from dttmc.errors import InputError, shell_command
 from dttmc.readers.position_checks import Region
 from dttmc.readers.text import read_text
-from dttmc.schema import deployment
+from dttmc.schema import deployment, ground_choice
 from dttmc.schema.pixels import Grid, Points
 from dttmc.schema.propagation import plugin
 from dttmc.schema.scenario import Scenario, Settings, StudyFile
@@ -175,7 +175,7 @@ def _with_full_keys(document: Document, variations: Variations) -> Document:
 def _checked_scenario(document: Document, notes: Notes) -> Scenario:
     """Return the scenario of one cell's document, with its presets filled in and its rules checked."""
     document = with_presets(document, notes)
-    scenario = with_bands(validate(Scenario, document, StudyFile))
+    scenario = ground_choice.with_terrain_radius(with_bands(validate(Scenario, document, StudyFile)))
     rules.check_scenario(scenario, document, notes)
     rules.note_capped_times(scenario, document, notes)
     return scenario
@@ -223,6 +223,11 @@ def with_inputs(
         sites = partial(with_sites, settings=definition.settings, loader=SiteLoader(files, notes, region), notes=notes)
         definition = replace(definition, cells=tuple(map(sites, definition.cells, documents, networks)))
         _check_listed_offsets(definition, documents)
+    if any(map(ground_choice.groups_over_ground, definition.cells)):
+        from dttmc.study.inputs.ground import GroundLoader
+
+        grounds = GroundLoader(files, definition.settings.pixels, area, networks, interfering=definition.cells)
+        definition = replace(definition, cells=tuple(map(grounds.with_interferers_ground, definition.cells, documents)))
     settings = definition.settings
     if settings.maps and isinstance(settings.pixels, Grid):
         from dttmc.study.inputs.map_files import read_maps

@@ -8,6 +8,7 @@ from typing import Any
 
 from dttmc.radio.bt2033.reception import BANDS_MHZ
 from dttmc.schema.scenario import Scenario, StudyFile
+from dttmc.schema.terrain import LEVEL
 from dttmc.study.document import Document, Key, walk
 from dttmc.study.notes import Notes
 from dttmc.study.presets import PRESET, FilledKey, preset_fills
@@ -70,6 +71,14 @@ def _terrain_in_metres(cell: Document) -> Iterator[tuple[Key, Any]]:
         yield ("wanted", "terrain", "unit"), "m"
 
 
+def _level_land(cell: Document) -> Iterator[tuple[Key, Any]]:
+    """Yield level land for every group of interferers, whatever ground the TV transmitters' paths follow."""
+    for name in _group_names(cell):
+        for key in ("terrain", "land"):
+            if cell.get(("wanted", key)) is not None:
+                yield ("interferers", name, key), LEVEL
+
+
 def _filled(cell: Document) -> list[FilledKey]:
     """Return what the cell's preset and systems fill in today."""
     validate_given(Scenario, cell, StudyFile)
@@ -96,6 +105,7 @@ _OF_EDITION_1: tuple[Callable[[Document], Iterable[tuple[Key, Any]]], ...] = (
     _can_tuners,
     _cut_offs,
     _terrain_in_metres,
+    _level_land,
 )
 
 

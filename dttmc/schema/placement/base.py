@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, Strict
 
 from dttmc.schema.antenna import Antenna
@@ -47,8 +49,9 @@ class PlacementContext:
     """What a placement may need to know of its group and its cell. `deployment.context_of` makes it.
 
     `model`, `antenna` and `height_m` are the group's. `has_wanted_path` is false where the wanted level is simply
-    given. The last three are functions, since they can be costly: the lengths of the group's own link and of
-    `wanted.link`, which are None where there is no such link, and the placement of each of the cell's groups.
+    given, and `own_link_deg` is the `azimuth_deg` of the group's own link. The last three are functions, since they can
+    be costly: the lengths of that link and of `wanted.link`, which are None where there is no such link, and the
+    placement of each of the cell's groups.
     """
 
     is_moving: bool
@@ -59,6 +62,7 @@ class PlacementContext:
     victim_antenna: Antenna
     victim_height_m: Varying
     has_wanted_path: bool
+    own_link_deg: Varying | str | None
     own_link_km: Callable[[], Extent | None]
     wanted_link_km: Callable[[], Extent | None]
     placements: Callable[[], Mapping[str, "Placement"]]
@@ -123,6 +127,10 @@ class Placement(Section):
     def is_tied_to_transmitter(self) -> bool:
         """Return whether the interferers are placed from the wanted transmitter, and not from the victim."""
         return False
+
+    def known_offsets_km(self, _context: PlacementContext) -> NDArray[np.complex128] | None:
+        """Return each link's place from that end, as north + east j, if it is the same in every event."""
+        return None
 
     @property
     def aims_antennas(self) -> bool:

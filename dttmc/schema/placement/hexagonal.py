@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, Strict
 
 from dttmc.radio import cells
@@ -69,6 +71,15 @@ class Hexagonal(Placement):
             return Spread(count, 0.0, spacing_km * (rings + 1 / math.sqrt(3)) + from_site_km, on_share)
         farthest_km = self.separation_km + 2 * rings * spacing_km + from_site_km
         return Spread(count, max(self.separation_km - from_site_km, 0), farthest_km, on_share)
+
+    def known_offsets_km(self, _context: PlacementContext) -> NDArray[np.complex128] | None:
+        """Return the place of each sector, if these are the sites of a network at a given distance and bearing."""
+        if self.is_handsets or self.separation_km is None or not isinstance(self.azimuth_deg, float):
+            return None
+        rings, spacing_km = self.rings or 0, cells.site_spacing_km(self.cell_radius_km)
+        east, north = cells.site_positions(rings)
+        sites_km = self.separation_km + spacing_km * (rings + north + 1j * east)
+        return np.repeat(sites_km * np.exp(1j * math.radians(self.azimuth_deg)), cells.SECTORS)
 
     @property
     def is_isotropic(self) -> bool:

@@ -54,6 +54,19 @@ class Relative(Placement):
             victims_km = victims_km - legs_km.pop(0).low * np.exp(1j * math.radians(self.azimuth_deg))
         return _end_to_end_km([*legs_km, Extent(np.abs(victims_km).min(), np.abs(victims_km).max())])
 
+    def known_offsets_km(self, context: PlacementContext) -> NDArray[np.complex128] | None:
+        """Return the one place of all the links, if the length and the bearing of every leg are numbers."""
+        offset_km = 0j
+        # The second leg runs back along the interferer's own link.
+        legs = zip(self._legs_km(context), (self.azimuth_deg, context.own_link_deg), (1, -1), strict=False)
+        for length_km, bearing_deg, sign in legs:
+            if length_km.high == 0:
+                continue
+            if length_km.low < length_km.high or not isinstance(bearing_deg, float):
+                return None
+            offset_km += sign * length_km.low * np.exp(1j * math.radians(bearing_deg))
+        return np.full(self.count, offset_km)
+
     def _legs_km(self, context: PlacementContext) -> list[Extent]:
         """Return the length of each step from the end of the victim's link to an interferer."""
         legs_km = [extent(self.distance_km)]

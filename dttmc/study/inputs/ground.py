@@ -1,6 +1,7 @@
-"""Reading `wanted.terrain` and `wanted.land`, for the part of the world that the study's paths cross."""
+"""Reading `terrain` and `land`, for the part of the world that the study's paths cross."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +17,8 @@ from dttmc.readers.elevation import Bounds, HeightRaster, Relief, degree_bounds,
 from dttmc.readers.ground import Ground
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.rasters.raster import Raster
+from dttmc.schema import deployment, ground_choice
+from dttmc.schema.ground_choice import GroundKeys
 from dttmc.schema.pixels import Edge, Grid, Pixels, Points, Radial
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.terrain import LandFile, Terrain
@@ -46,7 +49,10 @@ class _PathBounds(NamedTuple):
 
 
 class GroundLoader:
-    """A loader of each cell's `Ground`. Cells with equal keys get one, and so share the work along its radials."""
+    """A loader of each cell's `Ground`. Cells with equal keys get one, and so share the work along its radials.
+
+    It reads what the TV transmitters' paths cross, and what those of the groups in the `interfering` cells do.
+    """
 
     def __init__(
         self,
@@ -54,35 +60,55 @@ class GroundLoader:
         pixels: Pixels | None,
         area: shapely.Geometry | None,
         networks: Sequence[Network | None],
+        interfering: Sequence[Scenario] = (),
     ) -> None:
         self._files = files
         self._is_map = isinstance(pixels, Grid)
-        self._grounds: dict[tuple[Terrain | None, LandFile | None], Ground] = {}
+        self._grounds: dict[GroundKeys, Ground] = {}
         distinct = set(filter(None, networks))
         # A plane has no extent: all of its terrain is read.
         self._extent: _PathBounds | None = None
-        if all(network.on_earth for network in distinct):
+        if all(network.on_earth for network in distinct) if distinct else _is_on_earth(pixels):
             positions = {transmitter.position for network in distinct for transmitter in network.transmitters}
-            self._extent = _extent_of_paths(np.array(sorted(positions)), pixels, area)
+            self._extent = _extent_of_paths(np.reshape(sorted(positions), (-1, 2)), pixels, area)
+            self._extent = _with_interferers(self._extent, interfering)
 
     def with_ground(self, cell: Scenario, document: Document) -> Scenario:
         """Return the cell with its terrain and its land read, if it has either."""
-        terrain, land = cell.wanted.terrain, cell.wanted.land
-        if not (terrain or land):
+        keys = GroundKeys(cell.wanted.terrain, cell.wanted.land)
+        if keys.is_level:
             return cell
-        if (terrain, land) not in self._grounds:
-            self._grounds[terrain, land] = self._read_ground(terrain, land, document)
-        return cell.model_copy(update={"wanted": cell.wanted.with_content(self._grounds[terrain, land])})
+        if keys not in self._grounds:
+            self._grounds[keys] = self._read_ground(keys, TERRAIN, LAND, document)
+        return cell.model_copy(update={"wanted": cell.wanted.with_content(self._grounds[keys])})
 
-    def _read_ground(self, terrain: Terrain | None, land_file: LandFile | None, document: Document) -> Ground:
+    def with_interferers_ground(self, cell: Scenario, document: Document) -> Scenario:
+        """Return the cell with the ground of each group whose paths follow any."""
+        groups = dict(cell.interferers)
+        for name, group in ground_choice.groups_over_ground(cell).items():
+            keys = ground_choice.ground_keys(cell, group)
+            if keys not in self._grounds:
+                terrain_key, land_key = (
+                    ("interferers", name, key) if getattr(group, key) else ("wanted", key) for key in keys._fields
+                )
+                # The placement says how far its interferers count.
+                self._grounds[keys] = replace(
+                    self._read_ground(keys, terrain_key, land_key, document), radius_km=np.inf
+                )
+            groups[name] = group.with_content(self._grounds[keys])
+        return cell.model_copy(update={"interferers": groups})
+
+    def _read_ground(self, keys: GroundKeys, terrain_key: Key, land_key: Key, document: Document) -> Ground:
+        """Return the ground of these sections, which the study has at `terrain_key` and `land_key`."""
+        terrain, land_file = keys
         on_earth = self._extent is not None
         if not on_earth and (land_file or (terrain and terrain.sea_tiles)):
-            key = LAND if land_file else (*TERRAIN, "sea_tiles")
-            raise document.error(key, "is for the Earth, but the transmitters are on a plane. Remove it.")
-        land = self._read_land(land_file, document) if land_file else None
+            key = land_key if land_file else (*terrain_key, "sea_tiles")
+            raise document.error(key, "is for the Earth, but the study is on a plane. Remove it.")
+        land = self._read_land(land_file, land_key, document) if land_file else None
         if terrain is None:
             return Ground(None, land, 0.0, np.inf, sea_tiles=(), on_earth=on_earth, is_map=self._is_map)
-        relief = self._read_relief(terrain, document)
+        relief = self._read_relief(terrain, terrain_key, document)
         step_m = terrain.step_m or float(np.clip(round(relief.cell_m), *_STEP_RANGE_M))
         return Ground(
             relief,
@@ -95,14 +121,14 @@ class GroundLoader:
             lowest_m=terrain.lowest_m,
         )
 
-    def _read_land(self, land_file: LandFile, document: Document) -> Land:
+    def _read_land(self, land_file: LandFile, land_key: Key, document: Document) -> Land:
         assert self._extent
         reader = partial(read_land, crs=self._extent.crs, bounds_m=self._extent.bounds_m, layer=land_file.layer)
-        return self._files.read(document, (*LAND, "file"), reader)
+        return self._files.read(document, (*land_key, "file"), reader)
 
-    def _read_relief(self, terrain: Terrain, document: Document) -> Relief:
+    def _read_relief(self, terrain: Terrain, terrain_key: Key, document: Document) -> Relief:
         """Return the heights of all the terrain's files that lie near the paths, in the study's order."""
-        crs = stated_crs(terrain.crs, (*TERRAIN, "crs"), document)
+        crs = stated_crs(terrain.crs, (*terrain_key, "crs"), document)
         read_one = partial(read_heights, crs=crs, band=terrain.band, on_earth=self._extent is not None)
         layers: list[HeightRaster] = []
 
@@ -118,7 +144,7 @@ class GroundLoader:
             layers.extend(HeightRaster(raster, unit_m(raster, terrain.unit)) for raster in rasters)
             return rasters
 
-        key = (*TERRAIN, "file")
+        key = (*terrain_key, "file")
         file_keys = [key] if isinstance(terrain.file, str) else [(*key, row) for row in range(len(terrain.file))]
         for file_key in file_keys:
             self._files.read_rasters(document, file_key, add_layers)
@@ -127,6 +153,36 @@ class GroundLoader:
                 key, "has no ground near the transmitters or the pixels. Check the files, and the longitudes' signs."
             )
         return Relief(tuple(layers))
+
+
+def _is_on_earth(pixels: Pixels | None) -> bool:
+    """Return whether the pixels have places on the Earth, with no transmitter to go by."""
+    if isinstance(pixels, Points):
+        return all(point.on_earth for point in pixels.points)
+    return isinstance(pixels, Grid) and bool(pixels.crs and pixels.area)
+
+
+def _with_interferers(extent: _PathBounds, cells: Sequence[Scenario]) -> _PathBounds:
+    """Return the extent of the pixels, widened to hold the paths from the groups that follow the ground."""
+    low_m, high_m = np.reshape(extent.bounds_m, (2, 2))
+    corners_m, searches = [low_m, high_m], set()
+    for cell in cells:
+        for group in ground_choice.groups_over_ground(cell).values():
+            if group.sites is None:
+                offsets_km = ground_choice.known_offsets_km(cell, group)
+                assert offsets_km is not None
+                reach_m = _STRETCHED_KM_M * np.abs(offsets_km).max(initial=0)
+                corners_m += [low_m - reach_m, high_m + reach_m]
+            elif group.sites.listed and group.sites.listed.on_earth:
+                reach_km = ground_choice.CUT_OFF_REACH * deployment.spread(cell, group).outer_km
+                searches.add((group.sites.listed.whole, _STRETCHED_KM_M * reach_km))
+    for sectors, reach_m in searches:
+        places_m = np.transpose(projection.to_metres(extent.crs, sectors.east, sectors.north))
+        near_m = places_m[((places_m >= low_m - reach_m) & (places_m <= high_m + reach_m)).all(axis=1)]
+        if len(near_m):
+            margin_m = _MARGIN_SHARE * np.ptp(near_m, axis=0).max() + _MARGIN_M
+            corners_m += [near_m.min(axis=0) - margin_m, near_m.max(axis=0) + margin_m]
+    return _PathBounds(extent.crs, (*np.min(corners_m, axis=0), *np.max(corners_m, axis=0)))
 
 
 def _extent_of_paths(transmitters_deg: Floats, pixels: Pixels | None, area: shapely.Geometry | None) -> _PathBounds:
@@ -142,7 +198,7 @@ def _extent_of_paths(transmitters_deg: Floats, pixels: Pixels | None, area: shap
         radius_km = pixels.radius_km or max(getattr(pixels, "distances_km", [0]))
     elif isinstance(pixels, Edge):
         radius_km = _FARTHEST_EDGE_KM
-    crs = projection.equal_area_about(*transmitters_deg.T)
+    crs = projection.equal_area_about(*(transmitters_deg.T if transmitters_deg.size else places_deg[-1]))
     places_m = np.array(projection.to_metres(crs, *np.concatenate(places_deg, axis=1)))
     low_m, high_m = places_m.min(axis=1), places_m.max(axis=1)
     margin_m = _STRETCHED_KM_M * radius_km + _MARGIN_SHARE * np.max(high_m - low_m) + _MARGIN_M

@@ -11,7 +11,7 @@ from dttmc.study.document import Document, Key, dotted
 from dttmc.study.notes import Notes
 from dttmc.study.rules.antennas import check_group_antennas
 from dttmc.study.rules.channel import check_band, check_channel, check_mechanisms
-from dttmc.study.rules.ground import check_ground
+from dttmc.study.rules.ground import check_ground, check_group_ground
 from dttmc.study.rules.measures import check_measures
 from dttmc.study.rules.network import check_co_channel_counts
 from dttmc.study.rules.paths import check_own_link, check_paths
@@ -51,6 +51,7 @@ def _check_group(scenario: Scenario, name: str, document: Document, notes: Notes
     check_own_link(group, key, document, notes)
     check_placement(scenario, group, key, document)
     check_paths(scenario, group, key, document, notes)
+    check_group_ground(scenario, name, document)
     if group.mobility == "fixed":
         _check_full_power(group, key, document, notes)
 

@@ -3,10 +3,11 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
-from dttmc.schema import deployment, mechanisms
+from dttmc.schema import deployment, ground_choice, mechanisms
 from dttmc.schema.antenna import KEYS, Antenna
 from dttmc.schema.interferer import Interferer
 from dttmc.schema.scenario import Scenario
+from dttmc.schema.terrain import LEVEL
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.notes import Notes
 from dttmc.study.rules.used_models import models_by_key
@@ -33,10 +34,14 @@ def note_unused(cells: Sequence[Scenario], documents: Sequence[Document], notes:
 
 def _note_unused_in_models(cell: Scenario, document: Document, notes: Notes) -> None:
     wanted = cell.wanted
+    have_coasts: set[Key] = {("wanted", "propagation")} if wanted.land else set()
+    for name, group in cell.interferers.items():
+        if ground_choice.ground_keys(cell, group).land:
+            have_coasts.add(("interferers", name, "propagation"))
     for key, model in models_by_key(cell).items():
         uses_shadowing = key[0] != "wanted" or (wanted.link is not None and wanted.sigma_db is None)
         for name, reason in model.unused(shadowing=uses_shadowing):
-            if (*key, name) == ("wanted", "propagation", "sea") and wanted.land:
+            if name == "sea" and key in have_coasts:
                 continue
             notes.warn(document.place((*key, name)), f"{dotted(key)}.{name} has no effect {reason}.")
 
@@ -48,6 +53,7 @@ def _cell_reasons(cell: Scenario) -> Reasons:
     yield from _wanted_reasons(cell)
     for name, group in cell.interferers.items():
         yield from _group_reasons(group, ("interferers", name))
+        yield from _ground_reasons(cell, name)
     yield from _time_window_reasons(cell)
 
 
@@ -129,6 +135,17 @@ def _group_reasons(group: Interferer, key: Key) -> Reasons:
         needs_budget = group.power_control or group.link.noise_limited
         for name in ("propagation", "antenna", "indoor"):
             yield (*key, "link", name), None if needs_budget else "without power_control"
+
+
+def _ground_reasons(cell: Scenario, name: str) -> Reasons:
+    group = cell.interferers[name]
+    for key in ("terrain", "land"):
+        if getattr(group, key) not in (None, LEVEL):
+            is_used = ground_choice.has_known_places(cell, group)
+            yield (
+                ("interferers", name, key),
+                None if is_used else "on interferers at random places, which have no profile",
+            )
 
 
 def _time_window_reasons(cell: Scenario) -> Reasons:

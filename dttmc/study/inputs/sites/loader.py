@@ -90,7 +90,7 @@ class SiteLoader:
         if not len(kept):
             text = f"{dotted(key)} leaves out every site at {border.distance_km:g} km."
             self._notes.warn(document.place(key), text, key)
-        return kept
+        return replace(kept, before_border=sectors)
 
 
 def _without_duplicates(sectors: SiteList, fields: "Fields", sites: Sites) -> SiteList:
