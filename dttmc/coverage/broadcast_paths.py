@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dttmc.coverage.terrain_paths import terrain_paths
-from dttmc.geo.surface import Line
+from dttmc.geo.surface import Earth, Line, Plane, Position
 from dttmc.radio.units import Floats
 from dttmc.schema.propagation import Model
 from dttmc.schema.propagation.profiled import ProfiledModel
@@ -23,6 +23,12 @@ _SHORTEST_PROFILE_KM = 0.01
 def is_in_range(distance_km: Floats, reach_km: float) -> np.typing.NDArray[np.bool_]:
     """Return whether each distance is within reach. One put at exactly the reach is, whatever its rounding."""
     return distance_km <= reach_km * (1 + 1e-9)
+
+
+def end_clutter_m(ground: "Ground", start: Position, bearing_deg: Floats, length_km: Floats) -> tuple[Floats, Floats]:
+    """Return the height of the land cover at the start and at the end of some paths. They may share one start."""
+    ends = (Earth() if ground.on_earth else Plane()).go(start, bearing_deg, length_km)
+    return ground.clutter_m(*np.reshape(start, (2, -1)).astype(float)), ground.clutter_m(*ends)
 
 
 @dataclass(frozen=True)
@@ -54,9 +60,11 @@ class BroadcastPaths:
         length_km = np.maximum(distance_km, least_km)
         if isinstance(model, ProfiledModel):
             bearing_deg = line.outward_deg[reached]
-            model = model.over_terrain(
-                terrain_paths(self.ground, model, transmitter, self.rx_height_m, bearing_deg, length_km)
-            )
+            terrain = terrain_paths(self.ground, model, transmitter, self.rx_height_m, bearing_deg, length_km)
+            if self.ground and self.ground.cover and model.takes_end_clutter:
+                ends_m = end_clutter_m(self.ground, transmitter.position, bearing_deg, line.distance_km[reached])
+                terrain = terrain._replace(end_clutter_m=ends_m)
+            model = model.over_terrain(terrain)
         reached_db = model.median_db(
             distance_km=length_km,
             frequency_mhz=self.frequency_mhz,

@@ -125,7 +125,7 @@ class HeightRaster:
 
         # With this margin a small void beside a point is read whole, with its rim, and a large one shows as large.
         margin = max(self.small_void) + 2 if fill else 1
-        return self.raster.sample_with(interpolate_m, *_coordinates(self.raster, east, north), margin=margin)
+        return self.raster.sample_with(interpolate_m, *raster_coordinates(self.raster, east, north), margin=margin)
 
     def places(self, columns: Floats, rows: Floats) -> Places:
         """Return the places at some fractional columns and rows of the raster."""
@@ -135,7 +135,7 @@ class HeightRaster:
 
     def around(self, east: Floats, north: Floats, margin_m: float) -> Window:
         """Return the cells within the bounds of some places, and a margin."""
-        columns, rows = self.raster.frame.locate(*_coordinates(self.raster, east, north))
+        columns, rows = self.raster.frame.locate(*raster_coordinates(self.raster, east, north))
         return self.raster.frame.around(columns, rows, math.ceil(margin_m / min(self.cell_m)) + 1)
 
 
@@ -241,13 +241,13 @@ class Relief:
         """Return the number of the first raster that each place lies in, or -1."""
         numbers = np.full(east.shape, -1)
         for number, raster in enumerate(self.rasters):
-            columns, rows = raster.frame.locate(*_coordinates(raster, east, north))
+            columns, rows = raster.frame.locate(*raster_coordinates(raster, east, north))
             height, width = raster.frame.shape
             numbers[(numbers < 0) & (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)] = number
         return numbers
 
 
-def _coordinates(raster: Raster, east: Floats, north: Floats) -> tuple[pyproj.CRS | None, Floats, Floats]:
+def raster_coordinates(raster: Raster, east: Floats, north: Floats) -> tuple[pyproj.CRS | None, Floats, Floats]:
     """Return some places as a CRS, x and y, in the way that a raster takes them."""
     return (_LON_LAT, east, north) if raster.frame.crs else (None, 1000 * east, 1000 * north)
 

@@ -36,7 +36,7 @@ def scan(relief: Relief, extremes: Places, margin_m: float) -> Scan:
         if not window.size:
             continue
         coarsest_m = max(coarsest_m, *layer.cell_m)
-        rims += _edges(layer, window)
+        rims += beyond_edges(layer, window)
         for block in window.split(_BLOCK_SIDE, _BLOCK_SIDE):
             rim, small_voids = _gaps_in(layer, block)
             rims.append(rim)
@@ -45,7 +45,7 @@ def scan(relief: Relief, extremes: Places, margin_m: float) -> Scan:
     return Scan(rims, (east, north), coarsest_m)
 
 
-def _edges(layer: HeightRaster, window: Window) -> Iterator[Places]:
+def beyond_edges(layer: HeightRaster, window: Window) -> Iterator[Places]:
     """Yield points just beyond the raster, along those of its edges that the window reaches."""
     height, width = layer.raster.frame.shape
     rows, columns = (np.arange(span.start, span.stop) + 0.5 for span in window.slices)

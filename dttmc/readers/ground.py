@@ -1,4 +1,4 @@
-"""The ground under the TV transmitters' paths: the terrain's heights and the coast, taken together."""
+"""The ground under the TV transmitters' paths: the terrain's heights, its cover and the coast, taken together."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from dttmc.geo.surface import Floats
 from dttmc.readers.coastline import Land
 from dttmc.readers.digests import digest_of
 from dttmc.readers.elevation import HEIGHT_M, Places, Relief, tile_corner, tile_names
+from dttmc.readers.land_cover import LandCover
 
 _M_PER_DEGREE = 111_000
 # The coast is followed this far beyond the places that it is wanted for.
@@ -28,7 +29,7 @@ class Ground:
     Places are longitude and latitude if `on_earth`, and otherwise km on a plane; they are of shape (place,). A profile
     has a point every `step_km`, and transmitters count up to `radius_km` away. `sea_tiles` names the SRTM squares
     that are open sea. `is_map` says that the pixels are a grid, whose paths share radials. Dry ground may lie as low
-    as `lowest_m`.
+    as `lowest_m`. The terrain may have a `cover` of buildings and trees.
     """
 
     relief: Relief | None
@@ -39,6 +40,7 @@ class Ground:
     on_earth: bool
     is_map: bool
     lowest_m: float | None = None
+    cover: LandCover | None = None
 
     @cached_property
     def digest(self) -> str:
@@ -53,6 +55,45 @@ class Ground:
         if bad.any():
             raise InputError(f"wanted.terrain {self._fault(self.relief, east[bad], north[bad], heights_m[bad])}")
         return heights_m
+
+    def clutter_m(self, east: Floats, north: Floats) -> Floats:
+        """Return the height of the buildings or trees above the ground. A place with no listed class is refused."""
+        assert self.cover
+        clutter_m = self.listed_clutter_m(east, north)
+        gaps = np.isnan(clutter_m)
+        if gaps.any() and self.cover.elsewhere_m is None:
+            raise InputError(f"terrain.clutter {self._cover_fault(self.cover, east[gaps], north[gaps])}")
+        clutter_m[gaps] = self.cover.elsewhere_m
+        return clutter_m
+
+    def listed_clutter_m(self, east: Floats, north: Floats) -> Floats:
+        """Return the height of each place's class, 0 where the sea has no class, and NaN elsewhere."""
+        assert self.cover
+        classes = self.cover.classes(east, north)
+        clutter_m = self.cover.listed_m(classes)
+        holes = np.flatnonzero(np.isnan(classes))
+        if self.land and holes.size:
+            clutter_m[holes[~self.land.holds(east[holes], north[holes])]] = 0
+        if self.sea_tiles and holes.size:
+            names, which = tile_names(east[holes], north[holes])
+            clutter_m[holes[np.isin(names, self.sea_tiles)[which]]] = 0
+        return clutter_m
+
+    def _cover_fault(self, cover: LandCover, east: Floats, north: Floats) -> str:
+        """Return why some places have no clutter height, and the remedy, to follow the key in a message."""
+        classes = cover.classes(east, north)
+        if unlisted := cover.unlisted(classes):
+            first = np.argmin(np.isnan(classes))
+            return (
+                f"has classes under the paths that heights_m does not list: {unlisted}, such as at "
+                f"{self.place(east[first], north[first])}. List them, with 0 for open ground and water, or give "
+                "elsewhere_m."
+            )
+        sea = " If it is sea, give land." if self.on_earth and not self.land else ""
+        return (
+            f"has no class at {self.place(east[0], north[0])}, where its files have no data or have ended. Extend "
+            f"them, or give elsewhere_m for the height of such places.{sea}"
+        )
 
     def is_faulty(self, east: Floats, north: Floats) -> Mask:
         """Return which places `heights_m` would refuse."""

@@ -1,7 +1,7 @@
 """The keys of Rec. ITU-R P.1546."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Annotated, Literal, Unpack
 
@@ -18,6 +18,9 @@ from dttmc.schema.propagation.profiled import ProfiledModel, Surveyor
 
 Angle = Annotated[Number, Field(ge=-90, le=90)]
 Altitude = Annotated[Number, Field(ge=-10_000, le=10_000)]
+
+# Clutter so far below a transmitter takes nothing off its field, as section 10 has it for one in the open.
+_NO_CLUTTER_M = -1000.0
 
 
 class P1546Ground(Section):
@@ -58,10 +61,11 @@ class P1546(ProfiledModel):
     cost_ns = 150
     own_percent_keys = ("time_percent", "location_percent")
     ends_km = p1546.SURVEYED_KM
+    takes_end_clutter = True
 
     model: Literal["p1546"]
     environment: p1546.Environment
-    """The surroundings of the end that is not the base."""
+    """The surroundings of the end that is not the base. With `terrain.clutter`, the land cover gives its clutter."""
     base: Literal["auto", "transmitter"] = "auto"
     """`auto` follows Annex 5, section 1.1. `effective_height_m` or terrain makes it the transmitter."""
     sigma_by_environment: Flag = False
@@ -118,6 +122,8 @@ class P1546(ProfiledModel):
             terrain=terrain,
         )
         tx_m, rx_m = paths["tx_height_m"], paths["rx_height_m"]
+        if ends_m := self._terrain.end_clutter_m:
+            return self._in_land_cover_db(partial(loss_db, tx_height_m=tx_m, rx_height_m=rx_m), *ends_m)
         is_reversed = self.is_receiver_base(tx_m, rx_m)
         if not is_reversed.any():
             return loss_db(tx_height_m=tx_m, rx_height_m=rx_m)
@@ -132,6 +138,15 @@ class P1546(ProfiledModel):
             tx_clutter_height_m=None if self._is_open else self._rx_clutter_m,
         )
         return np.where(is_reversed, reversed_db, loss_db(tx_height_m=tx_m, rx_height_m=rx_m))
+
+    def _in_land_cover_db(self, loss_db: Callable[..., Floats], tx_clutter_m: Floats, rx_clutter_m: Floats) -> Floats:
+        """Return the loss with each path's own R1 and R2, by sections 10 and 9. An end with none is in the open."""
+        loss_db = partial(loss_db, tx_clutter_height_m=np.where(tx_clutter_m > 0, tx_clutter_m, _NO_CLUTTER_M))
+        open_db = loss_db(environment="sea" if self.environment == "sea" else "rural")
+        if not rx_clutter_m.any():
+            return open_db
+        # Section 9's built-up areas differ only in R2.
+        return np.where(rx_clutter_m > 0, loss_db(environment="suburban", clutter_height_m=rx_clutter_m), open_db)
 
     @property
     def names_base(self) -> bool:
@@ -172,6 +187,11 @@ class P1546(ProfiledModel):
         for key, value in self.ground:
             if value is not None and key not in ("profile_known", "square_m"):
                 yield f"ground.{key}"
+
+    def replaced_by_clutter(self) -> Iterator[str]:
+        """Yield the added losses of clutter, and its heights, that are given."""
+        yield from super().replaced_by_clutter()
+        yield from (key for key in ("clutter_height_m", "tx_clutter_height_m") if getattr(self, key) is not None)
 
     @property
     def lacks_square(self) -> bool:

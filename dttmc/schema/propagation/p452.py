@@ -83,6 +83,11 @@ class P452(ZonedModel):
         if self.profile_points:
             yield "profile_points"
 
+    def replaced_by_clutter(self) -> Iterator[str]:
+        """Yield the added and the fixed losses of clutter that are given."""
+        yield from super().replaced_by_clutter()
+        yield from (key for key in ("tx_clutter_loss_db", "rx_clutter_loss_db") if getattr(self, key))
+
     def has_clutter(self, end: ClutterKey, paths: PathArguments) -> bool:  # noqa: ARG002
         """Return whether the study gives a fixed clutter loss for this end."""
         return bool(getattr(self, f"{end}_loss_db"))

@@ -34,12 +34,14 @@ class TerrainPaths(NamedTuple):
 
     `survey` comes from the model's own surveyor, `stretches` from the coastline, and `latitude_deg` is that of the
     middle of each path. `longest_inland_km` is known only where the land is divided into inland and coastal.
+    `end_clutter_m` is the height of the land cover at the transmitter and at the receiver.
     """
 
     survey: Any = None
     stretches: Stretches | None = None
     latitude_deg: Floats | None = None
     longest_inland_km: Floats | None = None
+    end_clutter_m: tuple[Floats, Floats] | None = None
 
 
 class ProfiledModel(Model):
@@ -51,6 +53,8 @@ class ProfiledModel(Model):
     # Whether it takes the clutter along a profile, and tells coastal land from inland.
     follows_clutter: ClassVar[bool] = False
     has_coastal_zone: ClassVar[bool] = False
+    # Whether it takes the clutter at the two ends alone.
+    takes_end_clutter: ClassVar[bool] = False
     needs_equal_steps: ClassVar[bool] = False
     needs_latitude: ClassVar[bool] = False
 
@@ -69,6 +73,10 @@ class ProfiledModel(Model):
     def replaced_by_terrain(self) -> Iterator[str]:
         """Yield the keys that are set, and that a profile takes the place of."""
         return iter(())
+
+    def replaced_by_clutter(self) -> Iterator[str]:
+        """Yield the keys that are set, and that land cover takes the place of."""
+        return iter(self._clutter)
 
     def replaced_by_land(self) -> Iterator[str]:
         """Yield the keys that are set, and that a coastline takes the place of."""
