@@ -9,6 +9,7 @@ import numpy as np
 import shapely
 
 from dttmc.coverage.broadcast_paths import BroadcastPaths, is_in_range
+from dttmc.coverage.clutter_checks import check_cover
 from dttmc.coverage.layout import Layout
 from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
 from dttmc.coverage.wanted import NetworkSignal, Places
@@ -62,6 +63,9 @@ def check_ground(layout: Layout, document: Document, notes: Notes) -> None:
             points = _points_along_paths(signal, list(masts), places)
             with _errors_placed_at_terrain(document):
                 _check_relief(ground, points, document, notes)
+                if ground.cover:
+                    ends = _ends_of_paths(signal, list(masts), places)
+                    check_cover(ground, signal.paths.model, ("wanted", "propagation"), points, ends, document, notes)
                 _check_gaps(signal, list(masts.values()), layout.grid or places, points, document, notes)
         if ground.land:
             _check_ashore(signal, list(masts.values()), places, document, notes)
@@ -120,6 +124,16 @@ def _outer_and_inner_places(grid: grids.PixelGrid) -> Places:
     hull_m = shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(centres_m)))
     some_m = np.random.default_rng(0).permutation(centres_m)[:_INNER_PLACES]
     return grids.positions_of(grid.crs, *np.concatenate([hull_m, some_m]).T)
+
+
+def _ends_of_paths(signal: NetworkSignal, sites: list[tuple[float, float]], places: Places) -> Places:
+    """Return those of the sites and the places that are in range of each other."""
+    reached = np.array(
+        [is_in_range(signal.surface.line(site, places).distance_km, signal.paths.reach_km) for site in sites]
+    )
+    ends = np.transpose(sites)[:, reached.any(axis=1)], np.array(places)[:, reached.any(axis=0)]
+    east, north = np.concatenate(ends, axis=1)
+    return east, north
 
 
 def _points_along_paths(signal: NetworkSignal, sites: list[tuple[float, float]], places: Places) -> Places:

@@ -55,11 +55,15 @@ class Gaps:
         step_m = 1000 * ground.step_km
         scan = elevation_edges.scan(ground.relief, spread, _SPARE_M + _SPARE_STEPS * step_m)
         suspects = [*scan.rims, ends, *ground.shores(spread, step_m / 2)]
+        coarsest_m = scan.coarsest_m
+        if ground.cover and ground.cover.elsewhere_m is None:
+            suspects += ground.cover.rims(spread, _SPARE_M + _SPARE_STEPS * step_m)
+            coarsest_m = max(coarsest_m, *(max(layer.cell_m) for layer in ground.cover.layers))
         faulty_m = np.concatenate([_to_metres(crs, _faulty_places(ground, places)) for places in suspects])
         # Neighbouring points are merged, so that a long rim stays cheap.
         merged_m = np.unique(np.round(faulty_m[np.isfinite(faulty_m).all(axis=1)] / step_m), axis=0) * step_m
         filled = np.array(scan.filled)[:, ground.is_filled(*scan.filled)]
-        margin_m = 3 * step_m + 2 * scan.coarsest_m
+        margin_m = 3 * step_m + 2 * coarsest_m
         return cls(crs, shapely.STRtree(shapely.points(merged_m)), margin_m, (filled[0], filled[1]))
 
     def follow_listed(self, signal: NetworkSignal, transmitter: Transmitter, places: Places) -> None:

@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 import threading
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import cachetools
@@ -60,7 +60,11 @@ def terrain_paths(
         surface = Earth() if ground.on_earth else Plane()
         radials = Radials(surface, start, ground.heights_m, ground.step_km, ground.is_map, model.ends_km)
         surveyor = model.surveyor(transmitter.height_m, rx_height_m)
-        survey = _cached((*key, surveyor), lambda: survey_profiles(surveyor, radials.profiles(bearing_deg, length_km)))
+        clutter = None
+        if ground.cover and model.follows_clutter:
+            clutter = dataclasses.replace(radials, heights_m=ground.clutter_m).profiles(bearing_deg, length_km)
+        parts = radials.profiles(bearing_deg, length_km)
+        survey = _cached((*key, surveyor), lambda: survey_profiles(surveyor, parts, clutter))
     land = ground.land
     if land and model.follows_coasts:
         coast = _cached((land, start), lambda: land.seen_from(start))
@@ -68,13 +72,14 @@ def terrain_paths(
     return TerrainPaths(survey, stretches, latitude_deg)
 
 
-def survey_profiles(surveyor: Surveyor, parts: Iterable[Profiles]) -> Any:
+def survey_profiles(surveyor: Surveyor, parts: Iterable[Profiles], clutter: Iterator[Profiles] | None = None) -> Any:
     """Return one survey of all the parts' paths, in order: the few figures that a model takes from each profile."""
     paths, surveys = [], []
     for profiles in parts:
         paths.append(profiles.paths)
+        clutter_m = next(clutter).height_m if clutter else None
         # Copied, since a view of one column would keep all the profiles alive.
-        surveys.append(_map_arrays(np.array, surveyor(Profile(profiles.distance_km, profiles.height_m))))
+        surveys.append(_map_arrays(np.array, surveyor(Profile(profiles.distance_km, profiles.height_m, clutter_m))))
     order = np.argsort(np.concatenate(paths))
     return _map_arrays(lambda *arrays: np.concatenate(arrays)[order], *surveys)
 

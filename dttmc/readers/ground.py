@@ -1,7 +1,7 @@
 """The ground under the TV transmitters' paths: the terrain's heights, its cover and the coast, taken together."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -29,7 +29,8 @@ class Ground:
     Places are longitude and latitude if `on_earth`, and otherwise km on a plane; they are of shape (place,). A profile
     has a point every `step_km`, and transmitters count up to `radius_km` away. `sea_tiles` names the SRTM squares
     that are open sea. `is_map` says that the pixels are a grid, whose paths share radials. Dry ground may lie as low
-    as `lowest_m`. The terrain may have a `cover` of buildings and trees.
+    as `lowest_m`. The terrain may have a `cover` of buildings and trees. Messages name the study's sections by
+    `terrain_key` and `land_key`.
     """
 
     relief: Relief | None
@@ -41,6 +42,16 @@ class Ground:
     is_map: bool
     lowest_m: float | None = None
     cover: LandCover | None = None
+    terrain_key: tuple[str | int, ...] = field(default=("wanted", "terrain"), compare=False)
+    land_key: tuple[str | int, ...] = field(default=("wanted", "land"), compare=False)
+
+    @property
+    def _terrain(self) -> str:
+        return ".".join(map(str, self.terrain_key))
+
+    @property
+    def _land(self) -> str:
+        return ".".join(map(str, self.land_key))
 
     @cached_property
     def digest(self) -> str:
@@ -53,7 +64,7 @@ class Ground:
         heights_m = self._filled_m(east, north)
         bad = _is_impossible(heights_m)
         if bad.any():
-            raise InputError(f"wanted.terrain {self._fault(self.relief, east[bad], north[bad], heights_m[bad])}")
+            raise InputError(f"{self._terrain} {self._fault(self.relief, east[bad], north[bad], heights_m[bad])}")
         return heights_m
 
     def clutter_m(self, east: Floats, north: Floats) -> Floats:
@@ -62,7 +73,7 @@ class Ground:
         clutter_m = self.listed_clutter_m(east, north)
         gaps = np.isnan(clutter_m)
         if gaps.any() and self.cover.elsewhere_m is None:
-            raise InputError(f"terrain.clutter {self._cover_fault(self.cover, east[gaps], north[gaps])}")
+            raise InputError(f"{self._terrain}.clutter {self._cover_fault(self.cover, east[gaps], north[gaps])}")
         clutter_m[gaps] = self.cover.elsewhere_m
         return clutter_m
 
@@ -89,19 +100,22 @@ class Ground:
                 f"{self.place(east[first], north[first])}. List them, with 0 for open ground and water, or give "
                 "elsewhere_m."
             )
-        sea = " If it is sea, give land." if self.on_earth and not self.land else ""
+        sea = f" If it is sea, give {self._land}." if self.on_earth and not self.land else ""
         return (
             f"has no class at {self.place(east[0], north[0])}, where its files have no data or have ended. Extend "
             f"them, or give elsewhere_m for the height of such places.{sea}"
         )
 
     def is_faulty(self, east: Floats, north: Floats) -> Mask:
-        """Return which places `heights_m` would refuse."""
-        return _is_impossible(self._filled_m(east, north))
+        """Return which places `heights_m` or `clutter_m` would refuse."""
+        is_faulty = _is_impossible(self._filled_m(east, north))
+        if self.cover and self.cover.elsewhere_m is None:
+            is_faulty |= np.isnan(self.listed_clutter_m(east, north))
+        return is_faulty
 
     def is_filled(self, east: Floats, north: Floats) -> Mask:
         """Return which places have a height only because their void is filled."""
-        return np.isnan(self._known_m(east, north)) & ~self.is_faulty(east, north)
+        return np.isnan(self._known_m(east, north)) & ~_is_impossible(self._filled_m(east, north))
 
     def shores(self, extremes: Places, step_m: float) -> Iterator[Places]:
         """Yield points along the land's side of the coast near some places, and round the squares of `sea_tiles`."""
@@ -145,19 +159,19 @@ class Ground:
         holder = relief.holder(east, north)
         beyond = holder < 0
         if beyond.any():
-            remedy = "shrink the area, or leave far transmitters out with wanted.terrain.radius_km."
+            remedy = f"shrink the area, or leave far transmitters out with {self._terrain}.radius_km."
             if not self.on_earth:
                 return f"ends short of {self.place(east[beyond][0], north[beyond][0])}. Extend it, {remedy}"
-            sea = "" if self.land else " Any that are open sea go in wanted.terrain.sea_tiles."
+            sea = "" if self.land else f" Any that are open sea go in {self._terrain}.sea_tiles."
             return f"has no file for ground in {listed_tiles(east[beyond], north[beyond])}. Add it, {remedy}{sea}"
         worst = np.argmax(np.abs(heights_m))
         where = f"in {relief.rasters[holder[worst]].path} at {self.place(east[worst], north[worst])}"
         if np.isnan(heights_m[worst]):
-            sea = " If it is sea, give wanted.land." if self.on_earth and not self.land else ""
+            sea = f" If it is sea, give {self._land}." if self.on_earth and not self.land else ""
             return f"has a void {where}, too wide to fill. Use void-filled data, or list a second file after it.{sea}"
         return (
             f"has a height of {heights_m[worst]:,.0f} m {where}. Check that the file is in metres and declares its "
-            "no-data value. If that is the sea floor, give wanted.land."
+            f"no-data value. If that is the sea floor, give {self._land}."
         )
 
     def place(self, east: float, north: float) -> str:

@@ -25,6 +25,28 @@ Files = Annotated[
 ]
 
 
+Band = Annotated[int, Strict(), Field(ge=1), WHOLE]
+ClutterHeight = Annotated[Number, Field(ge=0, le=1000)]
+
+
+class LandCoverFile(Section):
+    """[Buildings and trees](terrain.md#clutter) from land cover, for `p1812`, `p452` and `p1546`."""
+
+    file: Files
+    """A raster of classes, such as CORINE or WorldCover, a folder of them, or a list. The first with a value wins."""
+    heights_m: Annotated[dict[int, ClutterHeight], Field(min_length=1)]
+    """`{class: height above ground, …}`, with 0 for open ground and water."""
+    elsewhere_m: ClutterHeight | None = None
+    """The height in other classes, in holes and beyond the files. If absent, a path that meets those is refused."""
+    crs: Text | None = None
+    """The system of files that name none."""
+    band: Band | None = None
+    """The band that holds the classes, if there are several."""
+
+    def __hash__(self) -> int:
+        return hash((self.file, frozenset(self.heights_m.items())))
+
+
 class Terrain(Section):
     """[Terrain](terrain.md) under the paths of transmitters and interferers, for `p1812`, `p1546`, `p452` and `itm`."""
 
@@ -32,18 +54,20 @@ class Terrain(Section):
     """Heights above sea level: a GeoTIFF, an SRTM `.hgt` or `.hgt.zip`, a folder of them, or a list. The first wins."""
     crs: Text | None = None
     """The system of files that name none, such as `EPSG:3035`."""
-    band: Annotated[int, Strict(), Field(ge=1), WHOLE] | None = None
+    band: Band | None = None
     """The band that holds the heights, if there are several."""
     unit: Literal["m", "ft"] | None = None
     """The unit of the heights. If absent, the one that each file declares, or else metres."""
     lowest_m: Annotated[Number, Field(ge=-500, le=0)] | None = None
     """How low the dry land goes, in a depression. Ground far below sea level is otherwise refused, as sea floor."""
     step_m: Annotated[Number, Field(ge=5, le=2000)] | None = None
-    """The spacing of a profile's points. If absent, the finest file's cell, within 30 to 1,000 m."""
+    """The spacing of a profile's points. If absent, the finest cell of terrain or clutter, within 30 to 1,000 m."""
     radius_km: Distance | None = None
     """A transmitter is left out beyond this distance, and so is a site unless its placement has a `radius_km`."""
     sea_tiles: tuple[Annotated[Text, AfterValidator(_tile_name)], ...] = ()
     """One-degree squares, such as `N55E019`, in which a place with no height is sea."""
+    clutter: LandCoverFile | None = None
+    """Bare ground if absent."""
 
 
 class LandFile(Section):

@@ -26,6 +26,7 @@ _PATH_KEYS = ("file", "area", "regions")
 _FILE_SECTIONS = (
     "antenna",
     "border",
+    "clutter",
     "density",
     "environment",
     "land",

@@ -155,7 +155,8 @@ def _defaults(section: Section, key: Key = ()) -> Iterator[tuple[Key, Any]]:
             yield from _defaults(value, (*key, name))
         elif isinstance(value, dict):
             for group, child in value.items():
-                yield from _defaults(child, (*key, name, group))
+                if isinstance(child, Section):
+                    yield from _defaults(child, (*key, name, group))
         elif name == "gain_dbi" and getattr(section, "file", None):
             continue  # An antenna's file states it.
         elif name not in section.model_fields_set and value not in (None, ()):

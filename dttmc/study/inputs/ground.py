@@ -1,6 +1,6 @@
 """Reading `terrain` and `land`, for the part of the world that the study's paths cross."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,12 +16,13 @@ from dttmc.readers.coastline import Land, read_land
 from dttmc.readers.elevation import Bounds, HeightRaster, Relief, degree_bounds, near, rasters_in, read_heights, unit_m
 from dttmc.readers.ground import Ground
 from dttmc.readers.in_memory.data import Source
+from dttmc.readers.land_cover import LandCover
 from dttmc.readers.rasters.raster import Raster
 from dttmc.schema import deployment, ground_choice
 from dttmc.schema.ground_choice import GroundKeys
 from dttmc.schema.pixels import Edge, Grid, Pixels, Points, Radial
 from dttmc.schema.scenario import Scenario
-from dttmc.schema.terrain import LandFile, Terrain
+from dttmc.schema.terrain import LandCoverFile, LandFile, Terrain
 from dttmc.study.document import Document, Key
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.geography import stated_crs
@@ -107,9 +108,13 @@ class GroundLoader:
             raise document.error(key, "is for the Earth, but the study is on a plane. Remove it.")
         land = self._read_land(land_file, land_key, document) if land_file else None
         if terrain is None:
-            return Ground(None, land, 0.0, np.inf, sea_tiles=(), on_earth=on_earth, is_map=self._is_map)
+            return Ground(
+                None, land, 0.0, np.inf, sea_tiles=(), on_earth=on_earth, is_map=self._is_map, land_key=land_key
+            )
         relief = self._read_relief(terrain, terrain_key, document)
-        step_m = terrain.step_m or float(np.clip(round(relief.cell_m), *_STEP_RANGE_M))
+        cover = self._read_cover(terrain.clutter, (*terrain_key, "clutter"), document) if terrain.clutter else None
+        cell_m = min(relief.cell_m, cover.cell_m) if cover else relief.cell_m
+        step_m = terrain.step_m or float(np.clip(round(cell_m), *_STEP_RANGE_M))
         return Ground(
             relief,
             land,
@@ -119,6 +124,9 @@ class GroundLoader:
             on_earth=on_earth,
             is_map=self._is_map,
             lowest_m=terrain.lowest_m,
+            cover=cover,
+            terrain_key=terrain_key,
+            land_key=land_key,
         )
 
     def _read_land(self, land_file: LandFile, land_key: Key, document: Document) -> Land:
@@ -126,10 +134,22 @@ class GroundLoader:
         reader = partial(read_land, crs=self._extent.crs, bounds_m=self._extent.bounds_m, layer=land_file.layer)
         return self._files.read(document, (*land_key, "file"), reader)
 
-    def _read_relief(self, terrain: Terrain, terrain_key: Key, document: Document) -> Relief:
-        """Return the heights of all the terrain's files that lie near the paths, in the study's order."""
-        crs = stated_crs(terrain.crs, (*terrain_key, "crs"), document)
-        read_one = partial(read_heights, crs=crs, band=terrain.band, on_earth=self._extent is not None)
+    def _read_relief(self, terrain: Terrain, key: Key, document: Document) -> Relief:
+        def with_unit(raster: Raster) -> HeightRaster:
+            return HeightRaster(raster, unit_m(raster, terrain.unit))
+
+        return Relief(self._read_layers(terrain, key, document, with_unit))
+
+    def _read_cover(self, clutter: LandCoverFile, key: Key, document: Document) -> LandCover:
+        layers = self._read_layers(clutter, key, document, partial(HeightRaster, unit_m=1.0))
+        return LandCover(layers, tuple(sorted(clutter.heights_m.items())), clutter.elsewhere_m)
+
+    def _read_layers(
+        self, section: Terrain | LandCoverFile, key: Key, document: Document, as_layer: Callable[[Raster], HeightRaster]
+    ) -> tuple[HeightRaster, ...]:
+        """Return all the rasters of the section at `key` that lie near the paths, in the study's order."""
+        crs = stated_crs(section.crs, (*key, "crs"), document)
+        read_one = partial(read_heights, crs=crs, band=section.band, on_earth=self._extent is not None)
         layers: list[HeightRaster] = []
 
         def add_layers(source: Source) -> list[Raster]:
@@ -141,18 +161,18 @@ class GroundLoader:
                 located = [read_one(file, pinned=False) for file in paths]
                 paths = [raster.path for raster in near(located, degree_bounds(*self._extent))]
             rasters = [read_one(file, pinned=True) for file in paths]
-            layers.extend(HeightRaster(raster, unit_m(raster, terrain.unit)) for raster in rasters)
+            layers.extend(map(as_layer, rasters))
             return rasters
 
-        key = (*terrain_key, "file")
-        file_keys = [key] if isinstance(terrain.file, str) else [(*key, row) for row in range(len(terrain.file))]
+        key = (*key, "file")
+        file_keys = [key] if isinstance(section.file, str) else [(*key, row) for row in range(len(section.file))]
         for file_key in file_keys:
             self._files.read_rasters(document, file_key, add_layers)
         if not layers:
             raise document.error(
                 key, "has no ground near the transmitters or the pixels. Check the files, and the longitudes' signs."
             )
-        return Relief(tuple(layers))
+        return tuple(layers)
 
 
 def _is_on_earth(pixels: Pixels | None) -> bool:

@@ -8,10 +8,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dttmc.radio.units import Floats
+from dttmc.schema import ground_choice
 from dttmc.schema.interferer import Interferer
 from dttmc.schema.maps import ENVIRONMENTS, WANTED, Environment, EnvironmentMap, Maps
 from dttmc.schema.propagation import Model
 from dttmc.schema.scenario import Scenario
+from dttmc.schema.terrain import Terrain
 from dttmc.study.document import Document, dotted
 from dttmc.study.maps.kind import NO_CLASS, ClassCodes, MapInputs, MapKind, class_code, with_gaps_filled
 from dttmc.study.notes import Notes
@@ -33,6 +35,12 @@ def _has_environment(model: Model | None) -> bool:
     return model is not None and "environment" in type(model).model_fields
 
 
+def _uses_environment(model: Model | None, terrain: Terrain | None) -> bool:
+    """Return whether a model has an environment that does anything. Land cover leaves it only a say in the spread."""
+    is_covered = terrain is not None and terrain.clutter is not None
+    return _has_environment(model) and (not is_covered or getattr(model, "sigma_by_environment", False))
+
+
 class EnvironmentKind(MapKind[EnvironmentMap]):
     """Urban, suburban or rural. It alone also acts on the wanted side, which `coverage` sees to."""
 
@@ -43,13 +51,17 @@ class EnvironmentKind(MapKind[EnvironmentMap]):
     class_names = ENVIRONMENTS
     sources = ("file", "from_population")
     file_keys = ("classes", "elsewhere")
-    why_idle = "no model has an environment"
+    why_idle = "no model has an environment, or terrain.clutter takes its place"
 
     def targets(self, cell: Scenario) -> list[str]:
         """Return `wanted` and the groups, as far as they have a model with an environment."""
-        names = [WANTED] if cell.wanted.transmitters and _has_environment(cell.wanted.propagation) else []
+        wanted = cell.wanted
+        names = [WANTED] if wanted.transmitters and _uses_environment(wanted.propagation, wanted.terrain) else []
         for name, group in cell.interferers.items():
-            if _has_environment(group.propagation) or (group.link and _has_environment(group.link.propagation)):
+            terrain = ground_choice.ground_keys(cell, group).terrain
+            if _uses_environment(group.propagation, terrain) or (
+                group.link and _has_environment(group.link.propagation)
+            ):
                 names.append(name)
         return names
 

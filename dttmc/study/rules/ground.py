@@ -23,6 +23,7 @@ def check_ground(wanted: Wanted, document: Document) -> None:
             raise document.error(key, f"cannot be used by {model.model}. Choose {_ABLE_MODELS[name]}, or remove it.")
     if keys and model:
         _check_model_keys(model, ("wanted", "propagation"), keys, document)
+        _check_clutter(model, ("wanted", "propagation"), ground, keys, document)
 
 
 def check_group_ground(scenario: Scenario, name: str, document: Document) -> None:
@@ -44,6 +45,7 @@ def check_group_ground(scenario: Scenario, name: str, document: Document) -> Non
             f"level land with {' and '.join(f'`{part}: none`' for part in keys)} under {dotted(group_key)}.",
         )
     _check_model_keys(model, (*group_key, "propagation"), keys, document)
+    _check_clutter(model, (*group_key, "propagation"), ground, keys, document)
 
 
 def _can_follow(model: Model, ground: GroundKeys) -> bool:
@@ -66,3 +68,23 @@ def _check_model_keys(model: Model, model_key: Key, ground_keys: dict[str, Key],
             "is not 50, which over terrain needs the side of the square that it refers to. Add "
             "`ground: {profile_known: true, square_m: 100}`, or leave the spread to sigma_db.",
         )
+
+
+def _check_clutter(
+    model: Model, model_key: Key, ground: GroundKeys, ground_keys: dict[str, Key], document: Document
+) -> None:
+    """Refuse land cover that the model would ignore, and the model's keys that would count its clutter again."""
+    assert isinstance(model, ProfiledModel)
+    if not (ground.terrain and ground.terrain.clutter):
+        return
+    clutter = dotted((*ground_keys["terrain"], "clutter"))
+    is_inherited = ground_keys["terrain"][:-1] != model_key[:-1]
+    without = (
+        f"give {dotted(model_key[:-1])} a terrain of its own with no clutter" if is_inherited else f"remove {clutter}"
+    )
+    if not (model.follows_clutter or model.takes_end_clutter):
+        text = f"is {model.model}, which cannot use {clutter}. Choose p1812, p452 or p1546, or {without}"
+        raise document.error((*model_key, "model"), f"{text} and use rx_clutter.")
+    for key in model.replaced_by_clutter():
+        text = f"would count the clutter again that {clutter} gives. Remove it, or {without}."
+        raise document.error((*model_key, key), text)
