@@ -1,8 +1,8 @@
-"""Giving each event's failure to the site that is its strongest fixed interferer."""
+"""Giving each event's failure to a site, to its operators, and to the receiver's distance from the nearest site."""
 
 import functools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,77 +12,122 @@ from dttmc.engine.kernels.links import LINK_MASK
 from dttmc.engine.recorder import Span
 from dttmc.event.event import Event
 from dttmc.event.interferer import Group
+from dttmc.event.nearest_site import nearest_site_km
 from dttmc.expr.expression import is_random
 from dttmc.radio.units import Floats, Value, from_db
-from dttmc.study.inputs.sites.numbering import SiteNumbers
+from dttmc.study.inputs.sites.numbering import DISTANCE_BOUNDS_KM, RankedSites
+
+Numbers = NDArray[np.int64]
+
+
+class _Suspects(NamedTuple):
+    """Some links of one group, of which the strongest may be blamed. The arrays are accounts, as (link, pixel)."""
+
+    sites: Numbers
+    operators: Numbers | None
 
 
 class Blame:
-    """One cell's failures, summed by the site that is blamed for them. `tally/blame.py` describes the sums.
+    """One cell's failures, summed in each of `RankedSites.accounts`. `tally/blame.py` describes the sums.
 
-    `exposure` holds each pixel's people or km², and 0 if it is not served.
-    For each group of listed sites, `needs` has the strongest link, and whether that beats every other fixed group's.
+    A failure goes to the site of the event's strongest fixed interferer. Where operators share that site, those whose
+    own strongest sector is there divide the failure in proportion to those sectors' interference.
+
+    `exposure` holds each pixel's people or km², and 0 if it is not served. `served_share` is its location probability.
+    `needs` holds the expressions whose values `add` takes.
     """
 
-    def __init__(self, event: Event, numbers: SiteNumbers, exposure: Floats) -> None:
-        self._exposure = exposure
-        self._groups: list[_GroupSums] = []
-        self.needs: list[Value] = []
-        fixed = [group for group in event.groups if group.keys.mobility == "fixed"]
-        levels_mw = [group.present * _strength_mw(group) for group in fixed]
-        largest_mw = [group.rows.largest(level_mw) for group, level_mw in zip(fixed, levels_mw, strict=True)]
-        for group, level_mw, group_largest_mw in zip(fixed, levels_mw, largest_mw, strict=True):
+    def __init__(self, event: Event, ranked: RankedSites, exposure: Floats, served_share: Floats) -> None:
+        self._exposure, self._served = exposure, exposure * np.nan_to_num(served_share)
+        self._accounts = ranked.accounts
+        self._suspects: list[_Suspects] = []
+        self._most = np.zeros(self._accounts.size)
+        most_of_pixel = exposure * event.max_weight
+        self._most[self._accounts.distances_lost] = self._most[self._accounts.distances_served] = most_of_pixel.max()
+
+        of_suspects: list[Value] = []
+        unlisted_mw: list[Value] = [0.0]
+        for group in (group for group in event.groups if group.keys.mobility == "fixed"):
+            level_mw = group.present * _strength_mw(group)
             sites, seen = group.keys.sites, group.placed.seen
             if not (sites and sites.listed and seen):
+                unlisted_mw.append(group.rows.largest(level_mw))
                 continue
-            link_sites = numbers[group.name, sites.listed][seen.points]
-            is_link = np.arange(len(link_sites))[:, None] < seen.counts
-            self._groups.append(_GroupSums.empty(link_sites, is_link * exposure * event.max_weight))
-            is_strongest = (group_largest_mw >= functools.reduce(np.maximum, largest_mw)) * (group_largest_mw > 0)
-            self.needs += [group.rows.strongest(level_mw), is_strongest]
+            sectors = ranked.sectors[group.name, sites.listed]
+            operators = sectors.operator[seen.points]
+            suspects = _Suspects(
+                sectors.site[seen.points], self._accounts.operators.start + operators if ranked.operator_names else None
+            )
+            most_of_link = (np.arange(len(operators))[:, None] < seen.counts) * most_of_pixel
+            for accounts in (accounts for accounts in suspects if accounts is not None):
+                np.maximum.at(self._most, accounts.ravel(), most_of_link.ravel())
+            for links in _links_by_operator(operators, sectors.is_shared[seen.points]):
+                own_mw = level_mw if links.all() else level_mw * group.rows.given(links)
+                self._suspects.append(suspects)
+                of_suspects += [group.rows.strongest(own_mw), group.rows.largest(own_mw)]
+
+        self.needs: list[Value] = []
+        if of_suspects:
+            unlisted = functools.reduce(np.maximum, unlisted_mw)
+            self.needs = [event.weight, nearest_site_km(event.scene), unlisted, *of_suspects]
+        # A country has many accounts, and the sums are kept only for those that these pixels can add to.
+        self._in_use = np.flatnonzero(self._most > 0)
+        self._places = np.maximum(np.cumsum(self._most > 0) - 1, 0)
+        self._x, self._x2 = np.zeros((2, max(len(self._in_use), 1)))
 
     def add(self, values: Sequence[Values], lost: Values, span: Span) -> None:
         """Add a span of events, with arrays as (pixel, event).
 
         `values` are those of `needs`, and `lost` is each event's weight times its chance of a failure.
         """
+        weight, nearest_km, unlisted_mw, *of_suspects = (array[:, span.events] for array in values)
         losses = lost[:, span.events] * self._exposure[span.pixels, None]
-        for group, packed, is_strongest in zip(self._groups, values[::2], values[1::2], strict=True):
-            links = np.minimum(packed[:, span.events].view(np.int32) & LINK_MASK, len(group.places) - 1)
-            place = np.take_along_axis(group.places[:, span.pixels].T, links, axis=1).ravel()
-            blamed = (losses * is_strongest[:, span.events]).ravel()
-            group.x += np.bincount(place, blamed, len(group.sites))
-            group.x2 += np.bincount(place, blamed * blamed, len(group.sites))
+        bands = np.searchsorted(DISTANCE_BOUNDS_KM, nearest_km)[None]
+        self._add_to(self._accounts.distances_lost.start + bands, losses[None])
+        self._add_to(self._accounts.distances_served.start + bands, (weight * self._served[span.pixels, None])[None])
+
+        # From here on, arrays are (suspects, pixel, event).
+        pixels = np.arange(span.pixels.start, span.pixels.stop)[:, None]
+        sites, operators = [], []
+        for suspects, packed in zip(self._suspects, of_suspects[::2], strict=True):
+            links = np.minimum(packed.view(np.int32) & LINK_MASK, len(suspects.sites) - 1)
+            sites.append(suspects.sites[links, pixels])
+            if suspects.operators is not None:
+                operators.append(suspects.operators[links, pixels])
+        blamed = losses * _shares_of_blame(np.array(sites), np.array(of_suspects[1::2]), unlisted_mw)
+        for accounts in filter(None, (sites, operators)):
+            self._add_to(np.array(accounts), blamed)
+
+    def _add_to(self, accounts: Numbers, amounts: Floats) -> None:
+        """Add amounts to accounts. Both are (entry, pixel, event), and one event's entries may share an account."""
+        whole = amounts if len(amounts) == 1 else ((accounts[:, None] == accounts) * amounts).sum(axis=1)
+        places = self._places[accounts.ravel()]
+        self._x += np.bincount(places, amounts.ravel(), len(self._x))
+        self._x2 += np.bincount(places, (amounts * whole).ravel(), len(self._x))
 
     def tables(self, cell: int) -> Iterator[Floats]:
-        """Yield each group's table of blame, as (row, column of `tally.blame.COLUMNS`). `cell` is the cell's number."""
-        for group in self._groups:
-            table = np.column_stack([np.full(len(group.sites), cell), group.sites, group.x, group.x2, group.most])
-            yield table[group.most > 0]
+        """Yield any table of blame, as (row, column of `tally.blame.COLUMNS`). `cell` is the cell's number."""
+        if self.needs and len(self._in_use):
+            cells = np.full(len(self._in_use), cell)
+            yield np.column_stack([cells, self._in_use, self._x, self._x2, self._most[self._in_use]])
 
 
-@dataclass
-class _GroupSums:
-    """The numbers of a group's `sites` that the pixels see, and each one's sums.
+def _links_by_operator(operators: Numbers, is_shared: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
+    """Return the links of each operator that shares a site, and then any others. All arrays are (link, pixel)."""
+    sharing = np.unique(operators[is_shared])
+    parts = [*(operators == operator for operator in sharing), ~np.isin(operators, sharing)]
+    return [links for links in parts if links.any()]
 
-    `places` holds the place of each (link, pixel) among those sites.
-    """
 
-    sites: NDArray[np.int64]
-    places: NDArray[np.intp]
-    x: Floats
-    x2: Floats
-    most: Floats
-
-    @classmethod
-    def empty(cls, link_sites: NDArray[np.int64], most_of_link: Floats) -> "_GroupSums":
-        """Return sums of no events, from the site of each (link, pixel) and the most that one event could give it."""
-        is_seen = np.bincount(link_sites.ravel()) > 0
-        sites = np.flatnonzero(is_seen)
-        places = (np.cumsum(is_seen) - 1)[link_sites]
-        most = np.zeros(len(sites))
-        np.maximum.at(most, places.ravel(), most_of_link.ravel())
-        return cls(sites, places, np.zeros(len(sites)), np.zeros(len(sites)), most)
+def _shares_of_blame(sites: Numbers, levels_mw: Values, unlisted_mw: Values) -> Values:
+    """Return each suspect's share of a failure. There is none where an interferer that no table lists is stronger."""
+    strongest_mw = levels_mw.max(axis=0)
+    is_listed = (strongest_mw >= unlisted_mw) & (strongest_mw > 0)
+    if len(sites) == 1:
+        return np.asarray(is_listed[None], levels_mw.dtype)
+    blamed_site = np.take_along_axis(sites, levels_mw.argmax(axis=0)[None], axis=0)
+    parts_mw = levels_mw * ((sites == blamed_site) | (levels_mw == strongest_mw))
+    return np.asarray(np.divide(parts_mw, parts_mw.sum(axis=0), out=np.zeros_like(parts_mw), where=is_listed))
 
 
 def _strength_mw(group: Group) -> Value:

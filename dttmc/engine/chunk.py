@@ -26,7 +26,7 @@ from dttmc.event.wanted import wanted_distribution
 from dttmc.radio.units import Floats, Value
 from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
-from dttmc.study.inputs.sites.numbering import SiteNumbers
+from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.rules.used_models import may_leave_range
 from dttmc.tally import blame, dataset, ranges
 
@@ -45,7 +45,7 @@ class Victims:
     stream: int
     by_cell: Sequence[PixelInputs]
     exposure: Floats | None = None
-    site_numbers: SiteNumbers | None = None
+    ranked_sites: RankedSites | None = None
 
     @property
     def pixels(self) -> NDArray[np.int64]:
@@ -167,9 +167,9 @@ class _CellTally:
             self._range_sums = tally[ranges.NAME].values[index]
             self.needs.append(event.out_of_range)
         self.blame = None
-        if victims.exposure is not None and victims.site_numbers:
+        if victims.exposure is not None and victims.ranked_sites:
             exposure = np.where(np.isnan(self._wanted.median_dbm), 0, victims.exposure)
-            self.blame = Blame(event, victims.site_numbers, exposure)
+            self.blame = Blame(event, victims.ranked_sites, exposure, pixels.location_probability)
             self.needs += self.blame.needs
 
     def identity(self) -> Hashable:

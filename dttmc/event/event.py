@@ -36,13 +36,18 @@ class Event:
     for `dttmc explain`: they cost nothing unless they are asked for.
     """
 
-    victim_link: VictimLink
+    scene: Scene
     groups: tuple[Group, ...]
     total_mw: Value
     fixed_mw: Value
     weight: Value
     max_weight: float
     lines: dict[str, Value]
+
+    @property
+    def victim_link(self) -> VictimLink:
+        """Return the receiver and its wanted signal."""
+        return self.scene.victim_link
 
     @property
     def out_of_range(self) -> Value:
@@ -55,18 +60,18 @@ def event_of(scenario: Scenario, pixels: PixelInputs | None = None, *, weighted:
     """Return a cell's event at some pixels of a map, or at none in particular. If `weighted`, its draws are tilted."""
     victim_link = victim_link_of(scenario, pixels)
     fields = fields_of(scenario, victim_link)
-    proposal = Proposal()
-    groups = _groups(Scene(scenario, victim_link, proposal), fields)
-    if weighted and proposal.requested:
+    scene = Scene(scenario, victim_link, Proposal())
+    groups = _groups(scene, fields)
+    if weighted and scene.proposal.requested:
         # Only now are the slots known, which share the tilted events between them.
-        proposal = Proposal(proposal.requested)
-        groups = _groups(Scene(scenario, victim_link, proposal), fields)
+        scene = Scene(scenario, victim_link, Proposal(scene.proposal.requested))
+        groups = _groups(scene, fields)
     total_mw, lines = _interference_mw(scenario, groups)
     fixed_groups = [group for group in groups if group.keys.mobility == "fixed"]
     fixed_mw = total_mw
     if len(fixed_groups) < len(groups):
         fixed_mw, _ = _interference_mw(scenario, fixed_groups)
-    return Event(victim_link, groups, total_mw, fixed_mw, proposal.weight, proposal.max_weight, lines)
+    return Event(scene, groups, total_mw, fixed_mw, scene.proposal.weight, scene.proposal.max_weight, lines)
 
 
 def _groups(scene: Scene, fields: Mapping[str, DrawnField]) -> tuple[Group, ...]:

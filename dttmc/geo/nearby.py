@@ -114,6 +114,15 @@ class NeighbourIndex:
         _, index = self._tree.query(self._centres_km(pixels).T)
         return self.chosen(pixels, np.asarray(index)[None], np.ones(len(pixels.east), np.intp), 0.0)
 
+    def possibly_nearest(self, pixels: PixelGeometry) -> NearbyPoints:
+        """Return the points that may be the nearest to some place in each pixel. Past its count come farther ones."""
+        centres = self._centres_km(pixels).T
+        reach_km = self.nearest_km(pixels) + 2 * pixels.corner_km
+        counts = np.maximum(self._tree.query_ball_point(centres, reach_km, return_length=True), 1)
+        index = np.asarray(self._tree.query(centres, np.arange(counts.max()) + 1)[1]).T
+        (east_km, north_km), turn_deg = self.offsets_km(pixels, index)
+        return NearbyPoints(counts, index, east_km, north_km, turn_deg)
+
     def chosen(
         self, pixels: PixelGeometry, index: NDArray[np.intp], counts: NDArray[np.intp], otherwise_km: float
     ) -> NearbyPoints:

@@ -28,6 +28,8 @@ from dttmc.store.arrays import GRID_MAPPING, Arrays
 from dttmc.store.files import Files
 from dttmc.store.variables import (
     ALONG,
+    DISTANCE,
+    OPERATOR,
     PIXEL_DIMS,
     POSITIONS,
     REGION,
@@ -101,6 +103,8 @@ class ResultLayout:
             labels[ALONG] = [axis.name for place, axis in enumerate(axes) if place != channel_axis_index(axes)]
         if self.ranked_sites:
             labels[SITE] = self.ranked_sites.names
+            labels[OPERATOR] = self.ranked_sites.operator_names
+            labels[DISTANCE] = list(self.ranked_sites.distance_bands)
         return {dimension: names for dimension, names in labels.items() if names}
 
     @functools.cached_property

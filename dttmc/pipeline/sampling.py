@@ -134,4 +134,4 @@ def _victims(job: Job, chunk: Chunk, cells: Collection[int], cell_pixels: Sequen
     weights = cell_pixels[0].population
     if weights is None:
         weights = job.layout.grid.pixel_km2(chunk.patch).reshape(-1)[is_used]
-    return replace(victims, exposure=np.nan_to_num(weights), site_numbers=job.ranked_sites.numbers)
+    return replace(victims, exposure=np.nan_to_num(weights), ranked_sites=job.ranked_sites)

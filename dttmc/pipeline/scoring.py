@@ -276,7 +276,7 @@ def cell_totals(job: Job, scenario: Scenario, parts: Sequence[area.TileTotals]) 
     )
     totals |= over_area.cell_totals(scenario, job.measures, [part.measures for part in parts])
     if job.ranked_sites:
-        totals |= area.site_totals(scenario, parts, len(job.ranked_sites.names))
+        totals |= area.site_totals(scenario, [part.blame for part in parts if part.blame is not None], job.ranked_sites)
     if job.residents:
         totals |= people.cell_totals(
             scenario,

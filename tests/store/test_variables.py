@@ -84,7 +84,7 @@ STUDIES = {
 
 
 def write_inputs(folder):
-    (folder / "sites.csv").write_text("longitude,latitude\n10.05,52.02\n")
+    (folder / "sites.csv").write_text("operator,longitude,latitude\nA,10.05,52.02\n")
     (folder / "people.csv").write_text("longitude,latitude,population\n10.01,52.01,90000\n9.95,51.98,200\n")
     (folder / "regions.geojson").write_text(
         '{"type": "FeatureCollection", "features": [{"type": "Feature", "properties": {"name": "All"}, "geometry": '

@@ -18,6 +18,7 @@ from dttmc.event.pixel_inputs import Mask, PixelInputs, reaches_target
 from dttmc.radio.units import Floats
 from dttmc.radio.viewing import COMPARABLE_P_D, allowed_probability
 from dttmc.schema.scenario import Scenario
+from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.tally import blame, interval
 
 
@@ -174,15 +175,23 @@ def cell_totals(scenario: Scenario, tiles: Sequence[TileTotals]) -> dict[str, fl
     }
 
 
-def site_totals(scenario: Scenario, tiles: Sequence[TileTotals], site_count: int) -> dict[str, Floats]:
-    """Return the people, or else the km², whose loss is blamed on each site, with its bounds. Each array is (site,)."""
-    lost = blame.estimates(blame.joined([tile.blame for tile in tiles if tile.blame is not None]), site_count)
-    scales = {"site_lost_km2": 1.0}
+def site_totals(scenario: Scenario, tables: Sequence[Floats], ranked: RankedSites) -> dict[str, Floats]:
+    """Return the people, or else the km², by site, by operator and by distance, from one cell's tables of blame."""
+    accounts = ranked.accounts
+    estimated = blame.estimates(blame.joined(tables), accounts.size)
+    scales = {"{}_km2": 1.0}
     if population := scenario.analysis.population:
-        scales = {"site_population_lost": population.dtt_share}
-        scales["site_households_lost"] = population.dtt_share / (population.people_per_household or 1)
+        scales = {"population_{}": population.dtt_share}
+        scales["households_{}"] = population.dtt_share / (population.people_per_household or 1)
+    parts = {
+        ("site", "lost"): accounts.sites,
+        ("operator", "lost"): accounts.operators,
+        ("distance", "lost"): accounts.distances_lost,
+        ("distance", "served"): accounts.distances_served,
+    }
     return {
-        name + suffix: scale * values
-        for name, scale in scales.items()
-        for suffix, values in zip(BOUNDS, lost, strict=True)
+        f"{by}_{pattern.format(what)}{suffix}": scale * values[part]
+        for (by, what), part in parts.items()
+        for pattern, scale in scales.items()
+        for suffix, values in zip(BOUNDS, estimated, strict=True)
     }

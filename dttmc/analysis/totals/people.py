@@ -13,8 +13,8 @@ from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.radio.units import Floats
 from dttmc.schema.scenario import Scenario
 
-# A label is (region + 1) × _SERVERS + (server + 1), so that one pass over the pixels serves all three totals.
-_SERVERS = 2**31
+# A pixel's label joins its region + 1, its server + 1 and whether it is covered, so one pass serves all the totals.
+_LABEL_SHAPE = (2**30, 2**30, 2)
 # Less than this is the rounding of the regridding.
 _SOMEBODY = 0.5
 _LOST = {f"{unit}_lost{which}" for unit in ("population", "households") for which in ("", "_any")}
@@ -47,7 +47,9 @@ def tile_people(scenario: Scenario, pixels: PixelInputs, results: Results) -> Ti
     for key, values in results.items():
         values[unknown] = 1.0 if key.endswith(("_high", "_unseen")) else 0.0
     region = np.int64(-1) if pixels.region_index is None else pixels.region_index[inhabited].astype(np.int64)
-    labels = (region + 1) * _SERVERS + pixels.server[inhabited] + 1
+    labels = np.ravel_multi_index(
+        (region + 1, pixels.server[inhabited] + 1, pixels.is_covered[inhabited]), _LABEL_SHAPE
+    )
     residents, served = pixels.population[inhabited], served_in_pixels(scenario, pixels)[inhabited]
     lost = Means.of(results, name, served, labels)
     lost.columns.update(sum_by_label(labels, {"residents": residents})[1])
@@ -73,9 +75,16 @@ def cell_totals(scenario: Scenario, tiles: Sequence[TilePeople], *, regions: int
             table[2:] = np.nan
         return {f"population_{name}": row[1:] for name, row in zip(names, table, strict=True)}
 
-    totals: dict[str, Any] = {name: values[0] for name, values in by_group(np.ones_like(joined.labels), 1).items()}
-    totals |= {f"region_{name}": values for name, values in by_group(joined.labels // _SERVERS, regions).items()}
-    totals |= {f"transmitter_{name}": values for name, values in by_group(joined.labels % _SERVERS, servers).items()}
+    def with_covered(labels: Labels, count: int) -> dict[str, Floats]:
+        """Return the groups' totals, with the part of them that is in covered pixels."""
+        covered = by_group(labels * is_covered, count)
+        lost = {f"population_lost_covered{suffix}": covered[f"population_lost{suffix}"] for suffix in BOUNDS}
+        return by_group(labels, count) | lost | {"population_covered": covered["population_served"]}
+
+    region, server, is_covered = np.unravel_index(joined.labels, _LABEL_SHAPE)
+    totals: dict[str, Any] = {name: values[0] for name, values in with_covered(np.ones_like(region), 1).items()}
+    totals |= {f"region_{name}": values for name, values in with_covered(region, regions).items()}
+    totals |= {f"transmitter_{name}": values for name, values in with_covered(server, servers).items()}
     totals |= as_households(scenario, totals)
     totals["stranded"] = sum(tile.stranded for tile in tiles)
     totals["unsampled"] = sum(tile.unsampled for tile in tiles)

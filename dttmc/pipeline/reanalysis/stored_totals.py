@@ -13,12 +13,13 @@ from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.geo.surface import Earth, Plane
 from dttmc.pipeline.reanalysis.question import StoredCell
 from dttmc.pipeline.reanalysis.source import SourceStore
-from dttmc.store.variables import CUT_OFF, SITE, Variable
+from dttmc.store.variables import CUT_OFF, DISTANCE, OPERATOR, SITE, Variable
 from dttmc.study.channels import cells_by_channel
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.study import Definition
 
 _CUT_OFF = CUT_OFF.name
+_FROM_BLAME = (SITE, OPERATOR, DISTANCE)
 
 # Each cell's totals, by the name of their variable.
 _CellTotals = dict[int, dict[str, Any]]
@@ -31,7 +32,9 @@ def stored_sites(source: SourceStore) -> RankedSites | None:
         return None
     names, groups, operators = (result[name].values.tolist() for name in (SITE, "site_group", "site_operator"))
     east, north = (result[f"site_{name}"].values for name in (*Earth.names, *Plane.names) if f"site_{name}" in result)
-    return RankedSites({}, names, groups, operators, east, north)
+    # A store of format 1 has neither.
+    operator_names, bands = (result[name].values.tolist() if name in result.dims else [] for name in _FROM_BLAME[1:])
+    return RankedSites({}, names, groups, operators, east, north, operator_names, bands)
 
 
 @dataclass(frozen=True)
@@ -52,9 +55,7 @@ class StoredTotals:
         """Put the stored totals into `totals`, and return the warnings about those that are not known."""
         warnings = []
         if unknown := self._add_sites_and_cut_off(totals):
-            warnings.append(
-                f"Only a run can work out {' and '.join(unknown)} for this change, so those values are NaN."
-            )
+            warnings.append(f"Only a run can work out {', '.join(unknown)} for this change, so those values are NaN.")
         if not self._add_overlap(totals):
             warnings.append(
                 "Only a run can work out population_lost_any for this change. It is NaN, but its bounds hold."
@@ -64,7 +65,12 @@ class StoredTotals:
     def _add_sites_and_cut_off(self, totals: _CellTotals) -> list[str]:
         """Add each site's blame and the cut-off's share, and return the names of those that are NaN in some cell."""
         result = self.source.result
-        names = [variable.name for variable in self.variables if variable.by == SITE or variable.name == _CUT_OFF]
+        shapes = {
+            variable.name: result.sizes[variable.by] if variable.by else ()
+            for variable in self.variables
+            if variable.by in _FROM_BLAME or variable.name == _CUT_OFF
+        }
+        names = list(shapes)
         stored = {name: result[name].load() for name in names if name in result}
         unknown = set()
         for cell, origin in enumerate(self.origins):
@@ -76,7 +82,7 @@ class StoredTotals:
                 if name in stored and name in factors:
                     totals[cell][name] = factors[name] * stored[name].sel(labels).values
                 else:
-                    totals[cell][name] = np.full(() if name == _CUT_OFF else result.sizes[SITE], np.nan)
+                    totals[cell][name] = np.full(shapes[name], np.nan)
                     unknown.add(name)
         return [name for name in names if name in unknown and not name.endswith(BOUNDS[1:])]
 
@@ -110,10 +116,10 @@ class StoredTotals:
         """Return what each stored variable that still holds in a cell is multiplied by."""
         new = self.study.cells[cell].analysis.population
         old = self.source.study.cells[self.origins[cell].cell].analysis.population
-        factors = {"site_lost_km2": 1.0}
+        by_unit = {"_km2": 1.0}
         if new and old and self.has_stored_people:
             share_ratio = new.dtt_share / old.dtt_share
             size_ratio = (new.people_per_household or 1) / (old.people_per_household or 1)
-            for unit, factor in (("population", share_ratio), ("households", share_ratio / size_ratio)):
-                factors |= dict.fromkeys((f"site_{unit}_lost", f"{unit}_lost_any"), factor)
-        return {name + suffix: factor for name, factor in factors.items() for suffix in BOUNDS} | {_CUT_OFF: 1.0}
+            by_unit |= {"population_": share_ratio, "households_": share_ratio / size_ratio}
+        names = (variable.name for variable in self.variables)
+        return {name: by_unit[unit] for name in names for unit in by_unit if unit in name} | {_CUT_OFF: 1.0}

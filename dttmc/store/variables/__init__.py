@@ -5,6 +5,9 @@ from dataclasses import replace
 
 from dttmc.store.variables.declaration import (
     ALONG,
+    DISTANCE,
+    MULTIPLEX,
+    OPERATOR,
     PIXEL_DIMS,
     POSITIONS,
     REGION,
@@ -21,6 +24,9 @@ from dttmc.store.variables.table import CUT_OFF, STATISTIC_TITLES, TABLE
 __all__ = [
     "ALONG",
     "CUT_OFF",
+    "DISTANCE",
+    "MULTIPLEX",
+    "OPERATOR",
     "PIXEL_DIMS",
     "POSITIONS",
     "REGION",

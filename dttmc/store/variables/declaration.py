@@ -15,7 +15,8 @@ Scope = Literal["map", "coverage", "pixel", "map total", "coverage total", "tota
 
 PIXEL_DIMS = ("y", "x", "pixel")
 # The dimensions that totals are given by.
-REGION, TRANSMITTER, SITE, ALONG = "region", "transmitter", "site", "along"
+REGION, TRANSMITTER, MULTIPLEX, ALONG = "region", "transmitter", "multiplex", "along"
+SITE, OPERATOR, DISTANCE = "site", "operator", "distance"
 # The coordinates of a position, with their units.
 POSITIONS = {"longitude": "degrees_east", "latitude": "degrees_north", "x_km": "km", "y_km": "km"}
 
@@ -39,6 +40,7 @@ class Topic(enum.Enum):
     EDGE_OVER_TIME = "The edge of coverage, over the viewing time."
     AREA = "The covered area."
     PEOPLE = "Those who are served without the interferers, and those who lose reception."
+    COVERED = "Those of them who live in covered pixels. The others' reception is not protected."
     ANY_CHANNEL = "All multiplexes together, with each home counted once."
     # These two have tables of their own making.
     FURTHER_MEASURES = "The further measures."

@@ -11,6 +11,8 @@ from typing import Any
 
 from dttmc.store.variables.declaration import (
     ALONG,
+    DISTANCE,
+    OPERATOR,
     POSITIONS,
     REGION,
     SITE,
@@ -289,7 +291,12 @@ def _head_counts(prefix: str, who: str) -> Iterator[Declaration]:
     everyone = total("total", "in all", f"all {who}")
     served = total("served", "served", f"{who} who watch and are served without the interferers", topic=Topic.PEOPLE)
     lost = loss("lost", "lost", f"{who} who lose reception", topic=Topic.PEOPLE)
-    yield from (everyone, served, lost)
+    covered = total("covered", "covered", f"{who} who watch and are served in covered pixels", topic=Topic.COVERED)
+    lost_covered = loss(
+        "lost_covered", "lost where covered", f"{who} who lose reception in covered pixels", topic=Topic.COVERED
+    )
+    counts = served, lost, covered, lost_covered
+    yield from (everyone, *counts)
     yield total(
         "over_limit",
         "in pixels over the limit",
@@ -298,7 +305,7 @@ def _head_counts(prefix: str, who: str) -> Iterator[Declaration]:
         when=lambda has: has.limit,
         topic=Topic.WORST,
     )
-    for dimension, entries in ((REGION, (everyone, served, lost)), (TRANSMITTER, (served, lost))):
+    for dimension, entries in ((REGION, (everyone, *counts)), (TRANSMITTER, counts)):
         yield from (replace(entry, name=f"{dimension}_{entry.name}", by=dimension, topic=None) for entry in entries)
     yield loss("recovered", "recovered", f"fewer {who} lost than at the first value along an axis", by=ALONG)
     of_any_channel = (
@@ -346,15 +353,22 @@ _PEOPLE = (
 # With `sites`
 
 
-def _site_loss(name: str, what: str, units: str, when: Condition) -> Declaration:
-    long_name = f"{what} lost where the site is the strongest fixed interferer"
-    return _estimate(name, "total", long_name, title=f"{what} lost", units=units, when=when, by=SITE)
+def _by_sites(pattern: str, what: str, units: str) -> Iterator[Declaration]:
+    """Yield the totals that come from the sites' blame. `pattern` names them, as "population_{}" does."""
+    for by, ending, long_name in (
+        (SITE, "lost", "lost where the site is the strongest fixed interferer"),
+        (OPERATOR, "lost", "lost where the operator's site is the strongest fixed interferer"),
+        (DISTANCE, "lost", "lost to fixed interferers, at this distance from the nearest site"),
+        (DISTANCE, "served", "served without the interferers, at this distance from the nearest site"),
+    ):
+        name = f"{by}_{pattern.format(ending)}"
+        yield _estimate(name, "total", f"{what} {long_name}", title=f"{what} {ending}", units=units, by=by)
 
 
 _SITES = (
-    _site_loss("site_population_lost", "{people}", "{people}", when=lambda has: has.people),
-    _site_loss("site_households_lost", "households", "households", when=lambda has: has.households),
-    _site_loss("site_lost_km2", "area", "km2", when=lambda has: not has.people),
+    *_only(lambda has: has.people, _by_sites("population_{}", "{people}", "{people}")),
+    *_only(lambda has: has.households, _by_sites("households_{}", "households", "households")),
+    *_only(lambda has: not has.people, _by_sites("{}_km2", "area", "km2")),
 )
 
 # With `maps`

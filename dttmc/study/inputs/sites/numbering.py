@@ -1,8 +1,10 @@
-"""Numbering every site of a study once for all its cells, so that a result can say what each one does."""
+"""Numbering every site and operator of a study once for all its cells, so that a result can say what each one does."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +14,35 @@ from dttmc.readers.site_list import SiteList
 from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
 
-#: The number of each sector's site, by the name of a group and one of the lists of sectors that it has in some cell.
-SiteNumbers = dict[tuple[str, SiteList], NDArray[np.int64]]
+#: Where each band of distance from the nearest site ends. One more band holds all that is farther.
+DISTANCE_BOUNDS_KM = (0.1, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 5.0, 10.0)
+DISTANCE_BANDS = (
+    *(f"{near:g} to {far:g} km" for near, far in itertools.pairwise((0, *DISTANCE_BOUNDS_KM))),
+    f"over {DISTANCE_BOUNDS_KM[-1]:g} km",
+)
+_NO_OPERATOR = "(not named)"
+
+
+class SectorNumbers(NamedTuple):
+    """The number of each sector's site and of its operator, and whether another operator is on that site."""
+
+    site: NDArray[np.int64]
+    operator: NDArray[np.int64]
+    is_shared: NDArray[np.bool_]
+
+
+class Accounts(NamedTuple):
+    """The numbers of the sums in a table of blame: the loss by site, operator and distance, and those served."""
+
+    sites: slice
+    operators: slice
+    distances_lost: slice
+    distances_served: slice
+
+    @property
+    def size(self) -> int:
+        """Return the number of all the accounts."""
+        return int(self[-1].stop)
 
 
 @dataclass
@@ -27,21 +56,26 @@ class _Site:
 
 @dataclass(frozen=True)
 class RankedSites:
-    """The sites of a study. A site is one position of one fixed group.
+    """The sites of a study, and their operators. A site is one position of one fixed group.
 
-    All but `numbers` have one entry for each site. `east` and `north` are degrees, or km on a plane.
+    `sectors` is keyed by the name of a group and one of the lists of sectors that it has in some cell. The fields from
+    `names` to `north` have one entry for each site. `east` and `north` are degrees, or km on a plane.
+
+    A group whose table names no operators counts as one. `operator_names` is empty if that is the only group.
     """
 
-    numbers: SiteNumbers
+    sectors: dict[tuple[str, SiteList], SectorNumbers]
     names: list[str]
     groups: list[str]
     operators: list[str]
     east: Floats
     north: Floats
+    operator_names: list[str]
+    distance_bands: Sequence[str] = DISTANCE_BANDS
 
     @classmethod
     def of(cls, cells: Sequence[Scenario]) -> "RankedSites":
-        """Return the sites of all cells, numbered from 0 as they first occur."""
+        """Return the sites and operators of all cells, numbered from 0 as they first occur."""
         lists = dict.fromkeys(
             (group, placement.content)
             for cell in cells
@@ -49,9 +83,11 @@ class RankedSites:
             if placement.content and cell.interferers[group].mobility == "fixed"
         )
         sites: dict[tuple[str, float, float], _Site] = {}
-        numbers: SiteNumbers = {}
+        operators: dict[str, int] = {}
+        numbers = {}
         for group, sectors in lists:
-            site_numbers = []
+            if_blank = _NO_OPERATOR if any(sectors.operators) else group
+            site_numbers, operator_numbers = [], []
             for east, north, name, operator in zip(
                 sectors.east.tolist(), sectors.north.tolist(), sectors.names, sectors.operators, strict=True
             ):
@@ -59,7 +95,11 @@ class RankedSites:
                 if operator and operator not in site.operators:
                     site.operators.append(operator)
                 site_numbers.append(site.number)
-            numbers[group, sectors] = np.array(site_numbers)
+                operator_numbers.append(operators.setdefault(operator or if_blank, len(operators)))
+            sites_of_pairs, _ = np.unique([sectors.site, operator_numbers], axis=1)
+            is_shared = np.bincount(sites_of_pairs)[sectors.site] > 1
+            numbers[group, sectors] = SectorNumbers(np.array(site_numbers), np.array(operator_numbers), is_shared)
+        has_operators = len(operators) > 1 or any(site.operators for site in sites.values())
         return cls(
             numbers,
             names=_made_unique(site.name for site in sites.values()),
@@ -67,7 +107,14 @@ class RankedSites:
             operators=[", ".join(site.operators) for site in sites.values()],
             east=np.array([east for _, east, _ in sites], float),
             north=np.array([north for _, _, north in sites], float),
+            operator_names=list(operators) if has_operators else [],
         )
+
+    @property
+    def accounts(self) -> Accounts:
+        """Return how the rows of a table of blame are numbered."""
+        lengths = map(len, (self.names, self.operator_names, self.distance_bands, self.distance_bands))
+        return Accounts(*itertools.starmap(slice, itertools.pairwise(itertools.accumulate(lengths, initial=0))))
 
 
 def _made_unique(names: Iterable[str]) -> list[str]:
