@@ -348,7 +348,7 @@ def test_kernels_load_with_no_writable_cache(tmp_path):
     blocked = tmp_path / "a file"
     blocked.touch()
     code = (
-        "import numpy as np; from dttmc.engine.kernels import jit, arithmetic\n"
+        "import numpy as np; from dttmc.engine.kernels import arithmetic; from dttmc.kernels import jit\n"
         "x = np.full(1, 3, np.float32); arithmetic.exp2(x, 1, 0, x); print(jit.cache_folder(), x[0])"
     )
     ran = subprocess.run(

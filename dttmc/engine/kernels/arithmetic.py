@@ -10,7 +10,7 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from dttmc.engine.kernels import elementary
-from dttmc.engine.kernels.jit import at, kernel
+from dttmc.kernels.jit import at, kernel
 
 Values = NDArray[f32]
 Operand = Values | f32

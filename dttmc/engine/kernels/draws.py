@@ -14,7 +14,7 @@ from numpy import uint64 as u64
 from numpy.typing import NDArray
 
 from dttmc.engine.kernels.elementary import bits_of, float_of, log2, sine_cosine
-from dttmc.engine.kernels.jit import inline, kernel
+from dttmc.kernels.jit import inline, kernel
 
 LANES = 64
 STRIDE = 2 * LANES  # a run of events is a multiple of this long

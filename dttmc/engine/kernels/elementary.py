@@ -9,7 +9,7 @@ import numpy as np
 from numpy import float32 as f32
 from numpy import int32 as i32
 
-from dttmc.engine.kernels.jit import inline
+from dttmc.kernels.jit import inline
 
 _LN2 = math.log(2)
 _EXP = tuple(f32(_LN2**k / math.factorial(k)) for k in range(7))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.kernels.elementary import exp2
-from dttmc.engine.kernels.jit import kernel
+from dttmc.kernels.jit import kernel
 
 # The bits in which `keep_strongest` holds a link's number.
 LINK_MASK = 2**16 - 1

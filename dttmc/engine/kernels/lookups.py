@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dttmc.engine.kernels.arithmetic import Operand, Values
 from dttmc.engine.kernels.elementary import bits_of, float_of
 from dttmc.engine.kernels.fetching import ROWS_AT_ONCE, fetch_rows
-from dttmc.engine.kernels.jit import at, inline, is_array, kernel
+from dttmc.kernels.jit import at, inline, is_array, kernel
 
 _BATCH = 128  # divides the length of every array
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.kernels.elementary import exp2, log2, log2_1p, normal_between, normal_tail
-from dttmc.engine.kernels.jit import inline, kernel
+from dttmc.kernels.jit import inline, kernel
 
 _BATCH = 256
 

@@ -25,7 +25,7 @@ def cache_folder() -> Path | None:
     Numba notices a change to a kernel's own file only, so the folder is named after the source of all of them.
     It is also named after the processor: different nodes that fill one folder at once can get each other's code.
     """
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+    sources = sorted(Path(__file__).parents[1].glob("**/kernels/*.py"))
     target = numba.__version__, numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources) + repr(target).encode()).hexdigest()[:16]
     try:
@@ -39,7 +39,7 @@ def cache_folder() -> Path | None:
 
 
 def kernel(function: Function) -> Function:
-    """Return a stage that is compiled on its first call, and cached on disk."""
+    """Return a function that is compiled on its first call, and cached on disk."""
     folder = cache_folder()
     # Numba reads this setting while decorating, and other packages' functions should not end up in our folder.
     previous = numba.config.CACHE_DIR
