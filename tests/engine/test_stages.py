@@ -14,7 +14,7 @@ from scipy.special import ndtr
 
 from dttmc.engine import stages, tables
 from dttmc.engine.chunk import Victims, simulate
-from dttmc.engine.kernels import arithmetic, draws, jit, links, lookups, tallies
+from dttmc.engine.kernels import arithmetic, draws, links, lookups, tallies
 from dttmc.engine.lowering import lowered, table_of
 from dttmc.engine.trace import Trace
 from dttmc.event.draws import Draws
@@ -24,6 +24,7 @@ from dttmc.expr import reference
 from dttmc.expr.expression import Expr, node, ordered
 from dttmc.expr.pieces import Pieces
 from dttmc.expr.rows import Rows
+from dttmc.kernels import jit
 from dttmc.schema.distributions import Extent, extent
 from dttmc.schema.propagation import PropagationOnly
 from dttmc.tally.dataset import Contents
