@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 from dttmc.event.wanted import WantedDistribution, wanted_distribution
 from dttmc.schema import link_lengths
 from dttmc.schema.distributions import Distribution, extent
+from dttmc.schema.mixes import Mix
 from dttmc.schema.scenario import Scenario
 
 # What interference at I/N = -10 dB adds to the noise.
@@ -21,6 +22,8 @@ def limit_of(scenario: Scenario) -> float | None:
 
     There is no default where the threshold is itself a protection ratio to the noise, or the level has no spread.
     """
+    if isinstance(scenario, Mix):
+        return _mean_limit(scenario)
     if scenario.analysis.limit is not None:
         return scenario.analysis.limit
     if not scenario.victim.receiver.uses_wanted:
@@ -37,6 +40,15 @@ def limit_of(scenario: Scenario) -> float | None:
         limit = float(1 - after / before)
     # A σ of hundredths of a dB is as good as none: every loss would pass.
     return limit if highest_passing(limit) < 1 else None
+
+
+def _mean_limit(mix: Mix) -> float | None:
+    """Return the kinds' limits, weighted by their shares. The mix has none unless each kind has one."""
+    limits = [(share, limit) for share, cell in mix.kinds if (limit := limit_of(cell)) is not None]
+    if len(limits) < len(mix.kinds):
+        return None
+    distinct = {limit for _, limit in limits}
+    return distinct.pop() if len(distinct) == 1 else math.fsum(share * limit for share, limit in limits)
 
 
 def noise_rise_loss(*, sigma_db: float, location_probability: float) -> float:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dttmc.event import programme
 from dttmc.event.far_field import DrawnField, fields_of
 from dttmc.event.importance import Proposal
 from dttmc.event.interferer import DEVICES, INTERFERENCE, Group
@@ -20,6 +21,7 @@ from dttmc.radio import channel, receiver
 from dttmc.radio.receiver import TIE_DB
 from dttmc.radio.units import Value, from_db, to_db
 from dttmc.schema import mechanisms
+from dttmc.schema.mixes import Programme
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.victim import Victim
 
@@ -61,21 +63,35 @@ def event_of(scenario: Scenario, pixels: PixelInputs | None = None, *, weighted:
     victim_link = victim_link_of(scenario, pixels)
     fields = fields_of(scenario, victim_link)
     scene = Scene(scenario, victim_link, Proposal())
-    groups = _groups(scene, fields)
+    groups, offered = _placed(scene, fields)
     if weighted and scene.proposal.requested:
         # Only now are the slots known, which share the tilted events between them.
         scene = Scene(scenario, victim_link, Proposal(scene.proposal.requested))
-        groups = _groups(scene, fields)
-    total_mw, lines = _interference_mw(scenario, groups)
+        groups, offered = _placed(scene, fields)
+    total_mw, lines = _judged_mw(scenario, groups, offered)
     fixed_groups = [group for group in groups if group.keys.mobility == "fixed"]
     fixed_mw = total_mw
     if len(fixed_groups) < len(groups):
-        fixed_mw, _ = _interference_mw(scenario, fixed_groups)
+        fixed_mw, _ = _judged_mw(scenario, fixed_groups, offered)
     return Event(scene, groups, total_mw, fixed_mw, scene.proposal.weight, scene.proposal.max_weight, lines)
 
 
-def _groups(scene: Scene, fields: Mapping[str, DrawnField]) -> tuple[Group, ...]:
-    return tuple(Group(scene, name, field.spread, field.placer) for name, field in fields.items())
+def _placed(scene: Scene, fields: Mapping[str, DrawnField]) -> tuple[tuple[Group, ...], Value]:
+    """Return the groups, and whether the home is offered a filter. Each asks the scene for the slots that it needs."""
+    groups = tuple(Group(scene, name, field.spread, field.placer) for name, field in fields.items())
+    return groups, programme.is_offered(scene, groups)
+
+
+def _judged_mw(scenario: Scenario, groups: Sequence[Group], offered: Value) -> tuple[Value, dict[str, Value]]:
+    """Return the level that the receiver is judged by, with its lines. But for a programme, it is the interference."""
+    level_mw, lines = _interference_mw(scenario, groups)
+    if not isinstance(scenario, Programme):
+        return level_mw, lines
+    victim = scenario.filtered_victim
+    filtered = [group.behind_filter(victim) for group in groups]
+    filtered_mw, _ = _interference_mw(scenario.model_copy(update={"victim": victim}), filtered)
+    lines |= programme.outcome_lines(scenario, offered, level_mw, filtered_mw)
+    return lines["total_mw"], lines
 
 
 def _interference_mw(scenario: Scenario, groups: Sequence[Group]) -> tuple[Value, dict[str, Value]]:

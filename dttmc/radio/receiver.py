@@ -73,6 +73,26 @@ class Receiver:
         """Return whether the criterion depends on the wanted level."""
         return self.criterion in ("C/(N+I)", "C/I")
 
+    @property
+    def has_own_floor(self) -> bool:
+        """Return whether the sensitivity, and not the noise, sets the least wanted level that works."""
+        return self.criterion != "C/(N+I)" or bool(self.sensitivity_dbm > self.noise_dbm + self.threshold_db + TIE_DB)
+
+    def unfiltered_equivalent_mw(self, interference_mw: Value) -> Value:
+        """Return the interference that fails the receiver without its filter at the same wanted levels as this one.
+
+        The noise that the filter's loss adds is to the bare receiver just more interference. The criterion must use
+        the wanted level, unless there is no loss.
+        """
+        if not self.filter_loss_db:
+            return interference_mw
+        slope, offset_mw = self.tolerance()
+        _, bare_offset_mw = self.unfiltered.tolerance()
+        equivalent_mw = interference_mw + (bare_offset_mw - offset_mw)
+        if self.has_own_floor:
+            return np.maximum(equivalent_mw, slope * 10 ** (self.sensitivity_dbm / 10) + bare_offset_mw)
+        return equivalent_mw
+
     def tolerance(self) -> tuple[float, Value]:
         """Return every criterion as one line: an event fails when I > slope * C + offset_mw."""
         ratio, noise_mw = 10 ** (self.threshold_db / 10), 10 ** (self.noise_dbm / 10)

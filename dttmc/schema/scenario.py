@@ -204,3 +204,5 @@ class StudyFile(Scenario, Settings):
     """KEY: a list of values. The cells are the product of the lists."""
     cases: dict[str, dict[str, Any]] | None = None
     """NAME: {KEY: value, …}. Settings that change together, as the dimension `case`."""
+    installations: dict[str, dict[str, Any]] | None = None
+    """NAME: {`share`, KEY: value, …}. [Kinds of home](homes.md), whose shares add up to 1. Results are for the mix."""

@@ -12,10 +12,15 @@ from dttmc.radio.units import Value
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.distributions import median
 from dttmc.schema.fields import (
+    MAPPING,
+    TEXT,
     Bandwidth,
+    Distance,
+    Fraction,
     Level,
     Number,
     Section,
+    by_shape,
 )
 from dttmc.schema.link import ReceiverIndoor
 from dttmc.schema.preset import PresetKey
@@ -41,6 +46,19 @@ class Amplifier(Section):
     """The total interference at its input that overloads it."""
 
 
+class NearSites(Section):
+    """The homes that lie near an interfering site."""
+
+    within_km: Distance
+    """Their greatest distance from a listed site, or from any other fixed interferer."""
+
+
+FittedTo = Annotated[
+    Annotated[Literal["all", "failing"], TEXT] | Annotated[NearSites, MAPPING],
+    by_shape("all, failing or {within_km: ...}"),
+]
+
+
 class Filter(Section):
     """A filter against blocking, overload and intermodulation. Who is served is judged without it."""
 
@@ -50,6 +68,20 @@ class Filter(Section):
     """What it takes off everything."""
     position: Literal["before_amplifier", "after_amplifier"] | None = None
     """Required with an amplifier, which it protects only from before."""
+    fitted_to: FittedTo = "all"
+    """Who is [offered one](homes.md#filter-programmes): `all`, those whose reception is `failing`, or `{within_km}`."""
+    take_up: Fraction = 1.0
+    """The share of them who fit it."""
+
+    @property
+    def within_km(self) -> float | None:
+        """Return the distance from a site within which the filter is offered, if that decides it."""
+        return self.fitted_to.within_km if isinstance(self.fitted_to, NearSites) else None
+
+    @property
+    def is_in_every_home(self) -> bool:
+        """Return whether the filter is simply part of the receiver."""
+        return self.fitted_to == "all" and self.take_up == 1
 
 
 class Victim(Section):

@@ -1,8 +1,9 @@
 """Finding the key that a user means by a dotted path, or by its tail."""
 
+import contextlib
 import difflib
 import functools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from dttmc.schema.distributions import Distribution
@@ -13,7 +14,8 @@ from dttmc.schema.propagation.plugin import is_on_record, parameter_names
 from dttmc.schema.scenario import StudyFile
 from dttmc.study.document import Document, Key, PlacedError, dotted, is_within, walk
 
-VARIATIONS = ("sweep", "cases")
+INSTALLATIONS, SHARE = "installations", "share"
+VARIATIONS = ("sweep", "cases", INSTALLATIONS)
 # The keys that select one section among several.
 DISCRIMINATORS = ("kind", "model")
 # For hints: difflib's measure, and the most letters or keys that are compared.
@@ -192,7 +194,7 @@ class KeyFinder:
         return self._full_keys[text]
 
     def _named_freely(self, text: str) -> Key | None:
-        """Return the key of a name that no schema lists: a group's, a case's, or a KEY inside `sweep` or `cases`."""
+        """Return the key of a name that no schema lists: a group's, a case's, or a KEY inside one of `VARIATIONS`."""
         section, _, rest = text.partition(".")
         if not rest:
             return None
@@ -200,17 +202,31 @@ class KeyFinder:
         names = list(written) if isinstance(written, Mapping) else []
         if section == "sweep":
             return section, rest
-        if section == "cases":
+        if section in VARIATIONS:
             # A case's name may hold dots, so the longest that fits is meant.
             fitting = [name for name in names if f"{rest}.".startswith(f"{name}.")]
             case = max(fitting, key=len, default=rest.partition(".")[0])
-            return (section, case) if rest == case else (section, case, rest[len(case) + 1 :])
+            entry = rest[len(case) + 1 :]
+            if section == INSTALLATIONS and entry not in ("", SHARE):
+                entries = self._document.get((section, case))
+                entry = self.as_written(entry, entries.keys() - {SHARE} if isinstance(entries, dict) else ())
+            return (section, case, entry) if entry else (section, case)
         *parent, last = text.split(".")
         # In a store's study, a plug-in is not asked for its keys.
         if is_on_record() and parent[-1] == "propagation" and plugin_name(self._document.get(tuple(parent))):
             return *parent, last
         is_group = "." not in rest and (rest in names or rest not in Interferer.model_fields)
         return (section, rest) if section == "interferers" and is_group else None
+
+    def as_written(self, text: str, entries: Collection[str]) -> str:
+        """Return the KEY among `entries` that means the same as `text`, or else `text`."""
+        if text in entries:
+            return text
+        for written in entries:
+            with contextlib.suppress(PlacedError):
+                if self.find(written, "") == self.find(text, ""):
+                    return written
+        return text
 
     @functools.cached_property
     def _indexes(self) -> dict[str, _KeyIndex]:

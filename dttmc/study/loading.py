@@ -1,7 +1,8 @@
 """From a document and its overrides to a checked `Study`. A file, a mapping or a store gives the document."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,12 +15,14 @@ from dttmc.schema import deployment, ground_choice
 from dttmc.schema.pixels import Grid, Points
 from dttmc.schema.propagation import plugin
 from dttmc.schema.scenario import Scenario, Settings, StudyFile
-from dttmc.study import channels, dimensions, migration, rules, split
+from dttmc.study import channels, dimensions, installations, keys, migration, programmes, rules, split
 from dttmc.study.antenna_bands import with_bands
 from dttmc.study.document import Document, PlacedError, dotted
 from dttmc.study.inputs.antenna_files import AntennaLoader
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.transmitters import NetworkLoader
+from dttmc.study.installations import Kind
+from dttmc.study.mixes import INSTALLATION, Part
 from dttmc.study.moved_offsets import check_moved_offsets
 from dttmc.study.notes import Notes
 from dttmc.study.overrides import apply_overrides
@@ -28,7 +31,7 @@ from dttmc.study.python_values import document_from_python
 from dttmc.study.rules import unused
 from dttmc.study.study import Definition, Study
 from dttmc.study.surroundings import check_maps, note_replaced
-from dttmc.study.sweep import CASE, Override, Variations
+from dttmc.study.sweep import MAX_CELLS, Axis, CellDocument, Override, Variations
 from dttmc.study.validation import validate, validate_given
 
 if TYPE_CHECKING:
@@ -73,7 +76,7 @@ def load_document(
         document = replace(document, data={"name": default_name, **unnamed})
     files = InputFiles(folder, notes)
     channels_mhz = channels.channels_mhz(document, files)
-    definition, documents = _define(document, channels_mhz, migration.DEFAULTS, notes)
+    definition, documents = _define(document, channels_mhz, migration.DEFAULTS, notes, counts_filters=False)
     check_moved_offsets(written, definition, documents)
     axes = dimensions.with_dimension_names(definition.axes, [None] * len(definition.axes))
     study = with_inputs(replace(definition, axes=axes), documents, folder, notes, files)
@@ -98,13 +101,13 @@ def load_changed(study: Study, document: Document) -> Study:
     names = {axis.key: axis.name for axis in study.axes}
     files = InputFiles(study.folder, notes)
     channels_mhz = channels.channels_mhz(document, files)
-    definition, documents = _define(document, channels_mhz, study.defaults, notes)
+    definition, documents = _define(document, channels_mhz, study.defaults, notes, counts_filters=study.counts_filters)
     axes = dimensions.with_dimension_names(definition.axes, [names.get(axis.key) for axis in definition.axes])
     return with_inputs(replace(definition, axes=axes), documents, study.folder, notes, files)
 
 
 def amend_definition(
-    record: str, source: str, overrides: Sequence[Override], notes: Notes
+    record: str, source: str, overrides: Sequence[Override], notes: Notes, *, counts_filters: bool = True
 ) -> tuple[Definition, list[Document]]:
     """Return a recorded definition with overrides applied, and its cells' documents. Dimensions keep their names."""
     content = json.loads(record)
@@ -112,11 +115,12 @@ def amend_definition(
     channels_mhz = content.get("channels_mhz", ())
     # Stores of format 1 do not name their defaults.
     defaults = content.get("defaults", 1)
-    definition, documents = _define(apply_overrides(written, overrides, notes), channels_mhz, defaults, notes)
+    define = partial(_define, counts_filters=counts_filters and content.get("counts_filters", False))
+    definition, documents = define(apply_overrides(written, overrides, notes), channels_mhz, defaults, notes)
     if notes.refusals and overrides:
         # What the stored study did itself is excused, but not what the overrides bring.
         stored_notes = Notes(is_recorded=True)
-        _define(written, channels_mhz, defaults, stored_notes)
+        define(written, channels_mhz, defaults, stored_notes)
         for topic, error in notes.refusals.items():
             if topic not in stored_notes.refusals:
                 raise error
@@ -127,7 +131,7 @@ def amend_definition(
 
 
 def _define(
-    document: Document, channels_mhz: Sequence[float], defaults: int, notes: Notes
+    document: Document, channels_mhz: Sequence[float], defaults: int, notes: Notes, *, counts_filters: bool
 ) -> tuple[Definition, list[Document]]:
     """Return a document's definition with every cell checked, and the document of each cell."""
     settings = validate(Settings, document, StudyFile)
@@ -138,37 +142,87 @@ def _define(
     variations = Variations(document, notes)
     by_channel = channels.channel_axes(channels_mhz, variations, document)
     offsets = rules.OffsetRule()
-    cells, documents = [], []
-    for case, cell, labels in channels.on_each_channel(variations.cells(), by_channel):
-        cell = migration.with_defaults(cell, defaults)
-        try:
-            scenario = _checked_scenario(cell, notes)
-        except InputError as error:
-            raise _naming_cell(error, labels, base) from None
-        offsets.check(scenario, cell, case.name, case.keys)
-        cells.append(scenario)
-        documents.append(cell)
+    all_kinds, all_scenarios = [], []
+    for cell in channels.on_each_channel(variations.cells(), by_channel):
+        kinds, scenarios = _checked_kinds(cell, base, defaults, notes)
+        for kind, scenario in zip(kinds, scenarios, strict=True):
+            offsets.check(scenario, kind.document)
+        all_kinds.append(kinds)
+        all_scenarios.append(scenarios)
+    cells = [scenario for scenarios in all_scenarios for scenario in scenarios]
+    documents = [kind.document for kinds in all_kinds for kind in kinds]
     unused.note_unused(cells, documents, notes)
     check_maps(settings, cells, document)
     note_replaced(settings.maps, cells, document, notes)
 
     split_axes = split.split_axes(settings.split, cells, document)
-    parts, part_documents = [], []
-    for scenario, cell in zip(cells, documents, strict=True):
-        for part in split.parts_of(scenario, split_axes):
-            parts.append(part)
-            part_documents.append(cell)
-    axes = (*variations.axes, *by_channel, *split_axes)
-    return Definition(_with_full_keys(document, variations), settings, axes, tuple(parts), defaults), part_documents
+    by_outcome = programmes.programme_axes(cells, counts_filters=counts_filters, has_channels=bool(by_channel))
+    axes = (
+        *variations.axes,
+        *by_channel,
+        *split_axes,
+        *installations.installation_axes(all_kinds, document),
+        *by_outcome,
+    )
+    if (count := math.prod(len(axis.values) for axis in axes)) > MAX_CELLS:
+        raise document.error(
+            (keys.INSTALLATIONS,) if len(all_kinds[0]) > 1 else ("victim", "filter"),
+            f"would make {count:,} cells to sample, but the limit is {MAX_CELLS:,}. Sweep fewer values.",
+        )
+    sampled, parts, part_documents = zip(
+        *(
+            sampled_part
+            for kinds, scenarios in zip(all_kinds, all_scenarios, strict=True)
+            for sampled_part in _sampled_parts(kinds, scenarios, split_axes, by_outcome)
+        ),
+        strict=True,
+    )
+    written = _with_full_keys(document, variations, all_kinds)
+    return Definition(written, settings, axes, sampled, defaults, parts, counts_filters), list(part_documents)
 
 
-def _with_full_keys(document: Document, variations: Variations) -> Document:
-    """Return the document with full paths for the KEYs of its sweep and its cases."""
+def _checked_kinds(
+    cell: CellDocument, base: Document, defaults: int, notes: Notes
+) -> tuple[list[Kind], list[Scenario]]:
+    """Return the kinds of home in a cell, and the checked scenario of each."""
+    labels = cell.labels
+    try:
+        kinds = installations.kinds_of(cell.document, cell.case.finder, notes)
+        kinds = [kind._replace(document=migration.with_defaults(kind.document, defaults)) for kind in kinds]
+        scenarios = []
+        for kind in kinds:
+            labels = " and ".join(filter(None, [cell.labels, kind.name and f"{INSTALLATION} is {kind.name}"]))
+            scenarios.append(_checked_scenario(kind.document, notes))
+        labels = cell.labels
+        installations.check_alike(kinds, scenarios)
+    except InputError as error:
+        raise _naming_cell(error, labels, base) from None
+    return kinds, scenarios
+
+
+def _sampled_parts(
+    kinds: Sequence[Kind], scenarios: Sequence[Scenario], split_axes: Sequence[Axis], by_outcome: Sequence[Axis]
+) -> Iterator[tuple[Scenario, Part, Document]]:
+    """Yield what is sampled for one cell, in row-major order of the split, the installations and the outcomes."""
+    for of_kinds in zip(*(split.parts_of(scenario, split_axes) for scenario in scenarios), strict=True):
+        for kind, scenario in zip(kinds, of_kinds, strict=True):
+            if not by_outcome:
+                yield scenario, Part(kind.name, kind.share), kind.document
+                continue
+            for outcome in by_outcome[0].values:
+                part = Part(kind.name, kind.share, scenario.victim.filter, outcome)
+                yield programmes.with_outcome(scenario, outcome), part, kind.document
+
+
+def _with_full_keys(document: Document, variations: Variations, all_kinds: Sequence[Sequence[Kind]]) -> Document:
+    """Return the document with full paths for the KEYs of its sweep, its cases and its installations."""
     data = dict(document.data)
     if "sweep" in data:
         data["sweep"] = {dotted(axis.key): list(axis.values) for axis in variations.axes if axis.key}
     if "cases" in data:
         data["cases"] = {case.name: {dotted(key): value for key, value in case.values} for case in variations.cases}
+    if data.get(keys.INSTALLATIONS):
+        data[keys.INSTALLATIONS] = installations.with_full_keys(data[keys.INSTALLATIONS], all_kinds)
     return replace(document, data=data)
 
 
@@ -177,12 +231,15 @@ def _checked_scenario(document: Document, notes: Notes) -> Scenario:
     document = with_presets(document, notes)
     scenario = ground_choice.with_terrain_radius(with_bands(validate(Scenario, document, StudyFile)))
     rules.check_scenario(scenario, document, notes)
+    programmes.check_programme(scenario, document)
     rules.note_capped_times(scenario, document, notes)
     return scenario
 
 
 def _naming_cell(error: InputError, labels: str, base: Document) -> InputError:
     """Return the error with its cell's labels, unless the study has it without any sweep or case."""
+    if not labels:
+        return error
     try:
         _checked_scenario(base, Notes())
     except InputError as base_error:
@@ -254,10 +311,8 @@ def with_inputs(
 def _check_listed_offsets(definition: Definition, documents: list[Document]) -> None:
     """Check the cells' offsets again with their tables of sites, whose frequencies may differ from their groups'."""
     rule = rules.OffsetRule()
-    cases = definition.document.get(("cases",)) or {}
-    for number, (cell, document) in enumerate(zip(definition.cells, documents, strict=True)):
-        case = definition.labels(number)[CASE] if cases else ""
-        rule.check(cell, document, case, tuple(tuple(key.split(".")) for key in cases.get(case, ())))
+    for cell, document in zip(definition.cells, documents, strict=True):
+        rule.check(cell, document)
 
 
 def region_of(definition: Definition, area: "shapely.Geometry | None") -> Region | None:

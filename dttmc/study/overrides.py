@@ -1,6 +1,5 @@
 """Values from `--set` or from Python. No override is undone in silence by another, by a case or by the sweep."""
 
-import contextlib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -84,14 +83,8 @@ def apply_overrides(written: Document, overrides: Iterable[Override], notes: Not
 def _as_written(key: Key, document: Document, finder: keys.KeyFinder) -> Key:
     """Return the key of an entry of the sweep or of a case, under the KEY that the study has for it already."""
     entries = document.get(key[:-1])
-    is_entry = (key[0], len(key)) in (("sweep", 2), ("cases", 3))
-    if not is_entry or not isinstance(entries, dict) or key[-1] in entries:
-        return key
-    for text in entries:
-        with contextlib.suppress(InputError):
-            if finder.find(text, "") == finder.find(str(key[-1]), ""):
-                return (*key[:-1], text)
-    return key
+    is_entry = (key[0], len(key)) in (("sweep", 2), ("cases", 3)) and isinstance(entries, dict)
+    return (*key[:-1], finder.as_written(str(key[-1]), entries)) if is_entry else key
 
 
 def _check_against_case(key: Key, override: Override, case: Case, notes: Notes) -> None:

@@ -9,7 +9,6 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from dttmc.errors import InputError, wording
-from dttmc.schema.scenario import Scenario
 from dttmc.study import keys, loading, sweep
 from dttmc.study.document import Key, dotted
 from dttmc.study.inputs.files import first_changed_file
@@ -150,7 +149,7 @@ def _varied_key(study: Study, vary: str) -> tuple[Key, bool]:
     place = wording(command=f"--vary {vary}", python=f"vary={vary!r}")
     first_case = sweep.read_cases(study.document, keys.KeyFinder(study.document))[0]
     key = first_case.finder.find(str(vary), place)
-    if key[0] not in Scenario.model_fields:
+    if not sweep.may_vary(key):
         raise InputError(f"{place}: {dotted(key)} holds for the whole run, so it cannot be varied. Give another.")
     values = (_value_of(cell, key) for cell in study.cells)
     current = next((value for value in values if value is not None), None)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from dttmc.schema.fields import Section
 from dttmc.schema.scenario import Scenario, Settings
-from dttmc.study import keys, migration, overview
+from dttmc.study import installations, keys, migration, mixes, overview
 from dttmc.study.channels import channel_axis_index, on_each_channel
 from dttmc.study.document import Document, Key, dotted, walk
 from dttmc.study.inputs.transmitters import Network
@@ -30,6 +30,9 @@ class Definition:
 
     `document` has its overrides applied, and full paths in `sweep` and `cases`.
     `cells` is in row-major order of `axes`. `defaults` is the edition of the defaults that it is read with.
+
+    The last axes may run over the parts of a mix, which `study/mixes.py` describes. `parts` has an entry for each cell.
+    If it `counts_filters`, even a filter in every home gets the parts that tell whom it cures.
     """
 
     document: Document = field(repr=False)
@@ -37,11 +40,37 @@ class Definition:
     axes: tuple[Axis, ...]
     cells: tuple[Scenario, ...] = field(repr=False)
     defaults: int = field(repr=False)
+    parts: tuple[mixes.Part, ...] = field(repr=False)
+    counts_filters: bool = field(repr=False)
 
     @property
     def shape(self) -> tuple[int, ...]:
         """Return the length of each axis."""
         return tuple(len(axis.values) for axis in self.axes)
+
+    @property
+    def parts_per_mix(self) -> int:
+        """Return the number of cells in a row that make one cell of the result."""
+        return math.prod(len(axis.values) for axis in self.axes if mixes.is_mixed_over(axis))
+
+    def mix_of(self, cell: int) -> range:
+        """Return the numbers of the cells that are mixed with this one."""
+        first = cell - cell % self.parts_per_mix
+        return range(first, first + self.parts_per_mix)
+
+    def shown_cell(self, cell: int) -> Scenario:
+        """Return what stands for the mix that a cell is part of."""
+        mix = self.mix_of(cell)
+        return mixes.shown_cell(self.cells[mix.start : mix.stop], self.parts[mix.start : mix.stop])
+
+    def as_shown(self) -> "Definition":
+        """Return the definition with the axes and the cells that its result has: one cell for each mix."""
+        axes = tuple(axis for axis in self.axes if not mixes.is_mixed_over(axis))
+        if axes == self.axes:
+            return self
+        cells = tuple(map(self.shown_cell, range(0, len(self.cells), self.parts_per_mix)))
+        parts = (mixes.Part(),) * len(cells)
+        return Definition(self.document, self.settings, axes, cells, self.defaults, parts, self.counts_filters)
 
     def labels(self, cell: int) -> dict[str, Any]:
         """Return a cell's value on each axis, by the axis's name."""
@@ -52,11 +81,11 @@ class Definition:
         return labels
 
     def cell_documents(self) -> Iterator[Document]:
-        """Yield each cell's document, with its case, its swept values and its channel, and before any split."""
+        """Yield each cell's document, with its case, swept values, channel and installation, before any split."""
         index = channel_axis_index(self.axes)
         by_channel = () if index is None else (self.axes[index],)
         for cell in on_each_channel(Variations(self.document, Notes()).cells(), by_channel):
-            yield cell.document
+            yield from (kind.document for kind in installations.kinds_of(cell.document, cell.case.finder, Notes()))
 
     def record(self) -> str:
         """Return the JSON that a store keeps, and that `loading.restore_definition` reads."""
@@ -65,6 +94,8 @@ class Definition:
         index = channel_axis_index(self.axes)
         if index is not None:
             record["channels_mhz"] = self.axes[index].values
+        if self.counts_filters and any(part.filter for part in self.parts):
+            record["counts_filters"] = True
         return json.dumps(record)
 
     def resolved(self) -> dict[str, Any]:
@@ -105,6 +136,8 @@ class Definition:
             for mine, theirs in zip(self.cells, other.cells, strict=True):
                 if mine != theirs:
                     differences = _differences(_leaves(_dump(mine)), _leaves(_dump(theirs))) | differences
+            for my_part, their_part in zip(self.parts, other.parts, strict=True):
+                differences = _differences(_part_values(my_part), _part_values(their_part)) | differences
         if not any(key.startswith(keys.VARIATIONS) for key in differences):
             names, other_names = [axis.name for axis in self.axes], [axis.name for axis in other.axes]
             differences |= _differences({"sweep": names}, {"sweep": other_names})
@@ -142,10 +175,14 @@ class Study(Definition):
         return mapping
 
     def __repr__(self) -> str:
-        return overview.as_text(self.settings.name, overview.overview(self.settings, self.axes, self.cells))
+        return overview.as_text(self.settings.name, self._overview())
 
     def _repr_html_(self) -> str:
-        return overview.as_html(self.settings.name, overview.overview(self.settings, self.axes, self.cells))
+        return overview.as_html(self.settings.name, self._overview())
+
+    def _overview(self) -> list[overview.OverviewRow]:
+        shown_study = self.as_shown()
+        return overview.overview(self.settings, shown_study.axes, shown_study.cells)
 
 
 def _defaults(section: Section, key: Key = ()) -> Iterator[tuple[Key, Any]]:
@@ -164,7 +201,15 @@ def _defaults(section: Section, key: Key = ()) -> Iterator[tuple[Key, Any]]:
 
 
 def _axis_key(axis: Axis) -> str:
+    if mixes.is_mixed_over(axis):
+        return keys.INSTALLATIONS if axis.name == mixes.INSTALLATION else "the outcomes of victim.filter"
     return f"sweep.{dotted(axis.key)}" if axis.key else "cases"
+
+
+def _part_values(part: mixes.Part) -> dict[str, Any]:
+    """Return what weighs a cell in its mix, by dotted key."""
+    values = _leaves({"victim": {"filter": part.filter.model_dump(mode="json")}}) if part.filter else {}
+    return values | {f"{keys.INSTALLATIONS}.{part.installation}.{keys.SHARE}": part.share}
 
 
 def _dump(scenario: Scenario) -> dict[str, Any]:

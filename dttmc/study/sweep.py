@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -100,7 +100,7 @@ def sets_key(section: Key, value: Any, key: Key) -> bool:
     return is_within(key, section) and Document(value, "").get(key[len(section) :]) is not None
 
 
-def _mapping(document: Document, key: Key, example: str) -> Mapping[str, Any]:
+def mapping_at(document: Document, key: Key, example: str) -> Mapping[str, Any]:
     """Return the mapping at a key, which may be absent, or refuse any other value."""
     node = document.get(key)
     if not isinstance(node, Mapping | None):
@@ -108,10 +108,17 @@ def _mapping(document: Document, key: Key, example: str) -> Mapping[str, Any]:
     return node or {}
 
 
+def may_vary(key: Key) -> bool:
+    """Return whether a key may differ between the cells of a study."""
+    return key[0] in Scenario.model_fields or key[0] == keys.INSTALLATIONS
+
+
 def _varied_key(finder: keys.KeyFinder, document: Document, where: Key) -> Key:
     """Return the full path of the KEY that ends `where`, or refuse one that cannot differ between cells."""
     key = finder.find(str(where[-1]), document.place(where))
-    if key[0] not in Scenario.model_fields:
+    if key[0] == where[0] == keys.INSTALLATIONS:
+        raise document.error(where, "is within another installation. Give each kind of home its own keys.")
+    if not may_vary(key):
         raise PlacedError(
             f"{document.place(where)}: {dotted(key)} holds for the whole run, so it cannot be in {where[0]}. "
             f"Run the study once for each value, with {wording(command='--set', python='`overrides`')}."
@@ -121,16 +128,22 @@ def _varied_key(finder: keys.KeyFinder, document: Document, where: Key) -> Key:
 
 def read_cases(document: Document, finder: keys.KeyFinder) -> list[Case]:
     """Return a document's cases. A study without any has one, with no name."""
-    names = _mapping(document, ("cases",), "{urban: {environment: urban}}")
+    names = mapping_at(document, ("cases",), "{urban: {environment: urban}}")
     _check_count(document, len(names), 1)
-    return [_read_case(name, document, finder) for name in names] or [Case("", (), document, finder)]
+    cases = [
+        read_case(("cases", name), mapping_at(document, ("cases", name), "{environment: urban}"), document, finder)
+        for name in names
+    ]
+    return cases or [Case("", (), document, finder)]
 
 
-def _read_case(name: str, document: Document, finder: keys.KeyFinder) -> Case:
+def read_case(section: Key, texts: Iterable[str], document: Document, finder: keys.KeyFinder) -> Case:
+    """Return the case, or the installation, that these KEYs of a section describe."""
     changed = document
     values: dict[Key, Any] = {}
-    for text, value in _mapping(document, ("cases", name), "{environment: urban}").items():
-        where = ("cases", name, text)
+    for text in texts:
+        where = (*section, text)
+        value = document.get(where)
         key = key_for(_varied_key(finder, document, where), value)
         for earlier in values:
             if is_within(earlier, key):
@@ -141,12 +154,12 @@ def _read_case(name: str, document: Document, finder: keys.KeyFinder) -> Case:
         values[key] = value
         changed = changed.with_copy(key, where)
         finder = finder.after(key, value, in_file=True)
-    return Case(name, tuple(values.items()), changed, finder)
+    return Case(str(section[-1]), tuple(values.items()), changed, finder)
 
 
 def swept_keys(document: Document, cases: list[Case]) -> Iterator[tuple[str, Key]]:
     """Yield each KEY of the sweep with its full path, which must be the same in every case."""
-    for text in _mapping(document, ("sweep",), "{duty_cycle: [0.1, 1]}"):
+    for text in mapping_at(document, ("sweep",), "{duty_cycle: [0.1, 1]}"):
         where = ("sweep", text)
         case_by_key: dict[Key, str] = {}
         failed: list[tuple[str, InputError]] = []

@@ -10,6 +10,7 @@ from dttmc.schema.mechanisms import BLOCKINGS, BLOCKINGS_NEEDING_NOISE, EMISSION
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.victim import Victim
 from dttmc.study.document import Document, Key, is_within
+from dttmc.study.keys import INSTALLATIONS
 from dttmc.study.notes import Notes
 from dttmc.study.rules.coupling import check_coupling, check_listed_mechanisms
 
@@ -140,22 +141,30 @@ def _check_intermodulation(scenario: Scenario, document: Document) -> None:
                 _check_reach(victim.intermodulation_db, first_mhz, key, document)
 
 
+def _setters(document: Document, key: Key) -> list[Key]:
+    """Return the installation and the case that gave a cell its value of a key, if any did."""
+    setters: list[Key] = []
+    for section, origin in document.overlays:
+        if is_within(key, section) and origin[:1] in (("cases",), (INSTALLATIONS,)) and not isinstance(origin, str):
+            setters += [origin[:2], *_setters(document, origin)]
+    return setters
+
+
 class OffsetRule:
     """The rule across cells that an ACLR or ACS which is a number is used at one offset only."""
 
     def __init__(self) -> None:
-        # By the number's key, and by the case that set it if one did.
-        self._first_offsets_mhz: dict[tuple[Key, str | None], float] = {}
+        # By the number's key, and by the case and the installation that set it.
+        self._first_offsets_mhz: dict[tuple[Key, ...], float] = {}
 
-    def check(self, scenario: Scenario, document: Document, case: str, case_keys: tuple[Key, ...]) -> None:
-        """Refuse a cell that shares a number with an earlier one, at another offset. Its `case` sets `case_keys`."""
+    def check(self, scenario: Scenario, document: Document) -> None:
+        """Refuse a cell that shares a number with an earlier one, at another offset."""
         for group_name, group in scenario.interferers.items():
             for name in FOR_ONE_OFFSET:
                 if not isinstance(getattr(group, name), float):
                     continue
                 key = ("interferers", group_name, name)
-                setting_case = case if any(is_within(key, case_key) for case_key in case_keys) else None
                 offset_mhz = mechanisms.nearest_offset_mhz(scenario.victim, group)
-                first_mhz = self._first_offsets_mhz.setdefault((key, setting_case), offset_mhz)
+                first_mhz = self._first_offsets_mhz.setdefault((key, *_setters(document, key)), offset_mhz)
                 if first_mhz != offset_mhz:
                     raise _varying_offset_error(document, key, first_mhz, offset_mhz, ", or a number in each case")
