@@ -15,7 +15,7 @@ from dttmc.coverage.wanted import NetworkSignal, Places, WantedSide
 from dttmc.event.pixel_inputs import LEAST_SERVED, reaches_target
 from dttmc.geo import grid as grids
 from dttmc.geo.nearby import PixelGeometry
-from dttmc.schema import deployment
+from dttmc.schema import deployment, ground_choice
 from dttmc.schema.placement.sites import MAX_SECTORS_SEEN
 from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Document, dotted
@@ -141,7 +141,7 @@ def _sample_places(layout: Layout, side: WantedSide, paths_per_place: int) -> tu
 def check_sites(study: Study, layout: Layout, notes: Notes) -> None:
     """Refuse real sites that cannot go with the pixels or are too dense, and warn if none is near any pixel."""
     searches = {
-        (name, sites.listed, sites.radius_km, cell.interferers[name].propagation.reach_km): side
+        (name, sites.listed, sites.radius_km, cell.interferers[name].propagation.reach_km): (cell, side)
         for cell, side in zip(study.cells, layout.sides, strict=True)
         for name, sites in deployment.sites_of(cell).items()
         if sites.listed
@@ -149,7 +149,7 @@ def check_sites(study: Study, layout: Layout, notes: Notes) -> None:
     if not searches:
         return
     pixels = sampled_pixels(layout)
-    for (name, listed, radius_km, reach_km), side in searches.items():
+    for (name, listed, radius_km, reach_km), (cell, side) in searches.items():
         key = ("interferers", name, "placement")
         if listed.on_earth != layout.on_earth:
             where = {False: "on a plane", True: "on the Earth"}
@@ -160,9 +160,12 @@ def check_sites(study: Study, layout: Layout, notes: Notes) -> None:
             )
         step = len(listed) // _SAMPLED_SITES + 1
         some_sites = PixelGeometry(listed.east[::step], listed.north[::step])
-        most = listed.index.count(some_sites, radius_km).max() if radius_km else 0
+        drawn_km = ground_choice.drawn_radius_km(cell, cell.interferers[name])
+        most = listed.index.count(some_sites, drawn_km).max() if drawn_km else 0
         if most > MAX_SECTORS_SEEN:
             text = f"puts {most:,} sectors around one place, but the limit is {MAX_SECTORS_SEEN:,}. Lower or remove it."
+            if radius_km is None:
+                text = f"is missing, so all {most:,} sectors' paths follow the ground to every pixel. Give it."
             raise study.document.error((*key, "radius_km"), text)
         if not len(pixels):
             continue

@@ -24,7 +24,7 @@ from dttmc.event.far_field.division import USUAL_LINKS
 from dttmc.event.pixel_inputs import PixelInputs, Selection
 from dttmc.event.wanted import wanted_distribution
 from dttmc.radio.units import Floats, Value
-from dttmc.schema import deployment
+from dttmc.schema import deployment, ground_choice
 from dttmc.schema.scenario import Scenario
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.rules.used_models import may_leave_range
@@ -122,10 +122,10 @@ def _pixel_sets(cells: Mapping[int, Scenario], victims: Victims) -> Iterator[NDA
     Pixels that are run together take as long as the one with most sectors, so they are sorted by that number.
     """
     searches = {
-        (sites.listed, pixels.geometry, sites.radius_km)
+        (sites.listed, pixels.geometry, ground_choice.drawn_radius_km(scenario, scenario.interferers[name]))
         for scenario, pixels in zip(cells.values(), victims.by_cell, strict=True)
         if pixels.geometry
-        for sites in deployment.sites_of(scenario).values()
+        for name, sites in deployment.sites_of(scenario).items()
         if sites.listed
     }
     pixel_count = len(victims.pixels)
@@ -156,6 +156,7 @@ class _CellTally:
         contents: dataset.Contents,
     ) -> None:
         pixels = victims.by_cell[index]
+        assert pixels.ground or not ground_choice.groups_over_ground(scenario), "the paths would pass for level"
         event = event_of(scenario, pixels, weighted=not counting)
         tally["max_weight"].values[index] = max(tally["max_weight"].values[index], event.max_weight)
         self._scenario = scenario

@@ -14,6 +14,7 @@ _NS = {
     "normal": 0.9,
     "path": 1.1,
     "piecewise": 0.8,
+    "take": 0.6,
     "exp2": 0.25,
     "log2": 0.3,
     "arctan2": 0.4,

@@ -44,6 +44,8 @@ def steps(expression: Expr, args: list[Any], out: Values) -> Iterator[Step]:
         marks_km2 = np.pad(np.array(breaks_km2, f32), (0, -len(breaks_km2) % 4), constant_values=np.nan)
         arguments: list[Any] = [*args, np.array(scaling, f32), table.rows, shape, marks_km2, out]
         yield partial(lookups.path_gain, *arguments)
+    elif op == "take":
+        yield partial(lookups.take, params[0].array.astype(f32), args[0], args[1], out)
     elif op in ("path", "call"):
         # These call a model or a user's function, in NumPy.
         yield lambda: np.copyto(out, reference.ELEMENTWISE[op](params, *(np.asarray(arg, float) for arg in args)))

@@ -10,6 +10,7 @@ import numpy as np
 from dttmc.event.antennas import Mounted
 from dttmc.event.draw_keys import Quantity, Role
 from dttmc.event.draws import Drawn, Draws
+from dttmc.event.ground import GroundUnderLinks
 from dttmc.event.hexagonal import place_hexagonal
 from dttmc.event.paths import End, Route, SecondFrequency, is_shadowed
 from dttmc.event.placement import place_closest, place_poisson, place_relative, place_uniform_density
@@ -19,9 +20,9 @@ from dttmc.event.sites import place_sites
 from dttmc.expr.expression import is_random, piecewise, split
 from dttmc.expr.pieces import Pieces
 from dttmc.radio import channel
-from dttmc.radio.antenna import cross_polar_db
+from dttmc.radio.antenna import apparent_rise_km, cross_polar_db
 from dttmc.radio.units import Value, from_db, to_db
-from dttmc.schema import deployment, mechanisms
+from dttmc.schema import deployment, ground_choice, mechanisms
 from dttmc.schema.distributions import extent
 from dttmc.schema.interferer import Interferer
 from dttmc.schema.placement import Closest, Hexagonal, Placement, Poisson, Relative, Sites, Spread, UniformDensity
@@ -76,14 +77,19 @@ class Group:
         self.placed = placer(scene, has_shadowing) if placer else _place(scene, name, has_shadowing)
         self.rows, self.present = self.placed.rows, self.placed.present
         self._route = self._route_to_victim(written, spread)
+        frequency = self._frequency(written, draws)
+        self._ground = None
+        if not ground_choice.ground_keys(scene.scenario, written).is_level:
+            self._ground = ground = GroundUnderLinks(scene, name, self.placed, self._route, frequency)
+            self._route = replace(self._route, excess_db=ground.excess_db, ground_sigma_db=ground.sigma_db)
         self.deviate = self._tilted_deviate(scene, has_shadowing)
         receiver_end = self._own_receiver_end(draws)
 
-        # Antenna and frequency.
+        # Antenna.
         self._emitter = Emitter(
             end=self._route.tx,
             mounted=self._mounted_antenna(draws, receiver_end),
-            frequency=self._frequency(written, draws),
+            frequency=frequency,
             body_loss_db=draws.value(Quantity.BODY_LOSS, self.keys.body_loss_db or 0.0),
         )
         self._polarisation_db = draws.value(Quantity.POLARISATION, self.keys.polarisation_discrimination_db or 0.0)
@@ -189,7 +195,7 @@ class Group:
                 has_fixed_frequencies = not (is_random(unwanted.frequency.value) or is_random(blocking.frequency.value))
                 if unwanted.frequency == blocking.frequency:
                     levels = [unwanted._replace(level_dbm=unwanted.level_dbm + to_db(1 + from_db(gap_db)))]
-                elif has_fixed_frequencies and not route.may_share_building:
+                elif has_fixed_frequencies and not (route.may_share_building or self._ground):
                     second = SecondFrequency(blocking.frequency.value, round(gap_db, 9))
                     return from_db(unwanted.level_dbm + route.gain_db(unwanted.frequency, self.deviate, second))
         return sum(from_db(level_dbm + route.gain_db(frequency, self.deviate)) for frequency, level_dbm in levels)
@@ -229,12 +235,20 @@ class Group:
     def _gains_dbi(self, frequency: Drawn) -> tuple[Value, Value]:
         """Return the gain of each interferer's antenna towards the victim, and that of the victim's towards it."""
         displacement, victim_antenna = self.placed.displacement, self._victim_link.mounted
-        rise_km = self._victim_link.end.rise_km(self._emitter.end)
-        pattern_db = victim_antenna.pattern_db(frequency.extent, displacement, rise_km)
+        up_km, down_km = self._rises_km()
+        pattern_db = victim_antenna.pattern_db(frequency.extent, displacement, up_km)
         if self.keys.polarisation_discrimination_db:
             pattern_db = cross_polar_db(pattern_db, self._polarisation_db)
         rx_dbi = victim_antenna.antenna.peak_dbi(frequency.value) + pattern_db
-        return self._emitter.mounted.gain_dbi(frequency, displacement.back(), -rise_km), rx_dbi
+        return self._emitter.mounted.gain_dbi(frequency, displacement.back(), down_km), rx_dbi
+
+    def _rises_km(self) -> tuple[Value, Value]:
+        """Return how much higher each interferer's antenna appears from the victim's, and the victim's from it."""
+        rise_km = self._victim_link.end.rise_km(self._emitter.end)
+        if self._ground is None:
+            return rise_km, -rise_km
+        rise_km, distance_km = rise_km + self._ground.rise_km, self.placed.displacement.distance_km
+        return apparent_rise_km(rise_km, distance_km), apparent_rise_km(-rise_km, distance_km)
 
     def _net_gain_db(self, frequency: Drawn) -> Value:
         """Return both antennas' gains, less the feeder loss and the body losses."""
@@ -317,6 +331,9 @@ class Group:
             lines["body_loss_db"] = self._emitter.body_loss_db
         median_gain_db = self._route.gain_db(frequency, 0.0)
         lines["median_loss_db"] = -median_gain_db
+        if self._ground:
+            lines["ground_excess_db"] = self._ground.excess_db(frequency)
+            lines["ground_rise_m"] = 1000 * self._ground.rise_km
         lines["shadowing_db"] = median_gain_db - self._route.gain_db(frequency, self.deviate)
         lines["feeder_loss_db"] = self._victim.feeder_loss_db + self._victim.body_loss_db
         lines["received_dbm"] = self.received_dbm(self.power_dbm)

@@ -4,7 +4,7 @@ A path's *gain* is its loss with the sign changed. A *deviate* is its shadowing 
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -137,6 +137,8 @@ class Route:
     """A path in an event, from the end `tx` to the end `rx`, under a model.
 
     `displacement` gives its length, which lies between `inner_km` and `outer_km`. `draws` has the path's own role.
+    Over real ground, `excess_db` gives what that adds to the loss at a frequency, and `ground_sigma_db` any shadowing
+    that takes the place of the model's.
     """
 
     model: Model
@@ -146,6 +148,8 @@ class Route:
     inner_km: float
     outer_km: float
     draws: Draws
+    excess_db: Callable[[Drawn], Value] | None = None
+    ground_sigma_db: Value | None = None
 
     @property
     def deviate(self) -> Value:
@@ -156,7 +160,10 @@ class Route:
         """Return the path's gain at this deviate. Each wall adds its loss, and its variance to the shadowing's."""
         wall_variance = self.tx.wall_variance + self.rx.wall_variance
         floor = self.model.floor
-        if floor is None or not self._is_shadowed(frequency):
+        if self.ground_sigma_db is not None:
+            sigma_db = np.sqrt(self.ground_sigma_db**2 + wall_variance)
+            gain_db = self._outdoor_db(self.model, frequency, 0.0, 0.0, second) + deviate * sigma_db
+        elif floor is None or not self._is_shadowed(frequency):
             gain_db = self._outdoor_db(self.model, frequency, deviate, wall_variance, second)
         else:
             # The floor holds for the model's shadowing alone, so the walls vary by a draw of their own.
@@ -165,6 +172,8 @@ class Route:
             wall_deviate = self.draws.normal(Quantity.WALLS) if is_random(deviate) else deviate
             gain_db = np.minimum(shadowed_db, most_db) + wall_deviate * np.sqrt(wall_variance)
         gain_db = gain_db - self.tx.wall_db - self.rx.wall_db
+        if self.excess_db:
+            gain_db = gain_db - self.excess_db(frequency)
         if not self.may_share_building:
             return gain_db
         return np.where(self.in_one_building, self._same_building_db(frequency, deviate), gain_db)

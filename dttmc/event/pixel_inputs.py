@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dttmc.event.ground_source import GroundSource
 from dttmc.geo.nearby import PixelGeometry
 from dttmc.radio.units import Floats
 from dttmc.schema.scenario import Scenario
@@ -46,8 +47,9 @@ class PixelInputs:
     """One cell's inputs in some pixels. Every array is (pixel,), and indexing selects pixels.
 
     `number` is the pixel's place in the whole map, counted row by row. `geometry` says where it lies, for interferers
-    that have real positions. Every other field is the result's variable of that name, and so is NaN, -1 or False
-    outside the area. An optional field is None if the study has no such variable, or the task did not read it.
+    that have real positions, and `ground` what their paths cross. Every other field is the result's variable of that
+    name, and so is NaN, -1 or False outside the area. An optional field is None if the study has no such variable, or
+    the task did not read it.
     """
 
     number: NDArray[np.int64]
@@ -63,6 +65,7 @@ class PixelInputs:
     population: Floats | None = None
     region_index: NDArray[np.int32] | None = None
     geometry: PixelGeometry | None = None
+    ground: GroundSource | None = None
 
     @classmethod
     def at_levels(

@@ -9,6 +9,7 @@ from dttmc.event.antennas import Mounted
 from dttmc.event.draw_keys import Quantity, Role
 from dttmc.event.draws import EVENT_DRAWS, Drawn, squared_quantile
 from dttmc.event.geometry import Displacement
+from dttmc.event.ground_source import GroundSource
 from dttmc.event.paths import End, Route
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.expr.rows import per_pixel
@@ -43,6 +44,7 @@ class VictimLink:
     sigma_db: Value
     lines: dict[str, Value]
     pixel_geometry: PixelGeometry | None
+    ground: GroundSource | None
     out_of_range: Value
 
 
@@ -91,6 +93,7 @@ def victim_link_of(scenario: Scenario, pixels: PixelInputs | None) -> VictimLink
         sigma_db=np.sqrt(signal.variance + fading_variance),
         lines=lines,
         pixel_geometry=None if pixels is None else pixels.geometry,
+        ground=None if pixels is None else pixels.ground,
         out_of_range=signal.out_of_range,
     )
 

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from dttmc.expr.expression import Expr, mapped
+from dttmc.expr.pieces import HashedArray
 from dttmc.radio.units import Floats, Value
 
 
@@ -39,6 +40,11 @@ def path_gain_db(
     return np.asarray(median_db + deviate * np.sqrt(sigma_db**2 + variance))
 
 
+def _take(params: tuple[HashedArray], row: Floats, column: Floats) -> Floats:
+    """Return the entries of a table. The rows and the columns are whole numbers."""
+    return np.asarray(params[0].array[np.asarray(row, int), np.asarray(column, int)])
+
+
 ELEMENTWISE: dict[str, Callable[..., Value]] = {
     "linear": _linear,
     "sealed": _linear,
@@ -59,6 +65,7 @@ ELEMENTWISE: dict[str, Callable[..., Value]] = {
     "arctan2": _without_params(np.arctan2),
     "where": _without_params(np.where),
     "path": path_gain_db,
+    "take": _take,
     "call": lambda params, *args: params[0](*args),
 }
 

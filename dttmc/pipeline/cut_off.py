@@ -16,7 +16,7 @@ from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.pipeline import sampling, tasks
 from dttmc.pipeline.job import Job
 from dttmc.radio.units import Floats
-from dttmc.schema import deployment
+from dttmc.schema import deployment, ground_choice
 from dttmc.schema.propagation.plugin import Plugin
 from dttmc.schema.scenario import Scenario
 from dttmc.store.variables import CUT_OFF
@@ -55,7 +55,7 @@ def left_out(job: Job, block: int) -> dict[int, dict[str, float]]:
             alike.setdefault((sample.number.tobytes(), events), {})[cell] = sample
     for (_, events), pixels_by_cell in alike.items():
         together = {cell: scenarios[cell] for cell in pixels_by_cell}
-        cell_pixels = sampling.with_geometry(job, together, list(pixels_by_cell.values()))
+        cell_pixels = sampling.with_geometry(job, together, list(pixels_by_cell.values()), paths="estimated")
         bounded = _mean_p_i(job, together, cell_pixels, events, is_whole=False)
         whole = _mean_p_i(job, together, cell_pixels, events, is_whole=True)
         for cell, bounded_p_i, whole_p_i in zip(together, bounded, whole, strict=True):
@@ -69,6 +69,7 @@ def _affordable(job: Job, cell: int, sample: PixelInputs) -> tuple[PixelInputs, 
     Intermodulation, or a sharp threshold, can make the whole field costly.
     """
     (few,) = sampling.with_geometry(job, [cell], [sample[:: _PIXELS // _COSTED_PIXELS]])
+    few = replace(few, ground=None)
     event_ns = event_cost_ns([event_of(_without_bounds(job.study.cells[cell]), few, weighted=False).total_mw])
     events = int(np.clip(2.0 ** math.floor(math.log2(_MOST_NS / max(event_ns, 1))), _LEAST_EVENTS, _EVENTS))
     count = len(sample)
@@ -77,7 +78,7 @@ def _affordable(job: Job, cell: int, sample: PixelInputs) -> tuple[PixelInputs, 
 
 
 def _can_simulate(job: Job, scenario: Scenario) -> bool:
-    """Return whether the job can draw a cell's events. A reanalysis has no table of sites, plug-in or function."""
+    """Return whether the job can draw a cell's events. A reanalysis has no sites, ground, plug-in or function."""
     if job.may_simulate:
         return True
     groups = scenario.interferers.values()
@@ -86,7 +87,7 @@ def _can_simulate(job: Job, scenario: Scenario) -> bool:
     antennas += [group.link.antenna for group in groups if group.link]
     has_plugin = any(isinstance(model, Plugin) for model in models)
     has_pattern_function = any(antenna.function_arguments for antenna in antennas)
-    return not (deployment.sites_of(scenario) or has_plugin or has_pattern_function)
+    return not (ground_choice.depends_on_place(scenario) or has_plugin or has_pattern_function)
 
 
 def _mean_p_i(
@@ -142,6 +143,11 @@ def _without_bounds(scenario: Scenario) -> Scenario:
     for name in deployment.bounds_of(scenario):
         group = groups[name]
         placement, beyond = group.placement.without_bound(deployment.context_of(scenario, group))
+        if group.sites and group.sites.radius_km and group.ground:
+            # Each of these paths needs its profile, so they stop somewhere.
+            wider_km = ground_choice.CUT_OFF_REACH * group.sites.radius_km
+            if wider_km < group.propagation.reach_km:
+                placement = group.sites.model_copy(update={"radius_km": wider_km})
         groups[name] = group.model_copy(update={"placement": placement})
         if beyond is not None:
             groups[name + UNTILTED] = group.model_copy(update={"placement": beyond})

@@ -21,7 +21,7 @@ from dttmc.expr.expression import is_random, split
 from dttmc.expr.ratio import common_ratio, ratio
 from dttmc.radio.receiver import Criterion
 from dttmc.radio.units import Value
-from dttmc.schema import deployment, mechanisms
+from dttmc.schema import deployment, ground_choice, mechanisms
 from dttmc.schema.fields import Section
 from dttmc.schema.pixels import Edge, Grid
 from dttmc.schema.scenario import Scenario
@@ -98,6 +98,9 @@ def change_of(new: Scenario, old: Scenario, contents: Contents, old_event: Event
         raise Unanswerable("p_d_household needs each pixel's histogram, and the store holds only sums", "histograms")
     if all(getattr(new, name) == value for name, value in old if name not in _JUDGING):
         return Change(0.0, "sums")
+    for name, group in new.interferers.items():
+        if ground_choice.ground_keys(new, group) != ground_choice.ground_keys(old, old.interferers[name]):
+            raise Unanswerable(f"the paths from {name} follow that ground too")
     new_event = _compared_event(new)
     old_event = old_event or _compared_event(old)
     shift_db = _shift_db(new_event, old_event, new)

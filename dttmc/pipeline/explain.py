@@ -39,7 +39,7 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
     scenario = study.cells[cell]
     if job.surroundings_map:
         scenario = job.in_surroundings(scenario, job.surroundings_map.at(window).item())
-    (pixels,) = with_geometry(job, [cell], [pixels])
+    (pixels,) = with_geometry(job, [cell], [pixels], paths="fresh")
     existing = pixels.wanted_level(scenario).existing_dbm
     existing_dbm = None if existing is None else existing.item()
     expressions = event_of(scenario, pixels, weighted=not job.is_counting)

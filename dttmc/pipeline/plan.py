@@ -23,7 +23,7 @@ from dttmc.event.event import event_of
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.geo.nearby import PixelGeometry
 from dttmc.geo.window import Window
-from dttmc.schema import deployment
+from dttmc.schema import deployment, ground_choice
 from dttmc.study import blocks
 from dttmc.study.study import Study
 from dttmc.tally.dataset import FIXED, TOTAL, Contents
@@ -265,8 +265,8 @@ class Planner:
             network and deployment.depends_on_server(cell)
             for cell, network in zip(study.cells, study.networks, strict=True)
         )
-        has_sites = any(map(deployment.sites_of, study.cells))
-        return study.settings.estimator == "auto" and not (faces_own_server or has_sites)
+        depends_on_place = any(map(ground_choice.depends_on_place, study.cells))
+        return study.settings.estimator == "auto" and not (faces_own_server or depends_on_place)
 
     def event_ns(self, plan: Plan) -> list[float]:
         """Return roughly what one event of one pixel takes on one core, for each block of cells."""

@@ -4,11 +4,12 @@ import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import xarray as xr
 
+from dttmc.coverage.interfering_ground import MapGround
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.pixel_geometry import geometry_of
 from dttmc.engine.streams import SHARED
@@ -17,7 +18,7 @@ from dttmc.geo.window import Window
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import Chunk
 from dttmc.pipeline.tasks import FOR_SCORING, read_pixels
-from dttmc.schema import deployment
+from dttmc.schema import deployment, ground_choice
 from dttmc.schema.scenario import Scenario
 from dttmc.tally.partial import padded
 
@@ -34,15 +35,29 @@ def stream_of(layout: Layout, window: Window) -> int:
     return 1 + (tile if layout.grid else 0)
 
 
-def with_geometry(job: Job, cells: Collection[int], cell_pixels: Sequence[PixelInputs]) -> Sequence[PixelInputs]:
-    """Return each cell's pixels with their geometry, if any interferer has a real position."""
+def with_geometry(
+    job: Job,
+    cells: Collection[int],
+    cell_pixels: Sequence[PixelInputs],
+    paths: Literal["kept", "fresh", "estimated"] = "kept",
+) -> Sequence[PixelInputs]:
+    """Return each cell's pixels with their geometry and their ground, if the interference depends on their places.
+
+    The losses of sites are those `kept` in the store, or are worked out `fresh` for these pixels alone. `estimated`
+    ones are fresh, and level where the terrain has a gap.
+    """
     numbers = cell_pixels[0].number
-    if not len(numbers) or not any(deployment.sites_of(job.study.cells[cell]) for cell in cells):
+    if not len(numbers) or not any(ground_choice.depends_on_place(job.study.cells[cell]) for cell in cells):
         return cell_pixels
     # A grid's pixels are the same in every cell.
     sides = [job.layout.sides[0 if job.layout.grid else cell] for cell in cells]
     geometries = {side: geometry_of(job.layout, numbers, side) for side in set(sides)}
-    return [replace(pixels, geometry=geometries[side]) for pixels, side in zip(cell_pixels, sides, strict=True)]
+    kept = job.kept_losses if paths == "kept" else None
+    grounds = {side: MapGround(job.layout, side, kept, allows_gaps=paths == "estimated") for side in geometries}
+    return [
+        replace(pixels, geometry=geometries[side], ground=grounds[side].at(numbers))
+        for pixels, side in zip(cell_pixels, sides, strict=True)
+    ]
 
 
 def sample(job: Job, chunk: Chunk) -> None:

@@ -15,7 +15,7 @@ from dttmc.event.far_field.site_levels import site_levels_of
 from dttmc.event.interferer import INTERFERENCE
 from dttmc.event.victim import victim_link_of
 from dttmc.radio.units import from_db
-from dttmc.schema import deployment, falloff, mechanisms
+from dttmc.schema import deployment, falloff, ground_choice, mechanisms
 from dttmc.schema.placement.base import MAX_COUNT, advised_km
 from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Document, Key, dotted
@@ -59,7 +59,8 @@ def check_whole_fields(
             checked.add(alike)
             if group.placement.fills_plane:
                 _check_plane(cell, name, study.document, notes)
-            else:
+            elif ground_choice.ground_keys(cell, group).is_level:
+                # The models that follow the ground reach 1,000 km or more.
                 _check_sites(cell, name, layout, side, study.document)
 
 

@@ -11,6 +11,8 @@ from dttmc.radio.units import Value, from_db, to_db
 
 # The Report prints "2", a ratio of powers.
 _CLOSE_DB = 3.0
+# Four thirds of the Earth's radius, over which a ray in the standard atmosphere is straight.
+_EFFECTIVE_RADIUS_KM = 4 / 3 * 6371
 
 Band = Literal["I", "III", "IV/V"]
 # BT.419-3, Figure 1: the angles at which the gain starts and stops falling, and by how many dB it falls.
@@ -44,6 +46,16 @@ def direction(*, azimuth_deg: Value, distance_km: Value, rise_km: Value, tilt_de
         azimuth_deg, distance_km = np.degrees(np.arctan2(aside, ahead)), np.hypot(ahead, aside)
     elevation_deg = np.degrees(np.arctan2(rise_km, distance_km))
     return Direction(azimuth_deg, elevation_deg, np.degrees(np.arctan2(np.hypot(aside, rise_km), ahead)))
+
+
+def apparent_rise_km(rise_km: Value, distance_km: Value) -> Value:
+    """Return the rise over a flat Earth that has the elevation of a target which is `rise_km` higher over a round one.
+
+    A beam is a degree or two wide, so the Earth's bulge counts. Past the horizon, the grazing ray stands in.
+    """
+    bulge_km = distance_km * distance_km / (2 * _EFFECTIVE_RADIUS_KM)
+    grazing_km = -2 * np.sqrt(abs(rise_km) * bulge_km)
+    return np.where((rise_km < 0) * (rise_km + bulge_km > 0), grazing_km, rise_km - bulge_km)
 
 
 def joined_db(horizontal_db: Value, vertical_db: Value) -> Value:

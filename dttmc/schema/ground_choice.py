@@ -69,6 +69,17 @@ def depends_on_place(scenario: Scenario) -> bool:
     return bool(deployment.sites_of(scenario) or groups_over_ground(scenario))
 
 
+def drawn_radius_km(scenario: Scenario, group: Interferer) -> float | None:
+    """Return the distance within which all of a group's sites are drawn, or None if a mean stands for weak ones.
+
+    Over real ground, a site's distance says too little of its level for a mean to stand for it.
+    """
+    assert group.sites
+    if group.sites.radius_km is None and not ground_keys(scenario, group).is_level:
+        return group.propagation.reach_km
+    return group.sites.radius_km
+
+
 def with_terrain_radius(scenario: Scenario) -> Scenario:
     """Return the cell with the terrain's `radius_km` as the bound of each table of sites that has none."""
     groups = dict(scenario.interferers)

@@ -84,6 +84,14 @@ def path_gain(
 
 
 @kernel
+def take(table: Values, rows: Values, columns: Values, out: Values) -> None:
+    """Write table[row, column] to `out`, for each pair of whole numbers."""
+    last_row, last_column = u32(table.shape[0] - 1), u32(table.shape[1] - 1)
+    for i in range(out.size):
+        out[i] = table[min(u32(i32(rows[i])), last_row), min(u32(i32(columns[i])), last_column)]
+
+
+@kernel
 def few_pieces(x: Values, scale: f32, offset: f32, pieces: Values, out: Values) -> None:
     """Write a piecewise linear function of each value to `out`, by trying each piece.
 

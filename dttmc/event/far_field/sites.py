@@ -13,7 +13,7 @@ from dttmc.event.sites import place_sectors, sectors_within, victim_in_pixel_km
 from dttmc.event.victim import VictimLink
 from dttmc.expr.rows import per_pixel
 from dttmc.radio.units import Value
-from dttmc.schema import deployment
+from dttmc.schema import deployment, ground_choice
 from dttmc.schema.placement import Sites
 from dttmc.schema.scenario import Scenario
 
@@ -27,7 +27,7 @@ def sites_field(scenario: Scenario, name: str, placement: Sites, victim_link: Vi
     spread, reach_km = deployment.spread(scenario, group), group.propagation.reach_km
     if site_list is None or pixel_geometry is None:
         return DrawnField(spread)
-    if len(site_list) <= _SHORT_TABLE:
+    if len(site_list) <= _SHORT_TABLE or ground_choice.drawn_radius_km(scenario, group):
         in_range = sectors_within(site_list, pixel_geometry, reach_km - 2 * float(pixel_geometry.corner_km.max()))
         return DrawnField(
             spread, lambda scene, is_shadowed: place_sectors(scene, name, site_list, in_range, reach_km, is_shadowed)

@@ -25,6 +25,8 @@ _LABELS = {
     "rx_gain_dbi": "+ Receive gain, dBi",
     "body_loss_db": "− Body loss, dB",
     "median_loss_db": "− Median path loss with walls, dB",
+    "ground_excess_db": "   of which from the ground, over level land, dB",
+    "ground_rise_m": "   with the ground under it higher by, m",
     "shadowing_db": "− Shadowing, dB",
     "feeder_loss_db": "− Feeder and viewer's body, dB",
     "fading_db": "− Fading, dB",

@@ -1,6 +1,7 @@
 """The rules of `terrain` and `land`, for the TV transmitters and for each group of interferers."""
 
 from dttmc.schema import ground_choice
+from dttmc.schema.ground_cases import MAX_CASES, path_nodes
 from dttmc.schema.ground_choice import GroundKeys
 from dttmc.schema.propagation import Model
 from dttmc.schema.propagation.p1546 import P1546
@@ -44,8 +45,21 @@ def check_group_ground(scenario: Scenario, name: str, document: Document) -> Non
             f"is {model.model}, which cannot follow {dotted(keys[first])}. Choose {_ABLE_MODELS[first]}, or ask for "
             f"level land with {' and '.join(f'`{part}: none`' for part in keys)} under {dotted(group_key)}.",
         )
+    _check_drawn(scenario, name, document)
     _check_model_keys(model, (*group_key, "propagation"), keys, document)
     _check_clutter(model, (*group_key, "propagation"), ground, keys, document)
+
+
+def _check_drawn(scenario: Scenario, name: str, document: Document) -> None:
+    """Refuse a group that draws so much of what its loss depends on that each path would take too many profiles."""
+    group = scenario.interferers[name]
+    count = max(path_nodes(scenario, group, at_own_frequency=is_own).case_count for is_own in (False, True))
+    if count > MAX_CASES:
+        raise document.error(
+            ("interferers", name),
+            f"follows the ground, and its drawn heights, frequencies and percentages would need each path worked out "
+            f"{count:,} times, but the limit is {MAX_CASES}. Draw fewer of them, or draw from short lists of values.",
+        )
 
 
 def _can_follow(model: Model, ground: GroundKeys) -> bool:

@@ -1,0 +1,259 @@
+"""The ground under the interferers' paths to some pixels, as an event needs it.
+
+The losses from real sites are worked out for a *sheet* of the map at a time, and kept. Those from the few interferers
+of any other placement are worked out when they are asked for.
+"""
+
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dttmc.coverage import mast_losses
+from dttmc.coverage.kept_losses import KeptLosses, Losses, name_of
+from dttmc.coverage.layout import Layout
+from dttmc.coverage.mast_losses import InterferingPaths, Masts, decibels
+from dttmc.coverage.pixel_geometry import geometry_of
+from dttmc.coverage.wanted import WantedSide
+from dttmc.event.ground_source import AroundMasts, KnownPlaces, LinkGround, PathCase
+from dttmc.geo.nearby import NearbyPoints, PixelGeometry
+from dttmc.geo.polar import SECTORS
+from dttmc.geo.surface import Floats
+from dttmc.geo.window import Window
+from dttmc.schema.interferer import Interferer
+from dttmc.schema.propagation import Model
+
+SHEET_SIDE = 64
+# The loss over level land is interpolated between distances that differ by this share.
+_LEVEL_STEP = 0.004
+
+_masts_of = functools.lru_cache(maxsize=64)(Masts.of)
+
+
+@dataclass(frozen=True)
+class _SitePaths:
+    """The paths from a table's `masts` to the pixels within `radius_km`."""
+
+    paths: InterferingPaths
+    masts: Masts
+    radius_km: float
+
+    @classmethod
+    def of(cls, group: Interferer, case: PathCase) -> "_SitePaths":
+        sites = group.sites
+        assert sites and sites.listed and group.ground
+        paths = InterferingPaths(group.ground, case, sites.min_distance_km)
+        return cls(paths, _masts_of(sites.listed, case), sites.radius_km or case.model.reach_km)
+
+
+@dataclass(frozen=True, eq=False)
+class MapGround:
+    """The ground under the interfering paths to a map's pixels, which `side` places if they are listed.
+
+    With `kept`, whole sheets are read from there. Otherwise only the pixels that are asked for are worked out. For
+    an estimate that `allows_gaps`, a site's path is level where the terrain has a gap.
+    """
+
+    layout: Layout
+    side: WantedSide
+    kept: KeptLosses | None
+    allows_gaps: bool = False
+
+    def at(self, numbers: NDArray[np.int64]) -> "PixelGround":
+        """Return the ground under the paths to the pixels that have these numbers."""
+        return PixelGround(self, numbers)
+
+    @property
+    def size_km(self) -> float:
+        """Return the side of a pixel, which is 0 for a point."""
+        return self.layout.grid.size_m / 1000 if self.layout.grid else 0.0
+
+    def sheets(self, window: Window) -> Iterator[Window]:
+        """Yield the sheets of a tile."""
+        return window.split(*self.layout.block_shape(SHEET_SIDE))
+
+    def sheet_losses(self, sheet: Window, group: Interferer, case: PathCase) -> tuple[str, Callable[[], Losses]]:
+        """Return the name of the losses from a group's sites to a sheet, and the function that works them out."""
+        sites = _SitePaths.of(group, case)
+        numbers, places = _pixels_of(self, sheet)
+        # The masts hold the case's frequency and height, so the channels of a sweep share what is at the sites' own.
+        facts = sites.paths.ground.digest, case.model, case.rx_height_m, sites.paths.inner_km, sites.masts.digest
+        name = name_of("sites", *facts, sites.radius_km, self.size_km, *places)
+        return name, lambda: self._work_out(sites, geometry_of(self.layout, numbers, self.side))
+
+    def _work_out(self, sites: _SitePaths, pixels: PixelGeometry) -> Losses:
+        return mast_losses.losses_to_pixels(
+            sites.paths,
+            sites.masts,
+            pixels,
+            radius_km=sites.radius_km,
+            size_km=self.size_km,
+            allows_gaps=self.allows_gaps,
+        )
+
+    def losses(
+        self, group: Interferer, case: PathCase, numbers: NDArray[np.int64], pixels: PixelGeometry
+    ) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp], Losses]]:
+        """Yield losses that hold some of these pixels, with the indices of those among `numbers` and in the losses."""
+        if self.kept is None:
+            yield np.arange(len(numbers)), np.arange(len(numbers)), self._work_out(_SitePaths.of(group, case), pixels)
+            return
+        height, width = self.layout.block_shape(SHEET_SIDE)
+        rows, columns = np.divmod(numbers, self.layout.shape[1])
+        corners, sheet_of_pixel = np.unique(rows // height + 1j * (columns // width), return_inverse=True)
+        for index, corner in enumerate(corners):
+            row, column = int(corner.real) * height, int(corner.imag) * width
+            sheet = Window(
+                row, column, min(height, self.layout.shape[0] - row), min(width, self.layout.shape[1] - column)
+            )
+            chosen = np.flatnonzero(sheet_of_pixel == index)
+            in_sheet = np.searchsorted(_pixels_of(self, sheet)[0], numbers[chosen])
+            yield chosen, in_sheet, self.kept.get(*self.sheet_losses(sheet, group, case))
+
+
+@functools.lru_cache(maxsize=8)
+def _pixels_of(ground: MapGround, sheet: Window) -> tuple[NDArray[np.int64], tuple[Floats, Floats]]:
+    """Return the rising numbers of a sheet's pixels that lie in the area, and their places."""
+    inside, places = ground.layout.places(sheet, ground.side)
+    return sheet.numbers(ground.layout.shape[1])[inside], places
+
+
+@dataclass(frozen=True)
+class PixelGround:
+    """The `GroundSource` of the pixels of a map that have these `numbers`."""
+
+    whole: MapGround
+    numbers: NDArray[np.int64]
+
+    def __getitem__(self, part: slice | NDArray[np.intp] | NDArray[np.bool_]) -> "PixelGround":
+        return replace(self, numbers=self.numbers[part])
+
+    def under(
+        self, group: Interferer, case: PathCase, pixels: PixelGeometry, links: NearbyPoints | KnownPlaces
+    ) -> LinkGround:
+        """Return the ground under a group's links: the sectors that each pixel sees, or its known places."""
+        assert group.ground
+        # An event is built twice, and the cells of a sweep ask alike. The geometry stands for the pixels.
+        answers = _answers_for(pixels)
+        if isinstance(links, KnownPlaces):
+            key: object = group.ground, case, *(None if part is None else part.tobytes() for part in links)
+        else:
+            key = _SitePaths.of(group, case)
+        if key not in answers:
+            if isinstance(links, KnownPlaces):
+                answers[key] = _under_known_places(InterferingPaths(group.ground, case, 0.0), pixels, links)
+            else:
+                answers[key] = self._under_sites(group, case, pixels, links)
+        return answers[key]
+
+    def _under_sites(self, group: Interferer, case: PathCase, pixels: PixelGeometry, seen: NearbyPoints) -> LinkGround:
+        sites = _SitePaths.of(group, case)
+        table, level = sites.masts.table, functools.partial(_level_loss_db, sites.paths)
+        mast = sites.masts.of_sector[seen.points]
+        is_link = np.arange(len(mast))[:, None] < seen.counts
+        distance_km = np.hypot(seen.east_km, seen.north_km)
+        is_near = is_link & (distance_km < mast_losses.NEAR_PIXELS * self.whole.size_km)
+        loss_db, sigma_db, rise_m = np.full((3, *mast.shape), np.nan)
+        around: dict[int, tuple[Floats, Floats]] = {}
+        for chosen, in_losses, losses in self.whole.losses(group, case, self.numbers, pixels):
+            if not losses["masts"].size:
+                continue
+            row = np.minimum(np.searchsorted(losses["masts"], mast[:, chosen]), len(losses["masts"]) - 1)
+            loss_db[:, chosen], sigma_db[:, chosen] = (
+                decibels(losses[name][row, in_losses]) for name in ("loss", "sigma")
+            )
+            rise_m[:, chosen] = losses["foot_m"][row] - losses["ground_m"][in_losses]
+            for near, packed, ground_m in zip(
+                losses["near"], losses["around_loss"], losses["around_ground_m"], strict=True
+            ):
+                around[losses["masts"][near]] = decibels(packed), losses["foot_m"][near] - ground_m
+        is_known = is_link & ~np.isnan(loss_db)
+        assert self.whole.allows_gaps or (is_known == is_link).all()
+        is_near &= np.isin(mast, list(around))
+        at_centre = is_known & ~is_near
+        excess_db = np.where(at_centre, loss_db - level(table[:, 2:], mast, distance_km), 0)
+        ground = LinkGround(excess_db, np.where(at_centre, rise_m / 1000, 0))
+        if not is_near.any():
+            return ground
+
+        cells = mast_losses.polar_cells(self.whole.size_km)
+        near_masts = np.unique(mast[is_near])
+        around_db, around_m = np.swapaxes([around[number] for number in near_masts], 0, 1)
+        around_db = around_db - level(table[:, 2:], near_masts[:, None], cells.centres()[1])
+        is_unknown = np.isnan(around_db)
+        by_row = (
+            np.vstack([np.zeros(cells.size), _held_outward(values, is_unknown)])
+            for values in (around_db, around_m / 1000)
+        )
+        row = np.where(is_near, 1 + np.searchsorted(near_masts, mast), 0)
+        return ground._replace(around=AroundMasts(cells, row, *by_row))
+
+
+@functools.lru_cache(maxsize=2)
+def _answers_for(_pixels: PixelGeometry) -> dict[object, LinkGround]:
+    """Return the place for what has been found for some pixels."""
+    return {}
+
+
+def _held_outward(values: Floats, is_unknown: NDArray[np.bool_]) -> Floats:
+    """Return (mast, polar cell) values in which a cell past the terrain's edge has those of the last one within it."""
+    by_ring = np.where(is_unknown, 0, values).reshape(len(values), SECTORS, -1)
+    rings = np.where(is_unknown.reshape(by_ring.shape), 0, np.arange(by_ring.shape[-1]))
+    return np.take_along_axis(by_ring, np.maximum.accumulate(rings, axis=-1), axis=-1).reshape(values.shape)
+
+
+def _under_known_places(paths: InterferingPaths, pixels: PixelGeometry, places: KnownPlaces) -> LinkGround:
+    """Return the ground under the paths from interferers at fixed offsets from each pixel, or from its server."""
+    surface, case = paths.surface, paths.case
+    offsets_km, place_of_link = np.unique(places.offsets_km, return_inverse=True)
+
+    def moved(start: tuple[Floats, Floats], step_km: NDArray[np.complex128]) -> tuple[Floats, Floats]:
+        return surface.go(start, np.angle(step_km, deg=True), np.abs(step_km))
+
+    centres = origins = pixels.east, pixels.north
+    flat_km = offsets_km[:, None] + np.zeros(len(pixels.east))
+    if places.origins_km is not None:
+        # Rounding makes one place of a server again, as it is found from each of its pixels.
+        east, north = np.round(moved(centres, places.origins_km), 7)
+        origins, flat_km = (east, north), flat_km + places.origins_km
+    east, north = moved(origins, offsets_km[:, None])
+    line = surface.line((east, north), centres)
+    followed = np.empty((2, *east.shape))
+    starts, start_of_path = np.unique(east + 1j * north, return_inverse=True)
+    order = np.argsort(start_of_path, axis=None, kind="stable")
+    for start, chosen in zip(starts, np.split(order, np.cumsum(np.bincount(start_of_path.ravel()))[:-1]), strict=True):
+        mast = np.array([start.real, start.imag, case.tx_height_m, case.frequency_mhz])
+        followed.reshape(2, -1)[:, chosen] = paths.follow(mast, type(line)(*(part.ravel()[chosen] for part in line)))
+    level_db = _level_loss_db(
+        paths, np.array([[case.tx_height_m, case.frequency_mhz]]), np.zeros((), int), np.abs(flat_km)
+    )
+    rise_m = paths.heights_m(east.ravel(), north.ravel()).reshape(east.shape) - paths.heights_m(*centres)
+    return LinkGround((followed[0] - level_db)[place_of_link], rise_m[place_of_link] / 1000)
+
+
+def _level_loss_db(paths: InterferingPaths, antennas: Floats, antenna: NDArray[np.intp], distance_km: Floats) -> Floats:
+    """Return the loss over level land. Each path has the height and frequency of one row of `antennas`."""
+    case = paths.case
+    used, antenna_used = np.unique(antenna, return_inverse=True)
+    kinds, kind_of_used = np.unique(antennas[used], axis=0, return_inverse=True)
+    first_km = float(paths.length_km(np.array(case.model.least_km)))
+    place = np.log(np.maximum(paths.length_km(distance_km), first_km) / first_km) / _LEVEL_STEP
+    # Curves of a few lengths serve all paths.
+    count = 512 * (int(place.max() + 1) // 512 + 1)
+    curves_db = np.array(
+        [_level_curve_db(case.model, *kind, case.rx_height_m, first_km, count) for kind in kinds.tolist()]
+    )
+    kind, node = kind_of_used.ravel()[antenna_used.reshape(np.shape(antenna))], place.astype(np.intp)
+    return np.asarray(curves_db[kind, node] + (place - node) * np.diff(curves_db)[kind, node])
+
+
+@functools.lru_cache(maxsize=2048)
+def _level_curve_db(
+    model: Model, tx_height_m: float, frequency_mhz: float, rx_height_m: float, first_km: float, count: int
+) -> Floats:
+    distance_km = np.minimum(first_km * np.exp(_LEVEL_STEP * np.arange(count)), model.reach_km)
+    return model.median_db(
+        distance_km=distance_km, frequency_mhz=frequency_mhz, tx_height_m=tx_height_m, rx_height_m=rx_height_m
+    )
