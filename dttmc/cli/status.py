@@ -28,7 +28,12 @@ def _job_state(job: QueuedJob) -> str:
 def _rows(status: RunStatus) -> list[list[str]]:
     """Return the table of a run's state, progress and jobs."""
     of_total = "" if status.chunks is None else f" of {status.chunks:,}"
-    rows = [["State", status.state], ["Chunks", f"{status.chunks_done:,}{of_total} done"]]
+    rows = [["State", status.state]]
+    if status.paths_done:
+        rows.append(["Paths", f"{formatting.counted(status.paths_done, 'file')} of losses kept"])
+    if status.coverage_done and not status.chunks_done:
+        rows.append(["Coverage", f"{formatting.counted(status.coverage_done, 'part')} done"])
+    rows.append(["Chunks", f"{status.chunks_done:,}{of_total} done"])
     if progress := status.progress:
         stage = f"{progress['stage']}: {progress['done']:,} of {progress['total']:,}"
         if progress["seconds_left"]:

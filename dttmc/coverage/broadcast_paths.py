@@ -1,13 +1,16 @@
 """The loss from a broadcast transmitter to a set of places."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from dttmc.coverage.terrain_paths import terrain_paths
 from dttmc.geo.surface import Earth, Line, Plane, Position
 from dttmc.radio.units import Floats
+from dttmc.readers.digests import digest_of
 from dttmc.schema.propagation import Model
 from dttmc.schema.propagation.profiled import ProfiledModel
 from dttmc.schema.transmitters import Transmitter
@@ -31,6 +34,22 @@ def end_clutter_m(ground: "Ground", start: Position, bearing_deg: Floats, length
     return ground.clutter_m(*np.reshape(start, (2, -1)).astype(float)), ground.clutter_m(*ends)
 
 
+class KnownPaths(Protocol):
+    """What has been worked out over the ground for some places. It gives None for any others."""
+
+    def loss_db(
+        self, paths: "BroadcastPaths", transmitter: Transmitter, places: tuple[Floats, Floats]
+    ) -> Floats | None:
+        """Return what `BroadcastPaths.loss_db` would."""
+
+    def rise_m(self, paths: "BroadcastPaths", transmitter: Transmitter, places: tuple[Floats, Floats]) -> Floats | None:
+        """Return what `BroadcastPaths.rise_m` would."""
+
+
+# It is set while a tile is covered, so that the choice of servers need know nothing of tiles or of the store.
+KNOWN_PATHS = ContextVar[KnownPaths | None]("known_paths", default=None)
+
+
 @dataclass(frozen=True)
 class BroadcastPaths:
     """All that the loss from a broadcast transmitter depends on, but for the two ends."""
@@ -45,15 +64,37 @@ class BroadcastPaths:
         """Return the longest path that has a loss: the model's range, or the terrain's radius if that is less."""
         return min(self.model.reach_km, self.ground.radius_km) if self.ground else self.model.reach_km
 
-    def loss_db(self, transmitter: Transmitter, line: Line) -> Floats:
+    @cached_property
+    def digest(self) -> str:
+        """Return a digest of every field."""
+        return digest_of(replace(self, ground=None), self.ground.digest if self.ground else None)
+
+    def foot_m(self, transmitter: Transmitter) -> float:
+        """Return the height of the terrain at a transmitter."""
+        assert self.ground
+        return float(self.ground.heights_m(*np.reshape(transmitter.position, (2, 1)))[0])
+
+    def rise_m(self, transmitter: Transmitter, places: tuple[Floats, Floats]) -> Floats | float:
+        """Return how far the ground at some places within reach lies above that at the transmitter."""
+        if not (self.ground and self.ground.has_relief):
+            return 0.0
+        if (known := KNOWN_PATHS.get()) and (rise_m := known.rise_m(self, transmitter, places)) is not None:
+            return rise_m
+        return self.ground.heights_m(*places) - self.foot_m(transmitter)
+
+    def loss_db(self, transmitter: Transmitter, line: Line, places: tuple[Floats, Floats] | None = None) -> Floats:
         """Return the median loss along `line`, which starts at the transmitter, in the line's shape.
 
         It is infinite beyond `reach_km`. Nearer than the model's range, it falls from the loss there as in free space.
+        Given the `places` that the line leads to, it takes a loss that is kept for them.
         """
         loss_db = np.full(line.distance_km.shape, np.inf)
         reached = is_in_range(line.distance_km, self.reach_km)
         if not reached.any():
             return loss_db
+        known = KNOWN_PATHS.get() if self.ground else None
+        if known and places and (known_db := known.loss_db(self, transmitter, places)) is not None:
+            return known_db
         model = self.model
         least_km = max(model.least_km, _SHORTEST_PROFILE_KM if self.ground else 0)
         distance_km = np.clip(line.distance_km[reached], NEAREST_KM, self.reach_km)

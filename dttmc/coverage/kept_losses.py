@@ -1,7 +1,7 @@
 """What coverage needs of the place where path losses are kept, so that each is worked out once."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
@@ -11,6 +11,14 @@ from dttmc.readers.digests import digest_of
 Losses = dict[str, NDArray[Any]]
 
 _DIGEST_LENGTH = 40
+
+
+class ToKeep(NamedTuple):
+    """Some losses that a run will need: their name, what works them out, and the most room that they take."""
+
+    name: str
+    make: Callable[[], Losses]
+    size_bytes: int
 
 
 class KeptLosses(Protocol):

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -99,15 +100,19 @@ class Layout:
         return PixelCount(round(inside * self.whole.size / x_m.size), is_exact=step == 1)
 
 
-def lay_out(study: Study) -> Layout:
-    """Return a study's pixels, or refuse them if they cannot be placed."""
+def lay_out(study: Study, found: Sequence[Places] = ()) -> Layout:
+    """Return a study's pixels, or refuse them if they cannot be placed.
+
+    `found` may hold the values of `listed` from an earlier layout of the same study.
+    """
     pixels, document = study.settings.pixels, study.document
     sides = sides_of(study)
     on_earth = _is_on_earth(study)
     if isinstance(pixels, Grid):
         grid = _grid(study, pixels, on_earth)
         return Layout("grid", grid.shape, on_earth, sides, grid, {})
-    listed = {side: _listed_places(pixels, side, document) for side in dict.fromkeys(sides)}
+    distinct = dict.fromkeys(sides)
+    listed = dict(zip(distinct, found or [_listed_places(pixels, side, document) for side in distinct], strict=True))
     counts = {len(east) for east, _ in listed.values()}
     if len(counts) > 1:
         raise document.error(

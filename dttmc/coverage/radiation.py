@@ -36,10 +36,7 @@ def erp_dbw(
     if transmitter.antenna is None or not reached.any():
         return peak_dbw
     rise_km = np.full(reached.shape, (paths.rx_height_m - transmitter.height_m) / 1000)
-    ground = paths.ground
-    if ground and ground.relief:
-        foot_m = ground.heights_m(*np.reshape(transmitter.position, (2, 1)))
-        rise_km[reached] += (ground.heights_m(places[0][reached], places[1][reached]) - foot_m) / 1000
+    rise_km[reached] += paths.rise_m(transmitter, (places[0][reached], places[1][reached])) / 1000
     # A beam is a degree or two wide, so the Earth's bulge counts. Past the horizon, the grazing ray stands in.
     horizon_km = np.where(rise_km < 0, np.sqrt(2 * _EFFECTIVE_RADIUS_KM * np.abs(rise_km)), np.inf)
     distance_km = np.minimum(line.distance_km, horizon_km)

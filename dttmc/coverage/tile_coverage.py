@@ -1,8 +1,9 @@
 """The coverage of one tile of pixels, before any interference."""
 
+import contextlib
 import functools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -36,12 +37,16 @@ def _servers_of(side: WantedSide) -> list[Server]:
 
 
 def cover(
-    layout: Layout, tile: Window, sides: Sequence[WantedSide], environments: NDArray[np.integer] | None = None
+    layout: Layout,
+    tile: Window,
+    sides: Sequence[WantedSide],
+    environments: NDArray[np.integer] | None = None,
+    reading_losses: Callable[[WantedSide], contextlib.AbstractContextManager[object]] = contextlib.nullcontext,
 ) -> Iterator[PixelInputs]:
     """Yield a tile's pixels, row by row, for each wanted side.
 
     `environments` is (row, column), for the tile and a border of one pixel. It holds indices into `ENVIRONMENTS`, or
-    -1 where the model keeps its own.
+    -1 where the model keeps its own. `reading_losses` comes from `TransmitterLosses.reader`.
     """
     # A border of one pixel shows whether the tile's outermost pixels have uncovered neighbours.
     window = tile.grown(1)
@@ -53,10 +58,11 @@ def cover(
         if layout.grid is None:
             inside, places = layout.places(window, side)
             caches.clear()
-        if environments is not None and inside.any() and isinstance(side.source, NetworkSignal):
-            service = _service_by_environment(side, side.source, places, environments[inside], caches)
-        else:
-            service = side.at(*places, caches[None])
+        with reading_losses(side):
+            if environments is not None and inside.any() and isinstance(side.source, NetworkSignal):
+                service = _service_by_environment(side, side.source, places, environments[inside], caches)
+            else:
+                service = side.at(*places, caches[None])
         # The last entry is what -1, for no server, picks.
         renumber = np.array([*(numbers[server] for server in _servers_of(side)), -1], np.int32)
         yield judge_service(layout, tile, side, service._replace(server=renumber[service.server]), inside)

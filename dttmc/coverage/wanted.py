@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -92,6 +92,11 @@ class NetworkSignal:
         """Return the Earth or the plane, whichever the transmitters are on."""
         return Earth() if self.network.on_earth else Plane()
 
+    def links(self) -> Iterator[tuple[Transmitter, BroadcastPaths]]:
+        """Yield each transmitter with each of the paths that its level is needed over."""
+        all_paths = [self.paths, self.others.paths] if self.others else [self.paths]
+        return itertools.product(self.network.transmitters, all_paths)
+
     def at(self, east: Floats, north: Floats, masts: MastChoice | None = None) -> Service:
         """Return the service at some places. The strongest transmitter serves, and the antenna faces it.
 
@@ -107,7 +112,7 @@ class NetworkSignal:
 
     def level_dbm(self, transmitter: Transmitter, places: Places, line: Line, paths: BroadcastPaths) -> Floats:
         """Return one transmitter's level with the antenna facing it. `line` leads from it to the places."""
-        loss_db = paths.loss_db(transmitter, line)
+        loss_db = paths.loss_db(transmitter, line, places)
         radiated_dbw = erp_dbw(transmitter, places, line, paths, np.isfinite(loss_db))
         return eirp_dbm(radiated_dbw) - loss_db + self.net_gain_db
 

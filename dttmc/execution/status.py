@@ -23,12 +23,15 @@ class RunStatus:
 
     `holder` is the process that has its lock, `cause` says why it is not running, and `logs` is its jobs' folder.
     While an unfinished `draft` is to take a result's place, the state and the chunks are the draft's.
+    `paths_done` counts the files of path losses, and `coverage_done` the tiles × blocks that an unfinished run covered.
     """
 
     store: str
     name: str
     state: Literal["complete", "running", "queued", "stopped", "failed"]
     complete: bool
+    paths_done: int
+    coverage_done: int
     chunks_done: int
     chunks_failed: int
     chunks: int | None
@@ -98,7 +101,7 @@ def status_of(files: Files, *, strict: bool = False) -> RunStatus:
     is_draft = latest.location != files.location
     drivers = [job for job in jobs if job.role == "driver" and job.state != "ending"]
     folder = _read_json(files, root.SUBMISSION).get("folder")
-    chunks = sum(name.endswith(root.CHUNK_SUFFIX) for name in latest.names(root.CHUNKS))
+    chunks = root.count_sealed(latest, root.CHUNKS)
     complete = attrs["complete"] and not is_draft and not draft.is_swapping(files)
     if complete and (chunks, root.count_data_files(files, attrs)) != (attrs["chunks"], attrs["data_files"]):
         complete = False
@@ -125,6 +128,8 @@ def status_of(files: Files, *, strict: bool = False) -> RunStatus:
         name=attrs["title"],
         state=state,
         complete=complete,
+        paths_done=root.count_sealed(latest, root.PATHS),
+        coverage_done=root.count_sealed(latest, f"{root.RUN}/{root.COVERED}"),
         chunks_done=chunks,
         chunks_failed=progress.get("failed", 0),
         chunks=attrs.get("chunks"),

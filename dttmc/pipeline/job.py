@@ -1,9 +1,10 @@
 """A study made ready to run: everything that a task needs, checked before anything is written."""
 
+import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -14,11 +15,13 @@ from dttmc.analysis.measures import requested, signals
 from dttmc.analysis.measures.requested import RequestedMeasures
 from dttmc.analysis.scoring import estimates, exact
 from dttmc.coverage import tile_coverage
+from dttmc.coverage.kept_losses import KeptLosses, ToKeep
 from dttmc.coverage.layout import Layout, lay_out
 from dttmc.coverage.range_checks import check_reach, check_sites, check_tied_paths
 from dttmc.coverage.residents import Residents
 from dttmc.coverage.surroundings_map import SurroundingsMap, classify_pixels, map_variables
 from dttmc.coverage.terrain_checks import check_ground
+from dttmc.coverage.tile_losses import TransmitterLosses
 from dttmc.engine.cost import untabulated
 from dttmc.engine.tables import TOLERANCE_DB
 from dttmc.event.event import event_of
@@ -27,8 +30,10 @@ from dttmc.expr.expression import ordered
 from dttmc.geo.window import Window
 from dttmc.pipeline.plan import Chunk, EventCosts, Plan, Planner
 from dttmc.pipeline.result_layout import ResultLayout
+from dttmc.pipeline.start_up import StartUp
 from dttmc.pipeline.whole_field_checks import check_whole_fields
-from dttmc.schema.maps import WANTED
+from dttmc.schema.ground_choice import groups_over_ground
+from dttmc.schema.maps import WANTED, Environment
 from dttmc.schema.scenario import Scenario
 from dttmc.store.arrays import Arrays
 from dttmc.store.chunks import Chunks
@@ -38,7 +43,7 @@ from dttmc.study import blocks
 from dttmc.study.blocks import Block
 from dttmc.study.document import dotted
 from dttmc.study.inputs.sites.numbering import RankedSites
-from dttmc.study.maps.environment import ENVIRONMENT
+from dttmc.study.maps.environment import ENVIRONMENT, environment_name
 from dttmc.study.notes import Notes
 from dttmc.study.solve import Problem, check_target
 from dttmc.study.study import Study
@@ -47,6 +52,8 @@ from dttmc.tally import dataset
 
 # So many cells stand for all, in the search for models that cannot be tabulated.
 _CELLS_TRIED = 16
+# What a file of path losses holds besides its values.
+_SEALED_BYTES = 2000
 
 # The names of chunks, for each patch and block. The patch is None for shared surroundings.
 ChunkNames = Mapping[tuple[Window | None, int], Sequence[str]]
@@ -83,6 +90,8 @@ class Job:
         That of a search, both in its scan and in the further values that it tries.
     earlier_stores
         Other stores whose path losses the job reads: that of a search's scan, or the one that is reanalysed.
+    start_up
+        Over terrain or coast: what `prepare` found, for the store to keep.
     event_costs_ns
         The planner's figures so far. Every copy of the job shares them, so that they are worked out once.
     """
@@ -100,22 +109,30 @@ class Job:
     further_chunks: ChunkNames = field(default_factory=dict)
     target: SearchTarget | None = None
     earlier_stores: tuple[Files, ...] = ()
+    start_up: StartUp | None = None
     event_costs_ns: EventCosts = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
-    def prepare(cls, study: Study, files: Files) -> "Job":
-        """Return a study's job, or refuse the study for what shows only once its pixels are laid out."""
-        layout = lay_out(study)
+    def prepare(cls, study: Study, files: Files, *, is_round: bool = False) -> "Job":
+        """Return a study's job, or refuse the study for what shows only once its pixels are laid out.
+
+        The ground is not scanned again for a store that has this study, or for a round of a search.
+        """
+        has_ground = any(cell.wanted.ground or groups_over_ground(cell) for cell in study.cells)
+        start_up = StartUp.read(study, files) if has_ground else None
+        layout = lay_out(study, start_up.listed if start_up else ())
         notes = Notes()
         check_sites(study, layout, notes)
         if not study.settings.maps:
             check_whole_fields(study, layout, lambda cell: [cell], notes)
         planner = Planner(study, layout)
         plan = planner.first_plan()
-        check_ground(layout, study.document, notes)
+        if not (start_up or is_round):
+            check_ground(layout, study.document, notes)
         requested.check(study, layout, plan.contents, plan.block_shape)
         check_reach(layout, study.document, notes)
-        check_tied_paths(layout, study.cells, study.document, notes)
+        if not start_up:
+            check_tied_paths(layout, study.cells, study.document, notes)
         _warn_of_slow_models(study, notes)
         residents = None
         if study.census and layout.grid:
@@ -125,7 +142,8 @@ class Job:
         surroundings_map = _checked_surroundings_map(study, layout, residents, notes)
         if surroundings_map:
             plan = planner.first_plan(len(surroundings_map.listed))
-        warnings = (*study.warnings, *notes.texts)
+        start_up = start_up or StartUp.of(layout, notes.texts)
+        warnings = (*study.warnings, *start_up.warnings)
         job = cls(
             study,
             layout,
@@ -134,6 +152,7 @@ class Job:
             files,
             residents,
             surroundings_map=surroundings_map,
+            start_up=start_up if has_ground else None,
             event_costs_ns=planner.costs_ns,
         )
         job.result_layout.check_axis_names()
@@ -205,15 +224,34 @@ class Job:
         """Return the path losses that have been worked out for this job, or for those that it follows."""
         return StoredLosses(self.files, self.earlier_stores)
 
-    def pixel_inputs(self, window: Window, cells: Sequence[int]) -> list[PixelInputs]:
-        """Return each cell's coverage of a tile.
+    def losses_of_tile(self, tile: Window) -> Iterator[list[ToKeep]]:
+        """Yield the path losses that the store keeps for a tile, in groups that one task does well to work out.
+
+        It works out none of them, and is quick.
+        """
+        yield from self._transmitter_losses.of_tile(tile)
+
+    @functools.cached_property
+    def loss_sizes(self) -> dict[str, int]:
+        """Return the most bytes that each of the store's path losses takes, by its name."""
+        groups = itertools.chain.from_iterable(map(self.losses_of_tile, self.layout.tiles()))
+        return {item.name: item.size_bytes for group in groups for item in group}
+
+    @functools.cached_property
+    def _transmitter_losses(self) -> TransmitterLosses:
+        return TransmitterLosses(self.layout, wanted_environments(self.study, self.surroundings_map))
+
+    def pixel_inputs(self, window: Window, cells: Sequence[int], kept: KeptLosses | None = None) -> list[PixelInputs]:
+        """Return each cell's coverage of a window. For a whole tile, the path losses may come from those `kept`.
 
         This and `tally` are all that the reduction rests on, and a reanalysis has its own of both.
         """
         environments = None
         if self.surroundings_map and ENVIRONMENT.applies_to(self.study.settings.maps, WANTED):
             environments = map_variables(self.surroundings_map, window.grown(1))["environment"]
-        return list(tile_coverage.cover(self.layout, window, [self.layout.sides[cell] for cell in cells], environments))
+        sides = [self.layout.sides[cell] for cell in cells]
+        reading_losses = self._transmitter_losses.reader(kept, window) if kept else contextlib.nullcontext
+        return list(tile_coverage.cover(self.layout, window, sides, environments, reading_losses))
 
     def map_values(self, window: Window) -> dict[str, NDArray[Any]]:
         """Return the variables that are the same in every cell, each as (rows, columns)."""
@@ -315,7 +353,17 @@ class Job:
 
     def footprint(self) -> tuple[int, int]:
         """Return upper estimates of the finished store's bytes and of its files, folders included."""
-        return self.result_layout.footprint(self.arrays, self.planner, has_tallies=self.may_simulate)
+        size_bytes, file_count = self.result_layout.footprint(self.arrays, self.planner, has_tallies=self.may_simulate)
+        # Until the run is complete, there is also a note for each tile's coverage.
+        sealed_count = len(self.loss_sizes) + len(self.layout.tiles()) * len(self.coverage_blocks) + 1
+        return size_bytes + sum(self.loss_sizes.values()) + _SEALED_BYTES * sealed_count, file_count + sealed_count
+
+
+def wanted_environments(study: Study, surroundings_map: SurroundingsMap | None) -> tuple[Environment | None, ...]:
+    """Return the environments that a map gives to the wanted model. None stands for the model's own."""
+    if not (surroundings_map and ENVIRONMENT.applies_to(study.settings.maps, WANTED)):
+        return (None,)
+    return tuple(dict.fromkeys(environment_name(kind["environment"]) for kind in surroundings_map.listed))
 
 
 def _checked_surroundings_map(

@@ -2,6 +2,7 @@
 
 import time
 
+PATHS = "Paths"
 SAMPLING = "Sampling"
 REDUCING = "Reducing"
 

@@ -118,7 +118,7 @@ def _clear_leftovers(job: Job) -> None:
         return
     with contextlib.suppress(PermissionError), lock.StoreLock(files, None).held():
         prepare_store(job, overwrite=False)
-        root.remove_round_stores(files)
+        root.remove_interim_files(files)
         files.remove(root.PURPOSE)
         if not draft.attrs(files):
             files.remove(root.PROGRESS)
@@ -147,6 +147,7 @@ def _go_through_stages(job: Job, executor: Executor, progress: Progress, failure
         round_job = prepare_round_store(round_job)
         round_stages = Stages(round_job, executor.for_job(round_job), progress)
         round_done, _ = round_stages.sound_chunks()
+        round_stages.keep_losses()
         round_stages.cover()
         round_stages.sample(SamplingState(round_done, failures, record_chunk_count=lambda _: None))
         keep_workers()
@@ -159,6 +160,7 @@ def _go_through_stages(job: Job, executor: Executor, progress: Progress, failure
     root.update_attrs(job.files, complete=False)
     if done:
         progress.tell(f"Resuming, with {len(done):,} chunks done.")
+    stages.keep_losses()
     stages.cover()
     failures.clear()
     stops = stages.sample(
@@ -171,7 +173,7 @@ def _go_through_stages(job: Job, executor: Executor, progress: Progress, failure
         warnings += solving.solve(job, job.problem, totals, evaluate)
     complete_store(job, totals, warnings)
     root.write_spare(job.files)
-    root.remove_round_stores(job.files)
+    root.remove_interim_files(job.files)
 
 
 class _StatusLog:

@@ -1,4 +1,4 @@
-"""The stages of a run: cover the tiles, sample the chunks that are missing, reduce, and decide."""
+"""The stages of a run: work out the path losses, cover the tiles, sample, reduce, and decide."""
 
 import itertools
 import math
@@ -19,7 +19,7 @@ from dttmc.pipeline.executor import Executor, Task, WorkerKilled, WrongVersion
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.overlap import overlap
 from dttmc.pipeline.plan import Chunk
-from dttmc.pipeline.progress import REDUCING, SAMPLING, Progress
+from dttmc.pipeline.progress import PATHS, REDUCING, SAMPLING, Progress
 from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import DiskFull
 from dttmc.store.variables import CUT_OFF
@@ -36,6 +36,8 @@ _LONGEST_CAUSE = 500
 # The chunks, or tallies, that one task takes.
 _CHECKED_AT_ONCE = 256
 _MERGED_AT_ONCE = 32
+# The path losses that one task works out. Each is kept as soon as it is known.
+_LOSSES_AT_ONCE = 32
 
 
 class FailedChunks(RunError):
@@ -82,7 +84,7 @@ def _in_groups(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
 class Stages:
     """The stages of one job, each of which gives its tasks to the executor as they are needed.
 
-    They are called in this order: `sound_chunks`, `cover`, `sample`, `reduce` and `with_cut_off`.
+    They are called in this order: `sound_chunks`, `keep_losses`, `cover`, `sample`, `reduce` and `with_cut_off`.
     """
 
     def __init__(self, job: Job, executor: Executor, progress: Progress) -> None:
@@ -110,17 +112,43 @@ class Stages:
     def sound_chunks(self) -> tuple[set[str], list[str]]:
         """Return the names of the store's sound chunks, and of the damaged ones, which are removed."""
         names = self._job.chunks.names()
-        damaged = []
-        if names:
-            checks = (Task(tasks.find_damaged, (group,)) for group in _in_groups(names, _CHECKED_AT_ONCE))
-            for task in self._counted("Checking", math.ceil(len(names) / _CHECKED_AT_ONCE), checks):
-                damaged += task.result()
+        damaged = self._damaged(tasks.find_damaged, names)
         for name in damaged:
             self._job.chunks.remove(name)
         return names.difference(damaged), sorted(damaged)
 
+    def _damaged(self, find: Callable[..., list[str]], names: set[str]) -> list[str]:
+        """Return those of these names that the task `find` picks out."""
+        if not names:
+            return []
+        checks = (Task(find, (group,)) for group in _in_groups(names, _CHECKED_AT_ONCE))
+        finished = self._counted("Checking", math.ceil(len(names) / _CHECKED_AT_ONCE), checks)
+        return [name for task in finished for name in task.result()]
+
+    def keep_losses(self) -> None:
+        """Work out the path losses over terrain and coast that the store lacks, or that are damaged."""
+        job = self._job
+        needed = set(job.loss_sizes)
+        if not needed:
+            return
+        done = needed & job.kept_losses.names()
+        done.difference_update(self._damaged(tasks.find_damaged_losses, done))
+
+        def missing() -> Iterator[Task]:
+            for tile in self._tiles:
+                for group in job.losses_of_tile(tile):
+                    for names in _in_groups((item.name for item in group if item.name not in done), _LOSSES_AT_ONCE):
+                        yield Task(tasks.keep_losses, (tile, names))
+
+        self._progress.begin(PATHS, len(needed), len(done))
+        for task in self._executor.run_tasks(missing()):
+            if error := task.error():
+                raise error
+            for _ in task.arguments[1]:
+                self._progress.advance()
+
     def cover(self) -> None:
-        """Write the coverage of every tile."""
+        """Write the coverage of every tile that has no sound coverage yet."""
         pairs = list(itertools.product(self._tiles, range(len(self._job.coverage_blocks))))
         for task in self._counted("Coverage", len(pairs), (Task(tasks.cover, pair) for pair in pairs)):
             tile, _ = task.arguments

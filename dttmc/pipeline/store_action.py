@@ -199,6 +199,8 @@ def _make_ready(job: Job, attrs: dict[str, Any] | None) -> None:
     else:
         job.arrays.write_metadata(job.coordinates(), attrs)
     write_inputs(job.files, Recorded.of(job.study.cells, job.study.networks, job.study.area).to_json())
+    if job.start_up:
+        job.start_up.write(job.study, job.files)
     # Only a store that outlasts its run can be found damaged, or littered by a killed process.
     if job.files.is_kept:
         root.write_spare(job.files)

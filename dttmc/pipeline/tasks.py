@@ -3,6 +3,7 @@
 Every task may be run again, anywhere, and then writes the same.
 """
 
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -18,6 +19,7 @@ from dttmc.geo.window import Window
 from dttmc.pipeline import scoring
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.scoring import SharedCurves, TileScores
+from dttmc.store.covered import Covered
 from dttmc.study import blocks
 from dttmc.study.blocks import Block
 from dttmc.tally import dataset
@@ -33,12 +35,39 @@ def patches_of(job: Job, tile: Window) -> list[Window]:
     return list(tile.split(*job.layout.block_shape(job.plan.patch_side)))
 
 
+def keep_losses(job: Job, tile: Window, names: Sequence[str]) -> None:
+    """Work out and keep those of a tile's path losses that have these names."""
+    to_keep = {item.name: item for group in job.losses_of_tile(tile) for item in group}
+    for name in names:
+        job.kept_losses.get(name, to_keep[name].make)
+
+
+def find_damaged_losses(job: Job, names: Sequence[str]) -> list[str]:
+    """Return the names of those of these path losses that are not sound."""
+    return [name for name in names if not job.kept_losses.is_sound(name)]
+
+
 def cover(job: Job, tile: Window, coverage_block: int) -> NDArray[np.bool_]:
-    """Write a tile's coverage, and return which of its patches are to be sampled for themselves."""
+    """Write a tile's coverage unless it is there, and return which of its patches are to be sampled for themselves."""
+    if not (job.files.is_kept and job.may_simulate):
+        # Nothing resumes such a job.
+        return _write_coverage(job, tile, coverage_block)
+    covered = Covered(job.files, job.identity)
+    name = f"row{tile.row}-column{tile.column}-block{coverage_block}"
+    variables = job.arrays.in_scopes("coverage", "map") if coverage_block == 0 else job.arrays.in_scopes("coverage")
+    checksum = functools.partial(job.arrays.checksum, variables, tile, job.coverage_blocks[coverage_block])
+    served = covered.served(name, checksum)
+    if served is None:
+        served = _write_coverage(job, tile, coverage_block)
+        covered.write(name, checksum(), served)
+    return served
+
+
+def _write_coverage(job: Job, tile: Window, coverage_block: int) -> NDArray[np.bool_]:
     block = job.coverage_blocks[coverage_block]
     cells = blocks.cells_of(job.study.shape, block)
     numbers = cells.ravel().tolist()
-    cell_pixels = job.pixel_inputs(tile, numbers)
+    cell_pixels = job.pixel_inputs(tile, numbers, job.kept_losses)
     for variable in job.arrays.in_scopes("coverage"):
         values = np.full((cells.size, tile.size), variable.fill, variable.dtype)
         for row, cell, pixels in zip(values, numbers, cell_pixels, strict=True):

@@ -16,7 +16,7 @@ _MOST_THREADS = 8
 
 
 def is_store_sound(job: Job, progress: Progress) -> bool:
-    """Return whether the job's store is complete, with every chunk and every array sound."""
+    """Return whether the job's store is complete, with every chunk, path loss and array sound."""
     try:
         attrs = result.require_complete(job.files)
         read_inputs(job.files)
@@ -33,12 +33,13 @@ def is_store_sound(job: Job, progress: Progress) -> bool:
         return False
 
     parts = list(itertools.product(job.layout.tiles(), range(len(job.blocks))))
-    progress.begin("Checking", len(names) + len(parts))
+    progress.begin("Checking", len(names) + len(job.loss_sizes) + len(parts))
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
     try:
         of_chunks = pool.map(job.chunks.is_sound, names)
+        of_losses = pool.map(job.kept_losses.is_sound, job.loss_sizes)
         of_arrays = pool.map(lambda part: tasks.is_result_sound(job, *part), parts)
-        for is_sound in itertools.chain(of_chunks, of_arrays):
+        for is_sound in itertools.chain(of_chunks, of_losses, of_arrays):
             if not is_sound:
                 return False
             progress.advance()

@@ -58,6 +58,11 @@ class Ground:
         """Return a digest of every field, in which a file counts by its checksum."""
         return digest_of(self)
 
+    @property
+    def has_relief(self) -> bool:
+        """Return whether there is terrain, and not only a coast."""
+        return self.relief is not None
+
     def heights_m(self, east: Floats, north: Floats) -> Floats:
         """Return the heights of the surface, be it land or water. A missing or impossible height is refused."""
         assert self.relief

@@ -125,6 +125,10 @@ class ZarrArray:
                 # Any run can make these again from the chunks, so they need not outlast a power cut.
                 files.write(name, content, sync=False)
 
+    def file_names(self, region: Region) -> list[str]:
+        """Return the names of the files that hold a region, whether they are there or not."""
+        return [name for name, _, _ in self._files_of(region)]
+
     def read(self, files: Files, region: Region) -> NDArray[Any]:
         """Return the values in any region. A damaged file raises RuntimeError or ValueError."""
         values = np.full(_shape_of(region), self.fill, self.dtype)

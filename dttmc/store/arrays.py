@@ -1,8 +1,9 @@
 """The result's Zarr arrays. Each task writes whole files of them, so there are no locks."""
 
+import hashlib
 import json
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -137,6 +138,16 @@ class Arrays:
         values = self._open(variable).read(self.files, self._region(variable, window, block))
         pixels_last = np.moveaxis(values.reshape(*window.shape, *stored_lengths), (0, 1), (-2, -1))
         return np.broadcast_to(np.ascontiguousarray(pixels_last), (*lengths, *window.shape))
+
+    def checksum(self, variables: Iterable[Variable], tile: Window, block: Block) -> str:
+        """Return a digest of the files of some variables for one tile and one block, and of which are missing."""
+        digest = hashlib.sha256()
+        for variable in variables:
+            for name in self._open(variable).file_names(self._region(variable, tile, block)):
+                content = self.files.read(name)
+                digest.update(f"{name}:{content and len(content)}:".encode())
+                digest.update(content or b"")
+        return digest.hexdigest()
 
     def write_totals(self, totals: Mapping[str, NDArray[np.float64]]) -> None:
         """Write every total. Each is given as (*axes), or as (*axes, group)."""

@@ -24,15 +24,12 @@ class DamagedChunk(RunError):
 
 
 @dataclass(frozen=True)
-class Chunks:
-    """The chunks of one store, by name. `identity` is the digest of the study and plan that they are sealed with.
-
-    Whatever else a run resumes from is kept in the same way, in another `folder`.
-    """
+class SealedFolder:
+    """The chunks, or whatever else is kept like them, in one `folder` of a store. Each is sealed with `identity`."""
 
     files: Files
     identity: str
-    folder: str = CHUNKS
+    folder: str
 
     def names(self) -> set[str]:
         """Return the names of the chunks that are there, sound or not."""
@@ -86,3 +83,10 @@ class Chunks:
 
     def _path(self, name: str) -> str:
         return f"{self.folder}/{name}{CHUNK_SUFFIX}"
+
+
+@dataclass(frozen=True)
+class Chunks(SealedFolder):
+    """The chunks of one store, by name. `identity` is the digest of its study and plan."""
+
+    folder: str = CHUNKS

@@ -183,7 +183,7 @@ def end_swap(files: Files) -> None:
     members = swap["root"]["attributes"]["members"]
     markers = [name for name in root.own_files(draft, root.CHUNKS) if name.endswith(root.DROPPED)]
     if swap["step"] == _CLEARING:
-        root.remove_round_stores(files)
+        root.remove_interim_files(files)
         files.remove(root.PURPOSE)
         root.remove_members(files, set(root.attrs_in(files.read(root.METADATA))["members"]) - set(swap["kept"]))
         for_each_file(files.remove, (name.removesuffix(root.DROPPED) for name in markers))

@@ -28,6 +28,8 @@ PROGRESS = f"{RUN}/progress.json"
 SUBMISSION = f"{RUN}/submission.json"
 DRAFT = f"{RUN}/next"
 PURPOSE = f"{RUN}/purpose.json"
+# The folder within RUN that notes the coverage that is finished.
+COVERED = "covered"
 # A copy of the root's attributes, from which a lost root is rebuilt.
 SPARE = f"{INPUTS}/attributes.json"
 
@@ -117,6 +119,11 @@ def attrs_in(content: bytes | None) -> dict[str, Any]:
 def sampled_events(files: Files) -> list[range]:
     """Return the events of each chunk, as its name gives them."""
     return [events for events in map(events_in, files.names(CHUNKS)) if events]
+
+
+def count_sealed(files: Files, folder: str) -> int:
+    """Return how many chunks, or files that are kept like them, a folder has."""
+    return sum(name.endswith(CHUNK_SUFFIX) for name in files.names(folder))
 
 
 def events_in(name: str) -> range:
@@ -227,7 +234,7 @@ def remove_inner(files: Files, folder: str) -> None:
         inner = files.inner(folder)
         inner.remove(METADATA)
         if not inner.is_link(RUN):
-            remove_round_stores(inner)
+            remove_interim_files(inner)
         remove_members(inner, [name for name in inner.names() if inner.is_folder(name)])
         for_each_file(inner.remove, filter(is_partial, inner.names()))
     files.remove(folder)
@@ -243,8 +250,9 @@ def round_stores(files: Files) -> list[Files]:
     return [files.inner(f"{RUN}/{name}") for name in filter(_ROUND_FOLDER.fullmatch, files.names(RUN))]
 
 
-def remove_round_stores(files: Files) -> None:
-    """Remove the stores of a search's rounds."""
+def remove_interim_files(files: Files) -> None:
+    """Remove what only an unfinished run needs: the notes of its coverage, and the stores of a search's rounds."""
+    remove_members(files.inner(RUN), [COVERED])
     for name in filter(_ROUND_FOLDER.fullmatch, files.names(RUN)):
         remove_inner(files, f"{RUN}/{name}")
 

@@ -15,7 +15,6 @@ from dttmc.pipeline import run
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.progress import Progress
 from dttmc.store import draft, lock, root
-from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
 from dttmc.study import loading
 from dttmc.study.solve import Problem
@@ -40,17 +39,18 @@ def drive(folder: JobFolder, seconds: float, progress: Progress) -> Files | None
     job = job.solving(Problem.from_json(submitted["problem"]) if submitted["problem"] else None)
     action = run.admit(job)
     sampled_in = draft.with_chunks(files) if action.is_aside else files
-    chunks_before = _chunks_in(sampled_in)
+    chunks_before = _count_in(sampled_in, root.CHUNKS)
+    work_before = _work_in(sampled_in)
     chunks_expected = job.planner.chunk_count(action.job.plan.certain)
     task_counts = TaskCounts(max(chunks_expected - chunks_before, 0), len(job.layout.tiles()) * len(job.blocks))
     cluster = batch_cluster(profile, queue, folder, deadline_s, task_counts)
     try:
         run.run(job, cluster, progress, batch_job=f"{own_job_id() or ''} {role_name(queue.name, 'driver')}".strip())
     except OutOfTime:
-        idle = 0 if _chunks_in(sampled_in) > chunks_before else submitted.get("idle_drivers", 0) + 1
+        idle = 0 if _work_in(sampled_in) > work_before else submitted.get("idle_drivers", 0) + 1
         if idle >= _MOST_IDLE_DRIVERS:
             raise RunError(
-                f"{idle} drivers in a row reached their wall time with no chunk finished. Raise driver.walltime, or "
+                f"{idle} drivers in a row reached their wall time with no task finished. Raise driver.walltime, or "
                 "ask for worker jobs that start sooner, then submit again."
             ) from None
         folder.write(SUBMITTED, json.dumps(submitted | {"idle_drivers": idle}))
@@ -70,9 +70,14 @@ def _wait_for_store(files: Files) -> None:
         root.require_attrs(draft.current_files(files))
 
 
-def _chunks_in(files: Files) -> int:
-    """Return the number of chunks in a store, with those of a search's further values."""
-    return sum(len(Chunks(store, "").names()) for store in (files, *root.round_stores(files)))
+def _count_in(files: Files, folder: str) -> int:
+    """Return the number of sealed files in a store's folder, with those of a search's further values."""
+    return sum(root.count_sealed(store, folder) for store in (files, *root.round_stores(files)))
+
+
+def _work_in(files: Files) -> int:
+    """Return how many path losses, coverages of a tile and chunks are finished."""
+    return sum(_count_in(files, folder) for folder in (root.PATHS, f"{root.RUN}/{root.COVERED}", root.CHUNKS))
 
 
 def _submit_successor(profile: ClusterProfile, queue: Queue, folder: JobFolder) -> str:

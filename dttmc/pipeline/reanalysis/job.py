@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,6 +12,7 @@ import xarray as xr
 
 from dttmc.analysis.measures.requested import check as check_measures
 from dttmc.coverage import tile_coverage
+from dttmc.coverage.kept_losses import KeptLosses, ToKeep
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.wanted import Service
 from dttmc.errors import InputError
@@ -20,7 +21,7 @@ from dttmc.event.wanted import wanted_distribution
 from dttmc.geo.grid import Mask
 from dttmc.geo.window import Window
 from dttmc.pipeline import tasks
-from dttmc.pipeline.job import Job
+from dttmc.pipeline.job import Job, wanted_environments
 from dttmc.pipeline.plan import CELLS_AT_ONCE, CHUNK_BYTES, Plan, Planner
 from dttmc.pipeline.reanalysis import pixels
 from dttmc.pipeline.reanalysis.question import Question, StoredCell
@@ -75,8 +76,10 @@ class Reanalysis(Job):
         question = Question.of(source, overrides, inputs)
         origins = _with_one_scoring(question, source)
         recomputes_levels = pixels.must_recompute_levels(question, source)
+        surroundings_map = StoredSurroundingsMap.of(source)
         if recomputes_levels:
-            study, layout = pixels.lay_out_afresh(question, source, inputs)
+            environments = wanted_environments(question.study, surroundings_map)
+            study, layout = pixels.lay_out_afresh(question, source, inputs, environments)
         else:
             study, layout = pixels.lay_out_as_stored(question, source)
         # Release 1's stores do not list every sidecar.
@@ -96,7 +99,7 @@ class Reanalysis(Job):
             files,
             residents=residents,
             identity=hashlib.sha256(json.dumps(facts).encode()).hexdigest(),
-            surroundings_map=StoredSurroundingsMap.of(source),
+            surroundings_map=surroundings_map,
             earlier_stores=(source.files,),
             source=source,
             origins=origins,
@@ -135,10 +138,15 @@ class Reanalysis(Job):
         """Return whether failures are counted, which a histogram does not allow."""
         return super().is_counting and all(origin.change.scoring != "histogram" for origin in self.origins)
 
-    def pixel_inputs(self, window: Window, cells: Sequence[int]) -> list[PixelInputs]:
+    def losses_of_tile(self, tile: Window) -> Iterator[list[ToKeep]]:
+        """Yield the transmitters' losses, if their levels are worked out again. No interferer's are needed."""
+        if self.recomputes_levels:
+            yield from self._transmitter_losses.of_tile(tile)
+
+    def pixel_inputs(self, window: Window, cells: Sequence[int], kept: KeptLosses | None = None) -> list[PixelInputs]:
         """Return each cell's coverage of a tile, or refuse one that the stored tallies do not hold for."""
         if self.recomputes_levels:
-            cell_pixels = super().pixel_inputs(window, cells)
+            cell_pixels = super().pixel_inputs(window, cells, kept)
             self._check_same_servers(window, cells, cell_pixels)
         else:
             cell_pixels = self._stored_pixels(window, cells)

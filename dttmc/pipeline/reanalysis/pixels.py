@@ -1,5 +1,6 @@
 """Where the pixels of a reanalysis are, and whether their wanted levels are read or worked out again."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -8,6 +9,7 @@ import numpy as np
 from dttmc.coverage.layout import Layout, lay_out, sides_of
 from dttmc.coverage.range_checks import check_reach
 from dttmc.coverage.terrain_checks import check_ground
+from dttmc.coverage.tile_losses import TransmitterLosses
 from dttmc.coverage.wanted import WantedSide
 from dttmc.errors import InputError, wording
 from dttmc.geo.surface import Earth, Plane
@@ -15,9 +17,13 @@ from dttmc.geo.window import Window
 from dttmc.pipeline.reanalysis.editions import check_wanted_model, with_stored_links
 from dttmc.pipeline.reanalysis.question import Question, has_same_field
 from dttmc.pipeline.reanalysis.source import SourceStore
+from dttmc.schema.maps import Environment
 from dttmc.schema.pixels import Edge, Grid
+from dttmc.store.inputs import read_inputs
+from dttmc.store.losses import StoredLosses
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.ground import GroundLoader
+from dttmc.study.inputs.recorded import Recorded
 from dttmc.study.notes import Notes
 from dttmc.study.study import Study
 
@@ -30,6 +36,7 @@ class _UnreadTerrain:
 
 
 _UNREAD: Any = _UnreadTerrain()
+_GROUND_SECTIONS = (("terrain",), ("terrain", "clutter"), ("land",))
 
 
 def must_recompute_levels(question: Question, source: SourceStore) -> bool:
@@ -67,10 +74,16 @@ def lay_out_as_stored(question: Question, source: SourceStore) -> tuple[Study, L
     return study, Layout(pixels.kind, (1, source.result.sizes["pixel"]), on_earth, sides, None, listed)
 
 
-def lay_out_afresh(question: Question, source: SourceStore, files: InputFiles) -> tuple[Study, Layout]:
-    """Return the study with its terrain and a new layout, or refuse a change that would move the pixels."""
+def lay_out_afresh(
+    question: Question, source: SourceStore, files: InputFiles, environments: Collection[Environment | None]
+) -> tuple[Study, Layout]:
+    """Return the study with its ground and a new layout, or refuse a change that would move the pixels.
+
+    The ground's files are read only if the store lacks some path loss. `environments` are those of the study's map.
+    """
     check_wanted_model(question, source)
-    study = _with_terrain(question, source, files)
+    on_record = _over_recorded_ground(question, source, environments)
+    study = on_record or _with_terrain(question, source, files)
     _check_grid(question, source)
     layout = with_stored_links(lay_out(study), question, source)
     if layout.position_names:
@@ -82,13 +95,40 @@ def lay_out_afresh(question: Question, source: SourceStore, files: InputFiles) -
             raise source.refusal("the pixels would move with the coverage, and each was sampled where it lay")
     # Terrain that release 1 ran on is not refused now.
     notes = Notes(is_recorded=study.defaults == 1 and _terrain_keys(study) <= _terrain_keys(question.before))
-    check_ground(layout, study.document, notes)
+    if not on_record:
+        check_ground(layout, study.document, notes)
     check_reach(layout, study.document, files.notes)
     return replace(study, warnings=(*study.warnings, *notes.texts)), layout
 
 
 def _terrain_keys(study: Study) -> set[object]:
     return {(cell.wanted.terrain, cell.wanted.land) for cell in study.cells}
+
+
+def _over_recorded_ground(
+    question: Question, source: SourceStore, environments: Collection[Environment | None]
+) -> Study | None:
+    """Return the study with a record in the place of each ground, or None unless the store has every loss it needs."""
+    study = question.study
+    over_ground = [cell for cell in study.cells if cell.wanted.terrain or cell.wanted.land]
+    # An edge is sought along new paths, and a file that an override names may have changed.
+    names_file = any(question.overrides_key(("wanted", *key, "file")) for key in _GROUND_SECTIONS)
+    if not over_ground or names_file or isinstance(study.settings.pixels, Edge):
+        return None
+    recorded = Recorded.from_json(read_inputs(source.files))
+    if not all(map(recorded.ground, over_ground)):
+        return None
+    grounds: list[Any] = list(map(recorded.ground, study.cells))
+    cells = (
+        cell.model_copy(update={"wanted": cell.wanted.with_content(ground)})
+        for cell, ground in zip(study.cells, grounds, strict=True)
+    )
+    study = replace(study, cells=tuple(cells))
+    layout = lay_out(study)
+    losses = TransmitterLosses(layout, environments)
+    needed = {item.name for tile in layout.tiles() for group in losses.of_tile(tile) for item in group}
+    stored = StoredLosses(source.files)
+    return study if needed <= stored.names() and all(map(stored.is_sound, needed)) else None
 
 
 def _with_terrain(question: Question, source: SourceStore, files: InputFiles) -> Study:
@@ -105,8 +145,8 @@ def _with_terrain(question: Question, source: SourceStore, files: InputFiles) ->
             python="Give its data among the overrides, or call this from the study's folder.",
         )
         raise InputError(
-            f"{source.files.location} holds no terrain, and this change needs the wanted levels worked out over it "
-            f"again. {remedy} {error}"
+            f"{source.files.location} holds no terrain, and this change needs path losses over it that the store "
+            f"lacks. {remedy} {error}"
         ) from None
 
 

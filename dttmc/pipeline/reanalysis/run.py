@@ -36,6 +36,7 @@ def analyse(
         job.arrays.create(job.coordinates(), _attrs_of(job))
         stages = ReanalysisStages(job, workers.executor(job, progress), progress)
         try:
+            stages.keep_losses()
             stages.cover()
             totals = stages.reduce()
             unsampled = stages.mark_unsampled()
@@ -44,6 +45,8 @@ def analyse(
         warnings = job.stored_totals.add_to(totals)
         if unsampled:
             warnings.append(_unsampled_warning(job, unsampled))
+        # Nothing goes on from a reanalysis, so it keeps no path losses.
+        job.kept_losses.clear()
         complete_store(job, totals, warnings)
         root.write_spare(files)
         attrs = root.require_attrs(files)

@@ -1,14 +1,16 @@
-"""What a store keeps of a study's input files, for a reanalysis: the area, transmitters, patterns and site sketches."""
+"""What a store keeps of a study's input files, for a reanalysis: area, transmitters, patterns, sites and ground."""
 
 import functools
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import shapely
 from pydantic import TypeAdapter
 
 from dttmc.readers.antennas.pattern import AntennaPattern
+from dttmc.readers.digests import digest_of
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.fields import Section
 from dttmc.schema.placement.sites import Sites
@@ -20,18 +22,33 @@ RecordedContent = AntennaPattern | SectorKinds
 
 
 @dataclass(frozen=True)
+class RecordedGround:
+    """All that is needed of a `Ground` to find and use the path losses that a store keeps. It has no heights."""
+
+    digest: str
+    has_relief: bool
+    terrain_radius_km: float | None
+
+    @property
+    def radius_km(self) -> float:
+        """Return how far away transmitters count."""
+        return self.terrain_radius_km or math.inf
+
+
+@dataclass(frozen=True)
 class Recorded:
     """The record of a study's files. Its fields' names are stored, and must stay.
 
     `networks` and `contents` hold each distinct value once. `cells` holds a pair for each cell: its index in
     `networks`, and the index in `contents` for each of its sections that has a file, by a path such as
-    `/victim/antenna`.
+    `/victim/antenna`. `grounds` holds those of the wanted sides, by a digest of the keys that name them.
     """
 
     area_wkb: str | None
     networks: tuple[Network | None, ...]
     contents: tuple[RecordedContent, ...]
     cells: tuple[tuple[int, dict[str, int]], ...]
+    grounds: dict[str, RecordedGround] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -47,7 +64,14 @@ class Recorded:
             }
             cell_records.append((network_index[network], by_path))
         area_wkb = None if area is None else shapely.to_wkb(area, hex=True)
-        return cls(area_wkb, tuple(network_index), tuple(content_index), tuple(cell_records))
+        grounds = {
+            _ground_keys(cell): RecordedGround(
+                ground.digest, ground.has_relief, cell.wanted.terrain.radius_km if cell.wanted.terrain else None
+            )
+            for ground, cell in {cell.wanted.ground: cell for cell in cells}.items()
+            if ground
+        }
+        return cls(area_wkb, tuple(network_index), tuple(content_index), tuple(cell_records), grounds)
 
     def to_json(self) -> str:
         """Return the text that a store keeps."""
@@ -68,11 +92,20 @@ class Recorded:
         network_index, _ = self.cells[cell]
         return self.networks[network_index]
 
+    def ground(self, scenario: Scenario) -> RecordedGround | None:
+        """Return the ground that a recorded cell had for the same `wanted.terrain` and `wanted.land`, if any did."""
+        return self.grounds.get(_ground_keys(scenario))
+
     def loaded(self, scenario: Scenario, cell: int) -> Scenario:
         """Return a scenario with what the recorded cell read from the same files."""
         _, content_indices = self.cells[cell]
         contents = {path: self.contents[index] for path, index in content_indices.items()}
         return _with_contents(scenario, "", contents) if contents else scenario
+
+
+def _ground_keys(cell: Scenario) -> str:
+    sections = cell.wanted.terrain, cell.wanted.land
+    return digest_of([section.model_dump_json(exclude_none=True) if section else None for section in sections])
 
 
 @functools.cache
