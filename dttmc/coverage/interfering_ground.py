@@ -1,131 +1,47 @@
 """The ground under the interferers' paths to some pixels, as an event needs it.
 
-The losses from real sites are worked out for a *sheet* of the map at a time, and kept. Those from the few interferers
-of any other placement are worked out when they are asked for.
+The losses from real sites are kept in the store. Those from the few interferers of any other placement are worked out
+when they are asked for.
 """
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.coverage import mast_losses
-from dttmc.coverage.kept_losses import KeptLosses, Losses, name_of
-from dttmc.coverage.layout import Layout
-from dttmc.coverage.mast_losses import InterferingPaths, Masts, decibels
-from dttmc.coverage.pixel_geometry import geometry_of
+from dttmc.coverage.kept_losses import KeptLosses, Losses
+from dttmc.coverage.mast_losses import InterferingPaths, decibels
+from dttmc.coverage.site_losses import SiteLosses, SitePaths, pixel_size_km
 from dttmc.coverage.wanted import WantedSide
 from dttmc.event.ground_source import AroundMasts, KnownPlaces, LinkGround, PathCase
 from dttmc.geo.nearby import NearbyPoints, PixelGeometry
 from dttmc.geo.polar import SECTORS
 from dttmc.geo.surface import Floats
-from dttmc.geo.window import Window
 from dttmc.schema.interferer import Interferer
 from dttmc.schema.propagation import Model
 
-SHEET_SIDE = 64
 # The loss over level land is interpolated between distances that differ by this share.
 _LEVEL_STEP = 0.004
 
-_masts_of = functools.lru_cache(maxsize=64)(Masts.of)
-
-
-@dataclass(frozen=True)
-class _SitePaths:
-    """The paths from a table's `masts` to the pixels within `radius_km`."""
-
-    paths: InterferingPaths
-    masts: Masts
-    radius_km: float
-
-    @classmethod
-    def of(cls, group: Interferer, case: PathCase) -> "_SitePaths":
-        sites = group.sites
-        assert sites and sites.listed and group.ground
-        paths = InterferingPaths(group.ground, case, sites.min_distance_km)
-        return cls(paths, _masts_of(sites.listed, case), sites.radius_km or case.model.reach_km)
-
-
-@dataclass(frozen=True, eq=False)
-class MapGround:
-    """The ground under the interfering paths to a map's pixels, which `side` places if they are listed.
-
-    With `kept`, whole sheets are read from there. Otherwise only the pixels that are asked for are worked out. For
-    an estimate that `allows_gaps`, a site's path is level where the terrain has a gap.
-    """
-
-    layout: Layout
-    side: WantedSide
-    kept: KeptLosses | None
-    allows_gaps: bool = False
-
-    def at(self, numbers: NDArray[np.int64]) -> "PixelGround":
-        """Return the ground under the paths to the pixels that have these numbers."""
-        return PixelGround(self, numbers)
-
-    @property
-    def size_km(self) -> float:
-        """Return the side of a pixel, which is 0 for a point."""
-        return self.layout.grid.size_m / 1000 if self.layout.grid else 0.0
-
-    def sheets(self, window: Window) -> Iterator[Window]:
-        """Yield the sheets of a tile."""
-        return window.split(*self.layout.block_shape(SHEET_SIDE))
-
-    def sheet_losses(self, sheet: Window, group: Interferer, case: PathCase) -> tuple[str, Callable[[], Losses]]:
-        """Return the name of the losses from a group's sites to a sheet, and the function that works them out."""
-        sites = _SitePaths.of(group, case)
-        numbers, places = _pixels_of(self, sheet)
-        # The masts hold the case's frequency and height, so the channels of a sweep share what is at the sites' own.
-        facts = sites.paths.ground.digest, case.model, case.rx_height_m, sites.paths.inner_km, sites.masts.digest
-        name = name_of("sites", *facts, sites.radius_km, self.size_km, *places)
-        return name, lambda: self._work_out(sites, geometry_of(self.layout, numbers, self.side))
-
-    def _work_out(self, sites: _SitePaths, pixels: PixelGeometry) -> Losses:
-        return mast_losses.losses_to_pixels(
-            sites.paths,
-            sites.masts,
-            pixels,
-            radius_km=sites.radius_km,
-            size_km=self.size_km,
-            allows_gaps=self.allows_gaps,
-        )
-
-    def losses(
-        self, group: Interferer, case: PathCase, numbers: NDArray[np.int64], pixels: PixelGeometry
-    ) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp], Losses]]:
-        """Yield losses that hold some of these pixels, with the indices of those among `numbers` and in the losses."""
-        if self.kept is None:
-            yield np.arange(len(numbers)), np.arange(len(numbers)), self._work_out(_SitePaths.of(group, case), pixels)
-            return
-        height, width = self.layout.block_shape(SHEET_SIDE)
-        rows, columns = np.divmod(numbers, self.layout.shape[1])
-        corners, sheet_of_pixel = np.unique(rows // height + 1j * (columns // width), return_inverse=True)
-        for index, corner in enumerate(corners):
-            row, column = int(corner.real) * height, int(corner.imag) * width
-            sheet = Window(
-                row, column, min(height, self.layout.shape[0] - row), min(width, self.layout.shape[1] - column)
-            )
-            chosen = np.flatnonzero(sheet_of_pixel == index)
-            in_sheet = np.searchsorted(_pixels_of(self, sheet)[0], numbers[chosen])
-            yield chosen, in_sheet, self.kept.get(*self.sheet_losses(sheet, group, case))
-
-
-@functools.lru_cache(maxsize=8)
-def _pixels_of(ground: MapGround, sheet: Window) -> tuple[NDArray[np.int64], tuple[Floats, Floats]]:
-    """Return the rising numbers of a sheet's pixels that lie in the area, and their places."""
-    inside, places = ground.layout.places(sheet, ground.side)
-    return sheet.numbers(ground.layout.shape[1])[inside], places
+Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
 class PixelGround:
-    """The `GroundSource` of the pixels of a map that have these `numbers`."""
+    """The `GroundSource` of the pixels of a map that have these `numbers`, which `side` places if they are listed.
 
-    whole: MapGround
+    With `kept`, the sites' losses are read from there, by whole `sheets`. Otherwise they are worked out for these
+    pixels alone. For an estimate that `allows_gaps`, a site's path is level where the terrain has a gap.
+    """
+
+    sheets: SiteLosses
+    side: WantedSide
     numbers: NDArray[np.int64]
+    kept: KeptLosses | None
+    allows_gaps: bool = False
 
     def __getitem__(self, part: slice | NDArray[np.intp] | NDArray[np.bool_]) -> "PixelGround":
         return replace(self, numbers=self.numbers[part])
@@ -140,24 +56,34 @@ class PixelGround:
         if isinstance(links, KnownPlaces):
             key: object = group.ground, case, *(None if part is None else part.tobytes() for part in links)
         else:
-            key = _SitePaths.of(group, case)
+            key = SitePaths.of(group, case)
         if key not in answers:
             if isinstance(links, KnownPlaces):
                 answers[key] = _under_known_places(InterferingPaths(group.ground, case, 0.0), pixels, links)
             else:
-                answers[key] = self._under_sites(group, case, pixels, links)
+                answers[key] = self._under_sites(SitePaths.of(group, case), pixels, links)
         return answers[key]
 
-    def _under_sites(self, group: Interferer, case: PathCase, pixels: PixelGeometry, seen: NearbyPoints) -> LinkGround:
-        sites = _SitePaths.of(group, case)
+    def _losses(self, sites: SitePaths, pixels: PixelGeometry) -> Iterator[tuple[Indices, Indices, Losses]]:
+        """Yield losses that hold some of the pixels, with the indices of those here and in the losses."""
+        if self.kept is None:
+            every = np.arange(len(self.numbers))
+            yield every, every, sites.losses(self.sheets.layout, pixels, allows_gaps=self.allows_gaps)
+            return
+        for sheet, chosen in self.sheets.sheets_of(self.numbers):
+            name, make, _ = self.sheets.to_keep(sheet, self.side, sites)
+            yield chosen, np.searchsorted(self.sheets.pixels_in(sheet), self.numbers[chosen]), self.kept.get(name, make)
+
+    def _under_sites(self, sites: SitePaths, pixels: PixelGeometry, seen: NearbyPoints) -> LinkGround:
+        size_km = pixel_size_km(self.sheets.layout)
         table, level = sites.masts.table, functools.partial(_level_loss_db, sites.paths)
         mast = sites.masts.of_sector[seen.points]
         is_link = np.arange(len(mast))[:, None] < seen.counts
         distance_km = np.hypot(seen.east_km, seen.north_km)
-        is_near = is_link & (distance_km < mast_losses.NEAR_PIXELS * self.whole.size_km)
+        is_near = is_link & (distance_km < mast_losses.NEAR_PIXELS * size_km)
         loss_db, sigma_db, rise_m = np.full((3, *mast.shape), np.nan)
         around: dict[int, tuple[Floats, Floats]] = {}
-        for chosen, in_losses, losses in self.whole.losses(group, case, self.numbers, pixels):
+        for chosen, in_losses, losses in self._losses(sites, pixels):
             if not losses["masts"].size:
                 continue
             row = np.minimum(np.searchsorted(losses["masts"], mast[:, chosen]), len(losses["masts"]) - 1)
@@ -170,7 +96,7 @@ class PixelGround:
             ):
                 around[losses["masts"][near]] = decibels(packed), losses["foot_m"][near] - ground_m
         is_known = is_link & ~np.isnan(loss_db)
-        assert self.whole.allows_gaps or (is_known == is_link).all()
+        assert self.allows_gaps or (is_known == is_link).all()
         is_near &= np.isin(mast, list(around))
         at_centre = is_known & ~is_near
         excess_db = np.where(at_centre, loss_db - level(table[:, 2:], mast, distance_km), 0)
@@ -178,7 +104,7 @@ class PixelGround:
         if not is_near.any():
             return ground
 
-        cells = mast_losses.polar_cells(self.whole.size_km)
+        cells = mast_losses.polar_cells(size_km)
         near_masts = np.unique(mast[is_near])
         around_db, around_m = np.swapaxes([around[number] for number in near_masts], 0, 1)
         around_db = around_db - level(table[:, 2:], near_masts[:, None], cells.centres()[1])

@@ -147,7 +147,7 @@ def losses_to_pixels(
     `around_ground_m`, which are (mast, polar cell).
     """
     to_nearest_km = NeighbourIndex(pixels.east, pixels.north, masts.on_earth).nearest_km(masts.places)
-    in_reach = np.flatnonzero(to_nearest_km <= _SLACK * (radius_km + pixels.corner_km.max()))
+    in_reach = np.flatnonzero(to_nearest_km <= _SLACK * (radius_km + pixels.corner_km.max(initial=0)))
     distance_km = masts.index.distances_km(pixels, in_reach)
     is_seen = distance_km <= _SLACK * (radius_km + pixels.corner_km)
     followed = np.full((2, *is_seen.shape), np.nan, np.float32)

@@ -1,9 +1,8 @@
 """Looking over the ground of the paths before anything is written: its faults, and its cost."""
 
-import contextlib
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
@@ -12,13 +11,13 @@ from dttmc.coverage.broadcast_paths import BroadcastPaths, is_in_range
 from dttmc.coverage.clutter_checks import check_cover
 from dttmc.coverage.layout import Layout
 from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
-from dttmc.coverage.wanted import NetworkSignal, Places
+from dttmc.coverage.wanted import NetworkSignal, Places, WantedSide
 from dttmc.errors import InputError
 from dttmc.geo import grid as grids
-from dttmc.geo.surface import Floats
+from dttmc.geo.surface import Earth, Floats, Plane, Surface
 from dttmc.schema.propagation.profiled import ProfiledModel
 from dttmc.schema.transmitters import Transmitter
-from dttmc.study.document import Document, PlacedError
+from dttmc.study.document import Document, Key, PlacedError, dotted
 from dttmc.study.notes import Notes
 
 if TYPE_CHECKING:
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
 _POINTS = 400_000
 _LATTICE_SIDE = 300
 _INNER_PLACES = 200
+_MASTS = 300
 # Lower than this is seldom land, and higher seldom sea. Coastlines and terrain differ a little, so some of it may be.
 _SEA_FLOOR_M = -50
 _HIGH_GROUND_M = 50
@@ -44,44 +44,89 @@ _READ_NS = 250
 _STEPS_UNSHARED = 15
 
 
+class SampledPaths(NamedTuple):
+    """Some paths that stand for all that share a model and a ground. `starts` and `ends` are of shape (path,).
+
+    The study has the model at `model_key`.
+    """
+
+    paths: BroadcastPaths
+    model_key: Key
+    starts: Places
+    ends: Places
+
+    @classmethod
+    def from_masts(
+        cls, paths: BroadcastPaths, model_key: Key, masts: Sequence[Transmitter], places: Places
+    ) -> "SampledPaths":
+        """Return the paths within reach from some of these masts to these places."""
+        positions = np.transpose([mast.position for mast in masts[:: math.ceil(len(masts) / _MASTS)]])
+        starts, ends = np.reshape(np.broadcast_arrays(positions[:, :, None], np.array(places)[:, None]), (2, 2, -1))
+        reached = is_in_range(surface_of(paths).line(tuple(starts), tuple(ends)).distance_km, paths.reach_km)
+        return cls(paths, model_key, (starts[0, reached], starts[1, reached]), (ends[0, reached], ends[1, reached]))
+
+    def points(self) -> Places:
+        """Return points along the paths, where the model reads the ground."""
+        surface, model = surface_of(self.paths), self.paths.model
+        shares = np.linspace(0, 1, np.clip(_POINTS // max(self.ends[0].size, 1), 3, 2000))
+        # A model may read only so much of each end of a path.
+        ends_km = (model.ends_km if isinstance(model, ProfiledModel) else None) or math.inf
+        length_km, bearing_deg, _ = (values[:, None] for values in surface.line(self.starts, self.ends))
+        middle_km = np.maximum(length_km - 2 * ends_km, 0)
+        distance_km = shares * (length_km - middle_km) + (shares > 0.5) * middle_km
+        east, north = surface.go((self.starts[0][:, None], self.starts[1][:, None]), bearing_deg, distance_km)
+        return east.ravel(), north.ravel()
+
+
+def surface_of(paths: BroadcastPaths) -> Surface:
+    """Return the Earth or the plane, whichever the ground of some paths is on."""
+    assert paths.ground
+    return Earth() if paths.ground.on_earth else Plane()
+
+
 def check_ground(layout: Layout, document: Document, notes: Notes) -> None:
-    """Refuse terrain or land that the run could not use, or that would mislead it."""
+    """Refuse terrain or land that the TV transmitters' paths could not use, or that would mislead the run."""
     seen = set()
     for side in dict.fromkeys(layout.sides):
         signal = side.source
         if not isinstance(signal, NetworkSignal) or not signal.paths.ground:
             continue
-        ground = signal.paths.ground
         listed = None if layout.grid else np.array(layout.listed[side]).tobytes()
-        alike = ground, type(signal.paths.model), listed
-        masts = {mast.position: mast for mast in signal.network.transmitters if (alike, mast.position) not in seen}
-        if not masts:
+        alike = signal.paths.ground, type(signal.paths.model), listed
+        by_site = {mast.position: mast for mast in signal.network.transmitters if (alike, mast.position) not in seen}
+        if not by_site:
             continue
-        seen |= {(alike, site) for site in masts}
-        places = _outer_and_inner_places(layout.grid) if layout.grid else layout.listed[side]
-        if ground.relief:
-            points = _points_along_paths(signal, list(masts), places)
-            with _errors_placed_at_terrain(document):
-                _check_relief(ground, points, document, notes)
-                if ground.cover:
-                    ends = _ends_of_paths(signal, list(masts), places)
-                    check_cover(ground, signal.paths.model, ("wanted", "propagation"), points, ends, document, notes)
-                _check_gaps(signal, list(masts.values()), layout.grid or places, points, document, notes)
-        if ground.land:
-            _check_ashore(signal, list(masts.values()), places, document, notes)
+        seen |= {(alike, site) for site in by_site}
+        masts, places = list(by_site.values()), sample_places(layout, side)
+        sample = SampledPaths.from_masts(signal.paths, ("wanted", "propagation"), masts, places)
+        check_terrain(sample, masts, layout.grid or places, document, notes)
+        check_ashore(signal.paths, masts, places, document, notes)
 
 
-@contextlib.contextmanager
-def _errors_placed_at_terrain(document: Document) -> Iterator[None]:
-    """Add the place of `wanted.terrain` in the study to a reader's errors."""
-    from dttmc.study.inputs.ground import TERRAIN
-
+def check_terrain(
+    sample: SampledPaths,
+    masts: Sequence[Transmitter],
+    pixels: grids.PixelGrid | Places,
+    document: Document,
+    notes: Notes,
+) -> None:
+    """Refuse heights or land cover that fail along a sample of paths, and any gap between the masts and the pixels."""
+    ground, model = sample.paths.ground, sample.paths.model
+    assert ground
+    if not ground.relief:
+        return
+    points = sample.points()
     try:
-        yield
+        _check_relief(ground, points, document, notes)
+        if ground.cover:
+            east, north = np.unique(np.concatenate([sample.starts, sample.ends], axis=1), axis=1)
+            check_cover(ground, model, sample.model_key, points, (east, north), document, notes)
+        if masts:
+            _check_gaps(sample.paths, masts, pixels, points, document, notes)
     except PlacedError:
         raise
     except InputError as error:
-        raise PlacedError(f"{document.place(TERRAIN, in_full=True)}: {error}") from None
+        raise PlacedError(f"{document.place(ground.terrain_key, in_full=True)}: {error}") from None
 
 
 def survey_seconds(layout: Layout, pixel_count: int) -> float:
@@ -117,8 +162,10 @@ def survey_seconds(layout: Layout, pixel_count: int) -> float:
     return seconds
 
 
-def _outer_and_inner_places(grid: grids.PixelGrid) -> Places:
-    """Return pixels on the convex hull of the area, and some at random within it."""
+def sample_places(layout: Layout, side: WantedSide) -> Places:
+    """Return all listed pixels. Of a grid, return those on the convex hull of the area, and some at random within."""
+    if (grid := layout.grid) is None:
+        return layout.listed[side]
     x_m, y_m = grid.lattice_m(math.ceil(math.sqrt(math.prod(grid.shape)) / _LATTICE_SIDE))
     centres_m = np.stack([x_m, y_m], axis=-1)[grid.area.holds(x_m, y_m)]
     hull_m = shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(centres_m)))
@@ -126,39 +173,9 @@ def _outer_and_inner_places(grid: grids.PixelGrid) -> Places:
     return grids.positions_of(grid.crs, *np.concatenate([hull_m, some_m]).T)
 
 
-def _ends_of_paths(signal: NetworkSignal, sites: list[tuple[float, float]], places: Places) -> Places:
-    """Return those of the sites and the places that are in range of each other."""
-    reached = np.array(
-        [is_in_range(signal.surface.line(site, places).distance_km, signal.paths.reach_km) for site in sites]
-    )
-    ends = np.transpose(sites)[:, reached.any(axis=1)], np.array(places)[:, reached.any(axis=0)]
-    east, north = np.concatenate(ends, axis=1)
-    return east, north
-
-
-def _points_along_paths(signal: NetworkSignal, sites: list[tuple[float, float]], places: Places) -> Places:
-    """Return points along the paths from the sites to the places, where the model reads the ground."""
-    paths: BroadcastPaths = signal.paths
-    shares = np.linspace(0, 1, np.clip(_POINTS // max(len(sites) * places[0].size, 1), 3, 2000))
-    ends_km = math.inf
-    if isinstance(paths.model, ProfiledModel) and paths.model.ends_km:
-        # The model reads only so much of each end of a path.
-        ends_km = paths.model.ends_km
-    by_site = []
-    for site in sites:
-        line = signal.surface.line(site, places)
-        reached = is_in_range(line.distance_km, paths.reach_km)
-        length_km = line.distance_km[reached, None]
-        middle_km = np.maximum(length_km - 2 * ends_km, 0)
-        distance_km = shares * (length_km - middle_km) + (shares > 0.5) * middle_km
-        by_site.append(np.reshape(signal.surface.go(site, line.outward_deg[reached, None], distance_km), (2, -1)))
-    east, north = np.concatenate(by_site, axis=1)
-    return east, north
-
-
 def _check_gaps(
-    signal: NetworkSignal,
-    masts: list[Transmitter],
+    paths: BroadcastPaths,
+    masts: Sequence[Transmitter],
     pixels: grids.PixelGrid | Places,
     points: Places,
     document: Document,
@@ -166,9 +183,8 @@ def _check_gaps(
 ) -> None:
     """Refuse a gap that any path meets, and say which voids are filled. `points` is a sample along the paths."""
     from dttmc.coverage.terrain_gaps import Gaps
-    from dttmc.study.inputs.ground import TERRAIN
 
-    ground = signal.paths.ground
+    ground = paths.ground
     assert ground
     if isinstance(pixels, grids.PixelGrid):
         corners_m = shapely.get_coordinates(shapely.segmentize(pixels.area.outline(), _OUTLINE_STEP_M))
@@ -180,21 +196,20 @@ def _check_gaps(
     gaps = Gaps.of(ground, (east, north), ends)
     for mast in masts:
         if isinstance(pixels, grids.PixelGrid):
-            gaps.follow_grid(signal, mast, pixels)
+            gaps.follow_grid(paths, mast, pixels)
         else:
-            gaps.follow_listed(signal, mast, pixels)
+            gaps.follow_listed(paths, mast, pixels)
     if count := gaps.filled[0].size:
         text = (
-            f"wanted.terrain has small voids near the paths, which are filled from the ground around them: {count:,}, "
-            f"such as at {ground.place(gaps.filled[0][0], gaps.filled[1][0])}."
+            f"{dotted(ground.terrain_key)} has small voids near the paths, which are filled from the ground around "
+            f"them: {count:,}, such as at {ground.place(gaps.filled[0][0], gaps.filled[1][0])}."
         )
-        notes.warn(document.place(TERRAIN), text, (TERRAIN, "filled"))
+        notes.warn(document.place(ground.terrain_key), text, (ground.terrain_key, "filled"))
 
 
 def _check_relief(ground: "Ground", points: Places, document: Document, notes: Notes) -> None:
     """Refuse heights at these points that disagree with what is land and what is sea."""
     from dttmc.readers.ground import listed_tiles
-    from dttmc.study.inputs.ground import TERRAIN
 
     east, north = points
     if not (east.size and ground.relief):
@@ -208,68 +223,70 @@ def _check_relief(ground: "Ground", points: Places, document: Document, notes: N
     _check_hills_at_sea(ground, (east, north), heights_m[at_sea], at_sea.size, document, notes)
     beyond = ground.relief.holder(east, north) < 0
     if beyond.any():
-        text = f"has no file for ground in {listed_tiles(east[beyond], north[beyond])}, which wanted.land says is sea."
-        notes.warn(document.place(TERRAIN), f"wanted.terrain {text}", (TERRAIN, "sea"))
+        key, tiles = ground.terrain_key, listed_tiles(east[beyond], north[beyond])
+        text = f"{dotted(key)} has no file for ground in {tiles}, which {dotted(ground.land_key)} says is sea."
+        notes.warn(document.place(key), text, (key, "sea"))
 
 
 def _check_floor(ground: "Ground", points: Places, heights_m: Floats, document: Document, notes: Notes) -> None:
     """Refuse what looks like the sea floor. A mine or a stray cell is too small to matter, and gets a warning."""
-    from dttmc.study.inputs.ground import TERRAIN
-
     deep = heights_m < (_SEA_FLOOR_M if ground.lowest_m is None else min(ground.lowest_m, _SEA_FLOOR_M))
     if not deep.any():
         return
     lowest = np.argmin(heights_m)
-    topic = TERRAIN, "floor"
+    topic = ground.terrain_key, "floor"
     text = (
         f"falls to {heights_m[lowest]:.0f} m at {ground.place(points[0][lowest], points[1][lowest])}. If that is the "
-        f"sea floor, give wanted.land. If it is dry, set lowest_m beside file, such as to -450."
+        f"sea floor, give {dotted(ground.land_key)}. If it is dry, set lowest_m beside file, such as to -450."
     )
     if deep.mean() > _IGNORED_SHARE:
-        notes.refuse(document.error(TERRAIN, text), topic)
-    notes.warn(document.place(TERRAIN), f"wanted.terrain {text}", topic)
+        notes.refuse(document.error(ground.terrain_key, text), topic)
+    notes.warn(document.place(ground.terrain_key), f"{dotted(ground.terrain_key)} {text}", topic)
 
 
 def _check_hills_at_sea(
     ground: "Ground", at_sea: Places, heights_m: Floats, point_count: int, document: Document, notes: Notes
 ) -> None:
     """Refuse land that the polygons leave out. A hole in them may be a lake, which can lie high."""
-    from dttmc.study.inputs.ground import LAND
-
     assert ground.land
     high = heights_m > _HIGH_GROUND_M
     if np.count_nonzero(high) <= _STRAY_SHARE * high.size:
         return
     top = np.argmax(heights_m)
-    topic = LAND, "high"
+    topic = ground.land_key, "high"
     text = (
         f"leaves out ground up to {heights_m[top]:.0f} m high, at {ground.place(at_sea[0][top], at_sea[1][top])}, "
         "which then counts as sea. It must hold all the land that paths cross, and not one country's alone."
     )
     outside = ~ground.land.with_lakes().holds(at_sea[0][high], at_sea[1][high])
     if np.count_nonzero(outside) > max(_IGNORED_SHARE * point_count, _STRAY_SHARE * high.size):
-        notes.refuse(document.error(LAND, text), topic)
-    notes.warn(document.place(LAND), f"wanted.land {text}", topic)
+        notes.refuse(document.error(ground.land_key, text), topic)
+    notes.warn(document.place(ground.land_key), f"{dotted(ground.land_key)} {text}", topic)
 
 
-def _check_ashore(
-    signal: NetworkSignal, masts: list[Transmitter], places: Places, document: Document, notes: Notes
+def check_ashore(
+    paths: BroadcastPaths, masts: Sequence[Transmitter], places: Places, document: Document, notes: Notes
 ) -> None:
-    """Refuse land that leaves out a mast from which some of the places are in range."""
-    from dttmc.study.inputs.ground import LAND
+    """Refuse land that leaves out a mast from which some of the places are in range.
 
-    ground = signal.paths.ground
-    assert ground and ground.land
+    A long list may well have a few on platforms or islets, which get a warning.
+    """
+    ground = paths.ground
+    if not (ground and ground.land):
+        return
     ashore = ground.land.is_near(*np.transpose([mast.position for mast in masts]), within_m=_OFFSHORE_M)
     afloat = [
         mast
         for mast, is_ashore in zip(masts, ashore, strict=True)
         if not is_ashore
-        and is_in_range(signal.surface.line(mast.position, places).distance_km, signal.paths.reach_km).any()
+        and is_in_range(surface_of(paths).line(mast.position, places).distance_km, paths.reach_km).any()
     ]
     if afloat:
         text = (
-            f"puts {afloat[0].name} out at sea (transmitters like it: {len(afloat)}). It must hold all the land that "
+            f"puts {afloat[0].name} out at sea (masts like it: {len(afloat)}). It must hold all the land that "
             "paths cross, and not one country's alone. For a mast on an islet or a platform, add a small polygon."
         )
-        notes.refuse(document.error(LAND, text), (LAND, "afloat"))
+        topic = ground.land_key, "afloat"
+        if len(afloat) > _IGNORED_SHARE * len(masts):
+            notes.refuse(document.error(ground.land_key, text), topic)
+        notes.warn(document.place(ground.land_key), f"{dotted(ground.land_key)} {text}", topic)

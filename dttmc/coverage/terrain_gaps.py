@@ -14,11 +14,12 @@ import pyproj
 import shapely
 from numpy.typing import NDArray
 
-from dttmc.coverage.wanted import NetworkSignal, Places
+from dttmc.coverage.broadcast_paths import BroadcastPaths
 from dttmc.geo import grid as grids
 from dttmc.geo import projection
-from dttmc.geo.surface import Floats
+from dttmc.geo.surface import Earth, Floats, Plane, Surface
 from dttmc.readers import elevation_edges
+from dttmc.readers.elevation import Places
 from dttmc.schema.propagation.profiled import ProfiledModel
 from dttmc.schema.transmitters import Transmitter
 
@@ -66,16 +67,23 @@ class Gaps:
         margin_m = 3 * step_m + 2 * coarsest_m
         return cls(crs, shapely.STRtree(shapely.points(merged_m)), margin_m, (filled[0], filled[1]))
 
-    def follow_listed(self, signal: NetworkSignal, transmitter: Transmitter, places: Places) -> None:
-        """Follow those of the paths to some places that may meet a gap. One that does meet it raises `InputError`."""
-        near = self._may_meet(signal, transmitter, places, 0.0)
-        if near.any():
-            line = signal.surface.line(transmitter.position, (places[0][near], places[1][near]))
-            signal.paths.loss_db(transmitter, line)
+    @property
+    def surface(self) -> Surface:
+        """Return the Earth or the plane, whichever the terrain is on."""
+        return Earth() if self.crs else Plane()
 
-    def follow_grid(self, signal: NetworkSignal, transmitter: Transmitter, grid: grids.PixelGrid) -> None:
+    def follow_listed(self, paths: BroadcastPaths, transmitter: Transmitter, places: Places) -> None:
+        """Follow those of the paths to some places that may meet a gap. One that does meet it raises `InputError`."""
+        near = self._may_meet(paths, transmitter, places, 0.0)
+        if near.any():
+            line = self.surface.line(transmitter.position, (places[0][near], places[1][near]))
+            paths.loss_db(transmitter, line)
+
+    def follow_grid(self, paths: BroadcastPaths, transmitter: Transmitter, grid: grids.PixelGrid) -> None:
         """Follow those of the paths to the pixels of a grid that may meet a gap, as `follow_listed` does."""
-        if not len(self.marks):
+        reach_m = _STRETCH * (1000 * paths.reach_km + 2 * self.margin_m)
+        mast = shapely.points(_to_metres(self.crs, np.reshape(transmitter.position, (2, 1))))  # type: ignore[arg-type]
+        if not self.marks.query_nearest(mast, reach_m, all_matches=False).size:
             return
         # A copy, since threads cannot share a prepared geometry.
         outline = copy.copy(grid.area.outline())
@@ -91,7 +99,7 @@ class Gaps:
             radius_m = side * grid.size_m / math.sqrt(2)
             kept = np.flatnonzero(shapely.dwithin(outline, shapely.points(x_m, y_m), radius_m))
             centres = grids.positions_of(grid.crs, x_m[kept], y_m[kept])
-            kept = kept[self._may_meet(signal, transmitter, centres, _STRETCH * radius_m)]
+            kept = kept[self._may_meet(paths, transmitter, centres, _STRETCH * radius_m)]
             half = side // 2
             rows = (rows[kept, None] + half * np.array([0, 0, 1, 1])).ravel()
             columns = (columns[kept, None] + half * np.array([0, 1, 0, 1])).ravel()
@@ -102,13 +110,13 @@ class Gaps:
         whole_side = 2 ** math.ceil(math.log2(max(grid.shape)))
         origin = np.zeros(1, np.intp)
         for places in pixels_in(origin, origin, whole_side):
-            self.follow_listed(signal, transmitter, places)
+            self.follow_listed(paths, transmitter, places)
 
-    def _may_meet(self, signal: NetworkSignal, transmitter: Transmitter, places: Places, radius_m: float) -> grids.Mask:
+    def _may_meet(self, paths: BroadcastPaths, transmitter: Transmitter, places: Places, radius_m: float) -> grids.Mask:
         """Return whether a path to anywhere within `radius_m` of each place may come near a gap."""
-        paths, start = signal.paths, transmitter.position
+        start = transmitter.position
         assert paths.ground and isinstance(paths.model, ProfiledModel)
-        line = signal.surface.line(start, places)
+        line = self.surface.line(start, places)
         near = np.zeros(line.distance_km.shape, bool)
         reached = np.flatnonzero(line.distance_km - radius_m / 1000 <= paths.reach_km * (1 + 1e-6))
         if not (reached.size and len(self.marks)):
@@ -119,7 +127,7 @@ class Gaps:
         along_km = np.minimum(length_km / 2, ends_km) * np.linspace(0, 1, _CORNERS)
         margin_m = _STRETCH * (self.margin_m + 2 * radius_m)
         for distance_km in (along_km, length_km - along_km):
-            corners_m = _to_metres(self.crs, signal.surface.go(start, line.outward_deg[reached, None], distance_km))
+            corners_m = _to_metres(self.crs, self.surface.go(start, line.outward_deg[reached, None], distance_km))
             near_gap, _ = self.marks.query_nearest(shapely.linestrings(corners_m), margin_m, all_matches=False)
             near[reached[near_gap]] = True
         return near

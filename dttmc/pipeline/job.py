@@ -15,10 +15,12 @@ from dttmc.analysis.measures import requested, signals
 from dttmc.analysis.measures.requested import RequestedMeasures
 from dttmc.analysis.scoring import estimates, exact
 from dttmc.coverage import tile_coverage
+from dttmc.coverage.interfering_checks import check_interfering_ground
 from dttmc.coverage.kept_losses import KeptLosses, ToKeep
 from dttmc.coverage.layout import Layout, lay_out
 from dttmc.coverage.range_checks import check_reach, check_sites, check_tied_paths
 from dttmc.coverage.residents import Residents
+from dttmc.coverage.site_losses import SiteLosses
 from dttmc.coverage.surroundings_map import SurroundingsMap, classify_pixels, map_variables
 from dttmc.coverage.terrain_checks import check_ground
 from dttmc.coverage.tile_losses import TransmitterLosses
@@ -129,6 +131,7 @@ class Job:
         plan = planner.first_plan()
         if not (start_up or is_round):
             check_ground(layout, study.document, notes)
+            check_interfering_ground(layout, study.cells, study.document, notes)
         requested.check(study, layout, plan.contents, plan.block_shape)
         check_reach(layout, study.document, notes)
         if not start_up:
@@ -230,6 +233,17 @@ class Job:
         It works out none of them, and is quick.
         """
         yield from self._transmitter_losses.of_tile(tile)
+        yield from self.site_losses.of_tile(tile)
+
+    @functools.cached_property
+    def site_losses(self) -> SiteLosses:
+        """Return the losses that the job's sites have over terrain or coast."""
+        maps = self.study.settings.maps
+        cells = [pair for pair in zip(self.layout.sides, self.study.cells, strict=True) if groups_over_ground(pair[1])]
+        if cells and maps and self.surroundings_map:
+            kinds = extreme_surroundings(maps, self.surroundings_map.listed)
+            cells = [(side, in_surroundings(cell, maps, kind)) for side, cell in cells for kind in kinds]
+        return SiteLosses(self.layout, cells)
 
     @functools.cached_property
     def loss_sizes(self) -> dict[str, int]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import xarray as xr
 
-from dttmc.coverage.interfering_ground import MapGround
+from dttmc.coverage.interfering_ground import PixelGround
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.pixel_geometry import geometry_of
 from dttmc.engine.streams import SHARED
@@ -53,9 +53,9 @@ def with_geometry(
     sides = [job.layout.sides[0 if job.layout.grid else cell] for cell in cells]
     geometries = {side: geometry_of(job.layout, numbers, side) for side in set(sides)}
     kept = job.kept_losses if paths == "kept" else None
-    grounds = {side: MapGround(job.layout, side, kept, allows_gaps=paths == "estimated") for side in geometries}
+    grounds = {side: PixelGround(job.site_losses, side, numbers, kept, paths == "estimated") for side in geometries}
     return [
-        replace(pixels, geometry=geometries[side], ground=grounds[side].at(numbers))
+        replace(pixels, geometry=geometries[side], ground=grounds[side])
         for pixels, side in zip(cell_pixels, sides, strict=True)
     ]
 

@@ -303,3 +303,29 @@ def test_a_station_behind_real_hills(shared):
     path = shared / "cases/networks/behind-hills.yaml"
     assert 0.3e-5 < dttmc.run(dttmc.load_study(path)).area_p_i < 3e-5
     assert dttmc.run(dttmc.load_study(path, {"station.terrain": "none"})).area_p_i == pytest.approx(0.058, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("sites", "placement"),
+    [
+        ("x_km,y_km\n0,0\n25,0\n", SITES),
+        ("x_km,y_km\n0,0\n", {"kind": "relative", "distance_km": 9, "azimuth_deg": 90}),
+    ],
+    ids=["sites", "relative"],
+)
+def test_terrain_that_ends_short_of_an_interferer_is_refused_before_the_run(ground, cli, tmp_path, sites, placement):
+    ground(sites=sites)
+    status, _, message = cli("check", support.write(tmp_path / "study.yaml", study(placement=placement)))
+    assert status == 2
+    assert "interferers.mast.terrain ends short of x_km 2" in " ".join(message.split())
+
+
+def test_a_void_under_one_sites_paths_is_found_before_the_run(ground, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("dttmc.coverage.terrain_checks._POINTS", 1)
+    ground(
+        lambda east, north: np.where(np.hypot(east - 7, north - 1) < 0.8, np.nan, 50), sites="x_km,y_km\n0,0\n15,2\n"
+    )
+    data = study(pixels=grid(500), placement=SITES | {"radius_km": 14})
+    status, _, message = cli("check", support.write(tmp_path / "study.yaml", data))
+    assert (status, "has a void" in message) == (2, True)
+    assert cli("check", tmp_path / "study.yaml", "--set", "placement.radius_km=10")[0] == 0

@@ -1,0 +1,173 @@
+"""The losses from real sites over terrain or coast, each worked out once and then kept.
+
+One file holds a table's losses at one frequency to a *sheet* of the map, served or not. So it holds for any power,
+antenna, receiver or wanted signal.
+"""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from dttmc.coverage import mast_losses
+from dttmc.coverage.kept_losses import Losses, ToKeep, name_of
+from dttmc.coverage.layout import Layout
+from dttmc.coverage.mast_losses import InterferingPaths, Masts
+from dttmc.coverage.pixel_geometry import geometry_of
+from dttmc.coverage.wanted import WantedSide
+from dttmc.event.ground import needed_cases
+from dttmc.event.ground_source import PathCase
+from dttmc.geo.nearby import PixelGeometry
+from dttmc.geo.window import Window
+from dttmc.readers.digests import digest_of
+from dttmc.schema import ground_choice
+from dttmc.schema.interferer import Interferer
+from dttmc.schema.scenario import Scenario
+
+_SHEET_SIDE = 64
+# So many pixels of a tile stand for all, in the estimate of its files' size.
+_SIZED_PIXELS = 23
+_PATH_BYTES, _PIXEL_BYTES, _CELL_BYTES = 2, 4, 6
+
+_masts_of = functools.lru_cache(maxsize=256)(Masts.of)
+
+
+@dataclass(frozen=True)
+class SitePaths:
+    """The paths from a table's `masts` to the pixels within `radius_km`."""
+
+    paths: InterferingPaths
+    masts: Masts
+    radius_km: float
+
+    @classmethod
+    def of(cls, group: Interferer, case: PathCase) -> "SitePaths":
+        """Return the paths of a group of sites in one case."""
+        sites = group.sites
+        assert sites and sites.listed and group.ground
+        paths = InterferingPaths(group.ground, case, sites.min_distance_km)
+        return cls(paths, _masts_of(sites.listed, case), sites.radius_km or case.model.reach_km)
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Return a digest of all that the losses depend on, but for the pixels.
+
+        The masts hold the case's frequency and height, so all channels share the losses at the sites' own frequencies.
+        """
+        paths, case = self.paths, self.paths.case
+        facts = paths.ground.digest, case.model, case.rx_height_m, paths.inner_km, self.masts.digest, self.radius_km
+        return digest_of(*facts)
+
+    def losses(self, layout: Layout, pixels: PixelGeometry, *, allows_gaps: bool = False) -> Losses:
+        """Return `mast_losses.losses_to_pixels` for some pixels of a map."""
+        size_km = pixel_size_km(layout)
+        return mast_losses.losses_to_pixels(
+            self.paths, self.masts, pixels, radius_km=self.radius_km, size_km=size_km, allows_gaps=allows_gaps
+        )
+
+
+def pixel_size_km(layout: Layout) -> float:
+    """Return the side of a pixel, which is 0 for a point."""
+    return layout.grid.size_m / 1000 if layout.grid else 0.0
+
+
+def site_paths_of(cell: Scenario) -> Iterator[SitePaths]:
+    """Yield the paths that a run of this cell asks for, from each of its tables of sites that follows the ground."""
+    for group in ground_choice.groups_over_ground(cell).values():
+        if group.sites and group.sites.listed:
+            yield from (SitePaths.of(group, case) for case in needed_cases(cell, group))
+
+
+@dataclass(frozen=True, eq=False)
+class SiteLosses:
+    """The sheets of a layout. `cells` holds each cell's wanted side, and the cell as it is in each environment."""
+
+    layout: Layout
+    cells: Sequence[tuple[WantedSide, Scenario]]
+
+    def of_tile(self, tile: Window) -> Iterator[list[ToKeep]]:
+        """Yield what is kept of each of a tile's sheets. Its frequencies share their profiles."""
+        if not self._needed:
+            return
+        sheets = [sheet for sheet in tile.split(*self._sheet_shape) if self._may_hold_pixels(sheet)]
+        sizes = [self._bytes_per_pixel(tile, side, sites) for side, sites in self._needed] if sheets else []
+        for sheet in sheets:
+            yield [
+                self.to_keep(sheet, side, sites)._replace(size_bytes=math.ceil(size * sheet.size))
+                for (side, sites), size in zip(self._needed, sizes, strict=True)
+            ]
+
+    def to_keep(self, sheet: Window, side: WantedSide, sites: SitePaths) -> ToKeep:
+        """Return the losses from some sites to `pixels_in` a sheet. Their size is left at 0."""
+        name = f"{_stem(sites.digest, self._pixel_digest(side))}-row{sheet.row}-column{sheet.column}"
+        return ToKeep(name, lambda: sites.losses(self.layout, _geometry_in(self, sheet, side)), 0)
+
+    def sheets_of(self, numbers: NDArray[np.int64]) -> Iterator[tuple[Window, NDArray[np.intp]]]:
+        """Yield each sheet that holds any of the pixels with these numbers, and the indices of those."""
+        (height, width), (rows, columns) = self._sheet_shape, self.layout.shape
+        in_row, in_column = np.divmod(numbers, columns)
+        corners, sheet_of_pixel = np.unique([in_row // height, in_column // width], axis=1, return_inverse=True)
+        for index, (row, column) in enumerate((corners.T * (height, width)).tolist()):
+            sheet = Window(row, column, min(height, rows - row), min(width, columns - column))
+            yield sheet, np.flatnonzero(sheet_of_pixel.ravel() == index)
+
+    def pixels_in(self, sheet: Window) -> NDArray[np.int64]:
+        """Return the rising numbers of a sheet's pixels that lie in the area."""
+        numbers, grid = sheet.numbers(self.layout.shape[1]), self.layout.grid
+        return numbers[grid.area.holds(*grid.centres_m(sheet))] if grid else numbers.ravel()
+
+    @property
+    def _sheet_shape(self) -> tuple[int, int]:
+        return self.layout.block_shape(_SHEET_SIDE)
+
+    @functools.cached_property
+    def _needed(self) -> list[tuple[WantedSide, SitePaths]]:
+        """Return the distinct paths of all the cells, each with a side that places its pixels."""
+        pairs = ((side, sites) for side, cell in self.cells for sites in site_paths_of(cell))
+        return list({(self._pixel_digest(side), sites.digest): (side, sites) for side, sites in pairs}.values())
+
+    def _pixel_digest(self, side: WantedSide) -> str:
+        return self._grid_digest if self.layout.grid else digest_of(self.layout.listed[side])
+
+    @functools.cached_property
+    def _grid_digest(self) -> str:
+        return digest_of(self.layout.grid)
+
+    def _may_hold_pixels(self, sheet: Window) -> bool:
+        grid = self.layout.grid
+        if grid is None:
+            return True
+        rows, columns = (np.array([part.start - 1, part.stop]) for part in sheet.slices)
+        (west_m, east_m), (north_m, south_m) = grid.x_m(columns), grid.y_m(rows)
+        return bool(shapely.intersects(self._outline, shapely.box(west_m, south_m, east_m, north_m)))
+
+    @functools.cached_property
+    def _outline(self) -> shapely.Geometry:
+        assert self.layout.grid
+        return self.layout.grid.area.outline()
+
+    def _bytes_per_pixel(self, tile: Window, side: WantedSide, sites: SitePaths) -> float:
+        """Return about the most that a tile's files take for each pixel, from the masts that some pixels see."""
+        numbers = tile.numbers(self.layout.shape[1]).ravel()
+        pixels = geometry_of(self.layout, numbers[np.linspace(0, tile.size - 1, _SIZED_PIXELS).astype(int)], side)
+        in_reach = sites.masts.index.count(pixels, sites.radius_km).mean()
+        size_km, cell_bytes = pixel_size_km(self.layout), 0.0
+        if size_km:
+            masts_in_pixel = in_reach * size_km**2 / (math.pi * min(sites.radius_km, size_km * _SHEET_SIDE) ** 2)
+            cell_bytes = _CELL_BYTES * mast_losses.polar_cells(size_km).size * masts_in_pixel
+        return float(_PIXEL_BYTES + _PATH_BYTES * in_reach + cell_bytes)
+
+
+@functools.lru_cache(maxsize=1024)
+def _stem(*digests: str) -> str:
+    return name_of("sites", *digests)
+
+
+@functools.lru_cache(maxsize=1)
+def _geometry_in(losses: SiteLosses, sheet: Window, side: WantedSide) -> PixelGeometry:
+    """Return the geometry of a sheet's pixels, which its frequencies share."""
+    return geometry_of(losses.layout, losses.pixels_in(sheet), side)
