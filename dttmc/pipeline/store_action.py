@@ -13,7 +13,7 @@ from dttmc.store.files import Files
 from dttmc.store.inputs import write_inputs
 from dttmc.study.inputs.recorded import Recorded
 
-# Unfinished sampling of less than this is taken for a slip, and gives way to the next command without --overwrite.
+# Unfinished work of less than this is taken for a slip, and gives way to the next command without --overwrite.
 _SLIGHT_CORE_SECONDS = 3600.0
 
 
@@ -81,9 +81,10 @@ def action_for(job: Job, *, overwrite: bool) -> StoreAction:
 
 
 def holds_little_work(files: Files) -> bool:
-    """Return whether an unfinished store's chunks are so few that little is lost with them."""
+    """Return whether an unfinished store's chunks and path losses are so few that little is lost with them."""
     events = sum(map(len, root.sampled_events(files)))
-    return events * draft.Purpose.read(files).event_s < _SLIGHT_CORE_SECONDS
+    purpose = draft.Purpose.read(files)
+    return events * purpose.event_s + root.count_sealed(files, root.PATHS) * purpose.path_s < _SLIGHT_CORE_SECONDS
 
 
 def _overwriting(job: Job, files: Files, request: str | None) -> StoreAction:
@@ -161,7 +162,9 @@ def prepare_store(job: Job, *, overwrite: bool) -> Job:
     else:
         draft.discard(files)
         request = resume.request_digest(job) if overwrite else None
-        draft.Purpose(request, action is Action.EXTEND, _event_seconds(job)).write(job_at_work.files)
+        draft.Purpose(request, action is Action.EXTEND, _event_seconds(job), _path_seconds(job)).write(
+            job_at_work.files
+        )
         _make_ready(job_at_work, None)
     return replace(job, files=draft.with_chunks(files)) if chosen.is_aside else job
 
@@ -205,6 +208,11 @@ def _make_ready(job: Job, attrs: dict[str, Any] | None) -> None:
     if job.files.is_kept:
         root.write_spare(job.files)
         root.remove_partial_files(job.files)
+
+
+def _path_seconds(job: Job) -> float:
+    """Return about how long one file of path losses takes, with the coverage that follows from it."""
+    return (job.planner.core_seconds(job.plan) - job.planner.sampling_seconds(job.plan)) / max(len(job.loss_sizes), 1)
 
 
 def _event_seconds(job: Job) -> float:

@@ -29,12 +29,14 @@ class Purpose:
     """What an unfinished store or draft was begun for.
 
     `overwrite` is a digest of what an --overwrite asked for, by which the same command knows its own work. A draft that
-    `extends` its store has the store's chunks besides its own. `event_s` is the time that a chunk takes for each event.
+    `extends` its store has the store's chunks besides its own. `event_s` is the time that a chunk takes for each event,
+    and `path_s` that of a file of path losses.
     """
 
     overwrite: str | None = None
     extends: bool = False
     event_s: float = 1.0
+    path_s: float = 1.0
 
     @classmethod
     def read(cls, files: Files) -> "Purpose":

@@ -174,7 +174,7 @@ def test_a_kill_at_any_step_of_the_swap_leaves_one_result_or_the_other(made, run
     for copy in copies[::2]:
         assert dttmc.analyse(copy).p_i.equals(made(STUDY)[1].p_i if copy == copies[0] else new.p_i)
         with pytest.MonkeyPatch.context() as patch:
-            patch.delattr(Chunks, "write")
+            patch.setattr(Chunks, "write", None)
             run(study, store=copy, overwrite=overwrite)
         assert processes.contents(copy) == processes.contents(store)
 
