@@ -223,7 +223,7 @@ def test_a_reanalysis_works_out_only_the_losses_that_are_new_or_damaged(run, wor
     higher = {"wanted.transmitters.0.height_m": 150}
     expected = run(STUDY, higher)
     work()
-    answer = dttmc.analyse(store, higher, store=tmp_path / "answer.zarr")
+    answer = dttmc.analyse(store, higher, output=tmp_path / "answer.zarr")
     assert work()[0] == TILES
     np.testing.assert_array_equal(answer.wanted_dbm, expected.wanted_dbm)
     assert not list(tmp_path.glob("answer.zarr/paths/*.zip"))
