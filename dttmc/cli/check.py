@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from dttmc.pipeline.job import Job
 
 _LINE_LENGTH = 100
+_COVERAGE_ONLY = "There are no interferers, so this is a prediction of coverage, with no verdict."
 
 
 class _Cost(NamedTuple):
@@ -35,19 +36,21 @@ def main(options: argparse.Namespace) -> None:
     from dttmc.report import limits
     from dttmc.report.text.derived import derived_text
     from dttmc.report.text.preset_keys import filled_keys, filled_text
+    from dttmc.study.coverage_only import is_coverage_only
 
     study = job.study
     cost = _estimate_cost(job)
     derived = derived_values(study, job.layout)
     changeable = changeable_keys(study, job.plan.contents)
     filled = filled_keys(study)
+    has_events = not is_coverage_only(study.cells)
     facts = {
         "name": study.settings.name,
         "pixels": job.planner.pixels,
         "cells": len(study.cells),
         "dimensions": {axis.name: list(axis.values) for axis in study.axes},
         "trials": study.settings.trials,
-        "limits": list(map(limit_of, study.cells)),
+        "limits": [limit_of(cell) if has_events else None for cell in study.cells],
         "derived": derived,
         "filled": filled,
         **_cost_facts(cost),
@@ -58,8 +61,8 @@ def main(options: argparse.Namespace) -> None:
         f"{study.settings.name} is valid.",
         filled_text(filled),
         derived_text(derived),
-        textwrap.fill(limits.limits_line(study), _LINE_LENGTH),
-        _cost_table(job, cost),
+        textwrap.fill(limits.limits_line(study) if has_events else _COVERAGE_ONLY, _LINE_LENGTH),
+        _cost_table(job, cost, has_events=has_events),
         textwrap.fill(f"A reanalysis of the store could change: {', '.join(changeable)}.", _LINE_LENGTH),
     )
     output.warn(job.warnings)
@@ -96,7 +99,7 @@ def _cost_facts(cost: _Cost) -> dict[str, Any]:
     }
 
 
-def _cost_table(job: "Job", cost: _Cost) -> str:
+def _cost_table(job: "Job", cost: _Cost, *, has_events: bool) -> str:
     settings = job.study.settings
     up_to = "up to " if settings.precision else ""
     pixels = formatting.counted(job.planner.pixels, "pixel")
@@ -111,7 +114,9 @@ def _cost_table(job: "Job", cost: _Cost) -> str:
         ["Time", f"{up_to}about {time}, in {formatting.counted(cost.chunks, 'chunk')}"],
         ["Store", f"up to about {formatting.size(cost.store_bytes)}, in {files}"],
     ]
-    if cost.further_events_per_cell:
+    if not has_events:
+        rows[:2] = [["Size", f"{pixels} × {cells}"]]
+    elif cost.further_events_per_cell:
         events = f"up to {cost.further_events_per_cell:,} more events in each cell"
         duration = formatting.duration(cost.further_core_seconds)
         rows.append(["If undecided", f"{events} ({duration} in all), for the pixels near the limit"])

@@ -34,7 +34,7 @@ def export(files: Files, path: Path, variables: str | None, *, overwrite: bool) 
 
     from dttmc.export.source import ExportedResult
 
-    source = ExportedResult.of(files, variables)
+    source = ExportedResult.of(files, variables, is_store=ending == ".zarr.zip")
     module, function = _WRITERS[ending]
     write = getattr(import_module(f"{__name__}.{module}"), function)
     with replacing(path) as temporary:

@@ -155,7 +155,7 @@ def write_contours(source: ExportedResult, path: Path) -> list[str]:
     _require_grid(source, "GeoJSON")
     if not source.crs.is_projected:
         raise InputError("GeoJSON is in longitude and latitude, but these pixels are on a plane. Write .tif.")
-    names = source.names if source.is_chosen else [name for name in _CONTOURS if name in source.result]
+    names = source.names if source.is_chosen else [name for name in _CONTOURS if name in source.names]
     if not names or not set(names) <= set(_CONTOURS):
         raise InputError(f"GeoJSON holds the outlines of {' and '.join(_CONTOURS)}, and nothing else. Write .tif.")
     with path.open("w", encoding="utf-8") as file:

@@ -17,8 +17,9 @@ from dttmc.report.folders import without_folders
 from dttmc.store.arrays import GRID_MAPPING
 from dttmc.store.files import Files
 from dttmc.store.result import open_result, reporting_damage
-from dttmc.store.variables import PIXEL_DIMS, TABLE
+from dttmc.store.variables import PIXEL_DIMS, TABLE, declaration_of
 from dttmc.study import keys
+from dttmc.study.coverage_only import is_coverage_only
 from dttmc.study.loading import restore_definition
 
 # The word in `--variables` for all that have no pixels.
@@ -67,13 +68,19 @@ class ExportedResult:
     request: str | None
 
     @classmethod
-    def of(cls, files: Files, request: str | None) -> "ExportedResult":
-        """Return a store's result, or refuse a request for variables that it lacks."""
+    def of(cls, files: Files, request: str | None, *, is_store: bool) -> "ExportedResult":
+        """Return a store's result, or refuse a request for variables that it lacks.
+
+        A prediction of coverage gives its zeros of interference only by name, unless what is written `is_store` too.
+        """
         result = open_result(files, in_tiles=False)
         result.attrs = without_folders(result.attrs)
-        axes = tuple(axis.name for axis in restore_definition(result.attrs["definition"], files.location).axes)
+        study = restore_definition(result.attrs["definition"], files.location)
+        axes = tuple(axis.name for axis in study.axes)
         axes += tuple(dim for dim in FURTHER_DIMS if dim in result.dims and dim not in axes)
         names = sorted(map(str, result.data_vars), key=_column_order)
+        if request in (None, TOTALS) and not is_store and is_coverage_only(study.cells):
+            names = list(filter(_is_about_coverage, names))
         if request is not None:
             matches = (name for pattern in request.split(",") for name in _matching(pattern.strip(), names, result))
             names = list(dict.fromkeys(matches))
@@ -160,6 +167,13 @@ class ExportedResult:
 
 def _has_pixels(array: xr.DataArray) -> bool:
     return any(dim in PIXEL_DIMS for dim in array.dims)
+
+
+def _is_about_coverage(name: str) -> bool:
+    declared = declaration_of(name)
+    if declared is None or declared.scope.startswith(("map", "coverage")):
+        return True
+    return declared.scope == "total" and not declared.interval and declared.units != "1"
 
 
 def _column_order(name: str) -> tuple[int, str, int]:

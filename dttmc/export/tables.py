@@ -22,7 +22,19 @@ from dttmc.geo.window import Window
 from dttmc.readers.in_memory.data import as_written
 from dttmc.report.formatting import printable
 from dttmc.store.root import PROBLEM
-from dttmc.store.variables import ALONG, PIXEL_DIMS, POSITIONS, REGION, SITE, SOLUTION, TRANSMITTER, PixelStatus
+from dttmc.store.variables import (
+    ALONG,
+    DISTANCE,
+    MULTIPLEX,
+    OPERATOR,
+    PIXEL_DIMS,
+    POSITIONS,
+    REGION,
+    SITE,
+    SOLUTION,
+    TRANSMITTER,
+    PixelStatus,
+)
 
 MAX_XLSX_ROWS = 1_048_575
 _MAX_XLSX_TEXT = 32_767
@@ -32,7 +44,10 @@ _SOLUTION, _PIXELS, _CELLS = "solution", "pixels", "cells"
 _TOTALS_BY = {
     REGION: "regions",
     TRANSMITTER: "transmitters",
+    MULTIPLEX: "multiplexes",
+    OPERATOR: "operators",
     SITE: "sites",
+    DISTANCE: "distances",
     ALONG: "recovered",
     PERCENTILE: "percentiles",
 }
@@ -72,10 +87,13 @@ def _rows(source: ExportedResult, names: list[str]) -> Iterator[Columns]:
 def _total_rows(source: ExportedResult, names: list[str]) -> Iterator[Columns]:
     result = source.result
     dims = [*(dim for dim in _TOTALS_BY if any(dim in result[name].dims for name in names)), *source.axes_of(names)]
-    site_coordinates = []
-    if SITE in dims:
-        site_coordinates = sorted(str(name) for name, array in result.coords.items() if array.dims == (SITE,))
-    return _flattened({name: source.read(name) for name in (*dims, *site_coordinates, *names)}, dims)
+    return _flattened({name: source.read(name) for name in (*dims, *_coordinates_along(source, dims), *names)}, dims)
+
+
+def _coordinates_along(source: ExportedResult, dims: Sequence[str]) -> list[str]:
+    """Return what else labels these dimensions, such as a site's position or a channel's number."""
+    others = {str(name): array.dims for name, array in source.result.coords.items() if name not in source.result.dims}
+    return sorted(name for name, along in others.items() if len(along) == 1 and along[0] in dims)
 
 
 def _pixel_rows(source: ExportedResult, names: list[str]) -> Iterator[Columns]:
@@ -93,7 +111,7 @@ def _pixel_rows(source: ExportedResult, names: list[str]) -> Iterator[Columns]:
             positions = _grid_positions(source, tile)
         for block in source.blocks(widest):
             arrays = dict(positions)
-            for name in (*point_labels, *axes, *names):
+            for name in (*point_labels, *axes, *_coordinates_along(source, axes), *names):
                 arrays[name] = source.read(name, tile, block)
                 arrays |= _index_in_words(source, name, arrays[name])
             yield from _flattened(arrays, [*PIXEL_DIMS, *axes], is_kept)

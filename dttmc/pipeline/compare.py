@@ -21,7 +21,7 @@ from dttmc.store.arrays import GRID_MAPPING
 from dttmc.store.files import Files
 from dttmc.store.pinned import readable
 from dttmc.store.result import open_result, require_complete
-from dttmc.store.variables import ALONG, PIXEL_DIMS, POSITIONS, declaration_of
+from dttmc.store.variables import ALONG, MULTIPLEX, OPERATOR, PIXEL_DIMS, POSITIONS, declaration_of
 from dttmc.study.document import dotted, walk
 from dttmc.study.loading import restore_definition
 from dttmc.study.study import Definition
@@ -112,13 +112,23 @@ class Comparison:
             return [difference, difference - below, difference + above]
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        """Yield a row for each cell and total, or for each cell, listed pixel and estimate."""
+        """Yield a row for each cell and total, or for each cell, listed pixel and estimate.
+
+        The totals of each multiplex and operator follow, with that label in their `cell`.
+        """
         differences = self.differences()
         dims = [*self.axes, "pixel"] if self.by_pixel else self.axes
+        yield from self._rows(differences, dims)
+        for by in (MULTIPLEX, OPERATOR):
+            along = differences[[name for name, array in differences.items() if by in array.dims]]
+            yield from self._rows(along, [*dims, by])
+
+    def _rows(self, differences: xr.Dataset, dims: Sequence[str]) -> Iterator[dict[str, Any]]:
+        """Yield the rows of those differences that have no other dimensions than these."""
         sizes = {dim: differences.sizes[dim] for dim in dims if dim in differences.dims}
         columns = {}
         for name in sorted(self._estimates()):
-            if set(differences[name].dims) <= set(dims):
+            if name in differences and set(differences[name].dims) <= set(dims):
                 arrays = {"first": self.first[name], "second": self.second[name]}
                 for suffix in BOUNDS:
                     arrays[f"difference{suffix}"] = differences.get(name + suffix, differences[name])

@@ -120,6 +120,11 @@ class Selection:
             raise InputError(f"This figure shows one cell of {self.cells.size:,}. Choose it: result.sel({example}).")
         return self.isel(dict.fromkeys(map(str, self.cells.dims), 0))
 
+    def only_cell_of(self, name: str) -> "Selection":
+        """Return `only_cell`, where the axes that a variable does not have need not be chosen."""
+        dims = self.require(name).dims
+        return self.isel({str(dim): 0 for dim in self.cells.dims if dim not in dims}).only_cell()
+
     @property
     def fixed_values(self) -> dict[str, Any]:
         """Return the value of each axis that has only one here. The whole of a split goes without saying."""

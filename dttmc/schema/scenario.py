@@ -140,8 +140,8 @@ class Scenario(Section):
     """The TV receiver."""
     wanted: Wanted
     """The TV signal."""
-    interferers: Annotated[dict[str, Interferer], Field(max_length=MAX_GROUPS)]
-    """Groups of interferers, by name. `{}` is none."""
+    interferers: Annotated[dict[str, Interferer], Field(max_length=MAX_GROUPS)] = Field(default_factory=dict)
+    """Groups of interferers, by name. With none, the study [predicts coverage](networks.md#coverage-alone)."""
     mechanisms: tuple[Mechanism, ...] | None = None
     """Those that count. If absent, all that the other keys describe."""
     time_window: TimeWindow | None = None
@@ -180,7 +180,7 @@ class Settings(Section):
     seed: Annotated[int, Strict(), Field(ge=0, lt=2**128), WHOLE] = 0
     """The same seed gives the same result."""
     trials: Annotated[int, Strict(), Field(ge=1, le=MAX_TRIALS), WHOLE]
-    """Events behind each result cell. With `precision`, the most. [An open verdict](verdict.md) takes more."""
+    """Events per cell, or with `precision` the most. [An open verdict](verdict.md) takes more; coverage alone, none."""
     precision: Annotated[Number, Field(ge=0.0001, lt=1)] | None = None
     """[Stop](precision.md) once the 95 % half-width is this fraction of p_I, such as 0.05."""
     precision_floor: OpenFraction | None = None

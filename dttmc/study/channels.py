@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from dttmc.radio.plans import PLANS, Plan, channel_at
 from dttmc.schema.fields import Section
-from dttmc.schema.scenario import StudyFile, Wanted
+from dttmc.schema.scenario import Scenario, StudyFile, Wanted
 from dttmc.study.document import Document, Key, dotted, is_within
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.transmitters import KEY as TRANSMITTERS
@@ -15,10 +16,12 @@ from dttmc.study.inputs.transmitters import Network, transmitter_frequencies_mhz
 from dttmc.study.sweep import CASE, MAX_CELLS, Axis, CellDocument, Variations
 from dttmc.study.validation import validate
 
-CHANNEL = "channel"
+CHANNEL, CHANNEL_NUMBER = "channel", "channel_number"
 FREQUENCY: Key = ("victim", "frequency_mhz")
 # Offset carriers lie within half of this of their channel's centre, and the narrowest channels are 1.7 MHz apart.
 _SAME_CHANNEL_MHZ = 1.01
+# A receiver that is wider than this is for the channels of Europe or of Australia.
+_NARROW_CHANNEL_MHZ = 6.0
 
 
 class _WantedOnly(Section):
@@ -93,6 +96,24 @@ def channel_axes(channels: Sequence[float], variations: Variations, document: Do
 def channel_axis_index(axes: Sequence[Axis]) -> int | None:
     """Return the index of the axis that holds the channels, or None if none does."""
     return next((index for index, axis in enumerate(axes) if (axis.name, axis.key) == (CHANNEL, FREQUENCY)), None)
+
+
+def channel_numbers(axes: Sequence[Axis], cell: Scenario) -> dict[float, str]:
+    """Return each channel's number by its centre, or nothing if the plan is not known. `cell` is any of the study's.
+
+    The plan is the table's `channel_plan`, or else whichever has a channel of the victim's width on every centre.
+    """
+    index = channel_axis_index(axes)
+    if index is None:
+        return {}
+    plans: list[Plan] = list(PLANS)
+    if given := getattr(cell.wanted.transmitters, "channel_plan", None):
+        plans = [given]
+    elif cell.victim.bandwidth_mhz > _NARROW_CHANNEL_MHZ:
+        plans = ["europe", "australia"]
+    numberings = {tuple(channel_at(plan, mhz) or "" for mhz in axes[index].values) for plan in plans}
+    whole = [numbers for numbers in numberings if all(numbers)]
+    return dict(zip(axes[index].values, whole[0], strict=True)) if len(whole) == 1 else {}
 
 
 def cells_by_channel(axes: Sequence[Axis]) -> NDArray[np.int64]:

@@ -15,7 +15,7 @@ from dttmc.schema import deployment, ground_choice
 from dttmc.schema.pixels import Grid, Points
 from dttmc.schema.propagation import plugin
 from dttmc.schema.scenario import Scenario, Settings, StudyFile
-from dttmc.study import channels, dimensions, installations, keys, migration, programmes, rules, split
+from dttmc.study import channels, coverage_only, dimensions, installations, keys, migration, programmes, rules, split
 from dttmc.study.antenna_bands import with_bands
 from dttmc.study.document import Document, PlacedError, dotted
 from dttmc.study.inputs.antenna_files import AntennaLoader
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     import shapely
 
 MAX_BYTES = 5_000_000
+_TRIALS = ("trials",)
 
 
 def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
@@ -134,7 +135,9 @@ def _define(
     document: Document, channels_mhz: Sequence[float], defaults: int, notes: Notes, *, counts_filters: bool
 ) -> tuple[Definition, list[Document]]:
     """Return a document's definition with every cell checked, and the document of each cell."""
-    settings = validate(Settings, document, StudyFile)
+    may_lack_trials = document.get(_TRIALS) is None and not document.get(("interferers",))
+    with_trials = document.with_default(_TRIALS, coverage_only.TRIALS) if may_lack_trials else document
+    settings = validate(Settings, with_trials, StudyFile)
     rules.check_settings(settings, document)
     # Values that the sweep or the cases replace are checked too: the store records them.
     base = channels.on_first_channel(document, channels_mhz)
@@ -151,6 +154,9 @@ def _define(
         all_scenarios.append(scenarios)
     cells = [scenario for scenarios in all_scenarios for scenario in scenarios]
     documents = [kind.document for kinds in all_kinds for kind in kinds]
+    if may_lack_trials and not coverage_only.is_coverage_only(cells):
+        # This refuses the study for want of trials.
+        validate(Settings, document, StudyFile)
     unused.note_unused(cells, documents, notes)
     check_maps(settings, cells, document)
     note_replaced(settings.maps, cells, document, notes)

@@ -52,7 +52,7 @@ def _first_cells(written: Document) -> dict[str, Document]:
 
 def _kept_numbers(cell: Document) -> Iterator[tuple[Key, Key]]:
     """Yield each ACLR and ACS that is a number from the file, with the key that it stands at there."""
-    for group in cell.get(("interferers",)):
+    for group in cell.get(("interferers",)) or ():
         for name in FOR_ONE_OFFSET:
             key = ("interferers", group, name)
             origin = _origin(cell, key) if isinstance(cell.get(key), int | float) else None

@@ -34,7 +34,7 @@ def is_part(cell: Scenario, document: Document) -> bool:
     """Return whether a split has taken some of the document's mechanisms or groups from this cell."""
     listed = document.get(("mechanisms",))
     has_all_mechanisms = cell.mechanisms == (None if listed is None else tuple(listed))
-    return not has_all_mechanisms or len(cell.interferers) < len(document.get(("interferers",)))
+    return not has_all_mechanisms or len(cell.interferers) < len(document.get(("interferers",)) or ())
 
 
 def parts_of(cell: Scenario, axes: Sequence[Axis]) -> list[Scenario]:

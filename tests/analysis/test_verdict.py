@@ -113,7 +113,8 @@ def test_a_result_with_nothing_random_is_exact(run, sections, expected):
         assert result[name].values == pytest.approx(expected, rel=1e-4)
         # Only single precision is left, which 0 does not suffer from.
         assert (result[f"{name}_high"] - result[f"{name}_low"] <= 1e-4 * expected).all()
-    assert verdicts(result) == ["pass"] and not result.attrs["result_warnings"] and result.trials.max() == 5
+    assert verdicts(result) == ["no interferers" if "interferers" in sections else "pass"]
+    assert not result.attrs["result_warnings"] and result.trials.max() == 5
 
 
 def test_counting_a_wanted_level_with_spread_is_not_exact(run):

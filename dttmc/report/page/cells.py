@@ -2,8 +2,9 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,11 +18,17 @@ from dttmc.report.plots import maps, rankings
 from dttmc.report.plots.coarse_map import CoarseMap
 from dttmc.report.selection import OF_EACH_PIXEL, Selection
 from dttmc.report.text import summary
-from dttmc.store.variables import REGION, SITE, TRANSMITTER
+from dttmc.store.variables import DISTANCE, OPERATOR, REGION, SITE, TRANSMITTER
+from dttmc.study.channels import CHANNEL
+from dttmc.study.coverage_only import is_coverage_only
 
 # These keep a page to a few megabytes. A cell with people has more to show.
 MAX_CELLS, MAX_CELLS_WITH_PEOPLE = 48, 24
 _MAX_RANKED = 40
+_EXPLANATIONS = {
+    SITE: "A failure is put down to the strongest fixed interferer of its event.",
+    OPERATOR: "Operators that share the site which is blamed divide a failure by their interference.",
+}
 
 
 def title(selection: Selection) -> str:
@@ -40,6 +47,8 @@ def parts(judged: JudgedResult) -> Iterator[Part]:
     if offered.cells.size > 1:
         yield _chooser(judged, offered_indices)
         text = "The chooser starts at the worst cell, and the one that is chosen is printed."
+        if judged.is_coverage_only:
+            text = "The cell that is chosen is printed."
         if offered.cells.size < judged.unsplit.cells.size:
             text += f" It offers {offered.cells.size} of the {judged.unsplit.cells.size:,}."
         yield Paragraph(text, "screen")
@@ -48,7 +57,7 @@ def parts(judged: JudgedResult) -> Iterator[Part]:
         yield from _map_panels(offered, cell_indices)
     else:
         for cell in map(offered.isel, cell_indices):
-            yield Panel([int(cell.cells)], [_with_cell_in_caption(tables.pixels_table(cell), cell)])
+            yield Panel([int(cell.cells)], [_with_cell_in_caption(tables.pixels_table(cell), cell.fixed_values)])
 
 
 def _offered_indices(judged: JudgedResult) -> dict[str, list[int]]:
@@ -75,7 +84,7 @@ def _chooser(judged: JudgedResult, offered_indices: dict[str, list[int]]) -> Cho
         if axis.name in offered_indices:
             stride, worst = math.prod(study.shape[position + 1 :]), judged.worst_indices[axis.name]
             options = [
-                ChooserOption(index * stride, words.one_line(axis.values[index]), index == worst)
+                ChooserOption(index * stride, tables.axis_label(study, axis.name, axis.values[index]), index == worst)
                 for index in offered_indices[axis.name]
             ]
             menus.append((words.key_title(axis.name), options))
@@ -84,9 +93,15 @@ def _chooser(judged: JudgedResult, offered_indices: dict[str, list[int]]) -> Cho
 
 def _map_panels(offered: Selection, cell_indices: list[dict[str, int]]) -> Iterator[Panel]:
     """Yield the maps of coverage, and then each cell's maps of loss and people with its rankings."""
+    if is_coverage_only(offered.study.cells):
+        yield from _coverage_panels(CoarseMap.of(offered, "location_probability"), cell_indices)
+        yield from (Panel([int(cell.cells)], list(_served_tables(cell))) for cell in map(offered.isel, cell_indices))
+        return
     has_people = "pixel_population_lost" in offered.result
     layers = ("location_probability", "loss", "lost") if has_people else ("location_probability", "loss")
     all_maps = CoarseMap.of(offered, *layers)
+    if "pixel_population_lost_any" in offered.result:
+        yield from _any_multiplex_panels(offered)
     yield from _coverage_panels(all_maps, cell_indices)
     for coarse in map(all_maps.isel, cell_indices):
         cell, number = coarse.selection, _cell_suffix(coarse.selection)
@@ -94,7 +109,22 @@ def _map_panels(offered: Selection, cell_indices: list[dict[str, int]]) -> Itera
         if has_people and cell.scenarios[0].loss:
             caption = f"Where the {cell.result['population'].attrs['units']} who lose reception live, covered or not."
             pictures.append(_map_picture(f"people-map{number}", caption, coarse, maps.draw_people))
-        yield Panel([int(cell.cells)], [*pictures, *_rankings(cell)])
+        yield Panel([int(cell.cells)], [*pictures, *_rankings(cell, "lost")])
+
+
+def _any_multiplex_panels(offered: Selection) -> Iterator[Panel]:
+    """Yield the map and the rankings of those who lose any multiplex, which are shown whichever channel is chosen."""
+    all_maps = CoarseMap.of(offered.isel({CHANNEL: 0}), "lost_any")
+    cells = all_maps.selection.cells
+    for index in np.ndindex(cells.shape):
+        indices = dict(zip(map(str, cells.dims), index, strict=True))
+        coarse = all_maps.isel(indices)
+        cell = coarse.selection
+        if cell.result["population_lost_any"].notnull():
+            caption = f"Where the {cell.result['population'].attrs['units']} who lose any multiplex live."
+            picture = _map_picture(f"people-map-any{_cell_suffix(cell)}", caption, coarse, maps.draw_people)
+            channels = offered.cells.isel(indices).values.ravel().tolist()
+            yield Panel(channels, [picture, *_rankings(cell, "lost_any"), Paragraph("The chosen channel follows.")])
 
 
 def _coverage_panels(all_maps: CoarseMap, cell_indices: list[dict[str, int]]) -> Iterator[Panel]:
@@ -104,7 +134,8 @@ def _coverage_panels(all_maps: CoarseMap, cell_indices: list[dict[str, int]]) ->
     for indices in cell_indices:
         key = tuple(index for dim, index in indices.items() if dim in coverage_dims)
         by_coverage.setdefault(key, []).append(all_maps.isel(indices))
-    caption = f"Coverage without the interferers. {_resolution_note(all_maps, 'mean')}"
+    subject = "Coverage" if is_coverage_only(all_maps.selection.study.cells) else "Coverage without the interferers"
+    caption = f"{subject}. {_resolution_note(all_maps, 'mean')}"
     for alike in by_coverage.values():
         number = _cell_suffix(alike[0].selection) if len(by_coverage) > 1 else ""
         picture = _map_picture(f"coverage-map{number}", caption, alike[0], maps.draw_coverage)
@@ -135,38 +166,51 @@ def _loss_caption(coarse: CoarseMap) -> str:
     return " ".join([*sentences, _resolution_note(coarse, "worst")])
 
 
-def _with_cell_in_caption(table: PageTable, cell: Selection) -> PageTable:
-    if not cell.fixed_values:
-        return table
-    return replace(table, caption=f"{table.caption} For {words.cell_name(cell.fixed_values)}.")
+def _with_cell_in_caption(table: PageTable, fixed_values: dict[str, Any]) -> PageTable:
+    return replace(table, caption=f"{table.caption} For {words.cell_name(fixed_values)}.") if fixed_values else table
 
 
-def _rankings(cell: Selection) -> Iterator[Part]:
-    """Yield a chart and a table of those lost by region, by transmitter and by site, as far as the result has them."""
-    result = cell.result
-    for by in (REGION, TRANSMITTER, SITE):
-        lost = words.count_name(result, "lost", by)
+def _rankings(cell: Selection, ending: str) -> Iterator[Part]:
+    """Yield a chart and a table of the loss along each dimension that the result has. `ending` is lost or lost_any."""
+    result, which = cell.result, ending.removeprefix("lost")
+    for by in (REGION, TRANSMITTER, OPERATOR, SITE, DISTANCE):
+        lost = words.count_name(result, ending, by)
         if lost not in result or result[lost].isnull().all():
             continue
-        count = result.sizes[by]
-        if count > 1:
+        if result.sizes[by] > 1:
+            against = "the distance from the nearest site" if by == DISTANCE else by
             yield Picture(
-                name=f"lost-by-{by}{_cell_suffix(cell)}",
-                caption=f"{words.variable_title(result[lost])}, by {by}.",
-                size=rankings.figure_size(count),
-                draw=functools.partial(_draw_ranking, cell, by),
+                name=f"{ending.replace('_', '-')}-by-{by}{_cell_suffix(cell)}",
+                caption=f"{words.variable_title(result[lost])}, by {against}.",
+                size=rankings.figure_size(result.sizes[by]),
+                draw=functools.partial(_draw_ranking, cell, by, lost),
                 is_raster=True,
             )
-        caption = f"Each {by}."
-        if count > _MAX_RANKED:
-            caption = f"The {_MAX_RANKED} worst of {formatting.counted(count, by)}."
-        if by == SITE:
-            caption += " A failure is put down to the strongest fixed interferer of its event."
-        worst = cell.isel({by: np.argsort(-result[lost].values, kind="stable")[:_MAX_RANKED]})
-        names = [words.count_name(result, ending, by) for ending in ("total", "served", "lost")]
-        table = tables.table(worst, caption, [name for name in names if name in result], [by])
-        yield _with_cell_in_caption(table, cell)
+        endings = ("total", *(start + which for start in ("served", "lost", "covered", "lost_covered")))
+        yield _table_by(cell, by, endings, lost, "worst")
 
 
-def _draw_ranking(cell: Selection, by: str, ax: Axes) -> None:
-    rankings.ranking(cell.result, by, ax=ax)
+def _served_tables(cell: Selection) -> Iterator[PageTable]:
+    """Yield a table of those served by region and by transmitter, as far as the result has them."""
+    for by in (REGION, TRANSMITTER):
+        if (served := words.count_name(cell.result, "served", by)) in cell.result:
+            yield _table_by(cell, by, ("total", "served", "covered", "served_any", "covered_any"), served, "largest")
+
+
+def _table_by(cell: Selection, by: str, endings: Sequence[str], ranked_by: str, superlative: str) -> PageTable:
+    """Return a table of these totals along a dimension, from the largest of `ranked_by` down. Distances keep order."""
+    result, count = cell.result, cell.result.sizes[by]
+    caption = f"Each {by}."
+    if by == DISTANCE:
+        caption = "By the receiver's distance from the nearest site."
+    else:
+        cell = cell.isel({by: np.argsort(-result[ranked_by].values, kind="stable")[:_MAX_RANKED]})
+    if count > _MAX_RANKED:
+        caption = f"The {_MAX_RANKED} {superlative} of {formatting.counted(count, by)}."
+    names = [name for name in (words.count_name(result, ending, by) for ending in endings) if name in result]
+    table = tables.table(cell, f"{caption} {_EXPLANATIONS.get(by, '')}".rstrip(), names, [by])
+    return _with_cell_in_caption(table, cell.fixed_values_for(ranked_by))
+
+
+def _draw_ranking(cell: Selection, by: str, variable: str, ax: Axes) -> None:
+    rankings.ranking(cell.result, by, variable, ax=ax)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def sweeps(judged: JudgedResult) -> Iterator[Part]:
         dims.remove("case")
     if result.sizes.get("pixel", 1) > 1:
         dims.append("pixel")
-    if dims:
+    if dims and not judged.is_coverage_only:
         yield Paragraph(
             "Bars and bands are 95 % intervals. A key that a chart does not vary has its value in the worst cell, "
             "which is written above the chart. Lines only join the values that were simulated."
@@ -64,12 +65,14 @@ def sweeps(judged: JudgedResult) -> Iterator[Part]:
     for along in dims:
         part = _charted_part(judged, along, *_line_axes(judged, along))
         against = "in each pixel" if along == "pixel" else f"against {words.key_name(along)}{_which_pixel(judged)}"
-        for name in _charted_names(judged.unsplit, along):
+        for name in _charted_names(judged.unsplit, along, is_coverage_only=judged.is_coverage_only):
             estimate = part.estimate(name)
+            if name == "covered_km2":
+                estimate = replace(estimate, title="Covered area")
             yield _chart(f"{name}-by-{along}", f"{estimate.title} {against}.", part, along, estimate)
 
 
-def _charted_names(selection: Selection, along: str) -> list[str]:
+def _charted_names(selection: Selection, along: str, *, is_coverage_only: bool) -> list[str]:
     """Return the main variables that have values along a dimension."""
     result = selection.result
     if along == "pixel" or summary.is_by_pixel(selection.study):
@@ -78,12 +81,16 @@ def _charted_names(selection: Selection, along: str) -> list[str]:
         loss_pattern = selection.judged_pattern
         # The further measures have no worst pixel, but they have their largest value over any edge.
         measure_pattern = "edge_{}_max" if result["edge_p_i_max"].notnull().any() else "area_{}"
-    names = (
+    names: tuple[str, ...] = (
         *map(loss_pattern.format, ("p_i", "p_d")),
         *map(measure_pattern.format, _CHARTED_MEASURES),
         words.count_name(result, "lost"),
         words.count_name(result, "lost_any"),
     )
+    if is_coverage_only and "y" in result.dims:
+        names = ("covered_km2", words.count_name(result, "covered"), words.count_name(result, "covered_any"))
+    elif is_coverage_only:
+        names = ("location_probability",) if loss_pattern == OF_EACH_PIXEL else ()
     return [name for name in names if name in result and along in result[name].dims and np.isfinite(result[name]).any()]
 
 

@@ -17,6 +17,7 @@ from dttmc.report.text import bounds, solution, summary
 from dttmc.store.result import origin
 from dttmc.store.root import ANALYSED, MARK
 from dttmc.study import yaml_text
+from dttmc.study.coverage_only import is_coverage_only
 from dttmc.study.migration import DEFAULTS
 
 
@@ -30,10 +31,12 @@ def warnings_and_assumptions(selection: Selection) -> Iterator[Part]:
     """Yield a list of the warnings, and one of what the figures mean and assume."""
     warnings = stored_warnings(selection)
     yield Bullets(warnings, "warnings") if warnings else Paragraph("The study and its result raised no warning.")
-    yield Bullets(list(_assumptions(selection)))
+    of_events = () if is_coverage_only(selection.study.cells) else _assumptions_of_events(selection)
+    if assumptions := [*of_events, *_assumptions(selection)]:
+        yield Bullets(assumptions)
 
 
-def _assumptions(selection: Selection) -> Iterator[str]:
+def _assumptions_of_events(selection: Selection) -> Iterator[str]:
     cells, result = selection.scenarios, selection.result
     yield (
         "p_I is the share of served locations that fail the criterion. Locations that are not served without the "
@@ -59,6 +62,15 @@ def _assumptions(selection: Selection) -> Iterator[str]:
         yield "A permanent loss is counted once in p_d, and only the rest is drawn n times. This extends BT.2136."
     if "p_d_household" in result:
         yield "For p_d of one household, the wanted level stays the same all the while. This extends BT.2136."
+    yield from bounds.whole_fields(cells)
+    yield from bounds.beyond_bounds(result, cells)
+    if any(cell.loss and limit_of(cell) for cell in cells):
+        yield limits.limit_source(selection.study)
+
+
+def _assumptions(selection: Selection) -> Iterator[str]:
+    """Yield what the coverage and the counts of people assume."""
+    cells, result = selection.scenarios, selection.result
     if any(cell.wanted.co_channel == "ignore" for cell in cells):
         yield "The strongest transmitter serves each pixel. The others on its channel neither help nor harm."
     if any(cell.wanted.co_channel == "add" for cell in cells):
@@ -67,17 +79,12 @@ def _assumptions(selection: Selection) -> Iterator[str]:
         yield "The other transmitters on a pixel's channel count as noise, at their medians over its locations."
     if "population_served_any" in result:
         yield "Shadowing is taken to be fully correlated between channels. Those who lose several count once."
-    yield from bounds.whole_fields(cells)
-    yield from bounds.beyond_bounds(result, cells)
-    if any(cell.loss and limit_of(cell) for cell in cells):
-        yield limits.limit_source(selection.study)
     if "population_total" in result:
         everyone, outside = float(result["population_total"].max()), float(result["population_outside"])
         rest = f", and {formatting.number(outside)} more of the file outside it" if outside >= 0.5 else ""
         yield (
             f"{formatting.number(everyone)} {result['population_total'].attrs['units']} live in the area{rest}. "
-            "Only those who watch terrestrial TV count as served or lost, in every pixel that is served, covered or "
-            "not."
+            "Those who watch terrestrial TV are counted in every pixel that is served, covered or not."
         )
 
 
@@ -121,6 +128,8 @@ def _run_facts(selection: Selection) -> dict[str, Any]:
         "Report written by": f"dttmc {__version__}",
         "Method": "Rec. ITU-R BT.2136-0, with events as in Rep. ITU-R SM.2028-2",
     }
+    if is_coverage_only(selection.study.cells):
+        facts = {heading: value for heading, value in facts.items() if heading.endswith(("written by", "the store"))}
     facts |= {f"Model {name}": edition for name, edition in json.loads(attrs.get("model_editions", "{}")).items()}
     if ANALYSED in attrs:
         source = origin(attrs)

@@ -15,7 +15,9 @@ from dttmc.report.page.parts import Entry, PageTable
 from dttmc.report.plots.curves import titled_values
 from dttmc.report.selection import Selection, broadcast_values
 from dttmc.report.text import measures, summary
-from dttmc.store.variables import ALONG, CUT_OFF, POSITIONS, SITE, Topic, names_in
+from dttmc.store.variables import ALONG, CUT_OFF, MULTIPLEX, POSITIONS, SITE, Topic, names_in
+from dttmc.study.channels import CHANNEL, channel_numbers
+from dttmc.study.coverage_only import is_coverage_only
 from dttmc.study.study import Definition
 
 MAX_ROWS = 300
@@ -64,6 +66,10 @@ def _total_tables(selection: Selection, rows: Sequence[summary.Row], dims: list[
         if names := _known(result, [CUT_OFF.name] if lacks_area else names_in(topic)):
             table_dims = [dim for dim in dims if any(dim in result[name].dims for name in names)]
             yield table(selection, topic.value, names, table_dims, verdicts if judged_names & set(names) else ())
+    endings = ("served", "lost", "covered", "lost_covered")
+    if names := _known(result, [words.count_name(result, ending, MULTIPLEX) for ending in endings]):
+        caption = "Each multiplex, on whichever channel a pixel receives it best."
+        yield table(selection, caption, names, [*(dim for dim in dims if dim != CHANNEL), MULTIPLEX])
     if "failures" in result and result["is_edge"].any():
         yield _edge_events_table(selection, dims)
 
@@ -90,6 +96,8 @@ def _recovered_tables(selection: Selection, dims: list[str]) -> Iterator[PageTab
 def pixels_table(cell: Selection) -> PageTable:
     """Return a table of the pixels on one cell's line or contour."""
     names = _known(cell.result, ["wanted_dbm", *names_in(Topic.ESTIMATES), *_COUNTED_EVENTS])
+    if is_coverage_only(cell.study.cells):
+        names = ["wanted_dbm", "location_probability"]
     return table(cell, "Each pixel.", names, ["pixel"])
 
 
@@ -103,7 +111,7 @@ def table(
     for dim in dims:
         title, values = titled_values(selection, dim)
         heads.append(Entry(title))
-        labels.append([Entry(words.one_line(value)) for value in values.tolist()])
+        labels.append([Entry(axis_label(selection.study, dim, value)) for value in values.tolist()])
     columns = []
     if SITE in dims:
         for title, texts in _site_columns(result).items():
@@ -120,6 +128,12 @@ def table(
     pairs = zip(itertools.product(*labels), zip(*columns, strict=True), strict=False)
     rows = [[*row_labels, *entries] for row_labels, entries in pairs]
     return PageTable(caption, heads, rows, _shortening_note(math.prod(sizes.values())))
+
+
+def axis_label(study: Definition, dim: str, value: Any) -> str:
+    """Return a value along a dimension as text. A channel's centre is followed by its number, if that is known."""
+    numbers = channel_numbers(study.axes, study.cells[0]) if dim == CHANNEL else {}
+    return f"{words.one_line(value)} (no. {numbers[value]})" if numbers else words.one_line(value)
 
 
 def _site_columns(result: xr.Dataset) -> dict[str, list[str]]:
@@ -197,7 +211,7 @@ def from_lines(study: Definition, caption: str, lines: Sequence[Mapping[str, Any
             heads.append(Entry(words.key_title(heading), style=style))
         else:
             heads.append(Entry(words.capitalised(re.sub(" (%|dBm?)$", r", \1", heading)), style=style))
-        if is_number and heading != "pixel":
+        if is_number and heading not in ("pixel", "number"):
             columns.append([number_entry(str(value)) for value in values[:MAX_ROWS]])
         else:
             columns.append([Entry(words.one_line(value), style=style) for value in values[:MAX_ROWS]])

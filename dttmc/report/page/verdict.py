@@ -12,6 +12,7 @@ from dttmc.report.page import tables
 from dttmc.report.page.parts import Banner, Entry, PageTable, Paragraph, Part
 from dttmc.report.selection import Selection
 from dttmc.report.text import summary
+from dttmc.study.coverage_only import is_coverage_only
 from dttmc.study.split import ALL
 from dttmc.study.study import Definition
 
@@ -65,6 +66,11 @@ class JudgedResult:
         return self.all_cells.study
 
     @property
+    def is_coverage_only(self) -> bool:
+        """Return whether the study has no interferers, so that the report is one of coverage."""
+        return is_coverage_only(self.study.cells)
+
+    @property
     def worst_cell(self) -> int:
         """Return the number of the worst cell.
 
@@ -114,6 +120,8 @@ def _banner(judged: JudgedResult, worst: summary.Row) -> Banner:
         if judged.has_scattered_pixels:
             labels["pixel"] = worst["pixel"]
         sentences.append(f"These figures are for the worst: {words.cell_name(labels)}.")
+        if "population_lost_any" in judged.unsplit.result:
+            sentences.append("Those who lose any multiplex are counted over all the channels, each home once.")
     if not worst["verdict"]:
         return Banner("There is no verdict", " ".join([_WHY_NO_VERDICT[worst["reason"]], *sentences]), "none", facts)
 
@@ -159,6 +167,10 @@ def _facts(judged: JudgedResult, worst: summary.Row) -> Iterator[tuple[str, Entr
             interval = f"95 % interval {entry.below}{unit}" if entry.below else ""
             yield words.variable_title(result[name]), Entry(entry.text + unit, interval)
 
+    # With several multiplexes, one channel's loss would understate the whole.
+    for_any = [words.count_name(result, ending) for ending in ("lost_any", "lost_covered_any")]
+    for name in for_any:
+        yield from if_known(name)
     if worst["verdict"]:
         yield from if_known(worst["judged"], " %")
         yield "Limit", Entry(f"{limits.limit_text(worst['limit'])} %")
@@ -169,8 +181,9 @@ def _facts(judged: JudgedResult, worst: summary.Row) -> Iterator[tuple[str, Entr
     if "covered_km2_after" in result and result["covered_km2_after"].notnull() and result["covered_km2"]:
         before, after = (formatting.number(float(result[name])) for name in ("covered_km2", "covered_km2_after"))
         yield "Still covered", Entry(f"{after} km²", f"of {before} km²")
-    yield from if_known(words.count_name(result, "lost"))
-    yield from if_known(words.count_name(result, "lost_any"))
+    if for_any[0] not in result or np.isnan(result[for_any[0]]):
+        yield from if_known(words.count_name(result, "lost"))
+        yield from if_known(words.count_name(result, "lost_covered"))
 
 
 def _matrix(judged: JudgedResult) -> PageTable | None:
@@ -190,7 +203,7 @@ def _matrix(judged: JudgedResult) -> PageTable | None:
     for cells_across in numbers:
         labels = judged.worst_rows[cells_across[0]]["cell"]
         outcomes = [_outcome(judged.worst_rows[cell]) for cell in cells_across]
-        rows.append([*(Entry(words.one_line(labels[dim])) for dim in down), *outcomes])
+        rows.append([*(Entry(tables.axis_label(judged.study, dim, labels[dim])) for dim in down), *outcomes])
     title = unsplit.loss(unsplit.judged_pattern).title
     where = " at the worst pixel" if judged.has_scattered_pixels else ""
     return PageTable(f"{title}{where} in each cell, in per cent.", heads, rows)

@@ -29,7 +29,7 @@ class CoarseMap:
     - `server`: the highest number of a server
     - `location_probability`: the mean
     - `loss`: the largest over the covered pixels
-    - `lost`: the people lost for each km², beside `most_lost`, which is the largest of that over all the cells
+    - `lost` or `lost_any`: the people lost for each km², beside `most_lost`, which is the largest over all the cells
     """
 
     selection: Selection
@@ -38,7 +38,7 @@ class CoarseMap:
 
     @classmethod
     def of(cls, selection: Selection, *requested: str) -> "CoarseMap":
-        """Return the maps of a selection. `requested` may name `location_probability`, `loss` and `lost`."""
+        """Return the maps of a selection. `requested` names the further layers."""
         result = selection.result
         _check_is_map(result)
         side = math.ceil(max(result.sizes["x"], result.sizes["y"]) / MAX_SIDE)
@@ -55,11 +55,11 @@ class CoarseMap:
             layers["loss"] = _coarsened(loss.where(is_covered), np.fmax.reduce, side)
             if "is_covered_after" in result:
                 layers["covered_after"] = _coarsened(result["is_covered_after"].where(is_inside), _mean, side)
-        if "lost" in requested:
-            lost = selection.require("pixel_population_lost").fillna(0).where(is_inside)
-            layers["lost"] = _coarsened(lost * 1e6 / _pixel_size_m(result) ** 2, _mean, side)
+        for layer in {"lost", "lost_any"}.intersection(requested):
+            lost = selection.require(f"pixel_population_{layer}").fillna(0).where(is_inside)
+            layers[layer] = _coarsened(lost * 1e6 / _pixel_size_m(result) ** 2, _mean, side)
             # The maps of several cells share their scale.
-            layers["most_lost"] = layers["lost"].fillna(0).max()
+            layers["most_lost"] = layers[layer].fillna(0).max()
         return cls(selection, layers, side)
 
     def isel(self, indices: dict[str, Any]) -> "CoarseMap":

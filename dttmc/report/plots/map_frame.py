@@ -109,10 +109,10 @@ def _on_map(ax: Axes, coarse: CoarseMap, east: Floats, north: Floats) -> tuple[F
     return x_km, y_km, (west_km < x_km) & (x_km < east_km) & (south_km < y_km) & (y_km < north_km)
 
 
-def mark_worst_sites(ax: Axes, coarse: CoarseMap) -> Line2D | None:
+def mark_worst_sites(ax: Axes, coarse: CoarseMap, ending: str = "lost") -> Line2D | None:
     """Mark the sites that do most harm, and return the marks, if any. All of a country's would hide the map."""
     result = coarse.selection.result
-    name = words.count_name(result, "lost", SITE)
+    name = words.count_name(result, ending, SITE)
     if name not in result:
         return None
     lost = result[name].values
@@ -126,10 +126,11 @@ def mark_worst_sites(ax: Axes, coarse: CoarseMap) -> Line2D | None:
     return ax.plot(x_km[is_shown], y_km[is_shown], "o", ms=6, label=label, **look)[0]
 
 
-def mark_transmitters(ax: Axes, coarse: CoarseMap) -> Line2D | None:
+def mark_transmitters(ax: Axes, coarse: CoarseMap, *, of_any_cell: bool = False) -> Line2D | None:
     """Mark and name the transmitters in the frame, and return the marks, if any.
 
-    If the cells differ in their transmitters, only those that serve some pixel of this one are shown.
+    If the cells differ in their transmitters, only those that serve some pixel of this one are shown, unless those
+    `of_any_cell` are asked for.
     """
     selection = coarse.selection
     names, positions = (selection.result["server"].attrs[key] for key in ("names", "positions"))
@@ -139,7 +140,7 @@ def mark_transmitters(ax: Axes, coarse: CoarseMap) -> Line2D | None:
     # A square with no server has -1.
     squares_served = np.bincount(coarse.layers["server"].values.astype(int).ravel() + 1, minlength=len(names) + 1)[1:]
     first, *others = ((cell.wanted.transmitters, cell.victim.frequency_mhz) for cell in selection.study.cells)
-    if any(other != first for other in others):
+    if not of_any_cell and any(other != first for other in others):
         is_shown &= squares_served > 0
     if not is_shown.any():
         return None

@@ -20,6 +20,7 @@ from dttmc.report.limits import is_round
 from dttmc.report.plots import map_frame, style
 from dttmc.report.plots.coarse_map import CoarseMap
 from dttmc.report.selection import Selection
+from dttmc.study.channels import CHANNEL
 
 DrawMap = Callable[[CoarseMap, Axes | None], Axes]
 
@@ -45,9 +46,7 @@ def coverage_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax
         Where to draw. If None, a new pyplot figure.
     """
-    selection = Selection.of(result)
-    coverage_dims = selection.require("location_probability").dims
-    selection = selection.isel({str(dim): 0 for dim in selection.cells.dims if dim not in coverage_dims}).only_cell()
+    selection = Selection.of(result).only_cell_of("location_probability")
     return draw_coverage(CoarseMap.of(selection, "location_probability"), ax)
 
 
@@ -72,11 +71,14 @@ def people_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result
-        One cell of a result that counts people, from ``.sel()``.
+        One cell of a result that counts people, from ``.sel()``. If it keeps its dimension ``channel``, the map is
+        of those who lose any multiplex.
     ax
         Where to draw. If None, a new pyplot figure.
     """
-    return draw_people(CoarseMap.of(Selection.of(result).only_cell(), "lost"), ax)
+    selection = Selection.of(result)
+    layer = "lost_any" if CHANNEL in result.dims and "pixel_population_lost_any" in result else "lost"
+    return draw_people(CoarseMap.of(selection.only_cell_of(f"pixel_population_{layer}"), layer), ax)
 
 
 def figure_size(coarse: CoarseMap) -> tuple[float, float]:
@@ -133,11 +135,16 @@ def draw_people(coarse: CoarseMap, ax: Axes | None) -> Axes:
     steps = [step * 10.0**power for power in range(decade - 4, decade + 2) for step in (1, 3)]
     top = next(index for index, step in enumerate(steps) if step >= most_lost)
     bounds = [0, *steps[top + 1 - _PEOPLE_CLASSES : top + 1]]
-    ax, colour_bar = _draw_layer(coarse, ax, "lost", bounds, _ramp("YlOrRd", 0.0, 1.0, len(bounds) - 1))
+    layer = "lost_any" if "lost_any" in coarse.layers else "lost"
+    ax, colour_bar = _draw_layer(coarse, ax, layer, bounds, _ramp("YlOrRd", 0.0, 1.0, len(bounds) - 1))
     colour_bar.set_ticks(range(len(bounds)), labels=[style.percent(bound / 100) for bound in bounds])
-    unit = coarse.selection.result["pixel_population_lost"].attrs["units"]
-    colour_bar.set_label(f"{words.capitalised(unit)} lost per km²")
-    _finish(ax, coarse, coarse.selection.fixed_values, [_draw_edge(ax, coarse)])
+    name = f"pixel_population_{layer}"
+    colour_bar.set_label(f"{words.variable_title(coarse.selection.result[name])} per km²")
+    if layer == "lost":
+        _finish(ax, coarse, coarse.selection.fixed_values, [_draw_edge(ax, coarse)])
+    else:
+        worst_sites = map_frame.mark_worst_sites(ax, coarse, layer)
+        _finish(ax, coarse, coarse.selection.fixed_values_for(name), [worst_sites], of_any_cell=True)
     return ax
 
 
@@ -201,10 +208,14 @@ def _draw_edge(
     return Line2D([], [], color=style.INK, linewidth=1.1, linestyle=dashes, label=label)
 
 
-def _finish(ax: Axes, coarse: CoarseMap, fixed_values: dict[str, Any], handles: list[Any]) -> None:
+def _finish(
+    ax: Axes, coarse: CoarseMap, fixed_values: dict[str, Any], handles: list[Any], *, of_any_cell: bool = False
+) -> None:
     """Add the subtitle, the transmitters, and under the map a legend of the handles that are not None."""
     style.add_subtitle(ax, fixed_values)
-    if entries := [handle for handle in (map_frame.mark_transmitters(ax, coarse), *handles) if handle]:
+    if entries := [
+        handle for handle in (map_frame.mark_transmitters(ax, coarse, of_any_cell=of_any_cell), *handles) if handle
+    ]:
         ax.legend(
             handles=entries,
             ncols=3 if len(entries) > 4 else 4,

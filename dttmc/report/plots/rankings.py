@@ -1,4 +1,4 @@
-"""Bars of the regions, transmitters or sites that lose most."""
+"""Bars of the loss by region, transmitter, multiplex, operator, site or distance."""
 
 import numpy as np
 import xarray as xr
@@ -9,6 +9,8 @@ from dttmc.errors import InputError
 from dttmc.report import formatting, words
 from dttmc.report.plots import style
 from dttmc.report.selection import Selection
+from dttmc.store.variables import DISTANCE
+from dttmc.study.channels import CHANNEL
 
 MAX_BARS = 15
 _BAR_COLOUR = "#7fb8d8"
@@ -20,24 +22,32 @@ def ranking(result: xr.Dataset, by: str, variable: str | None = None, *, ax: Axe
     Parameters
     ----------
     result
-        One cell of a result that counts people, or has interferers at listed sites.
+        One cell of a result that counts people, or has interferers at listed sites. With every multiplex, it may keep
+        its channels.
     by
-        ``region``, ``transmitter`` or ``site``.
+        ``region``, ``transmitter``, ``multiplex``, ``operator``, ``site`` or ``distance``. Distances keep their order.
     variable
         One with that dimension. If None, the first that the result counts of the households, people and area lost.
+        Where no channel has been chosen, that is those who lose any multiplex.
     ax
         Where to draw. If None, a new pyplot figure.
     """
-    selection = Selection.of(result).only_cell()
-    estimate = selection.estimate(variable or words.count_name(result, "lost", by))
+    selection = Selection.of(result)
+    if variable is None:
+        lost_any = words.count_name(result, "lost_any", by)
+        variable = lost_any if CHANNEL in result.dims and lost_any in result else words.count_name(result, "lost", by)
+    estimate = selection.only_cell_of(variable).estimate(variable)
     if estimate.data["value"].dims != (by,):
         raise InputError(f"{variable} is not a total by {by}. Name one that is, such as {by}_population_served.")
-    order = np.argsort(-estimate.data["value"].values, kind="stable")
+    values = estimate.data["value"].values
+    order = np.arange(len(values)) if by == DISTANCE else np.argsort(-values, kind="stable")
     largest = estimate.data.isel({by: order[:MAX_BARS]})
     ax = style.axes_or_new(ax, figure_size(len(order)))
-    style.set_up_chart(ax, selection.fixed_values)
+    style.set_up_chart(ax, estimate.fixed_values)
     _draw_bars(ax, largest, by)
     title = f"{words.with_unit(estimate.title, estimate.unit)}, by {by}"
+    if by == DISTANCE:
+        title += " from the nearest site"
     ax.set_xlabel(f"{title}: the {MAX_BARS} largest of {len(order):,}" if len(order) > MAX_BARS else title)
     return ax
 

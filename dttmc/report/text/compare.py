@@ -7,6 +7,7 @@ from typing import Any
 from dttmc.pipeline.compare import Comparison
 from dttmc.report import formatting, words
 from dttmc.store.variables import Topic, declaration_of
+from dttmc.study.channels import CHANNEL
 from dttmc.study.validation import shown
 
 _MAX_INPUTS = 30
@@ -20,8 +21,13 @@ def comparison_text(comparison: Comparison, rows: Sequence[dict[str, Any]]) -> s
         for key, (old, new) in comparison.inputs.items()
     ]
     paragraphs = [_table(inputs, _MAX_INPUTS) if inputs else "No input differs."]
-    if lines := [_line(row, comparison) for row in rows if _is_headline(row["variable"], comparison.by_pixel)]:
-        paragraphs.append(_table(lines, formatting.MAX_ROWS))
+    # Lines with the same headings make a table. A total over all channels is the same line for each of them.
+    tables: dict[tuple[str, ...], dict[str, dict[str, Any]]] = {}
+    for row in rows:
+        if _is_headline(row["variable"], comparison.by_pixel):
+            line = _line(row, comparison)
+            tables.setdefault(tuple(line), {})[repr(line)] = line
+    paragraphs += [_table(list(lines.values()), formatting.MAX_ROWS) for lines in tables.values()]
     legend = "Brackets hold 95 % intervals, and a star marks one that leaves out 0."
     return "\n\n".join([*paragraphs, "\n".join([legend, *comparison.notes])])
 
@@ -66,6 +72,8 @@ def _line(row: dict[str, Any], comparison: Comparison) -> dict[str, Any]:
         if row["significant"]:
             difference += " *"
     labels = {dim: label for dim, label in row["cell"].items() if dim != "pixel" or comparison.first.sizes[dim] > 1}
+    if CHANNEL not in comparison.first[name].dims and CHANNEL not in comparison.second[name].dims:
+        labels.pop(CHANNEL, None)
     return labels | {
         "result": f"{name} %" if is_share else name,
         "first": number("first"),

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from dttmc.report.text import bounds, sites, solution, summary
+from dttmc.report.text import bounds, breakdowns, coverage, solution, summary
 from dttmc.store.files import Files
 from dttmc.store.result import open_result
+from dttmc.study.coverage_only import is_coverage_only
 from dttmc.study.loading import restore_definition
 
 
@@ -22,4 +23,9 @@ def summary_of(files: Files) -> tuple[dict[str, Any], str]:
     if problem := solution.problem_of(result):
         return facts | solution.facts(result, problem), "\n".join([solution.summary(result, problem), *beyond])
     rows = summary.rows(result, study)
-    return facts | {"results": rows}, "\n".join([summary.summary(rows, study), *beyond, *sites.worst_sites(result)])
+    if is_coverage_only(study.cells):
+        lines = [coverage.coverage_summary(result, rows, study), *breakdowns.by_multiplex(result, has_loss=False)]
+    else:
+        lines = [summary.summary(rows, study), *beyond]
+        lines += [*breakdowns.by_multiplex(result, has_loss=True), *breakdowns.by_sites(result)]
+    return facts | {"results": rows}, "\n".join(lines)

@@ -20,7 +20,8 @@ from dttmc.schema.link_lengths import roaming_radius_km
 from dttmc.schema.pixels import Points
 from dttmc.schema.scenario import Scenario
 from dttmc.store.variables import ALONG, declaration_of
-from dttmc.study.channels import CHANNEL, cells_by_channel
+from dttmc.study.channels import CHANNEL, cells_by_channel, channel_numbers
+from dttmc.study.coverage_only import is_coverage_only
 from dttmc.study.study import Definition
 
 # The variables of one cell, or of one pixel of it, with its labels under "cell" and its verdict.
@@ -29,7 +30,7 @@ Row = dict[str, Any]
 # The probabilities that have a column, as they are written.
 _SYMBOLS = {"p_i": "p_I", "p_d": "p_d", "p_k": "p_k"}
 # What a pixel's row needs for its verdict, besides the pixel's own results.
-_FOR_THE_VERDICT = ("location_probability", "is_covered", "worst_p_i", "worst_p_d", "allowed_p_i")
+_FOR_THE_VERDICT = ("wanted_dbm", "location_probability", "is_covered", "worst_p_i", "worst_p_d", "allowed_p_i")
 
 
 def is_by_pixel(study: Definition) -> bool:
@@ -53,6 +54,7 @@ def rows(result: xr.Dataset, study: Definition) -> list[Row]:
     columns = {name: result[name].broadcast_like(template).transpose(*dims).values.ravel() for name in sorted(names)}
     pixel_count = result.sizes["pixel"] if by_pixel else 1
     all_rows = []
+    has_nothing_to_judge = is_coverage_only(study.cells)
     for index, (cell, pixel) in enumerate(np.ndindex(len(study.cells), pixel_count)):
         row: Row = {"cell": study.labels(cell)} | {name: values[index].item() for name, values in columns.items()}
         if by_pixel:
@@ -60,7 +62,10 @@ def rows(result: xr.Dataset, study: Definition) -> list[Row]:
             row["pixel"] = pixel_name or pixel
         if "stopped_by" in result.attrs:
             row["stopped_by"] = result.attrs["stopped_by"][cell]
-        all_rows.append(row | _judgement(row, study.cells[cell], by_pixel=by_pixel, is_lone=pixel_count == 1))
+        row |= _judgement(row, study.cells[cell], by_pixel=by_pixel, is_lone=pixel_count == 1)
+        if has_nothing_to_judge:
+            row |= {"limit": None, "verdict": None, "certain": None, "reason": "no interferers"}
+        all_rows.append(row)
     measures.add_to(all_rows, result, study)
     return all_rows
 
@@ -119,7 +124,7 @@ def summary(all_rows: list[Row], study: Definition) -> str:
             f"… and {formatting.counted(len(hidden), 'more row')}, {failed:,} failing. The store and --json have all."
         )
     if "population_served_any" in all_rows[0]:
-        lines += ["", _any_channel_table(all_rows, study)]
+        lines += ["", any_channel_table(all_rows, study)]
     lines += ["", f"Brackets hold 95 % intervals. {verdict_rule(study, cell_limits)}".rstrip()]
     return "\n".join([*lines, *_notes(all_rows, study), *measures.tables(all_rows, study)])
 
@@ -131,7 +136,7 @@ def _judged_measure(row: Row) -> str:
 
 def _row_text(row: Row, study: Definition, *, is_mixed: bool, limit_varies: bool) -> dict[str, Any]:
     """Return a row's text, by heading. `is_mixed` says that some rows are judged by p_I, and others by p_d."""
-    text = dict(row["cell"])
+    text = cell_columns(row, study)
     text |= _pixel_columns(row, study) if is_by_pixel(study) else _map_columns(row, study, is_mixed)
     text |= _people_columns(row, study)
     if "stopped_by" in row:
@@ -141,6 +146,16 @@ def _row_text(row: Row, study: Definition, *, is_mixed: bool, limit_varies: bool
     if limit_varies:
         text["limit %"] = limits.limit_text(row["limit"])
     return text | {"verdict": verdict_of(row)}
+
+
+def cell_columns(row: Row, study: Definition) -> dict[str, Any]:
+    """Return a row's value on each axis, with its channel's number beside the channel if that is known."""
+    text = {}
+    for axis, value in row["cell"].items():
+        text[axis] = value
+        if axis == CHANNEL and (numbers := channel_numbers(study.axes, study.cells[0])):
+            text["number"] = numbers[value]
+    return text
 
 
 def _estimate(row: Row, name: str) -> list[float]:
@@ -187,6 +202,15 @@ def _counted_people(study: Definition) -> tuple[str, str] | None:
     return ("households", "households") if population.people_per_household else ("population", population.unit)
 
 
+def served_columns(row: Row, study: Definition) -> dict[str, Any]:
+    """Return those who are served without the interferers, and those of them in covered pixels, by heading."""
+    if not (counted := _counted_people(study)):
+        return {}
+    prefix, unit = counted
+    headings = {f"{unit} served": f"{prefix}_served", "covered": f"{prefix}_covered"}
+    return {heading: formatting.number(row[name]) for heading, name in headings.items() if name in row}
+
+
 def _people_columns(row: Row, study: Definition) -> dict[str, Any]:
     if not (counted := _counted_people(study)):
         return {}
@@ -194,33 +218,43 @@ def _people_columns(row: Row, study: Definition) -> dict[str, Any]:
     text = {}
     if f"{prefix}_over_limit" in row:
         text[f"{unit} there"] = formatting.number(row[f"{prefix}_over_limit"])
-    text[f"{unit} served"] = formatting.number(row[f"{prefix}_served"])
+    text |= served_columns(row, study)
     if f"{prefix}_lost" in row:
         text["lost"] = formatting.number_interval(*_estimate(row, f"{prefix}_lost"))
+    if f"{prefix}_lost_covered" in row:
+        text["of them covered"] = formatting.number(row[f"{prefix}_lost_covered"])
     if f"{prefix}_recovered" in row:
         text["recovered"] = formatting.number(row[f"{prefix}_recovered"])
     return text
 
 
-def _any_channel_table(all_rows: list[Row], study: Definition) -> str:
+def any_channel_table(all_rows: list[Row], study: Definition) -> str:
     """Return a table with a row for each set of cells that differ only in their channel."""
     counted = _counted_people(study)
     assert counted
     prefix, unit = counted
+    has_loss = f"{prefix}_lost_any" in all_rows[0] and not is_coverage_only(study.cells)
     table = []
     for cell in cells_by_channel(study.axes)[:MAX_ROWS, 0]:
         row = all_rows[cell]
         text = {axis: value for axis, value in row["cell"].items() if axis != CHANNEL}
         text[f"{unit} served on any channel"] = formatting.number(row[f"{prefix}_served_any"])
-        if f"{prefix}_lost_any" in row:
-            value, low, high = _estimate(row, f"{prefix}_lost_any")
-            if math.isnan(value) and not math.isnan(low):
-                # A reanalysis may know only the bounds.
-                text["lose at least one"] = f"{formatting.number(low)} to {formatting.number(high)}"
-            else:
-                text["lose at least one"] = formatting.number_interval(value, low, high)
+        if f"{prefix}_covered_any" in row:
+            text["covered"] = formatting.number(row[f"{prefix}_covered_any"])
+        if has_loss:
+            text["lose at least one"] = _value_or_bounds(row, f"{prefix}_lost_any")
+        if has_loss and f"{prefix}_lost_covered_any" in row:
+            text["lose one that covers them"] = _value_or_bounds(row, f"{prefix}_lost_covered_any")
         table.append(text)
     return formatting.headed_table(table)
+
+
+def _value_or_bounds(row: Row, name: str) -> str:
+    value, low, high = _estimate(row, name)
+    if math.isnan(value) and not math.isnan(low):
+        # A reanalysis may know only the bounds.
+        return f"{formatting.number(low)} to {formatting.number(high)}"
+    return formatting.number_interval(value, low, high)
 
 
 def sampling_effort(study: Definition) -> str:
@@ -252,18 +286,24 @@ def _notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
     """Yield the sentences under the table."""
     if any(not math.isnan(row.get("covered_km2_after", math.nan)) for row in all_rows):
         yield "The covered area is given without the interferers, then with them."
-    if population := study.cells[0].analysis.population:
-        first = all_rows[0]
-        outside = first["population_outside"]
-        rest = f"; {formatting.number(outside)} more in the file live outside it" if outside >= 0.5 else ""
-        yield f"{formatting.number(first['population_total'])} {population.unit} live in the area{rest}."
-        if "population_lost_any" in first:
-            yield "Those who lose several channels count once. The assumed correlation between channels is 1."
-        if "population_recovered" in first:
-            yield "Those recovered are counted against the first row, on the same draws."
+    yield from people_notes(all_rows, study)
+    if "population_lost_covered" in all_rows[0]:
+        yield "Only those in covered pixels are protected. The rest are served at fewer locations than the target."
+    if "population_lost_any" in all_rows[0]:
+        yield "Those who lose several channels count once. From one mast, the correlation between channels is 1."
+    if "population_recovered" in all_rows[0]:
+        yield "Those recovered are counted against the first row, on the same draws."
     if study.settings.precision:
         yield f"A pixel also stops once its p_I is surely under the floor of {floor_span(study, study.cells)} %."
     yield from cautions(all_rows, study)
+
+
+def people_notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
+    """Yield a sentence on how many live in the area, if people are counted."""
+    if population := study.cells[0].analysis.population:
+        everyone, outside = all_rows[0]["population_total"], all_rows[0]["population_outside"]
+        rest = f"; {formatting.number(outside)} more in the file live outside it" if outside >= 0.5 else ""
+        yield f"{formatting.number(everyone)} {population.unit} live in the area{rest}."
 
 
 def cautions(all_rows: list[Row], study: Definition) -> Iterator[str]:
