@@ -1,5 +1,6 @@
 """What a group's interferers deliver to the receiver in one event (Rep. ITU-R SM.2028-2, Annex 2, b and c)."""
 
+import copy
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -26,6 +27,7 @@ from dttmc.schema import deployment, ground_choice, mechanisms
 from dttmc.schema.distributions import extent
 from dttmc.schema.interferer import Interferer
 from dttmc.schema.placement import Closest, Hexagonal, Placement, Poisson, Relative, Sites, Spread, UniformDensity
+from dttmc.schema.victim import Victim
 
 # The function that draws each kind of placement. It takes the scene, the group's name, the placement, and whether the
 # group's paths are shadowed.
@@ -41,6 +43,8 @@ PLACERS: dict[type[Placement], Callable[[Scene, str, Any, bool], Placed]] = {
 # The names of an event's sums: the interference, and the load on each device that can be overloaded.
 INTERFERENCE = "interference"
 DEVICES = ("receiver", "amplifier")
+# How those names begin in a programme's far field, for the receiver that has the filter.
+FILTERED = "filtered "
 # Stands for an overlap of 0, which has no logarithm.
 _LEAST_OVERLAP = 1e-30
 # Two levels that are farther apart are not added as a ratio, which single precision could not hold.
@@ -103,6 +107,15 @@ class Group:
         self._power = sent_power(self.keys, draws, self.placed, self._emitter, receiver_end)
         self.full_dbm, self.power_dbm = self._power.full_dbm, self._power.actual_dbm
         self._terms_by_power: dict[Value, dict[str, Value]] = {}
+
+    def behind_filter(self, victim: Victim) -> "Group":
+        """Return the very same links as they reach `victim`, which is the group's own but for a filter."""
+        group = copy.copy(self)
+        group._victim, group._terms_by_power = victim, {}
+        far_means = self.placed.far_means
+        filtered = {name.removeprefix(FILTERED): far_means[name] for name in far_means if name.startswith(FILTERED)}
+        group.placed = replace(self.placed, far_means=filtered)
+        return group
 
     def _has_shadowing(self) -> bool:
         """Return whether the loss of the paths to the victim varies, by the model's shadowing or by a wall's."""

@@ -41,6 +41,12 @@ class Window(NamedTuple):
         """Return the window with `margin` more pixels on every side."""
         return Window(self.row - margin, self.column - margin, self.rows + 2 * margin, self.columns + 2 * margin)
 
+    def clipped(self, map_shape: tuple[int, int]) -> "Window":
+        """Return the part of the window that lies on a map of this shape."""
+        top, left = max(self.row, 0), max(self.column, 0)
+        bottom, right = min(self.row + self.rows, map_shape[0]), min(self.column + self.columns, map_shape[1])
+        return Window(top, left, bottom - top, right - left)
+
     def within(self, outer: "Window") -> tuple[slice, slice]:
         """Return the index of this window in an array that covers `outer`."""
         return self._replace(row=self.row - outer.row, column=self.column - outer.column).slices

@@ -13,8 +13,7 @@ from dttmc.pipeline import declared
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.stages import Totals
 from dttmc.store import root
-from dttmc.store.variables import REGION
-from dttmc.study.channels import channel_axis_index
+from dttmc.store.variables import ALONG, REGION
 from dttmc.tally.interval import FEW_EVENTS
 
 
@@ -22,6 +21,8 @@ def record_stops(job: Job, stops: Sequence[Stop]) -> list[str]:
     """Put on record why each cell stopped under `precision`, and return a warning if some fell short of it."""
     if not job.study.settings.precision:
         return []
+    # A mix stops for the reason of the part that went on longest.
+    stops = list(map(Stop, np.reshape(stops, (-1, job.study.parts_per_mix)).max(axis=1)))
     root.update_attrs(job.files, stopped_by=[stop.name.lower() for stop in stops])
     short = stops.count(Stop.TRIALS)
     if not short:
@@ -36,7 +37,10 @@ def complete_store(job: Job, totals: Totals, more_warnings: Sequence[str] = ()) 
     """Write the totals and the warnings about the result, and mark the store complete."""
     declared.check_totals({name for cell_totals in totals.values() for name in cell_totals})
     arrays = {variable.name: _over_cells(job, totals, variable.name) for variable in job.arrays.variables}
-    job.arrays.write_totals(arrays | people.recovered(arrays, channel_axis_index(job.study.axes)))
+    names = [axis.name for axis in job.study.axes]
+    job.arrays.write_totals(
+        arrays | people.recovered(arrays, [names.index(name) for name in job.groups.get(ALONG, ())])
+    )
     attrs = root.require_attrs(job.files)
     outcome = {
         "result_warnings": [*_warnings(job, totals), *more_warnings],
@@ -56,22 +60,22 @@ def _warnings(job: Job, totals: Totals) -> Iterator[str]:
     """Yield the warnings that the totals give cause for."""
     if population := job.study.cells[0].analysis.population:
         yield from people.warnings_of(totals[0], job.groups.get(REGION, ()), population.unit)
-    cells = f"{len(job.study.cells):,} cells"
+    # Each part holds the totals of its mix.
+    shown = [totals[cell] for cell in range(0, len(job.study.cells), job.study.parts_per_mix)]
+    cells = f"{len(shown):,} cells"
     if job.problem:
         cells += " of the scan"
-    if count := np.count_nonzero(_over_cells(job, totals, "few_events")):
+    if count := sum(bool(cell["few_events"]) for cell in shown):
         yield (
             f"In {count:,} of {cells}, fewer than {FEW_EVENTS} events carry a judged pixel's p_I "
             "(see effective_events). Rely on its upper bound, or raise trials."
         )
-    if count := np.count_nonzero(_over_cells(job, totals, "incomparable")):
+    if count := sum(bool(cell["incomparable"]) for cell in shown):
         yield (
             f"In {count:,} of {cells} a judged pixel's p_d is above 3 %, where it no longer compares "
             "with a loss of locations (BT.2136 §2.2.4)."
         )
     contents = job.plan.contents
-    yield from over_area.warnings_of(
-        list(totals.values()), is_window=contents.lattice == "window" and not contents.wide
-    )
-    if count := np.count_nonzero(_over_cells(job, totals, "served") == 0):
+    yield from over_area.warnings_of(shown, is_window=contents.lattice == "window" and not contents.wide)
+    if count := sum(not cell["served"] for cell in shown):
         yield f"In {count:,} of {cells} no pixel is served, so there is no p_I."

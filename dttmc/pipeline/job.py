@@ -46,6 +46,7 @@ from dttmc.study.blocks import Block
 from dttmc.study.document import dotted
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.maps.environment import ENVIRONMENT, environment_name
+from dttmc.study.mixes import INSTALLATION
 from dttmc.study.notes import Notes
 from dttmc.study.solve import Problem, check_target
 from dttmc.study.study import Study
@@ -174,9 +175,8 @@ class Job:
         """Return this job as the scan of a search, or refuse a target that its result lacks."""
         if problem is None:
             return replace(self, problem=None, target=None)
-        units = {
-            variable.name: variable.units for variable in self.arrays.in_scopes("pixel", "total") if not variable.by
-        }
+        of_cells = (variable for variable in self.arrays.in_scopes("pixel", "total") if not variable.by)
+        units = {variable.name: variable.units for variable in of_cells if INSTALLATION in variable.without}
         of_many_pixels = self.arrays.in_scopes("pixel") if self.layout.whole.size > 1 else []
         check_target(problem, units, [variable.name for variable in of_many_pixels])
         return replace(self, problem=problem, target=SearchTarget(problem.variable, problem.target))

@@ -191,6 +191,8 @@ class Planner:
             contents = replace(contents, surroundings=surroundings)
             fitting_cells = CHUNK_BYTES // (surroundings * contents.bytes_per_pixel_cell(0))
             most_cells = min(max(fitting_cells, 1), most_cells)
+        # The parts of a mix are reduced together.
+        most_cells = max(most_cells, self.study.parts_per_mix)
         plan = Plan(contents, blocks.block_shape(self.study.shape, most_cells), TILE_SIDE, ())
         trials = next(self._segment_ends(0))
         cells = math.prod(plan.block_shape)

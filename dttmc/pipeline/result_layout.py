@@ -43,6 +43,7 @@ from dttmc.study import blocks
 from dttmc.study.channels import channel_axis_index
 from dttmc.study.document import dotted
 from dttmc.study.inputs.sites.numbering import RankedSites
+from dttmc.study.mixes import INSTALLATION, PROGRAMME, installation_names, is_mixed_over, parts_per_kind
 from dttmc.study.rules.used_models import may_leave_range
 from dttmc.study.solve import Problem
 from dttmc.study.study import Study
@@ -97,7 +98,7 @@ class ResultLayout:
         """
         labels: dict[str, list[str]] = {}
         if self.regions is not None:
-            axes = self.study.axes
+            axes = [axis for axis in self.study.axes if not is_mixed_over(axis)]
             labels[REGION] = list(self.regions)
             labels[TRANSMITTER] = _unique_labels([name for name, *_ in tile_coverage.servers(self.layout)])
             labels[ALONG] = [axis.name for place, axis in enumerate(axes) if place != channel_axis_index(axes)]
@@ -110,8 +111,14 @@ class ResultLayout:
     @functools.cached_property
     def coverage_shape(self) -> tuple[int, ...]:
         """Return the study's shape, with 1 for each axis that leaves the coverage alone."""
-        varying = blocks.varying_axes(self.study.shape, self.layout.sides)
-        return tuple(length if varies else 1 for length, varies in zip(self.study.shape, varying, strict=True))
+        study = self.study
+        sides_and_shares = [(side, part.share) for side, part in zip(self.layout.sides, study.parts, strict=True)]
+        varying = blocks.varying_axes(study.shape, sides_and_shares)
+        # Each kind of home has a coverage of its own, and no filter changes that.
+        return tuple(
+            len(axis.values) if (axis.name == INSTALLATION if is_mixed_over(axis) else varies) else 1
+            for axis, varies in zip(study.axes, varying, strict=True)
+        )
 
     @property
     def coverage_block_shape(self) -> tuple[int, ...]:
@@ -133,7 +140,7 @@ class ResultLayout:
             self.variables,
             self._pixel_dimensions(),
             tuple(map(Dimension, names, self.study.shape, self.plan.block_shape)),
-            tuple(axis if axis.size > 1 else None for axis in coverage_axes),
+            tuple(axis if axis.size > 1 or axis.name == INSTALLATION else None for axis in coverage_axes),
             {name: len(labels) for name, labels in (*self.groups.items(), *self.measures.labels.items())},
         )
 
@@ -179,6 +186,8 @@ class ResultLayout:
             cut_off=any(deployment.sites_of(cell) or deployment.bounds_of(cell) for cell in cells),
             people=population.unit if population else None,
             households=bool(population and population.people_per_household),
+            installations=bool(installation_names(study.axes)),
+            filter_counts=study.counts_filters and parts_per_kind(study.axes) > 1,
             channels=channel_axis_index(study.axes) is not None,
             dimensions=(*self.groups, *self.measures.labels),
             baseband=self.measures.baseband,
@@ -206,6 +215,8 @@ class ResultLayout:
     def _axis_coordinates(self) -> dict[str, Any]:
         coordinates = {}
         for place, axis in enumerate(self.study.axes):
+            if axis.name == PROGRAMME:
+                continue
             values = np.array(axis.values, object if isinstance(axis.values[0], str) else None)
             attrs = {"key": ".".join(map(str, axis.key or ("cases",)))}
             if place == channel_axis_index(self.study.axes):

@@ -5,7 +5,7 @@ cell of a block, in order, and `Results` hold flat arrays over the tile's pixels
 """
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -212,11 +212,17 @@ def _decisive_loss(job: Job, scenario: Scenario) -> float | None:
 
 
 def tile_totals(
-    job: Job, tile: Window, block: int, cell_pixels: Sequence[PixelInputs], scores: TileScores
+    job: Job,
+    tile: Window,
+    cells: Mapping[int, Scenario],
+    cell_pixels: Sequence[PixelInputs],
+    scores: TileScores,
+    *,
+    counts_people: bool = True,
 ) -> list[area.TileTotals]:
     """Return what a tile adds to each cell's totals."""
     parts = []
-    for index, (cell, scenario) in enumerate(job.cells(block).items()):
+    for index, (cell, scenario) in enumerate(cells.items()):
         part = area.tile_totals(
             scenario,
             cell_pixels[index],
@@ -225,40 +231,49 @@ def tile_totals(
             PixelWeights.of(job.study, job.layout, tile, scenario, cell_pixels[index]),
             decisive_loss=_decisive_loss(job, scenario),
             is_grid=job.layout.grid is not None,
+            counts_people=counts_people and cell_pixels[index].population is not None,
             independent_pixels=0 if job.plan.contents.shared else job.layout.whole.size,
         )
         parts.append(replace(part, blame=scores.blame[scores.blame[:, 0] == cell]))
     return parts
 
 
+def pixel_results_of(
+    job: Job, cells: Mapping[int, Scenario], cell_pixels: Sequence[PixelInputs], scores: TileScores
+) -> list[Results]:
+    """Return each cell's estimates, with the maps of its loss on a grid."""
+    return [
+        best | (area.loss_maps(scenario, pixels, even, best) if job.layout.grid else {})
+        for scenario, pixels, even, best in zip(cells.values(), cell_pixels, scores.even, scores.best, strict=True)
+    ]
+
+
 def pixel_arrays(
-    job: Job, block: int, cell_pixels: Sequence[PixelInputs], scores: TileScores
+    job: Job,
+    cell_pixels: Sequence[PixelInputs],
+    cell_results: Sequence[Results],
+    trials: NDArray[np.int64],
+    kind_results: Sequence[Results] = (),
 ) -> Iterator[tuple[Variable, NDArray[Any]]]:
     """Yield each variable of the pixels with its values, as (cell, pixel) or (cell, further dimension, pixel).
 
-    `status` comes last, so that a store never says "done" of estimates that are not there yet.
+    `status` comes last, so that a store never says "done" of estimates that are not there yet. With
+    installations the cells are mixes, and `kind_results` holds each one's kinds in turn.
     """
-    cell_results = scores.best
-    if job.layout.grid:
-        cell_results = [
-            best | area.loss_maps(scenario, pixels, even, best)
-            for scenario, pixels, even, best in zip(
-                job.cells(block).values(), cell_pixels, scores.even, scores.best, strict=True
-            )
-        ]
     declared.check_pixel_results({name for results in cell_results for name in results})
     is_done = ~np.isnan([results["p_i"] for results in cell_results])
     is_outside = np.isnan([pixels.location_probability for pixels in cell_pixels])
     pixel_count = len(cell_pixels[0])
     for variable in sorted(job.arrays.in_scopes("pixel"), key=lambda variable: variable.name == "status"):
         if variable.name == "trials":
-            values = is_done * scores.trials
+            values = is_done * trials
         elif variable.name == "status":
             statuses = [PixelStatus.DONE, PixelStatus.OUTSIDE_AREA]
             values = np.select([is_done, is_outside], statuses, PixelStatus.NOT_SERVED)
         else:
             blank = np.full((job.arrays.groups[variable.by], pixel_count) if variable.by else pixel_count, np.nan)
-            values = np.array([results.get(variable.name, blank) for results in cell_results])
+            all_results = cell_results if variable.name == variable.field else kind_results
+            values = np.array([results.get(variable.field, blank) for results in all_results])
             if "float" not in variable.dtype:
                 values = np.nan_to_num(values)
         yield variable, values.astype(variable.dtype)
@@ -277,7 +292,7 @@ def cell_totals(job: Job, scenario: Scenario, parts: Sequence[area.TileTotals]) 
     totals |= over_area.cell_totals(scenario, job.measures, [part.measures for part in parts])
     if job.ranked_sites:
         totals |= area.site_totals(scenario, [part.blame for part in parts if part.blame is not None], job.ranked_sites)
-    if job.residents:
+    if job.residents and parts[0].people is not None:
         totals |= people.cell_totals(
             scenario,
             [part.people for part in parts if part.people is not None],

@@ -31,7 +31,7 @@ Labels = dict[str, Any]
 
 def solve(job: Job, problem: Problem, totals: Totals, evaluate: Callable[[Job], Totals]) -> list[str]:
     """Add the solutions to the scan's `totals`, and return their warnings. `evaluate` gives another job's totals."""
-    study = job.study
+    study = job.study.as_shown()
     # There is one search for each combination of the other axes' values.
     other_axes = {axis.name: axis.values for axis in study.axes if axis.name != problem.axis}
     all_labels = [dict(zip(other_axes, values, strict=True)) for values in itertools.product(*other_axes.values())]
@@ -43,7 +43,8 @@ def solve(job: Job, problem: Problem, totals: Totals, evaluate: Callable[[Job], 
     _narrow(job, problem, searches, all_labels, evaluate)
 
     solutions = [search.solution() for search in searches]
-    all_cells = np.moveaxis(np.arange(len(study.cells)).reshape(study.shape), scanned, -1).reshape(len(searches), -1)
+    numbers = np.arange(len(job.study.cells)).reshape(*study.shape, -1)
+    all_cells = np.moveaxis(numbers, scanned, -1).reshape(len(searches), -1)
     for cells, solution in zip(all_cells.tolist(), solutions, strict=True):
         for cell in cells:
             totals[cell] |= _solution_values(solution)
@@ -66,9 +67,9 @@ def _narrow(
     """Try the values that the searches ask for, in rounds, until none asks for more."""
     study = job.study
     # Every value that is tried brings all the cells of these axes along, so their searches go together as a family.
-    added = added_axes(study)
+    added = added_axes(study.as_shown())
     family_size = math.prod(len(axis.values) for axis in study.axes if axis.name in added)
-    most_at_once = MAX_CELLS // family_size
+    most_at_once = MAX_CELLS // (family_size * study.parts_per_mix)
     keep = _least_kept(study)
     round_numbers = itertools.count()
     while True:
@@ -116,8 +117,10 @@ def _target_estimates(job: Job, problem: Problem, totals: Totals) -> Floats:
             pixel_by_cell = read_variables(job, job.layout.whole, job.blocks[block], names)
             for cell, pixel in zip(job.cells(block), pixel_by_cell, strict=True):
                 cell_values[cell] = cell_values[cell] | {name: values.item() for name, values in pixel.items()}
-    estimates = [[cell_values[cell].get(name, np.nan) for name in names] for cell in range(len(job.study.cells))]
-    return np.reshape(estimates, (*job.study.shape, len(BOUNDS)))
+    # Each part holds the values of its mix.
+    firsts = range(0, len(job.study.cells), job.study.parts_per_mix)
+    estimates = [[cell_values[cell].get(name, np.nan) for name in names] for cell in firsts]
+    return np.reshape(estimates, (*job.study.as_shown().shape, len(BOUNDS)))
 
 
 def _solution_values(solution: Solution) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from dttmc.analysis.totals import multiplexes
 from dttmc.analysis.totals.verdict import CONTENDERS
 from dttmc.errors import RunError, try_again
 from dttmc.geo.window import Window
-from dttmc.pipeline import contenders, cut_off, precision, sampling, tasks
+from dttmc.pipeline import contenders, cut_off, mixing, precision, sampling, tasks
 from dttmc.pipeline.executor import Executor, Task, WorkerKilled, WrongVersion
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.overlap import overlap
@@ -24,6 +24,7 @@ from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import DiskFull
 from dttmc.store.variables import CUT_OFF
 from dttmc.study.channels import cells_by_channel
+from dttmc.study.mixes import has_mixes, installation_names
 
 Item = TypeVar("Item")
 # The totals of each cell, by the cell's number and the total's name.
@@ -153,6 +154,9 @@ class Stages:
         for task in self._counted("Coverage", len(pairs), (Task(tasks.cover, pair) for pair in pairs)):
             tile, _ = task.arguments
             self._served[tile] = task.result() | self._served.get(tile, False)
+        if installation_names(self._job.study.axes):
+            for _ in self._counted("Coverage", len(pairs), (Task(mixing.cover, pair) for pair in pairs)):
+                pass
 
     def _patches_and_blocks(self) -> Iterator[tuple[Window | None, int]]:
         """Yield each patch that is served, or None for shared surroundings, with each block."""
@@ -262,7 +266,7 @@ class Stages:
             self._sample_contenders(totals, self._sampling)
         if self._job.residents:
             self._add_any_channel_totals(totals)
-        return totals
+        return mixing.mixed_totals(self._job, totals) if has_mixes(self._job.study.axes) else totals
 
     def _sample_contenders(self, totals: Totals, state: SamplingState) -> None:
         """Sample the contenders in rounds until every verdict is decided or capped, and keep `totals` up to date."""
@@ -319,7 +323,8 @@ class Stages:
             return totals
         all_tasks = (Task(cut_off.left_out, (block,)) for block in range(len(job.blocks)))
         for task in self._counted("Cut-off", len(job.blocks), all_tasks):
-            totals |= {cell: totals[cell] | cut_off_totals for cell, cut_off_totals in task.result().items()}
+            of_mixes = mixing.mean_over_parts(job, task.result())
+            totals |= {cell: totals[cell] | cut_off_totals for cell, cut_off_totals in of_mixes.items()}
         return totals
 
     def _add_any_channel_totals(self, totals: Totals) -> None:

@@ -16,12 +16,13 @@ from dttmc.analysis.measures import requested
 from dttmc.analysis.totals.area import TileTotals
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.geo.window import Window
-from dttmc.pipeline import scoring
+from dttmc.pipeline import mixing, scoring
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.scoring import SharedCurves, TileScores
 from dttmc.store.covered import Covered
 from dttmc.study import blocks
 from dttmc.study.blocks import Block
+from dttmc.study.mixes import has_mixes, installation_names
 from dttmc.tally import dataset
 
 # The fields of `PixelInputs` that are always read, and the further ones that scoring and counting people need.
@@ -73,9 +74,12 @@ def _write_coverage(job: Job, tile: Window, coverage_block: int) -> NDArray[np.b
         for row, cell, pixels in zip(values, numbers, cell_pixels, strict=True):
             if variable.name in job.layout.position_names:
                 row[:] = job.layout.positions(job.layout.sides[cell])[variable.name][pixels.number]
-            elif getattr(pixels, variable.name) is not None:
-                row[:] = getattr(pixels, variable.name)
-        job.arrays.write(variable, tile, block, values.reshape(*cells.shape, *tile.shape))
+            elif getattr(pixels, variable.field) is not None:
+                row[:] = getattr(pixels, variable.field)
+        if variable.name in job.layout.position_names:
+            # Every kind of home is at the same places.
+            values = values[:: len(installation_names(job.study.axes)) or 1]
+        job.arrays.write(variable, tile, block, values.reshape(-1, *tile.shape))
     if coverage_block == 0:
         for variable, values in zip(job.arrays.in_scopes("map"), job.map_values(tile).values(), strict=True):
             job.arrays.write(variable, tile, block, values)
@@ -92,8 +96,10 @@ def _served_patches(job: Job, tile: Window, cell_pixels: Sequence[PixelInputs]) 
 
 def read_variables(job: Job, window: Window, block: Block, names: Sequence[str]) -> list[dict[str, NDArray[Any]]]:
     """Return, for each cell of a block, those of these pixels' variables that the result has, as flat arrays."""
-    variables = [variable for variable in job.arrays.in_scopes("map", "coverage", "pixel") if variable.name in names]
-    arrays = {variable.name: job.arrays.read(variable, window, block) for variable in variables}
+    # A cell's coverage is that of its own kind of home, and its results are those of its mix.
+    variables = {variable.field: variable for variable in job.arrays.in_scopes("map", "coverage")}
+    variables |= {variable.name: variable for variable in job.arrays.in_scopes("pixel")}
+    arrays = {name: job.arrays.read(variable, window, block) for name, variable in variables.items() if name in names}
     shape = blocks.cells_of(job.study.shape, block).shape
     return [{name: array[index].reshape(-1) for name, array in arrays.items()} for index in np.ndindex(shape)]
 
@@ -113,7 +119,9 @@ def find_damaged(job: Job, names: Sequence[str]) -> list[str]:
 def is_result_sound(job: Job, tile: Window, block: int) -> bool:
     """Return whether a tile's results can be read for a block of cells. The very first also answers for the totals."""
     is_first = (tile.row, tile.column, block) == (0, 0, 0)
-    variables = job.arrays.variables if is_first else job.arrays.in_scopes("map", "coverage", "pixel")
+    variables = (
+        job.arrays.variables if is_first else job.arrays.in_scopes("map", "coverage", "coverage of mix", "pixel")
+    )
     return all(job.arrays.is_sound(variable, tile, job.blocks[block]) for variable in variables)
 
 
@@ -151,10 +159,15 @@ def reduce(job: Job, tile: Window, block: int, *kinds: SharedCurves) -> list[Til
         scores = scoring.score_shared(job, block, cell_pixels, kinds)
     else:
         scores = _score_patches(job, tile, block, cell_pixels)
-    totals = scoring.tile_totals(job, tile, block, cell_pixels, scores)
-    shape = (*blocks.cells_of(job.study.shape, job.blocks[block]).shape, -1, *tile.shape)
-    for variable, values in scoring.pixel_arrays(job, block, cell_pixels, scores):
-        job.arrays.write(variable, tile, job.blocks[block], values.reshape(shape))
+    if has_mixes(job.study.axes):
+        totals, arrays = mixing.reduce(job, tile, block, cell_pixels, scores)
+    else:
+        cells = job.cells(block)
+        totals = scoring.tile_totals(job, tile, cells, cell_pixels, scores)
+        cell_results = scoring.pixel_results_of(job, cells, cell_pixels, scores)
+        arrays = scoring.pixel_arrays(job, cell_pixels, cell_results, scores.trials)
+    for variable, values in arrays:
+        job.arrays.write(variable, tile, job.blocks[block], values.reshape(-1, *tile.shape))
     return totals
 
 
@@ -173,5 +186,7 @@ def _score_patches(job: Job, tile: Window, block: int, cell_pixels: Sequence[Pix
 
 def summarise(job: Job, block: int, *tiles: list[TileTotals]) -> list[dict[str, Any]]:
     """Return the totals of each cell of a block, from what `reduce` returned for each tile."""
+    if has_mixes(job.study.axes):
+        return mixing.summarise(job, block, tiles)
     by_cell = zip(job.cells(block).values(), zip(*tiles, strict=True), strict=True)
     return [scoring.cell_totals(job, scenario, parts) for scenario, parts in by_cell]

@@ -16,6 +16,7 @@ from dttmc.event.interferer import INTERFERENCE
 from dttmc.event.victim import victim_link_of
 from dttmc.radio.units import from_db
 from dttmc.schema import deployment, falloff, ground_choice, mechanisms
+from dttmc.schema.mixes import Programme
 from dttmc.schema.placement.base import MAX_COUNT, advised_km
 from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Document, Key, dotted
@@ -49,7 +50,8 @@ def check_whole_fields(
     checked = set()
     for written, side in zip(study.cells, layout.sides, strict=True):
         names = [name for name, group in written.interferers.items() if group.placement.is_whole_field]
-        if not names:
+        # A programme's field is that of its cell without the filter, which is checked too.
+        if not names or isinstance(written, Programme):
             continue
         for cell, name in itertools.product(variants(written), names):
             group = cell.interferers[name]

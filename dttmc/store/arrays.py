@@ -49,9 +49,8 @@ class Arrays:
         """Return an entry for each of the study's axes, which is None if the variable lacks that axis."""
         if variable.scope.startswith("map"):
             return (None,) * len(self.axes)
-        if variable.scope.startswith("coverage"):
-            return self.coverage_axes
-        return tuple(None if axis.name in variable.without else axis for axis in self.axes)
+        axes = self.coverage_axes if variable.scope.startswith("coverage") else self.axes
+        return tuple(None if axis is None or axis.name in variable.without else axis for axis in axes)
 
     def dims_of(self, variable: Variable) -> list[Dimension]:
         """Return a variable's dimensions, in the order that they are stored in. A total is one file."""

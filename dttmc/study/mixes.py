@@ -52,8 +52,23 @@ def is_mixed_over(axis: Axis) -> bool:
     return axis.key in ((INSTALLATION,), (PROGRAMME,))
 
 
+def has_mixes(axes: Sequence[Axis]) -> bool:
+    """Return whether a study has installations or a programme, so that its cells are parts of those that it shows."""
+    return any(map(is_mixed_over, axes))
+
+
+def installation_names(axes: Sequence[Axis]) -> tuple[str, ...]:
+    """Return the names of a study's installations, if it has any."""
+    return next((axis.values for axis in axes if axis.key == (INSTALLATION,)), ())
+
+
+def parts_per_kind(axes: Sequence[Axis]) -> int:
+    """Return the number of cells in a row that make one kind of home: one for each outcome of a programme."""
+    return next((len(axis.values) for axis in axes if axis.key == (PROGRAMME,)), 1)
+
+
 def shown_cell(cells: Sequence[Scenario], parts: Sequence[Part]) -> Scenario:
-    """Return the cell that stands for a mix, from its parts."""
+    """Return the cell that stands for a mix, or for one kind of home, from its parts."""
     kinds = [
         (part.share, _with_filter(cell, part.filter))
         for cell, part in zip(cells, parts, strict=True)

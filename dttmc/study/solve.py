@@ -193,7 +193,9 @@ def check_target(problem: Problem, units: Mapping[str, str | None], of_pixels: C
     `units` are those of the result's variables. The variables in `of_pixels` have more than one value in a cell.
     """
     # A target is a loss, so that less is better.
-    losses = [name for name in units if name + "_high" in units and not name.endswith("_after")]
+    losses = [
+        name for name in units if name + "_high" in units and not name.endswith(("_after", "_cured", "_cured_any"))
+    ]
     name = problem.variable
     place = wording(command=f"--target {name}={problem.target:g}", python=f"target={{{name!r}: {problem.target:g}}}")
     if name not in losses or name in of_pixels:

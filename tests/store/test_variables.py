@@ -19,6 +19,8 @@ SOURCE = support.CONSTANT["interferers"]["source"]
 MAST = {"name": "Hill", "longitude": 10, "latitude": 52, "height_m": 10, "erp_dbw": 7, "frequency_mhz": 690}
 GRID = {"kind": "grid", "size_m": 8000, "radius_km": 14, "crs": "EPSG:3035"}
 SITES = SOURCE | {"power_dbm": 0, "placement": {"kind": "sites", "file": "sites.csv"}}
+FILTER = {"rejection_db": [[0, 0], [4, 9]], "take_up": 0.5}
+KINDS = {"usual": {"share": 0.5}, "noisy": {"share": 0.5, "noise_dbm": -99}}
 FURTHER_MEASURES = {
     "eml": {"outage": [0.2]},
     "baseband": {"psk_states": 4, "bit_rate_mbit_s": 2, "bits_per_block": 2000},
@@ -29,7 +31,8 @@ FURTHER_MEASURES = {
 STUDIES = {
     "people": support.study(
         trials=32,
-        victim=support.CONSTANT["victim"] | {"frequency_mhz": "all"},
+        victim=support.CONSTANT["victim"] | {"frequency_mhz": "all", "filter": FILTER},
+        installations=KINDS,
         wanted=support.BROADCAST | {"transmitters": [MAST, MAST | {"frequency_mhz": 698}]},
         pixels=GRID,
         interferers={"source": SITES | {"bandwidth_mhz": 16, "frequency_mhz": 694}},
@@ -50,6 +53,7 @@ STUDIES = {
         },
         analysis={"population": {"file": "people.csv", "cell_m": 0}},
         time_window={"events": 5, "disruptions": 1},
+        installations=KINDS,
     ),
     "sites": support.study(
         trials=32,
@@ -58,6 +62,7 @@ STUDIES = {
         | {"transmitters": [MAST, MAST | {"name": "Dale", "longitude": 14, "erp_dbw": -20}], "co_channel": "interfere"},
         pixels=GRID,
         interferers={"source": SITES},
+        installations=KINDS,
     ),
     "points": support.study(
         trials=32,
@@ -143,6 +148,8 @@ def listed_in_the_manual():
     for name, is_marked in list(listed.items()):
         if (in_households := name.replace("population", "households")) in DECLARED:
             listed[in_households] = is_marked
+    # And another says which come for each kind of home.
+    listed |= {f"installation_{name}": mark for name, mark in listed.items() if f"installation_{name}" in DECLARED}
     return listed
 
 

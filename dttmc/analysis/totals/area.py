@@ -61,6 +61,7 @@ def tile_totals(
     *,
     decisive_loss: float | None,
     is_grid: bool,
+    counts_people: bool,
     independent_pixels: int,
 ) -> TileTotals:
     """Return what a tile gives to a cell's totals. The results are (pixel,), and NaN marks one with no estimate.
@@ -89,7 +90,7 @@ def tile_totals(
         served=int(np.count_nonzero(has_estimate)),
         few_events=int(((events > 0) & (events < interval.FEW_EVENTS)).sum()),
         incomparable=incomparable,
-        people=None if pixels.population is None else people.tile_people(scenario, pixels, even_results),
+        people=people.tile_people(scenario, pixels, even_results) if counts_people else None,
         measures=over_area.tile_measures(
             pixels, even_results, weights, independent_pixels=independent_pixels, is_grid=is_grid
         ),

@@ -100,10 +100,10 @@ def as_households(scenario: Scenario, totals: Mapping[str, Any]) -> dict[str, An
     return {name.replace("population", "households"): values / size for name, values in totals.items()}
 
 
-def recovered(totals: Mapping[str, Floats], channel_axis: int | None = None) -> dict[str, Floats]:
+def recovered(totals: Mapping[str, Floats], axes: Sequence[int]) -> dict[str, Floats]:
     """Return for each axis of the sweep those lost at its first value, less those lost in each cell.
 
-    The totals have the study's shape, and the answers one more dimension, for every axis but the channels'.
+    The totals have the study's shape, and the answers one more dimension, for each of `axes`.
 
     The cells share their draws, so their errors mostly cancel. How far is not known, so the interval joins them as
     if they were independent (Zou and Donner's method), which errs on the wide side.
@@ -111,20 +111,24 @@ def recovered(totals: Mapping[str, Floats], channel_axis: int | None = None) -> 
     variables: dict[str, Floats] = {}
     for name in sorted(_LOST & totals.keys()):
         lost = np.array([totals[name + suffix] for suffix in BOUNDS])
-        by_axis = [_fewer_than_first(lost, axis + 1) for axis in range(totals[name].ndim) if axis != channel_axis]
+        by_axis = [_fewer_than_first(lost, axis + 1) for axis in axes]
         if by_axis:
             names = (name.replace("lost", "recovered") + suffix for suffix in BOUNDS)
             variables |= dict(zip(names, np.stack(by_axis, -1), strict=True))
     return variables
 
 
+def difference(first: Floats, second: Floats) -> Floats:
+    """Return one count less another, each as (value, low and high; …), as if their errors were independent."""
+    value = first[0] - second[0]
+    below = np.hypot(first[0] - first[1], second[2] - second[0])
+    above = np.hypot(first[2] - first[0], second[0] - second[1])
+    return np.array([value, value - below, value + above])
+
+
 def _fewer_than_first(lost: Floats, axis: int) -> Floats:
     """Return the first cell along an axis, less each cell. Axis 0 holds the value, its low and its high."""
-    first = lost.take([0], axis)
-    value = first[0] - lost[0]
-    below = np.hypot(first[0] - first[1], lost[2] - lost[0])
-    above = np.hypot(first[2] - first[0], lost[0] - lost[1])
-    fewer = np.array([value, value - below, value + above])
+    fewer = difference(lost.take([0], axis), lost)
     # The first cell differs from itself by exactly 0, unless its loss is NaN.
     np.moveaxis(fewer, axis, 0)[0] *= 0
     return fewer

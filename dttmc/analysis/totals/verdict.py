@@ -14,6 +14,7 @@ from dttmc.analysis.scoring.estimates import BOUNDS, Results
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.radio.units import Floats
 from dttmc.radio.viewing import disruption_probability
+from dttmc.schema.mixes import Mix
 from dttmc.schema.scenario import Scenario
 from dttmc.tally import interval
 
@@ -133,7 +134,7 @@ def simultaneous_bounds(scenario: Scenario, results: Results, name: str, count: 
     low, high = interval.simultaneous_bounds(*(results["p_i" + suffix] for suffix in BOUNDS), count=count)
     if name == "p_i":
         return low, high
-    if not scenario.is_mixed:
+    if not (scenario.is_mixed or isinstance(scenario, Mix)):
         events = estimates.independent_events(scenario)
         return disruption_probability(low, events), disruption_probability(high, events)
     least, most = interval.simultaneous_bounds(*(results["p_d" + suffix] for suffix in BOUNDS), count=count)

@@ -15,13 +15,14 @@ from scipy.special import ndtri
 
 from dttmc.event.far_field.division import LEAST_LEVEL, Term
 from dttmc.event.importance import Proposal
-from dttmc.event.interferer import INTERFERENCE, Group
+from dttmc.event.interferer import FILTERED, INTERFERENCE, Group
 from dttmc.event.scene import Placed, Scene
 from dttmc.event.victim import VictimLink
 from dttmc.expr.expression import Expr, factored, interned, is_random, ordered
 from dttmc.expr.reference import evaluate
-from dttmc.radio.units import Floats
+from dttmc.radio.units import Floats, Value
 from dttmc.schema import deployment
+from dttmc.schema.mixes import Programme
 from dttmc.schema.scenario import Scenario
 
 # Normal draws are spread wider than they happen, and weighted, since a level's mean lies in their tail.
@@ -120,7 +121,7 @@ def probe_of(scenario: Scenario, name: str, victim_link: VictimLink, placed: Pla
     keys = scenario.interferers[name]
     spread = replace(deployment.spread(scenario, keys), outer_km=keys.propagation.reach_km)
     group = Group(Scene(scenario, victim_link, Proposal()), name, spread, lambda _scene, _is_shadowed: placed)
-    at_full_power = group.terms(group.full_dbm)
+    at_full_power, at_actual_power = (_terms(scenario, group, dbm) for dbm in (group.full_dbm, group.power_dbm))
     levels: list[Expr] = []
 
     def index_of(level: Expr) -> int:
@@ -129,7 +130,7 @@ def probe_of(scenario: Scenario, name: str, victim_link: VictimLink, placed: Pla
         return levels.index(level)
 
     terms, factors = [], {}
-    for term, value in group.terms(group.power_dbm).items():
+    for term, value in at_actual_power.items():
         if not is_random(value):
             continue  # A group that counts only by overload has no interference.
         factors[term], level = factored(value)
@@ -138,7 +139,16 @@ def probe_of(scenario: Scenario, name: str, victim_link: VictimLink, placed: Pla
         if keys.mobility == "fixed" and (spread.on_share < 1 or at_full_power[term] is not value):
             _, full_level = factored(at_full_power[term])
             full_index = index_of(full_level)
-        if term != INTERFERENCE:
+        if not term.endswith(INTERFERENCE):
             most_load = _LOAD_STEP ** math.ceil(math.log(factors[term], _LOAD_STEP))
         terms.append(Term(term, index, full_index, most_load))
     return Probe(LinkLevels(tuple(levels), group.deviate), tuple(terms), factors)
+
+
+def _terms(scenario: Scenario, group: Group, power_dbm: Value) -> Mapping[str, Value]:
+    """Return `Group.terms`. A programme has them with its filter too, since the same links must serve for both."""
+    terms = group.terms(power_dbm)
+    if not isinstance(scenario, Programme):
+        return terms
+    filtered = group.behind_filter(scenario.filtered_victim).terms(power_dbm)
+    return {**terms, **{FILTERED + name: term for name, term in filtered.items()}}

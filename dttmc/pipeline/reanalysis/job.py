@@ -24,6 +24,7 @@ from dttmc.pipeline import tasks
 from dttmc.pipeline.job import Job, wanted_environments
 from dttmc.pipeline.plan import CELLS_AT_ONCE, CHUNK_BYTES, Plan, Planner
 from dttmc.pipeline.reanalysis import pixels
+from dttmc.pipeline.reanalysis.mixes import origins_of_totals
 from dttmc.pipeline.reanalysis.question import Question, StoredCell
 from dttmc.pipeline.reanalysis.residents import StoredResidents, residents_of
 from dttmc.pipeline.reanalysis.source import SourceStore
@@ -38,6 +39,7 @@ from dttmc.study.document import walk
 from dttmc.study.inputs.files import InputFiles, first_changed_file
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.notes import Notes
+from dttmc.study.study import Definition
 from dttmc.study.sweep import Override
 from dttmc.tally.rescoring import ABSOLUTE_ERROR, RELATIVE_ERROR
 
@@ -85,7 +87,7 @@ class Reanalysis(Job):
         # Release 1's stores do not list every sidecar.
         if name := first_changed_file(study.checksums, inputs.checksums, sidecars=study.defaults > 1):
             raise InputError(f"{name} has changed since the run. Put it back, or give the new file another name.")
-        plan = _with_new_blocks(source.plan, study.shape, layout)
+        plan = _with_new_blocks(source.plan, study, layout)
         check_measures(study, layout, source.plan.contents, plan.block_shape)
         residents = residents_of(question, source, layout.grid, inputs)
         study = replace(study, checksums=_checksums_still_used(question) | inputs.checksums)
@@ -126,7 +128,8 @@ class Reanalysis(Job):
     def stored_totals(self) -> StoredTotals:
         """Return the store's simulated totals, as they apply to this study."""
         has_stored_people = self.residents is not None and self.residents.has_stored_people
-        return StoredTotals(self.source, self.study, self.origins, self.arrays.variables, has_stored_people)
+        origins = origins_of_totals(self.study, self.origins, self.source.study)
+        return StoredTotals(self.source, self.study, origins, self.arrays.variables, has_stored_people)
 
     @property
     def may_simulate(self) -> bool:
@@ -179,7 +182,7 @@ class Reanalysis(Job):
         stored = [self.origins[cell].cell for cell in cells]
         # Whether a pixel is on the edge depends on its neighbours.
         grown = window.grown(1)
-        held = {variable.name for variable in self.arrays.in_scopes("coverage")}
+        held = {variable.field for variable in self.arrays.in_scopes("coverage")}
         columns = {
             field: source.read(name, grown, stored) for field, name in _SERVICE_VARIABLES.items() if name in held
         }
@@ -288,12 +291,12 @@ def _with_one_scoring(question: Question, source: SourceStore) -> tuple[StoredCe
     )
 
 
-def _with_new_blocks(stored: Plan, shape: tuple[int, ...], layout: Layout) -> Plan:
+def _with_new_blocks(stored: Plan, study: Definition, layout: Layout) -> Plan:
     """Return the stored plan with blocks for the new sweep. Patches stay as they were, so fewer cells may fit."""
     contents = stored.contents
     pixels_at_once = contents.surroundings if contents.shared else min(stored.patch_side**2, layout.whole.size)
     most_cells = min(max(2 * CHUNK_BYTES // (pixels_at_once * contents.bytes_per_pixel_cell(0)), 1), CELLS_AT_ONCE)
-    return replace(stored, block_shape=blocks.block_shape(shape, most_cells))
+    return replace(stored, block_shape=blocks.block_shape(study.shape, max(most_cells, study.parts_per_mix)))
 
 
 def _method_warnings(source: SourceStore, origins: Sequence[StoredCell]) -> Iterable[str]:

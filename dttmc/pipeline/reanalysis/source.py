@@ -18,6 +18,7 @@ from dttmc.store.chunks import Chunks, DamagedChunk
 from dttmc.store.files import Files
 from dttmc.store.memory import IN_MEMORY
 from dttmc.store.pinned import pinned
+from dttmc.store.variables import OF_KIND
 from dttmc.study import blocks
 from dttmc.study.loading import restore_definition
 from dttmc.study.study import Definition
@@ -113,7 +114,8 @@ class SourceStore:
 
         The window may reach beyond the map, where floats are NaN and other values 0.
         """
-        variable = self.result.variables[name]
+        # With installations, a cell's own values are those of its kind.
+        variable = self.result.variables[OF_KIND + name if OF_KIND + name in self.result.variables else name]
         # For each axis that the variable has: the indices to read, and each cell's place among those.
         to_read, places = {}, []
         for number, axis in enumerate(self.study.axes):
@@ -122,8 +124,7 @@ class SourceStore:
                 to_read[axis.name], place = np.unique(indices, return_inverse=True)
                 places.append(place)
         rows, columns = variable.sizes.get("y", 1), variable.sizes.get("x") or variable.sizes["pixel"]
-        top, left = max(window.row, 0), max(window.column, 0)
-        on_map = Window(top, left, min(window.slices[0].stop, rows) - top, min(window.slices[1].stop, columns) - left)
+        on_map = window.clipped((rows, columns))
         row_slice, column_slice = on_map.slices
         with result.reporting_damage(self.files):
             selection = {"y": row_slice, "x": column_slice, "pixel": column_slice, **to_read}

@@ -82,8 +82,10 @@ def mark_unsampled(job: Reanalysis, tile: Window, block: int) -> list[int]:
     missing = np.array(job.unsampled(tile, list(job.cells(block)), cell_pixels))
     if missing.any():
         (variable,) = (variable for variable in job.arrays.variables if variable.name == "status")
-        status = job.arrays.read(variable, tile, job.blocks[block])
-        missing &= status.reshape(missing.shape) != PixelStatus.DONE
-        marked = np.where(missing.reshape(status.shape), PixelStatus.UNFINISHED, status).astype(variable.dtype)
-        job.arrays.write(variable, tile, job.blocks[block], marked)
+        status = job.arrays.read(variable, tile, job.blocks[block]).reshape(missing.shape)
+        # Where other parts of its mix have estimates, the mix's bounds allow for one that has none.
+        missing &= status != PixelStatus.DONE
+        of_mixes = missing.reshape(-1, job.study.parts_per_mix, tile.size).any(axis=1)
+        marked = np.where(of_mixes, PixelStatus.UNFINISHED, status[:: job.study.parts_per_mix]).astype(variable.dtype)
+        job.arrays.write(variable, tile, job.blocks[block], marked.reshape(-1, *tile.shape))
     return list(map(int, missing.sum(axis=1)))

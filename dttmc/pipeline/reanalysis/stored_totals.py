@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.geo.surface import Earth, Plane
@@ -35,6 +36,11 @@ def stored_sites(source: SourceStore) -> RankedSites | None:
     # A store of format 1 has neither.
     operator_names, bands = (result[name].values.tolist() if name in result.dims else [] for name in _FROM_BLAME[1:])
     return RankedSites({}, names, groups, operators, east, north, operator_names, bands)
+
+
+def _at(total: xr.DataArray, labels: dict[str, Any]) -> xr.DataArray:
+    """Return a total in the cell that has these labels, of which it may lack some."""
+    return total.sel({axis: label for axis, label in labels.items() if axis in total.dims})
 
 
 @dataclass(frozen=True)
@@ -80,7 +86,7 @@ class StoredTotals:
                 if name == _CUT_OFF and (name in totals[cell] or not totals[cell]["served"]):
                     continue
                 if name in stored and name in factors:
-                    totals[cell][name] = factors[name] * stored[name].sel(labels).values
+                    totals[cell][name] = factors[name] * _at(stored[name], labels).values
                 else:
                     totals[cell][name] = np.full(shapes[name], np.nan)
                     unknown.add(name)
@@ -105,7 +111,7 @@ class StoredTotals:
                 for name in names:
                     if name not in result or name not in factors:
                         continue
-                    stored = result[name].sel({axis: labels[axis] for axis in labels if axis in result[name].dims})
+                    stored = _at(result[name], labels)
                     for cell in cells:
                         totals[cell][name] = factors[name] * float(stored)
             if np.isnan(totals[cells[0]]["population_lost_any"]):

@@ -7,6 +7,7 @@ from dttmc.store.variables.declaration import (
     ALONG,
     DISTANCE,
     MULTIPLEX,
+    OF_KIND,
     OPERATOR,
     PIXEL_DIMS,
     POSITIONS,
@@ -20,12 +21,14 @@ from dttmc.store.variables.declaration import (
     Variable,
 )
 from dttmc.store.variables.table import CUT_OFF, STATISTIC_TITLES, TABLE
+from dttmc.study.mixes import INSTALLATION, PROGRAMME
 
 __all__ = [
     "ALONG",
     "CUT_OFF",
     "DISTANCE",
     "MULTIPLEX",
+    "OF_KIND",
     "OPERATOR",
     "PIXEL_DIMS",
     "POSITIONS",
@@ -79,11 +82,14 @@ def _arrays_of(declared: Declaration, has: StudyHas) -> Iterator[Variable]:
             "units": target.units,
         }
         without = (problem.axis, *target.without)
+    is_of_kind = declared.name.startswith(OF_KIND)
+    without = (*without, PROGRAMME) if is_of_kind else (*without, PROGRAMME, INSTALLATION)
+    is_of_mix = has.installations and declared.scope == "coverage" and OF_KIND + declared.name in _BY_ARRAY_NAME
     # Seven digits are far more than a map's estimates have, and halve its size.
     default_dtype = "float32" if has.grid and declared.scope == "pixel" else "float64"
     variable = Variable(
         name=declared.name,
-        scope=declared.scope,
+        scope="coverage of mix" if is_of_mix else declared.scope,
         long_name=declared.long_name.format_map(placeholders),
         units=declared.units.format_map(placeholders) if declared.units else None,
         dtype=declared.dtype or default_dtype,

@@ -7,16 +7,20 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 from dttmc.schema.maps import Surroundings
+from dttmc.study.mixes import INSTALLATION
 from dttmc.study.solve import Problem
 
 # A variable's dimensions. A "map" has the pixels, "coverage" has also the axes that change the coverage, and "pixel"
-# has the pixels and every axis. Each kind of total is the same without the pixels.
-Scope = Literal["map", "coverage", "pixel", "map total", "coverage total", "total"]
+# has the pixels and every axis. Each kind of total is the same without the pixels. With installations, the "coverage"
+# is each kind's, and the "coverage of mix" is worked out from that.
+Scope = Literal["map", "coverage", "coverage of mix", "pixel", "map total", "coverage total", "total"]
 
 PIXEL_DIMS = ("y", "x", "pixel")
 # The dimensions that totals are given by.
 REGION, TRANSMITTER, MULTIPLEX, ALONG = "region", "transmitter", "multiplex", "along"
 SITE, OPERATOR, DISTANCE = "site", "operator", "distance"
+# How the name begins of a variable that is given for each kind of home.
+OF_KIND = f"{INSTALLATION}_"
 # The coordinates of a position, with their units.
 POSITIONS = {"longitude": "degrees_east", "latitude": "degrees_north", "x_km": "km", "y_km": "km"}
 
@@ -41,6 +45,7 @@ class Topic(enum.Enum):
     AREA = "The covered area."
     PEOPLE = "Those who are served without the interferers, and those who lose reception."
     COVERED = "Those of them who live in covered pixels. The others' reception is not protected."
+    FILTERS = "The filter programme. Those who are left with no reception are those lost, above."
     ANY_CHANNEL = "All multiplexes together, with each home counted once."
     # These two have tables of their own making.
     FURTHER_MEASURES = "The further measures."
@@ -63,6 +68,8 @@ class StudyHas:
     cut_off: bool  # some interferers may lie beyond a bound
     people: str | None  # what the population counts: people or households
     households: bool  # they are worked out from the people
+    installations: bool  # the result is for a mix of kinds of home
+    filter_counts: bool  # those who fit a filter, and those whom it cures, are counted
     channels: bool  # every multiplex is simulated
     dimensions: Collection[str]  # the further ones, such as `REGION` and "outage"
     baseband: bool
@@ -113,6 +120,8 @@ class Declaration:
         Whether a pure number is shown in per cent.
     is_compared
         Whether its difference between two results means anything.
+    is_added
+        Whether a mix's value is the sum of its parts', by their shares. Otherwise it comes from the mixed pixels.
     dtype
         If None, it is float64, or float32 for a pixel's estimate on a grid.
     fill
@@ -135,6 +144,7 @@ class Declaration:
     statistic_of: str | None = None
     is_share: bool = True
     is_compared: bool = True
+    is_added: bool = False
     dtype: str | None = None
     fill: Any = math.nan
     attrs: Callable[[StudyHas], dict[str, Any]] | None = None
@@ -162,3 +172,8 @@ class Variable:
     attrs: dict[str, Any]
     by: str | None
     without: tuple[str, ...]
+
+    @property
+    def field(self) -> str:
+        """Return the name that its values have in one cell, whichever kind of home that is."""
+        return self.name.removeprefix(OF_KIND)

@@ -4,6 +4,7 @@ Stores are kept for good, so no name changes, and no meaning. `Declaration` expl
 """
 
 import enum
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -12,6 +13,7 @@ from typing import Any
 from dttmc.store.variables.declaration import (
     ALONG,
     DISTANCE,
+    OF_KIND,
     OPERATOR,
     POSITIONS,
     REGION,
@@ -283,7 +285,8 @@ def _head_counts(prefix: str, who: str) -> Iterator[Declaration]:
     """Yield the totals whose names begin with `prefix`, and which count `who`."""
 
     def total(ending: str, title: str, long_name: str, **fields: Any) -> Declaration:
-        return Declaration(f"{prefix}_{ending}", "total", long_name, title=f"{who} {title}", units=who, **fields)
+        fields = {"title": f"{who} {title}", "units": who, "is_added": True} | fields
+        return Declaration(f"{prefix}_{ending}", "total", long_name, **fields)
 
     def loss(ending: str, title: str, long_name: str, **fields: Any) -> Declaration:
         return total(ending, title, long_name, interval=True, when=lambda has: has.loss, **fields)
@@ -304,11 +307,23 @@ def _head_counts(prefix: str, who: str) -> Iterator[Declaration]:
         interval=True,
         when=lambda has: has.limit,
         topic=Topic.WORST,
+        is_added=False,
     )
-    for dimension, entries in ((REGION, (everyone, *counts)), (TRANSMITTER, counts)):
+    of_filters = tuple(
+        total(
+            ending, title, f"{who} {long_name}", interval=True, when=lambda has: has.filter_counts, topic=Topic.FILTERS
+        )
+        for ending, title, long_name in (
+            ("fitted", "who fit a filter", "who watch, are served and fit a filter"),
+            ("cured", "cured", "whose reception the filter restores"),
+            ("harmed", "harmed by the filter", "who lose reception only because they fit the filter"),
+        )
+    )
+    yield from of_filters
+    for dimension, entries in ((REGION, (everyone, *counts, *of_filters)), (TRANSMITTER, counts)):
         yield from (replace(entry, name=f"{dimension}_{entry.name}", by=dimension, topic=None) for entry in entries)
     yield loss("recovered", "recovered", f"fewer {who} lost than at the first value along an axis", by=ALONG)
-    of_any_channel = (
+    of_any_channel: tuple[Declaration, ...] = (
         total(
             "served_any",
             "served on any multiplex",
@@ -328,6 +343,15 @@ def _head_counts(prefix: str, who: str) -> Iterator[Declaration]:
             by=ALONG,
         ),
     )
+    of_any_channel += tuple(
+        replace(
+            entry,
+            name=f"{entry.name}_any",
+            long_name=f"{entry.long_name}, over all the channels together",
+            topic=Topic.ANY_CHANNEL,
+        )
+        for entry in of_filters
+    )
     yield from _only(lambda has: has.channels, (replace(entry, without=(CHANNEL,)) for entry in of_any_channel))
 
 
@@ -343,11 +367,18 @@ _PEOPLE = (
         title="{people} lost",
         units="{people}",
         when=lambda has: has.loss,
+        is_added=True,
         dtype="float32",
     ),
     *_head_counts("population", "{people}"),
     *_only(lambda has: has.households, _head_counts("households", "households")),
-    Declaration("population_outside", "map total", "{people} of the file who live outside the area", units="{people}"),
+    Declaration(
+        "population_outside",
+        "map total",
+        "{people} of the file who live outside the area",
+        units="{people}",
+        is_added=True,
+    ),
 )
 
 # With `sites`
@@ -362,7 +393,9 @@ def _by_sites(pattern: str, what: str, units: str) -> Iterator[Declaration]:
         (DISTANCE, "served", "served without the interferers, at this distance from the nearest site"),
     ):
         name = f"{by}_{pattern.format(ending)}"
-        yield _estimate(name, "total", f"{what} {long_name}", title=f"{what} {ending}", units=units, by=by)
+        yield _estimate(
+            name, "total", f"{what} {long_name}", title=f"{what} {ending}", units=units, by=by, is_added=True
+        )
 
 
 _SITES = (
@@ -503,7 +536,7 @@ _SOLUTION = (
     _solved("floor_at", "total", "{key} at the floor"),
 )
 
-TABLE = (
+_OF_MIX = (
     *_FURTHER_MEASURES,
     *_COVERAGE,
     *_PIXELS,
@@ -514,3 +547,23 @@ TABLE = (
     *_only(lambda has: has.surroundings, _MAPS),
     *_SOLUTION,
 )
+
+# With `installations`. Each kind has its coverage, and these too.
+
+_BY_KIND = re.compile(
+    r"(worst_|area_)?p_[id]|covered_km2(_after)?|km2_over_limit|(population|households)_(?!over|out|rec).*"
+)
+
+
+def _by_kind(entry: Declaration) -> Declaration:
+    long_name = f"{entry.long_name}, for one kind of home"
+    return replace(entry, name=OF_KIND + entry.name, long_name=long_name, topic=None)
+
+
+_INSTALLATIONS = (
+    Declaration(f"{OF_KIND}share", "total", "share of all homes that are of this kind", title="Share of homes"),
+    *(_by_kind(entry) for entry in _COVERAGE if entry.name not in POSITIONS),
+    *(_by_kind(entry) for entry in _OF_MIX if _BY_KIND.fullmatch(entry.name)),
+)
+
+TABLE = (*_OF_MIX, *_only(lambda has: has.installations, _INSTALLATIONS))
