@@ -46,8 +46,7 @@ def peer(distance_km, height_m):
 
 def against_pycraf():
     """P.452 on paths of 20 to 80 km with 501 points, against pycraf (edition 16): processor time for each path"""
-    from dttmc.coverage.terrain_paths import survey_profiles
-    from dttmc.geo.radials import Profiles
+    from dttmc.radio.propagation.profile import Profile
     from dttmc.schema.propagation import PropagationOnly
     from dttmc.schema.propagation.profiled import TerrainPaths
 
@@ -58,9 +57,13 @@ def against_pycraf():
     model = PropagationOnly(propagation={"model": "p452", "time_percent": 10}).propagation
 
     def hills():
-        parts = (Profiles(rows, distance_km[rows], height_m[rows]) for rows in np.split(np.arange(PATHS), 50))
-        survey = survey_profiles(model.surveyor(LINK["tx_height_m"], LINK["rx_height_m"]), parts)
-        return model.over_terrain(TerrainPaths(survey)).median_db(distance_km=length_km, **LINK)
+        losses_db = []
+        for rows in np.split(np.arange(PATHS), 50):
+            survey = model.surveyor(LINK["tx_height_m"], LINK["rx_height_m"])(
+                Profile(distance_km[rows], height_m[rows])
+            )
+            losses_db.append(model.over_terrain(TerrainPaths(survey)).median_db(distance_km=length_km[rows], **LINK))
+        return np.concatenate(losses_db)
 
     theirs = peer(distance_km[:PEER_PATHS], height_m[:PEER_PATHS])
     ours = {"hills": hills, "smooth": lambda: model.median_db(distance_km=length_km, **LINK)}

@@ -1,159 +1,185 @@
-"""Profiles of the ground from one place to many, cut from radials that neighbouring paths share."""
+"""Profiles of the ground along many paths. Each has its own points, and those from one place share their geodesics."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.geo.surface import Floats, Surface
+from dttmc.geo.lattice import NO_JUMP, PAGES_AT_ONCE, GroundField, Lattice, Singles, in_groups
+from dttmc.geo.surface import Earth, Floats, Position, Surface
+from dttmc.kernels import profiles as kernels
+from dttmc.kernels.lanes import LANES
 
 Counts = NDArray[np.intp]
 
 _LEAST_STEPS = 10
-# On a shorter path half a step would matter, so it has a radial to itself.
-_SHARED_FROM_STEPS = 30
-# Between knots this far apart, a line in longitude and latitude is within a metre of the geodesic up to 70°.
-_KNOT_KM = 3.0
-_READ_AT_ONCE = 500_000
+# Between radials this close, a cubic is within 0.2 mm of the geodesic for each kilometre of its length.
+_RADIALS = 128
+_KNOT_KM = 1.0
+_LEAST_KNOTS = 8
+# Between anchors this far apart, a line in longitude and latitude is within 0.4 m of the geodesic up to 70°.
+_ANCHOR_KM = 2.0
+# Nearer to a pole no line on a map is straight enough, and each point is placed by itself.
+_POLAR_DEG = 80
+# A stretch that a map makes this many times too long has crossed one of its cuts.
+_JUMP_RATIO = 20
 # Few enough to stay in the processor's cache.
-_POINTS_AT_ONCE = 40_000
+_POINTS_AT_ONCE = 2**18
 
 
-class Profiles(NamedTuple):
-    """The profiles of some paths, whose numbers are `paths`.
+class Radials:
+    """Geodesics from one `start` at equal angles. The places along any other path from there are interpolated.
 
-    `distance_km` and `height_m` are (path, point). A path with fewer points than the others repeats the point before
-    its end.
+    That takes a few nanoseconds, where a geodesic takes some hundreds.
     """
 
-    paths: Counts
-    distance_km: Floats
-    height_m: Floats
+    def __init__(self, surface: Surface, start: tuple[float, float], reach_km: float) -> None:
+        self._surface = surface
+        self._distance_km = _KNOT_KM * np.arange(math.ceil(reach_km / _KNOT_KM) + 2)
+        self._places = surface.go(start, np.arange(_RADIALS)[:, None] * (360 / _RADIALS), self._distance_km)
+        self._knots: dict[Lattice, Floats] = {}
+
+    @staticmethod
+    def reach_km(length_km: float, step_km: float) -> float:
+        """Return a reach that serves the profiles up to some length. There are few such, so that radials are reused."""
+        return float(2 ** math.ceil(math.log2(max(length_km + 2 * (_ANCHOR_KM + step_km), _LEAST_KNOTS * _KNOT_KM))))
+
+    @property
+    def nbytes(self) -> int:
+        """Return roughly the memory that they take, once they are on a lattice or two."""
+        return 8 * self._places[0].nbytes
+
+    def latitude_deg(self, bearing_deg: Floats, distance_km: Floats) -> Floats:
+        """Return the latitude at one distance along each path. All are of shape (path,)."""
+        return kernels.between_radials(self._degrees, bearing_deg, distance_km[:, None] / _KNOT_KM)[1, :, 0]
+
+    @cached_property
+    def _degrees(self) -> Floats:
+        return np.stack(self._places, axis=-1)
+
+    def on(self, lattice: Lattice, bearing_deg: Floats, distance_km: Floats) -> Floats:
+        """Return the columns and rows at some distances, of shape (path, place), as (column and row, path, place)."""
+        if lattice not in self._knots:
+            located = _located(self._surface, lattice, self._places, self._distance_km)
+            self._knots[lattice] = np.ascontiguousarray(np.moveaxis(located, 0, -1))
+        return kernels.between_radials(self._knots[lattice], bearing_deg, distance_km / _KNOT_KM)
 
 
-class _RadialPoints:
-    """Where the points of some radials lie in one array.
+def _located(surface: Surface, lattice: Lattice, places: tuple[Floats, Floats], distance_km: Floats) -> Floats:
+    """Return the columns and rows of places along some lines, as (column and row, line, place).
 
-    A radial has `sizes` points from its place in `starts`. After its first `end_steps`, `skipped` points are left out.
+    They are NaN wherever the line cannot be taken as straight on the lattice, up to the next place.
     """
-
-    def __init__(self, sizes: Counts, skipped: Counts, end_steps: int) -> None:
-        self.sizes = sizes
-        self.starts = np.cumsum(sizes) - sizes
-        self.skipped = skipped
-        self.end_steps = end_steps
+    located = np.array(lattice.locate(*places))
+    is_astray = np.zeros(places[0].shape, bool)
+    map_km = np.hypot(*np.diff(located)) * lattice.cell_km
+    is_astray[:, 1:] = np.logical_or.accumulate(map_km > _JUMP_RATIO * np.diff(distance_km) + 1e-3, axis=1)
+    if isinstance(surface, Earth):
+        is_astray |= np.abs(places[1]) > _POLAR_DEG
+    return np.where(is_astray, np.nan, located)
 
 
 @dataclass(frozen=True)
-class Radials:
-    """The ground along lines from one `start`, at points about `step_km` apart. `heights_m` gives it at any positions.
+class CutProfiles:
+    """The profiles of some paths, which are cut a few at a time as a kernel surveys them.
 
-    If `shared`, a path ends at the nearest node of a polar lattice, within half a step along it and across it. The
-    lattice is fixed, so a path's profile does not depend on the other paths. With `ends_km`, a profile has only the
-    points within that distance of either end, and no other ground is read.
+    `bearing_deg` and `length_km` are of shape (path,). The paths have one `start`, whose `radials` are then given, or
+    one each. A profile's points are equally spaced, about `step_km` apart, and do not depend on the other paths. With
+    `ends_km` it has only those within that distance of either end, and a gap between them stops nothing.
     """
 
     surface: Surface
-    start: tuple[float, float]
-    heights_m: Callable[[Floats, Floats], Floats]
+    start: Position
+    bearing_deg: Floats
+    length_km: Floats
     step_km: float
-    shared: bool
+    heights: GroundField
+    clutter: GroundField | None = None
     ends_km: float | None = None
+    radials: Radials | None = None
 
-    def profiles(self, bearing_deg: Floats, length_km: Floats) -> Iterator[Profiles]:
-        """Yield the profile of every path once, with its points equally spaced. Both arguments are of shape (path,)."""
-        steps = np.maximum(np.rint(length_km / self.step_km), _LEAST_STEPS).astype(np.intp)
-        radials, radial_of_path = self._radials(bearing_deg, length_km, steps)
+    def figures(self, kernel: Callable[..., None], count: int, *arguments: float) -> Floats:
+        """Return the `count` figures that a kernel of `dttmc.kernels` takes from each profile, as (figure, path)."""
+        found = np.empty((count, self.length_km.size))
+        for paths in self._batches():
+            steps = self.steps[paths]
+            heights_m = self._cut(self.heights, paths, steps)
+            clutter_m = self._cut(self.clutter, paths, steps) if self.clutter else np.empty((len(paths), 0, LANES), "f")
+            figures = np.empty((len(paths), count, LANES), np.float32)
+            lengths_km = self.length_km[paths].astype(np.float32)
+            kernel(figures, heights_m, clutter_m, steps.astype(np.float32), lengths_km, *map(float, arguments))
+            kernels.scatter(figures, paths, found)
+        return found
 
-        # A profile keeps this many steps at either end. Rounding shortens a path's steps by a twentieth at most,
-        # unless it is so short that its ends hold it all.
-        end_steps = steps.max()
-        if self.ends_km:
-            end_steps = max(math.ceil(1.05 * self.ends_km / self.step_km) + 1, _LEAST_STEPS)
-        fewest_steps = np.full(radials.size, steps.max())
-        most_steps = np.zeros(radials.size, np.intp)
-        np.minimum.at(fewest_steps, radial_of_path, steps)
-        np.maximum.at(most_steps, radial_of_path, steps)
-        # The points after the near end that no path of a radial needs are not stored.
-        skipped = np.maximum(fewest_steps - 2 * end_steps, 0)
-        sizes = most_steps + 1 - skipped
+    @cached_property
+    def steps(self) -> Counts:
+        """Return the number of steps of each path."""
+        return np.maximum(np.rint(self.length_km / self.step_km), _LEAST_STEPS).astype(np.intp)
 
-        for batch in _runs(sizes, _READ_AT_ONCE):
-            paths = np.flatnonzero((radial_of_path >= batch.start) & (radial_of_path < batch.stop))
-            paths = paths[np.argsort(steps[paths], kind="stable")]
-            layout = _RadialPoints(sizes[batch], skipped[batch], end_steps)
-            ground_m = self._read_ground_m(radials[batch], layout, radial_of_path[paths] - batch.start, steps[paths])
-            for run in _runs(np.minimum(steps[paths], 2 * end_steps), _POINTS_AT_ONCE):
-                chosen = paths[run]
-                last = steps[chosen, None]
-                points = _profile_points(last, end_steps)
-                radial = radial_of_path[chosen, None] - batch.start
-                stored = points - (points > end_steps) * layout.skipped[radial] if self.ends_km else points
-                heights_m = ground_m[stored + layout.starts[radial]]
-                yield Profiles(chosen, points * (length_km[chosen, None] / last), heights_m)
+    @cached_property
+    def _end_steps(self) -> int:
+        """Return the steps that are read at each end. Rounding shortens a path's steps by a twentieth at most."""
+        return max(math.ceil(1.05 * self.ends_km / self.step_km) + 1, _LEAST_STEPS) if self.ends_km else NO_JUMP
 
-    def _radials(
-        self, bearing_deg: Floats, length_km: Floats, steps: Counts
-    ) -> tuple[NDArray[np.complex128], NDArray[np.intp]]:
-        """Return the distinct radials, each as bearing [deg] + i spacing [km] so that they sort, and each path's."""
-        is_shared = self.shared & (steps >= _SHARED_FROM_STEPS)
-        # The radials double in number with distance, so that they are never more than a step apart.
-        angle_deg = 360 / 2 ** np.ceil(np.log2(2 * np.pi * steps))
-        bearing_deg = np.where(is_shared, np.rint(bearing_deg / angle_deg) * angle_deg % 360, bearing_deg)
-        spacing_km = np.where(is_shared, self.step_km, length_km / steps)
-        radials, radial_of_path = np.unique(bearing_deg + 1j * spacing_km, return_inverse=True)
-        return radials, radial_of_path
+    @cached_property
+    def _spacing(self) -> tuple[int, int]:
+        """Return the steps from one anchor to the next, and the anchor at which a long profile jumps its middle."""
+        stride = max(round(_ANCHOR_KM / self.step_km), 1)
+        return stride, math.ceil(self._end_steps / stride) if self.ends_km else NO_JUMP
 
-    def _read_ground_m(
-        self, radials: NDArray[np.complex128], layout: _RadialPoints, radial_of_path: Counts, steps: Counts
-    ) -> Floats:
-        """Return the heights along some radials, end to end. Those that none of these paths needs may be NaN."""
-        end_steps = layout.end_steps
-        radial = np.repeat(np.arange(radials.size), layout.sizes)
-        points = np.arange(radial.size) - layout.starts[radial]
-        points += layout.skipped[radial] * (points > end_steps)
-        is_needed = points <= end_steps
-        if self.ends_km:
-            # The ground between the far ends of two paths is not read, so that a gap there stops nothing.
-            is_long = steps > end_steps
-            long_radials, long_steps = radial_of_path[is_long], steps[is_long]
-            stops = layout.starts[long_radials] + long_steps - layout.skipped[long_radials] + 1
-            is_needed |= _in_spans(stops - np.minimum(long_steps - end_steps, end_steps), stops, radial.size)
-        ground_m = np.full(radial.size, np.nan)
-        radial, points = radial[is_needed], points[is_needed]
-        ground_m[is_needed] = self.heights_m(*self._positions(radials.real, radial, points * radials.imag[radial]))
-        return ground_m
+    def _batches(self) -> Iterator[Counts]:
+        """Yield the numbers of paths that are much alike in length and direction, as (group, lane)."""
+        order = self.steps + self.bearing_deg / 361
+        if self.radials:
+            # One sector is finished before the next, while its pages are still in memory.
+            fields = [self.heights, self.clutter] if self.clutter else [self.heights]
+            page_km = kernels.PAGE * min(lattice.cell_km for field in fields for lattice in field.lattices)
+            sectors = math.ceil(math.pi * (self.length_km.max() / page_km) ** 2 / PAGES_AT_ONCE)
+            order += np.floor(self.bearing_deg * (sectors / 361)) * (self.steps.max() + 1)
+        groups = in_groups(np.argsort(order))
+        rows = np.minimum(self.steps[groups].max(axis=1), 2 * math.prod(self._spacing))
+        first = 0
+        while first < len(groups):
+            # Every profile of a batch takes the room of its longest.
+            longest = np.maximum.accumulate(rows[first : first + _POINTS_AT_ONCE // (LANES * rows[first]) + 1])
+            points = LANES * longest * np.arange(1, longest.size + 1)
+            count = max(np.searchsorted(points, _POINTS_AT_ONCE), 1)
+            yield groups[first : first + count]
+            first += count
 
-    def _positions(self, bearing_deg: Floats, radial: Counts, distance_km: Floats) -> tuple[Floats, Floats]:
-        """Return the positions at some distances along the radials of these bearings.
+    def _cut(self, field: GroundField, paths: Counts, steps: Counts) -> Singles:
+        """Return some paths' profiles as (group, row, lane). Both arguments are (group, lane)."""
+        stride, jump = self._spacing
+        last_rows = np.minimum(steps, 2 * stride * jump)
+        skipped, step_km = steps - last_rows, self.length_km[paths] / steps
+        distance_km = kernels.anchor_distances(steps.ravel(), step_km.ravel(), self._spacing)
+        profiles, is_left = field.cut(
+            lambda lattice: self._anchors(lattice, paths.ravel(), distance_km),
+            last_rows.astype(np.float32),
+            self._spacing,
+        )
+        if is_left is None:
+            return profiles
+        group, row, lane = np.nonzero(is_left)
+        own = group, lane
+        point = np.minimum(row, last_rows[own]) + (row > stride * jump) * skipped[own]
+        is_needed = (point <= self._end_steps) | (point > steps[own] - self._end_steps)
+        heights_m = np.zeros(point.size)
+        if is_needed.any():
+            places = self._go(paths[own][is_needed], (point * step_km[own])[is_needed, None])
+            heights_m[is_needed] = field.exact_m(places[0][:, 0], places[1][:, 0])
+        profiles[is_left] = heights_m
+        return profiles
 
-        They are interpolated between knots, since a geodesic for every point would cost more than all the rest.
-        """
-        fraction, knot_before = np.modf(distance_km / _KNOT_KM)
-        knots_km = _KNOT_KM * np.arange(knot_before.max() + 2)
-        east, north = self.surface.go(self.start, bearing_deg[:, None], knots_km)
-        knot = radial * knots_km.size + knot_before.astype(np.intp)
-        east, north = np.unwrap(east, period=360).ravel(), north.ravel()
-        return east[knot] + fraction * np.diff(east)[knot], north[knot] + fraction * np.diff(north)[knot]
+    def _anchors(self, lattice: Lattice, paths: Counts, distance_km: Floats) -> Floats:
+        if self.radials:
+            return self.radials.on(lattice, self.bearing_deg[paths], distance_km)
+        return _located(self.surface, lattice, self._go(paths, distance_km), distance_km)
 
-
-def _profile_points(steps: Counts, end_steps: int) -> Counts:
-    """Return the numbers of the points near either end of some paths, as (path, point). `steps` is (path, 1)."""
-    columns = np.arange(min(steps.max(), 2 * end_steps) + 1)
-    points = np.minimum(columns + (columns > end_steps) * np.maximum(steps - 2 * end_steps, 0), steps - 1)
-    points[:, -1:] = steps
-    return np.asarray(points)
-
-
-def _in_spans(starts: Counts, stops: Counts, size: int) -> NDArray[np.bool_]:
-    """Return which of `size` items lie in any of the spans."""
-    return np.cumsum(np.bincount(starts, minlength=size + 1) - np.bincount(stops, minlength=size + 1))[:size] > 0
-
-
-def _runs(sizes: Counts, total: int) -> Iterator[slice]:
-    """Return runs of items whose sizes add up to about `total`."""
-    starts = np.flatnonzero(np.diff(np.cumsum(sizes) // total, prepend=-1)).tolist()
-    return map(slice, starts, [*starts[1:], sizes.size])
+    def _go(self, paths: Counts, distance_km: Floats) -> tuple[Floats, Floats]:
+        """Return the places at some distances along some paths, on their own geodesics. They are (path, place)."""
+        east, north = (np.broadcast_to(each, self.length_km.shape)[paths, None] for each in self.start)
+        return self.surface.go((east, north), self.bearing_deg[paths, None], distance_km)

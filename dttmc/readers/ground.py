@@ -72,6 +72,11 @@ class Ground:
             raise InputError(f"{self._terrain} {self._fault(self.relief, east[bad], north[bad], heights_m[bad])}")
         return heights_m
 
+    def usable_m(self, east: Floats, north: Floats) -> Floats:
+        """Return the same heights, with NaN for each that would be refused."""
+        heights_m = self._filled_m(east, north)
+        return np.where(_is_impossible(heights_m), np.nan, heights_m)
+
     def clutter_m(self, east: Floats, north: Floats) -> Floats:
         """Return the height of the buildings or trees above the ground. A place with no listed class is refused."""
         assert self.cover

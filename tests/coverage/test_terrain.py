@@ -14,9 +14,9 @@ import dttmc
 from dttmc.coverage.layout import lay_out
 from dttmc.coverage.terrain_checks import survey_seconds
 from dttmc.geo.projection import to_degrees
+from dttmc.geo.radials import CutProfiles
 from dttmc.geo.surface import Earth
 from dttmc.radio.propagation import p452
-from dttmc.readers.elevation import Relief
 
 P1546 = {"model": "p1546", "environment": "rural"}
 MODELS = [P1546, {"model": "p452"}, {"model": "itm"}, {"model": "p1812"}]
@@ -198,10 +198,10 @@ def test_a_sweep_reads_the_ground_once_and_equals_separate_studies(ground, loss_
     ground(lambda east, north: 150 + 100 * np.sin(east) * np.cos(north))
     data, read = study(model, grid(20, 2000), terrain=TERRAIN), []
     sweep = {"victim.frequency_mhz": [500, 690], "wanted.propagation.time_percent": [50, 1]}
-    layout, reader = lay_out(load(data | {"sweep": sweep})), Relief.heights_m
+    layout, reader = lay_out(load(data | {"sweep": sweep})), CutProfiles.figures
     places = layout.places(layout.whole, layout.sides[0])[1]
     with monkeypatch.context() as patch:
-        patch.setattr(Relief, "heights_m", lambda *given: read.append(1) or reader(*given))
+        patch.setattr(CutProfiles, "figures", lambda *given: read.append(1) or reader(*given))
         levels_dbm = [side.source.at(*places).level_dbm for side in layout.sides]
     assert len(read) == 1
     alone_db = loss_db(study(model | {"time_percent": 1}, data["pixels"], terrain=TERRAIN))

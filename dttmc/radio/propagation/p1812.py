@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from dttmc.radio.propagation import p452
 from dttmc.radio.propagation.p452 import diffraction, mechanisms, troposcatter
-from dttmc.radio.propagation.profile import Profile
+from dttmc.radio.propagation.profile import MapProfiles, Profile
 from dttmc.radio.units import Floats
 
 # Section 1.
@@ -50,7 +50,7 @@ class P1812Prediction:
 
 
 def analyse(
-    profile: Profile, *, tx_height_m: ArrayLike, rx_height_m: ArrayLike, lapse_rate_n_km: ArrayLike
+    profile: Profile | MapProfiles, *, tx_height_m: ArrayLike, rx_height_m: ArrayLike, lapse_rate_n_km: ArrayLike
 ) -> p452.Geometry:
     """Return the geometry of some profiles, by Attachment 1. It depends on neither frequency nor time.
 

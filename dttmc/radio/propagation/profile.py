@@ -1,7 +1,8 @@
 """The ground under many paths at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,6 +35,20 @@ class Profile:
     def length_km(self) -> Floats:
         """Return each path's length."""
         return self.distance_km[..., -1]
+
+
+class MapProfiles(Protocol):
+    """Profiles with equal steps that are cut from a map, too many to hold at once. Only a kernel sees their points."""
+
+    @property
+    def length_km(self) -> Floats:
+        """Return each path's length, in the shape (path,)."""
+
+    def figures(self, kernel: Callable[..., None], count: int, *arguments: Any) -> Floats:
+        """Return the `count` figures that a kernel of `dttmc.kernels` takes from each profile, as (figure, path).
+
+        Its further `arguments` are numbers, the same for every path.
+        """
 
 
 class Stretches(NamedTuple):

@@ -5,6 +5,7 @@ format that holds its own data. Others, such as VRT, can name any file or addres
 """
 
 import contextlib
+import functools
 import io
 import re
 import threading
@@ -225,7 +226,8 @@ class _VirtualFolder(FileContainer):  # type: ignore[misc]
         if files.driver == "SRTMHGT" and self.raster_name.lower().endswith(".zip"):
             # Unpacked here, since GDAL would look for sidecars in the archive too.
             self.raster_name = self.raster_name[: -len(".zip")]
-            self._members = {self.raster_name: _unpacked_tile(files.members[0])}
+            unpack = _kept_tile if isinstance(files.members[0], PinnedFile) else _unpacked_tile
+            self._members = {self.raster_name: unpack(files.members[0])}
 
     def call(self, work: Callable[[], Outcome]) -> Outcome:
         """Return the result of some work of GDAL's. It raises if a file had changed, whatever GDAL made of that."""
@@ -293,6 +295,10 @@ def _unpacked_tile(packed: _Member) -> bytes:
         if len(names) != 1:
             raise InputError(f"{packed.path} must hold one file {square.upper()}.hgt. Unpack it, and name the tile.")
         return zipped.read(names[0])
+
+
+# Unpacking a tile takes far longer than reading a page of it. A pinned one is known by its checksum.
+_kept_tile = functools.lru_cache(2)(_unpacked_tile)
 
 
 @dataclass(frozen=True)

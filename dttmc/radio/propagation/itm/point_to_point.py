@@ -1,25 +1,77 @@
 """ITM's point-to-point mode, which reads horizons, effective heights and irregularity from a profile."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dttmc.radio.propagation.itm.path import ItmPath, ItmTerminal, effective_radius_m, seen_share, typical_terminal
-from dttmc.radio.propagation.profile import Profile, along, pick
+from dttmc.radio.propagation.profile import MapProfiles, Profile, along, pick
 from dttmc.radio.units import Floats
 
 Counts = NDArray[np.intp]
 
 # A limit that falls on a point, as 0.9 of ten steps does, must not be moved a whole step by rounding.
 _ROUNDING = 1e-9
+# Terminals are in sight if their horizon distances add up to more than this many lengths of the path.
+_IN_SIGHT = 1.5
+
+
+class _Searches(NamedTuple):
+    """What is found by going along each profile. `kernels/itm.py` gives the same, in this order.
+
+    A foot's height is above the line that is fitted to the ground. The range is that of a stretch of `stretch_m`.
+    """
+
+    refractivity_n: Floats
+    tx_horizon_m: Floats
+    rx_horizon_m: Floats
+    tx_horizon_rad: Floats
+    rx_horizon_rad: Floats
+    tx_foot_m: Floats
+    rx_foot_m: Floats
+    interdecile_m: Floats
+    stretch_m: Floats
 
 
 def profile_path(
-    profile: Profile, *, tx_height_m: ArrayLike, rx_height_m: ArrayLike, refractivity_n: ArrayLike
+    profile: Profile | MapProfiles, *, tx_height_m: ArrayLike, rx_height_m: ArrayLike, refractivity_n: ArrayLike
 ) -> ItmPath:
     """Return the geometry of paths over terrain profiles.
 
     Each path's points must be equally spaced. `refractivity_n` is N0, at sea level.
     """
+    if isinstance(profile, Profile):
+        found = _search(profile, tx_height_m, rx_height_m, refractivity_n)
+    else:
+        from dttmc.kernels import itm as compiled
+
+        arguments = tx_height_m, rx_height_m, refractivity_n
+        found = _Searches(*profile.figures(compiled.survey, len(_Searches._fields), *arguments))
+    length_m = np.broadcast_to(1000 * profile.length_km, np.shape(found.stretch_m))
+    radius_m = effective_radius_m(found.refractivity_n)
+    irregularity_m = found.interdecile_m / seen_share(found.stretch_m)
+    tx_m, rx_m = np.asarray(tx_height_m, float), np.asarray(rx_height_m, float)
+    tx = ItmTerminal(tx_m, tx_m + np.maximum(found.tx_foot_m, 0), found.tx_horizon_m, found.tx_horizon_rad)
+    rx = ItmTerminal(rx_m, rx_m + np.maximum(found.rx_foot_m, 0), found.rx_horizon_m, found.rx_horizon_rad)
+
+    def typical(end: ItmTerminal, scale: Floats | float) -> ItmTerminal:
+        return typical_terminal(end.height_m, scale * end.effective_height_m, irregularity_m, radius_m)
+
+    # Terminals in sight have no horizon on the path. They get typical ones, and are raised until those meet.
+    in_sight = tx.horizon_m + rx.horizon_m > _IN_SIGHT * length_m
+    scale = np.maximum(length_m / (typical(tx, 1).horizon_m + typical(rx, 1).horizon_m), 1) ** 2
+    tx, rx = (
+        ItmTerminal(
+            end.height_m, *(np.where(in_sight, *pair) for pair in zip(typical(end, scale)[1:], end[1:], strict=True))
+        )
+        for end in (tx, rx)
+    )
+    return ItmPath(length_m, tx, rx, irregularity_m, found.refractivity_n, has_profile=True)
+
+
+def _search(profile: Profile, tx_height_m: ArrayLike, rx_height_m: ArrayLike, refractivity_n: ArrayLike) -> _Searches:
+    """Return what is found along some profiles, in double precision."""
     shape = np.broadcast(profile.length_km, tx_height_m, rx_height_m, refractivity_n).shape
     length_m = np.broadcast_to(1000 * profile.length_km, shape)
     ground = _Samples(
@@ -40,25 +92,19 @@ def profile_path(
     # The ground at the foot of each mast is left out.
     first = np.minimum(15 * heights_m[0], 0.1 * tx_horizon_m) / step_m
     last = (length_m - np.minimum(15 * heights_m[1], 0.1 * rx_horizon_m)) / step_m
-    irregularity_m = ground.interdecile_m(first, last) / seen_share((last - first) * step_m)
 
     # In sight, one line is fitted to the whole path. Otherwise each end has its own, out to its horizon.
-    in_sight = tx_horizon_m + rx_horizon_m > 1.5 * length_m
+    in_sight = tx_horizon_m + rx_horizon_m > _IN_SIGHT * length_m
     tx_base_m = ground.fitted_ends_m(first, np.where(in_sight, last, 0.9 * tx_horizon_m / step_m))[0]
     rx_base_m = ground.fitted_ends_m(np.where(in_sight, first, ground.steps - 0.9 * rx_horizon_m / step_m), last)[1]
-    tx = ItmTerminal(heights_m[0], heights_m[0] + np.maximum(feet_m[0] - tx_base_m, 0), tx_horizon_m, tx_rad)
-    rx = ItmTerminal(heights_m[1], heights_m[1] + np.maximum(feet_m[1] - rx_base_m, 0), rx_horizon_m, rx_rad)
-
-    def typical(end: ItmTerminal, scale: Floats | float) -> ItmTerminal:
-        return typical_terminal(end.height_m, scale * end.effective_height_m, irregularity_m, radius_m)
-
-    # Terminals in sight have no horizon on the path. They get typical ones, and are raised until those meet.
-    scale = np.maximum(length_m / (typical(tx, 1).horizon_m + typical(rx, 1).horizon_m), 1) ** 2
-    tx, rx = (
-        ItmTerminal(*(np.where(in_sight, *pair) for pair in zip(typical(end, scale), end, strict=True)))
-        for end in (tx, rx)
+    return _Searches(
+        refractivity,
+        *(tx_horizon_m, rx_horizon_m),
+        *(tx_rad, rx_rad),
+        *(feet_m[0] - tx_base_m, feet_m[1] - rx_base_m),
+        ground.interdecile_m(first, last),
+        (last - first) * step_m,
     )
-    return ItmPath(length_m, tx, rx, irregularity_m, refractivity, has_profile=True)
 
 
 def _horizon(
@@ -102,7 +148,7 @@ class _Samples:
 
     def interdecile_m(self, start: Floats, stop: Floats) -> Floats:
         """Return the range of the middle 80 % of a stretch about its own line, from 35 to 245 samples taken afresh."""
-        tenth = np.clip(np.floor(0.1 * (stop - start + 8)), 4, 25).astype(np.intp)
+        tenth = np.clip(np.floor(0.1 * (stop - start + 8) + _ROUNDING), 4, 25).astype(np.intp)
         steps = 10 * tenth - 6
         numbers = np.arange(np.max(steps, initial=34) + 1)
         places = along(start) + along(stop - start) * np.minimum(numbers / along(steps), 1)

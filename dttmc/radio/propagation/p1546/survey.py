@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dttmc.radio.propagation.p1546.formulas import Array
-from dttmc.radio.propagation.profile import Profile, along, pick
+from dttmc.radio.propagation.profile import MapProfiles, Profile, along, pick
 
 _MEAN_GROUND_KM = (3, 15)
 _TX_CLEARANCE_KM = 15
@@ -24,7 +24,7 @@ class Survey(NamedTuple):
     rx_ground_m: Array
 
 
-def survey(profile: Profile, *, tx_height_m: ArrayLike, rx_height_m: ArrayLike) -> Survey:
+def survey(profile: Profile | MapProfiles, *, tx_height_m: ArrayLike, rx_height_m: ArrayLike) -> Survey:
     """Return the figures of some profiles.
 
     The clearance angles take the Earth as flat, and stop at the ground under the other antenna.
@@ -35,6 +35,12 @@ def survey(profile: Profile, *, tx_height_m: ArrayLike, rx_height_m: ArrayLike) 
     >>> float(survey(slope, tx_height_m=50, rx_height_m=10).height_m)
     140.0
     """
+    if not isinstance(profile, Profile):
+        from dttmc.kernels import p1546 as compiled
+
+        arguments = tx_height_m, rx_height_m, *_MEAN_GROUND_KM, _TX_CLEARANCE_KM, SURVEYED_KM
+        height_m, tx_slope, rx_slope, *grounds_m = profile.figures(compiled.survey, len(Survey._fields), *arguments)
+        return Survey(height_m, _angle_deg(tx_slope), _angle_deg(rx_slope), *grounds_m)
     d, h, length_km = profile.distance_km, profile.height_m, profile.length_km
     tx_m, rx_m = h[..., 0] + np.asarray(tx_height_m, float), h[..., -1] + np.asarray(rx_height_m, float)
     start_km = np.minimum(0.2 * length_km, _MEAN_GROUND_KM[0])
@@ -62,4 +68,8 @@ def _area(profile: Profile, areas: Array, stop_km: Array) -> Array:
 
 def _clearance_deg(distance_km: Array, rise_m: Array, within_km: float) -> Array:
     slopes = np.where(distance_km <= within_km + 1e-9, rise_m / distance_km, -np.inf)
-    return np.asarray(np.degrees(np.arctan(np.max(slopes, axis=-1) / 1000)))
+    return _angle_deg(np.max(slopes, axis=-1))
+
+
+def _angle_deg(slope_m_km: Array) -> Array:
+    return np.asarray(np.degrees(np.arctan(slope_m_km / 1000)))

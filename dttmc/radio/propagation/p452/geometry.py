@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dttmc.radio.propagation.p452.climate import DUCTING_RADIUS_KM, median_radius_km
-from dttmc.radio.propagation.profile import Profile, along, pick
+from dttmc.radio.propagation.profile import MapProfiles, Profile, along, pick
 from dttmc.radio.units import Floats
 
 # Section 3.2, step 4.
@@ -56,6 +56,26 @@ class Geometry:
         return 1000 * self.length_km / self.median.radius_km + self.tx.horizon_mrad + self.rx.horizon_mrad
 
 
+class _Searches(NamedTuple):
+    """What is found by going along each profile. `kernels/p452.py` gives the same, in this order."""
+
+    tx_altitude_m: Floats
+    rx_altitude_m: Floats
+    tx_slope_m_km: Floats
+    rx_slope_m_km: Floats
+    tx_horizon_km: Floats
+    rx_horizon_km: Floats
+    tx_diffraction_height_m: Floats
+    rx_diffraction_height_m: Floats
+    tx_ducting_height_m: Floats
+    rx_ducting_height_m: Floats
+    roughness_m: Floats
+    median_actual: Floats
+    median_smooth: Floats
+    ducting_actual: Floats
+    ducting_smooth: Floats
+
+
 class _InnerPoints:
     """The points between the terminals."""
 
@@ -89,7 +109,7 @@ class _InnerPoints:
 
 
 def analyse(
-    profile: Profile,
+    profile: Profile | MapProfiles,
     *,
     tx_height_m: ArrayLike,
     rx_height_m: ArrayLike,
@@ -102,7 +122,40 @@ def analyse(
 
     A profile's clutter counts only for diffraction, and neither at a terminal nor within `clear_of_clutter_km` of one.
     """
-    radius_km = median_radius_km(lapse_rate_n_km)
+    radius_km, length_km = median_radius_km(lapse_rate_n_km), profile.length_km
+    if isinstance(profile, Profile):
+        found = _search(profile, tx_height_m, rx_height_m, radius_km, clear_of_clutter_km)
+    else:
+        from dttmc.kernels import p452 as compiled
+
+        arguments = tx_height_m, rx_height_m, radius_km, DUCTING_RADIUS_KM, clear_of_clutter_km
+        found = _Searches(*profile.figures(compiled.survey, len(_Searches._fields), *arguments))
+
+    def elevation_mrad(rise_m: Floats, slope: Floats) -> Floats:
+        """Eq. (152) to (157): the horizon, or the other antenna if that is higher."""
+        tangent = (rise_m / length_km + np.maximum(slope, 0)) / 1000 - length_km / (2 * radius_km)
+        return np.asarray(1000 * np.arctan(tangent))
+
+    tx_m, rx_m = found.tx_altitude_m, found.rx_altitude_m
+    tx_mrad, rx_mrad = (
+        elevation_mrad(rx_m - tx_m, found.tx_slope_m_km),
+        elevation_mrad(tx_m - rx_m, found.rx_slope_m_km),
+    )
+    return Geometry(
+        length_km,
+        Terminal(tx_m, found.tx_horizon_km, tx_mrad, found.tx_diffraction_height_m, found.tx_ducting_height_m),
+        Terminal(rx_m, found.rx_horizon_km, rx_mrad, found.rx_diffraction_height_m, found.rx_ducting_height_m),
+        found.tx_slope_m_km,
+        found.roughness_m,
+        Edges(radius_km, found.median_actual, found.median_smooth),
+        Edges(np.asarray(DUCTING_RADIUS_KM), found.ducting_actual, found.ducting_smooth),
+    )
+
+
+def _search(
+    profile: Profile, tx_height_m: ArrayLike, rx_height_m: ArrayLike, radius_km: Floats, clear_of_clutter_km: float
+) -> _Searches:
+    """Return what is found along profiles with any steps."""
     points, length_km = _InnerPoints(profile), profile.length_km
     grounds_m = profile.height_m[..., 0], profile.height_m[..., -1]
     tx_m, rx_m = grounds_m[0] + np.asarray(tx_height_m, float), grounds_m[1] + np.asarray(rx_height_m, float)
@@ -117,28 +170,24 @@ def analyse(
         is_counted = (d >= clear_of_clutter_km) & (d <= along(length_km - clear_of_clutter_km))
         flat_m = flat_m + np.where(is_counted, profile.clutter_m[..., 1:-1], 0.0)
 
-    def edges(radius_km: Floats) -> Edges:
+    def edges(radius_km: Floats) -> tuple[Floats, Floats]:
         bulge_m = points.bulge_m(radius_km)
-        return Edges(radius_km, points.edge(flat_m + bulge_m), points.edge(smooth_m + bulge_m))
+        return points.edge(flat_m + bulge_m), points.edge(smooth_m + bulge_m)
 
     # Eq. (168) to (171).
     tx_base_m, rx_base_m = map(np.minimum, fitted_m, grounds_m)
     between = (points.from_tx_km >= along(np.minimum(tx_km, rx_km))) & (points.from_tx_km <= along(rx_km))
     rough_m = np.where(between, profile.height_m[..., 1:-1] - points.line_m(tx_base_m, rx_base_m), -np.inf)
 
-    def elevation_mrad(rise_m: Floats, slope: Floats) -> Floats:
-        """Eq. (152) to (157): the horizon, or the other antenna if that is higher."""
-        tangent = (rise_m / length_km + np.maximum(slope, 0)) / 1000 - length_km / (2 * radius_km)
-        return np.asarray(1000 * np.arctan(tangent))
-
-    return Geometry(
-        length_km,
-        Terminal(tx_m, tx_km, elevation_mrad(rx_m - tx_m, tx_slope), tx_m - tx_floor_m, tx_m - tx_base_m),
-        Terminal(rx_m, length_km - rx_km, elevation_mrad(tx_m - rx_m, rx_slope), rx_m - rx_floor_m, rx_m - rx_base_m),
-        tx_slope,
+    return _Searches(
+        *(tx_m, rx_m),
+        *(tx_slope, rx_slope),
+        *(tx_km, length_km - rx_km),
+        *(tx_m - tx_floor_m, rx_m - rx_floor_m),
+        *(tx_m - tx_base_m, rx_m - rx_base_m),
         np.max(rough_m, axis=-1),
-        edges(radius_km),
-        edges(np.asarray(DUCTING_RADIUS_KM)),
+        *edges(radius_km),
+        *edges(np.asarray(DUCTING_RADIUS_KM)),
     )
 
 

@@ -1,0 +1,255 @@
+"""The ground's heights and clutter, laid out on the rasters' own cells so that a compiled loop can read them.
+
+Rasters whose cells line up, such as SRTM's tiles, make one lattice. Its pages are read when a path first crosses them,
+and `Ground` then settles each node that no file plainly gives: a void, the sea, or a place in another raster.
+"""
+
+import functools
+import itertools
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cachetools
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from dttmc.geo.lattice import ASK, GroundField, Lattice, Singles
+from dttmc.geo.surface import Earth, Floats
+from dttmc.geo.window import Window
+from dttmc.kernels.profiles import PAGE
+from dttmc.readers.coastline import Land
+from dttmc.readers.elevation import HEIGHT_M, HeightRaster, Places, near, raster_coordinates
+from dttmc.readers.ground import Ground
+from dttmc.readers.land_cover import SIDE_SHARE
+
+# Cells line up if they are within this share of a cell of it, all across a raster.
+_IN_LINE = 1e-4
+# Single precision counts nodes exactly up to 2²⁴.
+_FARTHEST_PAGE = 2**22 // PAGE
+# About a thousand pages: 350,000 km² of SRTM 3″, or 4,000 km² of 10 m land cover.
+_PAGES = cachetools.LRUCache[Any, Singles | float](256 * 2**20, getsizeof=lambda page: getattr(page, "nbytes", 200))
+
+
+@dataclass(frozen=True, eq=False)
+class _Quantity:
+    """What is read from some `layers`.
+
+    `plain_m` gives the heights that a layer's values stand for, or NaN where more must be known. `settled_m` gives
+    those at any places, or NaN where they would be refused. `is_water` says which values stand for water, if at sea.
+    """
+
+    layers: tuple[HeightRaster, ...]
+    interpolates: bool
+    plain_m: Callable[[Floats], Floats]
+    settled_m: Callable[[Floats, Floats], Floats]
+    is_water: Callable[[Floats], NDArray[np.bool_]]
+    land: Land | None
+
+    @functools.cached_property
+    def coast(self) -> Land | None:
+        """Return the outline of the land."""
+        return Land(shapely.boundary(self.land.geometry), self.land.crs) if self.land else None
+
+
+# Pages are kept by their lattice, so each ground keeps its own.
+@functools.lru_cache(16)
+def height_field(ground: Ground) -> GroundField:
+    """Return the heights of the surface, which are those of `Ground.heights_m` at the rasters' nodes."""
+    assert ground.relief
+
+    # With a coast, a negative height may be the sea floor.
+    lowest_m = 0 if ground.land else HEIGHT_M[0]
+    quantity = _Quantity(
+        ground.relief.layers,
+        interpolates=True,
+        plain_m=lambda heights_m: np.where((heights_m >= lowest_m) & (heights_m <= HEIGHT_M[1]), heights_m, np.nan),
+        settled_m=ground.usable_m,
+        is_water=lambda heights_m: ~(heights_m >= 0),
+        land=ground.land,
+    )
+    return GroundField(_lattices(quantity), quantity.interpolates, ground.heights_m)
+
+
+@functools.lru_cache(16)
+def clutter_field(ground: Ground) -> GroundField:
+    """Return the heights of the land cover, as `Ground.clutter_m` gives them."""
+    cover = ground.cover
+    assert cover
+
+    def settled_m(east: Floats, north: Floats) -> Floats:
+        listed_m = ground.listed_clutter_m(east, north)
+        return listed_m if cover.elsewhere_m is None else np.nan_to_num(listed_m, nan=cover.elsewhere_m)
+
+    quantity = _Quantity(cover.layers, False, cover.listed_m, settled_m, np.isnan, ground.land)
+    return GroundField(_lattices(quantity), quantity.interpolates, ground.clutter_m)
+
+
+def _lattices(quantity: _Quantity) -> tuple[Lattice, ...]:
+    """Return a lattice for each run of layers that line up. The last also holds whatever lies outside them all."""
+    runs: list[list[tuple[HeightRaster, Window]]] = []
+    for layer in quantity.layers:
+        window = _window_on(runs[-1][0][0], layer) if runs else None
+        if window:
+            runs[-1].append((layer, window))
+        else:
+            runs.append([(layer, Window(0, 0, *layer.raster.frame.shape))])
+    return tuple(_Mosaic(quantity, run, is_last=run is runs[-1]).lattice() for run in runs)
+
+
+def _window_on(first: HeightRaster, layer: HeightRaster) -> Window | None:
+    """Return which of the first layer's cells, continued beyond its edges, are another's. None if they are not."""
+    frame, own = first.raster.frame, layer.raster.frame
+    if frame.crs != own.crs:
+        return None
+    rows, columns = own.shape
+    corners = np.array([[0, columns, 0], [0, 0, rows]])
+    x, y = np.reshape(own.transform, (2, 3)) @ [*corners, np.ones(3)]
+    offsets = np.array(frame.copies(None, x, y)[0]) - corners
+    column, row = np.rint(offsets[:, 0])
+    return Window(int(row), int(column), rows, columns) if np.abs(offsets.T - (column, row)).max() < _IN_LINE else None
+
+
+@dataclass(frozen=True, eq=False)
+class _Mosaic:
+    """Some `layers`, each with its place among the cells of the first."""
+
+    quantity: _Quantity
+    layers: Sequence[tuple[HeightRaster, Window]]
+    is_last: bool
+
+    @property
+    def _first(self) -> HeightRaster:
+        return self.layers[0][0]
+
+    def lattice(self) -> Lattice:
+        """Return the lattice, with a node for each cell."""
+        limits = -_FARTHEST_PAGE, _FARTHEST_PAGE, -_FARTHEST_PAGE, _FARTHEST_PAGE
+        if not self.is_last:
+            rows, columns = zip(*(window.grown(1).slices for _, window in self.layers), strict=True)
+            limits = (*_pages_of(rows), *_pages_of(columns))
+        return Lattice(self._locate, self._page, limits, min(self._first.cell_m) / 1000)
+
+    def _locate(self, east: Floats, north: Floats) -> Places:
+        raster = self._first.raster
+        columns, rows = raster.frame.copies(*raster_coordinates(raster, east, north))[0]
+        # A height belongs to the centre of its cell, and a class to the whole.
+        shift = -0.5 if self.quantity.interpolates else SIDE_SHARE
+        return columns + shift, rows + shift
+
+    def _page(self, row: int, column: int) -> Singles:
+        page = _read_page(self, row, column)
+        return _uniform_page(page) if isinstance(page, float) else page
+
+    def read_page(self, row: int, column: int) -> Singles | float:
+        """Return the nodes of a page, or the one height of them all."""
+        quantity, page = self.quantity, Window(row * PAGE, column * PAGE, PAGE + 1, PAGE + 1)
+        # A node also depends on those beside it.
+        window = page.grown(2)
+        values = self._values(window)
+        heights_m = quantity.plain_m(values)
+        unsettled = np.isnan(heights_m)
+        if not self.is_last:
+            # The later lattices take over, beyond the nodes that this one's own cells are interpolated with.
+            unsettled &= _spread(~np.isnan(values)) if quantity.interpolates else ~np.isnan(values)
+        if unsettled.any():
+            at_sea, uniform_m = self._at_a_glance(window)
+            if uniform_m is not None and unsettled.all():
+                return uniform_m
+            if at_sea:
+                heights_m[unsettled & quantity.is_water(values)] = 0
+                unsettled &= np.isnan(heights_m)
+            heights_m[unsettled] = self._settled_m(*self._places(window, unsettled))
+            if quantity.land and not at_sea:
+                self._mark_shores(heights_m, np.isnan(values) & (heights_m == 0), window)
+        return np.ascontiguousarray(heights_m[page.within(window)], np.float32)
+
+    def _values(self, window: Window) -> Floats:
+        """Return the first value that the layers have for each node of a window."""
+        values = np.full(window.shape, np.nan)
+        for layer, own in self.layers:
+            if (shared := _overlap(window, own)).size:
+                part = values[shared.within(window)]
+                if np.isnan(part).any():
+                    read = layer.raster.read(
+                        shared._replace(row=shared.row - own.row, column=shared.column - own.column)
+                    )
+                    np.copyto(part, read * layer.unit_m, where=np.isnan(part))
+        return values
+
+    def _places(self, window: Window, nodes: NDArray[np.bool_]) -> Places:
+        rows, columns = np.nonzero(nodes)
+        return self._first.places(window.column + columns + 0.5, window.row + rows + 0.5)
+
+    def _settled_m(self, east: Floats, north: Floats) -> Floats:
+        """Return the heights at some places, or `ASK` where a path that comes near may be refused."""
+        heights_m = np.full(east.shape, np.nan)
+        # A page may reach beyond a pole, or beyond all that its projection shows.
+        is_real = np.abs(north) <= (90 if self._first.raster.frame.crs else np.inf)
+        if is_real.any():
+            heights_m[is_real] = self.quantity.settled_m(east[is_real], north[is_real])
+        return np.nan_to_num(heights_m, nan=ASK)
+
+    def _at_a_glance(self, window: Window) -> tuple[bool, float | None]:
+        """Return whether a window is open sea with no other lattice, and its one height if no file or coast is near.
+
+        That saves settling each node of a wide sea, or of all that lies beyond a small raster.
+        """
+        quantity = self.quantity
+        nodes = np.zeros(window.shape, bool)
+        nodes[:: (window.rows - 1) // 2, :: (window.columns - 1) // 2] = True
+        east, north = self._places(window, nodes)
+        if not (self._first.raster.frame.crs and np.all(np.abs(north) < 90)):
+            return False, None
+        nearby = near([layer.raster for layer in quantity.layers], (east.min(), north.min(), east.max(), north.max()))
+        middle = east[[east.size // 2]], north[[east.size // 2]]
+        # The land's own map stretches distances a little.
+        radius_m = 1100 * Earth().line(middle, (east, north)).distance_km.max()
+        if quantity.coast and quantity.coast.is_near(*middle, within_m=radius_m).any():
+            return False, None
+        own = [id(layer.raster) for layer, _ in self.layers]
+        at_sea = bool(quantity.land and not quantity.land.holds(*middle).any())
+        heights_m = [] if nearby else np.unique(self._settled_m(east, north))
+        # Nine nodes find every square of `sea_tiles` in a window of under two degrees.
+        is_uniform = len(heights_m) == 1 and max(np.ptp(east), np.ptp(north)) < 2
+        return at_sea and all(id(raster) in own for raster in nearby), float(heights_m[0]) if is_uniform else None
+
+    def _mark_shores(self, heights_m: Floats, is_bare_sea: NDArray[np.bool_], window: Window) -> None:
+        """Mark the sea's nodes that have no value and lie beside land. Any land in their cells is a gap."""
+        assert self.quantity.land
+        beside = _spread(is_bare_sea) & ~is_bare_sea
+        if beside.any():
+            beside[beside] = self.quantity.land.holds(*self._places(window, beside))
+            heights_m[is_bare_sea & _spread(beside)] = ASK
+
+
+# The lock guards the cache alone, so that threads read their pages side by side.
+_read_page = cachetools.cached(_PAGES, lock=threading.Lock())(_Mosaic.read_page)
+
+
+@functools.lru_cache(8)
+def _uniform_page(height_m: float) -> Singles:
+    return np.full((PAGE + 1, PAGE + 1), height_m, np.float32)
+
+
+def _overlap(one: Window, other: Window) -> Window:
+    """Return the cells that are in both windows, of which there may be none."""
+    row, column = max(one.row, other.row), max(one.column, other.column)
+    bottom = min(one.row + one.rows, other.row + other.rows)
+    right = min(one.column + one.columns, other.column + other.columns)
+    return Window(row, column, max(bottom - row, 0), max(right - column, 0))
+
+
+def _pages_of(spans: Sequence[slice]) -> tuple[int, int]:
+    """Return the first and the last page along one axis that hold some spans of nodes."""
+    return min(span.start for span in spans) // PAGE, max(span.stop for span in spans) // PAGE
+
+
+def _spread(nodes: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Return some nodes together with the eight around each."""
+    rows, columns = nodes.shape
+    padded = np.pad(nodes, 1)
+    shifted = (padded[i : i + rows, j : j + columns] for i, j in itertools.product(range(3), repeat=2))
+    return functools.reduce(np.logical_or, shifted)
