@@ -7,16 +7,18 @@ from typing import Any
 
 from dttmc.cli import output
 from dttmc.errors import InputError
-from dttmc.radio.bt2033 import ratios
-from dttmc.radio.bt2033.cited import Cited
+from dttmc.radio.bt2033 import modes, ratios
+from dttmc.radio.bt2033.cited import Cited, Quoted
 from dttmc.radio.bt2033.protection import Protection
+from dttmc.radio.bt2033.reception import Reception
 from dttmc.report.text import preset as report
 from dttmc.schema.preset import Preset, System
 from dttmc.schema.scenario import Scenario, StudyFile
 from dttmc.study import keys
 from dttmc.study.document import Document, Key
 from dttmc.study.overrides import parse_override
-from dttmc.study.presets import PRESET, errors_at_keys, preset_or_system
+from dttmc.study.own_receivers import PRESET
+from dttmc.study.presets import built_in_preset, errors_at_keys, preset_or_system
 from dttmc.study.validation import validate_given
 
 _FREQUENCY_MHZ = 650.0
@@ -31,21 +33,22 @@ _NEEDS = {
 
 
 def main(options: argparse.Namespace) -> None:
-    """List the receivers of BT.2033, or print one's budget and protection ratios."""
+    """List the built-in receivers, or print one's budget and protection ratios."""
     _check_options(options)
     if options.name is None:
         output.answer(options.json, *report.listing())
         return
     document = _document(options)
-    preset = preset_or_system(Preset, document, PRESET)
+    preset = built_in_preset(document)
     system = preset_or_system(System, document, _SYSTEM)
     assert preset
     with errors_at_keys(document, _SYSTEM):
         reception = preset.reception(_FREQUENCY_MHZ if options.frequency_mhz is None else options.frequency_mhz)
         protection = system.protection(preset, reception.bandwidth_mhz.value) if system else None
+    mode = dict(zip(("modulation", "code_rate", "channel_model"), preset.mode, strict=True))
     facts: dict[str, Any] = {
         "name": preset.name,
-        "mode": dict(zip(("modulation", "code_rate", "channel_model"), preset.mode, strict=True)),
+        "mode": {"modulation": "8-VSB"} if preset.name == "atsc_fixed" else mode,
     }
     facts |= report.receiver_facts(
         reception,
@@ -53,12 +56,21 @@ def main(options: argparse.Namespace) -> None:
         height_loss_db=options.height_loss_db or 0,
     )
     if system and protection:
-        table = report.protection_facts(_with_users_figures(protection, options), preset.mode, options.margin_db)
+        correction_db = _correction_db(preset, reception)
+        table = report.protection_facts(_with_users_figures(protection, options), correction_db, options.margin_db)
         table["offsets"] = [row for row in table["offsets"] if options.offset_mhz in (None, row["offset_mhz"])]
         facts["system"] = {"name": system.name, **table}
     if options.nuisance:
         facts["nuisance"] = _nuisance(options.nuisance, facts["system"]["offsets"][0]["protection_ratio_db"])
     output.answer(options.json, facts, report.explanation(facts))
+
+
+def _correction_db(preset: Preset, reception: Reception) -> Cited[float]:
+    """Return what a receiver adds to BT.2033's ratios. Another system's is taken to differ only in its C/N."""
+    if preset.is_dvb_t2:
+        return modes.correction_db(preset.mode)
+    extra_db = reception.carrier_to_noise_db.value - modes.carrier_to_noise_db(modes.MEASURED_MODE).value
+    return Quoted(round(extra_db, 1), "its C/N less that of Table 1's mode; that it is as selective is unverified")
 
 
 def _flag(name: str) -> str:
@@ -82,7 +94,7 @@ def _document(options: argparse.Namespace) -> Document:
     document = Document({}, "").with_value((*PRESET, "name"), options.name, "NAME")
     document = document.with_value(("victim", "frequency_mhz"), options.frequency_mhz, "--frequency-mhz")
     document = document.with_value((*_SYSTEM, "name"), options.system, "--system")
-    sections: dict[str, Key] = {key: PRESET for key in Preset.model_fields if key != "name"}
+    sections: dict[str, Key] = {key: PRESET for key in Preset.model_fields if key not in ("name", "file")}
     sections |= {"load": _SYSTEM, "transient_db": _SYSTEM}
     for override in map(parse_override, options.set):
         if override.key not in sections:
@@ -105,7 +117,7 @@ def _with_users_figures(protection: Protection, options: argparse.Namespace) -> 
     if offset_mhz == 0 and (aclr_db, ratio_db) != (None, None):
         raise InputError("--offset-mhz is 0, where there is no ACS or ACLR. Give another offset.")
     if aclr_db is not None:
-        protection = replace(protection, aclr_db=_FromCommandLine(((offset_mhz, aclr_db),), "--aclr-db"))
+        protection = replace(protection, aclr_db=Quoted(((offset_mhz, aclr_db),), "--aclr-db"))
     if ratio_db is None:
         return protection
     if aclr_db is None:
@@ -119,17 +131,7 @@ def _with_users_figures(protection: Protection, options: argparse.Namespace) -> 
             f"{ratios.CO_CHANNEL_DB - aclr_db:g} dB, so no ACS follows from it. Check both."
         )
     acs_db = ratios.acs_db(protection_ratio_db=ratio_db, aclr_db=aclr_db)
-    return replace(
-        protection, acs_db=_FromCommandLine(((offset_mhz, acs_db),), "--protection-ratio-db, by BT.2033 §1.5.2")
-    )
-
-
-class _FromCommandLine(Cited[Any]):
-    """A figure from the command line."""
-
-    @property
-    def source(self) -> str:
-        return self.clause
+    return replace(protection, acs_db=Quoted(((offset_mhz, acs_db),), "--protection-ratio-db, by BT.2033 §1.5.2"))
 
 
 def _nuisance(flag_values: list[float], ratio_db: float) -> dict[str, Any]:

@@ -99,21 +99,26 @@ class BroadcastPaths:
         least_km = max(model.least_km, _SHORTEST_PROFILE_KM if self.ground else 0)
         distance_km = np.clip(line.distance_km[reached], NEAREST_KM, self.reach_km)
         length_km = np.maximum(distance_km, least_km)
+        bearing_deg = line.outward_deg[reached]
+        tx_height_m = transmitter.above_land_m(bearing_deg, length_km)
         if isinstance(model, ProfiledModel):
-            bearing_deg = line.outward_deg[reached]
             terrain = terrain_paths(self.ground, model, transmitter, self.rx_height_m, bearing_deg, length_km)
             if self.ground and self.ground.cover and model.takes_end_clutter:
                 ends_m = end_clutter_m(self.ground, transmitter.position, bearing_deg, line.distance_km[reached])
                 terrain = terrain._replace(end_clutter_m=ends_m)
+            if model.takes_effective_height:
+                terrain = terrain._replace(effective_height_m=transmitter.effective_m(bearing_deg))
+                if transmitter.heights_used == "both":
+                    tx_height_m = transmitter.height_m
             model = model.over_terrain(terrain)
         reached_db = model.median_db(
             distance_km=length_km,
             frequency_mhz=self.frequency_mhz,
-            tx_height_m=transmitter.height_m,
+            tx_height_m=tx_height_m,
             rx_height_m=self.rx_height_m,
         )
         if distance_km.min() < least_km:
-            rise_km = (transmitter.height_m - self.rx_height_m) / 1000
+            rise_km = (tx_height_m - self.rx_height_m) / 1000
             reached_db = reached_db + 20 * np.log10(np.hypot(distance_km, rise_km) / np.hypot(length_km, rise_km))
         loss_db[reached] = reached_db
         return loss_db

@@ -10,7 +10,7 @@ from dttmc.geo.surface import Line
 from dttmc.radio.units import Floats
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.distributions import Extent
-from dttmc.schema.transmitters import Transmitter
+from dttmc.schema.transmitters import Transmitter, on_bearings
 
 # Four thirds of the Earth's radius, over which a ray in the standard atmosphere is straight.
 _EFFECTIVE_RADIUS_KM = 4 / 3 * 6371
@@ -27,15 +27,12 @@ def erp_dbw(
 
     `line` leads from the transmitter to the places. The ground's height is needed only at those `reached`.
     """
-    peak_dbw: Floats | float
-    if isinstance(transmitter.erp_dbw, dict):
-        by_azimuth = transmitter.erp_dbw
-        peak_dbw = np.interp(line.outward_deg, list(by_azimuth), list(by_azimuth.values()), period=360)
-    else:
-        peak_dbw = transmitter.erp_dbw
+    listed_dbw = transmitter.erp_dbw
+    peak_dbw = on_bearings(listed_dbw, line.outward_deg) if isinstance(listed_dbw, dict) else listed_dbw
     if transmitter.antenna is None or not reached.any():
         return peak_dbw
-    rise_km = np.full(reached.shape, (paths.rx_height_m - transmitter.height_m) / 1000)
+    antenna_m = transmitter.above_land_m(line.outward_deg, line.distance_km)
+    rise_km = np.full(reached.shape, (paths.rx_height_m - antenna_m) / 1000)
     rise_km[reached] += paths.rise_m(transmitter, (places[0][reached], places[1][reached])) / 1000
     # A beam is a degree or two wide, so the Earth's bulge counts. Past the horizon, the grazing ray stands in.
     horizon_km = np.where(rise_km < 0, np.sqrt(2 * _EFFECTIVE_RADIUS_KM * np.abs(rise_km)), np.inf)

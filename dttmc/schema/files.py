@@ -60,6 +60,8 @@ class PlaceColumns(Section):
     """In place of `latitude`, on a plane."""
     height_m: Text | None = None
     """Antenna height above ground."""
+    altitude_m: Text | None = None
+    """In its place, with `terrain`: the antenna's height above the sea."""
     erp_dbw: Text | None = None
     """E.r.p. in dBW."""
     erp_dbm: Text | None = None

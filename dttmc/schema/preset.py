@@ -1,36 +1,65 @@
-"""The keys that choose among the receivers and interferers of Rec. ITU-R BT.2033. `study.presets` uses them."""
+"""The keys that choose a receiver, and an interferer of Rec. ITU-R BT.2033. `study.presets` uses them."""
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, PlainSerializer, ValidatorFunctionWrapHandler, WrapValidator
 
+from dttmc.radio import other_receivers
 from dttmc.radio.bt2033 import protection, reception
 from dttmc.radio.bt2033.cited import NotTabulatedError
-from dttmc.radio.bt2033.modes import Channel, CodeRate, Mode, Modulation
+from dttmc.radio.bt2033.modes import Channel, CodeRate, DvbTCodeRate, Mode, Modulation
 from dttmc.radio.bt2033.protection import Load, Protection, SystemName, Tuner
 from dttmc.radio.bt2033.reception import EntryLoss, Kind, ManMadeNoise, Reception
-from dttmc.schema.fields import Number, Section
+from dttmc.schema.fields import Number, Section, Text
 
 PresetName = Literal[
-    "dvb_t2_fixed", "dvb_t2_portable_outdoor", "dvb_t2_portable_indoor", "dvb_t2_mobile", "dvb_t2_handheld"
+    "dvb_t2_fixed",
+    "dvb_t2_portable_outdoor",
+    "dvb_t2_portable_indoor",
+    "dvb_t2_mobile",
+    "dvb_t2_handheld",
+    "dvb_t2_handheld_external",
+    "dvb_t_fixed",
+    "atsc_fixed",
 ]
-_KINDS: dict[PresetName, Kind] = {
+# The kind of reception of each DVB-T2 receiver.
+_KINDS: dict[str, Kind] = {
     "dvb_t2_fixed": "fixed",
     "dvb_t2_portable_outdoor": "portable_outdoor",
     "dvb_t2_portable_indoor": "portable_indoor",
     "dvb_t2_mobile": "mobile",
     "dvb_t2_handheld": "handheld",
+    "dvb_t2_handheld_external": "handheld_external",
+}
+# The keys that mean nothing for a receiver.
+_LACKING = {
+    "dvb_t_fixed": ("entry_loss",),
+    "atsc_fixed": ("modulation", "code_rate", "channel_model", "entry_loss", "man_made_noise"),
 }
 
 
-class Preset(Section):
-    """A DVB-T2 receiver of BT.2033. The name alone will do, as in `preset: dvb_t2_fixed`."""
+def _or_any_text(name: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """Return a name that may be in a user's file. `study.presets` looks it up."""
+    return name if isinstance(name, str) and name else validate(name)
 
-    name: PresetName
-    """The kind of reception."""
+
+AnyName = Annotated[
+    PresetName,
+    WrapValidator(_or_any_text, json_schema_input_type=PresetName | Text),
+    PlainSerializer(str, return_type=str),
+]
+
+
+class Preset(Section):
+    """A [receiver](receivers.md). The name alone will do, as in `preset: dvb_t2_fixed`."""
+
+    name: AnyName
+    """The system and the kind of reception, or with `file` the name of a receiver in that."""
+    file: Text | None = None
+    """A YAML file with [receivers of your own](receivers.md#your-own-receivers)."""
     modulation: Modulation | None = None
-    """256-QAM for fixed reception, and otherwise 64-QAM, if absent."""
-    code_rate: CodeRate | None = None
+    """256-QAM for fixed DVB-T2 reception, and otherwise 64-QAM, if absent."""
+    code_rate: Literal[CodeRate, DvbTCodeRate] | None = None
     """2/3 if absent."""
     channel_model: Channel | None = None
     """The fading: Ricean for fixed reception, and otherwise static Rayleigh, if absent."""
@@ -44,15 +73,28 @@ class Preset(Section):
     """Whose allowance is added to the noise figure. `urban` if absent."""
 
     @property
+    def is_dvb_t2(self) -> bool:
+        """Return whether it is one of BT.2033's receivers."""
+        return self.name in _KINDS
+
+    @property
     def mode(self) -> Mode:
-        """Return the modulation, code rate and fading: those that are given, or else the reception's usual ones."""
-        usual = reception.usual_mode(_KINDS[self.name])
+        """Return DVB's modulation, code rate and fading: those that are given, or else the reception's usual ones."""
+        usual = reception.usual_mode(_KINDS[self.name]) if self.is_dvb_t2 else other_receivers.DVB_T_MODE
         return Mode(
             self.modulation or usual.modulation, self.code_rate or usual.code_rate, self.channel_model or usual.channel
         )
 
     def reception(self, frequency_mhz: float) -> Reception:
-        """Return BT.2033's planning figures for this receiver at a frequency."""
+        """Return the planning figures of a built-in receiver at a frequency."""
+        for key in _LACKING.get(self.name, ()):
+            if getattr(self, key) is not None:
+                raise NotTabulatedError(key, f"is no choice of {self.name}. Remove it.")
+        if self.name == "atsc_fixed":
+            return other_receivers.atsc_fixed(frequency_mhz=frequency_mhz)
+        if self.name == "dvb_t_fixed":
+            noise = self.man_made_noise or "urban"
+            return other_receivers.dvb_t_fixed(frequency_mhz=frequency_mhz, mode=self.mode, man_made_noise=noise)
         return reception.reception(
             _KINDS[self.name],
             frequency_mhz=frequency_mhz,

@@ -26,7 +26,7 @@ from dttmc.schema.maps import Maps
 from dttmc.schema.pixels import Pixels
 from dttmc.schema.propagation import Propagation, interfering
 from dttmc.schema.terrain import LandFile, Terrain
-from dttmc.schema.transmitters import Transmitter, TransmitterFile
+from dttmc.schema.transmitters import ListedTransmitter, TransmitterFile
 from dttmc.schema.varying import (
     VaryingFading,
     VaryingLevel,
@@ -45,7 +45,7 @@ Mechanism = Literal["unwanted", "blocking", "overload", "intermodulation"]
 MECHANISMS: tuple[Mechanism, ...] = get_args(Mechanism)
 
 Transmitters = Annotated[
-    Annotated[tuple[Transmitter, ...], Field(min_length=1), LIST] | Annotated[TransmitterFile, MAPPING],
+    Annotated[tuple[ListedTransmitter, ...], Field(min_length=1), LIST] | Annotated[TransmitterFile, MAPPING],
     by_shape("a list of transmitters, or {file: ..., columns: ...}"),
 ]
 

@@ -2,25 +2,39 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from dttmc.radio.plans import Plan
+from dttmc.radio.propagation.p1546.survey import MEAN_GROUND_KM
+from dttmc.radio.units import Floats
 from dttmc.schema.antenna import Antenna
-from dttmc.schema.fields import MAPPING, NUMBER, Flag, Frequency, Height, Number, Text, by_shape
+from dttmc.schema.fields import MAPPING, MAX_HEIGHT_M, NUMBER, Flag, Frequency, Height, Number, Text, by_shape
 from dttmc.schema.files import PlaceColumns, PlaceFile
 from dttmc.schema.position import Position
 
 ERP_DBW = (-100, 70)
 MAX_DELAY_US = 100_000
+EFFECTIVE_HEIGHT_M = (-3000, 5000)
+ALTITUDE_M = (-500, MAX_HEIGHT_M)
 
 
 def _one_value_each(written: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-    """Return the e.r.p. by azimuth, or refuse it if one azimuth has two values, as 0 and 360 may."""
+    """Return values by azimuth, or refuse them if one azimuth has two values, as 0 and 360 may."""
     by_azimuth = validate(written)
     north_differs = 0 in by_azimuth and 360 in by_azimuth and by_azimuth[0] != by_azimuth[360]
     if len(by_azimuth) < len(written) or north_differs:
         raise ValueError("has two values for one azimuth. Keep one.")
     return by_azimuth
+
+
+def on_bearings(value: float | dict[float, float], bearing_deg: ArrayLike) -> Floats:
+    """Return a number, or values by azimuth with straight lines between them, on each of some bearings."""
+    by_azimuth = value if isinstance(value, dict) else {0.0: value}
+    return np.asarray(
+        np.interp(np.asarray(bearing_deg, float), list(by_azimuth), list(by_azimuth.values()), period=360)
+    )
 
 
 def _number_as_text(value: Any) -> Any:
@@ -30,16 +44,25 @@ def _number_as_text(value: Any) -> Any:
 Label = Annotated[Text, BeforeValidator(_number_as_text, json_schema_input_type=Text | int)]
 Polarisation = Literal["horizontal", "vertical"]
 Erp = Annotated[Number, Field(ge=ERP_DBW[0], le=ERP_DBW[1])]
-ErpByAzimuth = Annotated[
-    dict[Annotated[float, Field(ge=0, le=360)], Erp], Field(min_length=1), WrapValidator(_one_value_each)
+Bearing = Annotated[float, Field(ge=0, le=360)]
+ErpByAzimuth = Annotated[dict[Bearing, Erp], Field(min_length=1), WrapValidator(_one_value_each)]
+EffectiveHeight = Annotated[Number, Field(ge=EFFECTIVE_HEIGHT_M[0], le=EFFECTIVE_HEIGHT_M[1])]
+HeightByAzimuth = Annotated[dict[Bearing, EffectiveHeight], Field(min_length=1), WrapValidator(_one_value_each)]
+EffectiveHeights = Annotated[
+    Annotated[EffectiveHeight, NUMBER] | Annotated[HeightByAzimuth, MAPPING],
+    by_shape("a number of metres, or {azimuth: metres, ...}"),
 ]
 
 
-class Transmitter(Position):
-    """A TV transmitter. Give `longitude` and `latitude`, or `x_km` and `y_km`."""
+class ListedTransmitter(Position):
+    """A TV transmitter. Give `longitude` and `latitude`, or `x_km` and `y_km`; and [a height](networks.md#heights)."""
 
-    height_m: Height
+    height_m: Height | None = None
     """Antenna height above ground."""
+    altitude_m: Annotated[Number, Field(ge=ALTITUDE_M[0], le=ALTITUDE_M[1])] | None = None
+    """In its place, with `terrain`: the antenna's height above the sea."""
+    effective_height_m: EffectiveHeights | None = None
+    """Its height above the mean ground 3 to 15 km away, or HAAT: a number, or `{azimuth: metres, …}`."""
     erp_dbw: Annotated[
         Annotated[Erp, NUMBER] | Annotated[ErpByAzimuth, MAPPING],
         by_shape("a number of dBW, or {azimuth: dBW, ...}"),
@@ -60,13 +83,58 @@ class Transmitter(Position):
     serves: Flag = True
     """False for one that only interferes, such as a neighbour's."""
 
+    @model_validator(mode="after")
+    def _has_a_height(self) -> "ListedTransmitter":
+        if self.height_m is None and self.altitude_m is None and self.effective_height_m is None:
+            raise ValueError("has no height. Give height_m (above ground), effective_height_m or altitude_m.")
+        return self
+
+    @property
+    def effective_heights_m(self) -> list[float]:
+        """Return all the effective heights that are given."""
+        given = self.effective_height_m
+        if isinstance(given, dict):
+            return list(given.values())
+        return [] if given is None else [given]
+
+
+class Transmitter(ListedTransmitter):
+    """A transmitter of a loaded study, whose height above ground is known.
+
+    `heights_used` says which of `height_m` and the effective height count. Over terrain it is the mast's alone. If it
+    is the effective height alone, `height_m` is only the mean of that.
+    """
+
+    height_m: Height
+    heights_used: Literal["mast", "effective", "both"] = "mast"
+
+    def effective_m(self, bearing_deg: Floats) -> Floats | None:
+        """Return the effective height on some bearings, or None if it does not count."""
+        if self.heights_used == "mast" or self.effective_height_m is None:
+            return None
+        return on_bearings(self.effective_height_m, bearing_deg)
+
+    def above_land_m(self, bearing_deg: Floats, distance_km: Floats) -> Floats | float:
+        """Return the antenna's height above the level land at some places, or above its own foot over terrain.
+
+        The land that an effective height refers to begins 3 km away, and is taken to slope evenly to the mast's foot.
+        """
+        effective_m = self.effective_m(bearing_deg)
+        if effective_m is None:
+            return self.height_m
+        if self.heights_used == "effective":
+            return effective_m
+        return self.height_m + (effective_m - self.height_m) * np.minimum(distance_km / MEAN_GROUND_KM[0], 1)
+
 
 class Columns(PlaceColumns):
     """The header of each field's column. A field that is left out is looked for under its own name.
 
-    Give one power. Its header may stand for one column for each azimuth, as in `ERP_{azimuth}`.
+    Give one power. Its header, or the effective height's, may stand for a column for each azimuth: `ERP_{azimuth}`.
     """
 
+    effective_height_m: Text | None = None
+    """Antenna height above the mean ground 3 to 15 km away, or HAAT."""
     frequency_mhz: Text | None = None
     """Optional. Rows on other channels than the victim's are left out."""
     channel: Text | None = None

@@ -63,7 +63,7 @@ def path_assumptions(study: Definition, networks: Sequence[Network | None] = ())
 
 
 def _mast_heights_m(network: Network | None) -> Extent | None:
-    heights_m = [transmitter.height_m for transmitter in network.transmitters] if network else []
+    heights_m = [max([mast.height_m, *mast.effective_heights_m]) for mast in network.transmitters] if network else []
     return Extent(min(heights_m), max(heights_m)) if heights_m else None
 
 

@@ -1,6 +1,6 @@
 """A study as plain data that remembers where each value was written."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
@@ -55,6 +55,21 @@ def walk(data: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
 
 
 @dataclass(frozen=True)
+class NamedFiles:
+    """The YAML files that a study takes keys from, by its name for each. All copies of a document share one.
+
+    `read` gives the file that a cell names, while the study is loaded. A store records the `documents`.
+    """
+
+    documents: dict[str, "Document"] = field(default_factory=dict)
+    read: Callable[["Document"], "Document"] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A worker reads none.
+        return NamedFiles, (self.documents,)
+
+
+@dataclass(frozen=True)
 class Document:
     """A study, or a part of one, as plain data, with where each value came from.
 
@@ -68,6 +83,7 @@ class Document:
     lines: Mapping[Key, int | None] = field(default_factory=dict)
     overlays: tuple[tuple[Key, str | Key], ...] = ()
     objects: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    named_files: NamedFiles = field(default_factory=NamedFiles, compare=False)
 
     def place(self, key: Key, *, in_full: bool = False) -> str:
         """Return where a key was written, such as `study.yaml, line 7`.

@@ -17,7 +17,7 @@ from dttmc.schema.propagation import plugin
 from dttmc.schema.scenario import Scenario, Settings, StudyFile
 from dttmc.study import channels, coverage_only, dimensions, installations, keys, migration, programmes, rules, split
 from dttmc.study.antenna_bands import with_bands
-from dttmc.study.document import Document, PlacedError, dotted
+from dttmc.study.document import Document, PlacedError, dotted, walk
 from dttmc.study.inputs.antenna_files import AntennaLoader
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.transmitters import NetworkLoader
@@ -26,6 +26,7 @@ from dttmc.study.mixes import INSTALLATION, Part
 from dttmc.study.moved_offsets import check_moved_offsets
 from dttmc.study.notes import Notes
 from dttmc.study.overrides import apply_overrides
+from dttmc.study.own_receivers import named_files
 from dttmc.study.presets import with_presets
 from dttmc.study.python_values import document_from_python
 from dttmc.study.rules import unused
@@ -76,6 +77,7 @@ def load_document(
         unnamed = {key: value for key, value in document.data.items() if key != "name"}
         document = replace(document, data={"name": default_name, **unnamed})
     files = InputFiles(folder, notes)
+    document = replace(document, named_files=named_files(files))
     channels_mhz = channels.channels_mhz(document, files)
     definition, documents = _define(document, channels_mhz, migration.DEFAULTS, notes, counts_filters=False)
     check_moved_offsets(written, definition, documents)
@@ -93,7 +95,9 @@ def restore_definition(record: str, source: str) -> Definition:
 def reload_study(record: str, source: str, folder: Path) -> Study:
     """Return the study that a store recorded, with its input files read afresh from `folder`."""
     notes = Notes()
-    return with_inputs(*amend_definition(record, source, (), notes), folder, notes)
+    files = InputFiles(folder, notes)
+    content = {name: value for name, value in json.loads(record).items() if name != "receivers"}
+    return with_inputs(*amend_definition(json.dumps(content), source, (), notes, files), folder, notes, files)
 
 
 def load_changed(study: Study, document: Document) -> Study:
@@ -101,6 +105,7 @@ def load_changed(study: Study, document: Document) -> Study:
     notes = Notes()
     names = {axis.key: axis.name for axis in study.axes}
     files = InputFiles(study.folder, notes)
+    document = replace(document, named_files=named_files(files))
     channels_mhz = channels.channels_mhz(document, files)
     definition, documents = _define(document, channels_mhz, study.defaults, notes, counts_filters=study.counts_filters)
     axes = dimensions.with_dimension_names(definition.axes, [names.get(axis.key) for axis in definition.axes])
@@ -108,16 +113,29 @@ def load_changed(study: Study, document: Document) -> Study:
 
 
 def amend_definition(
-    record: str, source: str, overrides: Sequence[Override], notes: Notes, *, counts_filters: bool = True
+    record: str,
+    source: str,
+    overrides: Sequence[Override],
+    notes: Notes,
+    files: InputFiles | None = None,
+    *,
+    counts_filters: bool = True,
 ) -> tuple[Definition, list[Document]]:
-    """Return a recorded definition with overrides applied, and its cells' documents. Dimensions keep their names."""
+    """Return a recorded definition with overrides applied, and its cells' documents. Dimensions keep their names.
+
+    With `files`, a file of receivers is read if the record lacks it or an override names it.
+    """
     content = json.loads(record)
-    written = Document(content["written"], source)
+    recorded = content.get("receivers", {})
+    written = Document(content["written"], source, named_files=named_files(None, recorded))
+    named = [value for _, value in walk([override.value for override in overrides])]
+    still_recorded = {name: data for name, data in recorded.items() if not (files and name in named)}
+    amended = replace(apply_overrides(written, overrides, notes), named_files=named_files(files, still_recorded))
     channels_mhz = content.get("channels_mhz", ())
     # Stores of format 1 do not name their defaults.
     defaults = content.get("defaults", 1)
     define = partial(_define, counts_filters=counts_filters and content.get("counts_filters", False))
-    definition, documents = define(apply_overrides(written, overrides, notes), channels_mhz, defaults, notes)
+    definition, documents = define(amended, channels_mhz, defaults, notes)
     if notes.refusals and overrides:
         # What the stored study did itself is excused, but not what the overrides bring.
         stored_notes = Notes(is_recorded=True)

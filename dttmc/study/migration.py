@@ -11,7 +11,8 @@ from dttmc.schema.scenario import Scenario, StudyFile
 from dttmc.schema.terrain import LEVEL
 from dttmc.study.document import Document, Key, walk
 from dttmc.study.notes import Notes
-from dttmc.study.presets import PRESET, FilledKey, preset_fills
+from dttmc.study.own_receivers import PRESET
+from dttmc.study.presets import FilledKey, preset_fills
 from dttmc.study.rules.systems import span_mhz
 from dttmc.study.validation import validate_given
 

@@ -4,25 +4,26 @@ import contextlib
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from dttmc.errors import shell_command
-from dttmc.radio import channel, receiver
+from dttmc.radio import channel, other_receivers, receiver
 from dttmc.radio.bt2033 import ratios
-from dttmc.radio.bt2033.cited import Cited, NotTabulatedError
+from dttmc.radio.bt2033.cited import UNVERIFIED, Cited, NotTabulatedError
 from dttmc.radio.bt2033.protection import LTE_BANDWIDTH_MHZ, Curve, Protection, past_image_channel
 from dttmc.radio.units import DIPOLE_GAIN_DBI
 from dttmc.schema.antenna import TABLES
 from dttmc.schema.fields import FREQUENCY_MHZ
 from dttmc.schema.mechanisms import BLOCKINGS, EMISSIONS
-from dttmc.schema.preset import Preset, System
+from dttmc.schema.preset import Preset, PresetName, System
 from dttmc.schema.scenario import Scenario, StudyFile
+from dttmc.study import keys
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.notes import Notes
+from dttmc.study.own_receivers import PRESET, own_keys
 from dttmc.study.rules.systems import check_leap, check_offsets, check_ratio_is_whole, required, span_mhz
 from dttmc.study.validation import validate_given
 
-PRESET = ("victim", "preset")
 # A table holds numbers, so this stands where a tuner was never overloaded. Its protection ratio fails long before.
 _NOT_REACHED_DBM = 30.0
 # The occupied width, 9 MHz of LTE's 10, describes the same signal.
@@ -35,11 +36,12 @@ Choice = TypeVar("Choice", Preset, System)
 
 @dataclass(frozen=True)
 class FilledKey:
-    """A key that a preset or a system fills in, with its value and the clause that gives it."""
+    """A key that a preset or a system fills in, with its value and its source. `place` is where a file has it."""
 
     key: Key
     value: Any
     source: str
+    place: str | None = None
 
 
 def with_presets(document: Document, notes: Notes) -> Document:
@@ -49,22 +51,70 @@ def with_presets(document: Document, notes: Notes) -> Document:
     validate_given(Scenario, document, StudyFile)
     for fill in preset_fills(document, notes):
         author = PRESET if fill.key[0] == "victim" else (*fill.key[:2], "system")
-        document = document.with_value(fill.key, fill.value, f"{document.place(author)}, by {fill.source}")
+        document = document.with_value(
+            fill.key, fill.value, fill.place or f"{document.place(author)}, by {fill.source}"
+        )
     return document
 
 
 def preset_fills(document: Document, notes: Notes) -> list[FilledKey]:
     """Return each key that a cell leaves to its preset and systems. The values that the cell gives must be valid."""
-    preset = preset_or_system(Preset, document, PRESET)
-    fills = []
+    document, fills = _with_own_receiver(document)
+    preset = built_in_preset(document)
     if preset:
         _note_unused(preset, document, notes)
-        fills += [fill for fill in _victim_fills(preset, document) if document.get(fill.key) is None]
+        built_in = [fill for fill in _victim_fills(preset, document) if document.get(fill.key) is None]
+        _note_doubts(preset, built_in, document, notes)
+        fills += built_in
     bandwidth: Key = ("victim", "bandwidth_mhz")
     bandwidth_mhz = next((fill.value for fill in fills if fill.key == bandwidth), document.get(bandwidth))
     for system in _systems(document):
         fills += _group_fills(system[:2], preset, bandwidth_mhz, document, notes)
     return fills
+
+
+def _with_own_receiver(document: Document) -> tuple[Document, list[FilledKey]]:
+    """Return a cell as it would be with its receiver from a file written out, and the victim's keys that this fills."""
+    if document.get((*PRESET, "file")) is None:
+        return document, []
+    own = own_keys(document)
+    choices = [name for name, value in document.get(PRESET).items() if name not in ("name", "file") and value]
+    written_out = document.with_default((*PRESET, "file"), None).with_default((*PRESET, "name"), None)
+    for key, value, place, _ in own:
+        written_out = written_out.with_value(key, value, place)
+    if written_out.get((*PRESET, "name")) is None:
+        for name in choices or written_out.get(PRESET):
+            text = "chooses among a built-in receiver's figures, but this one starts from none. Give it a preset."
+            raise written_out.error((*PRESET, name), text)
+        written_out = written_out.with_default(PRESET, None)
+    validate_given(Scenario, written_out, StudyFile)
+    return written_out, [FilledKey(key, value, source, place) for key, value, place, source in own if key[:2] != PRESET]
+
+
+def built_in_preset(document: Document) -> Preset | None:
+    """Return a cell's preset, if it has one. It names no file."""
+    preset = preset_or_system(Preset, document, PRESET)
+    names = get_args(PresetName)
+    if preset and preset.name not in names:
+        raise document.error(
+            (*PRESET, "name"),
+            f"is {preset.name}. {keys.did_you_mean(preset.name, names)}Use one of: {', '.join(names)}. For a receiver "
+            "of your own, give file too.",
+        )
+    return preset
+
+
+def _note_doubts(preset: Preset, fills: list[FilledKey], document: Document, notes: Notes) -> None:
+    """Warn of figures that are only recalled, and of BT.2033's selectivity for another system's receiver."""
+    if unverified := [dotted(fill.key[1:]) for fill in fills if UNVERIFIED in fill.source]:
+        text = (
+            f"{preset.name} fills in figures that are unverified: {', '.join(unverified)}. Check them, or give yours."
+        )
+        notes.warn(document.place(PRESET), text)
+    if not preset.is_dvb_t2:
+        for system in _systems(document):
+            text = f"{dotted(system)} has BT.2033's figures for DVB-T2 receivers, which are assumed for {preset.name}."
+            notes.warn(document.place(system), text)
 
 
 def check_frequencies(document: Document, group: Key, places: Mapping[float, str], notes: Notes) -> None:
@@ -75,8 +125,9 @@ def check_frequencies(document: Document, group: Key, places: Mapping[float, str
     if document.get((*group, "system")) is None:
         return
     key = (*group, "frequency_mhz")
-    preset = preset_or_system(Preset, document, PRESET)
     victim_mhz = with_presets(document, notes).get(("victim", "bandwidth_mhz"))
+    document, _ = _with_own_receiver(document)
+    preset = built_in_preset(document)
     group_fills = _group_fills(group, preset, victim_mhz, document, notes)
     for mhz, place in places.items():
         if _group_fills(group, preset, victim_mhz, document.with_value(key, mhz, place), notes) != group_fills:
@@ -159,7 +210,8 @@ def _victim_fills(preset: Preset, document: Document) -> Iterator[FilledKey]:
         yield fill(name, getattr(reception, name).value, getattr(reception, name).source)
     figure, man_made, ratio = reception.noise_figure_db, reception.man_made_noise_db, reception.carrier_to_noise_db
     if written("noise_dbm") is None:
-        added = f", with {man_made.value:g} dB of man-made noise from {man_made.clause}" if man_made.value else ""
+        table = man_made.clause if preset.is_dvb_t2 else man_made.source
+        added = f", with {man_made.value:g} dB of man-made noise from {table}" if man_made.value else ""
         yield fill("noise_figure_db", figure.value + man_made.value, figure.source + added)
     criterion = written("criterion", "C/(N+I)")
     if criterion in ("C/(N+I)", "C/I"):
@@ -174,8 +226,12 @@ def _victim_fills(preset: Preset, document: Document) -> Iterator[FilledKey]:
 
     if written("antenna.file") is None:
         yield fill("antenna.gain_dbi", round(reception.gain_dbd.value + DIPOLE_GAIN_DBI, 6), reception.gain_dbd.source)
-    if preset.name == "dvb_t2_fixed" and all(written(f"antenna.{name}") is None for name in TABLES):
-        yield fill("antenna.pattern", "bt419", "BT.2033 Annex 3 §3")
+    if all(written(f"antenna.{name}") is None for name in ("pattern", *TABLES)):
+        if preset.name in ("dvb_t2_fixed", "dvb_t_fixed"):
+            yield fill("antenna.pattern", "bt419", "BT.2033 Annex 3 §3")
+        elif preset.name == "atsc_fixed":
+            cut = other_receivers.atsc_pattern_db(reception.frequency_mhz)
+            yield fill("antenna.horizontal", cut.value, cut.source)
     if entry := reception.entry_db:
         for name, value in zip(("share", "wall_loss_db", "wall_sigma_db"), (1.0, *entry.value), strict=True):
             yield fill(f"indoor.{name}", value, entry.source)

@@ -96,6 +96,8 @@ class Definition:
             record["channels_mhz"] = self.axes[index].values
         if self.counts_filters and any(part.filter for part in self.parts):
             record["counts_filters"] = True
+        if receivers := self.document.named_files.documents:
+            record["receivers"] = {name: document.data for name, document in receivers.items()}
         return json.dumps(record)
 
     def resolved(self) -> dict[str, Any]:

@@ -30,7 +30,8 @@ def test_every_listed_receiver_meets_every_listed_system(preset):
         "rayleigh": 22.1,
     }
     for name in listed["presets"]:
-        for system in listed["systems"]:
+        # BT.2033 has LTE against 8 MHz channels only.
+        for system in ["dvb_t2"] if name == "atsc_fixed" else listed["systems"]:
             assert len(preset(f"{name} --system {system}")["system"]["offsets"]) >= 10
 
 

@@ -23,8 +23,9 @@ from dttmc.store.inputs import read_inputs
 from dttmc.study import channels, loading
 from dttmc.study.document import Document, Key, dotted, is_within
 from dttmc.study.inputs.files import InputFiles
+from dttmc.study.inputs.mast_heights import depends_on_terrain
 from dttmc.study.inputs.recorded import Recorded
-from dttmc.study.inputs.transmitters import NetworkLoader
+from dttmc.study.inputs.transmitters import Network, NetworkLoader
 from dttmc.study.notes import Notes
 from dttmc.study.study import Definition, Study
 from dttmc.study.surroundings import extreme_surroundings, in_surroundings, is_deserted
@@ -62,7 +63,7 @@ class Question:
         notes = Notes(is_recorded=True)
         with plugin.on_record():
             definition, documents = loading.amend_definition(
-                source.attrs["definition"], source.files.location, overrides, notes
+                source.attrs["definition"], source.files.location, overrides, notes, files
             )
         _check_settings(definition, source)
         recorded = Recorded.from_json(read_inputs(source.files))
@@ -77,7 +78,7 @@ class Question:
             # Release 1 ran lists that are now refused or read otherwise, and its stores keep them as they were.
             is_excused = source.study.defaults == 1 and _transmitter_rows(cell) == _transmitter_rows(old)
             with files.notes.as_recorded() if is_excused else nullcontext():
-                if cell.wanted.transmitters != old.wanted.transmitters or _is_overridden(document, _TRANSMITTER_FILE):
+                if _needs_list_again(cell, old, network, document):
                     networks[index] = loader.network_of(cell, document)
                 elif network and not has_same_field(cell, old):
                     loader.check_stored(network, cell, document)
@@ -92,6 +93,16 @@ class Question:
     def overrides_key(self, key: Key) -> bool:
         """Return whether an override sets a key. A file that one names is read again, since it may have changed."""
         return _is_overridden(self.documents[0], key)
+
+
+def _needs_list_again(cell: Scenario, old: Scenario, network: Network | None, document: Document) -> bool:
+    """Return whether the transmitters have changed, or the ground that their heights were worked out from."""
+    if cell.wanted.transmitters != old.wanted.transmitters or _is_overridden(document, _TRANSMITTER_FILE):
+        return True
+    has_new_ground = (cell.wanted.terrain, cell.wanted.land) != (old.wanted.terrain, old.wanted.land) or any(
+        _is_overridden(document, ("wanted", name, "file")) for name in ("terrain", "land")
+    )
+    return has_new_ground and network is not None and any(map(depends_on_terrain, network.transmitters))
 
 
 def _transmitter_rows(cell: Scenario) -> object:

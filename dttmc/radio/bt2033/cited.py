@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 Value = TypeVar("Value", covariant=True)
+#: Ends the source of a figure that is only recalled, and was not checked against its text.
+UNVERIFIED = "(unverified)"
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,15 @@ class Cited(Generic[Value]):
     def source(self) -> str:
         """Return the reference, as a report prints it."""
         return f"BT.2033 {self.clause}"
+
+
+class Quoted(Cited[Value]):
+    """A figure from elsewhere, whose `clause` names its whole source."""
+
+    @property
+    def source(self) -> str:
+        """Return the reference, as a report prints it."""
+        return self.clause
 
 
 class NotTabulatedError(ValueError):

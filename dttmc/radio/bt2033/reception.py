@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from dttmc.radio.bt2033 import modes
-from dttmc.radio.bt2033.cited import Cited, NotTabulatedError
+from dttmc.radio.bt2033.cited import UNVERIFIED, Cited, NotTabulatedError, Quoted
 from dttmc.radio.bt2033.modes import Mode
 
-Kind = Literal["fixed", "portable_outdoor", "portable_indoor", "mobile", "handheld"]
+Kind = Literal["fixed", "portable_outdoor", "portable_indoor", "mobile", "handheld", "handheld_external"]
 EntryLoss = Literal["low", "medium", "high", "vehicle"]
 ManMadeNoise = Literal["urban", "rural", "none"]
 
@@ -22,13 +22,15 @@ _FIXED, _PORTABLE = Mode("256-QAM", "2/3", "ricean"), Mode("64-QAM", "2/3", "ray
 _COLUMNS = {"fixed": (_FIXED, 20.0), "portable_outdoor": (_PORTABLE, 17.9), "portable_indoor": (_PORTABLE, 18.3)}
 # In dBd, for Bands III, IV and V. Table 22 rounds the portable -2.2 to -2.
 _GAINS = {"fixed": (7.0, 11.0, 11.0), "portable": (-2.2, 0.0, 0.0), "mobile": (-5.0, -2.0, -1.0)}
+# BT.2033 has no gain for a handheld's telescopic antenna or headset wire. These are recalled from EBU Tech 3317.
+_EXTERNAL_GAINS = (-13.0, -8.0, -3.0)
 TABLE_23 = {474: -12.0, 698: -9.0, 858: -7.0}
 # Mean and spread in dB. The table names its classes by the chance of reception, so its "high" is the low loss.
 TABLE_21 = {"low": (7.0, 5.0), "medium": (11.0, 6.0), "high": (15.0, 7.0)}
 # Tables 25 and 26, in dB, for Band III and Bands IV and V. Portable and mobile antennas share a row.
 _MAN_MADE = {
-    "urban": {"handheld": (0.0, 0.0), "fixed": (2.0, 0.0), "portable": (8.0, 1.0)},
-    "rural": {"handheld": (0.0, 0.0), "fixed": (2.0, 0.0), "portable": (5.0, 0.0)},
+    "urban": {"handheld": (0.0, 0.0), "handheld_external": (1.0, 0.0), "fixed": (2.0, 0.0), "portable": (8.0, 1.0)},
+    "rural": {"handheld": (0.0, 0.0), "handheld_external": (0.0, 0.0), "fixed": (2.0, 0.0), "portable": (5.0, 0.0)},
 }
 
 
@@ -109,6 +111,8 @@ def _carrier_to_noise_db(kind: Kind, mode: Mode, table: str) -> Cited[float]:
 
 
 def _gain_dbd(kind: Kind, frequency_mhz: float, band: str, table: str) -> Cited[float]:
+    if kind == "handheld_external":
+        return Quoted(_EXTERNAL_GAINS[list(BANDS_MHZ).index(band)], f"EBU Tech 3317 {UNVERIFIED}")
     if kind != "handheld":
         gain_dbd = _GAINS[kind.partition("_")[0]][list(BANDS_MHZ).index(band)]
         return Cited(gain_dbd, "Table 24" if kind == "mobile" else table)
@@ -124,7 +128,7 @@ def _gain_dbd(kind: Kind, frequency_mhz: float, band: str, table: str) -> Cited[
 def _entry_db(kind: Kind, entry_loss: EntryLoss | None, is_vhf: bool) -> Cited[tuple[float, float]] | None:
     if entry_loss is None:
         return None
-    if kind not in ("portable_indoor", "handheld"):
+    if kind not in ("portable_indoor", "handheld", "handheld_external"):
         raise NotTabulatedError(
             "entry_loss",
             f"is {entry_loss}, but this antenna is outdoors. Remove it, or choose an indoor or handheld one.",

@@ -1,4 +1,4 @@
-"""BT.2033's receivers, as `dttmc preset` lists and explains them. Every figure is a value with its source."""
+"""The built-in receivers, as `dttmc preset` lists and explains them. Every figure is a value with its source."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from dttmc.radio.bt2033 import modes, ratios
 from dttmc.radio.bt2033.budget import budget
-from dttmc.radio.bt2033.cited import Cited
+from dttmc.radio.bt2033.cited import UNVERIFIED, Cited, Quoted
 from dttmc.radio.bt2033.modes import Channel, CodeRate, Mode, Modulation
 from dttmc.radio.bt2033.protection import Protection
 from dttmc.radio.bt2033.reception import Reception
@@ -22,6 +22,9 @@ _PRESETS = {
     "dvb_t2_portable_indoor": "The same behind a building's wall",
     "dvb_t2_mobile": "A monopole on a car's roof",
     "dvb_t2_handheld": "An antenna built into a handheld",
+    "dvb_t2_handheld_external": "A handheld's telescopic antenna or headset wire. Its gain is unverified",
+    "dvb_t_fixed": "DVB-T, with a rooftop antenna. Its C/N and noise figure are unverified",
+    "atsc_fixed": "ATSC 1.0, with a rooftop antenna at 10 m",
 }
 _SYSTEMS = {
     "dvb_t2": "Another multiplex, as wide as the victim",
@@ -75,7 +78,7 @@ def listing() -> tuple[Facts, str]:
     sections = (
         _section("Receivers, for victim.preset", list(_PRESETS.items())),
         _section("Interferers, for a group's system", list(_SYSTEMS.items())),
-        _section("C/N in dB, by channel_model (BT.2033 Table 2)", ratio_rows),
+        _section("DVB-T2's C/N in dB, by channel_model (BT.2033 Table 2)", ratio_rows),
         "`dttmc preset NAME [--system NAME]` explains one.",
     )
     return {"presets": _PRESETS, "systems": _SYSTEMS, "carrier_to_noise_db": ratios_db}, "\n\n".join(sections)
@@ -93,18 +96,21 @@ def receiver_facts(reception: Reception, *, location_probability: float, height_
         loss_db, sigma_db = entry.value
         figures |= {"entry_loss_db": Cited(loss_db, entry.clause), "entry_sigma_db": Cited(sigma_db, entry.clause)}
     terms = asdict(budget(reception, location_probability=location_probability, height_loss_db=height_loss_db))
+    formulas = "BT.2033 Annex 1, Appendix 1"
+    if any(UNVERIFIED in figure.source for figure in figures.values()):
+        formulas += ", from unverified figures"
     return {
         "frequency_mhz": reception.frequency_mhz,
         "location_probability": location_probability,
         "height_loss_db": height_loss_db,
         "receiver": {name: cited(figure) for name, figure in figures.items()},
-        "budget": {name: cited(Cited(value, "Annex 1, Appendix 1")) for name, value in terms.items()},
+        "budget": {name: cited(Quoted(value, formulas)) for name, value in terms.items()},
     }
 
 
-def protection_facts(protection: Protection, mode: Mode, margin_db: float | None) -> Facts:
+def protection_facts(protection: Protection, correction_db: Cited[float], margin_db: float | None) -> Facts:
     """Return the protection ratio at each offset, the victim's own channel among them, with what it rests on."""
-    allowances = {"mode_correction_db": modes.correction_db(mode)}
+    allowances = {"mode_correction_db": correction_db}
     if margin_db is not None:
         allowances["noise_allowance_db"] = Cited(ratios.noise_allowance_db(margin_db), "Note 5")
     added_db = sum(figure.value for figure in allowances.values())

@@ -1,4 +1,4 @@
-"""The keys that BT.2033 filled in for a study, and where each came from."""
+"""The keys that presets and systems filled in for a study, and where each came from."""
 
 from typing import Any
 
@@ -34,13 +34,16 @@ def filled_text(keys: FilledKeys) -> str:
         by_source: dict[str, list[Any]] = {}
         for entry in entries:
             by_source.setdefault(entry["source"], []).append(entry["value"])
-        rows += [[key, _values_text(values), source] for source, values in by_source.items()]
-    return f"Filled in from BT.2033\n{formatting.table(rows, indent='  ')}" if rows else ""
+        rows += [[key, _values_text(key, values), source] for source, values in by_source.items()]
+    origin = "BT.2033" if all("BT.2033" in source for *_, source in rows) else "the preset and the systems"
+    return f"Filled in from {origin}\n{formatting.table(rows, indent='  ')}" if rows else ""
 
 
-def _values_text(values: list[Any]) -> str:
-    if isinstance(values[0], list):
-        return formatting.counted(len(values), "table") + " by offset"
-    if len(values) > _MAX_LISTED:
+def _values_text(key: str, values: list[Any]) -> str:
+    if any(isinstance(value, list) for value in values):
+        return formatting.counted(len(values), "table") + ("" if ".antenna." in key else " by offset")
+    if any(isinstance(value, dict) for value in values):
+        return formatting.counted(len(values), "distribution")
+    if len(values) > _MAX_LISTED and not isinstance(values[0], str):
         return f"{min(values):g} to {max(values):g}"
     return ", ".join(map(formatting.printable, values))

@@ -62,12 +62,13 @@ class P1546(ProfiledModel):
     own_percent_keys = ("time_percent", "location_percent")
     ends_km = p1546.SURVEYED_KM
     takes_end_clutter = True
+    takes_effective_height = True
 
     model: Literal["p1546"]
     environment: p1546.Environment
     """The surroundings of the end that is not the base. With `terrain.clutter`, the land cover gives its clutter."""
     base: Literal["auto", "transmitter"] = "auto"
-    """`auto` follows Annex 5, section 1.1. `effective_height_m` or terrain makes it the transmitter."""
+    """`auto` follows Annex 5, section 1.1. An effective height or terrain makes it the transmitter."""
     sigma_by_environment: Flag = False
     """Makes its own shadowing that of section 12: 12 dB rural, 10 dB suburban and 8 dB urban."""
     time_percent: Annotated[Percent, Within(*p1546.TIME_PERCENT)] = 50.0
@@ -115,7 +116,7 @@ class P1546(ProfiledModel):
             time_percent=percents["time_percent"],
             location_percent=percents["location_percent"],
             clutter_height_m=self.clutter_height_m,
-            effective_height_m=survey.height_m if survey else self.effective_height_m,
+            effective_height_m=self._effective_height_m,
             tx_clutter_height_m=self.tx_clutter_height_m,
             sea_fraction=self._sea_fraction,
             warm_sea=self.sea == "warm",
@@ -151,7 +152,15 @@ class P1546(ProfiledModel):
     @property
     def names_base(self) -> bool:
         """Return whether the study makes the transmitter the base, outright or by describing the ground."""
-        return self.base == "transmitter" or self._terrain.survey is not None or any(self.replaced_by_terrain())
+        return self.base == "transmitter" or self._effective_height_m is not None or any(self.replaced_by_terrain())
+
+    @property
+    def _effective_height_m(self) -> Floats | float | None:
+        """Return the terrain's effective height, or else the transmitter's own, or else the model's."""
+        survey, listed_m = self._terrain.survey, self._terrain.effective_height_m
+        if survey:
+            return np.asarray(survey.height_m)
+        return self.effective_height_m if listed_m is None else listed_m
 
     def is_receiver_base(self, tx_height_m: ArrayLike, rx_height_m: ArrayLike) -> NDArray[np.bool_]:
         """Return for each pair of heights whether the curves are read with the receiver's as h1."""

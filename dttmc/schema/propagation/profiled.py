@@ -34,7 +34,8 @@ class TerrainPaths(NamedTuple):
 
     `survey` comes from the model's own surveyor, `stretches` from the coastline, and `latitude_deg` is that of the
     middle of each path. `longest_inland_km` is known only where the land is divided into inland and coastal.
-    `end_clutter_m` is the height of the land cover at the transmitter and at the receiver.
+    `end_clutter_m` is the height of the land cover at the transmitter and at the receiver. With no
+    survey, `effective_height_m` is the one that a list gives the transmitter on each path.
     """
 
     survey: Any = None
@@ -42,6 +43,7 @@ class TerrainPaths(NamedTuple):
     latitude_deg: Floats | None = None
     longest_inland_km: Floats | None = None
     end_clutter_m: tuple[Floats, Floats] | None = None
+    effective_height_m: Floats | None = None
 
 
 class ProfiledModel(Model):
@@ -55,6 +57,8 @@ class ProfiledModel(Model):
     has_coastal_zone: ClassVar[bool] = False
     # Whether it takes the clutter at the two ends alone.
     takes_end_clutter: ClassVar[bool] = False
+    # Whether it takes an effective height beside the antenna's own.
+    takes_effective_height: ClassVar[bool] = False
     needs_equal_steps: ClassVar[bool] = False
     needs_latitude: ClassVar[bool] = False
 

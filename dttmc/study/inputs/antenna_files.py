@@ -58,7 +58,9 @@ class AntennaLoader:
         assert antenna.file
         if (antenna.file, frequency_mhz) not in self._patterns:
             reader = partial(read_antenna, frequency_mhz=frequency_mhz)
-            self._patterns[antenna.file, frequency_mhz] = self._files.read(document, (*key, "file"), reader)
+            # The study itself does not name the file of a receiver that it takes from another file.
+            named = document.with_default((*key, "file"), antenna.file)
+            self._patterns[antenna.file, frequency_mhz] = self._files.read(named, (*key, "file"), reader)
         pattern = self._patterns[antenna.file, frequency_mhz]
         file_dbi = pattern.gain_dbi
         if "gain_dbi" not in antenna.model_fields_set:

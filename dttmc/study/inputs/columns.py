@@ -29,6 +29,12 @@ def only_way(field: str) -> Choice:
     return ((field,),)
 
 
+def height_choices(section: PlaceFile) -> list[Choice]:
+    """Return the choices of the antenna's height. If the study names only the altitude's column, that is meant."""
+    is_by_altitude = section.columns.altitude_m and not section.columns.height_m
+    return [only_way("altitude_m")] if is_by_altitude else [HEIGHT, only_way("altitude_m")]
+
+
 @dataclass(frozen=True)
 class Fields:
     """A table, the header of each field that it has, and the key of its section in the study.
@@ -125,9 +131,8 @@ def _check_named_columns(headers: dict[str, str], key: Key, document: Document, 
     field_of_header: dict[str, str] = {}
     for field, header in headers.items():
         if AZIMUTH in header and (field,) not in by_azimuth:
-            raise document.error(
-                (*key, field), "holds {azimuth}, which only a transmitter's power may. Name one column."
-            )
+            text = "holds {azimuth}, which only a transmitter's power may, or its effective height. Name one column."
+            raise document.error((*key, field), text)
         if field in _LABELS:
             continue
         first_field = field_of_header.setdefault(letters(header), field)

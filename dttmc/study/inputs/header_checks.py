@@ -40,6 +40,8 @@ _ABOVE_SEA = (
 _ALTITUDE = r"\b(?:alt|elev|elevation)\b"
 _EFFECTIVE = r"haat|\bh? ?eff?\b|\beffh|ef+e[ck]?t[iyí]|\baverage terrain|эффектив"
 _TERRAIN = r"^(?:ground|terrain|gelände) ?(?:height|level|elev|alt|höhe)"
+_SITE = r"\b(?:site|ground|terrain|station|standort\w*|gelände\w*)\b"
+_ANTENNA = r"\bant|aerial|\brc"
 _FEET = r"\b(?:ft|feet|foot|pieds|pies|fuss)\b|(?:height|agl)ft\b"
 _METRES = r"\b(?:m|metres?|meters?)\b"
 _EIRP = r"\b(?:max|peak|tx)?(?:eirp|pire|эиим)|isotrop"
@@ -62,7 +64,7 @@ def power_units(header: str) -> list[str]:
 
 def is_above_ground(header: str) -> bool:
     """Return whether a column of heights with this header could be read as `height_m`, in some unit."""
-    return _other_height(header_words(header)) is None
+    return _kind_of_height(header_words(header)) in (None, "height_m")
 
 
 def check_headers(table: DataTable, headers: Mapping[str, str], key: Key) -> None:
@@ -84,8 +86,8 @@ def _conflicts(field: str, header: str, key: str) -> Iterator[_Conflict]:
     def says(pattern: str) -> bool:
         return bool(re.search(pattern, words))
 
-    if field == "height_m":
-        if conflict := _other_height(words):
+    if field in ("height_m", "altitude_m", "effective_height_m"):
+        if conflict := _other_height(words, field, key):
             yield conflict
         if says(_FEET):
             yield _Conflict("feet", "Convert it to metres.")
@@ -117,18 +119,33 @@ def _conflicts(field: str, header: str, key: str) -> Iterator[_Conflict]:
         yield _Conflict("east", f"The columns look swapped: exchange the two names in {key}.")
 
 
-def _other_height(words: str) -> _Conflict | None:
-    """Return the conflict of a header that names another height than the antenna's above ground."""
-    instead = "Name a column of heights above ground, or leave this one out of columns and give height_m in the study."
+def _kind_of_height(words: str) -> str | None:
+    """Return the field whose kind of height a header names, or `ground` for the land's own, or None if it is silent."""
     if re.search(_TERRAIN, words):
-        return _Conflict("the height of the ground", instead)
+        return "ground"
     if re.search(_ABOVE_GROUND, words):
-        return None
+        return "height_m"
     if re.search(_EFFECTIVE, words):
-        return _Conflict("effective height", f"That is effective_height_m, which a table cannot give yet. {instead}")
+        return "effective_height_m"
     if re.search(_ABOVE_SEA, words) or re.search(_ALTITUDE, words):
-        return _Conflict("height above sea level", f"That is altitude_m, which a table cannot give yet. {instead}")
+        return "ground" if re.search(_SITE, words) and not re.search(_ANTENNA, words) else "altitude_m"
     return None
+
+
+def _other_height(words: str, field: str, key: str) -> _Conflict | None:
+    """Return the conflict of a header that names another kind of height than its field."""
+    kind = _kind_of_height(words)
+    if kind in (None, field):
+        return None
+    if kind == "height_m":
+        return _Conflict("height above ground", f"Name it as height_m in {key}.")
+    instead = "Name a column of heights above ground, or leave this one out of columns and give height_m in the study."
+    if kind == "ground":
+        return _Conflict("the height of the ground", f"It is not the antenna's altitude_m either. {instead}")
+    if kind == "altitude_m":
+        return _Conflict("height above sea level", f"Name it as altitude_m in {key}, and give the study terrain.")
+    remedy = f"Name it as effective_height_m in {key}." if key.startswith("wanted") else instead
+    return _Conflict("effective height", remedy)
 
 
 def _other_power(field: str, header: str, key: str) -> Iterator[_Conflict]:

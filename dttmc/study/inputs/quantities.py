@@ -12,7 +12,7 @@ from dttmc.readers.tables.headers import AZIMUTH, fold
 from dttmc.readers.tables.table import Rows
 from dttmc.readers.text import quoted
 from dttmc.schema.fields import FREQUENCY_MHZ, MAX_HEIGHT_M
-from dttmc.schema.transmitters import ERP_DBW
+from dttmc.schema.transmitters import ALTITUDE_M, EFFECTIVE_HEIGHT_M, ERP_DBW
 from dttmc.study.document import dotted
 from dttmc.study.inputs.columns import RADIATED, Fields
 from dttmc.study.inputs.header_checks import power_units
@@ -124,6 +124,34 @@ def heights_m(fields: Fields, rows: Rows, *, allow_blank: bool) -> Floats:
     remedy = "Give the height above ground, in metres."
     check_range(fields, "height_m", rows, values, _LEAST_HEIGHT_M, MAX_HEIGHT_M, remedy)
     return values
+
+
+def altitudes_m(fields: Fields, rows: Rows) -> Floats:
+    """Return the antennas' heights above the sea, with NaN where the table gives none."""
+    if "altitude_m" not in fields.headers:
+        return np.full(len(rows), np.nan)
+    values = fields.table.numbers(fields.headers["altitude_m"], rows, allow_blank=True)
+    check_range(fields, "altitude_m", rows, values, *ALTITUDE_M, "Give the height above the sea, in metres.")
+    return values
+
+
+def effective_heights_m(fields: Fields, rows: Rows) -> list[float | dict[float, float] | None]:
+    """Return each transmitter's effective height: one number, one for each azimuth, or None if it has none."""
+    heights: list[float | dict[float, float] | None] = [None] * len(rows)
+    template = fields.headers.get("effective_height_m")
+    if template is None:
+        return heights
+    header_by_azimuth = fields.table.by_azimuth(template) if AZIMUTH in template else {0.0: template}
+    columns = [fields.table.texts(header) for header in header_by_azimuth.values()]
+    filled = [index for index, row in enumerate(rows) if any(cells[row] for cells in columns)]
+    filled_rows = np.asarray(rows, np.intp)[filled]
+    # Its shape is (azimuth, row).
+    values = np.array([fields.table.numbers(header, filled_rows) for header in header_by_azimuth.values()])
+    for column in values:
+        check_range(fields, "effective_height_m", filled_rows, column, *EFFECTIVE_HEIGHT_M, "Give it in metres.")
+    for index, row_m in zip(filled, values.T.tolist(), strict=True):
+        heights[index] = dict(zip(header_by_azimuth, row_m, strict=True)) if AZIMUTH in template else row_m[0]
+    return heights
 
 
 def frequencies_mhz(fields: Fields, *, allow_blank: bool = False) -> Floats:

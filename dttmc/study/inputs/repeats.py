@@ -80,9 +80,9 @@ def _dominates(one: Transmitter, other: Transmitter) -> bool:
     return bool((one_dbw >= other_dbw - _ROUNDING_DB).all())
 
 
-def _signal(one: Transmitter) -> Hashable:
+def _signal(one: Transmitter) -> tuple[object, ...]:
     """Return what two rows must agree in, for one to stand for the other."""
-    return one.antenna, one.polarisation, one.multiplex, one.network, one.delay_us, one.serves
+    return one.antenna, one.effective_height_m, one.polarisation, one.multiplex, one.network, one.delay_us, one.serves
 
 
 def _erp_by_azimuth(transmitter: Transmitter) -> dict[float, float]:

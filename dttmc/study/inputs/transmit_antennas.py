@@ -5,7 +5,7 @@ from functools import partial
 from dttmc.readers.antennas.pattern import FLAT_VERTICAL
 from dttmc.schema.antenna import KEYS, Antenna
 from dttmc.schema.distributions import Distribution
-from dttmc.schema.transmitters import Transmitter
+from dttmc.schema.transmitters import ListedTransmitter
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.rules.antennas import check_function
@@ -53,7 +53,9 @@ def _check_keys(antenna: Antenna, key: Key, document: Document) -> None:
             raise document.error((*key, name), "must be a number, since each pixel has one level. Correct it.")
 
 
-def with_checked_antenna(transmitter: Transmitter, key: Key, document: Document, files: InputFiles) -> Transmitter:
+def with_checked_antenna(
+    transmitter: ListedTransmitter, key: Key, document: Document, files: InputFiles
+) -> ListedTransmitter:
     """Return a transmitter whose antenna has a direction if it needs one.
 
     The antenna, at `key`, must come from `antenna_with_cuts`. An e.r.p. by azimuth replaces its horizontal cut.

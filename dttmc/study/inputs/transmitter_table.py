@@ -1,23 +1,26 @@
 """Reading TV transmitters from the rows of a table."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from dttmc.errors import InputError
 from dttmc.radio.plans import PLANS, channel_at
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.position_checks import Region
 from dttmc.readers.tables.confirmation import misread
 from dttmc.schema.antenna import Antenna
-from dttmc.schema.transmitters import Transmitter, TransmitterFile
+from dttmc.schema.transmitters import ListedTransmitter, TransmitterFile
 from dttmc.schema.victim import Victim
-from dttmc.study.document import Document, Key, dotted
+from dttmc.study.document import Document, Key, PlacedError, dotted
 from dttmc.study.inputs import quantities
-from dttmc.study.inputs.columns import HEIGHT, POSITION, RADIATED, Choice, Fields, only_way, open_fields
+from dttmc.study.inputs.columns import HEIGHT, POSITION, RADIATED, Choice, Fields, height_choices, only_way, open_fields
 from dttmc.study.inputs.positions import read_positions
 from dttmc.study.inputs.signal_columns import SIGNAL_FIELDS, signal_values
 
 _CHANNEL: Choice = (("frequency_mhz",), ("channel",))
+_EFFECTIVE = only_way("effective_height_m")
 _AIM_FIELDS = ("azimuth_deg", "electrical_tilt_deg")
 _MAX_TILT_DEG = 89
 # Channels of this width or less occur in several plans.
@@ -28,10 +31,14 @@ _EUROPEAN_PLAN_LONGITUDES = (-32, 112)
 
 def open_table(source: Source, section: TransmitterFile, key: Key, document: Document) -> Fields:
     """Return the table with its fields. It needs no heights or powers if the section gives one for all rows."""
-    section_keys = {"height_m": HEIGHT, "erp_dbw": RADIATED}
-    required = [POSITION, *(choice for name, choice in section_keys.items() if getattr(section, name) is None)]
-    optional = [HEIGHT, RADIATED, _CHANNEL, *map(only_way, ("name", *SIGNAL_FIELDS))]
-    fields = open_fields(source, section, key, document, required, optional, by_azimuth=RADIATED)
+    section_keys = {"height_m": (*HEIGHT, ("altitude_m",)), "erp_dbw": RADIATED}
+    required = [POSITION, RADIATED] if section.erp_dbw is None else [POSITION]
+    heights = [*height_choices(section), _EFFECTIVE]
+    optional = [*heights, RADIATED, _CHANNEL, *map(only_way, ("name", *SIGNAL_FIELDS))]
+    fields = open_fields(source, section, key, document, required, optional, by_azimuth=(*RADIATED, *_EFFECTIVE))
+    if section.height_m is None and not any(map(fields.chosen, heights)):
+        height_key = (*key, "columns", "height_m")
+        raise PlacedError(f"{document.place(height_key)}: {dotted(height_key)}: {fields.table.missing('height_m')}")
     for field in _AIM_FIELDS:
         if field in fields.headers and not section.antenna:
             text = "has no pattern to aim. Add antenna beside file, or remove this."
@@ -84,26 +91,26 @@ def read_transmitters(
     centres_mhz: Sequence[float] | None,
     antenna: Antenna | None,
     region: Region | None,
-) -> tuple[Transmitter, ...]:
+) -> tuple[ListedTransmitter, ...]:
     """Return the transmitters of some rows. `centres_mhz` is of every row, if the table gives them."""
     east, north, on_earth = read_positions(fields, section, rows, region)
     west_deg, east_deg = _EUROPEAN_PLAN_LONGITUDES
     if assumes_european_plan(fields, section) and on_earth and not west_deg <= np.median(east) <= east_deg:
         _ask_for_plan(fields, "the transmitters lie in a part of the world that has other plans than Europe's")
-    heights_m = quantities.heights_m(fields, rows, allow_blank=section.height_m is not None)
-    heights_m[np.isnan(heights_m)] = section.height_m
+    heights = _heights(fields, section, rows)
+    heights_m = np.array([row_heights.get("height_m", np.nan) for row_heights in heights])
     erp_dbw = quantities.erp_dbw(fields, rows, heights_m, section.erp_dbw)
     names = fields.labels("name")
     antennas = _aimed_antennas(fields, rows, antenna)
     signals = signal_values(fields, section, rows)
     east_key, north_key = ("longitude", "latitude") if on_earth else ("x_km", "y_km")
     return tuple(
-        Transmitter.model_validate(
+        ListedTransmitter.model_validate(
             {
                 "name": names[row] or fields.table.label(row),
                 east_key: east[index],
                 north_key: north[index],
-                "height_m": heights_m[index],
+                **heights[index],
                 "erp_dbw": erp_dbw[index],
                 "frequency_mhz": centres_mhz[row] if centres_mhz else None,
                 "antenna": antennas[index],
@@ -112,6 +119,28 @@ def read_transmitters(
         )
         for index, row in enumerate(rows)
     )
+
+
+def _heights(fields: Fields, section: TransmitterFile, rows: list[int]) -> list[dict[str, Any]]:
+    """Return the heights that each row has, by their keys. `height_m` beside `file` is for a row with no altitude."""
+    has_others = section.height_m is not None or bool({"altitude_m", "effective_height_m"} & fields.headers.keys())
+    columns = {
+        "height_m": quantities.heights_m(fields, rows, allow_blank=has_others).tolist(),
+        "altitude_m": quantities.altitudes_m(fields, rows).tolist(),
+    }
+    heights = []
+    for index, effective_m in enumerate(quantities.effective_heights_m(fields, rows)):
+        own: dict[str, Any] = {name: column[index] for name, column in columns.items() if not np.isnan(column[index])}
+        if not own and section.height_m is not None:
+            own["height_m"] = section.height_m
+        if effective_m is not None:
+            own["effective_height_m"] = effective_m
+        if not own:
+            raise InputError(
+                f"{fields.table.place(rows[index])}: this row has no height. Fill one in, or give height_m beside file."
+            )
+        heights.append(own)
+    return heights
 
 
 def _aimed_antennas(fields: Fields, rows: list[int], antenna: Antenna | None) -> Sequence[Antenna | None]:

@@ -11,11 +11,12 @@ from dttmc.errors import InputError
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.tables.confirmation import misread
 from dttmc.schema.antenna import Antenna
+from dttmc.schema.ground_choice import GroundKeys
 from dttmc.schema.scenario import Scenario, Wanted
-from dttmc.schema.transmitters import Transmitter, TransmitterFile
+from dttmc.schema.transmitters import ListedTransmitter, Transmitter, TransmitterFile
 from dttmc.schema.victim import Victim
 from dttmc.study.document import Document, Key, dotted
-from dttmc.study.inputs import repeats
+from dttmc.study.inputs import mast_heights, repeats
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.transmit_antennas import antenna_with_cuts, with_checked_antenna
 from dttmc.study.notes import Notes
@@ -56,6 +57,15 @@ class _Place(NamedTuple):
     height: str
 
 
+class _Listed(NamedTuple):
+    """The transmitters on a channel as they are written. The other fields are those of a `_PlacedNetwork`."""
+
+    transmitters: Sequence[ListedTransmitter]
+    left_out: int
+    places: list[_Place]
+    rows: Sequence[int] = ()
+
+
 class _PlacedNetwork(NamedTuple):
     """A network, and where each of its transmitters is written. `rows` are its table's rows on the channel."""
 
@@ -75,6 +85,7 @@ class NetworkLoader:
         self._notes = notes
         self._region = region
         self._tables: dict[TransmitterFile, Fields] = {}
+        self._listed: dict[Hashable, _Listed] = {}
         self._networks: dict[Hashable, _PlacedNetwork] = {}
         self._checked: set[Hashable] = set()
 
@@ -83,11 +94,19 @@ class NetworkLoader:
         wanted, victim = cell.wanted, cell.victim
         if wanted.transmitters is None:
             return None
-        network_key = (repr(wanted.transmitters), victim.centre_mhz, victim.bandwidth_mhz, self._notes.is_recorded)
+        list_key = (repr(wanted.transmitters), victim.centre_mhz, victim.bandwidth_mhz, self._notes.is_recorded)
+        if list_key not in self._listed:
+            self._listed[list_key] = self._read(wanted.transmitters, victim, document)
+        listed = self._listed[list_key]
+        has_other_heights = any(map(mast_heights.depends_on_terrain, listed.transmitters))
+        ground = GroundKeys(wanted.terrain, wanted.land) if has_other_heights else GroundKeys()
+        network_key = list_key, ground
         if network_key not in self._networks:
-            self._networks[network_key] = self._read(wanted.transmitters, victim, document)
+            placed = self._with_heights(listed, ground, document)
+            # A store of release 1 was run with every row.
+            self._networks[network_key] = placed if self._notes.is_recorded else self._without_repeats(placed)
         placed = self._networks[network_key]
-        check_key = (placed.network, wanted.propagation, wanted.co_channel, self._notes.is_recorded)
+        check_key = (placed.network, wanted.propagation, wanted.co_channel, wanted.terrain, self._notes.is_recorded)
         if check_key not in self._checked:
             self._check_co_channel(placed, wanted, document)
             self._check_unread_columns(placed, wanted)
@@ -104,33 +123,45 @@ class NetworkLoader:
         self._check_heights(placed, cell.wanted, document)
 
     def _read(
-        self, transmitters: tuple[Transmitter, ...] | TransmitterFile, victim: Victim, document: Document
-    ) -> _PlacedNetwork:
+        self, transmitters: tuple[ListedTransmitter, ...] | TransmitterFile, victim: Victim, document: Document
+    ) -> _Listed:
         if isinstance(transmitters, tuple):
             with self._notes.catching():
-                placed = _network_of_list(transmitters, victim, document, self._files)
-        else:
-            placed = self._read_table(transmitters, victim, document)
-        # A store of release 1 was run with every row.
-        return placed if self._notes.is_recorded else self._without_repeats(placed)
+                return _network_of_list(transmitters, victim, document, self._files)
+        return self._read_table(transmitters, victim, document)
 
-    def _read_table(self, section: TransmitterFile, victim: Victim, document: Document) -> _PlacedNetwork:
+    def _with_heights(self, listed: _Listed, keys: GroundKeys, document: Document) -> _PlacedNetwork:
+        """Return the network with each antenna's height above the ground that `keys` name."""
+        rows, places = listed.transmitters, [place.row for place in listed.places]
+        if keys.terrain is None:
+            transmitters = mast_heights.over_level_land(rows, places, self._notes)
+        else:
+            from dttmc.study.inputs.ground_files import ground_round_masts
+
+            ground = None
+            if any(map(mast_heights.needs_ground, rows)):
+                east, north = np.transpose([row.position for row in rows])
+                section_keys = ("wanted", "terrain"), ("wanted", "land")
+                ground = ground_round_masts((east, north), rows[0].on_earth, keys, section_keys, document, self._files)
+            transmitters = mast_heights.over_terrain(rows, places, ground, self._notes)
+        return _PlacedNetwork(Network(tuple(transmitters), listed.left_out), listed.places, listed.rows)
+
+    def _read_table(self, section: TransmitterFile, victim: Victim, document: Document) -> _Listed:
         from dttmc.study.inputs.transmitter_table import open_table
 
         antenna_key = (*KEY, "antenna")
         antenna = antenna_with_cuts(section.antenna, antenna_key, victim.centre_mhz, document, self._files)
 
-        def read(source: Source) -> _PlacedNetwork:
+        def read(source: Source) -> _Listed:
             if section not in self._tables:
                 self._tables[section] = open_table(source, section, KEY, document)
             return _network_of_table(self._tables[section], section, antenna, victim, document, self._region)
 
-        network, places, rows = self._files.read(document, (*KEY, "file"), read)
+        listed = self._files.read(document, (*KEY, "file"), read)
         transmitters = tuple(
-            with_checked_antenna(transmitter, antenna_key, document, self._files)
-            for transmitter in network.transmitters
+            with_checked_antenna(transmitter, antenna_key, document, self._files) for transmitter in listed.transmitters
         )
-        return _PlacedNetwork(Network(transmitters, network.left_out), places, rows)
+        return listed._replace(transmitters=transmitters)
 
     def _without_repeats(self, placed: _PlacedNetwork) -> _PlacedNetwork:
         """Return the network without the rows that repeat another, and warn of those."""
@@ -186,21 +217,29 @@ class NetworkLoader:
         model = wanted.propagation
         if model is None:
             return
-        heights_m = [transmitter.height_m for transmitter in placed.network.transmitters]
+        transmitters = placed.network.transmitters
+        heights_m = [transmitter.height_m for transmitter in transmitters]
         for limit, height_m in model.broken_limits("tx_height_m", heights_m):
             place = placed.places[heights_m.index(height_m)].height
             text = f"height_m is {height_m:g}, but {limit.describe(model.model)}."
             if not limit.warning:
                 raise InputError(f"{place}: {text} Give the height above ground, or choose another model.")
             self._notes.warn(place, text, (KEY, limit))
-        if getattr(model, "effective_height_m", None) is not None and len(set(heights_m)) > 1:
-            key = ("wanted", "propagation", "effective_height_m")
+        if wanted.terrain is None:
+            for transmitter, places in zip(transmitters, placed.places, strict=True):
+                mast_heights.check_effective_height(transmitter, places.row, model, self._notes)
+        if getattr(model, "effective_height_m", None) is None:
+            return
+        key = ("wanted", "propagation", "effective_height_m")
+        if any(transmitter.effective_heights_m for transmitter in transmitters):
+            self._notes.warn(document.place(key), f"{dotted(key)} holds only for the transmitters that have none.")
+        elif len(set(heights_m)) > 1:
             text = f"{dotted(key)} holds for every transmitter, so from 15 km on their own heights hardly count."
             self._notes.warn(document.place(key), text)
 
 
 def transmitter_frequencies_mhz(
-    transmitters: tuple[Transmitter, ...] | TransmitterFile, document: Document, files: InputFiles
+    transmitters: tuple[ListedTransmitter, ...] | TransmitterFile, document: Document, files: InputFiles
 ) -> list[float]:
     """Return the frequency of every transmitter, for a victim that has none of its own."""
     reason = "victim.frequency_mhz is all, so each transmitter needs one."
@@ -251,8 +290,8 @@ def _rows_on_channel(
 
 
 def _network_of_list(
-    listed: tuple[Transmitter, ...], victim: Victim, document: Document, files: InputFiles
-) -> _PlacedNetwork:
+    listed: tuple[ListedTransmitter, ...], victim: Victim, document: Document, files: InputFiles
+) -> _Listed:
     """Return those of the study's own transmitters that are on the victim's channel."""
     frequencies_mhz = [transmitter.frequency_mhz or victim.centre_mhz for transmitter in listed]
     transmitters, places = [], []
@@ -263,7 +302,7 @@ def _network_of_list(
         transmitter = listed[row].model_copy(update={"name": name, "antenna": antenna})
         transmitters.append(with_checked_antenna(transmitter, antenna_key, document, files))
         places.append(_Place(document.place(key), f"number {row + 1} of the list", document.place((*key, "height_m"))))
-    return _PlacedNetwork(Network(tuple(transmitters), len(listed) - len(transmitters)), places)
+    return _Listed(transmitters, len(listed) - len(transmitters), places)
 
 
 def _network_of_table(
@@ -273,7 +312,7 @@ def _network_of_table(
     victim: Victim,
     document: Document,
     region: "Region | None",
-) -> _PlacedNetwork:
+) -> _Listed:
     """Return those of a table's transmitters that are on the victim's channel: all, if it gives no channels."""
     from dttmc.study.inputs import transmitter_table, unread_columns
 
@@ -293,4 +332,4 @@ def _network_of_table(
     for row in rows:
         height_place = table.where(row, headers["height_m"]) if "height_m" in headers else table.place(row)
         places.append(_Place(table.place(row), table.label(row), height_place))
-    return _PlacedNetwork(Network(transmitters, len(table) - len(rows)), places, rows)
+    return _Listed(transmitters, len(table) - len(rows), places, rows)

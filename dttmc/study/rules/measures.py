@@ -37,10 +37,10 @@ def check_measures(scenario: Scenario, document: Document) -> None:
         raise document.error(("analysis", "eml", "percentiles"), "is in per cent. Write 95 for 95 %.")
     if analysis.baseband:
         check_baseband(analysis.baseband, ("analysis", "baseband"), document)
-        if analysis.baseband.psk_states and scenario.victim.preset:
+        if analysis.baseband.psk_states and scenario.victim.preset and not scenario.victim.preset.file:
             raise document.error(
                 ("analysis", "baseband", "psk_states"),
-                "is uncoded PSK, but victim.preset is a DVB-T2 receiver. Give its measured ber_curve instead.",
+                "is uncoded PSK, but victim.preset is a TV receiver, with coding. Give its measured ber_curve instead.",
             )
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from dttmc.radio.propagation.p1546.formulas import Array
 from dttmc.radio.propagation.profile import MapProfiles, Profile, along, pick
 
-_MEAN_GROUND_KM = (3, 15)
+MEAN_GROUND_KM = (3, 15)
 _TX_CLEARANCE_KM = 15
 # The ground counts up to this far from an end, so a long profile may leave out its middle.
 SURVEYED_KM = 16
@@ -38,13 +38,13 @@ def survey(profile: Profile | MapProfiles, *, tx_height_m: ArrayLike, rx_height_
     if not isinstance(profile, Profile):
         from dttmc.kernels import p1546 as compiled
 
-        arguments = tx_height_m, rx_height_m, *_MEAN_GROUND_KM, _TX_CLEARANCE_KM, SURVEYED_KM
+        arguments = tx_height_m, rx_height_m, *MEAN_GROUND_KM, _TX_CLEARANCE_KM, SURVEYED_KM
         height_m, tx_slope, rx_slope, *grounds_m = profile.figures(compiled.survey, len(Survey._fields), *arguments)
         return Survey(height_m, _angle_deg(tx_slope), _angle_deg(rx_slope), *grounds_m)
     d, h, length_km = profile.distance_km, profile.height_m, profile.length_km
     tx_m, rx_m = h[..., 0] + np.asarray(tx_height_m, float), h[..., -1] + np.asarray(rx_height_m, float)
-    start_km = np.minimum(0.2 * length_km, _MEAN_GROUND_KM[0])
-    stop_km = np.minimum(length_km, _MEAN_GROUND_KM[1])
+    start_km = np.minimum(0.2 * length_km, MEAN_GROUND_KM[0])
+    stop_km = np.minimum(length_km, MEAN_GROUND_KM[1])
     areas = np.diff(d) * (h[..., 1:] + h[..., :-1]) / 2
     mean_m = (_area(profile, areas, stop_km) - _area(profile, areas, start_km)) / (stop_km - start_km)
     return Survey(

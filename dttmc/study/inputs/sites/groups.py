@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dttmc.errors import InputError
 from dttmc.readers.site_list import SiteList
-from dttmc.schema import deployment
+from dttmc.schema import deployment, ground_choice
 from dttmc.schema.distributions import median
 from dttmc.schema.interferer import Interferer
 from dttmc.schema.pixels import Grid
@@ -39,7 +39,8 @@ def with_sites(
     groups = dict(cell.interferers)
     for name, sites in placements.items():
         key = ("interferers", name)
-        sectors = loader.sectors_of(sites, (*key, "placement"), document, network)
+        ground = ground_choice.ground_keys(cell, groups[name])
+        sectors = loader.sectors_of(sites, (*key, "placement"), document, network, ground)
         group = groups[name] = groups[name].model_copy(update={"placement": sites.with_content(sectors)})
         if len(sectors):
             _warn_of_replaced_keys(sectors, key, document, notes)

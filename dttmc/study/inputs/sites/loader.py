@@ -13,6 +13,7 @@ from dttmc.readers.position_checks import Region
 from dttmc.readers.site_list import SiteList
 from dttmc.readers.tables.headers import fold, letters
 from dttmc.readers.text import quoted
+from dttmc.schema.ground_choice import GroundKeys
 from dttmc.schema.placement.sites import Border, Sites
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs.files import InputFiles
@@ -21,11 +22,13 @@ from dttmc.study.inputs.transmitters import Network
 from dttmc.study.notes import Notes
 
 if TYPE_CHECKING:
+    from dttmc.readers.ground import Ground
     from dttmc.study.inputs.columns import Fields
 
 # The keys of a placement that decide how its table is opened, and those that do not change its sectors at all.
 _OPENING_KEYS = ("file", "sheet", "decimal", "encoding", "columns", "confirmed", "crs")
 _LATER_KEYS = {"radius_km", "min_distance_km", "power_cut_db"}
+_LEVEL = GroundKeys()
 # With the site and the operator, these tell one sector from another.
 _SECTOR_VALUES = ("power_dbm", "eirp_dbm", "height_m", "azimuth_deg", "tilt_deg", "frequency_mhz")
 
@@ -41,34 +44,58 @@ class SiteLoader:
         self._notes = notes
         self._region = region
         self._tables: dict[Hashable, Fields] = {}
-        self._lists: dict[str, SiteList] = {}
+        self._lists: dict[Hashable, SiteList] = {}
         self._border_distances_km: dict[Hashable, Floats] = {}
 
-    def sectors_of(self, sites: Sites, key: Key, document: Document, network: Network | None = None) -> SiteList:
-        """Return the sectors of the placement at `key`. Without a region, the network stands for one."""
-        list_key = sites.model_dump_json(exclude=_LATER_KEYS)
+    def sectors_of(
+        self, sites: Sites, key: Key, document: Document, network: Network | None = None, ground: GroundKeys = _LEVEL
+    ) -> SiteList:
+        """Return the sectors of the placement at `key`, on their group's `ground`.
+
+        Without a region, the network stands for one.
+        """
+        if "altitude_m" not in self._fields(sites, key, document).headers:
+            ground = _LEVEL
+        list_key = sites.model_dump_json(exclude=_LATER_KEYS), ground
         if list_key not in self._lists:
             if sites.border:
-                all_sectors = self.sectors_of(sites.model_copy(update={"border": None}), key, document, network)
+                all_sectors = self.sectors_of(sites.model_copy(update={"border": None}), key, document, network, ground)
                 self._lists[list_key] = self._away_from_border(all_sectors, sites.border, (*key, "border"), document)
             else:
-                self._lists[list_key] = self._read(sites, key, document, network)
+                self._lists[list_key] = self._read(sites, key, document, network, ground)
         return self._lists[list_key]
 
-    def _read(self, sites: Sites, key: Key, document: Document, network: Network | None) -> SiteList:
-        from dttmc.study.inputs.sites.sectors import open_table, read_sectors
+    def _fields(self, sites: Sites, key: Key, document: Document) -> "Fields":
+        from dttmc.study.inputs.sites.sectors import open_table
+
+        table_key = tuple(getattr(sites, name) for name in _OPENING_KEYS)
+        if table_key not in self._tables:
+            self._tables[table_key] = self._files.read(
+                document, (*key, "file"), lambda source: open_table(source, sites, key, document)
+            )
+        # Another group may have opened the table, and messages must name this one.
+        return replace(self._tables[table_key], key=key)
+
+    def _read(
+        self, sites: Sites, key: Key, document: Document, network: Network | None, ground: GroundKeys
+    ) -> SiteList:
+        from dttmc.study.inputs.sites.sectors import read_sectors
 
         region = self._region
         if region is None and network and network.on_earth:
             region = Region.of_points([transmitter.position for transmitter in network.transmitters])
 
-        def read(source: Source) -> SiteList:
-            table_key = tuple(getattr(sites, name) for name in _OPENING_KEYS)
-            if table_key not in self._tables:
-                self._tables[table_key] = open_table(source, sites, key, document)
-            # Another group may have opened the table, and messages must name this one.
-            fields = replace(self._tables[table_key], key=key)
-            return _without_duplicates(read_sectors(fields, sites, document, region), fields, sites)
+        def ground_round(masts: tuple[Floats, Floats], on_earth: bool) -> "Ground":
+            from dttmc.study.inputs.ground_files import ground_round_masts
+
+            own_keys = ((*key[:-1], name) for name in ground._fields)
+            terrain_key, land_key = (own if document.get(own) else ("wanted", own[-1]) for own in own_keys)
+            return ground_round_masts(masts, on_earth, ground, (terrain_key, land_key), document, self._files)
+
+        def read(_source: Source) -> SiteList:
+            fields = self._fields(sites, key, document)
+            sectors = read_sectors(fields, sites, document, region, ground_round if ground.terrain else None)
+            return _without_duplicates(sectors, fields, sites)
 
         return self._files.read(document, (*key, "file"), read)
 

@@ -1,7 +1,8 @@
 """Reading the sectors of a table of sites. A value comes from the row, or else from its operator, or else is NaN."""
 
 import re
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,16 +18,20 @@ from dttmc.readers.text import first_few, quoted
 from dttmc.schema.placement.sites import MAX_TILT_DEG, Operator, Sites
 from dttmc.study import keys
 from dttmc.study.document import Document, Key, dotted
-from dttmc.study.inputs import quantities, unread_columns
-from dttmc.study.inputs.columns import POSITION, RADIATED, Choice, Fields, only_way, open_fields
+from dttmc.study.inputs import mast_heights, quantities, unread_columns
+from dttmc.study.inputs.columns import POSITION, RADIATED, Choice, Fields, height_choices, only_way, open_fields
 from dttmc.study.inputs.header_checks import power_units
-from dttmc.study.inputs.positions import read_positions
+from dttmc.study.inputs.positions import Positions, read_positions
+
+if TYPE_CHECKING:
+    from dttmc.readers.ground import Ground
 
 RowIndices = NDArray[np.intp]
+GroundRound = Callable[[tuple[Floats, Floats], bool], "Ground"]
 
 MAX_SECTORS = 2_000_000
 _POWER: Choice = (("power_dbm",), ("power_dbw",), ("power_w",), ("power_kw",), *RADIATED)
-_OTHER_FIELDS = ("name", "operator", "height_m", "azimuth_deg", "tilt_deg", "frequency_mhz")
+_OTHER_FIELDS = ("name", "operator", "azimuth_deg", "tilt_deg", "frequency_mhz")
 _LIST_SEPARATOR = re.compile(r"\s*[/;|]\s*|,\s+")
 # No base station's sector radiates more, though watts read as decibels do.
 _MOST_DBM = 80
@@ -35,13 +40,19 @@ _OPERATORS_SHOWN = 20
 
 def open_table(source: Source, sites: Sites, key: Key, document: Document) -> Fields:
     """Return the table with its fields, of which it needs only the position."""
-    fields = open_fields(source, sites, key, document, [POSITION], [_POWER, *map(only_way, _OTHER_FIELDS)])
+    optional = [_POWER, *height_choices(sites), *map(only_way, _OTHER_FIELDS)]
+    fields = open_fields(source, sites, key, document, [POSITION], optional)
     unread_columns.check_site_columns_are_read(fields, has_power=bool(fields.chosen(_POWER)))
     return fields
 
 
-def read_sectors(fields: Fields, sites: Sites, document: Document, region: Region | None) -> SiteList:
-    """Return the sectors of the rows that the study keeps. A row gives one for each of its azimuths."""
+def read_sectors(
+    fields: Fields, sites: Sites, document: Document, region: Region | None, ground_round: GroundRound | None
+) -> SiteList:
+    """Return the sectors of the rows that the study keeps. A row gives one for each of its azimuths.
+
+    `ground_round` reads the group's terrain round some places, if the group has any.
+    """
     table = fields.table
     operator_names = fields.labels("operator")
     listed_operators = _operator_of_each_row(fields, sites, operator_names, document)
@@ -52,6 +63,8 @@ def read_sectors(fields: Fields, sites: Sites, document: Document, region: Regio
 
     positions = read_positions(fields, sites, rows, region)
     values = _read_values(fields, rows)
+    if "altitude_m" in fields.headers:
+        _fill_from_altitudes(fields, rows, values["height_m"], positions, ground_round)
     _fill_from_operators(fields, rows, values, operators)
     azimuths_deg = _sector_azimuths_deg(fields, rows, sites, operators)
     sector_counts = list(map(len, azimuths_deg))
@@ -131,6 +144,42 @@ def _read_values(fields: Fields, rows: RowIndices) -> dict[str, Floats]:
     return values
 
 
+def _fill_from_altitudes(
+    fields: Fields, rows: RowIndices, heights_m: Floats, positions: Positions, ground_round: GroundRound | None
+) -> None:
+    """Fill the blanks in `heights_m` from the rows' altitudes, less the height of the ground."""
+    table, header = fields.table, fields.headers["altitude_m"]
+    altitudes_m = quantities.altitudes_m(fields, rows)
+    has_altitude = ~np.isnan(altitudes_m)
+    if (has_both := has_altitude & ~np.isnan(heights_m)).any():
+        warn(
+            f"{table.where(rows[has_both.argmax()], header)}: altitude_m is not used, since the row has a height_m "
+            f"(rows like it: {has_both.sum():,})."
+        )
+    used = np.flatnonzero(has_altitude & ~has_both)
+    if not used.size:
+        return
+    if ground_round is None:
+        raise InputError(
+            f"{table.where(rows[used[0]], header)}: altitude_m is above the sea, and nothing says how high the land "
+            f"is. Give {dotted(fields.key[:-1])} a terrain, or give height_m (above ground) in place of this column."
+        )
+    masts = positions.east[used], positions.north[used]
+    ground = ground_round(masts, positions.on_earth)
+    feet_m = mast_heights.feet_m(ground, *masts)
+    heights_m[used] = np.round(altitudes_m[used] - feet_m, 2)
+    if (low := np.flatnonzero(heights_m[used] < mast_heights.LEAST_HEIGHT_M)).size:
+        first = used[low[0]]
+        place = table.where(rows[first], header)
+        text = mast_heights.underground(place, "altitude_m", altitudes_m[first], feet_m[low[0]], ground)
+        raise InputError(f"{text} Rows like it: {low.size:,}.")
+    if (beyond := np.flatnonzero(np.isnan(feet_m))).size:
+        warn(
+            f"{table.where(rows[used[beyond[0]]], header)}: {dotted(ground.terrain_key)} has no height here (rows like "
+            f"it: {beyond.size:,}), so altitude_m is not used. Such a site must be beyond the paths that are followed."
+        )
+
+
 def _read_power_dbm(fields: Fields, field: str, rows: RowIndices) -> Floats:
     """Return a column of powers in dBm, and question one whose header has no unit and whose levels are too high."""
     header = fields.headers[field]
@@ -161,6 +210,9 @@ def _fill_from_operators(
         fill(name, np.isnan(values[name]))
         if name in fields.headers:
             _warn_of_blanks(fields, name, rows, np.isnan(values[name]))
+    if "altitude_m" in fields.headers and "height_m" not in fields.headers:
+        has_neither = np.isnan(values["height_m"]) & np.isnan(quantities.altitudes_m(fields, rows))
+        _warn_of_blanks(fields, "altitude_m", rows, has_neither)
     # A row that has either kind of power takes neither from its operator.
     had_no_power = lacks_power()
     fill("power_dbm", had_no_power)
