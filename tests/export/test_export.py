@@ -107,7 +107,7 @@ def test_csv_of_totals(export, country):
         "region",
         "case",
         "power_dbm",
-        *(f"region_population_lost{e}" for e in ("", "_low", "_high")),
+        *(f"region_population_lost{which}{e}" for which in ("", "_covered") for e in ("", "_low", "_high")),
     ]
     np.testing.assert_allclose(regions.region_population_lost_low, result.region_population_lost_low.values.ravel())
 

@@ -126,7 +126,7 @@ def test_people_are_tabulated_for_each_cell(map_store):
     panels = {part.cells[0]: part.parts for part in found["Maps and people"] if isinstance(part, Panel)}
     for cell, parts in panels.items():
         lost = result.region_population_lost.isel(case=cell // 2, power_dbm=cell % 2).to_series()
-        shown = {row[0]: float(row[-1].replace(",", "")) for row in rows(parts, "Each region")}
+        shown = {row[0]: float(row[3].replace(",", "")) for row in rows(parts, "Each region")}
         assert shown == pytest.approx(lost.to_dict(), rel=5e-3)
     assert len(panels) == 4 and len(rows(found["Results"], "How many fewer are lost than with power 0 dBm")) == 4
 
