@@ -16,9 +16,10 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from dttmc.coverage.broadcast_paths import KNOWN_PATHS, BroadcastPaths, is_in_range
+from dttmc.coverage.broadcast_paths import KNOWN_PATHS, BroadcastPaths
 from dttmc.coverage.kept_losses import KeptLosses, Losses, ToKeep, name_of
 from dttmc.coverage.layout import Layout
+from dttmc.coverage.terrain_paths import known_heights_m
 from dttmc.coverage.wanted import NetworkSignal, Places, WantedSide
 from dttmc.geo import grid as grids
 from dttmc.geo.surface import Earth, Floats, Plane, Surface
@@ -36,7 +37,7 @@ _AFTER_THE_PATH = dict.fromkeys(("name", "erp_dbw", "antenna", "multiplex", "net
 # What a task holds of the files that it has read, which is those of 500 whole tiles.
 _HELD_BYTES = 2**27
 # The circle about a tile is widened, since the projection stretches distances a little.
-_STRETCH = 1.05
+_STRETCH, _SPARE_KM = 1.05, 0.001
 
 
 class _Link(NamedTuple):
@@ -107,11 +108,7 @@ class _Tile:
         """Return the height of the ground at the pixels. It is NaN in a gap."""
 
         def make() -> Losses:
-            east, north = self.places
-            heights_m = np.full(east.shape, np.nan)
-            known = ~ground.is_faulty(east, north)
-            heights_m[known] = ground.heights_m(east[known], north[known])
-            return {"height_m": self._spread(heights_m)}
+            return {"height_m": self._spread(known_heights_m(ground, *self.places))}
 
         return ToKeep(self._name("ground", ground.digest), make, 8 * self._size)
 
@@ -128,7 +125,7 @@ class _Tile:
             east, north = self.places
         middle = east[east.size // 2], north[east.size // 2]
         radius_km = _STRETCH * self.surface.line(middle, (east, north)).distance_km.max()
-        return np.nan_to_num(self.surface.line(middle, masts).distance_km - radius_km)
+        return np.asarray(np.nan_to_num(self.surface.line(middle, masts).distance_km - radius_km))
 
 
 @functools.lru_cache(maxsize=2**14)
@@ -160,7 +157,7 @@ class TransmitterLosses:
             return
         for digest, to_pixels in self._links_by_pixels.items():
             tile = _Tile(self.layout, window, to_pixels.side, digest)
-            reached = np.flatnonzero(is_in_range(tile.least_km(to_pixels.masts), to_pixels.reach_km))
+            reached = np.flatnonzero(tile.least_km(to_pixels.masts) <= to_pixels.reach_km + _SPARE_KM)
             links = [to_pixels.links[number] for number in reached]
             by_mast = defaultdict(list)
             for link in links:

@@ -162,6 +162,10 @@ class Job:
         job.result_layout.check_axis_names()
         return job
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Return what is sent to a worker, which has no use for the long list of all the path losses."""
+        return {name: value for name, value in vars(self).items() if name != "loss_sizes"}
+
     @functools.cached_property
     def planner(self) -> Planner:
         """Return what knows the cost of the study, and how to cut it into chunks."""

@@ -217,13 +217,12 @@ def test_other_heights_are_surveyed_afresh(ground, run):
 
 
 @pytest.mark.slow
-def test_a_reanalysis_keeps_the_hills(ground, run, tmp_path, monkeypatch):
+def test_a_reanalysis_keeps_the_hills(ground, run, tmp_path):
     ground(lambda east, _: 300 * np.exp(-((east - 20) ** 2)))
     stored_dbm, store = run(study(terrain=TERRAIN), store="hills.zarr").wanted_dbm, tmp_path / "hills.zarr"
     np.testing.assert_array_equal(dttmc.analyse(store, {"threshold_db": 18}).wanted_dbm, stored_dbm)
     with pytest.raises(dttmc.InputError, match="holds no terrain"):
-        dttmc.analyse(store, {"feeder_loss_db": 2})
-    monkeypatch.chdir(tmp_path)
+        dttmc.analyse(store, {"wanted.propagation.time_percent": 10})
     np.testing.assert_allclose(dttmc.analyse(store, {"feeder_loss_db": 2}).wanted_dbm, stored_dbm - 2, atol=1e-4)
 
 

@@ -15,9 +15,16 @@ import xarray as xr
 import dttmc
 from dttmc.coverage import tile_coverage
 from dttmc.coverage.layout import lay_out
+from dttmc.execution.batch import driver
+from dttmc.execution.batch.pool import OutOfTime
+from dttmc.execution.batch.profile import load_profile
+from dttmc.execution.batch.submit import SUBMITTED
+from dttmc.execution.folder import JobFolder
 from dttmc.pipeline import job as jobs
 from dttmc.pipeline import store_action
+from dttmc.pipeline.executor import InProcess
 from dttmc.pipeline.job import Job
+from dttmc.pipeline.progress import Progress
 from dttmc.schema.propagation.profiled import ProfiledModel
 from dttmc.store.chunks import SealedFolder
 from dttmc.store.files import DiskFull, Files
@@ -72,7 +79,7 @@ def work(monkeypatch):
 
 
 @contextlib.contextmanager
-def stopping(after):
+def stopping(after, error=DiskFull):
     """A run within this stops just after it has kept so many more path losses, coverages or chunks."""
     write, written = SealedFolder.write, []
 
@@ -80,11 +87,12 @@ def stopping(after):
         write(self, name, dataset)
         written.extend([] if name.startswith("checks") else [name])
         if len(written) == after:
-            raise DiskFull("The disk is full.")
+            raise error("Stopped.")
 
-    with pytest.MonkeyPatch.context() as patch, pytest.raises(DiskFull):
+    with pytest.MonkeyPatch.context() as patch, contextlib.suppress(DiskFull):
         patch.setattr(SealedFolder, "write", fill)
         yield
+    assert len(written) == after
 
 
 def flip_a_bit(path):
@@ -118,6 +126,25 @@ def test_runs_that_each_get_one_thing_done_repeat_nothing(run, work, store, cli,
     run(STUDY, store=store)
     assert work() == (0, 0, 0)
     assert processes.contents(store) == processes.contents(tmp_path / "whole.zarr")
+
+
+@pytest.mark.slow
+def test_drivers_that_finish_no_chunk_go_on_if_they_finish_anything(load, work, store, monkeypatch):
+    monkeypatch.setattr(driver, "batch_cluster", lambda *_: contextlib.nullcontext(InProcess()))
+    monkeypatch.setattr(driver, "_submit_successor", lambda *_: "2")
+    monkeypatch.setattr(driver, "_MOST_IDLE_DRIVERS", 1)
+    job = Job.prepare(load(STUDY), Files(store))
+    store_action.prepare_store(job, overwrite=False)
+    folder = JobFolder.of(job.files)
+    folder.create()
+    submitted = {"store": str(store), "name": "a", "study": job.study.record(), "study_folder": str(store.parent)}
+    profile = load_profile("slurm")[0].model_dump(mode="json")
+    folder.write(SUBMITTED, json.dumps(submitted | {"problem": None, "profile": profile}))
+    for count in (LOSSES + TILES, TILES):
+        with stopping(count, OutOfTime):
+            assert driver.drive(folder, 1000, Progress()) is None
+    assert driver.drive(folder, 1000, Progress())
+    assert work() == (LOSSES, TILES, 1)
 
 
 @pytest.mark.parametrize("damage", [flip_a_bit, lambda path: path.unlink()])
