@@ -70,7 +70,7 @@ class LandCover:
             for block, classes in layer.raster.blocks(window):
                 unlisted = ~np.isin(classes, [listed for listed, _ in self.heights_m])
                 if unlisted.any():
-                    rows, columns = np.nonzero(unlisted & ~binary_erosion(unlisted))
+                    rows, columns = np.array(np.nonzero(unlisted & ~binary_erosion(unlisted)), float)
                     yield layer.places(block.column + columns + 0.5, block.row + rows + 0.5)
 
 

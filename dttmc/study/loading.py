@@ -20,13 +20,13 @@ from dttmc.study.antenna_bands import with_bands
 from dttmc.study.document import Document, PlacedError, dotted, walk
 from dttmc.study.inputs.antenna_files import AntennaLoader
 from dttmc.study.inputs.files import InputFiles
+from dttmc.study.inputs.receiver_files import named_files
 from dttmc.study.inputs.transmitters import NetworkLoader
 from dttmc.study.installations import Kind
 from dttmc.study.mixes import INSTALLATION, Part
 from dttmc.study.moved_offsets import check_moved_offsets
 from dttmc.study.notes import Notes
 from dttmc.study.overrides import apply_overrides
-from dttmc.study.own_receivers import named_files
 from dttmc.study.presets import with_presets
 from dttmc.study.python_values import document_from_python
 from dttmc.study.rules import unused

@@ -2,21 +2,15 @@
 
 import posixpath
 from collections.abc import Iterator, Mapping
-from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from dttmc.errors import InputError
-from dttmc.readers.in_memory.data import Source
-from dttmc.readers.text import first_few, read_text
+from dttmc.readers.text import first_few
 from dttmc.schema.antenna import KEYS, TABLES
 from dttmc.study import keys
-from dttmc.study.document import Document, Key, NamedFiles, dotted, is_within
-from dttmc.study.inputs.files import InputFiles
+from dttmc.study.document import Document, Key, dotted, is_within
 
 PRESET: Key = ("victim", "preset")
-_FILE: Key = (*PRESET, "file")
-_MAX_BYTES = 1_000_000
+FILE: Key = (*PRESET, "file")
 # A study may replace these key by key. Anything else, such as a distribution, is one value.
 _SECTIONS = ("preset", "antenna", "indoor", "amplifier", "filter")
 # One threshold serves both of these criteria.
@@ -33,32 +27,12 @@ class OwnKey(NamedTuple):
     source: str
 
 
-def named_files(files: InputFiles | None, recorded: Mapping[str, Any] | None = None) -> NamedFiles:
-    """Return a study's files of receivers: those that a store `recorded`, and any other that `files` can read."""
-    documents = {name: Document(data, name) for name, data in (recorded or {}).items()}
-    return NamedFiles(documents, partial(_read, files) if files else None)
-
-
-def _read(files: InputFiles, document: Document) -> Document:
-    from dttmc.study.yaml_text import parse
-
-    def read(source: Source) -> Document:
-        if not isinstance(source, Path):
-            raise InputError("this must be a YAML file. Name one, or write the receiver's keys under victim.")
-        receivers = parse(read_text(source, max_bytes=_MAX_BYTES), str(source))
-        if not (isinstance(receivers.data, dict) and receivers.data):
-            raise InputError(f"{source} holds no receivers. Write each one's name, and under it the keys of a victim.")
-        return receivers
-
-    return files.read(document, _FILE, read)
-
-
 def own_keys(document: Document) -> list[OwnKey]:
     """Return the keys that a cell leaves to its receiver from a file. There are none if it names no file.
 
     Those under `victim.preset` are of the built-in receiver that it starts from, whose name replaces its own.
     """
-    file_name, name = document.get(_FILE), document.get((*PRESET, "name"))
+    file_name, name = document.get(FILE), document.get((*PRESET, "name"))
     if file_name is None:
         return []
     receivers = _receivers(document, file_name)
@@ -83,7 +57,7 @@ def _receivers(document: Document, file_name: str) -> Document:
     known, read = document.named_files.documents, document.named_files.read
     if file_name not in known:
         if read is None:
-            raise document.error(_FILE, f"is {file_name}, which the stored study did not read. Run the study again.")
+            raise document.error(FILE, f"is {file_name}, which the stored study did not read. Run the study again.")
         known[file_name] = read(document)
     return known[file_name]
 

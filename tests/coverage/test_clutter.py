@@ -84,6 +84,7 @@ def test_p1546_takes_the_clutter_at_the_receiver_alone_and_once(cover, loss_db, 
     assert loss_db(study(P1546 | {"environment": environment})) - bare_db == pytest.approx([0, town_db], abs=0.01)
 
 
+@pytest.mark.slow
 def test_p1546_takes_the_clutter_round_a_low_mast(cover, loss_db):
     cover(lambda east, _north: np.where(east < 1, TOWN, OPEN))
     extra_db = loss_db(study(P1546, height_m=12)) - loss_db(study(P1546, height_m=12, clutter=False))
@@ -115,6 +116,7 @@ def one_cell(code):
     ],
     ids=["unlisted", "no data", "short"],
 )
+@pytest.mark.slow
 def test_a_gap_is_refused_before_anything_is_written(cover, cli, tmp_path, model, classes, out_to_km, message):
     cover(classes, out_to_km)
     support.write(tmp_path / "s.yaml", study(model, {"kind": "grid", "radius_km": 9, "size_m": 200}))
@@ -123,11 +125,13 @@ def test_a_gap_is_refused_before_anything_is_written(cover, cli, tmp_path, model
     assert re.search(f"s.yaml, line .*wanted.terrain.clutter.*{message}", error)
 
 
+@pytest.mark.slow
 def test_a_gap_that_no_path_meets_is_no_fault(cover, run):
     cover(lambda _east, north: np.select([north > 1, north < -1], [77, NO_DATA], OPEN))
     assert np.isfinite(run(study()).wanted_dbm).all()
 
 
+@pytest.mark.slow
 def test_elsewhere_m_stands_in_and_says_so(cover, loss_db):
     cover(belts)
     expected_db = loss_db(study())
@@ -158,6 +162,7 @@ def test_a_map_of_environments_cannot_count_it_again(cover, load):
         load(study(P1546, {"kind": "grid", "radius_km": 9, "size_m": 1000}) | {"maps": maps})
 
 
+@pytest.mark.slow
 def test_a_height_can_be_swept_and_the_file_is_checksummed(cover, load, loss_db):
     cover(belts)
     swept = study(P1546) | {"sweep": {f"clutter.heights_m.{TOWN}": [0, 20]}}

@@ -55,6 +55,7 @@ def test_p1546_goes_from_the_mast_s_height_to_the_effective_one(loss_db):
 
 
 @pytest.mark.parametrize("model", [P1546, *OTHER_MODELS], ids=lambda model: model["model"])
+@pytest.mark.slow
 def test_an_effective_height_alone_is_the_height_over_level_land(loss_db, model):
     heights = {"effective_height_m": {0: 100, 90: 200, 180: 60}}
     expected_db = [one_path_db(model, 10, height_m) for height_m in (100, 200, 80)]
@@ -66,6 +67,7 @@ def test_an_effective_height_makes_a_low_mast_the_base(loss_db):
     assert loss_db({"height_m": 5, "effective_height_m": 300})[2] == pytest.approx(one_path_db(as_base, 18, 5))
 
 
+@pytest.mark.slow
 def test_the_beam_comes_down_from_the_effective_height(loss_db):
     heights = {"height_m": 50, "effective_height_m": 350}
     below_deg = np.degrees(np.arctan(0.340 / 9 + 9 / (2 * 8495)))
@@ -73,6 +75,7 @@ def test_the_beam_comes_down_from_the_effective_height(loss_db):
 
 
 @pytest.mark.parametrize("model", [P1546, *OTHER_MODELS[:3]], ids=lambda model: model["model"])
+@pytest.mark.slow
 def test_over_terrain_the_three_heights_agree(loss_db, hill, model):
     terrain = hill()
     expected_db = loss_db({"height_m": 50, "antenna": BEAM}, model, terrain=terrain)
@@ -90,6 +93,7 @@ def test_a_table_gives_each_row_the_height_that_it_has(load, hill, tmp_path):
     assert "line 5: height_m is 80, but altitude_m is 400 m above the terrain" in loaded.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_mast_beyond_the_terrain_is_refused_if_it_is_in_range(run, hill):
     with pytest.raises(InputError, match="terrain ends short"):
         run(study({"x_km": 40, "altitude_m": 700}, terrain=hill()))
@@ -126,6 +130,13 @@ def test_a_header_that_names_another_height_is_questioned(load, tmp_path, field,
     (tmp_path / "tx.csv").write_text(f"x_km,y_km,erp_dbw,{header}\n0,0,40,550")
     with pytest.raises(InputError, match=message):
         load(study({"file": "tx.csv", "columns": {field: header}}))
+
+
+def test_doubtful_heights_get_a_warning(load, hill, tmp_path):
+    (tmp_path / "tx.csv").write_text("x_km,y_km,erp_dbw,height_m,HAAT\n0,0,40,50,350")
+    assert "as effective_height_m" in load(study({"file": "tx.csv"})).warnings[0]
+    assert not load(study({"file": "tx.csv"}, terrain=hill())).warnings
+    assert "1,304 m above the terrain" in load(study({"altitude_m": 1804}, terrain=hill())).warnings[0]
 
 
 @pytest.mark.slow

@@ -84,6 +84,7 @@ def test_dvb_t_s_modes_follow_nordig_s_table(load):
     ("name", "keys"),
     [("dvb_t_fixed", ["noise_figure_db", "threshold_db"]), ("dvb_t2_handheld_external", ["antenna.gain_dbi"])],
 )
+@pytest.mark.slow
 def test_a_recalled_figure_is_labelled_until_the_study_gives_its_own(cli, load, tmp_path, name, keys):
     assert f"unverified: {', '.join(keys)}." in load(study(name)).warnings[0]
     lines = cli("check", "study.yaml")[1].splitlines()

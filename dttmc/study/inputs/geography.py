@@ -6,9 +6,7 @@ import numpy as np
 import pyproj
 
 from dttmc.geo.projection import equal_area_about
-from dttmc.readers.polygons.outlines import named_crs
 from dttmc.schema.pixels import Grid, Pixels, Points
-from dttmc.study.document import Document, Key
 from dttmc.study.inputs.transmitters import Network
 
 
@@ -28,13 +26,3 @@ def projection_of(grid: Grid, networks: Sequence[Network | None]) -> pyproj.CRS 
     on_earth = [network for network in networks if network and network.on_earth]
     positions = [transmitter.position for network in on_earth for transmitter in network.transmitters]
     return equal_area_about(*np.array(positions).T) if positions else None
-
-
-def stated_crs(text: str | None, key: Key, document: Document) -> pyproj.CRS | None:
-    """Return the system that the `crs` at `key` names, if it is given."""
-    if text is None:
-        return None
-    crs = named_crs(text)
-    if crs is None:
-        raise document.error(key, f"is {text}, which is no known system of a map. Write one such as EPSG:3035.")
-    return crs

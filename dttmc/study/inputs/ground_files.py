@@ -30,7 +30,7 @@ from dttmc.schema.ground_choice import GroundKeys
 from dttmc.schema.terrain import LandCoverFile, LandFile, Terrain
 from dttmc.study.document import Document, Key
 from dttmc.study.inputs.files import InputFiles
-from dttmc.study.inputs.geography import stated_crs
+from dttmc.study.inputs.stated_crs import stated_crs
 
 # The least and the most that a profile's points lie apart, unless the study says.
 _STEP_RANGE_M = (30, 1000)

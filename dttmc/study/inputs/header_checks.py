@@ -40,6 +40,7 @@ _ABOVE_SEA = (
 _ALTITUDE = r"\b(?:alt|elev|elevation)\b"
 _EFFECTIVE = r"haat|\bh? ?eff?\b|\beffh|ef+e[ck]?t[iyí]|\baverage terrain|эффектив"
 _TERRAIN = r"^(?:ground|terrain|gelände) ?(?:height|level|elev|alt|höhe)"
+_IS_A_HEIGHT = r"haat|\bh ?eff?\b|\beff ?h|height|hgt|höhe|hauteur|altura|altezza|wysoko|высота"
 _SITE = r"\b(?:site|ground|terrain|station|standort\w*|gelände\w*)\b"
 _ANTENNA = r"\bant|aerial|\brc"
 _FEET = r"\b(?:ft|feet|foot|pieds|pies|fuss)\b|(?:height|agl)ft\b"
@@ -65,6 +66,12 @@ def power_units(header: str) -> list[str]:
 def is_above_ground(header: str) -> bool:
     """Return whether a column of heights with this header could be read as `height_m`, in some unit."""
     return _kind_of_height(header_words(header)) in (None, "height_m")
+
+
+def is_effective_height(header: str) -> bool:
+    """Return whether a header names an antenna's height above the land around it."""
+    words = header_words(header)
+    return _kind_of_height(words) == "effective_height_m" and bool(re.search(_IS_A_HEIGHT, words))
 
 
 def check_headers(table: DataTable, headers: Mapping[str, str], key: Key) -> None:

@@ -17,7 +17,8 @@ from dttmc.schema.maps import MapFile, Maps
 from dttmc.schema.pixels import Grid
 from dttmc.study.document import Document, Key
 from dttmc.study.inputs.files import InputFiles
-from dttmc.study.inputs.geography import projection_of, stated_crs
+from dttmc.study.inputs.geography import projection_of
+from dttmc.study.inputs.stated_crs import stated_crs
 from dttmc.study.inputs.transmitters import Network
 from dttmc.study.maps import given_maps
 from dttmc.study.maps.kind import ClassCodes, MapKind, class_code

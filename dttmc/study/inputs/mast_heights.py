@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # Lower than this above the terrain, an altitude is the ground's own, or a mistake.
 LEAST_HEIGHT_M = 1.0
+# No mast or tower is taller.
+TALLEST_M = 650
 # Terrain files and lists' positions are seldom so wrong that a right altitude is off by more.
 _DISAGREEMENT_M = 50
 _BEARINGS_DEG = np.arange(0.0, 360, 10)
@@ -99,7 +101,10 @@ def over_terrain(
             notes.warn(place, "effective_height_m is not used, since wanted.terrain gives it on every bearing.")
         if row.height_m is None:
             assert ground
-            transmitters.append(_with_height(row, _above_foot_m(row, place, ground, foot_m)))
+            height_m = _above_foot_m(row, place, ground, foot_m)
+            if height_m > TALLEST_M:
+                notes.warn(place, too_tall(height_m), "taller than any mast")
+            transmitters.append(_with_height(row, height_m))
             continue
         if row.altitude_m is not None and abs(row.altitude_m - foot_m - row.height_m) > _DISAGREEMENT_M:
             text = (
@@ -120,6 +125,13 @@ def _above_foot_m(row: ListedTransmitter, place: str, ground: "Ground", foot_m: 
     if altitude_m - foot_m < LEAST_HEIGHT_M:
         raise InputError(underground(place, key, altitude_m, foot_m, ground))
     return round(altitude_m - foot_m, 2)
+
+
+def too_tall(height_m: float) -> str:
+    """Return the warning for an antenna that comes out higher above the terrain than any mast."""
+    return (
+        f"this antenna comes out {height_m:,.0f} m above the terrain. Check its position, and that its height is in m."
+    )
 
 
 def underground(place: str, key: str, altitude_m: float, foot_m: float, ground: "Ground") -> str:
@@ -151,5 +163,6 @@ def _altitude_from_effective_m(row: ListedTransmitter, place: str, ground: "Grou
 
 
 def _with_height(row: ListedTransmitter, height_m: float, **keys: Any) -> Transmitter:
-    given = {name: getattr(row, name) for name in row.model_fields_set}
-    return Transmitter.model_construct(**given | {"height_m": height_m} | keys)
+    given: dict[str, Any] = {name: getattr(row, name) for name in row.model_fields_set}
+    given.update(keys, height_m=height_m)
+    return Transmitter.model_construct(**given)

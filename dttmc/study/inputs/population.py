@@ -19,7 +19,8 @@ from dttmc.schema.pixels import Grid
 from dttmc.schema.scenario import Scenario, Settings
 from dttmc.study.document import Document
 from dttmc.study.inputs.files import InputFiles
-from dttmc.study.inputs.geography import is_on_earth, projection_of, stated_crs
+from dttmc.study.inputs.geography import is_on_earth, projection_of
+from dttmc.study.inputs.stated_crs import stated_crs
 from dttmc.study.inputs.transmitters import Network
 
 POPULATION = ("analysis", "population")

@@ -18,6 +18,7 @@ from dttmc.study.inputs import quantities
 from dttmc.study.inputs.columns import HEIGHT, POSITION, RADIATED, Choice, Fields, height_choices, only_way, open_fields
 from dttmc.study.inputs.positions import read_positions
 from dttmc.study.inputs.signal_columns import SIGNAL_FIELDS, signal_values
+from dttmc.study.inputs.unread_columns import note_unread_effective_height
 
 _CHANNEL: Choice = (("frequency_mhz",), ("channel",))
 _EFFECTIVE = only_way("effective_height_m")
@@ -39,6 +40,8 @@ def open_table(source: Source, section: TransmitterFile, key: Key, document: Doc
     if section.height_m is None and not any(map(fields.chosen, heights)):
         height_key = (*key, "columns", "height_m")
         raise PlacedError(f"{document.place(height_key)}: {dotted(height_key)}: {fields.table.missing('height_m')}")
+    if not fields.chosen(_EFFECTIVE) and document.get(("wanted", "terrain")) is None:
+        note_unread_effective_height(fields)
     for field in _AIM_FIELDS:
         if field in fields.headers and not section.antenna:
             text = "has no pattern to aim. Add antenna beside file, or remove this."

@@ -5,13 +5,14 @@ import math
 import re
 from collections.abc import Collection, Iterable, Sequence
 
+from dttmc.errors import warn
 from dttmc.radio.plans import PLANS, Plan, channel_at, channel_number
 from dttmc.readers.tables.confirmation import UNNAMED
 from dttmc.readers.tables.numbers import MARKS, parse
 from dttmc.readers.text import quoted
 from dttmc.study.document import dotted
 from dttmc.study.inputs.columns import Fields
-from dttmc.study.inputs.header_checks import header_words, is_above_ground
+from dttmc.study.inputs.header_checks import header_words, is_above_ground, is_effective_height
 from dttmc.study.inputs.signal_columns import polarisation_of
 
 # Each of these patterns finds, in the `header_words` of a header, what its name says.
@@ -108,6 +109,17 @@ def check_signal_columns_are_read(fields: Fields, rows: Sequence[int], *, is_sfn
                 f"would be taken to be alike in it. Name it in {dotted(fields.key)}.columns, as {likely[-1]}.",
                 unless="it is to be ignored",
             )
+
+
+def note_unread_effective_height(fields: Fields) -> None:
+    """Warn of a column of effective heights that is not read, in a study with no terrain to give them."""
+    for header, cells in fields.table.other_columns(fields.headers.values()):
+        if is_effective_height(header) and _has_digits(cells):
+            warn(
+                f"{fields.table.origin.name}: the column {quoted(header)} is not read, so every mast stands on level "
+                f"land. Name it in {dotted(fields.key)}.columns, as effective_height_m."
+            )
+            return
 
 
 def check_site_columns_are_read(fields: Fields, *, has_power: bool) -> None:

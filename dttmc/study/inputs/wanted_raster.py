@@ -9,7 +9,8 @@ from dttmc.schema.scenario import Scenario
 from dttmc.schema.wanted_raster import KEY, WantedRaster
 from dttmc.study.document import Document
 from dttmc.study.inputs.files import InputFiles
-from dttmc.study.inputs.geography import is_on_earth, stated_crs
+from dttmc.study.inputs.geography import is_on_earth
+from dttmc.study.inputs.stated_crs import stated_crs
 from dttmc.study.inputs.transmitters import Network
 
 

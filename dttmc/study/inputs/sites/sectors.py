@@ -173,6 +173,8 @@ def _fill_from_altitudes(
         place = table.where(rows[first], header)
         text = mast_heights.underground(place, "altitude_m", altitudes_m[first], feet_m[low[0]], ground)
         raise InputError(f"{text} Rows like it: {low.size:,}.")
+    if (tall := used[heights_m[used] > mast_heights.TALLEST_M]).size:
+        warn(f"{table.where(rows[tall[0]], header)}: {mast_heights.too_tall(heights_m[tall[0]])}")
     if (beyond := np.flatnonzero(np.isnan(feet_m))).size:
         warn(
             f"{table.where(rows[used[beyond[0]]], header)}: {dotted(ground.terrain_key)} has no height here (rows like "
