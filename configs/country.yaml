@@ -12,6 +12,8 @@ victim:
 wanted:
   transmitters: {file: country.transmitters.csv}    # its headers are the fields' own names, so it needs no columns
   co_channel: add           # a single-frequency network
+  guard_interval_us: 224    # DVB-T2's 32k mode with a guard interval of 1/16
+  symbol_us: 3584
   propagation: {model: p1546, environment: rural}
   sigma_db: 5.5
 

@@ -127,6 +127,8 @@ def crossed_study(dice):
         if dice.random() < 0.4:
             masts.append(masts[0] | {"name": "Dale", "longitude": 10.3, "erp_dbw": 15})
             study["wanted"]["co_channel"] = dice.one("ignore", "add", "interfere")
+            if study["wanted"]["co_channel"] == "add":
+                study["wanted"] |= {"guard_interval_us": 28, "symbol_us": 896}
         if dice.random() < 0.35:
             masts.append(masts[0] | {"frequency_mhz": 778})
             study["victim"]["frequency_mhz"] = "all"

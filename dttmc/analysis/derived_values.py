@@ -99,7 +99,9 @@ def _coverage_radii_km(side: WantedSide) -> list[float]:
         return []
     radii_km = []
     for transmitter in signal.network.transmitters:
-        alone = replace(signal, network=Network((transmitter,), 0))
+        if not transmitter.serves:
+            continue
+        alone = replace(signal, network=Network((transmitter,), 0), others=None)
         erp_dbw = transmitter.erp_dbw if isinstance(transmitter.erp_dbw, dict) else {0.0: 0.0}
         extremes_deg = np.array([extreme(erp_dbw, key=erp_dbw.__getitem__) for extreme in (min, max)])
         radii_km += edge_distances_km(alone, replace(side, serving=None), transmitter, extremes_deg).round(3).tolist()
@@ -126,6 +128,10 @@ def _victim_values(cell: Scenario, side: WantedSide) -> NamedValues:
     yield "sigma_db", distribution.sigma_db
     co_channel_model = cell.wanted.co_channel_model if cell.has_existing else None
     yield "co_channel_time_percent", getattr(co_channel_model, "time_percent", None)
+    yield "correlation", cell.wanted.correlation if cell.has_arrivals else None
+    window = cell.wanted.echo_window if cell.has_existing else None
+    for name in ("guard_interval_us", "symbol_us", "equalisation_us"):
+        yield name, getattr(window, name, None)
     yield "independent_events", cell.time_window.independent_events if cell.time_window else None
     if not distribution.is_drawn:
         factor = float(ndtri(side.target))

@@ -22,11 +22,11 @@ def edge_distances_km(signal: NetworkSignal, side: WantedSide, start: Transmitte
 
     It is 0 where the line starts uncovered, and infinite where it is still covered at the end of the model's range.
     """
-    surface, margin_db = signal.surface, side.covered_dbm - side.distribution.served_dbm
+    surface = signal.surface
 
     def is_covered(lines_deg: Floats, distance_km: Floats) -> Mask:
         service = replace(side, source=signal).at(*surface.go(start.position, lines_deg[:, None], distance_km))
-        return np.asarray(service.level_dbm - side.served_dbm(service.existing_dbm) > margin_db)
+        return side.location_probability(service) > side.target
 
     scan_km = np.geomspace(_FIRST_KM, signal.paths.reach_km, _SCAN_STEPS)
     covered = np.ones((azimuths_deg.size, _SCAN_STEPS), bool)

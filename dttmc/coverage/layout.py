@@ -127,7 +127,8 @@ def sides_of(study: Study) -> tuple[WantedSide, ...]:
     masts_of = functools.cache(ServingMasts.of)
     for cells in channels.cells_by_channel(study.axes):
         sources = [sides[cell].source for cell in cells]
-        masts = masts_of(tuple(source for source in sources if isinstance(source, NetworkSignal)))
+        signals = tuple(source for source in sources if isinstance(source, NetworkSignal))
+        masts = masts_of(signals, study.cells[cells[0]].wanted.method == "release_1")
         for cell in cells:
             sides[cell] = replace(sides[cell], serving=masts)
     return tuple(sides)
@@ -163,7 +164,7 @@ def _grid(study: Study, pixels: Grid, on_earth: bool) -> grids.PixelGrid:
     else:
         networks = dict.fromkeys(network for network in study.networks if network)
         transmitters = [transmitter for network in networks for transmitter in network.transmitters]
-        centres = tuple(dict.fromkeys(transmitter.position for transmitter in transmitters))
+        centres = tuple(dict.fromkeys(transmitter.position for transmitter in transmitters if transmitter.serves))
         if on_earth and crs is None:
             crs = projection.equal_area_about(*np.array(centres).T)
         area = grids.Discs(crs, centres or ((0.0, 0.0),), pixels.radius_km or 0.0)
@@ -209,13 +210,14 @@ def _listed_places(pixels: Points | Radial | Edge | None, side: WantedSide, docu
 
 
 def _starting_transmitters(pixels: Radial | Edge, signal: NetworkSignal, document: Document) -> list[Transmitter]:
-    transmitters = signal.network.transmitters
+    transmitters = [transmitter for transmitter in signal.network.transmitters if transmitter.serves]
     starts = [transmitter for transmitter in transmitters if pixels.transmitter in (None, transmitter.name)]
     if not starts:
         hint = keys.did_you_mean(pixels.transmitter or "", (transmitter.name or "" for transmitter in transmitters))
         raise document.error(
             ("pixels", "transmitter"),
-            f"is {pixels.transmitter}, but no transmitter on the channel has that name. {hint}Name one that does.",
+            f"is {pixels.transmitter}, but no transmitter on the channel has that name and serves. {hint}Name one "
+            "that does.",
         )
     return starts
 

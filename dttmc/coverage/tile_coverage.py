@@ -76,17 +76,16 @@ def judge_service(layout: Layout, tile: Window, side: WantedSide, service: Servi
     """
 
     def on_map(values: NDArray[Any]) -> NDArray[Any]:
-        array = np.full(inside.shape, np.nan if values.dtype.kind == "f" else -1, values.dtype)
+        array = np.full((*inside.shape, *values.shape[1:]), np.nan if values.dtype.kind == "f" else -1, values.dtype)
         array[inside] = values
         return array
 
     def in_tile(array: NDArray[Any]) -> NDArray[Any]:
-        return array[1:-1, 1:-1].reshape(-1)
+        return array[1:-1, 1:-1].reshape(tile.size, *array.shape[2:])
 
-    served_dbm = side.served_dbm(service.existing_dbm if side.servers else None)
-    location_probability = on_map(side.distribution.location_probability(service.level_dbm, served_dbm))
+    location_probability = on_map(side.location_probability(service))
     is_covered = reaches_target(location_probability, side.target)
-    is_edge = np.zeros_like(inside) if side.roams else _is_edge(layout, is_covered, inside)
+    is_edge = np.zeros_like(inside) if side.roams else edge_pixels(layout, is_covered, inside)
     pixels = PixelInputs(
         number=tile.numbers(layout.shape[1]).reshape(-1),
         wanted_dbm=in_tile(on_map(service.level_dbm)),
@@ -96,6 +95,9 @@ def judge_service(layout: Layout, tile: Window, side: WantedSide, service: Servi
     )
     if not side.servers:
         return pixels
+    if (arrivals := service.arrivals) is not None:
+        arrays = {f"arrival_{name}": in_tile(on_map(values)) for name, values in vars(arrivals).items()}
+        pixels = replace(pixels, **arrays)
     return replace(
         pixels,
         co_channel_dbm=in_tile(on_map(service.existing_dbm)),
@@ -105,7 +107,7 @@ def judge_service(layout: Layout, tile: Window, side: WantedSide, service: Servi
     )
 
 
-def _is_edge(layout: Layout, covered: Mask, inside: Mask) -> Mask:
+def edge_pixels(layout: Layout, covered: Mask, inside: Mask) -> Mask:
     """Return whether each pixel is covered, and beside one of the area that is not. Points have no neighbours."""
     if layout.kind == "edge" or (layout.whole.size == 1 and layout.grid is None):
         return inside

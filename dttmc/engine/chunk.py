@@ -183,6 +183,7 @@ class _CellTally:
             *self.needs,
             wanted.median_dbm.tobytes(),
             None if wanted.existing_dbm is None else wanted.existing_dbm.tobytes(),
+            None if wanted.arrivals is None else np.array(wanted.arrivals.powers_mw()).tobytes(),
             scenario.victim,
             wanted_distribution(scenario),
             scenario.wanted.max_dbm,

@@ -8,11 +8,14 @@ from numpy import float32 as f32
 
 from dttmc.engine.kernels import arithmetic, tallies
 from dttmc.engine.kernels.arithmetic import Values
+from dttmc.engine.network_scores import NetworkScores
 from dttmc.event.event import Event
 from dttmc.event.pixel_inputs import WantedLevel
+from dttmc.event.signals import drawn_signals_mw
 from dttmc.event.victim import WANTED_DEVIATE
 from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.rows import per_pixel
+from dttmc.radio.network.locations import outcomes
 from dttmc.radio.receiver import TIE_DB, Receiver
 from dttmc.radio.units import DB_PER_OCTAVE, Floats, Value, from_db, to_db
 from dttmc.schema.scenario import Scenario
@@ -29,6 +32,7 @@ class EventLevels(NamedTuple):
     """One cell's events: as expressions, or as their values by (pixel, event).
 
     The wanted level is margin + sigma × deviate above the served limit, in octaves (factors of 2 in power).
+    Where each of a network's signals is drawn, their sums `useful_mw` and `harmful_mw` take its place.
     """
 
     total_mw: Value
@@ -37,6 +41,8 @@ class EventLevels(NamedTuple):
     margin: Value
     sigma: Value
     deviate: Value
+    useful_mw: Value = 0.0
+    harmful_mw: Value = 0.0
 
 
 class Span(NamedTuple):
@@ -81,6 +87,12 @@ class Recorder:
         self._wanted_dbm = np.where(self._is_unknown, receiver.served_dbm + _STAND_IN_MARGIN_DB, wanted.median_dbm)
         is_step = counting or self._distribution.is_drawn or not self._distribution.sigma_db
         self._tolerance = _tolerance_terms(receiver, pixels, is_step=is_step)
+        self._arrivals = wanted.arrivals
+        # Whether a viewer is indoors acts on the interference too, so no curve holds for all of such a pixel's events.
+        self._judges_drawn_signals = self._arrivals is not None and (counting or self._distribution.is_drawn)
+        self._network = None
+        if self._arrivals is not None and not self._judges_drawn_signals:
+            self._network = NetworkScores(scenario, self._arrivals)
         # As (component, pixel, served or failed).
         self._counts = np.zeros((len(contents.components), pixels, 2))
         if contents.lattice:
@@ -106,6 +118,9 @@ class Recorder:
         if self._distribution.is_drawn:
             raised_db = per_pixel(self._served_dbm - served_dbm) if self._scenario.has_existing else 0.0
             margin_db = event.victim_link.median_dbm - served_dbm - raised_db
+        useful_mw = harmful_mw = 0.0
+        if self._arrivals is not None and (self._judges_drawn_signals or contents.events):
+            useful_mw, harmful_mw = drawn_signals_mw(self._scenario, event.victim_link, self._arrivals)
         return EventLevels(
             total_mw=event.total_mw,
             fixed_mw=event.fixed_mw if len(contents.components) > 1 else 0.0,
@@ -113,6 +128,8 @@ class Recorder:
             margin=0.0 if contents.shared else margin_db / DB_PER_OCTAVE,
             sigma=event.victim_link.sigma_db / DB_PER_OCTAVE,
             deviate=WANTED_DEVIATE if self._counting or contents.events else 0.0,
+            useful_mw=useful_mw,
+            harmful_mw=harmful_mw,
         )
 
     def add(self, levels: EventLevels, span: Span) -> None:
@@ -134,15 +151,32 @@ class Recorder:
         """Count the served and the failed events, each at its own drawn wanted level."""
         wanted = levels.margin, levels.sigma, levels.deviate
         for level_mw, counts in zip(components, self._counts, strict=True):
-            tallies.count(level_mw, *wanted, self._tolerance[span.pixels], span.skip, span.end, counts[span.pixels])
+            if self._judges_drawn_signals:
+                counts[span.pixels] += np.sum(self.chances(level_mw, levels, span)[..., span.events], axis=-1).T
+            else:
+                tolerance = self._tolerance[span.pixels]
+                tallies.count(level_mw, *wanted, tolerance, span.skip, span.end, counts[span.pixels])
+
+    def chances(self, level_mw: Values, levels: EventLevels, span: Span) -> Values:
+        """Return each event's chance of being served, and of being served and failing, as (2, pixel, event).
+
+        They are 0 or 1 where a network's signals are drawn.
+        """
+        if self._network:
+            return self._network.chances(level_mw, span.pixels)
+        if self._judges_drawn_signals:
+            receiver = self._scenario.victim.receiver
+            return np.array(outcomes(receiver, levels.useful_mw, levels.harmful_mw, level_mw), f32)
+        chances = np.empty((2, *level_mw.shape), f32)
+        tallies.integrate(level_mw, levels.margin, levels.sigma, self._tolerance[span.pixels], *chances)
+        return chances
 
     def _integrate(self, components: tuple[Values, ...], levels: EventLevels, span: Span) -> None:
         """Add each event's chances of being served and of failing, over all wanted levels, to the sums."""
-        served, *failed_by_component = np.empty((1 + len(components), *levels.weight.shape), f32)
-        all_failed = failed_by_component[0]
-        for index, (level_mw, failed) in enumerate(zip(components, failed_by_component, strict=True)):
+        by_component = [self.chances(level_mw, levels, span) for level_mw in components]
+        all_failed = by_component[0][1]
+        for index, (served, failed) in enumerate(by_component):
             out = self._arrays["sums"][index, span.pixels], self._arrays["largest"][index, span.pixels]
-            tallies.integrate(level_mw, levels.margin, levels.sigma, self._tolerance[span.pixels], served, failed)
             tallies.add_to_sums(levels.weight, served, failed, all_failed, span.skip, span.end, *out)
 
     def _add_to_pairs(self, levels: EventLevels, span: Span) -> None:
@@ -159,12 +193,9 @@ class Recorder:
 
         Only the fixed interferers count, and what a filter's own loss would fail is left out.
         """
-        served, failed, failed_anyway = np.zeros((3, *levels.weight.shape), f32)
         level_mw = levels.fixed_mw if self._scenario.is_mixed else levels.total_mw
-        tolerance = self._tolerance[span.pixels]
-        if self._scenario.victim.filter:
-            tallies.integrate(np.zeros_like(level_mw), levels.margin, levels.sigma, tolerance, served, failed_anyway)
-        tallies.integrate(level_mw, levels.margin, levels.sigma, tolerance, served, failed)
+        failed = self.chances(level_mw, levels, span)[1]
+        failed_anyway = self.chances(np.zeros_like(level_mw), levels, span)[1] if self._scenario.victim.filter else 0
         return np.asarray(levels.weight * np.maximum(failed - failed_anyway, 0))
 
     def _add_to_histogram(self, level_mw: Values, weight: Values, span: Span, histogram: Floats) -> None:
@@ -188,6 +219,9 @@ class Recorder:
             level_dbm = self._served_dbm[span.pixels, None] + above_db
             cap_dbm = self._scenario.wanted.max_dbm
             self._arrays["wanted_dbm"][kept] = level_dbm if cap_dbm is None else np.minimum(level_dbm, cap_dbm)
+        if self._contents.signals and self._arrivals is not None:
+            self._arrays["wanted_dbm"][kept] = to_db(levels.useful_mw[:, events])
+            self._arrays["co_channel_dbm"][kept] = to_db(levels.harmful_mw[:, events])
 
     def finish(self) -> None:
         """Complete the sums, once every event has been added."""
@@ -200,6 +234,7 @@ class Recorder:
         elif not self._distribution.is_drawn:
             # Every event of a pixel has the same chance of being served, so each counts whole.
             share = self._distribution.location_probability(self._wanted_dbm, self._served_dbm)
+            share = self._network.served_share if self._network else share
             divisor = np.where(share > 0, share, 1)[:, None]
             self._arrays["sums"] /= divisor**_WEIGHT_POWERS
             self._arrays["largest"] /= divisor

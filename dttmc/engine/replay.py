@@ -55,6 +55,9 @@ def replay(
         sigma=sigma_db / DB_PER_OCTAVE,
         deviate=deviate,
     )
+    if wanted.arrivals is not None and "co_channel_dbm" in kept:
+        useful_mw, harmful_mw = (from_db(kept[name].values) for name in ("wanted_dbm", "co_channel_dbm"))
+        levels = levels._replace(useful_mw=useful_mw, harmful_mw=harmful_mw)
     for_kernels = (np.array(np.broadcast_to(values, deviate.shape), f32, order="C") for values in levels)
     recorder = Recorder(tally, 0, scenario, wanted, contents, counting)
     recorder.add(EventLevels(*for_kernels), Span(slice(0, len(wanted)), skip=0, end=count, offset=0))

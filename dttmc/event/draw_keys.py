@@ -13,6 +13,8 @@ from enum import StrEnum, unique
 WHOLE_EVENT = ""
 # The owner of the slot that tilts the victim's place in its pixel. No group can have this name.
 VICTIM_IN_PIXEL = "/victim"
+# The owner of the shadowing of one mast's TV signals, by its number.
+MAST = "/mast {}"
 
 
 @unique

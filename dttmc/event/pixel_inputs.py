@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dttmc.event.ground_source import GroundSource
 from dttmc.geo.nearby import PixelGeometry
+from dttmc.radio.network.arrivals import Arrivals
 from dttmc.radio.units import Floats
 from dttmc.schema.scenario import Scenario
 
@@ -30,21 +31,23 @@ class WantedLevel:
     """Each pixel's median wanted level, with the interference that exists there already. The arrays are (pixel,).
 
     `existing_dbm` comes from other TV transmitters, and counts as noise. It is None in a cell that counts none.
+    Where each signal has its own shadowing, the `arrivals` decide, and the two levels are sums of their medians.
     """
 
     median_dbm: Floats
     existing_dbm: Floats | None = None
+    arrivals: Arrivals | None = None
 
     def __len__(self) -> int:
         return len(self.median_dbm)
 
     def __getitem__(self, part: Selection) -> "WantedLevel":
-        return WantedLevel(self.median_dbm[part], None if self.existing_dbm is None else self.existing_dbm[part])
+        return WantedLevel(**{name: values[part] for name, values in vars(self).items() if values is not None})
 
 
 @dataclass(frozen=True)
 class PixelInputs:
-    """One cell's inputs in some pixels. Every array is (pixel,), and indexing selects pixels.
+    """One cell's inputs in some pixels. Every array is (pixel,) or (pixel, arrival), and indexing selects pixels.
 
     `number` is the pixel's place in the whole map, counted row by row. `geometry` says where it lies, for interferers
     that have real positions, and `ground` what their paths cross. Every other field is the result's variable of that
@@ -58,6 +61,9 @@ class PixelInputs:
     is_covered: Mask
     is_edge: Mask
     co_channel_dbm: Floats | None = None
+    arrival_useful_dbm: NDArray[np.floating] | None = None
+    arrival_harmful_dbm: NDArray[np.floating] | None = None
+    arrival_mast: NDArray[np.integer] | None = None
     server: NDArray[np.int32] | None = None
     server_distance_km: Floats | None = None
     server_azimuth_deg: Floats | None = None
@@ -110,4 +116,10 @@ class PixelInputs:
     def wanted_level(self, scenario: Scenario) -> WantedLevel:
         """Return the levels that a cell's receiver is judged at. The median is NaN where the pixel is not served."""
         median_dbm = np.where(self.is_served, self.wanted_dbm, np.nan)
-        return WantedLevel(median_dbm, self.co_channel_dbm if scenario.has_existing else None)
+        useful_dbm, harmful_dbm, mast = self.arrival_useful_dbm, self.arrival_harmful_dbm, self.arrival_mast
+        arrivals = None
+        if scenario.has_arrivals and useful_dbm is not None and harmful_dbm is not None and mast is not None:
+            # The result has room for the cell that has the most.
+            used = slice(max(mast.shape[1] - np.argmax((mast[:, ::-1] >= 0).any(axis=0)), 1))
+            arrivals = Arrivals(useful_dbm[:, used], harmful_dbm[:, used], mast[:, used])
+        return WantedLevel(median_dbm, self.co_channel_dbm if scenario.has_existing else None, arrivals)

@@ -12,7 +12,9 @@ from scipy.special import ndtr, ndtri
 from dttmc.event.victim import victim_link_of
 from dttmc.expr.expression import is_random, linear_terms, ordered
 from dttmc.expr.reference import evaluate
-from dttmc.radio.receiver import location_probability
+from dttmc.radio.network.arrivals import Arrivals, Shadowing
+from dttmc.radio.network.reception import served_share
+from dttmc.radio.receiver import Receiver, location_probability
 from dttmc.radio.units import Floats, Value
 from dttmc.schema.scenario import Scenario, Wanted
 from dttmc.schema.victim import Victim
@@ -37,7 +39,7 @@ class WantedDistribution:
     `median_dbm` is None on a map, where each pixel has its own. Unless the level `is_drawn`, it is normal and
     independent of all else. A location is served above `served_dbm`. The level is a mixture of `parts`, which are two
     on a map where only some receivers are indoors. `served_share` is the share of served locations, where that does
-    not follow from the parts.
+    not follow from the parts. `correlation` is that between the signals of a network.
     """
 
     median_dbm: float | None
@@ -46,6 +48,7 @@ class WantedDistribution:
     served_dbm: float
     parts: tuple[NormalPart, ...]
     served_share: float | None
+    correlation: float = 0.0
 
     def location_probability(self, median_dbm: Floats, served_dbm: Floats | None = None) -> Floats:
         """Return the share of served locations in pixels that have these medians, in the same shape.
@@ -57,6 +60,19 @@ class WantedDistribution:
         limit_dbm = self.served_dbm if served_dbm is None else served_dbm
         shares = (
             share * location_probability(median_dbm=median_dbm - loss_db, sigma_db=sigma_db, served_dbm=limit_dbm)
+            for share, loss_db, sigma_db in self.parts
+        )
+        return np.asarray(sum(shares))
+
+    @property
+    def shadowing(self) -> Shadowing:
+        """Return the shadowing of a network's signals, where the level is not drawn."""
+        return Shadowing(self.sigma_db, self.correlation)
+
+    def served_among(self, arrivals: Arrivals, receiver: Receiver) -> Floats:
+        """Return the share of served locations in pixels that these signals reach."""
+        shares = (
+            share * served_share(arrivals.weakened(loss_db), Shadowing(sigma_db, self.correlation), receiver)
             for share, loss_db, sigma_db in self.parts
         )
         return np.asarray(sum(shares))
@@ -102,7 +118,9 @@ def _distribution(victim: Victim, wanted: Wanted, is_spread_enough: bool) -> Wan
     if wanted.max_dbm is not None and wanted.max_dbm <= served_dbm:
         served_share = 0.0
     one_median_dbm = None if wanted.is_map else float(median_dbm)
-    return WantedDistribution(one_median_dbm, float(sigma_db), is_drawn, served_dbm, parts, served_share)
+    return WantedDistribution(
+        one_median_dbm, float(sigma_db), is_drawn, served_dbm, parts, served_share, wanted.correlation
+    )
 
 
 def _without_open_constants(level_dbm: Value) -> Value:

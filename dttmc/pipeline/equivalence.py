@@ -111,7 +111,7 @@ def change_of(new: Scenario, old: Scenario, contents: Contents, old_event: Event
         raise Unanswerable("the wanted level would have to be drawn in each event")
     if contents.shared:
         return Change(shift_db, "histogram")
-    if not shift_db and new.victim.receiver == old.victim.receiver and _wanted_side(new) == _wanted_side(old):
+    if not shift_db and new.victim.receiver == old.victim.receiver and has_same_wanted_side(new, old):
         return Change(0.0, "sums")
     if wanted_distribution(old).is_drawn:
         wanted_shift_db = _wanted_shift_db(new, old, new_event, old_event)
@@ -136,9 +136,10 @@ def check_sites_drawn(new: Scenario, old: Scenario, sectors: Mapping[str, float]
                 raise Unanswerable(f"so sharp a threshold may need more of the sites of {name} drawn")
 
 
-def _wanted_side(cell: Scenario) -> object:
-    """Return the keys that decide the wanted level at the receiver's input."""
-    return cell.wanted, cell.victim.antenna, cell.victim.feeder_loss_db
+def has_same_wanted_side(new: Scenario, old: Scenario) -> bool:
+    """Return whether two cells agree in the keys that decide the wanted level at the receiver's input."""
+    new_keys, old_keys = ((cell.wanted, cell.victim.antenna, cell.victim.feeder_loss_db) for cell in (new, old))
+    return new_keys == old_keys
 
 
 def _shift_db(new: Event, old: Event, cell: Scenario) -> float:
@@ -183,7 +184,7 @@ def _wanted_shift_db(new: Scenario, old: Scenario, new_event: Event, old_event: 
     """
     new_link, old_link = new_event.victim_link, old_event.victim_link
     if new.wanted.is_map:
-        is_shifted = _wanted_side(new) == _wanted_side(old)
+        is_shifted = has_same_wanted_side(new, old)
         shift_db = 0.0
     else:
         new_constant_dbm, new_random_db = split(new_link.median_dbm)

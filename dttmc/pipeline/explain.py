@@ -10,10 +10,12 @@ from dttmc.engine.trace import Trace
 from dttmc.errors import InputError
 from dttmc.event.event import Event, event_of
 from dttmc.event.pixel_inputs import PixelInputs
+from dttmc.event.signals import drawn_signals_mw
 from dttmc.event.victim import WANTED_DEVIATE
 from dttmc.geo.window import Window
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.sampling import stream_of, with_geometry
+from dttmc.radio.network.locations import outcomes
 from dttmc.radio.receiver import Receiver
 from dttmc.radio.units import Floats, Value, from_db, to_db
 
@@ -40,10 +42,8 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
     if job.surroundings_map:
         scenario = job.in_surroundings(scenario, job.surroundings_map.at(window).item())
     (pixels,) = with_geometry(job, [cell], [pixels], paths="fresh")
-    existing = pixels.wanted_level(scenario).existing_dbm
-    existing_dbm = None if existing is None else existing.item()
+    wanted, receiver = pixels.wanted_level(scenario), scenario.victim.receiver
     expressions = event_of(scenario, pixels, weighted=not job.is_counting)
-    receiver = scenario.victim.receiver.beside(existing_dbm)
     # What the run's own draws are keyed by.
     address = {"seed": study.settings.seed, "stream": SHARED, "pixel": 0}
     if not job.plan.contents.shared:
@@ -51,15 +51,24 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
     wanted_dbm = expressions.victim_link.median_dbm + expressions.victim_link.sigma_db * WANTED_DEVIATE
     if scenario.wanted.max_dbm is not None:
         wanted_dbm = np.minimum(wanted_dbm, scenario.wanted.max_dbm)
+    existing_mw = 0.0 if wanted.existing_dbm is None else float(from_db(wanted.existing_dbm.item()))
+    if wanted.arrivals is not None:
+        useful_mw, existing_mw = drawn_signals_mw(scenario, expressions.victim_link, wanted.arrivals)
+        wanted_dbm = to_db(useful_mw)
+    trace = Trace([wanted_dbm, existing_mw, expressions.total_mw], **address)
     if failed:
         searched = range(event, min(study.settings.trials, event + MOST_SEARCHED))
-        event = _first_failure(Trace([wanted_dbm, expressions.total_mw], **address), receiver, searched)
+        event = _first_failure(trace, receiver, searched)
     facts = _budget(expressions, wanted_dbm, event, address)
     total_mw = facts["interference"].pop("total_mw")
     facts["interference"]["total_dbm"] = float(to_db(total_mw))
     if pixels.server_distance_km is not None:
         # Where the server's bearing changes nothing, the engine puts it due north.
         facts["wanted"] = {"distance_km": pixels.server_distance_km.item()} | facts["wanted"]
+    existing_dbm = None
+    if wanted.existing_dbm is not None:
+        existing_dbm = float(to_db(trace.of_block(event // BLOCK_EVENTS)[1][event % BLOCK_EVENTS]))
+        existing_dbm = wanted.existing_dbm.item() if wanted.arrivals is None else existing_dbm
     facts["verdict"] = _verdict(receiver, facts["wanted"]["level_dbm"], total_mw, existing_dbm)
     return {"name": study.settings.name, "event": event, "pixel": pixel, "cell": study.labels(cell)} | facts
 
@@ -77,10 +86,13 @@ def _check_numbers(job: Job, cell: int, pixel: int | None, event: int) -> None:
 
 def _verdict(receiver: Receiver, wanted_dbm: Any, total_mw: Any, existing_dbm: float | None) -> Facts:
     """Return the lines that say whether the event fails, and why."""
-    if wanted_dbm <= receiver.served_dbm:
-        outcome = "not served"
+    existing_mw = 0.0 if existing_dbm is None else from_db(existing_dbm)
+    is_served, fails = _outcomes(receiver, wanted_dbm, existing_mw, total_mw)
+    outcome = "fails" if fails else "passes" if is_served else "not served"
+    if receiver.criterion == "C/I":
+        total_mw += existing_mw
     else:
-        outcome = "fails" if _fails(receiver, wanted_dbm, total_mw) else "passes"
+        receiver = receiver.beside(existing_dbm)
     lines: Facts = {"criterion": receiver.criterion}
     if existing_dbm is not None:
         lines["co_channel_dbm"] = existing_dbm
@@ -117,16 +129,15 @@ def _near_the_edge(job: Job, cell: int) -> int:
     return rows // 2 * columns
 
 
-def _fails(receiver: Receiver, wanted_dbm: Floats, level_mw: Floats) -> Any:
-    """Return whether each event is served without the interference, and not with it."""
-    is_harmed = (level_mw > from_db(receiver.tolerable_dbm(wanted_dbm))) | (wanted_dbm <= receiver.working_dbm)
-    return is_harmed & (wanted_dbm > receiver.served_dbm)
+def _outcomes(receiver: Receiver, wanted_dbm: Value, existing_mw: Value, level_mw: Value) -> tuple[Any, Any]:
+    """Return whether each event is served without the interference, and whether it then fails with it."""
+    return outcomes(receiver, from_db(wanted_dbm), np.asarray(existing_mw, float), level_mw)
 
 
 def _first_failure(trace: Trace, receiver: Receiver, events: range) -> int:
-    """Return the first of these events that fails. `trace` gives the wanted level and the interference."""
+    """Return the first of these events that fails. `trace` gives the arguments of `_outcomes`."""
     for block in range(events.start // BLOCK_EVENTS, math.ceil(events.stop / BLOCK_EVENTS)):
-        for offset in np.flatnonzero(_fails(receiver, *trace.of_block(block))):
+        for offset in np.flatnonzero(_outcomes(receiver, *trace.of_block(block))[1]):
             event = block * BLOCK_EVENTS + int(offset)
             if event in events:
                 return event

@@ -16,7 +16,7 @@ from dttmc.analysis.scoring.estimates import Results
 from dttmc.analysis.totals import mixes
 from dttmc.analysis.totals.area import TileTotals
 from dttmc.analysis.totals.verdict import CONTENDERS
-from dttmc.coverage.tile_coverage import _is_edge
+from dttmc.coverage.tile_coverage import edge_pixels
 from dttmc.event.pixel_inputs import PixelInputs, reaches_target
 from dttmc.geo.window import Window
 from dttmc.pipeline import scoring
@@ -64,7 +64,7 @@ def cover(job: Job, tile: Window, coverage_block: int) -> None:
     is_covered = np.array(list(map(reaches_target, served, targets)))
     sides = (layout.sides[cell] for cell in cells[:, 0])
     is_edge = [
-        _is_edge(layout, covered, inside) & (not side.roams)
+        edge_pixels(layout, covered, inside) & (not side.roams)
         for side, covered, inside in zip(sides, is_covered, ~np.isnan(served), strict=True)
     ]
     own = {"location_probability": served, "is_covered": is_covered, "is_edge": np.array(is_edge)}

@@ -258,7 +258,8 @@ class Planner:
             lattice = "fine" if is_shared or pixel_cells <= _FINE_PIXEL_CELLS else "window"
         components = (TOTAL, FIXED) if any(cell.is_mixed for cell in study.cells) else (TOTAL,)
         is_wide = has_measures and lattice == "window"
-        return Contents(is_shared, components, lattice, keeps_events, is_drawn, wide=is_wide)
+        has_signals = not is_shared and any(cell.has_arrivals for cell in study.cells)
+        return Contents(is_shared, components, lattice, keeps_events, is_drawn, wide=is_wide, signals=has_signals)
 
     def _can_share_surroundings(self) -> bool:
         """Return whether the estimator may use the same events for all pixels, whose interference is then alike."""

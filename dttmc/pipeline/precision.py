@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from dttmc.analysis.precision import Goal, Stop
 from dttmc.analysis.scoring import pixel_results
-from dttmc.analysis.scoring.estimates import Results, SharedInterference
+from dttmc.analysis.scoring.estimates import Results
 from dttmc.analysis.scoring.interpolation import LevelCurve
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.geo.window import Window
@@ -137,9 +137,9 @@ def _shared_stops(job: Job, state: PatchRounds, goal: Goal, tally: xr.Dataset, i
 
     @functools.cache
     def curve(index: int, kind: int, tabulate: bool) -> LevelCurve:
-        return LevelCurve(
+        return LevelCurve.of(
             _for_p_i(job.study.cells[cells[index]]),
-            SharedInterference.of(tally.isel(cell=index, pixel=[kind])),
+            tally.isel(cell=index, pixel=[kind]),
             tabulate=tabulate,
         )
 

@@ -20,6 +20,7 @@ from dttmc.geo.grid import PixelGrid
 from dttmc.geo.projection import PLANE_WKT
 from dttmc.geo.surface import Earth, Plane
 from dttmc.pipeline.plan import CELLS_AT_ONCE, Plan, Planner
+from dttmc.radio.network.arrivals import MOST_ARRIVALS
 from dttmc.schema import deployment
 from dttmc.schema.maps import Surroundings
 from dttmc.schema.pixels import Points
@@ -28,6 +29,7 @@ from dttmc.store.arrays import GRID_MAPPING, Arrays
 from dttmc.store.files import Files
 from dttmc.store.variables import (
     ALONG,
+    ARRIVAL,
     DISTANCE,
     OPERATOR,
     PIXEL_DIMS,
@@ -109,6 +111,15 @@ class ResultLayout:
         return {dimension: names for dimension, names in labels.items() if names}
 
     @functools.cached_property
+    def further_labels(self) -> dict[str, Sequence[Any]]:
+        """Return the labels along each further dimension of the pixels' variables."""
+        study, labels = self.study, dict[str, Sequence[Any]](self.measures.labels)
+        pairs = zip(study.cells, study.networks, strict=True)
+        if counts := [len(network.transmitters) for cell, network in pairs if network and cell.has_arrivals]:
+            labels[ARRIVAL] = range(min(max(counts), MOST_ARRIVALS))
+        return labels
+
+    @functools.cached_property
     def coverage_shape(self) -> tuple[int, ...]:
         """Return the study's shape, with 1 for each axis that leaves the coverage alone."""
         study = self.study
@@ -141,12 +152,12 @@ class ResultLayout:
             self._pixel_dimensions(),
             tuple(map(Dimension, names, self.study.shape, self.plan.block_shape)),
             tuple(axis if axis.size > 1 or axis.name == INSTALLATION else None for axis in coverage_axes),
-            {name: len(labels) for name, labels in (*self.groups.items(), *self.measures.labels.items())},
+            {name: len(labels) for name, labels in (*self.groups.items(), *self.further_labels.items())},
         )
 
     def check_axis_names(self) -> None:
         """Refuse a sweep that is named like one of the result's variables or other dimensions."""
-        taken = {*PIXEL_DIMS, *self.groups, *self.measures.labels, *(variable.name for variable in self.variables)}
+        taken = {*PIXEL_DIMS, *self.groups, *self.further_labels, *(variable.name for variable in self.variables)}
         for axis in self.study.axes:
             if axis.key and axis.name in taken:
                 raise self.study.document.error(
@@ -189,7 +200,7 @@ class ResultLayout:
             installations=bool(installation_names(study.axes)),
             filter_counts=study.counts_filters and parts_per_kind(study.axes) > 1,
             channels=channel_axis_index(study.axes) is not None,
-            dimensions=(*self.groups, *self.measures.labels),
+            dimensions=(*self.groups, *self.further_labels),
             baseband=self.measures.baseband,
             quantiles=self.measures.quantiles,
             correlation=self.measures.correlation,
@@ -206,6 +217,8 @@ class ResultLayout:
         coordinates |= self._site_coordinates()
         for name, values in self.measures.labels.items():
             coordinates[name] = np.array(values, object if isinstance(values[0], str) else float)
+        if ARRIVAL in self.further_labels:
+            coordinates[ARRIVAL] = np.array(self.further_labels[ARRIVAL])
         coordinates |= _grid_coordinates(self.layout.grid) if self.layout.grid else self._point_coordinates()
         dataset = xr.Dataset()
         for name, coordinate in coordinates.items():

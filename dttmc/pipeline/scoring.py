@@ -18,7 +18,7 @@ from dttmc.analysis.measures import over_area, per_pixel, requested
 from dttmc.analysis.measures.per_pixel import SharedMeasures
 from dttmc.analysis.pixel_weights import PixelWeights
 from dttmc.analysis.scoring import exact, pixel_results
-from dttmc.analysis.scoring.estimates import Results, SharedInterference
+from dttmc.analysis.scoring.estimates import Results
 from dttmc.analysis.scoring.interpolation import EXACT_LEVELS, LevelCurve
 from dttmc.analysis.totals import area, people, verdict
 from dttmc.event.pixel_inputs import PixelInputs
@@ -68,7 +68,7 @@ def shared_curves(job: Job, block: int, tally: xr.Dataset) -> SharedCurves:
     measures = []
     for index, (cell, scenario) in enumerate(job.cells(block).items()):
         cell_tally = tally.isel(cell=index)
-        curves.append(LevelCurve(scenario, SharedInterference.of(cell_tally), tabulate=is_tabulated(job, cell)))
+        curves.append(LevelCurve.of(scenario, cell_tally, tabulate=is_tabulated(job, cell)))
         measures.append(SharedMeasures.of(scenario, cell_tally) if requested.uses_signals(scenario) else None)
     return SharedCurves(curves, dataset.trials(tally), measures)
 

@@ -27,7 +27,7 @@ from dttmc.tally import dataset
 
 # The fields of `PixelInputs` that are always read, and the further ones that scoring and counting people need.
 _ALWAYS_READ = ("wanted_dbm", "location_probability", "is_covered", "is_edge")
-FOR_SCORING = ("co_channel_dbm", "surroundings")
+FOR_SCORING = ("co_channel_dbm", "arrival_useful_dbm", "arrival_harmful_dbm", "arrival_mast", "surroundings")
 _FOR_PEOPLE = ("population", "region_index", "server")
 
 
@@ -70,12 +70,15 @@ def _write_coverage(job: Job, tile: Window, coverage_block: int) -> NDArray[np.b
     numbers = cells.ravel().tolist()
     cell_pixels = job.pixel_inputs(tile, numbers, job.kept_losses)
     for variable in job.arrays.in_scopes("coverage"):
-        values = np.full((cells.size, tile.size), variable.fill, variable.dtype)
+        further = job.arrays.groups[variable.by] if variable.by else 1
+        values = np.full((cells.size, further, tile.size), variable.fill, variable.dtype)
         for row, cell, pixels in zip(values, numbers, cell_pixels, strict=True):
             if variable.name in job.layout.position_names:
                 row[:] = job.layout.positions(job.layout.sides[cell])[variable.name][pixels.number]
-            elif getattr(pixels, variable.field) is not None:
-                row[:] = getattr(pixels, variable.field)
+            elif (own := getattr(pixels, variable.field)) is not None:
+                # A cell may have fewer arrivals than the result has room for.
+                own = own.reshape(tile.size, -1).T[:further]
+                row[: len(own)] = own
         if variable.name in job.layout.position_names:
             # Every kind of home is at the same places.
             values = values[:: len(installation_names(job.study.axes)) or 1]
@@ -95,13 +98,16 @@ def _served_patches(job: Job, tile: Window, cell_pixels: Sequence[PixelInputs]) 
 
 
 def read_variables(job: Job, window: Window, block: Block, names: Sequence[str]) -> list[dict[str, NDArray[Any]]]:
-    """Return, for each cell of a block, those of these pixels' variables that the result has, as flat arrays."""
+    """Return, for each cell of a block, those of these pixels' variables that the result has, as (pixel, any)."""
     # A cell's coverage is that of its own kind of home, and its results are those of its mix.
     variables = {variable.field: variable for variable in job.arrays.in_scopes("map", "coverage")}
     variables |= {variable.name: variable for variable in job.arrays.in_scopes("pixel")}
     arrays = {name: job.arrays.read(variable, window, block) for name, variable in variables.items() if name in names}
     shape = blocks.cells_of(job.study.shape, block).shape
-    return [{name: array[index].reshape(-1) for name, array in arrays.items()} for index in np.ndindex(shape)]
+    return [
+        {name: array[index].reshape(-1, *array[index].shape[2:]) for name, array in arrays.items()}
+        for index in np.ndindex(shape)
+    ]
 
 
 def read_pixels(job: Job, window: Window, block: Block, optional: Sequence[str] = ()) -> list[PixelInputs]:

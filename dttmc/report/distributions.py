@@ -1,18 +1,19 @@
 """The distributions of one pixel's wanted level, interference and their ratios, from a store's tallies."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import xarray as xr
 
-from dttmc.analysis.measures import signals
+from dttmc.analysis.measures import network_events, per_pixel, signals
 from dttmc.analysis.measures.empirical import BoundedDistribution
-from dttmc.analysis.measures.signals import Events, EventSignals, Histogram, Noise, Signals, TalliedSignals
+from dttmc.analysis.measures.signals import Signals
 from dttmc.errors import InputError
 from dttmc.event.pixel_inputs import WantedLevel
 from dttmc.event.wanted import wanted_distribution
 from dttmc.pipeline.plan import Plan
+from dttmc.radio.network.arrivals import Arrivals
 from dttmc.radio.units import Floats
 from dttmc.schema.scenario import Scenario
 from dttmc.store.chunks import Chunks
@@ -95,11 +96,12 @@ def _signals(files: Files, result: xr.Dataset, study: Definition, cell: int, pix
     batches = (batch for batch in map(pixel_tally, names) if dataset.trials(batch).all())
     median_dbm = here["wanted_dbm"].values.reshape(1)
     existing_dbm = here["co_channel_dbm"].values.reshape(1) if scenario.has_existing else None
-    noise = Noise.of(scenario, signals.noise_rise_db(scenario, WantedLevel(median_dbm, existing_dbm)))
-    if wanted.is_drawn:
-        return EventSignals(Events.of(scenario, signals.join_events(batches).isel(cell=0), median_dbm), noise)
-    histogram = Histogram.of(scenario, dataset.merge(batches).isel(cell=0))
-    return TalliedSignals(histogram, median_dbm, wanted.sigma_db, noise)
+    arrivals = None
+    if scenario.has_arrivals:
+        arrivals = Arrivals(*(here[f"arrival_{field.name}"].values[None] for field in fields(Arrivals)))
+    tally = (signals.join_events(batches) if wanted.is_drawn else dataset.merge(batches)).isel(cell=0)
+    pair_count = network_events.pair_count(tally, 1) if arrivals and not wanted.is_drawn else 0
+    return per_pixel.signals_of(scenario, tally, WantedLevel(median_dbm, existing_dbm, arrivals), pair_count)
 
 
 def _checked_plan(files: Files, chunks: Chunks, pixel_result: xr.Dataset, scenario: Scenario) -> Plan:

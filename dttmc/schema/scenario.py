@@ -1,10 +1,12 @@
 """The top-level keys of a study, with those of the wanted signal and of the time window."""
 
+import math
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
 from pydantic import Field, Strict
 
 from dttmc.radio import viewing
+from dttmc.radio.network.echoes import EchoWindow
 from dttmc.schema.analysis import Analysis
 from dttmc.schema.fields import (
     LIST,
@@ -44,6 +46,7 @@ MAX_GROUPS = 1_000
 Mechanism = Literal["unwanted", "blocking", "overload", "intermodulation"]
 MECHANISMS: tuple[Mechanism, ...] = get_args(Mechanism)
 
+Microseconds = Annotated[Number, Field(ge=1, le=100_000)]
 Transmitters = Annotated[
     Annotated[tuple[ListedTransmitter, ...], Field(min_length=1), LIST] | Annotated[TransmitterFile, MAPPING],
     by_shape("a list of transmitters, or {file: ..., columns: ...}"),
@@ -74,7 +77,21 @@ class Wanted(WithContent["Ground"]):
     co_channel: Literal["ignore", "add", "interfere"] | None = None
     """What [the other transmitters](networks.md) on the channel do in a pixel. Required when there are several."""
     co_channel_time_percent: Annotated[Number, Field(gt=0, lt=100)] | None = None
-    """With `interfere`: the model's `time_percent` for the other transmitters. 1 if absent."""
+    """With `interfere` or `add`: the model's `time_percent` for whatever interferes. 1 if absent."""
+    correlation: Fraction = 0.0
+    """Between the shadowing of different masts' signals at one location."""
+    guard_interval_us: Microseconds | None = None
+    """Of a [single-frequency network](networks.md#single-frequency-networks), which needs it."""
+    symbol_us: Microseconds | None = None
+    """The useful part of its symbol, T_u."""
+    equalisation_us: Microseconds | None = None
+    """T_p, beyond which an echo only interferes. 7/24 of the symbol if absent."""
+    window_threshold_db: Annotated[Number, Field(ge=0, le=200)] | None = None
+    """The window starts at the first signal that is within this of the strongest. At the very first if absent."""
+    cross_polarisation_db: Annotated[Number, Field(ge=0, le=100)] | None = None
+    """What the antenna takes off the other polarisation, in place of its pattern. A directional one: 16."""
+    method: Literal["release_1"] | None = None
+    """As in stores of release 1: other transmitters have no shadowing, and a home takes its channels from one mast."""
     fading_db: VaryingFading | None = None
     """Taken off `median_dbm` or the level of a `link`."""
     max_dbm: Level | None = None
@@ -91,9 +108,23 @@ class Wanted(WithContent["Ground"]):
         return self.transmitters is not None or self.raster is not None
 
     @property
+    def counts_others(self) -> bool:
+        """Return whether other transmitters on the channel may interfere. In release 1's `add`, none did."""
+        return self.co_channel == "interfere" or (self.co_channel == "add" and self.guard_interval_us is not None)
+
+    @property
+    def echo_window(self) -> EchoWindow | None:
+        """Return the receiver's timing, if the study gives it."""
+        if self.guard_interval_us is None or self.symbol_us is None:
+            return None
+        threshold_db = math.inf if self.window_threshold_db is None else self.window_threshold_db
+        equalisation_us = self.equalisation_us or 7 / 24 * self.symbol_us
+        return EchoWindow(self.guard_interval_us, self.symbol_us, equalisation_us, threshold_db)
+
+    @property
     def co_channel_model(self) -> Propagation | None:
-        """Return the model for the transmitters that do not serve."""
-        if self.propagation is None or self.co_channel != "interfere":
+        """Return the model for the TV signals that interfere."""
+        if self.propagation is None or not self.counts_others:
             return self.propagation
         return interfering.co_channel_model(self.propagation, self.co_channel_time_percent)
 
@@ -155,8 +186,21 @@ class Scenario(Section):
 
     @property
     def has_existing(self) -> bool:
-        """Return whether other transmitters add to the noise in the criterion, which then differs between pixels."""
-        return self.wanted.co_channel == "interfere" and self.victim.criterion != "C/I"
+        """Return whether other transmitters interfere, which makes the criterion differ between pixels."""
+        return self.wanted.counts_others and (self.has_arrivals or self.victim.criterion != "C/I")
+
+    @property
+    def signal_sigma_db(self) -> float:
+        """Return the largest spread that a signal on a map has: indoors, if anybody is."""
+        indoor = self.victim.indoor
+        return math.hypot(self.wanted.sigma_db or 0.0, indoor.wall_sigma_db if indoor and indoor.share else 0.0)
+
+    @property
+    def has_arrivals(self) -> bool:
+        """Return whether each transmitter's signal varies for itself. Otherwise the sums of the medians say all."""
+        indoor = self.victim.indoor
+        varies = self.signal_sigma_db > 0 or (indoor is not None and 0 < indoor.share < 1)
+        return self.wanted.counts_others and varies and self.wanted.method is None
 
     @property
     def is_mixed(self) -> bool:

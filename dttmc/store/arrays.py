@@ -131,12 +131,14 @@ class Arrays:
         self._open(variable).write(self.files, region, pixels_first)
 
     def read(self, variable: Variable, window: Window, block: Block) -> NDArray[Any]:
-        """Return a variable's values as (*axes, rows, columns). Axes that the variable lacks are broadcast."""
+        """Return a variable's values as (*axes, rows, columns, any further). Axes that it lacks are broadcast."""
         lengths = [span.stop - span.start for span in block]
         stored_lengths = [length if axis else 1 for length, axis in zip(lengths, self._axes_of(variable), strict=True)]
         values = self._open(variable).read(self.files, self._region(variable, window, block))
-        pixels_last = np.moveaxis(values.reshape(*window.shape, *stored_lengths), (0, 1), (-2, -1))
-        return np.broadcast_to(np.ascontiguousarray(pixels_last), (*lengths, *window.shape))
+        further = [self.groups[variable.by]] if variable.by else []
+        values = values.reshape(*window.shape, *stored_lengths, *further)
+        axes_first = np.moveaxis(values, (0, 1), (len(block), len(block) + 1))
+        return np.broadcast_to(np.ascontiguousarray(axes_first), (*lengths, *window.shape, *further))
 
     def checksum(self, variables: Iterable[Variable], tile: Window, block: Block) -> str:
         """Return a digest of the files of some variables for one tile and one block, and of which are missing."""

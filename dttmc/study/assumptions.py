@@ -101,7 +101,9 @@ def _wanted_paths(cell: Scenario, masts_m: Extent | None, maps: Maps | None) -> 
     )
     yield paths
     co_channel = wanted.co_channel_model if cell.has_existing else None
-    if co_channel:
+    if co_channel and cell.has_arrivals:
+        yield paths._replace(kind="co_channel", model=co_channel.model_copy(update={"sigma_db": model.sigma_db}))
+    elif co_channel:
         unshadowed = co_channel.model_copy(update={"sigma_db": 0.0})
         yield paths._replace(kind="co_channel", model=unshadowed, sigma_source=co_channel.location_key or "none")
 

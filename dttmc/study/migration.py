@@ -80,6 +80,12 @@ def _level_land(cell: Document) -> Iterator[tuple[Key, Any]]:
                 yield ("interferers", name, key), LEVEL
 
 
+def _networks(cell: Document) -> Iterator[tuple[Key, Any]]:
+    """Yield the other transmitters at their medians, and one mast for all of a home's channels."""
+    if cell.get(("wanted", "transmitters")) is not None:
+        yield ("wanted", "method"), "release_1"
+
+
 def _filled(cell: Document) -> list[FilledKey]:
     """Return what the cell's preset and systems fill in today."""
     validate_given(Scenario, cell, StudyFile)
@@ -106,6 +112,7 @@ _OF_EDITION_1: tuple[Callable[[Document], Iterable[tuple[Key, Any]]], ...] = (
     _can_tuners,
     _cut_offs,
     _terrain_in_metres,
+    _networks,
     _level_land,
 )
 

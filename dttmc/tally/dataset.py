@@ -40,6 +40,7 @@ class Contents:
     If pixels have `shared` draws, there are so many kinds of `surroundings`, and otherwise each pixel has its sums.
     `lattice` is the kind of histogram, if there is one; a window that is `wide` spans every level.
     `events` says that the events are kept, and `drawn` that some cell's wanted level has a random median or σ.
+    With `signals`, kept events have the useful and the harmful sum of a network's signals.
     """
 
     shared: bool
@@ -49,6 +50,7 @@ class Contents:
     drawn: bool = False
     wide: bool = False
     surroundings: int = 1
+    signals: bool = False
 
     @property
     def bins(self) -> int:
@@ -71,8 +73,8 @@ class Contents:
             doubles += (PAIR_BINS + 2) ** 2 * len(PAIR_MOMENTS)
         singles = 0
         if self.events:
-            # Each component's level, the weight, the wanted level's deviate, and that level itself if it is drawn.
-            singles = events * (len(self.components) + (3 if self.drawn else 2))
+            # Each component's level, the weight, the wanted level's deviate, and the levels that are drawn.
+            singles = events * (len(self.components) + (4 if self.signals else 3 if self.drawn else 2))
         return 8 * doubles + 4 * singles
 
 
@@ -111,8 +113,10 @@ def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], event
         add("interference_dbm", ("cell", "component", "pixel", "event"), np.float32)
         add("weight", ("cell", "pixel", "event"), np.float32)
         add("wanted_deviate", ("pixel", "event"), np.float32)
-        if contents.drawn:
+        if contents.drawn or contents.signals:
             add("wanted_dbm", ("cell", "pixel", "event"), np.float32)
+        if contents.signals:
+            add("co_channel_dbm", ("cell", "pixel", "event"), np.float32)
     return xr.Dataset(variables, coords, {"events": len(events)})
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+from dttmc.radio.network.reception import FailureCurves
 from dttmc.radio.receiver import Receiver, failure_probability
 from dttmc.radio.units import Floats, from_db
 from dttmc.radio.viewing import disruption_probability
@@ -32,21 +33,31 @@ _LARGEST_DEVIATE = 38
 
 @dataclass(frozen=True)
 class Judge:
-    """What scores an event: a receiver, the σ of its wanted level, and each pixel's existing interference, if any."""
+    """What scores an event: a receiver, the σ of its wanted level, and each pixel's existing interference, if any.
+
+    Where each of a network's signals has its own shadowing, the pixels' `curves` give the scores.
+    """
 
     receiver: Receiver
     sigma_db: float
     existing_dbm: Floats | None = None
+    curves: FailureCurves | None = None
 
     def score(self, interference_mw: ArrayLike, median_dbm: Floats) -> Floats:
         """Return the chance that a served location fails, as (pixel, level).
 
         `interference_mw` is (level) or (pixel, level), and `median_dbm` is each pixel's wanted level.
         """
+        if self.curves:
+            return self.curves.at(interference_mw)
         receiver = self.receiver.beside(None if self.existing_dbm is None else self.existing_dbm[:, None])
         return failure_probability(
             receiver, interference_mw=interference_mw, median_dbm=median_dbm[:, None], sigma_db=self.sigma_db
         )
+
+    def error(self, mean_score: Floats) -> Floats | float:
+        """Return the most by which each pixel's mean score may be out, because its curve is."""
+        return self.curves.error(mean_score) if self.curves else 0.0
 
     def is_sharp(self, step_db: float) -> bool:
         """Return whether the score can change by much within a bin."""
@@ -60,11 +71,11 @@ class Judge:
     def rise_per_db(self, score: Floats, median_dbm: Floats) -> Floats:
         """Return how fast each pixel's score of a constant interference rises with that level.
 
-        It is 0 on either side of a step.
+        It is 0 on either side of a step, and for curves, whose `error` covers all rounding.
         """
         receiver = self.receiver.beside(self.existing_dbm)
         sigma_db = self.sigma_db
-        if sigma_db == 0 or not receiver.uses_wanted:
+        if sigma_db == 0 or not receiver.uses_wanted or self.curves:
             return np.zeros_like(score)
         unserved = ndtr((receiver.served_dbm - median_dbm) / sigma_db)
         deviate = np.clip(ndtri(np.minimum(unserved + score * (1 - unserved), 1)), -_LARGEST_DEVIATE, _LARGEST_DEVIATE)
@@ -122,6 +133,14 @@ class Bins:
     def typical_share(self) -> Floats:
         """Return the share of all the weight that one event of each bin has."""
         return np.asarray(self.w2 / np.where(self.w > 0, self.w, 1) / self.w.sum(axis=-1, keepdims=True))
+
+
+def merged_bins(histogram: Floats, count: int) -> Floats:
+    """Return a histogram of (pixel, slot, moment) in which every `count` bins are one. Their number must divide so."""
+    w, wt, wt2, w2 = np.moveaxis(histogram[:, 1:-1].reshape(len(histogram), -1, count, histogram.shape[-1]), -1, 0)
+    place = np.arange(count)
+    moments = w, (wt + place * w) / count, (wt2 + 2 * place * wt + place**2 * w) / count**2, w2
+    return np.concatenate([histogram[:, :1], np.stack(moments, axis=-1).sum(axis=2), histogram[:, -1:]], axis=1)
 
 
 class ScoredBins:

@@ -122,11 +122,12 @@ def test_a_map_with_masts_has_statistics_over_its_locations(run, monkeypatch):
 
 
 @pytest.mark.parametrize(("estimator", "step_km"), [("auto", 0.01), ("counting", 2)])
-def test_existing_interference_counts_as_noise(run, estimator, step_km):
+def test_existing_interference_with_no_shadowing_counts_as_noise(run, estimator, step_km):
     other = {"name": "B", "x_km": -60, "y_km": 0, "height_m": 10, "erp_dbw": 4}
     wanted = support.BROADCAST | {
         "transmitters": [*support.BROADCAST["transmitters"], other],
         "co_channel": "interfere",
+        "method": "release_1",
     }
     pixels = {"kind": "radial", "step_km": step_km, "radius_km": 8, "azimuth_deg": 90, "transmitter": "A"}
     result = run(eml(wanted=wanted, pixels=pixels, estimator=estimator, trials=2000), {"power_dbm": 5})

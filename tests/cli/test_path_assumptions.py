@@ -35,7 +35,7 @@ def test_check_lists_every_path(cli, tmp_path):
     paths = json.loads(cli("check", "study.yaml", "--json")[1])["derived"]["paths"]
     assert list(map(summary, paths)) == [
         ("wanted", None, 6, "study", 50, "transmitter"),
-        ("co_channel", None, 0, "none", 1, "transmitter"),
+        ("co_channel", None, 6, "study", 1, "transmitter"),
         ("to_victim", "handsets", [3.5, 12], "model", None, None),
         ("own_link", "handsets", 0, "location_percent", 50, "receiver"),
         ("to_victim", "station", 5.5, "model", 1, "transmitter"),

@@ -1,4 +1,4 @@
-"""What the transmitters that do not serve a pixel do there, against sums and closed forms worked out here."""
+"""Other transmitters that have no shadowing, as in stores of release 1, against sums and closed forms."""
 
 import json
 
@@ -31,7 +31,7 @@ POINTS = {"kind": "points", "points": [{"x_km": x, "y_km": y} for x, y in PLACES
 
 
 def network(mode, victim=VICTIM | AERIAL, **sections):
-    wanted = BROADCAST | {"transmitters": THREE, "co_channel": mode}
+    wanted = BROADCAST | {"transmitters": THREE, "co_channel": mode, "method": "release_1"}
     return support.study(**{"victim": victim, "wanted": wanted, "pixels": POINTS, "interferers": {}} | sections)
 
 
@@ -58,10 +58,11 @@ def closed_form(victim, wanted_dbm, existing_dbm, level_dbm, sigma_db=5.5):
 
 def test_a_single_frequency_network_adds_its_powers(run):
     study = network("add")
+    study["wanted"] |= {"guard_interval_us": 448, "symbol_us": 3584}
     result, (own_dbm, others_dbm) = run(study), levels_dbm(study, *PLACES.T)
     np.testing.assert_allclose(result["wanted_dbm"], dbm(mw(own_dbm) + mw(others_dbm)), atol=1e-6)
     assert result["server"].values.tolist() == [0, 0, 0, 0, 0, 1]
-    assert "co_channel_dbm" not in result
+    assert (result["co_channel_dbm"] == -np.inf).all()
 
 
 @pytest.mark.parametrize("estimator", ["auto", "counting"])

@@ -74,7 +74,7 @@ def test_each_channel_equals_a_run_of_its_own(run):
     assert result["server"].attrs["names"] == ["A"]
 
 
-def test_one_mast_serves_every_channel(run):
+def test_a_home_aims_once_and_takes_each_channel_from_what_is_strongest_through_its_antenna(run):
     masts = [mast("A", 0, 674, 10), mast("A", 0, 682, -10), mast("B", 10, 682, 7), mast("B", 10, 690, 7)]
     points = {"kind": "points", "points": [{"x_km": x_km, "y_km": 0} for x_km in (4, 8)]}
     study = lineup(*masts, pixels=points, victim=ALL | {"antenna": {"pattern": "bt419"}})
@@ -83,15 +83,21 @@ def test_one_mast_serves_every_channel(run):
     def level_dbm(erp_dbw, distance_km, frequency_mhz):
         return erp_dbw + 32.15 - reference.loss_db({"model": "free_space"}, distance_km, frequency_mhz, 10, 10)
 
-    assert result["server"].values.tolist() == [[0, 0, 0], [1, 1, 1]]
+    assert result["server"].values.tolist() == [[0, 0, 1], [0, 1, 1]]
     assert result["server_azimuth_deg"].values.tolist() == [[270] * 3, [90] * 3]
-    own_dbm = [
-        [level_dbm(10, 4, 674), level_dbm(-10, 4, 682), -np.inf],
-        [-np.inf, level_dbm(7, 2, 682), level_dbm(7, 2, 690)],
-    ]
+    own_dbm = np.array(
+        [
+            [level_dbm(10, 4, 674), level_dbm(-10, 4, 682), level_dbm(7, 6, 690) - 16],
+            [level_dbm(10, 8, 674) - 16, level_dbm(7, 2, 682), level_dbm(7, 2, 690)],
+        ]
+    )
     np.testing.assert_allclose(result["wanted_dbm"], own_dbm)
     np.testing.assert_allclose(result["co_channel_dbm"][:, 1], [level_dbm(7, 6, 682) - 16, level_dbm(-10, 8, 682) - 16])
-    assert (result["status"].values[[0, 1], [2, 0]] == 2).all()
+    # Stores of release 1 kept a home to the mast that it faces.
+    before = run(study, {"co_channel": "interfere", "wanted.method": "release_1"})
+    assert before["server"].values.tolist() == [[0, 0, 0], [1, 1, 1]]
+    own_dbm[[0, 1], [2, 0]] = -np.inf
+    np.testing.assert_allclose(before["wanted_dbm"], own_dbm)
 
 
 @pytest.mark.parametrize("estimator", ["auto", pytest.param("counting", marks=pytest.mark.slow)])

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from dttmc.analysis.measures import baseband, eml, goodness_of_fit, requested, signals
+from dttmc.analysis.measures import baseband, eml, goodness_of_fit, network_events, requested, signals
+from dttmc.analysis.measures.network_events import PairedSignals
 from dttmc.analysis.measures.requested import OUTAGE, QUANTILE, QUANTILES, RequestedMeasures
 from dttmc.analysis.measures.signals import Events, EventSignals, Histogram, Noise, Signals, TalliedSignals
 from dttmc.analysis.scoring.estimates import BOUNDS, Results
@@ -36,25 +37,37 @@ _CHORD_ERROR = 5e-3
 _LEAST_STEP_DB = 0.02
 
 
+def signals_of(scenario: Scenario, tally: xr.Dataset, wanted: WantedLevel, pair_count: int) -> Signals:
+    """Return the distributions in one cell's tally of some pixels, or of the surroundings that they share.
+
+    `pair_count` is from `network_events`, and counts only where each of a network's signals has its own shadowing.
+    """
+    distribution, noise = wanted_distribution(scenario), Noise.of(scenario, signals.noise_rise_db(scenario, wanted))
+    if distribution.is_drawn:
+        events = Events.of(scenario, tally, wanted.median_dbm)
+        return EventSignals(events, noise if events.existing_dbm is None else Noise.in_events(scenario, events))
+    if wanted.arrivals is not None:
+        return PairedSignals.of(scenario, tally, wanted.arrivals, pair_count)
+    return TalliedSignals(Histogram.of(scenario, tally), wanted.median_dbm, distribution.sigma_db, noise)
+
+
 def sampled_measures(scenario: Scenario, tally: xr.Dataset, wanted: WantedLevel) -> Measures:
-    """Return the measures in one cell's tally of pixels that were each sampled for themselves."""
-    distribution, rise_db = wanted_distribution(scenario), signals.noise_rise_db(scenario, wanted)
+    """Return the measures of pixels, each for itself. One cell's tally holds them, or their shared surroundings."""
+    is_paired = wanted.arrivals is not None and not wanted_distribution(scenario).is_drawn
+    pair_count = network_events.pair_count(tally, len(wanted)) if is_paired else 0
 
     def measure(part: slice) -> Measures:
-        part_tally, median_dbm = tally.isel(pixel=part), wanted.median_dbm[part]
-        noise = Noise.of(scenario, rise_db[part])
-        events = Events.of(scenario, part_tally, median_dbm) if requested.uses_events(scenario) else None
-        source: Signals
-        if events and distribution.is_drawn:
-            source = EventSignals(events, noise)
-        else:
-            source = TalliedSignals(Histogram.of(scenario, part_tally), median_dbm, distribution.sigma_db, noise)
+        part_tally, its_wanted = tally.isel(pixel=part) if tally.sizes["pixel"] > 1 else tally, wanted[part]
+        source = signals_of(scenario, part_tally, its_wanted, pair_count)
         measures = _level_measures(scenario, source) | _baseband_measures(scenario, source)
-        if events:
+        if requested.uses_events(scenario):
+            events = Events.of(scenario, part_tally, its_wanted.median_dbm)
+            if is_paired and its_wanted.arrivals is not None:
+                events = network_events.with_drawn_signals(scenario, events, its_wanted.arrivals)
             measures |= _event_measures(scenario, events)
         return measures
 
-    atom_count = max(tally.sizes.get("event", 0), min(tally.sizes["bin"], _MOST_FILLED_BINS))
+    atom_count = max(tally.sizes.get("event", 0), min(tally.sizes["bin"], _MOST_FILLED_BINS), pair_count)
     return _in_parts(measure, scenario, len(wanted), atom_count)
 
 
@@ -62,16 +75,20 @@ def sampled_measures(scenario: Scenario, tally: xr.Dataset, wanted: WantedLevel)
 class SharedMeasures:
     """One cell's measures in one kind of shared surroundings, at any wanted level.
 
-    `from_events` holds those that need the events themselves, for a median of 0 dBm.
+    `from_events` holds those that need the events themselves, for a median of 0 dBm. The `tally` is kept only if
+    the pixels have a network's signals, and so are each measured for themselves.
     """
 
     scenario: Scenario
     histogram: Histogram
     from_events: Measures
+    tally: xr.Dataset | None = None
 
     @classmethod
     def of(cls, scenario: Scenario, tally: xr.Dataset) -> "SharedMeasures":
         """Return the measures in one cell's tally of one kind of surroundings."""
+        if scenario.has_arrivals:
+            return cls(scenario, Histogram.of(scenario, tally), {}, tally)
         from_events = {}
         if requested.uses_events(scenario):
             from_events = _event_measures(scenario, Events.of(scenario, tally, np.zeros(1)))
@@ -79,6 +96,8 @@ class SharedMeasures:
 
     def at(self, wanted: WantedLevel) -> Measures:
         """Return the measures at the levels of some served pixels."""
+        if self.tally is not None:
+            return sampled_measures(self.scenario, self.tally, wanted)
         median_dbm, rise_db = wanted.median_dbm, signals.noise_rise_db(self.scenario, wanted)
         # The median only shifts a level, or leaves it alone.
         measures = self._interpolated(_level_measures, np.zeros(len(wanted)), rise_db, _NOISE_STEP_DB, _between_levels)

@@ -78,14 +78,19 @@ class Noise:
         filter_mw = from_db(receiver.noise_dbm) - from_db(receiver.noise_dbm - receiver.filter_loss_db)
         return cls(to_db(from_db(unfiltered_dbm) + filter_mw), unfiltered_dbm)
 
+    @classmethod
+    def in_events(cls, scenario: Scenario, events: "Events") -> "Noise":
+        """Return the noise as (pixel, event), where the other transmitters' signals are drawn."""
+        return cls.of(scenario, noise_rise_db(scenario, WantedLevel(events.wanted_dbm, events.existing_dbm)))
+
 
 def _without_wanted_db(quantity: str, interference_mw: Floats, noise: Noise) -> Floats:
     """Return a quantity less any wanted level that it holds, as (pixel, atom)."""
-    noise_dbm = noise.dbm[:, None]
+    noise_dbm = noise.dbm.reshape(len(noise.dbm), -1)
     if quantity == WANTED:
         return np.zeros_like(noise_dbm)
     if quantity == UNDISTURBED:
-        return -noise.unfiltered_dbm[:, None]
+        return -noise.unfiltered_dbm.reshape(noise_dbm.shape)
     level_dbm = np.asarray(to_db(interference_mw + from_db(noise_dbm) if "N+I" in quantity else interference_mw))
     if quantity == INTERFERENCE:
         return level_dbm
@@ -233,12 +238,18 @@ def _distribution(
 
 @dataclass(frozen=True)
 class Events:
-    """One cell's events as they were drawn: each array is (pixel, event)."""
+    """One cell's events as they were drawn: each array is (pixel, event).
+
+    `existing_dbm` is there if the other transmitters' signals were drawn too. So many events are worth one that is
+    independent, if they are `repeats` of fewer.
+    """
 
     wanted_dbm: Floats
     interference_dbm: Floats
     weight: Floats
     max_weight: float
+    existing_dbm: Floats | None = None
+    repeats: float = 1.0
 
     @classmethod
     def of(cls, scenario: Scenario, tally: xr.Dataset, median_dbm: Floats) -> "Events":
@@ -249,7 +260,10 @@ class Events:
         else:
             wanted_dbm = median_dbm[:, None] + distribution.sigma_db * tally["wanted_deviate"].values.astype(float)
         level_dbm, weight = tally["interference_dbm"].values.astype(float), tally["weight"].values.astype(float)
-        return cls(wanted_dbm, level_dbm, weight, float(tally["max_weight"]))
+        existing_dbm = (
+            tally["co_channel_dbm"].values.astype(float) if scenario.has_arrivals and distribution.is_drawn else None
+        )
+        return cls(wanted_dbm, level_dbm, weight, float(tally["max_weight"]), existing_dbm)
 
 
 @dataclass(frozen=True)
@@ -269,7 +283,9 @@ class EventSignals:
         values_db = self.values_db(quantity)
         order = np.argsort(values_db, axis=-1)
         level_db, w = (np.take_along_axis(array, order, axis=-1) for array in (values_db, self.events.weight))
-        exact = RankedDistribution(level_db, np.broadcast_to(0.0, w.shape), w, w * w, self.events.max_weight)
+        exact = RankedDistribution(
+            level_db, np.broadcast_to(0.0, w.shape), w, w * w * self.events.repeats, self.events.max_weight
+        )
         return BoundedDistribution(exact, exact, exact)
 
 
@@ -278,6 +294,6 @@ Signals = TalliedSignals | EventSignals
 
 def join_events(batches: Iterable[xr.Dataset]) -> xr.Dataset:
     """Return the events of batches of the same cells and pixels, in order, with the total interference alone."""
-    names = ["interference_dbm", "weight", "wanted_deviate", "wanted_dbm", "max_weight"]
+    names = ["interference_dbm", "weight", "wanted_deviate", "wanted_dbm", "co_channel_dbm", "max_weight"]
     kept = [batch[[name for name in names if name in batch]].isel(component=0, drop=True) for batch in batches]
     return xr.concat(kept, "event", data_vars="minimal", coords="minimal", compat="override", join="override")

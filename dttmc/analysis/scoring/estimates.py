@@ -8,6 +8,7 @@ import xarray as xr
 
 from dttmc.event.pixel_inputs import WantedLevel
 from dttmc.event.wanted import wanted_distribution
+from dttmc.radio.network.reception import failure_curves
 from dttmc.radio.units import Floats
 from dttmc.radio.viewing import disruption_probability, probability_of_exactly
 from dttmc.schema import deployment
@@ -76,9 +77,17 @@ def independent_events(scenario: Scenario) -> float:
     return scenario.time_window.independent_events if scenario.time_window and scenario.has("moving") else 1.0
 
 
-def judge_of(scenario: Scenario, existing_dbm: Floats | None = None) -> Judge:
-    """Return what scores a level of interference in a cell. `existing_dbm` is (pixel,)."""
-    return Judge(scenario.victim.receiver, wanted_distribution(scenario).sigma_db, existing_dbm)
+def judge_of(scenario: Scenario, wanted: WantedLevel | None = None) -> Judge:
+    """Return what scores a level of interference in a cell, in some pixels or in any that has a lone signal."""
+    receiver, distribution = scenario.victim.receiver, wanted_distribution(scenario)
+    if wanted is None or wanted.arrivals is None:
+        return Judge(receiver, distribution.sigma_db, None if wanted is None else wanted.existing_dbm)
+    if distribution.is_drawn:
+        # Such events are counted, so there is no score to be in error.
+        return Judge(receiver, 0.0)
+    return Judge(
+        receiver, distribution.sigma_db, curves=failure_curves(wanted.arrivals, distribution.shadowing, receiver)
+    )
 
 
 @dataclass(frozen=True)
@@ -95,10 +104,11 @@ class SharedInterference:
     out_of_range_events: float = 0.0
 
     @classmethod
-    def of(cls, tally: xr.Dataset) -> "SharedInterference":
-        """Return the interference in one cell's tally of one kind of surroundings."""
+    def of(cls, tally: xr.Dataset, merged: int = 1) -> "SharedInterference":
+        """Return the interference in one cell's tally of one kind of surroundings, so many bins `merged` in one."""
         start_dbm, step_db = tally["start_dbm"].values, float(tally["step_db"])
-        components = tuple(Bins.of(component, start_dbm, step_db) for component in tally["histogram"].values)
+        merged_histograms = (histogram.merged_bins(component, merged) for component in tally["histogram"].values)
+        components = tuple(Bins.of(component, start_dbm, merged * step_db) for component in merged_histograms)
         pairs = None
         if "pairs" in tally:
             pairs = tally["pairs"].values[0]
@@ -112,7 +122,7 @@ class SharedInterference:
 
     def results(self, scenario: Scenario, wanted: WantedLevel) -> Results:
         """Return the results at each wanted level. This takes memory for every level times `size`."""
-        judge, median_dbm = judge_of(scenario, wanted.existing_dbm), wanted.median_dbm
+        judge, median_dbm = judge_of(scenario, wanted), wanted.median_dbm
         components = self.components[:2] if scenario.is_mixed else self.components[:1]
         scored = [ScoredBins(bins, judge, median_dbm) for bins in components]
         all_sums = [component.sums() for component in scored]
@@ -142,12 +152,12 @@ def results_from_sums(scenario: Scenario, tally: xr.Dataset, wanted: WantedLevel
         sums.mean(component_sums, max_weight, largest_terms[:, 0]).widened(*error.T)
         for component_sums, largest_terms, error in zip(all_sums, largest, errors, strict=True)
     ]
-    trials, judge = all_sums[0][:, 0], judge_of(scenario, wanted.existing_dbm)
+    trials, judge = all_sums[0][:, 0], judge_of(scenario, None if counting and not has_household(scenario) else wanted)
     hidden = _HiddenErrors(scenario, judge, wanted.median_dbm, trials)
     results = _p_i_and_p_d(scenario, means, all_sums, None if counting else hidden, largest[-1, :, 1] / trials)
 
     slopes: dict[str, Floats | float] = {"p_i": 1.0, "p_d": _p_d_slope(means[0].value, independent_events(scenario))}
-    rounding = 0.0 if counting else hidden.rounding(means[0], _LEVEL_ERROR_DB)
+    rounding = 0.0 if counting else hidden.rounding(means[0], _LEVEL_ERROR_DB) + judge.error(means[0].value)
     for name in summed_probabilities(scenario):
         # A ratio's bias is at most its deviation times the relative deviation of its divisor (Hartley and Ross).
         bias = np.sqrt(results[name + "_variance"] * (max_weight - 1) / trials)
@@ -208,7 +218,7 @@ class _HiddenErrors:
         """Return a mean score whose interval covers these errors. The score is that of the worst of `events`."""
         p = mean.value
         off, on = self.rare_switches()
-        error = np.maximum(ARITHMETIC_ERROR * p * (1 - p), self.rounding(mean, _LEVEL_ERROR_DB))
+        error = np.maximum(ARITHMETIC_ERROR * p * (1 - p), self.rounding(mean, _LEVEL_ERROR_DB)) + self.judge.error(p)
         return mean.widened(error + off * p, error + events * on * (1 - p))
 
 
@@ -237,6 +247,7 @@ def _p_i_and_p_d(
         moving, correlation = sums.mean_among_survivors(means[0], fixed, all_sums[0], all_sums[1], largest_gap)
         if hidden:
             error = hidden.rounding(fixed, _GAP_ERROR_DB) / np.maximum(1 - fixed.value, 1e-15)
+            error += hidden.judge.error(moving.value)
             _, rarely_on = hidden.rare_switches()
             fixed = hidden.widen(fixed)
             moving = moving.widened(error, error + rarely_on)

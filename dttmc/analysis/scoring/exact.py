@@ -27,7 +27,7 @@ def is_exact(scenario: Scenario, *, counting: bool, on_grid: bool) -> bool:
         return False
     receiver, distribution = scenario.victim.receiver, wanted_distribution(scenario)
     is_silent = not is_random(interference_mw) and interference_mw == 0
-    if not receiver.filter_loss_db and (is_silent or not receiver.uses_wanted):
+    if not receiver.filter_loss_db and (is_silent or not (receiver.uses_wanted or scenario.has_arrivals)):
         return True
     return not distribution.is_drawn and (not counting or distribution.sigma_db == 0)
 

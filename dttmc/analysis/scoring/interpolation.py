@@ -2,13 +2,15 @@
 
 Scoring a histogram for each of millions of pixels would be slow. So it is scored at the nodes of a table, and each
 pixel reads its results from that. The intervals are widened to cover the table's error, and a pixel where that would
-be large is scored for itself.
+be large is scored for itself. Pixels that several shadowed signals reach have no table, and are each scored against
+coarser bins.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from dttmc.analysis.scoring import estimates
@@ -27,6 +29,10 @@ _LOG_ZERO = -700.0
 # A table starts this many σ below the served level, where no pixel is served any more.
 _LOWEST_SIGMAS = 3.2
 _SCORES_AT_ONCE = 1_000_000
+# Fine bins are merged by one of these numbers, so that σ spans ten of them or more.
+_MERGED_BINS, _SIGMA_PER_BIN_DB = (1, 2, 5, 10), 0.5
+# Every cell takes a network's pixels in the same parts, and so finds their curves worked out.
+_CURVES_AT_ONCE = 1024
 
 
 class LevelCurve:
@@ -40,9 +46,18 @@ class LevelCurve:
         self.out_of_range_events = interference.out_of_range_events
         self._derives_p_d = estimates.has_p_d(scenario) and not scenario.is_mixed
         self._table: _LevelTable | _LevelAndNoiseTable | None = None
-        if tabulate:
+        if tabulate and not scenario.has_arrivals:
             table = _LevelAndNoiseTable if scenario.has_existing else _LevelTable
             self._table = table(estimates.judge_of(scenario), self._at_nodes)
+
+    @classmethod
+    def of(cls, scenario: Scenario, tally: xr.Dataset, *, tabulate: bool) -> "LevelCurve":
+        """Return the curve of one cell's tally of one kind of surroundings."""
+        merged = 1
+        if tabulate and scenario.has_arrivals and scenario.victim.receiver.uses_wanted:
+            sigma_db = estimates.judge_of(scenario).sigma_db
+            merged = max(count for count in _MERGED_BINS if count == 1 or count * _SIGMA_PER_BIN_DB <= sigma_db)
+        return cls(scenario, SharedInterference.of(tally, merged), tabulate=tabulate)
 
     def at(self, wanted: WantedLevel) -> Results:
         """Return the results at the levels of some served pixels."""
@@ -68,14 +83,16 @@ class LevelCurve:
 
     def _exact(self, wanted: WantedLevel) -> Results:
         """Return the results with each distinct level scored once."""
-        if wanted.existing_dbm is None:
+        size = max(_SCORES_AT_ONCE // (self._interference.size or 1), 1)
+        if wanted.arrivals is not None:
+            distinct, index, size = wanted, np.arange(len(wanted)), _CURVES_AT_ONCE
+        elif wanted.existing_dbm is None:
             # Sorting whole columns is slow, and most maps that come here have one level.
             medians_dbm, index = np.unique(wanted.median_dbm, return_inverse=True)
             distinct = WantedLevel(medians_dbm)
         else:
             pairs_dbm, index = np.unique([wanted.median_dbm, wanted.existing_dbm], axis=1, return_inverse=True)
             distinct = WantedLevel(*pairs_dbm)
-        size = max(_SCORES_AT_ONCE // (self._interference.size or 1), 1)
         parts = [
             self._interference.results(self._scenario, distinct[start : start + size])
             for start in range(0, len(distinct), size)

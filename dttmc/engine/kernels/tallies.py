@@ -12,7 +12,7 @@ from numpy import uint64 as u64
 from numpy.typing import NDArray
 
 from dttmc.engine.kernels.arithmetic import Values
-from dttmc.engine.kernels.elementary import exp2, log2, log2_1p, normal_between, normal_tail
+from dttmc.engine.kernels.elementary import bits_of, exp2, log2, log2_1p, normal_between, normal_tail
 from dttmc.kernels.jit import inline, kernel
 
 _BATCH = 256
@@ -71,6 +71,27 @@ def integrate(
             low = (f32(1e-10) - medians[i]) * scale
             p_served[i] = normal_tail(low)
             p_failed[i] = normal_between(low, needed * scale, (needed - medians[i]) * scale)
+
+
+@kernel
+def read_curves(
+    level_mw: Values, base_mw: f32, first_mw: f32, bits: int, curves: Values, served: Values, failed: Values
+) -> None:
+    """Write each event's chance of being served and failing, from its pixel's row of `curves`.
+
+    A row is laid out as `radio.network.reception.CurveLevels` says, and `first_mw` is its first step.
+    """
+    low_bits = 23 - bits
+    per_step, last = f32(1) / f32(1 << low_bits), curves.shape[1] - 2
+    for pixel in range(level_mw.shape[0]):
+        levels, curve = level_mw[pixel], curves[pixel]
+        for i in range(levels.size):
+            excess_mw = max(levels[i] - base_mw, f32(0))
+            steps = bits_of(excess_mw) - bits_of(first_mw)
+            node = 0 if steps < 0 else min(1 + (steps >> low_bits), last)
+            past = excess_mw / first_mw if steps < 0 else f32(steps & ((1 << low_bits) - 1)) * per_step
+            chance = curve[u64(node)] + past * (curve[u64(node + 1)] - curve[u64(node)])
+            failed[pixel, i] = chance if node < last else served[pixel, i]
 
 
 @kernel

@@ -21,6 +21,7 @@ from dttmc.event.wanted import wanted_distribution
 from dttmc.geo.grid import Mask
 from dttmc.geo.window import Window
 from dttmc.pipeline import tasks
+from dttmc.pipeline.equivalence import has_same_wanted_side
 from dttmc.pipeline.job import Job, wanted_environments
 from dttmc.pipeline.plan import CELLS_AT_ONCE, CHUNK_BYTES, Plan, Planner
 from dttmc.pipeline.reanalysis import pixels
@@ -50,6 +51,9 @@ _SERVICE_VARIABLES = {
     "distance_km": "server_distance_km",
     "azimuth_deg": "server_azimuth_deg",
     "existing_dbm": "co_channel_dbm",
+    "useful_dbm": "arrival_useful_dbm",
+    "harmful_dbm": "arrival_harmful_dbm",
+    "mast": "arrival_mast",
 }
 _TO_SERVER = ("server_distance_km", "server_azimuth_deg")
 # Roughly what it takes to read one chunk, and to score one pixel in one cell.
@@ -199,7 +203,11 @@ class Reanalysis(Job):
         cell_pixels = []
         for index, cell in enumerate(cells):
             inside = ~np.isnan(columns["level_dbm"][index])
-            values = {field: column[index][inside] for field, column in columns.items()}
+            values = {
+                field: column[index][inside]
+                for field, column in columns.items()
+                if column[index].ndim == inside.ndim or self.study.cells[cell].has_arrivals
+            }
             values["server"] = renumber[values["server"]]
             service = Service.without_server(values["level_dbm"])._replace(**values)
             cell_pixels.append(
@@ -278,10 +286,16 @@ def _stem(name: str) -> str:
 def _with_one_scoring(question: Question, source: SourceStore) -> tuple[StoredCell, ...]:
     """Return the cells' origins, with every cell scored from its histogram if a counted store needs that for any.
 
-    One counted point would stand out on a curve whose other points are integrated.
+    One counted point would stand out on a curve whose other points are integrated. Of a network's signals only the
+    sums were kept, so those cannot be counted again for another wanted side.
     """
     origins = question.origins
-    if source.study.settings.estimator != "counting" or all(origin.change.scoring != "histogram" for origin in origins):
+    needs_histogram = any(
+        origin.change.scoring == "histogram"
+        or (cell.has_arrivals and not has_same_wanted_side(cell, question.before.cells[origin.cell]))
+        for cell, origin in zip(question.study.cells, origins, strict=True)
+    )
+    if source.study.settings.estimator != "counting" or not needs_histogram:
         return origins
     return tuple(
         origin

@@ -46,7 +46,9 @@ def must_recompute_levels(question: Question, source: SourceStore) -> bool:
         old = before.cells[origin.cell]
         if not cell.wanted.is_map or network is not before.networks[origin.cell] or not has_same_field(cell, old):
             return True
-        if cell.has_existing and "co_channel_dbm" not in source.result:
+        if (cell.has_existing and "co_channel_dbm" not in source.result) or (
+            cell.has_arrivals and not old.has_arrivals
+        ):
             return True
         if isinstance(study.settings.pixels, Edge) and WantedSide.of(cell, network) != WantedSide.of(old, network):
             return True

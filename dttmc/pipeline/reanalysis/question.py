@@ -258,4 +258,5 @@ def has_same_field(new: Scenario, old: Scenario) -> bool:
     """Return whether the transmitters deliver the same median level to every pixel in both cells."""
     if new.victim.antenna != old.victim.antenna or new.victim.feeder_loss_db != old.victim.feeder_loss_db:
         return False
-    return all(value == getattr(old.wanted, name) for name, value in new.wanted if name not in ("sigma_db", "max_dbm"))
+    of_spread = ("sigma_db", "correlation", "max_dbm")
+    return all(value == getattr(old.wanted, name) for name, value in new.wanted if name not in of_spread)

@@ -18,7 +18,7 @@ from dttmc.store.chunks import Chunks, DamagedChunk
 from dttmc.store.files import Files
 from dttmc.store.memory import IN_MEMORY
 from dttmc.store.pinned import pinned
-from dttmc.store.variables import OF_KIND
+from dttmc.store.variables import ARRIVAL, OF_KIND
 from dttmc.study import blocks
 from dttmc.study.loading import restore_definition
 from dttmc.study.study import Definition
@@ -110,7 +110,7 @@ class SourceStore:
         return tally.drop_vars(["blame", "blame_column"], errors="ignore")
 
     def read(self, name: str, window: Window, cells: Sequence[int]) -> list[NDArray[Any]]:
-        """Return a variable of the pixels in each of these stored cells, as (row, column).
+        """Return a variable of the pixels in each of these stored cells, as (row, column, any further).
 
         The window may reach beyond the map, where floats are NaN and other values 0.
         """
@@ -129,10 +129,12 @@ class SourceStore:
         with result.reporting_damage(self.files):
             selection = {"y": row_slice, "x": column_slice, "pixel": column_slice, **to_read}
             values = variable.isel(selection, missing_dims="ignore").values
-        values = values.reshape(*on_map.shape, *map(len, to_read.values()))
+        further = [variable.sizes[ARRIVAL]] if ARRIVAL in variable.dims else []
+        values = values.reshape(*on_map.shape, *map(len, to_read.values()), *further)
         padded = np.full((*values.shape[2:], *window.shape), np.nan if values.dtype.kind == "f" else 0, values.dtype)
         padded[(..., *on_map.within(window))] = np.moveaxis(values, (0, 1), (-2, -1))
-        return [padded[tuple(place[index] for place in places)] for index in range(len(cells))]
+        by_cell = (padded[tuple(place[index] for place in places)] for index in range(len(cells)))
+        return [np.moveaxis(own, (-2, -1), (0, 1)) for own in by_cell]
 
 
 def _batches_by_patch(names: set[str]) -> dict[tuple[Corner, int], tuple[str, ...]]:

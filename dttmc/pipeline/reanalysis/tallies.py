@@ -161,7 +161,7 @@ class StoredTallies:
         The errors say how far a mean may be too high and too low. Beyond the stated error, the question is refused.
         """
         scenario = self.study.cells[cell]
-        judge = estimates.judge_of(scenario, wanted.existing_dbm)
+        judge = estimates.judge_of(scenario, wanted)
         median_dbm = wanted.median_dbm
         independent_events = estimates.independent_events(scenario)
         start_dbm, step_db = tally["start_dbm"].values[0, pixels], float(tally["step_db"].values[0])

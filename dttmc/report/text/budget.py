@@ -48,7 +48,7 @@ _LABELS = {
     "weight": "Weight of this event",
     "total_dbm": "Interference I, dBm",
     "criterion": "Criterion",
-    "co_channel_dbm": "Other transmitters, which count as noise, dBm",
+    "co_channel_dbm": "Other transmitters, which interfere, dBm",
     "noise_dbm": "Noise N, dBm",
     "served_dbm": "Served above, dBm",
     "ratio_db": "The criterion's ratio, dB",

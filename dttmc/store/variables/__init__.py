@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from dttmc.store.variables.declaration import (
     ALONG,
+    ARRIVAL,
     DISTANCE,
     MULTIPLEX,
     OF_KIND,
@@ -25,6 +26,7 @@ from dttmc.study.mixes import INSTALLATION, PROGRAMME
 
 __all__ = [
     "ALONG",
+    "ARRIVAL",
     "CUT_OFF",
     "DISTANCE",
     "MULTIPLEX",

@@ -19,6 +19,8 @@ PIXEL_DIMS = ("y", "x", "pixel")
 # The dimensions that totals are given by.
 REGION, TRANSMITTER, MULTIPLEX, ALONG = "region", "transmitter", "multiplex", "along"
 SITE, OPERATOR, DISTANCE = "site", "operator", "distance"
+# The dimension of the TV signals that reach a pixel.
+ARRIVAL = "arrival"
 # How the name begins of a variable that is given for each kind of home.
 OF_KIND = f"{INSTALLATION}_"
 # The coordinates of a position, with their units.

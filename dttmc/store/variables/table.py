@@ -12,6 +12,7 @@ from typing import Any
 
 from dttmc.store.variables.declaration import (
     ALONG,
+    ARRIVAL,
     DISTANCE,
     OF_KIND,
     OPERATOR,
@@ -107,7 +108,7 @@ _COVERAGE = (
     Declaration(
         "server_distance_km",
         "coverage",
-        "distance to the server",
+        "distance to the transmitter that the antenna faces",
         units="km",
         when=lambda has: has.servers,
         is_compared=False,
@@ -115,7 +116,7 @@ _COVERAGE = (
     Declaration(
         "server_azimuth_deg",
         "coverage",
-        "bearing of the server from the pixel",
+        "bearing of the transmitter that the antenna faces",
         units="degree",
         when=lambda has: has.servers,
         is_compared=False,
@@ -123,9 +124,18 @@ _COVERAGE = (
     Declaration(
         "co_channel_dbm",
         "coverage",
-        "other transmitters' interference, which counts as noise",
+        "sum of the medians of the TV signals that interfere",
         units="dBm",
         when=lambda has: has.existing_interference,
+    ),
+)
+
+_of_arrival = partial(Declaration, by=ARRIVAL, is_compared=False, dtype="float32", units="dBm")
+_ARRIVALS = (
+    _of_arrival("arrival_useful_dbm", "coverage", "median of the useful part of one TV signal"),
+    _of_arrival("arrival_harmful_dbm", "coverage", "median of the part of one TV signal that interferes"),
+    _of_arrival(
+        "arrival_mast", "coverage", "number of the mast that it comes from", units=None, dtype="int32", fill=-1
     ),
 )
 
@@ -562,8 +572,12 @@ def _by_kind(entry: Declaration) -> Declaration:
 
 _INSTALLATIONS = (
     Declaration(f"{OF_KIND}share", "total", "share of all homes that are of this kind", title="Share of homes"),
-    *(_by_kind(entry) for entry in _COVERAGE if entry.name not in POSITIONS),
+    *(_by_kind(entry) for entry in (*_COVERAGE, *_ARRIVALS) if entry.name not in POSITIONS),
     *(_by_kind(entry) for entry in _OF_MIX if _BY_KIND.fullmatch(entry.name)),
 )
 
-TABLE = (*_OF_MIX, *_only(lambda has: has.installations, _INSTALLATIONS))
+TABLE = (
+    *_OF_MIX,
+    *_only(lambda has: not has.installations, _ARRIVALS),
+    *_only(lambda has: has.installations, _INSTALLATIONS),
+)

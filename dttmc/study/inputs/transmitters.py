@@ -18,6 +18,7 @@ from dttmc.schema.victim import Victim
 from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs import mast_heights, repeats
 from dttmc.study.inputs.files import InputFiles
+from dttmc.study.inputs.network_checks import check_networks
 from dttmc.study.inputs.transmit_antennas import antenna_with_cuts, with_checked_antenna
 from dttmc.study.notes import Notes
 
@@ -106,7 +107,8 @@ class NetworkLoader:
             # A store of release 1 was run with every row.
             self._networks[network_key] = placed if self._notes.is_recorded else self._without_repeats(placed)
         placed = self._networks[network_key]
-        check_key = (placed.network, wanted.propagation, wanted.co_channel, wanted.terrain, self._notes.is_recorded)
+        of_wanted = wanted.propagation, wanted.co_channel, wanted.echo_window, wanted.terrain
+        check_key = (placed.network, *of_wanted, self._notes.is_recorded)
         if check_key not in self._checked:
             self._check_co_channel(placed, wanted, document)
             self._check_unread_columns(placed, wanted)
@@ -198,8 +200,9 @@ class NetworkLoader:
                 ("wanted", "co_channel"),
                 f"is missing, and {len(transmitters)} transmitters share the channel. The "
                 "strongest serves each pixel. Say what the others do there: add (a single-frequency network), "
-                "interfere (they count as noise), or ignore.",
+                "interfere, or ignore.",
             )
+        check_networks(transmitters, wanted, document, self._notes)
         if wanted.co_channel not in ("add", "interfere"):
             return
         for earlier, later in repeats.pairs_on_one_mast(transmitters):

@@ -23,7 +23,7 @@ def check_measures(scenario: Scenario, document: Document) -> None:
             continue
         if not has_noise and name != "distributions":
             raise document.error(("analysis", name), "needs the noise. Add victim.noise_dbm or victim.noise_figure_db.")
-        if has_noise and scenario.wanted.co_channel == "interfere" and not scenario.has_existing:
+        if has_noise and scenario.wanted.counts_others and not scenario.has_existing:
             raise document.error(
                 ("analysis", name),
                 "counts the other transmitters as noise, but the criterion C/I leaves them out. Use C/(N+I), or set "

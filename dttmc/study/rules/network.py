@@ -2,7 +2,9 @@
 
 from pydantic import ValidationError
 
+from dttmc.radio.network.reception import LEAST_SIGMA_DB
 from dttmc.schema import deployment
+from dttmc.schema.networks import USUAL_TIMING
 from dttmc.schema.scenario import Scenario, Wanted
 from dttmc.study.document import Document, PlacedError
 from dttmc.study.notes import Notes
@@ -14,8 +16,9 @@ def check_co_channel(wanted: Wanted, document: Document) -> None:
         raise document.error(("wanted", "co_channel"), "means nothing without transmitters. Remove it.")
     if wanted.co_channel == "add" and wanted.raster:
         raise document.error(("wanted", "co_channel"), "is add, but wanted.raster gives the whole level. Write ignore.")
+    _check_window(wanted, document)
     model = wanted.co_channel_model
-    if wanted.co_channel != "interfere" or model is None:
+    if not wanted.counts_others or model is None:
         return
     try:
         # That model is a copy with another time percentage, which has not been validated yet.
@@ -25,17 +28,48 @@ def check_co_channel(wanted: Wanted, document: Document) -> None:
         text = f"is beyond the time_percent of {model.model}: {cause}. Correct it."
         raise document.error(("wanted", "co_channel_time_percent"), text) from None
     if wanted.max_dbm is not None:
-        raise document.error(("wanted", "max_dbm"), "cannot be given with `co_channel: interfere`. Remove one.")
+        raise document.error(
+            ("wanted", "max_dbm"), f"cannot be given with `co_channel: {wanted.co_channel}`. Remove one."
+        )
+
+
+def _check_window(wanted: Wanted, document: Document) -> None:
+    """Refuse a receiver's timing that is incomplete, or that no OFDM system has."""
+    guard_us, symbol_us = wanted.guard_interval_us, wanted.symbol_us
+    if (guard_us is None) != (symbol_us is None):
+        missing, given = ("symbol_us", "guard_interval_us")[:: 1 if symbol_us is None else -1]
+        raise document.error(("wanted", missing), f"is missing, and {given} needs it. {USUAL_TIMING}")
+    if (window := wanted.echo_window) is None:
+        return
+    if window.guard_interval_us >= window.symbol_us:
+        text = f"is not shorter than symbol_us, which is {window.symbol_us:g}. Check that the two are not swapped."
+        raise document.error(("wanted", "guard_interval_us"), text)
+    if not window.guard_interval_us <= window.equalisation_us <= window.symbol_us:
+        given = "is" if wanted.equalisation_us else "is missing, and 7/24 of the symbol is"
+        raise document.error(
+            ("wanted", "equalisation_us"),
+            f"{given} {window.equalisation_us:g}, but it must lie between guard_interval_us and symbol_us. Correct it.",
+        )
 
 
 def check_co_channel_counts(scenario: Scenario, document: Document, notes: Notes) -> None:
-    """Refuse other transmitters that are said to interfere, under the one criterion that would leave them out."""
-    if scenario.wanted.co_channel == "interfere" and not scenario.has_existing:
+    """Refuse a network whose other transmitters could not be counted rightly."""
+    wanted = scenario.wanted
+    if wanted.co_channel == "add" and wanted.echo_window is None:
         text = (
-            "is interfere, which adds the other transmitters to the noise, but the criterion C/I has no noise. "
-            "Use C/(N+I), or write ignore to leave them out."
+            "is missing. `co_channel: add` is a single-frequency network, in which a late signal does harm. Give it, "
+            f"and symbol_us. {USUAL_TIMING}"
+        )
+        notes.refuse(document.error(("wanted", "guard_interval_us"), text), "guard interval")
+    if wanted.counts_others and not scenario.has_existing:
+        text = (
+            f"is {wanted.co_channel}, and with no shadowing the other transmitters add to the noise, but the criterion "
+            "C/I has no noise. Use C/(N+I), or write ignore to leave them out."
         )
         notes.refuse(document.error(("wanted", "co_channel"), text), "co-channel under C/I")
+    if scenario.has_arrivals and 0 < scenario.signal_sigma_db < LEAST_SIGMA_DB:
+        text = f"is too small for several signals, each with its own shadowing. Give 0, or {LEAST_SIGMA_DB:g} or more."
+        raise document.error(("wanted", "sigma_db"), text)
 
 
 def check_aim(scenario: Scenario, document: Document, notes: Notes) -> None:

@@ -15,7 +15,7 @@ def note_capped_times(scenario: Scenario, document: Document, notes: Notes) -> N
         if interfering.is_capped(document.get(("interferers", name, "propagation")))
     ]
     wanted = scenario.wanted
-    is_p1546 = wanted.co_channel == "interfere" and isinstance(wanted.propagation, P1546)
+    is_p1546 = wanted.counts_others and isinstance(wanted.propagation, P1546)
     if is_p1546 and (wanted.co_channel_time_percent or 0) > interfering.MOST_P1546_PERCENT:
         keys.append(("wanted", "co_channel_time_percent"))
     for key in keys:

@@ -112,9 +112,15 @@ def _victim_reasons(cell: Scenario) -> Reasons:
 
 def _wanted_reasons(cell: Scenario) -> Reasons:
     wanted, model = cell.wanted, cell.wanted.propagation
-    is_needed = wanted.co_channel == "interfere" and model is not None and "time_percent" in model.own_percent_keys
-    reason = "without `co_channel: interfere` and a model that has time_percent"
+    is_needed = wanted.counts_others and model is not None and "time_percent" in model.own_percent_keys
+    reason = "without `co_channel: interfere` or `add`, and a model that has time_percent"
     yield ("wanted", "co_channel_time_percent"), None if is_needed else reason
+    for name in ("guard_interval_us", "symbol_us"):
+        yield ("wanted", name), None if wanted.counts_others else "without `co_channel: add` or `interfere`"
+    for name in ("equalisation_us", "window_threshold_db"):
+        yield ("wanted", name), None if wanted.counts_others and wanted.echo_window else "without a guard interval"
+    for name in ("correlation", "cross_polarisation_db", "method"):
+        yield ("wanted", name), None if wanted.transmitters else "without transmitters"
     if wanted.link:
         yield from _antenna_reasons(wanted.link.antenna, ("wanted", "link", "antenna"))
 

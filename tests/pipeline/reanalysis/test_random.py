@@ -10,6 +10,7 @@ from dttmc import InputError
 pytestmark = pytest.mark.slow
 
 SEEDS = 12
+TIMING = {"guard_interval_us": 28, "symbol_us": 896}
 TWO = [*BROADCAST["transmitters"], {"name": "B", "x_km": 40, "y_km": 0, "height_m": 10, "erp_dbw": 0}]
 LINK = {"link": {"power_dbm": 40, "height_m": 100, "radius_km": 20}, "propagation": {"model": "free_space"}}
 NEIGHBOUR = {"kind": "relative", "distance_km": 0.4, "azimuth_deg": 40}
@@ -26,7 +27,7 @@ def drawn(rng):
         return round(float(rng.uniform(-size, size)), 2)
 
     given = support.CONSTANT["wanted"], {"median_dbm": -68, "sigma_db": 5.5}, LINK | {"sigma_db": 5.5}
-    network = BROADCAST | {"transmitters": TWO, "co_channel": pick("add", "interfere")}
+    network = BROADCAST | {"transmitters": TWO, "co_channel": pick("add", "interfere"), **TIMING}
     wanted = pick(*given, BROADCAST, BROADCAST, network)
     is_map = "transmitters" in wanted
     masts = MASTS | pick({}, {}, {"placement": NEIGHBOUR}, {"acs_db": None, "blocking_ratio_db": 40})

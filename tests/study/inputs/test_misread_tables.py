@@ -20,6 +20,8 @@ SECTOR = {"horizontal": [[0, 0], [180, -20]]}
 def study(transmitters, co_channel="interfere", **victim):
     """A pixel 100 dB from every transmitter."""
     wanted = {"propagation": {"model": "constant", "loss_db": 100}, "sigma_db": 5.5, "co_channel": co_channel}
+    if co_channel == "add":
+        wanted |= {"guard_interval_us": 224, "symbol_us": 896}
     return support.study(
         victim=support.CONSTANT["victim"] | {"frequency_mhz": 786} | victim,
         wanted=wanted | {"transmitters": transmitters},

@@ -12,7 +12,8 @@ OWN = {"polarisation": "vertical", "multiplex": "1", "network": "North", "delay_
 
 
 def study(transmitters, co_channel="ignore"):
-    return support.study(wanted=support.BROADCAST | {"transmitters": transmitters, "co_channel": co_channel})
+    timing = {"guard_interval_us": 224, "symbol_us": 896} if co_channel == "add" else {}
+    return support.study(wanted=support.BROADCAST | timing | {"transmitters": transmitters, "co_channel": co_channel})
 
 
 @pytest.fixture

@@ -1,0 +1,1 @@
+"""Reception among several TV transmitters on one channel, each of whose signals has its own shadowing."""
