@@ -37,11 +37,12 @@ def main(options: argparse.Namespace) -> None:
     from dttmc.report.text.derived import derived_text
     from dttmc.report.text.preset_keys import filled_keys, filled_text
     from dttmc.study.coverage_only import is_coverage_only
+    from dttmc.study.mixes import installation_names
 
-    study = job.study
+    study = job.study.as_shown()
     cost = _estimate_cost(job)
-    derived = derived_values(study, job.layout)
-    changeable = changeable_keys(study, job.plan.contents)
+    derived = derived_values(job.study, job.layout)
+    changeable = changeable_keys(job.study, job.plan.contents)
     filled = filled_keys(study)
     has_events = not is_coverage_only(study.cells)
     facts = {
@@ -49,6 +50,7 @@ def main(options: argparse.Namespace) -> None:
         "pixels": job.planner.pixels,
         "cells": len(study.cells),
         "dimensions": {axis.name: list(axis.values) for axis in study.axes},
+        "installations": list(installation_names(job.study.axes)),
         "trials": study.settings.trials,
         "limits": [limit_of(cell) if has_events else None for cell in study.cells],
         "derived": derived,
@@ -105,7 +107,10 @@ def _cost_table(job: "Job", cost: _Cost, *, has_events: bool) -> str:
     pixels = formatting.counted(job.planner.pixels, "pixel")
     if not job.planner.is_exact:
         pixels = f"about {pixels}"
-    cells = formatting.counted(len(job.study.cells), "cell")
+    parts = job.study.parts_per_mix
+    cells = formatting.counted(len(job.study.cells) // parts, "cell")
+    if parts > 1:
+        cells += f" × {parts} kinds of home"
     time = f"{cost.core_seconds / 3600:.2g} core-hours ({formatting.duration(cost.core_seconds)})"
     files = formatting.counted(cost.store_files, "file")
     rows = [

@@ -21,11 +21,15 @@ from dttmc.store.variables import PIXEL_DIMS, TABLE, declaration_of
 from dttmc.study import keys
 from dttmc.study.coverage_only import is_coverage_only
 from dttmc.study.loading import restore_definition
+from dttmc.study.mixes import INSTALLATION
 
 # The word in `--variables` for all that have no pixels.
 TOTALS = "totals"
 # The dimensions that a pixel's variable may have after the study's axes.
-FURTHER_DIMS = tuple(dict.fromkeys(declared.by for declared in TABLE if declared.by and declared.scope == "pixel"))
+FURTHER_DIMS = (
+    INSTALLATION,
+    *dict.fromkeys(declared.by for declared in TABLE if declared.by and declared.scope == "pixel"),
+)
 
 # How the names begin that a reader looks for first. The rest follow by name.
 _FIRST = (
@@ -75,7 +79,7 @@ class ExportedResult:
         """
         result = open_result(files, in_tiles=False)
         result.attrs = without_folders(result.attrs)
-        study = restore_definition(result.attrs["definition"], files.location)
+        study = restore_definition(result.attrs["definition"], files.location).as_shown()
         axes = tuple(axis.name for axis in study.axes)
         axes += tuple(dim for dim in FURTHER_DIMS if dim in result.dims and dim not in axes)
         names = sorted(map(str, result.data_vars), key=_column_order)

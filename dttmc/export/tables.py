@@ -26,6 +26,7 @@ from dttmc.store.variables import (
     ALONG,
     DISTANCE,
     MULTIPLEX,
+    OF_KIND,
     OPERATOR,
     PIXEL_DIMS,
     POSITIONS,
@@ -35,6 +36,7 @@ from dttmc.store.variables import (
     TRANSMITTER,
     PixelStatus,
 )
+from dttmc.study.mixes import INSTALLATION
 
 MAX_XLSX_ROWS = 1_048_575
 _MAX_XLSX_TEXT = 32_767
@@ -42,6 +44,7 @@ _ROWS_AT_ONCE = 20_000
 # The names of the tables, which are the sheets of an xlsx. That of a pixel's further dimension has its name.
 _SOLUTION, _PIXELS, _CELLS = "solution", "pixels", "cells"
 _TOTALS_BY = {
+    INSTALLATION: "installations",
     REGION: "regions",
     TRANSMITTER: "transmitters",
     MULTIPLEX: "multiplexes",
@@ -86,7 +89,8 @@ def _rows(source: ExportedResult, names: list[str]) -> Iterator[Columns]:
 
 def _total_rows(source: ExportedResult, names: list[str]) -> Iterator[Columns]:
     result = source.result
-    dims = [*(dim for dim in _TOTALS_BY if any(dim in result[name].dims for name in names)), *source.axes_of(names)]
+    by = (dim for dim in _TOTALS_BY if any(dim in result[name].dims for name in names))
+    dims = list(dict.fromkeys([*by, *source.axes_of(names)]))
     return _flattened({name: source.read(name) for name in (*dims, *_coordinates_along(source, dims), *names)}, dims)
 
 
@@ -151,8 +155,8 @@ def _grid_positions(source: ExportedResult, tile: Window) -> dict[str, xr.Variab
 
 def _index_in_words(source: ExportedResult, name: str, array: xr.Variable) -> dict[str, xr.Variable]:
     """Return the column that says what an index stands for, or nothing for any other variable."""
-    if name == "server" and array.attrs["names"]:
-        heading, names = "server_name", array.attrs["names"]
+    if name.removeprefix(OF_KIND) == "server" and array.attrs["names"]:
+        heading, names = f"{name}_name", array.attrs["names"]
     elif name == "region_index":
         heading, names = REGION, source.result[REGION].values
     else:

@@ -23,7 +23,9 @@ from dttmc.store.pinned import readable
 from dttmc.store.result import open_result, require_complete
 from dttmc.store.variables import ALONG, MULTIPLEX, OPERATOR, PIXEL_DIMS, POSITIONS, declaration_of
 from dttmc.study.document import dotted, walk
+from dttmc.study.keys import INSTALLATIONS
 from dttmc.study.loading import restore_definition
+from dttmc.study.mixes import INSTALLATION
 from dttmc.study.study import Definition
 
 
@@ -58,7 +60,7 @@ class Comparison:
             require_complete(readable(files))
         results = [with_worst_pixel(open_result(files)) for files in stores]
         studies = [
-            restore_definition(result.attrs["definition"], files.location)
+            restore_definition(result.attrs["definition"], files.location).as_shown()
             for result, files in zip(results, stores, strict=True)
         ]
         inputs = _differing_inputs(results, studies)
@@ -114,12 +116,12 @@ class Comparison:
     def rows(self) -> Iterator[dict[str, Any]]:
         """Yield a row for each cell and total, or for each cell, listed pixel and estimate.
 
-        The totals of each multiplex and operator follow, with that label in their `cell`.
+        The totals of each multiplex, operator and kind of home follow, with that label in their `cell`.
         """
         differences = self.differences()
         dims = [*self.axes, "pixel"] if self.by_pixel else self.axes
         yield from self._rows(differences, dims)
-        for by in (MULTIPLEX, OPERATOR):
+        for by in (MULTIPLEX, OPERATOR, INSTALLATION):
             along = differences[[name for name, array in differences.items() if by in array.dims]]
             yield from self._rows(along, [*dims, by])
 
@@ -166,6 +168,9 @@ def _input_values(result: xr.Dataset, study: Definition) -> dict[str, list[Any]]
         values[dotted(key)] = [cell.get(key) for cell in cells]
     values["analysis.limit"] = list(map(limit_of, study.cells))
     values["cases"] = list(study.document.get(("cases",)) or [None])
+    # A mix has the keys of its first kind.
+    kinds = walk(study.document.get((INSTALLATIONS,)), (INSTALLATIONS,))
+    values |= {dotted(key): [value] for key, value in kinds if not isinstance(value, dict | list)}
     return values | {name: [result.attrs[name]] for name in (root.MARK, "sampler_version")}
 
 

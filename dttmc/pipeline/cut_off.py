@@ -157,8 +157,10 @@ def _without_bounds(scenario: Scenario) -> Scenario:
 def warnings_of(job: Job, totals: Mapping[int, Mapping[str, float]]) -> Iterator[str]:
     """Yield a warning if what the bounds leave out matters."""
     large = []
+    # Each part holds the figures of its mix.
+    totals = {cell: totals[cell] for cell in range(0, len(job.study.cells), job.study.parts_per_mix)}
     for cell, cell_totals in totals.items():
-        scenario = job.study.cells[cell]
+        scenario = job.study.shown_cell(cell)
         allowed = (limit_of(scenario) or 0.0) / max(independent_events(scenario), 1)
         added = cell_totals.get(CUT_OFF.name, 0)
         if added > max(_SHARE_OF_P_I * cell_totals.get("sampled_p_i", 1), _SHARE_OF_LIMIT * allowed):

@@ -23,6 +23,7 @@ from dttmc.radio.receiver import Criterion
 from dttmc.radio.units import Value
 from dttmc.schema import deployment, ground_choice, mechanisms
 from dttmc.schema.fields import Section
+from dttmc.schema.mixes import Programme
 from dttmc.schema.pixels import Edge, Grid
 from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Key, dotted, walk
@@ -245,7 +246,9 @@ def _can_move_edge(study: Definition, contents: Contents) -> bool:
 def _one_cell_of_each_kind(study: Definition) -> list[Scenario]:
     """Return one cell of each kind. Cells that differ only in numbers can answer the same questions."""
     by_kind: dict[object, Scenario] = {}
-    for cell in study.cells:
+    # A reanalysis can do without the cells that only count whom a filter in every home cures.
+    is_programme = not all(part.filter.is_in_every_home for part in study.parts if part.filter)
+    for cell in (cell for cell in study.cells if is_programme or not isinstance(cell, Programme)):
         kind = tuple(
             (key, value if isinstance(value, str) else bool(value)) for key, value in values_by_key(cell).items()
         )

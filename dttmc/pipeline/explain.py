@@ -18,6 +18,8 @@ from dttmc.pipeline.sampling import stream_of, with_geometry
 from dttmc.radio.network.locations import outcomes
 from dttmc.radio.receiver import Receiver
 from dttmc.radio.units import Floats, Value, from_db, to_db
+from dttmc.study.mixes import PROGRAMME, installation_names
+from dttmc.study.study import Definition
 
 # The events that are gone through for one that fails, and the links of each group that are shown.
 MOST_SEARCHED = 10_000_000
@@ -30,13 +32,18 @@ _NONE_DB = -380.0
 Facts = dict[str, Any]
 
 
-def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool) -> Facts:
+def explain(
+    job: Job, *, cell: int, pixel: int | None, event: int, failed: bool, installation: str | None = None
+) -> Facts:
     """Return the link budget and the verdict of one event, or if `failed` of the first from there on that fails.
 
-    With no `pixel`, one near the edge of coverage is taken.
+    With no `pixel`, one near the edge of coverage is taken, and with no `installation` the first. Under a filter
+    programme, the home is one that takes the filter up.
     """
     study = job.study
     _check_numbers(job, cell, pixel, event)
+    cell = _part_of(study, cell, installation)
+    labels = {axis: value for axis, value in study.labels(cell).items() if axis != PROGRAMME}
     pixel, window, pixels = _served_pixel(job, cell, pixel)
     scenario = study.cells[cell]
     if job.surroundings_map:
@@ -70,13 +77,24 @@ def explain(job: Job, *, cell: int, pixel: int | None, event: int, failed: bool)
         existing_dbm = float(to_db(trace.of_block(event // BLOCK_EVENTS)[1][event % BLOCK_EVENTS]))
         existing_dbm = wanted.existing_dbm.item() if wanted.arrivals is None else existing_dbm
     facts["verdict"] = _verdict(receiver, facts["wanted"]["level_dbm"], total_mw, existing_dbm)
-    return {"name": study.settings.name, "event": event, "pixel": pixel, "cell": study.labels(cell)} | facts
+    return {"name": study.settings.name, "event": event, "pixel": pixel, "cell": labels} | facts
+
+
+def _part_of(study: Definition, shown_cell: int, installation: str | None) -> int:
+    """Return the number of the cell that is sampled for one kind of home in a cell of the result."""
+    names = installation_names(study.axes)
+    if installation is not None and installation not in names:
+        remedy = f"Name one of: {', '.join(names)}." if names else "Leave it out."
+        raise InputError(f"--installation is {installation}, but the study has no such kind of home. {remedy}")
+    mix = study.mix_of(shown_cell * study.parts_per_mix)
+    name = installation or study.parts[mix.start].installation
+    return next(cell for cell in mix if study.parts[cell].installation == name and study.parts[cell].takes_it_up)
 
 
 def _check_numbers(job: Job, cell: int, pixel: int | None, event: int) -> None:
     """Refuse a cell, a pixel or an event that the study does not have."""
     for flag, number, count in (
-        ("cell", cell, len(job.study.cells)),
+        ("cell", cell, len(job.study.cells) // job.study.parts_per_mix),
         ("event", event, job.study.settings.trials),
         ("pixel", pixel or 0, job.layout.whole.size),
     ):
@@ -186,7 +204,7 @@ def _group_facts(columns: dict[str, Floats]) -> Facts:
 
 def _shown(name: str, value: float) -> float | bool:
     """Return the engine's number for a line as a flag, a whole number, a level or an angle, by the line's name."""
-    if name in ("on", "indoors", "same_building"):
+    if name in ("on", "indoors", "same_building", "filter_offered"):
         return bool(value)
     if name == "line":
         return int(value)

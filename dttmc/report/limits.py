@@ -6,6 +6,7 @@ from dttmc.analysis.limit import limit_of
 from dttmc.analysis.pixel_weights import weighs_pixels_alike
 from dttmc.report import formatting
 from dttmc.schema.link_lengths import roaming_radius_km
+from dttmc.schema.mixes import Mix
 from dttmc.schema.pixels import Radial
 from dttmc.study.study import Definition
 
@@ -28,6 +29,11 @@ def limit_source(study: Definition) -> str:
     """Return a sentence that says where the limits of a study's cells come from."""
     if study.defaults == 1:
         return "The limit is that of the stored study, which is 0.869 % at any σ unless it gives analysis.limit."
+    if any(isinstance(cell, Mix) and len({limit_of(kind) for _, kind in cell.kinds}) > 1 for cell in study.cells):
+        return (
+            "The limit is the mean of the installations' limits, by their shares. Each is its analysis.limit, or else "
+            "the loss that I/N = −10 dB causes at its σ and coverage target."
+        )
     written = {cell.analysis.limit for cell in study.cells if limit_of(cell) is not None}
     if None not in written:
         return "The limit is the study's own analysis.limit."

@@ -17,6 +17,7 @@ from dttmc.report import words
 from dttmc.report.text import summary
 from dttmc.report.text.solution import problem_of
 from dttmc.schema.link_lengths import roaming_radius_km
+from dttmc.schema.mixes import Mix
 from dttmc.schema.scenario import Scenario
 from dttmc.store.variables import STATISTIC_TITLES, declaration_of
 from dttmc.study import keys
@@ -27,7 +28,10 @@ from dttmc.study.study import Definition
 # Patterns of a variable's name, in which {} stands for a measure such as p_i.
 OF_EACH_PIXEL, OF_WORST_PIXEL = "{}", "worst_{}"
 
-_restore = functools.lru_cache(maxsize=2)(restore_definition)
+
+@functools.lru_cache(maxsize=2)
+def _restore(record: str) -> Definition:
+    return restore_definition(record, "the result").as_shown()
 
 
 @dataclass(frozen=True)
@@ -70,9 +74,9 @@ def _drawn_limit(cell: Scenario) -> float:
 
 
 def _allowed_p_i(cell: Scenario) -> float:
-    """Return the p_I at which p_d reaches the limit. It is NaN beside a permanent loss, which p_d also depends on."""
+    """Return the p_I at which p_d reaches the limit. It is NaN where p_d also depends on who or what is lost."""
     limit = _drawn_limit(cell)
-    if cell.time_window is None or cell.is_mixed or np.isnan(limit):
+    if cell.time_window is None or cell.is_mixed or isinstance(cell, Mix) or np.isnan(limit):
         return np.nan
     return allowed_probability(limit, cell.time_window.independent_events)
 
@@ -90,7 +94,7 @@ class Selection:
         """Return the selection that a user's Dataset stands for, or refuse one that is no part of a result."""
         if not isinstance(result, xr.Dataset) or "definition" not in result.attrs:
             raise InputError("Give the Dataset of a dttmc result, or a part of it from .sel(), with its attributes.")
-        study = _restore(result.attrs["definition"], "the result")
+        study = _restore(result.attrs["definition"])
         cells = xr.DataArray(np.arange(len(study.cells)).reshape(study.shape), dims=[axis.name for axis in study.axes])
         for axis in study.axes:
             labels = result[axis.name].values if axis.name in result.coords else np.array([])

@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.victim import Filter, Victim
 
@@ -28,4 +30,4 @@ class Mix(Scenario):
     It is never sampled. Its coverage target is the kinds' mean.
     """
 
-    kinds: tuple[tuple[float, Scenario], ...]
+    kinds: tuple[tuple[float, Scenario], ...] = Field(exclude=True)

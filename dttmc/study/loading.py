@@ -79,7 +79,7 @@ def load_document(
     files = InputFiles(folder, notes)
     document = replace(document, named_files=named_files(files))
     channels_mhz = channels.channels_mhz(document, files)
-    definition, documents = _define(document, channels_mhz, migration.DEFAULTS, notes, counts_filters=False)
+    definition, documents = _define(document, channels_mhz, migration.DEFAULTS, notes, counts_filters=True)
     check_moved_offsets(written, definition, documents)
     axes = dimensions.with_dimension_names(definition.axes, [None] * len(definition.axes))
     study = with_inputs(replace(definition, axes=axes), documents, folder, notes, files)
@@ -119,11 +119,12 @@ def amend_definition(
     notes: Notes,
     files: InputFiles | None = None,
     *,
-    counts_filters: bool = True,
+    counts_filters: bool | None = None,
 ) -> tuple[Definition, list[Document]]:
     """Return a recorded definition with overrides applied, and its cells' documents. Dimensions keep their names.
 
-    With `files`, a file of receivers is read if the record lacks it or an override names it.
+    With `files`, a file of receivers is read if the record lacks it or an override names it. `counts_filters` is as in
+    `Definition`, and as recorded if it is None.
     """
     content = json.loads(record)
     recorded = content.get("receivers", {})
@@ -134,7 +135,9 @@ def amend_definition(
     channels_mhz = content.get("channels_mhz", ())
     # Stores of format 1 do not name their defaults.
     defaults = content.get("defaults", 1)
-    define = partial(_define, counts_filters=counts_filters and content.get("counts_filters", False))
+    if counts_filters is None:
+        counts_filters = content.get("counts_filters", False)
+    define = partial(_define, counts_filters=counts_filters)
     definition, documents = define(amended, channels_mhz, defaults, notes)
     if notes.refusals and overrides:
         # What the stored study did itself is excused, but not what the overrides bring.
@@ -180,7 +183,8 @@ def _define(
     note_replaced(settings.maps, cells, document, notes)
 
     split_axes = split.split_axes(settings.split, cells, document)
-    by_outcome = programmes.programme_axes(cells, counts_filters=counts_filters, has_channels=bool(by_channel))
+    counts_filters = counts_filters and programmes.can_count_filters(cells)
+    by_outcome = programmes.programme_axes(cells, is_counted=counts_filters, has_channels=bool(by_channel))
     axes = (
         *variations.axes,
         *by_channel,

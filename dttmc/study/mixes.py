@@ -35,11 +35,18 @@ class Part:
         return self.filter is not None and self.filter.fitted_to == "failing"
 
     @property
+    def takes_it_up(self) -> bool:
+        """Return whether this is the outcome for a home that fits any filter that it is offered."""
+        if self.filter is None:
+            return self.outcome == "untouched"
+        return self.outcome == ("both" if self.is_for_failing else "filtered")
+
+    @property
     def weight_in_kind(self) -> float:
         """Return the share of its own kind of home that has this outcome."""
         if self.outcome == "untouched":
             return 1 - self.take_up
-        return self.take_up if self.outcome == ("both" if self.is_for_failing else "filtered") else 0.0
+        return self.take_up if self.takes_it_up else 0.0
 
     @property
     def weight(self) -> float:

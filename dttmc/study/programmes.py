@@ -36,20 +36,26 @@ def _why_incomparable(cell: Scenario) -> str | None:
         )
     if cell.has_existing and receiver.has_own_floor:
         return (
-            "beside other transmitters, where victim.sensitivity_dbm is above the noise plus the threshold. "
-            "Raise the noise figure in its place"
+            "beside other transmitters, where victim.sensitivity_dbm and not the noise sets the least wanted level. "
+            "Use C/(N+I) with a noise figure that gives that sensitivity"
         )
     return None
 
 
-def programme_axes(cells: Sequence[Scenario], *, counts_filters: bool, has_channels: bool) -> tuple[Axis, ...]:
+def can_count_filters(cells: Sequence[Scenario]) -> bool:
+    """Return whether these cells have filters and people, and can tell whom a filter cures."""
+    filtered = [cell for cell in cells if cell.victim.filter]
+    return any(cell.analysis.population and cell.loss for cell in filtered) and not any(
+        map(_why_incomparable, filtered)
+    )
+
+
+def programme_axes(cells: Sequence[Scenario], *, is_counted: bool, has_channels: bool) -> tuple[Axis, ...]:
     """Return the axis of the outcomes that these cells need, or none.
 
-    A filter in every home needs none, unless the study `counts_filters` and those whom they cure.
+    A filter in every home needs none, unless whom it cures `is_counted`.
     """
     filters = [(cell, cell.victim.filter) for cell in cells if cell.victim.filter]
-    is_counted = counts_filters and any(cell.analysis.population and cell.loss for cell, _ in filters)
-    is_counted &= not any(_why_incomparable(cell) for cell, _ in filters)
     if not is_counted and all(fitted.is_in_every_home for _, fitted in filters):
         return ()
     is_needed: dict[Outcome, bool] = {

@@ -32,7 +32,7 @@ class Definition:
     `cells` is in row-major order of `axes`. `defaults` is the edition of the defaults that it is read with.
 
     The last axes may run over the parts of a mix, which `study/mixes.py` describes. `parts` has an entry for each cell.
-    If it `counts_filters`, even a filter in every home gets the parts that tell whom it cures.
+    If it `counts_filters`, its result has those who fit a filter and those whom it cures.
     """
 
     document: Document = field(repr=False)
@@ -94,7 +94,7 @@ class Definition:
         index = channel_axis_index(self.axes)
         if index is not None:
             record["channels_mhz"] = self.axes[index].values
-        if self.counts_filters and any(part.filter for part in self.parts):
+        if self.counts_filters:
             record["counts_filters"] = True
         if receivers := self.document.named_files.documents:
             record["receivers"] = {name: document.data for name, document in receivers.items()}

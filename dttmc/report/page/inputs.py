@@ -11,10 +11,12 @@ from dttmc.report import formatting, words
 from dttmc.report.page.parts import Entry, PageTable, Paragraph, Part
 from dttmc.report.selection import Selection
 from dttmc.report.text import derived
+from dttmc.report.text.homes import kinds_in
 from dttmc.report.text.preset_keys import filled_keys
 from dttmc.schema.distributions import Distribution
 from dttmc.schema.fields import Section
 from dttmc.study import assumptions, yaml_text
+from dttmc.study.keys import INSTALLATIONS
 from dttmc.study.study import Definition
 
 _KeyPath = tuple[str, ...]
@@ -84,7 +86,8 @@ class _UnlistedKeys:
         # Each key's distinct values, by their repr.
         self._values: dict[_KeyPath, dict[str, Any]] = {}
         for cell in selection.scenarios:
-            self._add(cell, ())
+            for kind in kinds_in(cell):
+                self._add(kind, ())
         for name, section in selection.study.settings:
             if isinstance(section, Section):
                 self._add(section, (name,))
@@ -118,7 +121,9 @@ class _UnlistedKeys:
         # A preset or a system may be written as its name alone.
         is_bare_name = key[-1] == "name" and isinstance(document.get(key[:-1]), str)
         sources = list(dict.fromkeys(entry["source"] for entry in self._filled.get(name, ())))
-        if is_set_by(document.get(("sweep",)) or ()):
+        if any(map(is_set_by, (document.get((INSTALLATIONS,)) or {}).values())):
+            sources.append("Study, by installation")
+        elif is_set_by(document.get(("sweep",)) or ()):
             sources.append("Study, swept")
         elif any(map(is_set_by, (document.get(("cases",)) or {}).values())):
             sources.append("Study, by case")
@@ -149,7 +154,7 @@ def parts(selection: Selection) -> Iterator[Part]:
     # A store of release 1 does not list its paths, but its study is read with the defaults that it was run with.
     paths = derived_values.pop("paths") if "paths" in derived_values else assumptions.path_assumptions(study)
     yield Paragraph(
-        "Levels are at the receiver's input. A range spans the cells, the transmitters or the bearings. "
+        "Levels are at the receiver's input. A range spans the cells, kinds of home, transmitters or bearings. "
         "A value from the study was chosen by its author."
     )
     if derived_values:
@@ -162,13 +167,16 @@ def parts(selection: Selection) -> Iterator[Part]:
     if cases := study.document.get(("cases",)):
         rows = [_row(words.one_line(name), _changes_text(changes)) for name, changes in cases.items()]
         yield PageTable("The cases.", [Entry("Case"), Entry("What it sets")], rows)
+    if kinds := study.document.get((INSTALLATIONS,)):
+        rows = [_row(words.one_line(name), _changes_text(changes)) for name, changes in kinds.items()]
+        yield PageTable("The kinds of home.", [Entry("Installation"), Entry("Its share, and what it sets")], rows)
 
 
 def _annex_table(
     selection: Selection, derived_values: dict[str, Any], group_values: dict[str, Any], keys: _UnlistedKeys
 ) -> PageTable:
     """Return the table of Annex 2, and take what it shows out of the values and the keys."""
-    victims = [cell.victim for cell in selection.scenarios]
+    victims = [kind.victim for cell in selection.scenarios for kind in kinds_in(cell)]
     if "y" in selection.result.dims:
         covered_shares = selection.require("location_probability").where(selection.require("is_covered"))
         if means := [mean for mean in covered_shares.mean(("y", "x")).values.ravel().tolist() if mean > 0]:
@@ -197,7 +205,7 @@ def _annex_rows(
     origins: Mapping[str, _Origin], study: Definition, derived_values: dict[str, Any], keys: _UnlistedKeys
 ) -> Iterator[_Row]:
     """Yield the row of each of these parameters that has a value. A key that only repeats it is not shown again."""
-    has_front_end = any(cell.victim.filter or cell.victim.amplifier for cell in study.cells)
+    has_front_end = any(kind.victim.filter or kind.victim.amplifier for cell in study.cells for kind in kinds_in(cell))
     for name, origin in origins.items():
         if name not in derived_values:
             continue

@@ -13,10 +13,11 @@ from dttmc.analysis.limit import limit_of
 from dttmc.report import formatting, limits, words
 from dttmc.report.page.parts import Bullets, Entry, Listing, PageTable, Paragraph, Part
 from dttmc.report.selection import Selection
-from dttmc.report.text import bounds, solution, summary
+from dttmc.report.text import bounds, homes, solution, summary
 from dttmc.store.result import origin
 from dttmc.store.root import ANALYSED, MARK
 from dttmc.study import yaml_text
+from dttmc.study.channels import CHANNEL
 from dttmc.study.coverage_only import is_coverage_only
 from dttmc.study.migration import DEFAULTS
 
@@ -62,6 +63,7 @@ def _assumptions_of_events(selection: Selection) -> Iterator[str]:
         yield "A permanent loss is counted once in p_d, and only the rest is drawn n times. This extends BT.2136."
     if "p_d_household" in result:
         yield "For p_d of one household, the wanted level stays the same all the while. This extends BT.2136."
+    yield from homes.assumptions(cells, has_channels=CHANNEL in result.dims)
     yield from bounds.whole_fields(cells)
     yield from bounds.beyond_bounds(result, cells)
     if any(cell.loss and limit_of(cell) for cell in cells):

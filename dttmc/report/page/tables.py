@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -14,10 +15,11 @@ from dttmc.report import formatting, words
 from dttmc.report.page.parts import Entry, PageTable
 from dttmc.report.plots.curves import titled_values
 from dttmc.report.selection import Selection, broadcast_values
-from dttmc.report.text import measures, summary
+from dttmc.report.text import homes, measures, summary
 from dttmc.store.variables import ALONG, CUT_OFF, MULTIPLEX, POSITIONS, SITE, Topic, names_in
 from dttmc.study.channels import CHANNEL, channel_numbers
 from dttmc.study.coverage_only import is_coverage_only
+from dttmc.study.mixes import INSTALLATION
 from dttmc.study.study import Definition
 
 MAX_ROWS = 300
@@ -38,6 +40,7 @@ def results(unsplit: Selection, rows: Sequence[summary.Row]) -> Iterator[PageTab
         yield from _pixel_tables(unsplit, rows, [*dims, "pixel"])
     else:
         yield from _total_tables(unsplit, rows, dims)
+    yield from _installations_table(unsplit, dims)
     yield from _recovered_tables(unsplit, dims)
     for title, lines in measures.titled_lines(rows, unsplit.study):
         yield from_lines(unsplit.study, title.removesuffix(":").removesuffix(".") + ".", lines)
@@ -72,6 +75,14 @@ def _total_tables(selection: Selection, rows: Sequence[summary.Row], dims: list[
         yield table(selection, caption, names, [*(dim for dim in dims if dim != CHANNEL), MULTIPLEX])
     if "failures" in result and result["is_edge"].any():
         yield _edge_events_table(selection, dims)
+
+
+def _installations_table(selection: Selection, dims: list[str]) -> Iterator[PageTable]:
+    """Yield the table of the kinds of home, if there are any."""
+    if names := homes.installation_columns(selection.result, selection.study):
+        result = homes.with_shares_of_one_channel(selection.result, names)
+        dims = [dim for dim in (*dims, "pixel", INSTALLATION) if any(dim in result[name].dims for name in names)]
+        yield table(replace(selection, result=result), "Each kind of home. All else is for the mix.", names, dims)
 
 
 def _edge_events_table(selection: Selection, dims: list[str]) -> PageTable:

@@ -184,6 +184,8 @@ def _facts(judged: JudgedResult, worst: summary.Row) -> Iterator[tuple[str, Entr
     if for_any[0] not in result or np.isnan(result[for_any[0]]):
         yield from if_known(words.count_name(result, "lost"))
         yield from if_known(words.count_name(result, "lost_covered"))
+    for ending in ("fitted", "cured"):
+        yield from if_known(words.count_name(result, f"{ending}_any" if for_any[0] in result else ending))
 
 
 def _matrix(judged: JudgedResult) -> PageTable | None:

@@ -13,9 +13,11 @@ from dttmc.report import words
 from dttmc.report.distributions import Cumulative, distributions
 from dttmc.report.plots import style
 from dttmc.report.selection import Selection
+from dttmc.schema.mixes import Mix
 from dttmc.store.provenance import store_behind
 from dttmc.store.result import open_result
 from dttmc.store.variables import PIXEL_DIMS
+from dttmc.study.loading import restore_definition
 
 LEVELS = (WANTED, INTERFERENCE)
 _LEVEL_TITLES = {WANTED: "Wanted level", INTERFERENCE: "Interference"}
@@ -55,7 +57,14 @@ def pixel_distributions(selection: Selection) -> dict[str, Cumulative]:
     dims = [dim for dim in PIXEL_DIMS if dim in whole.dims]
     index = [whole.get_index(dim).get_loc(part[dim].item()) for dim in dims]
     pixel = int(np.ravel_multi_index(index, [whole.sizes[dim] for dim in dims]))  # type: ignore[arg-type]
-    return distributions(files, whole, selection.study, int(selection.cells), pixel)
+    if isinstance(selection.scenarios[0], Mix):
+        raise InputError(
+            "A mix of homes has no one distribution of its levels. Give each receiver as one of the cases."
+        )
+    # The cell may have been sampled without its filter too, to count those whom that cures.
+    study = restore_definition(whole.attrs["definition"], files.location)
+    cell = max(study.mix_of(int(selection.cells) * study.parts_per_mix), key=lambda part: study.parts[part].weight)
+    return distributions(files, whole, study, cell, pixel)
 
 
 def draw_distribution(selection: Selection, curves: Mapping[str, Cumulative], ax: Axes | None) -> Axes:

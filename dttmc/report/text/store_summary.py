@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dttmc.report.text import bounds, breakdowns, coverage, solution, summary
+from dttmc.report.text import bounds, breakdowns, coverage, homes, solution, summary
 from dttmc.store.files import Files
 from dttmc.store.result import open_result
 from dttmc.study.coverage_only import is_coverage_only
@@ -12,7 +12,7 @@ from dttmc.study.loading import restore_definition
 def summary_of(files: Files) -> tuple[dict[str, Any], str]:
     """Return a store's summary, as the facts for `--json` and as text."""
     result = open_result(files)
-    study = restore_definition(result.attrs["definition"], files.location)
+    study = restore_definition(result.attrs["definition"], files.location).as_shown()
     facts = {
         "store": files.location,
         "complete": result.attrs["complete"],
@@ -28,4 +28,4 @@ def summary_of(files: Files) -> tuple[dict[str, Any], str]:
     else:
         lines = [summary.summary(rows, study), *beyond]
         lines += [*breakdowns.by_multiplex(result, has_loss=True), *breakdowns.by_sites(result)]
-    return facts | {"results": rows}, "\n".join(lines)
+    return facts | {"results": rows} | homes.facts(result, study), "\n".join([*lines, *homes.tables(result, study)])

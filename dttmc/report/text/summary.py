@@ -19,7 +19,7 @@ from dttmc.report.text import measures
 from dttmc.schema.link_lengths import roaming_radius_km
 from dttmc.schema.pixels import Points
 from dttmc.schema.scenario import Scenario
-from dttmc.store.variables import ALONG, declaration_of
+from dttmc.store.variables import ALONG, OF_KIND, declaration_of
 from dttmc.study.channels import CHANNEL, cells_by_channel, channel_numbers
 from dttmc.study.coverage_only import is_coverage_only
 from dttmc.study.study import Definition
@@ -72,7 +72,7 @@ def rows(result: xr.Dataset, study: Definition) -> list[Row]:
 
 def _is_in_a_pixels_row(name: str) -> bool:
     declared = declaration_of(name)
-    if declared is None:
+    if declared is None or name.startswith(OF_KIND):
         return False
     return declared.name in _FOR_THE_VERDICT or (declared.scope == "pixel" and declared.by is None)
 
