@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
+import shapely
 
 from dttmc.coverage.contour import edge_distances_km
 from dttmc.coverage.wanted import NetworkSignal, Places, ServingMasts, WantedSide
@@ -37,7 +38,7 @@ class PixelCount(NamedTuple):
     is_exact: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
     """Where a study's pixels are: on a grid, or in a list for each wanted side, which the contour moves with.
 
@@ -81,23 +82,48 @@ class Layout:
 
         The window may reach beyond the map.
         """
-        rows, columns = np.mgrid[window.slices]
-        inside = (rows >= 0) & (rows < self.shape[0]) & (columns >= 0) & (columns < self.shape[1])
+        inside, places = _places(self, window, None if self.grid else side)
+        return inside.copy(), (places[0].copy(), places[1].copy())
+
+    def may_hold_pixels(self, window: Window) -> bool:
+        """Return False for a window that is certainly outside the area. It is quick."""
         if self.grid is None:
-            east, north = self.listed[side]
-            return inside, (east[columns[inside]], north[columns[inside]])
-        x_m, y_m = self.grid.centres_m(window)
-        inside &= self.grid.area.holds(x_m, y_m)
-        return inside, grids.positions_of(self.grid.crs, x_m[inside], y_m[inside])
+            return True
+        rows, columns = (np.array([part.start - 1, part.stop]) for part in window.slices)
+        (west_m, east_m), (north_m, south_m) = self.grid.x_m(columns), self.grid.y_m(rows)
+        return bool(shapely.intersects(self._outline, shapely.box(west_m, south_m, east_m, north_m)))
+
+    @functools.cached_property
+    def _outline(self) -> shapely.Geometry:
+        assert self.grid
+        return self.grid.area.outline()
 
     def count(self) -> PixelCount:
         """Return the number of pixels in the area. That of a large grid is an estimate."""
+        return self._count
+
+    @functools.cached_property
+    def _count(self) -> PixelCount:
         if self.grid is None:
             return PixelCount(self.shape[1], is_exact=True)
         step = math.ceil(math.sqrt(self.whole.size) / _SAMPLED_SIDE)
         x_m, y_m = self.grid.lattice_m(step)
         inside = int(self.grid.area.holds(x_m, y_m).sum())
         return PixelCount(round(inside * self.whole.size / x_m.size), is_exact=step == 1)
+
+
+# Several tasks in a row ask for one tile's places, which can take longer than a transmitter's profiles.
+@functools.lru_cache(maxsize=2)
+def _places(layout: Layout, window: Window, side: WantedSide | None) -> tuple[Mask, Places]:
+    rows, columns = np.mgrid[window.slices]
+    inside = (rows >= 0) & (rows < layout.shape[0]) & (columns >= 0) & (columns < layout.shape[1])
+    if layout.grid is None:
+        assert side
+        east, north = layout.listed[side]
+        return inside, (east[columns[inside]], north[columns[inside]])
+    x_m, y_m = layout.grid.centres_m(window)
+    inside &= layout.grid.area.holds(x_m, y_m)
+    return inside, grids.positions_of(layout.grid.crs, x_m[inside], y_m[inside])
 
 
 def lay_out(study: Study, found: Sequence[Places] = ()) -> Layout:

@@ -10,7 +10,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 from dttmc.coverage import mast_losses
@@ -93,7 +92,7 @@ class SiteLosses:
         """Yield what is kept of each of a tile's sheets. Its frequencies share their profiles."""
         if not self._needed:
             return
-        sheets = [sheet for sheet in tile.split(*self._sheet_shape) if self._may_hold_pixels(sheet)]
+        sheets = [sheet for sheet in tile.split(*self._sheet_shape) if self.layout.may_hold_pixels(sheet)]
         sizes = [self._bytes_per_pixel(tile, side, sites) for side, sites in self._needed] if sheets else []
         for sheet in sheets:
             yield [
@@ -136,19 +135,6 @@ class SiteLosses:
     @functools.cached_property
     def _grid_digest(self) -> str:
         return digest_of(self.layout.grid)
-
-    def _may_hold_pixels(self, sheet: Window) -> bool:
-        grid = self.layout.grid
-        if grid is None:
-            return True
-        rows, columns = (np.array([part.start - 1, part.stop]) for part in sheet.slices)
-        (west_m, east_m), (north_m, south_m) = grid.x_m(columns), grid.y_m(rows)
-        return bool(shapely.intersects(self._outline, shapely.box(west_m, south_m, east_m, north_m)))
-
-    @functools.cached_property
-    def _outline(self) -> shapely.Geometry:
-        assert self.layout.grid
-        return self.layout.grid.area.outline()
 
     def _bytes_per_pixel(self, tile: Window, side: WantedSide, sites: SitePaths) -> float:
         """Return about the most that a tile's files take for each pixel, from the masts that some pixels see."""

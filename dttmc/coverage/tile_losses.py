@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import cachetools
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 from dttmc.coverage.broadcast_paths import KNOWN_PATHS, BroadcastPaths
@@ -153,7 +152,7 @@ class TransmitterLosses:
 
     def of_tile(self, window: Window) -> Iterator[list[ToKeep]]:
         """Yield what is kept of a tile, in groups that share their work: a mast's channels share its profiles."""
-        if not (self._links_by_pixels and self._may_hold_pixels(window)):
+        if not (self._links_by_pixels and self.layout.may_hold_pixels(window.grown(1))):
             return
         for digest, to_pixels in self._links_by_pixels.items():
             tile = _Tile(self.layout, window, to_pixels.side, digest)
@@ -214,20 +213,6 @@ class TransmitterLosses:
 
     def _in_each_environment(self, paths: BroadcastPaths) -> list[BroadcastPaths]:
         return [replace(paths, model=in_environment(paths.model, name)) for name in self.environments]
-
-    def _may_hold_pixels(self, window: Window) -> bool:
-        """Return False for a tile that is certainly outside the area."""
-        grid = self.layout.grid
-        if grid is None:
-            return True
-        rows, columns = (np.array([part.start - 1, part.stop]) for part in window.grown(1).slices)
-        (west_m, east_m), (north_m, south_m) = grid.x_m(columns), grid.y_m(rows)
-        return bool(shapely.intersects(self._outline, shapely.box(west_m, south_m, east_m, north_m)))
-
-    @functools.cached_property
-    def _outline(self) -> shapely.Geometry:
-        assert self.layout.grid
-        return self.layout.grid.area.outline()
 
 
 class _KeptPaths:

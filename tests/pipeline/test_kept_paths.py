@@ -266,6 +266,25 @@ def test_a_reanalysis_works_out_only_the_losses_that_are_new_or_damaged(run, wor
 
 
 @pytest.mark.slow
+def test_heights_that_came_from_the_terrain_and_sites_over_it_need_it_no_more(run, store, tmp_path):
+    masts = [MASTS[0] | {"height_m": None, "altitude_m": 140}, MASTS[1] | {"altitude_m": 85}]
+    (tmp_path / "sites.csv").write_text("longitude,latitude\n20.31,55.51\n")
+    placement = {"kind": "sites", "file": "sites.csv", "radius_km": 5}
+    sites = support.HANDSETS | {"mobility": "fixed", "height_m": 30, "placement": placement}
+    study = STUDY | {
+        "wanted": WANTED | {"transmitters": masts},
+        "interferers": {"sites": sites | {"propagation": {"model": "p1812"}}},
+    }
+    before = run(study, store=store)
+    remove_ground(tmp_path)
+    weaker = dttmc.analyse(store, {"wanted.transmitters.0.erp_dbw": 8, "wanted.transmitters.1.erp_dbw": 3})
+    np.testing.assert_allclose(weaker.wanted_dbm, before.wanted_dbm - 2, atol=2e-5)
+    for change in ({"wanted.transmitters.0.altitude_m": 150}, {"wanted.transmitters.1.height_m": None}):
+        with pytest.raises(dttmc.InputError, match="there is no file"):
+            dttmc.analyse(store, change)
+
+
+@pytest.mark.slow
 def test_each_environment_of_a_map_has_its_losses(run, work, store, tmp_path):
     rasters.write(tmp_path / "towns.tif", np.indices((100, 200)).sum(axis=0) % 2 + 1.0, 20, 55.75, 0.005, "EPSG:4326")
     study = STUDY | {"maps": {"environment": {"file": "towns.tif", "classes": {"urban": [1], "rural": [2]}}}}

@@ -79,7 +79,8 @@ class Question:
             is_excused = source.study.defaults == 1 and _transmitter_rows(cell) == _transmitter_rows(old)
             with files.notes.as_recorded() if is_excused else nullcontext():
                 if _needs_list_again(cell, old, network, document):
-                    networks[index] = loader.network_of(cell, document)
+                    stored = None if _has_new_ground(cell, old, document) else network
+                    networks[index] = loader.network_of(cell, document, stored)
                 elif network and not has_same_field(cell, old):
                     loader.check_stored(network, cell, document)
             if not origin.change.shift_db:
@@ -99,10 +100,14 @@ def _needs_list_again(cell: Scenario, old: Scenario, network: Network | None, do
     """Return whether the transmitters have changed, or the ground that their heights were worked out from."""
     if cell.wanted.transmitters != old.wanted.transmitters or _is_overridden(document, _TRANSMITTER_FILE):
         return True
-    has_new_ground = (cell.wanted.terrain, cell.wanted.land) != (old.wanted.terrain, old.wanted.land) or any(
+    has_new_ground = _has_new_ground(cell, old, document)
+    return has_new_ground and network is not None and any(map(depends_on_terrain, network.transmitters))
+
+
+def _has_new_ground(cell: Scenario, old: Scenario, document: Document) -> bool:
+    return (cell.wanted.terrain, cell.wanted.land) != (old.wanted.terrain, old.wanted.land) or any(
         _is_overridden(document, ("wanted", name, "file")) for name in ("terrain", "land")
     )
-    return has_new_ground and network is not None and any(map(depends_on_terrain, network.transmitters))
 
 
 def _transmitter_rows(cell: Scenario) -> object:

@@ -1,6 +1,6 @@
 """Turning the heights that lists give, above the sea or the land around, into heights above the mast's foot."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from dttmc.errors import InputError
 from dttmc.geo.surface import Earth, Floats, Plane
 from dttmc.radio.propagation.p1546.survey import MEAN_GROUND_KM
+from dttmc.readers.digests import digest_of
 from dttmc.schema.propagation import Model
 from dttmc.schema.transmitters import ListedTransmitter, Transmitter, on_bearings
 from dttmc.study.document import dotted
@@ -36,6 +37,16 @@ def depends_on_terrain(listed: ListedTransmitter) -> bool:
 def needs_ground(listed: ListedTransmitter) -> bool:
     """Return whether the terrain must be read, to find a transmitter's height or to check it."""
     return listed.height_m is None or listed.altitude_m is not None
+
+
+def key_of(listed: ListedTransmitter) -> str:
+    """Return a digest of all that decides a transmitter's height above a given terrain."""
+    return digest_of(listed.position, listed.height_m, listed.altitude_m, listed.effective_height_m)
+
+
+def with_known_heights(listed: Sequence[ListedTransmitter], heights_m: Mapping[int, float]) -> list[Transmitter]:
+    """Return what `over_terrain` gave before. `heights_m` has those of the rows that need the ground, by number."""
+    return [_with_height(row, row.height_m or heights_m[number]) for number, row in enumerate(listed)]
 
 
 def feet_m(ground: "Ground", east: Floats, north: Floats) -> Floats:

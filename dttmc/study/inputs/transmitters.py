@@ -1,7 +1,7 @@
 """Finding the TV transmitters on the victim's channel, in the study's own list or in a table."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -38,11 +38,13 @@ class Network:
     """The transmitters on one channel, each with a name, and how many other rows were listed.
 
     `left_out` counts the rows on other channels, and `repeated` those that gave one of these transmitters again.
+    `heights_found_m` holds the heights above ground that the terrain gave or confirmed, by `mast_heights.key_of`.
     """
 
     transmitters: tuple[Transmitter, ...]
     left_out: int
     repeated: int = 0
+    heights_found_m: dict[str, float] = field(default_factory=dict)
 
     @property
     def on_earth(self) -> bool:
@@ -90,8 +92,11 @@ class NetworkLoader:
         self._networks: dict[Hashable, _PlacedNetwork] = {}
         self._checked: set[Hashable] = set()
 
-    def network_of(self, cell: Scenario, document: Document) -> Network | None:
-        """Return the cell's checked network, or None if it has no transmitters."""
+    def network_of(self, cell: Scenario, document: Document, stored: Network | None = None) -> Network | None:
+        """Return the cell's checked network, or None if it has no transmitters.
+
+        The terrain is not read if a network that was `stored` over the same ground has every height.
+        """
         wanted, victim = cell.wanted, cell.victim
         if wanted.transmitters is None:
             return None
@@ -103,7 +108,7 @@ class NetworkLoader:
         ground = GroundKeys(wanted.terrain, wanted.land) if has_other_heights else GroundKeys()
         network_key = list_key, ground
         if network_key not in self._networks:
-            placed = self._with_heights(listed, ground, document)
+            placed = self._with_heights(listed, ground, document, stored.heights_found_m if stored else {})
             # A store of release 1 was run with every row.
             self._networks[network_key] = placed if self._notes.is_recorded else self._without_repeats(placed)
         placed = self._networks[network_key]
@@ -132,21 +137,32 @@ class NetworkLoader:
                 return _network_of_list(transmitters, victim, document, self._files)
         return self._read_table(transmitters, victim, document)
 
-    def _with_heights(self, listed: _Listed, keys: GroundKeys, document: Document) -> _PlacedNetwork:
+    def _with_heights(
+        self, listed: _Listed, keys: GroundKeys, document: Document, known_m: dict[str, float]
+    ) -> _PlacedNetwork:
         """Return the network with each antenna's height above the ground that `keys` name."""
         rows, places = listed.transmitters, [place.row for place in listed.places]
+        to_find = {
+            number: mast_heights.key_of(row)
+            for number, row in enumerate(rows)
+            if keys.terrain and mast_heights.needs_ground(row)
+        }
         if keys.terrain is None:
             transmitters = mast_heights.over_level_land(rows, places, self._notes)
+        elif to_find and known_m.keys() >= set(to_find.values()):
+            heights_m = {number: known_m[key] for number, key in to_find.items()}
+            transmitters = mast_heights.with_known_heights(rows, heights_m)
         else:
             from dttmc.study.inputs.ground_files import ground_round_masts
 
             ground = None
-            if any(map(mast_heights.needs_ground, rows)):
+            if to_find:
                 east, north = np.transpose([row.position for row in rows])
                 section_keys = ("wanted", "terrain"), ("wanted", "land")
                 ground = ground_round_masts((east, north), rows[0].on_earth, keys, section_keys, document, self._files)
             transmitters = mast_heights.over_terrain(rows, places, ground, self._notes)
-        return _PlacedNetwork(Network(tuple(transmitters), listed.left_out), listed.places, listed.rows)
+        found_m = {key: transmitters[number].height_m for number, key in to_find.items()}
+        return _PlacedNetwork(Network(tuple(transmitters), listed.left_out, 0, found_m), listed.places, listed.rows)
 
     def _read_table(self, section: TransmitterFile, victim: Victim, document: Document) -> _Listed:
         from dttmc.study.inputs.transmitter_table import open_table
@@ -180,7 +196,7 @@ class NetworkLoader:
         )
         kept = [row for row in range(len(places)) if row not in replaced_by]
         transmitters = tuple(network.transmitters[row] for row in kept)
-        network = Network(transmitters, network.left_out, len(replaced_by))
+        network = replace(network, transmitters=transmitters, repeated=len(replaced_by))
         return _PlacedNetwork(network, [places[row] for row in kept], rows)
 
     def _check_unread_columns(self, placed: _PlacedNetwork, wanted: Wanted) -> None:
