@@ -40,6 +40,7 @@ class _PathAssumptions(NamedTuple):
     has_mapped_environment: bool
     follows_ground: bool = False
     follows_coasts: bool = False
+    follows_clutter: bool = False
     has_no_profile: bool = False
 
 
@@ -98,6 +99,7 @@ def _wanted_paths(cell: Scenario, masts_m: Extent | None, maps: Maps | None) -> 
         has_mapped_environment=bool(wanted.transmitters) and ENVIRONMENT.applies_to(maps, WANTED),
         follows_ground=wanted.terrain is not None,
         follows_coasts=wanted.land is not None,
+        follows_clutter=bool(wanted.terrain and wanted.terrain.clutter),
     )
     yield paths
     co_channel = wanted.co_channel_model if cell.has_existing else None
@@ -127,6 +129,7 @@ def _interfering_paths(cell: Scenario, maps: Maps | None) -> Iterator[_PathAssum
             has_mapped_environment=ENVIRONMENT.applies_to(maps, name),
             follows_ground=ground.terrain is not None,
             follows_coasts=ground.land is not None,
+            follows_clutter=bool(ground.terrain and ground.terrain.clutter),
             has_no_profile=is_offered_ground and ground.is_level,
         )
         yield paths
@@ -140,6 +143,7 @@ def _interfering_paths(cell: Scenario, maps: Maps | None) -> Iterator[_PathAssum
                 rx_height_m=extent(link.height_m),
                 follows_ground=False,
                 follows_coasts=False,
+                follows_clutter=False,
             )
 
 
@@ -166,10 +170,13 @@ def _entry(alike: Sequence[_PathAssumptions]) -> dict[str, Any]:
 
 
 def _ground_facts(paths: _PathAssumptions) -> dict[str, bool]:
-    return {name: getattr(paths, name) for name in ("follows_ground", "follows_coasts", "has_no_profile")}
+    names = "follows_ground", "follows_coasts", "follows_clutter", "has_no_profile"
+    return {name: getattr(paths, name) for name in names}
 
 
 def _environment(paths: _PathAssumptions) -> str:
+    if paths.follows_clutter:
+        return "from the land cover"
     return "from the map" if paths.has_mapped_environment else attrgetter("environment")(paths.model)
 
 

@@ -1,5 +1,6 @@
 """Clutter from land cover, from a study's keys to its levels."""
 
+import json
 import re
 
 import numpy as np
@@ -9,6 +10,8 @@ import support
 
 import dttmc
 from dttmc.coverage.broadcast_paths import end_clutter_m
+from dttmc.report.text.derived import path_facts
+from dttmc.study.assumptions import path_assumptions
 
 P1546 = {"model": "p1546", "environment": "rural"}
 P1812 = {"model": "p1812"}
@@ -168,3 +171,43 @@ def test_a_height_can_be_swept_and_the_file_is_checksummed(cover, load, loss_db)
     swept = study(P1546) | {"sweep": {f"clutter.heights_m.{TOWN}": [0, 20]}}
     assert "cover.tif" in load(swept).checksums
     assert loss_db(swept) == pytest.approx(np.transpose([loss_db(study(P1546, clutter=False)), loss_db(study(P1546))]))
+
+
+def with_site(data, tmp_path, model, **groups):
+    """Return a study with a co-channel site that stands, and radiates, as its TV transmitter does."""
+    (tmp_path / "sites.csv").write_text("x_km,y_km\n0,0\n")
+    site = support.CONSTANT["interferers"]["source"] | {
+        "power_dbm": 25,
+        "height_m": 100,
+        "placement": {"kind": "sites", "file": "sites.csv"},
+        "propagation": model | {"time_percent": 50, "sigma_db": 5.5},
+    }
+    return data | {"interferers": {"site": site} | groups}
+
+
+@each_able_model
+@pytest.mark.slow
+def test_a_site_meets_the_clutter_that_a_transmitter_does(cover, loss_db, cli, tmp_path, model):
+    cover(belts)
+    path = support.write(tmp_path / "site.yaml", with_site(study(model), tmp_path, model))
+    (link,) = json.loads(cli("explain", path, "--pixel", 1, "--json")[1])["interferers"]["site"]["strongest"]
+    assert link["median_loss_db"] == pytest.approx(loss_db(study(model))[1], abs=0.03)
+
+
+@pytest.mark.slow
+def test_a_map_of_environments_for_other_groups_leaves_the_covered_paths_alone(cover, run, tmp_path):
+    cover(belts)
+    faint = support.HANDSETS | {"power_dbm": -60, "propagation": {"model": "extended_hata", "environment": "rural"}}
+    data = with_site(study(P1546, {"kind": "grid", "radius_km": 13, "size_m": 2000}), tmp_path, P1546, faint=faint)
+    maps = {"environment": {"file": "cover.tif", "classes": {"urban": [TOWN, OPEN, FOREST]}}}
+    plain, mapped = run(data | {"trials": 4096}), run(data | {"trials": 4096, "maps": maps})
+    assert 1e-4 < plain.p_i.mean() < 0.9
+    assert mapped.wanted_dbm.values == pytest.approx(plain.wanted_dbm.values, nan_ok=True)
+    assert float(mapped.p_i.mean()) == pytest.approx(float(plain.p_i.mean()), rel=0.05)
+
+
+def test_check_says_which_paths_have_clutter(cover, load):
+    cover(belts)
+    (path,) = path_assumptions(load(study(P1546)))
+    facts = path_facts(path)
+    assert (facts["Model"], facts["Ground"]) == ("p1546, from the land cover", "follows the terrain and its clutter")

@@ -102,6 +102,8 @@ def path_facts(path: dict[str, Any]) -> dict[str, str]:
     if "base" in path:
         facts["P.1546's base"] = _BASES[path["base"]]
     ground = "follows the terrain" if path["follows_ground"] else "level, with no terrain"
+    if path.get("follows_clutter"):
+        ground += " and its clutter"
     if path.get("has_no_profile"):
         ground = "level land: an interferer at a random place has no profile"
     facts["Ground"] = f"{ground}; land and sea from the map" if path["follows_coasts"] else ground

@@ -83,8 +83,10 @@ def _column(fields: Fields, section: TransmitterFile, field: str, rows: list[int
                 f"yes or no, or say what a blank means in {dotted((*fields.key, field))}: true or false."
             )
         return [answer and answer == "yes" for answer in answers]
-    labels = fields.labels(field)
-    return [labels[row] or None for row in rows]
+    # A spreadsheet may write 1 as 1.0, and a capital letter must not split a network.
+    labels = [re.sub(r"^([0-9]+)[.,]0$", r"\1", label) for label in fields.labels(field)]
+    first_spellings = {fold(label): label for label in reversed(labels)}
+    return [first_spellings[fold(labels[row])] or None for row in rows]
 
 
 def _meanings(

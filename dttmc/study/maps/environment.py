@@ -36,9 +36,8 @@ def _has_environment(model: Model | None) -> bool:
 
 
 def _uses_environment(model: Model | None, terrain: Terrain | None) -> bool:
-    """Return whether a model has an environment that does anything. Land cover leaves it only a say in the spread."""
-    is_covered = terrain is not None and terrain.clutter is not None
-    return _has_environment(model) and (not is_covered or getattr(model, "sigma_by_environment", False))
+    """Return whether a model has an environment for the map to set. Land cover takes the place of that."""
+    return _has_environment(model) and not (terrain and terrain.clutter)
 
 
 class EnvironmentKind(MapKind[EnvironmentMap]):
@@ -68,7 +67,9 @@ class EnvironmentKind(MapKind[EnvironmentMap]):
     def apply(self, group: Interferer, value: float) -> Interferer:
         """Return a group whose paths, to the victim and to its own receivers, lie in this environment."""
         environment = environment_name(value)
-        changes: dict[str, Any] = {"propagation": in_environment(group.propagation, environment)}
+        changes: dict[str, Any] = {}
+        if not getattr(group.ground, "cover", None):
+            changes["propagation"] = in_environment(group.propagation, environment)
         if group.link and group.link.propagation:
             link_model = in_environment(group.link.propagation, environment)
             changes["link"] = group.link.model_copy(update={"propagation": link_model})

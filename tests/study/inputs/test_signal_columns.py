@@ -47,6 +47,14 @@ def test_ordinary_spellings(table):
     assert values(table("serves", "Yes", "TRUE", "1.0", "n", "False", "0"), "serves") == [True] * 3 + [False] * 3
 
 
+def test_names_match_as_headers_do(table):
+    assert values(table("network", "North", "NORTH", "1.0", "1", "1.10"), "network") == ["North"] * 2 + [
+        "1",
+        "1",
+        "1.10",
+    ]
+
+
 def test_a_value_beside_file_fills_the_blanks(table):
     loaded = table("polarisation;serves", "V;no", ";", "M;", polarisation="horizontal", serves=True, network=7)
     assert values(loaded, "polarisation") == ["vertical", "horizontal", None]
