@@ -82,11 +82,18 @@ class BroadcastPaths:
             return rise_m
         return self.ground.heights_m(*places) - self.foot_m(transmitter)
 
-    def loss_db(self, transmitter: Transmitter, line: Line, places: tuple[Floats, Floats] | None = None) -> Floats:
+    def loss_db(
+        self,
+        transmitter: Transmitter,
+        line: Line,
+        places: tuple[Floats, Floats] | None = None,
+        starts: tuple[Floats, Floats] | None = None,
+    ) -> Floats:
         """Return the median loss along `line`, which starts at the transmitter, in the line's shape.
 
         It is infinite beyond `reach_km`. Nearer than the model's range, it falls from the loss there as in free space.
-        Given the `places` that the line leads to, it takes a loss that is kept for them.
+        Given the `places` that the line leads to, it takes a loss that is kept for them. With `starts`, the
+        transmitter stands at a place of its own for each path.
         """
         loss_db = np.full(line.distance_km.shape, np.inf)
         reached = is_in_range(line.distance_km, self.reach_km)
@@ -102,9 +109,12 @@ class BroadcastPaths:
         bearing_deg = line.outward_deg[reached]
         tx_height_m = transmitter.above_land_m(bearing_deg, length_km)
         if isinstance(model, ProfiledModel):
-            terrain = terrain_paths(self.ground, model, transmitter, self.rx_height_m, bearing_deg, length_km)
+            start = (starts[0][reached], starts[1][reached]) if starts else None
+            terrain = terrain_paths(self.ground, model, transmitter, self.rx_height_m, bearing_deg, length_km, start)
             if self.ground and self.ground.cover and model.takes_end_clutter:
-                ends_m = end_clutter_m(self.ground, transmitter.position, bearing_deg, line.distance_km[reached])
+                ends_m = end_clutter_m(
+                    self.ground, start or transmitter.position, bearing_deg, line.distance_km[reached]
+                )
                 terrain = terrain._replace(end_clutter_m=ends_m)
             if model.takes_effective_height:
                 terrain = terrain._replace(effective_height_m=transmitter.effective_m(bearing_deg))

@@ -7,6 +7,7 @@ when they are asked for.
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ from dttmc.coverage.mast_losses import InterferingPaths, decibels
 from dttmc.coverage.site_losses import SiteLosses, SitePaths, pixel_size_km
 from dttmc.coverage.wanted import WantedSide
 from dttmc.event.ground_source import AroundMasts, KnownPlaces, LinkGround, PathCase
-from dttmc.geo.nearby import NearbyPoints, PixelGeometry
+from dttmc.geo.nearby import NearbyPoints, Pairs, PixelGeometry
 from dttmc.geo.polar import SECTORS
 from dttmc.geo.surface import Floats
 from dttmc.schema.interferer import Interferer
@@ -56,69 +57,84 @@ class PixelGround:
         if isinstance(links, KnownPlaces):
             key: object = group.ground, case, *(None if part is None else part.tobytes() for part in links)
         else:
-            key = SitePaths.of(group, case)
+            key = SitePaths.of(group, case), links.counts.tobytes(), links.points.tobytes()
         if key not in answers:
             if isinstance(links, KnownPlaces):
                 answers[key] = _under_known_places(InterferingPaths(group.ground, case, 0.0), pixels, links)
             else:
-                answers[key] = self._under_sites(SitePaths.of(group, case), pixels, links)
+                answers[key] = self._under_sites(group, case, pixels, links)
         return answers[key]
 
-    def _losses(self, sites: SitePaths, pixels: PixelGeometry) -> Iterator[tuple[Indices, Indices, Losses]]:
-        """Yield losses that hold some of the pixels, with the indices of those here and in the losses."""
+    def to_centres(self, group: Interferer, case: PathCase, pixels: PixelGeometry, pairs: Pairs) -> LinkGround:
+        """Return the ground under the path from each pair's sector to its pixel's centre, as (pair,)."""
+        sites = SitePaths.of(group, case)
+        mast = sites.masts.of_sector[pairs.points]
+        loss_db, rise_m = np.full((2, len(mast)), np.nan)
+        for in_losses, losses in self._losses(sites, pixels):
+            chosen = np.flatnonzero(in_losses[pairs.pixels] >= 0)
+            if chosen.size and losses["masts"].size:
+                row_of_mast = np.zeros(len(sites.masts.table), np.intp)
+                row_of_mast[losses["masts"]] = np.arange(len(losses["masts"]))
+                row, column = row_of_mast[mast[chosen]], in_losses[pairs.pixels[chosen]]
+                loss_db[chosen] = decibels(losses["loss"][row, column])
+                rise_m[chosen] = losses["foot_m"][row] - losses["ground_m"][column]
+        is_known = ~np.isnan(loss_db)
+        assert self.allows_gaps or is_known.all()
+        level_db = _level_loss_db(sites.paths, sites.masts.table[:, 2:], mast, pairs.distance_km)
+        return LinkGround(np.where(is_known, loss_db - level_db, 0), np.where(is_known, rise_m / 1000, 0))
+
+    def _losses(self, sites: SitePaths, pixels: PixelGeometry) -> list[tuple[Indices, Losses]]:
+        """Return the losses that hold these pixels, each with every pixel's index in it, or -1."""
+        answers = _answers_for(pixels)
+        if sites not in answers:
+            answers[sites] = list(self._read_losses(sites, pixels))
+        found: list[tuple[Indices, Losses]] = answers[sites]
+        return found
+
+    def _read_losses(self, sites: SitePaths, pixels: PixelGeometry) -> Iterator[tuple[Indices, Losses]]:
         if self.kept is None:
-            every = np.arange(len(self.numbers))
-            yield every, every, sites.losses(self.sheets.layout, pixels, allows_gaps=self.allows_gaps)
+            yield np.arange(len(self.numbers)), sites.losses(self.sheets.layout, pixels, allows_gaps=self.allows_gaps)
             return
         for sheet, chosen in self.sheets.sheets_of(self.numbers):
             name, make, _ = self.sheets.to_keep(sheet, self.side, sites)
-            yield chosen, np.searchsorted(self.sheets.pixels_in(sheet), self.numbers[chosen]), self.kept.get(name, make)
+            in_losses = np.full(len(self.numbers), -1)
+            in_losses[chosen] = np.searchsorted(self.sheets.pixels_in(sheet), self.numbers[chosen])
+            yield in_losses, self.kept.get(name, make)
 
-    def _under_sites(self, sites: SitePaths, pixels: PixelGeometry, seen: NearbyPoints) -> LinkGround:
-        size_km = pixel_size_km(self.sheets.layout)
-        table, level = sites.masts.table, functools.partial(_level_loss_db, sites.paths)
-        mast = sites.masts.of_sector[seen.points]
-        is_link = np.arange(len(mast))[:, None] < seen.counts
-        distance_km = np.hypot(seen.east_km, seen.north_km)
-        is_near = is_link & (distance_km < mast_losses.NEAR_PIXELS * size_km)
-        loss_db, sigma_db, rise_m = np.full((3, *mast.shape), np.nan)
+    def _under_sites(self, group: Interferer, case: PathCase, pixels: PixelGeometry, seen: NearbyPoints) -> LinkGround:
+        sites, size_km = SitePaths.of(group, case), pixel_size_km(self.sheets.layout)
         around: dict[int, tuple[Floats, Floats]] = {}
-        for chosen, in_losses, losses in self._losses(sites, pixels):
-            if not losses["masts"].size:
-                continue
-            row = np.minimum(np.searchsorted(losses["masts"], mast[:, chosen]), len(losses["masts"]) - 1)
-            loss_db[:, chosen], sigma_db[:, chosen] = (
-                decibels(losses[name][row, in_losses]) for name in ("loss", "sigma")
-            )
-            rise_m[:, chosen] = losses["foot_m"][row] - losses["ground_m"][in_losses]
+        for _, losses in self._losses(sites, pixels):
             for near, packed, ground_m in zip(
                 losses["near"], losses["around_loss"], losses["around_ground_m"], strict=True
             ):
                 around[losses["masts"][near]] = decibels(packed), losses["foot_m"][near] - ground_m
-        is_known = is_link & ~np.isnan(loss_db)
-        assert self.allows_gaps or (is_known == is_link).all()
+        mast = sites.masts.of_sector[seen.points]
+        is_link = np.arange(len(mast))[:, None] < seen.counts
+        is_near = is_link & (np.hypot(seen.east_km, seen.north_km) < mast_losses.NEAR_PIXELS * size_km)
         is_near &= np.isin(mast, list(around))
-        at_centre = is_known & ~is_near
-        excess_db = np.where(at_centre, loss_db - level(table[:, 2:], mast, distance_km), 0)
-        ground = LinkGround(excess_db, np.where(at_centre, rise_m / 1000, 0))
+        at_centre = is_link & ~is_near
+        excess_db, rise_km = np.zeros((2, *mast.shape))
+        if at_centre.any():
+            excess_db[at_centre], rise_km[at_centre], _ = self.to_centres(group, case, pixels, seen.pairs(at_centre))
         if not is_near.any():
-            return ground
+            return LinkGround(excess_db, rise_km)
 
         cells = mast_losses.polar_cells(size_km)
         near_masts = np.unique(mast[is_near])
         around_db, around_m = np.swapaxes([around[number] for number in near_masts], 0, 1)
-        around_db = around_db - level(table[:, 2:], near_masts[:, None], cells.centres()[1])
+        around_db -= _level_loss_db(sites.paths, sites.masts.table[:, 2:], near_masts[:, None], cells.centres()[1])
         is_unknown = np.isnan(around_db)
         by_row = (
             np.vstack([np.zeros(cells.size), _held_outward(values, is_unknown)])
             for values in (around_db, around_m / 1000)
         )
         row = np.where(is_near, 1 + np.searchsorted(near_masts, mast), 0)
-        return ground._replace(around=AroundMasts(cells, row, *by_row))
+        return LinkGround(excess_db, rise_km, AroundMasts(cells, row, *by_row))
 
 
 @functools.lru_cache(maxsize=2)
-def _answers_for(_pixels: PixelGeometry) -> dict[object, LinkGround]:
+def _answers_for(_pixels: PixelGeometry) -> dict[object, Any]:
     """Return the place for what has been found for some pixels."""
     return {}
 
@@ -146,24 +162,21 @@ def _under_known_places(paths: InterferingPaths, pixels: PixelGeometry, places: 
         origins, flat_km = (east, north), flat_km + places.origins_km
     east, north = moved(origins, offsets_km[:, None])
     line = surface.line((east, north), centres)
-    followed = np.empty((2, *east.shape))
-    starts, start_of_path = np.unique(east + 1j * north, return_inverse=True)
-    order = np.argsort(start_of_path, axis=None, kind="stable")
-    for start, chosen in zip(starts, np.split(order, np.cumsum(np.bincount(start_of_path.ravel()))[:-1]), strict=True):
-        mast = np.array([start.real, start.imag, case.tx_height_m, case.frequency_mhz])
-        followed.reshape(2, -1)[:, chosen] = paths.follow(mast, type(line)(*(part.ravel()[chosen] for part in line)))
+    mast = np.array([east[0, 0], north[0, 0], case.tx_height_m, case.frequency_mhz])
+    loss_db = paths.loss_db(mast, line, (east, north))
     level_db = _level_loss_db(
         paths, np.array([[case.tx_height_m, case.frequency_mhz]]), np.zeros((), int), np.abs(flat_km)
     )
     rise_m = paths.heights_m(east.ravel(), north.ravel()).reshape(east.shape) - paths.heights_m(*centres)
-    return LinkGround((followed[0] - level_db)[place_of_link], rise_m[place_of_link] / 1000)
+    return LinkGround((loss_db - level_db)[place_of_link], rise_m[place_of_link] / 1000)
 
 
 def _level_loss_db(paths: InterferingPaths, antennas: Floats, antenna: NDArray[np.intp], distance_km: Floats) -> Floats:
     """Return the loss over level land. Each path has the height and frequency of one row of `antennas`."""
     case = paths.case
-    used, antenna_used = np.unique(antenna, return_inverse=True)
-    kinds, kind_of_used = np.unique(antennas[used], axis=0, return_inverse=True)
+    used = np.flatnonzero(np.bincount(antenna.ravel()))
+    kind_of_antenna = np.zeros(len(antennas), np.intp)
+    kinds, kind_of_antenna[used] = np.unique(antennas[used], axis=0, return_inverse=True)
     first_km = float(paths.length_km(np.array(case.model.least_km)))
     place = np.log(np.maximum(paths.length_km(distance_km), first_km) / first_km) / _LEVEL_STEP
     # Curves of a few lengths serve all paths.
@@ -171,7 +184,7 @@ def _level_loss_db(paths: InterferingPaths, antennas: Floats, antenna: NDArray[n
     curves_db = np.array(
         [_level_curve_db(case.model, *kind, case.rx_height_m, first_km, count) for kind in kinds.tolist()]
     )
-    kind, node = kind_of_used.ravel()[antenna_used.reshape(np.shape(antenna))], place.astype(np.intp)
+    kind, node = kind_of_antenna[antenna], place.astype(np.intp)
     return np.asarray(curves_db[kind, node] + (place - node) * np.diff(curves_db)[kind, node])
 
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dttmc.coverage import terrain_paths
 from dttmc.coverage.broadcast_paths import BroadcastPaths
 from dttmc.coverage.kept_losses import Losses
 from dttmc.errors import InputError
@@ -70,13 +70,6 @@ def _sector_rows(sectors: SiteList, case: PathCase) -> Floats:
     return np.column_stack([sectors.east, sectors.north, height_m, np.nan_to_num(own_mhz, nan=case.frequency_mhz)])
 
 
-class Followed(NamedTuple):
-    """The loss of some paths and the model's own shadowing on each. They are NaN where the ground is not known."""
-
-    loss_db: Floats
-    sigma_db: Floats
-
-
 @dataclass(frozen=True)
 class InterferingPaths:
     """All that the losses from a group's masts depend on, but for the two ends.
@@ -98,36 +91,35 @@ class InterferingPaths:
         return np.clip(distance_km, max(self.inner_km, SHORTEST_KM), self.case.model.reach_km)
 
     def heights_m(self, east: Floats, north: Floats) -> Floats:
-        """Return the height of the ground, which is 0 with a coastline alone."""
-        return self.ground.heights_m(east, north) if self.ground.relief else np.zeros(np.shape(east))
+        """Return the height of the ground, which is 0 with a coastline alone. A gap in the terrain is refused."""
+        return terrain_paths.heights_m(self.ground, east, north) if self.ground.relief else np.zeros(east.shape)
 
     def known_heights_m(self, east: Floats, north: Floats) -> Floats:
-        """Return the height of the ground, or NaN where the terrain has a gap."""
-        is_known = ~self.ground.is_faulty(east, north) if self.ground.relief else np.ones(east.shape, bool)
-        heights_m = np.full(east.shape, np.nan)
-        heights_m[is_known] = self.heights_m(east[is_known], north[is_known])
-        return heights_m
+        """Return the same with NaN in a gap."""
+        return terrain_paths.known_heights_m(self.ground, east, north) if self.ground.relief else np.zeros(east.shape)
 
-    def follow(self, mast: Floats, line: Line) -> Followed:
-        """Return the paths along `line` from a row of `Masts.table`. A gap in the terrain is refused."""
+    def loss_db(self, mast: Floats, line: Line, starts: tuple[Floats, Floats] | None = None) -> Floats:
+        """Return the loss along `line` from a row of `Masts.table`, or from a mast like it at each of `starts`.
+
+        A gap in the terrain is refused.
+        """
         east, north, height_m, frequency_mhz = mast.tolist()
         position = dict(zip(self.surface.names, (east, north), strict=True))
         transmitter = Transmitter.model_construct(**position, height_m=height_m, erp_dbw=0.0)
         paths = BroadcastPaths(self.case.model, frequency_mhz, self.case.rx_height_m, self.ground)
-        line = line._replace(distance_km=self.length_km(line.distance_km))
-        return Followed(paths.loss_db(transmitter, line), np.zeros(line.distance_km.shape))
+        return paths.loss_db(transmitter, line._replace(distance_km=self.length_km(line.distance_km)), starts=starts)
 
-    def follow_where_known(self, mast: Floats, line: Line, is_known: NDArray[np.bool_]) -> Followed:
+    def known_loss_db(self, mast: Floats, line: Line, is_known: NDArray[np.bool_]) -> Floats:
         """Return the same with NaN for each path that meets a gap. Only those that may be `is_known` are tried."""
-        followed = np.full((2, len(is_known)), np.nan)
+        loss_db = np.full(len(is_known), np.nan)
         untried = [np.flatnonzero(is_known)] if is_known.any() else []
         while untried:
             paths = untried.pop()
             try:
-                followed[:, paths] = self.follow(mast, Line(*(values[paths] for values in line)))
+                loss_db[paths] = self.loss_db(mast, Line(*(values[paths] for values in line)))
             except InputError:
                 untried += np.array_split(paths, 2) if len(paths) > 1 else []
-        return Followed(*followed)
+        return loss_db
 
 
 def polar_cells(size_km: float) -> PolarCells:
@@ -142,7 +134,7 @@ def losses_to_pixels(
 
     A gap in the terrain is refused, or if the caller `allows_gaps` leaves its paths unknown.
 
-    `masts` holds the rows of those in reach, and `foot_m` their ground. `loss` and `sigma` are (mast, pixel), to be
+    `masts` holds the rows of those in reach, and `foot_m` their ground. `loss` is (mast, pixel), to be
     read by `decibels`. `ground_m` is (pixel,). `near` picks out the masts that have `around_loss` and
     `around_ground_m`, which are (mast, polar cell).
     """
@@ -150,16 +142,16 @@ def losses_to_pixels(
     in_reach = np.flatnonzero(to_nearest_km <= _SLACK * (radius_km + pixels.corner_km.max(initial=0)))
     distance_km = masts.index.distances_km(pixels, in_reach)
     is_seen = distance_km <= _SLACK * (radius_km + pixels.corner_km)
-    followed = np.full((2, *is_seen.shape), np.nan, np.float32)
+    loss_db = np.full(is_seen.shape, np.nan, np.float32)
     foot_m = paths.known_heights_m(*masts.table[in_reach, :2].T)
     for number in np.flatnonzero(is_seen.any(axis=1)):
         mast, chosen = masts.table[in_reach[number]], is_seen[number]
         line = paths.surface.line((mast[0], mast[1]), (pixels.east[chosen], pixels.north[chosen]))
         if allows_gaps:
             may_be_known = np.full(chosen.sum(), ~np.isnan(foot_m[number]))
-            followed[:, number, chosen] = paths.follow_where_known(mast, line, may_be_known)
+            loss_db[number, chosen] = paths.known_loss_db(mast, line, may_be_known)
         else:
-            followed[:, number, chosen] = paths.follow(mast, line)
+            loss_db[number, chosen] = paths.loss_db(mast, line)
 
     near = np.flatnonzero((is_seen & (distance_km < _SLACK * NEAR_PIXELS * size_km)).any(axis=1))
     around = [_around(paths, mast, polar_cells(size_km)) for mast in masts.table[in_reach[near]]]
@@ -167,8 +159,7 @@ def losses_to_pixels(
     return {
         "masts": in_reach,
         "foot_m": foot_m.astype(np.float32),
-        "loss": _packed(followed[0]),
-        "sigma": _packed(followed[1]),
+        "loss": _packed(loss_db),
         "ground_m": paths.known_heights_m(pixels.east, pixels.north).astype(np.float32),
         "near": near,
         "around_loss": _packed(around_db),
@@ -185,7 +176,7 @@ def _around(paths: InterferingPaths, mast: Floats, cells: PolarCells) -> tuple[F
     ground_m = paths.known_heights_m(*paths.surface.go((mast[0], mast[1]), bearing_deg, distance_km))
     is_known = np.logical_and.accumulate(~np.isnan(ground_m.reshape(SECTORS, -1)), axis=1).ravel()
     line = Line(distance_km, bearing_deg, (bearing_deg + 180) % 360)
-    return paths.follow_where_known(mast, line, is_known).loss_db, ground_m
+    return paths.known_loss_db(mast, line, is_known), ground_m
 
 
 def _packed(values_db: Floats) -> NDArray[np.uint16]:

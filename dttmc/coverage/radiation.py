@@ -7,13 +7,11 @@ from dttmc.coverage.broadcast_paths import BroadcastPaths
 from dttmc.event.antennas import Mounted
 from dttmc.event.geometry import Displacement
 from dttmc.geo.surface import Line
+from dttmc.radio.antenna import apparent_rise_km
 from dttmc.radio.units import Floats
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.distributions import Extent
 from dttmc.schema.transmitters import Transmitter, on_bearings
-
-# Four thirds of the Earth's radius, over which a ray in the standard atmosphere is straight.
-_EFFECTIVE_RADIUS_KM = 4 / 3 * 6371
 
 
 def erp_dbw(
@@ -34,12 +32,9 @@ def erp_dbw(
     antenna_m = transmitter.above_land_m(line.outward_deg, line.distance_km)
     rise_km = np.full(reached.shape, (paths.rx_height_m - antenna_m) / 1000)
     rise_km[reached] += paths.rise_m(transmitter, (places[0][reached], places[1][reached])) / 1000
-    # A beam is a degree or two wide, so the Earth's bulge counts. Past the horizon, the grazing ray stands in.
-    horizon_km = np.where(rise_km < 0, np.sqrt(2 * _EFFECTIVE_RADIUS_KM * np.abs(rise_km)), np.inf)
-    distance_km = np.minimum(line.distance_km, horizon_km)
-    rise_km -= distance_km**2 / (2 * _EFFECTIVE_RADIUS_KM)
-    towards = Displacement.polar(distance_km**2, line.outward_deg)
-    return peak_dbw + pattern_db(transmitter.antenna, paths.frequency_mhz, towards, rise_km)
+    towards = Displacement.polar(line.distance_km**2, line.outward_deg)
+    apparent_km = apparent_rise_km(rise_km, line.distance_km)
+    return peak_dbw + pattern_db(transmitter.antenna, paths.frequency_mhz, towards, apparent_km)
 
 
 def pattern_db(antenna: Antenna, frequency_mhz: float, towards: Displacement, rise_km: Floats | float = 0.0) -> Floats:

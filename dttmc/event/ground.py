@@ -90,12 +90,6 @@ class GroundUnderLinks:
         return self._at_receiver(ground, ground.rise_km, ground.around.rise_km if ground.around else None)
 
     @functools.cached_property
-    def sigma_db(self) -> Value | None:
-        """Return each path's shadowing, if the model takes that from the ground."""
-        sigma_db = self._any_ground.sigma_db
-        return None if sigma_db is None else self.placed.rows.given(sigma_db)
-
-    @functools.cached_property
     def _any_ground(self) -> LinkGround:
         """Return the ground in a case that the run has anyway. Its heights are the same in all."""
         scenario = self.scene.scenario

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.geo.nearby import NearbyPoints, PixelGeometry
+from dttmc.geo.nearby import NearbyPoints, Pairs, PixelGeometry
 from dttmc.geo.polar import PolarCells
 from dttmc.radio.units import Floats
 from dttmc.schema.interferer import Interferer
@@ -43,13 +43,11 @@ class LinkGround(NamedTuple):
 
     `excess_db` is its loss less the model's over level land, and `rise_km` how much higher the ground is under the
     interferer than under the receiver. Both are 0 where `around` holds them for each place in the pixel.
-    `sigma_db` is the model's own shadowing, if the ground decides that.
     """
 
     excess_db: Floats
     rise_km: Floats
     around: AroundMasts | None = None
-    sigma_db: Floats | None = None
 
 
 class KnownPlaces(NamedTuple):
@@ -72,3 +70,6 @@ class GroundSource(Protocol):
         self, group: Interferer, case: PathCase, pixels: PixelGeometry, links: NearbyPoints | KnownPlaces
     ) -> LinkGround:
         """Return the ground under a group's links: the sectors that each pixel sees, or its known places."""
+
+    def to_centres(self, group: Interferer, case: PathCase, pixels: PixelGeometry, pairs: Pairs) -> LinkGround:
+        """Return the ground under the path from each pair's sector to its pixel's centre, as (pair,)."""

@@ -85,7 +85,7 @@ class Group:
         self._ground = None
         if not ground_choice.ground_keys(scene.scenario, written).is_level:
             self._ground = ground = GroundUnderLinks(scene, name, self.placed, self._route, frequency)
-            self._route = replace(self._route, excess_db=ground.excess_db, ground_sigma_db=ground.sigma_db)
+            self._route = replace(self._route, excess_db=ground.excess_db)
         self.deviate = self._tilted_deviate(scene, has_shadowing)
         receiver_end = self._own_receiver_end(draws)
 

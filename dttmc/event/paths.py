@@ -137,8 +137,7 @@ class Route:
     """A path in an event, from the end `tx` to the end `rx`, under a model.
 
     `displacement` gives its length, which lies between `inner_km` and `outer_km`. `draws` has the path's own role.
-    Over real ground, `excess_db` gives what that adds to the loss at a frequency, and `ground_sigma_db` any shadowing
-    that takes the place of the model's.
+    Over real ground, `excess_db` gives what that adds to the loss at a frequency.
     """
 
     model: Model
@@ -149,7 +148,6 @@ class Route:
     outer_km: float
     draws: Draws
     excess_db: Callable[[Drawn], Value] | None = None
-    ground_sigma_db: Value | None = None
 
     @property
     def deviate(self) -> Value:
@@ -160,10 +158,7 @@ class Route:
         """Return the path's gain at this deviate. Each wall adds its loss, and its variance to the shadowing's."""
         wall_variance = self.tx.wall_variance + self.rx.wall_variance
         floor = self.model.floor
-        if self.ground_sigma_db is not None:
-            sigma_db = np.sqrt(self.ground_sigma_db**2 + wall_variance)
-            gain_db = self._outdoor_db(self.model, frequency, 0.0, 0.0, second) + deviate * sigma_db
-        elif floor is None or not self._is_shadowed(frequency):
+        if floor is None or not self._is_shadowed(frequency):
             gain_db = self._outdoor_db(self.model, frequency, deviate, wall_variance, second)
         else:
             # The floor holds for the model's shadowing alone, so the walls vary by a draw of their own.

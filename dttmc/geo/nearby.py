@@ -1,5 +1,6 @@
 """Which of many points, such as sites, lie near each pixel, and where they are as seen from there."""
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,7 +31,7 @@ class PixelGeometry:
             self.east[part], self.north[part], None if self.sides_km is None else self.sides_km[..., part]
         )
 
-    @property
+    @functools.cached_property
     def corner_km(self) -> Floats:
         """Return the distance from each centre to its farthest corner."""
         if self.sides_km is None:
@@ -53,6 +54,30 @@ class NearbyPoints(NamedTuple):
     north_km: Floats
     turn_deg: Floats
 
+    def pairs(self, chosen: NDArray[np.bool_]) -> "Pairs":
+        """Return the chosen (rank, pixel) as pairs."""
+        _, pixels = np.nonzero(chosen)
+        return Pairs(pixels, *(values[chosen] for values in self[1:]))
+
+
+class Pairs(NamedTuple):
+    """Pairs of a pixel and a point. Every array is (pair,), and means what it does in `NearbyPoints`."""
+
+    pixels: NDArray[np.integer]
+    points: NDArray[np.integer]
+    east_km: NDArray[np.floating]
+    north_km: NDArray[np.floating]
+    turn_deg: NDArray[np.floating]
+
+    @property
+    def distance_km(self) -> NDArray[np.floating]:
+        """Return each point's distance from its pixel's centre."""
+        return np.sqrt(self.east_km**2 + self.north_km**2)
+
+    def chosen(self, indices: NDArray[np.intp]) -> "Pairs":
+        """Return some of the pairs."""
+        return Pairs(*(values[indices] for values in self))
+
 
 def _cartesian_km(east: Floats, north: Floats, on_earth: bool) -> Floats:
     """Return positions as (axis, point). On the WGS84 ellipsoid there are three axes, and no seam at 180°."""
@@ -64,6 +89,21 @@ def _cartesian_km(east: Floats, north: Floats, on_earth: bool) -> Floats:
     y = np.cos(latitude) * np.sin(longitude)
     z = (1 - _ECCENTRICITY_SQUARED) * np.sin(latitude)
     return np.asarray(normal_km * np.array([x, y, z]))
+
+
+def _frames(east: Floats, north: Floats, on_earth: bool) -> Floats:
+    """Return each place's position in km, and the unit vectors to its east and north, as (place, vector, axis)."""
+    frames = np.zeros((len(east), 3, 3))
+    if not on_earth:
+        frames[:, 0, :2] = np.column_stack([east, north])
+        frames[:, 1, 0] = frames[:, 2, 1] = 1
+        return frames
+    longitude, latitude = np.radians(east), np.radians(north)
+    frames[:, 0] = _cartesian_km(east, north, on_earth).T
+    frames[:, 1, :2] = np.column_stack([-np.sin(longitude), np.cos(longitude)])
+    frames[:, 2, :2] = -np.sin(latitude)[:, None] * np.column_stack([np.cos(longitude), np.sin(longitude)])
+    frames[:, 2, 2] = np.cos(latitude)
+    return frames
 
 
 class NeighbourIndex:
@@ -93,6 +133,32 @@ class NeighbourIndex:
         centres = self._centres_km(pixels).T
         reach_km = self._chord_km(radius_km + pixels.corner_km)
         return np.asarray(self._tree.query_ball_point(centres, reach_km, return_length=True), np.intp)
+
+    def within(self, place: PixelGeometry, radius_km: float) -> NDArray[np.intp]:
+        """Return the points within a radius of one place."""
+        reach_km = self._chord_km(np.array(radius_km))
+        return np.array(self._tree.query_ball_point(self._centres_km(place)[:, 0], reach_km), np.intp)
+
+    def pairs(
+        self, pixels: PixelGeometry, radius_km: float, candidates: NDArray[np.intp], spans: NDArray[np.intp]
+    ) -> tuple[Pairs, NDArray[np.int32]]:
+        """Return each pixel with those of its candidates that `count` counts, in order, and each pair's candidate.
+
+        `spans` is (pixel, start or stop) in `candidates`.
+        """
+        from dttmc.kernels import nearby
+
+        most = int(np.diff(spans).sum())
+        numbers, offsets = np.empty((3, most), np.int32), np.empty((3, most), np.float32)
+        frames = _frames(pixels.east, pixels.north, self._on_earth)
+        reach_km, curvature = self._chord_km(radius_km + pixels.corner_km), self._on_earth / MEAN_RADIUS_KM
+        count = nearby.pairs(frames, reach_km, self._frames, candidates, spans, curvature, numbers, offsets)
+        pixel, point, candidate = numbers[:, :count]
+        return Pairs(pixel, point, *offsets[:, :count]), candidate
+
+    @functools.cached_property
+    def _frames(self) -> Floats:
+        return _frames(self._east, self._north, self._on_earth)
 
     def nearest_km(self, pixels: PixelGeometry) -> Floats:
         """Return the straight distance from each pixel's centre to the nearest point."""
