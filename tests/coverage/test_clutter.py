@@ -59,6 +59,7 @@ def loss_db(run):
 
 
 @pytest.mark.parametrize("model", ["p1812", "p452"])
+@pytest.mark.slow
 def test_the_profile_carries_the_clutter_of_each_class(cover, loss_db, model):
     cover(belts)
     expected_db = []
