@@ -56,6 +56,10 @@ def _add_set(
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help=f"{about}; repeatable")
 
 
+def _add_sweep(parser: argparse.ArgumentParser, about: str) -> None:
+    parser.add_argument("--sweep", action="append", default=[], metavar="KEY=A,B,...", help=f"{about}; repeatable")
+
+
 def _add_output(parser: argparse.ArgumentParser, metavar: str, about: str, *, required: bool = False) -> None:
     parser.add_argument("-o", "--output", type=_path, required=required, metavar=metavar, help=about)
 
@@ -104,8 +108,10 @@ def _run_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _submit_arguments(parser: argparse.ArgumentParser) -> None:
-    _study_arguments(parser)
-    _add_output(parser, "OUT.zarr", "the store (default: the study's file name, here)")
+    parser.add_argument("study", metavar="STUDY|STORE", help="a study's YAML file, or a finished run to reanalyse")
+    _add_set(parser)
+    _add_sweep(parser, "with a store, try several values of a key")
+    _add_output(parser, "OUT.zarr", "the store to write (default for a study: its file name, here)")
     _add_overwrite(parser)
     _add_search(parser, required=False)
     parser.add_argument("--profile", required=True, metavar="NAME|FILE", help="the cluster's profile")
@@ -133,9 +139,7 @@ def _explain_arguments(parser: argparse.ArgumentParser) -> None:
 def _analyse_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE", help="a finished run: a folder, a zip of one, or a URL")
     _add_set(parser)
-    parser.add_argument(
-        "--sweep", action="append", default=[], metavar="KEY=A,B,...", help="try several values of a key; repeatable"
-    )
+    _add_sweep(parser, "try several values of a key")
     _add_output(parser, "NEW.zarr", "keep the result in this store")
     _add_overwrite(parser, "replace NEW.zarr if it exists")
     _add_workers(parser, with_launcher=False)
@@ -201,7 +205,7 @@ class _Command(NamedTuple):
 
 _COMMANDS = {
     "run": _Command("run:main", _run_arguments, "simulate a study, or resume it, and print a summary"),
-    "submit": _Command("submit:main", _submit_arguments, "run a study on a batch cluster, or resume it there"),
+    "submit": _Command("submit:main", _submit_arguments, "run or reanalyse on a batch cluster, or resume there"),
     "solve": _Command("run:solve", _solve_arguments, "find the value of a key at which a result meets a target"),
     "check": _Command("check:main", _study_arguments, "validate a study, and print its derived values and its cost"),
     "explain": _Command("commands:explain", _explain_arguments, "print one event's link budget, line by line"),

@@ -17,12 +17,14 @@ _FAILURES_SHOWN = 10
 def main(options: argparse.Namespace) -> None:
     """Print how a store stands."""
     status = status_of(unpacked(Files(options.store)))
-    facts = asdict(status) | {"jobs": [job._asdict() for job in status.jobs]}
+    jobs = [{key: value for key, value in job._asdict().items() if value != ""} for job in status.jobs]
+    facts = asdict(status) | {"jobs": jobs, "dashboard": status.dashboard._asdict() if status.dashboard else None}
     output.answer(options.json, facts, describe(status))
 
 
 def _job_state(job: QueuedJob) -> str:
-    return f"{job.state} ({job.reason})" if job.reason else job.state
+    state = f"{job.state} on {job.cluster}" if job.cluster else job.state
+    return f"{state} ({job.reason})" if job.reason else state
 
 
 def _rows(status: RunStatus) -> list[list[str]]:
@@ -33,7 +35,8 @@ def _rows(status: RunStatus) -> list[list[str]]:
         rows.append(["Paths", f"{formatting.counted(status.paths_done, 'file')} of losses kept"])
     if status.coverage_done and not status.chunks_done:
         rows.append(["Coverage", f"{formatting.counted(status.coverage_done, 'part')} done"])
-    rows.append(["Chunks", f"{status.chunks_done:,}{of_total} done"])
+    if status.chunks != 0:
+        rows.append(["Chunks", f"{status.chunks_done:,}{of_total} done"])
     if progress := status.progress:
         stage = f"{progress['stage']}: {progress['done']:,} of {progress['total']:,}"
         if progress["seconds_left"]:
@@ -46,6 +49,8 @@ def _rows(status: RunStatus) -> list[list[str]]:
         rows.append(["Worker jobs", ", ".join(f"{count:,} {state}" for state, count in sorted(workers.items()))])
     if status.logs:
         rows.append(["Logs", status.logs])
+    if status.performance_report:
+        rows.append(["Performance", status.performance_report])
     return rows
 
 
@@ -64,4 +69,7 @@ def describe(status: RunStatus) -> str:
         lines.append("The new result is complete and can be read, but not all of its files are in place yet.")
     if status.state == "stopped":
         lines.append("Give the same dttmc run or dask-submit command again to resume.")
+    if status.dashboard:
+        lines.append(f"For Dask's dashboard, give this on your own computer, and open {status.dashboard.url}")
+        lines.append(f"  {status.dashboard.tunnel}")
     return "\n".join(lines)

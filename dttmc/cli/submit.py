@@ -4,29 +4,63 @@ import argparse
 import contextlib
 import shlex
 import time
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dttmc.cli import output
 from dttmc.cli.job import prepare_job
-from dttmc.errors import RunError
+from dttmc.errors import InputError, RunError
 from dttmc.execution.batch.profile import load_profile
+from dttmc.store.files import Files
+from dttmc.store.pinned import readable
+from dttmc.store.root import require_attrs
 
 if TYPE_CHECKING:
-    from dttmc.store.files import Files
+    from dttmc.execution.batch.work import Work
+
+
+def _is_store(name: str) -> bool:
+    """Return whether what was given to submit is a store, and not a study's file."""
+    files = Files(name)
+    return not files.is_local or Path(files.location).is_dir() or files.location.lower().endswith((".zarr", ".zip"))
+
+
+def _work_of(options: argparse.Namespace) -> "Work":
+    """Return the run or the reanalysis that the options ask for. Most bad input is refused before the heavy imports."""
+    if not _is_store(options.study):
+        if options.sweep:
+            raise InputError("--sweep is for a store. For a study, write --set 'sweep.KEY=[A,B]'.")
+        job = prepare_job(options)
+
+        from dttmc.execution.batch.work import RunWork
+
+        return RunWork(job)
+    require_attrs(readable(Files(options.study)))
+    if options.output is None:
+        raise InputError(f"{options.study} is a store, and is never changed. Add -o NEW.zarr for its reanalysis.")
+    if options.vary or options.between or options.target:
+        raise InputError("--vary, --between and --target are for a study. Give its file in place of the store.")
+
+    from dttmc.execution.batch.work import ReanalysisWork
+
+    return ReanalysisWork.of(Files(options.study), options.set, options.sweep, Files(options.output))
 
 
 def main(options: argparse.Namespace) -> None:
-    """Check a study, queue its driver job, and with `--wait` follow the run to its end."""
+    """Check a study or a question to a store, queue its driver job, and with `--wait` follow that to its end."""
     profile, document = load_profile(options.profile)
-    job = prepare_job(options)
+    work = _work_of(options)
 
     from dttmc.execution.batch.submit import Submission
+    from dttmc.execution.batch.watching import missing_bokeh
+    from dttmc.execution.batch.work import ReanalysisWork
     from dttmc.report import formatting
 
-    submission = Submission(job, profile, options.overwrite)
+    submission = Submission(work, profile, options.overwrite)
     job = submission.check(document)
     scripts = {name: content for script in submission.scripts().values() for name, content in script.files.items()}
-    output.warn(job.warnings)
+    # Another Python may have what this one lacks.
+    output.warn([*job.warnings, *([] if profile.python else missing_bokeh(profile))])
     facts = {"store": job.files.location, "logs": str(submission.folder.path)}
     if options.dry_run:
         listing = "\n".join(f"==> {name} <==\n{content}" for name, content in scripts.items())
@@ -35,9 +69,9 @@ def main(options: argparse.Namespace) -> None:
 
     job_id = submission.send()
     store = shlex.quote(job.files.location)
-    work = formatting.duration(max(job.planner.core_seconds(job.plan), 1))
+    effort = formatting.duration(max(job.planner.core_seconds(job.plan), 1))
     sent = (
-        f"Submitted the driver as job {job_id}, for about {work} of one core's work. It goes on if you log out.\n"
+        f"Submitted the driver as job {job_id}, for about {effort} of one core's work. It goes on if you log out.\n"
         f"  dttmc status {store}\n  dttmc cancel {store}"
     )
     if not options.wait:
@@ -49,12 +83,16 @@ def main(options: argparse.Namespace) -> None:
     except KeyboardInterrupt:
         raise KeyboardInterrupt(f"The jobs go on. To stop them: dttmc cancel {store}") from None
 
-    from dttmc.cli.summary import print_summary
+    from dttmc.cli import analyse, summary
 
-    print_summary(job.files, as_json=options.json)
+    output.warn(require_attrs(job.files)["result_warnings"])
+    if isinstance(work, ReanalysisWork):
+        analyse.print_summary(job.files, options.study, as_json=options.json)
+    else:
+        summary.print_summary(job.files, as_json=options.json)
 
 
-def _follow(files: "Files", poll_s: float) -> None:
+def _follow(files: Files, poll_s: float) -> None:
     """Show a submitted run's progress until it ends, and raise `RunError` unless it is then complete."""
     from dttmc.cli.progress import shown_progress
     from dttmc.execution.batch.queue import QueueError

@@ -63,8 +63,9 @@ class JobFolder:
         """Write a file that only this user can read. It appears whole or not at all."""
         temporary = self.path / f"{name}.{os.getpid()}"
         with reporting_full_disk(str(self.path)):
-            with open(temporary, "w", encoding="utf-8", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-                file.write(text)
+            with open(temporary, "wb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+                # A path or a variable need not be UTF-8.
+                file.write(text.encode(errors="surrogateescape"))
             temporary.replace(self.path / name)
 
     def read(self, name: str) -> Any:
@@ -74,10 +75,14 @@ class JobFolder:
         except (OSError, ValueError):
             return None
 
+    def remove(self, name: str) -> None:
+        """Remove a file, if it is there."""
+        (self.path / name).unlink(missing_ok=True)
+
     def remove_connection(self, connection: dict[str, Any]) -> None:
         """Remove a run's keys, unless a later run's have replaced them."""
         if self.read(CONNECTION) == connection:
-            (self.path / CONNECTION).unlink(missing_ok=True)
+            self.remove(CONNECTION)
 
     def log_tail(self, prefix: str) -> str:
         """Return the end of the newest log with this prefix that has anything in it, or an empty text."""

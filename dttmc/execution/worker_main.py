@@ -70,7 +70,7 @@ def main() -> None:
         return
     settings = json.loads(line)
     threading.Thread(target=_end_with_parent, args=(_take_standard_input(),), daemon=True).start()
-    dask.config.set(SETTINGS)
+    dask.config.set(SETTINGS | {"distributed.worker.profile.enabled": bool(settings.get("is_profiled"))})
     # The driver reports every failed task itself.
     logging.disable(logging.CRITICAL)
     try:

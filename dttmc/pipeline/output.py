@@ -1,8 +1,9 @@
-"""Writing a result that cannot be resumed, such as a reanalysis or a copy. It appears whole or not at all."""
+"""Writing a reanalysis or a copy of a store. It appears whole or not at all."""
 
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from dttmc.errors import InputError, overwrite_option, shell_command
 from dttmc.store import draft, lock, result, root
@@ -39,25 +40,51 @@ def _check_free(files: Files, overwrite: bool) -> None:
         raise InputError(f"{files.location} holds {kind}. Use another path, or add {overwrite_option()} to replace it.")
 
 
-@contextlib.contextmanager
-def drafting(files: Files, *, overwrite: bool) -> Iterator[Files]:
-    """Yield a draft to write in, which takes the output's place if the block succeeds, and is removed if not.
+class Draft(NamedTuple):
+    """The files to write a result in, and the claim on its store unless that is in memory."""
 
+    files: Files
+    claim: lock.StoreLock | None
+    is_resumed: bool
+
+
+def holds_draft(files: Files, identity: str) -> bool:
+    """Return whether a store has a draft of the result with this identity."""
+    return (draft.attrs(files) or {}).get("identity") == identity
+
+
+def clear_for_draft(files: Files, *, overwrite: bool, identity: str | None = None) -> bool:
+    """Drop a store's draft unless it has this identity, and return whether it is kept. The caller holds the claim."""
+    # Another command may have made the store since it was checked.
+    _check_free(files, overwrite)
+    draft.end_swap(files)
+    if identity and holds_draft(files, identity):
+        return True
+    draft.discard(files)
+    return False
+
+
+@contextlib.contextmanager
+def drafting(
+    files: Files, *, overwrite: bool, identity: str | None = None, batch_job: str | None = None
+) -> Iterator[Draft]:
+    """Yield a draft to write in, which takes the output's place if the block succeeds.
+
+    If the block fails, a new draft is removed, but one of this `identity` that was there already is kept.
     A store in memory needs none, since nobody sees it before it is finished.
     """
     if not files.is_kept:
-        yield files
+        yield Draft(files, None, is_resumed=False)
         return
-    with lock.StoreLock(files, None).held() as claim:
-        # Another command may have made the store while the cluster started.
-        _check_free(files, overwrite)
-        draft.end_swap(files)
-        draft.discard(files)
+    with lock.StoreLock(files, batch_job).held() as claim:
+        is_resumed = clear_for_draft(files, overwrite=overwrite, identity=identity)
         try:
-            yield draft.of(files)
+            yield Draft(draft.of(files), claim, is_resumed)
         except BaseException:
-            with contextlib.suppress(OSError):
-                draft.discard(files)
+            if not is_resumed:
+                with contextlib.suppress(OSError):
+                    draft.discard(files)
+                    files.remove(root.PROGRESS)
             raise
         claim.confirm()
         draft.put_in_place(files)
@@ -70,7 +97,7 @@ def copy_store(source: Files, files: Files, *, overwrite: bool) -> None:
     members = result.require_complete(source)["members"]
     check_output(files, source, overwrite=overwrite)
     names = [name for folder in members for name in root.own_files(source, folder) if not is_partial(name)]
-    with drafting(files, overwrite=overwrite) as copy:
+    with drafting(files, overwrite=overwrite) as (copy, _, _):
 
         def copy_file(name: str) -> None:
             if (content := source.read(name)) is not None:

@@ -1,28 +1,18 @@
 """One run from start to finish: check the store and claim it, start the workers, and go through the stages."""
 
 import contextlib
-import itertools
-import json
-import time
-from collections.abc import Iterator
 
-from dttmc.errors import RunError, try_again, warn, wording
+from dttmc.errors import try_again, warn, wording
 from dttmc.pipeline import cut_off, solving
 from dttmc.pipeline.completion import complete_store, record_stops
-from dttmc.pipeline.executor import Executor, TaskLost, Workers
+from dttmc.pipeline.executor import Executor, Workers
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.progress import Progress
 from dttmc.pipeline.stages import SamplingState, Stages, Totals
 from dttmc.pipeline.store_action import StoreAction, action_for, prepare_new_store, prepare_round_store, prepare_store
+from dttmc.pipeline.supervision import StatusLog, attempt
 from dttmc.pipeline.verify import is_store_sound
 from dttmc.store import draft, lock, root
-from dttmc.store.chunks import DamagedChunk
-from dttmc.store.files import Files
-
-_PROGRESS_EVERY_S = 5.0
-_FAILURES_LOGGED = 100
-# The stages start again if a chunk turns out to be damaged, or the scheduler loses a task.
-_ATTEMPTS = 3
 
 
 def admit(job: Job, *, overwrite: bool = False) -> StoreAction:
@@ -96,14 +86,9 @@ def _write_store(job: Job, workers: Workers, progress: Progress, claim: lock.Sto
     """Do the work in the store itself, or in its draft and then put that in place."""
     files = job.files
     job = prepare_store(job, overwrite=overwrite)
-    log = _StatusLog(files, progress)
-
-    def heartbeat() -> None:
-        claim.check()
-        log.write()
-
+    log = StatusLog(files, progress, claim)
     with log.closing():
-        _finish(job, workers.executor(job, progress, heartbeat), progress, log.failures)
+        _finish(job, workers.executor(job, progress, log.heartbeat), progress, log.failures)
         if job.files.location != files.location:
             claim.confirm()
             draft.put_in_place(files)
@@ -126,16 +111,10 @@ def _clear_leftovers(job: Job) -> None:
 
 def _finish(job: Job, executor: Executor, progress: Progress, failures: dict[str, str]) -> None:
     """Go through the stages until the store is complete. `failures` is kept up to date with the chunks that fail."""
-    for attempt in range(1, _ATTEMPTS + 1):
-        try:
-            _go_through_stages(job, executor, progress, failures)
-            return
-        except (DamagedChunk, TaskLost) as error:
-            if attempt < _ATTEMPTS:
-                continue
-            if job.files.is_kept:
-                raise RunError(f"{error} What was finished is kept: {try_again()} to resume.") from None
-            raise RunError(f"{error} Nothing is kept. A run that is given a store can be resumed.") from None
+    advice = "Nothing is kept. A run that is given a store can be resumed."
+    if job.files.is_kept:
+        advice = f"What was finished is kept: {try_again()} to resume."
+    attempt(lambda: _go_through_stages(job, executor, progress, failures), advice)
 
 
 def _go_through_stages(job: Job, executor: Executor, progress: Progress, failures: dict[str, str]) -> None:
@@ -174,38 +153,3 @@ def _go_through_stages(job: Job, executor: Executor, progress: Progress, failure
     complete_store(job, totals, warnings)
     root.write_spare(job.files)
     root.remove_interim_files(job.files)
-
-
-class _StatusLog:
-    """What `dttmc status` shows of a run. It is no part of the result, and is removed when the run succeeds."""
-
-    def __init__(self, files: Files, progress: Progress) -> None:
-        self._files = files
-        self._progress = progress
-        self._written_s = time.monotonic()
-        self._stopped: str | None = None
-        self.failures: dict[str, str] = {}
-
-    def write(self, *, now: bool = False) -> None:
-        """Write the log if it is due, or `now`."""
-        if now or time.monotonic() - self._written_s > _PROGRESS_EVERY_S:
-            self._written_s = time.monotonic()
-            state = {name: getattr(self._progress, name) for name in ("stage", "done", "total", "seconds_left")}
-            state |= {
-                "failed": len(self.failures),
-                "failures": dict(itertools.islice(self.failures.items(), _FAILURES_LOGGED)),
-                "stopped": self._stopped,
-            }
-            self._files.write(root.PROGRESS, json.dumps(state).encode())
-
-    @contextlib.contextmanager
-    def closing(self) -> Iterator[None]:
-        """Remove the log if the `with` block succeeds, and otherwise write why it stopped."""
-        try:
-            yield
-        except BaseException as error:
-            self._stopped = root.INTERRUPTED if isinstance(error, KeyboardInterrupt) else str(error)
-            with contextlib.suppress(OSError, RunError):
-                self.write(now=True)
-            raise
-        self._files.remove(root.PROGRESS)

@@ -102,8 +102,8 @@ def _is_unused(files: Files, names: list[str]) -> bool:
         if location.lower().endswith(".zip"):
             raise InputError(f"{location} is a zip file, which dttmc only reads. Unpack it, or give another path.")
         return False
-    # A run that was killed in its first moments leaves no more than these, and half-written files.
-    first_files = ("claim-", "submission", "purpose", "next", METADATA)
+    # A run that was killed in its first moments, or a first draft, leaves no more than these and half-written files.
+    first_files = ("claim-", "submission", "progress", "purpose", "next", METADATA)
     is_barely_begun = all(name.startswith(first_files) for name in files.names(RUN))
     return all((name == RUN and is_barely_begun) or is_partial(name) for name in names)
 
@@ -114,6 +114,15 @@ def attrs_in(content: bytes | None) -> dict[str, Any]:
         return dict(json.loads(content or "")["attributes"])
     except (ValueError, KeyError, TypeError):
         return {}
+
+
+def read_note(files: Files, name: str) -> dict[str, Any]:
+    """Return a JSON object that a run keeps, such as its progress, or an empty one if that is missing or damaged."""
+    try:
+        content = json.loads(files.read(name) or "{}")
+    except ValueError:
+        return {}
+    return content if isinstance(content, dict) else {}
 
 
 def sampled_events(files: Files) -> list[range]:

@@ -16,18 +16,39 @@ from dttmc.study.validation import refuse_unknown_keys
 _MOST_QUOTED = 80
 
 
+def _place(flag: str, text: str) -> str:
+    return f"{flag} {text}" if len(text) <= _MOST_QUOTED else f"{flag} {text[: _MOST_QUOTED - 3]}…"
+
+
 def parse_override(text: str) -> Override:
     """Return the override of a `--set KEY=VALUE`."""
     from dttmc.study.yaml_text import parse
 
     key, equals, value = text.partition("=")
-    place = f"--set {text}" if len(text) <= _MOST_QUOTED else f"--set {text[: _MOST_QUOTED - 3]}…"
+    place = _place("--set", text)
     key = key.strip()
     if equals and key:
         data = parse(value, place, key=tuple(key.split(".")), numbered=False).data
         if data is not None or value.strip().lower() in ("null", "~"):
             return Override(key, data, place)
     raise InputError(f"{place}: write KEY=VALUE, such as duty_cycle=0.5. To remove a key, write KEY=null.")
+
+
+def _parse_sweep(text: str) -> Override:
+    """Return the override that `--sweep KEY=A,B,…` stands for."""
+    from dttmc.study.yaml_text import parse
+
+    key, _, values = (part.strip() for part in text.partition("="))
+    place = _place("--sweep", text)
+    if not key or not values:
+        raise InputError(f"{place}: write KEY=A,B,…, such as threshold_db=18,19,20.")
+    listed = values if values.startswith("[") else f"[{values}]"
+    return Override(f"sweep.{key}", parse(listed, place, key=("sweep", key), numbered=False).data, place)
+
+
+def parse_changes(sets: Iterable[str], sweeps: Iterable[str]) -> list[Override]:
+    """Return the overrides of a reanalysis's `--set` and `--sweep` flags."""
+    return [*map(parse_override, sets), *map(_parse_sweep, sweeps)]
 
 
 def overrides_from_python(values: Mapping[str, Any] | None) -> list[Override]:

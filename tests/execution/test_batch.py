@@ -8,13 +8,14 @@ import sys
 import time
 from types import SimpleNamespace
 
+import dask
 import processes
 import pytest
 import support
 
 import dttmc
 from dttmc.execution import entry, node_main
-from dttmc.execution.batch import pool
+from dttmc.execution.batch import pool, watching
 from dttmc.execution.batch.profile import ClusterProfile
 from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError
 from dttmc.execution.folder import CONNECTION, JobFolder, job_name
@@ -118,7 +119,8 @@ def test_names_and_paths_reach_the_command_as_text(submit, tmp_path, system):
     folder.mkdir()
     for name, script in json.loads(out)["scripts"].items():
         assert "exclusive" not in script
-        assert not any("touch" in line for line in script.splitlines() if not line.startswith("exec"))
+        shell_lines = ("exec", "dttmc_note=", "[[ ! -f")
+        assert not any("touch" in line for line in script.splitlines() if not line.startswith(shell_lines))
         if name.endswith(".sh"):
             subprocess.run(["bash", "-c", script], cwd=tmp_path, check=True)
     assert (tmp_path / "arguments").read_text().splitlines().count(str(folder)) == 2
@@ -172,6 +174,9 @@ def test_a_job_ends_if_a_line_of_its_setup_fails_but_not_for_what_fails_inside_i
         ({"driver": {"walltime": 60}}, "driver.walltime is 60. Write HH:MM:SS"),
         ({"driver": {"wall_time": "01:00:00"}}, "driver.wall_time is not a known key. Did you mean walltime?"),
         ({"directives": ["--qos=a\nreboot"]}, "holds a line break"),
+        ({"directives": ["--job-name=mine"]}, "dttmc finds its jobs by their own names"),
+        ({"system": "lsf", "directives": ["-Jmine"]}, "dttmc finds its jobs by their own names"),
+        ({"system": "htcondor", "directives": ["Batch_Name = mine"]}, "dttmc finds its jobs by their own names"),
         ({"dashboard_address": 8787}, "dashboard_address is 8787. Write HOST:PORT"),
         ({"system": "sge"}, "parallel environment"),
         ({"system": "htcondor", "queue": "short"}, "means nothing to HTCondor"),
@@ -284,6 +289,223 @@ def test_a_jobs_own_slurm_variables_do_not_pass_to_the_jobs_that_it_submits(comm
 def test_a_job_that_slurm_holds_after_a_failed_launch_is_not_waited_for(commands):
     commands(squeue="echo '7 name-w PENDING launch failed requeued held'")
     assert [job.state for job in Queue("slurm", "name").jobs()] == ["held"]
+
+
+def scripts_of(submit, **profile):
+    status, out, error = submit("--dry-run", "--json", **profile)
+    assert status == 0, error
+    return json.loads(out)["scripts"]
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_a_users_own_jobqueue_settings_change_no_script(submit, tmp_path, system):
+    profile = {"system": system, "account": None, "workers": PROFILE["workers"] | {"directives": ["x = -pe 4"]}}
+    expected = scripts_of(submit, **profile)
+    theirs = {"job-cpu": 1, "job-mem": "1M", "ncpus": 1, "mem": 1, "resource-spec": "ncpus=1", "queue": "theirs"}
+    theirs |= {"account": "theirs", "project": "theirs", "log-directory": str(tmp_path), "job-extra": ["--theirs"]}
+    with dask.config.set({f"jobqueue.{system}.{key}": value for key, value in theirs.items()}):
+        assert scripts_of(submit, **profile) == expected
+        assert dask.config.get(f"jobqueue.{system}.queue") == "theirs"
+
+
+@pytest.mark.parametrize(
+    ("system", "directive", "word", "line"),
+    [
+        ("slurm", "--mem-per-cpu={memory_per_core_mb}", "--mem", "#SBATCH --mem-per-cpu=1536"),
+        ("slurm", "--mem-per-gpu 2G", "--mem", "#SBATCH --mem-per-gpu 2G"),
+        ("slurm", "--mem=0", "--mem", "#SBATCH --mem=0"),
+        ("slurm", "--mem-bind=local", "--mem=", "#SBATCH --mem=6G"),
+        ("pbs", "-l select=1:ncpus={cores}:model=rom", "select", "#PBS -l select=1:ncpus=4:model=rom"),
+        ("lsf", "-M 6GB", "-M", "#BSUB -M 6GB"),
+    ],
+)
+def test_a_directive_replaces_the_line_that_it_cannot_stand_beside(submit, system, directive, word, line):
+    script = scripts_of(submit, system=system, directives=[directive])["worker.sh"]
+    assert [each for each in script.splitlines() if each.startswith("#") and word in each] == [line]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("variable", [None, "SBATCH_CLUSTERS"])
+def test_jobs_on_other_slurm_clusters_are_seen_and_cancelled_there(
+    submit, cli, commands, tmp_path, monkeypatch, variable
+):
+    name, queued = job_name(Files(tmp_path / "out.zarr")), tmp_path / "queued"
+    heading = "JOBID NAME STATE REASON"
+    # Each cluster numbers its own jobs.
+    listing = f"CLUSTER: east\n{heading}\n41 {name}-d RUNNING None\n\n"
+    listing += f"CLUSTER: west\n{heading}\n41 {name}-w PENDING Priority"
+    commands(
+        sbatch=f"touch '{queued}'; echo Submitted batch job 41 on cluster east",
+        squeue=f"if [[ -f '{queued}' && $* == *--clusters=east,west* ]]; then echo '{listing}'; fi",
+        scancel=f"rm -f '{queued}'",
+    )
+    with monkeypatch.context() as patch:
+        if variable:
+            patch.setenv(variable, "east,west")
+        assert submit(directives=[] if variable else ["-M east,west"])[0] == 0
+    assert "east,west" in next(call for call in commands.calls() if call.startswith("sbatch"))
+    assert "job 41, running on east" in cli("status", "out.zarr")[1]
+    # This profile names no cluster.
+    assert "in the queue already, job 41" in submit()[2]
+    assert cli("cancel", "out.zarr")[0] == 0
+    cancels = [call for call in commands.calls() if call.startswith("scancel")]
+    assert cancels == ["scancel --clusters=east 41", "scancel --clusters=west 41"]
+
+
+def test_jobs_on_another_pbs_server_are_looked_for_there(commands):
+    commands(qselect='if [[ $* == "-q @far "*"name-w -s R" ]]; then echo 7.far; fi')
+    workers = PROFILE["workers"] | {"queue": "long@far"}
+    queue = Queue.of(ClusterProfile.model_validate(PROFILE | {"system": "pbs", "workers": workers}), "name")
+    assert queue.jobs() == [QueuedJob("7.far", "worker", "running")]
+
+
+@pytest.mark.parametrize(
+    ("system", "listing"),
+    [
+        ("slurm", {"squeue": "echo 7 name-d SUSPENDED None"}),
+        ("pbs", {"qselect": 'if [[ $* == *"name-d -s "*S* ]]; then echo 7; fi'}),
+        ("pbs", {"qselect": 'if [[ $* == *"name-d -s "*U* ]]; then echo 7; fi'}),
+        ("sge", {"qstat": f"echo '<info>{sge_job(7, 'name-d', 'S')}</info>'"}),
+        ("lsf", {"bjobs": "echo 7 name-d SSUSP"}),
+        ("htcondor", {"condor_q": "echo 7 name-d 7"}),
+    ],
+)
+def test_a_suspended_job_is_seen(commands, system, listing):
+    commands(**listing)
+    assert Queue(system, "name").jobs() == [QueuedJob("7", "driver", "suspended")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("system", ["pbs", "sge", "htcondor"])
+def test_a_job_that_inherits_nothing_gets_the_submitters_variables_privately(
+    submit, commands, tmp_path, monkeypatch, system
+):
+    commands(qsub="echo 41", qselect="", qstat="echo '<info/>'", qdel="", condor_submit="", condor_q="", condor_rm="")
+    secret = f"{AWKWARD}\nsecond line"
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", secret)
+    monkeypatch.setenv("TMPDIR", "/the/login/nodes")
+    setup = ['printf "%s|%s" "$AWS_SECRET_ACCESS_KEY" "$TMPDIR"']
+    assert submit(system=system, setup=setup, python="true", workers=PROFILE["workers"] | {"cores": 1})[0] == 0
+    folder = tmp_path / "out.zarr.jobs"
+    seen = subprocess.check_output(["/bin/bash", folder / "driver.sh"], env={"TMPDIR": "/the/jobs"}, text=True)
+    assert seen == f"{secret}|/the/jobs"
+    (holder,) = (path for path in tmp_path.rglob("*") if path.is_file() and b"second line" in path.read_bytes())
+    assert (holder.parent, stat.S_IMODE(holder.stat().st_mode)) == (folder, 0o600)
+
+
+@pytest.fixture
+def drive(commands, cli, tmp_path):
+    """A queue that forgets its jobs. drive() runs the driver's script as a node would, and gives the status."""
+    commands(sbatch="echo Submitted batch job 41", squeue="", scancel="")
+
+    def drive():
+        folder = tmp_path / "out.zarr.jobs"
+        with (folder / f"{job_name(Files(tmp_path / 'out.zarr'))}-d-41.err").open("w") as log:
+            subprocess.run(["bash", "driver.sh"], cwd=folder, stdout=log, stderr=log, timeout=300)
+        return json.loads(cli("status", "out.zarr", "--json")[1])
+
+    return drive
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("profile", "state", "cause"),
+    [
+        ({"setup": ["no-such-module"]}, "failed", "no-such-module: command not found"),
+        ({"setup": ["echo no licence; exit 0"]}, "failed", "no licence"),
+        ({"python": "/no/python"}, "failed", "/no/python: No such file"),
+        ({"setup": ["echo cancelled; kill -TERM $$"]}, "stopped", "cancelled"),
+    ],
+)
+def test_a_driver_that_never_starts_has_failed_unless_it_was_cancelled(submit, drive, cli, profile, state, cause):
+    assert submit(**profile)[0] == 0
+    status = drive()
+    assert status["state"] == state and cause in status["cause"]
+    assert ("again to resume" in cli("status", "out.zarr")[1]) == (state == "stopped")
+    assert submit()[0] == 0
+    assert json.loads(cli("status", "out.zarr", "--json")[1])["state"] == "stopped"
+
+
+@pytest.mark.slow
+def test_a_driver_that_refuses_a_changed_input_has_failed(submit, drive, cli, tmp_path):
+    table = support.write(tmp_path / "masts.csv", "name,x_km,y_km,height_m,erp_dbw\nA,0,0,10,7\n")
+    wanted = support.BROADCAST | {"transmitters": {"file": "masts.csv"}}
+    assert submit(study=support.study(wanted=wanted, pixels={"kind": "edge"}, trials=100))[0] == 0
+    table.write_text(table.read_text().replace(",7", ",8"))
+    status = drive()
+    assert status["state"] == "failed" and "masts.csv has changed" in status["cause"]
+
+
+@pytest.mark.slow
+def test_a_submitted_reanalysis_is_checked_laid_out_and_refused_if_its_source_changes(run, drive, cli, tmp_path):
+    run(support.CONSTANT, store="source.zarr")
+    support.write(tmp_path / "site.yaml", PROFILE)
+    question = "submit", "source.zarr", "--profile", "site.yaml", "--set", "power_dbm=-6"
+    for more, words in (
+        ((), "Add -o NEW.zarr"),
+        (("-o", "source.zarr"), "which is only read"),
+        (("-o", "out.zarr", "--set", "nonesuch=1"), "nonesuch"),
+    ):
+        code, _, error = cli(*question, *more)
+        assert code == 2 and words in error
+    assert cli(*question, "-o", "out.zarr", "--dry-run")[0] == 0
+    assert not list(tmp_path.glob("out.*"))
+
+    assert cli(*question, "-o", "out.zarr")[0] == 0
+    text = cli("status", "out.zarr")[1]
+    assert "stopped" in text and "earlier" not in text
+    assert cli("run", "study.yaml", "-o", "source.zarr", "--set", "seed=5", "--overwrite")[0] == 0
+    status = drive()
+    assert status["state"] == "failed" and "source.zarr, or a file that --set names, has changed" in status["cause"]
+
+    assert cli(*question, "-o", "out.zarr")[0] == 0
+    assert cli("analyse", "source.zarr", "--set", "power_dbm=-8", "-o", "out.zarr")[0] == 0
+    before = processes.contents(tmp_path / "out.zarr")
+    drive()
+    assert processes.contents(tmp_path / "out.zarr") == before
+    assert "given to another command" in next((tmp_path / "out.zarr.jobs").glob("*.err")).read_text()
+
+
+@pytest.mark.slow
+def test_a_submitted_reanalysis_that_is_interrupted_is_resumed(run, drive, cli, tmp_path, monkeypatch):
+    pixels = {"kind": "grid", "size_m": 4000, "radius_km": 12}
+    run(support.study(wanted=support.BROADCAST, pixels=pixels, trials=500), store="source.zarr")
+    question = "source.zarr", "--sweep", "threshold_db=18,21"
+    assert cli("analyse", *question, "-o", "expected.zarr")[0] == 0
+    support.write(tmp_path / "site.yaml", PROFILE)
+    assert cli("submit", *question, "-o", "out.zarr", "--profile", "site.yaml")[0] == 0
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr("dttmc.pipeline.reanalysis.run.complete_store", interrupt)
+        assert cli("analyse", *question, "-o", "out.zarr")[0] == 130
+    status = json.loads(cli("status", "out.zarr", "--json")[1])
+    assert (status["state"], status["cause"]) == ("stopped", "It was interrupted.")
+    assert cli("analyse", *question, "-o", "out.zarr")[0] == 0
+    processes.assert_same_result(tmp_path / "out.zarr", tmp_path / "expected.zarr")
+
+
+@pytest.mark.parametrize(
+    ("node", "host", "hops"),
+    [
+        ("node7", "127.0.0.1", "8787:127.0.0.1:9000 -J ada@login1 ada@node7"),
+        ("login1", "localhost", "8787:localhost:9000 ada@login1"),
+        ("node7", "0.0.0.0", "8787:node7:9000 ada@login1"),
+    ],
+)
+def test_the_tunnel_leads_to_where_the_dashboard_listens(tmp_path, monkeypatch, node, host, hops):
+    monkeypatch.setattr("getpass.getuser", lambda: "ada")
+    monkeypatch.setattr("socket.gethostname", lambda: "login1")
+    (tmp_path / "dashboard.json").write_text(json.dumps({"node": node, "host": host, "port": 9000}))
+    assert watching.dashboard_of(JobFolder(tmp_path)) == (f"ssh -N -L {hops}", "http://localhost:8787/status")
+
+
+def test_a_dashboard_without_bokeh_is_warned_of(submit, monkeypatch):
+    monkeypatch.setitem(sys.modules, "bokeh", None)
+    assert 'pip install ".[browser]"' in submit("--dry-run", dashboard_address="127.0.0.1:8787")[2]
+    assert submit("--dry-run")[2] == ""
 
 
 class Site:

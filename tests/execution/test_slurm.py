@@ -113,6 +113,21 @@ def test_a_driver_that_reaches_its_wall_time_goes_on_in_a_new_job(study, expecte
     processes.assert_same_result(store, expected)
 
 
+def test_a_reanalysis_outlives_its_driver_and_a_users_defaults_change_no_job(expected, tmp_path, monkeypatch):
+    question = "--set", "threshold_db=17", "--sweep", "analysis.limit=0.01,0.02"
+    local = processes.call("analyse", expected, *question, "-o", tmp_path / "local.zarr")
+    defaults = {"JOB_NAME": "mine", "PARTITION": "nonesuch", "MEM_PER_NODE": "1T", "ARRAY_INX": "1-3", "WAIT": "1"}
+    for name, value in defaults.items():
+        monkeypatch.setenv(f"SBATCH_{name}", value)
+    store = tmp_path / "store.zarr"
+    stall = "if [[ $(ls ./*-d-*.err | wc -l) == 1 ]]; then [[ $SLURM_JOB_NAME == *-d ]] && SECONDS=446 || sleep 600; fi"
+    ran = submit(expected, store, *question, "--wait", setup=[stall], directives=["--mem-per-cpu={memory_per_core_mb}"])
+    assert ran.returncode == 0, ran.stderr
+    assert ran.stdout == local.stdout.replace("local.zarr", "store.zarr")
+    assert logs(store, "d").count("goes on from here") == 1
+    processes.assert_same_result(store, tmp_path / "local.zarr")
+
+
 def test_a_search_with_precision_gives_what_it_gives_locally(tmp_path):
     study = support.study(interferers={"a": support.HANDSETS}, trials=10**8, precision=0.03)
     study, store = support.write(tmp_path / "study.yaml", study), tmp_path / "store.zarr"

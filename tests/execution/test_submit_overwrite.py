@@ -43,4 +43,5 @@ def test_a_job_that_dies_in_its_setup_leaves_the_old_result(run, tmp_path):
         support.write(tmp_path / "site.yaml", PROFILE | {"setup": [setup]})
         ran = processes.call(*COMMAND, "--wait", cwd=tmp_path)
         assert (ran.returncode, "The setup failed" in ran.stderr) == (code, bool(code)), ran.stderr
+        assert ("The run failed" in ran.stderr) == bool(code)
         assert dttmc.open_result(tmp_path / "out.zarr").p_i.item() == p_i

@@ -97,6 +97,24 @@ def test_a_store_on_s3_runs_resumes_and_is_guarded_like_any_other(bucket, tmp_pa
     assert bucket.find("results/papers") == ["results/papers/thesis.tex"]
 
 
+def test_a_store_on_s3_is_reanalysed_and_reported_as_one_on_a_disk(bucket, run, cli, tmp_path):
+    pixels = {"kind": "grid", "size_m": 4000, "radius_km": 8}
+    run(support.study(wanted=support.BROADCAST, pixels=pixels, trials=100), store="map.zarr")
+    bucket.put(str(tmp_path / "map.zarr"), "results/map.zarr", recursive=True)
+    before = bucket.find("results/map.zarr", detail=True)
+    pages = []
+    for folder in (str(tmp_path), "s3://results"):
+        status, _, error = cli("analyse", f"{folder}/map.zarr", "--set", "threshold_db=17", "-o", f"{folder}/new.zarr")
+        assert status == 0, error
+        assert cli("report", f"{folder}/new.zarr", "-o", "new.html", "--overwrite")[0] == 0
+        pages.append((tmp_path / "new.html").read_text().replace(folder, ""))
+    processes.assert_same_result("s3://results/new.zarr", tmp_path / "new.zarr")
+    assert pages[0] == pages[1]
+    assert cli("compare", "s3://results/map.zarr", "s3://results/new.zarr")[0] == 0
+    assert cli("export", "s3://results/new.zarr", "-o", "new.tif")[0] == 0
+    assert bucket.find("results/map.zarr", detail=True) == before
+
+
 def test_a_result_on_s3_stays_whole_until_its_successor_is_complete(bucket, load, client, tmp_path, monkeypatch):
     url, pixels = "s3://results/map.zarr", {"kind": "grid", "size_m": 4000, "radius_km": 8}
     study = support.study(wanted=support.BROADCAST, pixels=pixels, trials=100)
@@ -113,7 +131,7 @@ def test_a_result_on_s3_stays_whole_until_its_successor_is_complete(bucket, load
         dttmc.run(load(study, {"power_dbm": 0}), url, client=client, overwrite=True)
     assert lazy.compute().identical(old)
 
-    monkeypatch.delattr(Chunks, "write")
+    monkeypatch.setattr(Chunks, "write", None)
     move = Files.move
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Files, "move", lambda own, name, to: (interrupt if "p_i/" in name else move)(own, name, to))

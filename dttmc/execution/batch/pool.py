@@ -14,6 +14,7 @@ from dttmc.errors import RunError
 from dttmc.execution.batch.profile import ClusterProfile
 from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError, stuck_job_message
 from dttmc.execution.batch.scripts import job_script, role_name
+from dttmc.execution.batch.watching import watched
 from dttmc.execution.cluster import Cluster
 from dttmc.execution.folder import CONNECTION, JobFolder
 from dttmc.execution.scheduler import address_of, own_scheduler
@@ -67,7 +68,11 @@ class BatchCluster(Cluster):
         task_counts: TaskCounts,
     ) -> None:
         super().__init__(client)
-        self._connection = settings | {"interface": profile.interface, "scratch": profile.scratch}
+        self._connection = settings | {
+            "interface": profile.interface,
+            "scratch": profile.scratch,
+            "is_profiled": profile.performance_report,
+        }
         self._workers = profile.workers
         self._poll_s = profile.poll_s
         self._queue = queue
@@ -169,14 +174,20 @@ class BatchCluster(Cluster):
 
 @contextlib.contextmanager
 def batch_cluster(
-    profile: ClusterProfile, queue: Queue, folder: JobFolder, deadline_s: float, task_counts: TaskCounts
+    profile: ClusterProfile,
+    queue: Queue,
+    folder: JobFolder,
+    deadline_s: float,
+    task_counts: TaskCounts,
+    progress: Progress,
 ) -> Iterator[Cluster]:
     """Yield a cluster with a scheduler in this process, whose workers come from the queue."""
     with own_scheduler(address_of(profile.interface), dashboard=profile.dashboard_address) as (client, settings):
         cluster = BatchCluster(client, settings, profile, queue, folder, deadline_s, task_counts)
         handing_over = False
         try:
-            yield cluster
+            with watched(client, profile, folder, progress):
+                yield cluster
         except OutOfTime:
             handing_over = True
             raise

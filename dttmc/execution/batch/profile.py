@@ -1,5 +1,6 @@
 """A site's profile: what its batch system needs to be told."""
 
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -8,13 +9,14 @@ from pydantic import AfterValidator, BeforeValidator, Field, Strict
 
 from dttmc import shipped
 from dttmc.errors import InputError
+from dttmc.execution.batch.directives import SLURM_CLUSTERS, System, names_the_job, values_of
 from dttmc.readers.text import read_text
 from dttmc.schema.fields import WHOLE, Number, Section, Text
 from dttmc.study.document import Document
 from dttmc.study.validation import validate
 from dttmc.study.yaml_text import parse
 
-System = Literal["slurm", "pbs", "sge", "lsf", "htcondor"]
+Role = Literal["driver", "worker"]
 
 _MAX_BYTES = 100_000
 _WALLTIME = re.compile(r"(?:([0-9]{1,3})-)?([0-9]{1,4}):([0-5][0-9]):([0-5][0-9])")
@@ -119,8 +121,25 @@ class ClusterProfile(Section):
     interface: Word | None = None
     scratch: Text | None = None
     dashboard_address: Annotated[Text, BeforeValidator(_checked_address)] | None = None
+    performance_report: Annotated[bool, Strict()] = False
     quota: Quota = Field(default_factory=Quota)
     poll_s: Annotated[Number, Field(ge=0.2, le=600)] = 20.0
+
+    def resources(self, role: Role) -> Resources:
+        """Return what the jobs of a role ask for."""
+        return self.driver if role == "driver" else self.workers
+
+    def destination(self, role: Role) -> str:
+        """Return the Slurm clusters or the PBS server that a role's jobs go to, or "" for the login node's own."""
+        resources = self.resources(role)
+        directives = (*self.directives, *resources.directives)
+        if self.system == "slurm":
+            # Unless told otherwise, workers stay in the cluster of the driver that submits them.
+            default = self.destination("driver") if role == "worker" else ""
+            return [default, *values_of(directives, *SLURM_CLUSTERS)][-1]
+        if self.system == "pbs":
+            return [resources.queue or self.queue or "", *values_of(directives, "-q")][-1].partition("@")[2]
+        return ""
 
 
 def load_profile(name: str) -> tuple[ClusterProfile, Document]:
@@ -139,8 +158,7 @@ def load_profile(name: str) -> tuple[ClusterProfile, Document]:
             f"{path}: this is not a profile, which is a mapping of keys. `dttmc profile` lists some to copy."
         )
     profile = validate(ClusterProfile, document)
-    if profile.system == "htcondor":
-        _check_htcondor(profile, document)
+    _check_directives(profile, document)
     for role, cores in (("driver", 1), ("workers", profile.workers.cores)):
         memory_gb = getattr(profile, role).memory_gb
         if memory_gb >= max(1000, 64 * cores):
@@ -152,14 +170,26 @@ def load_profile(name: str) -> tuple[ClusterProfile, Document]:
             "is more than 1, but Grid Engine gives more only through a parallel environment. Add your site's to "
             'workers.directives, as in "-pe smp {cores}".',
         )
-    return profile, document
+    return _with_default_clusters(profile), document
 
 
-def _check_htcondor(profile: ClusterProfile, document: Document) -> None:
-    """Refuse a queue, and any directive that is not NAME = VALUE."""
+def _with_default_clusters(profile: ClusterProfile) -> ClusterProfile:
+    """Return the profile with the clusters that this shell gives `sbatch`, since `status` may be asked in another."""
+    clusters = "".join((os.environ.get("SLURM_CLUSTERS") or os.environ.get("SBATCH_CLUSTERS") or "").split())
+    if profile.system != "slurm" or not clusters or values_of(profile.directives, *SLURM_CLUSTERS):
+        return profile
+    return profile.model_copy(update={"directives": (f"--clusters={clusters}", *profile.directives)})
+
+
+def _check_directives(profile: ClusterProfile, document: Document) -> None:
+    """Refuse a directive that names the jobs. For HTCondor, refuse a queue, and any that is not NAME = VALUE."""
+    is_htcondor = profile.system == "htcondor"
     for key, section in (((), profile), (("driver",), profile.driver), (("workers",), profile.workers)):
-        if section.queue:
+        if is_htcondor and section.queue:
             raise document.error((*key, "queue"), "means nothing to HTCondor. Remove it, and use directives.")
         for index, line in enumerate(section.directives):
-            if "=" not in line:
-                raise document.error((*key, "directives", index), f"is {line!r}. For HTCondor, write NAME = VALUE.")
+            place = (*key, "directives", index)
+            if is_htcondor and "=" not in line:
+                raise document.error(place, f"is {line!r}. For HTCondor, write NAME = VALUE.")
+            if names_the_job(profile.system, line):
+                raise document.error(place, f"is {line!r}, but dttmc finds its jobs by their own names. Remove it.")

@@ -8,17 +8,19 @@ import math
 import re
 import shlex
 import sys
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from dttmc.errors import InputError
-from dttmc.execution.batch.profile import ClusterProfile, walltime_seconds
+from dttmc.execution.batch import environment
+from dttmc.execution.batch.directives import replaced_lines, words_of
+from dttmc.execution.batch.profile import ClusterProfile, Role, walltime_seconds
 from dttmc.execution.folder import JobFolder
-
-Role = Literal["driver", "worker"]
 
 # Unlike `set -e`, this overlooks what fails inside a site's own functions and scripts, such as /etc/profile.
 _END_ON_FAILURE = """trap '[[ ${BASH_SOURCE:-$0} != "$0" ]] || { echo "The setup failed." >&2; exit 1; }' ERR"""
+_ON_CANCEL = """trap 'rm -f "$dttmc_note"; exit 143' TERM"""
 
 
 def role_name(name: str, role: Role) -> str:
@@ -26,11 +28,17 @@ def role_name(name: str, role: Role) -> str:
     return f"{name}-{role[0]}"
 
 
+def failure_note(name: str) -> str:
+    """Return the file in the jobs' folder that says why the driver failed. `name` is that of the store's jobs."""
+    return f"{name}.failed"
+
+
 @dataclass(frozen=True)
 class Script:
-    """The files of a job. The first is the one to submit."""
+    """The files of a job, of which the first is the one to submit, and the `options` to submit it with."""
 
     files: dict[str, str]
+    options: tuple[str, ...] = ()
 
     def save(self, folder: JobFolder) -> None:
         """Write the files to the folder."""
@@ -40,19 +48,30 @@ class Script:
 
 def job_script(profile: ClusterProfile, role: Role, name: str, folder: JobFolder) -> Script:
     """Return the files of a driver or a worker job. `name` is that of the store's jobs."""
+    note = folder.path / failure_note(name)
     name = role_name(name, role)
     # Slurm and LSF take % and \ in a log's folder for a pattern, and the job then dies unheard.
     own_log = profile.system in ("slurm", "lsf") and any(mark in str(folder.path) for mark in "%\\")
     lines = []
     if own_log:
         lines.append(f'exec >>{shlex.quote(str(folder.path))}/{name}-"$HOSTNAME-$$".log 2>&1')
+    if role == "driver":
+        # The driver removes this as it starts. So it stays if the setup fails, or Python does, but not on a cancel.
+        lines += [f"dttmc_note={shlex.quote(str(note))}", ': >"$dttmc_note"', _ON_CANCEL]
+    if environment.needs_file(profile.system):
+        path = shlex.quote(str(folder.path / environment.ENVIRONMENT))
+        lines.append(f"[[ ! -f {path} ]] || source {path}")
     if profile.setup:
         lines += [_END_ON_FAILURE, *profile.setup]
     body = "\n".join([*lines, _python_command(profile, role, folder), ""])
 
-    job = _jobqueue_job(profile, role, name, own_log)
+    with _without_users_configuration():
+        job = _jobqueue_job(profile, role, name, own_log)
     if profile.system != "htcondor":
-        return Script({f"{role}.sh": f"#!/bin/bash\n{job.job_header}\n\n{body}"})
+        # A user's SBATCH_ variables override the script's directives, and only the command line overrides those.
+        directives = [line.removeprefix("#SBATCH") for line in job.job_header.splitlines()]
+        options = words_of(directives) if profile.system == "slurm" else []
+        return Script({f"{role}.sh": f"#!/bin/bash\n{job.job_header}\n\n{body}"}, tuple(options))
     entries = {
         "Output": f"{name}-$(ClusterId).out",
         "Error": f"{name}-$(ClusterId).err",
@@ -84,11 +103,19 @@ def _python_command(profile: ClusterProfile, role: Role, folder: JobFolder) -> s
     return f"{start} dttmc.execution.node_main {path} {workers.cores} $(({workers.working_s} - SECONDS))"
 
 
+def _without_users_configuration() -> AbstractContextManager[object]:
+    """Return a context in which dask-jobqueue has its own defaults, whatever a user's jobqueue.yaml says."""
+    import dask
+    import dask_jobqueue  # noqa: F401  (it registers its defaults)
+
+    return dask.config.set(jobqueue=dask.config.merge(*dask.config.defaults)["jobqueue"])
+
+
 def _jobqueue_job(profile: ClusterProfile, role: Role, name: str, own_log: bool) -> Any:
     """Return dask-jobqueue's job, for its header. With `own_log`, the script opens its log for itself."""
     from dask_jobqueue import htcondor, lsf, pbs, sge, slurm
 
-    resources = profile.driver if role == "driver" else profile.workers
+    resources = profile.resources(role)
     cores = 1 if role == "driver" else profile.workers.cores
     memory_bytes = round(resources.memory_gb * 2**30)
     directives = [
@@ -103,7 +130,7 @@ def _jobqueue_job(profile: ClusterProfile, role: Role, name: str, own_log: bool)
         "cores": cores,
         "memory": memory_bytes,
         "processes": 1,
-        "job_directives_skip": [],
+        "job_directives_skip": replaced_lines(profile.system, directives),
     }
     if profile.system == "htcondor":
         entries = {"accounting_group": profile.account} if profile.account else {}

@@ -7,13 +7,13 @@ import time
 from dataclasses import dataclass
 
 from dttmc.errors import InputError
+from dttmc.execution.batch import environment, watching
 from dttmc.execution.batch.profile import ClusterProfile
-from dttmc.execution.batch.queue import Queue, QueueError
-from dttmc.execution.batch.scripts import Script, job_script, role_name
+from dttmc.execution.batch.queue import Queue, QueuedJob, QueueError
+from dttmc.execution.batch.scripts import Script, failure_note, job_script, role_name
+from dttmc.execution.batch.work import Work
 from dttmc.execution.folder import JobFolder, job_name
-from dttmc.pipeline import run
 from dttmc.pipeline.job import Job
-from dttmc.pipeline.store_action import prepare_store
 from dttmc.store import lock, root
 from dttmc.study.document import Document
 
@@ -26,21 +26,21 @@ _LEAST_CHUNKS_PER_WORKER = 2
 
 @dataclass(frozen=True)
 class Submission:
-    """A job that is to be run through a batch system."""
+    """Work that is to be done through a batch system."""
 
-    job: Job
+    work: Work
     profile: ClusterProfile
     overwrite: bool
 
     @property
     def folder(self) -> JobFolder:
         """Return the folder of the jobs' scripts and logs."""
-        return JobFolder.of(self.job.files)
+        return JobFolder.of(self.work.job.files)
 
     @property
     def queue(self) -> Queue:
         """Return the store's jobs in the queue."""
-        return Queue(self.profile.system, job_name(self.job.files))
+        return Queue.of(self.profile, job_name(self.work.job.files))
 
     def scripts(self) -> dict[str, Script]:
         """Return the script of each role."""
@@ -48,7 +48,7 @@ class Submission:
 
     def check(self, document: Document) -> Job:
         """Return the job as it will run, or refuse one that the profile cannot hold. `document` is the profile's."""
-        job = run.admit(self.job, overwrite=self.overwrite).job
+        job = self.work.admit(overwrite=self.overwrite)
         quota = self.profile.quota
         self.folder.check()
         size, files = job.footprint()
@@ -70,7 +70,7 @@ class Submission:
 
     def send(self) -> str:
         """Queue the driver, and return its job id. If the queue refuses it, the store is as it was."""
-        job, folder, queue = self.job, self.folder, self.queue
+        job, folder, queue = self.work.job, self.folder, self.queue
         script = self.scripts()["driver"]
         queue.require_commands()
         self._refuse_a_second_driver()
@@ -82,29 +82,32 @@ class Submission:
             submitted = {
                 "store": job.files.location,
                 "name": queue.name,
-                "study": job.study.record(),
-                "study_folder": str(job.study.folder),
-                "problem": job.problem.to_json() if job.problem else None,
                 "profile": self.profile.model_dump(mode="json"),
+                **self.work.record(),
             }
             folder.write(SUBMITTED, json.dumps(submitted))
+            folder.remove(failure_note(queue.name))
+            if environment.needs_file(queue.system):
+                environment.save(folder)
             try:
                 job_id = queue.submit(script, folder.path)
             except QueueError as error:
+                folder.remove(environment.ENVIRONMENT)
                 if is_new:
                     shutil.rmtree(folder.path)
                 raise InputError(f"The driver job was refused: {error} Correct the profile.") from None
             # The driver waits for this lock, so it finds the store ready.
-            prepare_store(job, overwrite=self.overwrite)
+            self.work.lay_out(overwrite=self.overwrite)
             job.files.remove(root.PROGRESS)
-            job.files.write(root.SUBMISSION, json.dumps({"system": queue.system, "folder": str(folder.path)}).encode())
+            queue.note_in(job.files, folder)
+            watching.forget(folder)
         return job_id
 
     def _refuse_a_second_driver(self) -> None:
         """Refuse a store whose driver is still in the queue, and remove a dead driver's lock."""
-        files = self.job.files
+        files = self.work.job.files
         deadline_s = time.monotonic() + _ENDING_S
-        while drivers := [job for job in self.queue.jobs() if job.role == "driver"]:
+        while drivers := self._drivers():
             if any(job.state != "ending" for job in drivers) or time.monotonic() > deadline_s:
                 raise InputError(
                     f"{files.location} has a driver in the queue already, job {drivers[0].id}. Follow it with "
@@ -116,3 +119,13 @@ class Submission:
             if holder and not holder.is_here and (holder.job or "").endswith(role_name(self.queue.name, "driver")):
                 with contextlib.suppress(OSError):
                     files.remove(name)
+
+    def _drivers(self) -> list[QueuedJob]:
+        """Return the store's drivers, with any that an earlier profile sent elsewhere."""
+        jobs = self.queue.jobs()
+        earlier = Queue.of_store(self.work.job.files)
+        if earlier and earlier != self.queue:
+            # The store may have come from a site whose queue cannot be asked here.
+            with contextlib.suppress(QueueError):
+                jobs += earlier.jobs()
+        return [job for job in jobs if job.role == "driver"]

@@ -6,53 +6,86 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dttmc.errors import InputError, RunError, try_again, warn
+from dttmc.errors import InputError, try_again, warn
 from dttmc.pipeline import resume
 from dttmc.pipeline.completion import complete_store
-from dttmc.pipeline.executor import TaskLost, Workers
-from dttmc.pipeline.output import check_output, drafting
+from dttmc.pipeline.executor import Executor, Workers
+from dttmc.pipeline.output import check_output, clear_for_draft, drafting, holds_draft
 from dttmc.pipeline.progress import Progress
 from dttmc.pipeline.reanalysis.editions import with_stored_editions
 from dttmc.pipeline.reanalysis.job import Reanalysis
 from dttmc.pipeline.reanalysis.stages import ReanalysisStages
-from dttmc.store import root
+from dttmc.pipeline.supervision import StatusLog, attempt
+from dttmc.store import draft, root
 from dttmc.store.files import Files
 from dttmc.store.pinned import pinned
 
 
 def analyse(
-    job: Reanalysis, where: contextlib.AbstractContextManager[Workers], progress: Progress, *, overwrite: bool = False
+    job: Reanalysis,
+    where: contextlib.AbstractContextManager[Workers],
+    progress: Progress,
+    *,
+    overwrite: bool = False,
+    batch_job: str | None = None,
 ) -> None:
-    """Answer a question into its new store, on the workers that `where` gives."""
+    """Answer a question into its new store, on the workers that `where` gives.
+
+    A draft of the same question is resumed. `batch_job` is the number of the batch job that this process is.
+    """
     check_output(job.files, job.source.files, overwrite=overwrite)
     with (
         where as workers,
         workers.sharing(pinned(job.source.files).store, is_written=False),
         workers.sharing(job.files, is_written=True),
-        drafting(job.files, overwrite=overwrite) as files,
+        drafting(job.files, overwrite=overwrite, identity=job.identity, batch_job=batch_job) as (files, claim, resumes),
     ):
         _check_workers_see(workers, job.source.files, files)
+        log = StatusLog(job.files, progress, claim) if claim else None
         job = replace(job, files=files)
-        job.arrays.create(job.coordinates(), _attrs_of(job))
-        stages = ReanalysisStages(job, workers.executor(job, progress), progress)
-        try:
-            stages.keep_losses()
-            stages.cover()
-            totals = stages.reduce()
-            unsampled = stages.mark_unsampled()
-        except TaskLost as error:
-            raise RunError(f"{error} {try_again().capitalize()}.") from None
-        warnings = job.stored_totals.add_to(totals)
-        if unsampled:
-            warnings.append(_unsampled_warning(job, unsampled))
-        # Nothing goes on from a reanalysis, so it keeps no path losses.
-        job.kept_losses.clear()
-        complete_store(job, totals, warnings)
-        root.write_spare(files)
+        if resumes:
+            job.arrays.write_metadata(job.coordinates(), root.require_attrs(files) | {"complete": False})
+        else:
+            job.arrays.create(job.coordinates(), _attrs_of(job))
+        with log.closing() if log else contextlib.nullcontext():
+            executor = workers.executor(job, progress, log.heartbeat if log else None)
+            attempt(lambda: _go_through_stages(job, executor, progress), f"{try_again().capitalize()}.")
         attrs = root.require_attrs(files)
     # The stored study's warnings stay on record, but its run has issued them already.
     for text in (*job.warnings[len(job.source.attrs["warnings"]) :], *attrs["result_warnings"]):
         warn(text)
+
+
+def lay_out_draft(job: Reanalysis, *, overwrite: bool) -> None:
+    """Begin the draft that `analyse` will resume, unless it is begun already. The caller holds the store's claim."""
+    if not clear_for_draft(job.files, overwrite=overwrite, identity=job.identity):
+        job = replace(job, files=draft.of(job.files))
+        job.arrays.create(job.coordinates(), _attrs_of(job))
+
+
+def require_begun(job: Reanalysis) -> None:
+    """Refuse a store that holds neither this question's draft nor its answer."""
+    answered = root.read_attrs(draft.current_files(job.files)) or {}
+    if not holds_draft(job.files, job.identity) and answered.get("identity") != job.identity:
+        raise InputError(
+            f"{job.files.location} has been given to another command since this question was submitted. "
+            "Submit it again, with another path."
+        )
+
+
+def _go_through_stages(job: Reanalysis, executor: Executor, progress: Progress) -> None:
+    stages = ReanalysisStages(job, executor, progress)
+    stages.keep_losses()
+    stages.cover()
+    totals = stages.reduce()
+    unsampled = stages.mark_unsampled()
+    warnings = job.stored_totals.add_to(totals)
+    if unsampled:
+        warnings.append(_unsampled_warning(job, unsampled))
+    # Nothing goes on from a reanalysis, so it keeps no path losses.
+    job.kept_losses.clear()
+    complete_store(job, totals, warnings)
+    root.write_spare(job.files)
 
 
 def _attrs_of(job: Reanalysis) -> dict[str, Any]:
