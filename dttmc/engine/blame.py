@@ -34,7 +34,8 @@ class Blame:
     own strongest sector is there divide the failure in proportion to those sectors' interference.
 
     `exposure` holds each pixel's people or km², and 0 if it is not served. `served_share` is its location probability.
-    `needs` holds the expressions whose values `add` takes.
+    `needs` holds the expressions whose values `add` takes, and `losses` the people or km² that the latest events
+    have lost.
     """
 
     def __init__(self, event: Event, ranked: RankedSites, exposure: Floats, served_share: Floats) -> None:
@@ -73,7 +74,10 @@ class Blame:
         # A country has many accounts, and the sums are kept only for those that these pixels can add to.
         self._in_use = np.flatnonzero(self._most > 0)
         self._places = np.maximum(np.cumsum(self._most > 0) - 1, 0)
-        self._x, self._x2 = np.zeros((2, max(len(self._in_use), 1)))
+        # Σx and Σx², for the cell's own loss and then for its part in the loss on any channel.
+        self._sums = np.zeros((2, 2, max(len(self._in_use), 1)))
+        self._is_in_lineup = False
+        self._entries: list[tuple[Numbers, Values]] = []
 
     def add(self, values: Sequence[Values], lost: Values, span: Span) -> None:
         """Add a span of events, with arrays as (pixel, event).
@@ -81,10 +85,10 @@ class Blame:
         `values` are those of `needs`, and `lost` is each event's weight times its chance of a failure.
         """
         weight, nearest_km, unlisted_mw, *of_suspects = (array[:, span.events] for array in values)
-        losses = lost[:, span.events] * self._exposure[span.pixels, None]
+        self.losses = lost[:, span.events] * self._exposure[span.pixels, None]
         bands = np.searchsorted(DISTANCE_BOUNDS_KM, nearest_km)[None]
-        self._add_to(self._accounts.distances_lost.start + bands, losses[None])
-        self._add_to(self._accounts.distances_served.start + bands, (weight * self._served[span.pixels, None])[None])
+        served = weight * self._served[span.pixels, None]
+        self._add_to(0, self._accounts.distances_served.start + bands, np.ones_like(weight)[None], served, served)
 
         # From here on, arrays are (suspects, pixel, event).
         pixels = np.arange(span.pixels.start, span.pixels.stop)[:, None]
@@ -94,22 +98,34 @@ class Blame:
             sites.append(suspects.sites[links, pixels])
             if suspects.operators is not None:
                 operators.append(suspects.operators[links, pixels])
-        blamed = losses * _shares_of_blame(np.array(sites), np.array(of_suspects[1::2]), unlisted_mw)
-        for accounts in filter(None, (sites, operators)):
-            self._add_to(np.array(accounts), blamed)
+        shares = _shares_of_blame(np.array(sites), np.array(of_suspects[1::2]), unlisted_mw)
+        self._entries = [(np.array(accounts), shares) for accounts in (sites, operators) if accounts]
+        self._entries.append((self._accounts.distances_lost.start + bands, np.ones_like(weight)[None]))
+        for accounts, shares in self._entries:
+            self._add_to(0, accounts, shares, self.losses, self.losses)
 
-    def _add_to(self, accounts: Numbers, amounts: Floats) -> None:
-        """Add amounts to accounts. Both are (entry, pixel, event), and one event's entries may share an account."""
-        whole = amounts if len(amounts) == 1 else ((accounts[:, None] == accounts) * amounts).sum(axis=1)
-        places = self._places[accounts.ravel()]
-        self._x += np.bincount(places, amounts.ravel(), len(self._x))
-        self._x2 += np.bincount(places, (amounts * whole).ravel(), len(self._x))
+    def add_for_any_channel(self, losses: Floats, on_all_channels: Floats) -> None:
+        """Add the latest events' part in the loss on any channel, which is `losses` of `on_all_channels`.
+
+        The variance allows for the other channels' parts going to the same account.
+        """
+        self._is_in_lineup = True
+        for accounts, shares in self._entries:
+            self._add_to(1, accounts, shares, losses, on_all_channels)
+
+    def _add_to(self, ledger: int, accounts: Numbers, shares: Values, amounts: Floats, whole: Floats) -> None:
+        """Add shares of each event's amount to accounts. Both are (entry, pixel, event), and may repeat an account."""
+        in_account = shares if len(shares) == 1 else ((accounts[:, None] == accounts) * shares).sum(axis=1)
+        places, added = self._places[accounts.ravel()], shares * amounts
+        for sums, terms in zip(self._sums[ledger], (added, added * in_account * whole), strict=True):
+            sums += np.bincount(places, terms.ravel(), len(sums))
 
     def tables(self, cell: int) -> Iterator[Floats]:
-        """Yield any table of blame, as (row, column of `tally.blame.COLUMNS`). `cell` is the cell's number."""
+        """Yield any tables of blame, as (row, column of `tally.blame.COLUMNS`). `cell` is the cell's number."""
         if self.needs and len(self._in_use):
-            cells = np.full(len(self._in_use), cell)
-            yield np.column_stack([cells, self._in_use, self._x, self._x2, self._most[self._in_use]])
+            cells, most = np.full(len(self._in_use), cell), self._most[self._in_use]
+            for ledger, sums in enumerate(self._sums[: 1 + self._is_in_lineup]):
+                yield np.column_stack([cells, ledger * self._accounts.size + self._in_use, *sums, most])
 
 
 def _links_by_operator(operators: Numbers, is_shared: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:

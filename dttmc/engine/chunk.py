@@ -15,6 +15,7 @@ from dttmc.engine import streams
 from dttmc.engine.blame import Blame
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.kernels.draws import STRIDE
+from dttmc.engine.lineup_tally import LineupTally
 from dttmc.engine.lowering import lowered
 from dttmc.engine.program import Program, blocks_at_once
 from dttmc.engine.recorder import EventLevels, Recorder, Span
@@ -27,6 +28,7 @@ from dttmc.radio.units import Floats, Value
 from dttmc.schema import deployment, ground_choice
 from dttmc.schema.scenario import Scenario
 from dttmc.study.inputs.sites.numbering import RankedSites
+from dttmc.study.lineups import Lineup
 from dttmc.study.rules.used_models import may_leave_range
 from dttmc.tally import blame, dataset, ranges
 
@@ -40,12 +42,14 @@ class Victims:
 
     A kind of shared surroundings is a pixel with a number below 0, whose wanted level is NaN unless every real pixel
     has the same. With `exposure`, each pixel's people or km², failures are blamed on sites.
+    The cells of each of the `lineups` are judged together too, for which their pixels need a `multiplex`.
     """
 
     stream: int
     by_cell: Sequence[PixelInputs]
     exposure: Floats | None = None
     ranked_sites: RankedSites | None = None
+    lineups: Sequence[Lineup] = ()
 
     @property
     def pixels(self) -> NDArray[np.int64]:
@@ -159,7 +163,8 @@ class _CellTally:
         assert pixels.ground or not ground_choice.groups_over_ground(scenario), "the paths would pass for level"
         event = event_of(scenario, pixels, weighted=not counting)
         tally["max_weight"].values[index] = max(tally["max_weight"].values[index], event.max_weight)
-        self._scenario = scenario
+        self.scenario, self.pixels = scenario, pixels
+        self._is_in_lineup = bool(victims.lineups)
         self._wanted = pixels.wanted_level(scenario)
         self.recorder = Recorder(tally, index, scenario, self._wanted, contents, counting)
         self.needs: list[Value] = list(self.recorder.needs(event))
@@ -175,9 +180,9 @@ class _CellTally:
 
     def identity(self) -> Hashable:
         """Return what two cells must share to have the same tally."""
-        scenario, wanted = self._scenario, self._wanted
-        if self.blame:
-            # Blame is kept apart from the tally, and so cannot be copied with it.
+        scenario, wanted = self.scenario, self._wanted
+        if self.blame or self._is_in_lineup:
+            # Neither is this cell's tally alone, and so cannot be copied with it.
             return self
         return (
             *self.needs,
@@ -192,7 +197,7 @@ class _CellTally:
 
     def add(self, values: Iterator[Values], span: Span) -> None:
         """Add a span of events. The cell takes as many of the `values` as it has `needs`."""
-        levels = EventLevels(*itertools.islice(values, len(EventLevels._fields)))
+        self.levels = levels = EventLevels(*itertools.islice(values, len(EventLevels._fields)))
         self.recorder.add(levels, span)
         if self._range_sums is not None:
             ranges.count(next(values), levels.weight, span.events, self._range_sums[span.pixels])
@@ -215,19 +220,26 @@ def _fill(
     simulated: dict[int, _CellTally] = {}
     first_with: dict[Hashable, int] = {}
     copied_from = []
+    # Most of a country's channels serve none of a patch. Only a histogram or kept events could be of use then.
+    skips_unserved = bool(victims.lineups) and not (contents.lattice or contents.events)
     for index, scenario in enumerate(cells.values()):
+        if skips_unserved and not victims.by_cell[index].is_served.any():
+            copied_from.append(index)
+            continue
         cell_tally = _CellTally(tally, index, scenario, victims, counting, contents)
         copied_from.append(first_with.setdefault(cell_tally.identity(), index))
         if copied_from[index] == index:
             simulated[index] = cell_tally
 
-    _run(list(simulated.values()), victims, events, seed)
+    cell_numbers = list(cells)
+    by_number = {cell_numbers[index]: cell_tally for index, cell_tally in simulated.items()}
+    lineup_tallies = (LineupTally(tally, lineup, by_number) for lineup in victims.lineups)
+    _run(list(simulated.values()), [own for own in lineup_tallies if own.needs], victims, events, seed)
 
-    if len(simulated) < len(cells):
+    if copied_from != list(range(len(cells))):
         for array in tally.values():
             if array.dims[0] == "cell" and array.name != "max_weight":
                 array.values[:] = array.values[copied_from]
-    cell_numbers = list(cells)
     tables: list[Floats] = []
     for index, cell_tally in simulated.items():
         if cell_tally.blame:
@@ -235,10 +247,16 @@ def _fill(
     return tables
 
 
-def _run(cell_tallies: Sequence[_CellTally], victims: Victims, events: range, seed: int) -> None:
+def _run(
+    cell_tallies: Sequence[_CellTally],
+    lineup_tallies: Sequence[LineupTally],
+    victims: Victims,
+    events: range,
+    seed: int,
+) -> None:
     """Compute what all the cells need in one program, so that they share their work, and add it to each."""
     keys = functools.cache(functools.partial(streams.stream_key, seed, victims.stream))
-    roots = lowered([need for cell_tally in cell_tallies for need in cell_tally.needs])
+    roots = lowered([need for tallies in (cell_tallies, lineup_tallies) for own in tallies for need in own.needs])
     program_of_shape = functools.cache(functools.partial(Program, roots, keys))
     # Every kind of shared surroundings has the draws of pixel 0.
     pixel_numbers = np.maximum(victims.pixels, 0)
@@ -248,6 +266,8 @@ def _run(cell_tallies: Sequence[_CellTally], victims: Victims, events: range, se
         values = iter(program.values)
         for cell_tally in cell_tallies:
             cell_tally.add(values, span)
+        for lineup_tally in lineup_tallies:
+            lineup_tally.add(list(itertools.islice(values, len(lineup_tally.needs))), span)
     for cell_tally in cell_tallies:
         cell_tally.recorder.finish()
 

@@ -89,9 +89,9 @@ class Recorder:
         self._tolerance = _tolerance_terms(receiver, pixels, is_step=is_step)
         self._arrivals = wanted.arrivals
         # Whether a viewer is indoors acts on the interference too, so no curve holds for all of such a pixel's events.
-        self._judges_drawn_signals = self._arrivals is not None and (counting or self._distribution.is_drawn)
+        self.judges_drawn_signals = self._arrivals is not None and (counting or self._distribution.is_drawn)
         self._network = None
-        if self._arrivals is not None and not self._judges_drawn_signals:
+        if self._arrivals is not None and not self.judges_drawn_signals:
             self._network = NetworkScores(scenario, self._arrivals)
         # As (component, pixel, served or failed).
         self._counts = np.zeros((len(contents.components), pixels, 2))
@@ -119,7 +119,7 @@ class Recorder:
             raised_db = per_pixel(self._served_dbm - served_dbm) if self._scenario.has_existing else 0.0
             margin_db = event.victim_link.median_dbm - served_dbm - raised_db
         useful_mw = harmful_mw = 0.0
-        if self._arrivals is not None and (self._judges_drawn_signals or contents.events):
+        if self._arrivals is not None and (self.judges_drawn_signals or contents.events):
             useful_mw, harmful_mw = drawn_signals_mw(self._scenario, event.victim_link, self._arrivals)
         return EventLevels(
             total_mw=event.total_mw,
@@ -151,7 +151,7 @@ class Recorder:
         """Count the served and the failed events, each at its own drawn wanted level."""
         wanted = levels.margin, levels.sigma, levels.deviate
         for level_mw, counts in zip(components, self._counts, strict=True):
-            if self._judges_drawn_signals:
+            if self.judges_drawn_signals:
                 counts[span.pixels] += np.sum(self.chances(level_mw, levels, span)[..., span.events], axis=-1).T
             else:
                 tolerance = self._tolerance[span.pixels]
@@ -164,7 +164,7 @@ class Recorder:
         """
         if self._network:
             return self._network.chances(level_mw, span.pixels)
-        if self._judges_drawn_signals:
+        if self.judges_drawn_signals:
             receiver = self._scenario.victim.receiver
             return np.array(outcomes(receiver, levels.useful_mw, levels.harmful_mw, level_mw), f32)
         chances = np.empty((2, *level_mw.shape), f32)

@@ -70,6 +70,7 @@ class PixelInputs:
     surroundings: NDArray[np.integer] | None = None
     population: Floats | None = None
     region_index: NDArray[np.int32] | None = None
+    multiplex: NDArray[np.int16] | None = None  # no variable: what homes take from the cell's channel, or -1
     geometry: PixelGeometry | None = None
     ground: GroundSource | None = None
 
@@ -108,6 +109,12 @@ class PixelInputs:
     def is_served(self) -> Mask:
         """Return whether enough of each pixel's locations are served for it to get an estimate."""
         return reaches_target(self.location_probability, LEAST_SERVED)
+
+    @property
+    def is_taken(self) -> Mask:
+        """Return whether each pixel's homes take a multiplex from this channel."""
+        assert self.multiplex is not None
+        return self.multiplex >= 0
 
     def served_only(self, chosen: Mask) -> "PixelInputs":
         """Return the same pixels, of which all but the chosen ones count as not served."""

@@ -44,7 +44,7 @@ def left_out(job: Job, block: int) -> dict[int, dict[str, float]]:
     """
     scenarios = job.cells(block)
     totals = {cell: {CUT_OFF.name: 0.0} for cell, scenario in scenarios.items() if not deployment.bounds_of(scenario)}
-    cells = [cell for cell, scenario in scenarios.items() if cell not in totals and _can_simulate(job, scenario)]
+    cells = [cell for cell, scenario in scenarios.items() if cell not in totals and can_simulate(job, scenario)]
     if not cells:
         return totals
     samples = dict(zip(scenarios, _sample_pixels(job, block), strict=True))
@@ -77,7 +77,7 @@ def _affordable(job: Job, cell: int, sample: PixelInputs) -> tuple[PixelInputs, 
     return sample[kept], range(events // len(kept))
 
 
-def _can_simulate(job: Job, scenario: Scenario) -> bool:
+def can_simulate(job: Job, scenario: Scenario) -> bool:
     """Return whether the job can draw a cell's events. A reanalysis has no sites, ground, plug-in or function."""
     if job.may_simulate:
         return True

@@ -204,6 +204,14 @@ class Job:
         is_later_round = self.target is not None and self.problem is None
         return self.may_simulate and not is_later_round
 
+    def has_sampled_sums(self, cell: int) -> bool:  # noqa: ARG002
+        """Return whether a cell's sums are those that were sampled. A run's are."""
+        return True
+
+    def has_sampled_target(self, cell: int) -> bool:  # noqa: ARG002
+        """Return whether a cell's coverage target is the one that it was sampled with. A run's is."""
+        return True
+
     def is_exact(self, cell: int) -> bool:
         """Return whether a cell's results are free of sampling error."""
         if cell not in self._exact:

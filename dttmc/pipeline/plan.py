@@ -25,6 +25,8 @@ from dttmc.geo.nearby import PixelGeometry
 from dttmc.geo.window import Window
 from dttmc.schema import deployment, ground_choice
 from dttmc.study import blocks
+from dttmc.study.channels import channel_axis_index
+from dttmc.study.lineups import cells_kept_together
 from dttmc.study.study import Study
 from dttmc.tally.dataset import FIXED, TOTAL, Contents
 
@@ -57,6 +59,8 @@ _INTEGRATING_NS = 5
 _HISTOGRAM_NS = 5
 _KEEPING_NS = 40
 _PAIRS_NS = 10
+# And of judging it with the other channels.
+_ANY_CHANNEL_NS = 15
 # Then those of starting to sample a pixel in a cell, of a wanted path, and of a pixel's results in a cell.
 _PIXEL_CELL_NS = 2_000
 _WANTED_PATH_S = 1.2e-6
@@ -191,8 +195,7 @@ class Planner:
             contents = replace(contents, surroundings=surroundings)
             fitting_cells = CHUNK_BYTES // (surroundings * contents.bytes_per_pixel_cell(0))
             most_cells = min(max(fitting_cells, 1), most_cells)
-        # The parts of a mix are reduced together.
-        most_cells = max(most_cells, self.study.parts_per_mix)
+        most_cells = max(most_cells, cells_kept_together(self.study, any_channel=contents.any_channel))
         plan = Plan(contents, blocks.block_shape(self.study.shape, most_cells), TILE_SIDE, ())
         trials = next(self._segment_ends(0))
         cells = math.prod(plan.block_shape)
@@ -259,7 +262,17 @@ class Planner:
         components = (TOTAL, FIXED) if any(cell.is_mixed for cell in study.cells) else (TOTAL,)
         is_wide = has_measures and lattice == "window"
         has_signals = not is_shared and any(cell.has_arrivals for cell in study.cells)
-        return Contents(is_shared, components, lattice, keeps_events, is_drawn, wide=is_wide, signals=has_signals)
+        has_lineups = channel_axis_index(study.axes) is not None and study.cells[0].analysis.population is not None
+        return Contents(
+            is_shared,
+            components,
+            lattice,
+            keeps_events,
+            is_drawn,
+            wide=is_wide,
+            signals=has_signals,
+            any_channel=has_lineups and not is_shared,
+        )
 
     def _can_share_surroundings(self) -> bool:
         """Return whether the estimator may use the same events for all pixels, whose interference is then alike."""
@@ -303,6 +316,8 @@ class Planner:
             component_ns += _COUNTING_NS
         elif not contents.shared:
             component_ns += _INTEGRATING_NS
+        if contents.any_channel:
+            component_ns += _ANY_CHANNEL_NS
         if contents.lattice:
             component_ns += _HISTOGRAM_NS
         if contents.events:
@@ -340,7 +355,9 @@ class Planner:
         total_s = self.sampling_seconds(plan, trials)
         # Each chunk must be written, and the last one leaves the other workers idle. The square root balances the two.
         chunk_s = max(total_s / _MANY_CHUNKS, min(math.sqrt(total_s / _CHUNKS_WRITTEN_PER_S), _BALANCED_CHUNK_S))
-        return 1e9 * min(max(chunk_s, CHUNK_SECONDS[0]), CHUNK_SECONDS[1])
+        # Each cell takes a while to set up in each chunk, so a block that must be larger than usual gets longer ones.
+        chunk_s = max(chunk_s, CHUNK_SECONDS[0]) * max(math.prod(plan.block_shape) / CELLS_AT_ONCE, 1)
+        return 1e9 * min(chunk_s, CHUNK_SECONDS[1])
 
     def chunk_count(self, plan: Plan) -> int:
         """Return the number of chunks, which is an estimate for a map that is sampled pixel by pixel."""

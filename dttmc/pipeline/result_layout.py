@@ -16,6 +16,7 @@ from dttmc.analysis.measures.requested import RequestedMeasures
 from dttmc.analysis.scoring import estimates
 from dttmc.coverage import tile_coverage
 from dttmc.coverage.layout import TILE_SIDE, Layout
+from dttmc.coverage.multiplexes import multiplex_names
 from dttmc.geo.grid import PixelGrid
 from dttmc.geo.projection import PLANE_WKT
 from dttmc.geo.surface import Earth, Plane
@@ -31,6 +32,7 @@ from dttmc.store.variables import (
     ALONG,
     ARRIVAL,
     DISTANCE,
+    MULTIPLEX,
     OPERATOR,
     PIXEL_DIMS,
     POSITIONS,
@@ -42,7 +44,7 @@ from dttmc.store.variables import (
     variables_of,
 )
 from dttmc.study import blocks
-from dttmc.study.channels import channel_axis_index
+from dttmc.study.channels import CHANNEL, CHANNEL_NUMBER, channel_axis_index, channel_numbers
 from dttmc.study.document import dotted
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.mixes import INSTALLATION, PROGRAMME, installation_names, is_mixed_over, parts_per_kind
@@ -103,6 +105,7 @@ class ResultLayout:
             axes = [axis for axis in self.study.axes if not is_mixed_over(axis)]
             labels[REGION] = list(self.regions)
             labels[TRANSMITTER] = _unique_labels([name for name, *_ in tile_coverage.servers(self.layout)])
+            labels[MULTIPLEX] = multiplex_names(self.layout)
             labels[ALONG] = [axis.name for place, axis in enumerate(axes) if place != channel_axis_index(axes)]
         if self.ranked_sites:
             labels[SITE] = self.ranked_sites.names
@@ -235,6 +238,10 @@ class ResultLayout:
             if place == channel_axis_index(self.study.axes):
                 attrs["units"] = "MHz"
             coordinates[axis.name] = axis.name, values, attrs
+        if numbers := list(channel_numbers(self.study.axes, self.study.cells[0]).values()):
+            # Australia has a channel 9A.
+            are_whole = all(map(str.isdigit, numbers))
+            coordinates[CHANNEL_NUMBER] = CHANNEL, np.array(numbers, int) if are_whole else _labels(numbers)
         return coordinates
 
     def _site_coordinates(self) -> dict[str, Any]:

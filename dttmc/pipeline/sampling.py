@@ -17,9 +17,10 @@ from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.geo.window import Window
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import Chunk
-from dttmc.pipeline.tasks import FOR_SCORING, read_pixels
+from dttmc.pipeline.tasks import FOR_SCORING, read_multiplexes, read_pixels
 from dttmc.schema import deployment, ground_choice
 from dttmc.schema.scenario import Scenario
+from dttmc.study.lineups import lineups_of
 from dttmc.tally.partial import padded
 
 if TYPE_CHECKING:
@@ -66,7 +67,8 @@ def sample(job: Job, chunk: Chunk) -> None:
         return
     cells = job.cells(chunk.block)
     if chunk.patch:
-        cell_pixels = read_pixels(job, chunk.patch, job.blocks[chunk.block], FOR_SAMPLING)
+        read = read_multiplexes if job.plan.contents.any_channel else read_pixels
+        cell_pixels = read(job, chunk.patch, job.blocks[chunk.block], FOR_SAMPLING)
     else:
         cell_pixels = _shared_pixels(job, chunk.block)
     simulate = _simulate_active if chunk.active else _simulate
@@ -143,6 +145,8 @@ def _victims(job: Job, chunk: Chunk, cells: Collection[int], cell_pixels: Sequen
     is_used = np.any([pixels.is_served for pixels in cell_pixels], axis=0)
     cell_pixels = with_geometry(job, cells, [pixels[is_used] for pixels in cell_pixels])
     victims = Victims(stream_of(job.layout, chunk.patch), cell_pixels)
+    if job.plan.contents.any_channel and not chunk.active:
+        victims = replace(victims, lineups=[lineup for lineup in lineups_of(job.study) if lineup.cells[0] in cells])
     if not (job.ranked_sites and job.layout.grid) or chunk.active:
         return victims
     # A failure is blamed on a site in proportion to the pixel's people, or else to its area.

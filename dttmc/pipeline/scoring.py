@@ -28,8 +28,9 @@ from dttmc.pipeline.job import Job
 from dttmc.radio.units import Floats
 from dttmc.schema.pixels import Points
 from dttmc.schema.scenario import Scenario
-from dttmc.store.variables import REGION, TRANSMITTER, PixelStatus, Variable
+from dttmc.store.variables import MULTIPLEX, REGION, TRANSMITTER, PixelStatus, Variable
 from dttmc.study import blocks
+from dttmc.study.channels import CHANNEL
 from dttmc.tally import blame, dataset
 
 
@@ -265,6 +266,9 @@ def pixel_arrays(
     is_outside = np.isnan([pixels.location_probability for pixels in cell_pixels])
     pixel_count = len(cell_pixels[0])
     for variable in sorted(job.arrays.in_scopes("pixel"), key=lambda variable: variable.name == "status"):
+        if CHANNEL in variable.without:
+            # `multiplexes.reduce` writes it, once every channel has been reduced.
+            continue
         if variable.name == "trials":
             values = is_done * trials
         elif variable.name == "status":
@@ -298,6 +302,7 @@ def cell_totals(job: Job, scenario: Scenario, parts: Sequence[area.TileTotals]) 
             [part.people for part in parts if part.people is not None],
             regions=len(job.groups.get(REGION, ())),
             servers=len(job.groups.get(TRANSMITTER, ())),
+            multiplexes=len(job.groups.get(MULTIPLEX, ())),
         )
         totals["population_outside"] = np.maximum(job.residents.in_file - totals["population_total"], 0)
     return totals

@@ -10,20 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.analysis.precision import Stop
-from dttmc.analysis.totals import multiplexes
 from dttmc.analysis.totals.verdict import CONTENDERS
 from dttmc.errors import RunError, try_again
 from dttmc.geo.window import Window
-from dttmc.pipeline import contenders, cut_off, mixing, precision, sampling, tasks
+from dttmc.pipeline import contenders, cut_off, mixing, multiplexes, precision, sampling, tasks
 from dttmc.pipeline.executor import Executor, Task, WorkerKilled, WrongVersion
 from dttmc.pipeline.job import Job
-from dttmc.pipeline.overlap import overlap
 from dttmc.pipeline.plan import Chunk
 from dttmc.pipeline.progress import PATHS, REDUCING, SAMPLING, Progress
 from dttmc.store.chunks import DamagedChunk
 from dttmc.store.files import DiskFull
 from dttmc.store.variables import CUT_OFF
-from dttmc.study.channels import cells_by_channel
 from dttmc.study.mixes import has_mixes, installation_names
 
 Item = TypeVar("Item")
@@ -329,19 +326,14 @@ class Stages:
 
     def _add_any_channel_totals(self, totals: Totals) -> None:
         """Add those who lose any channel, each counted once, to the totals of cells that differ only in channel."""
-        study = self._job.study
-        channel_sets = [tuple(cells) for cells in cells_by_channel(study.axes).tolist()]
-        if not channel_sets:
+        leading = multiplexes.leading_blocks(self._job)
+        if not leading:
             return
-        pairs = [(tile, cells) for cells in channel_sets for tile in self._tiles]
-        finished = self._counted("Multiplexes", len(pairs), (Task(overlap, pair) for pair in pairs))
-        overlaps = {task.arguments: task.result() for task in finished}
-        for cells in channel_sets:
-            any_channel = multiplexes.any_channel_totals(
-                study.cells[cells[0]], [totals[cell] for cell in cells], [overlaps[tile, cells] for tile in self._tiles]
-            )
-            for cell in cells:
-                totals[cell] |= any_channel
+        pairs = [(tile, block) for block in leading for tile in self._tiles]
+        finished = self._counted("Multiplexes", len(pairs), (Task(multiplexes.reduce, pair) for pair in pairs))
+        parts = {task.arguments: task.result() for task in finished}
+        for block in leading:
+            totals |= dict(multiplexes.lineup_totals(self._job, totals, [parts[tile, block] for tile in self._tiles]))
 
     def _reducing(self, block: int) -> Iterator[Task]:
         """Yield the tasks of a block's reduction, each after those that it needs."""

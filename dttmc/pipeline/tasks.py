@@ -14,14 +14,17 @@ from numpy.typing import NDArray
 
 from dttmc.analysis.measures import requested
 from dttmc.analysis.totals.area import TileTotals
+from dttmc.coverage.multiplexes import with_multiplexes
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.geo.window import Window
 from dttmc.pipeline import mixing, scoring
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.scoring import SharedCurves, TileScores
 from dttmc.store.covered import Covered
+from dttmc.store.variables import MULTIPLEX
 from dttmc.study import blocks
 from dttmc.study.blocks import Block
+from dttmc.study.lineups import lineups_of, on_every_channel
 from dttmc.study.mixes import has_mixes, installation_names
 from dttmc.tally import dataset
 
@@ -97,6 +100,11 @@ def _served_patches(job: Job, tile: Window, cell_pixels: Sequence[PixelInputs]) 
     return np.reshape(served, -1)
 
 
+def served_patches(job: Job, tile: Window, cell_pixels: Sequence[PixelInputs]) -> list[Window]:
+    """Return a tile's patches that have tallies of a block, from the pixels of its cells."""
+    return list(itertools.compress(patches_of(job, tile), _served_patches(job, tile, cell_pixels)))
+
+
 def read_variables(job: Job, window: Window, block: Block, names: Sequence[str]) -> list[dict[str, NDArray[Any]]]:
     """Return, for each cell of a block, those of these pixels' variables that the result has, as (pixel, any)."""
     # A cell's coverage is that of its own kind of home, and its results are those of its mix.
@@ -115,6 +123,24 @@ def read_pixels(job: Job, window: Window, block: Block, optional: Sequence[str] 
     number = window.numbers(job.layout.shape[1]).reshape(-1)
     cell_arrays: list[dict[str, Any]] = read_variables(job, window, block, (*_ALWAYS_READ, *optional))
     return [PixelInputs(number, **arrays) for arrays in cell_arrays]
+
+
+def read_multiplexes(job: Job, window: Window, block: Block, optional: Sequence[str]) -> list[PixelInputs]:
+    """Return `read_pixels` with their `server` and their `multiplex`, which depends on the other channels too."""
+    shape, wide = job.study.shape, on_every_channel(job.study, block)
+    fields, numbers = (*optional, "server"), blocks.cells_of(shape, wide)
+    # Of the channels that the block lacks, only the least is needed.
+    on_all = read_pixels(job, window, wide, fields if wide == block else ("server",))
+    by_cell = dict(zip(numbers.ravel().tolist(), on_all, strict=True))
+    if wide != block:
+        own = blocks.cells_of(shape, block).ravel().tolist()
+        by_cell |= dict(zip(own, read_pixels(job, window, block, fields), strict=True))
+    for lineup in lineups_of(job.study):
+        if lineup.cells[0] in by_cell:
+            pixels = [by_cell[cell] for cell in lineup.cells]
+            chosen = with_multiplexes(job.layout, job.groups.get(MULTIPLEX, ()), lineup.cells, pixels)
+            by_cell |= dict(zip(lineup.cells, chosen, strict=True))
+    return [by_cell[cell] for cell in blocks.cells_of(shape, block).ravel().tolist()]
 
 
 def find_damaged(job: Job, names: Sequence[str]) -> list[str]:
@@ -160,7 +186,8 @@ def reduce(job: Job, tile: Window, block: int, *kinds: SharedCurves) -> list[Til
     `kinds` are the curves of each kind of shared surroundings. There are none if each pixel was sampled for itself.
     """
     fields = (*FOR_SCORING, *_FOR_PEOPLE) if job.residents else FOR_SCORING
-    cell_pixels = read_pixels(job, tile, job.blocks[block], fields)
+    read = read_multiplexes if MULTIPLEX in job.groups else read_pixels
+    cell_pixels = read(job, tile, job.blocks[block], fields)
     if kinds:
         scores = scoring.score_shared(job, block, cell_pixels, kinds)
     else:
@@ -179,7 +206,7 @@ def reduce(job: Job, tile: Window, block: int, *kinds: SharedCurves) -> list[Til
 
 def _score_patches(job: Job, tile: Window, block: int, cell_pixels: Sequence[PixelInputs]) -> TileScores:
     """Return a tile's scores from its patches' own tallies, each of which is read only when it is needed."""
-    patches = list(itertools.compress(patches_of(job, tile), _served_patches(job, tile, cell_pixels)))
+    patches = served_patches(job, tile, cell_pixels)
     tallies = (job.tally(patch, block) for patch in patches)
     for_measures = (_with_events(job, patch, block, job.tally(patch, block)) for patch in patches)
     scores = scoring.score_sampled(job, block, cell_pixels, tallies, for_measures)

@@ -18,6 +18,7 @@ from dttmc.store.array_files import Dimension, Region, ZarrArray
 from dttmc.store.files import Files
 from dttmc.store.variables import POSITIONS, SITE, Variable
 from dttmc.study.blocks import Block
+from dttmc.study.channels import CHANNEL, CHANNEL_NUMBER
 
 GRID_MAPPING = "spatial_ref"
 _SITE_COORDINATES = {f"site_{name}" for name in (*POSITIONS, "group", "operator")}
@@ -84,11 +85,14 @@ class Arrays:
         of_pixels = [
             str(name)
             for name, coordinate in coordinates.variables.items()
-            if name not in coordinates.dims and SITE not in coordinate.dims
+            if name not in coordinates.dims and not {SITE, CHANNEL} & set(coordinate.dims)
         ]
         of_pixels += [variable.name for variable in self.variables if variable.name in POSITIONS]
         of_sites = sorted(name for name in _SITE_COORDINATES if name in coordinates.variables)
-        arrays += [self._variable_array(variable, of_pixels, of_sites) for variable in self.variables]
+        arrays += [
+            self._variable_array(variable, of_pixels, of_sites, CHANNEL_NUMBER in coordinates)
+            for variable in self.variables
+        ]
 
         nodes = {array.name: array.metadata() for array in arrays}
         contents |= {f"{name}/{root.METADATA}": _encoded(node, indent=2) for name, node in nodes.items()}
@@ -101,8 +105,13 @@ class Arrays:
             if content is not None and self.files.read(name) != content:
                 self.files.write(name, content)
 
-    def _variable_array(self, variable: Variable, of_pixels: Collection[str], of_sites: Collection[str]) -> ZarrArray:
-        """Return a variable's array. `of_pixels` and `of_sites` name the coordinates that are no dimensions."""
+    def _variable_array(
+        self, variable: Variable, of_pixels: Collection[str], of_sites: Collection[str], has_numbers: bool
+    ) -> ZarrArray:
+        """Return a variable's array. `of_pixels` and `of_sites` name the coordinates that are no dimensions.
+
+        If the result `has_numbers`, its channels have one more.
+        """
         attrs = {"long_name": variable.long_name}
         if variable.units:
             attrs["units"] = variable.units
@@ -113,6 +122,8 @@ class Arrays:
         if variable.by == SITE:
             attrs["coordinates"] = " ".join(of_sites)
         dims = tuple(self.dims_of(variable))
+        if has_numbers and any(dim.name == CHANNEL for dim in dims):
+            attrs["coordinates"] = f"{attrs.get('coordinates', '')} {CHANNEL_NUMBER}".lstrip()
         return ZarrArray(variable.name, dims, np.dtype(variable.dtype), variable.fill, attrs | variable.attrs)
 
     def _open(self, variable: Variable) -> ZarrArray:

@@ -3,6 +3,7 @@
 An event gives x to the site that is its strongest fixed interferer. That is its pixel's exposure (people, or
 km²), times the event's weight, times its chance of being served and failing. A row holds Σx, Σx² and the most that any
 x could have been. Operators and bands of distance are numbered after the sites, as `RankedSites.accounts` says.
+The same again follow for the cell's part in the loss on any channel.
 """
 
 from collections.abc import Sequence

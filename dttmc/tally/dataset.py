@@ -27,7 +27,11 @@ TERMS = ("ws", "wd")
 MOMENTS = ("w", "wt", "wt2", "w2")
 PAIR_MOMENTS = ("w", "w2", "w_fixed_mw", "w_added_mw")
 # The variables that merge by addition.
-ADDITIVE = ("sums", "histogram", "pairs", "ranges")
+ADDITIVE = ("sums", "any_sums", "histogram", "pairs", "ranges")
+# What `sums` and `largest` are called for a failure on any of a lineup's channels. They are in its first cell.
+ON_ANY_CHANNEL = ("any_sums", "any_largest")
+# The channels that a home takes, and those of them that cover its pixel.
+SELECTIONS = ("taken", "covered")
 
 # The components: the interference of all the interferers, and of the fixed ones alone.
 TOTAL, FIXED = "total", "fixed"
@@ -41,6 +45,7 @@ class Contents:
     `lattice` is the kind of histogram, if there is one; a window that is `wide` spans every level.
     `events` says that the events are kept, and `drawn` that some cell's wanted level has a random median or σ.
     With `signals`, kept events have the useful and the harmful sum of a network's signals.
+    With `any_channel`, each pixel's events are also judged on all its channels together.
     """
 
     shared: bool
@@ -51,6 +56,7 @@ class Contents:
     wide: bool = False
     surroundings: int = 1
     signals: bool = False
+    any_channel: bool = False
 
     @property
     def bins(self) -> int:
@@ -69,6 +75,8 @@ class Contents:
     def bytes_per_pixel_cell(self, events: int) -> int:
         """Return the memory that one pixel takes in one cell, in a batch of so many events."""
         doubles = len(self.components) * (len(SUMS) + len(TERMS) + self.bins * len(MOMENTS))
+        if self.any_channel:
+            doubles += len(SELECTIONS) * len(self.components) * (len(SUMS) + len(TERMS))
         if self.pairs:
             doubles += (PAIR_BINS + 2) ** 2 * len(PAIR_MOMENTS)
         singles = 0
@@ -99,6 +107,10 @@ def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], event
         add("sums", ("cell", "component", "pixel", "sum"))
         coords["term"] = np.array(TERMS, object)
         add("largest", ("cell", "component", "pixel", "term"))
+    if contents.any_channel:
+        coords["selection"] = np.array(SELECTIONS, object)
+        add("any_sums", ("cell", "selection", "component", "pixel", "sum"))
+        add("any_largest", ("cell", "selection", "component", "pixel", "term"))
     if contents.lattice:
         coords["moment"] = np.array(MOMENTS, object)
         add("histogram", ("cell", "component", "pixel", "bin", "moment"), bin=contents.bins)
@@ -144,8 +156,9 @@ def merge(tallies: Iterable[xr.Dataset]) -> xr.Dataset:
         for name in ADDITIVE:
             if name in total:
                 total[name].values += tally[name].values
-        if "largest" in total:
-            np.maximum(total["largest"].values, tally["largest"].values, out=total["largest"].values)
+        for name in ("largest", "any_largest"):
+            if name in total:
+                np.maximum(total[name].values, tally[name].values, out=total[name].values)
         total = blame.merged(total, tally)
         total["trials"].values += trials(tally)
         total.attrs["events"] += tally.attrs["events"]

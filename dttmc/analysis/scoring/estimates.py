@@ -170,6 +170,17 @@ def results_from_sums(scenario: Scenario, tally: xr.Dataset, wanted: WantedLevel
     return results
 
 
+def results_of_scores(scenario: Scenario, all_sums: Floats, largest: Floats, max_weight: float) -> Results:
+    """Return p_I and any p_d from sums alone, as (component, pixel, sum or term). Each pixel needs an event."""
+    means = [sums.mean(own, max_weight, terms[:, 0]) for own, terms in zip(all_sums, largest, strict=True)]
+    trials = all_sums[0, :, 0]
+    results = _p_i_and_p_d(scenario, means, list(all_sums), None, largest[-1, :, 1] / trials)
+    for name in summed_probabilities(scenario):
+        results[name + "_bias"] = np.sqrt(results[name + "_variance"] * (max_weight - 1) / trials)
+    del results["effective_events"]
+    return results
+
+
 def p_d_results(results: Results, events: float) -> Results:
     """Return p_d and its bounds from p_I's, for n `events`. p_d rises with p_I, so the interval carries over."""
     return {"p_d" + suffix: disruption_probability(results["p_i" + suffix], events) for suffix in BOUNDS}

@@ -176,10 +176,17 @@ def cell_totals(scenario: Scenario, tiles: Sequence[TileTotals]) -> dict[str, fl
     }
 
 
-def site_totals(scenario: Scenario, tables: Sequence[Floats], ranked: RankedSites) -> dict[str, Floats]:
-    """Return the people, or else the km², by site, by operator and by distance, from one cell's tables of blame."""
-    accounts = ranked.accounts
-    estimated = blame.estimates(blame.joined(tables), accounts.size)
+def site_totals(
+    scenario: Scenario, tables: Sequence[Floats], ranked: RankedSites, *, on_any_channel: bool = False
+) -> dict[str, Floats]:
+    """Return the people, or else the km², by site, by operator and by distance, from one cell's tables of blame.
+
+    For the loss `on_any_channel`, they are the tables of all a lineup's cells.
+    """
+    accounts, rows = ranked.accounts, np.concatenate([blame.NONE, *tables])
+    rows[:, 0] = 0
+    by_ledger = blame.estimates(blame.joined([rows]), 2 * accounts.size).reshape(len(BOUNDS), 2, -1)
+    estimated, which = (by_ledger[:, 1], "_any") if on_any_channel else (by_ledger[:, 0], "")
     scales = {"{}_km2": 1.0}
     if population := scenario.analysis.population:
         scales = {"population_{}": population.dtt_share}
@@ -188,10 +195,11 @@ def site_totals(scenario: Scenario, tables: Sequence[Floats], ranked: RankedSite
         ("site", "lost"): accounts.sites,
         ("operator", "lost"): accounts.operators,
         ("distance", "lost"): accounts.distances_lost,
-        ("distance", "served"): accounts.distances_served,
     }
+    if not on_any_channel:
+        parts["distance", "served"] = accounts.distances_served
     return {
-        f"{by}_{pattern.format(what)}{suffix}": scale * values[part]
+        f"{by}_{pattern.format(what)}{which}{suffix}": scale * values[part]
         for (by, what), part in parts.items()
         for pattern, scale in scales.items()
         for suffix, values in zip(BOUNDS, estimated, strict=True)

@@ -1,125 +1,185 @@
-"""Those who lose at least one multiplex.
+"""Those who lose at least one multiplex, and the totals of each multiplex.
 
-The sum of the channels' losses counts some people more than once. The share of it that is left when each is counted
-once comes from a sample of pixels, in which every event is judged on all the channels together.
+A *selection* is the channels that a home takes, or those of them that cover its pixel. Arrays end in the pixels.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import xarray as xr
+from scipy.special import stdtrit
 
 from dttmc.analysis.scoring import estimates
-from dttmc.analysis.scoring.estimates import BOUNDS
-from dttmc.analysis.totals.people import as_households
-from dttmc.event.pixel_inputs import PixelInputs
-from dttmc.event.wanted import wanted_distribution
-from dttmc.radio.receiver import failure_probability, location_probability
-from dttmc.radio.units import Floats, from_db
+from dttmc.analysis.scoring.estimates import BOUNDS, Results
+from dttmc.analysis.totals import people
+from dttmc.event.pixel_inputs import Mask, PixelInputs
+from dttmc.radio.units import Floats
 from dttmc.radio.viewing import disruption_probability
 from dttmc.schema.scenario import Scenario
-from dttmc.tally.interval import FEW_EVENTS, Z
+from dttmc.tally.interval import TAIL
+
+# What each selection calls those who are served, and those who are lost.
+_SELECTIONS = (("served", "lost"), ("covered", "lost_covered"))
+# The power of the score in each of `dataset.SUMS`.
+_SCORE_POWERS = np.array([0, 0, 1, 1, 2, 2])
 
 
 @dataclass(frozen=True)
-class Overlap:
-    """What one tile gives to the totals of cells that differ only in their channel.
+class TileOnAny:
+    """What one tile gives to a lineup's totals. The first two have an entry for each selection.
 
-    `served` is the people served on any channel, and `lost` the sum of the channels' losses. Pixels are picked in
-    proportion to that sum. Each has its loss counted `once` and `summed`, as shares of its part of `lost`.
+    `spread` is (selection, region + 1, set): how far those lost move when a set of shared events is left out.
     """
 
-    served: float
-    lost: float
-    once: Floats
-    summed: Floats
+    people: list[people.TilePeople]
+    spread: Floats
+    blame: Floats
 
 
-def joint_losses(
-    cells: Sequence[Scenario], cell_pixels: Sequence[PixelInputs], tally: xr.Dataset
-) -> tuple[Floats, Floats]:
-    """Return the share of each pixel's locations that lose any of these channels, and the sum of the channels' shares.
+def lost_share(scenario: Scenario, served: Floats, failed: Floats) -> Floats:
+    """Return the share of all locations that is lost, from those that are served and that each component fails."""
+    if scenario.loss != "p_d":
+        return np.asarray(failed[0])
+    p_i = np.minimum(failed / np.maximum(served, 1e-300), 1)
+    fixed = p_i[-1] if scenario.is_mixed else np.zeros_like(p_i[0])
+    moving = np.maximum(p_i[0] - fixed, 0) / np.maximum(1 - fixed, 1e-15)
+    return np.asarray(served * disruption_probability(moving, estimates.independent_events(scenario), fixed))
 
-    The tally holds the same events of served pixels for each channel's cell. A location has one deviate of the wanted
-    level on all of them. So in an event each channel fails one band of the locations, which starts above those that
-    it never served.
+
+def sampled_results(
+    scenario: Scenario,
+    sums: Floats,
+    largest: Floats,
+    served: Floats,
+    channel_losses: Floats,
+    *,
+    max_weight: float,
+    has_second: bool,
+) -> Results:
+    """Return p_I and any p_d of one selection, from the `any_sums` and `any_largest` of pixels that it serves.
+
+    `channel_losses` is each selected channel's `lost_share`, as (channel, pixel). `has_second` is as for `_within`.
     """
-    weight = tally["weight"].values[0].astype(float)
-    weight /= weight.sum(axis=-1, keepdims=True)
-    starts, widths = [], []
-    for index, (scenario, pixels) in enumerate(zip(cells, cell_pixels, strict=True)):
-        wanted, distribution = pixels.wanted_level(scenario), wanted_distribution(scenario)
-        receiver = scenario.victim.receiver
-        if wanted.existing_dbm is not None:
-            receiver = receiver.beside(wanted.existing_dbm[:, None])
-        if distribution.is_drawn:
-            median_dbm, sigma_db = tally["wanted_dbm"].values[index], 0.0
-        else:
-            median_dbm, sigma_db = wanted.median_dbm[:, None], distribution.sigma_db
-        served = location_probability(served_dbm=receiver.served_dbm, median_dbm=median_dbm, sigma_db=sigma_db)
-        levels_mw = from_db(tally["interference_dbm"].values[index].astype(float))
-        failing = failure_probability(receiver, interference_mw=levels_mw, median_dbm=median_dbm, sigma_db=sigma_db)
-        starts.append(1 - served)
-        widths.append(served * failing)
-    # Both are (channel, component, pixel, event).
-    start, width = np.array(starts)[:, None], np.array(widths)
-
-    def lost(served: Floats, failed: Floats) -> Floats:
-        """Return the share of each pixel's locations that is lost in the time window, from those of its events."""
-        share = (served * weight).sum(axis=-1)
-        p_i = np.minimum((failed * weight).sum(axis=-1) / np.maximum(share, 1e-300), 1)
-        fixed = p_i[-1] if cells[0].is_mixed else np.zeros_like(share)
-        moving = np.maximum(p_i[0] - fixed, 0) / np.maximum(1 - fixed, 1e-15)
-        return np.asarray(share * disruption_probability(moving, estimates.independent_events(cells[0]), fixed))
-
-    by_channel = np.array([lost(1 - unserved[0], failed) for unserved, failed in zip(start, width, strict=True)])
-    once = lost(1 - start.min(axis=0)[0], _union_width(start, width))
-    # Eq. (9) draws a location afresh in every event, so by itself it need not keep within these bounds.
-    return np.clip(once, by_channel.max(axis=0), by_channel.sum(axis=0)), by_channel.sum(axis=0)
+    among_served = sums / served[:, None] ** _SCORE_POWERS
+    results = estimates.results_of_scores(scenario, among_served, largest / served[:, None], max_weight)
+    if scenario.loss == "p_d":
+        # Eq. (9) draws a location afresh in every event, so by itself it need not keep within the channels' losses.
+        kept = _within(results["p_d"], channel_losses / served, has_second=has_second)
+        factor = np.divide(kept, results["p_d"], out=np.ones_like(kept), where=results["p_d"] > 0)
+        results |= {f"p_d{suffix}": np.minimum(factor * results[f"p_d{suffix}"], 1) for suffix in BOUNDS}
+    return results
 
 
-def _union_width(start: Floats, width: Floats) -> Floats:
-    """Return the length that the bands along the first axis cover together."""
-    order = np.argsort(start, axis=0)
-    start, width = np.take_along_axis(start, order, 0), np.take_along_axis(width, order, 0)
-    total = reach = width[0]
-    for gap, band in zip(np.diff(start, axis=0), width[1:], strict=True):
-        # How far the earlier bands reach past the start of this one.
-        reach = np.maximum(reach - gap, 0)
-        total = total + np.maximum(band - reach, 0)
-        reach = np.maximum(reach, band)
-    return np.asarray(total)
+def _within(lost: Floats, channel_losses: Floats, *, has_second: bool) -> Floats:
+    """Return a loss on any channel, held between the worst channel's and the sum of all.
 
-
-def any_channel_totals(
-    scenario: Scenario, channels: Sequence[Mapping[str, Any]], tiles: Sequence[Overlap]
-) -> dict[str, float]:
-    """Return those served on any channel and those who lose any, from the totals of each channel's cell.
-
-    With no pixel picked, only the bounds of the loss are known.
+    It may exceed that sum if the lineup `has_second` cells, in which a home fails on another channel than in the first.
     """
-    lost = np.array([[channel[f"population_lost{suffix}"] for channel in channels] for suffix in BOUNDS])
-    worst, worst_low, _ = lost.max(axis=1)
-    summed, summed_low, summed_high = lost.sum(axis=1)
-    value = worst if worst == summed else np.nan
-    low, high = worst_low, summed_high
-    picked = [tile for tile in tiles if tile.once.size]
-    if sampled_sum := sum(tile.lost * tile.summed.mean() for tile in picked):
-        share = sum(tile.lost * tile.once.mean() for tile in picked) / sampled_sum
-        variances = (tile.lost**2 * np.var(tile.once - share * tile.summed, ddof=1) / tile.once.size for tile in picked)
-        share_variance = sum(variances) / sampled_sum**2
-        value = float(np.clip(share * summed, worst, summed))
-        if sum(np.count_nonzero(tile.summed) for tile in picked) >= FEW_EVENTS:
-            # The channels share their draws, so their bounds add up. The share has draws of its own.
-            error = Z * np.sqrt(share_variance) * summed
-            low = max(value - np.hypot(share * (summed - summed_low), error), low)
-            high = min(value + np.hypot((share if summed else 1) * (summed_high - summed), error), high)
-    totals = {
-        "population_lost_any": value,
-        "population_lost_any_low": low,
-        "population_lost_any_high": high,
-        "population_served_any": sum(tile.served for tile in tiles),
-    }
-    return totals | as_households(scenario, totals)
+    return np.asarray(np.clip(lost, channel_losses.max(axis=0), np.inf if has_second else channel_losses.sum(axis=0)))
+
+
+def scaled_to_channels(lost: Floats, rough: Floats, known: Floats, is_selected: Mask, *, has_second: bool) -> Floats:
+    """Return a loss on any channel, scaled by how far the same few events misjudge the sum of the channels' losses.
+
+    `rough` is each channel's loss by those events, and `known` by all. The arrays after `lost` begin with the channel.
+    """
+    rough_sum, known = (rough * is_selected).sum(axis=0), known * is_selected
+    scale = np.divide(known.sum(axis=0), rough_sum, out=np.ones(lost.shape), where=rough_sum > 0)
+    return _within(scale * lost, known, has_second=has_second)
+
+
+def tile_on_any(
+    scenario: Scenario,
+    pixels: PixelInputs,
+    served: Floats,
+    results: Sequence[Results],
+    left_out: Floats,
+    *,
+    regions: int,
+    blame: Floats,
+) -> TileOnAny:
+    """Return a tile's part. `pixels` are any channel's, and `served` is (selection, pixel).
+
+    `left_out` is (selection, set, pixel): the share of all locations that is lost, without each set of shared events.
+    """
+    assert scenario.analysis.population and pixels.population is not None
+    pixels = replace(pixels, server=np.full(len(pixels), -1, np.int32), multiplex=None)
+    parts = [
+        people.tile_people(scenario, replace(pixels, location_probability=share), own)
+        for share, own in zip(served, results, strict=True)
+    ]
+    region = np.zeros(len(pixels), int) if pixels.region_index is None else pixels.region_index + 1
+    spread = np.zeros((len(served), regions + 1, left_out.shape[1]))
+    watching = scenario.analysis.population.dtt_share * pixels.population
+    np.add.at(spread, (slice(None), region), np.swapaxes(left_out * watching, 1, 2))
+    return TileOnAny(parts, spread, blame)
+
+
+def totals_on_any(scenario: Scenario, tiles: Sequence[TileOnAny]) -> dict[str, Any]:
+    """Return those served on any channel and those who lose any, in the whole area and by region."""
+    spread = np.sum([tile.spread for tile in tiles], axis=0)
+    totals = {}
+    for selection, (served, lost) in enumerate(_SELECTIONS):
+        parts = [tile.people[selection] for tile in tiles]
+        counts = people.cell_totals(scenario, parts, regions=spread.shape[1] - 1, servers=0)
+        for prefix, left_out in (("", spread[selection].sum(axis=0)), ("region_", spread[selection, 1:])):
+            value, low, high = (counts[f"{prefix}population_lost{suffix}"] for suffix in BOUNDS)
+            error = _jackknife_error(left_out)
+            bounds = value, np.maximum(value - np.hypot(value - low, error), 0), value + np.hypot(high - value, error)
+            totals[f"{prefix}population_{served}_any"] = counts[f"{prefix}population_served"]
+            totals |= {
+                f"{prefix}population_{lost}_any{suffix}": own for suffix, own in zip(BOUNDS, bounds, strict=True)
+            }
+    return totals | people.as_households(scenario, totals)
+
+
+def _jackknife_error(left_out: Floats) -> Floats | float:
+    """Return the half-width of a 95 % interval, from an estimate without each of the sets along the last axis."""
+    sets = left_out.shape[-1]
+    return np.asarray(stdtrit(sets - 1, 1 - TAIL) * np.sqrt((sets - 1) * left_out.var(axis=-1))) if sets else 0.0
+
+
+def bounds_on_any(
+    scenario: Scenario,
+    totals: Mapping[str, Any],
+    own: Sequence[Mapping[str, Any]],
+    failing: Sequence[Mapping[str, Any]],
+) -> dict[str, Any]:
+    """Return a lineup's totals with only the bounds of its losses, for want of events that were judged together.
+
+    `own` and `failing` are the totals of the lineup's `cells` and `failing`, with any of the multiplexes in them.
+    """
+    known = {name: np.nan * value if "_lost" in name else value for name, value in totals.items()}
+    bounded = {}
+    for _, lost in _SELECTIONS:
+        name = f"population_{lost}"
+        (worst, worst_low, _), (summed, _, summed_high) = (
+            _losses(name, own).max(axis=1),
+            _losses(name, failing).sum(axis=1),
+        )
+        bounds = (worst if worst == summed else np.nan), worst_low, summed_high
+        bounded |= {f"{name}_any{suffix}": bound for suffix, bound in zip(BOUNDS, bounds, strict=True)}
+    return known | bounded | people.as_households(scenario, bounded)
+
+
+def _losses(name: str, channels: Sequence[Mapping[str, Any]]) -> Floats:
+    """Return the loss of each multiplex, or else of each channel, as (value, low and high; multiplex)."""
+    if f"multiplex_{name}" in channels[0]:
+        return np.array([channels[0][f"multiplex_{name}{suffix}"] for suffix in BOUNDS])
+    return np.array([[channel[name + suffix] for channel in channels] for suffix in BOUNDS])
+
+
+def multiplex_totals(channels: Sequence[Mapping[str, Any]], *, share_draws: bool) -> dict[str, Any]:
+    """Return each multiplex's totals, from what each channel adds to them.
+
+    A pixel takes a multiplex from one channel, so the channels' errors are independent unless pixels `share_draws`.
+    """
+    names = [name for name in channels[0] if name.startswith("multiplex_")]
+    parts = {name: np.array([channel[name] for channel in channels]) for name in names}
+    totals = {name: values.sum(axis=0) for name, values in parts.items()}
+    for name in names:
+        if f"{name}_low" in parts and not share_draws:
+            totals[f"{name}_low"] = totals[name] - np.linalg.norm(parts[name] - parts[f"{name}_low"], axis=0)
+            totals[f"{name}_high"] = totals[name] + np.linalg.norm(parts[f"{name}_high"] - parts[name], axis=0)
+    return totals

@@ -13,8 +13,9 @@ from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.radio.units import Floats
 from dttmc.schema.scenario import Scenario
 
-# A pixel's label joins its region + 1, its server + 1 and whether it is covered, so one pass serves all the totals.
-_LABEL_SHAPE = (2**30, 2**30, 2)
+# A pixel's label joins its region + 1, its server + 1, its multiplex + 1 and whether it is covered.
+# So one pass over the pixels serves all the totals.
+_LABEL_SHAPE = (2**23, 2**23, 2**15, 2)
 # Less than this is the rounding of the regridding.
 _SOMEBODY = 0.5
 _LOST = {f"{unit}_lost{which}" for unit in ("population", "households") for which in ("", "_any")}
@@ -47,9 +48,9 @@ def tile_people(scenario: Scenario, pixels: PixelInputs, results: Results) -> Ti
     for key, values in results.items():
         values[unknown] = 1.0 if key.endswith(("_high", "_unseen")) else 0.0
     region = np.int64(-1) if pixels.region_index is None else pixels.region_index[inhabited].astype(np.int64)
-    labels = np.ravel_multi_index(
-        (region + 1, pixels.server[inhabited] + 1, pixels.is_covered[inhabited]), _LABEL_SHAPE
-    )
+    multiplex = np.int16(-1) if pixels.multiplex is None else pixels.multiplex[inhabited]
+    groups = region + 1, pixels.server[inhabited] + 1, multiplex + 1, pixels.is_covered[inhabited]
+    labels = np.ravel_multi_index(groups, _LABEL_SHAPE)
     residents, served = pixels.population[inhabited], served_in_pixels(scenario, pixels)[inhabited]
     lost = Means.of(results, name, served, labels)
     lost.columns.update(sum_by_label(labels, {"residents": residents})[1])
@@ -57,10 +58,13 @@ def tile_people(scenario: Scenario, pixels: PixelInputs, results: Results) -> Ti
     return TilePeople(lost, stranded=residents[is_outside].sum(), unsampled=served[unknown].sum())
 
 
-def cell_totals(scenario: Scenario, tiles: Sequence[TilePeople], *, regions: int, servers: int) -> dict[str, Any]:
+def cell_totals(
+    scenario: Scenario, tiles: Sequence[TilePeople], *, regions: int, servers: int, multiplexes: int = 0
+) -> dict[str, Any]:
     """Return one cell's variables, and the counts of `stranded` and `unsampled` people.
 
-    The variables by region and by transmitter are arrays, of the lengths `regions` and `servers`.
+    The variables by region and by transmitter are arrays, of the lengths `regions` and `servers`. Those by multiplex
+    hold only what the cell's channel adds to them.
     """
     joined = Means.joined([tile.lost for tile in tiles])
     events = estimates.independent_events(scenario)
@@ -81,10 +85,13 @@ def cell_totals(scenario: Scenario, tiles: Sequence[TilePeople], *, regions: int
         lost = {f"population_lost_covered{suffix}": covered[f"population_lost{suffix}"] for suffix in BOUNDS}
         return by_group(labels, count) | lost | {"population_covered": covered["population_served"]}
 
-    region, server, is_covered = np.unravel_index(joined.labels, _LABEL_SHAPE)
+    region, server, multiplex, is_covered = np.unravel_index(joined.labels, _LABEL_SHAPE)
     totals: dict[str, Any] = {name: values[0] for name, values in with_covered(np.ones_like(region), 1).items()}
     totals |= {f"region_{name}": values for name, values in with_covered(region, regions).items()}
     totals |= {f"transmitter_{name}": values for name, values in with_covered(server, servers).items()}
+    if multiplexes:
+        by_multiplex = with_covered(multiplex, multiplexes)
+        totals |= {f"multiplex_{name}": values for name, values in by_multiplex.items() if name != "population_total"}
     totals |= as_households(scenario, totals)
     totals["stranded"] = sum(tile.stranded for tile in tiles)
     totals["unsampled"] = sum(tile.unsampled for tile in tiles)

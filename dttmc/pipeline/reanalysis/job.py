@@ -39,6 +39,7 @@ from dttmc.study import blocks
 from dttmc.study.document import walk
 from dttmc.study.inputs.files import InputFiles, first_changed_file
 from dttmc.study.inputs.sites.numbering import RankedSites
+from dttmc.study.lineups import cells_kept_together
 from dttmc.study.notes import Notes
 from dttmc.study.study import Definition
 from dttmc.study.sweep import Override
@@ -149,6 +150,15 @@ class Reanalysis(Job):
         """Yield the transmitters' losses, if their levels are worked out again. No interferer's are needed."""
         if self.recomputes_levels:
             yield from self._transmitter_losses.of_tile(tile)
+
+    def has_sampled_sums(self, cell: int) -> bool:
+        """Return whether a cell's sums are the stored ones."""
+        return self.origins[cell].change.scoring == "sums"
+
+    def has_sampled_target(self, cell: int) -> bool:
+        """Return whether a cell's coverage target is the stored one."""
+        stored = self.source.study.cells[self.origins[cell].cell]
+        return self.study.cells[cell].analysis.location_probability == stored.analysis.location_probability
 
     def pixel_inputs(self, window: Window, cells: Sequence[int], kept: KeptLosses | None = None) -> list[PixelInputs]:
         """Return each cell's coverage of a tile, or refuse one that the stored tallies do not hold for."""
@@ -310,7 +320,8 @@ def _with_new_blocks(stored: Plan, study: Definition, layout: Layout) -> Plan:
     contents = stored.contents
     pixels_at_once = contents.surroundings if contents.shared else min(stored.patch_side**2, layout.whole.size)
     most_cells = min(max(2 * CHUNK_BYTES // (pixels_at_once * contents.bytes_per_pixel_cell(0)), 1), CELLS_AT_ONCE)
-    return replace(stored, block_shape=blocks.block_shape(study.shape, max(most_cells, study.parts_per_mix)))
+    most_cells = max(most_cells, cells_kept_together(study, any_channel=contents.any_channel))
+    return replace(stored, block_shape=blocks.block_shape(study.shape, most_cells))
 
 
 def _method_warnings(source: SourceStore, origins: Sequence[StoredCell]) -> Iterable[str]:

@@ -64,7 +64,8 @@ class StoredTotals:
             warnings.append(f"Only a run can work out {', '.join(unknown)} for this change, so those values are NaN.")
         if not self._add_overlap(totals):
             warnings.append(
-                "Only a run can work out population_lost_any for this change. It is NaN, but its bounds hold."
+                "Only a run can count those who lose any multiplex after this change. "
+                "population_lost_any is NaN, but its bounds hold."
             )
         return warnings
 
@@ -79,8 +80,16 @@ class StoredTotals:
         names = list(shapes)
         stored = {name: result[name].load() for name in names if name in result}
         unknown = set()
+        changed_lineups = {
+            cell
+            for cells in cells_by_channel(self.study.axes).tolist()
+            if not all(map(self._has_stored_scores, cells))
+            for cell in cells
+        }
         for cell, origin in enumerate(self.origins):
-            factors = self._factors(cell) if origin.change.scoring == "sums" else {}
+            factors = self._factors(cell) if self._has_stored_scores(cell) else {}
+            if cell in changed_lineups:
+                factors = {name: factor for name, factor in factors.items() if "_any" not in name}
             labels = self.source.study.labels(origin.cell)
             for name in names:
                 if name == _CUT_OFF and (name in totals[cell] or not totals[cell]["served"]):
@@ -95,10 +104,10 @@ class StoredTotals:
     def _add_overlap(self, totals: _CellTotals) -> bool:
         """Add the people who lose any of several channels, and return whether they are known in every cell.
 
-        The reduction has given their bounds already.
+        The reduction has given them, or else their bounds. A store of format 1 gives the figures that it gave.
         """
         result = self.source.result
-        names = [variable.name for variable in self.variables if "_lost_any" in variable.name]
+        names = [own.name for own in self.variables if "_lost_any" in own.name and own.scope == "total" and not own.by]
         if not names:
             return True
         is_known = True
@@ -106,7 +115,8 @@ class StoredTotals:
             stored_cell = self.origins[cells[0]].cell
             factors = self._factors(cells[0])
             has_same_window = self.study.cells[cells[0]].time_window == self.source.study.cells[stored_cell].time_window
-            if has_same_window and all(self.origins[cell].change.scoring == "sums" for cell in cells):
+            is_needed = self.source.attrs["format_version"] == 1 or np.isnan(totals[cells[0]]["population_lost_any"])
+            if is_needed and has_same_window and all(map(self._has_stored_scores, cells)):
                 labels = self.source.study.labels(stored_cell)
                 for name in names:
                     if name not in result or name not in factors:
@@ -117,6 +127,14 @@ class StoredTotals:
             if np.isnan(totals[cells[0]]["population_lost_any"]):
                 is_known = False
         return is_known
+
+    def _has_stored_scores(self, cell: int) -> bool:
+        """Return whether all the parts of a cell's mix have their stored scores and their stored weights."""
+        origins = {part: self.origins[part] for part in self.study.mix_of(cell)}
+        return all(
+            origin.change.scoring == "sums" and self.study.parts[part] == self.source.study.parts[origin.cell]
+            for part, origin in origins.items()
+        )
 
     def _factors(self, cell: int) -> dict[str, float]:
         """Return what each stored variable that still holds in a cell is multiplied by."""

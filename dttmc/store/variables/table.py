@@ -14,6 +14,7 @@ from dttmc.store.variables.declaration import (
     ALONG,
     ARRIVAL,
     DISTANCE,
+    MULTIPLEX,
     OF_KIND,
     OPERATOR,
     POSITIONS,
@@ -333,36 +334,38 @@ def _head_counts(prefix: str, who: str) -> Iterator[Declaration]:
     for dimension, entries in ((REGION, (everyone, *counts, *of_filters)), (TRANSMITTER, counts)):
         yield from (replace(entry, name=f"{dimension}_{entry.name}", by=dimension, topic=None) for entry in entries)
     yield loss("recovered", "recovered", f"fewer {who} lost than at the first value along an axis", by=ALONG)
-    of_any_channel: tuple[Declaration, ...] = (
+    by_multiplex = (replace(entry, name=f"{MULTIPLEX}_{entry.name}", by=MULTIPLEX, topic=None) for entry in counts)
+    on_any = (
+        total("served_any", "served on any multiplex", f"{who} who watch and are served on at least one multiplex"),
+        loss("lost_any", "who lose any multiplex", f"{who} who lose at least one multiplex"),
         total(
-            "served_any",
-            "served on any multiplex",
-            f"{who} who watch and are served on at least one channel",
-            topic=Topic.ANY_CHANNEL,
+            "covered_any", "covered by any multiplex", f"{who} who are served by a multiplex that covers their pixel"
         ),
         loss(
-            "lost_any",
-            "who lose any multiplex",
-            f"{who} who lose at least one channel, with shadowing fully correlated between channels",
-            topic=Topic.ANY_CHANNEL,
+            "lost_covered_any", "who lose one that covers them", f"{who} who lose a multiplex that covers their pixel"
         ),
-        loss(
-            "recovered_any",
-            "who no longer lose any",
-            f"fewer {who} who lose at least one channel than at the first value along an axis",
-            by=ALONG,
+        *(
+            replace(entry, name=f"{entry.name}_any", long_name=f"{entry.long_name}, over all the channels together")
+            for entry in of_filters
         ),
     )
-    of_any_channel += tuple(
-        replace(
-            entry,
-            name=f"{entry.name}_any",
-            long_name=f"{entry.long_name}, over all the channels together",
-            topic=Topic.ANY_CHANNEL,
-        )
-        for entry in of_filters
+    recovered = loss(
+        "recovered_any",
+        "who no longer lose any",
+        f"fewer {who} who lose at least one multiplex than at the first value along an axis",
+        by=ALONG,
     )
-    yield from _only(lambda has: has.channels, (replace(entry, without=(CHANNEL,)) for entry in of_any_channel))
+    yield from _over_channels(
+        *by_multiplex,
+        *(replace(entry, topic=Topic.ANY_CHANNEL) for entry in on_any),
+        *(replace(entry, name=f"{REGION}_{entry.name}", by=REGION, topic=None) for entry in on_any),
+        recovered,
+    )
+
+
+def _over_channels(*entries: Declaration) -> Iterator[Declaration]:
+    """Yield the entries as those of all the channels together."""
+    return _only(lambda has: has.channels, (replace(entry, without=(CHANNEL,)) for entry in entries))
 
 
 _PEOPLE = (
@@ -379,6 +382,17 @@ _PEOPLE = (
         when=lambda has: has.loss,
         is_added=True,
         dtype="float32",
+    ),
+    *_over_channels(
+        Declaration(
+            "pixel_population_lost_any",
+            "pixel",
+            "{people} who lose at least one multiplex in the pixel",
+            title="{people} who lose any multiplex",
+            units="{people}",
+            when=lambda has: has.loss,
+            dtype="float32",
+        )
     ),
     *_head_counts("population", "{people}"),
     *_only(lambda has: has.households, _head_counts("households", "households")),
@@ -403,9 +417,13 @@ def _by_sites(pattern: str, what: str, units: str) -> Iterator[Declaration]:
         (DISTANCE, "served", "served without the interferers, at this distance from the nearest site"),
     ):
         name = f"{by}_{pattern.format(ending)}"
-        yield _estimate(
+        entry = _estimate(
             name, "total", f"{what} {long_name}", title=f"{what} {ending}", units=units, by=by, is_added=True
         )
+        yield entry
+        if ending == "lost" and units != "km2":
+            words = {"title": f"{what} who lose any multiplex", "long_name": f"{entry.long_name}, on any multiplex"}
+            yield from _over_channels(replace(entry, name=f"{name}_any", **words))
 
 
 _SITES = (

@@ -75,7 +75,7 @@ def test_it_equals_a_fresh_run(run, analyse, tmp_path, study, change, rtol, boun
     before, fresh = run(study, store="source.zarr"), run(study, change)
     (tmp_path / "sites.csv").unlink()
     found = analyse(change)
-    for name in (name for name in fresh.data_vars if name.startswith("site_")):
+    for name in (name for name in fresh.data_vars if name.startswith(("site_", "operator_", "distance_"))):
         assert found[name].isnull().all() and not fresh[name].isnull().any()
         found[name] = fresh[name]
     assert_same(found, fresh, rtol, bounds)

@@ -1,0 +1,102 @@
+"""Adding to a chunk's tally the homes that an event fails on any of their channels."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+import numpy as np
+import xarray as xr
+from numpy import float32 as f32
+
+from dttmc.engine.any_channel import JointShadowing
+from dttmc.engine.blame import Blame
+from dttmc.engine.kernels import tallies
+from dttmc.engine.kernels.arithmetic import Values
+from dttmc.engine.recorder import EventLevels, Recorder, Span
+from dttmc.event.draw_keys import MAST, Quantity
+from dttmc.event.draws import EVENT_DRAWS, Draws
+from dttmc.event.importance import TILTED_SHARE
+from dttmc.event.pixel_inputs import PixelInputs
+from dttmc.radio.units import Value
+from dttmc.schema.scenario import Scenario
+from dttmc.study.lineups import Lineup
+
+
+class JudgedCell(Protocol):
+    """A cell that has just been given a span of events, whose values are `levels`."""
+
+    scenario: Scenario
+    pixels: PixelInputs
+    recorder: Recorder
+    blame: Blame | None
+    levels: EventLevels
+
+
+class LineupTally:
+    """The `any_sums` and `any_largest` of one lineup, which a tally holds in its first cell.
+
+    Their score is the share of all a pixel's locations that are lost. `cells` holds those that serve any pixel, by
+    their number. `needs` holds the expressions whose values `add` takes.
+    """
+
+    def __init__(self, tally: xr.Dataset, lineup: Lineup, cells: Mapping[int, JudgedCell]) -> None:
+        used = [
+            channel for channel, cell in enumerate(lineup.cells) if cell in cells and cells[cell].pixels.is_taken.any()
+        ]
+        self._own, self._failing, self._failing_too = (
+            [cells[numbers[channel]] for channel in used if numbers] for numbers in lineup
+        )
+        first = int(np.searchsorted(tally["cell"].values, lineup.cells[0]))
+        self._sums, self._largest = tally["any_sums"].values[first], tally["any_largest"].values[first]
+        self.needs: list[Value] = []
+        if used:
+            self._joint = JointShadowing.of(self._own[0].scenario, [cell.pixels for cell in self._own])
+            owners = [Draws(MAST.format(mast)) for mast in ("any", *self._joint.masts)]
+            self.needs = [EVENT_DRAWS.uniform(Quantity.SLOT) >= TILTED_SHARE, owners[0].uniform(Quantity.LEVEL)]
+            self.needs += [draws.normal(Quantity.SHADOWING) for draws in owners]
+
+    def add(self, values: Sequence[Values], span: Span) -> None:
+        """Add a span of events, which every cell has been given already. `values` are those of `needs`."""
+        is_untilted, place, *deviates = values
+        is_taken = self._joint.is_in[0, :, span.pixels, None]
+        weights = np.array([cell.levels.weight for cell in self._failing])
+        weight = common_weight(weights, is_taken, is_untilted)
+        draws, everyone = np.array(deviates), np.ones_like(weight)
+        by_component = []
+        for name in ("total_mw", "fixed_mw")[: self._sums.shape[1]]:
+            chances = _chances(self._failing, name, span)
+            failed_too = _chances(self._failing_too, name, span)[1] if self._failing_too else None
+            level_mw = np.array([getattr(cell.levels, name) for cell in self._failing])
+            counts = self._joint.counts(span.pixels, chances, level_mw, draws, place, failed_too)
+            by_component.append(np.einsum("scpe,cpe->spe", counts, chances[1]))
+        for selection, component in np.ndindex(self._sums.shape[:2]):
+            out = self._sums[selection, component, span.pixels], self._largest[selection, component, span.pixels]
+            lost, all_lost = by_component[component][selection], by_component[0][selection]
+            tallies.add_to_sums(weight, everyone, lost, all_lost, span.skip, span.end, *out)
+        # The last component is that of the fixed interferers, as the blame is.
+        blamed = [(own.blame, cell.blame) for own, cell in zip(self._own, self._failing, strict=True)]
+        if all(own and own.needs for own, _ in blamed):
+            factors = (counts[0] * (weight / weights))[..., span.events]
+            losses = [factor * source.losses for factor, (_, source) in zip(factors, blamed, strict=True) if source]
+            whole = np.sum(losses, axis=0)
+            for (own, _), lost in zip(blamed, losses, strict=True):
+                assert own
+                own.add_for_any_channel(lost, whole)
+
+
+def _chances(cells: Sequence[JudgedCell], component: str, span: Span) -> Values:
+    """Return each cell's chances under one component's interference, as (served or failed, cell, pixel, event)."""
+    chances = np.stack([cell.recorder.chances(getattr(cell.levels, component), cell.levels, span) for cell in cells], 1)
+    if cells[0].recorder.judges_drawn_signals:
+        # Every channel has been judged at one drawn location, so a failure is the whole of it.
+        chances[0] = 1
+    return chances
+
+
+def common_weight(weights: Values, is_taken: np.typing.NDArray[np.bool_], is_untilted: Values) -> Values:
+    """Return the weight of each event on all the channels that are taken. The arrays end in (pixel, event).
+
+    Channels that different interferers harm may be tilted differently. Only the untilted events are then the same.
+    """
+    weight = np.take_along_axis(weights, is_taken.argmax(axis=0)[None], axis=0)[0]
+    differs = (np.abs(weights - weight) > 1e-3 * weight) & is_taken
+    return np.where(differs.any(axis=(0, 2))[:, None], is_untilted / f32(1 - TILTED_SHARE), weight)
