@@ -133,6 +133,7 @@ def _explain_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--event", type=_index, default=0, metavar="N", help="the event, counted from 0 (default: 0)")
     parser.add_argument("--pixel", type=_index, metavar="N", help="the pixel, counted from 0")
     parser.add_argument("--cell", type=_index, default=0, metavar="N", help="the cell, counted from 0 (default: 0)")
+    parser.add_argument("--installation", metavar="NAME", help="the kind of home (default: the first)")
     parser.add_argument("--failed", action="store_true", help="take the first event from --event on that fails")
 
 

@@ -106,7 +106,14 @@ def explain(options: argparse.Namespace) -> None:
     from dttmc.pipeline.explain import explain as explain_event
     from dttmc.report.text.budget import budget_text
 
-    facts = explain_event(job, cell=options.cell, pixel=options.pixel, event=options.event, failed=options.failed)
+    facts = explain_event(
+        job,
+        cell=options.cell,
+        pixel=options.pixel,
+        event=options.event,
+        failed=options.failed,
+        installation=options.installation,
+    )
     output.warn(job.warnings)
     output.answer(options.json, facts, budget_text(facts))
 

@@ -1,10 +1,11 @@
 """Where lines from a transmitter leave the coverage."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from dttmc.coverage.wanted import NetworkSignal, WantedSide
+from dttmc.coverage.wanted import NetworkSignal, ServiceCache, WantedSide
 from dttmc.geo.grid import Mask
 from dttmc.radio.units import Floats
 from dttmc.schema.transmitters import Transmitter
@@ -17,16 +18,28 @@ _HALVINGS = 40
 _STAGES = 100
 
 
-def edge_distances_km(signal: NetworkSignal, side: WantedSide, start: Transmitter, azimuths_deg: Floats) -> Floats:
+def edge_distances_km(
+    signal: NetworkSignal,
+    side: WantedSide,
+    start: Transmitter,
+    azimuths_deg: Floats,
+    mix: Sequence[tuple[float, WantedSide]] = (),
+) -> Floats:
     """Return how far the line on each azimuth runs before the network's coverage first ends, a hair short of that.
 
     It is 0 where the line starts uncovered, and infinite where it is still covered at the end of the model's range.
+    With a `mix` of kinds of home, each with its share, the coverage is that of them all together.
     """
     surface = signal.surface
+    kinds = mix or [(1.0, replace(side, source=signal))]
 
     def is_covered(lines_deg: Floats, distance_km: Floats) -> Mask:
-        service = replace(side, source=signal).at(*surface.go(start.position, lines_deg[:, None], distance_km))
-        return side.location_probability(service) > side.target
+        east, north = surface.go(start.position, lines_deg[:, None], distance_km)
+        cache: ServiceCache = {}
+        margins = (
+            share * (kind.location_probability(kind.at(east, north, cache)) - kind.target) for share, kind in kinds
+        )
+        return np.asarray(sum(margins)) > 0
 
     scan_km = np.geomspace(_FIRST_KM, signal.paths.reach_km, _SCAN_STEPS)
     covered = np.ones((azimuths_deg.size, _SCAN_STEPS), bool)

@@ -21,6 +21,7 @@ from dttmc.schema.pixels import MAX_POINTS, Edge, Grid, Points, Radial
 from dttmc.schema.transmitters import Transmitter
 from dttmc.study import channels, keys
 from dttmc.study.document import Document
+from dttmc.study.mixes import parts_per_kind
 from dttmc.study.study import Study
 
 MAX_PIXELS = 2 * 10**9
@@ -138,7 +139,10 @@ def lay_out(study: Study, found: Sequence[Places] = ()) -> Layout:
         grid = _grid(study, pixels, on_earth)
         return Layout("grid", grid.shape, on_earth, sides, grid, {})
     distinct = dict.fromkeys(sides)
-    listed = dict(zip(distinct, found or [_listed_places(pixels, side, document) for side in distinct], strict=True))
+    # The kinds of a mix are all at the places of its first.
+    places_of = functools.cache(lambda side: _listed_places(pixels, side, document))
+    found = found or [places_of(replace(side.mix[0][1], mix=side.mix) if side.mix else side) for side in distinct]
+    listed = dict(zip(distinct, found, strict=True))
     counts = {len(east) for east, _ in listed.values()}
     if len(counts) > 1:
         raise document.error(
@@ -157,6 +161,12 @@ def sides_of(study: Study) -> tuple[WantedSide, ...]:
         masts = masts_of(signals, study.cells[cells[0]].wanted.method == "release_1")
         for cell in cells:
             sides[cell] = replace(sides[cell], serving=masts)
+    if study.parts_per_mix > 1 and isinstance(study.settings.pixels, Edge):
+        mixes = (
+            tuple((study.parts[part].share, sides[part]) for part in study.mix_of(cell)[:: parts_per_kind(study.axes)])
+            for cell in range(len(sides))
+        )
+        return tuple(replace(side, mix=mix) for side, mix in zip(sides, mixes, strict=True))
     return tuple(sides)
 
 
@@ -257,7 +267,7 @@ def _edge_places(
     azimuths_deg = np.arange(pixels.count) * 360 / pixels.count
     by_start = []
     for start in starts:
-        distances_km = edge_distances_km(signal, side, start, azimuths_deg)
+        distances_km = edge_distances_km(signal, side, start, azimuths_deg, side.mix)
         for missed, cause in ((0, "covers nothing"), (np.inf, f"still covers at {signal.paths.reach_km:g} km")):
             if (distances_km == missed).any():
                 raise document.error(

@@ -102,6 +102,9 @@ class WantedSide:
     raster: RasterLevel | None = None  # it overrides the level of the source
     serving: ServingMasts | None = None  # where a home takes several channels through one antenna
     roams: bool = False  # the receiver is anywhere within its link's radius, and so on no edge
+    mix: tuple[
+        tuple[float, "WantedSide"], ...
+    ] = ()  # each kind's share and side, if the pixels are on their mix's edge
 
     @classmethod
     def of(cls, scenario: Scenario, network: Network | None) -> "WantedSide":

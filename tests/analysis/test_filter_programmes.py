@@ -39,7 +39,7 @@ def town(folder, victim=VICTIM, interferers=None, fitted=FILTER, **sections):
         "mechanisms": ["blocking"],
         "interferers": interferers or {"mast": MAST},
         "pixels": {"kind": "grid", "size_m": 1000, "radius_km": 0.8},
-        "analysis": {"population": {"file": "people.csv", "cell_m": 0}, "limit": 0.999},
+        "analysis": {"population": {"file": "people.csv", "cell_m": 0}, "limit": 0.5},
     }
     return support.study(**keys | sections)
 

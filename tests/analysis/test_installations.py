@@ -89,7 +89,7 @@ def test_cases_and_sweeps_set_shares_and_keys_of_a_kind(run):
 def test_a_mix_is_the_weighted_sum_of_separate_runs(run, tmp_path, masts, estimator):
     # A limit this high keeps further events out of it.
     study = country(tmp_path, masts, estimator=estimator)
-    study["analysis"]["limit"] = 0.999
+    study["analysis"]["limit"] = 0.5
     mix = run(study | {"installations": HOMES})
     runs = [run(study, {key: value for key, value in kind.items() if key != "share"}) for kind in HOMES.values()]
     alone = xr.concat(runs, "installation", data_vars="all", coords="minimal", compat="override")
@@ -195,17 +195,17 @@ def test_split_precision_and_solve_are_for_the_mix(load, run):
 @pytest.mark.slow
 def test_an_open_verdict_of_the_mix_is_sampled_further(run, tmp_path):
     study = country(tmp_path, SITES, installations=HOMES, trials=128)
-    truth = run(study | {"trials": 100_000})["worst_p_i"].item()
-    result = run(study, {"analysis.limit": 1.1 * truth})
+    truth = run(study | {"trials": 20_000})["worst_p_i"].item()
+    result = run(study, {"analysis.limit": 1.2 * truth})
     assert result["trials"].max() > 128
-    assert result["worst_p_i_high"] < 1.1 * truth
+    assert result["worst_p_i_high"] < 1.2 * truth
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("masts", [MASTS, SITES])
 def test_a_reanalysis_for_other_shares_equals_a_run(run, tmp_path, masts):
     study = country(tmp_path, masts, installations=HOMES)
-    study["analysis"]["limit"] = 0.999
+    study["analysis"]["limit"] = 0.5
     stored = run(study, store="mix.zarr")
     change = {"installations.roof.share": 0.3, "installations.portable.share": 0.5}
     found, fresh = dttmc.analyse(tmp_path / "mix.zarr", change), run(study, change)

@@ -60,10 +60,31 @@ class Question:
     def of(cls, source: SourceStore, overrides: Iterable[Override], files: InputFiles) -> "Question":
         """Return the question that the overrides ask, or refuse it if some cell cannot be answered."""
         overrides = tuple(overrides)
+        if not any(part.filter for part in source.study.parts):
+            return cls._of(source, overrides, files, counts_filters=False)
+        try:
+            return cls._of(source, overrides, files, counts_filters=True)
+        except InputError:
+            # The loss may need fewer of a programme's outcomes than its counts do.
+            question = cls._of(source, overrides, files, counts_filters=False)
+        warning = (
+            "Only a run can work out population_fitted and population_cured for this change, so they are left out."
+        )
+        return replace(question, study=replace(question.study, warnings=(*question.study.warnings, warning)))
+
+    @classmethod
+    def _of(
+        cls, source: SourceStore, overrides: tuple[Override, ...], files: InputFiles, *, counts_filters: bool
+    ) -> "Question":
         notes = Notes(is_recorded=True)
         with plugin.on_record():
             definition, documents = loading.amend_definition(
-                source.attrs["definition"], source.files.location, overrides, notes, files
+                source.attrs["definition"],
+                source.files.location,
+                overrides,
+                notes,
+                files,
+                counts_filters=counts_filters,
             )
         _check_settings(definition, source)
         recorded = Recorded.from_json(read_inputs(source.files))
