@@ -11,7 +11,8 @@ def signals_mw(study, x_km, y_km):
     rows = wanted["transmitters"]
     place = np.array([x_km], float), np.array([y_km], float)
     alone = [study | {"wanted": wanted | {"transmitters": [row]}} for row in rows]
-    level_dbm, distance_km, bearing_deg = np.array([reference.service(each, *place) for each in alone])[..., 0].T
+    level_dbm, _, bearing_deg = np.array([reference.service(each, *place) for each in alone])[..., 0].T
+    distance_km = np.hypot(*np.transpose([(row["x_km"] - x_km, row["y_km"] - y_km) for row in rows]))
     serves = np.array([row.get("serves", True) for row in rows])
     server = np.where(serves, level_dbm, -np.inf).argmax()
     if victim.get("antenna", {}).get("pattern") == "bt419":
