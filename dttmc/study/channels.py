@@ -49,6 +49,8 @@ def channels_mhz(document: Document, files: InputFiles) -> tuple[float, ...]:
         if not carriers_by_channel or mhz - carriers_by_channel[-1][0] > _SAME_CHANNEL_MHZ:
             carriers_by_channel.append([])
         carriers_by_channel[-1].append(mhz)
+    if not carriers_by_channel:
+        raise document.error(TRANSMITTERS, "has no transmitter that serves. Check `serves`.")
     return tuple(statistics.median_low(statistics.multimode(carriers)) for carriers in carriers_by_channel)
 
 
@@ -126,14 +128,15 @@ def cells_by_channel(axes: Sequence[Axis]) -> NDArray[np.int64]:
 
 
 def check_one_channel_each(axes: Sequence[Axis], networks: Sequence[Network | None], document: Document) -> None:
-    """Refuse cells in which any transmitter is not on exactly one channel."""
+    """Refuse cells in which any transmitter that serves is not on exactly one channel."""
     for cells in cells_by_channel(axes):
         by_channel = list(filter(None, (networks[cell] for cell in cells)))
         if len(by_channel) < len(cells):
             raise document.error(FREQUENCY, "is all, but a case has no wanted.transmitters. Run that case apart.")
-        row_counts = [len(network.transmitters) + network.repeated for network in by_channel]
+        row_counts = [len(network.transmitters) + network.repeated - network.neighbours[0] for network in by_channel]
         placed = sum(row_counts)
-        listed = row_counts[0] + by_channel[0].left_out
+        first = by_channel[0]
+        listed = len(first.transmitters) + first.repeated + first.left_out - first.neighbours[1]
         if placed > listed:
             text = "is so wide that it takes in two of the transmitters' channels. Check it, and their frequencies."
             raise document.error(("victim", "bandwidth_mhz"), text)

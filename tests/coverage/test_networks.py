@@ -28,6 +28,7 @@ ROWS = [
     {"name": "B", "x_km": 30, "y_km": 0, "height_m": 30, "erp_dbw": 9},
     {"name": "C", "x_km": -10, "y_km": 85, "height_m": 30, "erp_dbw": 3, "serves": False},
 ]
+NORTH = {"kind": "relative", "distance_km": 1, "azimuth_deg": 0}
 PLACES = [(2, 0), (-3, 1), (9, 2), (14, -3)]
 
 
@@ -39,7 +40,9 @@ def study_of(victim=VICTIM, places=PLACES, rows=ROWS, wanted=None, **sections):
 
 def drawn(study, place, count=200_000):
     wanted = study["wanted"]
-    return networks.drawn_mw(*networks.signals_mw(study, *place), wanted["sigma_db"], wanted.get("correlation", 0), count)
+    return networks.drawn_mw(
+        *networks.signals_mw(study, *place), wanted["sigma_db"], wanted.get("correlation", 0), count
+    )
 
 
 def counted(study, places, level_dbm=-np.inf, sigma_db=0, count=200_000):
@@ -79,15 +82,21 @@ def random_study(seed):
         "correlation": float(rng.choice([0, 0, 0.5, 0.8])),
         "sigma_db": float(rng.choice([5.5, 5.5, 3, 8])),
     }
-    places = [(row["x_km"], row["y_km"]) + rng.normal(0, 3, 2) for row in (rows * 3)[:6]]
     victim = VICTIM | (AERIAL if seed % 3 else {"threshold_db": 12}) | (FILTER if seed % 4 == 0 else {})
-    return study_of(victim, places, rows, wanted, interferers={"source": source(2, 6)}), places
+    tried = np.array([(row["x_km"], row["y_km"]) + rng.normal(0, 4, 2) for row in (rows * 12)[:24]])
+    served = counted(study_of(victim, tried, rows, wanted), tried, count=500)[0]
+    places = tried[np.argsort(np.abs(served - 0.8))[:5]]
+    return study_of(victim, places, rows, wanted, interferers={"source": source(2, 6, placement=NORTH)}), places
 
 
 @pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 10))])
 def test_on_random_networks_both_estimators_agree_with_drawing_every_signal(load, seed):
     study, places = random_study(seed)
-    served, p_i, error = counted(study, places, -98, 6, 50_000)
+    serving = [row for row in study["wanted"]["transmitters"] if row["serves"]]
+    _, _, aims_deg = reference.service(study | {"wanted": BROADCAST | {"transmitters": serving}}, *np.transpose(places))
+    levels_dbm = -98 + ("antenna" in study["victim"]) * reference.bt419_db((aims_deg + 180) % 360 - 180)
+    by_place = [counted(study, [place], level, 6, 50_000) for place, level in zip(places, levels_dbm, strict=True)]
+    served, p_i, error = np.hstack(by_place)
     is_judged = served > 0.05
     assert ((served > 0.5) & (served < 0.99)).any()
     for estimator in ("auto", "counting"):
@@ -108,8 +117,7 @@ def test_on_random_networks_both_estimators_agree_with_drawing_every_signal(load
 )
 def test_every_criterion_holds_in_shared_draws_in_a_pixels_own_and_in_counts(load, victim):
     # On a bearing, an interferer is each pixel's own if the antenna is directional. This one hardly is.
-    northern = source(0, 6, placement={"kind": "relative", "distance_km": 1, "azimuth_deg": 0})
-    study = study_of(victim, interferers={"source": northern})
+    study = study_of(victim, interferers={"source": source(0, 6, placement=NORTH)})
     _, p_i, error = counted(study, PLACES, -100, 6)
     faint = {"victim.antenna": {"pattern": "table", "horizontal": [[0, 0], [180, -1e-3]]}}
     for changes, is_shared in (({}, True), (faint, False), ({"estimator": "counting"}, False)):
@@ -129,8 +137,10 @@ def test_a_map_gives_each_pixel_what_it_gets_alone(load):
     alone = dttmc.run(load(study | {"pixels": study_of(places=places)["pixels"]}))
     assert len(places) > 15
     assert whole["y"].size * whole["x"].size > 500
-    for name in ("p_i", "p_d", "p_i_high", "p_d_low"):
-        np.testing.assert_allclose(picked[name], alone[name], rtol=3e-3)
+    for name in ("p_i", "p_d"):
+        on_map, (value, low, high) = bounds(picked, name), bounds(alone, name)
+        np.testing.assert_allclose(on_map[0], value, rtol=5e-4)
+        assert (np.abs(on_map - np.array([value, low, high])) < 0.03 * (high - low)).all()
 
 
 @pytest.mark.slow
@@ -173,10 +183,12 @@ def test_a_rasters_level_stands_for_the_servers(load, tmp_path):
 def test_the_antennas_of_one_mast_share_their_shadowing(load):
     def served(x_km):
         rows = [ROWS[0], ROWS[0] | {"name": "B", "x_km": x_km}]
-        return dttmc.run(load(study_of(places=[(x_km / 2, 14)], rows=rows)))
+        return dttmc.run(load(study_of(places=[(x_km / 2, 40)], rows=rows)))
 
     near, apart = served(0.5), served(1.5)
-    assert near["location_probability"] == pytest.approx(reference.ndtr((near["wanted_dbm"].item() + 79) / 5.5), abs=1e-3)
+    assert near["location_probability"] == pytest.approx(
+        reference.ndtr((near["wanted_dbm"].item() + 79) / 5.5), abs=1e-3
+    )
     assert apart["location_probability"] > near["location_probability"] + 0.03
 
 
@@ -225,7 +237,14 @@ def test_the_further_measures_see_every_signals_shadowing(run, estimator):
 def test_a_reanalysis_needs_no_files_and_equals_a_run(run, tmp_path, estimator, keep):
     (tmp_path / "tx.csv").write_text("x_km,y_km,height_m,erp_dbw,serves\n0,0,30,10,1\n30,0,30,9,1\n-10,85,30,3,0\n")
     study = study_of(rows={"file": "tx.csv"}, interferers={"source": source(3, 6)}, estimator=estimator, keep=keep)
-    questions = {"threshold_db": 19, "power_dbm": 0}, {"correlation": 0.5}, {"guard_interval_us": 112}, {"wanted.sigma_db": 0}
+    # No pixel is near this limit, so none gets further events.
+    study["analysis"] = {"limit": 0.5}
+    questions = (
+        {"threshold_db": 19, "power_dbm": 0},
+        {"correlation": 0.5},
+        {"guard_interval_us": 112},
+        {"wanted.sigma_db": 0},
+    )
     run(study, store="first.zarr")
     fresh = [run(study, changes) for changes in questions]
     (tmp_path / "tx.csv").unlink()
@@ -267,6 +286,18 @@ def test_a_network_that_cannot_be_worked_out_is_refused(load, wanted, message):
     study["wanted"] = {key: value for key, value in study["wanted"].items() if value is not None}
     with pytest.raises(InputError, match=message):
         load(study)
+
+
+@pytest.mark.parametrize("is_table", [False, True])
+def test_a_channel_that_only_a_neighbour_uses_is_no_multiplex(load, tmp_path, is_table):
+    rows = [ROWS[0] | {"frequency_mhz": 690}, *(ROWS[2] | {"frequency_mhz": mhz} for mhz in (690, 714))]
+    lines = [f"{row['x_km']},{row['y_km']},30,9,{row['frequency_mhz']},{row.get('serves', True)}" for row in rows]
+    (tmp_path / "tx.csv").write_text("\n".join(["x_km,y_km,height_m,erp_dbw,frequency_mhz,serves", *lines]))
+    study = load(study_of(VICTIM | {"frequency_mhz": "all"}, rows={"file": "tx.csv"} if is_table else rows))
+    assert [
+        (cell.victim.centre_mhz, len(network.transmitters))
+        for cell, network in zip(study.cells, study.networks, strict=True)
+    ] == [(690, 2)]
 
 
 def test_what_ignore_leaves_unused_is_named(load):

@@ -29,6 +29,7 @@ _TOP_LEVEL = 2.0 ** (_OCTAVES_ABOVE + 1)
 _RELATIVE_ERROR, _ABSOLUTE_ERROR = 2e-3, 3e-8
 # Student's t for the sets of points, and the error that they may not show.
 _T, _UNSEEN = 3.2, 1e-4
+_ERROR_POWERS = np.array([1, 0.5, 0.25, 0])
 _PIXELS_AT_ONCE = 32
 _SPLINE_DEGREE = 5
 
@@ -133,8 +134,8 @@ def _curve_levels(shadowing: Shadowing, receiver: Receiver) -> CurveLevels:
 class FailureCurves:
     """The share of each pixel's served locations that an interference fails, as (pixel, knot).
 
-    `point_errors` is (pixel, 2). Where quasi-random points were used, a share p is within the first times p, and within
-    the second times √p. Both bounds hold for a mean of the shares too.
+    Where quasi-random points were used, a share p is out by no more than p to each of `_ERROR_POWERS`, times that
+    column of `point_errors`. Such bounds hold for a mean of the shares too.
     """
 
     levels: CurveLevels
@@ -146,7 +147,11 @@ class FailureCurves:
         """Return the curves of some pixels. One that is not served has a curve that means nothing."""
         levels = _curve_levels(shadowing, receiver)
         corner, count = levels.corner, len(arrivals)
-        at_knots, served, error = np.zeros((count, len(levels.knots_mw))), np.ones(count), np.zeros((count, 2))
+        at_knots, served, error = (
+            np.zeros((count, len(levels.knots_mw))),
+            np.ones(count),
+            np.zeros((count, len(_ERROR_POWERS))),
+        )
         terms, is_summed = _terms(arrivals, shadowing, receiver)
         for is_chosen, knots in ((~is_summed, slice(None)), (is_summed & (corner > 0), slice(corner + 1))):
             for part in _parts(is_chosen):
@@ -187,13 +192,11 @@ class FailureCurves:
     def error(self, share: Floats) -> Floats:
         """Return the most by which a mean of each pixel's curve may be out, given that mean."""
         least = np.maximum(np.minimum(share, 1 - share), 0)
-        by_share, by_root = self.point_errors.T
-        unseen = np.minimum(np.where(by_share > 0, _UNSEEN, _ABSOLUTE_ERROR), 3 * least)
+        of_points = (self.point_errors * least[..., None] ** _ERROR_POWERS).min(axis=-1)
+        unseen = np.minimum(np.where(self.point_errors[:, 0] > 0, _UNSEEN, _ABSOLUTE_ERROR), 3 * least)
         # Far in a tail, a curve is steep and so suffers more from the rounding and from straight lines.
         steepness = 1 - np.log10(np.maximum(least, 1e-12)) / 2
-        return np.asarray(
-            _RELATIVE_ERROR * steepness * least + np.minimum(by_share * least, by_root * least**0.5) + unseen
-        )
+        return np.asarray(_RELATIVE_ERROR * steepness * least + of_points + unseen)
 
 
 def failure_curves(arrivals: Arrivals, shadowing: Shadowing, receiver: Receiver) -> FailureCurves:
@@ -228,5 +231,5 @@ def _by_points(points: Locations, receiver: Receiver, knots_mw: Floats) -> tuple
     # Where a curve has a corner between two knots, the spline is out by about this.
     errors += np.pad(np.abs(np.diff(curves, 4, axis=0)), ((2, 2), (0, 0)), "edge") / 12
     least = np.maximum(np.minimum(curves, 1 - curves), _UNSEEN)
-    factors = [((errors - _UNSEEN) / least**power).max(axis=0) for power in (1, 0.5)]
+    factors = [((errors - _UNSEEN) / least**power).max(axis=0) for power in _ERROR_POWERS]
     return served, curves.T, np.maximum(factors, 1e-9).T

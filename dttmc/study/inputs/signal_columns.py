@@ -49,6 +49,13 @@ def signal_values(fields: Fields, section: TransmitterFile, rows: list[int]) -> 
     return values
 
 
+def serving_rows(fields: Fields, section: TransmitterFile) -> list[bool]:
+    """Return whether each row of the whole table serves."""
+    rows = list(range(len(fields.table)))
+    answers = _column(fields, section, "serves", rows) if "serves" in fields.headers else [None] * len(rows)
+    return [section.serves is not False if answer is None else answer for answer in answers]
+
+
 def polarisation_of(cell: str) -> str | None:
     """Return `horizontal`, `vertical` or `mixed`, or None for a cell that says none of them.
 

@@ -1,5 +1,6 @@
 """Finding the TV transmitters on the victim's channel, in the study's own list or in a table."""
 
+import itertools
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -38,12 +39,14 @@ class Network:
     """The transmitters on one channel, each with a name, and how many other rows were listed.
 
     `left_out` counts the rows on other channels, and `repeated` those that gave one of these transmitters again.
+    `neighbours` counts the rows that do not serve: on this channel, and in the whole list.
     `heights_found_m` holds the heights above ground that the terrain gave or confirmed, by `mast_heights.key_of`.
     """
 
     transmitters: tuple[Transmitter, ...]
     left_out: int
     repeated: int = 0
+    neighbours: tuple[int, int] = (0, 0)
     heights_found_m: dict[str, float] = field(default_factory=dict)
 
     @property
@@ -61,11 +64,12 @@ class _Place(NamedTuple):
 
 
 class _Listed(NamedTuple):
-    """The transmitters on a channel as they are written. The other fields are those of a `_PlacedNetwork`."""
+    """The transmitters on a channel as they are written. The other fields are for a `_PlacedNetwork`."""
 
     transmitters: Sequence[ListedTransmitter]
     left_out: int
     places: list[_Place]
+    all_neighbours: int
     rows: Sequence[int] = ()
 
 
@@ -162,7 +166,9 @@ class NetworkLoader:
                 ground = ground_round_masts((east, north), rows[0].on_earth, keys, section_keys, document, self._files)
             transmitters = mast_heights.over_terrain(rows, places, ground, self._notes)
         found_m = {key: transmitters[number].height_m for number, key in to_find.items()}
-        return _PlacedNetwork(Network(tuple(transmitters), listed.left_out, 0, found_m), listed.places, listed.rows)
+        neighbours = sum(not row.serves for row in rows), listed.all_neighbours
+        network = Network(tuple(transmitters), listed.left_out, 0, neighbours, found_m)
+        return _PlacedNetwork(network, listed.places, listed.rows)
 
     def _read_table(self, section: TransmitterFile, victim: Victim, document: Document) -> _Listed:
         from dttmc.study.inputs.transmitter_table import open_table
@@ -211,6 +217,8 @@ class NetworkLoader:
     def _check_co_channel(self, placed: _PlacedNetwork, wanted: Wanted, document: Document) -> None:
         """Refuse several transmitters with no rule for them, and two rows of one mast that would jam or add up."""
         transmitters, places = placed.network.transmitters, placed.places
+        if not any(transmitter.serves for transmitter in transmitters):
+            raise document.error(KEY, "has no transmitter on the channel that serves. Check the channel, and `serves`.")
         if len(transmitters) > 1 and not wanted.co_channel:
             raise document.error(
                 ("wanted", "co_channel"),
@@ -260,23 +268,26 @@ class NetworkLoader:
 def transmitter_frequencies_mhz(
     transmitters: tuple[ListedTransmitter, ...] | TransmitterFile, document: Document, files: InputFiles
 ) -> list[float]:
-    """Return the frequency of every transmitter, for a victim that has none of its own."""
+    """Return the frequency of every transmitter that serves, for a victim that has none of its own."""
     reason = "victim.frequency_mhz is all, so each transmitter needs one."
     if isinstance(transmitters, tuple):
         centres_mhz = []
         for row, transmitter in enumerate(transmitters):
             if transmitter.frequency_mhz is None:
                 raise document.error((*KEY, row, "frequency_mhz"), f"is missing. {reason}")
-            centres_mhz.append(transmitter.frequency_mhz)
+            if transmitter.serves:
+                centres_mhz.append(transmitter.frequency_mhz)
         return centres_mhz
 
     def read(source: Source) -> list[float]:
+        from dttmc.study.inputs.signal_columns import serving_rows
         from dttmc.study.inputs.transmitter_table import frequencies_mhz, open_table
 
-        centres_mhz = frequencies_mhz(open_table(source, transmitters, KEY, document), transmitters)
+        fields = open_table(source, transmitters, KEY, document)
+        centres_mhz = frequencies_mhz(fields, transmitters)
         if centres_mhz is None:
             raise document.error((*KEY, "columns"), f"names no frequency_mhz and no channel. {reason}")
-        return centres_mhz
+        return list(itertools.compress(centres_mhz, serving_rows(fields, transmitters)))
 
     return files.read(document, (*KEY, "file"), read)
 
@@ -321,7 +332,7 @@ def _network_of_list(
         transmitter = listed[row].model_copy(update={"name": name, "antenna": antenna})
         transmitters.append(with_checked_antenna(transmitter, antenna_key, document, files))
         places.append(_Place(document.place(key), f"number {row + 1} of the list", document.place((*key, "height_m"))))
-    return _Listed(transmitters, len(listed) - len(transmitters), places)
+    return _Listed(transmitters, len(listed) - len(transmitters), places, sum(not row.serves for row in listed))
 
 
 def _network_of_table(
@@ -334,6 +345,7 @@ def _network_of_table(
 ) -> _Listed:
     """Return those of a table's transmitters that are on the victim's channel: all, if it gives no channels."""
     from dttmc.study.inputs import transmitter_table, unread_columns
+    from dttmc.study.inputs.signal_columns import serving_rows
 
     table, headers = fields.table, fields.headers
     if transmitter_table.assumes_european_plan(fields, section):
@@ -351,4 +363,4 @@ def _network_of_table(
     for row in rows:
         height_place = table.where(row, headers["height_m"]) if "height_m" in headers else table.place(row)
         places.append(_Place(table.place(row), table.label(row), height_place))
-    return _Listed(transmitters, len(table) - len(rows), places, rows)
+    return _Listed(transmitters, len(table) - len(rows), places, serving_rows(fields, section).count(False), rows)

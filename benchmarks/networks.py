@@ -1,0 +1,53 @@
+"""What it costs to give every TV signal its own shadowing, against release 1's medians."""
+
+import io
+import json
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+import warnings
+
+from measure import HERE, Skipped, real_file, script
+
+RELEASE_1 = "521fa66"
+REPEATS = 5
+
+
+def _coverage_seconds(path):
+    """Return the least processor time of the whole map's coverage. This runs under either release."""
+    import dttmc
+    from dttmc.coverage.layout import lay_out
+    from dttmc.coverage.tile_coverage import cover
+
+    with warnings.catch_warnings(action="ignore"):
+        layout = lay_out(dttmc.load_study(path, {"wanted.co_channel": "interfere"}))
+    seconds = []
+    for _ in range(REPEATS):
+        begun = time.process_time()
+        for tile in layout.tiles():
+            list(cover(layout, tile, layout.sides[:1]))
+        seconds.append(time.process_time() - begun)
+    return min(seconds)
+
+
+def against_medians():
+    """The coverage of lithuania.yaml with `interfere`: processor time against that of release 1"""
+    path = real_file("studies/lithuania.yaml")
+    archive = subprocess.run(["git", "archive", RELEASE_1, "dttmc"], cwd=HERE.parent, capture_output=True, check=False)
+    if archive.returncode:
+        raise Skipped(f"it needs the repository's history, with the commit {RELEASE_1}")
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+        before, now = (
+            script(__file__, path, PYTHONPATH=str(root), OPENBLAS_NUM_THREADS="1") for root in (folder, HERE.parent)
+        )
+    yield (
+        "Every signal shadowed, against their medians",
+        f"{now:.2f} s against {before:.2f} s: {now / before:.2f} times",
+    )
+
+
+if __name__ == "__main__":
+    print(json.dumps(_coverage_seconds(sys.argv[1])))
