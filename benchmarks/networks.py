@@ -1,4 +1,4 @@
-"""What it costs to give every TV signal its own shadowing, against release 1's medians."""
+"""What it costs to give every TV signal its own shadowing, against taking the medians."""
 
 import io
 import json
@@ -11,12 +11,13 @@ import warnings
 
 from measure import HERE, Skipped, real_file, script
 
-RELEASE_1 = "521fa66"
+# The last commit that took the other transmitters at their medians, as release 1 did.
+BEFORE = "81796ae"
 REPEATS = 5
 
 
 def _coverage_seconds(path):
-    """Return the least processor time of the whole map's coverage. This runs under either release."""
+    """Return the least processor time of the whole map's coverage. This runs at either commit."""
     import dttmc
     from dttmc.coverage.layout import lay_out
     from dttmc.coverage.tile_coverage import cover
@@ -33,11 +34,11 @@ def _coverage_seconds(path):
 
 
 def against_medians():
-    """The coverage of lithuania.yaml with `interfere`: processor time against that of release 1"""
+    """The coverage of lithuania.yaml with `interfere`: processor time, against the code that took the medians"""
     path = real_file("studies/lithuania.yaml")
-    archive = subprocess.run(["git", "archive", RELEASE_1, "dttmc"], cwd=HERE.parent, capture_output=True, check=False)
+    archive = subprocess.run(["git", "archive", BEFORE, "dttmc"], cwd=HERE.parent, capture_output=True, check=False)
     if archive.returncode:
-        raise Skipped(f"it needs the repository's history, with the commit {RELEASE_1}")
+        raise Skipped(f"it needs the repository's history, with the commit {BEFORE}")
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
         before, now = (

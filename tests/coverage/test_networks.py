@@ -106,7 +106,7 @@ def test_on_random_networks_both_estimators_agree_with_drawing_every_signal(load
         np.testing.assert_allclose(mw(result["co_channel_dbm"]), harmful_mw, rtol=1e-6, atol=1e-25)
         np.testing.assert_allclose(result["location_probability"], served, atol=0.008)
         assert is_near(result.isel(pixel=is_judged), "p_i", p_i[is_judged], error[is_judged])
-    np.testing.assert_allclose(result["served_events"][is_judged] / 20_000, served[is_judged], atol=0.015)
+    np.testing.assert_allclose((result["served_events"] / result["trials"])[is_judged], served[is_judged], atol=0.015)
 
 
 @pytest.mark.slow
