@@ -1,4 +1,4 @@
-"""P.452 against pycraf, and the cost of terrain on a map."""
+"""P.452 against pycraf."""
 
 import json
 import os
@@ -8,23 +8,11 @@ import time
 from pathlib import Path
 
 import numpy as np
-from measure import real_file
 
 UV = Path(__file__).resolve().parents[1] / ".tools/bin/uv"
 PEER = "pycraf==2.1.0"
 PATHS, PEER_PATHS, POINTS = 4000, 200, 501
 LINK = {"frequency_mhz": 600, "tx_height_m": 150, "rx_height_m": 10}
-MAP = """
-trials: 1000
-victim: {{frequency_mhz: 600, bandwidth_mhz: 7.61, noise_dbm: -100, threshold_db: 21, height_m: 10}}
-interferers: {{}}
-pixels: {{kind: grid, size_m: 100, radius_km: 20}}
-wanted:
-  sigma_db: 5.5
-  transmitters: [{{longitude: 174.26, latitude: -35.7, height_m: 100, erp_dbw: 40}}]
-  terrain: {{file: {tile}}}
-  propagation: {model}
-"""
 
 
 def timed(work):
@@ -82,32 +70,3 @@ def against_pycraf():
         f"{1e6 * theirs['radial']:.1f} µs: {theirs['radial'] / each_s['hills']:.1f} times as fast over hills, "
         f"{theirs['radial'] / each_s['smooth']:.1f} over a smooth Earth",
     )
-
-
-def a_map_over_terrain():
-    """Coverage within 20 km of one transmitter, in 100 m pixels over SRTM 3″: processor time for each pixel"""
-    from dataclasses import replace
-
-    import dttmc
-    from dttmc.coverage.layout import lay_out
-
-    tile = real_file("reference/field/terrain/S36E174.SRTMGL3.hgt.zip")
-    for model in ("{model: p1546, environment: rural}", "{model: p452}", "{model: itm}"):
-        with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, "map.yaml")).write_text(MAP.format(tile=tile, model=model))
-            layout = lay_out(dttmc.load_study(path))
-        field = layout.sides[0].source
-        places = [layout.places(window, layout.sides[0])[1] for window in layout.tiles()]
-        first_us, again_us, flat_us = (
-            1e6 * timed(lambda own=own, places=places: [own.at(*each) for each in places])[0] / layout.count()[0]
-            for change in ({}, {"frequency_mhz": 700}, {"ground": None})
-            for own in [replace(field, paths=replace(field.paths, **change))]
-        )
-        yield model, f"{first_us:.1f} µs; {again_us:.1f} µs at a second frequency; {flat_us:.1f} µs without terrain"
-        some = np.concatenate(places, axis=1)[:, ::20]
-        exact = replace(field, paths=replace(field.paths, ground=replace(field.paths.ground, is_map=False)))
-        apart_db = field.at(*some).level_dbm - exact.at(*some).level_dbm
-        yield (
-            "  Against exact profiles: bias; median error, 95th percentile",
-            "{:.2f}; {:.1f}, {:.1f} dB".format(apart_db.mean(), *np.percentile(np.abs(apart_db), [50, 95])),
-        )

@@ -15,6 +15,7 @@ import reanalysis
 import scaling
 import sites
 import startup
+import terrain
 from measure import Skipped
 
 BENCHMARKS = {
@@ -34,7 +35,9 @@ BENCHMARKS = {
     "p1546": models.p1546_on_arrays,
     "reanalysis": reanalysis.against_a_run,
     "p452": p452.against_pycraf,
-    "terrain": p452.a_map_over_terrain,
+    "splat": terrain.against_splat,
+    "terrain": terrain.each_model,
+    "exact": terrain.against_own_profiles,
 }
 
 

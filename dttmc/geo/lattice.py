@@ -40,7 +40,7 @@ class Lattice:
     def cut(
         self, profiles: Singles, last_rows: Singles, anchors: Floats, spacing: tuple[int, int], interpolates: bool
     ) -> bool:
-        """Fill in the points that are NaN, and return whether any is still not usable. See `kernels.cut`."""
+        """Set the points of some profiles, and return whether any is not usable. See `kernels.cut`."""
         crossed, top, left = kernels.pages_crossed(anchors, spacing[1], self.limits)
         rows, columns = np.nonzero(crossed)
         if rows.size > PAGES_AT_ONCE and (half := len(profiles) // 2):
@@ -78,11 +78,17 @@ class GroundField:
         self, anchors_on: Callable[[Lattice], Floats], last_rows: Singles, spacing: tuple[int, int]
     ) -> tuple[Singles, NDArray[np.bool_] | None]:
         """Return some profiles as `kernels.cut` gives them, and which points are left for `exact_m`, if any are."""
-        profiles = np.full((len(last_rows), int(last_rows.max()) + 1, LANES), np.nan, np.float32)
-        for lattice in self.lattices:
-            if not lattice.cut(profiles, last_rows, anchors_on(lattice), spacing, self.interpolates):
-                return profiles, None
-        return profiles, ~(np.abs(profiles) < kernels.USABLE)
+        profiles = np.empty((len(last_rows), int(last_rows.max()) + 1, LANES), np.float32)
+        first, *others = self.lattices
+        if not first.cut(profiles, last_rows, anchors_on(first), spacing, self.interpolates):
+            return profiles, None
+        for lattice in others:
+            if (is_missing := np.isnan(profiles)).any():
+                later = np.empty_like(profiles)
+                lattice.cut(later, last_rows, anchors_on(lattice), spacing, self.interpolates)
+                np.copyto(profiles, later, where=is_missing)
+        is_left = ~(np.abs(profiles) < kernels.USABLE)
+        return profiles, is_left if is_left.any() else None
 
     def at(self, east: Floats, north: Floats) -> Floats:
         """Return the heights at some places, all of shape (place,)."""

@@ -14,10 +14,13 @@ from dttmc.kernels.lanes import (
     ceil,
     exp,
     floor,
+    greatest,
     is_any,
     lanes,
+    least,
     load,
     load_each,
+    load_pairs,
     maximum,
     minimum,
     store,
@@ -39,34 +42,35 @@ def _fitted_slope(moment: Lanes, count: Lanes) -> Lanes:
 
 
 @inline
-def _fitted_m(profile: Singles, start: Lanes, stop: Lanes, at: Lanes) -> Lanes:
-    """Return the least-squares line through the samples that span a stretch, at one point."""
+def _fitted_m(profile: Singles, start: Lanes, stop: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the least-squares line through the samples that span a stretch: its height at point 0, and its slope."""
     first, last = floor(start + _ROUNDING), ceil(stop - _ROUNDING)
     middle, foot_m = (first + last) / 2, load(profile, 0)
     # The samples at the ends of the stretch have half the weight.
     first_m, last_m = load_each(profile, first) - foot_m, load_each(profile, last) - foot_m
     total, moment = (first_m + last_m) / 2, (last_m - first_m) * (last - middle) / 2
-    for point in range(profile.shape[0]):
-        ground_m = where((first < point) & (last > point), load(profile, point) - foot_m, 0)
+    point = lanes(least(first))
+    for row in range(int(least(first)), int(greatest(last))):
+        ground_m = where((point > first) & (point < last), load(profile, row) - foot_m, 0)
         total += ground_m
         moment += ground_m * (point - middle)
-    return total / (last - first) + _fitted_slope(moment, last - first) * (at - middle)
+        point += 1
+    slope = _fitted_slope(moment, last - first)
+    return total / (last - first) - slope * middle, slope
 
 
 @inline
-def _ranked(samples: Singles, count: int, rank: Lanes, sign: float, leaders: Singles) -> Lanes:
-    """Return the value of some rank, from 1, among the greatest of `sign` × the samples. NaN is no sample."""
-    kept = 1
-    while is_any(rank > kept):
-        kept += 1
-    lowest = lanes(-np.inf)
+def _ranked(samples: Singles, count: int, rank: Lanes, leaders: Singles) -> Lanes:
+    """Return the value of some rank, from 1, among the greatest of `count` samples, which is a multiple of four."""
+    kept = int(greatest(rank))
     for place in range(kept):
-        store(leaders, place, lowest)
+        store(leaders, place, lanes(-np.inf))
     # Four samples at a time sink through the leaders, which stay in order.
     for first in range(0, count, 4):
-        a, b = maximum(sign * load(samples, first), lowest), maximum(sign * load(samples, first + 1), lowest)
-        c, d = maximum(sign * load(samples, first + 2), lowest), maximum(sign * load(samples, first + 3), lowest)
-        if not is_any(maximum(maximum(a, b), maximum(c, d)) > load(leaders, kept - 1)):
+        a, b = load(samples, first), load(samples, first + 1)
+        c, d = load(samples, first + 2), load(samples, first + 3)
+        highest = maximum(maximum(a, b), maximum(c, d))
+        if not is_any(highest > load(leaders, kept - 1)):
             continue
         for place in range(kept):
             leader = load(leaders, place)
@@ -75,33 +79,35 @@ def _ranked(samples: Singles, count: int, rank: Lanes, sign: float, leaders: Sin
             leader, c = maximum(leader, c), minimum(leader, c)
             leader, d = maximum(leader, d), minimum(leader, d)
             store(leaders, place, leader)
-    return sign * load_each(leaders, rank - 1)
+    return load_each(leaders, rank - 1)
 
 
 @inline
-def _interdecile_m(profile: Singles, steps: Lanes, start: Lanes, stop: Lanes, room: tuple[Singles, Singles]) -> Lanes:
+def _interdecile_m(profile: Singles, steps: Lanes, start: Lanes, stop: Lanes, room: Singles) -> Lanes:
     """Return the range of the middle 80 % of a stretch about its own line, from samples taken afresh."""
-    samples, leaders = room
+    highs, lows, leaders = room[0], room[1], room[2]
     tenth = minimum(maximum(floor((stop - start + 8) / 10 + _ROUNDING), _LEAST_TENTH), _MOST_TENTH)
     last = 10 * tenth - 6
     spacing, middle, foot_m = (stop - start) / last, last / 2, load(profile, 0)
-    moment = lanes(0)
-    count = 0
-    while count % 4 or is_any(last >= count):
-        place = start + spacing * minimum(count, last)
+    count = (int(greatest(last)) + 4) // 4 * 4
+    sample = moment = lanes(0)
+    for row in range(count):
+        place = start + spacing * minimum(sample, last)
         before = minimum(floor(place), steps - 1)
-        before_m = load_each(profile, before)
-        sample_m = before_m - foot_m + (load_each(profile, before + 1) - before_m) * (place - before)
-        store(samples, count, where(last >= count, sample_m, np.nan))
-        moment += where(last > count, sample_m, 0) * (count - middle)
-        count += 1
+        before_m, after_m = load_pairs(profile, before)
+        sample_m = before_m - foot_m + (after_m - before_m) * (place - before)
+        store(highs, row, sample_m)
+        moment += where(sample < last, sample_m, 0) * (sample - middle)
+        sample += 1
     # The two ends have half the weight.
-    moment += (load_each(samples, last) + load(samples, 0)) * middle / 2
-    slope = _fitted_slope(moment, last)
-    for sample in range(count):
-        store(samples, sample, load(samples, sample) - slope * sample)
-    range_m = _ranked(samples, count, tenth, 1, leaders) - _ranked(samples, count, tenth, -1, leaders)
-    return where(stop - start < 2, 0, range_m)
+    slope = _fitted_slope(moment + (load_each(highs, last) + load(highs, 0)) * middle / 2, last)
+    sample = lanes(0)
+    for row in range(count):
+        residual_m = load(highs, row) - slope * sample
+        store(highs, row, where(sample <= last, residual_m, -np.inf))
+        store(lows, row, where(sample <= last, 0 - residual_m, -np.inf))
+        sample += 1
+    return where(stop - start < 2, 0, _ranked(highs, count, tenth, leaders) + _ranked(lows, count, tenth, leaders))
 
 
 @kernel
@@ -116,7 +122,7 @@ def survey(
     sea_level_n: float,
 ) -> None:
     """Set the figures of each group's paths, as (group, figure, lane), in the order of `_Searches`."""
-    room = np.empty((10 * _MOST_TENTH, LANES), np.float32), np.empty((_MOST_TENTH, LANES), np.float32)
+    room = np.empty((3, 10 * _MOST_TENTH, LANES), np.float32)
     for group in range(heights_m.shape[0]):
         profile, found = heights_m[group], figures[group]
         steps, length_m = load(all_steps, group), 1000 * load(lengths_km, group)
@@ -125,9 +131,11 @@ def survey(
         far_foot_m = load(profile, end) - foot_m
         rx_m = far_foot_m + rx_height_m
 
-        margin, total_m = floor(steps / 10), lanes(0)
-        for point in range(end + 1):
-            total_m += where((margin <= point) & (steps - margin >= point), load(profile, point) - foot_m, 0)
+        margin = floor(steps / 10)
+        point = total_m = lanes(0)
+        for row in range(int(greatest(steps - margin)) + 1):
+            total_m += where((point >= margin) & (point <= steps - margin), load(profile, row) - foot_m, 0)
+            point += 1
         refractivity_n = sea_level_n * exp((foot_m + total_m / (steps - 2 * margin + 1)) / -9460)
         # How far the Earth falls away in a step, per step: half the step squared over `effective_radius_m`.
         fall_m = 0.5 * step_m * step_m * 157e-9 * (1 - 0.04665 * exp(refractivity_n / 179.3))
@@ -136,20 +144,26 @@ def survey(
         tx_slope = (rx_m - tx_height_m) / steps - fall_m * steps
         rx_slope = (tx_height_m - rx_m) / steps - fall_m * steps
         tx_horizon = rx_horizon = steps
-        for point in range(1, end):
-            from_rx, ground_m = steps - point, load(profile, point) - foot_m
+        point = lanes(1)
+        for row in range(1, int(greatest(steps))):
+            # A path that has ended has no more ground.
+            from_rx, ground_m = maximum(steps - point, 1), where(point < steps, load(profile, row) - foot_m, -np.inf)
             slope = (ground_m - tx_height_m) / point - fall_m * point
-            is_higher = (from_rx > 0) & (slope > tx_slope)
-            tx_slope, tx_horizon = where(is_higher, slope, tx_slope), where(is_higher, point, tx_horizon)
+            tx_horizon, tx_slope = where(slope > tx_slope, point, tx_horizon), maximum(slope, tx_slope)
             slope = (ground_m - rx_m) / from_rx - fall_m * from_rx
-            is_higher = (from_rx > 0) & (slope > rx_slope)
-            rx_slope, rx_horizon = where(is_higher, slope, rx_slope), where(is_higher, from_rx, rx_horizon)
+            rx_horizon, rx_slope = where(slope > rx_slope, from_rx, rx_horizon), maximum(slope, rx_slope)
+            point += 1
 
         first = minimum(15 * tx_height_m / step_m, tx_horizon / 10)
         last = steps - minimum(15 * rx_height_m / step_m, rx_horizon / 10)
         in_sight = tx_horizon + rx_horizon > 1.5 * steps
-        tx_base_m = _fitted_m(profile, first, where(in_sight, last, 9 * tx_horizon / 10), lanes(0))
-        rx_base_m = _fitted_m(profile, where(in_sight, first, steps - 9 * rx_horizon / 10), last, steps)
+        tx_base_m, slope = _fitted_m(profile, first, where(in_sight, last, 9 * tx_horizon / 10))
+        rx_base_m = tx_base_m + slope * steps
+        if is_any(tx_horizon + rx_horizon <= 1.5 * steps):
+            # The lanes in sight keep their line, and add nothing to this stretch.
+            start = where(in_sight, last - 1, steps - 9 * rx_horizon / 10)
+            base_m, slope = _fitted_m(profile, start, last)
+            rx_base_m = where(in_sight, rx_base_m, base_m + slope * steps)
 
         for row, figure in enumerate(
             (

@@ -11,6 +11,7 @@ An array of lanes is float32 and contiguous, with the shape (row, `LANES`). No b
 # Numba passes types, builders and values of its own to the functions here.
 
 import operator
+import sys
 from typing import Any
 
 from llvmlite import ir
@@ -25,6 +26,7 @@ _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _BITS = ir.VectorType(ir.IntType(1), LANES)
 _INDEX = ir.IntType(32)
+_FLOAT_ADDRESS = ir.FloatType().as_pointer()
 
 
 class _Vector(types.Type):  # type: ignore[misc]
@@ -77,7 +79,7 @@ _define(operator.lt, _MASK, lambda builder, a, b: builder.fcmp_ordered("<", a, b
 _define(operator.le, _MASK, lambda builder, a, b: builder.fcmp_ordered("<=", a, b))
 _define(operator.gt, _MASK, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
 _define(operator.ge, _MASK, lambda builder, a, b: builder.fcmp_ordered(">=", a, b))
-_define(operator.eq, _MASK, lambda builder, a, b: builder.fcmp_ordered("==", a, b))
+_define(operator.ne, _MASK, lambda builder, a, b: builder.fcmp_unordered("!=", a, b))
 
 
 def _function(name):
@@ -115,6 +117,25 @@ def maximum(_, a, b):
 def minimum(_, a, b):
     """Return the lesser in each lane, or `b` if either is NaN."""
     return _LANES(a, b), _on_vectors(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+def _reduction(name):
+    """Return LLVM's reduction of this name, from lanes to a number. It passes over NaN."""
+
+    def emit(builder, x):
+        form, full_name = ir.FunctionType(ir.FloatType(), [_FLOATS]), f"llvm.vector.reduce.{name}.v{LANES}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, form, full_name), [x])
+
+    return intrinsic(lambda _, x: (types.float32(x), _on_vectors(emit)))
+
+
+least, greatest = map(_reduction, ("fmin", "fmax"))
+
+
+@intrinsic
+def first_lane(_, value):
+    """Return the number in the first lane."""
+    return types.float32(value), _on_vectors(lambda builder, vector: builder.extract_element(vector, _INDEX(0)))
 
 
 @intrinsic
@@ -158,49 +179,80 @@ def store(_, array, row, value):  # noqa: ARG001
     return (types.void(array, types.intp, _LANES), generate) if array == types.float32[:, ::1] else None
 
 
+def _indices(builder, integers):
+    """Return each lane's integer by itself. They leave the register in pairs, which takes half as long."""
+    wide = ir.IntType(64)
+    pairs = builder.bitcast(integers, ir.VectorType(wide, LANES // 2))
+    indices = []
+    for pair in (builder.extract_element(pairs, _INDEX(number)) for number in range(LANES // 2)):
+        halves = [builder.and_(pair, wide(2**32 - 1)), builder.lshr(pair, wide(32))]
+        indices += halves if sys.byteorder == "little" else halves[::-1]
+    return indices
+
+
+def _gathered(builder, addresses, kind):
+    """Return the vector of the values of one kind at some addresses."""
+    found = ir.VectorType(kind, len(addresses))(None)
+    for lane, address in enumerate(addresses):
+        value = builder.load(builder.bitcast(address, kind.as_pointer()), align=4)
+        found = builder.insert_element(found, value, _INDEX(lane))
+    return found
+
+
+def _own_addresses(context, builder, signature, values):
+    """Return the address of each lane's value in an array of lanes, in a row of its own."""
+    data = _data(context, builder, signature, values)
+    starts = builder.mul(builder.fptosi(values[1], _INTEGERS), _INTEGERS(LANES))
+    return [builder.gep(data, [place]) for place in _indices(builder, builder.add(starts, _INTEGERS([*range(LANES)])))]
+
+
 @intrinsic
 def load_each(_, array, rows):
     """Return each lane's value from a row of its own. `rows` are whole numbers."""
 
     def generate(context, builder, signature, values):
-        data = _data(context, builder, signature, values)
-        starts = builder.mul(builder.fptosi(values[1], _INTEGERS), _INTEGERS(LANES))
-        places = builder.add(starts, _INTEGERS(list(range(LANES))))
-        found = _FLOATS(None)
-        for lane in map(_INDEX, range(LANES)):
-            value = builder.load(builder.gep(data, [builder.extract_element(places, lane)]))
-            found = builder.insert_element(found, value, lane)
-        return found
+        return _gathered(builder, _own_addresses(context, builder, signature, values), ir.FloatType())
 
     return (_LANES(array, rows), generate) if array == types.float32[:, ::1] else None
+
+
+@intrinsic
+def load_pairs(_, array, rows):
+    """Return the same, and the values from the rows after those."""
+
+    def generate(context, builder, signature, values):
+        own = _own_addresses(context, builder, signature, values)
+        after = [builder.gep(address, [_INDEX(LANES)]) for address in own]
+        pair = [_gathered(builder, addresses, ir.FloatType()) for addresses in (own, after)]
+        return context.make_tuple(builder, signature.return_type, pair)
+
+    return (types.UniTuple(_LANES, 2)(array, rows), generate) if array == types.float32[:, ::1] else None
 
 
 @intrinsic
 def load_squares(_, addresses, pages, cells, width):  # noqa: ARG001
     """Return the upper left, upper right, lower left and lower right of a square of four values in each lane.
 
-    The square begins at `cells` in the float32 array, `width` wide, whose address is `addresses[pages]`.
+    The square begins at `cells` in the float32 array, `width` wide, whose address is `addresses[pages]`. One integer
+    may stand for all the `pages`.
     """
 
     def generate(context, builder, signature, values):
         table = _data(context, builder, signature, values)
-        pages, cells = (builder.fptosi(value, _INTEGERS) for value in values[1:3])
-        # Two neighbours in a row are fetched as one double.
-        upper = lower = ir.VectorType(ir.DoubleType(), LANES)(None)
-        for lane in map(_INDEX, range(LANES)):
-            page = builder.load(builder.gep(table, [builder.extract_element(pages, lane)]))
-            page = builder.inttoptr(page, ir.FloatType().as_pointer())
-            corner = builder.gep(page, [builder.extract_element(cells, lane)])
-            pairs = [
-                builder.load(builder.bitcast(start, ir.DoubleType().as_pointer()), align=4)
-                for start in (corner, builder.gep(corner, [values[3]]))
-            ]
-            upper, lower = builder.insert_element(upper, pairs[0], lane), builder.insert_element(lower, pairs[1], lane)
+        own_pages = _indices(builder, builder.fptosi(values[1], _INTEGERS)) if pages == _LANES else [values[1]] * LANES
+        starts = [builder.inttoptr(builder.load(builder.gep(table, [page])), _FLOAT_ADDRESS) for page in own_pages]
+        own_cells = _indices(builder, builder.fptosi(values[2], _INTEGERS))
+        upper = [builder.gep(start, [cell]) for start, cell in zip(starts, own_cells, strict=True)]
         corners = []
-        for row in (upper, lower):
-            floats = builder.bitcast(row, ir.VectorType(ir.FloatType(), 2 * LANES))
+        for row in (upper, [builder.gep(address, [values[3]]) for address in upper]):
+            # Two neighbours are fetched as one double. In this order no shuffle crosses the middle, which is slow.
+            one, other = (
+                builder.bitcast(_gathered(builder, [row[lane] for lane in chosen], ir.DoubleType()), _FLOATS)
+                for chosen in ((0, 1, 4, 5), (2, 3, 6, 7))
+            )
             for side in (0, 1):
-                corners.append(builder.shuffle_vector(floats, floats, _INTEGERS(list(range(side, 2 * LANES, 2)))))
+                places = [side + place for place in (0, 2, 8, 10, 4, 6, 12, 14)]
+                corners.append(builder.shuffle_vector(one, other, _INTEGERS(places)))
         return context.make_tuple(builder, signature.return_type, corners)
 
-    return types.UniTuple(_LANES, 4)(types.uintp[::1], _LANES, _LANES, types.intp), generate
+    return types.UniTuple(_LANES, 4)(types.uintp[::1], pages, _LANES, types.intp), generate

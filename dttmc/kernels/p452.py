@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.kernels.jit import inline, kernel
-from dttmc.kernels.lanes import LANES, Lanes, fabs, lanes, load, maximum, minimum, sqrt, store, where
+from dttmc.kernels.lanes import LANES, Lanes, fabs, greatest, lanes, load, maximum, minimum, sqrt, store, where
 
 Singles = NDArray[np.float32]
 # The greatest height over the distance from the transmitter, over that from the receiver, and over their mean.
@@ -55,7 +55,7 @@ def survey(
     for group in range(heights_m.shape[0]):
         profile, clutter, found = heights_m[group], clutters_m[group], figures[group]
         steps, length_km = load(all_steps, group), load(lengths_km, group)
-        step_km, last = length_km / steps, profile.shape[0] - 1
+        step_km, last = length_km / steps, int(greatest(steps))
         foot_m = load(profile, 0)
         far_foot_m = load(profile, last) - foot_m
         rx_m = far_foot_m + rx_height_m
@@ -66,13 +66,14 @@ def survey(
         bare = flat = (lowest, lowest, lowest)
         obstacle_m = lowest
         tx_horizon = rx_horizon = deepest = total_m = moment_m = lanes(0)
-        for point in range(1, last):
-            is_inner = steps > point
+        point = lanes(1)
+        for row in range(1, last):
+            is_inner = point < steps
             from_tx = minimum(point, steps - 1)
             from_rx = steps - from_tx
             per = _reciprocals(from_tx, from_rx, 1 / sqrt(from_tx * from_rx))
-            store(per_zones, point, per[2])
-            ground_m = load(profile, point) - foot_m
+            store(per_zones, row, per[2])
+            ground_m = load(profile, row) - foot_m
             flat_m = where(is_inner, ground_m - tx_height_m - rise_m * from_tx, lowest)
             steeper = _steeper(bare, flat_m + bulge_m * (from_tx * from_rx), per)
             tx_horizon = where(steeper[0] > bare[0], from_tx, tx_horizon)
@@ -82,6 +83,7 @@ def survey(
             ground_m = where(is_inner, ground_m, 0)
             total_m += ground_m
             moment_m += ground_m * from_tx
+            point += 1
         tx_horizon, rx_horizon = where(bare[0] > 0, tx_horizon, deepest), where(bare[0] > 0, rx_horizon, deepest)
 
         # Eq. (161) to (168).
@@ -98,14 +100,15 @@ def survey(
         smooth_fall_m, base_rise_m = (tx_smooth_m - rx_smooth_m) / steps, (rx_base_m - tx_base_m) / steps
         # Rounding must not drop a point that is just so far from an end.
         clear = (clear_of_clutter_km * (1 - 1e-6)) / step_km
-        for point in range(1, last):
+        point = lanes(1)
+        for row in range(1, last):
             from_tx = minimum(point, steps - 1)
             from_rx = steps - from_tx
-            per, product = _reciprocals(from_tx, from_rx, load(per_zones, point)), from_tx * from_rx
-            ground_m = where(steps > point, load(profile, point) - foot_m, lowest)
+            per, product = _reciprocals(from_tx, from_rx, load(per_zones, row)), from_tx * from_rx
+            ground_m = where(point < steps, load(profile, row) - foot_m, lowest)
             flat_m = ground_m - tx_height_m - rise_m * from_tx
             if clutter.shape[0]:
-                flat_m += where(minimum(from_tx, from_rx) >= clear, load(clutter, point), 0)
+                flat_m += where(minimum(from_tx, from_rx) >= clear, load(clutter, row), 0)
             actual = _steeper(actual, flat_m + bulge_m * product, per)
             ducting_actual = _steeper(ducting_actual, flat_m + ducting_bulge_m * product, per)
             smooth_m = smooth_fall_m * from_tx - tx_smooth_m
@@ -113,6 +116,7 @@ def survey(
             ducting_smooth = _steeper(ducting_smooth, smooth_m + ducting_bulge_m * product, per)
             is_between = (from_tx >= first_rough) & (from_tx <= rx_horizon)
             rough_m = maximum(where(is_between, ground_m - base_rise_m * from_tx, lowest), rough_m)
+            point += 1
 
         for row, figure in enumerate(
             (

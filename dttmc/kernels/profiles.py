@@ -15,10 +15,13 @@ from dttmc.kernels.lanes import (
     LANES,
     Lanes,
     fabs,
+    first_lane,
     floor,
     is_any,
     lanes,
+    least,
     load,
+    load_each,
     load_squares,
     maximum,
     minimum,
@@ -33,6 +36,8 @@ Singles = NDArray[np.float32]
 PAGE = 256
 #: Every usable value is nearer to 0 than this.
 USABLE = 1e4
+
+_WIDTH = PAGE + 1
 
 
 @kernel
@@ -142,6 +147,25 @@ def _page_and_cell(node: Lanes, pages: int) -> tuple[Lanes, Lanes]:
     return page, node - page * PAGE
 
 
+@inline
+def _one_page(start: Lanes, stop: Lanes, origin: Lanes, pages: int) -> int:
+    """Return the page along one axis that holds the whole of every lane's stretch, or -1 if none does."""
+    # There is a cell to spare for rounding. NaN differs from everything.
+    low, high = floor(minimum(start, stop)) + (origin - 1), floor(maximum(stop, start)) + (origin + 1)
+    low_page, high_page = floor(low * (1 / PAGE)), floor(high * (1 / PAGE))
+    page = first_lane(low_page)
+    return -1 if is_any(low_page != page) or is_any(high_page != page) or not 0 <= page < pages else int(page)
+
+
+@inline
+def _within(square: tuple[Lanes, Lanes, Lanes, Lanes], across: Lanes, down: Lanes, interpolates: bool) -> Lanes:
+    """Return the value at a place within a square of nodes."""
+    if not interpolates:
+        return square[0]
+    upper, lower = square[0] + across * (square[1] - square[0]), square[2] + across * (square[3] - square[2])
+    return upper + down * (lower - upper)
+
+
 @kernel
 def cut(
     profiles: Singles,
@@ -152,7 +176,7 @@ def cut(
     corner: tuple[int, int],
     interpolates: bool,
 ) -> bool:
-    """Fill in those points of some profiles that are NaN, and return whether any is still not usable.
+    """Set the points of some profiles, and return whether any is not usable.
 
     `last_rows` is (group, lane): the rows of the receivers. `spacing` is the number of rows from one anchor to the
     next, and the anchor at which a profile jumps its middle. `addresses` are those of the pages, as (row, column), from
@@ -160,7 +184,7 @@ def cut(
     """
     stride, jump = spacing
     page_rows, page_columns = addresses.shape
-    table = addresses.ravel()
+    table, rows = addresses.ravel(), profiles.shape[1]
     # Each path is counted from the node at its own start, so that single precision rounds it alike in any company.
     xs, ys = np.empty((anchors.shape[2], LANES), np.float32), np.empty((anchors.shape[2], LANES), np.float32)
     origins = np.empty((2, LANES), np.float32)
@@ -172,29 +196,43 @@ def cut(
             origins[0, lane], origins[1, lane] = column - PAGE * corner[1], row - PAGE * corner[0]
             for anchor in range(anchors.shape[2]):
                 xs[anchor, lane], ys[anchor, lane] = anchors[0, path, anchor] - column, anchors[1, path, anchor] - row
-        profile, last_row = profiles[group], load(last_rows, group)
-        origin_x, origin_y = load(origins, 0), load(origins, 1)
-        value = lanes(np.nan)
-        for stretch in range((profile.shape[0] - 2) // stride + 1):
+        profile, origin_x, origin_y = profiles[group], load(origins, 0), load(origins, 1)
+        for stretch in range((rows - 2) // stride + 1):
             anchor = stretch + 1 if stretch >= jump else stretch
             x0, y0 = load(xs, anchor), load(ys, anchor)
             dx, dy = (load(xs, anchor + 1) - x0) / stride, (load(ys, anchor + 1) - y0) / stride
             first = stretch * stride
-            for point in range(first + 1 if stretch else 0, min(first + stride + 1, profile.shape[0])):
-                x, y = x0 + dx * (point - first), y0 + dy * (point - first)
-                left, top = floor(x), floor(y)
-                page_column, cell_column = _page_and_cell(left + origin_x, page_columns)
-                page_row, cell_row = _page_and_cell(top + origin_y, page_rows)
-                page, cell = page_row * page_columns + page_column, cell_row * (PAGE + 1) + cell_column
-                found, upper_right, lower_left, lower_right = load_squares(table, page, cell, PAGE + 1)
-                if interpolates:
-                    upper = found + (x - left) * (upper_right - found)
-                    lower = lower_left + (x - left) * (lower_right - lower_left)
-                    found = upper + (y - top) * (lower - upper)
-                known = load(profile, point)
-                value = where(last_row >= point, where(known == known, known, found), value)
-                store(profile, point, value)
-                unusable = where(fabs(value) < USABLE, unusable, 1)
+            start, stop = 1 if stretch else 0, min(stride, rows - 1 - first)
+            # Most stretches lie on one page, which saves finding it for each point.
+            one_column = _one_page(x0, x0 + dx * stop, origin_x, page_columns)
+            one_row = _one_page(y0, y0 + dy * stop, origin_y, page_rows)
+            step = lanes(start)
+            if one_column >= 0 and one_row >= 0:
+                page_x, page_y = origin_x - one_column * PAGE, origin_y - one_row * PAGE
+                for row in range(first + start, first + stop + 1):
+                    x, y = x0 + dx * step, y0 + dy * step
+                    left, top = floor(x), floor(y)
+                    cell = (top + page_y) * _WIDTH + (left + page_x)
+                    square = load_squares(table, one_row * page_columns + one_column, cell, _WIDTH)
+                    store(profile, row, _within(square, x - left, y - top, interpolates))
+                    step += 1
+            else:
+                for row in range(first + start, first + stop + 1):
+                    x, y = x0 + dx * step, y0 + dy * step
+                    left, top = floor(x), floor(y)
+                    page_column, cell = _page_and_cell(left + origin_x, page_columns)
+                    page_row, cell_row = _page_and_cell(top + origin_y, page_rows)
+                    square = load_squares(
+                        table, page_row * page_columns + page_column, cell_row * _WIDTH + cell, _WIDTH
+                    )
+                    store(profile, row, _within(square, x - left, y - top, interpolates))
+                    step += 1
+        last_row = load(last_rows, group)
+        end = load_each(profile, last_row)
+        for row in range(int(least(last_row)), rows):
+            store(profile, row, where(last_row > row, load(profile, row), end))
+        for row in range(rows):
+            unusable = where(fabs(load(profile, row)) < USABLE, unusable, 1)
     return bool(is_any(unusable > 0))
 
 

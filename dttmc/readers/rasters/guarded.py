@@ -215,6 +215,14 @@ def _driver_of(members: tuple[_Member, ...]) -> str:
     )
 
 
+# GDAL asks after the same sidecars many times at each opening.
+@functools.lru_cache(1024)
+def _name_in_folder(path: str) -> str | None:
+    """Return the name of a file that is directly in the virtual folder, or None for any other path."""
+    parsed = PurePosixPath(path)
+    return parsed.name if parsed.parent == PurePosixPath(_FOLDER) else None
+
+
 class _VirtualFolder(FileContainer):  # type: ignore[misc]
     """The only files that GDAL can see. It can write none. The methods of a file system are rasterio's."""
 
@@ -260,7 +268,7 @@ class _VirtualFolder(FileContainer):  # type: ignore[misc]
 
     def isfile(self, path: str) -> bool:
         """Return whether a path is that of one of the files."""
-        return self.isdir(str(PurePosixPath(path).parent)) and PurePosixPath(path).name in self._members
+        return _name_in_folder(path) in self._members
 
     def isdir(self, path: str) -> bool:
         """Return whether a path is that of the folder."""

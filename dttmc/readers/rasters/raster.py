@@ -111,9 +111,11 @@ class Raster:
         height, width = self.frame.shape
         sampled = np.full(rows.shape, np.nan)
         inside = np.flatnonzero((rows >= 0) & (rows < height) & (columns >= 0) & (columns < width))
+        if not inside.size:
+            return sampled.reshape(np.shape(x))
         block = rows[inside] // _BLOCK_SIDE * width + columns[inside] // _BLOCK_SIDE
         order = np.argsort(block, kind="stable")
-        points_by_block = np.split(inside[order], np.flatnonzero(np.diff(block[order])) + 1) if inside.size else []
+        points_by_block = np.split(inside[order], np.flatnonzero(np.diff(block[order])) + 1)
         with self.files.opened() as opened:
             for points in points_by_block:
                 window = self.frame.around(columns[points], rows[points], margin)

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from dttmc.radio.propagation.itm.diffraction import LinearAttenuation
 from dttmc.radio.propagation.itm.path import ItmPath, deviation_m, wave_number
+from dttmc.radio.propagation.quick import log10
 from dttmc.radio.units import Floats
 
 
@@ -27,8 +28,8 @@ def line_of_sight_db(
         k1 = (a2 - a0 - k2 * log_span) / (d2 - d0)
         # Where three points will not do, the logarithm alone is fitted to the outer two, or a line to the last two.
         curved, falls = (d0 < d1) & ((intercept_db > 0) | (k2 > 0)), k1 < 0
-        k2 = np.select([~curved, falls], [0.0, np.maximum(a2 - a0, 0) / log_span], k2)
-        k1 = np.select([~curved, falls], [np.maximum(a2 - a1, 0) / (d2 - d1), 0.0], k1)
+        k2 = np.where(curved, np.where(falls, np.maximum(a2 - a0, 0) / log_span, k2), 0.0)
+        k1 = np.where(curved, np.maximum(k1, 0), np.maximum(a2 - a1, 0) / (d2 - d1))
     k1 = np.where((k1 == 0) & (k2 == 0), slope, k1)
     return np.asarray(a2 + k1 * (path.length_m - d2) + k2 * np.log(path.length_m / d2))
 
@@ -42,13 +43,18 @@ def _attenuation_db(
 ) -> Floats:
     """Return the loss of two rays, eq. (4.46) to (4.50), giving way to the diffraction line over rougher terrain."""
     k, tx_m, rx_m = wave_number(frequency_mhz), path.tx.effective_height_m, path.rx.effective_height_m
-    sine = (tx_m + rx_m) / np.hypot(distance_m, tx_m + rx_m)
-    with np.errstate(invalid="ignore"):
-        reflection = (sine - impedance) / (sine + impedance)
-    size = np.abs(reflection) * np.exp(-np.minimum(k * deviation_m(path.irregularity_m, distance_m) * sine, 10))
+    sine = (tx_m + rx_m) / np.sqrt(distance_m**2 + (tx_m + rx_m) ** 2)
+    # The reflection coefficient is (sine − Zg) / (sine + Zg), and so has the phase of real + j imaginary.
+    real, imaginary = sine**2 - np.abs(impedance) ** 2, -2 * impedance.imag * sine
+    modulus = np.sqrt(real**2 + imaginary**2)
+    size = modulus / ((sine + impedance.real) ** 2 + impedance.imag**2)
+    size = size * np.exp(-np.minimum(k * deviation_m(path.irregularity_m, distance_m) * sine, 10))
     size = np.where(size**2 < np.maximum(sine, 0.25), np.sqrt(sine), size)
     phase = 2 * k * tx_m * rx_m / distance_m
     phase = np.where(phase > np.pi / 2, np.pi - (np.pi / 2) ** 2 / phase, phase)
-    rays_db = -20 * np.log10(np.abs(1 + size * np.exp(1j * (np.angle(reflection) + phase))))
+    # The cosine of the two phases together, by the tangent of half the second.
+    tangent = np.tan(phase / 2)
+    cosine = (real * (1 - tangent**2) - 2 * imaginary * tangent) / (modulus * (1 + tangent**2))
+    rays_db = -10 * log10(1 + size * (size + 2 * cosine))
     weight = 1 / (1 + frequency_mhz * path.irregularity_m / np.maximum(path.smooth_horizons_m, 10e3))
     return np.asarray(weight * rays_db + (1 - weight) * diffraction.at(distance_m))

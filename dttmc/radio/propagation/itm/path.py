@@ -1,6 +1,7 @@
 """The few figures that ITM knows a path by, whichever mode found them: sections 1 and 3 of the Algorithm."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,17 +44,17 @@ class ItmPath:
     refractivity_n: Floats  # Ns, at the height of the ground
     has_profile: bool
 
-    @property
+    @cached_property
     def radius_m(self) -> Floats:
         """Return the effective radius of the Earth under the paths."""
         return effective_radius_m(self.refractivity_n)
 
-    @property
+    @cached_property
     def horizons_m(self) -> Floats:
         """Return dL, the sum of the two horizon distances."""
         return self.tx.horizon_m + self.rx.horizon_m
 
-    @property
+    @cached_property
     def smooth_horizons_m(self) -> Floats:
         """Return dLs, the sum of the horizon distances over a smooth Earth."""
         return np.asarray(
@@ -62,8 +63,11 @@ class ItmPath:
 
     def bend_rad(self, distance_m: Floats) -> Floats:
         """Return θ, eq. (4.12): the angle between the horizon rays, if the terminals were this far apart."""
-        least_rad = -self.horizons_m / self.radius_m
-        return np.maximum(self.tx.horizon_rad + self.rx.horizon_rad, least_rad) + distance_m / self.radius_m
+        return self._rays_rad + distance_m / self.radius_m
+
+    @cached_property
+    def _rays_rad(self) -> Floats:
+        return np.maximum(self.tx.horizon_rad + self.rx.horizon_rad, -self.horizons_m / self.radius_m)
 
 
 def effective_radius_m(refractivity_n: Floats) -> Floats:
@@ -84,7 +88,7 @@ def seen_share(distance_m: Floats) -> Floats:
 def deviation_m(irregularity_m: Floats, distance_m: Floats) -> Floats:
     """Return σh(s), the r.m.s. roughness of such a stretch."""
     seen_m = irregularity_m * seen_share(distance_m)
-    return np.asarray(0.78 * seen_m * np.exp(-0.5 * seen_m**0.25))
+    return np.asarray(0.78 * seen_m * np.exp(-0.5 * np.sqrt(np.sqrt(seen_m))))
 
 
 def typical_terminal(height_m: Floats, effective_m: Floats, irregularity_m: Floats, radius_m: Floats) -> ItmTerminal:

@@ -60,12 +60,13 @@ def profile_path(
 
     # Terminals in sight have no horizon on the path. They get typical ones, and are raised until those meet.
     in_sight = tx.horizon_m + rx.horizon_m > _IN_SIGHT * length_m
-    scale = np.maximum(length_m / (typical(tx, 1).horizon_m + typical(rx, 1).horizon_m), 1) ** 2
+    typicals = typical(tx, 1), typical(rx, 1)
+    scale = np.maximum(length_m / (typicals[0].horizon_m + typicals[1].horizon_m), 1) ** 2
+    if np.any(in_sight & (scale > 1)):
+        typicals = typical(tx, scale), typical(rx, scale)
     tx, rx = (
-        ItmTerminal(
-            end.height_m, *(np.where(in_sight, *pair) for pair in zip(typical(end, scale)[1:], end[1:], strict=True))
-        )
-        for end in (tx, rx)
+        ItmTerminal(end.height_m, *(np.where(in_sight, *pair) for pair in zip(usual[1:], end[1:], strict=True)))
+        for usual, end in zip(typicals, (tx, rx), strict=True)
     )
     return ItmPath(length_m, tx, rx, irregularity_m, found.refractivity_n, has_profile=True)
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dttmc.radio.propagation.itm.diffraction import diffraction_line
+from dttmc.radio.propagation.itm.diffraction import diffraction_line, natural_length_m
 from dttmc.radio.propagation.itm.line_of_sight import line_of_sight_db
 from dttmc.radio.propagation.itm.path import GroundConstants, ItmPath
 from dttmc.radio.propagation.itm.scatter import scatter_range
 from dttmc.radio.propagation.itm.variability import Variability, quantile_db
+from dttmc.radio.propagation.quick import log10
 from dttmc.radio.units import Floats
 
 
@@ -40,13 +41,14 @@ def predict(
     """
     f, d = np.asarray(frequency_mhz, float), path.length_m
     impedance = ground.impedance(f)
-    diffraction = diffraction_line(path, f, np.abs(impedance))
-    scatter_m, scatter_db_m = scatter_range(path, f, diffraction)
+    scale_m = natural_length_m(path, f)
+    diffraction = diffraction_line(path, f, np.abs(impedance), scale_m)
+    scatter_m, scatter_db_m = scatter_range(path, f, diffraction, scale_m)
     beyond_db = diffraction.at(np.minimum(d, scatter_m)) + scatter_db_m * np.maximum(d - scatter_m, 0)
     in_sight = d < path.smooth_horizons_m
     # Where diffraction has no value, NTIA's program gives no attenuation.
     reference_db = np.fmax(np.where(in_sight, line_of_sight_db(path, f, impedance, diffraction), beyond_db), 0)
-    free_space_db = 32.45 + 20 * np.log10(f * d / 1000)
+    free_space_db = 32.45 + 20 * log10(f / 1000 * d)
     loss_db = free_space_db + quantile_db(reference_db, path, f, variability)
     return ItmPrediction(
         in_sight, d > scatter_m, ~np.isnan(diffraction.slope_db_m), free_space_db, reference_db, loss_db

@@ -142,12 +142,29 @@ def location_sigma_db(*, distance_km: ArrayLike, frequency_mhz: ArrayLike, irreg
 def quantile_db(reference_db: Floats, path: ItmPath, frequency_mhz: Floats, wanted: Variability) -> Floats:
     """Return the attenuation below free space, eq. (5.1) and (5.2). A gain over free space is mostly taken back."""
     percents = wanted.time_percent, wanted.location_percent, wanted.confidence_percent
-    time, location, situation = np.broadcast_arrays(*(inverse_q(np.asarray(each, float)) for each in percents))
+    time, location, situation = np.broadcast_arrays(*map(_deviate, percents))
     if wanted.mode == "single_message":
         time = situation
     location = {"broadcast": location, "mobile": time}.get(wanted.mode, situation)
 
     climate, distance_km = CLIMATES[wanted.climate], _effective_distance_km(path, frequency_mhz)
+    loss_db = reference_db - climate.median.at(distance_km, frequency_mhz)
+    if time.ndim or time or location or situation:
+        loss_db = loss_db - _gain_db(path, distance_km, frequency_mhz, wanted, (time, location, situation))
+    negative_db = np.minimum(loss_db, 0)
+    return np.asarray(loss_db * (29 - negative_db) / (29 - 10 * negative_db))
+
+
+def _deviate(percent: ArrayLike) -> Floats:
+    """Return the normal deviate that is exceeded so often. The approximation misses the median's 0 by 1e-7."""
+    return np.where(np.equal(percent, 50), 0.0, inverse_q(np.asarray(percent, float)))
+
+
+def _gain_db(
+    path: ItmPath, distance_km: Floats, frequency_mhz: Floats, wanted: Variability, deviates: tuple[Floats, ...]
+) -> Floats:
+    """Return the gain over the median at the deviates of time, location and situation. The distance is effective."""
+    climate, (time, location, situation) = CLIMATES[wanted.climate], deviates
     time_db = _time_sigma_db(climate, distance_km, frequency_mhz, time)
     location_db = wanted.over_locations * location_sigma_db(
         distance_km=path.length_m / 1000, frequency_mhz=frequency_mhz, irregularity_m=path.irregularity_m
@@ -167,9 +184,7 @@ def quantile_db(reference_db: Floats, path: ItmPath, frequency_mhz: Floats, want
             gain_db = time_db * time + np.sqrt(variance + location_db**2) * situation
         case "single_message":
             gain_db = np.sqrt(variance + location_db**2 + time_db**2) * situation
-    loss_db = reference_db - climate.median.at(distance_km, frequency_mhz) - gain_db
-    negative_db = np.minimum(loss_db, 0)
-    return np.asarray(loss_db * (29 - negative_db) / (29 - 10 * negative_db))
+    return np.asarray(gain_db)
 
 
 def _effective_distance_km(path: ItmPath, frequency_mhz: Floats) -> Floats:

@@ -1,12 +1,14 @@
 """The air and the radio-climatic zones of a path: Rec. ITU-R P.452-18, section 3.2."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dttmc.radio.propagation import p676
+from dttmc.radio.propagation.quick import exp10, log10
 from dttmc.radio.units import Floats
 
 Zone = Literal["inland", "coastal", "sea"]
@@ -83,7 +85,7 @@ class Zones:
             _longest_km(width_km, zones == "inland"),
         )
 
-    @property
+    @cached_property
     def inland_factor(self) -> Floats:
         """Return τ, eq. (3a)."""
         return np.asarray(-np.expm1(-4.12e-4 * self.inland_km**2.41))
@@ -115,7 +117,6 @@ def coasts_km(distance_km: Floats, zones: NDArray[np.str_]) -> tuple[Floats, Flo
 def beta0_percent(latitude_deg: ArrayLike, zones: Zones) -> Floats:
     """Return how often refractivity falls by over 100 N-units/km in the lowest 100 m, eq. (2) to (4)."""
     latitude, tau = np.abs(np.asarray(latitude_deg, float)), zones.inland_factor
-    mu1 = np.minimum((10 ** (-zones.land_km / (16 - 6.6 * tau)) + 10 ** (-5 * (0.496 + 0.354 * tau))) ** 0.2, 1)
-    return np.where(
-        latitude <= 70, 10 ** (1.67 - 0.015 * latitude) * mu1 ** (0.065 + 0.0176 * latitude), 4.17 * mu1**1.3
-    )
+    log_mu1 = np.minimum(log10(exp10(-zones.land_km / (16 - 6.6 * tau)) + exp10(-5 * (0.496 + 0.354 * tau))) / 5, 0)
+    temperate = 1.67 - 0.015 * latitude + (0.065 + 0.0176 * latitude) * log_mu1
+    return exp10(np.where(latitude <= 70, temperate, log10(4.17) + 1.3 * log_mu1))

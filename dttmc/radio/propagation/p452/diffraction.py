@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dttmc.radio.propagation.p452.geometry import Edges, Geometry
+from dttmc.radio.propagation.quick import exp10, log10
 from dttmc.radio.units import Floats
 
 # Relative permittivity, and conductivity in S/m.
@@ -37,8 +38,9 @@ def delta_bullington_db(path: Geometry, edges: Edges, wave: Wave) -> Floats:
 
 def bullington_db(nu: Floats, length_km: Floats) -> Floats:
     """Return Lbull, eq. (13) and (22)."""
-    knife_edge_db = np.where(nu > -0.78, 6.9 + 20 / np.log(10) * np.arcsinh(nu - 0.1), 0.0)
-    return np.asarray(knife_edge_db - np.expm1(-knife_edge_db / 6) * (10 + 0.02 * length_km))
+    shifted = np.maximum(nu, -0.78) - 0.1
+    knife_edge_db = (6.9 + 20 * log10(np.sqrt(shifted**2 + 1) + shifted)) * (nu > -0.78)
+    return np.asarray(knife_edge_db + (1 - np.exp(knife_edge_db / -6)) * (10 + 0.02 * length_km))
 
 
 def least_clearance_km(length_km: Floats, tx_m: Floats, rx_m: Floats, radius_km: Floats) -> Floats:
@@ -46,7 +48,8 @@ def least_clearance_km(length_km: Floats, tx_m: Floats, rx_m: Floats, radius_km:
     c = (tx_m - rx_m) / (tx_m + rx_m)
     m = 250 * length_km**2 / (radius_km * (tx_m + rx_m))
     # The sine keeps its precision on short paths, where the printed cosine is near its zero.
-    b = 2 * np.sqrt((m + 1) / (3 * m)) * np.sin(np.arcsin(1.5 * c * np.sqrt(3 * m / (m + 1) ** 3)) / 3)
+    root = np.sqrt(3 * m / (m + 1))
+    b = 2 / root * np.sin(np.arcsin(1.5 * c * root / (m + 1)) / 3)
     return np.asarray(length_km * (1 + b) / 2)
 
 
@@ -65,28 +68,37 @@ def spherical_db(length_km: Floats, tx_m: Floats, rx_m: Floats, radius_km: Float
 def first_term_db(length_km: Floats, tx_m: Floats, rx_m: Floats, radius_km: Floats, wave: Wave) -> Floats:
     """Return Ldft, eq. (29) to (37)."""
     f = wave.frequency_ghz
+    # One over the cube root of the radius.
+    log_per_root = log10(radius_km) / -3
+    per_root = exp10(log_per_root)
     loss_db = np.zeros(np.shape(wave.sea_fraction))
     for (permittivity, conductivity), share in ((_LAND, 1 - wave.sea_fraction), (_SEA, wave.sea_fraction)):
         if not np.any(share):
             continue
-        k = 0.036 / np.cbrt(radius_km * f) / np.sqrt(np.hypot(permittivity - 1, 18 * conductivity / f))
-        k = k * np.where(wave.vertical, np.hypot(permittivity, 18 * conductivity / f), 1.0)
-        beta = (1 + k**2 * (1.6 + 0.67 * k**2)) / (1 + k**2 * (4.5 + 1.53 * k**2))
-        x = 21.88 * beta * np.cbrt(f / radius_km**2) * length_km
-        distance_db = np.where(x >= 1.6, 11 + 10 * np.log10(x) - 17.6 * x, -20 * np.log10(x) - 5.6488 * x**1.425)
-        per_m, least_db = 0.9575 * beta**2 * np.cbrt(f**2 / radius_km), 2 + 20 * np.log10(k)
+        # K, but for the radius of the Earth.
+        ground = 0.036 / np.cbrt(f) / np.sqrt(np.hypot(permittivity - 1, 18 * conductivity / f))
+        ground = ground * np.where(wave.vertical, np.hypot(permittivity, 18 * conductivity / f), 1.0)
+        k2 = (ground * per_root) ** 2
+        beta = (1 + k2 * (1.6 + 0.67 * k2)) / (1 + k2 * (4.5 + 1.53 * k2))
+        x = 21.88 * np.cbrt(f) * beta * per_root**2 * length_km
+        log_x = log10(x)
+        distance_db = np.where(x >= 1.6, 11 + 10 * log_x - 17.6 * x, -20 * log_x - 5.6488 * exp10(1.425 * log_x))
+        per_m, least_db = 0.9575 * np.cbrt(f**2) * beta**2 * per_root, 2 + 20 * (log10(ground) + log_per_root)
         tx_db, rx_db = (np.maximum(_height_gain_db(per_m * height_m), least_db) for height_m in (tx_m, rx_m))
         loss_db = loss_db - share * (distance_db + tx_db + rx_db)
     return loss_db
 
 
 def _height_gain_db(b: Floats) -> Floats:
-    high = np.maximum(b, 2) - 1.1
-    return np.where(b > 2, 17.6 * np.sqrt(high) - 5 * np.log10(high) - 8, 20 * np.log10(b * (1 + 0.1 * b**2)))
+    is_high, high = b > 2, np.maximum(b, 2) - 1.1
+    level = log10(np.where(is_high, high, b * (1 + 0.1 * b**2)))
+    return np.where(is_high, 17.6 * np.sqrt(high) - 5 * level - 8, 20 * level)
 
 
 def time_factor(time_percent: Floats, beta0_percent: Floats) -> Floats:
     """Return Fi, eq. (41): 0 at the median, and 1 from β0 down."""
+    if np.all(time_percent == 50):
+        return np.zeros(np.broadcast(time_percent, beta0_percent).shape)
     factor = np.where(time_percent > beta0_percent, quantile(time_percent) / quantile(beta0_percent), 1.0)
     return np.where(time_percent == 50, 0.0, factor)
 

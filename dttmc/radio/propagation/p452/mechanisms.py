@@ -13,6 +13,9 @@ from dttmc.radio.propagation.p452.climate import Zones, beta0_percent
 from dttmc.radio.propagation.p452.geometry import Geometry
 from dttmc.radio.units import Floats
 
+# Beside 1, the exponential of minus this is lost in rounding.
+_NEGLIGIBLE = 40
+
 
 @dataclass(frozen=True)
 class MechanismLosses:
@@ -60,8 +63,11 @@ def losses(
     )
 
     # Eq. (60): the least loss in line of sight, where diffraction over sea is left out.
-    lb0b, lbd50 = lbfsg + line_of_sight.focusing_db(path, beta0), lbfsg + ld50
-    lminb0p = np.where(p < beta0, lb0p + (1 - sea) * ldp, lbd50 + (lb0b + (1 - sea) * ldp - lbd50) * fi)
+    between_db = lbd50 = lbfsg + ld50
+    if np.any(fi):
+        lb0b = lbfsg + line_of_sight.focusing_db(path, beta0)
+        between_db = lbd50 + (lb0b + (1 - sea) * ldp - lbd50) * fi
+    lminb0p = np.where(p < beta0, lb0p + (1 - sea) * ldp, between_db)
     return MechanismLosses(beta0, lbfsg, lb0p, ld50, ldp, lba, lminb0p)
 
 
@@ -72,8 +78,8 @@ def blend_db(losses: MechanismLosses, *, length_km: Floats, obstruction_mrad: Fl
     """
     diffracted_db = losses.line_of_sight_db + losses.diffraction_db
     ducted_db = _soft_db(losses.ducting_db, losses.line_of_sight_db, 2.5)
-    clear = (1 - np.tanh(3 * 0.8 * obstruction_mrad / 0.3)) / 2
-    short = (1 - np.tanh(3 * 0.5 * (length_km - 20) / 20)) / 2
+    clear = _fall(3 * 0.8 / 0.3 * obstruction_mrad)
+    short = _fall(3 * 0.5 / 20 * (length_km - 20))
     beyond_db = diffracted_db - (1 - short) * np.maximum(diffracted_db - ducted_db, 0)
     return np.asarray(beyond_db + clear * (losses.least_in_sight_db - beyond_db))
 
@@ -83,6 +89,13 @@ def with_troposcatter_db(blended_db: Floats, troposcatter_db: Floats) -> Floats:
     return _soft_db(troposcatter_db, blended_db, -5 / np.log(10))
 
 
+def _fall(x: Floats) -> Floats:
+    """Return (1 − tanh x) / 2, which falls from 1 to 0."""
+    return np.asarray(1 / (1 + np.exp(2 * np.clip(x, -_NEGLIGIBLE, _NEGLIGIBLE))))
+
+
 def _soft_db(first_db: Floats, second_db: Floats, scale_db: float) -> Floats:
     """Return the greater loss with its corner rounded, or for a negative scale the lesser."""
-    return np.asarray(scale_db * np.logaddexp(first_db / scale_db, second_db / scale_db))
+    outer_db = np.maximum(first_db, second_db) if scale_db > 0 else np.minimum(first_db, second_db)
+    apart = np.minimum(np.abs((first_db - second_db) / scale_db), _NEGLIGIBLE)
+    return np.asarray(outer_db + scale_db * np.log(1 + np.exp(-apart)))
