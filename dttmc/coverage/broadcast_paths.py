@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from dttmc.coverage.terrain_paths import terrain_paths
+from dttmc.coverage.terrain_paths import clutter_m, heights_m, terrain_paths
 from dttmc.geo.surface import Earth, Line, Plane, Position
 from dttmc.radio.units import Floats
 from dttmc.readers.digests import digest_of
@@ -31,7 +31,7 @@ def is_in_range(distance_km: Floats, reach_km: float) -> np.typing.NDArray[np.bo
 def end_clutter_m(ground: "Ground", start: Position, bearing_deg: Floats, length_km: Floats) -> tuple[Floats, Floats]:
     """Return the height of the land cover at the start and at the end of some paths. They may share one start."""
     ends = (Earth() if ground.on_earth else Plane()).go(start, bearing_deg, length_km)
-    return ground.clutter_m(*np.reshape(start, (2, -1)).astype(float)), ground.clutter_m(*ends)
+    return clutter_m(ground, *np.array(start, float).reshape(2, -1)), clutter_m(ground, *ends)
 
 
 class KnownPaths(Protocol):
@@ -72,7 +72,7 @@ class BroadcastPaths:
     def foot_m(self, transmitter: Transmitter) -> float:
         """Return the height of the terrain at a transmitter."""
         assert self.ground
-        return float(self.ground.heights_m(*np.reshape(transmitter.position, (2, 1)))[0])
+        return float(heights_m(self.ground, *np.reshape(transmitter.position, (2, 1)).astype(float))[0])
 
     def rise_m(self, transmitter: Transmitter, places: tuple[Floats, Floats]) -> Floats | float:
         """Return how far the ground at some places within reach lies above that at the transmitter."""
@@ -80,7 +80,7 @@ class BroadcastPaths:
             return 0.0
         if (known := KNOWN_PATHS.get()) and (rise_m := known.rise_m(self, transmitter, places)) is not None:
             return rise_m
-        return self.ground.heights_m(*places) - self.foot_m(transmitter)
+        return heights_m(self.ground, *places) - self.foot_m(transmitter)
 
     def loss_db(
         self,

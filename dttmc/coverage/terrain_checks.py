@@ -37,11 +37,10 @@ _IGNORED_SHARE = 0.01
 # A mast that is farther than this from land is at sea.
 _OFFSHORE_M = 2000
 _OUTLINE_STEP_M = 5000
-# The time to survey each point of a profile, and to read it from the rasters.
-_SURVEY_NS = 50
-_READ_NS = 250
-# Pixels that are this many steps of a profile apart share no radial.
-_STEPS_UNSHARED = 15
+# The time that a profile takes apart from its points, and that of each point's height and of its clutter.
+_PROFILE_NS = 800
+_POINT_NS = 4
+_CLUTTER_NS = 4
 
 
 class SampledPaths(NamedTuple):
@@ -154,10 +153,8 @@ def survey_seconds(layout: Layout, pixel_count: int) -> float:
             seen.add(work)
             length_km = signal.surface.line(transmitter.position, (geometry.east, geometry.north)).distance_km
             points = np.minimum(length_km, 2 * (model.ends_km or math.inf)) / ground.step_km
-            # The coarser the pixels, the fewer share a radial.
-            share_read = min(layout.grid.size_m / ground.step_km / 1000 / _STEPS_UNSHARED, 1) if layout.grid else 1
-            point_ns = _SURVEY_NS + share_read * _READ_NS
-            path_ns = np.mean(points * is_in_range(length_km, signal.paths.reach_km)) * point_ns
+            point_ns = _POINT_NS + (_CLUTTER_NS if ground.cover and model.follows_clutter else 0)
+            path_ns = np.mean((_PROFILE_NS + points * point_ns) * is_in_range(length_km, signal.paths.reach_km))
             seconds += pixel_count * float(path_ns) / 1e9
     return seconds
 

@@ -28,9 +28,8 @@ class Ground:
 
     Places are longitude and latitude if `on_earth`, and otherwise km on a plane; they are of shape (place,). A profile
     has a point every `step_km`, and transmitters count up to `radius_km` away. `sea_tiles` names the SRTM squares
-    that are open sea. `is_map` says that the pixels are a grid, whose paths share radials. Dry ground may lie as low
-    as `lowest_m`. The terrain may have a `cover` of buildings and trees. Messages name the study's sections by
-    `terrain_key` and `land_key`.
+    that are open sea. Dry ground may lie as low as `lowest_m`. The terrain may have a `cover` of buildings and trees.
+    Messages name the study's sections by `terrain_key` and `land_key`.
     """
 
     relief: Relief | None
@@ -39,7 +38,6 @@ class Ground:
     radius_km: float
     sea_tiles: tuple[str, ...]
     on_earth: bool
-    is_map: bool
     lowest_m: float | None = None
     cover: LandCover | None = None
     terrain_key: tuple[str | int, ...] = field(default=("wanted", "terrain"), compare=False)

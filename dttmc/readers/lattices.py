@@ -190,7 +190,7 @@ class _Mosaic:
         is_real = np.abs(north) <= (90 if self._first.raster.frame.crs else np.inf)
         if is_real.any():
             heights_m[is_real] = self.quantity.settled_m(east[is_real], north[is_real])
-        return np.nan_to_num(heights_m, nan=ASK)
+        return np.where(np.isnan(heights_m), ASK, heights_m)
 
     def _at_a_glance(self, window: Window) -> tuple[bool, float | None]:
         """Return whether a window is open sea with no other lattice, and its one height if no file or coast is near.
@@ -211,7 +211,7 @@ class _Mosaic:
             return False, None
         own = [id(layer.raster) for layer, _ in self.layers]
         at_sea = bool(quantity.land and not quantity.land.holds(*middle).any())
-        heights_m = [] if nearby else np.unique(self._settled_m(east, north))
+        heights_m = np.zeros(0) if nearby else np.unique(self._settled_m(east, north))
         # Nine nodes find every square of `sea_tiles` in a window of under two degrees.
         is_uniform = len(heights_m) == 1 and max(np.ptp(east), np.ptp(north)) < 2
         return at_sea and all(id(raster) in own for raster in nearby), float(heights_m[0]) if is_uniform else None

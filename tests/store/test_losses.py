@@ -62,7 +62,7 @@ def test_names_differ_whenever_the_facts_do():
 def test_the_ground_is_known_by_its_content_and_not_by_its_folder(tmp_path):
     def digest(name, step_km=0.1):
         relief = Relief((HeightRaster(read_raster(tmp_path / name), 1.0),))
-        return Ground(relief, None, step_km, np.inf, (), on_earth=True, is_map=True).digest
+        return Ground(relief, None, step_km, np.inf, (), on_earth=True).digest
 
     write(tmp_path / "a.tif", np.ones((3, 3)), 4e6, 3e6, 100)
     write(tmp_path / "other.tif", np.eye(3), 4e6, 3e6, 100)

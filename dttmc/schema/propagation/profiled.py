@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from numpy.typing import ArrayLike
 
-from dttmc.radio.propagation.profile import Profile, Stretches
+from dttmc.radio.propagation.profile import MapProfiles, Profile, Stretches
 from dttmc.radio.units import Floats
 from dttmc.schema.propagation.model import Model
 
@@ -24,7 +24,7 @@ class Surveyor:
         """Return the surveyor that calls `function(profile, **arguments)`."""
         return cls(function, tuple(arguments.items()))
 
-    def __call__(self, profile: Profile) -> Any:
+    def __call__(self, profile: Profile | MapProfiles) -> Any:
         """Return the figures of each profile."""
         return self.function(profile, **dict(self.arguments))
 

@@ -51,7 +51,7 @@ class GroundLoader:
             positions = {transmitter.position for network in distinct for transmitter in network.transmitters}
             extent = _extent_of_paths(np.reshape(sorted(positions), (-1, 2)), pixels, area)
             extent = _with_interferers(extent, interfering)
-        self._reader = GroundFiles(files, extent, is_map=isinstance(pixels, Grid))
+        self._reader = GroundFiles(files, extent)
 
     def with_ground(self, cell: Scenario, document: Document) -> Scenario:
         """Return the cell with its terrain and its land read, if it has either."""

@@ -51,7 +51,6 @@ class GroundFiles:
 
     files: InputFiles
     extent: PathBounds | None
-    is_map: bool
 
     def read(self, keys: GroundKeys, terrain_key: Key, land_key: Key, document: Document) -> Ground:
         """Return the ground of these sections, which the study has at `terrain_key` and `land_key`."""
@@ -62,9 +61,7 @@ class GroundFiles:
             raise document.error(key, "is for the Earth, but the study is on a plane. Remove it.")
         land = self._read_land(land_file, land_key, document) if land_file else None
         if terrain is None:
-            return Ground(
-                None, land, 0.0, np.inf, sea_tiles=(), on_earth=on_earth, is_map=self.is_map, land_key=land_key
-            )
+            return Ground(None, land, 0.0, np.inf, sea_tiles=(), on_earth=on_earth, land_key=land_key)
         relief = self._read_relief(terrain, terrain_key, document)
         cover = self._read_cover(terrain.clutter, (*terrain_key, "clutter"), document) if terrain.clutter else None
         cell_m = min(relief.cell_m, cover.cell_m) if cover else relief.cell_m
@@ -76,7 +73,6 @@ class GroundFiles:
             radius_km=terrain.radius_km or np.inf,
             sea_tiles=terrain.sea_tiles,
             on_earth=on_earth,
-            is_map=self.is_map,
             lowest_m=terrain.lowest_m,
             cover=cover,
             terrain_key=terrain_key,
@@ -145,4 +141,4 @@ def ground_round_masts(
         masts_m = np.array(projection.to_metres(crs, *masts))
         extent = PathBounds(crs, (*(masts_m.min(axis=1) - _ROUND_A_MAST_M), *(masts_m.max(axis=1) + _ROUND_A_MAST_M)))
     bare = keys._replace(terrain=keys.terrain.model_copy(update={"clutter": None}))
-    return GroundFiles(files, extent, is_map=False).read(bare, *section_keys, document)
+    return GroundFiles(files, extent).read(bare, *section_keys, document)
