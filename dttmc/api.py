@@ -70,6 +70,36 @@ def load_study(
     return loading.load(Path(os.path.expanduser(source)), _overrides(overrides))  # noqa: PTH111  (Path's raises)
 
 
+def import_workspace(workspace: Location, output: Location | None = None, *, overwrite: bool = False) -> dict[str, Any]:
+    """Translate a SEAMCAT workspace with generic systems, and return the study as a mapping that `run` takes.
+
+    Each departure from SEAMCAT, and each doubtful way of its own that the study keeps, gives a `StudyWarning`.
+
+    Parameters
+    ----------
+    workspace
+        A ``.sws`` or ``.swr`` file of SEAMCAT 5.0.1 or 5.5.
+    output
+        A YAML file to write the study to, with comments.
+    overwrite
+        Replace `output` if it exists.
+
+    Raises
+    ------
+    InputError
+        With the name of whatever cannot be translated. Nothing is written.
+    """
+    from dttmc.errors import warn
+    from dttmc.seamcat import importing
+    from dttmc.store.files import local_path
+
+    path = None if output is None else local_path(output)
+    imported = importing.import_workspace(local_path(workspace), path, overwrite=overwrite)
+    for text in [*imported.departures, *imported.kept]:
+        warn(text)
+    return imported.study
+
+
 def _study(study: Study | Mapping[str, Any] | Location) -> Study:
     from dttmc.study.study import Study
 

@@ -167,6 +167,12 @@ def _export_arguments(parser: argparse.ArgumentParser) -> None:
     _add_overwrite(parser, "replace FILE if it exists")
 
 
+def _import_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("workspace", type=_path, metavar="WORKSPACE", help="a .sws or .swr of SEAMCAT 5.0.1 or 5.5")
+    _add_output(parser, "STUDY.yaml", "the study (default: the workspace's file name, here)")
+    _add_overwrite(parser, "replace STUDY.yaml if it exists")
+
+
 def _baseband_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("table", metavar="TABLE", help="another simulator's distribution, as CSV, xlsx or Parquet")
     _add_set(parser, "a key of analysis.baseband, bandwidth_mhz, or a header such as columns.ratio_db=CNIR")
@@ -222,6 +228,7 @@ _COMMANDS = {
     "export": _Command(
         "commands:export", _export_arguments, "write a result as GeoTIFF, CSV, xlsx, NetCDF or a slimmed store"
     ),
+    "import": _Command("importing:main", _import_arguments, "turn a SEAMCAT workspace into a study"),
     "baseband": _Command(
         "commands:baseband", _baseband_arguments, "give a fixed link's errors (ITU-R M.1474) from a table of C/(N+I)"
     ),

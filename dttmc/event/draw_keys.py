@@ -35,6 +35,8 @@ class Quantity(StrEnum):
     # Where things are.
     DISTANCE = "distance"
     BEARING = "bearing"
+    EAST = "east"
+    NORTH = "north"
     POISSON_COUNT = "count"
     NEXT_DISTANCE = "next distance"  # of the nearest interferer of a whole field that is not drawn
     NETWORK_BEARING = "network bearing"

@@ -57,6 +57,10 @@ def place_relative(scene: Scene, name: str, placement: Relative, is_shadowed: bo
     u, tilt = _draw_distances(scene, rows, nearness, is_shadowed)
     bearing_deg = draws.bearing_deg(Quantity.BEARING, placement.azimuth_deg)
     displacement = Displacement.polar(squared_quantile(placement.distance_km, u), bearing_deg)
+    if placement.is_shifted:
+        east_km = draws.value(Quantity.EAST, placement.east_km or 0.0)
+        north_km = draws.value(Quantity.NORTH, placement.north_km or 0.0)
+        displacement = displacement.then(Displacement.cartesian(east_km, north_km))
     to_receiver = to_own_receiver(group, draws)
     if placement.placing == "receiver" and to_receiver:
         displacement = displacement.then(to_receiver.back())

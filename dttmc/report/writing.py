@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
-from dttmc.errors import InputError, RunError
+from dttmc.errors import InputError, RunError, overwrite_option
 from dttmc.store.files import Files, check_length, retry_while_denied
 
 
@@ -18,7 +18,7 @@ def check_destination(files: Files, path: Path, overwrite: bool) -> None:
     if path.is_dir() or path.resolve() == Path(files.location).resolve():
         raise InputError(f"{path} is a folder, or the store itself. Give another name.")
     if os.path.lexists(path) and not overwrite:
-        raise InputError(f"{path} exists. Give another name, or add --overwrite to replace it.")
+        raise InputError(f"{path} exists. Give another name, or add {overwrite_option()} to replace it.")
 
 
 @contextlib.contextmanager

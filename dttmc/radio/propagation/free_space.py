@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+CONSTANT_DB = 32.4
+
 
 def loss_db(
     *, distance_km: ArrayLike, frequency_mhz: ArrayLike, tx_height_m: ArrayLike, rx_height_m: ArrayLike
@@ -35,4 +37,4 @@ def loss_db(
     """
     rise_km = np.subtract(tx_height_m, rx_height_m, dtype=np.float64) / 1000
     slant_km2 = np.square(distance_km, dtype=np.float64) + rise_km**2
-    return np.asarray(32.4 + 20 * np.log10(frequency_mhz, dtype=np.float64) + 10 * np.log10(slant_km2))
+    return np.asarray(CONSTANT_DB + 20 * np.log10(frequency_mhz, dtype=np.float64) + 10 * np.log10(slant_km2))

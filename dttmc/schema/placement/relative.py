@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import AfterValidator, Field
 
-from dttmc.schema.distributions import Extent, Varying, extent
+from dttmc.schema.distributions import NUMBER_OR_DISTRIBUTION, Distribution, Extent, Varying, drawn_between, extent
+from dttmc.schema.fields import MAPPING, NUMBER, Number
 from dttmc.schema.placement.base import (
     MISSING_BEARING,
     Count,
@@ -18,6 +20,12 @@ from dttmc.schema.placement.base import (
     is_random_bearing,
 )
 from dttmc.schema.varying import Bearing, VaryingSeparation
+
+_Shift = Annotated[
+    Annotated[Number, Field(ge=-20_000, le=20_000), NUMBER]
+    | Annotated[Distribution, AfterValidator(drawn_between(-20_000, 20_000)), MAPPING],
+    NUMBER_OR_DISTRIBUTION,
+]
 
 
 class Relative(Placement):
@@ -30,6 +38,10 @@ class Relative(Placement):
     """How many. Each has its own draws."""
     azimuth_deg: Bearing | None = None
     """Their bearing from that end. Required where it matters, as with a directional antenna."""
+    east_km: _Shift | None = None
+    """Moves each so far east from there. With a distance that is drawn, it gives a ring around another place."""
+    north_km: _Shift | None = None
+    """Likewise."""
     relative_to: Literal["victim", "wanted_transmitter"] = "victim"
     """The end of the victim's link that they are measured from."""
     placing: Literal["transmitter", "receiver"] = "transmitter"
@@ -56,9 +68,12 @@ class Relative(Placement):
 
     def known_offsets_km(self, context: PlacementContext) -> NDArray[np.complex128] | None:
         """Return the one place of all the links, if the length and the bearing of every leg are numbers."""
-        offset_km = 0j
+        if isinstance(self.east_km, Distribution) or isinstance(self.north_km, Distribution):
+            return None
+        offset_km = complex(self.north_km or 0.0, self.east_km or 0.0)
         # The second leg runs back along the interferer's own link.
-        legs = zip(self._legs_km(context), (self.azimuth_deg, context.own_link_deg), (1, -1), strict=False)
+        legs_km = self._legs_km(context)[: 1 + self.needs_link]
+        legs = zip(legs_km, (self.azimuth_deg, context.own_link_deg), (1, -1), strict=False)
         for length_km, bearing_deg, sign in legs:
             if length_km.high == 0:
                 continue
@@ -72,12 +87,21 @@ class Relative(Placement):
         legs_km = [extent(self.distance_km)]
         if self.needs_link:
             legs_km.append(context.own_link_km() or extent(0.0))
+        if self.is_shifted:
+            sides = [extent(side_km or 0.0) for side_km in (self.east_km, self.north_km)]
+            nearest_km = math.hypot(*(min(max(0.0, side.low), side.high) for side in sides))
+            legs_km.append(Extent(nearest_km, math.hypot(*(max(-side.low, side.high) for side in sides))))
         return legs_km
+
+    @property
+    def is_shifted(self) -> bool:
+        """Return whether the interferers are moved east or north."""
+        return bool(self.east_km or self.north_km)
 
     @property
     def is_isotropic(self) -> bool:
         """Return whether the bearing is left to chance."""
-        return is_random_bearing(self.azimuth_deg)
+        return is_random_bearing(self.azimuth_deg) and not self.is_shifted
 
     @property
     def bound_key(self) -> None:
@@ -96,7 +120,7 @@ class Relative(Placement):
     @property
     def path_length_km(self) -> Varying | None:
         """Return `distance_km`, if it leads straight from the victim to the interferer."""
-        return None if self.is_tied_to_transmitter or self.needs_link else self.distance_km
+        return None if self.is_tied_to_transmitter or self.needs_link or self.is_shifted else self.distance_km
 
     def faults(self, context: PlacementContext) -> Iterator[PlacementFault]:
         """Yield a fault if there is no transmitter to measure from, or if the two antennas can be in one place."""
@@ -117,7 +141,7 @@ class Relative(Placement):
         if self.is_tied_to_transmitter:
             text = "is missing. Give the bearing from the transmitter, or random."
             yield PlacementFault(("placement", "azimuth_deg"), text)
-        elif context.antenna.is_known_directional or context.victim_antenna.is_known_directional:
+        elif self.is_shifted or context.antenna.is_known_directional or context.victim_antenna.is_known_directional:
             yield MISSING_BEARING
 
 

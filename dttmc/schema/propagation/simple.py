@@ -33,10 +33,13 @@ class FreeSpace(Model):
     edition = "Rep. ITU-R SM.2028-2"
 
     model: Literal["free_space"]
+    constant_db: Annotated[Number, Field(ge=32.4, le=32.5)] | None = None
+    """In place of the 32.4 dB, to match a program that rounds it otherwise. SEAMCAT has 32.44."""
 
     def own_loss_db(self, percents: Percents, **paths: Unpack[PathArguments]) -> Floats:  # noqa: ARG002
         """Return the loss in free space."""
-        return free_space.loss_db(**paths)
+        loss_db = free_space.loss_db(**paths)
+        return loss_db if self.constant_db is None else np.asarray(loss_db + self.constant_db - free_space.CONSTANT_DB)
 
 
 Row = tuple[Annotated[Number, Field(ge=0, le=HALF_THE_EARTH_KM)], Loss]

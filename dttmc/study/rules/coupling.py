@@ -12,7 +12,7 @@ from dttmc.study.document import Document, Key, dotted
 from dttmc.study.notes import Notes
 
 # A mask is an envelope, so it may hold a little more than the carrier, but never twice as much.
-_WARNED_MASK_DB, _MOST_MASK_DB = 1.0, 3.0
+_WARNED_MASK_DB, MOST_MASK_DB = 1.0, 3.0
 # An ACLR of 0 dB beside an ACS of 10 dB is the same signal to within 0.5 dB.
 _MOST_SHARE = 1.12
 _DESCRIBING_KEYS = {
@@ -106,7 +106,7 @@ def _check_mask_power(group: Interferer, key: Key, document: Document, notes: No
         f"holds {whole_db:.1f} dB more than the carrier. Each level is the power in its reference bandwidth, in dB "
         "against the whole carrier: check the signs and the bandwidths."
     )
-    if whole_db > _MOST_MASK_DB:
+    if whole_db > MOST_MASK_DB:
         notes.refuse(document.error(key, text), key)
     elif whole_db > _WARNED_MASK_DB:
         notes.warn(document.place(key), f"{dotted(key)} {text}")

@@ -1,0 +1,1 @@
+"""From a SEAMCAT workspace to a study. `importing.import_workspace` does the whole job."""
