@@ -28,11 +28,15 @@ def _installations(path):
 
 def five_kinds():
     """Five installations against one: processor time of the whole run"""
-    for name, overrides in (("n1", {"pixels.size_m": round(300 / SCALE**0.5)}), ("lithuania", {})):
+    for name, label, overrides in (
+        ("n1", "real sites", {"pixels.size_m": round(300 / SCALE**0.5)}),
+        ("lithuania", "shared sampling, one cell", {"sweep": None}),
+        ("lithuania", "shared sampling, 20 cells", {}),
+    ):
         path = real_file(f"studies/{name}.yaml")
         with warnings.catch_warnings(action="ignore"):
             # The first run loads the libraries and the kernels.
-            engine.timed(path, {"pixels.size_m": 5000})
+            engine.timed(path, {"pixels.size_m": 8000, "sweep": None})
             one, _ = engine.timed(path, overrides)
             five, _ = engine.timed(path, overrides | {"installations": _installations(path)})
-        yield f"{name}.yaml", f"{five:.1f} s against {one:.1f} s: {five / one:.2f} times"
+        yield f"{name}.yaml: {label}", f"{five:.1f} s against {one:.1f} s: {five / one:.2f} times"

@@ -8,6 +8,7 @@ import sys
 
 import driver
 import engine
+import installations
 import models
 import national
 import p452
@@ -27,6 +28,7 @@ BENCHMARKS = {
     "national": national.small_pixels,
     "sites": sites.poland,
     "whole": sites.whole_list,
+    "installations": installations.five_kinds,
     "workers": scaling.two_workers,
     "overhead": scaling.overhead,
     "plan": driver.a_large_plan,

@@ -166,7 +166,7 @@ def test_a_reanalysis_changes_the_take_up_and_who_is_offered_a_filter(run, tmp_p
     with pytest.warns(dttmc.errors.StudyWarning, match="population_cured"):
         found = dttmc.analyse(tmp_path / "town.zarr", {"power_dbm": 45})
     assert "population_cured" not in found
-    assert found["population_lost"].item() == pytest.approx(run(study, {"power_dbm": 45})["population_lost"], rel=1e-3)
+    assert found["population_lost"].item() == pytest.approx(run(study, {"power_dbm": 45})["population_lost"].item(), rel=1e-3)
 
 
 @pytest.mark.parametrize(
