@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy import float32 as f32
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from dttmc.engine import stages
 from dttmc.engine.kernels import draws, links
 from dttmc.engine.kernels.arithmetic import Values
+from dttmc.engine.slots import Access, assign_slots
 from dttmc.engine.stages import Step
 from dttmc.expr.expression import Expr, ordered
 from dttmc.expr.rows import REDUCTIONS, reduced_rows
@@ -146,10 +147,10 @@ class Program:
     def _allocate(self, schedule: Sequence["Expr | _LinkLoop"], roots: Sequence[Value]) -> dict[Expr, Any]:
         """Return the array, or the `KeptRows`, of each expression that has a value for each event."""
         accesses = [
-            _Access(item.reductions, item.inputs) if isinstance(item, _LinkLoop) else _Access([item], item.args)
+            Access(item.reductions, item.inputs) if isinstance(item, _LinkLoop) else Access([item], item.args)
             for item in schedule
         ]
-        slots = _assign_slots(accesses, roots)
+        slots = assign_slots(accesses, roots)
         pool = {slot: _aligned_zeros(self.size) for slot in set(slots.values())}
         return {
             expression: self._kept_rows(expression) if expression.op == "kept" else pool[slot]
@@ -260,40 +261,12 @@ class _LinkLoop:
         kept.values[first : first + len(values)] = values if event is None else values[:, event, None]
 
 
-class _Access(NamedTuple):
-    """What one instruction writes and reads."""
-
-    writes: Sequence[Expr]
-    reads: Sequence[Value]
-
-
-def _assign_slots(accesses: Sequence[_Access], kept: Sequence[Value]) -> dict[Expr, int]:
-    """Return the number of the array that holds each expression written.
-
-    An array is used again once its expression has been read for the last time, unless that is `kept`.
-    """
-    last_read = {value: number for number, access in enumerate(accesses) for value in access.reads}
-    last_read |= dict.fromkeys(kept, len(accesses))
-    slots: dict[Expr, int] = {}
-    free: list[int] = []
-    count = 0
-    for number, access in enumerate(accesses):
-        for expression in access.writes:
-            if free:
-                slots[expression] = free.pop()
-            else:
-                slots[expression] = count
-                count += 1
-        free += [slots[value] for value in dict.fromkeys(access.reads) if value in slots and last_read[value] == number]
-    return slots
-
-
 def _order_and_slots(reductions: Sequence[Expr]) -> tuple[list[Expr], dict[Expr, int]]:
     """Return the operations on links and these reductions in order, and the array of each operation."""
     targets = set(reductions)
     order = [expression for expression in ordered(reductions) if expression.scope or expression in targets]
-    accesses = [_Access([expression] if expression.scope else [], expression.args) for expression in order]
-    return order, _assign_slots(accesses, ())
+    accesses = [Access([expression] if expression.scope else [], expression.args) for expression in order]
+    return order, assign_slots(accesses, ())
 
 
 def _sum_pairs(kept: list[KeptRows], half_band_mhz: f32, is_one_group: bool, out: Values) -> None:

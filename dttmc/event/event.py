@@ -14,6 +14,8 @@ from dttmc.event.importance import Proposal
 from dttmc.event.interferer import DEVICES, INTERFERENCE, Group
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.scene import Scene
+from dttmc.event.steady.division import SteadySites
+from dttmc.event.steady.placing import steady_field
 from dttmc.event.victim import VictimLink, victim_link_of
 from dttmc.expr.expression import Expr, is_random, sealed
 from dttmc.expr.rows import pair_sum
@@ -58,10 +60,20 @@ class Event:
         return 1.0 * (count > 0)
 
 
-def event_of(scenario: Scenario, pixels: PixelInputs | None = None, *, weighted: bool) -> Event:
-    """Return a cell's event at some pixels of a map, or at none in particular. If `weighted`, its draws are tilted."""
+def event_of(
+    scenario: Scenario,
+    pixels: PixelInputs | None = None,
+    *,
+    weighted: bool,
+    steady: Mapping[str, SteadySites] | None = None,
+) -> Event:
+    """Return a cell's event at some pixels of a map, or at none in particular. If `weighted`, its draws are tilted.
+
+    `steady` holds the groups whose sites have been divided for these pixels, by name.
+    """
     victim_link = victim_link_of(scenario, pixels)
-    fields = fields_of(scenario, victim_link)
+    known = {name: steady_field(scenario, name, sites) for name, sites in (steady or {}).items()}
+    fields = fields_of(scenario, victim_link, known)
     scene = Scene(scenario, victim_link, Proposal())
     groups, offered = _placed(scene, fields)
     if weighted and scene.proposal.requested:
@@ -110,9 +122,10 @@ def _interference_mw(scenario: Scenario, groups: Sequence[Group]) -> tuple[Value
         lines["intermodulation_dbm"] = to_db(products_mw)
         level_mw = level_mw + products_mw
     if INTERFERENCE in strongest:
-        strongest_mw = functools.reduce(np.maximum, strongest[INTERFERENCE])
-        lines["strongest_dbm"] = to_db(strongest_mw)
-        level_mw = np.maximum(level_mw, strongest_mw)
+        lines["strongest_dbm"] = to_db(functools.reduce(np.maximum, strongest[INTERFERENCE]))
+    # One that is always on at full power never exceeds the sum.
+    strongest = _strongest_fixed([group for group in groups if not group.is_always_full])
+    level_mw = functools.reduce(np.maximum, strongest.get(INTERFERENCE, []), level_mw)
     for device in DEVICES:
         if device in sums:
             # The shares of the overload level add up, or one fixed interferer has it alone at full power.
@@ -120,11 +133,15 @@ def _interference_mw(scenario: Scenario, groups: Sequence[Group]) -> tuple[Value
             lines[f"{device}_overload_db"] = to_db(load)
             level_mw = _infinite_if(load > from_db(TIE_DB), level_mw)
     lines["total_mw"] = level_mw
-    if scenario.wanted.max_dbm is not None and victim.receiver.uses_wanted:
-        # What the highest wanted level cannot stand, none can; and below that the cap changes no verdict.
-        most_mw = float(from_db(victim.receiver.tolerable_dbm(scenario.wanted.max_dbm)))
+    if (most_mw := most_tolerable_mw(scenario)) < math.inf:
         level_mw = _infinite_if(level_mw > most_mw, level_mw)
     return level_mw, lines
+
+
+def most_tolerable_mw(scenario: Scenario) -> float:
+    """Return what the highest wanted level can stand. None can stand more, and below it a cap changes no verdict."""
+    receiver, cap_dbm = scenario.victim.receiver, scenario.wanted.max_dbm
+    return float(from_db(receiver.tolerable_dbm(cap_dbm))) if cap_dbm is not None and receiver.uses_wanted else math.inf
 
 
 def _sums(groups: Sequence[Group]) -> dict[str, Value]:
@@ -144,6 +161,8 @@ def _strongest_fixed(groups: Sequence[Group]) -> dict[str, list[Value]]:
         if group.keys.mobility == "fixed":
             for name, term in group.terms(group.full_dbm).items():
                 strongest.setdefault(name, []).append(group.rows.largest(group.present * term))
+                if name in group.placed.far_largest:
+                    strongest[name].append(group.placed.far_largest[name])
     return strongest
 
 

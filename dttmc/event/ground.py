@@ -9,18 +9,21 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from dttmc.event.draws import Drawn
 from dttmc.event.ground_source import KnownPlaces, LinkGround, PathCase
+from dttmc.event.open_inputs import GroundPaths, UnderPath
 from dttmc.event.paths import Route
 from dttmc.event.scene import Placed, Scene
 from dttmc.expr import reference
 from dttmc.expr.expression import node
 from dttmc.expr.pieces import HashedArray
+from dttmc.expr.rows import open_input
 from dttmc.geo.nearby import NearbyPoints
-from dttmc.radio.units import Floats, Value
+from dttmc.radio.units import Value
 from dttmc.schema import ground_choice, mechanisms
 from dttmc.schema.ground_cases import Nodes, PathNodes, path_nodes
 from dttmc.schema.interferer import Interferer
@@ -73,32 +76,23 @@ class GroundUnderLinks:
     def excess_db(self, frequency: Drawn) -> Value:
         """Return how much more each path loses than over level land, at the group's frequency or the victim's."""
         route = self.route
-        nodes, grounds = self._grounds(is_own_frequency=frequency == self.own_frequency)
+        scenario, is_own_frequency = self.scene.scenario, frequency == self.own_frequency
+        nodes = path_nodes(scenario, scenario.interferers[self.name], at_own_frequency=is_own_frequency)
         values = [frequency.value, route.tx.height.value, route.rx.height.value]
         values += [route.percents[key] for key in nodes.percents]
         by_argument = itertools.starmap(_node_weights, zip(values, _in_order(nodes), strict=True))
         excess_db: Value = 0.0
-        for weights, ground in zip(itertools.product(*by_argument), grounds, strict=True):
-            in_cells_db = ground.around.excess_db if ground.around else None
-            excess_db = excess_db + math.prod(weights) * self._at_receiver(ground, ground.excess_db, in_cells_db)
+        cases = _cases(route.model, nodes, is_own_frequency)
+        for weights, case in zip(itertools.product(*by_argument), cases, strict=True):
+            excess_db = excess_db + math.prod(weights) * self._at_receiver(case, "excess_db")
         return excess_db
 
     @functools.cached_property
     def rise_km(self) -> Value:
         """Return how much higher the ground is under each interferer than under the receiver."""
-        ground = self._any_ground
-        return self._at_receiver(ground, ground.rise_km, ground.around.rise_km if ground.around else None)
-
-    @functools.cached_property
-    def _any_ground(self) -> LinkGround:
-        """Return the ground in a case that the run has anyway. Its heights are the same in all."""
         scenario = self.scene.scenario
-        return self._ground_in(next(needed_cases(scenario, scenario.interferers[self.name])))
-
-    def _grounds(self, *, is_own_frequency: bool) -> tuple[PathNodes, list[LinkGround]]:
-        scenario = self.scene.scenario
-        nodes = path_nodes(scenario, scenario.interferers[self.name], at_own_frequency=is_own_frequency)
-        return nodes, [self._ground_in(case) for case in _cases(self.route.model, nodes, is_own_frequency)]
+        # The heights are the same in every case, so one serves that the run has anyway.
+        return self._at_receiver(next(needed_cases(scenario, scenario.interferers[self.name])), "rise_km")
 
     def _ground_in(self, case: PathCase) -> LinkGround:
         victim_link, group = self.scene.victim_link, self.scene.scenario.interferers[self.name]
@@ -121,13 +115,16 @@ class GroundUnderLinks:
         )
         return KnownPlaces(offsets_km, north_km + 1j * east_km)
 
-    def _at_receiver(self, ground: LinkGround, at_centre: Floats, in_cells: Floats | None) -> Value:
+    def _at_receiver(self, case: PathCase, quantity: Literal["excess_db", "rise_km"]) -> Value:
         """Return a value for each link: that of the pixel's centre, or near a mast that of the receiver's place."""
-        rows = self.placed.rows
-        if ground.around is None or in_cells is None:
-            return rows.given(at_centre)
+        if self.placed.is_open:
+            paths = GroundPaths.of(self.scene.scenario.interferers[self.name], case)
+            return open_input(UnderPath(paths, quantity), self.name)
+        rows, ground = self.placed.rows, self._ground_in(case)
+        at_centre = rows.given(getattr(ground, quantity))
+        if ground.around is None:
+            return at_centre
         to_mast = self.placed.displacement
         cell = ground.around.cells.number(to_mast.bearing_deg + 180, to_mast.squared_km2)
-        return rows.given(at_centre) + node(
-            "take", rows.given(ground.around.row), cell, params=(HashedArray(in_cells),)
-        )
+        in_cells = HashedArray(getattr(ground.around, quantity))
+        return at_centre + node("take", rows.given(ground.around.row), cell, params=(in_cells,))

@@ -20,6 +20,7 @@ from dttmc.radio.units import Value
 TILTED_SHARE = 0.5
 # Strong shadowing is centred this many σ up, which serves probabilities from 10⁻² to 10⁻⁹.
 SHIFT_SIGMAS = 4.0
+_SLIGHT_SIGMAS = 1.75
 # The share of a slot's events with strong shadowing: where that is all that is tilted, and beside a close draw.
 _STRONG_ALONE, _STRONG_BESIDE = 1.0, 0.4
 # A group whose name ends in this gets no slot, so that adding it leaves the others' events alone. No user's name can.
@@ -76,6 +77,16 @@ class Slot:
         share = _STRONG_ALONE if is_alone else _STRONG_BESIDE
         raised = deviate + SHIFT_SIGMAS * (is_chosen * self.draws.chance(Quantity.STRONG_SHADOWING, share))
         return raised, 1 - share + share * np.exp(SHIFT_SIGMAS * raised - SHIFT_SIGMAS**2 / 2)
+
+    def lift(self, deviate: Value) -> tuple[Value, Value]:
+        """Return what to add to the deviate of one known link, which is 0 outside the slot, and the slot's ratio.
+
+        Half of the slot's events get a slight lift, which serves the common failures.
+        """
+        is_strong = self.draws.chance(Quantity.STRONG_SHADOWING, 0.5)
+        lift = self.is_active * (_SLIGHT_SIGMAS + (SHIFT_SIGMAS - _SLIGHT_SIGMAS) * is_strong)
+        shifts = _SLIGHT_SIGMAS, SHIFT_SIGMAS
+        return lift, sum(np.exp(shift * (deviate + lift) - shift**2 / 2) for shift in shifts) / len(shifts)
 
 
 class Proposal:

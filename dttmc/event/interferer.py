@@ -13,11 +13,13 @@ from dttmc.event.draw_keys import Quantity, Role
 from dttmc.event.draws import Drawn, Draws
 from dttmc.event.ground import GroundUnderLinks
 from dttmc.event.hexagonal import place_hexagonal
+from dttmc.event.importance import Proposal
 from dttmc.event.paths import End, Route, SecondFrequency, is_shadowed
 from dttmc.event.placement import place_closest, place_poisson, place_relative, place_uniform_density
 from dttmc.event.power import Emitter, sent_power
 from dttmc.event.scene import Placed, Placer, Scene
 from dttmc.event.sites import place_sites
+from dttmc.event.victim import VictimLink
 from dttmc.expr.expression import is_random, piecewise, split
 from dttmc.expr.pieces import Pieces
 from dttmc.radio import channel
@@ -26,7 +28,9 @@ from dttmc.radio.units import Value, from_db, to_db
 from dttmc.schema import deployment, ground_choice, mechanisms
 from dttmc.schema.distributions import extent
 from dttmc.schema.interferer import Interferer
+from dttmc.schema.mixes import Programme
 from dttmc.schema.placement import Closest, Hexagonal, Placement, Poisson, Relative, Sites, Spread, UniformDensity
+from dttmc.schema.scenario import Scenario
 from dttmc.schema.victim import Victim
 
 # The function that draws each kind of placement. It takes the scene, the group's name, the placement, and whether the
@@ -103,18 +107,47 @@ class Group:
         self.offset_mhz = offset_mhz if is_random(offset_mhz) else round(offset_mhz, 9)
 
         # Power.
-        self.is_on = self.present * draws.chance(Quantity.SWITCHED_ON, spread.on_share)
+        switch_draws = replace(draws, site=self.placed.sector)
+        self.is_on = self.present * switch_draws.chance(Quantity.SWITCHED_ON, spread.on_share)
         self._power = sent_power(self.keys, draws, self.placed, self._emitter, receiver_end)
         self.full_dbm, self.power_dbm = self._power.full_dbm, self._power.actual_dbm
+        is_full = self.power_dbm is self.full_dbm or (not is_random(self.power_dbm) and self.power_dbm == self.full_dbm)
+        self.is_always_full = is_full and spread.on_share == 1
         self._terms_by_power: dict[Value, dict[str, Value]] = {}
+
+    @classmethod
+    def alone(cls, scenario: Scenario, name: str, victim_link: VictimLink, placed: Placed) -> "Group":
+        """Return a group for a probe, whose one link is `placed` anywhere within the model's range."""
+        keys = scenario.interferers[name]
+        reach_km = keys.propagation.reach_km
+        if keys.sites and keys.sites.radius_km and victim_link.pixel_geometry:
+            reach_km = keys.sites.radius_km + 2 * float(victim_link.pixel_geometry.corner_km.max())
+        spread = replace(deployment.spread(scenario, keys), outer_km=reach_km)
+        return cls(Scene(scenario, victim_link, Proposal()), name, spread, lambda _scene, _is_shadowed: placed)
+
+    def at_deviate(self, deviate: float) -> "Group":
+        """Return the very same links, with their shadowing held at so many σ."""
+        group = copy.copy(self)
+        group.deviate, group._terms_by_power = deviate, {}
+        return group
+
+    @property
+    def constant_sigma_db(self) -> float | None:
+        """Return the σ of the paths to the victim, walls included, if the study gives one that holds for all."""
+        if self.keys.propagation.sigma_db is None:
+            return None
+        sigma_db = self._route.sigma_db(self._emitter.frequency)
+        return None if is_random(sigma_db) else float(sigma_db)
 
     def behind_filter(self, victim: Victim) -> "Group":
         """Return the very same links as they reach `victim`, which is the group's own but for a filter."""
         group = copy.copy(self)
         group._victim, group._terms_by_power = victim, {}
-        far_means = self.placed.far_means
-        filtered = {name.removeprefix(FILTERED): far_means[name] for name in far_means if name.startswith(FILTERED)}
-        group.placed = replace(self.placed, far_means=filtered)
+        far_means, far_largest = (
+            {name.removeprefix(FILTERED): value for name, value in far.items() if name.startswith(FILTERED)}
+            for far in (self.placed.far_means, self.placed.far_largest)
+        )
+        group.placed = replace(self.placed, far_means=far_means, far_largest=far_largest)
         return group
 
     def _has_shadowing(self) -> bool:
@@ -143,14 +176,7 @@ class Group:
         """Return each path's deviate as importance sampling draws it, and add the slot's ratio to the proposal."""
         deviate, tilt = self._route.deviate, self.placed.tilt
         if tilt is None:
-            return deviate
-        if tilt.site is not None:
-            # One site's draw is made again by itself, so that the weight costs nothing for each link.
-            site_draws = Draws(self.name, site=tilt.site, role=Role.PATH_TO_VICTIM)
-            site_deviate = replace(self._route, draws=site_draws).deviate
-            raised, ratio = tilt.slot.strong_shadowing(site_deviate, tilt.slot.is_active, is_alone=True)
-            scene.proposal.add_ratio(ratio)
-            return deviate + tilt.is_chosen * (raised - site_deviate)
+            return deviate + self.placed.lift
         ratio = 1.0
         if has_shadowing:
             deviate, ratio = tilt.slot.strong_shadowing(deviate, tilt.is_chosen, is_alone=tilt.is_shadowing_alone)
@@ -187,6 +213,14 @@ class Group:
         if power_dbm not in self._terms_by_power:
             self._terms_by_power[power_dbm] = self._terms(power_dbm)
         return self._terms_by_power[power_dbm]
+
+    def terms_in(self, scenario: Scenario, power_dbm: Value) -> Mapping[str, Value]:
+        """Return `terms`. A programme has them with its filter too, since the same links must serve for both."""
+        terms = self.terms(power_dbm)
+        if not isinstance(scenario, Programme):
+            return terms
+        filtered = self.behind_filter(scenario.filtered_victim).terms(power_dbm)
+        return {**terms, **{FILTERED + name: term for name, term in filtered.items()}}
 
     def _terms(self, power_dbm: Value) -> dict[str, Value]:
         terms = {INTERFERENCE: self.interference_mw(power_dbm)}
@@ -226,11 +260,16 @@ class Group:
     @property
     def out_of_range(self) -> Value:
         """Return a value for each event, above 0 where some link is outside a range that its model is meant for."""
+        of_links = self.rows.largest(self.present * self.links_out_of_range)
+        return of_links + self.placed.steady.out_of_range if self.placed.steady else of_links
+
+    @property
+    def links_out_of_range(self) -> Value:
+        """Return the same for each link."""
         frequencies = [self._emitter.frequency]
         if "unwanted" in self.counted and self.keys.unwanted_loss_at == "victim":
             frequencies.append(self._victim_link.frequency)
-        count = self._route.out_of_range(*frequencies) + self._power.out_of_range
-        return self.rows.largest(self.present * count)
+        return self._route.out_of_range(*frequencies) + self._power.out_of_range
 
     def _levels_before_path(self, power_dbm: Value) -> dict[str, _LevelBeforePath]:
         """Return the level of unwanted emission and then that of blocking, each if it counts."""

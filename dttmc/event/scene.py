@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dttmc.event.draw_keys import Quantity, Role
 from dttmc.event.draws import Draws, squared_quantile
@@ -48,15 +49,27 @@ class SamplingTilt:
     """How importance sampling has favoured one link of a group, in the events of the group's `slot`.
 
     `is_chosen` is 1 for that link. `position_ratio` sums over the links to the slot's ratio of densities, before the
-    shadowing is counted. `is_shadowing_alone` says that no link was drawn close. With a `site`, the chosen links are
-    that site's in every event.
+    shadowing is counted. `is_shadowing_alone` says that no link was drawn close.
     """
 
     slot: Slot
     is_chosen: Value
     position_ratio: Value
     is_shadowing_alone: bool = False
-    site: Expr | None = None
+
+
+class SteadySources(NamedTuple):
+    """A group's strong steady sources, which are `rows` beside its links, so many `counts` in each pixel.
+
+    `sectors` holds one of each, as (source, pixel). `strength_mw` is the level by which its strongest sector is blamed.
+    `out_of_range` is above 0 in a pixel where a path that is no link is outside a range that its model is meant for.
+    """
+
+    rows: Rows
+    sectors: NDArray[np.intp]
+    counts: NDArray[np.intp]
+    strength_mw: Value
+    out_of_range: Value
 
 
 class TableValue(NamedTuple):
@@ -80,6 +93,10 @@ class Placed:
     """0 in a row that holds no interferer."""
     site: Expr | None = None
     """The number of each row's site. Rows of one site share the draws of their path."""
+    lift: Value = 0.0
+    """What importance sampling adds to each row's deviate, where it favours one site and has no `tilt`."""
+    sector: Expr | None = None
+    """The number by which each row is switched, if that is not the row's own."""
     sector_deg: Value | None = None
     """Where a site's antenna points, at whichever end of the interferer's own link the site is."""
     table_values: Mapping[str, TableValue] = field(default_factory=dict)
@@ -90,6 +107,11 @@ class Placed:
     """The longest path, if that differs from the one in the group's spread."""
     far_means: Mapping[str, Value] = field(default_factory=dict)
     """What the rest of a whole field adds to each of `Group.terms`."""
+    far_largest: Mapping[str, Value] = field(default_factory=dict)
+    """The most that one of those adds at full power, where that is followed."""
+    steady: SteadySources | None = None
+    is_open: bool = False
+    """Whether this is the one sector of a probe, whose ground is left open as its place is."""
 
     def table_value_or(self, key: str, otherwise: Value) -> Value:
         """Return each link's value of a key from the table of sites, or `otherwise` where the table has none."""

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.event.draw_keys import VICTIM_IN_PIXEL, Quantity
-from dttmc.event.draws import EVENT_DRAWS
+from dttmc.event.draw_keys import VICTIM_IN_PIXEL, Quantity, Role
+from dttmc.event.draws import EVENT_DRAWS, Draws
 from dttmc.event.geometry import Displacement
 from dttmc.event.importance import Slot
-from dttmc.event.scene import Placed, SamplingTilt, Scene, TableValue
-from dttmc.expr.rows import Rows, per_pixel
+from dttmc.event.open_inputs import Column, Offset
+from dttmc.event.scene import Placed, Scene, TableValue
+from dttmc.expr.pieces import HashedArray
+from dttmc.expr.rows import Rows, open_input, per_pixel
 from dttmc.geo.nearby import NearbyPoints, PixelGeometry
 from dttmc.radio.units import Floats, Value
 from dttmc.readers.site_list import SiteList
@@ -20,6 +22,9 @@ from dttmc.schema import deployment
 from dttmc.schema.distributions import median
 from dttmc.schema.interferer import Interferer
 from dttmc.schema.placement.sites import Sites
+
+# The addresses of sites' draws, as (pixel,).
+Streams = NDArray[np.int64]
 
 # The victim is drawn towards a site on a scale of no less than this share of the pixel's side.
 _LEAST_SCALE = 1e-4
@@ -42,6 +47,11 @@ def sectors_within(site_list: SiteList, pixel_geometry: PixelGeometry, radius_km
     return site_list.index.seen(pixel_geometry, radius_km)
 
 
+@functools.lru_cache(maxsize=4)
+def _nearest_sector(site_list: SiteList, pixel_geometry: PixelGeometry) -> NearbyPoints:
+    return site_list.index.nearest(pixel_geometry)
+
+
 def place_sites(scene: Scene, name: str, placement: Sites, is_shadowed: bool) -> Placed:
     """Return the sectors within `radius_km`. With no pixels, or no table read, one sector there stands for them."""
     site_list, pixel_geometry = placement.listed, scene.victim_link.pixel_geometry
@@ -50,13 +60,37 @@ def place_sites(scene: Scene, name: str, placement: Sites, is_shadowed: bool) ->
         return Placed(Rows.exactly(name, 1), Displacement.cartesian(radius_km, 0.0))
     seen = sectors_within(site_list, pixel_geometry, radius_km)
     outer_km = radius_km + 2 * float(pixel_geometry.corner_km.max())
-    return place_sectors(scene, name, site_list, seen, outer_km, is_shadowed)
+    return place_seen(scene, name, site_list, seen, outer_km, is_shadowed)
+
+
+def place_seen(
+    scene: Scene, name: str, site_list: SiteList, seen: NearbyPoints, outer_km: float, is_shadowed: bool
+) -> Placed:
+    """Return `place_sectors` for sectors that are in the order of their distance. The nearest site is tilted."""
+    nearest = site_list.stream[seen.points[0]]
+    lift = site_lift(scene, name, nearest) if is_shadowed else 0.0
+    return place_sectors(scene, name, site_list, seen, outer_km, (nearest, lift))
+
+
+def site_lift(scene: Scene, name: str, streams: Streams) -> Value:
+    """Return what importance sampling adds to the deviate of one site in each pixel, and add the slot's ratio."""
+    slot = scene.proposal.slot(name)
+    if slot is None:
+        return 0.0
+    # The site's draw is made again by itself, so that the weight costs nothing for each link.
+    deviate = Draws(name, site=per_pixel(streams), role=Role.PATH_TO_VICTIM).normal(Quantity.SHADOWING)
+    lift, ratio = slot.lift(deviate)
+    scene.proposal.add_ratio(ratio)
+    return lift
 
 
 def place_sectors(
-    scene: Scene, name: str, site_list: SiteList, seen: NearbyPoints, outer_km: float, is_shadowed: bool
+    scene: Scene, name: str, site_list: SiteList, seen: NearbyPoints, outer_km: float, tilted: tuple[Streams, Value]
 ) -> Placed:
-    """Return the sectors that each pixel sees, as a group's links. No path is longer than `outer_km`."""
+    """Return the sectors that each pixel sees, as a group's links. No path is longer than `outer_km`.
+
+    `tilted` is the site of each pixel that importance sampling favours, with its `site_lift`.
+    """
     rows = Rows(name, per_pixel(seen.counts), len(seen.points), float(seen.counts.mean()))
     east_km, north_km = victim_in_pixel_km(scene)
     displacement = Displacement.cartesian(rows.given(seen.east_km) - east_km, rows.given(seen.north_km) - north_km)
@@ -64,21 +98,32 @@ def place_sectors(
     for key, column in sector_columns(site_list, scene.scenario.interferers[name]).items():
         table_values[key] = _column_as_rows(column, rows, seen, is_azimuth=key == "azimuth_deg")
     site = site_list.stream[seen.points]
-    tilt = None
-    slot = scene.proposal.slot(name) if is_shadowed else None
-    if slot:
-        # Each pixel's first row is of its nearest site, which is the one that gets strong shadowing.
-        tilt = SamplingTilt(slot, rows.given(site == site[0]), 1.0, is_shadowing_alone=True, site=per_pixel(site[0]))
+    tilted_site, lift = tilted
     return Placed(
         rows,
         displacement,
-        tilt=tilt,
+        lift=rows.given(site == tilted_site) * lift,
         present=rows.given(np.arange(rows.most)[:, None] < seen.counts),
         site=rows.given(site),
         table_values=table_values,
         seen=seen,
         outer_km=outer_km,
     )
+
+
+def open_sector(group: Interferer, name: str) -> Placed:
+    """Return one sector of a group's table, for a probe: its place and its values are left open."""
+    assert group.sites and group.sites.listed
+    table_values = {}
+    for key, (values, is_known) in sector_columns(group.sites.listed, group).items():
+        table_values[key] = TableValue(
+            values
+            if isinstance(values, float)
+            else open_input(Column(HashedArray(values), key == "azimuth_deg"), name),
+            1.0 if is_known is None else open_input(Column(HashedArray(is_known)), name),
+        )
+    displacement = Displacement.cartesian(open_input(Offset("east_km"), name), open_input(Offset("north_km"), name))
+    return Placed(Rows.exactly(name, 1), displacement, table_values=table_values, is_open=True)
 
 
 def _column_as_rows(column: SectorColumn, rows: Rows, seen: NearbyPoints, *, is_azimuth: bool) -> TableValue:
@@ -174,10 +219,7 @@ def _nearest_site_km(scene: Scene, pixel_geometry: PixelGeometry) -> tuple[Float
     for group in scene.scenario.interferers.values():
         if group.sites is None or not group.sites.listed:
             continue
-        if group.sites.radius_km is None:
-            seen = group.sites.listed.index.nearest(pixel_geometry)
-        else:
-            seen = sectors_within(group.sites.listed, pixel_geometry, group.sites.radius_km)
+        seen = _nearest_sector(group.sites.listed, pixel_geometry)
         offsets_km.append([seen.east_km[0], seen.north_km[0]])
         halving_km2 = min(halving_km2, scene.halving_km2(deployment.as_listed(group), 0.0))
     nearest_group = np.argmin(np.linalg.norm(offsets_km, axis=1), axis=0)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from dttmc.radio.units import Floats
 
@@ -20,6 +20,11 @@ class HashedArray:
 
     def __init__(self, array: ArrayLike) -> None:
         self.array: Floats = np.ascontiguousarray(array, float)
+
+    @cached_property
+    def single(self) -> NDArray[np.float32]:
+        """Return the array in single precision."""
+        return self.array.astype(np.float32)
 
     @cached_property
     def _identity(self) -> tuple[tuple[int, ...], bytes]:

@@ -1,5 +1,6 @@
 """A group's links as the rows of an expression: what is given for each, and sums over them."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,11 @@ REDUCTIONS = ("sum", "largest", "strongest", "kept")
 def per_pixel(values: ArrayLike) -> Expr:
     """Return an expression that has one of these values for each pixel, in every event."""
     return interned("given", (), (HashedArray(np.reshape(values, (1, -1))),), None)
+
+
+def open_input(what: Hashable, scope: str | None) -> Expr:
+    """Return a quantity whose values are supplied when a probe is evaluated."""
+    return interned("input", (), (what,), scope)
 
 
 @dataclass(frozen=True)
@@ -41,9 +47,10 @@ class Rows:
         """Return each row's number, from 0."""
         return interned("index", (), (), self.scope)
 
-    def given(self, values: ArrayLike) -> Value:
+    def given(self, values: ArrayLike | HashedArray) -> Expr:
         """Return an expression that has these values, of (link) or (link, pixel), in every event."""
-        return interned("given", (), (HashedArray(np.reshape(values, (self.most, -1))),), self.scope)
+        hashed = values if isinstance(values, HashedArray) else HashedArray(np.reshape(values, (self.most, -1)))
+        return interned("given", (), (hashed,), self.scope)
 
     def sum(self, value: Value) -> Value:
         """Return each event's sum over the rows."""

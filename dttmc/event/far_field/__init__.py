@@ -5,7 +5,7 @@ must be drawn. `rings` applies both to a field that fills the plane, for `densit
 them to a table of sites, with `site_levels` and `site_choice`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from dttmc.event.far_field.density import density_field, density_rings
@@ -39,8 +39,8 @@ _WHOLE_FIELDS: dict[type[Placement], _WholeField] = {
 }
 
 
-def fields_of(scenario: Scenario, victim_link: VictimLink) -> dict[str, DrawnField]:
-    """Return what is drawn of each group that has any effect, by its name.
+def fields_of(scenario: Scenario, victim_link: VictimLink, known: Mapping[str, DrawnField]) -> dict[str, DrawnField]:
+    """Return what is drawn of each group that has any effect, by its name. Some may be `known` already.
 
     Fixed groups come first, and each kind by name, so that the order in the file changes nothing.
     """
@@ -53,7 +53,9 @@ def fields_of(scenario: Scenario, victim_link: VictimLink) -> dict[str, DrawnFie
         spread = deployment.spread(scenario, group)
         if not spread.count:
             continue
-        if group.placement.is_whole_field:
+        if name in known:
+            fields[name] = known[name]
+        elif group.placement.is_whole_field:
             fields[name] = _whole_field(group.placement).drawn(scenario, name, group.placement, victim_link)
         else:
             fields[name] = DrawnField(spread)

@@ -7,22 +7,20 @@ its other draws by quasi-random points. So antennas, walls, masks and power cont
 import functools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from dttmc.event.far_field.division import LEAST_LEVEL, Term
-from dttmc.event.importance import Proposal
-from dttmc.event.interferer import FILTERED, INTERFERENCE, Group
-from dttmc.event.scene import Placed, Scene
+from dttmc.event.interferer import INTERFERENCE, Group
+from dttmc.event.scene import Placed
 from dttmc.event.victim import VictimLink
-from dttmc.expr.expression import Expr, factored, interned, is_random, ordered
+from dttmc.expr.expression import Expr, factored, is_random, ordered
 from dttmc.expr.reference import evaluate
-from dttmc.radio.units import Floats, Value
+from dttmc.radio.units import Floats
 from dttmc.schema import deployment
-from dttmc.schema.mixes import Programme
 from dttmc.schema.scenario import Scenario
 
 # Normal draws are spread wider than they happen, and weighted, since a level's mean lies in their tail.
@@ -32,11 +30,6 @@ _LOAD_STEP = 100.0
 
 # Gives the array for an open input, or for a value that is given for each pixel.
 InputValues = Callable[[Expr], Floats]
-
-
-def open_input(name: str, scope: str | None) -> Expr:
-    """Return a quantity whose values are supplied when the probe is evaluated."""
-    return interned("input", (), (name,), scope)
 
 
 @dataclass(frozen=True)
@@ -119,9 +112,8 @@ class Probe:
 def probe_of(scenario: Scenario, name: str, victim_link: VictimLink, placed: Placed) -> Probe:
     """Return the probe of a group whose one link is `placed` anywhere within the model's range."""
     keys = scenario.interferers[name]
-    spread = replace(deployment.spread(scenario, keys), outer_km=keys.propagation.reach_km)
-    group = Group(Scene(scenario, victim_link, Proposal()), name, spread, lambda _scene, _is_shadowed: placed)
-    at_full_power, at_actual_power = (_terms(scenario, group, dbm) for dbm in (group.full_dbm, group.power_dbm))
+    group = Group.alone(scenario, name, victim_link, placed)
+    at_full_power, at_actual_power = (group.terms_in(scenario, dbm) for dbm in (group.full_dbm, group.power_dbm))
     levels: list[Expr] = []
 
     def index_of(level: Expr) -> int:
@@ -136,19 +128,12 @@ def probe_of(scenario: Scenario, name: str, victim_link: VictimLink, placed: Pla
         factors[term], level = factored(value)
         index = index_of(level)
         full_index = most_load = None
-        if keys.mobility == "fixed" and (spread.on_share < 1 or at_full_power[term] is not value):
+        if keys.mobility == "fixed" and (
+            deployment.spread(scenario, keys).on_share < 1 or at_full_power[term] is not value
+        ):
             _, full_level = factored(at_full_power[term])
             full_index = index_of(full_level)
         if not term.endswith(INTERFERENCE):
             most_load = _LOAD_STEP ** math.ceil(math.log(factors[term], _LOAD_STEP))
         terms.append(Term(term, index, full_index, most_load))
     return Probe(LinkLevels(tuple(levels), group.deviate), tuple(terms), factors)
-
-
-def _terms(scenario: Scenario, group: Group, power_dbm: Value) -> Mapping[str, Value]:
-    """Return `Group.terms`. A programme has them with its filter too, since the same links must serve for both."""
-    terms = group.terms(power_dbm)
-    if not isinstance(scenario, Programme):
-        return terms
-    filtered = group.behind_filter(scenario.filtered_victim).terms(power_dbm)
-    return {**terms, **{FILTERED + name: term for name, term in filtered.items()}}

@@ -15,12 +15,13 @@ from dttmc.event.draw_keys import Quantity
 from dttmc.event.draws import EVENT_DRAWS, Draws
 from dttmc.event.far_field import division
 from dttmc.event.far_field.division import LEAST_LEVEL, Requirements, Sources
-from dttmc.event.far_field.probe import LinkLevels, Probe, open_input, probe_of
+from dttmc.event.far_field.probe import LinkLevels, Probe, probe_of
 from dttmc.event.geometry import Displacement
 from dttmc.event.scene import Placed
 from dttmc.event.victim import VictimLink, victim_link_of
 from dttmc.expr.expression import Expr, is_random, piecewise
 from dttmc.expr.pieces import Pieces
+from dttmc.expr.rows import open_input
 from dttmc.radio.units import Floats, Value
 from dttmc.schema import deployment, falloff
 from dttmc.schema.interferer import Interferer

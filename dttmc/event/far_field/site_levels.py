@@ -6,15 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.event.far_field.probe import LinkLevels, Probe, open_input, probe_of
-from dttmc.event.geometry import Displacement
-from dttmc.event.scene import Placed, TableValue
-from dttmc.event.sites import sector_columns
+from dttmc.event.far_field.probe import LinkLevels, Probe, probe_of
+from dttmc.event.sites import open_sector
 from dttmc.event.victim import VictimLink
 from dttmc.expr.expression import Expr
 from dttmc.expr.pieces import HashedArray
-from dttmc.expr.rows import Rows
-from dttmc.radio.units import Floats, Value, from_db
+from dttmc.geo.nearby import Pairs
+from dttmc.radio.units import Floats, from_db
 from dttmc.readers.site_list import SiteList
 from dttmc.schema import deployment, falloff
 from dttmc.schema.scenario import Scenario
@@ -34,13 +32,11 @@ _STEEPEST_EXPONENT = 10
 class SiteLevels:
     """A group's sites, as far as the choice of those to draw depends on them.
 
-    `columns` holds each sector's value of each of the probe's open inputs, by name. `rough_db` is the gain of a
-    typical path, at distances that rise in steps from `FIRST_KM` to `reach_km`.
+    `rough_db` is the gain of a typical path, at distances that rise in steps from `FIRST_KM` to `reach_km`.
     """
 
     levels: LinkLevels
     site_list: SiteList
-    columns: tuple[tuple[str, HashedArray], ...]
     on_share: float
     reach_km: float
     rough_db: HashedArray
@@ -70,14 +66,11 @@ class SiteLevels:
 
         `offsets_km` is (east or north, path), and `turn_deg` is added to each sector's azimuth.
         """
-        values = {name: column.array[sectors] for name, column in self.columns}
-        values["east_km"], values["north_km"] = offsets_km
-        if "azimuth_deg" in values:
-            values["azimuth_deg"] = values["azimuth_deg"] + turn_deg
+        pairs = Pairs(sectors if pixels is None else pixels, sectors, *offsets_km, turn_deg)
 
         def input_values(leaf: Expr) -> Floats:
             if leaf.op == "input":
-                return values[leaf.params[0]][:, None]
+                return np.asarray(leaf.params[0].of(pairs, None), float)[:, None]
             # Any other leaf has a value for each pixel, as the bearing of its server does.
             return np.ones((1, 1)) if pixels is None else np.asarray(leaf.params[0].array[0, pixels, None])
 
@@ -90,7 +83,7 @@ class SiteLevels:
         sectors = np.arange(len(self.site_list))
         distance_km = min(_COMPARED_KM, self.reach_km / 2)
         due_north_km = np.array([[0.0], [distance_km]]).repeat(len(sectors), axis=1)
-        turn_south_deg = 180 - dict(self.columns).get("azimuth_deg", HashedArray(0)).array
+        turn_south_deg = 180 - np.nan_to_num(self.site_list.azimuth_deg)
         means = self.moments(sectors, due_north_km, turn_south_deg, None)[:, 0] / self.rough_gain(np.array(distance_km))
         return np.array([np.bincount(self.site_list.site, mean) for mean in means])
 
@@ -113,23 +106,7 @@ def site_levels_of(scenario: Scenario, name: str, victim_link: VictimLink) -> tu
     group = scenario.interferers[name]
     assert group.sites and group.sites.listed
     site_list, reach_km = group.sites.listed, group.propagation.reach_km
-    columns: dict[str, HashedArray] = {}
-
-    def as_input(input_name: str, values: Floats | NDArray[np.bool_]) -> Value:
-        columns[input_name] = HashedArray(values)
-        return open_input(input_name, name)
-
-    table_values = {}
-    for key, (values, is_known) in sector_columns(site_list, group).items():
-        table_values[key] = TableValue(
-            values if isinstance(values, float) else as_input(key, values),
-            1.0 if is_known is None else as_input(f"has {key}", is_known),
-        )
-    displacement = Displacement.cartesian(open_input("east_km", name), open_input("north_km", name))
-    one_link = Placed(Rows.exactly(name, 1), displacement, table_values=table_values)
-    probe = probe_of(scenario, name, victim_link, one_link)
+    probe = probe_of(scenario, name, victim_link, open_sector(group, name))
     distances_km = np.exp(np.arange(np.log(FIRST_KM), np.log(reach_km), _STEP_NEPERS))
     rough_db = -falloff.typical_loss_db(deployment.as_listed(group), scenario.victim, distances_km)
-    return SiteLevels(
-        probe.levels, site_list, tuple(columns.items()), group.on_share, reach_km, HashedArray(rough_db)
-    ), probe
+    return SiteLevels(probe.levels, site_list, group.on_share, reach_km, HashedArray(rough_db)), probe

@@ -9,7 +9,7 @@ from dttmc.event.far_field.division import DrawnField, Requirements
 from dttmc.event.far_field.site_choice import choose_sites
 from dttmc.event.far_field.site_levels import site_levels_of
 from dttmc.event.scene import Placed, Scene
-from dttmc.event.sites import place_sectors, sectors_within, victim_in_pixel_km
+from dttmc.event.sites import place_seen, sectors_within, victim_in_pixel_km
 from dttmc.event.victim import VictimLink
 from dttmc.expr.rows import per_pixel
 from dttmc.radio.units import Value
@@ -30,7 +30,7 @@ def sites_field(scenario: Scenario, name: str, placement: Sites, victim_link: Vi
     if len(site_list) <= _SHORT_TABLE or ground_choice.drawn_radius_km(scenario, group):
         in_range = sectors_within(site_list, pixel_geometry, reach_km - 2 * float(pixel_geometry.corner_km.max()))
         return DrawnField(
-            spread, lambda scene, is_shadowed: place_sectors(scene, name, site_list, in_range, reach_km, is_shadowed)
+            spread, lambda scene, is_shadowed: place_seen(scene, name, site_list, in_range, reach_km, is_shadowed)
         )
 
     site_levels, probe = site_levels_of(scenario, name, victim_link)
@@ -39,7 +39,7 @@ def sites_field(scenario: Scenario, name: str, placement: Sites, victim_link: Vi
     choice = choose_sites(site_levels, pixel_geometry, requirements)
 
     def placer(scene: Scene, is_shadowed: bool) -> Placed:
-        drawn = place_sectors(scene, name, site_list, choice.drawn, reach_km, is_shadowed)
+        drawn = place_seen(scene, name, site_list, choice.drawn, reach_km, is_shadowed)
         east_km, north_km = victim_in_pixel_km(scene)
         far_means: dict[str, Value] = {}
         for term in probe.terms:

@@ -1,0 +1,59 @@
+"""How some pixels divide a group's steady sites. Arrays are (source, pixel) or (pixel,), and 0 past a pixel's count."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dttmc.expr.pieces import HashedArray
+from dttmc.geo.nearby import NearbyPoints
+from dttmc.radio.units import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnSites:
+    """What each pixel draws: the sectors that are `near`, and so many `counts` of strong sources.
+
+    `sectors` holds one of each source, and `streams` the address of its shadowing. Its level rises by `slopes` as the
+    receiver moves east and north, in dB per km, and `strongest_share` of it is that of its strongest sector.
+    `tilted_stream` is the address of the site that importance sampling favours, and `is_tilted` marks its sources.
+    """
+
+    near: NearbyPoints
+    counts: NDArray[np.intp]
+    sectors: NDArray[np.intp]
+    streams: HashedArray
+    slopes: tuple[HashedArray, HashedArray]
+    strongest_share: HashedArray
+    tilted_stream: NDArray[np.int64]
+    is_tilted: HashedArray
+
+
+@dataclass(frozen=True, eq=False)
+class DividedLevel:
+    """One log-normal level of each strong source and of the rest, as their medians and their σ in dB.
+
+    `all_medians` is the most that the medians add up to in the pixel, with every sector on, and `most_sigma_db` is the
+    largest σ among them. Neither counts the near sectors.
+    """
+
+    median: HashedArray
+    sigma_db: HashedArray | float
+    rest_median: Floats
+    rest_sigma_db: Floats
+    all_medians: Floats
+    most_sigma_db: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class SteadySites:
+    """A group's division, with `levels` and `factors` as in `SteadyProbe`.
+
+    `out_of_range` is above 0 in a pixel that has a path outside a range that its model is meant for.
+    """
+
+    drawn: DrawnSites
+    levels: Mapping[str, DividedLevel]
+    factors: Mapping[str, float]
+    out_of_range: Floats | float

@@ -1,0 +1,69 @@
+"""A group's steady sites as the links of an event."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dttmc.event.draw_keys import Quantity, Role
+from dttmc.event.draws import Draws
+from dttmc.event.far_field import DrawnField
+from dttmc.event.scene import Placed, Scene, SteadySources
+from dttmc.event.sites import place_sectors, site_lift, victim_in_pixel_km
+from dttmc.event.steady.division import SteadySites
+from dttmc.event.steady.probe import STRENGTH
+from dttmc.expr.rows import Rows, per_pixel
+from dttmc.radio.units import Value, from_db
+from dttmc.schema import deployment
+from dttmc.schema.scenario import Scenario
+
+
+def steady_field(scenario: Scenario, name: str, steady: SteadySites) -> DrawnField:
+    """Return a group whose links are its near sectors. The others add to the event's sums as a far field does."""
+    group = scenario.interferers[name]
+    spread = deployment.spread(scenario, group)
+
+    def placer(scene: Scene, is_shadowed: bool) -> Placed:
+        pixels = scene.victim_link.pixel_geometry
+        assert group.sites and group.sites.listed and pixels
+        radius_km, drawn = group.sites.radius_km, steady.drawn
+        outer_km = radius_km + 2 * float(pixels.corner_km.max()) if radius_km else group.propagation.reach_km
+        lift = site_lift(scene, name, drawn.tilted_stream) if is_shadowed else 0.0
+        near = place_sectors(scene, name, group.sites.listed, drawn.near, outer_km, (drawn.tilted_stream, lift))
+        near = replace(near, sector=near.rows.given(drawn.near.points))
+        return _with_others(near, scene, name, steady, lift, spread.on_share)
+
+    return DrawnField(spread, placer)
+
+
+def _with_others(near: Placed, scene: Scene, name: str, steady: SteadySites, lift: Value, on_share: float) -> Placed:
+    """Return the near sectors with the strong sources and the rest. A site's draws are the same in any of its rows."""
+    drawn = steady.drawn
+    rows = Rows(f"{name}/steady", per_pixel(drawn.counts), len(drawn.sectors), float(drawn.counts.mean()))
+    path_draws = Draws(name, rows.scope, rows.given(drawn.streams), Role.PATH_TO_VICTIM)
+    deviate = path_draws.normal(Quantity.SHADOWING) + rows.given(drawn.is_tilted) * lift
+    moved_db = sum(rows.given(slope) * km for slope, km in zip(drawn.slopes, victim_in_pixel_km(scene), strict=True))
+    is_on: Value = 1.0
+    if on_share < 1:
+        is_on = Draws(name, rows.scope, rows.given(drawn.sectors)).chance(Quantity.SWITCHED_ON, on_share)
+    rest_deviate = Draws(name).normal(Quantity.SHADOWING)
+
+    of_sources, sums = {}, {}
+    for term, level in steady.levels.items():
+        sigma_db = level.sigma_db if isinstance(level.sigma_db, float) else rows.given(level.sigma_db)
+        variation = from_db(sigma_db * deviate + moved_db)
+        of_sources[term] = steady.factors[term] * rows.given(level.median) * variation
+        rest = per_pixel(level.rest_median) * from_db(per_pixel(level.rest_sigma_db) * rest_deviate)
+        sums[term] = rows.sum(is_on * of_sources[term]) + steady.factors[term] * rest
+    strength_mw = of_sources.pop(STRENGTH) * rows.given(drawn.strongest_share)
+    del sums[STRENGTH]
+    out_of_range = steady.out_of_range
+    sources = SteadySources(
+        rows,
+        drawn.sectors,
+        drawn.counts,
+        strength_mw,
+        out_of_range if np.isscalar(out_of_range) else per_pixel(out_of_range),
+    )
+    # Where every sector is on, none exceeds the sum.
+    largest = {term: rows.largest(level) for term, level in of_sources.items() if on_share < 1}
+    return replace(near, far_means=sums, far_largest=largest, steady=sources)
