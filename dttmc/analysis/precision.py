@@ -1,4 +1,4 @@
-"""When an estimate of p_I is good enough to stop at."""
+"""How many events a study asks for, and when an estimate of p_I is good enough to stop at."""
 
 import enum
 from dataclasses import dataclass
@@ -7,8 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.analysis.limit import limit_of
+from dttmc.analysis.measures import requested
 from dttmc.analysis.scoring.estimates import Results, independent_events
-from dttmc.schema.scenario import Scenario, Settings
+from dttmc.event.wanted import wanted_distribution
+from dttmc.schema import deployment, ground_choice
+from dttmc.schema.scenario import Scenario
+from dttmc.study.study import Definition
+from dttmc.tally.effort import MOST_EVENTS, Accuracy
+
+# With no `trials`: the counted events that each pixel of a map is as precise as, if it is sampled for itself.
+COUNTED_EVENTS = 10_000
+# In other studies: the precision and the most trials, or the trials if every pixel needs the same events.
+_USUAL_PRECISION, _MOST_TRIALS, _USUAL_TRIALS = 0.02, 4_000_000, 100_000
 
 # The default floors, below which a p_I need not be precise: of a lone pixel, and of a map as a share of its limit.
 LONE_PIXEL_FLOOR = 1e-9
@@ -40,9 +50,17 @@ class Goal:
     is_lone: bool = False
 
     @classmethod
-    def of(cls, settings: Settings) -> "Goal":
-        """Return the goal that a study's settings ask for."""
-        return cls(settings.trials, settings.precision, settings.precision_floor, settings.pixels is None)
+    def of(cls, study: Definition) -> "Goal":
+        """Return the goal that a study asks for, or that it is given if it has no `trials`."""
+        settings = study.settings
+        trials, precision = settings.trials, settings.precision
+        if chooses_effort(study):
+            trials = MOST_EVENTS
+        elif trials is None and precision is None and _samples_each_pixel(study):
+            trials = min(round(max(accuracy_of(cell).counted for cell in study.cells)), MOST_EVENTS)
+        elif trials is None and precision is None:
+            trials, precision = (_USUAL_TRIALS, None) if _needs_even_events(study) else (None, _USUAL_PRECISION)
+        return cls(trials or _MOST_TRIALS, precision, settings.precision_floor, settings.pixels is None)
 
     def floor_of(self, scenario: Scenario) -> float:
         """Return the p_I below which a pixel stops, however imprecise it is."""
@@ -61,3 +79,32 @@ class Goal:
         is_precise = (high - low) / 2 <= self.precision * p_i
         is_small = high < self.floor_of(scenario)
         return np.select([is_precise, is_small], [Stop.PRECISION, Stop.FLOOR], Stop.TRIALS).astype(np.int8)
+
+
+def accuracy_of(scenario: Scenario) -> Accuracy:
+    """Return what each pixel of a cell aims at, with no `trials`. A p_d needs n times the events that its p_I would."""
+    return Accuracy(COUNTED_EVENTS * max(independent_events(scenario), 1))
+
+
+def chooses_effort(study: Definition) -> bool:
+    """Return whether each pixel and cell gets as many events as a pilot shows that it needs."""
+    settings = study.settings
+    is_left_open = settings.trials is None and settings.precision is None and settings.estimator == "auto"
+    return is_left_open and _samples_each_pixel(study) and not _needs_even_events(study)
+
+
+def _samples_each_pixel(study: Definition) -> bool:
+    """Return whether a study has pixels that cannot share their events."""
+    if study.settings.pixels is None:
+        return False
+    return study.settings.estimator == "counting" or any(
+        ground_choice.depends_on_place(cell)
+        or wanted_distribution(cell).is_drawn
+        or (cell.wanted.transmitters and deployment.depends_on_server(cell))
+        for cell in study.cells
+    )
+
+
+def _needs_even_events(study: Definition) -> bool:
+    """Return whether the events serve for more than p_I, whose precision then says too little."""
+    return study.settings.keep == "events" or any(map(requested.uses_signals, study.cells))

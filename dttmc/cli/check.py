@@ -102,8 +102,10 @@ def _cost_facts(cost: _Cost) -> dict[str, Any]:
 
 
 def _cost_table(job: "Job", cost: _Cost, *, has_events: bool) -> str:
-    settings = job.study.settings
-    up_to = "up to " if settings.precision else ""
+    up_to = "up to " if job.planner.goal.precision else ""
+    trials = up_to + formatting.counted(job.plan.trials, "trial")
+    if job.plan.chooses_effort:
+        trials = "the trials that each needs"
     pixels = formatting.counted(job.planner.pixels, "pixel")
     if not job.planner.is_exact:
         pixels = f"about {pixels}"
@@ -114,7 +116,7 @@ def _cost_table(job: "Job", cost: _Cost, *, has_events: bool) -> str:
     time = f"{cost.core_seconds / 3600:.2g} core-hours ({formatting.duration(cost.core_seconds)})"
     files = formatting.counted(cost.store_files, "file")
     rows = [
-        ["Size", f"{pixels} × {cells} × {up_to}{formatting.counted(settings.trials, 'trial')}"],
+        ["Size", f"{pixels} × {cells} × {trials}"],
         ["Sampling", "once for all pixels" if job.plan.contents.shared else "each pixel for itself"],
         ["Time", f"{up_to}about {time}, in {formatting.counted(cost.chunks, 'chunk')}"],
         ["Store", f"up to about {formatting.size(cost.store_bytes)}, in {files}"],

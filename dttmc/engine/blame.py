@@ -5,26 +5,56 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy import float32 as f32
 from numpy.typing import NDArray
 
+from dttmc.engine.kernels import blame as kernels
 from dttmc.engine.kernels.arithmetic import Values
-from dttmc.engine.kernels.links import LINK_MASK
 from dttmc.engine.recorder import Span
 from dttmc.event.event import Event
 from dttmc.event.interferer import Group
 from dttmc.event.nearest_site import nearest_site_km
-from dttmc.expr.expression import is_random
+from dttmc.expr.expression import factored, is_random, piecewise
+from dttmc.expr.pieces import HashedArray, Pieces
+from dttmc.expr.rows import Rows
 from dttmc.radio.units import Floats, Value, from_db
-from dttmc.study.inputs.sites.numbering import DISTANCE_BOUNDS_KM, RankedSites
+from dttmc.study.inputs.sites.numbering import DISTANCE_BOUNDS_KM, RankedSites, SectorNumbers
 
-Numbers = NDArray[np.int64]
+Indices = NDArray[np.intp]
+
+_BANDS = Pieces.steps([0, *DISTANCE_BOUNDS_KM], np.arange(len(DISTANCE_BOUNDS_KM) + 1))
 
 
-class _Suspects(NamedTuple):
-    """Some links of one group, of which the strongest may be blamed. The arrays are accounts, as (link, pixel)."""
+class _Links(NamedTuple):
+    """Rows that are `sectors` of a table, as (row, pixel), so many `counts` in each pixel."""
 
-    sites: Numbers
-    operators: Numbers | None
+    rows: Rows
+    level_mw: Value
+    numbers: SectorNumbers
+    sectors: Indices
+    counts: Indices
+
+
+class Accounts:
+    """Whom some links' failures go to. It is the same for all the cells that have those links.
+
+    `of_links` is (pixel, link, site or operator), where each set's links begin at one of `firsts`. `masks` picks out,
+    for each set, the links of each operator that shares a site, and then any others. None stands for all.
+    """
+
+    def __init__(self, ranked: RankedSites, sets: Sequence[_Links]) -> None:
+        of_links, self.masks = [], []
+        for links in sets:
+            is_link = np.arange(len(links.sectors))[:, None] < links.counts
+            operators = links.numbers.operator[links.sectors]
+            of_operators = ranked.accounts.operators.start + operators if ranked.operator_names else operators * 0 - 1
+            of_links.append(np.where(is_link, [links.numbers.site[links.sectors], of_operators], -1))
+            sharing = np.unique(operators[is_link & links.numbers.is_shared[links.sectors]])
+            parts = [*(operators == operator for operator in sharing), ~np.isin(operators, sharing)]
+            used = [part for part in parts if (part & is_link).any()]
+            self.masks.append([HashedArray(part) for part in used] if len(used) > 1 else [None] * len(used))
+        self.firsts = np.cumsum([0, *(len(links.sectors) for links in sets)])
+        self.of_links = np.ascontiguousarray(np.concatenate(of_links, axis=1).T, np.int32)
 
 
 class Blame:
@@ -34,116 +64,93 @@ class Blame:
     own strongest sector is there divide the failure in proportion to those sectors' interference.
 
     `exposure` holds each pixel's people or km², and 0 if it is not served. `served_share` is its location probability.
-    `needs` holds the expressions whose values `add` takes, and `losses` the people or km² that the latest events
-    have lost.
+    `known` is where the cells of one program keep their `Accounts`. `needs` holds the expressions whose values `add`
+    takes, and `lost` the latest events' weights times their chances of a failure.
     """
 
-    def __init__(self, event: Event, ranked: RankedSites, exposure: Floats, served_share: Floats) -> None:
+    def __init__(
+        self, event: Event, ranked: RankedSites, exposure: Floats, served_share: Floats, known: dict[object, Accounts]
+    ) -> None:
         self._exposure, self._served = exposure, exposure * np.nan_to_num(served_share)
-        self._accounts = ranked.accounts
-        self._suspects: list[_Suspects] = []
-        self._most = np.zeros(self._accounts.size)
-        most_of_pixel = exposure * event.max_weight
-        self._most[self._accounts.distances_lost] = self._most[self._accounts.distances_served] = most_of_pixel.max()
-
-        of_suspects: list[Value] = []
-        unlisted_mw: list[Value] = [0.0]
-        for group in (group for group in event.groups if group.keys.mobility == "fixed"):
-            level_mw = group.present * _strength_mw(group)
-            sites, seen = group.keys.sites, group.placed.seen
-            if not (sites and sites.listed and seen):
-                unlisted_mw.append(group.rows.largest(level_mw))
-                continue
-            sectors = ranked.sectors[group.name, sites.listed]
-            operators = sectors.operator[seen.points]
-            suspects = _Suspects(
-                sectors.site[seen.points], self._accounts.operators.start + operators if ranked.operator_names else None
-            )
-            most_of_link = (np.arange(len(operators))[:, None] < seen.counts) * most_of_pixel
-            for accounts in (accounts for accounts in suspects if accounts is not None):
-                np.maximum.at(self._most, accounts.ravel(), most_of_link.ravel())
-            for links in _links_by_operator(operators, sectors.is_shared[seen.points]):
-                own_mw = level_mw if links.all() else level_mw * group.rows.given(links)
-                self._suspects.append(suspects)
-                of_suspects += [group.rows.strongest(own_mw), group.rows.largest(own_mw)]
-
-        self.needs: list[Value] = []
-        if of_suspects:
-            unlisted = functools.reduce(np.maximum, unlisted_mw)
-            self.needs = [event.weight, nearest_site_km(event.scene), unlisted, *of_suspects]
-        # A country has many accounts, and the sums are kept only for those that these pixels can add to.
-        self._in_use = np.flatnonzero(self._most > 0)
-        self._places = np.maximum(np.cumsum(self._most > 0) - 1, 0)
-        # Σx and Σx², for the cell's own loss and then for its part in the loss on any channel.
-        self._sums = np.zeros((2, 2, max(len(self._in_use), 1)))
+        self._ranges, self._max_weight = ranked.accounts, event.max_weight
+        # Σx and Σx² of each account, for the cell's own loss and then for its part in the loss on any channel.
+        self._sums = np.zeros((2, self._ranges.size, 2))
         self._is_in_lineup = False
-        self._entries: list[tuple[Numbers, Values]] = []
+        self.needs: list[Value] = []
+        sets, unlisted_mw = _links_of(event, ranked)
+        if not sets:
+            return
+        key = tuple((id(links.numbers), links.sectors.tobytes(), links.counts.tobytes()) for links in sets)
+        if key not in known:
+            known[key] = Accounts(ranked, sets)
+        self._accounts = known[key]
+        strongest, factors, first_links = [], [], []
+        for links, masks, first in zip(sets, self._accounts.masks, self._accounts.firsts, strict=False):
+            for mask in masks:
+                own_mw = links.level_mw if mask is None else links.level_mw * links.rows.given(mask)
+                strongest.append(links.rows.strongest(own_mw))
+                factors.append(factored(own_mw)[0])
+                first_links.append(first)
+        self._factors, self._first_links = np.array(factors, f32), np.array(first_links, np.int32)
+        self.needs = [event.weight, piecewise(nearest_site_km(event.scene), _BANDS), unlisted_mw, *strongest]
 
     def add(self, values: Sequence[Values], lost: Values, span: Span) -> None:
         """Add a span of events, with arrays as (pixel, event).
 
         `values` are those of `needs`, and `lost` is each event's weight times its chance of a failure.
         """
-        weight, nearest_km, unlisted_mw, *of_suspects = (array[:, span.events] for array in values)
-        self.losses = lost[:, span.events] * self._exposure[span.pixels, None]
-        bands = np.searchsorted(DISTANCE_BOUNDS_KM, nearest_km)[None]
-        served = weight * self._served[span.pixels, None]
-        self._add_to(0, self._accounts.distances_served.start + bands, np.ones_like(weight)[None], served, served)
+        weight, self._bands, self._unlisted_mw, *strongest = values
+        self._packed = np.array(strongest, f32).reshape(-1, *weight.shape).view(np.int32)
+        self.lost = lost
+        first, served = self._ranges.distances_served.start, self._served[span.pixels]
+        kernels.add_by_band(self._bands, first, weight, weight, served, span.skip, span.end, self._sums[0])
+        self._add_to(self._sums[0], lost, lost, span)
 
-        # From here on, arrays are (suspects, pixel, event).
-        pixels = np.arange(span.pixels.start, span.pixels.stop)[:, None]
-        sites, operators = [], []
-        for suspects, packed in zip(self._suspects, of_suspects[::2], strict=True):
-            links = np.minimum(packed.view(np.int32) & LINK_MASK, len(suspects.sites) - 1)
-            sites.append(suspects.sites[links, pixels])
-            if suspects.operators is not None:
-                operators.append(suspects.operators[links, pixels])
-        shares = _shares_of_blame(np.array(sites), np.array(of_suspects[1::2]), unlisted_mw)
-        self._entries = [(np.array(accounts), shares) for accounts in (sites, operators) if accounts]
-        self._entries.append((self._accounts.distances_lost.start + bands, np.ones_like(weight)[None]))
-        for accounts, shares in self._entries:
-            self._add_to(0, accounts, shares, self.losses, self.losses)
-
-    def add_for_any_channel(self, losses: Floats, on_all_channels: Floats) -> None:
-        """Add the latest events' part in the loss on any channel, which is `losses` of `on_all_channels`.
+    def add_for_any_channel(self, lost: Values, on_all_channels: Values, span: Span) -> None:
+        """Add the latest events' part in the loss on any channel, which is `lost` of `on_all_channels`.
 
         The variance allows for the other channels' parts going to the same account.
         """
         self._is_in_lineup = True
-        for accounts, shares in self._entries:
-            self._add_to(1, accounts, shares, losses, on_all_channels)
+        self._add_to(self._sums[1], lost, on_all_channels, span)
 
-    def _add_to(self, ledger: int, accounts: Numbers, shares: Values, amounts: Floats, whole: Floats) -> None:
-        """Add shares of each event's amount to accounts. Both are (entry, pixel, event), and may repeat an account."""
-        in_account = shares if len(shares) == 1 else ((accounts[:, None] == accounts) * shares).sum(axis=1)
-        places, added = self._places[accounts.ravel()], shares * amounts
-        for sums, terms in zip(self._sums[ledger], (added, added * in_account * whole), strict=True):
-            sums += np.bincount(places, terms.ravel(), len(sums))
+    def _add_to(self, sums: Floats, lost: Values, whole: Values, span: Span) -> None:
+        amounts = lost, whole, self._exposure[span.pixels], span.skip, span.end, sums
+        kernels.add_by_band(self._bands, self._ranges.distances_lost.start, *amounts)
+        accounts = self._accounts.of_links[span.pixels], self._first_links
+        kernels.add_by_suspect(self._packed, self._factors, self._unlisted_mw, *accounts, *amounts)
 
     def tables(self, cell: int) -> Iterator[Floats]:
         """Yield any tables of blame, as (row, column of `tally.blame.COLUMNS`). `cell` is the cell's number."""
-        if self.needs and len(self._in_use):
-            cells, most = np.full(len(self._in_use), cell), self._most[self._in_use]
-            for ledger, sums in enumerate(self._sums[: 1 + self._is_in_lineup]):
-                yield np.column_stack([cells, ledger * self._accounts.size + self._in_use, *sums, most])
+        if not self.needs:
+            return
+        of_links, most_of_pixel = self._accounts.of_links, self._exposure * self._max_weight
+        # The last account is for the -1 that stands for none.
+        most = np.zeros(self._ranges.size + 1)
+        np.maximum.at(most, of_links.ravel(), most_of_pixel.repeat(of_links[0].size))
+        most[self._ranges.distances_lost] = most[self._ranges.distances_served] = most_of_pixel.max()
+        # A country has many accounts, so only those are kept that these pixels could have added to.
+        in_use = np.flatnonzero(most[:-1])
+        for ledger, sums in enumerate(self._sums[: 1 + self._is_in_lineup]):
+            accounts = ledger * self._ranges.size + in_use
+            yield np.column_stack([np.full(len(in_use), cell), accounts, sums[in_use], most[in_use]])
 
 
-def _links_by_operator(operators: Numbers, is_shared: NDArray[np.bool_]) -> list[NDArray[np.bool_]]:
-    """Return the links of each operator that shares a site, and then any others. All arrays are (link, pixel)."""
-    sharing = np.unique(operators[is_shared])
-    parts = [*(operators == operator for operator in sharing), ~np.isin(operators, sharing)]
-    return [links for links in parts if links.any()]
-
-
-def _shares_of_blame(sites: Numbers, levels_mw: Values, unlisted_mw: Values) -> Values:
-    """Return each suspect's share of a failure. There is none where an interferer that no table lists is stronger."""
-    strongest_mw = levels_mw.max(axis=0)
-    is_listed = (strongest_mw >= unlisted_mw) & (strongest_mw > 0)
-    if len(sites) == 1:
-        return np.asarray(is_listed[None], levels_mw.dtype)
-    blamed_site = np.take_along_axis(sites, levels_mw.argmax(axis=0)[None], axis=0)
-    parts_mw = levels_mw * ((sites == blamed_site) | (levels_mw == strongest_mw))
-    return np.asarray(np.divide(parts_mw, parts_mw.sum(axis=0), out=np.zeros_like(parts_mw), where=is_listed))
+def _links_of(event: Event, ranked: RankedSites) -> tuple[list[_Links], Value]:
+    """Return the fixed interferers that a table lists, and the level of the strongest that none does."""
+    sets: list[_Links] = []
+    unlisted_mw: list[Value] = [0.0]
+    for group in (group for group in event.groups if group.keys.mobility == "fixed"):
+        level_mw = group.present * _strength_mw(group)
+        sites, seen, steady = group.keys.sites, group.placed.seen, group.placed.steady
+        if not (sites and sites.listed and seen):
+            unlisted_mw.append(group.rows.largest(level_mw))
+            continue
+        numbers = ranked.sectors[group.name, sites.listed]
+        sets.append(_Links(group.rows, level_mw, numbers, seen.points, seen.counts))
+        if steady:
+            sets.append(_Links(steady.rows, steady.strength_mw, numbers, steady.sectors, steady.counts))
+    return sets, functools.reduce(np.maximum, unlisted_mw)
 
 
 def _strength_mw(group: Group) -> Value:

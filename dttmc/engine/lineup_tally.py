@@ -75,12 +75,12 @@ class LineupTally:
         # The last component is that of the fixed interferers, as the blame is.
         blamed = [(own.blame, cell.blame) for own, cell in zip(self._own, self._failing, strict=True)]
         if all(own and own.needs for own, _ in blamed):
-            factors = (counts[0] * (weight / weights))[..., span.events]
-            losses = [factor * source.losses for factor, (_, source) in zip(factors, blamed, strict=True) if source]
+            factors = counts[0] * (weight / weights)
+            losses = [factor * source.lost for factor, (_, source) in zip(factors, blamed, strict=True) if source]
             whole = np.sum(losses, axis=0)
             for (own, _), lost in zip(blamed, losses, strict=True):
                 assert own
-                own.add_for_any_channel(lost, whole)
+                own.add_for_any_channel(lost, whole, span)
 
 
 def _chances(cells: Sequence[JudgedCell], component: str, span: Span) -> Values:

@@ -93,6 +93,8 @@ class Recorder:
         self._network = None
         if self._arrivals is not None and not self.judges_drawn_signals:
             self._network = NetworkScores(scenario, self._arrivals)
+        self._span: Span | None = None
+        self._known: dict[int, tuple[Values, Values]] = {}
         # As (component, pixel, served or failed).
         self._counts = np.zeros((len(contents.components), pixels, 2))
         if contents.lattice:
@@ -162,14 +164,38 @@ class Recorder:
 
         They are 0 or 1 where a network's signals are drawn.
         """
+        # The blame and the other channels ask again for what the sums have had.
+        if span is not self._span:
+            self._span, self._known = span, {}
+        if id(level_mw) not in self._known:
+            self._known[id(level_mw)] = level_mw, self._chances_of(level_mw, levels, span.pixels)
+        return self._known[id(level_mw)][1]
+
+    def _chances_of(self, level_mw: Values, levels: EventLevels, pixels: slice) -> Values:
         if self._network:
-            return self._network.chances(level_mw, span.pixels)
+            return self._network.chances(level_mw, pixels)
         if self.judges_drawn_signals:
             receiver = self._scenario.victim.receiver
             return np.array(outcomes(receiver, levels.useful_mw, levels.harmful_mw, level_mw), f32)
         chances = np.empty((2, *level_mw.shape), f32)
-        tallies.integrate(level_mw, levels.margin, levels.sigma, self._tolerance[span.pixels], *chances)
+        tallies.integrate(level_mw, levels.margin, levels.sigma, self._tolerance[pixels], *chances)
         return chances
+
+    @property
+    def scores_levels_alone(self) -> bool:
+        """Return whether an event's score depends on nothing but its pixel and its interference."""
+        return not (self._counting or self._distribution.is_drawn)
+
+    def scores(self, level_mw: Values) -> Values:
+        """Return the chance that each of these levels fails a served location, as (pixel, any)."""
+        assert self.scores_levels_alone
+        margin = (self._wanted_dbm - self._served_dbm)[:, None] / DB_PER_OCTAVE
+        wanted = (
+            np.full(level_mw.shape, value, f32) for value in (margin, self._distribution.sigma_db / DB_PER_OCTAVE)
+        )
+        levels = EventLevels(level_mw, level_mw, 1.0, *wanted, 0.0)
+        served, failed = self._chances_of(level_mw, levels, slice(0, len(level_mw)))
+        return np.asarray(failed / np.maximum(served, f32(1e-30)))
 
     def _integrate(self, components: tuple[Values, ...], levels: EventLevels, span: Span) -> None:
         """Add each event's chances of being served and of failing, over all wanted levels, to the sums."""
@@ -195,8 +221,9 @@ class Recorder:
         """
         level_mw = levels.fixed_mw if self._scenario.is_mixed else levels.total_mw
         failed = self.chances(level_mw, levels, span)[1]
-        failed_anyway = self.chances(np.zeros_like(level_mw), levels, span)[1] if self._scenario.victim.filter else 0
-        return np.asarray(levels.weight * np.maximum(failed - failed_anyway, 0))
+        if self._scenario.victim.filter:
+            failed = np.maximum(failed - self.chances(np.zeros_like(level_mw), levels, span)[1], 0)
+        return np.asarray(levels.weight * failed)
 
     def _add_to_histogram(self, level_mw: Values, weight: Values, span: Span, histogram: Floats) -> None:
         octaves = np.empty_like(level_mw)

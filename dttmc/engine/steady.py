@@ -1,6 +1,7 @@
 """Dividing the steady sites of some pixels, for all the cells at once. `event.steady` says what that means."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -18,13 +19,11 @@ from dttmc.event.open_inputs import GroundPaths, Offset
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.steady.candidates import NEAR_CORNERS, Indices, Listed
 from dttmc.event.steady.division import DividedLevel, DrawnSites, SteadySites
-from dttmc.event.steady.probe import Level, Ranking, SteadyProbe, steady_probe
-from dttmc.event.victim import victim_link_of
+from dttmc.event.steady.probe import Level, Ranking, SteadyProbe, steady_probes
 from dttmc.expr.expression import Expr, is_random
 from dttmc.expr.pieces import HashedArray
 from dttmc.geo.nearby import Pairs, PixelGeometry
 from dttmc.radio.units import Floats, Value, from_db, to_db
-from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
 
 # A site is strong if so many σ of shadowing, or at least so many dB, would make it the best on its band.
@@ -35,15 +34,6 @@ _MOST_BEND_DB = 0.3
 _AROUND = np.array([np.cos(np.arange(3) * math.tau / 3), np.sin(np.arange(3) * math.tau / 3)]) / math.sqrt(3)
 _PAIRS_AT_ONCE = 250_000
 _TINY = 1e-300
-
-
-def steady_probes(scenario: Scenario, pixels: PixelInputs) -> dict[str, SteadyProbe]:
-    """Return the probes of a cell's groups that are steady in these pixels, by name. Only a grid has any."""
-    if pixels.geometry is None or pixels.geometry.sides_km is None:
-        return {}
-    victim_link = victim_link_of(scenario, pixels)
-    probes = {name: steady_probe(scenario, name, victim_link) for name in deployment.sites_of(scenario)}
-    return {name: probe for name, probe in probes.items() if probe}
 
 
 def divided(
@@ -127,7 +117,7 @@ class _Divider:
         listed = self._candidates.listed(self._geometry)
         ends = np.cumsum(np.diff(listed.spans).ravel())
         cuts = [0, *np.flatnonzero(np.diff(ends // _PAIRS_AT_ONCE)) + 1, len(ends)]
-        parts = [self._of_batch(listed, slice(start, stop)) for start, stop in zip(cuts, cuts[1:], strict=False)]
+        parts = [self._of_batch(listed, slice(start, stop)) for start, stop in itertools.pairwise(cuts)]
         near, sources, strongest, by_level, flags = zip(*parts, strict=True)
         sources = _Sources(*_joined(sources))
         counts, padded = _padding(sources.pixels, len(ends))

@@ -1,4 +1,4 @@
-"""The inputs that the probe of a table of sites leaves open. Each gives its own values for pairs of pixel and sector."""
+"""The inputs that the probe of a table of sites leaves open. Each gives its values for pairs of pixel and sector."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field

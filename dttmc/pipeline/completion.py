@@ -19,7 +19,7 @@ from dttmc.tally.interval import FEW_EVENTS
 
 def record_stops(job: Job, stops: Sequence[Stop]) -> list[str]:
     """Put on record why each cell stopped under `precision`, and return a warning if some fell short of it."""
-    if not job.study.settings.precision:
+    if not job.planner.goal.precision:
         return []
     # A mix stops for the reason of the part that went on longest.
     stops = list(map(Stop, np.reshape(stops, (-1, job.study.parts_per_mix)).max(axis=1)))

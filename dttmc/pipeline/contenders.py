@@ -41,9 +41,9 @@ class Cap:
     @classmethod
     def of(cls, job: Job) -> "Cap":
         """Return a job's cap, under which a long run takes at most twice as many events."""
-        trials = job.study.settings.trials
+        trials = job.plan.trials
         per_pixel, per_cell = _CAPS_WHEN_KEPT if job.plan.contents.events else _CAPS
-        if job.study.settings.precision:
+        if job.planner.goal.precision or job.plan.chooses_effort:
             # Most pixels stop far short of `trials`, so that is no measure of the run's length.
             return cls(trials, trials + per_pixel, per_cell)
         return cls(trials, max(per_pixel, 2 * trials), max(per_cell, _sampled_count(job) * trials))
@@ -83,7 +83,9 @@ class EventBudget:
 
     def rounds(self) -> Iterator[range]:
         """Yield the events of each round."""
-        if self._job.study.settings.precision:
+        if self._job.plan.chooses_effort:
+            return self._cap.rounds(BLOCK_EVENTS)
+        if self._job.planner.goal.precision:
             # A contender may have had no more than the first round.
             first_round_trials, _ = self._job.plan.segments[0]
             return self._cap.rounds(first_round_trials)

@@ -1,10 +1,12 @@
 """One event of a study, as the engine computes it. No store is needed."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from dttmc.engine.steady import divided
 from dttmc.engine.streams import BLOCK_EVENTS, SHARED
 from dttmc.engine.trace import Trace
 from dttmc.errors import InputError
@@ -50,7 +52,13 @@ def explain(
         scenario = job.in_surroundings(scenario, job.surroundings_map.at(window).item())
     (pixels,) = with_geometry(job, [cell], [pixels], paths="fresh")
     wanted, receiver = pixels.wanted_level(scenario), scenario.victim.receiver
-    expressions = event_of(scenario, pixels, weighted=not job.is_counting)
+    # The run's own event, and the same with a link budget for each of the strong steady sites.
+    expressions, in_full = (
+        event_of(scenario, pixels, weighted=False)
+        if job.is_counting
+        else event_of(scenario, pixels, weighted=True, steady=divided([scenario], [pixels], is_all_near=is_all_near)[0])
+        for is_all_near in (False, True)
+    )
     # What the run's own draws are keyed by.
     address = {"seed": study.settings.seed, "stream": SHARED, "pixel": 0}
     if not job.plan.contents.shared:
@@ -64,9 +72,9 @@ def explain(
         wanted_dbm = to_db(useful_mw)
     trace = Trace([wanted_dbm, existing_mw, expressions.total_mw], **address)
     if failed:
-        searched = range(event, min(study.settings.trials, event + MOST_SEARCHED))
+        searched = range(event, min(job.plan.trials, event + MOST_SEARCHED))
         event = _first_failure(trace, receiver, searched)
-    facts = _budget(expressions, wanted_dbm, event, address)
+    facts = _budget(replace(expressions, groups=in_full.groups), wanted_dbm, event, address)
     total_mw = facts["interference"].pop("total_mw")
     facts["interference"]["total_dbm"] = float(to_db(total_mw))
     if pixels.server_distance_km is not None:
@@ -95,7 +103,7 @@ def _check_numbers(job: Job, cell: int, pixel: int | None, event: int) -> None:
     """Refuse a cell, a pixel or an event that the study does not have."""
     for flag, number, count in (
         ("cell", cell, len(job.study.cells) // job.study.parts_per_mix),
-        ("event", event, job.study.settings.trials),
+        ("event", event, job.plan.trials),
         ("pixel", pixel or 0, job.layout.whole.size),
     ):
         if number >= count:

@@ -133,7 +133,7 @@ class Job:
         if not (start_up or is_round):
             check_ground(layout, study.document, notes)
             check_interfering_ground(layout, study.cells, study.document, notes)
-        requested.check(study, layout, plan.contents, plan.block_shape)
+        requested.check(study, layout, plan.contents, plan.block_shape, plan.trials)
         check_reach(layout, study.document, notes)
         if not start_up:
             check_tied_paths(layout, study.cells, study.document, notes)

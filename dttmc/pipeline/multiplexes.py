@@ -125,11 +125,13 @@ class _SampledSums(NamedTuple):
     """What a tile's patches hold, for their pixels where people live.
 
     `on_any` has the lineups' sums, by their first cell. `p_i` is (cell, component, pixel), for all the `cells`.
+    Where the run chose the effort, `ceilings` is (cell, pixel).
     """
 
     on_any: xr.Dataset
     cells: list[int]
     p_i: Floats
+    ceilings: Floats | None
     blame: Floats
 
 
@@ -145,6 +147,7 @@ def _sampled_sums(
     inhabited = numbers[population > 0]
     on_any = dataset.empty(replace(job.plan.contents, lattice=None, events=False), leads, inhabited, range(0))
     p_i = np.zeros((len(cells), len(job.plan.contents.components), len(inhabited)), np.float32)
+    ceilings = np.zeros((len(cells), len(inhabited))) if job.plan.chooses_effort else None
     tables = []
     for patch in tasks.served_patches(job, tile, list(in_tile.values())):
         tally = job.tally(patch, block)
@@ -153,9 +156,11 @@ def _sampled_sums(
             on_any[name].values[..., places, :] = tally[name].sel(cell=leads).values[..., own, :]
         weight, failed = (tally["sums"].values[:, :, own, dataset.SUMS.index(name)] for name in ("w", "ws"))
         p_i[..., places] = failed / np.where(weight > 0, weight, 1)
+        if ceilings is not None:
+            ceilings[:, places] = tally["ceiling"].values[:, own]
         if "blame" in tally:
             tables.append(blame.per_event(tally))
-    return _SampledSums(on_any, cells, p_i, blame.joined(tables))
+    return _SampledSums(on_any, cells, p_i, ceilings, blame.joined(tables))
 
 
 def _sampled_losses(job: Job, lineup: Lineup, pixels: CellPixels, served: Floats, sampled: _SampledSums) -> _Losses:
@@ -165,6 +170,9 @@ def _sampled_losses(job: Job, lineup: Lineup, pixels: CellPixels, served: Floats
     p_i = sampled.p_i[np.searchsorted(sampled.cells, lineup.cells)].swapaxes(0, 1)
     by_channel = lost_share(scenario, shares, shares * p_i)
     sums, largest = (sampled.on_any[name].sel(cell=lineup.cells[0]).values for name in dataset.ON_ANY_CHANNEL)
+    ceiling = None
+    if sampled.ceilings is not None:
+        ceiling = (shares * sampled.ceilings[np.searchsorted(sampled.cells, lineup.failing)]).sum(axis=0)
     all_results = []
     for selection, is_selected in enumerate(_selections(lineup, pixels)):
         known = np.flatnonzero((served[selection] > 0) & (sums[selection, 0, :, 0] > 0))
@@ -175,6 +183,7 @@ def _sampled_losses(job: Job, lineup: Lineup, pixels: CellPixels, served: Floats
             served[selection, known],
             (by_channel * is_selected)[:, known],
             max_weight=1.0 if job.is_counting else 1 / (1 - TILTED_SHARE),
+            ceiling=None if ceiling is None else ceiling[known],
             has_second=bool(lineup.failing_too),
         )
         results = {name: np.full(len(served[0]), np.nan) for name in estimated}

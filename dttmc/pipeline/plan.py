@@ -4,7 +4,7 @@ import functools
 import hashlib
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.analysis.measures import requested
-from dttmc.analysis.precision import Goal
+from dttmc.analysis.precision import COUNTED_EVENTS, Goal, accuracy_of, chooses_effort
 from dttmc.analysis.scoring import estimates
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
@@ -21,9 +21,12 @@ from dttmc.engine.cost import event_cost_ns
 from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.event.event import event_of
 from dttmc.event.pixel_inputs import PixelInputs
+from dttmc.event.steady.candidates import NEAR_CORNERS
+from dttmc.event.steady.probe import steady_probes
 from dttmc.geo.nearby import PixelGeometry
 from dttmc.geo.window import Window
 from dttmc.schema import deployment, ground_choice
+from dttmc.schema.scenario import Scenario
 from dttmc.study import blocks
 from dttmc.study.channels import channel_axis_index
 from dttmc.study.lineups import cells_kept_together
@@ -61,6 +64,10 @@ _KEEPING_NS = 40
 _PAIRS_NS = 10
 # And of judging it with the other channels.
 _ANY_CHANNEL_NS = 15
+# Of a group's strong steady sites: their draws, which cells share, and their sums in each cell.
+_STEADY_DRAWS_NS, _STEADY_NS = 50, 30
+# Where the effort is chosen, the mean events as a share of those that counting needs: with steady sites, and without.
+_STEADY_SHARE, _CHOSEN_SHARE = 0.1, 0.25
 # Then those of starting to sample a pixel in a cell, of a wanted path, and of a pixel's results in a cell.
 _PIXEL_CELL_NS = 2_000
 _WANTED_PATH_S = 1.2e-6
@@ -114,7 +121,8 @@ class Plan:
     """How a study is cut: what a chunk tallies, the shape of a block of cells, and a patch's side in pixels.
 
     `segments` holds (trials reached, events in a batch) for the first run and for each extension. With `precision` each
-    round is a segment, and `goals` holds what the first run and each extension asked for.
+    round is a segment, and `goals` holds what the first run and each extension asked for. If the plan
+    `chooses_effort`, its one segment is the most that a pixel can get.
     """
 
     contents: Contents
@@ -122,6 +130,7 @@ class Plan:
     patch_side: int
     segments: tuple[tuple[int, int], ...]
     goals: tuple[Goal, ...] = ()
+    chooses_effort: bool = False
 
     def batches(self) -> Iterator[range]:
         """Yield the events of each batch, for a run that needs every trial."""
@@ -161,9 +170,7 @@ class Plan:
     def to_json(self) -> str:
         """Return the plan as a store keeps it."""
         fields = asdict(self)
-        if not self.goals:
-            del fields["goals"]
-        return json.dumps(fields)
+        return json.dumps({name: value for name, value in fields.items() if value})
 
     @classmethod
     def from_json(cls, text: str) -> "Plan":
@@ -172,7 +179,7 @@ class Plan:
         contents = Contents(**data["contents"] | {"components": tuple(data["contents"]["components"])})
         segments = tuple((stop, size) for stop, size in data["segments"])
         goals = tuple(Goal(**goal) for goal in data.get("goals", ()))
-        return cls(contents, tuple(data["block_shape"]), data["patch_side"], segments, goals)
+        return cls(contents, tuple(data["block_shape"]), data["patch_side"], segments, goals, "chooses_effort" in data)
 
 
 class Planner:
@@ -185,6 +192,7 @@ class Planner:
         self.study = study
         self.layout = layout
         self.pixels, self.is_exact = layout.count()
+        self.goal = Goal.of(study)
         self.costs_ns = {} if costs_ns is None else costs_ns
 
     def first_plan(self, surroundings: int = 1) -> Plan:
@@ -197,7 +205,8 @@ class Planner:
             most_cells = min(max(fitting_cells, 1), most_cells)
         most_cells = max(most_cells, cells_kept_together(self.study, any_channel=contents.any_channel))
         plan = Plan(contents, blocks.block_shape(self.study.shape, most_cells), TILE_SIDE, ())
-        trials = next(self._segment_ends(0))
+        plan = replace(plan, chooses_effort=chooses_effort(self.study))
+        trials = self._usual_trials(plan, next(self._segment_ends(0)))
         cells = math.prod(plan.block_shape)
         pixels_by_time = self._chunk_ns(plan, trials) / self._pixel_ns(max(self.event_ns(plan)), trials, cells)
         pixels_by_memory = CHUNK_BYTES / (cells * contents.bytes_per_pixel_cell(BLOCK_EVENTS))
@@ -207,8 +216,7 @@ class Planner:
 
     def extended(self, plan: Plan) -> Plan:
         """Return the plan with batches added up to the study's trials. What it had stays as it is."""
-        goal = Goal.of(self.study.settings)
-        goals = plan.goals
+        goal, goals = self.goal, plan.goals
         if goal.precision and not goals and plan.trials:
             # The store was begun without `precision`.
             goals = (Goal(plan.trials),)
@@ -222,17 +230,18 @@ class Planner:
 
     def _segment_ends(self, reached: int) -> Iterator[int]:
         """Yield the ends of the segments to add. With `precision`, each round doubles the trials."""
-        settings = self.study.settings
         stop = BLOCK_EVENTS
-        while settings.precision and stop < settings.trials:
+        while self.goal.precision and stop < self.goal.trials:
             if stop > reached:
                 yield stop
             stop *= 2
-        if settings.trials > reached:
-            yield settings.trials
+        if self.goal.trials > reached:
+            yield self.goal.trials
 
     def _batch_size(self, plan: Plan, trials: int) -> int:
         """Return the events in a chunk, in whole blocks of events."""
+        if plan.chooses_effort:
+            return trials
         pixels = plan.contents.surroundings if plan.contents.shared else min(plan.patch_side**2, self.pixels or 1)
         size = self._chunk_ns(plan, trials) / (pixels * max(self.event_ns(plan)))
         if plan.contents.events:
@@ -245,12 +254,14 @@ class Planner:
         study = self.study
         keep = study.settings.keep
         is_drawn = any(side.distribution.is_drawn for side in self.layout.sides)
-        is_shared = not is_drawn and self._can_share_surroundings()
+        is_shared = not (is_drawn or chooses_effort(study)) and self._can_share_surroundings()
         pixel_cells = self.pixels * len(study.cells)
         has_measures = any(map(requested.uses_signals, study.cells))
         if keep == "auto":
-            keeps_histograms = has_measures or pixel_cells <= _AUTO_HISTOGRAM_PIXEL_CELLS
-            event_count = (len(study.cells) if is_shared else pixel_cells) * study.settings.trials
+            # Where the effort was chosen for one question, a histogram would give another too few events.
+            is_even = not chooses_effort(study)
+            keeps_histograms = has_measures or (is_even and pixel_cells <= _AUTO_HISTOGRAM_PIXEL_CELLS)
+            event_count = (len(study.cells) if is_shared else pixel_cells) * self.goal.trials
             keeps_events = event_count <= _AUTO_EVENTS and any(map(requested.uses_events, study.cells))
         else:
             keeps_histograms = keep != "sums"
@@ -302,12 +313,36 @@ class Planner:
     def _simulating_ns(self, cells: tuple[int, ...]) -> float:
         """Return the cost of one event of these cells together, which share whatever they have in common."""
         if cells not in self.costs_ns:
-            roots = []
+            roots, steady = [], self._steady_groups(cells)
             for cell in cells:
-                event = event_of(self.study.cells[cell], self._typical_pixels(cell), weighted=not self._is_counting)
+                scenario = self._with_near_sites_alone(self.study.cells[cell], steady[cell])
+                event = event_of(scenario, self._typical_pixels(cell), weighted=not self._is_counting)
                 roots += [event.total_mw, event.weight, event.victim_link.median_dbm]
-            self.costs_ns[cells] = event_cost_ns(roots)
+            steady_ns = _STEADY_DRAWS_NS * max(map(len, steady.values())) + _STEADY_NS * sum(map(len, steady.values()))
+            self.costs_ns[cells] = event_cost_ns(roots) + steady_ns
         return self.costs_ns[cells]
+
+    def _steady_groups(self, cells: Iterable[int]) -> dict[int, list[str]]:
+        """Return the names of each cell's groups of steady sites."""
+        typical = {cell: None if self._is_counting else self._typical_pixels(cell) for cell in cells}
+        return {cell: list(steady_probes(self.study.cells[cell], own)) if own else [] for cell, own in typical.items()}
+
+    def _with_near_sites_alone(self, scenario: Scenario, names: Iterable[str]) -> Scenario:
+        """Return a cell in which these groups have only the sites that keep their whole geometry."""
+        groups = dict(scenario.interferers)
+        for name in names:
+            near_km = (NEAR_CORNERS - 1) * float(self._pixel_geometry.corner_km.max())
+            placement = groups[name].placement.model_copy(update={"radius_km": near_km})
+            groups[name] = groups[name].model_copy(update={"placement": placement})
+        return scenario.model_copy(update={"interferers": groups})
+
+    def _usual_trials(self, plan: Plan, trials: int) -> int:
+        """Return about the mean events of a pixel, pilots included, in a plan that has so many trials."""
+        if not plan.chooses_effort:
+            return trials
+        counted = max(accuracy_of(cell).counted for cell in self.study.cells)
+        is_steady = self._steady_groups([0])[0] and counted == COUNTED_EVENTS
+        return min(round(counted * (_STEADY_SHARE if is_steady else _CHOSEN_SHARE)), trials)
 
     def _tallying_ns(self, contents: Contents) -> int:
         """Return the cost of tallying one event of one cell."""
@@ -340,7 +375,8 @@ class Planner:
 
     def sampling_seconds(self, plan: Plan, trials: int | None = None) -> float:
         """Return an upper estimate of the sampling's core time: pixels that are not served are never sampled."""
-        per_pixel_ns = self._pixel_ns(sum(self.event_ns(plan)), trials or plan.trials, len(self.study.cells))
+        trials = trials or self._usual_trials(plan, plan.trials)
+        per_pixel_ns = self._pixel_ns(sum(self.event_ns(plan)), trials, len(self.study.cells))
         return (plan.contents.surroundings if plan.contents.shared else self.pixels) * per_pixel_ns / 1e9
 
     def core_seconds(self, plan: Plan) -> float:
@@ -378,7 +414,7 @@ class Planner:
         if hours > MAX_CORE_HOURS or chunks > MAX_CHUNKS:
             raise document.error(
                 ("trials",),
-                f"is {self.study.settings.trials:,}, which would take about {hours:,.0f} core-hours in {chunks:,} "
+                f"is {self.goal.trials:,}, which would take about {hours:,.0f} core-hours in {chunks:,} "
                 f"chunks, but the limits are {MAX_CORE_HOURS:,} and {MAX_CHUNKS:,}. Lower trials, count or keep, "
                 "or use fewer pixels or cells.",
             )

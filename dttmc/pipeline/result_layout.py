@@ -287,7 +287,7 @@ class ResultLayout:
 
     def _tally_bytes(self, planner: Planner) -> int:
         """Return an upper estimate of the room that the tallies and any kept events take."""
-        contents, trials, batches = self.plan.contents, self.study.settings.trials, self.plan.batch_count
+        contents, trials, batches = self.plan.contents, self.plan.trials, self.plan.batch_count
         pixel_cells = len(self.study.cells) * (contents.surroundings if contents.shared else planner.pixels)
         one_tally = contents.bytes_per_pixel_cell(0)
         # Empty bins compress to nothing, and an event fills one bin at most.

@@ -9,7 +9,7 @@ from typing import Any
 
 from dttmc._version import __version__
 from dttmc.analysis.derived_values import derived_values
-from dttmc.analysis.precision import Goal
+from dttmc.analysis.precision import Goal, chooses_effort
 from dttmc.engine.streams import SAMPLER_VERSION
 from dttmc.errors import InputError, overwrite_option, wording
 from dttmc.pipeline.equivalence import changeable_keys
@@ -66,13 +66,19 @@ def continuing(job: Job, attrs: dict[str, Any]) -> Job:
     if stored_problem != job.problem:
         held = f"the solution of {stored_problem}" if stored_problem else "a plain run"
         raise InputError(f"{location} holds {held}. {_remedy()}")
-    differences = _differences(job.study, restore_definition(attrs["definition"], location))
+    stored = restore_definition(attrs["definition"], location)
+    differences = _differences(job.study, stored)
     listed = "; ".join(f"{key} is {text}" for key, text in list(differences.items())[:_DIFFERENCES_LISTED])
     if differences.keys() - {"trials", "precision", "precision_floor"}:
         if len(differences) > _DIFFERENCES_LISTED:
             listed += f"; and {len(differences) - _DIFFERENCES_LISTED} more"
         raise InputError(f"{location} holds another study: {listed}. {_remedy()}")
     _check_sources(job, attrs)
+    if chooses_effort(job.study) != chooses_effort(stored):
+        raise InputError(
+            f"{location} cannot go on: with no trials or precision, each pixel's events are chosen once and for all, "
+            f"and only one of the store and the study leaves those out. {_remedy()}"
+        )
     if differences:
         raise AsksLess(f"{location} was asked for more than this: {listed}. {_remedy()}")
     return job.continuing(Plan.from_json(attrs["plan"]), attrs["identity"])
@@ -129,7 +135,7 @@ def _check_sampler(attrs: dict[str, Any], location: str) -> None:
 
 def _asking_more(study: Definition, stored: Definition) -> Iterator[str]:
     """Yield the keys that ask for at least what the store was asked for."""
-    new, old = Goal.of(study.settings), Goal.of(stored.settings)
+    new, old = Goal.of(study), Goal.of(stored)
     if new.trials >= old.trials:
         yield "trials"
     if not (new.precision and old.precision):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import xarray as xr
 
+from dttmc.analysis.precision import accuracy_of
 from dttmc.coverage.interfering_ground import PixelGround
 from dttmc.coverage.layout import TILE_SIDE, Layout
 from dttmc.coverage.pixel_geometry import geometry_of
@@ -20,7 +21,7 @@ from dttmc.pipeline.plan import Chunk
 from dttmc.pipeline.tasks import FOR_SCORING, read_multiplexes, read_pixels
 from dttmc.schema import deployment, ground_choice
 from dttmc.schema.scenario import Scenario
-from dttmc.study.lineups import lineups_of
+from dttmc.study.lineups import cells_kept_together, lineups_of
 from dttmc.tally.partial import padded
 
 if TYPE_CHECKING:
@@ -77,8 +78,12 @@ def sample(job: Job, chunk: Chunk) -> None:
 
 def _simulate(job: Job, chunk: Chunk, cells: Mapping[int, Scenario], cell_pixels: Sequence[PixelInputs]) -> xr.Dataset:
     """Return the tally of a chunk's events, for these cells and their pixels."""
-    from dttmc.engine.chunk import simulate
+    from dttmc.engine.chunk import Effort, simulate
 
+    effort = None
+    if job.plan.chooses_effort and not chunk.active:
+        together = cells_kept_together(job.study, any_channel=job.plan.contents.any_channel)
+        effort = Effort({cell: accuracy_of(scenario) for cell, scenario in cells.items()}, together)
     return simulate(
         cells,
         _victims(job, chunk, cells, cell_pixels),
@@ -87,6 +92,7 @@ def _simulate(job: Job, chunk: Chunk, cells: Mapping[int, Scenario], cell_pixels
         counting=job.is_counting,
         contents=job.plan.contents,
         in_surroundings=job.in_surroundings,
+        effort=effort,
     )
 
 

@@ -223,8 +223,8 @@ class Settings(Section):
     """A title. The file's name if absent."""
     seed: Annotated[int, Strict(), Field(ge=0, lt=2**128), WHOLE] = 0
     """The same seed gives the same result."""
-    trials: Annotated[int, Strict(), Field(ge=1, le=MAX_TRIALS), WHOLE]
-    """Events per cell, or with `precision` the most. [An open verdict](verdict.md) takes more; coverage alone, none."""
+    trials: Annotated[int, Strict(), Field(ge=1, le=MAX_TRIALS), WHOLE] | None = None
+    """Events per cell, or with `precision` the most. If neither is given, [the run chooses](precision.md)."""
     precision: Annotated[Number, Field(ge=0.0001, lt=1)] | None = None
     """[Stop](precision.md) once the 95 % half-width is this fraction of p_I, such as 0.05."""
     precision_floor: OpenFraction | None = None

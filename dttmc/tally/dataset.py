@@ -132,6 +132,13 @@ def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], event
     return xr.Dataset(variables, coords, {"events": len(events)})
 
 
+def add_effort(tally: xr.Dataset) -> None:
+    """Give a tally the `trials` that the run has chosen for each (cell, pixel), and a `ceiling` on its p_I."""
+    shape = tally.sizes["cell"], tally.sizes["pixel"]
+    tally["trials"] = ("cell", "pixel"), np.zeros(shape, np.int64)
+    tally["ceiling"] = ("cell", "pixel"), np.ones(shape)
+
+
 def trials(tally: xr.Dataset) -> NDArray[np.int64]:
     """Return the number of events behind each (cell, pixel). Under `precision`, a batch may leave some pixels out."""
     if "trials" in tally:

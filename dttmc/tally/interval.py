@@ -38,6 +38,10 @@ class Estimate:
         """Return the estimate with these further errors that are not random."""
         return replace(self, below=self.below + below, above=self.above + above)
 
+    def under(self, ceiling: Floats) -> "Estimate":
+        """Return the estimate of a probability that is known to be at most `ceiling`, whatever was not drawn."""
+        return replace(self, unseen=np.minimum(self.unseen, np.maximum(ceiling, 1e-30) / -np.log(TAIL)))
+
     @property
     def effective_trials(self) -> Floats:
         """Return the number of counted events that would give the same variance. Infinite if there is none."""

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from dttmc.tally import dataset, ranges
 
-_SAME_IN_EVERY_BATCH = ("max_weight", "start_dbm", "step_db")
+_SAME_IN_EVERY_BATCH = ("max_weight", "start_dbm", "step_db", "ceiling")
 
 
 def padded(part: xr.Dataset, first: xr.Dataset, active: NDArray[np.bool_], contents: dataset.Contents) -> xr.Dataset:

@@ -17,6 +17,26 @@ def _mean_and_variance(w: Floats, w2: Floats, ws: Floats, w2s: Floats, w2s2: Flo
     return p, np.maximum(w2s2 - 2 * p * w2s + p * p * w2, 0) / (w * w)
 
 
+def remove_bias(sums: Floats) -> None:
+    """Take off, in place, the leading term of the bias of dividing by Σw (Tin's correction).
+
+    It is far below one pixel's error, but it does not cancel over many pixels that have few events each.
+    """
+    w, w2, ws, w2s, _, _ = np.moveaxis(sums, -1, 0)
+    divisor = np.where(w > 0, w, 1)
+    ws += (w2s - ws / divisor * w2) / divisor
+
+
+def bias(variance: Floats, max_weight: float, w: Floats, *, is_removed: bool) -> Floats:
+    """Return a bound on the bias of a mean whose weights add up to `w`, with or without `remove_bias`.
+
+    A ratio's is at most its deviation times the relative deviation of its divisor (Hartley and Ross). What is left of
+    it is of the order of that times the divisor's relative variance.
+    """
+    relative_variance = (max_weight - 1) / w
+    return np.asarray(np.sqrt(variance * relative_variance) * (relative_variance if is_removed else 1))
+
+
 def mean(sums: Floats, max_weight: float, largest_ws: Floats | float = np.inf) -> Estimate:
     """Return the mean score. No event can weigh more than `max_weight`, and none drawn added more than `largest_ws`."""
     w, w2, ws, w2s, w2s2, _ = np.moveaxis(sums, -1, 0)

@@ -92,14 +92,14 @@ def _requests(cell: Scenario) -> Iterator[tuple[Key, str | None]]:
             yield ("analysis", name), "needs the events, since the wanted level is drawn" if is_drawn else None
 
 
-def check(study: Definition, layout: Layout, contents: Contents, block_shape: Sequence[int]) -> None:
+def check(study: Definition, layout: Layout, contents: Contents, block_shape: Sequence[int], trials: int) -> None:
     """Refuse measures that a store with these contents cannot give, or that would not fit in memory."""
     for cell in study.cells:
         for key, why_events in _requests(cell):
             if why_unknown := signals.why_unknown(cell):
                 raise study.document.error(key, f"cannot be worked out: {why_unknown}.")
             if why_events:
-                _check_events(study, key, why_events, contents, block_shape)
+                _check_events(study, key, why_events, contents, block_shape, trials)
             elif not contents.lattice:
                 raise study.document.error(key, "needs each pixel's histogram. Run the study with `keep: histograms`.")
     requested = RequestedMeasures.of(study.cells)
@@ -118,8 +118,10 @@ def check(study: Definition, layout: Layout, contents: Contents, block_shape: Se
         _check_product(study, block_shape)
 
 
-def _check_events(study: Definition, key: Key, why_events: str, contents: Contents, block_shape: Sequence[int]) -> None:
-    document, trials = study.document, study.settings.trials
+def _check_events(
+    study: Definition, key: Key, why_events: str, contents: Contents, block_shape: Sequence[int], trials: int
+) -> None:
+    document = study.document
     if study.settings.precision:
         raise document.error(key, f"{why_events}, as many in each pixel. Run without `precision`.")
     if not contents.events:

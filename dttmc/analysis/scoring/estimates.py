@@ -152,6 +152,9 @@ def results_from_sums(scenario: Scenario, tally: xr.Dataset, wanted: WantedLevel
         sums.mean(component_sums, max_weight, largest_terms[:, 0]).widened(*error.T)
         for component_sums, largest_terms, error in zip(all_sums, largest, errors, strict=True)
     ]
+    is_chosen = "ceiling" in tally
+    if is_chosen:
+        means = [mean.under(tally["ceiling"].values) for mean in means]
     trials, judge = all_sums[0][:, 0], judge_of(scenario, None if counting and not has_household(scenario) else wanted)
     hidden = _HiddenErrors(scenario, judge, wanted.median_dbm, trials)
     results = _p_i_and_p_d(scenario, means, all_sums, None if counting else hidden, largest[-1, :, 1] / trials)
@@ -159,8 +162,7 @@ def results_from_sums(scenario: Scenario, tally: xr.Dataset, wanted: WantedLevel
     slopes: dict[str, Floats | float] = {"p_i": 1.0, "p_d": _p_d_slope(means[0].value, independent_events(scenario))}
     rounding = 0.0 if counting else hidden.rounding(means[0], _LEVEL_ERROR_DB) + judge.error(means[0].value)
     for name in summed_probabilities(scenario):
-        # A ratio's bias is at most its deviation times the relative deviation of its divisor (Hartley and Ross).
-        bias = np.sqrt(results[name + "_variance"] * (max_weight - 1) / trials)
+        bias = sums.bias(results[name + "_variance"], max_weight, trials, is_removed=is_chosen)
         results[name + "_bias"] = bias + slopes[name] * (rounding + errors[0].max(axis=-1))
     if counting:
         results |= {"served_events": all_sums[0][:, 0], "failures": all_sums[0][:, 2]}
@@ -170,13 +172,21 @@ def results_from_sums(scenario: Scenario, tally: xr.Dataset, wanted: WantedLevel
     return results
 
 
-def results_of_scores(scenario: Scenario, all_sums: Floats, largest: Floats, max_weight: float) -> Results:
-    """Return p_I and any p_d from sums alone, as (component, pixel, sum or term). Each pixel needs an event."""
+def results_of_scores(
+    scenario: Scenario, all_sums: Floats, largest: Floats, max_weight: float, ceiling: Floats | None
+) -> Results:
+    """Return p_I and any p_d from sums alone, as (component, pixel, sum or term). Each pixel needs an event.
+
+    There is a `ceiling` on p_I where the run chose the effort.
+    """
     means = [sums.mean(own, max_weight, terms[:, 0]) for own, terms in zip(all_sums, largest, strict=True)]
+    if ceiling is not None:
+        means = [mean.under(ceiling) for mean in means]
     trials = all_sums[0, :, 0]
     results = _p_i_and_p_d(scenario, means, list(all_sums), None, largest[-1, :, 1] / trials)
     for name in summed_probabilities(scenario):
-        results[name + "_bias"] = np.sqrt(results[name + "_variance"] * (max_weight - 1) / trials)
+        variance = results[name + "_variance"]
+        results[name + "_bias"] = sums.bias(variance, max_weight, trials, is_removed=ceiling is not None)
     del results["effective_events"]
     return results
 

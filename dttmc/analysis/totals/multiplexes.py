@@ -56,13 +56,16 @@ def sampled_results(
     *,
     max_weight: float,
     has_second: bool,
+    ceiling: Floats | None,
 ) -> Results:
     """Return p_I and any p_d of one selection, from the `any_sums` and `any_largest` of pixels that it serves.
 
     `channel_losses` is each selected channel's `lost_share`, as (channel, pixel). `has_second` is as for `_within`.
+    Where the run chose the effort, `ceiling` is the most of all the locations that can be lost.
     """
+    most = None if ceiling is None else ceiling / served
     among_served = sums / served[:, None] ** _SCORE_POWERS
-    results = estimates.results_of_scores(scenario, among_served, largest / served[:, None], max_weight)
+    results = estimates.results_of_scores(scenario, among_served, largest / served[:, None], max_weight, most)
     if scenario.loss == "p_d":
         # Eq. (9) draws a location afresh in every event, so by itself it need not keep within the channels' losses.
         kept = _within(results["p_d"], channel_losses / served, has_second=has_second)

@@ -1,4 +1,4 @@
-"""Dividing steady sites. Arrays are (pair), in the order of the pixels and then of the sites, unless they say otherwise.
+"""Dividing steady sites. Most arrays are (pair), in the order of the pixels and then of the sites.
 
 `starts` is where each pixel's pairs begin, and then where the last pixel's end. An `Operand` may be one number for all.
 """

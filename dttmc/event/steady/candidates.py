@@ -1,4 +1,4 @@
-"""The sectors that each pixel looks at. They are listed once for each node of a fixed lattice, and not for each pixel."""
+"""The sectors that each pixel looks at. They are listed once for each node of a fixed lattice."""
 
 import functools
 import math

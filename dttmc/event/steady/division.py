@@ -1,11 +1,14 @@
 """How some pixels divide a group's steady sites. Arrays are (source, pixel) or (pixel,), and 0 past a pixel's count."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dttmc.event.pixel_inputs import Selection
 from dttmc.expr.pieces import HashedArray
 from dttmc.geo.nearby import NearbyPoints
 from dttmc.radio.units import Floats
@@ -57,3 +60,26 @@ class SteadySites:
     levels: Mapping[str, DividedLevel]
     factors: Mapping[str, float]
     out_of_range: Floats | float
+
+
+def in_pixels(by_cell: Sequence[Mapping[str, SteadySites]], chosen: Selection) -> list[dict[str, SteadySites]]:
+    """Return each cell's groups in some of their pixels. What the cells had in common, they still have."""
+
+    @functools.cache
+    def part_of(whole: Any) -> Any:
+        return replace(whole, **{name: picked(values) for name, values in vars(whole).items()})
+
+    def picked(values: Any) -> Any:
+        if isinstance(values, HashedArray):
+            return HashedArray(values.array[:, chosen])
+        if isinstance(values, NearbyPoints):
+            return NearbyPoints(*map(picked, values))
+        if isinstance(values, tuple):
+            return tuple(map(picked, values))
+        return values[..., chosen] if isinstance(values, np.ndarray) else values
+
+    def sites_in_part(sites: SteadySites) -> SteadySites:
+        levels = {term: part_of(level) for term, level in sites.levels.items()}
+        return SteadySites(part_of(sites.drawn), levels, sites.factors, picked(sites.out_of_range))
+
+    return [{name: sites_in_part(sites) for name, sites in groups.items()} for groups in by_cell]

@@ -10,9 +10,10 @@ from dttmc.event.antennas import Mounted
 from dttmc.event.far_field import division
 from dttmc.event.geometry import Displacement
 from dttmc.event.interferer import INTERFERENCE, Group
+from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.sites import open_sector
 from dttmc.event.steady.candidates import Candidates
-from dttmc.event.victim import VictimLink
+from dttmc.event.victim import VictimLink, victim_link_of
 from dttmc.expr.expression import Expr, factored, is_random, ordered
 from dttmc.radio.units import Value, from_db, to_db
 from dttmc.schema import deployment, mechanisms
@@ -56,7 +57,16 @@ class SteadyProbe:
     out_of_range: Value
 
 
-def steady_probe(scenario: Scenario, name: str, victim_link: VictimLink) -> SteadyProbe | None:
+def steady_probes(scenario: Scenario, pixels: PixelInputs) -> dict[str, SteadyProbe]:
+    """Return the probes of a cell's groups that are steady in these pixels, by name. Only a grid has any."""
+    if pixels.geometry is None or pixels.geometry.sides_km is None:
+        return {}
+    victim_link = victim_link_of(scenario, pixels)
+    probes = {name: _probe_of(scenario, name, victim_link) for name in deployment.sites_of(scenario)}
+    return {name: probe for name, probe in probes.items() if probe}
+
+
+def _probe_of(scenario: Scenario, name: str, victim_link: VictimLink) -> SteadyProbe | None:
     """Return the probe of a group of sites, or None if they are not steady, and so must be drawn in full."""
     keys = scenario.interferers[name]
     if not (keys.sites and keys.sites.listed and len(keys.sites.listed) > _SHORT_TABLE and keys.mobility == "fixed"):

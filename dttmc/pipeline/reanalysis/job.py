@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from dttmc.analysis.measures.requested import check as check_measures
+from dttmc.analysis.precision import Goal
 from dttmc.coverage import tile_coverage
 from dttmc.coverage.kept_losses import KeptLosses, ToKeep
 from dttmc.coverage.layout import TILE_SIDE, Layout
@@ -93,7 +94,7 @@ class Reanalysis(Job):
         if name := first_changed_file(study.checksums, inputs.checksums, sidecars=study.defaults > 1):
             raise InputError(f"{name} has changed since the run. Put it back, or give the new file another name.")
         plan = _with_new_blocks(source.plan, study, layout)
-        check_measures(study, layout, source.plan.contents, plan.block_shape)
+        check_measures(study, layout, source.plan.contents, plan.block_shape, plan.trials)
         residents = residents_of(question, source, layout.grid, inputs)
         study = replace(study, checksums=_checksums_still_used(question) | inputs.checksums)
         facts = [source.attrs["identity"], study.record(), sorted(study.checksums.items())]
@@ -328,7 +329,7 @@ def _method_warnings(source: SourceStore, origins: Sequence[StoredCell]) -> Iter
     """Yield a warning for each way in which the answer falls short of a run's."""
     if root.PROBLEM in source.attrs:
         yield "The store holds a solution, which is not carried over. These are the results at the values tried."
-    if source.study.settings.precision and any(origin.change.scoring != "sums" for origin in origins):
+    if Goal.of(source.study).precision and any(origin.change.scoring != "sums" for origin in origins):
         yield "Sampling stopped at the precision for the stored question. This one may fall short: see its intervals."
     if source.plan.contents.shared or all(origin.change.scoring != "histogram" for origin in origins):
         return

@@ -99,7 +99,7 @@ class SourceStore:
         batches = self.batches.get((corner, block), ())
         if further or patch is None:
             return batches
-        return tuple(batch for batch in batches if _first_event(batch) < self.study.settings.trials)
+        return tuple(batch for batch in batches if _first_event(batch) < self.plan.trials)
 
     def chunk(self, patch: Window | None, block: int, batch: str, *, events: bool = False) -> xr.Dataset:
         """Return a chunk's tally, without its blame. Kept events are read only with `events`."""

@@ -10,6 +10,7 @@ import xarray as xr
 
 from dttmc._version import __version__
 from dttmc.analysis.limit import limit_of
+from dttmc.analysis.precision import COUNTED_EVENTS, Goal, chooses_effort
 from dttmc.report import formatting, limits, words
 from dttmc.report.page.parts import Bullets, Entry, Listing, PageTable, Paragraph, Part
 from dttmc.report.selection import Selection
@@ -144,19 +145,24 @@ def _run_facts(selection: Selection) -> dict[str, Any]:
 
 def _sampling_facts(selection: Selection) -> dict[str, str]:
     """Return by heading how many events were drawn, and what decided that."""
-    settings = selection.study.settings
-    trials = f"{settings.trials:,}"
-    facts = {"Events behind each estimate": f"Up to {trials}" if settings.precision else trials}
-    if settings.precision:
+    goal, drawn = Goal.of(selection.study), selection.result["trials"].values
+    most_trials = int(drawn.max())
+    if chooses_effort(selection.study):
+        fewest = int(drawn[drawn > 0].min(initial=most_trials))
+        return {
+            "Events behind each estimate": f"{fewest:,} to {most_trials:,}, as each pixel needed",
+            "Precision": f"That of {COUNTED_EVENTS:,} counted events in each pixel, or better",
+        }
+    facts = {"Events behind each estimate": f"{'Up to ' if goal.precision else ''}{goal.trials:,}"}
+    if goal.precision:
         floor = summary.floor_span(selection.study, selection.scenarios)
-        precision = words.one_line(100 * settings.precision)
+        precision = words.one_line(100 * goal.precision)
         facts["Precision"] = f"p_I to ±{precision} %, unless it is surely under {floor} %"
         if stopped_by := selection.result.attrs.get("stopped_by"):
             reasons = Counter(stopped_by[cell].replace("_", " ") for cell in selection.cells.values.flat)
             counts = (f"{reason} in {formatting.counted(count, 'cell')}" for reason, count in reasons.items())
             facts["Stopped by"] = "; ".join(counts)
-    most_trials = int(selection.result["trials"].max())
-    if most_trials > settings.trials:
+    if most_trials > goal.trials:
         facts["Events where the verdict was open"] = f"Up to {most_trials:,}"
     return facts
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from dttmc.analysis.limit import highest_passing, limit_of
 from dttmc.analysis.pixel_weights import has_area
-from dttmc.analysis.precision import Goal
+from dttmc.analysis.precision import COUNTED_EVENTS, Goal, chooses_effort
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.pipeline.format1 import with_worst_pixel
 from dttmc.radio.viewing import COMPARABLE_P_D
@@ -259,13 +259,16 @@ def _value_or_bounds(row: Row, name: str) -> str:
 
 def sampling_effort(study: Definition) -> str:
     """Return the number of trials in words, with any precision at which sampling stops."""
-    trials, precision = formatting.counted(study.settings.trials, "trial"), study.settings.precision
+    if chooses_effort(study):
+        return f"each pixel as precise as {COUNTED_EVENTS:,} counted events"
+    goal = Goal.of(study)
+    trials, precision = formatting.counted(goal.trials, "trial"), goal.precision
     return f"p_I to ±{formatting.printable(100 * precision)} % in up to {trials}" if precision else trials
 
 
 def floor_span(study: Definition, cells: Sequence[Scenario]) -> str:
     """Return in per cent the p_I under which these cells' pixels stop being sampled for `precision`."""
-    floors = list(map(Goal.of(study.settings).floor_of, cells))
+    floors = list(map(Goal.of(study).floor_of, cells))
     return formatting.span(formatting.percent(min(floors)), formatting.percent(max(floors)))
 
 
@@ -293,7 +296,7 @@ def _notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
         yield "Those who lose several channels count once. From one mast, the correlation between channels is 1."
     if "population_recovered" in all_rows[0]:
         yield "Those recovered are counted against the first row, on the same draws."
-    if study.settings.precision:
+    if Goal.of(study).precision:
         yield f"A pixel also stops once its p_I is surely under the floor of {floor_span(study, study.cells)} %."
     yield from cautions(all_rows, study)
 

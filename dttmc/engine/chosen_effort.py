@@ -1,0 +1,96 @@
+"""Giving each pixel and cell the events that it needs, by a bound on its p_I or else by a pilot.
+
+The pilot's events are not those that are tallied. So the effort is independent of the estimate, which stays unbiased.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from dttmc.engine.ceiling import ceiling_of
+from dttmc.engine.filling import Sampling, fill
+from dttmc.engine.recorder import Recorder
+from dttmc.engine.streams import BLOCK_EVENTS
+from dttmc.engine.victims import Victims, writable_part
+from dttmc.radio.units import Floats
+from dttmc.schema.scenario import Scenario
+from dttmc.tally import dataset, sums
+from dttmc.tally.effort import LEAST_EVENTS, PILOT_EVENTS, Accuracy
+
+# No run reaches this event.
+_PILOT_START = BLOCK_EVENTS << 40
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The `accuracy` of each cell, by its number. So many cells in a row are judged `together`, on the same events."""
+
+    accuracy: Mapping[int, Accuracy]
+    together: int = 1
+
+
+def fill_as_needed(
+    tally: xr.Dataset, cells: Mapping[int, Scenario], victims: Victims, effort: Effort, sampling: Sampling
+) -> list[Floats]:
+    """Do as `filling.fill` does, with the events that each pixel needs. The tally gets its `trials` and `ceiling`."""
+    # A pilot and a ceiling need no more than the total's sums.
+    contents = dataset.Contents(False, (dataset.TOTAL,), None, False, sampling.contents.drawn)
+    for index, (scenario, pixels) in enumerate(zip(cells.values(), victims.by_cell, strict=True)):
+        if pixels.is_served.any():
+            recorder = Recorder(tally, index, scenario, pixels.wanted_level(scenario), contents, counting=False)
+            tally["ceiling"].values[index] = ceiling_of(scenario, victims.steady[index], recorder)
+    tables = []
+    for start in range(0, len(cells), effort.together):
+        chosen = slice(start, start + effort.together)
+        own_cells = dict(list(cells.items())[chosen])
+        own, own_tally = victims.in_cells(chosen, list(own_cells)), tally.isel(cell=chosen)
+        events = _needed(own_cells, own, own_tally["ceiling"].values, effort, replace(sampling, contents=contents))
+        own_tally["trials"].values[:] = events
+        # Pixels that are run together take as long as the one with most links.
+        order = np.lexsort((*own.link_counts(), events))
+        order = order[events[order] > 0]
+        if own.exposure is not None:
+            own = replace(own, exposure=own.exposure / np.maximum(events, 1))
+        if len(order):
+            with writable_part(own_tally, order) as piece:
+                tables += fill(piece, own_cells, own.part(order), events[order], sampling)
+    for name in ("sums", "any_sums"):
+        if name in tally:
+            sums.remove_bias(tally[name].values)
+    return tables
+
+
+def _needed(
+    cells: Mapping[int, Scenario], victims: Victims, ceilings: Floats, effort: Effort, sampling: Sampling
+) -> NDArray[np.int64]:
+    """Return the most events that any of these cells needs in each pixel, which is 0 if none serves it."""
+    accuracies = [effort.accuracy[cell] for cell in cells]
+    is_served = np.array([pixels.is_served for pixels in victims.by_cell])
+    is_open = is_served & [accuracy.needs_pilot(own) for accuracy, own in zip(accuracies, ceilings, strict=True)]
+    events = LEAST_EVENTS * is_served.any(axis=0)
+    order = np.lexsort(victims.link_counts())
+    tried = order[is_open.any(axis=0)[order]]
+    if not len(tried):
+        return events
+    used = np.flatnonzero(is_open.any(axis=1))
+    used_cells = dict(list(cells.items())[index] for index in used)
+    piloted = Victims(
+        victims.stream,
+        [victims.by_cell[index] for index in used],
+        steady=[victims.steady[index] for index in used],
+    ).part(tried)
+    pilot_events = range(_PILOT_START, _PILOT_START + PILOT_EVENTS)
+    pilot = dataset.empty(sampling.contents, used_cells, piloted.pixels, pilot_events)
+    fill(pilot, used_cells, piloted, pilot_events, sampling)
+    for row, index in enumerate(used):
+        own_sums, max_weight = pilot["sums"].values[row, 0], float(pilot["max_weight"][row])
+        # A pixel whose wanted level is drawn may have had no served event.
+        has_events = own_sums[:, 0] > 0
+        own_sums[~has_events, :2] = 1
+        estimate = sums.mean(own_sums, max_weight, pilot["largest"].values[row, 0, :, 0])
+        needed = accuracies[index].events(estimate, max_weight)
+        events[tried] = np.maximum(events[tried], needed * is_open[index, tried])
+    return events
