@@ -170,7 +170,10 @@ class Plan:
     def to_json(self) -> str:
         """Return the plan as a store keeps it."""
         fields = asdict(self)
-        return json.dumps({name: value for name, value in fields.items() if value})
+        for name in ("goals", "chooses_effort"):
+            if not fields[name]:
+                del fields[name]
+        return json.dumps(fields)
 
     @classmethod
     def from_json(cls, text: str) -> "Plan":

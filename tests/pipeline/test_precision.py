@@ -81,7 +81,7 @@ def test_nothing_is_simulated_for_a_pixel_that_has_stopped(run, monkeypatch):
 
     monkeypatch.setattr(chunk, "simulate", counted)
     # What lies beyond the study's count has a few events of its own.
-    monkeypatch.setattr(cut_off, "_can_simulate", lambda *_: False)
+    monkeypatch.setattr(cut_off, "can_simulate", lambda *_: False)
     result = run(LINE | {"trials": 10**9}, {"sweep.density_per_km2": [100]})
     assert sum(spent) == result.trials.sum() < 2 * result.trials.max()
     assert result.p_i_high[0] < 0.0005 < result.p_i[1]
