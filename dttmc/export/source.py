@@ -17,7 +17,7 @@ from dttmc.report.folders import without_folders
 from dttmc.store.arrays import GRID_MAPPING
 from dttmc.store.files import Files
 from dttmc.store.result import open_result, reporting_damage
-from dttmc.store.variables import PIXEL_DIMS, TABLE, declaration_of
+from dttmc.store.variables import ARRIVAL, PIXEL_DIMS, TABLE, declaration_of
 from dttmc.study import keys
 from dttmc.study.coverage_only import is_coverage_only
 from dttmc.study.loading import restore_definition
@@ -28,7 +28,7 @@ TOTALS = "totals"
 # The dimensions that a pixel's variable may have after the study's axes.
 FURTHER_DIMS = (
     INSTALLATION,
-    *dict.fromkeys(declared.by for declared in TABLE if declared.by and declared.scope == "pixel"),
+    *dict.fromkeys(declared.by for declared in TABLE if declared.by and not declared.scope.endswith("total")),
 )
 
 # How the names begin that a reader looks for first. The rest follow by name.
@@ -76,6 +76,7 @@ class ExportedResult:
         """Return a store's result, or refuse a request for variables that it lacks.
 
         A prediction of coverage gives its zeros of interference only by name, unless what is written `is_store` too.
+        The same goes for a network's signals one by one.
         """
         result = open_result(files, in_tiles=False)
         result.attrs = without_folders(result.attrs)
@@ -85,6 +86,8 @@ class ExportedResult:
         names = sorted(map(str, result.data_vars), key=_column_order)
         if request in (None, TOTALS) and not is_store and is_coverage_only(study.cells):
             names = list(filter(_is_about_coverage, names))
+        if request is None and not is_store:
+            names = [name for name in names if ARRIVAL not in result[name].dims]
         if request is not None:
             matches = (name for pattern in request.split(",") for name in _matching(pattern.strip(), names, result))
             names = list(dict.fromkeys(matches))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import networks
 import numpy as np
+import pandas as pd
 import pytest
 import rasters
 import reference
@@ -298,6 +299,18 @@ def test_a_channel_that_only_a_neighbour_uses_is_no_multiplex(load, tmp_path, is
         (cell.victim.centre_mhz, len(network.transmitters))
         for cell, network in zip(study.cells, study.networks, strict=True)
     ] == [(690, 2)]
+
+
+@pytest.mark.slow
+def test_the_signals_are_exported_one_by_one_only_when_asked_for(run, cli, tmp_path):
+    result = run(study_of(interferers={"source": source(3)}), store="sfn.zarr")
+    assert cli("export", "sfn.zarr", "-o", "all.csv")[0] == 0
+    assert cli("export", "sfn.zarr", "-o", "signals.csv", "--variables", "arrival_*")[0] == 0
+    usual, signals = (pd.read_csv(tmp_path / name) for name in ("all.csv", "signals.csv"))
+    assert len(usual) == len(PLACES)
+    assert "arrival_mast" not in usual
+    by_pixel = signals.sort_values(["pixel", "arrival"])["arrival_harmful_dbm"].to_numpy().reshape(len(PLACES), -1)
+    np.testing.assert_allclose(dbm(np.nansum(mw(by_pixel), axis=1)), result["co_channel_dbm"], atol=1e-4)
 
 
 def test_what_ignore_leaves_unused_is_named(load):

@@ -66,7 +66,7 @@ STUDIES = {
     ),
     "points": support.study(
         trials=32,
-        wanted=support.BROADCAST | {"transmitters": [MAST]},
+        wanted=support.BROADCAST | {"transmitters": [MAST], "co_channel": "interfere"},
         pixels={"kind": "points", "points": [{"longitude": 10, "latitude": 52.01}]},
         interferers={
             "source": SOURCE
