@@ -25,6 +25,7 @@ from dttmc.pipeline.sampling import FOR_SAMPLING, with_geometry
 from dttmc.radio.units import Floats
 from dttmc.store.variables import OF_KIND, REGION
 from dttmc.study import blocks
+from dttmc.study.blocks import Block
 from dttmc.study.channels import channel_axis_index
 from dttmc.study.lineups import Lineup, lineups_of, on_every_channel
 from dttmc.study.mixes import installation_names, parts_per_kind
@@ -57,47 +58,58 @@ def leading_blocks(job: Job) -> list[int]:
 
 def reduce(job: Job, tile: Window, block: int) -> dict[Lineup, TileOnAny]:
     """Write a tile's map of those who lose any multiplex in one of `leading_blocks`. Return each lineup's part."""
-    from dttmc.engine.any_channel import served_on_any
-
     study, wide = job.study, on_every_channel(job.study, job.blocks[block])
-    cells = blocks.cells_of(study.shape, wide).ravel().tolist()
-    in_tile = dict(zip(cells, tasks.read_multiplexes(job, tile, wide, (*FOR_SAMPLING, "region_index")), strict=True))
-    population = in_tile[cells[0]].population
-    assert population is not None
-    is_inhabited = population > 0
-    lineups = [lineup for lineup in lineups_of(study) if lineup.cells[0] in in_tile]
-    sampled = None if job.plan.contents.shared else _sampled_sums(job, tile, block, in_tile, lineups)
-
-    parts, maps = {}, {}
+    cells = set(blocks.cells_of(study.shape, wide).flat)
+    lineups = [lineup for lineup in lineups_of(study) if lineup.cells[0] in cells]
+    sampled = _sampled_sums(job, tile, block, lineups) if job.plan.contents.any_channel else None
+    parts = {}
+    by_mix: dict[int, list[Floats]] = {}
     # The outcomes of a filter programme have the same coverage, and are judged on the same events.
-    for _, group in itertools.groupby(lineups, lambda lineup: lineup.cells[0] // parts_per_kind(study.axes)):
-        of_kind = list(group)
-        pixels = {cell: in_tile[cell][is_inhabited] for lineup in of_kind for cell in lineup.cells}
-        first = of_kind[0].cells
-        served = served_on_any(study.cells[first[0]], [pixels[cell] for cell in first])
-        if not all(can_judge(job, lineup) for lineup in of_kind):
-            losses = [_unknown(job, lineup, len(served[0])) for lineup in of_kind]
-        elif sampled is None:
-            losses = _shared_losses(job, of_kind, pixels, served, _stored_losses(job, tile, first, is_inhabited))
-        else:
-            losses = [_sampled_losses(job, lineup, pixels, served, sampled) for lineup in of_kind]
-        is_served = np.any([in_tile[cell].is_taken for cell in first], axis=0)
-        for lineup, (results, left_out, blamed) in zip(of_kind, losses, strict=True):
-            lead = lineup.cells[0]
-            scenario, regions = study.cells[lead], len(job.groups.get(REGION, ()))
-            parts[lineup] = multiplexes.tile_on_any(
-                scenario, pixels[lead], served, results, left_out, regions=regions, blame=blamed
-            )
-            assert scenario.analysis.population
-            lost = np.where(is_served & bool(scenario.loss), 0.0, np.nan)
-            lost[is_inhabited] += served[0] * results[0][scenario.loss or "p_i"]
-            if weight := study.parts[lead].weight:
-                people_lost = weight * scenario.analysis.population.dtt_share * population * lost
-                maps.setdefault(lead // study.parts_per_mix, []).append(people_lost)
+    for _, of_kind in itertools.groupby(lineups, lambda lineup: lineup.cells[0] // parts_per_kind(study.axes)):
+        for lineup, part, lost in _reduce_kind(job, tile, list(of_kind), sampled):
+            parts[lineup] = part
+            if weight := study.parts[lineup.cells[0]].weight:
+                by_mix.setdefault(lineup.cells[0] // study.parts_per_mix, []).append(weight * lost)
     for variable in (variable for variable in job.arrays.variables if variable.name == _MAP):
-        mixed = [np.where(np.isnan(own).all(axis=0), np.nan, np.nansum(own, axis=0)) for own in maps.values()]
+        mixed = [np.where(np.isnan(own).all(axis=0), np.nan, np.nansum(own, axis=0)) for own in by_mix.values()]
         job.arrays.write(variable, tile, wide, np.reshape(mixed, (-1, *tile.shape)).astype(variable.dtype))
     return parts
+
+
+def _reduce_kind(
+    job: Job, tile: Window, of_kind: Sequence[Lineup], sampled: "_SampledSums | None"
+) -> Iterator[tuple[Lineup, TileOnAny, Floats]]:
+    """Yield each lineup of one kind of home, with a tile's part in its totals and the people lost in each pixel."""
+    from dttmc.engine.any_channel import served_on_any
+
+    first = of_kind[0].cells
+    in_tile = tasks.read_multiplexes(job, tile, _block_of(job, first), (*FOR_SAMPLING, "region_index"))
+    population, is_served = in_tile[0].population, np.any([pixels.is_taken for pixels in in_tile], axis=0)
+    assert population is not None
+    is_inhabited = population > 0
+    by_channel = [pixels[is_inhabited] for pixels in in_tile]
+    pixels = {cell: own for lineup in of_kind for cell, own in zip(lineup.cells, by_channel, strict=True)}
+    served = served_on_any(job.study.cells[first[0]], by_channel)
+    if not all(can_judge(job, lineup) for lineup in of_kind):
+        losses = [_unknown(job, lineup, len(served[0])) for lineup in of_kind]
+    elif sampled is None:
+        losses = _shared_losses(job, of_kind, pixels, served, _stored_losses(job, tile, first, is_inhabited))
+    else:
+        losses = [_sampled_losses(job, lineup, pixels, served, sampled) for lineup in of_kind]
+    for lineup, (results, left_out, blamed) in zip(of_kind, losses, strict=True):
+        scenario, regions = job.study.cells[lineup.cells[0]], len(job.groups.get(REGION, ()))
+        assert scenario.analysis.population
+        part = multiplexes.tile_on_any(
+            scenario, by_channel[0], served, results, left_out, regions=regions, blame=blamed
+        )
+        lost = np.where(is_served & bool(scenario.loss), 0.0, np.nan)
+        lost[is_inhabited] += served[0] * results[0][scenario.loss or "p_i"]
+        yield lineup, part, scenario.analysis.population.dtt_share * population * lost
+
+
+def _block_of(job: Job, cells: Sequence[int]) -> Block:
+    """Return the block that holds the cells of one lineup."""
+    return tuple(slice(int(along.min()), int(along.max()) + 1) for along in np.unravel_index(cells, job.study.shape))
 
 
 def can_judge(job: Job, lineup: Lineup) -> bool:
@@ -135,21 +147,18 @@ class _SampledSums(NamedTuple):
     blame: Floats
 
 
-def _sampled_sums(
-    job: Job, tile: Window, block: int, in_tile: CellPixels, lineups: Sequence[Lineup]
-) -> _SampledSums | None:
-    """Return what a tile's tallies hold of these lineups, or None if they hold nothing."""
-    if not job.plan.contents.any_channel:
-        return None
-    cells, leads = list(in_tile), [lineup.cells[0] for lineup in lineups]
-    population, numbers = in_tile[cells[0]].population, in_tile[cells[0]].number
+def _sampled_sums(job: Job, tile: Window, block: int, lineups: Sequence[Lineup]) -> _SampledSums:
+    """Return what a tile's tallies hold of the lineups of a block."""
+    in_tile = tasks.read_pixels(job, tile, job.blocks[block], ("population",))
+    cells, leads = list(job.cells(block)), [lineup.cells[0] for lineup in lineups]
+    population, numbers = in_tile[0].population, in_tile[0].number
     assert population is not None
     inhabited = numbers[population > 0]
     on_any = dataset.empty(replace(job.plan.contents, lattice=None, events=False), leads, inhabited, range(0))
     p_i = np.zeros((len(cells), len(job.plan.contents.components), len(inhabited)), np.float32)
     ceilings = np.zeros((len(cells), len(inhabited))) if job.plan.chooses_effort else None
     tables = []
-    for patch in tasks.served_patches(job, tile, list(in_tile.values())):
+    for patch in tasks.served_patches(job, tile, in_tile):
         tally = job.tally(patch, block)
         _, places, own = np.intersect1d(inhabited, tally["pixel"].values, assume_unique=True, return_indices=True)
         for name in dataset.ON_ANY_CHANNEL:
@@ -198,8 +207,7 @@ def _stored_losses(job: Job, tile: Window, cells: Sequence[int], chosen: Mask) -
     """Return the loss of one kind of home on each channel, as (value, low and high; channel; chosen pixel)."""
     prefix = OF_KIND if installation_names(job.study.axes) else ""
     names = [f"{prefix}{job.study.cells[cells[0]].loss or 'p_i'}{suffix}" for suffix in BOUNDS]
-    block = tuple(slice(along.min(), along.max() + 1) for along in np.unravel_index(cells, job.study.shape))
-    by_channel = tasks.read_variables(job, tile, block, names)
+    by_channel = tasks.read_variables(job, tile, _block_of(job, cells), names)
     return np.nan_to_num([[arrays[name][chosen] for arrays in by_channel] for name in names]).astype(float)
 
 
