@@ -11,6 +11,7 @@ import engine
 import installations
 import models
 import national
+import networks
 import p452
 import reanalysis
 import scaling
@@ -26,6 +27,7 @@ BENCHMARKS = {
     "small": startup.a_small_run,
     "country": scaling.a_country,
     "national": national.small_pixels,
+    "networks": networks.against_medians,
     "sites": sites.poland,
     "whole": sites.whole_list,
     "installations": installations.five_kinds,

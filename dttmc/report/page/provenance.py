@@ -76,9 +76,16 @@ def _assumptions(selection: Selection) -> Iterator[str]:
     cells, result = selection.scenarios, selection.result
     if any(cell.wanted.co_channel == "ignore" for cell in cells):
         yield "The strongest transmitter serves each pixel. The others on its channel neither help nor harm."
-    if any(cell.wanted.co_channel == "add" for cell in cells):
+    if any(cell.wanted.co_channel == "add" and not cell.wanted.counts_others for cell in cells):
         yield "Transmitters on one channel add their medians as powers, as if all arrived within the guard interval."
-    if any(cell.wanted.co_channel == "interfere" for cell in cells):
+    if any(cell.wanted.counts_others and cell.wanted.echo_window for cell in cells):
+        yield (
+            "The signals of a single-frequency network add as powers. One that arrives outside the guard interval "
+            "interferes, in part or wholly."
+        )
+    if any(cell.has_arrivals for cell in cells):
+        yield "Each mast's signal on a pixel's channel has its own shadowing, whether it serves or interferes."
+    if any(cell.has_existing and not cell.has_arrivals for cell in cells):
         yield "The other transmitters on a pixel's channel count as noise, at their medians over its locations."
     if "population_served_any" in result:
         yield "Shadowing is taken to be fully correlated between channels. Those who lose several count once."
