@@ -23,6 +23,9 @@ workers:
 # interface: ib0             # the network between the nodes; without it, the one that the host name points to
 # scratch: $TMPDIR           # a node's own disk, for the workers' temporary files
 
+# dashboard_address: 127.0.0.1:8787  # Dask's dashboard; `dttmc status` gives the tunnel to it
+# performance_report: true   # Dask's, beside the logs. Both need dttmc's extra "browser"
+
 # quota:                     # what is left of yours; a study that may need more is refused before it queues
 #   bytes: 500e9
 #   files: 200000

@@ -53,7 +53,7 @@ def find_damaged_losses(job: Job, names: Sequence[str]) -> list[str]:
 
 def cover(job: Job, tile: Window, coverage_block: int) -> NDArray[np.bool_]:
     """Write a tile's coverage unless it is there, and return which of its patches are to be sampled for themselves."""
-    if not (job.files.is_kept and job.may_simulate):
+    if not job.files.is_kept:
         # Nothing resumes such a job.
         return _write_coverage(job, tile, coverage_block)
     covered = Covered(job.files, job.identity)

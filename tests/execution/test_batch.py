@@ -482,7 +482,8 @@ def test_a_submitted_reanalysis_that_is_interrupted_is_resumed(run, drive, cli, 
         patch.setattr("dttmc.pipeline.reanalysis.run.complete_store", interrupt)
         assert cli("analyse", *question, "-o", "out.zarr")[0] == 130
     status = json.loads(cli("status", "out.zarr", "--json")[1])
-    assert (status["state"], status["cause"]) == ("stopped", "It was interrupted.")
+    assert (status["state"], status["cause"], status["coverage_done"]) == ("stopped", "It was interrupted.", 1)
+    monkeypatch.delattr("dttmc.pipeline.tasks._write_coverage")
     assert cli("analyse", *question, "-o", "out.zarr")[0] == 0
     processes.assert_same_result(tmp_path / "out.zarr", tmp_path / "expected.zarr")
 

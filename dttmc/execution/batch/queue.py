@@ -251,7 +251,8 @@ class Queue:
             raise QueueError(f"qstat -xml gave no XML ({error}). Is this Grid Engine?") from None
         for job in listing.iter("job_list"):
             letters = job.findtext("state", "")
-            state = next((state for marks, state in _SGE_STATES.items() if set(marks) & set(letters)), "running")
+            states = (state for marks, state in _SGE_STATES.items() if set(marks) & set(letters))
+            state: State = next(states, "running")
             yield _ListedJob(job.findtext("JB_job_number", ""), job.findtext("JB_name", ""), state)
 
     def _lsf(self) -> Iterator[_ListedJob]:
