@@ -31,8 +31,8 @@ _ENTRY_AND_CLUTTER = (
     "traditionalBuildings minimumBuildingSize maximumBuildingSize probExceeding outdoorModel localClutter "
     "userDefined clutterHeight width percentageOfLocations"
 )
-# The place and the step of a terrain profile, which only a model with terrain=true asks for.
-_TERRAIN = "lat lon stepSize"
+# The place and the source of the terrain, which only a model with terrain=true asks for.
+_TERRAIN = "lat lon stepSize positionCorrelation terrainFormat terrainPath"
 
 
 class Mode(NamedTuple):
@@ -128,8 +128,8 @@ def workspace_of(element: Element, source: str) -> Workspace:
     read_link = _early_link if is_early else _late_link
     parts = zip(links, used_ids[1:], frequencies[1:], strict=False)
     found = [read_link(link.skip("id"), systems[system_id], frequency) for link, system_id, frequency in parts]
-    for link in found:
-        link.system.emission.require("cognitiveRadio", False, "is a cognitive radio that senses the spectrum")
+    for system_id in used_ids[1:]:
+        systems[system_id].emission.require("cognitiveRadio", False, "is a cognitive radio that senses the spectrum")
     return Workspace(root, control.skip("debugMode"), systems[used_ids[0]], frequencies[0], found)
 
 

@@ -101,7 +101,8 @@ def _noise_limited_km(system: System) -> float:
     fading_db = NormalDist().inv_cdf(availability) * node.number("fadingStdDev")
     gains_db = sum(end.antenna.number("peakGain") for end in ends)
     most_loss_db = node.number("txPower") + gains_db - system.reception.number("sensitivity") - fading_db
-    distances_km = np.geomspace(*(max(node.number(name), _SHORTEST_KM) for name in ("minDistance", "maxDistance")), 500)
+    nearest_km, farthest_km = (max(node.number(name), _SHORTEST_KM) for name in ("minDistance", "maxDistance"))
+    distances_km = np.geomspace(nearest_km, farthest_km, 500)
     model = {key: value for key, value in path.keys.items() if value is not None}
     frequency_mhz, tx_m, rx_m = map(node.number, ("frequency", "txAntennaHeight", "rxAntennaHeight"))
     try:

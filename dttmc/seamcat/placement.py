@@ -19,7 +19,7 @@ class Site(NamedTuple):
     """A link's place: a step that is drawn about a centre, which lies so far east and north of the mode's origin."""
 
     mode: Mode
-    count: float
+    transmitters: float
     east_km: Law
     north_km: Law
     step: Step

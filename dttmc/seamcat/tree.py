@@ -154,8 +154,9 @@ class Node:
                 yield f"the attribute {quoted(name)} of {self.place}"
         if text := (self.element.text or "").strip():
             yield f"the text {quoted(text)} in {self.place}"
+        found_tags = {element.tag for element in self._found}
         for element in self.element:
             if element in self._found:
                 yield from self._found[element].unread()
-            elif element.tag not in known_names:
+            elif element.tag not in known_names or element.tag in found_tags:
                 yield f"the element {quoted(element.tag)} in {self.place}"

@@ -8,9 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dttmc.errors import InputError, shell_command
+from dttmc.errors import InputError, shell_command, wording
 from dttmc.readers.position_checks import Region
 from dttmc.readers.text import read_text
+from dttmc.readers.workspace import is_workspace
 from dttmc.schema import deployment, ground_choice
 from dttmc.schema.pixels import Grid, Points
 from dttmc.schema.propagation import plugin
@@ -46,6 +47,9 @@ def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
     """Return the study of a YAML file. Its paths are relative to the file's folder."""
     from dttmc.study.yaml_text import parse
 
+    if is_workspace(path):
+        importer = wording(command="`dttmc import`", python="`dttmc.import_workspace`")
+        raise InputError(f"{path} is a SEAMCAT workspace. {importer} makes a study of one from SEAMCAT 5.0.1 or 5.5.")
     notes = Notes()
     with notes.catching():
         written = parse(read_text(path, max_bytes=MAX_BYTES), str(path))

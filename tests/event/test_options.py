@@ -196,6 +196,7 @@ OPTIONS = [
         linked(radius_km=1) | {"interferers": adjacent(link=OWN, placement=at(0.1), power_dbm=30)["interferers"]},
         {"placement.relative_to": "wanted_transmitter", "placement.placing": "receiver", "placement.count": 2},
     ),
+    (adjacent(placement=at(0.1)), {"placement.east_km": 0.05, "placement.north_km": {"uniform": [0, 0.1]}}),
     (
         adjacent(placement=NETWORK),
         {"cell_radius_km": 1, "rings": 2, "separation_km": 0.2, "handsets_per_sector": 2},

@@ -3,6 +3,7 @@
 A law is a number or one of the functions below, a curve is a number or rows, and a plug-in is `plugin(...)`.
 """
 
+import copy
 import zipfile
 from xml.etree.ElementTree import Element, tostring
 
@@ -118,7 +119,9 @@ class _Writer:
 
     def plugin(self, tag, settings):
         attributes = {name: value for name, value in settings.items() if name != "children"}
-        node = element(tag if self.is_late else "pluginConfiguration", *settings.get("children", ()), **attributes)
+        node = element(
+            tag if self.is_late else "pluginConfiguration", *copy.deepcopy(settings.get("children", ())), **attributes
+        )
         return node if self.is_late else element(tag, node)
 
     def model(self, settings):

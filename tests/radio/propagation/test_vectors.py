@@ -72,6 +72,14 @@ def test_jtg56(rows):
         assert found_db == pytest.approx(row["lb_db"], abs=0.15 if row["d_km"] < 15 else 0.5), row
 
 
+def test_ieee80211c(rows):
+    """SEAMCAT's free space is 0.04 dB more."""
+    for row in rows("seamcat5/ieee80211c", 40):
+        model = {"model": "ieee80211c", "breakpoint_m": row["breakpoint_m"]}
+        found_db = loss(model, row["d_km"], row["f_mhz"], row["tx_m"], row["rx_m"])
+        assert found_db + 0.04 == pytest.approx(row["lb_db"], abs=1e-5), row
+
+
 def test_p1411(rows):
     for row in rows("propagation/p1411", 50):
         model = {"environment": row["environment"], "location_percent": row["loc_pct"], "transition_m": row["w_m"]}
