@@ -44,9 +44,13 @@ class Lattice:
         crossed, top, left = kernels.pages_crossed(anchors, spacing[1], self.limits)
         rows, columns = np.nonzero(crossed)
         if rows.size > PAGES_AT_ONCE and (half := len(profiles) // 2):
-            parts = zip(*(np.split(each, [half]) for each in (profiles, last_rows)), strict=True)
-            halves = zip(parts, np.split(anchors, [half * LANES], axis=1), strict=True)
-            unusable = [self.cut(*part, own.copy(), spacing, interpolates) for part, own in halves]
+            unusable = [
+                self.cut(profiles[groups], last_rows[groups], anchors[:, paths].copy(), spacing, interpolates)
+                for groups, paths in (
+                    (slice(half), slice(half * LANES)),
+                    (slice(half, None), slice(half * LANES, None)),
+                )
+            ]
             return any(unusable)
         # This list keeps the pages alive while the kernel reads them by their addresses.
         pages = [

@@ -38,7 +38,7 @@ class Radials:
 
     def __init__(self, surface: Surface, start: tuple[float, float], reach_km: float) -> None:
         self._surface = surface
-        self._distance_km = _KNOT_KM * np.arange(math.ceil(reach_km / _KNOT_KM) + 2)
+        self._distance_km = np.arange(0, reach_km + 2 * _KNOT_KM, _KNOT_KM, dtype=float)
         self._places = surface.go(start, np.arange(_RADIALS)[:, None] * (360 / _RADIALS), self._distance_km)
         self._knots: dict[Lattice, Floats] = {}
 
@@ -146,7 +146,7 @@ class CutProfiles:
             # Every profile of a batch takes the room of its longest.
             longest = np.maximum.accumulate(rows[first : first + _POINTS_AT_ONCE // (LANES * rows[first]) + 1])
             points = LANES * longest * np.arange(1, longest.size + 1)
-            count = max(np.searchsorted(points, _POINTS_AT_ONCE), 1)
+            count = max(int(np.searchsorted(points, _POINTS_AT_ONCE)), 1)
             yield groups[first : first + count]
             first += count
 

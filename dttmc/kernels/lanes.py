@@ -7,7 +7,7 @@ depend on its company. Left to itself, the compiler vectorises neither a search 
 An array of lanes is float32 and contiguous, with the shape (row, `LANES`). No bound is checked.
 """
 
-# mypy: allow-untyped-defs
+# mypy: allow-untyped-defs, allow-untyped-calls
 # Numba passes types, builders and values of its own to the functions here.
 
 import operator

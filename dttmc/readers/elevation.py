@@ -99,6 +99,15 @@ class HeightRaster:
             down_m, across_m = 1000 * Earth().line((x[0], y[0]), (x[1:], y[1:])).distance_km
         return float(down_m), float(across_m)
 
+    @cached_property
+    def bounds(self) -> Bounds | None:
+        """Return the bounds in degrees, with a margin, or None on a plane."""
+        return _bounds_of(self.raster)
+
+    def may_reach(self, bounds: Bounds) -> bool:
+        """Return whether the raster may reach into some bounds."""
+        return _overlap(self.bounds, bounds)
+
     @property
     def small_void(self) -> tuple[int, int]:
         """Return the most rows and columns that a void may span and still be filled."""
@@ -203,10 +212,6 @@ class Relief:
         """Return the layers' rasters."""
         return [layer.raster for layer in self.layers]
 
-    @cached_property
-    def _bounds(self) -> list[Bounds | None]:
-        return list(map(_bounds_of, self.rasters))
-
     @property
     def cell_m(self) -> float:
         """Return the longer side of the finest raster's cells."""
@@ -225,12 +230,12 @@ class Relief:
         if not east.size:
             return heights_m
         box = east.min(), north.min(), east.max(), north.max()
-        for layer, bounds in zip(self.layers, self._bounds, strict=True):
-            if not _overlap(bounds, box):
+        for layer in self.layers:
+            if not layer.may_reach(box):
                 continue
             to_read = np.isnan(heights_m)
-            if bounds:
-                west_edge, south_edge, east_edge, north_edge = bounds
+            if layer.bounds:
+                west_edge, south_edge, east_edge, north_edge = layer.bounds
                 to_read &= (north >= south_edge) & (north <= north_edge)
                 to_read &= east - 360 * np.floor((east - west_edge) / 360) <= east_edge
             if to_read.any():

@@ -7,7 +7,7 @@ and `Ground` then settles each node that no file plainly gives: a void, the sea,
 import functools
 import itertools
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +21,7 @@ from dttmc.geo.surface import Earth, Floats
 from dttmc.geo.window import Window
 from dttmc.kernels.profiles import PAGE
 from dttmc.readers.coastline import Land
-from dttmc.readers.elevation import HEIGHT_M, HeightRaster, Places, near, raster_coordinates
+from dttmc.readers.elevation import HEIGHT_M, HeightRaster, Places, raster_coordinates
 from dttmc.readers.ground import Ground
 from dttmc.readers.land_cover import SIDE_SHARE
 
@@ -31,6 +31,11 @@ _IN_LINE = 1e-4
 _FARTHEST_PAGE = 2**22 // PAGE
 # About a thousand pages: 350,000 km² of SRTM 3″, or 4,000 km² of 10 m land cover.
 _PAGES = cachetools.LRUCache[Any, Singles | float](256 * 2**20, getsizeof=lambda page: getattr(page, "nbytes", 200))
+# Open sea is recognised in squares of so many pages on a side.
+_REGION_PAGES = 8
+# Opening a file takes longer than reading a page of it, so the files are read in larger blocks.
+_BLOCK_SIDE = 1024
+_BLOCKS = cachetools.LRUCache[Any, Singles](64 * 2**20, getsizeof=lambda block: block.nbytes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,8 +145,17 @@ class _Mosaic:
         return columns + shift, rows + shift
 
     def _page(self, row: int, column: int) -> Singles:
-        page = _read_page(self, row, column)
+        page = _region_m(self, row // _REGION_PAGES, column // _REGION_PAGES) if self.is_last else None
+        if page is None:
+            page = _read_page(self, row, column)
         return _uniform_page(page) if isinstance(page, float) else page
+
+    def region_m(self, row: int, column: int) -> float | None:
+        """Return the one height of a square of pages, if it is far from any file or coast."""
+        side = _REGION_PAGES * PAGE
+        window = Window(row * side, column * side, side + 1, side + 1).grown(2)
+        is_in_a_file = any(_overlap(window, own).size for _, own in self.layers)
+        return None if is_in_a_file else self._at_a_glance(window)[1]
 
     def read_page(self, row: int, column: int) -> Singles | float:
         """Return the nodes of a page, or the one height of them all."""
@@ -169,18 +183,25 @@ class _Mosaic:
     def _values(self, window: Window) -> Floats:
         """Return the first value that the layers have for each node of a window."""
         values = np.full(window.shape, np.nan)
-        for layer, own in self.layers:
-            if (shared := _overlap(window, own)).size:
+        for number, (_, own) in enumerate(self.layers):
+            if not _overlap(window, own).size:
+                continue
+            for block in _blocks_under(_overlap(window, own), own):
+                shared = _overlap(window, block)
                 part = values[shared.within(window)]
-                if np.isnan(part).any():
-                    read = layer.raster.read(
-                        shared._replace(row=shared.row - own.row, column=shared.column - own.column)
-                    )
-                    np.copyto(part, read * layer.unit_m, where=np.isnan(part))
+                if (is_open := np.isnan(part)).any():
+                    np.copyto(part, _read_block(self, number, block)[shared.within(block)], where=is_open)
         return values
 
+    def read_block(self, number: int, block: Window) -> Singles:
+        """Return the values of one of the layers in a block of nodes."""
+        layer, own = self.layers[number]
+        values = layer.raster.read(block._replace(row=block.row - own.row, column=block.column - own.column))
+        # A no-data value that the file does not declare may be the greatest double.
+        return np.clip(values * layer.unit_m, -ASK, ASK).astype(np.float32)
+
     def _places(self, window: Window, nodes: NDArray[np.bool_]) -> Places:
-        rows, columns = np.nonzero(nodes)
+        rows, columns = np.array(np.nonzero(nodes), float)
         return self._first.places(window.column + columns + 0.5, window.row + rows + 0.5)
 
     def _settled_m(self, east: Floats, north: Floats) -> Floats:
@@ -198,23 +219,23 @@ class _Mosaic:
         That saves settling each node of a wide sea, or of all that lies beyond a small raster.
         """
         quantity = self.quantity
-        nodes = np.zeros(window.shape, bool)
-        nodes[:: (window.rows - 1) // 2, :: (window.columns - 1) // 2] = True
-        east, north = self._places(window, nodes)
+        rows, columns = np.reshape(np.meshgrid(*(np.linspace(s.start, s.stop, 3) for s in window.slices)), (2, -1))
+        east, north = self._first.places(columns, rows)
         if not (self._first.raster.frame.crs and np.all(np.abs(north) < 90)):
             return False, None
-        nearby = near([layer.raster for layer in quantity.layers], (east.min(), north.min(), east.max(), north.max()))
+        box = east.min(), north.min(), east.max(), north.max()
+        nearby = {id(layer) for layer in quantity.layers if layer.may_reach(box)}
         middle = east[[east.size // 2]], north[[east.size // 2]]
         # The land's own map stretches distances a little.
         radius_m = 1100 * Earth().line(middle, (east, north)).distance_km.max()
         if quantity.coast and quantity.coast.is_near(*middle, within_m=radius_m).any():
             return False, None
-        own = [id(layer.raster) for layer, _ in self.layers]
+        is_alone = nearby <= {id(layer) for layer, _ in self.layers}
         at_sea = bool(quantity.land and not quantity.land.holds(*middle).any())
         heights_m = np.zeros(0) if nearby else np.unique(self._settled_m(east, north))
-        # Nine nodes find every square of `sea_tiles` in a window of under two degrees.
+        # Nine places find every square of `sea_tiles` in a window of under two degrees.
         is_uniform = len(heights_m) == 1 and max(np.ptp(east), np.ptp(north)) < 2
-        return at_sea and all(id(raster) in own for raster in nearby), float(heights_m[0]) if is_uniform else None
+        return at_sea and is_alone, float(heights_m[0]) if is_uniform else None
 
     def _mark_shores(self, heights_m: Floats, is_bare_sea: NDArray[np.bool_], window: Window) -> None:
         """Mark the sea's nodes that have no value and lie beside land. Any land in their cells is a gap."""
@@ -227,6 +248,8 @@ class _Mosaic:
 
 # The lock guards the cache alone, so that threads read their pages side by side.
 _read_page = cachetools.cached(_PAGES, lock=threading.Lock())(_Mosaic.read_page)
+_read_block = cachetools.cached(_BLOCKS, lock=threading.Lock())(_Mosaic.read_block)
+_region_m = functools.lru_cache(4096)(_Mosaic.region_m)
 
 
 @functools.lru_cache(8)
@@ -240,6 +263,14 @@ def _overlap(one: Window, other: Window) -> Window:
     bottom = min(one.row + one.rows, other.row + other.rows)
     right = min(one.column + one.columns, other.column + other.columns)
     return Window(row, column, max(bottom - row, 0), max(right - column, 0))
+
+
+def _blocks_under(part: Window, whole: Window) -> Iterator[Window]:
+    """Yield those blocks of a window that hold a part of it."""
+    above, left = (part.row - whole.row) % _BLOCK_SIDE, (part.column - whole.column) % _BLOCK_SIDE
+    for row in range(part.row - above, part.row + part.rows, _BLOCK_SIDE):
+        for column in range(part.column - left, part.column + part.columns, _BLOCK_SIDE):
+            yield _overlap(Window(row, column, _BLOCK_SIDE, _BLOCK_SIDE), whole)
 
 
 def _pages_of(spans: Sequence[slice]) -> tuple[int, int]:
