@@ -5,7 +5,8 @@ Every task may be run again, anywhere, and then writes the same.
 
 import functools
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,16 @@ from numpy.typing import NDArray
 
 from dttmc.analysis.measures import requested
 from dttmc.analysis.totals.area import TileTotals
+from dttmc.coverage.layout import TILE_SIDE
 from dttmc.coverage.multiplexes import with_multiplexes
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.geo.window import Window
 from dttmc.pipeline import mixing, scoring
 from dttmc.pipeline.job import Job
+from dttmc.pipeline.plan import CELLS_AT_ONCE
 from dttmc.pipeline.scoring import SharedCurves, TileScores
 from dttmc.store.covered import Covered
-from dttmc.store.variables import MULTIPLEX
+from dttmc.store.variables import MULTIPLEX, Variable
 from dttmc.study import blocks
 from dttmc.study.blocks import Block
 from dttmc.study.lineups import lineups_of, on_every_channel
@@ -180,11 +183,34 @@ def curves(job: Job, block: int, kind: int, tally: xr.Dataset) -> SharedCurves:
     return scoring.shared_curves(job, block, _with_events(job, None, block, tally.isel(pixel=[kind])))
 
 
-def reduce(job: Job, tile: Window, block: int, *kinds: SharedCurves) -> list[TileTotals]:
-    """Write a tile's results for a block of cells, and return what it adds to each cell's totals.
+def reduce(job: Job, tile: Window, block: int, *kinds: SharedCurves) -> list[list[TileTotals]]:
+    """Write a tile's results for a block of cells, and return what each strip of it adds to each cell's totals.
 
     `kinds` are the curves of each kind of shared surroundings. There are none if each pixel was sampled for itself.
     """
+    all_totals = []
+    by_name: dict[str, tuple[Variable, list[NDArray[Any]]]] = {}
+    for strip in _strips_of(job, tile):
+        totals, arrays = _reduce_strip(job, strip, block, kinds)
+        all_totals.append(totals)
+        for variable, values in arrays:
+            by_name.setdefault(variable.name, (variable, []))[1].append(values.reshape(-1, *strip.shape))
+    for variable, strips in by_name.values():
+        job.arrays.write(variable, tile, job.blocks[block], np.concatenate(strips, axis=1))
+    return all_totals
+
+
+def _strips_of(job: Job, tile: Window) -> list[Window]:
+    """Return a tile in strips of whole patches. One is enough, but for a block that holds every channel of a mix."""
+    patch_rows, _ = job.layout.block_shape(job.plan.patch_side)
+    rows = TILE_SIDE * CELLS_AT_ONCE // math.prod(job.plan.block_shape)
+    return list(tile.split(max(rows // patch_rows, 1) * patch_rows, tile.shape[1]))
+
+
+def _reduce_strip(
+    job: Job, tile: Window, block: int, kinds: Sequence[SharedCurves]
+) -> tuple[list[TileTotals], Iterator[tuple[Variable, NDArray[Any]]]]:
+    """Return what a part of a tile adds to each cell's totals, and the variables of its pixels."""
     fields = (*FOR_SCORING, *_FOR_PEOPLE) if job.residents else FOR_SCORING
     read = read_multiplexes if MULTIPLEX in job.groups else read_pixels
     cell_pixels = read(job, tile, job.blocks[block], fields)
@@ -193,15 +219,11 @@ def reduce(job: Job, tile: Window, block: int, *kinds: SharedCurves) -> list[Til
     else:
         scores = _score_patches(job, tile, block, cell_pixels)
     if has_mixes(job.study.axes):
-        totals, arrays = mixing.reduce(job, tile, block, cell_pixels, scores)
-    else:
-        cells = job.cells(block)
-        totals = scoring.tile_totals(job, tile, cells, cell_pixels, scores)
-        cell_results = scoring.pixel_results_of(job, cells, cell_pixels, scores)
-        arrays = scoring.pixel_arrays(job, cell_pixels, cell_results, scores.trials)
-    for variable, values in arrays:
-        job.arrays.write(variable, tile, job.blocks[block], values.reshape(-1, *tile.shape))
-    return totals
+        return mixing.reduce(job, tile, block, cell_pixels, scores)
+    cells = job.cells(block)
+    cell_results = scoring.pixel_results_of(job, cells, cell_pixels, scores)
+    totals = scoring.tile_totals(job, tile, cells, cell_pixels, scores)
+    return totals, scoring.pixel_arrays(job, cell_pixels, cell_results, scores.trials)
 
 
 def _score_patches(job: Job, tile: Window, block: int, cell_pixels: Sequence[PixelInputs]) -> TileScores:
@@ -217,9 +239,10 @@ def _score_patches(job: Job, tile: Window, block: int, cell_pixels: Sequence[Pix
     return scoring.with_further_events(job, block, cell_pixels, scores, further)
 
 
-def summarise(job: Job, block: int, *tiles: list[TileTotals]) -> list[dict[str, Any]]:
+def summarise(job: Job, block: int, *tiles: list[list[TileTotals]]) -> list[dict[str, Any]]:
     """Return the totals of each cell of a block, from what `reduce` returned for each tile."""
+    strips = list(itertools.chain.from_iterable(tiles))
     if has_mixes(job.study.axes):
-        return mixing.summarise(job, block, tiles)
-    by_cell = zip(job.cells(block).values(), zip(*tiles, strict=True), strict=True)
+        return mixing.summarise(job, block, strips)
+    by_cell = zip(job.cells(block).values(), zip(*strips, strict=True), strict=True)
     return [scoring.cell_totals(job, scenario, parts) for scenario, parts in by_cell]

@@ -1,5 +1,6 @@
 """Those who lose any multiplex, against homes that plain NumPy draws one by one."""
 
+import os
 import re
 
 import numpy as np
@@ -7,8 +8,10 @@ import pandas as pd
 import pytest
 import sampling
 import support
+import xarray as xr
 from reference import dbm, mw
 from scenes import SOURCE, VICTIM, bounds, is_near
+from scipy.stats import binom
 from support import BROADCAST
 
 import dttmc
@@ -167,25 +170,33 @@ def test_a_home_keeps_its_kind_and_its_filter_on_every_channel(run, sampled):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("sampled", [False, True], ids=["shared", "sampled"])
-def test_the_intervals_hold_over_a_hundred_seeds(tmp_path, monkeypatch, sampled):
+def test_the_intervals_hold_over_many_seeds(tmp_path, monkeypatch, sampled):
+    """A hundred take over a minute, so they are asked for with DTTMC_SEEDS=100."""
+    seeds = int(os.environ.get("DTTMC_SEEDS", "16"))
+    least_held = binom.ppf(0.01, seeds, 0.95) / seeds
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("dttmc.pipeline.multiplexes._SHARED_EVENTS", 1024)
     data = study(TWO_MASTS, sampled=sampled, trials=512, keep="sums")
     data["analysis"]["limit"] = 1e-6
-    results = [dttmc.run(data | {"seed": seed}) for seed in range(100)]
+    results = [dttmc.run(data | {"seed": seed}) for seed in range(seeds)]
     truth = people(drawn_homes(TWO_MASTS)[1]).sum()
     value, low, high = np.array([bounds(result, "population_lost_any") for result in results]).T
-    print(
-        value.mean() / truth,
-        value.std() / truth,
-        np.mean(high - low) / 3.92 / truth,
-        sampling.held(results, "population_lost_any", truth),
-    )
-    assert sampling.held(results, "population_lost_any", truth) >= 0.9
+    assert sampling.held(results, "population_lost_any", truth) >= least_held
     assert np.mean(high - low) < 2 * 3.92 * value.std()
-    assert value.mean() == pytest.approx(truth, abs=0.35 * value.std() + 0.002 * truth)
+    assert value.mean() == pytest.approx(truth, abs=3.5 * value.std() / seeds**0.5 + 0.002 * truth)
     if sampled:
-        assert sampling.held(results, "operator_population_lost_any", truth) >= 0.9
+        assert sampling.held(results, "operator_population_lost_any", truth) >= least_held
+
+
+@pytest.mark.slow
+def test_a_tile_gives_the_same_in_strips(run, monkeypatch, short_chunks):
+    data = study(TWO_MASTS, sampled=True, trials=256)
+    whole = run(data)
+    monkeypatch.setattr("dttmc.pipeline.tasks.TILE_SIDE", 0)
+    # The bounds of this area hold for the pixels of one strip together.
+    xr.testing.assert_allclose(
+        *(own.drop_vars(["covered_km2_after_low", "covered_km2_after_high"]) for own in (run(data), whole))
+    )
 
 
 @pytest.mark.slow

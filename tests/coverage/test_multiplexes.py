@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import rasters
 import reference
-import sampling
 import support
 from reference import dbm, mw
 from scenes import MASTS, VICTIM, bounds, is_near, source
@@ -122,15 +121,6 @@ def test_channels_with_their_own_interferers_are_lost_in_different_events(run, p
     truth = counted_homes(result, -103 + 6 * np.random.default_rng(9).standard_normal((2, 10**6)))
     assert is_near(result, "population_lost_any", truth, 0.002 * truth)
     assert result["population_lost_any"] > 1.3 * result["population_lost"].max()
-
-
-@pytest.mark.slow
-def test_the_interval_of_those_who_lose_any_holds(run, people):
-    masts = [mast("A", 0, 674, 7), mast("A", 0, 682, 5), mast("A", 0, 690, 1)]
-    study = lineup(*masts, interferers={"wide": wideband(-103)}, analysis=people, trials=2000)
-    results = [run(study, {"seed": seed}) for seed in range(12)]
-    truth = counted_homes(results[0], -103 + 6 * np.random.default_rng(9).standard_normal(10**6))
-    assert sampling.held(results, "population_lost_any", truth) > 0.8
 
 
 @pytest.mark.slow
