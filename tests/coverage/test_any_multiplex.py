@@ -236,3 +236,44 @@ def test_the_commands_show_them(cli, tmp_path, sampled):
     else:
         assert is_near(less, "population_lost_any", truth)
     assert re.search(r"\nred +multiplex_population_lost ", cli("compare", "out.zarr", "less.zarr")[1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("more", [{}, {"precision": 0.02, "trials": 8192}], ids=["trials", "precision"])
+def test_each_operator_is_blamed_for_the_channel_that_it_takes(run, tmp_path, more):
+    (tmp_path / "sites.csv").write_text("operator,x_km,y_km,frequency_mhz\nLow,0,20,674\nHigh,0,-20,690\n")
+    data = study(ONE_MAST, sampled=True, **more)
+    rejections = {"aclr_db": [[0, 0], [1, 200], [20, 200]], "acs_db": [[0, 200], [20, 200]]}
+    data["interferers"]["source"] |= {"bandwidth_mhz": 7.61, "power_dbm": -6, **rejections}
+    result = run(data)
+    # The sites' shadowing is independent, and the homes have the same on both channels.
+    margins_db = (in_pixels(result["wanted_dbm"]).T[[0, 2]] + 79)[..., None]
+    place, *shadowing = np.random.default_rng(5).standard_normal((3, 1, DRAWN))
+    above_db = margins_db + 5.5 * place
+    low, high = (above_db > 0) & (above_db < dbm(1 + mw(-6 + 6 * np.array(shadowing))))
+    assert is_near(result, "population_lost_any", people(np.array([low, high])).sum(), 0.3)
+    alone = [people((low & ~high)[None]).sum(), people((high & ~low)[None]).sum()]
+    for name in ("operator_population_lost_any", "site_population_lost_any"):
+        value, least, most = bounds(result, name)
+        assert value.sum() == pytest.approx(result["population_lost_any"].item(), rel=0.03)
+        assert (most > alone).all()
+        assert (least < np.add(alone, people((low & high)[None]).sum())).all()
+
+
+def test_channels_that_are_tilted_differently_keep_only_the_untilted_events():
+    from dttmc.engine.lineup_tally import common_weight
+
+    # As (channel, pixel, event). The second channel differs in both pixels, and the first pixel does not take it.
+    weights = np.float32([[[0.1, 1.5], [0.1, 1.5]], [[0.7, 1.2], [0.7, 1.2]]])
+    is_taken = np.array([[True, True], [False, True]])[..., None]
+    np.testing.assert_allclose(common_weight(weights, is_taken, np.float32([[0, 1], [0, 1]])), [[0.1, 1.5], [0, 2]])
+
+
+@pytest.mark.slow
+def test_equal_channels_lose_the_same_homes_in_an_hour_where_each_pixel_is_sampled(run):
+    masts = [("A", 0, mhz, 2 * float(dbm(mhz / 674)), str(mhz)) for mhz in (674, 690)]
+    data = study(masts, -110, sampled=True, time_window={"events": 30}, trials=2048)
+    data["interferers"]["moving"] = study(masts, -125)["interferers"]["source"] | {"mobility": "moving"}
+    result = run(data)
+    np.testing.assert_allclose(result["population_lost"], result["population_lost_any"].item(), rtol=1e-3)
+    np.testing.assert_allclose(result["population_lost_high"], result["population_lost_any_high"].item(), rtol=0.02)

@@ -201,6 +201,11 @@ def _table_by(cell: Selection, by: str, endings: Sequence[str], ranked_by: str, 
     """Return a table of these totals along a dimension, from the largest of `ranked_by` down. Distances keep order."""
     result, count = cell.result, cell.result.sizes[by]
     caption = f"Each {by}."
+    if by == TRANSMITTER and CHANNEL in result.coords:
+        # Most masts are on other channels.
+        is_serving = result[words.count_name(result, "served", by)].values > 0
+        cell, caption = cell.isel({by: is_serving}), "Each transmitter that serves on the channel."
+        result, count = cell.result, int(is_serving.sum())
     if by == DISTANCE:
         caption = "By the receiver's distance from the nearest site."
     else:

@@ -14,7 +14,7 @@ from dttmc.analysis.precision import COUNTED_EVENTS, Goal, chooses_effort
 from dttmc.report import formatting, limits, words
 from dttmc.report.page.parts import Bullets, Entry, Listing, PageTable, Paragraph, Part
 from dttmc.report.selection import Selection
-from dttmc.report.text import bounds, homes, solution, summary
+from dttmc.report.text import bounds, breakdowns, homes, solution, summary
 from dttmc.store.result import origin
 from dttmc.store.root import ANALYSED, MARK
 from dttmc.study import yaml_text
@@ -88,7 +88,8 @@ def _assumptions(selection: Selection) -> Iterator[str]:
     if any(cell.has_existing and not cell.has_arrivals for cell in cells):
         yield "The other transmitters on a pixel's channel count as noise, at their medians over its locations."
     if "population_served_any" in result:
-        yield "Shadowing is taken to be fully correlated between channels. Those who lose several count once."
+        yield "A mast's signals have the same shadowing on all its channels. Those who lose several count once."
+        yield from breakdowns.unnamed_multiplexes(result)
     if "population_total" in result:
         everyone, outside = float(result["population_total"].max()), float(result["population_outside"])
         rest = f", and {formatting.number(outside)} more of the file outside it" if outside >= 0.5 else ""

@@ -94,14 +94,16 @@ def _edge_events_table(selection: Selection, dims: list[str]) -> PageTable:
 
 def _recovered_tables(selection: Selection, dims: list[str]) -> Iterator[PageTable]:
     """Yield one for each axis whose first value loses most, as it does when the others are remedies."""
-    name = words.count_name(selection.result, "recovered")
-    if name not in selection.result:
-        return
-    for index, axis in enumerate(selection.result[ALONG].values.tolist()):
-        along = selection.isel({ALONG: index})
-        if axis in dims and along.result[name].min() >= 0 and along.result[name].max() > 0:
-            first = words.cell_name({axis: along.result[axis].values.tolist()[0]})
-            yield table(along, f"How many fewer are lost than with {first}, on the same draws.", [name], dims)
+    for ending, what in (("recovered_any", "lose any multiplex"), ("recovered", "are lost")):
+        name = words.count_name(selection.result, ending)
+        if name not in selection.result:
+            continue
+        own_dims = [dim for dim in dims if dim in selection.result[name].dims]
+        for index, axis in enumerate(selection.result[ALONG].values.tolist()):
+            along = selection.isel({ALONG: index})
+            if axis in dims and along.result[name].min() >= 0 and along.result[name].max() > 0:
+                first = words.cell_name({axis: along.result[axis].values.tolist()[0]})
+                yield table(along, f"How many fewer {what} than with {first}, on the same draws.", [name], own_dims)
 
 
 def pixels_table(cell: Selection) -> PageTable:

@@ -13,6 +13,12 @@ from dttmc.store.variables import DISTANCE, MULTIPLEX, OPERATOR, SITE
 _MAX_SITES, _MAX_OPERATORS = 5, 10
 
 
+def unnamed_multiplexes(result: xr.Dataset) -> Iterator[str]:
+    """Yield a caution if a result counts those on any multiplex, but does not know which channels carry the same."""
+    if "population_served_any" in result and MULTIPLEX not in result.dims:
+        yield "No transmitter names its multiplex, so each channel counts as one, even a distant mast's faint copy."
+
+
 def by_multiplex(result: xr.Dataset, *, has_loss: bool) -> Iterator[str]:
     """Yield lines on each multiplex, in the cell where most is lost, or else where most are served."""
     served, covered, lost, lost_covered = (

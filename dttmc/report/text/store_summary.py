@@ -26,6 +26,6 @@ def summary_of(files: Files) -> tuple[dict[str, Any], str]:
     if is_coverage_only(study.cells):
         lines = [coverage.coverage_summary(result, rows, study), *breakdowns.by_multiplex(result, has_loss=False)]
     else:
-        lines = [summary.summary(rows, study), *beyond]
+        lines = [summary.summary(rows, study), *breakdowns.unnamed_multiplexes(result), *beyond]
         lines += [*breakdowns.by_multiplex(result, has_loss=True), *breakdowns.by_sites(result)]
     return facts | {"results": rows} | homes.facts(result, study), "\n".join([*lines, *homes.tables(result, study)])
