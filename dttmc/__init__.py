@@ -4,7 +4,18 @@ The names in `__all__`, and those of `dttmc.figures`, are the public API. Every 
 """
 
 from dttmc._version import __version__
-from dttmc.api import analyse, compare, import_workspace, load_study, open_result, path_loss, run, save_result, solve
+from dttmc.api import (
+    analyse,
+    compare,
+    import_workspace,
+    load_study,
+    open_result,
+    path_loss,
+    run,
+    save_result,
+    solve,
+    vectors,
+)
 from dttmc.errors import InputError, RunError, StudyWarning
 
 __all__ = [
@@ -21,4 +32,5 @@ __all__ = [
     "run",
     "save_result",
     "solve",
+    "vectors",
 ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Mapping
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -316,6 +317,38 @@ def solve(
     job = _on_disk_if_too_large(Job.prepare(study, _files(store)).solving(problem), client)
     running.run(job, _workers(job, client), Progress(), overwrite=overwrite)
     return _result(job.files)
+
+
+def vectors(
+    study: Study | Mapping[str, Any] | Location,
+    *,
+    events: int | None = None,
+    cell: int = 0,
+    pixel: int | None = None,
+    installation: str | None = None,
+) -> pd.DataFrame:
+    """Return a row for each interferer that is on in each event, with its power, its distance and its whole budget.
+
+    Parameters
+    ----------
+    study
+        As for `run`.
+    events
+        How many of the study's first events: 10,000 if None. They are drawn as under ``estimator: counting``.
+    cell, pixel, installation
+        As for ``dttmc explain``.
+    """
+    from dttmc.errors import InputError, warn
+    from dttmc.pipeline import vectors as sampling
+    from dttmc.pipeline.job import Job
+
+    for name, number in (("events", events), ("cell", cell), ("pixel", pixel)):
+        if number is not None and not (isinstance(number, Integral) and number >= 0):
+            raise InputError(f"{name} is {number!r}. Give a whole number from 0 up.")
+    job = Job.prepare(_study(study), _files(None))
+    for text in job.warnings:
+        warn(text)
+    return sampling.vectors(job, events=events, cell=cell, pixel=pixel, installation=installation)
 
 
 def open_result(store: Location) -> xr.Dataset:

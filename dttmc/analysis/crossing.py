@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dttmc.radio.units import Floats
-from dttmc.study.solve import Met, Problem
+from dttmc.radio.units import Floats, from_db
+from dttmc.study.solve import LEVEL_TARGETS, Met, Problem
 
 # A crossing is closed in to this share of its interval, or of the range if that is more.
 _SHARE_OF_INTERVAL = 0.5
@@ -25,6 +25,8 @@ _PEAK_SHARE_OF_RANGE = 0.01
 _TRUSTED_ROUNDS = 2
 # A curve has levelled out if it changes by less than this share beside its least point.
 _LEVEL_SHARE = 0.05
+# Stands for a level that is infinite.
+_MOST_DB = 500
 
 
 @dataclass(frozen=True)
@@ -101,17 +103,18 @@ class Search:
             return Solution(Met.UNKNOWN)
         least = int(np.argmin(curves[0]))
         beside = curves[0, max(least - 1, 0) : least + 2]
+        floor_at = self.problem.nearest(places[least], self.points)
         solution = Solution(
             Met.UNKNOWN,
-            floor=tuple(curves[:, least].tolist()),
-            floor_at=self.problem.nearest(places[least], self.points),
+            floor=tuple(self.points[floor_at]),
+            floor_at=floor_at,
             is_monotonic=_is_monotonic(curves),
             is_level=bool(np.ptp(beside) <= _LEVEL_SHARE * beside.min() or 0 < least < len(places) - 1),
             has_gaps=len(places) < len(self.points),
         )
         brackets = self._brackets()
         if brackets is None:
-            fails = curves > self.problem.target
+            fails = curves > self._target
             met = Met.NOWHERE if fails[0, 0] else Met.EVERYWHERE
             return replace(solution, met=met, is_certain=bool(fails.all() or not fails.any()))
         met = Met.ABOVE if brackets.result.meeting > brackets.result.failing else Met.BELOW
@@ -122,12 +125,22 @@ class Search:
         """Return the rising places that have a result, and the curves there, as (value, low and high; place)."""
         values = sorted(value for value, point in self.points.items() if not np.isnan(point).any())
         curves = np.array([self.points[value] for value in values], float).reshape(-1, 3).T
-        return np.array([self.problem.place(value) for value in values]), curves
+        return np.array([self.problem.place(value) for value in values]), self._as_searched(curves)
+
+    @property
+    def _target(self) -> float:
+        return float(self._as_searched(np.array(self.problem.target)))
+
+    def _as_searched(self, results: Floats) -> Floats:
+        """Return results as the positive numbers that the search works on: a level in dB becomes a power."""
+        if self.problem.variable not in LEVEL_TARGETS:
+            return results
+        return np.asarray(from_db(np.clip(results, -_MOST_DB, _MOST_DB)))
 
     def _brackets(self) -> _Brackets | None:
         """Return the brackets of the crossings, or None if the result has none."""
         places, curves = self._curves()
-        fails = curves > self.problem.target
+        fails = curves > self._target
         if fails[0].all() or not fails[0].any():
             return None
         if fails[0, -1] and not fails[0, 0]:
@@ -144,7 +157,7 @@ class Search:
 
     def _bracket(self, places: Floats, curve: Floats, index: int) -> _Bracket:
         """Return the bracket of a curve that fails the target at `index`, and meets it at the next place."""
-        target, ends = self.problem.target, curve[index : index + 2]
+        target, ends = self._target, curve[index : index + 2]
         failing, meeting = places[index], places[index + 1]
         excess = np.log(ends / target) if ends[1] > 0 else ends - target
         straight = curved = failing + (meeting - failing) * excess[0] / (excess[0] - excess[1])
@@ -193,7 +206,7 @@ class Search:
         places, curves = self._curves()
         if _is_monotonic(curves):
             return []
-        index = int(np.argmin(np.abs(curves[0] - self.problem.target)))
+        index = int(np.argmin(np.abs(curves[0] - self._target)))
         peak, tolerance = places[index], _PEAK_SHARE_OF_RANGE * self.problem.span
         return [(place + peak) / 2 for place in places[max(index - 1, 0) : index + 2] if abs(place - peak) > tolerance]
 

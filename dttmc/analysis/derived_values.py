@@ -171,7 +171,7 @@ def _rejections(cell: Scenario, group: Interferer, offset_mhz: float) -> NamedVa
         yield "unwanted_rejection_db", float(channel.at_offset(group.aclr_db, offset_mhz))
     elif group.mask:
         in_band_db = channel.mask_power_db(group.mask, centre_mhz=-offset_mhz, bandwidth_mhz=victim.bandwidth_mhz)
-        yield "unwanted_rejection_db", -float(in_band_db)
+        yield "unwanted_rejection_db", -float(in_band_db) - (group.mask_shift_db or 0.0)
     elif mechanisms.counts_overlap(group) and (share := mechanisms.overlap_share(victim, group, offset_mhz)):
         # Negating would show a full overlap as -0.
         yield "unwanted_rejection_db", 0.0 - float(to_db(share))

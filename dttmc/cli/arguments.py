@@ -137,6 +137,16 @@ def _explain_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--failed", action="store_true", help="take the first event from --event on that fails")
 
 
+def _vectors_arguments(parser: argparse.ArgumentParser) -> None:
+    _study_arguments(parser)
+    parser.add_argument("-o", "--output", dest="file", type=_path, metavar="FILE.csv", help="write every interferer")
+    _add_overwrite(parser, "replace FILE.csv if it exists")
+    parser.add_argument("--events", type=_index, metavar="N", help="how many events (default: 10,000)")
+    parser.add_argument("--pixel", type=_index, metavar="N", help="the pixel, counted from 0")
+    parser.add_argument("--cell", type=_index, default=0, metavar="N", help="the cell, counted from 0 (default: 0)")
+    parser.add_argument("--installation", metavar="NAME", help="the kind of home (default: the first)")
+
+
 def _analyse_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("store", metavar="STORE", help="a finished run: a folder, a zip of one, or a URL")
     _add_set(parser)
@@ -216,6 +226,9 @@ _COMMANDS = {
     "solve": _Command("run:solve", _solve_arguments, "find the value of a key at which a result meets a target"),
     "check": _Command("check:main", _study_arguments, "validate a study, and print its derived values and its cost"),
     "explain": _Command("commands:explain", _explain_arguments, "print one event's link budget, line by line"),
+    "vectors": _Command(
+        "vectors:main", _vectors_arguments, "show the interferers' power, distance and coupling loss over many events"
+    ),
     "analyse": _Command(
         "analyse:main", _analyse_arguments, "answer a changed question from a store, without simulating"
     ),

@@ -51,11 +51,12 @@ def place_hexagonal(scene: Scene, name: str, placement: Hexagonal, is_shadowed: 
     frame: NetworkFrame = scene.shared[network]
 
     links_per_sector = placement.handsets_per_sector or 1
-    rows = Rows.exactly(name, cells.site_count(placement.rings) * cells.SECTORS * links_per_sector)
+    positions = placement.site_positions()
+    rows = Rows.exactly(name, len(positions[0]) * cells.SECTORS * links_per_sector)
     site_numbers = np.arange(rows.most) // (cells.SECTORS * links_per_sector)
     sector_deg = rows.given(_SECTORS_DEG[np.arange(rows.most) // links_per_sector % cells.SECTORS])
     spacing_km = cells.site_spacing_km(placement.cell_radius_km)
-    east_km, north_km = (rows.given(spacing_km * axis[site_numbers]) for axis in cells.site_positions(placement.rings))
+    east_km, north_km = (rows.given(spacing_km * axis[site_numbers]) for axis in positions)
     to_site = Displacement.cartesian(east_km - frame.east_km, north_km - frame.north_km)
     if placement.is_handsets:
         return _handsets(scene, placement, frame, rows, to_site, sector_deg, is_shadowed)

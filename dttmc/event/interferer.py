@@ -316,9 +316,9 @@ class Group:
         if keys.aclr_db is not None:
             levels_dbm.append(power_dbm - channel.at_offset(keys.aclr_db, self.offset_mhz))
         elif keys.mask:
-            levels_dbm.append(power_dbm + self._in_band_db(keys.mask))
+            levels_dbm.append(power_dbm + self._in_band_db(keys.mask) + (keys.mask_shift_db or 0.0))
         elif keys.unwanted_dbm is not None:
-            levels_dbm.append(channel.at_offset(keys.unwanted_dbm, self.offset_mhz))
+            levels_dbm.append(mechanisms.stated_emission_dbm(self._victim, keys, self.offset_mhz))
         elif mechanisms.counts_overlap(keys):
             share = mechanisms.overlap_share(self._victim, keys, self.offset_mhz)
             levels_dbm.append(power_dbm + to_db(np.maximum(share, _LEAST_OVERLAP)))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from dttmc.pipeline.sampling import stream_of, with_geometry
 from dttmc.radio.network.locations import outcomes
 from dttmc.radio.receiver import Receiver
 from dttmc.radio.units import Floats, Value, from_db, to_db
+from dttmc.schema.scenario import Scenario
 from dttmc.study.mixes import PROGRAMME, installation_names
 from dttmc.study.study import Definition
 
@@ -28,20 +29,29 @@ MOST_SEARCHED = 10_000_000
 MOST_SHOWN = 5
 _ROWS_TRIED = 64
 # The engine's logarithm of 0 is just below this.
-_NONE_DB = -380.0
+NONE_DB = -380.0
 
 # What is shown, by section and by line.
 Facts = dict[str, Any]
 
 
-def explain(
-    job: Job, *, cell: int, pixel: int | None, event: int, failed: bool, installation: str | None = None
-) -> Facts:
-    """Return the link budget and the verdict of one event, or if `failed` of the first from there on that fails.
+class PixelEvent(NamedTuple):
+    """A cell's event at one pixel, with its wanted level and any existing interference. `address` keys its draws."""
 
-    With no `pixel`, one near the edge of coverage is taken, and with no `installation` the first. Under a filter
-    programme, the home is one that takes the filter up.
-    """
+    labels: dict[str, Any]
+    pixel: int
+    pixels: PixelInputs
+    scenario: Scenario
+    expressions: Event
+    wanted_dbm: Value
+    existing_mw: Value
+    address: dict[str, int]
+
+
+def pixel_event(
+    job: Job, *, cell: int, pixel: int | None, event: int, installation: str | None, weighted: bool
+) -> PixelEvent:
+    """Return the event of the cell and the pixel that a user chose, or refuse a choice that the study lacks."""
     study = job.study
     _check_numbers(job, cell, pixel, event)
     cell = _part_of(study, cell, installation)
@@ -51,12 +61,12 @@ def explain(
     if job.surroundings_map:
         scenario = job.in_surroundings(scenario, job.surroundings_map.at(window).item())
     (pixels,) = with_geometry(job, [cell], [pixels], paths="fresh")
-    wanted, receiver = pixels.wanted_level(scenario), scenario.victim.receiver
+    wanted = pixels.wanted_level(scenario)
     # The run's own event, and the same with a link budget for each of the strong steady sites.
     expressions, in_full = (
-        event_of(scenario, pixels, weighted=False)
-        if job.is_counting
-        else event_of(scenario, pixels, weighted=True, steady=divided([scenario], [pixels], is_all_near=is_all_near)[0])
+        event_of(scenario, pixels, weighted=True, steady=divided([scenario], [pixels], is_all_near=is_all_near)[0])
+        if weighted
+        else event_of(scenario, pixels, weighted=False)
         for is_all_near in (False, True)
     )
     # What the run's own draws are keyed by.
@@ -70,11 +80,28 @@ def explain(
     if wanted.arrivals is not None:
         useful_mw, existing_mw = drawn_signals_mw(scenario, expressions.victim_link, wanted.arrivals)
         wanted_dbm = to_db(useful_mw)
+    expressions = replace(expressions, groups=in_full.groups)
+    return PixelEvent(labels, pixel, pixels, scenario, expressions, wanted_dbm, existing_mw, address)
+
+
+def explain(
+    job: Job, *, cell: int, pixel: int | None, event: int, failed: bool, installation: str | None = None
+) -> Facts:
+    """Return the link budget and the verdict of one event, or if `failed` of the first from there on that fails.
+
+    With no `pixel`, one near the edge of coverage is taken, and with no `installation` the first. Under a filter
+    programme, the home is one that takes the filter up.
+    """
+    study = job.study
+    labels, pixel, pixels, scenario, expressions, wanted_dbm, existing_mw, address = pixel_event(
+        job, cell=cell, pixel=pixel, event=event, installation=installation, weighted=not job.is_counting
+    )
+    wanted, receiver = pixels.wanted_level(scenario), scenario.victim.receiver
     trace = Trace([wanted_dbm, existing_mw, expressions.total_mw], **address)
     if failed:
         searched = range(event, min(job.plan.trials, event + MOST_SEARCHED))
         event = _first_failure(trace, receiver, searched)
-    facts = _budget(replace(expressions, groups=in_full.groups), wanted_dbm, event, address)
+    facts = _budget(expressions, wanted_dbm, event, address)
     total_mw = facts["interference"].pop("total_mw")
     facts["interference"]["total_dbm"] = float(to_db(total_mw))
     if pixels.server_distance_km is not None:
@@ -217,5 +244,5 @@ def _shown(name: str, value: float) -> float | bool:
     if name == "line":
         return int(value)
     if name.endswith(("_dbm", "overload_db")):
-        return -np.inf if value < _NONE_DB else float(value)
+        return -np.inf if value < NONE_DB else float(value)
     return float(value % 360 if name in ("bearing_deg", "azimuth_deg") else value)

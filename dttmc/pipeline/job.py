@@ -12,8 +12,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dttmc.analysis.measures import requested, signals
-from dttmc.analysis.measures.requested import RequestedMeasures
+from dttmc.analysis.measures.requested import QUANTILE, RequestedMeasures
 from dttmc.analysis.scoring import estimates, exact
+from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.coverage import tile_coverage
 from dttmc.coverage.interfering_checks import check_interfering_ground
 from dttmc.coverage.kept_losses import KeptLosses, ToKeep
@@ -48,7 +49,7 @@ from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.maps.environment import ENVIRONMENT, environment_name
 from dttmc.study.mixes import INSTALLATION
 from dttmc.study.notes import Notes
-from dttmc.study.solve import Problem, check_target
+from dttmc.study.solve import LEVEL_TARGETS, Problem, check_target
 from dttmc.study.study import Study
 from dttmc.study.surroundings import check_surroundings, extreme_surroundings, in_surroundings
 from dttmc.tally import dataset
@@ -179,7 +180,10 @@ class Job:
         """Return this job as the scan of a search, or refuse a target that its result lacks."""
         if problem is None:
             return replace(self, problem=None, target=None)
-        of_cells = (variable for variable in self.arrays.in_scopes("pixel", "total") if not variable.by)
+        quantiles = RequestedMeasures.of(self.study.cells).labels.get(QUANTILE, ())
+        levels = {name + end for name in LEVEL_TARGETS for end in BOUNDS if len(quantiles) == 1}
+        variables = self.arrays.in_scopes("pixel", "total")
+        of_cells = (variable for variable in variables if not variable.by or variable.name in levels)
         units = {variable.name: variable.units for variable in of_cells if INSTALLATION in variable.without}
         of_many_pixels = self.arrays.in_scopes("pixel") if self.layout.whole.size > 1 else []
         check_target(problem, units, [variable.name for variable in of_many_pixels])

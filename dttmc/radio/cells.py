@@ -51,6 +51,20 @@ def site_count(rings: int) -> int:
     return 1 + 3 * rings * (rings + 1)
 
 
+def strip_columns(length_km: float, cell_radius_km: float) -> int:
+    """Return how many columns of sites a strip of this length has on either side of its middle one."""
+    return math.floor(length_km / (math.sqrt(3) * site_spacing_km(cell_radius_km)) + 1e-9)
+
+
+def strip_positions(columns: int, depth: int) -> tuple[Floats, Floats]:
+    """Return the east and north, in spacings, of each site of a strip whose southern edge runs through the origin.
+
+    It has `columns` on either side of the middle, each `depth` sites long. Every other one is set half a spacing back.
+    """
+    column, row = np.meshgrid(np.arange(-columns, columns + 1), np.arange(depth), indexing="ij")
+    return (math.sqrt(3) / 2 * column).ravel(), (row + column % 2 / 2).ravel()
+
+
 def site_positions(rings: int) -> tuple[Floats, Floats]:
     """Return each site's east and north in spacings, from the centre outwards. A corner of each ring is due north."""
     corners = np.exp(1j * np.radians(60 * np.arange(7)))

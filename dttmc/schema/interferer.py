@@ -17,6 +17,7 @@ from dttmc.schema.propagation import Propagation, interfering
 from dttmc.schema.terrain import LandOrNone, TerrainOrNone
 from dttmc.schema.varying import (
     ByOffset,
+    Decibels,
     Mask,
     Rejection,
     VaryingFrequency,
@@ -56,8 +57,12 @@ class Interferer(WithContent["Ground"]):
     """Power over the part of it that falls in the victim's channel: a number, or `[offset_mhz, dB]` pairs."""
     mask: Mask | None = None
     """In place of that, the emission as `[offset_mhz, dBc, reference_bandwidth_mhz]`."""
+    mask_shift_db: Decibels | None = None
+    """Added to every level of `mask`, so that a sweep or `solve` can move it whole. Below 0 is stricter."""
     unwanted_dbm: ByOffset | None = None
     """Or the power into the antenna in the victim's channel, whatever `power_dbm` is: a number, or pairs."""
+    unwanted_bandwidth_mhz: Bandwidth | None = None
+    """The bandwidth that `unwanted_dbm` is stated in, such as 8 for dBm per 8 MHz. The victim's if absent."""
     emission_floor: Mask | None = None
     """The least that one emits while it is on, as `[offset_mhz, dBm, reference_bandwidth_mhz]`."""
     acs_db: Rejection | None = None

@@ -4,7 +4,7 @@ An offset is the interferer's frequency less the victim's.
 """
 
 from dttmc.radio import channel, receiver
-from dttmc.radio.units import Value
+from dttmc.radio.units import Value, to_db
 from dttmc.schema.deployment import as_listed
 from dttmc.schema.distributions import Extent, extent
 from dttmc.schema.interferer import Interferer
@@ -35,6 +35,13 @@ def given_keys(group: Interferer, names: tuple[str, ...]) -> list[str]:
 def has_emission(group: Interferer) -> bool:
     """Return whether any key of the group states an unwanted emission, or a floor to it."""
     return bool(given_keys(group, (*EMISSIONS, "emission_floor")))
+
+
+def stated_emission_dbm(victim: Victim, group: Interferer, offset_mhz: Value) -> Value:
+    """Return what `unwanted_dbm` puts in the victim's band. It is flat over the bandwidth that it is stated in."""
+    assert group.unwanted_dbm is not None
+    widths = victim.bandwidth_mhz / (group.unwanted_bandwidth_mhz or victim.bandwidth_mhz)
+    return channel.at_offset(group.unwanted_dbm, offset_mhz) + float(to_db(widths))
 
 
 def offsets_mhz(victim: Victim, group: Interferer) -> Ranges:

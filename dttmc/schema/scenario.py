@@ -53,6 +53,10 @@ Transmitters = Annotated[
 ]
 
 
+# The wanted level of a study that gives none. It serves every location, and no real signal is so strong.
+STAND_IN_DBM = 30.0
+
+
 class Wanted(WithContent["Ground"]):
     """The TV signal. Give one of `median_dbm`, `location_probability`, `transmitters`, `raster` and `link`."""
 
@@ -96,6 +100,11 @@ class Wanted(WithContent["Ground"]):
     """Taken off `median_dbm` or the level of a `link`."""
     max_dbm: Level | None = None
     """The level never exceeds this, as when the link controls its power."""
+
+    @property
+    def is_stand_in(self) -> bool:
+        """Return whether the study has no wanted signal, and this only makes every location served."""
+        return self.median_dbm == STAND_IN_DBM and self.sigma_db == 0
 
     @property
     def ground(self) -> "Ground | None":
@@ -170,7 +179,7 @@ class Scenario(Section):
     victim: Victim
     """The TV receiver."""
     wanted: Wanted
-    """The TV signal."""
+    """The TV signal. Under `I/N` or `(N+I)/N` it [may be left out](scenarios.md#the-wanted-signal)."""
     interferers: Annotated[dict[str, Interferer], Field(max_length=MAX_GROUPS)] = Field(default_factory=dict)
     """Groups of interferers, by name. With none, the study [predicts coverage](networks.md#coverage-alone)."""
     mechanisms: tuple[Mechanism, ...] | None = None

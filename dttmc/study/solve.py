@@ -18,6 +18,8 @@ from dttmc.study.study import Definition, Study
 _STEPS = 10
 # A range whose ends differ by this factor is searched on a logarithmic scale.
 _WIDE_RATIO = 10
+# The quantiles that rise with the interference, and so can be targets.
+LEVEL_TARGETS = ("interference_quantile_dbm", "i_n_quantile_db", "ni_n_quantile_db")
 _IN_DECIBELS = ("_db", "_dbm", "_dbw", "_dbi", "_dbd")
 
 
@@ -204,12 +206,14 @@ def check_target(problem: Problem, units: Mapping[str, str | None], of_pixels: C
             cause = f"each of the study's pixels has its own {name}. "
         elif "p_d" in name and "p_d" not in losses:
             cause = "p_d needs moving interferers and a time_window. "
+        elif name in LEVEL_TARGETS:
+            cause = "that needs one quantile, as in analysis.distributions: {quantiles: [0.95]}. "
         elif name == "population_lost":
             cause = "that needs analysis.population, and a time_window if interferers move. "
         raise InputError(f"{place}: {cause}Give one of: {', '.join(loss for loss in losses if loss not in of_pixels)}.")
     if units[name] == "1" and not 0 < problem.target < 1:
         raise InputError(f"{place}: {name} is a fraction. Give a number between 0 and 1, such as 0.00869 for 0.869 %.")
-    if problem.target <= 0:
+    if problem.target <= 0 and name not in LEVEL_TARGETS:
         raise InputError(f"{place}: give a number above 0.")
 
 

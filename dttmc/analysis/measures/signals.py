@@ -38,6 +38,8 @@ _STEPS = np.array([1, 0.99, 0.9, 0.7, 0.5, 0.3, *(10.0 ** -np.arange(1, 8, 0.5))
 
 def quantities_of(scenario: Scenario) -> tuple[str, ...]:
     """Return the names of the levels and ratios that a cell has. Under C/I it may have no noise."""
+    if scenario.wanted.is_stand_in:
+        return INTERFERENCE, *(ratio for ratio in RATIOS if not has_wanted(ratio))
     if scenario.victim.receiver.noise_dbm > -np.inf:
         return WANTED, INTERFERENCE, *RATIOS
     return WANTED, INTERFERENCE, "C/I"

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field, Strict
 
 from dttmc.radio import cells
+from dttmc.radio.units import Floats
 from dttmc.schema.distributions import Distribution
 from dttmc.schema.fields import WHOLE, Distance, Text
 from dttmc.schema.placement.base import (
@@ -26,7 +27,7 @@ from dttmc.schema.placement.base import (
 from dttmc.schema.varying import Bearing, Separation
 
 # The groups of one network must agree in these.
-_LAYOUT_KEYS = ("cell_radius_km", "rings", "separation_km", "azimuth_deg")
+_LAYOUT_KEYS = ("cell_radius_km", "rings", "separation_km", "border_km", "azimuth_deg")
 
 
 class Hexagonal(Placement):
@@ -39,6 +40,8 @@ class Hexagonal(Placement):
     """Rings of sites around the middle one: 2 make 19 sites. The whole field if absent; `separation_km` needs it."""
     separation_km: Distance | None = None
     """Puts the network's nearest site this far from the victim. A sector of each site then faces the victim's way."""
+    border_km: Distance | None = None
+    """With that, the network is a strip of this length across the victim's view, with `rings` rows behind its first."""
     azimuth_deg: Bearing | None = None
     """The bearing of that site from the victim."""
     handsets_per_sector: Count | None = None
@@ -53,6 +56,19 @@ class Hexagonal(Placement):
         """Return whether the group is the network's handsets, and not its sites."""
         return self.handsets_per_sector is not None
 
+    def site_positions(self) -> tuple[Floats, Floats]:
+        """Return each site's east and north in spacings. A distant network begins `rings` to the south."""
+        rings = self.rings or 0
+        if self.border_km is None:
+            return cells.site_positions(rings)
+        east, north = cells.strip_positions(cells.strip_columns(self.border_km, self.cell_radius_km), rings + 1)
+        return east, north - rings
+
+    def _site_count(self, rings: int) -> int:
+        if self.border_km is None:
+            return cells.site_count(rings)
+        return (2 * cells.strip_columns(self.border_km, self.cell_radius_km) + 1) * (rings + 1)
+
     def spread(self, context: PlacementContext) -> Spread:
         """Return the number of sectors or handsets, and how near and far they can be."""
         if self.rings is None:
@@ -62,22 +78,24 @@ class Hexagonal(Placement):
     def spread_of_rings(self, rings: int, on_share: float) -> Spread:
         """Return the spread that the network would have with so many rings of sites."""
         spacing_km = cells.site_spacing_km(self.cell_radius_km)
-        count = cells.SECTORS * cells.site_count(rings)
+        count = cells.SECTORS * self._site_count(rings)
         from_site_km = 0.0
         if self.handsets_per_sector is not None:
             count *= self.handsets_per_sector
             from_site_km = self.cell_radius_km
         if self.separation_km is None:
             return Spread(count, 0.0, spacing_km * (rings + 1 / math.sqrt(3)) + from_site_km, on_share)
-        farthest_km = self.separation_km + 2 * rings * spacing_km + from_site_km
-        return Spread(count, max(self.separation_km - from_site_km, 0), farthest_km, on_share)
+        farthest_km = self.separation_km + 2 * rings * spacing_km
+        if self.border_km is not None:
+            farthest_km = math.hypot(self.separation_km + (rings + 0.5) * spacing_km, self.border_km / 2)
+        return Spread(count, max(self.separation_km - from_site_km, 0), farthest_km + from_site_km, on_share)
 
     def known_offsets_km(self, _context: PlacementContext) -> NDArray[np.complex128] | None:
         """Return the place of each sector, if these are the sites of a network at a given distance and bearing."""
         if self.is_handsets or self.separation_km is None or not isinstance(self.azimuth_deg, float):
             return None
         rings, spacing_km = self.rings or 0, cells.site_spacing_km(self.cell_radius_km)
-        east, north = cells.site_positions(rings)
+        east, north = self.site_positions()
         sites_km = self.separation_km + spacing_km * (rings + north + 1j * east)
         return np.repeat(sites_km * np.exp(1j * math.radians(self.azimuth_deg)), cells.SECTORS)
 
@@ -104,7 +122,7 @@ class Hexagonal(Placement):
     @property
     def finite_network_sites(self) -> int | None:
         """Return the number of sites of a network that lies at a distance."""
-        return None if self.separation_km is None else cells.site_count(self.rings or 0)
+        return None if self.separation_km is None else self._site_count(self.rings or 0)
 
     @property
     def aims_antennas(self) -> bool:
@@ -130,8 +148,9 @@ class Hexagonal(Placement):
                 text = "is missing. A network at separation_km ends somewhere: say after how many rings."
                 yield PlacementFault(("placement", "rings"), text)
             yield from reach_faults(context.model, self.spread_of_rings(1, 1.0).outer_km)
-        if self.azimuth_deg is not None and self.separation_km is None:
-            yield PlacementFault(("placement", "azimuth_deg"), "goes with separation_km. Add that, or remove this.")
+        for name in ("azimuth_deg", "border_km"):
+            if getattr(self, name) is not None and self.separation_km is None:
+                yield PlacementFault(("placement", name), "goes with separation_km. Add that, or remove this.")
         if self.min_distance_km is not None:
             if not self.is_handsets:
                 text = "is for handsets. For sites, give separation_km."

@@ -25,6 +25,9 @@ _DESCRIBING_KEYS = {
 
 def check_coupling(scenario: Scenario, group: Interferer, key: Key, document: Document, notes: Notes) -> None:
     """Refuse a group whose keys leave out a way into the receiver, or let in an impossible share of its power."""
+    for name, needed in (("mask_shift_db", "mask"), ("unwanted_bandwidth_mhz", "unwanted_dbm")):
+        if getattr(group, name) is not None and getattr(group, needed) is None:
+            raise document.error((*key, name), f"goes with {needed}. Add that, or remove this.")
     _check_both_halves(scenario, group, key, document, notes)
     for low_mhz, high_mhz in mechanisms.offsets_mhz(scenario.victim, group):
         _check_share(scenario, group, min(max(0.0, low_mhz), high_mhz), key, document, notes)
@@ -120,7 +123,7 @@ def _check_absolute_levels(victim: Victim, group: Interferer, key: Key, document
     full_dbm = extent(group.power_dbm).high
     levels_dbm = {}
     if group.unwanted_dbm is not None:
-        levels_dbm["unwanted_dbm"] = channel.at_offset(group.unwanted_dbm, offset_mhz)
+        levels_dbm["unwanted_dbm"] = mechanisms.stated_emission_dbm(victim, group, offset_mhz)
     if floor := group.emission_floor:
         levels_dbm["emission_floor"] = channel.mask_power_db(
             floor, centre_mhz=-offset_mhz, bandwidth_mhz=victim.bandwidth_mhz
