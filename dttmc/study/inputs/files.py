@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from dttmc.errors import InputError
-from dttmc.readers.in_memory.data import MemoryData, Source
+from dttmc.readers.in_memory.data import MemoryData, MemoryTable, Source
 from dttmc.readers.pinned import PinnedFile
 from dttmc.readers.text import companion, read_bytes
 from dttmc.schema.stand_ins import stand_in_label
 from dttmc.study import keys
 from dttmc.study.document import Document, Key, PlacedError, dotted
+from dttmc.study.inputs.copies import Copies, is_copied
 from dttmc.study.notes import Notes
 
 if TYPE_CHECKING:
@@ -38,10 +39,13 @@ class _FileState(NamedTuple):
 class InputFiles:
     """The way to every file of one study. Names are relative to `folder`, and the readers' warnings go to `notes`.
 
-    `checksums` holds one for each file that has been read, by the name that the study would give it.
+    `checksums` holds one for each file that has been read, by the name that the study would give it. `copies` gathers
+    what a store is to keep. A file that has a `stored` copy is read from that, and need not exist.
     """
 
-    def __init__(self, folder: Path, notes: Notes) -> None:
+    def __init__(self, folder: Path, notes: Notes, stored: Copies | None = None) -> None:
+        self._stored = stored or Copies()
+        self.copies = Copies(dict(self._stored.contents), dict(self._stored.feet_m))
         self.folder = folder
         self.notes = notes
         self.checksums: dict[str, str] = {}
@@ -72,10 +76,14 @@ class InputFiles:
     def read(self, document: Document, key: Key, reader: Callable[[Source], Content]) -> Content:
         """Return what `reader` makes of the source that `key` names. It must have read all that it needs by then."""
         with self._reading(document, key) as source:
+            if isinstance(source, MemoryTable) and is_copied(key):
+                self.copies.add_table(source)
             if isinstance(source, MemoryData):
                 return reader(source)
             states = _states_with_companions(source)
             content = reader(source)
+            if is_copied(key):
+                self.copies.add_files(document.get(key), (state.pinned.path for state in states))
             if _states_with_companions(source) != states:
                 raise _changed_error(source)
             for state in states:
@@ -101,16 +109,18 @@ class InputFiles:
     @contextlib.contextmanager
     def _reading(self, document: Document, key: Key) -> Iterator[Source]:
         """Yield the source that `key` names. An error in it also says where the study names it."""
-        source = self.source(document, key)
-        if isinstance(source, MemoryData):
-            self.checksums[source.name] = f"sha256:{source.digest}"
-        try:
-            with self.notes.catching():
-                yield source
-        except PlacedError:
-            raise
-        except InputError as error:
-            raise PlacedError(f"{document.place(key, in_full=True)}: {dotted(key)}: {error}") from None
+        name = document.get(key)
+        has_copy = is_copied(key) and name in self._stored.contents
+        with self._stored.opened(name) if has_copy else contextlib.nullcontext(self.source(document, key)) as source:
+            if isinstance(source, MemoryData):
+                self.checksums[source.name] = f"sha256:{source.digest}"
+            try:
+                with self.notes.catching():
+                    yield source
+            except PlacedError:
+                raise
+            except InputError as error:
+                raise PlacedError(f"{document.place(key, in_full=True)}: {dotted(key)}: {error}") from None
 
     def _existing_path(self, document: Document, key: Key) -> Path:
         name: str = document.get(key)
