@@ -15,7 +15,7 @@ from dttmc.schema.antenna import Antenna
 from dttmc.schema.scenario import Scenario
 from dttmc.schema.transmitters import Transmitter
 
-# What a rooftop antenna takes off the other polarisation, in Bands I to V (Rec. ITU-R BT.419).
+# What a rooftop antenna takes off the other polarisation, as planners take it from Rec. ITU-R BT.419. Unverified.
 _CROSSED_DB = 16.0
 _PLANES = {"horizontal": 1, "vertical": -1, None: 0}
 

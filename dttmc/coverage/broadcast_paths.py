@@ -3,7 +3,7 @@
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, get_args
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from dttmc.radio.units import Floats
 from dttmc.readers.digests import digest_of
 from dttmc.schema.propagation import Model
 from dttmc.schema.propagation.profiled import ProfiledModel
-from dttmc.schema.transmitters import Transmitter
+from dttmc.schema.transmitters import Polarisation, Transmitter
 
 if TYPE_CHECKING:
     from dttmc.readers.ground import Ground
@@ -103,6 +103,8 @@ class BroadcastPaths:
         if known and places and (known_db := known.loss_db(self, transmitter, places)) is not None:
             return known_db
         model = self.model
+        if transmitter.polarisation and getattr(model, "polarisation", None) in get_args(Polarisation):
+            model = model.model_copy(update={"polarisation": transmitter.polarisation})
         least_km = max(model.least_km, _SHORTEST_PROFILE_KM if self.ground else 0)
         distance_km = np.clip(line.distance_km[reached], NEAREST_KM, self.reach_km)
         length_km = np.maximum(distance_km, least_km)

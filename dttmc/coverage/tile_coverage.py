@@ -96,7 +96,7 @@ def judge_service(layout: Layout, tile: Window, side: WantedSide, service: Servi
     if not side.servers:
         return pixels
     if (arrivals := service.arrivals) is not None:
-        arrays = {f"arrival_{name}": in_tile(on_map(values)) for name, values in vars(arrivals).items()}
+        arrays: dict[str, Any] = {f"arrival_{name}": in_tile(on_map(values)) for name, values in vars(arrivals).items()}
         pixels = replace(pixels, **arrays)
     return replace(
         pixels,

@@ -85,9 +85,11 @@ class ServingMasts:
             for mast, transmitter, signal in together:
                 level_dbm = signal.level_dbm(transmitter, (east, north), line, signal.paths)
                 stronger = level_dbm > best_dbm
-                values = level_dbm, mast, line.distance_km, line.back_deg, planes([transmitter])
-                for array, value in zip((best_dbm, *aim), values, strict=True):
-                    np.copyto(array, value, where=stronger)
+                np.copyto(best_dbm, level_dbm, where=stronger)
+                np.copyto(aim.mast, mast, where=stronger)
+                np.copyto(aim.distance_km, line.distance_km, where=stronger)
+                np.copyto(aim.azimuth_deg, line.back_deg, where=stronger)
+                np.copyto(aim.plane, planes([transmitter]), where=stronger)
         return aim
 
 

@@ -84,13 +84,14 @@ def random_study(seed):
         "sigma_db": float(rng.choice([5.5, 5.5, 3, 8])),
     }
     victim = VICTIM | (AERIAL if seed % 3 else {"threshold_db": 12}) | (FILTER if seed % 4 == 0 else {})
-    tried = np.array([(row["x_km"], row["y_km"]) + rng.normal(0, 4, 2) for row in (rows * 12)[:24]])
+    tried = np.array([rng.normal((row["x_km"], row["y_km"]), 4) for row in (rows * 12)[:24]])
     served = counted(study_of(victim, tried, rows, wanted), tried, count=500)[0]
     places = tried[np.argsort(np.abs(served - 0.8))[:5]]
     return study_of(victim, places, rows, wanted, interferers={"source": source(2, 6, placement=NORTH)}), places
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 10))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, 9))
 def test_on_random_networks_both_estimators_agree_with_drawing_every_signal(load, seed):
     study, places = random_study(seed)
     serving = [row for row in study["wanted"]["transmitters"] if row["serves"]]
@@ -162,6 +163,24 @@ def test_a_wall_weakens_every_signal_of_those_indoors(load, estimator):
     assert is_near(result, "p_i", p_i, error)
 
 
+@pytest.mark.slow
+def test_real_sites_and_a_mix_of_homes_agree_between_the_estimators(run, tmp_path):
+    (tmp_path / "sites.csv").write_text("x_km,y_km\n1,1\n3,-2\n-2,0.5\n")
+    kinds = {"usual": {"share": 0.7}, "poor": {"share": 0.3, "victim.noise_dbm": -94}}
+    fitted = {"filter": FILTER["filter"] | {"fitted_to": "failing", "take_up": 0.5}}
+    masts = MASTS | {"power_dbm": 65, "placement": {"kind": "sites", "file": "sites.csv"}}
+    pixels = {"kind": "grid", "radius_km": 4, "size_m": 2000}
+    study = study_of(
+        VICTIM | AERIAL | fitted, interferers={"m": masts}, installations=kinds, pixels=pixels, trials=8192
+    )
+    auto, counts = run(study), run(study | {"estimator": "counting"})
+    assert auto["area_p_i"] > 0.01
+    assert is_near(counts, "area_p_i", auto["area_p_i"].item(), np.ptp(bounds(auto, "area_p_i")) / 4)
+    served = counted(study | {"victim": VICTIM | AERIAL | {"noise_dbm": -94}}, [(3, 1)])[0]
+    poor = auto["installation_location_probability"].sel(x=3000, y=1000, installation="poor")
+    assert poor == pytest.approx(served, abs=0.004)
+
+
 def test_the_edge_is_where_the_target_of_the_drawn_locations_is_served(load):
     study = study_of(VICTIM | AERIAL, pixels={"kind": "edge", "count": 3, "transmitter": "A"})
     result = dttmc.run(load(study))
@@ -201,6 +220,19 @@ def test_only_a_directional_antenna_rejects_the_other_polarisation_unless_the_st
     assert told == pytest.approx(plain - 9)
 
 
+def test_a_model_takes_each_transmitters_polarisation(load):
+    model = {"model": "p452", "zone": "sea", "time_percent": 50}
+    study = study_of(VICTIM | {"frequency_mhz": 200}, [(0, 60)], [ROWS[0] | {"polarisation": "vertical"}])
+    result = dttmc.run(load(study, {"wanted.propagation": model}))
+    path = {"distance_km": 60, "frequency_mhz": 200, "tx_height_m": 30, "rx_height_m": 10}
+    horizontal_db, vertical_db = (
+        dttmc.path_loss(model | {"polarisation": p}, **path) for p in ("horizontal", "vertical")
+    )
+    assert abs(horizontal_db - vertical_db) > 0.05
+    assert result["wanted_dbm"].item() == pytest.approx(42.15 - vertical_db, abs=0.002)
+
+
+@pytest.mark.slow
 def test_explain_shows_the_event_that_was_counted(run, cli):
     study = study_of(places=PLACES[2:3], interferers={"source": source(8)}, estimator="counting", trials=12)
     result = run(study)

@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from dttmc.radio.network.arrivals import Arrivals, Shadowing
 from dttmc.radio.receiver import TIE_DB, Receiver
-from dttmc.radio.units import Floats, from_db, to_db
+from dttmc.radio.units import Floats, Value, from_db, to_db
 
 # The points come in independent sets, whose differences show the error.
 SETS = 4
@@ -108,7 +108,7 @@ def _factor(lacking_mw: Floats, scaled_mw: Floats) -> Floats:
 
 
 def outcomes(
-    receiver: Receiver, useful_mw: Floats, harmful_mw: Floats, interference_mw: Floats
+    receiver: Receiver, useful_mw: Value, harmful_mw: Value, interference_mw: Value
 ) -> tuple[np.typing.NDArray[np.bool_], np.typing.NDArray[np.bool_]]:
     """Return whether each location is served, and whether it is served and fails: BT.2136 eq. (2), to the letter."""
     slope, offset_mw = receiver.tolerance()

@@ -112,4 +112,4 @@ def _weights(step: float, first: int, count: int, level_count: int, common: floa
     minus_sine_and_cosine = (np.exp(-np.outer(ln_omega_x, s)) @ transforms).real * dk / math.pi
     weights = step / math.pi * sliding_window_view(minus_sine_and_cosine, level_count, axis=0)
     weights[further, 1] += np.exp(-step * np.arange(further, 0, -1)) @ weights[:further, 1]
-    return weights[further:].reshape(2 * count, level_count)
+    return np.asarray(weights[further:].reshape(2 * count, level_count))
