@@ -168,7 +168,7 @@ def test_real_sites_and_a_mix_of_homes_agree_between_the_estimators(run, tmp_pat
     (tmp_path / "sites.csv").write_text("x_km,y_km\n1,1\n3,-2\n-2,0.5\n")
     kinds = {"usual": {"share": 0.7}, "poor": {"share": 0.3, "victim.noise_dbm": -94}}
     fitted = {"filter": FILTER["filter"] | {"fitted_to": "failing", "take_up": 0.5}}
-    masts = MASTS | {"power_dbm": 65, "placement": {"kind": "sites", "file": "sites.csv"}}
+    masts = MASTS | {"power_dbm": 75, "placement": {"kind": "sites", "file": "sites.csv"}}
     pixels = {"kind": "grid", "radius_km": 4, "size_m": 2000}
     study = study_of(
         VICTIM | AERIAL | fitted, interferers={"m": masts}, installations=kinds, pixels=pixels, trials=8192
@@ -178,7 +178,7 @@ def test_real_sites_and_a_mix_of_homes_agree_between_the_estimators(run, tmp_pat
     assert is_near(counts, "area_p_i", auto["area_p_i"].item(), np.ptp(bounds(auto, "area_p_i")) / 4)
     served = counted(study | {"victim": VICTIM | AERIAL | {"noise_dbm": -94}}, [(3, 1)])[0]
     poor = auto["installation_location_probability"].sel(x=3000, y=1000, installation="poor")
-    assert poor == pytest.approx(served, abs=0.004)
+    assert poor.item() == pytest.approx(served.item(), abs=0.001)
 
 
 def test_the_edge_is_where_the_target_of_the_drawn_locations_is_served(load):
