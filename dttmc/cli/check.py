@@ -102,6 +102,8 @@ def _cost_facts(cost: _Cost) -> dict[str, Any]:
 
 
 def _cost_table(job: "Job", cost: _Cost, *, has_events: bool) -> str:
+    from dttmc.study.mixes import installation_names, parts_per_kind
+
     up_to = "up to " if job.planner.goal.precision else ""
     trials = up_to + formatting.counted(job.plan.trials, "trial")
     if job.plan.chooses_effort:
@@ -109,10 +111,11 @@ def _cost_table(job: "Job", cost: _Cost, *, has_events: bool) -> str:
     pixels = formatting.counted(job.planner.pixels, "pixel")
     if not job.planner.is_exact:
         pixels = f"about {pixels}"
-    parts = job.study.parts_per_mix
-    cells = formatting.counted(len(job.study.cells) // parts, "cell")
-    if parts > 1:
-        cells += f" × {parts} kinds of home"
+    cells = formatting.counted(len(job.study.cells) // job.study.parts_per_mix, "cell")
+    if names := installation_names(job.study.axes):
+        cells += f" × {formatting.counted(len(names), 'installation')}"
+    if (outcomes := parts_per_kind(job.study.axes)) > 1:
+        cells += f" × {outcomes} outcomes of the filter"
     time = f"{cost.core_seconds / 3600:.2g} core-hours ({formatting.duration(cost.core_seconds)})"
     files = formatting.counted(cost.store_files, "file")
     rows = [

@@ -34,6 +34,8 @@ Totals = dict[str, Any]
 _MIX, _KIND = "of the mix", "of the kind"
 # The working values that count people.
 _WORKING_COUNTS = ("stranded", "unsampled")
+# A mix that is covered in less than this share of its commonest kind's area gets a warning.
+_MOST_OF_AREA = 0.8
 
 
 class _Blends(NamedTuple):
@@ -210,6 +212,22 @@ def _head_counts(job: Job, cells: range, totals: Mapping[int, Totals], held: set
         if "lost" in name and name.replace("lost", "cured") in held and not name.endswith(("_low", "_high")):
             counts.update(mixes.filter_counts(name, parts, part_totals))
     return counts
+
+
+def warnings_of(job: Job, totals: Mapping[int, Totals]) -> Iterator[str]:
+    """Yield a warning if a mix's verdict leaves out much of what is covered for its commonest kind of home."""
+    study = job.study
+    if not (installation_names(study.axes) and job.layout.grid):
+        return
+    firsts = range(0, len(study.cells), study.parts_per_mix)
+    commonest = (max(study.mix_of(first), key=lambda cell: study.parts[cell].share) for first in firsts)
+    areas = [(totals[cell][f"{OF_KIND}covered_km2"], totals[cell]["covered_km2"], cell) for cell in commonest]
+    own_km2, mix_km2, cell = max(areas)
+    if mix_km2 < _MOST_OF_AREA * own_km2:
+        yield (
+            f"Only {mix_km2:,.0f} km² are covered for the mix of installations, against {own_km2:,.0f} km² for "
+            f"{study.parts[cell].installation} alone. The verdict judges the smaller area: see installation_worst_p_i."
+        )
 
 
 def mean_over_parts(job: Job, totals: Mapping[int, Mapping[str, float]]) -> dict[int, Totals]:

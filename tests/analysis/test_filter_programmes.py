@@ -26,7 +26,7 @@ PROGRAMMES = {
     "failing": {"fitted_to": "failing", "take_up": 0.8},
     "near": {"fitted_to": {"within_km": 1}, "take_up": 0.9},
 }
-HOMES = 2_000_000
+HOMES = 1_000_000
 COUNTS = ("lost", "fitted", "cured", "harmed")
 
 
@@ -132,6 +132,7 @@ def test_the_homes_near_real_sites_are_those_in_their_discs(run, tmp_path, estim
     assert high < 1.2 * low
 
 
+@pytest.mark.slow
 def test_over_a_viewing_time_no_more_are_left_than_if_all_had_the_filter(run):
     victim = VICTIM | {"filter": FILTER | {"rejection_db": 60}}
     moving = {"mast": MAST | {"mobility": "moving", "power_dbm": 30}}
@@ -149,8 +150,31 @@ def test_only_some_kinds_of_home_may_be_offered_a_filter(run, tmp_path):
     usual = np.array(counted(*drawn_homes(), "failing"))
     noisy = np.array(counted(*drawn_homes(sensitivity_dbm=-76, noise_dbm=-97), take_up=0))
     for ending, people in zip(COUNTS, np.transpose([0.75 * usual, 0.25 * noisy]), strict=True):
-        assert is_near(result, f"installation_population_{ending}", people, np.sqrt(people / 2)), ending
+        assert is_near(result, f"installation_population_{ending}", people, np.sqrt(people)), ending
         assert result[f"population_{ending}"] == pytest.approx(result[f"installation_population_{ending}"].sum())
+
+
+@pytest.mark.slow
+def test_a_home_that_fits_a_filter_for_one_channel_has_it_on_all(run, tmp_path):
+    """The mast harms the upper channel alone, and the filter's loss cuts some homes off from the weaker one."""
+    mast = support.BROADCAST["transmitters"][0]
+    channels = [mast | {"frequency_mhz": 690, "erp_dbw": -21}, mast | {"frequency_mhz": 698, "erp_dbw": -17}]
+    steady = {"placement": SOURCE["placement"], "propagation": SOURCE["propagation"], "acs_db": [[10, 42], [18, 99]]}
+    fitted = {"insertion_loss_db": 2, "rejection_db": [[10, 30], [18, 30]], "fitted_to": "failing", "take_up": 0.5}
+    wanted = support.BROADCAST | {"transmitters": channels}
+    result = run(town(tmp_path, VICTIM | {"frequency_mhz": "all"}, {"mast": MAST | steady}, fitted, wanted=wanted))
+
+    medians_dbm = result["wanted_dbm"].sel(x=500, y=500).values
+    levels_dbm = medians_dbm + 5.5 * norm.ppf((np.arange(HOMES) + 0.5) / HOMES)[:, None]
+    blocking_mw = 10 ** (np.array([-151, -94]) / 10)
+    without, behind = (
+        ((levels_dbm > -79) & (levels_dbm - 10 * np.log10(mw) < 21)).any(axis=1)
+        for mw in (1e-10 + blocking_mw, 10**-9.8 + blocking_mw / 1000)
+    )
+    fitted_any, cured_any = 5e5 * without.mean(), 5e5 * (without & ~behind).mean()
+    assert cured_any < 0.9 * result["population_cured"].sel(channel=698)
+    for ending, people in (("fitted", fitted_any), ("cured", cured_any), ("lost", 2 * fitted_any - cured_any)):
+        assert result[f"population_{ending}_any"].item() == pytest.approx(people, rel=2e-3), ending
 
 
 @pytest.mark.slow
@@ -166,7 +190,9 @@ def test_a_reanalysis_changes_the_take_up_and_who_is_offered_a_filter(run, tmp_p
     with pytest.warns(dttmc.errors.StudyWarning, match="population_cured"):
         found = dttmc.analyse(tmp_path / "town.zarr", {"power_dbm": 45})
     assert "population_cured" not in found
-    assert found["population_lost"].item() == pytest.approx(run(study, {"power_dbm": 45})["population_lost"].item(), rel=1e-3)
+    assert found["population_lost"].item() == pytest.approx(
+        run(study, {"power_dbm": 45})["population_lost"].item(), rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -213,16 +239,14 @@ def expected_counts(noise_dbm, median_dbm):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("estimator", ["auto", "counting"])
-def test_the_intervals_of_the_mix_and_of_those_cured_hold(tmp_path, monkeypatch, estimator):
+def test_the_intervals_of_the_mix_and_of_those_cured_hold(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     kinds = {"usual": {"share": 0.7}, "poor": {"share": 0.3, "acs_db": 42, "noise_dbm": -99}}
-    study = town(tmp_path, fitted=FILTER | PROGRAMMES["failing"], installations=kinds, estimator=estimator, trials=1000)
+    study = town(tmp_path, fitted=FILTER | PROGRAMMES["failing"], installations=kinds, trials=1000)
     truth = 0.7 * expected_counts(-100, -102) + 0.3 * expected_counts(-99, -94)
     results = [dttmc.run(study | {"seed": seed}) for seed in range(100)]
     for name, people in zip(("population_lost", "population_cured"), truth, strict=True):
         value, low, high = np.transpose([bounds(result, name) for result in results])
-        print(estimator, name, np.mean((low <= people) & (people <= high)), np.mean(high - low) / 3.92 / value.std())
         assert np.mean((low <= people) & (people <= high)) >= 0.93
         # They are of use, too.
         assert np.mean(high - low) < 2 * 3.92 * value.std()

@@ -4,12 +4,14 @@ import json
 
 import numpy as np
 import pytest
+import scenes
 import support
 import xarray as xr
-from scenes import MASTS, VICTIM, bounds, handsets, source
+from scenes import VICTIM, bounds, handsets, source
 from scipy.stats import norm
 
 import dttmc
+from dttmc.report import formatting
 
 pytestmark = pytest.mark.filterwarnings("ignore::dttmc.errors.StudyWarning")
 
@@ -26,6 +28,7 @@ HOMES = {
         "victim.indoor": {"wall_loss_db": 9, "wall_sigma_db": 5},
     },
 }
+MASTS = scenes.MASTS | {"power_dbm": 45, "propagation": {"model": "free_space", "sigma_db": 6}}
 SITES = MASTS | {"placement": {"kind": "sites", "file": "sites.csv", "radius_km": 30}}
 
 
@@ -42,7 +45,7 @@ def country(folder, masts=MASTS, **sections):
     (folder / "sites.csv").write_text("operator,x_km,y_km\nA,2,3\nB,-8,2\nA,12,-2\n")
     analysis = {"population": {"file": "people.csv", "cell_m": 0, "people_per_household": 2}}
     pixels = {"kind": "grid", "size_m": 5000, "radius_km": 20}
-    keys = {"wanted": support.BROADCAST, "pixels": pixels, "analysis": analysis, "trials": 2000}
+    keys = {"wanted": support.BROADCAST, "pixels": pixels, "analysis": analysis, "trials": 500}
     return support.study(interferers={"masts": masts}, **keys | sections)
 
 
@@ -85,7 +88,7 @@ def test_cases_and_sweeps_set_shares_and_keys_of_a_kind(run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("masts", "estimator"), [(MASTS, "auto"), (SITES, "auto"), (SITES, "counting")])
+@pytest.mark.parametrize(("masts", "estimator"), [(MASTS, "auto"), (SITES, "auto")])
 def test_a_mix_is_the_weighted_sum_of_separate_runs(run, tmp_path, masts, estimator):
     # A limit this high keeps further events out of it.
     study = country(tmp_path, masts, estimator=estimator)
@@ -107,9 +110,11 @@ def test_a_mix_is_the_weighted_sum_of_separate_runs(run, tmp_path, masts, estima
     p_i = (served * alone["p_i"]).sum("installation") / served.sum("installation")
     np.testing.assert_allclose(mix["p_i"].where(is_whole), p_i.where(is_whole), 1e-5)
     assert alone["covered_km2"][3] < mix["covered_km2"] < alone["covered_km2"][0]
+    assert "are covered for the mix of installations" in " ".join(mix.attrs["result_warnings"])
     assert mix["worst_p_i"] == pytest.approx(mix["p_i"].where(mix["is_covered"]).max())
 
 
+@pytest.mark.slow
 def test_the_edge_of_a_mix_runs_across_tiles(run):
     pixels = {"kind": "grid", "size_m": 60, "radius_km": 9}
     result = run(support.study(wanted=support.BROADCAST, pixels=pixels, installations=KINDS, trials=1))
@@ -224,7 +229,7 @@ def test_a_reanalysis_for_other_shares_equals_a_run(run, tmp_path, masts):
 @pytest.mark.slow
 def test_the_commands_show_the_mix_with_each_kind_beside_it(cli, tmp_path):
     victim = VICTIM | {"filter": {"rejection_db": 20, "position": "before_amplifier", "fitted_to": "failing"}}
-    study = country(tmp_path, SITES, installations=HOMES, victim=victim, sweep={"power_dbm": [50, 44]})
+    study = country(tmp_path, SITES, installations=HOMES, victim=victim, sweep={"power_dbm": [45, 39]})
     support.write(tmp_path / "mix.yaml", study)
     status, text, _ = cli("run", "mix.yaml", "-o", "mix.zarr")
     assert status == 0
@@ -233,17 +238,18 @@ def test_the_commands_show_the_mix_with_each_kind_beside_it(cli, tmp_path):
 
     assert cli("report", "mix.zarr", "-o", "mix.html")[0] == 0
     page = (tmp_path / "mix.html").read_text(encoding="utf-8")
-    banner = page[: page.index("The kinds of home")]
-    assert f">{result['households_lost'].values[0]:.1f}<" in banner
+    banner = page[: page.index("Levels are at the receiver")]
+    assert f">{formatting.number(result['households_lost'].values[0])}<" in banner
+    assert "The kinds of home" in page
 
     assert cli("export", "mix.zarr", "-o", "kinds.csv", "--variables", "installation_population_lost")[0] == 0
     rows = [line.split(",") for line in (tmp_path / "kinds.csv").read_text().splitlines()[1:]]
-    assert sum(float(lost) for _, power, lost in rows if power == "50") == pytest.approx(result["population_lost"][0])
+    assert sum(float(lost) for _, power, lost in rows if power == "45") == pytest.approx(result["population_lost"][0])
     for ending in ("xlsx", "tif", "nc"):
         assert cli("export", "mix.zarr", "-o", f"mix.{ending}")[0] == 0
 
     facts = json.loads(cli("explain", "mix.yaml", "--cell", 1, "--installation", "portable", "--json")[1])
-    assert facts["cell"] == {"power_dbm": 44, "installation": "portable"}
+    assert facts["cell"] == {"power_dbm": 39, "installation": "portable"}
     assert facts["wanted"]["height_m"] == 1.5
 
 

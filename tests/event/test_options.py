@@ -16,6 +16,8 @@ OWN = {"height_m": 30, "radius_km": 1, "propagation": FREE_SPACE, "antenna": {"g
 STEPPED = {"kind": "stepped", "threshold_dbm": -95, "range_db": 20, "step_db": 2}
 OPEN_LOOP = {"kind": "open_loop", "p0_dbm": -90, "alpha": 0.9, "resource_blocks": 10, "range_db": 20}
 DENSITY = {"density_per_km2": 10}
+# These make several cells of one, and analysis/test_filter_programmes.py tries them.
+OF_A_PROGRAMME = ("fitted_to", "take_up")
 NETWORK = {"kind": "hexagonal", "cell_radius_km": 0.5, "rings": 1}
 
 
@@ -240,4 +242,4 @@ def test_each_key_changes_p_i(load, tmp_path, data, changes):
 )
 def test_no_key_is_left_out(section, owner):
     tried = {tuple(key.split(".")[-2:]) for _, changes in OPTIONS for key in changes}
-    assert {name for name in section.model_fields if (owner, name) not in tried} <= {"kind"}
+    assert {name for name in section.model_fields if (owner, name) not in tried} <= {"kind", *OF_A_PROGRAMME}
