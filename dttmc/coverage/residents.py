@@ -15,9 +15,9 @@ from dttmc.geo.grid import Mask, PixelGrid, Polygons
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
 from dttmc.readers.rasters.raster import Raster
-from dttmc.readers.tables.counts import LatticeCounts, PointCounts
+from dttmc.readers.tables.counts import LatticeCounts
 from dttmc.study.document import Document
-from dttmc.study.inputs.population import POPULATION, REGIONS, Census, RegionMap
+from dttmc.study.inputs.population import POPULATION, REGIONS, Census, Counts, RegionMap
 from dttmc.study.notes import Notes
 
 # How many pixels away people may be counted, when the centre of their own lies outside the area.
@@ -38,7 +38,7 @@ class Residents:
     """
 
     grid: PixelGrid
-    counts: Raster | LatticeCounts | PointCounts
+    counts: Counts
     regions: RegionMap | None
     in_file: float
 
@@ -52,15 +52,17 @@ class Residents:
             if survey.least < 0:
                 raise document.error(
                     key,
-                    f"has a count of {survey.least:g} in the area. If that marks a cell without data, save the "
-                    "raster with it as its no-data value.",
+                    f"has a count of {survey.least:g} in the area. If that marks a cell without data, write missing: "
+                    f"[{survey.least:.10g}] beside file.",
                 )
+            if mark := counts.undeclared_mark(survey.most):
+                notes.refuse(document.error(key, mark), (key, "mark"))
             is_empty = not survey.most > 0
             if gaps := survey.gaps():
                 notes.warn(document.place(key), f"{counts.path.name} {gaps}. Nobody is counted there.")
         else:
             in_file = float(counts.counts.sum())
-            counts = counts.on(grid) if isinstance(counts, PointCounts) else _cropped(counts, grid)
+            counts = _cropped(counts, grid) if isinstance(counts, LatticeCounts) else counts.on(grid)
             is_empty = not counts.counts.any()
         # People may live within the grid's rectangle, and yet none in its area.
         residents = cls(grid, counts, None, in_file)
@@ -86,7 +88,7 @@ class Residents:
         return np.where(inside | (counts > 0), counts, np.nan)[tile.within(window)]
 
     def _in_pixels(self, window: Window, *, clipped: bool) -> Floats:
-        if isinstance(self.counts, PointCounts):
+        if not isinstance(self.counts, Raster | LatticeCounts):
             return self.counts.in_pixels(self.grid, window, clipped=clipped)
         return regrid.in_pixels(self.counts, self.grid, window)
 
@@ -99,7 +101,7 @@ class Residents:
         if part.is_empty:
             return np.zeros(window.shape)
         counts = self._in_pixels(window, clipped=True)
-        if isinstance(self.counts, PointCounts):
+        if not isinstance(self.counts, Raster | LatticeCounts):
             return counts
         cut = _on_outline(part, self.grid, window) & (counts > 0)
         counts[~area.holds(x_m, y_m)] = 0

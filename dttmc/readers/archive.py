@@ -1,6 +1,8 @@
-"""Open a zip archive, such as a workbook or a zipped shapefile, unless it unpacks to too much."""
+"""Open a zip archive, such as a workbook or a zipped shapefile, or a gzipped file, unless it unpacks to too much."""
 
 import contextlib
+import gzip
+import io
 import lzma
 import zipfile
 import zlib
@@ -11,6 +13,7 @@ from typing import BinaryIO
 from dttmc.errors import InputError
 
 SIGNATURE = b"PK\x03\x04"
+GZIP_SIGNATURE = b"\x1f\x8b"
 MAX_MEMBERS = 10_000
 #: What zipfile raises for damage, a password or a method that it lacks.
 DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, UnicodeDecodeError)
@@ -33,6 +36,22 @@ def opened(path: Path, *, max_unpacked_bytes: int, content: BinaryIO | None = No
                 )
             yield archive
     except DAMAGE as error:
+        raise _damaged(path, error) from None
+
+
+def gunzipped(path: Path, content: bytes, *, max_unpacked_bytes: int) -> bytes:
+    """Return what the gzipped `content` of a file unpacks to."""
+    try:
+        with gzip.open(io.BytesIO(content)) as file:
+            unpacked = file.read(max_unpacked_bytes + 1)
+    except DAMAGE as error:
+        raise _damaged(path, error) from None
+    if len(unpacked) > max_unpacked_bytes:
         raise InputError(
-            f"{path} is damaged, cut short or locked by a password ({error}). Fetch or save it again."
-        ) from None
+            f"{path} unpacks to over the limit of {max_unpacked_bytes:,} bytes. Unpack it, or cut it down."
+        )
+    return unpacked
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path} is damaged, cut short or locked by a password ({error}). Fetch or save it again.")

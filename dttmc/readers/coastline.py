@@ -18,6 +18,7 @@ from dttmc.geo.surface import Earth, Floats
 from dttmc.radio.propagation.profile import Stretches
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.polygons.area import read_area
+from dttmc.readers.tables.selection import Conditions
 
 # An edge this short is as good as straight in any projection about a place nearby.
 _EDGE_M = 2000.0
@@ -122,9 +123,11 @@ class Land:
         return (ends_m @ [1, 1j]).T, shapely.STRtree(shapely.linestrings(ends_m))
 
 
-def read_land(path: Source, crs: pyproj.CRS, bounds_m: tuple[float, ...], layer: str | None) -> Land:
+def read_land(
+    path: Source, crs: pyproj.CRS, bounds_m: tuple[float, ...], layer: str | None, where: Conditions | None = None
+) -> Land:
     """Return the land of a file that lies within (west, south, east, north) in `crs`."""
-    geometry = read_area(path, crs, layer=layer, within=bounds_m)
+    geometry = read_area(path, crs, layer=layer, where=where, within=bounds_m)
     if shapely.is_empty(geometry):
         raise InputError(
             f"{path} has no land near the transmitters or the pixels. Check that it is the right file, and that "

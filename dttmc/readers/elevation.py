@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyproj
@@ -18,7 +18,7 @@ from dttmc.geo.projection import transformer
 from dttmc.geo.surface import Earth, Floats
 from dttmc.geo.window import Window
 from dttmc.readers.in_memory.data import Source
-from dttmc.readers.rasters.raster import SUFFIXES, Raster, interpolated, read_raster
+from dttmc.readers.rasters.raster import Raster, interpolated, read_raster
 from dttmc.readers.text import quoted
 
 #: From the shore of the Dead Sea to above Everest.
@@ -66,17 +66,6 @@ def tile_corner(name: str) -> tuple[int, int]:
     """Return the longitude and the latitude of the south-west corner of a tile such as N54E020."""
     south, west = int(name[1:3]), int(name[4:])
     return -west if name[3] == "W" else west, -south if name[0] == "S" else south
-
-
-def rasters_in(folder: Path) -> list[Path]:
-    """Return the rasters in a folder, sorted by name and without hidden files."""
-    try:
-        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
-    except OSError as error:
-        raise InputError(f"{folder} cannot be listed ({error.strerror}). Check its permissions.") from None
-    if rasters := [path for path in paths if path.name.lower().endswith((*SUFFIXES, ".hgt.zip"))]:
-        return rasters
-    raise InputError(f"{folder} holds no .hgt, .hgt.zip or GeoTIFF file. Name the folder that they are directly in.")
 
 
 @dataclass(frozen=True)
@@ -148,12 +137,12 @@ class HeightRaster:
         return self.raster.frame.around(columns, rows, math.ceil(margin_m / min(self.cell_m)) + 1)
 
 
-def read_heights(path: Source, *, crs: pyproj.CRS | None, band: int | None, on_earth: bool, pinned: bool) -> Raster:
-    """Return a raster of heights, as `read_raster` does. An SRTM tile must still have its own name."""
+def read_heights(path: Source, **options: Any) -> Raster:
+    """Return a raster of heights, with the options of `read_raster`. An SRTM tile must still have its own name."""
     name = path.name.upper()
-    if name.endswith((".HGT", ".HGT.ZIP")) and not TILE_NAME.match(name):
+    if name.endswith((".HGT", ".HGT.GZ")) and not TILE_NAME.match(name):
         raise InputError(f"{path} says where it lies by its name alone. Give it back its own, such as N54E020.hgt.")
-    return read_raster(path, crs=crs, band=band, on_earth=on_earth, pinned=pinned)
+    return read_raster(path, **options)
 
 
 def unit_m(raster: Raster, stated: str | None) -> float:

@@ -7,6 +7,8 @@ import stat
 from pathlib import Path
 
 from dttmc.errors import InputError, warn
+from dttmc.readers import archive
+from dttmc.readers.file_kinds import kind_of
 
 # These Windows code pages agree on ASCII, dashes, spaces and the degree sign, so a wrong guess leaves numbers alone.
 # One with two bytes to a letter could swallow a separator. UTF-16 and UTF-32 are taken only with a byte-order mark.
@@ -22,11 +24,19 @@ _ITEMS_LISTED = 3
 def read_text(path: Path, *, max_bytes: int, encoding: str | None = None) -> str:
     """Return the text of a file, without a byte-order mark and with ``\\n`` for every line end.
 
-    A file of over `max_bytes` is refused unread. `encoding` is that of a file which is not UTF-8. Without it, the
-    encoding of such a file is guessed, with a `StudyWarning`.
+    A file of over `max_bytes` is refused unread, and a gzipped one is unpacked. `encoding` is that of a file which is
+    not UTF-8. Without it, the encoding of such a file is guessed, with a `StudyWarning`.
     """
-    text = _decode(path, read_bytes(path, max_bytes), encoding)
-    _refuse_binary(path, text)
+    data = read_bytes(path, max_bytes)
+    if data.startswith(archive.GZIP_SIGNATURE):
+        data = archive.gunzipped(path, data, max_unpacked_bytes=max_bytes)
+    try:
+        text = _decode(path, data, encoding)
+        _refuse_binary(path, text)
+    except InputError:
+        if kind := kind_of(data):
+            raise InputError(f"{path} is not text, but {kind}. Unpack it, or convert it.") from None
+        raise
     # CR CR LF is what a Windows program writes when it converts its line ends twice.
     return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 

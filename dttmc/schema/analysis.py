@@ -6,7 +6,8 @@ from pydantic import BeforeValidator, Field, Strict
 
 from dttmc.radio.baseband import BerCurve, FixedLink, Psk
 from dttmc.schema.fields import MAPPING, TEXT, WHOLE, Flag, Number, OpenFraction, Section, Text, by_shape
-from dttmc.schema.files import TableFile
+from dttmc.schema.files import AngleColumns, Column, TableFile
+from dttmc.schema.selection import Where
 
 MAX_SHARES = 100
 
@@ -25,35 +26,37 @@ BerPoint = tuple[Annotated[Number, Field(ge=-100, le=200)], Annotated[Number, Fi
 class PopulationColumns(Section):
     """The header of each field's column. A field that is left out is looked for under its own name."""
 
-    x: Text | None = None
-    """East, in `crs`."""
-    y: Text | None = None
+    x: Column | None = None
+    """East, in `crs`. A column of cell codes is found by its values, or is named as both `x` and `y`."""
+    y: Column | None = None
     """North, in `crs`."""
-    longitude: Text | None = None
+    longitude: AngleColumns | None = None
     """In place of `x`, for points."""
-    latitude: Text | None = None
+    latitude: AngleColumns | None = None
     """In place of `y`, for points."""
-    population: Text | None = None
+    population: Column | None = None
     """The count."""
 
 
 class Population(TableFile):
-    """Who lives where: counts in the cells of a raster or a table."""
+    """Who lives where: counts in the cells of a raster or a table, or in polygons."""
 
     file: Text
-    """A raster such as GeoTIFF, or a table, relative to the study."""
+    """A raster, a table, or polygons or points in the formats of `pixels.area`, relative to the study."""
     unit: Literal["people", "households"] = "people"
     """What the file counts."""
     crs: Text | None = None
     """The system of `x` and `y`, or of a raster that names none."""
     band: Annotated[int, Strict(), Field(ge=1), WHOLE] | None = None
     """Required for a raster with several."""
+    layer: Text | None = None
+    """Required for a file of polygons with several."""
     elsewhere: Literal[0] | None = None
     """0 says that nobody lives beyond the raster's edges. Without it, the raster must reach over `pixels.area`."""
     columns: PopulationColumns = Field(default_factory=PopulationColumns)
     """Which column of a table holds which field."""
     cell_m: Annotated[Number, Field(ge=0, le=1_000_000)] | None = None
-    """The side of a table's cells, or 0 if its rows are points. Required for a table."""
+    """The side of a table's cells, or 0 if its rows are points. Required for a table with no cell codes."""
     anchor: Literal["centre", "lower_left", "upper_left", "lower_right", "upper_right"] | None = None
     """The point of its cell that a row gives. Required unless all lie half a cell from multiples of `cell_m`."""
     people_per_household: Annotated[Number, Field(ge=1, le=100)] | None = None
@@ -78,6 +81,8 @@ class Regions(Section):
     """Which attribute holds the name."""
     layer: Text | None = None
     """Required if the file has several."""
+    where: Where | None = None
+    """[The features](files.md#choosing-rows) that count."""
 
 
 class Eml(Section):

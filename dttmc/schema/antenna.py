@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -22,6 +22,7 @@ from dttmc.schema.fields import Azimuth, Fraction, Number, Text
 from dttmc.schema.files import WithContent
 from dttmc.schema.functions import PythonFunction, is_function, known_function
 from dttmc.schema.pattern_function import PatternFunction, arguments_of
+from dttmc.schema.selection import Where
 from dttmc.schema.varying import GainByFrequency, Pointing, Tilt
 
 Pattern = Literal["omni", "bt419", "f699", "f1336", "table"]
@@ -34,7 +35,7 @@ KEYS: dict[Pattern, tuple[str, ...]] = {
     "bt419": ("band",),
     "f699": ("diameter_m",),
     "f1336": ("beamwidth_deg", "vertical_beamwidth_deg", "side_lobes", "k_a", "k_h", "k_v", "electrical_tilt_deg"),
-    "table": (*TABLES, "join", "electrical_tilt_deg"),
+    "table": (*TABLES, "where", "angles", "join", "electrical_tilt_deg"),
 }
 
 
@@ -85,7 +86,11 @@ class Antenna(WithContent[AntennaPattern]):
     spherical: Annotated[CutPoints, _cut_spanning((0, 180))] | None = None
     """`[angle_deg, dB]` from 0 to 180 off the axis, in place of the two cuts."""
     file: Text | None = None
-    """An MSI or SPLAT! file, or a table, with the two cuts."""
+    """A vendor's file or a table, with [the two cuts](files.md#antennas)."""
+    where: Where | None = None
+    """The rows of that table, such as `{Name: Heron 65}` for one antenna of a planning tool's."""
+    angles: Literal["azimuth", "elevation", "depression"] | None = None
+    """What the angles are, in a file of one cut that does not say. A depression is positive downwards."""
     join: Literal["sm2028", "sum"] | None = None
     """How two cuts combine. If absent, `sm2028`: the smaller gain, or their r.m.s. within 3 dB. `sum` adds the dB."""
     band: Band | None = None
@@ -119,6 +124,12 @@ class Antenna(WithContent[AntennaPattern]):
         """Return the keys with `pattern: table` filled in, if they hold a table and name no pattern."""
         has_table = isinstance(data, Mapping) and any(data.get(name) is not None for name in TABLES)
         return {"pattern": "table", **data} if has_table else data
+
+    def with_content(self, content: AntennaPattern) -> Self:
+        """Return a copy that holds its file's pattern, and leans as the file says unless the study has a tilt."""
+        copy = super().with_content(content)
+        takes_tilt = content.tilt_deg and self.tilt_deg is None
+        return copy.model_copy(update={"tilt_deg": content.tilt_deg}) if takes_tilt else copy
 
     @property
     def function_arguments(self) -> tuple[str, ...]:

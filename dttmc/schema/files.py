@@ -2,11 +2,19 @@
 
 from typing import Annotated, Generic, Literal, Self, TypeVar
 
-from pydantic import Field, PrivateAttr
+from pydantic import BeforeValidator, Field, PrivateAttr
 
-from dttmc.schema.fields import Section, Text
+from dttmc.schema.fields import LIST, TEXT, Section, Text, by_shape
+from dttmc.schema.selection import Label, MissingCells, Where, number_as_text
 
 Content = TypeVar("Content")
+#: A column's header, or its number.
+Column = Label
+AngleColumns = Annotated[
+    Annotated[Text, TEXT] | Annotated[tuple[Column, ...], Field(min_length=1, max_length=4), LIST],
+    by_shape("a header, a column's number, or a list of them"),
+    BeforeValidator(number_as_text, json_schema_input_type=Column | tuple[Column, ...]),
+]
 
 
 class WithContent(Section, Generic[Content]):
@@ -39,44 +47,48 @@ class TableFile(Section):
     """The file's encoding, such as `cp1257`, when it is not Unicode."""
     confirmed: Annotated[tuple[Text, ...], Field(max_length=1000)] | None = None
     """Headers, or kinds of row, that are right although they [look wrong](files.md#what-is-questioned)."""
+    where: Where | None = None
+    """`{HEADER: a value, a list, or {min, max}}`. [Other rows](files.md#choosing-rows) are left out, and counted."""
+    missing: MissingCells | None = None
+    """The marks that stand for no value, such as `-9999` or `n/a`: a list, or `{HEADER: marks}`."""
 
 
 class PlaceColumns(Section):
-    """The header of each column that any table of transmitters or sites may have."""
+    """The header, or the number from 1, of each column that any table of transmitters or sites may have."""
 
-    name: Text | None = None
+    name: Column | None = None
     """Optional."""
-    longitude: Text | None = None
-    """Degrees east: decimal, or with minutes and seconds."""
-    latitude: Text | None = None
+    longitude: AngleColumns | None = None
+    """Degrees east: decimal, or with minutes and seconds. A list names a column for each part."""
+    latitude: AngleColumns | None = None
     """Degrees north, likewise."""
-    x: Text | None = None
-    """In place of `longitude`: the easting in `crs`."""
-    y: Text | None = None
+    x: Column | None = None
+    """In place of `longitude`: the easting in `crs`. For grid references, name one column as both."""
+    y: Column | None = None
     """In place of `latitude`: the northing in `crs`."""
-    x_km: Text | None = None
+    x_km: Column | None = None
     """In place of `longitude`, on a plane."""
-    y_km: Text | None = None
+    y_km: Column | None = None
     """In place of `latitude`, on a plane."""
-    height_m: Text | None = None
+    height_m: Column | None = None
     """Antenna height above ground."""
-    altitude_m: Text | None = None
+    altitude_m: Column | None = None
     """In its place, with `terrain`: the antenna's height above the sea."""
-    erp_dbw: Text | None = None
+    erp_dbw: Column | None = None
     """E.r.p. in dBW."""
-    erp_dbm: Text | None = None
+    erp_dbm: Column | None = None
     """E.r.p. in dBm."""
-    erp_w: Text | None = None
+    erp_w: Column | None = None
     """E.r.p. in W."""
-    erp_kw: Text | None = None
+    erp_kw: Column | None = None
     """E.r.p. in kW."""
-    eirp_dbw: Text | None = None
+    eirp_dbw: Column | None = None
     """E.i.r.p. in dBW."""
-    eirp_dbm: Text | None = None
+    eirp_dbm: Column | None = None
     """E.i.r.p. in dBm."""
-    eirp_w: Text | None = None
+    eirp_w: Column | None = None
     """E.i.r.p. in W."""
-    eirp_kw: Text | None = None
+    eirp_kw: Column | None = None
     """E.i.r.p. in kW."""
 
 

@@ -7,6 +7,7 @@ from pydantic import Field, Strict
 
 from dttmc.schema.fields import NUMBER, TEXT, WHOLE, Number, Section, Text, by_shape
 from dttmc.schema.files import WithContent
+from dttmc.schema.selection import MissingNumbers, Where
 
 if TYPE_CHECKING:
     from dttmc.geo.zones import ValuedPolygons  # noqa: F401  (named in a base class)
@@ -38,10 +39,14 @@ class MapFile(WithContent["Raster | ValuedPolygons"]):
     """For polygons, which need it: which attribute holds the value."""
     layer: Text | None = None
     """For polygons, if the file has several."""
+    where: Where | None = None
+    """[The features](files.md#choosing-rows) that count."""
     band: Annotated[int, Strict(), Field(ge=1), WHOLE] | None = None
     """For a raster, if it has several."""
     crs: Text | None = None
     """For a raster that names none."""
+    missing: MissingNumbers | None = None
+    """Values that stand for no data, if the file does not declare them."""
 
     @property
     def follows_population(self) -> bool:

@@ -6,6 +6,7 @@ from pydantic import Field, Strict
 
 from dttmc.schema.fields import WHOLE, Azimuth, Distance, Number, Section, Text
 from dttmc.schema.position import Position
+from dttmc.schema.selection import Where
 
 MAX_POINTS = 50_000
 
@@ -51,9 +52,11 @@ class Grid(Section):
     size_m: Annotated[Number, Field(ge=1, le=1_000_000)]
     """A pixel's side. Grid lines lie on its multiples."""
     area: Text | None = None
-    """A file of polygons, relative to the study: GeoJSON, GeoPackage or a shapefile, which may be zipped."""
+    """A file of [polygons](files.md#polygons), relative to the study."""
     layer: Text | None = None
     """The layer of `area`, if it has several."""
+    where: Where | None = None
+    """[The features](files.md#choosing-rows) of `area` that count, such as one country of a world's."""
     radius_km: Distance | None = None
     """The area is all within this distance of a transmitter, or of the origin if there is none."""
     crs: Text | None = None

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field, Strict
 
 from dttmc.schema.fields import LIST, MAPPING, TEXT, WHOLE, Distance, Number, Section, Text, by_shape
+from dttmc.schema.selection import MissingNumbers, Where
 
 # What a group of interferers writes in place of `terrain` or `land`, to do without the wanted side's.
 LEVEL = "none"
@@ -42,6 +43,10 @@ class LandCoverFile(Section):
     """The system of files that name none."""
     band: Band | None = None
     """The band that holds the classes, if there are several."""
+    missing: MissingNumbers | None = None
+    """Values that stand for no data, if the file does not declare them."""
+    only: Text | None = None
+    """The names that count in a folder, such as `*_dem.tif`."""
 
     def __hash__(self) -> int:
         return hash((self.file, frozenset(self.heights_m.items())))
@@ -51,11 +56,15 @@ class Terrain(Section):
     """[Terrain](terrain.md) under the paths of transmitters and interferers, for `p1812`, `p1546`, `p452` and `itm`."""
 
     file: Files
-    """Heights above sea level: a GeoTIFF, an SRTM `.hgt` or `.hgt.zip`, a folder of them, or a list. The first wins."""
+    """Heights above sea level: a [raster](files.md#rasters), a folder of them, or a list. The first wins."""
     crs: Text | None = None
     """The system of files that name none, such as `EPSG:3035`."""
     band: Band | None = None
     """The band that holds the heights, if there are several."""
+    missing: MissingNumbers | None = None
+    """Values that stand for no data, if the file does not declare them."""
+    only: Text | None = None
+    """The names that count in a folder, such as `*_dem.tif`."""
     unit: Literal["m", "ft"] | None = None
     """The unit of the heights. If absent, the one that each file declares, or else metres."""
     lowest_m: Annotated[Number, Field(ge=-500, le=0)] | None = None
@@ -74,9 +83,11 @@ class LandFile(Section):
     """Polygons of land, for the [sea paths](terrain.md#sea-paths) of `p1812`, `p1546` and `p452`. All else is sea."""
 
     file: Text
-    """GeoJSON, GeoPackage or a shapefile, which may be zipped. It must hold neighbouring countries too."""
+    """[Polygons](files.md#polygons). It must hold neighbouring countries too."""
     layer: Text | None = None
     """Its layer, if it has several."""
+    where: Where | None = None
+    """[The features](files.md#choosing-rows) that count."""
 
 
 _SECTION_OR_NONE = by_shape("{file: ...}, or none")

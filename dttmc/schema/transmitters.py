@@ -4,15 +4,16 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
 
 from dttmc.radio.plans import Plan
 from dttmc.radio.propagation.p1546.survey import MEAN_GROUND_KM
 from dttmc.radio.units import Floats
 from dttmc.schema.antenna import Antenna
-from dttmc.schema.fields import MAPPING, MAX_HEIGHT_M, NUMBER, Flag, Frequency, Height, Number, Text, by_shape
-from dttmc.schema.files import PlaceColumns, PlaceFile
+from dttmc.schema.fields import MAPPING, MAX_HEIGHT_M, NUMBER, Flag, Frequency, Height, Number, by_shape
+from dttmc.schema.files import Column, PlaceColumns, PlaceFile
 from dttmc.schema.position import Position
+from dttmc.schema.selection import Label
 
 ERP_DBW = (-100, 70)
 MAX_DELAY_US = 100_000
@@ -37,11 +38,6 @@ def on_bearings(value: float | dict[float, float], bearing_deg: ArrayLike) -> Fl
     )
 
 
-def _number_as_text(value: Any) -> Any:
-    return str(value) if type(value) is int else value
-
-
-Label = Annotated[Text, BeforeValidator(_number_as_text, json_schema_input_type=Text | int)]
 Polarisation = Literal["horizontal", "vertical"]
 Erp = Annotated[Number, Field(ge=ERP_DBW[0], le=ERP_DBW[1])]
 Bearing = Annotated[float, Field(ge=0, le=360)]
@@ -133,25 +129,29 @@ class Columns(PlaceColumns):
     Give one power. Its header, or the effective height's, may stand for a column for each azimuth: `ERP_{azimuth}`.
     """
 
-    effective_height_m: Text | None = None
+    effective_height_m: Column | None = None
     """Antenna height above the mean ground 3 to 15 km away, or HAAT."""
-    frequency_mhz: Text | None = None
-    """Optional. Rows on other channels than the victim's are left out."""
-    channel: Text | None = None
+    field_ratio: Column | None = None
+    """With a peak e.r.p.: the relative field on each bearing, such as `REL_{azimuth}`."""
+    attenuation_db: Column | None = None
+    """In its place: the dB below the peak on each bearing."""
+    frequency_mhz: Column | None = None
+    """Optional. Rows on other channels than the victim's, or on none, are left out."""
+    channel: Column | None = None
     """In place of `frequency_mhz`: the channel's number in `channel_plan`."""
-    azimuth_deg: Text | None = None
+    azimuth_deg: Column | None = None
     """With `antenna`: where it points. It is read only if it is named here."""
-    electrical_tilt_deg: Text | None = None
+    electrical_tilt_deg: Column | None = None
     """With `antenna`: its beam tilt, downwards. Likewise."""
-    polarisation: Text | None = None
+    polarisation: Column | None = None
     """Optional: H or V, or the word. M, for mixed, counts as none."""
-    multiplex: Text | None = None
+    multiplex: Column | None = None
     """Optional."""
-    network: Text | None = None
+    network: Column | None = None
     """Optional."""
-    delay_us: Text | None = None
+    delay_us: Column | None = None
     """Optional. A blank cell is 0."""
-    serves: Text | None = None
+    serves: Column | None = None
     """Optional: yes or no, true or false, 1 or 0."""
 
 

@@ -7,6 +7,7 @@ from pydantic import Field, Strict
 from dttmc.errors import InputError, entry_point
 from dttmc.schema.fields import WHOLE, Text
 from dttmc.schema.files import WithContent
+from dttmc.schema.selection import MissingNumbers
 
 if TYPE_CHECKING:
     from dttmc.readers.rasters.raster import Raster
@@ -25,6 +26,8 @@ class WantedRaster(WithContent["Raster"]):
     """The raster's system, such as `EPSG:3035`, if the file names none."""
     band: Annotated[int, Strict(), Field(ge=1), WHOLE] | None = None
     """The band that holds the level, if there are several."""
+    missing: MissingNumbers | None = None
+    """Values that stand for no data, if the file does not declare them."""
     elsewhere: Literal["unserved"] | None = None
     """Says that nobody is served beyond the raster. Without it, a map that ends within the coverage is refused."""
 

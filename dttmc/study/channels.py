@@ -136,7 +136,7 @@ def check_one_channel_each(axes: Sequence[Axis], networks: Sequence[Network | No
         row_counts = [len(network.transmitters) + network.repeated - network.neighbours[0] for network in by_channel]
         placed = sum(row_counts)
         first = by_channel[0]
-        listed = len(first.transmitters) + first.repeated + first.left_out - first.neighbours[1]
+        listed = len(first.transmitters) + first.repeated + first.left_out - first.unused - first.neighbours[1]
         if placed > listed:
             text = "is so wide that it takes in two of the transmitters' channels. Check it, and their frequencies."
             raise document.error(("victim", "bandwidth_mhz"), text)

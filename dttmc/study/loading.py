@@ -372,4 +372,6 @@ def _read_area(definition: Definition, files: InputFiles) -> "shapely.Geometry |
         raise document.error(("pixels", "crs"), str(error)) from None
     if not pixels.area:
         return None
-    return files.read(document, ("pixels", "area"), lambda path: read_area(path, crs, layer=pixels.layer))
+    return files.read(
+        document, ("pixels", "area"), lambda path: read_area(path, crs, layer=pixels.layer, where=pixels.where)
+    )

@@ -255,7 +255,12 @@ def _choice_complaint(value: Any, choices: list[str]) -> str:
     """Return the rest of the error for a value that is none of the choices."""
     if is_function(value):
         return ONLY_A_NAME
-    hint = keys.did_you_mean(value, choices) if isinstance(value, str) else ""
+    hint = ""
+    if isinstance(value, str):
+        # A Recommendation with another number is another thing, however alike the two names look.
+        number = re.findall("[0-9]{3,}", value)
+        alike = [choice for choice in choices if not number or re.findall("[0-9]{3,}", choice) in ([], number)]
+        hint = keys.did_you_mean(value, alike)
     return f"is {shown(value)}. {hint}Use one of: {', '.join(choices)}."
 
 

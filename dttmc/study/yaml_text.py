@@ -242,7 +242,7 @@ class _YamlReader(Composer):
 
 def _takes_text(key: Key) -> bool:
     names = dotted(key).split(".")
-    return names[-1] in _TEXT_KEYS or names[-2:-1] == ["columns"]
+    return names[-1] in _TEXT_KEYS or names[-2:-1] == ["columns"] or key[-2:-1] == ("confirmed",)
 
 
 def _spaces_for_inner_tabs(text: str) -> str:

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dttmc.errors import InputError, MisreadWarning, StudyWarning
-from dttmc.readers.antennas.formats import MAX_BYTES, read_antenna
+from dttmc.readers.antennas.formats import read_antenna
+from dttmc.readers.antennas.lines import MAX_BYTES
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -32,6 +33,48 @@ VERTICAL 6
 AZ = "30\n0 1.0\n90 0.5\n180 0\n270 0.1\n"
 EL = "0 0\n-10 0.1\n0 0.5\n2 1\n90 0.01\n"
 TABLE = "azimuth_deg,elevation_deg,gain_dbi\n0,,15\n90,,5\n180,,-10\n-90,,-5\n,-6,15\n,0,12\n,6,3\n"
+# The pattern of MSI in the other formats. The cross-polar cut must not count.
+NSMA = """REVNUM:,NSMA WG16.99.050
+GUNITS:,DBD/DBR
+MDGAIN:,13 ! mid-band
+ELTILT:,6
+PATFRE:,800
+NUMCUT:,3
+PATCUT:,H
+POLARI:,V/V
+NUPOIN:,4
+-180,-25
+-90,-20
+0,0
+90,-10
+PATCUT:,H
+POLARI:,V/H
+NUPOIN:,2
+-180,0
+0,0
+PATCUT:,V
+POLARI:,V/V
+NUPOIN:,6
+-180,-25
+-90,-30
+-6,0
+0,-3
+6,-12
+90,-40
+ENDFIL:,EOF
+"""
+PAT = "'panel', 15.0, 2\n0, 0\n90, -10\n180, -25\n270, -20\n999\n1, 5\n0\n90, -40\n6, -12\n0, -3\n-6, 0\n-90, -30\n"
+ANT = "\n".join(
+    f"{value:.2f}"
+    for value in (
+        *np.interp(range(360), [0, 90, 180, 270], [0, -10, -25, -20], period=360),
+        *np.interp(range(360), [0, 84, 90, 96, 180, 270], [-40, -12, -3, 0, -30, -25], period=360),
+    )
+)
+CATALOGUE = (
+    "Name\tGain (dBi)\tPattern\tFREQUENCY\n"
+    "panel\t15\t2 0 0 4 0 0 90 10 180 25 270 20 1 0 6 0 3 6 0 90 30 180 25 270 40 354 12 0\t800\n"
+)
 
 
 def read(folder, text, name="a.msi", **options):
@@ -71,11 +114,63 @@ def test_splat_gives_field_ratios_rotation_and_depression(tmp_path):
     assert read_antenna(tmp_path / "a.EL") == pattern
 
 
-@pytest.mark.parametrize(("first", "peak_deg"), [("1.5 30", -3.5), ("1.5 210", -0.5), ("2 90", -3)])
-def test_a_mechanical_tilt_is_taken_at_the_main_lobe(tmp_path, first, peak_deg):
-    (tmp_path / "a.az").write_text(AZ)
-    with pytest.warns(StudyWarning, match="mechanical tilt"):
-        assert (peak_deg, 0) in read(tmp_path, EL.replace("0 0\n", first + "\n", 1), "a.el").vertical
+@pytest.mark.parametrize(
+    ("name", "text", "gain_dbi"),
+    [
+        ("a.msi", MSI.replace("HORIZONTAL 4", "HORIZONTAL 4 0").replace("VERTICAL", "Vertical pattern:"), 15.15),
+        ("a.adf", NSMA, 15.15),
+        ("a.adf", NSMA.replace("DBD/DBR", "DBI/DBR").replace(",", "\t"), 13),
+        ("a.pat", PAT, 15),
+        ("a.txt", PAT.replace("'", "").replace(", ", ";"), 15),
+        ("a.ant", ANT, None),
+        ("a.ant", ANT.replace(".", ","), None),
+        ("a.ant", "\n".join(ANT.split()[:541]), None),
+        ("a.txt", CATALOGUE, 15),
+    ],
+    ids=range(9),
+)
+def test_every_format_turns_clockwise_and_tilts_downwards(tmp_path, name, text, gain_dbi):
+    pattern = read(tmp_path, text, name, frequency_mhz=800)
+    assert pattern.gain_dbi == pytest.approx(gain_dbi)
+    assert at(pattern.horizontal, 0, 90, 180, 270) == pytest.approx([0, -10, -25, -20])
+    assert at(pattern.vertical, -90, -6, 0, 6) == pytest.approx([-30, 0, -3, -12])
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("a.adf", NSMA.replace("90,-10\n", ""), "3 points, where NUPOIN says 4"),
+        ("a.adf", NSMA.replace("DBD/DBR", "DB"), "GUNITS is 'DB'"),
+        ("a.adf", NSMA.replace("-6,0\n0,-3\n6,-12", "-6,-12\n0,-3\n6,0"), "peaks 6° above the horizon"),
+        ("a.pat", PAT.replace("0, -3\n", ""), "1 vertical slices of 5 points"),
+        ("a.pat", PAT.replace("90, -10", "90, 10"), "neither 0 nor its gain"),
+        ("a.ant", ANT + "\n-1", "721 values"),
+        ("a.ant", "0.5\n1\n" * 180, "a gain, an attenuation or a field ratio"),
+        ("a.ant", "\n".join(ANT.split()[:360] + ANT.split()[450:] + ANT.split()[360:450]), "line 361 is the zenith"),
+        ("a.txt", CATALOGUE.replace(" 354 12 0", ""), "not one horizontal and one vertical cut"),
+        ("a.txt", CATALOGUE + CATALOGUE.split("\n")[1], "lists 2 antennas.*where: {Name: 'panel'}"),
+    ],
+    ids=range(10),
+)
+def test_a_vendors_file_that_would_be_misread_is_refused(tmp_path, name, text, cause):
+    with pytest.raises((InputError, MisreadWarning), match=cause):
+        read(tmp_path, text, name, frequency_mhz=800)
+
+
+def test_a_gain_may_begin_with_a_decimal_comma(tmp_path):
+    assert read(tmp_path, MSI.replace("13 dBd", ",85 dBd")).gain_dbi == pytest.approx(3)
+
+
+def test_where_chooses_an_antenna_of_a_catalogue(tmp_path):
+    text = CATALOGUE + CATALOGUE.split("\n")[1].replace("panel\t15", "other\t9")
+    with pytest.warns(StudyWarning, match="keeps 1 of the 2 rows"):
+        assert read(tmp_path, text, "a.txt", where={"name": ("Other",)}).gain_dbi == 9
+
+
+@pytest.mark.parametrize(("angles", "peak_deg"), [("elevation", 2), ("depression", -2)])
+def test_the_study_says_what_unnamed_angles_are(tmp_path, angles, peak_deg):
+    pattern = read(tmp_path, "Angle,Field\n-90,0.1\n2,1\n90,0.1\n", "a.csv", angles=angles)
+    assert (at(pattern.vertical, peak_deg), at(pattern.horizontal, 0, 180)) == ([0], [0, 0])
 
 
 @pytest.mark.parametrize(
@@ -156,10 +251,21 @@ def test_a_cut_under_an_unknown_heading_is_not_dropped(tmp_path):
 PIECES = st.sampled_from(["", *"0159.,;- \n\te", "1e999", "1e-320", "nan", "360", "\nVERTICAL\n", "\nFREQUENCY 0\n"])
 
 
-@settings(max_examples=300)
+@settings(max_examples=400)
 @given(
-    st.sampled_from([("a.msi", MSI), ("a.az", AZ), ("a.el", EL), ("a.csv", TABLE)]),
-    st.lists(st.tuples(st.integers(0, 150), st.integers(0, 4), PIECES | st.characters(codec="utf-8")), max_size=4),
+    st.sampled_from(
+        [
+            ("a.msi", MSI),
+            ("a.az", AZ),
+            ("a.el", EL),
+            ("a.csv", TABLE),
+            ("a.adf", NSMA),
+            ("a.pat", PAT),
+            ("a.ant", ANT),
+            ("a.txt", CATALOGUE),
+        ]
+    ),
+    st.lists(st.tuples(st.integers(0, 300), st.integers(0, 4), PIECES | st.characters(codec="utf-8")), max_size=4),
 )
 def test_any_damage_gives_a_whole_pattern_or_an_input_error(tmp_path_factory, sample, edits):
     name, text = sample

@@ -137,7 +137,7 @@ def _transmitter_rows(cell: Scenario) -> object:
     if isinstance(transmitters, tuple):
         rows: object = [(transmitter.position, transmitter.frequency_mhz) for transmitter in transmitters]
     else:
-        rows = transmitters.file, transmitters.sheet, transmitters.columns
+        rows = transmitters.file, transmitters.sheet, transmitters.columns, transmitters.where
     return rows, cell.wanted.co_channel
 
 

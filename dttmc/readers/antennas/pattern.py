@@ -32,12 +32,15 @@ class AntennaPattern:
     """An antenna's peak gain, if its file states that, and two cuts whose points are joined by straight lines.
 
     Each cut has rising angles that include both ends, and peaks at 0 dB. `horizontal` runs from 0 to 360, clockwise
-    from boresight. `vertical` runs from -90 to 90, positive upwards.
+    from boresight. `vertical` runs from -90 to 90, positive upwards. A file may lean the whole antenna down by
+    `tilt_deg`, towards the azimuth `tilt_towards_deg` of its horizontal cut.
     """
 
     gain_dbi: float | None
     horizontal: Cut
     vertical: Cut
+    tilt_deg: float = 0.0
+    tilt_towards_deg: float = 0.0
 
 
 class PatternPoint(NamedTuple):
@@ -69,6 +72,51 @@ def check_peak(path: Source, points: Sequence[PatternPoint]) -> None:
         )
 
 
+def of_circles(
+    path: Source, gain_dbi: float | None, by_azimuth: Sequence[PatternPoint], downwards: Sequence[PatternPoint]
+) -> AntennaPattern:
+    """Return the pattern of two cuts in dB, of which one may be empty. The vertical one is as in `vertical_of_circle`.
+
+    If it has only a front half, that need not close.
+    """
+    check_peak(path, [*by_azimuth, *downwards])
+    if gain_dbi is not None and not abs(gain_dbi) <= MAX_GAIN_DBI:
+        raise InputError(f"{path}: {gain_dbi:g} is not an antenna's gain in dBi. Correct it.")
+    if not by_azimuth and not downwards:
+        raise InputError(f"{path} holds no horizontal and no vertical pattern. Check that it is the right file.")
+    if not by_azimuth or not downwards:
+        warn_of_one_cut(path, "vertical" if by_azimuth else "horizontal")
+    if not downwards:
+        vertical_cut = FLAT_VERTICAL
+    elif min(point.angle_deg for point in downwards) < 0 and max(abs(point.angle_deg) for point in downwards) <= 90:
+        vertical_cut = vertical(path, flipped(downwards))
+    else:
+        vertical_cut = vertical_of_circle(path, downwards)
+    return AntennaPattern(gain_dbi, horizontal(path, by_azimuth) if by_azimuth else FLAT_HORIZONTAL, vertical_cut)
+
+
+def flipped(points: Sequence[PatternPoint]) -> list[PatternPoint]:
+    """Return the points with their angles counted the other way."""
+    return [point._replace(angle_deg=-point.angle_deg) for point in points]
+
+
+def lowered(points: Sequence[PatternPoint], by_db: float) -> list[PatternPoint]:
+    """Return the points relative to a gain."""
+    return [point._replace(value=point.value - by_db) for point in points]
+
+
+def warn_of_one_cut(path: Source, missing: str) -> None:
+    """Say that a file has no cut in one plane."""
+    warn(f"{path} gives no {missing} pattern, so that is taken to be flat.")
+
+
+def turned(cut: Cut, by_deg: float) -> Cut:
+    """Return a horizontal cut that is turned clockwise."""
+    angles_deg, gains_db = np.transpose(cut)
+    at_deg = np.unique([0, *np.round(angles_deg + by_deg, 9) % 360, 360])
+    return tuple(zip(at_deg.tolist(), np.interp((at_deg - by_deg) % 360, angles_deg, gains_db).tolist(), strict=True))
+
+
 def horizontal(path: Source, points: Sequence[PatternPoint], *, rotation_deg: float = 0.0) -> Cut:
     """Return the horizontal cut through points [dB] round a circle, turned clockwise by `rotation_deg`."""
     angles_deg, gains_db = _whole_circle(path, "horizontal", points)
@@ -84,13 +132,10 @@ def vertical_of_circle(path: Source, points: Sequence[PatternPoint]) -> Cut:
     return _normalised(path, "vertical", at_deg, np.interp(-at_deg, angles_deg, gains_db, period=360))
 
 
-def vertical(path: Source, points: Sequence[PatternPoint], *, tilt_deg: float = 0.0) -> Cut:
-    """Return the vertical cut through points at elevations, positive upwards, lowered by `tilt_deg`.
-
-    The last value at either end holds beyond it.
-    """
+def vertical(path: Source, points: Sequence[PatternPoint]) -> Cut:
+    """Return the vertical cut through points at elevations, positive upwards. The value at either end holds beyond."""
     angles_deg, gains_db = _sorted_by_angle(path, "vertical", points, 90)
-    angles_deg = np.round(angles_deg - tilt_deg, 9)
+    angles_deg = np.round(angles_deg, 9)
     at_deg = np.unique(np.clip([-90, *angles_deg, 90], -90, 90))
     return _normalised(path, "vertical", at_deg, np.interp(at_deg, angles_deg, gains_db))
 
@@ -112,7 +157,7 @@ def _sorted_by_angle(
         if abs(first.value - point.value) > tolerance_db:
             raise InputError(f"{point.place}: this direction has another value at {first.place}. Keep one.")
     if len(by_angle) < 2:
-        raise InputError(f"{path}: the {plane} pattern needs values at two angles or more. Check that it is whole.")
+        raise InputError(f"{path}: the {plane} pattern needs values at two angles or more. Add them.")
     angles_deg = sorted(by_angle)
     return np.array(angles_deg), np.array([by_angle[angle].value for angle in angles_deg])
 

@@ -1,15 +1,24 @@
-"""An antenna's pattern from a table whose headers say what it holds."""
+"""An antenna's pattern from a table whose headers say what it holds: a row for each angle, or for each antenna."""
 
+import math
 import re
+from typing import Literal
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, warn
 from dttmc.radio.units import DIPOLE_GAIN_DBI
 from dttmc.readers.antennas import pattern
+from dttmc.readers.antennas.bands import nearest, range_in
+from dttmc.readers.antennas.lines import number_in
 from dttmc.readers.antennas.pattern import AntennaPattern, PatternPoint
 from dttmc.readers.in_memory.data import Source
+from dttmc.readers.tables.confirmation import misread
 from dttmc.readers.tables.headers import fold
+from dttmc.readers.tables.selection import Conditions
 from dttmc.readers.tables.table import DataTable, read_table
 from dttmc.readers.text import quoted
+
+#: What the angles of a single cut are. A depression is an elevation that is positive downwards.
+Angles = Literal["azimuth", "elevation", "depression"]
 
 # A header is of the first kind that it fits.
 _KINDS = {
@@ -18,16 +27,24 @@ _KINDS = {
     "gain_dbd": r"dbd\b",
     "gain_db": r"db\b",
     "field": r"field",
+    "depression_deg": r"^depress",
     "elevation_deg": r"^elev",
-    "azimuth_deg": r"^(?:az|bearing|angle)",
+    "azimuth_deg": r"^(?:az|bearing|horizontal angle)",
+    "angle": r"angle|^deg",
     "gain": r"gain",
 }
-_ANGLES = ("azimuth_deg", "elevation_deg")
+_ANGLES = ("azimuth_deg", "elevation_deg", "depression_deg", "angle")
+_ASK = "Set angles beside file: azimuth, elevation (positive upwards) or depression (positive downwards)."
 
 
-def read_antenna_table(path: Source) -> AntennaPattern:
-    """Return the pattern in a table, each of whose rows has an azimuth or an elevation, and a value."""
-    table = read_table(path, columns=(), optional=[*_KINDS, "azimuth", "elevation", "angle"])
+def read_antenna_table(
+    path: Source, frequency_mhz: float | None, where: Conditions | None, angles: Angles | None
+) -> AntennaPattern:
+    """Return the pattern in a table, each of whose rows has an angle and a value, or else a whole antenna."""
+    names = [*_KINDS, "azimuth", "elevation", "pattern", "name"]
+    table = read_table(path, columns=(), optional=names, where=where)
+    if table.has("pattern") and " " in table.texts("pattern")[0] and table.texts("pattern")[0][0].isdigit():
+        return _from_catalogue(table, frequency_mhz)
     headers = _headers_by_kind(table)
     (unit,) = headers.keys() - _ANGLES
     values = table.numbers(headers[unit]).tolist()
@@ -49,14 +66,92 @@ def read_antenna_table(path: Source) -> AntennaPattern:
         ]
         return pattern.from_field(points) if unit == "field" else points
 
-    by_azimuth, by_elevation = map(points_of, _ANGLES)
-    horizontal = pattern.horizontal(path, by_azimuth) if by_azimuth else pattern.FLAT_HORIZONTAL
-    vertical = pattern.vertical(path, by_elevation) if by_elevation else pattern.FLAT_VERTICAL
-    pattern.check_peak(path, by_azimuth + by_elevation)
     if abs(peak_db) > pattern.MAX_GAIN_DBI:
         raise InputError(f"{path}: the peak of {peak_db:g} is not an antenna's gain in dB. Check the column's unit.")
     gain_dbi = {"gain_dbi": peak_db, "gain_dbd": peak_db + DIPOLE_GAIN_DBI}.get(unit)
+    by_azimuth, upwards, downwards, unnamed = map(points_of, _ANGLES)
+    if unnamed or angles:
+        if sum(map(bool, (by_azimuth, upwards, downwards, unnamed))) > 1:
+            raise InputError(
+                f"{path} has two cuts. Head their angles azimuth_deg and elevation_deg, and remove angles."
+            )
+        return of_one_cut(path, gain_dbi, by_azimuth + upwards + downwards + unnamed, angles)
+    by_elevation = upwards + pattern.flipped(downwards)
+    horizontal = pattern.horizontal(path, by_azimuth) if by_azimuth else pattern.FLAT_HORIZONTAL
+    vertical = pattern.vertical(path, by_elevation) if by_elevation else pattern.FLAT_VERTICAL
+    pattern.check_peak(path, by_azimuth + by_elevation)
     return AntennaPattern(gain_dbi, horizontal, vertical)
+
+
+def of_one_cut(
+    path: Source, gain_dbi: float | None, points: list[PatternPoint], angles: Angles | None
+) -> AntennaPattern:
+    """Return the pattern of a cut whose file does not name its plane. Only a whole circle is taken for horizontal."""
+    pattern.check_peak(path, points)
+    least_deg, most_deg = min(point.angle_deg for point in points), max(point.angle_deg for point in points)
+    if angles in ("elevation", "depression"):
+        downwards = pattern.flipped(points) if angles == "elevation" else points
+        if max(-least_deg, most_deg) <= 90:
+            vertical = pattern.vertical(path, pattern.flipped(downwards))
+        else:
+            vertical = pattern.vertical_of_circle(path, downwards)
+        return AntennaPattern(gain_dbi, pattern.FLAT_HORIZONTAL, vertical)
+    # Half of a circle that is plainly no elevation gets the message about its other half.
+    if most_deg > 90:
+        pattern.horizontal(path, points)
+    if angles is None and most_deg - least_deg <= 180:
+        misread(f"{path}: are the angles from {least_deg:g}° to {most_deg:g}° azimuths or elevations? {_ASK}")
+    elif angles is None and re.search(r"(?i)(?<![a-z])(?:el|elev[a-z]*|vert[a-z]*|vrp)(?![a-z])", path.name):
+        misread(f"{path} is named like a vertical cut: are its angles azimuths or elevations? {_ASK}")
+    return AntennaPattern(gain_dbi, pattern.horizontal(path, points), pattern.FLAT_VERTICAL)
+
+
+def _from_catalogue(table: DataTable, frequency_mhz: float | None) -> AntennaPattern:
+    """Return an antenna of a planning tool's table, which has a row for each, with both cuts in the cell Pattern."""
+
+    def header_like(words: str) -> str | None:
+        return next((header for header in table.headers if re.match(words, fold(header))), None)
+
+    frequency_header, gain_header = header_like("freq"), header_like("gain")
+    ranges = list(map(range_in, table.texts(frequency_header))) if frequency_header else [None] * len(table)
+    name_header = header_like("name") or table.headers[0]
+    example = f"where: {{{name_header}: {quoted(table.texts(name_header)[0])}}}"
+    if len(set(ranges)) < len(ranges):
+        raise InputError(f"{table.path} lists {len(table):,} antennas. Choose one beside file, as with {example}.")
+    row = nearest(table.path, ranges, frequency_mhz, f"Choose one beside file, as with {example}.")
+    if len(table) > 1:
+        warn(f"{table.place(row)}: of {len(table):,} antennas, this one is used, since its frequency is the nearest.")
+    gain_dbi = None
+    if gain_header:
+        gain_dbi = float(table.numbers(gain_header, [row])[0]) + ("dbd" in fold(gain_header)) * DIPOLE_GAIN_DBI
+    cuts = _cuts_in_cell(table.where(row, "pattern"), table.texts("pattern")[row])
+    return pattern.of_circles(table.path, gain_dbi, cuts.get(0, []), cuts.get(1, []))
+
+
+def _cuts_in_cell(place: str, cell: str) -> dict[float, list[PatternPoint]]:
+    """Return the cuts by plane: 0 is horizontal and 1 vertical, with angles as in an MSI file.
+
+    The cell counts the co-polar cuts. Each has its plane, a 0, a count, and so many angles with attenuations.
+    """
+    numbers = list(map(number_in, cell.split()))
+    cuts: dict[float, list[PatternPoint]] = {}
+    start = 1
+    while start + 3 <= len(numbers) and len(cuts) < numbers[0] and all(map(math.isfinite, numbers)):
+        plane, offset_deg, count = numbers[start : start + 3]
+        pairs = numbers[start + 3 : start + 3 + 2 * int(count)]
+        if plane not in (0, 1) or plane in cuts or offset_deg or len(pairs) != 2 * count:
+            break
+        cuts[plane] = [PatternPoint(place, angle, -loss) for angle, loss in zip(pairs[::2], pairs[1::2], strict=True)]
+        start += 3 + len(pairs)
+    # What may follow is the count of the cross-polar cuts, and those.
+    if len(cuts) != numbers[0] or numbers[start : start + 1] not in ([], [0], [1], [2]):
+        raise InputError(
+            f"{place}: this is not one horizontal and one vertical cut, as in 2 0 0 360 … 1 0 360 … 0. Check that the "
+            "cell is whole, and export the antenna again."
+        )
+    if any(point.value > pattern.PEAK_TOLERANCE_DB for cut in cuts.values() for point in cut):
+        raise InputError(f"{place}: an attenuation cannot be negative. Write every value as dB below the peak.")
+    return cuts
 
 
 def _check_signs(table: DataTable, header: str, unit: str, values: list[float]) -> None:
@@ -82,7 +177,7 @@ def _headers_by_kind(table: DataTable) -> dict[str, str]:
     headers = dict(kinds)
     if len(headers) < len(kinds) or len(headers.keys() - _ANGLES) != 1 or not headers.keys() & _ANGLES:
         raise InputError(
-            f"{table.path} is not an MSI or SPLAT! file, and its headers ({', '.join(map(quoted, table.headers[:8]))}) "
+            f"{table.path} is in no known format, and its headers ({', '.join(map(quoted, table.headers[:8]))}) "
             "are not those of an antenna's table. That needs azimuth_deg or elevation_deg or both, and one of gain_db, "
             "gain_dbi, gain_dbd, attenuation_db and field."
         )

@@ -20,6 +20,7 @@ from dttmc.readers.polygons.layers import feature_name, read_layer
 from dttmc.readers.polygons.outlines import CHECK_AXES, Layer, crs_name
 from dttmc.readers.tables.headers import TableHeader
 from dttmc.readers.tables.numbers import AMBIGUOUS, parse
+from dttmc.readers.tables.selection import Conditions
 from dttmc.readers.text import as_text, first_few, quoted
 
 # Stands in place of a feature's number when all are joined.
@@ -51,15 +52,15 @@ class Features:
         values = list(self.attributes.values())[self._header.index(column)]
         return [unicodedata.normalize("NFC", as_text(value).strip()) for value in values]
 
-    def numbers(self, column: str) -> NDArray[np.float64]:
-        """Return an attribute of each feature, which must be a finite number."""
+    def numbers(self, column: str, missing: Sequence[float] = ()) -> NDArray[np.float64]:
+        """Return an attribute of each feature, which must be a finite number. It is NaN for one that is `missing`."""
         values = []
         for row, text in enumerate(self.texts(column)):
             values.append(math.nan if AMBIGUOUS[","].fullmatch(text) else parse(text, "."))
             if not math.isfinite(values[-1]):
                 cause = f"{quoted(text)} is not a number with a decimal point" if text else "there is no value"
                 raise InputError(f"{self.where(row, column)}: {cause}. Correct it, or delete the feature.")
-        return np.array(values, float)
+        return np.where(np.isin(values, missing), np.nan, values)
 
     @property
     def _header(self) -> TableHeader:
@@ -67,20 +68,30 @@ class Features:
 
 
 def read_area(
-    path: Source, crs: pyproj.CRS, *, layer: str | None = None, within: Sequence[float] | None = None
+    path: Source,
+    crs: pyproj.CRS,
+    *,
+    layer: str | None = None,
+    where: Conditions | None = None,
+    within: Sequence[float] | None = None,
 ) -> shapely.Geometry:
     """Return the union of the polygons that `read_features` gives: a valid Polygon or MultiPolygon.
 
     It is empty only if `within` leaves nothing.
     """
-    shapes = _projected_shapes(path, read_layer(path, layer), crs, within, by_feature=False)
+    shapes = _projected_shapes(path, read_layer(path, layer, where), crs, within, by_feature=False)
     return shapes.get(_ALL_FEATURES, shapely.Polygon())
 
 
 def read_features(
-    path: Source, crs: pyproj.CRS, *, layer: str | None = None, within: Sequence[float] | None = None
+    path: Source,
+    crs: pyproj.CRS,
+    *,
+    layer: str | None = None,
+    where: Conditions | None = None,
+    within: Sequence[float] | None = None,
 ) -> Features:
-    """Return the polygons of a GeoJSON file, a GeoPackage or a shapefile, zipped or not, or of a GeoDataFrame.
+    """Return the polygons of a file that `read_layer` takes, or of a GeoDataFrame.
 
     Parameters
     ----------
@@ -89,10 +100,12 @@ def read_features(
         the file's own coordinates.
     layer : str, optional
         Needed if the file has several layers of polygons.
+    where : mapping, optional
+        What the attributes of a feature must hold.
     within : (x_min, y_min, x_max, y_max), optional
         In `crs`. What lies well outside is cut off, so that a map of the world can serve a national study.
     """
-    content = read_layer(path, layer)
+    content = read_layer(path, layer, where)
     shapes = _projected_shapes(path, content, crs, within, by_feature=True)
     attributes = {name: [values[number - 1] for number in shapes] for name, values in content.attributes.items()}
     return Features(path, tuple(shapes.values()), tuple(shapes), attributes)
@@ -115,13 +128,19 @@ def _projected_shapes(
     _check_has_polygons(path, layer)
     with _projecting(path, crs):
         source = pyproj.CRS(layer.crs)
+        corners = np.concatenate([outline.rings[0] for outline in layer.outlines])
+        outlines.check_not_degrees(path, shapely.box(*corners.min(axis=0), *corners.max(axis=0)), source)
+        if within is not None:
+            window = outlines.window_about(within, crs, source)
+            # If none is near, all are checked, since a fault such as swapped axes may be the cause.
+            layer = layer._replace(
+                outlines=outlines.near(layer.outlines, window, source.is_geographic) or layer.outlines
+            )
         groups = _valid_polygons(path, layer, in_degrees=source.is_geographic, by_feature=by_feature)
-        everything = shapely.GeometryCollection([polygon for group in groups.values() for polygon in group])
-        outlines.check_not_degrees(path, everything.envelope, source)
         if within is None:
+            everything = shapely.GeometryCollection([polygon for group in groups.values() for polygon in group])
             outlines.check_area_of_use(path, everything, source, crs)
         else:
-            window = outlines.window_about(within, crs, source)
             groups = {number: outlines.cut(group, window) for number, group in groups.items()}
         shapes = {
             number: outlines.project(path, outlines.merge(group, source.is_geographic), source, crs)

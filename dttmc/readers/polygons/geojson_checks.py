@@ -23,7 +23,7 @@ _NOT_AREAS = ("Point", "MultiPoint", "LineString", "MultiLineString")
 
 
 class CheckedGeoJson:
-    """A GeoJSON document, with the name of its `crs`."""
+    """A GeoJSON or TopoJSON document, with the name of its `crs`."""
 
     def __init__(self, path: Path, text: str) -> None:
         self._path = path
@@ -33,10 +33,28 @@ class CheckedGeoJson:
         except InputError:
             raise
         except (ValueError, RecursionError) as error:
-            raise InputError(f"{path} is not GeoJSON, a GeoPackage or a shapefile ({error}). {_EXPORT}") from None
+            formats = "GeoJSON, TopoJSON, KML, a GeoPackage or a shapefile"
+            raise InputError(f"{path} is not {formats} ({error}). {_EXPORT}") from None
         if not isinstance(self._root, dict):
             raise InputError(f"{path} is JSON, but not a GeoJSON object. {_EXPORT}")
         self.crs = self._only_crs(objects)
+        self.is_topology = self._root.get("type") == "Topology"
+
+    @property
+    def layers(self) -> list[str]:
+        """Return the names of a topology's objects."""
+        objects = self._root.get("objects")
+        return list(objects) if isinstance(objects, dict) else []
+
+    def topology_for_gdal(self, layer: str) -> str:
+        """Return a topology with one of its objects, once every arc that this names is known to be there."""
+        chosen, arcs = self._root["objects"][layer], _as_list(self._root.get("arcs"))
+        for item in _objects(chosen):
+            item.pop("crs", None)
+            if not all(type(arc) is int and -len(arcs) <= arc < len(arcs) for arc in _leaves(item.get("arcs", []))):
+                raise InputError(f"{self._path}: the object {quoted(layer)} names an arc that is not there. {_EXPORT}")
+        scaling = {"transform": self._root["transform"]} if "transform" in self._root else {}
+        return json.dumps({"type": "Topology", **scaling, "objects": {"layer": chosen}, "arcs": arcs})
 
     def text_for_gdal(self) -> str:
         """Return the document with only its geometries and properties. A feature's ``id`` becomes a property."""
@@ -139,6 +157,14 @@ def _is_position(point: object) -> bool:
 
 def _as_list(value: object) -> list[Any]:
     return value if isinstance(value, list) else [value]
+
+
+def _leaves(value: object) -> Iterator[object]:
+    if isinstance(value, list):
+        for item in value:
+            yield from _leaves(item)
+    else:
+        yield value
 
 
 def _ring_count(geometry: Any) -> int:

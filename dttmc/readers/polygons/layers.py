@@ -1,14 +1,15 @@
-"""Read the polygons of a GeoJSON file, a GeoPackage or a shapefile, zipped or not, through GDAL.
+"""Read the features of a GeoJSON, TopoJSON or KML file, a GeoPackage or a shapefile, zipped or not, through GDAL.
 
 GDAL must open nothing but the study's own files. So it is given a checked copy, under a plain name in a private folder.
 """
 
 import contextlib
+import json
 import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -16,9 +17,11 @@ import shapely
 from dttmc.errors import InputError, ignoring_warnings, warn
 from dttmc.geo.projection import LARGEST_DEGREES
 from dttmc.readers import archive, geopackage
+from dttmc.readers.file_kinds import START_BYTES, kind_of
 from dttmc.readers.in_memory.data import MemoryData, MemoryTable, Source, as_polygons
 from dttmc.readers.polygons.geojson_checks import CheckedGeoJson
 from dttmc.readers.polygons.outlines import LON_LAT, MAX_COORDINATE, Layer, Outline, named_crs
+from dttmc.readers.tables.selection import Conditions
 from dttmc.readers.text import companion, quoted, read_bytes, read_text
 
 MAX_GEOJSON_BYTES = 200_000_000
@@ -26,6 +29,7 @@ MAX_BYTES = 1_000_000_000
 _GEOPACKAGE_SIGNATURE = b"SQLite format 3\0"
 _SHAPEFILE_SIGNATURE = b"\x00\x00\x27\x0a"
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_SUFFIXES = (".gpkg", ".shp", ".geojson", ".topojson", ".kml", ".json")
 _LAYERS_LISTED = 60
 _EXPORT = "Export the layer again, for example with QGIS or ogr2ogr."
 
@@ -33,8 +37,39 @@ _EXPORT = "Export the layer again, for example with QGIS or ogr2ogr."
 Attributes = dict[str, list[Any]]
 
 
-def read_layer(path: Source, layer: str | None) -> Layer:
-    """Return the polygons of a file's only layer of them, or of the one named. The content tells the format."""
+class Shapes(NamedTuple):
+    """The features of a layer, each with a shapely geometry or None, in its `crs`."""
+
+    geometries: Any
+    crs: str
+    attributes: Attributes
+
+
+def is_layer(source: Source) -> bool:
+    """Return whether a source is a map of features, where it may also be a table."""
+    if isinstance(source, MemoryData):
+        geometries = getattr(source, "geometries", None)
+        return geometries is not None and bool((shapely.get_dimensions(geometries) == 2).any())
+    start = read_bytes(source, MAX_BYTES, count=START_BYTES)
+    if start.startswith(archive.SIGNATURE):
+        with archive.opened(source, max_unpacked_bytes=MAX_BYTES) as zipped:
+            return any(name.lower().endswith(_SUFFIXES) for name in zipped.namelist())
+    return source.suffix.lower() in _SUFFIXES or start.startswith((_GEOPACKAGE_SIGNATURE, _SHAPEFILE_SIGNATURE, b"{"))
+
+
+def read_layer(path: Source, layer: str | None, where: Conditions | None = None) -> Layer:
+    """Return the outlines of those features of `read_shapes` that meet some conditions."""
+    shapes = read_shapes(path, layer)
+    numbers = list(range(1, len(shapes.geometries) + 1))
+    if where:
+        from dttmc.readers.tables.table import attribute_table
+
+        numbers = attribute_table(path, shapes.attributes, len(numbers), where=where).lines.tolist()
+    return _make_layer(path, shapes, numbers)
+
+
+def read_shapes(path: Source, layer: str | None) -> Shapes:
+    """Return the features of a file's only layer of polygons, or of the one named. The content tells the format."""
     if isinstance(path, MemoryData):
         return _read_frame(as_polygons(path), layer)
     if path.suffix.lower() in _SHAPEFILE_PARTS:
@@ -45,13 +80,13 @@ def read_layer(path: Source, layer: str | None) -> Layer:
             with archive.opened(path, max_unpacked_bytes=MAX_BYTES) as zipped:
                 zipped.extractall(Path(folder, "unpacked"))
             file, layer = _choose_member(path, Path(folder, "unpacked"), layer)
-        start = read_bytes(file, MAX_BYTES, count=len(_GEOPACKAGE_SIGNATURE))
-        if start == _GEOPACKAGE_SIGNATURE:
+        start = read_bytes(file, MAX_BYTES, count=START_BYTES)
+        if start.startswith(_GEOPACKAGE_SIGNATURE):
             return _read_geopackage(path, file, Path(folder, "layer.gpkg"), layer)
-        _choose_layer(path, [file.stem], layer)
         if start.startswith(_SHAPEFILE_SIGNATURE):
+            _choose_layer(path, [file.stem], layer)
             return _read_shapefile(path, file, Path(folder, "layer.shp"))
-        return _read_geojson(path, file, Path(folder, "layer.geojson"))
+        return _read_geojson(path, file, Path(folder, "layer.geojson"), layer)
 
 
 def feature_name(path: Source, number: int) -> str:
@@ -59,10 +94,11 @@ def feature_name(path: Source, number: int) -> str:
     return path.row_name(number - 1) if isinstance(path, MemoryTable) else f"feature {number}"
 
 
-def _make_layer(path: Source, geometries: Any, crs: str, attributes: Attributes) -> Layer:
-    """Return the layer of some features, each of which has a shapely geometry or None."""
-    layer = Layer([], crs, attributes, [])
-    for number, geometry in enumerate(geometries, 1):
+def _make_layer(path: Source, shapes: Shapes, numbers: list[int]) -> Layer:
+    """Return the layer of some features, which are counted from 1."""
+    layer = Layer([], shapes.crs, shapes.attributes, [], [])
+    for number in numbers:
+        geometry = shapes.geometries[number - 1]
         feature = feature_name(path, number)
         if geometry is None or geometry.is_empty:
             layer.left_out.append(f"no geometry at {feature}")
@@ -70,6 +106,8 @@ def _make_layer(path: Source, geometries: Any, crs: str, attributes: Attributes)
         for part in _simple_parts(geometry):
             if part.geom_type != "Polygon" or part.is_empty:
                 layer.left_out.append(f"a {part.geom_type} at {feature}")
+                if part.geom_type in ("LineString", "LinearRing") and not part.is_empty:
+                    layer.lines.append(Outline(f"{path}, {feature}", [shapely.get_coordinates(part)], number))
                 continue
             rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(part)]
             if not all((np.abs(ring) < MAX_COORDINATE).all() for ring in rings):
@@ -87,13 +125,13 @@ def _simple_parts(geometry: Any) -> Iterator[Any]:
         yield geometry
 
 
-def _read_frame(frame: MemoryTable, layer: str | None) -> Layer:
+def _read_frame(frame: MemoryTable, layer: str | None) -> Shapes:
     if layer is not None:
         raise InputError(f"{frame} has no layers. Remove the layer setting.")
     attributes = {column.header: column.texts() for column in frame.columns}
     if len(attributes) < len(frame.columns):
         raise InputError(f"{frame} has two columns of one name. Rename or drop one of them.")
-    return _make_layer(frame, frame.geometries, _checked_crs(frame, frame.crs, frame.geometries), attributes)
+    return Shapes(frame.geometries, _checked_crs(frame, frame.crs, frame.geometries), attributes)
 
 
 def _choose_layer(path: Path, names: list[str], layer: str | None) -> int:
@@ -104,7 +142,7 @@ def _choose_layer(path: Path, names: list[str], layer: str | None) -> int:
     if len(fitting) == 1:
         return fitting[0]
     if not names:
-        raise InputError(f"{path} holds no layer of polygons in GeoJSON, a GeoPackage or a shapefile. {_EXPORT}")
+        raise InputError(f"{path} holds no layer of polygons in GeoJSON, KML, a GeoPackage or a shapefile. {_EXPORT}")
     cause = "has several layers" if fitting else f"has no layer {quoted(layer or '')}"
     listed = ", ".join(map(quoted, names[:_LAYERS_LISTED]))
     raise InputError(f"{path} {cause}. Set layer in the study to one of: {listed}.")
@@ -113,10 +151,10 @@ def _choose_layer(path: Path, names: list[str], layer: str | None) -> int:
 def _choose_member(path: Path, unpacked: Path, layer: str | None) -> tuple[Path, str | None]:
     """Return the file to read from an unpacked archive, and the layer that is still to be chosen within it."""
     files = [file for file in sorted(unpacked.rglob("*")) if file.is_file() and "__MACOSX" not in file.parts]
-    maps = [file for file in files if file.suffix.lower() in (".gpkg", ".shp", ".geojson")]
+    maps = [file for file in files if file.suffix.lower() in _SUFFIXES and file.suffix.lower() != ".json"]
     if not maps:
         maps = [file for file in files if file.suffix.lower() == ".json"]
-    if len(maps) == 1 and maps[0].suffix.lower() == ".gpkg":
+    if len(maps) == 1 and maps[0].suffix.lower() in (".gpkg", ".topojson", ".json"):
         return maps[0], layer
     names = [file.stem for file in maps]
     if len(set(names)) < len(names):
@@ -127,24 +165,43 @@ def _choose_member(path: Path, unpacked: Path, layer: str | None) -> tuple[Path,
 # In these three, `path` is what the study names, `file` is that or a member of it, and GDAL reads `copy`.
 
 
-def _read_geojson(path: Path, file: Path, copy: Path) -> Layer:
+def _read_geojson(path: Path, file: Path, copy: Path, layer: str | None) -> Shapes:
+    """Return the features of GeoJSON, or of the two other formats of text."""
     import pyogrio
 
-    try:
-        text = read_text(file, max_bytes=MAX_GEOJSON_BYTES)
-    except InputError as error:
-        raise InputError(str(error).replace(str(file), str(path))) from None
-    document = CheckedGeoJson(path, text)
-    copy.write_text(document.text_for_gdal(), encoding="ascii")
+    document = CheckedGeoJson(path, _json_text(path, file))
     # GDAL's own limit would refuse one detailed coastline. The file's size has been checked instead.
     pyogrio.set_gdal_config_options({"OGR_GEOJSON_MAX_OBJ_SIZE": "0"})
+    if document.is_topology:
+        chosen = document.layers[_choose_layer(path, document.layers, layer)]
+        copy.write_text(document.topology_for_gdal(chosen), encoding="ascii")
+        with _reporting_damage(path, copy):
+            _, geometries, attributes = _read_features(f"TopoJSON:{copy}")
+        return Shapes(geometries, document.crs, attributes)
+    _choose_layer(path, [file.stem], layer)
+    copy.write_text(document.text_for_gdal(), encoding="ascii")
     with _reporting_damage(path, copy):
         _, geometries, attributes = _read_features(f"GeoJSON:{copy}", DATE_AS_STRING="YES")
     document.check_all_was_read(geometries)
-    return _make_layer(path, geometries, document.crs, attributes)
+    return Shapes(geometries, document.crs, attributes)
 
 
-def _read_geopackage(path: Path, file: Path, copy: Path, layer: str | None) -> Layer:
+def _json_text(path: Path, file: Path) -> str:
+    """Return the text of a file, or what a KML file holds as GeoJSON."""
+    kind = kind_of(read_bytes(file, MAX_GEOJSON_BYTES, count=START_BYTES)) or "JSON"
+    if "KML" in kind or (file.suffix.lower() == ".kml" and "web page" not in kind):
+        from dttmc.readers.polygons.kml import as_geojson
+
+        return json.dumps(as_geojson(path, read_bytes(file, MAX_GEOJSON_BYTES)))
+    if "JSON" not in kind and "gzip" not in kind:
+        raise InputError(f"{path} is {kind}, so it is not GeoJSON, KML, a GeoPackage or a shapefile. {_EXPORT}")
+    try:
+        return read_text(file, max_bytes=MAX_GEOJSON_BYTES)
+    except InputError as error:
+        raise InputError(str(error).replace(str(file), str(path))) from None
+
+
+def _read_geopackage(path: Path, file: Path, copy: Path, layer: str | None) -> Shapes:
     import pyogrio
 
     shutil.copyfile(file, copy)
@@ -154,10 +211,10 @@ def _read_geopackage(path: Path, file: Path, copy: Path, layer: str | None) -> L
         areas = [name for name, kind in kinds.items() if "Point" not in kind and "Line" not in kind]
         names = areas if areas and layer is None else list(kinds)
         metadata, geometries, attributes = _read_features(str(copy), layer=names[_choose_layer(path, names, layer)])
-    return _make_layer(path, geometries, _checked_crs(path, metadata["crs"], geometries), attributes)
+    return Shapes(geometries, _checked_crs(path, metadata["crs"], geometries), attributes)
 
 
-def _read_shapefile(path: Path, file: Path, copy: Path) -> Layer:
+def _read_shapefile(path: Path, file: Path, copy: Path) -> Shapes:
     shutil.copyfile(file, copy)
     for suffix in _SHAPEFILE_PARTS:
         if part := companion(file, suffix):
@@ -171,7 +228,7 @@ def _read_shapefile(path: Path, file: Path, copy: Path) -> Layer:
         metadata, geometries, attributes = _read_features(str(copy))
     if metadata["encoding"] != "UTF-8":
         attributes = {name: _decoded_again(path, values) for name, values in attributes.items()}
-    return _make_layer(path, geometries, _checked_crs(path, metadata["crs"], geometries), attributes)
+    return Shapes(geometries, _checked_crs(path, metadata["crs"], geometries), attributes)
 
 
 def _read_features(dataset: str, **options: str) -> tuple[dict[str, Any], Any, Attributes]:

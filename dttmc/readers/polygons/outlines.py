@@ -25,6 +25,8 @@ _STEP_DEG = 0.01
 _STEP_M = 1000.0
 # Exports often miss the antimeridian or a pole by a rounding error.
 _ROUNDING_DEG = 1e-6
+# An edge that spans more than this surely goes the short way round.
+_ACROSS_ANTIMERIDIAN_DEG = 300
 CHECK_AXES = "Check that longitude (or easting) comes first, and that the crs of the file and of the study are right."
 
 
@@ -39,13 +41,15 @@ class Outline(NamedTuple):
 class Layer(NamedTuple):
     """The polygons of a file, as they are written in its `crs`.
 
-    `attributes` has the values of each attribute, one for each feature. `left_out` describes whatever is no polygon.
+    `attributes` has the values of each attribute, one for each feature. `left_out` describes whatever is no polygon,
+    and `lines` are those of them that are lines, each as one ring.
     """
 
     outlines: list[Outline]
     crs: str
     attributes: dict[str, list[Any]]
     left_out: list[str]
+    lines: list[Outline]
 
 
 def named_crs(name: str) -> pyproj.CRS | None:
@@ -68,9 +72,27 @@ def crs_name(crs: pyproj.CRS) -> str:
     return crs.srs if crs.name == "unknown" else crs.name
 
 
+def near(outlines: Sequence[Outline], window: BaseGeometry, in_degrees: bool) -> list[Outline]:
+    """Return the outlines whose bounds may reach into a window. A fault in another then stops nothing."""
+    kept = []
+    windows = shapely.bounds(shapely.get_parts(window)).tolist()
+    for outline in outlines:
+        x, y = outline.rings[0].T
+        if in_degrees and np.ptp(unwrapped := np.unwrap(x, discont=_ACROSS_ANTIMERIDIAN_DEG, period=360)) > 0:
+            x = unwrapped
+        least_x, least_y, most_x, most_y = x.min(), y.min(), x.max(), y.max()
+        if any(
+            least_x + turn <= east and west <= most_x + turn and least_y <= north and south <= most_y
+            for west, south, east, north in windows
+            for turn in ((-360, 0, 360) if in_degrees else (0,))
+        ):
+            kept.append(outline)
+    return kept
+
+
 def valid_polygons(outline: Outline, in_degrees: bool, repairs: list[str]) -> list[BaseGeometry]:
     """Return the outline as a polygon, or the parts of its repair, which is then described in `repairs`."""
-    rings = [_checked_degrees(outline.place, ring) for ring in outline.rings] if in_degrees else outline.rings
+    rings = [checked_degrees(outline.place, ring) for ring in outline.rings] if in_degrees else outline.rings
     polygon = shapely.Polygon(rings[0], rings[1:])
     if polygon.is_valid:
         return [polygon]
@@ -128,7 +150,7 @@ def _point_text(xy: NDArray[np.float64]) -> str:
     return f"[{xy[0]:.10g}, {xy[1]:.10g}]"
 
 
-def _checked_degrees(place: str, ring: NDArray[np.float64]) -> NDArray[np.float64]:
+def checked_degrees(place: str, ring: NDArray[np.float64]) -> NDArray[np.float64]:
     """Return a ring of longitudes and latitudes, with rounding errors at the edges of the map taken out."""
     limits = np.array([180.0, 90.0])
     ring = np.where(np.abs(np.abs(ring) - limits) < _ROUNDING_DEG, np.copysign(limits, ring), ring)
@@ -152,7 +174,9 @@ def _checked_degrees(place: str, ring: NDArray[np.float64]) -> NDArray[np.float6
     return ring
 
 
-def _transformed(area: BaseGeometry, projector: pyproj.Transformer) -> BaseGeometry:
+def transformed(area: Any, projector: pyproj.Transformer) -> Any:
+    """Return a geometry, or an array of them, with each point moved by a projector."""
+
     def move(xy: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.column_stack(projector.transform(xy[:, 0], xy[:, 1], errcheck=False))
 
@@ -170,7 +194,7 @@ def check_area_of_use(path: Source, area: BaseGeometry, source: pyproj.CRS, crs:
     )
     lon_lat = area
     if not source.is_geographic:
-        lon_lat = _transformed(area, transformer(source.srs, LON_LAT))
+        lon_lat = transformed(area, transformer(source.srs, LON_LAT))
         if not np.isfinite(shapely.get_coordinates(lon_lat)).all():
             raise InputError(f"{path}: some coordinates lie off the Earth in {crs_name(source)}. {CHECK_AXES}")
     distance_deg = area_of_use.distance(lon_lat)
@@ -185,7 +209,7 @@ def check_area_of_use(path: Source, area: BaseGeometry, source: pyproj.CRS, crs:
         )
 
 
-def _step(crs: pyproj.CRS) -> float:
+def step_of(crs: pyproj.CRS) -> float:
     """Return about a kilometre, in the unit of a CRS."""
     return _STEP_DEG if crs.is_geographic else _STEP_M / crs.axis_info[0].unit_conversion_factor
 
@@ -194,25 +218,25 @@ def project(path: Source, area: BaseGeometry, source: pyproj.CRS, crs: pyproj.CR
     """Return an area of `source` in `crs`, with points added so that its edges keep their course."""
     if source.is_projected and source == crs:
         return area
-    if area.length / _step(source) > MAX_POINTS:
+    if area.length / step_of(source) > MAX_POINTS:
         raise InputError(
             f"{path}: the outline is too long to project, at more than {MAX_POINTS:,} km. "
             "Simplify it, or cut it down to what the study needs."
         )
     projector = transformer(source.srs, crs.srs)
-    dense = shapely.segmentize(area, _step(source))
+    dense = shapely.segmentize(area, step_of(source))
     points, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(dense)), return_index=True)
     ends = np.column_stack(projector.transform(*points.T))
     middles = np.column_stack(projector.transform(*((points[:-1] + points[1:]) / 2).T))
     # Where the map is cut, the middle of an edge lands beside one of its ends.
     middle_offset = np.hypot(*(middles - (ends[:-1] + ends[1:]) / 2).T)
-    is_unbroken = middle_offset <= np.hypot(*np.diff(ends, axis=0).T) / 4 + _step(crs)
+    is_unbroken = middle_offset <= np.hypot(*np.diff(ends, axis=0).T) / 4 + step_of(crs)
     broken = np.flatnonzero((ring[:-1] == ring[1:]) & ~(is_unbroken & np.isfinite(middle_offset)))
     if broken.size:
         raise InputError(
             f"{path}: near {_point_text(points[broken[0]])} the area does not project into {crs_name(crs)}: it has no "
             f"finite position there, or crosses the edge of the map. {CHECK_AXES}"
         )
-    projected = _transformed(dense, projector)
+    projected = transformed(dense, projector)
     # Straightening the edges can make borders cross that were centimetres apart.
     return projected if projected.is_valid else _repaired(projected)

@@ -23,7 +23,8 @@ class RasterArray:
         """Return what a file would say of the raster."""
         data = self.path
         rows, columns = data.values.shape
-        return RasterHeader((rows, columns), Affine(*data.transform), data.wkt, (data.values.dtype.name,), (data.unit,))
+        of_band = (data.values.dtype.name,), (data.unit,), ((data.scale, data.offset),)
+        return RasterHeader((rows, columns), Affine(*data.transform), data.wkt, *of_band)
 
     def opened(self) -> contextlib.AbstractContextManager[Self]:
         """Return a context in which the array can be read, as it always can."""

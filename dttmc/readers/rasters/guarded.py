@@ -6,7 +6,6 @@ format that holds its own data. Others, such as VRT, can name any file or addres
 
 import contextlib
 import functools
-import io
 import re
 import threading
 from collections.abc import Callable, Iterator
@@ -22,8 +21,10 @@ from rasterio.errors import NotGeoreferencedWarning
 from dttmc.errors import InputError, RunError, ignoring_warnings
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
-from dttmc.readers import archive, geopackage
+from dttmc.readers import geopackage
+from dttmc.readers.file_kinds import START_BYTES, kind_of
 from dttmc.readers.pinned import PinnedFile, changed
+from dttmc.readers.rasters.packed import Unpacked, is_packed, unpacked
 from dttmc.readers.rasters.sidecars import prj_wkt, sidecars_of, world_suffixes, world_transform
 from dttmc.readers.text import read_bytes
 
@@ -38,12 +39,14 @@ _SIGNATURES = {
     "GSBG": rb"DSBB",
     "GS7BG": rb"DSRB",
     "NWT_GRD": rb"HGPC1",
+    "DTED": rb"UHL1|VOL1|HDR1",
     "AAIGrid": rb"(?i)ncols|nrows|[xy]llc|d[xy]\s|cellsize",
 }
-_SIGNATURE_BYTES = 16
+# Rows of x, y and a value, perhaps below a header.
+_XYZ = rb"(?:[^\n]*\n)?\s*(?:[-+]?[0-9.][-+0-9.eE]*[ \t,;]+){2}[-+]?[0-9.]"
 # GDAL opens these as rasters, with whichever driver claims them.
 _SIDECAR_DRIVERS = {".msk": "GTiff", ".aux": "HFA"}
-_MAX_TILE_BYTES = 200_000_000
+_XYZ_REMEDY = "Rows of x, y and z must lie on an even grid, sorted by y and then by x. Save others as GeoTIFF."
 _FOLDER = "raster"
 _OPTIONS = {
     "GDAL_CACHEMAX": 64 * 2**20,
@@ -72,13 +75,14 @@ class Unpinned:
         return self.path.open("rb")
 
 
-_Member = PinnedFile | Unpinned
+_Member = PinnedFile | Unpinned | Unpacked
 
 
 class RasterHeader(NamedTuple):
     """What a raster's files say of it.
 
-    `shape` is (rows, columns), `transform` is rasterio's, and `wkt` is the CRS. `types` and `units` are by band.
+    `shape` is (rows, columns), `transform` is rasterio's, and `wkt` is the CRS. `types`, `units` and `scalings`, which
+    are pairs of a scale and an offset, are by band.
     """
 
     shape: tuple[int, int]
@@ -86,6 +90,7 @@ class RasterHeader(NamedTuple):
     wkt: str | None
     types: tuple[str, ...]
     units: tuple[str | None, ...]
+    scalings: tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -101,10 +106,13 @@ class RasterFiles:
         # This refuses a folder, a pipe, or a file that may not be read.
         read_bytes(path, 2**63, count=0)
         members = tuple(PinnedFile.of(file) if pinned else Unpinned(file) for file in (path, *sidecars_of(path)))
-        driver = _driver_of(members)
+        contents = _contents(members)
+        driver = _driver_of(contents)
         if driver == "GPKG":
+            if is_packed(path):
+                raise InputError(f"{path} holds a GeoPackage. Unpack it.")
             geopackage.check(path, path)
-        for sidecar in members[1:]:
+        for sidecar in contents[1:]:
             if expected := _SIDECAR_DRIVERS.get(sidecar.path.suffix.lower()):
                 if _driver_by_signature(sidecar) != expected:
                     raise InputError(
@@ -126,11 +134,12 @@ class RasterFiles:
         with self.opened() as opened:
             header = opened.query(_header_of)
         # GDAL takes these two for empty, since rasterio's opener reports the end of a file the wrong way round.
-        for sidecar in self.members[1:]:
+        raster, *sidecars = _contents(self.members)
+        for sidecar in sidecars:
             suffix = sidecar.path.suffix.lower()
             if suffix == ".prj" and header.wkt is None:
                 header = header._replace(wkt=prj_wkt(_content(sidecar)))
-            elif suffix in world_suffixes(self.path) and header.transform.is_identity:
+            elif suffix in world_suffixes(raster.path) and header.transform.is_identity:
                 header = header._replace(transform=world_transform(sidecar.path, _content(sidecar)))
         return header
 
@@ -145,7 +154,8 @@ class RasterFiles:
         datasets: list[Any] = []
         name = f"{_FOLDER}/{folder.raster_name}"
         # GDAL misses a world file, which `header` reads itself. Only then is a filter set, as threads share them.
-        has_world_file = any(member.path.suffix.lower() in world_suffixes(self.path) for member in self.members[1:])
+        raster, *sidecars = _contents(self.members)
+        has_world_file = any(sidecar.path.suffix.lower() in world_suffixes(raster.path) for sidecar in sidecars)
         quiet = ignoring_warnings(NotGeoreferencedWarning) if has_world_file else contextlib.nullcontext()
 
         def open_dataset() -> None:
@@ -180,12 +190,13 @@ class RasterFiles:
 
 def _header_of(dataset: Any) -> RasterHeader:
     wkt = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
-    return RasterHeader(dataset.shape, dataset.transform, wkt, dataset.dtypes, dataset.units)
+    scalings = tuple(zip(dataset.scales, dataset.offsets, strict=True))
+    return RasterHeader(dataset.shape, dataset.transform, wkt, dataset.dtypes, dataset.units, scalings)
 
 
 def _first_bytes(member: _Member) -> bytes:
     with member.open() as file:
-        return file.read(_SIGNATURE_BYTES) or b""
+        return file.read(START_BYTES) or b""
 
 
 def _content(member: _Member) -> bytes:
@@ -201,7 +212,7 @@ def _driver_by_signature(member: _Member) -> str | None:
 def _driver_of(members: tuple[_Member, ...]) -> str:
     """Return GDAL's driver for a raster's files."""
     path = members[0].path
-    if path.name.lower().endswith((".hgt", ".hgt.zip")):
+    if path.name.lower().endswith(".hgt"):
         return "SRTMHGT"
     if driver := _driver_by_signature(members[0]):
         return driver
@@ -209,10 +220,30 @@ def _driver_of(members: tuple[_Member, ...]) -> str:
     for sidecar in members[1:]:
         if sidecar.path.suffix.lower() == ".hdr":
             return "ENVI" if _first_bytes(sidecar).startswith(b"ENVI") else "EHdr"
+    start = _first_bytes(members[0])
+    if kind := kind_of(start):
+        raise InputError(f"{path} is {kind}, so it cannot be read as a raster. Unpack it, or save it as GeoTIFF.")
+    if re.match(_XYZ, start):
+        return "XYZ"
     raise InputError(
-        f"{path} cannot be read as a raster (it is in no format that dttmc knows, or lacks its .hdr file). Check that "
-        "it is whole, or save it as GeoTIFF."
+        f"{path} cannot be read as a raster: it is in no format that dttmc knows, or lacks its .hdr file. Save it as "
+        "GeoTIFF."
     )
+
+
+def _contents(members: tuple[_Member, ...]) -> tuple[_Member, ...]:
+    """Return the files that GDAL is to see: those in a packed raster, or else the members themselves."""
+    first = members[0]
+    if not is_packed(first.path):
+        return members
+    return _unpacked(first, 0 if isinstance(first, PinnedFile) else first.path.stat().st_ctime_ns)
+
+
+# Unpacking a tile takes far longer than reading a page of it.
+@functools.lru_cache(2)
+def _unpacked(packed: _Member, _changed_ns: int) -> tuple[Unpacked, ...]:
+    """Return the files in an archive, which is known by its checksum or else by when it last changed."""
+    return unpacked(packed.path, _content(packed))
 
 
 # GDAL asks after the same sidecars many times at each opening.
@@ -229,13 +260,9 @@ class _VirtualFolder(FileContainer):  # type: ignore[misc]
     def __init__(self, files: RasterFiles) -> None:
         self._path = files.path
         self._changes: list[RunError] = []
-        self._members: dict[str, _Member | bytes] = {member.path.name: member for member in files.members}
-        self.raster_name = files.path.name
-        if files.driver == "SRTMHGT" and self.raster_name.lower().endswith(".zip"):
-            # Unpacked here, since GDAL would look for sidecars in the archive too.
-            self.raster_name = self.raster_name[: -len(".zip")]
-            unpack = _kept_tile if isinstance(files.members[0], PinnedFile) else _unpacked_tile
-            self._members = {self.raster_name: unpack(files.members[0])}
+        self._members = {member.path.name: member for member in _contents(files.members)}
+        self.raster_name = next(iter(self._members))
+        self._remedy = _XYZ_REMEDY if files.driver == "XYZ" else "Check that it is whole, or save it as GeoTIFF."
 
     def call(self, work: Callable[[], Outcome]) -> Outcome:
         """Return the result of some work of GDAL's. It raises if a file had changed, whatever GDAL made of that."""
@@ -250,11 +277,9 @@ class _VirtualFolder(FileContainer):  # type: ignore[misc]
         # Raised here, since GDAL's own errors cannot be sent from a worker, even as the context of another.
         if self._changes:
             raise self._changes[0]
-        raise InputError(
-            f"{self._path} cannot be read as a raster ({cause}). Check that it is whole, or save it as GeoTIFF."
-        )
+        raise InputError(f"{self._path} cannot be read as a raster ({cause}). {self._remedy}")
 
-    def _member(self, path: str) -> _Member | bytes:
+    def _member(self, path: str) -> _Member:
         if not self.isfile(path):
             raise FileNotFoundError(path)
         return self._members[PurePosixPath(path).name]
@@ -263,8 +288,7 @@ class _VirtualFolder(FileContainer):  # type: ignore[misc]
         """Return a stream that reads one of the files."""
         if not mode.startswith("r") or "+" in mode:
             raise PermissionError(path)
-        member = self._member(path)
-        return io.BytesIO(member) if isinstance(member, bytes) else member.open(self._changes.append)
+        return self._member(path).open(self._changes.append)
 
     def isfile(self, path: str) -> bool:
         """Return whether a path is that of one of the files."""
@@ -288,25 +312,7 @@ class _VirtualFolder(FileContainer):  # type: ignore[misc]
 
     def size(self, path: str) -> int:
         """Return the size of a file in bytes."""
-        if self.isdir(path):
-            return 0
-        member = self._member(path)
-        return len(member) if isinstance(member, bytes) else member.size_bytes
-
-
-def _unpacked_tile(packed: _Member) -> bytes:
-    """Return the SRTM tile in a zip archive, whose name begins as that of the archive does."""
-    content = io.BytesIO(_content(packed))
-    with archive.opened(packed.path, max_unpacked_bytes=_MAX_TILE_BYTES, content=content) as zipped:
-        square = packed.path.name[: len("N54E020")].lower()
-        names = [name for name in zipped.namelist() if re.fullmatch(rf"(.*/)?{re.escape(square)}.*\.hgt", name.lower())]
-        if len(names) != 1:
-            raise InputError(f"{packed.path} must hold one file {square.upper()}.hgt. Unpack it, and name the tile.")
-        return zipped.read(names[0])
-
-
-# Unpacking a tile takes far longer than reading a page of it. A pinned one is known by its checksum.
-_kept_tile = functools.lru_cache(2)(_unpacked_tile)
+        return 0 if self.isdir(path) else self._member(path).size_bytes
 
 
 @dataclass(frozen=True)

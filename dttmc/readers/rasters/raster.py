@@ -1,8 +1,8 @@
 """A user's raster, read a window at a time. A hole, or a place beyond the raster, is NaN and never zero."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,14 +18,17 @@ from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
 from dttmc.readers.in_memory.data import MemoryRaster, Source, as_raster
 from dttmc.readers.pinned import PinnedFile
+from dttmc.readers.rasters.packed import holds_raster
 
 if TYPE_CHECKING:
     from dttmc.readers.rasters.array import RasterArray
     from dttmc.readers.rasters.guarded import OpenRaster, RasterFiles, RasterHeader
 
-SUFFIXES = (".tif", ".tiff", ".gtiff", ".asc", ".img", ".bil", ".flt", ".hgt", ".grd")
 _BLOCK_SIDE = 1024
 _ROUNDING_SHARE = 1e-6
+_MARK_SHARE = 1e-6
+# Marks in files of floats are near the largest of single precision, or are round numbers such as this.
+_FLOAT_CEILING = 1e20
 
 # From a window's values, and the rows and columns of points within it, to the points' values.
 Interpolation = Callable[[Floats, Floats, Floats], Floats]
@@ -61,13 +64,16 @@ class Raster:
     """One band of a file, or a caller's array.
 
     It holds none of a file's values, so it is cheap to send to a worker, which must see the same `path`.
-    `unit` is the one that the band declares, if any.
+    `unit` is the one that the band declares, if any. `missing` are the values that the study says are holes. If it says
+    nothing of those, `ceiling` is the largest value of the band's type, which often marks holes that are not declared.
     """
 
     files: "RasterFiles | RasterArray"
     band: int
     frame: RasterFrame
     unit: str
+    missing: tuple[float, ...] = ()
+    ceiling: float = field(default=math.inf, compare=False)
 
     @property
     def path(self) -> Source:
@@ -171,9 +177,22 @@ class Raster:
         cells = float(shapely.area(outlines[0]))
         return RasterSummary(self.beyond_share(grid), min(holes / cells, 1), holes, least, most)
 
+    def undeclared_mark(self, most: float) -> str:
+        """Return what is wrong, to follow the file's key in a message, if its greatest value looks like a hole's."""
+        if most < self.ceiling:
+            return ""
+        what = "the largest value of its type" if most == self.ceiling else "which is beyond any true value"
+        return (
+            f"has {most:.10g} in the area, {what}, and that looks like a no-data mark. If it is one, write missing: "
+            f"[{most:.10g}] beside file. If it is not, write missing: []."
+        )
+
     def _values(self, opened: "OpenRaster | RasterArray", window: Window) -> Floats:
         values = opened.values(self.band, window)
         values[np.isinf(values)] = np.nan
+        for mark in self.missing:
+            # A mark is written with fewer digits than a file of single precision gives it.
+            values[np.abs(values - mark) <= _MARK_SHARE * abs(mark)] = np.nan
         return values
 
 
@@ -197,17 +216,23 @@ def interpolated(values: Floats, rows: Floats, columns: Floats) -> Floats:
 def is_raster(source: Source) -> bool:
     """Return whether a source is a raster, where it may also be a table or polygons. A file is told by its name."""
     if isinstance(source, Path):
-        return source.suffix.lower() in SUFFIXES
+        return holds_raster(source)
     return isinstance(source, MemoryRaster)
 
 
 def read_raster(
-    path: Source, *, crs: pyproj.CRS | None = None, band: int | None = None, on_earth: bool = True, pinned: bool = True
+    path: Source,
+    *,
+    crs: pyproj.CRS | None = None,
+    band: int | None = None,
+    missing: Sequence[float] | None = None,
+    on_earth: bool = True,
+    pinned: bool = True,
 ) -> Raster:
     """Return a raster whose header has been checked.
 
     `crs` is for a file that names none; on a plane there is none, and it is in metres. Pinning reads the whole file,
-    and may be left out only to learn where the raster lies.
+    and may be left out only to learn where the raster lies. `missing` are stored values that stand for no data.
     """
     from rasterio.errors import NotGeoreferencedWarning
 
@@ -235,7 +260,12 @@ def read_raster(
     if not on_earth and crs:
         raise InputError(f"{path} is on the Earth, but the pixels are on a plane. Use longitudes and latitudes.")
     frame = RasterFrame(str(path), crs, tuple(header.transform)[:6], header.shape)
-    return Raster(files, band, frame, header.units[band - 1] or "")
+    unit, stored_type = header.units[band - 1] or "", header.types[band - 1]
+    scale, offset = header.scalings[band - 1]
+    if missing is not None:
+        return Raster(files, band, frame, unit, tuple(mark * scale + offset for mark in missing))
+    ceiling = np.iinfo(stored_type).max * scale + offset if "int" in stored_type else _FLOAT_CEILING
+    return Raster(files, band, frame, unit, ceiling=ceiling)
 
 
 def _checked_band(path: Source, header: "RasterHeader", stated: int | None) -> int:

@@ -14,11 +14,12 @@ class TableName(NamedTuple):
     name: str
     unit: str = "line"
     frame: MemoryTable | None = None
+    first_line: int = FIRST_FRAME_LINE
 
     def label(self, line: int) -> str:
         """Return a row as a message names it once the table is known: ``line 7``."""
         if self.frame is not None:
-            return self.frame.row_name(line - FIRST_FRAME_LINE)
+            return self.frame.row_name(line - self.first_line)
         return f"{self.unit} {line}"
 
     def at(self, line: int) -> str:

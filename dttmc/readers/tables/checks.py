@@ -12,7 +12,14 @@ from numpy.typing import NDArray
 from dttmc.errors import InputError
 from dttmc.readers.tables.cells import Row, TableName
 from dttmc.readers.tables.column import TableColumn
-from dttmc.readers.tables.confirmation import COMMENTED_ROWS, SHORT_ROWS, require_confirmation
+from dttmc.readers.tables.confirmation import (
+    COMMENTED_ROWS,
+    SHORT_ROWS,
+    SURPLUS_CELLS,
+    how_to_confirm,
+    is_confirmed,
+    require_confirmation,
+)
 from dttmc.readers.tables.headers import TableHeader, fold
 from dttmc.readers.tables.numbers import is_number
 from dttmc.readers.tables.rows import TextRows
@@ -42,7 +49,8 @@ def check_cell_counts(
     """Refuse rows of delimited text that a separator too many or too few may have shifted."""
     width = len(header.names)
     last_needed = max(needed, default=-1)
-    for line, cells in rows.where((rows.widths <= last_needed) | (rows.filled_widths > width)):
+    may_be_long = is_confirmed(confirmed, SURPLUS_CELLS)
+    for line, cells in rows.where((rows.widths <= last_needed) | ((rows.filled_widths > width) & (not may_be_long))):
         if len(cells) <= last_needed:
             raise InputError(
                 f"{origin.at(line)}: the row {quoted(separator.join(cells))} has {len(cells)} of the header's "
@@ -52,14 +60,15 @@ def check_cell_counts(
         surplus = next(filter(None, cells[width:]))
         raise InputError(
             f"{origin.at(line)}: the row has more cells than the header's {width}, and {quoted(surplus)} is in "
-            f"no column. {_QUOTE_CELLS}, or give that column a header."
+            f"no column. {_QUOTE_CELLS}, or give that column a header. "
+            + how_to_confirm(confirmed, SURPLUS_CELLS, "the cells beyond the last header are to be ignored")
         )
     if last_needed == width - 1:
         return
 
     # An optional last column can absorb a shift, and leave only an empty cell sticking out.
     shortest = rows.widths.min()
-    for line, cells in rows.where(rows.widths > header.written_width):
+    for line, cells in rows.where((rows.widths > header.written_width) & (not may_be_long)):
         if len(cells) > shortest or (separator == "," and _may_hold_decimal_commas(cells)):
             raise InputError(
                 f"{origin.at(line)}: the row has {len(cells)} cells and the header has {header.written_width}, so its "
@@ -132,7 +141,7 @@ def check_rows_are_data(origin: TableName, header: TableHeader, rows: TextRows, 
 
     for line, cells in rows.where(is_suspect):
         label, *others = filter(None, cells)
-        if all(index < len(cells) and fold(cells[index]) == name for index, name in names.items()):
+        if header.is_written and all(index < len(cells) and fold(cells[index]) == names[index] for index in names):
             fault = f"repeats the header of {origin.label(header.line)}" if header.line else "repeats the header"
         elif _is_total(label, is_last=line == rows.lines[-1]):
             fault = "looks like a total"
@@ -160,7 +169,7 @@ def _is_total(label: str, *, is_last: bool) -> bool:
 def _not_data(origin: TableName, line: int, label: str, fault: str) -> InputError:
     return InputError(
         f"{origin.at(line)}: the row that begins with {quoted(label)} {fault}. "
-        "Only data may stand below the header: delete the row, or correct it if it is data."
+        "Only data may stand below the header: delete the row, leave it out with where, or correct it if it is data."
     )
 
 

@@ -40,6 +40,12 @@ class TableColumn:
             values = pc.utf8_trim_whitespace(values.cast(pa.large_string()).fill_null(""))
         return cls(values.combine_chunks())
 
+    @classmethod
+    def from_values(cls, values: list[Any]) -> "TableColumn":
+        """Return the column of some Python values: numbers, text, or None for a blank cell."""
+        stored = np.array([value if type(value) in (int, float) else np.nan for value in values], float)
+        return cls(pa.array([as_text(value).strip() for value in values], pa.large_string()), stored)
+
     @functools.cached_property
     def texts(self) -> list[str]:
         """Return every cell as text."""
@@ -60,6 +66,21 @@ class TableColumn:
             return pa.repeat(pa.scalar("", pa.large_string()), len(is_stored))
         texts = self._values if self.is_text else pa.array(self.texts, pa.large_string())
         return pc.if_else(is_stored, "", texts) if is_stored.any() else texts
+
+    @functools.cached_property
+    def distinct(self) -> tuple[list[str], NDArray[np.int32]]:
+        """Return the different cells as text, in the order of their first use, and the number of each row's."""
+        encoded = self._values.dictionary_encode(null_encoding="encode")
+        return list(map(as_text, encoded.dictionary.to_pylist())), encoded.indices.to_numpy()
+
+    def at(self, rows: NDArray[np.intp]) -> "TableColumn":
+        """Return the column of some rows."""
+        return TableColumn(self._values.take(rows), self.stored[rows])
+
+    def blanked(self, is_blank: NDArray[np.bool_]) -> "TableColumn":
+        """Return the column with some cells blank."""
+        blank = pa.scalar("" if self.is_text else None, self._values.type)
+        return TableColumn(pc.if_else(is_blank, blank, self._values), np.where(is_blank, np.nan, self.stored))
 
     def contains(self, character: str) -> bool:
         """Return whether any written cell holds a character."""

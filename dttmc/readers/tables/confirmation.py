@@ -11,10 +11,11 @@ COMMENTED_ROWS = "commented rows"
 HIDDEN_ROWS = "hidden rows"
 REPEATED_ROWS = "repeated rows"
 SHORT_ROWS = "short rows"
+SURPLUS_CELLS = "surplus cells"
 POSITIONS = "positions"
 UNNAMED = "unnamed columns"
 #: What `confirmed` may list besides headers.
-TOPICS = (COMMENTED_ROWS, HIDDEN_ROWS, REPEATED_ROWS, SHORT_ROWS, POSITIONS, UNNAMED)
+TOPICS = (COMMENTED_ROWS, HIDDEN_ROWS, REPEATED_ROWS, SHORT_ROWS, SURPLUS_CELLS, POSITIONS, UNNAMED)
 
 
 def misread(text: str) -> None:
@@ -27,6 +28,16 @@ def require_confirmation(confirmed: Sequence[str], topic: str, text: str, *, unl
 
     `unless` says when the reading is right after all, as in "they are to count".
     """
-    if letters(topic) not in map(letters, confirmed):
-        listed = json.dumps([*confirmed, " ".join(topic.split())], ensure_ascii=False)
-        misread(f"{text} If {unless}, write confirmed: {listed} beside file.")
+    if not is_confirmed(confirmed, topic):
+        misread(f"{text} {how_to_confirm(confirmed, topic, unless)}")
+
+
+def is_confirmed(confirmed: Sequence[str], topic: str) -> bool:
+    """Return whether the study lists a topic."""
+    return letters(topic) in map(letters, confirmed)
+
+
+def how_to_confirm(confirmed: Sequence[str], topic: str, unless: str) -> str:
+    """Return the sentence that tells how to confirm a topic."""
+    listed = json.dumps([*confirmed, " ".join(topic.split())], ensure_ascii=False)
+    return f"If {unless}, write confirmed: {listed} beside file."

@@ -5,7 +5,7 @@ import functools
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import dropwhile, islice
 from pathlib import Path
 
 from dttmc.errors import InputError
@@ -41,11 +41,7 @@ class DelimitedText:
 
     def rows_below(self, header: Row, separator: str) -> TextRows:
         """Return all the rows below the header."""
-        rows = self._split(separator, header)
-        for line, _ in rows:
-            if line == header.line:
-                break
-        return TextRows(rows)
+        return TextRows(dropwhile(lambda row: row[0] <= header.line, self._split(separator, header)))
 
     def _split(self, separator: str, header: Row | None = None) -> Iterator[tuple[int, list[str]]]:
         """Yield each row's first line and its cells. From the `header` on, quotes that join lines are checked."""

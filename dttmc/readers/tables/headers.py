@@ -32,18 +32,26 @@ def letters(name: str) -> str:
     return re.sub(r"[\s_()\[\]]|-(?![0-9])", "", fold(name))
 
 
+def is_column_number(column: str) -> bool:
+    """Return whether a study's name for a column may be its number, from 1."""
+    return bool(re.fullmatch("[1-9][0-9]{0,3}", column))
+
+
 class TableHeader:
     """The header row of a table.
 
     `names` ends at the last column that has a name, and `written_width` also counts the blank cells after it. `line`
-    is the header's line in the file, or 0 if the format has no lines.
+    is the header's line in the file, or 0 if the format has no lines. A table whose header is not `is_written` has the
+    numbers of its columns for names.
     """
 
-    def __init__(self, place: str, cells: Sequence[str], line: int = 0) -> None:
+    def __init__(self, place: str, cells: Sequence[str], line: int = 0, *, is_written: bool = True) -> None:
         names = [cell.strip() for cell in cells]
         while names and not names[-1]:
             names.pop()
         self.line = line
+        self.is_written = is_written
+        self._numbers: set[str] = set()
         self.written_width = len(cells)
         self.names = tuple(names)
         self._place = place
@@ -54,6 +62,8 @@ class TableHeader:
         """Return the positions of all headers that a name or an azimuth template stands for."""
         if AZIMUTH in column:
             return list(self._azimuths(column))
+        if column in self._numbers:
+            return [int(column) - 1]
         folded = fold(column)
         if not folded:
             return []
@@ -61,6 +71,20 @@ class TableHeader:
             if wanted and wanted in names:
                 return [index for index, name in enumerate(names) if name == wanted]
         return []
+
+    def take_numbers(self, columns: Sequence[str]) -> None:
+        """Let the numbers among the columns that a study names count from the left, unless all are headers here."""
+        numbers = {column for column in columns if is_column_number(column) and int(column) <= self.written_width}
+        if not all(map(self.matches, numbers)):
+            self._numbers = numbers
+            self.names += ("",) * (max(map(int, numbers)) - len(self.names))
+
+    def name_of(self, column: str) -> str:
+        """Return the header of a column that is given by its number, if that tells it from the others."""
+        if column not in self._numbers:
+            return column
+        name = self.names[int(column) - 1]
+        return name if self.matches(name) == self.matches(column) else column
 
     def index(self, column: str) -> int:
         """Return the position of the one column with this name."""

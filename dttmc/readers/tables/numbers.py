@@ -70,4 +70,4 @@ def fault(cell: str, mark: Mark) -> str:
             f"is not a number with a decimal {MARK_NAME[mark]}. Correct the cell or, if the whole table is written "
             f'so, set decimal: "{OTHER_MARK[mark]}" beside file in the study.'
         )
-    return "is not a number. Write a finite number without a unit, or delete the row if it holds no data."
+    return "is not a number. Write a finite number without a unit or, if it stands for no value, list it in missing."

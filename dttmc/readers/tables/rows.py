@@ -1,5 +1,6 @@
 """The rows below the header of delimited text or of a sheet, held by Arrow so that millions stay small and quick."""
 
+import copy
 from array import array
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -69,6 +70,14 @@ class TextRows:
         """Return one row, counted from 0."""
         cells = self._cells.slice(self._starts[position], self.widths[position])
         return Row(int(self.lines[position]), cells.to_pylist())
+
+    def only(self, chosen: NDArray[np.bool_]) -> "TextRows":
+        """Return the rows for which `chosen` is true."""
+        rows = copy.copy(self)
+        for name in ("_starts", "lines", "widths", "filled_counts", "filled_widths"):
+            setattr(rows, name, getattr(self, name)[chosen])
+        rows.labels = self.labels.filter(chosen)
+        return rows
 
     def where(self, chosen: NDArray[np.bool_]) -> Iterator[Row]:
         """Yield the rows for which `chosen` is true."""

@@ -1,21 +1,23 @@
 """Find the header and the data rows in each kind of table file."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError
 from dttmc.readers import archive
+from dttmc.readers.file_kinds import START_BYTES, kind_of
 from dttmc.readers.in_memory.data import MemoryData, MemoryTable, Source, as_table
 from dttmc.readers.tables import checks, workbook
 from dttmc.readers.tables.cells import FIRST_FRAME_LINE, Row, TableName
 from dttmc.readers.tables.column import TableColumn
 from dttmc.readers.tables.confirmation import HIDDEN_ROWS, require_confirmation
 from dttmc.readers.tables.csv import DelimitedText
-from dttmc.readers.tables.headers import TableHeader
+from dttmc.readers.tables.headers import TableHeader, is_column_number
 from dttmc.readers.tables.rows import TextRows
 from dttmc.readers.text import quoted, read_bytes
 
@@ -23,12 +25,16 @@ MAX_BYTES = 500_000_000
 MAX_TITLE_ROWS = 100
 _EMPTY = "is empty. It needs a header row and at least one row of data."
 
+# How a number, an angle or a grid's code begins, and hardly any header does.
+_LIKE_DATA = re.compile(r"[-+\u2212]?[.,]?[0-9]|[A-Z]{1,3} ?[0-9]{2}.{2}")
+
 
 class TableSource(NamedTuple):
     """A table whose header and rows have been found.
 
     `lines` has the line or row of the file for each row of data, and `column` gives the column at a position.
-    `needed` lists the positions of the columns that were asked for.
+    `needed` lists the positions of the columns that were asked for. `check_rows` refuses those of the chosen rows
+    that are not data.
     """
 
     origin: TableName
@@ -36,6 +42,7 @@ class TableSource(NamedTuple):
     lines: NDArray[np.int64]
     column: Callable[[int], TableColumn]
     needed: list[int]
+    check_rows: Callable[[NDArray[np.bool_]], None] = lambda _chosen: None
 
 
 class _HeaderCandidate(NamedTuple):
@@ -50,7 +57,7 @@ class _HeaderCandidate(NamedTuple):
         """Return a key that is greatest for the likeliest header."""
         width = len(self.header.names)
         # With no match at all, the row that the message should list is the first of several cells.
-        return self.name_count, width > 1, -self.row.line, width
+        return self.name_count, width > 1, -self.row.line, width if self.header.is_written else 0
 
 
 def open_source(
@@ -63,7 +70,7 @@ def open_source(
     confirmed: Sequence[str],
 ) -> TableSource:
     """Return the table in a file, whose format is told by its content. The arguments are those of `read_table`."""
-    start = read_bytes(path, MAX_BYTES, count=5) if isinstance(path, Path) else b""
+    start = read_bytes(path, MAX_BYTES, count=START_BYTES) if isinstance(path, Path) else b""
     if isinstance(path, Path) and start.startswith(archive.SIGNATURE):
         return _from_workbook(path, columns, optional, sheet, confirmed)
     if sheet is not None:
@@ -71,8 +78,10 @@ def open_source(
     if isinstance(path, MemoryData):
         return _from_frame(as_table(path), columns, optional, confirmed)
     # Text that begins with PAR1 goes on with a printable character.
-    if start.startswith(b"PAR1") and start[4:] < b" ":
+    if start.startswith(b"PAR1") and start[4:5] < b" ":
         return _from_parquet(path, columns, optional, confirmed)
+    if (kind := kind_of(start)) and not start.startswith(archive.GZIP_SIGNATURE):
+        raise InputError(f"{path} is {kind}, which dttmc does not read as a table. Save it as CSV or xlsx.")
     return _from_text(DelimitedText(path, max_bytes=MAX_BYTES, encoding=encoding), columns, optional, confirmed)
 
 
@@ -86,14 +95,28 @@ def _from_frame(
     rows = TextRows(enumerate(cells, FIRST_FRAME_LINE))
     if not len(rows):
         raise InputError(f"{frame} is empty. It needs at least one row of data.")
+    header.take_numbers(columns)
     needed = header.positions(columns, optional)
-    checks.check_rows_are_data(origin, header, rows, needed)
-    checks.check_comments(origin, rows.lines, rows.labels, confirmed)
 
     def column(index: int) -> TableColumn:
         return TableColumn(rows.column(index), frame.columns[index].numbers[rows.lines - FIRST_FRAME_LINE])
 
-    return TableSource(origin, header, rows.lines, column, needed)
+    def check_rows(chosen: NDArray[np.bool_]) -> None:
+        _check_rows(origin, header, rows.only(chosen), needed, confirmed)
+
+    return TableSource(origin, header, rows.lines, column, needed, check_rows)
+
+
+def attribute_source(
+    origin: TableName, attributes: Mapping[str, list[Any]], count: int, columns: Sequence[str]
+) -> TableSource:
+    """Return the attributes of so many features of a map, whose `lines` count the features from 1."""
+    header, values = TableHeader(origin.name, list(attributes)), list(attributes.values())
+    header.take_numbers(columns)
+    needed = header.positions(columns, ())
+    return TableSource(
+        origin, header, np.arange(1, count + 1), lambda index: TableColumn.from_values(values[index]), needed
+    )
 
 
 def _from_parquet(path: Path, columns: Sequence[str], optional: Sequence[str], confirmed: Sequence[str]) -> TableSource:
@@ -106,11 +129,15 @@ def _from_parquet(path: Path, columns: Sequence[str], optional: Sequence[str], c
     header = TableHeader(str(path), file.names)
     lines = np.arange(1, file.row_count + 1, dtype=np.int64)
     origin = TableName(str(path), "row")
+    header.take_numbers(columns)
     needed = header.positions(columns, optional)
-    if (labels := file.labels()) is not None:
-        checks.check_totals(origin, lines, labels)
-        checks.check_comments(origin, lines, labels, confirmed)
-    return TableSource(origin, header, lines, file.column, needed)
+
+    def check_rows(chosen: NDArray[np.bool_]) -> None:
+        if (labels := file.labels()) is not None:
+            checks.check_totals(origin, lines[chosen], labels.filter(chosen))
+            checks.check_comments(origin, lines[chosen], labels.filter(chosen), confirmed)
+
+    return TableSource(origin, header, lines, file.column, needed, check_rows)
 
 
 def _from_text(
@@ -119,7 +146,7 @@ def _from_text(
     """Return delimited text, split at the separator that gives the likeliest header."""
     origin = TableName(str(text.path))
     candidates = {
-        separator: _likeliest_header(origin, first_rows, [*columns, *optional])
+        separator: _likeliest_header(origin, first_rows, columns, optional)
         for separator in text.separators
         if (first_rows := text.preview(separator, MAX_TITLE_ROWS + 1))
     }
@@ -128,9 +155,15 @@ def _from_text(
     separator, best = max(candidates.items(), key=lambda item: item[1].rank())
     needed = best.header.positions(columns, optional)
     rows = text.rows_below(best.row, separator)
-    _check_rows(origin, best, rows, needed, confirmed)
-    checks.check_cell_counts(origin, best.header, rows, needed, separator, confirmed)
-    return TableSource(origin, best.header, rows.lines, lambda index: TableColumn(rows.column(index)), needed)
+    _check_has_data(origin, best, rows, needed)
+
+    def check_rows(chosen: NDArray[np.bool_]) -> None:
+        _check_rows(origin, best.header, rows.only(chosen), needed, confirmed)
+        # A row may seem to fail `where` only because its cells have slipped.
+        whole_rows = rows.only(chosen | (rows.filled_counts > 1))
+        checks.check_cell_counts(origin, best.header, whole_rows, needed, separator, confirmed)
+
+    return TableSource(origin, best.header, rows.lines, lambda i: TableColumn(rows.column(i)), needed, check_rows)
 
 
 def _from_workbook(
@@ -139,7 +172,7 @@ def _from_workbook(
     """Return the sheet with this title, or else the only one that has the columns."""
     with workbook.open_sheets(path, title) as sheets:
         candidates = {
-            sheet: _likeliest_header(sheet.origin, first_rows, [*columns, *optional])
+            sheet: _likeliest_header(sheet.origin, first_rows, columns, optional)
             for sheet in sheets
             if (first_rows := sheet.rows(MAX_TITLE_ROWS + 1))
         }
@@ -158,26 +191,35 @@ def _from_workbook(
                 "study to one of them, or gather their rows on one sheet."
             )
         sheet_rows = [row for row in sheet.rows() if row.line > best.row.line]
-        hidden = sorted(sheet.hidden_rows().intersection(row.line for row in sheet_rows))
+        hidden_lines = sheet.hidden_rows()
     rows = TextRows(sheet_rows)
-    _check_rows(sheet.origin, best, rows, needed, confirmed)
-    if hidden:
-        require_confirmation(
-            confirmed,
-            HIDDEN_ROWS,
-            f"{sheet.origin.at(hidden[0])}: this row is hidden, perhaps by a filter (rows like it: {len(hidden):,}), "
-            "but it would count like the others. Delete the hidden rows, or copy the visible ones to a new sheet.",
-            unless="all are to count",
-        )
+    _check_has_data(sheet.origin, best, rows, needed)
+
+    def check_rows(chosen: NDArray[np.bool_]) -> None:
+        _check_rows(sheet.origin, best.header, rows.only(chosen), needed, confirmed)
+        if hidden := sorted(hidden_lines.intersection(rows.lines[chosen].tolist())):
+            require_confirmation(
+                confirmed,
+                HIDDEN_ROWS,
+                f"{sheet.origin.at(hidden[0])}: this row is hidden, perhaps by a filter (rows like it: "
+                f"{len(hidden):,}), but it would count like the others. Leave the hidden rows out with where, or "
+                "delete them.",
+                unless="all are to count",
+            )
 
     def column(index: int) -> TableColumn:
         return TableColumn(rows.column(index), workbook.stored_numbers(sheet_rows, index))
 
-    return TableSource(sheet.origin, best.header, rows.lines, column, needed)
+    return TableSource(sheet.origin, best.header, rows.lines, column, needed, check_rows)
 
 
-def _likeliest_header(origin: TableName, rows: list[Row], names: Sequence[str]) -> _HeaderCandidate:
-    """Return the row that holds most of the names."""
+def _likeliest_header(
+    origin: TableName, rows: list[Row], columns: Sequence[str], optional: Sequence[str]
+) -> _HeaderCandidate:
+    """Return the row that holds most of the names, or a row of the columns' numbers if the table has no header."""
+    if columns and all(map(is_column_number, columns)) and (numbered := _by_numbers(origin, rows, columns)):
+        return numbered
+    names = [*columns, *optional]
     candidates = []
     for position, row in enumerate(rows):
         header = TableHeader(origin.at(row.line), row.cells, row.line)
@@ -185,16 +227,54 @@ def _likeliest_header(origin: TableName, rows: list[Row], names: Sequence[str]) 
         candidates.append(_HeaderCandidate(row, header, rows[:position], name_count))
         if name_count == len(names) and len(header.names) > 1:
             break
-    return max(candidates, key=_HeaderCandidate.rank)
+    best = max(candidates, key=_HeaderCandidate.rank)
+    best.header.take_numbers(columns)
+    return best
 
 
-def _check_rows(
-    origin: TableName, candidate: _HeaderCandidate, rows: TextRows, needed: Sequence[int], confirmed: Sequence[str]
-) -> None:
-    """Refuse a table with no data below its header, with data above it, or with other things below it."""
+def _by_numbers(origin: TableName, rows: list[Row], columns: Sequence[str]) -> _HeaderCandidate | None:
+    """Return the header of a table whose columns are all given by number, or None if no row has so many.
+
+    The data begin at the first row that has values in most of those columns. A row above it that fills them is the
+    header. Without one, the table has none.
+    """
+    indices = [int(column) - 1 for column in columns]
+    wide_rows = [row for row in rows if len(row.cells) > max(indices)]
+    if not wide_rows:
+        return None
+    value_counts = [sum(bool(_LIKE_DATA.match(row.cells[index].strip())) for index in indices) for row in wide_rows]
+    first = next(row for row, count in zip(wide_rows, value_counts, strict=True) if 2 * count >= max(value_counts))
+    above = [row for row in rows if row.line < first.line and sum(bool(cell.strip()) for cell in row.cells) > 1]
+    # A row whose other cells hold numbers, as the first row's do, is data with gaps in it.
+    if above and above[-1] in wide_rows and not _are_alike(above[-1], first, max(indices) + 2):
+        row = above[-1]
+        header = TableHeader(origin.at(row.line), row.cells, row.line)
+        header.take_numbers(columns)
+    else:
+        start = next((row for row in above if _are_alike(row, first, max(indices) + 2)), first)
+        row = Row(start.line - 1, [str(number + 1) for number in range(max(len(row.cells) for row in rows))])
+        header = TableHeader(origin.name, row.cells, row.line, is_written=False)
+    return _HeaderCandidate(row, header, [], len(columns))
+
+
+def _are_alike(row: Row, data: Row, width: int) -> bool:
+    """Return whether a row has values in half or more of the first `width` columns in which a row of data has them."""
+    pairs = list(zip(row.cells, data.cells, strict=False))[:width]
+    are_values = [bool(_LIKE_DATA.match(cell.strip())) for cell, value in pairs if _LIKE_DATA.match(value.strip())]
+    return any(are_values) and 2 * sum(are_values) >= len(are_values)
+
+
+def _check_has_data(origin: TableName, candidate: _HeaderCandidate, rows: TextRows, needed: Sequence[int]) -> None:
+    """Refuse a table with no data below its header, or with data above it."""
     header = candidate.header
     if not len(rows):
         raise InputError(f"{origin.name}: there is no data below the header on {origin.unit} {header.line}. Add a row.")
     checks.check_titles(origin, header, candidate.titles, rows.row(0), needed)
+
+
+def _check_rows(
+    origin: TableName, header: TableHeader, rows: TextRows, needed: Sequence[int], confirmed: Sequence[str]
+) -> None:
+    """Refuse rows that are not data."""
     checks.check_rows_are_data(origin, header, rows, needed)
     checks.check_comments(origin, rows.lines, rows.labels, confirmed)

@@ -1,27 +1,32 @@
 """A user's table, with its columns as text or numbers."""
 
 import functools
+import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.errors import InputError
-from dttmc.readers.in_memory.data import Source
+from dttmc.errors import InputError, warn
+from dttmc.readers.in_memory.data import MemoryTable, Source
 from dttmc.readers.tables import confirmation
+from dttmc.readers.tables.cells import TableName
 from dttmc.readers.tables.column import TableColumn
 from dttmc.readers.tables.decimal_mark import infer_decimal_mark
 from dttmc.readers.tables.headers import AZIMUTH, MissingColumnError, letters
 from dttmc.readers.tables.numbers import Mark, fault, parse
-from dttmc.readers.tables.sources import TableSource, open_source
+from dttmc.readers.tables.selection import Conditions, Marks, holds_any, rows_where
+from dttmc.readers.tables.sources import TableSource, attribute_source, open_source
 from dttmc.readers.text import first_few, quoted
 
 __all__ = ["CellParser", "DataTable", "MissingColumnError", "Rows", "read_table"]
 
 #: The positions of some rows of a table, counted from 0.
 Rows = Sequence[int] | NDArray[np.intp]
+#: What stands between the headers of several columns that are read as one angle.
+JOINED = " ⊕ "
 _BLANK = "the cell is blank. Fill it in, or delete the row."
 
 
@@ -42,7 +47,7 @@ class DataTable:
     """The data rows of a table, counted from 0.
 
     `origin` is what messages call it, and `headers` are the names of its columns. `lines` holds the line or row of the
-    file for each row.
+    file for each row. `left_out` holds those of the rows that it was cut down by.
     """
 
     def __init__(self, path: Source, source: TableSource, decimal: Mark | None, confirmed: Sequence[str]) -> None:
@@ -55,9 +60,30 @@ class DataTable:
         self._source = source._replace(column=self._column)
         self._decimal = decimal
         self._confirmed = confirmed
+        self.has_header = source.header.is_written
+        self.left_out: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def only(self, is_kept: NDArray[np.bool_]) -> "DataTable":
+        """Return the table of the rows that are kept."""
+        rows = np.flatnonzero(is_kept)
+        source = self._source._replace(lines=self.lines[rows], column=lambda index: self._column(index).at(rows))
+        table = DataTable(self.path, source, self._decimal, self._confirmed)
+        table.left_out = (*self.left_out, *self.lines[~is_kept].tolist())
+        return table
+
+    def header_of(self, column: str) -> str:
+        """Return the header of a column that the study may have given by its number."""
+        return JOINED.join(map(self._header.name_of, column.split(JOINED)))
+
+    def cells(self, column: str) -> TableColumn:
+        """Return a column. The parts of an angle, in several columns, are joined as they would be written in one."""
+        if JOINED not in column:
+            return self._column(self._header.index(column))
+        parts = zip(*(self.cells(part).texts for part in column.split(JOINED)), strict=True)
+        return TableColumn.from_values(list(map(_joined_angle, parts)))
 
     def has(self, column: str) -> bool:
         """Return whether a header fits this name or azimuth template."""
@@ -73,7 +99,7 @@ class DataTable:
 
     def other_columns(self, read: Iterable[str]) -> Iterator[tuple[str, list[str]]]:
         """Yield the header and the cells of each column that none of these names or azimuth templates stands for."""
-        taken = {index for column in read for index in self._header.matches(column)}
+        taken = {index for column in read for part in column.split(JOINED) for index in self._header.matches(part)}
         for index, header in enumerate(self.headers):
             if index not in taken:
                 yield header, self._column(index).texts
@@ -89,11 +115,12 @@ class DataTable:
     def where(self, row: int, column: str) -> str:
         """Return the place of a cell, for a message: ``tx.csv, line 7, column LAT``."""
         positions = self._header.matches(column)
-        return f"{self.place(row)}, column {self.headers[positions[0]] if len(positions) == 1 else column}"
+        header = self.headers[positions[0]] if len(positions) == 1 else ""
+        return f"{self.place(row)}, column {header or column.replace(JOINED, ' + ')}"
 
     def texts(self, column: str) -> list[str]:
         """Return a column's cells without surrounding space, in Unicode normal form C. A blank one is empty."""
-        return [unicodedata.normalize("NFC", cell) for cell in self._column(self._header.index(column)).texts]
+        return [unicodedata.normalize("NFC", cell) for cell in self.cells(column).texts]
 
     def numbers(
         self,
@@ -109,9 +136,8 @@ class DataTable:
         Other rows may hold anything. With `allow_blank`, a blank cell gives NaN. `parser` takes the place of the rules
         for numbers. `counts` says that whole numbers are likeliest, so that 1.234 may well be over a thousand.
         """
-        index = self._header.index(column)
         rows = np.arange(len(self)) if rows is None else np.asarray(rows, np.intp)
-        source = self._column(index)
+        source = self.cells(column)
         if parser and parser.decimal_marks is None:
             values = np.full(len(rows), np.nan)
         else:
@@ -121,6 +147,7 @@ class DataTable:
                 return values
             cells = TableColumn(source.written.take(rows[written]))
             if parser is None:
+                index = self._header.index(column)
                 mark = self._decimal or infer_decimal_mark(self._source, index, rows[written], cells, counts=counts)
                 parser = CellParser(functools.partial(parse, mark=mark), functools.partial(fault, mark=mark), mark)
             values[written] = cells.plain_numbers(parser.decimal_marks or ".")
@@ -157,6 +184,13 @@ class DataTable:
         return {azimuth: self.headers[index] for azimuth, index in sorted(positions.items())}
 
 
+def _joined_angle(parts: Sequence[str]) -> str:
+    """Return degrees, minutes, seconds and hemisphere as one cell. A gap among the numbers is shown, and so refused."""
+    # A spreadsheet may write whole degrees as 40.0.
+    text = " ".join(re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", part) or "?" for part in parts)
+    return " ".join(re.sub(r"\?(?![ ?]*[0-9])", "", text).split())
+
+
 def read_table(
     path: Source,
     *,
@@ -166,6 +200,8 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
     confirmed: Sequence[str] = (),
+    where: Conditions | None = None,
+    missing: Marks | None = None,
 ) -> DataTable:
     """Return the table in delimited text, a workbook, a Parquet file or a DataFrame. docs/files.md has the limits.
 
@@ -173,7 +209,7 @@ def read_table(
     ----------
     columns : sequence of str
         The headers that must be there; they locate the header row and settle the separator and the sheet.
-        ``{azimuth}`` in a name stands for a number.
+        ``{azimuth}`` in a name stands for a number. A name that is a number may also count the columns, from 1.
     optional : sequence of str
         Headers that count as `columns` if they are there.
     decimal : {".", ","}, optional
@@ -184,8 +220,15 @@ def read_table(
         Needed if several sheets of a workbook have the columns.
     confirmed : sequence of str, optional
         The headers and the `confirmation.TOPICS` that the study says are right as they stand.
+    where : mapping, optional
+        What a row must hold to be kept.
+    missing : sequence or mapping, optional
+        The marks that are read as blank cells.
     """
-    source = open_source(path, columns, optional, encoding=encoding, sheet=sheet, confirmed=confirmed)
+    parts = [part for column in columns for part in column.split(JOINED)]
+    source = open_source(
+        path, [*parts, *_headers_in(where, missing)], optional, encoding=encoding, sheet=sheet, confirmed=confirmed
+    )
     origin, header = source.origin, source.header
     for topic in confirmed:
         if not header.matches(topic) and letters(topic) not in map(letters, confirmation.TOPICS):
@@ -193,7 +236,7 @@ def read_table(
                 f"{origin.name}: confirmed lists {quoted(topic)}, which is neither a header of this table nor one of "
                 f"{', '.join(map(quoted, confirmation.TOPICS))}. Correct or remove it."
             )
-    table = DataTable(path, source, decimal, confirmed)
+    table = _selected(path, source, decimal, confirmed, where, missing)
     for column in columns:
         if AZIMUTH not in column:
             continue
@@ -206,3 +249,55 @@ def read_table(
                 unless="they do not",
             )
     return table
+
+
+def attribute_table(
+    path: Source,
+    attributes: Mapping[str, list[Any]],
+    count: int,
+    *,
+    columns: Sequence[str] = (),
+    decimal: Mark | None = None,
+    confirmed: Sequence[str] = (),
+    where: Conditions | None = None,
+    missing: Marks | None = None,
+) -> DataTable:
+    """Return the attributes of `count` features of a map as a table, as `read_table` would. Its lines count from 1."""
+    origin = TableName(str(path), "feature", path if isinstance(path, MemoryTable) else None, first_line=1)
+    source = attribute_source(origin, attributes, count, [*columns, *_headers_in(where, missing)])
+    return _selected(path, source, decimal, confirmed, where, missing)
+
+
+def _headers_in(where: Conditions | None, missing: Marks | None) -> list[str]:
+    return [*(where or ()), *(missing if isinstance(missing, Mapping) else ())]
+
+
+def _selected(
+    path: Source,
+    source: TableSource,
+    decimal: Mark | None,
+    confirmed: Sequence[str],
+    where: Conditions | None,
+    missing: Marks | None,
+) -> DataTable:
+    """Return the checked rows that `where` keeps, with the `missing` marks blank. Both are counted in warnings."""
+    header, written = source.header, functools.cache(source.column)
+    if isinstance(missing, Mapping):
+        marks = {header.index(column): column_marks for column, column_marks in missing.items()}
+    else:
+        marks = dict.fromkeys(range(len(header.names)), missing) if missing else {}
+
+    @functools.cache
+    def is_marked(index: int) -> NDArray[np.bool_]:
+        return holds_any(written(index), marks[index])
+
+    def column(index: int) -> TableColumn:
+        return written(index).blanked(is_marked(index)) if index in marks else written(index)
+
+    table = DataTable(path, source._replace(column=column), decimal, confirmed)
+    is_kept = rows_where(table, where) if where else np.ones(len(table), bool)
+    source.check_rows(is_kept)
+    counts = {index: (is_marked(index) & is_kept).sum() for index in source.needed if index in marks}
+    if found := [f"{count:,} in the column {header.names[index]}" for index, count in counts.items() if count]:
+        warn(f"{source.origin.name}: cells with a mark that is listed in missing have no value: {first_few(found)}.")
+    return table if is_kept.all() else table.only(is_kept)

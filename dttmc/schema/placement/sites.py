@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from pydantic import AfterValidator, Field, model_validator
 
 from dttmc.schema.fields import Azimuth, Distance, Frequency, Height, Number, Section, Text
-from dttmc.schema.files import PlaceColumns, PlaceFile, WithContent
+from dttmc.schema.files import Column, PlaceColumns, PlaceFile, WithContent
 from dttmc.schema.placement.base import (
     Placement,
     PlacementContext,
@@ -16,6 +16,7 @@ from dttmc.schema.placement.base import (
     room_faults,
     whole_field_spread,
 )
+from dttmc.schema.selection import Where
 
 if TYPE_CHECKING:
     from dttmc.readers.site_list import SiteList
@@ -41,21 +42,21 @@ class SiteColumns(PlaceColumns):
     Only the position is required. Give one power at most, for a sector.
     """
 
-    operator: Text | None = None
+    operator: Column | None = None
     """Whose site it is."""
-    power_dbm: Text | None = None
+    power_dbm: Column | None = None
     """Power into the antenna in dBm."""
-    power_dbw: Text | None = None
+    power_dbw: Column | None = None
     """Power into the antenna in dBW."""
-    power_w: Text | None = None
+    power_w: Column | None = None
     """Power into the antenna in W."""
-    power_kw: Text | None = None
+    power_kw: Column | None = None
     """Power into the antenna in kW."""
-    azimuth_deg: Text | None = None
+    azimuth_deg: Column | None = None
     """Where the sector points, from true north. A cell may list several, as in `0/120/240`."""
-    tilt_deg: Text | None = None
+    tilt_deg: Column | None = None
     """Downward tilt."""
-    frequency_mhz: Text | None = None
+    frequency_mhz: Column | None = None
     """Centre of the emission."""
 
 
@@ -83,12 +84,14 @@ class Operator(Section):
 
 
 class Border(Section):
-    """Sites nearer than `distance_km` to the outline of some polygons are left out, on either side of it."""
+    """Sites nearer than `distance_km` to a line, or to the outline of polygons, are left out, on either side of it."""
 
     file: Text
-    """A file of polygons, as for `pixels.area`. A coast is an outline too: name the neighbour's land to spare it."""
+    """Lines or polygons, as for `pixels.area`. A coast is an outline too: name the neighbour's land to spare it."""
     layer: Text | None = None
     """Its layer, if it has several."""
+    where: Where | None = None
+    """[The features](files.md#choosing-rows) that count."""
     distance_km: Annotated[Number, Field(ge=0, le=2000)]
     """Along the ground."""
 

@@ -1,5 +1,6 @@
 """Reading the pattern files of the antennas of the victim, the wanted link and the interferers."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -19,12 +20,26 @@ Owner = TypeVar("Owner", bound=Section)
 _SAME_GAIN_DB = 0.05
 
 
+def read_pattern(
+    antenna: Antenna, key: Key, frequency_mhz: float, document: Document, files: InputFiles
+) -> AntennaPattern:
+    """Return the pattern in the file of the antenna at `key`."""
+    from dttmc.readers.antennas.formats import read_antenna
+
+    reader = partial(read_antenna, frequency_mhz=frequency_mhz, where=antenna.where, angles=antenna.angles)
+    pattern = files.read(document, (*key, "file"), reader)
+    if pattern.tilt_deg and antenna.tilt_deg is not None:
+        text = f"{dotted(key)}.tilt_deg is used, and not the {pattern.tilt_deg:g}° that {antenna.file} states."
+        files.notes.warn(document.place((*key, "tilt_deg")), text)
+    return pattern
+
+
 class AntennaLoader:
     """A loader of each cell's antenna patterns, which reads a file once for each frequency."""
 
     def __init__(self, files: InputFiles) -> None:
         self._files = files
-        self._patterns: dict[tuple[str, float], AntennaPattern] = {}
+        self._patterns: dict[Hashable, AntennaPattern] = {}
 
     def with_antennas(self, cell: Scenario, document: Document) -> Scenario:
         """Return the cell with each file's pattern in its antenna."""
@@ -53,15 +68,18 @@ class AntennaLoader:
 
     def _with_pattern(self, antenna: Antenna, key: Key, frequency_mhz: float, document: Document) -> Antenna:
         """Return the antenna with its file's pattern. A gain in the study wins over one in the file."""
-        from dttmc.readers.antennas.formats import read_antenna
-
-        assert antenna.file
-        if (antenna.file, frequency_mhz) not in self._patterns:
-            reader = partial(read_antenna, frequency_mhz=frequency_mhz)
+        file_key = antenna.file, antenna.where, antenna.angles, frequency_mhz
+        if file_key not in self._patterns:
             # The study itself does not name the file of a receiver that it takes from another file.
             named = document.with_default((*key, "file"), antenna.file)
-            self._patterns[antenna.file, frequency_mhz] = self._files.read(named, (*key, "file"), reader)
-        pattern = self._patterns[antenna.file, frequency_mhz]
+            self._patterns[file_key] = read_pattern(antenna, key, frequency_mhz, named, self._files)
+        pattern = self._patterns[file_key]
+        if pattern.tilt_towards_deg and antenna.tilt_deg is None:
+            raise document.error(
+                (*key, "file"),
+                f"has a mechanical tilt towards {pattern.tilt_towards_deg:g}°, but only a TV transmitter's antenna can "
+                "lean another way than it points. Give tilt_deg, which leans it towards azimuth_deg, or is 0.",
+            )
         file_dbi = pattern.gain_dbi
         if "gain_dbi" not in antenna.model_fields_set:
             if file_dbi is None:

@@ -5,11 +5,14 @@ A *field* is what the study needs of a row, such as `height_m`. A *header* is wh
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.tables.headers import AZIMUTH, letters
-from dttmc.readers.tables.table import DataTable, MissingColumnError, read_table
-from dttmc.schema.files import PlaceFile
+from dttmc.readers.tables.selection import holds_any
+from dttmc.readers.tables.table import JOINED, DataTable, MissingColumnError, read_table
+from dttmc.schema.fields import Section
+from dttmc.schema.files import PlaceFile, TableFile
 from dttmc.study.document import Document, Key, PlacedError, dotted
 from dttmc.study.inputs.header_checks import check_headers
 from dttmc.study.inputs.point_columns import TableKeys, with_point_columns
@@ -20,6 +23,8 @@ Choice = tuple[tuple[str, ...], ...]
 POSITION: Choice = (("longitude", "latitude"), ("x_km", "y_km"), ("x", "y"))
 RADIATED: Choice = tuple((f"{kind}_{unit}",) for kind in ("erp", "eirp") for unit in ("dbw", "dbm", "w", "kw"))
 HEIGHT: Choice = (("height_m",),)
+# Lists write 0 in these for a height that is not known.
+_HEIGHTS = ("height_m", "altitude_m", "effective_height_m")
 # These fields may share a column with another.
 _LABELS = ("name", "operator", "multiplex", "network")
 
@@ -27,6 +32,17 @@ _LABELS = ("name", "operator", "multiplex", "network")
 def only_way(field: str) -> Choice:
     """Return the choice for a quantity that is given by one field alone."""
     return ((field,),)
+
+
+def named_columns(columns: Section) -> dict[str, str]:
+    """Return the header of each field that a study's `columns` name. Several for one field are joined."""
+    return {field: header if isinstance(header, str) else JOINED.join(header) for field, header in columns if header}
+
+
+def reading_keys(section: TableFile) -> dict[str, Any]:
+    """Return the arguments of `read_table` that a section gives."""
+    keys = {name: getattr(section, name) for name in ("decimal", "encoding", "sheet", "where", "missing")}
+    return {**keys, "confirmed": section.confirmed or ()}
 
 
 def height_choices(section: PlaceFile) -> list[Choice]:
@@ -56,7 +72,8 @@ class Fields:
         header = self.headers[field]
         if AZIMUTH in header:
             header = min(self.table.by_azimuth(header).values())
-        return all(self.table.texts(header))
+        unknown = ["", "0"] if field in _HEIGHTS else [""]
+        return not holds_any(self.table.cells(header), unknown).any()
 
     def labels(self, field: str) -> list[str]:
         """Return each row's text with plain spaces, as a study would type it, or blanks if there is no such column."""
@@ -81,8 +98,7 @@ def open_fields(
     Only the fields of `by_azimuth` may have a column for each azimuth.
     """
     columns_key = (*key, "columns")
-    named = {field: header for field, header in section.columns if header}
-    source, headers, crs = with_point_columns(TableKeys(source, named, section.crs))
+    source, headers, crs = with_point_columns(TableKeys(source, named_columns(section.columns), section.crs))
     _check_named_columns(headers, columns_key, document, by_azimuth)
     open_choices = []
     for choice in dict.fromkeys([*required, *optional]):
@@ -93,16 +109,11 @@ def open_fields(
     taken = set(map(letters, headers.values()))
     free_fields = [field for choice in open_choices for way in choice for field in way if letters(field) not in taken]
     try:
-        table = read_table(
-            source,
-            columns=list(headers.values()),
-            optional=free_fields,
-            decimal=section.decimal,
-            encoding=section.encoding,
-            sheet=section.sheet,
-            confirmed=section.confirmed or (),
-        )
-        present = set(filter(table.has, free_fields))
+        table = read_table(source, columns=list(headers.values()), optional=free_fields, **reading_keys(section))
+        headers = {field: table.header_of(header) for field, header in headers.items()}
+        _check_named_columns(headers, columns_key, document, by_azimuth)
+        taken = set(map(letters, headers.values()))
+        present = {field for field in free_fields if table.has(field) and letters(field) not in taken}
         for choice in open_choices:
             if choice in required or any(present.issuperset(way) for way in choice):
                 fullest_way = max(choice, key=lambda way: len(present.intersection(way)))
@@ -110,7 +121,9 @@ def open_fields(
                 if absent := [field for field in fullest_way if not table.has(field)]:
                     raise table.missing(absent[0])
     except MissingColumnError as error:
-        field_key = (*columns_key, next(field for field, header in headers.items() if header == error.column))
+        fields = [field for field, header in headers.items() if error.column in header.split(JOINED)]
+        is_in_where = error.column in (section.where or ())
+        field_key = (*columns_key, fields[0]) if fields else (*key, "where" if is_in_where else "missing")
         raise PlacedError(f"{document.place(field_key)}: {dotted(field_key)}: {error}") from None
     check_headers(table, headers, columns_key)
     return Fields(table, headers, key, crs)
@@ -131,10 +144,11 @@ def _check_named_columns(headers: dict[str, str], key: Key, document: Document, 
     field_of_header: dict[str, str] = {}
     for field, header in headers.items():
         if AZIMUTH in header and (field,) not in by_azimuth:
-            text = "holds {azimuth}, which only a transmitter's power may, or its effective height. Name one column."
-            raise document.error((*key, field), text)
+            text = "holds {azimuth}, which only a transmitter's power may, or its pattern or effective height."
+            raise document.error((*key, field), f"{text} Name one column.")
         if field in _LABELS:
             continue
         first_field = field_of_header.setdefault(letters(header), field)
-        if first_field != field:
+        # A grid reference holds both coordinates.
+        if first_field != field and {first_field, field} != {"x", "y"}:
             raise document.error((*key, field), f"names {header}, as {first_field} does. Give each its own column.")

@@ -157,7 +157,7 @@ def first_changed_file(before: Mapping[str, str], now: Mapping[str, str], *, sid
     changed = [name for name in in_both if before[name] != now[name]]
     in_one = {Path(name): name for name in before.keys() ^ now.keys()}
     if sidecars and in_one:
-        from dttmc.readers.rasters.raster import SUFFIXES
+        from dttmc.readers.rasters.packed import SUFFIXES
         from dttmc.readers.rasters.sidecars import possible_sidecars
 
         for name in in_both:

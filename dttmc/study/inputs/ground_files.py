@@ -18,13 +18,13 @@ from dttmc.readers.elevation import (
     Relief,
     degree_bounds,
     near,
-    rasters_in,
     read_heights,
     unit_m,
 )
 from dttmc.readers.ground import Ground
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.land_cover import LandCover
+from dttmc.readers.raster_folders import check_layers_agree, rasters_in
 from dttmc.readers.rasters.raster import Raster
 from dttmc.schema.ground_choice import GroundKeys
 from dttmc.schema.terrain import LandCoverFile, LandFile, Terrain
@@ -81,7 +81,9 @@ class GroundFiles:
 
     def _read_land(self, land_file: LandFile, land_key: Key, document: Document) -> Land:
         assert self.extent
-        reader = partial(read_land, crs=self.extent.crs, bounds_m=self.extent.bounds_m, layer=land_file.layer)
+        reader = partial(
+            read_land, crs=self.extent.crs, bounds_m=self.extent.bounds_m, layer=land_file.layer, where=land_file.where
+        )
         return self.files.read(document, (*land_key, "file"), reader)
 
     def _read_relief(self, terrain: Terrain, key: Key, document: Document) -> Relief:
@@ -99,19 +101,24 @@ class GroundFiles:
     ) -> tuple[HeightRaster, ...]:
         """Return all the rasters of the section at `key` that lie near the paths, in the study's order."""
         crs = stated_crs(section.crs, (*key, "crs"), document)
-        read_one = partial(read_heights, crs=crs, band=section.band, on_earth=self.extent is not None)
+        read_one = partial(
+            read_heights, crs=crs, band=section.band, missing=section.missing, on_earth=self.extent is not None
+        )
         layers: list[HeightRaster] = []
 
         def add_layers(source: Source) -> list[Raster]:
             paths: Sequence[Source] = [source]
             if isinstance(source, Path) and source.is_dir():
-                paths = rasters_in(source)
+                paths = rasters_in(source, section.only)
             if self.extent:
                 # A folder may hold the whole world, so only the files near the study are read whole.
                 located = [read_one(file, pinned=False) for file in paths]
                 paths = [raster.path for raster in near(located, degree_bounds(*self.extent))]
             rasters = [read_one(file, pinned=True) for file in paths]
-            layers.extend(map(as_layer, rasters))
+            own_layers = list(map(as_layer, rasters))
+            if isinstance(section, Terrain) and len(own_layers) > 1:
+                check_layers_agree(own_layers)
+            layers.extend(own_layers)
             return rasters
 
         key = (*key, "file")

@@ -24,7 +24,7 @@ from dttmc.study.maps import given_maps
 from dttmc.study.maps.kind import ClassCodes, MapKind, class_code
 
 _RASTER_KEYS = ("band", "crs")
-_POLYGON_KEYS = ("columns", "layer")
+_POLYGON_KEYS = ("columns", "layer", "where")
 _ATTRIBUTES_SHOWN = 20
 
 
@@ -71,7 +71,7 @@ def _read_map(
         text = f"must list the raster's numbers for each {kind.name}, as in {example}."
         raise document.error((*key, "classes"), text)
     raster_crs = stated_crs(section.crs, (*key, "crs"), document)
-    reader = partial(read_raster, crs=raster_crs, band=section.band, on_earth=crs is not None)
+    reader = partial(read_raster, crs=raster_crs, band=section.band, missing=section.missing, on_earth=crs is not None)
     return files.read_raster(document, file_key, reader)
 
 
@@ -88,7 +88,7 @@ def _read_polygons(
     if crs is None:
         raise InputError(f"{source} lies on the Earth, but the pixels are on a plane. Use a raster in metres.")
     bounds_m = None if area is None else [*shapely.bounds(area)]
-    features = read_features(source, crs, layer=section.layer, within=bounds_m)
+    features = read_features(source, crs, layer=section.layer, where=section.where, within=bounds_m)
     if not len(features):
         raise InputError(f"{source} has no polygon in the area. Check the file and its CRS.")
     if not section.columns:
@@ -96,7 +96,7 @@ def _read_polygons(
         raise document.error((*key, "columns"), f"is missing. Write {{value: NAME}}, with one of: {attributes}.")
     column = section.columns.value
     if codes is None:
-        values = features.numbers(column)
+        values = features.numbers(column, missing=section.missing or ())
     else:
         values = np.array([codes.get(class_code(text), np.nan) for text in features.texts(column)], float)
     return ValuedPolygons(crs, features.polygons, values)

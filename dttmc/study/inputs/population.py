@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 import pyproj
 import shapely
@@ -12,6 +13,8 @@ from dttmc.errors import InputError
 from dttmc.geo.grid import PixelGrid, Polygons
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.polygons.area import read_features
+from dttmc.readers.polygons.counts import PolygonCounts
+from dttmc.readers.polygons.layers import is_layer
 from dttmc.readers.rasters.raster import Raster, is_raster, read_raster
 from dttmc.readers.tables.counts import LatticeCounts, PointCounts
 from dttmc.schema.analysis import Population, Regions
@@ -27,11 +30,17 @@ POPULATION = ("analysis", "population")
 REGIONS = ("analysis", "regions")
 # These keys only multiply the counts, so cells may differ in them.
 _FACTOR_KEYS = {"dtt_share", "people_per_household"}
-_RASTER_KEYS = {"band", "elsewhere"}
-_TABLE_KEYS = {"columns", "cell_m", "anchor", "sheet", "decimal", "encoding", "confirmed"}
+# The keys that only some kinds of file take.
+_KEYS = {
+    "a raster": {"band", "elsewhere", "crs"},
+    "a table": {"columns", "cell_m", "anchor", "sheet", "decimal", "encoding", "confirmed", "where", "crs"},
+    "a map of features": {"columns", "decimal", "confirmed", "where", "layer"},
+}
 _PER_AREA = re.compile(r"(/|\bper[ _])\s*(sq\w*[ ._]*)?(km|kilomet|ha|hectare|m2|m²|mi)|km\^?-2", re.IGNORECASE)
 # A border and a raster that were drawn separately differ by less than this share of the area.
 _MOST_UNCOVERED_SHARE = 0.02
+
+Counts = Raster | LatticeCounts | PointCounts | PolygonCounts
 
 
 @dataclass(frozen=True)
@@ -46,7 +55,7 @@ class RegionMap:
 class Census:
     """Where people live, and the regions to total them by. A table is held whole, and a raster is left in its file."""
 
-    counts: Raster | LatticeCounts | PointCounts
+    counts: Counts
     regions: RegionMap | None
 
 
@@ -106,8 +115,8 @@ def read_counts(
     networks: Sequence[Network | None],
     area: shapely.Geometry | None,
     files: InputFiles,
-) -> Raster | LatticeCounts | PointCounts:
-    """Return the raster or the table of `analysis.population`. `area` is in the metres of the pixels' CRS."""
+) -> Counts:
+    """Return what the file of `analysis.population` counts. `area` is in the metres of the pixels' CRS."""
     population, pixels = cell.analysis.population, settings.pixels
     assert population and isinstance(pixels, Grid)
     on_earth = is_on_earth(pixels, networks)
@@ -117,18 +126,27 @@ def read_counts(
 
     file_key = (*POPULATION, "file")
     source = files.source(document, file_key)
-    kind, other_keys = ("raster", _TABLE_KEYS) if is_raster(source) else ("table", _RASTER_KEYS)
-    if misplaced := population.model_fields_set & other_keys:
-        text = f"does not apply to {source.name}, which is a {kind}. Remove it."
+    kind = files.read(document, file_key, _kind_of) if not is_raster(source) else "a raster"
+    if misplaced := population.model_fields_set & set().union(*_KEYS.values()) - _KEYS[kind]:
+        text = f"does not apply to {source.name}, which is {kind}. Remove it."
         raise document.error((*POPULATION, min(misplaced)), text)
-    if not is_raster(source):
-        from dttmc.study.inputs.population_table import read_population_table
+    if kind != "a raster":
+        from dttmc.study.inputs.population_table import read_population_layer, read_population_table
 
-        return files.read(document, file_key, partial(read_population_table, population=population, on_earth=on_earth))
-    reader = partial(read_raster, crs=crs, band=population.band, on_earth=on_earth)
+        read = read_population_table if kind == "a table" else read_population_layer
+        return files.read(document, file_key, partial(read, population=population, on_earth=on_earth))
+    marks = population.missing
+    if marks is not None and not (isinstance(marks, tuple) and all(isinstance(mark, float) for mark in marks)):
+        raise document.error((*POPULATION, "missing"), "must list numbers, for a raster. Correct it.")
+    missing = cast(tuple[float, ...] | None, marks)
+    reader = partial(read_raster, crs=crs, band=population.band, missing=missing, on_earth=on_earth)
     counts = files.read_raster(document, file_key, reader)
     _check_raster(counts, population, pixels, area, document)
     return counts
+
+
+def _kind_of(source: Source) -> str:
+    return "a map of features" if is_layer(source) else "a table"
 
 
 def _check_raster(
@@ -172,7 +190,7 @@ def read_regions(
 def _read_region_map(source: Source, regions: Regions, crs: pyproj.CRS, area: shapely.Geometry | None) -> RegionMap:
     """Return the regions of a file. Features of one name are one region."""
     bounds_m = None if area is None else [*shapely.bounds(area)]
-    features = read_features(source, crs, layer=regions.layer, within=bounds_m)
+    features = read_features(source, crs, layer=regions.layer, where=regions.where, within=bounds_m)
     if not len(features):
         return RegionMap(crs, {})
     parts: dict[str, list[shapely.Geometry]] = {}

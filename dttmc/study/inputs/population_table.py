@@ -1,20 +1,25 @@
-"""Reading a table of people, whose rows are points or the cells of a statistical grid."""
+"""Reading a table of people, whose rows are points or the cells of a statistical grid, or a map of them."""
 
 import re
 
 import numpy as np
 import pyproj
+import shapely
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, warn
 from dttmc.geo.surface import Floats
 from dttmc.readers.in_memory.data import Source
+from dttmc.readers.polygons.counts import PolygonCounts
+from dttmc.readers.polygons.layers import read_shapes
 from dttmc.readers.polygons.outlines import named_crs
 from dttmc.readers.tables.confirmation import REPEATED_ROWS
 from dttmc.readers.tables.coordinates import read_angles
 from dttmc.readers.tables.counts import LatticeCounts, PointCounts, as_cells
-from dttmc.readers.tables.table import DataTable, read_table
+from dttmc.readers.tables.grid_codes import Squares, read_squares, square_of
+from dttmc.readers.tables.table import DataTable, attribute_table, read_table
 from dttmc.readers.text import quoted
 from dttmc.schema.analysis import Population
+from dttmc.study.inputs.columns import named_columns, reading_keys
 from dttmc.study.inputs.header_checks import check_headers, header_words
 from dttmc.study.inputs.point_columns import TableKeys, with_point_columns
 from dttmc.study.inputs.repeats import repeated_items
@@ -33,20 +38,22 @@ _LARGEST_HOME = 12
 
 def read_population_table(source: Source, population: Population, *, on_earth: bool) -> LatticeCounts | PointCounts:
     """Return the counts of a table. The population's `crs`, if it has one, must be a known system."""
-    named = {field: header for field, header in population.columns if header}
-    source, named, crs_text = with_point_columns(TableKeys(source, named, population.crs))
+    source, named, crs_text = with_point_columns(TableKeys(source, named_columns(population.columns), population.crs))
     crs = named_crs(crs_text) if crs_text else None
     table, headers = _open_table(source, population, named)
     in_degrees = "longitude" in headers
     if in_degrees:
         x = read_angles(table, headers["longitude"], "longitude")
         y = read_angles(table, headers["latitude"], "latitude")
+    elif headers["x"] == headers["y"]:
+        squares = read_squares(table, headers["x"], crs)
+        x, y, crs = squares.east_m, squares.north_m, squares.crs
+        population = _with_cells_of_codes(table, squares, population)
     else:
         x, y = table.numbers(headers["x"]), table.numbers(headers["y"])
-    counts = table.numbers(headers["population"], counts=True)
+    counts = _read_counts(table, headers["population"], population)
     points = PointCounts(_crs_of_rows(source, crs, in_degrees=in_degrees, on_earth=on_earth), x, y, counts)
 
-    _check_counts(table, headers["population"], counts)
     if population.cell_m is None:
         raise InputError(f"{source} does not say how large its cells are. Set cell_m beside file; 0 means points.")
     if points.crs and points.crs.is_geographic:
@@ -64,26 +71,92 @@ def read_population_table(source: Source, population: Population, *, on_earth: b
     return points
 
 
+def read_population_layer(source: Source, population: Population, *, on_earth: bool) -> PolygonCounts | PointCounts:
+    """Return the counts of a map of polygons, or of points."""
+    if not on_earth:
+        raise InputError(f"{source} is on the Earth, but the pixels are on a plane. Give a table of x and y in metres.")
+    named = named_columns(population.columns)
+    header = named.pop("population", "population")
+    if named:
+        raise InputError(f"{source} is a map, so its features give the positions. Remove {min(named)} from columns.")
+    shapes = read_shapes(source, population.layer)
+    keys = {name: value for name, value in reading_keys(population).items() if name not in ("encoding", "sheet")}
+    table = attribute_table(source, shapes.attributes, len(shapes.geometries), columns=[header], **keys)
+    header = table.header_of(header)
+    counts, geometries = _read_counts(table, header, population), shapes.geometries[table.lines - 1]
+    _check_count_header(table, header, population)
+    is_point = shapely.get_type_id(geometries) == shapely.GeometryType.POINT
+    is_point |= shapely.get_num_coordinates(geometries) == 1
+    if is_point.all() and len(table):
+        x, y, _, _ = shapely.bounds(geometries).T
+        points = PointCounts(pyproj.CRS(shapes.crs), x, y, counts)
+        _check_points_differ(table, points)
+        return points
+    if (is_lost := (shapely.get_dimensions(geometries) < 2) & (counts > 0)).any():
+        raise InputError(f"{table.place(int(is_lost.argmax()))}: this count has no polygon. Give it one.")
+    return PolygonCounts(str(source), pyproj.CRS(shapes.crs), geometries, counts)
+
+
 def _open_table(source: Source, population: Population, named: dict[str, str]) -> tuple[DataTable, dict[str, str]]:
     """Return the table, and the headers of its two coordinates and its count, by their fields."""
     headers = {field: named.get(field, field) for field, _ in population.columns}
     required = {**named, "population": headers["population"]}
-    table = read_table(
-        source,
-        columns=list(required.values()),
-        optional=[header for field, header in headers.items() if field not in required],
-        decimal=population.decimal,
-        encoding=population.encoding,
-        sheet=population.sheet,
-        confirmed=population.confirmed or (),
-    )
+    optional = [header for field, header in headers.items() if field not in required]
+    table = read_table(source, columns=list(required.values()), optional=optional, **reading_keys(population))
     if named.keys() & _MAP_FIELDS:
         position_fields = _MAP_FIELDS
     elif named.keys() & _DEGREE_FIELDS or (table.has("longitude") and not table.has("x")):
         position_fields = _DEGREE_FIELDS
     else:
         position_fields = _MAP_FIELDS
-    return table, {field: headers[field] for field in (*position_fields, "population")}
+        if not table.has("x") and (codes := _column_of_codes(table, headers["population"])):
+            headers |= {"x": codes, "y": codes}
+    return table, {field: table.header_of(headers[field]) for field in (*position_fields, "population")}
+
+
+def _column_of_codes(table: DataTable, count_header: str) -> str | None:
+    """Return the header of the column whose first cell is the code of a grid's square, if there is one."""
+    first_row = table.only(np.arange(len(table)) == 0)
+    headers = [header for header, cells in first_row.other_columns([count_header]) if square_of(cells[0])]
+    if len(headers) > 1:
+        raise InputError(
+            f"{table.origin.name}: the columns {' and '.join(map(quoted, headers))} hold the codes of cells. Name the "
+            "one that the rows count, as both x and y in columns."
+        )
+    return headers[0] if headers else None
+
+
+def _with_cells_of_codes(table: DataTable, squares: Squares, population: Population) -> Population:
+    """Return the keys with the size and the corner that the codes give. A key that says otherwise is refused."""
+    if population.cell_m == 0:
+        return population
+    side_m = population.cell_m or float(squares.side_m[0])
+    if (differs := squares.side_m != side_m).any():
+        row = int(differs.argmax())
+        raise InputError(
+            f"{table.place(row)}: this is the code of a cell of {squares.side_m[row]:g} m, and not of {side_m:g} m. "
+            "Remove cell_m, and keep one size of cell."
+        )
+    if population.anchor not in (None, "lower_left"):
+        raise InputError(f"{table.origin.name}: a cell's code gives its lower left corner. Remove anchor.")
+    return population.model_copy(update={"cell_m": side_m, "anchor": "lower_left"})
+
+
+def _read_counts(table: DataTable, header: str, population: Population) -> Floats:
+    """Return the counts. Once the study says what is `missing`, nobody is counted in a cell that has no value."""
+    counts = table.numbers(header, counts=True, allow_blank=population.missing is not None)
+    if (is_blank := np.isnan(counts)).any():
+        warn(
+            f"{table.where(int(is_blank.argmax()), header)}: the count is withheld or missing, so nobody is counted "
+            f"there (cells like it: {is_blank.sum():,})."
+        )
+    if (counts < 0).any():
+        row = int(np.argmax(counts < 0))
+        raise InputError(
+            f"{table.where(row, header)}: {counts[row]:g} is not a count. If it marks a cell without data, write "
+            f"missing: [{counts[row]:g}] beside file."
+        )
+    return np.nan_to_num(counts)
 
 
 def _crs_of_rows(source: Source, stated: pyproj.CRS | None, *, in_degrees: bool, on_earth: bool) -> pyproj.CRS | None:
@@ -97,15 +170,6 @@ def _crs_of_rows(source: Source, stated: pyproj.CRS | None, *, in_degrees: bool,
     if in_degrees and stated and not stated.is_geographic:
         raise InputError(f"{source} has longitudes and latitudes, but crs is a projection. Remove crs.")
     return stated or pyproj.CRS(4326)
-
-
-def _check_counts(table: DataTable, header: str, counts: Floats) -> None:
-    if (counts < 0).any():
-        row = int(np.argmax(counts < 0))
-        raise InputError(
-            f"{table.where(row, header)}: {counts[row]:g} is not a count. If it marks a cell without data, write 0 or "
-            "delete the row."
-        )
 
 
 def _check_degrees(table: DataTable, x: Floats, y: Floats) -> None:

@@ -53,6 +53,8 @@ def read_positions(fields: Fields, section: PlaceFile, rows: Rows, region: Regio
     if crs and crs.is_projected:
         _refuse_keys(fields, section, _ANGLE_KEYS, "projected coordinates")
         east, north, alternatives = _read_projected(fields, crs, rows, region)
+    elif "x" in fields.headers and fields.headers["x"] == fields.headers["y"]:
+        raise InputError(f"{dotted(fields.key)}.columns has one column as x and y, but crs is no grid. Correct it.")
     else:
         east, north = _read_degrees(fields, section, rows)
         if crs:
@@ -178,7 +180,12 @@ def _read_projected(
 
     table = fields.table
     x_header, y_header = (fields.headers[field] for field in fields.chosen(POSITION))
-    x, y = table.numbers(x_header, rows), table.numbers(y_header, rows)
+    if x_header == y_header:
+        from dttmc.readers.tables.grid_codes import read_squares
+
+        x, y, _, _ = read_squares(table, x_header, crs, rows)
+    else:
+        x, y = table.numbers(x_header, rows), table.numbers(y_header, rows)
     if crs.area_of_use and np.abs(x).max() <= 180 and np.abs(y).max() <= 180:
         raise InputError(
             f"{table.place(rows[0])}: {x[0]:g}, {y[0]:g} and the rest look like degrees, but crs is {crs_name(crs)}. "

@@ -3,9 +3,12 @@
 Each function gives one value for each of `rows`, in that order, unless it says that it reads every row.
 """
 
-import numpy as np
+import itertools
 
-from dttmc.errors import InputError
+import numpy as np
+from numpy.typing import NDArray
+
+from dttmc.errors import InputError, warn
 from dttmc.radio.plans import PLANS, Plan, channel_number
 from dttmc.radio.units import DIPOLE_GAIN_DBI, Floats, to_db
 from dttmc.readers.tables.headers import AZIMUTH, fold
@@ -116,12 +119,26 @@ def tilts_deg(fields: Fields, field: str, rows: Rows, limit_deg: float) -> Float
     return values
 
 
+def _are_unknown(fields: Fields, field: str, rows: Rows, is_zero: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Return the rows with a height of 0, which is how lists write one that is not known, and warn of them."""
+    if is_zero.any():
+        warn(
+            f"{fields.table.where(rows[int(is_zero.argmax())], fields.headers[field])}: a height of 0 is taken to be "
+            f"unknown (rows like it: {is_zero.sum():,}). Where the row has no other, the study's height_m stands in."
+        )
+    return is_zero
+
+
 def heights_m(fields: Fields, rows: Rows, *, allow_blank: bool) -> Floats:
     """Return the antennas' heights above ground, with NaN where the table gives none."""
     if "height_m" not in fields.headers:
         return np.full(len(rows), np.nan)
     values = fields.table.numbers(fields.headers["height_m"], rows, allow_blank=allow_blank)
     remedy = "Give the height above ground, in metres."
+    if allow_blank:
+        values[_are_unknown(fields, "height_m", rows, values == 0)] = np.nan
+    elif (values == 0).any():
+        remedy += " If 0 stands for a height that is not known, give height_m beside file."
     check_range(fields, "height_m", rows, values, _LEAST_HEIGHT_M, MAX_HEIGHT_M, remedy)
     return values
 
@@ -131,6 +148,7 @@ def altitudes_m(fields: Fields, rows: Rows) -> Floats:
     if "altitude_m" not in fields.headers:
         return np.full(len(rows), np.nan)
     values = fields.table.numbers(fields.headers["altitude_m"], rows, allow_blank=True)
+    values[_are_unknown(fields, "altitude_m", rows, values == 0)] = np.nan
     check_range(fields, "altitude_m", rows, values, *ALTITUDE_M, "Give the height above the sea, in metres.")
     return values
 
@@ -149,7 +167,8 @@ def effective_heights_m(fields: Fields, rows: Rows) -> list[float | dict[float, 
     values = np.array([fields.table.numbers(header, filled_rows) for header in header_by_azimuth.values()])
     for column in values:
         check_range(fields, "effective_height_m", filled_rows, column, *EFFECTIVE_HEIGHT_M, "Give it in metres.")
-    for index, row_m in zip(filled, values.T.tolist(), strict=True):
+    is_unknown = _are_unknown(fields, "effective_height_m", filled_rows, np.count_nonzero(values, axis=0) == 0)
+    for index, row_m in itertools.compress(zip(filled, values.T.tolist(), strict=True), ~is_unknown):
         heights[index] = dict(zip(header_by_azimuth, row_m, strict=True)) if AZIMUTH in template else row_m[0]
     return heights
 
@@ -181,7 +200,8 @@ def channel_centres_mhz(fields: Fields, plan: Plan) -> list[float]:
         if number is None or number not in PLANS[plan]:
             raise InputError(
                 f"{fields.table.where(row, header)}: {quoted(cell)} is not a channel of the plan {plan}. Correct it, "
-                f"set channel_plan to one of {', '.join(PLANS)}, or give frequency_mhz."
+                f"set channel_plan to one of {', '.join(PLANS)}, or give frequency_mhz. If it stands for no channel, "
+                "list it in missing."
             )
         centres_mhz.append(PLANS[plan][number])
     return centres_mhz

@@ -1,18 +1,20 @@
 """Checking the antennas of TV transmitters, and reading their pattern files."""
 
-from functools import partial
+from typing import cast
 
-from dttmc.readers.antennas.pattern import FLAT_VERTICAL
+from dttmc.readers.antennas.pattern import FLAT_VERTICAL, turned
 from dttmc.schema.antenna import KEYS, Antenna
 from dttmc.schema.distributions import Distribution
 from dttmc.schema.transmitters import ListedTransmitter
 from dttmc.study.document import Document, Key, dotted
+from dttmc.study.inputs.antenna_files import read_pattern
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.rules.antennas import check_function
 
 # The keys that a transmitter's antenna may have, if its pattern is a Python function and if it is a table.
 _FUNCTION_KEYS = {"pattern", "azimuth_deg", "tilt_deg"}
 _TABLE_KEYS = {*_FUNCTION_KEYS, *KEYS["table"]} - {"spherical"}
+_FILE_KEYS = {"where", "angles"}
 
 
 def antenna_with_cuts(
@@ -27,14 +29,23 @@ def antenna_with_cuts(
         return antenna
     horizontal, vertical = antenna.horizontal, antenna.vertical
     if antenna.file:
-        from dttmc.readers.antennas.formats import read_antenna
-
-        pattern = files.read(document, (*key, "file"), partial(read_antenna, frequency_mhz=frequency_mhz))
+        pattern = read_pattern(antenna, key, frequency_mhz, document, files)
         horizontal, vertical = antenna.with_content(pattern).cuts
+        if pattern.tilt_deg and antenna.tilt_deg is None and document.get((*key[:-1], "columns", "azimuth_deg")):
+            text = "has a mechanical tilt, which cannot go with a column of azimuths. Give the antenna tilt_deg."
+            raise document.error((*key, "file"), text)
+        if pattern.tilt_deg and antenna.tilt_deg is None and (antenna.azimuth_deg is not None or not horizontal):
+            # An antenna leans the way that it points, so it is pointed that way, and its cut is turned back.
+            towards_deg = pattern.tilt_towards_deg
+            horizontal = horizontal and turned(horizontal, -towards_deg)
+            azimuth_deg = (cast(float, antenna.azimuth_deg or 0.0) + towards_deg) % 360
+            antenna = antenna.model_copy(update={"tilt_deg": pattern.tilt_deg, "azimuth_deg": azimuth_deg})
     if antenna.electrical_tilt_deg and not vertical:
         raise document.error((*key, "electrical_tilt_deg"), "has no vertical pattern to tilt. Give one, or remove it.")
     cuts = {"horizontal": horizontal, "vertical": vertical or FLAT_VERTICAL}
-    return antenna.model_copy(update={"file": None, "join": antenna.join or "sum", **cuts})
+    return antenna.model_copy(
+        update={"file": None, "where": None, "angles": None, "join": antenna.join or "sum", **cuts}
+    )
 
 
 def _check_keys(antenna: Antenna, key: Key, document: Document) -> None:
@@ -46,6 +57,8 @@ def _check_keys(antenna: Antenna, key: Key, document: Document) -> None:
     if not (antenna.function_arguments or is_one_table):
         raise document.error(key, "needs horizontal, vertical or both; or file. Give one of those.")
     allowed = _FUNCTION_KEYS if antenna.function_arguments else _TABLE_KEYS
+    if not antenna.file:
+        allowed = allowed - _FILE_KEYS
     if misplaced := antenna.model_fields_set - allowed:
         raise document.error((*key, min(misplaced)), "does not apply to a transmitter's antenna. Remove it.")
     for name in ("azimuth_deg", "tilt_deg"):

@@ -1,11 +1,12 @@
 """Reading TV transmitters from the rows of a table."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, warn
 from dttmc.radio.plans import PLANS, channel_at
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.position_checks import Region
@@ -16,6 +17,7 @@ from dttmc.schema.victim import Victim
 from dttmc.study.document import Document, Key, PlacedError, dotted
 from dttmc.study.inputs import quantities
 from dttmc.study.inputs.columns import HEIGHT, POSITION, RADIATED, Choice, Fields, height_choices, only_way, open_fields
+from dttmc.study.inputs.pattern_columns import PATTERN, with_patterns
 from dttmc.study.inputs.positions import read_positions
 from dttmc.study.inputs.signal_columns import SIGNAL_FIELDS, signal_values
 from dttmc.study.inputs.unread_columns import note_unread_effective_height
@@ -36,7 +38,10 @@ def open_table(source: Source, section: TransmitterFile, key: Key, document: Doc
     required = [POSITION, RADIATED] if section.erp_dbw is None else [POSITION]
     heights = [*height_choices(section), _EFFECTIVE]
     optional = [*heights, RADIATED, _CHANNEL, *map(only_way, ("name", *SIGNAL_FIELDS))]
-    fields = open_fields(source, section, key, document, required, optional, by_azimuth=(*RADIATED, *_EFFECTIVE))
+    if section.columns.field_ratio or section.columns.attenuation_db:
+        optional.append(PATTERN)
+    by_azimuth = (*RADIATED, *_EFFECTIVE, *PATTERN)
+    fields = open_fields(source, section, key, document, required, optional, by_azimuth=by_azimuth)
     if section.height_m is None and not any(map(fields.chosen, heights)):
         height_key = (*key, "columns", "height_m")
         raise PlacedError(f"{document.place(height_key)}: {dotted(height_key)}: {fields.table.missing('height_m')}")
@@ -49,6 +54,22 @@ def open_table(source: Source, section: TransmitterFile, key: Key, document: Doc
     for name, choice in (section_keys | {field: only_way(field) for field in SIGNAL_FIELDS}).items():
         if getattr(section, name, None) is not None and any(fields.is_full(field) for field in fields.chosen(choice)):
             raise document.error((*key, name), "has no effect, since every row has its own. Remove it.")
+    return _without_blank_channels(fields)
+
+
+def _without_blank_channels(fields: Fields) -> Fields:
+    """Return the table less its rows with no channel, as those of masts that do not carry a multiplex are."""
+    for field in fields.chosen(_CHANNEL):
+        table, header = fields.table, fields.headers[field]
+        has_channel = np.array(list(map(bool, table.texts(header))))
+        if not has_channel.any():
+            raise InputError(f"{table.origin.name}: the column {header} is blank in every row. Name another.")
+        if not has_channel.all():
+            warn(
+                f"{table.where(int(has_channel.argmin()), header)}: the cell is blank, so this transmitter is on no "
+                f"channel, and is left out (rows like it: {(~has_channel).sum():,})."
+            )
+            return replace(fields, table=table.only(has_channel))
     return fields
 
 
@@ -102,7 +123,7 @@ def read_transmitters(
         _ask_for_plan(fields, "the transmitters lie in a part of the world that has other plans than Europe's")
     heights = _heights(fields, section, rows)
     heights_m = np.array([row_heights.get("height_m", np.nan) for row_heights in heights])
-    erp_dbw = quantities.erp_dbw(fields, rows, heights_m, section.erp_dbw)
+    erp_dbw = with_patterns(fields, rows, quantities.erp_dbw(fields, rows, heights_m, section.erp_dbw))
     names = fields.labels("name")
     antennas = _aimed_antennas(fields, rows, antenna)
     signals = signal_values(fields, section, rows)

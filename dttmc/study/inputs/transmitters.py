@@ -39,6 +39,7 @@ class Network:
     """The transmitters on one channel, each with a name, and how many other rows were listed.
 
     `left_out` counts the rows on other channels, and `repeated` those that gave one of these transmitters again.
+    `unused` counts those of `left_out` that are on no channel, or that `where` leaves out.
     `neighbours` counts the rows that do not serve: on this channel, and in the whole list.
     `heights_found_m` holds the heights above ground that the terrain gave or confirmed, by `mast_heights.key_of`.
     """
@@ -48,6 +49,7 @@ class Network:
     repeated: int = 0
     neighbours: tuple[int, int] = (0, 0)
     heights_found_m: dict[str, float] = field(default_factory=dict)
+    unused: int = 0
 
     @property
     def on_earth(self) -> bool:
@@ -71,6 +73,7 @@ class _Listed(NamedTuple):
     places: list[_Place]
     all_neighbours: int
     rows: Sequence[int] = ()
+    unused: int = 0
 
 
 class _PlacedNetwork(NamedTuple):
@@ -167,7 +170,7 @@ class NetworkLoader:
             transmitters = mast_heights.over_terrain(rows, places, ground, self._notes)
         found_m = {key: transmitters[number].height_m for number, key in to_find.items()}
         neighbours = sum(not row.serves for row in rows), listed.all_neighbours
-        network = Network(tuple(transmitters), listed.left_out, 0, neighbours, found_m)
+        network = Network(tuple(transmitters), listed.left_out, 0, neighbours, found_m, listed.unused)
         return _PlacedNetwork(network, listed.places, listed.rows)
 
     def _read_table(self, section: TransmitterFile, victim: Victim, document: Document) -> _Listed:
@@ -363,4 +366,5 @@ def _network_of_table(
     for row in rows:
         height_place = table.where(row, headers["height_m"]) if "height_m" in headers else table.place(row)
         places.append(_Place(table.place(row), table.label(row), height_place))
-    return _Listed(transmitters, len(table) - len(rows), places, serving_rows(fields, section).count(False), rows)
+    neighbours, unused = serving_rows(fields, section).count(False), len(table.left_out)
+    return _Listed(transmitters, len(table) - len(rows) + unused, places, neighbours, rows, unused)

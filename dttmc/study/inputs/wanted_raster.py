@@ -34,7 +34,7 @@ def with_wanted_rasters(
             raise document.error(("pixels",), "is missing. Say which part of wanted.raster to use: a grid, or points.")
         if section not in opened:
             crs = stated_crs(section.crs, (*KEY, "crs"), document)
-            reader = partial(read_raster, crs=crs, band=section.band, on_earth=on_earth)
+            reader = partial(read_raster, crs=crs, band=section.band, missing=section.missing, on_earth=on_earth)
             opened[section] = section.with_content(files.read_raster(document, (*KEY, "file"), reader))
         wanted = cell.wanted.model_copy(update={"raster": opened[section]})
         loaded.append(cell.model_copy(update={"wanted": wanted}))

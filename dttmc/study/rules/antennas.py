@@ -36,6 +36,9 @@ def check_antenna(antenna: Antenna, used_at: Sequence[Varying], key: Key, docume
         tables = [name for name in TABLES if getattr(antenna, name)]
         if len(tables) != 1 and tables != ["horizontal", "vertical"]:
             raise document.error(key, "needs horizontal, vertical or both; or spherical; or file. Give one of those.")
+        for name in ("where", "angles"):
+            if getattr(antenna, name) and not antenna.file:
+                raise document.error((*key, name), "goes with file. Remove it.")
     elif antenna.pattern == "f699":
         _check_f699(antenna, frequencies_mhz, key, document)
     elif antenna.pattern == "f1336":

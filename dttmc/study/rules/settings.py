@@ -25,8 +25,9 @@ def check_settings(settings: Settings, document: Document) -> None:
 
 def _check_grid(grid: Grid, document: Document) -> None:
     exactly_one(document, ("pixels",), grid, ("area",), ("radius_km",))
-    if grid.layer and not grid.area:
-        raise document.error(("pixels", "layer"), "goes with area. Remove it.")
+    for name in ("layer", "where"):
+        if getattr(grid, name) and not grid.area:
+            raise document.error(("pixels", name), "goes with area. Remove it.")
     if grid.area and not grid.crs:
         raise document.error(("pixels", "crs"), "is missing. An area needs a projection, such as EPSG:3035.")
 

@@ -253,7 +253,9 @@ def test_europes_plan_is_not_assumed_for_all_the_channels_of_sydney(load, tmp_pa
     ("name", "text", "message"),
     [
         ("a.csv", "azimuth_deg,field\n0,0.5\n120,0.2\n240,0.2\n", "peaks at -6.02 dB"),
-        ("a.el", "5 90\n-10 0.1\n0 1\n90 0.01\n", "mechanical tilt of 5° towards 90°.*tilt_deg"),
+        ("a.csv", "Angle,Field\n-90,0\n0,1\n90,0\n", "azimuths or elevations"),
+        ("a.txt", "-90 -30\n0 0\n90 -30\n", "azimuths or elevations"),
+        ("vertical.csv", "Angle,Field\n0,1\n120,0.1\n240,0.1\n", "azimuths or elevations"),
     ],
 )
 def test_an_antenna_that_would_be_misread_is_refused(load, tmp_path, name, text, message):

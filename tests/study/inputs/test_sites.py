@@ -103,7 +103,7 @@ def test_the_border_is_measured_along_the_ground(read, tmp_path):
         ("", "", {"columns": {"eirp_w": "eirp_w", "power_dbm": "tilt_deg"}}, "names both"),
         (";10;", ";ND;", {}, "line 2, column azimuth_deg: 'ND' is not an azimuth"),
         ("0/180", "0,180", {}, "line 4, column azimuth_deg: '0,180' is not an azimuth"),
-        (";25;", ";0;", {}, "line 4, column height_m: height_m is 0"),
+        (";25;", ";-1;", {}, "line 4, column height_m: height_m is -1"),
         (";4\n", ";400\n", {}, "line 3, column tilt_deg"),
         (";21;", ";;", {}, "line 3, column longitude: the cell is blank"),
         ("eirp_w", "eirp_dbm", {}, "line 2, column eirp_dbm: eirp_dbm is 1000.*eirp_w"),

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from dttmc.study.inputs.columns import Fields
 
 # The keys of a placement that decide how its table is opened, and those that do not change its sectors at all.
-_OPENING_KEYS = ("file", "sheet", "decimal", "encoding", "columns", "confirmed", "crs")
+_OPENING_KEYS = ("file", "sheet", "decimal", "encoding", "columns", "confirmed", "crs", "where", "missing")
 _LATER_KEYS = {"radius_km", "min_distance_km", "power_cut_db"}
 _LEVEL = GroundKeys()
 # With the site and the operator, these tell one sector from another.
@@ -105,12 +105,12 @@ class SiteLoader:
 
         if not sectors.on_earth:
             raise document.error(key, "needs sites on the Earth, but these are on a plane. Remove it.")
-        distances_key = (sectors, border.file, border.layer)
+        distances_key = (sectors, border.file, border.layer, border.where)
         if distances_key not in self._border_distances_km:
             self._border_distances_km[distances_key] = self._files.read(
                 document,
                 (*key, "file"),
-                lambda source: distance_to_outline_km(source, border.layer, sectors.east, sectors.north),
+                lambda source: distance_to_outline_km(source, border.layer, border.where, sectors.east, sectors.north),
             )
         is_near = self._border_distances_km[distances_key] < border.distance_km
         kept = sectors.without(is_near, f"within {border.distance_km:g} km of the border")

@@ -84,11 +84,12 @@ def read_sectors(
         "operators": np.array(operator_names, object)[rows],
     }
     by_sector: dict[str, Any] = {name: np.repeat(column, sector_counts) for name, column in by_row.items()}
+    left_out = {"not chosen by where": table.left_out, "of another operator": tuple(lines[~is_kept].tolist())}
     return SiteList(
         origin=table.origin,
         on_earth=positions.on_earth,
         azimuth_deg=np.array([azimuth % 360 for row_deg in azimuths_deg for azimuth in row_deg], float),
-        left_out={} if is_kept.all() else {"of another operator": tuple(lines[~is_kept].tolist())},
+        left_out={reason: rows_left_out for reason, rows_left_out in left_out.items() if rows_left_out},
         **by_sector,
     )
 

@@ -1,0 +1,131 @@
+"""MSI Planet files, and other lists that have keywords and then a heading above each cut."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from dttmc.errors import InputError, warn
+from dttmc.radio.units import DIPOLE_GAIN_DBI
+from dttmc.readers.antennas import pattern
+from dttmc.readers.antennas.bands import VALUE, nearest, range_in
+from dttmc.readers.antennas.lines import Lines, number_in, numbers_in
+from dttmc.readers.antennas.pattern import AntennaPattern, PatternPoint
+from dttmc.readers.tables.confirmation import misread
+from dttmc.readers.text import quoted
+
+# Some files give a few figures of their own ahead of the cuts.
+_MOST_STRAY_LINES = 3
+# Lists without angles go once round, in steps of 10, 5, 2, 1 or 0.5 degrees.
+_LIST_LENGTHS = (36, 72, 180, 360, 720)
+# The count may be followed by a vendor's own number or word.
+HEADING = re.compile(
+    r"(?i)(?:(horizontal|azimuth?)|vertical|[eé]l[eé]vation)(?:[ _](?:pattern|plane|cut|diagram))?:?"
+    rf"(?:[\s;,=]+([0-9]{{1,6}})(?:[\s;,]+(?:({VALUE})|points|values))?)?"
+)
+_GAIN = re.compile(rf"(?i)gain\W*?(?:(db[id]?)\W*?)?({VALUE})[\s(\[]*(db[id]?)?[)\]]?")
+
+
+@dataclass
+class _HeadedRows:
+    """The numbers under a heading, which is on `line` and may state their `count`. `rows` pairs lines and numbers."""
+
+    line: int
+    count: int | None
+    rows: list[tuple[int, list[float]]] = field(default_factory=list)
+
+
+@dataclass
+class _Band:
+    """What a file gives for one range of frequencies. `sections` are by plane: horizontal and vertical."""
+
+    range_mhz: tuple[float, float] | None = None
+    gain_dbi: float | None = None
+    sections: dict[str, _HeadedRows] = field(default_factory=dict)
+
+
+def read_msi(path: Path, lines: Lines, frequency_mhz: float | None) -> AntennaPattern:
+    """Return the pattern of the band that is nearest to a frequency."""
+    bands = _bands(path, lines)
+    band = bands[nearest(path, [band.range_mhz for band in bands], frequency_mhz)]
+    points = {plane: _points(path, section) for plane, section in band.sections.items()}
+    return pattern.of_circles(path, band.gain_dbi, points.get("horizontal", []), points.get("vertical", []))
+
+
+def _bands(path: Path, lines: Lines) -> list[_Band]:
+    """Return the bands of an MSI file or a list of values. Both have keywords, then numbers under headings."""
+    bands = [_Band()]
+    section = None
+    stray_lines: list[int] = []
+    for line, text in lines:
+        place = f"{path}, line {line}"
+        if heading := HEADING.fullmatch(text):
+            plane = "horizontal" if heading[1] else "vertical"
+            if plane in bands[-1].sections:
+                raise InputError(f"{place}: a second {plane} pattern begins here. Keep one for each frequency.")
+            if heading[3] and number_in(heading[3]):
+                warn(f"{place}: the {heading[3]} after the count is no part of the MSI format, and is not used.")
+            section = bands[-1].sections[plane] = _HeadedRows(line, int(heading[2]) if heading[2] else None)
+        elif section and (values := numbers_in(text, expected=2 if section.count else 1)):
+            section.rows.append((line, values))
+        elif re.match(r"(?i)frequency\b|[0-9].*[mg]hz$", text):
+            if bands[-1].sections and bands[-1].range_mhz:
+                bands.append(_Band())
+            bands[-1].range_mhz = range_in(text)
+            section = None
+        elif re.match(r"(?i)gain\b", text):
+            bands[-1].gain_dbi = _gain_dbi(place, text)
+        elif section and not re.match(r"(?i)#|//|(?:comments?|name|make)\b|end$", text):
+            raise InputError(f"{place}: {quoted(text)} is not a line of numbers. Correct or delete it.")
+        elif numbers_in(text):
+            stray_lines.append(line)
+    if len(stray_lines) > _MOST_STRAY_LINES:
+        misread(
+            f"{path}, line {stray_lines[0]}: these numbers stand under no heading that is known, so their cut would be "
+            "lost. Write the line above them like HORIZONTAL 360 or VERTICAL 360."
+        )
+    return [band for band in bands if band.sections]
+
+
+def _gain_dbi(place: str, text: str) -> float:
+    """Return the gain on a line such as ``GAIN 13 dBd``."""
+    match = _GAIN.fullmatch(re.sub(r" ([-+]?),(?=[0-9])", r" \1.", text))
+    if not match or abs(number_in(match[2])) > pattern.MAX_GAIN_DBI:
+        raise InputError(f"{place}: {quoted(text)} is not an antenna's gain. Write it like GAIN 15.5 dBi.")
+    unit = (match[3] or match[1] or "").lower()
+    if unit not in ("dbi", "dbd"):
+        warn(
+            f"{place}: the gain has no unit, and was read as dBd, as the MSI format has it. Write dBd or dBi after it."
+        )
+    return number_in(match[2]) + (0 if unit == "dbi" else DIPOLE_GAIN_DBI)
+
+
+def _points(path: Path, section: _HeadedRows) -> list[PatternPoint]:
+    """Return a section's gains by angle. Values are attenuations if positive, and gains if negative."""
+    rows = section.rows
+    if not rows or section.count not in (None, len(rows)):
+        raise InputError(
+            f"{path}, line {section.line}: {len(rows)} values follow this heading, where "
+            f"{section.count or 'some'} are expected. Check that the file is whole."
+        )
+    width = min(2, len(rows[0][1]))
+    for line, values in rows:
+        if len(values) != width:
+            needs = "one value" if width == 1 else "an angle and a value"
+            raise InputError(f"{path}, line {line}: each line here needs {needs}.")
+    if width == 1 and len(rows) not in _LIST_LENGTHS:
+        raise InputError(
+            f"{path}, line {section.line}: {len(rows)} values without angles follow this heading. Give 360, one for "
+            "each degree, or write the angle before each."
+        )
+    line_of_value = {values[-1]: line for line, values in reversed(rows)}
+    least, most = min(line_of_value), max(line_of_value)
+    if min(-least, most) > pattern.PEAK_TOLERANCE_DB:
+        raise InputError(
+            f"{path}: line {line_of_value[least]} is negative and line {line_of_value[most]} is positive. Write every "
+            "value as dB below the peak."
+        )
+    sign = 1 if -least > most else -1
+    return [
+        PatternPoint(f"{path}, line {line}", values[0] if width == 2 else 360 * index / len(rows), sign * values[-1])
+        for index, (line, values) in enumerate(rows)
+    ]

@@ -1,0 +1,62 @@
+"""The rasters in a folder of terrain or land cover."""
+
+import itertools
+import os
+from collections.abc import Sequence
+from fnmatch import fnmatch
+from pathlib import Path
+
+import numpy as np
+
+from dttmc.errors import InputError
+from dttmc.geo.voids import IMPOSSIBLE_M
+from dttmc.readers.elevation import HeightRaster, Relief
+from dttmc.readers.rasters.packed import holds_raster
+from dttmc.readers.tables.confirmation import misread
+
+# Two rasters are compared at so many places each way.
+_SAMPLES = 24
+# Over level ground, two models of it differ by less than this.
+_SAME_HEIGHT_M = 10
+
+
+def rasters_in(folder: Path, only: str | None = None) -> list[Path]:
+    """Return the rasters in a folder and below it, sorted by path. `only` is a pattern that their names must fit."""
+
+    def refuse(error: OSError) -> None:
+        raise InputError(f"{error.filename} cannot be listed ({error.strerror}). Check its permissions.") from None
+
+    paths = []
+    for parent, folders, names in os.walk(folder, onerror=refuse):
+        folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
+        paths += [Path(parent, name) for name in names if fnmatch(name.lower(), (only or "*").lower())]
+    if rasters := [path for path in sorted(paths) if not path.name.startswith(".") and holds_raster(path)]:
+        return rasters
+    named = f" whose name fits {only}" if only else ", such as a GeoTIFF, an .hgt or a DTED tile"
+    raise InputError(f"{folder} holds no raster{named}. Name the folder that has them.")
+
+
+def check_layers_agree(layers: Sequence[HeightRaster]) -> None:
+    """Question two files of one folder that give different values for the same ground, as a hillshade does."""
+    shares = (np.mgrid[:_SAMPLES, :_SAMPLES].reshape(2, -1) + 0.5) / _SAMPLES
+    # The middles of cells, and none on the edge, which neighbouring tiles share.
+    cells = (np.floor(1 + shares * (np.array(layer.raster.frame.shape)[:, None] - 2)) + 0.5 for layer in layers)
+    places = [layer.places(columns, rows) for layer, (rows, columns) in zip(layers, cells, strict=True)]
+    reliefs = [Relief((layer,)) for layer in layers]
+    for one, other in itertools.permutations(range(len(layers)), 2):
+        others_m = reliefs[other].heights_m(*places[one])
+        if np.isnan(others_m).all():
+            continue
+        both_m = np.array([reliefs[one].heights_m(*places[one]), others_m])
+        both_m = both_m[:, (np.abs(both_m) < IMPOSSIBLE_M).all(axis=0)]
+        if both_m.shape[1] < _SAMPLES:
+            continue
+        gap_m = np.abs(both_m[0] - both_m[1]).mean()
+        # A coarser model of the same ground differs too, by a small part of the relief.
+        if gap_m > _SAME_HEIGHT_M + both_m.std(axis=1).min() / 2:
+            misread(
+                f"{layers[one].raster.path} and {layers[other].raster.path} cover the same ground and disagree, by "
+                f"{gap_m:,.0f} m on average, so one may be a hillshade, a slope or a mask. Say which names hold the "
+                'heights, as in only: "*_dem.tif" beside file, or list the files in the order in which they count.'
+            )
+            return
