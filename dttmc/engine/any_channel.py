@@ -60,12 +60,12 @@ class JointShadowing:
             entries.append(
                 (pixel, kind, np.full_like(pixel, channel), mast[pixel, signal], shares[kind, pixel, signal])
             )
-        *place, mast, share = map(np.concatenate, zip(*entries, strict=True))
+        pixel, kind, channels_of, mast, share = map(np.concatenate, zip(*entries, strict=True))
         masts, draw = np.unique(mast, return_inverse=True)
         loadings = np.zeros((is_taken.shape[1], 2, len(is_taken), 1 + len(masts)), f32)
         correlation = scenario.wanted.correlation
-        np.add.at(loadings, (*place, 1 + draw), share * np.sqrt(1 - correlation))
-        np.add.at(loadings, (*place, 0), share * np.sqrt(correlation))
+        np.add.at(loadings, (pixel, kind, channels_of, 1 + draw), share * np.sqrt(1 - correlation))
+        np.add.at(loadings, (pixel, kind, channels_of, np.zeros_like(draw)), share * np.sqrt(correlation))
         return cls(masts.tolist(), loadings, harmful_mw, float(from_db(scenario.victim.receiver.noise_dbm)), is_in)
 
     def counts(
@@ -117,11 +117,13 @@ def served_on_any(scenario: Scenario, channel_pixels: Sequence[PixelInputs]) -> 
     for start in range(0, len(open_pixels), PIXELS_AT_ONCE):
         batch = open_pixels[start : start + PIXELS_AT_ONCE]
         used = np.flatnonzero(shares[:, batch].any(axis=1))
-        joint = JointShadowing.of(scenario, [channel_pixels[channel][batch] for channel in used])
+        joint = JointShadowing.of(scenario, [channel_pixels[channel][batch] for channel in used.tolist()])
         points = sobol_points(2 + len(joint.masts), _POINTS)[:, None]
         served = shares[np.ix_(used, batch)]
         chances = np.empty((2, *served.shape, _POINTS), f32)
         chances[:] = served[..., None]
-        counts = joint.counts(slice(None), chances, f32(0), ndtri(points[1:]).astype(f32), points[0].astype(f32))
+        counts = joint.counts(
+            slice(None), chances, np.zeros(1, f32), ndtri(points[1:]).astype(f32), points[0].astype(f32)
+        )
         on_any[:, batch] = np.minimum((counts.mean(axis=-1, dtype=float) * served).sum(axis=1), 1)
     return on_any

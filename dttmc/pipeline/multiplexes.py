@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from dttmc.analysis.scoring.estimates import BOUNDS, Results
 from dttmc.analysis.totals import area, multiplexes
@@ -142,7 +143,7 @@ class _SampledSums(NamedTuple):
 
     on_any: xr.Dataset
     cells: list[int]
-    p_i: Floats
+    p_i: NDArray[np.float32]
     ceilings: Floats | None
     blame: Floats
 
@@ -245,7 +246,7 @@ def _shared_losses(
     return all_losses
 
 
-def _without_each_set(shares: Floats) -> Floats:
+def _without_each_set(shares: NDArray[np.float32]) -> Floats:
     """Return the mean over the sets, and then the mean without each.
 
     `shares` is (any, component, pixel, set), and the means are (component, any, 1 + set, pixel).

@@ -229,7 +229,7 @@ class ResultLayout:
         return dataset
 
     def _axis_coordinates(self) -> dict[str, Any]:
-        coordinates = {}
+        coordinates: dict[str, Any] = {}
         for place, axis in enumerate(self.study.axes):
             if axis.name == PROGRAMME:
                 continue

@@ -107,6 +107,7 @@ def tile_on_any(
     `left_out` is (selection, set, pixel): the share of all locations that is lost, without each set of shared events.
     """
     assert scenario.analysis.population and pixels.population is not None
+    watching = scenario.analysis.population.dtt_share * pixels.population
     pixels = replace(pixels, server=np.full(len(pixels), -1, np.int32), multiplex=None)
     parts = [
         people.tile_people(scenario, replace(pixels, location_probability=share), own)
@@ -114,8 +115,8 @@ def tile_on_any(
     ]
     region = np.zeros(len(pixels), int) if pixels.region_index is None else pixels.region_index + 1
     spread = np.zeros((len(served), regions + 1, left_out.shape[1]))
-    watching = scenario.analysis.population.dtt_share * pixels.population
-    np.add.at(spread, (slice(None), region), np.swapaxes(left_out * watching, 1, 2))
+    for sums, shares in zip(spread, left_out, strict=True):
+        np.add.at(sums, region, (shares * watching).T)
     return TileOnAny(parts, spread, blame)
 
 
@@ -154,7 +155,7 @@ def bounds_on_any(
     `own` and `failing` are the totals of the lineup's `cells` and `failing`, with any of the multiplexes in them.
     """
     known = {name: np.nan * value if "_lost" in name else value for name, value in totals.items()}
-    bounded = {}
+    bounded: dict[str, Any] = {}
     for _, lost in _SELECTIONS:
         name = f"population_{lost}"
         (worst, worst_low, _), (summed, _, summed_high) = (

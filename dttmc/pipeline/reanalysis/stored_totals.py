@@ -34,8 +34,8 @@ def stored_sites(source: SourceStore) -> RankedSites | None:
     names, groups, operators = (result[name].values.tolist() for name in (SITE, "site_group", "site_operator"))
     east, north = (result[f"site_{name}"].values for name in (*Earth.names, *Plane.names) if f"site_{name}" in result)
     # A store of format 1 has neither.
-    operator_names, bands = (result[name].values.tolist() if name in result.dims else [] for name in _FROM_BLAME[1:])
-    return RankedSites({}, names, groups, operators, east, north, operator_names, bands)
+    labels: dict[str, list[str]] = {by: result[by].values.tolist() if by in result.dims else [] for by in _FROM_BLAME}
+    return RankedSites({}, names, groups, operators, east, north, labels[OPERATOR], labels[DISTANCE])
 
 
 def _at(total: xr.DataArray, labels: dict[str, Any]) -> xr.DataArray:

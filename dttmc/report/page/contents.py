@@ -26,6 +26,8 @@ def page_of(result: xr.Dataset) -> Page:
         warnings = "warning" if count == 1 else f"{count:,} warnings"
         verdict_parts.append(Paragraph(f"Before citing this, read the {warnings} near the end.", "warnings"))
     intervals = Paragraph("Under each estimate is its 95 % interval, rounded outward.")
+    results: list[Part]
+    distributions: list[Part]
     if judged.is_coverage_only:
         verdict_title, results, distributions = "Coverage", [], []
     else:

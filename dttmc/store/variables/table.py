@@ -422,8 +422,8 @@ def _by_sites(pattern: str, what: str, units: str) -> Iterator[Declaration]:
         )
         yield entry
         if ending == "lost" and units != "km2":
-            words = {"title": f"{what} who lose any multiplex", "long_name": f"{entry.long_name}, on any multiplex"}
-            yield from _over_channels(replace(entry, name=f"{name}_any", **words))
+            title, on_any = f"{what} who lose any multiplex", f"{entry.long_name}, on any multiplex"
+            yield from _over_channels(replace(entry, name=f"{name}_any", title=title, long_name=on_any))
 
 
 _SITES = (
