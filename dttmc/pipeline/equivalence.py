@@ -40,6 +40,7 @@ _EXAMINED = (
     "wanted",
     *(f"interferers.*.{name}" for name in ("power_dbm", "antenna.gain_dbi", "body_loss_db", "propagation.loss_db")),
     *(f"interferers.*.{name}" for name in ("aclr_db", "unwanted_dbm", *mechanisms.BLOCKINGS)),
+    *(f"interferers.*.{name}" for name in ("mask_shift_db", "unwanted_bandwidth_mhz")),
     "interferers.*.placement.power_cut_db",
 )
 _NO_SHIFT_DB = 1e-9

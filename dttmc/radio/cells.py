@@ -62,7 +62,7 @@ def strip_positions(columns: int, depth: int) -> tuple[Floats, Floats]:
     It has `columns` on either side of the middle, each `depth` sites long. Every other one is set half a spacing back.
     """
     column, row = np.meshgrid(np.arange(-columns, columns + 1), np.arange(depth), indexing="ij")
-    return (math.sqrt(3) / 2 * column).ravel(), (row + column % 2 / 2).ravel()
+    return np.asarray(math.sqrt(3) / 2 * column).ravel(), (row + column % 2 / 2).ravel()
 
 
 def site_positions(rings: int) -> tuple[Floats, Floats]:

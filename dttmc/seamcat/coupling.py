@@ -48,13 +48,13 @@ def coupling_keys(workspace: Workspace, link: Link) -> Keys:
     keys: Keys = {"bandwidth_mhz": Noted(width_mhz, f"where the mask is {_EMISSION_EDGE_DB} dB down"), "mask": mask}
     whole_db = channel.mask_power_db(mask, centre_mhz=0, bandwidth_mhz=2 * max(-mask[0][0], mask[-1][0]))
     if whole_db > MOST_MASK_DB:
-        node = emission["emissionMask"]
-        node.keep(f"The mask holds {whole_db:.1f} dB more than the carrier, so its integral is written as `aclr_db`.")
-        values.curve_at(
-            node, [row[:2] for row in mask], np.add.outer(-offsets_mhz, [-channel_mhz / 2, channel_mhz / 2])
+        # A study takes such a mask for a slip, so the excess stands apart.
+        excess_db = round(float(whole_db), 1)
+        emission["emissionMask"].keep(
+            f"The mask holds {excess_db:g} dB more than the carrier. That is `mask_shift_db`."
         )
-        leaked_db = channel.mask_power_db(mask, centre_mhz=-offsets_mhz, bandwidth_mhz=channel_mhz)
-        keys |= {"mask": None, "aclr_db": np.column_stack([offsets_mhz, -leaked_db]).tolist()}
+        keys["mask"] = [[offset, level - excess_db, reference] for offset, level, reference in mask]
+        keys["mask_shift_db"] = excess_db
     floor = emission["emissionFloor"].skip("point3d")
     keys["emission_floor"] = values.mask(floor) if floor.flag("enabled") else None
     keys["acs_db"] = _selectivity(victim, band_mhz, channel_mhz, offsets_mhz)

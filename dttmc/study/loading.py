@@ -26,6 +26,7 @@ from dttmc.study.inputs.transmitters import NetworkLoader
 from dttmc.study.installations import Kind
 from dttmc.study.mixes import INSTALLATION, Part
 from dttmc.study.moved_offsets import check_moved_offsets
+from dttmc.study.no_wanted import with_stand_in
 from dttmc.study.notes import Notes
 from dttmc.study.overrides import apply_overrides
 from dttmc.study.presets import with_presets
@@ -49,7 +50,10 @@ def load(path: Path, overrides: Iterable[Override] = ()) -> Study:
 
     if is_workspace(path):
         importer = wording(command="`dttmc import`", python="`dttmc.import_workspace`")
-        raise InputError(f"{path} is a SEAMCAT workspace. {importer} makes a study of one from SEAMCAT 5.0.1 or 5.5.")
+        raise InputError(
+            f"{path} is a SEAMCAT workspace. {importer} makes a study of one from SEAMCAT 5.0.1 or 5.5. "
+            "Save an older one again in SEAMCAT 5.5 first."
+        )
     notes = Notes()
     with notes.catching():
         written = parse(read_text(path, max_bytes=MAX_BYTES), str(path))
@@ -260,7 +264,7 @@ def _with_full_keys(document: Document, variations: Variations, all_kinds: Seque
 
 def _checked_scenario(document: Document, notes: Notes) -> Scenario:
     """Return the scenario of one cell's document, with its presets filled in and its rules checked."""
-    document = with_presets(document, notes)
+    document = with_stand_in(with_presets(document, notes))
     scenario = ground_choice.with_terrain_radius(with_bands(validate(Scenario, document, StudyFile)))
     rules.check_scenario(scenario, document, notes)
     programmes.check_programme(scenario, document)
