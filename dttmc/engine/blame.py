@@ -38,8 +38,8 @@ class _Links(NamedTuple):
 class Accounts:
     """Whom some links' failures go to. It is the same for all the cells that have those links.
 
-    `of_links` is (pixel, link, site or operator), where each set's links begin at one of `firsts`. `masks` picks out,
-    for each set, the links of each operator that shares a site, and then any others. None stands for all.
+    `of_links` is as `kernels.add_by_suspect` takes it, and each set's links begin at one of `firsts`. `masks` picks
+    out, for each set, the links of each operator that shares a site, and then any others. None is all.
     """
 
     def __init__(self, ranked: RankedSites, sets: Sequence[_Links]) -> None:
@@ -48,13 +48,17 @@ class Accounts:
             is_link = np.arange(len(links.sectors))[:, None] < links.counts
             operators = links.numbers.operator[links.sectors]
             of_operators = ranked.accounts.operators.start + operators if ranked.operator_names else operators * 0 - 1
-            of_links.append(np.where(is_link, [links.numbers.site[links.sectors], of_operators], -1))
-            sharing = np.unique(operators[is_link & links.numbers.is_shared[links.sectors]])
+            is_shared = links.numbers.is_shared[links.sectors]
+            of_links.append(np.where(is_link, [links.numbers.site[links.sectors], of_operators, is_shared], -1))
+            sharing = np.flatnonzero(np.bincount(operators[is_link & is_shared]))
             parts = [*(operators == operator for operator in sharing), ~np.isin(operators, sharing)]
             used = [part for part in parts if (part & is_link).any()]
-            self.masks.append([HashedArray(part) for part in used] if len(used) > 1 else [None] * len(used))
+            self.masks.append([HashedArray(part.astype(f32)) for part in used] if len(used) > 1 else [None] * len(used))
         self.firsts = np.cumsum([0, *(len(links.sectors) for links in sets)])
         self.of_links = np.ascontiguousarray(np.concatenate(of_links, axis=1).T, np.int32)
+        # Each account that a pixel can add to, with that pixel.
+        is_account = self.of_links[..., :2] >= 0
+        self.seen, self.seen_by = self.of_links[..., :2][is_account], np.nonzero(is_account)[0]
 
 
 class Blame:
@@ -124,13 +128,12 @@ class Blame:
         """Yield any tables of blame, as (row, column of `tally.blame.COLUMNS`). `cell` is the cell's number."""
         if not self.needs:
             return
-        of_links, most_of_pixel = self._accounts.of_links, self._exposure * self._max_weight
-        # The last account is for the -1 that stands for none.
-        most = np.zeros(self._ranges.size + 1)
-        np.maximum.at(most, of_links.ravel(), most_of_pixel.repeat(of_links[0].size))
+        most_of_pixel = self._exposure * self._max_weight
+        most = np.zeros(self._ranges.size)
+        np.maximum.at(most, self._accounts.seen, most_of_pixel[self._accounts.seen_by])
         most[self._ranges.distances_lost] = most[self._ranges.distances_served] = most_of_pixel.max()
         # A country has many accounts, so only those are kept that these pixels could have added to.
-        in_use = np.flatnonzero(most[:-1])
+        in_use = np.flatnonzero(most)
         for ledger, sums in enumerate(self._sums[: 1 + self._is_in_lineup]):
             accounts = ledger * self._ranges.size + in_use
             yield np.column_stack([np.full(len(in_use), cell), accounts, sums[in_use], most[in_use]])

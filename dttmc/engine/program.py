@@ -15,6 +15,7 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from dttmc.engine import stages
+from dttmc.engine.fusion import GivenFactors
 from dttmc.engine.kernels import draws, links
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.slots import Access, assign_slots
@@ -74,7 +75,6 @@ class Program:
         # The first link and the first pixel of those that are being run.
         self.starts = np.zeros(2, np.int64)
         self._link_arrays: dict[tuple[int, int], Values] = {}
-        self._in_single_precision = functools.cache(lambda data: np.ascontiguousarray(data.array, f32))
 
         schedule = list(self._schedule(roots))
         self.arrays = self._allocate(schedule, roots)
@@ -117,7 +117,9 @@ class Program:
             return [partial(np.copyto, by_link, link_numbers)]
         if op == "given":
             is_per_link = expression.scope is not None
-            return [partial(links.spread, self._in_single_precision(params[0]), self.starts, is_per_link, by_link)]
+            return [partial(links.spread, params[0].single, self.starts, is_per_link, by_link)]
+        if op == "scaled":
+            return [partial(links.scale, params[0].product, self.starts, args[0].reshape(by_link.shape), by_link)]
         if op == "pairs":
             half_band_mhz, is_one_group = params
             return [partial(_sum_pairs, args, f32(half_band_mhz), is_one_group, out)]
@@ -179,7 +181,8 @@ class _LinkLoop:
         self._repeated = list(dict.fromkeys(arg for arg in reads if isinstance(arg, Expr) and arg.scope is None))
         self.inputs = [*self._repeated, *(reduction.args[1] for reduction in reductions)]
 
-        _, slots = _order_and_slots(reductions)
+        self._order_and_slots = functools.cache(_order_and_slots)
+        _, slots = self._order_and_slots(tuple(reductions))
         array_count = len(self._repeated) + 1 + max(slots.values(), default=0)
         values_per_array = max(_CACHE_VALUES // array_count, _CALL_VALUES)
         self._links_at_once = int(np.clip(values_per_array // program.size, 1, _MOST_LINKS_AT_ONCE))
@@ -191,7 +194,8 @@ class _LinkLoop:
     def run(self) -> None:
         """Compute the reductions for the program's present block."""
         program, at_once = self._program, self._links_at_once
-        counts = [self._reset(reduction) for reduction in self.reductions]
+        most = {count: self._most_links(count) for count in {reduction.args[1] for reduction in self.reductions}}
+        counts = [self._reset(reduction, most[reduction.args[1]]) for reduction in self.reductions]
         for slot, expression in enumerate(self._repeated):
             self._array(slot, min(at_once, max(counts))).reshape(-1, program.size)[:] = program.arrays[expression]
         full_pass = (at_once,) * len(counts)
@@ -208,10 +212,13 @@ class _LinkLoop:
             for step in self._passes[taken]:
                 step()
 
-    def _reset(self, reduction: Expr) -> int:
-        """Empty a reduction's result, and return the most links that any event of the block has."""
-        count, result = reduction.args[1], self._program.arrays[reduction]
-        most = int(self._program.arrays[count].max() if isinstance(count, Expr) else count)
+    def _most_links(self, count: Value) -> int:
+        """Return the most links that any event of the block has."""
+        return int(self._program.arrays[count].max() if isinstance(count, Expr) else count)
+
+    def _reset(self, reduction: Expr, most: int) -> int:
+        """Empty the result of a reduction that will take so many links, and return that number."""
+        result = self._program.arrays[reduction]
         if isinstance(result, KeptRows):
             result.rows = most
         else:
@@ -225,7 +232,7 @@ class _LinkLoop:
         """Return the calls of a pass in which each reduction takes so many links."""
         program, rows = self._program, max(taken)
         active = {reduction: count for reduction, count in zip(self.reductions, taken, strict=True) if count}
-        order, slots = _order_and_slots(list(active))
+        order, slots = self._order_and_slots(tuple(active))
         arrays = {expression: self._array(slot, rows) for slot, expression in enumerate(self._repeated)}
         arrays |= {expression: self._array(len(self._repeated) + slot, rows) for expression, slot in slots.items()}
         steps: list[Step] = []
@@ -246,6 +253,10 @@ class _LinkLoop:
         result = self._program.arrays[reduction]
         if reduction.op == "kept":
             return partial(self._keep, reduction.params[-1], values, result)
+        if isinstance(factors := reduction.params[-1], GivenFactors):
+            kernel = links.add_scaled if reduction.op == "sum" else links.keep_strongest_scaled
+            shape, starts = self._program.shape, self._program.starts
+            return partial(kernel, factors.product, starts, values.reshape(-1, *shape), result.reshape(shape))
         if reduction.op == "strongest":
             return partial(links.keep_strongest, values, self._link_numbers, result)
         if reduction.op == "largest":

@@ -29,9 +29,9 @@ from dttmc.schema.scenario import Scenario
 # A site is strong if so many σ of shadowing, or at least so many dB, would make it the best on its band.
 _REACH_SIGMAS, _LEAST_REACH_DB = 2.4, 10.0
 # A source counts as near if its level at the pixel's centre is this far from its mean around the centre.
-_MOST_BEND_DB = 0.3
-# Three points that have the second moments of a square pixel, as (east or north, point) in distances to its corner.
-_AROUND = np.array([np.cos(np.arange(3) * math.tau / 3), np.sin(np.arange(3) * math.tau / 3)]) / math.sqrt(3)
+_MOST_BEND_DB = 0.15
+# Four points that have the second moments of a square pixel, as (east or north, point) in distances to its corner.
+_AROUND = np.array([[1, 1, -1, -1], [1, -1, 1, -1]]) / math.sqrt(6)
 _PAIRS_AT_ONCE = 250_000
 _TINY = 1e-300
 
@@ -140,7 +140,7 @@ class _Divider:
         out_of_range = dict(zip(self._flags, _joined(flags), strict=True))
         for probe, on_share in self._probes:
             own = {term: levels[level, on_share] for term, level in probe.levels.items()}
-            flag = out_of_range.get(probe.out_of_range, probe.out_of_range * drawn.counts.astype(bool))
+            flag = out_of_range[probe.out_of_range] if is_random(probe.out_of_range) else probe.out_of_range * counts
             yield SteadySites(drawn, own, probe.factors, flag)
 
     def _drawn(self, near: Pairs, sources: _Sources, strongest: Indices) -> DrawnSites:
@@ -228,7 +228,7 @@ class _Divider:
             (level,) = self._ranked_alone(len(strong), values_of)
             around_db[point] = to_db(np.add.reduceat(level, firsts))
         total = np.add.reduceat(at_centre, firsts)
-        east_db, north_db = 2 * _AROUND @ around_db / corner_km[firsts]
+        east_db, north_db = _AROUND @ around_db / (_AROUND[0] @ _AROUND[0]) / corner_km[firsts]
         return _Sources(
             pixels=pairs.pixels[firsts],
             sectors=pairs.points[firsts],
@@ -280,13 +280,13 @@ def _joined(batches: Sequence[Sequence[NDArray[Any]]]) -> list[NDArray[Any]]:
     return [np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True)]
 
 
-def _padding(pixels: NDArray[np.integer], size: int) -> tuple[Indices, Callable[[ArrayLike], Floats]]:
+def _padding(pixels: NDArray[np.integer], size: int) -> tuple[Indices, Callable[[ArrayLike], Values]]:
     """Return how many entries each pixel has, and what lays their values out as (rank, pixel). `pixels` must rise."""
     counts = np.bincount(pixels, minlength=size)
     places = (np.arange(len(pixels)) - (np.cumsum(counts) - counts)[pixels]) * size + pixels
 
-    def padded(values: ArrayLike) -> Floats:
-        by_rank = np.zeros((max(counts.max(), 1), size))
+    def padded(values: ArrayLike) -> Values:
+        by_rank = np.zeros((max(counts.max(), 1), size), f32)
         by_rank.reshape(-1)[places] = values
         return by_rank
 

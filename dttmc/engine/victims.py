@@ -60,7 +60,8 @@ class Victims:
             for pixels, part in zip(self.by_cell, parts, strict=True)
         ]
         exposure = None if self.exposure is None else self.exposure[chosen]
-        return replace(self, by_cell=by_cell, exposure=exposure, steady=division.in_pixels(self.steady, chosen))
+        steady = division.in_pixels(self.steady, np.arange(len(self.pixels))[chosen])
+        return replace(self, by_cell=by_cell, exposure=exposure, steady=steady)
 
     def in_cells(self, chosen: slice, numbers: Sequence[int]) -> "Victims":
         """Return the same pixels in some of the cells, which have these numbers."""

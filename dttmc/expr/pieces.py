@@ -19,12 +19,14 @@ class HashedArray:
     """An array that can be a parameter of an expression, since it is hashed and compared by its contents."""
 
     def __init__(self, array: ArrayLike) -> None:
-        self.array: Floats = np.ascontiguousarray(array, float)
+        # A large array may be given in single precision, which is all that the kernels use.
+        is_single = getattr(array, "dtype", None) == np.float32
+        self.array: Floats = np.ascontiguousarray(array, np.float32 if is_single else float)
 
     @cached_property
     def single(self) -> NDArray[np.float32]:
         """Return the array in single precision."""
-        return self.array.astype(np.float32)
+        return self.array.astype(np.float32, copy=False)
 
     @cached_property
     def _identity(self) -> tuple[tuple[int, ...], bytes]:

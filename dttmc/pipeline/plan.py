@@ -67,7 +67,7 @@ _ANY_CHANNEL_NS = 15
 # Of a group's strong steady sites: their draws, which cells share, and their sums in each cell.
 _STEADY_DRAWS_NS, _STEADY_NS = 50, 30
 # Where the effort is chosen, the mean events as a share of those that counting needs: with steady sites, and without.
-_STEADY_SHARE, _CHOSEN_SHARE = 0.1, 0.25
+_STEADY_SHARE, _CHOSEN_SHARE = 0.035, 0.25
 # Then those of starting to sample a pixel in a cell, of a wanted path, and of a pixel's results in a cell.
 _PIXEL_CELL_NS = 2_000
 _WANTED_PATH_S = 1.2e-6

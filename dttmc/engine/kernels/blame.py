@@ -15,6 +15,11 @@ Accounts = NDArray[i32]
 
 
 @inline
+def _level_of(packed: i32) -> f32:
+    return float_of(i32(packed & ~LINK_MASK))
+
+
+@inline
 def _add(sums: Doubles, account: int, amount: float, whole: float) -> None:
     sums[account, 0] += amount
     sums[account, 1] += amount * whole
@@ -58,37 +63,45 @@ def add_by_suspect(
     """Add each event's amount to the site of its strongest link, and to the operators there, as `add_by_band` does.
 
     packed[suspects] is the strongest of some links, whose level is multiplied by factors[suspects].
-    accounts[pixel, first_links[suspects] + link] holds that link's site, and its operator or else -1.
+    accounts[pixel, first_links[suspects] + link] holds that link's site, its operator or else -1, and whether several
+    operators share the site.
     """
-    count = len(factors)
-    levels, links = np.empty(count, f32), np.empty(count, np.intp)
+    count = end - skip
+    most, strongest = np.empty(count, f32), np.empty(count, i32)
+    levels, operators = np.empty(len(factors), f32), np.empty(len(factors), i32)
     for pixel in range(len(scales)):
         scale, of_links = scales[pixel], accounts[pixel]
-        for i in range(skip, end if scale > 0 else skip):
-            most, strongest = f32(0), 0
-            for suspects in range(count):
-                bits = packed[suspects, pixel, i]
-                levels[suspects] = level = factors[suspects] * float_of(i32(bits & ~LINK_MASK))
-                links[suspects] = link = first_links[suspects] + (bits & LINK_MASK)
-                strongest = link if level > most else strongest
-                most = max(most, level)
-            if most == 0 or most < unlisted_mw[pixel, i]:
+        if scale == 0:
+            continue
+        # Finding the strongest vectorises, and adding to its accounts cannot.
+        most[:] = 0
+        for suspects in range(len(factors)):
+            bits, factor, first = packed[suspects, pixel, skip:end], factors[suspects], first_links[suspects]
+            for i in range(count):
+                level = factor * _level_of(bits[i])
+                strongest[i] = i32(first + (bits[i] & LINK_MASK)) if level > most[i] else strongest[i]
+                most[i] = level if level > most[i] else most[i]
+        for i in range(skip, end):
+            link = strongest[i - skip]
+            if most[i - skip] == 0 or most[i - skip] < unlisted_mw[pixel, i]:
                 continue
-            site, amount, whole = of_links[strongest, 0], scale * amounts[pixel, i], scale * wholes[pixel, i]
+            site, amount, whole = of_links[link, 0], scale * amounts[pixel, i], scale * wholes[pixel, i]
             _add(sums, site, amount, whole)
-            if of_links[strongest, 1] < 0:
+            if not of_links[link, 2]:
+                if of_links[link, 1] >= 0:
+                    _add(sums, of_links[link, 1], amount, whole)
                 continue
-            at_site = f32(0)
-            for suspects in range(count):
-                levels[suspects] *= of_links[links[suspects], 0] == site
-                at_site += levels[suspects]
-            if at_site == most:
-                _add(sums, of_links[strongest, 1], amount, whole)
-                continue
-            for suspects in range(count):
-                # One operator may be among several suspects, and its variance is that of their sum.
-                operator, own = of_links[links[suspects], 1], f32(0)
-                for other in range(count):
-                    own += levels[other] * (of_links[links[other], 1] == operator)
-                if levels[suspects] > 0:
-                    _add(sums, operator, amount * levels[suspects] / at_site, whole * own / at_site)
+            found, at_site = 0, f32(0)
+            for suspects in range(len(factors)):
+                own_bits = packed[suspects, pixel, i]
+                own = first_links[suspects] + (own_bits & LINK_MASK)
+                if own_bits and of_links[own, 0] == site:
+                    levels[found], operators[found] = factors[suspects] * _level_of(own_bits), of_links[own, 1]
+                    at_site += levels[found]
+                    found += 1
+            for one in range(found):
+                # An operator may be among several suspects, and its variance is that of their sum.
+                of_operator = f32(0)
+                for other in range(found):
+                    of_operator += levels[other] if operators[other] == operators[one] else f32(0)
+                _add(sums, operators[one], amount * (levels[one] / at_site), whole * (of_operator / at_site))

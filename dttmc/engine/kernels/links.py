@@ -6,11 +6,17 @@ from numpy import int32 as i32
 from numpy.typing import NDArray
 
 from dttmc.engine.kernels.arithmetic import Values
-from dttmc.engine.kernels.elementary import exp2
-from dttmc.kernels.jit import kernel
+from dttmc.engine.kernels.elementary import bits_of, exp2
+from dttmc.kernels.jit import inline, kernel
 
 # The bits in which `keep_strongest` holds a link's number.
 LINK_MASK = 2**16 - 1
+
+
+@inline
+def _given_at(given: Values, row: int, column: int) -> f32:
+    """Return given[row, column], or that of its one column. Another cell may have more links, and those get 0."""
+    return f32(given[row, column if given.shape[1] > 1 else 0] if row < given.shape[0] else 0)
 
 
 @kernel
@@ -22,12 +28,44 @@ def spread(given: Values, starts: NDArray[np.int64], is_per_link: bool, out: Val
     for link in range(out.shape[0]):
         row = starts[0] + link if is_per_link else 0
         for pixel in range(out.shape[1]):
-            column = starts[1] + pixel if given.shape[1] > 1 else 0
-            # Another cell may have more links.
-            value = given[row, column] if row < given.shape[0] else f32(0)
+            value = _given_at(given, row, starts[1] + pixel)
             events = out[link, pixel]
             for i in range(events.size):
                 events[i] = value
+
+
+@kernel
+def scale(given: Values, starts: NDArray[np.int64], values: Values, out: Values) -> None:
+    """Write values[link, pixel, event] times given[link, pixel] to `out`. `starts` is as for `spread`."""
+    for link in range(out.shape[0]):
+        for pixel in range(out.shape[1]):
+            factor = _given_at(given, starts[0] + link, starts[1] + pixel)
+            row, events = values[link, pixel], out[link, pixel]
+            for i in range(events.size):
+                events[i] = factor * row[i]
+
+
+@kernel
+def add_scaled(given: Values, starts: NDArray[np.int64], values: Values, total: Values) -> None:
+    """Add what `scale` would write for every link to total[pixel, event]."""
+    for pixel in range(values.shape[1]):
+        events = total[pixel]
+        for link in range(values.shape[0]):
+            factor, row = _given_at(given, starts[0] + link, starts[1] + pixel), values[link, pixel]
+            for i in range(events.size if factor else 0):
+                events[i] += factor * row[i]
+
+
+@kernel
+def keep_strongest_scaled(given: Values, starts: NDArray[np.int64], values: Values, packed: Values) -> None:
+    """Do as `keep_strongest` does with what `scale` would write. `packed` is (pixel, event)."""
+    for pixel in range(values.shape[1]):
+        kept = packed[pixel].view(i32)
+        for link in range(values.shape[0]):
+            number = i32(starts[0] + link)
+            factor, row = _given_at(given, number, starts[1] + pixel), values[link, pixel]
+            for i in range(kept.size if factor else 0):
+                kept[i] = max(kept[i], i32(bits_of(factor * row[i]) & ~LINK_MASK) | number)
 
 
 @kernel

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dttmc.event.pixel_inputs import Selection
 from dttmc.expr.pieces import HashedArray
 from dttmc.geo.nearby import NearbyPoints
 from dttmc.radio.units import Floats
@@ -59,10 +58,10 @@ class SteadySites:
     drawn: DrawnSites
     levels: Mapping[str, DividedLevel]
     factors: Mapping[str, float]
-    out_of_range: Floats | float
+    out_of_range: Floats
 
 
-def in_pixels(by_cell: Sequence[Mapping[str, SteadySites]], chosen: Selection) -> list[dict[str, SteadySites]]:
+def in_pixels(by_cell: Sequence[Mapping[str, SteadySites]], indices: NDArray[np.intp]) -> list[dict[str, SteadySites]]:
     """Return each cell's groups in some of their pixels. What the cells had in common, they still have."""
 
     @functools.cache
@@ -71,12 +70,12 @@ def in_pixels(by_cell: Sequence[Mapping[str, SteadySites]], chosen: Selection) -
 
     def picked(values: Any) -> Any:
         if isinstance(values, HashedArray):
-            return HashedArray(values.array[:, chosen])
+            return HashedArray(picked(values.array))
         if isinstance(values, NearbyPoints):
             return NearbyPoints(*map(picked, values))
         if isinstance(values, tuple):
             return tuple(map(picked, values))
-        return values[..., chosen] if isinstance(values, np.ndarray) else values
+        return values.take(indices, axis=-1) if isinstance(values, np.ndarray) else values
 
     def sites_in_part(sites: SteadySites) -> SteadySites:
         levels = {term: part_of(level) for term, level in sites.levels.items()}

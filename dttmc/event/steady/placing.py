@@ -56,14 +56,8 @@ def _with_others(near: Placed, scene: Scene, name: str, steady: SteadySites, lif
         sums[term] = rows.sum(is_on * of_sources[term]) + steady.factors[term] * rest
     strength_mw = of_sources.pop(STRENGTH) * rows.given(drawn.strongest_share)
     del sums[STRENGTH]
-    out_of_range = steady.out_of_range
-    sources = SteadySources(
-        rows,
-        drawn.sectors,
-        drawn.counts,
-        strength_mw,
-        out_of_range if np.isscalar(out_of_range) else per_pixel(out_of_range),
-    )
+    out_of_range = per_pixel(steady.out_of_range) if steady.out_of_range.any() else 0.0
+    sources = SteadySources(rows, drawn.sectors, drawn.counts, strength_mw, out_of_range)
     # Where every sector is on, none exceeds the sum.
     largest = {term: rows.largest(level) for term, level in of_sources.items() if on_share < 1}
     return replace(near, far_means=sums, far_largest=largest, steady=sources)
