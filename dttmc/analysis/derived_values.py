@@ -118,11 +118,15 @@ def _victim_values(cell: Scenario, side: WantedSide) -> NamedValues:
         yield from _least_and_most("eirp_dbm", link.power_dbm, float(link.antenna.peak_dbi(victim.centre_mhz)))
         yield from _least_and_most("tx_height_m", link.height_m)
         yield from _least_and_most("link_km", link_lengths.wanted_distance_km(cell) or 0.0)
-    for name in ("noise_dbm", "criterion", "threshold_db", "sensitivity_dbm"):
+    for name in ("noise_dbm", "criterion", "threshold_db"):
         yield name, getattr(receiver, name)
     yield "filter_loss_db", receiver.filter_loss_db or None
     yield "feeder_loss_db", victim.feeder_loss_db
     yield "gain_dbi", float(victim.antenna.peak_dbi(victim.centre_mhz))
+    yield "independent_events", cell.time_window.independent_events if cell.time_window else None
+    if cell.wanted.is_stand_in:
+        return
+    yield "sensitivity_dbm", receiver.sensitivity_dbm
     yield "served_dbm", distribution.served_dbm
     yield "edge_location_probability", side.target
     yield "sigma_db", distribution.sigma_db
@@ -132,7 +136,6 @@ def _victim_values(cell: Scenario, side: WantedSide) -> NamedValues:
     window = cell.wanted.echo_window if cell.has_existing else None
     for name in ("guard_interval_us", "symbol_us", "equalisation_us"):
         yield name, getattr(window, name, None)
-    yield "independent_events", cell.time_window.independent_events if cell.time_window else None
     if not distribution.is_drawn:
         factor = float(ndtri(side.target))
         yield "confidence_factor", factor

@@ -42,6 +42,7 @@ def levels_dbm(study, blocks):
     return wanted_dbm, interference_dbm(unwanted, blocks), interference_dbm(blocking, blocks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "version"), [(name, 49) for name in FIXED] + [(n, 95) for n in IN_BOTH_FORMATS])
 def test_fixed_levels_are_seamcats(imported, name, version):
     settings, others = FIXED[name]

@@ -46,6 +46,7 @@ def i_n_study(**settings):
     return {"trials": 100_000, "victim": victim | {"threshold_db": -10}, "interferers": groups} | settings
 
 
+@pytest.mark.slow
 def test_i_n_needs_no_wanted_signal():
     result = dttmc.run(i_n_study(analysis={"distributions": {"quantiles": [0.5]}}))
     mean_db = 23 - 50 + 10 - 80 + 98
@@ -78,6 +79,7 @@ def test_the_mask_is_solved_for_a_quantile_of_i_n(cli, tmp_path):
     assert found["floor"] == pytest.approx(NormalDist(1 - 60, 6).inv_cdf(0.95), abs=0.2)
     assert cli("report", "a.zarr", "-o", "a.html")[0] == 0
     assert cli("export", "a.zarr", "-o", "a.csv")[0] == 0
+    assert "wanted level" not in cli("check", "a.yaml")[1]
     assert "needs one quantile" in cli("solve", "a.yaml", *search, "--set", "quantiles=[0.5, 0.9]")[2]
 
 

@@ -181,7 +181,7 @@ def _annex_table(
         covered_shares = selection.require("location_probability").where(selection.require("is_covered"))
         if means := [mean for mean in covered_shares.mean(("y", "x")).values.ravel().tolist() if mean > 0]:
             derived_values["area_location_probability"] = _value_or_range(means)
-    if "noise_dbm" in derived_values:
+    if "noise_dbm" in derived_values and "sensitivity_dbm" in derived_values:
         ratios_db = [victim.receiver.sensitivity_dbm - victim.receiver.noise_dbm for victim in victims]
         derived_values["carrier_to_noise_db"] = _value_or_range(ratios_db)
 
