@@ -6,6 +6,7 @@ is sampled as any cell is. The parts that differ only along those axes are a *mi
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from dttmc.schema.mixes import Mix, Outcome
 from dttmc.schema.scenario import Scenario
@@ -88,7 +89,8 @@ def shown_cell(cells: Sequence[Scenario], parts: Sequence[Part]) -> Scenario:
     if len({cell.analysis.location_probability for _, cell in kinds}) > 1:
         target = sum(share * cell.analysis.location_probability for share, cell in kinds)
         analysis = analysis.model_copy(update={"location_probability": target})
-    return Mix.model_construct(first.model_fields_set, **dict(first) | {"analysis": analysis, "kinds": tuple(kinds)})
+    values: dict[str, Any] = {**dict(first), "analysis": analysis, "kinds": tuple(kinds)}
+    return Mix.model_construct(first.model_fields_set, **values)
 
 
 def _with_filter(cell: Scenario, fitted: Filter | None) -> Scenario:

@@ -8,7 +8,6 @@ import xarray as xr
 
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.report import formatting, words
-from dttmc.report.selection import broadcast_values
 from dttmc.report.text import summary
 from dttmc.schema.mixes import Mix
 from dttmc.schema.scenario import Scenario
@@ -86,8 +85,8 @@ def _rows(result: xr.Dataset, study: Definition, names: Sequence[str]) -> list[s
         held = held.isel(pixel=0, missing_dims="ignore")
     dims = (*(axis.name for axis in study.axes), "pixel", INSTALLATION)
     labels = {dim: held[dim].values.tolist() for dim in dims if dim in held.dims}
-    sizes = {dim: len(values) for dim, values in labels.items()}
-    columns = {name: broadcast_values(array, sizes).ravel().tolist() for name, array in held.items()}
+    (broadcast,) = xr.broadcast(held)
+    columns = {name: array.transpose(*labels).values.ravel().tolist() for name, array in broadcast.items()}
     return [
         {"cell": dict(zip(labels, cell, strict=True))} | {str(name): values[number] for name, values in columns.items()}
         for number, cell in enumerate(itertools.product(*labels.values()))

@@ -296,8 +296,8 @@ def _head_counts(prefix: str, who: str) -> Iterator[Declaration]:
     """Yield the totals whose names begin with `prefix`, and which count `who`."""
 
     def total(ending: str, title: str, long_name: str, **fields: Any) -> Declaration:
-        fields = {"title": f"{who} {title}", "units": who, "is_added": True} | fields
-        return Declaration(f"{prefix}_{ending}", "total", long_name, **fields)
+        fields.setdefault("is_added", True)
+        return Declaration(f"{prefix}_{ending}", "total", long_name, title=f"{who} {title}", units=who, **fields)
 
     def loss(ending: str, title: str, long_name: str, **fields: Any) -> Declaration:
         return total(ending, title, long_name, interval=True, when=lambda has: has.loss, **fields)
