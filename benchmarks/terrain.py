@@ -30,6 +30,8 @@ RADIUS_KM, SIZE_M = 20, 83
 # A run to this radius has next to no pixels, so it shows the start-up.
 START_KM = 0.1
 ROUNDS = 5
+# A whole run of dttmc is long, and is taken fewer times.
+WHOLE_ROUNDS = 2
 
 
 def study(ground, model, radius_km=RADIUS_KM):
@@ -112,8 +114,10 @@ def against_splat():
                 commands[name, radius_km] = sys.executable, "-m", "dttmc", *run
         # Each round takes every figure in turn. The first also compiles the kernels, and the best counts.
         seconds, ours_us = dict.fromkeys(commands, np.inf), dict.fromkeys(names, np.inf)
-        for _ in range(ROUNDS):
+        for number in range(ROUNDS):
             for key, command in commands.items():
+                if key[0] != "splat" and number >= WHOLE_ROUNDS:
+                    continue
                 seconds[key] = min(seconds[key], command_s(folder, *command))
                 shutil.rmtree(Path(folder, "out.zarr"), ignore_errors=True)
             for name in names:

@@ -101,9 +101,9 @@ class CutProfiles:
     ends_km: float | None = None
     radials: Radials | None = None
 
-    def figures(self, kernel: Callable[..., None], count: int, *arguments: float) -> Floats:
+    def figures(self, kernel: Callable[..., None], count: int, *arguments: float, dtype: type = float) -> Floats:
         """Return the `count` figures that a kernel of `dttmc.kernels` takes from each profile, as (figure, path)."""
-        found = np.empty((count, self.length_km.size))
+        found: Floats = np.empty((count, self.length_km.size), dtype)
         for paths in self._batches():
             steps = self.steps[paths]
             heights_m = self._cut(self.heights, paths, steps)

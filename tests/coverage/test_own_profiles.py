@@ -74,6 +74,19 @@ def test_a_grid_s_pixels_have_the_loss_of_their_own_profiles(shared, load, model
     assert np.percentile(np.abs(apart_db), 95) < 0.05
 
 
+@pytest.mark.parametrize("model", [{"model": "itm", "time_percent": 10}, MODELS[3]], ids=["itm", "p1812"])
+def test_a_loss_does_not_depend_on_the_other_paths(tmp_path, load, model):
+    # Short paths are in sight, and long ones reach scatter.
+    rasters.write(tmp_path / "ground.tif", hills((60, 60)), -300_000, 300_000, 10_000, ABOUT)
+    signal = lay_out(load(study({"file": "ground.tif"}, model))).sides[0].source
+    mast, line = (
+        signal.network.transmitters[0],
+        Earth().line(SITE, Earth().go(SITE, 9 * np.arange(40), np.geomspace(1, 280, 40))),
+    )
+    alone_db = [signal.paths.loss_db(mast, type(line)(*np.array(line)[:, [path]]))[0] for path in range(40)]
+    np.testing.assert_array_equal(signal.paths.loss_db(mast, line), alone_db)
+
+
 def test_each_raster_is_interpolated_on_its_own_cells_and_the_first_wins(tmp_path, load):
     first = hills((300, 300))
     first[100:200, 100:200] = np.nan

@@ -201,7 +201,7 @@ def test_a_sweep_reads_the_ground_once_and_equals_separate_studies(ground, loss_
     layout, reader = lay_out(load(data | {"sweep": sweep})), CutProfiles.figures
     places = layout.places(layout.whole, layout.sides[0])[1]
     with monkeypatch.context() as patch:
-        patch.setattr(CutProfiles, "figures", lambda *given: read.append(1) or reader(*given))
+        patch.setattr(CutProfiles, "figures", lambda *given, **more: read.append(1) or reader(*given, **more))
         levels_dbm = [side.source.at(*places).level_dbm for side in layout.sides]
     assert len(read) == 1
     alone_db = loss_db(study(model | {"time_percent": 1}, data["pixels"], terrain=TERRAIN))

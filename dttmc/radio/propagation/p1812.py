@@ -90,7 +90,8 @@ def predict(
     >>> round(float(prediction.loss_db()))
     157
     """
-    f, p = np.asarray(frequency_mhz, float) / 1000, np.asarray(time_percent, float)
+    precision = path.median.radius_km.dtype
+    f, p = np.asarray(frequency_mhz, precision) / 1000, np.asarray(time_percent, precision)
     losses = mechanisms.losses(
         path,
         zones,

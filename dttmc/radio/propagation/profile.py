@@ -44,7 +44,7 @@ class MapProfiles(Protocol):
     def length_km(self) -> Floats:
         """Return each path's length, in the shape (path,)."""
 
-    def figures(self, kernel: Callable[..., None], count: int, *arguments: Any) -> Floats:
+    def figures(self, kernel: Callable[..., None], count: int, *arguments: Any, dtype: type = float) -> Floats:
         """Return the `count` figures that a kernel of `dttmc.kernels` takes from each profile, as (figure, path).
 
         Its further `arguments` are numbers, the same for every path.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dttmc.radio.propagation.itm.path import ItmPath, deviation_m, seen_share, wave_number
-from dttmc.radio.propagation.quick import cube_root, log10
+from dttmc.radio.propagation.quick import LN10, cube_root, log10
 from dttmc.radio.units import Floats
 
 
@@ -89,7 +89,7 @@ def _height_db(x: Floats, k: Floats) -> Floats:
     at_least_one = np.maximum(x, 1)
     log_x, ln_k = log10(at_least_one), np.log(k)
     low_db, high_db = 40 * log_x - 117, 0.05751 * at_least_one - 10 * log_x
-    conducting_db = 2.5e-5 * x**2 / k + 20 / np.log(10) * ln_k - 15
+    conducting_db = 2.5e-5 * x**2 / k + 20 / LN10 * ln_k - 15
     near_db = np.where((k < 1e-5) | (x * ln_k * ln_k**2 < -5495), low_db, conducting_db)
     weight = 0.0134 * x * np.exp(-0.005 * np.minimum(at_least_one, 2000)) * (x < 2000)
     return np.asarray(np.where(x < 200, near_db, high_db + weight * (low_db - high_db)))

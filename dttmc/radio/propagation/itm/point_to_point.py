@@ -47,11 +47,13 @@ def profile_path(
         from dttmc.kernels import itm as compiled
 
         arguments = tx_height_m, rx_height_m, refractivity_n
-        found = _Searches(*profile.figures(compiled.survey, len(_Searches._fields), *arguments))
-    length_m = np.broadcast_to(1000 * profile.length_km, np.shape(found.stretch_m))
+        # The formulas keep to the kernel's single precision, in which they take half as long.
+        found = _Searches(*profile.figures(compiled.survey, len(_Searches._fields), *arguments, dtype=np.float32))
+    dtype = np.result_type(found.stretch_m)
+    length_m = np.broadcast_to(np.asarray(1000 * profile.length_km, dtype), np.shape(found.stretch_m))
     radius_m = effective_radius_m(found.refractivity_n)
     irregularity_m = found.interdecile_m / seen_share(found.stretch_m)
-    tx_m, rx_m = np.asarray(tx_height_m, float), np.asarray(rx_height_m, float)
+    tx_m, rx_m = np.asarray(tx_height_m, dtype), np.asarray(rx_height_m, dtype)
     tx = ItmTerminal(tx_m, tx_m + np.maximum(found.tx_foot_m, 0), found.tx_horizon_m, found.tx_horizon_rad)
     rx = ItmTerminal(rx_m, rx_m + np.maximum(found.rx_foot_m, 0), found.rx_horizon_m, found.rx_horizon_rad)
 

@@ -31,6 +31,8 @@ def predict(
 ) -> ItmPrediction:
     """Return the basic transmission loss, with its steps.
 
+    Line of sight and diffraction are worked out in the precision of the path's lengths.
+
     Examples
     --------
     >>> from dttmc.radio.propagation.itm import area_path
@@ -39,11 +41,13 @@ def predict(
     >>> round(float(predict(path, ground, Variability(climate="continental_temperate"), frequency_mhz=600).loss_db))
     142
     """
-    f, d = np.asarray(frequency_mhz, float), path.length_m
-    impedance = ground.impedance(f)
+    d = path.length_m
+    f = np.asarray(frequency_mhz, d.dtype)
+    impedance = ground.impedance(f).astype(np.result_type(d, 1j))
     scale_m = natural_length_m(path, f)
     diffraction = diffraction_line(path, f, np.abs(impedance), scale_m)
-    scatter_m, scatter_db_m = scatter_range(path, f, diffraction, scale_m)
+    # Scatter's terms can overflow in single precision.
+    scatter_m, scatter_db_m = scatter_range(path, f.astype(float), diffraction, scale_m)
     beyond_db = diffraction.at(np.minimum(d, scatter_m)) + scatter_db_m * np.maximum(d - scatter_m, 0)
     in_sight = d < path.smooth_horizons_m
     # Where diffraction has no value, NTIA's program gives no attenuation.

@@ -68,7 +68,7 @@ class Zones:
     @classmethod
     def uniform(cls, length_km: ArrayLike, zone: Zone) -> "Zones":
         """Return the zones of paths that lie wholly in one zone."""
-        length = np.asarray(length_km, float)
+        length = 1.0 * np.asarray(length_km)
         return cls(np.asarray(float(zone == "sea")), length * (zone != "sea"), length * (zone == "inland"))
 
     @classmethod
@@ -116,7 +116,7 @@ def coasts_km(distance_km: Floats, zones: NDArray[np.str_]) -> tuple[Floats, Flo
 
 def beta0_percent(latitude_deg: ArrayLike, zones: Zones) -> Floats:
     """Return how often refractivity falls by over 100 N-units/km in the lowest 100 m, eq. (2) to (4)."""
-    latitude, tau = np.abs(np.asarray(latitude_deg, float)), zones.inland_factor
+    latitude, tau = np.abs(np.asarray(latitude_deg, np.result_type(zones.land_km, 1.0))), zones.inland_factor
     log_mu1 = np.minimum(log10(exp10(-zones.land_km / (16 - 6.6 * tau)) + exp10(-5 * (0.496 + 0.354 * tau))) / 5, 0)
     temperate = 1.67 - 0.015 * latitude + (0.065 + 0.0176 * latitude) * log_mu1
     return exp10(np.where(latitude <= 70, temperate, log10(4.17) + 1.3 * log_mu1))

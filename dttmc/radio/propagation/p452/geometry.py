@@ -129,7 +129,9 @@ def analyse(
         from dttmc.kernels import p452 as compiled
 
         arguments = tx_height_m, rx_height_m, radius_km, DUCTING_RADIUS_KM, clear_of_clutter_km
-        found = _Searches(*profile.figures(compiled.survey, len(_Searches._fields), *arguments))
+        # P.1812's formulas keep to the kernel's single precision, in which they take half as long.
+        found = _Searches(*profile.figures(compiled.survey, len(_Searches._fields), *arguments, dtype=np.float32))
+        radius_km, length_km = (np.asarray(each, found.roughness_m.dtype) for each in (radius_km, length_km))
 
     def elevation_mrad(rise_m: Floats, slope: Floats) -> Floats:
         """Eq. (152) to (157): the horizon, or the other antenna if that is higher."""
@@ -148,7 +150,7 @@ def analyse(
         found.tx_slope_m_km,
         found.roughness_m,
         Edges(radius_km, found.median_actual, found.median_smooth),
-        Edges(np.asarray(DUCTING_RADIUS_KM), found.ducting_actual, found.ducting_smooth),
+        Edges(np.asarray(DUCTING_RADIUS_KM, radius_km.dtype), found.ducting_actual, found.ducting_smooth),
     )
 
 
