@@ -229,7 +229,9 @@ def analyse(
     client: Any = None,
     overwrite: bool = False,
 ) -> xr.Dataset:
-    """Return the answer to a changed question, from the tallies of a finished result. Nothing is simulated.
+    """Return the answer to a changed question, on the draws of a finished result.
+
+    Its tallies are rescored where that is exact, and otherwise its draws are replayed.
 
     Parameters
     ----------
@@ -249,16 +251,16 @@ def analyse(
     Raises
     ------
     InputError
-        For a change that the store cannot answer, with the `keep` level or the run that would. Nothing is written.
+        For other pixels, or a change that needs the ground's files where they are missing. Nothing is written.
     """
     from dttmc.pipeline.progress import Progress
     from dttmc.pipeline.reanalysis import run as reanalysing
-    from dttmc.pipeline.reanalysis.job import Reanalysis
+    from dttmc.pipeline.reanalysis.choice import job_for
     from dttmc.pipeline.reanalysis.source import SourceStore
     from dttmc.store.provenance import store_of
 
     _check_client(client)
-    job = Reanalysis.of(SourceStore.open(store_of(store)), _overrides(overrides), _files(output))
+    job = job_for(SourceStore.open(store_of(store)), _overrides(overrides), _files(output))
     job = _on_disk_if_too_large(job, client)
     reanalysing.analyse(job, _workers(job, client), Progress(), overwrite=overwrite)
     return _result(job.files)
@@ -277,7 +279,7 @@ def compare(first: xr.Dataset | Location, second: xr.Dataset | Location) -> xr.D
 
 
 def solve(
-    study: Study | Mapping[str, Any] | Location,
+    study: Study | xr.Dataset | Mapping[str, Any] | Location,
     store: Location | None = None,
     *,
     vary: str,
@@ -290,7 +292,9 @@ def solve(
 
     Parameters
     ----------
-    study, client, overwrite
+    study
+        As for `run`; or a finished result or store, as for `analyse`, whose draws and path losses are used again.
+    client, overwrite
         As for `run`.
     store
         As `output` for `analyse`.
@@ -308,11 +312,24 @@ def solve(
     from dttmc.pipeline import run as running
     from dttmc.pipeline.job import Job
     from dttmc.pipeline.progress import Progress
+    from dttmc.store.files import names_store
+    from dttmc.study.python_values import is_instance
     from dttmc.study.solve import parse_target, pose_problem
 
     _check_client(client)
+    source: Any = study
+    if is_instance(source, "xarray", "Dataset") or (isinstance(source, str | os.PathLike) and names_store(source)):
+        from dttmc.pipeline.reanalysis import run as reanalysing
+        from dttmc.pipeline.reanalysis.choice import search_for
+        from dttmc.pipeline.reanalysis.source import SourceStore
+        from dttmc.store.provenance import store_of
+
+        search = search_for(SourceStore.open(store_of(source)), (), _files(store), vary, between, target)
+        search = _on_disk_if_too_large(search, client)
+        reanalysing.analyse(search, _workers(search, client), Progress(), overwrite=overwrite)
+        return _result(search.files)
     study, problem = pose_problem(
-        _study(study), vary, between, parse_target(target) if isinstance(target, str) else target
+        _study(source), vary, between, parse_target(target) if isinstance(target, str) else target
     )
     job = _on_disk_if_too_large(Job.prepare(study, _files(store)).solving(problem), client)
     running.run(job, _workers(job, client), Progress(), overwrite=overwrite)

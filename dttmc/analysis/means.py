@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from dttmc.analysis.scoring.estimates import ARITHMETIC_ERROR, BOUNDS, Results
 from dttmc.radio.units import Floats
 from dttmc.tally.interval import FEW_EVENTS, Estimate
+from dttmc.tally.sets import ERRORS, unknown
 
 Labels = NDArray[np.int64]
 Columns = dict[str, Floats]
@@ -43,7 +44,8 @@ class Means:
 
     `columns` holds `weight`, and the weighted `sum` with its bounds. For the pixels whose errors cancel it holds those
     again, as `independent …`, with the `variance` and `bias` of their sum. `unseen` is the most that one more event
-    could add to that sum, and `coarsest` the most that it could add to a pixel's p_I.
+    could add to that sum, and `coarsest` the most that it could add to a pixel's p_I. `errors` are those of
+    the sum, set by set.
     """
 
     labels: Labels
@@ -65,6 +67,8 @@ class Means:
             }
             cancels = (step * FEW_EVENTS <= 1) & (weight > 0)
             columns |= {key: np.where(cancels, values, 0.0) for key, values in independent.items()}
+        errors = results[name + ERRORS] if name + ERRORS in results else unknown(len(weight))
+        columns["errors"] = errors * weight.astype(np.float32)[:, None]
         return cls(*sum_by_label(np.zeros(len(weight), np.int64) if labels is None else labels, columns))
 
     @classmethod
@@ -95,6 +99,10 @@ class Means:
         sums[1, has_many] = np.minimum(others_low + weight * low, columns["sum"])
         sums[2, has_many] = np.maximum(others_high + weight * np.minimum(high, 1), columns["sum"])
         return sums
+
+    def mean_errors(self) -> Floats:
+        """Return the errors of the mean of a single group."""
+        return np.asarray(self.columns["errors"][0] / self.columns["weight"][0] if len(self.labels) else unknown(1)[0])
 
     def mean(self, events: float = 1.0) -> Floats:
         """Return the mean of a single group, with its low and high. It is NaN without pixels."""

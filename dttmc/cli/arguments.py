@@ -121,7 +121,8 @@ def _submit_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _solve_arguments(parser: argparse.ArgumentParser) -> None:
-    _study_arguments(parser)
+    parser.add_argument("study", metavar="STUDY|STORE", help="a study's YAML file, or a finished run to start from")
+    _add_set(parser)
     _add_output(parser, "OUT.zarr", "keep the solution and the scan in this store")
     _add_overwrite(parser)
     _add_search(parser, required=True)
@@ -230,7 +231,7 @@ _COMMANDS = {
         "vectors:main", _vectors_arguments, "show the interferers' power, distance and coupling loss over many events"
     ),
     "analyse": _Command(
-        "analyse:main", _analyse_arguments, "answer a changed question from a store, without simulating"
+        "analyse:main", _analyse_arguments, "answer a changed question from a store, on the same draws"
     ),
     "report": _Command(
         "commands:report", _report_arguments, "write a result as one HTML page, and its figures as files"

@@ -42,7 +42,7 @@ def main(options: argparse.Namespace) -> None:
     study = job.study.as_shown()
     cost = _estimate_cost(job)
     derived = derived_values(job.study, job.layout)
-    changeable = changeable_keys(job.study, job.plan.contents)
+    changeable = changeable_keys(job.study)
     filled = filled_keys(study)
     has_events = not is_coverage_only(study.cells)
     facts = {
@@ -65,7 +65,7 @@ def main(options: argparse.Namespace) -> None:
         derived_text(derived),
         textwrap.fill(limits.limits_line(study) if has_events else _COVERAGE_ONLY, _LINE_LENGTH),
         _cost_table(job, cost, has_events=has_events),
-        textwrap.fill(f"A reanalysis of the store could change: {', '.join(changeable)}.", _LINE_LENGTH),
+        textwrap.fill(f"A reanalysis of the store could change, among others: {', '.join(changeable)}.", _LINE_LENGTH),
     )
     output.warn(job.warnings)
     output.answer(options.json, facts, "\n\n".join(paragraph for paragraph in paragraphs if paragraph))

@@ -3,7 +3,7 @@
 import argparse
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dttmc.errors import InputError
 from dttmc.study import loading
@@ -14,15 +14,21 @@ if TYPE_CHECKING:
     from dttmc.pipeline.job import Job
 
 
+def search_flags(options: argparse.Namespace) -> list[Any]:
+    """Return `--vary`, `--between` and `--target`, or nothing for a command that is no search."""
+    flags = [getattr(options, name, None) for name in ("vary", "between", "target")]
+    if any(flags) and None in flags:
+        raise InputError("--vary, --between and --target go together. Give all three, or none.")
+    return [] if None in flags else flags
+
+
 def prepare_job(options: argparse.Namespace) -> "Job":
     """Return the checked job for a command's study. A bad study is refused before the heavy imports."""
-    search_flags = [getattr(options, name, None) for name in ("vary", "between", "target")]
-    if any(search_flags) and None in search_flags:
-        raise InputError("--vary, --between and --target go together. Give all three, or none.")
+    is_search = bool(search_flags(options))
     path = Path(options.study)
     study = loading.load(path, map(parse_override, options.set))
     problem = None
-    if None not in search_flags:
+    if is_search:
         from dttmc.study.solve import parse_target, pose_problem
 
         study, problem = pose_problem(study, options.vary, options.between, parse_target(options.target))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from dttmc.cli.job import choose_workers, prepare_job
 from dttmc.errors import InputError
+from dttmc.store.files import names_store
 
 
 def main(options: argparse.Namespace, *, is_kept: bool = True) -> None:
@@ -33,6 +34,12 @@ def main(options: argparse.Namespace, *, is_kept: bool = True) -> None:
 
 def solve(options: argparse.Namespace) -> None:
     """Search for the value that meets a target, and print it. With no output, the search's store is temporary."""
+    if names_store(options.study):
+        from dttmc.cli import analyse
+
+        options.store = options.study
+        analyse.main(options)
+        return
     if options.output is not None:
         main(options)
         return

@@ -4,14 +4,13 @@ import argparse
 import contextlib
 import shlex
 import time
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dttmc.cli import output
-from dttmc.cli.job import prepare_job
+from dttmc.cli.job import prepare_job, search_flags
 from dttmc.errors import InputError, RunError
 from dttmc.execution.batch.profile import load_profile
-from dttmc.store.files import Files
+from dttmc.store.files import Files, names_store
 from dttmc.store.pinned import readable
 from dttmc.store.root import require_attrs
 
@@ -19,15 +18,9 @@ if TYPE_CHECKING:
     from dttmc.execution.batch.work import Work
 
 
-def _is_store(name: str) -> bool:
-    """Return whether what was given to submit is a store, and not a study's file."""
-    files = Files(name)
-    return not files.is_local or Path(files.location).is_dir() or files.location.lower().endswith((".zarr", ".zip"))
-
-
 def _work_of(options: argparse.Namespace) -> "Work":
     """Return the run or the reanalysis that the options ask for. Most bad input is refused before the heavy imports."""
-    if not _is_store(options.study):
+    if not names_store(options.study):
         if options.sweep:
             raise InputError("--sweep is for a store. For a study, write --set 'sweep.KEY=[A,B]'.")
         job = prepare_job(options)
@@ -38,12 +31,11 @@ def _work_of(options: argparse.Namespace) -> "Work":
     require_attrs(readable(Files(options.study)))
     if options.output is None:
         raise InputError(f"{options.study} is a store, and is never changed. Add -o NEW.zarr for its reanalysis.")
-    if options.vary or options.between or options.target:
-        raise InputError("--vary, --between and --target are for a study. Give its file in place of the store.")
+    search = search_flags(options)
 
     from dttmc.execution.batch.work import ReanalysisWork
 
-    return ReanalysisWork.of(Files(options.study), options.set, options.sweep, Files(options.output))
+    return ReanalysisWork.of(Files(options.study), options.set, options.sweep, Files(options.output), search)
 
 
 def main(options: argparse.Namespace) -> None:

@@ -1,7 +1,6 @@
 """The ground under the interferers' paths to some pixels, as an event needs it.
 
-The losses from real sites are kept in the store. Those from the few interferers of any other placement are worked out
-when they are asked for.
+The losses are kept in the store, but for those from interferers that are placed from a pixel's server.
 """
 
 import functools
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 from dttmc.coverage import mast_losses
 from dttmc.coverage.kept_losses import KeptLosses, Losses
 from dttmc.coverage.mast_losses import InterferingPaths, decibels
-from dttmc.coverage.site_losses import SiteLosses, SitePaths, pixel_size_km
+from dttmc.coverage.site_losses import KeptPaths, PlacePaths, SiteLosses, SitePaths, pixel_size_km
 from dttmc.coverage.wanted import WantedSide
 from dttmc.event.ground_source import AroundMasts, KnownPlaces, LinkGround, PathCase
 from dttmc.geo.nearby import NearbyPoints, Pairs, PixelGeometry
@@ -35,14 +34,15 @@ class PixelGround:
     """The `GroundSource` of the pixels of a map that have these `numbers`, which `side` places if they are listed.
 
     With `kept`, the sites' losses are read from there, by whole `sheets`. Otherwise they are worked out for these
-    pixels alone. For an estimate that `allows_gaps`, a site's path is level where the terrain has a gap.
+    pixels alone. An estimate has its own losses to a `sample` of pixels, which holds these. A site's path is then level
+    where the terrain has a gap.
     """
 
     sheets: SiteLosses
     side: WantedSide
     numbers: NDArray[np.int64]
     kept: KeptLosses | None
-    allows_gaps: bool = False
+    sample: NDArray[np.int64] | None = None
 
     def __getitem__(self, part: slice | NDArray[np.intp] | NDArray[np.bool_]) -> "PixelGround":
         return replace(self, numbers=self.numbers[part])
@@ -60,7 +60,7 @@ class PixelGround:
             key = SitePaths.of(group, case), links.counts.tobytes(), links.points.tobytes()
         if key not in answers:
             if isinstance(links, KnownPlaces):
-                answers[key] = _under_known_places(InterferingPaths(group.ground, case, 0.0), pixels, links)
+                answers[key] = self._under_known_places(PlacePaths.of(group, case, links.offsets_km), pixels, links)
             else:
                 answers[key] = self._under_sites(group, case, pixels, links)
         return answers[key]
@@ -79,11 +79,11 @@ class PixelGround:
                 loss_db[chosen] = decibels(losses["loss"][row, column])
                 rise_m[chosen] = losses["foot_m"][row] - losses["ground_m"][column]
         is_known = ~np.isnan(loss_db)
-        assert self.allows_gaps or is_known.all()
+        assert self.sample is not None or is_known.all()
         level_db = _level_loss_db(sites.paths, sites.masts.table[:, 2:], mast, pairs.distance_km)
         return LinkGround(np.where(is_known, loss_db - level_db, 0), np.where(is_known, rise_m / 1000, 0))
 
-    def _losses(self, sites: SitePaths, pixels: PixelGeometry) -> list[tuple[Indices, Losses]]:
+    def _losses(self, sites: KeptPaths, pixels: PixelGeometry) -> list[tuple[Indices, Losses]]:
         """Return the losses that hold these pixels, each with every pixel's index in it, or -1."""
         answers = _answers_for(pixels)
         if sites not in answers:
@@ -91,15 +91,41 @@ class PixelGround:
         found: list[tuple[Indices, Losses]] = answers[sites]
         return found
 
-    def _read_losses(self, sites: SitePaths, pixels: PixelGeometry) -> Iterator[tuple[Indices, Losses]]:
+    def _read_losses(self, sites: KeptPaths, pixels: PixelGeometry) -> Iterator[tuple[Indices, Losses]]:
         if self.kept is None:
-            yield np.arange(len(self.numbers)), sites.losses(self.sheets.layout, pixels, allows_gaps=self.allows_gaps)
+            yield np.arange(len(self.numbers)), sites.losses(self.sheets.layout, pixels)
+            return
+        if self.sample is not None and not self.sheets.keeps(sites):
+            name, make, _ = self.sheets.of_sample(self.sample, self.side, sites)
+            yield np.searchsorted(self.sample, self.numbers), self.kept.get(name, make)
             return
         for sheet, chosen in self.sheets.sheets_of(self.numbers):
             name, make, _ = self.sheets.to_keep(sheet, self.side, sites)
             in_losses = np.full(len(self.numbers), -1)
             in_losses[chosen] = np.searchsorted(self.sheets.pixels_in(sheet), self.numbers[chosen])
             yield in_losses, self.kept.get(name, make)
+
+    def _under_known_places(self, from_places: PlacePaths, pixels: PixelGeometry, places: KnownPlaces) -> LinkGround:
+        """Return the ground under the paths from interferers at fixed offsets from each pixel, or from its server."""
+        paths, case = from_places.paths, from_places.paths.case
+        offsets_km, place_of_link = np.unique(places.offsets_km, return_inverse=True)
+        flat_km = offsets_km[:, None] + np.zeros(len(pixels.east))
+        if (origins_km := places.origins_km) is None:
+            found = self._losses(from_places, pixels)
+        else:
+            # Rounding makes one place of a server again, as it is found from each of its pixels.
+            servers = paths.surface.go((pixels.east, pixels.north), np.angle(origins_km, deg=True), np.abs(origins_km))
+            east, north = np.round(servers, 7)
+            found = [(np.arange(len(pixels.east)), from_places.from_origins((east, north), pixels))]
+            flat_km += origins_km
+        loss_db, rise_m = np.zeros((2, *flat_km.shape))
+        for in_losses, losses in found:
+            chosen = in_losses >= 0
+            loss_db[:, chosen] = losses["loss_db"][:, in_losses[chosen]]
+            rise_m[:, chosen] = losses["rise_m"][:, in_losses[chosen]]
+        antenna = np.array([[case.tx_height_m, case.frequency_mhz]])
+        level_db = _level_loss_db(paths, antenna, np.zeros((), int), np.abs(flat_km))
+        return LinkGround((loss_db - level_db)[place_of_link], rise_m[place_of_link] / 1000)
 
     def _under_sites(self, group: Interferer, case: PathCase, pixels: PixelGeometry, seen: NearbyPoints) -> LinkGround:
         sites, size_km = SitePaths.of(group, case), pixel_size_km(self.sheets.layout)
@@ -144,31 +170,6 @@ def _held_outward(values: Floats, is_unknown: NDArray[np.bool_]) -> Floats:
     by_ring = np.where(is_unknown, 0, values).reshape(len(values), SECTORS, -1)
     rings = np.where(is_unknown.reshape(by_ring.shape), 0, np.arange(by_ring.shape[-1]))
     return np.take_along_axis(by_ring, np.maximum.accumulate(rings, axis=-1), axis=-1).reshape(values.shape)
-
-
-def _under_known_places(paths: InterferingPaths, pixels: PixelGeometry, places: KnownPlaces) -> LinkGround:
-    """Return the ground under the paths from interferers at fixed offsets from each pixel, or from its server."""
-    surface, case = paths.surface, paths.case
-    offsets_km, place_of_link = np.unique(places.offsets_km, return_inverse=True)
-
-    def moved(start: tuple[Floats, Floats], step_km: NDArray[np.complex128]) -> tuple[Floats, Floats]:
-        return surface.go(start, np.angle(step_km, deg=True), np.abs(step_km))
-
-    centres = origins = pixels.east, pixels.north
-    flat_km = offsets_km[:, None] + np.zeros(len(pixels.east))
-    if places.origins_km is not None:
-        # Rounding makes one place of a server again, as it is found from each of its pixels.
-        east, north = np.round(moved(centres, places.origins_km), 7)
-        origins, flat_km = (east, north), flat_km + places.origins_km
-    east, north = moved(origins, offsets_km[:, None])
-    line = surface.line((east, north), centres)
-    mast = np.array([east[0, 0], north[0, 0], case.tx_height_m, case.frequency_mhz])
-    loss_db = paths.loss_db(mast, line, (east, north))
-    level_db = _level_loss_db(
-        paths, np.array([[case.tx_height_m, case.frequency_mhz]]), np.zeros((), int), np.abs(flat_km)
-    )
-    rise_m = paths.heights_m(east.ravel(), north.ravel()).reshape(east.shape) - paths.heights_m(*centres)
-    return LinkGround((loss_db - level_db)[place_of_link], rise_m[place_of_link] / 1000)
 
 
 def _level_loss_db(paths: InterferingPaths, antennas: Floats, antenna: NDArray[np.intp], distance_km: Floats) -> Floats:

@@ -43,7 +43,8 @@ def check_reach(layout: Layout, document: Document, notes: Notes) -> None:
     for side in sides:
         if isinstance(side.source, NetworkSignal):
             _check_signal(layout, side, side.source, document, notes)
-        if side.raster:
+        # A replay that has the stored levels has not read the raster.
+        if side.raster and side.raster.raster.content:
             side.raster.check(layout.grid or layout.listed[side], side.covered_dbm, document, notes)
 
 

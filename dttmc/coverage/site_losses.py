@@ -1,4 +1,5 @@
-"""The losses from real sites over terrain or coast, each worked out once and then kept.
+"""The losses from real sites, or from interferers at fixed offsets from each pixel, over terrain or coast.
+worked out once and then kept.
 
 One file holds a table's losses at one frequency to a *sheet* of the map, served or not. So it holds for any power,
 antenna, receiver or wanted signal.
@@ -17,7 +18,7 @@ from dttmc.coverage.kept_losses import Losses, ToKeep, name_of
 from dttmc.coverage.layout import Layout
 from dttmc.coverage.mast_losses import InterferingPaths, Masts
 from dttmc.coverage.pixel_geometry import geometry_of
-from dttmc.coverage.wanted import WantedSide
+from dttmc.coverage.wanted import Places, WantedSide
 from dttmc.event.ground import needed_cases
 from dttmc.event.ground_source import PathCase
 from dttmc.geo.nearby import PixelGeometry
@@ -49,7 +50,9 @@ class SitePaths:
         sites = group.sites
         assert sites and sites.listed and group.ground
         paths = InterferingPaths(group.ground, case, sites.min_distance_km)
-        return cls(paths, _masts_of(sites.listed, case), sites.radius_km or case.model.reach_km)
+        needed_km = sites.radius_km or case.model.reach_km
+        radius_km = min((km for km in sites.listed.kept_radii_km if km >= needed_km), default=needed_km)
+        return cls(paths, _masts_of(sites.listed, case), radius_km)
 
     @functools.cached_property
     def digest(self) -> str:
@@ -69,16 +72,58 @@ class SitePaths:
         )
 
 
+@dataclass(frozen=True)
+class PlacePaths:
+    """The paths to each pixel from interferers at the distinct `offsets_km` from it, which are north + east j."""
+
+    paths: InterferingPaths
+    offsets_km: tuple[complex, ...]
+
+    @classmethod
+    def of(cls, group: Interferer, case: PathCase, offsets_km: NDArray[np.complex128]) -> "PlacePaths":
+        """Return the paths of a group in one case."""
+        assert group.ground
+        return cls(InterferingPaths(group.ground, case, 0.0), tuple(np.unique(offsets_km).tolist()))
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Return a digest of all that the losses depend on, but for the pixels."""
+        return digest_of(self.paths.ground.digest, tuple(self.paths.case), np.array(self.offsets_km))
+
+    def losses(self, _layout: Layout, pixels: PixelGeometry, *, allows_gaps: bool = False) -> Losses:  # noqa: ARG002
+        """Return `from_origins` for offsets from the pixels themselves."""
+        return self.from_origins((pixels.east, pixels.north), pixels)
+
+    def from_origins(self, origins: Places, pixels: PixelGeometry) -> Losses:
+        """Return `loss_db`, and `rise_m` of the ground under the interferer, as (offset, pixel)."""
+        paths, case, centres = self.paths, self.paths.case, (pixels.east, pixels.north)
+        steps_km = np.array(self.offsets_km)[:, None]
+        if not len(pixels.east):
+            return dict.fromkeys(("loss_db", "rise_m"), np.zeros((len(steps_km), 0), np.float32))
+        east, north = paths.surface.go(origins, np.angle(steps_km, deg=True), np.abs(steps_km))
+        mast = np.array([east[0, 0], north[0, 0], case.tx_height_m, case.frequency_mhz])
+        loss_db = paths.loss_db(mast, paths.surface.line((east, north), centres), (east, north))
+        rise_m = paths.heights_m(east.ravel(), north.ravel()).reshape(east.shape) - paths.heights_m(*centres)
+        return {"loss_db": loss_db.astype(np.float32), "rise_m": rise_m.astype(np.float32)}
+
+
+KeptPaths = SitePaths | PlacePaths
+
+
 def pixel_size_km(layout: Layout) -> float:
     """Return the side of a pixel, which is 0 for a point."""
     return layout.grid.size_m / 1000 if layout.grid else 0.0
 
 
-def site_paths_of(cell: Scenario) -> Iterator[SitePaths]:
-    """Yield the paths that a run of this cell asks for, from each of its tables of sites that follows the ground."""
+def site_paths_of(cell: Scenario) -> Iterator[KeptPaths]:
+    """Yield the paths that a run of this cell asks for. Those of a group that is placed from a server are not kept."""
     for group in ground_choice.groups_over_ground(cell).values():
         if group.sites and group.sites.listed:
             yield from (SitePaths.of(group, case) for case in needed_cases(cell, group))
+        elif not (group.sites or group.placement.is_tied_to_transmitter):
+            offsets_km = ground_choice.known_offsets_km(cell, group)
+            if offsets_km is not None and offsets_km.size:
+                yield from (PlacePaths.of(group, case, offsets_km) for case in needed_cases(cell, group))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +145,20 @@ class SiteLosses:
                 for (side, sites), size in zip(self._needed, sizes, strict=True)
             ]
 
-    def to_keep(self, sheet: Window, side: WantedSide, sites: SitePaths) -> ToKeep:
+    def to_keep(self, sheet: Window, side: WantedSide, sites: KeptPaths) -> ToKeep:
         """Return the losses from some sites to `pixels_in` a sheet. Their size is left at 0."""
         name = f"{_stem(sites.digest, self._pixel_digest(side))}-row{sheet.row}-column{sheet.column}"
         return ToKeep(name, lambda: sites.losses(self.layout, _geometry_in(self, sheet, side)), 0)
+
+    def keeps(self, sites: KeptPaths) -> bool:
+        """Return whether the sheets hold these paths."""
+        return any(own.digest == sites.digest for _, own in self._needed)
+
+    def of_sample(self, numbers: NDArray[np.int64], side: WantedSide, sites: KeptPaths) -> ToKeep:
+        """Return the losses to a few pixels, for an estimate. Those of the paths that meet a gap are not known."""
+        name = name_of("sample", sites.digest, self._pixel_digest(side), numbers)
+        pixels = functools.partial(geometry_of, self.layout, numbers, side)
+        return ToKeep(name, lambda: sites.losses(self.layout, pixels(), allows_gaps=True), 0)
 
     def sheets_of(self, numbers: NDArray[np.int64]) -> Iterator[tuple[Window, NDArray[np.intp]]]:
         """Yield each sheet that holds any of the pixels with these numbers, and the indices of those."""
@@ -124,7 +179,7 @@ class SiteLosses:
         return self.layout.block_shape(_SHEET_SIDE)
 
     @functools.cached_property
-    def _needed(self) -> list[tuple[WantedSide, SitePaths]]:
+    def _needed(self) -> list[tuple[WantedSide, KeptPaths]]:
         """Return the distinct paths of all the cells, each with a side that places its pixels."""
         pairs = ((side, sites) for side, cell in self.cells for sites in site_paths_of(cell))
         return list({(self._pixel_digest(side), sites.digest): (side, sites) for side, sites in pairs}.values())
@@ -136,8 +191,10 @@ class SiteLosses:
     def _grid_digest(self) -> str:
         return digest_of(self.layout.grid)
 
-    def _bytes_per_pixel(self, tile: Window, side: WantedSide, sites: SitePaths) -> float:
+    def _bytes_per_pixel(self, tile: Window, side: WantedSide, sites: KeptPaths) -> float:
         """Return about the most that a tile's files take for each pixel, from the masts that some pixels see."""
+        if isinstance(sites, PlacePaths):
+            return 2.0 * _PIXEL_BYTES * len(sites.offsets_km)
         numbers = tile.numbers(self.layout.shape[1]).ravel()
         pixels = geometry_of(self.layout, numbers[np.linspace(0, tile.size - 1, _SIZED_PIXELS).astype(int)], side)
         in_reach = sites.masts.index.count(pixels, sites.radius_km).mean()

@@ -18,6 +18,7 @@ from dttmc.geo.surface import Earth, Floats, Plane, Surface
 from dttmc.schema.propagation.profiled import ProfiledModel
 from dttmc.schema.transmitters import Transmitter
 from dttmc.study.document import Document, Key, PlacedError, dotted
+from dttmc.study.inputs.recorded import RecordedGround
 from dttmc.study.notes import Notes
 
 if TYPE_CHECKING:
@@ -138,7 +139,7 @@ def survey_seconds(layout: Layout, pixel_count: int) -> float:
             continue
         ground, model = signal.paths.ground, signal.paths.model
         # A reanalysis that keeps the stored levels has read no relief.
-        if not (ground and getattr(ground, "relief", None)):
+        if not ground or isinstance(ground, RecordedGround) or not getattr(ground, "relief", None):
             continue
         assert isinstance(model, ProfiledModel)
         if some_pixels is None:

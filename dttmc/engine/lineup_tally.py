@@ -9,7 +9,7 @@ from numpy import float32 as f32
 
 from dttmc.engine.any_channel import JointShadowing
 from dttmc.engine.blame import Blame
-from dttmc.engine.kernels import tallies
+from dttmc.engine.kernels import sets, tallies
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.recorder import EventLevels, Recorder, Span
 from dttmc.event.draw_keys import MAST, Quantity
@@ -47,6 +47,7 @@ class LineupTally:
         )
         first = int(np.searchsorted(tally["cell"].values, lineup.cells[0]))
         self._sums, self._largest = tally["any_sums"].values[first], tally["any_largest"].values[first]
+        self._sets = tally["any_sets"].values[first] if "any_sets" in tally else None
         self.needs: list[Value] = []
         if used:
             self._joint = JointShadowing.of(self._own[0].scenario, [cell.pixels for cell in self._own])
@@ -72,6 +73,10 @@ class LineupTally:
             out = self._sums[selection, component, span.pixels], self._largest[selection, component, span.pixels]
             lost, all_lost = by_component[component][selection], by_component[0][selection]
             tallies.add_to_sums(weight, everyone, lost, all_lost, span.skip, span.end, *out)
+            if self._sets is not None:
+                sets.add_to_sets(
+                    weight, everyone, lost, span.skip, span.end, self._sets[selection, component, span.pixels]
+                )
         # The last component is that of the fixed interferers, as the blame is.
         blamed = [(own.blame, cell.blame) for own, cell in zip(self._own, self._failing, strict=True)]
         if all(own and own.needs for own, _ in blamed):

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy import float32 as f32
 
-from dttmc.engine.kernels import arithmetic, tallies
+from dttmc.engine.kernels import arithmetic, sets, tallies
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.network_scores import NetworkScores
 from dttmc.event.event import Event
@@ -17,7 +17,7 @@ from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.rows import per_pixel
 from dttmc.radio.network.locations import outcomes
 from dttmc.radio.receiver import TIE_DB, Receiver
-from dttmc.radio.units import DB_PER_OCTAVE, Floats, Value, from_db, to_db
+from dttmc.radio.units import DB_PER_OCTAVE, Value, from_db, to_db
 from dttmc.schema.scenario import Scenario
 from dttmc.tally import lattice, sums
 from dttmc.tally.dataset import Contents
@@ -95,8 +95,8 @@ class Recorder:
             self._network = NetworkScores(scenario, self._arrivals)
         self._span: Span | None = None
         self._known: dict[int, tuple[Values, Values]] = {}
-        # As (component, pixel, served or failed).
-        self._counts = np.zeros((len(contents.components), pixels, 2))
+        # As (component, pixel, set, served or failed).
+        self._counts = np.zeros((len(contents.components), pixels, max(contents.sets, 1), 2))
         if contents.lattice:
             bins = self._lattice(receiver)
             self._arrays["start_dbm"][:] = bins.start_dbm
@@ -142,8 +142,8 @@ class Recorder:
         elif not self._contents.shared:
             self._integrate(components, levels, span)
         if self._contents.lattice:
-            for level_mw, histogram in zip(components, self._arrays["histogram"], strict=True):
-                self._add_to_histogram(level_mw, levels.weight, span, histogram[span.pixels])
+            for component, level_mw in enumerate(components):
+                self._add_to_histogram(level_mw, levels.weight, span, component)
         if self._contents.pairs:
             self._add_to_pairs(levels, span)
         if self._deviates is not None:
@@ -154,10 +154,12 @@ class Recorder:
         wanted = levels.margin, levels.sigma, levels.deviate
         for level_mw, counts in zip(components, self._counts, strict=True):
             if self.judges_drawn_signals:
-                counts[span.pixels] += np.sum(self.chances(level_mw, levels, span)[..., span.events], axis=-1).T
+                served, failed = self.chances(level_mw, levels, span)
             else:
-                tolerance = self._tolerance[span.pixels]
-                tallies.count(level_mw, *wanted, tolerance, span.skip, span.end, counts[span.pixels])
+                served, failed = np.empty((2, *level_mw.shape), f32)
+                tallies.count(level_mw, *wanted, self._tolerance[span.pixels], span.skip, span.end, served, failed)
+            # No counted event has a weight, and one that fails is served.
+            sets.add_to_sets(served, served, failed, span.skip, span.end, counts[span.pixels])
 
     def chances(self, level_mw: Values, levels: EventLevels, span: Span) -> Values:
         """Return each event's chance of being served, and of being served and failing, as (2, pixel, event).
@@ -203,6 +205,9 @@ class Recorder:
         for index, (served, failed) in enumerate(by_component):
             out = self._arrays["sums"][index, span.pixels], self._arrays["largest"][index, span.pixels]
             tallies.add_to_sums(levels.weight, served, failed, all_failed, span.skip, span.end, *out)
+            if self._contents.sets:
+                by_set = self._arrays["sets"][index, span.pixels]
+                sets.add_to_sets(levels.weight, served, failed, span.skip, span.end, by_set)
 
     def _add_to_pairs(self, levels: EventLevels, span: Span) -> None:
         start_octaves = lattice.FLOOR_DBM / DB_PER_OCTAVE
@@ -224,13 +229,20 @@ class Recorder:
             failed = np.maximum(failed - self.chances(np.zeros_like(level_mw), levels, span)[1], 0)
         return np.asarray(levels.weight * failed)
 
-    def _add_to_histogram(self, level_mw: Values, weight: Values, span: Span, histogram: Floats) -> None:
+    def _add_to_histogram(self, level_mw: Values, weight: Values, span: Span, component: int) -> None:
+        histogram = self._arrays["histogram"][component, span.pixels]
         octaves = np.empty_like(level_mw)
         arithmetic.log2(level_mw.reshape(-1), f32(1), f32(0), octaves.reshape(-1))
         start = self._start_octaves[span.pixels]
         tallies.add_to_histogram(
             level_mw, octaves, weight, start, self._bins_per_octave, span.skip, span.end, histogram
         )
+        if "set_histogram" in self._arrays:
+            # Each kind of shared surroundings is simulated by itself, as one pixel.
+            by_set, events = self._arrays["set_histogram"][component, 0], (0, span.events)
+            sets.add_to_set_histogram(
+                octaves[events], weight[events], start[0], self._bins_per_octave, span.skip, by_set
+            )
 
     def _keep(self, components: tuple[Values, ...], levels: EventLevels, span: Span, deviates: Values) -> None:
         """Write the events themselves into the tally."""
@@ -254,7 +266,9 @@ class Recorder:
         if self._contents.shared:
             return
         if self._counting:
-            served, failed = np.moveaxis(self._counts, -1, 0)
+            served, failed = np.moveaxis(self._counts.sum(axis=-2), -1, 0)
+            if self._contents.sets:
+                self._arrays["sets"][:] = self._counts
             self._arrays["sums"][:] = sums.of_counts(served, failed, failed[:1])
             self._arrays["largest"][:] = 1
         elif not self._distribution.is_drawn:

@@ -59,7 +59,11 @@ def replay(
         useful_mw, harmful_mw = (from_db(kept[name].values) for name in ("wanted_dbm", "co_channel_dbm"))
         levels = levels._replace(useful_mw=useful_mw, harmful_mw=harmful_mw)
     for_kernels = (np.array(np.broadcast_to(values, deviate.shape), f32, order="C") for values in levels)
+    # A set goes by the event's own number, and a batch may start anywhere.
+    first = int(kept["event"][0]) if count else 0
     recorder = Recorder(tally, 0, scenario, wanted, contents, counting)
     recorder.add(EventLevels(*for_kernels), Span(slice(0, len(wanted)), skip=0, end=count, offset=0))
     recorder.finish()
+    if contents.sets:
+        tally["sets"] = tally["sets"].roll(set=first)
     return emptied(tally, kept["trials"].values[None] > 0) if "trials" in kept else tally

@@ -18,6 +18,7 @@ from dttmc.pipeline.format1 import with_worst_pixel
 from dttmc.schema.pixels import Points
 from dttmc.store import root
 from dttmc.store.arrays import GRID_MAPPING
+from dttmc.store.errors import read_errors
 from dttmc.store.files import Files
 from dttmc.store.pinned import readable
 from dttmc.store.result import open_result, require_complete
@@ -27,6 +28,7 @@ from dttmc.study.keys import INSTALLATIONS
 from dttmc.study.loading import restore_definition
 from dttmc.study.mixes import INSTALLATION
 from dttmc.study.study import Definition
+from dttmc.tally import sets
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Comparison:
         What a reader of the differences must know.
     by_pixel
         Whether both have a lone pixel or listed points, so that `rows` gives each pixel.
+    errors
+        Those of each difference that can be paired, set by set, by its variable's name.
     """
 
     first: xr.Dataset
@@ -51,6 +55,7 @@ class Comparison:
     inputs: dict[str, tuple[Any, Any]]
     notes: tuple[str, ...]
     by_pixel: bool
+    errors: dict[str, xr.DataArray]
 
     @classmethod
     def of(cls, first_store: Files, second_store: Files) -> "Comparison":
@@ -65,22 +70,46 @@ class Comparison:
         ]
         inputs = _differing_inputs(results, studies)
         notes = []
+        shares_draws = (
+            len(
+                {
+                    (study.settings.seed, result.attrs["sampler_version"])
+                    for study, result in zip(studies, results, strict=True)
+                }
+            )
+            == 1
+        )
+        if shares_draws:
+            results = list(map(_with_errors, results, stores))
         if not _have_same_pixels(results, studies):
             results = [result.drop_dims(PIXEL_DIMS, errors="ignore") for result in results]
             notes.append("The pixels differ, so only the totals are compared.")
         (first, second), axes = _aligned(results, studies, notes)
-        variables = [str(name) for name in first.data_vars if _is_comparable(str(name), first, second)]
+        variables = [
+            name
+            for name in map(str, first.data_vars)
+            if "set" not in first[name].dims and _is_comparable(name, first, second)
+        ]
         if not variables:
             raise InputError(
                 f"{first_store.location} and {second_store.location} have no estimate in common. Give others."
             )
-        if studies[0].settings.seed == studies[1].settings.seed:
+        errors = {
+            name: xr.apply_ufunc(
+                sets.subtracted, second[own], first[own], input_core_dims=[["set"]] * 2, output_core_dims=[["set"]]
+            )
+            for name in variables
+            if (own := name + sets.ERRORS) in first and own in second
+        }
+        if errors:
+            notes.append("The two share their draws, so most of their errors cancel, and the intervals allow for that.")
+        elif shares_draws:
             notes.append(
                 "The two have one seed, so their errors may largely cancel. The intervals take them as independent, "
                 "and then err on the wide side."
             )
         by_pixel = "pixel" in first.dims and all(isinstance(study.settings.pixels, Points | None) for study in studies)
-        return cls(first[variables], second[variables], axes, inputs, tuple(notes), by_pixel)
+        return cls(first[variables], second[variables], axes, inputs, tuple(notes), by_pixel, errors)
 
     def differences(self) -> xr.Dataset:
         """Return the second result less the first, with an interval wherever both have one."""
@@ -100,18 +129,28 @@ class Comparison:
         return [name for name in names if name not in bounds]
 
     def _difference(self, name: str) -> list[xr.DataArray]:
-        """Return one variable's difference, then any bounds.
+        """Return one variable's difference, then any bounds."""
+        if not all(name + suffix in self.first for suffix in BOUNDS):
+            with np.errstate(invalid="ignore"):
+                return [self.second[name] - self.first[name]]
 
-        Each side of the interval joins what the two results' own bounds would do (Zou and Donner's method).
-        """
-        old, new = self.first[name], self.second[name]
-        with np.errstate(invalid="ignore"):
-            difference = new - old
-            if not all(name + suffix in self.first for suffix in BOUNDS):
-                return [difference]
-            below = np.hypot(new - self.second[f"{name}_low"], self.first[f"{name}_high"] - old)
-            above = np.hypot(self.second[f"{name}_high"] - new, old - self.first[f"{name}_low"])
-            return [difference, difference - below, difference + above]
+        def bounded(*arrays: NDArray[Any]) -> tuple[NDArray[Any], ...]:
+            new, old = np.split(np.array(np.broadcast_arrays(*arrays[:6])), 2)
+            return tuple(sets.difference(new, old, *arrays[6:]).astype(new.dtype))
+
+        estimates = [result[name + suffix] for result in (self.second, self.first) for suffix in BOUNDS]
+        errors = [self.errors[name]] if name in self.errors else []
+        return list(
+            xr.apply_ufunc(
+                bounded,
+                *estimates,
+                *errors,
+                input_core_dims=[[]] * len(estimates) + [["set"]] * len(errors),
+                output_core_dims=[[]] * len(BOUNDS),
+                output_dtypes=[estimates[0].dtype] * len(BOUNDS),
+                dask="parallelized",
+            )
+        )
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """Yield a row for each cell and total, or for each cell, listed pixel and estimate.
@@ -145,6 +184,12 @@ class Comparison:
                 if not (math.isnan(row["first"]) and math.isnan(row["second"])):
                     leaves_out_zero = row["difference_low"] > 0 or row["difference_high"] < 0
                     yield {"cell": cell, "variable": name, **row, "significant": leaves_out_zero}
+
+
+def _with_errors(result: xr.Dataset, files: Files) -> xr.Dataset:
+    """Return a result with the errors that its store keeps, as further variables."""
+    errors = read_errors(readable(files), result.attrs["identity"])
+    return result.assign({f"{name}{sets.ERRORS}": own.variable for name, own in errors.items() if name in result})
 
 
 def _flat(array: xr.DataArray, sizes: dict[str, int]) -> NDArray[Any]:

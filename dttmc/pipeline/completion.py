@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from dttmc.analysis.measures import over_area
@@ -13,8 +14,10 @@ from dttmc.pipeline import declared, mixing
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.stages import Totals
 from dttmc.store import root
+from dttmc.store.errors import write_errors
 from dttmc.store.variables import ALONG, REGION
 from dttmc.tally.interval import FEW_EVENTS
+from dttmc.tally.sets import ERRORS
 
 
 def record_stops(job: Job, stops: Sequence[Stop]) -> list[str]:
@@ -38,8 +41,10 @@ def complete_store(job: Job, totals: Totals, more_warnings: Sequence[str] = ()) 
     declared.check_totals({name for cell_totals in totals.values() for name in cell_totals})
     arrays = {variable.name: _over_cells(job, totals, variable.name) for variable in job.arrays.variables}
     names = [axis.name for axis in job.study.axes]
+    errors = _errors(job, totals)
+    write_errors(job.files, job.identity, _as_in_result(job, errors))
     job.arrays.write_totals(
-        arrays | people.recovered(arrays, [names.index(name) for name in job.groups.get(ALONG, ())])
+        arrays | people.recovered(arrays | errors, [names.index(name) for name in job.groups.get(ALONG, ())])
     )
     attrs = root.require_attrs(job.files)
     outcome = {
@@ -54,6 +59,32 @@ def _over_cells(job: Job, totals: Totals, name: str) -> NDArray[Any]:
     """Return one total of every cell, as (*axes) or (*axes, group). It is NaN where a cell has none."""
     values = np.array([totals[cell].get(name, np.nan) for cell in range(len(job.study.cells))])
     return values.reshape((*job.study.shape, *values.shape[1:]))
+
+
+def _errors(job: Job, totals: Totals) -> dict[str, NDArray[Any]]:
+    """Return the errors that any cell has of the result's variables, as (*axes, any pixel or group, set)."""
+    held, errors = {variable.name + ERRORS for variable in job.arrays.variables}, {}
+    for name in sorted(held & {name for cell_totals in totals.values() for name in cell_totals}):
+        unknown = np.nan * next(own[name] for own in totals.values() if name in own)
+        by_cell = np.array([totals[cell].get(name, unknown) for cell in range(len(job.study.cells))], np.float32)
+        errors[name] = by_cell.reshape(*job.study.shape, *unknown.shape)
+    return errors
+
+
+def _as_in_result(job: Job, errors: dict[str, NDArray[Any]]) -> xr.Dataset:
+    """Return the errors under their estimates' names, with the dimensions that those have and then the set."""
+    variables = {variable.name + ERRORS: variable for variable in job.arrays.variables}
+    axes = [axis.name for axis in job.study.axes]
+    kept = xr.Dataset()
+    for name, values in errors.items():
+        variable, dims = variables[name], [dim.name for dim in job.arrays.dims_of(variables[name])]
+        further = [variable.by] if variable.by else []
+        if variable.scope == "pixel":
+            further = [dim.name for dim in job.arrays.pixel_dims]
+            values = values.reshape(*job.study.shape, *job.layout.shape[-len(further) :], -1)
+        array = xr.Variable((*axes, *further, "set"), values)
+        kept[variable.name] = array.isel({axis: 0 for axis in axes if axis not in dims})
+    return kept
 
 
 def _warnings(job: Job, totals: Totals) -> Iterator[str]:

@@ -78,9 +78,12 @@ def _affordable(job: Job, cell: int, sample: PixelInputs) -> tuple[PixelInputs, 
 
 
 def can_simulate(job: Job, scenario: Scenario) -> bool:
-    """Return whether the job can draw a cell's events. A reanalysis has no sites, ground, plug-in or function."""
-    if job.may_simulate:
-        return True
+    """Return whether the job can draw a cell's events."""
+    return job.may_simulate or can_draw_from_record(scenario)
+
+
+def can_draw_from_record(scenario: Scenario) -> bool:
+    """Return whether a job that rescores can draw a cell's events. It has no sites, ground, plug-in or function."""
     groups = scenario.interferers.values()
     models = [*(group.propagation for group in groups), *(group.link.propagation for group in groups if group.link)]
     antennas = [scenario.victim.antenna, *(group.antenna for group in groups)]
@@ -117,7 +120,11 @@ def _mean_p_i(
 
 def _sample_pixels(job: Job, block: int) -> list[PixelInputs]:
     """Return for each cell some pixels that are spread evenly over those that are covered, or else served."""
-    looked_at = sampled_pixels(job.layout, _PIXELS_LOOKED_AT)
+    if any(map(ground_choice.groups_over_ground, job.study.cells)):
+        # The store keeps their paths, for any other receiver.
+        looked_at = sampling.pixels_for_estimates(job.layout)
+    else:
+        looked_at = sampled_pixels(job.layout, _PIXELS_LOOKED_AT)
     by_tile: list[list[PixelInputs]] = []
     for tile in job.layout.tiles():
         numbers = tile.numbers(job.layout.shape[1]).reshape(-1)

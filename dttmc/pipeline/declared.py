@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from dttmc.analysis.scoring.estimates import FOR_TOTALS
 from dttmc.analysis.totals.verdict import CONTENDERS
 from dttmc.store.variables import declaration_of
+from dttmc.tally.sets import ERRORS
 
 # What a cell's totals hold besides the variables.
 _WORKING_TOTALS = {
@@ -21,12 +22,15 @@ _WORKING_TOTALS = {
 
 def check_pixel_results(names: Iterable[str]) -> None:
     """Raise `NotImplementedError` for a result of each pixel that is neither a variable nor needed by the totals."""
-    _check((name for name in names if not name.endswith(FOR_TOTALS)), ("pixel",))
+    _check((name for name in names if not name.endswith((*FOR_TOTALS, ERRORS))), ("pixel",))
 
 
 def check_totals(names: Iterable[str]) -> None:
     """Raise `NotImplementedError` for a total that is neither a variable nor a working value."""
-    _check((name for name in names if name not in _WORKING_TOTALS), ("total", "coverage total", "map total"))
+    _check(
+        (name for name in names if name not in _WORKING_TOTALS and not name.endswith(ERRORS)),
+        ("total", "coverage total", "map total"),
+    )
 
 
 def _check(names: Iterable[str], scopes: tuple[str, ...]) -> None:

@@ -8,7 +8,7 @@ import fnmatch
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,12 +19,9 @@ from dttmc.event.far_field.division import USUAL_LINKS, is_threshold_blurred
 from dttmc.event.wanted import wanted_distribution
 from dttmc.expr.expression import is_random, split
 from dttmc.expr.ratio import common_ratio, ratio
-from dttmc.radio.receiver import Criterion
 from dttmc.radio.units import Value
 from dttmc.schema import deployment, ground_choice, mechanisms
-from dttmc.schema.fields import Section
-from dttmc.schema.mixes import Programme
-from dttmc.schema.pixels import Edge, Grid
+from dttmc.schema.pixels import Grid
 from dttmc.schema.scenario import Scenario
 from dttmc.study.document import Key, dotted, walk
 from dttmc.study.inputs.sites.sketch import with_sketched_sites
@@ -91,10 +88,10 @@ def _compared_event(cell: Scenario) -> Event:
     return event_of(with_sketched_sites(cell), ANY_PIXEL, weighted=False)
 
 
-def change_of(new: Scenario, old: Scenario, contents: Contents, old_event: Event | None = None) -> Change:
+def change_of(new: Scenario, old: Scenario, contents: Contents) -> Change:
     """Return how the new cell's tally follows from the old one's, or raise `Unanswerable`.
 
-    The cells must agree in every key that `is_fixed`. `old_event` saves building that for each of many changes.
+    The cells must agree in every key that `is_fixed`.
     """
     if not contents.lattice and estimates.has_household(new):
         raise Unanswerable("p_d_household needs each pixel's histogram, and the store holds only sums", "histograms")
@@ -104,7 +101,7 @@ def change_of(new: Scenario, old: Scenario, contents: Contents, old_event: Event
         if ground_choice.ground_keys(new, group) != ground_choice.ground_keys(old, old.interferers[name]):
             raise Unanswerable(f"the paths from {name} follow that ground too")
     new_event = _compared_event(new)
-    old_event = old_event or _compared_event(old)
+    old_event = _compared_event(old)
     shift_db = _shift_db(new_event, old_event, new)
     if new.is_mixed and FIXED not in contents.components:
         raise Unanswerable("p_d would need the permanent loss apart from the rest, and that was not tallied")
@@ -203,96 +200,23 @@ def _is_equal(new: Value, old: Value) -> bool:
     return common_ratio(1.0, ratio(new, old)) is not None
 
 
-def changeable_keys(study: Definition, contents: Contents) -> list[str]:
-    """Return the usual keys that a reanalysis can change, each by itself, in every cell. Each is found by trying it."""
-    keys = ["analysis.limit"]
-    if _can_move_edge(study, contents):
-        keys.append("analysis.location_probability")
+def changeable_keys(study: Definition) -> list[str]:
+    """Return the usual keys of a study that a reanalysis of its store can change. They are only examples."""
+    keys = ["analysis.limit", "analysis.location_probability"]
     if isinstance(study.settings.pixels, Grid):
-        if not follows_people(study):
-            keys.append("analysis.population")
-        keys.append("analysis.regions")
+        keys += ["analysis.regions"] if follows_people(study) else ["analysis.population", "analysis.regions"]
     if any(cell.has("moving") for cell in study.cells):
-        needs_histogram = any(
-            cell.has("moving") and not (cell.has("fixed") or wanted_distribution(cell).is_drawn) for cell in study.cells
-        )
-        if contents.lattice or not needs_histogram:
-            keys.append("time_window")
-    is_changeable: dict[str, bool] = {}
-    for cell in _one_cell_of_each_kind(study):
-        sectors = {name: len(sites.listed or ()) for name, sites in deployment.sites_of(cell).items()}
-        event = _compared_event(cell)
-        for key, changed in _trial_changes(cell):
-            try:
-                check_sites_drawn(changed, cell, sectors)
-                change_of(changed, cell, contents, event)
-                is_answered = key[0] == "interferers" or _can_move_edge(study, contents)
-            except Unanswerable:
-                is_answered = False
-            is_changeable[dotted(key)] = is_answered and is_changeable.get(dotted(key), True)
-    return keys + [key for key, is_answered in is_changeable.items() if is_answered]
+        keys.append("time_window")
+    keys += [f"victim.{name}" for name in ("criterion", "sensitivity_dbm", "filter", "amplifier")]
+    usual = ("threshold_db", "noise_dbm", "noise_figure_db", "sigma_db", "median_dbm", "location_probability")
+    for key in values_by_key(study.cells[0]):
+        is_of_receiver = len(key) == 2 and key[0] in ("victim", "wanted") and key[1] in usual
+        if is_of_receiver or (key[0] == "interferers" and key[2:] in (("power_dbm",), ("placement", "power_cut_db"))):
+            keys.append(dotted(key))
+    return keys
 
 
 def follows_people(study: Definition) -> bool:
     """Return whether the population decides the pixels' surroundings."""
     maps = study.settings.maps
     return maps is not None and maps.follows_population
-
-
-def _can_move_edge(study: Definition, contents: Contents) -> bool:
-    """Return whether the coverage contour may move. Edge pixels move with it, so they need shared surroundings."""
-    return contents.shared or not isinstance(study.settings.pixels, Edge)
-
-
-def _one_cell_of_each_kind(study: Definition) -> list[Scenario]:
-    """Return one cell of each kind. Cells that differ only in numbers can answer the same questions."""
-    by_kind: dict[object, Scenario] = {}
-    # A reanalysis can do without the cells that only count whom a filter in every home cures.
-    is_programme = not all(part.filter.is_in_every_home for part in study.parts if part.filter)
-    for cell in (cell for cell in study.cells if is_programme or not isinstance(cell, Programme)):
-        kind = tuple(
-            (key, value if isinstance(value, str) else bool(value)) for key, value in values_by_key(cell).items()
-        )
-        by_kind.setdefault(kind, cell)
-    return list(by_kind.values())
-
-
-def _trial_changes(cell: Scenario) -> Iterator[tuple[Key, Scenario]]:
-    """Yield each of the usual keys, with the cell as it would be for another value of that key."""
-    receiver = cell.victim.bare_receiver
-    if receiver.noise_dbm > -math.inf:
-        with_sensitivity = _replaced(cell, ("victim", "sensitivity_dbm"), receiver.sensitivity_dbm)
-        for criterion in get_args(Criterion):
-            yield ("victim", "criterion"), _replaced(with_sensitivity, ("victim", "criterion"), criterion)
-    values: dict[Key, Any] = {
-        ("victim", name): getattr(cell.victim, name) for name in ("threshold_db", "noise_dbm", "noise_figure_db")
-    }
-    values["victim", "sensitivity_dbm"] = receiver.sensitivity_dbm
-    for name in ("sigma_db", "median_dbm", "location_probability"):
-        values["wanted", name] = getattr(cell.wanted, name)
-    if len(cell.interferers) == 1:
-        ((name, group),) = cell.interferers.items()
-        values["interferers", name, "power_dbm"] = group.power_dbm
-        values["interferers", name, "placement", "power_cut_db"] = getattr(group.placement, "power_cut_db", None)
-    for key, value in values.items():
-        if isinstance(value, int | float):
-            for other in _other_values(key, value):
-                yield key, _replaced(cell, key, other)
-
-
-def _other_values(key: Key, value: float) -> list[float]:
-    if key[0] == "interferers":
-        # A floor may come into play only far below the study's own power.
-        return [value - 60, value + 60]
-    if key[-1] == "location_probability":
-        return [value / 2]
-    return [value + 1]
-
-
-def _replaced(section: Any, key: Key, value: Any) -> Any:
-    """Return a copy of a section, or of a mapping, with another value at a key. Nothing is validated."""
-    if not key:
-        return value
-    if isinstance(section, Section):
-        return section.model_copy(update={str(key[0]): _replaced(getattr(section, str(key[0])), key[1:], value)})
-    return section | {key[0]: _replaced(section[key[0]], key[1:], value)}

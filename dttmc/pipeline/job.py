@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import xarray as xr
 from numpy.typing import NDArray
@@ -45,6 +45,7 @@ from dttmc.store.losses import StoredLosses
 from dttmc.study import blocks
 from dttmc.study.blocks import Block
 from dttmc.study.document import dotted
+from dttmc.study.inputs.copies import Copies
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.maps.environment import ENVIRONMENT, environment_name
 from dttmc.study.mixes import INSTALLATION
@@ -68,6 +69,15 @@ class SearchTarget(NamedTuple):
 
     variable: str
     value: float
+
+
+class Known(NamedTuple):
+    """What a replay has from its store, and need not find again. Unless it `has_heights`, its ground is a record."""
+
+    layout: Layout
+    residents: Residents | None
+    surroundings_map: SurroundingsMap | None
+    has_heights: bool
 
 
 @dataclass(frozen=True)
@@ -117,34 +127,35 @@ class Job:
     event_costs_ns: EventCosts = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
-    def prepare(cls, study: Study, files: Files, *, is_round: bool = False) -> "Job":
+    def prepare(cls, study: Study, files: Files, *, is_round: bool = False, known: Known | None = None) -> "Job":
         """Return a study's job, or refuse the study for what shows only once its pixels are laid out.
 
         The ground is not scanned again for a store that has this study, or for a round of a search.
         """
-        has_ground = any(cell.wanted.ground or groups_over_ground(cell) for cell in study.cells)
+        has_ground = not known and any(cell.wanted.ground or groups_over_ground(cell) for cell in study.cells)
         start_up = StartUp.read(study, files) if has_ground else None
-        layout = lay_out(study, start_up.listed if start_up else ())
+        layout = known.layout if known else lay_out(study, start_up.listed if start_up else ())
+        scans_ground = known.has_heights if known else not start_up
         notes = Notes()
         check_sites(study, layout, notes)
         if not study.settings.maps:
             check_whole_fields(study, layout, lambda cell: [cell], notes)
         planner = Planner(study, layout)
         plan = planner.first_plan()
-        if not (start_up or is_round):
+        if scans_ground and not is_round:
             check_ground(layout, study.document, notes)
             check_interfering_ground(layout, study.cells, study.document, notes)
         requested.check(study, layout, plan.contents, plan.block_shape, plan.trials)
         check_reach(layout, study.document, notes)
-        if not start_up:
+        if scans_ground:
             check_tied_paths(layout, study.cells, study.document, notes)
         _warn_of_slow_models(study, notes)
-        residents = None
+        residents = known.residents if known else None
         if study.census and layout.grid:
             residents = Residents.of(study.census, layout.grid, study.document, notes)
             # The job goes to every worker, and needs only the part of a table that lies in the area.
             study = replace(study, census=None)
-        surroundings_map = _checked_surroundings_map(study, layout, residents, notes)
+        surroundings_map = _checked_surroundings_map(study, layout, residents, notes, known)
         if surroundings_map:
             plan = planner.first_plan(len(surroundings_map.listed))
         start_up = start_up or StartUp.of(layout, notes.texts)
@@ -163,9 +174,14 @@ class Job:
         job.result_layout.check_axis_names()
         return job
 
+    def of_round(self, study: Study, files: Files) -> "Job":
+        """Return the job of one round of this job's search."""
+        return Job.prepare(study, files, is_round=True)
+
     def __getstate__(self) -> dict[str, Any]:
-        """Return what is sent to a worker, which has no use for the long list of all the path losses."""
-        return {name: value for name, value in vars(self).items() if name != "loss_sizes"}
+        """Return what is sent to a worker, which has no use for the list of all the path losses, or for the copies."""
+        state = {name: value for name, value in vars(self).items() if name != "loss_sizes"}
+        return state | {"study": replace(self.study, copies=Copies(), recalled=None)}
 
     @functools.cached_property
     def planner(self) -> Planner:
@@ -176,7 +192,7 @@ class Job:
         """Return this job on a store that was begun with `plan`."""
         return replace(self, plan=self.planner.extended(plan), identity=identity)
 
-    def solving(self, problem: Problem | None) -> "Job":
+    def solving(self, problem: Problem | None) -> Self:
         """Return this job as the scan of a search, or refuse a target that its result lacks."""
         if problem is None:
             return replace(self, problem=None, target=None)
@@ -196,17 +212,13 @@ class Job:
 
     @property
     def may_simulate(self) -> bool:
-        """Return whether the job may draw events, which a reanalysis may not."""
+        """Return whether the job samples, which one that rescores a store's tallies does not."""
         return True
 
     @property
     def may_be_reanalysed(self) -> bool:
-        """Return whether the store will keep tallies.
-
-        A reanalysis has none, and a search's later rounds are removed.
-        """
-        is_later_round = self.target is not None and self.problem is None
-        return self.may_simulate and not is_later_round
+        """Return whether the store will keep tallies. A search's later rounds are removed."""
+        return self.target is None or self.problem is not None
 
     def has_sampled_sums(self, cell: int) -> bool:  # noqa: ARG002
         """Return whether a cell's sums are those that were sampled. A run's are."""
@@ -397,13 +409,16 @@ def wanted_environments(study: Study, surroundings_map: SurroundingsMap | None) 
 
 
 def _checked_surroundings_map(
-    study: Study, layout: Layout, residents: Residents | None, notes: Notes
+    study: Study, layout: Layout, residents: Residents | None, notes: Notes, known: Known | None
 ) -> SurroundingsMap | None:
     """Return the kinds of surroundings that the study's maps give, if it has any. Refuse a kind that cannot be run."""
     maps = study.settings.maps
     if not maps:
         return None
-    surroundings_map = classify_pixels(layout, maps, residents.population if residents else None, study.document, notes)
+    surroundings_map = known.surroundings_map if known else None
+    if surroundings_map is None:
+        population = residents.population if residents else None
+        surroundings_map = classify_pixels(layout, maps, population, study.document, notes)
     check_surroundings(study.cells, study.document, maps, surroundings_map.listed, notes)
     extremes = extreme_surroundings(maps, surroundings_map.listed)
     check_whole_fields(study, layout, lambda cell: [in_surroundings(cell, maps, kind) for kind in extremes], notes)

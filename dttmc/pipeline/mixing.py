@@ -27,6 +27,7 @@ from dttmc.store.variables import OF_KIND, Variable, declaration_of
 from dttmc.study import blocks
 from dttmc.study.mixes import installation_names, parts_per_kind, shown_cell
 from dttmc.tally import blame
+from dttmc.tally.sets import ERRORS
 
 Totals = dict[str, Any]
 
@@ -167,7 +168,7 @@ def _people_maps(weights: Sequence[float], part_results: Sequence[Results]) -> R
 
 def _is_added(name: str) -> bool:
     """Return whether a mix's value is the sum of its parts', by their shares."""
-    declared = declaration_of(name)
+    declared = declaration_of(name.removesuffix(ERRORS))
     return declared.is_added if declared else name in _WORKING_COUNTS
 
 
@@ -198,7 +199,9 @@ def mixed_totals(job: Job, totals: Mapping[int, Totals]) -> dict[int, Totals]:
         of_mix = totals[first][_MIX] | {name: sum(own[name] for own in counts) for name in counts[0]}
         for kind, own_counts in zip(kinds, counts, strict=True):
             of_kind = totals[kind.start].get(_KIND, totals[kind.start]) | own_counts
-            beside = {OF_KIND + name: value for name, value in of_kind.items() if OF_KIND + name in held}
+            beside = {
+                OF_KIND + name: value for name, value in of_kind.items() if OF_KIND + name.removesuffix(ERRORS) in held
+            }
             beside |= {f"{OF_KIND}share": study.parts[kind.start].share} if installation_names(study.axes) else {}
             mixed_by_cell |= dict.fromkeys(kind, of_mix | beside)
     return mixed_by_cell

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from dttmc.analysis.scoring.estimates import BOUNDS, Results
+from dttmc.analysis.scoring.estimates import BOUNDS, Results, errors_by_component
 from dttmc.analysis.totals import area, multiplexes
 from dttmc.analysis.totals.multiplexes import TileOnAny, lost_share
 from dttmc.engine.streams import SHARED
@@ -164,6 +164,8 @@ def _sampled_sums(job: Job, tile: Window, block: int, lineups: Sequence[Lineup])
         _, places, own = np.intersect1d(inhabited, tally["pixel"].values, assume_unique=True, return_indices=True)
         for name in dataset.ON_ANY_CHANNEL:
             on_any[name].values[..., places, :] = tally[name].sel(cell=leads).values[..., own, :]
+        if "any_sets" in tally:
+            on_any["any_sets"].values[..., places, :, :] = tally["any_sets"].sel(cell=leads).values[..., own, :, :]
         weight, failed = (tally["sums"].values[:, :, own, dataset.SUMS.index(name)] for name in ("w", "ws"))
         p_i[..., places] = failed / np.where(weight > 0, weight, 1)
         if ceilings is not None:
@@ -180,6 +182,8 @@ def _sampled_losses(job: Job, lineup: Lineup, pixels: CellPixels, served: Floats
     p_i = sampled.p_i[np.searchsorted(sampled.cells, lineup.cells)].swapaxes(0, 1)
     by_channel = lost_share(scenario, shares, shares * p_i)
     sums, largest = (sampled.on_any[name].sel(cell=lineup.cells[0]).values for name in dataset.ON_ANY_CHANNEL)
+    by_set = sampled.on_any["any_sets"].sel(cell=lineup.cells[0]).values if "any_sets" in sampled.on_any else None
+    numbers = sampled.on_any["pixel"].values
     ceiling = None
     if sampled.ceilings is not None:
         ceiling = (shares * sampled.ceilings[np.searchsorted(sampled.cells, lineup.failing)]).sum(axis=0)
@@ -195,8 +199,9 @@ def _sampled_losses(job: Job, lineup: Lineup, pixels: CellPixels, served: Floats
             max_weight=1.0 if job.is_counting else 1 / (1 - TILTED_SHARE),
             ceiling=None if ceiling is None else ceiling[known],
             has_second=bool(lineup.failing_too),
+            errors=errors_by_component(None if by_set is None else by_set[selection][:, known], numbers[known]),
         )
-        results = {name: np.full(len(served[0]), np.nan) for name in estimated}
+        results = {name: np.full((len(served[0]), *own.shape[1:]), np.nan) for name, own in estimated.items()}
         for name, values in results.items():
             values[known] = estimated[name]
         all_results.append(results)

@@ -66,11 +66,12 @@ def clear_for_draft(files: Files, *, overwrite: bool, identity: str | None = Non
 
 @contextlib.contextmanager
 def drafting(
-    files: Files, *, overwrite: bool, identity: str | None = None, batch_job: str | None = None
+    files: Files, *, overwrite: bool, identity: str | None = None, batch_job: str | None = None, is_dear: bool = False
 ) -> Iterator[Draft]:
     """Yield a draft to write in, which takes the output's place if the block succeeds.
 
     If the block fails, a new draft is removed, but one of this `identity` that was there already is kept.
+    So is one that `is_dear`, unless the input was at fault.
     A store in memory needs none, since nobody sees it before it is finished.
     """
     if not files.is_kept:
@@ -80,8 +81,8 @@ def drafting(
         is_resumed = clear_for_draft(files, overwrite=overwrite, identity=identity)
         try:
             yield Draft(draft.of(files), claim, is_resumed)
-        except BaseException:
-            if not is_resumed:
+        except BaseException as error:
+            if not (is_resumed or (is_dear and not isinstance(error, InputError))):
                 with contextlib.suppress(OSError):
                     draft.discard(files)
                     files.remove(root.PROGRESS)

@@ -32,6 +32,7 @@ from dttmc.study.channels import channel_axis_index
 from dttmc.study.lineups import cells_kept_together
 from dttmc.study.study import Study
 from dttmc.tally.dataset import FIXED, TOTAL, Contents
+from dttmc.tally.sets import SETS, sets_for
 
 # A study beyond any of these is refused. A value is one pixel's result in one cell.
 MAX_CORE_HOURS = 100_000
@@ -286,6 +287,7 @@ class Planner:
             wide=is_wide,
             signals=has_signals,
             any_channel=has_lineups and not is_shared,
+            sets=SETS if is_shared else sets_for(self.pixels),
         )
 
     def _can_share_surroundings(self) -> bool:

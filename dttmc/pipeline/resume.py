@@ -161,7 +161,7 @@ def attrs_of(job: Job) -> dict[str, Any]:
         "input_checksums": json.dumps(dict(study.checksums), ensure_ascii=False),
         "model_editions": json.dumps(editions(study.cells), ensure_ascii=False),
         "derived": json.dumps(derived_values(study, job.layout), ensure_ascii=False),
-        "changeable_keys": changeable_keys(study, job.plan.contents) if job.may_be_reanalysed else [],
+        "changeable_keys": changeable_keys(study) if job.may_be_reanalysed else [],
         "warnings": list(job.warnings),
         "definition": study.record(),
         "identity": job.identity,

@@ -114,10 +114,12 @@ def _finish(job: Job, executor: Executor, progress: Progress, failures: dict[str
     advice = "Nothing is kept. A run that is given a store can be resumed."
     if job.files.is_kept:
         advice = f"What was finished is kept: {try_again()} to resume."
-    attempt(lambda: _go_through_stages(job, executor, progress, failures), advice)
+    attempt(lambda: go_through_stages(job, executor, progress, failures), advice)
 
 
-def _go_through_stages(job: Job, executor: Executor, progress: Progress, failures: dict[str, str]) -> None:
+def go_through_stages(job: Job, executor: Executor, progress: Progress, failures: dict[str, str]) -> None:
+    """Make a store that is laid out complete. `failures` is kept up to date with the chunks that fail."""
+
     def keep_workers() -> None:
         # Another round of a search may follow a reduction, so a batch system's workers should stay.
         progress.ahead = progress.total if job.problem else 0

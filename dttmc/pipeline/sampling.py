@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from dttmc.analysis.precision import accuracy_of
 from dttmc.coverage.interfering_ground import PixelGround
 from dttmc.coverage.layout import TILE_SIDE, Layout
-from dttmc.coverage.pixel_geometry import geometry_of
+from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
 from dttmc.engine.streams import SHARED
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.geo.window import Window
@@ -29,12 +30,18 @@ if TYPE_CHECKING:
 
 # The optional fields of `PixelInputs` that sampling a pixel needs.
 FOR_SAMPLING = (*FOR_SCORING, "server_azimuth_deg", "server_distance_km", "population")
+_ESTIMATE_PIXELS = 256
 
 
 def stream_of(layout: Layout, window: Window) -> int:
     """Return the random stream of pixels that are sampled for themselves. Each tile of a grid has its own."""
     tile = window.row // TILE_SIDE * math.ceil(layout.shape[1] / TILE_SIDE) + window.column // TILE_SIDE
     return 1 + (tile if layout.grid else 0)
+
+
+def pixels_for_estimates(layout: Layout) -> NDArray[np.int64]:
+    """Return the pixels that an estimate over the ground may use. They are the same whatever is served."""
+    return sampled_pixels(layout, _ESTIMATE_PIXELS)
 
 
 def with_geometry(
@@ -46,7 +53,7 @@ def with_geometry(
     """Return each cell's pixels with their geometry and their ground, if the interference depends on their places.
 
     The losses of sites are those `kept` in the store, or are worked out `fresh` for these pixels alone. `estimated`
-    ones are fresh, and level where the terrain has a gap.
+    ones are for some of `pixels_for_estimates`, and level where the terrain has a gap.
     """
     numbers = cell_pixels[0].number
     if not len(numbers) or not any(ground_choice.depends_on_place(job.study.cells[cell]) for cell in cells):
@@ -54,8 +61,9 @@ def with_geometry(
     # A grid's pixels are the same in every cell.
     sides = [job.layout.sides[0 if job.layout.grid else cell] for cell in cells]
     geometries = {side: geometry_of(job.layout, numbers, side) for side in set(sides)}
-    kept = job.kept_losses if paths == "kept" else None
-    grounds = {side: PixelGround(job.site_losses, side, numbers, kept, paths == "estimated") for side in geometries}
+    kept = None if paths == "fresh" else job.kept_losses
+    sample = pixels_for_estimates(job.layout) if paths == "estimated" else None
+    grounds = {side: PixelGround(job.site_losses, side, numbers, kept, sample) for side in geometries}
     return [
         replace(pixels, geometry=geometries[side], ground=grounds[side])
         for pixels, side in zip(cell_pixels, sides, strict=True)

@@ -31,7 +31,10 @@ from dttmc.schema.scenario import Scenario
 from dttmc.store.variables import MULTIPLEX, REGION, TRANSMITTER, PixelStatus, Variable
 from dttmc.study import blocks
 from dttmc.study.channels import CHANNEL
-from dttmc.tally import blame, dataset
+from dttmc.tally import blame, dataset, sets
+
+# The most pixels × cells whose own errors a result keeps.
+_MOST_ERRORS_KEPT = 100_000
 
 
 class SharedCurves(NamedTuple):
@@ -138,7 +141,9 @@ def with_further_events(
     best = []
     for even, further, has_more in zip(scores.even, all_further, trials > scores.trials, strict=True):
         if has_more.any():
-            merged = {name: np.where(has_more, values, even.get(name, np.nan)) for name, values in further.items()}
+            merged = {
+                name: np.where(has_more, own.T, np.transpose(even.get(name, np.nan))).T for name, own in further.items()
+            }
             best.append(even | merged)
         else:
             best.append(even)
@@ -212,6 +217,11 @@ def _decisive_loss(job: Job, scenario: Scenario) -> float | None:
     return None if job.target and not job.problem else limit_of(scenario)
 
 
+def _keeps_pixel_errors(job: Job) -> bool:
+    """Return whether the result keeps each pixel's errors, beside those of the totals."""
+    return job.plan.contents.sets == sets.SETS and job.layout.whole.size * len(job.study.cells) <= _MOST_ERRORS_KEPT
+
+
 def tile_totals(
     job: Job,
     tile: Window,
@@ -235,6 +245,9 @@ def tile_totals(
             counts_people=counts_people and cell_pixels[index].population is not None,
             independent_pixels=0 if job.plan.contents.shared else job.layout.whole.size,
         )
+        if _keeps_pixel_errors(job):
+            errors = {name: own for name, own in scores.best[index].items() if name.endswith(sets.ERRORS)}
+            part = replace(part, pixel_errors=(cell_pixels[index].number, errors))
         parts.append(replace(part, blame=scores.blame[scores.blame[:, 0] == cell]))
     return parts
 
@@ -294,6 +307,9 @@ def cell_totals(job: Job, scenario: Scenario, parts: Sequence[area.TileTotals]) 
         each_counts=isinstance(job.study.settings.pixels, Points),
     )
     totals |= over_area.cell_totals(scenario, job.measures, [part.measures for part in parts])
+    for numbers, errors in (part.pixel_errors for part in parts if part.pixel_errors):
+        for name, own in errors.items():
+            totals.setdefault(name, sets.unknown(job.layout.whole.size))[numbers] = own
     if job.ranked_sites:
         totals |= area.site_totals(scenario, [part.blame for part in parts if part.blame is not None], job.ranked_sites)
     if job.residents and parts[0].people is not None:

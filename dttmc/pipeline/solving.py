@@ -85,8 +85,8 @@ def _narrow(
                 _without(all_labels[family * family_size], added) | {problem.axis: value} for family, value in batch
             ]
             round_store = root.round_store(job.files, next(round_numbers))
-            round_job = Job.prepare(study_of_round(study, cases, keep), round_store, is_round=True)
-            round_job = replace(round_job, target=job.target, earlier_stores=(job.files,))
+            round_job = job.of_round(study_of_round(study, cases, keep), round_store)
+            round_job = replace(round_job, target=job.target, earlier_stores=(job.files, *job.earlier_stores))
             estimates = _target_estimates(round_job, problem, evaluate(round_job))
             estimates = estimates.reshape(len(batch), family_size, len(BOUNDS))
             for (family, value), of_family in zip(batch, estimates.tolist(), strict=True):

@@ -10,7 +10,7 @@ from dttmc.pipeline import resume
 from dttmc.pipeline.job import Job
 from dttmc.store import draft, root
 from dttmc.store.files import Files
-from dttmc.store.inputs import write_inputs
+from dttmc.store.inputs import write_copies, write_inputs
 from dttmc.study.inputs.recorded import Recorded
 
 # Unfinished work of less than this is taken for a slip, and gives way to the next command without --overwrite.
@@ -202,6 +202,8 @@ def _make_ready(job: Job, attrs: dict[str, Any] | None) -> None:
     else:
         job.arrays.write_metadata(job.coordinates(), attrs)
     write_inputs(job.files, Recorded.of(job.study.cells, job.study.networks, job.study.area).to_json())
+    if job.may_be_reanalysed:
+        write_copies(job.files, *job.study.copies.to_parts())
     if job.start_up:
         job.start_up.write(job.study, job.files)
     # Only a store that outlasts its run can be found damaged, or littered by a killed process.

@@ -23,8 +23,8 @@ class SiteList:
     `east` and `north` are longitude and latitude if `on_earth`, and otherwise km. The values from `power_dbm` to
     `frequency_mhz` are NaN where the group's own key applies, and a sector has at most one of the two powers.
     `row` is the line or row in the file. `site` numbers the distinct positions from 0, as they first occur.
-    `left_out` holds the lines or rows that were left out, by a phrase that says why. `before_border` is the list that
-    a border has thinned, so that every distance from it can use the same paths.
+    `left_out` holds the lines or rows that were left out, by a phrase that says why. `thinned_from` is a longer list
+    whose paths serve for this one: that before a border, or a store's. A store has kept those to `kept_radii_km`.
     """
 
     origin: TableName
@@ -41,7 +41,8 @@ class SiteList:
     names: NDArray[np.object_]
     operators: NDArray[np.object_]
     left_out: dict[str, tuple[int, ...]]
-    before_border: "SiteList | None" = None
+    thinned_from: "SiteList | None" = None
+    kept_radii_km: tuple[float, ...] = ()
     site: NDArray[np.int64] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -78,8 +79,8 @@ class SiteList:
 
     @property
     def whole(self) -> "SiteList":
-        """Return the list with any sectors that a border has left out."""
-        return self if self.before_border is None else self.before_border
+        """Return the list whose paths serve for this one."""
+        return self if self.thinned_from is None else self.thinned_from
 
     def where(self, sector: int) -> str:
         """Return a sector's place in the file, for a message."""

@@ -262,6 +262,12 @@ class Files:
                 retry_while_denied(path.unlink)
 
 
+def names_store(name: str | os.PathLike[str]) -> bool:
+    """Return whether something that may be a study's file or a store is a store."""
+    files = Files(name)
+    return not files.is_local or Path(files.location).is_dir() or files.location.lower().endswith((".zarr", ".zip"))
+
+
 class TemporaryFiles(Files):
     """A store in a new folder within `parent`, or the system's own. The folder is removed when this object is freed."""
 

@@ -85,6 +85,13 @@ class Document:
     objects: Mapping[str, Any] = field(default_factory=dict, compare=False)
     named_files: NamedFiles = field(default_factory=NamedFiles, compare=False)
 
+    def is_overridden(self, key: Key) -> bool:
+        """Return whether a key's value comes from an override, directly or through a sweep or a case."""
+        for prefix, origin in reversed(self.overlays):
+            if is_within(key, prefix):
+                return isinstance(origin, str) or self.is_overridden((*origin, *key[len(prefix) :]))
+        return False
+
     def place(self, key: Key, *, in_full: bool = False) -> str:
         """Return where a key was written, such as `study.yaml, line 7`.
 

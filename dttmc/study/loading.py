@@ -12,7 +12,7 @@ from dttmc.errors import InputError, shell_command, wording
 from dttmc.readers.position_checks import Region
 from dttmc.readers.text import read_text
 from dttmc.readers.workspace import is_workspace
-from dttmc.schema import deployment, ground_choice
+from dttmc.schema import deployment, functions, ground_choice
 from dttmc.schema.pixels import Grid, Points
 from dttmc.schema.propagation import plugin
 from dttmc.schema.scenario import Scenario, Settings, StudyFile
@@ -39,6 +39,8 @@ from dttmc.study.validation import validate, validate_given
 
 if TYPE_CHECKING:
     import shapely
+
+    from dttmc.study.inputs.recalled import Recalled
 
 MAX_BYTES = 5_000_000
 _TRIALS = ("trials",)
@@ -108,16 +110,33 @@ def reload_study(record: str, source: str, folder: Path) -> Study:
     return with_inputs(*amend_definition(json.dumps(content), source, (), notes, files), folder, notes, files)
 
 
+def load_amended(
+    record: str, source: str, overrides: Sequence[Override], files: InputFiles, recalled: "Recalled"
+) -> Study:
+    """Return the study that a store recorded, with overrides. What its files held is `recalled`, or among `files`."""
+    content = json.loads(record)
+    # The store has no code, but this process may still know a function by the name that the store gives it.
+    stand_ins = (value for _, value in walk(content["written"]) if functions.is_function(value))
+    known = {name: function for name in stand_ins if (function := functions.known_function(name))}
+    written = Document(content["written"], source, objects=known)
+    document = replace(apply_overrides(written, overrides, files.notes), named_files=named_files(files))
+    channels_mhz = channels.channels_mhz(document, files)
+    definition, documents = _define(document, channels_mhz, content["defaults"], files.notes, counts_filters=True)
+    check_moved_offsets(written, definition, documents)
+    definition = _with_recorded_names(definition, written, content["dimensions"])
+    return with_inputs(definition, documents, files.folder, files.notes, files, recalled)
+
+
 def load_changed(study: Study, document: Document) -> Study:
     """Return the study of a changed copy of `study.document`. The dimensions that they share keep their names."""
     notes = Notes()
     names = {axis.key: axis.name for axis in study.axes}
-    files = InputFiles(study.folder, notes)
+    files = InputFiles(study.folder, notes, study.copies if study.recalled else None)
     document = replace(document, named_files=named_files(files))
     channels_mhz = channels.channels_mhz(document, files)
     definition, documents = _define(document, channels_mhz, study.defaults, notes, counts_filters=study.counts_filters)
     axes = dimensions.with_dimension_names(definition.axes, [names.get(axis.key) for axis in definition.axes])
-    return with_inputs(replace(definition, axes=axes), documents, study.folder, notes, files)
+    return with_inputs(replace(definition, axes=axes), documents, study.folder, notes, files, study.recalled)
 
 
 def amend_definition(
@@ -154,10 +173,15 @@ def amend_definition(
         for topic, error in notes.refusals.items():
             if topic not in stored_notes.refusals:
                 raise error
-    swept = content["dimensions"][1:] if written.get(("cases",)) else content["dimensions"]
+    return _with_recorded_names(definition, written, content["dimensions"]), documents
+
+
+def _with_recorded_names(definition: Definition, written: Document, recorded: Sequence[str]) -> Definition:
+    """Return the definition with the names that a store gave to the dimensions of its `written` sweep."""
+    swept = recorded[1:] if written.get(("cases",)) else recorded
     names = dict(zip(written.get(("sweep",)) or (), swept, strict=False))
     axes = dimensions.with_dimension_names(definition.axes, [names.get(axis.name) for axis in definition.axes])
-    return replace(definition, axes=axes), documents
+    return replace(definition, axes=axes)
 
 
 def _define(
@@ -285,26 +309,37 @@ def _naming_cell(error: InputError, labels: str, base: Document) -> InputError:
 
 
 def with_inputs(
-    definition: Definition, documents: list[Document], folder: Path, notes: Notes, files: InputFiles | None = None
+    definition: Definition,
+    documents: list[Document],
+    folder: Path,
+    notes: Notes,
+    files: InputFiles | None = None,
+    recalled: "Recalled | None" = None,
 ) -> Study:
-    """Return the study with its files read. If `files` has read some already, those must not have changed since."""
+    """Return the study with its files read, but for what is `recalled` from a store.
+
+    If `files` has read some already, those must not have changed since.
+    """
     files = files or InputFiles(folder, notes)
     definition = replace(definition, cells=tuple(map(AntennaLoader(files).with_antennas, definition.cells, documents)))
     for cell, document in zip(definition.cells, documents, strict=True):
         rules.check_aim(cell, document, notes)
-    area = _read_area(definition, files)
+    area = recalled.recorded.area if recalled else _read_area(definition, files)
     region = region_of(definition, area)
     loader = NetworkLoader(files, notes, region)
     networks = tuple(
-        loader.network_of(cell, document) for cell, document in zip(definition.cells, documents, strict=True)
+        loader.network_of(cell, document, recalled.network_on_same_ground(cell) if recalled else None)
+        for cell, document in zip(definition.cells, documents, strict=True)
     )
     channels.check_one_channel_each(definition.axes, networks, definition.document)
-    if any(cell.wanted.raster for cell in definition.cells):
+    if any(cell.wanted.raster for cell in definition.cells) and (not recalled or recalled.reads_rasters):
         from dttmc.study.inputs.wanted_raster import with_wanted_rasters
 
         cells = with_wanted_rasters(definition.cells, documents, definition.settings.pixels, networks, files)
         definition = replace(definition, cells=cells)
-    if any(cell.wanted.terrain or cell.wanted.land for cell in definition.cells):
+    if recalled and all(map(recalled.has_grounds_of, definition.cells)):
+        definition = replace(definition, cells=tuple(map(recalled.with_grounds, definition.cells)))
+    elif any(cell.wanted.terrain or cell.wanted.land for cell in definition.cells):
         from dttmc.study.inputs.ground import GroundLoader
 
         grounds = GroundLoader(files, definition.settings.pixels, area, networks)
@@ -316,19 +351,19 @@ def with_inputs(
         sites = partial(with_sites, settings=definition.settings, loader=SiteLoader(files, notes, region), notes=notes)
         definition = replace(definition, cells=tuple(map(sites, definition.cells, documents, networks)))
         _check_listed_offsets(definition, documents)
-    if any(map(ground_choice.groups_over_ground, definition.cells)):
+    if any(not group.ground for cell in definition.cells for group in ground_choice.groups_over_ground(cell).values()):
         from dttmc.study.inputs.ground import GroundLoader
 
         grounds = GroundLoader(files, definition.settings.pixels, area, networks, interfering=definition.cells)
         definition = replace(definition, cells=tuple(map(grounds.with_interferers_ground, definition.cells, documents)))
     settings = definition.settings
-    if settings.maps and isinstance(settings.pixels, Grid):
+    if settings.maps and isinstance(settings.pixels, Grid) and not recalled:
         from dttmc.study.inputs.map_files import read_maps
 
         maps = read_maps(settings.maps, settings.pixels, area, networks, definition.document, files)
         definition = replace(definition, settings=settings.model_copy(update={"maps": maps}))
     census = None
-    if any(cell.analysis.population or cell.analysis.regions for cell in definition.cells):
+    if any(cell.analysis.population or cell.analysis.regions for cell in definition.cells) and not recalled:
         from dttmc.study.inputs.population import read_census
 
         census = read_census(definition.settings, definition.cells, documents, networks, area, files)
@@ -341,6 +376,8 @@ def with_inputs(
         census=census,
         checksums=files.checksums,
         warnings=files.without_folders(notes.texts),
+        copies=files.copies,
+        recalled=recalled,
     )
 
 

@@ -12,6 +12,7 @@ from dttmc.schema.scenario import Scenario, Settings
 from dttmc.study import installations, keys, migration, mixes, overview
 from dttmc.study.channels import channel_axis_index, on_each_channel
 from dttmc.study.document import Document, Key, dotted, walk
+from dttmc.study.inputs.copies import Copies
 from dttmc.study.inputs.transmitters import Network
 from dttmc.study.notes import Notes
 from dttmc.study.python_values import document_to_python
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     import shapely
 
     from dttmc.study.inputs.population import Census
+    from dttmc.study.inputs.recalled import Recalled
 
 
 @dataclass(frozen=True)
@@ -157,6 +159,7 @@ class Study(Definition):
     `folder` is where its relative paths start. `networks` holds each cell's TV transmitters, `area` the polygons of
     a grid, and `census` the people and regions. `checksums` are by the name that the study gives each file.
     `written` is `document` with the user's own KEYs in `sweep` and `cases`, which name the result's dimensions.
+    `copies` are for its store to keep. A study that was loaded from a store has what it `recalled` from there.
     """
 
     written: Document = field(repr=False)
@@ -166,6 +169,8 @@ class Study(Definition):
     census: "Census | None" = field(repr=False)
     checksums: Mapping[str, str] = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
+    copies: Copies = field(default_factory=Copies, repr=False, compare=False)
+    recalled: "Recalled | None" = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the study as new dicts and lists, with its overrides applied. `dttmc.load_study` takes them again.

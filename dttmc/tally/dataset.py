@@ -27,7 +27,7 @@ TERMS = ("ws", "wd")
 MOMENTS = ("w", "wt", "wt2", "w2")
 PAIR_MOMENTS = ("w", "w2", "w_fixed_mw", "w_added_mw")
 # The variables that merge by addition.
-ADDITIVE = ("sums", "any_sums", "histogram", "pairs", "ranges")
+ADDITIVE = ("sums", "any_sums", "sets", "any_sets", "set_histogram", "histogram", "pairs", "ranges")
 # What `sums` and `largest` are called for a failure on any of a lineup's channels. They are in its first cell.
 ON_ANY_CHANNEL = ("any_sums", "any_largest")
 # The channels that a home takes, and those of them that cover its pixel.
@@ -46,6 +46,7 @@ class Contents:
     `events` says that the events are kept, and `drawn` that some cell's wanted level has a random median or σ.
     With `signals`, kept events have the useful and the harmful sum of a network's signals.
     With `any_channel`, each pixel's events are also judged on all its channels together.
+    A pixel's events are dealt into so many `sets`, as `tally/sets.py` describes.
     """
 
     shared: bool
@@ -57,6 +58,7 @@ class Contents:
     surroundings: int = 1
     signals: bool = False
     any_channel: bool = False
+    sets: int = 0
 
     @property
     def bins(self) -> int:
@@ -77,6 +79,7 @@ class Contents:
         doubles = len(self.components) * (len(SUMS) + len(TERMS) + self.bins * len(MOMENTS))
         if self.any_channel:
             doubles += len(SELECTIONS) * len(self.components) * (len(SUMS) + len(TERMS))
+        doubles += len(self.components) * self.sets * (self.bins if self.shared else 2 + 4 * self.any_channel)
         if self.pairs:
             doubles += (PAIR_BINS + 2) ** 2 * len(PAIR_MOMENTS)
         singles = 0
@@ -107,10 +110,16 @@ def empty(contents: Contents, cells: Iterable[int], pixels: Iterable[int], event
         add("sums", ("cell", "component", "pixel", "sum"))
         coords["term"] = np.array(TERMS, object)
         add("largest", ("cell", "component", "pixel", "term"))
+    if contents.sets and contents.shared:
+        add("set_histogram", ("cell", "component", "pixel", "set", "bin"), set=contents.sets, bin=contents.bins)
+    elif contents.sets:
+        add("sets", ("cell", "component", "pixel", "set", "set_sum"), set=contents.sets, set_sum=2)
     if contents.any_channel:
         coords["selection"] = np.array(SELECTIONS, object)
         add("any_sums", ("cell", "selection", "component", "pixel", "sum"))
         add("any_largest", ("cell", "selection", "component", "pixel", "term"))
+        if contents.sets:
+            add("any_sets", ("cell", "selection", "component", "pixel", "set", "set_sum"), set=contents.sets, set_sum=2)
     if contents.lattice:
         coords["moment"] = np.array(MOMENTS, object)
         add("histogram", ("cell", "component", "pixel", "bin", "moment"), bin=contents.bins)

@@ -16,7 +16,7 @@ from dttmc.radio.network.reception import FailureCurves
 from dttmc.radio.receiver import Receiver, failure_probability
 from dttmc.radio.units import Floats, from_db
 from dttmc.radio.viewing import disruption_probability
-from dttmc.tally import sums
+from dttmc.tally import sets, sums
 from dttmc.tally.interval import Estimate
 
 # The variance, relative to its square, of a level that is uniform over one bin of the table of pairs.
@@ -92,7 +92,7 @@ class Bins:
 
     `w` and `w2` are the sums of the weights and of their squares. `least_mw` and `most_mw` bound each bin's events.
     `place` is their mean's place in the bin, from 0 to 1. Two levels, `upper_mw` with a share of `place` and `lower_mw`
-    with the rest, have the bin's mean and variance.
+    with the rest, have the bin's mean and variance. One pixel's bins may have their weights `by_set`, as (set, bin).
     """
 
     w: Floats
@@ -104,9 +104,10 @@ class Bins:
     upper_mw: Floats
     place: Floats
     step_db: float
+    by_set: Floats | None = None
 
     @classmethod
-    def of(cls, histogram: Floats, start_dbm: Floats, step_db: float) -> "Bins":
+    def of(cls, histogram: Floats, start_dbm: Floats, step_db: float, by_set: Floats | None = None) -> "Bins":
         """Return the bins of (pixel, slot, moment), less those that no pixel has used. `start_dbm` is (pixel)."""
         slots = np.flatnonzero(histogram[..., 0].any(axis=0))
         w, wt, wt2, w2 = np.moveaxis(histogram[:, slots], -1, 0)
@@ -127,7 +128,18 @@ class Bins:
         spread = np.minimum(np.sqrt(spread), 1 - _INSIDE)
         places = place, place - spread * place, place + spread * (1 - place)
         mean_mw, lower_mw, upper_mw = (np.where(is_over, np.inf, level_mw(t)) for t in places)
-        return cls(w, w2, mean_mw, least_mw, most_mw, lower_mw, upper_mw, place, step_db)
+        return cls(
+            w,
+            w2,
+            mean_mw,
+            least_mw,
+            most_mw,
+            lower_mw,
+            upper_mw,
+            place,
+            step_db,
+            None if by_set is None else by_set[:, slots],
+        )
 
     @property
     def typical_share(self) -> Floats:
@@ -141,6 +153,11 @@ def merged_bins(histogram: Floats, count: int) -> Floats:
     place = np.arange(count)
     moments = w, (wt + place * w) / count, (wt2 + 2 * place * wt + place**2 * w) / count**2, w2
     return np.concatenate([histogram[:, :1], np.stack(moments, axis=-1).sum(axis=2), histogram[:, -1:]], axis=1)
+
+
+def merged_sets(by_set: Floats, count: int) -> Floats:
+    """Return the weights of (set, slot), merged as by `merged_bins`."""
+    return np.hstack([by_set[:, :1], by_set[:, 1:-1].reshape(len(by_set), -1, count).sum(axis=-1), by_set[:, -1:]])
 
 
 class ScoredBins:
@@ -169,6 +186,11 @@ class ScoredBins:
         """Return each pixel's mean score, which is its p_I. `score_sums` is what `sums` returns."""
         mean = sums.mean(score_sums, max_weight).widened(*self.slack())
         return replace(mean, largest=self._largest(self.score - mean.value[:, None]))
+
+    def errors(self) -> sets.Errors | None:
+        """Return the errors of each pixel's mean score, if the bins have their sets."""
+        by_set = self.bins.by_set
+        return None if by_set is None else sets.errors_of(by_set.sum(axis=-1), self.score @ by_set.T)
 
     def _largest(self, influence: Floats) -> Floats:
         """Return the most that one event has moved a mean, given each bin's influence on it."""

@@ -278,19 +278,19 @@ def test_a_table_is_built_once_however_many_chunks_and_cells_use_it(load, monkey
 def test_count(random):
     rng = np.random.default_rng(3)
     level, margin, sigma = 10 * random(2), 2 * random(2) - 0.5, 3 * random(2)
-    deviate, counts = rng.standard_normal((2, EVENTS), f32), np.ones((2, 2))
-    tallies.count(level, margin, sigma, deviate, np.array([[0.3, 0.5, 2]] * 2, f32), 10, 1000, counts)
+    deviate, counts = rng.standard_normal((2, EVENTS), f32), np.zeros((2, 2, EVENTS), f32)
+    tallies.count(level, margin, sigma, deviate, np.array([[0.3, 0.5, 2]] * 2, f32), 10, 1000, *counts)
     x = margin + sigma * deviate.astype(float)
     fails = (x <= 0.3) | (level > 0.5 + 2 * (2 ** (x - 0.3) - 1))
     served, failed = (mask[:, 10:1000].sum(1) for mask in (x > 0, (x > 0) & fails))
-    assert counts.T.tolist() == [(1 + served).tolist(), (1 + failed).tolist()]
+    assert counts.sum(axis=-1).tolist() == [served.tolist(), failed.tolist()]
 
 
 def test_a_location_just_above_the_limit_survives_a_trace_of_interference():
-    deviate, counts = np.geomspace(1e-12, 1e-5, EVENTS).astype(f32)[None], np.zeros((1, 2))
+    deviate, counts = np.geomspace(1e-12, 1e-5, EVENTS).astype(f32)[None], np.zeros((2, 1, EVENTS), f32)
     trace, zero, one = (np.full_like(deviate, value) for value in (1e-20, 0, 1))
-    tallies.count(trace, zero, one, deviate, np.array([[0, 0, 1]], f32), 0, EVENTS, counts)
-    assert counts.tolist() == [[EVENTS, 0]]
+    tallies.count(trace, zero, one, deviate, np.array([[0, 0, 1]], f32), 0, EVENTS, *counts)
+    assert counts.sum(axis=-1).tolist() == [[EVENTS], [0]]
 
 
 def test_integrated_scores_keep_their_precision_down_to_the_faintest_interference(random):

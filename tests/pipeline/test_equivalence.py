@@ -4,7 +4,7 @@ import pytest
 import support
 from support import HANDSETS
 
-from dttmc.pipeline.equivalence import changeable_keys
+from dttmc.pipeline.equivalence import Unanswerable, change_of
 from dttmc.pipeline.job import Job
 from dttmc.store.files import Files
 
@@ -13,9 +13,7 @@ OWN_LINK = {"height_m": 30, "radius_km": 0.5, "propagation": {"model": "free_spa
 CONTROL = {"kind": "open_loop", "p0_dbm": -90, "alpha": 0.8, "resource_blocks": 10, "range_db": 60}
 LINK = {"link": {"power_dbm": 30, "height_m": 100, "radius_km": 5}, "propagation": {"model": "free_space"}}
 LIMITED = {"link": {"power_dbm": 0, "height_m": 100, "noise_limited": {}}, "propagation": {"model": "free_space"}}
-RECEIVER = {"criterion", "threshold_db", "noise_dbm", "sensitivity_dbm"}
-WANTED = {"sigma_db", "location_probability"}
-EVERY = {*RECEIVER, *WANTED, "power_dbm"}
+EVERY = {"threshold_db", "power_dbm"}
 
 
 @pytest.mark.parametrize(
@@ -30,20 +28,27 @@ EVERY = {*RECEIVER, *WANTED, "power_dbm"}
         ({"masts.link": OWN_LINK, "masts.power_control": CONTROL}, EVERY - {"power_dbm"}),
         # The attenuation is 3 dB + threshold + ratio; and threshold + level − sensitivity.
         ({"acs_db": None, "blocking_ratio_db": 40}, EVERY - {"threshold_db"}),
-        ({"acs_db": None, "blocking_level_dbm": -30}, EVERY - {"noise_dbm", "sensitivity_dbm"}),
+        ({"acs_db": None, "blocking_level_dbm": -30}, EVERY),
         # Where blocking is all there is, they only move it.
         ({"acs_db": None, "aclr_db": None, "blocking_level_dbm": -30, "mechanisms": ["blocking"]}, EVERY),
         ({"victim.intermodulation_db": 40, "masts.frequency_mhz": {"uniform": [700, 730]},
-          "aclr_db": [[10, 60], [40, 70]], "acs_db": [[10, 60], [40, 70]]}, {"criterion", *WANTED}),
-        ({"wanted.max_dbm": -60}, {"sensitivity_dbm", *WANTED}),
+          "aclr_db": [[10, 60], [40, 70]], "acs_db": [[10, 60], [40, 70]]}, set()),
+        ({"wanted.max_dbm": -60}, set()),
         ({"estimator": "counting", "keep": "sums"}, set()),
         ({"wanted": LINK}, set()),
         # The radius, and with it every drawn level, follows the receiver.
-        ({"wanted": LIMITED, "keep": "events"}, {"criterion", "power_dbm"}),
-        ({"wanted": LINK, "keep": "events"}, {*RECEIVER, "power_dbm"}),
+        ({"wanted": LIMITED, "keep": "events"}, {"power_dbm"}),
+        ({"wanted": LINK, "keep": "events"}, EVERY),
     ],
 )  # fmt: skip
-def test_keys_that_the_interference_depends_on_are_left_out(load, tmp_path, change, expected):
-    job = Job.prepare(load(support.study(interferers={"masts": MASTS}), change), Files(tmp_path / "none"))
-    keys = changeable_keys(job.study, job.plan.contents)
-    assert {key.rpartition(".")[2] for key in keys if not key.startswith("analysis.")} == expected
+def test_only_keys_that_move_every_event_alike_are_rescored(load, tmp_path, change, expected):
+    study = support.study(interferers={"masts": MASTS})
+    job = Job.prepare(load(study, change), Files(tmp_path / "none"))
+    for key, value in (("masts.power_dbm", -40), ("victim.threshold_db", 22)):
+        try:
+            is_rescored = bool(
+                change_of(load(study, change | {key: value}).cells[0], job.study.cells[0], job.plan.contents)
+            )
+        except Unanswerable:
+            is_rescored = False
+        assert is_rescored == (key.partition(".")[2] in expected)

@@ -245,7 +245,7 @@ def test_a_reanalysis_says_where_it_came_from(table1_store, tmp_path):
     found = sections(result)
     assert found["Verdict"][0].headline == "The limit is met in all 3 cells"
     facts = dict(rows(found["Running it again"], "The run"))
-    assert "limit" in facts["Changed without simulating"]
+    assert "limit" in facts["Changed, and rescored"]
     assert dttmc.open_result(table1_store).attrs["identity"][:16] in facts["Reanalysed from"]
 
 

@@ -85,7 +85,7 @@ def test_chunks_hold_what_keep_asks_for_and_plain_xarray_opens_them(run, tmp_pat
     with ZipStore(path, mode="r") as zipped:
         tally = xr.open_zarr(zipped, consolidated=False).load().squeeze()
     assert {"sums", "histogram", "weight"} & set(tally) == held
-    assert ("victim.threshold_db" in result.attrs["changeable_keys"]) == ("histogram" in held)
+    assert "victim.threshold_db" in result.attrs["changeable_keys"]
     if keep == "events":
         wanted_dbm = result.wanted_dbm.item() + 5.5 * tally.wanted_deviate.astype(float)
         served = wanted_dbm > -79

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from dttmc.event.pixel_inputs import WantedLevel
 from dttmc.event.wanted import wanted_distribution
@@ -13,12 +15,14 @@ from dttmc.radio.units import Floats
 from dttmc.radio.viewing import disruption_probability, probability_of_exactly
 from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
-from dttmc.tally import histogram, ranges, sums
+from dttmc.tally import histogram, ranges, sets, sums
 from dttmc.tally.histogram import Bins, Judge, ScoredBins
 from dttmc.tally.interval import FEW_EVENTS, Estimate
+from dttmc.tally.sets import ERRORS, Errors
 
 # Arrays of (pixel,), by name. An estimate comes with each of `BOUNDS`, and where the pixels were sampled for
-# themselves, with each of `FOR_TOTALS`, which sums over such pixels need.
+# themselves, with each of `FOR_TOTALS`, which sums over such pixels need. p_I and p_d also have their `ERRORS`, as
+# (pixel, set).
 Results = dict[str, Floats]
 BOUNDS = ("", "_low", "_high")
 FOR_TOTALS = ("_variance", "_unseen", "_bias")
@@ -108,7 +112,13 @@ class SharedInterference:
         """Return the interference in one cell's tally of one kind of surroundings, so many bins `merged` in one."""
         start_dbm, step_db = tally["start_dbm"].values, float(tally["step_db"])
         merged_histograms = (histogram.merged_bins(component, merged) for component in tally["histogram"].values)
-        components = tuple(Bins.of(component, start_dbm, merged * step_db) for component in merged_histograms)
+        by_set: list[Floats | None] = [None] * tally.sizes["component"]
+        if "set_histogram" in tally:
+            by_set = [histogram.merged_sets(own[0], merged) for own in tally["set_histogram"].values]
+        components = tuple(
+            Bins.of(own, start_dbm, merged * step_db, own_sets)
+            for own, own_sets in zip(merged_histograms, by_set, strict=True)
+        )
         pairs = None
         if "pairs" in tally:
             pairs = tally["pairs"].values[0]
@@ -134,7 +144,9 @@ class SharedInterference:
             component.mean(its_sums, self.max_weight) for component, its_sums in zip(scored, all_sums, strict=True)
         ]
         hidden = _HiddenErrors(scenario, judge, median_dbm, trials=all_sums[0][:, 0])
-        results = _p_i_and_p_d(scenario, means, all_sums, hidden, largest_gap)
+        results = _p_i_and_p_d(
+            scenario, means, all_sums, hidden, largest_gap, [component.errors() for component in scored]
+        )
         if has_household(scenario):
             results |= _household_results(hidden, scored[0], self.max_weight, results)
         return results
@@ -157,7 +169,8 @@ def results_from_sums(scenario: Scenario, tally: xr.Dataset, wanted: WantedLevel
         means = [mean.under(tally["ceiling"].values) for mean in means]
     trials, judge = all_sums[0][:, 0], judge_of(scenario, None if counting and not has_household(scenario) else wanted)
     hidden = _HiddenErrors(scenario, judge, wanted.median_dbm, trials)
-    results = _p_i_and_p_d(scenario, means, all_sums, None if counting else hidden, largest[-1, :, 1] / trials)
+    by_set = errors_by_component(tally["sets"].values if "sets" in tally else None, tally["pixel"].values)
+    results = _p_i_and_p_d(scenario, means, all_sums, None if counting else hidden, largest[-1, :, 1] / trials, by_set)
 
     slopes: dict[str, Floats | float] = {"p_i": 1.0, "p_d": _p_d_slope(means[0].value, independent_events(scenario))}
     rounding = 0.0 if counting else hidden.rounding(means[0], _LEVEL_ERROR_DB) + judge.error(means[0].value)
@@ -172,8 +185,18 @@ def results_from_sums(scenario: Scenario, tally: xr.Dataset, wanted: WantedLevel
     return results
 
 
+def errors_by_component(by_set: Floats | None, pixels: NDArray[np.int64]) -> list[Errors | None]:
+    """Return the errors of each component, from a tally's sets as (component, pixel, set, Σw or Σws)."""
+    return [None] if by_set is None else [sets.errors_of(own[..., 0], own[..., 1], pixels) for own in by_set]
+
+
 def results_of_scores(
-    scenario: Scenario, all_sums: Floats, largest: Floats, max_weight: float, ceiling: Floats | None
+    scenario: Scenario,
+    all_sums: Floats,
+    largest: Floats,
+    max_weight: float,
+    ceiling: Floats | None,
+    errors: Sequence[Errors | None] = (None,),
 ) -> Results:
     """Return p_I and any p_d from sums alone, as (component, pixel, sum or term). Each pixel needs an event.
 
@@ -183,7 +206,7 @@ def results_of_scores(
     if ceiling is not None:
         means = [mean.under(ceiling) for mean in means]
     trials = all_sums[0, :, 0]
-    results = _p_i_and_p_d(scenario, means, list(all_sums), None, largest[-1, :, 1] / trials)
+    results = _p_i_and_p_d(scenario, means, list(all_sums), None, largest[-1, :, 1] / trials, errors)
     for name in summed_probabilities(scenario):
         variance = results[name + "_variance"]
         results[name + "_bias"] = sums.bias(variance, max_weight, trials, is_removed=ceiling is not None)
@@ -193,7 +216,9 @@ def results_of_scores(
 
 def p_d_results(results: Results, events: float) -> Results:
     """Return p_d and its bounds from p_I's, for n `events`. p_d rises with p_I, so the interval carries over."""
-    return {"p_d" + suffix: disruption_probability(results["p_i" + suffix], events) for suffix in BOUNDS}
+    errors = results["p_i" + ERRORS] * _p_d_slope(results["p_i"], events).astype(np.float32)[:, None]
+    bounded = {"p_d" + suffix: disruption_probability(results["p_i" + suffix], events) for suffix in BOUNDS}
+    return bounded | {"p_d" + ERRORS: errors}
 
 
 def p_k_results(scenario: Scenario, results: Results) -> Results:
@@ -253,11 +278,13 @@ def _p_i_and_p_d(
     all_sums: list[Floats],
     hidden: _HiddenErrors | None,
     largest_gap: Floats | float,
+    errors: Sequence[Errors | None],
 ) -> Results:
-    """Return p_I and any p_d, from the mean score and the sums of the total and then of the fixed interferers."""
+    """Return p_I and any p_d. The sequences have an entry for the total, and then for any fixed interferers."""
     total = hidden.widen(means[0]) if hidden else means[0]
     results = _with_bounds("p_i", total.value, *total.bounds())
     results |= {"p_i_variance": total.variance, "p_i_unseen": total.unseen}
+    results["p_i" + ERRORS] = _with_bound(errors[0], total)
     results["effective_events"] = np.minimum(total.effective_events, 1 / total.unseen)
     if not has_p_d(scenario):
         return results
@@ -272,9 +299,21 @@ def _p_i_and_p_d(
             _, rarely_on = hidden.rare_switches()
             fixed = hidden.widen(fixed)
             moving = moving.widened(error, error + rarely_on)
+        # p_d is 1 - (1 - fixed) (1 - moving)ⁿ, and moving is (p_I - fixed) / (1 - fixed).
+        by_total = _p_d_slope(moving.value, events)[:, None] * results["p_i" + ERRORS]
+        by_fixed = ((events - 1) * (1 - moving.value) ** events)[:, None] * _with_bound(errors[-1], fixed)
+        results["p_d" + ERRORS] = sets.subtracted(by_total, by_fixed).astype(np.float32)
         return results | _mixed_p_d(fixed, moving, correlation, events)
     results["p_d_variance"] = total.variance * _p_d_slope(total.value, events) ** 2
     return results | p_d_results(results, events)
+
+
+def _with_bound(errors: Errors | None, mean: Estimate) -> Any:
+    """Return a mean's errors, with the bound on those that are not random."""
+    if errors is None:
+        return sets.unknown(len(mean.value))
+    errors[:, -1] = np.maximum(mean.below, mean.above)
+    return errors
 
 
 def _p_d_slope(p_i: Floats, events: float) -> Floats:

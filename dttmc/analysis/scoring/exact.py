@@ -12,6 +12,7 @@ from dttmc.schema import deployment
 from dttmc.schema.scenario import Scenario
 from dttmc.study.inputs.sites.sketch import with_sketched_sites
 from dttmc.tally.interval import FEW_EVENTS
+from dttmc.tally.sets import ERRORS, SETS
 
 # Stands for any pixel of a map, so that nothing which depends on the pixel is taken for a constant.
 ANY_PIXEL = PixelInputs.at_levels([0.0], geometry=PixelGeometry(np.zeros(1), np.zeros(1)))
@@ -38,6 +39,8 @@ def without_error(results: Results) -> Results:
     A probability of 0 or 1 is then its own bounds.
     """
     exact = {name: values for name, values in results.items() if not name.endswith(FOR_TOTALS)}
+    for name in [name for name in exact if name.endswith(ERRORS)]:
+        exact[name] = np.where(np.arange(exact[name].shape[1]) < SETS, 0, exact[name])
     for name in ("p_i", "p_d", "p_d_household", "p_k"):
         if name in exact:
             value, low, high = (exact[name + suffix] for suffix in BOUNDS)

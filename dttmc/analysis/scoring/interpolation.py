@@ -20,6 +20,7 @@ from dttmc.radio.receiver import Receiver
 from dttmc.radio.units import Floats, from_db, to_db
 from dttmc.schema.scenario import Scenario
 from dttmc.tally.histogram import Judge
+from dttmc.tally.sets import ERRORS, unknown
 
 # Up to this many different levels are each scored exactly; a map is interpolated.
 EXACT_LEVELS = 500
@@ -74,7 +75,7 @@ class LevelCurve:
 
     def _at_nodes(self, wanted: WantedLevel) -> Results:
         """Return those of the exact results that a table holds."""
-        derived = ["p_d" + suffix for suffix in estimates.BOUNDS] if self._derives_p_d else []
+        derived = ["p_d" + suffix for suffix in (*estimates.BOUNDS, ERRORS)] if self._derives_p_d else []
         return {
             name: values
             for name, values in self._exact(wanted).items()
@@ -119,7 +120,15 @@ class _LevelTable:
         self._is_smooth = sigma_db >= _NODES_PER_SIGMA * _LEAST_STEP_DB
         self._logs: Results = {}
         nodes = WantedLevel(np.arange(self._first_dbm, max(_TOP_DBM, served_dbm + 1), self._step_db))
-        for name, values in score(nodes).items():
+        # Each estimate's errors, as shares of it.
+        self._errors: Results = {}
+        at_nodes = score(nodes)
+        for name, values in at_nodes.items():
+            if name.endswith(ERRORS):
+                estimate = at_nodes[name.removesuffix(ERRORS)][:, None]
+                self._errors[name] = np.divide(values, estimate, out=np.zeros_like(values), where=estimate > 0)
+                self._errors[name][:, -1] += _CHORD_ERROR / 2 if self._is_smooth else _MOST_LOG_CHANGE / 2
+                continue
             margin = _CHORD_ERROR * (1 - values) * _side_of(name)
             self._logs[name] = np.log(np.maximum(values * (1 + margin), np.exp(_LOG_ZERO)))
 
@@ -138,6 +147,12 @@ class _LevelTable:
                 share = 1.0 if name.endswith("_low") else 0.0
             log = logs[node] + share * np.diff(logs)[node]
             results[name] = np.where(log > _LOG_ZERO + 1, np.exp(log), 0.0)
+        for name, shares in self._errors.items():
+            errors = np.diff(shares, axis=0)[node]
+            errors *= past_node.astype(np.float32)[:, None]
+            errors += shares[node]
+            errors *= results[name.removesuffix(ERRORS)].astype(np.float32)[:, None]
+            results[name] = errors
         if not self._is_smooth:
             is_rough |= np.abs(np.diff(self._logs["p_i"]))[node] > _MOST_LOG_CHANGE
         return results, is_rough
@@ -222,6 +237,8 @@ class _LevelAndNoiseTable:
             logs[name + "_low"] = np.minimum(logs[name + "_low"] - bend, logs[name]) - error
             logs[name + "_high"] = np.maximum(logs[name + "_high"] - bend, logs[name]) + error
         results = {name: _from_log(name, log) for name, log in logs.items()}
+        # This table is too coarse to tell how the errors of two cells differ.
+        results |= {name + ERRORS: unknown(len(step)).astype(float) for name in ("p_i", "p_d") if name in logs}
         return results, np.concatenate([square.is_rough for square in squares])[step]
 
     def _square(self, number: int) -> _Square:
@@ -233,6 +250,7 @@ class _LevelAndNoiseTable:
             served_dbm = np.broadcast_to(self._receiver.beside(existing_dbm).served_dbm, existing_dbm.shape)
             medians_dbm = margins_db[:, None] + served_dbm
             nodes = self._score(WantedLevel(medians_dbm.ravel(), np.tile(existing_dbm, _STEPS + 1)))
+            nodes = {name: values for name, values in nodes.items() if not name.endswith(ERRORS)}
             logs = {name: _to_log(name, values).reshape(medians_dbm.shape) for name, values in nodes.items()}
             self._squares[number] = self._fit_square(logs)
         return self._squares[number]

@@ -5,12 +5,14 @@ deviations are therefore added, and not their variances. That holds however they
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from dttmc.analysis.scoring.estimates import BOUNDS, FOR_TOTALS, Results
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.radio.units import Floats
+from dttmc.tally.sets import ERRORS
 
 _COUNTED_EVENTS = ("served_events", "failures")
 
@@ -39,8 +41,14 @@ def mixed_results(weights: Sequence[float], part_pixels: Sequence[PixelInputs], 
     def mean(values: Floats) -> Floats:
         return np.asarray(np.einsum("ij,ij->j", shares, values))
 
-    mixed = {}
+    mixed: dict[str, Any] = {}
     for name in dict.fromkeys(name for results in parts for name in results):
+        if name.endswith(ERRORS):
+            mixed[name] = sum(
+                np.where(known[:, None], share.astype(np.float32)[:, None] * results.get(name, np.nan), 0)
+                for share, known, results in zip(shares, is_known, parts, strict=True)
+            )
+            continue
         values = stacked(name)
         if name.endswith("_variance"):
             mixed[name] = mean(np.sqrt(values)) ** 2
@@ -66,4 +74,5 @@ def no_worse_over_time(results: Results, other: Results) -> Results:
     capped = {f"p_d{suffix}": np.minimum(results[f"p_d{suffix}"], other[f"p_d{suffix}"]) for suffix in BOUNDS}
     for name in results.keys() & other.keys() & {f"p_d{suffix}" for suffix in FOR_TOTALS}:
         capped[name] = np.where(is_lower, other[name], results[name])
+    capped["p_d" + ERRORS] = np.where(is_lower[:, None], other["p_d" + ERRORS], results["p_d" + ERRORS])
     return results | capped

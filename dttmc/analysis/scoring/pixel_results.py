@@ -1,6 +1,7 @@
 """The results of a tile's pixels, from shared surroundings or from their own tallies."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,8 +17,9 @@ from dttmc.analysis.scoring.estimates import (
 )
 from dttmc.analysis.scoring.interpolation import LevelCurve
 from dttmc.event.pixel_inputs import PixelInputs
+from dttmc.radio.units import Floats
 from dttmc.schema.scenario import Scenario
-from dttmc.tally import ranges
+from dttmc.tally import ranges, sets
 
 
 def shared_results(scenario: Scenario, pixels: PixelInputs, curve: LevelCurve) -> Results:
@@ -43,7 +45,7 @@ def by_surroundings(pixels: PixelInputs, score: Callable[[int, PixelInputs], Res
         where = np.flatnonzero(kinds == kind)
         for name, values in score(int(kind), pixels[where]).items():
             if name not in results:
-                results[name] = np.full(len(pixels), np.nan)
+                results[name] = _blank_like(values, len(pixels))
             results[name][where] = values
     return results
 
@@ -74,12 +76,18 @@ def sampled_results(
 def _blank_results(scenario: Scenario, size: int, *more_suffixes: str) -> Results:
     """Return NaN under the names that every tile of a cell holds, even one with no served pixel."""
     names = [name + suffix for name in summed_probabilities(scenario) for suffix in (*BOUNDS, *more_suffixes)]
-    return {name: np.full(size, np.nan) for name in (*names, "effective_events")}
+    errors: dict[str, Any] = {name + sets.ERRORS: sets.unknown(size) for name in summed_probabilities(scenario)}
+    return {name: np.full(size, np.nan) for name in (*names, "effective_events")} | errors
+
+
+def _blank_like(values: Floats, size: int) -> Floats:
+    """Return NaN for so many pixels, with any further dimension that the values have."""
+    return np.full((size, *values.shape[1:]), np.nan, values.dtype if values.ndim > 1 else float)
 
 
 def _fill_in(results: Results, where: NDArray[np.intp], estimates: Results) -> None:
     """Write the results of some pixels into a tile's. A new name is NaN in the other pixels."""
     for name, values in estimates.items():
         if name not in results:
-            results[name] = np.full(len(results["p_i"]), np.nan)
+            results[name] = _blank_like(values, len(results["p_i"]))
         results[name][where] = values

@@ -20,6 +20,7 @@ from dttmc.radio.viewing import COMPARABLE_P_D, allowed_probability
 from dttmc.schema.scenario import Scenario
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.tally import blame, interval
+from dttmc.tally.sets import ERRORS
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class TileTotals:
     people: people.TilePeople | None
     measures: over_area.TileMeasures
     blame: Floats | None = None
+    pixel_errors: tuple[NDArray[np.int64], Results] | None = None  # of a small map, with the pixels' numbers
 
 
 def loss_maps(
@@ -99,7 +101,9 @@ def tile_totals(
 
 def _probabilities_in(scenario: Scenario, results: Results, chosen: Mask) -> Results:
     """Return p_I and any p_d of the chosen pixels, with all that goes with them."""
-    names = [name + suffix for name in estimates.summed_probabilities(scenario) for suffix in (*BOUNDS, *FOR_TOTALS)]
+    names = [
+        name + suffix for name in estimates.summed_probabilities(scenario) for suffix in (*BOUNDS, *FOR_TOTALS, ERRORS)
+    ]
     return {name: results[name][chosen] for name in names if name in results}
 
 
@@ -140,19 +144,22 @@ def _covered_km2(scenario: Scenario, pixels: PixelInputs, results: Results, km2:
     return np.array([before_km2, after_km2, kept_km2(most_loss), kept_km2(least_loss) + unknown_km2])
 
 
-def cell_totals(scenario: Scenario, tiles: Sequence[TileTotals]) -> dict[str, float]:
+def cell_totals(scenario: Scenario, tiles: Sequence[TileTotals]) -> dict[str, Any]:
     """Return one cell's statistics of the edge and the area, from its tiles in their fixed order.
 
     With them come the counts of `served`, `few_events` and `incomparable` pixels, as in `TileTotals`.
     """
     bounded: dict[str, Iterable[float]] = {}
+    errors: dict[str, Floats] = {}
     edge = {key: np.concatenate([tile.edge[key] for tile in tiles]) for key in tiles[0].edge}
     edge_count = len(edge["p_i"])
     for name in tiles[0].area:
         events = estimates.independent_events(scenario) if name == "p_d" else 1.0
-        bounded[f"area_{name}"] = Means.joined([tile.area[name] for tile in tiles]).mean(events)
-        edge_mean = Means.joined([tile.edge_mean[name] for tile in tiles]).mean(events)
-        bounded[f"edge_{name}_mean"] = edge_mean
+        on_area = Means.joined([tile.area[name] for tile in tiles])
+        on_edge = Means.joined([tile.edge_mean[name] for tile in tiles])
+        bounded[f"area_{name}"], errors[f"area_{name}"] = on_area.mean(events), on_area.mean_errors()
+        edge_mean = on_edge.mean(events)
+        bounded[f"edge_{name}_mean"], errors[f"edge_{name}_mean"] = edge_mean, on_edge.mean_errors()
         if edge_count:
             value, high = edge[name], edge[name + "_high"]
             low, _ = verdict.simultaneous_bounds(scenario, edge, name, edge_count)
@@ -160,10 +167,16 @@ def cell_totals(scenario: Scenario, tiles: Sequence[TileTotals]) -> dict[str, fl
             # The largest is no less than the mean, which many pixels make far more precise.
             largest_low = min(np.fmax(edge_mean[1], low.max()), value.max())
             bounded[f"edge_{name}_max"] = value.max(), largest_low, high.max()
+            if verdict.has_one_order(edge):
+                errors[f"edge_{name}_max"] = edge[name + ERRORS][value.argmax()]
+                errors[f"edge_{name}_p95"] = edge[name + ERRORS][np.argsort(value)[round(0.95 * (edge_count - 1))]]
     covered_km2 = np.sum([tile.covered_km2 for tile in tiles], axis=0)
     bounded["covered_km2_after"] = tuple(covered_km2[1:])
 
-    totals = {name + suffix: value for name in bounded for suffix, value in zip(BOUNDS, bounded[name], strict=True)}
+    totals: dict[str, Any] = {
+        name + suffix: value for name in bounded for suffix, value in zip(BOUNDS, bounded[name], strict=True)
+    }
+    totals |= {name + ERRORS: own for name, own in errors.items()}
     limit = limit_of(scenario) if scenario.loss == "p_d" else None
     if limit is not None:
         totals["allowed_p_i"] = allowed_probability(limit, estimates.independent_events(scenario))

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from dttmc.analysis.scoring.estimates import BOUNDS
-from dttmc.analysis.totals.people import difference
 from dttmc.radio.units import Floats
 from dttmc.study.mixes import Part
+from dttmc.tally.sets import ERRORS, difference, subtracted
 
 # What a programme counts. Each is named as those who are lost are, with this word in place of "lost".
 FILTER_COUNTS = ("fitted", "cured", "harmed")
@@ -31,22 +31,25 @@ def filter_counts(lost: str, parts: Sequence[Part], totals: Sequence[Mapping[str
         part.outcome: np.array([own.get(lost + suffix, np.nan) for suffix in BOUNDS])
         for part, own in zip(parts, totals, strict=True)
     }
+    errors_in = {part.outcome: own.get(lost + ERRORS) for part, own in zip(parts, totals, strict=True)}
+
+    def only_in(outcome: str) -> Floats:
+        """Return those who are lost in one outcome and not in the other, as (value, low and high; …)."""
+        own, both = errors_in[outcome], errors_in["both"]
+        errors = None if own is None or both is None else subtracted(own, both)
+        return np.maximum(difference(lost_in[outcome], lost_in["both"], errors), 0)
+
     nobody = 0 * lost_in["untouched"]
     if kind.filter is None:
         fitted = cured = harmed = nobody
     else:
-        cured = _only_in(lost_in["untouched"], lost_in["both"])
+        cured = only_in("untouched")
         if kind.is_for_failing:
             fitted, harmed = lost_in["untouched"], nobody
         else:
             is_for_all = kind.filter.within_km is None
             fitted = nobody + totals[0][lost.replace("lost", "served")] if is_for_all else lost_in["offered"]
-            harmed = _only_in(lost_in["filtered"], lost_in["both"])
+            harmed = only_in("filtered")
     for word, counts in zip(FILTER_COUNTS, (fitted, cured, harmed), strict=True):
         for suffix, count in zip(BOUNDS, counts, strict=True):
             yield lost.replace("lost", word) + suffix, kind.share * kind.take_up * count
-
-
-def _only_in(lost: Floats, lost_in_both: Floats) -> Floats:
-    """Return those who are lost in one outcome and not in the other, as (value, low and high; …)."""
-    return np.maximum(difference(lost, lost_in_both), 0)

@@ -18,6 +18,7 @@ from dttmc.radio.units import Floats
 from dttmc.radio.viewing import disruption_probability
 from dttmc.schema.scenario import Scenario
 from dttmc.tally.interval import TAIL
+from dttmc.tally.sets import ERRORS, Errors
 
 # What each selection calls those who are served, and those who are lost.
 _SELECTIONS = (("served", "lost"), ("covered", "lost_covered"))
@@ -57,20 +58,24 @@ def sampled_results(
     max_weight: float,
     has_second: bool,
     ceiling: Floats | None,
+    errors: Sequence[Errors | None],
 ) -> Results:
     """Return p_I and any p_d of one selection, from the `any_sums` and `any_largest` of pixels that it serves.
 
     `channel_losses` is each selected channel's `lost_share`, as (channel, pixel). `has_second` is as for `_within`.
-    Where the run chose the effort, `ceiling` is the most of all the locations that can be lost.
+    Where the run chose the effort, `ceiling` is the most of all the locations that can be lost. `errors` are each
+    component's.
     """
     most = None if ceiling is None else ceiling / served
     among_served = sums / served[:, None] ** _SCORE_POWERS
-    results = estimates.results_of_scores(scenario, among_served, largest / served[:, None], max_weight, most)
+    errors = [None if own is None else (own / served[:, None]).astype(np.float32) for own in errors]
+    results = estimates.results_of_scores(scenario, among_served, largest / served[:, None], max_weight, most, errors)
     if scenario.loss == "p_d":
         # Eq. (9) draws a location afresh in every event, so by itself it need not keep within the channels' losses.
         kept = _within(results["p_d"], channel_losses / served, has_second=has_second)
         factor = np.divide(kept, results["p_d"], out=np.ones_like(kept), where=results["p_d"] > 0)
         results |= {f"p_d{suffix}": np.minimum(factor * results[f"p_d{suffix}"], 1) for suffix in BOUNDS}
+        results["p_d" + ERRORS] *= factor[:, None]
     return results
 
 
@@ -132,6 +137,7 @@ def totals_on_any(scenario: Scenario, tiles: Sequence[TileOnAny]) -> dict[str, A
             error = _jackknife_error(left_out)
             bounds = value, np.maximum(value - np.hypot(value - low, error), 0), value + np.hypot(high - value, error)
             totals[f"{prefix}population_{served}_any"] = counts[f"{prefix}population_served"]
+            totals[f"{prefix}population_{lost}_any{ERRORS}"] = counts[f"{prefix}population_lost{ERRORS}"]
             totals |= {
                 f"{prefix}population_{lost}_any{suffix}": own for suffix, own in zip(BOUNDS, bounds, strict=True)
             }

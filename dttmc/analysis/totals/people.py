@@ -12,6 +12,7 @@ from dttmc.analysis.scoring.estimates import BOUNDS, Results
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.radio.units import Floats
 from dttmc.schema.scenario import Scenario
+from dttmc.tally.sets import ERRORS, SETS, difference, subtracted
 
 # A pixel's label joins its region + 1, its server + 1, its multiplex + 1 and whether it is covered.
 # So one pass over the pixels serves all the totals.
@@ -77,12 +78,15 @@ def cell_totals(
         table[:, means.labels] = means.columns["residents"], means.columns["weight"], *means.sums(events)
         if not scenario.loss:
             table[2:] = np.nan
-        return {f"population_{name}": row[1:] for name, row in zip(names, table, strict=True)}
+        errors = np.zeros((count + 1, SETS + 1))
+        errors[means.labels] = means.columns["errors"]
+        by_name = {f"population_{name}": row[1:] for name, row in zip(names, table, strict=True)}
+        return by_name | {f"population_lost{ERRORS}": errors[1:]}
 
     def with_covered(labels: Labels, count: int) -> dict[str, Floats]:
         """Return the groups' totals, with the part of them that is in covered pixels."""
         covered = by_group(labels * is_covered, count)
-        lost = {f"population_lost_covered{suffix}": covered[f"population_lost{suffix}"] for suffix in BOUNDS}
+        lost = {f"population_lost_covered{suffix}": covered[f"population_lost{suffix}"] for suffix in (*BOUNDS, ERRORS)}
         return by_group(labels, count) | lost | {"population_covered": covered["population_served"]}
 
     region, server, multiplex, is_covered = np.unravel_index(joined.labels, _LABEL_SHAPE)
@@ -111,33 +115,24 @@ def recovered(totals: Mapping[str, Floats], axes: Sequence[int]) -> dict[str, Fl
     """Return for each axis of the sweep those lost at its first value, less those lost in each cell.
 
     The totals have the study's shape, and the answers one more dimension, for each of `axes`.
-
-    The cells share their draws, so their errors mostly cancel. How far is not known, so the interval joins them as
-    if they were independent (Zou and Donner's method), which errs on the wide side.
     """
     variables: dict[str, Floats] = {}
     for name in sorted(_LOST & totals.keys()):
         lost = np.array([totals[name + suffix] for suffix in BOUNDS])
-        by_axis = [_fewer_than_first(lost, axis + 1) for axis in axes]
+        by_axis = [_fewer_than_first(lost, totals.get(name + ERRORS), axis) for axis in axes]
         if by_axis:
             names = (name.replace("lost", "recovered") + suffix for suffix in BOUNDS)
             variables |= dict(zip(names, np.stack(by_axis, -1), strict=True))
     return variables
 
 
-def difference(first: Floats, second: Floats) -> Floats:
-    """Return one count less another, each as (value, low and high; …), as if their errors were independent."""
-    value = first[0] - second[0]
-    below = np.hypot(first[0] - first[1], second[2] - second[0])
-    above = np.hypot(first[2] - first[0], second[0] - second[1])
-    return np.array([value, value - below, value + above])
-
-
-def _fewer_than_first(lost: Floats, axis: int) -> Floats:
-    """Return the first cell along an axis, less each cell. Axis 0 holds the value, its low and its high."""
-    fewer = difference(lost.take([0], axis), lost)
+def _fewer_than_first(lost: Floats, errors: Floats | None, axis: int) -> Floats:
+    """Return the first cell along an axis, less each cell. Before the axes, `lost` has the value, its low and high."""
+    fewer = difference(
+        lost.take([0], axis + 1), lost, None if errors is None else subtracted(errors.take([0], axis), errors)
+    )
     # The first cell differs from itself by exactly 0, unless its loss is NaN.
-    np.moveaxis(fewer, axis, 0)[0] *= 0
+    np.moveaxis(fewer, axis + 1, 0)[0] *= 0
     return fewer
 
 

@@ -17,6 +17,7 @@ from dttmc.radio.viewing import disruption_probability
 from dttmc.schema.mixes import Mix
 from dttmc.schema.scenario import Scenario
 from dttmc.tally import interval
+from dttmc.tally.sets import ERRORS, unknown
 
 CONTENDERS = "contenders"
 
@@ -31,7 +32,7 @@ class TileVerdict:
 
     `over_limit` holds the `km2`, the `edge` pixels and any `population` whose loss exceeds the limit. `edge_count` is
     the number of all the edge pixels. `contenders` holds the numbers of the pixels that may lie on either side of the
-    decisive loss, and `contender_highs` their upper bounds.
+    decisive loss, and `contender_highs` their upper bounds. `worst_errors` are those of the worst pixels.
     """
 
     worst: dict[str, Floats]
@@ -39,6 +40,7 @@ class TileVerdict:
     edge_count: int
     contenders: NDArray[np.int64]
     contender_highs: Floats
+    worst_errors: dict[str, Floats]
 
 
 def tile_verdict(
@@ -50,7 +52,7 @@ def tile_verdict(
     is_edge = pixels.is_edge[judged]
     # A pixel that drew no served event has an unknown loss: none for the estimate, anything for the bounds.
     is_unknown = np.isnan(results["p_i"])
-    worst, over_limit = dict[str, Floats](), dict[str, Floats]()
+    worst, over_limit, worst_errors = dict[str, Floats](), dict[str, Floats](), dict[str, Floats]()
     contenders, contender_highs = np.zeros(0, np.int64), np.zeros(0)
     for name in estimates.summed_probabilities(scenario):
         least, most = simultaneous_bounds(scenario, results, name, weights.map_size)
@@ -60,6 +62,8 @@ def tile_verdict(
         worst[name] = np.array(
             [np.fmax.reduce(results[name], initial=np.nan), least.max(initial=0), high.max(initial=0)], float
         )
+        is_known_worst = judged.size and (weights.map_size == 1 or "p_i_variance" not in results)
+        worst_errors[name] = results[name + ERRORS][value.argmax()] if is_known_worst else unknown(1)[0].astype(float)
         if name != scenario.loss:
             continue
         if (limit := limit_of(scenario)) is not None:
@@ -71,7 +75,12 @@ def tile_verdict(
         if decisive_loss is not None:
             is_open = (least <= highest_passing(decisive_loss)) & (most > highest_passing(decisive_loss))
             contenders, contender_highs = pixels.number[judged][is_open], high[is_open]
-    return TileVerdict(worst, over_limit, int(is_edge.sum()), contenders, contender_highs)
+    return TileVerdict(worst, over_limit, int(is_edge.sum()), contenders, contender_highs, worst_errors)
+
+
+def has_one_order(results: Results) -> bool:
+    """Return whether chance has no part in which of some pixels is the worst, since they share their events."""
+    return "p_i_variance" not in results or len(results["p_i"]) == 1
 
 
 def cell_totals(
@@ -106,6 +115,9 @@ def cell_totals(
             count = max(_RUNNERS_UP * np.count_nonzero(highs > passing), _LEAST_SAMPLED)
             contenders = np.concatenate([tile.contenders for tile in tiles])[np.argsort(-highs, kind="stable")[:count]]
     totals = {name + suffix: value for name in bounded for suffix, value in zip(BOUNDS, bounded[name], strict=True)}
+    for name in tiles[0].worst:
+        worst_tile = tiles[np.nan_to_num([tile.worst[name][0] for tile in tiles], nan=-1).argmax()]
+        totals[f"worst_{name}{ERRORS}"] = worst_tile.worst_errors[name]
     return totals | {CONTENDERS: contenders}
 
 

@@ -27,29 +27,28 @@ def count(
     tolerance: Values,
     skip: int,
     end: int,
-    counts: NDArray[f64],
+    served: Values,
+    failed: Values,
 ) -> None:
-    """Add each pixel's served and failed events to counts[pixel], by BT.2136 eq. (2).
+    """Write 1 for each event that is served, and for each that is served and fails, by BT.2136 eq. (2).
 
     The wanted level is margin + σ z octaves above the served limit, an octave being a factor of 2 in power. A filter
     takes its loss off that, and what is left, x, tolerates an interference of base + slope (2**x - 1).
     tolerance[pixel] holds the filter's loss in octaves, and the base and the slope in mW.
     """
-    for pixel in range(counts.shape[0]):
+    for pixel in range(served.shape[0]):
         filter_loss, base_mw, slope_mw = tolerance[pixel, 0], tolerance[pixel, 1], tolerance[pixel, 2]
         levels, z = level_mw[pixel, skip:end], deviate[pixel, skip:end]
         medians, sigmas = margin[pixel, skip:end], sigma[pixel, skip:end]
-        served = failed = 0
+        is_served, has_failed = served[pixel, skip:end], failed[pixel, skip:end]
         for i in range(levels.size):
             above = medians[i] + sigmas[i] * z[i]
             x = above - filter_loss
             # Just above the limit 2**x - 1 rounds to 0, and any interference at all would then seem a failure.
             excess, tangent = exp2(x) - f32(1), x * f32(math.log(2))
             excess = excess if excess > tangent else tangent
-            served += above > f32(0)
-            failed += (above > f32(0)) & ((x <= f32(0)) | (levels[i] > base_mw + slope_mw * excess))
-        counts[pixel, 0] += served
-        counts[pixel, 1] += failed
+            is_served[i] = above > f32(0)
+            has_failed[i] = (above > f32(0)) & ((x <= f32(0)) | (levels[i] > base_mw + slope_mw * excess))
 
 
 @kernel

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from dttmc.event.draw_keys import Quantity, Role
 from dttmc.event.draws import Draws
 from dttmc.event.far_field import DrawnField

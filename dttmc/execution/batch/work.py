@@ -1,6 +1,7 @@
 """What a driver can be given to do: a run or a reanalysis. Everything else about their jobs is the same."""
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,8 @@ from dttmc.pipeline.job import Job
 from dttmc.pipeline.output import check_output
 from dttmc.pipeline.progress import Progress
 from dttmc.pipeline.reanalysis import run as reanalysis
-from dttmc.pipeline.reanalysis.job import Reanalysis
+from dttmc.pipeline.reanalysis.choice import job_for, search_for
+from dttmc.pipeline.reanalysis.from_store import FromStore
 from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.pipeline.store_action import prepare_store
 from dttmc.store.files import Files
@@ -59,22 +61,27 @@ class RunWork:
 
 @dataclass(frozen=True)
 class ReanalysisWork:
-    """A question to a store, with the methods of `RunWork`. `sets` and `sweeps` are its flags, as they were given."""
+    """A question to a store, with the methods of `RunWork`. The other fields are its flags, as they were given."""
 
-    job: Reanalysis
+    job: FromStore
     sets: list[str]
     sweeps: list[str]
+    search: list[Any]
 
     @classmethod
-    def of(cls, source: Files, sets: list[str], sweeps: list[str], files: Files) -> "ReanalysisWork":
+    def of(
+        cls, source: Files, sets: list[str], sweeps: list[str], files: Files, search: Sequence[Any] = ()
+    ) -> "ReanalysisWork":
         """Return the work that answers these flags into `files`."""
-        return cls(Reanalysis.of(SourceStore.open(source), parse_changes(sets, sweeps), files), sets, sweeps)
+        question = SourceStore.open(source), parse_changes(sets, sweeps), files
+        return cls(search_for(*question, *search) if search else job_for(*question), sets, sweeps, list(search))
 
     def record(self) -> dict[str, Any]:
         return {
             "source": self.job.source.files.location,
             "sets": self.sets,
             "sweeps": self.sweeps,
+            "search": self.search,
             "working_folder": str(Path.cwd()),
             "identity": self.job.identity,
         }
@@ -83,7 +90,7 @@ class ReanalysisWork:
     def restore(cls, record: dict[str, Any], files: Files) -> "ReanalysisWork":
         # The flags name their files from the folder in which they were given.
         with contextlib.chdir(record["working_folder"]):
-            work = cls.of(Files(record["source"]), record["sets"], record["sweeps"], files)
+            work = cls.of(Files(record["source"]), record["sets"], record["sweeps"], files, record["search"])
         if work.job.identity != record["identity"]:
             raise InputError(
                 f"{record['source']}, or a file that --set names, has changed since this question was submitted. "

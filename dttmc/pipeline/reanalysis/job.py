@@ -1,8 +1,6 @@
 """A question made ready to answer: a job whose coverage and tallies come from a store."""
 
 import functools
-import hashlib
-import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,10 +10,8 @@ import xarray as xr
 
 from dttmc.analysis.measures.requested import check as check_measures
 from dttmc.analysis.precision import Goal
-from dttmc.coverage import tile_coverage
 from dttmc.coverage.kept_losses import KeptLosses, ToKeep
 from dttmc.coverage.layout import TILE_SIDE, Layout
-from dttmc.coverage.wanted import Service
 from dttmc.errors import InputError
 from dttmc.event.pixel_inputs import LEAST_SERVED, PixelInputs, reaches_target
 from dttmc.event.wanted import wanted_distribution
@@ -23,13 +19,15 @@ from dttmc.geo.grid import Mask
 from dttmc.geo.window import Window
 from dttmc.pipeline import tasks
 from dttmc.pipeline.equivalence import has_same_wanted_side
-from dttmc.pipeline.job import Job, wanted_environments
+from dttmc.pipeline.job import wanted_environments
 from dttmc.pipeline.plan import CELLS_AT_ONCE, CHUNK_BYTES, Plan, Planner
 from dttmc.pipeline.reanalysis import pixels
+from dttmc.pipeline.reanalysis.from_store import FromStore, checksums_still_used, identity_of
 from dttmc.pipeline.reanalysis.mixes import origins_of_totals
 from dttmc.pipeline.reanalysis.question import Question, StoredCell
 from dttmc.pipeline.reanalysis.residents import StoredResidents, residents_of
 from dttmc.pipeline.reanalysis.source import SourceStore
+from dttmc.pipeline.reanalysis.stored_levels import StoredLevels, read_levels
 from dttmc.pipeline.reanalysis.stored_totals import StoredTotals, stored_sites
 from dttmc.pipeline.reanalysis.surroundings_map import StoredSurroundingsMap
 from dttmc.pipeline.reanalysis.tallies import StoredTallies
@@ -37,7 +35,6 @@ from dttmc.schema import deployment
 from dttmc.store import root
 from dttmc.store.files import Files
 from dttmc.study import blocks
-from dttmc.study.document import walk
 from dttmc.study.inputs.files import InputFiles, first_changed_file
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.lineups import cells_kept_together
@@ -46,17 +43,6 @@ from dttmc.study.study import Definition
 from dttmc.study.sweep import Override
 from dttmc.tally.rescoring import ABSOLUTE_ERROR, RELATIVE_ERROR
 
-# The stored variable behind each field of a `Service`.
-_SERVICE_VARIABLES = {
-    "level_dbm": "wanted_dbm",
-    "server": "server",
-    "distance_km": "server_distance_km",
-    "azimuth_deg": "server_azimuth_deg",
-    "existing_dbm": "co_channel_dbm",
-    "useful_dbm": "arrival_useful_dbm",
-    "harmful_dbm": "arrival_harmful_dbm",
-    "mast": "arrival_mast",
-}
 _TO_SERVER = ("server_distance_km", "server_azimuth_deg")
 # Roughly what it takes to read one chunk, and to score one pixel in one cell.
 _READ_CHUNK_S = 0.005
@@ -64,24 +50,26 @@ _SCORE_PIXEL_S = 2e-5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reanalysis(Job):
+class Reanalysis(FromStore):
     """A job whose coverage and tallies come from the `source` store. `files` is the new store.
 
-    `origins` holds the stored cell behind each cell, and `overrides` the changes as they were given.
+    `origins` holds the stored cell behind each cell.
     If it `recomputes_levels`, the transmitters' levels are worked out again, and not read.
     """
 
     residents: StoredResidents | None
-    source: SourceStore
     origins: tuple[StoredCell, ...]
-    overrides: dict[str, object]
     recomputes_levels: bool
 
     @classmethod
     def of(cls, source: SourceStore, overrides: Iterable[Override], files: Files) -> "Reanalysis":
         """Return the job that answers these overrides, or refuse them if the store cannot."""
         inputs = InputFiles(Path.cwd(), Notes())
-        question = Question.of(source, overrides, inputs)
+        return cls.of_question(source, Question.of(source, overrides, inputs), inputs, files)
+
+    @classmethod
+    def of_question(cls, source: SourceStore, question: Question, inputs: InputFiles, files: Files) -> "Reanalysis":
+        """Return the job that answers a question, whose own files were read through `inputs`."""
         origins = _with_one_scoring(question, source)
         recomputes_levels = pixels.must_recompute_levels(question, source)
         surroundings_map = StoredSurroundingsMap.of(source)
@@ -95,9 +83,8 @@ class Reanalysis(Job):
             raise InputError(f"{name} has changed since the run. Put it back, or give the new file another name.")
         plan = _with_new_blocks(source.plan, study, layout)
         check_measures(study, layout, source.plan.contents, plan.block_shape, plan.trials)
-        residents = residents_of(question, source, layout.grid, inputs)
-        study = replace(study, checksums=_checksums_still_used(question) | inputs.checksums)
-        facts = [source.attrs["identity"], study.record(), sorted(study.checksums.items())]
+        residents = residents_of(question.study, question.documents, source, layout.grid, inputs)
+        study = replace(study, checksums=checksums_still_used(source, study) | inputs.checksums)
         warnings = inputs.without_folders((*study.warnings, *inputs.notes.texts))
         return cls(
             study,
@@ -106,7 +93,7 @@ class Reanalysis(Job):
             (*source.attrs["warnings"], *warnings, *_method_warnings(source, origins)),
             files,
             residents=residents,
-            identity=hashlib.sha256(json.dumps(facts).encode()).hexdigest(),
+            identity=identity_of(source, study),
             surroundings_map=surroundings_map,
             earlier_stores=(source.files,),
             source=source,
@@ -139,7 +126,7 @@ class Reanalysis(Job):
 
     @property
     def may_simulate(self) -> bool:
-        """False: a reanalysis draws no events."""
+        """False: the tallies are the store's."""
         return False
 
     @property
@@ -167,7 +154,8 @@ class Reanalysis(Job):
             cell_pixels = super().pixel_inputs(window, cells, kept)
             self._check_same_servers(window, cells, cell_pixels)
         else:
-            cell_pixels = self._stored_pixels(window, cells)
+            origins = [StoredLevels(self.origins[cell].cell) for cell in cells]
+            cell_pixels = read_levels(self, self.source, window, cells, origins)
         if not self.plan.contents.shared:
             self._check_sampled(window, cells, cell_pixels)
         return cell_pixels
@@ -190,41 +178,6 @@ class Reanalysis(Job):
             judges_every_pixel = self.layout.kind in ("one", "points") or not self.study.cells[cell].wanted.is_map
             if (missing & (inputs.is_covered | judges_every_pixel)).any():
                 raise self.source.refusal("it would judge pixels that were not served, and so were never sampled")
-
-    def _stored_pixels(self, window: Window, cells: Sequence[int]) -> list[PixelInputs]:
-        """Return each cell's coverage of a tile, from the stored levels and the new receiver."""
-        source = self.source
-        stored = [self.origins[cell].cell for cell in cells]
-        # Whether a pixel is on the edge depends on its neighbours.
-        grown = window.grown(1)
-        held = {variable.field for variable in self.arrays.in_scopes("coverage")}
-        columns = {
-            field: source.read(name, grown, stored) for field, name in _SERVICE_VARIABLES.items() if name in held
-        }
-        # Fewer cells may have fewer transmitters.
-        numbers: dict[tuple[object, ...], int] = {
-            server: number for number, server in enumerate(tile_coverage.servers(self.layout))
-        }
-        server_attrs = source.result["server"].attrs
-        stored_servers = (
-            (name, *place) for name, place in zip(server_attrs["names"], server_attrs["positions"], strict=True)
-        )
-        # The last is for the pixels that have no server, whose number is -1.
-        renumber = np.array([*(numbers.get(server, -1) for server in stored_servers), -1], np.int32)
-        cell_pixels = []
-        for index, cell in enumerate(cells):
-            inside = ~np.isnan(columns["level_dbm"][index])
-            values = {
-                field: column[index][inside]
-                for field, column in columns.items()
-                if column[index].ndim == inside.ndim or self.study.cells[cell].has_arrivals
-            }
-            values["server"] = renumber[values["server"]]
-            service = Service.without_server(values["level_dbm"])._replace(**values)
-            cell_pixels.append(
-                tile_coverage.judge_service(self.layout, window, self.layout.sides[cell], service, inside)
-            )
-        return cell_pixels
 
     def unsampled(self, window: Window, cells: Sequence[int], cell_pixels: Sequence[PixelInputs]) -> list[Mask]:
         """Return, for each cell, the tile's pixels that are served now but were not in the stored cell."""
@@ -276,22 +229,6 @@ class _ReanalysisPlanner(Planner):
         """Return roughly how long it takes one core to read and score the stored chunks."""
         scored = 0 if plan.contents.shared else self.pixels * len(self.study.cells)
         return float(_READ_CHUNK_S * self._chunks + _SCORE_PIXEL_S * scored)
-
-
-def _checksums_still_used(question: Question) -> dict[str, str]:
-    """Return the stored checksums, less those of files that were replaced. A file's companions have its stem."""
-    checksums = question.before.checksums
-    old_stems, new_stems = (
-        {_stem(value) for _, value in walk(study.document.data) if isinstance(value, str)}
-        for study in (question.before, question.study)
-    )
-    stems = {name: _stem(name.removesuffix(".aux.xml").removesuffix(".msk")) for name in checksums}
-    return {name: checksum for name, checksum in checksums.items() if stems[name] not in old_stems - new_stems}
-
-
-def _stem(name: str) -> str:
-    """Return a name without its suffix. The stand-in of a caller's data has none."""
-    return name.rpartition(".")[0] or name
 
 
 def _with_one_scoring(question: Question, source: SourceStore) -> tuple[StoredCell, ...]:

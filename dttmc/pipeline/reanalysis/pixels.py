@@ -1,6 +1,6 @@
 """Where the pixels of a reanalysis are, and whether their wanted levels are read or worked out again."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -24,6 +24,7 @@ from dttmc.store.losses import StoredLosses
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.ground import GroundLoader
 from dttmc.study.inputs.recorded import Recorded
+from dttmc.study.inputs.transmitters import Network
 from dttmc.study.notes import Notes
 from dttmc.study.study import Study
 
@@ -66,13 +67,12 @@ def lay_out_as_stored(question: Question, source: SourceStore) -> tuple[Study, L
     study = replace(question.study, cells=cells)
     pixels = study.settings.pixels
     if pixels is None or isinstance(pixels, Grid):
-        _check_grid(question, source)
+        check_grid(question.study, question.before.networks, source)
         return study, lay_out(study)
     sides = sides_of(study)
     on_earth = Earth.names[0] in source.result.variables
-    listed = {
-        side: (east, north) for side, (east, north) in zip(sides, _stored_positions(question, source), strict=True)
-    }
+    positions = stored_positions(source, [origin.cell for origin in question.origins])
+    listed = {side: (east, north) for side, (east, north) in zip(sides, positions, strict=True)}
     return study, Layout(pixels.kind, (1, source.result.sizes["pixel"]), on_earth, sides, None, listed)
 
 
@@ -86,10 +86,10 @@ def lay_out_afresh(
     check_wanted_model(question, source)
     on_record = _over_recorded_ground(question, source, environments)
     study = on_record or _with_terrain(question, source, files)
-    _check_grid(question, source)
+    check_grid(question.study, question.before.networks, source)
     layout = with_stored_links(lay_out(study), question, source)
     if layout.position_names:
-        stored = _stored_positions(question, source)
+        stored = stored_positions(source, [origin.cell for origin in question.origins])
         if layout.shape[1] != stored.shape[-1]:
             raise source.refusal("the pixels lie about the transmitters, and would be others")
         listed = np.array([layout.listed[side] for side in layout.sides])
@@ -99,6 +99,8 @@ def lay_out_afresh(
     notes = Notes(is_recorded=study.defaults == 1 and _terrain_keys(study) <= _terrain_keys(question.before))
     if not on_record:
         check_ground(layout, study.document, notes)
+    if rasters := [cell.wanted.raster for cell in study.cells if cell.wanted.raster]:
+        raise source.refusal(f"it needs {rasters[0].file} again, which a store does not keep")
     check_reach(layout, study.document, files.notes)
     return replace(study, warnings=(*study.warnings, *notes.texts)), layout
 
@@ -152,22 +154,19 @@ def _with_terrain(question: Question, source: SourceStore, files: InputFiles) ->
         ) from None
 
 
-def _stored_positions(question: Question, source: SourceStore) -> np.typing.NDArray[np.float64]:
+def stored_positions(source: SourceStore, cells: Sequence[int]) -> np.typing.NDArray[np.float64]:
     """Return the positions of listed pixels, as (cell, east or north, pixel)."""
     names = Earth.names if Earth.names[0] in source.result.variables else Plane.names
     whole = Window(0, 0, 1, source.result.sizes["pixel"])
-    cells = [origin.cell for origin in question.origins]
     return np.concatenate([source.read(name, whole, cells) for name in names], axis=1)
 
 
-def _check_grid(question: Question, source: SourceStore) -> None:
+def check_grid(study: Study, stored_networks: Iterable[Network | None], source: SourceStore) -> None:
     """Refuse other transmitters for a grid that has no area, and so lies about them."""
 
-    def transmitter_positions(study: Study) -> set[tuple[float, float]]:
-        return {
-            transmitter.position for network in set(study.networks) if network for transmitter in network.transmitters
-        }
+    def centres(networks: Iterable[Network | None]) -> set[tuple[float, float]]:
+        return {own.position for network in set(networks) if network for own in network.transmitters if own.serves}
 
-    is_about_transmitters = isinstance(question.study.settings.pixels, Grid) and question.study.area is None
-    if is_about_transmitters and transmitter_positions(question.study) != transmitter_positions(question.before):
+    is_about_transmitters = isinstance(study.settings.pixels, Grid) and study.area is None
+    if is_about_transmitters and centres(study.networks) != centres(stored_networks):
         raise source.refusal("the pixels lie about the transmitters, and would be others")

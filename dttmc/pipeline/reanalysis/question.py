@@ -21,7 +21,7 @@ from dttmc.schema.propagation import plugin
 from dttmc.schema.scenario import Scenario
 from dttmc.store.inputs import read_inputs
 from dttmc.study import channels, loading
-from dttmc.study.document import Document, Key, dotted, is_within
+from dttmc.study.document import Document, Key, dotted
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.mast_heights import depends_on_terrain
 from dttmc.study.inputs.recorded import Recorded
@@ -57,9 +57,16 @@ class Question:
     overrides: tuple[Override, ...]
 
     @classmethod
-    def of(cls, source: SourceStore, overrides: Iterable[Override], files: InputFiles) -> "Question":
-        """Return the question that the overrides ask, or refuse it if some cell cannot be answered."""
+    def of(
+        cls, source: SourceStore, overrides: Iterable[Override], files: InputFiles, *, may_leave_out: bool = True
+    ) -> "Question":
+        """Return the question that the overrides ask, or refuse it if some cell cannot be answered.
+
+        If it `may_leave_out` those who fit a filter, it does so where the tallies do not give them.
+        """
         overrides = tuple(overrides)
+        if not may_leave_out:
+            return cls._of(source, overrides, files, counts_filters=True)
         if not any(part.filter for part in source.study.parts):
             return cls._of(source, overrides, files, counts_filters=False)
         try:
@@ -114,12 +121,12 @@ class Question:
 
     def overrides_key(self, key: Key) -> bool:
         """Return whether an override sets a key. A file that one names is read again, since it may have changed."""
-        return _is_overridden(self.documents[0], key)
+        return self.documents[0].is_overridden(key)
 
 
 def _needs_list_again(cell: Scenario, old: Scenario, network: Network | None, document: Document) -> bool:
     """Return whether the transmitters have changed, or the ground that their heights were worked out from."""
-    if cell.wanted.transmitters != old.wanted.transmitters or _is_overridden(document, _TRANSMITTER_FILE):
+    if cell.wanted.transmitters != old.wanted.transmitters or document.is_overridden(_TRANSMITTER_FILE):
         return True
     has_new_ground = _has_new_ground(cell, old, document)
     return has_new_ground and network is not None and any(map(depends_on_terrain, network.transmitters))
@@ -127,7 +134,7 @@ def _needs_list_again(cell: Scenario, old: Scenario, network: Network | None, do
 
 def _has_new_ground(cell: Scenario, old: Scenario, document: Document) -> bool:
     return (cell.wanted.terrain, cell.wanted.land) != (old.wanted.terrain, old.wanted.land) or any(
-        _is_overridden(document, ("wanted", name, "file")) for name in ("terrain", "land")
+        document.is_overridden(("wanted", name, "file")) for name in ("terrain", "land")
     )
 
 
@@ -139,14 +146,6 @@ def _transmitter_rows(cell: Scenario) -> object:
     else:
         rows = transmitters.file, transmitters.sheet, transmitters.columns, transmitters.where
     return rows, cell.wanted.co_channel
-
-
-def _is_overridden(document: Document, key: Key) -> bool:
-    """Return whether a key's value comes from an override, directly or through a sweep or a case."""
-    for prefix, origin in reversed(document.overlays):
-        if is_within(key, prefix):
-            return isinstance(origin, str) or _is_overridden(document, (*origin, *key[len(prefix) :]))
-    return False
 
 
 def _warn_of_unused_power(new: Scenario, old: Scenario, document: Document, notes: Notes) -> None:
@@ -179,7 +178,7 @@ def _check_settings(definition: Definition, source: SourceStore) -> None:
     for name, value in definition.settings:
         if name not in _CHANGEABLE_SETTINGS and value != getattr(source.study.settings, name):
             raise definition.document.error(
-                (name,), f"decides what is sampled, and `analyse` never simulates. Give it to {entry_point('run')}."
+                (name,), f"decides what is sampled, and this store cannot be replayed. Give it to {entry_point('run')}."
             )
     if channels.has_all_channels(source.study.document) and not channels.has_all_channels(definition.document):
         raise source.refusal("it chose each pixel's transmitter for all channels together, and not for one alone")
@@ -271,7 +270,7 @@ def _refusal(keys: list[Key], cause: Unanswerable, document: Document, source: S
     else:
         remedy = f"Give the change to {entry_point('run')}; a sweep there answers several values on the same draws."
     message = f"{source.files.location} cannot answer for another {', '.join(names)}: {cause}. {remedy}"
-    place = next((document.place(key) for key in acting if _is_overridden(document, key)), "")
+    place = next((document.place(key) for key in acting if document.is_overridden(key)), "")
     return InputError(f"{place}: {message}" if place else message)
 
 

@@ -1,5 +1,6 @@
 """The people and regions of a reanalysis: each from the store, unless another file is given."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,12 +11,13 @@ from dttmc.geo.grid import PixelGrid
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
 from dttmc.pipeline.equivalence import follows_people
-from dttmc.pipeline.reanalysis.question import Question
 from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.store.variables import REGION
+from dttmc.study.document import Document
 from dttmc.study.inputs import population
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.population import POPULATION, REGIONS, Census, RegionMap
+from dttmc.study.study import Definition, Study
 
 
 @dataclass(frozen=True)
@@ -41,22 +43,26 @@ class StoredResidents(Residents):
         return super().region_index(tile)
 
 
+def has_stored_people(study: Definition, document: Document, source: SourceStore) -> bool:
+    """Return whether a study counts the people that the store does, if any. `document` is its first cell's."""
+    is_same = population.counting_keys(study.cells[0]) == population.counting_keys(source.study.cells[0])
+    return is_same and not document.is_overridden((*POPULATION, "file"))
+
+
 def residents_of(
-    question: Question, source: SourceStore, grid: PixelGrid | None, files: InputFiles
+    study: Study, documents: Sequence[Document], source: SourceStore, grid: PixelGrid | None, files: InputFiles
 ) -> StoredResidents | None:
     """Return the people and regions of a question, or None if its study has neither."""
-    study, result = question.study, source.result
+    result = source.result
     if not any(cell.analysis.population or cell.analysis.regions for cell in study.cells):
         return None
-    population.check_census(study.settings, study.cells, question.documents)
+    population.check_census(study.settings, study.cells, documents)
     assert grid
     new, old = study.cells[0], source.study.cells[0]
-    document = question.documents[0]
+    document = documents[0]
     stored = []
 
-    if population.counting_keys(new) == population.counting_keys(old) and not question.overrides_key(
-        (*POPULATION, "file")
-    ):
+    if has_stored_people(study, document, source):
         people_in_file = float(result["population_total"].values.flat[0] + result["population_outside"].values)
         residents = Residents(grid, None, None, people_in_file)  # type: ignore[arg-type]
         stored.append("population")
@@ -66,7 +72,7 @@ def residents_of(
         counts = population.read_counts(new, document, study.settings, study.networks, study.area, files)
         residents = Residents.of(Census(counts, None), grid, document, files.notes)
     if new.analysis.regions:
-        if new.analysis.regions == old.analysis.regions and not question.overrides_key((*REGIONS, "file")):
+        if new.analysis.regions == old.analysis.regions and not document.is_overridden((*REGIONS, "file")):
             regions = RegionMap(grid.crs, dict.fromkeys(map(str, result[REGION].values)))  # type: ignore[arg-type]
             stored.append("region_index")
         else:

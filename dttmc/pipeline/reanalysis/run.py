@@ -13,16 +13,19 @@ from dttmc.pipeline.executor import Executor, Workers
 from dttmc.pipeline.output import check_output, clear_for_draft, drafting, holds_draft
 from dttmc.pipeline.progress import Progress
 from dttmc.pipeline.reanalysis.editions import with_stored_editions
+from dttmc.pipeline.reanalysis.from_store import FromStore
 from dttmc.pipeline.reanalysis.job import Reanalysis
+from dttmc.pipeline.reanalysis.replay import Replay
 from dttmc.pipeline.reanalysis.stages import ReanalysisStages
+from dttmc.pipeline.run import go_through_stages
 from dttmc.pipeline.supervision import StatusLog, attempt
 from dttmc.store import draft, root
-from dttmc.store.files import Files
+from dttmc.store.files import Files, for_each_file
 from dttmc.store.pinned import pinned
 
 
 def analyse(
-    job: Reanalysis,
+    job: FromStore,
     where: contextlib.AbstractContextManager[Workers],
     progress: Progress,
     *,
@@ -34,11 +37,14 @@ def analyse(
     A draft of the same question is resumed. `batch_job` is the number of the batch job that this process is.
     """
     check_output(job.files, job.source.files, overwrite=overwrite)
+    progress.tell(_what_is_done(job))
     with (
         where as workers,
         workers.sharing(pinned(job.source.files).store, is_written=False),
         workers.sharing(job.files, is_written=True),
-        drafting(job.files, overwrite=overwrite, identity=job.identity, batch_job=batch_job) as (files, claim, resumes),
+        drafting(
+            job.files, overwrite=overwrite, identity=job.identity, batch_job=batch_job, is_dear=job.may_simulate
+        ) as (files, claim, resumes),
     ):
         _check_workers_see(workers, job.source.files, files)
         log = StatusLog(job.files, progress, claim) if claim else None
@@ -49,21 +55,22 @@ def analyse(
             job.arrays.create(job.coordinates(), _attrs_of(job))
         with log.closing() if log else contextlib.nullcontext():
             executor = workers.executor(job, progress, log.heartbeat if log else None)
-            attempt(lambda: _go_through_stages(job, executor, progress), f"{try_again().capitalize()}.")
+            failures = log.failures if log else {}
+            attempt(lambda: _answer(job, executor, progress, failures), f"{try_again().capitalize()}.")
         attrs = root.require_attrs(files)
     # The stored study's warnings stay on record, but its run has issued them already.
     for text in (*job.warnings[len(job.source.attrs["warnings"]) :], *attrs["result_warnings"]):
         warn(text)
 
 
-def lay_out_draft(job: Reanalysis, *, overwrite: bool) -> None:
+def lay_out_draft(job: FromStore, *, overwrite: bool) -> None:
     """Begin the draft that `analyse` will resume, unless it is begun already. The caller holds the store's claim."""
     if not clear_for_draft(job.files, overwrite=overwrite, identity=job.identity):
         job = replace(job, files=draft.of(job.files))
         job.arrays.create(job.coordinates(), _attrs_of(job))
 
 
-def require_begun(job: Reanalysis) -> None:
+def require_begun(job: FromStore) -> None:
     """Refuse a store that holds neither this question's draft nor its answer."""
     answered = root.read_attrs(draft.current_files(job.files)) or {}
     if not holds_draft(job.files, job.identity) and answered.get("identity") != job.identity:
@@ -73,7 +80,31 @@ def require_begun(job: Reanalysis) -> None:
         )
 
 
-def _go_through_stages(job: Reanalysis, executor: Executor, progress: Progress) -> None:
+def _what_is_done(job: FromStore) -> str:
+    """Return how a question will be answered, and what that will cost."""
+    seconds = job.planner.core_seconds(job.plan)
+    cost = f"{seconds / 3600:,.1f} core-hours" if seconds > 3600 else f"{max(seconds, 1):,.0f} s of one core"
+    if not isinstance(job, Replay):
+        return f"Rescoring the stored tallies, with nothing to sample: about {cost}."
+    done = ["sampling"] if all(job.levels) or not job.study.cells[0].wanted.is_map else ["coverage", "sampling"]
+    if not job.has_all_losses():
+        done.insert(0, "some path losses")
+    return f"Replaying the run's draws, with {' and '.join(done)} done again: up to about {cost}."
+
+
+def _answer(job: FromStore, executor: Executor, progress: Progress, failures: dict[str, str]) -> None:
+    if isinstance(job, Reanalysis):
+        _rescore(job, executor, progress)
+    else:
+        go_through_stages(job, executor, progress, failures)
+        for_each_file(job.chunks.remove, job.chunks.names())
+        root.update_attrs(job.files, chunks=0)
+    # Nothing goes on from a reanalysis, so it keeps no tallies and no path losses.
+    job.kept_losses.clear()
+    root.write_spare(job.files)
+
+
+def _rescore(job: Reanalysis, executor: Executor, progress: Progress) -> None:
     stages = ReanalysisStages(job, executor, progress)
     stages.keep_losses()
     stages.cover()
@@ -82,13 +113,10 @@ def _go_through_stages(job: Reanalysis, executor: Executor, progress: Progress) 
     warnings = job.stored_totals.add_to(totals)
     if unsampled:
         warnings.append(_unsampled_warning(job, unsampled))
-    # Nothing goes on from a reanalysis, so it keeps no path losses.
-    job.kept_losses.clear()
     complete_store(job, totals, warnings)
-    root.write_spare(job.files)
 
 
-def _attrs_of(job: Reanalysis) -> dict[str, Any]:
+def _attrs_of(job: FromStore) -> dict[str, Any]:
     """Return the new store's attributes, which say where it came from and that it holds no tallies."""
     stored = job.source.attrs
     origin = {
@@ -96,6 +124,7 @@ def _attrs_of(job: Reanalysis) -> dict[str, Any]:
         "store": Path(job.source.files.location).name,
         **{name: stored[name] for name in ("identity", "title", root.MARK)},
         "overrides": job.overrides,
+        "method": job.method,
     }
     return with_stored_editions(resume.attrs_of(job), job.study, job.source) | {
         "sampler_version": stored["sampler_version"],

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -70,6 +70,15 @@ class SourceStore:
         return InputError(
             f"{self.files.location} cannot answer this: {cause}. Give the change to {entry_point('run')}."
         )
+
+    def with_own_warnings(self, texts: Iterable[str]) -> tuple[str, ...]:
+        """Return the stored study's warnings, and then those of these that are new. Their places may differ."""
+        known = tuple(text.partition(": ")[2] or text for text in self.attrs["warnings"])
+        return (*self.attrs["warnings"], *(text for text in dict.fromkeys(texts) if not text.endswith(known)))
+
+    def holds(self, name: str) -> bool:
+        """Return whether `read` can give a variable."""
+        return name in self.result.variables or OF_KIND + name in self.result.variables
 
     def __getstate__(self) -> dict[str, Any]:
         """Return what is sent to a worker, which opens the result for itself."""

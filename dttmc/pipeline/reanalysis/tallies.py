@@ -95,7 +95,10 @@ class StoredTallies:
             elif change.scoring == "histogram":
                 part = self._rescored(cell, part, pixels)
             parts[cell] = part
-        return _joined(cells, [parts[cell] for cell in cells])
+        joined = _joined(cells, [parts[cell] for cell in cells])
+        # The sets are those of the stored scores.
+        is_from_histogram = any(self.origins[cell].change.scoring == "histogram" for cell in cells)
+        return joined.drop_vars("sets", errors="ignore") if is_from_histogram else joined
 
     def kept_events(self, patch: Window | None, cells: Sequence[int]) -> xr.Dataset:
         """Return these cells' tally with its events, for a patch or, with None, for the shared surroundings."""

@@ -147,7 +147,7 @@ def _run_facts(selection: Selection) -> dict[str, Any]:
         identity = source["identity"][:16]
         facts["Reanalysed from"] = f"{source['title']}, by dttmc {source[MARK]}, with identity {identity}"
         overrides = (f"{key} = {value}" for key, value in source["overrides"].items())
-        facts["Changed without simulating"] = "; ".join(overrides)
+        facts[f"Changed, and {source.get('method', 'rescored')}"] = "; ".join(overrides)
     return facts
 
 

@@ -4,15 +4,19 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NoReturn
 
 import shapely
 from pydantic import TypeAdapter
 
+from dttmc.errors import InputError, entry_point
 from dttmc.readers.antennas.pattern import AntennaPattern
 from dttmc.readers.digests import digest_of
+from dttmc.schema import ground_choice
 from dttmc.schema.antenna import Antenna
 from dttmc.schema.fields import Section
+from dttmc.schema.ground_choice import GroundKeys
+from dttmc.schema.interferer import Interferer
 from dttmc.schema.placement.sites import Sites
 from dttmc.schema.scenario import Scenario
 from dttmc.study.inputs.sites.sketch import SectorKinds, sector_kinds, sketch_of_sites
@@ -29,6 +33,13 @@ class RecordedGround:
     has_relief: bool
     terrain_radius_km: float | None
 
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        raise InputError(
+            f"Some path losses that this needs are missing from the store, or damaged. Give it to {entry_point('run')}."
+        )
+
     @property
     def radius_km(self) -> float:
         """Return how far away transmitters count."""
@@ -41,7 +52,8 @@ class Recorded:
 
     `networks` and `contents` hold each distinct value once. `cells` holds a pair for each cell: its index in
     `networks`, and the index in `contents` for each of its sections that has a file, by a path such as
-    `/victim/antenna`. `grounds` holds those of the wanted sides, by a digest of the keys that name them.
+    `/victim/antenna`. `grounds` holds those of the wanted sides and `interfering_grounds` those of the groups, by a
+    digest of the keys that name them.
     """
 
     area_wkb: str | None
@@ -49,6 +61,7 @@ class Recorded:
     contents: tuple[RecordedContent, ...]
     cells: tuple[tuple[int, dict[str, int]], ...]
     grounds: dict[str, RecordedGround] = field(default_factory=dict)
+    interfering_grounds: dict[str, RecordedGround] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -71,7 +84,17 @@ class Recorded:
             for ground, cell in {cell.wanted.ground: cell for cell in cells}.items()
             if ground
         }
-        return cls(area_wkb, tuple(network_index), tuple(content_index), tuple(cell_records), grounds)
+        of_groups = {
+            group.ground: ground_choice.ground_keys(cell, group)
+            for cell in cells
+            for group in cell.interferers.values()
+        }
+        interfering = {
+            ground_digest(keys): RecordedGround(ground.digest, ground.has_relief, None)
+            for ground, keys in of_groups.items()
+            if ground
+        }
+        return cls(area_wkb, tuple(network_index), tuple(content_index), tuple(cell_records), grounds, interfering)
 
     def to_json(self) -> str:
         """Return the text that a store keeps."""
@@ -96,6 +119,10 @@ class Recorded:
         """Return the ground that a recorded cell had for the same `wanted.terrain` and `wanted.land`, if any did."""
         return self.grounds.get(_ground_keys(scenario))
 
+    def interfering_ground(self, scenario: Scenario, group: Interferer) -> RecordedGround | None:
+        """Return the ground that a recorded group had for the same `terrain` and `land`, if any did."""
+        return self.interfering_grounds.get(ground_digest(ground_choice.ground_keys(scenario, group)))
+
     def loaded(self, scenario: Scenario, cell: int) -> Scenario:
         """Return a scenario with what the recorded cell read from the same files."""
         _, content_indices = self.cells[cell]
@@ -104,8 +131,12 @@ class Recorded:
 
 
 def _ground_keys(cell: Scenario) -> str:
-    sections = cell.wanted.terrain, cell.wanted.land
-    return digest_of([section.model_dump_json(exclude_none=True) if section else None for section in sections])
+    return ground_digest(GroundKeys(cell.wanted.terrain, cell.wanted.land))
+
+
+def ground_digest(keys: GroundKeys) -> str:
+    """Return a digest of the sections that name a ground."""
+    return digest_of([section.model_dump_json(exclude_none=True) if section else None for section in keys])
 
 
 @functools.cache

@@ -9,3 +9,9 @@ def analyse(tmp_path):
     return lambda overrides=None, store="source.zarr", **options: dttmc.analyse(
         tmp_path / store, overrides, **options
     ).load()
+
+
+@pytest.fixture
+def tallies_alone(monkeypatch):
+    """A store is not replayed, as one of format 1 cannot be."""
+    monkeypatch.setattr("dttmc.pipeline.reanalysis.replay.obstacle", lambda _: "it is old")

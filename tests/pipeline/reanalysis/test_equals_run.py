@@ -75,15 +75,13 @@ def test_it_equals_a_fresh_run(run, analyse, tmp_path, study, change, rtol, boun
     before, fresh = run(study, store="source.zarr"), run(study, change)
     (tmp_path / "sites.csv").unlink()
     found = analyse(change)
-    for name in (name for name in fresh.data_vars if name.startswith(("site_", "operator_", "distance_"))):
-        assert found[name].isnull().all() and not fresh[name].isnull().any()
-        found[name] = fresh[name]
     assert_same(found, fresh, rtol, bounds)
     with pytest.raises(AssertionError):
         xr.testing.assert_allclose(before["p_i"], fresh["p_i"], rtol=0.01)
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("tallies_alone")
 def test_the_sites_ranking_carries_over_while_the_scores_do(run, analyse, tmp_path):
     (tmp_path / "sites.csv").write_text(SITES)
     before = run(SITED_MAP, store="source.zarr")

@@ -10,7 +10,7 @@ import support
 import xarray as xr
 from support import HANDSETS
 
-from dttmc import InputError, StudyWarning
+from dttmc import InputError
 
 # 10° E 52° N, the origin of EPSG:3035.
 X, Y = 4_321_000, 3_210_000
@@ -88,8 +88,9 @@ def test_levels_over_terrain_are_read_and_never_worked_out_without_it(run, analy
     np.testing.assert_allclose(analyse({"victim.feeder_loss_db": 2})["p_i"], fresh["p_i"], rtol=1e-3)
     files()
     np.testing.assert_allclose(analyse({"threshold_db": 24})["wanted_dbm"], fresh["wanted_dbm"] + 2)
+    np.testing.assert_allclose(analyse({"victim.feeder_loss_db": 2})["p_i"], fresh["p_i"], rtol=1e-3)
     with pytest.raises(InputError, match="holds no terrain"):
-        analyse({"victim.feeder_loss_db": 2})
+        analyse({"victim.height_m": 5})
 
 
 @pytest.mark.slow
@@ -100,17 +101,15 @@ def test_those_who_lose_any_channel_carry_over_while_the_losses_do(run, analyse,
     before = run(STUDY, {"victim.frequency_mhz": "all", **tables}, store="source.zarr")
     fresh = run(STUDY, {"victim.frequency_mhz": "all", **tables, "threshold_db": 24})
     files()
-    with pytest.warns(StudyWarning, match="population_lost_any .* bounds hold"):
-        found = analyse({"dtt_share": 0.5, "sweep.threshold_db": [21, 24]})
-    same, other = (found.sel(threshold_db=threshold_db) for threshold_db in (21, 24))
-    assert same["population_lost_any"] == before["population_lost_any"] / 2
-    assert other["population_lost_any_low"] < fresh["population_lost_any"] / 2 < other["population_lost_any_high"]
-    np.testing.assert_allclose(other["population_lost"], fresh["population_lost"] / 2, rtol=1e-3)
+    found = analyse({"dtt_share": 0.5, "sweep.threshold_db": [21, 24]})
+    for threshold_db, expected in ((21, before), (24, fresh)):
+        for name in ("population_lost", "population_lost_any"):
+            np.testing.assert_allclose(found[name].sel(threshold_db=threshold_db), expected[name] / 2, rtol=2e-3)
     assert not any("lost_any" in text for text in analyse({"dtt_share": 0.5}).attrs["result_warnings"])
-    with pytest.raises(InputError, match="not for one alone"):
-        analyse({"victim.frequency_mhz": 690})
+    assert "frequency_mhz" not in analyse({"victim.frequency_mhz": 690}).dims
 
 
+@pytest.mark.usefixtures("tallies_alone")
 def test_surroundings_that_a_change_would_not_keep_are_refused(run, analyse, files):
     # With no shadowing the interference is constant, and its two paths differ by another ratio in each environment.
     model = {"model": "extended_hata", "environment": "urban", "sigma_db": 0}

@@ -1,11 +1,9 @@
-"""Seeded random studies and changes. A reanalysis either refuses, or equals a fresh run on the same draws."""
+"""Seeded random studies and changes. A reanalysis equals a fresh run on the same draws."""
 
 import numpy as np
 import pytest
 import support
 from support import BROADCAST, HANDSETS
-
-from dttmc import InputError
 
 pytestmark = pytest.mark.slow
 
@@ -90,13 +88,8 @@ def disagreements(found, fresh, is_paired):
 def test_a_random_change_to_a_random_study(run, analyse, tmp_path, seed):
     (tmp_path / "sites.csv").write_text("x_km,y_km\n1,1\n-6,3\n9,-4\n")
     study, change = drawn(np.random.default_rng(seed))
-    listed = run(study, store="source.zarr").attrs["changeable_keys"]
-    try:
-        found = analyse(change)
-    except InputError as error:
-        assert "cannot answer" in str(error)
-        assert not all(any(own.endswith(key.removeprefix("sweep.")) for own in listed) for key in change), error
-        return
+    run(study, store="source.zarr")
+    found = analyse(change)
     fresh = run(study, change)
     for name in ("location_probability", "is_covered", "is_edge", "server", "wanted_dbm"):
         np.testing.assert_allclose(found[name], fresh[name], rtol=1e-9, err_msg=name)

@@ -65,8 +65,7 @@ def test_the_command_records_its_source_and_leaves_it_alone(made, cli, tmp_path)
         (("analyse", "new.zarr"), f"Analyse the store that it came from, {source.name}"),
         (("run", source.parent / "study.yaml", "-o", "new.zarr"), "holds a reanalysis"),
         (("analyse", source, "--sweep", "power_dbm"), "write KEY=A,B"),
-        (("analyse", source, "--set", "trials=5"), "never simulates"),
-        (("analyse", source, "--set", "distance_km=2"), "another interferers.source.placement.distance_km"),
+        (("analyse", source, "--set", "pixels={kind: grid, size_m: 500, radius_km: 1}"), "the pixels"),
         (("analyse", source, "--set", "threshold=2"), "Did you mean threshold_db?"),
     ):
         status, out, error = cli(*arguments)
@@ -108,6 +107,7 @@ def test_stores_that_cannot_be_analysed_say_why(made, cli, tmp_path):
     assert "is unfinished" in cli("compare", "lost.zarr", "unfinished.zarr")[2]
 
 
+@pytest.mark.usefixtures("tallies_alone")
 def test_a_refusal_names_the_level_to_keep(run, analyse):
     run(support.study(estimator="counting", keep="sums"), store="source.zarr")
     with pytest.raises(InputError, match=r"another victim\.threshold_db.*keep: histograms"):
@@ -115,6 +115,7 @@ def test_a_refusal_names_the_level_to_keep(run, analyse):
     assert analyse({"limit": 0.001})["edge_share_over_limit"] == 1
 
 
+@pytest.mark.usefixtures("tallies_alone")
 def test_counted_events_are_integrated_and_the_user_is_told(run, analyse):
     run(support.study(estimator="counting"), store="source.zarr")
     with pytest.warns(StudyWarning, match="no served_events or failures"):
@@ -122,6 +123,7 @@ def test_counted_events_are_integrated_and_the_user_is_told(run, analyse):
     assert "failures" not in found and found["p_i"].values[0] == pytest.approx([0.008689, 0.022174], abs=1e-6)
 
 
+@pytest.mark.usefixtures("tallies_alone")
 def test_a_window_holds_its_stated_error_and_marks_what_was_never_sampled(made, run, analyse):
     change = {"threshold_db": 17, "power_dbm": 29, "wanted.sigma_db": 5}
     with pytest.warns(StudyWarning) as caught:
@@ -143,6 +145,7 @@ def test_a_window_holds_its_stated_error_and_marks_what_was_never_sampled(made, 
         ({"x_km": 1}, "would be others"),
     ],
 )
+@pytest.mark.usefixtures("tallies_alone")
 def test_a_question_beyond_the_pixels_or_their_windows_leaves_nothing(made, analyse, tmp_path, change, cause):
     with pytest.raises(InputError, match=cause):
         analyse(change, made(WINDOWED), output=tmp_path / "new.zarr")

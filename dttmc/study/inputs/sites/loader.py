@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from dttmc.readers.text import quoted
 from dttmc.schema.ground_choice import GroundKeys
 from dttmc.schema.placement.sites import Border, Sites
 from dttmc.study.document import Document, Key, dotted
+from dttmc.study.inputs import mast_heights
 from dttmc.study.inputs.files import InputFiles
 from dttmc.study.inputs.repeats import RowPair, repeated_items
+from dttmc.study.inputs.sites.known_feet import KnownFeet
 from dttmc.study.inputs.transmitters import Network
 from dttmc.study.notes import Notes
 
@@ -90,7 +92,12 @@ class SiteLoader:
 
             own_keys = ((*key[:-1], name) for name in ground._fields)
             terrain_key, land_key = (own if document.get(own) else ("wanted", own[-1]) for own in own_keys)
-            return ground_round_masts(masts, on_earth, ground, (terrain_key, land_key), document, self._files)
+            known = KnownFeet.of(self._files.copies.feet_m, ground, terrain_key)
+            if known.has(*masts) and not document.is_overridden((*terrain_key, "file")):
+                return cast("Ground", known)
+            found = ground_round_masts(masts, on_earth, ground, (terrain_key, land_key), document, self._files)
+            known.add(*masts, mast_heights.feet_m(found, *masts))
+            return found
 
         def read(_source: Source) -> SiteList:
             fields = self._fields(sites, key, document)
@@ -117,7 +124,7 @@ class SiteLoader:
         if not len(kept):
             text = f"{dotted(key)} leaves out every site at {border.distance_km:g} km."
             self._notes.warn(document.place(key), text, key)
-        return replace(kept, before_border=sectors)
+        return replace(kept, thinned_from=sectors)
 
 
 def _without_duplicates(sectors: SiteList, fields: "Fields", sites: Sites) -> SiteList:

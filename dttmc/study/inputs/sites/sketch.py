@@ -52,7 +52,6 @@ def sketch_of_sites(kinds: SectorKinds) -> SiteList:
         names=blanks,
         operators=blanks,
         left_out={},
-        before_border=None,
         **values,
     )
 

@@ -1,0 +1,173 @@
+"""A replay against a fresh run of the changed study, with the input files gone."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import rasters
+import support
+import xarray as xr
+from support import BROADCAST
+
+import dttmc
+from dttmc import InputError
+
+pytestmark = pytest.mark.slow
+
+N1 = Path(__file__).parents[4] / "shared" / "studies" / "n1.yaml"
+SITES = "x_km,y_km,operator\n1,1,A\n-3,2,B\n4,-4,A\n2,-1,B\n"
+MASTS = {
+    "mobility": "fixed",
+    "frequency_mhz": 700,
+    "bandwidth_mhz": 10,
+    "power_dbm": 46,
+    "height_m": 30,
+    "aclr_db": 55,
+    "acs_db": 55,
+    "overload_dbm": -15,
+    "antenna": {"file": "sector.csv", "gain_dbi": 12},
+    "placement": {"kind": "sites", "file": "sites.csv", "sectors_deg": [0, 120], "radius_km": 9},
+    "propagation": {"model": "p1546", "environment": "rural", "sigma_db": 5.5},
+}
+WANTED = {
+    "transmitters": {"file": "tv.csv"},
+    "propagation": {"model": "p1546", "environment": "rural"},
+    "sigma_db": 5.5,
+}
+SITED = support.study(
+    victim=support.CONSTANT["victim"] | {"antenna": {"pattern": "bt419", "gain_dbi": 10}},
+    wanted=WANTED,
+    pixels={"kind": "grid", "size_m": 2000, "radius_km": 7},
+    interferers={"masts": MASTS},
+    analysis={"population": {"file": "people.tif"}},
+    trials=256,
+)
+HILLY = SITED | {"wanted": WANTED | {"terrain": {"file": "hills.tif"}}}
+KINDS = {"roof": {"share": 0.7}, "boosted": {"share": 0.3, "victim.antenna.gain_dbi": 4, "threshold_db": 18}}
+CHANGES = [
+    {"victim.filter": {"rejection_db": 20, "insertion_loss_db": 1, "fitted_to": "failing"}},
+    {"power_cut_db": 6, "aclr_db": 65, "masts.antenna.gain_dbi": 15},
+    {"threshold_db": 10, "sensitivity_dbm": -90, "victim.feeder_loss_db": 1},
+    {"installations": KINDS},
+    {"operators": {"A": {}}, "other_operators": "leave_out", "masts.placement.radius_km": 6},
+]
+
+
+def write_files(folder):
+    (folder / "sites.csv").write_text(SITES)
+    (folder / "tv.csv").write_text("name,x_km,y_km,height_m,erp_dbw\nHill,0,0,60,-8\n")
+    (folder / "sector.csv").write_text("azimuth_deg,gain_db\n0,0\n90,-10\n180,-20\n270,-10\n")
+    rng = np.random.default_rng(0)
+    for name, most in (("people", 60), ("hills", 120), ("level", 30)):
+        values = rng.uniform(0, most, (60, 60)) - (85 if name == "level" else 0)
+        rasters.write(folder / f"{name}.tif", values, -30_000, 30_000, 1000, crs=None)
+
+
+@pytest.fixture
+def without_files(tmp_path, monkeypatch):
+    """Writes the study's files, and returns a function that removes them."""
+    monkeypatch.chdir(tmp_path)
+    write_files(tmp_path)
+    return lambda: [path.unlink() for path in tmp_path.iterdir() if path.is_file()]
+
+
+def assert_replayed(found, fresh, before):
+    assert json.loads(found.attrs["analysed_from"])["method"] == "replayed"
+    assert set(found.variables) == set(fresh.variables)
+    xr.testing.assert_allclose(found, fresh, rtol=1e-6)
+    assert json.loads(found.attrs["input_checksums"]) == json.loads(fresh.attrs["input_checksums"])
+    assert not np.allclose(found["area_p_i"], before["area_p_i"], rtol=1e-3)
+
+
+def test_every_question_over_terrain_equals_a_fresh_run(run, without_files, tmp_path):
+    before, all_fresh = run(HILLY, store="source.zarr"), [run(HILLY, change) for change in CHANGES]
+    without_files()
+    zipped = shutil.make_archive(tmp_path / "moved", "zip", tmp_path / "source.zarr")
+    shutil.rmtree(tmp_path / "source.zarr")
+    for change, fresh in zip(CHANGES, all_fresh, strict=True):
+        found = dttmc.analyse(zipped, change).load()
+        assert_replayed(found, fresh, before)
+        assert found["site_population_lost"].max() > 0 and np.isfinite(found["cut_off_p_i"])
+    assert (all_fresh[2]["status"] == 0).sum() > (before["status"] == 0).sum()
+    assert json.loads(dttmc.analyse(zipped, {"limit": 0.3}).attrs["analysed_from"])["method"] == "rescored"
+    with pytest.raises(InputError, match=r"holds no terrain.*no file .*hills\.tif"):
+        dttmc.analyse(zipped, {"masts.height_m": 40})
+    with pytest.raises(InputError, match="for the pixels that it was run with"):
+        dttmc.analyse(zipped, {"size_m": 1000})
+
+
+def test_a_height_is_answered_where_the_terrain_is(run, analyse, without_files):
+    before = run(HILLY, store="source.zarr")
+    assert_replayed(analyse({"masts.height_m": 60}), run(HILLY, {"masts.height_m": 60}), before)
+
+
+@pytest.mark.parametrize(
+    ("study", "change"),
+    [
+        (
+            HILLY
+            | {
+                "interferers": {
+                    "masts": MASTS
+                    | {"placement": {"kind": "relative", "distance_km": 1, "azimuth_deg": 40}, "antenna": {}}
+                }
+            },
+            {"aclr_db": 70},
+        ),
+        (
+            HILLY | {"interferers": {"masts": MASTS | {"placement": MASTS["placement"] | {"file": "high.csv"}}}},
+            {"aclr_db": 70},
+        ),
+        (
+            SITED | {"wanted": WANTED | {"raster": {"file": "level.tif", "unit": "dbm"}}, "trials": None},
+            {"threshold_db": 15, "power_cut_db": 3},
+        ),
+        (SITED | {"pixels": {"kind": "edge", "count": 3}, "analysis": {}}, {"threshold_db": 15, "trials": 512}),
+    ],
+    ids=["known places", "altitudes", "raster", "edge"],
+)
+def test_other_inputs_come_from_the_store_too(run, analyse, without_files, tmp_path, study, change):
+    (tmp_path / "high.csv").write_text("x_km,y_km,altitude_m\n1,1,150\n-3,2,160\n")
+    study = {key: value for key, value in study.items() if value}
+    before, fresh = run(study, store="source.zarr"), run(study, change)
+    without_files()
+    found = analyse(change)
+    xr.testing.assert_allclose(found, fresh, rtol=1e-6)
+    assert not np.allclose(np.nanmax(found["p_i"]), np.nanmax(before["p_i"]), rtol=1e-3)
+
+
+def test_a_result_in_memory_keeps_its_frames():
+    sites = pd.DataFrame({"x_km": [1.0, -3], "y_km": [1.0, 2], "name": ["one", "two"]})
+    masts = MASTS | {"antenna": {}, "placement": {"kind": "sites", "file": sites}}
+    study = SITED | {"wanted": BROADCAST, "analysis": {}, "interferers": {"masts": masts}}
+    before = dttmc.run(study)
+    assert_replayed(dttmc.analyse(before, {"aclr_db": 70}), dttmc.run(dttmc.load_study(study, {"aclr_db": 70})), before)
+
+
+def test_solving_from_a_store_equals_solving_its_study(run, load, cli, without_files, tmp_path):
+    lost = float(run(HILLY, store="source.zarr")["population_lost"])
+    problem = {"vary": "power_cut_db", "between": [0, 30], "target": {"population_lost": lost / 3}}
+    fresh = dttmc.solve(load(HILLY), **problem)
+    without_files()
+    found = dttmc.solve("source.zarr", **problem)
+    assert 1 < found["value"] < 29
+    xr.testing.assert_allclose(found.load(), fresh.load(), rtol=1e-6)
+
+
+@pytest.mark.skipif(not N1.exists(), reason="needs ../shared")
+def test_the_five_questions_to_n1(tmp_path):
+    coarse = {"size_m": 1000}
+    before = dttmc.run(dttmc.load_study(N1, coarse))
+    for change in (
+        {"victim.filter": {"rejection_db": 20, "insertion_loss_db": 1}},
+        {"power_cut_db": 3},
+        {"aclr_db": [[10, 70], [30, 75]]},
+        {"acs_db": [[10, 50], [30, 60]], "masts.overload_dbm": [[10, -20], [30, -15]]},
+        {"victim.amplifier": {"gain_db": 15, "noise_figure_db": 3}},
+    ):
+        assert_replayed(
+            dttmc.analyse(before, change).load(), dttmc.run(dttmc.load_study(N1, coarse | change)).load(), before
+        )
