@@ -1,6 +1,8 @@
 """Every path has its own profile, cut from the ground as the files and the coast describe it."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -164,3 +166,17 @@ def test_paths_with_a_start_each_equal_those_from_one(tmp_path, load):
     alone = np.hstack([figures([path], (starts[0][path], starts[1][path])) for path in range(30)])
     assert np.count_nonzero((alone[0] > 0) & (alone[0] < 1)) > 10
     np.testing.assert_allclose(figures(slice(None), starts), alone, atol=0.005)
+
+
+@pytest.mark.slow
+def test_a_model_over_a_smooth_earth_or_a_given_profile_loads_no_numba():
+    code = (
+        "import sys, dttmc, dttmc.coverage.broadcast_paths\n"
+        "link = dict(frequency_mhz=600, tx_height_m=100, rx_height_m=10)\n"
+        "for model in ({'model': 'p1812'}, {'model': 'itm'}):\n"
+        "    dttmc.path_loss(model, distance_km=9, **link)\n"
+        "    dttmc.path_loss(model, profile={'distance_km': [0, 5, 10], 'height_m': [0, 50, 0]}, **link)\n"
+        "print('numba' in sys.modules)"
+    )
+    ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert ran.stdout.split() == ["False"], ran.stderr
