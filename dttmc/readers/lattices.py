@@ -145,9 +145,8 @@ class _Mosaic:
         return columns + shift, rows + shift
 
     def _page(self, row: int, column: int) -> Singles:
-        page = _region_m(self, row // _REGION_PAGES, column // _REGION_PAGES) if self.is_last else None
-        if page is None:
-            page = _read_page(self, row, column)
+        uniform_m = _region_m(self, row // _REGION_PAGES, column // _REGION_PAGES) if self.is_last else None
+        page = _read_page(self, row, column) if uniform_m is None else uniform_m
         return _uniform_page(page) if isinstance(page, float) else page
 
     def region_m(self, row: int, column: int) -> float | None:
