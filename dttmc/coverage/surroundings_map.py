@@ -167,6 +167,10 @@ def _occurring_values(
         pixel_count += values.shape[1]
         for kind, map_values in zip(kinds, values, strict=True):
             kind.check_values(map_values, document)
+            content = kinds[kind].content
+            # A class that the study does not list is a gap already.
+            if isinstance(content, Raster) and (mark := content.undeclared_mark(np.nanmax(map_values, initial=0))):
+                notes.refuse(document.error((*kind.key, "file"), mark), (kind.key, "mark"))
         values = with_gaps_filled(values, NO_CLASS)
         for row, (kind, keys) in enumerate(kinds.items()):
             if kind not in rounded and len(np.union1d(combinations[row], values[row])) > MOST_EXACT:

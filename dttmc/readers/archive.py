@@ -39,6 +39,18 @@ def opened(path: Path, *, max_unpacked_bytes: int, content: BinaryIO | None = No
         raise _damaged(path, error) from None
 
 
+def only_text(path: Path, *, max_unpacked_bytes: int) -> bytes | None:
+    """Return the content of a zip archive's one CSV or TSV file, or else of its one .txt. None if it has no such."""
+    with opened(path, max_unpacked_bytes=2**63) as zipped:
+        names = [name for name in zipped.namelist() if not Path(name).name.startswith(".")]
+        tables = [name for name in names if name.lower().endswith((".csv", ".tsv"))]
+        tables = tables or [name for name in names if name.lower().endswith(".txt") and len(names) == 1]
+    if len(tables) != 1:
+        return None
+    with opened(path, max_unpacked_bytes=max_unpacked_bytes) as zipped:
+        return zipped.read(tables[0])
+
+
 def gunzipped(path: Path, content: bytes, *, max_unpacked_bytes: int) -> bytes:
     """Return what the gzipped `content` of a file unpacks to."""
     try:

@@ -21,13 +21,14 @@ _LONGEST_QUOTE = 60
 _ITEMS_LISTED = 3
 
 
-def read_text(path: Path, *, max_bytes: int, encoding: str | None = None) -> str:
+def read_text(path: Path, *, max_bytes: int, encoding: str | None = None, content: bytes | None = None) -> str:
     """Return the text of a file, without a byte-order mark and with ``\\n`` for every line end.
 
     A file of over `max_bytes` is refused unread, and a gzipped one is unpacked. `encoding` is that of a file which is
     not UTF-8. Without it, the encoding of such a file is guessed, with a `StudyWarning`.
+    `content` stands for the file's, if that has been unpacked.
     """
-    data = read_bytes(path, max_bytes)
+    data = read_bytes(path, max_bytes) if content is None else content
     if data.startswith(archive.GZIP_SIGNATURE):
         data = archive.gunzipped(path, data, max_unpacked_bytes=max_bytes)
     try:

@@ -16,21 +16,6 @@ class _ByHeader(dict[str, Item]):
         return hash(frozenset(self.items()))
 
 
-class Between(Section):
-    """A range of numbers, which includes its ends."""
-
-    min: Number | None = None
-    """No least if absent."""
-    max: Number | None = None
-    """No greatest if absent."""
-
-    @model_validator(mode="after")
-    def _has_an_end(self) -> "Between":
-        if self.min is None and self.max is None:
-            raise ValueError("has no ends. Give min, max or both.")
-        return self
-
-
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
@@ -47,12 +32,31 @@ _Cell = Annotated[
     by_shape("text or a number"),
 ]
 _Cells = Annotated[tuple[_Cell, ...], Field(min_length=1, max_length=100_000)]
+_Marks = Annotated[_Cells, BeforeValidator(_as_list, json_schema_input_type=_Cell | _Cells)]
+
+
+class Between(Section):
+    """A range of numbers, which includes its ends; or all but some values."""
+
+    min: Number | None = None
+    """No least if absent."""
+    max: Number | None = None
+    """No greatest if absent."""
+    excluding: _Marks | None = None
+    """A value, or a list, whose rows are left out."""
+
+    @model_validator(mode="after")
+    def _has_an_end(self) -> "Between":
+        if self.min is None and self.max is None and self.excluding is None:
+            raise ValueError("has no ends. Give min, max or excluding.")
+        return self
+
+
 _Condition = Annotated[
     Annotated[_Cells, LIST] | Annotated[Between, MAPPING],
     by_shape("a value, a list, or {min: …, max: …}"),
     BeforeValidator(_as_list, json_schema_input_type=_Cell | _Cells | Between),
 ]
-_Marks = Annotated[_Cells, BeforeValidator(_as_list, json_schema_input_type=_Cell | _Cells)]
 _MarksByHeader = Annotated[dict[Label, _Marks], AfterValidator(_ByHeader)]
 
 if TYPE_CHECKING:

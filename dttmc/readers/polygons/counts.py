@@ -83,4 +83,4 @@ def _box(grid: PixelGrid, window: Window) -> shapely.Polygon:
     """Return the outline of a window's pixels."""
     west_m, east_m = grid.x_m(window.column + np.array([-0.5, window.columns - 0.5]))
     north_m, south_m = grid.y_m(window.row + np.array([-0.5, window.rows - 0.5]))
-    return shapely.box(west_m, south_m, east_m, north_m)
+    return shapely.box(float(west_m), float(south_m), float(east_m), float(north_m))

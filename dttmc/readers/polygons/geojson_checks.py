@@ -49,11 +49,17 @@ class CheckedGeoJson:
     def topology_for_gdal(self, layer: str) -> str:
         """Return a topology with one of its objects, once every arc that this names is known to be there."""
         chosen, arcs = self._root["objects"][layer], _as_list(self._root.get("arcs"))
+        scaling = {"transform": self._root["transform"]} if "transform" in self._root else {}
+        # GDAL reads anything else as 0.
+        points = [point for arc in arcs for point in _as_list(arc)]
+        if isinstance(scaling.get("transform"), dict):
+            points += [scaling["transform"].get("scale"), scaling["transform"].get("translate")]
+        if not all(_is_position(point) and all(type(value) in (int, float) for value in point) for point in points):
+            raise InputError(f"{self._path}: an arc or the transform has a point that is not two numbers. {_EXPORT}")
         for item in _objects(chosen):
             item.pop("crs", None)
             if not all(type(arc) is int and -len(arcs) <= arc < len(arcs) for arc in _leaves(item.get("arcs", []))):
                 raise InputError(f"{self._path}: the object {quoted(layer)} names an arc that is not there. {_EXPORT}")
-        scaling = {"transform": self._root["transform"]} if "transform" in self._root else {}
         return json.dumps({"type": "Topology", **scaling, "objects": {"layer": chosen}, "arcs": arcs})
 
     def text_for_gdal(self) -> str:

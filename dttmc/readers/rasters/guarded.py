@@ -6,6 +6,7 @@ format that holds its own data. Others, such as VRT, can name any file or addres
 
 import contextlib
 import functools
+import math
 import re
 import threading
 from collections.abc import Callable, Iterator
@@ -133,8 +134,16 @@ class RasterFiles:
         """Return what the files say of the raster."""
         with self.opened() as opened:
             header = opened.query(_header_of)
+            marks_holes = opened.query(lambda dataset: dataset.nodata) is not None
         # GDAL takes these two for empty, since rasterio's opener reports the end of a file the wrong way round.
         raster, *sidecars = _contents(self.members)
+        # GDAL has no mark to spare for whole numbers from 0 to 255, and gives 0 for a point that is not listed.
+        if self.driver == "XYZ" and not marks_holes:
+            points = len(re.findall(rb"(?:^|[\r\n])[ \t]*[-+.0-9]", _content(raster)))
+            if points < math.prod(header.shape):
+                raise InputError(
+                    f"{self.path} leaves out points of its grid. Save it as GeoTIFF, with a no-data value."
+                )
         for sidecar in sidecars:
             suffix = sidecar.path.suffix.lower()
             if suffix == ".prj" and header.wkt is None:

@@ -22,10 +22,10 @@ _SEPARATOR_LINE = re.compile(r'"?sep=([^"\n ])"?[,;\t ]*$', re.IGNORECASE | re.M
 class DelimitedText:
     """A text file that can be cut into rows once its separator is chosen from `separators`."""
 
-    def __init__(self, path: Path, *, max_bytes: int, encoding: str | None) -> None:
+    def __init__(self, path: Path, *, max_bytes: int, encoding: str | None, content: bytes | None = None) -> None:
         self.path = path
         self.separators: tuple[str, ...] = _SEPARATORS
-        text = read_text(path, max_bytes=max_bytes, encoding=encoding)
+        text = read_text(path, max_bytes=max_bytes, encoding=encoding, content=content)
         if declared := _SEPARATOR_LINE.match(text):
             self.separators = (declared[1],)
             text = text[declared.end() :]

@@ -38,6 +38,10 @@ class Range(Protocol):
     def max(self) -> float | None:
         """Return the greatest."""
 
+    @property
+    def excluding(self) -> tuple[str | float | bool, ...] | None:
+        """Return the values that a row may not have."""
+
 
 Value = str | float | bool
 #: What each of some columns must hold, by its header: one of some values, or a number in a range.
@@ -66,12 +70,19 @@ def holds_any(column: TableColumn, values: Sequence[Value]) -> NDArray[np.bool_]
 def rows_where(table: _Table, conditions: Conditions) -> NDArray[np.bool_]:
     """Return whether each row meets all the conditions, and say how many do not. A blank cell is in no range."""
     is_kept = np.ones(len(table), bool)
-    # Ranges come last, since the rows that are left out by then need not hold numbers.
-    for header, wanted in sorted(conditions.items(), key=lambda item: not isinstance(item[1], tuple)):
+    ranges = {}
+    for header, wanted in conditions.items():
         if isinstance(wanted, tuple):
             _check_values_occur(table, header, wanted)
             is_kept &= holds_any(table.cells(header), wanted)
             continue
+        if wanted.excluding:
+            _check_values_occur(table, header, wanted.excluding)
+            is_kept &= ~holds_any(table.cells(header), wanted.excluding)
+        if wanted.min is not None or wanted.max is not None:
+            ranges[header] = wanted
+    # Ranges come last, since the rows that are left out by then need not hold numbers.
+    for header, wanted in ranges.items():
         numbers = table.numbers(header, np.flatnonzero(is_kept), allow_blank=True)
         least = -math.inf if wanted.min is None else wanted.min
         greatest = math.inf if wanted.max is None else wanted.max
@@ -92,9 +103,7 @@ def _check_values_occur(table: _Table, header: str, values: Sequence[Value]) -> 
     present = set(map(_meaning, cells))
     if absent := [quoted(as_text(value)) for value in values if _meaning(value) not in present]:
         shown = ", ".join(map(quoted, cells[:_VALUES_SHOWN])) + (" and more" if len(cells) > _VALUES_SHOWN else "")
-        text = (
-            f"{table.origin.name}: where asks for {first_few(absent)} in the column {header}, which has only {shown}."
-        )
+        text = f"{table.origin.name}: where names {first_few(absent)} in the column {header}, which has only {shown}."
         if len(absent) == len(values):
             raise InputError(f"{text} Correct the value.")
         warn(text)

@@ -27,7 +27,7 @@ __all__ = ["CellParser", "DataTable", "MissingColumnError", "Rows", "read_table"
 Rows = Sequence[int] | NDArray[np.intp]
 #: What stands between the headers of several columns that are read as one angle.
 JOINED = " ⊕ "
-_BLANK = "the cell is blank. Fill it in, or delete the row."
+_BLANK = "the cell is blank. Fill it in, or leave the row out with where."
 
 
 class CellParser(NamedTuple):
@@ -82,8 +82,12 @@ class DataTable:
         """Return a column. The parts of an angle, in several columns, are joined as they would be written in one."""
         if JOINED not in column:
             return self._column(self._header.index(column))
-        parts = zip(*(self.cells(part).texts for part in column.split(JOINED)), strict=True)
-        return TableColumn.from_values(list(map(_joined_angle, parts)))
+        parts = [self.cells(part).texts for part in column.split(JOINED)]
+        for index, cells in enumerate(parts):
+            # A blank hemisphere would pass for north or east.
+            if index == 3 or any(map(str.isalpha, cells)):
+                parts[index] = [cell or "(blank)" for cell in cells]
+        return TableColumn.from_values(list(map(_joined_angle, zip(*parts, strict=True))))
 
     def has(self, column: str) -> bool:
         """Return whether a header fits this name or azimuth template."""

@@ -12,6 +12,7 @@ from dttmc.errors import InputError, warn
 from dttmc.radio.plans import PLANS, Plan, channel_number
 from dttmc.radio.units import DIPOLE_GAIN_DBI, Floats, to_db
 from dttmc.readers.tables.headers import AZIMUTH, fold
+from dttmc.readers.tables.selection import holds_any
 from dttmc.readers.tables.table import Rows
 from dttmc.readers.text import quoted
 from dttmc.schema.fields import FREQUENCY_MHZ, MAX_HEIGHT_M
@@ -70,10 +71,13 @@ def erp_dbw(fields: Fields, rows: Rows, heights_m: Floats, default_dbw: float | 
     (field,) = fields.chosen(RADIATED)
     template = fields.headers[field]
     header_by_azimuth = fields.table.by_azimuth(template) if AZIMUTH in template else {0.0: template}
-    has_power = np.ones(len(rows), bool)
-    if default_dbw is not None:
-        columns = [fields.table.texts(header) for header in header_by_azimuth.values()]
-        has_power = np.array([any(cells[row] for cells in columns) for row in rows], bool)
+    columns = [fields.table.cells(header).texts for header in header_by_azimuth.values()]
+    has_power = np.array([any(cells[row] for cells in columns) for row in rows], bool)
+    if default_dbw is None and not has_power.all():
+        raise InputError(
+            f"{fields.table.where(rows[int(has_power.argmin())], template)}: the cell is blank. Fill it in, give "
+            "erp_dbw beside file to stand in, or leave such rows out with where."
+        )
     powered_rows = np.asarray(rows)[has_power]
     # Its shape is (azimuth, row).
     levels_dbw = np.array([power_dbw(fields, field, header, powered_rows) for header in header_by_azimuth.values()])
@@ -119,24 +123,29 @@ def tilts_deg(fields: Fields, field: str, rows: Rows, limit_deg: float) -> Float
     return values
 
 
-def _are_unknown(fields: Fields, field: str, rows: Rows, is_zero: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Return the rows with a height of 0, which is how lists write one that is not known, and warn of them."""
-    if is_zero.any():
+def _are_unknown(fields: Fields, field: str, rows: Rows, is_unknown: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Warn of rows with a height that lists write for one that is not known, such as 0, and return which they are."""
+    table, header = fields.table, fields.headers[field]
+    unknown = np.asarray(rows, np.intp)[is_unknown]
+    if unknown.size:
+        # The whole column is counted, so that all the channels of a list share one warning.
+        if AZIMUTH not in header:
+            unknown = np.union1d(unknown, np.flatnonzero(holds_any(table.cells(header), ["0"])))
         warn(
-            f"{fields.table.where(rows[int(is_zero.argmax())], fields.headers[field])}: a height of 0 is taken to be "
-            f"unknown (rows like it: {is_zero.sum():,}). Where the row has no other, the study's height_m stands in."
+            f"{table.where(unknown[0], header)}: a height of 0, or one below the ground, is taken to be unknown (rows "
+            f"like it: {unknown.size:,}). Where the row has no other, the study's height_m stands in."
         )
-    return is_zero
+    return is_unknown
 
 
-def heights_m(fields: Fields, rows: Rows, *, allow_blank: bool) -> Floats:
+def heights_m(fields: Fields, rows: Rows, *, allow_blank: bool, has_stand_in: bool = False) -> Floats:
     """Return the antennas' heights above ground, with NaN where the table gives none."""
     if "height_m" not in fields.headers:
         return np.full(len(rows), np.nan)
     values = fields.table.numbers(fields.headers["height_m"], rows, allow_blank=allow_blank)
     remedy = "Give the height above ground, in metres."
     if allow_blank:
-        values[_are_unknown(fields, "height_m", rows, values == 0)] = np.nan
+        values[_are_unknown(fields, "height_m", rows, values <= 0 if has_stand_in else values == 0)] = np.nan
     elif (values == 0).any():
         remedy += " If 0 stands for a height that is not known, give height_m beside file."
     check_range(fields, "height_m", rows, values, _LEAST_HEIGHT_M, MAX_HEIGHT_M, remedy)

@@ -149,7 +149,9 @@ def _heights(fields: Fields, section: TransmitterFile, rows: list[int]) -> list[
     """Return the heights that each row has, by their keys. `height_m` beside `file` is for a row with no altitude."""
     has_others = section.height_m is not None or bool({"altitude_m", "effective_height_m"} & fields.headers.keys())
     columns = {
-        "height_m": quantities.heights_m(fields, rows, allow_blank=has_others).tolist(),
+        "height_m": quantities.heights_m(
+            fields, rows, allow_blank=has_others, has_stand_in=bool(section.height_m)
+        ).tolist(),
         "altitude_m": quantities.altitudes_m(fields, rows).tolist(),
     }
     heights = []

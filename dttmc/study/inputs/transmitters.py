@@ -238,7 +238,7 @@ class NetworkLoader:
             error = InputError(
                 f"{places[later].row}: this transmitter has the place and the channel of {places[earlier].label}, so "
                 f"under `co_channel: {wanted.co_channel}` one station would count twice. Keep the row that is in "
-                "force, or join the two in one row with an e.r.p. by azimuth."
+                "force, as where: {HEADER: {excluding: VALUE}} can, or join the two in one e.r.p. by azimuth."
             )
             self._notes.refuse(error, (KEY, "mast"))
 

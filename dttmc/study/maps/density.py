@@ -68,7 +68,7 @@ class DensityKind(MapKind[DensityMap]):
     def check_values(self, values: Floats, document: Document) -> None:
         """Refuse a negative factor."""
         if (values < 0).any():
-            text = f"has a value of {np.nanmin(values):g}. If that marks a gap, save it as the no-data value."
+            text = f"has a value of {np.nanmin(values):g}. If that marks a gap, list it in missing beside file."
             raise document.error((*self.key, "file"), text)
 
     def rounded(self, keys: DensityMap, values: Floats) -> Floats:

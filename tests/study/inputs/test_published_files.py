@@ -63,6 +63,7 @@ def values(loaded, name):
         ({"where": {"Status": "on air"}}, [120, 40]),
         ({"where": {"name": ["Tarn", "Gull"]}, "missing": "n/a"}, [120, 40]),
         ({"where": {"erp_kw": {"max": 1}}, "missing": {"height_m": ["N/A"]}}, [40, 40]),
+        ({"where": {"height_m": {"excluding": "n/a", "min": 0}}}, [120, 40]),
         ({"where": {"2": "On air", "channel": 48.0}}, [120, 40]),
     ],
 )
@@ -75,7 +76,7 @@ def test_where_and_missing_choose_rows_and_blank_cells(listed, keys, heights_m):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"where": {"status": "on-air"}}, "asks for 'on-air'.*has only 'On air', 'planned'"),
+        ({"where": {"status": "on-air"}}, "names 'on-air'.*has only 'On air', 'planned'"),
         ({"where": {"state": "x"}}, "transmitters.where.*no column 'state'"),
         ({"where": {"name": "Gull", "erp_kw": {"min": 5}}}, "leaves out all 4 rows"),
         ({"where": {"erp_kw": {}}}, "has no ends"),
@@ -129,6 +130,19 @@ def test_an_angle_may_stand_in_several_columns(listed):
     assert values(listed(text, columns=columns), "position") == [pytest.approx((10.48, 50.51))]
     with pytest.raises(InputError, match=r"d \+ m \+ s \+ ns: '50 \? 36 N' is not a latitude"):
         listed(text.replace(",30,", ",,"), columns=columns)
+    with pytest.raises(InputError, match=r"'50 30 36 \(blank\)' is not a latitude"):
+        listed(text.replace(",N,", ",,"), columns=columns)
+
+
+def test_a_pattern_may_stand_in_one_cell_of_a_zipped_list(load, tmp_path):
+    cell = " ".join(map(str, range(36)))
+    with zipfile.ZipFile(tmp_path / "tx.zip", "w") as archive:
+        archive.writestr("tx.csv", f"longitude,latitude,height_m,erp_kw,HRP\n10.5,50.5,120,1,{cell}\n")
+        archive.writestr("readme.txt", "Invented")
+    with pytest.raises(InputError, match="'HRP' look like a pattern"):
+        load(study({"file": "tx.zip"}))
+    loaded = load(study({"file": "tx.zip", "columns": {"attenuation_db": "HRP"}}))
+    assert values(loaded, "erp_dbw") == [{10 * step: 30 - step for step in range(36)}]
 
 
 def test_surplus_cells_are_ignored_only_when_confirmed(listed):
@@ -236,9 +250,10 @@ def test_one_country_is_taken_from_a_world_with_a_fault_far_away(tmp_path, name)
         ("a.kml", KML.replace("10,50,0 ", "10,0,50,0,0 "), "malformed"),
         ("a.kml", KML.replace("<kml ", '<!DOCTYPE a [<!ENTITY b "c">]><kml '), "damaged KML"),
         ("a.json", json.dumps(TOPOLOGY).replace("[[0], [1]]", "[[0], [7]]"), "an arc that is not there"),
+        ("a.json", json.dumps(TOPOLOGY).replace("[0, 0]", "[null, 0]"), "not two numbers"),
         ("a.json", "<!DOCTYPE html><html>", "is a web page"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_map_that_would_lose_a_part_is_refused(tmp_path, name, text, cause):
     (tmp_path / name).write_text(text)
@@ -292,6 +307,12 @@ def test_heights_are_the_same_in_every_form(tmp_path, name):
         rasterio.shutil.copy(tiff, tmp_path / name, driver={"a.dt0": "DTED", "a.xyz": "XYZ"}[name])
     raster = read_raster(tmp_path / name, crs=pyproj.CRS(4326))
     assert raster.sample(pyproj.CRS(4326), np.array([10.25, 11]), np.array([40.5, 41])).tolist() == [190, 100]
+
+
+def test_a_point_that_xyz_leaves_out_is_not_at_sea_level(tmp_path):
+    (tmp_path / "a.xyz").write_text("0 0 0\n10 0 5\n20 0 5\n0 10 5\n20 10 5\n")
+    with pytest.raises(InputError, match="leaves out points"):
+        read_raster(tmp_path / "a.xyz", crs=UTM)
 
 
 def test_a_hillshade_in_a_nested_folder_is_questioned_until_the_names_are_chosen(load, tmp_path):
