@@ -3,7 +3,7 @@
 The pilot's events are not those that are tallied. So the effort is independent of the estimate, which stays unbiased.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +18,7 @@ from dttmc.engine.victims import Victims, writable_part
 from dttmc.radio.units import Floats
 from dttmc.schema.scenario import Scenario
 from dttmc.tally import dataset, sums
-from dttmc.tally.effort import LEAST_EVENTS, PILOT_EVENTS, Accuracy
+from dttmc.tally.effort import LEAST_EVENTS, PILOT_EVENTS, Accuracy, rounded_up
 
 # No run reaches this event.
 _PILOT_START = BLOCK_EVENTS << 40
@@ -26,10 +26,14 @@ _PILOT_START = BLOCK_EVENTS << 40
 
 @dataclass(frozen=True)
 class Effort:
-    """The `accuracy` of each cell, by its number. So many cells in a row are judged `together`, on the same events."""
+    """The `accuracy` of each cell, by its number. So many cells in a row are judged `together`, on the same events.
+
+    The accuracy is that of a mix, whose parts are cells in a row that stand for these `shares` of the homes.
+    """
 
     accuracy: Mapping[int, Accuracy]
     together: int = 1
+    shares: Sequence[float] = (1.0,)
 
 
 def fill_as_needed(
@@ -66,7 +70,7 @@ def fill_as_needed(
 def _needed(
     cells: Mapping[int, Scenario], victims: Victims, ceilings: Floats, effort: Effort, sampling: Sampling
 ) -> NDArray[np.int64]:
-    """Return the most events that any of these cells needs in each pixel, which is 0 if none serves it."""
+    """Return the most events that any mix among these cells needs in each pixel, which is 0 if none serves it."""
     accuracies = [effort.accuracy[cell] for cell in cells]
     is_served = np.array([pixels.is_served for pixels in victims.by_cell])
     is_open = is_served & [accuracy.needs_pilot(own) for accuracy, own in zip(accuracies, ceilings, strict=True)]
@@ -85,12 +89,16 @@ def _needed(
     pilot_events = range(_PILOT_START, _PILOT_START + PILOT_EVENTS)
     pilot = dataset.empty(sampling.contents, used_cells, piloted.pixels, pilot_events)
     fill(pilot, used_cells, piloted, pilot_events, sampling)
+    needed = np.zeros((len(cells), len(tried)))
     for row, index in enumerate(used):
         own_sums, max_weight = pilot["sums"].values[row, 0], float(pilot["max_weight"][row])
         # A pixel whose wanted level is drawn may have had no served event.
         has_events = own_sums[:, 0] > 0
         own_sums[~has_events, :2] = 1
         estimate = sums.mean(own_sums, max_weight, pilot["largest"].values[row, 0, :, 0])
-        needed = accuracies[index].events(estimate, max_weight)
-        events[tried] = np.maximum(events[tried], needed * is_open[index, tried])
+        needed[index] = accuracies[index].events(estimate, max_weight) * is_open[index, tried]
+    by_mix = -1, len(effort.shares), len(tried)
+    homes = np.reshape(effort.shares, (-1, 1)) * is_served[:, tried].reshape(by_mix)
+    of_mixes = (homes * needed.reshape(by_mix)).sum(axis=1) / np.maximum(homes.sum(axis=1), 1e-12)
+    events[tried] = rounded_up(of_mixes.max(axis=0))
     return events

@@ -19,7 +19,7 @@ from dttmc.event.open_inputs import GroundPaths, Offset
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.steady.candidates import NEAR_CORNERS, Indices, Listed
 from dttmc.event.steady.division import DividedLevel, DrawnSites, SteadySites
-from dttmc.event.steady.probe import Level, Ranking, SteadyProbe, steady_probes
+from dttmc.event.steady.probe import Level, Ranking, SteadyProbe, steady_groups, steady_probe
 from dttmc.expr.expression import Expr, is_random
 from dttmc.expr.pieces import HashedArray
 from dttmc.geo.nearby import Pairs, PixelGeometry
@@ -43,7 +43,10 @@ def divided(
 
     If `is_all_near`, the strong sites keep their whole geometry too, so that each has a link budget to show.
     """
-    by_cell = [steady_probes(scenario, pixels) for scenario, pixels in zip(cells, cell_pixels, strict=True)]
+    by_cell = [
+        {name: steady_probe(scenario, name, pixels) for name in steady_groups(scenario, pixels)}
+        for scenario, pixels in zip(cells, cell_pixels, strict=True)
+    ]
     alike: dict[Ranking, list[tuple[int, str]]] = {}
     for index, probes in enumerate(by_cell):
         for name, probe in probes.items():

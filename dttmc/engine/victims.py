@@ -14,7 +14,7 @@ from dttmc.event.pixel_inputs import PixelInputs, Selection
 from dttmc.event.steady import division
 from dttmc.event.steady.candidates import NEAR_CORNERS
 from dttmc.event.steady.division import SteadySites
-from dttmc.event.steady.probe import steady_probes
+from dttmc.event.steady.probe import steady_groups
 from dttmc.radio.units import Floats
 from dttmc.schema import deployment, ground_choice
 from dttmc.schema.scenario import Scenario
@@ -98,7 +98,7 @@ def pixel_sets(cells: Mapping[int, Scenario], victims: Victims, *, counting: boo
     """
     searches = set()
     for scenario, pixels in zip(cells.values(), victims.by_cell, strict=True):
-        steady = {} if counting else steady_probes(scenario, pixels[:1])
+        steady = [] if counting else steady_groups(scenario, pixels)
         for name, sites in deployment.sites_of(scenario).items():
             if sites.listed and pixels.geometry:
                 radius_km = ground_choice.drawn_radius_km(scenario, scenario.interferers[name])

@@ -22,7 +22,7 @@ from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.event.event import event_of
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.steady.candidates import NEAR_CORNERS
-from dttmc.event.steady.probe import steady_probes
+from dttmc.event.steady.probe import steady_groups
 from dttmc.geo.nearby import PixelGeometry
 from dttmc.geo.window import Window
 from dttmc.schema import deployment, ground_choice
@@ -49,6 +49,8 @@ _MANY_CHUNKS = 100_000
 _CHUNKS_WRITTEN_PER_S = 20
 # The balance of that against idle workers is not followed beyond this.
 _BALANCED_CHUNK_S = 3.0
+# The least for each cell, where the effort is chosen.
+_CHOSEN_CELL_S = 1.0
 
 # Under `keep: auto`, the most pixels × cells that get a fine histogram, and that get any; and the most events kept.
 _FINE_PIXEL_CELLS = 2_000
@@ -330,7 +332,7 @@ class Planner:
     def _steady_groups(self, cells: Iterable[int]) -> dict[int, list[str]]:
         """Return the names of each cell's groups of steady sites."""
         typical = {cell: None if self._is_counting else self._typical_pixels(cell) for cell in cells}
-        return {cell: list(steady_probes(self.study.cells[cell], own)) if own else [] for cell, own in typical.items()}
+        return {cell: steady_groups(self.study.cells[cell], own) if own else [] for cell, own in typical.items()}
 
     def _with_near_sites_alone(self, scenario: Scenario, names: Iterable[str]) -> Scenario:
         """Return a cell in which these groups have only the sites that keep their whole geometry."""
@@ -398,6 +400,9 @@ class Planner:
         chunk_s = max(total_s / _MANY_CHUNKS, min(math.sqrt(total_s / _CHUNKS_WRITTEN_PER_S), _BALANCED_CHUNK_S))
         # Each cell takes a while to set up in each chunk, so a block that must be larger than usual gets longer ones.
         chunk_s = max(chunk_s, CHUNK_SECONDS[0]) * max(math.prod(plan.block_shape) / CELLS_AT_ONCE, 1)
+        if plan.chooses_effort:
+            # Its pilot and its several numbers of events each need a program of their own.
+            chunk_s = max(chunk_s, _CHOSEN_CELL_S * math.prod(plan.block_shape))
         return 1e9 * min(chunk_s, CHUNK_SECONDS[1])
 
     def chunk_count(self, plan: Plan) -> int:

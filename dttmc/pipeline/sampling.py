@@ -91,7 +91,8 @@ def _simulate(job: Job, chunk: Chunk, cells: Mapping[int, Scenario], cell_pixels
     effort = None
     if job.plan.chooses_effort and not chunk.active:
         together = cells_kept_together(job.study, any_channel=job.plan.contents.any_channel)
-        effort = Effort({cell: accuracy_of(scenario) for cell, scenario in cells.items()}, together)
+        shares = [job.study.parts[cell].share for cell in job.study.mix_of(next(iter(cells)))]
+        effort = Effort({cell: accuracy_of(scenario) for cell, scenario in cells.items()}, together, shares)
     return simulate(
         cells,
         _victims(job, chunk, cells, cell_pixels),

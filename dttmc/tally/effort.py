@@ -32,7 +32,7 @@ class Accuracy:
         """Return where p_I may be too high for the bound alone to meet the aim."""
         return np.asarray(ceiling > 2 * self.half_width(0.0))
 
-    def events(self, pilot: Estimate, max_weight: float) -> NDArray[np.int64]:
+    def events(self, pilot: Estimate, max_weight: float) -> Floats:
         """Return the events that each pixel needs, by its estimate from `PILOT_EVENTS`."""
         half_width = self.half_width(pilot.value)
         # A pilot is likelier to lack a large event than to have one too many.
@@ -42,5 +42,9 @@ class Accuracy:
         rarer = np.maximum(np.minimum(pilot.value, 1 - pilot.value), 1e-100)
         for_effective = np.where(variance > 0, _EFFECTIVE_EVENTS * variance / rarer**2, np.inf)
         for_unseen = -math.log(TAIL) * max_weight / (2 * half_width)
-        needed = np.maximum(for_spread, np.minimum(for_effective, for_unseen))
-        return np.asarray(2 ** np.ceil(np.log2(np.clip(needed, LEAST_EVENTS, MOST_EVENTS))), np.int64)
+        return np.asarray(np.maximum(for_spread, np.minimum(for_effective, for_unseen)))
+
+
+def rounded_up(needed: Floats) -> NDArray[np.int64]:
+    """Return the events that pixels get, which need so many."""
+    return np.asarray(2 ** np.ceil(np.log2(np.clip(needed, LEAST_EVENTS, MOST_EVENTS))), np.int64)

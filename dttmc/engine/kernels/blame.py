@@ -21,8 +21,26 @@ def _level_of(packed: i32) -> f32:
 
 @inline
 def _add(sums: Doubles, account: int, amount: float, whole: float) -> None:
-    sums[account, 0] += amount
-    sums[account, 1] += amount * whole
+    if account >= 0:
+        sums[account, 0] += amount
+        sums[account, 1] += amount * whole
+
+
+@inline
+def _divide(
+    sums: Doubles, of_links: Accounts, links: Accounts, levels: Values, count: int, amount: float, whole: float
+) -> None:
+    """Divide an amount among the accounts of the first so many links, in proportion to their levels."""
+    total = 0.0
+    for one in range(count):
+        total += levels[one]
+    for kind in range(2):
+        for one in range(count):
+            # Several links may have one account, whose variance is that of their sum.
+            account, in_account = of_links[links[one], kind], 0.0
+            for other in range(count):
+                in_account += levels[other] * (of_links[links[other], kind] == account)
+            _add(sums, account, amount * levels[one] / total, whole * in_account / total)
 
 
 @kernel
@@ -64,11 +82,11 @@ def add_by_suspect(
 
     packed[suspects] is the strongest of some links, whose level is multiplied by factors[suspects].
     accounts[pixel, first_links[suspects] + link] holds that link's site, its operator or else -1, and whether several
-    operators share the site.
+    operators share the site. Links that are equally strong divide the amount too.
     """
     count = end - skip
-    most, strongest = np.empty(count, f32), np.empty(count, i32)
-    levels, operators = np.empty(len(factors), f32), np.empty(len(factors), i32)
+    most, strongest, is_tied = np.empty(count, f32), np.empty(count, i32), np.empty(count, i32)
+    levels, links = np.empty(len(factors), f32), np.empty(len(factors), i32)
     for pixel in range(len(scales)):
         scale, of_links = scales[pixel], accounts[pixel]
         if scale == 0:
@@ -80,28 +98,20 @@ def add_by_suspect(
             for i in range(count):
                 level = factor * _level_of(bits[i])
                 strongest[i] = i32(first + (bits[i] & LINK_MASK)) if level > most[i] else strongest[i]
+                is_tied[i] = i32(level == most[i]) if level >= most[i] else is_tied[i]
                 most[i] = level if level > most[i] else most[i]
         for i in range(skip, end):
-            link = strongest[i - skip]
-            if most[i - skip] == 0 or most[i - skip] < unlisted_mw[pixel, i]:
+            link, most_mw = strongest[i - skip], most[i - skip]
+            if most_mw == 0 or most_mw < unlisted_mw[pixel, i]:
                 continue
-            site, amount, whole = of_links[link, 0], scale * amounts[pixel, i], scale * wholes[pixel, i]
-            _add(sums, site, amount, whole)
-            if not of_links[link, 2]:
-                if of_links[link, 1] >= 0:
-                    _add(sums, of_links[link, 1], amount, whole)
+            amount, whole = scale * amounts[pixel, i], scale * wholes[pixel, i]
+            if not (of_links[link, 2] or is_tied[i - skip]):
+                _add(sums, of_links[link, 0], amount, whole)
+                _add(sums, of_links[link, 1], amount, whole)
                 continue
-            found, at_site = 0, f32(0)
+            found = 0
             for suspects in range(len(factors)):
-                own_bits = packed[suspects, pixel, i]
-                own = first_links[suspects] + (own_bits & LINK_MASK)
-                if own_bits and of_links[own, 0] == site:
-                    levels[found], operators[found] = factors[suspects] * _level_of(own_bits), of_links[own, 1]
-                    at_site += levels[found]
-                    found += 1
-            for one in range(found):
-                # An operator may be among several suspects, and its variance is that of their sum.
-                of_operator = f32(0)
-                for other in range(found):
-                    of_operator += levels[other] if operators[other] == operators[one] else f32(0)
-                _add(sums, operators[one], amount * (levels[one] / at_site), whole * (of_operator / at_site))
+                levels[found] = level = factors[suspects] * _level_of(packed[suspects, pixel, i])
+                links[found] = own = first_links[suspects] + (packed[suspects, pixel, i] & LINK_MASK)
+                found += (level == most_mw) | ((level > 0) & (of_links[own, 0] == of_links[link, 0]))
+            _divide(sums, of_links, links, levels, found, amount, whole)

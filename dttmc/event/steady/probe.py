@@ -13,7 +13,7 @@ from dttmc.event.interferer import INTERFERENCE, Group
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.sites import open_sector
 from dttmc.event.steady.candidates import Candidates
-from dttmc.event.victim import VictimLink, victim_link_of
+from dttmc.event.victim import victim_link_of
 from dttmc.expr.expression import Expr, factored, is_random, ordered
 from dttmc.radio.units import Value, from_db, to_db
 from dttmc.schema import deployment, mechanisms
@@ -57,35 +57,38 @@ class SteadyProbe:
     out_of_range: Value
 
 
-def steady_probes(scenario: Scenario, pixels: PixelInputs) -> dict[str, SteadyProbe]:
-    """Return the probes of a cell's groups that are steady in these pixels, by name. Only a grid has any."""
+def steady_groups(scenario: Scenario, pixels: PixelInputs) -> list[str]:
+    """Return the names of a cell's groups that are steady in these pixels. Only a grid has any."""
     if pixels.geometry is None or pixels.geometry.sides_km is None:
-        return {}
-    victim_link = victim_link_of(scenario, pixels)
-    probes = {name: _probe_of(scenario, name, victim_link) for name in deployment.sites_of(scenario)}
-    return {name: probe for name, probe in probes.items() if probe}
+        return []
+    return [name for name in deployment.sites_of(scenario) if _is_steady(scenario, name)]
 
 
-def _probe_of(scenario: Scenario, name: str, victim_link: VictimLink) -> SteadyProbe | None:
-    """Return the probe of a group of sites, or None if they are not steady, and so must be drawn in full."""
+def _is_steady(scenario: Scenario, name: str) -> bool:
+    """Return whether a group of sites draws nothing but its normal shadowing and its switches, and is worth it."""
     keys = scenario.interferers[name]
     if not (keys.sites and keys.sites.listed and len(keys.sites.listed) > _SHORT_TABLE and keys.mobility == "fixed"):
-        return None
+        return False
     if not (mechanisms.counted(scenario, keys) and keys.on_share) or division.has_products(scenario, name):
-        return None
+        return False
     frequency = extent(deployment.as_listed(keys).frequency_mhz)
-    if any(_has_narrow_beam(antenna, frequency) for antenna in (keys.antenna, scenario.victim.antenna)):
-        return None
-    group = Group.alone(scenario, name, victim_link, open_sector(keys, name))
-    at_median, raised = (_levels_of(group.at_deviate(deviate), scenario) for deviate in (0.0, 1.0))
-    has_draws = any(node.op in ("uniform", "normal") for node in ordered(at_median.values()))
-    if has_draws or keys.power_control or keys.propagation.floor:
-        return None
+    has_narrow_beam = any(_has_narrow_beam(antenna, frequency) for antenna in (keys.antenna, scenario.victim.antenna))
+    if has_narrow_beam or keys.power_control or keys.propagation.floor:
+        return False
+    group = Group.alone(scenario, name, victim_link_of(scenario, None), open_sector(keys, name))
+    levels = _levels_of(group.at_deviate(0.0), scenario)
+    return not any(node.op in ("uniform", "normal") for node in ordered(levels.values()))
 
+
+def steady_probe(scenario: Scenario, name: str, pixels: PixelInputs) -> SteadyProbe:
+    """Return the probe of one of a cell's `steady_groups`."""
+    keys = scenario.interferers[name]
+    group = Group.alone(scenario, name, victim_link_of(scenario, pixels), open_sector(keys, name))
+    at_median, sigma_db = _levels_of(group.at_deviate(0.0), scenario), group.constant_sigma_db
+    raised = _levels_of(group.at_deviate(1.0), scenario) if sigma_db is None else {}
     levels, factors = {}, {}
     for term, median in at_median.items():
         factors[term], unscaled = factored(median)
-        sigma_db = group.constant_sigma_db
         levels[term] = Level(unscaled, to_db(raised[term] / median) if sigma_db is None else sigma_db)
     ranked = [levels.pop("received")]
     # An emission that is given in dBm does not rise with the sector's power.
