@@ -68,7 +68,7 @@ class Means:
             cancels = (step * FEW_EVENTS <= 1) & (weight > 0)
             columns |= {key: np.where(cancels, values, 0.0) for key, values in independent.items()}
         errors = results[name + ERRORS] if name + ERRORS in results else unknown(len(weight))
-        columns["errors"] = errors * weight.astype(np.float32)[:, None]
+        columns["errors"] = np.asarray(errors * weight.astype(np.float32)[:, None])
         return cls(*sum_by_label(np.zeros(len(weight), np.int64) if labels is None else labels, columns))
 
     @classmethod

@@ -85,7 +85,7 @@ def stopping(after, error=DiskFull):
 
     def fill(self, name, dataset):
         write(self, name, dataset)
-        written.extend([] if name.startswith("checks") else [name])
+        written.extend([] if name.startswith(("checks", "copies")) else [name])
         if len(written) == after:
             raise error("Stopped.")
 

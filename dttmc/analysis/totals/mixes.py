@@ -1,7 +1,7 @@
 """The head counts of a mix: the sum of its parts' by their shares, and what a filter programme does."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def filter_counts(lost: str, parts: Sequence[Part], totals: Sequence[Mapping[str
     }
     errors_in = {part.outcome: own.get(lost + ERRORS) for part, own in zip(parts, totals, strict=True)}
 
-    def only_in(outcome: str) -> Floats:
+    def only_in(outcome: Literal["untouched", "filtered"]) -> Floats:
         """Return those who are lost in one outcome and not in the other, as (value, low and high; …)."""
         own, both = errors_in[outcome], errors_in["both"]
         errors = None if own is None or both is None else subtracted(own, both)

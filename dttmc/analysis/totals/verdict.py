@@ -116,7 +116,7 @@ def cell_totals(
             contenders = np.concatenate([tile.contenders for tile in tiles])[np.argsort(-highs, kind="stable")[:count]]
     totals = {name + suffix: value for name in bounded for suffix, value in zip(BOUNDS, bounded[name], strict=True)}
     for name in tiles[0].worst:
-        worst_tile = tiles[np.nan_to_num([tile.worst[name][0] for tile in tiles], nan=-1).argmax()]
+        worst_tile = tiles[int(np.nan_to_num([tile.worst[name][0] for tile in tiles], nan=-1).argmax())]
         totals[f"worst_{name}{ERRORS}"] = worst_tile.worst_errors[name]
     return totals | {CONTENDERS: contenders}
 

@@ -7,6 +7,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import Any
 
 from dttmc.coverage.kept_losses import KeptLosses, ToKeep
 from dttmc.coverage.layout import Layout, lay_out, sides_of
@@ -104,7 +105,7 @@ class Replay(FromStore):
                 job = cls._prepared(source, study, files, overrides, levels, is_round=is_round)
                 if not job.has_all_losses() and (on_stored_masts := _with_stored_masts(study, source)):
                     job = cls._prepared(source, on_stored_masts, files, overrides, levels, is_round=is_round)
-                if job.has_all_losses():
+                if job.has_all_losses() and all(map(job.kept_losses.is_sound, job.loss_sizes)):
                     return job
             study = _reloaded(study, source, "terrain", reads_ground=True)
         return cls._prepared(source, study, files, overrides, levels, is_round=is_round)
@@ -134,7 +135,8 @@ class Replay(FromStore):
         known = Known(layout, residents, StoredSurroundingsMap.of(source), has_heights=not _is_over_record(study))
         job = Job.prepare(study, files, is_round=is_round, known=known)
         own_warnings = map(without_copies_folder, (*job.warnings, *inputs.without_folders(inputs.notes.texts)))
-        as_run = {field.name: getattr(job, field.name) for field in fields(job)} | {
+        as_run: dict[str, Any] = {field.name: getattr(job, field.name) for field in fields(job)}
+        as_run |= {
             "warnings": source.with_own_warnings(own_warnings),
             "identity": identity_of(source, study),
             "earlier_stores": (source.files,),

@@ -5,6 +5,7 @@ A store keeps no more of the table. The sketch is enough to tell how a changed k
 
 import functools
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def sketch_of_sites(kinds: SectorKinds) -> SiteList:
     The two differ in power, so that nothing which depends on the power is worked out for a dummy value.
     """
     sectors = (*kinds, *kinds)
-    values = {
+    values: dict[str, Any] = {
         name: np.array([dummy if name in own_values else np.nan for _, own_values in sectors])
         for name, dummy in _DUMMY_VALUES.items()
     }
