@@ -67,7 +67,7 @@ def network(load, tmp_path):
             "victim": VICTIM,
             "wanted": {"median_dbm": -62, "sigma_db": 5.5},
             # No verdict is left open, to be sampled further.
-            "analysis": {"limit": 0.99},
+            "analysis": {"limit": 0.0001},
             "pixels": {"kind": "grid", "size_m": 100, "radius_km": 0.5},
             "interferers": {"masts": {key: value for key, value in masts.items() if value is not None}},
         }
