@@ -17,7 +17,11 @@ def _better(curve, by_db):
 def _installations(path):
     import dttmc
 
-    masts = dttmc.load_study(path).to_dict()["interferers"]["masts"]
+    return kinds_of(dttmc.load_study(path).to_dict()["interferers"]["masts"])
+
+
+def kinds_of(masts):
+    """Return the five installations for a group of interferers called masts."""
     keys = [key for key in ("acs_db", "overload_dbm") if key in masts]
     kinds = {
         name: {"share": share} | {f"masts.{key}": _better(masts[key], by_db) for key in keys}

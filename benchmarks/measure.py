@@ -1,10 +1,13 @@
 """Timing commands, and watching their memory."""
 
 import contextlib
+import io
 import json
 import os
 import subprocess
 import sys
+import tarfile
+import tempfile
 import time
 from pathlib import Path
 
@@ -27,6 +30,17 @@ def real_file(name):
     if not (path := SHARED / name).exists():
         raise Skipped(f"it needs real data that dttmc does not ship, ../shared/{name}")
     return path
+
+
+@contextlib.contextmanager
+def package_at(commit):
+    """Yield a folder for PYTHONPATH that holds dttmc as it was at a commit, or skip the benchmark."""
+    archive = subprocess.run(["git", "archive", commit, "dttmc"], cwd=HERE.parent, capture_output=True, check=False)
+    if archive.returncode:
+        raise Skipped(f"it needs the repository's history, with the commit {commit}")
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+        yield folder
 
 
 def script(*arguments, **environment):

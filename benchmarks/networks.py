@@ -1,15 +1,11 @@
 """What it costs to give every TV signal its own shadowing, against taking the medians."""
 
-import io
 import json
-import subprocess
 import sys
-import tarfile
-import tempfile
 import time
 import warnings
 
-from measure import HERE, Skipped, real_file, script
+from measure import HERE, package_at, real_file, script
 
 # The last commit that took the other transmitters at their medians, as release 1 did.
 BEFORE = "81796ae"
@@ -36,11 +32,7 @@ def _coverage_seconds(path):
 def against_medians():
     """The coverage of lithuania.yaml with `interfere`: processor time, against the code that took the medians"""
     path = real_file("studies/lithuania.yaml")
-    archive = subprocess.run(["git", "archive", BEFORE, "dttmc"], cwd=HERE.parent, capture_output=True, check=False)
-    if archive.returncode:
-        raise Skipped(f"it needs the repository's history, with the commit {BEFORE}")
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
+    with package_at(BEFORE) as folder:
         before, now = (
             script(__file__, path, PYTHONPATH=str(root), OPENBLAS_NUM_THREADS="1") for root in (folder, HERE.parent)
         )

@@ -10,7 +10,7 @@ import pytest
 import dttmc
 
 BENCHMARKS = Path(__file__).parents[1] / "benchmarks"
-ON_REAL_DATA = ["country", "national", "networks", "sites", "whole", "terrain"]
+ON_REAL_DATA = ["country", "national", "networks", "n1", "homes", "poland", "terrain"]
 
 
 def test_the_baseline_simulates_b1(tmp_path):

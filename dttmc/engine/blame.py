@@ -68,15 +68,23 @@ class Blame:
     own strongest sector is there divide the failure in proportion to those sectors' interference.
 
     `exposure` holds each pixel's people or km², and 0 if it is not served. `served_share` is its location probability.
+    `most_added` is the most that the events not drawn could add to a pixel's weighted failures, if that is known.
     `known` is where the cells of one program keep their `Accounts`. `needs` holds the expressions whose values `add`
     takes, and `lost` the latest events' weights times their chances of a failure.
     """
 
     def __init__(
-        self, event: Event, ranked: RankedSites, exposure: Floats, served_share: Floats, known: dict[object, Accounts]
+        self,
+        event: Event,
+        ranked: RankedSites,
+        exposure: Floats,
+        served_share: Floats,
+        most_added: Floats | float,
+        known: dict[object, Accounts],
     ) -> None:
         self._exposure, self._served = exposure, exposure * np.nan_to_num(served_share)
-        self._ranges, self._max_weight = ranked.accounts, event.max_weight
+        self._ranges, self._most_added = ranked.accounts, np.minimum(event.max_weight, most_added)
+        self._max_weight = event.max_weight
         # Σx and Σx² of each account, for the cell's own loss and then for its part in the loss on any channel.
         self._sums = np.zeros((2, self._ranges.size, 2))
         self._is_in_lineup = False
@@ -128,10 +136,11 @@ class Blame:
         """Yield any tables of blame, as (row, column of `tally.blame.COLUMNS`). `cell` is the cell's number."""
         if not self.needs:
             return
-        most_of_pixel = self._exposure * self._max_weight
+        most_of_pixel = self._exposure * self._most_added
         most = np.zeros(self._ranges.size)
         np.maximum.at(most, self._accounts.seen, most_of_pixel[self._accounts.seen_by])
-        most[self._ranges.distances_lost] = most[self._ranges.distances_served] = most_of_pixel.max()
+        most[self._ranges.distances_lost] = most_of_pixel.max()
+        most[self._ranges.distances_served] = self._exposure.max() * self._max_weight
         # A country has many accounts, so only those are kept that these pixels could have added to.
         in_use = np.flatnonzero(most)
         for ledger, sums in enumerate(self._sums[: 1 + self._is_in_lineup]):

@@ -25,7 +25,7 @@ from dttmc.event.wanted import wanted_distribution
 from dttmc.radio.units import Floats, Value
 from dttmc.schema import ground_choice
 from dttmc.schema.scenario import Scenario
-from dttmc.tally import dataset, ranges
+from dttmc.tally import dataset, interval, ranges
 
 # Where only the start of a block is needed, several pixels fill arrays of this size together.
 _VALUES_AT_ONCE = 2 * BLOCK_EVENTS
@@ -69,7 +69,10 @@ class _CellTally:
         self.blame = None
         if victims.exposure is not None and victims.ranked_sites:
             exposure = np.where(np.isnan(self._wanted.median_dbm), 0, victims.exposure)
-            self.blame = Blame(event, victims.ranked_sites, exposure, pixels.location_probability, accounts)
+            most_added = np.inf
+            if "ceiling" in tally:
+                most_added = tally["trials"].values[index] * interval.unseen_under(tally["ceiling"].values[index])
+            self.blame = Blame(event, victims.ranked_sites, exposure, pixels.location_probability, most_added, accounts)
             self.needs += self.blame.needs
 
     def identity(self) -> Hashable:

@@ -27,7 +27,7 @@ from dttmc.radio.units import Floats, Value, from_db, to_db
 from dttmc.schema.scenario import Scenario
 
 # A site is strong if so many σ of shadowing, or at least so many dB, would make it the best on its band.
-_REACH_SIGMAS, _LEAST_REACH_DB = 2.4, 10.0
+_REACH_SIGMAS, _LEAST_REACH_DB = 3.0, 12.0
 # A source counts as near if its level at the pixel's centre is this far from its mean around the centre.
 _MOST_BEND_DB = 0.15
 # Four points that have the second moments of a square pixel, as (east or north, point) in distances to its corner.

@@ -134,6 +134,11 @@ class NeighbourIndex:
         reach_km = self._chord_km(radius_km + pixels.corner_km)
         return np.asarray(self._tree.query_ball_point(centres, reach_km, return_length=True), np.intp)
 
+    @property
+    def by_place(self) -> NDArray[np.intp]:
+        """Return the points in an order that keeps neighbours together."""
+        return np.asarray(self._tree.indices, np.intp)
+
     def within(self, place: PixelGeometry, radius_km: float) -> NDArray[np.intp]:
         """Return the points within a radius of one place."""
         reach_km = self._chord_km(np.array(radius_km))

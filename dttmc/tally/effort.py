@@ -15,7 +15,9 @@ PILOT_EVENTS = 256
 # Below a p_I of so many failures in `Accuracy.counted` events, the interval need narrow no further.
 _FLOOR_FAILURES = 25
 # A pilot is a rough guide, so it aims at several times the effective events below which an interval is widened.
-_EFFECTIVE_EVENTS = 3 * FEW_EVENTS
+_EFFECTIVE_EVENTS = 4 * FEW_EVENTS
+# About what an interval adds to its half-width for one more large event, in the pilot's largest.
+_LARGEST_EVENTS = 2.0
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,13 @@ class Accuracy:
         half_width = self.half_width(pilot.value)
         # A pilot is likelier to lack a large event than to have one too many.
         variance = PILOT_EVENTS * (pilot.variance + np.square(pilot.largest))
-        for_spread = variance * (Z / half_width) ** 2
+        # With n events the half-width is about (spread + allowance / √n) / √n.
+        spread, allowance = Z * np.sqrt(variance), _LARGEST_EVENTS * PILOT_EVENTS * pilot.largest
+        for_spread = ((spread + np.sqrt(spread**2 + 4 * allowance * half_width)) / (2 * half_width)) ** 2
         # The interval also allows for a kind of event that was never drawn, until it has enough effective events.
         rarer = np.maximum(np.minimum(pilot.value, 1 - pilot.value), 1e-100)
         for_effective = np.where(variance > 0, _EFFECTIVE_EVENTS * variance / rarer**2, np.inf)
-        for_unseen = -math.log(TAIL) * max_weight / (2 * half_width)
+        for_unseen = -math.log(TAIL) * max_weight / half_width
         return np.asarray(np.maximum(for_spread, np.minimum(for_effective, for_unseen)))
 
 

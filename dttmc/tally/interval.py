@@ -39,8 +39,13 @@ class Estimate:
         return replace(self, below=self.below + below, above=self.above + above)
 
     def under(self, ceiling: Floats) -> "Estimate":
-        """Return the estimate of a probability that is known to be at most `ceiling`, whatever was not drawn."""
-        return replace(self, unseen=np.minimum(self.unseen, np.maximum(ceiling, 1e-30) / -np.log(TAIL)))
+        """Return the estimate of a probability that is known to be at most `ceiling`, whatever was not drawn.
+
+        Where it has enough effective events, one more can add no more than `bounds` allows for.
+        """
+        is_settled = self.effective_trials * np.minimum(self.value, 1 - self.value) >= FEW_EVENTS
+        most = np.where(is_settled & (self.variance > 0), _SURPRISE * self.largest, np.inf)
+        return replace(self, unseen=np.minimum(self.unseen, np.minimum(unseen_under(ceiling), most)))
 
     @property
     def effective_trials(self) -> Floats:
@@ -92,6 +97,11 @@ class Estimate:
         counted = room / np.maximum(trials, 1e-300)
         size = np.maximum(np.minimum(room * self.unseen, _SURPRISE * np.minimum(self.largest, deviation)), counted)
         return np.asarray(size - counted + Z * (np.hypot(deviation, size) - np.hypot(deviation, counted)))
+
+
+def unseen_under(ceiling: Floats) -> Floats:
+    """Return the `unseen` at which an interval allows for no more than a known `ceiling` on the probability."""
+    return np.asarray(np.maximum(ceiling, 1e-30) / -np.log(TAIL))
 
 
 def simultaneous_bounds(value: Floats, low: Floats, high: Floats, *, count: int) -> tuple[Floats, Floats]:

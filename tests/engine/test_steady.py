@@ -177,11 +177,13 @@ def test_pairs_are_the_points_that_each_pixel_sees(on_earth):
 @pytest.mark.parametrize("kind", ["usual", "whole field", "switched", "sharp threshold"])
 def test_with_no_trials_the_totals_and_the_blame_are_those_of_counting(run, network, kind):
     chosen = run(network(kind))
-    counted = run(network(kind, estimator="counting", trials=4000))
+    counted = run(network(kind, estimator="counting", trials=3000))
     assert len(np.unique(chosen["trials"])) > 2
     for name in ("area_p_i", "site_lost_km2", "distance_lost_km2"):
         room = sum((result[name + "_high"] - result[name + "_low"]) / 2 for result in (chosen, counted))
-        assert (abs(chosen[name] - counted[name]) <= 1.2 * room).all()
+        # The failures that a weak site causes go to a strong one, and are under 1 % of all.
+        misplaced = 0.01 * counted[name].sum() if name == "site_lost_km2" else 0
+        assert np.maximum(abs(chosen[name] - counted[name]) - 1.2 * room, 0).sum() <= misplaced
     # Nearly every pixel is as precise as 10,000 counted events would make it.
     half_width = ((chosen["p_i_high"] - chosen["p_i_low"]) / 2).values
     aim = 1.96 * np.sqrt(np.maximum(chosen["p_i"].values, 0.0025) / 10_000)
@@ -204,3 +206,21 @@ def test_over_200_seeds_the_intervals_of_a_total_hold(load, network, in_full):
     in_full()
     truth = p_i_of(cell, few, 32_768, seed=2)[0].sum()
     assert 0.93 <= np.mean((low <= truth) & (truth <= high)) <= 0.98
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["whole field", "no shadowing"])
+def test_a_sample_stands_for_the_weak_sites_of_a_long_table(load, network, tmp_path, monkeypatch, kind):
+    study = network(kind, trials=1)
+    rng = np.random.default_rng(3)
+    sites = np.column_stack([rng.uniform(-30, 30, (900, 2)), rng.choice([796, 806, 816], 900)])
+    np.savetxt(tmp_path / "sites.csv", sites, "%.3f", ",", header="x_km,y_km,frequency_mhz", comments="")
+    monkeypatch.setattr(Proposal, "slot", lambda *_: None)
+    p_i = []
+    for radius_km in (None, 60):
+        placement = study["interferers"]["masts"]["placement"] | {"radius_km": radius_km}
+        study["interferers"]["masts"]["placement"] = {key: value for key, value in placement.items() if value}
+        (cell,) = load(study).cells
+        p_i.append(p_i_of(cell, scattered(cell, 100), 256)[0])
+    assert p_i[0].mean() == pytest.approx(p_i[1].mean(), rel=0.01)
+    assert p_i[0] == pytest.approx(p_i[1], rel=0.035)

@@ -128,25 +128,30 @@ def _site_weights(site_levels: SiteLevels, pixel_geometry: PixelGeometry, *, is_
         return is_in_range.astype(float)
     strengths = (site_levels.strengths / site_levels.strengths.mean(axis=1, keepdims=True)).sum(axis=0)
     rough = np.where(is_in_range, strengths[:, None] * site_levels.rough_gain(distance_km), 0)
-    return sample_weights(chances_of(rough, is_in_range & (distance_km <= _NEAR_CORNERS * pixel_geometry.corner_km)))
+    is_close = is_in_range & (distance_km <= _NEAR_CORNERS * pixel_geometry.corner_km)
+    return sample_weights(chances_of(rough, is_close), site_levels.by_place)
 
 
-def chances_of(rough: Floats, is_close: Flags) -> Floats:
+def chances_of(rough: Floats, is_close: Flags, strongest: int = _STRONGEST, least_share: float = _LEAST_SHARE) -> Floats:
     """Return the chance that each site is worked out, from its rough level. The arrays are (site, any)."""
-    if len(rough) <= _STRONGEST:
+    if len(rough) <= strongest:
         return np.asarray((rough > 0) | is_close, float)
-    ranked = -np.partition(-rough, (2, _STRONGEST), axis=0)
+    ranked = -np.partition(-rough, (2, strongest), axis=0)
     # The two strongest count as the third does, so that they do not swamp the sum.
     rough_sum = np.minimum(rough, ranked[2]).cumsum(axis=0)[-1]
-    least_sure = np.minimum(ranked[_STRONGEST], _LEAST_SHARE * rough_sum)
+    least_sure = np.minimum(ranked[strongest], least_share * rough_sum)
     return np.where(is_close, 1, np.minimum(rough / np.maximum(least_sure, _TINY), 1))
 
 
-def sample_weights(chances: Floats) -> Floats:
-    """Return for how many sites each one stands, along the first axis: 1, more if it is one of a sample, or 0."""
+def sample_weights(chances: Floats, order: Indices) -> Floats:
+    """Return for how many sites each one stands, along the first axis: 1, more if it is one of a sample, or 0.
+
+    The sample is spread evenly along this `order` of the sites.
+    """
     is_sure = chances == 1
     # A systematic sample: one site is taken each time that the chances have added up to 1 more.
-    is_taken = np.diff(np.floor(0.5 + np.cumsum(chances * ~is_sure, axis=0)), axis=0, prepend=0) > 0
+    is_taken = np.empty_like(is_sure)
+    is_taken[order] = np.diff(np.floor(0.5 + np.cumsum((chances * ~is_sure)[order], axis=0)), axis=0, prepend=0) > 0
     return np.where(is_taken, 1 / np.maximum(chances, _TINY), is_sure)
 
 

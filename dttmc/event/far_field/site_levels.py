@@ -53,6 +53,12 @@ class SiteLevels:
         order, starts = self._sectors_by_site
         return order[starts[:-1]]
 
+    @functools.cached_property
+    def by_place(self) -> Indices:
+        """Return the sites in an order that keeps neighbours together."""
+        sites = self.site_list.site[self.site_list.index.by_place]
+        return np.argsort(np.unique(sites, return_index=True)[1])
+
     def sectors_of(self, sites: Indices) -> tuple[Indices, Indices]:
         """Return the sectors of these sites, and for each sector the index of its site in `sites`."""
         order, starts = self._sectors_by_site
