@@ -34,7 +34,7 @@ def _without_trials(study):
 def _over_terrain(study):
     model = {"model": "p1812", "time_percent": 50}
     masts = study["interferers"]["masts"] | {"propagation": model | {"sigma_db": 5.5}}
-    terrain = {"source": str(real_file(f"{POLAND}/N49E019.hgt.zip"))}
+    terrain = {"file": str(real_file(f"{POLAND}/N49E019.hgt.zip"))}
     wanted = study["wanted"] | {"propagation": model, "terrain": terrain}
     return study | {"wanted": wanted, "interferers": {"masts": masts}}
 
