@@ -21,8 +21,10 @@ from dttmc.coverage.network_signal import (
     mast_numbers,
 )
 from dttmc.coverage.raster_level import RasterLevel
+from dttmc.errors import InputError
 from dttmc.event.antennas import boresight_db
 from dttmc.event.wanted import WantedDistribution, wanted_distribution
+from dttmc.radio.network.arrivals import MOST_ARRIVALS
 from dttmc.radio.receiver import Receiver
 from dttmc.radio.units import Floats, isotropic_dbm
 from dttmc.schema.distributions import median
@@ -37,6 +39,8 @@ __all__ = ["NetworkSignal", "Places", "Service", "ServiceCache", "ServingMasts",
 
 # What has been worked out for one set of places, which the wanted sides of a sweep share: services, and aims.
 ServiceCache = dict[Hashable, Any]
+# The most by which the signals that share a place may put a location probability out.
+_MOST_SHARING_ERROR = 0.01
 
 
 class _OnMast(NamedTuple):
@@ -173,9 +177,26 @@ class WantedSide:
         if self.unfiltered is None:
             return self.distribution.location_probability(service.level_dbm)
         if (arrivals := service.arrivals) is not None:
-            return self.distribution.served_among(arrivals, self.unfiltered).reshape(service.level_dbm.shape)
+            share = self.distribution.served_among(arrivals, self.unfiltered)
+            if arrivals.mast.shape[1] == MOST_ARRIVALS:
+                _check_shared_places(share, self.distribution.served_among(arrivals.coarser(), self.unfiltered))
+            return share.reshape(service.level_dbm.shape)
         served_dbm = self.unfiltered.beside(service.existing_dbm).served_dbm
         return self.distribution.location_probability(service.level_dbm, served_dbm)
+
+
+def _check_shared_places(share: Floats, coarser_share: Floats) -> None:
+    """Refuse a network whose weakest signals matter too much to share their shadowing.
+
+    Against drawing up to 1,000 signals, the error is at most twice what halving the shared places changes.
+    """
+    error = 2 * np.abs(coarser_share - share).max(initial=0)
+    if error > _MOST_SHARING_ERROR:
+        raise InputError(
+            f"wanted.transmitters has so many masts of like strength on one channel that a pixel's {MOST_ARRIVALS} "
+            f"signals cannot stand for them: its location probability could be {100 * error:.1f} points out. Check "
+            "that the model suits such distances. If it does, keep the masts that matter with where."
+        )
 
 
 def _at_level(service: Service, level_dbm: Floats) -> Service:

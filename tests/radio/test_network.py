@@ -71,7 +71,7 @@ VICTIMS = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("count", "correlation"), [(2, 0), (7, 0), (5, 0.6), (3, 1), (2 * MOST_ARRIVALS, 0)])
+@pytest.mark.parametrize(("count", "correlation"), [(2, 0), (7, 0), (5, 0.6), (3, 1), (MOST_ARRIVALS + 9, 0)])
 def test_every_criterion_agrees_with_drawing_each_signal(count, correlation):
     rng, shadowing = np.random.default_rng(count), Shadowing(5.5, correlation)
     levels_mw = mw(np.array([-112, -108, -103, -97, -88.0]))

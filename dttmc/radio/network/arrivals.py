@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from dttmc.radio.units import Floats, Value, from_db, to_db
 
-# A pixel keeps so many signals. Of more, the weakest are dealt in turn to the last few places, and add up there.
-MOST_ARRIVALS = 32
-_SHARED_PLACES = 16
+# A pixel keeps so many signals. Of more, the weakest are dealt in turn to the shared places, and add up there.
+MOST_ARRIVALS = 128
+_SHARED_PLACES = 96
 
 
 class Shadowing(NamedTuple):
@@ -55,9 +55,8 @@ class Arrivals:
             is_on = masts[:, None] == np.unique(masts)
             return cls.of(useful_mw @ is_on, harmful_mw @ is_on, np.unique(masts))
         mast = np.broadcast_to(masts, useful_mw.shape)
-        if len(masts) > MOST_ARRIVALS:
-            shares = (mw / np.maximum(mw.sum(axis=1, keepdims=True), 1e-300) for mw in (useful_mw, harmful_mw))
-            order = np.argsort(-np.maximum(*shares), axis=1, kind="stable")
+        if len(masts) >= MOST_ARRIVALS:
+            order = np.argsort(-larger_share(useful_mw, harmful_mw), axis=1, kind="stable")
             useful_mw, harmful_mw = (_dealt(np.take_along_axis(mw, order, 1)) for mw in (useful_mw, harmful_mw))
             mast = masts[order[:, :MOST_ARRIVALS]]
         return cls(to_db(useful_mw).astype(np.float32), to_db(harmful_mw).astype(np.float32), mast.astype(np.int32))
@@ -71,6 +70,12 @@ class Arrivals:
     def weakened(self, loss_db: float) -> "Arrivals":
         """Return the same signals behind a loss."""
         return Arrivals(self.useful_dbm - loss_db, self.harmful_dbm - loss_db, self.mast)
+
+    def coarser(self) -> "Arrivals":
+        """Return the same sums from half as many shared places, which doubles the spread that sharing adds."""
+        half = _SHARED_PLACES // 2
+        useful_mw, harmful_mw = (np.pad(_dealt(mw, half), ((0, 0), (0, half))) for mw in self.powers_mw())
+        return Arrivals(to_db(useful_mw), to_db(harmful_mw), self.mast)
 
     def powers_mw(self) -> tuple[Floats, Floats]:
         """Return the useful and the harmful powers. They are 0 where there is no signal."""
@@ -86,9 +91,14 @@ class Arrivals:
         return useful_mw @ gains, harmful_mw @ gains
 
 
-def _dealt(ranked_mw: Floats) -> Floats:
-    """Return `MOST_ARRIVALS` columns that have the same sum as these."""
-    kept_mw = ranked_mw[:, :MOST_ARRIVALS].copy()
-    for place in range(MOST_ARRIVALS - _SHARED_PLACES, MOST_ARRIVALS):
-        kept_mw[:, place] = ranked_mw[:, place::_SHARED_PLACES].sum(axis=1)
-    return kept_mw
+def larger_share(useful_mw: Floats, harmful_mw: Floats) -> Floats:
+    """Return each signal's share of its pixel's useful power or of the harmful, whichever is larger."""
+    useful, harmful = (mw / np.maximum(mw.sum(axis=1, keepdims=True), 1e-300) for mw in (useful_mw, harmful_mw))
+    return np.asarray(np.maximum(useful, harmful))
+
+
+def _dealt(ranked_mw: Floats, shared_places: int = _SHARED_PLACES) -> Floats:
+    """Return the strongest columns as they are, and then so many that have the same sum as all the others."""
+    alone = MOST_ARRIVALS - _SHARED_PLACES
+    shared_mw = [ranked_mw[:, alone + place :: shared_places].sum(axis=1) for place in range(shared_places)]
+    return np.column_stack([ranked_mw[:, :alone], *shared_mw])

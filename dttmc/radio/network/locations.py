@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from dttmc.radio.network.arrivals import Arrivals, Shadowing
+from dttmc.radio.network.arrivals import Arrivals, Shadowing, larger_share
 from dttmc.radio.receiver import TIE_DB, Receiver
 from dttmc.radio.units import Floats, Value, from_db, to_db
 
@@ -52,7 +52,8 @@ class Locations:
         useful_mw, harmful_mw = arrivals.powers_mw()
         net_mw = useful_mw - from_db(receiver.threshold_db) * harmful_mw if receiver.uses_wanted else -harmful_mw
         # The first dimensions of the points are the most even.
-        order = np.argsort(-np.abs(net_mw), axis=1, kind="stable")
+        weight = np.abs(net_mw) if receiver.uses_wanted else larger_share(useful_mw, harmful_mw)
+        order = np.argsort(-weight, axis=1, kind="stable")
         useful_mw, harmful_mw, net_mw = (np.take_along_axis(mw, order, 1) for mw in (useful_mw, harmful_mw, net_mw))
         sets = [sobol_points(1 + order.shape[1], POINTS // SETS, seed) for seed in range(SETS)]
         common, *own = ndtri(np.hstack(sets))
