@@ -104,7 +104,8 @@ def _coverage_radii_km(side: WantedSide) -> list[float]:
         alone = replace(signal, network=Network((transmitter,), 0), others=None)
         erp_dbw = transmitter.erp_dbw if isinstance(transmitter.erp_dbw, dict) else {0.0: 0.0}
         extremes_deg = np.array([extreme(erp_dbw, key=erp_dbw.__getitem__) for extreme in (min, max)])
-        radii_km += edge_distances_km(alone, replace(side, serving=None), transmitter, extremes_deg).round(3).tolist()
+        (distances_km,) = edge_distances_km(alone, replace(side, serving=None), [transmitter], extremes_deg)
+        radii_km += distances_km.round(3).tolist()
     return radii_km
 
 

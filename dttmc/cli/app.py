@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 
 from dttmc.cli import output
 from dttmc.cli.arguments import build_parser
+from dttmc.cli.long_waits import shown_wait
 from dttmc.errors import InputError, RunError, StudyWarning, messages_for
 
 DONE = 0
@@ -22,6 +23,17 @@ INTERRUPTED = 130
 
 # The libraries are imported within this time, and too little garbage is made in it to matter.
 _UNCOLLECTED_S = 5.0
+# What the commands that may take long are said to be doing, by their functions.
+_WAITS = {
+    "check:main": "Checking",
+    "run:main": "Running",
+    "run:solve": "Solving",
+    "analyse:main": "Analysing",
+    "commands:explain": "Explaining",
+    "commands:compare": "Comparing",
+    "commands:report": "Writing the report",
+    "commands:export": "Exporting",
+}
 
 
 def _spare_the_garbage_collector() -> None:
@@ -61,7 +73,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: output.warn([message])
             options = build_parser().parse_args(arguments)
             command = pkgutil.resolve_name(f"dttmc.cli.{options.function}")
-            command(options)
+            wait = _WAITS.get(options.function)
+            with shown_wait(wait) if wait else contextlib.nullcontext():
+                command(options)
     except InputError as error:
         output.tell(f"Error: {error}")
         return BAD_INPUT

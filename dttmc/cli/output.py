@@ -1,17 +1,60 @@
 """Results go to standard output, and everything else to standard error."""
 
+import contextlib
 import json
 import math
 import sys
-from collections.abc import Iterable
+import threading
+import time
+from collections.abc import Iterable, Iterator
 from typing import Any, TextIO
 
 from dttmc.report.formatting import printable
 
+_ERASE_LINE = "\r\x1b[K"
+
+# When the last line that stays was written, by `time.monotonic`.
+last_written_s = -math.inf
+# Whoever holds it has the terminal. A passing line comes from a thread of its own.
+_terminal = threading.RLock()
+_has_passing_line = threading.Event()
+_has_bar = threading.Event()
+
 
 def _write(stream: TextIO, text: str) -> None:
+    global last_written_s
     encoding = stream.encoding or "utf-8"
-    print(printable(text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+    with _terminal:
+        erase_passing_line()
+        last_written_s = time.monotonic()
+        print(printable(text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+
+
+def tell_in_passing(text: str) -> None:
+    """Show a line on the terminal, until anything else is written."""
+    with _terminal:
+        if not _has_bar.is_set():
+            _has_passing_line.set()
+            print(_ERASE_LINE + text, end="", file=sys.stderr, flush=True)
+
+
+def erase_passing_line() -> None:
+    """Take away what `tell_in_passing` shows."""
+    with _terminal:
+        if _has_passing_line.is_set():
+            _has_passing_line.clear()
+            print(_ERASE_LINE, end="", file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def left_to_a_bar() -> Iterator[None]:
+    """Show no passing line while a progress bar has the terminal."""
+    _has_bar.set()
+    erase_passing_line()
+    try:
+        yield
+    finally:
+        _has_bar.clear()
 
 
 def tell(text: str) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from dttmc.cli import output
 from dttmc.pipeline.progress import Progress
 from dttmc.report import formatting
+from dttmc.waiting import tell_count
 
 if TYPE_CHECKING:
     import rich.progress
@@ -36,6 +37,7 @@ class _LogLines(_PrintedProgress):
         self._due_s = time.monotonic() + _FIRST_LINE_S
 
     def show(self) -> None:
+        tell_count(self.stage, self.done, self.total)
         if time.monotonic() > self._due_s and self.time_left() and self.done < self.total:
             self._due_s = time.monotonic() + _LINE_EVERY_S
             output.tell(f"{self.stage}: {self.done:,} of {self.total:,}, {self.time_left()}")
@@ -69,14 +71,17 @@ def shown_progress() -> Iterator[Progress]:
     if console.is_dumb_terminal:
         yield _LogLines()
         return
-    with rich.progress.Progress(
-        rich.progress.TextColumn("{task.description}"),
-        rich.progress.BarColumn(),
-        rich.progress.MofNCompleteColumn(),
-        rich.progress.TextColumn("{task.fields[left]}"),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        refresh_per_second=4,
-    ) as display:
+    with (
+        output.left_to_a_bar(),
+        rich.progress.Progress(
+            rich.progress.TextColumn("{task.description}"),
+            rich.progress.BarColumn(),
+            rich.progress.MofNCompleteColumn(),
+            rich.progress.TextColumn("{task.fields[left]}"),
+            console=console,
+            transient=True,
+            redirect_stdout=False,
+            refresh_per_second=4,
+        ) as display,
+    ):
         yield _TerminalBar(display)

@@ -266,8 +266,9 @@ def _edge_places(
         raise document.error(("pixels", "count"), f"makes more than {MAX_POINTS:,} pixels. Lower it.")
     azimuths_deg = np.arange(pixels.count) * 360 / pixels.count
     by_start = []
-    for start in starts:
-        distances_km = edge_distances_km(signal, side, start, azimuths_deg, side.mix)
+    for start, distances_km in zip(
+        starts, edge_distances_km(signal, side, starts, azimuths_deg, side.mix), strict=True
+    ):
         for missed, cause in ((0, "covers nothing"), (np.inf, f"still covers at {signal.paths.reach_km:g} km")):
             if (distances_km == missed).any():
                 raise document.error(

@@ -17,6 +17,7 @@ from dttmc.study.document import Document
 from dttmc.study.maps import MAP_KINDS, given_maps
 from dttmc.study.maps.kind import NO_CLASS, ClassCodes, MapInputs, MapKind, with_gaps_filled
 from dttmc.study.notes import Notes
+from dttmc.waiting import counted
 
 # A map with more values than this is rounded.
 MOST_EXACT = 64
@@ -161,7 +162,7 @@ def _occurring_values(
     combinations = np.zeros((len(kinds), 0))
     rounded: list[MapKind[Any]] = []
     gaps, pixel_count = np.zeros(len(kinds), int), 0
-    for tile in layout.tiles():
+    for tile in counted("Reading the maps", layout.tiles()):
         _, values = reader.read(tile)
         gaps += np.isnan(values).sum(axis=1)
         pixel_count += values.shape[1]

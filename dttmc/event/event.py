@@ -17,7 +17,7 @@ from dttmc.event.scene import Scene
 from dttmc.event.steady.division import SteadySites
 from dttmc.event.steady.placing import steady_field
 from dttmc.event.victim import VictimLink, victim_link_of
-from dttmc.expr.expression import Expr, is_random, sealed
+from dttmc.expr.expression import Expr, is_random, sealed, sum_of
 from dttmc.expr.rows import pair_sum
 from dttmc.radio import channel, receiver
 from dttmc.radio.receiver import TIE_DB
@@ -56,7 +56,7 @@ class Event:
     @property
     def out_of_range(self) -> Value:
         """Return 1 if some path is outside a range that its model is meant for, and otherwise 0."""
-        count = sum((group.out_of_range for group in self.groups), self.victim_link.out_of_range)
+        count = sum_of([self.victim_link.out_of_range, *(group.out_of_range for group in self.groups)])
         return 1.0 * (count > 0)
 
 
@@ -113,7 +113,7 @@ def _interference_mw(scenario: Scenario, groups: Sequence[Group]) -> tuple[Value
     lines = {}
     far_mw = [group.placed.far_means[INTERFERENCE] for group in groups if INTERFERENCE in group.placed.far_means]
     if far_mw:
-        lines["far_dbm"] = to_db(sum(far_mw))
+        lines["far_dbm"] = to_db(sum_of(far_mw))
     level_mw = sums[INTERFERENCE]
     lines["sum_dbm"] = to_db(level_mw)
     mixing = [group for group in groups if "intermodulation" in group.counted]
@@ -146,12 +146,12 @@ def most_tolerable_mw(scenario: Scenario) -> float:
 
 def _sums(groups: Sequence[Group]) -> dict[str, Value]:
     """Return each of `Group.terms`, summed over the interferers that are on and the rest of any whole field."""
-    sums: dict[str, Value] = {INTERFERENCE: 0.0}
+    parts: dict[str, list[Value]] = {INTERFERENCE: []}
     for group in groups:
         for name, term in group.terms(group.power_dbm).items():
             drawn = group.rows.sum(group.is_on * term)
-            sums[name] = sums.get(name, 0.0) + drawn + group.placed.far_means.get(name, 0.0)
-    return sums
+            parts.setdefault(name, []).extend([drawn, group.placed.far_means.get(name, 0.0)])
+    return {name: sum_of(values) for name, values in parts.items()}
 
 
 def _strongest_fixed(groups: Sequence[Group]) -> dict[str, list[Value]]:

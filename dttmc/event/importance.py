@@ -13,6 +13,7 @@ import numpy as np
 
 from dttmc.event.draw_keys import Quantity
 from dttmc.event.draws import EVENT_DRAWS, Draws
+from dttmc.expr.expression import sum_of
 from dttmc.radio.units import Value
 
 # The share of events that go to the slots. The others bound every weight by 1 / (1 - share), and so too the variance
@@ -99,7 +100,7 @@ class Proposal:
     def __init__(self, slot_names: Sequence[str] = ()) -> None:
         self._slot_names = slot_names
         self.requested: list[str] = []
-        self._density: Value = 1 - TILTED_SHARE if slot_names else 1.0
+        self._densities: list[Value] = [1 - TILTED_SHARE if slot_names else 1.0]
 
     def slot(self, name: str) -> Slot | None:
         """Return the slot of this name, or None if it is not tilted. Whoever gets one must call `add_ratio` once."""
@@ -113,12 +114,12 @@ class Proposal:
 
     def add_ratio(self, ratio: Value) -> None:
         """Add one slot's density to the mixture's, as its ratio to the true density."""
-        self._density = self._density + TILTED_SHARE / len(self._slot_names) * ratio
+        self._densities.append(TILTED_SHARE / len(self._slot_names) * ratio)
 
     @property
     def weight(self) -> Value:
         """Return each event's weight, once every slot has added its ratio."""
-        return 1 / self._density
+        return 1 / sum_of(self._densities)
 
     @property
     def max_weight(self) -> float:

@@ -169,6 +169,11 @@ def _combine(*parts: tuple[float, Value]) -> Value:
     return _linear(total, terms)
 
 
+def sum_of(values: Sequence[Value]) -> Value:
+    """Return what `sum` would. That copies all the terms so far for each that it adds, which is slow for many."""
+    return _combine(*((1, value) for value in values)) if any(map(is_random, values)) else sum(values, 0.0)
+
+
 def sealed(value: Value) -> Value:
     """Return the same value, to be computed as it stands: no constant is carried out of it."""
     is_linear = isinstance(value, Expr) and value.op == "linear"

@@ -1,6 +1,7 @@
 """A north-up grid of square pixels over an area."""
 
 import copy
+import functools
 import math
 from dataclasses import dataclass
 from typing import Protocol
@@ -17,6 +18,8 @@ from dttmc.geo.window import Window
 Mask = NDArray[np.bool_]
 # How far apart the scale of the projection is worked out.
 _SCALE_STEP_M = 5000
+# Between two of its points, a disc's rim strays by less than this share of the radius.
+_RIM_MARGIN = 0.01
 
 
 class Area(Protocol):
@@ -84,13 +87,30 @@ class Discs:
 
     def holds(self, x_m: Floats, y_m: Floats) -> Mask:
         """Return whether each point is in the area, in the shape of `x_m`."""
-        surface = surface_of(self.crs)
-        positions = positions_of(self.crs, x_m, y_m)
         inside = np.zeros(x_m.shape, bool)
-        for centre in self.centres:
-            with np.errstate(invalid="ignore"):
-                inside |= surface.line(centre, positions).distance_km <= self.radius_km
+        if not x_m.size:
+            return inside
+        centre_x_m, centre_y_m, inner_m, outer_m = self._rings_m
+        off_x_m = np.clip(centre_x_m, x_m.min(), x_m.max()) - centre_x_m
+        off_y_m = np.clip(centre_y_m, y_m.min(), y_m.max()) - centre_y_m
+        for disc in np.flatnonzero(np.hypot(off_x_m, off_y_m) <= outer_m):
+            distance_m2 = (x_m - centre_x_m[disc]) ** 2 + (y_m - centre_y_m[disc]) ** 2
+            inside |= distance_m2 < inner_m[disc] ** 2
+            if (is_open := ~inside & (distance_m2 <= outer_m[disc] ** 2)).any():
+                positions = positions_of(self.crs, x_m[is_open], y_m[is_open])
+                with np.errstate(invalid="ignore"):
+                    distance_km = surface_of(self.crs).line(self.centres[disc], positions).distance_km
+                inside[is_open] = distance_km <= self.radius_km
         return inside
+
+    @functools.cached_property
+    def _rings_m(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return x and y of each centre, and the two radii on the map between which a point needs a geodesic."""
+        east, north = np.array(self.centres, float).T
+        x_m, y_m = projection.to_metres(self.crs, east, north) if self.crs else (1000 * east, 1000 * north)
+        rim_x_m, rim_y_m = self._rims_m(step_deg=0.5)
+        radii_m = np.hypot(rim_x_m - x_m[:, None], rim_y_m - y_m[:, None])
+        return x_m, y_m, (1 - _RIM_MARGIN) * radii_m.min(axis=1), (1 + _RIM_MARGIN) * radii_m.max(axis=1)
 
 
 def surface_of(crs: pyproj.CRS | None) -> Surface:

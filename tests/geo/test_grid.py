@@ -77,3 +77,16 @@ def test_geodesics_match_the_line_from_flinders_peak_to_buninyong():
 def test_split_windows_hold_each_pixel_once():
     numbers = [part.numbers(10) for part in Window(2, 3, 5, 7).split(2, 4)]
     assert sorted(np.concatenate(numbers, axis=None)) == [10 * row + at for row in range(2, 7) for at in range(3, 10)]
+
+
+@pytest.mark.parametrize(("name", "centre"), [("EPSG:3857", (25.0, 70.0)), ("EPSG:3035", (-20.0, 64.0))])
+def test_discs_hold_what_lies_within_a_geodesic_of_their_radius(name, centre):
+    crs, centres = pyproj.CRS(name), (centre, (centre[0] + 9, centre[1] + 1))
+    discs = Discs(crs, centres, 300)
+    west, south, east, north = discs.bounds()
+    x_m, y_m = np.meshgrid(np.linspace(west, east, 120), np.linspace(south, north, 120))
+    places = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform(x_m, y_m)
+    geod = pyproj.Geod(ellps="WGS84")
+    nearest_m = np.min([geod.inv(*np.broadcast_arrays(*each, *places))[2] for each in centres], axis=0)
+    for columns in (slice(None), slice(0, 10), slice(110, None)):
+        assert (discs.holds(x_m[:, columns], y_m[:, columns]) == (nearest_m[:, columns] <= 300e3)).all()

@@ -1,0 +1,76 @@
+"""The edge of a network's coverage, against the circles that free space gives, and the work that finding it takes."""
+
+import numpy as np
+import pytest
+import support
+
+from dttmc.coverage import contour
+from dttmc.coverage.broadcast_paths import BroadcastPaths
+from dttmc.coverage.layout import lay_out
+
+LINES = 12
+
+
+def edge_of(load, centres_km, erps_dbw):
+    """Return the edge pixels as x + y j, as (transmitter, line)."""
+    masts = [
+        {"name": f"T{number}", "x_km": centre.real, "y_km": centre.imag, "height_m": 10, "erp_dbw": erp_dbw}
+        for number, (centre, erp_dbw) in enumerate(zip(map(complex, centres_km), map(float, erps_dbw), strict=True))
+    ]
+    wanted = {"transmitters": masts, "propagation": {"model": "free_space"}, "sigma_db": 5.5}
+    if len(masts) > 1:
+        wanted["co_channel"] = "ignore"
+    study = support.study(wanted=wanted, pixels={"kind": "edge", "count": LINES})
+    study["victim"] = study["victim"] | {"height_m": 10}
+    ((east, north),) = lay_out(load(study)).listed.values()
+    return (east + 1j * north).reshape(len(masts), LINES)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_line_ends_where_it_leaves_the_last_of_the_circles_that_overlap(load, seed):
+    rng = np.random.default_rng(seed)
+    unit_km = abs(edge_of(load, [0], [-20])[0, 0])
+    lattice = 2 * np.argwhere(np.ones((3, 3)))
+    centres_km, radii_km = unit_km * (lattice + rng.uniform(0, 1, (9, 2))) @ [1, 1j], unit_km * rng.uniform(0.5, 1.5, 9)
+    found = edge_of(load, centres_km, -20 + 20 * np.log10(radii_km / unit_km))
+
+    beyond_own = 0
+    for centre, radius_km, pixels in zip(centres_km, radii_km, found, strict=True):
+        for way, pixel in zip(1j * np.exp(-2j * np.pi * np.arange(LINES) / LINES), pixels, strict=True):
+            others = (centres_km - centre) / way
+            is_met = abs(others.imag) < radii_km
+            half_km = np.sqrt(radii_km[is_met] ** 2 - others.imag[is_met] ** 2)
+            enters, leaves = others.real[is_met] - half_km, others.real[is_met] + half_km
+            # Each place where the line leaves all the circles, and how far it is from there to the next.
+            ends = [km for km in np.sort(leaves) if km > 0 and not ((enters < km) & (km < leaves)).any()]
+            gaps = [enters[enters > km].min(initial=np.inf) / km - 1 for km in ends]
+            # A gap that is narrower than a step of the scan may be passed over.
+            allowed = ends[: 1 + next(index for index, gap in enumerate(gaps) if gap > 0.05)]
+            assert min(abs(pixel - centre - km * way) for km in allowed) < 1e-6 * unit_km
+            beyond_own += abs(pixel - centre) > 1.01 * radius_km
+    assert beyond_own > LINES
+
+
+def test_the_model_is_called_in_proportion_to_the_transmitters(load, monkeypatch):
+    unit_km, calls, loss_db = abs(edge_of(load, [0], [-20])[0, 0]), [], BroadcastPaths.loss_db
+    monkeypatch.setattr(BroadcastPaths, "loss_db", lambda *given: calls.append(1) or loss_db(*given))
+    edge_of(load, 3 * unit_km * np.arange(2), [-20] * 2)
+    for_two = len(calls)
+    edge_of(load, 3 * unit_km * np.arange(20), [-20] * 20)
+    assert len(calls) - for_two <= 11 * for_two
+
+
+@pytest.mark.slow
+def test_a_large_interfering_network_has_the_edge_that_every_step_would_find(load, monkeypatch):
+    rng = np.random.default_rng(1)
+    places_km = 40 * np.argwhere(np.ones((3, 3))) + rng.uniform(0, 25, (9, 2))
+    masts = [
+        {"name": f"T{number}", "x_km": x_km, "y_km": y_km, "height_m": 100, "erp_dbw": {0: 30, 120: 10, 240: 25}}
+        for number, (x_km, y_km) in enumerate(places_km.tolist())
+    ]
+    wanted = {"transmitters": masts, "propagation": {"model": "p1546", "environment": "rural"}, "sigma_db": 5.5}
+    study = load(support.study(wanted=wanted | {"co_channel": "interfere"}, pixels={"kind": "edge", "count": LINES}))
+    (found,) = lay_out(study).listed.values()
+    monkeypatch.setattr(contour, "_FEW_TRANSMITTERS", 100)
+    (scanned,) = lay_out(study).listed.values()
+    np.testing.assert_allclose(found, scanned, rtol=0, atol=2e-6)
