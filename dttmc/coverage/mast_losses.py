@@ -24,6 +24,8 @@ SHORTEST_KM = 0.01
 # Within so many pixels of a mast, the receiver's own place in its pixel decides the ground under it.
 NEAR_PIXELS = 3.0
 
+# Fewer paths from a mast are quicker each on its own geodesic than between shared radials.
+_FEW_PATHS = 150
 _STEPS_PER_DB = 100
 _UNKNOWN = np.iinfo(np.uint16).max
 # The sectors that a pixel sees are found by their chords, which differ a little from the arcs.
@@ -115,8 +117,9 @@ class InterferingPaths:
         untried = [np.flatnonzero(is_known)] if is_known.any() else []
         while untried:
             paths = untried.pop()
+            starts = (np.full(len(paths), mast[0]), np.full(len(paths), mast[1])) if len(line[0]) < _FEW_PATHS else None
             try:
-                loss_db[paths] = self.loss_db(mast, Line(*(values[paths] for values in line)))
+                loss_db[paths] = self.loss_db(mast, Line(*(values[paths] for values in line)), starts)
             except InputError:
                 untried += np.array_split(paths, 2) if len(paths) > 1 else []
         return loss_db
