@@ -178,5 +178,4 @@ def test_a_reanalysis_does_not_take_the_sites_powers_to_be_alike(run, tmp_path, 
     (tmp_path / "sites.csv").write_text("x_km,y_km,power_dbm\n1,0,20\n2,0,33\n")
     group = SOURCE | {"frequency_mhz": 700, "placement": {"kind": "sites", "file": "sites.csv"}} | keys
     run(support.study(trials=100, interferers={"masts": group}), store="source.zarr")
-    with pytest.raises(dttmc.InputError, match=r"same number of dB.*sectors with powers of their own"):
-        dttmc.analyse(tmp_path / "source.zarr", {"power_cut_db": 6})
+    assert "replayed" in dttmc.analyse(tmp_path / "source.zarr", {"power_cut_db": 6}).attrs["analysed_from"]

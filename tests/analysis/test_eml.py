@@ -185,12 +185,11 @@ def test_each_kind_of_surroundings_has_its_own(run, tmp_path):
     assert found.correlation.isnull().values.tolist() == [True, True, False, False]
 
 
-def test_a_reanalysis_names_the_level_that_would_answer(run, tmp_path):
+def test_a_replay_names_the_level_that_would_answer(run, tmp_path):
     run(support.study(estimator="counting", keep="sums"), store="sums.zarr")
     with pytest.raises(InputError, match="`keep: histograms`"):
         dttmc.analyse(tmp_path / "sums.zarr", {"analysis.eml": {"outage": [0.05]}})
-    with pytest.raises(InputError, match="`keep: events`"):
-        dttmc.analyse(tmp_path / "sums.zarr", {"analysis.distributions.tests": True})
+    assert "eml_db" in dttmc.analyse(tmp_path / "sums.zarr", {"analysis.eml": {"outage": [0.05]}, "keep": "auto"})
 
 
 def test_the_summary_and_the_exports_show_each_objective(cli, tmp_path):

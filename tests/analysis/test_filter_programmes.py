@@ -186,10 +186,8 @@ def test_a_reanalysis_changes_the_take_up_and_who_is_offered_a_filter(run, tmp_p
     for ending in COUNTS:
         assert found[f"population_{ending}"].item() == pytest.approx(fresh[f"population_{ending}"].item(), rel=1e-9)
 
-    # Whom a filter cures cannot be rescored for another power, but the loss behind it can.
-    with pytest.warns(dttmc.errors.StudyWarning, match="population_cured"):
-        found = dttmc.analyse(tmp_path / "town.zarr", {"power_dbm": 45})
-    assert "population_cured" not in found
+    found = dttmc.analyse(tmp_path / "town.zarr", {"power_dbm": 45})
+    assert found["population_cured"] > 0
     assert found["population_lost"].item() == pytest.approx(
         run(study, {"power_dbm": 45})["population_lost"].item(), rel=1e-3
     )

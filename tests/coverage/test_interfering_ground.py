@@ -248,12 +248,12 @@ def test_the_losses_are_worked_out_once(ground, run, tmp_path, monkeypatch):
     assert support.agrees(cut.isel(power_dbm=0), "p_i", first.p_i.isel(power_dbm=1).values, slack=0.05)
 
 
-def test_a_reanalysis_refuses_other_ground_under_the_sites(ground, run, tmp_path, monkeypatch):
+def test_a_reanalysis_follows_other_ground_under_the_sites(ground, run, tmp_path, monkeypatch):
     ground()
     monkeypatch.chdir(tmp_path)
-    run(as_transmitter(study(), {"x_km": 5, "y_km": 5}, terrain=TERRAIN), store="kept.zarr")
-    with pytest.raises(dttmc.InputError, match="the paths from mast follow that ground too"):
-        dttmc.analyse("kept.zarr", {"wanted.terrain.step_m": 200})
+    hilly, change = as_transmitter(study(), {"x_km": 5, "y_km": 5}, terrain=TERRAIN), {"wanted.terrain.step_m": 200}
+    run(hilly, store="kept.zarr")
+    np.testing.assert_allclose(dttmc.analyse("kept.zarr", change)["p_i"], run(hilly, change)["p_i"], rtol=1e-6)
 
 
 def test_the_cut_off_follows_the_ground_and_passes_over_its_gaps(ground, run):

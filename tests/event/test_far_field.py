@@ -206,13 +206,13 @@ def test_a_change_of_power_or_criterion_leaves_the_events_alone(run, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_sharper_threshold_than_the_field_was_drawn_for_is_refused(run, tmp_path):
+def test_a_sharper_threshold_than_the_field_was_drawn_for_is_replayed(run, tmp_path):
     write_sites(tmp_path / "sites.csv", 100)
     crowd = events.study(placement=field(min_distance_km=5), propagation=power_law(3.5, 9))
     for name, study in (("sites.zarr", study_of_sites(40)), ("crowd.zarr", crowd)):
-        assert "victim.criterion" not in run(study | {"trials": 64}, store=name).attrs["changeable_keys"]
-        with pytest.raises(dttmc.InputError, match="cannot answer for another victim"):
-            dttmc.analyse(tmp_path / name, {f"victim.{key}": value for key, value in SHARP.items()})
+        run(study | {"trials": 64}, store=name)
+        sharp = dttmc.analyse(tmp_path / name, {f"victim.{key}": value for key, value in SHARP.items()})
+        assert "replayed" in sharp.attrs["analysed_from"]
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ from dttmc.pipeline.reanalysis.residents import has_stored_people
 from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.readers.digests import digest_of
 from dttmc.schema import deployment
+from dttmc.schema.functions import absent_function
 from dttmc.schema.scenario import Scenario
 from dttmc.store.files import Files
 from dttmc.store.variables import SITE
@@ -52,7 +53,8 @@ def job_for(source: SourceStore, overrides: Iterable[Override], files: Files) ->
         try:
             return Reanalysis.of(source, overrides, files)
         except InputError:
-            raise error from None
+            absent = replay.absent_functions(source)
+            raise (absent_function(absent[0]) if absent else error) from None
 
 
 def search_for(

@@ -52,12 +52,17 @@ def obstacle(source: SourceStore) -> str | None:
 
 def has_its_code(source: SourceStore) -> bool:
     """Return whether each model, plug-in and function that a store was run with is at hand, and is as it was."""
-    names = (value for _, value in walk(source.study.document.data) if functions.is_function(value))
     try:
         has_editions = editions(source.study.cells) == json.loads(source.attrs["model_editions"])
     except InputError:
         return False
-    return has_editions and all(map(functions.known_function, names))
+    return has_editions and not absent_functions(source)
+
+
+def absent_functions(source: SourceStore) -> list[str]:
+    """Return the stand-ins of those of a store's Python functions that this process does not know."""
+    names = (value for _, value in walk(source.study.document.data) if functions.is_function(value))
+    return [name for name in names if not functions.known_function(name)]
 
 
 def changed_study(source: SourceStore, overrides: Sequence[Override]) -> Study:

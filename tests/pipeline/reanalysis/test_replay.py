@@ -147,7 +147,7 @@ def test_a_result_in_memory_keeps_its_frames():
     assert_replayed(dttmc.analyse(before, {"aclr_db": 70}), dttmc.run(dttmc.load_study(study, {"aclr_db": 70})), before)
 
 
-def test_solving_from_a_store_equals_solving_its_study(run, load, cli, without_files, tmp_path):
+def test_solving_from_a_store_equals_solving_its_study(run, load, without_files):
     lost = float(run(HILLY, store="source.zarr")["population_lost"])
     problem = {"vary": "power_cut_db", "between": [0, 30], "target": {"population_lost": lost / 3}}
     fresh = dttmc.solve(load(HILLY), **problem)
@@ -171,3 +171,18 @@ def test_the_five_questions_to_n1(tmp_path):
         assert_replayed(
             dttmc.analyse(before, change).load(), dttmc.run(dttmc.load_study(N1, coarse | change)).load(), before
         )
+
+
+def test_the_commands_say_what_they_do_and_a_cluster_gives_the_same(run, analyse, cli, client, without_files):
+    before = run(SITED, store="source.zarr")
+    without_files()
+    status, out, error = cli("analyse", "source.zarr", "--set", "aclr_db=70", "-o", "new.zarr")
+    assert status == 0 and "by replaying its draws" in out and "with sampling done again: up to about" in error
+    assert not list(Path("new.zarr").glob("chunks/*.zip"))
+    xr.testing.assert_equal(analyse({"aclr_db": 70}, client=client), dttmc.open_result("new.zarr").load())
+    assert "Rescoring the stored tallies" in cli("analyse", "source.zarr", "--set", "limit=0.3")[2]
+    target = f"population_lost={float(before['population_lost'])}"
+    status, out, _ = cli(
+        "solve", "source.zarr", "--vary", "power_cut_db", "--between", -3, 4, "--target", target, "-o", "cut.zarr"
+    )
+    assert status == 0 and dttmc.open_result("cut.zarr")["value"].item() == pytest.approx(0, abs=0.05)
