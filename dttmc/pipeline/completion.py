@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dttmc.analysis.measures import over_area
 from dttmc.analysis.precision import Stop
 from dttmc.analysis.totals import people
-from dttmc.pipeline import declared, mixing
+from dttmc.pipeline import declared
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.stages import Totals
 from dttmc.store import root
@@ -106,7 +106,6 @@ def _warnings(job: Job, totals: Totals) -> Iterator[str]:
             f"In {count:,} of {cells} a judged pixel's p_d is above 3 %, where it no longer compares "
             "with a loss of locations (BT.2136 §2.2.4)."
         )
-    yield from mixing.warnings_of(job, totals)
     contents = job.plan.contents
     yield from over_area.warnings_of(shown, is_window=contents.lattice == "window" and not contents.wide)
     if count := sum(not cell["served"] for cell in shown):

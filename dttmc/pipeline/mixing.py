@@ -15,7 +15,7 @@ from dttmc.analysis.scoring import mixed
 from dttmc.analysis.scoring.estimates import Results
 from dttmc.analysis.totals import mixes
 from dttmc.analysis.totals.area import TileTotals
-from dttmc.analysis.totals.verdict import CONTENDERS
+from dttmc.analysis.totals.verdict import CONTENDERS, TileVerdict
 from dttmc.coverage.tile_coverage import edge_pixels
 from dttmc.event.pixel_inputs import PixelInputs, reaches_target
 from dttmc.geo.window import Window
@@ -35,8 +35,8 @@ Totals = dict[str, Any]
 _MIX, _KIND = "of the mix", "of the kind"
 # The working values that count people.
 _WORKING_COUNTS = ("stranded", "unsampled")
-# A mix that is covered in less than this share of its commonest kind's area gets a warning.
-_MOST_OF_AREA = 0.8
+# A mix's verdict also judges the pixels in which this share of the homes are of kinds that are covered.
+_MOST_HOMES = 0.5 - 1e-9
 
 
 class _Blends(NamedTuple):
@@ -90,6 +90,8 @@ def reduce(
     totals = scoring.tile_totals(job, tile, parts, part_pixels, scores)
     for blends in (whole, kinds) if _has_kinds_apart(job) else (whole,):
         totals += scoring.tile_totals(job, tile, *blends, counts_people=False)
+    for number, verdict in _wider_verdicts(job, tile, whole, kinds):
+        totals[len(parts) + number] = replace(totals[len(parts) + number], verdict=verdict)
 
     results = scoring.pixel_results_of(job, *whole)
     if job.residents:
@@ -98,6 +100,23 @@ def reduce(
             row = slice(first, first + study.parts_per_mix)
             mix_results |= _people_maps([study.parts[cell].weight for cell in list(parts)[row]], of_parts[row])
     return totals, scoring.pixel_arrays(job, whole.pixels, results, whole.scores.trials, kinds.scores.best)
+
+
+def _wider_verdicts(job: Job, tile: Window, whole: _Blends, kinds: _Blends) -> Iterator[tuple[int, TileVerdict]]:
+    """Yield the number and the verdict of each mix that is not covered in some pixels where most of its homes are.
+
+    A few portable sets would otherwise take a roof-top network's edge out of the verdict, and so make it pass.
+    """
+    kind_count = len(kinds.cells) // len(whole.cells)
+    shares = np.reshape([job.study.parts[cell].share for cell in kinds.cells], (-1, kind_count, 1))
+    is_covered = np.reshape([pixels.is_covered for pixels in kinds.pixels], (len(shares), kind_count, -1))
+    by_mix = zip(whole.cells.items(), whole.pixels, (shares * is_covered).sum(axis=1) >= _MOST_HOMES, strict=True)
+    for number, ((cell, scenario), pixels, for_most) in enumerate(by_mix):
+        if (for_most & ~pixels.is_covered).any():
+            wider = replace(pixels, is_covered=pixels.is_covered | for_most)
+            scores = whole.scores._replace(even=[whole.scores.even[number]], best=[whole.scores.best[number]])
+            (totals,) = scoring.tile_totals(job, tile, {cell: scenario}, [wider], scores, counts_people=False)
+            yield number, totals.verdict
 
 
 def _cell_for(job: Job, cells: Sequence[int]) -> Scenario:
@@ -215,22 +234,6 @@ def _head_counts(job: Job, cells: range, totals: Mapping[int, Totals], held: set
         if "lost" in name and name.replace("lost", "cured") in held and not name.endswith(("_low", "_high")):
             counts.update(mixes.filter_counts(name, parts, part_totals))
     return counts
-
-
-def warnings_of(job: Job, totals: Mapping[int, Totals]) -> Iterator[str]:
-    """Yield a warning if a mix's verdict leaves out much of what is covered for its commonest kind of home."""
-    study = job.study
-    if not (installation_names(study.axes) and job.layout.grid):
-        return
-    firsts = range(0, len(study.cells), study.parts_per_mix)
-    commonest = (max(study.mix_of(first), key=lambda cell: study.parts[cell].share) for first in firsts)
-    areas = [(totals[cell][f"{OF_KIND}covered_km2"], totals[cell]["covered_km2"], cell) for cell in commonest]
-    own_km2, mix_km2, cell = max(areas)
-    if mix_km2 < _MOST_OF_AREA * own_km2:
-        yield (
-            f"Only {mix_km2:,.0f} km² are covered for the mix of installations, against {own_km2:,.0f} km² for "
-            f"{study.parts[cell].installation} alone. The verdict judges the smaller area: see installation_worst_p_i."
-        )
 
 
 def mean_over_parts(job: Job, totals: Mapping[int, Mapping[str, float]]) -> dict[int, Totals]:

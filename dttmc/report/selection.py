@@ -202,6 +202,8 @@ class Selection:
         cell = self.only_cell()
         loss = cell.loss(OF_EACH_PIXEL).data["value"]
         is_judged = cell.require("is_covered") | cell.require("is_edge")
+        # A mix's verdict also judges pixels that are covered for most of its homes.
+        is_judged = is_judged | (loss == cell.loss(OF_WORST_PIXEL).data["value"])
         if is_judged.any():
             loss = loss.where(is_judged)
         index = np.unravel_index(int(loss.fillna(-1).data.argmax()), loss.shape)

@@ -110,8 +110,10 @@ def test_a_mix_is_the_weighted_sum_of_separate_runs(run, tmp_path, masts, estima
     p_i = (served * alone["p_i"]).sum("installation") / served.sum("installation")
     np.testing.assert_allclose(mix["p_i"].where(is_whole), p_i.where(is_whole), 1e-5)
     assert alone["covered_km2"][3] < mix["covered_km2"] < alone["covered_km2"][0]
-    assert "are covered for the mix of installations" in " ".join(mix.attrs["result_warnings"])
-    assert mix["worst_p_i"] == pytest.approx(mix["p_i"].where(mix["is_covered"]).max())
+    # The portable sets shrink the covered area, but not the area that is judged.
+    is_judged = mix["is_covered"] | ((shares * alone["is_covered"]).sum("installation") >= 0.5)
+    assert mix["worst_p_i"] == pytest.approx(mix["p_i"].where(is_judged).max())
+    assert mix["worst_p_i"] > mix["p_i"].where(mix["is_covered"]).max()
 
 
 @pytest.mark.slow
