@@ -55,7 +55,7 @@ KINDS = {
     },
     "events": {"trials": 200},
 }
-COUNTRY = {"size_m": 8000, "trials": 128, "keep": "sums", "sweep": {"power_cut_db": [0, 6]}}
+COUNTRY = {"size_m": 8000, "trials": 128, "keep": "sums", "cases": None, "sweep": {"power_cut_db": [0, 6]}}
 
 
 def write(kind, store):
