@@ -324,6 +324,7 @@ def lineup_totals(job: Job, totals: Totals, tiles: Sequence[Mapping[Lineup, Tile
             bounded = multiplexes.bounds_on_any(scenario, on_any, own, failing)
             on_any |= {name: value for name, value in bounded.items() if not is_judged or "covered" in name}
         if job.ranked_sites:
-            on_any |= area.site_totals(scenario, [part.blame for part in parts], job.ranked_sites, on_any_channel=True)
+            tables = [part.blame for part in parts]
+            on_any |= area.site_totals(scenario, tables, job.ranked_sites, on_any, on_any_channel=True)
         for cell in lineup.cells:
             yield cell, totals[cell] | by_multiplex[lineup.cells] | on_any

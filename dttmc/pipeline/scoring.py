@@ -310,8 +310,6 @@ def cell_totals(job: Job, scenario: Scenario, parts: Sequence[area.TileTotals]) 
     for numbers, errors in (part.pixel_errors for part in parts if part.pixel_errors):
         for name, own in errors.items():
             totals.setdefault(name, sets.unknown(job.layout.whole.size))[numbers] = own
-    if job.ranked_sites:
-        totals |= area.site_totals(scenario, [part.blame for part in parts if part.blame is not None], job.ranked_sites)
     if job.residents and parts[0].people is not None:
         totals |= people.cell_totals(
             scenario,
@@ -321,4 +319,7 @@ def cell_totals(job: Job, scenario: Scenario, parts: Sequence[area.TileTotals]) 
             multiplexes=len(job.groups.get(MULTIPLEX, ())),
         )
         totals["population_outside"] = np.maximum(job.residents.in_file - totals["population_total"], 0)
+    if job.ranked_sites:
+        tables = [part.blame for part in parts if part.blame is not None]
+        totals |= area.site_totals(scenario, tables, job.ranked_sites, totals)
     return totals

@@ -22,6 +22,7 @@ _KEY_UNITS = {
     "_mhz": "MHz",
     "_deg": "°",
     "_db": "dB",
+    "_us": "µs",
     "_km": "km",
     "_m": "m",
     "_s": "s",

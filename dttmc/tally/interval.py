@@ -43,8 +43,9 @@ class Estimate:
 
         Where it has enough effective events, one more can add no more than `bounds` allows for.
         """
-        is_settled = self.effective_trials * np.minimum(self.value, 1 - self.value) >= FEW_EVENTS
-        most = np.where(is_settled & (self.variance > 0), _SURPRISE * self.largest, np.inf)
+        trials = np.where(self.variance > 0, self.effective_trials, 0)
+        is_settled = trials * np.minimum(self.value, 1 - self.value) >= FEW_EVENTS
+        most = np.where(is_settled, _SURPRISE * self.largest, np.inf)
         return replace(self, unseen=np.minimum(self.unseen, np.minimum(unseen_under(ceiling), most)))
 
     @property

@@ -48,4 +48,4 @@ def test_a_report_and_the_exports_show_no_folder(run, cli, tmp_path):
     with zipfile.ZipFile(tmp_path / "a.xlsx") as book, xr.open_dataset(tmp_path / "a.nc", engine="h5netcdf") as data:
         texts = [b"".join(map(book.read, book.namelist())).decode(), str(data.attrs)]
     for text in (*texts, (tmp_path / "a.html").read_text(encoding="utf-8")):
-        assert "masts.csv" in text and "private/" not in text
+        assert "masts.csv" in text and "private/" not in text and "has been replaced" not in text

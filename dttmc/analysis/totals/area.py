@@ -1,6 +1,6 @@
 """Statistics over the coverage edge and the covered area, gathered tile by tile."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -190,11 +190,17 @@ def cell_totals(scenario: Scenario, tiles: Sequence[TileTotals]) -> dict[str, An
 
 
 def site_totals(
-    scenario: Scenario, tables: Sequence[Floats], ranked: RankedSites, *, on_any_channel: bool = False
+    scenario: Scenario,
+    tables: Sequence[Floats],
+    ranked: RankedSites,
+    whole: Mapping[str, Any],
+    *,
+    on_any_channel: bool = False,
 ) -> dict[str, Floats]:
     """Return the people, or else the km², by site, by operator and by distance, from one cell's tables of blame.
 
-    For the loss `on_any_channel`, they are the tables of all a lineup's cells.
+    For the loss `on_any_channel`, they are the tables of all a lineup's cells. No part's upper bound is above that of
+    its total in `whole`.
     """
     accounts, rows = ranked.accounts, np.concatenate([blame.NONE, *tables])
     rows[:, 0] = 0
@@ -211,9 +217,13 @@ def site_totals(
     }
     if not on_any_channel:
         parts["distance", "served"] = accounts.distances_served
-    return {
-        f"{by}_{pattern.format(what)}{which}{suffix}": scale * values[part]
-        for (by, what), part in parts.items()
-        for pattern, scale in scales.items()
-        for suffix, values in zip(BOUNDS, estimated, strict=True)
-    }
+    totals = {}
+    for (by, what), part in parts.items():
+        for pattern, scale in scales.items():
+            name = f"{pattern.format(what)}{which}"
+            value, low, high = scale * estimated[:, part]
+            # A site's own bound allows for an unseen failure in a populous pixel of few events, which the total's
+            # may rule out.
+            high = np.fmin(high, np.maximum(whole.get(f"{name}_high", np.inf), value))
+            totals |= {f"{by}_{name}{suffix}": each for suffix, each in zip(BOUNDS, (value, low, high), strict=True)}
+    return totals

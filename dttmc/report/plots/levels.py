@@ -11,6 +11,7 @@ from dttmc.analysis.measures.signals import INTERFERENCE, WANTED
 from dttmc.errors import InputError
 from dttmc.report import words
 from dttmc.report.distributions import Cumulative, distributions
+from dttmc.report.folders import without_folders
 from dttmc.report.plots import style
 from dttmc.report.selection import Selection
 from dttmc.schema.mixes import Mix
@@ -52,7 +53,9 @@ def pixel_distributions(selection: Selection) -> dict[str, Cumulative]:
     part = selection.result
     files = store_behind(part)
     whole = open_result(files, in_tiles=False)
-    if any(whole.attrs.get(name) != part.attrs.get(name) for name in ("identity", "definition")):
+    # A report's own copy of the study names no folders.
+    definitions = whole.attrs["definition"], without_folders(whole.attrs)["definition"]
+    if whole.attrs.get("identity") != part.attrs.get("identity") or part.attrs.get("definition") not in definitions:
         raise InputError(f"{files.location} has been replaced since this result was opened. Open it again.")
     dims = [dim for dim in PIXEL_DIMS if dim in whole.dims]
     index = [whole.get_index(dim).get_loc(part[dim].item()) for dim in dims]
