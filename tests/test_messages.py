@@ -21,7 +21,7 @@ COMMANDS_ONLY = (
     *("study/inputs/ratio_table.py", "errors.py"),
 )
 # These functions read a command's own flags, or print for one.
-COMMANDS_OWN = ("at_address", "parse_override", "shortened_table")
+COMMANDS_OWN = ("at_address", "parse_override", "_parse_sweep", "shortened_table")
 COMMAND_WORDS = re.compile(r"(?<![\w-])--[a-z]|`dttmc [a-z]|command again")
 # A path is the user's own text, whatever it looks like.
 ODD_NAME = "give the same command again --overwrite `dttmc run`.zarr"
@@ -40,7 +40,7 @@ def refusal(function, *arguments, **options):
     return str(caught.value)
 
 
-def test_each_user_is_told_how_to_overwrite_and_a_path_stays_as_it_is(cli, study):
+def test_each_user_is_told_how_to_overwrite_and_a_path_stays_as_it_is(cli, study, monkeypatch):
     dttmc.run(study, ODD_NAME)
     in_python = refusal(dttmc.run, dttmc.load_study(study, {"seed": 5}), ODD_NAME)
     _, _, in_shell = cli("run", study, "-o", ODD_NAME, "--set", "seed=5")
@@ -49,6 +49,8 @@ def test_each_user_is_told_how_to_overwrite_and_a_path_stays_as_it_is(cli, study
     # A command leaves the wording as it found it.
     assert refusal(dttmc.run, dttmc.load_study(study, {"seed": 5}), ODD_NAME) == in_python
 
+    # A store that cannot be replayed has only the trials that it was run with.
+    monkeypatch.setattr("dttmc.pipeline.reanalysis.replay.obstacle", lambda _: "it is old")
     in_python = refusal(dttmc.analyse, ODD_NAME, {"trials": 5})
     assert in_python.startswith("overrides['trials']") and in_python.endswith("Give it to `dttmc.run`.")
     assert cli("analyse", ODD_NAME, "--set", "trials=5")[2].endswith("Give it to `dttmc run`.\n")

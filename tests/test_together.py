@@ -105,9 +105,13 @@ def two_channels(tmp_path):
     )
 
 
-def test_the_summary_ranks_the_sites_on_the_channel_that_they_harm_most(cli, tmp_path, two_channels):
+def test_the_summary_ranks_the_sites_by_those_who_lose_any_channel(cli, tmp_path, two_channels):
     status, out, _ = cli("run", support.write(tmp_path / "study.yaml", two_channels), "--workers", 1)
-    assert status == 0 and "most harm where channel is 690:" in out
+    assert status == 0
+    heading, site = out.partition("The sites that do most harm:\n")[2].splitlines()[:2]
+    assert "who lose any multiplex" in heading
+    lost_any = dttmc.open_result(tmp_path / "study.zarr")["population_lost_any"].max().item()
+    assert f" {lost_any:.0f} " in site
 
 
 @pytest.mark.slow

@@ -58,7 +58,9 @@ class ForEditors(GenerateJsonSchema):
         found = super().function_before_schema(schema)
         match schema["function"]["function"].__name__:
             case "_name_as_mapping":
-                return any_of(found, self.resolve_ref_schema(found)["properties"]["name"])
+                # A name of the user's own goes with a file, so only a listed name can stand alone.
+                names = self.resolve_ref_schema(found)["properties"]["name"]["anyOf"]
+                return any_of(found, *(member for member in names if "enum" in member))
             case "_number_as_list":
                 return any_of(found, found["items"])
         return found

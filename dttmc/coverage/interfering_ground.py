@@ -63,7 +63,8 @@ class PixelGround:
                 answers[key] = self._under_known_places(PlacePaths.of(group, case, links.offsets_km), pixels, links)
             else:
                 answers[key] = self._under_sites(group, case, pixels, links)
-        return answers[key]
+        ground: LinkGround = answers[key]
+        return ground
 
     def to_centres(self, group: Interferer, case: PathCase, pixels: PixelGeometry, pairs: Pairs) -> LinkGround:
         """Return the ground under the path from each pair's sector to its pixel's centre, as (pair,)."""
@@ -80,7 +81,7 @@ class PixelGround:
                 rise_m[chosen] = losses["foot_m"][row] - losses["ground_m"][column]
         is_known = ~np.isnan(loss_db)
         assert self.sample is not None or is_known.all()
-        level_db = _level_loss_db(sites.paths, sites.masts.table[:, 2:], mast, pairs.distance_km)
+        level_db = _level_loss_db(sites.paths, sites.masts.table[:, 2:], mast, pairs.distance_km.astype(float))
         return LinkGround(np.where(is_known, loss_db - level_db, 0), np.where(is_known, rise_m / 1000, 0))
 
     def _losses(self, sites: KeptPaths, pixels: PixelGeometry) -> list[tuple[Indices, Losses]]:

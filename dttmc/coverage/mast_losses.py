@@ -182,7 +182,7 @@ def _around(paths: InterferingPaths, mast: Floats, cells: PolarCells) -> tuple[F
     return paths.known_loss_db(mast, line, is_known), ground_m
 
 
-def _packed(values_db: Floats) -> NDArray[np.uint16]:
+def _packed(values_db: NDArray[np.floating]) -> NDArray[np.uint16]:
     """Return levels in whole steps. A loss beyond the 655 dB that those span is as good as infinite."""
     steps = np.clip(np.rint(values_db * _STEPS_PER_DB), 0, _UNKNOWN - 1)
     return np.where(np.isnan(steps), _UNKNOWN, steps).astype(np.uint16)

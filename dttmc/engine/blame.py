@@ -129,8 +129,8 @@ class Blame:
     def _add_to(self, sums: Floats, lost: Values, whole: Values, span: Span) -> None:
         amounts = lost, whole, self._exposure[span.pixels], span.skip, span.end, sums
         kernels.add_by_band(self._bands, self._ranges.distances_lost.start, *amounts)
-        accounts = self._accounts.of_links[span.pixels], self._first_links
-        kernels.add_by_suspect(self._packed, self._factors, self._unlisted_mw, *accounts, *amounts)
+        accounts = self._accounts.of_links[span.pixels]
+        kernels.add_by_suspect(self._packed, self._factors, self._unlisted_mw, accounts, self._first_links, *amounts)
 
     def tables(self, cell: int) -> Iterator[Floats]:
         """Yield any tables of blame, as (row, column of `tally.blame.COLUMNS`). `cell` is the cell's number."""

@@ -74,12 +74,12 @@ def _needed(
     accuracies = [effort.accuracy[cell] for cell in cells]
     is_served = np.array([pixels.is_served for pixels in victims.by_cell])
     is_open = is_served & [accuracy.needs_pilot(own) for accuracy, own in zip(accuracies, ceilings, strict=True)]
-    events = LEAST_EVENTS * is_served.any(axis=0)
+    events = np.where(is_served.any(axis=0), LEAST_EVENTS, 0)
     order = np.lexsort(victims.link_counts())
     tried = order[is_open.any(axis=0)[order]]
     if not len(tried):
         return events
-    used = np.flatnonzero(is_open.any(axis=1))
+    used = np.flatnonzero(is_open.any(axis=1)).tolist()
     used_cells = dict(list(cells.items())[index] for index in used)
     piloted = Victims(
         victims.stream,

@@ -193,8 +193,8 @@ class Recorder:
         assert self.scores_levels_alone
         margin = (self._wanted_dbm - self._served_dbm)[:, None] / DB_PER_OCTAVE
         sigma = self._distribution.sigma_db / DB_PER_OCTAVE
-        wanted = (np.full(level_mw.shape, value, f32) for value in (margin, sigma))
-        levels = EventLevels(level_mw, level_mw, 1.0, *wanted, 0.0)
+        margins, sigmas = (np.full(level_mw.shape, value, f32) for value in (margin, sigma))
+        levels = EventLevels(level_mw, level_mw, 1.0, margins, sigmas, 0.0)
         served, failed = self._chances_of(level_mw, levels, slice(0, len(level_mw)))
         return np.asarray(failed / np.maximum(served, f32(1e-30)))
 

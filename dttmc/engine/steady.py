@@ -133,8 +133,9 @@ class _Divider:
             median, sigma_db, (mean, variance, medians, most_db) = _joined(batches)
             medians += np.bincount(sources.pixels, median * most_over_median, len(counts))
             if is_random(level.sigma_db):
-                spread: HashedArray | float = HashedArray(padded(sigma_db))
-                most_db = np.maximum(most_db, spread.array.max(axis=0))
+                by_rank_db = padded(sigma_db)
+                spread: HashedArray | float = HashedArray(by_rank_db)
+                most_db = np.maximum(most_db, by_rank_db.max(axis=0))
             else:
                 spread = float(level.sigma_db)
                 most_db[:] = spread
@@ -175,16 +176,17 @@ class _Divider:
         batch = self._divide(pixels, pairs, listed.weights[entries], values, inputs)
         by_level = []
         for level, on_share in self._levels:
-            median, sigma_db = values[level.median], values[level.sigma_db]
+            median, sigma_db = np.asarray(values[level.median]), values[level.sigma_db]
             rest = np.empty((4, len(batch.starts) - 1))
             kernels.add_rest(*batch.rest, batch.weights, float(on_share), median, sigma_db, rest)
-            sigmas_db = batch.by_source(np.maximum, sigma_db) if is_random(level.sigma_db) else np.zeros(0)
+            sigmas_db = batch.by_source(np.maximum, np.asarray(sigma_db)) if is_random(level.sigma_db) else np.zeros(0)
             by_level.append((batch.by_source(np.add, median) * batch.sources.over_centre, sigmas_db, rest))
         # In a whole field, as where it is drawn in full, the weak sites' paths are not looked at.
         looked_at = batch.strong if self._candidates.typical_db else slice(None)
         size = pixels.stop - pixels.start
         flags = [
-            np.bincount(pairs.pixels[looked_at] - pixels.start, values[flag][looked_at], size) for flag in self._flags
+            np.bincount(pairs.pixels[looked_at] - pixels.start, np.asarray(values[flag])[looked_at], size)
+            for flag in self._flags
         ]
         return batch.near, batch.sources, batch.strongest, by_level, flags
 
@@ -197,7 +199,7 @@ class _Divider:
         near_km, distance_km = NEAR_CORNERS * self._geometry.corner_km[pixels], pairs.distance_km
         for median, reach in reversed(self._ranked):
             arguments = distance_km, weights, near_km, values[median], values[reach]
-            kernels.choose(starts, pairs.points, sites, kinds.band, *arguments, parts, strongest)
+            kernels.choose(starts, np.asarray(pairs.points, np.int32), sites, kinds.band, *arguments, parts, strongest)
 
         strong = np.flatnonzero(parts == kernels.STRONG)
         firsts = _run_starts(pairs.pixels[strong], kinds.source[pairs.points[strong]])
@@ -226,7 +228,9 @@ class _Divider:
             )
 
             def values_of(leaf: Expr, moved: Pairs = moved) -> ArrayLike:
-                return leaf.params[0].of(moved, None) if _is_offset(leaf) else of_strong(leaf)
+                if leaf.op == "input" and isinstance(offset := leaf.params[0], Offset):
+                    return offset.of(moved, None)
+                return np.asarray(of_strong(leaf))
 
             (level,) = self._ranked_alone(len(strong), values_of)
             around_db[point] = to_db(np.add.reduceat(level, firsts))
@@ -247,10 +251,6 @@ def _reach_of(level: Level) -> Value:
     return level.median * from_db(np.maximum(_REACH_SIGMAS * level.sigma_db, _LEAST_REACH_DB))
 
 
-def _is_offset(leaf: Expr) -> bool:
-    return leaf.op == "input" and isinstance(leaf.params[0], Offset)
-
-
 def _inputs_of(pairs: Pairs, geometry: PixelGeometry, ground: GroundSource | None) -> Callable[[Expr], Any]:
     """Return what gives each leaf of a probe for these pairs."""
 
@@ -263,10 +263,10 @@ def _inputs_of(pairs: Pairs, geometry: PixelGeometry, ground: GroundSource | Non
     @functools.cache
     def values_of(leaf: Expr) -> ArrayLike:
         if leaf.op == "input":
-            return leaf.params[0].of(pairs, ground_of)
+            return np.asarray(leaf.params[0].of(pairs, ground_of))
         # Any other leaf has a value for each pixel, as the bearing of its server does, or one for all.
         (values,) = leaf.params[0].array
-        return values.astype(f32)[pairs.pixels] if len(values) > 1 else values[0]
+        return np.asarray(values.astype(f32)[pairs.pixels] if len(values) > 1 else values[0])
 
     return values_of
 

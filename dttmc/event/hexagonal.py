@@ -181,7 +181,8 @@ def _draw_handset_close(
     east_km, north_km = sealed(point.east_km - to_cell.east_km), sealed(point.north_km - to_cell.north_km)
     towards_side_km = np.maximum(abs(east_km), abs(east_km) / 2 + abs(north_km) * (math.sqrt(3) / 2))
     is_in_cell = towards_side_km < side_km * math.sqrt(3) / 2
-    is_picked_in_cell = np.equal(rows.given(np.arange(rows.most) % per_sector), slot.pick(per_sector))
+    number_in_cell: Value = rows.given(np.arange(rows.most) % per_sector)
+    is_picked_in_cell = np.equal(number_in_cell, slot.pick(per_sector))
     is_chosen = is_in_cell * is_picked_in_cell
     to_handset = Displacement.cartesian(
         np.where(is_chosen, point.east_km, to_handset.east_km), np.where(is_chosen, point.north_km, to_handset.north_km)

@@ -57,7 +57,7 @@ class NearbyPoints(NamedTuple):
     def pairs(self, chosen: NDArray[np.bool_]) -> "Pairs":
         """Return the chosen (rank, pixel) as pairs."""
         _, pixels = np.nonzero(chosen)
-        return Pairs(pixels, *(values[chosen] for values in self[1:]))
+        return Pairs(pixels, self.points[chosen], self.east_km[chosen], self.north_km[chosen], self.turn_deg[chosen])
 
 
 class Pairs(NamedTuple):
@@ -72,11 +72,11 @@ class Pairs(NamedTuple):
     @property
     def distance_km(self) -> NDArray[np.floating]:
         """Return each point's distance from its pixel's centre."""
-        return np.sqrt(self.east_km**2 + self.north_km**2)
+        return np.asarray(np.sqrt(self.east_km**2 + self.north_km**2))
 
     def chosen(self, indices: NDArray[np.intp]) -> "Pairs":
         """Return some of the pairs."""
-        return Pairs(*(values[indices] for values in self))
+        return Pairs._make(values[indices] for values in self)
 
 
 def _cartesian_km(east: Floats, north: Floats, on_earth: bool) -> Floats:

@@ -208,8 +208,8 @@ def _define(
     cells = [scenario for scenarios in all_scenarios for scenario in scenarios]
     documents = [kind.document for kinds in all_kinds for kind in kinds]
     if may_lack_trials and not coverage_only.is_coverage_only(cells):
-        # This refuses the study for want of trials.
-        validate(Settings, document, StudyFile)
+        # Its figures do rest on events, so the run chooses their number.
+        settings = validate(Settings, document, StudyFile)
     unused.note_unused(cells, documents, notes)
     check_maps(settings, cells, document)
     note_replaced(settings.maps, cells, document, notes)

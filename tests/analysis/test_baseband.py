@@ -141,7 +141,10 @@ def test_a_link_that_is_never_available_has_no_other_figure(run):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"victim.preset": "dvb_t2_fixed", "source.placement.azimuth_deg": 0}, "DVB-T2"),
+        (
+            {"victim.preset": "dvb_t2_fixed", "source.placement.azimuth_deg": 0},
+            "uncoded PSK, but victim.preset is a TV receiver",
+        ),
         ({"psk_states": 6}, "power of two"),
         ({"bit_rate_mbit_s": None}, "psk_states needs it"),
         ({"blocks_per_s": 1e6}, "more than bit_rate_mbit_s"),

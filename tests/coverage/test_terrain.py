@@ -368,7 +368,7 @@ def test_itm_is_free_space_inside_its_first_kilometre(loss_db, check):
         (P1546, {"terrain": TERRAIN | {"sea_tiles": ["55N20E"]}}, "names no tile"),
         (P1546, {"terrain": TERRAIN | {"crs": "wgs"}}, "crs is wgs, which is no known system"),
         (P1546, {"terrain": {"file": "study.yaml"}}, "cannot be read as a raster"),
-        (P1546, {"terrain": {"file": "."}}, "holds no .hgt"),
+        (P1546, {"terrain": {"file": "."}}, "holds no raster"),
         (P1546, {"terrain": {"file": ["absent.tif"]}}, "there is no file"),
     ],
 )

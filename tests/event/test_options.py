@@ -19,6 +19,12 @@ DENSITY = {"density_per_km2": 10}
 # These make several cells of one, and analysis/test_filter_programmes.py tries them.
 OF_A_PROGRAMME = ("fitted_to", "take_up")
 NETWORK = {"kind": "hexagonal", "cell_radius_km": 0.5, "rings": 1}
+CUTS_IN_A_CELL = "2 0 0 2 0 0 180 9 1 0 3 0 0 90 20 270 20 0"
+FILES = {
+    "mast.csv": "elevation_deg,gain_dbi\n-90,-20\n0,0\n90,-20\n",
+    "cut.csv": "Angle,Field\n-90,0.1\n2,1\n90,0.5\n",
+    "catalogue.txt": f"Name\tGain (dBi)\tPattern\npanel\t12\t{CUTS_IN_A_CELL}\nother\t9\t{CUTS_IN_A_CELL}\n",
+}
 
 
 def adjacent(victim=(), **keys):
@@ -134,6 +140,14 @@ OPTIONS = [
     ),
     (adjacent(), {"victim.antenna.spherical": [[0, 0], [180, -9]], "victim.antenna.file": "mast.csv"}),
     (
+        adjacent({"antenna": {"file": "cut.csv", "angles": "elevation"}}),
+        {"victim.antenna.angles": "depression"},
+    ),
+    (
+        adjacent({"antenna": {"file": "catalogue.txt", "where": {"Name": "panel"}}}),
+        {"victim.antenna.where": {"Name": "other"}},
+    ),
+    (
         linked(radius_km=2),
         {
             "wanted.link.power_dbm": 22,
@@ -217,7 +231,8 @@ OPTIONS = [
 
 @pytest.mark.parametrize(("data", "changes"), OPTIONS, ids=[next(iter(changes)) for _, changes in OPTIONS])
 def test_each_key_changes_p_i(load, tmp_path, data, changes):
-    (tmp_path / "mast.csv").write_text("elevation_deg,gain_dbi\n-90,-20\n0,0\n90,-20\n")
+    for name, text in FILES.items():
+        (tmp_path / name).write_text(text)
     cases = {"base": {}} | {f"case{number}": {key: value} for number, (key, value) in enumerate(changes.items())}
     base, *others = (estimate(cell, 2048)["p_i"] for cell in load(data | {"cases": cases}).cells)
     assert 0 < base < 0.99

@@ -11,6 +11,7 @@ from dttmc.event.event import event_of
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.victim import WANTED_DEVIATE
 from dttmc.event.wanted import wanted_distribution
+from dttmc.tally.sets import ERRORS
 
 # It is served above -80 dBm.
 VICTIM = {"frequency_mhz": 690, "bandwidth_mhz": 8, "noise_dbm": -100, "threshold_db": 20, "height_m": 10}
@@ -91,7 +92,7 @@ def estimate(cell, trials, mode="own", seed=1):
     share = distribution.location_probability(pixel.wanted_dbm)
     coverage = replace(pixel, location_probability=share, is_edge=pixel.is_covered)
     results = sampling.pixel_results(cell, coverage, trials, seed, mode, "fine" if mode == "shared" else None)
-    return {name: values.item() for name, values in results.items()}
+    return {name: values.item() for name, values in results.items() if not name.endswith(ERRORS)}
 
 
 def half_width(result):

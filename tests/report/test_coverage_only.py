@@ -9,7 +9,7 @@ import pytest
 import support
 from scipy.stats import norm
 
-from dttmc import InputError
+from dttmc.study.coverage_only import TRIALS
 
 PEOPLE = {"population": {"file": "homes.csv", "cell_m": 0}}
 PIXELS = {
@@ -79,6 +79,6 @@ def test_nothing_in_a_report_is_about_interference(cli, tmp_path, kind):
         {"analysis": {"distributions": {}}},
     ],
 )
-def test_a_study_that_has_events_still_needs_trials(load, sections):
-    with pytest.raises(InputError, match="trials is missing"):
-        load(coverage("one") | sections)
+def test_a_study_that_has_events_leaves_its_trials_to_the_run(load, sections):
+    assert load(coverage("one")).settings.trials == TRIALS
+    assert load(coverage("one") | sections).settings.trials is None

@@ -63,7 +63,7 @@ def keep_strongest_scaled(given: Values, starts: NDArray[np.int64], values: Valu
         kept = packed[pixel].view(i32)
         for link in range(values.shape[0]):
             number = i32(starts[0] + link)
-            factor, row = _given_at(given, number, starts[1] + pixel), values[link, pixel]
+            factor, row = _given_at(given, starts[0] + link, starts[1] + pixel), values[link, pixel]
             for i in range(kept.size if factor else 0):
                 kept[i] = max(kept[i], i32(bits_of(factor * row[i]) & ~LINK_MASK) | number)
 

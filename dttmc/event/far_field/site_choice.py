@@ -132,7 +132,9 @@ def _site_weights(site_levels: SiteLevels, pixel_geometry: PixelGeometry, *, is_
     return sample_weights(chances_of(rough, is_close), site_levels.by_place)
 
 
-def chances_of(rough: Floats, is_close: Flags, strongest: int = _STRONGEST, least_share: float = _LEAST_SHARE) -> Floats:
+def chances_of(
+    rough: Floats, is_close: Flags, strongest: int = _STRONGEST, least_share: float = _LEAST_SHARE
+) -> Floats:
     """Return the chance that each site is worked out, from its rough level. The arrays are (site, any)."""
     if len(rough) <= strongest:
         return np.asarray((rough > 0) | is_close, float)

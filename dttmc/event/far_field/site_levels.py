@@ -72,7 +72,8 @@ class SiteLevels:
 
         `offsets_km` is (east or north, path), and `turn_deg` is added to each sector's azimuth.
         """
-        pairs = Pairs(sectors if pixels is None else pixels, sectors, *offsets_km, turn_deg)
+        east_km, north_km = offsets_km
+        pairs = Pairs(sectors if pixels is None else pixels, sectors, east_km, north_km, turn_deg)
 
         def input_values(leaf: Expr) -> Floats:
             if leaf.op == "input":

@@ -65,11 +65,11 @@ class Candidates:
     @classmethod
     def of(cls, scenario: Scenario, group: Interferer) -> "Candidates":
         """Return the candidates of a group whose table has been read."""
-        assert group.sites and group.sites.listed
+        sites = group.sites
+        assert sites and sites.listed
         typical_db = None
         if ground_choice.drawn_radius_km(scenario, group) is None:
             typical_db = tuple(falloff.typical_loss_db(deployment.as_listed(group), scenario.victim, _TYPICAL_KM))
-        sites = group.sites
         return cls(sites.listed, group.on_share < 1, sites.radius_km, group.propagation.reach_km, typical_db)
 
     @property

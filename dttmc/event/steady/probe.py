@@ -102,8 +102,8 @@ def steady_probe(scenario: Scenario, name: str, pixels: PixelInputs) -> SteadyPr
 def _levels_of(group: Group, scenario: Scenario) -> dict[str, Expr]:
     """Return the levels that a probe follows. A group that counts only by overload has no interference."""
     terms = group.terms_in(scenario, group.power_dbm)
-    levels = {name: term for name, term in terms.items() if is_random(term)}
-    received_mw = from_db(group.received_dbm(group.power_dbm))
+    levels: dict[str, Expr] = {name: term for name, term in terms.items() if is_random(term)}
+    received_mw: Expr = from_db(group.received_dbm(group.power_dbm))
     return levels | {
         STRENGTH: levels.get(INTERFERENCE, received_mw),
         "received": received_mw,

@@ -47,6 +47,8 @@ def obstacle(source: SourceStore) -> str | None:
     """Return why a store's draws cannot be replayed by this dttmc, or None if they can."""
     if source.attrs["format_version"] == 1 or source.attrs["sampler_version"] != SAMPLER_VERSION:
         return "it was sampled by an earlier dttmc, whose draws cannot be replayed"
+    if source.study.defaults == 1:
+        return "its study is one of release 1, whose inputs a replay would read by other rules"
     return None
 
 

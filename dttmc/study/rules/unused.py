@@ -121,7 +121,8 @@ def _wanted_reasons(cell: Scenario) -> Reasons:
         yield ("wanted", name), None if wanted.counts_others and wanted.echo_window else "without a guard interval"
     for name in ("cross_polarisation_db", "method"):
         yield ("wanted", name), None if wanted.transmitters else "without transmitters"
-    is_needed = wanted.transmitters is not None and wanted.method is None
+    # The default is written out in a resolved study, where it must raise no warning.
+    is_needed = not wanted.correlation or (wanted.transmitters is not None and wanted.method is None)
     yield ("wanted", "correlation"), None if is_needed else "without transmitters, or with `method: release_1`"
     if wanted.link:
         yield from _antenna_reasons(wanted.link.antenna, ("wanted", "link", "antenna"))

@@ -53,7 +53,11 @@ def sketch_of_sites(kinds: SectorKinds) -> SiteList:
         names=blanks,
         operators=blanks,
         left_out={},
-        **values,
+        power_dbm=values["power_dbm"],
+        eirp_dbm=values["eirp_dbm"],
+        height_m=values["height_m"],
+        azimuth_deg=values["azimuth_deg"],
+        tilt_deg=values["tilt_deg"],
     )
 
 
