@@ -110,6 +110,7 @@ def test_a_run_gives_the_case_worked_by_hand(run):
 
 
 @pytest.mark.parametrize("estimator", ["auto", "counting"])
+@pytest.mark.slow
 def test_a_fading_link_against_quadrature(run, estimator):
     data = support.study(wanted={"median_dbm": -75, "sigma_db": 5}, estimator=estimator, analysis={"baseband": QPSK})
     result = run(data, {"source.propagation.sigma_db": 6, "trials": 200_000})
@@ -118,6 +119,7 @@ def test_a_fading_link_against_quadrature(run, estimator):
         assert result[f"{name}_high"] / result[f"{name}_low"] < 1.12
 
 
+@pytest.mark.slow
 def test_a_map_is_interpolated_within_its_intervals(run):
     data = support.study(wanted=support.BROADCAST, pixels={"kind": "radial", "step_km": 0.05, "radius_km": 40})
     result = run(data | {"analysis": {"baseband": QPSK}})

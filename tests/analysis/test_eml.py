@@ -122,6 +122,7 @@ def test_a_map_with_masts_has_statistics_over_its_locations(run, monkeypatch):
 
 
 @pytest.mark.parametrize(("estimator", "step_km"), [("auto", 0.01), ("counting", 2)])
+@pytest.mark.slow
 def test_existing_interference_with_no_shadowing_counts_as_noise(run, estimator, step_km):
     other = {"name": "B", "x_km": -60, "y_km": 0, "height_m": 10, "erp_dbw": 4}
     wanted = support.BROADCAST | {

@@ -121,6 +121,7 @@ def test_a_whole_field_is_the_same_one_with_the_filter_and_without(run, tmp_path
 
 
 @pytest.mark.parametrize("estimator", ["auto", pytest.param("counting", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_the_homes_near_real_sites_are_those_in_their_discs(run, tmp_path, estimator):
     # One disc lies in the pixel, and half of another, whose site is too far from the pixel's centre to be drawn.
     (tmp_path / "sites.csv").write_text("x_km,y_km\n0.4,0.5\n1,0.5\n30,30\n")
@@ -144,6 +145,7 @@ def test_over_a_viewing_time_no_more_are_left_than_if_all_had_the_filter(run):
     assert long[2] == pytest.approx(cut_off, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_only_some_kinds_of_home_may_be_offered_a_filter(run, tmp_path):
     kinds = {"usual": {"share": 0.75}, "noisy": {"share": 0.25, "noise_dbm": -97, "victim.filter": None}}
     result = run(town(tmp_path, fitted=FILTER | {"fitted_to": "failing"}, installations=kinds))

@@ -32,6 +32,7 @@ def test_for_plain_events_stability_is_pearsons_test_and_smirnovs():
 
 
 @pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.slow
 def test_true_hypotheses_get_uniform_p_values(weighted):
     rng = np.random.default_rng(2)
     samples = (tilted(rng, 5000) if weighted else (rng.standard_normal(5000), np.ones(5000)) for _ in range(150))

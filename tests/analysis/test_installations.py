@@ -255,6 +255,7 @@ def test_the_commands_show_the_mix_with_each_kind_beside_it(cli, tmp_path):
     assert facts["wanted"]["height_m"] == 1.5
 
 
+@pytest.mark.slow
 def test_a_sweep_of_more_cells_than_a_block_keeps_each_mix_whole(run):
     kinds = {str(number): {"share": 0.2, "noise_dbm": -100 + number} for number in range(5)}
     sweep = {"power_dbm": list(range(-20, -10))}

@@ -84,6 +84,7 @@ def population_of(job):
 
 @pytest.mark.parametrize("population", [TABLE, {"file": "people.tif"}], ids=["table", "raster"])
 @pytest.mark.parametrize(("size_m", "crs"), [(90, 3035), (1000, 3035), (7000, 3035), (110, 25832), (3000, 3857)])
+@pytest.mark.slow
 def test_the_area_holds_the_same_people_at_any_pixel_size(load, country, population, size_m, crs):
     job = prepared(load(country, {"size_m": size_m, "pixels.crs": f"EPSG:{crs}", "analysis.population": population}))
     found, grid = population_of(job), job.layout.grid

@@ -99,6 +99,7 @@ def in_pixels(array):
     ],
     ids=["one mast", "two masts", "correlated"],
 )
+@pytest.mark.slow
 def test_each_pixel_counts_its_homes_once(run, masts, correlation, co_channel, sampled):
     wanted = {"co_channel": co_channel} | ({"correlation": correlation} if correlation else {})
     result = run(study(masts, sampled=sampled, wanted=wanted, trials=16_384))

@@ -80,6 +80,7 @@ def test_east_west_south_and_the_antimeridian_give_the_same_map(run, tmp_path):
     ],
     ids=["turned by 26°", "turned by 105°", "Mercator", "Krovak", "westing and southing", "antimeridian"],
 )
+@pytest.mark.slow
 def test_a_lobe_points_at_its_true_azimuth(run, longitude, latitude, crs):
     mast = {"longitude": longitude, "latitude": latitude, "height_m": 10, "erp_dbw": {40: -40, 70: 7, 100: -40}}
     pixels = {"kind": "grid", "size_m": 200, "radius_km": 10, "crs": crs}

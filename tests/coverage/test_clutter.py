@@ -80,6 +80,7 @@ def knife_edge_db(depth_m):
 
 
 @pytest.mark.parametrize("environment", ["rural", "urban"])
+@pytest.mark.slow
 def test_p1546_takes_the_clutter_at_the_receiver_alone_and_once(cover, loss_db, environment):
     cover(belts)
     bare_db = loss_db(study(P1546, clutter=False))

@@ -84,6 +84,7 @@ def links(cli, tmp_path):
 
 
 @each_model
+@pytest.mark.slow
 def test_a_site_has_the_loss_of_its_own_profile(ground, links, model):
     ground()
     for pixel, east_km in enumerate((3, 12)):
@@ -101,6 +102,7 @@ def test_p_i_is_the_chance_that_the_shadowed_level_exceeds_the_noise(ground, run
     assert support.agrees(result, "p_i", expected, slack=0.01)
 
 
+@pytest.mark.slow
 def test_each_sector_has_its_own_height_and_frequency(ground, links):
     ground(sites="x_km,y_km,height_m,frequency_mhz\n0,0,20,700\n0,0,90,860\n")
     by_offset = [[5, 50], [200, 50]]
@@ -111,6 +113,7 @@ def test_each_sector_has_its_own_height_and_frequency(ground, links):
         assert link["in_channel_loss_db"] - link["shadowing_db"] == pytest.approx(in_channel_db, abs=0.03)
 
 
+@pytest.mark.slow
 def test_drawn_heights_and_times_follow_the_ground(ground, links):
     ground()
     model = P1812 | {"time_percent": {"uniform": [1, 50]}}
@@ -141,6 +144,7 @@ def as_transmitter(data, position, **wanted):
 
 
 @each_model
+@pytest.mark.slow
 def test_a_site_gives_the_level_of_a_tv_transmitter_in_its_place(ground, links, run, model):
     ground()
     data = as_transmitter(
@@ -152,6 +156,7 @@ def test_a_site_gives_the_level_of_a_tv_transmitter_in_its_place(ground, links, 
 
 
 @pytest.mark.parametrize("model", [P1546, P1812], ids=["p1546", "p1812"])
+@pytest.mark.slow
 def test_the_sea_carries_a_site_as_it_does_a_tv_transmitter(tmp_path, links, run, model):
     (east,), (north,) = Earth().go((20.0, 55.0), 90, 200)
     shores = [[[[x - 0.05, 54], [x + 0.05, 54], [x + 0.05, 56], [x - 0.05, 56], [x - 0.05, 54]]] for x in (20, east)]
@@ -197,6 +202,7 @@ def grid(size_m, radius_km=4):
     return {"kind": "grid", "radius_km": radius_km, "size_m": size_m}
 
 
+@pytest.mark.slow
 def test_flat_terrain_gives_the_result_of_level_land(ground, run):
     ground(lambda east, north: 120, sites="x_km,y_km\n0.2,0.1\n3,-2\n")
     data = study(pixels=grid(1000), power_dbm=-10) | {"trials": 256}
@@ -232,6 +238,7 @@ def test_auto_agrees_with_counting_over_hills(ground, run):
     assert support.agrees(counted, "area_p_i", auto.area_p_i, slack=0.01)
 
 
+@pytest.mark.slow
 def test_the_losses_are_worked_out_once(ground, run, tmp_path, monkeypatch):
     ground()
     calls = []
@@ -248,6 +255,7 @@ def test_the_losses_are_worked_out_once(ground, run, tmp_path, monkeypatch):
     assert support.agrees(cut.isel(power_dbm=0), "p_i", first.p_i.isel(power_dbm=1).values, slack=0.05)
 
 
+@pytest.mark.slow
 def test_a_reanalysis_follows_other_ground_under_the_sites(ground, run, tmp_path, monkeypatch):
     ground()
     monkeypatch.chdir(tmp_path)
@@ -256,6 +264,7 @@ def test_a_reanalysis_follows_other_ground_under_the_sites(ground, run, tmp_path
     np.testing.assert_allclose(dttmc.analyse("kept.zarr", change)["p_i"], run(hilly, change)["p_i"], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_cut_off_follows_the_ground_and_passes_over_its_gaps(ground, run):
     """The far site is behind a wall, so it adds nothing. The last lies off the terrain, on level land far away."""
     ground(lambda east, north: 900 * (abs(east - 7) < 0.5), sites="x_km,y_km\n3,0\n9,0\n0,23\n")

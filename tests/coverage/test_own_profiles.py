@@ -77,6 +77,7 @@ def test_a_grid_s_pixels_have_the_loss_of_their_own_profiles(shared, load, model
 
 
 @pytest.mark.parametrize("model", [{"model": "itm", "time_percent": 10}, MODELS[3]], ids=["itm", "p1812"])
+@pytest.mark.slow
 def test_a_loss_does_not_depend_on_the_other_paths(tmp_path, load, model):
     # Short paths are in sight, and long ones reach scatter.
     rasters.write(tmp_path / "ground.tif", hills((60, 60)), -300_000, 300_000, 10_000, ABOUT)

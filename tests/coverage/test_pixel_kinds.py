@@ -130,6 +130,7 @@ def test_a_grid_of_several_tiles(run, estimator):
     ],
     ids=["Mercator", "south and west", "antimeridian", "northing first"],
 )
+@pytest.mark.slow
 def test_a_disc_on_the_earth(run, place, crs):
     study = support.study(wanted=network(on_earth(*place)), interferers={"a": handsets(1)}, time_window={"events": 5})
     result = run(study | {"pixels": {"kind": "grid", "size_m": 700, "radius_km": 14} | ({"crs": crs} if crs else {})})

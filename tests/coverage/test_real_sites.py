@@ -83,6 +83,7 @@ def test_a_tiny_hole_in_a_large_pixel_takes_few_events(run, sited):
 
 
 @pytest.mark.parametrize(("crs", "longitude", "latitude"), [("EPSG:3035", 30, 65), ("EPSG:3857", -70, -50)])
+@pytest.mark.slow
 def test_a_sector_points_at_its_true_azimuth_in_any_projection(run, sited, tmp_path, crs, longitude, latitude):
     ring = np.column_stack(GEOD.fwd([longitude] * 36, [latitude] * 36, np.arange(0, 360, 10), [1500] * 36)[:2]).tolist()
     (tmp_path / "area.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [[*ring, ring[0]]]}))
@@ -226,6 +227,7 @@ def test_each_site_is_blamed_for_its_own_hole(run, sited, more):
     assert (result["site_lost_km2_high"][1] < 1.2 * holes_km2[1]).all()
 
 
+@pytest.mark.slow
 def test_sites_are_ranked_by_people_and_a_stronger_group_takes_the_blame(run, sited, cli, tmp_path):
     (tmp_path / "people.csv").write_text("x,y,population\n-1250,250,1000\n250,250,10\n")
     population = {"file": "people.csv", "cell_m": 500, "dtt_share": 0.5, "people_per_household": 2}

@@ -99,6 +99,7 @@ def test_the_voids_of_a_real_tile(shared, checked):
 
 @pytest.mark.parametrize("model", [P1546, P452], ids=["p1546", "p452"])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_the_check_refuses_just_what_the_run_would_meet(tmp_path, load, checked, model, seed):
     """Paths to a few far pixels pass on either side of a void, or through it."""
     outcomes, random = set(), np.random.default_rng(seed)

@@ -197,6 +197,7 @@ def test_tabulated_loss_is_within_a_hundredth_of_a_db_of_the_model(model, inner_
         ({"tx": Extent(1, 200), "rx": Extent(1, 200), "frequency": Extent(100, 2900)}, False),
     ],
 )
+@pytest.mark.slow
 def test_heights_and_frequencies_that_vary_keep_that_error(axes, is_tabulated):
     path = path_of(HATA, 0.01, 1, **axes)
     assert table_error_db(path) <= 0.01
@@ -255,6 +256,7 @@ ENTRY = {"building_entry": {"building": "thermally_efficient", "probability_perc
         ({"model": "p1411", "environment": "urban", "location_percent": uniform(1, 99)}, 0.01, 1, False),
     ],
 )
+@pytest.mark.slow
 def test_every_model_and_drawn_percentage_keeps_that_error(model, inner_km, outer_km, is_tabulated):
     path = path_of(model, inner_km, outer_km)
     assert (table_of(path) is not None) == is_tabulated

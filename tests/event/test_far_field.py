@@ -165,6 +165,7 @@ def p_i_in_pixels(cell, east_km, size_km, trials=2048):
         pytest.param({"victim": {"indoor": {"share": 0.5}}}, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_long_table_of_sites_counts_whole_inside_it_and_far_from_it(load, tmp_path, keys):
     """Both have the same shadowing for each site, so they differ far less than their intervals."""
     write_sites(tmp_path / "sites.csv", 400)

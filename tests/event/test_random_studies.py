@@ -49,6 +49,7 @@ def test_the_engine_equals_its_plain_twin_in_every_event(load, seed):
 
 
 @pytest.mark.parametrize("fault_db", [0.1, -0.1, np.nan])
+@pytest.mark.slow
 def test_the_twin_finds_a_fault_in_one_event_in_a_thousand(load, monkeypatch, fault_db):
     faulty_events = [999, 1999, 2999, 3999]
 
@@ -79,6 +80,7 @@ def test_auto_agrees_with_counting_and_is_never_much_worse(load, seed):
     assert half_width(auto) < 1.5 * half_width(counted)
 
 
+@pytest.mark.slow
 def test_explains_lines_add_up(explain, seed):
     facts = explain(random_study(seed), "--json", "--event", 5000)
     assert explain(random_study(seed), "--event", 5000).count(" placed, ") == len(facts["interferers"])

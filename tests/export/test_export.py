@@ -187,6 +187,7 @@ def test_contours_enclose_the_covered_pixels(export, tmp_path, longitude):
         assert there.transform(longitude, -17) == pytest.approx((0, 0), abs=0.01)
 
 
+@pytest.mark.slow
 def test_refusals_write_nothing(cli, tmp_path, monkeypatch, country, one_pixel):
     grid, lone = country[0], one_pixel[0]
     unfinished, damaged = (shutil.copytree(grid, tmp_path / name) for name in ("unfinished", "damaged"))

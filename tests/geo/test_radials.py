@@ -106,6 +106,7 @@ def test_a_path_across_a_cut_in_the_map_is_placed_point_by_point():
 
 @pytest.mark.parametrize("model", SURVEYS)
 @pytest.mark.parametrize("step_km", [0.03, STEP_KM, 2])
+@pytest.mark.slow
 def test_a_kernel_finds_what_numpy_finds(model, step_km):
     bearing_deg, length_km = paths()
     heights, clutter = field(hills), field(woods, interpolates=False)

@@ -149,6 +149,7 @@ def test_drivers_that_finish_no_chunk_go_on_if_they_finish_anything(load, work, 
 
 @pytest.mark.parametrize("damage", [flip_a_bit, lambda path: path.unlink()])
 @pytest.mark.parametrize("name", ["wanted_dbm/c.0.1", "run/covered/row0-column256-block0.zarr.zip"])
+@pytest.mark.slow
 def test_only_damaged_coverage_is_done_again(run, work, store, name, damage):
     expected = run(FLAT)
     with stopping(after=TILES):

@@ -64,6 +64,7 @@ def test_the_estimated_footprint_is_an_upper_one_and_not_a_wild_one(prepare, run
     assert size / 20 < sum(path.stat().st_size for path in paths if path.is_file()) <= size
 
 
+@pytest.mark.slow
 def test_the_cut_into_patches_changes_no_result(run, monkeypatch):
     overrides = {"estimator": "counting", "trials": 200, "size_m": 1000, "keep": "sums"}
     whole = run(MAP, overrides)

@@ -57,6 +57,7 @@ def test_damaged_chunks_are_computed_again_and_no_others(run, store, study):
 
 @pytest.mark.parametrize("name", ["p_i", "wanted_dbm", "area_p_i", "density_per_km2"])
 @pytest.mark.parametrize("damage", [os.unlink, lambda path: flip_a_bit(path, 0.6)])
+@pytest.mark.slow
 def test_a_damaged_result_is_never_read_and_is_restored(run, store, name, damage):
     first = run(STUDY, store=store)
     before = processes.chunks(store)
@@ -109,6 +110,7 @@ def test_more_trials_add_chunks_and_give_what_a_fresh_run_gives(run, store, stud
         ({"keep": "events"}, "keep is"),
     ],
 )
+@pytest.mark.slow
 def test_any_other_difference_is_refused_by_name(run, store, overrides, named):
     run(STUDY, store=store)
     before = processes.contents(store)
@@ -244,6 +246,7 @@ def test_a_stray_chunk_is_removed_and_the_store_stays_complete(run, cli, store):
 
 
 @pytest.mark.parametrize("code", [errno.ENOSPC, errno.EDQUOT])
+@pytest.mark.slow
 def test_a_full_disk_stops_the_run_and_the_store_resumes(run, store, monkeypatch, code):
     def fsync(_):
         if len(processes.chunks(store)) >= 2:

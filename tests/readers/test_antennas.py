@@ -267,6 +267,7 @@ PIECES = st.sampled_from(["", *"0159.,;- \n\te", "1e999", "1e-320", "nan", "360"
     ),
     st.lists(st.tuples(st.integers(0, 300), st.integers(0, 4), PIECES | st.characters(codec="utf-8")), max_size=4),
 )
+@pytest.mark.slow
 def test_any_damage_gives_a_whole_pattern_or_an_input_error(tmp_path_factory, sample, edits):
     name, text = sample
     for start, length, piece in edits:

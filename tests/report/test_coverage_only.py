@@ -29,6 +29,7 @@ def coverage(kind, **sections):
     return {key: value for key, value in study.items() if key not in ("trials", "interferers")}
 
 
+@pytest.mark.slow
 def test_the_summary_gives_those_served_and_covered(cli, tmp_path):
     (tmp_path / "homes.csv").write_text("x,y,population\n3500,500,1000\n14500,500,600\n")
     support.write(tmp_path / "study.yaml", coverage("grid", analysis=PEOPLE))

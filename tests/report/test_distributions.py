@@ -29,6 +29,7 @@ def holds(curve, expected):
 
 
 @pytest.mark.parametrize("estimator", ["auto", "counting"])
+@pytest.mark.slow
 def test_a_pixel_of_a_swept_map(curves, estimator):
     data = support.study(wanted=support.BROADCAST, estimator=estimator, sweep={"power_dbm": [-20, -5]})
     data["pixels"] = {"kind": "grid", "size_m": 4000, "radius_km": 9}
@@ -40,6 +41,7 @@ def test_a_pixel_of_a_swept_map(curves, estimator):
     assert holds(found["C/I"], norm.cdf(found["C/I"].level, median_dbm + 105, np.hypot(5.5, 6)))
 
 
+@pytest.mark.slow
 def test_a_drawn_level_needs_the_events(curves):
     data = support.study(wanted={"median_dbm": {"uniform": [-75, -65]}})
     with pytest.raises(InputError, match="keep: events"):

@@ -82,6 +82,7 @@ def status(cli, store):
     return json.loads(cli("status", store, "--json")[1])
 
 
+@pytest.mark.slow
 def test_an_overwrite_leaves_the_old_result_whole_and_resumes(stopping, made, run, cli, client, store):
     (store / "p_i/comment.txt").write_text("mine")
     before = outside_run(store)

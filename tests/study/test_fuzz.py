@@ -78,11 +78,13 @@ def test_changed_values(survives, key, value):
 @given(
     st.dictionaries(st.tuples(st.sampled_from(["", "", "sweep.", "cases.a."]), keys).map("".join), values, max_size=3)
 )
+@pytest.mark.slow
 def test_overrides(survives, overrides):
     survives(TEXT, overrides)
 
 
 @fuzz
 @given(st.integers(0, len(TEXT)), st.integers(0, 12), st.text(" \n\t:-,.[]{}&*!|>#'\"?%<0e", max_size=3))
+@pytest.mark.slow
 def test_slips_of_the_keyboard(survives, start, length, typed):
     survives(TEXT[:start] + typed + TEXT[start + length :])

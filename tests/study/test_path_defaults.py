@@ -85,6 +85,7 @@ def test_a_transmitter_that_is_not_the_base_has_the_receivers_least_height():
         loss_db(P1546 | {"environment": "sea"}, 1.5, 30)
 
 
+@pytest.mark.slow
 def test_each_drawn_height_chooses_its_own_base(load):
     model = P1546 | {"time_percent": 50, "sigma_db": 0}
     heights_m, found_db = drawn(load(study(model, 5, height_m={"uniform": [1.5, 30]})), "tx_height_m", "median_loss_db")
