@@ -309,13 +309,15 @@ def _shared_events(job: Job, pixels: CellPixels) -> xr.Dataset | None:
 
 def lineup_totals(job: Job, totals: Totals, tiles: Sequence[Mapping[Lineup, TileOnAny]]) -> Iterator[tuple[int, Any]]:
     """Yield the cells of some lineups, each with the totals over all its channels. `tiles` is from `reduce`."""
+    # A key that comes back from a worker may have become a plain tuple.
+    lineups = [Lineup(*key) for key in tiles[0]]
     by_multiplex = {
         lineup.cells: multiplexes.multiplex_totals(
             [totals[cell] for cell in lineup.cells], share_draws=job.plan.contents.shared
         )
-        for lineup in tiles[0]
+        for lineup in lineups
     }
-    for lineup in tiles[0]:
+    for lineup in lineups:
         scenario, parts = job.study.cells[lineup.cells[0]], [tile[lineup] for tile in tiles]
         on_any = multiplexes.totals_on_any(scenario, parts)
         is_judged = can_judge(job, lineup)
