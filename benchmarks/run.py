@@ -8,6 +8,7 @@ import sys
 
 import driver
 import engine
+import growth
 import installations
 import models
 import national
@@ -36,6 +37,7 @@ BENCHMARKS = {
     "overhead": scaling.overhead,
     "plan": driver.a_large_plan,
     "map": driver.a_large_map,
+    "growth": growth.tenfold,
     "models": models.each_model,
     "p1546": models.p1546_on_arrays,
     "reanalysis": reanalysis.against_a_run,

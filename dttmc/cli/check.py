@@ -21,6 +21,7 @@ class _Cost(NamedTuple):
     core_seconds: float
     chunks: int
     store_bytes: int
+    most_bytes: int
     store_files: int
     further_events_per_cell: int
     further_core_seconds: float
@@ -73,13 +74,16 @@ def main(options: argparse.Namespace) -> None:
 
 def _estimate_cost(job: "Job") -> _Cost:
     from dttmc.pipeline import contenders
+    from dttmc.pipeline.forecast import Forecast
 
-    store_bytes, store_files = job.footprint()
+    forecast = Forecast(job)
+    most_bytes, store_files = job.footprint()
     further_events = contenders.most_events(job)
     return _Cost(
-        core_seconds=job.planner.core_seconds(job.plan),
+        core_seconds=forecast.core_seconds(),
         chunks=job.planner.chunk_count(job.plan),
-        store_bytes=store_bytes,
+        store_bytes=min(forecast.store_bytes(), most_bytes),
+        most_bytes=most_bytes,
         store_files=store_files,
         further_events_per_cell=further_events,
         further_core_seconds=further_events * sum(job.planner.event_ns(job.plan)) / 1e9,
@@ -91,6 +95,7 @@ def _cost_facts(cost: _Cost) -> dict[str, Any]:
         "estimates": {
             "core_hours": cost.core_seconds / 3600,
             "bytes": cost.store_bytes,
+            "most_bytes": cost.most_bytes,
             "files": cost.store_files,
             "chunks": cost.chunks,
         },
@@ -116,13 +121,14 @@ def _cost_table(job: "Job", cost: _Cost, *, has_events: bool) -> str:
         cells += f" × {formatting.counted(len(names), 'installation')}"
     if (outcomes := parts_per_kind(job.study.axes)) > 1:
         cells += f" × {outcomes} outcomes of the filter"
-    time = f"{cost.core_seconds / 3600:.2g} core-hours ({formatting.duration(cost.core_seconds)})"
+    time = f"{cost.core_seconds / 3600:.2g} core-hours ({formatting.duration(max(cost.core_seconds, 1))})"
+    most = formatting.size(cost.most_bytes)
     files = formatting.counted(cost.store_files, "file")
     rows = [
         ["Size", f"{pixels} × {cells} × {trials}"],
         ["Sampling", "once for all pixels" if job.plan.contents.shared else "each pixel for itself"],
         ["Time", f"{up_to}about {time}, in {formatting.counted(cost.chunks, 'chunk')}"],
-        ["Store", f"up to about {formatting.size(cost.store_bytes)}, in {files}"],
+        ["Store", f"{up_to}about {formatting.size(cost.store_bytes)} ({most} for a quota), in {files}"],
     ]
     if not has_events:
         rows[:2] = [["Size", f"{pixels} × {cells}"]]

@@ -59,9 +59,11 @@ def main(options: argparse.Namespace) -> None:
         output.answer(options.json, facts | {"scripts": scripts}, listing.rstrip())
         return
 
+    from dttmc.pipeline.forecast import task_seconds
+
     job_id = submission.send()
     store = shlex.quote(job.files.location)
-    effort = formatting.duration(max(job.planner.core_seconds(job.plan), 1))
+    effort = formatting.duration(max(task_seconds(job), 1))
     sent = (
         f"Submitted the driver as job {job_id}, for about {effort} of one core's work. It goes on if you log out.\n"
         f"  dttmc status {store}\n  dttmc cancel {store}"

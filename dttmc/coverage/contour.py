@@ -28,6 +28,10 @@ _STEPS_OVER_GROUND = 4
 _FEW_TRANSMITTERS, _FEWER_HALVINGS = 8, 20
 # Over this share of the way to the nearest other mast, the others' signals change as little as in a step of the scan.
 _STRETCH_SHARE, _STRETCHES = 0.03, 16
+# The search's time for each transmitter, and for each of its paths where the whole network is asked.
+_TRANSMITTER_S, _PATH_S = 0.025, 1.2e-6
+# About how many points of a line that is asked about, if it is asked at every step and if as seldom as will do.
+_ALL_POINTS, _FEW_POINTS = 300, 50
 
 Indices = NDArray[np.intp]
 
@@ -123,13 +127,27 @@ def edge_distances_km(
     if len(signal.network.transmitters) > 1 and not (signal.others or side.serving):
         lines = _follow_servers(search, steps, distances_km)
     else:
-        if search.is_costly and not (signal.paths.ground or side.serving or side.raster or mix):
+        if search.is_costly and _may_pass_stretches(signal, side):
             _pass_inner_stretches(search, starts, steps)
         search.scan(lines, steps, is_told=len(starts) > 1)
         lines = lines[(steps > 0) & (steps < _SCAN_STEPS)]
     distances_km[lines], _ = search.halve(lines, steps)
     distances_km[steps == _SCAN_STEPS] = np.inf
     return distances_km.reshape(len(starts), -1)
+
+
+def search_seconds(side: WantedSide, lines: int) -> float:
+    """Return about how long it takes one core to find the edge on so many lines."""
+    signal, count = side.source, len(side.servers)
+    assert isinstance(signal, NetworkSignal)
+    if not (signal.others or side.serving):
+        return _TRANSMITTER_S * count + _PATH_S * lines * count
+    is_seldom = count > _FEW_TRANSMITTERS and _may_pass_stretches(signal, side)
+    return count * (_TRANSMITTER_S + _PATH_S * lines * (_FEW_POINTS if is_seldom else _ALL_POINTS))
+
+
+def _may_pass_stretches(signal: NetworkSignal, side: WantedSide) -> bool:
+    return not (signal.paths.ground or side.serving or side.raster or side.mix)
 
 
 def _follow_servers(search: _Search, steps: Indices, distances_km: Floats) -> Indices:

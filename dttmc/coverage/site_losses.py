@@ -17,7 +17,7 @@ from dttmc.coverage import mast_losses
 from dttmc.coverage.kept_losses import Losses, ToKeep, name_of
 from dttmc.coverage.layout import Layout
 from dttmc.coverage.mast_losses import InterferingPaths, Masts
-from dttmc.coverage.pixel_geometry import geometry_of
+from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
 from dttmc.coverage.wanted import Places, WantedSide
 from dttmc.event.ground import needed_cases
 from dttmc.event.ground_source import PathCase
@@ -32,6 +32,11 @@ _SHEET_SIDE = 64
 # So many pixels of a tile stand for all, in the estimate of its files' size.
 _SIZED_PIXELS = 23
 _PATH_BYTES, _PIXEL_BYTES, _CELL_BYTES = 2, 4, 6
+# The same for the time: of a mast in a sheet, of a path, and of each point of its profile.
+_TIMED_PIXELS = 100
+_MAST_S, _PATH_S, _POINT_S = 4e-3, 1.2e-6, 4e-9
+# A list seldom reaches farther from a pixel, whatever its model could.
+_USUAL_REACH_KM = 100
 
 _masts_of = functools.lru_cache(maxsize=256)(Masts.of)
 
@@ -144,6 +149,27 @@ class SiteLosses:
                 self.to_keep(sheet, side, sites)._replace(size_bytes=math.ceil(size * sheet.size))
                 for (side, sites), size in zip(self._needed, sizes, strict=True)
             ]
+
+    def seconds(self) -> float:
+        """Return about how long one core takes over all the sheets."""
+        if not self._needed or not (numbers := sampled_pixels(self.layout, _TIMED_PIXELS)).size:
+            return 0.0
+        pixel_count, seconds = self.layout.count().pixels, 0.0
+        for side, sites in self._needed:
+            if isinstance(sites, PlacePaths):
+                paths, length_km = float(len(sites.offsets_km)), float(np.abs(sites.offsets_km).mean())
+            else:
+                paths = sites.masts.index.count(geometry_of(self.layout, numbers, side), sites.radius_km).mean()
+                reach_km = min(sites.radius_km, _USUAL_REACH_KM)
+                length_km = 2 / 3 * reach_km
+                # A sheet sees more masts than one pixel, and the area's rim cuts through some sheets.
+                masts = paths * (1 + _SHEET_SIDE * pixel_size_km(self.layout) / (2 * reach_km)) ** 2
+                sheets = (1 + math.sqrt(pixel_count) / _SHEET_SIDE) ** 2
+                seconds += _MAST_S * min(masts, len(sites.masts.table)) * sheets
+            ground = sites.paths.ground
+            points = length_km / ground.step_km if ground.has_relief else 0
+            seconds += pixel_count * paths * (_PATH_S + _POINT_S * points)
+        return float(seconds)
 
     def to_keep(self, sheet: Window, side: WantedSide, sites: KeptPaths) -> ToKeep:
         """Return the losses from some sites to `pixels_in` a sheet. Their size is left at 0."""

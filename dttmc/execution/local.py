@@ -4,6 +4,7 @@ import contextlib
 import math
 
 from dttmc.pipeline.executor import InProcess, Workers
+from dttmc.pipeline.forecast import task_seconds
 from dttmc.pipeline.job import Job
 
 # Less work than this is over before other processes have started.
@@ -17,7 +18,7 @@ _SHARE_OF_MEMORY = 0.25
 
 def on_this_machine(job: Job, workers: int | None) -> contextlib.AbstractContextManager[Workers]:
     """Return this process for a short job or for one worker, and otherwise a cluster on this machine's cores."""
-    seconds = job.planner.core_seconds(job.plan)
+    seconds = task_seconds(job)
     if seconds < IN_PROCESS_BELOW_SECONDS or workers == 1:
         return contextlib.nullcontext(InProcess())
 

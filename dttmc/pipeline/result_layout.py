@@ -54,9 +54,10 @@ from dttmc.study.study import Study
 from dttmc.study.surroundings import in_surroundings
 
 # The rounds of a search are kept until it ends. There are seldom more than three, each smaller than the scan.
-_STORES_OF_A_SEARCH = 4
+STORES_OF_A_SEARCH = 4
 # Generous allowances for what a store holds besides its values.
 _ROOT_BYTES = 200_000
+_CHARACTER_BYTES = 15
 _CHUNK_HEADER_BYTES = 12_000
 _ARRAY_FILE_BYTES = 1000
 _FILLED_BIN_BYTES = 100
@@ -266,7 +267,7 @@ class ResultLayout:
     def footprint(self, arrays: Arrays, planner: Planner, *, has_tallies: bool) -> tuple[int, int]:
         """Return upper estimates of the finished store's bytes and of its files, folders included."""
         chunk_count = 0
-        size_bytes = _ROOT_BYTES
+        size_bytes = _ROOT_BYTES + _CHARACTER_BYTES * len(self.study.record()) + self.study.copies.size_bytes
         if has_tallies:
             chunk_count = planner.chunk_count(self.plan)
             size_bytes += _CHUNK_HEADER_BYTES * chunk_count + self._tally_bytes(planner)
@@ -282,7 +283,7 @@ class ResultLayout:
             array_files = 2 + math.prod(math.ceil(dim.size / dim.chunk) for dim in dims)
             size_bytes += value_count * value_bytes + _ARRAY_FILE_BYTES * array_files
             file_count += array_files
-        stores = _STORES_OF_A_SEARCH if self.problem else 1
+        stores = STORES_OF_A_SEARCH if self.problem else 1
         return stores * size_bytes, stores * file_count
 
     def _tally_bytes(self, planner: Planner) -> int:

@@ -48,6 +48,11 @@ def served_share(arrivals: Arrivals, shadowing: Shadowing, receiver: Receiver) -
     return np.where(share > _ABSOLUTE_ERROR, np.minimum(share, 1), 0)
 
 
+def needs_points(shadowing: Shadowing, receiver: Receiver) -> bool:
+    """Return whether every pixel's curve takes quasi-random points, which are far slower than the sum."""
+    return not receiver.uses_wanted or shadowing.own_db < LEAST_OWN_DB or _corner_mw(receiver) > 0
+
+
 def _sum_of(shadowing: Shadowing) -> LognormalSum:
     return lognormal_sum(shadowing, _TOP_LEVEL)
 

@@ -46,6 +46,11 @@ class Copies:
     contents: dict[str, dict[str, bytes]] = field(default_factory=dict)
     feet_m: dict[str, dict[tuple[float, float], float]] = field(default_factory=dict)
 
+    @property
+    def size_bytes(self) -> int:
+        """Return the room that the contents take."""
+        return sum(len(content) for own in self.contents.values() for content in own.values())
+
     def add_files(self, name: str, paths: Iterable[Path]) -> None:
         """Copy the file that the study calls `name`, which comes first, and its companions."""
         if name not in self.contents:

@@ -1,0 +1,57 @@
+"""`check`'s forecast: its size against real stores, and the work that its time must not leave out."""
+
+import numpy as np
+import pytest
+import support
+
+from dttmc.pipeline.forecast import Forecast
+from dttmc.pipeline.job import Job
+from dttmc.store.files import Files
+
+pytestmark = pytest.mark.filterwarnings("ignore::dttmc.errors.StudyWarning")
+
+MAP = support.study(wanted=support.BROADCAST, pixels={"kind": "grid", "size_m": 500, "radius_km": 15})
+POINTS = [{"x_km": x_km, "y_km": y_km} for x_km, y_km in np.random.default_rng(1).uniform(1, 8, (2000, 2)).tolist()]
+
+
+@pytest.fixture
+def forecast(load, tmp_path):
+    return lambda study, **keys: Forecast(Job.prepare(load(study | keys), Files(tmp_path / "unused.zarr")))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "study",
+    [
+        support.CONSTANT,
+        support.study(trials=100_000, keep="events"),
+        MAP,
+        MAP | {"estimator": "counting", "trials": 300, "keep": "sums"},
+        MAP | {"estimator": "counting", "trials": 300, "pixels": MAP["pixels"] | {"size_m": 1500, "radius_km": 60}},
+        MAP | {"pixels": {"kind": "points", "points": POINTS}},
+    ],
+    ids=["constant", "events", "shared", "sums", "mostly unserved", "points"],
+)
+def test_the_size_is_within_a_factor_of_two_and_under_the_bound(forecast, run, tmp_path, study):
+    run(study, store="store.zarr")
+    size_bytes = sum(path.stat().st_size for path in (tmp_path / "store.zarr").rglob("*") if path.is_file())
+    expected = forecast(study)
+    assert size_bytes / 2 < expected.store_bytes() < 2 * size_bytes
+    assert size_bytes < expected.job.footprint()[0]
+
+
+def test_the_served_share_is_that_of_the_result(forecast, run):
+    study = MAP | {"trials": 100, "pixels": {"kind": "grid", "size_m": 2000, "radius_km": 40}}
+    result = run(study)
+    share = float(result["p_i"].count() / result["wanted_dbm"].count())
+    assert 0.02 < share < 0.9
+    assert forecast(study).served_share == pytest.approx(share, abs=0.06)
+
+
+def test_the_time_counts_each_cell_however_few_its_events(forecast):
+    few, many = (
+        forecast(support.study(trials=10), sweep={"power_dbm": list(range(-count, 0))}).core_seconds()
+        for count in (3, 30)
+    )
+    # Building one cell's event takes over a millisecond on any machine.
+    assert many - few > 27e-3
