@@ -16,14 +16,13 @@ from dttmc.coverage.wanted import NetworkSignal, WantedSide
 from dttmc.event.pixel_inputs import LEAST_SERVED
 from dttmc.pipeline.cut_off import can_simulate
 from dttmc.pipeline.job import Job
-from dttmc.pipeline.result_layout import STORES_OF_A_SEARCH
+from dttmc.pipeline.result_layout import ERRORS_BYTES, STORES_OF_A_SEARCH
 from dttmc.radio.network.reception import needs_points
 from dttmc.schema import deployment
 from dttmc.schema.ground_choice import groups_over_ground
 from dttmc.schema.pixels import Edge
 from dttmc.store.variables import Variable
 from dttmc.tally.dataset import MOMENTS
-from dttmc.tally.sets import SETS
 
 # So many pixels and wanted sides stand for all.
 _SAMPLED_PIXELS, _SAMPLED_SIDES = 200, 4
@@ -49,10 +48,8 @@ _ROOT_BYTES, _CHARACTER_BYTES, _ARRAY_FILE_BYTES, _CHUNK_BYTES = 30_000, 6, 400,
 # What compression leaves of numbers that all differ, of a whole number, and of a histogram with many events.
 _PACKED_SHARE, _WHOLE_NUMBER_BYTES = 0.8, 0.1
 _FILLED_SHARE = {"fine": 0.28, "window": 0.45}
-# What an event adds to a histogram that is still nearly empty, and a pixel's errors by set.
-_EVENT_BYTES, _ERRORS_BYTES = 17, 60
-# No larger result keeps those errors.
-_MOST_ERRORS = 100_000
+# What an event adds to a histogram that is still nearly empty.
+_EVENT_BYTES = 17
 
 
 def task_seconds(job: Job, served_share: float = 1.0) -> float:
@@ -160,8 +157,8 @@ class Forecast:
         job = self.job
         size = _ROOT_BYTES + _CHARACTER_BYTES * len(job.study.record()) + job.study.copies.size_bytes
         size += sum(map(self._array_bytes, job.arrays.variables)) + self._tally_bytes()
-        if job.plan.contents.sets == SETS and job.layout.whole.size * len(job.study.cells) <= _MOST_ERRORS:
-            size += _ERRORS_BYTES * self.served_share * job.planner.pixels * len(job.study.cells)
+        if job.result_layout.keeps_pixel_errors:
+            size += _PACKED_SHARE * ERRORS_BYTES * self.served_share * job.planner.pixels * len(job.study.cells)
         size *= STORES_OF_A_SEARCH if job.problem else 1
         return round(size + _PACKED_SHARE * sum(job.loss_sizes.values()))
 

@@ -52,7 +52,11 @@ from dttmc.study.rules.used_models import may_leave_range
 from dttmc.study.solve import Problem
 from dttmc.study.study import Study
 from dttmc.study.surroundings import in_surroundings
+from dttmc.tally.sets import SETS
 
+# The most pixels × cells whose own errors a result keeps, and the room that each takes.
+_MOST_ERRORS_KEPT = 100_000
+ERRORS_BYTES = 4 * (SETS + 1)
 # The rounds of a search are kept until it ends. There are seldom more than three, each smaller than the scan.
 STORES_OF_A_SEARCH = 4
 # Generous allowances for what a store holds besides its values.
@@ -134,6 +138,11 @@ class ResultLayout:
             len(axis.values) if (axis.name == INSTALLATION if is_mixed_over(axis) else varies) else 1
             for axis, varies in zip(study.axes, varying, strict=True)
         )
+
+    @property
+    def keeps_pixel_errors(self) -> bool:
+        """Return whether the result keeps each pixel's errors, beside those of the totals."""
+        return self.plan.contents.sets == SETS and self.layout.whole.size * len(self.study.cells) <= _MOST_ERRORS_KEPT
 
     @property
     def coverage_block_shape(self) -> tuple[int, ...]:
@@ -268,6 +277,8 @@ class ResultLayout:
         """Return upper estimates of the finished store's bytes and of its files, folders included."""
         chunk_count = 0
         size_bytes = _ROOT_BYTES + _CHARACTER_BYTES * len(self.study.record()) + self.study.copies.size_bytes
+        if self.keeps_pixel_errors:
+            size_bytes += ERRORS_BYTES * planner.pixels * len(self.study.cells)
         if has_tallies:
             chunk_count = planner.chunk_count(self.plan)
             size_bytes += _CHUNK_HEADER_BYTES * chunk_count + self._tally_bytes(planner)

@@ -33,9 +33,6 @@ from dttmc.study import blocks
 from dttmc.study.channels import CHANNEL
 from dttmc.tally import blame, dataset, sets
 
-# The most pixels × cells whose own errors a result keeps.
-_MOST_ERRORS_KEPT = 100_000
-
 
 class SharedCurves(NamedTuple):
     """What one kind of shared surroundings does to a pixel of any wanted level, in each cell of a block.
@@ -217,11 +214,6 @@ def _decisive_loss(job: Job, scenario: Scenario) -> float | None:
     return None if job.target and not job.problem else limit_of(scenario)
 
 
-def _keeps_pixel_errors(job: Job) -> bool:
-    """Return whether the result keeps each pixel's errors, beside those of the totals."""
-    return job.plan.contents.sets == sets.SETS and job.layout.whole.size * len(job.study.cells) <= _MOST_ERRORS_KEPT
-
-
 def tile_totals(
     job: Job,
     tile: Window,
@@ -245,7 +237,7 @@ def tile_totals(
             counts_people=counts_people and cell_pixels[index].population is not None,
             independent_pixels=0 if job.plan.contents.shared else job.layout.whole.size,
         )
-        if _keeps_pixel_errors(job):
+        if job.result_layout.keeps_pixel_errors:
             errors = {name: own for name, own in scores.best[index].items() if name.endswith(sets.ERRORS)}
             part = replace(part, pixel_errors=(cell_pixels[index].number, errors))
         parts.append(replace(part, blame=scores.blame[scores.blame[:, 0] == cell]))
