@@ -194,7 +194,7 @@ def _pass_inner_stretches(search: _Search, starts: Sequence[Transmitter], steps:
         places = signal.surface.go(start.position, search.azimuths_deg[lines, None], search.scan_km[: bounds[-1] + 1])
         level_dbm = signal.level_dbm(start, places, signal.surface.line(start.position, places), signal.paths)
         ends[lines] = bounds[1:]
-        for stretch in np.flatnonzero(np.diff(bounds)):
+        for stretch in np.flatnonzero(np.diff(bounds)).tolist():
             first, end = bounds[stretch : stretch + 2]
             weakest[lines, stretch] = first + level_dbm[:, first:end].argmin(axis=1)
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dttmc.analysis.scoring.exact import is_exact
 from dttmc.coverage import contour
 from dttmc.coverage.layout import Layout
 from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
@@ -48,6 +49,8 @@ _ROOT_BYTES, _CHARACTER_BYTES, _ARRAY_FILE_BYTES, _CHUNK_BYTES = 30_000, 6, 400,
 # What compression leaves of numbers that all differ, of a whole number, and of a histogram with many events.
 _PACKED_SHARE, _WHOLE_NUMBER_BYTES = 0.8, 0.1
 _FILLED_SHARE = {"fine": 0.28, "window": 0.45}
+# Counts are whole numbers, and take this share of the room of weights: in sums, and in a histogram.
+_COUNTED_SUMS_SHARE, _COUNTED_BINS_SHARE = 0.15, 0.5
 # What an event adds to a histogram that is still nearly empty.
 _EVENT_BYTES = 17
 
@@ -155,7 +158,7 @@ class Forecast:
     def store_bytes(self) -> int:
         """Return the size of the finished store."""
         job = self.job
-        size = _ROOT_BYTES + _CHARACTER_BYTES * len(job.study.record()) + job.study.copies.size_bytes
+        size: float = _ROOT_BYTES + _CHARACTER_BYTES * len(job.study.record()) + job.study.copies.size_bytes
         size += sum(map(self._array_bytes, job.arrays.variables)) + self._tally_bytes()
         if job.result_layout.keeps_pixel_errors:
             size += _PACKED_SHARE * ERRORS_BYTES * self.served_share * job.planner.pixels * len(job.study.cells)
@@ -184,9 +187,13 @@ class Forecast:
         pixels = contents.surroundings if contents.shared else self.served_share * job.planner.pixels
         bare = replace(contents, lattice=None, shared=False)
         sums = 0 if contents.shared else bare.bytes_per_pixel_cell(0) * plan.batch_count
-        size = _PACKED_SHARE * (sums + bare.bytes_per_pixel_cell(plan.trials) - bare.bytes_per_pixel_cell(0))
+        sums_share, bins_share = (_COUNTED_SUMS_SHARE, _COUNTED_BINS_SHARE) if job.is_counting else (1.0, 1.0)
+        size = _PACKED_SHARE * (
+            sums_share * sums + bare.bytes_per_pixel_cell(plan.trials) - bare.bytes_per_pixel_cell(0)
+        )
         # Where nothing is random, every event falls in one bin.
-        if contents.lattice and not job.is_exact(0):
+        if contents.lattice and not is_exact(job.study.cells[0], counting=False, on_grid=job.layout.grid is not None):
             whole = 8 * contents.bins * (len(MOMENTS) + contents.sets * contents.shared) * plan.batch_count
-            size += len(contents.components) * min(_FILLED_SHARE[contents.lattice] * whole, _EVENT_BYTES * plan.trials)
+            filled = min(_FILLED_SHARE[contents.lattice] * whole, _EVENT_BYTES * plan.trials)
+            size += len(contents.components) * bins_share * filled
         return _CHUNK_BYTES * _chunk_count(job, self.served_share) + size * pixels * len(job.study.cells)

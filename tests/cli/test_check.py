@@ -85,7 +85,7 @@ def test_values_that_vary_are_given_as_spans(check):
 
 
 def test_the_estimate_grows_with_the_work(check):
-    small, large = (check(support.study(), f"trials={trials}")["estimates"] for trials in ("1e9", "1e11"))
+    small, large = (check(support.study(), f"trials={trials}")["estimates"] for trials in ("1e10", "1e12"))
     assert large["core_hours"] == pytest.approx(100 * small["core_hours"], rel=0.01)
     assert large["files"] > small["files"] > 0
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import support
+from scenes import handsets
 
 from dttmc.pipeline.forecast import Forecast
 from dttmc.pipeline.job import Job
@@ -10,7 +11,13 @@ from dttmc.store.files import Files
 
 pytestmark = pytest.mark.filterwarnings("ignore::dttmc.errors.StudyWarning")
 
-MAP = support.study(wanted=support.BROADCAST, pixels={"kind": "grid", "size_m": 500, "radius_km": 15})
+# The mast is off the grid's lines. A map that mirrors itself is packed to half the size.
+MAST = {"x_km": 0.137, "y_km": 0.061, "height_m": 10, "erp_dbw": -5}
+MAP = support.study(
+    wanted=support.BROADCAST | {"transmitters": [MAST]},
+    interferers={"a": handsets(1)},
+    pixels={"kind": "grid", "size_m": 500, "radius_km": 15},
+)
 POINTS = [{"x_km": x_km, "y_km": y_km} for x_km, y_km in np.random.default_rng(1).uniform(1, 8, (2000, 2)).tolist()]
 
 
@@ -27,7 +34,7 @@ def forecast(load, tmp_path):
         support.study(trials=100_000, keep="events"),
         MAP,
         MAP | {"estimator": "counting", "trials": 300, "keep": "sums"},
-        MAP | {"estimator": "counting", "trials": 300, "pixels": MAP["pixels"] | {"size_m": 1500, "radius_km": 60}},
+        MAP | {"estimator": "counting", "trials": 300, "pixels": MAP["pixels"] | {"size_m": 3000, "radius_km": 90}},
         MAP | {"pixels": {"kind": "points", "points": POINTS}},
     ],
     ids=["constant", "events", "shared", "sums", "mostly unserved", "points"],
@@ -40,8 +47,9 @@ def test_the_size_is_within_a_factor_of_two_and_under_the_bound(forecast, run, t
     assert size_bytes < expected.job.footprint()[0]
 
 
+@pytest.mark.slow
 def test_the_served_share_is_that_of_the_result(forecast, run):
-    study = MAP | {"trials": 100, "pixels": {"kind": "grid", "size_m": 2000, "radius_km": 40}}
+    study = MAP | {"trials": 100, "pixels": {"kind": "grid", "size_m": 4000, "radius_km": 90}}
     result = run(study)
     share = float(result["p_i"].count() / result["wanted_dbm"].count())
     assert 0.02 < share < 0.9
