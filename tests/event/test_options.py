@@ -140,7 +140,7 @@ OPTIONS = [
     ),
     (adjacent(), {"victim.antenna.spherical": [[0, 0], [180, -9]], "victim.antenna.file": "mast.csv"}),
     (
-        adjacent({"antenna": {"file": "cut.csv", "angles": "elevation"}}),
+        adjacent({"antenna": {"file": "cut.csv", "gain_dbi": 0, "angles": "elevation"}}),
         {"victim.antenna.angles": "depression"},
     ),
     (

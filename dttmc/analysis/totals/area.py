@@ -217,7 +217,7 @@ def site_totals(
     }
     if not on_any_channel:
         parts["distance", "served"] = accounts.distances_served
-    totals = {}
+    totals: dict[str, Floats] = {}
     for (by, what), part in parts.items():
         for pattern, scale in scales.items():
             name = f"{pattern.format(what)}{which}"
