@@ -172,7 +172,8 @@ def _edges_km2(inner_km: float, reach_km: float) -> Floats:
     return np.asarray(span_km2 * _GROWTH ** np.arange(-rings, 1.0))
 
 
-@functools.lru_cache(maxsize=256)
+# An event is built several times, so this must hold the moments of all its groups. Each takes a few kB.
+@functools.lru_cache(maxsize=4096)
 def _ring_moments(levels: LinkLevels, inner_km: float, reach_km: float) -> Floats:
     """Return the moments of one link in each ring, as (level, mean or mean square, ring)."""
     squared_km2 = middles_km2(inner_km, reach_km)[:, None]
