@@ -49,7 +49,15 @@ def total_results(scenario, coverage, trials, seed, mode):
     count = len(results["p_i"])
     weights = PixelWeights(coverage.is_covered, np.ones(count), np.ones(count), count, False)
     part = area.tile_totals(
-        scenario, coverage, results, results, weights, decisive_loss=None, is_grid=True, independent_pixels=0
+        scenario,
+        coverage,
+        results,
+        results,
+        weights,
+        decisive_loss=None,
+        is_grid=True,
+        counts_people=False,
+        independent_pixels=0,
     )
     found = area.cell_totals(scenario, [part])
     return found | verdict.cell_totals(scenario, [part.verdict], found, None, each_counts=False)
