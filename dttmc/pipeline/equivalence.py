@@ -67,7 +67,9 @@ class Change:
 def values_by_key(cell: Scenario) -> dict[Key, Any]:
     """Return every single value of a cell, by its key."""
     data = cell.model_dump(mode="json", exclude_none=True)
-    return {key: value for key, value in walk(data) if value == [] or not isinstance(value, dict | list)}
+    values = {key: value for key, value in walk(data) if value == [] or not isinstance(value, dict | list)}
+    # An operator that is listed with no keys still chooses sites.
+    return values | {key: value for key, value in walk(data) if value == {} and key[-2:-1] == ("operators",)}
 
 
 def _is_among(key: Key, patterns: tuple[str, ...]) -> bool:

@@ -58,15 +58,25 @@ def walk(data: Any, key: Key = ()) -> Iterator[tuple[Key, Any]]:
 class NamedFiles:
     """The YAML files that a study takes keys from, by its name for each. All copies of a document share one.
 
-    `read` gives the file that a cell names, while the study is loaded. A store records the `documents`.
+    `read` gives the file that a cell names, while the study is loaded. A store records the entries of the `documents`
+    that are `used`, as (file, entry).
     """
 
     documents: dict[str, "Document"] = field(default_factory=dict)
     read: Callable[["Document"], "Document"] | None = None
+    used: set[tuple[str, str]] = field(default_factory=set)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A worker reads none.
-        return NamedFiles, (self.documents,)
+        return NamedFiles, (self.documents, None, self.used)
+
+    def used_entries(self) -> dict[str, dict[str, Any]]:
+        """Return the data of the entries that are used, by their file and then by their names."""
+        by_file = {
+            file: {name: entry for name, entry in document.data.items() if (file, name) in self.used}
+            for file, document in self.documents.items()
+        }
+        return {file: entries for file, entries in by_file.items() if entries}
 
 
 @dataclass(frozen=True)

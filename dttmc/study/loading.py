@@ -119,7 +119,8 @@ def load_amended(
     stand_ins = (value for _, value in walk(content["written"]) if functions.is_function(value))
     known = {name: function for name in stand_ins if (function := functions.known_function(name))}
     written = Document(content["written"], source, objects=known)
-    document = replace(apply_overrides(written, overrides, files.notes), named_files=named_files(files))
+    receivers = {name: data for name, data in content.get("receivers", {}).items() if name not in recalled.given}
+    document = replace(apply_overrides(written, overrides, files.notes), named_files=named_files(files, receivers))
     channels_mhz = channels.channels_mhz(document, files)
     definition, documents = _define(document, channels_mhz, content["defaults"], files.notes, counts_filters=True)
     check_moved_offsets(written, definition, documents)
@@ -132,7 +133,8 @@ def load_changed(study: Study, document: Document) -> Study:
     notes = Notes()
     names = {axis.key: axis.name for axis in study.axes}
     files = InputFiles(study.folder, notes, study.copies if study.recalled else None)
-    document = replace(document, named_files=named_files(files))
+    receivers = study.document.named_files.used_entries() if study.recalled else None
+    document = replace(document, named_files=named_files(files, receivers))
     channels_mhz = channels.channels_mhz(document, files)
     definition, documents = _define(document, channels_mhz, study.defaults, notes, counts_filters=study.counts_filters)
     axes = dimensions.with_dimension_names(definition.axes, [names.get(axis.key) for axis in definition.axes])

@@ -38,9 +38,17 @@ def own_keys(document: Document) -> list[OwnKey]:
     receivers = _receivers(document, file_name)
     names = list(map(str, receivers.data))
     if name not in receivers.data:
+        # A file that a store recorded has no lines.
+        if name and not receivers.lines:
+            raise document.error(
+                (*PRESET, "name"),
+                f"is {name}, but the store has only {first_few(names)} of {file_name}. To have that read again, work "
+                f"in the study's folder and set {dotted(FILE)} to {file_name} too.",
+            )
         text = f"is {name or 'missing'}, but {file_name} has {first_few(names)}. "
         raise document.error((*PRESET, "name"), f"{text}{keys.did_you_mean(name or '', names)}Name one of those.")
     entry = receivers.data[name]
+    document.named_files.used.add((file_name, name))
     _check_entry(entry, (name,), receivers, document)
     source = f"{name} in {posixpath.basename(file_name)}" + (f": {entry['source']}" if entry.get("source") else "")
     own = []

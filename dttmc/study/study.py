@@ -98,8 +98,8 @@ class Definition:
             record["channels_mhz"] = self.axes[index].values
         if self.counts_filters:
             record["counts_filters"] = True
-        if receivers := self.document.named_files.documents:
-            record["receivers"] = {name: document.data for name, document in receivers.items()}
+        if receivers := self.document.named_files.used_entries():
+            record["receivers"] = receivers
         return json.dumps(record)
 
     def resolved(self) -> dict[str, Any]:

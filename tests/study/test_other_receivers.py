@@ -152,7 +152,7 @@ def test_a_section_of_the_file_cannot_seem_to_be_removed(load, receivers):
 
 
 @pytest.mark.slow
-def test_a_store_keeps_the_receivers(run, cli, receivers, tmp_path):
+def test_a_store_keeps_the_receivers_that_it_names(run, cli, receivers, tmp_path):
     receivers.write_text(RECEIVERS + "quiet: {preset: dvb_t2_fixed, noise_figure_db: 3}\nnoisy: {preset: dvb_t2_fixed}")
     expected = run(study(OWN | {"name": "quiet"}))
     run(study(OWN | {"name": "noisy"}), store="own.zarr")
@@ -162,7 +162,11 @@ def test_a_store_keeps_the_receivers(run, cli, receivers, tmp_path):
         run(study(OWN | {"name": "noisy"}), store="own.zarr")
     receivers.rename(tmp_path / "new.yaml")
     read_again = dttmc.analyse("own.zarr", overrides={"victim.preset.file": "new.yaml"})
-    for changed in (read_again, dttmc.analyse("own.zarr", overrides={"victim.preset": "quiet"})):
-        assert float(changed.p_i.squeeze()) == pytest.approx(float(expected.p_i.squeeze()), abs=1e-3)
+    assert float(read_again.p_i.squeeze()) == pytest.approx(float(expected.p_i.squeeze()), abs=1e-3)
+    assert "quiet" not in dttmc.open_result("own.zarr").attrs["definition"]
+    with pytest.raises(InputError, match=r"the store has only noisy of shared/receivers\.yaml"):
+        dttmc.analyse("own.zarr", overrides={"victim.preset": "quiet"})
+    # A replay has the receiver too.
+    assert dttmc.analyse("own.zarr", overrides={"trials": 128}).attrs["input_checksums"].count("receivers.yaml") == 1
     assert cli("report", "own.zarr", "-o", "own.html")[0] == 0
     assert "noisy" in (tmp_path / "own.html").read_text()

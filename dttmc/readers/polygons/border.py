@@ -1,5 +1,7 @@
 """How far places lie from a border: a line, or the outline of an area."""
 
+from typing import Any
+
 import numpy as np
 import pyproj
 import shapely
@@ -7,20 +9,40 @@ import shapely
 from dttmc.errors import InputError, warn
 from dttmc.geo.projection import equal_area_about, to_degrees, to_metres, transformer
 from dttmc.geo.surface import Earth, Floats
+from dttmc.readers.excerpts import Excerpt, Excerpts
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.polygons import outlines
 from dttmc.readers.polygons.layers import read_layer
+from dttmc.readers.polygons.outlines import Layer, Outline
 from dttmc.readers.tables.selection import Conditions
 
 # More than the 2,000 km that a border may be kept clear for.
 _REACH_DEG = 19
 
 
-def _border_lines(
-    path: Source, layer: str | None, where: Conditions | None, crs: pyproj.CRS, reach: shapely.Polygon
-) -> shapely.MultiLineString:
+def read_border(path: Source, layer: str | None, where: Conditions | None, keys: dict[str, Any]) -> Layer:
+    """Return the chosen features of a file, or of the excerpt that was made with these `keys`."""
+    if not isinstance(path, Excerpts):
+        return read_layer(path, layer, where)
+    excerpt = path.read_with(keys)[0]
+    polygons, lines = (
+        [Outline(f"{path}, feature {number}", list(map(np.array, rings)), number) for number, rings in excerpt[kind]]
+        for kind in ("outlines", "lines")
+    )
+    return Layer(polygons, excerpt["crs"], {}, [], lines)
+
+
+def border_excerpt(content: Layer, keys: dict[str, Any]) -> Excerpt:
+    """Return what a store keeps of a border: its geometry, and no attribute."""
+    shapes = {
+        kind: [(own.feature_number, [ring.tolist() for ring in own.rings]) for own in getattr(content, kind)]
+        for kind in ("outlines", "lines")
+    }
+    return {"keys": keys, "crs": content.crs, **shapes}
+
+
+def _border_lines(path: Source, content: Layer, crs: pyproj.CRS, reach: shapely.Polygon) -> shapely.MultiLineString:
     """Return in `crs` a file's lines, and the outline of its polygons together. `reach` is in degrees."""
-    content = read_layer(path, layer, where)
     source = pyproj.CRS(content.crs)
     polygons, lines = content.outlines, content.lines
     if not polygons and not lines:
@@ -47,9 +69,7 @@ def _border_lines(
     return projected
 
 
-def distance_to_outline_km(
-    path: Source, layer: str | None, where: Conditions | None, longitude: Floats, latitude: Floats
-) -> Floats:
+def distance_to_outline_km(path: Source, content: Layer, longitude: Floats, latitude: Floats) -> Floats:
     """Return the distance of each place [deg], of shape (n,), from the lines and outlines in a file.
 
     The nearest point is found on a map about the places, and the distance to it is a geodesic.
@@ -58,7 +78,7 @@ def distance_to_outline_km(
     south, north = latitude.min() - _REACH_DEG, latitude.max() + _REACH_DEG
     wide_deg = _REACH_DEG / np.cos(np.radians(min(max(-south, north), 89)))
     reach = shapely.box(longitude.min() - wide_deg, south, longitude.max() + wide_deg, north)
-    lines = shapely.get_parts(_border_lines(path, layer, where, crs, reach))
+    lines = shapely.get_parts(_border_lines(path, content, crs, reach))
     corners, ring = shapely.get_coordinates(lines, return_index=True)
     edges = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1)[ring[:-1] == ring[1:]])
     places = shapely.points(*to_metres(crs, longitude, latitude))

@@ -42,7 +42,7 @@ class TableHeader:
 
     `names` ends at the last column that has a name, and `written_width` also counts the blank cells after it. `line`
     is the header's line in the file, or 0 if the format has no lines. A table whose header is not `is_written` has the
-    numbers of its columns for names.
+    numbers of its columns for names. `numbers` are the study's names for columns that it counts from the left.
     """
 
     def __init__(self, place: str, cells: Sequence[str], line: int = 0, *, is_written: bool = True) -> None:
@@ -51,7 +51,7 @@ class TableHeader:
             names.pop()
         self.line = line
         self.is_written = is_written
-        self._numbers: set[str] = set()
+        self.numbers: set[str] = set()
         self.written_width = len(cells)
         self.names = tuple(names)
         self._place = place
@@ -62,7 +62,7 @@ class TableHeader:
         """Return the positions of all headers that a name or an azimuth template stands for."""
         if AZIMUTH in column:
             return list(self._azimuths(column))
-        if column in self._numbers:
+        if column in self.numbers:
             return [int(column) - 1]
         folded = fold(column)
         if not folded:
@@ -76,12 +76,12 @@ class TableHeader:
         """Let the numbers among the columns that a study names count from the left, unless all are headers here."""
         numbers = {column for column in columns if is_column_number(column) and int(column) <= self.written_width}
         if not all(map(self.matches, numbers)):
-            self._numbers = numbers
+            self.numbers = numbers
             self.names += ("",) * (max(map(int, numbers)) - len(self.names))
 
     def name_of(self, column: str) -> str:
         """Return the header of a column that is given by its number, if that tells it from the others."""
-        if column not in self._numbers:
+        if column not in self.numbers:
             return column
         name = self.names[int(column) - 1]
         return name if self.matches(name) == self.matches(column) else column

@@ -103,7 +103,8 @@ def _check_values_occur(table: _Table, header: str, values: Sequence[Value]) -> 
     present = set(map(_meaning, cells))
     if absent := [quoted(as_text(value)) for value in values if _meaning(value) not in present]:
         shown = ", ".join(map(quoted, cells[:_VALUES_SHOWN])) + (" and more" if len(cells) > _VALUES_SHOWN else "")
-        text = f"{table.origin.name}: where names {first_few(absent)} in the column {header}, which has only {shown}."
+        text = f"{table.origin.name}: where names {first_few(absent)} in the column {header}"
         if len(absent) == len(values):
-            raise InputError(f"{text} Correct the value.")
-        warn(text)
+            raise InputError(f"{text}, which has only {shown}. Correct the value.")
+        # A warning is kept with the result, which must not show the rows that were left out.
+        warn(f"{text}, but no row has that.")

@@ -4,7 +4,7 @@ import functools
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from dttmc.readers.tables.cells import TableName
 from dttmc.readers.tables.column import TableColumn
 from dttmc.readers.tables.decimal_mark import infer_decimal_mark
 from dttmc.readers.tables.headers import AZIMUTH, MissingColumnError, letters
-from dttmc.readers.tables.numbers import Mark, fault, parse
+from dttmc.readers.tables.numbers import MARKS, Mark, fault, parse
 from dttmc.readers.tables.selection import Conditions, Marks, holds_any, rows_where
 from dttmc.readers.tables.sources import TableSource, attribute_source, open_source
 from dttmc.readers.text import first_few, quoted
@@ -27,6 +27,9 @@ __all__ = ["CellParser", "DataTable", "MissingColumnError", "Rows", "read_table"
 Rows = Sequence[int] | NDArray[np.intp]
 #: What stands between the headers of several columns that are read as one angle.
 JOINED = " ⊕ "
+#: The topic of the finding that tells a table's decimal mark.
+DECIMAL = "decimal mark"
+Finding = TypeVar("Finding")
 _BLANK = "the cell is blank. Fill it in, or leave the row out with where."
 
 
@@ -48,6 +51,9 @@ class DataTable:
 
     `origin` is what messages call it, and `headers` are the names of its columns. `lines` holds the line or row of the
     file for each row. `left_out` holds those of the rows that it was cut down by.
+
+    A store's excerpt may have `withheld` the lines that its study did not use, and `lacks_columns` likewise. It has the
+    `findings` that were made of the whole table.
     """
 
     def __init__(self, path: Source, source: TableSource, decimal: Mark | None, confirmed: Sequence[str]) -> None:
@@ -57,11 +63,14 @@ class DataTable:
         self.lines = source.lines
         self._header = source.header
         self._column = functools.cache(source.column)
-        self._source = source._replace(column=self._column)
+        self.source = source._replace(column=self._column)
         self._decimal = decimal
         self._confirmed = confirmed
         self.has_header = source.header.is_written
         self.left_out: tuple[int, ...] = ()
+        self.withheld: tuple[int, ...] = ()
+        self.lacks_columns = False
+        self.findings: dict[str, Any] = {}
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -69,10 +78,28 @@ class DataTable:
     def only(self, is_kept: NDArray[np.bool_]) -> "DataTable":
         """Return the table of the rows that are kept."""
         rows = np.flatnonzero(is_kept)
-        source = self._source._replace(lines=self.lines[rows], column=lambda index: self._column(index).at(rows))
+        source = self.source._replace(lines=self.lines[rows], column=lambda index: self._column(index).at(rows))
         table = DataTable(self.path, source, self._decimal, self._confirmed)
         table.left_out = (*self.left_out, *self.lines[~is_kept].tolist())
+        table.withheld, table.lacks_columns, table.findings = self.withheld, self.lacks_columns, self.findings
         return table
+
+    def found(self, topic: str, finding: Finding, *, is_whole: bool) -> Finding:
+        """Return a finding about the table, and note it for an excerpt.
+
+        Unless all that it rests on `is_whole`, it is taken from the notes, and refused if it is not among them.
+        """
+        if is_whole:
+            self.findings[topic] = finding
+        elif topic not in self.findings:
+            raise InputError(f"{self.origin.name} was not read for {topic}.")
+        noted: Finding = self.findings[topic]
+        return noted
+
+    def positions(self, columns: Iterable[str]) -> list[int]:
+        """Return the positions of the columns that these names or azimuth templates stand for."""
+        parts = (part for column in columns for part in column.split(JOINED))
+        return sorted({index for part in parts for index in self._header.matches(part)})
 
     def header_of(self, column: str) -> str:
         """Return the header of a column that the study may have given by its number."""
@@ -103,7 +130,7 @@ class DataTable:
 
     def other_columns(self, read: Iterable[str]) -> Iterator[tuple[str, list[str]]]:
         """Yield the header and the cells of each column that none of these names or azimuth templates stands for."""
-        taken = {index for column in read for part in column.split(JOINED) for index in self._header.matches(part)}
+        taken = self.positions(read)
         for index, header in enumerate(self.headers):
             if index not in taken:
                 yield header, self._column(index).texts
@@ -152,7 +179,9 @@ class DataTable:
             cells = TableColumn(source.written.take(rows[written]))
             if parser is None:
                 index = self._header.index(column)
-                mark = self._decimal or infer_decimal_mark(self._source, index, rows[written], cells, counts=counts)
+                mark = self._decimal or infer_decimal_mark(self.source, index, rows[written], cells, counts=counts)
+                if any(map(cells.contains, MARKS)):
+                    self.findings[DECIMAL] = mark
                 parser = CellParser(functools.partial(parse, mark=mark), functools.partial(fault, mark=mark), mark)
             values[written] = cells.plain_numbers(parser.decimal_marks or ".")
 

@@ -3,11 +3,14 @@
 A *field* is what the study needs of a row, such as `height_m`. A *header* is what the table calls a column.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from dttmc.errors import InputError
+from dttmc.readers.excerpts import EXCERPT_KEYS, Excerpt, Excerpts
 from dttmc.readers.in_memory.data import Source
+from dttmc.readers.tables.excerpt import excerpt_of, further_conditions, table_of
 from dttmc.readers.tables.headers import AZIMUTH, letters
 from dttmc.readers.tables.selection import holds_any
 from dttmc.readers.tables.table import JOINED, DataTable, MissingColumnError, read_table
@@ -68,18 +71,41 @@ class Fields:
         return next((way for way in choice if way[0] in self.headers), ())
 
     def is_full(self, field: str) -> bool:
-        """Return whether every row has a value. Of the columns by azimuth, one is looked at."""
+        """Return whether every row is known to have a value. Of the columns by azimuth, one is looked at."""
         header = self.headers[field]
         if AZIMUTH in header:
             header = min(self.table.by_azimuth(header).values())
         unknown = ["", "0"] if field in _HEIGHTS else [""]
-        return not holds_any(self.table.cells(header), unknown).any()
+        return not (self.table.withheld or holds_any(self.table.cells(header), unknown).any())
 
     def labels(self, field: str) -> list[str]:
         """Return each row's text with plain spaces, as a study would type it, or blanks if there is no such column."""
         if field not in self.headers:
             return [""] * len(self.table)
         return [" ".join(cell.split()) for cell in self.table.texts(self.headers[field])]
+
+    def excerpt(self, section: PlaceFile, rows: Collection[int]) -> Excerpt:
+        """Return what a store keeps of these rows: the columns of the fields, and those that `where` looks at."""
+        where, names = _plain_where(section), self.labels("name")
+        unnamed = [row for row in sorted(rows) if not names[row]]
+        content = excerpt_of(self.table, [*self.headers.values(), *where], rows, unnamed)
+        keys = section.model_dump(mode="json", include=EXCERPT_KEYS)
+        return content | {"keys": keys, "where": where, "fields": self.headers, "crs": self.crs}
+
+
+def _plain_where(section: PlaceFile) -> dict[str, Any]:
+    return section.model_dump(mode="json", include={"where"})["where"] or {}
+
+
+def _fields_of_excerpt(source: Excerpts, section: PlaceFile, key: Key) -> Fields:
+    """Return the fields of the excerpt that has all the rows which a section chooses."""
+    where = _plain_where(section)
+    excerpts = source.read_with(section.model_dump(mode="json", include=EXCERPT_KEYS))
+    for excerpt in sorted(excerpts, key=lambda own: own["where"] != where):
+        if (further := further_conditions(excerpt["where"], where)) is not None:
+            table = table_of(source, excerpt, section.confirmed or (), further)
+            return Fields(table, excerpt["fields"], key, excerpt["crs"])
+    raise InputError(f"{source} was read with a where that left out rows which this one may keep.")
 
 
 def open_fields(
@@ -97,6 +123,8 @@ def open_fields(
     Where the section's `columns` leave a choice open, it is made by the headers that bear the fields' own names.
     Only the fields of `by_azimuth` may have a column for each azimuth.
     """
+    if isinstance(source, Excerpts):
+        return _fields_of_excerpt(source, section, key)
     columns_key = (*key, "columns")
     source, headers, crs = with_point_columns(TableKeys(source, named_columns(section.columns), section.crs))
     _check_named_columns(headers, columns_key, document, by_azimuth)

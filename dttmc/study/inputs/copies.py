@@ -1,6 +1,6 @@
 """Copies of a study's small inputs, which its store keeps so that a changed study can be loaded without them.
 
-They are the lists of transmitters and sites, borders, antenna patterns and receivers.
+A store is passed on, so only antenna patterns are kept whole. Lists and borders are excerpts of what was read.
 """
 
 import contextlib
@@ -15,19 +15,21 @@ from typing import Any
 
 import numpy as np
 
+from dttmc.readers.excerpts import Excerpt, Excerpts
 from dttmc.readers.in_memory.data import MemoryColumn, MemoryTable, Source
 from dttmc.schema.stand_ins import stand_in_label
 from dttmc.study.document import Key
 
 _FOLDER_START = "dttmc-copy-"
 _FOLDER = re.compile(rf"{re.escape(tempfile.gettempdir())}[/\\]{_FOLDER_START}\w+[/\\]")
-# What these name is large, and a store holds what was made of it for each pixel.
-_NOT_COPIED = ("analysis", "maps", "pixels")
+# What a file's excerpts are listed as. No file has this name.
+_EXCERPTS = "/excerpts"
+_SECTIONS_WITH_EXCERPTS = ("transmitters", "placement", "border")
 
 
-def is_copied(key: Key) -> bool:
-    """Return whether a store keeps a copy of the file that a key names, unless that is a raster."""
-    return key[0] not in _NOT_COPIED and key[-2:] != ("land", "file")
+def is_copied_whole(key: Key) -> bool:
+    """Return whether a store keeps all of the file that a key names."""
+    return key[-2:] == ("antenna", "file")
 
 
 def without_copies_folder(text: str) -> str:
@@ -61,9 +63,22 @@ class Copies:
         if table.name not in self.contents:
             self.contents[table.name] = {"table": zlib.compress(json.dumps(_as_plain(table)).encode(), 1)}
 
+    def add_excerpts(self, name: str, excerpts: list[Excerpt]) -> None:
+        """Keep some excerpts of a file, and no more of it, even if it also holds a pattern."""
+        self.contents[name] = {_EXCERPTS: zlib.compress(json.dumps(excerpts).encode(), 1)}
+
+    def serves(self, name: str, key: Key) -> bool:
+        """Return whether what is kept of a file can stand for it at a key."""
+        if name not in self.contents:
+            return False
+        return key[-2] in _SECTIONS_WITH_EXCERPTS if _EXCERPTS in self.contents[name] else is_copied_whole(key)
+
     @contextlib.contextmanager
     def opened(self, name: str) -> Iterator[Source]:
         """Yield a copy as the readers take it."""
+        if excerpts := self.contents[name].get(_EXCERPTS):
+            yield Excerpts(name, "", json.loads(zlib.decompress(excerpts)))
+            return
         contents = {Path(own_name).name: zlib.decompress(packed) for own_name, packed in self.contents[name].items()}
         if stand_in_label(name) is not None:
             yield _as_table(name, json.loads(contents["table"]))

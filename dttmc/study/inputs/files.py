@@ -3,22 +3,25 @@
 import contextlib
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, wording
+from dttmc.readers.excerpts import EXCERPT_KEYS, Excerpt, Excerpts
 from dttmc.readers.in_memory.data import MemoryData, MemoryTable, Source
 from dttmc.readers.pinned import PinnedFile
 from dttmc.readers.text import companion, read_bytes
 from dttmc.schema.stand_ins import stand_in_label
 from dttmc.study import keys
 from dttmc.study.document import Document, Key, PlacedError, dotted
-from dttmc.study.inputs.copies import Copies, is_copied
+from dttmc.study.inputs.copies import Copies, is_copied_whole
 from dttmc.study.notes import Notes
 
 if TYPE_CHECKING:
     from dttmc.readers.rasters.raster import Raster
+    from dttmc.schema.files import PlaceFile
+    from dttmc.study.inputs.columns import Fields
 
 Content = TypeVar("Content")
 # Files that are read along with the one that a study names. A shapefile is known by its content, whatever its name.
@@ -39,17 +42,47 @@ class _FileState(NamedTuple):
 class InputFiles:
     """The way to every file of one study. Names are relative to `folder`, and the readers' warnings go to `notes`.
 
-    `checksums` holds one for each file that has been read, by the name that the study would give it. `copies` gathers
-    what a store is to keep. A file that has a `stored` copy is read from that, and need not exist.
+    `checksums` holds one for each file that has been read, by the name that the study would give it. A file that has a
+    `stored` copy or excerpts is read from those, and need not exist. `feet_m` is as in `Copies`.
     """
 
     def __init__(self, folder: Path, notes: Notes, stored: Copies | None = None) -> None:
-        self._stored = stored or Copies()
-        self.copies = Copies(dict(self._stored.contents), dict(self._stored.feet_m))
+        self._stored = stored
+        self._patterns = Copies()
+        self._excerpts: dict[str, dict[Hashable, Callable[[], Excerpt]]] = {}
+        self._kept_rows: dict[Hashable, tuple[set[int], list[Fields]]] = {}
+        self.feet_m = dict(stored.feet_m) if stored else {}
         self.folder = folder
         self.notes = notes
         self.checksums: dict[str, str] = {}
         self._folders = {folder, folder.absolute()}
+
+    @property
+    def copies(self) -> Copies:
+        """Return what a store is to keep of all that has been read, or else what the study's own store kept."""
+        if self._stored:
+            return Copies(self._stored.contents, self.feet_m)
+        copies = Copies(dict(self._patterns.contents), self.feet_m)
+        for name, makers in self._excerpts.items():
+            copies.add_excerpts(name, [make() for make in makers.values()])
+        return copies
+
+    def keep(self, name: str, reading: Hashable, make: Callable[[], Excerpt]) -> None:
+        """Have a store keep an excerpt for one way of `reading` a file. It is made once the study is loaded."""
+        self._excerpts.setdefault(name, {}).setdefault(reading, make)
+
+    def keep_rows(self, section: "PlaceFile", fields: "Fields", rows: Iterable[int]) -> None:
+        """Have a store keep these rows of a section's table too."""
+        reading = section.model_dump_json(include={"file", "where", *EXCERPT_KEYS})
+        kept, all_fields = self._kept_rows.setdefault(reading, (set(), []))
+        kept.update(rows)
+        all_fields.append(fields)
+
+        def make() -> Excerpt:
+            findings = {topic: found for own in all_fields for topic, found in own.table.findings.items()}
+            return fields.excerpt(section, kept) | {"findings": findings}
+
+        self.keep(section.file, reading, make)
 
     def without_folders(self, texts: Iterable[str]) -> tuple[str, ...]:
         """Return warnings with their files named alone. A result is passed on, and need not show its author's disk."""
@@ -76,14 +109,14 @@ class InputFiles:
     def read(self, document: Document, key: Key, reader: Callable[[Source], Content]) -> Content:
         """Return what `reader` makes of the source that `key` names. It must have read all that it needs by then."""
         with self._reading(document, key) as source:
-            if isinstance(source, MemoryTable) and is_copied(key):
-                self.copies.add_table(source)
+            if isinstance(source, MemoryTable) and is_copied_whole(key):
+                self._patterns.add_table(source)
             if isinstance(source, MemoryData):
                 return reader(source)
             states = _states_with_companions(source)
             content = reader(source)
-            if is_copied(key):
-                self.copies.add_files(document.get(key), (state.pinned.path for state in states))
+            if is_copied_whole(key):
+                self._patterns.add_files(document.get(key), (state.pinned.path for state in states))
             if _states_with_companions(source) != states:
                 raise _changed_error(source)
             for state in states:
@@ -110,17 +143,20 @@ class InputFiles:
     def _reading(self, document: Document, key: Key) -> Iterator[Source]:
         """Yield the source that `key` names. An error in it also says where the study names it."""
         name = document.get(key)
-        has_copy = is_copied(key) and name in self._stored.contents
-        with self._stored.opened(name) if has_copy else contextlib.nullcontext(self.source(document, key)) as source:
-            if isinstance(source, MemoryData):
+        copy = self._stored.opened(name) if self._stored and self._stored.serves(name, key) else None
+        with copy or contextlib.nullcontext(self.source(document, key)) as source:
+            if isinstance(source, MemoryData) and not isinstance(source, Excerpts):
                 self.checksums[source.name] = f"sha256:{source.digest}"
             try:
                 with self.notes.catching():
                     yield source
-            except PlacedError:
-                raise
             except InputError as error:
-                raise PlacedError(f"{document.place(key, in_full=True)}: {dotted(key)}: {error}") from None
+                remedy = _remedy_for_excerpts(name, key) if isinstance(source, Excerpts) else ""
+                if not isinstance(error, PlacedError):
+                    raise PlacedError(f"{document.place(key, in_full=True)}: {dotted(key)}: {error}{remedy}") from None
+                if remedy:
+                    raise PlacedError(f"{error}{remedy}") from None
+                raise
 
     def _existing_path(self, document: Document, key: Key) -> Path:
         name: str = document.get(key)
@@ -165,6 +201,15 @@ def first_changed_file(before: Mapping[str, str], now: Mapping[str, str], *, sid
                 for spellings in possible_sidecars(Path(name)):
                     changed += [in_one[sidecar] for sidecar in spellings if sidecar in in_one]
     return changed[0] if changed else None
+
+
+def _remedy_for_excerpts(name: str, key: Key) -> str:
+    remedy = wording(command=f"add --set {dotted(key)}={name}", python=f"set {dotted(key)} to {name} in the overrides")
+    if stand_in_label(name) is None:
+        remedy = f"work in the study's folder and {remedy}"
+    else:
+        remedy = f"give {dotted(key)} the data again among the overrides"
+    return f" The store has only what its study read of {name}. If the change needs more, {remedy}."
 
 
 def _changed_error(path: Path) -> InputError:

@@ -1,6 +1,7 @@
 """Finding the TV transmitters on the victim's channel, in the study's own list or in a table."""
 
 import itertools
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -123,7 +124,7 @@ class NetworkLoader:
         check_key = (placed.network, *of_wanted, self._notes.is_recorded)
         if check_key not in self._checked:
             self._check_co_channel(placed, wanted, document)
-            self._check_unread_columns(placed, wanted)
+            self._check_unread_columns(placed, wanted, document)
             self._check_heights(placed, wanted, document)
             self._checked.add(check_key)
         return placed.network
@@ -182,7 +183,9 @@ class NetworkLoader:
         def read(source: Source) -> _Listed:
             if section not in self._tables:
                 self._tables[section] = open_table(source, section, KEY, document)
-            return _network_of_table(self._tables[section], section, antenna, victim, document, self._region)
+            listed = _network_of_table(self._tables[section], section, antenna, victim, document, self._region)
+            self._files.keep_rows(section, self._tables[section], listed.rows)
+            return listed
 
         listed = self._files.read(document, (*KEY, "file"), read)
         transmitters = tuple(
@@ -208,7 +211,7 @@ class NetworkLoader:
         network = replace(network, transmitters=transmitters, repeated=len(replaced_by))
         return _PlacedNetwork(network, [places[row] for row in kept], rows)
 
-    def _check_unread_columns(self, placed: _PlacedNetwork, wanted: Wanted) -> None:
+    def _check_unread_columns(self, placed: _PlacedNetwork, wanted: Wanted, document: Document) -> None:
         """Question the columns of a table that would change how its transmitters act on each other."""
         if isinstance(wanted.transmitters, TransmitterFile) and wanted.co_channel in ("add", "interfere"):
             from dttmc.study.inputs.unread_columns import check_signal_columns_are_read
@@ -216,6 +219,13 @@ class NetworkLoader:
             fields = self._tables[wanted.transmitters]
             with self._notes.catching():
                 check_signal_columns_are_read(fields, placed.rows, is_sfn=wanted.co_channel == "add")
+
+            def note_check(_source: Source) -> None:
+                for rule in ("interfere", wanted.co_channel):
+                    topic = f"columns that matter under co_channel: {rule}"
+                    fields.table.found(topic, True, is_whole=not fields.table.lacks_columns)
+
+            self._files.read(document, (*KEY, "file"), note_check)
 
     def _check_co_channel(self, placed: _PlacedNetwork, wanted: Wanted, document: Document) -> None:
         """Refuse several transmitters with no rule for them, and two rows of one mast that would jam or add up."""
@@ -287,6 +297,9 @@ def transmitter_frequencies_mhz(
         from dttmc.study.inputs.transmitter_table import frequencies_mhz, open_table
 
         fields = open_table(source, transmitters, KEY, document)
+        if fields.table.withheld:
+            raise InputError(f"{source} was not read for all its channels.")
+        files.keep_rows(transmitters, fields, range(len(fields.table)))
         centres_mhz = frequencies_mhz(fields, transmitters)
         if centres_mhz is None:
             raise document.error((*KEY, "columns"), f"names no frequency_mhz and no channel. {reason}")
@@ -338,6 +351,23 @@ def _network_of_list(
     return _Listed(transmitters, len(listed) - len(transmitters), places, sum(not row.serves for row in listed))
 
 
+def _check_has_channel(
+    fields: "Fields", section: TransmitterFile, centres_mhz: Sequence[float] | None, victim: Victim
+) -> None:
+    """Refuse a store's excerpt that may lack rows on the victim's channel, or a column that tells the channel."""
+    table = fields.table
+    offsets_mhz = (abs(centre_mhz - victim.centre_mhz) for centre_mhz in centres_mhz or ())
+    nearest_other_mhz = min((mhz for mhz in offsets_mhz if mhz >= victim.bandwidth_mhz / 2), default=math.inf)
+    plan = f" of the plan {section.channel_plan}" if section.channel_plan else ""
+    widest_mhz = table.found(
+        f"the channel on {victim.centre_mhz:.10g} MHz{plan}",
+        max(victim.bandwidth_mhz, nearest_other_mhz / _NEXT_CHANNEL),
+        is_whole=not (table.lacks_columns if centres_mhz is None else table.withheld),
+    )
+    if victim.bandwidth_mhz > widest_mhz:
+        raise InputError(f"{table.origin.name} was not read for so wide a channel.")
+
+
 def _network_of_table(
     fields: "Fields",
     section: TransmitterFile,
@@ -354,6 +384,7 @@ def _network_of_table(
     if transmitter_table.assumes_european_plan(fields, section):
         transmitter_table.check_european_plan(fields, victim, document)
     centres_mhz = transmitter_table.frequencies_mhz(fields, section)
+    _check_has_channel(fields, section, centres_mhz, victim)
     if centres_mhz is None:
         unread_columns.check_channel_is_read(fields, victim.centre_mhz)
         rows = list(range(len(table)))
@@ -367,4 +398,6 @@ def _network_of_table(
         height_place = table.where(row, headers["height_m"]) if "height_m" in headers else table.place(row)
         places.append(_Place(table.place(row), table.label(row), height_place))
     neighbours, unused = serving_rows(fields, section).count(False), len(table.left_out)
-    return _Listed(transmitters, len(table) - len(rows) + unused, places, neighbours, rows, unused)
+    return _Listed(
+        transmitters, len(table) + len(table.withheld) - len(rows) + unused, places, neighbours, rows, unused
+    )

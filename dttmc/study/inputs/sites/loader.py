@@ -92,7 +92,7 @@ class SiteLoader:
 
             own_keys = ((*key[:-1], name) for name in ground._fields)
             terrain_key, land_key = (own if document.get(own) else ("wanted", own[-1]) for own in own_keys)
-            known = KnownFeet.of(self._files.copies.feet_m, ground, terrain_key)
+            known = KnownFeet.of(self._files.feet_m, ground, terrain_key)
             if known.has(*masts) and not document.is_overridden((*terrain_key, "file")):
                 return cast("Ground", known)
             found = ground_round_masts(masts, on_earth, ground, (terrain_key, land_key), document, self._files)
@@ -102,23 +102,28 @@ class SiteLoader:
         def read(_source: Source) -> SiteList:
             fields = self._fields(sites, key, document)
             sectors = read_sectors(fields, sites, document, region, ground_round if ground.terrain else None)
+            rows = np.searchsorted(fields.table.lines, sectors.row).tolist()
+            self._files.keep_rows(sites, fields, rows)
             return _without_duplicates(sectors, fields, sites)
 
         return self._files.read(document, (*key, "file"), read)
 
     def _away_from_border(self, sectors: SiteList, border: Border, key: Key, document: Document) -> SiteList:
         """Return the sectors that are at least the border's distance from its outline."""
-        from dttmc.readers.polygons.border import distance_to_outline_km
+        from dttmc.readers.polygons.border import border_excerpt, distance_to_outline_km, read_border
 
         if not sectors.on_earth:
             raise document.error(key, "needs sites on the Earth, but these are on a plane. Remove it.")
+
+        def read(source: Source) -> Floats:
+            keys = border.model_dump(mode="json", include={"layer", "where"})
+            content = read_border(source, border.layer, border.where, keys)
+            self._files.keep(border.file, (border.layer, border.where), lambda: border_excerpt(content, keys))
+            return distance_to_outline_km(source, content, sectors.east, sectors.north)
+
         distances_key = (sectors, border.file, border.layer, border.where)
         if distances_key not in self._border_distances_km:
-            self._border_distances_km[distances_key] = self._files.read(
-                document,
-                (*key, "file"),
-                lambda source: distance_to_outline_km(source, border.layer, border.where, sectors.east, sectors.north),
-            )
+            self._border_distances_km[distances_key] = self._files.read(document, (*key, "file"), read)
         is_near = self._border_distances_km[distances_key] < border.distance_km
         kept = sectors.without(is_near, f"within {border.distance_km:g} km of the border")
         if not len(kept):
@@ -152,6 +157,7 @@ def _without_duplicates(sectors: SiteList, fields: "Fields", sites: Sites) -> Si
 
 def _check_are_duplicates(sectors: SiteList, pairs: list[RowPair], fields: "Fields", setting: str) -> None:
     """Refuse rows that agree in all that is read, if another column may tell them apart."""
+    fields.table.found("columns that tell duplicates apart", True, is_whole=not fields.table.lacks_columns)
     table_rows = np.searchsorted(fields.table.lines, sectors.row)
     has_azimuth = ~np.isnan(sectors.azimuth_deg)
     has_operator = "operator" in fields.headers

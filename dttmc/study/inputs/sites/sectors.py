@@ -54,6 +54,8 @@ def read_sectors(
     `ground_round` reads the group's terrain round some places, if the group has any.
     """
     table = fields.table
+    if table.withheld and sites.other_operators != "leave_out":
+        raise InputError(f"{table.origin.name} was read without the rows of other operators.")
     operator_names = fields.labels("operator")
     listed_operators = _operator_of_each_row(fields, sites, operator_names, document)
     is_kept = np.array([operator is not None or sites.other_operators != "leave_out" for operator in listed_operators])
@@ -84,7 +86,8 @@ def read_sectors(
         "operators": np.array(operator_names, object)[rows],
     }
     by_sector: dict[str, Any] = {name: np.repeat(column, sector_counts) for name, column in by_row.items()}
-    left_out = {"not chosen by where": table.left_out, "of another operator": tuple(lines[~is_kept].tolist())}
+    of_others = tuple(sorted([*lines[~is_kept].tolist(), *table.withheld]))
+    left_out = {"not chosen by where": table.left_out, "of another operator": of_others}
     return SiteList(
         origin=table.origin,
         on_earth=positions.on_earth,
@@ -251,6 +254,7 @@ def _read_azimuths_deg(fields: Fields, rows: RowIndices) -> list[tuple[float, ..
     cells = table.texts(header)
     # No azimuth reaches the thousands, so a lone comma is a decimal mark, unless other cells list with commas.
     lists_with_commas = any(re.fullmatch(r"[0-9]+(?:,[0-9]+){2,}", cell) for cell in cells)
+    lists_with_commas = table.found("lists of azimuths", lists_with_commas, is_whole=not table.withheld)
     azimuths_deg: list[tuple[float, ...]] = []
     for row in rows.tolist():
         cell = cells[row]
