@@ -60,7 +60,10 @@ def timed(path, overrides):
     import dttmc
     from dttmc.execution import local
 
-    with tempfile.TemporaryDirectory() as folder, mock.patch.object(local, "IN_PROCESS_BELOW_SECONDS", math.inf):
+    # Release 1, which some benchmarks run too, has another name for this.
+    name = "IN_PROCESS_BELOW_SECONDS" if hasattr(local, "IN_PROCESS_BELOW_SECONDS") else "THREADS_BELOW_SECONDS"
+    in_process = mock.patch.multiple(local, create=True, CPU_COUNT=1, **{name: math.inf})
+    with tempfile.TemporaryDirectory() as folder, in_process:
         begun = time.process_time()
         result = dttmc.run(dttmc.load_study(path, overrides), f"{folder}/store.zarr").load()
         return time.process_time() - begun, result

@@ -56,6 +56,8 @@ KINDS = {
     "events": {"trials": 200},
 }
 COUNTRY = {"size_m": 8000, "trials": 128, "keep": "sums", "cases": None, "sweep": {"power_cut_db": [0, 6]}}
+# Each site has the ground all round it in the store, so a few keep the fixture small.
+COUNTRY["interferers.masts.placement.where"] = {"name": ["M01", "M02", "M03"]}
 
 
 def write(kind, store):

@@ -200,7 +200,7 @@ def test_a_pixel_is_the_same_however_the_pixels_are_grouped(run, sited, monkeypa
     study = sited(table, {"radius_km": 0.3}, {"propagation": {"model": "free_space", "sigma_db": 8}})
     study |= {"pixels": grid(400, 1), "trials": 300}
     whole = run(study)
-    monkeypatch.setattr("dttmc.engine.chunk._SECTORS_AT_ONCE", 5)
+    monkeypatch.setattr("dttmc.engine.victims._SECTORS_AT_ONCE", 5)
     assert (whole["p_i"] == 0).any() and (whole["p_i"] > 0).any()
     np.testing.assert_allclose(run(study)["p_i"], whole["p_i"], rtol=1e-5)
 
