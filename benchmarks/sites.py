@@ -76,7 +76,7 @@ def against_release_1():
         squared_bias = max(np.nanmean(np.prod(maps - before, axis=0)), 0) if own is study else 0
         squared_error = _variance(maps) + squared_bias
         gain = before_s * _variance(before) / (seconds * squared_error)
-        yield label, f"{seconds:.1f} s, r.m.s. error {squared_error**0.5:.5f}: {gain:.0f} times less"
+        yield label, f"{seconds:.1f} s, r.m.s. error {squared_error**0.5:.5f}: {gain:.3g} times less"
 
 
 def multiplexes_and_homes():

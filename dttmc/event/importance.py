@@ -79,14 +79,14 @@ class Slot:
         raised = deviate + SHIFT_SIGMAS * (is_chosen * self.draws.chance(Quantity.STRONG_SHADOWING, share))
         return raised, 1 - share + share * np.exp(SHIFT_SIGMAS * raised - SHIFT_SIGMAS**2 / 2)
 
-    def lift(self, deviate: Value) -> tuple[Value, Value]:
+    def lift(self, deviate: Value, *, is_strongest: bool) -> tuple[Value, Value]:
         """Return what to add to the deviate of one known link, which is 0 outside the slot, and the slot's ratio.
 
-        Half of the slot's events get a slight lift, which serves the common failures.
+        If the link `is_strongest`, half of the slot's events get a slight lift, which serves the common failures.
         """
-        is_strong = self.draws.chance(Quantity.STRONG_SHADOWING, 0.5)
+        shifts = (_SLIGHT_SIGMAS, SHIFT_SIGMAS) if is_strongest else (SHIFT_SIGMAS,)
+        is_strong = self.draws.chance(Quantity.STRONG_SHADOWING, 1 / len(shifts))
         lift = self.is_active * (_SLIGHT_SIGMAS + (SHIFT_SIGMAS - _SLIGHT_SIGMAS) * is_strong)
-        shifts = _SLIGHT_SIGMAS, SHIFT_SIGMAS
         return lift, sum(np.exp(shift * (deviate + lift) - shift**2 / 2) for shift in shifts) / len(shifts)
 
 

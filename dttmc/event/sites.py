@@ -68,18 +68,20 @@ def place_seen(
 ) -> Placed:
     """Return `place_sectors` for sectors that are in the order of their distance. The nearest site is tilted."""
     nearest = site_list.stream[seen.points[0]]
-    lift = site_lift(scene, name, nearest) if is_shadowed else 0.0
+    # The order in which slots are asked for decides the draws, and the victim's comes first.
+    victim_in_pixel_km(scene)
+    lift = site_lift(scene, name, nearest, is_strongest=False) if is_shadowed else 0.0
     return place_sectors(scene, name, site_list, seen, outer_km, (nearest, lift))
 
 
-def site_lift(scene: Scene, name: str, streams: Streams) -> Value:
+def site_lift(scene: Scene, name: str, streams: Streams, *, is_strongest: bool) -> Value:
     """Return what importance sampling adds to the deviate of one site in each pixel, and add the slot's ratio."""
     slot = scene.proposal.slot(name)
     if slot is None:
         return 0.0
     # The site's draw is made again by itself, so that the weight costs nothing for each link.
     deviate = Draws(name, site=per_pixel(streams), role=Role.PATH_TO_VICTIM).normal(Quantity.SHADOWING)
-    lift, ratio = slot.lift(deviate)
+    lift, ratio = slot.lift(deviate, is_strongest=is_strongest)
     scene.proposal.add_ratio(ratio)
     return lift
 

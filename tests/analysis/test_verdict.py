@@ -214,7 +214,7 @@ def test_check_shows_the_limit_and_the_cap(cli, tmp_path):
 @pytest.mark.parametrize(
     ("name", "verdict", "figures"),
     [
-        ("holes-inside", ["fail"], {"km2_over_limit": 100, "worst_p_i": 0.17}),
+        ("holes-inside", ["fail"], {"km2_over_limit": 100}),
         ("noisy-worst", ["pass"], {"worst_p_i": 0.00817, "edge_p_i_mean": 0.00817}),
         ("limit", ["pass", "pass", "fail"] * 2, {}),
         ("area-radial", ["fail"], {"area_p_d": 0.0046}),
@@ -226,6 +226,9 @@ def test_the_cases_that_release_1_judged_wrongly(shared, tmp_path, name, verdict
     result = dttmc.run(shared / f"cases/defaults/{name}.yaml", tmp_path / "s.zarr").load()
     assert verdicts(result) == verdict
     assert {own: float(result[own]) for own in figures} == pytest.approx(figures, rel=0.05, nan_ok=True)
+    if name == "holes-inside":
+        # 100,000 counted events give this. The largest of several estimates from 1,000 is higher, at about 17 %.
+        assert result["worst_p_i_low"] < 0.148 < result["worst_p_i_high"] < 0.2
 
 
 def test_a_sigma_so_small_that_every_loss_would_pass_has_no_default_limit(load):

@@ -239,6 +239,21 @@ def test_auto_agrees_with_counting_over_hills(ground, run):
 
 
 @pytest.mark.slow
+def test_steady_sites_over_hills_agree_with_counting_in_each_pixel(ground, run):
+    places_km = np.random.default_rng(4).uniform(-5, 5, (40, 2))
+    ground(sites="x_km,y_km\n" + "".join(f"{east:.2f},{north:.2f}\n" for east, north in places_km))
+    data = study(pixels={"kind": "grid", "size_m": 200, "radius_km": 1.2}, power_dbm=-10, antenna=BEAM)
+    data |= {"victim": support.CONSTANT["victim"], "wanted": support.CONSTANT["wanted"]}
+    counted = run(data | {"estimator": "counting", "trials": 20_000}).load()
+    del data["trials"]
+    chosen = run(data).load()
+    assert chosen.p_i.max() > 5 * chosen.p_i.min() and chosen.p_i.max() > 0.02
+    assert support.agrees(counted, "area_p_i", chosen.area_p_i, slack=0.01)
+    room = np.hypot(*(result.p_i_high - result.p_i_low for result in (chosen, counted)))
+    assert not (abs(chosen.p_i - counted.p_i) > room).any()
+
+
+@pytest.mark.slow
 def test_the_losses_are_worked_out_once(ground, run, tmp_path, monkeypatch):
     ground()
     calls = []

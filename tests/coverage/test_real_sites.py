@@ -151,8 +151,7 @@ def test_the_sectors_of_a_mast_share_their_shadowing_and_a_rare_failure_is_found
         {"sectors_deg": [0, 120, 240]},
         {"propagation": model, "antenna": {"horizontal": [[0, 0], [180, 0]]}},
     )
-    # A quarter of the events get the strong lift that finds the rare failure.
-    result = run(study | {"pixels": points((0.1, 0), (0, 3)), "trials": 40_000})
+    result = run(study | {"pixels": points((0.1, 0), (0, 3))})
     margins_db = 20 * np.log10(np.array([0.1, 3]) / 0.06) - 10 * math.log10(3)
     assert support.agrees(result, "p_i", stats.norm.sf(margins_db / 6), slack=0.002)
     assert (result["p_i_high"] < 1.1 * result["p_i"]).all()

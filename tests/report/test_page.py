@@ -201,7 +201,7 @@ def test_those_who_lose_any_multiplex_are_counted_once(run, tmp_path):
     found = sections(result)
     shown = [float(row[-1]) for row in rows(found["Results"], "All multiplexes")]
     assert shown == pytest.approx(result.population_lost_any.values, rel=5e-3)
-    assert "channel 6" in found["Verdict"][0].text and "any multiplex" in found["Verdict"][0].facts[-1][0]
+    assert "channel 6" in found["Verdict"][0].text and "any multiplex" in found["Verdict"][0].facts[0][0]
     assert "population_lost_any-by-power_dbm" in [getattr(part, "name", "") for part in found["Curves"]]
     ax = figures.curve(result.sel(channel=690), "power_dbm", "population_lost_any", ax=Figure().add_subplot())
     assert ax.get_title("left") == ""

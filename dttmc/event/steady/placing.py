@@ -25,7 +25,7 @@ def steady_field(scenario: Scenario, name: str, steady: SteadySites) -> DrawnFie
         assert group.sites and group.sites.listed and pixels
         radius_km, drawn = group.sites.radius_km, steady.drawn
         outer_km = radius_km + 2 * float(pixels.corner_km.max()) if radius_km else group.propagation.reach_km
-        lift = site_lift(scene, name, drawn.tilted_stream) if is_shadowed else 0.0
+        lift = site_lift(scene, name, drawn.tilted_stream, is_strongest=True) if is_shadowed else 0.0
         near = place_sectors(scene, name, group.sites.listed, drawn.near, outer_km, (drawn.tilted_stream, lift))
         near = replace(near, sector=near.rows.given(drawn.near.points))
         return _with_others(near, scene, name, steady, lift, spread.on_share)
