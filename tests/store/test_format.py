@@ -161,7 +161,7 @@ def test_a_map_and_a_solution_of_every_format_open_whole_and_answer_again(tmp_pa
     if kind == "solution":
         assert result["value"].item() == pytest.approx(-10, abs=0.01)
         return
-    assert result.sizes["site"] == 70 and result["population_lost"].min() > 0
+    assert result.sizes["site"] == (70 if version == 1 else 3) and result["population_lost"].min() > 0
     again = dttmc.analyse(tmp_path, {"dtt_share": 0.25})
     assert again["population_lost"].values == pytest.approx(result["population_lost"].values / 2)
 
