@@ -68,6 +68,8 @@ class PixelGround:
 
     def to_centres(self, group: Interferer, case: PathCase, pixels: PixelGeometry, pairs: Pairs) -> LinkGround:
         """Return the ground under the path from each pair's sector to its pixel's centre, as (pair,)."""
+        if not len(pairs.points):
+            return LinkGround(np.zeros(0), np.zeros(0))
         sites = SitePaths.of(group, case)
         mast = sites.masts.of_sector[pairs.points]
         loss_db, rise_m = np.full((2, len(mast)), np.nan)

@@ -353,3 +353,21 @@ def test_a_void_under_one_sites_paths_is_found_before_the_run(ground, cli, tmp_p
     status, _, message = cli("check", support.write(tmp_path / "study.yaml", data))
     assert (status, "has a void" in message) == (2, True)
     assert cli("check", tmp_path / "study.yaml", "--set", "placement.radius_km=10")[0] == 0
+
+
+@pytest.mark.slow
+def test_pixels_with_no_steady_site_in_reach_lose_nothing(ground, run):
+    ground(sites="x_km,y_km\n" + "".join(f"{10 + number / 10},0\n" for number in range(30)))
+    pixels = {"kind": "grid", "size_m": 500, "radius_km": 1}
+    assert run(study(pixels=pixels, placement=SITES | {"radius_km": 3}), {"trials": 128}).p_i.max() == 0
+
+
+def test_sites_on_level_land_duct_at_their_own_latitude(tmp_path, links):
+    (tmp_path / "sites.csv").write_text("longitude,latitude\n25,65.2\n")
+    model = {"model": "p1812", "time_percent": 1}
+    pixels = {"kind": "points", "points": [{"longitude": 25, "latitude": 64.66}]}
+    (link,) = links(study(model, pixels, SITES | {"radius_km": 80}, terrain="none"), 0)
+    path = {"distance_km": link["distance_km"], "frequency_mhz": 690, "tx_height_m": 30, "rx_height_m": 10}
+    own_db, at_45_db = (float(dttmc.path_loss(model | {"latitude": latitude}, **path)) for latitude in (65.2, 45))
+    assert link["median_loss_db"] == pytest.approx(own_db, abs=0.03)
+    assert own_db > at_45_db + 3

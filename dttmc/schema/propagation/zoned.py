@@ -34,7 +34,7 @@ class ZonedModel(ProfiledModel):
     zone: p452.Zone = "inland"
     """The radio-climatic zone of the path, or of its parts on `wanted.land`. `sea` puts both ends on the shore."""
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
-    """Of the middle of the path, for ducting. If absent, the true one for TV transmitters on the Earth, or else 45."""
+    """Of the middle of the path, for ducting. If absent, the true one; for sites on level land their mean; or 45."""
     lapse_rate_n_km: Annotated[Number, Field(gt=0, le=100)] = 40.0
     """ΔN, the mean fall of refractivity through the lowest kilometre, from ITU's map."""
     refractivity_n: Annotated[Number, Field(ge=250, le=450)] = 325.0
