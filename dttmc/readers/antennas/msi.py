@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 from dttmc.errors import InputError, warn
@@ -35,12 +36,24 @@ class _HeadedRows:
 
 
 @dataclass
+class _Gain:
+    """A gain that a file states on `line`."""
+
+    line: int
+    dbi: float
+
+
+@dataclass
 class _Band:
     """What a file gives for one range of frequencies. `sections` are by plane: horizontal and vertical."""
 
     range_mhz: tuple[float, float] | None = None
-    gain_dbi: float | None = None
+    gains: list[_Gain] = field(default_factory=list)
     sections: dict[str, _HeadedRows] = field(default_factory=dict)
+
+    def ends_in_gain(self) -> bool:
+        """Return whether a gain follows the last cut's heading."""
+        return bool(self.gains) and all(self.gains[-1].line > section.line for section in self.sections.values())
 
 
 def read_msi(path: Path, lines: Lines, frequency_mhz: float | None) -> AntennaPattern:
@@ -48,7 +61,22 @@ def read_msi(path: Path, lines: Lines, frequency_mhz: float | None) -> AntennaPa
     bands = _bands(path, lines)
     band = bands[nearest(path, [band.range_mhz for band in bands], frequency_mhz)]
     points = {plane: _points(path, section) for plane, section in band.sections.items()}
-    return pattern.of_circles(path, band.gain_dbi, points.get("horizontal", []), points.get("vertical", []))
+    _check_not_field_ratios(path, list(band.sections.values()))
+    gain_dbi = band.gains[-1].dbi if band.gains else None
+    return pattern.of_circles(path, gain_dbi, points.get("horizontal", []), points.get("vertical", []))
+
+
+def _check_not_field_ratios(path: Path, sections: list[_HeadedRows]) -> None:
+    """Refuse values that peak at 1, since as dB they would make any antenna omnidirectional."""
+    cuts = [[values[-1] for _, values in section.rows] for section in sections]
+    are_all_fractions = all(min(cut) >= 0 and max(cut) <= 1.01 for cut in cuts)
+    for section, cut in zip(sections, cuts, strict=True):
+        if (are_all_fractions and max(cut) >= 0.95) or (max(cut) == 1 and 0 < min(cut) < 0.5):
+            misread(
+                f"{path}, line {section.line}: the values under this heading run from {min(cut):g} to {max(cut):g}, "
+                "as field ratios do, but this format holds dB below the peak. Give them as a table, with the headers "
+                "azimuth_deg, elevation_deg and field, or attenuation_db if they are in dB."
+            )
 
 
 def _bands(path: Path, lines: Lines) -> list[_Band]:
@@ -69,11 +97,13 @@ def _bands(path: Path, lines: Lines) -> list[_Band]:
             section.rows.append((line, values))
         elif re.match(r"(?i)frequency\b|[0-9].*[mg]hz$", text):
             if bands[-1].sections and bands[-1].range_mhz:
-                bands.append(_Band())
+                # A second gain, between one band's cuts and the next one's frequency, is the next one's.
+                is_next_gain = len(bands[-1].gains) > 1 and bands[-1].ends_in_gain()
+                bands.append(_Band(gains=[bands[-1].gains.pop()] if is_next_gain else []))
             bands[-1].range_mhz = range_in(text)
             section = None
         elif re.match(r"(?i)gain\b", text):
-            bands[-1].gain_dbi = _gain_dbi(place, text)
+            bands[-1].gains.append(_Gain(line, _gain_dbi(place, text)))
         elif section and not re.match(r"(?i)#|//|(?:comments?|name|make)\b|end$", text):
             raise InputError(f"{place}: {quoted(text)} is not a line of numbers. Correct or delete it.")
         elif numbers_in(text):
@@ -83,7 +113,14 @@ def _bands(path: Path, lines: Lines) -> list[_Band]:
             f"{path}, line {stray_lines[0]}: these numbers stand under no heading that is known, so their cut would be "
             "lost. Write the line above them like HORIZONTAL 360 or VERTICAL 360."
         )
-    return [band for band in bands if band.sections]
+    bands = [band for band in bands if band.sections]
+    for band, following in pairwise(bands):
+        if band.ends_in_gain() and not (following.gains and following.ends_in_gain()):
+            misread(
+                f"{path}, line {band.gains[-1].line}: this gain may be that of the band above it or of the one below. "
+                "Write each band's GAIN once, just under its FREQUENCY."
+            )
+    return bands
 
 
 def _gain_dbi(place: str, text: str) -> float:

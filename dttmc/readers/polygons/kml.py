@@ -3,6 +3,7 @@
 GDAL is not given the KML itself, whose styles, schemas and links can name other files and addresses.
 """
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,15 +18,23 @@ from dttmc.readers.text import quoted
 def as_geojson(path: Path, content: bytes) -> dict[str, Any]:
     """Return the placemarks of all folders. Their attributes are `name`, `folder` and any extended data."""
     try:
-        root = ElementTree.fromstring(content.lstrip())
+        root = ElementTree.fromstring(_decoded(content.lstrip()))
         for element in root.iter():
             element.tag = element.tag.rpartition("}")[2]
         features = list(_features(path, root, ""))
-    except (ParseError, DefusedXmlException, LookupError, RecursionError) as error:
-        raise InputError(f"{path} is damaged KML ({error}). Export it again.") from None
+    except InputError:
+        raise
+    except (ParseError, DefusedXmlException, LookupError, ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged KML ({error}). Export it again, as UTF-8.") from None
     if root.find(".//NetworkLink") is not None:
         raise InputError(f"{path} has a link to another file, which dttmc does not follow. Save it with its content.")
     return {"type": "FeatureCollection", "features": features}
+
+
+def _decoded(content: bytes) -> str | bytes:
+    """Return a document in the encoding that it declares, since the XML parser lacks those such as Shift_JIS."""
+    declared = re.match(rb"""<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)""", content)
+    return content.decode(declared[1].decode()) if declared else content
 
 
 def _features(path: Path, parent: Element, folder: str) -> Iterator[dict[str, Any]]:
