@@ -1,10 +1,13 @@
 """Files that could be taken for something else are read rightly, or refused."""
 
+import numpy as np
 import pytest
+import rasters
 
 from dttmc.errors import InputError, MisreadWarning
 from dttmc.readers.antennas.formats import read_antenna
 from dttmc.readers.polygons.kml import as_geojson
+from dttmc.readers.rasters.raster import read_raster
 
 pytestmark = pytest.mark.filterwarnings("error::dttmc.errors.StudyWarning", "error::dttmc.errors.MisreadWarning")
 
@@ -20,6 +23,22 @@ def antenna(tmp_path):
         return read_antenna(tmp_path / "a.txt", **keys)
 
     return antenna
+
+
+@pytest.mark.parametrize("stored_type", ["float32", "int32"])
+def test_a_mark_of_no_data_is_noticed_in_a_wider_type(tmp_path, stored_type):
+    path = rasters.write(tmp_path / "a.tif", np.array([120, 65535], stored_type), 4356000, 3044000, 1000)
+    assert "missing: [65535]" in read_raster(path).undeclared_mark(65535.0)
+    assert not read_raster(path).undeclared_mark(65534.0)
+    assert not read_raster(path, missing=[]).undeclared_mark(65535.0)
+
+
+@pytest.mark.parametrize("headers", ["Vertical angle,Field", "Angle,Vertical field", "Angle,V-plane field"])
+def test_a_circle_that_is_headed_vertical_is_not_taken_for_horizontal(antenna, headers):
+    text = f"{headers}\n{RATIOS.replace(' ', ',')}"
+    with pytest.raises(MisreadWarning, match="azimuths or elevations"):
+        antenna(text)
+    assert dict(antenna(text, angles="depression").vertical)[-90] == pytest.approx(-6.02, abs=0.01)
 
 
 @pytest.mark.parametrize("vertical", [RATIOS, LOSSES])

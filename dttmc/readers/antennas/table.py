@@ -34,6 +34,7 @@ _KINDS = {
     "gain": r"gain",
 }
 _ANGLES = ("azimuth_deg", "elevation_deg", "depression_deg", "angle")
+_VERTICAL = r"el|[eé]l[eé]v[a-z]*|vert[a-z]*|vrp"
 _ASK = "Set angles beside file: azimuth, elevation (positive upwards) or depression (positive downwards)."
 
 
@@ -75,6 +76,9 @@ def read_antenna_table(
             raise InputError(
                 f"{path} has two cuts. Head their angles azimuth_deg and elevation_deg, and remove angles."
             )
+        for header in () if angles else headers.values():
+            if re.search(rf"(?<![a-z])(?:{_VERTICAL}|v[ -]?(?:plane|cut|angle)|^v)(?![a-z])", fold(header)):
+                misread(f"{path} has the header {quoted(header)}: are its angles azimuths or elevations? {_ASK}")
         return of_one_cut(path, gain_dbi, by_azimuth + upwards + downwards + unnamed, angles)
     by_elevation = upwards + pattern.flipped(downwards)
     horizontal = pattern.horizontal(path, by_azimuth) if by_azimuth else pattern.FLAT_HORIZONTAL
@@ -101,7 +105,7 @@ def of_one_cut(
         pattern.horizontal(path, points)
     if angles is None and most_deg - least_deg <= 180:
         misread(f"{path}: are the angles from {least_deg:g}° to {most_deg:g}° azimuths or elevations? {_ASK}")
-    elif angles is None and re.search(r"(?i)(?<![a-z])(?:el|elev[a-z]*|vert[a-z]*|vrp)(?![a-z])", path.name):
+    elif angles is None and re.search(rf"(?i)(?<![a-z])(?:{_VERTICAL})(?![a-z])", path.name):
         misread(f"{path} is named like a vertical cut: are its angles azimuths or elevations? {_ASK}")
     return AntennaPattern(gain_dbi, pattern.horizontal(path, points), pattern.FLAT_VERTICAL)
 

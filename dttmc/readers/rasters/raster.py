@@ -29,6 +29,8 @@ _ROUNDING_SHARE = 1e-6
 _MARK_SHARE = 1e-6
 # Marks in files of floats are near the largest of single precision, or are round numbers such as this.
 _FLOAT_CEILING = 1e20
+# A mark outlives a conversion to a wider type. Single precision rounds those of 32 bits up.
+_USUAL_MARKS = (2**15 - 1, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1, 2**32, 99_999, 999_999, 9_999_999)
 
 # From a window's values, and the rows and columns of points within it, to the points' values.
 Interpolation = Callable[[Floats, Floats, Floats], Floats]
@@ -179,9 +181,12 @@ class Raster:
 
     def undeclared_mark(self, most: float) -> str:
         """Return what is wrong, to follow the file's key in a message, if its greatest value looks like a hole's."""
-        if most < self.ceiling:
+        if most >= self.ceiling:
+            what = "the largest value of its type" if most == self.ceiling else "which is beyond any true value"
+        elif most in _USUAL_MARKS and math.isfinite(self.ceiling):
+            what = "as its greatest value"
+        else:
             return ""
-        what = "the largest value of its type" if most == self.ceiling else "which is beyond any true value"
         return (
             f"has {most:.10g} in the area, {what}, and that looks like a no-data mark. If it is one, write missing: "
             f"[{most:.10g}] beside file. If it is not, write missing: []."

@@ -145,6 +145,45 @@ def test_a_pattern_may_stand_in_one_cell_of_a_zipped_list(load, tmp_path):
     assert values(loaded, "erp_dbw") == [{10 * step: 30 - step for step in range(36)}]
 
 
+@pytest.mark.parametrize(
+    ("headers", "cells"),
+    [
+        ("coeff_0,coeff_90,coeff_180,coeff_270", "1,0.5,0.1,0.5"),
+        ("pattern", "1.0 " + "0.1 " * 35 + "1.0"),
+        ("pattern", "1 .7 .5 .3 .1 .3 .5 .7"),
+        ("pattern", "0:1.0;90:0.5;180:0.1;270:0.5"),
+        ("az1,field1,az2,field2,az3,field3,az4,field4", "0,1,90,0.5,180,0.1,270,0.5"),
+        ("N,NE,E,SE,S,SW,W,NW", "1,.7,.5,.3,.1,.3,.5,.7"),
+        ("att_n,att_e,att_s,att_w", "0,6,20,6"),
+    ],
+)
+def test_a_pattern_in_any_layout_is_questioned(listed, headers, cells):
+    text = f"longitude,latitude,height_m,erp_kw,{headers}\n10.5,50.5,120,1,{cells}\n"
+    with pytest.raises(InputError, match="look like a pattern"):
+        listed(text)
+    assert values(listed(text, confirmed=[headers.split(",")[0]]), "erp_dbw") == [30]
+
+
+def test_other_lists_are_not_taken_for_patterns(listed):
+    headers = "plots,changed,north,east,south,west,heff_0,heff_90,heff_180,heff_270"
+    cells = "21 24 27 30 33 36 39 42,2020/01/01 12:00:00+01:00,51,11,50,10,100,120,90,80"
+    text = f"longitude,latitude,height_m,erp_kw,{headers}\n10.5,50.5,120,1,{cells}\n"
+    assert values(listed(text), "erp_dbw") == [30]
+
+
+@pytest.mark.parametrize(
+    ("cell", "erp_dbw"),
+    [
+        ("1.0 " + "0.1 " * 35 + "1.0", {0: 30} | dict.fromkeys(range(10, 360, 10), 10)),
+        ("0:1.0;90:0.1;180:0.01;270:0.1", {0: 30, 90: 10, 180: -10, 270: 10}),
+        ("0=1 90=0,1 180=0,01 270=0,1 360=1", {0: 30, 90: 10, 180: -10, 270: 10}),
+    ],
+)
+def test_a_cell_may_close_its_circle_or_list_pairs(listed, cell, erp_dbw):
+    text = f'longitude,latitude,height_m,erp_kw,HRP\n10.5,50.5,120,1,"{cell}"\n'
+    assert values(listed(text, columns={"field_ratio": "HRP"}), "erp_dbw") == [pytest.approx(erp_dbw)]
+
+
 def test_surplus_cells_are_ignored_only_when_confirmed(listed):
     text = "longitude,latitude,height_m,erp_kw,note\n10.5,50.5,120,10,a,b\n"
     with pytest.raises(InputError, match="surplus cells"):
