@@ -48,6 +48,6 @@ analysis:
   location_probability: 0.95   # a pixel is covered when 95 % of its locations are served
   # With no `limit`, every covered pixel may lose what I/N = -10 dB would take at the edge: here 0.869 %.
 
-sweep:                    # every combination is a cell of the result
+sweep:                    # every combination is a scenario
   density_per_km2: [0.005, 0.02, 0.08]
   duty_cycle: [0.1, 0.5, 1]

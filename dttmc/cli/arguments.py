@@ -133,7 +133,7 @@ def _explain_arguments(parser: argparse.ArgumentParser) -> None:
     _study_arguments(parser)
     parser.add_argument("--event", type=_index, default=0, metavar="N", help="the event, counted from 0 (default: 0)")
     parser.add_argument("--pixel", type=_index, metavar="N", help="the pixel, counted from 0")
-    parser.add_argument("--cell", type=_index, default=0, metavar="N", help="the cell, counted from 0 (default: 0)")
+    parser.add_argument("--cell", type=_index, default=0, metavar="N", help="the scenario, counted from 0 (default: 0)")
     parser.add_argument("--installation", metavar="NAME", help="the kind of home (default: the first)")
     parser.add_argument("--failed", action="store_true", help="take the first event from --event on that fails")
 
@@ -144,7 +144,7 @@ def _vectors_arguments(parser: argparse.ArgumentParser) -> None:
     _add_overwrite(parser, "replace FILE.csv if it exists")
     parser.add_argument("--events", type=_index, metavar="N", help="how many events (default: 10,000)")
     parser.add_argument("--pixel", type=_index, metavar="N", help="the pixel, counted from 0")
-    parser.add_argument("--cell", type=_index, default=0, metavar="N", help="the cell, counted from 0 (default: 0)")
+    parser.add_argument("--cell", type=_index, default=0, metavar="N", help="the scenario, counted from 0 (default: 0)")
     parser.add_argument("--installation", metavar="NAME", help="the kind of home (default: the first)")
 
 

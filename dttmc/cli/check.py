@@ -116,7 +116,7 @@ def _cost_table(job: "Job", cost: _Cost, *, has_events: bool) -> str:
     pixels = formatting.counted(job.planner.pixels, "pixel")
     if not job.planner.is_exact:
         pixels = f"about {pixels}"
-    cells = formatting.counted(len(job.study.cells) // job.study.parts_per_mix, "cell")
+    cells = formatting.counted(len(job.study.cells) // job.study.parts_per_mix, "scenario")
     if names := installation_names(job.study.axes):
         cells += f" × {formatting.counted(len(names), 'installation')}"
     if (outcomes := parts_per_kind(job.study.axes)) > 1:
@@ -133,7 +133,7 @@ def _cost_table(job: "Job", cost: _Cost, *, has_events: bool) -> str:
     if not has_events:
         rows[:2] = [["Size", f"{pixels} × {cells}"]]
     elif cost.further_events_per_cell:
-        events = f"up to {cost.further_events_per_cell:,} more events in each cell"
+        events = f"up to {cost.further_events_per_cell:,} more events in each scenario"
         duration = formatting.duration(cost.further_core_seconds)
         rows.append(["If undecided", f"{events} ({duration} in all), for the pixels near the limit"])
     return formatting.table(rows)

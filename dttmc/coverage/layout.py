@@ -146,7 +146,7 @@ def lay_out(study: Study, found: Sequence[Places] = ()) -> Layout:
     counts = {len(east) for east, _ in listed.values()}
     if len(counts) > 1:
         raise document.error(
-            ("pixels", "transmitter"), "is missing, and the cells differ in their transmitters. Name one."
+            ("pixels", "transmitter"), "is missing, and the scenarios differ in their transmitters. Name one."
         )
     return Layout(pixels.kind if pixels else "one", (1, counts.pop()), on_earth, sides, None, listed)
 

@@ -31,7 +31,7 @@ def record_stops(job: Job, stops: Sequence[Stop]) -> list[str]:
     if not short:
         return []
     return [
-        f"In {short:,} of {len(stops):,} cells, trials ran out before every pixel had the precision. "
+        f"In {short:,} of {len(stops):,} scenarios, trials ran out before every pixel had the precision. "
         "Raise trials and run again to go on."
     ]
 
@@ -93,7 +93,7 @@ def _warnings(job: Job, totals: Totals) -> Iterator[str]:
         yield from people.warnings_of(totals[0], job.groups.get(REGION, ()), population.unit)
     # Each part holds the totals of its mix.
     shown = [totals[cell] for cell in range(0, len(job.study.cells), job.study.parts_per_mix)]
-    cells = f"{len(shown):,} cells"
+    cells = f"{len(shown):,} scenarios"
     if job.problem:
         cells += " of the scan"
     if count := sum(bool(cell["few_events"]) for cell in shown):

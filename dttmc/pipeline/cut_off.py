@@ -176,7 +176,7 @@ def warnings_of(job: Job, totals: Mapping[int, Mapping[str, float]]) -> Iterator
         added, near, cell = max(large)
         bounds = " and ".join(f"{key} of {name}" for name, key in deployment.bounds_of(job.study.cells[cell]).items())
         yield (
-            f"In {len(large):,} of {len(totals):,} cells the interferers beyond the study's bound matter: they would "
-            f"raise the mean p_I of some sampled pixels from {100 * near:.3g} % to {100 * (near + added):.3g} %. "
+            f"In {len(large):,} of {len(totals):,} scenarios the interferers beyond the study's bound matter: they "
+            f"would raise the mean p_I of some sampled pixels from {100 * near:.3g} % to {100 * (near + added):.3g} %. "
             f"Unless the interferers really end there, remove {bounds}."
         )

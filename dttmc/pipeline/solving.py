@@ -137,7 +137,7 @@ def _warnings(problem: Problem, solutions: Sequence[Solution], all_labels: Seque
         if not cells:
             continue
         first = " and ".join(f"{key} is {shown(value)}" for key, value in cells[0].items())
-        which = f"in {len(cells):,} of {len(all_labels):,} cells, such as where" if len(cells) > 1 else "where"
+        which = f"in {len(cells):,} of {len(all_labels):,} scenarios, such as where" if len(cells) > 1 else "where"
         yield f"{text} That is {which} {first}." if first else text
 
 

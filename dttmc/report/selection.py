@@ -100,7 +100,7 @@ class Selection:
             labels = result[axis.name].values if axis.name in result.coords else np.array([])
             if not labels.size or not set(labels.ravel().tolist()) <= set(axis.values):
                 raise InputError(
-                    f"This has no values of {axis.name} that were simulated. Choose cells with .sel() or .isel(), "
+                    f"This has no values of {axis.name} that were simulated. Choose scenarios with .sel() or .isel(), "
                     "without drop=True."
                 )
             indices = [axis.values.index(label) for label in labels.ravel().tolist()]
@@ -121,7 +121,9 @@ class Selection:
         """Return the one cell without the dimensions of the axes, or refuse a selection of several."""
         if varying := [dim for dim, size in self.cells.sizes.items() if size > 1]:
             example = {dim: self.result[dim].values.tolist()[0] for dim in varying}
-            raise InputError(f"This figure shows one cell of {self.cells.size:,}. Choose it: result.sel({example}).")
+            raise InputError(
+                f"This figure shows one scenario of {self.cells.size:,}. Choose it: result.sel({example})."
+            )
         return self.isel(dict.fromkeys(map(str, self.cells.dims), 0))
 
     def only_cell_of(self, name: str) -> "Selection":

@@ -90,7 +90,7 @@ def channel_axes(channels: Sequence[float], variations: Variations, document: Do
     count = len(channels) * int(np.prod([len(axis.values) for axis in variations.axes]))
     if count > MAX_CELLS:
         raise document.error(
-            FREQUENCY, f"is all, which makes {count:,} cells, but the limit is {MAX_CELLS:,}. Sweep fewer values."
+            FREQUENCY, f"is all, which makes {count:,} scenarios, but the limit is {MAX_CELLS:,}. Sweep fewer values."
         )
     return (Axis(CHANNEL, FREQUENCY, tuple(channels)),)
 
@@ -143,6 +143,6 @@ def check_one_channel_each(axes: Sequence[Axis], networks: Sequence[Network | No
         if placed < listed:
             raise document.error(
                 FREQUENCY,
-                f"is all, but in some cell {listed - placed:,} transmitters are on none of the channels. Give every "
-                "cell the same channels, and check victim.bandwidth_mhz.",
+                f"is all, but in some scenario {listed - placed:,} transmitters are on none of the channels. Give "
+                "every scenario the same channels, and check victim.bandwidth_mhz.",
             )

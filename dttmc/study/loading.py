@@ -229,7 +229,7 @@ def _define(
     if (count := math.prod(len(axis.values) for axis in axes)) > MAX_CELLS:
         raise document.error(
             (keys.INSTALLATIONS,) if len(all_kinds[0]) > 1 else ("victim", "filter"),
-            f"would make {count:,} cells to sample, but the limit is {MAX_CELLS:,}. Sweep fewer values.",
+            f"would make {count:,} scenarios to sample, but the limit is {MAX_CELLS:,}. Sweep fewer values.",
         )
     sampled, parts, part_documents = zip(
         *(

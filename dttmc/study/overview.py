@@ -29,7 +29,7 @@ def overview(settings: Settings, axes: Sequence[Axis], cells: Sequence[Scenario]
     groups = [f"{name}: {_group(group)}" for name, group in first.interferers.items()]
     sweep = [f"{axis.name}: {_listed(axis.values)}" for axis in axes]
     if len(cells) > 1:
-        sweep.append(f"{len(cells):,} cells, of which the first is shown")
+        sweep.append(f"{len(cells):,} scenarios, of which the first is shown")
     sections = {
         "Victim": [_victim(first.victim)],
         "Wanted": [_wanted(first.wanted)],

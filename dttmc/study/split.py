@@ -26,7 +26,9 @@ def split_axes(split: Sequence[str], cells: Sequence[Scenario], document: Docume
     axes = tuple(Axis(name, ("split", name), (ALL, *parts[name])) for name in split)
     count = len(cells) * math.prod(len(axis.values) for axis in axes)
     if count > MAX_CELLS:
-        raise document.error(("split",), f"makes {count:,} cells, but the limit is {MAX_CELLS:,}. Sweep fewer values.")
+        raise document.error(
+            ("split",), f"makes {count:,} scenarios, but the limit is {MAX_CELLS:,}. Sweep fewer values."
+        )
     return axes
 
 

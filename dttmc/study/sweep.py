@@ -187,15 +187,15 @@ def _check_count(document: Document, cells: int, axes: int) -> None:
         count = f"{cells:,}" if cells < 10**15 else f"about 1e{math.log10(cells):.0f}"
         raise document.error(
             key,
-            f"makes {count} cells in {axes} dimensions, but the limits are {MAX_CELLS:,} and {MAX_AXES}. "
+            f"makes {count} scenarios in {axes} dimensions, but the limits are {MAX_CELLS:,} and {MAX_AXES}. "
             "Use fewer values, or split the study.",
         )
     values = sum(1 for _ in walk([document.get((name,)) for name in Scenario.model_fields]))
     if cells * values > MAX_CELL_VALUES:
         raise document.error(
             key,
-            f"makes {cells:,} cells of {values:,} values each, but the limit is {MAX_CELL_VALUES:,} in all. "
-            "Move a long list of transmitters into a file, use fewer cells, or split the study.",
+            f"makes {cells:,} scenarios of {values:,} values each, but the limit is {MAX_CELL_VALUES:,} in all. "
+            "Move a long list of transmitters into a file, use fewer scenarios, or split the study.",
         )
 
 

@@ -235,7 +235,7 @@ def test_the_commands_show_the_mix_with_each_kind_beside_it(cli, tmp_path):
     support.write(tmp_path / "mix.yaml", study)
     status, text, _ = cli("run", "mix.yaml", "-o", "mix.zarr")
     assert status == 0
-    assert all(words in text for words in ("2 cells", "Each kind of home", "portable", "who fit one"))
+    assert all(words in text for words in ("2 scenarios", "Each kind of home", "portable", "who fit one"))
     result = dttmc.open_result(tmp_path / "mix.zarr").load()
 
     assert cli("report", "mix.zarr", "-o", "mix.html")[0] == 0

@@ -206,7 +206,7 @@ def test_a_store_of_release_1_keeps_its_limit_and_is_judged_whole(tmp_path):
 def test_check_shows_the_limit_and_the_cap(cli, tmp_path):
     support.write(tmp_path / "s.yaml", support.study(wanted=BROADCAST, pixels=GRID, estimator="counting"))
     text, facts = cli("check", "s.yaml")[1], json.loads(cli("check", "s.yaml", "--json")[1])
-    assert "Limit: 0.869 %" in text and "up to 100,000,000 more events in each cell" in text
+    assert "Limit: 0.869 %" in text and "up to 100,000,000 more events in each scenario" in text
     assert facts["limits"] == pytest.approx([lost(-10)])
 
 

@@ -257,7 +257,7 @@ def test_the_result_says_what_the_cut_off_leaves_out(run, sited):
         "x_km,y_km\n3,0\n", group={"power_dbm": power_dbm(3), "propagation": {"model": "free_space", "sigma_db": 5}}
     )
     with pytest.warns(
-        UserWarning, match=r"In 1 of 2 cells the interferers beyond the study's bound matter.* from 0 % to \d\d"
+        UserWarning, match=r"In 1 of 2 scenarios the interferers beyond the study's bound matter.* from 0 % to \d\d"
     ):
         result = run(
             study

@@ -42,7 +42,10 @@ def check(cli, tmp_path):
         (support.study(pixels=RADIAL), "needs wanted.transmitters"),
         (served(RADIAL, [A, B]), "must single out"),
         (served(RADIAL | {"transmitter": "bravo"}, [A, B]), "Did you mean Bravo?"),
-        (served(EDGE) | {"cases": {"one": {}, "two": {"transmitters": [A, B]}}}, "cells differ in their transmitters"),
+        (
+            served(EDGE) | {"cases": {"one": {}, "two": {"transmitters": [A, B]}}},
+            "scenarios differ in their transmitters",
+        ),
         (served(EDGE | {"count": 3600}, [A | {"x_km": x} for x in range(14)]), "more than 50,000 pixels"),
         (served(EDGE, [A | {"erp_dbw": -100}]), "covers nothing"),
         (served(EDGE, propagation={"model": "constant", "loss_db": 0}), "finds no edge"),

@@ -163,8 +163,8 @@ def test_a_distribution_is_of_the_worst_edge_pixel(map_store, country, ax):
 def test_what_cannot_be_drawn_is_refused_with_a_remedy(country, table1_store, ax):
     one, lone = country.isel(case=0, power_dbm=0), dttmc.open_result(table1_store)
     for function, arguments, cause in [
-        (figures.loss_map, [country], r"one cell of 4. Choose it: result.sel\("),
-        (figures.coverage_map, [country], "one cell of 2"),
+        (figures.loss_map, [country], r"one scenario of 4. Choose it: result.sel\("),
+        (figures.coverage_map, [country], "one scenario of 2"),
         (figures.loss_map, [one.p_i], "Give the Dataset"),
         (figures.loss_map, [country.isel(case=0, power_dbm=0, drop=True)], "without drop=True"),
         (figures.loss_map, [one.isel(x=slice(None, None, 2))], "none skipped"),

@@ -47,7 +47,7 @@ def test_the_verdict_comes_first_and_what_a_study_lacks_is_left_out(table1_store
         *("Verdict", "Inputs", "Results", "Curves", "Distributions", "Warnings and assumptions", "Running it again")
     ]
     banner = found["Verdict"][0]
-    assert (banner.headline, banner.style) == ("The limit is exceeded in 1 of 3 cells", "fail")
+    assert (banner.headline, banner.style) == ("The limit is exceeded in 1 of 3 scenarios", "fail")
     assert "power −6 dBm" in banner.text
     assert [(name, fact.text) for name, fact in banner.facts] == [("p_I", "2.217 %"), ("Limit", "0.869 %")]
     assert rows(found["Results"], "The estimates") == [
@@ -65,7 +65,10 @@ def test_the_verdict_comes_first_and_what_a_study_lacks_is_left_out(table1_store
         (MOVING, "There is no verdict"),
         (MOVING | {"time_window": {"events": 2}}, "The limit is exceeded"),
         ({"wanted": {"median_dbm": -150, "sigma_db": 1}}, "There is no verdict"),
-        ({"wanted": {"median_dbm": -60, "sigma_db": 1}, "sweep": {"median_dbm": [-150, -60]}}, ".*met in 1 of 2 cells"),
+        (
+            {"wanted": {"median_dbm": -60, "sigma_db": 1}, "sweep": {"median_dbm": [-150, -60]}},
+            ".*met in 1 of 2 scenarios",
+        ),
         ({"wanted": support.BROADCAST, "pixels": {"kind": "grid", "size_m": 1000, "radius_km": 2}}, "The limit is met"),
     ],
 )
@@ -185,7 +188,7 @@ def test_a_solution_comes_first_with_the_bound_that_holds_in_every_cell(load, tm
     (marks,) = [line.get_xydata() for line in ax.lines if line.get_label() == "solution"]
     assert marks == pytest.approx(np.array([[-10, 0.00869], [-13, 0.00869]]), rel=1e-3)
     result = dttmc.solve(study, tmp_path / "t.zarr", between=(-12, 0), **question)
-    assert sections(result)["Solution"][0].headline == "No power in the range meets the target in 1 of 2 cells"
+    assert sections(result)["Solution"][0].headline == "No power in the range meets the target in 1 of 2 scenarios"
 
 
 @pytest.mark.slow
@@ -243,7 +246,7 @@ def test_distributions_need_the_tallies(cli, run, table1_store):
 def test_a_reanalysis_says_where_it_came_from(table1_store, tmp_path):
     result = dttmc.analyse(table1_store, {"limit": 0.03}, output=tmp_path / "new.zarr")
     found = sections(result)
-    assert found["Verdict"][0].headline == "The limit is met in all 3 cells"
+    assert found["Verdict"][0].headline == "The limit is met in all 3 scenarios"
     facts = dict(rows(found["Running it again"], "The run"))
     assert "limit" in facts["Changed, and rescored"]
     assert dttmc.open_result(table1_store).attrs["identity"][:16] in facts["Reanalysed from"]

@@ -130,8 +130,8 @@ MASTS = [{"x_km": number, "y_km": 1, "height_m": 10, "erp_dbw": 7} for number in
 @pytest.mark.parametrize(
     ("sections", "message"),
     [
-        ({"sweep": {"power_dbm": MANY[:101], "duty_cycle": MANY[:100]}}, "10,100 cells"),
-        ({"sweep": {"power_dbm": MANY, "duty_cycle": MANY, "loss_db": MANY}}, "1,000,000,000 cells"),
+        ({"sweep": {"power_dbm": MANY[:101], "duty_cycle": MANY[:100]}}, "10,100 scenarios"),
+        ({"sweep": {"power_dbm": MANY, "duty_cycle": MANY, "loss_db": MANY}}, "1,000,000,000 scenarios"),
         (
             {"wanted": support.BROADCAST | {"transmitters": MASTS}, "sweep": {"power_dbm": MANY, "count": MANY[:10]}},
             "Move a long list of transmitters into a file",

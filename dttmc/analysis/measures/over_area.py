@@ -135,12 +135,12 @@ def warnings_of(cells: Sequence[Mapping[str, float]], *, is_window: bool) -> Ite
     wide, infinite = (sum(bool(cell.get(name)) for cell in cells) for name in ("eml_wide", "eml_infinite"))
     if infinite:
         yield (
-            f"In {infinite:,} of {len(cells):,} cells, overload alone exceeds an outage objective in some pixel. No "
-            "power makes up for that, so its eml_db is infinite, which JSON and tables show as empty."
+            f"In {infinite:,} of {len(cells):,} scenarios, overload alone exceeds an outage objective in some pixel. "
+            "No power makes up for that, so its eml_db is infinite, which JSON and tables show as empty."
         )
     if wide:
         text = (
-            f"In {wide:,} of {len(cells):,} cells, some pixel's eml_db has an interval wider than {WIDE_DB:g} dB. "
+            f"In {wide:,} of {len(cells):,} scenarios, some pixel's eml_db has an interval wider than {WIDE_DB:g} dB. "
             "Rely on its bounds, or raise trials."
         )
         if is_window:

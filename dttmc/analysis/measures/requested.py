@@ -131,7 +131,7 @@ def _check_events(
         raise document.error(
             ("trials",),
             f"is {trials:,}, but {dotted(key)} sorts the events in memory, and takes {most_trials:,} for each of "
-            "these cells. Lower it, or sweep fewer values.",
+            "these scenarios. Lower it, or sweep fewer values.",
         )
     if key[-1] == "tests" and trials < goodness_of_fit.LEAST_TRIALS:
         raise document.error(key, f"needs {goodness_of_fit.LEAST_TRIALS:,} trials or more. Run the study with those.")
@@ -144,4 +144,4 @@ def _check_product(study: Definition, block_shape: Sequence[int]) -> None:
             key, "needs each part's own p_I. Run the study with `split: [group]` or `[mechanism]`."
         )
     if any(block_shape[axis] < study.shape[axis] for axis in axes):
-        raise study.document.error(key, "takes a split into 32 cells at most. Split by one thing, or merge groups.")
+        raise study.document.error(key, "takes a split into 32 scenarios at most. Split by one thing, or merge groups.")

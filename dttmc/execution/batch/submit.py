@@ -59,7 +59,7 @@ class Submission:
                 raise document.error(
                     ("quota", name),
                     f"is {allowed:,.0f}, but this study may need {needed:,}. Lower keep or trials, use fewer pixels or "
-                    "cells, or raise the quota. `dttmc check` prints the estimate.",
+                    "scenarios, or raise the quota. `dttmc check` prints the estimate.",
                 )
         chunk_s = job.planner.sampling_seconds(job.plan) / max(job.planner.chunk_count(job.plan), 1)
         if _LEAST_CHUNKS_PER_WORKER * chunk_s > self.profile.workers.working_s:

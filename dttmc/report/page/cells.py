@@ -46,9 +46,9 @@ def parts(judged: JudgedResult) -> Iterator[Part]:
     offered = judged.unsplit.isel(offered_indices)
     if offered.cells.size > 1:
         yield _chooser(judged, offered_indices)
-        text = "The chooser starts at the worst cell, and the one that is chosen is printed."
+        text = "The chooser starts at the worst scenario, and the one that is chosen is printed."
         if judged.is_coverage_only:
-            text = "The cell that is chosen is printed."
+            text = "The scenario that is chosen is printed."
         if offered.cells.size < judged.unsplit.cells.size:
             text += f" It offers {offered.cells.size} of the {judged.unsplit.cells.size:,}."
         yield Paragraph(text, "screen")

@@ -46,7 +46,7 @@ def page_of(result: xr.Dataset) -> Page:
         "Warnings and assumptions": list(provenance.warnings_and_assumptions(unsplit)),
         "Running it again": list(provenance.running_again(unsplit)),
     }
-    subtitle = formatting.counted(unsplit.cells.size, "cell")
+    subtitle = formatting.counted(unsplit.cells.size, "scenario")
     if not judged.is_coverage_only:
         subtitle += f" · {summary.sampling_effort(judged.study)} · seed {settings.seed}"
     return Page(

@@ -46,7 +46,7 @@ def _line_axes(judged: JudgedResult, along: str) -> list[str]:
 
 
 def _which_pixel(judged: JudgedResult) -> str:
-    return ", at the worst pixel of the worst cell" if judged.has_scattered_pixels else ""
+    return ", at the worst pixel of the worst scenario" if judged.has_scattered_pixels else ""
 
 
 def sweeps(judged: JudgedResult) -> Iterator[Part]:
@@ -59,7 +59,7 @@ def sweeps(judged: JudgedResult) -> Iterator[Part]:
         dims.append("pixel")
     if dims and not judged.is_coverage_only:
         yield Paragraph(
-            "Bars and bands are 95 % intervals. A key that a chart does not vary has its value in the worst cell, "
+            "Bars and bands are 95 % intervals. A key that a chart does not vary has its value in the worst scenario, "
             "which is written above the chart. Lines only join the values that were simulated."
         )
     for along in dims:
@@ -149,7 +149,7 @@ def distributions(judged: JudgedResult) -> Iterator[Part]:
         return
     where = "the pixel" if result.sizes.get("pixel") == 1 else "the worst pixel"
     if judged.unsplit.cells.size > 1:
-        where += " of the worst cell"
+        where += " of the worst scenario"
     yield Paragraph(
         f"These are for {where}, with 95 % bands. They count all events, served or not, so p_I cannot be read "
         "off them. The interference is what the criterion is tested with, after the ACLR and ACS. "

@@ -154,7 +154,7 @@ def parts(selection: Selection) -> Iterator[Part]:
     # A store of release 1 does not list its paths, but its study is read with the defaults that it was run with.
     paths = derived_values.pop("paths") if "paths" in derived_values else assumptions.path_assumptions(study)
     yield Paragraph(
-        "Levels are at the receiver's input. A range spans the cells, kinds of home, transmitters or bearings. "
+        "Levels are at the receiver's input. A range spans the scenarios, kinds of home, transmitters or bearings. "
         "A value from the study was chosen by its author."
     )
     if derived_values:

@@ -168,7 +168,7 @@ def _sampling_facts(selection: Selection) -> dict[str, str]:
         facts["Precision"] = f"p_I to ±{precision} %, unless it is surely under {floor} %"
         if stopped_by := selection.result.attrs.get("stopped_by"):
             reasons = Counter(stopped_by[cell].replace("_", " ") for cell in selection.cells.values.flat)
-            counts = (f"{reason} in {formatting.counted(count, 'cell')}" for reason, count in reasons.items())
+            counts = (f"{reason} in {formatting.counted(count, 'scenario')}" for reason, count in reasons.items())
             facts["Stopped by"] = "; ".join(counts)
     if most_trials > goal.trials:
         facts["Events where the verdict was open"] = f"Up to {most_trials:,}"

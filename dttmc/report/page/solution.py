@@ -41,7 +41,7 @@ def _banner(result: xr.Dataset, problem: Problem) -> Banner:
     """Return the answer for all the cells together. It gives a value only if one holds for them all: the strictest."""
     met, text, key_name = result["met"].values.ravel(), _question(result, problem), words.key_name(problem.axis)
     if missed := np.count_nonzero(met == Met.NOWHERE):
-        where = f" in {missed:,} of {formatting.counted(met.size, 'cell')}" if met.size > 1 else ""
+        where = f" in {missed:,} of {formatting.counted(met.size, 'scenario')}" if met.size > 1 else ""
         return Banner(f"No {key_name} in the range meets the target{where}", text, "fail")
     sides = set(met.tolist()) - {Met.EVERYWHERE}
     if not sides:
@@ -54,7 +54,7 @@ def _banner(result: xr.Dataset, problem: Problem) -> Banner:
     row = list(solution.rows(result, problem))[strictest]
     if met.size > 1:
         labels = {str(dim): row[str(dim)] for dim in values.dims}
-        text += f" This is the strictest of {met.size:,} cells: {words.cell_name(labels)}."
+        text += f" This is the strictest of {met.size:,} scenarios: {words.cell_name(labels)}."
     entry, unit = tables.number_entry(row[problem.axis]), words.key_words(problem.axis).unit
     value, interval = f"{entry.text} {unit}".strip(), f"{entry.below} {unit}".strip()
     headline = f"The {key_name} must be at {'least' if is_minimum else 'most'} {value}"

@@ -129,7 +129,7 @@ def _banner(judged: JudgedResult, worst: summary.Row) -> Banner:
     counts = Counter(row["verdict"] for row in cell_rows)
     open_count = sum(1 for row in judged.rows if row["verdict"] and not row["certain"])
     if counts[None]:
-        sentences.append(f"There is no verdict for {formatting.counted(counts[None], 'cell')}.")
+        sentences.append(f"There is no verdict for {formatting.counted(counts[None], 'scenario')}.")
     if open_count:
         where = "the interval" if len(judged.rows) == 1 else f"{open_count:,} of the intervals"
         sentences.append(f"The limit lies inside {where}, so the estimate could be on its other side.")
@@ -150,8 +150,8 @@ def _in_cells(count: int, total: int) -> str:
     if total == 1:
         return ""
     if count < total:
-        return f" in {count:,} of {total:,} cells"
-    return " in both cells" if total == 2 else f" in all {total:,} cells"
+        return f" in {count:,} of {total:,} scenarios"
+    return " in both scenarios" if total == 2 else f" in all {total:,} scenarios"
 
 
 def _facts(judged: JudgedResult, worst: summary.Row) -> Iterator[tuple[str, Entry]]:
@@ -208,7 +208,7 @@ def _matrix(judged: JudgedResult) -> PageTable | None:
         rows.append([*(Entry(tables.axis_label(judged.study, dim, labels[dim])) for dim in down), *outcomes])
     title = unsplit.loss(unsplit.judged_pattern).title
     where = " at the worst pixel" if judged.has_scattered_pixels else ""
-    return PageTable(f"{title}{where} in each cell, in per cent.", heads, rows)
+    return PageTable(f"{title}{where} in each scenario, in per cent.", heads, rows)
 
 
 def _outcome(row: summary.Row) -> Entry:

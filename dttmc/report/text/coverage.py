@@ -13,7 +13,7 @@ from dttmc.study.study import Definition
 
 def coverage_summary(result: xr.Dataset, all_rows: list[summary.Row], study: Definition) -> str:
     """Return what `run` prints: a heading, a table with a line for each of the `summary.rows`, and notes."""
-    cells = formatting.counted(len(study.cells), "cell")
+    cells = formatting.counted(len(study.cells), "scenario")
     paragraphs = [
         f"{formatting.printable(study.settings.name)}: coverage without interferers, {cells}",
         formatting.shortened_table(lines(result, all_rows, study)),

@@ -113,7 +113,7 @@ def summary(all_rows: list[Row], study: Definition) -> str:
     is_mixed = len(set(map(_judged_measure, all_rows))) > 1
     table = [_row_text(row, study, is_mixed=is_mixed, limit_varies=len(cell_limits) > 1) for row in all_rows[:MAX_ROWS]]
     lines = [
-        f"{formatting.printable(settings.name)}: {formatting.counted(len(study.cells), 'cell')}, "
+        f"{formatting.printable(settings.name)}: {formatting.counted(len(study.cells), 'scenario')}, "
         f"{sampling_effort(study)}, estimator {settings.estimator}, seed {settings.seed}",
         "",
         formatting.headed_table(table),

@@ -81,7 +81,7 @@ def check_census(settings: Settings, cells: Sequence[Scenario], documents: Seque
         if _shared_keys(cell) != _shared_keys(cells[0]):
             raise document.error(
                 ("analysis",),
-                "has another population or other regions in some cells. Only the values of dtt_share and "
+                "has another population or other regions in some scenarios. Only the values of dtt_share and "
                 "people_per_household may differ: run the study once for each file.",
             )
         population = cell.analysis.population

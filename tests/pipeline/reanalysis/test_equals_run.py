@@ -96,7 +96,7 @@ def test_a_viewing_period_is_added_to_a_run_that_had_none(run, analyse):
     moving = support.study()
     moving["interferers"]["source"]["mobility"] = "moving"
     run(moving, store="source.zarr")
-    with pytest.warns(StudyWarning, match="In 4 of 4 cells .* above 3 %"):
+    with pytest.warns(StudyWarning, match="In 4 of 4 scenarios .* above 3 %"):
         found = analyse({"time_window.events": 100, "limit": 0.03, "sweep.disruptions": [0, 1, 2, 3]}).isel(pixel=0)
     p_i = 0.0086894  # Table 1 of BT.2136, with the digits of its formula
     assert found["p_d"].values == pytest.approx(1 - (1 - p_i) ** 100, rel=1e-4)
