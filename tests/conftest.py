@@ -96,7 +96,7 @@ def cli(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def short_chunks(monkeypatch):
     """Chunks of one block of events each, so that a small study has several."""
-    monkeypatch.setattr("dttmc.pipeline.plan.CHUNK_SECONDS", (1e-6, 1e-6))
+    monkeypatch.setattr("dttmc.pipeline.planner.CHUNK_SECONDS", (1e-6, 1e-6))
 
 
 def pytest_collection_modifyitems(items):

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import itertools
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
@@ -11,30 +10,26 @@ from typing import Any, NamedTuple, Self
 import xarray as xr
 from numpy.typing import NDArray
 
-from dttmc.analysis.measures import requested, signals
+from dttmc.analysis.measures import signals
 from dttmc.analysis.measures.requested import QUANTILE, RequestedMeasures
 from dttmc.analysis.scoring import estimates, exact
 from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.coverage import tile_coverage
-from dttmc.coverage.interfering_checks import check_interfering_ground
 from dttmc.coverage.kept_losses import KeptLosses, ToKeep
-from dttmc.coverage.layout import Layout, lay_out
-from dttmc.coverage.range_checks import check_reach, check_sites, check_tied_paths
+from dttmc.coverage.layout import Layout
 from dttmc.coverage.residents import Residents
 from dttmc.coverage.site_losses import SiteLosses
-from dttmc.coverage.surroundings_map import SurroundingsMap, classify_pixels, map_variables
-from dttmc.coverage.terrain_checks import check_ground
+from dttmc.coverage.surroundings_map import SurroundingsMap, map_variables
 from dttmc.coverage.tile_losses import TransmitterLosses
-from dttmc.engine.cost import untabulated
-from dttmc.engine.tables import TOLERANCE_DB
-from dttmc.event.event import event_of
 from dttmc.event.pixel_inputs import PixelInputs
-from dttmc.expr.expression import ordered
 from dttmc.geo.window import Window
-from dttmc.pipeline.plan import Chunk, EventCosts, Plan, Planner
+from dttmc.pipeline import preparation
+from dttmc.pipeline.costs import EventCosts
+from dttmc.pipeline.plan import Chunk, Plan
+from dttmc.pipeline.planner import Planner
+from dttmc.pipeline.preparation import Known
 from dttmc.pipeline.result_layout import ResultLayout
 from dttmc.pipeline.start_up import StartUp
-from dttmc.pipeline.whole_field_checks import check_whole_fields
 from dttmc.schema.ground_choice import groups_over_ground
 from dttmc.schema.maps import WANTED, Environment
 from dttmc.schema.scenario import Scenario
@@ -44,19 +39,15 @@ from dttmc.store.files import Files
 from dttmc.store.losses import StoredLosses
 from dttmc.study import blocks
 from dttmc.study.blocks import Block
-from dttmc.study.document import dotted
 from dttmc.study.inputs.copies import Copies
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.maps.environment import ENVIRONMENT, environment_name
 from dttmc.study.mixes import INSTALLATION
-from dttmc.study.notes import Notes
 from dttmc.study.solve import LEVEL_TARGETS, Problem, check_target
 from dttmc.study.study import Study
-from dttmc.study.surroundings import check_surroundings, extreme_surroundings, in_surroundings
+from dttmc.study.surroundings import extreme_surroundings, in_surroundings
 from dttmc.tally import dataset
 
-# So many cells stand for all, in the search for models that cannot be tabulated.
-_CELLS_TRIED = 16
 # What a file of path losses holds besides its values.
 _SEALED_BYTES = 2000
 
@@ -69,15 +60,6 @@ class SearchTarget(NamedTuple):
 
     variable: str
     value: float
-
-
-class Known(NamedTuple):
-    """What a replay has from its store, and need not find again. Unless it `has_heights`, its ground is a record."""
-
-    layout: Layout
-    residents: Residents | None
-    surroundings_map: SurroundingsMap | None
-    has_heights: bool
 
 
 @dataclass(frozen=True)
@@ -128,49 +110,8 @@ class Job:
 
     @classmethod
     def prepare(cls, study: Study, files: Files, *, is_round: bool = False, known: Known | None = None) -> "Job":
-        """Return a study's job, or refuse the study for what shows only once its pixels are laid out.
-
-        The ground is not scanned again for a store that has this study, or for a round of a search.
-        """
-        has_ground = not known and any(cell.wanted.ground or groups_over_ground(cell) for cell in study.cells)
-        start_up = StartUp.read(study, files) if has_ground else None
-        layout = known.layout if known else lay_out(study, start_up.listed if start_up else ())
-        scans_ground = known.has_heights if known else not start_up
-        notes = Notes()
-        check_sites(study, layout, notes)
-        if not study.settings.maps:
-            check_whole_fields(study, layout, lambda cell: [cell], notes)
-        planner = Planner(study, layout)
-        plan = planner.first_plan()
-        if scans_ground and not is_round:
-            check_ground(layout, study.document, notes)
-            check_interfering_ground(layout, study.cells, study.document, notes)
-        requested.check(study, layout, plan.contents, plan.block_shape, plan.trials)
-        check_reach(layout, study.document, notes)
-        if scans_ground:
-            check_tied_paths(layout, study.cells, study.document, notes)
-        _warn_of_slow_models(study, notes)
-        residents = known.residents if known else None
-        if study.census and layout.grid:
-            residents = Residents.of(study.census, layout.grid, study.document, notes)
-            # The job goes to every worker, and needs only the part of a table that lies in the area.
-            study = replace(study, census=None)
-        surroundings_map = _checked_surroundings_map(study, layout, residents, notes, known)
-        if surroundings_map:
-            plan = planner.first_plan(len(surroundings_map.listed))
-        start_up = start_up or StartUp.of(layout, notes.texts)
-        warnings = (*study.warnings, *start_up.warnings)
-        job = cls(
-            study,
-            layout,
-            plan,
-            warnings,
-            files,
-            residents,
-            surroundings_map=surroundings_map,
-            start_up=start_up if has_ground else None,
-            event_costs_ns=planner.costs_ns,
-        )
+        """Return a study's job, or refuse the study for what shows only once its pixels are laid out."""
+        job = cls(files=files, **preparation.prepare(study, files, is_round=is_round, known=known)._asdict())
         job.result_layout.check_axis_names()
         return job
 
@@ -406,37 +347,3 @@ def wanted_environments(study: Study, surroundings_map: SurroundingsMap | None) 
     if not (surroundings_map and ENVIRONMENT.applies_to(study.settings.maps, WANTED)):
         return (None,)
     return tuple(dict.fromkeys(environment_name(kind["environment"]) for kind in surroundings_map.listed))
-
-
-def _checked_surroundings_map(
-    study: Study, layout: Layout, residents: Residents | None, notes: Notes, known: Known | None
-) -> SurroundingsMap | None:
-    """Return the kinds of surroundings that the study's maps give, if it has any. Refuse a kind that cannot be run."""
-    maps = study.settings.maps
-    if not maps:
-        return None
-    surroundings_map = known.surroundings_map if known else None
-    if surroundings_map is None:
-        population = residents.population if residents else None
-        surroundings_map = classify_pixels(layout, maps, population, study.document, notes)
-    check_surroundings(study.cells, study.document, maps, surroundings_map.listed, notes)
-    extremes = extreme_surroundings(maps, surroundings_map.listed)
-    check_whole_fields(study, layout, lambda cell: [in_surroundings(cell, maps, kind) for kind in extremes], notes)
-    return surroundings_map
-
-
-def _warn_of_slow_models(study: Study, notes: Notes) -> None:
-    """Note each model that the engine cannot put in a lookup table."""
-    for scenario in study.cells[:: math.ceil(len(study.cells) / _CELLS_TRIED)]:
-        event = event_of(scenario, weighted=False)
-        for path in untabulated(ordered([event.total_mw, event.victim_link.median_dbm])).values():
-            name = path.model.model
-            users = [group for group in event.groups if group.keys.propagation == path.model]
-            key = ("interferers", users[0].name, "propagation") if users else ()
-            text = (
-                f"no lookup table of {name} is within {TOLERANCE_DB:g} dB over all that "
-                f"{dotted(key[:2]) or 'a link'} draws, so the model is called for every path. That is exact, but slow. "
-                "To avoid it, draw fewer heights, frequencies and percentages, or draw them from a short list of "
-                "values."
-            )
-            notes.warn(study.document.place(key), text, (key, name))

@@ -20,7 +20,8 @@ from dttmc.coverage.multiplexes import multiplex_names
 from dttmc.geo.grid import PixelGrid
 from dttmc.geo.projection import PLANE_WKT
 from dttmc.geo.surface import Earth, Plane
-from dttmc.pipeline.plan import CELLS_AT_ONCE, Plan, Planner
+from dttmc.pipeline.plan import Plan
+from dttmc.pipeline.planner import CELLS_AT_ONCE, Planner
 from dttmc.radio.network.arrivals import MOST_ARRIVALS
 from dttmc.schema import deployment
 from dttmc.schema.maps import Surroundings

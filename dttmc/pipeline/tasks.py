@@ -21,7 +21,7 @@ from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.geo.window import Window
 from dttmc.pipeline import mixing, scoring
 from dttmc.pipeline.job import Job
-from dttmc.pipeline.plan import CELLS_AT_ONCE
+from dttmc.pipeline.planner import CELLS_AT_ONCE
 from dttmc.pipeline.scoring import SharedCurves, TileScores
 from dttmc.store.covered import Covered
 from dttmc.store.variables import MULTIPLEX, Variable

@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 import dttmc
 from dttmc.errors import InputError, StudyWarning
-from dttmc.pipeline import plan
+from dttmc.pipeline import planner
 
 OUTAGES = [0.5, 0.05, 1e-3]
 SHADOWED = {"source.propagation.sigma_db": 6}
@@ -103,7 +103,7 @@ def test_cells_may_have_their_own_objectives_or_none(run):
 
 def test_a_map_with_masts_has_statistics_over_its_locations(run, monkeypatch):
     """The aerials face the transmitter, so the interferer to the north is 0 to 16 dB off their peak."""
-    monkeypatch.setattr(plan, "_FINE_PIXEL_CELLS", 10)
+    monkeypatch.setattr(planner, "_FINE_PIXEL_CELLS", 10)
     data = eml(wanted=support.BROADCAST, pixels=GRID, trials=100)
     changes = {"victim.antenna.pattern": "bt419", "source.placement.azimuth_deg": 0, "power_dbm": 3}
     result = run(data, changes)

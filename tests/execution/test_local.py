@@ -130,8 +130,8 @@ def test_a_script_with_no_main_guard_runs_once(tmp_path):
     support.write(tmp_path / "study.yaml", support.CONSTANT)
     script = support.write(
         tmp_path / "script.py",
-        "import dask.system, dttmc\nfrom dttmc.pipeline import plan\n"
-        "dask.system.CPU_COUNT, plan.Planner.core_seconds = 2, lambda *_: 100\n"
+        "import dask.system, dttmc\nfrom dttmc.pipeline import planner\n"
+        "dask.system.CPU_COUNT, planner.Planner.core_seconds = 2, lambda *_: 100\n"
         "print('begun')\nprint(round(dttmc.run('study.yaml', 'out.zarr').p_i.item(), 6))",
     )
     ran = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=300)

@@ -21,7 +21,7 @@ from zarr.storage import ZipStore
 
 import dttmc
 from dttmc.export import tables
-from dttmc.pipeline import plan
+from dttmc.pipeline import planner
 
 NAME, CASES = "=1+1", ["@SUM(A1)", "Molėtai"]
 
@@ -48,7 +48,7 @@ def country(tmp_path_factory):
     study["analysis"] = {"population": {"file": "people.tif"}, "regions": "area.geojson"}
     study |= {"cases": {CASES[0]: {}, CASES[1]: {"erp_dbw": 4}}, "sweep": {"power_dbm": [-10, 0, 3]}}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(plan, "CELLS_AT_ONCE", 2)
+        patch.setattr(planner, "CELLS_AT_ONCE", 2)
         return made(folder, study)
 
 

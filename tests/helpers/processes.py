@@ -15,7 +15,7 @@ import support
 import xarray as xr
 
 import dttmc
-from dttmc.pipeline import plan, run
+from dttmc.pipeline import planner, run
 from dttmc.pipeline.job import Job
 from dttmc.store.files import Files
 
@@ -56,7 +56,7 @@ def environment():
 def prepare_store(study_path, store, chunk_seconds):
     """An empty store whose plan has short chunks. Any later run follows the plan that it finds."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(plan, "CHUNK_SECONDS", (chunk_seconds, chunk_seconds))
+        patch.setattr(planner, "CHUNK_SECONDS", (chunk_seconds, chunk_seconds))
         run.prepare_store(Job.prepare(dttmc.load_study(study_path), Files(store)), overwrite=False)
     return store
 

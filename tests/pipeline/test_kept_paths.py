@@ -20,8 +20,7 @@ from dttmc.execution.batch.pool import OutOfTime
 from dttmc.execution.batch.profile import load_profile
 from dttmc.execution.batch.submit import SUBMITTED
 from dttmc.execution.folder import JobFolder
-from dttmc.pipeline import job as jobs
-from dttmc.pipeline import store_action
+from dttmc.pipeline import preparation, store_action
 from dttmc.pipeline.executor import InProcess
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.progress import Progress
@@ -72,7 +71,7 @@ def work(monkeypatch):
         function = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *args, **keys: counts.update([name]) or function(*args, **keys))
 
-    counted = {"over_terrain": ProfiledModel, "cover": tile_coverage, "check_ground": jobs}
+    counted = {"over_terrain": ProfiledModel, "cover": tile_coverage, "check_ground": preparation}
     for name, owner in counted.items():
         count(owner, name)
     return lambda: tuple(counts.pop(name, 0) for name in counted)

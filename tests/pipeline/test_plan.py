@@ -4,7 +4,7 @@ import pytest
 import support
 
 from dttmc.execution import runner
-from dttmc.pipeline import plan, tasks
+from dttmc.pipeline import planner, tasks
 from dttmc.pipeline.executor import Task
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.plan import Plan
@@ -42,7 +42,7 @@ def test_a_chunk_fits_in_memory_and_takes_seconds(prepare, keep, trials):
     job = prepare(MAP, {"estimator": "counting", "keep": keep, "trials": trials})
     batch = next(job.plan.batches())
     pixels = job.plan.patch_side**2
-    assert pixels * 2 * job.plan.contents.bytes_per_pixel_cell(len(batch)) <= 2 * plan.CHUNK_BYTES
+    assert pixels * 2 * job.plan.contents.bytes_per_pixel_cell(len(batch)) <= 2 * planner.CHUNK_BYTES
     assert pixels * len(batch) * max(job.planner.event_ns(job.plan)) < 6e9
 
 
@@ -68,7 +68,7 @@ def test_the_estimated_footprint_is_an_upper_one_and_not_a_wild_one(prepare, run
 def test_the_cut_into_patches_changes_no_result(run, monkeypatch):
     overrides = {"estimator": "counting", "trials": 200, "size_m": 1000, "keep": "sums"}
     whole = run(MAP, overrides)
-    monkeypatch.setattr(plan, "CHUNK_BYTES", 20_000)
+    monkeypatch.setattr(planner, "CHUNK_BYTES", 20_000)
     cut = run(MAP, overrides)
     assert cut.attrs["chunks"] > 4 * whole.attrs["chunks"]
     assert cut.equals(whole)

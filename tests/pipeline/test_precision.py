@@ -10,7 +10,7 @@ import xarray as xr
 from scenes import handsets
 
 import dttmc
-from dttmc.pipeline import plan
+from dttmc.pipeline import planner
 from dttmc.store.chunks import Chunks
 
 LONE = support.study(
@@ -112,7 +112,7 @@ def test_the_reason_for_stopping_is_recorded_and_shown(cli, tmp_path):
 @pytest.mark.slow
 def test_neither_the_cut_nor_an_interruption_nor_damage_changes_the_result(run, tmp_path, monkeypatch):
     uncut = run(LINE)
-    monkeypatch.setattr(plan, "CHUNK_SECONDS", (0.0002, 0.0002))
+    monkeypatch.setattr(planner, "CHUNK_SECONDS", (0.0002, 0.0002))
     expected, write, written, store = run(LINE), Chunks.write, [], tmp_path / "store.zarr"
     assert expected.attrs["chunks"] > uncut.attrs["chunks"]
     assert expected.equals(uncut)

@@ -13,7 +13,7 @@ import support
 import xarray as xr
 
 import dttmc
-from dttmc.pipeline import plan, store_action
+from dttmc.pipeline import planner, store_action
 from dttmc.store import draft, files
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import DiskFull, Files
@@ -27,7 +27,7 @@ MORE = {"trials": 20_000}
 @pytest.fixture(scope="module", autouse=True)
 def _short_chunks():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(plan, "CHUNK_SECONDS", (1e-6, 1e-6))
+        patch.setattr(planner, "CHUNK_SECONDS", (1e-6, 1e-6))
         yield
 
 

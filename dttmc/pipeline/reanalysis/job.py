@@ -20,7 +20,8 @@ from dttmc.geo.window import Window
 from dttmc.pipeline import tasks
 from dttmc.pipeline.equivalence import has_same_wanted_side
 from dttmc.pipeline.job import wanted_environments
-from dttmc.pipeline.plan import CELLS_AT_ONCE, CHUNK_BYTES, Plan, Planner
+from dttmc.pipeline.plan import Plan
+from dttmc.pipeline.planner import CELLS_AT_ONCE, CHUNK_BYTES, Planner
 from dttmc.pipeline.reanalysis import pixels
 from dttmc.pipeline.reanalysis.from_store import FromStore, checksums_still_used, identity_of
 from dttmc.pipeline.reanalysis.mixes import origins_of_totals

@@ -15,7 +15,8 @@ from dttmc.engine.streams import SAMPLER_VERSION
 from dttmc.errors import InputError, wording
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.geo.window import Window
-from dttmc.pipeline.job import Job, Known
+from dttmc.pipeline.job import Job
+from dttmc.pipeline.preparation import Known
 from dttmc.pipeline.reanalysis import pixels
 from dttmc.pipeline.reanalysis.from_store import FromStore, checksums_still_used, identity_of
 from dttmc.pipeline.reanalysis.residents import residents_of
