@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyproj
 import xarray as xr
 from numpy.typing import NDArray
 
 from dttmc.errors import InputError
+from dttmc.geo import projection
+from dttmc.radio.units import Floats
 from dttmc.report.selection import OF_EACH_PIXEL, Selection
 from dttmc.store.arrays import GRID_MAPPING
 
@@ -45,19 +48,19 @@ class CoarseMap:
         share, is_covered = selection.require("location_probability"), selection.require("is_covered")
         is_inside = share.notnull()
         layers = xr.Dataset()
-        layers["inside"] = _coarsened(is_inside, np.max, side)
-        layers["covered"] = _coarsened(is_covered.where(is_inside), _mean, side)
-        layers["server"] = _coarsened(selection.require("server"), np.max, side)
+        layers["inside"] = coarsened(is_inside, np.max, side)
+        layers["covered"] = coarsened(is_covered.where(is_inside), mean, side)
+        layers["server"] = coarsened(selection.require("server"), np.max, side)
         if "location_probability" in requested:
-            layers["location_probability"] = _coarsened(share, _mean, side)
+            layers["location_probability"] = coarsened(share, mean, side)
         if "loss" in requested:
             loss = selection.loss(OF_EACH_PIXEL).data["value"]
-            layers["loss"] = _coarsened(loss.where(is_covered), np.fmax.reduce, side)
+            layers["loss"] = coarsened(loss.where(is_covered), np.fmax.reduce, side)
             if "is_covered_after" in result:
-                layers["covered_after"] = _coarsened(result["is_covered_after"].where(is_inside), _mean, side)
+                layers["covered_after"] = coarsened(result["is_covered_after"].where(is_inside), mean, side)
         for layer in {"lost", "lost_any"}.intersection(requested):
             lost = selection.require(f"pixel_population_{layer}").fillna(0).where(is_inside)
-            layers[layer] = _coarsened(lost * 1e6 / _pixel_size_m(result) ** 2, _mean, side)
+            layers[layer] = coarsened(lost * 1e6 / pixel_size_m(result) ** 2, mean, side)
             # The maps of several cells share their scale.
             layers["most_lost"] = layers[layer].fillna(0).max()
         return cls(selection, layers, side)
@@ -69,13 +72,13 @@ class CoarseMap:
     @property
     def square_km(self) -> float:
         """Return the side of a square."""
-        return self.side * _pixel_size_m(self.selection.result) / 1000
+        return self.side * pixel_size_m(self.selection.result) / 1000
 
     @property
     def extent_km(self) -> tuple[float, float, float, float]:
         """Return the map's west, east, south and north edges, in its projection."""
         result = self.selection.result
-        half_m = _pixel_size_m(result) / 2
+        half_m = pixel_size_m(result) / 2
         west, north = (result["x"].values[0] - half_m) / 1000, (result["y"].values[0] + half_m) / 1000
         width, height = (self.layers.sizes[dim] * self.square_km for dim in ("x", "y"))
         return west, west + width, north - height, north
@@ -87,21 +90,34 @@ def _check_is_map(result: xr.Dataset) -> None:
         raise InputError("A map needs pixels of kind grid, and this has none. Draw a curve along pixel.")
     # Columns run east, and rows south.
     steps_m = np.concatenate([np.diff(result["x"]), -np.diff(result["y"])])
-    if ((steps_m < 0) | (steps_m > 1.5 * _pixel_size_m(result))).any():
+    if ((steps_m < 0) | (steps_m > 1.5 * pixel_size_m(result))).any():
         raise InputError("A map needs the pixels in their stored order, with none skipped. Select a plain slice.")
 
 
-def _pixel_size_m(result: xr.Dataset) -> float:
+def projection_of(result: xr.Dataset) -> pyproj.CRS | None:
+    """Return a map's projection, or None if it is on a plane."""
+    crs = pyproj.CRS.from_wkt(result[GRID_MAPPING].attrs["crs_wkt"])
+    return crs if crs.is_projected else None
+
+
+def on_map_km(crs: pyproj.CRS | None, east: Floats, north: Floats) -> tuple[Floats, Floats]:
+    """Return a map's x and y for positions in degrees, or in km on a plane."""
+    x_km, y_km = np.divide(projection.to_metres(crs, east, north), 1000) if crs else (east, north)
+    return x_km, y_km
+
+
+def pixel_size_m(result: xr.Dataset) -> float:
+    """Return the side of a map's pixels."""
     return float(result[GRID_MAPPING].attrs["GeoTransform"].split()[1])
 
 
-def _mean(values: NDArray[Any], axis: tuple[int, ...]) -> NDArray[Any]:
+def mean(values: NDArray[Any], axis: tuple[int, ...]) -> NDArray[Any]:
     """Return `np.nanmean`, without its warning where all the values are NaN."""
     counts = (~np.isnan(values)).sum(axis)
     return np.where(counts, np.nansum(values, axis) / np.maximum(counts, 1), np.nan)
 
 
-def _coarsened(array: xr.DataArray, reduce: Callable[..., Any], side: int) -> xr.Variable:
+def coarsened(array: xr.DataArray, reduce: Callable[..., Any], side: int) -> xr.Variable:
     """Return a map in which each square of `side` × `side` pixels is reduced to one value."""
     source = array.variable.transpose("y", "x", ...)
     rows, columns, *cell_shape = source.shape

@@ -17,8 +17,7 @@ from dttmc.geo import projection
 from dttmc.radio.units import Floats
 from dttmc.report import words
 from dttmc.report.plots import style
-from dttmc.report.plots.coarse_map import CoarseMap
-from dttmc.store.arrays import GRID_MAPPING
+from dttmc.report.plots.coarse_map import CoarseMap, on_map_km, projection_of
 from dttmc.store.variables import POSITIONS, SITE
 
 _HALO = [withStroke(linewidth=2.2, foreground="white")]
@@ -33,12 +32,6 @@ _LETTER_WIDTH, _LINE_HEIGHT = 0.0125, 0.028
 _NAME_SIDES = ((1, 0, "left"), (-1, 0, "right"), (0, 1, "center"), (0, -1, "center"), (1, 1, "left"), (1, -1, "left"))
 
 
-def _projection_of(coarse: CoarseMap) -> pyproj.CRS | None:
-    """Return the map's projection, or None if it is on a plane."""
-    crs = pyproj.CRS.from_wkt(coarse.selection.result[GRID_MAPPING].attrs["crs_wkt"])
-    return crs if crs.is_projected else None
-
-
 def draw_frame(ax: Axes, coarse: CoarseMap) -> None:
     """Set the axes' limits, and draw the scale, with a graticule if one can be had and otherwise axes in km."""
     west, east, south, north = coarse.extent_km
@@ -50,7 +43,7 @@ def draw_frame(ax: Axes, coarse: CoarseMap) -> None:
     ax.set(xlim=(west - beside, east + beside), ylim=(south - above - 1.8 * margin, north + above), aspect="equal")
     ax.spines[:].set_color(style.FRAME)
     ax.tick_params(color=style.FRAME, labelcolor=style.MUTED, labelsize="small")
-    crs = _projection_of(coarse)
+    crs = projection_of(coarse.selection.result)
     if crs is None or not _draw_graticule(ax, crs):
         ax.set(xlabel="East, km", ylabel="North, km")
     _draw_scale(ax, crs)
@@ -103,8 +96,7 @@ def _draw_scale(ax: Axes, crs: pyproj.CRS | None) -> None:
 
 def _on_map(ax: Axes, coarse: CoarseMap, east: Floats, north: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]]:
     """Return x and y in km of positions in degrees, or in km on a plane, and whether each is in the frame."""
-    crs = _projection_of(coarse)
-    x_km, y_km = np.divide(projection.to_metres(crs, east, north), 1000) if crs else (east, north)
+    x_km, y_km = on_map_km(projection_of(coarse.selection.result), east, north)
     (west_km, east_km), (south_km, north_km) = ax.get_xlim(), ax.get_ylim()
     return x_km, y_km, (west_km < x_km) & (x_km < east_km) & (south_km < y_km) & (y_km < north_km)
 

@@ -1,10 +1,8 @@
 """Maps of coverage, of loss and of the people lost."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
-import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -14,24 +12,17 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from dttmc.analysis.limit import highest_passing, limit_of
+from dttmc.analysis.limit import limit_of
 from dttmc.report import words
-from dttmc.report.limits import is_round
-from dttmc.report.plots import map_frame, style
+from dttmc.report.plots import colours, map_frame, style
 from dttmc.report.plots.coarse_map import CoarseMap
 from dttmc.report.selection import Selection
 from dttmc.study.channels import CHANNEL
 
 DrawMap = Callable[[CoarseMap, Axes | None], Axes]
 
-_NO_VALUE_COLOUR, _AREA_OUTLINE_COLOUR = "#dedbd6", "#8b9198"
+_AREA_OUTLINE_COLOUR = "#8b9198"
 _LOSS_TITLES = {"p_i": "Interference probability p_I", "p_d": "Disruption probability p_d"}
-# The bounds that the classes of colour may have.
-_COVERAGE_BOUNDS = (0.1, 0.5, 0.7, 0.9, 0.95, 0.99, 0.999)
-_LOSS_BOUNDS = sorted(step * 10.0**power for power in range(-16, 0) for step in (1, 3))
-_PEOPLE_CLASSES = 8
-# More than single precision rounds a share by.
-_ROUNDING = 2e-7
 # A map with fewer squares along a side has them cut up, so that an outline follows their sides.
 _OUTLINE_SIDE = 200
 
@@ -91,11 +82,7 @@ def draw_coverage(coarse: CoarseMap, ax: Axes | None) -> Axes:
     """Draw one cell's `coverage_map`, and return the axes."""
     selection = coarse.selection
     target = selection.scenarios[0].analysis.location_probability
-    bounds = sorted({0, *(share for share in _COVERAGE_BOUNDS if not math.isclose(share, target)), target, 1})
-    colours = _ramp("YlGnBu", 0.03, 0.72, len(bounds) - 1)
-    # A share on the target reaches it.
-    ax, colour_bar = _draw_layer(coarse, ax, "location_probability", [bound - _ROUNDING for bound in bounds], colours)
-    _label_in_percent(colour_bar, "Location probability, %", bounds, {target: "target"})
+    ax = _draw_layer(coarse, ax, "location_probability", colours.coverage_classes(target), "Location probability, %")
     _finish(ax, coarse, selection.fixed_values_for("location_probability"), [_draw_edge(ax, coarse)])
     return ax
 
@@ -104,42 +91,23 @@ def draw_loss(coarse: CoarseMap, ax: Axes | None) -> Axes:
     """Draw one cell's `loss_map`, and return the axes."""
     cell = coarse.selection.scenarios[0]
     limit = limit_of(cell) if cell.loss else None
-    bounds, colours = _loss_classes(limit)
-    ax, colour_bar = _draw_layer(coarse, ax, "loss", [highest_passing(bound) for bound in bounds], colours)
     title = _LOSS_TITLES[cell.loss or "p_i"] + (", worst pixel" if coarse.side > 1 else "")
-    _label_in_percent(colour_bar, f"{title}, %", bounds, {} if limit is None else {limit: "limit"})
+    ax = _draw_layer(coarse, ax, "loss", colours.loss_classes(limit), f"{title}, %")
     handles: list[Any] = [_draw_edge(ax, coarse)]
     if cell.loss:
         handles.append(_draw_edge(ax, coarse, "covered_after", (0, (3, 2)), "Edge with interference"))
     if ((coarse.layers["inside"] > 0) & coarse.layers["loss"].isnull()).any():
-        handles.append(Patch(color=_NO_VALUE_COLOUR, label="Not covered"))
+        handles.append(Patch(color=colours.NO_VALUE, label="Not covered"))
     _finish(ax, coarse, coarse.selection.fixed_values, [map_frame.mark_worst_sites(ax, coarse), *handles])
     return ax
 
 
-def _loss_classes(limit: float | None) -> tuple[list[float], list[Any]]:
-    """Return the bounds and colours of the classes: four on either side of a limit, or else one for each decade."""
-    if limit is None:
-        bounds = [0, *10.0 ** np.arange(-7, 1)]
-        return bounds, _ramp("Purples", 0.12, 1, len(bounds) - 1)
-    below = [share for share in _LOSS_BOUNDS if share < limit / 1.5][-3:]
-    above = [share for share in _LOSS_BOUNDS if share > limit * 1.5][:3]
-    colours = [*_ramp("Blues", 0.1, 0.55, len(below) + 1), *_ramp("YlOrRd", 0.4, 0.92, len(above) + 1)]
-    return [0, *below, limit, *above, 1], colours
-
-
 def draw_people(coarse: CoarseMap, ax: Axes | None) -> Axes:
     """Draw one cell's `people_map`, and return the axes."""
-    most_lost = float(coarse.layers["most_lost"]) or 1.0
-    decade = math.floor(math.log10(most_lost))
-    steps = [step * 10.0**power for power in range(decade - 4, decade + 2) for step in (1, 3)]
-    top = next(index for index, step in enumerate(steps) if step >= most_lost)
-    bounds = [0, *steps[top + 1 - _PEOPLE_CLASSES : top + 1]]
     layer = "lost_any" if "lost_any" in coarse.layers else "lost"
-    ax, colour_bar = _draw_layer(coarse, ax, layer, bounds, _ramp("YlOrRd", 0.0, 1.0, len(bounds) - 1))
-    colour_bar.set_ticks(range(len(bounds)), labels=[style.percent(bound / 100) for bound in bounds])
     name = f"pixel_population_{layer}"
-    colour_bar.set_label(f"{words.variable_title(coarse.selection.result[name])} per km²")
+    title = f"{words.variable_title(coarse.selection.result[name])} per km²"
+    ax = _draw_layer(coarse, ax, layer, colours.people_classes(float(coarse.layers["most_lost"])), title)
     if layer == "lost":
         _finish(ax, coarse, coarse.selection.fixed_values, [_draw_edge(ax, coarse)])
     else:
@@ -148,42 +116,34 @@ def draw_people(coarse: CoarseMap, ax: Axes | None) -> Axes:
     return ax
 
 
-def _ramp(colour_map: str, start: float, stop: float, count: int) -> list[Any]:
-    return list(matplotlib.colormaps[colour_map](np.linspace(start, stop, count)))
-
-
-def _draw_layer(
-    coarse: CoarseMap, ax: Axes | None, layer: str, bounds: Sequence[float], colours: list[Any]
-) -> tuple[Axes, Colorbar]:
-    """Draw a layer in classes of colour within the map's frame. Return the axes, and an unlabelled colour bar."""
+def _draw_layer(coarse: CoarseMap, ax: Axes | None, layer: str, classes: colours.Classes, title: str) -> Axes:
+    """Draw a layer in classes of colour within the map's frame, beside a colour bar, and return the axes."""
     ax = style.axes_or_new(ax, figure_size(coarse))
     is_inside = coarse.layers["inside"].values > 0
     position: dict[str, Any] = {"extent": coarse.extent_km, "origin": "upper", "interpolation": "none"}
-    ax.imshow(np.where(is_inside, 1.0, np.nan), cmap=ListedColormap([_NO_VALUE_COLOUR]), **position)
+    ax.imshow(np.where(is_inside, 1.0, np.nan), cmap=ListedColormap([colours.NO_VALUE]), **position)
     values = coarse.layers[layer].values
-    # A value on a bound belongs to the class below it, as one on the limit passes.
-    classes = np.searchsorted(np.array(bounds[1:-1], values.dtype), values)
-    middles = np.where(np.isnan(values), np.nan, classes + 0.5)
-    image = ax.imshow(middles, ListedColormap(colours), vmin=0, vmax=len(colours), **position)
+    middles = np.where(np.isnan(values), np.nan, classes.of(values) + 0.5)
+    image = ax.imshow(middles, ListedColormap(classes.colours), vmin=0, vmax=len(classes.colours), **position)
     _draw_outline(ax, coarse, is_inside.astype(float), 0, colors=_AREA_OUTLINE_COLOUR, linewidths=0.5)
     map_frame.draw_frame(ax, coarse)
     colour_bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
     colour_bar.outline.set_edgecolor(style.FRAME)
     colour_bar.ax.tick_params(which="both", length=0)
-    return ax, colour_bar
+    _label(colour_bar, classes, title)
+    return ax
 
 
-def _label_in_percent(colour_bar: Colorbar, title: str, bounds: Sequence[float], named: dict[float, str]) -> None:
-    """Label a colour bar's bounds. Those that are `named`, such as the limit, stand out."""
-    labels = []
-    for bound in bounds:
-        label = style.percent(bound, 6 if is_round(bound) else 3)
-        labels.append(f"{label}\n{named[bound]}" if bound in named else label)
-    colour_bar.set_ticks(range(len(bounds)), labels=labels)
+def _label(colour_bar: Colorbar, classes: colours.Classes, title: str) -> None:
+    """Label a colour bar's bounds. Those that are named, such as the limit, stand out."""
+    labels = list(classes.labels)
+    for index, name in classes.named.items():
+        labels[index] += f"\n{name}"
+    colour_bar.set_ticks(range(len(labels)), labels=labels)
     colour_bar.set_label(style.typeset(title))
-    for bound in named:
-        colour_bar.ax.axhline(bounds.index(bound), color=style.INK, linewidth=1.5)
-        colour_bar.ax.get_yticklabels()[bounds.index(bound)].set_fontweight("bold")
+    for index in classes.named:
+        colour_bar.ax.axhline(index, color=style.INK, linewidth=1.5)
+        colour_bar.ax.get_yticklabels()[index].set_fontweight("bold")
 
 
 def _draw_outline(ax: Axes, coarse: CoarseMap, values: NDArray[Any], beyond: float, **look: Any) -> bool:
