@@ -43,9 +43,14 @@ class Window(NamedTuple):
 
     def clipped(self, map_shape: tuple[int, int]) -> "Window":
         """Return the part of the window that lies on a map of this shape."""
-        top, left = max(self.row, 0), max(self.column, 0)
-        bottom, right = min(self.row + self.rows, map_shape[0]), min(self.column + self.columns, map_shape[1])
-        return Window(top, left, bottom - top, right - left)
+        return self.overlap(Window(0, 0, *map_shape))
+
+    def overlap(self, other: "Window") -> "Window":
+        """Return the pixels that are in both windows. Its size is 0 if there are none."""
+        top, left = max(self.row, other.row), max(self.column, other.column)
+        bottom = min(self.row + self.rows, other.row + other.rows)
+        right = min(self.column + self.columns, other.column + other.columns)
+        return Window(top, left, max(bottom - top, 0), max(right - left, 0))
 
     def within(self, outer: "Window") -> tuple[slice, slice]:
         """Return the index of this window in an array that covers `outer`."""

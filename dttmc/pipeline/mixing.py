@@ -212,7 +212,7 @@ def mixed_totals(job: Job, totals: Mapping[int, Totals]) -> dict[int, Totals]:
     study, held = job.study, {variable.name for variable in job.arrays.variables}
     outcome_count = parts_per_kind(study.axes)
     mixed_by_cell: dict[int, Totals] = {}
-    for first in range(0, len(study.cells), study.parts_per_mix):
+    for first in sorted(totals)[:: study.parts_per_mix]:
         kinds = [range(cell, cell + outcome_count) for cell in study.mix_of(first)[::outcome_count]]
         counts = [_head_counts(job, kind, totals, held) for kind in kinds]
         of_mix = totals[first][_MIX] | {name: sum(own[name] for own in counts) for name in counts[0]}

@@ -83,13 +83,15 @@ class Stages:
     """The stages of one job, each of which gives its tasks to the executor as they are needed.
 
     They are called in this order: `sound_chunks`, `keep_losses`, `cover`, `sample`, `reduce` and `with_cut_off`.
+    With a `window`, they go through only the tiles that it touches, and no verdict is sought.
     """
 
-    def __init__(self, job: Job, executor: Executor, progress: Progress) -> None:
+    def __init__(self, job: Job, executor: Executor, progress: Progress, window: Window | None = None) -> None:
         self._job = job
         self._executor = executor
         self._progress = progress
-        self._tiles = job.layout.tiles()
+        self._tiles = [tile for tile in job.layout.tiles() if window is None or tile.overlap(window).size]
+        self._seeks_verdict = window is None
         # For each tile, which of its patches are sampled for themselves.
         self._served: dict[Window, NDArray[np.bool_]] = {}
         self._sampling: SamplingState | None = None
@@ -259,7 +261,7 @@ class Stages:
         If `sample` has been called, the contenders of each verdict that is still open get further events.
         """
         totals = self._reduce_blocks(range(len(self._job.blocks)))
-        if self._sampling:
+        if self._sampling and self._seeks_verdict:
             self._sample_contenders(totals, self._sampling)
         if self._job.residents:
             self._add_any_channel_totals(totals)

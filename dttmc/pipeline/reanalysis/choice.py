@@ -57,6 +57,15 @@ def job_for(source: SourceStore, overrides: Iterable[Override], files: Files) ->
             raise (absent_function(absent[0]) if absent else error) from None
 
 
+def replay_for(source: SourceStore, overrides: Iterable[Override], files: Files, refusal: str) -> Replay:
+    """Return a replay, even where the tallies would do. `refusal` says what a store lacks that cannot be replayed."""
+    if cause := replay.obstacle(source):
+        raise InputError(f"{source.files.location} {refusal}: {cause}. Run its study again.")
+    overrides = tuple(overrides)
+    with _naming_originals():
+        return Replay.of(source, replay.changed_study(source, overrides), files, overrides)
+
+
 def search_for(
     source: SourceStore, overrides: Sequence[Override], files: Files, vary: str, between: Any, target: Any
 ) -> FromStore:
