@@ -4,6 +4,7 @@ import contextlib
 import csv
 import json
 import math
+import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -40,6 +41,7 @@ from dttmc.study.mixes import INSTALLATION
 
 MAX_XLSX_ROWS = 1_048_575
 _MAX_XLSX_TEXT = 32_767
+_END_OF_SHEET = b"</worksheet>"
 _ROWS_AT_ONCE = 20_000
 # The names of the tables, which are the sheets of an xlsx. That of a pixel's further dimension has its name.
 _SOLUTION, _PIXELS, _CELLS = "solution", "pixels", "cells"
@@ -233,7 +235,8 @@ def write_xlsx(source: ExportedResult, path: Path) -> list[str]:
         _check_sheet_size(source, table, names)
     book = Workbook(write_only=True)
     try:
-        _add_sheets(book, source, tables)
+        with _reporting_lost_writes(book):
+            _add_sheets(book, source, tables)
         with open_deferring_errors(path) as file:
             book.save(file)
     except BaseException:
@@ -263,8 +266,7 @@ def _add_sheets(book: Any, source: ExportedResult, tables: dict[str, list[str]])
     from openpyxl.cell import WriteOnlyCell
 
     def as_text(sheet: Any, value: Any) -> Any:
-        # XML forbids these two characters.
-        cell = WriteOnlyCell(sheet, re.sub("[\ufffe\uffff]", "\ufffd", printable(value)))
+        cell = WriteOnlyCell(sheet, printable(value))
         # The library would take =1+1 for a formula, and #N/A for an error.
         cell.data_type = "s"
         return cell
@@ -296,6 +298,25 @@ def _about_rows(source: ExportedResult) -> Iterator[list[str]]:
         meanings = variable_attrs.get("flag_meanings", "").split()
         flags = ", ".join(f"{value} {meaning}" for value, meaning in enumerate(meanings))
         yield [name, variable_attrs["long_name"], flags or variable_attrs.get("units", "")]
+
+
+@contextlib.contextmanager
+def _reporting_lost_writes(book: Any) -> Iterator[None]:
+    """Close the sheets after the block, and raise OSError if their temporary files could not be written whole."""
+    from lxml.etree import SerialisationError
+
+    cut_short = OSError("the folder for temporary files has no room")
+    try:
+        yield
+        for sheet in book.worksheets:
+            sheet.close()
+            # lxml, which openpyxl writes with, says nothing if a file's last write fails.
+            with Path(sheet._writer.out).open("rb") as file:
+                file.seek(max(0, file.seek(0, os.SEEK_END) - len(_END_OF_SHEET)))
+                if file.read() != _END_OF_SHEET:
+                    raise cut_short
+    except SerialisationError:
+        raise cut_short from None
 
 
 def _close_temporary_files(book: Any) -> None:

@@ -5,6 +5,7 @@ import gc
 import json
 import resource
 import shutil
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -239,3 +240,17 @@ def test_a_full_disk_keeps_the_earlier_file_and_leaves_no_other(cli, tmp_path, c
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         assert status == 1 and "cannot be written" in error and "Traceback" not in error
         assert list(tmp_path.iterdir()) == [path] and path.read_bytes() == earlier
+
+
+@pytest.mark.slow
+def test_a_sheet_that_loses_its_last_bytes_is_an_error(cli, export, tmp_path, one_pixel):
+    with zipfile.ZipFile(export(one_pixel[0], "whole.xlsx")) as book:
+        largest = max(member.file_size for member in book.infolist() if "worksheets" in member.filename)
+    assert (tmp_path / "whole.xlsx").stat().st_size < largest - 1
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (largest - 1, limits[1]))
+    try:
+        status, _, error = cli("export", one_pixel[0], "-o", "a.xlsx")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert status == 1 and "cannot be written" in error and not (tmp_path / "a.xlsx").exists()
