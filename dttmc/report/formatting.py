@@ -1,15 +1,17 @@
 """Numbers, intervals and tables as plain text."""
 
-import decimal
 import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from dttmc.report.rounding import rounded
+
 # The rows of a table that a terminal shows.
 MAX_ROWS = 60
 
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+# With the other characters that XML forbids, and so Word and Excel.
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _SIZE_UNITS = ("B", "kB", "MB", "GB", "TB")
 
 
@@ -49,16 +51,6 @@ def span(first: str, last: str) -> str:
     return first if first == last else f"{first} to {last}"
 
 
-def round_down(value: float, digits: int) -> float:
-    """Return a lower bound with so many significant digits. Bounds are rounded outward, so that they still hold."""
-    return float(decimal.Context(digits, decimal.ROUND_FLOOR).create_decimal(f"{value:.12g}"))
-
-
-def round_up(value: float, digits: int) -> float:
-    """Return an upper bound with so many significant digits."""
-    return float(decimal.Context(digits, decimal.ROUND_CEILING).create_decimal(f"{value:.12g}"))
-
-
 def percent(share: float, digits: int = 3) -> str:
     """Return a share in per cent, with so many significant digits and no % sign."""
     value = 100 * share
@@ -67,31 +59,21 @@ def percent(share: float, digits: int = 3) -> str:
     return f"{value:#.{digits}g}".rstrip(".") if value >= 1e-4 else f"{value:.{digits - 1}e}"
 
 
-def percent_interval(value: float, low: float, high: float) -> str:
-    """Return a share in per cent, with its interval in brackets unless it is exact."""
-    if math.isnan(value):
-        return "-"
-    if low == high:
-        return percent(value, 4)
-    if value == 0:
-        return f"0 (< {percent(round_up(high, 2), 2)})"
-    return f"{percent(value, 4)} ({percent(round_down(low, 4), 4)} to {percent(round_up(high, 4), 4)})"
+def estimate(value: float, low: float, high: float, unit: str) -> str:
+    """Return an estimate to the digits that its interval supports, with that in brackets unless it is exact."""
+    return str(rounded(value, low, high, unit))
+
+
+def head_count(value: float) -> str:
+    """Return a number of people or households, which is whole."""
+    return str(rounded(value, unit="people"))
 
 
 def number(value: float) -> str:
-    """Return a count or an area, as a whole number or with three digits if it is small."""
+    """Return an area or a distance, as a whole number or with three digits if it is small."""
     if math.isnan(value):
         return "-"
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def number_interval(value: float, low: float, high: float) -> str:
-    """Return a `number` with its interval in brackets."""
-    if math.isnan(value):
-        return "-"
-    low = round_down(low, max(3, len(str(int(low)))))
-    high = round_up(high, max(3, len(str(int(high)))))
-    return f"{number(value)} ({number(low)} to {number(high)})"
 
 
 def size(size_bytes: float) -> str:

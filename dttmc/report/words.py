@@ -118,6 +118,11 @@ def variable_unit(array: xr.DataArray) -> str:
     return "%" if is_share(array) else _VARIABLE_UNITS.get(units, units)
 
 
+def rounding_unit(array: xr.DataArray) -> str:
+    """Return the unit that decides how a variable is rounded."""
+    return "%" if is_share(array) else str(array.attrs.get("units", ""))
+
+
 def count_name(result: xr.Dataset, ending: str, by: str = "") -> str:
     """Return the name of a total such as "lost": in households if the result counts them, or else in people or km².
 

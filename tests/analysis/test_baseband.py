@@ -10,6 +10,7 @@ from log_normal import QPSK, baseband
 
 from dttmc.errors import InputError
 from dttmc.radio.baseband import FIGURES, BerCurve, Psk
+from dttmc.report.rounding import rounded
 
 # The case that is worked by hand: 1,000 blocks of 2,000 bits a second, and a BER that falls tenfold for each dB.
 #
@@ -167,4 +168,4 @@ def test_the_example_says_that_psk_is_not_dvb_t2(cli):
     assert "does not describe DVB-T2" in output
     rows = json.loads(cli("run", "fixed-link.yaml", "--set", "trials=50000", "--json")[1])["results"]
     assert all(0 < rows[0][name] < rows[1][name] for name in FIGURES)
-    assert f"{rows[0]['esr']:.3g} (" in output
+    assert f"  {rounded(rows[0]['esr'], rows[0]['esr_low'], rows[0]['esr_high'])}\n" in output

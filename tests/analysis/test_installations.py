@@ -11,7 +11,7 @@ from scenes import VICTIM, bounds, handsets, source
 from scipy.stats import norm
 
 import dttmc
-from dttmc.report import formatting
+from dttmc.report.rounding import rounded
 
 pytestmark = pytest.mark.filterwarnings("ignore::dttmc.errors.StudyWarning")
 
@@ -241,7 +241,8 @@ def test_the_commands_show_the_mix_with_each_kind_beside_it(cli, tmp_path):
     assert cli("report", "mix.zarr", "-o", "mix.html")[0] == 0
     page = (tmp_path / "mix.html").read_text(encoding="utf-8")
     banner = page[: page.index("Levels are at the receiver")]
-    assert f">{formatting.number(result['households_lost'].values[0])}<" in banner
+    lost = rounded(*(result[f"households_lost{end}"].values[0] for end in ("", "_low", "_high")), "households")
+    assert f">{lost.value}<" in banner
     assert "The kinds of home" in page
 
     assert cli("export", "mix.zarr", "-o", "kinds.csv", "--variables", "installation_population_lost")[0] == 0

@@ -10,6 +10,7 @@ import pytest
 import support
 
 import dttmc
+from dttmc.report.rounding import rounded
 
 FIELD = Path(__file__).parents[3] / "shared" / "reference" / "field"
 COLUMNS = {"name": "NAME", "longitude": "LON", "latitude": "LAT", "frequency_mhz": "F_MHZ", "height_m": "H_TRAN"}
@@ -92,5 +93,6 @@ def test_check_run_report_and_export_work_and_their_totals_fit_together(cli, tmp
     assert lost.max() < lost_any < result["population_served_any"]
     assert result["installation_population_lost_any"].sum() == pytest.approx(lost_any, rel=1e-4)
     assert (result["site_population_lost_any_high"] <= (1 + 1e-6) * result["population_lost_any_high"]).all()
-    assert f"{lost_any:,.0f}" in Path("out.html").read_text(encoding="utf-8")
+    bounds = (result[f"population_lost_any_{side}"].item() for side in ("low", "high"))
+    assert rounded(lost_any, *bounds, "people").interval in Path("out.html").read_text(encoding="utf-8")
     assert any("population_lost_any" in sheet for sheet in pd.read_excel("out.xlsx", sheet_name=None).values())

@@ -15,7 +15,7 @@ from scipy.stats import binom
 from support import BROADCAST
 
 import dttmc
-from dttmc.report import formatting
+from dttmc.report.rounding import rounded
 
 pytestmark = pytest.mark.filterwarnings("ignore::dttmc.errors.StudyWarning")
 
@@ -206,7 +206,7 @@ def test_the_commands_show_them(cli, tmp_path, sampled):
     support.write(tmp_path / "study.yaml", study(TWO_MASTS, sampled=sampled, trials=2048))
     text = cli("run", "study.yaml", "-o", "out.zarr", "--workers", 1)[1]
     result = dttmc.open_result(tmp_path / "out.zarr").load()
-    lost = formatting.number(result["households_lost_any"].item())
+    lost = rounded(*(result[f"households_lost_any{end}"].item() for end in ("", "_low", "_high")), "households").value
     assert re.search(rf"lose at least one.*\n\S+ +\S+ +{lost} \(", text)
     assert re.search(r"channel +number.*\n674 +46 ", text)
     assert re.search(r"Each multiplex:\n.*\nblue .*\ngreen .*\nred ", text)

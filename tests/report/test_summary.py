@@ -115,22 +115,5 @@ def test_json_has_null_for_what_does_not_exist(cli, run, tmp_path):
     assert (half["p_i"], half["verdict"]) == (pytest.approx(0.41585, abs=1e-5), "fail")
 
 
-@pytest.mark.parametrize(
-    ("values", "expected"),
-    [
-        ((0.0123456, 0.0120099, 0.0130001), "1.235 (1.200 to 1.301)"),
-        ((0.5, 0.25, 0.75), "50.00 (25.00 to 75.00)"),
-        ((0, 0, 1.8401e-4), "0 (< 0.019)"),
-        ((0, 0, 1), "0 (< 100)"),
-        ((0, 0, 0), "0"),
-        ((1, 0.999981, 1), "100 (99.99 to 100)"),
-        ((1.6304e-8, 1.61e-8, 1.65e-8), "1.630e-06 (1.610e-06 to 1.650e-06)"),
-        ((float("nan"),) * 3, "-"),
-    ],
-)
-def test_printed_intervals_are_rounded_outward(values, expected):
-    assert formatting.percent_interval(*values) == expected
-
-
 def test_a_name_cannot_move_the_cursor():
     assert formatting.table([["a\x1b[2J", "b\nc"], ["d", True]]) == "a\\x1b[2J  b c\nd         true"

@@ -92,9 +92,9 @@ def _assumptions(selection: Selection) -> Iterator[str]:
         yield from breakdowns.unnamed_multiplexes(result)
     if "population_total" in result:
         everyone, outside = float(result["population_total"].max()), float(result["population_outside"])
-        rest = f", and {formatting.number(outside)} more of the file outside it" if outside >= 0.5 else ""
+        rest = f", and {formatting.head_count(outside)} more of the file outside it" if outside >= 0.5 else ""
         yield (
-            f"{formatting.number(everyone)} {result['population_total'].attrs['units']} live in the area{rest}. "
+            f"{formatting.head_count(everyone)} {result['population_total'].attrs['units']} live in the area{rest}. "
             "Those who watch terrestrial TV are counted in every pixel that is served, covered or not."
         )
 

@@ -11,9 +11,10 @@ import xarray as xr
 
 from dttmc.analysis.pixel_weights import has_area
 from dttmc.analysis.scoring.estimates import BOUNDS
-from dttmc.report import formatting, words
+from dttmc.report import words
 from dttmc.report.page.parts import Entry, PageTable
 from dttmc.report.plots.curves import titled_values
+from dttmc.report.rounding import rounded
 from dttmc.report.selection import Selection, broadcast_values
 from dttmc.report.text import homes, measures, summary
 from dttmc.store.variables import ALONG, CUT_OFF, MULTIPLEX, POSITIONS, SITE, Topic, names_in
@@ -181,23 +182,8 @@ def column(result: xr.Dataset, name: str, sizes: Mapping[str, int]) -> list[Entr
     arrays = [result[name + suffix] for suffix in BOUNDS if name + suffix in result]
     # Adding 0 takes the sign off a zero.
     estimates = zip(*((broadcast_values(array, sizes).flat[:MAX_ROWS] + 0).tolist() for array in arrays), strict=True)
-    unit = words.variable_unit(result[name])
-    return [_entry(value, bounds, unit) for value, *bounds in estimates]
-
-
-def _entry(value: float, bounds: Sequence[float], unit: str) -> Entry:
-    """Return the entry of one value, with its lower and upper bounds if it has any."""
-    is_share = unit == "%"
-    if math.isnan(value):
-        # A reanalysis may know a count only within bounds.
-        is_bounded = not is_share and bool(bounds) and not math.isnan(bounds[0])
-        return Entry("–", " to ".join(map(formatting.number, bounds)) if is_bounded else "", "number")
-    if bounds:
-        with_interval = formatting.percent_interval if is_share else formatting.number_interval
-        return number_entry(with_interval(value, *bounds))
-    if is_share:
-        return number_entry(formatting.percent(value, 4))
-    return number_entry(f"{value:.2f}" if "dB" in unit else formatting.number(value))
+    unit = words.rounding_unit(result[name])
+    return [number_entry(str(rounded(*estimate, unit=unit))) for estimate in estimates]
 
 
 def number_entry(text: str) -> Entry:

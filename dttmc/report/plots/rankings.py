@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from dttmc.errors import InputError
-from dttmc.report import formatting, words
+from dttmc.report import words
 from dttmc.report.plots import style
+from dttmc.report.rounding import rounded
 from dttmc.report.selection import Selection
 from dttmc.store.variables import DISTANCE
 from dttmc.study.channels import CHANNEL
@@ -44,7 +45,7 @@ def ranking(result: xr.Dataset, by: str, variable: str | None = None, *, ax: Axe
     largest = estimate.data.isel({by: order[:MAX_BARS]})
     ax = style.axes_or_new(ax, figure_size(len(order)))
     style.set_up_chart(ax, estimate.fixed_values)
-    _draw_bars(ax, largest, by)
+    _draw_bars(ax, largest, by, words.rounding_unit(result[variable]))
     title = f"{words.with_unit(estimate.title, estimate.unit)}, by {by}"
     if by == DISTANCE:
         title += " from the nearest site"
@@ -52,7 +53,7 @@ def ranking(result: xr.Dataset, by: str, variable: str | None = None, *, ax: Axe
     return ax
 
 
-def _draw_bars(ax: Axes, data: xr.Dataset, by: str) -> None:
+def _draw_bars(ax: Axes, data: xr.Dataset, by: str, unit: str) -> None:
     """Draw a bar for each label of `by`, from the top down, with its value written after its interval."""
     value, low, high = (data[name].values for name in ("value", "low", "high"))
     rows = np.arange(len(value))
@@ -60,7 +61,7 @@ def _draw_bars(ax: Axes, data: xr.Dataset, by: str) -> None:
     ax.barh(rows, value, 0.66, xerr=lengths, color=_BAR_COLOUR, error_kw={"linewidth": 1, "capsize": 2.5})
     ends = np.nan_to_num(high)
     for row in rows:
-        text = formatting.number(value[row])
+        text = rounded(value[row], low[row], high[row], unit).value
         ax.annotate(text, (ends[row], row), (5, 0), textcoords="offset points", va="center", color=style.MUTED)
     ax.set_yticks(rows, list(map(style.short_label, data[by].values.tolist())))
     ax.set(xlim=(0, 1.15 * ends.max() or 1), ylim=(len(rows) - 0.4, -0.6))

@@ -30,11 +30,11 @@ def by_multiplex(result: xr.Dataset, *, has_loss: bool) -> Iterator[str]:
     cell, where = _largest_cell(result, lost if has_loss else served, MULTIPLEX)
     rows = []
     for number, name in enumerate(cell[MULTIPLEX].values.tolist()):
-        row = {MULTIPLEX: name, f"{_unit(cell[served])} served": formatting.number(cell[served].values[number])}
-        row["covered"] = formatting.number(cell[covered].values[number])
+        row = {MULTIPLEX: name, f"{_unit(cell[served])} served": formatting.head_count(cell[served].values[number])}
+        row["covered"] = formatting.head_count(cell[covered].values[number])
         if has_loss:
             row["lost"] = _with_interval(cell, lost, number)
-            row["of them covered"] = formatting.number(cell[lost_covered].values[number])
+            row["of them covered"] = formatting.head_count(cell[lost_covered].values[number])
         rows.append(row)
     yield from ("", f"Each multiplex{where}:", formatting.shortened_table(rows))
 
@@ -87,4 +87,5 @@ def _unit(array: xr.DataArray) -> str:
 
 
 def _with_interval(cell: xr.Dataset, name: str, number: int) -> str:
-    return formatting.number_interval(*(cell[name + suffix].values[number] for suffix in BOUNDS))
+    value, low, high = (cell[name + suffix].values[number] for suffix in BOUNDS)
+    return formatting.estimate(value, low, high, words.rounding_unit(cell[name]))

@@ -1,6 +1,7 @@
 """What a summary and a report say of the kinds of home in a mix, and of a filter programme."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -63,10 +64,10 @@ def _heading(array: xr.DataArray) -> str:
 
 def _table(result: xr.Dataset, study: Definition, names: dict[str, str]) -> str:
     """Return a table of these variables, by their headings, with a row for each of their values."""
-    is_share = {name: words.is_share(result[name]) for name in names.values()}
+    units = {name: words.rounding_unit(result[name]) for name in names.values()}
     return formatting.shortened_table(
         [
-            row["cell"] | {heading: _text(row, name, is_share=is_share[name]) for heading, name in names.items()}
+            row["cell"] | {heading: _text(row, name, units[name]) for heading, name in names.items()}
             for row in _rows(result, study, list(names.values()))
         ]
     )
@@ -93,11 +94,9 @@ def _rows(result: xr.Dataset, study: Definition, names: Sequence[str]) -> list[s
     ]
 
 
-def _text(row: summary.Row, name: str, *, is_share: bool) -> str:
-    value, *bounds = (row[name + suffix] for suffix in BOUNDS if name + suffix in row)
-    if is_share:
-        return formatting.percent_interval(value, *bounds) if bounds else formatting.percent(value)
-    return formatting.number_interval(value, *bounds) if bounds else formatting.number(value)
+def _text(row: summary.Row, name: str, unit: str) -> str:
+    value, low, high = (row.get(name + suffix, math.nan) for suffix in BOUNDS)
+    return formatting.estimate(value, low, high, unit)
 
 
 def assumptions(cells: Sequence[Scenario], *, has_channels: bool) -> Iterator[str]:

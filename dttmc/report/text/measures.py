@@ -73,26 +73,10 @@ def _labels(row: Row, study: Definition) -> Line:
     return labels
 
 
-def _estimate(row: Row, name: str, index: int | None = None) -> list[float]:
+def _estimate(row: Row, name: str, index: int | None = None) -> tuple[float, float, float]:
     """Return a variable's value and bounds, at `index` along any further dimension."""
-    return [row[name + suffix] if index is None else row[name + suffix][index] for suffix in BOUNDS]
-
-
-def _three_decimals(value: float, low: float, high: float) -> str:
-    """Return an estimate with its bounds rounded outward."""
-    if math.isnan(value):
-        return "-"
-    low, high = np.floor(round(1000 * low, 6)) / 1000, np.ceil(round(1000 * high, 6)) / 1000
-    return f"{value:z.3f} ({low:z.3f} to {high:z.3f})".replace("inf", "∞")
-
-
-def _fraction(value: float, low: float, high: float) -> str:
-    """Return an error ratio, with its bounds rounded outward unless they are NaN."""
-    if math.isnan(value):
-        return "-"
-    if math.isnan(low):
-        return f"{value:.4g}"
-    return f"{value:.3g} ({formatting.round_down(low, 3):.3g} to {formatting.round_up(high, 3):.3g})"
+    value, low, high = (row[name + suffix] if index is None else row[name + suffix][index] for suffix in BOUNDS)
+    return value, low, high
 
 
 def _or_dash(value: float, spec: str) -> str:
@@ -105,16 +89,16 @@ def _eml_lines(row: Row) -> Iterator[Line]:
         objectives = [index for index, value in enumerate(row["eml_objective_db"]) if not math.isnan(value)]
         for index in objectives:
             outage = formatting.printable(100 * row[OUTAGE][index])
-            yield {"outage %": outage, "EML dB": _three_decimals(*_estimate(row, "eml_objective_db", index))}
+            yield {"outage %": outage, "EML dB": formatting.estimate(*_estimate(row, "eml_objective_db", index), "dB")}
         if len(objectives) > 1:
-            yield {"outage %": "largest", "EML dB": _three_decimals(*_estimate(row, "eml_db"))}
+            yield {"outage %": "largest", "EML dB": formatting.estimate(*_estimate(row, "eml_db"), "dB")}
     elif not np.isnan([row.get(name, np.nan) for name in ("edge_eml_db_max", "area_eml_db_max")]).all():
 
         def line(statistic: str, edge_name: str, area_name: str, index: int | None = None) -> Line:
             return {
                 "of the pixels": statistic,
-                "edge EML dB": _three_decimals(*_estimate(row, edge_name, index)),
-                "area EML dB": _three_decimals(*_estimate(row, area_name, index)),
+                "edge EML dB": formatting.estimate(*_estimate(row, edge_name, index), "dB"),
+                "area EML dB": formatting.estimate(*_estimate(row, area_name, index), "dB"),
             }
 
         yield line("mean", "edge_eml_db_mean", "area_eml_db")
@@ -138,7 +122,7 @@ def _pixel_or_means(row: Row, name: str) -> list[tuple[Line, str]]:
 def _baseband_lines(row: Row) -> Iterator[Line]:
     for label, pattern in _pixel_or_means(row, "unavailability"):
         for name in FIGURES:
-            value = _fraction(*_estimate(row, pattern.format(name)))
+            value = formatting.estimate(*_estimate(row, pattern.format(name)), "")
             yield label | {"figure": words.key_name(name), "value": value}
 
 
@@ -148,8 +132,8 @@ def _product_lines(row: Row) -> Iterator[Line]:
         return
     for label, pattern in _pixel_or_means(row, "p_i_product"):
         yield label | {
-            "exact p_I %": formatting.percent_interval(*_estimate(row, pattern.format("p_i"))),
-            "product %": formatting.percent_interval(*_estimate(row, pattern.format("p_i_product"))),
+            "exact p_I %": formatting.estimate(*_estimate(row, pattern.format("p_i")), "%"),
+            "product %": formatting.estimate(*_estimate(row, pattern.format("p_i_product")), "%"),
         }
 
 
@@ -177,7 +161,7 @@ def _test_lines(row: Row) -> Iterator[Line]:
 
 def _correlation_lines(row: Row) -> Iterator[Line]:
     if "correlation" in row:
-        yield {"correlation": _three_decimals(*_estimate(row, "correlation"))}
+        yield {"correlation": formatting.estimate(*_estimate(row, "correlation"), "")}
 
 
 def _modem_note(modems: Sequence[Baseband]) -> str:
@@ -190,10 +174,8 @@ def _modem_note(modems: Sequence[Baseband]) -> str:
 def baseband_text(facts: dict[str, Any], modem: Baseband) -> str:
     """Return what `dttmc baseband` prints: the figures of another simulator's distribution."""
     row_meaning = "a sample" if facts["kind"] == "samples" else f"a level with its `{facts['kind']}`"
-    figures = [
-        [words.key_name(name), _fraction(*(facts.get(name + suffix, math.nan) for suffix in BOUNDS))]
-        for name in FIGURES
-    ]
+    bounded = dict.fromkeys((name + suffix for name in FIGURES for suffix in BOUNDS), math.nan) | facts
+    figures = [[words.key_name(name), formatting.estimate(*_estimate(bounded, name), "")] for name in FIGURES]
     lines = [
         f"{formatting.printable(facts['table'])}: {formatting.counted(facts['rows'], 'row')}, each {row_meaning}",
         "",

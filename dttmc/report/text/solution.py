@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.report import formatting, words
 from dttmc.store import root
 from dttmc.store.variables import SOLUTION
@@ -49,14 +48,14 @@ def rows(result: xr.Dataset, problem: Problem) -> Iterator[dict[str, Any]]:
     arrays = {name: result[name].values for name in SOLUTION}
     is_share = words.is_share(result[problem.variable])
     floor_heading = f"floor of {problem.variable} %" if is_share else f"floor of {problem.variable}"
-    floor_text = formatting.percent_interval if is_share else formatting.number_interval
+    unit = words.rounding_unit(result[problem.variable])
     for index in np.ndindex(arrays["value"].shape):
         cell = {name: values[index].item() for name, values in arrays.items()}
         row = {str(dim): result[dim].values.tolist()[place] for dim, place in zip(dims, index, strict=True)}
         row[problem.axis] = _solution_text(cell["value"], cell["low"], cell["high"], problem)
         row["target met"] = _WHERE_MET[cell["met"]] + ("" if cell["is_monotonic"] else " (not monotonic)")
         if cell["met"] == Met.NOWHERE:
-            floor = floor_text(*(cell[f"floor{suffix}"] for suffix in BOUNDS))
+            floor = formatting.estimate(cell["floor"], cell["floor_low"], cell["floor_high"], unit)
             row[floor_heading] = f"{floor} at {cell['floor_at']:.6g}"
         elif (arrays["met"] == Met.NOWHERE).any():
             row[floor_heading] = "-"

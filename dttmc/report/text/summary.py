@@ -10,7 +10,6 @@ import xarray as xr
 from dttmc.analysis.limit import highest_passing, limit_of
 from dttmc.analysis.pixel_weights import has_area
 from dttmc.analysis.precision import COUNTED_EVENTS, Goal, chooses_effort
-from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.pipeline.format1 import with_worst_pixel
 from dttmc.radio.viewing import COMPARABLE_P_D
 from dttmc.report import formatting, limits
@@ -158,8 +157,8 @@ def cell_columns(row: Row, study: Definition) -> dict[str, Any]:
     return text
 
 
-def _estimate(row: Row, name: str) -> list[float]:
-    return [row[name + suffix] for suffix in BOUNDS]
+def _estimate(row: Row, name: str) -> tuple[float, float, float]:
+    return row[name], row[f"{name}_low"], row[f"{name}_high"]
 
 
 def _percent(share: float) -> str:
@@ -172,7 +171,7 @@ def _pixel_columns(row: Row, study: Definition) -> dict[str, Any]:
         text = {"pixel": row["pixel"], "served %": _percent(row["location_probability"])}
     for name, symbol in _SYMBOLS.items():
         if name in row:
-            text[f"{symbol} %"] = formatting.percent_interval(*_estimate(row, name))
+            text[f"{symbol} %"] = formatting.estimate(*_estimate(row, name), "%")
     return text
 
 
@@ -182,7 +181,7 @@ def _map_columns(row: Row, study: Definition, is_mixed: bool) -> dict[str, Any]:
     text = {"edge mean p_I %": _percent(row["edge_p_i_mean"])}
     if is_mixed:
         text["loss"] = _SYMBOLS[measure]
-    text[f"worst {symbol} %"] = formatting.percent_interval(*_estimate(row, f"worst_{measure}"))
+    text[f"worst {symbol} %"] = formatting.estimate(*_estimate(row, f"worst_{measure}"), "%")
     if has_area(study):
         text[f"area {symbol} %"] = _percent(row[f"area_{measure}"])
     if "covered_km2" in row:
@@ -208,7 +207,7 @@ def served_columns(row: Row, study: Definition) -> dict[str, Any]:
         return {}
     prefix, unit = counted
     headings = {f"{unit} served": f"{prefix}_served", "covered": f"{prefix}_covered"}
-    return {heading: formatting.number(row[name]) for heading, name in headings.items() if name in row}
+    return {heading: formatting.head_count(row[name]) for heading, name in headings.items() if name in row}
 
 
 def _people_columns(row: Row, study: Definition) -> dict[str, Any]:
@@ -217,14 +216,14 @@ def _people_columns(row: Row, study: Definition) -> dict[str, Any]:
     prefix, unit = counted
     text = {}
     if f"{prefix}_over_limit" in row:
-        text[f"{unit} there"] = formatting.number(row[f"{prefix}_over_limit"])
+        text[f"{unit} there"] = formatting.head_count(row[f"{prefix}_over_limit"])
     text |= served_columns(row, study)
     if f"{prefix}_lost" in row:
-        text["lost"] = formatting.number_interval(*_estimate(row, f"{prefix}_lost"))
+        text["lost"] = formatting.estimate(*_estimate(row, f"{prefix}_lost"), unit)
     if f"{prefix}_lost_covered" in row:
-        text["of them covered"] = formatting.number(row[f"{prefix}_lost_covered"])
+        text["of them covered"] = formatting.head_count(row[f"{prefix}_lost_covered"])
     if f"{prefix}_recovered" in row:
-        text["recovered"] = formatting.number(row[f"{prefix}_recovered"])
+        text["recovered"] = formatting.head_count(row[f"{prefix}_recovered"])
     return text
 
 
@@ -238,23 +237,15 @@ def any_channel_table(all_rows: list[Row], study: Definition) -> str:
     for cell in cells_by_channel(study.axes)[:MAX_ROWS, 0]:
         row = all_rows[cell]
         text = {axis: value for axis, value in row["cell"].items() if axis != CHANNEL}
-        text[f"{unit} served on any channel"] = formatting.number(row[f"{prefix}_served_any"])
+        text[f"{unit} served on any channel"] = formatting.head_count(row[f"{prefix}_served_any"])
         if f"{prefix}_covered_any" in row:
-            text["covered"] = formatting.number(row[f"{prefix}_covered_any"])
+            text["covered"] = formatting.head_count(row[f"{prefix}_covered_any"])
         if has_loss:
-            text["lose at least one"] = _value_or_bounds(row, f"{prefix}_lost_any")
+            text["lose at least one"] = formatting.estimate(*_estimate(row, f"{prefix}_lost_any"), unit)
         if has_loss and f"{prefix}_lost_covered_any" in row:
-            text["lose one that covers them"] = _value_or_bounds(row, f"{prefix}_lost_covered_any")
+            text["lose one that covers them"] = formatting.estimate(*_estimate(row, f"{prefix}_lost_covered_any"), unit)
         table.append(text)
     return formatting.headed_table(table)
-
-
-def _value_or_bounds(row: Row, name: str) -> str:
-    value, low, high = _estimate(row, name)
-    if math.isnan(value) and not math.isnan(low):
-        # A reanalysis may know only the bounds.
-        return f"{formatting.number(low)} to {formatting.number(high)}"
-    return formatting.number_interval(value, low, high)
 
 
 def sampling_effort(study: Definition) -> str:
@@ -305,8 +296,8 @@ def people_notes(all_rows: list[Row], study: Definition) -> Iterator[str]:
     """Yield a sentence on how many live in the area, if people are counted."""
     if population := study.cells[0].analysis.population:
         everyone, outside = all_rows[0]["population_total"], all_rows[0]["population_outside"]
-        rest = f"; {formatting.number(outside)} more in the file live outside it" if outside >= 0.5 else ""
-        yield f"{formatting.number(everyone)} {population.unit} live in the area{rest}."
+        rest = f"; {formatting.head_count(outside)} more in the file live outside it" if outside >= 0.5 else ""
+        yield f"{formatting.head_count(everyone)} {population.unit} live in the area{rest}."
 
 
 def cautions(all_rows: list[Row], study: Definition) -> Iterator[str]:
