@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy import float32 as f32
 
-from dttmc.engine.any_channel import JointShadowing
+from dttmc.engine.any_channel import JointShadowing, Struck
 from dttmc.engine.blame import Blame
 from dttmc.engine.kernels import sets, tallies
 from dttmc.engine.kernels.arithmetic import Values
@@ -50,8 +50,9 @@ class LineupTally:
         self._sets = tally["any_sets"].values[first] if "any_sets" in tally else None
         self.needs: list[Value] = []
         if used:
-            self._joint = JointShadowing.of(self._own[0].scenario, [cell.pixels for cell in self._own])
-            owners = [Draws(MAST.format(mast)) for mast in ("any", *self._joint.masts)]
+            scenarios, pixels = [cell.scenario for cell in self._own], [cell.pixels for cell in self._own]
+            self._joint = JointShadowing(scenarios, pixels, drawn=self._own[0].recorder.judges_drawn_signals)
+            owners = [Draws(MAST.format(f"of rank {draw}")) for draw in range(self._joint.draws)]
             self.needs = [EVENT_DRAWS.uniform(Quantity.SLOT) >= TILTED_SHARE, owners[0].uniform(Quantity.LEVEL)]
             self.needs += [draws.normal(Quantity.SHADOWING) for draws in owners]
 
@@ -64,11 +65,10 @@ class LineupTally:
         draws, everyone = np.array(deviates), np.ones_like(weight)
         by_component = []
         for name in ("total_mw", "fixed_mw")[: self._sums.shape[1]]:
-            chances = _chances(self._failing, name, span)
-            failed_too = _chances(self._failing_too, name, span)[1] if self._failing_too else None
-            level_mw = np.array([getattr(cell.levels, name) for cell in self._failing])
-            counts = self._joint.counts(span.pixels, chances, level_mw, draws, place, failed_too)
-            by_component.append(np.einsum("scpe,cpe->spe", counts, chances[1]))
+            struck = _struck(self._failing, name, span)
+            too = _struck(self._failing_too, name, span) if self._failing_too else None
+            _, counted = self._joint.lost_once(span.pixels, struck, draws, place, too)
+            by_component.append(counted.sum(axis=1))
         for selection, component in np.ndindex(self._sums.shape[:2]):
             out = self._sums[selection, component, span.pixels], self._largest[selection, component, span.pixels]
             lost, all_lost = by_component[component][selection], by_component[0][selection]
@@ -80,7 +80,7 @@ class LineupTally:
         # The last component is that of the fixed interferers, as the blame is.
         blamed = [(own.blame, cell.blame) for own, cell in zip(self._own, self._failing, strict=True)]
         if all(own and own.needs for own, _ in blamed):
-            factors = counts[0] * (weight / weights)
+            factors = counted[0] / np.maximum(struck.failed, f32(1e-30)) * (weight / weights)
             losses = [factor * source.lost for factor, (_, source) in zip(factors, blamed, strict=True) if source]
             whole = np.sum(losses, axis=0)
             for (own, _), lost in zip(blamed, losses, strict=True):
@@ -88,13 +88,15 @@ class LineupTally:
                 own.add_for_any_channel(lost, whole, span)
 
 
-def _chances(cells: Sequence[JudgedCell], component: str, span: Span) -> Values:
-    """Return each cell's chances under one component's interference, as (served or failed, cell, pixel, event)."""
-    chances = np.stack([cell.recorder.chances(getattr(cell.levels, component), cell.levels, span) for cell in cells], 1)
+def _struck(cells: Sequence[JudgedCell], component: str, span: Span) -> Struck:
+    """Return what one component's interference does in each cell."""
+    levels_mw = [getattr(cell.levels, component) for cell in cells]
+    chances = [cell.recorder.chances(own, cell.levels, span) for cell, own in zip(cells, levels_mw, strict=True)]
+    struck = Struck(np.array(levels_mw), *np.stack(chances, axis=1))
     if cells[0].recorder.judges_drawn_signals:
         # Every channel has been judged at one drawn location, so a failure is the whole of it.
-        chances[0] = 1
-    return chances
+        struck.served[:] = 1
+    return struck
 
 
 def common_weight(weights: Values, is_taken: np.typing.NDArray[np.bool_], is_untilted: Values) -> Values:

@@ -3,6 +3,7 @@
 Every pixel cannot be scored against every event. So each batch of pixels picks its own few, which stand for the rest.
 """
 
+import functools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy import float32 as f32
 
-from dttmc.engine.any_channel import PIXELS_AT_ONCE, JointShadowing
+from dttmc.engine.any_channel import PIXELS_AT_ONCE, JointShadowing, Struck
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.recorder import EventLevels, Recorder, Span
 from dttmc.event.pixel_inputs import PixelInputs
@@ -87,22 +88,24 @@ def judge_shared(
         random = np.random.default_rng([*seed, start])
         # Each stratum gives one event, with a chance in proportion to its weight.
         picked = strata[np.arange(len(strata)), (ends < random.random((len(strata), 1)) * ends[:, -1:]).sum(axis=1)]
-        joint = JointShadowing.of(cells[lineup.cells[0]], [pixels[lineup.cells[channel]][batch] for channel in used])
+        own = [lineup.cells[channel] for channel in used]
+        joint = JointShadowing([cells[cell] for cell in own], [pixels[cell][batch] for cell in own])
         steps = random.permuted(np.tile(np.arange(picks), (SETS, 1)), axis=1).reshape(1, -1)
         place = ((steps + random.random(steps.shape)) / picks).astype(f32)
-        deviates = random.standard_normal((1 + len(joint.masts), 1, len(picked)), f32)
+        deviates = random.standard_normal((joint.draws, 1, len(picked)), f32)
         for component in range(components):
-            chances = {
-                numbers: np.stack(
-                    [judges[numbers[at]].chances(levels_mw[numbers[at]][component, picked], batch) for at in used], 1
-                )
-                for numbers in set(filter(None, lineup))
-            }
-            level_mw = np.array([levels_mw[lineup.failing[at]][component, picked] for at in used])[:, None]
-            failed_too = chances[lineup.failing_too][1] if lineup.failing_too else None
-            counts = joint.counts(slice(None), chances[lineup.failing], level_mw, deviates, place, failed_too)
-            losses.on_any[:, component, batch] = by_set(np.einsum("scpe,cpe->spe", counts, chances[lineup.failing][1]))
-            losses.by_channel[used, component, batch] = by_set(chances[lineup.cells][1]) * joint.is_in[0, ..., None]
+            struck = {}
+            for numbers in set(filter(None, lineup)):
+                level_mw = np.array([levels_mw[numbers[at]][component, picked] for at in used])
+                chances = [judges[numbers[at]].chances(row, batch) for at, row in zip(used, level_mw, strict=True)]
+                struck[numbers] = Struck(level_mw[:, None], *np.stack(chances, axis=1))
+            # The loss is scaled to the channels' own, so these must rest on the very same bands.
+            judge = functools.partial(joint.lost_once, slice(None), deviates=deviates, place=place, keeps_widest=False)
+            bands, lost = judge(struck[lineup.failing], too=struck.get(lineup.failing_too))
+            if lineup.cells != lineup.failing:
+                bands, _ = judge(struck[lineup.cells])
+            losses.on_any[:, component, batch] = by_set(lost.sum(axis=1))
+            losses.by_channel[used, component, batch] = by_set(bands)
     return losses
 
 

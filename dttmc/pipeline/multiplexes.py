@@ -90,7 +90,7 @@ def _reduce_kind(
     is_inhabited = population > 0
     by_channel = [pixels[is_inhabited] for pixels in in_tile]
     pixels = {cell: own for lineup in of_kind for cell, own in zip(lineup.cells, by_channel, strict=True)}
-    served = served_on_any(job.study.cells[first[0]], by_channel)
+    served = served_on_any([job.study.cells[cell] for cell in first], by_channel)
     if not all(can_judge(job, lineup) for lineup in of_kind):
         losses = [_unknown(job, lineup, len(served[0])) for lineup in of_kind]
     elif sampled is None:

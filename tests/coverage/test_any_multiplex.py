@@ -1,6 +1,5 @@
 """Those who lose any multiplex, against homes that plain NumPy draws one by one."""
 
-import os
 import re
 
 import numpy as np
@@ -118,10 +117,14 @@ def test_each_pixel_counts_its_homes_once(run, masts, correlation, co_channel, s
 
 
 @pytest.mark.slow
-def test_channels_with_jammers_of_their_own_are_within_the_stated_error(run):
-    """The manual gives 10 % for a pixel. Channels that are alike but for their jammers come close to that."""
-    lost = in_pixels(run(study(JAMMED, wanted={"co_channel": "interfere"}))["pixel_population_lost_any"])
-    assert lost == pytest.approx(people(drawn_homes(JAMMED, jams=True)[1]), rel=0.1)
+@pytest.mark.parametrize("sampled", [False, True], ids=["shared", "sampled"])
+def test_channels_that_are_alike_but_for_their_jammers_are_counted_once(run, sampled):
+    """To take each channel's signals as one log-normal level would be up to 10 % out here."""
+    result = run(study(JAMMED, wanted={"co_channel": "interfere"}, sampled=sampled, trials=65_536))
+    served, fails = drawn_homes(JAMMED, jams=True)
+    assert in_pixels(result["pixel_population_lost_any"]) == pytest.approx(people(fails), rel=0.025)
+    assert is_near(result, "population_lost_any", people(fails).sum(), 0.004 * people(fails).sum())
+    assert result["population_served_any"].item() == pytest.approx(people(served).sum(), rel=0.002)
 
 
 @pytest.mark.slow
@@ -171,16 +174,15 @@ def test_a_home_keeps_its_kind_and_its_filter_on_every_channel(run, sampled):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("sampled", [False, True], ids=["shared", "sampled"])
-def test_the_intervals_hold_over_many_seeds(tmp_path, monkeypatch, sampled):
-    """A hundred take over a minute, so they are asked for with DTTMC_SEEDS=100."""
-    seeds = int(os.environ.get("DTTMC_SEEDS", "16"))
+def test_the_intervals_hold_over_100_seeds(tmp_path, monkeypatch, sampled):
+    seeds = 100
     least_held = binom.ppf(0.01, seeds, 0.95) / seeds
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("dttmc.pipeline.multiplexes._SHARED_EVENTS", 1024)
-    data = study(TWO_MASTS, sampled=sampled, trials=512, keep="sums")
+    data = study(JAMMED, sampled=sampled, wanted={"co_channel": "interfere"}, trials=512, keep="sums")
     data["analysis"]["limit"] = 1e-6
     results = [dttmc.run(data | {"seed": seed}) for seed in range(seeds)]
-    truth = people(drawn_homes(TWO_MASTS)[1]).sum()
+    truth = people(drawn_homes(JAMMED, jams=True)[1]).sum()
     value, low, high = np.array([bounds(result, "population_lost_any") for result in results]).T
     assert sampling.held(results, "population_lost_any", truth) >= least_held
     assert np.mean(high - low) < 2 * 3.92 * value.std()

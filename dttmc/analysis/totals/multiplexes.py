@@ -88,13 +88,18 @@ def _within(lost: Floats, channel_losses: Floats, *, has_second: bool) -> Floats
 
 
 def scaled_to_channels(lost: Floats, rough: Floats, known: Floats, is_selected: Mask, *, has_second: bool) -> Floats:
-    """Return a loss on any channel, scaled by how far the same few events misjudge the sum of the channels' losses.
+    """Return the worst channel's loss, plus what the others add to it by a few events, scaled by how far those err.
 
     `rough` is each channel's loss by those events, and `known` by all. The arrays after `lost` begin with the channel.
+    The answer has no error of its own where the others add nothing, or all that they lose.
     """
-    rough_sum, known = (rough * is_selected).sum(axis=0), known * is_selected
-    scale = np.divide(known.sum(axis=0), rough_sum, out=np.ones(lost.shape), where=rough_sum > 0)
-    return _within(scale * lost, known, has_second=has_second)
+    rough, known = np.broadcast_arrays(rough * is_selected, known * is_selected)
+    worst = known.argmax(axis=0)[None]
+    rough_worst, known_worst = (np.take_along_axis(losses, worst, axis=0)[0] for losses in (rough, known))
+    is_scale = has_second | (np.arange(len(known)).reshape(-1, *[1] * lost.ndim) != worst)
+    rough_sum, known_sum = (rough * is_scale).sum(axis=0), (known * is_scale).sum(axis=0)
+    scale = np.divide(known_sum, rough_sum, out=np.ones(lost.shape), where=rough_sum > 0)
+    return _within(known_worst + scale * (lost - rough_worst), known, has_second=has_second)
 
 
 def tile_on_any(

@@ -20,9 +20,9 @@ from dttmc.radio.units import Floats, Value, from_db, to_db
 SETS = 4
 POINTS = 256 * SETS
 # The factor is on the useful signals that have this share of the strongest.
-_LEADING_SHARE = 0.25
+LEADING_SHARE = 0.25
 # Beyond this, most of the spread is common, and the factor is on all the signals.
-_HIGH_CORRELATION = 0.9
+HIGH_CORRELATION = 0.9
 
 
 @functools.lru_cache(maxsize=8)
@@ -57,8 +57,8 @@ class Locations:
         useful_mw, harmful_mw, net_mw = (np.take_along_axis(mw, order, 1) for mw in (useful_mw, harmful_mw, net_mw))
         sets = [sobol_points(1 + order.shape[1], POINTS // SETS, seed) for seed in range(SETS)]
         common, *own = ndtri(np.hstack(sets))
-        is_scaled, common_db = (net_mw > 0) & (net_mw >= _LEADING_SHARE * net_mw.max(axis=1, keepdims=True)), 0.0
-        if not receiver.uses_wanted or shadowing.correlation > _HIGH_CORRELATION:
+        is_scaled, common_db = (net_mw > 0) & (net_mw >= LEADING_SHARE * net_mw.max(axis=1, keepdims=True)), 0.0
+        if not receiver.uses_wanted or shadowing.correlation > HIGH_CORRELATION:
             is_scaled, common_db, common = useful_mw + harmful_mw > 0, shadowing.common_db, 0 * common
         # The factor takes the mean of those signals' own shadowing, which is independent of the rest.
         count = np.maximum(is_scaled.sum(axis=1, keepdims=True), 1)
