@@ -10,6 +10,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy import float32 as f32
+from numpy.typing import NDArray
 
 from dttmc.engine.recorder import Recorder
 from dttmc.event.event import most_tolerable_mw
@@ -27,8 +28,8 @@ _DB_PER_NEPER = float(to_db(math.e))
 
 def ceiling_of(scenario: Scenario, steady: Mapping[str, SteadySites], recorder: Recorder) -> Floats | float:
     """Return the most that each pixel's p_I can be, which is 1 where that is not known."""
-    groups = {name for name, group in scenario.interferers.items() if mechanisms.counted(scenario, group)}
-    if not steady or groups - steady.keys() or isinstance(scenario, Programme) or not recorder.scores_levels_alone:
+    is_steady = is_all_steady(scenario, steady)
+    if not is_steady.any() or isinstance(scenario, Programme) or not recorder.scores_levels_alone:
         return 1.0
     median_mw, nepers = _bounding_level(steady, INTERFERENCE)
     steps = np.maximum(_STEPS, nepers[:, None])
@@ -41,8 +42,15 @@ def ceiling_of(scenario: Scenario, steady: Mapping[str, SteadySites], recorder: 
         load, nepers = _bounding_level(steady, device)
         needed = -np.log(np.maximum(load, 1e-300)) / np.maximum(nepers, 1e-3)
         ceiling += np.where(needed > nepers, np.exp(-(needed**2) / 2), 1)
-    has_near = np.any([sites.drawn.near.counts for sites in steady.values()], axis=0)
-    return np.where(has_near, 1, np.minimum(ceiling, 1))
+    return np.where(is_steady, np.minimum(ceiling, 1), 1)
+
+
+def is_all_steady(scenario: Scenario, steady: Mapping[str, SteadySites]) -> NDArray[np.bool_]:
+    """Return where every interferer is a steady site and none is near, as (pixel,) or as one answer for all."""
+    groups = {name for name, group in scenario.interferers.items() if mechanisms.counted(scenario, group)}
+    if not steady or groups - steady.keys():
+        return np.array([False])
+    return np.asarray(~np.any([sites.drawn.near.counts for sites in steady.values()], axis=0))
 
 
 def _bounding_level(steady: Mapping[str, SteadySites], term: str) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from dttmc.engine.ceiling import ceiling_of
+from dttmc.engine.ceiling import ceiling_of, is_all_steady
 from dttmc.engine.filling import Sampling, fill
 from dttmc.engine.recorder import Recorder
 from dttmc.engine.streams import BLOCK_EVENTS
@@ -22,6 +22,8 @@ from dttmc.tally.effort import LEAST_EVENTS, PILOT_EVENTS, Accuracy, rounded_up
 
 # No run reaches this event.
 _PILOT_START = BLOCK_EVENTS << 40
+# Steady sites that fail so many locations need no tilt, and its weights would undo most of what the strata gain.
+_UNTILTED_P_I = 0.03
 
 
 @dataclass(frozen=True)
@@ -51,16 +53,18 @@ def fill_as_needed(
         chosen = slice(start, start + effort.together)
         own_cells = dict(list(cells.items())[chosen])
         own, own_tally = victims.in_cells(chosen, list(own_cells)), tally.isel(cell=chosen)
-        events = _needed(own_cells, own, own_tally["ceiling"].values, effort, replace(sampling, contents=contents))
+        for_pilot = replace(sampling, contents=contents, is_stratified=False)
+        events, is_tilted = _needed(own_cells, own, own_tally["ceiling"].values, effort, for_pilot)
         own_tally["trials"].values[:] = events
         # Pixels that are run together take as long as the one with most links.
         order = np.lexsort((*own.link_counts(), events))
-        order = order[events[order] > 0]
         if own.exposure is not None:
             own = replace(own, exposure=own.exposure / np.maximum(events, 1))
-        if len(order):
-            with writable_part(own_tally, order) as piece:
-                tables += fill(piece, own_cells, own.part(order), events[order], sampling)
+        for tilt in (True, False):
+            alike = order[((events > 0) & (is_tilted == tilt))[order]]
+            if len(alike):
+                with writable_part(own_tally, alike) as piece:
+                    tables += fill(piece, own_cells, own.part(alike), events[alike], replace(sampling, is_tilted=tilt))
     for name in ("sums", "any_sums"):
         if name in tally:
             sums.remove_bias(tally[name].values)
@@ -69,16 +73,20 @@ def fill_as_needed(
 
 def _needed(
     cells: Mapping[int, Scenario], victims: Victims, ceilings: Floats, effort: Effort, sampling: Sampling
-) -> NDArray[np.int64]:
-    """Return the most events that any mix among these cells needs in each pixel, which is 0 if none serves it."""
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Return the most events that any mix among these cells needs in each pixel, and whether they are to be tilted.
+
+    A pixel that no cell serves needs none.
+    """
     accuracies = [effort.accuracy[cell] for cell in cells]
     is_served = np.array([pixels.is_served for pixels in victims.by_cell])
     is_open = is_served & [accuracy.needs_pilot(own) for accuracy, own in zip(accuracies, ceilings, strict=True)]
     events = np.where(is_served.any(axis=0), LEAST_EVENTS, 0)
+    is_tilted = np.ones(len(events), bool)
     order = np.lexsort(victims.link_counts())
     tried = order[is_open.any(axis=0)[order]]
     if not len(tried):
-        return events
+        return events, is_tilted
     used = np.flatnonzero(is_open.any(axis=1)).tolist()
     used_cells = dict(list(cells.items())[index] for index in used)
     piloted = Victims(
@@ -89,7 +97,7 @@ def _needed(
     pilot_events = range(_PILOT_START, _PILOT_START + PILOT_EVENTS)
     pilot = dataset.empty(sampling.contents, used_cells, piloted.pixels, pilot_events)
     fill(pilot, used_cells, piloted, pilot_events, sampling)
-    needed = np.zeros((len(cells), len(tried)))
+    needed, p_i = np.zeros((2, len(cells), len(tried)))
     for row, index in enumerate(used):
         own_sums, max_weight = pilot["sums"].values[row, 0], float(pilot["max_weight"][row])
         # A pixel whose wanted level is drawn may have had no served event.
@@ -97,8 +105,13 @@ def _needed(
         own_sums[~has_events, :2] = 1
         estimate = sums.mean(own_sums, max_weight, pilot["largest"].values[row, 0, :, 0])
         needed[index] = accuracies[index].events(estimate, max_weight) * is_open[index, tried]
+        p_i[index] = estimate.value * (is_open[index, tried] & has_events)
     by_mix = -1, len(effort.shares), len(tried)
     homes = np.reshape(effort.shares, (-1, 1)) * is_served[:, tried].reshape(by_mix)
-    of_mixes = (homes * needed.reshape(by_mix)).sum(axis=1) / np.maximum(homes.sum(axis=1), 1e-12)
-    events[tried] = rounded_up(of_mixes.max(axis=0))
-    return events
+    homes = homes / np.maximum(homes.sum(axis=1, keepdims=True), 1e-12)
+    most_needed, most_p_i = ((homes * values.reshape(by_mix)).sum(axis=1).max(axis=0) for values in (needed, p_i))
+    events[tried] = rounded_up(most_needed)
+    is_tilted[tried] = most_p_i < _UNTILTED_P_I
+    for scenario, steady in zip(cells.values(), victims.steady, strict=True):
+        is_tilted |= ~is_all_steady(scenario, steady)
+    return events, is_tilted

@@ -27,14 +27,15 @@ def simulate(
     contents: dataset.Contents,
     in_surroundings: Callable[[Scenario, int], Scenario] = lambda cell, _: cell,
     effort: Effort | None = None,
+    is_stratified: bool = False,
 ) -> xr.Dataset:
     """Return the tally of these events, as `tally.dataset.empty` lays it out. `cells` are keyed by their numbers.
 
     It is the same wherever and whenever it is computed, on one kind of processor.
     `in_surroundings` gives a cell as it is in one kind of surroundings. With an `effort`, each pixel takes only as many
-    of the events as it needs.
+    of the events as it needs. A histogram cannot tell the variance of stratified events, so their tally must have none.
     """
-    sampling = Sampling(seed, counting, contents)
+    sampling = Sampling(seed, counting, contents, is_stratified)
     tally = dataset.empty(contents, cells, victims.pixels, events)
     if effort:
         dataset.add_effort(tally)

@@ -33,11 +33,13 @@ _VALUES_AT_ONCE = 2 * BLOCK_EVENTS
 
 @dataclass(frozen=True)
 class Sampling:
-    """How a chunk's events are drawn and tallied."""
+    """How a chunk's events are drawn and tallied. Counted events are never tilted."""
 
     seed: int
     counting: bool
     contents: dataset.Contents
+    is_stratified: bool = False
+    is_tilted: bool = True
 
 
 class _CellTally:
@@ -55,7 +57,7 @@ class _CellTally:
         pixels = victims.by_cell[index]
         assert pixels.ground or not ground_choice.groups_over_ground(scenario), "the paths would pass for level"
         steady = victims.steady[index] if victims.steady else None
-        event = event_of(scenario, pixels, weighted=not sampling.counting, steady=steady)
+        event = event_of(scenario, pixels, weighted=sampling.is_tilted and not sampling.counting, steady=steady)
         tally["max_weight"].values[index] = max(tally["max_weight"].values[index], event.max_weight)
         self.scenario, self.pixels = scenario, pixels
         self._is_in_lineup = bool(victims.lineups)
@@ -134,7 +136,7 @@ def fill(
     cell_numbers = list(cells)
     by_number = {cell_numbers[index]: cell_tally for index, cell_tally in simulated.items()}
     lineup_tallies = (LineupTally(tally, lineup, by_number) for lineup in victims.lineups)
-    _run(list(simulated.values()), [own for own in lineup_tallies if own.needs], victims, events, sampling.seed)
+    _run(list(simulated.values()), [own for own in lineup_tallies if own.needs], victims, events, sampling)
 
     if copied_from != list(range(len(cells))):
         for array in tally.values():
@@ -152,18 +154,18 @@ def _run(
     lineup_tallies: Sequence[LineupTally],
     victims: Victims,
     events: range | NDArray[np.int64],
-    seed: int,
+    sampling: Sampling,
 ) -> None:
     """Compute what all the cells need in one program, so that they share their work, and add it to each."""
-    keys = functools.cache(functools.partial(streams.stream_key, seed, victims.stream))
+    keys = functools.cache(functools.partial(streams.stream_key, sampling.seed, victims.stream))
     roots = lowered([need for tallies in (cell_tallies, lineup_tallies) for own in tallies for need in own.needs])
     program_of_shape = functools.lru_cache(maxsize=4)(functools.partial(Program, roots, keys))
     # Every kind of shared surroundings has the draws of pixel 0.
     pixel_numbers = np.maximum(victims.pixels, 0)
     blocks = blocks_at_once(roots)
-    by_run = (_spans(own, pixels, blocks) for own, pixels in _runs(events, len(pixel_numbers)))
+    by_run = (_spans(own, pixels, blocks, sampling.is_stratified) for own, pixels in _runs(events, len(pixel_numbers)))
     for block, span in itertools.chain.from_iterable(by_run):
-        program = program_of_shape((span.pixels.stop - span.pixels.start, _whole_strides(span.end)))
+        program = program_of_shape((span.pixels.stop - span.pixels.start, _whole_strides(span.end)), span.stratified)
         program.run(block, span.pixels, pixel_numbers[span.pixels])
         values = iter(program.values)
         for cell_tally in cell_tallies:
@@ -188,8 +190,9 @@ def _runs(events: range | NDArray[np.int64], pixels: int) -> Iterator[tuple[rang
         yield range(count), range(start, start + length)
 
 
-def _spans(events: range, pixels: range, blocks: int) -> Iterator[tuple[int, Span]]:
+def _spans(events: range, pixels: range, blocks: int, is_stratified: bool) -> Iterator[tuple[int, Span]]:
     """Yield the number of a first block of events, with a span of so many `blocks`, until the batch is covered."""
+    stratified = min(events.stop, BLOCK_EVENTS) if is_stratified else 0
     for block in range(events.start // BLOCK_EVENTS, math.ceil(events.stop / BLOCK_EVENTS), blocks):
         first_event = block * BLOCK_EVENTS
         skip = max(events.start - first_event, 0)
@@ -197,4 +200,4 @@ def _spans(events: range, pixels: range, blocks: int) -> Iterator[tuple[int, Spa
         offset = first_event + skip - events.start
         pixels_at_once = max(_VALUES_AT_ONCE // _whole_strides(end), 1)
         for start in pixels[::pixels_at_once]:
-            yield block, Span(slice(start, min(start + pixels_at_once, pixels.stop)), skip, end, offset)
+            yield block, Span(slice(start, min(start + pixels_at_once, pixels.stop)), skip, end, offset, stratified)

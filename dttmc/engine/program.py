@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from dttmc.engine import stages
 from dttmc.engine.fusion import GivenFactors
-from dttmc.engine.kernels import draws, links
+from dttmc.engine.kernels import draws, links, strata
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.slots import Access, assign_slots
 from dttmc.engine.stages import Step
@@ -63,8 +63,12 @@ class Program:
     After `run`, `values` holds each root as (pixel, event), or as `KeptRows`. The next run overwrites them.
     """
 
-    def __init__(self, roots: Sequence[Value], keys: StreamKeys, shape: tuple[int, int]) -> None:
-        """Bind roots that have been lowered to arrays. `shape` is the (pixels, events) of a block."""
+    def __init__(self, roots: Sequence[Value], keys: StreamKeys, shape: tuple[int, int], stratified: int = 0) -> None:
+        """Bind roots that have been lowered to arrays. `shape` is the (pixels, events) of a block.
+
+        The draws are independent, or else `stratified` over so many events.
+        """
+        self._stratified = stratified
         self.shape = shape
         self.size = math.prod(shape)
         self._keys = keys
@@ -112,7 +116,8 @@ class Program:
         if op in ("uniform", "normal"):
             # A draw's argument takes the place of the link's number, so that several links can share a draw.
             numbers = args[0].reshape(by_link.shape) if args else link_numbers
-            return [partial(getattr(draws, op), self._keys(*params), self._address, numbers, by_link)]
+            draw = partial(getattr(strata, op), self._stratified) if self._stratified else getattr(draws, op)
+            return [partial(draw, self._keys(*params), self._address, numbers, by_link)]
         if op == "index":
             return [partial(np.copyto, by_link, link_numbers)]
         if op == "given":

@@ -1,5 +1,6 @@
 """Adding one cell's events to a chunk's tally."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -46,17 +47,26 @@ class EventLevels(NamedTuple):
 
 
 class Span(NamedTuple):
-    """The events from `skip` up to `end` of a block, for some pixels. The first is the batch's `offset`-th."""
+    """The events from `skip` up to `end` of a block, for some pixels. The first is the batch's `offset`-th.
+
+    They are independent, or else `stratified` over so many events of each block.
+    """
 
     pixels: slice
     skip: int
     end: int
     offset: int
+    stratified: int = 0
 
     @property
     def events(self) -> slice:
         """Return the span's events within their block."""
         return slice(self.skip, self.end)
+
+    @property
+    def add_to_sums(self) -> Callable[..., None]:
+        """Return the kernel that adds such events to a tally's sums."""
+        return sets.add_sets_to_sums if self.stratified else tallies.add_to_sums
 
 
 class Recorder:
@@ -204,7 +214,7 @@ class Recorder:
         all_failed = by_component[0][1]
         for index, (served, failed) in enumerate(by_component):
             out = self._arrays["sums"][index, span.pixels], self._arrays["largest"][index, span.pixels]
-            tallies.add_to_sums(levels.weight, served, failed, all_failed, span.skip, span.end, *out)
+            span.add_to_sums(levels.weight, served, failed, all_failed, span.skip, span.end, *out)
             if self._contents.sets:
                 by_set = self._arrays["sets"][index, span.pixels]
                 sets.add_to_sets(levels.weight, served, failed, span.skip, span.end, by_set)

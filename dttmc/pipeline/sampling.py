@@ -102,6 +102,7 @@ def _simulate(job: Job, chunk: Chunk, cells: Mapping[int, Scenario], cell_pixels
         contents=job.plan.contents,
         in_surroundings=job.in_surroundings,
         effort=effort,
+        is_stratified=job.plan.chooses_effort,
     )
 
 

@@ -45,7 +45,7 @@ def test_generator_gives_the_published_sequence():
 def test_seeding_gives_the_published_sequence():
     # The first outputs of the reference SplitMix64 from the seed 1234567.
     states = [np.uint64((1234567 + step * 0x9E3779B97F4A7C15) % 2**64) for step in (1, 2, 3)]
-    assert [draws._mix(state) for state in states] == [6457827717110365317, 3203168211198807973, 9817491932198370423]
+    assert [draws.mix(state) for state in states] == [6457827717110365317, 3203168211198807973, 9817491932198370423]
 
 
 def test_uniform_draws_are_uniform():

@@ -87,3 +87,8 @@ def test_normal_chances_are_within_their_stated_errors():
     ends = low.astype(float), low.astype(float) + width
     exact = np.where(low > 0, np.subtract(*special.ndtr(np.negative(ends))), np.diff(special.ndtr(ends), axis=0)[0])
     assert np.abs(chances_between(low, width) / exact - 1).max() < 2e-5
+
+
+def test_the_normal_deviate_of_a_tail_is_within_its_stated_error():
+    tails = np.append(np.geomspace(2.0**-33, 0.5, 20_001), np.linspace(0.01, 0.5, 20_001)).astype(np.float32)
+    assert np.abs(each(elementary.normal_deviate, tails) + special.ndtri(tails.astype(float))).max() < 3e-6

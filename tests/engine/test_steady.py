@@ -85,6 +85,7 @@ def scattered(cell, count):
 
 
 def p_i_of(cell, victims, events, seed=1, **options):
+    options["is_stratified"] = "effort" in options
     tally = simulate({0: cell}, victims, range(events), seed=seed, counting=False, contents=SUMS, **options)
     sums = tally["sums"].values[0, 0]
     return sums[:, 2] / sums[:, 0], tally
@@ -191,9 +192,10 @@ def test_with_no_trials_the_totals_and_the_blame_are_those_of_counting(run, netw
 
 
 @pytest.mark.slow
-def test_over_200_seeds_the_intervals_of_a_total_hold(load, network, in_full):
+@pytest.mark.parametrize("median_dbm", [-50, -72])
+def test_over_200_seeds_the_intervals_of_a_total_hold(load, network, in_full, median_dbm):
     study = network("usual")
-    study["wanted"] = {"median_dbm": -50, "sigma_db": 5.5}
+    study["wanted"] = {"median_dbm": median_dbm, "sigma_db": 5.5}
     (cell,) = load(study).cells
     seeds, count = 200, 30
     few = scattered(cell, count)

@@ -19,13 +19,13 @@ from dttmc.kernels.jit import inline, kernel
 LANES = 64
 STRIDE = 2 * LANES  # a run of events is a multiple of this long
 
-_BLOCK = 4096  # `streams.BLOCK_EVENTS`: compiled code is kept by the source of this folder alone
-_SPLITMIX_STEP = u64(0x9E3779B97F4A7C15)
+BLOCK = 4096  # `streams.BLOCK_EVENTS`: compiled code is kept by the source of this folder alone
+SPLITMIX_STEP = u64(0x9E3779B97F4A7C15)
 _LINK_BITS = 24  # the link's number takes the low bits of an address, and the pixel's the rest
 
 
 @inline
-def _mix(x: u64) -> u64:
+def mix(x: u64) -> u64:
     """Return SplitMix64's output function of x. It is one to one."""
     x = (x ^ (x >> u64(30))) * u64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> u64(27))) * u64(0x94D049BB133111EB)
@@ -33,17 +33,24 @@ def _mix(x: u64) -> u64:
 
 
 @inline
-def _seed(key: NDArray[u64], pixel: int, block: int, link: int, state: NDArray[u32]) -> None:
-    """Fill `state`, four words for each lane, with the start of one pixel's, block's and link's generators."""
+def start_of(key: NDArray[u64], pixel: int, block: int, link: int) -> tuple[u64, u64]:
+    """Return the two words from which all of one pixel's, block's and link's draws follow."""
     # Three Feistel rounds: one to one, so no two addresses under a key start alike.
     left, right = u64((pixel << _LINK_BITS) + link), u64(block)
-    left ^= _mix(right + key[0])
-    right ^= _mix(left + key[1])
-    left ^= _mix(right + key[2])
+    left ^= mix(right + key[0])
+    right ^= mix(left + key[1])
+    left ^= mix(right + key[2])
+    return left, right
+
+
+@inline
+def _seed(key: NDArray[u64], pixel: int, block: int, link: int, state: NDArray[u32]) -> None:
+    """Fill `state`, four words for each lane, with the start of one pixel's, block's and link's generators."""
+    left, right = start_of(key, pixel, block, link)
     for lane in range(LANES):
-        left += _SPLITMIX_STEP
-        right += _SPLITMIX_STEP
-        first, second = _mix(left), _mix(right)
+        left += SPLITMIX_STEP
+        right += SPLITMIX_STEP
+        first, second = mix(left), mix(right)
         state[lane], state[LANES + lane] = u32(first), u32(first >> u64(32))
         state[2 * LANES + lane], state[3 * LANES + lane] = u32(second), u32(second >> u64(32))
 
@@ -100,8 +107,8 @@ def uniform(key: NDArray[u64], address: NDArray[np.int64], links: NDArray[f32], 
     for link in range(out.shape[0]):
         for pixel in range(out.shape[1]):
             for start in range(0, out.shape[2], STRIDE):
-                if start % _BLOCK == 0:
-                    _seed(key, address[1 + pixel], address[0] + start // _BLOCK, int(links[link, pixel, 0]), state)
+                if start % BLOCK == 0:
+                    _seed(key, address[1 + pixel], address[0] + start // BLOCK, int(links[link, pixel, 0]), state)
                 events = out[link, pixel, start:]
                 for lane in range(LANES):
                     first, second = next_pair(state, lane)
@@ -115,8 +122,8 @@ def normal(key: NDArray[u64], address: NDArray[np.int64], links: NDArray[f32], o
     for link in range(out.shape[0]):
         for pixel in range(out.shape[1]):
             for start in range(0, out.shape[2], STRIDE):
-                if start % _BLOCK == 0:
-                    _seed(key, address[1 + pixel], address[0] + start // _BLOCK, int(links[link, pixel, 0]), state)
+                if start % BLOCK == 0:
+                    _seed(key, address[1 + pixel], address[0] + start // BLOCK, int(links[link, pixel, 0]), state)
                 events = out[link, pixel, start:]
                 for lane in range(LANES):
                     first, second = next_pair(state, lane)

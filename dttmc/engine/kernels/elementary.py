@@ -1,6 +1,6 @@
 """Elementary functions in float32, as polynomials: a call to the C library would stop a loop from vectorising.
 
-The coefficients are truncated series, but for one fit. Each stated error is checked in the tests.
+The coefficients are truncated series, but for two fits. Each stated error is checked in the tests.
 """
 
 import math
@@ -23,6 +23,9 @@ _TAIL_FIT = (
     *(1.33045545, -2.85278064, 2.90512835, -1.39822144, 0.264213568),
 )
 _TAIL = tuple(map(f32, _TAIL_FIT))
+# A least-squares fit up to z = 6.4 of z / t, as a ratio of cubics in t = √(−log2 of the normal tail) − 1.
+_DEVIATE_OVER = tuple(map(f32, (1.73746212, 2.24797798, 0.79979373, 0.0759712233)))
+_DEVIATE_UNDER = tuple(map(f32, (1.0, 1.48697148, 0.617276432, 0.0644762713)))
 _ROOT_HALF_BITS = int(np.array(math.sqrt(0.5), f32).view(i32))
 _MANTISSA_BITS = 23
 # Adding 1.5 * 2**23 rounds to a whole number and leaves it in the low bits, here with the exponent's bias.
@@ -125,6 +128,13 @@ def normal_tail(z: f32) -> f32:
     """Return the chance that a standard normal deviate exceeds z, within 5e-6 of its value up to 7."""
     tail = _smaller_tail(z)
     return tail if z > f32(0) else f32(1) - tail
+
+
+@inline
+def normal_deviate(tail: f32) -> f32:
+    """Return the z that a standard normal deviate exceeds with this chance, from 2**-33 to a half, within 3e-6."""
+    t, a, b = f32(math.sqrt(-log2(tail))) - f32(1), _DEVIATE_OVER, _DEVIATE_UNDER
+    return t * (a[0] + t * (a[1] + t * (a[2] + t * a[3]))) / (b[0] + t * (b[1] + t * (b[2] + t * b[3])))
 
 
 @inline

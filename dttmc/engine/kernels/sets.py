@@ -6,10 +6,12 @@ from numpy import uint64 as u64
 from numpy.typing import NDArray
 
 from dttmc.engine.kernels.arithmetic import Values
+from dttmc.engine.kernels.draws import BLOCK
 from dttmc.kernels.jit import kernel
 from dttmc.tally.sets import SETS
 
 _BATCH = 256
+_BESSEL = SETS / (SETS - 1)
 
 
 @kernel
@@ -33,6 +35,41 @@ def add_to_sets(weight: Values, served: Values, failed: Values, skip: int, end: 
         for own in range(SETS):
             sets[pixel, own % sets.shape[1], 0] += kept[own]
             sets[pixel, own % sets.shape[1], 1] += lost[own]
+
+
+@kernel
+def add_sets_to_sums(
+    weight: Values,
+    served: Values,
+    failed: Values,
+    all_failed: Values,
+    skip: int,
+    end: int,
+    sums: NDArray[f64],
+    largest: NDArray[f64],
+) -> None:
+    """Do as `tallies.add_to_sums` does for stratified events, of which only the sets are independent.
+
+    So each set of a block goes into the squares as one event, with Bessel's correction.
+    """
+    by_set = np.empty((SETS, 3))
+    for pixel in range(sums.shape[0]):
+        most_lost, most_gap = largest[pixel, 0], largest[pixel, 1]
+        for block_start in range(skip // BLOCK * BLOCK, end, BLOCK):
+            by_set[:] = 0
+            for i in range(u64(max(block_start, skip)), u64(min(block_start + BLOCK, end))):
+                own, event_weight = u64(i) % u64(SETS), f64(weight[pixel, i])
+                lost, gap = event_weight * failed[pixel, i], event_weight * (all_failed[pixel, i] - failed[pixel, i])
+                by_set[own, 0] += event_weight * served[pixel, i]
+                by_set[own, 1] += lost
+                by_set[own, 2] += gap
+                most_lost, most_gap = max(most_lost, lost), max(most_gap, gap)
+            for number in range(SETS):
+                w, ws, wd = by_set[number, 0], by_set[number, 1], by_set[number, 2]
+                terms = w, _BESSEL * w * w, ws, _BESSEL * w * ws, _BESSEL * ws * ws, _BESSEL * wd * wd
+                for place, term in enumerate(terms):
+                    sums[pixel, place] += term
+        largest[pixel, 0], largest[pixel, 1] = most_lost, most_gap
 
 
 @kernel
