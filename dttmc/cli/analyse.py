@@ -32,8 +32,16 @@ def main(options: argparse.Namespace) -> None:
         location = options.output or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dttmc-")), "new.zarr")
         question = SourceStore.open(Files(options.store)), overrides, Files(location)
         job = search_for(*question, *search) if (search := search_flags(options)) else job_for(*question)
-        with shown_progress() as progress:
-            analyse(job, choose_workers(options, job), progress, overwrite=options.overwrite)
+        try:
+            with shown_progress() as progress:
+                analyse(job, choose_workers(options, job), progress, overwrite=options.overwrite)
+        except KeyboardInterrupt:
+            if not job.may_simulate:
+                raise
+            if not options.output:
+                raise KeyboardInterrupt("Nothing is kept. With -o, a replay can be resumed.") from None
+            kept = f"What was finished is kept in {job.files.location}."
+            raise KeyboardInterrupt(f"{kept} Give the same command again to resume.") from None
         print_summary(job.files, options.store, as_json=options.json, is_kept=bool(options.output))
 
 

@@ -11,6 +11,7 @@ import processes
 import psutil
 import pytest
 import support
+from replayed_studies import HILLY, write_files
 
 pytestmark = [
     pytest.mark.slow,
@@ -136,6 +137,22 @@ def test_a_search_with_precision_gives_what_it_gives_locally(tmp_path):
     assert ran.returncode == 0, ran.stderr
     assert json.loads(ran.stdout)["reachable"]
     assert processes.call("solve", study, *problem, "-o", tmp_path / "local.zarr").returncode == 0
+    processes.assert_same_result(store, tmp_path / "local.zarr")
+
+
+def test_a_search_from_a_store_gives_what_it_gives_locally(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_files(tmp_path)
+    run(HILLY, {"size_m": 4000}, store="source.zarr")
+    (tmp_path / "people.tif").rename(tmp_path / "census.tif")
+    (tmp_path / "hills.tif").unlink()
+    problem = "--vary", "power_cut_db", "--between", "0", "30", "--target", "population_lost=100", "--json"
+    problem += "--set", "analysis.population.file=census.tif"
+    store = tmp_path / "store.zarr"
+    ran = submit(tmp_path / "source.zarr", store, *problem, "--wait")
+    assert ran.returncode == 0, ran.stderr
+    assert json.loads(ran.stdout)["reachable"]
+    assert processes.call("solve", "source.zarr", *problem, "-o", "local.zarr").returncode == 0
     processes.assert_same_result(store, tmp_path / "local.zarr")
 
 

@@ -130,7 +130,7 @@ class Replay(FromStore):
         is_round: bool,
     ) -> "Replay":
         layout = _laid_out(study, source, levels)
-        inputs = InputFiles(Path.cwd(), Notes())
+        inputs = InputFiles(study.folder, Notes())
         document = next(study.cell_documents())
         residents = residents_of(study, [document] * len(study.cells), source, layout.grid, inputs)
         stored_checksums, checksums = (

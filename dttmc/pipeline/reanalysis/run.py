@@ -10,6 +10,7 @@ from dttmc.errors import InputError, try_again, warn
 from dttmc.pipeline import resume
 from dttmc.pipeline.completion import complete_store
 from dttmc.pipeline.executor import Executor, Workers
+from dttmc.pipeline.forecast import task_seconds
 from dttmc.pipeline.output import check_output, clear_for_draft, drafting, holds_draft
 from dttmc.pipeline.progress import Progress
 from dttmc.pipeline.reanalysis.editions import with_stored_editions
@@ -82,7 +83,7 @@ def require_begun(job: FromStore) -> None:
 
 def _what_is_done(job: FromStore) -> str:
     """Return how a question will be answered, and what that will cost."""
-    seconds = job.planner.core_seconds(job.plan)
+    seconds = task_seconds(job)
     cost = f"{seconds / 3600:,.1f} core-hours" if seconds > 3600 else f"{max(seconds, 1):,.0f} s of one core"
     if not isinstance(job, Replay):
         return f"Rescoring the stored tallies, with nothing to sample: about {cost}."

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import processes
 import pytest
 import xarray as xr
 from replayed_studies import HILLY, KINDS, MASTS, SITED, WANTED, write_files
@@ -13,6 +14,7 @@ from support import BROADCAST
 
 import dttmc
 from dttmc import InputError
+from dttmc.pipeline import sampling
 
 pytestmark = pytest.mark.slow
 
@@ -146,3 +148,37 @@ def test_the_commands_say_what_they_do_and_a_cluster_gives_the_same(run, analyse
         "solve", "source.zarr", "--vary", "power_cut_db", "--between", -3, 4, "--target", target, "-o", "cut.zarr"
     )
     assert status == 0 and dttmc.open_result("cut.zarr")["value"].item() == pytest.approx(0, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("analyse", "--set", "aclr_db=70", "--set", "victim.feeder_loss_db=2"),
+        ("solve", "--vary", "power_cut_db", "--between", 0, 30, "--target", "area_p_i=0.01"),
+    ],
+    ids=["analyse", "solve"],
+)
+def test_an_interrupted_replay_goes_on_from_its_chunks(run, cli, without_files, monkeypatch, short_chunks, command):
+    run(HILLY, {"size_m": 5000, "analysis.limit": 1e-9}, store="source.zarr")
+    without_files()
+    name, *flags = command
+    sampled, simulate = [], sampling._simulate
+    stop_after = None
+
+    def counted(job, chunk, *rest):
+        if len(sampled) == stop_after:
+            raise KeyboardInterrupt
+        sampled.append(chunk.name)
+        return simulate(job, chunk, *rest)
+
+    monkeypatch.setattr(sampling, "_simulate", counted)
+    assert cli(name, "source.zarr", *flags, "-o", "whole.zarr")[0] == 0
+    all_chunks, stop_after = sampled.copy(), len(sampled) - 2
+    sampled.clear()
+    status, _, error = cli(name, "source.zarr", *flags, "-o", "new.zarr")
+    assert stop_after > 0 and status == 130 and "Give the same command again to resume" in error
+    assert json.loads(cli("status", "new.zarr", "--json")[1])["state"] == "stopped"
+    stop_after = None
+    status, _, error = cli(name, "source.zarr", *flags, "-o", "new.zarr")
+    assert status == 0 and "Resuming" in error and sampled == all_chunks
+    processes.assert_same_result("new.zarr", "whole.zarr")
