@@ -52,6 +52,10 @@ class Window(NamedTuple):
         right = min(self.column + self.columns, other.column + other.columns)
         return Window(top, left, max(bottom - top, 0), max(right - left, 0))
 
+    def holds(self, inner: "Window") -> bool:
+        """Return whether all of another window lies in this one."""
+        return self.overlap(inner) == inner
+
     def within(self, outer: "Window") -> tuple[slice, slice]:
         """Return the index of this window in an array that covers `outer`."""
         return self._replace(row=self.row - outer.row, column=self.column - outer.column).slices

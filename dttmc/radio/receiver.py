@@ -68,6 +68,10 @@ class Receiver:
         """
         return self.working_dbm - self.filter_loss_db
 
+    def margin_db(self, wanted_dbm: Value, existing_dbm: Value | None = None) -> Value:
+        """Return how far a wanted level lies above the one that is just served, beside any existing interference."""
+        return wanted_dbm - self.beside(existing_dbm).served_dbm
+
     @property
     def uses_wanted(self) -> bool:
         """Return whether the criterion depends on the wanted level."""

@@ -6,7 +6,7 @@ each pixel gets what the whole map would give it. Only the whole map has a verdi
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -24,11 +24,9 @@ from dttmc.geo.grid import surface_of
 from dttmc.geo.window import Window
 from dttmc.pipeline.executor import InProcess
 from dttmc.pipeline.progress import SAMPLING, Progress
-from dttmc.pipeline.reanalysis import choice
 from dttmc.pipeline.reanalysis.from_store import FromStore
 from dttmc.pipeline.reanalysis.job import Reanalysis
 from dttmc.pipeline.reanalysis.replay import Replay
-from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.pipeline.reanalysis.stages import ReanalysisStages
 from dttmc.pipeline.stages import SamplingState, Stages, Totals
 from dttmc.store.array_files import ZarrArray
@@ -38,7 +36,6 @@ from dttmc.store.variables import DISTANCE, SITE, Variable, declaration_of
 from dttmc.study.blocks import Block
 from dttmc.study.channels import CHANNEL, channel_axis_index
 from dttmc.study.mixes import is_mixed_over
-from dttmc.study.sweep import Override
 
 _BLAME_COLUMNS = ("site", "group", "operator", "distance_km", "share")
 
@@ -145,20 +142,9 @@ class WindowQuestion:
 
     @classmethod
     def of(
-        cls,
-        source: SourceStore,
-        overrides: Iterable[Override],
-        window: Window,
-        scenario: Mapping[str, int] | None = None,
+        cls, job: FromStore, window: Window, scenario: Mapping[str, int], *, is_for_blame: bool = False
     ) -> "WindowQuestion":
-        """Return the question, or refuse it as `analyse` would. The window is cut to the map."""
-        job = choice.job_for(source, overrides, MemoryFiles())
-        return cls._of_job(job, window, scenario or {}, is_for_blame=False)
-
-    @classmethod
-    def _of_job(
-        cls, job: FromStore, window: Window, scenario: Mapping[str, int], *, is_for_blame: bool
-    ) -> "WindowQuestion":
+        """Return a job's question for a window, which is cut to the map. One job serves any number of windows."""
         if job.layout.grid is None:
             raise InputError(f"{job.source.files.location} has no grid, so it has no window. Analyse all of it.")
         on_map = window.clipped(job.layout.shape)
@@ -259,25 +245,15 @@ def _read(job: _InWindow, coordinates: xr.Dataset) -> xr.Dataset:
     return coordinates.isel(spans).drop_dims(set(coordinates.dims) - used).assign(variables)
 
 
-def sites_to_blame(
-    source: SourceStore,
-    row: int,
-    column: int,
-    scenario: Mapping[str, int] | None = None,
-    overrides: Iterable[Override] = (),
-) -> pd.DataFrame:
+def sites_to_blame(job: Replay, row: int, column: int, scenario: Mapping[str, int]) -> pd.DataFrame:
     """Return the sites that one pixel's failures go to, the worst first, on the draws that the ranking rests on.
 
     `share` is a site's part of the failures that fixed interferers cause there. `scenario` needs an index along each
     dimension of the sweep. With none along the channels, the failures on all of them are added.
     """
-    nobody = pd.DataFrame(columns=_BLAME_COLUMNS)
-    if SITE not in source.result.coords:
-        return nobody
-    job = choice.replay_for(source, overrides, MemoryFiles(), "has no pixel's own sites to blame")
     if not (job.ranked_sites and job.layout.grid):
-        return nobody
-    answer = WindowQuestion._of_job(job, Window(row, column, 1, 1), scenario or {}, is_for_blame=True).answer()
+        return pd.DataFrame(columns=_BLAME_COLUMNS)
+    answer = WindowQuestion.of(job, Window(row, column, 1, 1), scenario, is_for_blame=True).answer()
     name = "population_lost" if "site_population_lost" in answer else "lost_km2"
     by_site, by_distance = answer[f"{SITE}_{name}"], answer[f"{DISTANCE}_{name}"]
     if left_open := [str(dim) for dim in by_site.dims if dim not in (SITE, CHANNEL)]:

@@ -13,8 +13,10 @@ import dttmc
 from dttmc import InputError
 from dttmc.geo.window import Window
 from dttmc.pipeline import sampling
+from dttmc.pipeline.reanalysis import choice
 from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.pipeline.reanalysis.window import WindowQuestion, sites_to_blame
+from dttmc.store.memory import MemoryFiles
 from dttmc.store.provenance import store_of
 from dttmc.study.overrides import overrides_from_python
 
@@ -31,13 +33,13 @@ def _files(tmp_path, monkeypatch):
     write_files(tmp_path)
 
 
-def source_of(store):
-    return SourceStore.open(store_of(store))
+def job_of(store, change):
+    return choice.job_for(SourceStore.open(store_of(store)), overrides_from_python(change), MemoryFiles())
 
 
 def assert_is_part(store, change, window, scenario, method):
     """Return the window's answer, having held it against the whole map's."""
-    question = WindowQuestion.of(source_of(store), overrides_from_python(change), window, scenario)
+    question = WindowQuestion.of(job_of(store, change), window, scenario)
     found = question.answer()
     whole = dttmc.analyse(store, change).load()
     part = whole.isel(dict(zip("yx", window.slices, strict=True)) | scenario)
@@ -86,7 +88,7 @@ def test_only_the_window_is_sampled_even_across_tiles(run, monkeypatch):
     assert_is_part("source.zarr", {"masts.placement.radius_km": 5}, window, {}, "replayed")
     sampled, victims_of = [], sampling._victims
     monkeypatch.setattr(sampling, "_victims", lambda *given: sampled.append(own := victims_of(*given)) or own)
-    WindowQuestion.of(source_of("source.zarr"), overrides_from_python({"aclr_db": 60}), window).answer()
+    WindowQuestion.of(job_of("source.zarr", {"aclr_db": 60}), window, {}).answer()
     assert sum(len(victims.pixels) for victims in sampled) == window.grown(1).size
 
 
@@ -103,10 +105,11 @@ def test_a_window_of_a_zipped_store_of_either_format(tmp_path, name, change, met
 
 def test_the_pixels_blame_adds_up_to_the_ranking(run):
     result = run(SITED | {"sweep": {"aclr_db": [50, 60]}}, DECIDED | {"size_m": 4000}, store="source.zarr")
-    source, chosen = source_of("source.zarr"), result.isel(aclr_db=1)
+    job = choice.replay_for(SourceStore.open(store_of(result)), (), MemoryFiles(), "has no sites")
+    chosen = result.isel(aclr_db=1)
     lost = dict.fromkeys(result["site"].values, 0.0)
     for row, column in np.argwhere(chosen["pixel_population_lost"].values > 0).tolist():
-        blamed = sites_to_blame(source, row, column, {"aclr_db": 1})
+        blamed = sites_to_blame(job, row, column, {"aclr_db": 1})
         assert blamed["share"].is_monotonic_decreasing and blamed["share"].sum() == pytest.approx(1, abs=1e-5)
         sites, pixel = result.sel(site=blamed["site"].to_list()), chosen.isel(y=row, x=column)
         apart_km = np.hypot(sites["site_x_km"] - pixel["x"] / 1000, sites["site_y_km"] - pixel["y"] / 1000)
@@ -116,19 +119,19 @@ def test_the_pixels_blame_adds_up_to_the_ranking(run):
     # A pixel's loss is a ratio of weighted sums, and the ranking is a plain mean.
     np.testing.assert_allclose(list(lost.values()), chosen["site_population_lost"], rtol=0.05)
     with pytest.raises(InputError, match="differ along aclr_db"):
-        sites_to_blame(source, 1, 1)
+        sites_to_blame(job, 1, 1, {})
 
 
 def test_a_bad_window_is_refused_and_a_heartbeat_can_stop_a_good_one(run):
     run(SITED, store="source.zarr")
-    source, change = source_of("source.zarr"), overrides_from_python({"aclr_db": 60})
+    job = job_of("source.zarr", {"aclr_db": 60})
     with pytest.raises(InputError, match="holds no pixel of the map"):
-        WindowQuestion.of(source, change, Window(50, 0, 2, 2))
+        WindowQuestion.of(job, Window(50, 0, 2, 2), {})
     with pytest.raises(InputError, match="has no dimension case"):
-        WindowQuestion.of(source, change, Window(0, 0, 2, 2), {"case": 0})
+        WindowQuestion.of(job, Window(0, 0, 2, 2), {"case": 0})
 
     def stop(_share):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        WindowQuestion.of(source, change, Window(0, 0, 2, 2)).answer(stop)
+        WindowQuestion.of(job, Window(0, 0, 2, 2), {}).answer(stop)
