@@ -116,15 +116,15 @@ class Layout:
 # Several tasks in a row ask for one tile's places, which can take longer than a transmitter's profiles.
 @functools.lru_cache(maxsize=2)
 def _places(layout: Layout, window: Window, side: WantedSide | None) -> tuple[Mask, Places]:
-    rows, columns = np.mgrid[window.slices]
-    inside = (rows >= 0) & (rows < layout.shape[0]) & (columns >= 0) & (columns < layout.shape[1])
+    rows, columns = np.ogrid[window.slices]
+    inside = ((rows >= 0) & (rows < layout.shape[0])) & ((columns >= 0) & (columns < layout.shape[1]))
     if layout.grid is None:
         assert side
         east, north = layout.listed[side]
-        return inside, (east[columns[inside]], north[columns[inside]])
-    x_m, y_m = layout.grid.centres_m(window)
-    inside &= layout.grid.area.holds(x_m, y_m)
-    return inside, grids.positions_of(layout.grid.crs, x_m[inside], y_m[inside])
+        numbers = np.broadcast_to(columns, inside.shape)[inside]
+        return inside, (east[numbers], north[numbers])
+    inside &= layout.grid.area.holds(*layout.grid.centres_m(window))
+    return inside, layout.grid.positions(window, inside)
 
 
 def lay_out(study: Study, found: Sequence[Places] = ()) -> Layout:

@@ -15,6 +15,7 @@ from dttmc.coverage.wanted import NetworkSignal, Places, WantedSide
 from dttmc.event.pixel_inputs import LEAST_SERVED, reaches_target
 from dttmc.geo import grid as grids
 from dttmc.geo.nearby import PixelGeometry
+from dttmc.geo.surface import Floats
 from dttmc.schema import deployment, ground_choice
 from dttmc.schema.placement.sites import MAX_SECTORS_SEEN
 from dttmc.schema.scenario import Scenario
@@ -48,15 +49,28 @@ def check_reach(layout: Layout, document: Document, notes: Notes) -> None:
             side.raster.check(layout.grid or layout.listed[side], side.covered_dbm, document, notes)
 
 
-def _check_signal(layout: Layout, side: WantedSide, signal: NetworkSignal, document: Document, notes: Notes) -> None:
-    transmitters, model, surface = side.servers, signal.paths.model, signal.surface
-    places, margin_km = _sample_places(layout, side, len(transmitters))
-    nearest_km = np.full(places[0].shape, np.inf)
-    longest_km = 0.0
-    for transmitter in transmitters:
-        distance_km = surface.line(transmitter.position, places).distance_km
+def _distances_km(
+    layout: Layout, side: WantedSide, signal: NetworkSignal, paths_per_place: int
+) -> tuple[Floats, float, float]:
+    """Return how far some places are from the nearest transmitter, the longest path, and the margin of the sample."""
+    places, margin_km = _sample_places(layout, side, paths_per_place)
+    nearest_km, longest_km = np.full(places[0].shape, np.inf), 0.0
+    for transmitter in side.servers:
+        distance_km = signal.surface.outward(transmitter.position, places).distance_km
         nearest_km = np.minimum(nearest_km, distance_km)
         longest_km = max(longest_km, distance_km.max(initial=0))
+    return nearest_km, longest_km, margin_km
+
+
+def _check_signal(layout: Layout, side: WantedSide, signal: NetworkSignal, document: Document, notes: Notes) -> None:
+    transmitters, model = side.servers, signal.paths.model
+    nearest_km, longest_km, margin_km = _distances_km(layout, side, signal, _SAMPLED_PATHS)
+    # A few places settle it, unless some pixels come near a limit.
+    limits_km = [limit.high for limit in model.all_limits() if limit.argument == "distance_km"]
+    is_far = longest_km + margin_km >= min([signal.paths.reach_km, *limits_km])
+    least_km = nearest_km.min(initial=np.inf)
+    if margin_km and (is_far or not nearest_km.size or 0 < model.least_km <= least_km < model.least_km + margin_km):
+        nearest_km, longest_km, margin_km = _distances_km(layout, side, signal, len(transmitters))
     farthest_km = nearest_km.max(initial=0) + margin_km
     area = layout.grid.area if layout.grid else None
     if isinstance(area, grids.Discs) and set(area.centres) <= {transmitter.position for transmitter in transmitters}:

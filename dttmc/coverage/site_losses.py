@@ -1,5 +1,4 @@
-"""The losses from real sites, or from interferers at fixed offsets from each pixel, over terrain or coast.
-worked out once and then kept.
+"""The losses from real sites, or from interferers at fixed offsets, over terrain or coast, as a store keeps them.
 
 One file holds a table's losses at one frequency to a *sheet* of the map, served or not. So it holds for any power,
 antenna, receiver or wanted signal.
@@ -106,8 +105,9 @@ class PlacePaths:
         if not len(pixels.east):
             return dict.fromkeys(("loss_db", "rise_m"), np.zeros((len(steps_km), 0), np.float32))
         east, north = paths.surface.go(origins, np.angle(steps_km, deg=True), np.abs(steps_km))
-        mast = np.array([east[0, 0], north[0, 0], case.tx_height_m, case.frequency_mhz])
-        loss_db = paths.loss_db(mast, paths.surface.line((east, north), centres), (east, north))
+        masts = np.column_stack([east.ravel(), north.ravel(), np.full(east.size, case.tx_height_m)])
+        surveyed = paths.surveyed(masts, None, *paths.surface.outward((east, north), centres))
+        loss_db = surveyed.loss_db(case.frequency_mhz).reshape(east.shape)
         rise_m = paths.heights_m(east.ravel(), north.ravel()).reshape(east.shape) - paths.heights_m(*centres)
         return {"loss_db": loss_db.astype(np.float32), "rise_m": rise_m.astype(np.float32)}
 
@@ -190,15 +190,15 @@ class SiteLosses:
         """Yield each sheet that holds any of the pixels with these numbers, and the indices of those."""
         (height, width), (rows, columns) = self._sheet_shape, self.layout.shape
         in_row, in_column = np.divmod(numbers, columns)
-        corners, sheet_of_pixel = np.unique([in_row // height, in_column // width], axis=1, return_inverse=True)
-        for index, (row, column) in enumerate((corners.T * (height, width)).tolist()):
+        corners = in_row // height * height * columns + in_column // width * width
+        for corner in np.unique(corners).tolist():
+            row, column = divmod(corner, columns)
             sheet = Window(row, column, min(height, rows - row), min(width, columns - column))
-            yield sheet, np.flatnonzero(sheet_of_pixel.ravel() == index)
+            yield sheet, np.flatnonzero(corners == corner)
 
     def pixels_in(self, sheet: Window) -> NDArray[np.int64]:
         """Return the rising numbers of a sheet's pixels that lie in the area."""
-        numbers, grid = sheet.numbers(self.layout.shape[1]), self.layout.grid
-        return numbers[grid.area.holds(*grid.centres_m(sheet))] if grid else numbers.ravel()
+        return _pixels_in(self.layout, sheet)
 
     @property
     def _sheet_shape(self) -> tuple[int, int]:
@@ -234,6 +234,12 @@ class SiteLosses:
 @functools.lru_cache(maxsize=1024)
 def _stem(*digests: str) -> str:
     return name_of("sites", *digests)
+
+
+@functools.lru_cache(maxsize=16)
+def _pixels_in(layout: Layout, sheet: Window) -> NDArray[np.int64]:
+    numbers, grid = sheet.numbers(layout.shape[1]), layout.grid
+    return numbers[grid.area.holds(*grid.centres_m(sheet))] if grid else numbers.ravel()
 
 
 @functools.lru_cache(maxsize=1)

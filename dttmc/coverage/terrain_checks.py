@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from dttmc.readers.ground import Ground
 
 # The ground is looked at in so many points, along the paths to the outermost pixels of a lattice and some inner ones.
-_POINTS = 400_000
+# The fewer will do where the gaps are found from their rims.
+_POINTS, _FEWER_POINTS = 400_000, 10_000
 _LATTICE_SIDE = 300
 _INNER_PLACES = 200
 _MASTS = 300
@@ -62,13 +63,13 @@ class SampledPaths(NamedTuple):
         """Return the paths within reach from some of these masts to these places."""
         positions = np.transpose([mast.position for mast in masts[:: math.ceil(len(masts) / _MASTS)]])
         starts, ends = np.reshape(np.broadcast_arrays(positions[:, :, None], np.array(places)[:, None]), (2, 2, -1))
-        reached = is_in_range(surface_of(paths).line(tuple(starts), tuple(ends)).distance_km, paths.reach_km)
+        reached = is_in_range(surface_of(paths).outward(tuple(starts), tuple(ends)).distance_km, paths.reach_km)
         return cls(paths, model_key, (starts[0, reached], starts[1, reached]), (ends[0, reached], ends[1, reached]))
 
-    def points(self) -> Places:
-        """Return points along the paths, where the model reads the ground."""
+    def points(self, count: int) -> Places:
+        """Return about `count` points along the paths, where the model reads the ground."""
         surface, model = surface_of(self.paths), self.paths.model
-        shares = np.linspace(0, 1, np.clip(_POINTS // max(self.ends[0].size, 1), 3, 2000))
+        shares = np.linspace(0, 1, np.clip(count // max(self.ends[0].size, 1), 3, 2000))
         # A model may read only so much of each end of a path.
         ends_km = (model.ends_km if isinstance(model, ProfiledModel) else None) or math.inf
         length_km, bearing_deg, _ = (values[:, None] for values in surface.line(self.starts, self.ends))
@@ -115,7 +116,7 @@ def check_terrain(
     assert ground
     if not ground.relief:
         return
-    points = sample.points()
+    points = sample.points(_FEWER_POINTS if masts else _POINTS)
     try:
         _check_relief(ground, points, document, notes)
         if ground.cover:
@@ -165,9 +166,14 @@ def sample_places(layout: Layout, side: WantedSide) -> Places:
     if (grid := layout.grid) is None:
         return layout.listed[side]
     x_m, y_m = grid.lattice_m(math.ceil(math.sqrt(math.prod(grid.shape)) / _LATTICE_SIDE))
-    centres_m = np.stack([x_m, y_m], axis=-1)[grid.area.holds(x_m, y_m)]
-    hull_m = shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(centres_m)))
-    some_m = np.random.default_rng(0).permutation(centres_m)[:_INNER_PLACES]
+    inside = grid.area.holds(x_m, y_m)
+    # Only the first and the last of a row can be on the hull.
+    rows = np.flatnonzero(inside.any(axis=1))
+    ends = np.tile(rows, 2), np.append(inside[rows].argmax(axis=1), -1 - inside[rows, ::-1].argmax(axis=1))
+    hull_m = shapely.get_coordinates(shapely.convex_hull(shapely.multipoints(np.column_stack([x_m[ends], y_m[ends]]))))
+    numbers = np.flatnonzero(inside)
+    some = np.random.default_rng(0).choice(numbers, min(_INNER_PLACES, numbers.size), replace=False)
+    some_m = np.column_stack([x_m.flat[some], y_m.flat[some]])
     return grids.positions_of(grid.crs, *np.concatenate([hull_m, some_m]).T)
 
 
@@ -192,7 +198,8 @@ def _check_gaps(
         ends = pixels
     east, north = np.concatenate([points, ends, np.transpose([mast.position for mast in masts])], axis=1)
     gaps = Gaps.of(ground, (east, north), ends)
-    for mast in masts:
+    pixel_m = pixels.size_m if isinstance(pixels, grids.PixelGrid) else 0.0
+    for mast in gaps.at_risk(paths, masts, ends, pixel_m):
         if isinstance(pixels, grids.PixelGrid):
             gaps.follow_grid(paths, mast, pixels)
         else:

@@ -5,7 +5,7 @@ The rim of each gap is marked with points. The paths that come near one of those
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from dttmc.coverage.broadcast_paths import BroadcastPaths
 from dttmc.geo import grid as grids
 from dttmc.geo import projection
-from dttmc.geo.surface import Earth, Floats, Plane, Surface
+from dttmc.geo.surface import MEAN_RADIUS_KM, Earth, Floats, Plane, Surface
 from dttmc.readers import elevation_edges
 from dttmc.readers.elevation import Places
 from dttmc.schema.propagation.profiled import ProfiledModel
@@ -72,6 +72,26 @@ class Gaps:
         """Return the Earth or the plane, whichever the terrain is on."""
         return Earth() if self.crs else Plane()
 
+    def at_risk(
+        self, paths: BroadcastPaths, masts: Sequence[Transmitter], ends: Places, pixel_m: float
+    ) -> Iterator[Transmitter]:
+        """Yield the masts whose paths may come near a gap. They lie within the hull of the mast and the `ends`."""
+        if not (len(self.marks) and ends[0].size):
+            return
+        hull = shapely.convex_hull(shapely.multipoints(_to_metres(self.crs, ends)))
+        east, north = np.transpose([mast.position for mast in masts])
+        places = shapely.points(_to_metres(self.crs, (east, north)))
+        fans = shapely.convex_hull(shapely.union(places, hull))
+        # No path is longer than half a fan's rim, and on this map none bows more than an arc of the Earth.
+        longest_m = np.minimum(_STRETCH * 1000 * paths.reach_km, shapely.length(fans) / 2 + 2 * pixel_m)
+        margins_m = _STRETCH * (self.margin_m + 2 * pixel_m + 1000 * paths.model.least_km)
+        margins_m += longest_m**2 / (8000 * MEAN_RADIUS_KM)
+        for mast, place, fan, length_m, margin_m in zip(masts, places, fans, longest_m, margins_m, strict=True):
+            if shapely.dwithin(place, hull, length_m + margin_m):
+                near = self.marks.geometries[self.marks.query(fan, "dwithin", margin_m)]
+                if shapely.dwithin(place, near, length_m + margin_m).any():
+                    yield mast
+
     def follow_listed(self, paths: BroadcastPaths, transmitter: Transmitter, places: Places) -> None:
         """Follow those of the paths to some places that may meet a gap. One that does meet it raises `InputError`."""
         near = self._may_meet(paths, transmitter, places, 0.0)
@@ -81,10 +101,6 @@ class Gaps:
 
     def follow_grid(self, paths: BroadcastPaths, transmitter: Transmitter, grid: grids.PixelGrid) -> None:
         """Follow those of the paths to the pixels of a grid that may meet a gap, as `follow_listed` does."""
-        reach_m = _STRETCH * (1000 * paths.reach_km + 2 * self.margin_m)
-        mast = shapely.points(_to_metres(self.crs, np.reshape(transmitter.position, (2, 1))))  # type: ignore[arg-type]
-        if not self.marks.query_nearest(mast, reach_m, all_matches=False).size:
-            return
         # A copy, since threads cannot share a prepared geometry.
         outline = copy.copy(grid.area.outline())
         shapely.prepare(outline)

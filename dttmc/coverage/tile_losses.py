@@ -69,7 +69,7 @@ class _Tile:
         """Return the places of the pixels that lie in the area."""
         return self._inside_and_places[1]
 
-    @property
+    @functools.cached_property
     def positions(self) -> NDArray[np.intp]:
         """Return where each of `places` is in the arrays that are kept, which have room for every pixel."""
         return np.flatnonzero(self._inside_and_places[0])
@@ -96,7 +96,7 @@ class _Tile:
 
         def make() -> Losses:
             paths, transmitter, _ = link
-            loss_db = paths.loss_db(transmitter, self.surface.line(transmitter.position, self.places))
+            loss_db = paths.loss_db(transmitter, self.surface.outward(transmitter.position, self.places))
             has_foot = paths.ground and paths.ground.has_relief and np.isfinite(loss_db).any()
             foot_m = paths.foot_m(transmitter) if has_foot else np.nan
             return {"loss_db": self._spread(loss_db).astype(self._loss_type), "foot_m": np.array([foot_m])}
@@ -107,9 +107,9 @@ class _Tile:
         """Return the height of the ground at the pixels. It is NaN in a gap."""
 
         def make() -> Losses:
-            return {"height_m": self._spread(known_heights_m(ground, *self.places))}
+            return {"height_m": self._spread(known_heights_m(ground, *self.places)).astype(self._loss_type)}
 
-        return ToKeep(self._name("ground", ground.digest), make, 8 * self._size)
+        return ToKeep(self._name("ground", ground.digest), make, self._loss_type.itemsize * self._size)
 
     @property
     def _size(self) -> int:
@@ -224,10 +224,6 @@ class _KeptPaths:
         self._held = cachetools.LRUCache[str, Losses](
             _HELD_BYTES, lambda arrays: sum(a.nbytes for a in arrays.values())
         )
-        keys = tile.places[0] + 1j * tile.places[1]
-        order = np.argsort(keys)
-        self._sorted_keys = keys[order]
-        self._sorted_positions = tile.positions[order]
         self._last_asked: tuple[Floats, NDArray[np.intp] | None] = np.zeros(0), None
 
     def loss_db(self, paths: BroadcastPaths, transmitter: Transmitter, places: Places) -> Floats | None:
@@ -255,9 +251,19 @@ class _KeptPaths:
 
     def _positions_of(self, places: Places) -> NDArray[np.intp] | None:
         """Return where each place is in the kept arrays. Every transmitter in turn asks for the same ones."""
+        if all(map(np.array_equal, places, self._tile.places)):
+            return self._tile.positions
         keys = places[0] + 1j * places[1]
         if not np.array_equal(keys, self._last_asked[0]):
-            found = np.searchsorted(self._sorted_keys, keys)
-            are_pixels = found.max() < self._sorted_keys.size and np.array_equal(self._sorted_keys[found], keys)
-            self._last_asked = keys, self._sorted_positions[found] if are_pixels else None
+            sorted_keys, positions = self._in_order
+            found = np.searchsorted(sorted_keys, keys)
+            are_pixels = found.max() < sorted_keys.size and np.array_equal(sorted_keys[found], keys)
+            self._last_asked = keys, positions[found] if are_pixels else None
         return self._last_asked[1]
+
+    @functools.cached_property
+    def _in_order(self) -> tuple[NDArray[np.complexfloating], NDArray[np.intp]]:
+        """Return the tile's places as sorted numbers, and their positions."""
+        keys = self._tile.places[0] + 1j * self._tile.places[1]
+        order = np.argsort(keys)
+        return keys[order], self._tile.positions[order]

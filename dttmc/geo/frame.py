@@ -1,5 +1,6 @@
 """Where the cells of a raster or a table lie. A position in it is (column, row), counted in cells from its corner."""
 
+import functools
 import math
 from dataclasses import dataclass, field
 
@@ -25,7 +26,8 @@ def reprojected(source: pyproj.CRS | None, target: pyproj.CRS | None, x: Floats,
     """
     if source is None or target is None:
         return x, y
-    points = np.array(transformer(source.srs, target.srs).transform(x, y), float)
+    to_target = transformer(source.srs, target.srs)
+    points = np.array((x, y) if to_target.name == "noop" else to_target.transform(x, y), float)
     east, north = np.where(np.isfinite(points).all(axis=0), points, np.nan)
     return east, north
 
@@ -43,7 +45,7 @@ class RasterFrame:
     transform: tuple[float, ...]
     shape: tuple[int, int]
 
-    @property
+    @functools.cached_property
     def _full_turn(self) -> float:
         """Return a full turn of longitude in the CRS's unit, or 0 in a projection."""
         if self.crs is None or not self.crs.is_geographic:
@@ -77,12 +79,19 @@ class RasterFrame:
 
         A frame in degrees gives three copies: the nearest, then one a turn to the west, and one a turn to the east.
         """
+        x, y = self._together(crs, x, y)
+        turns = (0, -1, 1) if self._full_turn else (0,)
+        return [self._columns_and_rows(x + turn * self._full_turn, y) for turn in turns]
+
+    def nearest_copy(self, crs: pyproj.CRS | None, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Return the first of those."""
+        return self._columns_and_rows(*self._together(crs, x, y))
+
+    def _together(self, crs: pyproj.CRS | None, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         x, y = reprojected(crs, self.crs, x, y)
         if not self._full_turn:
-            return [self._columns_and_rows(x, y)]
-        first_x = self._wrapped(np.nan_to_num(x.flat[:1]), self._middle_x)[0]
-        x = self._wrapped(x, first_x)
-        return [self._columns_and_rows(x + turns * self._full_turn, y) for turns in (0, -1, 1)]
+            return x, y
+        return self._wrapped(x, self._wrapped(np.nan_to_num(x.flat[:1]), self._middle_x)[0]), y
 
     def around(self, columns: Floats, rows: Floats, margin: int = 0) -> Window:
         """Return the cells within the bounds of some positions, plus `margin` cells. Beyond the frame it is empty."""

@@ -11,7 +11,7 @@ import pyproj
 import shapely
 from numpy.typing import NDArray
 
-from dttmc.geo import projection
+from dttmc.geo import cubic, projection
 from dttmc.geo.surface import Earth, Floats, Plane, Surface
 from dttmc.geo.window import Window
 
@@ -19,7 +19,11 @@ Mask = NDArray[np.bool_]
 # How far apart the scale of the projection is worked out.
 _SCALE_STEP_M = 5000
 # Between two of its points, a disc's rim strays by less than this share of the radius.
-_RIM_MARGIN = 0.01
+_RIM_MARGIN = 0.001
+# The projection is worked out for one pixel in so many along each axis, if those are no farther apart than this.
+_EXACT_PIXELS, _EXACT_M = (16, 8, 4), 4000
+# A cubic must give the others to within this, which is 0.01 mm.
+_CUBIC_ERROR_DEG = 1e-10
 
 
 class Area(Protocol):
@@ -123,6 +127,16 @@ def positions_of(crs: pyproj.CRS | None, x_m: Floats, y_m: Floats) -> tuple[Floa
     return projection.to_degrees(crs, x_m, y_m) if crs else (x_m / 1000, y_m / 1000)
 
 
+def _is_cubic(nodes_deg: Floats) -> bool:
+    """Return whether cubics can be trusted between some nodes, as (coordinate, row, column).
+
+    A cubic errs by 3/128 of the fourth differences. They show a cut in the map, a pole, or a change of datum shift.
+    """
+    if min(nodes_deg.shape[1:]) < 5 or not np.isfinite(nodes_deg).all():
+        return False
+    return all(3 / 128 * np.abs(np.diff(nodes_deg, 4, axis)).max() < _CUBIC_ERROR_DEG for axis in (1, 2))
+
+
 @dataclass(frozen=True)
 class PixelGrid:
     """A grid of `shape` = (rows, columns) square pixels over an `area`, with row 0 in the north.
@@ -156,8 +170,29 @@ class PixelGrid:
 
     def centres_m(self, window: Window) -> tuple[Floats, Floats]:
         """Return x and y of the pixels' centres, in the shape of the window, which may reach beyond the grid."""
-        rows, columns = np.mgrid[window.slices]
-        return self.x_m(columns), self.y_m(rows)
+        rows, columns = np.ogrid[window.slices]
+        return np.broadcast_to(self.x_m(columns), window.shape), np.broadcast_to(self.y_m(rows), window.shape)
+
+    def positions(self, window: Window, chosen: Mask) -> tuple[Floats, Floats]:
+        """Return the positions of the centres of those of a window's pixels that a mask of (row, column) marks.
+
+        Wherever the projection is smooth they are interpolated, which takes a tenth as long.
+        """
+        step = next((count for count in _EXACT_PIXELS if count * self.size_m <= _EXACT_M), None)
+        if self.crs and step and np.count_nonzero(chosen) * step > window.size:
+            # The exact pixels are counted from the projection's origin, so they are the same for any window or area.
+            rows, columns = np.arange(window.rows) + window.row - self.north, np.arange(window.columns) + window.column
+            numbers = rows, columns + self.west
+            (first_row, row), (first_column, column) = (np.divmod(each / step, 1) for each in numbers)
+            nodes = [step * np.arange(first[0] - 1, first[-1] + 3) for first in (first_row, first_column)]
+            x_m, y_m = np.meshgrid((nodes[1] + 0.5) * self.size_m, -(nodes[0] + 0.5) * self.size_m)
+            exact = np.array(projection.to_degrees(self.crs, x_m, y_m))
+            if _is_cubic(exact):
+                across = cubic.between(exact, (first_column - first_column[0]).astype(np.intp), column + 1)
+                east, north = cubic.between(across, (first_row - first_row[0]).astype(np.intp), row + 1, axis=1)
+                return east[chosen], north[chosen]
+        x_m, y_m = self.centres_m(window)
+        return positions_of(self.crs, x_m[chosen], y_m[chosen])
 
     def pixel_km2(self, window: Window) -> Floats:
         """Return each pixel's area on the ground, in the shape of the window.

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from dttmc.geo import cubic
 from dttmc.geo.lattice import NO_JUMP, PAGES_AT_ONCE, GroundField, Lattice, Singles, in_groups
 from dttmc.geo.surface import Earth, Floats, Position, Surface
 from dttmc.kernels import profiles as kernels
@@ -19,7 +20,8 @@ _LEAST_STEPS = 10
 # Between radials this close, a cubic is within 0.2 mm of the geodesic for each kilometre of its length.
 _RADIALS = 128
 _KNOT_KM = 1.0
-_LEAST_KNOTS = 8
+# One knot in so many is worked out exactly. A cubic through four of those is within 2 cm of the others, up to 80°.
+_EXACT_KNOTS = 16
 # Between anchors this far apart, a line in longitude and latitude is within 0.4 m of the geodesic up to 70°.
 _ANCHOR_KM = 2.0
 # Nearer to a pole no line on a map is straight enough, and each point is placed by itself.
@@ -31,41 +33,57 @@ _POINTS_AT_ONCE = 2**18
 
 
 class Radials:
-    """Geodesics from one `start` at equal angles. The places along any other path from there are interpolated.
+    """Geodesics at equal angles on either side of some paths. The places along those paths are interpolated.
 
-    That takes a few nanoseconds, where a geodesic takes some hundreds.
+    That takes a few nanoseconds, where a geodesic takes some hundreds. `starts` are of shape (start,), and `origin` is
+    the number of each path's own. A path's places do not depend on the other paths.
     """
 
-    def __init__(self, surface: Surface, start: tuple[float, float], reach_km: float) -> None:
+    def __init__(
+        self, surface: Surface, starts: tuple[Floats, Floats], origin: Counts, bearing_deg: Floats, reach_km: float
+    ) -> None:
         self._surface = surface
-        self._distance_km = np.arange(0, reach_km + 2 * _KNOT_KM, _KNOT_KM, dtype=float)
-        self._places = surface.go(start, np.arange(_RADIALS)[:, None] * (360 / _RADIALS), self._distance_km)
+        turn = bearing_deg * (_RADIALS / 360)
+        before = turn.astype(np.intp)
+        self._share = turn - before
+        # A start's radials run from the one before north to the second after a full turn.
+        first, is_needed = origin * (_RADIALS + 4) + before, np.zeros((len(starts[0]), _RADIALS + 4), bool)
+        is_needed.ravel()[first] = True
+        for _ in range(3):
+            is_needed[:, 1:] |= is_needed[:, :-1].copy()
+        self._first = (np.cumsum(is_needed) - 1)[first]
+        #: Numbers from 0 to 1 that rise from start to start, and clockwise about each.
+        self.order = (self._first + self._share) / is_needed.sum()
+
+        start, radial = np.nonzero(is_needed)
+        knots = np.arange(math.ceil(reach_km / _KNOT_KM) + 2)
+        piece, place = np.divmod(knots / _EXACT_KNOTS, 3)
+        exact_km = np.arange(3 * piece[-1] + 4) * (_EXACT_KNOTS * _KNOT_KM)
+        own_starts = starts[0][start, None], starts[1][start, None]
+        east, north = surface.go(own_starts, (radial[:, None] - 1) * (360 / _RADIALS), exact_km)
+        if isinstance(surface, Earth):
+            east = np.unwrap(east, period=360)
+        self._distance_km = knots * _KNOT_KM
+        self._places = cubic.between(np.array([east, north]), 3 * piece.astype(np.intp), place)
         self._knots: dict[Lattice, Floats] = {}
 
     @staticmethod
     def reach_km(length_km: float, step_km: float) -> float:
-        """Return a reach that serves the profiles up to some length. There are few such, so that radials are reused."""
-        return float(2 ** math.ceil(math.log2(max(length_km + 2 * (_ANCHOR_KM + step_km), _LEAST_KNOTS * _KNOT_KM))))
+        """Return the reach that serves the profiles up to some length."""
+        return float(length_km + 2 * (_ANCHOR_KM + step_km))
 
-    @property
-    def nbytes(self) -> int:
-        """Return roughly the memory that they take, once they are on a lattice or two."""
-        return 8 * self._places[0].nbytes
+    def latitude_deg(self, distance_km: Floats) -> Floats:
+        """Return the latitude at one distance along each path."""
+        knots = np.stack(list(self._places), axis=-1)
+        return kernels.between_radials(knots, self._first, self._share, distance_km[:, None] / _KNOT_KM)[1, :, 0]
 
-    def latitude_deg(self, bearing_deg: Floats, distance_km: Floats) -> Floats:
-        """Return the latitude at one distance along each path. All are of shape (path,)."""
-        return kernels.between_radials(self._degrees, bearing_deg, distance_km[:, None] / _KNOT_KM)[1, :, 0]
-
-    @cached_property
-    def _degrees(self) -> Floats:
-        return np.stack(self._places, axis=-1)
-
-    def on(self, lattice: Lattice, bearing_deg: Floats, distance_km: Floats) -> Floats:
-        """Return the columns and rows at some distances, of shape (path, place), as (column and row, path, place)."""
+    def on(self, lattice: Lattice, paths: Counts, distance_km: Floats) -> Floats:
+        """Return the columns and rows at some distances along some paths, as (column and row, path, place)."""
         if lattice not in self._knots:
-            located = _located(self._surface, lattice, self._places, self._distance_km)
-            self._knots[lattice] = np.ascontiguousarray(np.moveaxis(located, 0, -1))
-        return kernels.between_radials(self._knots[lattice], bearing_deg, distance_km / _KNOT_KM)
+            located = _located(self._surface, lattice, (self._places[0], self._places[1]), self._distance_km)
+            self._knots[lattice] = np.stack(list(located), axis=-1)
+        knots = self._knots[lattice]
+        return kernels.between_radials(knots, self._first[paths], self._share[paths], distance_km / _KNOT_KM)
 
 
 def _located(surface: Surface, lattice: Lattice, places: tuple[Floats, Floats], distance_km: Floats) -> Floats:
@@ -75,7 +93,7 @@ def _located(surface: Surface, lattice: Lattice, places: tuple[Floats, Floats], 
     """
     located = np.array(lattice.locate(*places))
     is_astray = np.zeros(places[0].shape, bool)
-    map_km = np.hypot(*np.diff(located)) * lattice.cell_km
+    map_km = np.abs(np.diff(located)).max(axis=0) * lattice.cell_km
     is_astray[:, 1:] = np.logical_or.accumulate(map_km > _JUMP_RATIO * np.diff(distance_km) + 1e-3, axis=1)
     if isinstance(surface, Earth):
         is_astray |= np.abs(places[1]) > _POLAR_DEG
@@ -86,9 +104,10 @@ def _located(surface: Surface, lattice: Lattice, places: tuple[Floats, Floats], 
 class CutProfiles:
     """The profiles of some paths, which are cut a few at a time as a kernel surveys them.
 
-    `bearing_deg` and `length_km` are of shape (path,). The paths have one `start`, whose `radials` are then given, or
-    one each. A profile's points are equally spaced, about `step_km` apart, and do not depend on the other paths. With
-    `ends_km` it has only those within that distance of either end, and a gap between them stops nothing.
+    `bearing_deg` and `length_km` are of shape (path,). The paths have a `start` each, or they share some, whose
+    `radials` are then given. A profile's points are equally spaced, about `step_km` apart, and do not depend on the
+    other paths. With `ends_km` it has only those within that distance of either end, and a gap between them stops
+    nothing.
     """
 
     surface: Surface
@@ -101,18 +120,26 @@ class CutProfiles:
     ends_km: float | None = None
     radials: Radials | None = None
 
-    def figures(self, kernel: Callable[..., None], count: int, *arguments: float, dtype: type = float) -> Floats:
+    def figures(
+        self, kernel: Callable[..., None], count: int, tx_height_m: ArrayLike, *arguments: float, dtype: type = float
+    ) -> Floats:
         """Return the `count` figures that a kernel of `dttmc.kernels` takes from each profile, as (figure, path)."""
         found: Floats = np.empty((count, self.length_km.size), dtype)
+        by_path = [np.asarray(each, np.float32) for each in (self.steps, self.length_km, tx_height_m)]
+        by_path[-1] = np.broadcast_to(by_path[-1], self.length_km.shape)
         for paths in self._batches():
             steps = self.steps[paths]
             heights_m = self._cut(self.heights, paths, steps)
             clutter_m = self._cut(self.clutter, paths, steps) if self.clutter else np.empty((len(paths), 0, LANES), "f")
             figures = np.empty((len(paths), count, LANES), np.float32)
-            lengths_km = self.length_km[paths].astype(np.float32)
-            kernel(figures, heights_m, clutter_m, steps.astype(np.float32), lengths_km, *map(float, arguments))
+            kernel(figures, heights_m, clutter_m, *(each[paths] for each in by_path), *map(float, arguments))
             kernels.scatter(figures, paths, found)
         return found
+
+    @cached_property
+    def meets_gap(self) -> NDArray[np.bool_]:
+        """Return which paths `figures` has found a point on that a field has no value for. It took 0 m there."""
+        return np.zeros(self.length_km.shape, bool)
 
     @cached_property
     def steps(self) -> Counts:
@@ -132,7 +159,7 @@ class CutProfiles:
 
     def _batches(self) -> Iterator[Counts]:
         """Yield the numbers of paths that are much alike in length and direction, as (group, lane)."""
-        order = self.steps + self.bearing_deg / 361
+        order = self.steps + (self.radials.order if self.radials else self.bearing_deg / 361)
         if self.radials:
             # One sector is finished before the next, while its pages are still in memory.
             fields = [self.heights, self.clutter] if self.clutter else [self.heights]
@@ -171,12 +198,13 @@ class CutProfiles:
         if is_needed.any():
             places = self._go(paths[own][is_needed], (point * step_km[own])[is_needed, None])
             heights_m[is_needed] = field.exact_m(places[0][:, 0], places[1][:, 0])
-        profiles[is_left] = heights_m
+        self.meets_gap[paths[own][np.isnan(heights_m)]] = True
+        profiles[is_left] = np.nan_to_num(heights_m)
         return profiles
 
     def _anchors(self, lattice: Lattice, paths: Counts, distance_km: Floats) -> Floats:
         if self.radials:
-            return self.radials.on(lattice, self.bearing_deg[paths], distance_km)
+            return self.radials.on(lattice, paths, distance_km)
         return _located(self.surface, lattice, self._go(paths, distance_km), distance_km)
 
     def _go(self, paths: Counts, distance_km: Floats) -> tuple[Floats, Floats]:

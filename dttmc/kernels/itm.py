@@ -117,7 +117,7 @@ def survey(
     _clutters_m: Singles,
     all_steps: Singles,
     lengths_km: Singles,
-    tx_height_m: float,
+    tx_heights_m: Singles,
     rx_height_m: float,
     sea_level_n: float,
 ) -> None:
@@ -125,6 +125,7 @@ def survey(
     room = np.empty((3, 10 * _MOST_TENTH, LANES), np.float32)
     for group in range(heights_m.shape[0]):
         profile, found = heights_m[group], figures[group]
+        tx_height_m = load(tx_heights_m, group)
         steps, length_m = load(all_steps, group), 1000 * load(lengths_km, group)
         step_m, end = length_m / steps, profile.shape[0] - 1
         foot_m = load(profile, 0)

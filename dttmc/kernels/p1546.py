@@ -23,7 +23,7 @@ def survey(
     _clutters_m: Singles,
     all_steps: Singles,
     lengths_km: Singles,
-    tx_height_m: float,
+    tx_heights_m: Singles,
     rx_height_m: float,
     mean_from_km: float,
     mean_to_km: float,
@@ -36,6 +36,7 @@ def survey(
     """
     for group in range(heights_m.shape[0]):
         profile, found = heights_m[group], figures[group]
+        tx_height_m = load(tx_heights_m, group)
         steps, length_km = load(all_steps, group), load(lengths_km, group)
         step_km, end = length_km / steps, profile.shape[0] - 1
         foot_m, far_foot_m = load(profile, 0), load(profile, end)

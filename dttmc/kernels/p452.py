@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dttmc.kernels.jit import inline, kernel
-from dttmc.kernels.lanes import LANES, Lanes, fabs, greatest, lanes, load, maximum, minimum, sqrt, store, where
+from dttmc.kernels.lanes import LANES, Lanes, fabs, floor, greatest, lanes, load, maximum, minimum, sqrt, store, where
 
 Singles = NDArray[np.float32]
 # The greatest height over the distance from the transmitter, over that from the receiver, and over their mean.
@@ -36,6 +36,28 @@ def _reciprocals(from_tx: Lanes, from_rx: Lanes, per_zone: Lanes) -> Steepest:
     return from_rx * (per_zone * per_zone), from_tx * (per_zone * per_zone), per_zone
 
 
+@inline
+def _steepest_of_smooth(tx_m: Lanes, rx_m: Lanes, bulge_m: Lanes, steps: Lanes, last: int) -> Steepest:
+    """Return the same over a smooth Earth, where each search has one peak. Only the points beside those are tried."""
+    fall_m = (tx_m - rx_m) / steps
+    # The point of least clearance is found by halving. A lane's own ends stay put once they are a step apart.
+    low, high = lanes(0), steps
+    while last > 1:
+        from_tx = floor((low + high) * 0.5)
+        product, across = from_tx * (steps - from_tx), steps - 2 * from_tx
+        rises = (2 * fall_m + bulge_m * across) * product > (fall_m * from_tx - tx_m) * across
+        low, high, last = where(rises, from_tx, low), where(rises, high, from_tx), (last + 1) // 2
+    lowest = lanes(-np.inf)
+    steepest = (lowest, lowest, lowest)
+    for before in (floor(sqrt(tx_m / bulge_m)), floor(steps - sqrt(rx_m / bulge_m)), low):
+        for side in range(2):
+            from_tx = minimum(maximum(before + side, 1), steps - 1)
+            from_rx = steps - from_tx
+            per = _reciprocals(from_tx, from_rx, 1 / sqrt(from_tx * from_rx))
+            steepest = _steeper(steepest, fall_m * from_tx - tx_m + bulge_m * (from_tx * from_rx), per)
+    return steepest
+
+
 @kernel
 def survey(
     figures: Singles,
@@ -43,7 +65,7 @@ def survey(
     clutters_m: Singles,
     all_steps: Singles,
     lengths_km: Singles,
-    tx_height_m: float,
+    tx_heights_m: Singles,
     rx_height_m: float,
     radius_km: float,
     ducting_radius_km: float,
@@ -54,6 +76,7 @@ def survey(
     lowest = lanes(-np.inf)
     for group in range(heights_m.shape[0]):
         profile, clutter, found = heights_m[group], clutters_m[group], figures[group]
+        tx_height_m = load(tx_heights_m, group)
         steps, length_km = load(all_steps, group), load(lengths_km, group)
         step_km, last = length_km / steps, int(greatest(steps))
         foot_m = load(profile, 0)
@@ -94,10 +117,11 @@ def survey(
         rx_smooth_m = rx_height_m + maximum(far_foot_m - (rx_fitted_m - drop * flat[1]), 0)
         tx_base_m, rx_base_m = minimum(tx_fitted_m, 0), minimum(rx_fitted_m, far_foot_m)
 
-        # The edges with the clutter, those of the smooth Earth, and the roughness between the horizons.
-        actual = smooth = ducting_actual = ducting_smooth = (lowest, lowest, lowest)
+        # The edges with the clutter, and the roughness between the horizons.
+        ducting_actual = (lowest, lowest, lowest)
+        actual = ducting_actual if clutter.shape[0] else bare
         rough_m, first_rough = lowest, minimum(tx_horizon, rx_horizon)
-        smooth_fall_m, base_rise_m = (tx_smooth_m - rx_smooth_m) / steps, (rx_base_m - tx_base_m) / steps
+        base_rise_m = (rx_base_m - tx_base_m) / steps
         # Rounding must not drop a point that is just so far from an end.
         clear = (clear_of_clutter_km * (1 - 1e-6)) / step_km
         point = lanes(1)
@@ -109,15 +133,14 @@ def survey(
             flat_m = ground_m - tx_height_m - rise_m * from_tx
             if clutter.shape[0]:
                 flat_m += where(minimum(from_tx, from_rx) >= clear, load(clutter, row), 0)
-            actual = _steeper(actual, flat_m + bulge_m * product, per)
+                actual = _steeper(actual, flat_m + bulge_m * product, per)
             ducting_actual = _steeper(ducting_actual, flat_m + ducting_bulge_m * product, per)
-            smooth_m = smooth_fall_m * from_tx - tx_smooth_m
-            smooth = _steeper(smooth, smooth_m + bulge_m * product, per)
-            ducting_smooth = _steeper(ducting_smooth, smooth_m + ducting_bulge_m * product, per)
             is_between = (from_tx >= first_rough) & (from_tx <= rx_horizon)
             rough_m = maximum(where(is_between, ground_m - base_rise_m * from_tx, lowest), rough_m)
             point += 1
 
+        smooth = _steepest_of_smooth(tx_smooth_m, rx_smooth_m, bulge_m, steps, last)
+        ducting_smooth = _steepest_of_smooth(tx_smooth_m, rx_smooth_m, ducting_bulge_m, steps, last)
         for row, figure in enumerate(
             (
                 foot_m + tx_height_m,

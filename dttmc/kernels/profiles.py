@@ -61,37 +61,36 @@ def anchor_distances(steps: NDArray[np.intp], step_km: Doubles, spacing: tuple[i
     return distance_km
 
 
+@inline
+def _across(values: Doubles, at: np.uintp, width: np.uintp, weights: tuple[float, float, float, float]) -> float:
+    """Return the weighted sum of four values that lie `width` apart."""
+    third = at + width + width
+    first_pair = weights[0] * values[at] + weights[1] * values[at + width]
+    return first_pair + (weights[2] * values[third] + weights[3] * values[third + width])  # type: ignore[no-any-return]
+
+
 @kernel
-def between_radials(knots: Doubles, bearing_deg: Doubles, distance: Doubles) -> Doubles:
+def between_radials(knots: Doubles, first: NDArray[np.intp], share: Doubles, distance: Doubles) -> Doubles:
     """Return the two coordinates of places along some paths, as (coordinate, path, place).
 
-    `knots` is (radial, knot, coordinate), for equally spaced bearings. `distance` is (path, place), counted in knots.
-    The interpolation is a cubic through the four nearest radials, and linear along them.
+    `knots` is (radial, knot, coordinate). Each path has four radials at equal angles, from its `first` on, and lies a
+    `share` of the way from the second to the third. `distance` is (path, place), counted in knots. The interpolation
+    is a cubic across the radials, and linear along them.
     """
-    count = knots.shape[0]
+    values, width = knots.ravel(), np.uintp(2 * knots.shape[1])
     places = np.empty((2, *distance.shape))
     for path in range(distance.shape[0]):
-        turn = bearing_deg[path] * (count / 360)
-        before = math.floor(turn)
-        t = turn - before
-        weights = (
-            -t * (t - 1) * (t - 2) / 6,
-            (t + 1) * (t - 1) * (t - 2) / 2,
-            -(t + 1) * t * (t - 2) / 2,
-            (t + 1) * t * (t - 1) / 6,
-        )
-        first = (before - 1) % count
+        t = share[path]
+        outer, inner = t * (t - 1) * (1 / 6), (t + 1) * (t - 2) * 0.5
+        weights = outer * (2 - t), inner * (t - 1), inner * -t, outer * (t + 1)
+        start = np.uintp(first[path]) * width
         for place in range(distance.shape[1]):
-            knot = np.uintp(distance[path, place])
-            after = knot + np.uintp(1)
-            share = distance[path, place] - knot
+            knot = np.intp(distance[path, place])
+            past, at = distance[path, place] - knot, start + np.uintp(2 * knot)
             for axis in range(2):
-                near = far = 0.0
-                for side in range(4):
-                    radial = np.uintp(first + side if first + side < count else first + side - count)
-                    near += weights[side] * knots[radial, knot, axis]
-                    far += weights[side] * knots[radial, after, axis]
-                places[axis, path, place] = near + share * (far - near)
+                near = _across(values, at + np.uintp(axis), width, weights)
+                far = _across(values, at + np.uintp(axis + 2), width, weights)
+                places[axis, path, place] = near + past * (far - near)
     return places
 
 

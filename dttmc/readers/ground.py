@@ -78,12 +78,16 @@ class Ground:
     def clutter_m(self, east: Floats, north: Floats) -> Floats:
         """Return the height of the buildings or trees above the ground. A place with no listed class is refused."""
         assert self.cover
-        clutter_m = self.listed_clutter_m(east, north)
-        gaps = np.isnan(clutter_m)
-        if gaps.any() and self.cover.elsewhere_m is None:
+        clutter_m = self.usable_clutter_m(east, north)
+        if (gaps := np.isnan(clutter_m)).any():
             raise InputError(f"{self._terrain}.clutter {self._cover_fault(self.cover, east[gaps], north[gaps])}")
-        clutter_m[gaps] = self.cover.elsewhere_m
         return clutter_m
+
+    def usable_clutter_m(self, east: Floats, north: Floats) -> Floats:
+        """Return the same heights, with NaN for each that would be refused."""
+        assert self.cover
+        listed_m, elsewhere_m = self.listed_clutter_m(east, north), self.cover.elsewhere_m
+        return listed_m if elsewhere_m is None else np.nan_to_num(listed_m, nan=elsewhere_m)
 
     def listed_clutter_m(self, east: Floats, north: Floats) -> Floats:
         """Return the height of each place's class, 0 where the sea has no class, and NaN elsewhere."""

@@ -83,12 +83,7 @@ def clutter_field(ground: Ground) -> GroundField:
     """Return the heights of the land cover, as `Ground.clutter_m` gives them."""
     cover = ground.cover
     assert cover
-
-    def settled_m(east: Floats, north: Floats) -> Floats:
-        listed_m = ground.listed_clutter_m(east, north)
-        return listed_m if cover.elsewhere_m is None else np.nan_to_num(listed_m, nan=cover.elsewhere_m)
-
-    quantity = _Quantity(cover.layers, False, cover.listed_m, settled_m, np.isnan, ground.land)
+    quantity = _Quantity(cover.layers, False, cover.listed_m, ground.usable_clutter_m, np.isnan, ground.land)
     return GroundField(_lattices(quantity), quantity.interpolates, ground.clutter_m)
 
 
@@ -112,7 +107,7 @@ def _window_on(first: HeightRaster, layer: HeightRaster) -> Window | None:
     rows, columns = own.shape
     corners = np.array([[0, columns, 0], [0, 0, rows]])
     x, y = np.reshape(own.transform, (2, 3)) @ [*corners, np.ones(3)]
-    offsets = np.array(frame.copies(None, x, y)[0]) - corners
+    offsets = np.array(frame.nearest_copy(None, x, y)) - corners
     column, row = np.rint(offsets[:, 0])
     return Window(int(row), int(column), rows, columns) if np.abs(offsets.T - (column, row)).max() < _IN_LINE else None
 
@@ -139,7 +134,7 @@ class _Mosaic:
 
     def _locate(self, east: Floats, north: Floats) -> Places:
         raster = self._first.raster
-        columns, rows = raster.frame.copies(*raster_coordinates(raster, east, north))[0]
+        columns, rows = raster.frame.nearest_copy(*raster_coordinates(raster, east, north))
         # A height belongs to the centre of its cell, and a class to the whole.
         shift = -0.5 if self.quantity.interpolates else SIDE_SHARE
         return columns + shift, rows + shift

@@ -9,7 +9,8 @@ import rasters
 import support
 
 import dttmc
-from dttmc.coverage.broadcast_paths import end_clutter_m
+from dttmc.coverage.terrain_paths import Fan, end_clutter_m
+from dttmc.geo.surface import Plane
 from dttmc.report.text.derived import path_facts
 from dttmc.study.assumptions import path_assumptions
 
@@ -101,9 +102,8 @@ def test_a_pixel_on_the_side_of_a_cell_has_one_class_from_every_bearing(cover, l
     ground = load(study()).cells[0].wanted.content
     bearing_deg, length_km = np.arange(0, 360, 7.0), np.full(52, 3.3)
     starts = 10.95 - 3.3 * np.sin(np.radians(bearing_deg)), -3.3 * np.cos(np.radians(bearing_deg))
-    assert set(
-        end_clutter_m(ground, (starts[0] + 1e-9 * np.sin(bearing_deg), starts[1]), bearing_deg, length_km)[1]
-    ) == {20}
+    paths = Fan(Plane(), (starts[0] + 1e-9 * np.sin(bearing_deg), starts[1]), None, bearing_deg, length_km, 10)
+    assert set(end_clutter_m(ground, paths)[1]) == {20}
 
 
 def one_cell(code):

@@ -151,22 +151,21 @@ def test_paths_with_a_start_each_equal_those_from_one(tmp_path, load):
     rasters.write(tmp_path / "ground.tif", hills((90, 90)), -45_000, 45_000, 1000, ABOUT)
     land = write_land(tmp_path / "land.geojson", (20.2, 55.3, 20.52, 55.7), (20.6, 55.45, 20.7, 55.6))
     signal = lay_out(load(study({"file": "ground.tif", "step_m": 100}, {"model": "p1812"}, land=land))).sides[0].source
-    mast, paths, rng = signal.network.transmitters[0], signal.paths, np.random.default_rng(3)
+    paths, rng = signal.paths, np.random.default_rng(3)
     starts, bearing_deg, length_km = (
         scattered(20.4, 55.4, 20.7, 55.6, 30),
         rng.uniform(0, 360, 30),
         rng.uniform(1, 25, 30),
     )
 
-    def figures(chosen, start):
-        found = terrain_paths.terrain_paths(
-            paths.ground, paths.model, mast, 10, bearing_deg[chosen], length_km[chosen], start
-        )
+    def figures(origin):
+        fan = terrain_paths.Fan(Earth(), tuple(starts), origin, bearing_deg, length_km, np.linspace(20, 90, 30))
+        found = terrain_paths.terrain_paths(paths.ground, paths.model, fan, 10)
         return np.array([*found.stretches, found.latitude_deg, found.survey.median.actual, found.survey.rx.altitude_m])
 
-    alone = np.hstack([figures([path], (starts[0][path], starts[1][path])) for path in range(30)])
+    alone = figures(np.arange(30))
     assert np.count_nonzero((alone[0] > 0) & (alone[0] < 1)) > 10
-    np.testing.assert_allclose(figures(slice(None), starts), alone, atol=0.005)
+    np.testing.assert_allclose(figures(None), alone, atol=0.005)
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ def test_values_are_kept_by_their_size_and_one_too_large_is_still_given():
             # It has a size, but takes no memory.
             return np.broadcast_to(np.int8(0), int(share * most_bytes))
 
-        return terrain_paths._cached(("test", name), make)
+        return terrain_paths.cached(("test", name), make)
 
     for name in "abacab":
         get(name, 0.4)

@@ -47,7 +47,8 @@ def field(function, cell=0.1, interpolates=True, exact=None, west=None):
 def cut(heights, bearing_deg, length_km, start=(3, 4), surface=None, step_km=STEP_KM, **more):
     surface, shared = surface or Plane(), None
     if np.ndim(start[0]) == 0:
-        shared = Radials(surface, start, Radials.reach_km(length_km.max(), step_km))
+        origin, reach_km = np.zeros(len(length_km), int), Radials.reach_km(length_km.max(), step_km)
+        shared = Radials(surface, tuple(np.array(start, float)[:, None]), origin, bearing_deg, reach_km)
     return CutProfiles(surface, start, bearing_deg, length_km, step_km, heights, radials=shared, **more)
 
 
@@ -57,7 +58,7 @@ def each_profile(profiles):
     def copy(figures, heights_m, *_):
         figures[:, : heights_m.shape[1]] = heights_m
 
-    found = profiles.figures(copy, profiles.steps.max() + 1)
+    found = profiles.figures(copy, profiles.steps.max() + 1, 0)
     return [found[: steps + 1, path] for path, steps in enumerate(profiles.steps)]
 
 

@@ -19,6 +19,7 @@ from dttmc.event.pixel_inputs import Mask, WantedLevel
 from dttmc.radio.receiver import Receiver
 from dttmc.radio.units import Floats, from_db, to_db
 from dttmc.schema.scenario import Scenario
+from dttmc.study.coverage_only import is_coverage_only
 from dttmc.tally.histogram import Judge
 from dttmc.tally.sets import ERRORS, unknown
 
@@ -85,7 +86,10 @@ class LevelCurve:
     def _exact(self, wanted: WantedLevel) -> Results:
         """Return the results with each distinct level scored once."""
         size = max(_SCORES_AT_ONCE // (self._interference.size or 1), 1)
-        if wanted.arrivals is not None:
+        if is_coverage_only([self._scenario]):
+            # Nothing is lost at any level.
+            distinct, index = wanted[:1], np.zeros(len(wanted), np.intp)
+        elif wanted.arrivals is not None:
             distinct, index, size = wanted, np.arange(len(wanted)), _CURVES_AT_ONCE
         elif wanted.existing_dbm is None:
             # Sorting whole columns is slow, and most maps that come here have one level.

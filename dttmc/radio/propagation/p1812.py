@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from dttmc.radio.propagation import p452
 from dttmc.radio.propagation.p452 import diffraction, mechanisms, troposcatter
 from dttmc.radio.propagation.profile import MapProfiles, Profile
+from dttmc.radio.propagation.quick import log10
 from dttmc.radio.units import Floats
 
 # Section 1.
@@ -100,7 +101,7 @@ def predict(
         latitude_deg=latitude_deg,
         vertical=vertical,
         coasts_km=coasts_km,
-        gases_db_km=np.zeros(()),
+        gases_db_km=np.zeros((), precision),
     )
     # Eq. (57) to (63).
     obstruction_mrad = path.angular_distance_mrad - _HALF_IN_SIGHT_MRAD
@@ -113,8 +114,8 @@ def troposcatter_db(
     path: p452.Geometry, *, frequency_ghz: Floats, time_percent: Floats, refractivity_n: ArrayLike
 ) -> Floats:
     """Return Lbs, eq. (44) and (45)."""
-    path_db = 20 * np.log10(path.length_km) + 0.573 * path.angular_distance_mrad
-    air_db = 0.15 * np.asarray(refractivity_n, float) + 10.125 * np.log10(50 / time_percent) ** 0.7
+    path_db = 20 * log10(path.length_km) + 0.573 * path.angular_distance_mrad
+    air_db = 0.15 * np.asarray(refractivity_n, time_percent.dtype) + 10.125 * np.log10(50 / time_percent) ** 0.7
     return np.asarray(190.1 + troposcatter.frequency_db(frequency_ghz) + path_db - air_db)
 
 
@@ -125,5 +126,5 @@ def joined_to_free_space_db(loss_db: Floats, free_space_db: Floats, distance_km:
     between those a share that is linear in log distance.
     """
     joined_km = np.clip(distance_km, FREE_SPACE_KM, DISTANCE_KM[0])
-    share = np.log(joined_km / FREE_SPACE_KM) / np.log(DISTANCE_KM[0] / FREE_SPACE_KM)
-    return np.asarray(free_space_db + share * (loss_db - free_space_db))
+    left_out = np.log(DISTANCE_KM[0] / joined_km) / np.log(DISTANCE_KM[0] / FREE_SPACE_KM)
+    return np.asarray(loss_db - left_out * (loss_db - free_space_db))

@@ -47,7 +47,7 @@ class MapProfiles(Protocol):
     def figures(self, kernel: Callable[..., None], count: int, *arguments: Any, dtype: type = float) -> Floats:
         """Return the `count` figures that a kernel of `dttmc.kernels` takes from each profile, as (figure, path).
 
-        Its further `arguments` are numbers, the same for every path.
+        The first of its `arguments` is the transmitter's height, which may differ by path. The others are numbers.
         """
 
 

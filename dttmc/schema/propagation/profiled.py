@@ -2,10 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from dttmc.radio.propagation.profile import MapProfiles, Profile, Stretches
 from dttmc.radio.units import Floats
@@ -35,7 +36,8 @@ class TerrainPaths(NamedTuple):
     `survey` comes from the model's own surveyor, `stretches` from the coastline, and `latitude_deg` is that of the
     middle of each path. `longest_inland_km` is known only where the land is divided into inland and coastal.
     `end_clutter_m` is the height of the land cover at the transmitter and at the receiver. With no
-    survey, `effective_height_m` is the one that a list gives the transmitter on each path.
+    survey, `effective_height_m` is the one that a list gives the transmitter on each path. The figures of a path
+    that `meets_gap` in the terrain mean nothing.
     """
 
     survey: Any = None
@@ -44,6 +46,21 @@ class TerrainPaths(NamedTuple):
     longest_inland_km: Floats | None = None
     end_clutter_m: tuple[Floats, Floats] | None = None
     effective_height_m: Floats | None = None
+    meets_gap: NDArray[np.bool_] | None = None
+
+    def of(self, paths: slice | NDArray[np.intp]) -> "TerrainPaths":
+        """Return what is known of some of a map's paths."""
+        chosen: TerrainPaths = _chosen(self, paths)
+        return chosen
+
+
+def _chosen(value: Any, paths: slice | NDArray[np.intp]) -> Any:
+    """Return a survey, or any part of one, with only some paths. What all the paths share stays as it is."""
+    if is_dataclass(value):
+        return type(value)(*(_chosen(getattr(value, field.name), paths) for field in fields(value)))  # type: ignore[operator]
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(_chosen(part, paths) for part in value)
+    return value[paths] if np.ndim(value) else value
 
 
 class ProfiledModel(Model):

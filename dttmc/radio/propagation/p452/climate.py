@@ -1,5 +1,6 @@
 """The air and the radio-climatic zones of a path: Rec. ITU-R P.452-18, section 3.2."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -69,7 +70,7 @@ class Zones:
     def uniform(cls, length_km: ArrayLike, zone: Zone) -> "Zones":
         """Return the zones of paths that lie wholly in one zone."""
         length = 1.0 * np.asarray(length_km)
-        return cls(np.asarray(float(zone == "sea")), length * (zone != "sea"), length * (zone == "inland"))
+        return cls(np.asarray(zone == "sea", length.dtype), length * (zone != "sea"), length * (zone == "inland"))
 
     @classmethod
     def of_points(cls, distance_km: Floats, zones: NDArray[np.str_]) -> "Zones":
@@ -88,7 +89,7 @@ class Zones:
     @cached_property
     def inland_factor(self) -> Floats:
         """Return τ, eq. (3a)."""
-        return np.asarray(-np.expm1(-4.12e-4 * self.inland_km**2.41))
+        return np.asarray(1 - np.exp(-4.12e-4 * exp10(2.41 * log10(np.maximum(self.inland_km, 1e-9)))))
 
 
 def _widths_km(distance_km: Floats) -> Floats:
@@ -119,4 +120,4 @@ def beta0_percent(latitude_deg: ArrayLike, zones: Zones) -> Floats:
     latitude, tau = np.abs(np.asarray(latitude_deg, np.result_type(zones.land_km, 1.0))), zones.inland_factor
     log_mu1 = np.minimum(log10(exp10(-zones.land_km / (16 - 6.6 * tau)) + exp10(-5 * (0.496 + 0.354 * tau))) / 5, 0)
     temperate = 1.67 - 0.015 * latitude + (0.065 + 0.0176 * latitude) * log_mu1
-    return exp10(np.where(latitude <= 70, temperate, log10(4.17) + 1.3 * log_mu1))
+    return exp10(np.where(latitude <= 70, temperate, math.log10(4.17) + 1.3 * log_mu1))

@@ -71,7 +71,7 @@ def first_term_db(length_km: Floats, tx_m: Floats, rx_m: Floats, radius_km: Floa
     # One over the cube root of the radius.
     log_per_root = log10(radius_km) / -3
     per_root = exp10(log_per_root)
-    loss_db = np.zeros(np.shape(wave.sea_fraction))
+    loss_db = np.zeros_like(wave.sea_fraction)
     for (permittivity, conductivity), share in ((_LAND, 1 - wave.sea_fraction), (_SEA, wave.sea_fraction)):
         if not np.any(share):
             continue

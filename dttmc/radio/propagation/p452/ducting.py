@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from dttmc.radio.propagation.p452.climate import Zones
 from dttmc.radio.propagation.p452.geometry import Geometry, Terminal
-from dttmc.radio.propagation.quick import exp10, log10
+from dttmc.radio.propagation.quick import LN10, exp10, log10
 from dttmc.radio.units import Floats
 
 
@@ -28,7 +28,7 @@ def _shielding_db(terminal: Terminal, f: Floats) -> Floats:
 def _sea_duct_db(terminal: Terminal, coast_km: Floats, zones: Zones) -> Floats:
     """Return the correction for coupling into a duct over the sea, eq. (49)."""
     if np.all(zones.sea_fraction < 0.75):
-        return np.zeros(np.broadcast(coast_km, zones.sea_fraction).shape)
+        return np.zeros(np.broadcast(coast_km, zones.sea_fraction).shape, np.float32)
     coupled = (zones.sea_fraction >= 0.75) & (coast_km <= np.minimum(terminal.horizon_km, 5))
     return np.where(coupled, -3 * np.exp(-0.25 * coast_km**2) * (1 + np.tanh(0.07 * (50 - terminal.altitude_m))), 0.0)
 
@@ -48,7 +48,7 @@ def time_db(path: Geometry, zones: Zones, time_percent: Floats, beta0_percent: F
     horizons = (np.sqrt(path.tx.ducting_height_m) + np.sqrt(path.rx.ducting_height_m)) ** 2
     log_mu2 = np.minimum(alpha * log10(500 * d**2 / (path.median.radius_km * horizons)), 0)
     between_km = np.minimum(d - path.tx.horizon_km - path.rx.horizon_km, 40)
-    log_mu3 = -4.6e-5 * np.maximum(path.roughness_m - 10, 0) * (43 + 6 * between_km) / np.log(10)
+    log_mu3 = -4.6e-5 * np.maximum(path.roughness_m - 10, 0) * (43 + 6 * between_km) / LN10
     log_beta = log10(beta0_percent) + log_mu2 + log_mu3
     decay = (9.51 - 4.8 * log_beta + 0.198 * log_beta**2) * 1e-6 * exp10(1.13 * log_d)
     gamma = 1.076 * np.exp(-decay - 1.012 * np.log(2.0058 - log_beta))

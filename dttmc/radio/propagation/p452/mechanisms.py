@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from dttmc.radio.propagation.p452 import diffraction, ducting, line_of_sight
 from dttmc.radio.propagation.p452.climate import Zones, beta0_percent
 from dttmc.radio.propagation.p452.geometry import Geometry
+from dttmc.radio.propagation.quick import LN10
 from dttmc.radio.units import Floats
 
 # Beside 1, the exponential of minus this is lost in rounding.
@@ -86,7 +87,7 @@ def blend_db(losses: MechanismLosses, *, length_km: Floats, obstruction_mrad: Fl
 
 def with_troposcatter_db(blended_db: Floats, troposcatter_db: Floats) -> Floats:
     """Return the loss by all the mechanisms together, eq. (64)."""
-    return _soft_db(troposcatter_db, blended_db, -5 / np.log(10))
+    return _soft_db(troposcatter_db, blended_db, -5 / LN10)
 
 
 def _fall(x: Floats) -> Floats:
