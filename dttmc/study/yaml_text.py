@@ -4,18 +4,16 @@ import contextlib
 import io
 import json
 import re
-from itertools import pairwise
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterator
+from itertools import islice, pairwise
+from typing import Any, ClassVar, NamedTuple
 
 from ruamel.yaml import YAML
-from ruamel.yaml.composer import Composer
 from ruamel.yaml.error import MarkedYAMLError
-from ruamel.yaml.events import AliasEvent, ScalarEvent
-from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.resolver import VersionedResolver
 
 from dttmc.errors import InputError
-from dttmc.study.document import MAX_DEPTH, MAX_DIGITS, MAX_VALUES, Document, Key, dotted, too_large
+from dttmc.study.document import MAX_DEPTH, MAX_DIGITS, MAX_VALUES, Document, Key, dotted, too_large, walk
 
 _TAG = "tag:yaml.org,2002:"
 _WHOLE = r"[-+]?[0-9]+(_[0-9]{3})*"
@@ -27,6 +25,10 @@ _SCALARS = {
     "float": r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)(e[-+]?[0-9]+)?|[-+]?\.inf|\.nan",
     "merge": r"<<",
 }
+_SCALAR = re.compile("(?ai)" + "|".join(f"(?P<{name}>{pattern})" for name, pattern in _SCALARS.items()))
+_PLAIN_TAGS = (None, "!", f"{_TAG}str", f"{_TAG}seq", f"{_TAG}map")
+# ruamel.yaml is pure Python, and takes a second for 10,000 values. Longer text and data go to PyYAML's libyaml.
+_LONG_CHARACTERS, _LONG_VALUES = 20_000, 1000
 # These take a label or a file's name, which may look like a number.
 _TEXT_KEYS = ("name", "file", "area", "transmitter", "crs", "encoding", "layer", "sheet")
 # Towards the limit of size, long text counts as several values.
@@ -55,7 +57,17 @@ def parse(text: str, source: str, *, key: Key = (), numbered: bool = True) -> Do
 
     `source` names the text in errors, with a line if `numbered`. `key` is where the text will stand in a study.
     """
-    return _YamlReader(source, key, numbered=numbered).read(text)
+    # The two parsers differ in what they make of Unicode's own line breaks.
+    if len(text) > _LONG_CHARACTERS and not re.search("[\x85\u2028\u2029]", text):
+        import yaml
+
+        # libyaml knows only YAML 1.1, so what it refuses may still be valid.
+        with contextlib.suppress(yaml.YAMLError):
+            if yaml.__with_libyaml__:
+                return _YamlReader(source, key, numbered=numbered).read(
+                    text, lambda own: yaml.parse(own, yaml.CSafeLoader)
+                )
+    return _YamlReader(source, key, numbered=numbered).read(text, _new_yaml().parse)
 
 
 def dump(data: Any, *, in_one_line: bool = False) -> str:
@@ -73,7 +85,13 @@ def dump_exactly(data: Any) -> str:
 
     ruamel.yaml leaves out the quotes of a label such as `? km`, and may add a space where it breaks a line.
     """
-    text = dump(data)
+    if next(islice(walk(data), _LONG_VALUES, None), None):
+        import yaml
+
+        dumper = yaml.CSafeDumper if yaml.__with_libyaml__ else yaml.SafeDumper
+        text = yaml.dump(data, Dumper=dumper, default_flow_style=None, width=100, sort_keys=False, allow_unicode=True)
+    else:
+        text = dump(data)
     with contextlib.suppress(InputError):
         if parse(text, "the study").data == data:
             return text
@@ -95,26 +113,46 @@ def _new_yaml() -> YAML:
     return yaml
 
 
-class _YamlReader(Composer):
-    """Checks each node as ruamel.yaml composes it, and then turns the nodes into data with their lines."""
+class _Node(NamedTuple):
+    """A scalar's text, a list's nodes or a mapping's pairs of nodes, with the parser's event that began it.
+
+    `kind` is `list`, `mapping`, `text`, or a key of `_SCALARS`.
+    """
+
+    kind: str
+    value: Any
+    event: Any
+
+    @property
+    def is_scalar(self) -> bool:
+        return isinstance(self.value, str)
+
+
+class _YamlReader:
+    """Composes a parser's events into checked nodes, and then turns the nodes into data with their lines."""
+
+    _events: Iterator[Any]
 
     def __init__(self, source: str, root: Key, *, numbered: bool) -> None:
-        self._yaml = _new_yaml()
-        super().__init__(self._yaml)  # This makes it the loader's composer.
-        self.warn_double_anchors = False
         self._source, self._root, self._numbered = source, root, numbered
         self._lines: dict[Key, int] = {}
-        # The names that lead to the node that is being composed. The root and a mapping's key have None.
-        self._path: list[str | int | None] = []
-        # The keys and values so far, with aliases written out, and how many each anchor stands for.
+        # The keys and values so far, with aliases written out.
         self._size = 0
-        self._anchor_sizes: dict[str | None, int] = {}
+        # Each anchor's node, and how many keys and values it stands for.
+        self._anchors: dict[str, tuple[_Node, int]] = {}
 
-    def read(self, text: str) -> Document:
-        """Return the document of the text."""
+    def read(self, text: str, events_of: Callable[[str], Iterator[Any]]) -> Document:
+        """Return the document of the text. `events_of` is the parser of either library."""
         self._check_characters(text)
+        self._events, root = events_of(_spaces_for_inner_tabs(text)), None
         try:
-            root = self._yaml.compose(_spaces_for_inner_tabs(text))
+            for event in self._events:
+                if type(event).__name__ == "DocumentStartEvent":
+                    if root:
+                        context = "expected a single document in the stream"
+                        problem = "but found another document"
+                        raise MarkedYAMLError(context, root.event.start_mark, problem, event.start_mark)
+                    root = self._node(next(self._events), self._root, 0)
         except MarkedYAMLError as error:
             raise self._syntax_error(error, text) from None
         except InputError:
@@ -124,54 +162,70 @@ class _YamlReader(Composer):
             raise InputError(f"{self._source}: this is not valid YAML ({error}). {_USUAL_REMEDY}") from None
         return Document(None if root is None else self._data(root, self._root), self._source, self._lines)
 
-    def compose_node(self, parent: Any, index: Any) -> Any:
-        """Return the next node, checked and with its merges done. `index` is its place in a list, or its key's node."""
-        event, size_before = self.parser.peek_event(), self._size
-        self._path.append(index.value if isinstance(index, Node) else index)
-        if isinstance(event, AliasEvent):
-            self._size += self._anchor_sizes.get(event.anchor, 0)
-        elif isinstance(event, ScalarEvent):
-            self._size += 1 + len(event.value) // _CHARACTERS_PER_VALUE
+    def _node(self, event: Any, key: Key, depth: int) -> _Node:
+        """Return the node that an event begins, checked and with its merges done."""
+        name, size_before = type(event).__name__, self._size
+        if name == "AliasEvent":
+            if event.anchor not in self._anchors:
+                raise MarkedYAMLError(None, None, f"found undefined alias {event.anchor!r}", event.start_mark)
+            node, size = self._anchors[event.anchor]
+        elif name == "ScalarEvent":
+            match = event.implicit[0] and _SCALAR.fullmatch(event.value)
+            node = _Node(match.lastgroup if match else "text", event.value, event)
+            size = 1 + len(event.value) // _CHARACTERS_PER_VALUE
         else:
-            self._size += 1
-            # Until it is closed, an alias of it would repeat itself for ever.
-            self._anchor_sizes[event.anchor] = MAX_VALUES
-        if self._size > MAX_VALUES or len(self._path) > MAX_DEPTH + 1:
+            node, size = _Node("list" if name == "SequenceStartEvent" else "mapping", [], event), 1
+        self._size += size
+        if self._size > MAX_VALUES or depth > MAX_DEPTH:
             raise too_large(self._place(event.start_mark.line))
+        if name == "AliasEvent":
+            return node
 
-        node = super().compose_node(parent, index)
-        key = (*self._root, *(name for name in self._path if name is not None))
-        if isinstance(parent, MappingNode) and index is None and not isinstance(node, ScalarNode):
-            raise self._error(node, key, "has a key that is not text. Quote it.")
-        if not isinstance(event, AliasEvent):
-            self._anchor_sizes[event.anchor] = self._size - size_before
-            self._check_node(node, event.tag, key)
-        self._path.pop()
-        return node
-
-    def _check_node(self, node: Node, written_tag: str | None, key: Key) -> None:
-        if written_tag not in (None, "!", f"{_TAG}str", f"{_TAG}seq", f"{_TAG}map"):
-            raise self._error(node, key, f"has the YAML tag {written_tag}. Write a plain value.")
-        if isinstance(node, SequenceNode):
-            self._check_commas(node, key)
-        elif isinstance(node, MappingNode):
-            self._check_repeats(node, key)
-            self._yaml.constructor.flatten_mapping(node)
+        if event.anchor:
+            # Until it is closed, an alias of it would repeat itself for ever.
+            self._anchors[event.anchor] = node, MAX_VALUES
+        if node.kind == "list":
+            self._fill_list(node, key, depth + 1)
+        elif node.kind == "mapping":
+            self._fill_mapping(node, key, depth + 1)
         elif _SURROGATE.search(node.value):
             raise self._error(node, key, "has a \\u escape that is no character. Type the character itself.")
+        if event.tag not in _PLAIN_TAGS:
+            raise self._error(node, key, f"has the YAML tag {event.tag}. Write a plain value.")
+        if event.anchor and self._anchors[event.anchor][0] is node:
+            self._anchors[event.anchor] = node, self._size - size_before
+        return node
 
-    def _check_repeats(self, node: MappingNode, key: Key) -> None:
-        """Refuse a repeated key. ruamel.yaml does too, but not in a mapping that also merges another."""
+    def _fill_list(self, node: _Node, key: Key, depth: int) -> None:
+        while type(event := next(self._events)).__name__ != "SequenceEndEvent":
+            node.value.append(self._node(event, (*key, len(node.value)), depth))
+        self._check_commas(node, key)
+
+    def _fill_mapping(self, node: _Node, key: Key, depth: int) -> None:
+        """Read a mapping's pairs. What it merges comes first, so that its own entries win."""
         first_lines: dict[str, int] = {}
-        for label, _ in node.value:
+        while type(event := next(self._events)).__name__ != "MappingEndEvent":
+            label = self._node(event, key, depth)
+            if not label.is_scalar:
+                raise self._error(label, key, "has a key that is not text. Quote it.")
             if label.value in first_lines:
                 first = f" (first on line {first_lines[label.value]})" if self._numbered else ""
                 raise self._error(label, (*key, label.value), f"is repeated{first}. Keep one of the two.")
-            first_lines[label.value] = label.start_mark.line + 1
+            first_lines[label.value] = label.event.start_mark.line + 1
+            value = self._node(next(self._events), (*key, label.value), depth)
+            if label.kind != "merge":
+                node.value.append((label, value))
+                continue
+            for merged in value.value if value.kind == "list" else [value]:
+                if merged.kind != "mapping":
+                    raise MarkedYAMLError(None, None, "expected a mapping for merging", merged.event.start_mark)
+                node.value[:0] = merged.value
 
-    def _check_commas(self, node: SequenceNode, key: Key) -> None:
+    def _check_commas(self, node: _Node, key: Key) -> None:
         """Refuse [0,5, 1,5] and [1,000], which are valid YAML, but not the numbers that their writer meant."""
-        pairs = [pair for pair in pairwise(node.value) if all(isinstance(item, ScalarNode) for item in pair)]
+        pairs = [
+            (left.event, right.event) for left, right in pairwise(node.value) if left.is_scalar and right.is_scalar
+        ]
         has_spaces = any(right.start_mark.index > left.end_mark.index + 1 for left, right in pairs)
         for left, right in pairs:
             is_joined = right.start_mark.index == left.end_mark.index + 1
@@ -184,29 +238,31 @@ class _YamlReader(Composer):
                     "no thousands separator, and a space after each comma.",
                 )
 
-    def _data(self, node: Node, key: Key) -> Any:
+    def _data(self, node: _Node, key: Key) -> Any:
         """Return a node as plain data, and note the line of each key below it. A mapping's keys stay text."""
         if len(key) > MAX_DEPTH:
-            raise too_large(self._place(node.start_mark.line))
-        if isinstance(node, ScalarNode):
-            is_number = node.tag in (f"{_TAG}int", f"{_TAG}float")
-            if node.tag in (f"{_TAG}null", f"{_TAG}bool") or (is_number and not _takes_text(key)):
-                return self._yaml.constructor.construct_object(node)
-            return node.value
-        if isinstance(node, SequenceNode):
+            raise too_large(self._place(node.event.start_mark.line))
+        if node.kind == "list":
             return [self._entry(node, item, item, (*key, index)) for index, item in enumerate(node.value)]
-        # What a mapping merges comes first, so its own entries win.
-        entries = {label.value: (label, value) for label, value in node.value}
-        return {name: self._entry(node, label, value, (*key, name)) for name, (label, value) in entries.items()}
+        if node.kind == "mapping":
+            entries = {label.value: (label, value) for label, value in node.value}
+            return {name: self._entry(node, label, value, (*key, name)) for name, (label, value) in entries.items()}
+        if node.kind in ("int", "float") and not _takes_text(key):
+            # Python writes .inf and .nan without the point.
+            text = node.value.replace(".", "") if node.value[-1].isalpha() else node.value
+            return int(text) if node.kind == "int" else float(text)
+        if node.kind == "bool":
+            return node.value.lower() == "true"
+        return None if node.kind == "null" else node.value
 
-    def _entry(self, parent: Node, label: Node, value: Node, key: Key) -> Any:
+    def _entry(self, parent: _Node, label: _Node, value: _Node, key: Key) -> Any:
         """Return one value of a mapping or a list. A forgotten one is refused, or it would pass for an absent key."""
-        self._lines[key] = label.start_mark.line + 1
+        self._lines[key] = label.event.start_mark.line + 1
         may_be_empty = key == ("sweep",) or (key[0] == "cases" and len(key) <= 2)
-        if value.value != "" or getattr(value, "style", None) or may_be_empty:
+        if value.value != "" or value.event.style or may_be_empty:
             return self._data(value, key)
         name = str(key[-1])
-        if isinstance(parent, MappingNode) and name[:1].isdigit():
+        if parent.kind == "mapping" and name[:1].isdigit():
             remedy = "If it is the end of a number, write a decimal point and no thousands separator."
         elif ":" in name:
             remedy = "Put a space after the colon."
@@ -236,17 +292,19 @@ class _YamlReader(Composer):
     def _place(self, line_index: int) -> str:
         return f"{self._source}, line {line_index + 1}" if self._numbered else self._source
 
-    def _error(self, node: Node, key: Key, text: str) -> InputError:
-        return InputError(f"{self._place(node.start_mark.line)}: {dotted(key) or 'the study'} {text}")
+    def _error(self, node: _Node, key: Key, text: str) -> InputError:
+        return InputError(f"{self._place(node.event.start_mark.line)}: {dotted(key) or 'the study'} {text}")
 
 
 def _takes_text(key: Key) -> bool:
-    names = dotted(key).split(".")
+    names = dotted(key[-2:]).split(".")
     return names[-1] in _TEXT_KEYS or names[-2:-1] == ["columns"] or key[-2:-1] == ("confirmed",)
 
 
 def _spaces_for_inner_tabs(text: str) -> str:
     """Return text with a space for each tab that indents no entry. YAML allows those tabs, but ruamel.yaml does not."""
+    if "\t" not in text:
+        return text
     lines = []
     for line in text.splitlines(keepends=True):
         content = line.lstrip(" \t")

@@ -8,9 +8,18 @@ import yaml
 
 import dttmc
 from dttmc import InputError
+from dttmc.study import yaml_text
 from dttmc.study.yaml_text import dump, dump_exactly, parse
 
 TEXT = yaml.safe_dump(support.study(name="Žemaitija"), sort_keys=False, allow_unicode=True)
+
+
+@pytest.fixture(autouse=True, params=["short", "long"])
+def _with_either_library(request, monkeypatch):
+    """Long text and data go to another library, which must do the same."""
+    if request.param == "long":
+        monkeypatch.setattr(yaml_text, "_LONG_CHARACTERS", 0)
+        monkeypatch.setattr(yaml_text, "_LONG_VALUES", 0)
 
 
 @pytest.mark.parametrize(
