@@ -165,7 +165,7 @@ class Planner(Costs):
         if values > MAX_VALUES:
             raise document.error(
                 ("pixels",),
-                f"times the cells make {values:.2g} results, but the limit is {MAX_VALUES:.0g}. "
+                f"times the scenarios make {values:.2g} results, but the limit is {MAX_VALUES:.0g}. "
                 "Use larger pixels, or sweep fewer values.",
             )
         hours = self.core_seconds(plan) / 3600
@@ -175,5 +175,5 @@ class Planner(Costs):
                 ("trials",),
                 f"is {self.goal.trials:,}, which would take about {hours:,.0f} core-hours in {chunks:,} "
                 f"chunks, but the limits are {MAX_CORE_HOURS:,} and {MAX_CHUNKS:,}. Lower trials, count or keep, "
-                "or use fewer pixels or cells.",
+                "or use fewer pixels or scenarios.",
             )

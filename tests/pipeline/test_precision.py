@@ -103,7 +103,7 @@ def test_the_reason_for_stopping_is_recorded_and_shown(cli, tmp_path):
     found = [(row["stopped_by"], row["trials"]) for row in json.loads(out)["results"]]
     # With no failure, the upper bound is 3.7 / trials.
     assert (status, found) == (0, [("floor", 32_768), ("trials", 50_000), ("precision", 4096)])
-    assert "In 1 of 3 cells, trials ran out" in err
+    assert "In 1 of 3 scenarios, trials ran out" in err
     assert "up to 50,000 trials" in cli("run", "study.yaml")[1]
     assert json.loads(cli("status", "study.zarr", "--json")[1])["state"] == "complete"
 

@@ -197,6 +197,7 @@ def _origins(
     by_fixed_part: dict[str, list[int]] = {}
     for number, values in enumerate(stored):
         by_fixed_part.setdefault(fixed_part(values), []).append(number)
+    alike = {part: _AlikeCells(numbers, stored) for part, numbers in by_fixed_part.items()}
     by_all_values = {repr(values): number for number, values in enumerate(stored)}
 
     maps = source.study.settings.maps
@@ -205,15 +206,16 @@ def _origins(
 
     def origin_of(scenario: Scenario, document: Document) -> StoredCell:
         values = values_by_key(scenario)
+        candidates: Iterable[int]
         if repr(values) in by_all_values:
             candidates = [by_all_values[repr(values)]]
+        elif fixed_part(values) in alike:
+            candidates = alike[fixed_part(values)].nearest_first(values)
         else:
-            candidates = by_fixed_part.get(fixed_part(values), [])
-        if not candidates:
             fewest_keys = min((list(filter(is_fixed_key, _differing(values, cell))) for cell in stored), key=len)
             raise _refusal(fewest_keys, Unanswerable("it changes the events themselves"), document, source)
         failures = []
-        for number in sorted(candidates, key=lambda number: _distance(values, stored[number])):
+        for number in candidates:
             try:
                 change = _change(recorded.loaded(scenario, number), before.cells[number], source, surroundings)
             except Unanswerable as error:
@@ -249,14 +251,29 @@ def _differing(new: dict[Key, Any], old: dict[Key, Any]) -> list[Key]:
     return [key for key in new | old if new.get(key) != old.get(key)]
 
 
-def _distance(new: dict[Key, Any], old: dict[Key, Any]) -> tuple[int, float]:
-    """Return how unlike two cells are: the number of keys that differ, and then by how much.
+class _AlikeCells:
+    """Some of the `stored` cells, by their numbers, with their values of the keys that tell them apart."""
 
-    The nearest cell's window is the best placed, and its pixels the likeliest to have been served.
-    """
-    keys = _differing(new, old)
-    pairs = ((new.get(key), old.get(key)) for key in keys)
-    return len(keys), sum(abs(a - b) for a, b in pairs if isinstance(a, float) and isinstance(b, float))
+    def __init__(self, numbers: Sequence[int], stored: Sequence[dict[Key, Any]]) -> None:
+        self._numbers = np.array(numbers)
+        keys = dict.fromkeys(key for number in numbers[1:] for key in _differing(stored[number], stored[numbers[0]]))
+        self._keys = list(keys)
+        self._codes, self._floats = map(np.array, zip(*(self._row(stored[number]) for number in numbers), strict=True))
+
+    def _row(self, values: dict[Key, Any]) -> tuple[list[int], list[float]]:
+        """Return a number that stands for each value, and the value itself or NaN."""
+        own = [values.get(key) for key in self._keys]
+        return [hash(repr(value)) for value in own], [value if isinstance(value, float) else math.nan for value in own]
+
+    def nearest_first(self, values: dict[Key, Any]) -> Iterator[int]:
+        """Yield the cells by the number of keys in which they differ from these values, and then by how much.
+
+        The nearest cell's window is the best placed, and its pixels the likeliest to have been served.
+        """
+        codes, floats = self._row(values)
+        differs = self._codes != codes
+        gaps = np.subtract(self._floats, floats, out=np.zeros(differs.shape), where=differs)
+        return map(int, self._numbers[np.lexsort((np.nansum(np.abs(gaps), axis=1), differs.sum(axis=1)))])
 
 
 def _refusal(keys: list[Key], cause: Unanswerable, document: Document, source: SourceStore) -> InputError:
