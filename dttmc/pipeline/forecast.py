@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dttmc.analysis.scoring.exact import is_exact
-from dttmc.coverage import contour
 from dttmc.coverage.layout import Layout
 from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
 from dttmc.coverage.wanted import NetworkSignal, WantedSide
@@ -152,7 +151,7 @@ class Forecast:
         seconds = _RUN_S + _CHARACTER_S * len(study.record())
         seconds += _CHECKING_GROUP_S * sum(len(cell.interferers) for cell in study.cells)
         if isinstance(study.settings.pixels, Edge):
-            seconds += sum(contour.search_seconds(side, layout.shape[1]) for side in layout.listed)
+            seconds += sum(len(side.servers) * (0.025 + 8e-6 * layout.shape[1]) for side in layout.listed)
         return seconds + task_seconds(self.job, self.served_share)
 
     def store_bytes(self) -> int:

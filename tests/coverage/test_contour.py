@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 import support
+from scenes import handsets
 
 from dttmc.coverage import contour
 from dttmc.coverage.broadcast_paths import BroadcastPaths
+from dttmc.coverage.edge_lines import Lines
 from dttmc.coverage.layout import lay_out
 
 LINES = 12
@@ -60,17 +62,58 @@ def test_the_model_is_called_in_proportion_to_the_transmitters(load, monkeypatch
     assert len(calls) - for_two <= 11 * for_two
 
 
+def random_network(seed, **wanted):
+    """Return a study of main stations and relays, some with deep notches and nulls, on the Earth or on a plane."""
+    rng = np.random.default_rng(seed)
+    places_km = rng.choice([30, 60]) * (np.argwhere(np.ones((3, 4))) + rng.uniform(0, 0.8, (12, 2)))
+    masts = []
+    for number, (x_km, y_km) in enumerate(places_km.tolist()):
+        erp_dbw = float(rng.uniform(5, 40))
+        mast = {"longitude": x_km / 70, "latitude": 50 + y_km / 111} if seed % 2 else {"x_km": x_km, "y_km": y_km}
+        mast |= {"name": f"T{number}", "height_m": float(rng.uniform(30, 300))}
+        mast["erp_dbw"] = {azimuth: erp_dbw - float(rng.choice([0, 0, 5, 20])) for azimuth in range(0, 360, 30)}
+        masts.append(mast | {"polarisation": str(rng.choice(["horizontal", "vertical"]))})
+    wanted = {
+        "transmitters": masts,
+        "propagation": {"model": "p1546", "environment": "rural"},
+        "sigma_db": 5.5,
+    } | wanted
+    study = support.study(wanted=wanted, pixels={"kind": "edge", "count": LINES})
+    study["victim"] = study["victim"] | {"antenna": {"gain_dbi": 9, "pattern": "bt419"}}
+    study["interferers"] = {"handsets": handsets(1)}
+    return study
+
+
 @pytest.mark.slow
-def test_a_large_interfering_network_has_the_edge_that_every_step_would_find(load, monkeypatch):
-    rng = np.random.default_rng(1)
-    places_km = 40 * np.argwhere(np.ones((3, 3))) + rng.uniform(0, 25, (9, 2))
-    masts = [
-        {"name": f"T{number}", "x_km": x_km, "y_km": y_km, "height_m": 100, "erp_dbw": {0: 30, 120: 10, 240: 25}}
-        for number, (x_km, y_km) in enumerate(places_km.tolist())
-    ]
-    wanted = {"transmitters": masts, "propagation": {"model": "p1546", "environment": "rural"}, "sigma_db": 5.5}
-    study = load(support.study(wanted=wanted | {"co_channel": "interfere"}, pixels={"kind": "edge", "count": LINES}))
-    (found,) = lay_out(study).listed.values()
+@pytest.mark.parametrize(
+    ("seed", "wanted"),
+    [
+        (1, {"co_channel": "interfere"}),
+        (2, {"co_channel": "interfere", "sigma_db": 0}),
+        # On one line an echo leaves the equaliser's range, which opens a gap well inside the mast's coverage.
+        (11, {"co_channel": "add", "guard_interval_us": 112, "symbol_us": 896}),
+    ],
+)
+def test_a_large_network_has_the_edge_that_every_step_would_find(load, monkeypatch, seed, wanted):
+    study = load(random_network(seed, **wanted))
+    ((side, found),) = lay_out(study).listed.items()
     monkeypatch.setattr(contour, "_FEW_TRANSMITTERS", 100)
+    monkeypatch.setattr(contour, "pass_own_coverage", lambda *_: None)
     (scanned,) = lay_out(study).listed.values()
-    np.testing.assert_allclose(found, scanned, rtol=0, atol=2e-6)
+
+    starts = np.repeat([mast.position for mast in side.servers], LINES, axis=0).T
+    found_km, scanned_km = (side.source.surface.line(starts, places).distance_km for places in (found, scanned))
+    steps_km = np.geomspace(0.01, 1000, 400) * (1 - 1e-9)
+    np.testing.assert_array_equal(np.searchsorted(steps_km, found_km), np.searchsorted(steps_km, scanned_km))
+    # It is never outside, and no farther inside than the manual says.
+    shares, at_edge = (side.location_probability(side.at(*places)) for places in (found, scanned))
+    assert (shares >= side.target).all()
+    assert (shares - at_edge).max() < 2e-4
+
+
+@pytest.mark.slow
+def test_an_interfering_network_is_asked_about_few_points_of_each_line(load, monkeypatch):
+    study, points, judge = load(random_network(2, co_channel="interfere")), [], Lines.judge
+    monkeypatch.setattr(Lines, "judge", lambda *given: points.append(len(given[1])) or judge(*given))
+    lay_out(study)
+    assert sum(points) < 25 * 12 * LINES
