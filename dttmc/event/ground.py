@@ -42,6 +42,8 @@ def needed_cases(scenario: Scenario, group: Interferer) -> Iterator[PathCase]:
 def _cases(model: Model, nodes: PathNodes, is_own_frequency: bool) -> list[PathCase]:
     """Return every combination of the nodes, with the last argument changing fastest."""
     cases = []
+    # Shadowing moves no median, so the losses that are kept serve for any σ.
+    model = model.model_copy(update={"sigma_db": None})
     for frequency_mhz, tx_height_m, rx_height_m, *percents in itertools.product(*_in_order(nodes)):
         at_percents = model.model_copy(update=dict(zip(nodes.percents, percents, strict=True)))
         cases.append(PathCase(at_percents, frequency_mhz, is_own_frequency, tx_height_m, rx_height_m))

@@ -18,15 +18,17 @@ def origins_of_totals(study: Definition, origins: Sequence[StoredCell], stored: 
     stored_values = [repr(values_by_key(cell)) for cell in stored.cells]
 
     def recipe(definition: Definition, cell: int, stored_cells: Sequence[int]) -> tuple[object, ...]:
+        """Return what a cell's mix is made of, and which part of it the cell is."""
         parts = ((definition.parts[part], stored_cells[part]) for part in definition.mix_of(cell))
-        return tuple((part.installation, part.weight, stored_values[origin]) for part, origin in parts if part.weight)
+        mix = tuple((part.installation, part.weight, stored_values[origin]) for part, origin in parts if part.weight)
+        return mix, definition.parts[cell].installation, definition.parts[cell].outcome
 
     numbers = range(len(stored.cells))
-    by_recipe = {(recipe(stored, cell, numbers), stored.parts[cell].installation): cell for cell in numbers}
+    by_recipe = {recipe(stored, cell, numbers): cell for cell in numbers}
     origin_cells = [origin.cell for origin in origins]
     of_totals = []
     for cell, origin in enumerate(origins):
-        same = by_recipe.get((recipe(study, cell, origin_cells), study.parts[cell].installation))
+        same = by_recipe.get(recipe(study, cell, origin_cells))
         if same is not None and all(origins[part].change.scoring == "sums" for part in study.mix_of(cell)):
             of_totals.append(origin._replace(cell=same))
         else:

@@ -90,7 +90,7 @@ def _what_is_done(job: FromStore) -> str:
     done = ["sampling"] if all(job.levels) or not job.study.cells[0].wanted.is_map else ["coverage", "sampling"]
     if not job.has_all_losses():
         done.insert(0, "some path losses")
-    return f"Replaying the run's draws, with {' and '.join(done)} done again: up to about {cost}."
+    return f"Replaying the run's draws, with {' and '.join(done)} done again: about {cost}."
 
 
 def _answer(job: FromStore, executor: Executor, progress: Progress, failures: dict[str, str]) -> None:

@@ -11,7 +11,8 @@ from dttmc.study.loading import restore_definition
 
 def summary_of(files: Files) -> tuple[dict[str, Any], str]:
     """Return a store's summary, as the facts for `--json` and as text."""
-    result = open_result(files)
+    # A summary reads no map, and Dask takes a while to load.
+    result = open_result(files, in_tiles=False)
     study = restore_definition(result.attrs["definition"], files.location).as_shown()
     facts = {
         "store": files.location,

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.slow
 N1 = Path(__file__).parents[4] / "shared" / "studies" / "n1.yaml"
 CHANGES = [
     {"victim.filter": {"rejection_db": 20, "insertion_loss_db": 1, "fitted_to": "failing"}},
-    {"power_cut_db": 6, "aclr_db": 65, "masts.antenna.gain_dbi": 15},
+    {"power_cut_db": 6, "aclr_db": 65, "masts.antenna.gain_dbi": 15, "masts.propagation.sigma_db": 4},
     {"threshold_db": 10, "sensitivity_dbm": -90, "victim.feeder_loss_db": 1},
     {"installations": KINDS},
     {"operators": {"A": {}}, "other_operators": "leave_out", "masts.placement.radius_km": 6},
@@ -59,6 +59,16 @@ def test_every_question_over_terrain_equals_a_fresh_run(run, without_files, tmp_
         dttmc.analyse(zipped, {"masts.height_m": 40})
     with pytest.raises(InputError, match="for the pixels that it was run with"):
         dttmc.analyse(zipped, {"size_m": 1000})
+
+
+def test_kinds_of_home_with_a_programme_are_rescored_for_other_shares_of_viewers(run, analyse, without_files):
+    study = SITED | {"installations": KINDS}
+    programme, change = CHANGES[0] | {"size_m": 4000, "analysis.limit": 1e-9}, {"dtt_share": 0.3}
+    run(study, programme, store="source.zarr")
+    found, fresh = analyse(change), run(study, programme | change)
+    assert json.loads(found.attrs["analysed_from"])["method"] == "rescored"
+    xr.testing.assert_allclose(found, fresh, rtol=1e-6)
+    assert found["site_population_lost"].max() > 0 and found["population_cured"] > 0
 
 
 def test_a_height_is_answered_where_the_terrain_is(run, analyse, without_files):
@@ -139,7 +149,7 @@ def test_the_commands_say_what_they_do_and_a_cluster_gives_the_same(run, analyse
     before = run(SITED, store="source.zarr")
     without_files()
     status, out, error = cli("analyse", "source.zarr", "--set", "aclr_db=70", "-o", "new.zarr")
-    assert status == 0 and "by replaying its draws" in out and "with sampling done again: up to about" in error
+    assert status == 0 and "by replaying its draws" in out and "with sampling done again: about" in error
     assert not list(Path("new.zarr").glob("chunks/*.zip"))
     xr.testing.assert_equal(analyse({"aclr_db": 70}, client=client), dttmc.open_result("new.zarr").load())
     assert "Rescoring the stored tallies" in cli("analyse", "source.zarr", "--set", "limit=0.3")[2]
