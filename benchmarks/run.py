@@ -1,4 +1,4 @@
-"""Print every figure of docs/performance.md: `python benchmarks/run.py [NAME ...]`, on a quiet machine.
+"""Print every figure of docs/method/performance.md: `python benchmarks/run.py [NAME ...]`, on a quiet machine.
 
 A benchmark on a real country or real terrain is skipped unless ../shared, beside the checkout, has its files.
 """

@@ -39,7 +39,8 @@ def load_study(
     ----------
     study
         The path of a YAML file; or the same keys as nested dicts and lists, with paths relative to the working
-        folder; or a study to change.
+        folder; or a study to change. A mapping is copied, and may hold NumPy's numbers and arrays, tuples, ranges, a
+        Series or a Path.
     overrides
         KEY: value, as for ``--set``. None removes a key.
     path
@@ -184,6 +185,10 @@ def run(
 ) -> xr.Dataset:
     """Simulate a study and return its result: in memory, or in a store, which is resumed or extended if it exists.
 
+    A result in memory has the same numbers as a store's. Beyond 100 MB it stays compressed, behind Dask arrays, and
+    one that may take over a quarter of the machine's memory needs a store. A copy or a pickle keeps its tallies, but
+    ``to_netcdf`` and ``to_zarr`` write only the numbers. For NetCDF's sake, its attribute ``complete`` is 1.
+
     Parameters
     ----------
     study
@@ -192,7 +197,8 @@ def run(
         A folder, or an fsspec URL. If None, nothing is written: the result holds its tallies in memory, and
         `save_result` can keep it later.
     client
-        A ``distributed.Client``, whose workers must reach any `store`. If None, this machine's cores are used.
+        A ``distributed.Client``, whose workers must reach any `store` and the study's rasters.
+        If None, this machine's cores are used.
     overwrite
         Replace the store instead of resuming it.
 
@@ -288,7 +294,7 @@ def solve(
     client: Any = None,
     overwrite: bool = False,
 ) -> xr.Dataset:
-    """Find, for each cell, the value of a key at which a result meets a target.
+    """Find, for each scenario, the value of a key at which a result meets a target.
 
     Parameters
     ----------
@@ -369,7 +375,11 @@ def vectors(
 
 
 def open_result(store: Location) -> xr.Dataset:
-    """Return a store's result. A map is read lazily, as Dask arrays. An unfinished store gives a warning."""
+    """Return a store's result. A map is read lazily, as Dask arrays. An unfinished store gives a warning.
+
+    The store may be a folder, a zip of one, or an fsspec URL. A lazy map raises `InputError` once its store is
+    overwritten or extended, so call ``.load()`` first to keep its numbers.
+    """
     from dttmc.store.files import Files
 
     return _result(Files(store))
@@ -381,7 +391,7 @@ def save_result(result: xr.Dataset, store: Location, *, overwrite: bool = False)
     Parameters
     ----------
     result
-        As `run`, `analyse`, `solve` or `open_result` returned it, whole and unchanged.
+        As `run`, `analyse`, `solve` or `open_result` returned it: whole, and with nothing of your own added.
     store
         A folder, or an fsspec URL.
     overwrite
@@ -405,6 +415,8 @@ def path_loss(
 ) -> NDArray[np.float64]:
     """Return the median loss in dB, broadcast over the distance, the frequency and the heights.
 
+    A model that has a ``time_percent`` takes 50 unless it is given.
+
     Parameters
     ----------
     model
@@ -414,7 +426,10 @@ def path_loss(
     profile
         The ground under one path, in place of `distance_km`, for p1812, p1546, p452 or itm. It has ``distance_km``
         from the transmitter and ``height_m`` above the sea for each point, and perhaps ``clutter_m`` and ``zone``
-        (inland, coastal or sea).
+        (inland, coastal or sea). It needs three points or more: equally spaced for itm, and with one within 15 km of
+        each end for p1546. Only p1812 and p452 take clutter or a coastal zone, and itm takes no sea. Zones meet
+        halfway between points. A profile has no place on the Earth, so give the model a ``latitude`` unless 45° will
+        do.
     tx_height_m, rx_height_m
         Above the ground.
 

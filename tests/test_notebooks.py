@@ -20,7 +20,7 @@ def test_it_is_kept_without_outputs_and_is_documented(path):
     notebook = nbformat.read(path, as_version=4)
     nbformat.validate(notebook)
     assert outputs(notebook) == []
-    assert path.name in (ROOT / "docs/report.md").read_text(encoding="utf-8")
+    assert path.name in (ROOT / "docs/guides/python.md").read_text(encoding="utf-8")
 
 
 @each

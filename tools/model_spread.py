@@ -1,4 +1,4 @@
-"""Print the table of docs/propagation.md that compares the base stations' models on the example `country`."""
+"""Print the table of docs/guides/national-forecast.md that compares the base stations' models."""
 
 import warnings
 from pathlib import Path

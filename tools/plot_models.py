@@ -1,4 +1,4 @@
-"""Draw docs/propagation.svg, which compares the propagation models."""
+"""Draw docs/reference/propagation.svg, which compares the propagation models."""
 
 import warnings
 from pathlib import Path
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import dttmc
 from dttmc.schema.propagation import PropagationOnly
 
-PICTURE = Path(__file__).parents[1] / "docs" / "propagation.svg"
+PICTURE = Path(__file__).parents[1] / "docs" / "reference" / "propagation.svg"
 FREQUENCY_MHZ = 700
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288")
 DASHES = ("-", "--", "-.")

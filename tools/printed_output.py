@@ -15,10 +15,10 @@ from pathlib import Path
 from dttmc.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = (ROOT / "docs" / "tutorial.md", ROOT / "docs" / "solve.md", ROOT / "README.md")
+PAGES = (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
 
 
-def refreshed(page):
+def refreshed(page, text):
     printed = ""
 
     def visit(block):
@@ -38,11 +38,13 @@ def refreshed(page):
         return f"```text\n{found[0]}```"
 
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        return re.sub(r"(?ms)^```(\w+)\n(.*?)^```", visit, page.read_text(encoding="utf-8"))
+        return re.sub(r"(?ms)^```(\w+)\n(.*?)^```", visit, text)
 
 
 if __name__ == "__main__":
     for path in PAGES:
         text = path.read_text(encoding="utf-8")
-        if "```text" in text:
-            path.write_text(refreshed(path), encoding="utf-8")
+        if "```text" in text and "```sh" in text:
+            # The commands after the last output that is shown need not be run.
+            end = text.index("```\n", text.rindex("```text") + 3) + 3
+            path.write_text(refreshed(path, text[:end]) + text[end:], encoding="utf-8")

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn
 
 from dttmc._version import __version__
+from dttmc.cli.details import DETAILS
 from dttmc.errors import InputError
 
 
@@ -246,7 +247,9 @@ _COMMANDS = {
     "baseband": _Command(
         "commands:baseband", _baseband_arguments, "give a fixed link's errors (ITU-R M.1474) from a table of C/(N+I)"
     ),
-    "preset": _Command("preset:main", _preset_arguments, "list the DVB-T2 receivers of ITU-R BT.2033, or explain one"),
+    "preset": _Command(
+        "preset:main", _preset_arguments, "list the built-in receivers, or print one's budget and ratios"
+    ),
     "status": _Command("status:main", _store_argument, "show a store's progress, jobs and failures"),
     "cancel": _Command("commands:cancel", _store_argument, "stop a store's jobs"),
     "example": _Command("commands:example", _name_argument, "list the example studies, or copy one here"),
@@ -261,7 +264,7 @@ def build_parser() -> argparse.ArgumentParser:
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, command in _COMMANDS.items():
         sentence = command.summary[0].upper() + command.summary[1:] + "."
-        subparser = subparsers.add_parser(name, help=command.summary, description=sentence)
+        subparser = subparsers.add_parser(name, help=command.summary, description=sentence, epilog=DETAILS.get(name))
         command.add_arguments(subparser)
         subparser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
         subparser.set_defaults(function=command.function)

@@ -39,7 +39,23 @@ class PopulationColumns(Section):
 
 
 class Population(TableFile):
-    """Who lives where: counts in the cells of a raster or a table, or in polygons."""
+    """Who lives where: counts in the cells of a raster or a table, or in polygons.
+
+    Each value is a count, and not a density. Only `dtt_share` and `people_per_household` may differ between scenarios.
+
+    | File | Needs |
+    |---|---|
+    | A raster | Usually nothing more. It suits anything beyond a few million rows |
+    | A table of `x`, `y` and `population` | `crs`, `cell_m` and `anchor`. Eurostat has `EPSG:3035` and `lower_left` |
+    | A table of codes, such as `1kmN3700E3800` | `crs`, unless the codes name it |
+    | A table of points, such as addresses | `cell_m: 0` |
+    | Polygons or points with `population` | Nothing more. Polygons may not overlap |
+
+    Nobody is counted where the file has no data, and a warning says how much that is. A raster that reaches the largest
+    value of its type, or a usual mark such as 65535, is refused until `missing` lists that value or is `[]`. Also
+    refused are a raster that leaves out over 2 % of the area, a negative count, a cell that is listed twice, rows that
+    lie several times `cell_m` apart, and an area with nobody in it.
+    """
 
     file: Text
     """A raster, a table, or polygons or points in the formats of `pixels.area`, relative to the study."""
@@ -73,7 +89,11 @@ class RegionColumns(Section):
 
 
 class Regions(Section):
-    """Parts of the area that get their own totals of people."""
+    """Parts of the area that get their own totals of people.
+
+    A pixel is in the region that holds its centre. Regions that overlap by more than 5 % are refused. People in no
+    region, and regions with no people, get a warning.
+    """
 
     file: Text
     """Polygons, in the formats of `pixels.area`."""
@@ -86,7 +106,7 @@ class Regions(Section):
 
 
 class Eml(Section):
-    """The [energy margin loss](measures.md#energy-margin-loss) of ITU-R SM.1751."""
+    """The [energy margin loss](../method/measures.md#energy-margin-loss) of ITU-R SM.1751."""
 
     outage: Shares
     """The objectives F: for each, the share of all events, served or not, in which it may be missed."""
@@ -95,12 +115,15 @@ class Eml(Section):
 
 
 class Baseband(Section):
-    """A [fixed link's errors](measures.md#baseband-performance) by ITU-R M.1474. Give `psk_states` or `ber_curve`."""
+    """A fixed link's errors by [ITU-R M.1474](../method/measures.md). Give `psk_states` or `ber_curve`."""
 
     psk_states: Annotated[int, Strict(), Field(ge=2, le=1024), WHOLE] | None = None
     """M of uncoded M-PSK, such as 4 for QPSK. This formula is not DVB-T2's."""
     ber_curve: Annotated[tuple[BerPoint, ...], Field(min_length=2, max_length=10_000)] | None = None
-    """`[[C/(N+I) in dB, BER], …]`, from a BER of 0.001 or more. Its last segment is continued."""
+    """`[[C/(N+I) in dB, BER], …]`, from a BER of 0.001 or more. Its last segment is continued.
+
+    The points are joined by straight lines in log BER. Repeat the last BER to state an error floor.
+    """
     bit_rate_mbit_s: Annotated[Number, Field(ge=1e-6, le=1e6)] | None = None
     """R. Required with `psk_states`."""
     bits_per_block: Annotated[Number, Field(ge=1, le=1e9)]
@@ -117,7 +140,10 @@ class Baseband(Section):
 
 
 class Distributions(Section):
-    """The [distributions](measures.md#distributions) of the wanted level, the interference and their ratios."""
+    """The [distributions](../method/measures.md#distributions) of the wanted level, the interference and their ratios.
+
+    List up to 100 quantiles to trace a whole distribution. The tests need 2,000 trials.
+    """
 
     quantiles: Shares = (0.01, 0.05, 0.5, 0.95, 0.99)
     """The shares of all events, served or not, whose levels are wanted."""
@@ -147,4 +173,9 @@ class Analysis(Section):
     distributions: Distributions | None = None
     """Adds quantiles of the signals. `{}` gives the usual ones."""
     product_approximation: Flag | None = None
-    """Adds SM.2028's [approximation](measures.md#the-product-approximation) of p_I from the parts of a `split`."""
+    """Adds SM.2028's approximation of p_I from the parts of a `split`.
+
+    With `split: [group]` or `[mechanism]`, `p_i_product` is 1 − Π(1 − p_I of each part), by eq. (8) of Annex 4. That is
+    too high where the parts fail the same weak locations or share a filter's loss, and too low where only their sum
+    fails a location. Nothing else uses it.
+    """

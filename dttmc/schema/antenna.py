@@ -67,12 +67,23 @@ CutPoints = tuple[tuple[Azimuth, Annotated[Number, Field(ge=-200)]], ...]
 
 
 class Antenna(WithContent[AntennaPattern]):
-    """An antenna's gain, its pattern, and where it points."""
+    """An antenna's gain, its pattern, and where it points.
+
+    An antenna at either end of a `link` points along it, and is level, unless `azimuth_deg` or `tilt_deg` says
+    otherwise. On a map, the victim's gain towards its server is that of its pattern at 0° of elevation. Where a
+    frequency is drawn, the pattern keeps the shape that it has in the middle of the range.
+    """
 
     gain_dbi: GainByFrequency = 0.0
     """Peak gain: a number, or `[frequency_mhz, dBi]` pairs. With a `file` that states it, that if absent."""
     pattern: Annotated[Pattern, WrapValidator(_or_function), PlainSerializer(str, return_type=str)] = "omni"
-    """`bt419` is a rooftop antenna, `f699` a dish or Yagi, and `f1336` a sector. It is `table` if one is given."""
+    """`bt419` is a rooftop antenna, `f699` a dish or Yagi, and `f1336` a sector. It is `table` if one is given.
+
+    From Python it may be a function that returns dB relative to `gain_dbi`. That takes any of `azimuth_deg` (clockwise,
+    −180 to 180), `elevation_deg` (upwards), `off_axis_deg` and `frequency_mhz` by name, in the frame of the antenna as
+    it is aimed and tilted. It is called for each link, so write it for arrays. Values under −200 dB count as that, and
+    `frequency_mhz` is refused where one group's frequency varies.
+    """
     azimuth_deg: Pointing | None = None
     """Where it points: a bearing, a distribution, `random`, or `link` for the other end of its own link."""
     tilt_deg: Tilt | None = None
@@ -92,9 +103,22 @@ class Antenna(WithContent[AntennaPattern]):
     angles: Literal["azimuth", "elevation", "depression"] | None = None
     """What the angles are, in a file of one cut that does not say. A depression is positive downwards."""
     join: Literal["sm2028", "sum"] | None = None
-    """How two cuts combine. If absent, `sm2028`: the smaller gain, or their r.m.s. within 3 dB. `sum` adds the dB."""
+    """How two cuts combine. If absent, `sm2028`: the smaller gain, or their r.m.s. within 3 dB. `sum` adds the dB.
+
+    `sm2028` follows Appendix 12, and `sum` is what planning tools do. A cut that is left out, or is flat in a file,
+    takes no part.
+    """
     band: Band | None = None
-    """For `bt419`: the TV band that it is made for. If absent, that of its owner's frequency."""
+    """For `bt419`: the TV band that it is made for. If absent, that of its owner's frequency.
+
+    The pattern of BT.419 depends on the azimuth alone.
+
+    | Band | Frequencies | 0 dB up to | Falls to | From |
+    |---|---|---|---|---|
+    | `I` | Below 130 MHz | 50° | −6 dB | 70° |
+    | `III` | 130 to 300 MHz | 26.5° | −12 dB | 60° |
+    | `IV/V` | From 300 MHz | 20° | −16 dB | 60° |
+    """
     diameter_m: Annotated[Number, Field(gt=0, le=1000)] | None = None
     """For `f699`. From the gain if absent."""
     beamwidth_deg: Annotated[Number, Field(ge=1, le=120)] | None = None

@@ -70,7 +70,16 @@ class Extent(NamedTuple):
 
 
 class Distribution(Section):
-    """Where a key's values include a distribution, it takes a mapping with one of these keys."""
+    """Where a key's values include a distribution, it takes a mapping with one of these keys.
+
+    Each interferer draws its own value in each event. A distribution that could give an impossible value, such as a
+    normal height with no `min`, is refused. So is a fixed interferer's power with no greatest value, because the check
+    at full power needs one.
+
+    From Python, any distribution of `scipy.stats` will do. A normal, uniform or Rayleigh one becomes that key, and a
+    discrete one of up to 100,000 values becomes `values`. Any other becomes a `cdf` whose tails are right to 0.1 % of
+    their chance, and are cut at 1.2e-10 below and 6e-8 above. If it then leaves the key's range, truncate it.
+    """
 
     constant: Number | None = None
     """The same as the number itself."""

@@ -60,7 +60,10 @@ class Interferer(WithContent["Ground"]):
     mask_shift_db: Decibels | None = None
     """Added to every level of `mask`, so that a sweep or `solve` can move it whole. Below 0 is stricter."""
     unwanted_dbm: ByOffset | None = None
-    """Or the power into the antenna in the victim's channel, whatever `power_dbm` is: a number, or pairs."""
+    """Or the power into the antenna in the victim's channel, whatever `power_dbm` is: a number, or pairs.
+
+    Take the antenna's gain off a limit that is stated as e.i.r.p.
+    """
     unwanted_bandwidth_mhz: Bandwidth | None = None
     """The bandwidth that `unwanted_dbm` is stated in, such as 8 for dBm per 8 MHz. The victim's if absent."""
     emission_floor: Mask | None = None
@@ -86,13 +89,22 @@ class Interferer(WithContent["Ground"]):
     propagation: Propagation
     """The model for the path to the victim. Its `time_percent`, if it has one, is 1 if absent."""
     terrain: TerrainOrNone | None = None
-    """The hills under that path, [where its ends are known](terrain.md#interferers). `wanted.terrain` if absent."""
+    """The hills under that path, where its ends are known. `wanted.terrain` if absent.
+
+    `sites` follow the ground. So does `relative` if its distance and bearing are numbers, and `hexagonal` with
+    `separation_km` and a number for `azimuth_deg`. An interferer at a random place is on level land, with its model's
+    own clutter. With `terrain: none` alone, a model that knows the sea still follows the coast.
+    """
     land: LandOrNone | None = None
     """Which parts of it are over sea. `wanted.land` if absent. For either, `none` asks for level land."""
     link: OwnLink | None = None
     """Each one's own receiver."""
     power_control: PowerControl | None = None
-    """It needs a `link`."""
+    """It needs a `link`.
+
+    It acts on the coupling loss of the link: path, walls and body, less both antennas' gains. A fixed interferer is
+    still checked at its greatest power, so power control changes nothing for a single one.
+    """
 
     @field_validator("propagation", mode="wrap")
     @classmethod

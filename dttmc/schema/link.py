@@ -14,7 +14,11 @@ Range = Annotated[Number, Field(ge=0, le=200)]
 
 
 class Indoor(Section):
-    """An end of a path that may be indoors (SM.2028-2, Annex 2, Appendix 1, section 8)."""
+    """An end of a path that may be indoors (SM.2028-2, Annex 2, Appendix 1, section 8).
+
+    The wall adds its loss to every path from this end, and its variance to that path's shadowing. In an event the end
+    is indoors for all its paths at once, but each path draws its own spread.
+    """
 
     share: Fraction = 1.0
     """The chance of being indoors."""
@@ -25,7 +29,11 @@ class Indoor(Section):
 
 
 class Building(Section):
-    """The loss when both ends are in one building: always within 20 m, and never beyond 50 m."""
+    """The loss when both ends are in one building: always within 20 m, and never beyond 50 m.
+
+    Between those distances, the chance of one building falls in a straight line. The loss of the rooms and floors then
+    replaces the model's.
+    """
 
     inner_wall_loss_db: SmallLoss = 5.0
     """For each room between them."""
@@ -49,7 +57,10 @@ class ReceiverIndoor(Indoor):
 
 
 class NoiseLimited(Section):
-    """The radius is where the link first fails, at peak gains, median heights and power, and with any sure wall."""
+    """The radius is where the link first fails, at peak gains, median heights and power, and with any sure wall.
+
+    It is one number for all events, and `dttmc check` prints it.
+    """
 
     location_probability: OpenFraction = 0.95
     """The share of locations that work at that distance."""

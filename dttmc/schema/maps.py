@@ -99,7 +99,10 @@ class ByEnvironment(Section):
 
 
 class DensityMap(MapFile):
-    """A value for each pixel that multiplies `density_per_km2`. Give `file`, `from_population` or `by_environment`."""
+    """A value for each pixel that multiplies `density_per_km2`. Give `file`, `from_population` or `by_environment`.
+
+    If the file holds actual densities, write `density_per_km2: 1`.
+    """
 
     elsewhere: Factor | None = None
     """Where the file has no value. If absent, such a pixel is refused."""
@@ -116,7 +119,12 @@ class DensityMap(MapFile):
 
 
 class Maps(Section):
-    """What differs from pixel to pixel of a grid. All of a pixel's surroundings are taken to be like the pixel."""
+    """What differs from pixel to pixel of a grid. All of a pixel's surroundings are taken to be like the pixel.
+
+    That suits interferers that matter only within a few hundred metres. Under `auto` each kind of surroundings is
+    sampled once for the whole map, so the time grows with their number, which may be 400 at most. The result's
+    `environment` and `density` hold what each pixel had.
+    """
 
     environment: EnvironmentMap | None = None
     """Urban, suburban or rural."""

@@ -36,7 +36,11 @@ class Radial(Section):
 
 
 class Edge(Section):
-    """Pixels on the coverage contour, where lines from the transmitters first leave the coverage."""
+    """Pixels on the coverage contour, where lines from the transmitters first leave the coverage.
+
+    They move when a scenario changes the coverage. Over terrain a line often stops at its first shadow, so use a grid
+    to find the whole edge.
+    """
 
     kind: Literal["edge"]
     count: Annotated[int, Strict(), Field(ge=1, le=3600), WHOLE] = 36
@@ -46,7 +50,11 @@ class Edge(Section):
 
 
 class Grid(Section):
-    """Square pixels. Give `area` with `crs`, or `radius_km`. A pixel belongs to the area if its centre does."""
+    """Square pixels. Give `area` with `crs`, or `radius_km`. A pixel belongs to the area if its centre does.
+
+    Where `sites` interfere, the receiver is drawn anywhere in its pixel, with the wanted level of the centre. The edge
+    pixels are the covered ones that have an uncovered neighbour, of four, inside the area.
+    """
 
     kind: Literal["grid"]
     size_m: Annotated[Number, Field(ge=1, le=1_000_000)]

@@ -51,12 +51,27 @@ AnyName = Annotated[
 
 
 class Preset(Section):
-    """A [receiver](receivers.md). The name alone will do, as in `preset: dvb_t2_fixed`."""
+    """A [receiver](receivers.md). The name alone will do, as in `preset: dvb_t2_fixed`.
+
+    It fills in the keys that the study leaves out, and `dttmc check` lists them with their sources. Setting `preset` to
+    another name keeps the rest of this mapping.
+    """
 
     name: AnyName
     """The system and the kind of reception, or with `file` the name of a receiver in that."""
     file: Text | None = None
-    """A YAML file with [receivers of your own](receivers.md#your-own-receivers)."""
+    """A YAML file with receivers of your own.
+
+    Under each name, the file holds any keys of `victim` but the frequency. `preset` may fill in the rest, and `source`
+    is shown beside each figure:
+
+    ```yaml
+    measured: {source: Laboratory report 12, preset: dvb_t2_fixed, noise_figure_db: 8}
+    ```
+
+    A key of the study wins over the file, and the file wins over the preset. An antenna's `file` is relative to this
+    file. A store keeps only the receivers that its study names.
+    """
     modulation: Modulation | None = None
     """256-QAM for fixed DVB-T2 reception, and otherwise 64-QAM, if absent."""
     code_rate: Literal[CodeRate, DvbTCodeRate] | None = None
@@ -64,7 +79,12 @@ class Preset(Section):
     channel_model: Channel | None = None
     """The fading: Ricean for fixed reception, and otherwise static Rayleigh, if absent."""
     tuner: Tuner | None = None
-    """`recommended` is Table 11, and `can` the worst of three. If absent: `silicon` with a `percentile` or a `load`."""
+    """`recommended` is Table 11, and `can` the worst of three. If absent: `silicon` with a `percentile` or a `load`.
+
+    `recommended` protects 90 % of receivers at every load. `silicon` uses Tables 4, 5, 6 and 9, and takes a
+    `percentile` and a `load`. The can tuners use Tables 14, 15, 16 and 18, and take a `load`. Against DVB-T2 there is
+    only Table 3, for silicon tuners.
+    """
     percentile: Literal[50, 90] | None = None
     """The share of silicon tuners that the figures protect, in per cent. 90 if absent."""
     entry_loss: EntryLoss | None = None
@@ -105,7 +125,22 @@ class Preset(Section):
 
 
 class System(Section):
-    """An interferer that BT.2033 measured receivers against. The name alone will do, as in `system: lte_handset`."""
+    """An interferer that BT.2033 measured receivers against. The name alone will do, as in `system: lte_handset`.
+
+    A width more than 11 % from the measured one is refused, and so is LTE on a 6 or 7 MHz channel. On those, the
+    offsets of DVB-T2 shrink in step with the channel. [Receivers](receivers.md#systems) says which keys it fills in.
+
+    | The offset | What is used |
+    |---|---|
+    | Is 0 | All the power, or less for LTE below full load |
+    | Is not 0, and the bands overlap | The overlap, with a warning. Under 5 % of overlap is refused |
+    | Lies between two rows | A straight line, with a warning |
+    | Lies between 18 and 26 MHz, for handsets | Your own emission, since Table 7 leaps from 32.2 to 88 dB |
+    | Is negative, for LTE | The row for the positive offset, with a warning |
+    | Lies outside the table | Nothing: it is refused, but see `beyond_table` |
+
+    Sites that overlap the TV channel cannot share a group with sites that do not.
+    """
 
     name: SystemName
     """LTE is 10 MHz wide. DVB-T2 is as wide as the victim."""
@@ -114,7 +149,10 @@ class System(Section):
     transient_db: Annotated[Number, Field(ge=0, le=20)] | None = None
     """Taken off the ACS, for handsets that start up after the receiver has settled. BT.2033 measured 10 to 12."""
     beyond_table: Literal["refuse", "hold"] | None = None
-    """`hold` uses the last row at larger offsets, or a can tuner's row N+8. They are otherwise refused."""
+    """`hold` uses the last row at larger offsets, or a can tuner's row N+8. They are otherwise refused.
+
+    A can tuner's last row is its image channel, so from 82 MHz it has row N+8 (Annex 1, Appendix 4).
+    """
 
     def protection(self, preset: Preset | None, victim_bandwidth_mhz: float) -> Protection:
         """Return BT.2033's protection ratios and overload levels for the victim's tuner against this system."""

@@ -58,7 +58,16 @@ STAND_IN_DBM = 30.0
 
 
 class Wanted(WithContent["Ground"]):
-    """The TV signal. Give one of `median_dbm`, `location_probability`, `transmitters`, `raster` and `link`."""
+    """The TV signal. Give one of `median_dbm`, `location_probability`, `transmitters`, `raster` and `link`.
+
+    The strongest transmitter serves a pixel, and the victim's antenna faces it. A transmitter is on the victim's
+    channel if its centre frequency lies inside the victim's band. A pixel that is nearer than 1 m to a mast is taken to
+    be 1 m away.
+
+    Where the median itself is drawn (a link with a radius, a distribution that is not normal, or a share of receivers
+    indoors), the result has no `p_d_household`. Under `I/N` or `(N+I)/N`, a study of one pixel may leave out `wanted`
+    and the sensitivity. Every event then counts, and the result's `wanted_dbm` is a nominal 30 dBm.
+    """
 
     sigma_db: Sigma | None = None
     """The level's spread over a pixel's locations. A `link` has its model's if absent, and a distribution none."""
@@ -79,27 +88,48 @@ class Wanted(WithContent["Ground"]):
     land: LandFile | None = None
     """Which parts of those paths are over sea."""
     co_channel: Literal["ignore", "add", "interfere"] | None = None
-    """What [the other transmitters](networks.md) on the channel do in a pixel. Required when there are several."""
+    """What [the other transmitters](../method/coverage.md) on the channel do. Required when there are several.
+
+    A list does not say whether its transmitters help or harm each other, so the study must.
+
+    | Value | Rows of the server's `network` | Rows with no `network` | Other networks |
+    |---|---|---|---|
+    | `ignore` | Are left out | Are left out | Are left out |
+    | `interfere` | Are its single-frequency network | Interfere | Interfere |
+    | `add` | Are its single-frequency network | Are one more such network | Interfere |
+    """
     co_channel_time_percent: Annotated[Number, Field(gt=0, lt=100)] | None = None
     """With `interfere` or `add`: the model's `time_percent` for whatever interferes. 1 if absent."""
     correlation: Fraction = 0.0
     """Between the shadowing of different masts' signals at one location."""
     guard_interval_us: Microseconds | None = None
-    """Of a [single-frequency network](networks.md#single-frequency-networks), which needs it."""
+    """Of a [single-frequency network](../method/coverage.md#single-frequency-networks), which needs it."""
     symbol_us: Microseconds | None = None
     """The useful part of its symbol, T_u."""
     equalisation_us: Microseconds | None = None
-    """T_p, beyond which an echo only interferes. 7/24 of the symbol if absent."""
+    """T_p, beyond which an echo only interferes. 7/24 of the symbol if absent.
+
+    7/24 is the figure of DVB-T, and was not checked against its standard. That of DVB-T2 depends on the pilot pattern,
+    so give it.
+    """
     window_threshold_db: Annotated[Number, Field(ge=0, le=200)] | None = None
     """The window starts at the first signal that is within this of the strongest. At the very first if absent."""
     cross_polarisation_db: Annotated[Number, Field(ge=0, le=100)] | None = None
-    """What the antenna takes off the other polarisation, in place of its pattern. A directional one: 16."""
+    """What the antenna takes off the other polarisation, in place of its pattern. A directional one: 16.
+
+    A directional antenna has the polarisation of the transmitter that it faces, and rejects the other by this much on
+    every azimuth. The 16 dB are recalled from BT.419, and were not checked. Any other antenna rejects nothing unless
+    this key is given.
+    """
     method: Literal["release_1"] | None = None
     """As in stores of release 1: other transmitters have no shadowing, and a home takes its channels from one mast."""
     fading_db: VaryingFading | None = None
     """Taken off `median_dbm` or the level of a `link`."""
     max_dbm: Level | None = None
-    """The level never exceeds this, as when the link controls its power."""
+    """The level never exceeds this, as when the link controls its power.
+
+    The result's `wanted_dbm` is the median before this cap.
+    """
 
     @property
     def is_stand_in(self) -> bool:
@@ -161,7 +191,10 @@ class TimeWindow(Section):
     events: Annotated[Number, Field(ge=1, le=1e12)] | None = None
     """n itself."""
     disruptions: Annotated[int, Strict(), Field(ge=0, le=10**9), WHOLE] | None = None
-    """k. It adds `p_k`, the chance of exactly so many (eq. 8), where every interferer moves. Sweep it for several."""
+    """k. It adds `p_k`, the chance of exactly so many (eq. 8), where every interferer moves. Sweep it for several.
+
+    Where n is not a whole number, the binomial coefficient comes from the gamma function.
+    """
 
     @property
     def independent_events(self) -> float:
@@ -179,11 +212,14 @@ class Scenario(Section):
     victim: Victim
     """The TV receiver."""
     wanted: Wanted
-    """The TV signal. Under `I/N` or `(N+I)/N` it [may be left out](scenarios.md#the-wanted-signal)."""
+    """The TV signal. Under `I/N` or `(N+I)/N` it may be left out."""
     interferers: Annotated[dict[str, Interferer], Field(max_length=MAX_GROUPS)] = Field(default_factory=dict)
-    """Groups of interferers, by name. With none, the study [predicts coverage](networks.md#coverage-alone)."""
+    """Groups of interferers, by name. With none, the study predicts coverage."""
     mechanisms: tuple[Mechanism, ...] | None = None
-    """Those that count. If absent, all that the other keys describe."""
+    """Those that count. If absent, all that the other keys describe.
+
+    [Interferers](interferers.md#mechanisms) gives the level of each.
+    """
     time_window: TimeWindow | None = None
     """The viewing period, for moving interferers."""
     analysis: Analysis = Field(default_factory=Analysis)
@@ -233,29 +269,78 @@ class Settings(Section):
     seed: Annotated[int, Strict(), Field(ge=0, lt=2**128), WHOLE] = 0
     """The same seed gives the same result."""
     trials: Annotated[int, Strict(), Field(ge=1, le=MAX_TRIALS), WHOLE] | None = None
-    """Events per cell, or with `precision` the most. If neither is given, [the run chooses](precision.md)."""
+    """The events of each scenario, or with `precision` the most. If neither is given, the run chooses.
+
+    With neither `trials` nor `precision`, the run chooses as follows. The variable `trials` records what each pixel
+    got.
+
+    | Study | Events |
+    |---|---|
+    | One pixel, or a map whose pixels share their events | As with `precision: 0.02`, up to 4,000,000 |
+    | A map that is sampled pixel by pixel | [As many as each pixel needs](../method/sampling.md#how-many-events) |
+    | That map under `counting` | 10,000, times n for a p_d, up to 131,072 |
+    | With `keep: events` or a further measure | 100,000, or on that map what `counting` would get |
+
+    A store whose pixels got the events that each needed keeps no histograms, and cannot be extended. Give `precision`
+    if you may want to extend it.
+    """
     precision: Annotated[Number, Field(ge=0.0001, lt=1)] | None = None
-    """[Stop](precision.md) once the 95 % half-width is this fraction of p_I, such as 0.05."""
+    """Stop once the 95 % half-width is this fraction of p_I, such as 0.05.
+
+    The run samples 4,096 events, and doubles the number in each round, up to `trials` or else 4,000,000. A pixel stops
+    when it is precise enough, when `p_i_high` is under the floor, or when it has had all its trials. The attribute
+    `stopped_by` gives each scenario's reason: `trials` (with a warning) if that stopped any pixel, or else `precision`,
+    `floor` or `not_served`. Pixels that share their events stop together. `dttmc check` assumes that every trial is
+    used.
+    """
     precision_floor: OpenFraction | None = None
-    """Or once p_I is surely below this. If absent: 1e-9 for one pixel; with `pixels`, the limit / (100 n)."""
+    """Or once p_I is surely below this. If absent: 1e-9 for one pixel; with `pixels`, the limit / (100 n).
+
+    A map with no limit takes 0.0001 in place of a hundredth of the limit. Showing that p_I is under a floor F takes at
+    least 3.7 / F events, so a low floor is what costs most on a map.
+    """
     estimator: Literal["auto", "counting"] = "auto"
     """`counting` is BT.2136 to the letter. `auto` estimates the same with far fewer events."""
     keep: Literal["auto", "sums", "histograms", "events"] = "auto"
-    """How much the store holds for reanalysis."""
+    """How much the store holds for reanalysis.
+
+    Pixels that share their events always keep a fine histogram. For pixels that are sampled one by one, `sums` keeps
+    sums, `histograms` adds a histogram, and `events` adds every event. `auto` keeps histograms up to 200,000 pixels ×
+    scenarios, and whatever the further measures need.
+
+    EML, baseband figures and quantiles need histograms, or events if the wanted level is drawn. The tests and the
+    correlation need events. Events are sorted in memory, so at most 3 × 10⁷ can be kept, and not together with
+    `precision`. With `wanted.max_dbm`, the only further measure that can be had is the product approximation.
+    """
     split: tuple[Literal["mechanism", "group"], ...] = ()
-    """Adds these dimensions to the result, with each mechanism or group alone beside `all`."""
+    """Adds these dimensions to the result, with each mechanism or group alone beside `all`.
+
+    Each part is the same study with only that mechanism or group. The parts do not add up: two may each fail the same
+    location, or fail it only together. An intermodulation product of two groups belongs to neither, and a filter's own
+    loss is in every part.
+    """
     pixels: Pixels | None = None
     """Where results are wanted. One pixel if absent."""
     maps: Maps | None = None
-    """Each pixel's [environment and density](country.md#maps)."""
+    """Each pixel's environment and density."""
 
 
 class StudyFile(Scenario, Settings):
     """Every key, for looking keys up. The two halves are validated apart."""
 
     sweep: dict[str, list[Any]] | None = None
-    """KEY: a list of values. The cells are the product of the lists."""
+    """KEY: a list of values. The scenarios are the product of the lists."""
     cases: dict[str, dict[str, Any]] | None = None
     """NAME: {KEY: value, …}. Settings that change together, as the dimension `case`."""
     installations: dict[str, dict[str, Any]] | None = None
-    """NAME: {`share`, KEY: value, …}. [Kinds of home](homes.md), whose shares add up to 1. Results are for the mix."""
+    """NAME: {`share`, KEY: value, …}. Kinds of home, whose shares add up to 1. Results are for the mix.
+
+    There may be up to 32 kinds. Each is written as a case is, and its share is the same in every pixel. A kind may set
+    anything but the channel, the transmitters, the viewing time, the population and the regions. It has its own
+    coverage and its own server. `victim.filter: null` keeps it out of a filter programme.
+
+    To vary one kind, name it: `installations.poor.acs_db`. A plain `acs_db` changes every kind that does not set it
+    itself. Change the shares together in one case, and give a share of 0 to a kind that the case lacks.
+    [The method](../method/coverage.md#kinds-of-home-and-filters) says how the kinds are mixed. A mix has no further
+    measures.
+    """

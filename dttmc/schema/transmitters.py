@@ -51,14 +51,26 @@ EffectiveHeights = Annotated[
 
 
 class ListedTransmitter(Position):
-    """A TV transmitter. Give `longitude` and `latitude`, or `x_km` and `y_km`; and [a height](networks.md#heights)."""
+    """A TV transmitter. Give `longitude` and `latitude`, or `x_km` and `y_km`; and a height.
+
+    With terrain, `height_m` is used if it is given. Otherwise the height follows from `altitude_m`, or from the mean of
+    `effective_height_m` over all bearings. Lists often give the altitude of the ground at the site, which is not
+    `altitude_m`. An antenna under the terrain is refused, and a warning names any height that is not used or is over
+    50 m from what the others imply.
+    """
 
     height_m: Height | None = None
     """Antenna height above ground."""
     altitude_m: Annotated[Number, Field(ge=ALTITUDE_M[0], le=ALTITUDE_M[1])] | None = None
     """In its place, with `terrain`: the antenna's height above the sea."""
     effective_height_m: EffectiveHeights | None = None
-    """Its height above the mean ground 3 to 15 km away, or HAAT: a number, or `{azimuth: metres, …}`."""
+    """Its height above the mean ground 3 to 15 km away, or HAAT: a number, or `{azimuth: metres, …}`.
+
+    One number holds on every bearing, so a list's greatest effective height overstates the coverage. With no terrain,
+    `p1546` goes from `height_m` at 3 km to the effective height at 15 km (Annex 5, §3), or uses the effective height
+    throughout if there is no `height_m`. Every other model, and the angle of elevation, take it as the antenna's height
+    over level land, and go evenly to `height_m` within 3 km.
+    """
     erp_dbw: Annotated[
         Annotated[Erp, NUMBER] | Annotated[ErpByAzimuth, MAPPING],
         by_shape("a number of dBW, or {azimuth: dBW, ...}"),
@@ -67,7 +79,13 @@ class ListedTransmitter(Position):
     frequency_mhz: Frequency | None = None
     """Centre of its channel. The victim's if absent."""
     antenna: Antenna | None = None
-    """Its [pattern and beam tilt](networks.md#a-transmitters-antenna), which are taken off the e.r.p."""
+    """Its pattern and beam tilt, which are taken off the e.r.p.
+
+    The two cuts add, unless `join` says otherwise. A gain that a `file` states is not used, and nor is a horizontal
+    pattern where the e.r.p. is given by azimuth. A horizontal pattern needs `azimuth_deg`. `electrical_tilt_deg` adds
+    to any tilt that the pattern has already. The elevation is that of the straight line to the receiver over an Earth
+    of 4/3 its radius, or that of the mast's horizon for a receiver beyond it.
+    """
     polarisation: Polarisation | None = None
     """If absent, no antenna is taken to reject it for its polarisation."""
     multiplex: Label | None = None
@@ -77,7 +95,10 @@ class ListedTransmitter(Position):
     delay_us: Annotated[Number, Field(ge=-MAX_DELAY_US, le=MAX_DELAY_US)] = 0.0
     """Its static delay within that network."""
     serves: Flag = True
-    """False for one that only interferes, such as a neighbour's."""
+    """False for one that only interferes, such as a neighbour's.
+
+    Such a transmitter joins no network, no antenna faces it, and no pixels are laid out about it.
+    """
 
     @model_validator(mode="after")
     def _has_a_height(self) -> "ListedTransmitter":
@@ -173,6 +194,10 @@ class TransmitterFile(PlaceFile):
     serves: Flag | None = None
     """Likewise."""
     antenna: Antenna | None = None
-    """The [pattern and beam tilt](networks.md#a-transmitters-antenna) of every row."""
+    """The pattern and beam tilt of every row."""
     channel_plan: Plan | None = None
-    """What channel numbers mean. It may be absent for `europe`, if the victim is on one of its 8 MHz channels."""
+    """What channel numbers mean. It may be absent for `europe`, if the victim is on one of its 8 MHz channels.
+
+    The channels are 5 to 12 and 21 to 69 in `europe`, 2 to 69 in `americas`, 6 to 12, 9A and 28 to 69 in `australia`,
+    and 13 to 62 in `japan`. With no plan, the transmitters must also lie from 32° W to 112° E.
+    """

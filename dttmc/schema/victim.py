@@ -36,7 +36,12 @@ NoiseFigure = Annotated[Number, Field(ge=0, le=60)]
 
 
 class Amplifier(Section):
-    """An amplifier at the antenna, ahead of the feeder. Levels are still stated as they would be without it."""
+    """An amplifier at the antenna, ahead of the feeder. Levels are still stated as they would be without it.
+
+    The order is antenna, filter (`before_amplifier`), amplifier, feeder, filter (`after_amplifier`), receiver. A
+    preset's figures remain those of the receiver behind them. The amplifier changes the sensitivity, which
+    `wanted.location_probability` follows, so give `median_dbm` when you compare amplifiers.
+    """
 
     gain_db: SmallLoss
     """Its gain, which brings overload and intermodulation that much nearer."""
@@ -63,13 +68,22 @@ class Filter(Section):
     """A filter against blocking, overload and intermodulation. Who is served is judged without it."""
 
     rejection_db: Rejection
-    """What it takes off an interferer beyond the insertion loss: a number, or `[offset_mhz, dB]` pairs."""
+    """What it takes off an interferer beyond the insertion loss: a number, or `[offset_mhz, dB]` pairs.
+
+    For a data sheet with 1 dB in the passband and 25 dB in the stopband, write 24 here and 1 as `insertion_loss_db`.
+    """
     insertion_loss_db: SmallLoss = 0.0
     """What it takes off everything."""
     position: Literal["before_amplifier", "after_amplifier"] | None = None
     """Required with an amplifier, which it protects only from before."""
     fitted_to: FittedTo = "all"
-    """Who is [offered one](homes.md#filter-programmes): `all`, those whose reception is `failing`, or `{within_km}`."""
+    """Who is offered one: `all`, those whose reception is `failing`, or `{within_km}`.
+
+    `p_i` and those lost are what is left after the programme. Under `failing`, no other home suffers the filter's loss.
+    If the filter has a loss, `failing` and `within_km` need the criterion `C/(N+I)` or `C/I`. Beside other TV
+    transmitters they also need a receiver whose noise sets its sensitivity. `all` works in those cases too, but does
+    not then count those fitted and cured.
+    """
     take_up: Fraction = 1.0
     """The share of them who fit it."""
 
@@ -90,7 +104,7 @@ class Victim(Section):
     preset: PresetKey | None = None
     """A [receiver of BT.2033](receivers.md), such as `dvb_t2_fixed`. It fills in the keys that are left out."""
     frequency_mhz: VaryingFrequency
-    """Centre of the channel, or `all` for [each that the transmitters use](networks.md#every-multiplex)."""
+    """Centre of the channel, or `all` for [each that the transmitters use](../method/coverage.md#every-multiplex)."""
     bandwidth_mhz: Bandwidth
     """Noise bandwidth, such as 7.61 for DVB-T in 8 MHz."""
     height_m: VaryingHeight
@@ -110,13 +124,19 @@ class Victim(Section):
     feeder_loss_db: SmallLoss = 0.0
     """Loss between the antenna and the receiver."""
     body_loss_db: SmallLoss = 0.0
-    """What the viewer's body takes off every signal."""
+    """What the viewer's body takes off every signal.
+
+    It is not taken off a wanted level that the study gives.
+    """
     indoor: ReceiverIndoor | None = None
     """Outdoors if absent. A wanted level that is given has the wall in it already."""
     overload_dbm: ByOffset | None = None
     """The interference that stops the receiver whatever the wanted level: a number, or `[offset_mhz, dBm]` pairs."""
     intermodulation_db: ByOffset | None = None
-    """How far above sensitivity + 3 dB two interferers make a product as strong as the noise. Pairs go by the first."""
+    """How far above sensitivity + 3 dB two interferers make a product as strong as the noise. Pairs go by the first.
+
+    Pairs are taken within and across groups, among 1,000 interferers at most.
+    """
     amplifier: Amplifier | None = None
     """None if absent."""
     filter: Filter | None = None

@@ -16,7 +16,16 @@ KEY = ("wanted", "raster")
 
 
 class WantedRaster(WithContent["Raster"]):
-    """The median wanted level from a [planning tool's map](networks.md#a-planning-tools-map)."""
+    """The median wanted level from a planning tool's map.
+
+    Each pixel takes the level at its centre, which must be for the victim's channel and height. Nobody is served in a
+    hole or beyond the raster, and a warning says how much area that is.
+
+    A raster does not say where the signal comes from. With `transmitters` and `propagation` beside it, the antenna
+    faces the transmitter that the model finds strongest, and `co_channel: interfere` takes the others' levels from the
+    model. Without them, the signal comes from `victim.antenna.azimuth_deg`, which a directional antenna needs unless
+    the interferers lie on random bearings.
+    """
 
     file: Text
     """A GeoTIFF or another raster, relative to the study."""

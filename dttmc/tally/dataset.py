@@ -1,4 +1,4 @@
-"""A tally as an xarray dataset. docs/result.md describes the variables.
+"""A tally as an xarray dataset. docs/reference/result.md describes the variables.
 
 The names of the sums use these letters:
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-PAGE = (Path(__file__).parents[2] / "docs" / "receivers.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/receivers.md").read_text(encoding="utf-8")
 HANDSET = "dvb_t2_fixed --system lte_handset"
 
 

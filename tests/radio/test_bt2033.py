@@ -1,4 +1,4 @@
-"""Expected values are BT.2033's own, with the corrections that docs/receivers.md lists."""
+"""Expected values are BT.2033's own, with the corrections that docs/method/validation.md lists."""
 
 import itertools
 import math

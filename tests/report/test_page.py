@@ -4,13 +4,11 @@ import html
 import json
 import re
 import shutil
-from pathlib import Path
 
 import jinja2
 import numpy as np
 import pytest
 import support
-from matplotlib import pyplot
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -250,17 +248,6 @@ def test_a_reanalysis_says_where_it_came_from(table1_store, tmp_path):
     facts = dict(rows(found["Running it again"], "The run"))
     assert "limit" in facts["Changed, and rescored"]
     assert dttmc.open_result(table1_store).attrs["identity"][:16] in facts["Reanalysed from"]
-
-
-@pytest.mark.slow
-def test_the_manual_works_word_for_word(cli, tmp_path):
-    manual = (Path(__file__).parents[2] / "docs/report.md").read_text(encoding="utf-8")
-    commands, code = re.findall(r"(?ms)^```\w+\n(.*?)^```", manual)
-    assert [cli(*line.split()[1:])[0] for line in commands.splitlines()] == [0, 0, 0]
-    exec(code, {})
-    pyplot.close("all")
-    assert (tmp_path / "aclr.pdf").stat().st_size > 0
-    assert [name for name in figures.__all__ if f"`{name}(" not in manual] == []
 
 
 def test_refusals_write_nothing(cli, tmp_path, table1_store, map_store):

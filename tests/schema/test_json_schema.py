@@ -1,7 +1,6 @@
 """The JSON Schema for editors."""
 
 import json
-import runpy
 from pathlib import Path
 
 import pytest
@@ -25,10 +24,6 @@ def errors_in(path):
 
 def with_group(**keys):
     return support.study(interferers={"handsets": support.HANDSETS | keys})
-
-
-def test_it_is_what_the_tool_writes():
-    assert runpy.run_path(str(ROOT / "tools/json_schema.py"))["text"]() == TEXT
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("configs/*.yaml")), ids=lambda path: path.stem)

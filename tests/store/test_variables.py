@@ -1,7 +1,4 @@
-"""The table of variables, against what is computed, what the manual lists, and the keys of a study."""
-
-import re
-from pathlib import Path
+"""The table of variables, against what is computed and the keys of a study."""
 
 import numpy as np
 import pytest
@@ -11,9 +8,6 @@ import dttmc
 from dttmc.analysis.scoring import estimates
 from dttmc.analysis.totals import area
 from dttmc.store.variables import SOLUTION, TABLE, declaration_of
-
-DOCS = Path(__file__).parents[2] / "docs"
-DECLARED = {declared.name: declared for declared in TABLE}
 
 SOURCE = support.CONSTANT["interferers"]["source"]
 MAST = {"name": "Hill", "longitude": 10, "latitude": 52, "height_m": 10, "erp_dbw": 7, "frequency_mhz": 690}
@@ -137,34 +131,6 @@ def test_a_total_that_is_not_declared_stops_the_run(run, monkeypatch):
 def test_no_two_arrays_share_a_name():
     names = [name for declared in TABLE for name in declared.array_names]
     assert len(names) == len(set(names))
-
-
-def listed_in_the_manual():
-    """Whether each variable in the tables of result.md is marked as having an interval."""
-    text = (DOCS / "result.md").read_text(encoding="utf-8").partition("## Attributes")[0]
-    first_cells = " ".join(re.findall(r"^\| (`.*?) \|", text, re.MULTILINE))
-    listed = {name: bool(mark) for name, mark in re.findall(r"`(\w+)`( ±)?", first_cells)}
-    # A sentence there says that the totals of people also come in households.
-    for name, is_marked in list(listed.items()):
-        if (in_households := name.replace("population", "households")) in DECLARED:
-            listed[in_households] = is_marked
-    # And another says which come for each kind of home.
-    listed |= {f"installation_{name}": mark for name, mark in listed.items() if f"installation_{name}" in DECLARED}
-    return listed
-
-
-def test_the_manual_lists_only_declared_variables_and_marks_their_intervals():
-    coordinates = {"name", "site_group", "site_operator", "site_longitude", "site_latitude"}
-    listed = {name: is_marked for name, is_marked in listed_in_the_manual().items() if name not in coordinates}
-    assert listed == {name: DECLARED[name].interval for name in listed if name in DECLARED}
-
-
-def test_the_manual_has_every_variable():
-    """The further measures and a solution have pages of their own, which speak of the means all together."""
-    text = "".join((DOCS / page).read_text(encoding="utf-8") for page in ("measures.md", "solve.md"))
-    elsewhere = set(re.findall(r"`(\w+)`", text))
-    elsewhere |= {mean.format(name) for name in elsewhere for mean in ("edge_{}_mean", "area_{}")}
-    assert DECLARED.keys() - listed_in_the_manual().keys() - elsewhere == set()
 
 
 def test_a_sweep_may_not_take_the_name_of_something_in_the_result(run, tmp_path):

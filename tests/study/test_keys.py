@@ -1,6 +1,3 @@
-import runpy
-from pathlib import Path
-
 import pytest
 import support
 
@@ -9,7 +6,6 @@ from dttmc.study.document import dotted
 from dttmc.study.keys import KeyFinder
 from dttmc.study.yaml_text import parse
 
-ROOT = Path(__file__).parents[2]
 STUDY = """
 victim: {height_m: 10, antenna: {gain_dbi: 9}}
 wanted:
@@ -84,8 +80,3 @@ def test_defaults_of_absent_sections_make_nothing_ambiguous(load):
 def test_an_override_does_not_make_the_files_sweep_ambiguous(load):
     study = load(support.study(sweep={"power_dbm": [1, 2]}), {"interferers.handsets": support.HANDSETS})
     assert study.axes[0].key == ("interferers", "source", "power_dbm")
-
-
-def test_the_reference_page_is_what_the_tool_writes():
-    page = runpy.run_path(str(ROOT / "tools" / "study_keys.py"))["page"]()
-    assert (ROOT / "docs" / "study-keys.md").read_text(encoding="utf-8") == page

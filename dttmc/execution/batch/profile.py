@@ -73,12 +73,16 @@ Memory = Annotated[Number, Field(ge=0.1, le=100_000)]
 
 
 class Resources(Section):
-    """What one batch job asks for. docs/cluster.md describes the keys of a profile."""
+    """What one batch job asks for."""
 
     walltime: Walltime
+    """`HH:MM:SS` or `D-HH:MM:SS`."""
     memory_gb: Memory
+    """For the whole job."""
     queue: Word | None = None
+    """In place of the profile's own."""
     directives: Directives = ()
+    """Added to the profile's own."""
 
     @property
     def working_s(self) -> int:
@@ -97,33 +101,67 @@ class WorkerJobs(Resources):
     """The resources of each worker job, and the most that may be in the queue."""
 
     cores: Annotated[int, Strict(), Field(ge=1, le=4096), WHOLE]
+    """For each job."""
     max_jobs: Annotated[int, Strict(), Field(ge=1, le=10_000), WHOLE]
+    """The most that are queued or running at once."""
 
 
 class Quota(Section):
     """The most that a store may take on the site's disk."""
 
     bytes: Annotated[Number, Field(ge=1)] | None = None
+    """A study whose upper estimate exceeds this is refused before it queues. An old result does not count."""
     files: Annotated[Number, Field(ge=1)] | None = None
+    """The same for the number of files."""
 
 
 class ClusterProfile(Section):
-    """A site's batch system, and how dttmc's jobs are to run there."""
+    """A site's batch system, and how dttmc's jobs are to run there.
+
+    The profile decides what a job asks for. Your `jobqueue.yaml` is ignored, and an `SBATCH_` variable counts only for
+    what the profile leaves open.
+
+    Jobs get the environment that `dask-submit` had. For PBS, Grid Engine and HTCondor it is kept in a private file
+    beside the logs, and not in the job's record, where others could read a key. That file is deleted when the run is
+    complete, stops with an error or is cancelled.
+    """
 
     system: System
+    """The batch system."""
     queue: Word | None = None
+    """The queue or partition. On PBS, `NAME@SERVER` names another server."""
     account: Word | None = None
+    """The account that is charged."""
     directives: Directives = ()
+    """More lines for the batch system. None may name the job.
+
+    `{cores}` and `{memory_per_core_mb}` are filled in. Your own `--mem-per-cpu` on Slurm, `-l select=` on PBS or `-M`
+    on LSF replaces dttmc's line. With `--clusters=NAME`, `status` and `cancel` look in that Slurm cluster.
+    """
     driver: Driver
+    """The job that holds the scheduler."""
     workers: WorkerJobs
+    """The jobs that compute."""
     setup: tuple[Text, ...] = ()
+    """Shell lines that every job runs first. The job ends if one fails, but not for a failure in a sourced script."""
     python: Text | None = None
+    """The nodes' interpreter, if it is not the one that runs `dask-submit`."""
     interface: Word | None = None
+    """The network between the nodes, such as `ib0`. If absent, the one that the driver's host name points to."""
     scratch: Text | None = None
+    """A folder on each node for temporary files. Variables such as `$TMPDIR` are expanded there, and must be set."""
     dashboard_address: Annotated[Text, BeforeValidator(_checked_address)] | None = None
+    """Where to serve Dask's dashboard, such as `127.0.0.1:8787`. It needs the extra `browser`.
+
+    Loopback needs a site that lets you log in to the driver's node. Elsewhere, give `0.0.0.0:8787`. The dashboard has
+    no password: on loopback that node's other users can watch it, and on `0.0.0.0` the whole cluster's can.
+    """
     performance_report: Annotated[bool, Strict()] = False
+    """Leaves Dask's report on the last driver's tasks as `performance.html`, beside the logs."""
     quota: Quota = Field(default_factory=Quota)
+    """No limit if absent."""
     poll_s: Annotated[Number, Field(ge=0.2, le=600)] = 20.0
+    """Seconds between looks at the queue."""
 
     def resources(self, role: Role) -> Resources:
         """Return what the jobs of a role ask for."""

@@ -236,7 +236,7 @@ def read_table(
     where: Conditions | None = None,
     missing: Marks | None = None,
 ) -> DataTable:
-    """Return the table in delimited text, a workbook, a Parquet file or a DataFrame. docs/files.md has the limits.
+    """Return the table in delimited text, a workbook, a Parquet file or a DataFrame.
 
     Parameters
     ----------

@@ -99,7 +99,10 @@ class UniformDensity(DensityPlacement):
     density_per_km2: Density
     """Density of all interferers, on or off."""
     count: Count | None = None
-    """Only so many, in the ring that holds them at the density. The whole field if absent."""
+    """Only so many, in the ring that holds them at the density. The whole field if absent.
+
+    The ring runs from the protection distance d₀ to √(count / πρ + d₀²), where ρ is the density.
+    """
     min_distance_km: Separation = 0.0
     """The protection distance, inside which there is none."""
 
@@ -140,7 +143,10 @@ class Poisson(DensityPlacement):
 
 
 class Closest(DensityPlacement):
-    """Only the nearest interferer of a Poisson field."""
+    """Only the nearest interferer of a Poisson field.
+
+    Of a fixed group, it is the nearest that is installed, whether on or off.
+    """
 
     kind: Literal["closest"]
     density_per_km2: Density

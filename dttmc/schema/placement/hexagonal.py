@@ -31,7 +31,12 @@ _LAYOUT_KEYS = ("cell_radius_km", "rings", "separation_km", "border_km", "azimut
 
 
 class Hexagonal(Placement):
-    """A network of three-sector sites, or its handsets. The victim is anywhere around the middle site, or outside."""
+    """A network of three-sector sites, or its handsets. The victim is anywhere around the middle site, or outside.
+
+    Each site stands on the corner of three hexagonal cells, and each sector faces a neighbouring site. Without
+    `separation_km`, the network is turned at random. A site's sectors share its height, walls and shadowing, and are
+    switched on one by one. Each sends `power_dbm`, and its emission floor once. There is no handover.
+    """
 
     kind: Literal["hexagonal"]
     cell_radius_km: Distance

@@ -43,7 +43,10 @@ class Relative(Placement):
     north_km: _Shift | None = None
     """Likewise."""
     relative_to: Literal["victim", "wanted_transmitter"] = "victim"
-    """The end of the victim's link that they are measured from."""
+    """The end of the victim's link that they are measured from.
+
+    On a map, `wanted_transmitter` is each pixel's own server.
+    """
     placing: Literal["transmitter", "receiver"] = "transmitter"
     """The end of their own `link` that is put there."""
 

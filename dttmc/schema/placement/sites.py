@@ -97,7 +97,15 @@ class Border(Section):
 
 
 class Sites(PlaceFile, WithContent["SiteList"], Placement):
-    """Interferers at the places that a table lists."""
+    """Interferers at the places that a table lists.
+
+    A row is one sector, or a site with several: `0/120/240` as its azimuth, or `sectors_deg`. Each value comes from the
+    row, or else from its operator, or else from the group. A table's tilt is mechanical.
+
+    Each sector is one interferer, which is switched on and checked at full power by itself. Sectors at one position
+    share their shadowing and their walls. They have no `link`, and so no power control. A directional victim needs a
+    transmitter to face, or its own `azimuth_deg`.
+    """
 
     kind: Literal["sites"]
     columns: SiteColumns = Field(default_factory=SiteColumns)
@@ -111,7 +119,10 @@ class Sites(PlaceFile, WithContent["SiteList"], Placement):
     duplicates: Literal["keep", "leave_out"] | None = None
     """What becomes of a sector that [repeats another](files.md#repeated-rows). Left out with a warning if absent."""
     radius_km: Distance | None = None
-    """A pixel sees only the sites within this distance of it. The whole field if absent."""
+    """A pixel sees only the sites within this distance of it. The whole field if absent.
+
+    The distance is measured from the circle around the pixel, and may hold 65,000 sectors at most.
+    """
     min_distance_km: Annotated[Number, Field(ge=0, le=20_000)] = 0.0
     """A shorter path has the loss of one this long. For a model that does not hold down to 0."""
     power_cut_db: Annotated[Number, Field(ge=-100, le=100)] = 0.0

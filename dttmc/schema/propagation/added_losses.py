@@ -16,7 +16,11 @@ OpenPercent = Annotated[Percent, Within(0.001, 99.999)]
 
 
 class Clutter(Section):
-    """Rec. ITU-R P.2108-1, for `tx_clutter` and `rx_clutter` alike."""
+    """Rec. ITU-R P.2108-1, for `tx_clutter` and `rx_clutter` alike.
+
+    `height_gain` holds from 30 to 3,000 MHz, and the model still gets the antenna's own height. `terrestrial` holds
+    from 0.5 to 67 GHz and from 250 m, or from 1 km if it is at both ends.
+    """
 
     method: Literal["height_gain", "terrestrial"]
     """Section 3.1, for an antenna under clutter of a known height; or section 3.2, the statistics of towns."""
@@ -71,7 +75,10 @@ class Clutter(Section):
 
 
 class BuildingEntry(Section):
-    """Rec. ITU-R P.2109-1."""
+    """Rec. ITU-R P.2109-1.
+
+    It holds from 0.08 to 100 GHz.
+    """
 
     building: p2109.Building
     """`thermally_efficient` has metallised glass or foil-backed panels."""

@@ -81,7 +81,13 @@ class HataSrd(_Hata):
 
 
 class Jtg56(Model):
-    """Free space, then Hata at 100 m, then P.1546. Shadowing is 5.5 dB, or 7 dB with no end above the clutter."""
+    """Free space, then Hata at 100 m, then P.1546. Shadowing is 5.5 dB, or 7 dB with no end above the clutter.
+
+    SM.2028 only names the parts of this model, so the rest follows SEAMCAT 5. The parts are joined by lines in log
+    distance, P.1546 begins at 1 km, and the loss is never under that of free space. The higher end is the base. P.1546
+    has the clutter corrections of its earlier editions here, so under 15 km this differs from `p1546` in built-up
+    areas.
+    """
 
     edition = "Rep. ITU-R SM.2028-2, joined as in SEAMCAT 5"
     cost_ns = 200

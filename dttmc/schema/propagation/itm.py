@@ -30,7 +30,12 @@ _LOCATIONS_KEY = {
 
 
 class Itm(ProfiledModel):
-    """Longley-Rice 1.2.2: area mode, or point to point over `wanted.terrain`. Its own shadowing is up to 10 dB."""
+    """Longley-Rice 1.2.2: area mode, or point to point over `wanted.terrain`. Its own shadowing is up to 10 dB.
+
+    It has no value under 1 km. An interferer that near is refused, and around a TV mast the loss falls from that at
+    1 km as in free space, with a warning. Its rounded-Earth term has no value for a long vertical wave over sea with a
+    very close horizon. Such a path takes the loss of horizontal polarisation, where NTIA's program gives free space.
+    """
 
     edition = "ITM 1.2.2"
     cost_ns = 600
@@ -62,7 +67,10 @@ class Itm(ProfiledModel):
     confidence_percent: ItmPercent = 50.0
     """Per cent of like situations in which that holds."""
     variability: itm.Mode = "broadcast"
-    """`mobile` counts locations with time, `accidental` with situations, and `single_message` counts all with those."""
+    """`mobile` counts locations with time, `accidental` with situations, and `single_message` counts all with those.
+
+    With `mobile` or `single_message`, an interferer's `time_percent` must be given.
+    """
     location_variability: Flag = True
     """False leaves out the spread over locations, and so the model's own shadowing."""
     situation_variability: Flag = True

@@ -27,7 +27,11 @@ _ENDS: tuple[ClutterKey, ...] = get_args(ClutterKey)
 
 
 class Model(Section):
-    """Every model takes these keys."""
+    """Every model takes these keys.
+
+    A loss that would count twice is refused: clutter at an end where the model has its own (Hata, P.1411, P.1546 and
+    JTG 5-6), or `building_entry` on a path with `indoor`.
+    """
 
     # The text that it follows. A store records this, and is resumed only with the same.
     edition: ClassVar[str]
@@ -37,7 +41,7 @@ class Model(Section):
     own_percent_keys: ClassVar[tuple[str, ...]] = ()
 
     model: str
-    """The model's name, a plug-in's, or from Python [a function](python.md#a-function-for-a-model)."""
+    """The model's name, a plug-in's, or from Python [a function](propagation.md#a-model-of-your-own)."""
     sigma_db: Sigma | None = None
     """Standard deviation of the shadowing, in place of the model's own. For interferers only."""
     tx_clutter: Clutter | None = None

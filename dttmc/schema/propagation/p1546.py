@@ -55,7 +55,11 @@ class P1546Ground(Section):
 
 
 class P1546(ProfiledModel):
-    """Rec. ITU-R P.1546-6. Its own shadowing is 5.5 dB, and none at sea."""
+    """Rec. ITU-R P.1546-6. Its own shadowing is 5.5 dB, and none at sea.
+
+    On an interfering path, a `time_percent` above 50 is taken as 50, as in SM.2028. The climate adjustment of Annex 7
+    and the terrain method for a negative height (§4.3a) are not implemented.
+    """
 
     edition = "Rec. ITU-R P.1546-6"
     cost_ns = 150
@@ -68,7 +72,12 @@ class P1546(ProfiledModel):
     environment: p1546.Environment
     """The surroundings of the end that is not the base. With `terrain.clutter`, the land cover gives its clutter."""
     base: Literal["auto", "transmitter"] = "auto"
-    """`auto` follows Annex 5, section 1.1. An effective height or terrain makes it the transmitter."""
+    """`auto` follows Annex 5, section 1.1. An effective height or terrain makes it the transmitter.
+
+    P.1546 describes a high base and a lower terminal, whichever of them transmits. The base is the end that is above
+    its clutter, or the higher end if both are or neither is. Each path chooses with its own drawn heights, so the loss
+    is the same in both directions.
+    """
     sigma_by_environment: Flag = False
     """Makes its own shadowing that of section 12: 12 dB rural, 10 dB suburban and 8 dB urban."""
     time_percent: Annotated[Percent, Within(*p1546.TIME_PERCENT)] = 50.0

@@ -23,7 +23,11 @@ _LEAST_HEIGHT_M, _ADVISED_HEIGHT_M = 0.1, 1000
 
 
 class P452(ZonedModel):
-    """Rec. ITU-R P.452-18 in clear air, over a smooth Earth or `wanted.terrain`. It has no shadowing of its own."""
+    """Rec. ITU-R P.452-18 in clear air, over a smooth Earth or `wanted.terrain`. It has no shadowing of its own.
+
+    It is made for interference, and leans towards too little loss. Scatter by rain is not covered. ITU's maps of ΔN and
+    N0 may not be passed on, so they are keys, with defaults that suit temperate land.
+    """
 
     edition = "Rec. ITU-R P.452-18"
 

@@ -10,7 +10,16 @@ from dttmc.schema.fields import MAPPING, NUMBER, Number
 
 
 class DrawnPercent(Distribution):
-    """A model's percentage takes one more key beside its distribution."""
+    """A model's percentage takes one more key beside its distribution.
+
+    A number puts every path at that level at once, and a distribution is drawn, as in `{uniform: [1, 50], per: event}`.
+    Paths that share a draw but have different distributions are at the same quantile. `wanted.transmitters` and `jtg56`
+    take only numbers.
+
+    The distribution must stay within the model's range. So `{uniform: [1, 50]}` describes the worse half of the time,
+    and not a year, and `{uniform: [1, 99]}` cuts the tails at 2.33 σ. For rare events, leave `location_percent` at 50
+    and use the shadowing. Any other `location_percent` makes the model's own σ 0, and `sigma_db` is refused beside it.
+    """
 
     per: Literal["link", "event"] = "link"
     """`link`: each path draws its own. `event`: one draw serves this key on every path, in any group, that says so."""

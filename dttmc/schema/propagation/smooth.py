@@ -20,7 +20,12 @@ _MOST_EXCESS_DB = 3
 
 
 class SphericalDiffraction(BoundedModel):
-    """SM.2028-2, Annex 2, Appendix 1, section 7, for open country near the horizon and beyond, with no shadowing."""
+    """SM.2028-2, Annex 2, Appendix 1, section 7, for open country near the horizon and beyond, with no shadowing.
+
+    It has no troposcatter, so prefer `p452` unless you are repeating a SEAMCAT study. A study is refused if a path
+    within the horizon would lose over 3 dB more than by P.452's diffraction, as short paths between low antennas do.
+    `dttmc.path_loss` still gives SM.2028's formula there, with a warning.
+    """
 
     own_percent_keys = ("time_percent",)
 
@@ -83,7 +88,11 @@ class SphericalDiffraction(BoundedModel):
 
 
 class P528(Model):
-    """Rec. ITU-R P.528-5, for aircraft, with no shadowing. Heights are above a smooth Earth at sea level."""
+    """Rec. ITU-R P.528-5, for aircraft, with no shadowing. Heights are above a smooth Earth at sea level.
+
+    Its table of multipath fading is interpolated linearly. NTIA's program has a slip in its indices there, so the two
+    agree only at the table's percentages (which include 1, 5, 10, 50, 90, 95 and 99) and far beyond the horizon.
+    """
 
     edition = "Rec. ITU-R P.528-5, with its fading table interpolated linearly"
     cost_ns = 8000
