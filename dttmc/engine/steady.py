@@ -18,7 +18,7 @@ from dttmc.event.ground_source import GroundSource, LinkGround
 from dttmc.event.open_inputs import GroundPaths, Offset
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.steady.candidates import NEAR_CORNERS, Indices, Listed
-from dttmc.event.steady.division import DividedLevel, DrawnSites, SteadySites
+from dttmc.event.steady.division import DividedLevel, DrawnSites, SteadySites, TiltedSites
 from dttmc.event.steady.probe import Level, Ranking, SteadyProbe, steady_groups, steady_probe
 from dttmc.expr.expression import Expr, is_random
 from dttmc.expr.pieces import HashedArray
@@ -60,6 +60,20 @@ def divided(
     return results
 
 
+class _Padding:
+    """What lays out the entries of some pixels as (rank, pixel). `pixels` must rise, and `counts` is their number."""
+
+    def __init__(self, pixels: NDArray[np.integer], size: int) -> None:
+        self.counts = np.bincount(pixels, minlength=size)
+        self._places = (np.arange(len(pixels)) - (np.cumsum(self.counts) - self.counts)[pixels]) * size + pixels
+
+    def padded(self, values: ArrayLike) -> Values:
+        """Return the entries' values, with 0 past each pixel's count."""
+        by_rank = np.zeros((max(self.counts.max(), 1), len(self.counts)), f32)
+        by_rank.reshape(-1)[self._places] = values
+        return by_rank
+
+
 class _Sources(NamedTuple):
     """The strong sources of some pixels, in order. Each array is (source,), and most are as in `DrawnSites`.
 
@@ -76,13 +90,12 @@ class _Sources(NamedTuple):
 
 @dataclass(frozen=True)
 class _Batch:
-    """The division of a batch of pixels, whose pairs begin at `starts`.
+    """The division of a batch of pixels.
 
     `strong` holds the pairs of the `sources`, which begin at `source_starts` among those. `rest` is the first three
     arguments of `kernels.add_rest`.
     """
 
-    starts: Indices
     weights: Values
     near: Pairs
     sources: _Sources
@@ -94,6 +107,16 @@ class _Batch:
     def by_source(self, reduction: np.ufunc, values: Values) -> Values:
         """Return the sum or the largest of each source's values, from those of the pairs."""
         return np.asarray(reduction.reduceat(values[self.strong], self.source_starts))
+
+
+class _BatchResult(NamedTuple):
+    """A batch's near pairs, sources and strongest sectors, with some arrays for each level and one for each flag."""
+
+    near: Pairs
+    sources: _Sources
+    strongest: Indices
+    by_level: list[tuple[Floats, Floats, Floats]]
+    flags: list[Floats]
 
 
 class _Divider:
@@ -123,8 +146,9 @@ class _Divider:
         parts = [self._of_batch(listed, slice(start, stop)) for start, stop in itertools.pairwise(cuts)]
         near, sources, strongest, by_level, flags = zip(*parts, strict=True)
         sources = _Sources(*_joined(sources))
-        counts, padded = _padding(sources.pixels, len(ends))
-        drawn = self._drawn(Pairs(*_joined(near)), sources, np.concatenate(strongest))
+        padding = _Padding(sources.pixels, len(ends))
+        counts, padded = padding.counts, padding.padded
+        drawn = self._drawn(Pairs(*_joined(near)), sources, padding, np.concatenate(strongest))
         # The level is highest in one of the pixel's corners.
         rise_db = np.hypot(sources.east_db_per_km, sources.north_db_per_km) * self._geometry.corner_km[sources.pixels]
         most_over_median = from_db(rise_db)
@@ -147,25 +171,55 @@ class _Divider:
             flag = out_of_range[probe.out_of_range] if is_random(probe.out_of_range) else probe.out_of_range * counts
             yield SteadySites(drawn, own, probe.factors, flag)
 
-    def _drawn(self, near: Pairs, sources: _Sources, strongest: Indices) -> DrawnSites:
+    def _drawn(self, near: Pairs, sources: _Sources, padding: _Padding, strongest: Indices) -> DrawnSites:
         index, streams = self._site_list.index, self._site_list.stream
-        near_counts, padded = _padding(near.pixels, len(strongest))
+        near_padding, padded = _Padding(near.pixels, len(strongest)), padding.padded
         otherwise_km = self._candidates.seen_km(self._geometry) / 2
-        seen = index.chosen(self._geometry, padded(near.points).astype(np.intp), near_counts, otherwise_km)
-        counts, padded = _padding(sources.pixels, len(strongest))
+        near_sectors = near_padding.padded(near.points).astype(np.intp)
         return DrawnSites(
-            near=seen,
-            counts=counts,
+            near=index.chosen(self._geometry, near_sectors, near_padding.counts, otherwise_km),
+            counts=padding.counts,
             sectors=padded(sources.sectors).astype(np.intp),
             streams=HashedArray(padded(streams[sources.sectors])),
             slopes=(HashedArray(padded(sources.east_db_per_km)), HashedArray(padded(sources.north_db_per_km))),
             strongest_share=HashedArray(padded(sources.strongest_share)),
-            tilted_stream=streams[strongest],
-            is_tilted=HashedArray(padded(streams[sources.sectors] == streams[strongest][sources.pixels])),
+            tilted=self._tilted(near, near_padding, sources, padding, strongest),
         )
 
-    def _of_batch(self, listed: Listed, pixels: slice) -> tuple[Any, ...]:
-        """Return some pixels' near pairs, sources, strongest sectors, arrays for each level, and flags."""
+    def _tilted(
+        self, near: Pairs, near_padding: _Padding, sources: _Sources, padding: _Padding, strongest: Indices
+    ) -> TiltedSites:
+        sites = self._site_list.site
+
+        def keys_of(pixels: NDArray[np.integer], sectors: NDArray[np.integer]) -> Indices:
+            return pixels.astype(np.intp) * len(sites) + sites[sectors]
+
+        # The sources are in the order of their pixels and then of their sites, so these keys rise.
+        of_strongest, of_sources = (
+            keys_of(np.arange(len(strongest)), strongest),
+            keys_of(sources.pixels, sources.sectors),
+        )
+        is_other = of_sources != of_strongest[sources.pixels]
+        others, source_counts = np.unique(of_sources[is_other], return_counts=True)
+        counts = np.bincount(others // len(sites), minlength=len(strongest))
+        firsts = np.cumsum(counts) - counts
+
+        def numbers_of(keys: Indices) -> Indices:
+            pixels, places = keys // len(sites), np.searchsorted(others, keys)
+            numbers = np.where(np.append(others, -1)[places] == keys, 1 + places - firsts[pixels], -1)
+            return np.where(keys == of_strongest[pixels], 0, numbers)
+
+        shares = np.zeros(len(of_sources))
+        shares[is_other] = 1 / (np.repeat(source_counts, source_counts) * counts[sources.pixels[is_other]])
+        return TiltedSites(
+            strongest_stream=self._site_list.stream[strongest],
+            counts=counts,
+            near=HashedArray(near_padding.padded(numbers_of(keys_of(near.pixels, near.points)))),
+            sources=HashedArray(padding.padded(numbers_of(of_sources))),
+            shares=HashedArray(padding.padded(shares)),
+        )
+
+    def _of_batch(self, listed: Listed, pixels: slice) -> _BatchResult:
         seen_km = self._candidates.seen_km(self._geometry)
         pairs, entries = self._site_list.index.pairs(
             self._geometry[pixels], seen_km, listed.sectors, listed.spans[pixels]
@@ -174,32 +228,31 @@ class _Divider:
         inputs = _inputs_of(pairs, self._geometry, self._ground)
         values = dict(zip(self._roots, self._at_centres(len(entries), inputs), strict=True))
         batch = self._divide(pixels, pairs, listed.weights[entries], values, inputs)
-        by_level = []
+        by_level, size = [], pixels.stop - pixels.start
         for level, on_share in self._levels:
             median, sigma_db = np.asarray(values[level.median]), values[level.sigma_db]
-            rest = np.empty((4, len(batch.starts) - 1))
+            rest = np.empty((4, size))
             kernels.add_rest(*batch.rest, batch.weights, float(on_share), median, sigma_db, rest)
             sigmas_db = batch.by_source(np.maximum, np.asarray(sigma_db)) if is_random(level.sigma_db) else np.zeros(0)
             by_level.append((batch.by_source(np.add, median) * batch.sources.over_centre, sigmas_db, rest))
         # In a whole field, as where it is drawn in full, the weak sites' paths are not looked at.
         looked_at = batch.strong if self._candidates.typical_db else slice(None)
-        size = pixels.stop - pixels.start
         flags = [
             np.bincount(pairs.pixels[looked_at] - pixels.start, np.asarray(values[flag])[looked_at], size)
             for flag in self._flags
         ]
-        return batch.near, batch.sources, batch.strongest, by_level, flags
+        return _BatchResult(batch.near, batch.sources, batch.strongest, by_level, flags)
 
     def _divide(
         self, pixels: slice, pairs: Pairs, weights: Values, values: dict[Value, Any], inputs: Callable[[Expr], Any]
     ) -> _Batch:
-        kinds, sites = self._candidates.sectors, self._site_list.site
+        kinds, sites, sectors = self._candidates.sectors, self._site_list.site, np.asarray(pairs.points, np.int32)
         starts = np.searchsorted(pairs.pixels, np.arange(pixels.start, pixels.stop + 1, dtype=np.int32))
         parts, strongest = np.zeros(len(weights), np.int8), np.zeros(len(starts) - 1, np.intp)
         near_km, distance_km = NEAR_CORNERS * self._geometry.corner_km[pixels], pairs.distance_km
         for median, reach in reversed(self._ranked):
             arguments = distance_km, weights, near_km, values[median], values[reach]
-            kernels.choose(starts, np.asarray(pairs.points, np.int32), sites, kinds.band, *arguments, parts, strongest)
+            kernels.choose(starts, sectors, sites, kinds.band, *arguments, parts, strongest)
 
         strong = np.flatnonzero(parts == kernels.STRONG)
         firsts = _run_starts(pairs.pixels[strong], kinds.source[pairs.points[strong]])
@@ -208,12 +261,9 @@ class _Divider:
         parts[strong[np.repeat(is_bent, np.diff(firsts, append=len(strong)))]] = kernels.NEAR
         sources.over_centre[is_bent] = 0
 
-        site_starts = _run_starts(pairs.pixels, sites[pairs.points])
-        is_rest = parts[site_starts] == kernels.REST
-        site_ends, site_starts = np.append(site_starts[1:], len(parts))[: len(is_rest)][is_rest], site_starts[is_rest]
-        rest = np.searchsorted(site_starts, starts), site_ends, site_starts
+        rest = kernels.rest_sites(starts, sectors, sites, parts)
         near = pairs.chosen(np.flatnonzero(parts == kernels.NEAR))
-        return _Batch(starts, weights, near, sources, strong, firsts, rest, strongest)
+        return _Batch(weights, near, sources, strong, firsts, rest, strongest)
 
     def _fitted(
         self, pairs: Pairs, firsts: Indices, at_centre: Values, inputs: Callable[[Expr], Any], strong: Indices
@@ -256,8 +306,7 @@ def _inputs_of(pairs: Pairs, geometry: PixelGeometry, ground: GroundSource | Non
 
     @functools.cache
     def ground_of(paths: GroundPaths) -> LinkGround:
-        if ground is None:
-            return LinkGround(np.zeros(()), np.zeros(()))
+        assert ground, "the paths would pass for level"
         return ground.to_centres(paths.group, paths.case, geometry, pairs)
 
     @functools.cache
@@ -281,19 +330,6 @@ def _run_starts(pixels: NDArray[np.integer], kinds: NDArray[np.integer]) -> Indi
 def _joined(batches: Sequence[Sequence[NDArray[Any]]]) -> list[NDArray[Any]]:
     """Return each array of the batches, joined along its last axis."""
     return [np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True)]
-
-
-def _padding(pixels: NDArray[np.integer], size: int) -> tuple[Indices, Callable[[ArrayLike], Values]]:
-    """Return how many entries each pixel has, and what lays their values out as (rank, pixel). `pixels` must rise."""
-    counts = np.bincount(pixels, minlength=size)
-    places = (np.arange(len(pixels)) - (np.cumsum(counts) - counts)[pixels]) * size + pixels
-
-    def padded(values: ArrayLike) -> Values:
-        by_rank = np.zeros((max(counts.max(), 1), size), f32)
-        by_rank.reshape(-1)[places] = values
-        return by_rank
-
-    return counts, padded
 
 
 def _log_normal(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:

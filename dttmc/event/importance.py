@@ -22,6 +22,8 @@ TILTED_SHARE = 0.5
 # Strong shadowing is centred this many σ up, which serves probabilities from 10⁻² to 10⁻⁹.
 SHIFT_SIGMAS = 4.0
 _SLIGHT_SIGMAS = 1.75
+# The lift of one link among many, each of which gets too few events for more than one.
+MIDDLE_SIGMAS = 3.0
 # The share of a slot's events with strong shadowing: where that is all that is tilted, and beside a close draw.
 _STRONG_ALONE, _STRONG_BESIDE = 1.0, 0.4
 # A group whose name ends in this gets no slot, so that adding it leaves the others' events alone. No user's name can.
@@ -29,6 +31,11 @@ _STRONG_ALONE, _STRONG_BESIDE = 1.0, 0.4
 UNTILTED = "/untilted"
 # The scale of a `Nearness` is a power of `_SCALE_STEP`.
 _LEAST_SCALE, _SCALE_STEP = 1e-12, 8.0
+
+
+def shifted_ratio(deviate: Value, shift: float) -> Value:
+    """Return the density at `deviate` of a normal distribution that is centred on `shift`, over the standard one's."""
+    return np.exp(shift * deviate - shift**2 / 2)
 
 
 @dataclass(frozen=True)
@@ -77,7 +84,7 @@ class Slot:
         """
         share = _STRONG_ALONE if is_alone else _STRONG_BESIDE
         raised = deviate + SHIFT_SIGMAS * (is_chosen * self.draws.chance(Quantity.STRONG_SHADOWING, share))
-        return raised, 1 - share + share * np.exp(SHIFT_SIGMAS * raised - SHIFT_SIGMAS**2 / 2)
+        return raised, 1 - share + share * shifted_ratio(raised, SHIFT_SIGMAS)
 
     def lift(self, deviate: Value, *, is_strongest: bool) -> tuple[Value, Value]:
         """Return what to add to the deviate of one known link, which is 0 outside the slot, and the slot's ratio.
@@ -87,7 +94,7 @@ class Slot:
         shifts = (_SLIGHT_SIGMAS, SHIFT_SIGMAS) if is_strongest else (SHIFT_SIGMAS,)
         is_strong = self.draws.chance(Quantity.STRONG_SHADOWING, 1 / len(shifts))
         lift = self.is_active * (_SLIGHT_SIGMAS + (SHIFT_SIGMAS - _SLIGHT_SIGMAS) * is_strong)
-        return lift, sum(np.exp(shift * (deviate + lift) - shift**2 / 2) for shift in shifts) / len(shifts)
+        return lift, sum(shifted_ratio(deviate + lift, shift) for shift in shifts) / len(shifts)
 
 
 class Proposal:

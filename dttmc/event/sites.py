@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -67,11 +68,12 @@ def place_seen(
     scene: Scene, name: str, site_list: SiteList, seen: NearbyPoints, outer_km: float, is_shadowed: bool
 ) -> Placed:
     """Return `place_sectors` for sectors that are in the order of their distance. The nearest site is tilted."""
-    nearest = site_list.stream[seen.points[0]]
+    site = site_list.stream[seen.points]
     # The order in which slots are asked for decides the draws, and the victim's comes first.
     victim_in_pixel_km(scene)
-    lift = site_lift(scene, name, nearest, is_strongest=False) if is_shadowed else 0.0
-    return place_sectors(scene, name, site_list, seen, outer_km, (nearest, lift))
+    lift = site_lift(scene, name, site[0], is_strongest=False) if is_shadowed else 0.0
+    placed = place_sectors(scene, name, site_list, seen, outer_km)
+    return replace(placed, lift=placed.rows.given(site == site[0]) * lift)
 
 
 def site_lift(scene: Scene, name: str, streams: Streams, *, is_strongest: bool) -> Value:
@@ -86,27 +88,19 @@ def site_lift(scene: Scene, name: str, streams: Streams, *, is_strongest: bool) 
     return lift
 
 
-def place_sectors(
-    scene: Scene, name: str, site_list: SiteList, seen: NearbyPoints, outer_km: float, tilted: tuple[Streams, Value]
-) -> Placed:
-    """Return the sectors that each pixel sees, as a group's links. No path is longer than `outer_km`.
-
-    `tilted` is the site of each pixel that importance sampling favours, with its `site_lift`.
-    """
+def place_sectors(scene: Scene, name: str, site_list: SiteList, seen: NearbyPoints, outer_km: float) -> Placed:
+    """Return the sectors that each pixel sees, as a group's links. No path is longer than `outer_km`."""
     rows = Rows(name, per_pixel(seen.counts), len(seen.points), float(seen.counts.mean()))
     east_km, north_km = victim_in_pixel_km(scene)
     displacement = Displacement.cartesian(rows.given(seen.east_km) - east_km, rows.given(seen.north_km) - north_km)
     table_values = {}
     for key, column in sector_columns(site_list, scene.scenario.interferers[name]).items():
         table_values[key] = _column_as_rows(column, rows, seen, is_azimuth=key == "azimuth_deg")
-    site = site_list.stream[seen.points]
-    tilted_site, lift = tilted
     return Placed(
         rows,
         displacement,
-        lift=rows.given(site == tilted_site) * lift,
         present=rows.given(np.arange(rows.most)[:, None] < seen.counts),
-        site=rows.given(site),
+        site=rows.given(site_list.stream[seen.points]),
         table_values=table_values,
         seen=seen,
         outer_km=outer_km,

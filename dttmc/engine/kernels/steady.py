@@ -63,6 +63,25 @@ def choose(
 
 
 @kernel
+def rest_sites(
+    starts: Indices, sectors: NDArray[np.int32], sites: Indices, parts: NDArray[np.int8]
+) -> tuple[Indices, Indices, Indices]:
+    """Return the sites of the rest, as the first three arguments of `add_rest`."""
+    pixel_starts = np.zeros(len(starts), np.intp)
+    site_starts, site_ends, count = np.empty(len(parts), np.intp), np.empty(len(parts), np.intp), 0
+    for pixel in range(len(starts) - 1):
+        last_site = -1
+        for pair in range(starts[pixel], starts[pixel + 1]):
+            if parts[pair] == REST:
+                if sites[sectors[pair]] != last_site:
+                    last_site, site_starts[count] = sites[sectors[pair]], pair
+                    count += 1
+                site_ends[count - 1] = pair + 1
+        pixel_starts[pixel + 1] = count
+    return pixel_starts, site_ends[:count], site_starts[:count]
+
+
+@kernel
 def add_rest(
     starts: Indices,
     site_ends: Indices,

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +13,27 @@ from dttmc.geo.nearby import NearbyPoints
 from dttmc.radio.units import Floats
 
 
+class TiltedSites(NamedTuple):
+    """The sites whose shadowing importance sampling may lift: each pixel's strongest, and so many `counts` of others.
+
+    `strongest_stream` is the address of the first one's draws. Its number is 0, the others' run from 1, and any other
+    site's is −1. They are given for the `near` sectors and for the `sources`. `shares` is the chance that a source's
+    site is the one that is chosen among the others, divided among that site's sources.
+    """
+
+    strongest_stream: NDArray[np.int64]
+    counts: NDArray[np.intp]
+    near: HashedArray
+    sources: HashedArray
+    shares: HashedArray
+
+
 @dataclass(frozen=True, eq=False)
 class DrawnSites:
     """What each pixel draws: the sectors that are `near`, and so many `counts` of strong sources.
 
     `sectors` holds one of each source, and `streams` the address of its shadowing. Its level rises by `slopes` as the
     receiver moves east and north, in dB per km, and `strongest_share` of it is that of its strongest sector.
-    `tilted_stream` is the address of the site that importance sampling favours, and `is_tilted` marks its sources.
     """
 
     near: NearbyPoints
@@ -28,8 +42,7 @@ class DrawnSites:
     streams: HashedArray
     slopes: tuple[HashedArray, HashedArray]
     strongest_share: HashedArray
-    tilted_stream: NDArray[np.int64]
-    is_tilted: HashedArray
+    tilted: TiltedSites
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +84,8 @@ def in_pixels(by_cell: Sequence[Mapping[str, SteadySites]], indices: NDArray[np.
     def picked(values: Any) -> Any:
         if isinstance(values, HashedArray):
             return HashedArray(picked(values.array))
-        if isinstance(values, NearbyPoints):
-            return NearbyPoints(*map(picked, values))
+        if isinstance(values, NearbyPoints | TiltedSites):
+            return values._make(map(picked, values))
         if isinstance(values, tuple):
             return tuple(map(picked, values))
         return values.take(indices, axis=-1) if isinstance(values, np.ndarray) else values

@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from dttmc.event.draw_keys import Quantity, Role
 from dttmc.event.draws import Draws
 from dttmc.event.far_field import DrawnField
+from dttmc.event.importance import MIDDLE_SIGMAS, shifted_ratio
 from dttmc.event.scene import Placed, Scene, SteadySources
 from dttmc.event.sites import place_sectors, site_lift, victim_in_pixel_km
-from dttmc.event.steady.division import SteadySites
+from dttmc.event.steady.division import SteadySites, TiltedSites
 from dttmc.event.steady.probe import STRENGTH
 from dttmc.expr.rows import Rows, per_pixel
 from dttmc.radio.units import Value, from_db
@@ -25,20 +28,43 @@ def steady_field(scenario: Scenario, name: str, steady: SteadySites) -> DrawnFie
         assert group.sites and group.sites.listed and pixels
         radius_km, drawn = group.sites.radius_km, steady.drawn
         outer_km = radius_km + 2 * float(pixels.corner_km.max()) if radius_km else group.propagation.reach_km
-        lift = site_lift(scene, name, drawn.tilted_stream, is_strongest=True) if is_shadowed else 0.0
-        near = place_sectors(scene, name, group.sites.listed, drawn.near, outer_km, (drawn.tilted_stream, lift))
+        near = place_sectors(scene, name, group.sites.listed, drawn.near, outer_km)
+        rows = Rows(f"{name}/steady", per_pixel(drawn.counts), len(drawn.sectors), float(drawn.counts.mean()))
+        deviate = Draws(name, rows.scope, rows.given(drawn.streams), Role.PATH_TO_VICTIM).normal(Quantity.SHADOWING)
+        if is_shadowed:
+            near_lift, deviate = _tilted(scene, name, drawn.tilted, near.rows, rows, deviate)
+            near = replace(near, lift=near_lift)
         near = replace(near, sector=near.rows.given(drawn.near.points))
-        return _with_others(near, scene, name, steady, lift, spread.on_share)
+        return _with_others(near, scene, name, steady, rows, deviate, spread.on_share)
 
     return DrawnField(spread, placer)
 
 
-def _with_others(near: Placed, scene: Scene, name: str, steady: SteadySites, lift: Value, on_share: float) -> Placed:
-    """Return the near sectors with the strong sources and the rest. A site's draws are the same in any of its rows."""
+def _tilted(
+    scene: Scene, name: str, tilted: TiltedSites, near_rows: Rows, rows: Rows, deviate: Value
+) -> tuple[Value, Value]:
+    """Return what importance sampling adds to the near sectors' deviates, and the sources' deviates with it.
+
+    One slot lifts the strongest site, and another lifts any one of the other strong sites. The strongest may be on a
+    frequency that does little harm, and the failures that the others cause would then be seldom drawn.
+    """
+    lift = site_lift(scene, name, tilted.strongest_stream, is_strongest=True)
+    slot = scene.proposal.slot(f"steady/{name}")
+    if slot is None:
+        return 0.0, deviate
+    chosen = slot.pick(per_pixel(tilted.counts)) + 1
+    lift = lift + MIDDLE_SIGMAS * (chosen > 0)
+    deviate = deviate + np.equal(rows.given(tilted.sources), chosen) * lift
+    ratio = rows.sum(rows.given(tilted.shares) * shifted_ratio(deviate, MIDDLE_SIGMAS))
+    scene.proposal.add_ratio(ratio + per_pixel(tilted.counts == 0))
+    return np.equal(near_rows.given(tilted.near), chosen) * lift, deviate
+
+
+def _with_others(
+    near: Placed, scene: Scene, name: str, steady: SteadySites, rows: Rows, deviate: Value, on_share: float
+) -> Placed:
+    """Return the near sectors with the strong sources, which are these `rows`, and the rest."""
     drawn = steady.drawn
-    rows = Rows(f"{name}/steady", per_pixel(drawn.counts), len(drawn.sectors), float(drawn.counts.mean()))
-    path_draws = Draws(name, rows.scope, rows.given(drawn.streams), Role.PATH_TO_VICTIM)
-    deviate = path_draws.normal(Quantity.SHADOWING) + rows.given(drawn.is_tilted) * lift
     moved_db = sum(rows.given(slope) * km for slope, km in zip(drawn.slopes, victim_in_pixel_km(scene), strict=True))
     is_on: Value = 1.0
     if on_share < 1:
