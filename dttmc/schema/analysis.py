@@ -125,7 +125,7 @@ class Baseband(Section):
     The points are joined by straight lines in log BER. Repeat the last BER to state an error floor.
     """
     bit_rate_mbit_s: Annotated[Number, Field(ge=1e-6, le=1e6)] | None = None
-    """R. Required with `psk_states`."""
+    """The bit rate R. Required with `psk_states`."""
     bits_per_block: Annotated[Number, Field(ge=1, le=1e9)]
     """The size of the blocks whose errors are counted."""
     blocks_per_s: Annotated[Number, Field(gt=0, le=1e12)] | None = None

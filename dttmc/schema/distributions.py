@@ -38,7 +38,7 @@ class Rayleigh(Section):
     """A Rayleigh distribution, which may be shifted and truncated."""
 
     sigma: Positive
-    """The scale, which is the most likely distance from `offset`."""
+    """The scale, which is the most likely distance from `offset`. It is not the standard deviation."""
     offset: Number = 0.0
     """Added to every value."""
     max: Number | None = None
@@ -84,13 +84,13 @@ class Distribution(Section):
     constant: Number | None = None
     """The same as the number itself."""
     uniform: tuple[Number, Number] | None = None
-    """`[min, max]`."""
+    """`[min, max]`: every value between them is equally likely."""
     uniform_area: tuple[Number, Number] | None = None
     """`[min, max]` of the distance to a point that is anywhere in a ring."""
     normal: Normal | None = None
-    """Gaussian."""
+    """A Gaussian distribution, with the keys below."""
     rayleigh: Rayleigh | None = None
-    """Rayleigh."""
+    """A Rayleigh distribution, with the keys below."""
     discrete_uniform: DiscreteUniform | None = None
     """Equally likely, evenly spaced values."""
     values: Annotated[tuple[tuple[Number, Fraction], ...], Field(min_length=1, max_length=MAX_VALUES)] | None = None

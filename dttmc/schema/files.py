@@ -57,7 +57,7 @@ class PlaceColumns(Section):
     """The header, or the number from 1, of each column that any table of transmitters or sites may have."""
 
     name: Column | None = None
-    """Optional."""
+    """A label for the row. Optional."""
     longitude: AngleColumns | None = None
     """Degrees east: decimal, or with minutes and seconds. A list names a column for each part."""
     latitude: AngleColumns | None = None
@@ -103,4 +103,4 @@ class PlaceFile(TableFile):
     unsigned_longitude: Literal["east", "west"] | None = None
     """Where a longitude with no sign or letter lies. East if absent, with a check against the study's area."""
     unsigned_latitude: Literal["north", "south"] | None = None
-    """Likewise. North if absent."""
+    """Where a latitude with no sign or letter lies. North if absent."""

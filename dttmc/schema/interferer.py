@@ -52,15 +52,16 @@ class Interferer(WithContent["Ground"]):
     transmission_probability: Fraction = 1.0
     """SM.2028's name for a factor of that chance."""
     activity: Fraction = 1.0
-    """Another factor: the traffic at the hour studied, over its peak."""
+    """A third factor of that chance: the traffic at the hour studied, over its peak."""
     aclr_db: Rejection | None = None
-    """Power over the part of it that falls in the victim's channel: a number, or `[offset_mhz, dB]` pairs."""
+    """How far the power in the victim's channel is below the whole power: a number, or `[offset_mhz, dB]` pairs."""
     mask: Mask | None = None
-    """In place of that, the emission as `[offset_mhz, dBc, reference_bandwidth_mhz]`."""
+    """In place of `aclr_db`: the emission as rows of `[offset_mhz, dBc, reference_bandwidth_mhz]`."""
     mask_shift_db: Decibels | None = None
     """Added to every level of `mask`, so that a sweep or `solve` can move it whole. Below 0 is stricter."""
     unwanted_dbm: ByOffset | None = None
-    """Or the power into the antenna in the victim's channel, whatever `power_dbm` is: a number, or pairs.
+    """In place of `aclr_db`: the power into the antenna within the victim's channel, whatever `power_dbm` is. It is a
+    number, or `[offset_mhz, dBm]` pairs.
 
     Take the antenna's gain off a limit that is stated as e.i.r.p.
     """
@@ -71,9 +72,9 @@ class Interferer(WithContent["Ground"]):
     acs_db: Rejection | None = None
     """The receiver's rejection of the interferer's own channel: a number, or pairs."""
     blocking_ratio_db: ByOffset | None = None
-    """In place of that, the I/C that it stands at 3 dB above its sensitivity."""
+    """In place of `acs_db`: the I/C that the receiver withstands at 3 dB above its sensitivity."""
     blocking_level_dbm: ByOffset | None = None
-    """Or the level that it stands."""
+    """In place of `acs_db`: the interfering level that the receiver withstands."""
     overload_dbm: ByOffset | None = None
     """`victim.overload_dbm` for this group."""
     unwanted_loss_at: Literal["victim", "interferer"] = "victim"
@@ -98,9 +99,9 @@ class Interferer(WithContent["Ground"]):
     land: LandOrNone | None = None
     """Which parts of it are over sea. `wanted.land` if absent. For either, `none` asks for level land."""
     link: OwnLink | None = None
-    """Each one's own receiver."""
+    """The receiver that each one transmits to."""
     power_control: PowerControl | None = None
-    """It needs a `link`.
+    """How each one lowers its power. It needs a `link`.
 
     It acts on the coupling loss of the link: path, walls and body, less both antennas' gains. A fixed interferer is
     still checked at its greatest power, so power control changes nothing for a single one.

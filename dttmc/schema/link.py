@@ -36,9 +36,9 @@ class Building(Section):
     """
 
     inner_wall_loss_db: SmallLoss = 5.0
-    """For each room between them."""
+    """The loss for each room between the two ends."""
     floor_loss_db: SmallLoss = 18.3
-    """Between adjacent floors."""
+    """The loss between adjacent floors."""
     floor_factor: Fraction = 0.46
     """The Report's empirical b."""
     room_m: Annotated[Number, Field(ge=0.5, le=1000)] = 4.0
@@ -93,9 +93,9 @@ class Link(Section):
     radius_km: Distance | None = None
     """The receiver is anywhere within this distance of the transmitter."""
     noise_limited: NoiseLimited | None = None
-    """The same, within the distance that the link reaches."""
+    """Like `radius_km`, with the distance that the link reaches."""
     traffic_limited: TrafficLimited | None = None
-    """The same, within a cell that is sized by its traffic."""
+    """Like `radius_km`, with a mobile cell that is sized by its traffic."""
     min_distance_km: Separation | None = None
     """With a radius: the receiver is no nearer than this."""
     azimuth_deg: Bearing | None = None
@@ -129,7 +129,7 @@ class Stepped(Section):
     range_db: Range
     """The most that the power falls."""
     step_db: Range
-    """0 is continuous."""
+    """The size of a step. 0 lets the power fall continuously."""
 
 
 class OpenLoop(Section):
@@ -141,7 +141,7 @@ class OpenLoop(Section):
     alpha: Fraction
     """The share of the loss that is made up."""
     resource_blocks: Annotated[Number, Field(ge=1, le=10_000)]
-    """Those of one handset."""
+    """The number of resource blocks that one handset uses."""
     range_db: Range
     """How far below `power_dbm` the least power lies."""
 

@@ -60,9 +60,9 @@ class Classes(Section):
     urban: tuple[Code, ...] = ()
     """The file's values that mean urban."""
     suburban: tuple[Code, ...] = ()
-    """Likewise."""
+    """The file's values that mean suburban."""
     rural: tuple[Code, ...] = ()
-    """Likewise."""
+    """The file's values that mean rural."""
 
 
 class Thresholds(Section):
@@ -71,7 +71,7 @@ class Thresholds(Section):
     urban: Annotated[Number, Field(gt=0)]
     """The least population for each km² that is urban."""
     suburban: Annotated[Number, Field(gt=0)]
-    """The least that is suburban. The rest is rural."""
+    """The least population for each km² that is suburban. The rest is rural."""
 
 
 class EnvironmentMap(MapFile):
@@ -93,9 +93,9 @@ class ByEnvironment(Section):
     urban: Factor
     """The value in urban pixels."""
     suburban: Factor
-    """Likewise."""
+    """The value in suburban pixels."""
     rural: Factor
-    """Likewise."""
+    """The value in rural pixels."""
 
 
 class DensityMap(MapFile):
@@ -127,9 +127,9 @@ class Maps(Section):
     """
 
     environment: EnvironmentMap | None = None
-    """Urban, suburban or rural."""
+    """Says whether each pixel is urban, suburban or rural."""
     density: DensityMap | None = None
-    """How many interferers there are."""
+    """Says how many interferers there are around each pixel."""
     population_km: Annotated[Number, Field(gt=0, le=100)] = 1.0
     """For `from_population`: the side of the square around a pixel, in whole pixels, over which people are counted."""
 

@@ -70,7 +70,9 @@ class Wanted(WithContent["Ground"]):
     """
 
     sigma_db: Sigma | None = None
-    """The level's spread over a pixel's locations. A `link` has its model's if absent, and a distribution none."""
+    """The spread of the level over a pixel's locations. If absent, a `link` has its model's, and a distribution
+    has none.
+    """
     median_dbm: VaryingLevel | None = None
     """Median level at the receiver's input, with antenna gain and feeder loss already in it."""
     location_probability: OpenFraction | None = None
@@ -101,11 +103,13 @@ class Wanted(WithContent["Ground"]):
     co_channel_time_percent: Annotated[Number, Field(gt=0, lt=100)] | None = None
     """With `interfere` or `add`: the model's `time_percent` for whatever interferes. 1 if absent."""
     correlation: Fraction = 0.0
-    """Between the shadowing of different masts' signals at one location."""
+    """The correlation between the shadowing of different masts' signals at one location."""
     guard_interval_us: Microseconds | None = None
-    """Of a [single-frequency network](../method/coverage.md#single-frequency-networks), which needs it."""
+    """The guard interval of a [single-frequency network](../method/coverage.md#single-frequency-networks),
+    which requires it.
+    """
     symbol_us: Microseconds | None = None
-    """The useful part of its symbol, T_u."""
+    """The useful part of that network's symbol, T_u."""
     equalisation_us: Microseconds | None = None
     """T_p, beyond which an echo only interferes. 7/24 of the symbol if absent.
 
@@ -115,7 +119,8 @@ class Wanted(WithContent["Ground"]):
     window_threshold_db: Annotated[Number, Field(ge=0, le=200)] | None = None
     """The window starts at the first signal that is within this of the strongest. At the very first if absent."""
     cross_polarisation_db: Annotated[Number, Field(ge=0, le=100)] | None = None
-    """What the antenna takes off the other polarisation, in place of its pattern. A directional one: 16.
+    """What the antenna takes off the other polarisation, in place of its pattern. If absent, 16 dB for a directional
+    antenna.
 
     A directional antenna has the polarisation of the transmitter that it faces, and rejects the other by this much on
     every azimuth. The 16 dB are recalled from BT.419, and were not checked. Any other antenna rejects nothing unless
@@ -124,7 +129,7 @@ class Wanted(WithContent["Ground"]):
     method: Literal["release_1"] | None = None
     """As in stores of release 1: other transmitters have no shadowing, and a home takes its channels from one mast."""
     fading_db: VaryingFading | None = None
-    """Taken off `median_dbm` or the level of a `link`."""
+    """A loss that is taken off `median_dbm`, or off the level of a `link`."""
     max_dbm: Level | None = None
     """The level never exceeds this, as when the link controls its power.
 
@@ -183,15 +188,15 @@ class TimeWindow(Section):
     """The viewing period, which sets the number n of independent events (eq. 12). Give `events`, or the rest."""
 
     duration_s: Annotated[Number, Field(gt=0, le=1e9)] = 3600.0
-    """Its length."""
+    """The length of the viewing period."""
     users_per_active: Annotated[Number, Field(ge=1, le=1e9)] | None = None
     """M/A: the users who transmit in the window, for each one that is active in an event."""
     motion: tuple[Motion, ...] = ()
     """Classes of moving users. Their shares add up to 1 at most."""
     events: Annotated[Number, Field(ge=1, le=1e12)] | None = None
-    """n itself."""
+    """The number n itself, in place of the other keys."""
     disruptions: Annotated[int, Strict(), Field(ge=0, le=10**9), WHOLE] | None = None
-    """k. It adds `p_k`, the chance of exactly so many (eq. 8), where every interferer moves. Sweep it for several.
+    """A number k. It adds `p_k`, the chance of exactly k disruptions (eq. 8), if every interferer moves.
 
     Where n is not a whole number, the binomial coefficient comes from the gamma function.
     """
@@ -216,7 +221,7 @@ class Scenario(Section):
     interferers: Annotated[dict[str, Interferer], Field(max_length=MAX_GROUPS)] = Field(default_factory=dict)
     """Groups of interferers, by name. With none, the study predicts coverage."""
     mechanisms: tuple[Mechanism, ...] | None = None
-    """Those that count. If absent, all that the other keys describe.
+    """The mechanisms that count. If absent, all that the other keys describe.
 
     [Interferers](interferers.md#mechanisms) gives the level of each.
     """
@@ -269,7 +274,7 @@ class Settings(Section):
     seed: Annotated[int, Strict(), Field(ge=0, lt=2**128), WHOLE] = 0
     """The same seed gives the same result."""
     trials: Annotated[int, Strict(), Field(ge=1, le=MAX_TRIALS), WHOLE] | None = None
-    """The events of each scenario, or with `precision` the most. If neither is given, the run chooses.
+    """The number of events in each pixel and scenario. With `precision`, it is the most that they may get.
 
     With neither `trials` nor `precision`, the run chooses as follows. The variable `trials` records what each pixel
     got.
@@ -285,7 +290,7 @@ class Settings(Section):
     if you may want to extend it.
     """
     precision: Annotated[Number, Field(ge=0.0001, lt=1)] | None = None
-    """Stop once the 95 % half-width is this fraction of p_I, such as 0.05.
+    """Stop sampling once half the width of the 95 % interval is this fraction of p_I, such as 0.05.
 
     The run samples 4,096 events, and doubles the number in each round, up to `trials` or else 4,000,000. A pixel stops
     when it is precise enough, when `p_i_high` is under the floor, or when it has had all its trials. The attribute
@@ -294,7 +299,8 @@ class Settings(Section):
     used.
     """
     precision_floor: OpenFraction | None = None
-    """Or once p_I is surely below this. If absent: 1e-9 for one pixel; with `pixels`, the limit / (100 n).
+    """With `precision`, also stop once p_I is surely below this. If absent, it is 1e-9 for one pixel, and a hundredth
+    of the limit on a map (divided by n for a p_d).
 
     A map with no limit takes 0.0001 in place of a hundredth of the limit. Showing that p_I is under a floor F takes at
     least 3.7 / F events, so a low floor is what costs most on a map.
@@ -322,7 +328,7 @@ class Settings(Section):
     pixels: Pixels | None = None
     """Where results are wanted. One pixel if absent."""
     maps: Maps | None = None
-    """Each pixel's environment and density."""
+    """Gives each pixel its own environment and density of interferers."""
 
 
 class StudyFile(Scenario, Settings):

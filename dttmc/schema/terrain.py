@@ -111,7 +111,7 @@ class Terrain(Section):
     sea_tiles: tuple[Annotated[Text, AfterValidator(_tile_name)], ...] = ()
     """One-degree squares, such as `N55E019`, in which a place with no height is sea."""
     clutter: LandCoverFile | None = None
-    """Bare ground if absent."""
+    """Buildings and trees, from land cover. The ground is bare if absent."""
 
 
 class LandFile(Section):

@@ -155,7 +155,7 @@ class Columns(PlaceColumns):
     field_ratio: Column | None = None
     """With a peak e.r.p.: the relative field on each bearing, such as `REL_{azimuth}`."""
     attenuation_db: Column | None = None
-    """In its place: the dB below the peak on each bearing."""
+    """In place of `field_ratio`: the dB below the peak on each bearing."""
     frequency_mhz: Column | None = None
     """Optional. Rows on other channels than the victim's, or on none, are left out."""
     channel: Column | None = None
@@ -163,15 +163,15 @@ class Columns(PlaceColumns):
     azimuth_deg: Column | None = None
     """With `antenna`: where it points. It is read only if it is named here."""
     electrical_tilt_deg: Column | None = None
-    """With `antenna`: its beam tilt, downwards. Likewise."""
+    """With `antenna`: its beam tilt, downwards. It is read only if it is named here."""
     polarisation: Column | None = None
-    """Optional: H or V, or the word. M, for mixed, counts as none."""
+    """H or V, or the word. Optional. Mixed or circular (`M`, `C`, `H/V`) counts as none, with a warning."""
     multiplex: Column | None = None
-    """Optional."""
+    """The name of the multiplex, in any case. Optional."""
     network: Column | None = None
-    """Optional."""
+    """The name of the single-frequency network, in any case. Optional."""
     delay_us: Column | None = None
-    """Optional. A blank cell is 0."""
+    """The static delay within that network. Optional, and 0 where it is blank."""
     serves: Column | None = None
     """Optional: yes or no, true or false, 1 or 0."""
 
@@ -184,15 +184,15 @@ class TransmitterFile(PlaceFile):
     height_m: Height | None = None
     """Antenna height above ground, for a table or a row that gives none."""
     erp_dbw: Erp | None = None
-    """E.r.p., likewise."""
+    """The e.r.p., for a table or a row that gives none."""
     polarisation: Polarisation | None = None
-    """Likewise."""
+    """The polarisation of the rows that give none."""
     multiplex: Label | None = None
-    """Likewise."""
+    """The multiplex of the rows that give none."""
     network: Label | None = None
-    """Likewise."""
+    """The network of the rows that give none."""
     serves: Flag | None = None
-    """Likewise."""
+    """Whether the rows that do not say so serve any pixel."""
     antenna: Antenna | None = None
     """The pattern and beam tilt of every row."""
     channel_plan: Plan | None = None

@@ -73,7 +73,7 @@ class Filter(Section):
     For a data sheet with 1 dB in the passband and 25 dB in the stopband, write 24 here and 1 as `insertion_loss_db`.
     """
     insertion_loss_db: SmallLoss = 0.0
-    """What it takes off everything."""
+    """What it takes off every signal, including the wanted one."""
     position: Literal["before_amplifier", "after_amplifier"] | None = None
     """Required with an amplifier, which it protects only from before."""
     fitted_to: FittedTo = "all"
@@ -85,7 +85,7 @@ class Filter(Section):
     not then count those fitted and cured.
     """
     take_up: Fraction = 1.0
-    """The share of them who fit it."""
+    """The share of those who are offered one that fit it."""
 
     @property
     def within_km(self) -> float | None:
@@ -118,9 +118,11 @@ class Victim(Section):
     threshold_db: Annotated[Number, Field(ge=-100, le=150)]
     """The least C/(N+I) or C/I that passes, or the largest I/N or (N+I)/N."""
     sensitivity_dbm: Level | None = None
-    """The wanted level that a served location exceeds. Noise plus threshold under `C/(N+I)`; otherwise required."""
+    """The wanted level that a served location exceeds. Under `C/(N+I)` it is noise plus threshold if absent.
+    The other criteria require it.
+    """
     antenna: Antenna = Field(default_factory=Antenna)
-    """The receiving antenna. It faces its transmitter if there is one, and otherwise north, unless it says."""
+    """The receiving antenna. It faces its transmitter, or north if there is none, unless it has an `azimuth_deg`."""
     feeder_loss_db: SmallLoss = 0.0
     """Loss between the antenna and the receiver."""
     body_loss_db: SmallLoss = 0.0
@@ -129,18 +131,19 @@ class Victim(Section):
     It is not taken off a wanted level that the study gives.
     """
     indoor: ReceiverIndoor | None = None
-    """Outdoors if absent. A wanted level that is given has the wall in it already."""
+    """Puts the receiver indoors. A wanted level that the study gives has the wall's loss in it already."""
     overload_dbm: ByOffset | None = None
     """The interference that stops the receiver whatever the wanted level: a number, or `[offset_mhz, dBm]` pairs."""
     intermodulation_db: ByOffset | None = None
-    """How far above sensitivity + 3 dB two interferers make a product as strong as the noise. Pairs go by the first.
+    """How far above sensitivity + 3 dB two interferers must be to make a product as strong as the noise. A table of
+    `[offset_mhz, dB]` is read at the offset of f₁.
 
     Pairs are taken within and across groups, among 1,000 interferers at most.
     """
     amplifier: Amplifier | None = None
-    """None if absent."""
+    """An amplifier at the antenna. There is none if absent."""
     filter: Filter | None = None
-    """None if absent."""
+    """A filter in front of the receiver. There is none if absent."""
 
     def net_gain_db(self, frequency_mhz: Value) -> Value:
         """Return the antenna's peak gain, less the feeder loss and the body loss."""

@@ -41,7 +41,7 @@ class Relative(Placement):
     east_km: _Shift | None = None
     """Moves each so far east from there. With a distance that is drawn, it gives a ring around another place."""
     north_km: _Shift | None = None
-    """Likewise."""
+    """Moves each so far north from there."""
     relative_to: Literal["victim", "wanted_transmitter"] = "victim"
     """The end of the victim's link that they are measured from.
 

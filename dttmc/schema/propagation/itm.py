@@ -45,21 +45,21 @@ class Itm(ProfiledModel):
 
     model: Literal["itm"]
     climate: itm.Climate = "continental_temperate"
-    """It sets how the loss varies in time."""
+    """The radio climate, which sets how the loss varies in time."""
     refractivity_n: Annotated[Number, Field(ge=itm.REFRACTIVITY_N[0], le=itm.REFRACTIVITY_N[1])] | None = None
     """At the ground, or with terrain at sea level. If absent, the climate's: 360, 320, 370, 280, 301, 320 or 350."""
     irregularity_m: Annotated[Number, Field(ge=0, le=1000)] = 90.0
     """Δh, the range of the middle 80 % of the terrain's heights: 30 on plains, 90 in hills, 200 to 500 in mountains."""
     permittivity: Annotated[Number, Field(ge=2, le=100)] = 15.0
-    """Of the ground, relative: 4 poor, 15 average, 25 good, 81 water."""
+    """The ground's relative permittivity: 4 poor, 15 average, 25 good, 81 water."""
     conductivity_s_m: Annotated[Number, Field(gt=0, le=10)] = 0.005
-    """Of the ground: 0.001 poor, 0.005 average, 0.02 good, 0.01 fresh water, 5 sea."""
+    """The ground's conductivity: 0.001 poor, 0.005 average, 0.02 good, 0.01 fresh water, 5 sea."""
     polarisation: Literal["horizontal", "vertical"] = "horizontal"
     """It matters over sea and at low frequencies."""
     tx_siting: itm.Siting = "random"
-    """A site that was chosen with care is on higher ground."""
+    """How carefully the transmitter's site was chosen. A careful one is on higher ground."""
     rx_siting: itm.Siting = "random"
-    """Likewise."""
+    """How carefully the receiver's site was chosen."""
     time_percent: ItmPercent = 50.0
     """Per cent of the time that the loss is not exceeded. From an interferer to the victim, 1 if absent."""
     location_percent: ItmPercent = 50.0

@@ -37,11 +37,11 @@ class P1546Ground(Section):
     tx_horizon_deg: Angle | None = None
     """The transmitter's clearance angle, for tropospheric scatter."""
     rx_horizon_deg: Angle | None = None
-    """The receiver's. Give both or neither."""
+    """The receiver's clearance angle, for tropospheric scatter. Give both or neither."""
     tx_ground_m: Altitude | None = None
     """Altitude of the ground at the transmitter."""
     rx_ground_m: Altitude | None = None
-    """At the receiver. Give both or neither."""
+    """Altitude of the ground at the receiver. Give both or neither."""
 
     @model_validator(mode="after")
     def _check_pairs(self) -> "P1546Ground":

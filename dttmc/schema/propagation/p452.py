@@ -33,19 +33,19 @@ class P452(ZonedModel):
 
     model: Literal["p452"]
     pressure_hpa: Annotated[Number, Field(ge=300, le=1100)] = 1013.25
-    """Of the dry air."""
+    """The pressure of the dry air."""
     temperature_c: Annotated[Number, Field(ge=-70, le=60)] = 15.0
-    """Of the air."""
+    """The temperature of the air."""
     water_vapour_g_m3: Annotated[Number, Field(ge=0, le=50)] | None = None
     """If absent, 7.5 over land and 10 over sea. Troposcatter always takes 3."""
     tx_gain_dbi: Gain = 0.0
-    """Toward the horizon. It only sets the coupling loss of troposcatter, and is not taken off the loss."""
+    """The transmitter's gain towards the horizon. It only sets the coupling loss of troposcatter."""
     rx_gain_dbi: Gain = 0.0
-    """Likewise."""
+    """The same for the receiver."""
     tx_clutter_loss_db: Loss = 0.0
     """A fixed loss for the transmitter's surroundings."""
     rx_clutter_loss_db: Loss = 0.0
-    """Likewise."""
+    """A fixed loss for the receiver's surroundings."""
     profile_points: Annotated[int, WHOLE, Field(strict=True, ge=4, le=10**9)] | None = None
     """Sample the smooth Earth at this many points, to match a program that does. If absent it is unbroken."""
 
