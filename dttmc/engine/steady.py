@@ -30,6 +30,8 @@ from dttmc.schema.scenario import Scenario
 _REACH_SIGMAS, _LEAST_REACH_DB = 3.0, 12.0
 # A source counts as near if its level at the pixel's centre is this far from its mean around the centre.
 _MOST_BEND_DB = 0.15
+# So it does if the σ of its shadowing changes by this much around the centre.
+_MOST_SIGMA_CHANGE_DB = 0.1
 # Four points that have the second moments of a square pixel, as (east or north, point) in distances to its corner.
 _AROUND = np.array([[1, 1, -1, -1], [1, -1, 1, -1]]) / math.sqrt(6)
 _PAIRS_AT_ONCE = 250_000
@@ -77,7 +79,8 @@ class _Padding:
 class _Sources(NamedTuple):
     """The strong sources of some pixels, in order. Each array is (source,), and most are as in `DrawnSites`.
 
-    `over_centre` is the source's median over the pixel, as a multiple of that at the centre.
+    `over_centre` is the source's median over the pixel, as a multiple of that at the centre. It is 0 if the source
+    turns out to be near, for its sectors are then drawn in full.
     """
 
     pixels: NDArray[np.integer]
@@ -136,7 +139,7 @@ class _Divider:
         roots = [*sum(self._ranked, ()), *(part for level, _ in self._levels for part in level), *self._flags]
         self._roots = list(dict.fromkeys(roots))
         self._at_centres = Elementwise(self._roots)
-        self._ranked_alone = Elementwise([ranking.levels[0].median])
+        self._ranked_alone = Elementwise(ranking.levels[0])
 
     def sites(self) -> Iterator[SteadySites]:
         """Yield the division for each of the probes."""
@@ -257,9 +260,7 @@ class _Divider:
         strong = np.flatnonzero(parts == kernels.STRONG)
         firsts = _run_starts(pairs.pixels[strong], kinds.source[pairs.points[strong]])
         sources = self._fitted(pairs.chosen(strong), firsts, values[self._ranked[0][0]][strong], inputs, strong)
-        is_bent = np.abs(to_db(sources.over_centre)) > self._most_bend_db
-        parts[strong[np.repeat(is_bent, np.diff(firsts, append=len(strong)))]] = kernels.NEAR
-        sources.over_centre[is_bent] = 0
+        parts[strong[np.repeat(sources.over_centre == 0, np.diff(firsts, append=len(strong)))]] = kernels.NEAR
 
         rest = kernels.rest_sites(starts, sectors, sites, parts)
         near = pairs.chosen(np.flatnonzero(parts == kernels.NEAR))
@@ -271,7 +272,7 @@ class _Divider:
         """Return the sources of the strong pairs, each with the plane that fits its level in dB around the centre."""
         corner_km = self._geometry.corner_km[pairs.pixels].astype(f32)
         of_strong = functools.cache(lambda leaf: inputs(leaf)[strong] if np.ndim(inputs(leaf)) else inputs(leaf))
-        around_db = np.empty((_AROUND.shape[1], len(firsts)))
+        around_db, sigmas_db = np.empty((2, _AROUND.shape[1], len(firsts)))
         for point, (east, north) in enumerate(_AROUND.T.tolist()):
             moved = pairs._replace(
                 east_km=pairs.east_km - east * corner_km, north_km=pairs.north_km - north * corner_km
@@ -282,17 +283,20 @@ class _Divider:
                     return offset.of(moved, None)
                 return np.asarray(of_strong(leaf))
 
-            (level,) = self._ranked_alone(len(strong), values_of)
+            level, sigma_db = self._ranked_alone(len(strong), values_of)
+            sigmas_db[point] = np.broadcast_to(sigma_db, len(strong))[firsts]
             around_db[point] = to_db(np.add.reduceat(level, firsts))
         total = np.add.reduceat(at_centre, firsts)
         east_db, north_db = _AROUND @ around_db / (_AROUND[0] @ _AROUND[0]) / corner_km[firsts]
+        bend_db = around_db.mean(axis=0) - to_db(total)
+        is_smooth = (np.abs(bend_db) <= self._most_bend_db) & (np.ptp(sigmas_db, axis=0) <= _MOST_SIGMA_CHANGE_DB)
         return _Sources(
             pixels=pairs.pixels[firsts],
             sectors=pairs.points[firsts],
             east_db_per_km=east_db,
             north_db_per_km=north_db,
             strongest_share=np.maximum.reduceat(at_centre, firsts) / total,
-            over_centre=from_db(around_db.mean(axis=0)) / total,
+            over_centre=np.where(is_smooth, from_db(bend_db), 0),
         )
 
 
