@@ -1,8 +1,9 @@
 """The cost of terrain on a map, beside SPLAT!, and how near each pixel is to the loss over its own profile.
 
-SPLAT! is GPL, so it is only run, as Debian's package `splat`.
+SPLAT! is GPL, so it is only run, as Debian's package `splat`. Run as a script, this times `dttmc run` on two studies.
 """
 
+import json
 import resource
 import shutil
 import subprocess
@@ -14,7 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from measure import Skipped, real_file
+from measure import Skipped, real_file, script
 
 NORTHLAND = "reference/field/terrain/S36E174.SRTMGL3.hgt.zip", (174.26, -35.7)
 TATRAS = "reference/field/poland/N49E019.hgt.zip", (19.7, 49.3)
@@ -30,8 +31,6 @@ RADIUS_KM, SIZE_M = 20, 83
 # A run to this radius has next to no pixels, so it shows the start-up.
 START_KM = 0.1
 ROUNDS = 5
-# A whole run of dttmc is long, and is taken fewer times.
-WHOLE_ROUNDS = 2
 
 
 def study(ground, model, radius_km=RADIUS_KM):
@@ -95,6 +94,22 @@ def prepare_splat(folder):
     return command, len(Path(folder, "pixels.txt").read_text().splitlines()) - 2
 
 
+def _run_s(small, whole):
+    """Return the processor time of `dttmc run` on the whole study less that on the small one, and with its start-up.
+
+    A first run loads the libraries and the kernels. Each run reads the terrain afresh, into a store of its own.
+    """
+    from dttmc.cli import main
+
+    seconds = []
+    for number, path in enumerate((small, small, whole)):
+        begun = time.process_time()
+        assert main(["run", path, "-o", f"{path}-{number}.zarr", "--workers", "1"]) == 0
+        seconds.append(time.process_time() - begun)
+        shutil.rmtree(f"{path}-{number}.zarr")
+    return seconds[2] - seconds[1], time.process_time() - 2 * seconds[1]
+
+
 def against_splat():
     """One transmitter to 20 km over SRTM 3″, against SPLAT! with ITM: processor time for each pixel, start-up aside"""
     import yaml
@@ -102,43 +117,32 @@ def against_splat():
     if not (shutil.which("splat") and shutil.which("srtm2sdf")):
         raise Skipped("it needs SPLAT!, which Debian has as the package splat")
     names = "itm", "p1812"
+    theirs, whole, inner = [], {name: [] for name in names}, {name: [] for name in names}
     with tempfile.TemporaryDirectory() as folder:
         splat, their_pixels = prepare_splat(folder)
-        commands = {("splat", radius_km): splat(radius_km) for radius_km in (RADIUS_KM, START_KM)}
-        for name in names:
-            for radius_km in (RADIUS_KM, START_KM):
-                Path(folder, file := f"{name}-{radius_km}.yaml").write_text(
-                    yaml.safe_dump(study(NORTHLAND, MODELS[name], radius_km))
-                )
-                run = "run", file, "-o", "out.zarr", "--overwrite", "--workers", 1
-                commands[name, radius_km] = sys.executable, "-m", "dttmc", *run
-        # Each round takes every figure in turn. The first also compiles the kernels, and the best counts.
-        seconds, ours_us = dict.fromkeys(commands, np.inf), dict.fromkeys(names, np.inf)
-        for number in range(ROUNDS):
-            for key, command in commands.items():
-                if key[0] != "splat" and number >= WHOLE_ROUNDS:
-                    continue
-                seconds[key] = min(seconds[key], command_s(folder, *command))
-                shutil.rmtree(Path(folder, "out.zarr"), ignore_errors=True)
+        # Each round takes every figure in turn, and the median counts.
+        for _ in range(ROUNDS):
+            small_s, whole_s = (command_s(folder, *splat(radius_km)) for radius_km in (START_KM, RADIUS_KM))
+            theirs.append((whole_s - small_s, whole_s))
             for name in names:
+                paths = {radius_km: Path(folder, f"{radius_km}.yaml") for radius_km in (START_KM, RADIUS_KM)}
+                for radius_km, path in paths.items():
+                    path.write_text(yaml.safe_dump(study(NORTHLAND, MODELS[name], radius_km)))
+                whole[name].append(script(__file__, *paths.values(), OPENBLAS_NUM_THREADS="1"))
                 signal, tiles = coverage(NORTHLAND, MODELS[name])
-                ours_us[name] = min(ours_us[name], pixel_us(signal, tiles))
+                inner[name].append(pixel_us(signal, tiles))
     pixels = sum(east.size for east, _ in tiles)
-    their_us = 1e6 * (seconds["splat", RADIUS_KM] - seconds["splat", START_KM]) / their_pixels
-    yield (
-        f"SPLAT!, {their_pixels:,} pixels",
-        f"{their_us:.2f} µs. The whole command: {seconds['splat', RADIUS_KM]:.1f} s",
-    )
+    their_s, their_command_s = np.median(theirs, axis=0)
+    their_us = 1e6 * their_s / their_pixels
+    yield f"SPLAT!, {their_pixels:,} pixels", f"{their_us:.2f} µs. With start-up: {their_command_s:.1f} s"
     for name in names:
+        (run_s, with_start_s), inner_us = np.median(whole[name], axis=0), np.median(inner[name])
+        run_us = 1e6 * run_s / pixels
         yield (
-            f"{name}, {pixels:,} pixels",
-            f"{ours_us[name]:.2f} µs: {their_us / ours_us[name]:.1f} times as fast (aim: 4)",
+            f"{name}, {pixels:,} pixels: all of `dttmc run`",
+            f"{run_us:.2f} µs: {their_us / run_us:.1f} times as fast (aim: 4). With start-up: {with_start_s:.1f} s",
         )
-        run_us = 1e6 * (seconds[name, RADIUS_KM] - seconds[name, START_KM]) / pixels
-        yield (
-            "  With the checks, the projection, the results and the store",
-            f"{run_us:.1f} µs. The whole command: {seconds[name, RADIUS_KM]:.1f} s",
-        )
+        yield "  From a pixel's position to its level", f"{inner_us:.2f} µs: {their_us / inner_us:.1f} times as fast"
 
 
 def each_model():
@@ -188,3 +192,7 @@ def against_own_profiles():
                 f"{100 * np.mean(np.less(apart_db, 1)):.2f} % within 1 dB (aim: 95 %); 95 % within "
                 f"{np.percentile(apart_db, 95):.3f} dB; at worst {max(apart_db):.2f} dB",
             )
+
+
+if __name__ == "__main__":
+    print(json.dumps(_run_s(*sys.argv[1:])))

@@ -9,8 +9,7 @@ from dttmc.coverage.broadcast_paths import BroadcastPaths
 from dttmc.coverage.layout import Layout
 from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
 from dttmc.coverage.terrain_checks import SampledPaths, check_ashore, check_terrain, sample_places, surface_of
-from dttmc.coverage.wanted import Places, WantedSide
-from dttmc.geo.nearby import NeighbourIndex, PixelGeometry
+from dttmc.coverage.wanted import WantedSide
 from dttmc.schema import deployment, ground_choice
 from dttmc.schema.distributions import median
 from dttmc.schema.scenario import Scenario
@@ -32,7 +31,9 @@ def check_interfering_ground(layout: Layout, cells: Sequence[Scenario], document
             # Every distance from a border uses the paths of all the sites.
             placed = (group.sites.listed.whole, group.sites.radius_km) if group.sites and group.sites.listed else None
             listed = None if layout.grid else np.array(layout.listed[side]).tobytes()
-            alike = group.ground, type(group.propagation), placed or group.placement, listed
+            alike: tuple[object, ...] = group.ground, type(group.propagation), placed or group.placement, listed
+            if group.placement.is_tied_to_transmitter:
+                alike += (side.serving or side.source,)
             if alike not in seen:
                 seen.add(alike)
                 check = _check_sites if group.sites else _check_known_places
@@ -79,16 +80,12 @@ def _check_known_places(
     assert offsets_km is not None
     places = origins = sample_places(layout, side)
     if group.placement.is_tied_to_transmitter:
-        origins = _nearest_servers(side, places, layout.on_earth)
+        service = side.at(*places)
+        has_server = service.server >= 0
+        places = places[0][has_server], places[1][has_server]
+        origins = surface_of(paths).go(places, service.azimuth_deg[has_server], service.distance_km[has_server])
     steps_km = np.unique(offsets_km)[:, None]
     east, north = surface_of(paths).go(origins, np.angle(steps_km, deg=True), np.abs(steps_km))
     ends = np.tile(places[0], len(steps_km)), np.tile(places[1], len(steps_km))
     sample = SampledPaths(paths, ("interferers", name, "propagation"), (east.ravel(), north.ravel()), ends)
     check_terrain(sample, (), places, document, notes)
-
-
-def _nearest_servers(side: WantedSide, places: Places, on_earth: bool) -> Places:
-    """Return the position of the transmitter nearest to each place, which stands for the one that serves it."""
-    east, north = np.transpose([transmitter.position for transmitter in side.servers])
-    (nearest,) = NeighbourIndex(east, north, on_earth).nearest(PixelGeometry(*places)).points
-    return east[nearest], north[nearest]

@@ -1,7 +1,4 @@
-"""The ground under the interferers' paths to some pixels, as an event needs it.
-
-The losses are kept in the store, but for those from interferers that are placed from a pixel's server.
-"""
+"""The ground under the interferers' paths to some pixels, as an event needs it."""
 
 import functools
 from collections.abc import Iterator
@@ -14,17 +11,21 @@ from numpy.typing import NDArray
 from dttmc.coverage import mast_losses
 from dttmc.coverage.kept_losses import KeptLosses, Losses
 from dttmc.coverage.mast_losses import InterferingPaths, decibels
-from dttmc.coverage.site_losses import KeptPaths, PlacePaths, SiteLosses, SitePaths, pixel_size_km
+from dttmc.coverage.site_losses import KeptPaths, PlacePaths, SiteLosses, SitePaths, TiedPaths, pixel_size_km
 from dttmc.coverage.wanted import WantedSide
 from dttmc.event.ground_source import AroundMasts, KnownPlaces, LinkGround, PathCase
 from dttmc.geo.nearby import NearbyPoints, Pairs, PixelGeometry
 from dttmc.geo.polar import SECTORS
-from dttmc.geo.surface import Floats
+from dttmc.geo.surface import Earth, Floats, Plane
 from dttmc.schema.interferer import Interferer
 from dttmc.schema.propagation import Model
 
 # The loss over level land is interpolated between distances that differ by this share.
 _LEVEL_STEP = 0.004
+# The paths from around a server are kept out to this distance from it, or to twice that, and so on, as they are needed.
+_LEAST_TIED_KM = 64
+# A pixel's distance and bearing lead to within this of its server, even in single precision.
+_SERVER_KM = 0.01
 
 Indices = NDArray[np.intp]
 
@@ -116,19 +117,39 @@ class PixelGround:
         if (origins_km := places.origins_km) is None:
             found = self._losses(from_places, pixels)
         else:
-            # Rounding makes one place of a server again, as it is found from each of its pixels.
-            servers = paths.surface.go((pixels.east, pixels.north), np.angle(origins_km, deg=True), np.abs(origins_km))
-            east, north = np.round(servers, 7)
-            found = [(np.arange(len(pixels.east)), from_places.from_origins((east, north), pixels))]
+            found = list(self._from_servers(from_places, pixels, origins_km))
             flat_km += origins_km
-        loss_db, rise_m = np.zeros((2, *flat_km.shape))
+        loss_db, rise_m = np.full((2, *flat_km.shape), np.nan)
         for in_losses, losses in found:
             chosen = in_losses >= 0
             loss_db[:, chosen] = losses["loss_db"][:, in_losses[chosen]]
             rise_m[:, chosen] = losses["rise_m"][:, in_losses[chosen]]
         antenna = np.array([[case.tx_height_m, case.frequency_mhz]])
         level_db = _level_loss_db(paths, antenna, np.zeros((), int), np.abs(flat_km))
-        return LinkGround((loss_db - level_db)[place_of_link], rise_m[place_of_link] / 1000)
+        return LinkGround(np.nan_to_num(loss_db - level_db)[place_of_link], np.nan_to_num(rise_m)[place_of_link] / 1000)
+
+    def _from_servers(
+        self, places: PlacePaths, pixels: PixelGeometry, origins_km: NDArray[np.complex128]
+    ) -> Iterator[tuple[Indices, Losses]]:
+        """Yield what `_losses` returns, for offsets from each pixel's server, which lies `origins_km` away."""
+        surface, distance_km = Earth() if self.sheets.layout.on_earth else Plane(), np.abs(origins_km)
+        east, north = surface.go((pixels.east, pixels.north), np.angle(origins_km, deg=True), distance_km)
+        servers = self.sheets.servers_at(PixelGeometry(east, north))
+        # A pixel with no server is given as its own.
+        has_server = surface.outward((east, north), (servers[0], servers[1])).distance_km < _SERVER_KM
+        radius_km = _LEAST_TIED_KM * 2 ** np.ceil(np.log2(np.maximum(1.001 * distance_km / _LEAST_TIED_KM, 1)))
+        kinds = np.vstack([servers, radius_km]).T
+        for kind in np.unique(kinds[has_server], axis=0).tolist():
+            tied = TiedPaths(places, (kind[0], kind[1]), kind[2])
+            chosen = np.flatnonzero(has_server & (kinds == kind).all(axis=1))
+            for in_own, losses in self[chosen]._read_losses(tied, pixels[chosen]):
+                is_unknown = (in_own >= 0) & np.isnan(losses["loss_db"][:, in_own]).any(axis=0)
+                if is_unknown.any():
+                    # The terrain itself says what is wrong in a gap.
+                    tied.to_pixels(pixels[chosen[is_unknown]], allows_gaps=False)
+                in_losses = np.full(len(distance_km), -1)
+                in_losses[chosen] = in_own
+                yield in_losses, losses
 
     def _under_sites(self, group: Interferer, case: PathCase, pixels: PixelGeometry, seen: NearbyPoints) -> LinkGround:
         sites, size_km = SitePaths.of(group, case), pixel_size_km(self.sheets.layout)

@@ -173,7 +173,7 @@ def losses_to_pixels(
         if allows_gaps:
             is_seen &= ~np.isnan(foot_m[firsts[own], None] + ground_m)
         if is_seen.any():
-            surveyed = _to_pixels(paths, table[firsts[own], :3], pixels, is_seen, allows_gaps)
+            surveyed = to_pixels(paths, table[firsts[own], :3], pixels, is_seen, allows_gaps)
             _set_losses(loss[rows], surveyed, is_seen, of_row, table[rows, 3])
 
     near = np.flatnonzero(is_near)
@@ -201,7 +201,7 @@ def _batches(mast_count: int, pixel_count: int, farthest_km: float) -> Iterator[
     return (slice(start, min(start + size, mast_count)) for start in range(0, mast_count, size))
 
 
-def _to_pixels(
+def to_pixels(
     paths: InterferingPaths, masts: Floats, pixels: PixelGeometry, is_seen: NDArray[np.bool_], allows_gaps: bool
 ) -> Surveyed:
     """Return the paths that a mask of (mast, pixel) marks, mast by mast."""

@@ -121,9 +121,17 @@ class NetworkSignal:
         """Return the number of each transmitter's mast, where this is the only channel."""
         return mast_numbers(self.network.transmitters, self.surface, MAST_KM)
 
+    @functools.cached_property
+    def _harmful_paths(self) -> BroadcastPaths:
+        """Return the paths of what interferes. Where nothing can, they are the useful ones, which cost no more."""
+        others, transmitters = self.others, self.network.transmitters
+        assert others
+        has_rivals = max(single_frequency_networks(transmitters, adds=others.adds)) > 0
+        return others.paths if has_rivals or (others.window and len(transmitters) > 1) else self.paths
+
     def links(self) -> Iterator[tuple[Transmitter, BroadcastPaths]]:
         """Yield each transmitter with each of the paths that its level is needed over."""
-        all_paths = [self.paths, self.others.paths] if self.others else [self.paths]
+        all_paths = [self.paths, self._harmful_paths] if self.others else [self.paths]
         return itertools.product(self.network.transmitters, all_paths)
 
     def at(self, east: Floats, north: Floats, shared: SharedAim | None = None) -> Service:
@@ -183,8 +191,8 @@ class NetworkSignal:
         if gains_db is None:
             gains_db = self.aerial.gain_db(own_aim, bearings_deg, their_planes)
         useful_mw = interfering_mw = from_db(levels_dbm + gains_db) * is_reached
-        if others.paths != self.paths:
-            interfering_mw = from_db(all_levels_dbm(others.paths) + gains_db) * is_reached
+        if self._harmful_paths != self.paths:
+            interfering_mw = from_db(all_levels_dbm(self._harmful_paths) + gains_db) * is_reached
         networks = np.array(single_frequency_networks(transmitters, adds=others.adds))
         useful_share = (networks[:, None] == networks[strongest]).astype(float)
         if others.window:

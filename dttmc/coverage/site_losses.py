@@ -17,10 +17,11 @@ from dttmc.coverage.kept_losses import Losses, ToKeep, name_of
 from dttmc.coverage.layout import Layout
 from dttmc.coverage.mast_losses import InterferingPaths, Masts
 from dttmc.coverage.pixel_geometry import geometry_of, sampled_pixels
-from dttmc.coverage.wanted import Places, WantedSide
+from dttmc.coverage.wanted import NetworkSignal, WantedSide
 from dttmc.event.ground import needed_cases
 from dttmc.event.ground_source import PathCase
-from dttmc.geo.nearby import PixelGeometry
+from dttmc.geo.nearby import NeighbourIndex, PixelGeometry
+from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
 from dttmc.readers.digests import digest_of
 from dttmc.schema import ground_choice
@@ -95,24 +96,54 @@ class PlacePaths:
         return digest_of(self.paths.ground.digest, tuple(self.paths.case), np.array(self.offsets_km))
 
     def losses(self, _layout: Layout, pixels: PixelGeometry, *, allows_gaps: bool = False) -> Losses:  # noqa: ARG002
-        """Return `from_origins` for offsets from the pixels themselves."""
-        return self.from_origins((pixels.east, pixels.north), pixels)
-
-    def from_origins(self, origins: Places, pixels: PixelGeometry) -> Losses:
         """Return `loss_db`, and `rise_m` of the ground under the interferer, as (offset, pixel)."""
-        paths, case, centres = self.paths, self.paths.case, (pixels.east, pixels.north)
-        steps_km = np.array(self.offsets_km)[:, None]
+        paths, centres, steps_km = self.paths, (pixels.east, pixels.north), np.array(self.offsets_km)[:, None]
         if not len(pixels.east):
             return dict.fromkeys(("loss_db", "rise_m"), np.zeros((len(steps_km), 0), np.float32))
-        east, north = paths.surface.go(origins, np.angle(steps_km, deg=True), np.abs(steps_km))
-        masts = np.column_stack([east.ravel(), north.ravel(), np.full(east.size, case.tx_height_m)])
+        east, north = paths.surface.go(centres, np.angle(steps_km, deg=True), np.abs(steps_km))
+        masts = np.column_stack([east.ravel(), north.ravel(), np.full(east.size, paths.case.tx_height_m)])
         surveyed = paths.surveyed(masts, None, *paths.surface.outward((east, north), centres))
-        loss_db = surveyed.loss_db(case.frequency_mhz).reshape(east.shape)
+        loss_db = surveyed.loss_db(paths.case.frequency_mhz).reshape(east.shape)
         rise_m = paths.heights_m(east.ravel(), north.ravel()).reshape(east.shape) - paths.heights_m(*centres)
         return {"loss_db": loss_db.astype(np.float32), "rise_m": rise_m.astype(np.float32)}
 
 
-KeptPaths = SitePaths | PlacePaths
+@dataclass(frozen=True)
+class TiedPaths:
+    """The paths from interferers at the offsets of `places` from one `server`, to the pixels within `radius_km` of it.
+
+    Which of those the server serves does not come into it, so a path that meets a gap is left unknown.
+    """
+
+    places: PlacePaths
+    server: tuple[float, float]
+    radius_km: float
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """Return a digest of all that the losses depend on, but for the pixels."""
+        return digest_of(self.places.digest, self.server, self.radius_km)
+
+    def losses(self, _layout: Layout, pixels: PixelGeometry, *, allows_gaps: bool = False) -> Losses:  # noqa: ARG002
+        """Return what `PlacePaths.losses` does, with NaN for the paths that are not known."""
+        return self.to_pixels(pixels, allows_gaps=True)
+
+    def to_pixels(self, pixels: PixelGeometry, *, allows_gaps: bool) -> Losses:
+        """Return the same, but refuse a gap unless the caller `allows_gaps`."""
+        paths, centres, steps_km = self.places.paths, (pixels.east, pixels.north), np.array(self.places.offsets_km)
+        east, north = paths.surface.go(self.server, np.angle(steps_km, deg=True), np.abs(steps_km))
+        heights_m = paths.known_heights_m if allows_gaps else paths.heights_m
+        near = np.flatnonzero(paths.surface.outward(self.server, centres).distance_km <= self.radius_km)
+        loss_db, rise_m = np.full((2, len(steps_km), len(pixels.east)), np.nan, np.float32)
+        rise_m[:, near] = heights_m(east, north)[:, None] - heights_m(pixels.east[near], pixels.north[near])
+        if (is_known := ~np.isnan(rise_m)).any():
+            masts = np.column_stack([east, north, np.full(east.size, paths.case.tx_height_m)])
+            surveyed = mast_losses.to_pixels(paths, masts, pixels, is_known, allows_gaps)
+            loss_db[is_known] = surveyed.loss_db(paths.case.frequency_mhz)
+        return {"loss_db": loss_db, "rise_m": rise_m}
+
+
+KeptPaths = SitePaths | PlacePaths | TiedPaths
 
 
 def pixel_size_km(layout: Layout) -> float:
@@ -120,8 +151,8 @@ def pixel_size_km(layout: Layout) -> float:
     return layout.grid.size_m / 1000 if layout.grid else 0.0
 
 
-def site_paths_of(cell: Scenario) -> Iterator[KeptPaths]:
-    """Yield the paths that a run of this cell asks for. Those of a group that is placed from a server are not kept."""
+def site_paths_of(cell: Scenario) -> Iterator[SitePaths | PlacePaths]:
+    """Yield the paths that a cell is known to need. `TiedPaths` follow its coverage, and are kept when met."""
     for group in ground_choice.groups_over_ground(cell).values():
         if group.sites and group.sites.listed:
             yield from (SitePaths.of(group, case) for case in needed_cases(cell, group))
@@ -186,6 +217,17 @@ class SiteLosses:
         pixels = functools.partial(geometry_of, self.layout, numbers, side)
         return ToKeep(name, lambda: sites.losses(self.layout, pixels(), allows_gaps=True), 0)
 
+    def servers_at(self, places: PixelGeometry) -> Floats:
+        """Return the position of the TV transmitter that is nearest to each place, as (east or north, place)."""
+        positions, index = self._servers
+        return np.asarray(positions[:, index.nearest(places).points[0]])
+
+    @functools.cached_property
+    def _servers(self) -> tuple[Floats, NeighbourIndex]:
+        networks = {side.source.network for side in self.layout.sides if isinstance(side.source, NetworkSignal)}
+        positions = np.unique([mast.position for network in networks for mast in network.transmitters], axis=0).T
+        return positions, NeighbourIndex(positions[0], positions[1], self.layout.on_earth)
+
     def sheets_of(self, numbers: NDArray[np.int64]) -> Iterator[tuple[Window, NDArray[np.intp]]]:
         """Yield each sheet that holds any of the pixels with these numbers, and the indices of those."""
         (height, width), (rows, columns) = self._sheet_shape, self.layout.shape
@@ -205,7 +247,7 @@ class SiteLosses:
         return self.layout.block_shape(_SHEET_SIDE)
 
     @functools.cached_property
-    def _needed(self) -> list[tuple[WantedSide, KeptPaths]]:
+    def _needed(self) -> list[tuple[WantedSide, SitePaths | PlacePaths]]:
         """Return the distinct paths of all the cells, each with a side that places its pixels."""
         pairs = ((side, sites) for side, cell in self.cells for sites in site_paths_of(cell))
         return list({(self._pixel_digest(side), sites.digest): (side, sites) for side, sites in pairs}.values())
@@ -217,7 +259,7 @@ class SiteLosses:
     def _grid_digest(self) -> str:
         return digest_of(self.layout.grid)
 
-    def _bytes_per_pixel(self, tile: Window, side: WantedSide, sites: KeptPaths) -> float:
+    def _bytes_per_pixel(self, tile: Window, side: WantedSide, sites: SitePaths | PlacePaths) -> float:
         """Return about the most that a tile's files take for each pixel, from the masts that some pixels see."""
         if isinstance(sites, PlacePaths):
             return 2.0 * _PIXEL_BYTES * len(sites.offsets_km)

@@ -29,6 +29,7 @@ from dttmc.study.moved_offsets import check_moved_offsets
 from dttmc.study.no_wanted import with_stand_in
 from dttmc.study.notes import Notes
 from dttmc.study.overrides import apply_overrides
+from dttmc.study.own_latitude import at_own_latitude
 from dttmc.study.presets import with_presets
 from dttmc.study.python_values import document_from_python
 from dttmc.study.rules import unused
@@ -369,7 +370,7 @@ def with_inputs(
         from dttmc.study.inputs.population import read_census
 
         census = read_census(definition.settings, definition.cells, documents, networks, area, files)
-    return Study(
+    study = Study(
         **vars(definition),
         written=definition.document,
         folder=folder.absolute(),
@@ -381,6 +382,7 @@ def with_inputs(
         copies=files.copies,
         recalled=recalled,
     )
+    return at_own_latitude(study)
 
 
 def _check_listed_offsets(definition: Definition, documents: list[Document]) -> None:

@@ -137,20 +137,32 @@ def model_over_profile(model: Model, given: GivenProfile, paths: PathArguments) 
     if model.needs_equal_steps:
         profile = replace(profile, distance_km=_equal_steps_km(profile.distance_km, model.model))
     survey = model.surveyor(paths["tx_height_m"], paths["rx_height_m"])(profile)
+    terrain = TerrainPaths(survey)
+    if model.takes_end_clutter and profile.clutter_m is not None and profile.clutter_m.any():
+        terrain = terrain._replace(end_clutter_m=(profile.clutter_m[0], profile.clutter_m[-1]))
     if zones is None:
-        return model.over_terrain(TerrainPaths(survey))
+        return model.over_terrain(terrain)
     _check_zones(model, zones)
     summary = p452.Zones.of_points(profile.distance_km, zones)
     stretches = Stretches(summary.sea_fraction, summary.land_km, *p452.coasts_km(profile.distance_km, zones))
-    return model.over_terrain(TerrainPaths(survey, stretches, longest_inland_km=summary.inland_km))
+    return model.over_terrain(terrain._replace(stretches=stretches, longest_inland_km=summary.inland_km))
 
 
 def _check_clutter(model: ProfiledModel, profile: Profile, paths: PathArguments) -> None:
     """Refuse clutter that the model cannot follow, or that it would count twice."""
     if profile.clutter_m is None or not profile.clutter_m.any():
         return
+    if model.takes_end_clutter:
+        if not profile.clutter_m[[0, -1]].any():
+            raise _error(
+                f"has clutter_m only between its ends, and {model.model} takes it only at the two ends. Give it there, "
+                "leave it out, or choose p1812 or p452."
+            )
+        for key in model.replaced_by_clutter():
+            raise InputError(f"{PLACE}: {key} is given, but the profile's clutter_m decides it. Remove one of the two.")
+        return
     if not model.follows_clutter:
-        raise _error(f"has clutter_m, which {model.model} cannot use. Leave it out, or choose p1812 or p452.")
+        raise _error(f"has clutter_m, which {model.model} cannot use. Leave it out, or choose p1812, p452 or p1546.")
     beside_m: dict[ClutterKey, float] = {"tx_clutter": profile.clutter_m[1], "rx_clutter": profile.clutter_m[-2]}
     for end, clutter_m in beside_m.items():
         if clutter_m and (getattr(model, end) or model.has_clutter(end, paths)):

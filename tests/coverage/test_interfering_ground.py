@@ -345,7 +345,7 @@ def test_terrain_that_ends_short_of_an_interferer_is_refused_before_the_run(grou
 
 
 def test_a_void_under_one_sites_paths_is_found_before_the_run(ground, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("dttmc.coverage.terrain_checks._POINTS", 1)
+    monkeypatch.setattr("dttmc.coverage.terrain_checks._FEWER_POINTS", 1)
     ground(
         lambda east, north: np.where(np.hypot(east - 7, north - 1) < 0.8, np.nan, 50), sites="x_km,y_km\n0,0\n15,2\n"
     )
@@ -362,12 +362,61 @@ def test_pixels_with_no_steady_site_in_reach_lose_nothing(ground, run):
     assert run(study(pixels=pixels, placement=SITES | {"radius_km": 3}), {"trials": 128}).p_i.max() == 0
 
 
-def test_sites_on_level_land_duct_at_their_own_latitude(tmp_path, links):
-    (tmp_path / "sites.csv").write_text("longitude,latitude\n25,65.2\n")
+@pytest.mark.parametrize(
+    "placement",
+    [SITES | {"radius_km": 80}, {"kind": "relative", "distance_km": 60, "azimuth_deg": "random"}],
+    ids=["sites", "relative"],
+)
+def test_paths_on_level_land_duct_at_the_latitude_of_the_pixels(tmp_path, links, placement):
+    (tmp_path / "sites.csv").write_text("longitude,latitude\n25,65.2\n25,41\n")
     model = {"model": "p1812", "time_percent": 1}
-    pixels = {"kind": "points", "points": [{"longitude": 25, "latitude": 64.66}]}
-    (link,) = links(study(model, pixels, SITES | {"radius_km": 80}, terrain="none"), 0)
+    pixels = {"kind": "points", "points": [{"longitude": 25, "latitude": 64.7}]}
+    (link,) = links(study(model, pixels, placement, terrain="none"), 0)
     path = {"distance_km": link["distance_km"], "frequency_mhz": 690, "tx_height_m": 30, "rx_height_m": 10}
-    own_db, at_45_db = (float(dttmc.path_loss(model | {"latitude": latitude}, **path)) for latitude in (65.2, 45))
+    own_db, at_45_db = (float(dttmc.path_loss(model | {"latitude": latitude}, **path)) for latitude in (64.7, 45))
     assert link["median_loss_db"] == pytest.approx(own_db, abs=0.03)
     assert own_db > at_45_db + 3
+
+
+@pytest.mark.slow
+def test_a_reanalysis_keeps_the_latitude_of_the_transmitters(run, tmp_path):
+    """The cut-off is drawn again when the tallies are rescored, and another latitude needs other events."""
+    field = {"kind": "poisson", "density_per_km2": 0.001, "radius_km": 60}
+    data = study({"model": "p1812", "time_percent": 1}, {"kind": "radial", "distances_km": [5]}, field, power_dbm=40)
+    data = as_transmitter(data, {"longitude": 25, "latitude": 68})
+    data["interferers"]["mast"]["power_dbm"] = 30
+    north = run(data, store="north.zarr").load()
+    south = {"wanted.transmitters": [data["wanted"]["transmitters"][0] | {"latitude": 40}]}
+    for change in ({"mast.power_dbm": 33}, south):
+        again, fresh = dttmc.analyse(tmp_path / "north.zarr", change), run(data, change)
+        assert again.p_i.item() == pytest.approx(fresh.p_i.item(), rel=0.01)
+        assert again.cut_off_p_i.item() == pytest.approx(fresh.cut_off_p_i.item(), rel=0.01)
+    assert north.cut_off_p_i > 0.001 and fresh.p_i > north.p_i
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("relative_to", ["victim", "wanted_transmitter"])
+def test_the_paths_from_fixed_offsets_are_kept(ground, run, tmp_path, monkeypatch, relative_to):
+    ground()
+    placement = {"kind": "relative", "relative_to": relative_to, "distance_km": 5, "azimuth_deg": 90}
+    data = as_transmitter(study(pixels=grid(1000), placement=placement), {"x_km": -3, "y_km": 3}, terrain=TERRAIN)
+    data["wanted"]["transmitters"].append(data["wanted"]["transmitters"][0] | {"x_km": 2, "y_km": -2})
+    data["wanted"]["co_channel"], data["trials"] = "ignore", 128
+    weaker = run(data, {"mast.power_dbm": 40, "seed": 2}).load()
+    run(data, store="kept.zarr")
+    monkeypatch.setattr(mast_losses.InterferingPaths, "surveyed", None)
+    run(data, {"trials": 256}, store="kept.zarr")
+    (tmp_path / "ground.tif").unlink()
+    replayed = dttmc.analyse(tmp_path / "kept.zarr", {"mast.power_dbm": 40, "seed": 2, "trials": 128})
+    assert 0.01 < weaker.area_p_i < 0.9
+    np.testing.assert_allclose(replayed.p_i, weaker.p_i, rtol=1e-5)
+
+
+def test_a_gap_under_the_paths_from_a_server_that_is_not_the_nearest_is_refused(ground, run):
+    ground(lambda east, north: np.where(np.hypot(east - 6, north - 4) < 1, np.nan, 50))
+    placement = {"kind": "relative", "relative_to": "wanted_transmitter", "distance_km": 8, "azimuth_deg": 0}
+    data = as_transmitter(study(pixels=points((0, 0)), placement=placement), {"x_km": 12, "y_km": 0}, terrain=TERRAIN)
+    data["wanted"]["transmitters"].append({"x_km": -5, "y_km": 0, "height_m": 30, "erp_dbw": -20})
+    data["wanted"]["co_channel"] = "ignore"
+    with pytest.raises(dttmc.InputError, match="has a void"):
+        run(data)

@@ -92,6 +92,15 @@ def test_one_zone_throughout_is_the_models_zone(model, zone):
     assert loss_db(model, long | {"zone": [zone] * D.size}) == pytest.approx(loss_db(model | {"zone": zone}, long))
 
 
+def test_p1546_takes_the_clutter_at_the_ends():
+    wooded = FLAT | {"clutter_m": np.append(np.zeros(D.size - 1), 25)}
+    ends = {"frequency_mhz": 600, "tx_height_m": 100, "rx_height_m": 10}
+    by_keys = {"model": "p1546", "environment": "suburban", "clutter_height_m": 25}
+    found_db = dttmc.path_loss(P1546, profile=wooded, **ends)
+    assert found_db == pytest.approx(dttmc.path_loss(by_keys, profile=FLAT, **ends))
+    assert found_db > dttmc.path_loss(P1546, profile=FLAT, **ends) + 10
+
+
 def test_p1546_takes_the_share_of_sea():
     model = P1546 | {"time_percent": 1, "sea": "warm"}
     assert loss_db(model, BAY) == pytest.approx(loss_db(model | {"sea_fraction": 0.5}, FLAT))
@@ -150,7 +159,8 @@ def test_a_bad_profile_is_refused(profile, message):
     ("model", "profile", "message"),
     [
         ({"model": "free_space"}, FLAT, "cannot be used by free_space"),
-        (P1546, TREES, "clutter_m, which p1546 cannot use"),
+        (P1546, FLAT | {"clutter_m": 15.0 * (D % D[-1] > 0)}, "only between its ends"),
+        (P1546 | {"clutter_height_m": 15}, TREES, "clutter_height_m is given"),
         (ITM, TREES, "clutter_m, which itm cannot use"),
         (ITM, BAY, "zones, which itm cannot use"),
         (P1546, FLAT | {"zone": ["coastal"] * D.size}, "knows only land and sea"),

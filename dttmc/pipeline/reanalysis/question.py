@@ -27,6 +27,7 @@ from dttmc.study.inputs.mast_heights import depends_on_terrain
 from dttmc.study.inputs.recorded import Recorded
 from dttmc.study.inputs.transmitters import Network, NetworkLoader
 from dttmc.study.notes import Notes
+from dttmc.study.own_latitude import at_own_latitude, latitudes_of
 from dttmc.study.study import Definition, Study
 from dttmc.study.surroundings import extreme_surroundings, in_surroundings, is_deserted
 from dttmc.study.sweep import Override
@@ -117,7 +118,12 @@ class Question:
         # The stored study's own warnings are known already, though their places may differ.
         known = tuple(text.partition(": ")[2] or text for text in source.attrs["warnings"])
         warnings = tuple(text for text in notes.texts if not text.endswith(known))
-        return cls(replace(study, networks=tuple(networks), warnings=warnings), documents, before, origins, overrides)
+        study = at_own_latitude(replace(study, networks=tuple(networks), warnings=warnings))
+        before = at_own_latitude(before)
+        for cell, origin in zip(study.cells, origins, strict=True):
+            if latitudes_of(cell) != latitudes_of(before.cells[origin.cell]):
+                raise source.refusal("its interferers' paths were sampled at the latitude of other transmitters")
+        return cls(study, documents, before, origins, overrides)
 
     def overrides_key(self, key: Key) -> bool:
         """Return whether an override sets a key. A file that one names is read again, since it may have changed."""

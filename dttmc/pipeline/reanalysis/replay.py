@@ -3,6 +3,7 @@
 Draws are addressed by what they are for, so it has the stored run's, and gives what a fresh run would.
 """
 
+import contextlib
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
@@ -107,9 +108,13 @@ class Replay(FromStore):
         lacks_levels = [cell for cell, origin in zip(study.cells, levels, strict=True) if origin is None]
         if any(cell.wanted.raster and not cell.wanted.raster.content for cell in lacks_levels):
             study = _reloaded(study, source, "wanted raster", reads_rasters=True)
+        if _is_over_record(study) and any(map(_has_tied_paths, study.cells)):
+            # Which of those paths are needed shows only as pixels are sampled, so the files are read if they can be.
+            with contextlib.suppress(InputError):
+                study = _reloaded(study, source, "terrain", reads_ground=True)
         if _is_over_record(study):
             seeks_edge = isinstance(study.settings.pixels, Edge) and any(cell.wanted.ground for cell in lacks_levels)
-            if not (seeks_edge or any(map(_has_tied_paths, study.cells))):
+            if not seeks_edge:
                 job = cls._prepared(source, study, files, overrides, levels, is_round=is_round)
                 if not job.has_all_losses() and (on_stored_masts := _with_stored_masts(study, source)):
                     job = cls._prepared(source, on_stored_masts, files, overrides, levels, is_round=is_round)
@@ -206,7 +211,7 @@ def _is_over_record(study: Study) -> bool:
 
 
 def _has_tied_paths(cell: Scenario) -> bool:
-    """Return whether any paths follow the ground from places that depend on the pixels' servers. None is kept."""
+    """Return whether any paths follow the ground from places that depend on the pixels' servers."""
     return any(group.placement.is_tied_to_transmitter for group in ground_choice.groups_over_ground(cell).values())
 
 

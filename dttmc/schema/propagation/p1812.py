@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from dttmc.radio.propagation import free_space, p1812
@@ -43,6 +44,8 @@ class P1812(ZonedModel):
             vertical=self.polarisation == "vertical",
             coasts_km=self._coasts_km,
         )
+        if np.all(np.greater_equal(paths["distance_km"], p1812.DISTANCE_KM[0])):
+            return prediction.loss_db()
         free_space_db = free_space.loss_db(
             distance_km=paths["distance_km"],
             frequency_mhz=paths["frequency_mhz"],

@@ -11,7 +11,6 @@ from dttmc.schema import deployment, ground_choice
 from dttmc.schema.distributions import median
 from dttmc.schema.interferer import Interferer
 from dttmc.schema.pixels import Grid
-from dttmc.schema.propagation.zoned import ZonedModel
 from dttmc.schema.scenario import Scenario, Settings
 from dttmc.study import rules
 from dttmc.study.document import Document, Key, PlacedError, dotted, is_within
@@ -43,8 +42,6 @@ def with_sites(
         ground = ground_choice.ground_keys(cell, groups[name])
         sectors = loader.sectors_of(sites, (*key, "placement"), document, network, ground)
         group = groups[name] = groups[name].model_copy(update={"placement": sites.with_content(sectors)})
-        if len(sectors) and ground.is_level:
-            group = groups[name] = _at_own_latitude(group, sectors.whole)
         if len(sectors):
             _warn_of_replaced_keys(sectors, key, document, notes)
             _check_antenna(group, sectors, key, document, notes)
@@ -65,15 +62,6 @@ def with_sites(
     except InputError as error:
         raise PlacedError(f"{error} This is with the heights and frequencies that the sites have.") from None
     return cell.model_copy(update={"interferers": groups})
-
-
-def _at_own_latitude(group: Interferer, sectors: SiteList) -> Interferer:
-    """Return a group on level land whose model, if it needs a latitude and has none, takes the sites' mean."""
-    model = group.propagation
-    if not (sectors.on_earth and isinstance(model, ZonedModel) and model.latitude is None):
-        return group
-    at_latitude = model.model_copy(update={"latitude": round(float(sectors.north.mean()), 1)})
-    return group.model_copy(update={"propagation": at_latitude})
 
 
 def _frequency_places(group: Interferer, sectors: SiteList) -> dict[float, str]:
