@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from dttmc.analysis.scoring.estimates import BOUNDS, Results, errors_by_component
 from dttmc.analysis.totals import area, multiplexes
-from dttmc.analysis.totals.multiplexes import TileOnAny, lost_share
+from dttmc.analysis.totals.multiplexes import Sources, TileOnAny, lost_share
 from dttmc.engine.streams import SHARED
 from dttmc.event.importance import TILTED_SHARE
 from dttmc.event.pixel_inputs import Mask, PixelInputs
@@ -47,7 +47,7 @@ class _Losses(NamedTuple):
     """A lineup's estimates in the pixels where people live, as `multiplexes.tile_on_any` takes them."""
 
     results: list[Results]
-    left_out: Floats
+    sources: Sources
     blame: Floats
 
 
@@ -97,12 +97,10 @@ def _reduce_kind(
         losses = _shared_losses(job, of_kind, pixels, served, _stored_losses(job, tile, first, is_inhabited))
     else:
         losses = [_sampled_losses(job, lineup, pixels, served, sampled) for lineup in of_kind]
-    for lineup, (results, left_out, blamed) in zip(of_kind, losses, strict=True):
+    for lineup, (results, sources, blamed) in zip(of_kind, losses, strict=True):
         scenario, regions = job.study.cells[lineup.cells[0]], len(job.groups.get(REGION, ()))
         assert scenario.analysis.population
-        part = multiplexes.tile_on_any(
-            scenario, by_channel[0], served, results, left_out, regions=regions, blame=blamed
-        )
+        part = multiplexes.tile_on_any(scenario, by_channel[0], served, results, sources, regions=regions, blame=blamed)
         lost = np.where(is_served & bool(scenario.loss), 0.0, np.nan)
         lost[is_inhabited] += served[0] * results[0][scenario.loss or "p_i"]
         yield lineup, part, scenario.analysis.population.dtt_share * population * lost
@@ -125,7 +123,7 @@ def _unknown(job: Job, lineup: Lineup, count: int) -> _Losses:
     """Return no estimate for any of so many pixels."""
     name = job.study.cells[lineup.cells[0]].loss or "p_i"
     results = [{name + suffix: np.full(count, np.nan) for suffix in BOUNDS} for _ in range(2)]
-    return _Losses(results, np.zeros((2, 0, count)), blame.NONE)
+    return _Losses(results, Sources.none(count), blame.NONE)
 
 
 def _selections(lineup: Lineup, pixels: CellPixels) -> Mask:
@@ -206,7 +204,7 @@ def _sampled_losses(job: Job, lineup: Lineup, pixels: CellPixels, served: Floats
             values[known] = estimated[name]
         all_results.append(results)
     blamed = sampled.blame[np.isin(sampled.blame[:, 0], lineup.cells)]
-    return _Losses(all_results, np.zeros((2, 0, len(served[0]))), blamed)
+    return _Losses(all_results, Sources.none(len(served[0])), blamed)
 
 
 def _stored_losses(job: Job, tile: Window, cells: Sequence[int], chosen: Mask) -> Floats:
@@ -235,7 +233,7 @@ def _shared_losses(
 
     all_losses = []
     for lineup, weight, lost, rough in zip(of_kind, weights, on_any, by_channel, strict=True):
-        bounds = np.array([lost] * len(BOUNDS))
+        bounds, by_part = np.array([lost] * len(BOUNDS)), np.zeros((len(lost), lost.shape[-1], len(rough)))
         # The result holds the channels' losses only for the outcomes that some homes have.
         for bound, selection in np.ndindex(bounds.shape[:2] if weight else 0):
             known = (
@@ -244,10 +242,13 @@ def _shared_losses(
             bounds[bound, selection] = multiplexes.scaled_to_channels(
                 lost[selection], rough, known, is_selected[selection], has_second=bool(lineup.failing_too)
             )
+            if bound == 0:
+                selected = (known * is_selected[selection])[:, 0]
+                by_part[selection] = multiplexes.parts_by_channel(bounds[0, selection, 0], selected)
         among_served = np.minimum(bounds[:, :, 0] / np.maximum(served, 1e-300), 1)
         names = [f"{scenario.loss or 'p_i'}{suffix}" for suffix in BOUNDS]
         results = [dict(zip(names, own, strict=True)) for own in among_served.swapaxes(0, 1)]
-        all_losses.append(_Losses(results, bounds[0, :, 1:], blame.NONE))
+        all_losses.append(_Losses(results, Sources(bounds[0, :, 1:].swapaxes(1, 2), by_part), blame.NONE))
     return all_losses
 
 
@@ -317,9 +318,10 @@ def lineup_totals(job: Job, totals: Totals, tiles: Sequence[Mapping[Lineup, Tile
         )
         for lineup in lineups
     }
+    of_kinds = {cell: _of_kind(job, totals, cell) for lineup in lineups for cell in lineup.cells}
     for lineup in lineups:
         scenario, parts = job.study.cells[lineup.cells[0]], [tile[lineup] for tile in tiles]
-        on_any = multiplexes.totals_on_any(scenario, parts)
+        on_any = multiplexes.totals_on_any(scenario, parts, [of_kinds[cell] for cell in lineup.cells])
         is_judged = can_judge(job, lineup)
         if not (is_judged and (job.plan.contents.shared or job.has_sampled_target(lineup.cells[0]))):
             own, failing = ([totals[cell] | by_multiplex[cells] for cell in cells] for cells in lineup[:2])
@@ -330,3 +332,12 @@ def lineup_totals(job: Job, totals: Totals, tiles: Sequence[Mapping[Lineup, Tile
             on_any |= area.site_totals(scenario, tables, job.ranked_sites, on_any, on_any_channel=True)
         for cell in lineup.cells:
             yield cell, totals[cell] | by_multiplex[lineup.cells] | on_any
+
+
+def _of_kind(job: Job, totals: Totals, cell: int) -> dict[str, Any]:
+    """Return the people lost on a cell's channel over all the outcomes of its kind of home, with their errors."""
+    count = parts_per_kind(job.study.axes)
+    outcomes = range(cell - cell % count, cell - cell % count + count)
+    weights = {own: weight for own in outcomes if (weight := job.study.parts[own].weight_in_kind)}
+    names = (name for name in totals[cell] if name.startswith(("population_lost", "region_population_lost")))
+    return {name: sum(weight * totals[own][name] for own, weight in weights.items()) for name in names}

@@ -51,6 +51,14 @@ def errors_of(weights: Floats, scores: Floats, pixels: NDArray[np.int64] | None 
     return errors
 
 
+def from_left_out(left_out: Floats) -> Floats:
+    """Return an estimate's errors, from its values without each of up to `SETS` sets along the last axis (Tukey)."""
+    count = left_out.shape[-1]
+    errors = np.zeros((*left_out.shape[:-1], SETS + 1))
+    errors[..., :count] = (left_out.mean(axis=-1, keepdims=True) - left_out) * np.sqrt((count - 1) / count)
+    return errors
+
+
 def subtracted(first: Floats, second: Floats) -> Floats:
     """Return the errors of one estimate less another."""
     return np.concatenate([(first - second)[..., :SETS], (first + second)[..., SETS:]], axis=-1)

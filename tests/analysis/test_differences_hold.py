@@ -51,6 +51,12 @@ def test_log_normal_interference_against_its_closed_form(pixels, events, is_coun
     assert_holds(paired(first, second, pixels > 1), truth)
 
 
+def test_leaving_each_set_out_of_a_mean_gives_its_standard_error():
+    by_set = np.random.default_rng(0).normal(3, 2, 8)
+    errors = sets.from_left_out((by_set.sum() - by_set) / 7)
+    assert np.linalg.norm(errors) == pytest.approx(stats.sem(by_set)) and errors.argmax() == by_set.argmax()
+
+
 def test_errors_that_show_nothing_leave_the_independent_interval():
     first, second = np.array([[10.0, 7, 13], [10, 6, 14]])
     for errors in (None, np.zeros(sets.SETS + 1), sets.unknown(1)[0]):

@@ -192,6 +192,16 @@ def test_the_intervals_hold_over_100_seeds(tmp_path, monkeypatch, sampled):
 
 
 @pytest.mark.slow
+def test_a_small_remedy_shows_in_those_who_lose_any_where_pixels_share_their_events(run):
+    before, after = (people(drawn_homes(TWO_MASTS, level_dbm)[1]).sum() for level_dbm in (-100, -100.2))
+    first, second = run(study(TWO_MASTS)), run(study(TWO_MASTS, -100.2))
+    value, low, high = bounds(dttmc.compare(second, first), "population_lost_any")
+    # The homes that NumPy draws have an error of about 0.1.
+    assert low - 0.25 < before - after < high + 0.25 and 0.02 * value < high - low < 0.15 * value
+    assert np.ptp(bounds(first, "population_lost_any")) > value
+
+
+@pytest.mark.slow
 def test_a_tile_gives_the_same_in_strips(run, monkeypatch, short_chunks):
     data = study(TWO_MASTS, sampled=True, trials=256)
     whole = run(data)

@@ -5,7 +5,7 @@ A *selection* is the channels that a home takes, or those of them that cover its
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -18,7 +18,7 @@ from dttmc.radio.units import Floats
 from dttmc.radio.viewing import disruption_probability
 from dttmc.schema.scenario import Scenario
 from dttmc.tally.interval import TAIL
-from dttmc.tally.sets import ERRORS, Errors
+from dttmc.tally.sets import ERRORS, Errors, from_left_out
 
 # What each selection calls those who are served, and those who are lost.
 _SELECTIONS = (("served", "lost"), ("covered", "lost_covered"))
@@ -26,15 +26,28 @@ _SELECTIONS = (("served", "lost"), ("covered", "lost_covered"))
 _SCORE_POWERS = np.array([0, 0, 1, 1, 2, 2])
 
 
-@dataclass(frozen=True)
-class TileOnAny:
-    """What one tile gives to a lineup's totals. The first two have an entry for each selection.
+class Sources(NamedTuple):
+    """Where the errors of a loss on any channel come from, if the pixels share their events.
 
-    `spread` is (selection, region + 1, set): how far those lost move when a set of shared events is left out.
+    `left_out` is the loss without each set of the events that were drawn again, and `by_channel` the part of it that
+    each channel's own estimate scales. Each is (selection, pixel or region + 1, set or channel).
     """
 
+    left_out: Floats
+    by_channel: Floats
+
+    @classmethod
+    def none(cls, pixels: int) -> "Sources":
+        """Return those of pixels that were sampled for themselves, and have their own errors."""
+        return cls(*np.zeros((2, len(_SELECTIONS), pixels, 0)))
+
+
+@dataclass(frozen=True)
+class TileOnAny:
+    """What one tile gives to a lineup's totals. `people` has an entry for each selection."""
+
     people: list[people.TilePeople]
-    spread: Floats
+    sources: Sources
     blame: Floats
 
 
@@ -102,19 +115,27 @@ def scaled_to_channels(lost: Floats, rough: Floats, known: Floats, is_selected: 
     return _within(known_worst + scale * (lost - rough_worst), known, has_second=has_second)
 
 
+def parts_by_channel(lost: Floats, known: Floats) -> Floats:
+    """Return how `scaled_to_channels` divides a loss among the selected channels' `known` ones, as (pixel, channel)."""
+    is_worst = np.arange(len(known))[:, None] == known.argmax(axis=0)
+    others = known * ~is_worst
+    others = others / np.maximum(others.sum(axis=0), 1e-300) * (lost - known.max(axis=0))
+    return np.where(is_worst, lost - others.sum(axis=0), others).T
+
+
 def tile_on_any(
     scenario: Scenario,
     pixels: PixelInputs,
     served: Floats,
     results: Sequence[Results],
-    left_out: Floats,
+    sources: Sources,
     *,
     regions: int,
     blame: Floats,
 ) -> TileOnAny:
     """Return a tile's part. `pixels` are any channel's, and `served` is (selection, pixel).
 
-    `left_out` is (selection, set, pixel): the share of all locations that is lost, without each set of shared events.
+    The `sources` hold shares of all the locations of each pixel.
     """
     assert scenario.analysis.population and pixels.population is not None
     watching = scenario.analysis.population.dtt_share * pixels.population
@@ -124,29 +145,44 @@ def tile_on_any(
         for share, own in zip(served, results, strict=True)
     ]
     region = np.zeros(len(pixels), int) if pixels.region_index is None else pixels.region_index + 1
-    spread = np.zeros((len(served), regions + 1, left_out.shape[1]))
-    for sums, shares in zip(spread, left_out, strict=True):
-        np.add.at(sums, region, (shares * watching).T)
-    return TileOnAny(parts, spread, blame)
+    by_region = Sources(*(np.zeros((len(served), regions + 1, shares.shape[-1])) for shares in sources))
+    for sums, shares in zip(by_region, sources, strict=True):
+        np.add.at(sums, (slice(None), region), shares * watching[:, None])
+    return TileOnAny(parts, by_region, blame)
 
 
-def totals_on_any(scenario: Scenario, tiles: Sequence[TileOnAny]) -> dict[str, Any]:
-    """Return those served on any channel and those who lose any, in the whole area and by region."""
-    spread = np.sum([tile.spread for tile in tiles], axis=0)
+def totals_on_any(
+    scenario: Scenario, tiles: Sequence[TileOnAny], channels: Sequence[Mapping[str, Any]]
+) -> dict[str, Any]:
+    """Return those served on any channel and those who lose any, in the whole area and by region.
+
+    `channels` holds each channel's own losses, with their errors.
+    """
+    all_sources = [np.sum(parts, axis=0) for parts in zip(*(tile.sources for tile in tiles), strict=True)]
     totals = {}
     for selection, (served, lost) in enumerate(_SELECTIONS):
-        parts = [tile.people[selection] for tile in tiles]
-        counts = people.cell_totals(scenario, parts, regions=spread.shape[1] - 1, servers=0)
-        for prefix, left_out in (("", spread[selection].sum(axis=0)), ("region_", spread[selection, 1:])):
+        parts, sources = [tile.people[selection] for tile in tiles], [own[selection] for own in all_sources]
+        counts = people.cell_totals(scenario, parts, regions=len(sources[0]) - 1, servers=0)
+        in_all, in_regions = [own.sum(axis=0) for own in sources], [own[1:] for own in sources]
+        for prefix, (left_out, by_channel) in (("", in_all), ("region_", in_regions)):
             value, low, high = (counts[f"{prefix}population_lost{suffix}"] for suffix in BOUNDS)
             error = _jackknife_error(left_out)
             bounds = value, np.maximum(value - np.hypot(value - low, error), 0), value + np.hypot(high - value, error)
+            name, errors = f"{prefix}population_{lost}", counts[f"{prefix}population_lost{ERRORS}"]
+            if left_out.shape[-1]:
+                errors = from_left_out(left_out) + _errors_from_channels(name, by_channel, channels)
             totals[f"{prefix}population_{served}_any"] = counts[f"{prefix}population_served"]
-            totals[f"{prefix}population_{lost}_any{ERRORS}"] = counts[f"{prefix}population_lost{ERRORS}"]
-            totals |= {
-                f"{prefix}population_{lost}_any{suffix}": own for suffix, own in zip(BOUNDS, bounds, strict=True)
-            }
+            totals[f"{name}_any{ERRORS}"] = errors
+            totals |= {f"{name}_any{suffix}": own for suffix, own in zip(BOUNDS, bounds, strict=True)}
     return totals | people.as_households(scenario, totals)
+
+
+def _errors_from_channels(name: str, by_channel: Floats, channels: Sequence[Mapping[str, Any]]) -> Floats:
+    """Return the errors of a loss whose parts, along the last axis, err in proportion to each channel's `name`."""
+    lost = np.stack([channel[name] for channel in channels], axis=-1)
+    errors = np.stack([channel[name + ERRORS] for channel in channels], axis=-2)
+    scales = np.divide(by_channel, lost, out=np.zeros_like(by_channel), where=lost > 0)[..., None]
+    return np.asarray(np.where(scales > 0, scales * errors, 0).sum(axis=-2))
 
 
 def _jackknife_error(left_out: Floats) -> Floats | float:
