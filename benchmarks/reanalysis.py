@@ -6,6 +6,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import sites
 import yaml
 from measure import B1, SCALE, dttmc, real_file
 
@@ -40,11 +41,23 @@ def over_terrain(folder):
     return folder / "hills.yaml"
 
 
+def n1_over_terrain(folder):
+    """Return N1 with P.1812 and the real terrain on every path, and the effort left to the run."""
+    (folder / "n1.yaml").write_text(yaml.safe_dump(sites._without_trials(sites._over_terrain(sites._n1()))))
+    return folder / "n1.yaml"
+
+
 def against_a_run():
     """Questions to a store: the processor time of the whole command on one core, as a share of the run's"""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        of_n1 = {
+            "rescored for a limit": "limit=0.02",
+            "replayed for an emission limit": "aclr_db=[[10, 70], [30, 75]]",
+            "replayed for a filter": "victim.filter={rejection_db: 20, insertion_loss_db: 1}",
+        }
         studies = {
+            "N1 over terrain": (n1_over_terrain(folder), (), of_n1),
             "sites over terrain": (over_terrain(folder), (), {"rescored": "limit=0.02", "replayed": "aclr_db=65"}),
             "B1": (B1, ("--set", f"trials={round(8e8 * SCALE)}"), {"rescored": "threshold_db=22"}),
         }

@@ -38,6 +38,7 @@ from dttmc.study.channels import CHANNEL, channel_axis_index
 from dttmc.study.mixes import is_mixed_over
 
 _BLAME_COLUMNS = ("site", "group", "operator", "distance_km", "share")
+_ON_ANY = "pixel_population_lost_any"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -175,7 +176,18 @@ class WindowQuestion:
 
         `heartbeat` is called between tasks with the share of the sampling that is done. It may raise, to stop.
         """
-        job = replace(self.job, files=MemoryFiles())
+        answer, job = self._worked_out(self.job, heartbeat), self.job
+        if job.plan.contents.shared and _ON_ANY in answer:
+            # The pixels of a tile pick their events for this map together.
+            tiles = [tile for tile in job.layout.tiles() if tile.overlap(job.window).size]
+            first, last = tiles[0], tiles[-1]
+            rows, columns = last.row + last.rows - first.row, last.column + last.columns - first.column
+            in_tiles = self._worked_out(replace(job, window=first._replace(rows=rows, columns=columns)), heartbeat)
+            answer[_ON_ANY] = in_tiles[_ON_ANY].sel(y=answer["y"], x=answer["x"])
+        return answer
+
+    def _worked_out(self, job: _InWindow, heartbeat: Callable[[float], None] | None) -> xr.Dataset:
+        job = replace(job, files=MemoryFiles())
         coordinates = job.coordinates()
         job.arrays.write_metadata(coordinates, {})
         progress = _Share(heartbeat or (lambda _: None))

@@ -8,6 +8,7 @@ import pytest
 import support
 import xarray as xr
 from replayed_studies import HILLY, KINDS, MASTS, SITED, write_files
+from support import BROADCAST
 
 import dttmc
 from dttmc import InputError
@@ -79,6 +80,15 @@ def test_a_window_equals_its_part_of_the_whole_map(run, tmp_path, study, change,
     run({key: value for key, value in study.items() if value}, DECIDED | {"size_m": 1000}, store="source.zarr")
     (tmp_path / "sites.csv").unlink(), (tmp_path / "hills.tif").unlink()
     assert_is_part("source.zarr", change, Window(2, 5, 6, 4), scenario, method)
+
+
+def test_those_who_lose_any_multiplex_are_the_whole_maps_where_pixels_share_their_events(run):
+    channels = [BROADCAST["transmitters"][0] | {"frequency_mhz": mhz, "x_km": mhz - 686} for mhz in (682, 690)]
+    handsets = support.HANDSETS | {"mobility": "fixed", "aclr_db": [[10, 60], [30, 70]], "acs_db": [[10, 60], [30, 70]]}
+    study = SITED | {"wanted": BROADCAST | {"transmitters": channels}, "interferers": {"handsets": handsets}}
+    run(study, DECIDED | {"victim.frequency_mhz": "all", "size_m": 3000}, store="source.zarr")
+    found = assert_is_part("source.zarr", {"threshold_db": 24}, Window(2, 2, 2, 3), {}, "rescored")
+    assert found["pixel_population_lost_any"].min() > 0
 
 
 def test_only_the_window_is_sampled_even_across_tiles(run, monkeypatch):
