@@ -23,7 +23,7 @@ def call(*command, cwd):
 
 
 @pytest.mark.parametrize(("source", "python"), [("wheel", NEWEST), ("git", sys.executable)], ids=["wheel", "git"])
-def test_an_install_runs_the_demo(tmp_path, source, python):
+def test_an_install_has_the_examples_and_runs_the_demo(tmp_path, source, python):
     if source == "wheel":
         call(UV, "build", "--python", sys.executable, "--out-dir", tmp_path / "dist", cwd=ROOT)
         (package,) = tmp_path.glob("dist/*.whl")
@@ -35,9 +35,17 @@ def test_an_install_runs_the_demo(tmp_path, source, python):
     call(UV, "pip", "install", "--python", "venv/bin/python", package, cwd=tmp_path)
     commands = tmp_path / "venv/bin"
 
-    call(commands / "dttmc", "example", "coverage-area", cwd=tmp_path)
+    # The guides begin by copying these. A git install has only the files that are committed.
+    for kind, folder in (("example", "configs"), ("profile", "cluster")):
+        for name in json.loads(call(commands / "dttmc", kind, "--json", cwd=tmp_path))[f"{kind}s"]:
+            call(commands / "dttmc", kind, name, cwd=tmp_path)
+        assert [path.name for path in (ROOT / folder).iterdir() if not (tmp_path / path.name).is_file()] == []
+
+    call(commands / "dttmc", "import", "seamcat.sws", "-o", "imported.yaml", cwd=tmp_path)
     answer = json.loads(call(commands / "dttmc", "run", "coverage-area.yaml", "--json", cwd=tmp_path))
     assert [row["verdict"] for row in answer["results"]] == ["pass"] * 3 + ["fail"] * 6
+    # The report's templates and scripts are not Python files, so a wheel could lack them.
+    call(commands / "dttmc", "report", "coverage-area.zarr", "-o", "coverage-area.html", cwd=tmp_path)
     assert "#SBATCH" in call(
         commands / "dask-submit", "coverage-area.yaml", "--profile", "slurm", "--dry-run", cwd=tmp_path
     )

@@ -14,7 +14,10 @@ SHARED = 0  # the stream of the pixels that share their draws; a tile's is 1 + i
 
 
 def stream_key(seed: int, stream: int, group: str, quantity: str) -> NDArray[np.uint64]:
-    """Return the key of one quantity of one group. The kernels branch it by pixel, event block and link."""
+    """Return the key of one quantity of one group.
+
+    The kernels branch it by pixel, event block and link: a SeedSequence for each would cost more than its draws.
+    """
     digest = hashlib.sha256(json.dumps([group, quantity]).encode()).digest()
     purpose = [int.from_bytes(digest[start : start + 4], "little") for start in range(0, 16, 4)]
     sequence = np.random.SeedSequence(seed, spawn_key=(stream, *purpose))

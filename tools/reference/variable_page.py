@@ -39,7 +39,8 @@ SECTIONS = (
         "People",
         table._PEOPLE,
         "These need `analysis.population`, and their attribute `units` says whether they count people or households. "
-        "Those that end in `_any` need `frequency_mhz: all`. [The method](../method/coverage.md#people) defines them.",
+        "Those that end in `_any` need `frequency_mhz: all`. [The method](../method/coverage.md#people) defines them. "
+        "`population_outside` is NaN for a raster of more than 10⁸ cells.",
     ),
     ("Sites", table._SITES, "These need a grid. They are areas if the study has no population."),
     ("Maps", table._MAPS, "`environment` is −1 where each model keeps its own."),
