@@ -15,7 +15,7 @@ CHANGES = {"cases": None, "size_m": 500, "trials": 256}
 
 def picture(result):
     with render.drawing():
-        figure = Figure((11, 4.6), layout="compressed")
+        figure = Figure((11, 3.5), layout="compressed")
         left, right = figure.subplots(1, 2)
         figures.coverage_map(result.sel(channel=786), ax=left)
         figures.people_map(result, ax=right)
