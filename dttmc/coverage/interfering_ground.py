@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,29 @@ _LEAST_TIED_KM = 64
 _SERVER_KM = 0.01
 
 Indices = NDArray[np.intp]
+
+
+class _JoinedLosses(NamedTuple):
+    """`loss_db` is (row, pixel), `foot_m` (row,) and `ground_m` (pixel,). Row 0 is NaN, for the masts out of reach."""
+
+    row_of_mast: Indices
+    loss_db: NDArray[np.float32]
+    foot_m: NDArray[np.float32]
+    ground_m: NDArray[np.float32]
+
+    @classmethod
+    def of(cls, parts: list[tuple[Indices, Losses]], mast_count: int) -> "_JoinedLosses":
+        """Return what some files hold for some pixels, each of which has its index in one of them."""
+        masts, pixel_count = np.unique(np.concatenate([losses["masts"] for _, losses in parts])), len(parts[0][0])
+        row_of_mast = np.zeros(mast_count, np.intp)
+        row_of_mast[masts] = 1 + np.arange(len(masts))
+        loss_db = np.full((1 + len(masts), pixel_count), np.nan, np.float32)
+        foot_m, ground_m = np.zeros(1 + len(masts), np.float32), np.zeros(pixel_count, np.float32)
+        for in_losses, losses in parts:
+            rows, own = row_of_mast[losses["masts"]], np.flatnonzero(in_losses >= 0)
+            loss_db[rows[:, None], own] = decibels(losses["loss"].take(in_losses[own], axis=1))
+            foot_m[rows], ground_m[own] = losses["foot_m"], losses["ground_m"][in_losses[own]]
+        return cls(row_of_mast, loss_db, foot_m, ground_m)
 
 
 @dataclass(frozen=True)
@@ -72,20 +95,24 @@ class PixelGround:
         if not len(pairs.points):
             return LinkGround(np.zeros(0), np.zeros(0))
         sites = SitePaths.of(group, case)
-        mast = sites.masts.of_sector[pairs.points]
-        loss_db, rise_m = np.full((2, len(mast)), np.nan)
-        for in_losses, losses in self._losses(sites, pixels):
-            chosen = np.flatnonzero(in_losses[pairs.pixels] >= 0)
-            if chosen.size and losses["masts"].size:
-                row_of_mast = np.zeros(len(sites.masts.table), np.intp)
-                row_of_mast[losses["masts"]] = np.arange(len(losses["masts"]))
-                row, column = row_of_mast[mast[chosen]], in_losses[pairs.pixels[chosen]]
-                loss_db[chosen] = decibels(losses["loss"][row, column])
-                rise_m[chosen] = losses["foot_m"][row] - losses["ground_m"][column]
-        is_known = ~np.isnan(loss_db)
-        assert self.sample is not None or is_known.all()
-        level_db = _level_loss_db(sites.paths, sites.masts.table[:, 2:], mast, pairs.distance_km.astype(float))
-        return LinkGround(np.where(is_known, loss_db - level_db, 0), np.where(is_known, rise_m / 1000, 0))
+        row_of_mast, loss_db, foot_m, ground_m = self._joined(sites, pixels)
+        mast = sites.masts.of_sector.take(pairs.points)
+        row = row_of_mast.take(mast)
+        excess_db = loss_db.take(row * loss_db.shape[1] + pairs.pixels)
+        excess_db -= _level_loss_db(sites.paths, sites.masts.table[:, 2:], mast, pairs.distance_km)
+        rise_km = (foot_m.take(row) - ground_m.take(pairs.pixels)) / 1000
+        if (is_unknown := np.isnan(excess_db)).any():
+            assert self.sample is not None
+            excess_db[is_unknown] = rise_km[is_unknown] = 0
+        return LinkGround(excess_db, rise_km)
+
+    def _joined(self, sites: SitePaths, pixels: PixelGeometry) -> _JoinedLosses:
+        """Return the losses to these pixels, from all the files that hold any."""
+        answers = _answers_for(pixels)
+        if (sites, _JoinedLosses) not in answers:
+            answers[sites, _JoinedLosses] = _JoinedLosses.of(self._losses(sites, pixels), len(sites.masts.table))
+        joined: _JoinedLosses = answers[sites, _JoinedLosses]
+        return joined
 
     def _losses(self, sites: KeptPaths, pixels: PixelGeometry) -> list[tuple[Indices, Losses]]:
         """Return the losses that hold these pixels, each with every pixel's index in it, or -1."""
@@ -196,8 +223,11 @@ def _held_outward(values: Floats, is_unknown: NDArray[np.bool_]) -> Floats:
     return np.take_along_axis(by_ring, np.maximum.accumulate(rings, axis=-1), axis=-1).reshape(values.shape)
 
 
-def _level_loss_db(paths: InterferingPaths, antennas: Floats, antenna: NDArray[np.intp], distance_km: Floats) -> Floats:
-    """Return the loss over level land. Each path has the height and frequency of one row of `antennas`."""
+def _level_loss_db(paths: InterferingPaths, antennas: Floats, antenna: Indices, distance_km: NDArray[Any]) -> Floats:
+    """Return the loss over level land. Each path has the height and frequency of one row of `antennas`.
+
+    It has the precision of the distances.
+    """
     case = paths.case
     used = np.flatnonzero(np.bincount(antenna.ravel()))
     kind_of_antenna = np.zeros(len(antennas), np.intp)
@@ -209,8 +239,10 @@ def _level_loss_db(paths: InterferingPaths, antennas: Floats, antenna: NDArray[n
     curves_db = np.array(
         [_level_curve_db(case.model, *kind, case.rx_height_m, first_km, count) for kind in kinds.tolist()]
     )
-    kind, node = kind_of_antenna[antenna], place.astype(np.intp)
-    return np.asarray(curves_db[kind, node] + (place - node) * np.diff(curves_db)[kind, node])
+    before, curves_db = np.floor(place), curves_db.astype(place.dtype)
+    node = (count * kind_of_antenna).take(antenna) + before.astype(np.intp)
+    before_db = curves_db.take(node)
+    return np.asarray(before_db + (place - before) * (curves_db.take(node + 1) - before_db))
 
 
 @functools.lru_cache(maxsize=2048)

@@ -86,11 +86,12 @@ class Gaps:
         longest_m = np.minimum(_STRETCH * 1000 * paths.reach_km, shapely.length(fans) / 2 + 2 * pixel_m)
         margins_m = _STRETCH * (self.margin_m + 2 * pixel_m + 1000 * paths.model.least_km)
         margins_m += longest_m**2 / (8000 * MEAN_RADIUS_KM)
-        for mast, place, fan, length_m, margin_m in zip(masts, places, fans, longest_m, margins_m, strict=True):
-            if shapely.dwithin(place, hull, length_m + margin_m):
-                near = self.marks.geometries[self.marks.query(fan, "dwithin", margin_m)]
-                if shapely.dwithin(place, near, length_m + margin_m).any():
-                    yield mast
+        # A polygon's sides lie a little within its circle.
+        discs = shapely.buffer(places, 1.01 * (longest_m + margins_m))
+        reached = zip(masts, shapely.intersection(fans, discs), margins_m, shapely.intersects(hull, discs), strict=True)
+        for mast, fan, margin_m, has_paths in reached:
+            if has_paths and self.marks.query_nearest(fan, margin_m, all_matches=False).size:
+                yield mast
 
     def follow_listed(self, paths: BroadcastPaths, transmitter: Transmitter, places: Places) -> None:
         """Follow those of the paths to some places that may meet a gap. One that does meet it raises `InputError`."""

@@ -102,7 +102,8 @@ class GroundField:
 
         def anchors_on(lattice: Lattice) -> Floats:
             # Each place is a path of one step and no length.
-            return np.repeat(np.array(lattice.locate(east, north))[:, places.ravel(), None], 2, axis=2)
+            located = np.array(lattice.locate(east, north)).take(places.ravel(), axis=1)
+            return np.stack([located, located], axis=-1)
 
         profiles, is_left = self.cut(anchors_on, np.ones(places.shape, np.float32), (1, NO_JUMP))
         heights_m = profiles[:, 0].ravel()[: east.size].astype(float)

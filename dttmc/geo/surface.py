@@ -13,7 +13,7 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 MEAN_RADIUS_KM = 6371.0
 # Between these lengths, and outside the polar caps, a geodesic follows from its chord.
-_SHORT_KM = (0.1, 100)
+_SHORT_KM = (0.04, 100)
 _POLAR_DEG = 85
 # The arrays of so many lines stay in the processor's cache.
 _LINES_AT_ONCE = 8192

@@ -10,6 +10,9 @@ from scipy.special import ndtr
 
 import dttmc
 from dttmc.coverage import mast_losses
+from dttmc.coverage.layout import lay_out
+from dttmc.event.ground import needed_cases
+from dttmc.geo.nearby import PixelGeometry
 from dttmc.geo.surface import Earth
 
 P1546 = {"model": "p1546", "environment": "rural"}
@@ -420,3 +423,36 @@ def test_a_gap_under_the_paths_from_a_server_that_is_not_the_nearest_is_refused(
     data["wanted"]["co_channel"] = "ignore"
     with pytest.raises(dttmc.InputError, match="has a void"):
         run(data)
+
+
+@pytest.mark.parametrize("at_once", [2, 2**17])
+@pytest.mark.parametrize("model", [P1812, P1546, {"model": "itm", "time_percent": 50}], ids=lambda each: each["model"])
+def test_masts_that_are_surveyed_together_each_have_their_own_loss(ground, load, monkeypatch, model, at_once):
+    """Some rows share a place, with one height or two. The last mast is behind a void, as the cut-off may meet one."""
+    monkeypatch.setattr(mast_losses, "_PATHS_AT_ONCE", at_once)
+    ground(
+        lambda east, north: np.where(np.hypot(east - 12, north - 8) < 2, np.nan, hills_m(east, north)),
+        sites="x_km,y_km,height_m,frequency_mhz\n0,0,20,700\n0,0,20,860\n0,0,90,700\n12,15,30,700\n",
+    )
+    by_offset = [[5, 50], [200, 50]]
+    cell = load(study(model, aclr_db=by_offset, acs_db=by_offset, frequency_mhz=700)).cells[0]
+    group = cell.interferers["mast"]
+    case = next(case for case in needed_cases(cell, group) if case.is_own_frequency)
+    paths, masts = mast_losses.InterferingPaths(group.ground, case, 0), mast_losses.Masts.of(group.sites.listed, case)
+    pixels = PixelGeometry(np.array([3.0, 12]), np.zeros(2))
+    found = mast_losses.losses_to_pixels(paths, masts, pixels, radius_km=30, size_km=0, allows_gaps=True)
+    found_db = mast_losses.decibels(found["loss"])
+    for own_db, (*_, height_m, mhz) in zip(found_db[:3], masts.table[:3], strict=True):
+        expected_db = [profile_db(model, east_km, tx_height_m=height_m, frequency_mhz=mhz) for east_km in (3, 12)]
+        assert own_db == pytest.approx(expected_db, abs=0.03)
+    assert np.isnan(found_db[3]).tolist() == [False, True]
+
+
+@pytest.mark.parametrize(("count", "expected"), [(1, {50}), (2, {50, 1})])
+def test_only_a_transmitter_with_a_rival_needs_its_loss_at_one_per_cent(ground, load, count, expected):
+    ground()
+    data = as_transmitter(study(), {"x_km": 5, "y_km": 5}, terrain=TERRAIN, co_channel="interfere")
+    (first,) = data["wanted"]["transmitters"]
+    data["wanted"]["transmitters"] = [first, first | {"x_km": -5}][:count]
+    signal = lay_out(load(data)).sides[0].source
+    assert {paths.model.time_percent for _, paths in signal.links()} == expected

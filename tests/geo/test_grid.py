@@ -90,3 +90,17 @@ def test_discs_hold_what_lies_within_a_geodesic_of_their_radius(name, centre):
     nearest_m = np.min([geod.inv(*np.broadcast_arrays(*each, *places))[2] for each in centres], axis=0)
     for columns in (slice(None), slice(0, 10), slice(110, None)):
         assert (discs.holds(x_m[:, columns], y_m[:, columns]) == (nearest_m[:, columns] <= 300e3)).all()
+
+
+@pytest.mark.parametrize(
+    ("crs", "centre"),
+    [("EPSG:2180", (20, 50)), ("EPSG:2056", (10.49, 46.6)), ("EPSG:3460", (180, -17)), ("EPSG:3995", (0, 89.9))],
+    ids=["smooth", "datum's edge", "antimeridian", "pole"],
+)
+def test_interpolated_positions_are_those_of_the_projection(crs, centre):
+    crs = pyproj.CRS(crs)
+    grid = PixelGrid.over(Discs(crs, (centre,), 15), crs, 200)
+    window = Window(0, 0, *grid.shape).grown(1)
+    found = grid.positions(window, np.ones(window.shape, bool))
+    exact = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*map(np.ravel, grid.centres_m(window)))
+    assert pyproj.Geod(ellps="WGS84").inv(*found, *exact)[2].max() < 1e-4

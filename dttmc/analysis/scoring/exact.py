@@ -40,7 +40,8 @@ def without_error(results: Results) -> Results:
     """
     exact = {name: values for name, values in results.items() if not name.endswith(FOR_TOTALS)}
     for name in [name for name in exact if name.endswith(ERRORS)]:
-        exact[name] = np.where(np.arange(exact[name].shape[1]) < SETS, 0, exact[name])
+        exact[name] = np.zeros_like(results[name])
+        exact[name][:, SETS:] = results[name][:, SETS:]
     for name in ("p_i", "p_d", "p_d_household", "p_k"):
         if name in exact:
             value, low, high = (exact[name + suffix] for suffix in BOUNDS)
