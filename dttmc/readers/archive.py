@@ -15,6 +15,9 @@ from dttmc.errors import InputError
 SIGNATURE = b"PK\x03\x04"
 GZIP_SIGNATURE = b"\x1f\x8b"
 MAX_MEMBERS = 10_000
+_NAMES_LISTED = 30
+# The first kind of which an archive has any is its table, and the rest are notes.
+_TEXT_ENDINGS = ((".csv", ".tsv"), (".dat",), (".txt",))
 #: What zipfile raises for damage, a password or a method that it lacks.
 DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, UnicodeDecodeError)
 
@@ -39,16 +42,35 @@ def opened(path: Path, *, max_unpacked_bytes: int, content: BinaryIO | None = No
         raise _damaged(path, error) from None
 
 
-def only_text(path: Path, *, max_unpacked_bytes: int) -> bytes | None:
-    """Return the content of a zip archive's one CSV or TSV file, or else of its one .txt. None if it has no such."""
+def names_in(path: Path) -> list[str]:
+    """Return the files in a zip archive, without the hidden ones that macOS adds."""
     with opened(path, max_unpacked_bytes=2**63) as zipped:
-        names = [name for name in zipped.namelist() if not Path(name).name.startswith(".")]
-        tables = [name for name in names if name.lower().endswith((".csv", ".tsv"))]
-        tables = tables or [name for name in names if name.lower().endswith(".txt") and len(names) == 1]
-    if len(tables) != 1:
+        return [name for name in zipped.namelist() if not name.endswith("/") and not Path(name).name.startswith(".")]
+
+
+def text_in(path: Path, chosen: str | None, *, max_unpacked_bytes: int) -> bytes | None:
+    """Return the content of a zip archive's file with the `chosen` name, or else of its one table. None for a workbook.
+
+    The limit is for that file alone, since a regulator's archive may hold a whole database.
+    """
+    names = names_in(path)
+    if {"[Content_Types].xml", "mimetype"}.intersection(names):
         return None
-    with opened(path, max_unpacked_bytes=max_unpacked_bytes) as zipped:
-        return zipped.read(tables[0])
+    if chosen is None:
+        kinds = ([name for name in names if name.lower().endswith(endings)] for endings in _TEXT_ENDINGS)
+        fitting = next(filter(None, kinds), names)
+    else:
+        fitting = [name for name in names if chosen.lower() in (name.lower(), Path(name).name.lower())]
+    if len(fitting) != 1:
+        listed = ", ".join(map(repr, names[:_NAMES_LISTED])) or "nothing"
+        raise InputError(
+            f"{path} is a zip archive of {listed}. Unpack it and name one file or, for a CSV file of transmitters, "
+            "sites or people, set sheet beside file to its name."
+        )
+    with opened(path, max_unpacked_bytes=2**63) as zipped:
+        if zipped.getinfo(fitting[0]).file_size > max_unpacked_bytes:
+            raise _too_large(path, max_unpacked_bytes)
+        return zipped.read(fitting[0])
 
 
 def gunzipped(path: Path, content: bytes, *, max_unpacked_bytes: int) -> bytes:
@@ -59,10 +81,12 @@ def gunzipped(path: Path, content: bytes, *, max_unpacked_bytes: int) -> bytes:
     except DAMAGE as error:
         raise _damaged(path, error) from None
     if len(unpacked) > max_unpacked_bytes:
-        raise InputError(
-            f"{path} unpacks to over the limit of {max_unpacked_bytes:,} bytes. Unpack it, or cut it down."
-        )
+        raise _too_large(path, max_unpacked_bytes)
     return unpacked
+
+
+def _too_large(path: Path, limit_bytes: int) -> InputError:
+    return InputError(f"{path} unpacks to over the limit of {limit_bytes:,} bytes. Unpack it, or cut it down.")
 
 
 def _damaged(path: Path, error: Exception) -> InputError:

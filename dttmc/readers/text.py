@@ -32,7 +32,8 @@ def read_text(path: Path, *, max_bytes: int, encoding: str | None = None, conten
     if data.startswith(archive.GZIP_SIGNATURE):
         data = archive.gunzipped(path, data, max_unpacked_bytes=max_bytes)
     try:
-        text = _decode(path, data, encoding)
+        # Programs from DOS end a file with this character.
+        text = _decode(path, data.removesuffix(b"\x1a"), encoding)
         _refuse_binary(path, text)
     except InputError:
         if kind := kind_of(data):

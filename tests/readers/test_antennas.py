@@ -141,7 +141,7 @@ def test_every_format_turns_clockwise_and_tilts_downwards(tmp_path, name, text, 
     [
         ("a.adf", NSMA.replace("90,-10\n", ""), "3 points, where NUPOIN says 4"),
         ("a.adf", NSMA.replace("DBD/DBR", "DB"), "GUNITS is 'DB'"),
-        ("a.adf", NSMA.replace("-6,0\n0,-3\n6,-12", "-6,-12\n0,-3\n6,0"), "peaks 6° above the horizon"),
+        ("a.adf", NSMA.replace("-6,0\n0,-3\n6,-12", "-6,-12\n0,-3\n16,0"), "peaks 16° above the horizon"),
         ("a.pat", PAT.replace("0, -3\n", ""), "1 vertical slices of 5 points"),
         ("a.pat", PAT.replace("90, -10", "90, 10"), "neither 0 nor its gain"),
         ("a.ant", ANT + "\n-1", "721 values"),
@@ -245,7 +245,7 @@ def test_a_negative_gain_keeps_its_sign_however_that_is_typed(tmp_path, minus):
 
 def test_a_cut_under_an_unknown_heading_is_not_dropped(tmp_path):
     with pytest.raises(MisreadWarning, match="line 5: these numbers stand under no heading"):
-        read(tmp_path, MSI.replace("HORIZONTAL 4", "H-PLANE 4"))
+        read(tmp_path, MSI.replace("HORIZONTAL 4", "CUT A 4"))
 
 
 PIECES = st.sampled_from(["", *"0159.,;- \n\te", "1e999", "1e-320", "nan", "360", "\nVERTICAL\n", "\nFREQUENCY 0\n"])

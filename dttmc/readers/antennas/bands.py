@@ -12,7 +12,7 @@ from dttmc.readers.tables.numbers import MINUS_SIGNS
 RangeMhz = tuple[float, float] | None
 #: A pattern measured at one frequency gets a warning beyond this ratio from it.
 _FREQUENCY_RATIO = 1.15
-VALUE = rf"[-+{MINUS_SIGNS}]?(?:[0-9]{{1,9}}(?:[.,][0-9]{{1,30}})?|\.[0-9]{{1,30}})"
+VALUE = rf"[-+{MINUS_SIGNS}]?(?:[0-9]{{1,9}}(?:[.,][0-9]{{1,30}}|\.)?|\.[0-9]{{1,30}})(?:[eE][-+]?[0-9]{{1,2}})?"
 _BAND = re.compile(rf"(?i)(?:frequency\W+)?({VALUE}) ?([mg]hz)?(?:(?: ?[-–/] ?|[,;] | to )({VALUE}) ?([mg]hz)?)?")
 
 

@@ -15,9 +15,10 @@ MAX_BYTES = 2_000_000
 Lines = Sequence[tuple[int, str]]
 
 
-def nonblank_lines(path: Path) -> list[tuple[int, str]]:
-    """Return the number and the text of each line that is not blank, with single spaces."""
-    lines = (" ".join(line.split()).strip(";, ") for line in read_text(path, max_bytes=MAX_BYTES).split("\n"))
+def nonblank_lines(path: Path, content: bytes | None = None) -> list[tuple[int, str]]:
+    """Return the number and the text of each line that is not blank, with single spaces. `content` is if unpacked."""
+    text = read_text(path, max_bytes=MAX_BYTES, content=content)
+    lines = (" ".join(line.split()).strip(";, ") for line in text.split("\n"))
     return [(number, line) for number, line in enumerate(lines, 1) if line]
 
 

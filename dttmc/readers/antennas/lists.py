@@ -15,8 +15,8 @@ from dttmc.readers.tables.confirmation import misread
 from dttmc.readers.text import quoted
 
 #: The first line of a .pat file: a name, the gain in dBi, and 1 for field ratios or 2 for dB.
-PAT_TITLE = re.compile(r"(?:.*['\"’][ ,;]*|.*?[,;] ?)([-+]?[0-9]*[.,]?[0-9]+)(?: ?[,;] ?| )([12])")
-PAT_END_OF_CUT = re.compile(r"999(?:\.0*)?(?:[ ,;]+0)?")
+PAT_TITLE = re.compile(r"(?:.*['\"’][ ,;]*|.*?[,; ] ?)([-+]?[0-9]*[.,]?[0-9]+)(?: ?[,;] ?| )([12])(?:\.0*)?")
+PAT_END_OF_CUT = re.compile(r"999(?:\.0*)?(?:[ ,;]+(?:0|999))?")
 # A horizontal cut alone, one with the front half of a vertical cut, and one with all of it.
 _ANT_LENGTHS = (360, 540, 541, 720)
 _STEEPEST_BEAM_DEG = 60
@@ -29,7 +29,7 @@ def read_pat(path: Path, lines: Lines) -> AntennaPattern:
     gain_dbi = number_in(title[1])
     end = next((index for index, (_, text) in enumerate(lines) if PAT_END_OF_CUT.fullmatch(text)), len(lines))
     by_azimuth = [pair_in(path, line, text) for line, text in lines[1:end]]
-    slices = _slices(path, lines[end + 1 :])
+    slices = _slices(path, [line for line in lines[end:] if not PAT_END_OF_CUT.fullmatch(line[1])])
     if not by_azimuth:
         raise InputError(f"{path} is a .pat file with no horizontal pattern. Check that it is whole.")
     main_lobe_deg = max(by_azimuth, key=lambda point: point.value).angle_deg

@@ -18,12 +18,25 @@ from dttmc.readers.text import quoted
 _MOST_STRAY_LINES = 3
 # Lists without angles go once round, in steps of 10, 5, 2, 1 or 0.5 degrees.
 _LIST_LENGTHS = (36, 72, 180, 360, 720)
-# The count may be followed by a vendor's own number or word.
-HEADING = re.compile(
-    r"(?i)(?:(horizontal|azimuth?)|vertical|[eé]l[eé]vation)(?:[ _](?:pattern|plane|cut|diagram))?:?"
-    rf"(?:[\s;,=]+([0-9]{{1,6}})(?:[\s;,]+(?:({VALUE})|points|values))?)?"
+_COMMENT = r" ?(?:[;#!]|//) ?[a-z].*"
+# The count may be followed by a vendor's own numbers or words.
+_HEADING = re.compile(
+    r"(?i)[\[\"]?(?:(hori[sz]ontal|azimuth?|h(?=[ _-]plane))|verti[ck]al|[eé]l[eé]vation|v(?=[ _-]plane))"
+    r"(?:[ _-](?:pattern|plane|cut|diagram))?[\]\":]?"
+    rf"(?:[\s;,=(]*([0-9]{{1,6}})(?:\.0*)?((?:[\s;,]+{VALUE}){{0,3}})(?: points| values)?\)?(?:{_COMMENT})?)?"
 )
-_GAIN = re.compile(rf"(?i)gain\W*?(?:(db[id]?)\W*?)?({VALUE})[\s(\[]*(db[id]?)?[)\]]?")
+_UNIT = r"db ?\([id]\)|db[id]?"
+# The gain may be followed by a tolerance, and by the same gain in the other unit.
+_GAIN = re.compile(
+    rf"(?i)gain[\W_]*?(?:({_UNIT})\W*?)?({VALUE})(?: ?(?:±|\+/-) ?{VALUE})?[\s(\[]*({_UNIT})?[)\]]?"
+    rf"(?:[ (/=;]+({VALUE}) ?db[id]\)?)?(?:{_COMMENT})?"
+)
+_GAIN_UNIT = re.compile(r"(?i)gain[ _]?units?\W+(db[id])")
+_OTHER_KEYWORD = re.compile(
+    r"(?i)#|//|end$|(?:comments?|name|make|(?:electrical_)?tilt|polari[sz]ation|[hv]_width|front_to_back)\b"
+)
+# Data sheets round the difference between dBi and dBd to 2.1 or 2.2.
+_ROUNDING_DB = 0.16
 
 
 @dataclass
@@ -56,6 +69,12 @@ class _Band:
         return bool(self.gains) and all(self.gains[-1].line > section.line for section in self.sections.values())
 
 
+def has_cuts(texts: list[str]) -> bool:
+    """Return whether any line is the heading of a cut, and not only the title of a table with a header of its own."""
+    headings = ((_HEADING.fullmatch(text), following) for text, following in pairwise([*texts, "0"]))
+    return any(heading and (heading[2] or not following[0].isalpha()) for heading, following in headings)
+
+
 def read_msi(path: Path, lines: Lines, frequency_mhz: float | None) -> AntennaPattern:
     """Return the pattern of the band that is nearest to a frequency."""
     bands = _bands(path, lines)
@@ -84,14 +103,17 @@ def _bands(path: Path, lines: Lines) -> list[_Band]:
     bands = [_Band()]
     section = None
     stray_lines: list[int] = []
+    stated_unit = next((match[1] for _, text in lines if (match := _GAIN_UNIT.match(text))), "")
     for line, text in lines:
         place = f"{path}, line {line}"
-        if heading := HEADING.fullmatch(text):
+        if heading := _HEADING.fullmatch(text):
             plane = "horizontal" if heading[1] else "vertical"
             if plane in bands[-1].sections:
                 raise InputError(f"{place}: a second {plane} pattern begins here. Keep one for each frequency.")
-            if heading[3] and number_in(heading[3]):
-                warn(f"{place}: the {heading[3]} after the count is no part of the MSI format, and is not used.")
+            if re.search("[1-9]", heading[3] or ""):
+                warn(
+                    f"{place}: the {heading[3].strip(';, ')} after the count is no part of the MSI format, and is not used."
+                )
             section = bands[-1].sections[plane] = _HeadedRows(line, int(heading[2]) if heading[2] else None)
         elif section and (values := numbers_in(text, expected=2 if section.count else 1)):
             section.rows.append((line, values))
@@ -102,9 +124,11 @@ def _bands(path: Path, lines: Lines) -> list[_Band]:
                 bands.append(_Band(gains=[bands[-1].gains.pop()] if is_next_gain else []))
             bands[-1].range_mhz = range_in(text)
             section = None
-        elif re.match(r"(?i)gain\b", text):
-            bands[-1].gains.append(_Gain(line, _gain_dbi(place, text)))
-        elif section and not re.match(r"(?i)#|//|(?:comments?|name|make)\b|end$", text):
+        elif re.match(r"(?i)gain(?:\b|_db)", text) and not _GAIN_UNIT.match(text):
+            bands[-1].gains.append(_Gain(line, _gain_dbi(place, text, stated_unit)))
+        elif section and section.count and not section.rows and re.match(r"(?i)angle|deg", text):
+            continue
+        elif section and not _OTHER_KEYWORD.match(text):
             raise InputError(f"{place}: {quoted(text)} is not a line of numbers. Correct or delete it.")
         elif numbers_in(text):
             stray_lines.append(line)
@@ -123,12 +147,14 @@ def _bands(path: Path, lines: Lines) -> list[_Band]:
     return bands
 
 
-def _gain_dbi(place: str, text: str) -> float:
-    """Return the gain on a line such as ``GAIN 13 dBd``."""
+def _gain_dbi(place: str, text: str, stated_unit: str) -> float:
+    """Return the gain on a line such as ``GAIN 13 dBd``. Another line may have stated the unit."""
     match = _GAIN.fullmatch(re.sub(r" ([-+]?),(?=[0-9])", r" \1.", text))
+    if match and match[4] and abs(abs(number_in(match[4]) - number_in(match[2])) - DIPOLE_GAIN_DBI) > _ROUNDING_DB:
+        match = None
     if not match or abs(number_in(match[2])) > pattern.MAX_GAIN_DBI:
         raise InputError(f"{place}: {quoted(text)} is not an antenna's gain. Write it like GAIN 15.5 dBi.")
-    unit = (match[3] or match[1] or "").lower()
+    unit = re.sub(r"\W", "", match[3] or match[1] or stated_unit).lower()
     if unit not in ("dbi", "dbd"):
         warn(
             f"{place}: the gain has no unit, and was read as dBd, as the MSI format has it. Write dBd or dBi after it."

@@ -1,8 +1,10 @@
-"""The NSMA's format (WG16.99.050, or TIA-804), whose files often end in .adf."""
+"""The NSMA's format (WG16.99.050, or TIA-804), whose files often end in .adf.
 
-import math
+Its vertical angles are positive upwards, which is also how the Communications Research Centre's crc-covlib reads them.
+"""
+
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,10 @@ from dttmc.readers.text import quoted
 KEYWORD = re.compile(r"([A-Za-z][A-Za-z0-9]{5}) ?:[ ,;]*(.*)")
 _PLANES = {"H": "horizontal", "AZ": "horizontal", "V": "vertical", "EL": "vertical"}
 _UNITS = re.compile(r"(DB[ID]) ?/ ?(DB[IDR]|LIN)")
+# A point may have a phase after its magnitude. With two decimal commas there would be four numbers.
+_PHASE = re.compile(r"^([-+0-9.]+, ?[-+0-9]*\.[0-9]+), ?[-+0-9.]+$")
+# A cut of so many points loses nothing if it lacks one.
+_FINE_CUT_POINTS = 170
 _TO_DBI = {"DBI": 0.0, "DBD": DIPOLE_GAIN_DBI}
 
 
@@ -52,7 +58,9 @@ def read_nsma(path: Path, lines: Lines, frequency_mhz: float | None) -> AntennaP
     units = _UNITS.fullmatch(keywords.get("GUNITS", ""))
     if not units:
         raise InputError(f"{path}: GUNITS is {quoted(keywords.get('GUNITS', ''))}. Write it like DBI/DBR or DBD/LIN.")
-    gain_dbi = number_in(keywords["MDGAIN"]) + _TO_DBI[units[1]] if keywords.get("MDGAIN") else None
+    # A tolerance may follow the gain.
+    gain = re.sub(r"(?<=\.)([0-9]*),.*| ?DB[ID]$", r"\1", keywords.get("MDGAIN", ""))
+    gain_dbi = number_in(gain) + _TO_DBI[units[1]] if gain else None
     if units[2] in _TO_DBI:
         peak_db = max(point.value for cut in cuts for point in cut.points)
         gain_dbi = peak_db + _TO_DBI[units[2]]
@@ -64,8 +72,7 @@ def read_nsma(path: Path, lines: Lines, frequency_mhz: float | None) -> AntennaP
             raise InputError(f"{highest.place}: {highest.value:g} is above the peak of 0 dB. Correct it, or GUNITS.")
         by_plane[_PLANES[cut.keywords["PATCUT"]]].append(points)
     whole = _envelope(path, gain_dbi, by_plane["horizontal"] or [[]], by_plane["vertical"] or [[]])
-    _check_tilt(path, whole.vertical, number_in(keywords.get("ELTILT", "").split(",")[0]))
-    return whole
+    return _tilted_down(path, whole, number_in(keywords.get("ELTILT", "").split(",")[0]))
 
 
 def _cuts(path: Path, lines: Lines) -> list[_Cut]:
@@ -73,7 +80,9 @@ def _cuts(path: Path, lines: Lines) -> list[_Cut]:
     keywords: dict[str, str] = {}
     cuts: list[_Cut] = []
     for line, written in lines:
-        text = written.partition("!")[0].strip(";, ")
+        text = written.partition("!")[0].replace('"', "").strip(";, ")
+        if text.upper().startswith("ENDFIL"):
+            continue
         if match := KEYWORD.fullmatch(text):
             name, value = match[1].upper(), match[2].upper()
             if name == "PATCUT":
@@ -81,13 +90,15 @@ def _cuts(path: Path, lines: Lines) -> list[_Cut]:
             # What stands between a cut's name and its points is that cut's own.
             (cuts[-1].keywords if cuts and not cuts[-1].points else keywords)[name] = value
         elif text and cuts:
-            cuts[-1].points.append(pair_in(path, line, text))
+            cuts[-1].points.append(pair_in(path, line, _PHASE.sub(r"\1", text)))
         elif text:
             raise InputError(
                 f"{path}, line {line}: {quoted(text)} is no keyword of an NSMA file. Correct or delete it."
             )
     for cut in cuts:
-        if not cut.points or number_in(cut.keywords.get("NUPOIN", str(len(cut.points)))) != len(cut.points):
+        # Files differ in whether they count the point that closes the circle.
+        miscounted = abs(number_in(cut.keywords.get("NUPOIN", str(len(cut.points)))) - len(cut.points))
+        if not cut.points or not miscounted <= (len(cut.points) >= _FINE_CUT_POINTS):
             raise InputError(
                 f"{cut.place}: this cut has {len(cut.points)} points, where NUPOIN says "
                 f"{cut.keywords.get('NUPOIN', 'nothing')}. Check that the file is whole."
@@ -121,11 +132,17 @@ def _highest(cuts: list[Cut]) -> Cut:
     return tuple(zip(angles_deg, gains_db.tolist(), strict=True))
 
 
-def _check_tilt(path: Path, vertical: Cut, downtilt_deg: float) -> None:
-    """Question a beam that points up by as much as the file says that it is tilted down."""
-    peaks_deg = [angle_deg for angle_deg, gain_db in vertical if gain_db == 0]
-    if math.isfinite(downtilt_deg) and downtilt_deg >= 1 and min(peaks_deg) > downtilt_deg / 2:
-        misread(
-            f"{path}: ELTILT is {downtilt_deg:g}° downwards, but the beam peaks {peaks_deg[0]:g}° above the horizon. "
-            "The vertical angles must be negative below it: change their signs."
-        )
+def _tilted_down(path: Path, whole: AntennaPattern, downtilt_deg: float) -> AntennaPattern:
+    """Return the pattern, turned over if its beam points up by as much as the file says that it is tilted down.
+
+    Converters from MSI often leave the angles positive downwards.
+    """
+    peaks_deg = [angle_deg for angle_deg, gain_db in whole.vertical if gain_db == 0]
+    if not (downtilt_deg >= 1 and min(peaks_deg) > downtilt_deg / 2):
+        return whole
+    text = f"{path}: ELTILT is {downtilt_deg:g}° downwards, but the beam peaks {peaks_deg[0]:g}° above the horizon."
+    if min(peaks_deg) > 1.5 * downtilt_deg:
+        misread(f"{text} Correct ELTILT, or the vertical angles, which must be negative below it.")
+        return whole
+    warn(f"{text} So the vertical angles were read as positive downwards.")
+    return replace(whole, vertical=tuple((0.0 - angle_deg, gain_db) for angle_deg, gain_db in whole.vertical[::-1]))

@@ -25,6 +25,7 @@ PEAK_TOLERANCE_DB = 0.5
 _MISSED_PEAK_DB = 1.0
 _MAX_DEPTH_DB = 1000
 _MAX_GAP_DEG = 120
+_CLOSING_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -152,8 +153,9 @@ def _sorted_by_angle(
             raise InputError(f"{point.place}: {abs(point.value):g} is too much for a pattern in dB. Correct it.")
         direction_deg = round(point.angle_deg, 9) % 360 if limit_deg == 360 else point.angle_deg
         first = by_angle.setdefault(direction_deg, point)
-        # A measured circle seldom closes exactly.
-        tolerance_db = 0.0 if first.angle_deg == point.angle_deg else PEAK_TOLERANCE_DB
+        # A measured circle seldom closes exactly, least of all where it is deep.
+        closing_db = max(PEAK_TOLERANCE_DB, _CLOSING_SHARE * -max(first.value, point.value))
+        tolerance_db = 0.0 if first.angle_deg == point.angle_deg else closing_db
         if abs(first.value - point.value) > tolerance_db:
             raise InputError(f"{point.place}: this direction has another value at {first.place}. Keep one.")
     if len(by_angle) < 2:

@@ -2,17 +2,20 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Literal
 
+import numpy as np
+
 from dttmc.errors import InputError, warn
-from dttmc.radio.units import DIPOLE_GAIN_DBI
+from dttmc.radio.units import DIPOLE_GAIN_DBI, Floats
 from dttmc.readers.antennas import pattern
 from dttmc.readers.antennas.bands import nearest, range_in
 from dttmc.readers.antennas.lines import number_in
 from dttmc.readers.antennas.pattern import AntennaPattern, PatternPoint
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.tables.confirmation import misread
-from dttmc.readers.tables.headers import fold
+from dttmc.readers.tables.headers import fold, letters
 from dttmc.readers.tables.selection import Conditions
 from dttmc.readers.tables.table import DataTable, read_table
 from dttmc.readers.text import quoted
@@ -26,7 +29,7 @@ _KINDS = {
     "gain_dbi": r"dbi\b",
     "gain_dbd": r"dbd\b",
     "gain_db": r"db\b",
-    "field": r"field",
+    "field": r"field|voltage|e ?/ ?e ?max",
     "depression_deg": r"^depress",
     "elevation_deg": r"^elev",
     "azimuth_deg": r"^(?:az|bearing|horizontal angle)",
@@ -34,21 +37,37 @@ _KINDS = {
     "gain": r"gain",
 }
 _ANGLES = ("azimuth_deg", "elevation_deg", "depression_deg", "angle")
+# Of several columns that give one pattern in different units, the first of these is read.
+_UNITS = ("gain_dbi", "gain_dbd", "gain_db", "attenuation_db", "field", "gain")
+# Two such columns agree so well in field ratio, whatever their rounding.
+_SAME_FIELD = 0.02
+# A planning tool's cell: the number of cuts, and then a cut's plane, a 0, a count and the points.
+_CUTS_IN_A_CELL = re.compile(r"[12] +[01] +\S+ +[0-9]+ +\S+ +\S+ ")
 _VERTICAL = r"el|[eé]l[eé]v[a-z]*|vert[a-z]*|vrp"
 _ASK = "Set angles beside file: azimuth, elevation (positive upwards) or depression (positive downwards)."
 
 
 def read_antenna_table(
-    path: Source, frequency_mhz: float | None, where: Conditions | None, angles: Angles | None
+    path: Source,
+    frequency_mhz: float | None,
+    where: Conditions | None,
+    angles: Angles | None,
+    titles: Sequence[str] = (),
 ) -> AntennaPattern:
-    """Return the pattern in a table, each of whose rows has an angle and a value, or else a whole antenna."""
+    """Return the pattern in a table, each of whose rows has an angle and a value, or else a whole antenna.
+
+    `titles` are the lines above its numbers, which may say that a cut is vertical.
+    """
     names = [*_KINDS, "azimuth", "elevation", "pattern", "name"]
     table = read_table(path, columns=(), optional=names, where=where)
-    if table.has("pattern") and " " in table.texts("pattern")[0] and table.texts("pattern")[0][0].isdigit():
-        return _from_catalogue(table, frequency_mhz)
+    for header, cells in table.other_columns(()):
+        if _CUTS_IN_A_CELL.match(cells[0]):
+            return _from_catalogue(table, header, frequency_mhz)
     headers = _headers_by_kind(table)
-    (unit,) = headers.keys() - _ANGLES
-    values = table.numbers(headers[unit]).tolist()
+    unit, *other_units = (kind for kind in _UNITS if kind in headers)
+    values = _values(table, headers[unit], unit).tolist()
+    for other_unit in other_units:
+        _check_agree(table, headers, unit, other_unit)
     angle_cells = {kind: table.texts(headers[kind]) for kind in _ANGLES if kind in headers}
     for row, cells in enumerate(zip(*angle_cells.values(), strict=True)):
         if sum(map(bool, cells)) != 1:
@@ -71,20 +90,52 @@ def read_antenna_table(
         raise InputError(f"{path}: the peak of {peak_db:g} is not an antenna's gain in dB. Check the column's unit.")
     gain_dbi = {"gain_dbi": peak_db, "gain_dbd": peak_db + DIPOLE_GAIN_DBI}.get(unit)
     by_azimuth, upwards, downwards, unnamed = map(points_of, _ANGLES)
-    if unnamed or angles:
+    if by_azimuth and upwards and angles in ("elevation", "depression"):
+        upwards = upwards if angles == "elevation" else pattern.flipped(upwards)
+    elif unnamed or angles:
         if sum(map(bool, (by_azimuth, upwards, downwards, unnamed))) > 1:
             raise InputError(
                 f"{path} has two cuts. Head their angles azimuth_deg and elevation_deg, and remove angles."
             )
-        for header in () if angles else headers.values():
-            if re.search(rf"(?<![a-z])(?:{_VERTICAL}|v[ -]?(?:plane|cut|angle)|^v)(?![a-z])", fold(header)):
-                misread(f"{path} has the header {quoted(header)}: are its angles azimuths or elevations? {_ASK}")
+        for text in () if angles else (*headers.values(), *titles):
+            if re.search(rf"(?<![a-z])(?:{_VERTICAL}|v[ -]?(?:plane|cut|angle)|^v)(?![a-z])", fold(text)):
+                misread(f"{path} has the header {quoted(text)}: are its angles azimuths or elevations? {_ASK}")
+                break
         return of_one_cut(path, gain_dbi, by_azimuth + upwards + downwards + unnamed, angles)
+    elif upwards and letters(headers["elevation_deg"]) != "elevationdeg":
+        _check_not_depressions(path, upwards)
     by_elevation = upwards + pattern.flipped(downwards)
     horizontal = pattern.horizontal(path, by_azimuth) if by_azimuth else pattern.FLAT_HORIZONTAL
     vertical = pattern.vertical(path, by_elevation) if by_elevation else pattern.FLAT_VERTICAL
     pattern.check_peak(path, by_azimuth + by_elevation)
     return AntennaPattern(gain_dbi, horizontal, vertical)
+
+
+def _values(table: DataTable, header: str, unit: str) -> Floats:
+    """Return a column's numbers, with a field in per cent as a ratio."""
+    return table.numbers(header) / (100 if unit == "field" and "%" in header else 1)
+
+
+def _check_agree(table: DataTable, headers: dict[str, str], *units: str) -> None:
+    """Refuse two columns of values that are not one pattern in two units."""
+    fields = []
+    for unit in units:
+        values = _values(table, headers[unit], unit)
+        levels_db = -values if unit == "attenuation_db" else values
+        fields.append(values / (values.max() or 1) if unit == "field" else 10 ** ((levels_db - levels_db.max()) / 20))
+    if np.abs(fields[0] - fields[1]).max() > _SAME_FIELD:
+        first, second = (quoted(headers[unit]) for unit in units)
+        raise InputError(f"{table.path}: the columns {first} and {second} give different patterns. Keep one of them.")
+
+
+def _check_not_depressions(path: Source, upwards: list[PatternPoint]) -> None:
+    """Question elevations such as -10° to 90°, as broadcast antennas' tables give the angle below the horizon."""
+    least_deg, most_deg = min(point.angle_deg for point in upwards), max(point.angle_deg for point in upwards)
+    if most_deg >= -2 * least_deg and most_deg > 0:
+        misread(
+            f"{path}: the elevations run from {least_deg:g}° to {most_deg:g}°, so they may be counted downwards. Set "
+            "angles beside file: depression if they are, and elevation if they are positive upwards."
+        )
 
 
 def of_one_cut(
@@ -110,14 +161,17 @@ def of_one_cut(
     return AntennaPattern(gain_dbi, pattern.horizontal(path, points), pattern.FLAT_VERTICAL)
 
 
-def _from_catalogue(table: DataTable, frequency_mhz: float | None) -> AntennaPattern:
-    """Return an antenna of a planning tool's table, which has a row for each, with both cuts in the cell Pattern."""
+def _from_catalogue(table: DataTable, cuts_header: str, frequency_mhz: float | None) -> AntennaPattern:
+    """Return an antenna of a planning tool's table, which has a row for each, with both cuts in one cell."""
 
     def header_like(words: str) -> str | None:
         return next((header for header in table.headers if re.match(words, fold(header))), None)
 
-    frequency_header, gain_header = header_like("freq"), header_like("gain")
-    ranges = list(map(range_in, table.texts(frequency_header))) if frequency_header else [None] * len(table)
+    gain_header = header_like(r"(?:(?:max\w*|peak|antenna|boresight)\W+)?gain(?![ _]?unit)")
+    ends = [header_like(f"{end}\\w*[ ._]*freq|f{end}") for end in ("min", "max")]
+    frequency_headers = [header_like("freq")] if header_like("freq") or None in ends else ends
+    columns = [table.texts(header) if header else [""] * len(table) for header in frequency_headers]
+    ranges = [range_in("-".join(cells)) for cells in zip(*columns, strict=True)]
     name_header = header_like("name") or table.headers[0]
     example = f"where: {{{name_header}: {quoted(table.texts(name_header)[0])}}}"
     if len(set(ranges)) < len(ranges):
@@ -127,8 +181,10 @@ def _from_catalogue(table: DataTable, frequency_mhz: float | None) -> AntennaPat
         warn(f"{table.place(row)}: of {len(table):,} antennas, this one is used, since its frequency is the nearest.")
     gain_dbi = None
     if gain_header:
-        gain_dbi = float(table.numbers(gain_header, [row])[0]) + ("dbd" in fold(gain_header)) * DIPOLE_GAIN_DBI
-    cuts = _cuts_in_cell(table.where(row, "pattern"), table.texts("pattern")[row])
+        unit_header = header_like(r"gain[ _]?unit|unit")
+        is_dbd = "dbd" in fold(gain_header + (table.texts(unit_header)[row] if unit_header else ""))
+        gain_dbi = float(table.numbers(gain_header, [row])[0]) + is_dbd * DIPOLE_GAIN_DBI
+    cuts = _cuts_in_cell(table.where(row, cuts_header), table.texts(cuts_header)[row])
     return pattern.of_circles(table.path, gain_dbi, cuts.get(0, []), cuts.get(1, []))
 
 
@@ -171,7 +227,7 @@ def _check_signs(table: DataTable, header: str, unit: str, values: list[float]) 
 
 
 def _headers_by_kind(table: DataTable) -> dict[str, str]:
-    """Return the headers of the angles and of the one column of values, by their key in `_KINDS`."""
+    """Return the headers of the angles and of the values, by their key in `_KINDS`."""
     kinds = []
     for header in table.headers:
         for kind, words in _KINDS.items():
@@ -179,7 +235,7 @@ def _headers_by_kind(table: DataTable) -> dict[str, str]:
                 kinds.append((kind, header))
                 break
     headers = dict(kinds)
-    if len(headers) < len(kinds) or len(headers.keys() - _ANGLES) != 1 or not headers.keys() & _ANGLES:
+    if len(headers) < len(kinds) or not headers.keys() - _ANGLES or not headers.keys() & _ANGLES:
         raise InputError(
             f"{table.path} is in no known format, and its headers ({', '.join(map(quoted, table.headers[:8]))}) "
             "are not those of an antenna's table. That needs azimuth_deg or elevation_deg or both, and one of gain_db, "

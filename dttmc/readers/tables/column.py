@@ -82,6 +82,12 @@ class TableColumn:
         blank = pa.scalar("" if self.is_text else None, self._values.type)
         return TableColumn(pc.if_else(is_blank, blank, self._values), np.where(is_blank, np.nan, self.stored))
 
+    def without_unit(self, unit: str) -> "TableColumn":
+        """Return the column with a unit taken off the numbers that end in it, in any case."""
+        if not self.is_text:
+            return self
+        return TableColumn(pc.replace_substring_regex(self._values, rf"(?i)([0-9]\.?)\pZ*{unit}$", r"\1"), self.stored)
+
     def contains(self, character: str) -> bool:
         """Return whether any written cell holds a character."""
         return bool(pc.any(pc.match_substring(self.written, character)).as_py())

@@ -72,7 +72,7 @@ def open_source(
     """Return the table in a file, whose format is told by its content. The arguments are those of `read_table`."""
     start = read_bytes(path, MAX_BYTES, count=START_BYTES) if isinstance(path, Path) else b""
     if isinstance(path, Path) and start.startswith(archive.SIGNATURE):
-        if sheet is None and (content := archive.only_text(path, max_unpacked_bytes=MAX_BYTES)):
+        if (content := archive.text_in(path, sheet, max_unpacked_bytes=MAX_BYTES)) is not None:
             text = DelimitedText(path, max_bytes=MAX_BYTES, encoding=encoding, content=content)
             return _from_text(text, columns, optional, confirmed)
         return _from_workbook(path, columns, optional, sheet, confirmed)

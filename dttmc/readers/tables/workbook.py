@@ -109,8 +109,7 @@ def open_sheets(path: Path, title: str | None) -> Iterator[list[Worksheet]]:
         names = zipped.namelist()
     if "[Content_Types].xml" not in names or "xl/workbook.bin" in names:
         raise InputError(
-            f"{path} is a zip archive, or an ods or xlsb workbook, which dttmc does not read as a table. Unpack it, or "
-            "save it as xlsx or CSV."
+            f"{path} is an ods or xlsb workbook, which dttmc does not read as a table. Save it as xlsx or CSV."
         )
     import openpyxl
 
