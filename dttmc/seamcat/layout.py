@@ -1,12 +1,12 @@
 """Where formats 49 and 95 keep each part of a scenario. Past this module, they differ only in what SEAMCAT did."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from dttmc.errors import InputError
 from dttmc.readers.text import quoted
-from dttmc.seamcat import values
+from dttmc.seamcat import modes, values
+from dttmc.seamcat.modes import Mode
 from dttmc.seamcat.tree import Node, Reading
 from dttmc.seamcat.values import Keys, Law
 
@@ -24,7 +24,6 @@ _CRITERIA = "protection_ratio extended_protection_ratio noise_augmentation inter
 _EMISSION = "power emissionMask emissionFloor powerControl stepSize minThreshold dynamicRange cognitiveRadio"
 _SENSING = "probabilityOfFailure receptionBandwidth detectionThreshold eirpMax propagationModel"
 _POINTING = "antennaPointingAzimuth antennaPointingElevation azimuth elevation"
-_RING = "pathAzimuth pathDistanceFactor usePolygon shape turnCCW"
 _DENSITY = "densityTx probabilityOfTransmission hourOfDay activity"
 # These take effect only with useBEL or applyOutdoorClutter.
 _ENTRY_AND_CLUTTER = (
@@ -33,24 +32,6 @@ _ENTRY_AND_CLUTTER = (
 )
 # The place and the source of the terrain, which only a model with terrain=true asks for.
 _TERRAIN = "lat lon stepSize positionCorrelation terrainFormat terrainPath"
-
-
-class Mode(NamedTuple):
-    """How a link is placed: its kind, the end of the victim's link that it is measured from, and its own end."""
-
-    kind: str
-    relative_to: str = "victim"
-    placing: str = "transmitter"
-
-
-# By the number of format 49.
-_MODES = (
-    *(Mode(kind, end) for end in ("victim", "wanted_transmitter") for kind in ("none", "uniform", "closest")),
-    Mode("correlated"),
-    Mode("correlated", "wanted_transmitter"),
-    Mode("correlated", "wanted_transmitter", "receiver"),
-    Mode("correlated", "victim", "receiver"),
-)
 
 
 @dataclass(frozen=True)
@@ -213,7 +194,7 @@ def _system(root: Node, node: Node) -> System:
         emission=emission,
         reception=reception,
         criteria=receiver["interferenceCriteria"].skip(*_CRITERIA.split()),
-        location=path["relativeLocation"].skip("useCorrelatedDistance", "deltaX", "deltaY", *_RING.split()),
+        location=path["relativeLocation"].skip("useCorrelatedDistance", "deltaX", "deltaY", *modes.RING),
         radius=path["coverageRadius/pluginConfiguration" if is_early else "coverageRadius"],
         model=path["propagationModel/pluginConfiguration"] if is_early else _late_model(path),
         density=path["density" if is_early else "transmitterDensity"].skip(*_DENSITY.split()),
@@ -275,21 +256,11 @@ def _early_link(node: Node, system: System, frequency: Node) -> Link:
     path = node["composite/path/composite"]
     correlation = path["pathLossCorrelation"].skip("correlationFactor", "pathLossVariance")
     correlation.require("usePathLossCorrelation", False, "correlates the path losses")
-    location = path["relativeLocation"].skip(*_RING.split(), "simulationRadius", "protectionDistance")
-    location.skip("deltaX", "deltaY", "setILRatTheCenter", "coLocatedWith", "coLocationX", "coLocationY")
-    model = path["propagationModel/pluginConfiguration"]
-    return Link(node, system, frequency, model, location.choice("mode", _MODES), location, location)
+    location, model = path["relativeLocation"], path["propagationModel/pluginConfiguration"]
+    return Link(node, system, frequency, model, modes.early_mode(location), location, location)
 
 
 def _late_link(node: Node, system: System, frequency: Node) -> Link:
-    location = node["path/correlationSettings"].skip("mode_index", "coLocatedWith", "correlationSource")
-    location.require("isCoLocated", False, "is placed with another link")
-    # No file of this format with another mode, or another target, has been at hand to show how it is written.
-    mode, origin, target = map(location.text, ("mode", "positionRelativeTo", "correlationTarget"))
-    if not mode.endswith(".NoneMode"):
-        raise location.refusal(f"has the mode {quoted(mode)}", "Choose the mode None in SEAMCAT, import again")
-    if origin not in ("VLR", "VLT") or target not in ("", "ILT", "Interfering BS ref.cell"):
-        raise location.refusal(f"places {quoted(target)} relative to {quoted(origin)}")
-    ring = location["customUI/customItem"].skip("classname", "extendRadius", *_RING.split())
-    none = Mode("none", "victim" if origin == "VLR" else "wanted_transmitter")
-    return Link(node, system, frequency, _late_model(node["path"]), none, location, ring)
+    location = node["path/correlationSettings"]
+    mode, settings = modes.late_mode(location)
+    return Link(node, system, frequency, _late_model(node["path"]), mode, location, settings)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dttmc.seamcat import own_link, values
-from dttmc.seamcat.layout import EARLY, Link, Mode, Workspace
+from dttmc.seamcat.layout import EARLY, Link, Workspace
+from dttmc.seamcat.modes import COUNT, Mode
 from dttmc.seamcat.own_link import Step
 from dttmc.seamcat.values import RAYLEIGH_DEVIATION, Keys, Law
 
@@ -60,8 +61,8 @@ def placement_keys(workspace: Workspace, link: Link, has_wanted_link: bool) -> t
 
 def _site(workspace: Workspace, link: Link) -> Site:
     node = link.location
-    counters = [holder for holder in (node, link.ring) if holder.has("numberOfActiveTransmitters")]
-    count = counters[0].number("numberOfActiveTransmitters", 1) if counters else 1.0
+    counters = [holder for holder in (node, link.ring) if holder.has(COUNT)]
+    count = counters[0].number(COUNT, 1) if counters else 1.0
     if node.flag("isCoLocated"):
         return _shared_site(workspace, link)
     step = _NO_STEP
@@ -77,9 +78,11 @@ def _shared_site(workspace: Workspace, link: Link) -> Site:
     if len(hosts) == 1 and not hosts[0].location.flag("isCoLocated"):
         mode, count, east_km, north_km, step = _site(workspace, hosts[0])
         is_fixed = step.offset_km and mode.placing == "transmitter"
-        if is_fixed and not (isinstance(east_km, dict) or isinstance(north_km, dict)):
-            east_km = values.scaled(values.law(node["coLocationX"]), 1, east_km)
-            north_km = values.scaled(values.law(node["coLocationY"]), 1, north_km)
+        is_early = node.reading.format_number == EARLY
+        # The handbook of later releases leaves it open how many stand with several.
+        if is_fixed and (is_early or count == 1) and not (isinstance(east_km, dict) or isinstance(north_km, dict)):
+            east_km = values.scaled(values.law(node["coLocationX" if is_early else "deltaX"]), 1, east_km)
+            north_km = values.scaled(values.law(node["coLocationY" if is_early else "deltaY"]), 1, north_km)
             return Site(mode._replace(kind="correlated"), count, east_km, north_km, step)
     raise node.refusal("is co-located with a link that has no fixed place (isCoLocated)")
 

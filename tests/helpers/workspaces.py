@@ -105,6 +105,8 @@ MOBILE = {"name": "Mobile", "tx": {"height": 30}, "rx": {"height": 1.5}, "power"
 LINK = {"name": "Link", "system": {}, "frequency": 708, "mode": 6, "delta": (0.6, 0.8), "count": 1, "radius": 0}
 LINK |= {"protection": 0, "factor": POLAR, "angle": uniform(0, 360), "model": free_space(), "least_loss": 0}
 LINK |= {"centred": False, "with": None, "extended": False}
+_LATE_MODES = [(kind, origin, "ILT") for origin in ("VLR", "VLT") for kind in ("None", "Uniform", "Closest")]
+_LATE_MODES += [("Correlated", *ends.split()) for ends in ("VLR ILT", "VLT ILT", "VLT ILR", "VLR ILR")]
 
 
 class _Writer:
@@ -243,11 +245,18 @@ class _Writer:
         shared = {"isCoLocated": link["with"] is not None, "coLocatedWith": host}
         names = {"id": number, "name": link["name"], "interferingSystemId": f"system{number}"}
         if self.is_late:
-            # Its one known mode, None, is the correlated one too when it has no radius.
-            origin = {0: "VLR", 6: "VLR", 3: "VLT", 7: "VLT"}[link["mode"]]
-            shared |= {"mode": "org.seamcat.model.correlation.NoneMode", "positionRelativeTo": origin}
-            custom = element("customUI", element("customItem", *ring, extendRadius=link["extended"], **settings))
-            location = element("correlationSettings", *common, custom, correlationTarget="ILT", **shared)
+            # Only the mode None has been seen in a file. The others are written as dttmc takes them to be.
+            kind, origin, target = _LATE_MODES[link["mode"]]
+            package = "org.seamcat.model.correlation"
+            shared |= {"mode": f"{package}.{kind}Mode", "positionRelativeTo": origin, "correlationTarget": target}
+            settings |= {"extendRadius": link["extended"], "classname": f"{package}.{kind}"}
+            counts = {"numberOfActiveTransmitters": link["count"], "setILRatTheCenter": link["centred"]}
+            items = [] if kind == "Correlated" else [element("customItem", *ring, **settings)]
+            if kind == "Uniform" or link["count"] > 1 or link["centred"]:
+                items.append(element("customItem", **counts))
+            if link["with"]:
+                common = (*_delta({"delta": shift}), common[-1])
+            location = element("correlationSettings", *common, element("customUI", *items), **shared)
             return element("link", element("path", location, self.model(link["model"])), **names)
         settings |= {"mode": link["mode"], "numberOfActiveTransmitters": link["count"]}
         shifts = map(law, ("coLocationX", "coLocationY"), shift)

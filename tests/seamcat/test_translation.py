@@ -19,8 +19,8 @@ from dttmc.seamcat.importing import import_workspace
 
 LEVELS = json.loads(Path(__file__).with_name("seamcat_levels.json").read_text())
 EVENTS = 40_000
-# Format 95 has no other placement, and the rest have what only SEAMCAT 5.0.1 does.
-IN_BOTH_FORMATS = ["budget", "from_transmitter", "offset_from_links", "level_mode", "floor_and_control", "walls"]
+# SEAMCAT 5.0.1 leaves this antenna level, and later releases are taken not to.
+IN_ONE_FORMAT = "slope"
 
 
 @pytest.fixture
@@ -43,10 +43,10 @@ def levels_dbm(study, blocks):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "version"), [(name, 49) for name in FIXED] + [(n, 95) for n in IN_BOTH_FORMATS])
-def test_fixed_levels_are_seamcats(imported, name, version):
+@pytest.mark.parametrize("name", FIXED)
+def test_fixed_levels_are_seamcats(imported, name):
     settings, others = FIXED[name]
-    found_dbm = [values[0] for values in levels_dbm(imported(*settings, **others, version=version).study, 1)]
+    found_dbm = [values[0] for values in levels_dbm(imported(*settings, **others).study, 1)]
     # Only free space itself takes SEAMCAT's constant, which is 0.04 dB more than the Report's.
     tolerance_db = 0.05 if name in ("walls", "hata_near", "model_c") else 0.002
     assert found_dbm == pytest.approx([mean for mean, _ in LEVELS[name]], abs=tolerance_db)
@@ -59,6 +59,22 @@ def test_drawn_levels_are_seamcats(imported, name):
     for values, (mean, sigma) in zip(levels_dbm(imported(*settings, **others).study, 20), LEVELS[name], strict=True):
         tolerance_db = 0.002 + 4 * sigma * math.sqrt(1 / EVENTS + 1 / values.size)
         assert (values.mean(), values.std()) == pytest.approx((mean, sigma), abs=tolerance_db)
+
+
+ON_THE_VICTIM = {f"mode_{mode}": ([RING | {"mode": mode, "count": 1 + 4 * (mode % 3 == 1)}], {}) for mode in range(6)}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted({*FIXED, *DRAWN, *ON_THE_VICTIM} - {IN_ONE_FORMAT}))
+def test_both_formats_give_the_same_study(imported, name):
+    settings, others = (FIXED | DRAWN | ON_THE_VICTIM)[name]
+    early, late = (imported(*settings, **others, version=version).study for version in (49, 95))
+    assert late == early | {"seed": 7}
+
+
+def test_a_placement_of_format_95_that_no_file_has_shown_is_listed(imported):
+    assert imported(RING, version=95).departures == []
+    assert "not been compared with 5.5" in imported(RING | {"mode": 1}, version=95).departures[0]
 
 
 def test_each_criterion_is_a_case(imported):
@@ -161,7 +177,7 @@ INDOORS = {"tx": {"height": 1.5, "indoor": (1, 10, 5)}}
         ([{}, {"frequency": 716}], {"victim": {"overload": -10}}, "add up towards overload"),
         ([{}, {"frequency": 725}], {"victim": {"intermodulation": 50}}, "outside the receiver's band"),
         ([{"model": hata(), "system": CELL | INDOORS}], {}, "never in power control"),
-        ([{"model": free_space(), "system": INDOORS}], {"version": 95}, "counts with every model"),
+        ([RING | {"model": free_space(), "system": INDOORS}], {"version": 95}, "counts with every model"),
         ([{}], {"victim": {"rx": SECTOR | {"along_slope": True}}}, "tilts it on every path"),
         ([{}], {"victim": {"criteria": (20, 21, 0, -6)}}, "(N+I)/N has no case"),
     ],
