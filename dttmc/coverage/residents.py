@@ -55,7 +55,7 @@ class Residents:
                     f"has a count of {survey.least:g} in the area. If that marks a cell without data, write missing: "
                     f"[{survey.least:.10g}] beside file.",
                 )
-            if mark := counts.undeclared_mark(survey.most):
+            if mark := counts.undeclared_mark(survey.most, survey.mark):
                 notes.refuse(document.error(key, mark), (key, "mark"))
             is_empty = not survey.most > 0
             if gaps := survey.gaps():

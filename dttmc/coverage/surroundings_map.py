@@ -11,6 +11,7 @@ from dttmc.coverage.layout import Layout
 from dttmc.geo.grid import Mask, PixelGrid
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
+from dttmc.readers.no_data_marks import greatest_mark
 from dttmc.readers.rasters.raster import Raster
 from dttmc.schema.maps import MapFile, Maps, Surroundings
 from dttmc.study.document import Document
@@ -170,7 +171,8 @@ def _occurring_values(
             kind.check_values(map_values, document)
             content = kinds[kind].content
             # A class that the study does not list is a gap already.
-            if isinstance(content, Raster) and (mark := content.undeclared_mark(np.nanmax(map_values, initial=0))):
+            most = np.nanmax(map_values, initial=0)
+            if isinstance(content, Raster) and (mark := content.undeclared_mark(most, greatest_mark(map_values))):
                 notes.refuse(document.error((*kind.key, "file"), mark), (kind.key, "mark"))
         values = with_gaps_filled(values, NO_CLASS)
         for row, (kind, keys) in enumerate(kinds.items()):

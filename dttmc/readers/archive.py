@@ -69,7 +69,7 @@ def text_in(path: Path, chosen: str | None, *, max_unpacked_bytes: int) -> bytes
         )
     with opened(path, max_unpacked_bytes=2**63) as zipped:
         if zipped.getinfo(fitting[0]).file_size > max_unpacked_bytes:
-            raise _too_large(path, max_unpacked_bytes)
+            raise too_large(path, max_unpacked_bytes)
         return zipped.read(fitting[0])
 
 
@@ -81,11 +81,12 @@ def gunzipped(path: Path, content: bytes, *, max_unpacked_bytes: int) -> bytes:
     except DAMAGE as error:
         raise _damaged(path, error) from None
     if len(unpacked) > max_unpacked_bytes:
-        raise _too_large(path, max_unpacked_bytes)
+        raise too_large(path, max_unpacked_bytes)
     return unpacked
 
 
-def _too_large(path: Path, limit_bytes: int) -> InputError:
+def too_large(path: Path, limit_bytes: int) -> InputError:
+    """Return the error for a packed file that is over its limit."""
     return InputError(f"{path} unpacks to over the limit of {limit_bytes:,} bytes. Unpack it, or cut it down.")
 
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from dttmc.geo.surface import Earth, Floats
 from dttmc.geo.window import Window
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.rasters.raster import Raster, interpolated, read_raster
+from dttmc.readers.tables.confirmation import misread
 from dttmc.readers.text import quoted
 
 #: From the shore of the Dead Sea to above Everest.
@@ -35,10 +37,18 @@ _MARGIN = 0.02
 _FEW_CELLS, _MANY_CELLS = 3, 200
 # A cell with less than this weight in an interpolation takes no part in it.
 _NO_SHARE = 1e-6
+_FOOT_M = 0.3048
+_FEET = re.compile(r"(?i)(?<![a-z])(?:ft(?:us)?|f[eo]{2}t)(?![a-z])")
+# A name may also begin with the short form of Fort, or have a cell size of 3ft.
+_FEET_IN_A_NAME = re.compile(r"(?i)[a-z0-9][_ .-](?:ft$|feet(?![a-z]))")
+_OTHER_LAYER = re.compile(r"(?i)hillshade|shaded[ _-]?relief|[_-](?:slope|aspect)\.")
+_CHOOSE = 'Name the file of heights or, in a folder, choose by name, as in only: "*_dem.tif".'
+# What a band may say in place of a unit, or after it.
+_NO_UNIT = r"(?i)^(?:unknown|none|unspecified)$|[ _]+\(?(?:above .*|a?msl|asl)\)?$"
 # The metres in each unit of height, by its spellings.
 _UNITS_M = {
     r"m|met(er|re)s?|m[ ._]?a\.?m?\.?s\.?l\.?": 1.0,
-    r"ft|f[eo]{2}t|international[ _]f[eo]{2}t": 0.3048,
+    r"ft|f[eo]{2}t|international[ _]f[eo]{2}t": _FOOT_M,
     r"us[ _-]?(survey[ _])?(ft|f[eo]{2}t)|ft[ _]?us|foot_us": 1200 / 3937,
     r"dm": 0.1,
     r"cm": 0.01,
@@ -148,7 +158,8 @@ def read_heights(path: Source, **options: Any) -> Raster:
 def unit_m(raster: Raster, stated: str | None) -> float:
     """Return the metres in the unit of a raster's heights: the one stated, or the band's, or the vertical CRS's."""
     remedy = "Set unit beside file, to m or ft."
-    if name := stated or raster.unit.strip():
+    name = stated or re.sub(_NO_UNIT, "", raster.unit.strip())
+    if name:
         for spellings, metres in _UNITS_M.items():
             if re.fullmatch(spellings, name, re.IGNORECASE):
                 return metres
@@ -157,8 +168,16 @@ def unit_m(raster: Raster, stated: str | None) -> float:
     for axis in axes:
         if axis.direction == "up":
             return float(axis.unit_conversion_factor)
+    if any(map(_FEET.search, raster.labels)):
+        return _FOOT_M
     if any("foot" in axis.unit_name for axis in axes):
         raise InputError(f"{raster.path} has a CRS in feet, and does not say whether its heights are too. {remedy}")
+    if isinstance(raster.path, Path) and _FEET_IN_A_NAME.search(raster.path.stem):
+        misread(f"{raster.path} is named as if its heights were in feet, and declares no unit. {remedy}")
+    elif _OTHER_LAYER.search(" ".join((raster.path.name, *raster.labels))):
+        misread(
+            f"{raster.path} is named as a hillshade, a slope or an aspect is. {_CHOOSE} If it holds heights, set unit."
+        )
     return 1.0
 
 

@@ -30,10 +30,12 @@ _KINDS = {
     rb"PAR1[\x00-\x1f]": "a Parquet table",
     rb"(?i:!table\s|version +[0-9]+\s+charset)": "a MapInfo map",
     rb"version https://git-lfs": "a Git LFS pointer, and not the file that it stands for",
+    rb".*?<kml": "a KML map",
     rb".*?<(?i:!doctype html|html)": "a web page, such as a failed download leaves",
     rb".*?<(?:VRTDataset|OGRVRTDataSource)": "a VRT, which names other files",
-    rb".*?<kml": "a KML map",
     rb"<.*?opengis.net/gml": "a GML map",
+    rb".*?<gpx": "a GPX track",
+    rb'\s*\{.*?"(?:esriGeometry|spatialReference)': "a map in Esri's own format",
     rb"<\?xml": "an XML document",
     rb'\s*\{\s*"': "a JSON document, such as a GeoJSON map",
 }

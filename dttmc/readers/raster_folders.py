@@ -11,7 +11,7 @@ import numpy as np
 from dttmc.errors import InputError
 from dttmc.geo.voids import IMPOSSIBLE_M
 from dttmc.readers.elevation import HeightRaster, Relief
-from dttmc.readers.rasters.packed import holds_raster
+from dttmc.readers.rasters.packed import holds_raster, rasters_packed_in
 from dttmc.readers.tables.confirmation import misread
 
 # Two rasters are compared at so many places each way.
@@ -21,19 +21,34 @@ _SAME_HEIGHT_M = 10
 
 
 def rasters_in(folder: Path, only: str | None = None) -> list[Path]:
-    """Return the rasters in a folder and below it, sorted by path. `only` is a pattern that their names must fit."""
+    """Return the rasters in a folder and below it, or in a zip archive, sorted by path.
+
+    `only` is a pattern that their names must fit. One of several in an archive has a path that leads into it.
+    """
 
     def refuse(error: OSError) -> None:
         raise InputError(f"{error.filename} cannot be listed ({error.strerror}). Check its permissions.") from None
 
-    paths = []
-    for parent, folders, names in os.walk(folder, onerror=refuse):
+    files = [] if folder.is_dir() else [folder]
+    for parent, folders, names in os.walk(folder, onerror=refuse) if folder.is_dir() else ():
         folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
-        paths += [Path(parent, name) for name in names if fnmatch(name.lower(), (only or "*").lower())]
-    if rasters := [path for path in sorted(paths) if not path.name.startswith(".") and holds_raster(path)]:
+        files += [Path(parent, name) for name in names if not name.startswith(".")]
+
+    def fits(path: Path) -> bool:
+        return fnmatch(path.name.lower(), (only or "*").lower())
+
+    rasters = []
+    for file in sorted(files):
+        if len(packed := rasters_packed_in(file)) > 1:
+            rasters += [file / name for name in sorted(packed) if fits(file) or fits(Path(name))]
+        elif (fits(file) or any(map(fits, map(Path, packed)))) and holds_raster(file):
+            rasters.append(file)
+    if rasters:
         return rasters
     named = f" whose name fits {only}" if only else ", such as a GeoTIFF, an .hgt or a DTED tile"
-    raise InputError(f"{folder} holds no raster{named}. Name the folder that has them.")
+    raise InputError(
+        f"{folder} holds no raster{named}. Name the folder that has them, and unpack any tar or 7z archive."
+    )
 
 
 def check_layers_agree(layers: Sequence[HeightRaster]) -> None:

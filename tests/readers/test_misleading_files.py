@@ -28,9 +28,9 @@ def antenna(tmp_path):
 @pytest.mark.parametrize("stored_type", ["float32", "int32"])
 def test_a_mark_of_no_data_is_noticed_in_a_wider_type(tmp_path, stored_type):
     path = rasters.write(tmp_path / "a.tif", np.array([120, 65535], stored_type), 4356000, 3044000, 1000)
-    assert "missing: [65535]" in read_raster(path).undeclared_mark(65535.0)
-    assert not read_raster(path).undeclared_mark(65534.0)
-    assert not read_raster(path, missing=[]).undeclared_mark(65535.0)
+    assert "missing: [65535]" in read_raster(path).undeclared_mark(65535.0, 65535)
+    assert not read_raster(path).undeclared_mark(65533.0, None)
+    assert not read_raster(path, missing=[]).undeclared_mark(65535.0, 65535)
 
 
 @pytest.mark.parametrize("headers", ["Vertical angle,Field", "Angle,Vertical field", "Angle,V-plane field"])

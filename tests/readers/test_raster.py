@@ -102,7 +102,7 @@ def test_a_survey_reports_what_the_area_lacks(tmp_path):
     values[0], values[5, 5], values[6, 6], values[7, 7] = -1, np.nan, -1, 9
     raster = read_raster(write(tmp_path / "a.tif", values, WEST, NORTH, 1000, nodata=-1))
     survey = raster.survey(box_grid(WEST + 2000, NORTH - 12_000, WEST + 10_000, NORTH - 2000, 4000))
-    assert survey == pytest.approx((0.2, 2 / 80, 2, 5, 9))
+    assert survey == pytest.approx((0.2, 2 / 80, 2, 5, 9, None))
     assert "leaves 20 % of the area beyond its edges, and has no data in 2 of its cells" in survey.gaps()
     assert raster.survey(box_grid(WEST - 9000, NORTH, WEST - 5000, NORTH + 4000, 1000)).beyond_share == 1
 

@@ -111,9 +111,8 @@ def _bands(path: Path, lines: Lines) -> list[_Band]:
             if plane in bands[-1].sections:
                 raise InputError(f"{place}: a second {plane} pattern begins here. Keep one for each frequency.")
             if re.search("[1-9]", heading[3] or ""):
-                warn(
-                    f"{place}: the {heading[3].strip(';, ')} after the count is no part of the MSI format, and is not used."
-                )
+                surplus = heading[3].strip(";, ")
+                warn(f"{place}: the {surplus} after the count is no part of the MSI format, and is not used.")
             section = bands[-1].sections[plane] = _HeadedRows(line, int(heading[2]) if heading[2] else None)
         elif section and (values := numbers_in(text, expected=2 if section.count else 1)):
             section.rows.append((line, values))

@@ -125,6 +125,8 @@ def _projected_shapes(
     path: Source, layer: Layer, crs: pyproj.CRS, within: Sequence[float] | None, *, by_feature: bool
 ) -> dict[int, BaseGeometry]:
     """Return the shape in `crs` of each feature that encloses an area, by its number, or of all features together."""
+    if within is None or not layer.outlines:
+        outlines.refuse_malformed(layer.malformed)
     _check_has_polygons(path, layer)
     with _projecting(path, crs):
         source = pyproj.CRS(layer.crs)
@@ -134,7 +136,7 @@ def _projected_shapes(
             window = outlines.window_about(within, crs, source)
             # If none is near, all are checked, since a fault such as swapped axes may be the cause.
             layer = layer._replace(
-                outlines=outlines.near(layer.outlines, window, source.is_geographic) or layer.outlines
+                outlines=outlines.polygons_near(layer, window, source.is_geographic) or layer.outlines
             )
         groups = _valid_polygons(path, layer, in_degrees=source.is_geographic, by_feature=by_feature)
         if within is None:

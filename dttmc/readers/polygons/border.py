@@ -23,7 +23,7 @@ _REACH_DEG = 19
 def read_border(path: Source, layer: str | None, where: Conditions | None, keys: dict[str, Any]) -> Layer:
     """Return the chosen features of a file, or of the excerpt that was made with these `keys`."""
     if not isinstance(path, Excerpts):
-        return read_layer(path, layer, where)
+        return read_layer(path, layer, where, with_lines=True)
     excerpt = path.read_with(keys)[0]
     polygons, lines = (
         [Outline(f"{path}, feature {number}", list(map(np.array, rings)), number) for number, rings in excerpt[kind]]
@@ -45,10 +45,13 @@ def _border_lines(path: Source, content: Layer, crs: pyproj.CRS, reach: shapely.
     """Return in `crs` a file's lines, and the outline of its polygons together. `reach` is in degrees."""
     source = pyproj.CRS(content.crs)
     polygons, lines = content.outlines, content.lines
+    if not (source.is_geographic and (polygons or lines)):
+        outlines.refuse_malformed(content.malformed)
     if not polygons and not lines:
         raise InputError(f"{path} holds no line and no polygon. Draw or export the border as one of those.")
     if source.is_geographic:
-        near_polygons, near_lines = (outlines.near(each, reach, in_degrees=True) for each in (polygons, lines))
+        near_polygons = outlines.polygons_near(content, reach, in_degrees=True)
+        near_lines = outlines.near(lines, reach, in_degrees=True)
         if not near_polygons and not near_lines:
             raise InputError(f"{path} has no border within 2,000 km of the sites. {outlines.CHECK_AXES}")
         polygons = near_polygons

@@ -1,5 +1,6 @@
 """Counts in polygons, such as the cells of a statistical grid or census districts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,20 +24,28 @@ _MOST_COMPARED = 2000
 class PolygonCounts:
     """Counts that are each spread evenly over a polygon. `polygons` and `counts` are of shape (polygon,).
 
-    `name` is what messages call their file.
+    `name` is what messages call their file, and `malformed` are its features that could not be read.
     """
 
     name: str
     crs: pyproj.CRS
     polygons: Any
     counts: Floats
+    malformed: Sequence[outlines.Outline] = ()
 
     def on(self, grid: PixelGrid) -> "PolygonCounts":
         """Return the polygons that reach within a grid's bounds, whole, in its coordinates."""
         assert grid.crs
         reach = outlines.window_about(_box(grid, Window(0, 0, *grid.shape).grown(1)).bounds, grid.crs, self.crs)
-        near = np.flatnonzero(shapely.intersects(shapely.envelope(self.polygons), reach) & (self.counts > 0))
-        dense = shapely.segmentize(self.polygons[near], outlines.step_of(self.crs))
+        outlines.refuse_malformed(outlines.near(self.malformed, reach, self.crs.is_geographic))
+        polygons = self.polygons.copy()
+        if self.crs.is_geographic:
+            west, _, east, _ = shapely.bounds(polygons).T
+            for row in np.flatnonzero((east - west > 180) | (east > 180)):
+                polygons[row] = _split_at_antimeridian(polygons[row])
+        near = np.flatnonzero(shapely.intersects(shapely.envelope(polygons), reach) & (self.counts > 0))
+        near = near[shapely.intersects(shapely.make_valid(polygons[near]), reach)]
+        dense = shapely.segmentize(polygons[near], outlines.step_of(self.crs))
         polygons = outlines.transformed(dense, transformer(self.crs.srs, grid.crs.srs))
         if not np.isfinite(shapely.get_coordinates(polygons)).all():
             raise InputError(f"{self.name} has a polygon that does not project onto the pixels. {outlines.CHECK_AXES}")
@@ -77,6 +86,12 @@ class PolygonCounts:
         cut = ~shapely.contains(parts[part], pixels[pixel])
         shared_m2[cut] = shapely.area(shapely.intersection(parts[part[cut]], pixels[pixel[cut]]))
         return np.bincount(pixel, per_m2[part] * shared_m2, window.size).astype(float).reshape(window.shape)
+
+
+def _split_at_antimeridian(polygons: Any) -> shapely.MultiPolygon:
+    rings = (list(map(shapely.get_coordinates, shapely.get_rings(part))) for part in shapely.get_parts(polygons))
+    parts = (part for own in rings if own for part in outlines.split_at_antimeridian(outlines.Outline("", own, 0)))
+    return shapely.MultiPolygon([(part.rings[0], part.rings[1:]) for part in parts])
 
 
 def _box(grid: PixelGrid, window: Window) -> shapely.Polygon:

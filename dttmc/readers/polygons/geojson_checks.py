@@ -9,11 +9,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyproj
 import shapely
 
 from dttmc.errors import InputError, warn
-from dttmc.readers.polygons.outlines import LON_LAT, named_crs
+from dttmc.readers.polygons.outlines import LON_LAT, Outline, named_crs
+from dttmc.readers.tables.numbers import parse
 from dttmc.readers.text import first_few, quoted
 
 _EXPORT = "Export the area as GeoJSON, for example with QGIS or ogr2ogr."
@@ -54,12 +56,14 @@ class CheckedGeoJson:
         points = [point for arc in arcs for point in _as_list(arc)]
         if isinstance(scaling.get("transform"), dict):
             points += [scaling["transform"].get("scale"), scaling["transform"].get("translate")]
-        if not all(_is_position(point) and all(type(value) in (int, float) for value in point) for point in points):
+        if not all(map(_is_position, points)):
             raise InputError(f"{self._path}: an arc or the transform has a point that is not two numbers. {_EXPORT}")
         for item in _objects(chosen):
             item.pop("crs", None)
             if not all(type(arc) is int and -len(arcs) <= arc < len(arcs) for arc in _leaves(item.get("arcs", []))):
                 raise InputError(f"{self._path}: the object {quoted(layer)} names an arc that is not there. {_EXPORT}")
+        # GDAL would drop a collection that lies within another.
+        chosen = {"type": "GeometryCollection", "geometries": list(_flattened(chosen))}
         return json.dumps({"type": "Topology", **scaling, "objects": {"layer": chosen}, "arcs": arcs})
 
     def text_for_gdal(self) -> str:
@@ -72,27 +76,30 @@ class CheckedGeoJson:
                 del item[member]
         return json.dumps(self._root)
 
-    def check_all_was_read(self, geometries: Sequence[Any]) -> None:
-        """Refuse the file unless the geometry that GDAL gave for each feature has all its rings. Warn of open ones."""
+    def malformed(self, geometries: Sequence[Any]) -> list[Outline]:
+        """Return the features of which GDAL has not given every ring, each with such points as can be made out.
+
+        Open rings get a warning.
+        """
         features = self._root.get("features", [self._root])
         if not isinstance(features, list) or len(features) != len(geometries):
             raise InputError(f'{self._path}: "features" must list objects of the type Feature alone. {_EXPORT}')
-        unclosed = []
+        malformed, unclosed = [], []
         for number, (feature, geometry) in enumerate(zip(features, geometries, strict=True), 1):
             rings = list(_written_rings(feature))
-            if len(rings) != _ring_count(geometry) or not all(_is_position(point) for ring in rings for point in ring):
-                raise InputError(
-                    f"{self._path}, feature {number}: its geometry is malformed. Write each point as [x, y] or "
-                    "[x, y, z], with decimal points and no quotation marks, and check the type and the depth of the "
-                    "brackets."
-                )
-            if any(ring[0][:2] != ring[-1][:2] for ring in rings if ring):
+            points = [point for item in _objects(feature) for point in _innermost(item.get("coordinates", []))]
+            are_in_rings = all(_is_position(point) for ring in rings for point in ring)
+            if len(rings) != _ring_count(geometry) or not (are_in_rings and all(map(_is_position, points))):
+                legible = [[parse(str(value), ".") for value in point[:2]] for point in points if len(point) > 1]
+                malformed.append(Outline(f"{self._path}, feature {number}", [np.reshape(legible, (-1, 2))], number))
+            elif any(ring[0][:2] != ring[-1][:2] for ring in rings if ring):
                 unclosed.append(f"feature {number}")
         if unclosed:
             warn(
                 f"{self._path}: rings that do not end where they begin were closed with a straight edge: "
                 f"{first_few(unclosed)}. Check that no point is missing, and repeat the first point at the end."
             )
+        return malformed
 
     def _members(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         """Return an object's members. Of two with one name, such as lists of features, one would be lost."""
@@ -158,7 +165,27 @@ def _written_rings(feature: object) -> Iterator[list[Any]]:
 
 def _is_position(point: object) -> bool:
     # Four numbers are more often two with decimal commas than x, y, z and a measure.
-    return isinstance(point, list) and len(point) in (2, 3)
+    return isinstance(point, list) and len(point) in (2, 3) and all(type(value) in (int, float) for value in point)
+
+
+def _innermost(value: object) -> Iterator[list[Any]]:
+    """Yield whatever stands where a point should, at any depth."""
+    if isinstance(value, list) and value:
+        if isinstance(value[0], list):
+            for item in value:
+                yield from _innermost(_as_list(item))
+        else:
+            yield value
+
+
+def _flattened(item: Any) -> Iterator[Any]:
+    """Yield the geometries of a topology's object. Each takes the properties of the collections that hold it."""
+    if not (isinstance(item, dict) and item.get("type") == "GeometryCollection"):
+        yield item
+        return
+    shared = {name: item[name] for name in ("id", "properties") if name in item}
+    for member in _as_list(item.get("geometries", [])):
+        yield from _flattened(shared | member if isinstance(member, dict) else member)
 
 
 def _as_list(value: object) -> list[Any]:

@@ -14,11 +14,14 @@ from defusedxml import DefusedXmlException, ElementTree
 from dttmc.errors import InputError
 from dttmc.readers.text import quoted
 
+# ArcGIS writes this without declaring its prefix, which an XML parser refuses.
+_SCHEMA_HINT = re.compile(rb'xsi:schemaLocation="[^"]*"')
+
 
 def as_geojson(path: Path, content: bytes) -> dict[str, Any]:
     """Return the placemarks of all folders. Their attributes are `name`, `folder` and any extended data."""
     try:
-        root = ElementTree.fromstring(_decoded(content.lstrip()))
+        root = ElementTree.fromstring(_decoded(_SCHEMA_HINT.sub(b"", content.lstrip())))
         for element in root.iter():
             element.tag = element.tag.rpartition("}")[2]
         features = list(_features(path, root, ""))

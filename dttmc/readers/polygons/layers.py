@@ -7,7 +7,7 @@ import contextlib
 import json
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ from dttmc.readers import archive, geopackage
 from dttmc.readers.file_kinds import START_BYTES, kind_of
 from dttmc.readers.in_memory.data import MemoryData, MemoryTable, Source, as_polygons
 from dttmc.readers.polygons.geojson_checks import CheckedGeoJson
-from dttmc.readers.polygons.outlines import LON_LAT, MAX_COORDINATE, Layer, Outline, named_crs
+from dttmc.readers.polygons.outlines import LON_LAT, MAX_COORDINATE, Layer, Outline, crs_name, named_crs
 from dttmc.readers.tables.selection import Conditions
 from dttmc.readers.text import companion, quoted, read_bytes, read_text
 
@@ -31,6 +31,7 @@ _SHAPEFILE_SIGNATURE = b"\x00\x00\x27\x0a"
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _SUFFIXES = (".gpkg", ".shp", ".geojson", ".topojson", ".kml", ".json")
 _LAYERS_LISTED = 60
+_FIRST_COLLECTION = shapely.GeometryType.MULTIPOINT
 _EXPORT = "Export the layer again, for example with QGIS or ogr2ogr."
 
 #: The values of each attribute, one for each feature.
@@ -38,11 +39,15 @@ Attributes = dict[str, list[Any]]
 
 
 class Shapes(NamedTuple):
-    """The features of a layer, each with a shapely geometry or None, in its `crs`."""
+    """The features of a layer, each with a shapely geometry or None, in its `crs`. That is empty until it is known.
+
+    A `malformed` feature has no geometry, and is refused where it matters.
+    """
 
     geometries: Any
     crs: str
     attributes: Attributes
+    malformed: Sequence[Outline] = ()
 
 
 def is_layer(source: Source) -> bool:
@@ -52,14 +57,16 @@ def is_layer(source: Source) -> bool:
         return geometries is not None and bool((shapely.get_dimensions(geometries) == 2).any())
     start = read_bytes(source, MAX_BYTES, count=START_BYTES)
     if start.startswith(archive.SIGNATURE):
-        with archive.opened(source, max_unpacked_bytes=MAX_BYTES) as zipped:
-            return any(name.lower().endswith(_SUFFIXES) for name in zipped.namelist())
-    return source.suffix.lower() in _SUFFIXES or start.startswith((_GEOPACKAGE_SIGNATURE, _SHAPEFILE_SIGNATURE, b"{"))
+        suffixes = {Path(name).suffix.lower() for name in archive.names_in(source)}
+        # A table may come with a description in JSON.
+        return bool(suffixes.intersection(_SUFFIXES) - ({".json"} if ".csv" in suffixes else set()))
+    is_named_so = source.name.lower().removesuffix(".gz").endswith(_SUFFIXES)
+    return is_named_so or start.startswith((_GEOPACKAGE_SIGNATURE, _SHAPEFILE_SIGNATURE, b"{"))
 
 
-def read_layer(path: Source, layer: str | None, where: Conditions | None = None) -> Layer:
+def read_layer(path: Source, layer: str | None, where: Conditions | None = None, *, with_lines: bool = False) -> Layer:
     """Return the outlines of those features of `read_shapes` that meet some conditions."""
-    shapes = read_shapes(path, layer)
+    shapes = read_shapes(path, layer, with_lines=with_lines)
     numbers = list(range(1, len(shapes.geometries) + 1))
     if where:
         from dttmc.readers.tables.table import attribute_table
@@ -68,10 +75,35 @@ def read_layer(path: Source, layer: str | None, where: Conditions | None = None)
     return _make_layer(path, shapes, numbers)
 
 
-def read_shapes(path: Source, layer: str | None) -> Shapes:
-    """Return the features of a file's only layer of polygons, or of the one named. The content tells the format."""
-    if isinstance(path, MemoryData):
-        return _read_frame(as_polygons(path), layer)
+def read_shapes(path: Source, layer: str | None, *, stated_crs: str | None = None, with_lines: bool = False) -> Shapes:
+    """Return the features of the named layer, or of the only one of polygons or, `with_lines`, of those or lines.
+
+    `stated_crs` is for a file that names none.
+    """
+    shapes = (
+        _read_frame(as_polygons(path), layer) if isinstance(path, MemoryData) else _read_file(path, layer, with_lines)
+    )
+    geometries = _without_empty_holes(shapes.geometries)
+    return shapes._replace(geometries=geometries, crs=_checked_crs(path, shapes.crs, stated_crs, geometries))
+
+
+def _without_empty_holes(geometries: Any) -> Any:
+    """Return the geometries without holes that have no points, on which GEOS crashes."""
+    parts, owners = shapely.get_parts(geometries, return_index=True)
+    may_have_holes = (shapely.get_num_interior_rings(parts) > 0) | (shapely.get_type_id(parts) >= _FIRST_COLLECTION)
+    geometries = np.array(geometries, object)
+    for row in np.unique(owners[may_have_holes]):
+        own = list(_simple_parts(geometries[row]))
+        if shapely.is_empty(shapely.get_rings(own)).any():
+            for number, part in enumerate(own):
+                if rings := [ring for ring in shapely.get_rings(part) if not ring.is_empty]:
+                    own[number] = shapely.Polygon(rings[0], rings[1:])
+            geometries[row] = shapely.GeometryCollection(own)
+    return geometries
+
+
+def _read_file(path: Path, layer: str | None, with_lines: bool) -> Shapes:
+    """Return the features of a file, whose content tells its format."""
     if path.suffix.lower() in _SHAPEFILE_PARTS:
         raise InputError(f"{path} is one part of a shapefile. Name the .shp file beside it.")
     with tempfile.TemporaryDirectory(prefix="dttmc-") as folder:
@@ -82,7 +114,7 @@ def read_shapes(path: Source, layer: str | None) -> Shapes:
             file, layer = _choose_member(path, Path(folder, "unpacked"), layer)
         start = read_bytes(file, MAX_BYTES, count=START_BYTES)
         if start.startswith(_GEOPACKAGE_SIGNATURE):
-            return _read_geopackage(path, file, Path(folder, "layer.gpkg"), layer)
+            return _read_geopackage(path, file, Path(folder, "layer.gpkg"), layer, with_lines)
         if start.startswith(_SHAPEFILE_SIGNATURE):
             _choose_layer(path, [file.stem], layer)
             return _read_shapefile(path, file, Path(folder, "layer.shp"))
@@ -96,7 +128,9 @@ def feature_name(path: Source, number: int) -> str:
 
 def _make_layer(path: Source, shapes: Shapes, numbers: list[int]) -> Layer:
     """Return the layer of some features, which are counted from 1."""
-    layer = Layer([], shapes.crs, shapes.attributes, [], [])
+    chosen = set(numbers)
+    malformed = [outline for outline in shapes.malformed if outline.feature_number in chosen]
+    layer = Layer([], shapes.crs, shapes.attributes, [], [], malformed)
     for number in numbers:
         geometry = shapes.geometries[number - 1]
         feature = feature_name(path, number)
@@ -131,7 +165,7 @@ def _read_frame(frame: MemoryTable, layer: str | None) -> Shapes:
     attributes = {column.header: column.texts() for column in frame.columns}
     if len(attributes) < len(frame.columns):
         raise InputError(f"{frame} has two columns of one name. Rename or drop one of them.")
-    return Shapes(frame.geometries, _checked_crs(frame, frame.crs, frame.geometries), attributes)
+    return Shapes(frame.geometries, frame.crs or "", attributes)
 
 
 def _choose_layer(path: Path, names: list[str], layer: str | None) -> int:
@@ -156,6 +190,9 @@ def _choose_member(path: Path, unpacked: Path, layer: str | None) -> tuple[Path,
         maps = [file for file in files if file.suffix.lower() == ".json"]
     if len(maps) == 1 and maps[0].suffix.lower() in (".gpkg", ".topojson", ".json"):
         return maps[0], layer
+    # The other documents of a KMZ file count only through links.
+    if layer is None and unpacked / "doc.kml" in maps:
+        return unpacked / "doc.kml", None
     names = [file.stem for file in maps]
     if len(set(names)) < len(names):
         names = [file.relative_to(unpacked).as_posix() for file in maps]
@@ -182,36 +219,37 @@ def _read_geojson(path: Path, file: Path, copy: Path, layer: str | None) -> Shap
     copy.write_text(document.text_for_gdal(), encoding="ascii")
     with _reporting_damage(path, copy):
         _, geometries, attributes = _read_features(f"GeoJSON:{copy}", DATE_AS_STRING="YES")
-    document.check_all_was_read(geometries)
-    return Shapes(geometries, document.crs, attributes)
+    malformed = document.malformed(geometries)
+    geometries[[outline.feature_number - 1 for outline in malformed]] = None
+    return Shapes(geometries, document.crs, attributes, malformed)
 
 
 def _json_text(path: Path, file: Path) -> str:
     """Return the text of a file, or what a KML file holds as GeoJSON."""
-    kind = kind_of(read_bytes(file, MAX_GEOJSON_BYTES, count=START_BYTES)) or "JSON"
+    content = read_bytes(file, MAX_GEOJSON_BYTES)
+    if content.startswith(archive.GZIP_SIGNATURE):
+        content = archive.gunzipped(path, content, max_unpacked_bytes=MAX_GEOJSON_BYTES)
+    kind = kind_of(content) or "JSON"
     if "KML" in kind or (file.suffix.lower() == ".kml" and "web page" not in kind):
         from dttmc.readers.polygons.kml import as_geojson
 
-        return json.dumps(as_geojson(path, read_bytes(file, MAX_GEOJSON_BYTES)))
-    if "JSON" not in kind and "gzip" not in kind:
+        return json.dumps(as_geojson(path, content))
+    if "JSON" not in kind:
         raise InputError(f"{path} is {kind}, so it is not GeoJSON, KML, a GeoPackage or a shapefile. {_EXPORT}")
-    try:
-        return read_text(file, max_bytes=MAX_GEOJSON_BYTES)
-    except InputError as error:
-        raise InputError(str(error).replace(str(file), str(path))) from None
+    return read_text(path, max_bytes=MAX_GEOJSON_BYTES, content=content)
 
 
-def _read_geopackage(path: Path, file: Path, copy: Path, layer: str | None) -> Shapes:
+def _read_geopackage(path: Path, file: Path, copy: Path, layer: str | None, with_lines: bool) -> Shapes:
     import pyogrio
 
     shutil.copyfile(file, copy)
     geopackage.check(path, copy)
     with _reporting_damage(path, copy):
         kinds = {name: kind for name, kind in pyogrio.list_layers(copy) if kind}
-        areas = [name for name, kind in kinds.items() if "Point" not in kind and "Line" not in kind]
+        areas = [name for name, kind in kinds.items() if "Point" not in kind and (with_lines or "Line" not in kind)]
         names = areas if areas and layer is None else list(kinds)
         metadata, geometries, attributes = _read_features(str(copy), layer=names[_choose_layer(path, names, layer)])
-    return Shapes(geometries, _checked_crs(path, metadata["crs"], geometries), attributes)
+    return Shapes(geometries, metadata["crs"] or "", attributes)
 
 
 def _read_shapefile(path: Path, file: Path, copy: Path) -> Shapes:
@@ -228,7 +266,7 @@ def _read_shapefile(path: Path, file: Path, copy: Path) -> Shapes:
         metadata, geometries, attributes = _read_features(str(copy))
     if metadata["encoding"] != "UTF-8":
         attributes = {name: _decoded_again(path, values) for name, values in attributes.items()}
-    return Shapes(geometries, _checked_crs(path, metadata["crs"], geometries), attributes)
+    return Shapes(geometries, metadata["crs"] or "", attributes)
 
 
 def _read_features(dataset: str, **options: str) -> tuple[dict[str, Any], Any, Attributes]:
@@ -267,13 +305,19 @@ def _decoded_again(path: Path, values: list[Any]) -> list[Any]:
     return values
 
 
-def _checked_crs(path: Source, declared: str | None, geometries: Any) -> str:
-    """Return the CRS that a layer declares or, with a warning, WGS 84 for one that has none and is in degrees."""
+def _checked_crs(path: Source, declared: str, stated: str | None, geometries: Any) -> str:
+    """Return the CRS that a layer declares, or else the study's, or else WGS 84 with a warning if it is in degrees."""
+    if stated and not named_crs(stated):
+        raise InputError(f"crs is {stated}, which is no known system of a map. Write one such as EPSG:3035.")
     # A GeoPackage with no CRS has one that is named "Undefined ...".
     if declared and "undefined" not in declared[:40].lower():
-        if named_crs(declared):
-            return declared
-        raise InputError(f"{path}: its CRS, {quoted(declared)}, is no known map of the Earth. Export it in WGS 84.")
+        if not (own := named_crs(declared)):
+            raise InputError(f"{path}: its CRS, {quoted(declared)}, is no known map of the Earth. Export it in WGS 84.")
+        if stated and not own.equals(stated, ignore_axis_order=True):
+            raise InputError(f"{path} is in {crs_name(own)}, but crs says {stated}. Remove crs, or correct the file.")
+        return declared
+    if stated:
+        return stated
     if isinstance(path, Path):
         remedy = "Put the shapefile's .prj file beside it, or assign the layer its CRS in a GIS."
     else:

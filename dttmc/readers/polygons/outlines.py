@@ -42,7 +42,8 @@ class Layer(NamedTuple):
     """The polygons of a file, as they are written in its `crs`.
 
     `attributes` has the values of each attribute, one for each feature. `left_out` describes whatever is no polygon,
-    and `lines` are those of them that are lines, each as one ring.
+    and `lines` are those of them that are lines, each as one ring. A `malformed` feature has one ring too, of all its
+    points that can be made out.
     """
 
     outlines: list[Outline]
@@ -50,6 +51,7 @@ class Layer(NamedTuple):
     attributes: dict[str, list[Any]]
     left_out: list[str]
     lines: list[Outline]
+    malformed: Sequence[Outline] = ()
 
 
 def named_crs(name: str) -> pyproj.CRS | None:
@@ -77,8 +79,10 @@ def near(outlines: Sequence[Outline], window: BaseGeometry, in_degrees: bool) ->
     kept = []
     windows = shapely.bounds(shapely.get_parts(window)).tolist()
     for outline in outlines:
-        x, y = outline.rings[0].T
-        if in_degrees and np.ptp(unwrapped := np.unwrap(x, discont=_ACROSS_ANTIMERIDIAN_DEG, period=360)) > 0:
+        x, y = outline.rings[0][np.isfinite(outline.rings[0]).all(axis=1)].T
+        if not x.size:
+            continue
+        if in_degrees and np.ptp(unwrapped := _unwrapped(x)) > 0:
             x = unwrapped
         least_x, least_y, most_x, most_y = x.min(), y.min(), x.max(), y.max()
         if any(
@@ -88,6 +92,43 @@ def near(outlines: Sequence[Outline], window: BaseGeometry, in_degrees: bool) ->
         ):
             kept.append(outline)
     return kept
+
+
+def refuse_malformed(malformed: Sequence[Outline]) -> None:
+    """Refuse the first of some malformed features, if there is any."""
+    if malformed:
+        raise InputError(
+            f"{malformed[0].place}: its geometry is malformed. Write each point as [x, y] or [x, y, z], with decimal "
+            "points and no quotation marks, and check the type and the depth of the brackets."
+        )
+
+
+def split_at_antimeridian(outline: Outline) -> list[Outline]:
+    """Return a polygon in degrees as its parts from -180 to 180, if it runs across that meridian or beyond it.
+
+    World maps draw Eurasia so. Any other polygon, and one round a pole, is returned as it is.
+    """
+    rings = [np.column_stack([_unwrapped(ring[:, 0]), ring[:, 1]]) for ring in outline.rings]
+    shell = rings[0]
+    is_beyond = 180 + _ROUNDING_DEG < np.abs(shell[:, 0]).max() <= 540 and np.abs(shell[:, 1]).max() <= 90
+    if not is_beyond or abs(shell[0, 0] - shell[-1, 0]) > 180 or np.ptp(shell[:, 0]) == 0:
+        return [outline]
+    west_deg = shell[:, 0].min()
+    holes = [hole - [360 * ((hole[0, 0] - west_deg) // 360), 0] for hole in rings[1:]]
+    whole = _repaired(shapely.Polygon(shell, holes))
+    parts = cut([translate(whole, turn) for turn in (-360, 0, 360)], shapely.box(-180, -90, 180, 90))
+    return [outline._replace(rings=list(map(shapely.get_coordinates, shapely.get_rings(part)))) for part in parts]
+
+
+def _unwrapped(longitude: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.unwrap(longitude, discont=_ACROSS_ANTIMERIDIAN_DEG, period=360)
+
+
+def polygons_near(layer: Layer, window: BaseGeometry, in_degrees: bool) -> list[Outline]:
+    """Return the polygons that may reach into a window, or refuse a malformed feature that may."""
+    refuse_malformed(near(layer.malformed, window, in_degrees))
+    found = near(layer.outlines, window, in_degrees)
+    return [part for outline in found for part in split_at_antimeridian(outline)] if in_degrees else found
 
 
 def valid_polygons(outline: Outline, in_degrees: bool, repairs: list[str]) -> list[BaseGeometry]:

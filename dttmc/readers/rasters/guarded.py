@@ -25,7 +25,7 @@ from dttmc.geo.window import Window
 from dttmc.readers import geopackage
 from dttmc.readers.file_kinds import START_BYTES, kind_of
 from dttmc.readers.pinned import PinnedFile, changed
-from dttmc.readers.rasters.packed import Unpacked, is_packed, unpacked
+from dttmc.readers.rasters.packed import Unpacked, archive_of, is_packed, unpacked
 from dttmc.readers.rasters.sidecars import prj_wkt, sidecars_of, world_suffixes, world_transform
 from dttmc.readers.text import read_bytes
 
@@ -44,10 +44,14 @@ _SIGNATURES = {
     "AAIGrid": rb"(?i)ncols|nrows|[xy]llc|d[xy]\s|cellsize",
 }
 # Rows of x, y and a value, perhaps below a header.
-_XYZ = rb"(?:[^\n]*\n)?\s*(?:[-+]?[0-9.][-+0-9.eE]*[ \t,;]+){2}[-+]?[0-9.]"
+_XYZ = rb"(?:[^\n]*\n){0,9}\s*(?:[-+]?[0-9.][-+0-9.eE]*[ \t,;]+){2}[-+]?[0-9.]"
 # GDAL opens these as rasters, with whichever driver claims them.
 _SIDECAR_DRIVERS = {".msk": "GTiff", ".aux": "HFA"}
-_XYZ_REMEDY = "Rows of x, y and z must lie on an even grid, sorted by y and then by x. Save others as GeoTIFF."
+_XYZ_REMEDY = (
+    "Rows of x, y and z must lie on an even grid and be sorted, below no header or one such as x,y,z, with no "
+    "byte-order mark. Save others as GeoTIFF."
+)
+_UNIT_TAG = re.compile(r"(?i)(?:(?:vert\w*?|z|elev\w*?|height|data)[ _]?)?unit(?:s|_?type)?")
 _FOLDER = "raster"
 _OPTIONS = {
     "GDAL_CACHEMAX": 64 * 2**20,
@@ -55,6 +59,8 @@ _OPTIONS = {
     # A worker's environment must not hide the sidecars.
     "GDAL_PAM_ENABLED": True,
     "GDAL_DISABLE_READDIR_ON_OPEN": False,
+    # Through rasterio's opener GDAL never finds a decimal point in an ASCII grid, and would cut off every fraction.
+    "AAIGRID_DATATYPE": "Float64",
 }
 # rasterio adds a file system to GDAL's list at each opening, and nothing guards that list against other threads.
 _GDAL_LOCK = threading.RLock()
@@ -83,7 +89,7 @@ class RasterHeader(NamedTuple):
     """What a raster's files say of it.
 
     `shape` is (rows, columns), `transform` is rasterio's, and `wkt` is the CRS. `types`, `units` and `scalings`, which
-    are pairs of a scale and an offset, are by band.
+    are pairs of a scale and an offset, are by band. `labels` are whatever else may name the unit of the values.
     """
 
     shape: tuple[int, int]
@@ -92,6 +98,7 @@ class RasterHeader(NamedTuple):
     types: tuple[str, ...]
     units: tuple[str | None, ...]
     scalings: tuple[tuple[float, float], ...]
+    labels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -104,10 +111,13 @@ class RasterFiles:
     @classmethod
     def of(cls, path: Path, *, pinned: bool = True) -> "RasterFiles":
         """Return the raster at a path with its sidecars, once they are known to send GDAL to no other file."""
+        name = None
+        if zipped := archive_of(path):
+            path, name = zipped, path.relative_to(zipped).as_posix()
         # This refuses a folder, a pipe, or a file that may not be read.
         read_bytes(path, 2**63, count=0)
         members = tuple(PinnedFile.of(file) if pinned else Unpinned(file) for file in (path, *sidecars_of(path)))
-        contents = _contents(members)
+        contents = _contents(members, name)
         driver = _driver_of(contents)
         if driver == "GPKG":
             if is_packed(path):
@@ -123,7 +133,12 @@ class RasterFiles:
                 # GDAL would pass over a damaged mask in silence.
                 with cls((sidecar,), expected)._opened():
                     pass
-        return cls(members, driver)
+        return _OneOfAnArchive(members, driver, name) if name else cls(members, driver)
+
+    @property
+    def contents(self) -> tuple[_Member, ...]:
+        """Return the files that GDAL is to see."""
+        return _contents(self.members, None)
 
     @property
     def path(self) -> Path:
@@ -136,7 +151,7 @@ class RasterFiles:
             header = opened.query(_header_of)
             marks_holes = opened.query(lambda dataset: dataset.nodata) is not None
         # GDAL takes these two for empty, since rasterio's opener reports the end of a file the wrong way round.
-        raster, *sidecars = _contents(self.members)
+        raster, *sidecars = self.contents
         # GDAL has no mark to spare for whole numbers from 0 to 255, and gives 0 for a point that is not listed.
         if self.driver == "XYZ" and not marks_holes:
             points = len(re.findall(rb"(?:^|[\r\n])[ \t]*[-+.0-9]", _content(raster)))
@@ -146,6 +161,8 @@ class RasterFiles:
                 )
         for sidecar in sidecars:
             suffix = sidecar.path.suffix.lower()
+            if suffix == ".prj" and (unit := re.search(rb"(?im)^Zunits\s+(\w+)", _content(sidecar))):
+                header = header._replace(labels=(*header.labels, unit[1].decode()))
             if suffix == ".prj" and header.wkt is None:
                 header = header._replace(wkt=prj_wkt(_content(sidecar)))
             elif suffix in world_suffixes(raster.path) and header.transform.is_identity:
@@ -163,7 +180,7 @@ class RasterFiles:
         datasets: list[Any] = []
         name = f"{_FOLDER}/{folder.raster_name}"
         # GDAL misses a world file, which `header` reads itself. Only then is a filter set, as threads share them.
-        raster, *sidecars = _contents(self.members)
+        raster, *sidecars = self.contents
         has_world_file = any(sidecar.path.suffix.lower() in world_suffixes(raster.path) for sidecar in sidecars)
         quiet = ignoring_warnings(NotGeoreferencedWarning) if has_world_file else contextlib.nullcontext()
 
@@ -192,15 +209,35 @@ class RasterFiles:
             if not member.path.is_file() or member.path.stat().st_size != member.size_bytes:
                 raise changed(member.path)
         known = [member.path for member in self.members]
-        for sidecar in sidecars_of(self.path):
+        for sidecar in sidecars_of(known[0]):
             if sidecar not in known:
                 raise changed(sidecar, "has appeared")
+
+
+@dataclass(frozen=True)
+class _OneOfAnArchive(RasterFiles):
+    """The raster with this `name` in a zip archive of several."""
+
+    name: str
+
+    @property
+    def contents(self) -> tuple[_Member, ...]:
+        return _contents(self.members, self.name)
+
+    @property
+    def path(self) -> Path:
+        return self.members[0].path / self.name
 
 
 def _header_of(dataset: Any) -> RasterHeader:
     wkt = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else None
     scalings = tuple(zip(dataset.scales, dataset.offsets, strict=True))
-    return RasterHeader(dataset.shape, dataset.transform, wkt, dataset.dtypes, dataset.units, scalings)
+    tags = dataset.tags() | dataset.tags(1) if dataset.count else {}
+    labels = (
+        *(value for name, value in tags.items() if _UNIT_TAG.fullmatch(name)),
+        *filter(None, dataset.descriptions),
+    )
+    return RasterHeader(dataset.shape, dataset.transform, wkt, dataset.dtypes, dataset.units, scalings, labels)
 
 
 def _first_bytes(member: _Member) -> bytes:
@@ -240,19 +277,20 @@ def _driver_of(members: tuple[_Member, ...]) -> str:
     )
 
 
-def _contents(members: tuple[_Member, ...]) -> tuple[_Member, ...]:
+def _contents(members: tuple[_Member, ...], name: str | None) -> tuple[_Member, ...]:
     """Return the files that GDAL is to see: those in a packed raster, or else the members themselves."""
     first = members[0]
     if not is_packed(first.path):
         return members
-    return _unpacked(first, 0 if isinstance(first, PinnedFile) else first.path.stat().st_ctime_ns)
+    return _unpacked(first, name, 0 if isinstance(first, PinnedFile) else first.path.stat().st_ctime_ns)
 
 
 # Unpacking a tile takes far longer than reading a page of it.
 @functools.lru_cache(2)
-def _unpacked(packed: _Member, _changed_ns: int) -> tuple[Unpacked, ...]:
+def _unpacked(packed: _Member, name: str | None, _changed_ns: int) -> tuple[Unpacked, ...]:
     """Return the files in an archive, which is known by its checksum or else by when it last changed."""
-    return unpacked(packed.path, _content(packed))
+    with packed.open() as content:
+        return unpacked(packed.path, content, name)
 
 
 # GDAL asks after the same sidecars many times at each opening.
@@ -269,8 +307,12 @@ class _VirtualFolder(FileContainer):  # type: ignore[misc]
     def __init__(self, files: RasterFiles) -> None:
         self._path = files.path
         self._changes: list[RunError] = []
-        self._members = {member.path.name: member for member in _contents(files.members)}
+        self._members = {member.path.name: member for member in files.contents}
         self.raster_name = next(iter(self._members))
+        if files.driver == "SRTMHGT":
+            # GDAL takes nothing else in the name, such as the " (1)" of a second download.
+            self.raster_name = f"{self.raster_name[:7]}.hgt"
+            self._members[self.raster_name] = files.contents[0]
         self._remedy = _XYZ_REMEDY if files.driver == "XYZ" else "Check that it is whole, or save it as GeoTIFF."
 
     def call(self, work: Callable[[], Outcome]) -> Outcome:

@@ -10,7 +10,10 @@ from dttmc.errors import InputError
 from dttmc.readers import archive
 from dttmc.readers.text import first_few
 
-SUFFIXES = (".tif", ".tiff", ".gtiff", ".asc", ".img", ".bil", ".flt", ".hgt", ".grd", ".dt0", ".dt1", ".dt2", ".xyz")
+SUFFIXES = (
+    *(".tif", ".tiff", ".gtiff", ".asc", ".img", ".bil", ".flt", ".grd", ".xyz"),
+    *(".hgt", ".dem", ".dt0", ".dt1", ".dt2"),
+)
 _MAX_UNPACKED_BYTES = 500_000_000
 
 
@@ -40,32 +43,38 @@ def holds_raster(path: Path) -> bool:
     """Return whether a file is a raster, packed or not, by its name or by the names in it."""
     if (path.stem if is_packed(path) else path.name).lower().endswith(SUFFIXES):
         return True
+    return bool(rasters_packed_in(path))
+
+
+def rasters_packed_in(path: Path) -> list[str]:
+    """Return the names of the rasters in a zip archive: the one that is named as the archive is, or else all."""
     if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path):
-        return False
-    with archive.opened(path, max_unpacked_bytes=2**63) as zipped:
-        return bool(_raster_names(zipped))
+        return []
+    names = [name for name in archive.names_in(path) if name.lower().endswith(SUFFIXES)]
+    own_name = path.name.partition(".")[0].lower()
+    return [name for name in names if Path(name).name.partition(".")[0].lower() == own_name] or names
 
 
-def _raster_names(zipped: zipfile.ZipFile) -> list[str]:
-    names = (name for name in zipped.namelist() if not PurePosixPath(name).name.startswith("."))
-    return [name for name in names if name.lower().endswith(SUFFIXES)]
+def archive_of(path: Path) -> Path | None:
+    """Return the zip archive that a path leads into, as ``K25.zip/N40W031.hgt`` does, if there is one."""
+    return next((parent for parent in path.parents if parent.suffix.lower() == ".zip" and parent.is_file()), None)
 
 
-def unpacked(path: Path, content: bytes) -> tuple[Unpacked, ...]:
-    """Return the one raster in the `content` of an archive, and then its sidecars."""
+def unpacked(path: Path, content: BinaryIO, name: str | None) -> tuple[Unpacked, ...]:
+    """Return the raster with this `name` in the `content` of an archive, or its only one, and then its sidecars."""
     from dttmc.readers.rasters.sidecars import possible_sidecars
 
     if path.suffix.lower() == ".gz":
-        return (Unpacked(path / path.stem, archive.gunzipped(path, content, max_unpacked_bytes=_MAX_UNPACKED_BYTES)),)
-    with archive.opened(path, max_unpacked_bytes=_MAX_UNPACKED_BYTES, content=io.BytesIO(content)) as zipped:
-        names = _raster_names(zipped)
-        if len(names) > 1:
-            own_name = path.name.partition(".")[0].lower()
-            names = [name for name in names if Path(name).name.partition(".")[0].lower() == own_name] or names
+        raster = archive.gunzipped(path, content.read(), max_unpacked_bytes=_MAX_UNPACKED_BYTES)
+        return (Unpacked(path / path.stem, raster),)
+    with archive.opened(path, max_unpacked_bytes=2**63, content=content) as zipped:
+        names = [name] if name else rasters_packed_in(path)
         if len(names) != 1:
             held = first_few(names) or "none"
             raise InputError(f"{path} must hold one raster, and holds {held}. Unpack it, and name what is needed.")
         beside = (sidecar.as_posix() for spellings in possible_sidecars(Path(names[0])) for sidecar in spellings)
         if not names[0].lower().endswith(".hgt"):
             names += [name for name in dict.fromkeys(beside) if name in zipped.namelist()]
+        if sum(zipped.getinfo(name).file_size for name in names) > _MAX_UNPACKED_BYTES:
+            raise archive.too_large(path, _MAX_UNPACKED_BYTES)
         return tuple(Unpacked(path / PurePosixPath(name).name, zipped.read(name)) for name in names)

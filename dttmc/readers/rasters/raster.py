@@ -1,6 +1,7 @@
 """A user's raster, read a window at a time. A hole, or a place beyond the raster, is NaN and never zero."""
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +18,7 @@ from dttmc.geo.projection import names_a_file
 from dttmc.geo.surface import Floats
 from dttmc.geo.window import Window
 from dttmc.readers.in_memory.data import MemoryRaster, Source, as_raster
+from dttmc.readers.no_data_marks import BEYOND_ANY, count_marks, likely_mark
 from dttmc.readers.pinned import PinnedFile
 from dttmc.readers.rasters.packed import holds_raster
 
@@ -27,10 +29,6 @@ if TYPE_CHECKING:
 _BLOCK_SIDE = 1024
 _ROUNDING_SHARE = 1e-6
 _MARK_SHARE = 1e-6
-# Marks in files of floats are near the largest of single precision, or are round numbers such as this.
-_FLOAT_CEILING = 1e20
-# A mark outlives a conversion to a wider type. Single precision rounds those of 32 bits up.
-_USUAL_MARKS = (2**15 - 1, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1, 2**32, 99_999, 999_999, 9_999_999)
 
 # From a window's values, and the rows and columns of points within it, to the points' values.
 Interpolation = Callable[[Floats, Floats, Floats], Floats]
@@ -40,7 +38,7 @@ class RasterSummary(NamedTuple):
     """What a raster holds over an area.
 
     `beyond_share` of the area lies beyond its edges, and `hole_share` in its `holes`, the cells with no data. `least`
-    and `most` are the range of its values there.
+    and `most` are the range of its values there, and `mark` is one of them that seems to stand for no data.
     """
 
     beyond_share: float
@@ -48,6 +46,7 @@ class RasterSummary(NamedTuple):
     holes: int
     least: float
     most: float
+    mark: float | None
 
     def gaps(self) -> str:
         """Return what is missing, to follow the file's name in a message. It is empty if nothing is."""
@@ -66,8 +65,9 @@ class Raster:
     """One band of a file, or a caller's array.
 
     It holds none of a file's values, so it is cheap to send to a worker, which must see the same `path`.
-    `unit` is the one that the band declares, if any. `missing` are the values that the study says are holes. If it says
-    nothing of those, `ceiling` is the largest value of the band's type, which often marks holes that are not declared.
+    `unit` is the one that the band declares, if any, and `labels` may name one too. `missing` are the values that the
+    study says are holes. If it says nothing of those, `ceiling` is the largest value of the band's type, which often
+    marks holes that are not declared.
     """
 
     files: "RasterFiles | RasterArray"
@@ -76,6 +76,7 @@ class Raster:
     unit: str
     missing: tuple[float, ...] = ()
     ceiling: float = field(default=math.inf, compare=False)
+    labels: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def path(self) -> Source:
@@ -159,7 +160,7 @@ class Raster:
 
         outlines = self.frame.outlines(grid)
         extent = shapely.box(0, 0, *self.frame.shape[::-1])
-        holes = 0
+        holes, marks = 0, count_marks(np.zeros(0))
         least, most = math.inf, -math.inf
         for outline in outlines:
             part = shapely.intersection(outline, extent)
@@ -175,21 +176,30 @@ class Raster:
                 touched = geometry_mask([near], block.shape, corner, all_touched=True, invert=True)
                 holes += int((np.isnan(values) & centred).sum())
                 known = values[touched & ~np.isnan(values)]
+                marks += count_marks(known)
                 least, most = min(least, known.min(initial=math.inf)), max(most, known.max(initial=-math.inf))
         cells = float(shapely.area(outlines[0]))
-        return RasterSummary(self.beyond_share(grid), min(holes / cells, 1), holes, least, most)
+        return RasterSummary(self.beyond_share(grid), min(holes / cells, 1), holes, least, most, likely_mark(marks))
 
-    def undeclared_mark(self, most: float) -> str:
-        """Return what is wrong, to follow the file's key in a message, if its greatest value looks like a hole's."""
-        if most >= self.ceiling:
-            what = "the largest value of its type" if most == self.ceiling else "which is beyond any true value"
-        elif most in _USUAL_MARKS and math.isfinite(self.ceiling):
-            what = "as its greatest value"
+    def undeclared_mark(self, most: float, likely: float | None) -> str:
+        """Return what is wrong, to follow the file's key in a message, if a value looks like a hole's.
+
+        `most` is its greatest value, and `likely` is a usual mark that it has.
+        """
+        if math.isinf(self.ceiling):
+            return ""
+        if most >= min(self.ceiling, BEYOND_ANY):
+            mark, what = (
+                most,
+                "the largest value of its type" if most == self.ceiling else "which is beyond any true value",
+            )
+        elif likely:
+            mark, what = likely, "which is unlikely as a true value"
         else:
             return ""
         return (
-            f"has {most:.10g} in the area, {what}, and that looks like a no-data mark. If it is one, write missing: "
-            f"[{most:.10g}] beside file. If it is not, write missing: []."
+            f"has {mark:.10g} in the area, {what}, and that looks like a no-data mark. If it is one, write missing: "
+            f"[{mark:.10g}] beside file. If it is not, write missing: []."
         )
 
     def _values(self, opened: "OpenRaster | RasterArray", window: Window) -> Floats:
@@ -268,9 +278,9 @@ def read_raster(
     unit, stored_type = header.units[band - 1] or "", header.types[band - 1]
     scale, offset = header.scalings[band - 1]
     if missing is not None:
-        return Raster(files, band, frame, unit, tuple(mark * scale + offset for mark in missing))
-    ceiling = np.iinfo(stored_type).max * scale + offset if "int" in stored_type else _FLOAT_CEILING
-    return Raster(files, band, frame, unit, ceiling=ceiling)
+        return Raster(files, band, frame, unit, tuple(mark * scale + offset for mark in missing), labels=header.labels)
+    ceiling = np.iinfo(stored_type).max * scale + offset if "int" in stored_type else sys.float_info.max
+    return Raster(files, band, frame, unit, ceiling=ceiling, labels=header.labels)
 
 
 def _checked_band(path: Source, header: "RasterHeader", stated: int | None) -> int:

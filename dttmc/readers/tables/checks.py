@@ -35,6 +35,9 @@ _COMMENTED_OUT = r"^(?:#|//|(?:[%!;]|--) *[^-%!; ])"
 _SPREADSHEET_ERROR = r"^(?:#N/A|#[A-Z/0]+[!?])$"
 _NUMBERED = r"^# ?[0-9]"
 _LIKE_A_NUMBER = r"^-?[0-9]"
+_ARE_THE_LAST = "the cells that are missing are the last ones"
+# So many cells beside a row of a sheet are hardly a note.
+_MANY_SURPLUS_CELLS = 8
 _QUOTE_CELLS = "Put quotation marks around any cell that holds the separator, such as a number with a decimal comma"
 
 
@@ -50,12 +53,13 @@ def check_cell_counts(
     width = len(header.names)
     last_needed = max(needed, default=-1)
     may_be_long = is_confirmed(confirmed, SURPLUS_CELLS)
-    for line, cells in rows.where((rows.widths <= last_needed) | ((rows.filled_widths > width) & (not may_be_long))):
+    is_short = (rows.widths <= last_needed) & (not is_confirmed(confirmed, SHORT_ROWS))
+    for line, cells in rows.where(is_short | ((rows.filled_widths > width) & (not may_be_long))):
         if len(cells) <= last_needed:
             raise InputError(
                 f"{origin.at(line)}: the row {quoted(separator.join(cells))} has {len(cells)} of the header's "
                 f"{width} cells, and none for column {header.names[last_needed]}. Complete it, or delete it if it "
-                "is not data."
+                "is not data. " + how_to_confirm(confirmed, SHORT_ROWS, _ARE_THE_LAST)
             )
         surplus = next(filter(None, cells[width:]))
         raise InputError(
@@ -80,8 +84,20 @@ def check_cell_counts(
             SHORT_ROWS,
             f"{origin.at(slipped[0])}: this row has fewer cells than the header's {width} (rows like it: "
             f"{len(slipped):,}), so a value may have slipped into the wrong column. Give it a separator for each cell.",
-            unless="the cells that are missing are the last ones",
+            unless=_ARE_THE_LAST,
         )
+
+
+def check_cells_have_headers(origin: TableName, header: TableHeader, rows: TextRows, confirmed: Sequence[str]) -> None:
+    """Question a row of a sheet with a run of numbers beyond the last header, which may be a pattern."""
+    width = len(header.names)
+    for line, cells in rows.where(rows.filled_widths >= width + _MANY_SURPLUS_CELLS):
+        if sum(map(is_number, cells[width:])) >= _MANY_SURPLUS_CELLS:
+            text = (
+                f"{origin.at(line)}: the row goes on with numbers beyond the last header. Give their columns headers."
+            )
+            require_confirmation(confirmed, SURPLUS_CELLS, text, unless="they are to be ignored")
+            return
 
 
 def _may_hold_decimal_commas(cells: list[str]) -> bool:
@@ -96,7 +112,7 @@ def _lines_that_may_have_slipped(rows: TextRows, last_needed: int, width: int) -
     A lost cell moves a later one into the last column that is read. If that column still holds a number, and the later
     ones never do, none was lost: spreadsheets just leave off the separators of blank notes.
     """
-    is_short = rows.widths < width
+    is_short = (last_needed < rows.widths) & (rows.widths < width)
     if not is_short.any():
         return []
     later_columns = range(last_needed + 1, width)

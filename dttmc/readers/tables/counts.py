@@ -116,7 +116,7 @@ def as_cells(
     if repeats.size:
         raise InputError(
             f"{place(order[repeats[0] + 1])}: this is the same cell as {place(order[repeats[0]])}. Keep one row for "
-            "each cell, and check that the file does not mix years or groups with their totals."
+            "each cell. If the file mixes years, countries or groups, choose one with where beside file."
         )
     spacing = np.gcd(np.gcd.reduce(rows), np.gcd.reduce(columns))
     if len(rows) >= _ROWS_TO_SHOW_SPACING and spacing > 1:

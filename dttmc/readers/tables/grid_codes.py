@@ -7,6 +7,7 @@ import numpy as np
 import pyproj
 
 from dttmc.errors import InputError
+from dttmc.geo.projection import transformer
 from dttmc.geo.surface import Floats
 from dttmc.readers.tables.table import DataTable, Rows
 from dttmc.readers.text import quoted
@@ -15,8 +16,13 @@ _SIZE = r"(?P<size>[1-9][0-9]{0,5})(?P<unit>K?M)"
 _NORTH, _EAST = r"(?P<north>-?[0-9]{1,8})", r"(?P<east>-?[0-9]{1,8})"
 # INSPIRE's code has whole metres. The older ones leave off as many zeros as the size of the cell ends in.
 _INSPIRE = re.compile(rf"(?:[A-Z]{{2}}_)?CRS(?P<epsg>[0-9]{{4,5}})RES{_SIZE}N{_NORTH}E{_EAST}")
-_SHORTENED = [re.compile(_SIZE + place) for place in (f"N{_NORTH}E{_EAST}", f"E{_EAST}N{_NORTH}", f"_{_NORTH}_{_EAST}")]
+_SHORTENED = [
+    re.compile(f"(?:[A-Z]{{2,4}}_)?{_SIZE}{place}")
+    for place in (f"_?N{_NORTH}_?E{_EAST}", f"_?E{_EAST}_?N{_NORTH}", f"_{_NORTH}_{_EAST}")
+]
 _LETTERED = re.compile(r"([A-HJ-Z]{1,2}) ?([0-9]{2,10}|[0-9]{1,5} [0-9]{1,5})")
+# No northing is larger, so a code that would give one has left no zeros off.
+_FARTHEST_M = 10_000_000
 # Five rows of five squares, from the north-west.
 _LETTERS = "ABCDEFGHJKLMNOPQRSTUVWXYZ"
 _BRITISH, _IRISH = (27700,), (29903, 29902, 29901, 29900)
@@ -57,13 +63,16 @@ def square_of(cell: str) -> Square | None:
             if pattern is _INSPIRE:
                 return Square(int(match["east"]), int(match["north"]), side_m, (int(match["epsg"]),))
             step_m = side_m // int(str(side_m).rstrip("0"))
+            if int(match["north"]) * step_m > _FARTHEST_M:
+                step_m = 1
             return Square(int(match["east"]) * step_m, int(match["north"]) * step_m, side_m, ())
     return _lettered_square(code)
 
 
 def _lettered_square(code: str) -> Square | None:
     """Return the square of a British reference, which has two letters, or of an Irish one, which has one."""
-    match = _LETTERED.fullmatch(code)
+    # British lists put an I before an Irish reference.
+    match = _LETTERED.fullmatch(re.sub("^I(?=[A-Z])", "", code))
     if not match:
         return None
     letters, digits = match.groups()
@@ -84,7 +93,10 @@ def _lettered_square(code: str) -> Square | None:
 
 
 def read_squares(table: DataTable, column: str, stated: pyproj.CRS | None, rows: Rows | None = None) -> Squares:
-    """Return the squares that a column names. A grid that the codes imply must be the one that the study states."""
+    """Return the squares that a column names, in the system that the study states, or else in the first one's.
+
+    A grid that a code implies must be that system, except that one list may have British and Irish references.
+    """
     cells = table.texts(column)
     stated_epsg = stated.to_epsg() if stated else None
     squares = []
@@ -93,17 +105,23 @@ def read_squares(table: DataTable, column: str, stated: pyproj.CRS | None, rows:
         if square is None:
             raise InputError(
                 f"{table.where(row, column)}: {quoted(cells[row])} is not a grid reference such as TQ 300 804, or a "
-                "cell's code such as 1kmN3700E3800. Correct it, or give x and y a column each."
+                "cell's code such as 1kmN3700E3800. Correct it, leave the row out with where, or give x and y a "
+                "column each."
             )
         if square.epsg and stated is None:
             stated_epsg = square.epsg[0]
             stated = _crs(table, row, column, stated_epsg)
-        if square.epsg and stated_epsg not in square.epsg:
-            raise InputError(
-                f"{table.where(row, column)}: {quoted(cells[row])} is on the grid EPSG:{square.epsg[0]}, which is not "
-                "that of the table. Correct crs, or leave the row out with where."
-            )
-        squares.append(square[:3])
+        corner_m = square[:2]
+        if stated and square.epsg and stated_epsg not in square.epsg:
+            if not {stated_epsg, square.epsg[0]} <= {*_BRITISH, *_IRISH}:
+                raise InputError(
+                    f"{table.where(row, column)}: {quoted(cells[row])} is on the grid EPSG:{square.epsg[0]}, which is "
+                    "not that of the table. Correct crs, or leave the row out with where."
+                )
+            # By way of WGS84, on which each of the two datums is known.
+            in_degrees = transformer(f"EPSG:{square.epsg[0]}", "EPSG:4326").transform(*corner_m)
+            corner_m = transformer("EPSG:4326", stated.srs).transform(*in_degrees)
+        squares.append((*corner_m, square.side_m))
     east_m, north_m, side_m = np.array(squares, float).T
     return Squares(east_m, north_m, side_m, stated)
 

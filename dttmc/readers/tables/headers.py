@@ -10,6 +10,8 @@ from dttmc.readers.text import quoted
 
 #: What stands for a number in a template of headers, such as ``ERP_{azimuth}``.
 AZIMUTH = "{azimuth}"
+#: Values that are only counted, in one cell or as from ATT1 to ATT36, go once round if there are so many.
+COUNTS_ROUND_A_CIRCLE = (18, 24, 36, 72, 360)
 _HEADERS_SHOWN = 60
 
 
@@ -30,6 +32,15 @@ def fold(name: str) -> str:
 def letters(name: str) -> str:
     """Return a folded name without what stands between its words, so that ``ERP (kW)`` is ``erp_kw``."""
     return re.sub(r"[\s_()\[\]]|-(?![0-9])", "", fold(name))
+
+
+def are_counted(numbers: Sequence[float]) -> bool:
+    """Return whether the rising numbers in some headers count the columns of a pattern, and are not its bearings."""
+    return (
+        len(numbers) in COUNTS_ROUND_A_CIRCLE[:-1]
+        and numbers[0] in (0, 1)
+        and numbers[-1] - numbers[0] == len(numbers) - 1
+    )
 
 
 def is_column_number(column: str) -> bool:

@@ -200,6 +200,7 @@ def _from_workbook(
 
     def check_rows(chosen: NDArray[np.bool_]) -> None:
         _check_rows(sheet.origin, best.header, rows.only(chosen), needed, confirmed)
+        checks.check_cells_have_headers(sheet.origin, best.header, rows.only(chosen), confirmed)
         if hidden := sorted(hidden_lines.intersection(rows.lines[chosen].tolist())):
             require_confirmation(
                 confirmed,
@@ -236,14 +237,15 @@ def _likeliest_header(
 
 
 def _by_numbers(origin: TableName, rows: list[Row], columns: Sequence[str]) -> _HeaderCandidate | None:
-    """Return the header of a table whose columns are all given by number, or None if no row has so many.
+    """Return the header of a table whose columns are all given by number, or None if it is to be found by its names.
 
     The data begin at the first row that has values in most of those columns. A row above it that fills them is the
     header. Without one, the table has none.
     """
     indices = [int(column) - 1 for column in columns]
     wide_rows = [row for row in rows if len(row.cells) > max(indices)]
-    if not wide_rows:
+    # pandas heads the columns of a table that has no header 0, 1, 2 and so on.
+    if not wide_rows or rows[0].cells == list(map(str, range(len(rows[0].cells)))):
         return None
     value_counts = [sum(bool(_LIKE_DATA.match(row.cells[index].strip())) for index in indices) for row in wide_rows]
     first = next(row for row, count in zip(wide_rows, value_counts, strict=True) if 2 * count >= max(value_counts))

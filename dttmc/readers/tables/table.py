@@ -15,7 +15,7 @@ from dttmc.readers.tables import confirmation
 from dttmc.readers.tables.cells import TableName
 from dttmc.readers.tables.column import TableColumn
 from dttmc.readers.tables.decimal_mark import infer_decimal_mark
-from dttmc.readers.tables.headers import AZIMUTH, MissingColumnError, letters
+from dttmc.readers.tables.headers import AZIMUTH, MissingColumnError, are_counted, letters
 from dttmc.readers.tables.numbers import MARKS, Mark, fault, parse
 from dttmc.readers.tables.selection import Conditions, Marks, holds_any, rows_where
 from dttmc.readers.tables.sources import TableSource, attribute_source, open_source
@@ -78,10 +78,23 @@ class DataTable:
     def only(self, is_kept: NDArray[np.bool_]) -> "DataTable":
         """Return the table of the rows that are kept."""
         rows = np.flatnonzero(is_kept)
-        source = self.source._replace(lines=self.lines[rows], column=lambda index: self._column(index).at(rows))
+        table = self._of(self.source._replace(lines=self.lines[rows], column=lambda at: self._column(at).at(rows)))
+        table.left_out += tuple(self.lines[~is_kept].tolist())
+        return table
+
+    def without_units(self, units: Mapping[str, str]) -> "DataTable":
+        """Return the table in which each of some columns may have its own unit after a number, as ``120 m`` has."""
+        by_index = {index: unit for column, unit in units.items() for index in self.positions([column])}
+
+        def column(index: int) -> TableColumn:
+            return self._column(index).without_unit(by_index[index]) if index in by_index else self._column(index)
+
+        return self._of(self.source._replace(column=column))
+
+    def _of(self, source: TableSource) -> "DataTable":
         table = DataTable(self.path, source, self._decimal, self._confirmed)
-        table.left_out = (*self.left_out, *self.lines[~is_kept].tolist())
-        table.withheld, table.lacks_columns, table.findings = self.withheld, self.lacks_columns, self.findings
+        table.left_out, table.withheld = self.left_out, self.withheld
+        table.lacks_columns, table.findings = self.lacks_columns, self.findings
         return table
 
     def found(self, topic: str, finding: Finding, *, is_whole: bool) -> Finding:
@@ -199,10 +212,14 @@ class DataTable:
     def by_azimuth(self, template: str) -> dict[float, str]:
         """Return the header for each azimuth of a template such as ``ERP_{azimuth}``, rising within [0, 360) degrees.
 
-        A pattern may close its circle (0 and 360, or -180 and 180) if both columns hold the same cells.
+        A pattern may close its circle (0 and 360, or -180 and 180) if both columns hold the same cells. Columns that
+        are only counted, as from ATT1 to ATT36, go round in even steps from north.
         """
         positions: dict[float, int] = {}
-        for azimuth, index in sorted(self._header.by_azimuth(template).items()):
+        numbered = sorted(self._header.by_azimuth(template).items())
+        if are_counted([number for number, _ in numbered]):
+            numbered = [(360 * step / len(numbered), index) for step, (_, index) in enumerate(numbered)]
+        for azimuth, index in numbered:
             first = positions.setdefault(azimuth % 360, index)
             if first == index:
                 continue
@@ -219,8 +236,12 @@ class DataTable:
 
 def _joined_angle(parts: Sequence[str]) -> str:
     """Return degrees, minutes, seconds and hemisphere as one cell. A gap among the numbers is shown, and so refused."""
-    # A spreadsheet may write whole degrees as 40.0.
-    text = " ".join(re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", part) or "?" for part in parts)
+    # A spreadsheet may write whole degrees as 40.0, and half a second as .5.
+    parts = [re.sub(r"^(?=[.,][0-9])", "0", re.sub(r"^(-?[0-9]+)[.,]0*$", r"\1", part)) for part in parts]
+    # Within a degree of 0, the sign can only stand on the minutes or the seconds.
+    if any(re.match("-[0-9]", part) for part in parts[1:]):
+        parts = ["-", *(re.sub("^-(?=[0-9])", "", part) for part in parts)]
+    text = " ".join(part or "?" for part in parts)
     return " ".join(re.sub(r"\?(?![ ?]*[0-9])", "", text).split())
 
 
@@ -273,7 +294,7 @@ def read_table(
     for column in columns:
         if AZIMUTH not in column:
             continue
-        table.by_azimuth(column)
+        _check_goes_round(table, column, sorted(header.by_azimuth(column)))
         if near := header.near_misses(column, source.needed):
             table.require_confirmation(
                 column,
@@ -282,6 +303,23 @@ def read_table(
                 unless="they do not",
             )
     return table
+
+
+def _check_goes_round(table: DataTable, template: str, numbers: list[float]) -> None:
+    """Question a template whose headers have these `numbers`, unless those are bearings round the whole circle."""
+    headers = table.by_azimuth(template)
+    azimuths_deg = list(headers)
+    columns = (
+        f"{table.origin.name}: the columns {quoted(headers[azimuths_deg[0]])} to {quoted(headers[azimuths_deg[-1]])}"
+    )
+    if are_counted(numbers):
+        unless = f"they go clockwise from north in steps of {azimuths_deg[1]:g}°"
+        table.require_confirmation(template, f"{columns} are counted, and do not give their bearings.", unless=unless)
+        return
+    gaps_deg = np.sort(np.diff(azimuths_deg, append=azimuths_deg[0] + 360))
+    if len(gaps_deg) > 3 and gaps_deg[-1] >= max(180, 3 * gaps_deg[-2]):
+        text = f"{columns} leave {gaps_deg[-1]:g}° of the circle without a value. Give both sides of a pattern."
+        table.require_confirmation(template, text, unless="a straight line across the gap is right")
 
 
 def attribute_table(

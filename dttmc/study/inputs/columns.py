@@ -3,6 +3,7 @@
 A *field* is what the study needs of a row, such as `height_m`. A *header* is what the table calls a column.
 """
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from dttmc.readers.excerpts import EXCERPT_KEYS, Excerpt, Excerpts
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.tables.excerpt import excerpt_of, further_conditions, table_of
 from dttmc.readers.tables.headers import AZIMUTH, letters
-from dttmc.readers.tables.selection import holds_any
+from dttmc.readers.tables.numbers import MINUS_SIGNS
 from dttmc.readers.tables.table import JOINED, DataTable, MissingColumnError, read_table
 from dttmc.schema.fields import Section
 from dttmc.schema.files import PlaceFile, TableFile
@@ -26,8 +27,10 @@ Choice = tuple[tuple[str, ...], ...]
 POSITION: Choice = (("longitude", "latitude"), ("x_km", "y_km"), ("x", "y"))
 RADIATED: Choice = tuple((f"{kind}_{unit}",) for kind in ("erp", "eirp") for unit in ("dbw", "dbm", "w", "kw"))
 HEIGHT: Choice = (("height_m",),)
-# Lists write 0 in these for a height that is not known.
-_HEIGHTS = ("height_m", "altitude_m", "effective_height_m")
+# What lists write for a height that is not known: nothing, 0 or, above the ground, any negative number.
+_UNKNOWN_HEIGHTS = {"height_m": rf"[0.,]*|[-{MINUS_SIGNS}].*", "altitude_m": "[0.,]*", "effective_height_m": "[0.,]*"}
+# A cell may end in its field's own unit.
+_UNITS = ("m", "km", "w", "kw", "dbw", "dbm", "mhz")
 # These fields may share a column with another.
 _LABELS = ("name", "operator", "multiplex", "network")
 
@@ -75,8 +78,9 @@ class Fields:
         header = self.headers[field]
         if AZIMUTH in header:
             header = min(self.table.by_azimuth(header).values())
-        unknown = ["", "0"] if field in _HEIGHTS else [""]
-        return not (self.table.withheld or holds_any(self.table.cells(header), unknown).any())
+        cells, _ = self.table.cells(header).distinct
+        is_unknown = _UNKNOWN_HEIGHTS.get(field, "")
+        return not (self.table.withheld or any(re.fullmatch(is_unknown, cell) for cell in cells))
 
     def labels(self, field: str) -> list[str]:
         """Return each row's text with plain spaces, as a study would type it, or blanks if there is no such column."""
@@ -154,7 +158,8 @@ def open_fields(
         field_key = (*columns_key, fields[0]) if fields else (*key, "where" if is_in_where else "missing")
         raise PlacedError(f"{document.place(field_key)}: {dotted(field_key)}: {error}") from None
     check_headers(table, headers, columns_key)
-    return Fields(table, headers, key, crs)
+    units = {header: unit for field, header in headers.items() if (unit := field.rpartition("_")[2]) in _UNITS}
+    return Fields(table.without_units(units), headers, key, crs)
 
 
 def _named_way(choice: Choice, headers: dict[str, str], key: Key, document: Document) -> tuple[str, ...]:

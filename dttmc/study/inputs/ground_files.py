@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pyproj
 
+from dttmc.errors import InputError
 from dttmc.geo import projection
 from dttmc.readers.coastline import Land, read_land
 from dttmc.readers.elevation import (
@@ -25,6 +26,7 @@ from dttmc.readers.ground import Ground
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.land_cover import LandCover
 from dttmc.readers.raster_folders import check_layers_agree, rasters_in
+from dttmc.readers.rasters.packed import rasters_packed_in
 from dttmc.readers.rasters.raster import Raster
 from dttmc.schema.ground_choice import GroundKeys
 from dttmc.schema.terrain import LandCoverFile, LandFile, Terrain
@@ -106,13 +108,21 @@ class GroundFiles:
         )
         layers: list[HeightRaster] = []
 
+        def locate(file: Source, *, is_one_of_several: bool) -> Raster:
+            try:
+                return read_one(file, pinned=False)
+            except InputError as error:
+                if not is_one_of_several:
+                    raise
+                raise InputError(f'{error} If it is not needed, choose by name, as in only: "*_dem.tif".') from None
+
         def add_layers(source: Source) -> list[Raster]:
             paths: Sequence[Source] = [source]
-            if isinstance(source, Path) and source.is_dir():
+            if isinstance(source, Path) and (source.is_dir() or len(rasters_packed_in(source)) > 1):
                 paths = rasters_in(source, section.only)
             if self.extent:
                 # A folder may hold the whole world, so only the files near the study are read whole.
-                located = [read_one(file, pinned=False) for file in paths]
+                located = [locate(file, is_one_of_several=len(paths) > 1) for file in paths]
                 paths = [raster.path for raster in near(located, degree_bounds(*self.extent))]
             rasters = [read_one(file, pinned=True) for file in paths]
             own_layers = list(map(as_layer, rasters))

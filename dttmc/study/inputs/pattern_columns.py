@@ -9,7 +9,7 @@ import numpy as np
 from dttmc.errors import InputError
 from dttmc.readers.antennas.pattern import NULL_DB, PEAK_TOLERANCE_DB
 from dttmc.readers.tables.confirmation import UNNAMED
-from dttmc.readers.tables.headers import AZIMUTH
+from dttmc.readers.tables.headers import AZIMUTH, COUNTS_ROUND_A_CIRCLE, are_counted
 from dttmc.readers.tables.numbers import is_number, parse
 from dttmc.readers.tables.table import DataTable
 from dttmc.readers.text import quoted
@@ -32,8 +32,6 @@ _LEAST_LISTED = 8
 _WIDEST_GAP_DEG = 120
 _LEAST_AZIMUTHS = 4
 _DEEPEST_DB = 100
-# Values that are only counted, in one cell or as from ATT1 to ATT36, go once round if there are so many.
-_COUNTS_ROUND_A_CIRCLE = (18, 24, 36, 72, 360)
 
 
 def with_patterns(fields: Fields, rows: Sequence[int], peaks_dbw: list[ErpDbw | None]) -> list[ErpDbw | None]:
@@ -81,9 +79,9 @@ def _round_the_circle(cell: str) -> dict[float, float]:
         by_azimuth = {azimuth_deg % 360: value for azimuth_deg, value in pairs.items()}
         return by_azimuth if by_azimuth.get(0) == pairs.get(0, pairs.get(360)) else {}
     parts = re.split(r",?[\s;|/]+", cell.strip("[]{}();| ")) if re.search(r"[\s;|/]", cell) else cell.split(",")
-    if len(parts) - 1 in _COUNTS_ROUND_A_CIRCLE and parts[0] == parts[-1]:
+    if len(parts) - 1 in COUNTS_ROUND_A_CIRCLE and parts[0] == parts[-1]:
         parts.pop()
-    values = [parse(part.replace(",", "."), ".") for part in parts] if len(parts) in _COUNTS_ROUND_A_CIRCLE else []
+    values = [parse(part.replace(",", "."), ".") for part in parts] if len(parts) in COUNTS_ROUND_A_CIRCLE else []
     # Pairs of an azimuth and a value reach far higher.
     if not all(abs(value) <= _DEEPEST_DB for value in values):
         return {}
@@ -163,12 +161,11 @@ def _check_no_pattern_is_unread(fields: Fields, rows: Sequence[int]) -> None:
         if len(numbers) < _LEAST_AZIMUTHS or numbers[-1] > 360:
             continue
         gaps_deg = np.diff(numbers, append=numbers[0] + 360)
-        is_counted = len(numbers) in _COUNTS_ROUND_A_CIRCLE and numbers[-1] - numbers[0] == len(numbers) - 1
+        is_one_side = numbers[0] == 0 and numbers[-1] == 180 and len(numbers) >= _LEAST_LISTED
         varies = any(len({cells[row] for _, cells in group.values() if is_number(cells[row])}) > 1 for row in rows)
-        if varies and (gaps_deg.max() <= 90 or is_counted):
+        if varies and (gaps_deg.max() <= 90 or is_one_side or are_counted(numbers)):
             first, last = group[numbers[0]][0], group[numbers[-1]][0]
-            naming = "Name them" if gaps_deg.max() <= 90 else "Put the azimuths in their headers, and name them"
-            _question(fields, first, f"the columns {quoted(first)} to {quoted(last)}", naming, template)
+            _question(fields, first, f"the columns {quoted(first)} to {quoted(last)}", "Name them", template)
         elif any(_go_round(_numbers([group[number][1] for number in numbers], row)) for row in rows):
             _question_layout(fields, [group[number][0] for number in numbers])
     for compass in compasses.values():

@@ -34,7 +34,7 @@ _FACTOR_KEYS = {"dtt_share", "people_per_household"}
 _KEYS = {
     "a raster": {"band", "elsewhere", "crs"},
     "a table": {"columns", "cell_m", "anchor", "sheet", "decimal", "encoding", "confirmed", "where", "crs"},
-    "a map of features": {"columns", "decimal", "confirmed", "where", "layer"},
+    "a map of features": {"columns", "decimal", "confirmed", "where", "layer", "crs"},
 }
 _PER_AREA = re.compile(r"(/|\bper[ _])\s*(sq\w*[ ._]*)?(km|kilomet|ha|hectare|m2|m²|mi)|km\^?-2", re.IGNORECASE)
 # A border and a raster that were drawn separately differ by less than this share of the area.

@@ -9,6 +9,7 @@ import shapely
 from dttmc.errors import InputError, warn
 from dttmc.geo.surface import Floats
 from dttmc.readers.in_memory.data import Source
+from dttmc.readers.no_data_marks import count_marks, likely_mark
 from dttmc.readers.polygons.counts import PolygonCounts
 from dttmc.readers.polygons.layers import read_shapes
 from dttmc.readers.polygons.outlines import named_crs
@@ -79,7 +80,7 @@ def read_population_layer(source: Source, population: Population, *, on_earth: b
     header = named.pop("population", "population")
     if named:
         raise InputError(f"{source} is a map, so its features give the positions. Remove {min(named)} from columns.")
-    shapes = read_shapes(source, population.layer)
+    shapes = read_shapes(source, population.layer, stated_crs=population.crs)
     keys = {name: value for name, value in reading_keys(population).items() if name not in ("encoding", "sheet")}
     table = attribute_table(source, shapes.attributes, len(shapes.geometries), columns=[header], **keys)
     header = table.header_of(header)
@@ -92,9 +93,13 @@ def read_population_layer(source: Source, population: Population, *, on_earth: b
         points = PointCounts(pyproj.CRS(shapes.crs), x, y, counts)
         _check_points_differ(table, points)
         return points
+    # Whether a malformed feature matters is known only once there are pixels.
+    is_malformed = np.isin(table.lines, [outline.feature_number for outline in shapes.malformed])
+    malformed = [outline for outline in shapes.malformed if outline.feature_number in table.lines]
+    counts[is_malformed] = 0
     if (is_lost := (shapely.get_dimensions(geometries) < 2) & (counts > 0)).any():
         raise InputError(f"{table.place(int(is_lost.argmax()))}: this count has no polygon. Give it one.")
-    return PolygonCounts(str(source), pyproj.CRS(shapes.crs), geometries, counts)
+    return PolygonCounts(str(source), pyproj.CRS(shapes.crs), geometries, counts, malformed)
 
 
 def _open_table(source: Source, population: Population, named: dict[str, str]) -> tuple[DataTable, dict[str, str]]:
@@ -115,15 +120,18 @@ def _open_table(source: Source, population: Population, named: dict[str, str]) -
 
 
 def _column_of_codes(table: DataTable, count_header: str) -> str | None:
-    """Return the header of the column whose first cell is the code of a grid's square, if there is one."""
+    """Return the header of a column whose first cell is the code of a grid's square: of several, the finest grid's."""
     first_row = table.only(np.arange(len(table)) == 0)
-    headers = [header for header, cells in first_row.other_columns([count_header]) if square_of(cells[0])]
-    if len(headers) > 1:
+    squares = {header: square_of(cells[0]) for header, cells in first_row.other_columns([count_header])}
+    sides_m = {header: square.side_m for header, square in squares.items() if square}
+    # One cell may have a code in each of two spellings.
+    finest = [header for header, side_m in sides_m.items() if side_m == min(sides_m.values())]
+    if len({square[:2] for header in finest if (square := squares[header])}) > 1:
         raise InputError(
-            f"{table.origin.name}: the columns {' and '.join(map(quoted, headers))} hold the codes of cells. Name the "
+            f"{table.origin.name}: the columns {' and '.join(map(quoted, finest))} hold the codes of cells. Name the "
             "one that the rows count, as both x and y in columns."
         )
-    return headers[0] if headers else None
+    return finest[0] if finest else None
 
 
 def _with_cells_of_codes(table: DataTable, squares: Squares, population: Population) -> Population:
@@ -144,8 +152,17 @@ def _with_cells_of_codes(table: DataTable, squares: Squares, population: Populat
 
 def _read_counts(table: DataTable, header: str, population: Population) -> Floats:
     """Return the counts. Once the study says what is `missing`, nobody is counted in a cell that has no value."""
-    counts = table.numbers(header, counts=True, allow_blank=population.missing is not None)
+    counts = table.numbers(header, counts=True, allow_blank=True)
+    if mark := likely_mark(count_marks(counts)):
+        text = f"{mark} looks like a mark for no data. If it is one, write missing: [{mark}] beside file."
+        place = table.where(int(np.argmax(counts == mark)), header)
+        table.require_confirmation(header, f"{place}: {text}", unless="it is a count")
     if (is_blank := np.isnan(counts)).any():
+        if population.missing is None:
+            raise InputError(
+                f"{table.where(int(is_blank.argmax()), header)}: the cell is blank. If nobody is to be counted in such "
+                "cells, write missing: [] beside file."
+            )
         warn(
             f"{table.where(int(is_blank.argmax()), header)}: the count is withheld or missing, so nobody is counted "
             f"there (cells like it: {is_blank.sum():,})."

@@ -18,6 +18,7 @@ from dttmc.schema.files import PlaceFile
 from dttmc.study.document import dotted
 from dttmc.study.inputs.columns import POSITION, Fields
 from dttmc.study.inputs.quantities import check_range
+from dttmc.study.inputs.unread_columns import check_angles_are_whole
 
 if TYPE_CHECKING:
     import pyproj
@@ -49,7 +50,7 @@ def read_positions(fields: Fields, section: PlaceFile, rows: Rows, region: Regio
     if fields.chosen(POSITION) == _PLANE_FIELDS:
         _refuse_keys(fields, section, ("crs", *_ANGLE_KEYS), "x_km and y_km, which are on a plane")
         return Positions(_read_km(fields, "x_km", rows), _read_km(fields, "y_km", rows), on_earth=False)
-    crs = _crs_of_rows(fields)
+    crs = _crs_of_rows(fields, rows)
     if crs and crs.is_projected:
         _refuse_keys(fields, section, _ANGLE_KEYS, "projected coordinates")
         east, north, alternatives = _read_projected(fields, crs, rows, region)
@@ -88,10 +89,15 @@ def _read_km(fields: Fields, field: str, rows: Rows) -> Floats:
     return values_km
 
 
-def _crs_of_rows(fields: Fields) -> "pyproj.CRS | None":
+def _crs_of_rows(fields: Fields, rows: Rows) -> "pyproj.CRS | None":
     """Return the system of the table's coordinates, or None for plain WGS84 degrees."""
     key, name = dotted((*fields.key, "crs")), fields.crs
     if name is None:
+        if "x" in fields.headers and fields.headers["x"] == fields.headers["y"]:
+            from dttmc.readers.tables.grid_codes import read_squares
+
+            if implied := read_squares(fields.table, fields.headers["x"], None, rows[:1]).crs:
+                return implied
         if "x" in fields.headers:
             raise InputError(
                 f"{key} is missing, and x and y need it. Add it, such as EPSG:3035, or EPSG:4326 for degrees."
@@ -121,6 +127,7 @@ def _read_degrees(fields: Fields, section: PlaceFile, rows: Rows) -> tuple[Float
     read = partial(read_angles, table, rows=rows, packed=section.angles == "packed")
     east = read(east_header, "longitude", negative=section.unsigned_longitude == "west")
     north = read(north_header, "latitude", negative=section.unsigned_latitude == "south")
+    check_angles_are_whole(fields, rows, {east_header: east, north_header: north})
     if np.abs(north).min() > _FAR_BEYOND_DEGREES:
         remedy = "If the table is projected, set crs. If 1493047 stands for 149°30′47″, set angles: packed."
     elif np.abs(east).max() <= 90 and np.abs(north).max() <= 180:

@@ -196,7 +196,8 @@ def frequencies_mhz(fields: Fields, *, allow_blank: bool = False) -> Floats:
     outside = np.flatnonzero((values < FREQUENCY_MHZ[0]) | (values > FREQUENCY_MHZ[1]))
     if outside.size:
         row = outside[0]
-        raise InputError(f"{table.where(row, header)}: {values[row]:g} is not a frequency in MHz. Convert it.")
+        remedy = "Convert it." if values[row] > 0 else "If it stands for none, list it in missing."
+        raise InputError(f"{table.where(row, header)}: {values[row]:g} is not a frequency in MHz. {remedy}")
     return values
 
 

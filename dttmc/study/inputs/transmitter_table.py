@@ -53,7 +53,8 @@ def open_table(source: Source, section: TransmitterFile, key: Key, document: Doc
             raise document.error((*key, "columns", field), text)
     for name, choice in (section_keys | {field: only_way(field) for field in SIGNAL_FIELDS}).items():
         if getattr(section, name, None) is not None and any(fields.is_full(field) for field in fields.chosen(choice)):
-            raise document.error((*key, name), "has no effect, since every row has its own. Remove it.")
+            text = "has no effect, since every row has its own. Remove it, or list any mark for no value in missing."
+            raise document.error((*key, name), text)
     return _without_blank_channels(fields)
 
 

@@ -3,12 +3,16 @@
 import itertools
 import math
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+import numpy as np
 
 from dttmc.errors import warn
 from dttmc.radio.plans import PLANS, Plan, channel_at, channel_number
+from dttmc.radio.units import Floats
 from dttmc.readers.tables.confirmation import UNNAMED
 from dttmc.readers.tables.numbers import MARKS, parse
+from dttmc.readers.tables.table import Rows
 from dttmc.readers.text import quoted
 from dttmc.study.document import dotted
 from dttmc.study.inputs.columns import Fields
@@ -52,6 +56,8 @@ _OTHER_QUANTITY = "|".join(
         r"postcode|postal|\bzip\b",
     ]
 )
+_MINUTES = r"\b(?:lat|lon|long)?(?:m|mm|min|minutes?)$"
+_HEMISPHERES = {"N", "S", "E", "W", "NORTH", "SOUTH", "EAST", "WEST"}
 _BAND = r"\b(?:band|bande|banda|pasmo)\b"
 # The range of a TV channel's centre.
 _LOWEST_CENTRE_MHZ, _HIGHEST_CENTRE_MHZ = 50, 1000
@@ -107,6 +113,34 @@ def check_signal_columns_are_read(fields: Fields, rows: Sequence[int], *, is_sfn
                 header or UNNAMED,
                 f"{table.origin.name}: the column {quoted(header)} is not read, so the transmitters on a channel "
                 f"would be taken to be alike in it. Name it in {dotted(fields.key)}.columns, as {likely[-1]}.",
+                unless="it is to be ignored",
+            )
+
+
+def check_angles_are_whole(fields: Fields, rows: Rows, angles_deg: Mapping[str, Floats]) -> None:
+    """Question a column beside a coordinate that seems to be a part of it: its hemisphere, or its minutes.
+
+    `angles_deg` has the longitudes and then the latitudes of the rows, by their headers.
+    """
+    table = fields.table
+    read = table.positions(fields.headers.values())
+    are_whole_degrees = all((values % 1 == 0).all() for values in angles_deg.values())
+    for (header, values_deg), letters in zip(angles_deg.items(), ("EW", "NS"), strict=True):
+        own = table.positions([header])
+        for index in sorted({own[0] - 1, own[-1] + 1}.intersection(range(len(table.headers))).difference(read)):
+            cells = np.array([cell.upper() for cell in table.source.column(index).texts_at(np.asarray(rows))])
+            is_hemisphere = {cell[:1] for cell in cells} <= set(letters) and set(cells) <= _HEMISPHERES
+            if is_hemisphere and (np.char.startswith(cells, letters[1]) & (values_deg > 0)).any():
+                part = "hemisphere"
+            elif are_whole_degrees and index > own[-1] and re.search(_MINUTES, header_words(table.headers[index])):
+                part = "minutes"
+            else:
+                continue
+            table.require_confirmation(
+                table.headers[index] or UNNAMED,
+                f"{table.origin.name}: the column {quoted(table.headers[index])} looks like the {part} of the "
+                f"coordinate beside it, but is not read. List all the parts in {dotted(fields.key)}.columns, as in "
+                "latitude: [D, M, S, NS].",
                 unless="it is to be ignored",
             )
 

@@ -421,3 +421,87 @@ def test_the_national_station_list_is_read_on_all_of_its_channels(shared, load):
     networks = load(data).networks
     assert (len(networks), sum(len(network.transmitters) + network.repeated for network in networks)) == (49, 2290)
     assert all(math.isfinite(each.height_m) for network in networks for each in network.transmitters)
+
+
+HEAD, ROW = "name,longitude,latitude,height_m,erp_kw,channel", "Tarn,10.5,50.5,120,10,48"
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        (f"{HEAD}\nTarn,10.5,50.5,120.0 m,10.   kW,48\n\x1a", {}),
+        (f"{HEAD}\n{ROW}\nGull,10.3,50.6,25\n", {"confirmed": ["short rows"]}),
+        (f"{HEAD}\n{ROW.replace('120', '-999')}\n", {"height_m": 120}),
+        (
+            f"0,1,2,3,4,5\n{ROW}\n",
+            {"columns": {"longitude": 1, "latitude": 2, "height_m": 3, "erp_kw": 4, "channel": 5}},
+        ),
+    ],
+    ids=["units", "short", "negative", "pandas"],
+)
+def test_one_transmitter_from_many_lists(listed, text, keys):
+    loaded = listed(text, **keys)
+    assert [values(loaded, name) for name in ("longitude", "height_m", "erp_dbw")] == [[10.5], [120], [40]]
+
+
+def test_sheet_chooses_among_the_tables_of_an_archive(load, tmp_path):
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        archive.writestr("data/tv.dat", f"{HEAD}\n{ROW}\n".replace(",", "|"))
+        archive.writestr("data/fm.dat", "a|b\n")
+    assert values(load(study({"file": "all.zip", "sheet": "tv.dat"})), "height_m") == [120]
+    with pytest.raises(InputError, match=r"'data/tv.dat', 'data/fm.dat'.*set sheet"):
+        load(study({"file": "all.zip"}))
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_counted_columns_of_a_pattern_are_not_taken_for_degrees(listed, first):
+    text = f"{HEAD},{','.join(f'A{first + step}' for step in range(36))}\n{ROW},{','.join(map(str, range(36)))}\n"
+    columns = {"attenuation_db": "A{azimuth}"}
+    with pytest.raises(InputError, match="in steps of 10°"):
+        listed(text, columns=columns)
+    (erp_dbw,) = values(listed(text, columns=columns, confirmed=["A{azimuth}"]), "erp_dbw")
+    assert (erp_dbw[0], erp_dbw[90], erp_dbw[350]) == (40, 31, 5)
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "words"),
+    [
+        ("latitude,NS,longitude,EW\n50.5,N,10.5,W", {}, "'EW' looks like the hemisphere"),
+        ("latitude,lat_min,longitude,lon_min\n50,30,10,30", {}, "'lon_min' looks like the minutes"),
+        ("longitude,latitude,F0,F30,F60,F90\n10.5,50.5,1,1,0.5,0.1", {"field_ratio": "F{azimuth}"}, "leave 270°"),
+        ("longitude,latitude,erp_kw\n10.5,50.5,10 W", {}, "'10 W' is not a number"),
+    ],
+    ids=range(4),
+)
+def test_a_part_that_would_be_lost_is_questioned(listed, text, columns, words):
+    with pytest.raises(InputError, match=words):
+        listed(text, columns=columns, height_m=30, **({} if "erp_kw" in text else {"erp_dbw": 30}))
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "longitudes"),
+    [
+        ("a,b,c,latitude\n0,-7,-30,54.7\n-5,30,.5,54.7", {"longitude": ["a", "b", "c"]}, [-0.125, -5.50014]),
+        # Divis and a point near Stranraer, whose grids differ.
+        ("NGR\nNX100600\nIJ 287 750", {"x": "NGR", "y": "NGR"}, [-4.965, -6.009]),
+    ],
+    ids=["parts", "references"],
+)
+def test_positions_in_the_british_isles(load, tmp_path, text, columns, longitudes):
+    (tmp_path / "tx.csv").write_text(text)
+    pixels = {"kind": "points", "points": [{"longitude": -3.0, "latitude": 54.7}]}
+    loaded = load(study({"file": "tx.csv", "columns": columns, "height_m": 30, "erp_dbw": 30}, pixels=pixels))
+    assert values(loaded, "longitude") == pytest.approx(longitudes, abs=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["people.tif", "people.csv"])
+def test_a_mark_below_a_true_count_is_not_counted(tmp_path, name):
+    rasters.write(tmp_path / "people.tif", np.array([[70_000, 65_535]], np.int32), 606e3, 5596e3, 1000, UTM.srs)
+    (tmp_path / "people.csv").write_text("x,y,population\n606500,5595500,70000\n607500,5595500,65535\n")
+    keys = {"file": str(tmp_path / name)} | ({"crs": UTM.srs, "cell_m": 1000} if "csv" in name else {})
+    pixels = {"kind": "grid", "size_m": 2000, "radius_km": 6}
+    with pytest.raises(InputError, match=r"missing: \[65535\]"):
+        dttmc.run(study(pixels=pixels, analysis={"population": keys}))
+    result = dttmc.run(study(pixels=pixels, analysis={"population": keys | {"missing": [65_535]}}))
+    assert result.population_total.item() == pytest.approx(70_000)
