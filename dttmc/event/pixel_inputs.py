@@ -10,7 +10,7 @@ from dttmc.event.ground_source import GroundSource
 from dttmc.geo.nearby import PixelGeometry
 from dttmc.radio.network.arrivals import Arrivals
 from dttmc.radio.units import Floats
-from dttmc.schema.scenario import Scenario
+from dttmc.schema.scenario import STAND_IN_DBM, Scenario
 
 Mask = NDArray[np.bool_]
 Selection = slice | NDArray[np.intp] | Mask
@@ -122,7 +122,7 @@ class PixelInputs:
 
     def wanted_level(self, scenario: Scenario) -> WantedLevel:
         """Return the levels that a cell's receiver is judged at. The median is NaN where the pixel is not served."""
-        median_dbm = np.where(self.is_served, self.wanted_dbm, np.nan)
+        median_dbm = np.where(self.is_served, STAND_IN_DBM if scenario.wanted.is_stand_in else self.wanted_dbm, np.nan)
         useful_dbm, harmful_dbm, mast = self.arrival_useful_dbm, self.arrival_harmful_dbm, self.arrival_mast
         arrivals = None
         if scenario.has_arrivals and useful_dbm is not None and harmful_dbm is not None and mast is not None:

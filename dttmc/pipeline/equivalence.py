@@ -215,6 +215,8 @@ def changeable_keys(study: Definition) -> list[str]:
         is_of_receiver = len(key) == 2 and key[0] in ("victim", "wanted") and key[1] in usual
         if is_of_receiver or (key[0] == "interferers" and key[2:] in (("power_dbm",), ("placement", "power_cut_db"))):
             keys.append(dotted(key))
+    if study.cells[0].wanted.is_stand_in:
+        return [key for key in keys if not key.startswith(("wanted.", "victim.sensitivity", "analysis.location"))]
     return keys
 
 

@@ -81,6 +81,8 @@ def _write_coverage(job: Job, tile: Window, coverage_block: int) -> NDArray[np.b
         for row, cell, pixels in zip(values, numbers, cell_pixels, strict=True):
             if variable.name in job.layout.position_names:
                 row[:] = job.layout.positions(job.layout.sides[cell])[variable.name][pixels.number]
+            elif variable.field == "wanted_dbm" and job.study.cells[cell].wanted.is_stand_in:
+                row[:] = np.nan
             elif (own := getattr(pixels, variable.field)) is not None:
                 # A cell may have fewer arrivals than the result has room for.
                 own = own.reshape(tile.size, -1).T[:further]

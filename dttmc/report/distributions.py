@@ -15,7 +15,7 @@ from dttmc.event.wanted import wanted_distribution
 from dttmc.pipeline.plan import Plan
 from dttmc.radio.network.arrivals import Arrivals
 from dttmc.radio.units import Floats
-from dttmc.schema.scenario import Scenario
+from dttmc.schema.scenario import STAND_IN_DBM, Scenario
 from dttmc.store.chunks import Chunks
 from dttmc.store.files import Files
 from dttmc.store.pinned import readable
@@ -94,7 +94,7 @@ def _signals(files: Files, result: xr.Dataset, study: Definition, cell: int, pix
 
     names = _chunk_names(chunks, plan, study, cell, (row, column), is_grid="y" in result.dims)
     batches = (batch for batch in map(pixel_tally, names) if dataset.trials(batch).all())
-    median_dbm = here["wanted_dbm"].values.reshape(1)
+    median_dbm = np.reshape(STAND_IN_DBM if scenario.wanted.is_stand_in else here["wanted_dbm"].values, 1)
     existing_dbm = here["co_channel_dbm"].values.reshape(1) if scenario.has_existing else None
     arrivals = None
     if scenario.has_arrivals:

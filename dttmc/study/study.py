@@ -110,6 +110,8 @@ class Definition:
             shared = {key: value for key, value in shared.items() if key in defaults and defaults[key] == value}
         if not all(cell.time_window and cell.time_window.motion for cell in self.cells):
             shared.pop(("time_window", "duration_s"), None)
+        if any(cell.wanted.is_stand_in for cell in self.cells):
+            shared = {key: value for key, value in shared.items() if key[0] != "wanted"}
         # A key that only the cases' own sections have would be unknown in the section that they replace.
         allowed = set(keys.allowed_keys(Scenario, self.document.data))
         shared |= self._earlier_defaults()

@@ -53,6 +53,17 @@ def test_i_n_needs_no_wanted_signal():
     assert result.p_i.item() == pytest.approx(1 - NormalDist(mean_db, 6).cdf(-10), abs=0.003)
     assert result.i_n_quantile_db.item() == pytest.approx(mean_db, abs=0.1)
     assert {"wanted_quantile_dbm", "c_i_quantile_db", "c_ni_quantile_db"}.isdisjoint(result)
+    assert np.isnan(result.wanted_dbm.item())
+    assert "wanted" not in json.loads(result.attrs["study"])
+    assert np.isnan(dttmc.analyse(result, {"victim.threshold_db": 1}).wanted_dbm.item())
+
+
+@pytest.mark.slow
+def test_no_command_shows_a_wanted_level_that_the_study_lacks(cli, tmp_path):
+    (tmp_path / "s.yaml").write_text(json.dumps(i_n_study(trials=1000)))
+    assert "wanted." not in cli("check", "s.yaml")[1]
+    facts = json.loads(cli("explain", "s.yaml", "--json")[1])
+    assert (list(facts["wanted"]), "served_dbm" in facts["verdict"]) == (["frequency_mhz", "height_m"], False)
 
 
 @pytest.mark.parametrize(

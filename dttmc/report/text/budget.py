@@ -65,7 +65,7 @@ def budget_text(facts: dict[str, Any]) -> str:
     labels = "".join(f", {name} {value}" for name, value in facts["cell"].items())
     sections = [
         f"{facts['name']}: event {facts['event']}, pixel {facts['pixel']}{labels}",
-        _section("Wanted", facts["wanted"]),
+        _section("Wanted" if "level_dbm" in facts["wanted"] else "Victim", facts["wanted"]),
     ]
     for name, group in facts["interferers"].items():
         strongest = group["strongest"]
