@@ -10,9 +10,10 @@ from dttmc.radio.plans import PLANS, Plan, channel_at
 from dttmc.schema.fields import Section
 from dttmc.schema.scenario import Scenario, StudyFile, Wanted
 from dttmc.study.document import Document, Key, dotted, is_within
+from dttmc.study.inputs.channel_rows import KEY as TRANSMITTERS
+from dttmc.study.inputs.channel_rows import transmitter_frequencies_mhz
 from dttmc.study.inputs.files import InputFiles
-from dttmc.study.inputs.transmitters import KEY as TRANSMITTERS
-from dttmc.study.inputs.transmitters import Network, transmitter_frequencies_mhz
+from dttmc.study.inputs.transmitters import Network
 from dttmc.study.sweep import CASE, MAX_CELLS, Axis, CellDocument, Variations
 from dttmc.study.validation import validate
 

@@ -1,38 +1,27 @@
-"""Finding the TV transmitters on the victim's channel, in the study's own list or in a table."""
+"""Loading the network of TV transmitters on each cell's channel."""
 
-import itertools
-import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from dttmc.errors import InputError
 from dttmc.readers.in_memory.data import Source
-from dttmc.readers.tables.confirmation import misread
-from dttmc.schema.antenna import Antenna
 from dttmc.schema.ground_choice import GroundKeys
 from dttmc.schema.scenario import Scenario, Wanted
 from dttmc.schema.transmitters import ListedTransmitter, Transmitter, TransmitterFile
 from dttmc.schema.victim import Victim
-from dttmc.study.document import Document, Key, dotted
+from dttmc.study.document import Document
 from dttmc.study.inputs import mast_heights, repeats
+from dttmc.study.inputs.channel_rows import KEY, Listed, Place, listed_on_channel, table_on_channel
 from dttmc.study.inputs.files import InputFiles
-from dttmc.study.inputs.network_checks import check_networks
+from dttmc.study.inputs.network_checks import check_co_channel, check_heights
 from dttmc.study.inputs.transmit_antennas import antenna_with_cuts, with_checked_antenna
 from dttmc.study.notes import Notes
 
 if TYPE_CHECKING:
     from dttmc.readers.position_checks import Region
     from dttmc.study.inputs.columns import Fields
-
-KEY: Key = ("wanted", "transmitters")
-
-# A neighbouring channel is at least this many bandwidths away, even where 7 and 8 MHz channels meet.
-_NEXT_CHANNEL = 0.75
-_FREQUENCIES_SHOWN = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,30 +47,11 @@ class Network:
         return self.transmitters[0].on_earth
 
 
-class _Place(NamedTuple):
-    """Where a transmitter is written, for messages: its row, that row in short, and its height."""
-
-    row: str
-    label: str
-    height: str
-
-
-class _Listed(NamedTuple):
-    """The transmitters on a channel as they are written. The other fields are for a `_PlacedNetwork`."""
-
-    transmitters: Sequence[ListedTransmitter]
-    left_out: int
-    places: list[_Place]
-    all_neighbours: int
-    rows: Sequence[int] = ()
-    unused: int = 0
-
-
 class _PlacedNetwork(NamedTuple):
     """A network, and where each of its transmitters is written. `rows` are its table's rows on the channel."""
 
     network: Network
-    places: list[_Place]
+    places: list[Place]
     rows: Sequence[int] = ()
 
 
@@ -96,7 +66,7 @@ class NetworkLoader:
         self._notes = notes
         self._region = region
         self._tables: dict[TransmitterFile, Fields] = {}
-        self._listed: dict[Hashable, _Listed] = {}
+        self._listed: dict[Hashable, Listed] = {}
         self._networks: dict[Hashable, _PlacedNetwork] = {}
         self._checked: set[Hashable] = set()
 
@@ -123,30 +93,29 @@ class NetworkLoader:
         of_wanted = wanted.propagation, wanted.co_channel, wanted.echo_window, wanted.terrain
         check_key = (placed.network, *of_wanted, self._notes.is_recorded)
         if check_key not in self._checked:
-            self._check_co_channel(placed, wanted, document)
+            check_co_channel(placed.network.transmitters, placed.places, wanted, document, self._notes)
             self._check_unread_columns(placed, wanted, document)
-            self._check_heights(placed, wanted, document)
+            check_heights(placed.network.transmitters, placed.places, wanted, document, self._notes)
             self._checked.add(check_key)
         return placed.network
 
     def check_stored(self, network: Network, cell: Scenario, document: Document) -> None:
         """Refuse a network that a store recorded, if it does not suit a changed cell."""
         names = [repr(transmitter.name) for transmitter in network.transmitters]
-        places = [_Place(f"The stored {name}", name, f"The transmitter {name}") for name in names]
-        placed = _PlacedNetwork(network, places)
-        self._check_co_channel(placed, cell.wanted, document)
-        self._check_heights(placed, cell.wanted, document)
+        places = [Place(f"The stored {name}", name, f"The transmitter {name}") for name in names]
+        check_co_channel(network.transmitters, places, cell.wanted, document, self._notes)
+        check_heights(network.transmitters, places, cell.wanted, document, self._notes)
 
     def _read(
         self, transmitters: tuple[ListedTransmitter, ...] | TransmitterFile, victim: Victim, document: Document
-    ) -> _Listed:
+    ) -> Listed:
         if isinstance(transmitters, tuple):
             with self._notes.catching():
-                return _network_of_list(transmitters, victim, document, self._files)
+                return listed_on_channel(transmitters, victim, document, self._files)
         return self._read_table(transmitters, victim, document)
 
     def _with_heights(
-        self, listed: _Listed, keys: GroundKeys, document: Document, known_m: dict[str, float]
+        self, listed: Listed, keys: GroundKeys, document: Document, known_m: dict[str, float]
     ) -> _PlacedNetwork:
         """Return the network with each antenna's height above the ground that `keys` name."""
         rows, places = listed.transmitters, [place.row for place in listed.places]
@@ -174,16 +143,16 @@ class NetworkLoader:
         network = Network(tuple(transmitters), listed.left_out, 0, neighbours, found_m, listed.unused)
         return _PlacedNetwork(network, listed.places, listed.rows)
 
-    def _read_table(self, section: TransmitterFile, victim: Victim, document: Document) -> _Listed:
+    def _read_table(self, section: TransmitterFile, victim: Victim, document: Document) -> Listed:
         from dttmc.study.inputs.transmitter_table import open_table
 
         antenna_key = (*KEY, "antenna")
         antenna = antenna_with_cuts(section.antenna, antenna_key, victim.centre_mhz, document, self._files)
 
-        def read(source: Source) -> _Listed:
+        def read(source: Source) -> Listed:
             if section not in self._tables:
                 self._tables[section] = open_table(source, section, KEY, document)
-            listed = _network_of_table(self._tables[section], section, antenna, victim, document, self._region)
+            listed = table_on_channel(self._tables[section], section, antenna, victim, document, self._region)
             self._files.keep_rows(section, self._tables[section], listed.rows)
             return listed
 
@@ -226,178 +195,3 @@ class NetworkLoader:
                     fields.table.found(topic, True, is_whole=not fields.table.lacks_columns)
 
             self._files.read(document, (*KEY, "file"), note_check)
-
-    def _check_co_channel(self, placed: _PlacedNetwork, wanted: Wanted, document: Document) -> None:
-        """Refuse several transmitters with no rule for them, and two rows of one mast that would jam or add up."""
-        transmitters, places = placed.network.transmitters, placed.places
-        if not any(transmitter.serves for transmitter in transmitters):
-            raise document.error(KEY, "has no transmitter on the channel that serves. Check the channel, and `serves`.")
-        if len(transmitters) > 1 and not wanted.co_channel:
-            raise document.error(
-                ("wanted", "co_channel"),
-                f"is missing, and {len(transmitters)} transmitters share the channel. The "
-                "strongest serves each pixel. Say what the others do there: add (a single-frequency network), "
-                "interfere, or ignore.",
-            )
-        check_networks(transmitters, wanted, document, self._notes)
-        if wanted.co_channel not in ("add", "interfere"):
-            return
-        for earlier, later in repeats.pairs_on_one_mast(transmitters):
-            if wanted.co_channel == "add" and repeats.are_sectors(transmitters[earlier], transmitters[later]):
-                continue
-            error = InputError(
-                f"{places[later].row}: this transmitter has the place and the channel of {places[earlier].label}, so "
-                f"under `co_channel: {wanted.co_channel}` one station would count twice. Keep the row that is in "
-                "force, as where: {HEADER: {excluding: VALUE}} can, or join the two in one e.r.p. by azimuth."
-            )
-            self._notes.refuse(error, (KEY, "mast"))
-
-    def _check_heights(self, placed: _PlacedNetwork, wanted: Wanted, document: Document) -> None:
-        """Refuse, or warn of, antenna heights for which the propagation model does not hold."""
-        model = wanted.propagation
-        if model is None:
-            return
-        transmitters = placed.network.transmitters
-        heights_m = [transmitter.height_m for transmitter in transmitters]
-        for limit, height_m in model.broken_limits("tx_height_m", heights_m):
-            place = placed.places[heights_m.index(height_m)].height
-            text = f"height_m is {height_m:g}, but {limit.describe(model.model)}."
-            if not limit.warning:
-                raise InputError(f"{place}: {text} Give the height above ground, or choose another model.")
-            self._notes.warn(place, text, (KEY, limit))
-        if wanted.terrain is None:
-            for transmitter, places in zip(transmitters, placed.places, strict=True):
-                mast_heights.check_effective_height(transmitter, places.row, model, self._notes)
-        if getattr(model, "effective_height_m", None) is None:
-            return
-        key = ("wanted", "propagation", "effective_height_m")
-        if any(transmitter.effective_heights_m for transmitter in transmitters):
-            self._notes.warn(document.place(key), f"{dotted(key)} holds only for the transmitters that have none.")
-        elif len(set(heights_m)) > 1:
-            text = f"{dotted(key)} holds for every transmitter, so from 15 km on their own heights hardly count."
-            self._notes.warn(document.place(key), text)
-
-
-def transmitter_frequencies_mhz(
-    transmitters: tuple[ListedTransmitter, ...] | TransmitterFile, document: Document, files: InputFiles
-) -> list[float]:
-    """Return the frequency of every transmitter that serves, for a victim that has none of its own."""
-    reason = "victim.frequency_mhz is all, so each transmitter needs one."
-    if isinstance(transmitters, tuple):
-        centres_mhz = []
-        for row, transmitter in enumerate(transmitters):
-            if transmitter.frequency_mhz is None:
-                raise document.error((*KEY, row, "frequency_mhz"), f"is missing. {reason}")
-            if transmitter.serves:
-                centres_mhz.append(transmitter.frequency_mhz)
-        return centres_mhz
-
-    def read(source: Source) -> list[float]:
-        from dttmc.study.inputs.signal_columns import serving_rows
-        from dttmc.study.inputs.transmitter_table import frequencies_mhz, open_table
-
-        fields = open_table(source, transmitters, KEY, document)
-        if fields.table.withheld:
-            raise InputError(f"{source} was not read for all its channels.")
-        files.keep_rows(transmitters, fields, range(len(fields.table)))
-        centres_mhz = frequencies_mhz(fields, transmitters)
-        if centres_mhz is None:
-            raise document.error((*KEY, "columns"), f"names no frequency_mhz and no channel. {reason}")
-        return list(itertools.compress(centres_mhz, serving_rows(fields, transmitters)))
-
-    return files.read(document, (*KEY, "file"), read)
-
-
-def _rows_on_channel(
-    frequencies_mhz: Sequence[float], victim: Victim, document: Document, question: Callable[[str], None]
-) -> list[int]:
-    """Return the rows whose centres lie inside the victim's band, so that offset carriers count.
-
-    `question` is called with a message if another row overlaps the band.
-    """
-    offsets_mhz = np.abs(np.asarray(frequencies_mhz) - victim.centre_mhz)
-    is_on_channel = offsets_mhz < victim.bandwidth_mhz / 2
-    if not is_on_channel.any():
-        nearest_first = list(dict.fromkeys(frequencies_mhz[row] for row in np.argsort(offsets_mhz)))
-        nearest = ", ".join(f"{mhz:.10g}" for mhz in sorted(nearest_first[:_FREQUENCIES_SHOWN]))
-        raise document.error(
-            ("victim", "frequency_mhz"),
-            f"is {victim.centre_mhz:g}, but no transmitter is on that channel: the nearest frequencies are "
-            f"{nearest}. Choose one, and check that they are centres in MHz.",
-        )
-    overlaps = ~is_on_channel & (offsets_mhz < _NEXT_CHANNEL * victim.bandwidth_mhz)
-    if overlaps.any():
-        question(
-            f"{document.place(KEY)}: a transmitter on {frequencies_mhz[int(overlaps.argmax())]:.10g} MHz would be left "
-            f"out, although it overlaps the channel on {victim.centre_mhz:g} MHz. Give the centre of its channel, or "
-            "delete it."
-        )
-    return [int(row) for row in np.flatnonzero(is_on_channel)]
-
-
-def _network_of_list(
-    listed: tuple[ListedTransmitter, ...], victim: Victim, document: Document, files: InputFiles
-) -> _Listed:
-    """Return those of the study's own transmitters that are on the victim's channel."""
-    frequencies_mhz = [transmitter.frequency_mhz or victim.centre_mhz for transmitter in listed]
-    transmitters, places = [], []
-    for row in _rows_on_channel(frequencies_mhz, victim, document, misread):
-        key, antenna_key = (*KEY, row), (*KEY, row, "antenna")
-        antenna = antenna_with_cuts(listed[row].antenna, antenna_key, victim.centre_mhz, document, files)
-        name = listed[row].name or f"transmitter {row + 1}"
-        transmitter = listed[row].model_copy(update={"name": name, "antenna": antenna})
-        transmitters.append(with_checked_antenna(transmitter, antenna_key, document, files))
-        places.append(_Place(document.place(key), f"number {row + 1} of the list", document.place((*key, "height_m"))))
-    return _Listed(transmitters, len(listed) - len(transmitters), places, sum(not row.serves for row in listed))
-
-
-def _check_has_channel(
-    fields: "Fields", section: TransmitterFile, centres_mhz: Sequence[float] | None, victim: Victim
-) -> None:
-    """Refuse a store's excerpt that may lack rows on the victim's channel, or a column that tells the channel."""
-    table = fields.table
-    offsets_mhz = (abs(centre_mhz - victim.centre_mhz) for centre_mhz in centres_mhz or ())
-    nearest_other_mhz = min((mhz for mhz in offsets_mhz if mhz >= victim.bandwidth_mhz / 2), default=math.inf)
-    plan = f" of the plan {section.channel_plan}" if section.channel_plan else ""
-    widest_mhz = table.found(
-        f"the channel on {victim.centre_mhz:.10g} MHz{plan}",
-        max(victim.bandwidth_mhz, nearest_other_mhz / _NEXT_CHANNEL),
-        is_whole=not (table.lacks_columns if centres_mhz is None else table.withheld),
-    )
-    if victim.bandwidth_mhz > widest_mhz:
-        raise InputError(f"{table.origin.name} was not read for so wide a channel.")
-
-
-def _network_of_table(
-    fields: "Fields",
-    section: TransmitterFile,
-    antenna: Antenna | None,
-    victim: Victim,
-    document: Document,
-    region: "Region | None",
-) -> _Listed:
-    """Return those of a table's transmitters that are on the victim's channel: all, if it gives no channels."""
-    from dttmc.study.inputs import transmitter_table, unread_columns
-    from dttmc.study.inputs.signal_columns import serving_rows
-
-    table, headers = fields.table, fields.headers
-    if transmitter_table.assumes_european_plan(fields, section):
-        transmitter_table.check_european_plan(fields, victim, document)
-    centres_mhz = transmitter_table.frequencies_mhz(fields, section)
-    _check_has_channel(fields, section, centres_mhz, victim)
-    if centres_mhz is None:
-        unread_columns.check_channel_is_read(fields, victim.centre_mhz)
-        rows = list(range(len(table)))
-    else:
-        channel_header = headers.get("channel") or headers["frequency_mhz"]
-        question = partial(table.require_confirmation, channel_header, unless="it is to be left out")
-        rows = _rows_on_channel(centres_mhz, victim, document, question)
-    transmitters = transmitter_table.read_transmitters(fields, section, rows, centres_mhz, antenna, region)
-    places = []
-    for row in rows:
-        height_place = table.where(row, headers["height_m"]) if "height_m" in headers else table.place(row)
-        places.append(_Place(table.place(row), table.label(row), height_place))
-    neighbours, unused = serving_rows(fields, section).count(False), len(table.left_out)
-    return _Listed(
-        transmitters, len(table) + len(table.withheld) - len(rows) + unused, places, neighbours, rows, unused
-    )
