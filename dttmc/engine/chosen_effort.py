@@ -3,8 +3,8 @@
 The pilot's events are not those that are tallied. So the effort is independent of the estimate, which stays unbiased.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -30,12 +30,13 @@ _UNTILTED_P_I = 0.03
 class Effort:
     """The `accuracy` of each cell, by its number. So many cells in a row are judged `together`, on the same events.
 
-    The accuracy is that of a mix, whose parts are cells in a row that stand for these `shares` of the homes.
+    The accuracy is that of a mix, which has so many `parts` in a row. Each stands for its cell's share of the homes.
     """
 
     accuracy: Mapping[int, Accuracy]
     together: int = 1
-    shares: Sequence[float] = (1.0,)
+    parts: int = 1
+    shares: Mapping[int, float] = field(default_factory=dict)
 
 
 def fill_as_needed(
@@ -106,8 +107,8 @@ def _needed(
         estimate = sums.mean(own_sums, max_weight, pilot["largest"].values[row, 0, :, 0])
         needed[index] = accuracies[index].events(estimate, max_weight) * is_open[index, tried]
         p_i[index] = estimate.value * (is_open[index, tried] & has_events)
-    by_mix = -1, len(effort.shares), len(tried)
-    homes = np.reshape(effort.shares, (-1, 1)) * is_served[:, tried].reshape(by_mix)
+    by_mix = -1, effort.parts, len(tried)
+    homes = (np.array([[effort.shares.get(cell, 1.0)] for cell in cells]) * is_served[:, tried]).reshape(by_mix)
     homes = homes / np.maximum(homes.sum(axis=1, keepdims=True), 1e-12)
     most_needed, most_p_i = ((homes * values.reshape(by_mix)).sum(axis=1).max(axis=0) for values in (needed, p_i))
     events[tried] = rounded_up(most_needed)

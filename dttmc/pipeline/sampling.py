@@ -91,8 +91,9 @@ def _simulate(job: Job, chunk: Chunk, cells: Mapping[int, Scenario], cell_pixels
     effort = None
     if job.plan.chooses_effort and not chunk.active:
         together = cells_kept_together(job.study, any_channel=job.plan.contents.any_channel)
-        shares = [job.study.parts[cell].share for cell in job.study.mix_of(next(iter(cells)))]
-        effort = Effort({cell: accuracy_of(scenario) for cell, scenario in cells.items()}, together, shares)
+        shares = {cell: job.study.parts[cell].share for cell in cells}
+        accuracies = {cell: accuracy_of(scenario) for cell, scenario in cells.items()}
+        effort = Effort(accuracies, together, job.study.parts_per_mix, shares)
     return simulate(
         cells,
         _victims(job, chunk, cells, cell_pixels),
