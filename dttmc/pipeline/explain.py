@@ -11,6 +11,7 @@ from dttmc.engine.streams import BLOCK_EVENTS, SHARED
 from dttmc.engine.trace import Trace
 from dttmc.errors import InputError
 from dttmc.event.event import Event, event_of
+from dttmc.event.link_lines import lines_of
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.signals import drawn_signals_mw
 from dttmc.event.victim import WANTED_DEVIATE
@@ -210,7 +211,8 @@ def _budget(expressions: Event, wanted_dbm: Value, event: int, address: dict[str
     }
     groups = {
         group.name: {
-            name: group.rows.kept(value, offset) for name, value in (group.lines | {"present": group.present}).items()
+            name: group.rows.kept(value, offset)
+            for name, value in (lines_of(group) | {"present": group.present}).items()
         }
         for group in expressions.groups
     }

@@ -9,6 +9,7 @@ from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.engine.trace import Trace
 from dttmc.errors import InputError, wording
 from dttmc.event.interferer import Group
+from dttmc.event.link_lines import lines_of
 from dttmc.pipeline.explain import NONE_DB, pixel_event
 from dttmc.pipeline.job import Job
 from dttmc.radio.units import Value, to_db
@@ -54,7 +55,7 @@ def vectors(job: Job, *, events: int | None, cell: int, pixel: int | None, insta
 
 def _lines(group: Group) -> dict[str, Value]:
     """Return the lines of `dttmc explain`, with the coupling loss and whether the power is the greatest."""
-    lines = group.lines
+    lines = lines_of(group)
     return lines | {
         "coupling_loss_db": group.power_dbm - lines["received_dbm"],
         "at_full_power": 1.0 * (group.power_dbm > group.full_dbm - _SAME_DB),

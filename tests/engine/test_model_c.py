@@ -10,6 +10,7 @@ from scipy import integrate, stats
 
 from dttmc.engine.trace import Trace
 from dttmc.event.event import event_of
+from dttmc.event.link_lines import lines_of
 from dttmc.event.wanted import wanted_distribution
 from dttmc.study.loading import restore_definition
 
@@ -30,7 +31,7 @@ def study(distance_km, **keys):
 def excess_db(loaded):
     """Return the drawn losses less those of free space."""
     (group,) = event_of(loaded.cells[0], weighted=False).groups
-    lines = group.lines
+    lines = lines_of(group)
     trace = Trace([group.rows.kept(lines[name]) for name in ("received_dbm", "distance_km")], seed=2)
     received_dbm, distance_km = trace.of_block(0)
     return np.ravel(-received_dbm - free_space_db(distance_km))

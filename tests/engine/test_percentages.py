@@ -10,6 +10,7 @@ from scipy import stats
 import dttmc
 from dttmc.engine.trace import Trace
 from dttmc.event.event import event_of
+from dttmc.event.link_lines import lines_of
 from dttmc.expr import reference
 
 LINK = {"frequency_mhz": 690, "tx_height_m": 10, "rx_height_m": 10}
@@ -26,7 +27,7 @@ def study(model, distance_km, names=("source",), **keys):
 def losses_db(loaded):
     """As (group, link, event)."""
     groups = event_of(loaded.cells[0], weighted=False).groups
-    trace = Trace([group.rows.kept(-group.lines["received_dbm"]) for group in groups], seed=4)
+    trace = Trace([group.rows.kept(-lines_of(group)["received_dbm"]) for group in groups], seed=4)
     return np.array(trace.of_block(0))
 
 
@@ -50,7 +51,7 @@ def test_one_draw_for_each_event_serves_the_wanted_link_too(load):
     event = event_of(load(study(model, 200) | {"wanted": wanted}).cells[0], weighted=False)
     (group,) = event.groups
     wanted_dbm, other_dbm = Trace(
-        [event.victim_link.median_dbm, group.rows.kept(group.lines["received_dbm"])], seed=1
+        [event.victim_link.median_dbm, group.rows.kept(lines_of(group)["received_dbm"])], seed=1
     ).of_block(0)
     assert wanted_dbm.std() > 2
     np.testing.assert_allclose(other_dbm[0], wanted_dbm, atol=1e-3)
@@ -127,6 +128,6 @@ def test_hata_srd_indoors_matches_seamcat(load, shared):
         own = {"frequency_mhz": row.frequency_mhz, "height_m": row.tx_height_m}
         data = study(model, row.distance_km, indoor={"share": int(row.tx_location == "indoor")}, **own)
         data["victim"] |= own | {"height_m": row.rx_height_m, "indoor": {"share": int(row.rx_location == "indoor")}}
-        received_dbm = event_of(load(data).cells[0], weighted=False).groups[0].lines["received_dbm"]
+        received_dbm = lines_of(event_of(load(data).cells[0], weighted=False).groups[0])["received_dbm"]
         at_median, at_sigma = (reference.evaluate([received_dbm], lambda _, z=z: z)[0] for z in (0.0, 1.0))
         assert (-at_median, at_sigma - at_median) == pytest.approx((row.median_loss_db, row.sigma_db), abs=1e-5), row

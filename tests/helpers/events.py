@@ -8,6 +8,7 @@ import sampling
 
 from dttmc.engine.trace import Trace
 from dttmc.event.event import event_of
+from dttmc.event.link_lines import lines_of
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.victim import WANTED_DEVIATE
 from dttmc.event.wanted import wanted_distribution
@@ -67,7 +68,7 @@ def links(cell, *names, group="source", blocks=1):
     """These lines of `dttmc explain`, each as (link, event). A block is 4,096 events."""
     (own,) = (each for each in event_of(cell, weighted=False).groups if each.name == group)
     rows = own.rows.exactly(group, own.rows.most)
-    found = _traced([rows.kept(own.lines[name]) for name in names], blocks)
+    found = _traced([rows.kept(lines_of(own)[name]) for name in names], blocks)
     return found if len(names) > 1 else found[0]
 
 

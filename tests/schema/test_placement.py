@@ -7,7 +7,7 @@ import support
 
 from dttmc import InputError
 from dttmc.event.event import event_of
-from dttmc.event.interferer import PLACERS
+from dttmc.event.links import PLACERS
 from dttmc.schema.placement import AnyPlacement, Placement, Spread
 
 ANSWERS = {

@@ -10,6 +10,7 @@ from scipy import stats
 import dttmc
 from dttmc.engine.trace import Trace
 from dttmc.event.event import event_of
+from dttmc.event.link_lines import lines_of
 from dttmc.study.loading import restore_definition
 
 P1546 = {"model": "p1546", "environment": "suburban"}
@@ -38,7 +39,7 @@ def study(model, distance_km=200, **keys):
 
 def drawn(loaded, *names):
     (group,) = event_of(loaded.cells[0], weighted=False).groups
-    lines = group.lines
+    lines = lines_of(group)
     return [np.ravel(each) for each in Trace([group.rows.kept(lines[name]) for name in names], seed=4).of_block(0)]
 
 
@@ -98,7 +99,7 @@ def test_an_interferer_reaches_the_victim_at_1_percent_of_the_time(load, model):
     (group,) = event_of(load(study(model, height_m=30)).cells[0], weighted=False).groups
     rare_db, median_db = (loss_db(model | {"time_percent": percent}, 30, 10, 200) for percent in (1, 50))
     assert rare_db < median_db - 3
-    assert group.lines["median_loss_db"] == pytest.approx(rare_db)
+    assert lines_of(group)["median_loss_db"] == pytest.approx(rare_db)
     assert loss_db(model, 30, 10, 200) == median_db
 
 

@@ -72,7 +72,7 @@ class Placement(Section):
     """The base of every kind of placement.
 
     A kind must give the four abstract members. The defaults of the others are right for interferers that are simply
-    put somewhere around the victim. `event.interferer.PLACERS` names the function that draws each kind.
+    put somewhere around the victim. `event.links.PLACERS` names the function that draws each kind.
     """
 
     @abstractmethod
