@@ -68,8 +68,11 @@ class Means:
             cancels = (step * FEW_EVENTS <= 1) & (weight > 0)
             columns |= {key: np.where(cancels, values, 0.0) for key, values in independent.items()}
         errors = results[name + ERRORS] if name + ERRORS in results else unknown(len(weight))
+        if labels is None and len(weight):
+            labels, columns = _sum_runs(np.zeros(len(weight), np.int64), columns)
+            return cls(labels, columns | {"errors": (weight.astype(np.float32) @ errors)[None]})
         columns["errors"] = np.asarray(errors * weight.astype(np.float32)[:, None])
-        return cls(*sum_by_label(np.zeros(len(weight), np.int64) if labels is None else labels, columns))
+        return cls(*sum_by_label(np.zeros(0, np.int64) if labels is None else labels, columns))
 
     @classmethod
     def joined(cls, parts: Sequence["Means"]) -> "Means":

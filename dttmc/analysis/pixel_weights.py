@@ -1,11 +1,13 @@
 """Which pixels the statistics of a cell are taken over, and how much of the area each stands for."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from dttmc.coverage.layout import Layout
 from dttmc.event.pixel_inputs import Mask, PixelInputs
+from dttmc.geo.grid import PixelGrid
 from dttmc.geo.window import Window
 from dttmc.radio.units import Floats
 from dttmc.schema.link_lengths import roaming_radius_km
@@ -35,7 +37,7 @@ class PixelWeights:
     ) -> "PixelWeights":
         """Return the weights of a tile's pixels in one cell."""
         keys, covered = study.settings.pixels, pixels.is_covered
-        km2 = layout.grid.pixel_km2(tile).reshape(-1) if layout.grid else np.zeros(tile.size)
+        km2 = _pixel_km2(layout.grid, tile) if layout.grid else np.zeros(tile.size)
         # A lone pixel, and one on the contour, is judged even if it falls short of the target.
         is_judged = covered | pixels.is_edge
         if roaming_radius_km(scenario) is not None:
@@ -49,6 +51,12 @@ class PixelWeights:
         else:
             area = covered * km2
         return cls(is_judged, area, km2, layout.whole.size, each_is_shown=isinstance(keys, Points | None))
+
+
+@functools.lru_cache(maxsize=2)
+def _pixel_km2(grid: PixelGrid, tile: Window) -> Floats:
+    """Return the size of each of a tile's pixels, which all its cells ask for."""
+    return grid.pixel_km2(tile).reshape(-1)
 
 
 def has_area(study: Definition) -> bool:

@@ -40,19 +40,23 @@ _GOLDEN_STEP = 0.6180339887498949
 def left_out(job: Job, block: int) -> dict[int, dict[str, float]]:
     """Return for a block's cells the mean p_I of some pixels, and how much more the whole field makes it.
 
-    No cell's figures depend on the others. Those that take the same pixels and events are simulated together.
+    No mix's figures depend on the others. Those that take the same pixels and events are simulated together.
     """
     scenarios = job.cells(block)
     totals = {cell: {CUT_OFF.name: 0.0} for cell, scenario in scenarios.items() if not deployment.bounds_of(scenario)}
-    cells = [cell for cell, scenario in scenarios.items() if cell not in totals and can_simulate(job, scenario)]
+    weighed = (cell for cell in scenarios if cell not in totals and job.study.parts[cell].weight)
+    cells = [cell for cell in weighed if can_simulate(job, scenarios[cell])]
     if not cells:
         return totals
     samples = dict(zip(scenarios, _sample_pixels(job, block), strict=True))
     alike: dict[tuple[bytes, range], dict[int, PixelInputs]] = {}
-    for cell in cells:
-        if len(samples[cell]):
-            sample, events = _affordable(job, cell, samples[cell])
-            alike.setdefault((sample.number.tobytes(), events), {})[cell] = sample
+    events_of_mix: dict[int, int] = {}
+    for cell in (cell for cell in cells if len(samples[cell])):
+        mix, sample = cell // job.study.parts_per_mix, samples[cell]
+        if mix not in events_of_mix:
+            events_of_mix[mix] = _affordable_events(job, cell, sample)
+        sample = sample[np.arange(0, len(sample), math.ceil(len(sample) * _LEAST_EVENTS / events_of_mix[mix]))]
+        alike.setdefault((sample.number.tobytes(), range(events_of_mix[mix] // len(sample))), {})[cell] = sample
     for (_, events), pixels_by_cell in alike.items():
         together = {cell: scenarios[cell] for cell in pixels_by_cell}
         cell_pixels = sampling.with_geometry(job, together, list(pixels_by_cell.values()), paths="estimated")
@@ -63,18 +67,15 @@ def left_out(job: Job, block: int) -> dict[int, dict[str, float]]:
     return totals
 
 
-def _affordable(job: Job, cell: int, sample: PixelInputs) -> tuple[PixelInputs, range]:
-    """Return as many of the sample's pixels as there is time for, and the events of each.
+def _affordable_events(job: Job, cell: int, sample: PixelInputs) -> int:
+    """Return as many events as there is time for, in all the sample's pixels together.
 
     Intermodulation, or a sharp threshold, can make the whole field costly.
     """
     (few,) = sampling.with_geometry(job, [cell], [sample[:: _PIXELS // _COSTED_PIXELS]])
     few = replace(few, ground=None)
     event_ns = event_cost_ns([event_of(_without_bounds(job.study.cells[cell]), few, weighted=False).total_mw])
-    events = int(np.clip(2.0 ** math.floor(math.log2(_MOST_NS / max(event_ns, 1))), _LEAST_EVENTS, _EVENTS))
-    count = len(sample)
-    kept = np.arange(0, count, math.ceil(count * _LEAST_EVENTS / events))
-    return sample[kept], range(events // len(kept))
+    return int(np.clip(2.0 ** math.floor(math.log2(_MOST_NS / max(event_ns, 1))), _LEAST_EVENTS, _EVENTS))
 
 
 def can_simulate(job: Job, scenario: Scenario) -> bool:

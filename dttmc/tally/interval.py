@@ -1,9 +1,10 @@
 """95 % intervals for probabilities, whether counted or weighted."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import betaincinv, ndtri
+from scipy.special import betaincinv, gammaincinv, gammaln, ndtri
 
 from dttmc.radio.units import Floats
 
@@ -17,6 +18,10 @@ FEW_EVENTS = 20
 _MANY_EVENTS = 1e5
 # How many times the largest contribution drawn the next one is allowed to be. It suits shadowing of up to 17 dB.
 _SURPRISE = 2.5
+# Fewer events count as so many. Up to this share of the trials, a series gives their bounds within 10⁻⁶.
+_LEAST_EVENTS, _SERIES_SHARE = 1e-3, 0.05
+# The table of gamma quantiles has these steps in the logarithm of the events.
+_GAMMA_STEP, _GAMMA_NODES = 0.025, 800
 
 
 @dataclass(frozen=True)
@@ -119,9 +124,39 @@ def simultaneous_bounds(value: Floats, low: Floats, high: Floats, *, count: int)
 
 def _binomial_bounds(events: Floats, trials: Floats) -> tuple[Floats, Floats]:
     """Return Clopper and Pearson's bounds on the probability of so many events in so many trials."""
-    # Among this many trials the count is Poisson's, which only scales; the beta quantile would lose its precision.
-    capped = np.minimum(trials, 1e12)
-    events = np.maximum(events, 1e-3)
-    others = np.maximum(capped - events, 1e-3)
-    scale = capped / trials
-    return scale * betaincinv(events, others + 1, TAIL), scale * betaincinv(events + 1, others, 1 - TAIL)
+    events = np.maximum(events, _LEAST_EVENTS)
+    others = np.maximum(trials - events, _LEAST_EVENTS)
+    return _beta_quantile(events, others + 1, TAIL), _beta_quantile(events + 1, others, 1 - TAIL)
+
+
+def _beta_quantile(a: Floats, b: Floats, share: float) -> Floats:
+    """Return a quantile of beta distributions, for a below `_MANY_EVENTS` + 1.
+
+    Where a is small beside b it comes from the gamma distribution's, by Wise's series. That is many times quicker.
+    """
+    gamma, size = _gamma_quantile(a, share), b + (a - 1) / 2
+    is_exact = a + 1 + gamma > 2 * _SERIES_SHARE * size
+    size[is_exact] = np.inf
+    quantile = -np.expm1(-gamma / size * (1 + (a - 1) / size * (a + 1 + gamma) / size / 24))
+    quantile[is_exact] = betaincinv(a[is_exact], b[is_exact], share)
+    return np.asarray(quantile)
+
+
+def _gamma_quantile(a: Floats, share: float) -> Floats:
+    """Return a quantile of gamma distributions, by a cubic through four nodes of a table."""
+    place = 1 + np.log(a / _LEAST_EVENTS) / _GAMMA_STEP
+    node = place.astype(np.intp)
+    t, (before, at, after, beyond) = place - node, (_gamma_table(share)[node + step] for step in range(-1, 3))
+    inner, outer = (t + 1) * (t - 2) / 2, t * (t - 1) / 6
+    log_ratio = inner * ((t - 1) * at - t * after) + outer * ((t + 1) * beyond - (t - 2) * before)
+    return np.asarray(a * np.exp(log_ratio * (1 + 1 / a)))
+
+
+@functools.cache
+def _gamma_table(share: float) -> Floats:
+    """Return ln(quantile / a) / (1 + 1 / a) at each node, which is smooth down to the least a."""
+    a = _LEAST_EVENTS * np.exp(_GAMMA_STEP * np.arange(-1, _GAMMA_NODES))
+    quantile = gammaincinv(a, share)
+    # A quantile that is too small to hold is that of the distribution's first term.
+    logs = np.where(quantile > 1e-100, np.log(np.maximum(quantile, 1e-100)), (np.log(share) + gammaln(a + 1)) / a)
+    return np.asarray((logs - np.log(a)) / (1 + 1 / a))

@@ -18,6 +18,14 @@ def test_counts_get_the_exact_binomial_interval(trials):
     assert high == pytest.approx(np.nan_to_num(stats.beta.isf(0.025, failed + 1, trials - failed), nan=1), rel=1e-6)
 
 
+def test_a_weighted_count_gets_the_beta_quantiles_within_the_stated_error():
+    events, share = 10 ** np.random.default_rng(0).uniform([-1.5, -9], [5, -0.4], (3000, 2)).T
+    trials = events / share
+    low, high = interval._binomial_bounds(events, trials)
+    np.testing.assert_allclose(low, stats.beta.ppf(0.025, events, trials - events + 1), rtol=1e-6)
+    np.testing.assert_allclose(high, stats.beta.isf(0.025, events + 1, trials - events), rtol=1e-6)
+
+
 def test_a_weighted_mean_has_the_variance_of_its_repeats():
     rng = np.random.default_rng(0)
     # Uniform x, drawn with a density of 1/2 + x.

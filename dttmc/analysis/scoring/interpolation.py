@@ -33,6 +33,8 @@ _LOWEST_SIGMAS = 3.2
 _SCORES_AT_ONCE = 1_000_000
 # Fine bins are merged by one of these numbers, so that σ spans ten of them or more.
 _MERGED_BINS, _SIGMA_PER_BIN_DB = (1, 2, 5, 10), 0.5
+# For a table so many are, where the score is smooth over two of them. That is within the error of its chords.
+_SMOOTH_MERGED = 8
 # Every cell takes a network's pixels in the same parts, and so finds their curves worked out.
 _CURVES_AT_ONCE = 1024
 
@@ -55,10 +57,7 @@ class LevelCurve:
     @classmethod
     def of(cls, scenario: Scenario, tally: xr.Dataset, *, tabulate: bool) -> "LevelCurve":
         """Return the curve of one cell's tally of one kind of surroundings."""
-        merged = 1
-        if tabulate and scenario.has_arrivals and scenario.victim.receiver.uses_wanted:
-            sigma_db = estimates.judge_of(scenario).sigma_db
-            merged = max(count for count in _MERGED_BINS if count == 1 or count * _SIGMA_PER_BIN_DB <= sigma_db)
+        merged = _merged_bins(scenario, float(tally["step_db"])) if tabulate else 1
         return cls(scenario, SharedInterference.of(tally, merged), tabulate=tabulate)
 
     def at(self, wanted: WantedLevel) -> Results:
@@ -103,6 +102,17 @@ class LevelCurve:
             for start in range(0, len(distinct), size)
         ]
         return {name: np.concatenate([part[name] for part in parts])[index.ravel()] for name in parts[0]}
+
+
+def _merged_bins(scenario: Scenario, step_db: float) -> int:
+    """Return how many fine bins a map's pixels may take as one."""
+    judge = estimates.judge_of(scenario)
+    if not judge.receiver.uses_wanted:
+        return 1
+    if scenario.has_arrivals:
+        return max(count for count in _MERGED_BINS if count == 1 or count * _SIGMA_PER_BIN_DB <= judge.sigma_db)
+    needs_fine = judge.is_curved(2 * step_db) or scenario.is_mixed or estimates.has_household(scenario)
+    return 1 if needs_fine else _SMOOTH_MERGED
 
 
 _NODES_PER_SIGMA = 32

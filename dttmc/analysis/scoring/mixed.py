@@ -12,7 +12,7 @@ import numpy as np
 from dttmc.analysis.scoring.estimates import BOUNDS, FOR_TOTALS, Results
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.radio.units import Floats
-from dttmc.tally.sets import ERRORS
+from dttmc.tally.sets import ERRORS, SETS
 
 _COUNTED_EVENTS = ("served_events", "failures")
 
@@ -44,10 +44,11 @@ def mixed_results(weights: Sequence[float], part_pixels: Sequence[PixelInputs], 
     mixed: dict[str, Any] = {}
     for name in dict.fromkeys(name for results in parts for name in results):
         if name.endswith(ERRORS):
-            mixed[name] = sum(
-                np.where(known[:, None], share.astype(np.float32)[:, None] * results.get(name, np.nan), 0)
-                for share, known, results in zip(shares, is_known, parts, strict=True)
-            )
+            mixed[name] = np.zeros((len(has_estimate), SETS + 1), np.float32)
+            for share, known, results in zip(shares, is_known, parts, strict=True):
+                weighted = share.astype(np.float32)[:, None] * results.get(name, np.nan)
+                weighted[~known] = 0
+                mixed[name] += weighted
             continue
         values = stacked(name)
         if name.endswith("_variance"):

@@ -104,7 +104,8 @@ def _probabilities_in(scenario: Scenario, results: Results, chosen: Mask) -> Res
     names = [
         name + suffix for name in estimates.summed_probabilities(scenario) for suffix in (*BOUNDS, *FOR_TOTALS, ERRORS)
     ]
-    return {name: results[name][chosen] for name in names if name in results}
+    pixels = np.flatnonzero(chosen)
+    return {name: results[name].take(pixels, axis=0) for name in names if name in results}
 
 
 def _means(scenario: Scenario, results: Results, weight: Floats) -> dict[str, Means]:
@@ -131,7 +132,8 @@ def _covered_km2(scenario: Scenario, pixels: PixelInputs, results: Results, km2:
     if not scenario.loss:
         return np.array([before_km2, np.nan, np.nan, np.nan])
     is_known = pixels.is_covered & ~np.isnan(results["p_i"])
-    known = _probabilities_in(scenario, results, is_known)
+    bounded = {name: values for name, values in results.items() if not name.endswith(ERRORS)}
+    known = _probabilities_in(scenario, bounded, is_known)
     least_loss, most_loss = verdict.simultaneous_bounds(scenario, known, scenario.loss, len(known["p_i"]))
 
     def kept_km2(loss: Floats) -> float:

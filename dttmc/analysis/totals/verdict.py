@@ -48,7 +48,8 @@ def tile_verdict(
 ) -> TileVerdict:
     """Return a tile's part. Sampling has to tell the pixels from `decisive_loss`, which is usually the limit."""
     judged = np.flatnonzero(weights.is_judged)
-    results = {name: values[judged] for name, values in results.items() if name.startswith(("p_i", "p_d"))}
+    errors = {name: values for name, values in results.items() if name.endswith(ERRORS)}
+    results = {name: results[name][judged] for name in results.keys() - errors if name.startswith(("p_i", "p_d"))}
     is_edge = pixels.is_edge[judged]
     # A pixel that drew no served event has an unknown loss: none for the estimate, anything for the bounds.
     is_unknown = np.isnan(results["p_i"])
@@ -63,7 +64,9 @@ def tile_verdict(
             [np.fmax.reduce(results[name], initial=np.nan), least.max(initial=0), high.max(initial=0)], float
         )
         is_known_worst = judged.size and (weights.map_size == 1 or "p_i_variance" not in results)
-        worst_errors[name] = results[name + ERRORS][value.argmax()] if is_known_worst else unknown(1)[0].astype(float)
+        worst_errors[name] = (
+            errors[name + ERRORS][judged[value.argmax()]].copy() if is_known_worst else unknown(1)[0].astype(float)
+        )
         if name != scenario.loss:
             continue
         if (limit := limit_of(scenario)) is not None:
