@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy import float32 as f32
+from numpy.typing import NDArray
 
 from dttmc.engine.joint_signals import ManySignals, draws_of
-from dttmc.engine.kernels import channels
+from dttmc.engine.kernels import channels as kernels
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.wanted import NormalPart, wanted_distribution
@@ -84,22 +85,28 @@ class JointShadowing:
         place: Values,
         too: Struck | None = None,
         *,
+        channels: NDArray[np.intp] | None = None,
         keeps_widest: bool = True,
     ) -> tuple[Values, Values]:
         """Return the bands of some of the pixels, and those that count, as (selection, channel, pixel, event).
 
-        A location must fail by `too` as well, on any channel. `kernels/channels.py` describes the other arguments.
+        A location must fail by `too` as well, on any channel. The arrays may have only some `channels`, if these pixels
+        take no others. `kernels/channels.py` describes the other arguments.
         """
-        is_in = np.ascontiguousarray(self.is_in[..., pixels])
+        channels = np.arange(self.is_in.shape[1]) if channels is None else channels
+        is_in = np.ascontiguousarray(self.is_in[:, channels, pixels])
         lost = np.zeros((len(is_in), *struck.failed.shape), f32)
         if self._signals is None:
-            draws, failed_too = np.ascontiguousarray(self._draws[:, pixels]), too.failed if too else struck.failed[:0]
+            draws, failed_too = (
+                np.ascontiguousarray(self._draws[channels, pixels]),
+                too.failed if too else struck.failed[:0],
+            )
             arguments = struck.served, struck.failed, failed_too, draws, f32(self._correlation)
-            channels.among_lone_signals(*arguments, deviates, place, is_in, lost)
+            kernels.among_lone_signals(*arguments, deviates, place, is_in, lost)
             return struck.failed * is_in[0, ..., None], lost
-        signals, bands = self._signals._replace(starts=self._signals.starts[pixels]), np.zeros_like(struck.failed)
+        signals, bands = self._signals.part(pixels, channels), np.zeros_like(struck.failed)
         levels_mw = struck.level_mw, too.level_mw if too else struck.level_mw[:0]
-        channels.among_many_signals(
+        kernels.among_many_signals(
             *signals, struck.failed, *levels_mw, deviates, place, is_in, keeps_widest, bands, lost
         )
         return bands, lost

@@ -70,7 +70,7 @@ class Blame:
     `exposure` holds each pixel's people or km², and 0 if it is not served. `served_share` is its location probability.
     `most_added` is the most that the events not drawn could add to a pixel's weighted failures, if that is known.
     `known` is where the cells of one program keep their `Accounts`. `needs` holds the expressions whose values `add`
-    takes, and `lost` the latest events' weights times their chances of a failure.
+    takes.
     """
 
     def __init__(
@@ -113,7 +113,6 @@ class Blame:
         """
         weight, self._bands, self._unlisted_mw, *strongest = values
         self._packed = np.array(strongest, f32).reshape(-1, *weight.shape).view(np.int32)
-        self.lost = lost
         first, served = self._ranges.distances_served.start, self._served[span.pixels]
         kernels.add_by_band(self._bands, first, weight, weight, served, span.skip, span.end, self._sums[0])
         self._add_to(self._sums[0], lost, lost, span)

@@ -10,6 +10,7 @@ from dttmc.engine.chosen_effort import Effort, fill_as_needed
 from dttmc.engine.filling import Sampling, fill
 from dttmc.engine.steady import divided
 from dttmc.engine.victims import Victims, pixel_sets, writable_part
+from dttmc.expr.sharing import shared_work
 from dttmc.schema.scenario import Scenario
 from dttmc.study.rules.used_models import may_leave_range
 from dttmc.tally import blame, dataset, ranges
@@ -17,6 +18,7 @@ from dttmc.tally import blame, dataset, ranges
 __all__ = ["Effort", "Victims", "simulate"]
 
 
+@shared_work()
 def simulate(
     cells: Mapping[int, Scenario],
     victims: Victims,

@@ -16,12 +16,13 @@ from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.kernels.draws import STRIDE
 from dttmc.engine.lineup_tally import LineupTally
 from dttmc.engine.lowering import lowered
-from dttmc.engine.program import Program, blocks_at_once
+from dttmc.engine.program import Program, blocks_at_once, users_of
 from dttmc.engine.recorder import EventLevels, Recorder, Span
 from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.engine.victims import Victims
 from dttmc.event.event import event_of
 from dttmc.event.wanted import wanted_distribution
+from dttmc.expr.sharing import shared_work
 from dttmc.radio.units import Floats, Value
 from dttmc.schema import ground_choice
 from dttmc.schema.scenario import Scenario
@@ -62,6 +63,8 @@ class _CellTally:
         self.scenario, self.pixels = scenario, pixels
         self._is_in_lineup = bool(victims.lineups)
         self._wanted = pixels.wanted_level(scenario)
+        # Only a histogram or kept events could be of use where nobody is served.
+        self.is_needed = pixels.is_served | bool(sampling.contents.lattice or sampling.contents.events)
         self.recorder = Recorder(tally, index, scenario, self._wanted, sampling.contents, sampling.counting)
         self.needs: list[Value] = list(self.recorder.needs(event))
         self._range_sums = None
@@ -86,6 +89,7 @@ class _CellTally:
         return (
             *self.needs,
             wanted.median_dbm.tobytes(),
+            self.is_needed.tobytes(),
             None if wanted.existing_dbm is None else wanted.existing_dbm.tobytes(),
             None if wanted.arrivals is None else np.array(wanted.arrivals.powers_mw()).tobytes(),
             scenario.victim,
@@ -94,17 +98,18 @@ class _CellTally:
             scenario.has_existing,
         )
 
-    def add(self, values: Iterator[Values], span: Span) -> None:
-        """Add a span of events. The cell takes as many of the `values` as it has `needs`."""
+    def add(self, needed: Sequence[Values], span: Span) -> None:
+        """Add a span of events, with the values of the cell's `needs`."""
+        values = iter(needed)
         self.levels = levels = EventLevels(*itertools.islice(values, len(EventLevels._fields)))
         self.recorder.add(levels, span)
         if self._range_sums is not None:
             ranges.count(next(values), levels.weight, span.events, self._range_sums[span.pixels])
         if self.blame and self.blame.needs:
-            blame_values = list(itertools.islice(values, len(self.blame.needs)))
-            self.blame.add(blame_values, self.recorder.lost_to_fixed(levels, span), span)
+            self.blame.add(list(values), levels.weight * self.recorder.failed_by_fixed(levels, span), span)
 
 
+@shared_work()
 def fill(
     tally: xr.Dataset,
     cells: Mapping[int, Scenario],
@@ -158,20 +163,23 @@ def _run(
 ) -> None:
     """Compute what all the cells need in one program, so that they share their work, and add it to each."""
     keys = functools.cache(functools.partial(streams.stream_key, sampling.seed, victims.stream))
-    roots = lowered([need for tallies in (cell_tallies, lineup_tallies) for own in tallies for need in own.needs])
-    program_of_shape = functools.lru_cache(maxsize=4)(functools.partial(Program, roots, keys))
+    takers: list[_CellTally | LineupTally] = [*cell_tallies, *lineup_tallies]
+    roots = lowered([need for taker in takers for need in taker.needs])
+    ends = list(itertools.accumulate((len(taker.needs) for taker in takers), initial=0))
+    users = users_of([roots[start:end] for start, end in itertools.pairwise(ends)])
+    program_of_shape = functools.lru_cache(maxsize=4)(functools.partial(Program, roots, keys, users=users))
+    is_needed = np.reshape([taker.is_needed for taker in takers], (len(takers), len(victims.pixels)))
     # Every kind of shared surroundings has the draws of pixel 0.
     pixel_numbers = np.maximum(victims.pixels, 0)
     blocks = blocks_at_once(roots)
     by_run = (_spans(own, pixels, blocks, sampling.is_stratified) for own, pixels in _runs(events, len(pixel_numbers)))
     for block, span in itertools.chain.from_iterable(by_run):
         program = program_of_shape((span.pixels.stop - span.pixels.start, _whole_strides(span.end)), span.stratified)
-        program.run(block, span.pixels, pixel_numbers[span.pixels])
-        values = iter(program.values)
-        for cell_tally in cell_tallies:
-            cell_tally.add(values, span)
-        for lineup_tally in lineup_tallies:
-            lineup_tally.add(list(itertools.islice(values, len(lineup_tally.needs))), span)
+        # Most of a country's channels serve none of a span's few pixels.
+        active = np.flatnonzero(is_needed[:, span.pixels].any(axis=1)).tolist()
+        program.run(block, span.pixels, pixel_numbers[span.pixels], sum(1 << taker for taker in active))
+        for taker in active:
+            takers[taker].add(program.values[ends[taker] : ends[taker + 1]], span)
     for cell_tally in cell_tallies:
         cell_tally.recorder.finish()
 

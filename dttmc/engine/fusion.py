@@ -29,7 +29,7 @@ def fused(roots: Sequence[Value]) -> list[Value]:
     """Return the roots with fewer operations.
 
     A lookup takes in its arguments' scaling, two bounds become a `clip`, and a sum takes in the exp2 before it.
-    What is given for each link multiplies a value as it is `scaled` or reduced, and is never spread over the events.
+    What is given for each link or pixel multiplies a value as it is `scaled` or reduced, and is not spread out.
     """
     uses = collections.Counter([*roots, *(arg for expression in ordered(roots) for arg in expression.args)])
 
@@ -48,9 +48,9 @@ def fused(roots: Sequence[Value]) -> list[Value]:
         if op == "sum" and isinstance(args[0], Expr) and args[0].op == "exp2" and uses[expression.args[0]] == 1:
             power, count = args
             return interned(op, [power.args[0], count], (*params, *power.params), scope)
-        if op == "multiply" and scope:
+        if op == "multiply":
             for given, other in (args, args[::-1]):
-                if given.op == "given" and given.scope:
+                if given.op == "given" and given.scope == scope:
                     value, factors = _unmultiplied(other)
                     return interned("scaled", [value], (GivenFactors((*factors, *given.params)),), scope)
         if op in ("sum", "strongest") and isinstance(args[0], Expr) and args[0].op == "scaled":

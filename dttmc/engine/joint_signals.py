@@ -73,6 +73,11 @@ class ManySignals(NamedTuple):
             correlation > HIGH_CORRELATION,
         )
 
+    def part(self, pixels: slice, channels: Indices) -> "ManySignals":
+        """Return the signals of some pixels, on all the channels that any of them takes."""
+        starts = self.starts[pixels].take(np.append(channels, -1), axis=1)
+        return self._replace(starts=starts, limits=self.limits[channels], sigmas=self.sigmas[channels])
+
 
 def draws_of(pixel: Indices, mast: NDArray[np.integer], importance: Floats) -> Indices:
     """Return the draw of each of some signals."""

@@ -9,7 +9,7 @@ from numpy import float32 as f32
 
 from dttmc.engine.any_channel import JointShadowing, Struck
 from dttmc.engine.blame import Blame
-from dttmc.engine.kernels import sets, tallies
+from dttmc.engine.kernels import sets
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.recorder import EventLevels, Recorder, Span
 from dttmc.event.draw_keys import MAST, Quantity
@@ -35,7 +35,7 @@ class LineupTally:
     """The `any_sums` and `any_largest` of one lineup, which a tally holds in its first cell.
 
     Their score is the share of all a pixel's locations that are lost. `cells` holds those that serve any pixel, by
-    their number. `needs` holds the expressions whose values `add` takes.
+    their number. `needs` holds the expressions whose values `add` takes, in the pixels where it `is_needed`.
     """
 
     def __init__(self, tally: xr.Dataset, lineup: Lineup, cells: Mapping[int, JudgedCell]) -> None:
@@ -52,6 +52,7 @@ class LineupTally:
         if used:
             scenarios, pixels = [cell.scenario for cell in self._own], [cell.pixels for cell in self._own]
             self._joint = JointShadowing(scenarios, pixels, drawn=self._own[0].recorder.judges_drawn_signals)
+            self.is_needed = self._joint.is_in[0].any(axis=0)
             owners = [Draws(MAST.format(f"of rank {draw}")) for draw in range(self._joint.draws)]
             self.needs = [EVENT_DRAWS.uniform(Quantity.SLOT) >= TILTED_SHARE, owners[0].uniform(Quantity.LEVEL)]
             self.needs += [draws.normal(Quantity.SHADOWING) for draws in owners]
@@ -59,33 +60,42 @@ class LineupTally:
     def add(self, values: Sequence[Values], span: Span) -> None:
         """Add a span of events, which every cell has been given already. `values` are those of `needs`."""
         is_untilted, place, *deviates = values
-        is_taken = self._joint.is_in[0, :, span.pixels, None]
-        weights = np.array([cell.levels.weight for cell in self._failing])
-        weight = common_weight(weights, is_taken, is_untilted)
+        channels = np.flatnonzero(self._joint.is_in[0, :, span.pixels].any(axis=1))
+        own, failing, failing_too = (
+            [cells[channel] for channel in channels.tolist() if cells]
+            for cells in (self._own, self._failing, self._failing_too)
+        )
+        weight = failing[0].levels.weight
+        if any(cell.levels.weight is not weight for cell in failing):
+            is_taken = self._joint.is_in[0][channels, span.pixels, None]
+            weight = common_weight(np.array([cell.levels.weight for cell in failing]), is_taken, is_untilted)
         draws, everyone = np.array(deviates), np.ones_like(weight)
         by_component = []
         for name in ("total_mw", "fixed_mw")[: self._sums.shape[1]]:
-            struck = _struck(self._failing, name, span)
-            too = _struck(self._failing_too, name, span) if self._failing_too else None
-            _, counted = self._joint.lost_once(span.pixels, struck, draws, place, too)
+            struck = _struck(failing, name, span)
+            too = _struck(failing_too, name, span) if failing_too else None
+            _, counted = self._joint.lost_once(span.pixels, struck, draws, place, too, channels=channels)
             by_component.append(counted.sum(axis=1))
         for selection, component in np.ndindex(self._sums.shape[:2]):
             out = self._sums[selection, component, span.pixels], self._largest[selection, component, span.pixels]
             lost, all_lost = by_component[component][selection], by_component[0][selection]
-            tallies.add_to_sums(weight, everyone, lost, all_lost, span.skip, span.end, *out)
+            span.add_to_sums(weight, everyone, lost, all_lost, span.skip, span.end, *out)
             if self._sets is not None:
                 sets.add_to_sets(
                     weight, everyone, lost, span.skip, span.end, self._sets[selection, component, span.pixels]
                 )
         # The last component is that of the fixed interferers, as the blame is.
-        blamed = [(own.blame, cell.blame) for own, cell in zip(self._own, self._failing, strict=True)]
-        if all(own and own.needs for own, _ in blamed):
-            factors = counted[0] / np.maximum(struck.failed, f32(1e-30)) * (weight / weights)
-            losses = [factor * source.lost for factor, (_, source) in zip(factors, blamed, strict=True) if source]
-            whole = np.sum(losses, axis=0)
-            for (own, _), lost in zip(blamed, losses, strict=True):
-                assert own
-                own.add_for_any_channel(lost, whole, span)
+        if all(cell.blame and cell.blame.needs for cell in own):
+            losses = []
+            for cell, lost, failed in zip(failing, counted[0], struck.failed, strict=True):
+                if cell.scenario.victim.filter:
+                    # No site is blamed for what a filter's own loss would fail.
+                    lost *= cell.recorder.failed_by_fixed(cell.levels, span) / np.maximum(failed, f32(1e-30))
+                losses.append(weight * lost)
+            whole = sum(losses)
+            for cell, lost in zip(own, losses, strict=True):
+                assert cell.blame
+                cell.blame.add_for_any_channel(lost, whole, span)
 
 
 def _struck(cells: Sequence[JudgedCell], component: str, span: Span) -> Struck:

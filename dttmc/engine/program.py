@@ -3,9 +3,10 @@
 Each group's links are taken a few at a time, and arrays are reused, so that the work stays in the processor's cache.
 """
 
+import collections
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -20,7 +21,7 @@ from dttmc.engine.kernels import draws, links, strata
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.slots import Access, assign_slots
 from dttmc.engine.stages import Step
-from dttmc.expr.expression import Expr, ordered
+from dttmc.expr.expression import Expr, is_random, ordered
 from dttmc.expr.rows import REDUCTIONS, reduced_rows
 from dttmc.radio.units import Value
 
@@ -36,6 +37,11 @@ _MOST_LINKS_AT_ONCE = 8
 _FEW_OPERATIONS = 100
 _SEVERAL_BLOCKS = 4
 _CACHE_LINE_VALUES = 16
+# Every bit of this is set.
+_ALL_USERS = -1
+
+# A call, with the users that need it.
+_UsedStep = tuple[int, Step]
 
 
 def blocks_at_once(roots: Sequence[Value]) -> int:
@@ -47,6 +53,18 @@ def blocks_at_once(roots: Sequence[Value]) -> int:
     is_small = sum(expression.scope is not None for expression in needed) <= _FEW_OPERATIONS
     keeps_links = any(expression.op == "kept" for expression in needed)
     return _SEVERAL_BLOCKS if is_small and not keeps_links else 1
+
+
+def users_of(needs: Sequence[Sequence[Value]]) -> dict[Expr, int]:
+    """Return which of these lists of roots need each expression, with a bit for each."""
+    users: dict[Expr, int] = collections.defaultdict(int)
+    for number, roots in enumerate(needs):
+        for root in filter(is_random, roots):
+            users[root] |= 1 << number
+    for expression in reversed(list(ordered(list(users)))):
+        for arg in filter(is_random, expression.args):
+            users[arg] |= users[expression]
+    return dict(users)
 
 
 @dataclass
@@ -63,11 +81,20 @@ class Program:
     After `run`, `values` holds each root as (pixel, event), or as `KeptRows`. The next run overwrites them.
     """
 
-    def __init__(self, roots: Sequence[Value], keys: StreamKeys, shape: tuple[int, int], stratified: int = 0) -> None:
+    def __init__(
+        self,
+        roots: Sequence[Value],
+        keys: StreamKeys,
+        shape: tuple[int, int],
+        stratified: int = 0,
+        users: Mapping[Expr, int] | None = None,
+    ) -> None:
         """Bind roots that have been lowered to arrays. `shape` is the (pixels, events) of a block.
 
-        The draws are independent, or else `stratified` over so many events.
+        The draws are independent, or else `stratified` over so many events. With `users_of` the roots, a run may leave
+        some of them out.
         """
+        self._users, self.active = users or {}, _ALL_USERS
         self._stratified = stratified
         self.shape = shape
         self.size = math.prod(shape)
@@ -82,24 +109,31 @@ class Program:
 
         schedule = list(self._schedule(roots))
         self.arrays = self._allocate(schedule, roots)
-        self._steps: list[Step] = []
+        self._steps: list[_UsedStep] = []
         for item in schedule:
             if isinstance(item, _LinkLoop):
-                self._steps.append(item.run)
+                self._steps.append((_ALL_USERS, item.run))
             else:
                 self._steps += self.steps_for(item, self.arrays, np.zeros((1, pixels, 1), f32))
-        self.values = [self._result(root) for root in roots]
+        results = {root: self._result(root) for root in dict.fromkeys(roots)}
+        self.values = [results[root] for root in roots]
 
-    def run(self, block: int, pixels: slice, numbers: NDArray[np.int64]) -> None:
+    def run(self, block: int, pixels: slice, numbers: NDArray[np.int64], active: int = _ALL_USERS) -> None:
         """Compute a block of events for a slice of the pixels that values were given for.
 
-        The draws depend on the pixels' `numbers`.
+        The draws depend on the pixels' `numbers`. Only what the `active` users need is computed.
         """
         self._address[0] = block
         self._address[1:] = numbers
         self.starts[1] = pixels.start
-        for step in self._steps:
-            step()
+        self.active = active
+        for users, step in self._steps:
+            if users & active:
+                step()
+
+    def users(self, value: Value) -> int:
+        """Return the users that need a value."""
+        return self._users.get(value, _ALL_USERS)
 
     def link_array(self, slot: int, rows: int) -> Values:
         """Return a flat array with room for so many links. The groups take turns with it."""
@@ -107,8 +141,11 @@ class Program:
             self._link_arrays[slot, rows] = _aligned_zeros(rows * self.size)
         return self._link_arrays[slot, rows]
 
-    def steps_for(self, expression: Expr, arrays: dict[Expr, Any], link_numbers: Values) -> list[Step]:
+    def steps_for(self, expression: Expr, arrays: dict[Expr, Any], link_numbers: Values) -> list[_UsedStep]:
         """Return the calls that compute one expression into its array. `link_numbers` is (link, pixel, 1)."""
+        return [(self.users(expression), step) for step in self._calls(expression, arrays, link_numbers)]
+
+    def _calls(self, expression: Expr, arrays: dict[Expr, Any], link_numbers: Values) -> list[Step]:
         op, params = expression.op, expression.params
         args: list[Any] = [arrays[arg] if isinstance(arg, Expr) else f32(arg) for arg in expression.args]
         out = arrays[expression]
@@ -124,7 +161,8 @@ class Program:
             is_per_link = expression.scope is not None
             return [partial(links.spread, params[0].single, self.starts, is_per_link, by_link)]
         if op == "scaled":
-            return [partial(links.scale, params[0].product, self.starts, args[0].reshape(by_link.shape), by_link)]
+            is_per_link, values = expression.scope is not None, args[0].reshape(by_link.shape)
+            return [partial(links.scale, params[0].product, self.starts, is_per_link, values, by_link)]
         if op == "pairs":
             half_band_mhz, is_one_group = params
             return [partial(_sum_pairs, args, f32(half_band_mhz), is_one_group, out)]
@@ -193,54 +231,55 @@ class _LinkLoop:
         self._links_at_once = int(np.clip(values_per_array // program.size, 1, _MOST_LINKS_AT_ONCE))
         self._link_numbers = np.zeros((self._links_at_once, program.shape[0], 1), f32)
         self._link_offsets = np.arange(self._links_at_once, dtype=f32)[:, None, None]
-        # The calls of one pass, by the number of links that each reduction takes in it.
-        self._passes: dict[tuple[int, ...], list[Step]] = {}
+        # The reductions that run over the same number of links, which most do.
+        self._by_count: dict[Value, list[tuple[int, Expr]]] = {}
+        for reduction in reductions:
+            self._by_count.setdefault(reduction.args[1], []).append((program.users(reduction), reduction))
+        # The calls of one pass, by the number of links that each of those takes in it.
+        self._passes: dict[tuple[int, ...], list[_UsedStep]] = {}
 
     def run(self) -> None:
         """Compute the reductions for the program's present block."""
-        program, at_once = self._program, self._links_at_once
-        most = {count: self._most_links(count) for count in {reduction.args[1] for reduction in self.reductions}}
-        counts = [self._reset(reduction, most[reduction.args[1]]) for reduction in self.reductions]
+        program, at_once, active = self._program, self._links_at_once, self._program.active
+        counts = [self._reset(count) for count in self._by_count]
         for slot, expression in enumerate(self._repeated):
-            self._array(slot, min(at_once, max(counts))).reshape(-1, program.size)[:] = program.arrays[expression]
-        full_pass = (at_once,) * len(counts)
-        fewest = min(counts)
+            if program.users(expression) & active:
+                self._array(slot, min(at_once, max(counts))).reshape(-1, program.size)[:] = program.arrays[expression]
         for first in range(0, max(counts), at_once):
-            if first + at_once <= fewest:
-                taken = full_pass
-            else:
-                taken = tuple([min(max(count - first, 0), at_once) for count in counts])
+            taken = tuple([min(max(count - first, 0), at_once) for count in counts])
             if taken not in self._passes:
-                self._passes[taken] = self._steps_of_pass(taken)
+                self._passes[taken] = self._steps_of_pass(dict(zip(self._by_count, taken, strict=True)))
             program.starts[0] = first
             np.add(self._link_offsets, first, out=self._link_numbers)
-            for step in self._passes[taken]:
-                step()
+            for users, step in self._passes[taken]:
+                if users & active:
+                    step()
 
-    def _most_links(self, count: Value) -> int:
-        """Return the most links that any event of the block has."""
-        return int(self._program.arrays[count].max() if isinstance(count, Expr) else count)
-
-    def _reset(self, reduction: Expr, most: int) -> int:
-        """Empty the result of a reduction that will take so many links, and return that number."""
-        result = self._program.arrays[reduction]
-        if isinstance(result, KeptRows):
-            result.rows = most
-        else:
-            result.fill(0)
+    def _reset(self, count: Value) -> int:
+        """Empty the results of the reductions over so many links, and return the most that any event has."""
+        program = self._program
+        results = [program.arrays[reduction] for users, reduction in self._by_count[count] if users & program.active]
+        if not results:
+            return 0
+        most = int(program.arrays[count].max() if isinstance(count, Expr) else count)
+        for result in results:
+            if isinstance(result, KeptRows):
+                result.rows = most
+            else:
+                result.fill(0)
         return most
 
     def _array(self, slot: int, rows: int) -> Values:
         return self._program.link_array(slot, self._links_at_once)[: rows * self._program.size]
 
-    def _steps_of_pass(self, taken: tuple[int, ...]) -> list[Step]:
-        """Return the calls of a pass in which each reduction takes so many links."""
-        program, rows = self._program, max(taken)
-        active = {reduction: count for reduction, count in zip(self.reductions, taken, strict=True) if count}
+    def _steps_of_pass(self, taken: Mapping[Value, int]) -> list[_UsedStep]:
+        """Return the calls of a pass that takes so many links for each count."""
+        program, rows = self._program, max(taken.values())
+        active = {reduction: count for reduction in self.reductions if (count := taken[reduction.args[1]])}
         order, slots = self._order_and_slots(tuple(active))
         arrays = {expression: self._array(slot, rows) for slot, expression in enumerate(self._repeated)}
         arrays |= {expression: self._array(len(self._repeated) + slot, rows) for expression, slot in slots.items()}
-        steps: list[Step] = []
+        steps: list[_UsedStep] = []
         for expression in order:
             if expression.scope:
                 steps += program.steps_for(expression, arrays, self._link_numbers[:rows])
@@ -250,7 +289,7 @@ class _LinkLoop:
                 values = arrays[reduced].reshape(rows, -1)
             else:
                 values = np.full((rows, program.size), reduced, f32)
-            steps.append(self._reducing_step(expression, values[: active[expression]]))
+            steps.append((program.users(expression), self._reducing_step(expression, values[: active[expression]])))
         return steps
 
     def _reducing_step(self, reduction: Expr, values: Values) -> Step:

@@ -97,6 +97,8 @@ class Recorder:
         self._wanted_dbm = np.where(self._is_unknown, receiver.served_dbm + _STAND_IN_MARGIN_DB, wanted.median_dbm)
         is_step = counting or self._distribution.is_drawn or not self._distribution.sigma_db
         self._tolerance = _tolerance_terms(receiver, pixels, is_step=is_step)
+        self._margin = ((self._wanted_dbm - self._served_dbm) / DB_PER_OCTAVE).astype(f32)
+        self._sigma = np.full(pixels, self._distribution.sigma_db / DB_PER_OCTAVE, f32)
         self._arrivals = wanted.arrivals
         # Whether a viewer is indoors acts on the interference too, so no curve holds for all of such a pixel's events.
         self.judges_drawn_signals = self._arrivals is not None and (counting or self._distribution.is_drawn)
@@ -133,11 +135,12 @@ class Recorder:
         useful_mw = harmful_mw = 0.0
         if self._arrivals is not None and (self.judges_drawn_signals or contents.events):
             useful_mw, harmful_mw = drawn_signals_mw(self._scenario, event.victim_link, self._arrivals)
+        reads_margin = not contents.shared and (contents.events or not self.scores_levels_alone)
         return EventLevels(
             total_mw=event.total_mw,
             fixed_mw=event.fixed_mw if len(contents.components) > 1 else 0.0,
             weight=event.weight,
-            margin=0.0 if contents.shared else margin_db / DB_PER_OCTAVE,
+            margin=margin_db / DB_PER_OCTAVE if reads_margin else 0.0,
             sigma=event.victim_link.sigma_db / DB_PER_OCTAVE,
             deviate=WANTED_DEVIATE if self._counting or contents.events else 0.0,
             useful_mw=useful_mw,
@@ -184,13 +187,22 @@ class Recorder:
         return self._known[id(level_mw)][1]
 
     def _chances_of(self, level_mw: Values, levels: EventLevels, pixels: slice) -> Values:
-        if self._network:
-            return self._network.chances(level_mw, pixels)
         if self.judges_drawn_signals:
             receiver = self._scenario.victim.receiver
             return np.array(outcomes(receiver, levels.useful_mw, levels.harmful_mw, level_mw), f32)
+        if self._distribution.is_drawn:
+            return self._integrated(level_mw, levels.margin, levels.sigma, pixels)
+        return self.chances_at(level_mw, pixels)
+
+    def chances_at(self, level_mw: Values, pixels: slice) -> Values:
+        """Return `chances` where nothing but its shadowing is drawn of the wanted level."""
+        if self._network:
+            return self._network.chances(level_mw, pixels)
+        return self._integrated(level_mw, self._margin[pixels], self._sigma[pixels], pixels)
+
+    def _integrated(self, level_mw: Values, margin: Values, sigma: Values, pixels: slice) -> Values:
         chances = np.empty((2, *level_mw.shape), f32)
-        tallies.integrate(level_mw, levels.margin, levels.sigma, self._tolerance[pixels], *chances)
+        tallies.integrate(level_mw, margin, sigma, self._tolerance[pixels], *chances)
         return chances
 
     @property
@@ -201,11 +213,7 @@ class Recorder:
     def scores(self, level_mw: Values) -> Values:
         """Return the chance that each of these levels fails a served location, as (pixel, any)."""
         assert self.scores_levels_alone
-        margin = (self._wanted_dbm - self._served_dbm)[:, None] / DB_PER_OCTAVE
-        sigma = self._distribution.sigma_db / DB_PER_OCTAVE
-        margins, sigmas = (np.full(level_mw.shape, value, f32) for value in (margin, sigma))
-        levels = EventLevels(level_mw, level_mw, 1.0, margins, sigmas, 0.0)
-        served, failed = self._chances_of(level_mw, levels, slice(0, len(level_mw)))
+        served, failed = self.chances_at(level_mw, slice(0, len(level_mw)))
         return np.asarray(failed / np.maximum(served, f32(1e-30)))
 
     def _integrate(self, components: tuple[Values, ...], levels: EventLevels, span: Span) -> None:
@@ -228,8 +236,8 @@ class Recorder:
         )
         tallies.add_to_pairs(total_mw, fixed_mw, weight, start_octaves, bins_per_octave, self._arrays["pairs"][0])
 
-    def lost_to_fixed(self, levels: EventLevels, span: Span) -> Values:
-        """Return each event's weight times its chance of being served and failing, as (pixel, event).
+    def failed_by_fixed(self, levels: EventLevels, span: Span) -> Values:
+        """Return each event's chance of being served and failing, as (pixel, event).
 
         Only the fixed interferers count, and what a filter's own loss would fail is left out.
         """
@@ -237,7 +245,7 @@ class Recorder:
         failed = self.chances(level_mw, levels, span)[1]
         if self._scenario.victim.filter:
             failed = np.maximum(failed - self.chances(np.zeros_like(level_mw), levels, span)[1], 0)
-        return np.asarray(levels.weight * failed)
+        return np.asarray(failed)
 
     def _add_to_histogram(self, level_mw: Values, weight: Values, span: Span, component: int) -> None:
         histogram = self._arrays["histogram"][component, span.pixels]

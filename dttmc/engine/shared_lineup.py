@@ -14,10 +14,9 @@ from numpy import float32 as f32
 
 from dttmc.engine.any_channel import PIXELS_AT_ONCE, JointShadowing, Struck
 from dttmc.engine.kernels.arithmetic import Values
-from dttmc.engine.recorder import EventLevels, Recorder, Span
+from dttmc.engine.recorder import Recorder
 from dttmc.event.pixel_inputs import PixelInputs
-from dttmc.event.wanted import wanted_distribution
-from dttmc.radio.units import DB_PER_OCTAVE, Floats, from_db
+from dttmc.radio.units import from_db
 from dttmc.schema.scenario import Scenario
 from dttmc.study.lineups import Lineup
 from dttmc.tally import dataset
@@ -118,16 +117,11 @@ class _Judge:
         wanted = pixels[self.is_taken].wanted_level(scenario)
         plain = replace(contents, shared=False, lattice=None, events=False, any_channel=False)
         self._recorder = Recorder(dataset.empty(plain, [0], [], range(0)), 0, scenario, wanted, plain, counting=False)
-        served_dbm = scenario.victim.receiver.beside(wanted.existing_dbm).served_dbm
-        self._margin: Floats = (wanted.median_dbm - served_dbm)[:, None] / DB_PER_OCTAVE
-        self._sigma = wanted_distribution(scenario).sigma_db / DB_PER_OCTAVE
 
     def chances(self, level_mw: Values, batch: slice) -> Values:
         """Return `Recorder.chances` of these levels in a batch of all the pixels. They are 0 in the others."""
         own = slice(self._places[batch.start], self._places[batch.stop])
         shape = own.stop - own.start, len(level_mw)
-        level_mw, margin, sigma = (np.full(shape, values, f32) for values in (level_mw, self._margin[own], self._sigma))
         chances = np.zeros((2, batch.stop - batch.start, shape[1]), f32)
-        levels = EventLevels(level_mw, level_mw, 1.0, margin, sigma, 0.0)
-        chances[:, self.is_taken[batch]] = self._recorder.chances(level_mw, levels, Span(own, 0, shape[1], 0))
+        chances[:, self.is_taken[batch]] = self._recorder.chances_at(np.full(shape, level_mw, f32), own)
         return chances

@@ -13,6 +13,7 @@ from dttmc.event.geometry import Displacement
 from dttmc.expr import reference
 from dttmc.expr.expression import is_random, node, piecewise
 from dttmc.expr.pieces import Pieces
+from dttmc.expr.sharing import once
 from dttmc.radio import antenna as antenna_physics
 from dttmc.radio import patterns
 from dttmc.radio.units import Floats, Value
@@ -63,6 +64,10 @@ class Mounted:
 
         Where the frequency varies, the pattern keeps the shape that it has in the middle of the range, in MHz.
         """
+        pattern_db = _random_pattern_db if is_random(towards.bearing_deg) else Mounted._pattern_db
+        return pattern_db(self, frequency, towards, rise_km)
+
+    def _pattern_db(self, frequency: Extent, towards: Displacement, rise_km: Value) -> Value:
         antenna = self.antenna
         off_boresight_deg = towards.bearing_deg - self.azimuth_deg
         if antenna.pattern == "omni":
@@ -89,6 +94,9 @@ class Mounted:
         if horizontal and vertical and antenna.join != "sum":
             return antenna_physics.joined_db(horizontal_db, vertical_db)
         return horizontal_db + vertical_db
+
+
+_random_pattern_db = once(Mounted._pattern_db)
 
 
 def boresight_db(antenna: Antenna, frequency_mhz: float) -> float:

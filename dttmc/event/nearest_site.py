@@ -8,6 +8,7 @@ import numpy as np
 from dttmc.event.scene import Scene
 from dttmc.event.sites import victim_in_pixel_km
 from dttmc.expr.rows import Rows, per_pixel
+from dttmc.expr.sharing import once
 from dttmc.geo.nearby import NearbyPoints, NeighbourIndex, PixelGeometry
 from dttmc.radio.units import Value
 from dttmc.readers.site_list import SiteList
@@ -26,16 +27,21 @@ def nearest_site_km(scene: Scene) -> Value:
     inverse_squares: list[Value] = []
     for name, sites in deployment.sites_of(scene.scenario).items():
         if pixel_geometry and sites.listed and scene.scenario.interferers[name].mobility == "fixed":
-            near = _possibly_nearest(sites.listed, pixel_geometry)
-            rows = Rows(f"{name}/nearest", per_pixel(near.counts), len(near.points), float(near.counts.mean()))
-            east_km, north_km = victim_in_pixel_km(scene)
-            squared_km2 = (rows.given(near.east_km) - east_km) ** 2 + (rows.given(near.north_km) - north_km) ** 2
-            # Cells with other tables may run more rows, and those hold zeros.
-            is_site = rows.given(np.ones(near.points.shape))
-            inverse_squares.append(rows.largest(is_site / (squared_km2 + _LEAST_KM2)))
+            inverse_squares.append(_inverse_square(name, sites.listed, pixel_geometry, *victim_in_pixel_km(scene)))
     if not inverse_squares:
         return math.inf
     return np.sqrt(1 / functools.reduce(np.maximum, inverse_squares))
+
+
+@once
+def _inverse_square(name: str, site_list: SiteList, pixels: PixelGeometry, east_km: Value, north_km: Value) -> Value:
+    """Return 1 / d² of a table's nearest site, from this place in each pixel."""
+    near = _possibly_nearest(site_list, pixels)
+    rows = Rows(f"{name}/nearest", per_pixel(near.counts), len(near.points), float(near.counts.mean()))
+    squared_km2 = (rows.given(near.east_km) - east_km) ** 2 + (rows.given(near.north_km) - north_km) ** 2
+    # Cells with other tables may run more rows, and those hold zeros.
+    is_site = rows.given(np.ones(near.points.shape))
+    return rows.largest(is_site / (squared_km2 + _LEAST_KM2))
 
 
 @functools.lru_cache(maxsize=4)

@@ -11,16 +11,17 @@ from numpy.typing import NDArray
 from dttmc.event.draw_keys import VICTIM_IN_PIXEL, Quantity, Role
 from dttmc.event.draws import EVENT_DRAWS, Draws
 from dttmc.event.geometry import Displacement
-from dttmc.event.importance import Slot
 from dttmc.event.open_inputs import Column, Offset
 from dttmc.event.scene import Placed, Scene, TableValue
 from dttmc.expr.pieces import HashedArray
 from dttmc.expr.rows import Rows, open_input, per_pixel
+from dttmc.expr.sharing import once
 from dttmc.geo.nearby import NearbyPoints, PixelGeometry
 from dttmc.radio.units import Floats, Value
 from dttmc.readers.site_list import SiteList
 from dttmc.schema import deployment
-from dttmc.schema.distributions import median
+from dttmc.schema.antenna import Antenna
+from dttmc.schema.distributions import Varying, median
 from dttmc.schema.interferer import Interferer
 from dttmc.schema.placement.sites import Sites
 
@@ -90,11 +91,24 @@ def site_lift(scene: Scene, name: str, streams: Streams, *, is_strongest: bool) 
 
 def place_sectors(scene: Scene, name: str, site_list: SiteList, seen: NearbyPoints, outer_km: float) -> Placed:
     """Return the sectors that each pixel sees, as a group's links. No path is longer than `outer_km`."""
+    columns = sector_columns(site_list, scene.scenario.interferers[name])
+    return _seen_from(*victim_in_pixel_km(scene), name, site_list, columns, seen, outer_km)
+
+
+@once
+def _seen_from(
+    east_km: Value,
+    north_km: Value,
+    name: str,
+    site_list: SiteList,
+    columns: dict[str, SectorColumn],
+    seen: NearbyPoints,
+    outer_km: float,
+) -> Placed:
     rows = Rows(name, per_pixel(seen.counts), len(seen.points), float(seen.counts.mean()))
-    east_km, north_km = victim_in_pixel_km(scene)
     displacement = Displacement.cartesian(rows.given(seen.east_km) - east_km, rows.given(seen.north_km) - north_km)
     table_values = {}
-    for key, column in sector_columns(site_list, scene.scenario.interferers[name]).items():
+    for key, column in columns.items():
         table_values[key] = _column_as_rows(column, rows, seen, is_azimuth=key == "azimuth_deg")
     return Placed(
         rows,
@@ -133,9 +147,14 @@ def _column_as_rows(column: SectorColumn, rows: Rows, seen: NearbyPoints, *, is_
 
 def sector_columns(site_list: SiteList, group: Interferer) -> dict[str, SectorColumn]:
     """Return what the table gives the sectors, by the key that it replaces."""
-    frequency_mhz = np.nan_to_num(site_list.frequency_mhz, nan=median(group.frequency_mhz))
+    return _columns_of(site_list, group.frequency_mhz, group.antenna)
+
+
+@once
+def _columns_of(site_list: SiteList, own_mhz: Varying, antenna: Antenna) -> dict[str, SectorColumn]:
+    frequency_mhz = np.nan_to_num(site_list.frequency_mhz, nan=median(own_mhz))
     by_key = {
-        "power_dbm": np.fmax(site_list.power_dbm, site_list.eirp_dbm - group.antenna.peak_dbi(frequency_mhz)),
+        "power_dbm": np.fmax(site_list.power_dbm, site_list.eirp_dbm - antenna.peak_dbi(frequency_mhz)),
         "height_m": site_list.height_m,
         "azimuth_deg": site_list.azimuth_deg,
         "tilt_deg": site_list.tilt_deg,
@@ -167,12 +186,20 @@ def _draw_victim_km(scene: Scene, pixel_geometry: PixelGeometry) -> tuple[Value,
     if pixel_geometry.sides_km is None:
         return 0.0, 0.0
     # How far the victim is along each side of its pixel, from 0 to 1.
-    shares: list[Value] = [
-        EVENT_DRAWS.uniform(Quantity.VICTIM_ALONG_ROW),
-        EVENT_DRAWS.uniform(Quantity.VICTIM_ALONG_COLUMN),
-    ]
+    shares = EVENT_DRAWS.uniform(Quantity.VICTIM_ALONG_ROW), EVENT_DRAWS.uniform(Quantity.VICTIM_ALONG_COLUMN)
     if slot := scene.proposal.slot(VICTIM_IN_PIXEL):
-        shares = _draw_near_site(scene, slot, pixel_geometry, shares)
+        groups = [group for group in scene.scenario.interferers.values() if group.sites and group.sites.listed]
+        site_lists = tuple(group.sites.listed for group in groups if group.sites)
+        halving_km = math.sqrt(min(scene.halving_km2(deployment.as_listed(group), 0.0) for group in groups))
+        *tilted, ratio = _draw_near_site(slot.is_active, pixel_geometry, site_lists, halving_km, *shares)
+        scene.proposal.add_ratio(ratio)
+        return _place_in_pixel_km(pixel_geometry, *tilted)
+    return _place_in_pixel_km(pixel_geometry, *shares)
+
+
+@once
+def _place_in_pixel_km(pixel_geometry: PixelGeometry, *shares: Value) -> tuple[Value, Value]:
+    assert pixel_geometry.sides_km is not None
     east_km, north_km = (
         per_pixel(first_side_km) * (shares[0] - 0.5) + per_pixel(second_side_km) * (shares[1] - 0.5)
         for first_side_km, second_side_km in pixel_geometry.sides_km.swapaxes(0, 1)
@@ -180,14 +207,18 @@ def _draw_victim_km(scene: Scene, pixel_geometry: PixelGeometry) -> tuple[Value,
     return east_km, north_km
 
 
-def _draw_near_site(scene: Scene, slot: Slot, pixel_geometry: PixelGeometry, shares: list[Value]) -> list[Value]:
-    """Return the victim's shares of its pixel's sides, each drawn log-uniformly about the nearest site's in the slot.
+@once
+def _draw_near_site(
+    is_active: Value, pixel_geometry: PixelGeometry, site_lists: tuple[SiteList, ...], halving_km: float, *shares: Value
+) -> tuple[Value, ...]:
+    """Return the victim's shares of its pixel's sides, and then the ratio of densities of a slot that `is_active`.
 
-    The hole in the coverage around a site may be so small that uniform draws would seldom find it.
+    In that, each is drawn log-uniformly about the nearest site's, down to `halving_km`, within which a site's level
+    stops rising. The hole in the coverage around a site may be so small that uniform draws would seldom find it.
     """
     sides_km = pixel_geometry.sides_km
     assert sides_km is not None
-    offset_km, halving_km = _nearest_site_km(scene, pixel_geometry)
+    offset_km = _nearest_site_km(site_lists, pixel_geometry)
     from_centre = np.linalg.solve(sides_km.T, offset_km.T[..., None])[..., 0].T
     site_shares = np.clip(from_centre + 0.5, -1, 2)
     tilted: list[Value] = []
@@ -198,25 +229,16 @@ def _draw_near_site(scene: Scene, slot: Slot, pixel_geometry: PixelGeometry, sha
         low, high = np.arcsinh(-site_share / scale), np.arcsinh((1 - site_share) / scale)
         exponential = np.exp(per_pixel(low) + per_pixel(high - low) * uniform)
         close = np.clip(per_pixel(site_share) + per_pixel(scale / 2) * (exponential - 1 / exponential), 0, 1)
-        share = np.where(slot.is_active, close, uniform)
+        share = np.where(is_active, close, uniform)
         squared = per_pixel(scale**2) + (share - per_pixel(site_share)) ** 2
         ratio = ratio * per_pixel(1 / (high - low)) / np.sqrt(squared)
         tilted.append(share)
-    scene.proposal.add_ratio(ratio)
-    return tilted
+    return *tilted, ratio
 
 
-def _nearest_site_km(scene: Scene, pixel_geometry: PixelGeometry) -> tuple[Floats, float]:
-    """Return where each pixel's nearest site of any group is, and the distance within which its level stops rising.
-
-    The first is (east or north, pixel).
-    """
-    offsets_km, halving_km2 = [], math.inf
-    for group in scene.scenario.interferers.values():
-        if group.sites is None or not group.sites.listed:
-            continue
-        seen = _nearest_sector(group.sites.listed, pixel_geometry)
-        offsets_km.append([seen.east_km[0], seen.north_km[0]])
-        halving_km2 = min(halving_km2, scene.halving_km2(deployment.as_listed(group), 0.0))
-    nearest_group = np.argmin(np.linalg.norm(offsets_km, axis=1), axis=0)
-    return np.array(offsets_km)[nearest_group, :, np.arange(len(nearest_group))].T, math.sqrt(halving_km2)
+def _nearest_site_km(site_lists: tuple[SiteList, ...], pixel_geometry: PixelGeometry) -> Floats:
+    """Return where each pixel's nearest site of any table is, as (east or north, pixel)."""
+    nearest = (_nearest_sector(site_list, pixel_geometry) for site_list in site_lists)
+    offsets_km = np.array([[seen.east_km[0], seen.north_km[0]] for seen in nearest])
+    nearest_list = np.argmin(np.linalg.norm(offsets_km, axis=1), axis=0)
+    return np.asarray(offsets_km[nearest_list, :, np.arange(len(nearest_list))].T)

@@ -104,8 +104,10 @@ def is_random(value: Value) -> bool:
 
 def interned(op: str, args: Iterable[Value], params: tuple[Any, ...], scope: str | None) -> Expr:
     """Return the one expression that has these parts, making it if there is none yet."""
-    args = tuple(arg if isinstance(arg, Expr) else float(arg) for arg in args)
-    return _all_expressions.setdefault((op, args, params, scope), Expr(op, args, params, scope))
+    key = op, tuple([arg if isinstance(arg, Expr) else float(arg) for arg in args]), params, scope
+    if (expression := _all_expressions.get(key)) is None:
+        expression = _all_expressions.setdefault(key, Expr(*key))
+    return expression
 
 
 def node(op: str, *args: Value, params: tuple[Any, ...] = ()) -> Expr:
@@ -191,6 +193,9 @@ def factored(value: Expr) -> tuple[float, Expr]:
     constant, terms = linear_terms(value)
     if constant:
         return 1.0, value
+    if len(terms) == 1:
+        ((term, factor),) = terms.items()
+        return factor, term
     largest = max(terms.values(), key=abs)
     # Rounded, so that ratios which differ only by arithmetic are equal.
     return largest, _linear(0.0, {term: float(f"{factor / largest:.12g}") for term, factor in terms.items()})

@@ -40,12 +40,21 @@ def cache_folder() -> Path | None:
 
 def kernel(function: Function) -> Function:
     """Return a function that is compiled on its first call, and cached on disk."""
+    return _compiled(function, _OPTIONS)
+
+
+def summing_kernel(function: Function) -> Function:
+    """Return a `kernel` that may add in any order, so that its sums vectorise. They should be in double precision."""
+    return _compiled(function, _OPTIONS | {"fastmath": {"contract", "reassoc"}})
+
+
+def _compiled(function: Function, options: dict[str, Any]) -> Function:
     folder = cache_folder()
     # Numba reads this setting while decorating, and other packages' functions should not end up in our folder.
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")
     try:
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=folder is not None, **options)(function))
     finally:
         numba.config.CACHE_DIR = previous
 

@@ -15,6 +15,7 @@ from dttmc.event.event import event_of
 from dttmc.event.pixel_inputs import PixelInputs
 from dttmc.event.steady.candidates import NEAR_CORNERS
 from dttmc.event.steady.probe import steady_groups
+from dttmc.expr.sharing import shared_work
 from dttmc.geo.nearby import PixelGeometry
 from dttmc.pipeline.plan import Plan
 from dttmc.schema import deployment
@@ -79,6 +80,7 @@ class Costs:
     def _is_counting(self) -> bool:
         return self.study.settings.estimator == "counting"
 
+    @shared_work()
     def _simulating_ns(self, cells: tuple[int, ...]) -> float:
         """Return the cost of one event of these cells together, which share whatever they have in common."""
         if cells not in self.costs_ns:

@@ -2,16 +2,19 @@
 
 import numpy as np
 from numpy import float32 as f32
+from numpy import float64 as f64
 from numpy import int32 as i32
+from numpy import uint32 as u32
 from numpy.typing import NDArray
 
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.kernels.elementary import float_of
 from dttmc.engine.kernels.links import LINK_MASK
-from dttmc.kernels.jit import inline, kernel
+from dttmc.kernels.jit import inline, kernel, summing_kernel
 
 Doubles = NDArray[np.float64]
 Accounts = NDArray[i32]
+Links = NDArray[u32]
 
 
 @inline
@@ -19,31 +22,7 @@ def _level_of(packed: i32) -> f32:
     return float_of(i32(packed & ~LINK_MASK))
 
 
-@inline
-def _add(sums: Doubles, account: int, amount: float, whole: float) -> None:
-    if account >= 0:
-        sums[account, 0] += amount
-        sums[account, 1] += amount * whole
-
-
-@inline
-def _divide(
-    sums: Doubles, of_links: Accounts, links: Accounts, levels: Values, count: int, amount: float, whole: float
-) -> None:
-    """Divide an amount among the accounts of the first so many links, in proportion to their levels."""
-    total = 0.0
-    for one in range(count):
-        total += levels[one]
-    for kind in range(2):
-        for one in range(count):
-            # Several links may have one account, whose variance is that of their sum.
-            account, in_account = of_links[links[one], kind], 0.0
-            for other in range(count):
-                in_account += levels[other] * (of_links[links[other], kind] == account)
-            _add(sums, account, amount * levels[one] / total, whole * in_account / total)
-
-
-@kernel
+@summing_kernel
 def add_by_band(
     bands: Values, first: int, amounts: Values, wholes: Values, scales: Doubles, skip: int, end: int, sums: Doubles
 ) -> None:
@@ -52,16 +31,78 @@ def add_by_band(
     Both are multiplied by their pixel's scale.
     """
     for pixel in range(len(scales)):
-        band, total, squares = bands[pixel, skip], 0.0, 0.0
-        for i in range(skip, end):
-            if bands[pixel, i] != band:
-                sums[first + int(band), 0] += scales[pixel] * total
-                sums[first + int(band), 1] += scales[pixel] ** 2 * squares
-                band, total, squares = bands[pixel, i], 0.0, 0.0
-            total += amounts[pixel, i]
-            squares += np.float64(amounts[pixel, i]) * wholes[pixel, i]
-        sums[first + int(band), 0] += scales[pixel] * total
-        sums[first + int(band), 1] += scales[pixel] ** 2 * squares
+        if scales[pixel] == 0:
+            continue
+        own_bands, own_amounts, own_wholes = bands[pixel, skip:end], amounts[pixel, skip:end], wholes[pixel, skip:end]
+        nearest = farthest = i32(own_bands[0])
+        for i in range(own_bands.size):
+            nearest, farthest = min(nearest, i32(own_bands[i])), max(farthest, i32(own_bands[i]))
+        for band in range(nearest, farthest + 1):
+            total = squares = 0.0
+            for i in range(own_bands.size):
+                amount = f64(own_amounts[i] * f32(own_bands[i] == f32(band)))
+                total += amount
+                squares += amount * own_wholes[i]
+            sums[first + band, 0] += scales[pixel] * total
+            sums[first + band, 1] += scales[pixel] ** 2 * squares
+
+
+@inline
+def _note_suspect(levels: Values, links: Links, most: Values, strongest: Links, is_tied: Links) -> None:
+    """Keep for each event the `most` of the levels so far, its link, and whether another is equal to it."""
+    for i in range(levels.size):
+        level, link, best, so_far, was_tied = levels[i], links[i], most[i], strongest[i], is_tied[i]
+        strongest[i] = link if level > best else so_far
+        is_tied[i] = u32(level == best) if level >= best else was_tied
+        most[i] = level if level > best else best
+
+
+@inline
+def _add_undivided(
+    strongest: Links, is_tied: Links, is_shared: Links, amounts: Values, wholes: Values, alone: Doubles, others: Links
+) -> int:
+    """Add to alone[link, copy] the events that are one link's. List the `others`, and return their number.
+
+    Events take turns with two copies, so that one need not wait for the last. The last row takes what is no link's.
+    """
+    count, nobody = 0, u32(len(alone) - 1)
+    for i in range(amounts.size):
+        is_divided = is_shared[strongest[i]] | is_tied[i]
+        others[u32(count)] = i
+        count += i32(is_divided)
+        link, amount = nobody if is_divided else strongest[i], f64(amounts[i])
+        alone[link, i & 1, 0] += amount
+        alone[link, i & 1, 1] += amount * wholes[i]
+    return count
+
+
+@inline
+def _add_divided(
+    events: Links,
+    levels: Values,
+    links: Links,
+    most: Values,
+    strongest: Links,
+    sites: Accounts,
+    amounts: Values,
+    wholes: Values,
+    divided: Doubles,
+) -> None:
+    """Divide these events among the suspects that are strongest or on the strongest's site, by their levels."""
+    for i in events:
+        site, total = sites[strongest[i]], f32(0)
+        for suspect in range(len(levels)):
+            level = levels[suspect, i]
+            level *= f32((level == most[i]) | (sites[links[suspect, i]] == site))
+            levels[suspect, i] = level
+            total += level
+        amount, per_level = f64(amounts[i]), 1 / f64(total)
+        square = amount * wholes[i]
+        for suspect in range(len(levels)):
+            part, link = levels[suspect, i] * per_level, links[suspect, i]
+            divided[link, 0] += amount * part
+            divided[link, 1] += square * part
+            divided[link, 2] += square * part * part
 
 
 @kernel
@@ -84,34 +125,45 @@ def add_by_suspect(
     accounts[pixel, first_links[suspects] + link] holds that link's site, its operator or else -1, and whether several
     operators share the site. Links that are equally strong divide the amount too.
     """
-    count = end - skip
-    most, strongest, is_tied = np.empty(count, f32), np.empty(count, i32), np.empty(count, i32)
-    levels, links = np.empty(len(factors), f32), np.empty(len(factors), i32)
+    count, nobody = end - skip, accounts.shape[1]
+    most, levels = np.empty(count, f32), np.empty((len(factors), count), f32)
+    strongest, is_tied, others = np.empty(count, u32), np.empty(count, u32), np.empty(count + 1, u32)
+    links = np.empty((len(factors), count), u32)
+    # A pixel's Σx and Σx² for each link. What is divided has one Σx² for the site, and one for the operator.
+    alone, divided = np.zeros((nobody + 1, 2, 2)), np.zeros((nobody + 1, 3))
+    sites, is_shared = np.full(nobody + 1, -1, i32), np.zeros(nobody + 1, u32)
     for pixel in range(len(scales)):
-        scale, of_links = scales[pixel], accounts[pixel]
-        if scale == 0:
+        if scales[pixel] == 0:
             continue
+        for link in range(nobody):
+            sites[link], is_shared[link] = accounts[pixel, link, 0], accounts[pixel, link, 2] > 0
         # Finding the strongest vectorises, and adding to its accounts cannot.
         most[:] = 0
+        used = 0
         for suspects in range(len(factors)):
             bits, factor, first = packed[suspects, pixel, skip:end], factors[suspects], first_links[suspects]
+            own_levels, own_links, all_bits = levels[used], links[used], i32(0)
             for i in range(count):
-                level = factor * _level_of(bits[i])
-                strongest[i] = i32(first + (bits[i] & LINK_MASK)) if level > most[i] else strongest[i]
-                is_tied[i] = i32(level == most[i]) if level >= most[i] else is_tied[i]
-                most[i] = level if level > most[i] else most[i]
-        for i in range(skip, end):
-            link, most_mw = strongest[i - skip], most[i - skip]
-            if most_mw == 0 or most_mw < unlisted_mw[pixel, i]:
-                continue
-            amount, whole = scale * amounts[pixel, i], scale * wholes[pixel, i]
-            if not (of_links[link, 2] or is_tied[i - skip]):
-                _add(sums, of_links[link, 0], amount, whole)
-                _add(sums, of_links[link, 1], amount, whole)
-                continue
-            found = 0
-            for suspects in range(len(factors)):
-                levels[found] = level = factors[suspects] * _level_of(packed[suspects, pixel, i])
-                links[found] = own = first_links[suspects] + (packed[suspects, pixel, i] & LINK_MASK)
-                found += (level == most_mw) | ((level > 0) & (of_links[own, 0] == of_links[link, 0]))
-            _divide(sums, of_links, links, levels, found, amount, whole)
+                own_levels[i] = factor * _level_of(bits[i])
+                own_links[i] = min(i32(first + (bits[i] & LINK_MASK)), i32(nobody))
+                all_bits = i32(all_bits | bits[i])
+            if all_bits & ~LINK_MASK:
+                _note_suspect(own_levels, own_links, most, strongest, is_tied)
+                used += 1
+        unlisted = unlisted_mw[pixel, skip:end]
+        for i in range(count):
+            is_blamed, so_far, was_tied = (most[i] > f32(0)) & (most[i] >= unlisted[i]), strongest[i], is_tied[i]
+            strongest[i] = so_far if is_blamed else u32(nobody)
+            is_tied[i] = was_tied if is_blamed else u32(0)
+        own_amounts, own_wholes = amounts[pixel, skip:end], wholes[pixel, skip:end]
+        left = _add_undivided(strongest, is_tied, is_shared, own_amounts, own_wholes, alone, others)
+        _add_divided(others[:left], levels[:used], links, most, strongest, sites, own_amounts, own_wholes, divided)
+        for link in range(nobody):
+            amount = alone[link, 0, 0] + alone[link, 1, 0] + divided[link, 0]
+            for kind in range(2 if amount else 0):
+                account, squares = accounts[pixel, link, kind], alone[link, 0, 1] + alone[link, 1, 1]
+                if account >= 0:
+                    sums[account, 0] += scales[pixel] * amount
+                    sums[account, 1] += scales[pixel] ** 2 * (squares + divided[link, 1 + kind])
+        alone.fill(0)
+        divided.fill(0)

@@ -35,11 +35,11 @@ def spread(given: Values, starts: NDArray[np.int64], is_per_link: bool, out: Val
 
 
 @kernel
-def scale(given: Values, starts: NDArray[np.int64], values: Values, out: Values) -> None:
+def scale(given: Values, starts: NDArray[np.int64], is_per_link: bool, values: Values, out: Values) -> None:
     """Write values[link, pixel, event] times given[link, pixel] to `out`. `starts` is as for `spread`."""
     for link in range(out.shape[0]):
         for pixel in range(out.shape[1]):
-            factor = _given_at(given, starts[0] + link, starts[1] + pixel)
+            factor = _given_at(given, starts[0] + link if is_per_link else 0, starts[1] + pixel)
             row, events = values[link, pixel], out[link, pixel]
             for i in range(events.size):
                 events[i] = factor * row[i]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.kernels.elementary import bits_of, exp2, log2, log2_1p, normal_between, normal_tail
-from dttmc.kernels.jit import inline, kernel
+from dttmc.kernels.jit import at, inline, kernel
 
 _BATCH = 256
 
@@ -55,7 +55,10 @@ def count(
 def integrate(
     level_mw: Values, margin: Values, sigma: Values, tolerance: Values, served: Values, failed: Values
 ) -> None:
-    """Write each event's chance of being served, and of being served and failing. This is `count` with z integrated."""
+    """Write each event's chance of being served, and of being served and failing. This is `count` with z integrated.
+
+    `margin` and `sigma` may be (pixel), and what rests on them alone is then worked out once.
+    """
     for pixel in range(served.shape[0]):
         filter_loss, base_mw, slope_mw = tolerance[pixel, 0], tolerance[pixel, 1], tolerance[pixel, 2]
         levels, medians, sigmas = level_mw[pixel], margin[pixel], sigma[pixel]
@@ -66,10 +69,11 @@ def integrate(
             # The octaves above the served limit that the wanted level needs. Overload needs more than any has.
             needed = filter_loss + (log2_1p(ratio) if ratio < f32(1e30) else f32(1e6))
             # With no spread, a level that is on the limit is not served.
-            scale = f32(1) / (sigmas[i] if sigmas[i] > f32(1e-12) else f32(1e-12))
-            low = (f32(1e-10) - medians[i]) * scale
+            median, spread = at(medians, i), at(sigmas, i)
+            scale = f32(1) / (spread if spread > f32(1e-12) else f32(1e-12))
+            low = (f32(1e-10) - median) * scale
             p_served[i] = normal_tail(low)
-            p_failed[i] = normal_between(low, needed * scale, (needed - medians[i]) * scale)
+            p_failed[i] = normal_between(low, needed * scale, (needed - median) * scale)
 
 
 @kernel

@@ -15,6 +15,7 @@ from dttmc.event.sites import open_sector
 from dttmc.event.steady.candidates import Candidates
 from dttmc.event.victim import victim_link_of
 from dttmc.expr.expression import Expr, factored, is_random, ordered
+from dttmc.expr.sharing import once
 from dttmc.radio.units import Value, from_db, to_db
 from dttmc.schema import deployment, mechanisms
 from dttmc.schema.antenna import Antenna
@@ -64,6 +65,7 @@ def steady_groups(scenario: Scenario, pixels: PixelInputs) -> list[str]:
     return [name for name in deployment.sites_of(scenario) if _is_steady(scenario, name)]
 
 
+@once
 def _is_steady(scenario: Scenario, name: str) -> bool:
     """Return whether a group of sites draws nothing but its normal shadowing and its switches, and is worth it."""
     keys = scenario.interferers[name]
@@ -111,6 +113,7 @@ def _levels_of(group: Group, scenario: Scenario) -> dict[str, Expr]:
     }
 
 
+@once
 def _has_narrow_beam(antenna: Antenna, frequency: Extent) -> bool:
     """Return whether the antenna is within 3 dB of its best over few of the bearings."""
     all_round = Displacement.polar(np.ones(360), np.arange(360.0))
