@@ -3,7 +3,7 @@
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,9 +23,12 @@ from dttmc.schema.scenario import Scenario
 from dttmc.study import assumptions
 from dttmc.study.inputs.transmitters import Network
 from dttmc.study.study import Study
+from dttmc.study.sweep import CASE
 
 # With more transmitters than this in all the wanted sides, the coverage radii would take too long.
 _MOST_RADII = 100
+# The most cases that a report has a column of inputs for.
+MOST_CASES = 24
 
 # A name may come several times. A value of None is left out.
 NamedValues = Iterator[tuple[str, Any]]
@@ -34,35 +37,51 @@ NamedValues = Iterator[tuple[str, Any]]
 def derived_values(study: Study, layout: Layout) -> dict[str, Any]:
     """Return the values by name, with those of each group under `interferers` and the models' under `paths`.
 
-    A value that differs between cells, transmitters or bearings is given as [least, most].
+    A value that differs between cells, transmitters or bearings is given as [least, most]. If the study has cases,
+    the same for each of the first `MOST_CASES` is under `cases`.
     """
     networks = dict(zip(layout.sides, study.networks, strict=True)).values()
     has_radii = sum(len(network.transmitters) for network in networks if network) <= _MOST_RADII
-    radii_km = functools.cache(_coverage_radii_km)
+    radii_km = functools.cache(_coverage_radii_km) if has_radii else None
+    values = _values_of(study, layout, range(len(study.cells)), radii_km)
+    cells_by_case = defaultdict[str, list[int]](list)
+    if any(axis.name == CASE and len(axis.values) > 1 for axis in study.axes):
+        for cell in range(len(study.cells)):
+            cells_by_case[study.labels(cell)[CASE]].append(cell)
+        first_cases = list(cells_by_case.items())[:MOST_CASES]
+        values["cases"] = {name: _values_of(study, layout, cells, radii_km) for name, cells in first_cases}
+    return values
+
+
+def _values_of(
+    study: Study, layout: Layout, cells: Sequence[int], radii_km: Callable[[WantedSide], list[float]] | None
+) -> dict[str, Any]:
+    """Return the values of the cells with these numbers."""
     values = defaultdict[str, list[Any]](list)
     groups = defaultdict[str, defaultdict[str, list[Any]]](lambda: defaultdict(list))
-    for cell, side in zip(study.cells, layout.sides, strict=True):
+    for number in cells:
+        cell, side = study.cells[number], layout.sides[number]
         for name, value in _victim_values(cell, side):
             values[name].append(value)
-        if has_radii:
+        if radii_km:
             values["coverage_radius_km"] += radii_km(side)
         for group_name, group in cell.interferers.items():
             for name, value in _group_values(cell, group):
                 groups[group_name][name].append(value)
-    if serving := layout.sides[0].serving:
+    if serving := layout.sides[cells[0]].serving:
         values["channels"] = [len(serving.numbers)]
         values["serving_masts"] = [len(serving.masts)]
-    for network in filter(None, dict.fromkeys(study.networks)):
+    for network in filter(None, dict.fromkeys(study.networks[number] for number in cells)):
         for name, value in _network_values(network):
             if not (serving and name == "transmitters_left_out"):
                 values[name].append(value)
-    return _ranges(values) | {
-        "interferers": {name: _ranges(group_values) for name, group_values in groups.items()},
-        "paths": assumptions.path_assumptions(study, study.networks),
+    return value_ranges(values) | {
+        "interferers": {name: value_ranges(group_values) for name, group_values in groups.items()},
+        "paths": assumptions.path_assumptions(study, study.networks, cells),
     }
 
 
-def _ranges(values: Mapping[str, list[Any]]) -> dict[str, Any]:
+def value_ranges(values: Mapping[str, list[Any]]) -> dict[str, Any]:
     """Return each name's only value, or else its least and its most. Criteria are words, and so are all listed."""
     ranges = {}
     for name, listed in values.items():

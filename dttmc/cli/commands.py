@@ -143,7 +143,7 @@ def profile(options: argparse.Namespace) -> None:
 
 
 def report(options: argparse.Namespace) -> None:
-    """Write a result as one HTML page, and perhaps its figures as files."""
+    """Write a result as one HTML page or a Word file, and perhaps its figures as files."""
     from dttmc.report.page.write import FORMATS, write
     from dttmc.store.files import Files, local_path
 

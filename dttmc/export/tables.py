@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from dttmc.analysis.measures.requested import PERCENTILE
 from dttmc.errors import InputError
 from dttmc.export.deferred_errors import open_deferring_errors
+from dttmc.export.grids import SheetCell, grid_rows
 from dttmc.export.source import FURTHER_DIMS, TOTALS, ExportedResult
 from dttmc.geo import projection
 from dttmc.geo.window import Window
@@ -42,6 +43,7 @@ from dttmc.study.mixes import INSTALLATION
 MAX_XLSX_ROWS = 1_048_575
 _MAX_XLSX_TEXT = 32_767
 _END_OF_SHEET = b"</worksheet>"
+_GRID_COLUMN_LETTERS = 18
 _ROWS_AT_ONCE = 20_000
 # The names of the tables, which are the sheets of an xlsx. That of a pixel's further dimension has its name.
 _SOLUTION, _PIXELS, _CELLS = "solution", "pixels", "cells"
@@ -227,7 +229,7 @@ def _is_ascii(source: ExportedResult) -> bool:
 
 
 def write_xlsx(source: ExportedResult, path: Path) -> list[str]:
-    """Write a sheet for each table and one about the result, and return the names of the variables."""
+    """Write a sheet for each table, one of grids and one about the result, and return the names of the variables."""
     from openpyxl import Workbook
 
     tables = _names_by_table(source)
@@ -264,6 +266,7 @@ def _check_sheet_size(source: ExportedResult, table: str, names: list[str]) -> N
 
 def _add_sheets(book: Any, source: ExportedResult, tables: dict[str, list[str]]) -> None:
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Font
 
     def as_text(sheet: Any, value: Any) -> Any:
         cell = WriteOnlyCell(sheet, printable(value))
@@ -271,6 +274,14 @@ def _add_sheets(book: Any, source: ExportedResult, tables: dict[str, list[str]])
         cell.data_type = "s"
         return cell
 
+    def in_grid(sheet: Any, given: SheetCell) -> Any:
+        cell = as_text(sheet, given.value) if isinstance(given.value, str) else WriteOnlyCell(sheet, given.value)
+        cell.number_format = given.number_format
+        if given.is_heading:
+            cell.font = bold
+        return cell
+
+    bold = Font(name="Calibri", size=11, bold=True)
     for table, names in tables.items():
         sheet = book.create_sheet(table)
         sheet.freeze_panes = "A2"
@@ -279,6 +290,11 @@ def _add_sheets(book: Any, source: ExportedResult, tables: dict[str, list[str]])
                 sheet.append([as_text(sheet, heading) for heading in columns])
             for row in zip(*map(_python_values, columns.values()), strict=True):
                 sheet.append([as_text(sheet, value) if isinstance(value, str) else value for value in row])
+    if rows := list(grid_rows(source)):
+        sheet = book.create_sheet("grids")
+        sheet.sheet_format.defaultColWidth = _GRID_COLUMN_LETTERS
+        for cells in rows:
+            sheet.append([in_grid(sheet, cell) for cell in cells])
     sheet = book.create_sheet("about")
     for texts in _about_rows(source):
         sheet.append([as_text(sheet, text) for text in texts])

@@ -9,7 +9,7 @@ PER_CENT = "%"
 # These come whole.
 HEADS = ("people", "households")
 # An interval spans from this many units of the last digit to ten times as many.
-_LEAST_STEPS = 5
+_LEAST_STEPS = 3
 # The most significant digits that decimals are added for.
 _DIGITS, _AREA_DIGITS = 4, 3
 # A smaller number is written with an exponent.
@@ -84,12 +84,12 @@ def _as_shown(number: float, unit: str) -> Decimal:
 
 
 def _quantized(number: float, place: int, unit: str, rounding: str) -> Decimal:
-    """Return a number rounded at a power of ten. One that is smaller than that keeps a digit, unless it is in dB."""
+    """Return a number rounded at a power of ten. However small, it keeps a digit unless in dB, and people keep two."""
     shown = _as_shown(number, unit)
-    if shown and "dB" not in unit:
-        place = min(place, shown.adjusted())
     if unit in HEADS:
-        place = max(place, 0)
+        place = max(0, min(place, shown.adjusted() - 1))
+    elif shown and "dB" not in unit:
+        place = min(place, shown.adjusted())
     return shown.quantize(Decimal(1).scaleb(place), rounding, decimal.Context(prec=decimal.MAX_PREC))
 
 

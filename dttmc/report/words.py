@@ -98,6 +98,15 @@ def cell_name(labels: Mapping[str, Any]) -> str:
     return ", ".join(f"{key_name(key)} {key_value(key, value)}" for key, value in labels.items())
 
 
+def labels(result: xr.Dataset, dim: str) -> list[Any]:
+    """Return a dimension's labels. A pixel's is its name, or else its number as text."""
+    values: list[Any] = result[dim].values.tolist()
+    if dim != "pixel":
+        return values
+    names = result["name"].values if "name" in result.coords else [""] * len(values)
+    return [str(name or number) for name, number in zip(names, values, strict=True)]
+
+
 def variable_title(array: xr.DataArray) -> str:
     """Return a variable's name in words, without its unit."""
     declared = declaration_of(str(array.name))

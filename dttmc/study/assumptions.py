@@ -44,15 +44,18 @@ class _PathAssumptions(NamedTuple):
     has_no_profile: bool = False
 
 
-def path_assumptions(study: Definition, networks: Sequence[Network | None] = ()) -> list[dict[str, Any]]:
+def path_assumptions(
+    study: Definition, networks: Sequence[Network | None] = (), cells: Sequence[int] = ()
+) -> list[dict[str, Any]]:
     """Return the assumptions of each path, in one entry for each model that the cells use on it.
 
     A number that differs between cells, distances or draws is given as [least, most]. Without `networks`, the
-    transmitters of a map are taken to be higher than the receiver.
+    transmitters of a map are taken to be higher than the receiver. `cells` may number the only ones to look at.
     """
     mast_heights_m = functools.cache(_mast_heights_m)
     distinct: dict[_PathAssumptions, None] = {}
-    for number, cell in enumerate(study.cells):
+    for number in cells or range(len(study.cells)):
+        cell = study.cells[number]
         masts_m = mast_heights_m(networks[number]) if networks else None
         distinct |= dict.fromkeys(_wanted_paths(cell, masts_m, study.settings.maps))
         distinct |= dict.fromkeys(_interfering_paths(cell, study.settings.maps))

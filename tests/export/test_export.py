@@ -116,7 +116,7 @@ def test_csv_of_totals(export, country):
 def test_names_stay_text_in_a_workbook(export, country):
     store, result = country
     book = openpyxl.load_workbook(export(store, "a.xlsx", "--variables", "totals"))
-    assert book.sheetnames == ["cells", "regions", "transmitters", "recovered", "about"]
+    assert book.sheetnames == ["cells", "regions", "transmitters", "recovered", "grids", "about"]
     assert {cell.data_type for sheet in book for row in sheet.iter_rows() for cell in row} <= {"s", "n", "inlineStr"}
     headings, first, *_ = book["transmitters"].values
     row = dict(zip(headings, first, strict=True))
@@ -224,11 +224,11 @@ def test_refusals_write_nothing(cli, tmp_path, monkeypatch, country, one_pixel):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
-@pytest.mark.parametrize("ending", [".tif", ".csv", ".zarr.zip", ".nc", ".xlsx", ".geojson", ".html"])
+@pytest.mark.parametrize("ending", [".tif", ".csv", ".zarr.zip", ".nc", ".xlsx", ".geojson", ".html", ".docx"])
 def test_a_full_disk_keeps_the_earlier_file_and_leaves_no_other(cli, tmp_path, country, one_pixel, ending):
     path, limits = tmp_path / f"a{ending}", resource.getrlimit(resource.RLIMIT_FSIZE)
     variables = ["--variables", "is_covered" if ending == ".geojson" else "p_i"]
-    command = ["report", one_pixel[0]] if ending == ".html" else ["export", country[0], *variables]
+    command = ["report", one_pixel[0]] if ending in (".html", ".docx") else ["export", country[0], *variables]
     assert cli(*command, "-o", path)[0] == 0
     earlier = path.read_bytes()
     for room in (len(earlier) // 3, len(earlier) - 100):

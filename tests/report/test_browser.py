@@ -1,5 +1,6 @@
 """The report in a real browser."""
 
+import re
 import shutil
 
 import pytest
@@ -67,15 +68,35 @@ def test_the_chooser_changes_the_map(page):
     assert (len(losses), len(coverages)) == (4, 2)
 
 
+def test_the_answer_and_its_map_are_on_the_first_screen_and_a_click_enlarges_the_map(page):
+    page.set_viewport_size({"width": 1280, "height": 900})
+    image = page.locator("img").first
+    assert "people lose reception" in page.locator(".headline").first.inner_text()
+    whole = image.bounding_box()
+    assert whole["y"] < 800
+    image.click()
+    assert image.bounding_box()["width"] > 2 * whole["width"]
+    assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
+    image.dispatch_event("click")
+    assert image.bounding_box()["width"] == whole["width"]
+
+
+def test_no_cell_of_a_table_holds_both_an_estimate_and_its_interval(page):
+    numbers = page.locator("td.number").all_text_contents()
+    assert any(" to " in text for text in numbers)
+    assert [text for text in numbers if not re.fullmatch(r"((< )?[−\d.,e-]+( to [−\d.,e-]+)?|–)?", text)] == []
+
+
 def test_it_fits_a_sheet_of_a4(page):
     page.emulate_media(media="print")
     page.set_viewport_size({"width": round(170 / 25.4 * 96), "height": 1000})
     assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
     assert not page.locator(".chooser").is_visible() and shown(page, "loss-map").count() == 1
+    assert page.locator("pre").evaluate("listing => listing.checkVisibility()")
 
 
-def test_without_scripts_it_shows_the_worst_cell(browser, report, map_store):
-    worst = dttmc.open_result(map_store).edge_p_i_max.values.argmax()
+def test_without_scripts_it_shows_the_scenario_that_loses_most(browser, report, map_store):
+    worst = dttmc.open_result(map_store).population_lost.values.argmax()
     page = browser.new_page(offline=True, java_script_enabled=False)
     page.goto(report)
     assert shown(page, "loss-map").get_attribute("data-name") == f"loss-map-cell{worst}"

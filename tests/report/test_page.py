@@ -16,7 +16,7 @@ import dttmc
 from dttmc import figures
 from dttmc.report.page import cells, render
 from dttmc.report.page.contents import page_of
-from dttmc.report.page.parts import Chooser, Entry, Page, PageSection, PageTable, Panel
+from dttmc.report.page.parts import Chooser, Entry, Page, PageSection, PageTable, Panel, flattened, pictures_in
 
 MOVING = {"interferers": {"source": support.CONSTANT["interferers"]["source"] | {"mobility": "moving"}}}
 
@@ -26,7 +26,7 @@ def sections(result):
 
 
 def rows(parts, caption):
-    (table,) = [part for part in parts if isinstance(part, PageTable) and part.caption.startswith(caption)]
+    (table,) = [part for part in flattened(parts) if isinstance(part, PageTable) and part.caption.startswith(caption)]
     return [[entry.text for entry in row] for row in table.rows if not isinstance(row, str)]
 
 
@@ -41,18 +41,21 @@ def test_the_template_shows_a_table_and_fails_on_a_part_that_it_does_not_know():
 
 def test_the_verdict_comes_first_and_what_a_study_lacks_is_left_out(table1_store):
     found = sections(dttmc.open_result(table1_store))
-    assert list(found) == [
-        *("Verdict", "Inputs", "Results", "Curves", "Distributions", "Warnings and assumptions", "Running it again")
-    ]
+    assert list(found) == ["Verdict", "Inputs", "Results", "Warnings and assumptions", "Running it again"]
+    assert found["Verdict"][1].name == "p_i-by-power_dbm"
     banner = found["Verdict"][0]
     assert (banner.headline, banner.style) == ("The limit is exceeded in 1 of 3 scenarios", "fail")
-    assert "power −6 dBm" in banner.text
+    assert "met with power −10 dBm or less" in banner.text and "worst: power −6 dBm" in banner.text
     assert [(name, fact.text) for name, fact in banner.facts] == [("p_I", "2.217 %"), ("Limit", "0.869 %")]
-    assert rows(found["Results"], "The estimates") == [
-        ["−20", "95.00", "0.08585", "pass"],
-        ["−10", "95.00", "0.8689", "pass"],
-        ["−6", "95.00", "2.217", "fail"],
+    assert rows(found["Verdict"], "The verdict") == [
+        ["−20", "0.08585", "pass"],
+        ["−10", "0.8689", "pass"],
+        ["−6", "2.217", "fail"],
     ]
+
+
+def test_a_lone_scenario_leads_with_its_distribution(run):
+    assert sections(run(support.study()))["Verdict"][1].name == "distribution-of-ratio"
 
 
 @pytest.mark.parametrize(
@@ -113,7 +116,7 @@ def test_a_long_sweep_is_thinned_but_keeps_its_worst_cell(run, monkeypatch):
     monkeypatch.setattr(cells, "MAX_CELLS", 3)
     pixels = {"kind": "radial", "step_km": 4, "radius_km": 12}
     result = run(support.study(wanted=support.BROADCAST, pixels=pixels, sweep={"power_dbm": [-9, -8, -7, 0, -6]}))
-    parts = sections(result)["Pixels"]
+    parts = sections(result)["Pixels of each scenario"]
     assert parts[0] == Chooser([("Power, dBm", [(0, "−9", False), (3, "0", True), (4, "−6", False)])])
     assert "3 of the 5" in parts[1].text
     for panel in (part for part in parts if isinstance(part, Panel)):
@@ -124,12 +127,12 @@ def test_a_long_sweep_is_thinned_but_keeps_its_worst_cell(run, monkeypatch):
 def test_people_are_tabulated_for_each_cell(map_store):
     result = dttmc.open_result(map_store)
     found = sections(result)
-    panels = {part.cells[0]: part.parts for part in found["Maps and people"] if isinstance(part, Panel)}
-    for cell, parts in panels.items():
+    panels = [part for part in found["Maps of each scenario"] if isinstance(part, Panel)][-4:]
+    assert [panel.cells for panel in panels] == [[0], [1], [2], [3]]
+    for cell, panel in enumerate(panels):
         lost = result.region_population_lost.isel(case=cell // 2, power_dbm=cell % 2).to_series()
-        shown = {row[0]: float(row[3].replace(",", "")) for row in rows(parts, "Each region")}
-        assert shown == pytest.approx(lost.to_dict(), rel=5e-3)
-    assert len(panels) == 4 and len(rows(found["Results"], "How many fewer are lost than with power 0 dBm")) == 4
+        shown = {row[0]: float(row[3].replace(",", "").removeprefix("< ")) for row in rows(panel.parts, "Each region")}
+        assert shown == pytest.approx(lost.to_dict(), abs=1)
 
 
 @pytest.mark.slow
@@ -147,7 +150,7 @@ def test_sites_are_ranked_and_the_worst_are_marked(run, tmp_path):
     own = {"placement": {"kind": "sites", "file": "sites.csv"}, "propagation": {"model": "free_space"}}
     study["interferers"]["source"] |= own
     result = run(study)
-    ranked = rows(sections(result)["Maps"][-1].parts, "Each site")
+    ranked = rows(sections(result)["Where, and from whose sites"], "Area lost, km², by site")
     assert [row[:2] for row in ranked] == [["B", "0, 0.3"], ["A", "−1, 0.3"], ["C", "1, 0.3"]]
     assert [float(row[2]) for row in ranked] == pytest.approx(np.pi * holes_km[[1, 0, 2]] ** 2, rel=0.15)
     ax = figures.loss_map(result, ax=Figure().add_subplot())
@@ -165,7 +168,7 @@ def test_further_measures_have_their_tables_and_curves(run):
     # For constant interference it is 10 log(1 + I/N), and no margin helps against overload.
     assert rows(found["Results"], "Energy margin") == [["−10", "5", "0.414"], ["0", "5", "3.010"], ["20", "5", "∞"]]
     assert len(rows(found["Results"], "Baseband")) == 15
-    assert "eml_db-by-power_dbm" in [getattr(part, "name", "") for part in found["Curves"]]
+    assert "eml_db-by-power_dbm" in [picture.name for picture in pictures_in(found["Results"])]
     ax = figures.curve(result, "power_dbm", "eml_db", ax=Figure().add_subplot())
     assert [(text.get_position()[0], text.get_text()) for text in ax.texts] == [(20, "∞")]
     assert ax.get_ylim()[0] < 0.414 < 3.01 < ax.get_ylim()[1] < 5
@@ -200,10 +203,14 @@ def test_those_who_lose_any_multiplex_are_counted_once(run, tmp_path):
     study["interferers"]["source"] |= {"frequency_mhz": 686, "bandwidth_mhz": 16}
     result = run(study)
     found = sections(result)
-    shown = [float(row[-1]) for row in rows(found["Results"], "All multiplexes")]
-    assert shown == pytest.approx(result.population_lost_any.values, rel=5e-3)
-    assert "channel 6" in found["Verdict"][0].text and "any multiplex" in found["Verdict"][0].facts[0][0]
-    assert "population_lost_any-by-power_dbm" in [getattr(part, "name", "") for part in found["Curves"]]
+    (shown,) = [row[1:] for row in rows(found["Results"], "The main measures") if "any multiplex" in row[0]]
+    assert list(map(float, shown)) == pytest.approx(result.population_lost_any.values, abs=0.5)
+    assert found["The answer"][0].headline == f"{shown[1]} people lose at least one multiplex with power 9 dBm"
+    assert "channel 6" in found["Verdict"][0].text
+    assert found["What changes the loss"][0].name == "population_lost_any-by-power_dbm"
+    ax = figures.curve(result, "channel", "population_lost", ax=Figure().add_subplot())
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["682", "690"]
+    assert {line.get_linestyle() for line in ax.lines if len(line.get_xdata()) and line.get_linewidth()} == {"None"}
     ax = figures.curve(result.sel(channel=690), "power_dbm", "population_lost_any", ax=Figure().add_subplot())
     assert ax.get_title("left") == ""
 
@@ -233,10 +240,14 @@ def test_figures_are_written_as_files_and_the_same_each_time(cli, tmp_path, tabl
 @pytest.mark.slow
 def test_distributions_need_the_tallies(cli, run, table1_store):
     cli("export", table1_store, "-o", "home.zarr.zip")
-    assert "Distributions" not in sections(dttmc.open_result("home.zarr.zip"))
+
+    def distributions(result):
+        return [part.parts for part in sections(result)["Results"] if getattr(part, "title", "") == "Distributions"]
+
+    assert distributions(dttmc.open_result("home.zarr.zip")) == []
     zipped = shutil.make_archive("whole", "zip", table1_store)
-    assert len(sections(dttmc.open_result(zipped))["Distributions"]) == 3
-    (note,) = sections(run(support.study(estimator="counting", keep="sums")))["Distributions"]
+    assert len(distributions(dttmc.open_result(zipped))[0]) == 3
+    ((note,),) = distributions(run(support.study(estimator="counting", keep="sums")))
     assert note.text.startswith("The store does not hold") and "keep: histograms" in note.text
 
 
@@ -263,7 +274,7 @@ def test_refusals_write_nothing(cli, tmp_path, table1_store, map_store):
         path.write_text("mine")
     before = set(tmp_path.rglob("*"))
     for store, arguments, cause in [
-        (table1_store, ["a.pdf"], "End its name with .html"),
+        (table1_store, ["a.pdf"], "End its name with .html or .docx"),
         (table1_store, ["old.html"], "--overwrite"),
         (table1_store, ["absent/a.html"], "no writable folder"),
         (table1_store, ["a.html", "--figures", "figures"], "distribution-of-ratio.pdf exists"),

@@ -1,6 +1,7 @@
 """Estimates are shown to the digits that their intervals support."""
 
 import math
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -37,15 +38,16 @@ def test_examples(estimate, expected):
     assert str(rounded(*estimate)) == expected
 
 
-def test_the_bounds_still_hold_and_the_last_digit_is_no_finer_than_a_fiftieth_of_the_interval():
+def test_the_bounds_still_hold_and_the_last_digit_is_no_finer_than_a_thirtieth_of_the_interval():
     generator = np.random.default_rng(1)
     for value, down, up in 10 ** generator.uniform([-5, -4, -4], [-0.5, -0.3, 0], (500, 3)):
         low, high = value * (1 - down), value * (1 + up)
         texts = rounded(value, low, high, "%")
         shown, shown_low, shown_high = (float(text) / 100 for text in texts)
         assert shown_low <= low and high <= shown_high and shown_low <= shown <= shown_high
-        assert abs(shown - value) <= max((high - low) / 10, value / 2000)
-        assert 10.0 ** -len(texts.high.partition(".")[2]) >= 100 * (high - low) / 50
+        assert abs(shown - value) <= max((high - low) / 6, value / 2000)
+        finest = Decimal(10) ** math.ceil(math.log10(100 * (high - low) / 30))
+        assert Decimal(texts.high) % finest == 0
 
 
 def test_rounding_takes_no_number_across_the_limit():

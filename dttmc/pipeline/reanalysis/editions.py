@@ -79,6 +79,9 @@ def with_stored_editions(attrs: dict[str, Any], study: Definition, source: Sourc
 
     derived = json.loads(attrs["derived"])
     before = json.loads(source.attrs.get("derived", "{}"))
+    if run_editions != editions(study.cells):
+        # Each case's own values would be those of today's models.
+        derived.pop("cases", None)
     if any(has_changed(cell.wanted.propagation) for cell in study.cells):
         # The radius that the stored model would give for another question is not known, so it is left out.
         derived.pop("coverage_radius_km", None)

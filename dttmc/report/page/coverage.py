@@ -2,27 +2,56 @@
 
 from collections.abc import Iterator
 
-from dttmc.report import words
+import numpy as np
+
+from dttmc.report import formatting, words
 from dttmc.report.page import tables
+from dttmc.report.page.judged import JudgedResult
 from dttmc.report.page.parts import Banner, Entry, Part
-from dttmc.report.page.verdict import JudgedResult
+from dttmc.report.rounding import rounded
 from dttmc.report.text import coverage
 from dttmc.store.variables import MULTIPLEX
 
 
-def parts(judged: JudgedResult) -> Iterator[Part]:
-    """Yield a banner with the figures that are the same in every cell, and tables of all the cells."""
-    result, study = judged.unsplit.result, judged.study
+def banner(judged: JudgedResult) -> Banner:
+    """Return who or what is covered, with the figures that are the same in every scenario."""
+    result = judged.unsplit.result
     endings = ("total", "served_any", "covered_any", "served", "covered")
     facts = []
     for name in ("covered_km2", *(words.count_name(result, ending) for ending in endings)):
         if name in result and result[name].min() == result[name].max():
             (entry,) = tables.column(result[[name]].min(keep_attrs=True), name, {})
-            unit = words.variable_unit(result[name])
-            title = "Covered" if name == "covered_km2" else words.variable_title(result[name])
-            facts.append((title, Entry(f"{entry.text} {unit}".rstrip())))
-    text = f"The study has no interferers, so nothing is lost and nothing is judged. {coverage.target_rule(study)}"
-    yield Banner("A prediction of coverage", text, "none", facts)
+            title = "Area covered" if name == "covered_km2" else words.variable_title(result[name])
+            facts.append((title, tables.with_unit(Entry(entry.text), words.variable_unit(result[name]))))
+    headline = _headline(judged)
+    text = "A prediction of coverage: the study has no interferers, so nothing is lost and nothing is judged."
+    if " to " in headline:
+        text += " The range is over all the scenarios."
+    return Banner(headline, f"{text} {coverage.target_rule(judged.study)}", "answer", facts)
+
+
+def _headline(judged: JudgedResult) -> str:
+    result = judged.unsplit.result
+
+    def span(name: str) -> str:
+        ends = float(result[name].min()), float(result[name].max())
+        return formatting.span(*(rounded(end, unit=words.rounding_unit(result[name])).value for end in ends))
+
+    for ending, what in (("covered_any", " by at least one multiplex"), ("covered", "")):
+        if (name := words.count_name(result, ending)) in result:
+            return f"{span(name)} {result[name].attrs['units']} are covered{what}"
+    if "covered_km2" in result:
+        return f"{span('covered_km2')} km² are covered"
+    if result.sizes["pixel"] == 1:
+        return f"{span('location_probability')} % of the locations are served"
+    counts = np.ravel(result["is_covered"].sum("pixel").values)
+    covered = formatting.span(f"{counts.min():,}", f"{counts.max():,}")
+    return f"{covered} of the {result.sizes['pixel']:,} pixels are covered"
+
+
+def details(judged: JudgedResult) -> Iterator[Part]:
+    """Yield tables of all the scenarios."""
+    result, study = judged.unsplit.result, judged.study
     yield tables.from_lines(study, "Coverage.", coverage.lines(result, judged.rows, study))
     dims = list(map(str, judged.unsplit.cells.dims))
     for by in ("", MULTIPLEX):

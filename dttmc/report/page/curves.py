@@ -10,14 +10,19 @@ from dttmc.analysis.pixel_weights import has_area
 from dttmc.errors import InputError
 from dttmc.report import words
 from dttmc.report.page import tables
+from dttmc.report.page.judged import JudgedResult
 from dttmc.report.page.parts import PageTable, Paragraph, Part, Picture
-from dttmc.report.page.verdict import JudgedResult
 from dttmc.report.plots import levels, style
-from dttmc.report.plots.curves import draw_curve
+from dttmc.report.plots.curves import draw_curve, is_scale
 from dttmc.report.selection import OF_EACH_PIXEL, SelectedEstimate, Selection
 from dttmc.report.text import summary
+from dttmc.schema.mixes import Mix
 from dttmc.study.solve import Problem
 
+KEY = (
+    "Bars and bands are 95 % intervals. A key that a chart does not vary has the value that is written above it. "
+    "Lines only join the values that were simulated."
+)
 _MAX_LINES = 6
 # The further measures that get a chart. The others have only their table.
 _CHARTED_MEASURES = ("eml_db", "unavailability", "esr")
@@ -28,8 +33,8 @@ def _chart(name: str, caption: str, selection: Selection, along: str, estimate: 
 
 
 def _charted_part(judged: JudgedResult, *free_dims: str) -> Selection:
-    """Return the cells through the worst one. Of scattered pixels, only that cell's worst is kept unless it is free."""
-    part = judged.through_worst(*free_dims)
+    """Return the cells through the lead one. Of scattered pixels, only the worst is kept unless it is free."""
+    part = judged.through_lead(*free_dims)
     if summary.is_by_pixel(judged.study) and "pixel" not in free_dims:
         return part.isel({"pixel": int(judged.through_worst().worst_pixel().result["pixel"])})
     return part
@@ -49,30 +54,32 @@ def _which_pixel(judged: JudgedResult) -> str:
     return ", at the worst pixel of the worst scenario" if judged.has_scattered_pixels else ""
 
 
-def sweeps(judged: JudgedResult) -> Iterator[Part]:
-    """Yield a chart of each main result along each swept axis, and along listed pixels."""
+def sweeps(judged: JudgedResult) -> Iterator[Picture]:
+    """Yield a chart of each main result along each swept axis, and along listed pixels. The most telling is first."""
     result, dims = judged.unsplit.result, _swept_axes(judged)
     # The cases need no chart of their own when they are the lines of another.
     if any("case" in _line_axes(judged, axis) for axis in dims):
         dims.remove("case")
+    dims.sort(key=lambda dim: not is_scale(judged.unsplit, dim))
     if result.sizes.get("pixel", 1) > 1:
         dims.append("pixel")
-    if dims and not judged.is_coverage_only:
-        yield Paragraph(
-            "Bars and bands are 95 % intervals. A key that a chart does not vary has its value in the worst scenario, "
-            "which is written above the chart. Lines only join the values that were simulated."
-        )
     for along in dims:
-        part = _charted_part(judged, along, *_line_axes(judged, along))
-        against = "in each pixel" if along == "pixel" else f"against {words.key_name(along)}{_which_pixel(judged)}"
-        for name in _charted_names(judged.unsplit, along, is_coverage_only=judged.is_coverage_only):
-            estimate = part.estimate(name)
-            if name == "covered_km2":
-                estimate = replace(estimate, title="Covered area")
-            yield _chart(f"{name}-by-{along}", f"{estimate.title} {against}.", part, along, estimate)
+        for name in charted_names(judged.unsplit, along, is_coverage_only=judged.is_coverage_only):
+            yield chart_along(judged, along, name)
 
 
-def _charted_names(selection: Selection, along: str, *, is_coverage_only: bool) -> list[str]:
+def chart_along(judged: JudgedResult, along: str, name: str) -> Picture:
+    """Return the chart of a variable along one dimension, with a line for each value of another if that is short."""
+    dims = judged.unsplit.result[name].dims
+    part = _charted_part(judged, along, *(axis for axis in _line_axes(judged, along) if axis in dims))
+    against = "in each pixel" if along == "pixel" else f"against {words.key_name(along)}{_which_pixel(judged)}"
+    estimate = part.estimate(name)
+    if name == "covered_km2":
+        estimate = replace(estimate, title="Covered area")
+    return _chart(f"{name}-by-{along}", f"{estimate.title} {against}.", part, along, estimate)
+
+
+def charted_names(selection: Selection, along: str, *, is_coverage_only: bool) -> list[str]:
     """Return the main variables that have values along a dimension."""
     result = selection.result
     if along == "pixel" or summary.is_by_pixel(selection.study):
@@ -82,7 +89,7 @@ def _charted_names(selection: Selection, along: str, *, is_coverage_only: bool) 
         # The further measures have no worst pixel, but they have their largest value over any edge.
         measure_pattern = "edge_{}_max" if result["edge_p_i_max"].notnull().any() else "area_{}"
     names: tuple[str, ...] = (
-        *map(loss_pattern.format, ("p_i", "p_d")),
+        *map(loss_pattern.format, ("p_d", "p_i")),
         *map(measure_pattern.format, _CHARTED_MEASURES),
         words.count_name(result, "lost"),
         words.count_name(result, "lost_any"),
@@ -137,7 +144,7 @@ def _split_table(judged: JudgedResult, by: str) -> PageTable:
 def distributions(judged: JudgedResult) -> Iterator[Part]:
     """Yield charts of the worst pixel's levels and of its criterion's ratio, or the reason that there are none."""
     result = judged.unsplit.result
-    if not result.attrs["chunks"]:
+    if not result.attrs["chunks"] or isinstance(judged.study.cells[judged.worst_cell], Mix):
         return
     pixel = judged.through_worst().worst_pixel()
     try:

@@ -1,26 +1,38 @@
-"""The section on the inputs and their sources: first those of BT.2136 Annex 2, in its order, then every other key."""
+"""The section on the inputs and their sources, with a column for each case wherever the cases differ.
 
-import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+First comes what differs between the cases, then the parameters of BT.2136 Annex 2 in its order, then every other key.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dttmc.radio import receiver
-from dttmc.report import formatting, words
-from dttmc.report.page.parts import Entry, PageTable, Paragraph, Part
+from dttmc.report import words
+from dttmc.report.page import tables
+from dttmc.report.page.input_values import IN_PERCENT, CaseInputs, KeyPath, Sources, cases_of
+from dttmc.report.page.parts import Entry, Folded, PageTable, Paragraph, Part, Row
 from dttmc.report.selection import Selection
 from dttmc.report.text import derived
 from dttmc.report.text.homes import kinds_in
-from dttmc.report.text.preset_keys import filled_keys
-from dttmc.schema.distributions import Distribution
-from dttmc.schema.fields import Section
-from dttmc.study import assumptions, yaml_text
-from dttmc.study.keys import INSTALLATIONS
-from dttmc.study.study import Definition
+from dttmc.store.variables import OF_KIND
+from dttmc.study.mixes import INSTALLATION
+from dttmc.study.sweep import CASE
 
-_KeyPath = tuple[str, ...]
-_Row = list[Entry]
+
+class _Line(NamedTuple):
+    """One input, with its value in each case as text."""
+
+    label: str
+    texts: Sequence[str]
+    unit: str
+    source: str
+
+    @property
+    def differs(self) -> bool:
+        """Return whether the cases differ in it."""
+        return len(set(self.texts)) > 1
 
 
 class _Origin(NamedTuple):
@@ -30,6 +42,8 @@ class _Origin(NamedTuple):
     rule: str = ""
 
 
+# The source of the one parameter that is a result, and so is not what makes the cases differ.
+_OF_THE_MAP = "Mean over the covered pixels"
 # Annex 2's parameters that are independent of the television system, and those that depend on it.
 _INDEPENDENT = {
     "eirp_dbm": _Origin(rule="The transmitters' power and gain"),
@@ -39,7 +53,7 @@ _INDEPENDENT = {
     "noise_figure_db": _Origin("victim.noise_figure_db"),
     "noise_dbm": _Origin("victim.noise_dbm", "10 log kTB + noise figure"),
     "edge_location_probability": _Origin("analysis.location_probability"),
-    "area_location_probability": _Origin(rule="Mean over the covered pixels"),
+    "area_location_probability": _Origin(rule=_OF_THE_MAP),
     "confidence_factor": _Origin(rule="Normal quantile of the probability at the edge"),
     "sigma_db": _Origin("wanted.sigma_db", "The wanted signal's model"),
     "fading_margin_db": _Origin(rule="Confidence factor × σ"),
@@ -62,7 +76,6 @@ _LABELS = derived.LABELS | {
 }
 # Those that a label may end in, after a comma.
 _UNITS = ("dB", "dBm", "dBi", "m", "km", "MHz", "%")
-_IN_PERCENT = ("location_probability", "limit")
 _SECTION_TITLES = {
     "victim": "Receiver",
     "wanted": "Wanted signal",
@@ -72,231 +85,192 @@ _SECTION_TITLES = {
     "maps": "Maps of the surroundings",
     "mechanisms": "Mechanisms that count",
 }
-_HEADS = [Entry("Parameter"), Entry("Value"), Entry("Unit"), Entry("Source")]
-# The most that one place of a table lists, and the most letters of a list or mapping there.
-_MAX_VALUES, _MAX_LETTERS = 8, 110
+_MAX_CASES_ACROSS = 4
+# Lines by the heading that they stand under.
+_Lines = dict[str, list[_Line]]
 
 
-class _UnlistedKeys:
-    """The keys that no table has shown yet, each with the values that it takes over the cells."""
+class _UnlistedInputs:
+    """The keys and derived values of all the cases. Each is given out once, to the first table that asks for it."""
 
     def __init__(self, selection: Selection) -> None:
-        self._study = selection.study
-        self._filled = filled_keys(selection.study)
-        # Each key's distinct values, by their repr.
-        self._values: dict[_KeyPath, dict[str, Any]] = {}
-        for cell in selection.scenarios:
-            for kind in kinds_in(cell):
-                self._add(kind, ())
-        for name, section in selection.study.settings:
-            if isinstance(section, Section):
-                self._add(section, (name,))
+        self.cases = [_with_figures_of_annex(case) for case in cases_of(selection)]
+        self._sources = Sources(selection)
+        self._keys = dict.fromkeys(key for case in self.cases for kind in case.keys for key in kind)
+        self._shown: set[KeyPath] = set()
 
-    def _add(self, node: Any, key: _KeyPath) -> None:
-        """Add the values of a key, or of all the keys below it. A distribution counts as one value."""
-        if key[-1:] == ("columns",):
-            return
-        holds_sections = isinstance(node, Mapping) and all(isinstance(child, Section) for child in node.values())
-        if holds_sections or (isinstance(node, Section) and not isinstance(node, Distribution)):
-            for name, child in dict(node).items():
-                self._add(child, (*key, name))
-        elif node not in (None, ()):
-            self._values.setdefault(key, {}).setdefault(repr(node), node)
+    def source(self, key: KeyPath, otherwise: str = "") -> str:
+        """Return where a key's values come from. If no case has the key, that is `otherwise`, or the default."""
+        return otherwise if otherwise and key not in self._keys else self._sources.of(key)
 
-    def values(self, key: _KeyPath) -> list[Any]:
-        """Return a key's distinct values. There are none if no cell has it, or if it has been shown."""
-        return list(self._values.get(key, {}).values())
+    def derived_line(self, path: KeyPath, source: str, given_by: KeyPath = ()) -> list[_Line]:
+        """Return the line of a derived value, if any case has it. A key that only repeats it is not shown again."""
+        values = [_at(case.derived, path) for case in self.cases]
+        if path in self._shown or all(value is None for value in values):
+            return []
+        self._shown.add(path)
+        if all(case.values(given_by) == [value] for case, value in zip(self.cases, values, strict=True)):
+            del self._keys[given_by]
+        label, _, unit = _LABELS[path[-1]].rpartition(", ")
+        if unit not in _UNITS:
+            label, unit = _LABELS[path[-1]], ""
+        if path[-1].endswith(IN_PERCENT):
+            values, unit = [value and np.multiply(100, value).tolist() for value in values], "%"
+        if path in self.cases[0].merged:
+            source += "; over all the cases"
+        texts = ["" if value is None else derived.value_text(value).replace("-", "−") for value in values]
+        return [_Line(label, texts, unit, source)]
 
-    def remove(self, key: _KeyPath) -> None:
-        """Note that a key has been shown."""
-        del self._values[key]
+    def derived_lines(self, *section: str) -> list[_Line]:
+        """Return the lines of the derived values within a section."""
+        names = dict.fromkeys(name for case in self.cases for name in _at(case.derived, section) or ())
+        return [line for name in names if name in _LABELS for line in self.derived_line((*section, name), "Derived")]
 
-    def source(self, key: _KeyPath) -> str:
-        """Return where a key's values come from: BT.2033, the study or the default."""
-        name, document = ".".join(key), self._study.document
-
-        def is_set_by(others: Iterable[str]) -> bool:
-            return any(f"{name}.".startswith(f"{other}.") or other.startswith(f"{name}.") for other in others)
-
-        # A preset or a system may be written as its name alone.
-        is_bare_name = key[-1] == "name" and isinstance(document.get(key[:-1]), str)
-        sources = list(dict.fromkeys(entry["source"] for entry in self._filled.get(name, ())))
-        if any(map(is_set_by, (document.get((INSTALLATIONS,)) or {}).values())):
-            sources.append("Study, by installation")
-        elif is_set_by(document.get(("sweep",)) or ()):
-            sources.append("Study, swept")
-        elif any(map(is_set_by, (document.get(("cases",)) or {}).values())):
-            sources.append("Study, by case")
-        elif document.get(key) is not None or is_bare_name:
-            sources.append("Study")
-        return "; ".join(sources) or "Default"
-
-    def take_rows(self, *section: str) -> list[_Row]:
-        """Return a row for each key within a section, and remove those keys."""
-        rows = []
-        for key in [key for key in self._values if key[: len(section)] == section]:
+    def key_lines(self, *section: str) -> list[_Line]:
+        """Return the lines of the keys within a section."""
+        lines = []
+        for key in [key for key in self._keys if key[: len(section)] == section]:
             key_parts = [words.key_words(name) for name in key[len(section) :] or key[-1:]]
             label = words.capitalised(": ".join(part.name for part in key_parts))
-            values, unit = self.values(key), key_parts[-1].unit
-            if key[-1] in _IN_PERCENT:
-                values, unit = [100 * value for value in values], "%"
-            rows.append(_row(label, _values_text(values), unit, self.source(key)))
-            self.remove(key)
-        return rows
+            unit = "%" if key[-1] in IN_PERCENT else key_parts[-1].unit
+            lines.append(_Line(label, [case.text(key) for case in self.cases], unit, self.source(key)))
+            del self._keys[key]
+        return lines
 
 
-def parts(selection: Selection) -> Iterator[Part]:
-    """Yield the tables of the inputs. Each key and each derived value is shown once, in the first that suits it."""
-    study, keys = selection.study, _UnlistedKeys(selection)
-    # The tables take what they show out of these.
-    derived_values = json.loads(selection.result.attrs.get("derived", "{}"))
-    group_values = derived_values.pop("interferers", {})
-    # A store of release 1 does not list its paths, but its study is read with the defaults that it was run with.
-    paths = derived_values.pop("paths") if "paths" in derived_values else assumptions.path_assumptions(study)
-    yield Paragraph(
-        "Levels are at the receiver's input. A range spans the scenarios, kinds of home, transmitters or bearings. "
-        "A value from the study was chosen by its author."
-    )
-    if derived_values:
-        yield _annex_table(selection, derived_values, group_values, keys)
-    if paths:
-        yield _paths_table(paths)
-    if group_names := dict.fromkeys(name for cell in selection.scenarios for name in cell.interferers):
-        yield _interferers_table(group_names, group_values, keys)
-    yield _others_table(derived_values, keys)
-    if cases := study.document.get(("cases",)):
-        rows = [_row(words.one_line(name), _changes_text(changes)) for name, changes in cases.items()]
-        yield PageTable("The cases.", [Entry("Case"), Entry("What it sets")], rows)
-    if kinds := study.document.get((INSTALLATIONS,)):
-        rows = [_row(words.one_line(name), _changes_text(changes)) for name, changes in kinds.items()]
-        yield PageTable("The kinds of home.", [Entry("Installation"), Entry("Its share, and what it sets")], rows)
+def _at(values: Any, path: KeyPath) -> Any:
+    for name in path:
+        values = (values or {}).get(name)
+    return values
 
 
-def _annex_table(
-    selection: Selection, derived_values: dict[str, Any], group_values: dict[str, Any], keys: _UnlistedKeys
-) -> PageTable:
-    """Return the table of Annex 2, and take what it shows out of the values and the keys."""
-    victims = [kind.victim for cell in selection.scenarios for kind in kinds_in(cell)]
+def _with_figures_of_annex(case: CaseInputs) -> CaseInputs:
+    """Return a case with the two figures of Annex 2 that no store lists."""
+    selection, values = case.selection, dict(case.derived)
     if "y" in selection.result.dims:
         covered_shares = selection.require("location_probability").where(selection.require("is_covered"))
         if means := [mean for mean in covered_shares.mean(("y", "x")).values.ravel().tolist() if mean > 0]:
-            derived_values["area_location_probability"] = _value_or_range(means)
-    if "noise_dbm" in derived_values and "sensitivity_dbm" in derived_values:
-        ratios_db = [victim.receiver.sensitivity_dbm - victim.receiver.noise_dbm for victim in victims]
-        derived_values["carrier_to_noise_db"] = _value_or_range(ratios_db)
-
-    rows: list[_Row | str] = ["a) Independent of the television system"]
-    rows += _annex_rows(_INDEPENDENT, selection.study, derived_values, keys)
-    for name, values in group_values.items():
-        if "blocking_rejection_db" in values:
-            key = ("interferers", name, "acs_db")
-            source = keys.source(key) if keys.values(key) else "The group's blocking response"
-            label = f"Adjacent channel selectivity against {formatting.printable(name)}"
-            rows.append(_row(label, derived.value_text(values.pop("blocking_rejection_db")), "dB", source))
-    if any(victim.noise_figure_db is not None for victim in victims):
-        rows.append(_row("Boltzmann's constant, k", f"{receiver.BOLTZMANN_J_K / 1e-23:.7g} × 10⁻²³", "J/K", "Fixed"))
-        rows.append(_row("Absolute temperature, T", f"{receiver.TEMPERATURE_K:g}", "K", "Fixed"))
-    rows.append("b) Dependent on the television system")
-    rows += _annex_rows(_DEPENDENT, selection.study, derived_values, keys)
-    return PageTable("Television parameters, in the order of Rec. ITU-R BT.2136, Annex 2.", _HEADS, rows)
-
-
-def _annex_rows(
-    origins: Mapping[str, _Origin], study: Definition, derived_values: dict[str, Any], keys: _UnlistedKeys
-) -> Iterator[_Row]:
-    """Yield the row of each of these parameters that has a value. A key that only repeats it is not shown again."""
-    has_front_end = any(kind.victim.filter or kind.victim.amplifier for cell in study.cells for kind in kinds_in(cell))
-    for name, origin in origins.items():
-        if name not in derived_values:
-            continue
-        key, value = tuple(origin.key.split(".")), derived_values.pop(name)
-        source = keys.source(key) if keys.values(key) or not origin.rule else origin.rule
-        if has_front_end and name in ("noise_dbm", "sensitivity_dbm"):
-            source += ", with the filter or amplifier"
-        if keys.values(key) == [value]:
-            keys.remove(key)
-        yield _derived_row(name, value, source)
-
-
-def _paths_table(paths: Sequence[dict[str, Any]]) -> PageTable:
-    all_facts = [derived.path_facts(path) for path in paths]
-    labels = [label for label in derived.PATH_LABELS if any(label in facts for facts in all_facts)]
-    rows = [
-        _row(words.one_line(derived.path_name(path)), *(words.one_line(facts.get(label, "")) for label in labels))
-        for path, facts in zip(paths, all_facts, strict=True)
-    ]
-    return PageTable("What each path assumes.", [Entry("Path"), *map(Entry, labels)], rows)
-
-
-def _interferers_table(names: Iterable[str], group_values: dict[str, Any], keys: _UnlistedKeys) -> PageTable:
-    rows: list[_Row | str] = []
-    for name in names:
-        rows += [words.one_line(name), *keys.take_rows("interferers", name), *_derived_rows(group_values.get(name, {}))]
-    return PageTable("The interferers, by group.", _HEADS, rows)
-
-
-def _others_table(derived_values: dict[str, Any], keys: _UnlistedKeys) -> PageTable:
-    """Return a table of all that is left."""
-    sections = {title: keys.take_rows(name) for name, title in _SECTION_TITLES.items()}
-    sections |= {"Derived": _derived_rows(derived_values), "Others": keys.take_rows()}
-    rows: list[_Row | str] = []
-    for title, section_rows in sections.items():
-        if section_rows:
-            rows += [title, *section_rows]
-    return PageTable("The other inputs.", _HEADS, rows)
-
-
-def _row(*texts: str) -> _Row:
-    return list(map(Entry, texts))
-
-
-def _derived_rows(values: dict[str, Any]) -> list[_Row]:
-    return [_derived_row(name, value, "Derived") for name, value in values.items() if name in _LABELS]
-
-
-def _derived_row(name: str, value: Any, source: str) -> _Row:
-    label, _, unit = _LABELS[name].rpartition(", ")
-    if unit not in _UNITS:
-        label, unit = _LABELS[name], ""
-    if name.endswith(_IN_PERCENT):
-        value, unit = np.multiply(100, value).tolist(), "%"
-    return _row(label, derived.value_text(value).replace("-", "−"), unit, source)
+            values["area_location_probability"] = _value_or_range(means)
+    if "noise_dbm" in values and "sensitivity_dbm" in values:
+        receivers = [kind.victim.receiver for cell in selection.scenarios for kind in kinds_in(cell)]
+        values["carrier_to_noise_db"] = _value_or_range([each.sensitivity_dbm - each.noise_dbm for each in receivers])
+    return case._replace(derived=values)
 
 
 def _value_or_range(values: Sequence[float]) -> float | list[float]:
     """Return the values as a derived value is stored: the one that they all round to, or else their two ends."""
-    rounded = sorted({float(f"{value:.5g}") for value in values})
+    rounded = sorted({float(f"{value:.4g}") for value in values})
     return rounded[0] if len(rounded) == 1 else [rounded[0], rounded[-1]]
 
 
-def _values_text(values: list[Any]) -> str:
-    """Return the distinct values of a key: all if they are few, or else the range of numbers or the first others."""
-    if len(values) <= _MAX_VALUES:
-        return "; ".join(map(_value_text, values))
-    if all(isinstance(value, int | float) for value in values):
-        return f"{len(values):,} values from {words.one_line(min(values))} to {words.one_line(max(values))}"
-    return "; ".join([*map(_value_text, values[:_MAX_VALUES]), "…"])
+def parts(selection: Selection) -> Iterator[Part]:
+    """Yield the tables of the inputs."""
+    inputs = _UnlistedInputs(selection)
+    names = [words.one_line(case.name) for case in inputs.cases]
+    groups = list(dict.fromkeys(name for cell in selection.scenarios for name in cell.interferers))
+    annex = _annex_lines(inputs, groups, selection)
+    of_groups = {
+        f"Interferers: {words.one_line(name)}": inputs.key_lines("interferers", name)
+        + inputs.derived_lines("interferers", name)
+        for name in groups
+    }
+    others = {"Kinds of home": list(_shares_of_kinds(inputs.cases))}
+    others |= {title: inputs.key_lines(name) for name, title in _SECTION_TITLES.items()}
+    others |= {"Derived": inputs.derived_lines(), "Others": inputs.key_lines()}
 
-
-def _value_text(value: Any) -> str:
-    if not isinstance(value, Section | Mapping | tuple | list):
-        return words.one_line(value)
-    text = yaml_text.dump(_as_written(value), in_one_line=True)
-    return words.one_line(text.strip()) if len(text) <= _MAX_LETTERS else "Listed in the study, below"
-
-
-def _as_written(value: Any) -> Any:
-    """Return a value as plain lists and dicts, without absent keys, and with no point in a whole number."""
-    if isinstance(value, Section | Mapping):
-        return {_as_written(name): _as_written(child) for name, child in dict(value).items() if child is not None}
-    if isinstance(value, tuple | list):
-        return list(map(_as_written, value))
-    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
-
-
-def _changes_text(changes: Mapping[str, Any]) -> str:
-    """Return what a case sets, with a line for each key."""
-    lines = (
-        f"{words.one_line(key)} = {'none' if value is None else _value_text(value)}" for key, value in changes.items()
+    text = (
+        "Levels are at the receiver's input. A range spans the swept values, kinds of home, transmitters or bearings. "
+        "A value from the study was chosen by its author."
     )
-    return "\n".join(lines) or "Nothing: the study as it is written"
+    if len(names) < selection.cells.sizes.get(CASE, 1):
+        text += f" These are the first {len(names)} cases. The study, at the end, has them all."
+    yield Paragraph(text)
+    of_television = {"Television": [line for lines in annex.values() for line in lines if line.source != _OF_THE_MAP]}
+    yield from _tables(
+        "What differs between the cases.", _only(of_groups | of_television | others, differs=True), names
+    )
+    yield from _tables("Television parameters, in the order of Rec. ITU-R BT.2136, Annex 2.", annex, names)
+    same = ", the same in every case." if len(names) > 1 else "."
+    yield from _tables(f"The interferers{same}", _only(of_groups, differs=False), names)
+    details = [
+        *_paths_table(inputs.cases),
+        *_tables(f"The other inputs{same}", _only(others, differs=False), names),
+    ]
+    yield Folded("Every other input", details)
+
+
+def _only(lines: _Lines, *, differs: bool) -> _Lines:
+    return {heading: [line for line in group if line.differs == differs] for heading, group in lines.items()}
+
+
+def _tables(caption: str, lines: _Lines, case_names: Sequence[str]) -> Iterator[PageTable]:
+    """Yield a table of these lines, if there are any. If the cases differ in one, each has a column."""
+    columns = [(0, "Value")]
+    if any(line.differs for group in lines.values() for line in group):
+        columns = list(enumerate(case_names))
+    for some in tables.in_even_groups(columns, _MAX_CASES_ACROSS):
+        rows: list[Row] = []
+        for heading, group in lines.items():
+            if group:
+                rows.append(heading)
+            for line in group:
+                values = (line.texts[index] or "–" for index, _ in some)
+                rows.append(list(map(Entry, (line.label, *values, line.unit, line.source))))
+        if rows:
+            yield PageTable(
+                caption, list(map(Entry, ("Parameter", *(name for _, name in some), "Unit", "Source"))), rows
+            )
+
+
+def _annex_lines(inputs: _UnlistedInputs, groups: Sequence[str], selection: Selection) -> _Lines:
+    victims = [kind.victim for cell in selection.scenarios for kind in kinds_in(cell)]
+
+    def lines_of(origins: Mapping[str, _Origin]) -> Iterator[_Line]:
+        for name, origin in origins.items():
+            key = tuple(origin.key.split("."))
+            source = inputs.source(key, origin.rule)
+            if name in ("noise_dbm", "sensitivity_dbm") and any(each.filter or each.amplifier for each in victims):
+                source += ", with the filter or amplifier"
+            yield from inputs.derived_line((name,), source, key)
+
+    independent = list(lines_of(_INDEPENDENT))
+    for name in groups:
+        source = inputs.source(("interferers", name, "acs_db"), "The group's blocking response")
+        for line in inputs.derived_line(("interferers", name, "blocking_rejection_db"), source):
+            independent.append(line._replace(label=f"Adjacent channel selectivity against {words.one_line(name)}"))
+    if any(victim.noise_figure_db is not None for victim in victims):
+        boltzmann, count = f"{receiver.BOLTZMANN_J_K / 1e-23:.7g} × 10⁻²³", len(inputs.cases)
+        independent.append(_Line("Boltzmann's constant, k", [boltzmann] * count, "J/K", "Fixed"))
+        independent.append(_Line("Absolute temperature, T", [f"{receiver.TEMPERATURE_K:g}"] * count, "K", "Fixed"))
+    return {
+        "a) Independent of the television system": independent,
+        "b) Dependent on the television system": list(lines_of(_DEPENDENT)),
+    }
+
+
+def _shares_of_kinds(cases: Sequence[CaseInputs]) -> Iterator[_Line]:
+    """Yield a line for each kind of home, with its share."""
+    result = cases[0].selection.result
+    for kind, name in enumerate(result[INSTALLATION].values if f"{OF_KIND}share" in result else ()):
+        shares = (np.unique(case.selection.result[f"{OF_KIND}share"].isel({INSTALLATION: kind})) for case in cases)
+        texts = ["; ".join(words.one_line(100 * share) for share in of_case.tolist()) for of_case in shares]
+        yield _Line(f"Share of homes: {words.one_line(name)}", texts, "%", "Study")
+
+
+def _paths_table(cases: Sequence[CaseInputs]) -> Iterator[PageTable]:
+    """Yield what each path assumes, under the name of each case if they differ in that."""
+    by_case = [
+        [{"Path": derived.path_name(path)} | derived.path_facts(path) for path in case.derived["paths"]]
+        for case in cases
+    ]
+    labels = [
+        label for label in ("Path", *derived.PATH_LABELS) if any(label in path for paths in by_case for path in paths)
+    ]
+    are_alike = all(paths == by_case[0] for paths in by_case)
+    rows: list[Row] = []
+    for case, paths in zip(cases[:1] if are_alike else cases, by_case, strict=False):
+        if not are_alike:
+            rows.append(f"Case {words.one_line(case.name)}")
+        rows += [[Entry(words.one_line(path.get(label, ""))) for label in labels] for path in paths]
+    if labels:
+        yield PageTable("What each path assumes.", list(map(Entry, labels)), rows)

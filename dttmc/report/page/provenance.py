@@ -12,7 +12,7 @@ from dttmc._version import __version__
 from dttmc.analysis.limit import limit_of
 from dttmc.analysis.precision import COUNTED_EVENTS, Goal, chooses_effort
 from dttmc.report import formatting, limits, words
-from dttmc.report.page.parts import Bullets, Entry, Listing, PageTable, Paragraph, Part
+from dttmc.report.page.parts import Bullets, Entry, Folded, Listing, PageTable, Paragraph, Part
 from dttmc.report.selection import Selection
 from dttmc.report.text import bounds, breakdowns, homes, solution, summary
 from dttmc.store.result import origin
@@ -107,7 +107,9 @@ def running_again(selection: Selection) -> Iterator[Part]:
     yield PageTable("The run.", (), rows)
     checksums = json.loads(attrs["input_checksums"])
     if checksums:
-        rows = [[Entry(words.one_line(name), checksum, "checksum")] for name, checksum in checksums.items()]
+        rows = [
+            [Entry(words.one_line(name)), Entry(checksum, style="checksum")] for name, checksum in checksums.items()
+        ]
         yield PageTable("The input files, with their checksums.", (), rows)
     study_text = yaml_text.dump_exactly(json.loads(attrs["study"]))
     if selection.study.defaults != DEFAULTS:
@@ -116,14 +118,14 @@ def running_again(selection: Selection) -> Iterator[Part]:
             "numbers for the study below, or refuse it: CHANGELOG.md says what has moved. To get these numbers again, "
             "use dttmc 0.1."
         )
-        yield Listing("The study, with the defaults of dttmc 0.1 written out", study_text)
+        yield Folded("The study, with the defaults of dttmc 0.1 written out", [Listing(study_text)])
         return
     with_files = " with those files where it names them," if checksums else ""
     yield Paragraph(
         f"Save the study below as study.yaml,{with_files} and give the command {_command(selection.result)}. "
         "The same version of the sampler draws the same events on any number of workers."
     )
-    yield Listing("The study, with its defaults written out", study_text)
+    yield Folded("The study, with its defaults written out", [Listing(study_text)])
 
 
 def _run_facts(selection: Selection) -> dict[str, Any]:

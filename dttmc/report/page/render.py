@@ -2,11 +2,13 @@
 
 import base64
 import contextlib
+import functools
 import hashlib
 import io
+import math
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import resources
 from typing import Any
 
@@ -15,11 +17,12 @@ import matplotlib.style
 from markupsafe import Markup, escape
 from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
 from dttmc._version import __version__
 from dttmc.errors import warn
-from dttmc.report.page.parts import Page, Picture
+from dttmc.report.page.parts import INTERVAL, Page, Part, Picture, pictures_in
 from dttmc.report.plots import style
 
 _PAGE_DPI, _FILE_DPI = 190, 300
@@ -60,25 +63,38 @@ def drawing() -> Iterator[None]:
 
 
 def figure_of(picture: Picture) -> Figure:
-    """Return a new figure with the picture drawn on it."""
-    figure = Figure(picture.size, layout="compressed")
+    """Return a new figure with the picture drawn on it. Its layout is fixed, so that all its files have the same."""
+    figure = Figure(picture.size)
     picture.draw(figure.add_subplot())
+    ConstrainedLayoutEngine(compress=True).execute(figure)
     return figure
+
+
+def _sharp_dpi(figure: Figure, least_dpi: int) -> int:
+    """Return a resolution at which each square of a figure's maps has a dot of its own."""
+    needed = [least_dpi]
+    for ax in figure.axes:
+        ax.apply_aspect()
+        for image in ax.images:
+            needed.append(math.ceil(image.get_size()[1] * figure.dpi / image.get_window_extent().width))
+    return max(needed)
 
 
 def file_bytes(figure: Figure, file_format: str) -> bytes:
     """Return the content of a figure's file in "png", "svg" or "pdf"."""
     file = io.BytesIO()
-    figure.savefig(file, format=file_format, dpi=_FILE_DPI, metadata=_METADATA[file_format])
+    figure.savefig(file, format=file_format, dpi=_sharp_dpi(figure, _FILE_DPI), metadata=_METADATA[file_format])
     return file.getvalue()
 
 
 def small_png(figure: Figure, dpi: int = _PAGE_DPI) -> bytes:
     """Return a figure as a PNG with a palette. It has few colours, so that is a third of the size."""
+    dpi = _sharp_dpi(figure, dpi)
     width, height = (int(inches * dpi) for inches in figure.get_size_inches())
     pixels = io.BytesIO()
     figure.savefig(pixels, format="rgba", dpi=dpi)
-    image = Image.frombytes("RGBA", (width, height), pixels.getvalue()).convert("RGB")
+    image = Image.frombytes("RGB", (width, height), pixels.getbuffer(), "raw", "RGBX")
+    pixels.close()
     image = image.quantize(_PALETTE_SIZE, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
     # The background has been averaged with the palest greys. The corner has its number, and it is made white again.
     palette = bytearray(image.getpalette() or ())
@@ -88,6 +104,11 @@ def small_png(figure: Figure, dpi: int = _PAGE_DPI) -> bytes:
     file = io.BytesIO()
     image.save(file, "png")
     return file.getvalue()
+
+
+def printed_png(figure: Figure) -> bytes:
+    """Return a figure as a small PNG that is sharp on paper."""
+    return small_png(figure, _FILE_DPI)
 
 
 def data_url(picture: Picture, figure: Figure) -> str:
@@ -106,18 +127,43 @@ def _resource(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
-def html_of(page: Page, data_urls: Mapping[Picture, str]) -> str:
-    """Return the page as HTML that needs no other file."""
+@functools.cache
+def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(_resource),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {"typeset": _typeset, "kind": lambda part: type(part).__name__}
-    script = _resource("chooser.js")
-    return environment.from_string(_resource("page.html")).render(
+    environment.globals["interval_title"] = INTERVAL
+    return environment
+
+
+def style_sheet() -> str:
+    """Return the CSS that gives the parts their look."""
+    return _resource("page.css")
+
+
+def html_of_parts(parts: Sequence[Part]) -> str:
+    """Return some parts as HTML for another page, with their pictures drawn."""
+    pictures = pictures_in(parts)
+    # Drawing changes settings that other threads share.
+    with drawing() if pictures else contextlib.nullcontext():
+        data_urls = {picture: data_url(picture, figure_of(picture)) for picture in pictures}
+    macros: Any = _templates().get_template("parts.html").make_module({"data_urls": data_urls})
+    return "".join(map(macros.show, parts))
+
+
+def html_of(page: Page, data_urls: Mapping[Picture, str]) -> str:
+    """Return the page as HTML that needs no other file."""
+    script, template = _resource("page.js"), _templates().get_template("page.html")
+    return template.render(
         page=page,
         data_urls=data_urls,
         version=__version__,
-        style_sheet=Markup(_resource("page.css")),
+        style_sheet=Markup(style_sheet()),
         script=Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )

@@ -7,8 +7,8 @@ import xarray as xr
 
 from dttmc.report import formatting, words
 from dttmc.report.page import curves, tables
-from dttmc.report.page.parts import Banner, Entry, Paragraph, Part
-from dttmc.report.page.verdict import JudgedResult
+from dttmc.report.page.judged import JudgedResult
+from dttmc.report.page.parts import Banner, Paragraph, Part
 from dttmc.report.text import solution
 from dttmc.store.variables import Topic
 from dttmc.study.solve import Met, Problem
@@ -20,8 +20,8 @@ def parts(judged: JudgedResult) -> Iterator[Part]:
     if not (problem := solution.problem_of(result)):
         return
     yield _banner(judged.unsplit.result, problem)
-    yield tables.from_lines(judged.study, Topic.SOLUTION.value, list(solution.rows(result, problem)), problem.axis)
     yield curves.solution_chart(judged, problem)
+    yield tables.from_lines(judged.study, Topic.SOLUTION.value, list(solution.rows(result, problem)), problem.axis)
     yield Paragraph("The rest of this report is of the scan over that range, and not of the solution.", "note")
 
 
@@ -55,7 +55,6 @@ def _banner(result: xr.Dataset, problem: Problem) -> Banner:
     if met.size > 1:
         labels = {str(dim): row[str(dim)] for dim in values.dims}
         text += f" This is the strictest of {met.size:,} scenarios: {words.cell_name(labels)}."
-    entry, unit = tables.number_entry(row[problem.axis]), words.key_words(problem.axis).unit
-    value, interval = f"{entry.text} {unit}".strip(), f"{entry.below} {unit}".strip()
-    headline = f"The {key_name} must be at {'least' if is_minimum else 'most'} {value}"
-    return Banner(headline, text, "pass", [(words.capitalised(key_name), Entry(value, f"95 % interval {interval}"))])
+    entry = tables.with_unit(tables.number_entry(row[problem.axis]), words.key_words(problem.axis).unit)
+    headline = f"The {key_name} must be at {'least' if is_minimum else 'most'} {entry.text}"
+    return Banner(headline, text, "pass", [(words.capitalised(key_name), entry)])

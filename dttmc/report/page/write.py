@@ -1,8 +1,9 @@
-"""Writing a store's report, and its figures as files."""
+"""Writing a store's report as a page or for Word, and its figures as files."""
 
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from dttmc.errors import InputError
 from dttmc.report.page.parts import Page, Picture
@@ -12,6 +13,7 @@ from dttmc.store.files import Files
 from dttmc.store.pinned import readable
 
 FORMATS = ("png", "svg", "pdf")
+_WORD = ".docx"
 _MAX_STEM_LETTERS = 120
 
 
@@ -28,24 +30,36 @@ def write(files: Files, path: Path, folder: Path | None, formats: Sequence[str],
     if folder and folder.is_dir():
         for figure_path in all_paths:
             check_destination(files, figure_path, overwrite)
-    data_urls = {}
+    is_word = path.suffix.lower() == _WORD
+    if is_word:
+        page = page.on_paper()
+    embedded: dict[Picture, Any] = dict.fromkeys(page.pictures())
     with render.drawing():
-        for picture in page.pictures():
+        for picture in embedded | figure_paths:
             figure = render.figure_of(picture)
-            data_urls[picture] = render.data_url(picture, figure)
-            # The files keep the layout that has just been worked out.
-            figure.set_layout_engine("none")
+            if picture in embedded:
+                embedded[picture] = render.printed_png(figure) if is_word else render.data_url(picture, figure)
             for figure_path in figure_paths.get(picture, ()):
                 figure_path.parent.mkdir(exist_ok=True)
                 _write_file(figure_path, render.file_bytes(figure, figure_path.suffix[1:]))
-    _write_file(path, render.html_of(page, data_urls).encode())
+            # A national map's arrays are not left for the garbage collector.
+            figure.clear()
+    if is_word:
+        from dttmc.report.page.word import docx_bytes
+
+        _write_file(path, docx_bytes(page, embedded))
+    else:
+        _write_file(path, render.html_of(page, embedded).encode())
     return all_paths
 
 
 def _check_request(files: Files, path: Path, folder: Path | None, overwrite: bool) -> None:
     """Refuse a store that cannot give a report, and a page or a folder that cannot be written."""
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{path}: a report is a page. End its name with .html; --figures writes PNG, SVG and PDF.")
+    if path.suffix.lower() not in (".html", ".htm", _WORD):
+        raise InputError(
+            f"{path}: a report is a page or a Word file. End its name with .html or .docx; --figures writes PNG, SVG "
+            "and PDF."
+        )
     attrs = root.require_finished(readable(files))
     if left_out := attrs.get("left_out"):
         raise InputError(f"{files.location} was slimmed without {left_out[0]}. Export it without --variables.")

@@ -1,7 +1,8 @@
 """A grid's variables at a size that can be drawn. The store is read a part at a time."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,9 +17,9 @@ from dttmc.radio.units import Floats
 from dttmc.report.selection import OF_EACH_PIXEL, Selection
 from dttmc.store.arrays import GRID_MAPPING
 
-# The most squares along a side of a drawn map, and the pixels along a side of what is read at once.
-MAX_SIDE = 700
-_READ_SIDE = 512
+# The most squares along a side of a drawn map, and the pixels along a side of what is read at once of a few cells.
+MAX_SIDE = 4096
+_READ_SIDE = 1024
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class CoarseMap:
     - `server`: the highest number of a server
     - `location_probability`: the mean
     - `loss`: the largest over the covered pixels
-    - `lost` or `lost_any`: the people lost for each km², beside `most_lost`, which is the largest over all the cells
+    - `lost` or `lost_any`: the households or else people lost for each km², beside `most_lost`, which is the largest
+      over all the cells
     """
 
     selection: Selection
@@ -40,27 +42,30 @@ class CoarseMap:
     side: int
 
     @classmethod
-    def of(cls, selection: Selection, *requested: str) -> "CoarseMap":
-        """Return the maps of a selection. `requested` names the further layers."""
+    def of(cls, selection: Selection, *requested: str, max_side: int | None = None) -> "CoarseMap":
+        """Return the maps of a selection. `requested` names the further layers, and `max_side` replaces MAX_SIDE."""
         result = selection.result
         _check_is_map(result)
-        side = math.ceil(max(result.sizes["x"], result.sizes["y"]) / MAX_SIDE)
+        side = math.ceil(max(result.sizes["x"], result.sizes["y"]) / (max_side or MAX_SIDE))
         share, is_covered = selection.require("location_probability"), selection.require("is_covered")
-        is_inside = share.notnull()
-        layers = xr.Dataset()
-        layers["inside"] = coarsened(is_inside, np.max, side)
-        layers["covered"] = coarsened(is_covered.where(is_inside), mean, side)
-        layers["server"] = coarsened(selection.require("server"), np.max, side)
+        # The area is the same in every cell.
+        is_inside = share.isel(dict.fromkeys(set(share.dims) - {"y", "x"}, 0), drop=True).notnull()
+        # Each layer's pixels, and what makes one value of a square of them.
+        sources: dict[str, tuple[xr.DataArray, Callable[..., Any]]] = {
+            "inside": (is_inside, np.max),
+            "covered": (is_covered.where(is_inside), mean),
+            "server": (selection.require("server"), np.max),
+        }
         if "location_probability" in requested:
-            layers["location_probability"] = coarsened(share, mean, side)
+            sources["location_probability"] = share, mean
         if "loss" in requested:
-            loss = selection.loss(OF_EACH_PIXEL).data["value"]
-            layers["loss"] = coarsened(loss.where(is_covered), np.fmax.reduce, side)
+            sources["loss"] = selection.loss(OF_EACH_PIXEL).data["value"].where(is_covered), np.fmax.reduce
             if "is_covered_after" in result:
-                layers["covered_after"] = coarsened(result["is_covered_after"].where(is_inside), mean, side)
+                sources["covered_after"] = result["is_covered_after"].where(is_inside), mean
         for layer in {"lost", "lost_any"}.intersection(requested):
-            lost = selection.require(f"pixel_population_{layer}").fillna(0).where(is_inside)
-            layers[layer] = coarsened(lost * 1e6 / pixel_size_m(result) ** 2, mean, side)
+            sources[layer] = lost_per_km2(selection, layer).fillna(0).where(is_inside), mean
+        layers = _coarsened_together(sources, side)
+        for layer in {"lost", "lost_any"}.intersection(requested):
             # The maps of several cells share their scale.
             layers["most_lost"] = layers[layer].fillna(0).max()
         return cls(selection, layers, side)
@@ -82,6 +87,15 @@ class CoarseMap:
         west, north = (result["x"].values[0] - half_m) / 1000, (result["y"].values[0] + half_m) / 1000
         width, height = (self.layers.sizes[dim] * self.square_km for dim in ("x", "y"))
         return west, west + width, north - height, north
+
+
+def lost_per_km2(selection: Selection, ending: str) -> xr.DataArray:
+    """Return the map of `lost` or `lost_any` for each km², in households if the study gives their size."""
+    lost = selection.require(f"pixel_population_{ending}")
+    sizes = selection.per_cell(lambda cell: getattr(cell.analysis.population, "people_per_household", None) or 1.0)
+    # The size is the same on every channel, which a map of all the channels lacks.
+    sizes = sizes.isel(dict.fromkeys(set(sizes.dims) - set(lost.dims), 0))
+    return lost * (1e6 / pixel_size_m(selection.result) ** 2 / sizes).astype(lost.dtype)
 
 
 def _check_is_map(result: xr.Dataset) -> None:
@@ -119,16 +133,28 @@ def mean(values: NDArray[Any], axis: tuple[int, ...]) -> NDArray[Any]:
 
 def coarsened(array: xr.DataArray, reduce: Callable[..., Any], side: int) -> xr.Variable:
     """Return a map in which each square of `side` × `side` pixels is reduced to one value."""
-    source = array.variable.transpose("y", "x", ...)
-    rows, columns, *cell_shape = source.shape
-    coarse = np.empty((math.ceil(rows / side), math.ceil(columns / side), *cell_shape), np.float32)
-    step = max(1, _READ_SIDE // side)
-    for row in range(0, coarse.shape[0], step):
-        for column in range(0, coarse.shape[1], step):
-            part = source[row * side : (row + step) * side, column * side : (column + step) * side].values
-            # The last squares are filled up with a value that changes neither a mean nor a maximum.
-            padding = [(0, -length % side) for length in part.shape[:2]] + [(0, 0)] * len(cell_shape)
-            part = np.pad(part, padding, constant_values=np.nan if part.dtype.kind == "f" else part.min())
-            squares = part.reshape(part.shape[0] // side, side, part.shape[1] // side, side, *cell_shape)
-            coarse[row : row + step, column : column + step] = reduce(squares, axis=(1, 3))
-    return xr.Variable(source.dims, coarse)
+    return _coarsened_together({"map": (array, reduce)}, side)["map"].variable
+
+
+def _coarsened_together(sources: Mapping[str, tuple[xr.DataArray, Callable[..., Any]]], side: int) -> xr.Dataset:
+    """Return several maps `coarsened`. Each part of the store is read once for them all."""
+    maps = xr.Dataset({name: array.variable.transpose("y", "x", ...) for name, (array, _) in sources.items()})
+    shape = math.ceil(maps.sizes["y"] / side), math.ceil(maps.sizes["x"] / side)
+    coarse = {name: np.empty((*shape, *maps[name].shape[2:]), np.float32) for name in sources}
+    has_many_cells = any(math.prod(values.shape[2:]) > 4 for values in coarse.values())
+    step = max(1, _READ_SIDE // (2 if has_many_cells else 1) // side)
+    for row, column in itertools.product(range(0, shape[0], step), range(0, shape[1], step)):
+        window = {"y": slice(row * side, (row + step) * side), "x": slice(column * side, (column + step) * side)}
+        parts = maps.isel(window).compute()
+        for name, (_, reduce) in sources.items():
+            coarse[name][row : row + step, column : column + step] = _reduced(parts[name].values, reduce, side)
+    return xr.Dataset({name: (maps[name].dims, values) for name, values in coarse.items()})
+
+
+def _reduced(part: NDArray[Any], reduce: Callable[..., Any], side: int) -> Any:
+    if side == 1:
+        return part
+    # The last squares are filled up with a value that changes neither a mean nor a maximum.
+    padding = [(0, -length % side) for length in part.shape[:2]] + [(0, 0)] * (part.ndim - 2)
+    part = np.pad(part, padding, constant_values=np.nan if part.dtype.kind == "f" else part.min())
+    return reduce(part.reshape(part.shape[0] // side, side, part.shape[1] // side, side, *part.shape[2:]), axis=(1, 3))

@@ -19,6 +19,7 @@ from dttmc.report.plots import style
 from dttmc.report.selection import OF_EACH_PIXEL, SelectedEstimate, Selection, broadcast_values
 from dttmc.report.text.solution import problem_of
 from dttmc.schema.pixels import Edge, Radial
+from dttmc.study.channels import CHANNEL, FREQUENCY
 
 MAX_LINES = len(style.MARKERS)
 _LIMIT_LINE: dict[str, Any] = {"linestyle": (0, (5, 3)), "linewidth": 1.2, "label": "limit"}
@@ -123,9 +124,9 @@ def _draw_lines(
     ax: Axes, selection: Selection, along: str, estimate: SelectedEstimate, points: _ChartPoints, line_dims: list[str]
 ) -> dict[Line2D, str]:
     """Draw the estimates and their limits, and return the legend's entries."""
-    labels = [_labels(selection.result, dim) for dim in line_dims]
+    labels = [words.labels(selection.result, dim) for dim in line_dims]
     is_ordered = len(line_dims) == 1 and not isinstance(labels[0][0], str)
-    is_joined = _is_numeric(selection, along)
+    is_joined = is_scale(selection, along)
     limits = np.unique(points.limit[~np.isnan(points.limit)])
     has_one_limit = len(limits) == 1 and not np.isnan(points.limit).any()
     colours = style.colours(len(points.value), ordered=is_ordered)
@@ -188,20 +189,19 @@ def _mark_solutions(ax: Axes, estimate: SelectedEstimate) -> Line2D | None:
     return ax.plot(value, target, "x", color=style.INK, markersize=7, zorder=4, label="solution")[0]
 
 
-def _labels(result: xr.Dataset, dim: str) -> list[Any]:
-    """Return a dimension's labels. A pixel's is its name, or else its number as text."""
-    values: list[Any] = result[dim].values.tolist()
-    if dim != "pixel":
-        return values
-    names = result["name"].values if "name" in result.coords else [""] * len(values)
-    return [name or str(number) for name, number in zip(names, values, strict=True)]
-
-
-def _is_numeric(selection: Selection, along: str) -> bool:
+def is_scale(selection: Selection, along: str) -> bool:
     """Return whether a dimension is a scale, along which points are joined, and not a list of names."""
     if along == "pixel":
         return isinstance(selection.study.settings.pixels, Radial | Edge)
-    return selection.result[along].dtype.kind in "iuf"
+    return selection.result[along].dtype.kind in "iuf" and not _chooses_channel(selection, along)
+
+
+def _chooses_channel(selection: Selection, along: str) -> bool:
+    """Return whether each value of a dimension has transmitters of its own, so that nothing lies between two."""
+    if not any(axis.name == along and axis.key == FREQUENCY for axis in selection.study.axes):
+        return along == CHANNEL
+    transmitters = selection.scenarios[0].wanted.transmitters or ()
+    return not isinstance(transmitters, tuple) or any(mast.frequency_mhz for mast in transmitters)
 
 
 def titled_values(selection: Selection, dim: str) -> tuple[str, NDArray[Any]]:
@@ -218,14 +218,14 @@ def titled_values(selection: Selection, dim: str) -> tuple[str, NDArray[Any]]:
         return "Bearing from the transmitter, °", values * 360 / pixels.count
     if isinstance(pixels, Edge):
         return "Pixel", values
-    return "Pixel", np.array(_labels(selection.result, "pixel"), object)
+    return "Pixel", np.array(words.labels(selection.result, "pixel"), object)
 
 
 def _set_up_x_axis(ax: Axes, selection: Selection, along: str, line_count: int) -> Floats:
     """Scale and label the x axis, and return where each line's points go on it, as (line, point)."""
     title, values = titled_values(selection, along)
     ax.set_xlabel(style.escaped(title))
-    if not _is_numeric(selection, along):
+    if not is_scale(selection, along):
         _name_ticks(ax, list(map(style.short_label, values.tolist())))
         # The lines' points stand side by side at each name.
         shifts = (np.arange(line_count) - (line_count - 1) / 2) * min(0.12, 0.7 / line_count)

@@ -1,13 +1,15 @@
 """Maps of coverage, of loss and of the people lost."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
@@ -15,6 +17,7 @@ from numpy.typing import NDArray
 from dttmc.analysis.limit import limit_of
 from dttmc.report import words
 from dttmc.report.plots import colours, map_frame, style
+from dttmc.report.plots.class_image import draw_classes
 from dttmc.report.plots.coarse_map import CoarseMap
 from dttmc.report.selection import Selection
 from dttmc.study.channels import CHANNEL
@@ -25,6 +28,10 @@ _AREA_OUTLINE_COLOUR = "#8b9198"
 _LOSS_TITLES = {"p_i": "Interference probability p_I", "p_d": "Disruption probability p_d"}
 # A map with fewer squares along a side has them cut up, so that an outline follows their sides.
 _OUTLINE_SIDE = 200
+# One with more has only some of them looked at, since the line is thicker than a square.
+_MAX_OUTLINE_SIDE = 1400
+# The longest outline that is drawn, in lengths of the map.
+_MAX_OUTLINE_LENGTHS = 25
 
 
 def coverage_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -57,7 +64,7 @@ def loss_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
 
 def people_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Draw those who lose reception, for each km² of the map, and return the axes.
+    """Draw those who lose reception for each km², as households if the result counts them, and return the axes.
 
     Parameters
     ----------
@@ -106,28 +113,30 @@ def draw_people(coarse: CoarseMap, ax: Axes | None) -> Axes:
     """Draw one cell's `people_map`, and return the axes."""
     layer = "lost_any" if "lost_any" in coarse.layers else "lost"
     name = f"pixel_population_{layer}"
-    title = f"{words.variable_title(coarse.selection.result[name])} per km²"
+    harm = "who lose any multiplex," if layer == "lost_any" else "lost"
+    title = f"{words.capitalised(counted_unit(coarse.selection.result))} {harm} per km²"
     ax = _draw_layer(coarse, ax, layer, colours.people_classes(float(coarse.layers["most_lost"])), title)
-    if layer == "lost":
-        _finish(ax, coarse, coarse.selection.fixed_values, [_draw_edge(ax, coarse)])
-    else:
-        worst_sites = map_frame.mark_worst_sites(ax, coarse, layer)
-        _finish(ax, coarse, coarse.selection.fixed_values_for(name), [worst_sites], of_any_cell=True)
+    handles = [map_frame.mark_worst_sites(ax, coarse, layer), _draw_edge(ax, coarse) if layer == "lost" else None]
+    _finish(ax, coarse, coarse.selection.fixed_values_for(name), handles, of_any_cell=layer == "lost_any")
     return ax
+
+
+def counted_unit(result: xr.Dataset) -> str:
+    """Return what a map of those lost counts: households or people."""
+    return str(result[words.count_name(result, "total")].attrs["units"])
 
 
 def _draw_layer(coarse: CoarseMap, ax: Axes | None, layer: str, classes: colours.Classes, title: str) -> Axes:
     """Draw a layer in classes of colour within the map's frame, beside a colour bar, and return the axes."""
     ax = style.axes_or_new(ax, figure_size(coarse))
     is_inside = coarse.layers["inside"].values > 0
-    position: dict[str, Any] = {"extent": coarse.extent_km, "origin": "upper", "interpolation": "none"}
-    ax.imshow(np.where(is_inside, 1.0, np.nan), cmap=ListedColormap([colours.NO_VALUE]), **position)
+    draw_classes(ax, np.zeros_like(is_inside), is_inside, [colours.NO_VALUE], coarse.extent_km)
     values = coarse.layers[layer].values
-    middles = np.where(np.isnan(values), np.nan, classes.of(values) + 0.5)
-    image = ax.imshow(middles, ListedColormap(classes.colours), vmin=0, vmax=len(classes.colours), **position)
-    _draw_outline(ax, coarse, is_inside.astype(float), 0, colors=_AREA_OUTLINE_COLOUR, linewidths=0.5)
+    draw_classes(ax, classes.of(values), ~np.isnan(values), classes.colours, coarse.extent_km)
+    _draw_outline(ax, coarse, coarse.layers["inside"].values, 0, colors=_AREA_OUTLINE_COLOUR, linewidths=0.5)
     map_frame.draw_frame(ax, coarse)
-    colour_bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
+    scale = ScalarMappable(Normalize(0, len(classes.colours)), ListedColormap(classes.colours))
+    colour_bar = ax.figure.colorbar(scale, cax=ax.inset_axes((1.03, 0, 0.035, 1)))
     colour_bar.outline.set_edgecolor(style.FRAME)
     colour_bar.ax.tick_params(which="both", length=0)
     _label(colour_bar, classes, title)
@@ -147,13 +156,20 @@ def _label(colour_bar: Colorbar, classes: colours.Classes, title: str) -> None:
 
 
 def _draw_outline(ax: Axes, coarse: CoarseMap, values: NDArray[Any], beyond: float, **look: Any) -> bool:
-    """Draw where the values cross a half, and return whether they do. `beyond` is the value outside the map."""
+    """Draw where the values cross a half, and return whether that was done. `beyond` is the value outside the map.
+
+    A line so ragged that it would hide the map, as an edge of coverage in hills is, is left out.
+    """
     cuts = max(1, _OUTLINE_SIDE // max(values.shape))
-    padded = np.pad(values.repeat(cuts, 0).repeat(cuts, 1), 1, constant_values=beyond)
-    if not ((padded > 0.5).any() and (padded < 0.5).any()):
+    step = math.ceil(max(values.shape) / _MAX_OUTLINE_SIDE)
+    padded = np.pad(
+        values[step // 2 :: step, step // 2 :: step].repeat(cuts, 0).repeat(cuts, 1), 1, constant_values=beyond
+    )
+    crossings = sum(np.count_nonzero(np.abs(np.diff(np.sign(padded - 0.5), axis=axis)) > 0) for axis in (0, 1))
+    if not 0 < crossings <= _MAX_OUTLINE_LENGTHS * max(padded.shape):
         return False
     west_km, _, _, north_km = coarse.extent_km
-    rows_km, columns_km = ((np.arange(length) - 0.5) * coarse.square_km / cuts for length in padded.shape)
+    rows_km, columns_km = ((np.arange(length) - 0.5) * coarse.square_km * step / cuts for length in padded.shape)
     ax.contour(west_km + columns_km, north_km - rows_km, padded, [0.5], **look)
     return True
 
