@@ -160,7 +160,7 @@ def _analyse_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _report_arguments(parser: argparse.ArgumentParser) -> None:
     _store_argument(parser)
-    _add_output(parser, "FILE.html", "the page", required=True)
+    _add_output(parser, "FILE", "the report: a page if it ends in .html, or a Word file if in .docx", required=True)
     parser.add_argument("--figures", type=_path, metavar="FOLDER", help="also write each figure there")
     formats = ("png", "svg", "pdf")
     parser.add_argument("--format", action="append", choices=formats, help="of the figures (default: all); repeatable")
@@ -235,7 +235,7 @@ _COMMANDS = {
         "analyse:main", _analyse_arguments, "answer a changed question from a store, on the same draws"
     ),
     "report": _Command(
-        "commands:report", _report_arguments, "write a result as one HTML page, and its figures as files"
+        "commands:report", _report_arguments, "write a result as one HTML page or a Word file, and its figures as files"
     ),
     "compare": _Command(
         "commands:compare", _compare_arguments, "show how a second result differs from a first, and which inputs differ"

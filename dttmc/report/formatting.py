@@ -69,6 +69,11 @@ def head_count(value: float) -> str:
     return str(rounded(value, unit="people"))
 
 
+def part_of(count: float, whole: float, low: float, high: float) -> str:
+    """Return a part of an estimate of people, rounded as that whole is, so that it never seems the larger."""
+    return rounded(count, low + count - whole, high + count - whole, "people").value or "-"
+
+
 def number(value: float) -> str:
     """Return an area or a distance, as a whole number or with three digits if it is small."""
     if math.isnan(value):

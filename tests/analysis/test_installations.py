@@ -243,7 +243,7 @@ def test_the_commands_show_the_mix_with_each_kind_beside_it(cli, tmp_path):
     banner = page[: page.index("Levels are at the receiver")]
     lost = rounded(*(result[f"households_lost{end}"].values[0] for end in ("", "_low", "_high")), "households")
     assert f">{lost.value}<" in banner
-    assert "The kinds of home" in page
+    assert "Share of homes: portable" in page
 
     assert cli("export", "mix.zarr", "-o", "kinds.csv", "--variables", "installation_population_lost")[0] == 0
     rows = [line.split(",") for line in (tmp_path / "kinds.csv").read_text().splitlines()[1:]]

@@ -197,7 +197,8 @@ def test_a_store_of_release_1_keeps_its_limit_and_is_judged_whole(tmp_path):
     rows = summary.rows(old, study)
     assert "worst_p_i" not in old and [row["worst_p_i"] for row in rows] == pytest.approx(worst)
     assert {row["limit"] for row in rows} == {0.00869}
-    assert contents.page_of(old).sections[0].parts[0].facts[0][0] == "p_I of the worst covered pixel"
+    (verdict,) = [section for section in contents.page_of(old).sections if section.title == "Verdict"]
+    assert verdict.parts[0].facts[0][0] == "p_I of the worst covered pixel"
     again = dttmc.analyse(tmp_path, {"dtt_share": 0.25})
     assert again.worst_p_i.values.ravel() == pytest.approx(worst, rel=1e-6)
     assert again.area_p_i.values == pytest.approx(old.area_p_i.values, rel=1e-9)

@@ -226,7 +226,7 @@ def test_the_commands_show_them(cli, tmp_path, sampled):
 
     assert cli("report", "out.zarr", "-o", "page.html")[0] == 0
     page = re.sub("<[^>]*>|\n", " ", (tmp_path / "page.html").read_text(encoding="utf-8"))
-    assert re.search(rf"each home once. +Households who lose any multiplex +{lost} ", page)
+    assert f" {lost} households lose at least one multiplex " in page
     assert "who lose any multiplex live" in page
     assert ("Households who lose any multiplex, by the distance" in page) == sampled
 

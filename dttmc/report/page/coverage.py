@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dttmc.report import formatting, words
-from dttmc.report.page import tables
+from dttmc.report.page import results, tables
 from dttmc.report.page.judged import JudgedResult
 from dttmc.report.page.parts import Banner, Entry, Part
 from dttmc.report.rounding import rounded
@@ -60,3 +60,4 @@ def details(judged: JudgedResult) -> Iterator[Part]:
             caption = "Each multiplex." if by else "On at least one multiplex."
             own_dims = [dim for dim in (*dims, by) if dim in result[names[0]].dims]
             yield tables.table(judged.unsplit, caption, names, own_dims)
+    yield from results.installations_table(judged.varying, judged.row_dims)

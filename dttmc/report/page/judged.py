@@ -73,6 +73,11 @@ class JudgedResult:
         return self.unsplit.isel({str(dim): 0 for dim in (*self.unsplit.cells.dims, "pixel") if sizes.get(dim) == 1})
 
     @property
+    def row_dims(self) -> list[str]:
+        """Return the dimensions of `varying` that the `rows` run along."""
+        return [*map(str, self.varying.cells.dims), *(["pixel"] if self.has_scattered_pixels else ())]
+
+    @property
     def cases_that_fit(self) -> tuple[str, ...]:
         """Return the dimension of the cases if there are several and each can have a column, or else nothing."""
         return (CASE,) if 1 < self.unsplit.cells.sizes.get(CASE, 1) <= grids.MAX_COLUMNS else ()

@@ -30,9 +30,7 @@ COUNTED_EVENTS = ("served_events", "failures")
 def parts(judged: JudgedResult) -> Iterator[Part]:
     """Yield the tables of the main measures and of any further ones, and the rest folded away."""
     selection = judged.varying
-    result, dims = selection.result, list(map(str, selection.cells.dims))
-    if "pixel" in result.dims and summary.is_by_pixel(judged.study):
-        dims.append("pixel")
+    result, dims = selection.result, judged.row_dims
     by_topic = _names_by_topic(selection)
     people = (words.count_name(result, ending) for ending in ("lost_any", "lost"))
     main = [
@@ -48,7 +46,7 @@ def parts(judged: JudgedResult) -> Iterator[Part]:
         yield tables.table(selection, "Each point.", by_topic[Topic.ESTIMATES], dims, verdicts)
     if dims != ["pixel"]:
         yield from _measure_tables(selection, "The main measures.", {"": main})
-    yield from _installations_table(selection, dims)
+    yield from installations_table(selection, dims)
     for title, lines in measures.titled_lines(judged.rows, judged.study):
         yield tables.from_lines(judged.study, title.removesuffix(":").removesuffix(".") + ".", lines)
     if selection.cells.size > MAX_SCENARIOS_IN_FULL:
@@ -112,7 +110,7 @@ def _measure_tables(selection: Selection, caption: str, names: Mapping[str, Sequ
                     yield tables.table(selection, f"{heading}." if heading else caption, some, [dim])
 
 
-def _installations_table(selection: Selection, dims: list[str]) -> Iterator[PageTable]:
+def installations_table(selection: Selection, dims: list[str]) -> Iterator[PageTable]:
     """Yield the table of the kinds of home, if there are any."""
     if names := homes.installation_columns(selection.result, selection.study):
         result = homes.with_shares_of_one_channel(selection.result, names)

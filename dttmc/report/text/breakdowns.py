@@ -34,7 +34,8 @@ def by_multiplex(result: xr.Dataset, *, has_loss: bool) -> Iterator[str]:
         row["covered"] = formatting.head_count(cell[covered].values[number])
         if has_loss:
             row["lost"] = _with_interval(cell, lost, number)
-            row["of them covered"] = formatting.head_count(cell[lost_covered].values[number])
+            whole = (cell[lost + suffix].values[number] for suffix in BOUNDS)
+            row["of them covered"] = formatting.part_of(cell[lost_covered].values[number], *whole)
         rows.append(row)
     yield from ("", f"Each multiplex{where}:", formatting.shortened_table(rows))
 

@@ -14,6 +14,7 @@ from dttmc.schema.mixes import Mix
 from dttmc.schema.scenario import Scenario
 from dttmc.store.variables import OF_KIND
 from dttmc.study.channels import CHANNEL
+from dttmc.study.coverage_only import is_coverage_only
 from dttmc.study.mixes import INSTALLATION
 from dttmc.study.study import Definition
 
@@ -26,11 +27,14 @@ def kinds_in(cell: Scenario) -> list[Scenario]:
 def installation_columns(result: xr.Dataset, study: Definition) -> list[str]:
     """Return the variables that describe each kind of home. Where people are counted, they are for all channels."""
     losses = [loss for loss in ("p_i", "p_d") if any((cell.loss or "p_i") == loss for cell in study.cells)]
+    endings: tuple[str, ...] = ("served", "lost", "fitted", "cured")
+    if is_coverage_only(study.cells):
+        losses, endings = [], ("served", "covered")
     if summary.is_by_pixel(study):
         names = ["location_probability", *losses]
     elif "population" in result:
         which = "_any" if CHANNEL in result.dims else ""
-        names = [words.count_name(result, ending + which) for ending in ("served", "lost", "fitted", "cured")]
+        names = [words.count_name(result, ending + which) for ending in endings]
     else:
         names = ["covered_km2", *(f"worst_{loss}" for loss in losses), *(f"area_{loss}" for loss in losses)]
     return [OF_KIND + name for name in ("share", *names) if OF_KIND + name in result]

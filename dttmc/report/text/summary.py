@@ -14,6 +14,7 @@ from dttmc.pipeline.format1 import with_worst_pixel
 from dttmc.radio.viewing import COMPARABLE_P_D
 from dttmc.report import formatting, limits
 from dttmc.report.formatting import MAX_ROWS
+from dttmc.report.rounding import rounded
 from dttmc.report.text import measures
 from dttmc.schema.link_lengths import roaming_radius_km
 from dttmc.schema.pixels import Points
@@ -189,7 +190,7 @@ def _map_columns(row: Row, study: Definition, is_mixed: bool) -> dict[str, Any]:
         if not math.isnan(row.get("covered_km2_after", math.nan)):
             text["covered km²"] += f" → {formatting.number(row['covered_km2_after'])}"
     if "km2_over_limit" in row:
-        text["km² over limit"] = formatting.number(row["km2_over_limit"])
+        text["km² over limit"] = rounded(*_estimate(row, "km2_over_limit"), "km2").value or "-"
     return text
 
 
@@ -216,14 +217,14 @@ def _people_columns(row: Row, study: Definition) -> dict[str, Any]:
     prefix, unit = counted
     text = {}
     if f"{prefix}_over_limit" in row:
-        text[f"{unit} there"] = formatting.head_count(row[f"{prefix}_over_limit"])
+        text[f"{unit} there"] = rounded(*_estimate(row, f"{prefix}_over_limit"), unit).value or "-"
     text |= served_columns(row, study)
     if f"{prefix}_lost" in row:
         text["lost"] = formatting.estimate(*_estimate(row, f"{prefix}_lost"), unit)
     if f"{prefix}_lost_covered" in row:
-        text["of them covered"] = formatting.head_count(row[f"{prefix}_lost_covered"])
+        text["of them covered"] = formatting.part_of(row[f"{prefix}_lost_covered"], *_estimate(row, f"{prefix}_lost"))
     if f"{prefix}_recovered" in row:
-        text["recovered"] = formatting.head_count(row[f"{prefix}_recovered"])
+        text["recovered"] = rounded(*_estimate(row, f"{prefix}_recovered"), unit).value or "-"
     return text
 
 
