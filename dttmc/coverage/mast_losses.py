@@ -155,6 +155,8 @@ def losses_to_pixels(
     read by `decibels`. `ground_m` is (pixel,). `near` picks out the masts that have `around_loss` and
     `around_ground_m`, which are (mast, polar cell).
     """
+    # The other frequencies and percentages of these pixels come next, and no later ones have any use for the profiles.
+    terrain_paths.move_on_to(digest_of(pixels.east, pixels.north))
     to_nearest_km = NeighbourIndex(pixels.east, pixels.north, masts.on_earth).nearest_km(masts.places)
     in_reach = np.flatnonzero(to_nearest_km <= _SLACK * (radius_km + pixels.corner_km.max(initial=0)))
     table, ground_m = masts.table[in_reach], paths.known_heights_m(pixels.east, pixels.north)

@@ -31,13 +31,27 @@ def _size_bytes(value: Any) -> int:
 
 # A whole tile's survey is 3 MB for P.1546, 6 MB for ITM and 9 MB for P.452.
 _CACHE = cachetools.LRUCache[Hashable, Any](256 * 2**20, getsizeof=_size_bytes)
+_COASTS = cachetools.LRUCache[Hashable, Any](64 * 2**20, getsizeof=_size_bytes)
+# The lock guards the caches alone, so that threads make their values side by side.
+_LOCK = threading.Lock()
 
 
-# The lock guards the cache alone, so that threads make their values side by side.
-@cachetools.cached(_CACHE, key=lambda key, _make: key, lock=threading.Lock())
+@cachetools.cached(_CACHE, key=lambda key, _make: key, lock=_LOCK)
 def cached(_key: Hashable, make: Callable[[], Any]) -> Any:
     """Return what `make` gives, or what it gave for the same key not long ago."""
     return make()
+
+
+@functools.lru_cache(maxsize=1)
+def move_on_to(_pixels: str) -> None:
+    """Free the memory of all the paths so far, unless the last call had the same digest of some pixels."""
+    with _LOCK:
+        _CACHE.clear()
+
+
+@cachetools.cached(_COASTS, lock=_LOCK)
+def _coast_from(land: "Land", start: tuple[float, float]) -> "Coast":
+    return land.seen_from(start)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -180,10 +194,10 @@ def _middle_latitude_deg(paths: Fan, radials: "Radials | None") -> Floats:
 def _stretches(land: "Land", paths: Fan) -> Stretches:
     if paths.origin is None:
         return land.stretches(paths.starts, paths.bearing_deg, paths.length_km)
-    parts = []
-    for start, own in paths.by_start():
-        coast: Coast = cached((land, start), functools.partial(land.seen_from, start))
-        parts.append(coast.stretches(paths.bearing_deg[own], paths.length_km[own]))
+    parts = [
+        _coast_from(land, start).stretches(paths.bearing_deg[own], paths.length_km[own])
+        for start, own in paths.by_start()
+    ]
     return Stretches(*np.concatenate(parts, axis=1))
 
 

@@ -167,6 +167,8 @@ def _entry(alike: Sequence[_PathAssumptions]) -> dict[str, Any]:
     entry["other_percents"] = {key: _span(values) for key, values in percents.items() if set(values) != {50}}
     entry["drawn"] = list(dict.fromkeys(key for paths in alike for key in paths.model.drawn_percents))
 
+    if latitudes := [degrees for paths in alike if (degrees := getattr(paths.model, "latitude", None)) is not None]:
+        entry["latitude"] = _span(latitudes)
     if bases := {base for paths in alike for base in _bases(paths)}:
         entry["base"] = bases.pop() if len(bases) == 1 else "either"
     return entry | _ground_facts(first)

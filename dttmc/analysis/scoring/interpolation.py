@@ -101,7 +101,7 @@ class LevelCurve:
             self._interference.results(self._scenario, distinct[start : start + size])
             for start in range(0, len(distinct), size)
         ]
-        return {name: np.concatenate([part[name] for part in parts])[index.ravel()] for name in parts[0]}
+        return {name: np.concatenate([part[name] for part in parts]).take(index.ravel(), axis=0) for name in parts[0]}
 
 
 def _merged_bins(scenario: Scenario, step_db: float) -> int:

@@ -99,6 +99,8 @@ def path_facts(path: dict[str, Any]) -> dict[str, str]:
     }
     if others := [f"{key} {percent(key, value)}" for key, value in path["other_percents"].items()]:
         facts["Other percentages"] = "; ".join(others)
+    if "latitude" in path:
+        facts["Latitude"] = f"{value_text(path['latitude'])}°"
     if "base" in path:
         facts["P.1546's base"] = _BASES[path["base"]]
     ground = "follows the terrain" if path["follows_ground"] else "level, with no terrain"
