@@ -113,6 +113,9 @@ def explain(
         existing_dbm = float(to_db(trace.of_block(event // BLOCK_EVENTS)[1][event % BLOCK_EVENTS]))
         existing_dbm = wanted.existing_dbm.item() if wanted.arrivals is None else existing_dbm
     facts["verdict"] = _verdict(receiver, facts["wanted"]["level_dbm"], total_mw, existing_dbm)
+    if scenario.wanted.is_stand_in:
+        del facts["verdict"]["served_dbm"]
+        facts["wanted"] = {line: facts["wanted"][line] for line in ("frequency_mhz", "height_m")}
     return {"name": study.settings.name, "event": event, "pixel": pixel, "cell": labels} | facts
 
 

@@ -41,8 +41,6 @@ _FOOT_M = 0.3048
 _FEET = re.compile(r"(?i)(?<![a-z])(?:ft(?:us)?|f[eo]{2}t)(?![a-z])")
 # A name may also begin with the short form of Fort, or have a cell size of 3ft.
 _FEET_IN_A_NAME = re.compile(r"(?i)[a-z0-9][_ .-](?:ft$|feet(?![a-z]))")
-_OTHER_LAYER = re.compile(r"(?i)hillshade|shaded[ _-]?relief|[_-](?:slope|aspect)\.")
-_CHOOSE = 'Name the file of heights or, in a folder, choose by name, as in only: "*_dem.tif".'
 # What a band may say in place of a unit, or after it.
 _NO_UNIT = r"(?i)^(?:unknown|none|unspecified)$|[ _]+\(?(?:above .*|a?msl|asl)\)?$"
 # The metres in each unit of height, by its spellings.
@@ -174,10 +172,6 @@ def unit_m(raster: Raster, stated: str | None) -> float:
         raise InputError(f"{raster.path} has a CRS in feet, and does not say whether its heights are too. {remedy}")
     if isinstance(raster.path, Path) and _FEET_IN_A_NAME.search(raster.path.stem):
         misread(f"{raster.path} is named as if its heights were in feet, and declares no unit. {remedy}")
-    elif _OTHER_LAYER.search(" ".join((raster.path.name, *raster.labels))):
-        misread(
-            f"{raster.path} is named as a hillshade, a slope or an aspect is. {_CHOOSE} If it holds heights, set unit."
-        )
     return 1.0
 
 

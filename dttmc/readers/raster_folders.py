@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections.abc import Sequence
 from fnmatch import fnmatch
 from pathlib import Path
@@ -18,6 +19,7 @@ from dttmc.readers.tables.confirmation import misread
 _SAMPLES = 24
 # Over level ground, two models of it differ by less than this.
 _SAME_HEIGHT_M = 10
+_OTHER_LAYER = re.compile(r"(?i)hillshade|shaded[ _-]?relief|[_-](?:slope|aspect)\.")
 
 
 def rasters_in(folder: Path, only: str | None = None) -> list[Path]:
@@ -73,5 +75,16 @@ def check_layers_agree(layers: Sequence[HeightRaster]) -> None:
                 f"{layers[one].raster.path} and {layers[other].raster.path} cover the same ground and disagree, by "
                 f"{gap_m:,.0f} m on average, so one may be a hillshade, a slope or a mask. Say which names hold the "
                 'heights, as in only: "*_dem.tif" beside file, or list the files in the order in which they count.'
+            )
+            return
+
+
+def check_named_as_heights(layers: Sequence[HeightRaster]) -> None:
+    """Question a file that is named or described as another layer. Over level ground, its values may not show that."""
+    for raster in (layer.raster for layer in layers):
+        if not raster.unit and _OTHER_LAYER.search(" ".join((raster.path.name, *raster.labels))):
+            misread(
+                f"{raster.path} is named as a hillshade, a slope or an aspect is. Name the file of heights or, in a "
+                'folder, choose by name, as in only: "*_dem.tif". If it does hold heights, set unit.'
             )
             return

@@ -40,7 +40,7 @@ class TableFile(Section):
     file: Text
     """A CSV, TSV, xlsx or Parquet file, relative to the study."""
     sheet: Text | None = None
-    """The sheet of a workbook, if several have the columns."""
+    """The sheet of a workbook, if several have the columns, or the file in a zip archive."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, for a file that leaves it in doubt."""
     encoding: Text | None = None

@@ -66,7 +66,7 @@ class Wanted(WithContent["Ground"]):
 
     Where the median itself is drawn (a link with a radius, a distribution that is not normal, or a share of receivers
     indoors), the result has no `p_d_household`. Under `I/N` or `(N+I)/N`, a study of one pixel may leave out `wanted`
-    and the sensitivity. Every event then counts, and the result's `wanted_dbm` is a nominal 30 dBm.
+    and the sensitivity. Every event then counts, and the result's `wanted_dbm` is NaN.
     """
 
     sigma_db: Sigma | None = None

@@ -15,11 +15,11 @@ import shapely
 from dttmc.errors import InputError, MisreadWarning, StudyWarning
 from dttmc.geo.window import Window
 from dttmc.readers.antennas.formats import read_antenna
-from dttmc.readers.elevation import read_heights, unit_m
+from dttmc.readers.elevation import HeightRaster, read_heights, unit_m
 from dttmc.readers.no_data_marks import count_marks, likely_mark
 from dttmc.readers.polygons.area import read_area
 from dttmc.readers.polygons.border import read_border
-from dttmc.readers.raster_folders import rasters_in
+from dttmc.readers.raster_folders import check_named_as_heights, rasters_in
 from dttmc.readers.rasters.raster import read_raster
 from dttmc.readers.tables.grid_codes import square_of
 
@@ -121,6 +121,13 @@ def test_every_format_keeps_its_fractions(tmp_path, driver, name):
     assert (read_raster(tmp_path / name, crs=pyproj.CRS(3035)).read(Window(0, 0, 2, 2)) == values).all()
 
 
+def test_bare_numbers_that_are_cut_short_are_not_zeros(tmp_path):
+    path = rasters.write(tmp_path / "a.flt", np.ones((2, 2), np.float32), 4e6, 3e6, 100, driver="EHdr")
+    path.write_bytes(path.read_bytes()[:-4])
+    with pytest.raises(InputError, match="shorter than"):
+        read_raster(path)
+
+
 def heights(path, **changes):
     rasters.write(path, np.ones((2, 2), np.float32), 10, 51, 0.5, "EPSG:4326")
     with rasterio.open(path, "r+") as file:
@@ -150,12 +157,16 @@ def test_esris_projection_file_may_state_feet(tmp_path):
     assert unit_m(read_heights(grid), None) == 0.3048
 
 
-@pytest.mark.parametrize(("name", "words"), [("dem_ft.tif", "in feet"), ("hillshade.tif", "as a hillshade")])
-def test_a_name_that_says_otherwise_is_questioned_until_the_unit_is_given(tmp_path, name, words):
-    raster = heights(tmp_path / name)
-    with pytest.raises(MisreadWarning, match=words):
+def test_a_name_that_says_feet_is_questioned_until_the_unit_is_given(tmp_path):
+    raster = heights(tmp_path / "dem_ft.tif")
+    with pytest.raises(MisreadWarning, match="in feet"):
         unit_m(raster, None)
     assert unit_m(raster, "m") == 1
+
+
+def test_a_lone_hillshade_is_questioned(tmp_path):
+    with pytest.raises(MisreadWarning, match="as a hillshade"):
+        check_named_as_heights([HeightRaster(heights(tmp_path / "hillshade.tif"), 1)])
 
 
 def test_each_tile_of_an_archive_is_a_raster(tmp_path):

@@ -62,6 +62,8 @@ def test_i_n_needs_no_wanted_signal():
 def test_no_command_shows_a_wanted_level_that_the_study_lacks(cli, tmp_path):
     (tmp_path / "s.yaml").write_text(json.dumps(i_n_study(trials=1000)))
     assert "wanted." not in cli("check", "s.yaml")[1]
+    facts = json.loads(cli("explain", "s.yaml", "--json")[1])
+    assert (list(facts["wanted"]), "served_dbm" in facts["verdict"]) == (["frequency_mhz", "height_m"], False)
 
 
 @pytest.mark.parametrize(

@@ -150,8 +150,15 @@ class RasterFiles:
         with self.opened() as opened:
             header = opened.query(_header_of)
             marks_holes = opened.query(lambda dataset: dataset.nodata) is not None
+            has_packed_values = opened.query(_has_packed_values)
         # GDAL takes these two for empty, since rasterio's opener reports the end of a file the wrong way round.
         raster, *sidecars = self.contents
+        # GDAL gives 0 for whatever a file of bare numbers lacks.
+        whole_bytes = math.prod(header.shape) * sum(
+            np.dtype(name).itemsize for name in header.types if "complex" not in name
+        )
+        if self.driver in ("EHdr", "ENVI") and raster.size_bytes < whole_bytes and not has_packed_values:
+            raise InputError(f"{self.path} is shorter than its .hdr file says. Fetch or export it again.")
         # GDAL has no mark to spare for whole numbers from 0 to 255, and gives 0 for a point that is not listed.
         if self.driver == "XYZ" and not marks_holes:
             points = len(re.findall(rb"(?:^|[\r\n])[ \t]*[-+.0-9]", _content(raster)))
@@ -238,6 +245,12 @@ def _header_of(dataset: Any) -> RasterHeader:
         *filter(None, dataset.descriptions),
     )
     return RasterHeader(dataset.shape, dataset.transform, wkt, dataset.dtypes, dataset.units, scalings, labels)
+
+
+def _has_packed_values(dataset: Any) -> bool:
+    """Return whether a file of bare numbers has several in a byte, or is compressed."""
+    is_compressed = dataset.tags(ns="ENVI").get("file_compression", "0") != "0"
+    return is_compressed or (dataset.count > 0 and "NBITS" in dataset.tags(1, ns="IMAGE_STRUCTURE"))
 
 
 def _first_bytes(member: _Member) -> bytes:

@@ -25,7 +25,7 @@ from dttmc.readers.elevation import (
 from dttmc.readers.ground import Ground
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.land_cover import LandCover
-from dttmc.readers.raster_folders import check_layers_agree, rasters_in
+from dttmc.readers.raster_folders import check_layers_agree, check_named_as_heights, rasters_in
 from dttmc.readers.rasters.packed import rasters_packed_in
 from dttmc.readers.rasters.raster import Raster
 from dttmc.schema.ground_choice import GroundKeys
@@ -128,6 +128,8 @@ class GroundFiles:
             own_layers = list(map(as_layer, rasters))
             if isinstance(section, Terrain) and len(own_layers) > 1:
                 check_layers_agree(own_layers)
+            if isinstance(section, Terrain) and not section.unit:
+                check_named_as_heights(own_layers)
             layers.extend(own_layers)
             return rasters
 
