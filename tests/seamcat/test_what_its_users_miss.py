@@ -64,6 +64,9 @@ def test_no_command_shows_a_wanted_level_that_the_study_lacks(cli, tmp_path):
     assert "wanted." not in cli("check", "s.yaml")[1]
     facts = json.loads(cli("explain", "s.yaml", "--json")[1])
     assert (list(facts["wanted"]), "served_dbm" in facts["verdict"]) == (["frequency_mhz", "height_m"], False)
+    assert (cli("run", "s.yaml")[0], cli("report", "s.zarr", "-o", "s.html")[0]) == (0, 0)
+    page = (tmp_path / "s.html").read_text()
+    assert ("Wanted signal" in page, "Sensitivity" in page, "wanted signal is weaker" in page) == (False, False, False)
 
 
 @pytest.mark.parametrize(

@@ -168,6 +168,8 @@ def distributions(judged: JudgedResult) -> Iterator[Part]:
             yield Picture(name, caption, style.CHART_SIZE, functools.partial(levels.draw_distribution, pixel, known))
 
     caption = "How often the wanted signal is weaker, and the interference stronger, than a level."
+    if pixel.scenarios[0].wanted.is_stand_in:
+        caption = "How often the interference is stronger than a level."
     yield from chart("distribution-of-levels", caption, *levels.LEVELS)
     criterion = pixel.scenarios[0].victim.criterion
     yield from chart("distribution-of-ratio", f"How often {criterion} is worse than a value.", criterion)

@@ -14,6 +14,7 @@ from dttmc.schema.fields import Section
 from dttmc.study import assumptions, yaml_text
 from dttmc.study.keys import INSTALLATIONS
 from dttmc.study.mixes import INSTALLATION
+from dttmc.study.no_wanted import is_stand_in_key
 from dttmc.study.sweep import CASE
 
 KeyPath = tuple[str, ...]
@@ -84,7 +85,8 @@ def _case(name: str, selection: Selection, derived: dict[str, Any], merged: set[
     for cell in cells:
         for of_kind, kind in zip(keys, kinds_in(cell), strict=True):
             for key, value in (*_leaves(kind, ()), *settings):
-                of_kind.setdefault(key, {}).setdefault(repr(value), value)
+                if not is_stand_in_key(kind, key, value):
+                    of_kind.setdefault(key, {}).setdefault(repr(value), value)
     return CaseInputs(name, selection, keys, derived, merged)
 
 
