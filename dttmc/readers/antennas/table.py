@@ -60,8 +60,8 @@ def read_antenna_table(
     """
     names = [*_KINDS, "azimuth", "elevation", "pattern", "name"]
     table = read_table(path, columns=(), optional=names, where=where)
-    for header, cells in table.other_columns(()):
-        if _CUTS_IN_A_CELL.match(cells[0]):
+    for header, (first_cell, *_) in table.other_columns(()):
+        if _CUTS_IN_A_CELL.match(first_cell):
             return _from_catalogue(table, header, frequency_mhz)
     headers = _headers_by_kind(table)
     unit, *other_units = (kind for kind in _UNITS if kind in headers)

@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from typing import Any, BinaryIO, NamedTuple, TypeVar
+from typing import Any, BinaryIO, NamedTuple, TypeVar, cast
 
 import numpy as np
 import rasterio
@@ -303,7 +303,7 @@ def _contents(members: tuple[_Member, ...], name: str | None) -> tuple[_Member, 
 def _unpacked(packed: _Member, name: str | None, _changed_ns: int) -> tuple[Unpacked, ...]:
     """Return the files in an archive, which is known by its checksum or else by when it last changed."""
     with packed.open() as content:
-        return unpacked(packed.path, content, name)
+        return unpacked(packed.path, cast(BinaryIO, content), name)
 
 
 # GDAL asks after the same sidecars many times at each opening.
