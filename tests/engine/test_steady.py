@@ -85,7 +85,7 @@ def scattered(cell, count):
 
 
 def p_i_of(cell, victims, events, seed=1, **options):
-    options["is_stratified"] = "effort" in options
+    options.setdefault("is_stratified", "effort" in options)
     tally = simulate({0: cell}, victims, range(events), seed=seed, counting=False, contents=SUMS, **options)
     sums = tally["sums"].values[0, 0]
     return sums[:, 2] / sums[:, 0], tally
@@ -192,10 +192,10 @@ def test_with_no_trials_the_totals_and_the_blame_are_those_of_counting(run, netw
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("median_dbm", [-50, -72])
-def test_over_200_seeds_the_intervals_of_a_total_hold(load, network, in_full, median_dbm):
-    study = network("usual")
-    study["wanted"] = {"median_dbm": median_dbm, "sigma_db": 5.5}
+@pytest.mark.parametrize(("kind", "median_dbm"), [("usual", -50), ("usual", -72), ("sharp threshold", -70)])
+def test_over_200_seeds_the_intervals_of_a_total_and_of_each_pixel_hold(load, network, in_full, kind, median_dbm):
+    study = network(kind)
+    study["wanted"] = study["wanted"] | {"median_dbm": median_dbm}
     (cell,) = load(study).cells
     seeds, count = 200, 30
     few = scattered(cell, count)
@@ -206,8 +206,13 @@ def test_over_200_seeds_the_intervals_of_a_total_hold(load, network, in_full, me
     results = results_from_sums(cell, tally.isel(cell=0), repeated.wanted_level(cell), counting=False)
     _, low, high = Means.of(results, "p_i", np.ones(len(repeated)), repeated.number // count).sums()
     in_full()
-    truth = p_i_of(cell, few, 32_768, seed=2)[0].sum()
-    assert 0.93 <= np.mean((low <= truth) & (truth <= high)) <= 0.98
+    truth, _ = p_i_of(cell, few, 65_536, seed=2, is_stratified=True)
+    assert 0.93 <= np.mean((low <= truth.sum()) & (truth.sum() <= high)) <= 0.98
+    # The mean over the seeds knows a small p_I better than that run does.
+    value, low, high = (results[name].reshape(seeds, count) for name in ("p_i", "p_i_low", "p_i_high"))
+    held = np.mean((low <= value.mean(axis=0)) & (value.mean(axis=0) <= high), axis=0)
+    assert held.mean() >= 0.95
+    assert held.min() >= 0.89
 
 
 @pytest.mark.slow
