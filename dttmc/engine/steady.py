@@ -34,6 +34,9 @@ _MOST_BEND_DB = 0.15
 _MOST_SIGMA_CHANGE_DB = 0.1
 # Four points that have the second moments of a square pixel, as (east or north, point) in distances to its corner.
 _AROUND = np.array([[1, 1, -1, -1], [1, -1, 1, -1]]) / math.sqrt(6)
+# The share of the rest's mean that varies is its concentration to this power. A power of 0 would match two moments, and
+# about 1/3 three. This one is fitted to the p_I of drawn sums, for σ from 5.5 to 10 dB.
+_VARYING_POWER = 0.18
 _PAIRS_AT_ONCE = 250_000
 _TINY = 1e-300
 
@@ -157,7 +160,7 @@ class _Divider:
         most_over_median = from_db(rise_db)
         levels = {}
         for (level, on_share), batches in zip(self._levels, zip(*by_level, strict=True), strict=True):
-            median, sigma_db, (mean, variance, medians, most_db) = _joined(batches)
+            median, sigma_db, (mean, variance, concentration, medians, most_db) = _joined(batches)
             medians += np.bincount(sources.pixels, median * most_over_median, len(counts))
             if is_random(level.sigma_db):
                 by_rank_db = padded(sigma_db)
@@ -166,7 +169,7 @@ class _Divider:
             else:
                 spread = float(level.sigma_db)
                 most_db[:] = spread
-            rest = _log_normal(mean, variance)
+            rest = _shifted_log_normal(mean, variance, concentration)
             levels[level, on_share] = DividedLevel(HashedArray(padded(median)), spread, *rest, medians, most_db)
         out_of_range = dict(zip(self._flags, _joined(flags), strict=True))
         for probe, on_share in self._probes:
@@ -234,7 +237,7 @@ class _Divider:
         by_level, size = [], pixels.stop - pixels.start
         for level, on_share in self._levels:
             median, sigma_db = np.asarray(values[level.median]), values[level.sigma_db]
-            rest = np.empty((4, size))
+            rest = np.empty((5, size))
             kernels.add_rest(*batch.rest, batch.weights, float(on_share), median, sigma_db, rest)
             sigmas_db = batch.by_source(np.maximum, np.asarray(sigma_db)) if is_random(level.sigma_db) else np.zeros(0)
             by_level.append((batch.by_source(np.add, median) * batch.sources.over_centre, sigmas_db, rest))
@@ -336,7 +339,11 @@ def _joined(batches: Sequence[Sequence[NDArray[Any]]]) -> list[NDArray[Any]]:
     return [np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True)]
 
 
-def _log_normal(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """Return the median and the σ in dB of the log-normal level that has these moments (Fenton and Wilkinson)."""
-    squared_nepers = np.log1p(np.maximum(variance, 0) / np.maximum(mean**2, _TINY))
-    return mean * np.exp(-squared_nepers / 2), to_db(math.e) * np.sqrt(squared_nepers)
+def _shifted_log_normal(mean: Floats, variance: Floats, concentration: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return a floor, and the median and the σ in dB of a log-normal level above it, which together have these moments.
+
+    A sum of many sites seldom falls as low as a log-normal level alone would (Fenton and Wilkinson's method).
+    """
+    varying = mean * concentration**_VARYING_POWER
+    squared_nepers = np.log1p(np.maximum(variance, 0) / np.maximum(varying**2, _TINY))
+    return mean - varying, varying * np.exp(-squared_nepers / 2), to_db(math.e) * np.sqrt(squared_nepers)

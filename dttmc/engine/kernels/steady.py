@@ -92,13 +92,14 @@ def add_rest(
     sigma_db: Operand,
     out: NDArray[np.float64],
 ) -> None:
-    """Write out[:, pixel]: the mean and the variance of the rest, the sum of its medians, and its largest σ.
+    """Write out[:, pixel]: the rest's mean, variance and concentration, the sum of its medians, and its largest σ.
 
+    The concentration is 1 over the number of equal sites that the rest amounts to.
     Here `starts` is in the sites of the rest, and each has the pairs from its `site_starts` up to its `site_ends`.
     """
     last_db, growth = 0.0, 1.0
     for pixel in range(len(starts) - 1):
-        mean = variance = medians = most_db = 0.0
+        mean = variance = unshadowed_squares = medians = most_db = 0.0
         for site in range(starts[pixel], starts[pixel + 1]):
             first = site_starts[site]
             total = squares = 0.0
@@ -114,6 +115,9 @@ def add_rest(
             mean_square = on_share * (on_share * total**2 + (1 - on_share) * squares) * growth**4
             mean += weights[first] * site_mean
             variance += weights[first] * (mean_square - site_mean**2)
+            unshadowed_squares += weights[first] * mean_square / growth**2
             medians += weights[first] * total
             most_db = max(most_db, last_db)
-        out[0, pixel], out[1, pixel], out[2, pixel], out[3, pixel] = mean, variance, medians, most_db
+        concentration = unshadowed_squares / mean**2 if unshadowed_squares < mean**2 else 1.0
+        for place, value in enumerate((mean, variance, concentration, medians, most_db)):
+            out[place, pixel] = value

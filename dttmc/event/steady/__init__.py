@@ -4,7 +4,7 @@ A site is *steady* in a pixel if only its shadowing and its switches are left to
 
 - those that are *near* keep their whole geometry in every event;
 - each strong one is drawn as its median level, a slope across the pixel, and its own shadowing;
-- the *rest* are drawn together, as one log-normal level that has their mean and variance.
+- the *rest* are drawn together, as a floor and one log-normal level that have their mean and variance.
 
 The division rests on the power received on each frequency, and not on the receiver or the emission limits. So the
 cells of most sweeps share it, and their draws.

@@ -49,12 +49,14 @@ class DrawnSites:
 class DividedLevel:
     """One log-normal level of each strong source and of the rest, as their medians and their σ in dB.
 
+    The rest also has a constant `rest_floor`.
     `all_medians` is the most that the medians add up to in the pixel, with every sector on, and `most_sigma_db` is the
     largest σ among them. Neither counts the near sectors.
     """
 
     median: HashedArray
     sigma_db: HashedArray | float
+    rest_floor: Floats
     rest_median: Floats
     rest_sigma_db: Floats
     all_medians: Floats
@@ -79,19 +81,21 @@ def in_pixels(by_cell: Sequence[Mapping[str, SteadySites]], indices: NDArray[np.
 
     @functools.cache
     def part_of(whole: Any) -> Any:
-        return replace(whole, **{name: picked(values) for name, values in vars(whole).items()})
-
-    def picked(values: Any) -> Any:
-        if isinstance(values, HashedArray):
-            return HashedArray(picked(values.array))
-        if isinstance(values, NearbyPoints | TiltedSites):
-            return values._make(map(picked, values))
-        if isinstance(values, tuple):
-            return tuple(map(picked, values))
-        return values.take(indices, axis=-1) if isinstance(values, np.ndarray) else values
+        return replace(whole, **{name: _picked(values, indices) for name, values in vars(whole).items()})
 
     def sites_in_part(sites: SteadySites) -> SteadySites:
         levels = {term: part_of(level) for term, level in sites.levels.items()}
-        return SteadySites(part_of(sites.drawn), levels, sites.factors, picked(sites.out_of_range))
+        return SteadySites(part_of(sites.drawn), levels, sites.factors, _picked(sites.out_of_range, indices))
 
     return [{name: sites_in_part(sites) for name, sites in groups.items()} for groups in by_cell]
+
+
+def _picked(values: Any, indices: NDArray[np.intp]) -> Any:
+    """Return some pixels of an array, or of each that a tuple holds."""
+    if isinstance(values, HashedArray):
+        return HashedArray(_picked(values.array, indices))
+    if isinstance(values, NearbyPoints | TiltedSites):
+        return values._make(_picked(part, indices) for part in values)
+    if isinstance(values, tuple):
+        return tuple(_picked(part, indices) for part in values)
+    return values.take(indices, axis=-1) if isinstance(values, np.ndarray) else values
