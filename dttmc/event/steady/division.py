@@ -49,9 +49,8 @@ class DrawnSites:
 class DividedLevel:
     """One log-normal level of each strong source and of the rest, as their medians and their σ in dB.
 
-    The rest also has a constant `rest_floor`.
-    `all_medians` is the most that the medians add up to in the pixel, with every sector on, and `most_sigma_db` is the
-    largest σ among them. Neither counts the near sectors.
+    The rest also has a constant `rest_floor`. `all_medians` is the most that the medians add up to in the pixel, with
+    every sector on, and `most_sigma_db` is the largest σ among them. Neither counts the near sectors.
     """
 
     median: HashedArray

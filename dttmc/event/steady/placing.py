@@ -114,4 +114,6 @@ def _variation(rows: Rows, drawn: DrawnSites, sigma_db: Value, deviate: Value, *
 def _rest_of(name: str, level: DividedLevel) -> Value:
     """Return the level of the sites that are drawn together."""
     deviate = Draws(name).normal(Quantity.SHADOWING)
-    return per_pixel(level.rest_median) * from_db(per_pixel(level.rest_sigma_db) * deviate)
+    return per_pixel(level.rest_floor) + per_pixel(level.rest_median) * from_db(
+        per_pixel(level.rest_sigma_db) * deviate
+    )
