@@ -19,6 +19,8 @@ from dttmc.expr.pieces import HashedArray, Pieces
 from dttmc.expr.rows import Rows
 from dttmc.radio.units import Floats, Value, from_db
 from dttmc.study.inputs.sites.numbering import DISTANCE_BOUNDS_KM, RankedSites, SectorNumbers
+from dttmc.tally.blame import Ledger
+from dttmc.tally.sets import SETS
 
 Indices = NDArray[np.intp]
 
@@ -47,7 +49,7 @@ class Accounts:
         for links in sets:
             is_link = np.arange(len(links.sectors))[:, None] < links.counts
             operators = links.numbers.operator[links.sectors]
-            of_operators = ranked.accounts.operators.start + operators if ranked.operator_names else operators * 0 - 1
+            of_operators = len(ranked.names) + operators if ranked.operator_names else operators * 0 - 1
             is_shared = links.numbers.is_shared[links.sectors]
             of_links.append(np.where(is_link, [links.numbers.site[links.sectors], of_operators, is_shared], -1))
             sharing = np.flatnonzero(np.bincount(operators[is_link & is_shared]))
@@ -62,7 +64,7 @@ class Accounts:
 
 
 class Blame:
-    """One cell's failures, summed in each of `RankedSites.accounts`. `tally/blame.py` describes the sums.
+    """One cell's failures, summed in each of `Ledger`'s accounts. `tally/blame.py` describes the sums.
 
     A failure goes to the site of the event's strongest fixed interferer. Where operators share that site, those whose
     own strongest sector is there divide the failure in proportion to those sectors' interference.
@@ -83,7 +85,7 @@ class Blame:
         known: dict[object, Accounts],
     ) -> None:
         self._exposure, self._served = exposure, exposure * np.nan_to_num(served_share)
-        self._ranges, self._most_added = ranked.accounts, np.minimum(event.max_weight, most_added)
+        self._ranges, self._most_added = Ledger.of(*ranked.counts), np.minimum(event.max_weight, most_added)
         self._max_weight = event.max_weight
         # Σx and Σx² of each account, for the cell's own loss and then for its part in the loss on any channel.
         self._sums = np.zeros((2, self._ranges.size, 2))
@@ -129,7 +131,9 @@ class Blame:
         amounts = lost, whole, self._exposure[span.pixels], span.skip, span.end, sums
         kernels.add_by_band(self._bands, self._ranges.distances_lost.start, *amounts)
         accounts = self._accounts.of_links[span.pixels]
-        kernels.add_by_suspect(self._packed, self._factors, self._unlisted_mw, accounts, self._first_links, *amounts)
+        suspects = self._packed, self._factors, self._unlisted_mw, accounts, self._first_links
+        to_sets = self._ranges.operator_sets.start - SETS * self._ranges.operators.start
+        kernels.add_by_suspect(*suspects, to_sets, *amounts)
 
     def tables(self, cell: int) -> Iterator[Floats]:
         """Yield any tables of blame, as (row, column of `tally.blame.COLUMNS`). `cell` is the cell's number."""
@@ -138,6 +142,7 @@ class Blame:
         most_of_pixel = self._exposure * self._most_added
         most = np.zeros(self._ranges.size)
         np.maximum.at(most, self._accounts.seen, most_of_pixel[self._accounts.seen_by])
+        most[self._ranges.operator_sets] = np.repeat(most[self._ranges.operators], SETS)
         most[self._ranges.distances_lost] = most_of_pixel.max()
         most[self._ranges.distances_served] = self._exposure.max() * self._max_weight
         # A country has many accounts, so only those are kept that these pixels could have added to.

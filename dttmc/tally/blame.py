@@ -2,11 +2,13 @@
 
 An event gives x to the site that is its strongest fixed interferer. That is its pixel's exposure (people, or
 km²), times the event's weight, times its chance of being served and failing. A row holds Σx, Σx² and the most that any
-x could have been. Operators and bands of distance are numbered after the sites, as `RankedSites.accounts` says.
+x could have been. Operators and bands of distance are numbered after the sites, as `Ledger` says.
 The same again follow for the cell's part in the loss on any channel.
 """
 
+import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,9 +16,35 @@ from scipy.special import gammaincinv
 
 from dttmc.radio.units import Floats
 from dttmc.tally.interval import TAIL
+from dttmc.tally.sets import SETS
 
 COLUMNS = ("cell", "site", "x", "x2", "most")
 NONE: Floats = np.zeros((0, len(COLUMNS)))
+
+
+class Ledger(NamedTuple):
+    """The numbers of the accounts in a table of blame: the loss by site, operator and distance, and those served.
+
+    `operator_sets` holds, for each operator, the Σx of each set of events less its share of the whole. A country has
+    too many sites for each to have those.
+    """
+
+    sites: slice
+    operators: slice
+    distances_lost: slice
+    distances_served: slice
+    operator_sets: slice
+
+    @classmethod
+    def of(cls, sites: int, operators: int, bands: int) -> "Ledger":
+        """Return the accounts of so many sites, operators and bands of distance."""
+        ends = itertools.accumulate((sites, operators, bands, bands, SETS * operators), initial=0)
+        return cls(*itertools.starmap(slice, itertools.pairwise(ends)))
+
+    @property
+    def size(self) -> int:
+        """Return the number of all the accounts."""
+        return int(self[-1].stop)
 
 
 def joined(tables: Sequence[Floats]) -> Floats:
@@ -50,19 +78,21 @@ def per_event(tally: xr.Dataset) -> Floats:
     return np.asarray(tally["blame"].values / [1, 1, events, events**2, events])
 
 
-def estimates(table: Floats, sites: int) -> Floats:
-    """Return each site's loss as (value, low or high; site), from one cell's rows of `per_event`.
+def estimates(table: Floats, ledger: Ledger, *, on_any_channel: bool) -> tuple[Floats, Floats]:
+    """Return the losses as (value, low or high; account), and the operators' errors, from one cell's `per_event`.
 
     The interval is Fay and Feuer's for a weighted count.
     """
-    losses = np.zeros((3, sites))
-    _, site, value, variance, most = table[table[:, COLUMNS.index("most")] > 0].T
-    site = site.astype(np.intp)
-    is_blamed = variance > 0
-    losses[0, site] = value
-    losses[1, site[is_blamed]] = _gamma_quantile(value[is_blamed], variance[is_blamed], TAIL)
-    losses[2, site] = _gamma_quantile(value + most, variance + most**2, 1 - TAIL)
-    return losses
+    columns = np.zeros((3, 2 * ledger.size))
+    columns[:, table[:, 1].astype(np.intp)] = table[:, 2:].T
+    own = columns.reshape(3, 2, -1)[:, int(on_any_channel)]
+    value, variance, most = own[:, : ledger.operator_sets.start]
+    low, high = np.zeros((2, len(value)))
+    is_blamed, is_seen = variance > 0, most > 0
+    low[is_blamed] = _gamma_quantile(value[is_blamed], variance[is_blamed], TAIL)
+    high[is_seen] = _gamma_quantile((value + most)[is_seen], (variance + most**2)[is_seen], 1 - TAIL)
+    by_set = own[0, ledger.operator_sets].reshape(-1, SETS) * np.sqrt(SETS / (SETS - 1))
+    return np.array([value, low, high]), np.pad(by_set, ((0, 0), (0, 1)))
 
 
 def _gamma_quantile(mean: Floats, variance: Floats, share: float) -> Floats:

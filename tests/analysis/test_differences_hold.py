@@ -1,6 +1,7 @@
 """The intervals of differences on shared draws, over many seeds."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import rasters
 import support
@@ -98,3 +99,35 @@ def test_those_recovered_are_the_difference_that_compare_gives(run, tmp_path, pl
     )
     assert recovered == pytest.approx(lost, rel=0.01)
     assert recovered[1] > 0 and np.ptp(recovered) < 0.2 * (swept["population_lost_high"] - swept["population_lost_low"])
+
+
+def differences_by_operator(seeds, **sections):
+    """What a cut of 0.2 dB does, as {name: (seed, value or low or high)}. One pixel lies much nearer to a site."""
+    sites = pd.DataFrame({"x_km": [1.2, 1.2, -3.4], "y_km": [1.1, 1.1, 2.4], "operator": ["A", "B", "B"]})
+    study = support.study(
+        wanted=BROADCAST,
+        pixels={"kind": "grid", "size_m": 2000, "radius_km": 5},
+        interferers={"masts": MASTS | {"power_dbm": 53, "placement": {"kind": "sites", "file": None}}},
+        analysis={"limit": 1e-9},
+        **sections,
+    )
+    study["interferers"]["masts"]["placement"]["file"] = sites
+    found = {"A": [], "B": [], "worst": []}
+    for seed in seeds:
+        compared = dttmc.compare(
+            *(dttmc.run(dttmc.load_study(study, {"seed": seed, "power_cut_db": cut})) for cut in (0, 0.2))
+        )
+        for name, own in found.items():
+            result, variable = (
+                (compared, "worst_p_i") if name == "worst" else (compared.sel(operator=name), "operator_lost_km2")
+            )
+            own.append([result[variable + suffix].item() for suffix in ("", "_low", "_high")])
+    return found
+
+
+@pytest.mark.slow
+def test_operators_and_a_pixel_that_is_clearly_the_worst_show_a_small_remedy():
+    for differences in differences_by_operator(range(8), trials=4100).values():
+        value, low, high = np.transpose(differences)
+        assert (high < 0).all() and ((value.mean() < low) | (value.mean() > high)).sum() <= 2
+        assert np.mean(high - low) < 3 * (2 * 1.96 * value.std(ddof=1))

@@ -204,10 +204,11 @@ def site_totals(
     For the loss `on_any_channel`, they are the tables of all a lineup's cells. No part's upper bound is above that of
     its total in `whole`.
     """
-    accounts, rows = ranked.accounts, np.concatenate([blame.NONE, *tables])
+    accounts, rows = blame.Ledger.of(*ranked.counts), np.concatenate([blame.NONE, *tables])
     rows[:, 0] = 0
-    by_ledger = blame.estimates(blame.joined([rows]), 2 * accounts.size).reshape(len(BOUNDS), 2, -1)
-    estimated, which = (by_ledger[:, 1], "_any") if on_any_channel else (by_ledger[:, 0], "")
+    estimated, operator_errors = blame.estimates(blame.joined([rows]), accounts, on_any_channel=on_any_channel)
+    operator_errors[:, -1] = estimates.ARITHMETIC_ERROR * estimated[0, accounts.operators]
+    which = "_any" if on_any_channel else ""
     scales = {"{}_km2": 1.0}
     if population := scenario.analysis.population:
         scales = {"population_{}": population.dtt_share}
@@ -228,4 +229,6 @@ def site_totals(
             # may rule out.
             high = np.fmin(high, np.maximum(whole.get(f"{name}_high", np.inf), value))
             totals |= {f"{by}_{name}{suffix}": each for suffix, each in zip(BOUNDS, (value, low, high), strict=True)}
+            if by == "operator":
+                totals[f"{by}_{name}{ERRORS}"] = scale * operator_errors
     return totals

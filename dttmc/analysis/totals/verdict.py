@@ -17,7 +17,7 @@ from dttmc.radio.viewing import disruption_probability
 from dttmc.schema.mixes import Mix
 from dttmc.schema.scenario import Scenario
 from dttmc.tally import interval
-from dttmc.tally.sets import ERRORS, unknown
+from dttmc.tally.sets import ERRORS, SETS, unknown
 
 CONTENDERS = "contenders"
 
@@ -32,7 +32,8 @@ class TileVerdict:
 
     `over_limit` holds the `km2`, the `edge` pixels and any `population` whose loss exceeds the limit. `edge_count` is
     the number of all the edge pixels. `contenders` holds the numbers of the pixels that may lie on either side of the
-    decisive loss, and `contender_highs` their upper bounds. `worst_errors` are those of the worst pixels.
+    decisive loss, and `contender_highs` their upper bounds. `worst_errors` are those of the worst pixel, and
+    `rivals` holds the highest upper bound among the others. That is NaN where chance has no part in their order.
     """
 
     worst: dict[str, Floats]
@@ -41,6 +42,7 @@ class TileVerdict:
     contenders: NDArray[np.int64]
     contender_highs: Floats
     worst_errors: dict[str, Floats]
+    rivals: dict[str, float]
 
 
 def tile_verdict(
@@ -54,6 +56,7 @@ def tile_verdict(
     # A pixel that drew no served event has an unknown loss: none for the estimate, anything for the bounds.
     is_unknown = np.isnan(results["p_i"])
     worst, over_limit, worst_errors = dict[str, Floats](), dict[str, Floats](), dict[str, Floats]()
+    rivals: dict[str, float] = {}
     contenders, contender_highs = np.zeros(0, np.int64), np.zeros(0)
     for name in estimates.summed_probabilities(scenario):
         least, most = simultaneous_bounds(scenario, results, name, weights.map_size)
@@ -63,10 +66,11 @@ def tile_verdict(
         worst[name] = np.array(
             [np.fmax.reduce(results[name], initial=np.nan), least.max(initial=0), high.max(initial=0)], float
         )
-        is_known_worst = judged.size and (weights.map_size == 1 or "p_i_variance" not in results)
-        worst_errors[name] = (
-            errors[name + ERRORS][judged[value.argmax()]].copy() if is_known_worst else unknown(1)[0].astype(float)
-        )
+        worst_errors[name], rivals[name] = unknown(1)[0].astype(float), np.nan
+        if judged.size:
+            worst_errors[name] = errors[name + ERRORS][judged[value.argmax()]].copy()
+        if judged.size and weights.map_size > 1 and "p_i_variance" in results:
+            rivals[name] = np.delete(high, value.argmax()).max(initial=0)
         if name != scenario.loss:
             continue
         if (limit := limit_of(scenario)) is not None:
@@ -78,7 +82,7 @@ def tile_verdict(
         if decisive_loss is not None:
             is_open = (least <= highest_passing(decisive_loss)) & (most > highest_passing(decisive_loss))
             contenders, contender_highs = pixels.number[judged][is_open], high[is_open]
-    return TileVerdict(worst, over_limit, int(is_edge.sum()), contenders, contender_highs, worst_errors)
+    return TileVerdict(worst, over_limit, int(is_edge.sum()), contenders, contender_highs, worst_errors, rivals)
 
 
 def has_one_order(results: Results) -> bool:
@@ -118,10 +122,20 @@ def cell_totals(
             count = max(_RUNNERS_UP * np.count_nonzero(highs > passing), _LEAST_SAMPLED)
             contenders = np.concatenate([tile.contenders for tile in tiles])[np.argsort(-highs, kind="stable")[:count]]
     totals = {name + suffix: value for name in bounded for suffix, value in zip(BOUNDS, bounded[name], strict=True)}
-    for name in tiles[0].worst:
-        worst_tile = tiles[int(np.nan_to_num([tile.worst[name][0] for tile in tiles], nan=-1).argmax())]
-        totals[f"worst_{name}{ERRORS}"] = worst_tile.worst_errors[name]
+    totals |= {f"worst_{name}{ERRORS}": _worst_errors(name, tiles) for name in tiles[0].worst}
     return totals | {CONTENDERS: contenders}
+
+
+def _worst_errors(name: str, tiles: Sequence[TileVerdict]) -> Floats:
+    """Return the errors of the worst pixel. They are those of the largest loss only if no other pixel may have it."""
+    values, lows, highs = np.transpose([tile.worst[name] for tile in tiles])
+    number = int(np.nan_to_num(values, nan=-1).argmax())
+    errors, rival = tiles[number].worst_errors[name], tiles[number].rivals[name]
+    if np.isnan(rival):
+        return errors
+    # The two sets of a large map's pixel are too few to tell its own spread.
+    is_known = np.delete(highs, number).max(initial=rival) < lows[number] and np.count_nonzero(errors[:SETS]) > 1
+    return errors if is_known else unknown(1)[0].astype(float)
 
 
 def _over_limit(scenario: Scenario, tiles: Sequence[TileVerdict], *, is_ruled_out: bool) -> dict[str, Floats]:

@@ -11,6 +11,7 @@ from dttmc.engine.kernels.arithmetic import Values
 from dttmc.engine.kernels.elementary import float_of
 from dttmc.engine.kernels.links import LINK_MASK
 from dttmc.kernels.jit import inline, kernel, summing_kernel
+from dttmc.tally.sets import SETS
 
 Doubles = NDArray[np.float64]
 Accounts = NDArray[i32]
@@ -61,9 +62,9 @@ def _note_suspect(levels: Values, links: Links, most: Values, strongest: Links, 
 def _add_undivided(
     strongest: Links, is_tied: Links, is_shared: Links, amounts: Values, wholes: Values, alone: Doubles, others: Links
 ) -> int:
-    """Add to alone[link, copy] the events that are one link's. List the `others`, and return their number.
+    """Add to alone[link, turn] the events that are one link's. List the `others`, and return their number.
 
-    Events take turns with two copies, so that one need not wait for the last. The last row takes what is no link's.
+    Events take turns as they do with the sets, so one need not wait for the last. The last row takes what is no link's.
     """
     count, nobody = 0, u32(len(alone) - 1)
     for i in range(amounts.size):
@@ -71,8 +72,8 @@ def _add_undivided(
         others[u32(count)] = i
         count += i32(is_divided)
         link, amount = nobody if is_divided else strongest[i], f64(amounts[i])
-        alone[link, i & 1, 0] += amount
-        alone[link, i & 1, 1] += amount * wholes[i]
+        alone[link, u32(i) % u32(SETS), 0] += amount
+        alone[link, u32(i) % u32(SETS), 1] += amount * wholes[i]
     return count
 
 
@@ -86,9 +87,13 @@ def _add_divided(
     sites: Accounts,
     amounts: Values,
     wholes: Values,
+    alone: Doubles,
     divided: Doubles,
 ) -> None:
-    """Divide these events among the suspects that are strongest or on the strongest's site, by their levels."""
+    """Divide these events among the suspects that are strongest or on the strongest's site, by their levels.
+
+    The amounts join those in `alone`, and their squares go to `divided`.
+    """
     for i in events:
         site, total = sites[strongest[i]], f32(0)
         for suspect in range(len(levels)):
@@ -100,9 +105,9 @@ def _add_divided(
         square = amount * wholes[i]
         for suspect in range(len(levels)):
             part, link = levels[suspect, i] * per_level, links[suspect, i]
-            divided[link, 0] += amount * part
-            divided[link, 1] += square * part
-            divided[link, 2] += square * part * part
+            alone[link, i % u32(SETS), 0] += amount * part
+            divided[link, 0] += square * part
+            divided[link, 1] += square * part * part
 
 
 @kernel
@@ -112,6 +117,7 @@ def add_by_suspect(
     unlisted_mw: Values,
     accounts: Accounts,
     first_links: Accounts,
+    to_sets: int,
     amounts: Values,
     wholes: Values,
     scales: Doubles,
@@ -124,13 +130,16 @@ def add_by_suspect(
     packed[suspects] is the strongest of some links, whose level is multiplied by factors[suspects].
     accounts[pixel, first_links[suspects] + link] holds that link's site, its operator or else -1, and whether several
     operators share the site. Links that are equally strong divide the amount too.
+
+    sums[to_sets + SETS × an operator's account + set] gets what that set adds beyond its share of the events.
     """
     count, nobody = end - skip, accounts.shape[1]
     most, levels = np.empty(count, f32), np.empty((len(factors), count), f32)
     strongest, is_tied, others = np.empty(count, u32), np.empty(count, u32), np.empty(count + 1, u32)
     links = np.empty((len(factors), count), u32)
     # A pixel's Σx and Σx² for each link. What is divided has one Σx² for the site, and one for the operator.
-    alone, divided = np.zeros((nobody + 1, 2, 2)), np.zeros((nobody + 1, 3))
+    alone, divided = np.zeros((nobody + 1, SETS, 2)), np.zeros((nobody + 1, 2))
+    shares = (count // SETS + (np.arange(SETS) < count % SETS)) / count
     sites, is_shared = np.full(nobody + 1, -1, i32), np.zeros(nobody + 1, u32)
     for pixel in range(len(scales)):
         if scales[pixel] == 0:
@@ -157,13 +166,22 @@ def add_by_suspect(
             is_tied[i] = was_tied if is_blamed else u32(0)
         own_amounts, own_wholes = amounts[pixel, skip:end], wholes[pixel, skip:end]
         left = _add_undivided(strongest, is_tied, is_shared, own_amounts, own_wholes, alone, others)
-        _add_divided(others[:left], levels[:used], links, most, strongest, sites, own_amounts, own_wholes, divided)
+        _add_divided(
+            others[:left], levels[:used], links, most, strongest, sites, own_amounts, own_wholes, alone, divided
+        )
         for link in range(nobody):
-            amount = alone[link, 0, 0] + alone[link, 1, 0] + divided[link, 0]
+            amount = squares = 0.0
+            for turn in range(SETS):
+                amount += alone[link, turn, 0]
+                squares += alone[link, turn, 1]
             for kind in range(2 if amount else 0):
-                account, squares = accounts[pixel, link, kind], alone[link, 0, 1] + alone[link, 1, 1]
+                account = accounts[pixel, link, kind]
                 if account >= 0:
                     sums[account, 0] += scales[pixel] * amount
-                    sums[account, 1] += scales[pixel] ** 2 * (squares + divided[link, 1 + kind])
+                    sums[account, 1] += scales[pixel] ** 2 * (squares + divided[link, kind])
+            operator = accounts[pixel, link, 1]
+            for turn in range(SETS if amount and operator >= 0 else 0):
+                beyond_share = alone[link, turn, 0] - amount * shares[turn]
+                sums[to_sets + SETS * operator + (skip + turn) % SETS, 0] += scales[pixel] * beyond_share
         alone.fill(0)
         divided.fill(0)

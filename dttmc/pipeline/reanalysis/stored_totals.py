@@ -14,10 +14,12 @@ from dttmc.analysis.scoring.estimates import BOUNDS
 from dttmc.geo.surface import Earth, Plane
 from dttmc.pipeline.reanalysis.question import StoredCell
 from dttmc.pipeline.reanalysis.source import SourceStore
+from dttmc.store.errors import read_errors
 from dttmc.store.variables import CUT_OFF, DISTANCE, OPERATOR, SITE, Variable
 from dttmc.study.channels import cells_by_channel
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.study import Definition
+from dttmc.tally import sets
 
 _CUT_OFF = CUT_OFF.name
 _FROM_BLAME = (SITE, OPERATOR, DISTANCE)
@@ -79,6 +81,10 @@ class StoredTotals:
         }
         names = list(shapes)
         stored = {name: result[name].load() for name in names if name in result}
+        errors = read_errors(self.source.files, self.source.attrs["identity"])
+        errors = errors.assign_coords(
+            {axis.name: result[axis.name] for axis in self.source.study.axes if axis.name in result.dims}
+        )
         unknown = set()
         changed_lineups = {
             cell
@@ -99,6 +105,10 @@ class StoredTotals:
                 else:
                     totals[cell][name] = np.full(shapes[name], np.nan)
                     unknown.add(name)
+                if name in errors and name in factors:
+                    totals[cell][name + sets.ERRORS] = factors[name] * _at(errors[name], labels).values
+                elif name + sets.ERRORS in totals[cell]:
+                    totals[cell][name + sets.ERRORS] = sets.unknown(result.sizes[OPERATOR])
         return [name for name in names if name in unknown and not name.endswith(BOUNDS[1:])]
 
     def _add_overlap(self, totals: _CellTotals) -> bool:

@@ -69,6 +69,8 @@ def test_kinds_of_home_with_a_programme_are_rescored_for_other_shares_of_viewers
     assert json.loads(found.attrs["analysed_from"])["method"] == "rescored"
     xr.testing.assert_allclose(found, fresh, rtol=1e-6)
     assert found["site_population_lost"].max() > 0 and found["population_cured"] > 0
+    names = [f"operator_population_lost{suffix}" for suffix in ("", "_low", "_high")]
+    xr.testing.assert_allclose(*(dttmc.compare("source.zarr", own)[names].load() for own in (found, fresh)), rtol=1e-4)
 
 
 def test_a_height_is_answered_where_the_terrain_is(run, analyse, without_files):

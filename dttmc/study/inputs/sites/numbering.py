@@ -31,20 +31,6 @@ class SectorNumbers(NamedTuple):
     is_shared: NDArray[np.bool_]
 
 
-class Accounts(NamedTuple):
-    """The numbers of the sums in a table of blame: the loss by site, operator and distance, and those served."""
-
-    sites: slice
-    operators: slice
-    distances_lost: slice
-    distances_served: slice
-
-    @property
-    def size(self) -> int:
-        """Return the number of all the accounts."""
-        return int(self[-1].stop)
-
-
 @dataclass
 class _Site:
     """A site while the sectors are gone through. It has the name of its first sector, and the operators of all."""
@@ -111,10 +97,9 @@ class RankedSites:
         )
 
     @property
-    def accounts(self) -> Accounts:
-        """Return how the rows of a table of blame are numbered."""
-        lengths = map(len, (self.names, self.operator_names, self.distance_bands, self.distance_bands))
-        return Accounts(*itertools.starmap(slice, itertools.pairwise(itertools.accumulate(lengths, initial=0))))
+    def counts(self) -> tuple[int, int, int]:
+        """Return the numbers of sites, of operators and of bands of distance."""
+        return len(self.names), len(self.operator_names), len(self.distance_bands)
 
 
 def _made_unique(names: Iterable[str]) -> list[str]:
