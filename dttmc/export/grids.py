@@ -32,7 +32,8 @@ def grid_rows(source: ExportedResult) -> Iterator[list[SheetCell]]:
     axes = [axis for axis in source.axes if axis not in FURTHER_DIMS]
     if all(source.result.sizes[axis] == 1 for axis in axes):
         return
-    for name in source.names:
+    main = [name for name in grids.main_measures(source.result) if name in source.names]
+    for name in dict.fromkeys([*main, *source.names]):
         array, declared = source.result[name], declaration_of(name)
         if not declared or declared.name != name or declared.topic in (Topic.EVENTS, Topic.SOLUTION):
             continue
@@ -62,7 +63,8 @@ def _grid(measure: xr.Dataset, name: str, sizes: dict[str, int]) -> Iterator[lis
     def headings(labels: list[Any]) -> list[SheetCell]:
         return [SheetCell(label, is_heading=True) for label in labels]
 
-    yield headings([f"{grids.measure_title(measure[name])} ({name})"])
+    # The cells hold shares, and only their format has the per cent.
+    yield headings([f"{grids.measure_title(measure[name]).removesuffix(', %')} ({name})"])
     titles = list(map(words.key_title, down))
     if across:
         above = [[f"{title}: {words.key_title(across)}", *[None] * width] for title in blocks]

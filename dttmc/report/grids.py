@@ -30,11 +30,18 @@ def layout_of(sizes: Mapping[str, int]) -> GridLayout:
     return GridLayout([dim for dim in sizes if dim != across], across)
 
 
+def main_measures(result: xr.Dataset) -> list[str]:
+    """Return the names of the measures that a reader looks for first. The result need not hold them all."""
+    people = (words.count_name(result, ending) for ending in ("lost_any", "lost"))
+    of_pixels = "p_d", "p_i", "p_d_household", "p_k"
+    return [*people, *of_pixels, "worst_p_d", "worst_p_i", "km2_over_limit", "area_p_d", "area_p_i"]
+
+
 def where_it_varies(result: xr.Dataset, name: str) -> xr.Dataset:
     """Return a measure and its bounds, without the dimensions that have one value or that do not move an exact one."""
     measure = result[[held for held in (name, f"{name}_low", f"{name}_high") if held in result]]
     values = measure[name].variable
-    is_exact = all(values.equals(bound.variable) for bound in measure.values())
+    is_exact = all(measure[name].equals(bound) for bound in measure.values())
     for dim, size in measure.sizes.items():
         if size == 1 or (is_exact and (values == values.isel({dim: 0})).all()):
             measure = measure.isel({dim: 0}, drop=True)

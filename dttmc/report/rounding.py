@@ -69,6 +69,9 @@ def last_place(value: float, low: float, high: float, unit: str, *, limit: float
     if not 0 < high - low < math.inf:
         return finest
     place = max(finest, (_as_shown(high - low, unit) / _LEAST_STEPS).adjusted())
+    if high - low < abs(value):
+        # One digit would hide much of what is known.
+        place = max(finest, min(place, magnitude - 1))
 
     def crosses_limit(number: float, rounding: str) -> bool:
         return (_quantized(number, place, unit, rounding) > _as_shown(limit, unit)) != (number > limit)

@@ -2,7 +2,9 @@
 
 import io
 import json
+import re
 import zipfile
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -88,6 +90,30 @@ def test_the_loss_with_no_filter_is_that_of_a_study_without_one(town):
     cured = (lost(0) - lost(-10)) / 2
     assert shown == pytest.approx([lost(0), lost(0) / 2, cured, 0, lost(0) - cured], abs=2)
     assert "left after the filters" in found["The answer"][0].text
+
+
+MOVING = {"mobility": "moving", "time_window": {"events": 2}}
+FILTER = {"victim.filter": {"insertion_loss_db": 1, "rejection_db": [[0, 0], [10, 0]]}}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("study", "headline"),
+    [
+        ({"cases": {"a": {"power_dbm": -80}}}, "Fewer than one of the households would lose reception"),
+        ({"cases": {"a": MOVING}}, r"\d+ households have their viewing disrupted"),
+        ({"cases": {"a": {}, "no window": {"mobility": "moving"}}}, f"{lost(-10):.0f} households lose reception"),
+        ({"cases": {"a": {}, "b": FILTER}, "split": ["mechanism"]}, f"{lost(-10):.0f} to \\d+ households lose .*"),
+        (
+            {"cases": {f"{dbm} dBm": {"power_dbm": -dbm} for dbm in range(10, 19)}},
+            f"{lost(-18):.0f} to {lost(-10):.0f} .*",
+        ),
+    ],
+)
+def test_headlines(town, study, headline):
+    page = page_of(town(**study))
+    assert re.fullmatch(headline, page.sections[0].parts[0].headline)
+    assert not re.search(r"\b(nan|inf|None)\b(?! of)", render.html_of(page, defaultdict(str)).partition("<main>")[2])
 
 
 def test_each_case_has_its_own_inputs_and_what_follows_from_them(run):

@@ -51,13 +51,14 @@ def word_file(store):
 
 
 def texts(table):
-    return [[cell.text.replace("\N{NO-BREAK SPACE}", " ") for cell in row.cells] for row in table.rows]
+    return [[cell.text for cell in row.cells] for row in table.rows]
 
 
 def test_word_has_a_native_grid_with_each_interval_in_a_cell_of_its_own(store, word_file):
     document, result = docx.Document(word_file), dttmc.open_result(store).isel(pixel=0)
     banner, grid = document.tables[:2]
     assert banner.cell(0, 0).paragraphs[0].text == "The limit is exceeded in 5 of 6 scenarios"
+    assert "surely met only with ACLR 60 dB, ACS 55 dB." in banner.cell(0, 0).text
     heads, *rows = texts(grid)
     assert heads == ["ACLR, dB", "ACS 45 dB", "95 % interval", "ACS 55 dB", "95 % interval"]
     assert [row[0] for row in rows] == ["40", "50", "60"]
@@ -92,7 +93,7 @@ def test_a_workbook_has_the_grid_beside_grids_of_its_bounds(cli, store, tmp_path
     assert cli("export", store, "-o", "a.xlsx")[0] == 0
     sheet, result = openpyxl.load_workbook(tmp_path / "a.xlsx")["grids"], dttmc.open_result(store).isel(pixel=0)
     title, above, heads, *rows = sheet.values
-    assert title[0] == "p_I, % (p_i)"
+    assert title[0] == "p_I (p_i)"
     assert above[1::3] == ("Estimate: ACS, dB", "95 % interval, from: ACS, dB", "95 % interval, to: ACS, dB")
     assert heads[:9] == ("ACLR, dB", 45, 55, None, 45, 55, None, 45, 55)
     values = np.array(rows[:3], float)

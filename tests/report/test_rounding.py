@@ -19,6 +19,7 @@ NAN = math.nan
         ((0.00868924, 0.00868921, 0.00868927, "%"), "0.8689 (0.8689 to 0.8690)"),
         ((3.2e-5, 4.4e-6, 0.008, "%"), "0.003 (0.0004 to 0.8)"),
         ((0, 0, 1.8401e-4, "%"), "0 (< 0.019)"),
+        ((0.0523, 0.0402, 0.0771, "%"), "5.2 (4.0 to 7.8)"),
         ((0, 0, 1, "%"), "0 (< 100)"),
         ((0, 0, 0, "%"), "0"),
         ((1, 0.999981, 1, "%"), "100 (99.9 to 100)"),
@@ -28,7 +29,7 @@ NAN = math.nan
         ((0.205, 0.202, 0.898, "people"), "< 1 (0 to 1)"),
         ((2781234.4, NAN, NAN, "people"), "2,781,234"),
         ((NAN, 430.2, 655.1, "people"), "430 to 660"),
-        ((8.0123, 4, 12, "km2"), "8 (4 to 12)"),
+        ((8.0123, 4, 13, "km2"), "8 (4 to 13)"),
         ((-0.0001, -0.31, 0.29, "dB"), "0 (-0.4 to 0.3)"),
         ((3.0103, 2.5, math.inf, "dB"), "3.010 (2.500 to ∞)"),
         ((NAN, NAN, NAN, "%"), "-"),
@@ -47,7 +48,7 @@ def test_the_bounds_still_hold_and_the_last_digit_is_no_finer_than_a_thirtieth_o
         assert shown_low <= low and high <= shown_high and shown_low <= shown <= shown_high
         assert abs(shown - value) <= max((high - low) / 6, value / 2000)
         finest = Decimal(10) ** math.ceil(math.log10(100 * (high - low) / 30))
-        assert Decimal(texts.high) % finest == 0
+        assert Decimal(texts.value) % finest == 0 or len(Decimal(texts.value).normalize().as_tuple().digits) <= 2
 
 
 def test_rounding_takes_no_number_across_the_limit():

@@ -41,7 +41,9 @@ def page_of(result: xr.Dataset) -> Page:
     has_events = not judged.is_coverage_only
     charts = list(curves.sweeps(judged))
     distributions = list(curves.distributions(judged)) if has_events else []
-    answer = _answer(judged, lead, charts[:1] or pictures_in(distributions)[-1:])
+    main_chart = charts[:1] or pictures_in(distributions)[-1:]
+    # Beside a map, only a curve along a swept key says enough to stand with the answer.
+    answer = _answer(judged, lead, main_chart if judged.swept_axes or not lead else ())
     shown = {picture.name for parts in answer.values() for picture in pictures_in(parts)}
     charts = [chart for chart in charts if chart.name not in shown]
     distributions = [part for part in distributions if not (isinstance(part, Picture) and part.name in shown)]
@@ -84,8 +86,6 @@ def _answer(judged: JudgedResult, lead: CoarseMap | None, chart: Sequence[Pictur
         of_scan = [banner, *first_map, *details]
         return {"Solution": [*solution.parts(judged), *caution], "Verdict on the scan": of_scan, where_title: where}
     if not judged.lost_name:
-        # A map says more than the distribution in its worst pixel.
-        chart = chart if not lead or judged.unsplit.cells.size > 1 else ()
         return {"Verdict": [banner, *caution, *first_map, *chart, *details], where_title: where}
     remedy_title = "What the remedy buys" if forecast.has_remedy(judged) else "What changes the loss"
     return {
@@ -105,6 +105,9 @@ def _caution(judged: JudgedResult) -> list[Part]:
 def _scenarios_in_words(judged: JudgedResult) -> str:
     """Return how many scenarios there are, and what they are made of."""
     cells = judged.varying.cells
+    if cells.ndim == 1:
+        dim = str(cells.dims[0])
+        return f"{cells.size:,} scenarios, one for each {'value of ' if judged.swept_axes else ''}{words.key_name(dim)}"
     factors = [
         formatting.counted(size, str(dim))
         if dim in (CASE, CHANNEL)

@@ -16,7 +16,7 @@ from dttmc.radio.units import Floats
 from dttmc.report import formatting, grids, words
 from dttmc.report.page import curves, rankings, tables, verdict
 from dttmc.report.page.judged import JudgedResult, indices_of_largest
-from dttmc.report.page.parts import Banner, Bullets, Entry, PageTable, Paragraph, Part
+from dttmc.report.page.parts import Banner, Bullets, Entry, PageTable, Part
 from dttmc.report.rounding import rounded
 from dttmc.store.variables import ALONG, DISTANCE, OPERATOR, REGION, SITE, TRANSMITTER
 from dttmc.study.channels import CHANNEL
@@ -28,6 +28,7 @@ _MAX_CASES_IN_BANNER = 5
 _MOST = 0.8
 # Shares are given in tens if the interval of the whole loss is wider than this part of it.
 _ROUGH = 0.2
+_TOO_FEW_TO_COUNT = {"0": "Fewer than one", "1": "One"}
 _WITHOUT_FILTERS = "lost_without_filters"
 
 
@@ -45,11 +46,8 @@ def _over_cases(result: xr.Dataset, name: str) -> str:
         np.nanargmax(np.where(np.isnan(value), high, value)),
     )
     first, last = (rounded(value[end], low[end], high[end], words.rounding_unit(result[name])) for end in (least, most))
-    return formatting.span(first.value or first.low, last.value or last.high)
-
-
-def _swept_axes(judged: JudgedResult) -> list[str]:
-    return [str(dim) for dim in judged.varying.cells.dims if dim not in (CASE, CHANNEL)]
+    # A range from under one is from none.
+    return formatting.span(*(text.replace("< 1", "0") for text in (first.value or first.low, last.value or last.high)))
 
 
 def _with_values(result: xr.Dataset, axes: list[str]) -> str:
@@ -65,19 +63,23 @@ def banner(judged: JudgedResult) -> Banner:
         harm = "have their viewing disrupted"
     else:
         harm = "lose at least one multiplex" if CHANNEL in result.coords else "lose reception"
-    headline = f"{_over_cases(result, name)} {result[name].attrs['units']} {harm}"
-    if axes := _swept_axes(judged):
+    count, unit = _over_cases(result, name), result[name].attrs["units"]
+    if count in _TOO_FEW_TO_COUNT:
+        headline = f"{_TOO_FEW_TO_COUNT[count]} of the {unit} would {harm}"
+    else:
+        headline = f"{count} {unit} {harm}"
+    if axes := judged.swept_axes:
         headline += f" with {_with_values(result, axes)}"
     sentences = list(_share_of_viewers(result, name, _name(judged, "served")))
-    if result[name].size > 1:
-        sentences.append(f"The range is over the study's {result[name].size:,} cases.")
+    if (case_count := int(result[f"{name}_high"].notnull().sum())) > 1:
+        sentences.append(f"The range is over {case_count:,} cases.")
     if axes:
         sentences.append("None of the other values that were tried does more harm.")
     if is_disruption:
         sentences.append("One disruption within the viewing time counts.")
     if CHANNEL in result.coords:
         sentences.append("Each home is counted once, however many multiplexes it loses.")
-    if tables.known(result, [_name(judged, "cured")]):
+    if (fitted := _name(judged, "fitted")) in result and result[fitted].max() > 0:
         sentences.append("These are the ones who are left after the filters.")
     return Banner(headline, " ".join(sentences), "answer", list(_facts(judged, result, name)))
 
@@ -194,14 +196,14 @@ def _whose(judged: JudgedResult) -> Iterator[str]:
 def _what_helps(judged: JudgedResult) -> Iterator[str]:
     result, lost = judged.through_lead(CASE).result, _name(judged, "lost")
     fitted, cured, harmed = (_name(judged, ending) for ending in ("fitted", "cured", "harmed"))
-    if tables.known(result, [cured]):
+    if fitted in result and result[fitted].max() > 0 and tables.known(result, [cured]):
         unit = result[cured].attrs["units"]
         without = _over_cases(_with_loss_without_filters(judged, result), _WITHOUT_FILTERS)
         yield f"With no filters, the loss would be {without} {unit}."
         yield f"Filters go to {_over_cases(result, fitted)}, and cure {_over_cases(result, cured)}."
         if result[harmed].max() >= 0.5:
             yield f"Their own loss takes reception from {_over_cases(result, harmed)}."
-    if axes := _swept_axes(judged):
+    if axes := judged.swept_axes:
         harm = judged.varying.result[f"{lost}_high"]
         harm = harm.max(CASE) if CASE in harm.dims else harm
         best = judged.through_lead(CASE, *axes).isel(indices_of_largest(-harm)).result
@@ -226,7 +228,7 @@ def _remedy_axes(judged: JudgedResult) -> list[str]:
     result, name = judged.varying.result, _name(judged, "recovered")
     if name not in result:
         return []
-    recovered = {axis: result[name].sel({ALONG: axis}) for axis in _swept_axes(judged) if axis in result[ALONG]}
+    recovered = {axis: result[name].sel({ALONG: axis}) for axis in judged.swept_axes if axis in result[ALONG]}
     return [axis for axis, values in recovered.items() if values.min() >= 0 and values.max() > 0]
 
 
@@ -240,12 +242,10 @@ def remedy(judged: JudgedResult) -> Iterator[Part]:
     lost = _name(judged, "lost")
     if tables.known(judged.unsplit.result, [_name(judged, "cured")]):
         yield _filters_table(judged)
-    for axis in _swept_axes(judged):
+    for axis in judged.swept_axes:
         yield curves.chart_along(judged, axis, lost)
         if axis in _remedy_axes(judged):
             yield from _recovered_tables(judged, axis)
-    if _remedy_axes(judged):
-        yield Paragraph("Each difference is counted on the same draws, so its interval is its own.", "note")
 
 
 def _filters_table(judged: JudgedResult) -> PageTable:

@@ -73,6 +73,11 @@ class JudgedResult:
         return self.unsplit.isel({str(dim): 0 for dim in (*self.unsplit.cells.dims, "pixel") if sizes.get(dim) == 1})
 
     @property
+    def swept_axes(self) -> list[str]:
+        """Return the axes of the swept keys that have several values."""
+        return [str(dim) for dim in self.varying.cells.dims if dim not in (CASE, CHANNEL)]
+
+    @property
     def row_dims(self) -> list[str]:
         """Return the dimensions of `varying` that the `rows` run along."""
         return [*map(str, self.varying.cells.dims), *(["pixel"] if self.has_scattered_pixels else ())]

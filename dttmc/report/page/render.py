@@ -22,6 +22,7 @@ from PIL import Image
 
 from dttmc._version import __version__
 from dttmc.errors import warn
+from dttmc.report.formatting import printable
 from dttmc.report.page.parts import INTERVAL, Page, Part, Picture, pictures_in
 from dttmc.report.plots import style
 
@@ -120,7 +121,9 @@ def data_url(picture: Picture, figure: Figure) -> str:
 
 def _typeset(text: str) -> Markup:
     """Return escaped text in which p_I and p_d have subscripts, and no line breaks before a % sign."""
-    return Markup(re.sub(r"\bp_([Id])\b", r"<var>p<sub>\1</sub></var>", str(escape(text))).replace(" %", "&nbsp;%"))
+    return Markup(
+        re.sub(r"\bp_([Id])\b", r"<var>p<sub>\1</sub></var>", str(escape(printable(text)))).replace(" %", "&nbsp;%")
+    )
 
 
 def _resource(name: str) -> str:

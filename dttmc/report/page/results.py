@@ -21,8 +21,6 @@ MAX_SCENARIOS_IN_FULL = 48
 _MAX_MEASURES_ACROSS = 5
 # Every other topic is of a map's totals.
 _NOT_TOTALS = (Topic.ESTIMATES, Topic.EVENTS, Topic.FURTHER_MEASURES, Topic.SOLUTION)
-_MAIN_OF_PIXELS = ("p_i", "p_d", "p_d_household", "p_k")
-_MAIN_OF_MAPS = ("worst_p_i", "worst_p_d", "km2_over_limit", "area_p_i", "area_p_d")
 # M of BT.2136 eq. (2), and how many of those failed.
 COUNTED_EVENTS = ("served_events", "failures")
 
@@ -32,12 +30,7 @@ def parts(judged: JudgedResult) -> Iterator[Part]:
     selection = judged.varying
     result, dims = selection.result, judged.row_dims
     by_topic = _names_by_topic(selection)
-    people = (words.count_name(result, ending) for ending in ("lost_any", "lost"))
-    main = [
-        name
-        for name in (*_MAIN_OF_PIXELS, *_MAIN_OF_MAPS, *people)
-        if any(name in names for names in by_topic.values())
-    ]
+    main = [name for name in grids.main_measures(result) if any(name in names for names in by_topic.values())]
     others = {topic: [name for name in names if name not in main] for topic, names in by_topic.items()}
     main = [name for name in main if name != verdict.tabulated_name(judged)]
     yield Paragraph("Each estimate has the digits that its 95 % interval supports. Intervals are rounded outward.")

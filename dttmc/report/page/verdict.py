@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from dttmc.report import formatting, grids, limits, words
 from dttmc.report.page import tables
 from dttmc.report.page.judged import JudgedResult
 from dttmc.report.page.parts import Banner, Entry, Folded, PageTable, Paragraph, Part
+from dttmc.report.plots.curves import is_scale
 from dttmc.report.text import summary
-from dttmc.study.channels import CHANNEL
 from dttmc.study.sweep import CASE
 
 # A longer table of the verdicts is folded away.
 _MAX_ROWS = 30
+# The most sets of swept values that a sentence names.
+_MAX_NAMED = 3
 _WHY_NO_VERDICT = {
     "not served": "No pixel is served, even without the interferers.",
     "not covered": "No pixel is covered, even without the interferers.",
@@ -36,7 +39,10 @@ def details(judged: JudgedResult) -> Iterator[Part]:
         else:
             yield from verdict_tables
     rule = summary.verdict_rule(judged.study, {row["limit"] for row in judged.worst_rows.values()})
-    if text := " ".join([*rule.split(), *summary.cautions(judged.rows, judged.study)]):
+    # Only a list of the verdicts has question marks.
+    is_listed = judged.varying.cells.ndim == 1 or judged.has_scattered_pixels
+    cautions = [text for text in summary.cautions(judged.rows, judged.study) if is_listed or text != summary.UNDECIDED]
+    if text := " ".join([*rule.split(), *cautions]):
         yield Paragraph(text, "note")
 
 
@@ -45,7 +51,7 @@ def tabulated_name(judged: JudgedResult) -> str | None:
     names = {row["judged"] if row["verdict"] else None for row in judged.rows}
     if len(names) > 1 or judged.has_scattered_pixels or None in names:
         return None
-    name: str = names.pop()
+    name = str(names.pop())
     return name.removeprefix("worst_") if judged.is_by_pixel else name
 
 
@@ -96,25 +102,29 @@ def loss_in_words(judged: JudgedResult) -> str:
 
 
 def _values_that_pass(judged: JudgedResult) -> Iterator[str]:
-    """Yield a sentence on the values that surely meet the limit, if one number is swept and they lie at one end."""
-    cells, result = judged.varying.cells, judged.varying.result
-    swept = [str(dim) for dim in cells.dims if dim not in (CASE, CHANNEL)]
-    if len(swept) != 1 or result[swept[0]].dtype.kind not in "iuf":
+    """Yield a sentence on the swept values that surely meet the limit, if only some do and they are quickly told."""
+    swept = judged.swept_axes
+    passes: dict[tuple[Any, ...], bool] = {}
+    for row in judged.rows:
+        if row["verdict"]:
+            values = tuple(row["cell"][axis] for axis in swept)
+            passes[values] = passes.get(values, True) and summary.verdict_of(row) == "pass"
+    passing = [values for values, is_met in passes.items() if is_met]
+    if not 0 < len(passing) < len(passes):
         return
-    (axis,) = swept
-    order = np.argsort(result[axis].values)
-    failing = [row["cell"][axis] for row in judged.rows if row["verdict"] and summary.verdict_of(row) != "pass"]
-    judged_values = {row["cell"][axis] for row in judged.rows if row["verdict"]}
-    values = result[axis].values[order].tolist()
-    passing = [value for value in values if value in judged_values and value not in failing]
-    if not passing or not failing:
-        return
-    everywhere = " in every case" if CASE in cells.dims else ""
-    start = f"Of the values that were tried, it is met{everywhere} with"
-    if passing == values[-len(passing) :]:
-        yield f"{start} {words.cell_name({axis: passing[0]})}{' or more' if len(passing) > 1 else ''}."
-    elif passing == values[: len(passing)]:
-        yield f"{start} {words.cell_name({axis: passing[-1]})}{' or less' if len(passing) > 1 else ''}."
+    everywhere = " in every case" if CASE in judged.varying.cells.dims else ""
+    start = f"Of the values that were tried, it is surely met{everywhere}"
+
+    def name(values: tuple[Any, ...]) -> str:
+        return words.cell_name(dict(zip(swept, values, strict=True)))
+
+    is_one_scale = len(swept) == 1 and len(passing) > 1 and is_scale(judged.varying, swept[0])
+    if is_one_scale and sorted(passing) == sorted(passes)[-len(passing) :]:
+        yield f"{start} with {name(min(passing))} or more."
+    elif is_one_scale and sorted(passing) == sorted(passes)[: len(passing)]:
+        yield f"{start} with {name(max(passing))} or less."
+    elif len(passing) <= _MAX_NAMED:
+        yield f"{start} only with {'; or with '.join(map(name, passing))}."
 
 
 def _in_scenarios(count: int, total: int) -> str:

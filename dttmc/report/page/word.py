@@ -103,13 +103,18 @@ def _add_field(paragraph: Any, instruction: str, shown: int) -> None:
 def _add_text(paragraph: Any, text: str) -> list[Any]:
     """Add text in which p_I and p_d have subscripts, and return its runs. Characters that XML forbids are escaped."""
     runs = []
-    for index, piece in enumerate(re.split(r"\bp_([Id])\b", printable(text).replace(" %", "\N{NO-BREAK SPACE}%"))):
+    for index, piece in enumerate(re.split(r"\bp_([Id])\b", printable(text))):
         if index % 2:
             runs += [paragraph.add_run("p"), paragraph.add_run(piece)]
             runs[-2].italic = runs[-1].font.subscript = True
         elif piece:
             runs.append(paragraph.add_run(piece))
     return runs
+
+
+def _unbroken(prose: str) -> str:
+    """Return sentences in which no line breaks before a % sign. A table's text stays as it is, for pasting."""
+    return prose.replace(" %", "\N{NO-BREAK SPACE}%")
 
 
 def _new_document() -> Any:
@@ -162,7 +167,7 @@ class _Writer:
             match part:
                 case Paragraph():
                     paragraph = self.paragraph("", "Note" if part.style == "note" else "Normal")
-                    for run in _add_text(paragraph, part.text):
+                    for run in _add_text(paragraph, _unbroken(part.text)):
                         run.bold = part.style == "warnings" or None
                 case Bullets():
                     self._bullets(part)
@@ -198,7 +203,7 @@ class _Writer:
             paragraph = self.paragraph("", "List Bullet")
             if bullets.titles:
                 paragraph.add_run(f"{bullets.titles[index]}. ").bold = True
-            _add_text(paragraph, item)
+            _add_text(paragraph, _unbroken(item))
 
     def _caption(self, kind: str, text: str) -> Any:
         self._counts[kind] += 1
@@ -233,7 +238,7 @@ class _Writer:
         _shade(box, ground)
         for run in self._fill(box.paragraphs[0], banner.headline, "Headline"):
             run.font.color.rgb = RGBColor.from_string(colour)
-        self._fill(box.add_paragraph(), banner.text, "Normal")
+        self._fill(box.add_paragraph(), _unbroken(banner.text), "Normal")
         lines = (
             ("Table Text", [title for title, _ in banner.facts]),
             ("Key Figure", [fact.text for _, fact in banner.facts]),
@@ -290,10 +295,10 @@ def _column_widths(table: PageTable) -> list[int]:
     for column in range(table.column_count):
         entries = [row[column] for row in listed]
         texts = [entry.text for entry in (*table.heads[column : column + 1], *entries)]
-        unbroken = [word for text in texts for word in text.split()]
-        unbroken += [entry.text for entry in entries if {"number", "interval"} & set(entry.style.split())]
+        whole = [word for text in texts for word in text.split()]
+        whole += [entry.text for entry in entries if {"number", "interval"} & set(entry.style.split())]
         lines = [line for text in texts for line in text.splitlines()]
-        least.append(_MARGIN_LETTERS + min(max(map(len, unbroken), default=1), _MAX_LETTERS // 2))
+        least.append(_MARGIN_LETTERS + min(max(map(len, whole), default=1), _MAX_LETTERS // 2))
         wished.append(max(least[-1], _MARGIN_LETTERS + min(max(map(len, lines), default=1), _MAX_LETTERS)))
     spare = max(0, _LETTERS_IN_A_LINE - sum(least)) / max(1, sum(wished) - sum(least))
     letters = [low + min(1, spare) * (high - low) for low, high in zip(least, wished, strict=True)]

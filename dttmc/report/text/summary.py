@@ -27,6 +27,7 @@ from dttmc.study.study import Definition
 # The variables of one cell, or of one pixel of it, with its labels under "cell" and its verdict.
 Row = dict[str, Any]
 
+UNDECIDED = "A question mark means that the limit lies inside the interval, so the verdict is undecided."
 # The probabilities that have a column, as they are written.
 _SYMBOLS = {"p_i": "p_I", "p_d": "p_d", "p_k": "p_k"}
 # What a pixel's row needs for its verdict, besides the pixel's own results.
@@ -305,7 +306,7 @@ def cautions(all_rows: list[Row], study: Definition) -> Iterator[str]:
     """Yield what a reader of the verdicts must know."""
     verdicts = {verdict_of(row) for row in all_rows}
     if verdicts & {"pass?", "fail?"}:
-        yield "A question mark means that the limit lies inside the interval, so the verdict is undecided."
+        yield UNDECIDED
     if "none" in verdicts:
         yield "Moving interferers are judged by p_d, so there is no verdict without a time_window."
     if "not covered" in verdicts and is_by_pixel(study):
