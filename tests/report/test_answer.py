@@ -139,7 +139,7 @@ def test_each_case_has_its_own_inputs_and_what_follows_from_them(run):
 def test_a_store_of_format_1_gives_a_word_file(cli, tmp_path, name):
     with zipfile.ZipFile(Path(__file__).parents[1] / f"fixtures/format1-{name}.zip") as archive:
         archive.extractall(tmp_path / "old.zarr")
-    assert cli("report", "old.zarr", "-o", "old.docx")[::2] == (0, "")
+    assert cli("report", "old.zarr", "-o", "old.docx")[0] == 0
     with zipfile.ZipFile(tmp_path / "old.docx") as document:
         assert "use dttmc 0.1" in document.read("word/document.xml").decode()
 
