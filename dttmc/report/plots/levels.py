@@ -32,7 +32,7 @@ def distribution(result: xr.Dataset, *quantities: str, ax: Axes | None = None) -
     Parameters
     ----------
     result
-        One cell of a result whose store holds its tallies. Of several pixels, the worst of the edge is taken.
+        One scenario of a result whose store holds its tallies. Of several pixels, it takes the worst that is covered.
     quantities
         ``wanted`` and ``interference``, which are the default; or of ``C/I``, ``C/(N+I)``, ``I/N`` and ``(N+I)/N``.
     ax

@@ -23,8 +23,8 @@ def ranking(result: xr.Dataset, by: str, variable: str | None = None, *, ax: Axe
     Parameters
     ----------
     result
-        One cell of a result that counts people, or has interferers at listed sites. With every multiplex, it may keep
-        its channels.
+        One scenario of a result that counts people, or has interferers at listed sites. With every multiplex, it may
+        keep its channels.
     by
         ``region``, ``transmitter``, ``multiplex``, ``operator``, ``site`` or ``distance``. Distances keep their order.
     variable

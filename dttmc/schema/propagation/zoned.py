@@ -34,7 +34,7 @@ class ZonedModel(ProfiledModel):
     zone: p452.Zone = "inland"
     """The radio-climatic zone of the path, or of its parts on `wanted.land`. `sea` puts both ends on the shore."""
     latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
-    """For ducting. If absent, that of each path's middle, or else of the pixels' middle, or 45 off the map."""
+    """The latitude for ducting. If absent, that of the path's middle or of the pixels, or 45 if neither is known."""
     lapse_rate_n_km: Annotated[Number, Field(gt=0, le=100)] = 40.0
     """ΔN, the mean fall of refractivity through the lowest kilometre, from ITU's map."""
     refractivity_n: Annotated[Number, Field(ge=250, le=450)] = 325.0
