@@ -1,5 +1,6 @@
 """All that a cell's coverage depends on, and the service that this gives at some places."""
 
+import functools
 import itertools
 import math
 from collections.abc import Hashable, Sequence
@@ -69,6 +70,13 @@ class ServingMasts:
         masts = tuple(transmitters[first] for first in np.unique(numbers, return_index=True)[1])
         ends = np.cumsum([len(signal.network.transmitters) for signal in signals])
         return cls(masts, dict(zip(signals, np.split(numbers, ends[:-1]), strict=True)), keeps_to_mast)
+
+    @functools.cached_property
+    def ranking(self) -> Hashable:
+        """Return all that the aim depends on. A gain that is the same on every channel does not change it."""
+        first_db = next(iter(self.numbers)).net_gain_db
+        channels = ((own.network, own.paths, round(own.net_gain_db - first_db, 9)) for own in self.numbers)
+        return self.keeps_to_mast, *channels
 
     def aim(self, east: Floats, north: Floats) -> Aim:
         """Return the aim of some places: at the strongest transmitter that serves, on any channel."""
@@ -166,7 +174,9 @@ class WantedSide:
                 cache[signal, serving] = signal.at(east, north)
             else:
                 if serving not in cache:
-                    cache[serving] = serving.aim(east, north)
+                    if serving.ranking not in cache:
+                        cache[serving.ranking] = serving.aim(east, north)
+                    cache[serving] = cache[serving.ranking]
                 shared = SharedAim(cache[serving], serving.numbers[signal], serving.keeps_to_mast)
                 cache[signal, serving] = signal.at(east, north, shared)
         service: Service = cache[signal, serving]

@@ -15,6 +15,7 @@ from dttmc.engine.filling import Sampling, fill
 from dttmc.engine.recorder import Recorder
 from dttmc.engine.streams import BLOCK_EVENTS
 from dttmc.engine.victims import Victims, writable_part
+from dttmc.expr.sharing import shared_work
 from dttmc.radio.units import Floats
 from dttmc.schema.scenario import Scenario
 from dttmc.tally import dataset, sums
@@ -47,8 +48,10 @@ def fill_as_needed(
     contents = dataset.Contents(False, (dataset.TOTAL,), None, False, sampling.contents.drawn)
     for index, (scenario, pixels) in enumerate(zip(cells.values(), victims.by_cell, strict=True)):
         if pixels.is_served.any():
-            recorder = Recorder(tally, index, scenario, pixels.wanted_level(scenario), contents, counting=False)
-            tally["ceiling"].values[index] = ceiling_of(scenario, victims.steady[index], recorder)
+            # A network's tables are large, and are dropped again.
+            with shared_work():
+                recorder = Recorder(tally, index, scenario, pixels.wanted_level(scenario), contents, counting=False)
+                tally["ceiling"].values[index] = ceiling_of(scenario, victims.steady[index], recorder)
     tables = []
     for start in range(0, len(cells), effort.together):
         chosen = slice(start, start + effort.together)
@@ -113,6 +116,6 @@ def _needed(
     most_needed, most_p_i = ((homes * values.reshape(by_mix)).sum(axis=1).max(axis=0) for values in (needed, p_i))
     events[tried] = rounded_up(most_needed)
     is_tilted[tried] = most_p_i < _UNTILTED_P_I
-    for scenario, steady in zip(cells.values(), victims.steady, strict=True):
-        is_tilted |= ~is_all_steady(scenario, steady)
+    for scenario, steady, has_homes in zip(cells.values(), victims.steady, is_served, strict=True):
+        is_tilted |= has_homes & ~is_all_steady(scenario, steady)
     return events, is_tilted

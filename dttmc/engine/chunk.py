@@ -1,6 +1,6 @@
 """Simulating one chunk: some pixels, some cells, and a batch of events."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -53,10 +53,10 @@ def simulate(
     blame_table = blame.NONE
     for kind, scenarios in cells_by_kind.items():
         of_kind = np.flatnonzero(kinds == kind)
-        for part in pixel_sets(scenarios, victims.part(of_kind), counting=counting):
+        for part in pixel_sets(list(scenarios.values()), victims.part(of_kind), contents, counting=counting):
             some = victims.part(of_kind[part])
             if not counting:
-                some = replace(some, steady=divided(list(scenarios.values()), some.by_cell))
+                some = _with_steady_sites(list(scenarios.values()), some, contents)
             with writable_part(tally, of_kind[part]) as piece:
                 if effort:
                     tables = fill_as_needed(piece, scenarios, some, effort, sampling)
@@ -67,3 +67,11 @@ def simulate(
         return tally
     # Where each pixel has its own number of events, the table holds means already.
     return blame.with_table(tally, blame_table, 1 if effort else len(events))
+
+
+def _with_steady_sites(cells: Sequence[Scenario], victims: Victims, contents: dataset.Contents) -> Victims:
+    """Return the victims with the division of the steady sites, in each cell that is sampled."""
+    needed = victims.needed_cells(contents)
+    groups = divided([cells[index] for index in needed], [victims.by_cell[index] for index in needed])
+    by_index = dict(zip(needed, groups, strict=True))
+    return replace(victims, steady=[by_index.get(index, {}) for index in range(len(cells))])

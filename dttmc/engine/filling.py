@@ -121,20 +121,14 @@ def fill(
 
     `events` are the same for all, or else the number that each pixel gets, in rising order.
     """
-    contents = sampling.contents
     accounts: dict[object, Accounts] = {}
     # A cell that equals an earlier one, as in a sweep of two factors, is copied from that.
     simulated: dict[int, _CellTally] = {}
     first_with: dict[Hashable, int] = {}
-    copied_from = []
-    # Most of a country's channels serve none of a patch. Only a histogram or kept events could be of use then.
-    skips_unserved = bool(victims.lineups) and not (contents.lattice or contents.events)
-    for index, scenario in enumerate(cells.values()):
-        if skips_unserved and not victims.by_cell[index].is_served.any():
-            copied_from.append(index)
-            continue
-        cell_tally = _CellTally(tally, index, scenario, victims, sampling, accounts)
-        copied_from.append(first_with.setdefault(cell_tally.identity(), index))
+    copied_from, scenarios = list(range(len(cells))), list(cells.values())
+    for index in victims.needed_cells(sampling.contents):
+        cell_tally = _CellTally(tally, index, scenarios[index], victims, sampling, accounts)
+        copied_from[index] = first_with.setdefault(cell_tally.identity(), index)
         if copied_from[index] == index:
             simulated[index] = cell_tally
 

@@ -6,6 +6,7 @@ Each group's links are taken a few at a time, and arrays are reused, so that the
 import collections
 import functools
 import math
+import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -216,7 +217,8 @@ class _LinkLoop:
     """A loop over one group's links, a few at a time, that computes all the reductions of them in every cell."""
 
     def __init__(self, program: Program, reductions: list[Expr]) -> None:
-        self._program = program
+        # A circle of references would keep the program's arrays until a full collection.
+        self._program: Program = weakref.proxy(program)
         self.reductions = reductions
         reduced = [reduction.args[0] for reduction in reductions]
         reads = [*reduced, *(arg for expression in ordered(reduced) if expression.scope for arg in expression.args)]

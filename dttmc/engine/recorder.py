@@ -9,7 +9,7 @@ from numpy import float32 as f32
 
 from dttmc.engine.kernels import arithmetic, sets, tallies
 from dttmc.engine.kernels.arithmetic import Values
-from dttmc.engine.network_scores import NetworkScores
+from dttmc.engine.network_scores import network_scores
 from dttmc.event.event import Event
 from dttmc.event.pixel_inputs import WantedLevel
 from dttmc.event.signals import drawn_signals_mw
@@ -104,7 +104,7 @@ class Recorder:
         self.judges_drawn_signals = self._arrivals is not None and (counting or self._distribution.is_drawn)
         self._network = None
         if self._arrivals is not None and not self.judges_drawn_signals:
-            self._network = NetworkScores(scenario, self._arrivals)
+            self._network = network_scores(scenario, wanted)
         self._span: Span | None = None
         self._known: dict[int, tuple[Values, Values]] = {}
         # As (component, pixel, set, served or failed).

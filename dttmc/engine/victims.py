@@ -20,6 +20,7 @@ from dttmc.schema import deployment, ground_choice
 from dttmc.schema.scenario import Scenario
 from dttmc.study.inputs.sites.numbering import RankedSites
 from dttmc.study.lineups import Lineup
+from dttmc.tally.dataset import Contents
 
 # The most pairs of a pixel and a nearby sector that are held in memory, and about what a steady group has to a pixel.
 _SECTORS_AT_ONCE = 500_000
@@ -68,6 +69,12 @@ class Victims:
         lineups = [lineup for lineup in self.lineups if lineup.cells[0] in numbers]
         return replace(self, by_cell=self.by_cell[chosen], steady=self.steady[chosen], lineups=lineups)
 
+    def needed_cells(self, contents: Contents) -> list[int]:
+        """Return the places of the cells that are sampled. Most of a country's channels serve none of a patch."""
+        # Only a histogram or kept events could be of use then.
+        skips_unserved = self.lineups and not (contents.lattice or contents.events)
+        return [index for index, pixels in enumerate(self.by_cell) if not skips_unserved or pixels.is_served.any()]
+
     def link_counts(self) -> list[NDArray[np.intp]]:
         """Return each pixel's number of strong steady sources, and then that of near sectors, over all the cells."""
         drawn = {sites.drawn for groups in self.steady for sites in groups.values()}
@@ -91,13 +98,16 @@ def writable_part(tally: xr.Dataset, pixels: NDArray[np.intp]) -> Iterator[xr.Da
             tally.variables[name][{"pixel": pixels}] = array.variable
 
 
-def pixel_sets(cells: Mapping[int, Scenario], victims: Victims, *, counting: bool) -> Iterator[NDArray[np.intp]]:
+def pixel_sets(
+    cells: Sequence[Scenario], victims: Victims, contents: Contents, *, counting: bool
+) -> Iterator[NDArray[np.intp]]:
     """Return sets of the pixels, as indices, whose tables of nearby sectors are small enough to hold.
 
     Pixels that are run together take as long as the one with most sectors, so they are sorted by that number.
     """
     searches = set()
-    for scenario, pixels in zip(cells.values(), victims.by_cell, strict=True):
+    for index in victims.needed_cells(contents):
+        scenario, pixels = cells[index], victims.by_cell[index]
         steady = [] if counting else steady_groups(scenario, pixels)
         for name, sites in deployment.sites_of(scenario).items():
             if sites.listed and pixels.geometry:

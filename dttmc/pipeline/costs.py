@@ -44,8 +44,11 @@ _WANTED_PATH_S = 1.2e-6
 _RESULT_S = 2e-7
 # Fewer events of a pixel take as long as so many.
 _SHORTEST_RUN = 128
-# So many blocks and pixels stand for all.
+# About so many masts serve some of a pixel's homes.
+_MASTS_SERVING = 1.5
+# So many blocks, cells of a block and pixels stand for all.
 _COSTED_BLOCKS = 16
+_COSTED_CELLS = 32
 _COSTED_PIXELS = 100
 
 # The time that one event of some cells takes together, in ns, by the numbers of those cells.
@@ -73,8 +76,20 @@ class Costs:
         costs_ns = []
         for block in all_blocks[::step]:
             cells = tuple(map(int, blocks.cells_of(self.study.shape, block).flat))
-            costs_ns += [self._simulating_ns(cells) + len(cells) * self._tallying_ns(plan.contents)] * step
+            costed, times = cells, 1.0
+            if plan.contents.any_channel and len(cells) > _COSTED_CELLS:
+                costed = cells[: math.ceil(_COSTED_CELLS / self.study.parts_per_mix) * self.study.parts_per_mix]
+                times = len(cells) / len(costed) * self._served_share(plan.contents)
+            costs_ns += [times * (self._simulating_ns(costed) + len(costed) * self._tallying_ns(plan.contents))] * step
         return costs_ns[: len(all_blocks)]
+
+    def _served_share(self, contents: Contents) -> float:
+        """Return about the share of all the channels that are sampled in a pixel: those of a mast and a half."""
+        serving = self.layout.sides[0].serving
+        if serving is None or contents.lattice or contents.events:
+            return 1.0
+        on_a_mast = sum(map(len, serving.numbers.values())) / len(serving.masts)
+        return min(_MASTS_SERVING * on_a_mast / len(serving.numbers), 1.0)
 
     @property
     def _is_counting(self) -> bool:

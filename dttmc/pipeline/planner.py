@@ -27,6 +27,8 @@ MAX_VALUES = 10**11
 # The most cells in a block, and about the most memory that a chunk's tally takes.
 CELLS_AT_ONCE = 32
 CHUNK_BYTES = 64 * 2**20
+# A block that must be larger may take up to so many times that.
+_LARGE_BLOCK_MEMORY = 2
 # The least and the most that a chunk is planned to take. Within these, a long run has _MANY_CHUNKS.
 CHUNK_SECONDS = (1.0, 120.0)
 _MANY_CHUNKS = 100_000
@@ -60,7 +62,8 @@ class Planner(Costs):
         trials = self.usual_trials(plan, next(self._segment_ends(0)))
         cells = math.prod(plan.block_shape)
         pixels_by_time = self._chunk_ns(plan, trials) / self._pixel_ns(max(self.event_ns(plan)), trials, cells)
-        pixels_by_memory = CHUNK_BYTES / (cells * contents.bytes_per_pixel_cell(BLOCK_EVENTS))
+        chunk_bytes = CHUNK_BYTES * min(max(cells / CELLS_AT_ONCE, 1), _LARGE_BLOCK_MEMORY)
+        pixels_by_memory = chunk_bytes / (cells * contents.bytes_per_pixel_cell(BLOCK_EVENTS))
         # A power of two, so that patches fill a tile.
         side = 2 ** int(math.log2(max(min(pixels_by_time, pixels_by_memory), 1)) / 2)
         return self.extended(replace(plan, patch_side=min(side, TILE_SIDE)))
@@ -125,6 +128,8 @@ class Planner(Costs):
         is_wide = has_measures and lattice == "window"
         has_signals = not is_shared and any(cell.has_arrivals for cell in study.cells)
         has_lineups = channel_axis_index(study.axes) is not None and study.cells[0].analysis.population is not None
+        # The sets are most of a tally, and would leave a large block room for very few pixels.
+        together = cells_kept_together(study, any_channel=has_lineups and not is_shared)
         return Contents(
             is_shared,
             components,
@@ -134,7 +139,7 @@ class Planner(Costs):
             wide=is_wide,
             signals=has_signals,
             any_channel=has_lineups and not is_shared,
-            sets=SETS if is_shared else sets_for(self.pixels),
+            sets=SETS if is_shared else sets_for(self.pixels * math.ceil(together / CELLS_AT_ONCE)),
         )
 
     def _can_share_surroundings(self) -> bool:
@@ -153,11 +158,13 @@ class Planner(Costs):
         # Each chunk must be written, and the last one leaves the other workers idle. The square root balances the two.
         chunk_s = max(total_s / _MANY_CHUNKS, min(math.sqrt(total_s / _CHUNKS_WRITTEN_PER_S), _BALANCED_CHUNK_S))
         # Each cell takes a while to set up in each chunk, so a block that must be larger than usual gets longer ones.
-        chunk_s = max(chunk_s, CHUNK_SECONDS[0]) * max(math.prod(plan.block_shape) / CELLS_AT_ONCE, 1)
+        cells = math.prod(plan.block_shape)
+        longer = max(cells / CELLS_AT_ONCE, 1)
+        chunk_s = max(chunk_s, CHUNK_SECONDS[0]) * longer
         if plan.chooses_effort:
             # Its pilot and its several numbers of events each need a program of their own.
-            chunk_s = max(chunk_s, _CHOSEN_CELL_S * math.prod(plan.block_shape))
-        return 1e9 * min(chunk_s, CHUNK_SECONDS[1])
+            chunk_s = max(chunk_s, _CHOSEN_CELL_S * cells)
+        return 1e9 * min(chunk_s, CHUNK_SECONDS[1] * longer)
 
     def _refuse_absurd(self, plan: Plan) -> None:
         document = self.study.document

@@ -14,6 +14,8 @@ from dttmc.event.far_field.rings import middles_km2
 from dttmc.event.far_field.site_levels import site_levels_of
 from dttmc.event.interferer import INTERFERENCE
 from dttmc.event.victim import victim_link_of
+from dttmc.expr.sharing import once, shared_work
+from dttmc.geo.nearby import PixelGeometry
 from dttmc.radio.units import from_db
 from dttmc.schema import deployment, falloff, ground_choice, mechanisms
 from dttmc.schema.mixes import Programme
@@ -40,6 +42,7 @@ _MOST_PIXEL_SITE_PAIRS = 1_000_000
 _MARGIN_DB = 3
 
 
+@shared_work()
 def check_whole_fields(
     study: Study, layout: Layout, variants: Callable[[Scenario], list[Scenario]], notes: Notes
 ) -> None:
@@ -122,6 +125,12 @@ def _check_plane(cell: Scenario, name: str, document: Document, notes: Notes) ->
             )
 
 
+@once
+def _some_pixels(layout: Layout, count: int, side: WantedSide) -> PixelGeometry | None:
+    pixels = sampled_pixels(layout, count)
+    return geometry_of(layout, pixels, side) if len(pixels) else None
+
+
 def _check_sites(cell: Scenario, name: str, layout: Layout, side: WantedSide, document: Document) -> None:
     """Refuse a whole list of sites that the model does not reach across, by rough levels in some pixels."""
     group = cell.interferers[name]
@@ -131,10 +140,10 @@ def _check_sites(cell: Scenario, name: str, layout: Layout, side: WantedSide, do
     count = _PIXELS
     if model.reach_km < _SHORT_RANGE_KM:
         count = max(_PIXELS, min(_MOST_PIXELS, _MOST_PIXEL_SITE_PAIRS // len(listed)))
-    pixels = sampled_pixels(layout, count)
-    if not len(pixels):
+    # A grid's pixels are the same in every cell.
+    pixel_geometry = _some_pixels(layout, count, layout.sides[0] if layout.grid else side)
+    if pixel_geometry is None:
         return
-    pixel_geometry = geometry_of(layout, pixels, side)
     diagonal_km = 2 * float(pixel_geometry.corner_km.max())
     if diagonal_km > model.reach_km:
         raise document.error(

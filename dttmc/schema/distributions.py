@@ -1,5 +1,6 @@
 """A number that is drawn anew in each event (Rep. ITU-R SM.2028-2, Annex 2, Appendix 3)."""
 
+import functools
 import math
 from collections.abc import Callable
 from itertools import pairwise
@@ -245,7 +246,12 @@ def drawn_between(least: float, most: float) -> Callable[[Distribution], Any]:
 
 def extent(quantity: Varying) -> Extent:
     """Return the values that a number or a distribution can have."""
-    return quantity.extent if isinstance(quantity, Distribution) else Extent(quantity, quantity, (quantity,))
+    return _extent_of(quantity) if isinstance(quantity, Distribution) else Extent(quantity, quantity, (quantity,))
+
+
+@functools.lru_cache(maxsize=256)
+def _extent_of(distribution: Distribution) -> Extent:
+    return distribution.extent
 
 
 def median(quantity: Varying) -> float:

@@ -1,5 +1,6 @@
 """How a group's level falls with distance, which decides whether a whole field has a finite sum."""
 
+import functools
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ from dttmc.radio.units import Floats
 from dttmc.schema.distributions import median
 from dttmc.schema.interferer import Interferer
 from dttmc.schema.placement.base import NEAREST_KM
+from dttmc.schema.propagation import Model
 from dttmc.schema.victim import Victim
 
 # Free space has an exponent of 2, but for rounding.
@@ -16,12 +18,21 @@ _DIVERGENT_EXPONENT = 2.001
 
 def typical_loss_db(group: Interferer, victim: Victim, distance_km: Floats) -> Floats:
     """Return the median loss from a group's interferers at these distances, at the median heights and frequency."""
-    model = group.propagation
+    arguments = map(median, (group.frequency_mhz, group.height_m, victim.height_m))
+    return (
+        _loss_db(group.propagation, tuple(np.ravel(distance_km).tolist()), *arguments)
+        .reshape(np.shape(distance_km))
+        .copy()
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _loss_db(model: Model, distances_km: tuple[float, ...], frequency_mhz: float, tx_m: float, rx_m: float) -> Floats:
     return model.median_db(
-        distance_km=np.clip(distance_km, max(model.least_km, NEAREST_KM), model.reach_km),
-        frequency_mhz=model.nearest_allowed("frequency_mhz", median(group.frequency_mhz)),
-        tx_height_m=model.nearest_allowed("tx_height_m", median(group.height_m)),
-        rx_height_m=model.nearest_allowed("rx_height_m", median(victim.height_m)),
+        distance_km=np.clip(distances_km, max(model.least_km, NEAREST_KM), model.reach_km),
+        frequency_mhz=model.nearest_allowed("frequency_mhz", frequency_mhz),
+        tx_height_m=model.nearest_allowed("tx_height_m", tx_m),
+        rx_height_m=model.nearest_allowed("rx_height_m", rx_m),
     )
 
 

@@ -122,9 +122,9 @@ def check_frequencies(document: Document, group: Key, places: Mapping[float, str
 
     `places` holds each frequency of the table, in MHz, with where it stands.
     """
-    if document.get((*group, "system")) is None:
-        return
     key = (*group, "frequency_mhz")
+    if document.get((*group, "system")) is None or all(mhz == document.get(key) for mhz in places):
+        return
     victim_mhz = with_presets(document, notes).get(("victim", "bandwidth_mhz"))
     document, _ = _with_own_receiver(document)
     preset = built_in_preset(document)

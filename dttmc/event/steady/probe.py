@@ -78,8 +78,9 @@ def _is_steady(scenario: Scenario, name: str) -> bool:
     if has_narrow_beam or keys.power_control or keys.propagation.floor:
         return False
     group = Group.alone(scenario, name, victim_link_of(scenario, None), open_sector(keys, name))
-    levels = _levels_of(group.at_deviate(0.0), scenario)
-    return not any(node.op in ("uniform", "normal") for node in ordered(levels.values()))
+    # Every level follows from these two.
+    inputs = group.at_deviate(0.0).received_dbm(group.power_dbm), group.offset_mhz
+    return not any(node.op in ("uniform", "normal") for node in ordered(inputs))
 
 
 def steady_probe(scenario: Scenario, name: str, pixels: PixelInputs) -> SteadyProbe:
