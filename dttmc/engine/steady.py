@@ -121,8 +121,8 @@ class _BatchResult(NamedTuple):
     near: Pairs
     sources: _Sources
     strongest: Indices
-    by_level: list[tuple[Floats, Floats, Floats]]
-    flags: list[Floats]
+    by_level: Sequence[tuple[NDArray[np.floating], ...]]
+    flags: Sequence[NDArray[np.number]]
 
 
 class _Divider:
@@ -198,7 +198,7 @@ class _Divider:
         sites = self._site_list.site
 
         def keys_of(pixels: NDArray[np.integer], sectors: NDArray[np.integer]) -> Indices:
-            return pixels.astype(np.intp) * len(sites) + sites[sectors]
+            return np.asarray(pixels.astype(np.intp) * len(sites) + sites[sectors])
 
         # The sources are in the order of their pixels and then of their sites, so these keys rise.
         of_strongest, of_sources = (

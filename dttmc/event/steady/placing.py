@@ -72,9 +72,11 @@ def _with_one_lifted(
     """Return `_tilted`, and then the ratio of densities of the second slot. `lift` is that of the first."""
     chosen = slot.pick(per_pixel(tilted.counts)) + 1
     lift = lift + MIDDLE_SIGMAS * (chosen > 0)
-    deviate = deviate + np.equal(rows.given(tilted.sources), chosen) * lift
+    near_numbers: Value = near_rows.given(tilted.near)
+    numbers: Value = rows.given(tilted.sources)
+    deviate = deviate + np.equal(numbers, chosen) * lift
     ratio = rows.sum(rows.given(tilted.shares) * shifted_ratio(deviate, MIDDLE_SIGMAS))
-    return np.equal(near_rows.given(tilted.near), chosen) * lift, deviate, ratio + per_pixel(tilted.counts == 0)
+    return np.equal(near_numbers, chosen) * lift, deviate, ratio + per_pixel(tilted.counts == 0)
 
 
 def _with_others(
