@@ -22,7 +22,7 @@ _MOST_TITLES = 20
 def read_antenna(
     path: Source, *, frequency_mhz: float | None = None, where: Conditions | None = None, angles: Angles | None = None
 ) -> AntennaPattern:
-    """Return the pattern in a file. docs/files.md describes the formats.
+    """Return the pattern in a file. docs/reference/files.md describes the formats.
 
     `frequency_mhz` chooses among the bands of a file that has several. A file made for another frequency gets a
     warning. `where` chooses the rows of a table, and `angles` says what those of a single cut are.
