@@ -61,6 +61,12 @@ def interfering_transmitters(count, _):
     return _network(count, {"kind": "edge"}, "interfere")
 
 
+def transmitters_of_one_network(count, _):
+    study = _network(count, {"kind": "edge"}, "add")
+    study["wanted"] |= {"guard_interval_us": 224, "symbol_us": 896}
+    return study
+
+
 def groups(count, _):
     study = _b1()
     handsets = study["interferers"]["handsets"]
@@ -118,6 +124,7 @@ def pixels_of_a_network(count, _):
 SIZES = {
     transmitters: 60,
     interfering_transmitters: 60,
+    transmitters_of_one_network: 60,
     groups: 1000,
     cells: 1000,
     points: 50_000,
@@ -151,9 +158,26 @@ def measured(make, count):
         seconds["run"], _ = _command("run", study, "-o", store, "--workers", 1)
         seconds["analyse"], _ = _command("analyse", store, "--set", "victim.threshold_db=19", "--workers", 1)
         seconds["report"], _ = _command("report", store, "-o", folder / "report.html")
-        size_bytes = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
+        return seconds, _over_the_truth(printed, seconds["run"], store)
+
+
+def _over_the_truth(printed, run_s, store):
+    """Return the estimates that `check` has printed, over the run's own time and the store's own size."""
     estimates = json.loads(printed)["estimates"]
-    return seconds, {"time": 3600 * estimates["core_hours"] / seconds["run"], "size": estimates["bytes"] / size_bytes}
+    size_bytes = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
+    time_ratio, size_ratio = 3600 * estimates["core_hours"] / run_s, estimates["bytes"] / size_bytes
+    return f"{time_ratio:.2f} of the time, {size_ratio:.2f} of the size"
+
+
+def estimates_of_examples():
+    """check's estimates over the truth, on one core and start-up aside"""
+    for study in sorted(EXAMPLES.glob("*.yaml")):
+        _, printed = _command("check", study, "--json")
+        # The first run loads the kernels.
+        with tempfile.TemporaryDirectory() as folder:
+            _command("run", study, "-o", Path(folder, "first.zarr"), "--workers", 1)
+            run_s, _ = _command("run", study, "-o", store := Path(folder, "study.zarr"), "--workers", 1)
+            yield study.name, f"{run_s:.1f} s: {_over_the_truth(printed, run_s, store)}"
 
 
 def tenfold(names=()):
@@ -163,11 +187,12 @@ def tenfold(names=()):
             continue
         tenth = max(round(size * SCALE / 10), 2)
         # The first round loads the libraries and the kernels.
-        _, (before, _), (after, estimates) = (measured(make, count) for count in (tenth, tenth, 10 * tenth))
+        measured(make, max(tenth // 5, 2))
+        (before, _), (after, estimates) = measured(make, tenth), measured(make, 10 * tenth)
         label = f"{10 * tenth:,} {make.__name__.replace('_', ' ')}"
         for command, seconds in after.items():
             yield f"{label}: {command}", f"{seconds:.1f} s, {seconds / before[command]:.1f} times a tenth of them"
-        yield f"{label}: estimates", ", ".join(f"{ratio:.2f} of the {name}" for name, ratio in estimates.items())
+        yield f"{label}: estimates", estimates
 
 
 if __name__ == "__main__":

@@ -38,6 +38,7 @@ BENCHMARKS = {
     "plan": driver.a_large_plan,
     "map": driver.a_large_map,
     "growth": growth.tenfold,
+    "estimates": growth.estimates_of_examples,
     "models": models.each_model,
     "p1546": models.p1546_on_arrays,
     "reanalysis": reanalysis.against_a_run,

@@ -13,7 +13,7 @@ from dttmc.schema.transmitters import Transmitter
 from dttmc.waiting import counted, tell_count
 
 # Among more transmitters than this, which all count, the edge is interpolated. Among fewer it is found exactly.
-_FEW_TRANSMITTERS = 8
+FEW_TRANSMITTERS = 8
 
 
 def edge_distances_km(
@@ -40,7 +40,7 @@ def edge_distances_km(
             pass_own_coverage(search, starts, steps, margins)
         search.scan(lines[np.isnan(margins[1])], steps, is_told=len(starts) > 1)
         lines = lines[(steps > 0) & (steps < SCAN_STEPS)]
-    if all_matter and server_count > _FEW_TRANSMITTERS:
+    if all_matter and server_count > FEW_TRANSMITTERS:
         distances_km[lines] = search.interpolate(lines, search.last_step_km(lines, steps), margins[:, lines])
     else:
         distances_km[lines], _ = search.halve(lines, search.last_step_km(lines, steps))

@@ -268,7 +268,10 @@ class SiteLosses:
         in_reach = sites.masts.index.count(pixels, sites.radius_km).mean()
         size_km, cell_bytes = pixel_size_km(self.layout), 0.0
         if size_km:
-            masts_in_pixel = in_reach * size_km**2 / (math.pi * min(sites.radius_km, size_km * _SHEET_SIDE) ** 2)
+            rows, columns = tile.shape
+            centre = geometry_of(self.layout, numbers[[rows // 2 * columns + columns // 2]], side)
+            around_km = size_km * (math.hypot(rows, columns) / 2 + mast_losses.NEAR_PIXELS)
+            masts_in_pixel = sites.masts.index.count(centre, around_km)[0] / tile.size
             cell_bytes = _CELL_BYTES * mast_losses.polar_cells(size_km).size * masts_in_pixel
         return float(_PIXEL_BYTES + _PATH_BYTES * in_reach + cell_bytes)
 

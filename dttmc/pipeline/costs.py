@@ -79,14 +79,15 @@ class Costs:
             costed, times = cells, 1.0
             if plan.contents.any_channel and len(cells) > _COSTED_CELLS:
                 costed = cells[: math.ceil(_COSTED_CELLS / self.study.parts_per_mix) * self.study.parts_per_mix]
-                times = len(cells) / len(costed) * self._served_share(plan.contents)
+                times = len(cells) / len(costed) * self.served_share(plan)
             costs_ns += [times * (self._simulating_ns(costed) + len(costed) * self._tallying_ns(plan.contents))] * step
         return costs_ns[: len(all_blocks)]
 
-    def _served_share(self, contents: Contents) -> float:
-        """Return about the share of all the channels that are sampled in a pixel: those of a mast and a half."""
-        serving = self.layout.sides[0].serving
-        if serving is None or contents.lattice or contents.events:
+    def served_share(self, plan: Plan) -> float:
+        """Return the share of a large block's channels that `event_ns` takes for sampled: a mast and a half's."""
+        serving, contents = self.layout.sides[0].serving, plan.contents
+        is_large = contents.any_channel and math.prod(plan.block_shape) > _COSTED_CELLS
+        if serving is None or contents.lattice or contents.events or not is_large:
             return 1.0
         on_a_mast = sum(map(len, serving.numbers.values())) / len(serving.masts)
         return min(_MASTS_SERVING * on_a_mast / len(serving.numbers), 1.0)
@@ -99,7 +100,7 @@ class Costs:
     def _simulating_ns(self, cells: tuple[int, ...]) -> float:
         """Return the cost of one event of these cells together, which share whatever they have in common."""
         if cells not in self.costs_ns:
-            roots, steady = [], self._steady_groups(cells)
+            roots, steady = [], self.steady_groups(cells)
             for cell in cells:
                 scenario = self._with_near_sites_alone(self.study.cells[cell], steady[cell])
                 event = event_of(scenario, self._typical_pixels(cell), weighted=not self._is_counting)
@@ -108,7 +109,7 @@ class Costs:
             self.costs_ns[cells] = event_cost_ns(roots) + steady_ns
         return self.costs_ns[cells]
 
-    def _steady_groups(self, cells: Iterable[int]) -> dict[int, list[str]]:
+    def steady_groups(self, cells: Iterable[int]) -> dict[int, list[str]]:
         """Return the names of each cell's groups of steady sites."""
         typical = {cell: None if self._is_counting else self._typical_pixels(cell) for cell in cells}
         return {cell: steady_groups(self.study.cells[cell], own) if own else [] for cell, own in typical.items()}
@@ -127,7 +128,7 @@ class Costs:
         if not plan.chooses_effort:
             return trials
         counted = max(accuracy_of(cell).counted for cell in self.study.cells)
-        is_steady = self._steady_groups([0])[0] and counted == COUNTED_EVENTS
+        is_steady = self.steady_groups([0])[0] and counted == COUNTED_EVENTS
         return min(round(counted * (_STEADY_SHARE if is_steady else _CHOSEN_SHARE)), trials)
 
     def _tallying_ns(self, contents: Contents) -> int:

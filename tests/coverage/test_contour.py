@@ -97,7 +97,7 @@ def random_network(seed, **wanted):
 def test_a_large_network_has_the_edge_that_every_step_would_find(load, monkeypatch, seed, wanted):
     study = load(random_network(seed, **wanted))
     ((side, found),) = lay_out(study).listed.items()
-    monkeypatch.setattr(contour, "_FEW_TRANSMITTERS", 100)
+    monkeypatch.setattr(contour, "FEW_TRANSMITTERS", 100)
     monkeypatch.setattr(contour, "pass_own_coverage", lambda *_: None)
     (scanned,) = lay_out(study).listed.values()
 
