@@ -15,6 +15,7 @@ from dttmc.api import (
     save_result,
     solve,
     vectors,
+    view,
 )
 from dttmc.errors import InputError, RunError, StudyWarning
 
@@ -33,4 +34,5 @@ __all__ = [
     "save_result",
     "solve",
     "vectors",
+    "view",
 ]

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
     from numpy.typing import ArrayLike, NDArray
 
+    from dttmc.explorer.server import Explorer
     from dttmc.pipeline.executor import Workers
     from dttmc.pipeline.job import Job
     from dttmc.store.files import Files
@@ -402,6 +403,26 @@ def save_result(result: xr.Dataset, store: Location, *, overwrite: bool = False)
     from dttmc.store.provenance import store_of
 
     copy_store(store_of(result, may_have_additions=False), Files(store), overwrite=overwrite)
+
+
+def view(result: xr.Dataset | Location, *, port: int | None = None) -> Explorer:
+    """Start the explorer of a result, which a notebook shows in its cell. It needs the extra ``browser``.
+
+    Parameters
+    ----------
+    result
+        A result as dttmc returned it, whole and unchanged, or a store. It is only read.
+    port
+        The port of 127.0.0.1 to listen on. If None, any free one is taken.
+
+    Returns
+    -------
+    The running explorer, whose ``url`` opens in any browser. It lasts until ``close()``, or as long as Python does.
+    """
+    from dttmc.explorer import explore
+    from dttmc.store.provenance import store_of
+
+    return explore(store_of(result), port)
 
 
 def path_loss(

@@ -167,6 +167,11 @@ def _report_arguments(parser: argparse.ArgumentParser) -> None:
     _add_overwrite(parser, "replace files that exist")
 
 
+def _view_arguments(parser: argparse.ArgumentParser) -> None:
+    _store_argument(parser)
+    parser.add_argument("--port", type=_index, metavar="N", help="the port of 127.0.0.1 to use (default: any free one)")
+
+
 def _compare_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("first", metavar="FIRST")
     parser.add_argument("second", metavar="SECOND")
@@ -237,6 +242,7 @@ _COMMANDS = {
     "report": _Command(
         "commands:report", _report_arguments, "write a result as one HTML page or a Word file, and its figures as files"
     ),
+    "view": _Command("view:main", _view_arguments, "explore a result in a browser: its map, its pixels and changes"),
     "compare": _Command(
         "commands:compare", _compare_arguments, "show how a second result differs from a first, and which inputs differ"
     ),

@@ -19,6 +19,8 @@ DETAILS = {
     "`coupling_loss_db`, `at_full_power`, and the event's `wanted_dbm` and `interference_dbm`. Every row weighs the "
     "same. Of a whole field, only the interferers that are drawn have rows. The limits are 2,000 interferers in an "
     "event, and 5 million rows.",
+    "view": "It prints an address to open, and serves the page until Ctrl-C. It needs the extra `browser`. With "
+    "--json, it prints the `url` and the `port`, and then goes on serving.",
     "import": "With --json, `departures` lists where the study must differ from SEAMCAT, and `kept` the doubtful ways "
     "of SEAMCAT that it keeps.",
     "baseband": "The table has the column `ratio_db`, and one of `probability`, `count`, `cumulative` and `exceeded`. "

@@ -77,6 +77,10 @@ class PageTable:
             heads = _with_intervals_beside([replace(head, interval=INTERVAL) for head in self.heads], columns)
             rows = [row if isinstance(row, str) else _with_intervals_beside(row, columns) for row in self.rows]
             return replace(self, heads=heads, rows=rows)
+        return self.with_intervals_below()
+
+    def with_intervals_below(self) -> "PageTable":
+        """Return it with a row of intervals below each row that has any."""
         return replace(self, rows=[written for row in self.rows for written in _with_intervals_below(row)])
 
 
