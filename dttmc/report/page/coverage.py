@@ -21,7 +21,7 @@ def banner(judged: JudgedResult) -> Banner:
     for name in ("covered_km2", *(words.count_name(result, ending) for ending in endings)):
         if name in result and result[name].min() == result[name].max():
             (entry,) = tables.column(result[[name]].min(keep_attrs=True), name, {})
-            title = "Area covered" if name == "covered_km2" else words.variable_title(result[name])
+            title = words.variable_title(result[name])
             facts.append((title, tables.with_unit(Entry(entry.text), words.variable_unit(result[name]))))
     headline = _headline(judged)
     text = "A prediction of coverage: the study has no interferers, so nothing is lost and nothing is judged."

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -40,14 +39,17 @@ def _charted_part(judged: JudgedResult, *free_dims: str) -> Selection:
     return part
 
 
-def _swept_axes(judged: JudgedResult) -> list[str]:
+def _varying_axes(judged: JudgedResult) -> list[str]:
     return [str(dim) for dim, size in judged.unsplit.cells.sizes.items() if size > 1]
 
 
 def _line_axes(judged: JudgedResult, along: str) -> list[str]:
-    """Return the first other axis that is short enough to have a line for each value, as a list of one or none."""
-    sizes = judged.unsplit.cells.sizes
-    return [axis for axis in _swept_axes(judged) if axis != along and sizes[axis] <= _MAX_LINES][:1]
+    """Return another axis that is short enough to have a line for each value, in a list of one or none.
+
+    A swept key comes before the cases, so that the chart of two keys shows the whole of their grid.
+    """
+    axes, sizes = (*judged.swept_axes, *_varying_axes(judged)), judged.varying.cells.sizes
+    return [axis for axis in axes if axis != along and sizes[axis] <= _MAX_LINES][:1]
 
 
 def _which_pixel(judged: JudgedResult) -> str:
@@ -56,9 +58,9 @@ def _which_pixel(judged: JudgedResult) -> str:
 
 def sweeps(judged: JudgedResult) -> Iterator[Picture]:
     """Yield a chart of each main result along each swept axis, and along listed pixels. The most telling is first."""
-    result, dims = judged.unsplit.result, _swept_axes(judged)
-    # The cases need no chart of their own when they are the lines of another.
-    if any("case" in _line_axes(judged, axis) for axis in dims):
+    result, dims = judged.unsplit.result, _varying_axes(judged)
+    # A few cases need no chart of their own beside the others.
+    if "case" in dims and len(dims) > 1 and result.sizes["case"] <= _MAX_LINES:
         dims.remove("case")
     dims.sort(key=lambda dim: not is_scale(judged.unsplit, dim))
     if result.sizes.get("pixel", 1) > 1:
@@ -74,8 +76,6 @@ def chart_along(judged: JudgedResult, along: str, name: str) -> Picture:
     part = _charted_part(judged, along, *(axis for axis in _line_axes(judged, along) if axis in dims))
     against = "in each pixel" if along == "pixel" else f"against {words.key_name(along)}{_which_pixel(judged)}"
     estimate = part.estimate(name)
-    if name == "covered_km2":
-        estimate = replace(estimate, title="Covered area")
     return _chart(f"{name}-by-{along}", f"{estimate.title} {against}.", part, along, estimate)
 
 
@@ -124,7 +124,7 @@ def splits(judged: JudgedResult) -> Iterator[Part]:
 
 def _split_chart(judged: JudgedResult, by: str) -> Picture:
     """Return the parts' losses: as lines along the first numeric axis if they are few, or else side by side."""
-    numeric_axes = [axis for axis in _swept_axes(judged) if judged.unsplit.result[axis].dtype.kind in "iuf"]
+    numeric_axes = [axis for axis in _varying_axes(judged) if judged.unsplit.result[axis].dtype.kind in "iuf"]
     along = numeric_axes[0] if numeric_axes and judged.all_cells.cells.sizes[by] <= _MAX_LINES else by
     part = _charted_part(judged, by, along)
     estimate = part.loss(part.judged_pattern)
@@ -132,7 +132,7 @@ def _split_chart(judged: JudgedResult, by: str) -> Picture:
 
 
 def _split_table(judged: JudgedResult, by: str) -> PageTable:
-    part = _charted_part(judged, by, *_swept_axes(judged))
+    part = _charted_part(judged, by, *_varying_axes(judged))
     names = [part.judged_pattern.format("p_i"), part.judged_pattern.format("p_d")]
     if has_area(judged.study):
         names.append("area_p_i")

@@ -69,7 +69,7 @@ def close_up(lead: CoarseMap, layer: str) -> Iterator[Picture]:
     if layer == COVERAGE or max(sizes["x"], sizes["y"]) <= 2 * _BLOCKS_ACROSS * _BLOCK_SIDE:
         return
     step = max(1, _BLOCK_SIDE // lead.side)
-    sums = coarsened(lead.layers[layer], np.nansum, step).values
+    sums = coarsened(lead.layers[layer] * lead.layers["covered"], np.nansum, step).values
     if not sums.any():
         return
     window = {}
@@ -79,5 +79,5 @@ def close_up(lead: CoarseMap, layer: str) -> Iterator[Picture]:
         start = max(0, min(middle - length // 2, sizes[dim] - length))
         window[dim] = slice(start, start + length)
     whole = picture(CoarseMap.of(lead.selection.isel(window), LOSS), LOSS)
-    where = "the loss is greatest" if layer == LOSS else "most lose reception"
+    where = "the loss is greatest" if layer == LOSS else "most lose reception that is protected"
     yield replace(whole, name="close-up", caption=f"A close-up of where {where}. {whole.caption}")

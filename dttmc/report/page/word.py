@@ -3,7 +3,7 @@
 import datetime
 import io
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import docx
@@ -161,12 +161,13 @@ class _Writer:
         self._style_ids = {name: self.document.styles[name].style_id for name in (*_STYLES, "List Bullet")}
         self._follows_table = False
 
-    def add(self, parts: Iterable[Part]) -> None:
-        """Add parts to the end of the document."""
-        for part in parts:
+    def add(self, parts: Sequence[Part]) -> None:
+        """Add parts to the end of the document. A paragraph that opens them stays with what follows it."""
+        for index, part in enumerate(parts):
             match part:
                 case Paragraph():
                     paragraph = self.paragraph("", "Note" if part.style == "note" else "Normal")
+                    paragraph.paragraph_format.keep_with_next = index == 0 or None
                     for run in _add_text(paragraph, _unbroken(part.text)):
                         run.bold = part.style == "warnings" or None
                 case Bullets():
