@@ -10,7 +10,7 @@ import math
 import re
 import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import Any, BinaryIO, NamedTuple, TypeVar, cast
 
@@ -25,6 +25,7 @@ from dttmc.geo.window import Window
 from dttmc.readers import geopackage
 from dttmc.readers.file_kinds import START_BYTES, kind_of
 from dttmc.readers.pinned import PinnedFile, changed
+from dttmc.readers.rasters import text_grids
 from dttmc.readers.rasters.packed import Unpacked, archive_of, is_packed, unpacked
 from dttmc.readers.rasters.sidecars import prj_wkt, sidecars_of, world_suffixes, world_transform
 from dttmc.readers.text import read_bytes
@@ -41,18 +42,13 @@ _SIGNATURES = {
     "GS7BG": rb"DSRB",
     "NWT_GRD": rb"HGPC1",
     "DTED": rb"UHL1|VOL1|HDR1",
-    "AAIGrid": rb"(?i)ncols|nrows|[xy]llc|d[xy]\s|cellsize",
+    "AAIGrid": rb"(?i)(?:\xef\xbb\xbf)?(?:ncols|nrows|[xy]llc|d[xy]\s|cellsize)",
 }
-# Rows of x, y and a value, perhaps below a header.
-_XYZ = rb"(?:[^\n]*\n){0,9}\s*(?:[-+]?[0-9.][-+0-9.eE]*[ \t,;]+){2}[-+]?[0-9.]"
 # GDAL opens these as rasters, with whichever driver claims them.
 _SIDECAR_DRIVERS = {".msk": "GTiff", ".aux": "HFA"}
-_XYZ_REMEDY = (
-    "Rows of x, y and z must lie on an even grid and be sorted, below no header or one such as x,y,z, with no "
-    "byte-order mark. Save others as GeoTIFF."
-)
 _UNIT_TAG = re.compile(r"(?i)(?:(?:vert\w*?|z|elev\w*?|height|data)[ _]?)?unit(?:s|_?type)?")
 _FOLDER = "raster"
+_MOST_TITLE_BYTES = 4000
 _OPTIONS = {
     "GDAL_CACHEMAX": 64 * 2**20,
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
@@ -103,10 +99,14 @@ class RasterHeader(NamedTuple):
 
 @dataclass(frozen=True)
 class RasterFiles:
-    """A raster's file and then its sidecars, as `members`, with the one GDAL `driver` that may open it."""
+    """A raster's file and then its sidecars, as `members`, with the one GDAL `driver` that may open it.
+
+    Text that GDAL would misread `is_rewritten` for it.
+    """
 
     members: tuple[_Member, ...]
     driver: str
+    is_rewritten: bool = field(default=False, kw_only=True, compare=False, repr=False)
 
     @classmethod
     def of(cls, path: Path, *, pinned: bool = True) -> "RasterFiles":
@@ -133,11 +133,16 @@ class RasterFiles:
                 # GDAL would pass over a damaged mask in silence.
                 with cls((sidecar,), expected)._opened():
                     pass
-        return _OneOfAnArchive(members, driver, name) if name else cls(members, driver)
+        files = _OneOfAnArchive(members, driver, name) if name else cls(members, driver)
+        if driver == "AAIGrid":
+            with contents[0].open() as file:
+                is_plain = text_grids.asc_is_plain(files.path, cast(BinaryIO, file), whole=pinned)
+            return replace(files, is_rewritten=not is_plain)
+        return replace(files, is_rewritten=driver == "XYZ")
 
     @property
     def contents(self) -> tuple[_Member, ...]:
-        """Return the files that GDAL is to see."""
+        """Return the raster's own file and its sidecars, unpacked."""
         return _contents(self.members, None)
 
     @property
@@ -149,7 +154,6 @@ class RasterFiles:
         """Return what the files say of the raster."""
         with self.opened() as opened:
             header = opened.query(_header_of)
-            marks_holes = opened.query(lambda dataset: dataset.nodata) is not None
             has_packed_values = opened.query(_has_packed_values)
         # GDAL takes these two for empty, since rasterio's opener reports the end of a file the wrong way round.
         raster, *sidecars = self.contents
@@ -159,13 +163,6 @@ class RasterFiles:
         )
         if self.driver in ("EHdr", "ENVI") and raster.size_bytes < whole_bytes and not has_packed_values:
             raise InputError(f"{self.path} is shorter than its .hdr file says. Fetch or export it again.")
-        # GDAL has no mark to spare for whole numbers from 0 to 255, and gives 0 for a point that is not listed.
-        if self.driver == "XYZ" and not marks_holes:
-            points = len(re.findall(rb"(?:^|[\r\n])[ \t]*[-+.0-9]", _content(raster)))
-            if points < math.prod(header.shape):
-                raise InputError(
-                    f"{self.path} leaves out points of its grid. Save it as GeoTIFF, with a no-data value."
-                )
         for sidecar in sidecars:
             suffix = sidecar.path.suffix.lower()
             if suffix == ".prj" and (unit := re.search(rb"(?im)^Zunits\s+(\w+)", _content(sidecar))):
@@ -192,7 +189,7 @@ class RasterFiles:
         quiet = ignoring_warnings(NotGeoreferencedWarning) if has_world_file else contextlib.nullcontext()
 
         def open_dataset() -> None:
-            datasets.append(rasterio.open(name, driver=self.driver, sharing=False, opener=folder))
+            datasets.append(rasterio.open(name, driver=folder.driver, sharing=False, opener=folder))
 
         try:
             with quiet:
@@ -282,8 +279,9 @@ def _driver_of(members: tuple[_Member, ...]) -> str:
     start = _first_bytes(members[0])
     if kind := kind_of(start):
         raise InputError(f"{path} is {kind}, so it cannot be read as a raster. Unpack it, or save it as GeoTIFF.")
-    if re.match(_XYZ, start):
-        return "XYZ"
+    with members[0].open() as file:
+        if text_grids.XYZ_ROW.search(file.read(_MOST_TITLE_BYTES)):
+            return "XYZ"
     raise InputError(
         f"{path} cannot be read as a raster: it is in no format that dttmc knows, or lacks its .hdr file. Save it as "
         "GeoTIFF."
@@ -295,7 +293,21 @@ def _contents(members: tuple[_Member, ...], name: str | None) -> tuple[_Member, 
     first = members[0]
     if not is_packed(first.path):
         return members
-    return _unpacked(first, name, 0 if isinstance(first, PinnedFile) else first.path.stat().st_ctime_ns)
+    return _unpacked(first, name, _changed_ns(first))
+
+
+def _changed_ns(member: _Member) -> int:
+    """Return when a file last changed, if nothing else tells its content from an earlier one."""
+    return member.path.stat().st_ctime_ns if isinstance(member, Unpinned) else 0
+
+
+@functools.lru_cache(4)
+def _rewritten(text: _Member, driver: str, _changed_ns: int) -> Unpacked:
+    """Return a grid of text in a form that GDAL reads rightly."""
+    if text.size_bytes > text_grids.MAX_BYTES:
+        raise InputError(f"{text.path} is over {text_grids.MAX_BYTES:,} bytes of text. Save it as GeoTIFF.")
+    rewrite = text_grids.xyz_as_geotiff if driver == "XYZ" else text_grids.plain_asc
+    return Unpacked(text.path, rewrite(text.path, _content(text)))
 
 
 # Unpacking a tile takes far longer than reading a page of it.
@@ -326,7 +338,10 @@ class _VirtualFolder(FileContainer):  # type: ignore[misc]
             # GDAL takes nothing else in the name, such as the " (1)" of a second download.
             self.raster_name = f"{self.raster_name[:7]}.hgt"
             self._members[self.raster_name] = files.contents[0]
-        self._remedy = _XYZ_REMEDY if files.driver == "XYZ" else "Check that it is whole, or save it as GeoTIFF."
+        if files.is_rewritten:
+            text = self._members[self.raster_name]
+            self._members[self.raster_name] = _rewritten(text, files.driver, _changed_ns(text))
+        self.driver = "GTiff" if files.driver == "XYZ" else files.driver
 
     def call(self, work: Callable[[], Outcome]) -> Outcome:
         """Return the result of some work of GDAL's. It raises if a file had changed, whatever GDAL made of that."""
@@ -341,7 +356,9 @@ class _VirtualFolder(FileContainer):  # type: ignore[misc]
         # Raised here, since GDAL's own errors cannot be sent from a worker, even as the context of another.
         if self._changes:
             raise self._changes[0]
-        raise InputError(f"{self._path} cannot be read as a raster ({cause}). {self._remedy}")
+        raise InputError(
+            f"{self._path} cannot be read as a raster ({cause}). Check that it is whole, or save it as GeoTIFF."
+        )
 
     def _member(self, path: str) -> _Member:
         if not self.isfile(path):
