@@ -20,8 +20,15 @@ class Excerpts(MemoryData):
 
     def read_with(self, keys: dict[str, Any]) -> list[Excerpt]:
         """Return those that were read with these keys, of which there must be some."""
-        fitting = [own for own in self.readings if own["keys"] == keys]
+        fitting = [own for own in self.readings if _stated(own["keys"]) == _stated(keys)]
         if not fitting:
-            changed = [key for key in keys if keys[key] != self.readings[0]["keys"].get(key)]
+            changed = [key for key in keys if _stated(keys[key]) != _stated(self.readings[0]["keys"].get(key))]
             raise InputError(f"{self} was not read with this {' or '.join(changed)}.")
         return fitting
+
+
+def _stated(keys: Any) -> Any:
+    """Return keys without those that are not set, which the release that made an excerpt may not have had."""
+    if not isinstance(keys, dict):
+        return keys
+    return {name: _stated(value) for name, value in keys.items() if value is not None}

@@ -37,7 +37,7 @@ _KINDS = {
     rb".*?<gpx": "a GPX track",
     rb'\s*\{.*?"(?:esriGeometry|spatialReference)': "a map in Esri's own format",
     rb"<\?xml": "an XML document",
-    rb'\s*\{\s*"': "a JSON document, such as a GeoJSON map",
+    rb'[\s\[]*\{\s*"': "a JSON document, such as a GeoJSON map",
 }
 
 

@@ -17,9 +17,10 @@ _LEAST_CHANCE = 1e-3
 
 
 def count_marks(values: Floats) -> NDArray[np.int64]:
-    """Return how many values equal each usual mark, and how many lie near it, in the shape (mark, 2). It adds up."""
-    large = values[values >= (1 - _NEAR_SHARE) * USUAL_MARKS[0]]
-    return np.array([((large == mark).sum(), (abs(large - mark) <= _NEAR_SHARE * mark).sum()) for mark in USUAL_MARKS])
+    """Return how many values equal each usual mark, lie near it, and exceed half of it, as (mark, 3). It adds up."""
+    large = values[values > USUAL_MARKS[0] / 2]
+    kinds = ((large == mark, abs(large - mark) <= _NEAR_SHARE * mark, large > mark / 2) for mark in USUAL_MARKS)
+    return np.array([np.sum(own, axis=1) for own in kinds])
 
 
 def likely_mark(counts: NDArray[np.int64]) -> int | None:
@@ -30,7 +31,10 @@ def likely_mark(counts: NDArray[np.int64]) -> int | None:
     >>> likely_mark(count_marks(np.array([70_000, 65_535, 8]))), likely_mark(count_marks(np.arange(9000, 11_000)))
     (65535, None)
     """
-    for mark, (equal, near) in zip(USUAL_MARKS, counts.tolist(), strict=True):
+    for mark, (equal, near, over_half) in zip(USUAL_MARKS, counts.tolist(), strict=True):
+        # Nines are chosen to lie well beyond the data, so a lone one among values of its size is true.
+        if equal == 1 < over_half and set(str(mark)) == {"9"}:
+            continue
         expected = (near - equal + 1) / (2 * _NEAR_SHARE * mark)
         # This bounds Poisson's chance of so many or more.
         if equal * math.log(expected) - math.lgamma(equal + 1) < math.log(_LEAST_CHANCE):

@@ -38,9 +38,9 @@ class TableFile(Section):
     """The keys that say how to read a table."""
 
     file: Text
-    """A CSV, TSV, xlsx or Parquet file, relative to the study."""
+    """A CSV, TSV, xlsx or Parquet file, relative to the study. Masts may also be a map of points."""
     sheet: Text | None = None
-    """The sheet of a workbook, if several have the columns, or the file in a zip archive."""
+    """The sheet of a workbook, if several have the columns, the file in a zip archive, or a map's layer of masts."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, for a file that leaves it in doubt."""
     encoding: Text | None = None
@@ -74,6 +74,16 @@ class PlaceColumns(Section):
     """Antenna height above ground."""
     altitude_m: Column | None = None
     """In its place, with `terrain`: the antenna's height above the sea."""
+    height_ft: Column | None = None
+    """`height_m` in feet. Like every field in feet, Hz, kHz or GHz, it is read only if it is named here."""
+    altitude_ft: Column | None = None
+    """`altitude_m` in feet."""
+    frequency_hz: Column | None = None
+    """`frequency_mhz` in Hz."""
+    frequency_khz: Column | None = None
+    """`frequency_mhz` in kHz."""
+    frequency_ghz: Column | None = None
+    """`frequency_mhz` in GHz."""
     erp_dbw: Column | None = None
     """E.r.p. in dBW."""
     erp_dbm: Column | None = None

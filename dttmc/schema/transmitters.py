@@ -152,6 +152,8 @@ class Columns(PlaceColumns):
 
     effective_height_m: Column | None = None
     """Antenna height above the mean ground 3 to 15 km away, or HAAT."""
+    effective_height_ft: Column | None = None
+    """The same in feet."""
     field_ratio: Column | None = None
     """With a peak e.r.p.: the relative field on each bearing, such as `REL_{azimuth}`."""
     attenuation_db: Column | None = None

@@ -56,6 +56,7 @@ ANTENNAS = [
         MSI.replace("HORIZONTAL 4", heading)
         for heading in ("HORIZONTAL 4 0 0", "[Horizontal]", "H-PLANE (4)", '"HORIZONTAL",4', "HORIZONTAL 4\nAngle Loss")
     ),
+    MSI.replace("HORIZONTAL 4", "HORIZ 4 dB").replace("VERTICAL 5", "VERT\n5"),
     MSI + "TILT ELECTRICAL\n\x1a",
     NSMA.replace(".0\n", ".0,0.5\n").replace("ENDFIL:", "ENDFIL"),
     NSMA.replace("90,-10.0\n", "90,-10.0\n180,-27\n"),
@@ -184,6 +185,10 @@ def test_a_mark_is_told_from_a_true_count_by_the_values_near_it():
     city = np.arange(8000.0, 70_000, 7)
     assert likely_mark(count_marks(np.append(city, [9999, 65_535]))) is None
     assert likely_mark(count_marks(np.append(city, [65_535] * 5))) == 65_535
+    assert likely_mark(count_marks(np.array([9999, 6000, 8]))) is None
+    assert (
+        likely_mark(count_marks(np.array([9999, 9999, 6000]))) == likely_mark(count_marks(np.array([9999, 8]))) == 9999
+    )
 
 
 @pytest.mark.parametrize("code", ["1kmN3700000E3800000", "DKN_1km_3700_3800", "1km_N3700_E3800"])

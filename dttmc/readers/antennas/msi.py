@@ -21,9 +21,11 @@ _LIST_LENGTHS = (36, 72, 180, 360, 720)
 _COMMENT = r" ?(?:[;#!]|//) ?[a-z].*"
 # The count may be followed by a vendor's own numbers or words.
 _HEADING = re.compile(
-    r"(?i)[\[\"]?(?:(hori[sz]ontal|azimuth?|h(?=[ _-]plane))|verti[ck]al|[eé]l[eé]vation|v(?=[ _-]plane))"
+    r"(?i)[\[\"]?(?:(hor(?:i[sz](?:ontal)?)?|azimuth?|h(?=[ _-]plane))"
+    r"|ver(?:t(?:i[ck]al)?)?|[eé]l[eé]vation|v(?=[ _-]plane))"
     r"(?:[ _-](?:pattern|plane|cut|diagram))?[\]\":]?"
-    rf"(?:[\s;,=(]*([0-9]{{1,6}})(?:\.0*)?((?:[\s;,]+{VALUE}){{0,3}})(?: points| values)?\)?(?:{_COMMENT})?)?"
+    rf"(?:[\s;,=(]*([0-9]{{1,6}})(?:\.0*)?((?:[\s;,]+{VALUE}){{0,3}})"
+    rf"(?: points| values| deg(?:rees?)?| db| co-?pol(?:ar)?)?\)?(?:{_COMMENT})?)?"
 )
 _UNIT = r"db ?\([id]\)|db[id]?"
 # The gain may be followed by a tolerance, and by the same gain in the other unit.
@@ -114,6 +116,8 @@ def _bands(path: Path, lines: Lines) -> list[_Band]:
                 surplus = heading[3].strip(";, ")
                 warn(f"{place}: the {surplus} after the count is no part of the MSI format, and is not used.")
             section = bands[-1].sections[plane] = _HeadedRows(line, int(heading[2]) if heading[2] else None)
+        elif section and not (section.count or section.rows) and _counts_pairs(lines, line):
+            section.count = int(text)
         elif section and (values := numbers_in(text, expected=2 if section.count else 1)):
             section.rows.append((line, values))
         elif re.match(r"(?i)frequency\b|[0-9].*[mg]hz$", text):
@@ -144,6 +148,12 @@ def _bands(path: Path, lines: Lines) -> list[_Band]:
                 "Write each band's GAIN once, just under its FREQUENCY."
             )
     return bands
+
+
+def _counts_pairs(lines: Lines, line: int) -> bool:
+    """Return whether a line has a lone whole number, and the next has an angle and a value."""
+    texts = [text for number, text in lines if number >= line][:2]
+    return bool(re.fullmatch(r"[0-9]{1,6}\n\S+ \S+", "\n".join(texts)))
 
 
 def _gain_dbi(place: str, text: str, stated_unit: str) -> float:

@@ -68,6 +68,14 @@ class MemoryTable(MemoryData):
         return f"row {row} (index {self.index[row]!r})"
 
 
+class LayerTable(MemoryTable):
+    """The features of a map's file."""
+
+    def row_name(self, row: int) -> str:
+        """Return a feature as a message names it, counted from 1."""
+        return f"feature {row + 1}"
+
+
 @dataclass(frozen=True, eq=False)
 class MemoryRaster(MemoryData):
     """A DataArray. `values` is (rows from the north, columns from the west), with NaN for a cell without data.

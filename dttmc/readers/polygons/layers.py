@@ -5,6 +5,7 @@ GDAL must open nothing but the study's own files. So it is given a checked copy,
 
 import contextlib
 import json
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -31,6 +32,7 @@ _SHAPEFILE_SIGNATURE = b"\x00\x00\x27\x0a"
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _SUFFIXES = (".gpkg", ".shp", ".geojson", ".topojson", ".kml", ".json")
 _LAYERS_LISTED = 60
+_KINDS = "Point|Line|Polygon"
 _FIRST_COLLECTION = shapely.GeometryType.MULTIPOINT
 _EXPORT = "Export the layer again, for example with QGIS or ogr2ogr."
 
@@ -66,7 +68,7 @@ def is_layer(source: Source) -> bool:
 
 def read_layer(path: Source, layer: str | None, where: Conditions | None = None, *, with_lines: bool = False) -> Layer:
     """Return the outlines of those features of `read_shapes` that meet some conditions."""
-    shapes = read_shapes(path, layer, with_lines=with_lines)
+    shapes = read_shapes(path, layer, sought="Polygon|Line" if with_lines else "Polygon")
     numbers = list(range(1, len(shapes.geometries) + 1))
     if where:
         from dttmc.readers.tables.table import attribute_table
@@ -75,14 +77,12 @@ def read_layer(path: Source, layer: str | None, where: Conditions | None = None,
     return _make_layer(path, shapes, numbers)
 
 
-def read_shapes(path: Source, layer: str | None, *, stated_crs: str | None = None, with_lines: bool = False) -> Shapes:
-    """Return the features of the named layer, or of the only one of polygons or, `with_lines`, of those or lines.
+def read_shapes(path: Source, layer: str | None, *, stated_crs: str | None = None, sought: str = "Polygon") -> Shapes:
+    """Return the features of the named layer, or of the only one whose kind of geometry fits the pattern `sought`.
 
     `stated_crs` is for a file that names none.
     """
-    shapes = (
-        _read_frame(as_polygons(path), layer) if isinstance(path, MemoryData) else _read_file(path, layer, with_lines)
-    )
+    shapes = _read_frame(as_polygons(path), layer) if isinstance(path, MemoryData) else _read_file(path, layer, sought)
     geometries = _without_empty_holes(shapes.geometries)
     return shapes._replace(geometries=geometries, crs=_checked_crs(path, shapes.crs, stated_crs, geometries))
 
@@ -102,7 +102,7 @@ def _without_empty_holes(geometries: Any) -> Any:
     return geometries
 
 
-def _read_file(path: Path, layer: str | None, with_lines: bool) -> Shapes:
+def _read_file(path: Path, layer: str | None, sought: str) -> Shapes:
     """Return the features of a file, whose content tells its format."""
     if path.suffix.lower() in _SHAPEFILE_PARTS:
         raise InputError(f"{path} is one part of a shapefile. Name the .shp file beside it.")
@@ -114,7 +114,7 @@ def _read_file(path: Path, layer: str | None, with_lines: bool) -> Shapes:
             file, layer = _choose_member(path, Path(folder, "unpacked"), layer)
         start = read_bytes(file, MAX_BYTES, count=START_BYTES)
         if start.startswith(_GEOPACKAGE_SIGNATURE):
-            return _read_geopackage(path, file, Path(folder, "layer.gpkg"), layer, with_lines)
+            return _read_geopackage(path, file, Path(folder, "layer.gpkg"), layer, sought)
         if start.startswith(_SHAPEFILE_SIGNATURE):
             _choose_layer(path, [file.stem], layer)
             return _read_shapefile(path, file, Path(folder, "layer.shp"))
@@ -179,7 +179,9 @@ def _choose_layer(path: Path, names: list[str], layer: str | None) -> int:
         raise InputError(f"{path} holds no layer of polygons in GeoJSON, KML, a GeoPackage or a shapefile. {_EXPORT}")
     cause = "has several layers" if fitting else f"has no layer {quoted(layer or '')}"
     listed = ", ".join(map(quoted, names[:_LAYERS_LISTED]))
-    raise InputError(f"{path} {cause}. Set layer in the study to one of: {listed}.")
+    raise InputError(
+        f"{path} {cause}. Set layer in the study to one of: {listed}. For a list of masts, the key is sheet."
+    )
 
 
 def _choose_member(path: Path, unpacked: Path, layer: str | None) -> tuple[Path, str | None]:
@@ -239,15 +241,16 @@ def _json_text(path: Path, file: Path) -> str:
     return read_text(path, max_bytes=MAX_GEOJSON_BYTES, content=content)
 
 
-def _read_geopackage(path: Path, file: Path, copy: Path, layer: str | None, with_lines: bool) -> Shapes:
+def _read_geopackage(path: Path, file: Path, copy: Path, layer: str | None, sought: str) -> Shapes:
     import pyogrio
 
     shutil.copyfile(file, copy)
     geopackage.check(path, copy)
     with _reporting_damage(path, copy):
         kinds = {name: kind for name, kind in pyogrio.list_layers(copy) if kind}
-        areas = [name for name, kind in kinds.items() if "Point" not in kind and (with_lines or "Line" not in kind)]
-        names = areas if areas and layer is None else list(kinds)
+        # A layer of no one kind may hold anything.
+        likely = [name for name, kind in kinds.items() if re.search(sought, kind) or not re.search(_KINDS, kind)]
+        names = likely if likely and layer is None else list(kinds)
         metadata, geometries, attributes = _read_features(str(copy), layer=names[_choose_layer(path, names, layer)])
     return Shapes(geometries, metadata["crs"] or "", attributes)
 
@@ -290,7 +293,7 @@ def _reporting_damage(path: Path, copy: Path) -> Iterator[None]:
         raise
     except (DataSourceError, DataLayerError, shapely.errors.GEOSException, ValueError, LookupError) as error:
         cause = str(error).replace(str(copy), path.name)[:200]
-        raise InputError(f"{path} is damaged, or is not a layer of polygons ({cause}). {_EXPORT}") from None
+        raise InputError(f"{path} is damaged, or is not a layer of polygons or points ({cause}). {_EXPORT}") from None
 
 
 def _decoded_again(path: Path, values: list[Any]) -> list[Any]:

@@ -88,6 +88,15 @@ def check_cell_counts(
         )
 
 
+def check_rows_are_full(origin: TableName, header: TableHeader, rows: TextRows) -> None:
+    """Refuse a row of cells between spaces that has a gap, or a name of two words: either shifts what follows."""
+    for line, cells in rows.where(rows.widths != len(header.names)):
+        raise InputError(
+            f"{origin.at(line)}: spaces part this row into {len(cells)} cells, and the table has {len(header.names)} "
+            'columns. Put quotation marks round a name or a header of several words, and write "" for a blank.'
+        )
+
+
 def check_cells_have_headers(origin: TableName, header: TableHeader, rows: TextRows, confirmed: Sequence[str]) -> None:
     """Question a row of a sheet with a run of numbers beyond the last header, which may be a pattern."""
     width = len(header.names)

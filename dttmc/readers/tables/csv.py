@@ -15,6 +15,8 @@ from dttmc.readers.text import quoted, read_text
 
 # The comma comes last: where all fit equally well, as with a single column, it is a decimal mark.
 _SEPARATORS = (";", "\t", "|", ",")
+#: The separator that stands for any run of spaces.
+SPACES = " "
 # Excel's way of stating the separator, on the first line.
 _SEPARATOR_LINE = re.compile(r'"?sep=([^"\n ])"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 
@@ -45,7 +47,10 @@ class DelimitedText:
 
     def _split(self, separator: str, header: Row | None = None) -> Iterator[tuple[int, list[str]]]:
         """Yield each row's first line and its cells. From the `header` on, quotes that join lines are checked."""
-        lines = io.TextIOWrapper(io.BytesIO(self._utf8), encoding="utf-8", newline="\n")
+        lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(self._utf8), encoding="utf-8", newline="\n")
+        if separator == SPACES:
+            # NumPy writes "# x y" for a header, whose mark is no cell of its own.
+            lines = (re.sub(r"^# +", "#", line.replace("\t", " ").strip(" \n")) + "\n" for line in lines)
         # Not strict, so that a quoted cell may be padded with spaces.
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         line = 1

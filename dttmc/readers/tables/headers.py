@@ -149,7 +149,7 @@ class TableHeader:
         nearest = difflib.get_close_matches(fold(column).replace(AZIMUTH, "0"), spelled, n=1, cutoff=0)
         hint = f" The nearest is {quoted(spelled[nearest[0]])}." if nearest else ""
         if len(names) == 1 and self.line:
-            hint += " Columns must be separated by commas, semicolons, tabs or |."
+            hint += " Columns must be separated by commas, semicolons, tabs, | or spaces."
         return MissingColumnError(
             f"{self._place}: there is no column {quoted(column)}. The headers are {listed}.{hint} "
             "Correct the name in the study or in the file.",

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from dttmc.errors import InputError
 from dttmc.readers import archive
 from dttmc.readers.file_kinds import START_BYTES, kind_of
-from dttmc.readers.in_memory.data import MemoryData, MemoryTable, Source, as_table
+from dttmc.readers.in_memory.data import LayerTable, MemoryData, MemoryTable, Source, as_table
 from dttmc.readers.tables import checks, workbook
-from dttmc.readers.tables.cells import FIRST_FRAME_LINE, Row, TableName
+from dttmc.readers.tables.cells import Row, TableName
 from dttmc.readers.tables.column import TableColumn
 from dttmc.readers.tables.confirmation import HIDDEN_ROWS, require_confirmation
-from dttmc.readers.tables.csv import DelimitedText
+from dttmc.readers.tables.csv import SPACES, DelimitedText
 from dttmc.readers.tables.headers import TableHeader, is_column_number
 from dttmc.readers.tables.rows import TextRows
 from dttmc.readers.text import quoted, read_bytes
@@ -92,20 +92,23 @@ def _from_frame(
     frame: MemoryTable, columns: Sequence[str], optional: Sequence[str], confirmed: Sequence[str]
 ) -> TableSource:
     """Return a DataFrame's rows, less the blank ones. They are checked as a sheet's are, since they may be one."""
-    origin = TableName(frame.name, frame=frame)
+    is_layer = isinstance(frame, LayerTable)
+    origin = TableName(frame.name, "feature", first_line=1) if is_layer else TableName(frame.name, frame=frame)
     header = TableHeader(frame.name, [column.header for column in frame.columns])
     cells = map(list, zip(*(column.texts() for column in frame.columns), strict=True))
-    rows = TextRows(enumerate(cells, FIRST_FRAME_LINE))
+    rows = TextRows(enumerate(cells, origin.first_line))
     if not len(rows):
         raise InputError(f"{frame} is empty. It needs at least one row of data.")
     header.take_numbers(columns)
     needed = header.positions(columns, optional)
 
     def column(index: int) -> TableColumn:
-        return TableColumn(rows.column(index), frame.columns[index].numbers[rows.lines - FIRST_FRAME_LINE])
+        return TableColumn(rows.column(index), frame.columns[index].numbers[rows.lines - origin.first_line])
 
     def check_rows(chosen: NDArray[np.bool_]) -> None:
-        _check_rows(origin, header, rows.only(chosen), needed, confirmed)
+        # A map has no totals or notes among its features.
+        if not is_layer:
+            _check_rows(origin, header, rows.only(chosen), needed, confirmed)
 
     return TableSource(origin, header, rows.lines, column, needed, check_rows)
 
@@ -156,6 +159,12 @@ def _from_text(
     if not candidates:
         raise InputError(f"{text.path} {_EMPTY}")
     separator, best = max(candidates.items(), key=lambda item: item[1].rank())
+    # Names and titles have spaces too, so those part the cells only if that finds more of the columns.
+    if len(candidates) > 1 and not (columns and all(map(best.header.matches, columns)) and len(best.header.names) > 1):
+        first_rows = text.preview(SPACES, MAX_TITLE_ROWS + 1)
+        by_spaces = _likeliest_header(origin, first_rows, columns, optional)
+        if by_spaces.name_count > max(best.name_count, len(best.header.names) > 1) and len(first_rows[-1].cells) > 1:
+            separator, best = SPACES, by_spaces
     needed = best.header.positions(columns, optional)
     rows = text.rows_below(best.row, separator)
     _check_has_data(origin, best, rows, needed)
@@ -164,6 +173,8 @@ def _from_text(
         _check_rows(origin, best.header, rows.only(chosen), needed, confirmed)
         # A row may seem to fail `where` only because its cells have slipped.
         whole_rows = rows.only(chosen | (rows.filled_counts > 1))
+        if separator == SPACES:
+            checks.check_rows_are_full(origin, best.header, whole_rows)
         checks.check_cell_counts(origin, best.header, whole_rows, needed, separator, confirmed)
 
     return TableSource(origin, best.header, rows.lines, lambda i: TableColumn(rows.column(i)), needed, check_rows)

@@ -6,9 +6,11 @@ A *field* is what the study needs of a row, such as `height_m`. A *header* is wh
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from dttmc.errors import InputError
+from dttmc.radio.units import Floats
 from dttmc.readers.excerpts import EXCERPT_KEYS, Excerpt, Excerpts
 from dttmc.readers.in_memory.data import Source
 from dttmc.readers.tables.excerpt import excerpt_of, further_conditions, table_of
@@ -19,7 +21,8 @@ from dttmc.schema.fields import Section
 from dttmc.schema.files import PlaceFile, TableFile
 from dttmc.study.document import Document, Key, PlacedError, dotted
 from dttmc.study.inputs.header_checks import check_headers
-from dttmc.study.inputs.point_columns import TableKeys, with_point_columns
+from dttmc.study.inputs.point_columns import POSITION_FIELDS, TableKeys, with_point_columns
+from dttmc.study.inputs.point_layers import is_map, table_of_map
 
 #: The ways in which a table may give one quantity, each a tuple of fields.
 Choice = tuple[tuple[str, ...], ...]
@@ -30,7 +33,14 @@ HEIGHT: Choice = (("height_m",),)
 # What lists write for a height that is not known: nothing, 0 or, above the ground, any negative number.
 _UNKNOWN_HEIGHTS = {"height_m": rf"[0.,]*|[-{MINUS_SIGNS}].*", "altitude_m": "[0.,]*", "effective_height_m": "[0.,]*"}
 # A cell may end in its field's own unit.
-_UNITS = ("m", "km", "w", "kw", "dbw", "dbm", "mhz")
+_UNITS = ("m", "km", "ft", "w", "kw", "dbw", "dbm", "hz", "khz", "mhz", "ghz")
+# Each of these is read as a field in the usual unit, times a factor.
+_IN_OTHER_UNITS = {
+    **{f"{height}_ft": (f"{height}_m", 0.3048) for height in ("height", "altitude", "effective_height")},
+    "frequency_hz": ("frequency_mhz", 1e-6),
+    "frequency_khz": ("frequency_mhz", 1e-3),
+    "frequency_ghz": ("frequency_mhz", 1e3),
+}
 # These fields may share a column with another.
 _LABELS = ("name", "operator", "multiplex", "network")
 
@@ -45,6 +55,15 @@ def named_columns(columns: Section) -> dict[str, str]:
     return {field: header if isinstance(header, str) else JOINED.join(header) for field, header in columns if header}
 
 
+def _usual_field(field: str) -> str:
+    return _IN_OTHER_UNITS[field][0] if field in _IN_OTHER_UNITS else field
+
+
+def _spellings(section: PlaceFile) -> dict[str, str]:
+    """Return the study's own name for each field that it gives in another unit."""
+    return {_usual_field(field): field for field in named_columns(section.columns) if field in _IN_OTHER_UNITS}
+
+
 def reading_keys(section: TableFile) -> dict[str, Any]:
     """Return the arguments of `read_table` that a section gives."""
     keys = {name: getattr(section, name) for name in ("decimal", "encoding", "sheet", "where", "missing")}
@@ -53,7 +72,8 @@ def reading_keys(section: TableFile) -> dict[str, Any]:
 
 def height_choices(section: PlaceFile) -> list[Choice]:
     """Return the choices of the antenna's height. If the study names only the altitude's column, that is meant."""
-    is_by_altitude = section.columns.altitude_m and not section.columns.height_m
+    named = set(map(_usual_field, named_columns(section.columns)))
+    is_by_altitude = "altitude_m" in named and "height_m" not in named
     return [only_way("altitude_m")] if is_by_altitude else [HEIGHT, only_way("altitude_m")]
 
 
@@ -61,13 +81,22 @@ def height_choices(section: PlaceFile) -> list[Choice]:
 class Fields:
     """A table, the header of each field that it has, and the key of its section in the study.
 
-    `crs` names the system of its coordinates, if the study or the data does.
+    `crs` names the system of its coordinates, if the study or the data does. `spellings` has the study's name for each
+    field that is in another unit, such as `height_ft` for `height_m`.
     """
 
     table: DataTable
     headers: dict[str, str]
     key: Key
     crs: str | None
+    spellings: dict[str, str]
+
+    def converted(self, field: str, values: Floats) -> Floats:
+        """Return the numbers of a field's column in the field's own unit."""
+        if field not in self.spellings:
+            return values
+        # So 690,000 kHz is exactly 690 MHz.
+        return (values * _IN_OTHER_UNITS[self.spellings[field]][1]).round(9)
 
     def chosen(self, choice: Choice) -> tuple[str, ...]:
         """Return the fields by which the table gives a quantity, or () if it does not give it."""
@@ -108,7 +137,7 @@ def _fields_of_excerpt(source: Excerpts, section: PlaceFile, key: Key) -> Fields
     for excerpt in sorted(excerpts, key=lambda own: own["where"] != where):
         if (further := further_conditions(excerpt["where"], where)) is not None:
             table = table_of(source, excerpt, section.confirmed or (), further)
-            return Fields(table, excerpt["fields"], key, excerpt["crs"])
+            return Fields(table, excerpt["fields"], key, excerpt["crs"], _spellings(section))
     raise InputError(f"{source} was read with a where that left out rows which this one may keep.")
 
 
@@ -130,7 +159,14 @@ def open_fields(
     if isinstance(source, Excerpts):
         return _fields_of_excerpt(source, section, key)
     columns_key = (*key, "columns")
-    source, headers, crs = with_point_columns(TableKeys(source, named_columns(section.columns), section.crs))
+    named, spellings, keys = named_columns(section.columns), _spellings(section), reading_keys(section)
+    for field in named:
+        if (other := spellings.get(_usual_field(field), field)) != field:
+            raise document.error(columns_key, f"names both {field} and {other}. Keep one.")
+    headers = {_usual_field(field): header for field, header in named.items()}
+    if isinstance(source, Path) and is_map(source, section.sheet):
+        source = table_of_map(source, keys.pop("sheet"), None if headers.keys() & POSITION_FIELDS else section.crs)
+    source, headers, crs = with_point_columns(TableKeys(source, headers, section.crs))
     _check_named_columns(headers, columns_key, document, by_azimuth)
     open_choices = []
     for choice in dict.fromkeys([*required, *optional]):
@@ -141,7 +177,7 @@ def open_fields(
     taken = set(map(letters, headers.values()))
     free_fields = [field for choice in open_choices for way in choice for field in way if letters(field) not in taken]
     try:
-        table = read_table(source, columns=list(headers.values()), optional=free_fields, **reading_keys(section))
+        table = read_table(source, columns=list(headers.values()), optional=free_fields, **keys)
         headers = {field: table.header_of(header) for field, header in headers.items()}
         _check_named_columns(headers, columns_key, document, by_azimuth)
         taken = set(map(letters, headers.values()))
@@ -153,13 +189,16 @@ def open_fields(
                 if absent := [field for field in fullest_way if not table.has(field)]:
                     raise table.missing(absent[0])
     except MissingColumnError as error:
-        fields = [field for field, header in headers.items() if error.column in header.split(JOINED)]
+        fields = [
+            spellings.get(field, field) for field, header in headers.items() if error.column in header.split(JOINED)
+        ]
         is_in_where = error.column in (section.where or ())
         field_key = (*columns_key, fields[0]) if fields else (*key, "where" if is_in_where else "missing")
         raise PlacedError(f"{document.place(field_key)}: {dotted(field_key)}: {error}") from None
-    check_headers(table, headers, columns_key)
-    units = {header: unit for field, header in headers.items() if (unit := field.rpartition("_")[2]) in _UNITS}
-    return Fields(table.without_units(units), headers, key, crs)
+    named = {spellings.get(field, field): header for field, header in headers.items()}
+    check_headers(table, named, columns_key)
+    units = {header: unit for field, header in named.items() if (unit := field.rpartition("_")[2]) in _UNITS}
+    return Fields(table.without_units(units), headers, key, crs, spellings)
 
 
 def _named_way(choice: Choice, headers: dict[str, str], key: Key, document: Document) -> tuple[str, ...]:

@@ -45,6 +45,7 @@ _SITE = r"\b(?:site|ground|terrain|station|standort\w*|gelände\w*)\b"
 _ANTENNA = r"\bant|aerial|\brc"
 _FEET = r"\b(?:ft|feet|foot|pieds|pies|fuss)\b|(?:height|agl)ft\b"
 _METRES = r"\b(?:m|metres?|meters?)\b"
+_HERTZ = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz"}
 _EIRP = r"\b(?:max|peak|tx)?(?:eirp|pire|эиим)|isotrop"
 _ERP = r"\b(?:max|peak|tx)?(?:erp|эим)|\b(?:par|pra)\b(?! [a-z]{4})|effective radiated"
 _CONDUCTED = r"\b(?:tpo|conducted)\b|\b(?:output|input|transmitter) power|\bpower (?:output|into)|ausgangsleistung"
@@ -93,17 +94,22 @@ def _conflicts(field: str, header: str, key: str) -> Iterator[_Conflict]:
     def says(pattern: str) -> bool:
         return bool(re.search(pattern, words))
 
-    if field in ("height_m", "altitude_m", "effective_height_m"):
-        if conflict := _other_height(words, field, key):
+    quantity, _, unit = field.rpartition("_")
+    if quantity in ("height", "altitude", "effective_height"):
+        if conflict := _other_height(words, f"{quantity}_m", key):
             yield conflict
-        if says(_FEET):
-            yield _Conflict("feet", "Convert it to metres.")
+        if unit == "m" and says(_FEET):
+            yield _Conflict("feet", f"Name it as {quantity}_ft in {key}.")
+        if unit == "ft" and says(_METRES) and not says(_FEET):
+            yield _Conflict("metres", f"Name it as {quantity}_m in {key}.")
         if says(r"\b[ck]m\b"):
             yield _Conflict("another unit than metres", "Convert it.")
     elif field.startswith(("erp_", "eirp_", "power_")):
         yield from _other_power(field, header, key)
-    elif field == "frequency_mhz" and says(r"\b[kg]? ?hz\b") and not says(r"m ?hz\b"):
-        yield _Conflict("another unit than MHz", "Convert it.")
+    elif quantity == "frequency":
+        stated = [found.replace(" ", "") for found in re.findall(r"(?:m ?|\b[kg] ?|\b)hz\b", words)]
+        if stated and unit not in stated:
+            yield _Conflict(f"another unit than {_HERTZ[unit]}", f"Name it as frequency_{stated[0]} in {key}.")
     elif (
         field == "delay_us" and says(r"\b(?:[mn] ?s|[mn]?sec|(?:milli|nano)sec\w*|km|samples)\b") and not says("micro")
     ):

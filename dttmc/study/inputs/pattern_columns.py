@@ -23,11 +23,12 @@ _NUMBERED_HEADER = re.compile(r"(|.{0,100}?\D)([0-9]{1,3}(?:\.[0-9]+)?)(\D*)")
 _HEIGHTS = (
     r"(?i)^(?!.*(?:erp|power|atten|gain|field)).*(?<![ck]o)eff|haat|height|hgt|höhe|hauteur|horizon angle|clearance"
 )
+_NAMED_AS_PATTERN = r"(?i)pattern|diagram|atten|field|hrp"
 # O is east in some languages, and west in others.
 _COMPASS_POINT = re.compile(
     r"(?i)(?<![a-z])(?:[nsewo]{1,3}|(?:north|south)(?:[ _-]?(?:east|west))?|east|west)(?![a-z])"
 )
-_LIST_OF_NUMBERS = re.compile(r"[-+0-9.,;:=|/°\s()\[\]{}]{15,}")
+_LIST_OF_NUMBERS = re.compile(r"[-+0-9.,;:=|/°\s()\[\]{}]{7,}")
 _LEAST_LISTED = 8
 _WIDEST_GAP_DEG = 120
 _LEAST_AZIMUTHS = 4
@@ -119,13 +120,14 @@ def _have_a_peak(values: list[float]) -> bool:
     return len(set(values)) > 1 and (max(values) in (0, 1) or min(values) == 0)
 
 
-def _looks_like_a_pattern(cell: str) -> bool:
+def _looks_like_a_pattern(cell: str, header: str) -> bool:
     """Return whether a cell lists a pattern, even in a form that cannot be read."""
     if by_azimuth := _pairs(cell) or _round_the_circle(cell):
         return len(set(by_azimuth.values())) > 1
     # Dates and times have colons.
     readings = [] if ":" in cell else _readings(cell)
-    return any(len(numbers) >= _LEAST_LISTED and _have_a_peak(numbers) for numbers in readings)
+    least = _LEAST_AZIMUTHS if readings and re.search(_NAMED_AS_PATTERN, header) else _LEAST_LISTED
+    return any(len(numbers) >= least and _have_a_peak(numbers) for numbers in readings)
 
 
 def _relative_db(place: str, field: str, values: np.ndarray) -> np.ndarray:
@@ -152,7 +154,7 @@ def _check_no_pattern_is_unread(fields: Fields, rows: Sequence[int]) -> None:
             continue
         for point in _COMPASS_POINT.finditer(header):
             compasses.setdefault(header[: point.start()] + AZIMUTH + header[point.end() :], {})[header] = cells
-        if any(map(_looks_like_a_pattern, {cells[row] for row in rows})):
+        if any(_looks_like_a_pattern(cell, header) for cell in {cells[row] for row in rows}):
             _question(fields, header, f"the lists in the column {quoted(header)}", "Name it", header)
         elif match := _NUMBERED_HEADER.fullmatch(header):
             groups.setdefault(match[1] + AZIMUTH + match[3], {})[float(match[2])] = header, cells

@@ -9,7 +9,7 @@ from dttmc.errors import InputError
 from dttmc.radio.units import Floats
 from dttmc.readers.in_memory.data import MemoryColumn, MemoryTable, Source
 
-_POSITION_FIELDS = {"longitude", "latitude", "x", "y", "x_km", "y_km"}
+POSITION_FIELDS = {"longitude", "latitude", "x", "y", "x_km", "y_km"}
 _POINT_HEADERS = {"x": "geometry.x", "y": "geometry.y"}
 # Two datums may differ by almost so much.
 _SAME_PLACE_M = 500
@@ -29,16 +29,20 @@ def with_point_columns(keys: TableKeys) -> TableKeys:
     They stay as they are for any other table, and if the study names the columns of the position itself.
     """
     data = keys.source
-    if not isinstance(data, MemoryTable) or data.geometries is None or keys.headers.keys() & _POSITION_FIELDS:
+    if not isinstance(data, MemoryTable) or data.geometries is None or keys.headers.keys() & POSITION_FIELDS:
         return keys
+    import shapely
+
     # A row without a point has blank cells, which are refused if the row is used.
     coordinates = np.full((data.row_count, 2), np.nan)
     for row, geometry in enumerate(data.geometries):
         if geometry is None or geometry.is_empty:
             continue
-        if geometry.geom_type not in ("Point", "MultiPoint") or len(getattr(geometry, "geoms", [geometry])) > 1:
+        if shapely.get_num_coordinates(geometry) > 1:
+            # KML wraps whatever a placemark holds.
+            shape = shapely.get_geometry(geometry, 0) if shapely.get_num_geometries(geometry) == 1 else geometry
             raise InputError(
-                f"{data}, {data.row_name(row)}: the geometry is a {geometry.geom_type}, and not one point. Give "
+                f"{data}, {data.row_name(row)}: the geometry is a {shape.geom_type}, and not one point. Give "
                 "points, as centroid and explode do, or name the columns of the position in columns."
             )
         coordinates[row] = geometry.bounds[:2]

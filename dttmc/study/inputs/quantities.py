@@ -142,7 +142,9 @@ def heights_m(fields: Fields, rows: Rows, *, allow_blank: bool, has_stand_in: bo
     """Return the antennas' heights above ground, with NaN where the table gives none."""
     if "height_m" not in fields.headers:
         return np.full(len(rows), np.nan)
-    values = fields.table.numbers(fields.headers["height_m"], rows, allow_blank=allow_blank)
+    values = fields.converted(
+        "height_m", fields.table.numbers(fields.headers["height_m"], rows, allow_blank=allow_blank)
+    )
     remedy = "Give the height above ground, in metres."
     if allow_blank:
         values[_are_unknown(fields, "height_m", rows, values <= 0 if has_stand_in else values == 0)] = np.nan
@@ -156,7 +158,7 @@ def altitudes_m(fields: Fields, rows: Rows) -> Floats:
     """Return the antennas' heights above the sea, with NaN where the table gives none."""
     if "altitude_m" not in fields.headers:
         return np.full(len(rows), np.nan)
-    values = fields.table.numbers(fields.headers["altitude_m"], rows, allow_blank=True)
+    values = fields.converted("altitude_m", fields.table.numbers(fields.headers["altitude_m"], rows, allow_blank=True))
     values[_are_unknown(fields, "altitude_m", rows, values == 0)] = np.nan
     check_range(fields, "altitude_m", rows, values, *ALTITUDE_M, "Give the height above the sea, in metres.")
     return values
@@ -174,6 +176,7 @@ def effective_heights_m(fields: Fields, rows: Rows) -> list[float | dict[float, 
     filled_rows = np.asarray(rows, np.intp)[filled]
     # Its shape is (azimuth, row).
     values = np.array([fields.table.numbers(header, filled_rows) for header in header_by_azimuth.values()])
+    values = fields.converted("effective_height_m", values)
     for column in values:
         check_range(fields, "effective_height_m", filled_rows, column, *EFFECTIVE_HEIGHT_M, "Give it in metres.")
     is_unknown = _are_unknown(fields, "effective_height_m", filled_rows, np.count_nonzero(values, axis=0) == 0)
@@ -185,7 +188,7 @@ def effective_heights_m(fields: Fields, rows: Rows) -> list[float | dict[float, 
 def frequencies_mhz(fields: Fields, *, allow_blank: bool = False) -> Floats:
     """Return the frequency of every row. All are checked: one in another unit would pass for another channel."""
     table, header = fields.table, fields.headers["frequency_mhz"]
-    values = table.numbers(header, allow_blank=allow_blank)
+    values = fields.converted("frequency_mhz", table.numbers(header, allow_blank=allow_blank))
     filled = values[~np.isnan(values)]
     look_like_channels = filled.size > 0 and (filled % 1 == 0).all() and filled.max() < _LEAST_LIKELY_MHZ
     if look_like_channels and "mhz" not in fold(header):
@@ -196,7 +199,9 @@ def frequencies_mhz(fields: Fields, *, allow_blank: bool = False) -> Floats:
     outside = np.flatnonzero((values < FREQUENCY_MHZ[0]) | (values > FREQUENCY_MHZ[1]))
     if outside.size:
         row = outside[0]
-        remedy = "Convert it." if values[row] > 0 else "If it stands for none, list it in missing."
+        remedy = f"Name the column by its unit in {dotted(fields.key)}.columns, such as frequency_khz or frequency_ghz."
+        if values[row] <= 0:
+            remedy = "If it stands for none, list it in missing."
         raise InputError(f"{table.where(row, header)}: {values[row]:g} is not a frequency in MHz. {remedy}")
     return values
 

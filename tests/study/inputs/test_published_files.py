@@ -89,6 +89,75 @@ def test_a_choice_of_rows_that_cannot_be_meant_is_refused(listed, keys, cause):
         listed(LIST, **keys)
 
 
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        (
+            'Masts\nname  longitude latitude height_m erp_kw\n "Tarn Head" 10.5  50.5 120 10 \nB 10.3 50.6 25 1',
+            {},
+        ),
+        ("# longitude latitude height_m erp_kw\n10,5 50,5 120 10\n10,3 50,6\t25 1\n", {}),
+        ("10.5 50.5 120 10\n10.3 50.6 25 1\n", {"longitude": 1, "latitude": 2, "height_m": 3, "erp_kw": 4}),
+    ],
+)
+def test_spaces_may_part_the_cells(listed, text, columns):
+    loaded = listed(text, columns=columns)
+    assert (values(loaded, "height_m"), values(loaded, "longitude")) == ([120, 25], [10.5, 10.3])
+
+
+def test_a_name_of_two_words_does_not_shift_cells_between_spaces(listed):
+    columns = {"longitude": 2, "latitude": 3, "height_m": 4, "erp_kw": 5}
+    with pytest.raises(InputError, match="spaces part this row"):
+        listed("Tarn 2 10.5 50.5 120 10\nB 10.3 50.6 25 1\n", columns=columns, confirmed=["short rows"])
+
+
+def test_a_short_list_in_a_column_that_is_named_as_a_pattern_is_questioned(listed):
+    text = "longitude,latitude,height_m,erp_kw,pattern\n10.5,50.5,120,10,1 0.5 0.1 0.5\n"
+    with pytest.raises(InputError, match="'pattern' look like a pattern"):
+        listed(text)
+    assert values(listed(text.replace("pattern", "revisions")), "erp_dbw") == [40]
+
+
+IN_FEET = (
+    "longitude,latitude,AGL (ft),HAAT,erp_kw,Freq kHz\n10.5,50.5,100 ft,1000,10,690000\n10.3,50.6,50,50,1,698000\n"
+)
+BY_UNIT = {"height_ft": "AGL (ft)", "effective_height_ft": "HAAT", "frequency_khz": "Freq kHz"}
+
+
+def test_a_column_is_converted_from_the_unit_that_it_is_named_by(listed):
+    (mast,) = listed(IN_FEET, columns=BY_UNIT).networks[0].transmitters
+    assert (mast.height_m, mast.effective_height_m, mast.frequency_mhz) == (30.48, 304.8, 690)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"height_m": "AGL (ft)"}, "Name it as height_ft"),
+        ({"height_ft": "AGL (ft)", "frequency_ghz": "Freq kHz"}, "Name it as frequency_khz"),
+        (BY_UNIT | {"height_m": "HAAT"}, "names both height_m and height_ft"),
+        ({"height_ft": "Mast"}, "columns.height_ft: .*no column 'Mast'"),
+    ],
+)
+def test_a_unit_that_cannot_be_meant_is_refused(listed, columns, cause):
+    with pytest.raises(InputError, match=cause):
+        listed(IN_FEET, columns=columns)
+
+
+@pytest.mark.parametrize("name", ["a.geojson", "a.gpkg", "a.shp", "a.kml"])
+def test_a_list_may_be_a_map_of_points(load, tmp_path, name):
+    places, crs = [(10.5, 50.5), (10.3, 50.6)], 4326 if name in ("a.geojson", "a.kml") else 32632
+    points = shapely.points(list(pyproj.Transformer.from_crs(4326, crs, always_xy=True).itransform(places)))
+    columns = {"site": np.array(["A", "B"], object), "height_m": np.array([120, 0]), "erp_kw": np.array([10, 1.5])}
+    options = {"geometry_type": "Point", "crs": f"EPSG:{crs}", "layer": "a"}
+    options |= {"driver": "KML"} if name == "a.kml" else {}
+    pyogrio.raw.write(tmp_path / name, shapely.to_wkb(points), list(columns.values()), list(columns), **options)
+    loaded = load(study({"file": name, "height_m": 40, "columns": {"name": "site"}}))
+    assert np.allclose(np.transpose([values(loaded, "longitude"), values(loaded, "latitude")]), places)
+    assert (values(loaded, "name"), values(loaded, "height_m")) == (["A", "B"], [120, 40])
+    with pytest.raises(InputError, match=f"{name}, feature 2, column height_m"):
+        load(study({"file": name}))
+
+
 def test_where_leaves_out_totals_and_all_channels_leave_out_the_blank_ones(load, tmp_path):
     (tmp_path / "tx.csv").write_text(LIST.replace("0.1,48", "0.1,41") + "Total,,,,,11.1,\nSource: invented\n")
     data = study({"file": "tx.csv", "height_m": 40, "where": {"status": "on air"}})
@@ -350,8 +419,8 @@ def test_heights_are_the_same_in_every_form(tmp_path, name):
 
 def test_a_point_that_xyz_leaves_out_is_not_at_sea_level(tmp_path):
     (tmp_path / "a.xyz").write_text("0 0 0\n10 0 5\n20 0 5\n0 10 5\n20 10 5\n")
-    with pytest.raises(InputError, match="leaves out points"):
-        read_raster(tmp_path / "a.xyz", crs=UTM)
+    grid = read_raster(tmp_path / "a.xyz", crs=UTM).read(Window(0, 0, 2, 3))
+    np.testing.assert_array_equal(grid, [[5, np.nan, 5], [0, 5, 5]])
 
 
 def test_a_hillshade_in_a_nested_folder_is_questioned_until_the_names_are_chosen(load, tmp_path):
