@@ -7,10 +7,12 @@ import numpy as np
 import pyproj
 import pytest
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, MisreadWarning
 from dttmc.geo.window import Window
 from dttmc.readers.rasters import text_grids
 from dttmc.readers.rasters.raster import read_raster
+
+pytestmark = pytest.mark.filterwarnings("error::dttmc.errors.MisreadWarning")
 
 UTM = pyproj.CRS(32632)
 HEADER = "ncols 3\nnrows 2\nxllcorner 95\nyllcorner 195\ncellsize 10\n"
@@ -70,5 +72,5 @@ def test_rounded_coordinates_still_make_a_grid(tmp_path):
     ids=range(7),
 )
 def test_what_is_no_grid_is_refused_by_its_fault(tmp_path, text, cause):
-    with pytest.raises(InputError, match=cause):
+    with pytest.raises((InputError, MisreadWarning), match=cause):
         read(tmp_path, text)

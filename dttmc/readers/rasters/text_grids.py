@@ -17,6 +17,7 @@ from rasterio.transform import Affine
 
 from dttmc.errors import InputError
 from dttmc.geo.surface import Floats
+from dttmc.readers.tables.confirmation import misread
 from dttmc.readers.text import quoted
 
 MAX_BYTES = 1_000_000_000
@@ -61,7 +62,7 @@ def asc_is_plain(path: Path, file: BinaryIO, *, whole: bool) -> bool:
         block = following
     cells = math.prod(map(int, re.findall(rb"(?i)n(?:cols|rows)\s+([0-9]{1,12})", header)))
     if whole and count > cells:
-        raise InputError(f"{path} has {count:,} values, where ncols and nrows make {cells:,}. Export it again.")
+        misread(f"{path} has {count:,} values, where ncols and nrows make {cells:,}. Export it again.")
     return is_plain
 
 
