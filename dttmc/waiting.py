@@ -1,6 +1,7 @@
 """Telling whoever waits how far a long loop is, from code that knows nothing of runs or terminals."""
 
-from collections.abc import Callable, Iterator, Sequence
+import operator
+from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -16,9 +17,10 @@ def tell_count(step: str, done: int, total: int) -> None:
         watcher(step, done, total)
 
 
-def counted(step: str, items: Sequence[Item]) -> Iterator[Item]:
-    """Yield the items, and tell the watcher of each one that has been dealt with."""
+def counted(step: str, items: Iterable[Item], total: int | None = None) -> Iterator[Item]:
+    """Yield the items, and tell the watcher of each one that has been dealt with. An iterator needs its `total`."""
+    total = operator.length_hint(items) if total is None else total
     for done, item in enumerate(items):
-        tell_count(step, done, len(items))
+        tell_count(step, done, total)
         yield item
-    tell_count(step, len(items), len(items))
+    tell_count(step, total, total)

@@ -18,8 +18,7 @@ _SHARE_OF_MEMORY = 0.25
 
 def on_this_machine(job: Job, workers: int | None) -> contextlib.AbstractContextManager[Workers]:
     """Return this process for a short job or for one worker, and otherwise a cluster on this machine's cores."""
-    seconds = task_seconds(job)
-    if seconds < IN_PROCESS_BELOW_SECONDS or workers == 1:
+    if workers == 1 or (seconds := task_seconds(job)) < IN_PROCESS_BELOW_SECONDS:
         return contextlib.nullcontext(InProcess())
 
     from dask.system import CPU_COUNT

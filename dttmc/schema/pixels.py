@@ -40,6 +40,9 @@ class Edge(Section):
 
     They move when a scenario changes the coverage. Over terrain a line often stops at its first shadow, so use a grid
     to find the whole edge.
+
+    A line is scanned in steps of about 3 % of its length, so it may pass a narrower gap. Among more than 8 transmitters
+    that all count, a pixel lies up to 0.02 points of location probability inside a contour of 95 %.
     """
 
     kind: Literal["edge"]

@@ -37,6 +37,7 @@ from dttmc.study.study import Definition, Study
 from dttmc.study.surroundings import check_maps, note_replaced
 from dttmc.study.sweep import MAX_CELLS, Axis, CellDocument, Override, Variations
 from dttmc.study.validation import validate, validate_given
+from dttmc.waiting import counted
 
 if TYPE_CHECKING:
     import shapely
@@ -202,7 +203,8 @@ def _define(
     by_channel = channels.channel_axes(channels_mhz, variations, document)
     offsets = rules.OffsetRule()
     all_kinds, all_scenarios = [], []
-    for cell in channels.on_each_channel(variations.cells(), by_channel):
+    total = math.prod(len(axis.values) for axis in (*variations.axes, *by_channel))
+    for cell in counted("Checking the scenarios", channels.on_each_channel(variations.cells(), by_channel), total):
         kinds, scenarios = _checked_kinds(cell, base, defaults, notes)
         for kind, scenario in zip(kinds, scenarios, strict=True):
             offsets.check(scenario, kind.document)

@@ -112,6 +112,20 @@ def test_a_large_network_has_the_edge_that_every_step_would_find(load, monkeypat
 
 
 @pytest.mark.slow
+def test_homes_that_take_every_channel_have_the_edge_that_every_step_would_find(load, monkeypatch):
+    study = random_network(2, co_channel="add", guard_interval_us=112, symbol_us=896)
+    masts = [mast | {"erp_dbw": 30} for mast in study["wanted"]["transmitters"][:3]]
+    study["wanted"]["transmitters"] = [mast | {"frequency_mhz": mhz} for mast in masts for mhz in (682, 690)]
+    study["victim"]["frequency_mhz"] = "all"
+    study["pixels"]["count"] = 3
+    study["interferers"]["handsets"] |= {"aclr_db": [[10, 60], [40, 70]], "acs_db": [[10, 60], [40, 70]]}
+    study["installations"] = {"roof": {"share": 0.5}, "low": {"share": 0.5, "victim.height_m": 5}}
+    found = list(lay_out(load(study)).listed.values())
+    monkeypatch.setattr(contour, "pass_own_coverage", lambda *_: None)
+    np.testing.assert_allclose(found, list(lay_out(load(study)).listed.values()), rtol=0, atol=1e-9)
+
+
+@pytest.mark.slow
 def test_an_interfering_network_is_asked_about_few_points_of_each_line(load, monkeypatch):
     study, points, judge = load(random_network(2, co_channel="interfere")), [], Lines.judge
     monkeypatch.setattr(Lines, "judge", lambda *given: points.append(len(given[1])) or judge(*given))

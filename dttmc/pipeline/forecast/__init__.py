@@ -12,8 +12,9 @@ from dttmc.pipeline.job import Job
 
 
 def task_seconds(job: Job) -> float:
-    """Return roughly the core time of all a job's tasks. It looks at no pixel, and so is quick."""
-    return sum(duration.of_stages(job, Outlook.guessed(job)).values())
+    """Return roughly the core time of all a job's tasks. It looks at pixels only if the run chooses their effort."""
+    outlook = Outlook.sampled(job) if job.plan.chooses_effort and job.may_simulate else Outlook.guessed(job)
+    return sum(duration.of_stages(job, outlook).values())
 
 
 @dataclass(frozen=True)

@@ -159,7 +159,9 @@ def _values_text(key: KeyPath, values: Sequence[Any]) -> str:
 def _value_text(value: Any) -> str:
     if not isinstance(value, Section | Mapping | tuple | list):
         return words.one_line(value)
-    text = yaml_text.dump(_as_written(value), in_one_line=True)
+    # Each entry takes a letter at least, and a list of thousands is slow to write.
+    shortened = value[: _MAX_LETTERS + 1] if isinstance(value, tuple | list) else value
+    text = yaml_text.dump(_as_written(shortened), in_one_line=True)
     return words.one_line(text.strip()) if len(text) <= _MAX_LETTERS else "Listed in the study, below"
 
 
