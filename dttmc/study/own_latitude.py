@@ -43,9 +43,11 @@ def latitudes_of(cell: Scenario) -> list[float | None]:
 def _latitude_deg(pixels: Pixels | None, area: "shapely.Geometry | None", network: Network | None) -> float | None:
     """Return the latitude of the middle of the pixels to 0.1°, or None if they are on a plane."""
     if isinstance(pixels, Grid) and pixels.crs and area is not None:
+        import shapely
+
         from dttmc.geo.projection import projected_crs, to_degrees
 
-        latitudes = to_degrees(projected_crs(pixels.crs), *np.array(area.centroid.xy))[1].tolist()
+        latitudes = to_degrees(projected_crs(pixels.crs), *shapely.get_coordinates(shapely.centroid(area)).T)[1].tolist()
     elif isinstance(pixels, Points):
         latitudes = [point.latitude for point in pixels.points if point.on_earth]
     else:
