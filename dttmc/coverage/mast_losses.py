@@ -171,7 +171,7 @@ def losses_to_pixels(
         distance_km = masts.index.distances_km(pixels, in_reach[firsts[own]])
         is_seen = distance_km <= _SLACK * (radius_km + pixels.corner_km)
         of_row = np.repeat(np.arange(len(is_seen)), np.diff(bounds[own.start : own.stop + 1]))
-        is_near[rows] = (is_seen & (distance_km < _SLACK * NEAR_PIXELS * size_km)).any(axis=1)[of_row]
+        is_near[rows] = np.take((is_seen & (distance_km < _SLACK * NEAR_PIXELS * size_km)).any(axis=1), of_row)
         if allows_gaps:
             is_seen &= ~np.isnan(foot_m[firsts[own], None] + ground_m)
         if is_seen.any():
@@ -213,7 +213,8 @@ def to_pixels(
         return paths.surface.outward((masts[:, :1], masts[:, 1:2]), (pixels.east, pixels.north), is_seen)
 
     key = digest_of(paths.ground.on_earth, masts[:, :2], pixels.east, pixels.north, np.packbits(is_seen))
-    return paths.surveyed(masts, origin, *terrain_paths.cached(key, lines), allows_gaps=allows_gaps)
+    distance_km, bearing_deg = terrain_paths.cached(key, lines)
+    return paths.surveyed(masts, origin, distance_km, bearing_deg, allows_gaps)
 
 
 def _set_losses(

@@ -63,7 +63,7 @@ class Radials:
         east, north = surface.go(own_starts, (radial[:, None] - 1) * (360 / _RADIALS), exact_km)
         if isinstance(surface, Earth):
             east = np.unwrap(east, period=360)
-        self._distance_km = knots * _KNOT_KM
+        self._distance_km: Floats = knots.astype(float) * _KNOT_KM
         self._places = cubic.between(np.array([east, north]), 3 * piece.astype(np.intp), place)
         self._knots: dict[Lattice, Floats] = {}
 

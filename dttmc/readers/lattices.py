@@ -192,7 +192,8 @@ class _Mosaic:
         layer, own = self.layers[number]
         values = layer.raster.read(block._replace(row=block.row - own.row, column=block.column - own.column))
         # A no-data value that the file does not declare may be the greatest double.
-        return np.clip(values * layer.unit_m, -ASK, ASK).astype(np.float32)
+        values_m = values if layer.unit_m == 1 else values * layer.unit_m
+        return np.clip(values_m, -ASK, ASK, out=np.empty(values.shape, np.float32))
 
     def _places(self, window: Window, nodes: NDArray[np.bool_]) -> Places:
         rows, columns = np.array(np.nonzero(nodes), float)

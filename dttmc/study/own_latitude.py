@@ -47,7 +47,9 @@ def _latitude_deg(pixels: Pixels | None, area: "shapely.Geometry | None", networ
 
         from dttmc.geo.projection import projected_crs, to_degrees
 
-        latitudes = to_degrees(projected_crs(pixels.crs), *shapely.get_coordinates(shapely.centroid(area)).T)[1].tolist()
+        latitudes = to_degrees(projected_crs(pixels.crs), *shapely.get_coordinates(shapely.centroid(area)).T)[
+            1
+        ].tolist()
     elif isinstance(pixels, Points):
         latitudes = [point.latitude for point in pixels.points if point.on_earth]
     else:

@@ -44,10 +44,12 @@ class MapProfiles(Protocol):
     def length_km(self) -> Floats:
         """Return each path's length, in the shape (path,)."""
 
-    def figures(self, kernel: Callable[..., None], count: int, *arguments: Any, dtype: type = float) -> Floats:
+    def figures(
+        self, kernel: Callable[..., None], count: int, tx_height_m: Any, *arguments: Any, dtype: type = float
+    ) -> Floats:
         """Return the `count` figures that a kernel of `dttmc.kernels` takes from each profile, as (figure, path).
 
-        The first of its `arguments` is the transmitter's height, which may differ by path. The others are numbers.
+        The transmitter's height may differ by path. The further `arguments` are numbers.
         """
 
 

@@ -17,7 +17,8 @@ class P1812(ZonedModel):
     """Rec. ITU-R P.1812-8 outdoors, over a smooth Earth or `wanted.terrain`. Its own shadowing is 5.5 dB.
 
     Without `terrain.clutter` the ground is bare, so in a town add `rx_clutter` or use `p1546`. The loss is the median
-    over locations, and the spread is SM.2028's shadowing: give `sigma_db: 0` for a receiver on a ship. For a building's
+    over locations, and the spread is SM.2028's shadowing: give `sigma_db: 0` for a receiver on a ship. That is normal,
+    so equation (69)'s floor at the line-of-sight loss holds for the median, and not for each draw. For a building's
     entry loss use `building_entry`.
 
     The Recommendation begins at 250 m. Up to 40 m the loss is that of free space. From there to 250 m, a share log(d /

@@ -57,7 +57,8 @@ class TerrainPaths(NamedTuple):
 def _chosen(value: Any, paths: slice | NDArray[np.intp]) -> Any:
     """Return a survey, or any part of one, with only some paths. What all the paths share stays as it is."""
     if is_dataclass(value):
-        return type(value)(*(_chosen(getattr(value, field.name), paths) for field in fields(value)))  # type: ignore[operator]
+        kind: Any = type(value)
+        return kind(*(_chosen(getattr(value, field.name), paths) for field in fields(value)))
     if isinstance(value, tuple):
         return getattr(value, "_make", tuple)(_chosen(part, paths) for part in value)
     return value[paths] if np.ndim(value) else value
