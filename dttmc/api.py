@@ -448,9 +448,9 @@ def path_loss(
         The ground under one path, in place of `distance_km`, for p1812, p1546, p452 or itm. It has ``distance_km``
         from the transmitter and ``height_m`` above the sea for each point, and perhaps ``clutter_m`` and ``zone``
         (inland, coastal or sea). It needs three points or more: equally spaced for itm, and with one within 15 km of
-        each end for p1546. Only p1812 and p452 take clutter or a coastal zone, and itm takes no sea. Zones meet
-        halfway between points. A profile has no place on the Earth, so give the model a ``latitude`` unless 45° will
-        do.
+        each end for p1546. Only p1812 and p452 take a coastal zone, p1546 takes the clutter of the two end points, and
+        itm takes no clutter or sea. Zones meet halfway between points. A profile has no place on the Earth, so give the
+        model a ``latitude`` unless 45° will do.
     tx_height_m, rx_height_m
         Above the ground.
 
