@@ -111,7 +111,8 @@ class Antenna(WithContent[AntennaPattern]):
     band: Band | None = None
     """For `bt419`: the TV band that it is made for. If absent, that of its owner's frequency.
 
-    The pattern of BT.419 depends on the azimuth alone.
+    The pattern of BT.419 depends on the azimuth alone. That of Bands IV and V agrees with SHARC's. The other two are
+    recalled from its Figure 1, and are unverified.
 
     | Band | Frequencies | 0 dB up to | Falls to | From |
     |---|---|---|---|---|

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, get_args
 
 from dttmc.errors import shell_command
 from dttmc.radio import channel, other_receivers, receiver
+from dttmc.radio.antenna import bt419_band
 from dttmc.radio.bt2033 import ratios
 from dttmc.radio.bt2033.cited import UNVERIFIED, Cited, NotTabulatedError
 from dttmc.radio.bt2033.protection import LTE_BANDWIDTH_MHZ, Curve, Protection, past_image_channel
@@ -228,7 +229,10 @@ def _victim_fills(preset: Preset, document: Document) -> Iterator[FilledKey]:
         yield fill("antenna.gain_dbi", round(reception.gain_dbd.value + DIPOLE_GAIN_DBI, 6), reception.gain_dbd.source)
     if all(written(f"antenna.{name}") is None for name in ("pattern", *TABLES)):
         if preset.name in ("dvb_t2_fixed", "dvb_t_fixed"):
-            yield fill("antenna.pattern", "bt419", "BT.2033 Annex 3 §3")
+            is_recalled = bt419_band(reception.frequency_mhz) != "IV/V"
+            yield fill(
+                "antenna.pattern", "bt419", "BT.2033 Annex 3 §3" + is_recalled * f", BT.419's angles {UNVERIFIED}"
+            )
         elif preset.name == "atsc_fixed":
             cut = other_receivers.atsc_pattern_db(reception.frequency_mhz)
             yield fill("antenna.horizontal", cut.value, cut.source)

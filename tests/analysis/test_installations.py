@@ -117,6 +117,21 @@ def test_a_mix_is_the_weighted_sum_of_separate_runs(run, tmp_path, masts, estima
 
 
 @pytest.mark.slow
+def test_each_case_gets_the_effort_of_its_own_shares(run, tmp_path):
+    def kinds(poor):
+        return {"roof": {"share": 1 - poor}, "poor": {"share": poor, "acs_db": 30}}
+
+    study = country(tmp_path, SITES, installations=kinds(0.125))
+    del study["trials"]
+    study["analysis"]["limit"] = 1e-6
+    poorer = {"installations.roof.share": 0.125, "installations.poor.share": 0.875}
+    both, alone = run(study | {"cases": {"usual": {}, "poorer": poorer}}), run(study | {"installations": kinds(0.875)})
+    assert (both["trials"].sel(case="usual") != alone["trials"]).any()
+    np.testing.assert_array_equal(both["trials"].sel(case="poorer"), alone["trials"])
+    np.testing.assert_allclose(both["p_i"].sel(case="poorer"), alone["p_i"], rtol=1e-6)
+
+
+@pytest.mark.slow
 def test_the_edge_of_a_mix_runs_across_tiles(run):
     pixels = {"kind": "grid", "size_m": 60, "radius_km": 9}
     result = run(support.study(wanted=support.BROADCAST, pixels=pixels, installations=KINDS, trials=1))

@@ -133,6 +133,14 @@ def test_counting_judges_every_channel_at_one_drawn_place(run):
     assert is_near(result, "population_lost_any", people(drawn_homes(JAMMED, jams=True)[1]).sum())
 
 
+@pytest.mark.slow
+def test_a_home_that_is_indoors_is_so_on_every_channel(run):
+    data = study(TWO_MASTS, trials=256)
+    data["victim"]["indoor"] = {"share": 0.5, "wall_loss_db": 12, "wall_sigma_db": 0}
+    served = [people(drawn_homes(TWO_MASTS, noise_dbm=noise_dbm)[0]).sum() for noise_dbm in (-100, -88)]
+    assert run(data)["population_served_any"].item() == pytest.approx(np.mean(served), rel=0.004)
+
+
 def test_a_multiplex_on_two_channels_counts_once(run):
     masts = [("A", -0.6, 674, -2, "red"), ("A", -0.6, 682, -3, "green"), ("B", 0.6, 690, -2, "red")]
     result = run(study(masts))
@@ -180,6 +188,9 @@ def test_the_intervals_hold_over_100_seeds(tmp_path, monkeypatch, sampled):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("dttmc.pipeline.multiplexes._SHARED_EVENTS", 1024)
     data = study(JAMMED, sampled=sampled, wanted={"co_channel": "interfere"}, trials=512, keep="sums")
+    if sampled:
+        # The run then chooses the effort, and stratifies the draws.
+        del data["trials"]
     data["analysis"]["limit"] = 1e-6
     results = [dttmc.run(data | {"seed": seed}) for seed in range(seeds)]
     truth = people(drawn_homes(JAMMED, jams=True)[1]).sum()

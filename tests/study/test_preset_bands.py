@@ -68,7 +68,10 @@ def test_the_presets_antenna_is_that_of_its_band(load):
     data = with_preset(205.5, frequency_mhz=205.5, placement=at(1, 180))
     cases = {"vhf": {}, "uhf": {"victim.frequency_mhz": 690, "source.frequency_mhz": 690}}
     loaded = load(data | {"cases": cases})
-    assert (gain_dbi(loaded), loaded.warnings) == ([9.15 - 12, 13.15 - 16], ())
+    assert gain_dbi(loaded) == [9.15 - 12, 13.15 - 16]
+    (warning,) = loaded.warnings
+    assert "unverified: antenna.pattern" in warning
+    assert not load(with_preset(690, placement=at(1, 180))).warnings
     assert gain_dbi(of_release_1(data)) == [9.15]
     assert gain_dbi(of_release_1(with_preset(690, placement=at(1, 180)))) == [13.15 - 16]
 
