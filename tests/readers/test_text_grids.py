@@ -31,6 +31,7 @@ GRIDS = [
     "# Invented\n# in 2026\nX;Y;Höhe\n" + XYZ.replace("W", "NA").replace(" ", ";").replace(".", ",") + "# End\n",
     '"Northing (m)", "Easting (m)", "h"\n'
     + "\n".join("{1}, {0}, {2}".format(*row.split()) for row in ROWS).replace("W", "NA"),
+    "lat,lon,z\n# Invented\n" + "".join("{1},{0},{2}\n".format(*row.split()) for row in ROWS).replace("W", ""),
 ]
 
 

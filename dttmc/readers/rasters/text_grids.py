@@ -112,8 +112,11 @@ def xyz_as_geotiff(path: Path, content: bytes) -> bytes:
 def _xyz_columns(path: Path, content: bytes) -> Floats:
     """Return x, y and the values, in the shape (3, point). Only a header that names both axes changes their order."""
     content = content.removeprefix(_BOM).rstrip(b"\x1a").replace(b"\r", b"\n").replace(b'"', b"")
+    if b",\n" in content or b";\n" in content:
+        # These rows have a blank for their value.
+        content = re.sub(rb"(?m)^(?:[^;\n]+;[^;\n]+;|[^,;\n]+,[^,;\n]+,)$", rb"\g<0>nan", content)
     start = match.start() if (match := XYZ_ROW.search(content)) else 0
-    header, body = content[:start].strip().rpartition(b"\n")[2], content[start:]
+    titles, body = content[:start].decode("latin-1").lower(), content[start:]
     # A comma is the decimal mark where something else parts the three cells.
     first_row = body[:1000].strip().partition(b"\n")[0]
     has_decimal_commas = len(re.split(rb"[\s;]+", first_row.strip(b" \t;"))) > 2 and b", " not in first_row
@@ -127,11 +130,12 @@ def _xyz_columns(path: Path, content: bytes) -> Floats:
         raise InputError(f"{path} is not all rows of x, y and z ({cause}). Correct it, or save a GeoTIFF.") from None
     if len(cells) != 3 or not np.isfinite(cells[:2]).all():
         raise InputError(f"{path} has other columns than x, y and z, or a point with no place. Save it as GeoTIFF.")
-    names = re.findall(r"[a-z]\w*", re.sub(r"\(.*?\)|\[.*?\]", "", header[:400].decode("latin-1").lower()))
-    axes = [[at for at, name in enumerate(names) if re.fullmatch(axis, name)] for axis in (_EASTWARD, _NORTHWARD)]
-    if len(names) == 3 and all(len(found) == 1 for found in axes):
-        (east,), (north,) = axes
-        return cells[[east, north, 3 - east - north]]
+    for title in titles.splitlines():
+        names = re.findall(r"[a-z]\w*", re.sub(r"\(.*?\)|\[.*?\]", "", title[:400]))
+        axes = [[at for at, name in enumerate(names) if re.fullmatch(axis, name)] for axis in (_EASTWARD, _NORTHWARD)]
+        if len(names) == 3 and all(len(found) == 1 for found in axes):
+            (east,), (north,) = axes
+            return cells[[east, north, 3 - east - north]]
     return cells
 
 
