@@ -131,9 +131,10 @@ class Blame:
         amounts = lost, whole, self._exposure[span.pixels], span.skip, span.end, sums
         kernels.add_by_band(self._bands, self._ranges.distances_lost.start, *amounts)
         accounts = self._accounts.of_links[span.pixels]
-        suspects = self._packed, self._factors, self._unlisted_mw, accounts, self._first_links
         to_sets = self._ranges.operator_sets.start - SETS * self._ranges.operators.start
-        kernels.add_by_suspect(*suspects, to_sets, *amounts)
+        kernels.add_by_suspect(
+            self._packed, self._factors, self._unlisted_mw, accounts, self._first_links, to_sets, *amounts
+        )
 
     def tables(self, cell: int) -> Iterator[Floats]:
         """Yield any tables of blame, as (row, column of `tally.blame.COLUMNS`). `cell` is the cell's number."""

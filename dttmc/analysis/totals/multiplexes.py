@@ -120,7 +120,7 @@ def parts_by_channel(lost: Floats, known: Floats) -> Floats:
     is_worst = np.arange(len(known))[:, None] == known.argmax(axis=0)
     others = known * ~is_worst
     others = others / np.maximum(others.sum(axis=0), 1e-300) * (lost - known.max(axis=0))
-    return np.where(is_worst, lost - others.sum(axis=0), others).T
+    return np.asarray(np.where(is_worst, lost - others.sum(axis=0), others).T)
 
 
 def tile_on_any(
@@ -147,7 +147,7 @@ def tile_on_any(
     region = np.zeros(len(pixels), int) if pixels.region_index is None else pixels.region_index + 1
     by_region = Sources(*(np.zeros((len(served), regions + 1, shares.shape[-1])) for shares in sources))
     for sums, shares in zip(by_region, sources, strict=True):
-        np.add.at(sums, (slice(None), region), shares * watching[:, None])
+        np.add.at(sums.swapaxes(0, 1), region, (shares * watching[:, None]).swapaxes(0, 1))
     return TileOnAny(parts, by_region, blame)
 
 

@@ -131,7 +131,7 @@ def _among(pixels: PixelInputs, numbers: NDArray[np.int64]) -> PixelInputs:
             outside = {"f": np.nan, "b": False, "i": -1}[own.dtype.kind]
             arrays[name] = np.full((len(numbers), *own.shape[1:]), outside, own.dtype)
             arrays[name][places] = own
-    return PixelInputs(**arrays | {"number": numbers})
+    return replace(PixelInputs(**arrays), number=numbers)
 
 
 @dataclass(frozen=True)
@@ -228,7 +228,7 @@ def _chosen_axes(job: FromStore, scenario: Mapping[str, int]) -> dict[int, int]:
             raise InputError(f"The answer has no dimension {name}. It has {', '.join(numbers) or 'only its pixels'}.")
         if not 0 <= index < study.shape[numbers[name]]:
             raise InputError(f"{name} has {study.shape[numbers[name]]} values, so it has no index {index}.")
-    together = {number for number, axis in enumerate(study.axes) if is_mixed_over(axis)}
+    together: set[int | None] = {number for number, axis in enumerate(study.axes) if is_mixed_over(axis)}
     together |= {channel_axis_index(study.axes), *(requested.split_axes(study) if job.measures.product else ())}
     return {numbers[name]: index for name, index in scenario.items() if numbers[name] not in together}
 
