@@ -34,7 +34,7 @@ _SIZED_PIXELS = 23
 _PATH_BYTES, _PIXEL_BYTES, _CELL_BYTES = 2, 4, 6
 # The same for the time: of a mast in a sheet, of a path, and of each point of its profile.
 _TIMED_PIXELS = 100
-_MAST_S, _PATH_S, _POINT_S = 4e-3, 1.2e-6, 4e-9
+_MAST_S, _PATH_S, _POINT_S = 3e-4, 3.5e-7, 2.5e-9
 # A list seldom reaches farther from a pixel, whatever its model could.
 _USUAL_REACH_KM = 100
 

@@ -1,5 +1,6 @@
 """The processor time of each stage of a run: how often each step is taken, times what it takes one core."""
 
+import math
 from collections.abc import Mapping
 
 from dttmc.analysis.measures import requested
@@ -22,11 +23,11 @@ from dttmc.study.mixes import parts_per_kind
 # Every figure is in seconds. First what is done before any task: at all; for each variable of the result, character of
 # the study and group of a cell; for each listed sector, and the transmitters of a channel; and for the ground.
 _RUN_S, _VARIABLE_S, _CHARACTER_S, _GROUP_S = 0.12, 2e-3, 2e-6, 3e-3
-_SECTOR_S, _CHANNEL_S, _GROUND_S = 2e-5, 0.05, 1.0
+_SECTOR_S, _CHANNEL_S, _GROUND_S = 2e-5, 0.06, 0.7
 # The coverage radius of a transmitter, of which there are at most so many; and its part in the search for an edge.
 _RADIUS_S, _MOST_RADII, _EDGE_TRANSMITTER_S = 0.015, 100, 0.02
 # The points of a line that are judged: by its own mast, and by a whole network that is small, large or has echoes.
-_OWN_POINTS, _SMALL_POINTS, _LARGE_POINTS, _ECHO_POINTS = 330, 46, 6, 50
+_OWN_POINTS, _SMALL_POINTS, _LARGE_POINTS, _ECHO_POINTS = 330, 46, 6, 35
 # A wanted path: its call for a tile; its line on a plane and on the Earth; its profile in the search for an edge; and
 # its part in a pixel's location probability, where the other transmitters count.
 _CALL_S, _PLANE_S, _EARTH_S, _PROFILE_S, _OTHER_SIGNAL_S = 6e-4, 1.2e-7, 4e-7, 5e-6, 5e-7
@@ -35,13 +36,13 @@ _COVERED_PIXEL_S = 2e-7
 
 # Setting up a chunk, for each kind of surroundings: a group of a cell, and a table of sites.
 _CHUNK_GROUP_S, _CHUNK_SITES_S = 5e-3, 0.1
-# With the effort chosen, so many programs are set up in place of one.
-_PROGRAMS_OF_CHOICE = 3
+# With the effort chosen, that takes so many times as long.
+_CHOICE_FACTOR = 5
 # Dividing a pixel's sites, and their further cost in each cell.
 _SITES_PIXEL_S, _SITES_PIXEL_CELL_S = 2.5e-5, 6e-6
 # What the planner leaves out of an event: drawing a group's strong sites; and in each cell, blaming a site, judging a
 # network's signals on every channel, and the histogram of pairs.
-_STRONG_SITES_S, _BLAME_S, _ANY_SIGNALS_S, _PAIRS_S = 1.7e-7, 4e-8, 1.5e-7, 3e-8
+_STRONG_SITES_S, _BLAME_S, _ANY_SIGNALS_S, _PAIRS_S = 1.8e-7, 5e-8, 2e-7, 3e-8
 
 # Scoring a histogram at one level; the levels of a table; and how much longer fixed and moving groups together take.
 _LEVEL_S, _TABLE_LEVELS, _MIXED_FACTOR = 7e-5, 700, 4
@@ -56,7 +57,7 @@ _SHARED_MEASURES_S, _PIXEL_MEASURES_S = 0.15, 2e-3
 # channel that serves it: who is served at all, for each kind of home; and who loses any, for each lineup.
 _LINEUP_CELL_S, _EVENTS_AGAIN, _SERVED_ON_ANY_S, _LOST_ON_ANY_S = 0.012, 32_768, 4e-6, 1.2e-5
 # Finding what a bound leaves out: setting up a group of a cell, a map's events, those of sites, and their profiles.
-_CUT_OFF_GROUP_S, _CUT_OFF_MAP_S, _CUT_OFF_SITES_S, _CUT_OFF_GROUND_S = 0.013, 0.02, 0.18, 1.0
+_CUT_OFF_GROUP_S, _CUT_OFF_MAP_S, _CUT_OFF_SITES_S, _CUT_OFF_GROUND_S = 0.013, 0.02, 0.18, 0.8
 # The values that a search tries after its scan, for each solution.
 _FURTHER_VALUES = 6
 
@@ -133,19 +134,22 @@ def _of_coverage(job: Job) -> float:
 def _of_sampling(job: Job, outlook: Outlook) -> float:
     contents, cells, blocks = job.plan.contents, job.study.cells, len(job.blocks)
     site_groups = len(deployment.sites_of(cells[0]))
-    set_up_s = _CHUNK_GROUP_S * sum(len(cell.interferers) for cell in cells) / blocks
-    set_up_s *= _PROGRAMS_OF_CHOICE * outlook.served_share / outlook.used_share if job.plan.chooses_effort else 1
+    # A channel that serves none of a patch is passed over. Any other cell is sampled in all its block's pixels.
+    in_patch = math.sqrt(outlook.served_share / outlook.used_share) if contents.any_channel else 1.0
+    set_up_s = in_patch * _CHUNK_GROUP_S * sum(len(cell.interferers) for cell in cells) / blocks
+    set_up_s *= _CHOICE_FACTOR if job.plan.chooses_effort else 1
     kinds = len(job.surroundings_map.listed) if job.surroundings_map else 1
     seconds = outlook.chunk_count(job) * kinds * (set_up_s + _CHUNK_SITES_S * site_groups)
     if contents.shared:
         further_s = _PAIRS_S * contents.pairs * len(cells) * outlook.trials * kinds
         return seconds + job.planner.sampling_seconds(job.plan) + further_s
 
-    # A channel that serves none of a patch is passed over. Any other cell is sampled wherever its block is.
-    share = outlook.served_share if contents.any_channel else outlook.used_share
-    pixels, pixel_cells = outlook.used_share * job.planner.pixels, share * job.planner.pixels * len(cells)
+    pixels, pixel_cells = (
+        outlook.used_share * job.planner.pixels,
+        outlook.served_share * job.planner.pixels * len(cells),
+    )
     planned_s = job.planner.sampling_seconds(job.plan, round(outlook.costed_trials))
-    seconds += planned_s * share / job.planner.served_share(job.plan)
+    seconds += planned_s * outlook.used_share * in_patch / job.planner.served_share(job.plan)
     cell_event_s = _BLAME_S * bool(job.ranked_sites) + _ANY_SIGNALS_S * (contents.any_channel and cells[0].has_arrivals)
     seconds += pixel_cells * (outlook.trials * cell_event_s + _SITES_PIXEL_CELL_S * site_groups)
     steady_groups = len(job.planner.steady_groups([0])[0])

@@ -37,6 +37,8 @@ _FILLING_SIGMA_DB = 8.0
 _BOUNDED_P_I = 1e-6
 # The mean and the spread of what hills add to the wanted level.
 _HILLS_DB = (-5.0, 8.0)
+# The patches that an area touches are about as many as fill a square that is so many patches wider.
+_RIM_PATCHES = 0.7
 # What a site that keeps its whole geometry adds to an event, as a share of what the steady ones take together.
 _NEAR_SECTOR_SHARE = 0.1
 
@@ -58,7 +60,13 @@ class Outlook:
     def chunk_count(self, job: Job) -> int:
         """Return the number of chunks that have something to sample."""
         count = job.planner.chunk_count(job.plan)
-        return count if job.plan.contents.shared else math.ceil(self.used_share * count)
+        if job.plan.contents.shared:
+            return count
+        patches = job.planner.pixels / job.plan.patch_side**2
+        if job.layout.grid and patches > 1:
+            # The area's rim cuts through some patches.
+            count = round(count / math.ceil(patches) * (math.sqrt(patches) + _RIM_PATCHES) ** 2)
+        return math.ceil(self.used_share * count)
 
     @classmethod
     def guessed(cls, job: Job) -> "Outlook":

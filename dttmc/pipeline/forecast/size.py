@@ -9,6 +9,7 @@ from dttmc.pipeline.forecast.outlook import Outlook
 from dttmc.pipeline.job import Job
 from dttmc.pipeline.result_layout import ERRORS_BYTES
 from dttmc.store.variables import Variable
+from dttmc.study.lineups import lineups_of
 from dttmc.tally.dataset import MOMENTS
 
 # Bytes. The store's own records: at all, for each character of the study, for each file of an array and each chunk.
@@ -44,8 +45,12 @@ def _array_bytes(job: Job, outlook: Outlook, variable: Variable) -> float:
     is_even &= is_on_edge or not any(math.isnan(side.given_dbm) for side in job.layout.sides)
     is_even &= variable.name not in job.layout.position_names
     if variable.field in ("arrival_useful_dbm", "arrival_harmful_dbm"):
-        # Most signals are only one of the two.
-        values /= 2
+        # Most signals are only one of the two, and there is room for those of the cell that has most.
+        counts = [len(network.transmitters) for network in job.study.networks if network]
+        values *= sum(counts) / len(counts) / max(counts) / 2
+    elif variable.field.startswith("server") and (serving := job.layout.sides[0].serving):
+        # A home's antenna has one aim for all its channels.
+        values /= len(serving.numbers)
     value_bytes = _WHOLE_NUMBER_BYTES
     if "float" in variable.dtype and not is_even:
         value_bytes = _PACKED_SHARE * np.dtype(variable.dtype).itemsize
@@ -55,8 +60,12 @@ def _array_bytes(job: Job, outlook: Outlook, variable: Variable) -> float:
 def _tally_bytes(job: Job, outlook: Outlook) -> float:
     plan, contents = job.plan, job.plan.contents
     pixels = contents.surroundings if contents.shared else outlook.served_share * job.planner.pixels
-    bare = replace(contents, lattice=None, shared=False)
-    sums = 0 if contents.shared else bare.bytes_per_pixel_cell(0) * plan.batch_count
+    bare = replace(contents, lattice=None, shared=False, any_channel=False)
+    sums: float = 0 if contents.shared else bare.bytes_per_pixel_cell(0) * plan.batch_count
+    if contents.any_channel:
+        # The sums on any channel are in a lineup's first cell alone.
+        on_any = replace(bare, any_channel=True).bytes_per_pixel_cell(0) - bare.bytes_per_pixel_cell(0)
+        sums += on_any * plan.batch_count * len(lineups_of(job.study)) / len(job.study.cells) / outlook.served_share
     sums_share, bins_share = (_COUNTED_SUMS_SHARE, _COUNTED_BINS_SHARE) if job.is_counting else (1.0, 1.0)
     size = _PACKED_SHARE * (sums_share * sums + bare.bytes_per_pixel_cell(plan.trials) - bare.bytes_per_pixel_cell(0))
     if contents.lattice:
