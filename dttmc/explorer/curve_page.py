@@ -39,7 +39,7 @@ class CurvePage:
         self._along = self._lines = widgets.menu("", {}, self._show)
         self._offer_axes()
 
-        lane = functools.partial(Lane, document, opened.is_closed)
+        lane = functools.partial(Lane, document, opened)
         status = self._form.status
         self._answer_lane = lane(status.refuse, lambda share: status.tell(f"Answering… {share:.0%}"))
         self._drawing_lane = lane(self._curves.refuse)

@@ -7,7 +7,7 @@ from bokeh.document import Document
 from bokeh.events import ValueSubmit
 from bokeh.models import Button, Row, TextAreaInput, TextInput
 
-from dttmc.errors import InputError, wording
+from dttmc.errors import InputError
 from dttmc.explorer import widgets
 from dttmc.explorer.lanes import Lane
 from dttmc.explorer.opened import OpenedResult, Shown
@@ -66,7 +66,7 @@ class ChangesForm:
         self.question: Question | None = None
         self.status = widgets.Box("status")
         self._command = widgets.Box("command")
-        self._lane = Lane(document, opened.is_closed, self.status.refuse)
+        self._lane = Lane(document, opened, self.status.refuse)
         written = opened.selection.study.document
         self._cases = sweep.read_cases(written, keys.KeyFinder(written))
         # What the form held when it was last applied, and the texts that this stood for.
@@ -151,7 +151,7 @@ class ChangesForm:
         self.status.show()
         self._command.show()
         if question:
-            what = wording(command="command", python="call")
+            what = "command" if self._opened.is_command else "call"
             where = " for the whole map" if self._opened.is_map else ""
             self._command.show([Paragraph(f"This {what} gives the same{where}:", "note"), Listing(question.command)])
         self._on_question()

@@ -1,6 +1,5 @@
 """Slow work beside a page, which stays alive meanwhile."""
 
-import contextvars
 import functools
 import logging
 import threading
@@ -10,7 +9,8 @@ from typing import Any, TypeVar
 
 from bokeh.document import Document
 
-from dttmc.errors import InputError, RunError
+from dttmc.errors import InputError, RunError, messages_for
+from dttmc.explorer.opened import OpenedResult
 
 Outcome = TypeVar("Outcome")
 # Work calls this now and then, with the share that is done. It raises if the work is no longer wanted.
@@ -32,11 +32,11 @@ class Lane:
     def __init__(
         self,
         document: Document,
-        is_closed: threading.Event,
+        opened: OpenedResult,
         on_refusal: Callable[[str], None],
         on_progress: Callable[[float], None] | None = None,
     ) -> None:
-        self._document, self._is_closed = document, is_closed
+        self._document, self._opened = document, opened
         self._on_refusal, self._on_progress = on_refusal, on_progress
         self._turn = 0
         self._lock = threading.Lock()
@@ -49,11 +49,10 @@ class Lane:
     def start(self, work: Callable[[Heartbeat], Outcome], show: Callable[[Outcome], None]) -> None:
         """Do some work, which must touch none of the page's models, and then `show` what it returns."""
         self.stop()
-        arguments = self._run, self._turn, work, show
-        threading.Thread(target=contextvars.copy_context().run, args=arguments, daemon=True).start()
+        threading.Thread(target=self._run, args=(self._turn, work, show), daemon=True).start()
 
     def _is_wanted(self, turn: int) -> bool:
-        return turn == self._turn and not self._is_closed.is_set()
+        return turn == self._turn and not self._opened.is_closed.is_set()
 
     def _run(self, turn: int, work: Callable[[Heartbeat], Outcome], show: Callable[[Outcome], None]) -> None:
         told_s = time.monotonic()
@@ -67,7 +66,7 @@ class Lane:
                 self._hand_over(turn, self._on_progress, share_done)
 
         try:
-            with self._lock:
+            with self._lock, messages_for(command=self._opened.is_command):
                 heartbeat(0)
                 self._hand_over(turn, show, work(heartbeat))
         except _Unwanted:

@@ -3,6 +3,7 @@
 import numpy as np
 from bokeh.document import Document
 
+from dttmc.errors import InputError
 from dttmc.explorer import facts, layers, map_plot, terrain, widgets
 from dttmc.explorer.form import ChangesForm
 from dttmc.explorer.frame import MapFrame
@@ -40,11 +41,11 @@ class MapPage:
         offered = {key: layer.name for key, layer in self._layers_of(self._stored()).items()}
         # With several multiplexes, one channel's loss would understate the whole.
         self._layer = widgets.menu("Layer", offered, self._show_layer, "lost_any")
-        self._ranking = Ranking(self._frame, self._stored(), self._show_ranking, self._jump_to)
-        self._plot = map_plot.MapPlot(document, self._frame, self._show_view, self._clicked)
+        self._ranking = Ranking(self._frame, self._stored(), self._show_totals, self._jump_to)
+        self._plot = map_plot.MapPlot(document, self._frame, self._show_view, self._choose_pixel)
         self._area = VisibleArea(opened, document, self._chooser, self._form, self._answered)
         self._panel = PixelPanel(opened, document, self._frame, self._plot)
-        self._lane = Lane(document, opened.is_closed, self._refuse_layer, self._tell_progress)
+        self._lane = Lane(document, opened, self._refuse_layer, self._tell_progress)
 
         widgets.lay_out(
             document,
@@ -72,9 +73,7 @@ class MapPage:
 
     def _scenario_changed(self) -> None:
         self._form.follow_scenario()
-        self._show_banner()
-        self._ranking.rank(self._stored())
-        self._show_view()
+        self._show_totals()
         self._show_pixel()
 
     def _question_changed(self) -> None:
@@ -87,10 +86,6 @@ class MapPage:
     def _answered(self) -> None:
         self._show_layer()
         self._show_pixel()
-
-    def _clicked(self, x_km: float, y_km: float) -> None:
-        self._ranking.unpick()
-        self._choose_pixel(x_km, y_km)
 
     def _jump_to(self, x_km: float, y_km: float) -> None:
         size_km, half_map = self._frame.size_km, max(self._frame.whole.shape) / 2
@@ -106,12 +101,19 @@ class MapPage:
     def _show_banner(self) -> None:
         self._banner.show([facts.scenario_banner(self._opened.judged, self._stored(), "The whole map as stored")])
 
-    def _show_ranking(self) -> None:
-        self._ranking.rank(self._stored())
-        self._show_layer()
+    def _show_totals(self) -> None:
+        """Show the scenario's verdict and ranking, and then its map."""
+        try:
+            self._show_banner()
+            self._ranking.rank(self._stored())
+        except InputError as error:
+            self._banner.refuse(str(error))
+        self._show_view()
 
     def _show_view(self) -> None:
-        self._area.follow(self._frame.window_in(self._plot.edges_km))
+        west, east, south, north = edges_km = self._plot.edges_km
+        self._ranking.unpick_unless_at((west + east) / 2, (south + north) / 2)
+        self._area.follow(self._frame.window_in(edges_km))
         self._show_layer()
 
     def _show_layer(self) -> None:

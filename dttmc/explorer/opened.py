@@ -10,7 +10,7 @@ import cachetools
 import xarray as xr
 from numpy.typing import NDArray
 
-from dttmc.errors import InputError
+from dttmc.errors import InputError, is_command
 from dttmc.geo.window import Window
 from dttmc.pipeline.reanalysis.source import SourceStore
 from dttmc.report.page.judged import JudgedResult
@@ -93,6 +93,8 @@ class OpenedResult:
         self.squares = cachetools.LRUCache[object, NDArray[Any]](_KEPT_SQUARES_BYTES, lambda array: array.nbytes)
         self.squares_lock = threading.Lock()
         self.is_closed = threading.Event()
+        # The threads of a page cannot tell whom their messages are worded for.
+        self.is_command = is_command()
 
     @functools.cached_property
     def source(self) -> SourceStore:

@@ -33,8 +33,8 @@ class PixelPanel:
         self._sites = sites_of(opened.selection.result, frame)
         self._figures, self._blame, self._details = map(widgets.Box, ("pixel", "blame", "details"))
         self.layout = widgets.column(self._figures.div, self._blame.div, self._details.div)
-        self._reading_lane = Lane(document, opened.is_closed, self._figures.refuse)
-        self._blame_lane = Lane(document, opened.is_closed, self._blame.refuse)
+        self._reading_lane = Lane(document, opened, self._figures.refuse)
+        self._blame_lane = Lane(document, opened, self._blame.refuse)
         self.clear()
 
     def _begin(self, pixel: tuple[int, int] | None) -> None:

@@ -1,5 +1,6 @@
 """The transmitters and the sites of a map, and their ranking."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -16,6 +17,7 @@ from dttmc.report.plots.coarse_map import on_map_km
 from dttmc.report.rounding import rounded
 from dttmc.store.variables import POSITIONS, SITE, TRANSMITTER
 
+_SAME_PLACE_KM = 0.01
 _MAX_LISTED = 500
 _LIST_HEIGHT_PX = 153
 
@@ -101,7 +103,7 @@ class Ranking:
             rows = rows[(rows["name"] + " " + rows["operator"]).str.contains(sought, case=False, regex=False)]
         rows = rows[:_MAX_LISTED]
         estimates = rows[["value", "low", "high"]].values.tolist()
-        self.unpick()
+        self._source.selected.indices = []
         self._source.data = {name: rows[name].tolist() for name in ("name", "operator", "x", "y")} | {
             "rank": [str(index + 1) for index in rows.index],
             "figure": ["" if np.isnan(own[0]) else str(rounded(*own, unit=self._unit)) for own in estimates],
@@ -111,9 +113,11 @@ class Ranking:
         if indices:
             self._on_pick(*(self._source.data[axis][indices[0]] for axis in "xy"))
 
-    def unpick(self) -> None:
-        """Mark no row, so that a click on any of them jumps."""
-        self._source.selected.indices = []
+    def unpick_unless_at(self, x_km: float, y_km: float) -> None:
+        """Mark no row once the view's middle has left its place, so that another click on it jumps back."""
+        data, picked = self._source.data, self._source.selected.indices
+        if picked and math.dist((data["x"][picked[0]], data["y"][picked[0]]), (x_km, y_km)) > _SAME_PLACE_KM:
+            self._source.selected.indices = []
 
 
 def _rankings(places: dict[str, pd.DataFrame], result: xr.Dataset) -> dict[str, tuple[str, str]]:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dttmc.errors import InputError, warnings_to, wording
+from dttmc.errors import InputError, warnings_to
 from dttmc.explorer.lanes import Heartbeat
 from dttmc.explorer.opened import OpenedResult, without_channel
 from dttmc.geo.window import Window
@@ -88,14 +88,13 @@ class Question:
     def command(self) -> str:
         """Return the command, or the Python call, that answers it for all the pixels."""
         files = self._opened.files
-        output = f"{PurePath(files.location).name.partition('.')[0]}-changed.zarr"
-        flags = [word for text in self.texts for word in ("--set", text)]
+        if self._opened.is_command:
+            output = f"{PurePath(files.location).name.partition('.')[0]}-changed.zarr"
+            flags = [word for text in self.texts for word in ("--set", text)]
+            return shlex.join(["dttmc", "analyse", files.location, *flags, "-o", output])
         store = repr(files.location) if files.is_kept and not isinstance(files.store, TemporaryFiles) else "result"
         changes = {override.key: override.value for override in self._overrides}
-        return wording(
-            command=shlex.join(["dttmc", "analyse", files.location, *flags, "-o", output]),
-            python=f"dttmc.analyse({store}, {changes!r})",
-        )
+        return f"dttmc.analyse({store}, {changes!r})"
 
     def in_window(self, window: Window, indices: Mapping[str, int], heartbeat: Heartbeat) -> Selection:
         """Return one scenario's maps and totals in a window, on all its channels. Refuse one that is too large."""

@@ -1,7 +1,6 @@
 """Serving the explorer from a thread: on loopback, and only to those who have the token in its address."""
 
 import asyncio
-import contextvars
 import html
 import secrets
 import socket
@@ -20,6 +19,7 @@ from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 
 from dttmc.errors import InputError, wording
+from dttmc.explorer import widgets
 from dttmc.explorer.curve_page import CurvePage
 from dttmc.explorer.map_page import MapPage
 from dttmc.explorer.opened import OpenedResult
@@ -81,9 +81,7 @@ class Explorer:
         token = secrets.token_hex(24)
         self.url = f"http://{_HOST}:{sockets[0].getsockname()[1]}/{token}/"
         self._started = Future[tuple[IOLoop, asyncio.Event]]()
-        # With this context, the page words its messages for a command's user or for a Python caller.
-        arguments = asyncio.run, self._serve(sockets, token)
-        self._thread = threading.Thread(target=contextvars.copy_context().run, args=arguments, daemon=True)
+        self._thread = threading.Thread(target=asyncio.run, args=(self._serve(sockets, token),), daemon=True)
         self._thread.start()
         self._started.result()
 
@@ -109,11 +107,17 @@ class Explorer:
         is_closing = asyncio.Event()
         self._started.set_result((IOLoop.current(), is_closing))
         await is_closing.wait()
-        server.stop()
+        server.stop(wait=False)
 
     def _fill(self, document: Document) -> None:
         page = MapPage if self._opened.is_map else CurvePage
-        page(self._opened, document)
+        try:
+            page(self._opened, document)
+        except InputError as error:
+            # The store may have been replaced since it was opened.
+            box = widgets.Box("verdict")
+            box.refuse(str(error))
+            widgets.lay_out(document, "dttmc", summary=[box.div])
 
     @property
     def port(self) -> int | None:

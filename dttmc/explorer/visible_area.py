@@ -47,7 +47,7 @@ class VisibleArea:
     ) -> None:
         self._opened, self._chooser, self._form, self._on_answer = opened, chooser, form, on_answer
         self.unchanged = Question(opened, ())
-        self._lane = Lane(document, opened.is_closed, self._refuse, self._tell_progress)
+        self._lane = Lane(document, opened, self._refuse, self._tell_progress)
         self._asked: _Asked | None = None
         self._answer: _Answer | None = None
 

@@ -16,6 +16,7 @@ from dttmc.explorer.opened import OpenedResult
 from dttmc.geo.window import Window
 from dttmc.store.files import Files
 from dttmc.store.pinned import PinnedResult
+from dttmc.store.provenance import store_of
 
 
 def no_heartbeat(_share):
@@ -88,7 +89,7 @@ def test_the_terrain_is_the_runs_own_or_is_refused(sited_store, tmp_path, monkey
         heights_m(tmp_path / "moved.zarr")
 
 
-def test_newer_work_stops_the_older_and_a_refusal_is_passed_on(monkeypatch):
+def test_newer_work_stops_the_older_and_a_refusal_is_passed_on(curve_result, monkeypatch):
     monkeypatch.setattr(Document, "add_next_tick_callback", lambda _document, callback: callback())
     heard, has_begun, is_over = [], threading.Event(), threading.Event()
 
@@ -100,7 +101,9 @@ def test_newer_work_stops_the_older_and_a_refusal_is_passed_on(monkeypatch):
     def refused(_heartbeat):
         raise dttmc.InputError("Not so.")
 
-    lane = Lane(Document(), threading.Event(), lambda message: heard.append(message) or is_over.set())
+    lane = Lane(
+        Document(), OpenedResult(store_of(curve_result)), lambda message: heard.append(message) or is_over.set()
+    )
     lane.start(endless, heard.append)
     assert has_begun.wait(30)
     lane.start(refused, heard.append)

@@ -100,10 +100,18 @@ def test_a_split_map_of_moving_interferers_takes_a_new_sweep():
 
 def test_a_new_filter_goes_before_any_amplifier():
     victim = support.CONSTANT["victim"] | {"amplifier": {"gain_db": 10, "noise_figure_db": 3}}
-    page = Page(dttmc.run(support.study(**GRID, victim=victim)))
+    page = Page(dttmc.run(support.study(**GRID, **MOVING, victim=victim)))
     page.widget(models.TextInput, title="Filter rejection, dB").value = "20"
     page.change("")
     assert "{'victim.filter.rejection_db': 20, 'victim.filter.position': 'before_amplifier'}" in page.text("command")
+
+
+def test_a_store_that_is_replaced_meanwhile_says_so(tmp_path):
+    study = support.study(**GRID, sweep={"power_dbm": [-20, 0]})
+    page = Page(dttmc.run(study, tmp_path / "s.zarr"))
+    dttmc.run(study | {"seed": 2}, tmp_path / "s.zarr", overwrite=True)
+    with pytest.raises(dttmc.InputError, match="has been replaced"):
+        page.click(5, 5)
 
 
 def test_a_reanalysis_is_shown_but_takes_no_changes():
