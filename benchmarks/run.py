@@ -8,6 +8,7 @@ import sys
 
 import driver
 import engine
+import explorer
 import growth
 import installations
 import models
@@ -42,6 +43,7 @@ BENCHMARKS = {
     "models": models.each_model,
     "p1546": models.p1546_on_arrays,
     "reanalysis": reanalysis.against_a_run,
+    "explorer": explorer.memory,
     "p452": p452.against_pycraf,
     "splat": terrain.against_splat,
     "terrain": terrain.each_model,

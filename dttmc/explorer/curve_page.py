@@ -46,7 +46,7 @@ class CurvePage:
         widgets.lay_out(
             document,
             opened.selection.result.attrs["title"],
-            controls=[widgets.column(widgets.heading(opened), self._axes, self._chooser.layout), self._form.layout],
+            controls=[widgets.column(widgets.heading(opened), self._axes, self._chooser.layout), *self._form.layouts],
             summary=[self._banner.div],
             curves=[self._curves.div],
             details=[self._figures.div],
@@ -68,7 +68,7 @@ class CurvePage:
         self._along = widgets.menu("Curves along", titles, self._show, self._along.value)
         others = [dim for dim in lines if dim not in (self._along.value, "pixel")]
         self._lines = widgets.menu("A line for each", {_NONE: "–", **lines}, self._show, next(iter(others), _NONE))
-        self._axes.children = [self._along, self._lines] if len(dims) > 1 else []
+        widgets.fill(self._axes, [self._along, self._lines] if len(dims) > 1 else [])
 
     def _scenario_changed(self) -> None:
         self._form.follow_scenario()

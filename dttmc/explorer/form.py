@@ -90,11 +90,11 @@ class ChangesForm:
         heading.show([Paragraph("What if", "headline")])
         pairs = [*(inputs[start : start + 2] for start in range(0, len(inputs), 2)), [self._others], [apply, clear]]
         rows = (Row(children=pair, sizing_mode="stretch_width") for pair in pairs)
-        self.layout = widgets.column(heading.div, *rows, self.status.div, self._command.div)
+        self.layouts = widgets.column(heading.div, *rows), widgets.column(self.status.div, self._command.div)
         try:
             _ = opened.source
         except InputError as error:
-            self.layout.children = [heading.div, self.status.div]
+            widgets.fill(self.layouts[0], [heading.div])
             self.status.tell(str(error))
         self.follow_scenario()
 

@@ -50,7 +50,7 @@ class MapPage:
         widgets.lay_out(
             document,
             result.attrs["title"],
-            controls=[widgets.column(widgets.heading(opened), self._layer, self._chooser.layout), self._form.layout],
+            controls=[widgets.column(widgets.heading(opened), self._layer, self._chooser.layout), *self._form.layouts],
             summary=[self._banner.div],
             map=[self._plot.plot],
             legend=[self._legend.div],
@@ -122,7 +122,7 @@ class MapPage:
             return
         unmarked = self._plot.mark(self._transmitters, self._ranking.sites)
         key, stored, changed, side = self._layer.value, self._stored(), self._area.changed, self._plot.side
-        self._plot.outline_answer(changed and changed.window)
+        self._plot.outline_answer(changed.window if changed else None)
         layer, visible = self._layers_of(stored).get(key), self._frame.window_in(self._plot.edges_km)
         if layer is None or visible is None:
             self._lane.stop()
@@ -143,7 +143,7 @@ class MapPage:
         def read(heartbeat: Heartbeat) -> tuple[Squares, Squares | None]:
             if ground := key == layers.TERRAIN and terrain.terrain_of(stored.scenario):
                 return self._heights.squares(ground, window, side, heartbeat), None
-            after = changed and changed_layer and layers.answered_squares(changed, changed_layer, window, side)
+            after = layers.answered_squares(changed, changed_layer, window, side) if changed and changed_layer else None
             return layers.stored_squares(self._opened, stored, layer, window, side, heartbeat), after
 
         def draw(both: tuple[Squares, Squares | None]) -> None:

@@ -106,7 +106,10 @@ class Ranking:
         self._source.selected.indices = []
         self._source.data = {name: rows[name].tolist() for name in ("name", "operator", "x", "y")} | {
             "rank": [str(index + 1) for index in rows.index],
-            "figure": ["" if np.isnan(own[0]) else str(rounded(*own, unit=self._unit)) for own in estimates],
+            "figure": [
+                "" if math.isnan(value) else str(rounded(value, low, high, self._unit))
+                for value, low, high in estimates
+            ],
         }
 
     def _pick(self, indices: list[int]) -> None:

@@ -5,6 +5,7 @@ import html
 import secrets
 import socket
 import threading
+import weakref
 from concurrent.futures import Future
 from typing import Any, Self
 from urllib.parse import urlsplit
@@ -16,6 +17,7 @@ from bokeh.server.tornado import BokehTornado
 from tornado import httputil, web
 from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
+from tornado.iostream import IOStream
 from tornado.netutil import bind_sockets
 
 from dttmc.errors import InputError, wording
@@ -26,6 +28,7 @@ from dttmc.explorer.opened import OpenedResult
 
 _HOST = "127.0.0.1"
 _MAX_PORT = 65535
+_HANGING_UP_S = 0.1
 _NOTEBOOK_HEIGHT_PX = 960
 # The browser itself then refuses anything from elsewhere. Bokeh writes its scripts and styles into the page.
 _HEADERS = {
@@ -50,7 +53,25 @@ class _AddHeaders(web.OutputTransform):
         return status_code, headers, chunk
 
 
-class _Application(BokehTornado):
+class _Listener(HTTPServer):
+    """An HTTP server that can also end its websockets, of which Tornado keeps no list."""
+
+    def initialize(self, *arguments: Any, **options: Any) -> None:
+        super().initialize(*arguments, **options)
+        self._streams = weakref.WeakSet[IOStream]()
+
+    def handle_stream(self, stream: IOStream, address: tuple[Any, ...]) -> None:
+        self._streams.add(stream)
+        super().handle_stream(stream, address)
+
+    async def hang_up(self) -> None:
+        """Close every connection, and give their handlers a moment to end."""
+        for stream in list(self._streams):
+            stream.close()
+        await asyncio.sleep(_HANGING_UP_S)
+
+
+class _Application(BokehTornado):  # type: ignore[misc]
     """Bokeh's routes, all of which begin with the token. A cookie would not do: every port of a host gets those."""
 
     def find_handler(self, request: httputil.HTTPServerRequest, **options: Any) -> Any:
@@ -65,7 +86,7 @@ class _Application(BokehTornado):
 
     def resources(self, absolute_url: str | bool | None = None) -> Resources:  # noqa: ARG002
         """Return the scripts that the page needs, from this server whatever Bokeh's own settings say."""
-        components: Any = ["bokeh", "bokeh-widgets", "bokeh-tables"]
+        components = ["bokeh", "bokeh-widgets", "bokeh-tables"]
         return Resources("server", root_url=f"{self.prefix}/", components=components, log_level="warn")
 
     def log_request(self, handler: web.RequestHandler) -> None:
@@ -97,7 +118,7 @@ class Explorer:
                 websocket_compression_level=1,
                 transforms=[_AddHeaders],
             )
-            http_server = HTTPServer(application)
+            http_server = _Listener(application)
             http_server.add_sockets(sockets)
             server = BaseServer(IOLoop.current(), application, http_server)
             server.start()
@@ -107,6 +128,7 @@ class Explorer:
         is_closing = asyncio.Event()
         self._started.set_result((IOLoop.current(), is_closing))
         await is_closing.wait()
+        await http_server.hang_up()
         server.stop(wait=False)
 
     def _fill(self, document: Document) -> None:

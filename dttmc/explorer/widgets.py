@@ -5,7 +5,7 @@ from importlib import resources
 from typing import Any
 
 from bokeh.document import Document
-from bokeh.models import Column, Div, InlineStyleSheet, Select, UIElement
+from bokeh.models import Column, Div, InlineStyleSheet, Select, Spacer, UIElement
 
 from dttmc.explorer.opened import OpenedResult
 from dttmc.report import formatting, words
@@ -30,8 +30,8 @@ def lay_out(document: Document, title: str, **areas: list[UIElement]) -> None:
     document.template = _resource("page.html")
     document.template_variables["style_sheet"] = _style_sheet()
     for name, children in areas.items():
-        sizing: Any = "stretch_both" if name == "map" else "stretch_width"
-        sheets: Any = [InlineStyleSheet(css=_resource("explorer.css"))] if name == "controls" else []
+        sizing = "stretch_both" if name == "map" else "stretch_width"
+        sheets = [InlineStyleSheet(css=_resource("explorer.css"))] if name == "controls" else []
         document.add_root(
             Column(children=children, name=name, sizing_mode=sizing, css_classes=[name], stylesheets=sheets)
         )
@@ -49,7 +49,14 @@ def heading(opened: OpenedResult) -> Div:
 
 def column(*children: UIElement) -> Column:
     """Return widgets one below the other, as wide as their area."""
-    return Column(children=list(children), sizing_mode="stretch_width")
+    layout = Column(sizing_mode="stretch_width")
+    fill(layout, children)
+    return layout
+
+
+def fill(layout: Column, children: Iterable[UIElement]) -> None:
+    """Put other widgets in a column. Bokeh would warn of an empty one."""
+    layout.children = list(children) or [Spacer()]
 
 
 def menu(title: str, options: Mapping[str, str], on_change: Callable[[], None], value: str | None = None) -> Select:
@@ -64,7 +71,7 @@ class Box:
     """A place on the page for some of the report's parts. `name` is its class in the page."""
 
     def __init__(self, name: str) -> None:
-        sheets: Any = [InlineStyleSheet(css=_style_sheet())]
+        sheets = [InlineStyleSheet(css=_style_sheet())]
         self.div = Div(css_classes=[name], stylesheets=sheets, disable_math=True, sizing_mode="stretch_width")
         self.div.visible = False
 
@@ -120,9 +127,8 @@ class ScenarioChooser:
         if self._axes(study) == self._offered:
             return
         self._offered, indices = self._axes(study), self.indices_in(study)
-        self.layout.children = [
-            self._menu(study, dim, values, indices[dim]) for dim, values in self._axes(study).items() if len(values) > 1
-        ]
+        varying = {dim: values for dim, values in self._offered.items() if len(values) > 1}
+        fill(self.layout, (self._menu(study, dim, values, indices[dim]) for dim, values in varying.items()))
 
     def _menu(self, study: Definition, dim: str, values: tuple[Any, ...], index: int) -> Select:
         def choose() -> None:
