@@ -40,7 +40,7 @@ def coverage_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result
-        A result on a grid, or a part of it from ``.sel()``. Its cells must share their coverage.
+        A result on a grid, or a part of it from ``.sel()``. Its scenarios must share their coverage.
     ax
         Where to draw. If None, a new pyplot figure.
     """
@@ -56,7 +56,7 @@ def loss_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result
-        One cell of a result on a grid, from ``.sel()``.
+        One scenario of a result on a grid, from ``.sel()``.
     ax
         Where to draw. If None, a new pyplot figure.
     """
@@ -69,7 +69,7 @@ def people_map(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     result
-        One cell of a result that counts people, from ``.sel()``. If it keeps its dimension ``channel``, the map is
+        One scenario of a result that counts people, from ``.sel()``. If it keeps its dimension ``channel``, the map is
         of those who lose any multiplex.
     ax
         Where to draw. If None, a new pyplot figure.
