@@ -171,7 +171,7 @@ class _YamlReader:
             node, size = self._anchors[event.anchor]
         elif name == "ScalarEvent":
             match = event.implicit[0] and _SCALAR.fullmatch(event.value)
-            node = _Node(match.lastgroup if match else "text", event.value, event)
+            node = _Node(str(match.lastgroup) if match else "text", event.value, event)
             size = 1 + len(event.value) // _CHARACTERS_PER_VALUE
         else:
             node, size = _Node("list" if name == "SequenceStartEvent" else "mapping", [], event), 1

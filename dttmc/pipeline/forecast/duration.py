@@ -23,7 +23,7 @@ from dttmc.study.mixes import parts_per_kind
 # Every figure is in seconds. First what is done before any task: at all; for each variable of the result, character of
 # the study and group of a cell; for each listed sector, and the transmitters of a channel; and for the ground.
 _RUN_S, _VARIABLE_S, _CHARACTER_S, _GROUP_S = 0.12, 2e-3, 2e-6, 3e-3
-_SECTOR_S, _CHANNEL_S, _GROUND_S = 2e-5, 0.06, 0.7
+_SECTOR_S, _CHANNEL_S, _GROUND_S = 2e-5, 0.06, 1.0
 # The coverage radius of a transmitter, of which there are at most so many; and its part in the search for an edge.
 _RADIUS_S, _MOST_RADII, _EDGE_TRANSMITTER_S = 0.015, 100, 0.02
 # The points of a line that are judged: by its own mast, and by a whole network that is small, large or has echoes.
@@ -31,6 +31,8 @@ _OWN_POINTS, _SMALL_POINTS, _LARGE_POINTS, _ECHO_POINTS = 330, 46, 6, 35
 # A wanted path: its call for a tile; its line on a plane and on the Earth; its profile in the search for an edge; and
 # its part in a pixel's location probability, where the other transmitters count.
 _CALL_S, _PLANE_S, _EARTH_S, _PROFILE_S, _OTHER_SIGNAL_S = 6e-4, 1.2e-7, 4e-7, 5e-6, 5e-7
+# The least that paths over the ground take for each byte that is kept. Coarse pixels have most of theirs near masts.
+_KEPT_BYTE_S = 3e-7
 # Judging and writing a pixel's coverage for one wanted side.
 _COVERED_PIXEL_S = 2e-7
 
@@ -42,7 +44,9 @@ _CHOICE_FACTOR = 5
 _SITES_PIXEL_S, _SITES_PIXEL_CELL_S = 2.5e-5, 6e-6
 # What the planner leaves out of an event: drawing a group's strong sites; and in each cell, blaming a site, judging a
 # network's signals on every channel, and the histogram of pairs.
-_STRONG_SITES_S, _BLAME_S, _ANY_SIGNALS_S, _PAIRS_S = 1.8e-7, 5e-8, 2e-7, 3e-8
+_STRONG_SITES_S, _BLAME_S, _ANY_SIGNALS_S, _PAIRS_S = 1.4e-7, 5e-8, 2e-7, 3e-8
+# And stratifying its draws, where the effort is chosen.
+_STRATIFYING_S = 7e-8
 
 # Scoring a histogram at one level; the levels of a table; and how much longer fixed and moving groups together take.
 _LEVEL_S, _TABLE_LEVELS, _MIXED_FACTOR = 7e-5, 700, 4
@@ -101,10 +105,8 @@ def _path_seconds(signal: NetworkSignal) -> float:
 
 def of_stages(job: Job, outlook: Outlook) -> dict[str, float]:
     """Return the time of each stage's tasks."""
-    has_paths_to_find = job.may_simulate and not job.earlier_stores
     return {
-        "paths": survey_seconds(job.layout, job.planner.pixels)
-        + (job.site_losses.seconds() if has_paths_to_find else 0),
+        "paths": _of_paths(job),
         "coverage": _of_coverage(job),
         "sampling": _of_sampling(job, outlook) if job.may_simulate else job.planner.sampling_seconds(job.plan),
         "reducing": _of_reducing(job, outlook),
@@ -118,6 +120,13 @@ def of_search(job: Job, of_scan: Mapping[str, float]) -> float:
     assert job.problem
     (scanned,) = (len(axis.values) for axis in job.study.axes if axis.name == job.problem.axis)
     return _FURTHER_VALUES / scanned * (sum(of_scan.values()) - of_scan["paths"])
+
+
+def _of_paths(job: Job) -> float:
+    seconds = survey_seconds(job.layout, job.planner.pixels)
+    if not job.may_simulate or job.earlier_stores:
+        return seconds
+    return max(seconds + job.site_losses.seconds(), _KEPT_BYTE_S * sum(job.loss_sizes.values()))
 
 
 def _of_coverage(job: Job) -> float:
@@ -153,7 +162,8 @@ def _of_sampling(job: Job, outlook: Outlook) -> float:
     cell_event_s = _BLAME_S * bool(job.ranked_sites) + _ANY_SIGNALS_S * (contents.any_channel and cells[0].has_arrivals)
     seconds += pixel_cells * (outlook.trials * cell_event_s + _SITES_PIXEL_CELL_S * site_groups)
     steady_groups = len(job.planner.steady_groups([0])[0])
-    return seconds + pixels * blocks * (_SITES_PIXEL_S * site_groups + _STRONG_SITES_S * steady_groups * outlook.trials)
+    event_s = _STRONG_SITES_S * steady_groups + _STRATIFYING_S * job.plan.chooses_effort
+    return seconds + pixels * blocks * (_SITES_PIXEL_S * site_groups + event_s * outlook.trials)
 
 
 def _of_reducing(job: Job, outlook: Outlook) -> float:
