@@ -70,7 +70,7 @@ class Means:
         errors = results[name + ERRORS] if name + ERRORS in results else unknown(len(weight))
         if labels is None and len(weight):
             labels, columns = _sum_runs(np.zeros(len(weight), np.int64), columns)
-            return cls(labels, columns | {"errors": (weight.astype(np.float32) @ errors)[None]})
+            return cls(labels, columns | {"errors": np.asarray(weight.astype(np.float32) @ errors)[None]})
         columns["errors"] = np.asarray(errors * weight.astype(np.float32)[:, None])
         return cls(*sum_by_label(np.zeros(0, np.int64) if labels is None else labels, columns))
 

@@ -155,7 +155,7 @@ def _served_on_any(
             [cells[at] for at in used], [channel_pixels[at][batch] for at in used], [parts[at] for at in used]
         )
         points = sobol_points(1 + joint.draws, _POINTS)[:, None]
-        served = np.repeat(shares[np.ix_(used, batch)].astype(f32)[..., None], _POINTS, axis=-1)
+        served = np.repeat(shares[used][:, batch].astype(f32)[..., None], _POINTS, axis=-1)
         # An interference without end fails whoever is served.
         struck = Struck(np.full((len(used), 1, _POINTS), np.inf, f32), served, served)
         _, lost = joint.lost_once(slice(None), struck, ndtri(points[1:]).astype(f32), points[0].astype(f32))

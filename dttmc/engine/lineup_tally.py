@@ -92,7 +92,7 @@ class LineupTally:
                     # No site is blamed for what a filter's own loss would fail.
                     lost *= cell.recorder.failed_by_fixed(cell.levels, span) / np.maximum(failed, f32(1e-30))
                 losses.append(weight * lost)
-            whole = sum(losses)
+            whole = sum(losses[1:], start=losses[0])
             for cell, lost in zip(own, losses, strict=True):
                 assert cell.blame
                 cell.blame.add_for_any_channel(lost, whole, span)

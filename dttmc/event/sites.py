@@ -189,7 +189,7 @@ def _draw_victim_km(scene: Scene, pixel_geometry: PixelGeometry) -> tuple[Value,
     shares = EVENT_DRAWS.uniform(Quantity.VICTIM_ALONG_ROW), EVENT_DRAWS.uniform(Quantity.VICTIM_ALONG_COLUMN)
     if slot := scene.proposal.slot(VICTIM_IN_PIXEL):
         groups = [group for group in scene.scenario.interferers.values() if group.sites and group.sites.listed]
-        site_lists = tuple(group.sites.listed for group in groups if group.sites)
+        site_lists = tuple(group.sites.listed for group in groups if group.sites and group.sites.listed)
         halving_km = math.sqrt(min(scene.halving_km2(deployment.as_listed(group), 0.0) for group in groups))
         *tilted, ratio = _draw_near_site(slot.is_active, pixel_geometry, site_lists, halving_km, *shares)
         scene.proposal.add_ratio(ratio)

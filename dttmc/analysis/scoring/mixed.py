@@ -44,7 +44,7 @@ def mixed_results(weights: Sequence[float], part_pixels: Sequence[PixelInputs], 
     mixed: dict[str, Any] = {}
     for name in dict.fromkeys(name for results in parts for name in results):
         if name.endswith(ERRORS):
-            mixed[name] = np.zeros((len(has_estimate), SETS + 1), np.float32)
+            mixed[name] = np.zeros((shares.shape[1], SETS + 1), np.float32)
             for share, known, results in zip(shares, is_known, parts, strict=True):
                 weighted = share.astype(np.float32)[:, None] * results.get(name, np.nan)
                 weighted[~known] = 0

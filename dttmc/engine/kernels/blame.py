@@ -70,7 +70,7 @@ def _add_undivided(
     for i in range(amounts.size):
         is_divided = is_shared[strongest[i]] | is_tied[i]
         others[u32(count)] = i
-        count += i32(is_divided)
+        count += int(is_divided)
         link, amount = nobody if is_divided else strongest[i], f64(amounts[i])
         alone[link, u32(i) % u32(SETS), 0] += amount
         alone[link, u32(i) % u32(SETS), 1] += amount * wholes[i]

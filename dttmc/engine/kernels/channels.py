@@ -110,7 +110,7 @@ def among_lone_signals(
                     # The deviate of channel d, given that of channel c.
                     z = (free_d[i] - alike * free_c[i]) + alike * drawn_c[i]
                     fails, fails_too = (z >= low_d[i]) & (z <= high_d[i]), (z >= low_d[i]) & (z <= too_d[i])
-                    flags[i] |= _flags(failed_c[i], failed_d[i], d < c, fails, fails_too, in_second, has_too)
+                    flags[i] |= _flags(failed_c[i], failed_d[i], bool(d < c), fails, fails_too, in_second, has_too)
             for selection in range(1 + (has_too or is_in[1, c, pixel])):
                 _write_lost(flags, failed_c, failed_c, selection, has_too, lost[selection, c, pixel])
 
@@ -246,7 +246,7 @@ def among_many_signals(
                         tolerated_mw = margin[i] + less * scaled_margin[i] - working_margin
                         fails = is_served & (is_weak | (level[i] > tolerated_mw))
                         fails_too = is_served & (is_weak | (level_too[i] > tolerated_mw))
-                        flags[i] |= _flags(failed_c[i], failed_d[i], d < c, fails, fails_too, in_second, has_too)
+                        flags[i] |= _flags(failed_c[i], failed_d[i], bool(d < c), fails, fails_too, in_second, has_too)
                 for selection in range(1 + (has_too or is_in[1, c, pixel])):
                     if_widest = failed_c if keeps_widest else band
                     _write_lost(flags, band, if_widest, selection, has_too, lost[selection, c, pixel, batch])

@@ -94,7 +94,7 @@ def _picked(values: Any, indices: NDArray[np.intp]) -> Any:
     if isinstance(values, HashedArray):
         return HashedArray(_picked(values.array, indices))
     if isinstance(values, NearbyPoints | TiltedSites):
-        return values._make(_picked(part, indices) for part in values)
+        return type(values)(*(_picked(part, indices) for part in values))
     if isinstance(values, tuple):
         return tuple(_picked(part, indices) for part in values)
     return values.take(indices, axis=-1) if isinstance(values, np.ndarray) else values
