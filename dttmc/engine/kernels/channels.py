@@ -41,9 +41,7 @@ def _deviate(share: f32) -> f32:
 
 
 @inline
-def _flags(
-    own: f32, other: f32, wins_ties: bool | np.bool_, fails: bool, fails_too: bool, in_second: bool, has_too: bool
-) -> i32:
+def _flags(own: f32, other: f32, wins_ties: bool, fails: bool, fails_too: bool, in_second: bool, has_too: bool) -> i32:
     """Return what another channel shows of a location. `own` and `other` are the two chances of a failure."""
     is_wider = (other > own) | ((other == own) & wins_ties)
     selections = 3 if in_second else 1
