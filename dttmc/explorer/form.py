@@ -80,7 +80,7 @@ class ChangesForm:
         }
         for text_input in self._inputs.values():
             text_input.on_event(ValueSubmit, self._apply)
-        self._others = TextAreaInput(title="Other keys, as KEY=VALUE on each line", height=74, max_length=10_000)
+        self._others = TextAreaInput(title="Other keys, as KEY=VALUE on each line", height=62, max_length=10_000)
         self._others.sizing_mode = "stretch_width"
         apply = Button(label="Apply", button_type="primary", sizing_mode="stretch_width")
         apply.on_click(self._apply)

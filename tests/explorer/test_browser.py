@@ -188,12 +188,14 @@ def test_a_zipped_store_of_format_1(browser, cli, tmp_path):
         visit.page.locator(".slick-row").first.click()
         visit.wait_for("blame", "Run its study again")
         visit.change({"Power cut": "3"})
+        visit.wait_for("status", "would not move the interference of every event by the same number of dB")
+        visit.change({"Power cut": str(dttmc.open_result(store)["power_cut_db"].values[-1])})
         visit.wait_for("pixel", "Changed")
+        visit.wait_for("status", "this replaces the sweep's values")
         west, north = (1000 * visit.data("pixel", edge)[0] for edge in ("left", "top"))
         changed = run_shown_command(visit, cli).sel(x=slice(west, None), y=slice(north, None)).isel(x=0, y=0)
-        scenarios = changed[["p_i", "p_i_low", "p_i_high"]].expand_dims("one").stack(all=...)
-        expected = [estimate(scenarios.isel(all=index), "p_i") for index in range(scenarios.sizes["all"])]
-        assert visit.rows("pixel")["pI, %"][1] in expected
+        before, after = visit.rows("pixel")["pI, %"]
+        assert before != after == estimate(changed.squeeze(), "p_i")
 
 
 def test_a_study_of_coverage_alone(browser):
