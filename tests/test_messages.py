@@ -21,7 +21,7 @@ COMMANDS_ONLY = (
     *("study/inputs/ratio_table.py", "errors.py"),
 )
 # These functions read a command's own flags, or print for one.
-COMMANDS_OWN = ("at_address", "parse_override", "_parse_sweep", "shortened_table")
+COMMANDS_OWN = ("analyse_command", "at_address", "parse_override", "_parse_sweep", "shortened_table")
 COMMAND_WORDS = re.compile(r"(?<![\w-])--[a-z]|`dttmc [a-z]|command again")
 # A path is the user's own text, whatever it looks like.
 ODD_NAME = "give the same command again --overwrite `dttmc run`.zarr"

@@ -113,7 +113,7 @@ def test_the_summary_ranks_the_sites_by_those_who_lose_any_channel(cli, tmp_path
     # The only site is to blame for all of the loss.
     result = dttmc.open_result(tmp_path / "study.zarr").load()
     assert support.agrees(result, "site_population_lost_any", result["population_lost_any"].max().item())
-    assert f" {result['site_population_lost_any'].max().item():.1f} " in site
+    assert f" {result['site_population_lost_any'].max().item():.0f} (" in site
 
 
 @pytest.mark.slow

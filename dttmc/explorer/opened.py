@@ -79,7 +79,7 @@ class OpenedResult:
     def __init__(self, files: Files) -> None:
         self.files = pinned(files)
         if left_out := require_complete(self.files).get("left_out"):
-            raise InputError(f"{files.location} was slimmed without {left_out[0]}. Export it without --variables.")
+            raise InputError(f"{files.location} was slimmed without {left_out[0]}. Export it with every variable.")
         self.judged = JudgedResult.of(Selection.of(open_result(self.files)))
         self.selection = self.judged.all_cells
         self.is_map = "y" in self.selection.result.dims

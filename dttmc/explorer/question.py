@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 
@@ -89,9 +89,7 @@ class Question:
         """Return the command, or the Python call, that answers it for all the pixels."""
         files = self._opened.files
         if self._opened.is_command:
-            output = f"{PurePath(files.location).name.partition('.')[0]}-changed.zarr"
-            flags = [word for text in self.texts for word in ("--set", text)]
-            return shlex.join(["dttmc", "analyse", files.location, *flags, "-o", output])
+            return analyse_command(files.location, self.texts)
         store = repr(files.location) if files.is_kept and not isinstance(files.store, TemporaryFiles) else "result"
         changes = {override.key: override.value for override in self._overrides}
         return f"dttmc.analyse({store}, {changes!r})"
@@ -125,3 +123,10 @@ class Question:
 def _check_time(seconds: float, remedy: str) -> None:
     if seconds > _MAX_SECONDS:
         raise InputError(f"This would take about {formatting.duration(seconds)} on one core. {remedy}")
+
+
+def analyse_command(location: str, texts: Iterable[str]) -> str:
+    """Return the command that makes these changes to a store, each of which is KEY=VALUE."""
+    output = f"{PurePath(location).name.partition('.')[0]}-changed.zarr"
+    flags = [word for text in texts for word in ("--set", text)]
+    return shlex.join(["dttmc", "analyse", location, *flags, "-o", output])

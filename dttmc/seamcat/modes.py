@@ -70,7 +70,7 @@ def late_mode(location: Node) -> tuple[Mode, Node]:
     if kind != "none" or location.flag("isCoLocated"):
         location.depart(
             "This placement is that of SEAMCAT 5.0.1 with the same settings, and has not been compared with 5.5. "
-            "Check the mean iRSS against SEAMCAT's, with `dttmc vectors`."
+            "Check the mean interfering level against SEAMCAT's iRSS."
         )
     return Mode(kind, _ORIGINS[origin], _TARGETS[target]), settings
 

@@ -281,5 +281,14 @@ class KeyFinder:
         if not same_tail:
             return did_you_mean(tail, (name for index in indexes for name in index.known))
         with_all_parts = [key for key in same_tail if set(text.split(".")) <= set(map(str, key))]
+        sections, stem = set(text.split(".")[:-1]), tail.rpartition("_")[0]
+        in_other_unit = [
+            name
+            for index in indexes
+            for name, keys in index.known.items()
+            if stem and name.rpartition("_")[0] == stem and any(sections <= set(map(str, key)) for key in keys)
+        ]
+        if in_other_unit and not with_all_parts:
+            return did_you_mean(tail, in_other_unit)
         candidates = map(dotted, (with_all_parts or same_tail)[:_MOST_COMPARED])
         return f"Did you mean {difflib.get_close_matches(text, candidates, n=1, cutoff=0)[0]}? "
