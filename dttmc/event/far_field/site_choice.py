@@ -132,16 +132,14 @@ def _site_weights(site_levels: SiteLevels, pixel_geometry: PixelGeometry, *, is_
     return sample_weights(chances_of(rough, is_close), site_levels.by_place)
 
 
-def chances_of(
-    rough: Floats, is_close: Flags, strongest: int = _STRONGEST, least_share: float = _LEAST_SHARE
-) -> Floats:
+def chances_of(rough: Floats, is_close: Flags, strongest: int = _STRONGEST) -> Floats:
     """Return the chance that each site is worked out, from its rough level. The arrays are (site, any)."""
     if len(rough) <= _STRONGEST:
         return np.asarray((rough > 0) | is_close, float)
     ranked = -np.partition(-rough, (2, strongest), axis=0)
     # The two strongest count as the third does, so that they do not swamp the sum.
     rough_sum = np.minimum(rough, ranked[2]).cumsum(axis=0)[-1]
-    least_sure = np.minimum(ranked[strongest], least_share * rough_sum)
+    least_sure = np.minimum(ranked[strongest], _LEAST_SHARE * rough_sum)
     return np.where(is_close, 1, np.minimum(rough / np.maximum(least_sure, _TINY), 1))
 
 

@@ -23,8 +23,8 @@ _STEP_KM, _STEP_DEG = 4.0, 0.036
 _NODE_KM = 2.9
 # Within so many times the distance to a pixel's corner, a site's level is not smooth over the pixel.
 NEAR_CORNERS = 4.25
-# On each band, so many of the strongest sites are worked out, and any that has this share of the sum.
-_STRONGEST_ON_BAND, _LEAST_SHARE_OF_BAND = 20, 1 / 400
+# On each band, so many of the strongest sites are worked out, however small their share of the sum.
+_STRONGEST_ON_BAND = 20
 # The distances at which a typical loss is tabulated.
 _TYPICAL_KM = np.geomspace(_NODE_KM, 20_000, 100)
 
@@ -117,7 +117,7 @@ def _at_node(candidates: Candidates, node: complex, corner_km: float) -> tuple[I
         rough = strengths * from_db(-np.interp(distance_km, _TYPICAL_KM, candidates.typical_db))
         is_close = distance_km <= 2 * _NODE_KM + NEAR_CORNERS * corner_km
         rough *= distance_km <= candidates.reach_km + _NODE_KM
-        chances = site_choice.chances_of(rough, is_close, _STRONGEST_ON_BAND, _LEAST_SHARE_OF_BAND)
+        chances = site_choice.chances_of(rough, is_close, _STRONGEST_ON_BAND)
         # Taken band by band and round the compass, a sample has its share of each within any antenna's beam.
         (east_km, north_km), _ = site_list.index.offsets_km(place, first_sectors[:, None])
         order = np.argsort(8 * chances.argmax(axis=1) + np.arctan2(east_km, north_km).ravel(), kind="stable")
