@@ -239,7 +239,8 @@ def _head_counts(job: Job, cells: range, totals: Mapping[int, Totals], held: set
 def mean_over_parts(job: Job, totals: Mapping[int, Mapping[str, float]]) -> dict[int, Totals]:
     """Return for each part the means over its mix of some rough figures, by the shares of the parts that have them."""
     means = {}
-    for cell in totals:
+    # A part that no home has is not worked out, but it may be the one that stands for its mix.
+    for cell in {part for known in totals for part in job.study.mix_of(known)}:
         weights = {part: job.study.parts[part].weight for part in job.study.mix_of(cell) if part in totals}
         if total_weight := sum(weights.values()):
             names = dict.fromkeys(name for part in weights for name in totals[part])
