@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import support
 
 MODELS = [
     {"model": "p1546", "environment": "suburban", "time_percent": 50, "sigma_db": 5.5},
@@ -9,16 +10,10 @@ MODELS = [
     {"model": "jtg56", "environment": "suburban"},
     {"model": "free_space", "sigma_db": 8},
 ]
-HANDSETS = {
-    "mobility": "moving",
+HANDSETS = support.HANDSETS | {
     "frequency_mhz": 837,
-    "bandwidth_mhz": 10,
-    "power_dbm": 23,
-    "height_m": 1.5,
-    "aclr_db": 60,
     "acs_db": 60,
-    "placement": {"kind": "uniform_density", "density_per_km2": 10, "count": 3, "min_distance_km": 0.01},
-    "propagation": {"model": "extended_hata", "environment": "urban"},
+    "placement": support.HANDSETS["placement"] | {"count": 3},
 }
 
 
